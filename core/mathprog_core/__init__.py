@@ -1,0 +1,1 @@
+"""The MathProg translator. Internal: programs import `mathprog_io`."""

@@ -1,0 +1,1 @@
+"""Static checks: names, scopes, types and dimensions."""

@@ -1,0 +1,64 @@
+"""The exceptions that a user can cause, and how they read."""
+
+from collections.abc import Iterable
+
+from mathprog_core.redaction import redact
+from mathprog_core.source import Span
+
+_EXCERPT_WIDTH = 160
+
+
+class MathProgError(Exception):
+    """A fault in a model, its data or a table. `file`, `line` and `column` may be None."""
+
+    def __init__(self, message: str, span: Span | None = None, *hints: str) -> None:
+        self.message = redact(message)
+        super().__init__(self.message)
+        self.span = span
+        self.hints = [redact(hint) for hint in hints if hint]
+
+    @property
+    def file(self) -> str | None:
+        return self.span.source.name if self.span else None
+
+    @property
+    def line(self) -> int | None:
+        return self.span.line if self.span else None
+
+    @property
+    def column(self) -> int | None:
+        return self.span.column if self.span else None
+
+    def __str__(self) -> str:
+        lines = [self.message]
+        if self.span:
+            lines = [f"{self.file}:{self.line}:{self.column}: {self.message}", *_excerpt(self.span)]
+        return redact("\n".join([*lines, *(f"  {hint}" for hint in self.hints)]))
+
+
+class ModelError(MathProgError):
+    """A fault in the model's text or data, or met while evaluating it."""
+
+
+class TableError(MathProgError):
+    """A table or an output file could not be read or written."""
+
+
+def _excerpt(span: Span) -> list[str]:
+    """The source line with the span underlined; a very long line is cut around the span."""
+    line = redact(span.line_text, keep_length=True).replace("\t", " ")
+    start = span.column - 1
+    cut = max(0, start - _EXCERPT_WIDTH // 2) if len(line) > _EXCERPT_WIDTH else 0
+    line, start = line[cut : cut + _EXCERPT_WIDTH], start - cut
+    width = max(1, min(span.end - span.start, len(line) - start))
+    number = f"{span.line:5}"
+    return [f"{number} | {line}", f"{' ' * len(number)} | {' ' * start}{'^' * width}"]
+
+
+def nearest_name_hint(name: str, known: Iterable[str]) -> str:
+    """'Did you mean ...?', or the empty string when nothing is close."""
+    import difflib
+
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.casefold(), by_folded, n=1)
+    return f"Did you mean {by_folded[close[0]]}?" if close else ""

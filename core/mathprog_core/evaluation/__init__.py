@@ -1,0 +1,1 @@
+"""Runs a checked model's statements against its data."""

@@ -1,0 +1,1 @@
+"""Problem, solution and report files."""

@@ -1,0 +1,1 @@
+"""The generated problem and its solution, as plain arrays."""

@@ -1,0 +1,45 @@
+"""The generated problem: a sparse matrix, its bounds, and what its rows and columns stand for."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mathprog_core.store.arrays import Codes, Mask, Numbers, Rows
+from mathprog_core.store.symbols import Symbols
+from mathprog_core.syntax.statements import Declaration
+
+
+class Block(NamedTuple):
+    """The consecutive rows or columns of one declaration.
+
+    `subscripts()` builds a column of codes for each subscript, only when someone needs names.
+    """
+
+    declaration: Declaration
+    start: int
+    size: int
+    subscripts: Callable[[], list[Codes]]
+
+
+class Problem(NamedTuple):
+    """Row i holds `coefficients[k]` in column `columns[k]` for k in `starts[i]:starts[i + 1]`.
+
+    No coefficient is zero and no column repeats in a row, but a row's columns are in no order.
+    As in glpsol, every objective is a free row, and `objective_row` is the first of them.
+    An absent bound is infinite; a binary variable is an integer one with bounds 0 and 1.
+    """
+
+    name: str
+    symbols: Symbols
+    row_blocks: list[Block]
+    column_blocks: list[Block]
+    row_lower: Numbers
+    row_upper: Numbers
+    column_lower: Numbers
+    column_upper: Numbers
+    is_integer: Mask
+    starts: Rows
+    columns: Rows
+    coefficients: Numbers
+    objective_row: int | None
+    objective_constant: float
+    maximize: bool

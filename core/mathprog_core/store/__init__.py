@@ -1,0 +1,1 @@
+"""Symbols as integer codes, and tuples as columns of codes."""

@@ -1,0 +1,193 @@
+"""The expressions of the syntax tree, with names resolved and types checked.
+
+Conversions are implicit. Where a number is needed, an operand may be a SYMBOL; where a symbol
+or a linear form is needed, a NUMBER; and a condition may be a NUMBER or a SYMBOL.
+Nodes compare by identity. Runs of one operator level are flat, so 10,000 terms nest no deeper.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import TYPE_CHECKING, TypeVar, dataclass_transform
+
+from mathprog_core.source import Span
+
+if TYPE_CHECKING:
+    from mathprog_core.syntax.statements import (
+        Constraint,
+        Parameter,
+        SetDeclaration,
+        Variable,
+    )
+
+_T = TypeVar("_T")
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+def node(cls: type[_T]) -> type[_T]:
+    """A frozen dataclass without the generated methods that would only slow the start-up."""
+    cls.__doc__ = cls.__doc__ or cls.__name__  # spares dataclass a costly signature lookup
+    return dataclass(frozen=True, eq=False, repr=False)(cls)
+
+
+class Type(Enum):
+    NUMBER = "numeric"
+    SYMBOL = "symbolic"
+    LOGICAL = "logical"
+    SET = "set"
+    LINEAR = "linear"
+
+
+@node
+class Expression:
+    """`dimen` is the length of a SET's tuples, and 0 for every other type."""
+
+    span: Span
+    type: Type
+    dimen: int
+
+
+@node
+class Literal(Expression):
+    """A NUMBER (`Infinity` is the largest double) or a SYMBOL."""
+
+    value: float | str
+
+
+class Dummy:
+    """A dummy index. An entry such as `{S}` introduces unnamed ones, whose name is empty."""
+
+    __slots__ = ("name",)
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+
+@node
+class DummyReference(Expression):
+    """Always a SYMBOL."""
+
+    dummy: Dummy
+
+
+@node
+class Reference(Expression):
+    """A member of a model object.
+
+    `suffix` is one of lb, ub, status, val and dual, or empty. It is empty for sets, parameters
+    and a variable above `solve` (LINEAR); a bare variable or constraint below `solve` has `val`.
+    """
+
+    target: SetDeclaration | Parameter | Variable | Constraint
+    subscripts: tuple[Expression, ...]
+    suffix: str
+
+
+@node
+class Call(Expression):
+    """A built-in function, by its name in the language; also unary `+`, `-` and `not`."""
+
+    function: str
+    arguments: tuple[Expression, ...]
+
+
+@node
+class Chain(Expression):
+    """Operands folded from left to right, with one operator fewer than operands.
+
+    The operators of a chain come from one of these groups:
+    `+ - less`, `* / div mod`, `^` (two operands), `&`, `and`, `or`, `union diff symdiff`,
+    `inter`, `cross`. A LINEAR chain holds only `+ -` or `* /`: operands before the first linear
+    one are gathered in a numeric chain of their own.
+    """
+
+    operands: tuple[Expression, ...]
+    operators: tuple[str, ...]
+
+
+@node
+class Comparison(Expression):
+    """One of `< <= = >= > <>`: on numbers if both sides are NUMBER, else on symbols."""
+
+    operator: str
+    left: Expression
+    right: Expression
+
+
+@node
+class Membership(Expression):
+    """`(components) in set`; `not in` is a `not` call around it."""
+
+    components: tuple[Expression, ...]
+    set: Expression
+
+
+@node
+class Within(Expression):
+    """`subset within superset`; `not within` is a `not` call around it."""
+
+    subset: Expression
+    superset: Expression
+
+
+@node
+class Conditional(Expression):
+    condition: Expression
+    then: Expression
+    otherwise: Expression | None
+
+
+@node
+class Entry:
+    """`(slots) in set`: a slot introduces a dummy, or must equal an expression."""
+
+    span: Span
+    slots: tuple[Dummy | Expression, ...]
+    set: Expression
+
+
+@node
+class Domain:
+    """An indexing expression. `dummies` are those of all entries, in order."""
+
+    span: Span
+    entries: tuple[Entry, ...]
+    predicate: Expression | None
+    dummies: tuple[Dummy, ...]
+
+
+@node
+class Iterated(Expression):
+    """`sum`, `prod`, `min`, `max`, `forall` or `exists`."""
+
+    operator: str
+    domain: Domain
+    integrand: Expression
+
+
+@node
+class SetOf(Expression):
+    domain: Domain
+    components: tuple[Expression, ...]
+
+
+@node
+class DomainSet(Expression):
+    """An indexing expression used as a set: the tuples of its dummies."""
+
+    domain: Domain
+
+
+@node
+class LiteralSet(Expression):
+    """`{}` has no tuples and dimension 1."""
+
+    tuples: tuple[tuple[Expression, ...], ...]
+
+
+@node
+class Range(Expression):
+    start: Expression
+    stop: Expression
+    step: Expression | None

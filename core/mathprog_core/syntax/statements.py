@@ -1,0 +1,146 @@
+"""The statements of the syntax tree, and the checked model that holds them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from mathprog_core.source import Source, Span
+from mathprog_core.syntax.expressions import Domain, Expression, node
+
+
+@node
+class Statement:
+    span: Span
+
+
+@node
+class Declaration(Statement):
+    """A model object; its span is its name.
+
+    A declaration may refer to itself, so the parser makes it before its attributes and then
+    completes it.
+    """
+
+    name: str
+    alias: str
+    domain: Domain | None
+
+    @property
+    def subscript_count(self) -> int:
+        return len(self.domain.dummies) if self.domain else 0
+
+
+@node
+class SetDeclaration(Declaration):
+    """`gather` is the `data S(2,1)` attribute: a plain set, and the order of its components
+    (from 0), of which the first are this set's subscripts and the rest its tuples."""
+
+    dimen: int = 1
+    within: tuple[Expression, ...] = ()
+    assigned: Expression | None = None
+    default: Expression | None = None
+    gather: tuple[SetDeclaration, tuple[int, ...]] | None = None
+
+
+@node
+class Parameter(Declaration):
+    """`kind` is numeric, integer, binary or symbolic.
+
+    A condition pairs one of `< <= = >= > <>` with its bound.
+    """
+
+    kind: str = "numeric"
+    conditions: tuple[tuple[str, Expression], ...] = ()
+    within: tuple[Expression, ...] = ()
+    assigned: Expression | None = None
+    default: Expression | None = None
+
+
+@node
+class Variable(Declaration):
+    """`kind` is continuous, integer or binary. A fixed variable has `lower is upper`."""
+
+    kind: str = "continuous"
+    lower: Expression | None = None
+    upper: Expression | None = None
+
+
+@node
+class Constraint(Declaration):
+    """A constraint or an objective, with its expressions as written.
+
+    `relation` is `<=`, `>=` or `=` with two operands, `<=` or `>=` with three (of which only the
+    middle one may be LINEAR), and `minimize` or `maximize` with one.
+    """
+
+    relation: str = "="
+    operands: tuple[Expression, ...] = ()
+
+
+@node
+class Solve(Statement):
+    pass
+
+
+@node
+class Check(Statement):
+    domain: Domain | None
+    condition: Expression
+
+
+@node
+class Display(Statement):
+    """An item is a whole object (its bare name) or an expression.
+
+    An item that is exactly a subscripted Reference shows that member by name; in parentheses
+    it is a plain value, which the parser marks by a `Call` of the function `()`.
+    """
+
+    domain: Domain | None
+    items: tuple[Declaration | Expression, ...]
+
+
+@node
+class Printf(Statement):
+    domain: Domain | None
+    format: Expression
+    arguments: tuple[Expression, ...]
+    file: Expression | None
+    append: bool
+
+
+@node
+class For(Statement):
+    domain: Domain
+    body: tuple[Check | Display | Printf | For, ...]
+
+
+@node
+class TableStatement(Statement):
+    """`arguments` begins with the driver's name."""
+
+    name: str
+    arguments: tuple[Expression, ...]
+
+
+@node
+class TableIn(TableStatement):
+    control_set: SetDeclaration | None
+    key_fields: tuple[str, ...]
+    parameters: tuple[tuple[Parameter, str], ...]
+
+
+@node
+class TableOut(TableStatement):
+    domain: Domain
+    fields: tuple[tuple[Expression, str], ...]
+
+
+@node
+class Model:
+    """`data_start` is the offset in `source` just past `data;`, if it has a data section."""
+
+    source: Source
+    statements: tuple[Statement, ...]
+    declarations: Mapping[str, Declaration]
+    data_start: int | None

@@ -1,0 +1,1 @@
+"""The driver contract, and the core's side of every table statement."""

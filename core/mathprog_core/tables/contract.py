@@ -1,0 +1,124 @@
+"""What a table driver is given and what it gives back. `mathprog_io.plugin` exports it."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, Protocol, TypeVar
+
+API_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Option:
+    """A `name=value` argument that a driver takes. Empty `choices` allow any text."""
+
+    name: str
+    help: str
+    default: str | None = None
+    choices: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A column with few distinct values: record k holds `values[indices[k]]`."""
+
+    values: Sequence[Any]
+    indices: Any
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some records of a table, as one column for each name.
+
+    In reading, a column is a list, a NumPy array, an Arrow array or `Coded`. Text is a symbol, a
+    number a number, and None or NaN no value. `locate` names the place of this batch's record k
+    (from 0) for messages, as in "line 9"; without it, records are counted.
+
+    In writing, a column is a float64 array, or `Coded` over strings and floats.
+    """
+
+    names: Sequence[str]
+    columns: Sequence[Any]
+    locate: Callable[[int], str] | None = None
+
+
+class Transaction(Protocol):
+    """A driver's pending work, such as one database connection's."""
+
+    def prepare(self) -> None:
+        """Do all that can fail short of committing. Called on all before any commits."""
+
+    def commit(self) -> None:
+        """Make the work last, and release what it holds."""
+
+    def rollback(self) -> None:
+        """Undo the work, and release what it holds. Also called if `commit` fails."""
+
+
+_Transaction = TypeVar("_Transaction", bound=Transaction)
+
+
+class UnitOfWork(Protocol):
+    """All that a run writes above `solve`, or below it: kept together or not at all."""
+
+    def stage(self, path: str | Path) -> Path:
+        """A file to write in place of `path`, which it replaces when the unit commits."""
+
+    def current(self, path: str | Path) -> Path:
+        """Where to read `path`: its staged file, if this unit has written it."""
+
+    def join(self, key: Hashable, begin: Callable[[], _Transaction]) -> _Transaction:
+        """The unit's transaction for `key`, begun on first use."""
+
+    def warn(self, message: str) -> None:
+        """Tell the user something, once."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """One table statement.
+
+    `location` is its first argument, such as a file or a connection, and `arguments` are those
+    after the options. `options` holds those given, and the declared defaults. `fields` are the
+    fields that the model reads or writes; in reading, `keys` are those in square brackets.
+    In writing, `mode` is one of the driver's `modes`, and `keys` are what a merge matches on.
+    """
+
+    name: str
+    location: str = field(repr=False)
+    arguments: Sequence[str] = field(repr=False)
+    options: Mapping[str, str] = field(repr=False)
+    fields: Sequence[str]
+    keys: Sequence[str]
+    mode: str | None
+    unit: UnitOfWork
+
+
+class Driver:
+    """A table driver: override `read`, and to write also `write` and `modes`.
+
+    `modes` lists the ways it can write (append, replace, merge), its default first.
+    `uses_connection` says that `location` is a database connection, which `--dsn` may replace.
+    """
+
+    api_version: ClassVar[int] = API_VERSION
+    usage: ClassVar[str] = "LOCATION"
+    options: ClassVar[Sequence[Option]] = ()
+    modes: ClassVar[Sequence[str]] = ()
+    uses_connection: ClassVar[bool] = False
+
+    def read(self, table: Table) -> Iterable[Any]:
+        """Yield the records: each a mapping of field to value, or many at once as a `Batch`, a
+        DataFrame or an Arrow batch. Fields that the model does not read may be left out."""
+        raise NotImplementedError
+
+    def write(self, table: Table, batches: Iterable[Batch]) -> None:
+        """Write the records so that nothing lasts until `table.unit` commits."""
+        raise NotImplementedError
+
+    def probe(self, table: Table) -> None:
+        """Before the solve, raise `TableError` if writing cannot work. Change nothing."""
+
+    def describe(self, table: Table) -> str:
+        """The table's place, for messages. Passwords are hidden afterwards."""
+        return table.location

@@ -1,0 +1,1 @@
+"""Run GNU MathProg models against real data."""

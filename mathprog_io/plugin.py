@@ -1,0 +1,25 @@
+"""All that a table driver needs."""
+
+from mathprog_core.errors import TableError
+from mathprog_core.tables.contract import (
+    API_VERSION,
+    Batch,
+    Coded,
+    Driver,
+    Option,
+    Table,
+    Transaction,
+    UnitOfWork,
+)
+
+__all__ = [
+    "API_VERSION",
+    "Batch",
+    "Coded",
+    "Driver",
+    "Option",
+    "Table",
+    "TableError",
+    "Transaction",
+    "UnitOfWork",
+]
