@@ -76,7 +76,8 @@ class Solution(NamedTuple):
 
     The objective includes its constant; the value of its row does not. A "mip" solution has
     zeros for duals and statuses, an "interior" one for statuses. `stopped_by` is "time limit",
-    "MIP gap" or the like when the solve ended before it had proved its answer.
+    "MIP gap" or the like when the solve ended before it had proved its answer. `warnings` are
+    for the user.
     """
 
     status: Status
@@ -86,3 +87,4 @@ class Solution(NamedTuple):
     kind: Kind
     stopped_by: str | None = None
     gap: float | None = None
+    warnings: tuple[str, ...] = ()

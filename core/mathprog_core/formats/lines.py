@@ -1,0 +1,70 @@
+"""Lines of text put together from whole columns of pieces, a chunk at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from mathprog_core.store.arrays import Array, Mask, Numbers, Objects, Rows, objects
+
+CHUNK = 1 << 14
+
+
+def chunks(indices: Rows | int) -> Iterator[Rows]:
+    """`indices`, or all below that number, in pieces."""
+    if isinstance(indices, int):
+        return (np.arange(k, min(k + CHUNK, indices)) for k in range(0, indices, CHUNK))
+    return (indices[k : k + CHUNK] for k in range(0, len(indices), CHUNK))
+
+
+def run_chunks(starts: Rows) -> Iterator[Rows]:
+    """The numbers of the runs `starts[k]:starts[k + 1]`, in pieces of about equal total length."""
+    weights = starts + np.arange(len(starts))
+    first = 0
+    while first < len(starts) - 1:
+        stop = min(int(weights.searchsorted(weights[first] + CHUNK)), len(starts) - 1)
+        yield np.arange(first, stop)
+        first = stop
+
+
+def write_text(stream: BinaryIO, text: str) -> None:
+    stream.write(text.encode())
+
+
+def write_pieces(stream: BinaryIO, *columns: Objects | str) -> None:
+    """Write the first piece of each column, then the second of each, and so on."""
+    size = next(len(column) for column in columns if not isinstance(column, str))
+    pieces = [""] * (size * len(columns))
+    for place, column in enumerate(columns):
+        texts = [column] * size if isinstance(column, str) else column.tolist()
+        pieces[place :: len(columns)] = texts
+    write_text(stream, "".join(pieces))
+
+
+def each(spell: Callable[..., str], values: Array) -> Objects:
+    return objects(list(map(spell, values.tolist())))
+
+
+def numbers(values: Numbers, spell: Callable[[float], str] | str = " %.15g") -> Objects:
+    """Each value as text, by a function or a `%` pattern; equal values are spelt only once."""
+    distinct, ids = np.unique(values + 0.0, return_inverse=True)
+    return each(spell.__mod__ if isinstance(spell, str) else spell, distinct)[ids]
+
+
+def ordinals(indices: Rows, pattern: str = " %d") -> Objects:
+    """Files count from 1."""
+    return each(pattern.__mod__, indices + 1)
+
+
+def choose(condition: Mask, yes: Objects | str, no: Objects | str = "") -> Objects:
+    return np.where(condition, np.asarray(yes, object), np.asarray(no, object))
+
+
+def pick(texts: tuple[str, ...], ids: Array) -> Objects:
+    return objects(list(texts))[ids]
+
+
+def lengths(texts: Objects) -> Rows:
+    return np.fromiter(map(len, texts.tolist()), np.int32, len(texts))

@@ -1,0 +1,150 @@
+"""Takes another solver's solution (`-r`), once it is shown to be a solution of this problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mathprog_core.formats.solution_text import SolutionFileError, SolutionText, parse_solution
+from mathprog_core.matrix.names import Names
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.solver.answer import Answer, no_solution, tidy_solution
+from mathprog_core.solver.outcome import Solution
+from mathprog_core.solver.program import Bounds, Program
+from mathprog_core.source import Source
+from mathprog_core.store.arrays import Array, Numbers, Rows
+
+# Wide enough for an interior-point method's answer, and far below what a wrong order gives.
+_TOLERANCE = 1e-4
+_NO_ROW = -1
+_CURE = (
+    "It was made for another model or other data, or with the columns in another order "
+    "(glpsol's own order differs). Solve the file that --wfreemps writes here."
+)
+
+
+def read_solution(problem: Problem, source: Source) -> Solution:
+    """The values of the rows are computed again from those of the columns."""
+    text = parse_solution(source)
+    program = Program.of(problem, relax=text.kind != "mip")
+    _check_sense(program, text)
+    layouts = [rows for rows in _row_layouts(problem, program) if len(rows) == text.row_count]
+    extra_columns = text.column_count - program.column_count
+    if not layouts or extra_columns not in (0, bool(program.constant)):
+        raise SolutionFileError(
+            f"this solution has {text.row_count} rows and {text.column_count} columns, "
+            f"but the problem has {program.row_count} and {program.column_count}",
+            text.summary,
+            _CURE,
+        )
+    if not text.status.has_solution:
+        return no_solution(program, text.status, text.kind)
+    columns = text.columns[: program.column_count]
+    values = columns["value"].copy()
+    with np.errstate(all="ignore"):
+        _check_columns(problem, program, text, values)
+        layout = _checked_layout(problem, program, text, values, layouts)
+        _check_objective(program, text, values)
+
+    answer = Answer(text.status, values)
+    rows, given = layout[layout != _NO_ROW], text.rows[layout != _NO_ROW]
+    if text.kind != "mip":
+        duals = np.zeros(program.row_count)
+        duals[rows] = given["dual"]
+        answer = answer._replace(row_duals=duals, column_duals=columns["dual"])
+    if text.kind == "basic":
+        is_basic = np.ones(program.row_count, bool)
+        is_basic[rows] = given["status"] == "b"
+        answer = answer._replace(basic_rows=is_basic, basic_columns=columns["status"] == "b")
+    return tidy_solution(program, answer)._replace(kind=text.kind)
+
+
+def _row_layouts(problem: Problem, program: Program) -> Iterator[Rows]:
+    """Our row for each of a file's, in the ways that solvers list the rows of an MPS file.
+
+    They drop free rows, and keep the objective in its place, first, last or not at all.
+    """
+    is_bounded = ~program.row_bounds.is_free()
+    bounded = np.flatnonzero(is_bounded)
+    objective = _NO_ROW if problem.objective_row is None else problem.objective_row
+    yield np.arange(program.row_count)
+    yield bounded
+    for place in sorted({int(bounded.searchsorted(objective)), 0, len(bounded)}):
+        yield np.insert(bounded, place, objective)
+
+
+def _check_sense(program: Program, text: SolutionText) -> None:
+    wrong, right = ("MINimum", "maximize") if program.maximize else ("MAXimum", "minimize")
+    if f"({wrong})" in text.comments and program.costs.any():
+        raise SolutionFileError(
+            f"this solution is a {wrong.lower()}, but the model asks to {right}",
+            text.summary,
+            f"An MPS file does not carry the sense: tell the solver to {right}.",
+        )
+
+
+def _check_columns(problem: Problem, program: Program, text: SolutionText, values: Numbers) -> None:
+    is_outside = program.column_bounds.excess(values) > _TOLERANCE * (1 + abs(values))
+    is_fraction = program.is_integer & (abs(values - values.round()) > _TOLERANCE)
+    for is_wrong, fault in (is_outside, "is outside its bounds"), (is_fraction, "is not whole"):
+        if is_wrong.any():
+            column = int(is_wrong.argmax())
+            name = Names(problem.symbols, problem.column_blocks).one(column)
+            message = f"{name} = {values[column]:.15g} {fault}"
+            raise SolutionFileError(message, text.place("j", column), _CURE)
+
+
+def _checked_layout(
+    problem: Problem, program: Program, text: SolutionText, values: Numbers, layouts: list[Rows]
+) -> Rows:
+    """The layout in which the file's rows have the values that its columns give them."""
+    activities, sizes = program.activities(values)
+    allowance = _TOLERANCE * (1 + sizes)
+    stated = text.rows["value"]
+
+    def differences(layout: Rows) -> Array:
+        places = np.flatnonzero(layout != _NO_ROW)
+        places = places[~program.row_bounds.take(layout[places]).is_free()]
+        rows = layout[places]
+        # Converters from CPLEX's solution files put a row's slack in place of its value.
+        readings = activities[rows], _slacks(program.row_bounds.take(rows), activities[rows])
+        wrong = (places[~(abs(stated[places] - row) <= allowance[rows])] for row in readings)
+        return min(wrong, key=len)
+
+    layout = min(layouts, key=lambda layout: len(differences(layout)))
+    names = Names(problem.symbols, problem.row_blocks)
+    if len(wrong := differences(layout)):
+        place, row = int(wrong[0]), int(layout[wrong[0]])
+        raise SolutionFileError(
+            f"{names.one(row)} is {stated[place]:.15g} here, "
+            f"but {activities[row] + 0.0:.15g} at this solution's values of the variables",
+            text.place("i", place),
+            _CURE,
+        )
+    is_broken = program.row_bounds.excess(activities) > allowance
+    if is_broken.any():
+        row = int(is_broken.argmax())
+        raise SolutionFileError(
+            f"{names.one(row)} = {activities[row] + 0.0:.15g} is outside its bounds",
+            text.place("i", int((layout == row).argmax())),
+            _CURE,
+        )
+    return layout
+
+
+def _slacks(bounds: Bounds, activities: Numbers) -> Numbers:
+    return np.subtract(np.where(bounds.lower > -np.inf, bounds.lower, bounds.upper), activities)
+
+
+def _check_objective(program: Program, text: SolutionText, values: Numbers) -> None:
+    objective = program.objective(values)
+    allowance = _TOLERANCE * (1 + abs(program.costs * values).sum() + abs(program.constant))
+    readings = objective, objective - program.constant
+    if not any(abs(text.objective - reading) <= allowance for reading in readings):
+        raise SolutionFileError(
+            f"the objective is {text.objective:.15g} here, "
+            f"but {objective:.15g} at this solution's values of the variables",
+            text.summary,
+            _CURE,
+        )

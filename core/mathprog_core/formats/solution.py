@@ -1,0 +1,28 @@
+"""Writes a solution in GLPK's plain-text format (`-w`)."""
+
+from typing import BinaryIO
+
+from mathprog_core.formats.common import heading, status_texts
+from mathprog_core.formats.lines import chunks, numbers, ordinals, pick, write_pieces, write_text
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.solver.outcome import Kind, Solution
+
+KIND_WORDS: dict[Kind, str] = {"basic": "bas", "interior": "ipt", "mip": "mip"}
+STATUS_LETTERS = ("", " b", " l", " u", " f", " s")
+
+
+def write_solution(problem: Problem, solution: Solution, stream: BinaryIO) -> None:
+    comments = "".join(f"c {line}\n" for line in heading(problem, solution))
+    sizes = f"{len(problem.row_lower)} {len(problem.column_lower)}"
+    summary = f"{KIND_WORDS[solution.kind]} {sizes} {status_texts(solution)[1]}"
+    write_text(stream, f"{comments}c\ns {summary} {solution.objective:.15g}\n")
+    for tag, side in ("i", solution.rows), ("j", solution.columns):
+        for part in chunks(len(side.values)):
+            write_pieces(
+                stream,
+                ordinals(part, f"{tag} %d"),
+                pick(STATUS_LETTERS, side.statuses[part]),
+                numbers(side.values[part]),
+                "\n" if solution.kind == "mip" else numbers(side.duals[part], " %.15g\n"),
+            )
+    write_text(stream, "e o f\n")

@@ -1,0 +1,244 @@
+"""Solves a problem with HiGHS, and checks each verdict that HiGHS is known to get wrong."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from mathprog_core.matrix.names import Names, member_at
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.solver.answer import Answer, broken_row, cleaned, tidy_solution
+from mathprog_core.solver.outcome import (
+    OptionValue,
+    Progress,
+    Solution,
+    SolverError,
+    SolverOptions,
+    Status,
+)
+from mathprog_core.solver.program import Bounds, Program
+from mathprog_core.solver.scaling import ALWAYS_DROPPED, DROPPED_BY_DEFAULT, choose_scaling
+from mathprog_core.solver.session import NUMERICAL_TROUBLE, Session
+from mathprog_core.store.arrays import Mask
+
+_INFINITE_BY_DEFAULT = 1e20
+_REFUSED_BY_DEFAULT = 1e15
+_REDUCE_FROM = 20_000  # rows and columns together
+_LEAST_CONFIRMATION_SECONDS = 5.0
+_NO_GAP = 1e-9
+_STRICT: dict[str, OptionValue] = {"infinite_bound": np.inf, "mip_feasibility_tolerance": 1e-9}
+
+
+def check_options(options: SolverOptions) -> None:
+    """Raise SolverOptionError for a bad option, before any time goes into the model."""
+    Session(_settings(options))
+
+
+def solve(
+    problem: Problem, options: SolverOptions, progress: Callable[[Progress], None] | None = None
+) -> Solution:
+    """Ctrl-C stops the solver and raises KeyboardInterrupt. Any number of threads may solve."""
+    check_options(options)
+    program = Program.of(problem, relax=options.relax)
+    _refuse_non_numbers(problem, program)
+    solver = _Solver(options, progress)
+    answer = solver.answer(program)
+    if answer.values is not None:
+        row = broken_row(program, cleaned(program, answer.values))
+        if row is not None and not solver.has_own_tolerances:
+            raise SolverError(
+                f"HiGHS found no solution that is exact enough for {_row_name(problem, row)}",
+                member_at(problem.symbols, problem.row_blocks, row)[0].declaration.span,
+                "Its coefficients or bounds are too far apart in size: choose other units, "
+                "or a smaller big-M.",
+            )
+    solution = tidy_solution(program, answer)
+    if solver.dropped is None or not solver.dropped.any():
+        return solution
+    warning = (
+        f"HiGHS ignored {solver.dropped.sum():,} coefficient(s) of {ALWAYS_DROPPED:g} or less, "
+        f"such as {_entry_text(problem, int(solver.dropped.argmax()))}"
+    )
+    return solution._replace(warnings=(warning,))
+
+
+def _settings(options: SolverOptions) -> dict[str, OptionValue]:
+    settings: dict[str, OptionValue] = {"mip_rel_gap": options.mip_gap or 0.0, "mip_abs_gap": 0.0}
+    if options.time_limit is not None:
+        settings["time_limit"] = options.time_limit
+    return settings | dict(options.highs)
+
+
+class _Solver:
+    """The attempts at one problem, which share its options and its time limit."""
+
+    def __init__(self, options: SolverOptions, progress: Callable[[Progress], None] | None) -> None:
+        self._settings = _settings(options)
+        self._log, self._progress = options.log, progress
+        self._started = time.monotonic()
+        self._deadline = self._started + float(self._settings.get("time_limit", np.inf))
+        self._objective_factor = 1.0
+        self.has_own_tolerances = any(
+            name.endswith("_tolerance") or name in ("solver", "run_crossover")
+            for name in options.highs
+        )
+        self.dropped: Mask | None = None
+
+    def answer(self, program: Program) -> Answer:
+        """Solve as usual; then strictly, if extreme numbers may have decided the answer."""
+        if program.row_bounds.is_impossible().any() or program.column_bounds.is_impossible().any():
+            return Answer(Status.INFEASIBLE)
+        answer = self._scaled(program, strict=False)
+        if answer.values is None:
+            is_doubtful = (
+                answer.stopped_by == NUMERICAL_TROUBLE
+                or (answer.status == Status.UNBOUNDED and _has_huge_bound(program))
+                or (answer.stopped_by is None and self.dropped is not None and self.dropped.any())
+            )
+        elif self.has_own_tolerances or _holds(program, answer):
+            is_doubtful = False
+        else:
+            polished = self._polished(program, answer)
+            answer, is_doubtful = polished or answer, polished is None
+        if is_doubtful and time.monotonic() < self._deadline:
+            second = self._scaled(program, strict=True)
+            answer = answer if second.status == Status.UNDEFINED else second
+        allows_gap = float(self._settings["mip_rel_gap"]) or float(self._settings["mip_abs_gap"])
+        if answer.status == Status.OPTIMAL and allows_gap and (answer.gap or 0) > _NO_GAP:
+            return answer._replace(status=Status.FEASIBLE, stopped_by="MIP gap")
+        return answer
+
+    def _polished(self, program: Program, answer: Answer) -> Answer | None:
+        """Where rounding the integers broke a row: values of the others that mend it for free."""
+        if answer.values is None or not program.is_integer.any():
+            return None
+        whole = answer.values.round()
+        fixed = (np.where(program.is_integer, whole, side) for side in program.column_bounds)
+        deadline, self._deadline = self._deadline, np.inf
+        values = self._scaled(program.relaxed()._replace(column_bounds=Bounds(*fixed))).values
+        self._deadline = deadline
+        if values is None:
+            return None
+        is_free = np.isclose(program.objective(values), program.objective(answer.values), 1e-7)
+        return answer._replace(values=values) if is_free or answer.stopped_by else None
+
+    def _scaled(self, program: Program, *, strict: bool = False) -> Answer:
+        scaling = choose_scaling(program, lift=strict)
+        if scaling:
+            program = scaling.apply(program)
+        self._objective_factor = scaling.objective if scaling else 1.0
+        settings = self._room_for_extremes(program) | (_STRICT if strict else {}) | self._settings
+        for name in "objective_bound", "objective_target", "mip_abs_gap":
+            if name in settings:
+                settings[name] = float(settings[name]) * self._objective_factor
+        answer = self._confirmed(program, settings)
+        return scaling.undo(answer) if scaling else answer
+
+    def _room_for_extremes(self, program: Program) -> dict[str, OptionValue]:
+        """Widen HiGHS's limits only as needed, since they also steer its algorithms."""
+        settings: dict[str, OptionValue] = {"infinite_cost": np.inf}
+        sizes = abs(program.coefficients)
+        self.dropped = None
+        if sizes.min(initial=1) <= DROPPED_BY_DEFAULT:
+            binds = (~program.row_bounds.is_free()).repeat(np.diff(program.starts))
+            self.dropped = binds & (sizes <= ALWAYS_DROPPED)
+            if (binds & ~self.dropped & (sizes <= DROPPED_BY_DEFAULT)).any():
+                settings["small_matrix_value"] = ALWAYS_DROPPED
+        if sizes.max(initial=1) >= _REFUSED_BY_DEFAULT:
+            settings["large_matrix_value"] = np.inf
+        for lower, upper in program.row_bounds, program.column_bounds:
+            if max(lower.max(initial=0), -upper.min(initial=0)) >= _INFINITE_BY_DEFAULT:
+                settings["infinite_bound"] = np.inf
+        return settings
+
+    def _confirmed(self, program: Program, settings: dict[str, OptionValue]) -> Answer:
+        """Infeasible stands unless a solve without presolve soon shows otherwise."""
+        answer = self._reduced(program, settings, self._deadline)
+        if answer.status == Status.INFEASIBLE and settings.get("presolve") != "off":
+            settings = settings | {"presolve": "off"}
+            now = time.monotonic()
+            soon = now + max(_LEAST_CONFIRMATION_SECONDS, now - self._started)
+            second = self._reduced(program, settings, min(soon, self._deadline))
+            if second.status == Status.FEASIBLE and soon < self._deadline:
+                second = self._reduced(program, settings, self._deadline)
+            answer = answer if second.status == Status.UNDEFINED else second
+        if answer.status == Status.UNBOUNDED and program.costs.any():
+            # Only a problem that has a solution can be unbounded.
+            any_solution = self._confirmed(program.without_objective(), settings)
+            return answer if any_solution.status.has_solution else any_solution
+        return Answer(Status.INFEASIBLE) if answer.status == Status.UNBOUNDED else answer
+
+    def _reduced(
+        self, program: Program, settings: dict[str, OptionValue], deadline: float
+    ) -> Answer:
+        # HiGHS's own files of solutions and bases must match the whole problem.
+        uses_files = any(name.endswith("_file") and name != "log_file" for name in settings)
+        is_small = program.row_count + program.column_count < _REDUCE_FROM
+        if is_small or uses_files or program.is_integer.any() or "presolve" in self._settings:
+            return self._run(program, settings, deadline)
+        from mathprog_core.solver.reduction import Reduction
+
+        reduction = Reduction(program)
+        return reduction.restore(self._run(reduction.remainder, settings, deadline))
+
+    def _run(self, program: Program, settings: dict[str, OptionValue], deadline: float) -> Answer:
+        if not program.column_count:
+            return _answer_without_columns(program)
+        session = Session(settings, deadline, self._log, self._progress and self._report)
+        session.load(program)
+        return session.run()
+
+    def _report(self, progress: Progress) -> None:
+        best, bound = (
+            figure and figure / self._objective_factor
+            for figure in (progress.objective, progress.bound)
+        )
+        if self._progress:
+            seconds = time.monotonic() - self._started
+            self._progress(progress._replace(seconds=seconds, objective=best, bound=bound))
+
+
+def _answer_without_columns(program: Program) -> Answer:
+    """HiGHS would call this an empty model, whatever its rows demand."""
+    zeros, none = np.zeros(program.row_count), np.zeros(0)
+    if (program.row_bounds.excess(zeros) > 1e-7).any():
+        return Answer(Status.INFEASIBLE)
+    return Answer(Status.OPTIMAL, none, zeros, none, zeros == 0, none.astype(bool))
+
+
+def _holds(program: Program, answer: Answer) -> bool:
+    return (
+        answer.values is not None and broken_row(program, cleaned(program, answer.values)) is None
+    )
+
+
+def _has_huge_bound(program: Program) -> bool:
+    sides = (*program.row_bounds, *program.column_bounds)
+    return any((np.isfinite(side) & (abs(side) >= _INFINITE_BY_DEFAULT)).any() for side in sides)
+
+
+def _refuse_non_numbers(problem: Problem, program: Program) -> None:
+    """HiGHS would take them, and report an optimum."""
+    is_bad = ~np.isfinite(problem.coefficients)
+    if is_bad.any():
+        raise SolverError(f"cannot solve with {_entry_text(problem, int(is_bad.argmax()))}")
+    for blocks, bounds in (
+        (problem.row_blocks, program.row_bounds),
+        (problem.column_blocks, program.column_bounds),
+    ):
+        is_bad = np.isnan(bounds.lower) | np.isnan(bounds.upper)
+        if is_bad.any():
+            name = Names(problem.symbols, blocks).one(int(is_bad.argmax()))
+            raise SolverError(f"a bound of {name} is not a number")
+
+
+def _row_name(problem: Problem, row: int) -> str:
+    return Names(problem.symbols, problem.row_blocks).one(row)
+
+
+def _entry_text(problem: Problem, entry: int) -> str:
+    row = int(problem.starts.searchsorted(entry, "right")) - 1
+    column = Names(problem.symbols, problem.column_blocks).one(int(problem.columns[entry]))
+    return f"{problem.coefficients[entry]:.6g} * {column} in {_row_name(problem, row)}"

@@ -1,0 +1,160 @@
+"""A problem as bare numbers with a cost vector, and arithmetic on its matrix."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.store.arrays import Array, Mask, Numbers, Rows, run_offsets, unroll
+
+_WHOLE_ENOUGH = 1e-9
+
+
+class Bounds(NamedTuple):
+    lower: Numbers
+    upper: Numbers
+
+    def take(self, which: Array | slice) -> Bounds:
+        return Bounds(self.lower[which], self.upper[which])
+
+    def is_free(self) -> Mask:
+        return (self.lower == -np.inf) & (self.upper == np.inf)
+
+    def is_impossible(self) -> Mask:
+        return (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
+
+    def excess(self, values: Numbers) -> Numbers:
+        """How far each value lies outside its bounds."""
+        return np.maximum(np.maximum(self.lower - values, values - self.upper), 0)
+
+    def resting_values(self) -> Numbers:
+        """Where a variable sits when nothing moves it: at its bound nearest to 0, or at 0."""
+        nearest = np.where(abs(self.lower) <= abs(self.upper), self.lower, self.upper)
+        return np.where(np.isfinite(nearest), nearest, 0.0)
+
+
+class Program(NamedTuple):
+    """The matrix is stored by rows, as in `Problem`, whose arrays are shared and never changed."""
+
+    row_bounds: Bounds
+    column_bounds: Bounds
+    is_integer: Mask
+    starts: Rows
+    columns: Rows
+    coefficients: Numbers
+    costs: Numbers
+    constant: float
+    maximize: bool
+
+    @classmethod
+    def of(cls, problem: Problem, *, relax: bool = False) -> Program:
+        """Unless `relax` drops integrality, an integer variable's bounds are rounded inwards."""
+        costs = np.zeros(len(problem.column_lower))
+        if (row := problem.objective_row) is not None:
+            entries = slice(problem.starts[row], problem.starts[row + 1])
+            costs[problem.columns[entries]] = problem.coefficients[entries]
+        is_integer = np.zeros(len(costs), bool) if relax else problem.is_integer
+        lower, upper = problem.column_lower, problem.column_upper
+        if is_integer.any():
+            lower = np.where(is_integer, np.ceil(lower - _WHOLE_ENOUGH), lower) + 0.0
+            upper = np.where(is_integer, np.floor(upper + _WHOLE_ENOUGH), upper)
+        return cls(
+            Bounds(problem.row_lower, problem.row_upper),
+            Bounds(lower, upper),
+            is_integer,
+            problem.starts,
+            problem.columns,
+            problem.coefficients,
+            costs,
+            problem.objective_constant,
+            problem.maximize,
+        )
+
+    @property
+    def row_count(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def column_count(self) -> int:
+        return len(self.costs)
+
+    def entry_rows(self) -> Rows:
+        """The row of each coefficient."""
+        return np.arange(self.row_count, dtype=np.int32).repeat(np.diff(self.starts))
+
+    def entries_of(self, rows: Rows) -> tuple[Rows, Rows]:
+        """For the coefficients of `rows`: the place of each one's row in `rows`, and its own."""
+        return unroll(self.starts[rows], self.starts[rows + 1] - self.starts[rows])
+
+    def by_row(self, combine: np.ufunc, entries: Numbers, empty: float = 0.0) -> Numbers:
+        """Combine a value for each coefficient into one for each row."""
+        has_entries = self.starts[1:] > self.starts[:-1]
+        result = np.full(self.row_count, empty)
+        result[has_entries] = combine.reduceat(entries, self.starts[:-1][has_entries])
+        return result
+
+    def by_column(self, entries: Numbers) -> Numbers:
+        """Add up a value for each coefficient into one for each column."""
+        return np.bincount(self.columns, entries, self.column_count).astype(float, copy=False)
+
+    def activities(self, values: Numbers) -> tuple[Numbers, Numbers]:
+        """Each row's value at the columns' `values`, and the total size of its terms."""
+        terms = values[self.columns]
+        terms *= self.coefficients
+        return self.by_row(np.add, terms), self.by_row(np.add, np.abs(terms, out=terms))
+
+    def priced(self, duals: Numbers) -> Numbers:
+        """Each coefficient times its row's dual."""
+        return self.coefficients * duals.repeat(np.diff(self.starts))
+
+    def objective(self, values: Numbers) -> float:
+        return float((self.costs * values).sum() + self.constant) + 0.0
+
+    def part(self, rows: Rows, columns: Rows) -> Program:
+        """Only these rows and columns; other columns count as 0."""
+        numbers = np.full(self.column_count, -1, np.int32)
+        numbers[columns] = np.arange(len(columns))
+        owners, entries = self.entries_of(rows)
+        renumbered = numbers[self.columns[entries]]
+        kept = renumbered >= 0
+        return self._replace(
+            row_bounds=self.row_bounds.take(rows),
+            column_bounds=self.column_bounds.take(columns),
+            is_integer=self.is_integer[columns],
+            starts=run_offsets(np.bincount(owners[kept], minlength=len(rows))),
+            columns=renumbered[kept],
+            coefficients=self.coefficients[entries[kept]],
+            costs=self.costs[columns],
+        )
+
+    def without_objective(self) -> Program:
+        return self._replace(costs=np.zeros(self.column_count), constant=0.0)
+
+    def relaxed(self) -> Program:
+        return self._replace(is_integer=np.zeros(self.column_count, bool))
+
+
+class ByColumn(NamedTuple):
+    """Column j's coefficients are at `entries[starts[j]:starts[j + 1]]`, in the order of rows."""
+
+    starts: Rows
+    entries: Rows
+
+    @classmethod
+    def of(cls, program: Program) -> ByColumn:
+        counts = np.bincount(program.columns, minlength=program.column_count)
+        # Sorting packed keys is several times faster than a stable argsort.
+        keys = program.columns.astype(np.int64)
+        keys <<= 32
+        keys |= np.arange(len(keys), dtype=np.uint32)
+        keys.sort()
+        return cls(run_offsets(counts), keys.astype(np.int32))
+
+    def entries_of(self, columns: Rows) -> tuple[Rows, Rows]:
+        """As `Program.entries_of`, for columns."""
+        owners, places = unroll(
+            self.starts[columns], self.starts[columns + 1] - self.starts[columns]
+        )
+        return owners, self.entries[places]
