@@ -11,6 +11,7 @@ from mathprog_core.tables.contract import (
     Transaction,
     UnitOfWork,
 )
+from mathprog_core.tables.registry import register_driver
 
 __all__ = [
     "API_VERSION",
@@ -22,4 +23,5 @@ __all__ = [
     "TableError",
     "Transaction",
     "UnitOfWork",
+    "register_driver",
 ]

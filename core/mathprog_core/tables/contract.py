@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
 
+from mathprog_core.tables.fields import match_fields
+
 API_VERSION = 1
 
 
@@ -62,7 +64,10 @@ class UnitOfWork(Protocol):
     """All that a run writes above `solve`, or below it: kept together or not at all."""
 
     def stage(self, path: str | Path) -> Path:
-        """A file to write in place of `path`, which it replaces when the unit commits."""
+        """A file to write in place of `path`, which it replaces when the unit commits.
+
+        It does not exist until it is written, and must be complete by the end of `prepare`.
+        """
 
     def current(self, path: str | Path) -> Path:
         """Where to read `path`: its staged file, if this unit has written it."""
@@ -82,6 +87,7 @@ class Table:
     after the options. `options` holds those given, and the declared defaults. `fields` are the
     fields that the model reads or writes; in reading, `keys` are those in square brackets.
     In writing, `mode` is one of the driver's `modes`, and `keys` are what a merge matches on.
+    `numeric` are the fields that are read into numeric parameters.
     """
 
     name: str
@@ -92,6 +98,12 @@ class Table:
     keys: Sequence[str]
     mode: str | None
     unit: UnitOfWork
+    numeric: Sequence[str] = ()
+
+    def match(self, names: Sequence[str]) -> dict[str, int]:
+        """The place of each field among a source's column names, by the rule that the core
+        applies. Absent fields are left out; a field that fits two names is a `TableError`."""
+        return match_fields(self.fields, names)
 
 
 class Driver:

@@ -1,0 +1,200 @@
+"""Turns a column of any kind (list, NumPy, pandas, Arrow, `Coded`) into numbers or symbol codes.
+
+Values are converted once for each distinct one. Neither pandas nor Arrow is imported here.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import count
+from types import NoneType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mathprog_core.store.arrays import Array, Codes, Numbers, Rows
+from mathprog_core.store.symbols import Symbols
+from mathprog_core.tables.contract import Coded
+from mathprog_core.tables.values import INFINITY, cell, loses_digits, number, python_times
+
+NO_VALUE = np.iinfo(np.int32).min
+"""The code of a missing value. No symbol has it."""
+
+_EXACT_BELOW = 2.0**53
+
+
+class BadValue(Exception):
+    """Record number `record` (from 0) holds `value`, which `problem` ("is not a number")."""
+
+    def __init__(self, record: int, value: Any, problem: str) -> None:
+        super().__init__(record, value, problem)
+        self.record = record
+        self.value = value
+        self.problem = problem
+
+
+class _Column(NamedTuple):
+    """Record k holds `values[indices[k]]`, or without indices `values[k]`.
+
+    `values` is a numeric array, or a list of anything.
+    """
+
+    values: "Array | list[Any]"
+    indices: Rows | None = None
+
+    def spread(self, converted: Array) -> Array:
+        return converted if self.indices is None else converted[self.indices]
+
+    def each(self, convert: Callable[[Any], Any]) -> list[Any]:
+        """Convert every value. One that fails is an error only if a record holds it."""
+        try:
+            return list(map(convert, self.values))
+        except ValueError:
+            pass
+        converted: list[Any] = []
+        problems = {}
+        for place, value in enumerate(self.values):
+            try:
+                converted.append(convert(value))
+            except ValueError as error:
+                converted.append(None)
+                problems[place] = str(error)
+        places = self.spread(np.arange(len(converted)))
+        for record in np.isin(places, list(problems)).nonzero()[0][:1].tolist():
+            raise BadValue(record, self.values[places[record]], problems[places[record]])
+        return converted
+
+
+def column_length(column: Any) -> int:
+    return len(column.indices if isinstance(column, Coded) else column)
+
+
+def to_numbers(column: Any) -> Numbers:
+    """A column for a numeric parameter, with NaN for no value. Raises `BadValue`."""
+    plain = _plain(column)
+    if isinstance(plain.values, list):
+        return plain.spread(np.array(plain.each(lambda value: number(cell(value))), float))
+    return plain.spread(_finite(plain.values))
+
+
+def to_codes(
+    column: Any, symbols: Symbols, rounded: Callable[[int, Any], None] | None = None
+) -> Codes:
+    """A column of symbols, with `NO_VALUE` where there is none. Raises `BadValue`.
+
+    `rounded` is told the first record, and its value, whose whole number loses digits.
+    """
+    plain = _plain(column)
+    values = plain.values
+    if not isinstance(values, list):
+        numbers = _finite(values)
+        absent = np.isnan(numbers)
+        numbers[absent] = 0
+        codes = symbols.encode_numbers(numbers)
+        codes[absent] = NO_VALUE
+        may_round = values.dtype.kind in "iu" and (abs(numbers) >= _EXACT_BELOW).any()
+    elif set(map(type, values)) <= {str}:
+        codes, may_round = symbols.encode_texts(values), False
+    else:
+        coded = [NO_VALUE if each is None else symbols.code(each) for each in plain.each(cell)]
+        codes, may_round = np.array(coded, np.int32), True
+    if rounded and may_round:
+        losses = plain.spread(np.fromiter(map(loses_digits, values), bool, len(values)))
+        for record in losses.nonzero()[0][:1].tolist():
+            rounded(record, values[record if plain.indices is None else plain.indices[record]])
+    return plain.spread(codes)
+
+
+def _finite(values: Array) -> Numbers:
+    """A copy as doubles, in which infinity is the language's: the largest double."""
+    numbers = values.astype(float)
+    return numbers.clip(-INFINITY, INFINITY, out=numbers)
+
+
+def _plain(column: Any) -> _Column:
+    if isinstance(column, Coded):
+        inner, indices = _plain_values(column.values), np.asarray(column.indices)
+        indices = indices if len(indices) else np.empty(0, np.intp)
+        return _Column(inner.values, indices if inner.indices is None else inner.indices[indices])
+    if hasattr(column, "null_count"):
+        return _from_arrow(column)
+    if hasattr(column, "factorize"):
+        return _from_pandas(column)
+    if isinstance(column, np.ndarray):
+        return _from_numpy(column)
+    return _from_list(column if isinstance(column, list | tuple) else list(column))
+
+
+def _plain_values(distinct: Any) -> _Column:
+    return _Column(distinct) if isinstance(distinct, list) else _plain(distinct)
+
+
+def _from_list(values: Sequence[Any]) -> _Column:
+    types = set(map(type, values))
+    if types <= {float, int, bool, NoneType} and not (types & {int} and _has_large(values)):
+        return _Column(np.array(values, float))
+    try:
+        distinct = dict(zip(dict.fromkeys(values), count()))
+    except TypeError:  # something unhashable, which conversion will name
+        return _Column(list(values))
+    indices = np.fromiter(map(distinct.__getitem__, values), np.intp, len(values))
+    return _Column(list(distinct), indices)
+
+
+def _has_large(numbers: Sequence[Any]) -> bool:
+    return bool(max(map(abs, filter(None, numbers)), default=0) >= _EXACT_BELOW)
+
+
+def _from_numpy(array: Array) -> _Column:
+    if array.ndim != 1 or isinstance(array, np.ma.MaskedArray):
+        return _from_list(array.tolist())
+    if array.dtype.kind in "biuf":
+        return _Column(array)
+    if array.dtype.kind in "mM":
+        distinct, indices = np.unique(array, return_inverse=True)
+        return _Column(python_times(distinct), indices)
+    return _from_list(array.tolist())
+
+
+def _from_pandas(series: Any) -> _Column:
+    if isinstance(series.dtype, np.dtype):
+        return _from_numpy(series.to_numpy())
+    if series.dtype.kind == "f":
+        return _Column(series.to_numpy(float, na_value=np.nan))
+    indices, distinct = series.factorize()  # -1 for no value
+    return _Column([*distinct.tolist(), None], indices)
+
+
+def _from_arrow(array: Any) -> _Column:
+    """Works on the buffers, because Arrow's own conversions to NumPy import pandas."""
+    from pyarrow import types
+
+    if hasattr(array, "combine_chunks"):
+        array = array.combine_chunks()
+    if not len(array) or types.is_nested(array.type) or types.is_null(array.type):
+        return _from_list(array.to_pylist())
+    if types.is_floating(array.type) or types.is_integer(array.type):
+        numbers = _arrow_numbers(array)
+        if not array.null_count:
+            return _Column(numbers)
+        if types.is_floating(array.type):
+            return _Column(np.where(_arrow_validity(array), numbers, np.nan))
+    if not types.is_dictionary(array.type):
+        try:
+            array = array.dictionary_encode()
+        except NotImplementedError:
+            return _from_list(array.to_pylist())
+    values, indices = array.dictionary.to_pylist(), _arrow_numbers(array.indices).astype(np.intp)
+    if array.indices.null_count:
+        indices[~_arrow_validity(array.indices)] = len(values)
+        values.append(None)
+    return _Column(values, indices)
+
+
+def _arrow_numbers(array: Any) -> Array:
+    kind = {"i": "i", "u": "u"}.get(str(array.type)[0], "f")  # int8, uint8, float, double, ...
+    size = array.type.bit_width // 8
+    return np.frombuffer(array.buffers()[1], f"{kind}{size}", len(array), array.offset * size)
+
+
+def _arrow_validity(array: Any) -> Array:
+    bits = np.unpackbits(np.frombuffer(array.buffers()[0], np.uint8), bitorder="little")
+    return bits[array.offset : array.offset + len(array)].view(bool)

@@ -1,0 +1,253 @@
+"""The evaluator's link to the outside: runs table statements through drivers, and keeps text."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from mathprog_core.data.given import GivenParameter, GivenSet
+from mathprog_core.errors import TableError
+from mathprog_core.redaction import redact
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Array
+from mathprog_core.store.symbols import Symbols
+from mathprog_core.syntax.statements import TableIn, TableOut
+from mathprog_core.tables.columns import column_length
+from mathprog_core.tables.connections import Connections
+from mathprog_core.tables.contract import Batch, Coded, Driver, Table
+from mathprog_core.tables.failures import guarded
+from mathprog_core.tables.options import split_arguments
+from mathprog_core.tables.records import Records
+from mathprog_core.tables.registry import load_driver
+from mathprog_core.tables.unit import Unit, Written
+
+__all__ = ["Exchange", "Written", "output_columns"]
+
+
+class Exchange:
+    """`arguments` are always a table statement's: the driver's name, the location, the rest.
+
+    `display` takes the model's own output and `notify` warnings. `standard_output` takes what the
+    model sends to /dev/stdout, in place of `sys.stdout`. A call outside `unit_of_work` is a unit
+    of its own.
+    """
+
+    def __init__(
+        self,
+        *,
+        connections: Connections,
+        display: Callable[[str], None],
+        notify: Callable[[str], None],
+        standard_output: Callable[[str], None] | None = None,
+    ) -> None:
+        self.committed: list[Written] = []
+        self._connections = connections
+        self._display = display
+        self._notify = notify
+        self._standard_output = standard_output
+        self._notified: set[str] = set()
+        self._unit: Unit | None = None
+
+    @contextmanager
+    def unit_of_work(self) -> Iterator[Unit]:
+        """Commit on a clean exit, else roll back. Inside another unit, this is part of that."""
+        if self._unit:
+            yield self._unit
+            return
+        unit = self._unit = Unit(self._notify_once, self._standard_output)
+        try:
+            with unit:
+                yield unit
+        finally:
+            self._unit = None
+            self.committed += unit.committed
+
+    def read(
+        self,
+        arguments: Sequence[str],
+        fields: Sequence[str],
+        keys: Sequence[str],
+        symbols: Symbols,
+        *,
+        numeric: Collection[str] = (),
+        name: str = "",
+        span: Span | None = None,
+    ) -> Records:
+        """Read `keys` and `fields`: as numbers those in `numeric`, and all others as symbols."""
+        symbolic = [field for field in fields if field not in numeric]
+        return self._read(arguments, keys, symbolic, list(numeric), symbols, name, span)
+
+    def write(
+        self,
+        arguments: Sequence[str],
+        fields: Sequence[str],
+        batches: Iterable[Sequence[Array | Coded]],
+        *,
+        name: str = "",
+        span: Span | None = None,
+    ) -> None:
+        """A batch has a column for each field: float64, or `Coded` over strings and floats."""
+        with self.unit_of_work() as unit:
+            driver, table, place = self._open(unit, arguments, fields, None, name, span)
+
+            def write() -> int:
+                feed = _Feed(fields, batches)
+                try:
+                    with guarded(place, "write", span):
+                        driver.write(table, feed)
+                        if not feed.failure and next(feed, None):
+                            raise TableError(f"the {arguments[0]} driver left rows unwritten")
+                finally:
+                    if feed.failure:  # the model's own error, even if the driver swallowed it
+                        raise feed.failure from None
+                return feed.rows
+
+            with guarded(place, "write", span):
+                unit.recorded(place, write)
+
+    def probe(
+        self,
+        arguments: Sequence[str],
+        fields: Sequence[str],
+        *,
+        name: str = "",
+        span: Span | None = None,
+    ) -> None:
+        """Fail now if a later `write` is bound to."""
+        with self.unit_of_work() as unit:
+            driver, table, place = self._open(unit, arguments, fields, None, name, span)
+            with guarded(place, "write", span):
+                driver.probe(table)
+
+    def read_table(
+        self, statement: TableIn, arguments: Sequence[str], symbols: Symbols
+    ) -> dict[str, GivenSet | GivenParameter]:
+        targets = [(p.name, field, p.kind == "symbolic") for p, field in statement.parameters]
+        records = self._read(
+            arguments,
+            statement.key_fields,
+            [field for _, field, symbolic in targets if symbolic],
+            [field for _, field, symbolic in targets if not symbolic],
+            symbols,
+            statement.name,
+            statement.span,
+        )
+        given: dict[str, GivenSet | GivenParameter] = {}
+        if statement.control_set:
+            given[statement.control_set.name] = records.given_set()
+        for name, field, symbolic in targets:
+            given[name] = records.given_parameter(field, symbolic=symbolic)
+        return given
+
+    def write_table(
+        self,
+        statement: TableOut,
+        arguments: Sequence[str],
+        batches: Iterable[list[Array]],
+        symbols: Symbols,
+    ) -> None:
+        fields = [field for _, field in statement.fields]
+        columns = (output_columns(batch, symbols) for batch in batches)
+        self.write(arguments, fields, columns, name=statement.name, span=statement.span)
+
+    def probe_table(self, statement: TableOut, arguments: Sequence[str]) -> None:
+        fields = [field for _, field in statement.fields]
+        self.probe(arguments, fields, name=statement.name, span=statement.span)
+
+    def write_text(self, file: str | None, text: str, *, append: bool) -> None:
+        if file is None:
+            self._display(text)
+        elif self._unit:
+            self._unit.write_text(file, text, append=append)
+        else:
+            with self.unit_of_work() as unit:
+                unit.write_text(file, text, append=append)
+
+    def _read(
+        self,
+        arguments: Sequence[str],
+        keys: Sequence[str],
+        symbolic: Sequence[str],
+        numeric: Sequence[str],
+        symbols: Symbols,
+        name: str,
+        span: Span | None,
+    ) -> Records:
+        fields = list(dict.fromkeys([*keys, *symbolic, *numeric]))
+        only_numeric = [field for field in numeric if field not in keys and field not in symbolic]
+        with self.unit_of_work() as unit:
+            driver, table, place = self._open(
+                unit, arguments, fields, keys, name, span, only_numeric
+            )
+            with guarded(place, "read", span):
+                yielded = driver.read(table)
+                try:
+                    return Records(
+                        place,
+                        yielded,
+                        symbols,
+                        keys=keys,
+                        symbolic=symbolic,
+                        numeric=numeric,
+                        warn=unit.warn,
+                    )
+                finally:
+                    if isinstance(yielded, Iterator) and hasattr(yielded, "close"):
+                        yielded.close()  # a generator lets go of its file or cursor
+
+    def _open(
+        self,
+        unit: Unit,
+        arguments: Sequence[str],
+        fields: Sequence[str],
+        keys: Sequence[str] | None,
+        name: str,
+        span: Span | None,
+        numeric: Sequence[str] = (),
+    ) -> tuple[Driver, Table, str]:
+        """The driver, its view of the statement, and the place for messages. No `keys`: writing."""
+        with guarded(f"table {name}".strip(), "open", span):
+            driver = load_driver(arguments[0])
+            if len(arguments) < 2:
+                raise TableError(f"the {arguments[0]} driver needs arguments: {driver.usage}")
+            location = arguments[1]
+            if driver.uses_connection:
+                location = self._connections.resolve(location)
+            options, rest, mode, merge_keys = split_arguments(
+                arguments[0], driver, arguments[2:], fields if keys is None else None
+            )
+            keys = merge_keys if keys is None else keys
+            table = Table(name, location, rest, options, fields, keys, mode, unit, numeric)
+            return driver, table, redact(driver.describe(table))
+
+    def _notify_once(self, message: str) -> None:
+        if message not in self._notified:
+            self._notified.add(message)
+            self._notify(message)
+
+
+def output_columns(arrays: Iterable[Array], symbols: Symbols) -> list[Array | Coded]:
+    """The evaluator's columns, of numbers or of codes, as drivers take them."""
+    return [a if a.dtype.kind == "f" else Coded(*symbols.distinct(a)) for a in arrays]
+
+
+class _Feed:
+    """The batches on their way to a driver. Evaluating the next one may fail."""
+
+    def __init__(self, fields: Sequence[str], batches: Iterable[Sequence[Array | Coded]]) -> None:
+        self._fields = fields
+        self._batches = iter(batches)
+        self.rows = 0
+        self.failure: BaseException | None = None
+
+    def __iter__(self) -> Iterator[Batch]:
+        return self
+
+    def __next__(self) -> Batch:
+        try:
+            for columns in self._batches:
+                if size := column_length(columns[0]):
+                    self.rows += size
+                    return Batch(self._fields, columns)
+        except BaseException as error:
+            self.failure = error
+            raise
+        raise StopIteration

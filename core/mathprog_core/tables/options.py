@@ -1,0 +1,104 @@
+"""Takes the `name=value` options from the front of a table statement's arguments."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mathprog_core.errors import TableError, nearest_name_hint
+from mathprog_core.tables.contract import Driver, Option
+from mathprog_core.tables.fields import match_fields
+
+# No SQL statement or table name begins like this. Later pieces of SQL may, so the options end
+# at the first argument that is not one.
+_OPTION = re.compile(r"\s*([A-Za-z_][\w-]*)\s*=(.*)", re.DOTALL)
+
+
+class Arguments(NamedTuple):
+    options: dict[str, str]
+    rest: Sequence[str]
+    mode: str | None
+    merge_keys: Sequence[str]
+
+
+def options_of(driver: Driver) -> list[Option]:
+    """A driver's own options, and those that follow from its modes."""
+    options = list(driver.options)
+    if driver.modes:
+        what = "What writing does with the rows that are there"
+        options.append(Option("mode", what, driver.modes[0], driver.modes))
+    if "merge" in driver.modes:
+        options.append(Option("key", "The fields that mode=merge matches rows on, as in key=a,b"))
+    return options
+
+
+def split_arguments(
+    name: str, driver: Driver, arguments: Sequence[str], written_fields: Sequence[str] | None
+) -> Arguments:
+    """Check the arguments after the first. `written_fields` is None in reading."""
+    declared = {option.name.casefold(): option for option in options_of(driver)}
+    given: dict[str, str] = {}
+    for argument in arguments:
+        if not (match := _OPTION.fullmatch(argument)):
+            break
+        option = declared.get(match[1].casefold())
+        if option is None:
+            known = [option.name for option in declared.values()]
+            raise TableError(
+                f"the {name} driver has no option {match[1]}",
+                None,
+                nearest_name_hint(match[1], known),
+                f"Its options are: {', '.join(known)}." if known else "",
+            )
+        if option.name in given:
+            raise TableError(f"option {option.name} is given twice")
+        given[option.name] = _chosen(option, match[2])
+    rest = arguments[len(given) :]
+    for mode in driver.modes:
+        if f"mode={mode}" in rest:
+            raise TableError(f"mode={mode} must come right after the first argument")
+    defaults = {o.name: o.default for o in driver.options if o.default is not None}
+    chosen_mode = given.pop("mode", None) if driver.modes else None
+    key = given.pop("key", None) if "merge" in driver.modes else None
+    if written_fields is None:
+        if chosen_mode or key:
+            raise TableError(f"option {'mode' if chosen_mode else 'key'} is for table OUT only")
+        return Arguments(defaults | given, rest, None, ())
+    if not driver.modes:
+        raise TableError(f"the {name} driver can only read")
+    chosen_mode = chosen_mode or driver.modes[0]
+    keys = _merge_keys(chosen_mode, key, written_fields)
+    return Arguments(defaults | given, rest, chosen_mode, keys)
+
+
+def _chosen(option: Option, value: str) -> str:
+    if not option.choices:
+        return value
+    for choice in option.choices:
+        if choice.casefold() == value.strip().casefold():
+            return choice
+    raise TableError(
+        f"option {option.name} cannot be {value!r}",
+        None,
+        f"It can be: {', '.join(option.choices)}.",
+    )
+
+
+def _merge_keys(mode: str, key: str | None, fields: Sequence[str]) -> list[str]:
+    if mode != "merge":
+        if key is not None:
+            raise TableError("option key has a meaning only with mode=merge")
+        return []
+    names = list(filter(None, map(str.strip, (key or "").split(","))))
+    if not names:
+        raise TableError(
+            "mode=merge needs the fields to match rows on", None, f'Add "key={fields[0]}", say.'
+        )
+    places = match_fields(names, fields)
+    for name in names:
+        if name not in places:
+            raise TableError(
+                f"key {name} is not among the fields written",
+                None,
+                f"Those are: {', '.join(fields)}.",
+            )
+    return [fields[place] for place in dict.fromkeys(places.values())]

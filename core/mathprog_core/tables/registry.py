@@ -1,0 +1,174 @@
+"""Finds table drivers by name, among installed packages and those registered in this process."""
+
+import os
+import sys
+from collections.abc import Iterator
+from importlib import import_module
+from typing import NamedTuple
+
+from mathprog_core.errors import TableError, nearest_name_hint
+from mathprog_core.tables.contract import API_VERSION, Driver
+from mathprog_core.tables.failures import missing_package, reason
+
+GROUP = "mathprog_io.drivers"
+
+
+class DriverListing(NamedTuple):
+    """`driver` is None if it cannot be used, and `problem` then says why."""
+
+    name: str
+    package: str
+    driver: Driver | None
+    problem: str
+
+
+class _Entry(NamedTuple):
+    name: str
+    package: str
+    target: str  # module:attribute
+
+
+_registered: dict[str, tuple[str, Driver]] = {}
+_entries_by_path: dict[tuple[str, ...], list[_Entry]] = {}
+
+
+def register_driver(name: str, driver: type[Driver] | Driver, *, replace: bool = False) -> None:
+    """Offer a driver to this process's models. A name in use is refused, unless `replace`."""
+    key = name.casefold()
+    if not replace and (key in _registered or _entries_named(name)):
+        raise TableError(
+            f"there is already a table driver named {name}",
+            None,
+            "Choose another name, or pass replace=True.",
+        )
+    _registered[key] = name, _checked(driver, f"the {name} driver")
+
+
+def load_driver(name: str) -> Driver:
+    """The driver of this name, in any letter case. Only its own module is imported."""
+    if name.casefold() in _registered:
+        return _registered[name.casefold()][1]
+    entries = _entries_named(name)
+    if not entries:
+        known = sorted({entry.name for entry in _entries()} | {n for n, _ in _registered.values()})
+        raise TableError(
+            f"there is no table driver named {name!r}",
+            None,
+            nearest_name_hint(name, known),
+            f"The drivers are: {', '.join(known)}." if known else "",
+        )
+    if len({entry.target for entry in entries}) > 1:
+        packages = " and ".join(entry.package for entry in entries)
+        raise TableError(
+            f"the packages {packages} each provide a table driver named {name}",
+            None,
+            "Uninstall one of them.",
+        )
+    return _load(entries[0])
+
+
+def list_drivers() -> list[DriverListing]:
+    """Every driver, by name. This imports them all."""
+    listings = [
+        DriverListing(name, "(this process)", driver, "") for name, driver in _registered.values()
+    ]
+    for name, package, _ in _entries(thorough=True):
+        if name.casefold() not in _registered:
+            try:
+                listings.append(DriverListing(name, package, load_driver(name), ""))
+            except TableError as error:
+                listings.append(DriverListing(name, package, None, error.message))
+    return sorted(listings, key=lambda listing: listing.name.casefold())
+
+
+def _load(entry: _Entry) -> Driver:
+    title = f"the {entry.name} driver (from {entry.package})"
+    module, _, attribute = entry.target.partition(":")
+    try:
+        found: object = import_module(module)
+        for part in filter(None, attribute.split(".")):
+            found = getattr(found, part)
+        return _checked(found, title)
+    except TableError:
+        raise
+    except (Exception, SystemExit) as error:
+        absent = error.name if isinstance(error, ModuleNotFoundError) else None
+        if absent and absent.partition(".")[0] != module.partition(".")[0]:
+            message = f"{title} lacks a dependency: {missing_package(absent)}"
+        else:
+            message = (
+                f"{title} failed to load: {f'no module {absent}' if absent else reason(error)}"
+            )
+    raise TableError(message)
+
+
+def _checked(found: object, title: str) -> Driver:
+    version = getattr(found, "api_version", API_VERSION)
+    if version != API_VERSION:
+        raise TableError(
+            f"{title} is written for version {version} of the driver API, "
+            f"and this mathprog-io has version {API_VERSION}",
+            None,
+            "Upgrade whichever of the two is older.",
+        )
+    if isinstance(found, type) and issubclass(found, Driver):
+        return found()
+    if isinstance(found, Driver):
+        return found
+    raise TableError(f"{title} is not a subclass of mathprog_io.plugin.Driver")
+
+
+def _entries_named(name: str) -> list[_Entry]:
+    for thorough in (False, True):
+        if found := [e for e in _entries(thorough) if e.name.casefold() == name.casefold()]:
+            break
+    return found
+
+
+def _entries(thorough: bool = False) -> list[_Entry]:
+    """Importing importlib.metadata takes longer than reading most tables, so plain folders are
+    searched without it. A `thorough` search uses it, and so sees archives and new installs."""
+    path = tuple(sys.path)
+    if thorough:
+        from importlib.metadata import distributions
+
+        packages = ((d.name or "?", d.read_text("entry_points.txt") or "") for d in distributions())
+        _entries_by_path[path] = _parsed(packages)
+    elif path not in _entries_by_path:
+        _entries_by_path[path] = _parsed(_packages_in_folders())
+    return _entries_by_path[path]
+
+
+def _packages_in_folders() -> Iterator[tuple[str, str]]:
+    for folder in sys.path:
+        for name in os.listdir(folder or ".") if _is_listable(folder or ".") else ():
+            if name.endswith((".dist-info", ".egg-info")):
+                try:
+                    with open(os.path.join(folder, name, "entry_points.txt"), "rb") as stream:
+                        text = stream.read().decode(errors="replace")
+                except OSError:
+                    continue
+                yield name.rpartition(".")[0].partition("-")[0], text
+
+
+def _is_listable(folder: str) -> bool:
+    return os.path.isdir(folder) and os.access(folder, os.R_OK)
+
+
+def _parsed(packages: Iterator[tuple[str, str]]) -> list[_Entry]:
+    """Our entries in each package's entry_points.txt. As in importing, the first copy counts."""
+    entries = []
+    seen = set()
+    for spelling, text in packages:
+        package = spelling.lower().replace("_", "-").replace(".", "-")
+        if package in seen:
+            continue
+        seen.add(package)
+        for line in map(str.strip, text.partition(f"[{GROUP}]")[2].splitlines()):
+            if line.startswith("["):
+                break
+            name, equals, target = line.partition("=")
+            if equals and not line.startswith("#"):
+                target = "".join(target.partition("[")[0].split())
+                entries.append(_Entry(name.strip(), package, target))
+    return entries

@@ -1,0 +1,304 @@
+"""Files that are written beside their targets, and then take their places together."""
+
+import errno
+import os
+import stat
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO, cast
+
+from mathprog_core.errors import TableError
+from mathprog_core.tables.devices import Devices, is_device
+from mathprog_core.tables.workspace import Workspace, exclusive
+
+_MOST_LOCKS = 100
+_SYNC_THREADS = 16
+_BLOCK = 1 << 20
+
+
+def cannot_write(name: str, error: OSError) -> TableError:
+    return TableError(f"cannot write {name}: {error.strerror or error}")
+
+
+class StagedFile:
+    """The new contents of `target`, at `path`; the user calls it `name`.
+
+    `inherited` counts the leading bytes that are a copy of the target, if text is appended to it.
+    `in_place` says that the target cannot be renamed over, and has to be overwritten.
+    """
+
+    def __init__(self, name: str, target: str, workspace: Workspace, in_place: bool) -> None:
+        self.name = name
+        self.target = target
+        self.in_place = in_place
+        self.path = workspace.new_path(os.path.basename(target))
+        self.backup = workspace.new_path("old")
+        self.inherited: int | None = None
+
+
+class Staging:
+    """The files of one unit of work: `prepare`, `install`, perhaps `restore`, always `close`."""
+
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        self._warn = warn
+        self._files: dict[str, StagedFile] = {}
+        self._workspaces: dict[str, Workspace] = {}
+        self._made_folders: list[str] = []
+        self._versions_read: dict[str, tuple[int, ...] | None] = {}
+        self._written: list[StagedFile] = []
+        self.installed: list[StagedFile] = []
+
+    def stage(self, name: str) -> StagedFile:
+        try:
+            target = _target(name)
+            key = os.path.normcase(target)
+            if key not in self._files:
+                self._files[key] = self._new_file(name, target)
+        except OSError as error:
+            raise cannot_write(name, error) from None
+        return self._files[key]
+
+    def current(self, name: str) -> str:
+        """Where to read a file. Its version is noted, lest a change by others be overwritten."""
+        if self._files:
+            file = self._files.get(os.path.normcase(os.path.realpath(name)))
+            if file and os.path.exists(file.path):
+                return file.path
+        self._versions_read[name] = _version(name)
+        return name
+
+    def inherit(self, file: StagedFile) -> None:
+        """Begin a staged file with its target's contents."""
+        self._versions_read[file.name] = _version(file.target)
+        file.inherited = _copy(file.target, file.path) if os.path.exists(file.target) else 0
+
+    def start_afresh(self, file: StagedFile) -> None:
+        """Note that a staged file no longer builds on its target."""
+        self._versions_read.pop(file.name, None)
+        file.inherited = None
+
+    def scratch(self, name: str) -> str:
+        """A path in the system's temporary folder, which lasts until `close`."""
+        return self._temporary_workspace().new_path(os.path.basename(name))
+
+    def prepare(self) -> None:
+        """Put on disk whatever replaces a file, so that a power cut cannot lose both versions."""
+        self._written = [file for file in self._files.values() if os.path.exists(file.path)]
+        replacing = [file for file in self._written if os.path.exists(file.target)]
+        if len(replacing) <= _SYNC_THREADS // 2:
+            for file in replacing:
+                _sync(file)
+            return
+        # Flushes that wait together share the file system's journal writes.
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(_SYNC_THREADS) as pool:
+            list(pool.map(_sync, replacing))
+
+    def install(self) -> None:
+        """Put each file in its target's place, keeping the old one for `restore`."""
+        folders = {os.path.dirname(file.target) for file in self._written}
+        with exclusive(list(folders)[:_MOST_LOCKS]):
+            for step in (self._check_version, _back_up, self._install):
+                for file in self._written:
+                    try:
+                        step(file)
+                    except OSError as error:
+                        raise cannot_write(file.name, error) from None
+
+    def restore(self) -> None:
+        """Undo `install`. What cannot be undone stays in `installed`."""
+        for file in self.installed[::-1]:
+            try:
+                if not os.path.exists(file.backup):
+                    os.unlink(file.target)
+                elif file.in_place:
+                    _copy(file.backup, file.target)
+                else:
+                    os.replace(file.backup, file.target)
+                self.installed.remove(file)
+            except OSError as error:
+                self._warn(f"{file.name} could not be given its old contents: {error.strerror}")
+
+    def close(self) -> None:
+        """Remove what is still staged, and the folders that were made for nothing."""
+        for workspace in self._workspaces.values():
+            workspace.remove()
+        for folder in reversed(self._made_folders):
+            with suppress(OSError):
+                os.rmdir(folder)
+
+    def _new_file(self, name: str, target: str) -> StagedFile:
+        exists = os.path.exists(target)
+        if exists and not os.access(target, os.W_OK):
+            raise _os_error(errno.EACCES)
+        folder = os.path.dirname(target)
+        try:
+            return StagedFile(name, target, self._workspace(folder), in_place=False)
+        except OSError as error:
+            if not exists or error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS):
+                raise
+        return StagedFile(name, target, self._temporary_workspace(), in_place=True)
+
+    def _temporary_workspace(self) -> Workspace:
+        import tempfile
+
+        return self._workspace(tempfile.gettempdir())
+
+    def _workspace(self, folder: str) -> Workspace:
+        if folder not in self._workspaces:
+            self._make_folder(folder)
+            self._workspaces[folder] = Workspace(folder, locked=len(self._workspaces) < _MOST_LOCKS)
+        return self._workspaces[folder]
+
+    def _make_folder(self, folder: str) -> None:
+        if not os.path.exists(folder) and folder != os.path.dirname(folder):
+            self._make_folder(os.path.dirname(folder))
+            with suppress(FileExistsError):
+                os.mkdir(folder)
+                self._made_folders.append(folder)
+
+    def _check_version(self, file: StagedFile) -> None:
+        read = self._versions_read
+        if file.name not in read or read[file.name] == _version(file.target):
+            return
+        if file.inherited is None:
+            raise TableError(
+                f"{file.name} was changed by another program while this run was updating it",
+                None,
+                "That change is kept. Run again to write on top of it.",
+            )
+        # Another run has added to the same log: our text goes after its text.
+        merged = file.path + "+"
+        if os.path.exists(file.target):
+            _copy(file.target, merged)
+        _copy(file.path, merged, start=file.inherited, mode="ab")
+        os.replace(merged, file.path)
+        _sync(file)
+
+    def _install(self, file: StagedFile) -> None:
+        if not file.in_place:
+            try:
+                os.replace(file.path, file.target)
+                self.installed.append(file)
+                return
+            except OSError as error:
+                # A file mounted into a container, or another user's in a sticky folder.
+                if error.errno not in (errno.EBUSY, errno.EXDEV, errno.EPERM):
+                    raise
+            file.in_place = True
+            _back_up(file)
+        self._warn(
+            f"{file.name} cannot be replaced in one step where it is, so it is overwritten: "
+            "a kill at that moment would leave it incomplete"
+        )
+        self.installed.append(file)
+        _copy(file.path, file.target)
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A stream whose contents replace the file if the block ends well; `.gz` is compressed."""
+    name = os.fspath(path)
+    staging = Staging(warn=lambda message: None)
+    try:
+        direct = is_device(name)
+        staged = staging.scratch(name) if direct else staging.stage(name).path
+        with open(staged, "wb") as stream:
+            if name.lower().endswith(".gz"):
+                import gzip
+
+                with gzip.GzipFile("", "wb", 6, stream, mtime=0) as compressed:
+                    yield cast(BinaryIO, compressed)
+            else:
+                yield stream
+        if direct:
+            pour(staged, name, Devices())
+        staging.prepare()
+        staging.install()
+    except BaseException as error:
+        staging.restore()
+        if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
+            raise cannot_write(name, error) from None
+        raise
+    finally:
+        staging.close()
+
+
+def pour(path: str, device: str, devices: Devices) -> None:
+    """Send a finished file to a device, in whole lines so that no character is cut in two."""
+    try:
+        with open(path, "rb") as stream:
+            while block := stream.read(_BLOCK) + stream.readline():
+                devices.write(device, block)
+    finally:
+        devices.close()
+
+
+def _target(name: str) -> str:
+    """The file that a name leads to: a symbolic link stays, and its target is replaced."""
+    if not name or "\0" in name:
+        raise TableError(f"cannot write {name!r}: that is not a file name")
+    target = os.path.realpath(name)
+    if os.path.isdir(target) or not os.path.basename(name):
+        raise _os_error(errno.EISDIR)
+    with suppress(FileNotFoundError):
+        os.stat(target)  # reports a name that is too long, a loop of links, a file as a folder
+    return target
+
+
+def _os_error(code: int) -> OSError:
+    return OSError(code, os.strerror(code))
+
+
+def _version(path: str) -> tuple[int, ...] | None:
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _sync(file: StagedFile) -> None:
+    try:
+        with open(file.path, "r+b", buffering=0) as stream:
+            os.fsync(stream.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise cannot_write(file.name, error) from None
+
+
+def _back_up(file: StagedFile) -> None:
+    """Keep the target's contents, and hand its owner and permissions to its successor."""
+    try:
+        old = os.stat(file.target)
+    except FileNotFoundError:
+        return
+    if file.in_place:
+        with suppress(FileNotFoundError):
+            os.unlink(file.backup)  # a hard link would be overwritten with the target
+        _copy(file.target, file.backup)
+        return
+    try:
+        os.link(file.target, file.backup)
+    except OSError:
+        _copy(file.target, file.backup)
+        _copy_access(old, file.backup)
+    _copy_access(old, file.path)
+
+
+def _copy_access(old: os.stat_result, path: str) -> None:
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(path, -1, old.st_gid)
+            os.chown(path, old.st_uid, -1)
+    with suppress(OSError):
+        os.chmod(path, stat.S_IMODE(old.st_mode))
+
+
+def _copy(source: str, destination: str, *, start: int = 0, mode: str = "wb") -> int:
+    with open(source, "rb") as reader, open(destination, mode) as writer:
+        reader.seek(start)
+        while block := reader.read(_BLOCK):
+            writer.write(block)
+        return reader.tell() - start

@@ -1,0 +1,222 @@
+"""The unit of work: the files and transactions that a run keeps together, or not at all."""
+
+import os
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import FrameType
+from typing import NamedTuple, Self, TypeVar, cast
+
+from mathprog_core.errors import MathProgError, TableError
+from mathprog_core.redaction import redact
+from mathprog_core.tables.contract import Transaction
+from mathprog_core.tables.devices import Devices, is_device
+from mathprog_core.tables.failures import guarded
+from mathprog_core.tables.printing import Printing, encoded
+from mathprog_core.tables.staging import StagedFile, Staging, cannot_write, pour
+
+_Transaction = TypeVar("_Transaction", bound=Transaction)
+_MOST_NAMED = 5
+
+
+class Written(NamedTuple):
+    """A table and its number of rows, or a `printf` file and None."""
+
+    place: str
+    rows: int | None
+
+
+class Unit:
+    """Commits when its `with` block ends well, and otherwise rolls back.
+
+    Afterwards `committed` lists what has lasted. `standard_output` takes what is sent to
+    /dev/stdout, in place of `sys.stdout`.
+    """
+
+    def __init__(
+        self,
+        notify: Callable[[str], None],
+        standard_output: Callable[[str], None] | None = None,
+    ) -> None:
+        self.committed: list[Written] = []
+        self._notify = notify
+        self._warned: set[str] = set()
+        self._staging = Staging(self.warn)
+        self._printing = Printing(self._staging)
+        self._devices = Devices(standard_output)
+        self._destinations: dict[str, StagedFile | None] = {}  # None for a device
+        self._for_devices: dict[str, str] = {}
+        self._open: dict[Hashable, Transaction] = {}
+        self._lasting: list[object] = []
+        self._touched: list[object] = []
+        self._writes: list[tuple[Written, list[object]]] = []
+
+    def stage(self, path: str | Path) -> Path:
+        name = os.fspath(path)
+        self._printing.flush()
+        if file := self._destination(name):
+            self._touched.append(file)
+            return Path(file.path)
+        if name not in self._for_devices:
+            self._for_devices[name] = self._staging.scratch(name)
+        return Path(self._for_devices[name])
+
+    def current(self, path: str | Path) -> Path:
+        self._printing.flush()
+        self._devices.close()  # whoever reads that pipe may be the one to write this file
+        return Path(self._staging.current(os.fspath(path)))
+
+    def join(self, key: Hashable, begin: Callable[[], _Transaction]) -> _Transaction:
+        if key not in self._open:
+            self._open[key] = begin()
+        self._touched.append(self._open[key])
+        return cast(_Transaction, self._open[key])
+
+    def warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._notify(redact(message))
+
+    def write_text(self, name: str, text: str, *, append: bool) -> None:
+        if file := self._destination(name):
+            self._printing.write(file, text, append=append)
+        else:
+            with _writing_device(name):
+                self._devices.write(name, encoded(text))
+
+    def recorded(self, place: str, write: Callable[[], int]) -> None:
+        """Run a write that returns its number of rows, and note what it needs in order to last."""
+        self._touched = []
+        rows = write()
+        self._pour()
+        self._writes.append((Written(place, rows), self._touched))
+        self._touched = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind:
+            self.rollback()
+        else:
+            self.commit()
+
+    def commit(self) -> None:
+        try:
+            self._printing.flush()
+            for transaction in self._open.values():
+                with guarded(self._place_of(transaction), "commit"):
+                    transaction.prepare()
+            self._pour()
+            self._staging.prepare()
+        except BaseException:
+            self.rollback()
+            raise
+        with self._uninterrupted():
+            try:
+                # Files go first, because they can be put back if a database then refuses.
+                self._staging.install()
+                self._commit_transactions()
+            except BaseException as error:
+                self._undo()
+                if isinstance(error, MathProgError) and self.committed:
+                    places = _listed([written.place for written in self.committed])
+                    error.hints.append(f"Already committed, and not undone: {places}.")
+                raise
+            self._close()
+
+    def rollback(self) -> None:
+        with self._uninterrupted():
+            self._undo()
+
+    def _destination(self, name: str) -> StagedFile | None:
+        if name not in self._destinations:
+            direct = "\0" not in name and is_device(name)
+            self._destinations[name] = None if direct else self._staging.stage(name)
+        return self._destinations[name]
+
+    def _pour(self) -> None:
+        for name, path in list(self._for_devices.items()):
+            if os.path.exists(path):
+                del self._for_devices[name]
+                with _writing_device(name):
+                    pour(path, name, self._devices)
+
+    def _commit_transactions(self) -> None:
+        for key, transaction in list(self._open.items()):
+            with guarded(self._place_of(transaction), "commit"):
+                transaction.commit()
+            self._lasting.append(self._open.pop(key))
+
+    def _undo(self) -> None:
+        try:
+            self._staging.restore()
+            if kept := self._printing.keep_partial():
+                self.warn(f"the text printed so far is kept in {_listed(kept)}")
+            while self._open:
+                _, transaction = self._open.popitem()
+                try:
+                    with guarded(self._place_of(transaction), "roll back"):
+                        transaction.rollback()
+                except TableError as error:
+                    self.warn(error.message)
+        finally:
+            self._close()
+
+    def _close(self) -> None:
+        lasting = set(map(id, [*self._lasting, *self._staging.installed]))
+        self.committed = [
+            written for written, needs in self._writes if lasting.issuperset(map(id, needs))
+        ] + [Written(file.name, None) for file in self._printing.files if id(file) in lasting]
+        self._devices.close()
+        self._staging.close()
+
+    def _place_of(self, transaction: Transaction) -> str:
+        places = [done.place for done, needs in self._writes if id(transaction) in map(id, needs)]
+        return _listed(places) or "a transaction"
+
+    @contextmanager
+    def _uninterrupted(self) -> Iterator[None]:
+        """Hold back Ctrl-C and `kill` until the block ends. A second one is let through."""
+        if not (self._open or self._destinations):
+            yield
+            return
+        import signal
+
+        received: list[int] = []
+        handlers = {}
+
+        def release() -> None:
+            while handlers:
+                signal.signal(*handlers.popitem())
+            if received:
+                number = received[-1]
+                received.clear()
+                signal.raise_signal(number)
+
+        def hold(number: int, _: FrameType | None) -> None:
+            received.append(number)
+            if len(received) > 1:
+                release()
+
+        with suppress(ValueError):  # only the main thread gets signals, and may handle them
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if signal.getsignal(number) is not None:
+                    handlers[number] = signal.signal(number, hold)
+        try:
+            yield
+        finally:
+            release()
+
+
+@contextmanager
+def _writing_device(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise cannot_write(name, error) from None
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more

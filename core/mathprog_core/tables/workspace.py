@@ -1,0 +1,102 @@
+"""The hidden folder beside a run's output files, where their new contents wait.
+
+Its owner holds a lock for as long as it lives, so a later run can tell what a killed one left.
+"""
+
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+if sys.platform != "win32":
+    import fcntl
+
+_PREFIX = ".mathprog-io-"
+_LOCK = "lock"
+_ABANDONED_AFTER = 24 * 3600  # seconds; for a workspace whose lock says nothing
+
+
+class Workspace:
+    """`locked` costs a file descriptor, so a unit with very many folders goes without."""
+
+    def __init__(self, parent: str, *, locked: bool) -> None:
+        _remove_abandoned(parent)
+        self._path = os.path.join(parent, _PREFIX + os.urandom(6).hex())
+        self._lock: int | None = None
+        os.mkdir(self._path, 0o777 if sys.platform == "win32" else 0o700)
+        if locked:
+            with suppress(OSError):
+                self._lock = os.open(os.path.join(self._path, _LOCK), os.O_RDWR | os.O_CREAT, 0o600)
+                if sys.platform != "win32":
+                    fcntl.flock(self._lock, fcntl.LOCK_EX)
+                os.write(self._lock, b"1")  # from now on, a free lock means a dead owner
+        self._count = 0
+
+    def new_path(self, name: str) -> str:
+        """An unused path that ends as `name` does, since libraries go by the extension."""
+        self._count += 1
+        return os.path.join(self._path, f"{self._count}-{name[-50:]}")
+
+    def remove(self) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+        _remove(self._path)
+
+
+@contextmanager
+def exclusive(folders: list[str]) -> Iterator[None]:
+    """Keep other runs from committing to these folders, where the system has such locks."""
+    held = []
+    try:
+        if sys.platform != "win32":
+            for folder in sorted(folders):
+                with suppress(OSError):
+                    held.append(os.open(folder, os.O_RDONLY))
+                    _wait_for_lock(held[-1])
+        yield
+    finally:
+        for descriptor in held:
+            os.close(descriptor)
+
+
+def _wait_for_lock(descriptor: int) -> None:
+    # Bounded, because `flock FOLDER COMMAND` may hold this lock for the whole run.
+    if sys.platform != "win32":
+        for _ in range(500):
+            with suppress(BlockingIOError):
+                return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            time.sleep(0.01)
+
+
+def _remove_abandoned(parent: str) -> None:
+    with suppress(OSError):
+        for name in os.listdir(parent):
+            path = os.path.join(parent, name)
+            if name.startswith(_PREFIX) and not os.path.islink(path) and _is_abandoned(path):
+                _remove(path)
+
+
+def _is_abandoned(path: str) -> bool:
+    lock = os.path.join(path, _LOCK)
+    try:
+        if not os.path.exists(lock) or not os.path.getsize(lock):
+            return time.time() - os.path.getmtime(path) > _ABANDONED_AFTER
+        if sys.platform == "win32":
+            os.unlink(lock)  # refused while its owner has it open
+        else:
+            with open(lock, "r+b") as stream:
+                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
+
+
+def _remove(path: str) -> None:
+    with suppress(OSError):
+        # The lock goes last, so that a kill here leaves something that is still recognised.
+        for name in sorted(os.listdir(path), key=_LOCK.__eq__):
+            with suppress(OSError):
+                os.unlink(os.path.join(path, name))
+        os.rmdir(path)

@@ -1,0 +1,114 @@
+"""Finds the header and the delimiter: the first line that names the fields the model asks for."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from mathprog_drivers.csv.quoting import next_field, unquoted
+from mathprog_io.plugin import Table, TableError
+
+RECORD_NUMBER = "RECNO"
+
+_DELIMITERS = ",;\t|"
+_MOST_TITLE_LINES = 50
+_SEPARATOR_LINE = re.compile(rb'(?i)"?sep=([,;\t|: ])"?[,;\t]*\n')
+_BLANK_LINE = re.compile(rb'[ \t,;|"]*\n')
+
+
+class Header(NamedTuple):
+    """`cells` are the names as written. `start` and `end` are offsets in the file's text."""
+
+    cells: list[str]
+    delimiter: str
+    start: int
+    end: int
+
+    @property
+    def names(self) -> list[str]:
+        return [cell if (name := unquoted(cell)) is None else name for cell in self.cells]
+
+    @property
+    def filled(self) -> int:
+        return sum(bool(name.strip()) for name in self.names)
+
+
+def find_header(table: Table, data: bytes, delimiter: str | None) -> Header:
+    """If no line names every field, the likeliest header, for the message about it."""
+    start = 0
+    if separator := _SEPARATOR_LINE.match(data):
+        delimiter, start = delimiter or separator[1].decode(), separator.end()
+    wanted = {field.strip().casefold() for field in table.fields if field != RECORD_NUMBER}
+
+    def score(header: Header) -> tuple[int, int]:
+        found = len(wanted.intersection(name.strip().casefold() for name in header.names))
+        # As for glpsol, commas decide wherever they give the fields.
+        return found, (1 << 30 if wanted and header.delimiter == "," and found else header.filled)
+
+    def best_reading(offset: int) -> Header:
+        first = _record(data, offset, delimiter or ",")
+        if delimiter or (wanted and is_complete(first)):
+            return first
+        others = [_record(data, offset, other) for other in _DELIMITERS[1:]]
+        return max([first, *others], key=score)
+
+    def is_complete(header: Header) -> bool:
+        return score(header)[0] == len(wanted)
+
+    above: list[Header] = []
+    comments: list[int] = []
+    lines = _line_starts(data, start)
+    for offset in lines:
+        if data.startswith(b"#", offset):
+            comments.append(offset)
+            continue
+        header = best_reading(offset)
+        if is_complete(header):
+            # A title may happen to be the one field's name.
+            if header.filled == 1 and (following := next(lines, None)) is not None:
+                below = best_reading(following)
+                if below.filled > 1 and is_complete(below):
+                    header = below
+            _warn_of_skipped_rows(table, data, above, header)
+            return header
+        above.append(header)
+        if len(above) > _MOST_TITLE_LINES:
+            break
+    for offset in reversed(comments):  # "# a,b" is how NumPy writes a header
+        header = best_reading(offset + (2 if data.startswith(b"# ", offset) else 1))
+        if is_complete(header) and (not above or offset < above[0].start):
+            return header
+    if not above:
+        raise TableError(f"{table.location} is empty: it has no header line")
+    # Never the last line: that would make a table with rows look like one without.
+    return max(above[:-1] or above, key=lambda header: (score(header)[0], header.filled))
+
+
+def _line_starts(data: bytes, start: int) -> Iterator[int]:
+    """Of the lines that are not blank."""
+    while start < len(data):
+        if not _BLANK_LINE.match(data, start):
+            yield start
+        start = data.index(b"\n", start) + 1
+
+
+def _record(data: bytes, start: int, delimiter: str) -> Header:
+    end = data.index(b"\n", start)
+    line = data[start:end].decode()
+    if '"' not in line and "'" not in line:
+        return Header(line.split(delimiter), delimiter, start, end + 1)
+    cells = []
+    for match in next_field(delimiter).finditer(data, start):
+        cells.append(match[1].decode())
+        end = match.end()
+        if match[2] == b"\n":
+            break
+    return Header(cells, delimiter, start, end)
+
+
+def _warn_of_skipped_rows(table: Table, data: bytes, above: list[Header], header: Header) -> None:
+    if any(line.filled >= header.filled for line in above):
+        line = data.count(b"\n", 0, header.start) + 1
+        table.unit.warn(
+            f"{table.location}: line {line} is taken as the header, and the lines above it are "
+            "skipped. Begin those with # if they are titles."
+        )

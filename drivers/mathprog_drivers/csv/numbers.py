@@ -1,0 +1,79 @@
+"""Numbers as people write them: with a decimal point or comma, and with grouped thousands."""
+
+import re
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property
+
+PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+class AmbiguousNumber(Exception):
+    """The text is one number with a decimal point, and another with a decimal comma."""
+
+    def __init__(self, text: str, with_point: float, with_comma: float) -> None:
+        self.text = text
+        self.with_point = with_point
+        self.with_comma = with_comma
+
+
+@cache
+def _pattern(mark: str) -> re.Pattern[str]:
+    groupers = "[" + ("," if mark == "." else ".") + " '\u2019\u00a0\u202f\u2009]"
+    grouped = rf"[1-9]\d{{0,2}}({groupers})(?:\d{{3}}\1|(?:\d\d\1)+)?(?:\d{{3}}\1)*\d{{3}}"
+    body = rf"(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+"
+    return re.compile(rf"[+-]?(?:{body})(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+def parsed(text: str, mark: str) -> float | None:
+    """The number that `text` is if `mark` is the decimal mark."""
+    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    if not (match := _pattern(mark).fullmatch(text)):
+        return None
+    return float((text.replace(match[1], "") if match[1] else text).replace(",", "."))
+
+
+class Notation:
+    """A file's decimal mark. `numeric_texts` gives the values of its numeric fields, which are
+    looked at only when a value such as 1,234 cannot be read without them."""
+
+    def __init__(
+        self, given: str | None, delimiter: str, numeric_texts: Callable[[], Iterable[list[str]]]
+    ) -> None:
+        self._given = given
+        self._delimiter = delimiter
+        self._numeric_texts = numeric_texts
+
+    @cached_property
+    def mark(self) -> str | None:
+        """What the option says, or the file's values where they agree."""
+        if self._given:
+            return self._given
+        for texts in self._numeric_texts():
+            shown = set()
+            for text in texts:
+                with_point, with_comma = parsed(text, "."), parsed(text, ",")
+                if (with_point is None) != (with_comma is None):
+                    shown.add("." if with_comma is None else ",")
+            if shown:
+                return shown.pop() if len(shown) == 1 else None
+        return None
+
+    @cached_property
+    def plain_mark(self) -> str | None:
+        """The mark that needs no second thought. With commas between fields it is glpsol's."""
+        if self._given or self._delimiter == ",":
+            return self._given or "."
+        return self.mark or (None if self._delimiter == ";" else ".")
+
+    def number(self, text: str) -> float | None:
+        """Raises `AmbiguousNumber` if nothing settles which number `text` is."""
+        if self._given:
+            return parsed(text, self._given)
+        if self.plain_mark == "." and PLAIN.fullmatch(text.strip()):
+            return float(text)
+        with_point, with_comma = parsed(text, "."), parsed(text, ",")
+        if with_point is None or with_comma is None or with_point == with_comma:
+            return with_comma if with_point is None else with_point
+        if self.mark is None:
+            raise AmbiguousNumber(text, with_point, with_comma)
+        return with_point if self.mark == "." else with_comma

@@ -1,0 +1,68 @@
+"""Reads a CSV file as batches. Only the columns that the model asks for are interpreted."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mathprog_drivers.csv.columns import ColumnReader
+from mathprog_drivers.csv.decoding import load
+from mathprog_drivers.csv.header import RECORD_NUMBER, Header, find_header
+from mathprog_drivers.csv.numbers import Notation
+from mathprog_drivers.csv.packed import distinct_texts
+from mathprog_drivers.csv.quoting import unquoted
+from mathprog_drivers.csv.scanning import Array, scan
+from mathprog_drivers.csv.settings import Settings
+from mathprog_io.plugin import Batch, Table, TableError
+
+
+def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
+    data = load(table, settings.encoding).data
+    header = find_header(table, data, settings.delimiter)
+    if not data[header.end : header.end + 64].strip() and not data[header.end :].strip():
+        return
+    names = header.names
+    counted = RECORD_NUMBER in table.fields and RECORD_NUMBER not in names
+    try:
+        columns = table.match(names)
+    except TableError as error:
+        raise TableError(f"{table.location}: {error.message}", None, *error.hints) from None
+    if counted:
+        columns.pop(RECORD_NUMBER, None)
+    if len(columns) + counted < len(table.fields):
+        # The core words the error, and a missing field explains more than a row's length would.
+        if data[header.end :].strip(b" \t\n" + header.delimiter.encode()):
+            names += [RECORD_NUMBER] * counted
+            yield Batch(names, [[0]] * len(names))
+        return
+    numeric = [columns[field] for field in table.numeric if field in columns]
+    notation = notation_of(table, settings, data, header, numeric)
+    readers = [
+        ColumnReader(table, field, at, header.cells[at], notation, field in settings.text_fields)
+        for field, at in columns.items()
+    ]
+    records = 0
+    for block in scan(table.location, data, header):
+        values: list[Any] = [reader.read(block) for reader in readers]
+        first, records = records + 1, records + len(block.firsts)
+        if counted:
+            values.append(np.arange(first, records + 1))
+        yield Batch([*columns, *[RECORD_NUMBER] * counted], values, partial(_line, block.lines))
+
+
+def notation_of(
+    table: Table, settings: Settings, data: bytes, header: Header, columns: Sequence[int]
+) -> Notation:
+    """The decimal mark, as the option gives it or as these columns show it."""
+
+    def numeric_texts() -> Iterator[list[str]]:
+        for block in scan(table.location, data, header):
+            texts = [text for column in columns for text in distinct_texts(block.cells(column))[0]]
+            yield [unquoted(text) or text for text in texts if "." in text or "," in text]
+
+    return Notation(settings.decimal, header.delimiter, numeric_texts)
+
+
+def _line(lines: "Array | range", record: int) -> str:
+    return f"line {lines[record]}"

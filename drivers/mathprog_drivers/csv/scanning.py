@@ -1,0 +1,160 @@
+"""Cuts the text below the header into records and fields, a block at a time, with NumPy."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from mathprog_drivers.csv.header import Header
+from mathprog_drivers.csv.quoting import quoted_fields
+from mathprog_io.plugin import TableError
+
+Array: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
+
+BLOCK_SIZE = 1 << 19  # bytes; a block's arrays then stay in the processor's cache
+LONGEST_PACKED = 64
+"""Fields up to this many bytes are handled as machine words."""
+
+_LINE_FEED, _QUOTE, _APOSTROPHE, _SPACE, _TAB = b"\n\"' \t"
+
+
+class Cells(NamedTuple):
+    """One field of each record, as written: `text[starts[k]:ends[k]]`. Zeros pad `text`."""
+
+    text: bytes
+    starts: Array
+    ends: Array
+
+
+class Block(NamedTuple):
+    """`edges[firsts[k] + c]` is the offset of the delimiter or line feed before record k's
+    field c. `lines` says on which line of the file each record begins."""
+
+    text: bytes
+    edges: Array
+    firsts: Array
+    lines: "Array | range"
+
+    def cells(self, column: int) -> Cells:
+        before = self.firsts + column
+        return Cells(self.text, self.edges[before] + 1, self.edges[before + 1])
+
+
+class _Unclosed(Exception):
+    def __init__(self, offset: int) -> None:
+        self.offset = offset
+
+
+def scan(name: str, data: bytes, header: Header) -> Iterator[Block]:
+    """Blank records are left out. Every other one has all the named columns."""
+    named = max((n + 1 for n, title in enumerate(header.names) if title.strip()), default=1)
+    scanner = _Scanner(name, header.delimiter, named, len(header.cells))
+    start, size = header.end, BLOCK_SIZE
+    line = data.count(b"\n", 0, start) + 1
+    while start < len(data):
+        end = data.find(b"\n", start + size) + 1 or len(data)
+        try:
+            block, line_count = scanner.block(data[start:end], line)
+        except _Unclosed as unclosed:
+            if end < len(data):  # it may close further on
+                size *= 2
+                continue
+            offset = start + unclosed.offset
+            shown = data[offset : data.index(b"\n", offset)].decode()[:40]
+            line += data.count(b"\n", start, offset)
+            raise TableError(
+                f"{name}, line {line}: the quote that opens {shown} is not closed at the "
+                "end of a field",
+                None,
+                'Close it, and write a quote inside a quoted field twice: "5"" pipe".',
+            ) from None
+        if len(block.firsts):
+            yield block
+        start, size, line = end, BLOCK_SIZE, line + line_count
+
+
+class _Scanner:
+    """A record has from `fewest` to `most` fields, and any number of empty ones after those."""
+
+    def __init__(self, name: str, delimiter: str, fewest: int, most: int) -> None:
+        self._name = name
+        self._delimiter = delimiter
+        self._separator = ord(delimiter)
+        self._fewest = fewest
+        self._most = most
+
+    def block(self, text: bytes, first_line: int) -> tuple[Block, int]:
+        # A line feed in front gives the first field an edge like any other's.
+        padded = b"".join((b"\n", text, bytes(LONGEST_PACKED + 8)))
+        chars = np.frombuffer(padded, np.uint8, len(text) + 1)
+        is_line_feed = chars == _LINE_FEED
+        line_count = int(np.count_nonzero(is_line_feed)) - 1
+        edges = (is_line_feed | (chars == self._separator)).nonzero()[0]
+        if b'"' in text or b"'" in text:
+            edges = self._outside_quotes(padded, chars, edges)
+        breaks = is_line_feed[edges].nonzero()[0]
+        firsts, counts = breaks[:-1], breaks[1:] - breaks[:-1]
+        lines: Array | range = range(first_line, first_line + line_count)
+        if len(firsts) < line_count:  # some field holds a line end
+            lines = is_line_feed.nonzero()[0].searchsorted(edges[firsts]) + first_line
+        leading = chars[edges[firsts] + 1]
+        if ((leading <= _SPACE) | (leading == self._separator)).any():
+            is_ink = (chars != _SPACE) & (chars != _TAB) & (chars != self._separator)
+            filled = np.logical_or.reduceat(is_ink & ~is_line_feed, edges[firsts])
+            firsts, counts, lines = firsts[filled], counts[filled], np.asarray(lines)[filled]
+        block = Block(padded, edges, firsts, lines)
+        self._check_counts(block, counts)
+        return block, line_count
+
+    def _outside_quotes(self, text: bytes, chars: Array, edges: Array) -> Array:
+        """Quotes simply pair up in a well-formed file. Any other needs the full rules."""
+        quotes = (chars == _QUOTE).nonzero()[0]
+        if len(quotes) % 2 == 0:
+            before, after = chars[quotes[::2] - 1], chars[quotes[1::2] + 1]
+            if self._are_boundaries(before) and self._are_boundaries(after):
+                outside = edges[quotes.searchsorted(edges) & 1 == 0]
+                if b"'" not in text or not self._may_open_with_apostrophe(text, chars, outside):
+                    return outside
+        limits = []
+        for match in quoted_fields(self._delimiter).finditer(text, 0, len(chars)):
+            if match[1]:
+                raise _Unclosed(match.start() - 1)
+            limits += match.span()
+        return edges[np.searchsorted(limits, edges, side="right") & 1 == 0]
+
+    def _are_boundaries(self, chars: Array) -> bool:
+        return bool(((chars == self._separator) | (chars == _LINE_FEED) | (chars == _QUOTE)).all())
+
+    def _may_open_with_apostrophe(self, text: bytes, chars: Array, edges: Array) -> bool:
+        leading = chars[edges[:-1] + 1]
+        return bool((leading == _APOSTROPHE).any() or (b" '" in text and (leading == _SPACE).any()))
+
+    def _check_counts(self, block: Block, counts: Array) -> None:
+        wrong = counts < self._fewest
+        if (long := (counts > self._most).nonzero()[0]).size:
+            starts = block.edges[block.firsts[long] + self._most]
+            ends = block.edges[block.firsts[long] + counts[long]]
+            for place in (ends - starts > counts[long] - self._most).nonzero()[0]:
+                surplus = block.text[starts[place] : ends[place]]
+                if surplus.strip(b' \t"' + self._delimiter.encode()):
+                    wrong[long[place]] = True
+                    break
+        if wrong.any():
+            record = int(wrong.argmax())
+            raise self._wrong_count(block, record, int(counts[record]))
+
+    def _wrong_count(self, block: Block, record: int, count: int) -> TableError:
+        first = block.firsts[record]
+        text = block.text[block.edges[first] + 1 : block.edges[first + count]].decode()
+        if count > self._most:
+            hint = f"A value that holds {self._delimiter!r} needs double quotes around it."
+        elif text.startswith("#"):
+            hint = "A line that begins with # is a comment only above the header."
+        else:
+            hint = f"A field with no value still needs its {self._delimiter!r}."
+        return TableError(
+            f"{self._name}, line {block.lines[record]}: {count} field{'s' * (count != 1)} where "
+            f"the header has {self._most if count > self._most else self._fewest}: {text[:80]!r}",
+            None,
+            hint,
+        )
