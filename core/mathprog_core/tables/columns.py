@@ -90,7 +90,7 @@ def to_codes(
         numbers[absent] = 0
         codes = symbols.encode_numbers(numbers)
         codes[absent] = NO_VALUE
-        may_round = values.dtype.kind in "iu" and (abs(numbers) >= _EXACT_BELOW).any()
+        may_round = values.dtype.kind in "iu" and bool((abs(numbers) >= _EXACT_BELOW).any())
     elif set(map(type, values)) <= {str}:
         codes, may_round = symbols.encode_texts(values), False
     else:

@@ -1,5 +1,7 @@
 """The evaluator's link to the outside: runs table statements through drivers, and keeps text."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FrameType
-from typing import NamedTuple, Self, TypeVar, cast
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.redaction import redact
@@ -184,7 +184,7 @@ class Unit:
         import signal
 
         received: list[int] = []
-        handlers = {}
+        handlers: dict[int, Any] = {}
 
         def release() -> None:
             while handlers:

@@ -112,15 +112,16 @@ class _Scanner:
         if len(quotes) % 2 == 0:
             before, after = chars[quotes[::2] - 1], chars[quotes[1::2] + 1]
             if self._are_boundaries(before) and self._are_boundaries(after):
-                outside = edges[quotes.searchsorted(edges) & 1 == 0]
+                outside: Array = edges[quotes.searchsorted(edges) & 1 == 0]
                 if b"'" not in text or not self._may_open_with_apostrophe(text, chars, outside):
                     return outside
-        limits = []
+        limits: list[int] = []
         for match in quoted_fields(self._delimiter).finditer(text, 0, len(chars)):
             if match[1]:
                 raise _Unclosed(match.start() - 1)
             limits += match.span()
-        return edges[np.searchsorted(limits, edges, side="right") & 1 == 0]
+        outside = edges[np.array(limits, np.intp).searchsorted(edges, "right") & 1 == 0]
+        return outside
 
     def _are_boundaries(self, chars: Array) -> bool:
         return bool(((chars == self._separator) | (chars == _LINE_FEED) | (chars == _QUOTE)).all())
