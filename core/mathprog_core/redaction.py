@@ -10,7 +10,9 @@ from itertools import accumulate
 
 _Range = tuple[int, int]
 
-_KEY = r"(?:pwd|passw(?:or)?d\d?|passphrase|secret|token|(?:api|access|account)_?key|(?<![a-z])pass)"
+_KEY = (
+    r"(?:pwd|passw(?:or)?d\d?|passphrase|secret|token|(?:api|access|account)_?key|(?<![a-z])pass)"
+)
 _CLUE = rf"(?i)://|{_KEY}|identified"
 _QUOTED = r"""'(?:[^'\\\n]|\\.|'')*+'?|"(?:[^"\\\n]|\\.|"")*+"?"""
 _BRACED = r"\{(?:[^}\n]|\}\})*+\}?"

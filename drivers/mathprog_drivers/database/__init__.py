@@ -1,0 +1,1 @@
+"""What the ODBC, MySQL and SQL drivers share: everything but their names."""

@@ -1,0 +1,80 @@
+"""The driver behind the names ODBC, MySQL and SQL. The connection decides which library serves."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from mathprog_drivers.database.address import parse_address
+from mathprog_drivers.database.reading import read_table
+from mathprog_drivers.database.script import Lexicon, Script, parse_script
+from mathprog_drivers.database.session import Session, join_session
+from mathprog_drivers.database.writing import Writer, written_table
+from mathprog_io.plugin import Batch, Driver, Option, Table, TableError
+
+ARGUMENTS = "[OPTION=VALUE]... [STATEMENT;]... (TABLE | QUERY | TEMPLATE)"
+
+
+class DatabaseDriver(Driver):
+    options = (
+        Option(
+            "trim", "Whether trailing spaces are cut from text that is read", "yes", ("yes", "no")
+        ),
+        Option(
+            "encoding", "The encoding of text in an ODBC driver that does not use the usual one"
+        ),
+    )
+    modes = ("append", "replace", "merge")
+    uses_connection = True
+
+    def read(self, table: Table) -> Iterator[Batch]:
+        with self._opened(table, "read") as (session, script):
+            yield from read_table(session, table, script)
+
+    def write(self, table: Table, batches: Iterable[Batch]) -> None:
+        with self._opened(table, "write") as (session, script):
+            Writer(session, table, script, self.describe(table)).write(batches)
+
+    def probe(self, table: Table) -> None:
+        with self._opened(table, "write") as (session, script):
+            Writer(session, table, script, self.describe(table)).probe()
+
+    def describe(self, table: Table) -> str:
+        database = repr(parse_address(table.location))
+        try:
+            name = written_table(parse_script(table.arguments, Lexicon()).last)
+        except TableError:
+            name = None  # Reported later, when the database's own rules of quoting are known.
+        return f"table {name} in {database}" if name else database
+
+    @contextmanager
+    def _opened(self, table: Table, action: str) -> Iterator[tuple[Session, Script]]:
+        """Gives every failure inside the table's place, and takes the password out of it."""
+        address = parse_address(table.location)
+        creates = action == "write" or any(
+            re.match(r"(?i)\s*CREATE\s+TABLE", a) for a in table.arguments
+        )
+        try:
+            session = join_session(table, address, create=creates)
+            try:
+                script = parse_script(table.arguments, session.link.dialect.lexicon)
+                if script.lost_in_comment:
+                    table.unit.warn(
+                        f"{self.describe(table)}: '{script.lost_in_comment}' is part of the comment"
+                        " before it, as arguments are joined on one line. Use /* ... */."
+                    )
+                yield session, script
+            except session.link.errors as error:
+                raise TableError(session.link.explain(error)) from None
+        except TableError as error:
+            if error.span:
+                raise
+            reason, *hints = (_without(address.secrets, t) for t in (error.message, *error.hints))
+            message = f"cannot {action} {self.describe(table)}: {reason}"
+            raise TableError(message, None, *hints) from None
+
+
+def _without(secrets: list[str], text: str) -> str:
+    """A library may quote any part of a connection that it did not understand."""
+    for secret in filter(None, secrets):
+        text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
+    return text

@@ -1,0 +1,28 @@
+"""One open connection, through whichever library suits its address."""
+
+from mathprog_drivers.database.address import Address, OdbcString
+from mathprog_drivers.database.links.base import Link
+
+
+def connect(address: Address, *, create: bool, encoding: str | None) -> Link:
+    """`create` allows a missing SQLite file to be made.
+
+    SQLAlchemy takes longer to import than most runs take in all, so plain SQLite and MySQL
+    addresses go straight to the library that it would choose.
+    """
+    if isinstance(address, OdbcString):
+        from mathprog_drivers.database.links.odbc import connect_odbc
+
+        return connect_odbc(address, create=create, encoding=encoding)
+    if address.scheme in ("sqlite", "sqlite+pysqlite"):
+        from mathprog_drivers.database.links.sqlite import connect_sqlite
+
+        return connect_sqlite(address, create=create)
+    is_mysql = address.scheme.removesuffix("+pymysql") in ("mysql", "mariadb")
+    if is_mysql and dict(address.query).keys() <= {"unix_socket"}:
+        from mathprog_drivers.database.links.mysql import connect_mysql
+
+        return connect_mysql(address)
+    from mathprog_drivers.database.links.alchemy import connect_alchemy
+
+    return connect_alchemy(address)

@@ -1,0 +1,119 @@
+"""Any database that SQLAlchemy has a dialect for. Our SQL goes to the library beneath it as is,
+because SQLAlchemy's `text()` would take `:name` in a string for a parameter."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import sqlalchemy
+from sqlalchemy.exc import NoSuchModuleError, NoSuchTableError, SQLAlchemyError
+
+from mathprog_drivers.database.address import Url
+from mathprog_drivers.database.columns import Column, declared_column
+from mathprog_drivers.database.dialects import Dialect, known_dialect
+from mathprog_drivers.database.links.base import Link, one_line
+from mathprog_io.plugin import TableError
+
+_DEFAULT_LIBRARIES = {
+    "postgres": "postgresql+psycopg",
+    "postgresql": "postgresql+psycopg",
+    "mysql": "mysql+pymysql",
+    "mariadb": "mysql+pymysql",
+}
+_PACKAGES = {
+    "psycopg": "'psycopg[binary]'",
+    "psycopg2": "psycopg2-binary",
+    "MySQLdb": "mysqlclient",
+}
+
+
+class AlchemyLink(Link):
+    def __init__(self, owner: sqlalchemy.Connection) -> None:
+        self._owner = owner
+        library: Any = owner.dialect.loaded_dbapi
+        dialect = known_dialect(owner.dialect.name)
+        connection = owner.connection.dbapi_connection
+        super().__init__(
+            connection,
+            dialect or _reported_dialect(owner.dialect),
+            library.Error,
+            library.paramstyle,
+        )
+        self.errors += (SQLAlchemyError,)
+        if dialect is None:
+            self.values_per_statement = 0
+
+    def catalogue(self, table: Sequence[str]) -> list[Column]:
+        try:
+            found = sqlalchemy.inspect(self._owner).get_columns(
+                table[-1], ".".join(table[:-1]) or None
+            )
+        except NoSuchTableError:
+            return []
+        dialect: Any = self._owner.dialect
+        stored = dialect.denormalize_name if dialect.requires_name_normalize else str
+        # The standard's FLOAT, unlike MySQL's, is a double.
+        return [
+            declared_column(stored(c["name"]), str(c["type"]).replace("FLOAT", "DOUBLE"))
+            for c in found
+        ]
+
+    def close(self) -> None:
+        super().close()
+        with suppress(Exception):
+            self._owner.invalidate()
+
+
+def connect_alchemy(url: Url) -> Link:
+    owner = _open(url._replace(scheme=_DEFAULT_LIBRARIES.get(url.scheme, url.scheme)))
+    if owner.dialect.driver not in ("psycopg", "pymysql"):
+        return AlchemyLink(owner)
+    connection = owner.connection.dbapi_connection
+    owner.detach()
+    if owner.dialect.driver == "psycopg":
+        from mathprog_drivers.database.links.postgresql import PostgreSqlLink
+
+        return PostgreSqlLink(connection)
+    from mathprog_drivers.database.links.mysql import MySqlLink
+
+    return MySqlLink(connection)
+
+
+def _open(url: Url) -> sqlalchemy.Connection:
+    query: dict[str, Any] = {}
+    if url.scheme == "postgresql+psycopg":
+        query = {"client_encoding": "utf8", "connect_timeout": "30"}
+    for key in dict(url.query):
+        values = tuple(value for other, value in url.query if other == key)
+        query[key] = values if len(values) > 1 else values[0]
+    try:
+        address = sqlalchemy.URL.create(*url[:-1], query=query)
+        return sqlalchemy.create_engine(address, poolclass=sqlalchemy.NullPool).connect()
+    except NoSuchModuleError:
+        raise TableError(
+            f"SQLAlchemy has no dialect for {url.scheme}://",
+            None,
+            "It has sqlite, postgresql, mysql, mariadb, mssql and oracle; for another database,"
+            " install its SQLAlchemy dialect.",
+        ) from None
+    except ImportError as error:
+        missing = (error.name or url.scheme.rpartition("+")[2]).partition(".")[0]
+        raise TableError(
+            f"the library for {url.scheme}:// cannot be loaded: {one_line(str(error))}",
+            None,
+            f"Install it: pip install {_PACKAGES.get(missing, missing)}",
+        ) from None
+    except Exception as error:  # A library may raise anything for a URL's options.
+        cause = getattr(error, "orig", None) or error
+        raise TableError(f"cannot connect: {one_line(str(cause))}") from None
+
+
+def _reported_dialect(dialect: sqlalchemy.Dialect) -> Dialect:
+    names = dialect.identifier_preparer
+    return Dialect(
+        quotes=names.initial_quote + names.final_quote,
+        fold=str.upper if dialect.requires_name_normalize else str,
+        text_type=sqlalchemy.Unicode(1000).compile(dialect),
+        number_type=sqlalchemy.Double().compile(dialect),
+        ddl_commits=dialect.name not in ("mssql", "duckdb"),
+    )

@@ -1,0 +1,128 @@
+"""What we need of a connection, in terms of Python's database API."""
+
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+from mathprog_drivers.database.columns import Column
+from mathprog_drivers.database.dialects import Dialect, Identity
+from mathprog_drivers.database.script import Statement
+from mathprog_io.plugin import TableError
+
+ROWS_AT_ONCE = 50_000
+
+Row = Sequence[Any]
+
+
+class Block(NamedTuple):
+    """Some rows of a result. A column is a list of the library's values, or a float64 array."""
+
+    names: list[str]
+    columns: list[Any]
+
+
+class Link:
+    """A connection that is not in autocommit mode. `errors` are its library's exceptions."""
+
+    values_per_statement = 2000
+    """The most parameters in one INSERT of many rows; 0 if `execute_many` is quicker."""
+
+    def __init__(
+        self, connection: Any, dialect: Dialect, error: type[Exception], paramstyle: str
+    ) -> None:
+        self.connection = connection
+        self.dialect = dialect
+        self.errors: tuple[type[Exception], ...] = (error, UnicodeError, OSError)
+        self._paramstyle = paramstyle
+
+    def set_up(self) -> Identity | None:
+        return self.dialect.set_up(self)
+
+    def with_marks(self, pieces: Sequence[str]) -> str:
+        """SQL with the library's mark for a parameter between each two pieces."""
+        if self._paramstyle == "qmark":
+            return "?".join(pieces)
+        if self._paramstyle in ("format", "pyformat"):
+            return "%s".join(piece.replace("%", "%%") for piece in pieces)
+        sign = "$" if self._paramstyle == "numeric_dollar" else ":"
+        return pieces[0] + "".join(f"{sign}{k}{piece}" for k, piece in enumerate(pieces[1:], 1))
+
+    def execute(self, sql: str, values: Row = ()) -> list[Row]:
+        with self.cursor() as cursor:
+            cursor.execute(sql, values) if values else cursor.execute(sql)
+            return list(cursor.fetchall()) if cursor.description else []
+
+    def execute_many(self, sql: str, rows: Sequence[Row]) -> None:
+        with self.cursor() as cursor:
+            cursor.executemany(sql, rows)
+
+    def copy(self, table: str, columns: str, rows: Sequence[Row]) -> bool:
+        """Load rows by a route quicker than INSERT, or return False if there is none."""
+        return False
+
+    def select(self, query: Statement) -> Generator[Block, None, None]:
+        """The result, in one block or more."""
+        with self.cursor() as cursor:
+            cursor.execute(query.text)
+            yield from self.blocks(cursor)
+
+    def blocks(self, cursor: Any) -> Iterator[Block]:
+        names = result_names(cursor)
+        while True:
+            # No row outlives its turn, so the garbage collector has nothing to walk through.
+            cells = list(chain.from_iterable(self.fetch(cursor)))
+            yield Block(names, [cells[k :: len(names)] for k in range(len(names))])
+            if len(cells) < ROWS_AT_ONCE * len(names):
+                return
+
+    def fetch(self, cursor: Any) -> Iterator[Row]:
+        return islice(iter(cursor.fetchone, None), ROWS_AT_ONCE)
+
+    @contextmanager
+    def cursor(self, *arguments: Any) -> Iterator[Any]:
+        cursor = self.connection.cursor(*arguments)
+        try:
+            yield cursor
+        except BaseException:
+            with suppress(Exception):  # The connection may be gone, and the first fault matters.
+                cursor.close()
+            raise
+        cursor.close()
+
+    def catalogue(self, table: Sequence[str]) -> list[Column]:
+        """The library's list of a table's columns, for a database with no dialect of its own."""
+        return []
+
+    def begin(self, *, writing: bool) -> None:
+        """Most libraries begin a transaction by themselves."""
+
+    def run_setting(self, statement: Statement) -> bool:
+        """Run a statement that configures the connection and needs care, if it is one."""
+        return False
+
+    def check_writable(self) -> None:
+        """Raise if writing is bound to fail."""
+
+    def commit(self) -> None:
+        self.connection.commit()
+
+    def close(self) -> None:
+        """Close, which undoes what is not committed. Never fails."""
+        with suppress(Exception):
+            self.connection.rollback()
+        with suppress(Exception):
+            self.connection.close()
+
+    def explain(self, error: Exception) -> str:
+        return one_line(str(error)) or type(error).__name__
+
+
+def result_names(cursor: Any) -> list[str]:
+    if not cursor.description:
+        raise TableError("the last SQL statement gives no result to read")
+    return [column[0] for column in cursor.description]
+
+
+def one_line(message: str) -> str:
+    return " ".join(message.split())

@@ -1,0 +1,73 @@
+"""MySQL and MariaDB through PyMySQL."""
+
+import os
+from collections.abc import Generator
+from contextlib import suppress
+from typing import Any
+
+import pymysql
+from pymysql.cursors import SSCursor
+
+from mathprog_drivers.database.address import Url
+from mathprog_drivers.database.dialects import MySql
+from mathprog_drivers.database.links.base import Block, Link, one_line, result_names
+from mathprog_drivers.database.links.mysql_rows import can_read_in_bulk, read_in_bulk
+from mathprog_drivers.database.script import Statement
+from mathprog_io.plugin import TableError
+
+_USUAL_SOCKETS = ("/run/mysqld/mysqld.sock", "/var/lib/mysql/mysql.sock", "/tmp/mysql.sock")
+
+
+class MySqlLink(Link):
+    values_per_statement = 20_000
+
+    def __init__(self, connection: Any) -> None:
+        super().__init__(connection, MySql(), pymysql.Error, "format")
+
+    def select(self, query: Statement) -> Generator[Block, None, None]:
+        with self.cursor(SSCursor) as cursor:
+            cursor.execute(query.text)
+            names = result_names(cursor)
+            # After a procedure's rows come more results, which only PyMySQL can follow.
+            if query.only_reads and can_read_in_bulk(self.connection):
+                for columns in read_in_bulk(self.connection):
+                    yield Block(names, columns)
+            else:
+                yield from self.blocks(cursor)
+
+    def close(self) -> None:
+        """The server rolls back. Asking it to would first mean reading a pending result."""
+        with suppress(Exception):
+            self.connection.close()
+
+    def explain(self, error: Exception) -> str:
+        return _explain(error)
+
+
+def connect_mysql(url: Url) -> MySqlLink:
+    try:
+        connection = pymysql.connect(
+            host=url.host,
+            port=url.port or 0,
+            user=url.user,
+            password=(url.password or "").encode(errors="surrogateescape"),
+            database=url.database,
+            unix_socket=dict(url.query).get("unix_socket") or _local_socket(url),
+            charset="utf8mb4",
+        )
+    except (pymysql.Error, OSError, ValueError, RuntimeError) as error:
+        raise TableError(f"cannot connect: {_explain(error)}") from None
+    return MySqlLink(connection)
+
+
+def _local_socket(url: Url) -> str | None:
+    """To MySQL's own client library, which glpsol uses, localhost means the server's socket."""
+    if url.host not in (None, "localhost") or url.port:
+        return None
+    return os.environ.get("MYSQL_UNIX_PORT") or next(filter(os.path.exists, _USUAL_SOCKETS), None)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, pymysql.Error) and len(error.args) == 2:
+        return one_line(str(error.args[1])) or "the connection to the server is closed"
+    return one_line(str(error))

@@ -1,0 +1,152 @@
+"""Decodes a MySQL result a column at a time, several times faster than PyMySQL's row by row.
+
+A row is a packet: three bytes of length, one of sequence number, then each value as text after
+its own length. PyMySQL still sends the query, and reads the column definitions.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pymysql
+from numpy.typing import NDArray
+from pymysql.constants import CR, FIELD_TYPE
+
+from mathprog_drivers.database.cells import distinct
+from mathprog_io.plugin import Coded
+
+_BLOCK_BYTES = 1 << 20
+_LONGEST_PACKET = 0xFFFFFF
+_NULL, _END, _ERROR = 251, 254, 255
+_LENGTH_BYTES = {252: 2, 253: 3}
+_DOUBLES = (FIELD_TYPE.DOUBLE, FIELD_TYPE.FLOAT)
+
+_Positions = NDArray[np.intp]
+
+
+def can_read_in_bulk(connection: Any) -> bool:
+    """Whether this release of PyMySQL has the private parts that we lean on."""
+    result = getattr(connection, "_result", None)
+    return (
+        hasattr(getattr(connection, "_rfile", None), "read1")
+        and all(hasattr(result, name) for name in ("unbuffered_active", "converters", "fields"))
+        and not connection.client_flag & pymysql.constants.CLIENT.DEPRECATE_EOF
+    )
+
+
+def read_in_bulk(connection: Any) -> Iterator[list[Any]]:
+    """The columns of each block of the unbuffered result that is pending on `connection`."""
+    result = connection._result
+    result.unbuffered_active = False
+    blocks = _row_packets(connection._rfile)
+    try:
+        for data, starts in blocks:
+            yield _columns(data, starts, result)
+    except GeneratorExit:
+        if connection.open:
+            try:
+                for _ in blocks:  # The connection is of no use until the result has been read.
+                    pass
+            except (pymysql.Error, OSError):
+                connection.close()
+        raise
+    except pymysql.Error:
+        raise
+    except BaseException:
+        connection.close()
+        raise
+
+
+def _row_packets(stream: Any) -> Iterator[tuple[bytes, list[int]]]:
+    """Blocks of bytes, with the place of each whole row's packet in them."""
+    data = b""
+    while True:
+        data += _receive(stream, len(data))
+        starts, at, size = [], 0, len(data)
+        while at + 4 < size:
+            after = at + 4 + data[at] + (data[at + 1] << 8) + (data[at + 2] << 16)
+            if after > size:
+                break
+            starts.append(at)
+            at = after
+        # The server sends nothing after the closing packet, so only the last can be it.
+        if starts and data[starts[-1] + 4] in (_END, _ERROR):
+            closing = data[starts.pop() + 4 : at]
+            if closing[0] == _ERROR:
+                pymysql.err.raise_mysql_exception(closing)
+            if len(closing) < 9:
+                yield data, starts
+                return
+        if size - at > _LONGEST_PACKET or _has_split_row(starts, at):
+            raise OSError("a row is longer than 16 MB")
+        yield data, starts
+        data = data[at:]
+
+
+def _has_split_row(starts: list[int], end: int) -> bool:
+    return end > _LONGEST_PACKET and np.diff([*starts, end]).max(initial=0) > _LONGEST_PACKET
+
+
+def _receive(stream: Any, waiting: int) -> bytes:
+    """More bytes: a block of them, or fewer if they may hold the end of the result."""
+    chunks, size = [], 0
+    while size < max(_BLOCK_BYTES, waiting):
+        chunk = stream.read1(_BLOCK_BYTES)
+        if not chunk:
+            raise pymysql.OperationalError(CR.CR_SERVER_LOST, "lost the connection in mid-read")
+        chunks.append(chunk)
+        size += len(chunk)
+        tail = chunk[-1024:]
+        if len(chunk) < 1024 or tail[-5] == _END or _ERROR in tail:
+            break
+    return b"".join(chunks)
+
+
+def _columns(data: bytes, starts: list[int], result: Any) -> list[Any]:
+    raw = np.frombuffer(data, np.uint8)
+    at = np.array(starts, np.intp) + 4
+    columns: list[Any] = []
+    for field, (encoding, convert) in zip(result.fields, result.converters, strict=True):
+        at, lengths, missing = _values(raw, at)
+        texts = _texts(data, raw, at, lengths)
+        at = at + lengths
+        if field.type_code in _DOUBLES and not missing.any():
+            columns.append(np.fromiter(map(float, texts), np.float64, len(texts)))
+            continue
+        values, indices = distinct(texts)
+        if missing.any():
+            # The empty text that stood in for NULL is no number or date.
+            indices[missing] = -1
+            used, indices = np.unique(indices, return_inverse=True)
+            values = [values[k] for k in used[1:]]
+        if encoding:
+            values = [value.decode(encoding) for value in values]
+        values = list(map(convert, values)) if convert else values
+        columns.append(Coded([None, *values] if missing.any() else values, indices))
+    return columns
+
+
+def _values(raw: NDArray[np.uint8], at: _Positions) -> tuple[_Positions, _Positions, Any]:
+    """Start and length of the values whose prefixes are at `at`, and which of them are NULL."""
+    prefixes = raw[at]
+    missing = prefixes == _NULL
+    starts, lengths = at + 1, np.where(missing, 0, prefixes).astype(np.intp)
+    for prefix, width in _LENGTH_BYTES.items():
+        rows = np.flatnonzero(prefixes == prefix)
+        digits = raw[starts[rows, None] + np.arange(width)]
+        lengths[rows] = digits @ 256 ** np.arange(width)
+        starts[rows] += width
+    return starts, lengths, missing
+
+
+def _texts(data: bytes, raw: NDArray[np.uint8], at: _Positions, lengths: _Positions) -> list[bytes]:
+    """`data[at:at + length]` for each row."""
+    width = int(lengths.max(initial=1))
+    # NumPy makes the objects from rows of one width, but it drops NULs from their ends.
+    if width <= 64 and raw[(at + lengths - 1)[lengths > 0]].all():
+        padded = np.concatenate([raw, np.zeros(width, np.uint8)])
+        rows = np.lib.stride_tricks.sliding_window_view(padded, width)[at]
+        rows *= np.arange(width) < lengths[:, None]
+        texts: list[bytes] = rows.view(f"S{width}").ravel().tolist()
+        return texts
+    return list(map(data.__getitem__, map(slice, at.tolist(), (at + lengths).tolist())))

@@ -1,0 +1,179 @@
+"""Any ODBC data source, through pyodbc."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from itertools import islice
+from typing import Any
+
+from mathprog_drivers.database.address import OdbcString
+from mathprog_drivers.database.columns import Column, declared_column
+from mathprog_drivers.database.dialects import Dialect, PostgreSql, known_dialect
+from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, Row, one_line
+from mathprog_drivers.database.links.sqlite import SqliteLink
+from mathprog_io.plugin import TableError
+
+try:
+    import pyodbc
+except ImportError as error:
+    raise TableError(
+        f"ODBC is not available: {error}",
+        None,
+        "Install pyodbc (pip install pyodbc) and the driver manager: apt install unixodbc on"
+        " Debian and Ubuntu, dnf install unixODBC on Fedora, brew install unixodbc on macOS.",
+    ) from None
+
+_PACKAGES = {
+    "sqlite": "libsqliteodbc",
+    "maria|mysql|maodbc": "odbc-mariadb",
+    "postgres|psql": "odbc-postgresql",
+    "sql server|freetds": "tdsodbc, or Microsoft's msodbcsql18",
+}
+# Without these psqlODBC holds a whole result in memory, and gives booleans as text.
+_POSTGRESQL_SETTINGS = {"UseDeclareFetch": "1", "Fetch": "10000", "BoolsAsChar": "0"}
+
+
+class OdbcLink(Link):
+    def __init__(self, connection: Any, dialect: Dialect | None) -> None:
+        super().__init__(
+            connection, dialect or _reported_dialect(connection), pyodbc.Error, "qmark"
+        )
+        if dialect is None:
+            self.values_per_statement = 0
+
+    def fetch(self, cursor: Any) -> Iterator[Row]:
+        return islice(cursor, ROWS_AT_ONCE)
+
+    def catalogue(self, table: Sequence[str]) -> list[Column]:
+        names = dict(zip(("table", "schema", "catalog"), reversed(table), strict=False))
+        with self.cursor() as cursor:
+            rows = cursor.columns(**names).fetchall()
+        # The catalogue takes the name as a pattern, and may answer for several schemas.
+        rows = [row for row in rows if row[2].casefold() == table[-1].casefold()]
+        return [_reported_column(*row[3:9]) for row in rows if row[:3] == rows[0][:3]]
+
+    def explain(self, error: Exception) -> str:
+        return _explain(error)
+
+
+def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> Link:
+    pyodbc.pooling = False  # A pooled connection would stay open through the solve.
+    try:
+        if "sqlite" in _driver_name(address).lower():
+            return _sqlite_behind(address, create)
+        connection = _open(address, {})
+        dialect = known_dialect(connection.getinfo(pyodbc.SQL_DBMS_NAME))
+        if connection.getinfo(pyodbc.SQL_DBMS_NAME) == "SQLite":
+            connection.close()
+            return _sqlite_behind(address, create)
+        if isinstance(dialect, PostgreSql):
+            connection.close()
+            connection = _open(address, _POSTGRESQL_SETTINGS)
+        _set_encoding(connection, encoding or ("utf-8" if dialect else None))
+        return OdbcLink(connection, dialect)
+    except (pyodbc.Error, ValueError) as error:
+        hint = _install_hint(address) if re.search("IM00[23]|open lib", str(error)) else ""
+        raise TableError(f"cannot connect: {_explain(error)}", None, hint) from None
+
+
+def _open(address: OdbcString, defaults: dict[str, str]) -> Any:
+    added = (
+        f";{key}={value}" for key, value in defaults.items() if key.lower() not in address.settings
+    )
+    return pyodbc.connect(address.text.rstrip(";") + "".join(added))
+
+
+def _sqlite_behind(address: OdbcString, create: bool) -> SqliteLink:
+    """Let ODBC find the file, then open it directly.
+
+    SQLite's ODBC driver rounds doubles to 15 digits, guesses a column's type from its first row,
+    and can take a query that failed midway for a finished one.
+    """
+    named = address.settings.get("database")
+    if named and named != ":memory:" and not os.path.exists(named):
+        file, checks_keys = named, address.settings.get("fksupport", "0")[:1] in "1YyTt"
+    else:
+        with closing(_open(address, {"NoCreat": "0" if create else "1"})) as connection:
+            file = connection.execute("PRAGMA database_list").fetchone()[2]
+            checks_keys = int(connection.execute("PRAGMA foreign_keys").fetchone()[0]) == 1
+    link = SqliteLink(file or "", create=create)
+    link.execute(f"PRAGMA foreign_keys = {checks_keys:d}")
+    return link
+
+
+def _driver_name(address: OdbcString) -> str:
+    if "dsn" in address.settings:
+        sources = {name.lower(): driver for name, driver in pyodbc.dataSources().items()}
+        return str(sources.get(address.settings["dsn"].lower(), ""))
+    return address.settings.get("driver", "")
+
+
+def _set_encoding(connection: Any, encoding: str | None) -> None:
+    if encoding is None:
+        return
+    try:
+        codecs.lookup(encoding)
+    except LookupError:
+        connection.close()
+        raise TableError(f"encoding={encoding} is not an encoding that Python knows") from None
+    connection.setencoding(encoding=encoding)
+    connection.setdecoding(pyodbc.SQL_CHAR, encoding=encoding)
+    connection.setdecoding(pyodbc.SQL_WCHAR, encoding=encoding)
+
+
+def _reported_dialect(connection: Any) -> Dialect:
+    def type_name(*codes: int) -> str:
+        with closing(connection.cursor()) as cursor:
+            for code in codes:
+                for name, _, size, _, _, parameters, *_ in cursor.getTypeInfo(code).fetchall():
+                    is_sized = parameters and code not in (pyodbc.SQL_DOUBLE, pyodbc.SQL_FLOAT)
+                    return f"{name}({min(size or 255, 1000)})" if is_sized else str(name)
+        return "TEXT"
+
+    transactions = connection.getinfo(pyodbc.SQL_TXN_CAPABLE)
+    folds = {1: str.upper, 2: str.lower}  # SQL_IC_UPPER, SQL_IC_LOWER
+    return Dialect(
+        quotes=connection.getinfo(pyodbc.SQL_IDENTIFIER_QUOTE_CHAR).strip() * 2,
+        fold=folds.get(connection.getinfo(pyodbc.SQL_IDENTIFIER_CASE), str),
+        text_type=type_name(pyodbc.SQL_WVARCHAR, pyodbc.SQL_VARCHAR),
+        number_type=type_name(pyodbc.SQL_DOUBLE, pyodbc.SQL_FLOAT),
+        ddl_commits=transactions != 2,  # SQL_TC_ALL
+        has_transactions=transactions != 0,  # SQL_TC_NONE
+    )
+
+
+def _reported_column(name: str, code: int, declared: str, size: int, _: int, scale: int) -> Column:
+    standard = {
+        pyodbc.SQL_DOUBLE: "double",
+        pyodbc.SQL_FLOAT: "double",
+        pyodbc.SQL_REAL: "real",
+        pyodbc.SQL_INTEGER: "int",
+        pyodbc.SQL_SMALLINT: "int",
+        pyodbc.SQL_BIGINT: "int",
+        pyodbc.SQL_DECIMAL: f"decimal({size},{scale})",
+        pyodbc.SQL_NUMERIC: f"decimal({size},{scale})",
+    }
+    return declared_column(name, standard.get(code, declared))._replace(declared=declared)
+
+
+def _install_hint(address: OdbcString) -> str:
+    wanted = _driver_name(address)
+    if not wanted:
+        known = ", ".join(pyodbc.dataSources()) or "none"
+        return (
+            f"Define the data source in odbc.ini, or in Windows' ODBC settings. Defined: {known}."
+        )
+    package = next((p for key, p in _PACKAGES.items() if re.search(key, wanted.lower())), None)
+    return (
+        f"Install the ODBC driver {wanted}"
+        + (f" (on Debian and Ubuntu: apt install {package})" if package else "")
+        + f", or name one that is installed: {', '.join(pyodbc.drivers()) or 'there is none'}."
+    )
+
+
+def _explain(error: Exception) -> str:
+    """Without the names of the layers that the message came through."""
+    message = one_line(str(error.args[-1] if isinstance(error, pyodbc.Error) else error))
+    return re.sub(r"^(?:\[[^\]]*\] ?)+| \(-?\d+\) \(SQL\w+\).*", "", message) or message

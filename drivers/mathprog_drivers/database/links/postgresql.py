@@ -1,0 +1,63 @@
+"""PostgreSQL through psycopg: a server-side cursor to read, and COPY to write."""
+
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
+from itertools import count
+from typing import Any
+
+import psycopg
+from psycopg.adapt import Buffer, Loader
+
+from mathprog_drivers.database.dialects import PostgreSql
+from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Block, Link, Row, one_line
+from mathprog_drivers.database.script import Statement
+
+_CAN_COPY = (
+    "SELECT relkind IN ('r', 'p') AND NOT relhasrules AND NOT relrowsecurity"
+    " FROM pg_class WHERE oid = to_regclass(%s)"
+)
+
+
+class _BitLoader(Loader):
+    def load(self, data: Buffer) -> int:
+        return int(bytes(data) or b"0", 2)
+
+
+class PostgreSqlLink(Link):
+    def __init__(self, connection: Any) -> None:
+        super().__init__(connection, PostgreSql(), psycopg.Error, "format")
+        self._cursor_numbers = count()
+        connection.prepare_threshold = None  # Tables may be dropped and made again.
+        connection.adapters.register_loader("bit", _BitLoader)
+        for as_text in ("json", "jsonb", "interval"):
+            connection.adapters.register_loader(as_text, psycopg.types.string.TextLoader)
+
+    def select(self, query: Statement) -> Generator[Block, None, None]:
+        name = f"mathprog_io_{next(self._cursor_numbers)}" if query.only_reads else ""
+        with self.cursor(name) as cursor:
+            cursor.execute(query.text)
+            yield from self.blocks(cursor)
+
+    def fetch(self, cursor: Any) -> Iterator[Row]:
+        rows: list[Row] = cursor.fetchmany(ROWS_AT_ONCE)
+        return iter(rows)
+
+    def copy(self, table: str, columns: str, rows: Sequence[Row]) -> bool:
+        """COPY would bypass a table's rules, and is refused for views and under row security."""
+        if self.execute(_CAN_COPY, [table]) != [(True,)]:
+            return False
+        with self.cursor() as cursor, cursor.copy(f"COPY {table} {columns} FROM STDIN") as copy:
+            for row in rows:
+                copy.write_row(row)
+        return True
+
+    def close(self) -> None:
+        """The server rolls back, even in the middle of a COPY."""
+        with suppress(Exception):
+            self.connection.close()
+
+    def explain(self, error: Exception) -> str:
+        if isinstance(error, psycopg.Error) and error.diag.message_primary:
+            details = (error.diag.message_primary, error.diag.message_detail)
+            return one_line(": ".join(filter(None, details)))
+        return super().explain(error)

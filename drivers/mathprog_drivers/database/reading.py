@@ -1,0 +1,45 @@
+"""Table IN: runs a query, or selects the fields from a table."""
+
+from collections.abc import Iterator
+from contextlib import closing
+
+from mathprog_drivers.database.cells import even_column
+from mathprog_drivers.database.script import Script, Statement, table_name
+from mathprog_drivers.database.session import Session, sql_hint
+from mathprog_io.plugin import Batch, Table, TableError
+
+
+def read_table(session: Session, table: Table, script: Script) -> Iterator[Batch]:
+    last = script.last
+    if last.is_command and not last.is_query:
+        raise TableError(f"the last statement of a table IN is {last.verb}, not a query or a table")
+    trim = table.options.get("trim") != "no"
+    with session.statement(script.first, writing=last.is_query and last.may_write):
+        query, hint = (last, sql_hint(last)) if last.is_query else _selection(session, table, last)
+        try:
+            with closing(session.link.select(query)) as blocks:
+                for names, columns in blocks:
+                    places = table.match(names)
+                    numeric = {places[field] for field in table.numeric if field in places}
+                    for k in set(places.values()):
+                        columns[k] = even_column(columns[k], numeric=k in numeric, trim=trim)
+                    yield Batch(names, columns)
+        except session.link.errors as error:
+            raise TableError(session.link.explain(error), None, hint) from None
+
+
+def _selection(session: Session, table: Table, source: Statement) -> tuple[Statement, str]:
+    """The query for a table's name, or for any other text that may follow FROM; and a hint."""
+    dialect = session.link.dialect
+    target = session.find(table_name(source) or [source.text])
+    columns = [target.column(field) if target else None for field in table.fields]
+    names = [
+        column.name if column else dialect.fold(field)
+        for field, column in zip(table.fields, columns, strict=True)
+    ]
+    listed = ", ".join(map(dialect.quote, dict.fromkeys(names)))
+    text = f"SELECT {listed} FROM {target.sql if target else source.text}"
+    query = Statement(text, "SELECT")
+    if target and not all(columns):
+        return query, f"Its columns are: {', '.join(column.name for column in target.columns)}."
+    return query, sql_hint(query)

@@ -1,0 +1,154 @@
+"""Turns a table statement's arguments into SQL statements, and tells code from quoted text."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mathprog_io.plugin import TableError
+
+COMMENT = r"--[^\n]*|/\*.*?(?:\*/|\Z)"
+STRING = r"'(?:[^']|'')*+'"
+QUOTED_NAME = r'"(?:[^"]|"")*+"|`(?:[^`]|``)*+`'
+BRACKETED_NAME = r"\[[^\]]*+\]"
+
+NAME_PART = rf"(?:{QUOTED_NAME}|{BRACKETED_NAME}|[\w$#]++)"
+NAME = rf"{NAME_PART}(?:\.{NAME_PART})*+"
+
+_QUERY_WORDS = "SELECT|WITH|VALUES|TABLE|SHOW|CALL|EXEC|EXECUTE|PRAGMA"
+_COMMAND_WORDS = "INSERT|UPDATE|DELETE|REPLACE|MERGE|CREATE|DROP|ALTER|TRUNCATE|SET|BEGIN|USE"
+_HAS_BODY = r"(?is)\s*CREATE\b[^(]*?\b(?:TRIGGER|PROCEDURE|FUNCTION|EVENT)\b"
+_SEMICOLON_HINT = "End each statement before the last with a semicolon."
+
+
+class Lexicon(NamedTuple):
+    """Patterns for the parts of a database's SQL in which `?` and `;` are only text."""
+
+    comment: str = COMMENT
+    quoted: str = f"{STRING}|{QUOTED_NAME}|{BRACKETED_NAME}"
+
+
+class Statement(NamedTuple):
+    """`code` is `text` with spaces for comments and `_` inside quotes, so positions agree."""
+
+    text: str
+    code: str
+
+    @property
+    def verb(self) -> str:
+        first = re.search(r"\w+", self.code)
+        return first[0].upper() if first else ""
+
+    def starts(self, pattern: str) -> re.Match[str] | None:
+        return re.match(rf"(?is)\s*(?:{pattern})", self.code)
+
+    def has(self, pattern: str) -> bool:
+        return re.search(f"(?is){pattern}", self.code) is not None
+
+    def part(self, start: int, end: int | None = None) -> "Statement":
+        return Statement(self.text[start:end], self.code[start:end])
+
+    def trimmed(self) -> "Statement":
+        """Without spaces and comments at its ends."""
+        return self.part(len(self.code) - len(self.code.lstrip()), len(self.code.rstrip()))
+
+    def around_marks(self) -> list[str]:
+        """The text before, between and after the `?` marks."""
+        marks = [mark.start() for mark in re.finditer(r"\?", self.code)]
+        return [self.text[a + 1 : b] for a, b in zip([-1, *marks], [*marks, None], strict=True)]
+
+    @property
+    def is_query(self) -> bool:
+        if self.starts(r"\("):
+            return self.code.endswith(")")  # Otherwise an alias follows: it is a FROM clause.
+        return bool(self.starts(rf"\{{?\s*(?:{_QUERY_WORDS})\b.")) or self.has(r"\bRETURNING\s")
+
+    @property
+    def is_command(self) -> bool:
+        return bool(self.starts(rf"(?:{_COMMAND_WORDS})\s"))
+
+    @property
+    def may_write(self) -> bool:
+        return self.has(r"\b(?:INSERT|UPDATE|DELETE|MERGE|INTO|CALL|EXEC|EXECUTE)\s")
+
+    @property
+    def only_reads(self) -> bool:
+        return self.verb in ("SELECT", "WITH", "VALUES", "TABLE") and not self.may_write
+
+
+class Script(NamedTuple):
+    """`first` are run as they are; `last` is the query, template or table name."""
+
+    first: list[Statement]
+    last: Statement
+    lost_in_comment: str | None
+
+
+def parse_script(arguments: Sequence[str], lexicon: Lexicon) -> Script:
+    statements: list[Statement] = []
+    pieces: list[str] = []
+    lost = None
+    for number, argument in enumerate(arguments, 1):
+        if not lost and argument.strip("; ") and _ends_in_line_comment(" ".join(pieces), lexicon):
+            lost = argument
+        pieces.append(argument)
+        joined = " ".join(pieces).rstrip()
+        ends = joined.endswith(";") and not _scan(joined, lexicon).code.endswith("'")
+        if ends or number == len(arguments):
+            statements += _split(_scan(joined.removesuffix(";"), lexicon))
+            if number < len(arguments):
+                pieces = []
+    if not statements:
+        raise TableError(
+            "a table name or SQL statement must follow the connection",
+            None,
+            "For example: table t IN 'SQL' 'plan' 'SELECT city, demand FROM markets' : ...",
+        )
+    *first, last = statements
+    if len(pieces) > 1 and not last.is_query and "?" not in last.code:
+        final = pieces[-1].strip("; ")
+        if re.fullmatch(NAME, final) and last.text != final and last.text.endswith(final):
+            before = last.text.removesuffix(final).strip()
+            raise TableError(f"'{before}' runs into the table name {final}", None, _SEMICOLON_HINT)
+    return Script(first, last, lost)
+
+
+def table_name(statement: Statement) -> list[str] | None:
+    """The dotted parts of a statement that is only a name, each with its quotes."""
+    return re.findall(NAME_PART, statement.text) if re.fullmatch(NAME, statement.text) else None
+
+
+def unquoted(part: str) -> str:
+    if len(part) < 2 or part[0] + part[-1] not in ('""', "``", "[]"):
+        return part
+    return part[1:-1].replace(part[-1] * 2, part[-1])
+
+
+def _scan(text: str, lexicon: Lexicon) -> Statement:
+    """All quotes become double ones in `code`, which ends in a single one if a string is open."""
+
+    def mask(match: re.Match[str]) -> str:
+        found = match[0]
+        if match["comment"]:
+            return " " * len(found)
+        if match["open"]:
+            return "_" * (len(found) - 1) + "'"
+        return '"' + "_" * (len(found) - 2) + '"'
+
+    pattern = rf"(?s)(?P<comment>{lexicon.comment})|{lexicon.quoted}|(?P<open>'.*)"
+    return Statement(text, re.sub(pattern, mask, text))
+
+
+def _ends_in_line_comment(text: str, lexicon: Lexicon) -> bool:
+    on_same_line, on_next = (_scan(text + more, lexicon).code[-1] for more in (" x", "\nx"))
+    return on_same_line != on_next
+
+
+def _split(statement: Statement) -> list[Statement]:
+    """Several statements may share an argument, but a trigger's or routine's body stays whole."""
+    parts, start = [], 0
+    for semicolon in re.finditer(";", statement.code):
+        if re.match(_HAS_BODY, statement.code[start : semicolon.start()]):
+            break
+        parts.append(statement.part(start, semicolon.start()))
+        start = semicolon.end()
+    return [part.trimmed() for part in [*parts, statement.part(start)] if part.code.strip()]

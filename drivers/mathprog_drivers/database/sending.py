@@ -1,0 +1,122 @@
+"""Sends rows by the quickest route that a statement allows, and names a row that is refused."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import chain
+
+from mathprog_drivers.database.dialects import SAVEPOINT
+from mathprog_drivers.database.fitting import Fitter, shown
+from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, Row
+from mathprog_drivers.database.template import Template
+from mathprog_io.plugin import Batch, Coded, TableError
+
+_CHARACTERS_PER_STATEMENT = 500_000
+
+Send = Callable[[int, Sequence[Row]], None]
+"""Takes a bound on the characters in a row, and the rows."""
+
+
+def template_sender(link: Link, template: Template, copy_to: tuple[str, str] | None) -> Send:
+    """`copy_to` is the table and its list of columns, if the template is a plain INSERT."""
+
+    def send(width: int, rows: Sequence[Row]) -> None:
+        if copy_to and link.copy(*copy_to, rows):
+            return
+        if not (template.insertion and link.values_per_statement):
+            link.execute_many(link.with_marks(template.pieces), rows)
+            return
+        head, row, tail, _ = template.insertion
+        width += sum(map(len, row))
+        step = (
+            min(link.values_per_statement // len(rows[0]), _CHARACTERS_PER_STATEMENT // width) or 1
+        )
+        later_row = [*row[1:-1], f"{row[-1]},{row[0]}"]
+        for start in range(0, len(rows), step):
+            some = rows[start : start + step]
+            pieces = [head + row[0], *later_row * (len(some) - 1), *row[1:-1], row[-1] + tail]
+            link.execute(link.with_marks(pieces), list(chain.from_iterable(some)))
+
+    return send
+
+
+def send_batches(link: Link, batches: Iterable[Batch], fitters: list[Fitter], send: Send) -> None:
+    done = 0
+    for batch in batches:
+        first = batch.columns[0]
+        for start in range(
+            0, len(first.indices if isinstance(first, Coded) else first), ROWS_AT_ONCE
+        ):
+            part = slice(start, start + ROWS_AT_ONCE)
+            columns = [
+                fitter.parameters(
+                    Coded(c.values, c.indices[part]) if isinstance(c, Coded) else c[part]
+                )
+                for fitter, c in zip(fitters, batch.columns, strict=True)
+            ]
+            rows = list(zip(*columns, strict=True))
+            width = sum(fitter.longest + 4 for fitter in fitters)
+            _send(link, rows, done, batch.names, partial(send, width))
+            done += len(rows)
+
+
+def _send(
+    link: Link,
+    rows: Sequence[Row],
+    done: int,
+    fields: Sequence[str],
+    send: Callable[[Sequence[Row]], None],
+) -> None:
+    if not (link.dialect.has_savepoints and link.dialect.can_undo(link)):
+        send(rows)
+        return
+    error = _attempt(link, rows, send)
+    if error is None:
+        return
+    reason = link.explain(error)
+    with suppress(*link.errors):
+        if _blames_values(error) and link.dialect.can_undo(link):
+            place, error = _first_refused(link, rows, send, error)
+            values = ", ".join(map("{}={}".format, fields, map(shown, rows[place])))
+            reason = f"row {done + place + 1} ({values}): {link.explain(error)}"
+    raise TableError(reason)
+
+
+def _first_refused(
+    link: Link, rows: Sequence[Row], send: Callable[[Sequence[Row]], None], error: Exception
+) -> tuple[int, Exception]:
+    """Send ever smaller halves. All of it is rolled back afterwards."""
+    start, end = 0, len(rows)
+    while end - start > 1:
+        middle = (start + end) // 2
+        if refusal := _attempt(link, rows[start:middle], send):
+            end = middle
+            error = refusal
+        else:
+            start = middle
+    return start, _attempt(link, rows[start:end], send) or error
+
+
+def _attempt(
+    link: Link, rows: Sequence[Row], send: Callable[[Sequence[Row]], None]
+) -> Exception | None:
+    link.execute(f"SAVEPOINT {SAVEPOINT}")
+    try:
+        send(rows)
+    except link.errors as error:
+        try:
+            link.execute(f"ROLLBACK TO SAVEPOINT {SAVEPOINT}")
+        except link.errors:
+            raise error from None  # The whole transaction is gone.
+        return error
+    link.execute(f"RELEASE SAVEPOINT {SAVEPOINT}")
+    return None
+
+
+def _blames_values(error: Exception) -> bool:
+    kinds = {kind.__name__ for kind in type(error).__mro__}
+    return bool(
+        kinds & {"IntegrityError", "DataError", "UnicodeError"}
+        or re.search(r"(?i)constraint|incorrect \w+ value", str(error))
+    )

@@ -1,0 +1,82 @@
+"""Fixtures for real databases, and the rule that in CI a skipped test fails.
+
+`sqlite`, `mariadb` and `postgresql` are each an empty `Database` of the test's own.
+"""
+
+import os
+from contextlib import ExitStack
+from functools import cache
+
+import pytest
+
+from tests.support.databases import Database
+from tests.support.servers import Unavailable, running_server
+
+
+@pytest.fixture(scope="session")
+def server_of():
+    """Gives the `Server` of a kind, started on first use."""
+    with ExitStack() as servers:
+
+        @cache
+        def server(kind):
+            try:
+                return servers.enter_context(running_server(kind))
+            except Unavailable as reason:
+                pytest.skip(str(reason))
+
+        yield server
+
+
+@pytest.fixture
+def new_database(server_of, tmp_path_factory):
+    """Makes an empty `Database` of a kind, which lasts until the test ends."""
+    with ExitStack() as databases:
+
+        def database(kind):
+            if kind == "sqlite":
+                made = Database(kind, str(tmp_path_factory.mktemp("sqlite") / "test.db"))
+                made.execute("VACUUM")
+                return made
+            return databases.enter_context(server_of(kind).new_database())
+
+        yield database
+
+
+@pytest.fixture
+def sqlite(new_database):
+    return new_database("sqlite")
+
+
+@pytest.fixture
+def mariadb(new_database):
+    return new_database("mariadb")
+
+
+@pytest.fixture
+def postgresql(new_database):
+    return new_database("postgresql")
+
+
+@pytest.fixture(autouse=True)
+def _no_connection_from_outside(monkeypatch):
+    """A developer's own database must never receive a test's tables."""
+    monkeypatch.delenv("MATHPROG_IO_DSN", raising=False)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _failed_if_skipped_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _failed_if_skipped_in_ci((yield))
+
+
+def _failed_if_skipped_in_ci(report):
+    if os.environ.get("CI") and report.skipped and not hasattr(report, "wasxfail"):
+        reason = report.longrepr[-1] if isinstance(report.longrepr, tuple) else report.longrepr
+        report.outcome = "failed"
+        report.longrepr = f"A skip is a failure when CI is set. {reason}"
+    return report

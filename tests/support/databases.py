@@ -1,0 +1,119 @@
+"""A database that a test seeds and inspects through its plain client library."""
+
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass, field
+from urllib.parse import quote
+
+ODBC_DRIVERS = {
+    "sqlite": "SQLite3",
+    "mariadb": "MariaDB Unicode",
+    "mysql": "MariaDB Unicode",
+    "postgresql": "PostgreSQL Unicode",
+}
+
+
+@dataclass(frozen=True)
+class Database:
+    """`kind` is sqlite (then `name` is the file), mariadb, mysql or postgresql."""
+
+    kind: str
+    name: str
+    host: str = ""
+    port: int = 0
+    user: str = ""
+    password: str = field(default="", repr=False)
+
+    @property
+    def is_mysql(self):
+        return self.kind in ("mariadb", "mysql")
+
+    @property
+    def url(self):
+        if self.kind == "sqlite":
+            return f"sqlite:///{self.name}"
+        scheme = "mysql" if self.is_mysql else "postgresql"
+        login = f"{quote(self.user, safe='')}:{quote(self.password, safe='')}"
+        return f"{scheme}://{login}@{self.host}:{self.port}/{self.name}"
+
+    @property
+    def mysql_string(self):
+        return (
+            f"Server={self.host};Port={self.port};Database={self.name};"
+            f"UID={self.user};PWD={self.password}"
+        )
+
+    @property
+    def odbc_string(self):
+        rest = f"Database={self.name}" if self.kind == "sqlite" else self.mysql_string
+        return f"DRIVER={{{ODBC_DRIVERS[self.kind]}}};{rest}"
+
+    def connection_for(self, driver):
+        """The first argument of a table statement, in that driver's own form."""
+        return {"SQL": self.url, "ODBC": self.odbc_string, "MySQL": self.mysql_string}[driver]
+
+    def connect(self):
+        """In autocommit mode. Double quotes enclose names on every kind."""
+        if self.kind == "sqlite":
+            return sqlite3.connect(self.name, isolation_level=None)
+        login = {"host": self.host, "port": self.port, "user": self.user, "autocommit": True}
+        if self.kind == "postgresql":
+            import psycopg
+
+            return psycopg.connect(dbname=self.name, password=self.password, **login)
+        import pymysql
+
+        return pymysql.connect(
+            database=self.name,
+            password=self.password.encode(),
+            sql_mode="ANSI_QUOTES,STRICT_ALL_TABLES",
+            **login,
+        )
+
+    def execute(self, *statements):
+        """Run and commit each statement. Returns the last one's rows, as tuples."""
+        with closing(self.connect()) as connection, closing(connection.cursor()) as cursor:
+            for statement in statements:
+                cursor.execute(statement)
+            return list(cursor.fetchall()) if cursor.description else []
+
+    def insert(self, table, rows):
+        marks = ", ".join(["?" if self.kind == "sqlite" else "%s"] * len(rows[0]))
+        with closing(self.connect()) as connection, closing(connection.cursor()) as cursor:
+            cursor.execute("BEGIN")
+            if self.kind == "postgresql":
+                with cursor.copy(f"COPY {table} FROM STDIN") as copy:
+                    for row in rows:
+                        copy.write_row(row)
+            else:
+                cursor.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
+            cursor.execute("COMMIT")
+
+    def rows(self, table):
+        """The whole table, sorted."""
+        return sorted(self.execute(f"SELECT * FROM {table}"), key=_order)
+
+    def tables(self):
+        if self.kind == "sqlite":
+            query = "SELECT name FROM sqlite_master WHERE type = 'table'"
+        else:
+            schema = "DATABASE()" if self.is_mysql else "current_schema()"
+            query = (
+                f"SELECT table_name FROM information_schema.tables WHERE table_schema = {schema}"
+            )
+        return sorted(name for (name,) in self.execute(query))
+
+    def other_sessions(self):
+        """The ids of the server's other connections to this database."""
+        query = (
+            "SELECT id FROM information_schema.processlist"
+            " WHERE db = DATABASE() AND id <> CONNECTION_ID()"
+            if self.is_mysql
+            else "SELECT pid FROM pg_stat_activity WHERE datname = current_database()"
+            " AND pid <> pg_backend_pid() AND backend_type = 'client backend'"
+        )
+        return [number for (number,) in self.execute(query)]
+
+
+def _order(row):
+    return [(value is None, isinstance(value, str), value) for value in row]

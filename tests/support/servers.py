@@ -1,0 +1,256 @@
+"""Database servers for the tests and benchmarks.
+
+A server comes from its environment variable (`MATHPROG_TEST_MARIADB`, `_MYSQL` or `_POSTGRESQL`,
+holding an administrator's URL), else from docker/compose.yaml where a Docker engine answers, else
+from local binaries. `MATHPROG_TEST_SERVERS=docker` or `=local` insists on one route.
+"""
+
+import glob
+import os
+import secrets
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from tests.support.databases import Database
+
+COMPOSE_FILE = Path(__file__).parents[2] / "docker" / "compose.yaml"
+PASSWORD = "Planted7Secret"
+"""The password of every server that is started here. No output may hold it."""
+
+_START_SECONDS = 180
+_ENGINE_SOCKETS = (
+    "/var/run/docker.sock",
+    "~/.docker/run/docker.sock",
+    "~/.docker/desktop/docker.sock",
+    "~/.colima/default/docker.sock",
+    "$XDG_RUNTIME_DIR/docker.sock",
+)
+
+
+class Unavailable(Exception):
+    """There is no way to get this server on this machine."""
+
+
+@dataclass(frozen=True)
+class Server:
+    """`kind` is mariadb, mysql or postgresql. The login may create databases and users."""
+
+    kind: str
+    host: str
+    port: int
+    user: str
+    password: str
+
+    def database(self, name=None):
+        """An existing database; by default the one that the server is administered from."""
+        default = "postgres" if self.kind == "postgresql" else "mysql"
+        return Database(self.kind, name or default, self.host, self.port, self.user, self.password)
+
+    @contextmanager
+    def new_database(self):
+        name = f"test_{secrets.token_hex(6)}"
+        is_postgresql = self.kind == "postgresql"
+        charset = "" if is_postgresql else " CHARACTER SET utf8mb4 COLLATE utf8mb4_bin"
+        self.database().execute(f"CREATE DATABASE {name}{charset}")
+        try:
+            yield self.database(name)
+        finally:
+            self.database().execute(f"DROP DATABASE {name}{' WITH (FORCE)' * is_postgresql}")
+
+    def wait(self, gave_up=lambda: False):
+        deadline = time.monotonic() + _START_SECONDS
+        while True:
+            try:
+                self.database().execute("SELECT 1")
+                return
+            except Exception as error:
+                if gave_up() or time.monotonic() > deadline:
+                    raise RuntimeError(f"{self.kind} did not start: {error}") from None
+                time.sleep(0.05)
+
+
+@contextmanager
+def running_server(kind, *, durable=False):
+    """A `Server`. Unless `durable`, a local one does not wait for the disk at each commit."""
+    route = os.environ.get("MATHPROG_TEST_SERVERS", "")
+    url = os.environ.get(f"MATHPROG_TEST_{kind.upper()}")
+    if url and not route:
+        parts = urlsplit(url)
+        port = parts.port or (5432 if kind == "postgresql" else 3306)
+        login = unquote(parts.username or ""), unquote(parts.password or "")
+        yield Server(kind, parts.hostname, port, *login)
+    elif route != "local" and _engine_answers():
+        with _composed(kind) as server:
+            yield server
+    elif route == "docker":
+        raise RuntimeError("MATHPROG_TEST_SERVERS=docker, but no Docker engine answers")
+    else:
+        with LocalServer(kind, durable=durable) as local:
+            yield local.server
+
+
+def server_kinds():
+    """MySQL itself is not packaged by Debian, so it is tested only where it is asked for."""
+    asked = (
+        os.environ.get("MATHPROG_TEST_SERVERS") == "docker" or "MATHPROG_TEST_MYSQL" in os.environ
+    )
+    return ["mariadb", "postgresql", *["mysql"] * asked]
+
+
+def compose_command():
+    """The command that runs Docker Compose, which needs no engine to check a file."""
+    if shutil.which("docker-compose"):
+        return ["docker-compose", "-f", str(COMPOSE_FILE)]
+    if shutil.which("docker") and _succeeds(["docker", "compose", "version"]):
+        return ["docker", "compose", "-f", str(COMPOSE_FILE)]
+    raise Unavailable("Docker Compose is not installed")
+
+
+def free_port():
+    with closing(socket.socket()) as listener:
+        listener.bind(("127.0.0.1", 0))
+        return listener.getsockname()[1]
+
+
+class LocalServer:
+    """A throwaway server in a temporary folder, which a test may kill and start again."""
+
+    def __init__(self, kind, *, durable=False):
+        if kind == "mysql":
+            raise Unavailable("MySQL needs Docker or MATHPROG_TEST_MYSQL")
+        self._durable = durable
+        self._is_postgresql = kind == "postgresql"
+        names = (
+            ("initdb", "postgres") if self._is_postgresql else ("mariadb-install-db", "mariadbd")
+        )
+        self._initialiser, self._daemon = map(_binary, names)
+        self.server = Server(kind, "127.0.0.1", free_port(), "mathprog", PASSWORD)
+        self.process = None
+
+    def __enter__(self):
+        self.folder = Path(tempfile.mkdtemp(prefix="mathprog-db-"))
+        self.socket = self.folder / "socket"
+        self._as_owner = {"cwd": self.folder}
+        try:
+            if os.name == "posix" and os.geteuid() == 0:  # PostgreSQL refuses to run as root.
+                shutil.chown(self.folder, "nobody")
+                self._as_owner["user"] = "nobody"
+            done = subprocess.run(
+                self._initialising(), capture_output=True, text=True, **self._as_owner
+            )
+            if done.returncode:
+                raise RuntimeError(f"{self._initialiser} failed:\n{done.stdout}{done.stderr}")
+            self.start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def start(self):
+        log = self.folder / "log"
+        with log.open("ab") as output:
+            self.process = subprocess.Popen(
+                self._serving(), stdout=output, stderr=output, **self._as_owner
+            )
+        try:
+            self.server.wait(gave_up=lambda: self.process.poll() is not None)
+        except RuntimeError as error:
+            raise RuntimeError(f"{error}\n{log.read_text(errors='replace')}") from None
+
+    def kill(self):
+        """Stop as in a crash. SIGQUIT does that to PostgreSQL, and takes its children too."""
+        if self.process:
+            with suppress(ProcessLookupError):
+                if self._is_postgresql and os.name == "posix":
+                    self.process.send_signal(signal.SIGQUIT)
+                else:
+                    self.process.kill()
+            self.process.wait()
+
+    def _initialising(self):
+        login = self.folder / "login"
+        if self._is_postgresql:
+            login.write_text(PASSWORD)
+            return [
+                *(self._initialiser, "--pgdata=data", "--username=mathprog", f"--pwfile={login}"),
+                *("--auth=scram-sha-256", "--encoding=UTF8", "--locale=C", "--no-sync"),
+                "--wal-segsize=1",
+            ]
+        login.write_text(
+            f"CREATE OR REPLACE USER mathprog IDENTIFIED BY '{PASSWORD}';\n"
+            "GRANT ALL ON *.* TO mathprog WITH GRANT OPTION;\n"
+        )
+        return [self._initialiser, *self._mariadb_options(), "--skip-test-db"]
+
+    def _serving(self):
+        port = self.server.port
+        if self._is_postgresql:
+            return [
+                *(self._daemon, "-D", "data", "-h", "127.0.0.1", "-p", str(port), "-k", ""),
+                *([] if self._durable else ["-F"]),
+            ]
+        return [
+            *(self._daemon, *self._mariadb_options(), "--bind-address=127.0.0.1", f"--port={port}"),
+            *(f"--socket={self.socket}", f"--init-file={self.folder / 'login'}"),
+        ]
+
+    def _mariadb_options(self):
+        hasty = [
+            "--innodb-flush-log-at-trx-commit=2",
+            "--innodb-log-file-size=8M",
+            "--skip-sync-frm",
+        ]
+        return [
+            *("--no-defaults", f"--datadir={self.folder / 'data'}", f"--tmpdir={self.folder}"),
+            *("--skip-name-resolve", *([] if self._durable else hasty)),
+        ]
+
+
+def _binary(name):
+    versions = sorted(glob.glob("/usr/lib/postgresql/*/bin"), reverse=True)
+    folders = [os.environ.get("PATH", ""), "/usr/sbin", "/usr/libexec", *versions]
+    if found := shutil.which(name, path=os.pathsep.join(folders)):
+        return found
+    raise Unavailable(f"{name} is not installed, and no Docker engine answers")
+
+
+def _succeeds(command):
+    try:
+        return subprocess.run(command, capture_output=True, timeout=30).returncode == 0
+    except subprocess.TimeoutExpired:
+        return False
+
+
+def _engine_answers():
+    """The client is asked only where there is a sign of an engine."""
+    sockets = (os.path.expandvars(os.path.expanduser(path)) for path in _ENGINE_SOCKETS)
+    is_configured = "DOCKER_HOST" in os.environ or "DOCKER_CONTEXT" in os.environ or os.name == "nt"
+    has_sign = is_configured or any(map(os.path.exists, sockets))
+    return has_sign and bool(shutil.which("docker")) and _succeeds(["docker", "info"])
+
+
+@contextmanager
+def _composed(kind):
+    """A project and port of its own, so that parallel test processes do not meet."""
+    user = "postgres" if kind == "postgresql" else "root"
+    server = Server(kind, "127.0.0.1", free_port(), user, PASSWORD)
+    compose = [*compose_command(), "-p", f"mathprog-test-{secrets.token_hex(4)}"]
+    settings = {**os.environ, f"{kind.upper()}_PORT": str(server.port), "DB_PASSWORD": PASSWORD}
+    try:
+        subprocess.run([*compose, "up", "-d", kind], env=settings, check=True)
+        server.wait()
+        yield server
+    finally:
+        subprocess.run([*compose, "down", "-v"], env=settings, check=False)
