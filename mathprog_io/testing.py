@@ -1,0 +1,326 @@
+"""The pytest suite that a table driver's author inherits. It needs `pip install pytest`."""
+
+import gc
+import logging
+import traceback
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, ClassVar
+
+import pytest
+
+from mathprog_core.errors import TableError
+from mathprog_core.tables.registry import load_driver
+from mathprog_io._driver_harness import Columns, Harness, Interrupted, Row, open_handles
+
+__all__ = ["DriverSuite"]
+
+_OLD: Columns = {"k": ["a", "b"], "v": [1.0, 2.0]}
+_NEW: Columns = {"k": ["c", "d"], "v": [3.0, 4.0]}
+_PASSWORD = "pl4nted-s3cret"
+_MOST_SHOWN = 5
+
+_Seed = Callable[[Columns], None]
+_Stored = Callable[[Sequence[str]], Iterable[Sequence[Any]]]
+
+
+class DriverSuite:
+    """Subclass this under a name that begins with `Test`, set `driver`, and supply `arguments`.
+
+    A read-only driver also supplies `seed`. A check that cannot be made is skipped, with the
+    reason. Where the format cannot hold one of the samples below, narrow them in the subclass.
+    """
+
+    driver: ClassVar[str]
+    numbers: ClassVar[Sequence[float]] = (
+        *(0.0, 1.0, -1.0, 2.5, 0.1, 0.1 + 0.2, 1 / 3, -123456.789),
+        *(1e-7, 1e15, 2.0**53 - 1, 1e-300, 1e300),
+    )
+    texts: ClassVar[Sequence[str]] = (
+        *("plain", "007", "1", "1e3", "2020-01-02", "NULL", "nan", "true", "", " leading"),
+        *("Zürich", "東京", "\N{GRINNING FACE}", "O'Brien", 'say "hi"', "a,b;c", "two\nlines"),
+        *("a\\b", "a\\nb\\", "100%", "%s", "why?", ":name", "=1+1", "<a>&amp;", "_x0041_"),
+        *("'); DROP TABLE t; --", "long" * 50),
+    )
+    field_names: ClassVar[Sequence[str]] = ("from", "select", "order", "Mixed_Case", "_x1")
+    many_records: ClassVar[int] = 100_000
+
+    @pytest.fixture
+    def arguments(self) -> Sequence[str]:
+        """A table statement's arguments after the driver's name, for a table that is not there."""
+        pytest.fail(f"{type(self).__name__} must define the fixture `arguments`")
+
+    @pytest.fixture
+    def seed(self) -> _Seed | None:
+        """A function that creates the table without the driver, from a mapping of field to values:
+        floats or strings, and None for no value. Without it, the driver writes the table."""
+        return None
+
+    @pytest.fixture
+    def stored(self) -> _Stored | None:
+        """A function that fetches the table's records without the driver, given the fields.
+        Without it, the driver reads them."""
+        return None
+
+    @pytest.fixture
+    def refused_arguments(self) -> Callable[[str], Sequence[str]] | None:
+        """For a driver that connects: a function from a password to arguments that hold it, and
+        that fail."""
+        return None
+
+    def arguments_for_writing(self, arguments: Sequence[str], columns: Columns) -> Sequence[str]:
+        """Override this where writing takes more arguments than reading, such as a layout."""
+        return arguments
+
+    @pytest.fixture
+    def _table(
+        self, arguments: Sequence[str], seed: _Seed | None, stored: _Stored | None
+    ) -> "_Table":
+        return _Table(self, arguments, seed, stored)
+
+    def test_reads_the_fields_asked_for(self, _table: "_Table") -> None:
+        _table.create({"k": ["a", "b"], "unused": [8.0, 9.0], "v": [1.0, 2.0], "t": ["x", "y"]})
+        _expect(_table.read(["t", "k"], ["v"]), [("x", "a", 1.0), ("y", "b", 2.0)])
+        _expect(_table.read(["k"]), [("a",), ("b",)])
+
+    def test_reads_no_records(self, _table: "_Table") -> None:
+        _table.create({"k": [], "v": []})
+        _expect(_table.read(["k"], ["v"]), [])
+
+    def test_reads_many_records(self, _table: "_Table") -> None:
+        _table.check_reading(_many(self.many_records))
+
+    def test_reads_numbers(self, _table: "_Table") -> None:
+        _table.check_reading(_keyed(self.numbers))
+
+    def test_reads_text(self, _table: "_Table") -> None:
+        _table.check_reading(_keyed(self.texts))
+
+    def test_reads_awkward_field_names(self, _table: "_Table") -> None:
+        _table.check_reading(_named(self.field_names))
+
+    def test_reads_a_missing_value_as_none(self, _table: "_Table") -> None:
+        if not _table.seed:
+            pytest.skip("only a `seed` fixture can store a missing value")
+        _table.create({"k": ["a", "b", "c"], "v": [None, 0.0, None]})
+        _expect(_table.read(["k"], ["v"]), [("a", None), ("b", 0.0), ("c", None)])
+
+    def test_refuses_a_missing_field(self, _table: "_Table") -> None:
+        _table.create(_OLD)
+        with pytest.raises(TableError, match="absent"):
+            _table.read(["k"], ["absent"])
+
+    def test_refuses_a_missing_table(self, _table: "_Table") -> None:
+        with pytest.raises(TableError):
+            _table.read(["k"], ["v"])
+
+    def test_writes_no_records(self, _table: "_Table") -> None:
+        _table.check_writing({"k": [], "v": []})
+
+    def test_writes_many_records(self, _table: "_Table") -> None:
+        _table.check_writing(_many(self.many_records))
+
+    def test_writes_numbers(self, _table: "_Table") -> None:
+        _table.check_writing(_keyed(self.numbers))
+
+    def test_writes_text(self, _table: "_Table") -> None:
+        _table.check_writing(_keyed(self.texts))
+
+    def test_writes_awkward_field_names(self, _table: "_Table") -> None:
+        _table.check_writing(_named(self.field_names))
+
+    def test_each_mode_does_what_it_says(self, _table: "_Table") -> None:
+        modes = _table.writable_modes()
+        _table.create(_OLD)
+        expected = dict(_rows(_OLD))
+        for number, mode in enumerate([*modes, *modes]):
+            rows = {f"new{number}": 10.0 + number}
+            if mode == "merge":
+                rows[next(iter(expected))] = 20.0 + number
+            _table.write({"k": list(rows), "v": list(rows.values())}, mode)
+            expected = rows if mode == "replace" else expected | rows
+            _expect(_table.contents(_OLD), expected.items(), f"after mode={mode}")
+        if "replace" in modes:
+            _table.write({"k": [], "v": []}, "replace")
+            _expect(_table.contents(_OLD), [], "after replacing with no records")
+
+    def test_a_unit_reads_its_own_writes(self, _table: "_Table") -> None:
+        modes = _table.writable_modes()
+        expected = _rows(_OLD)
+        with _table.harness.unit():
+            _table.write(_OLD)
+            if "append" in modes:
+                _table.write(_NEW, "append")
+                expected += _rows(_NEW)
+            _expect(_table.read(["k", "v"]), expected, "before the commit")
+        _expect(_table.contents(_OLD), expected, "after the commit")
+
+    def test_a_later_failure_undoes_a_write(self, _table: "_Table") -> None:
+        modes = _table.writable_modes()
+        _table.create(_OLD)
+        for mode in modes:
+            with suppress(Interrupted), _table.harness.unit():
+                _table.write(_NEW, mode)
+                raise Interrupted
+            _expect(_table.contents(_OLD), _rows(_OLD), f"after rolling back mode={mode}")
+
+    def test_an_interrupted_write_is_undone(self, _table: "_Table") -> None:
+        modes = _table.writable_modes()
+        _table.create(_OLD)
+        for mode in modes:
+            with pytest.raises(Interrupted):
+                _table.write(_NEW, mode, interrupt=True)
+            _expect(_table.contents(_OLD), _rows(_OLD), f"after interrupting mode={mode}")
+
+    def test_a_failure_leaves_no_new_table(self, _table: "_Table") -> None:
+        with suppress(Interrupted), _table.harness.unit():
+            _table.write(_NEW)
+            raise Interrupted
+        with pytest.raises(TableError):
+            _table.read(["k"])
+
+    def test_probing_changes_nothing(self, _table: "_Table") -> None:
+        modes = _table.writable_modes()
+        _table.create(_OLD)
+        for mode in modes:
+            _table.harness.probe(_table.writing_arguments(_NEW, mode), list(_NEW))
+            _expect(_table.contents(_OLD), _rows(_OLD), f"after probing mode={mode}")
+
+    def test_releases_files_and_connections(self, _table: "_Table") -> None:
+        _table.create(_OLD)
+        gc.collect()
+        before = open_handles()
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ResourceWarning)
+            _table.read(["k"], ["v"])
+            with suppress(TableError):
+                _table.read(["k"], ["absent"])
+            if _table.modes:
+                _table.write(_NEW)
+                with suppress(Interrupted):
+                    _table.write(_NEW, interrupt=True)
+            left = open_handles() - before
+            gc.collect()
+        left |= {str(each.message) for each in caught if each.category is ResourceWarning}
+        if left:
+            pytest.fail(f"the driver left open: {', '.join(sorted(left))}")
+
+    def test_shows_no_password(
+        self,
+        _table: "_Table",
+        refused_arguments: Callable[[str], Sequence[str]] | None,
+        capfd: pytest.CaptureFixture[str],
+        caplog: pytest.LogCaptureFixture,
+    ) -> None:
+        location, *rest = _table.arguments
+        if refused_arguments:
+            arguments = refused_arguments(_PASSWORD)
+        elif load_driver(self.driver).uses_connection:
+            pytest.skip("only a `refused_arguments` fixture can make a connection fail")
+        else:
+            arguments = [f"{location};password={_PASSWORD}", *rest]
+        caplog.set_level(logging.DEBUG)
+        attempts: list[Callable[[], object]] = [lambda: _table.harness.read(arguments, ["k"])]
+        if refused_arguments and _table.modes:
+            writing = self.arguments_for_writing(arguments, _NEW)
+            attempts.append(lambda: _table.harness.write(writing, _NEW))
+        shown = []
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            for attempt in attempts:
+                with pytest.raises(TableError) as failure:
+                    attempt()
+                shown += [repr(failure.value), *traceback.format_exception(failure.value)]
+        shown += [*_table.harness.notices, *capfd.readouterr(), caplog.text, *map(str, caught)]
+        for text in shown:
+            if _PASSWORD in text:
+                pytest.fail(f"the password shows in: {text}")
+
+
+class _Table:
+    """The table of one test, reached through the driver or past it."""
+
+    def __init__(
+        self,
+        suite: DriverSuite,
+        arguments: Sequence[str],
+        seed: _Seed | None,
+        stored: _Stored | None,
+    ) -> None:
+        self.arguments = arguments
+        self.seed = seed
+        self.harness = Harness(suite.driver)
+        self.modes = load_driver(suite.driver).modes
+        self._suite = suite
+        self._stored = stored
+
+    def writable_modes(self) -> Sequence[str]:
+        if not self.modes:
+            pytest.skip(f"the {self._suite.driver} driver declares no modes, so it only reads")
+        return self.modes
+
+    def writing_arguments(self, columns: Columns, mode: str | None) -> list[str]:
+        location, *rest = self._suite.arguments_for_writing(self.arguments, columns)
+        mode = mode or self.writable_modes()[0]
+        key = [f"key={next(iter(columns))}"] if mode == "merge" else []
+        return [location, f"mode={mode}", *key, *rest]
+
+    def write(self, columns: Columns, mode: str | None = None, *, interrupt: bool = False) -> None:
+        self.harness.write(self.writing_arguments(columns, mode), columns, interrupt=interrupt)
+
+    def read(self, fields: Sequence[str], numeric: Sequence[str] = ()) -> list[Row]:
+        return self.harness.read(self.arguments, fields, numeric)
+
+    def create(self, columns: Columns) -> None:
+        if self.seed:
+            self.seed(columns)
+        elif self.modes:
+            self.write(columns)
+        else:
+            pytest.fail("the suite of a read-only driver must define the fixture `seed`")
+
+    def contents(self, fields: Iterable[str]) -> Iterable[Sequence[Any]]:
+        return (self._stored or self.read)(list(fields))
+
+    def check_reading(self, columns: Columns) -> None:
+        self.create(columns)
+        _expect(self.read(list(columns)), _rows(columns))
+
+    def check_writing(self, columns: Columns) -> None:
+        self.write(columns)
+        _expect(self.contents(columns), _rows(columns))
+        if self._stored:
+            _expect(self.read(list(columns)), _rows(columns), "read back through the driver")
+
+
+def _keyed(values: Sequence[Any]) -> Columns:
+    return {"k": [float(number) for number in range(len(values))], "v": values}
+
+
+def _named(names: Sequence[str]) -> Columns:
+    return {name: [float(number), number + 0.5] for number, name in enumerate(names)}
+
+
+def _many(count: int) -> Columns:
+    return {
+        "k": [f"k{number}" for number in range(count)],
+        "t": [f"t{number % 7}" for number in range(count)],
+        "v": [number / 4 for number in range(count)],
+    }
+
+
+def _rows(columns: Mapping[str, Sequence[Any]]) -> list[Row]:
+    return list(zip(*columns.values(), strict=True))
+
+
+def _expect(found: Iterable[Sequence[Any]], expected: Iterable[Row], when: str = "") -> None:
+    """Compare records in any order, since a database keeps none."""
+    have, want = Counter(map(tuple, found)), Counter(expected)
+    if lines := [
+        f"{label}: {list(rows.elements())[:_MOST_SHOWN]!r} ({rows.total()} in all)"
+        for label, rows in (("missing", want - have), ("unexpected", have - want))
+        if rows
+    ]:
+        pytest.fail("\n".join([f"the records differ {when}".strip(), *lines]))
