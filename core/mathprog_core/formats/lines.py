@@ -68,3 +68,8 @@ def pick(texts: tuple[str, ...], ids: Array) -> Objects:
 
 def lengths(texts: Objects) -> Rows:
     return np.fromiter(map(len, texts.tolist()), np.int32, len(texts))
+
+
+def in_name_field(names: Objects) -> Objects:
+    """Names in a report's column of 12 characters; a longer one gets a line to itself."""
+    return choose(lengths(names) > 12, names + ("\n" + " " * 19), each("%-12s".__mod__, names))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mathprog_core.matrix.problem import Block
 from mathprog_core.store.arrays import Array, Mask, Objects, Rows, objects
-from mathprog_core.store.symbols import Symbol, Symbols, quoted_text
+from mathprog_core.store.symbols import Symbols, quoted_text
 
 LONGEST_NAME = 255
 _CONTROL = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029\ud800-\udfff]")
@@ -48,10 +48,8 @@ def printable(text: str) -> str:
     return _CONTROL.sub("?", text)
 
 
-def member_at(symbols: Symbols, blocks: list[Block], index: int) -> tuple[Block, list[Symbol]]:
-    """The declaration and subscripts of one row or column."""
-    block = next(block for block in blocks if index < block.start + block.size)
-    return block, [symbols.value(int(codes[index - block.start])) for codes in block.subscripts()]
+def block_at(blocks: list[Block], index: int) -> Block:
+    return next(block for block in blocks if index < block.start + block.size)
 
 
 class Names:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mathprog_core.matrix.names import Names, member_at
+from mathprog_core.matrix.names import Names, block_at
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.solver.answer import Answer, broken_row, cleaned, tidy_solution
 from mathprog_core.solver.outcome import (
@@ -43,14 +43,14 @@ def solve(
     check_options(options)
     program = Program.of(problem, relax=options.relax)
     _refuse_non_numbers(problem, program)
-    solver = _Solver(options, progress)
+    solver = Solver(options, progress)
     answer = solver.answer(program)
     if answer.values is not None:
         row = broken_row(program, cleaned(program, answer.values))
         if row is not None and not solver.has_own_tolerances:
             raise SolverError(
                 f"HiGHS found no solution that is exact enough for {_row_name(problem, row)}",
-                member_at(problem.symbols, problem.row_blocks, row)[0].declaration.span,
+                block_at(problem.row_blocks, row).declaration.span,
                 "Its coefficients or bounds are too far apart in size: choose other units, "
                 "or a smaller big-M.",
             )
@@ -71,7 +71,7 @@ def _settings(options: SolverOptions) -> dict[str, OptionValue]:
     return settings | dict(options.highs)
 
 
-class _Solver:
+class Solver:
     """The attempts at one problem, which share its options and its time limit."""
 
     def __init__(self, options: SolverOptions, progress: Callable[[Progress], None] | None) -> None:

@@ -22,7 +22,7 @@ from mathprog_core.solver.outcome import (
     Status,
 )
 from mathprog_core.solver.program import Program
-from mathprog_core.store.arrays import Mask
+from mathprog_core.store.arrays import Mask, Rows, objects
 
 T = TypeVar("T")
 
@@ -129,6 +129,19 @@ class Session:
         return answer._replace(
             basic_rows=_is_basic(basis.row_status), basic_columns=_is_basic(basis.col_status)
         )
+
+    def factorize(self, basic_rows: Mask, basic_columns: Mask) -> Rows | None:
+        """Adopt a basis, if it is one. Gives its order: column j as j, and row i as -1 - i."""
+        if basic_rows.sum() + basic_columns.sum() != len(basic_rows):
+            return None
+        basis = highspy.HighsBasis()
+        kinds = objects([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic])
+        basis.row_status = kinds[basic_rows.view(np.int8)].tolist()
+        basis.col_status = kinds[basic_columns.view(np.int8)].tolist()
+        basis.alien = False
+        self.highs.setBasis(basis)
+        status, order = self.call(self.highs.getBasicVariables)
+        return np.asarray(order) if status == highspy.HighsStatus.kOk else None
 
     def call(self, work: Callable[[], T]) -> T:
         """Make a long call to HiGHS in a thread of its own.

@@ -1,0 +1,147 @@
+"""Writes the solution report for people (`-o`), in glpsol's layout."""
+
+from __future__ import annotations
+
+from typing import BinaryIO
+
+import numpy as np
+
+from mathprog_core.formats.common import FIXED, bound_kinds, heading, integer_counts
+from mathprog_core.formats.lines import (
+    choose,
+    chunks,
+    in_name_field,
+    numbers,
+    ordinals,
+    pick,
+    write_pieces,
+    write_text,
+)
+from mathprog_core.matrix.names import Names
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.matrix.solution import SolutionValues
+from mathprog_core.solver.outcome import AT_LOWER, AT_UPPER, BASIC, NONBASIC_FIXED, Kind, Solution
+from mathprog_core.solver.program import Bounds, Program
+from mathprog_core.store.arrays import Mask, Numbers
+
+_NUMBER = "%13.6g "
+_BLANK = " " * 14
+_EPSILON = 1e-9
+_STATUS_WORDS = ("    ", " B  ", " NL ", " NU ", " NF ", " NS ")
+_QUALITIES = ((1e-9, "High quality"), (1e-6, "Medium quality"), (1e-3, "Low quality"))
+
+
+def write_report(problem: Problem, solution: Solution, stream: BinaryIO) -> None:
+    program, kind = Program.of(problem, relax=True), solution.kind
+    lines = heading(problem, solution, integer_counts(problem) if kind == "mip" else "")
+    write_text(stream, "\n".join(lines) + "\n")
+    for title, blocks, bounds, side, is_integer in (
+        ("  Row name", problem.row_blocks, program.row_bounds, solution.rows, None),
+        (
+            "Column name",
+            problem.column_blocks,
+            program.column_bounds,
+            solution.columns,
+            problem.is_integer,
+        ),
+    ):
+        _write_titles(stream, title, kind)
+        names = Names(problem.symbols, blocks)
+        _write_table(stream, names, bounds, side, kind, is_integer if kind == "mip" else None)
+    write_text(stream, "\n" + "".join(_conditions(program, solution)) + "End of output\n")
+
+
+def _write_titles(stream: BinaryIO, title: str, kind: Kind) -> None:
+    status, status_rule = ("St", "--") if kind == "basic" else ("  ", "  ")
+    titles = f"   No. {title:12} {status}   Activity     Lower bound   Upper bound"
+    rule = f"------ ------------ {status_rule}" + " -------------" * 3
+    if kind != "mip":
+        titles, rule = titles + "    Marginal", rule + " -------------"
+    write_text(stream, f"\n{titles}\n{rule}\n")
+
+
+def _write_table(
+    stream: BinaryIO,
+    names: Names,
+    bounds: Bounds,
+    side: SolutionValues,
+    kind: Kind,
+    is_starred: Mask | None,
+) -> None:
+    for part in chunks(len(side.values)):
+        lower, upper = bounds.take(part)
+        values, duals, statuses = (array[part] for array in side)
+        words = pick(_STATUS_WORDS, statuses)
+        if is_starred is not None:
+            words[is_starred[part]] = " *  "
+        uppers = choose(upper < np.inf, numbers(upper, _NUMBER), _BLANK)
+        uppers[bound_kinds(Bounds(lower, upper)) == FIXED] = "=".rjust(13) + " "
+        marginals = choose(abs(duals) <= _EPSILON, "< eps".rjust(13), numbers(duals, _NUMBER))
+        write_pieces(
+            stream,
+            ordinals(part, "%6d "),
+            in_name_field(names.take(part)),
+            words,
+            numbers(np.where(abs(values) <= _EPSILON, 0, values), _NUMBER),
+            choose(lower > -np.inf, numbers(lower, _NUMBER), _BLANK),
+            uppers,
+            choose((statuses != BASIC) & (kind != "mip"), marginals),
+            "\n",
+        )
+
+
+def _conditions(program: Program, solution: Solution) -> list[str]:
+    """How well the solution meets the equations (E) and bounds (B), primal (P) and dual (D)."""
+    rows, columns, count = solution.rows, solution.columns, program.row_count
+    is_mip = solution.kind == "mip"
+    primal = "SOLUTION IS" if is_mip else "PRIMAL SOLUTION IS"
+    activities, sizes = program.activities(columns.values)
+    sizes += abs(rows.values)
+    values = np.concatenate([rows.values, columns.values])
+    sides = zip(program.row_bounds, program.column_bounds, strict=True)
+    bounds = Bounds(*map(np.concatenate, sides))
+    nearest = abs(values.clip(*bounds))
+    title = "Integer feasibility" if is_mip else "Karush-Kuhn-Tucker optimality"
+    paragraphs = [
+        f"{title} conditions:\n\n",
+        _condition("PE", abs(activities - rows.values), sizes, count, f"{primal} WRONG"),
+        _condition("PB", bounds.excess(values), nearest, count, f"{primal} INFEASIBLE"),
+    ]
+    if is_mip:
+        return paragraphs
+    priced = program.priced(rows.duals)
+    errors = abs(program.costs - program.by_column(priced) - columns.duals)
+    sizes = program.by_column(abs(priced)) + abs(program.costs - columns.duals)
+    duals = np.concatenate([rows.duals, columns.duals]) * (-1 if program.maximize else 1)
+    may_be_positive, may_be_negative = bounds.lower > -np.inf, bounds.upper < np.inf
+    if solution.kind == "basic":
+        statuses = np.concatenate([rows.statuses, columns.statuses])
+        may_be_positive = np.isin(statuses, [AT_LOWER, NONBASIC_FIXED])
+        may_be_negative = np.isin(statuses, [AT_UPPER, NONBASIC_FIXED])
+    wrong_sign = abs(duals) * ~np.where(duals > 0, may_be_positive, may_be_negative)
+    return [
+        *paragraphs,
+        _condition("DE", errors, sizes, None, "DUAL SOLUTION IS WRONG"),
+        _condition("DB", wrong_sign, 0.0, count, "DUAL SOLUTION IS INFEASIBLE"),
+    ]
+
+
+def _condition(
+    tag: str, errors: Numbers, sizes: Numbers | float, row_count: int | None, failure: str
+) -> str:
+    """`errors` holds those of the rows, unless `row_count` is None, and then those of columns."""
+
+    def worst(errors: Numbers) -> str:
+        number = int(errors.argmax()) + 1 if errors.any() else 0
+        is_row = row_count is not None and number <= row_count
+        place = f"row {number}" if is_row else f"column {number - (row_count or 0)}"
+        return f"{errors.max(initial=0):.2e} on {place}"
+
+    relative = errors / (1 + sizes)
+    largest = relative.max(initial=0)
+    quality = next((words for limit, words in _QUALITIES if largest <= limit), failure)
+    return (
+        f"KKT.{tag}: max.abs.err = {worst(errors)}\n"
+        f"        max.rel.err = {worst(relative)}\n"
+        f"        {quality}\n\n"
+    )

@@ -1,0 +1,179 @@
+"""Finds a small set of rows and bounds that cannot all hold, within a time limit.
+
+HiGHS's search for an irreducible set solves an LP for every candidate, so it is first given a
+short list: from bound tightening, or else from the weights in the simplex method's own proof.
+"""
+
+from __future__ import annotations
+
+import time
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from mathprog_core.solver.outcome import OptionValue, Status
+from mathprog_core.solver.program import Bounds, Program
+from mathprog_core.solver.propagation import rows_in_conflict
+from mathprog_core.solver.reduction import Reduction
+from mathprog_core.solver.scaling import ALWAYS_DROPPED, choose_scaling
+from mathprog_core.solver.session import Session
+from mathprog_core.store.arrays import Array, Rows
+
+LOWER, UPPER = 1, 2
+_SETTINGS: dict[str, OptionValue] = {
+    "large_matrix_value": np.inf,
+    "small_matrix_value": ALWAYS_DROPPED,
+    "infinite_bound": np.inf,
+}
+_SIDES = {
+    int(highspy.IisBoundStatus.kIisBoundStatusLower): LOWER,
+    int(highspy.IisBoundStatus.kIisBoundStatusUpper): UPPER,
+    int(highspy.IisBoundStatus.kIisBoundStatusBoxed): LOWER | UPPER,
+}
+_IRREDUCIBLE_STRATEGY = 2 | 4  # an elastic LP, then deletion of one candidate at a time
+_IS_IRREDUCIBLE = 3
+_SHARE_PER_TRIAL = 0.1
+
+
+class Conflict(NamedTuple):
+    """For every row and column, which of its bounds take part: 0, LOWER, UPPER or both."""
+
+    row_sides: Array
+    column_sides: Array
+    needs_integers: bool
+    is_minimal: bool
+
+
+def find_conflict(program: Program, deadline: float) -> Conflict | None:
+    program = program.without_objective()
+    if conflict := _lone_conflict(program):
+        return conflict
+    if scaling := choose_scaling(program):
+        program = scaling.apply(program)
+    relaxed = program.relaxed()
+    for candidate, narrow in (
+        (relaxed, rows_in_conflict),
+        (relaxed, _rows_in_proof),
+        (program, rows_in_conflict),
+        (program, _bounded_rows),
+    ):
+        if candidate is program and not program.is_integer.any():
+            break
+        now = time.monotonic()
+        rows = narrow(candidate, now + (deadline - now) / (4 if narrow is rows_in_conflict else 1))
+        if rows is not None and (conflict := _conflict_among(candidate, rows, deadline)):
+            return conflict
+    return None
+
+
+def _lone_conflict(program: Program) -> Conflict | None:
+    rows, columns = np.zeros(program.row_count, np.int8), np.zeros(program.column_count, np.int8)
+    for sides, bounds in (columns, program.column_bounds), (rows, program.row_bounds):
+        if (is_impossible := bounds.is_impossible()).any():
+            index = is_impossible.argmax()
+            sides[index] = _stated_sides(bounds)[index]
+            return Conflict(rows, columns, bool(program.is_integer[columns > 0].any()), True)
+    return None
+
+
+def _stated_sides(bounds: Bounds) -> Array:
+    return np.asarray((bounds.lower > -np.inf) * LOWER + (bounds.upper < np.inf) * UPPER, np.int8)
+
+
+def _bounded_rows(program: Program, deadline: float) -> Rows | None:
+    return np.flatnonzero(~program.row_bounds.is_free()) if time.monotonic() < deadline else None
+
+
+def _rows_in_proof(program: Program, deadline: float) -> Rows | None:
+    """The rows with a weight in a sum of rows that is plainly impossible."""
+    reduction = Reduction(program)
+    remainder = reduction.remainder
+    is_empty = np.diff(remainder.starts) == 0  # such a row is left only if it cannot hold
+    if is_empty.any():
+        weights = np.arange(remainder.row_count) == is_empty.argmax()
+    elif not remainder.row_count:
+        return None
+    else:
+        session = Session(_SETTINGS | {"presolve": "off", "solver": "simplex"}, deadline)
+        session.load(remainder)
+        if session.run().status != Status.INFEASIBLE:
+            return None
+        _, exists, weights = session.call(session.highs.getDualRay)
+        if not exists:
+            return _bounded_rows(program, deadline)
+    weights = abs(reduction.restore_ray(weights))
+    return np.flatnonzero(weights > 1e-12 * weights.max(initial=0))
+
+
+def _conflict_among(program: Program, rows: Rows, deadline: float) -> Conflict | None:
+    """None unless these rows are shown to conflict."""
+    columns = np.unique(program.columns[program.entries_of(rows)[1]])
+    part = program.part(rows, columns)
+    found = Conflict(_stated_sides(part.row_bounds), _stated_sides(part.column_bounds), False, True)
+    if len(columns):
+        # The short list is worth a moment more, even when finding it used up the time.
+        if _status(part, max(deadline, time.monotonic() + 1)) != Status.INFEASIBLE:
+            return None
+        found = _irreducible(part, deadline) or _thinned(part, found, deadline)
+    row_sides = np.zeros(program.row_count, np.int8)
+    column_sides = np.zeros(program.column_count, np.int8)
+    row_sides[rows], column_sides[columns] = found.row_sides, found.column_sides
+    return Conflict(row_sides, column_sides, bool(part.is_integer.any()), found.is_minimal)
+
+
+def _status(program: Program, deadline: float) -> Status:
+    session = Session(_SETTINGS, deadline)
+    session.load(program)
+    status = session.run().status
+    return Status.INFEASIBLE if status == Status.UNBOUNDED else status  # there is no objective
+
+
+def _irreducible(program: Program, deadline: float) -> Conflict | None:
+    """HiGHS's irreducible infeasible subset. It is not dependable for a MIP."""
+    if program.is_integer.any():
+        return None
+    seconds = max(deadline - time.monotonic(), 0.0)
+    settings = _SETTINGS | {"iis_strategy": _IRREDUCIBLE_STRATEGY, "iis_time_limit": seconds}
+    session = Session(settings, deadline)
+    session.load(program)
+    _, found = session.call(session.highs.getIis)
+    if not found.valid_ or not found.row_index_:
+        return None
+    rows, columns = np.zeros(program.row_count, np.int8), np.zeros(program.column_count, np.int8)
+    rows[found.row_index_] = [_SIDES.get(side, 0) for side in found.row_bound_]
+    columns[found.col_index_] = [_SIDES.get(side, 0) for side in found.col_bound_]
+    return Conflict(rows, columns, False, found.status_ == _IS_IRREDUCIBLE)
+
+
+def _thinned(program: Program, conflict: Conflict, deadline: float) -> Conflict:
+    """Drop rows, and then bounds, in ever smaller groups, as long as the rest still conflict."""
+    sides = np.concatenate([conflict.row_sides, conflict.column_sides])
+    count, is_minimal = program.row_count, True
+    seconds = (deadline - time.monotonic()) * _SHARE_PER_TRIAL
+    waiting = [(np.flatnonzero(sides[count:] & side) + count, side) for side in (LOWER, UPPER)]
+    waiting.append((np.arange(count), LOWER | UPPER))
+    while waiting and (now := time.monotonic()) < deadline:
+        group, side = waiting.pop()
+        trial = sides.copy()
+        trial[group] &= ~side
+        loosened = program._replace(
+            row_bounds=only(program.row_bounds, trial[:count]),
+            column_bounds=only(program.column_bounds, trial[count:]),
+        )
+        status = _status(loosened, min(deadline, now + seconds))
+        if status == Status.INFEASIBLE:
+            sides = trial
+        elif len(group) > 1:
+            waiting += [(half, side) for half in np.array_split(group, 2)]
+        elif status == Status.UNDEFINED:
+            is_minimal = False
+    is_used = program.by_column((sides[:count] > 0).repeat(np.diff(program.starts))) > 0
+    return Conflict(sides[:count], sides[count:] * is_used, False, is_minimal and not waiting)
+
+
+def only(bounds: Bounds, sides: Array) -> Bounds:
+    return Bounds(
+        np.where(sides & LOWER, bounds.lower, -np.inf),
+        np.where(sides & UPPER, bounds.upper, np.inf),
+    )
