@@ -1,1 +1,48 @@
-"""Run GNU MathProg models against real data."""
+"""Run GNU MathProg models against real data.
+
+model = mathprog_io.load("plan.mod")
+result = model.solve(data=["base.dat", {"demand": series}], dsn="sqlite:///plan.db")
+result.status, result.objective, result["ship"]
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "MathProgError",
+    "Matrix",
+    "Model",
+    "ModelError",
+    "Result",
+    "SolverError",
+    "Status",
+    "TableError",
+    "load",
+    "loads",
+]
+
+if _TYPE_CHECKING:
+    from mathprog_core.errors import MathProgError, ModelError, TableError
+    from mathprog_core.solver.outcome import SolverError, Status
+    from mathprog_io._matrix import Matrix
+    from mathprog_io._model import Model, load, loads
+    from mathprog_io._result import Result
+else:
+    # Each name is imported at its first use, so that importing the package costs nothing.
+    _HOMES = {
+        **dict.fromkeys(("MathProgError", "ModelError", "TableError"), "mathprog_core.errors"),
+        **dict.fromkeys(("SolverError", "Status"), "mathprog_core.solver.outcome"),
+        **dict.fromkeys(("Model", "load", "loads"), "mathprog_io._model"),
+        "Matrix": "mathprog_io._matrix",
+        "Result": "mathprog_io._result",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return sorted([*globals(), *_HOMES])

@@ -1,0 +1,63 @@
+"""What a command line asks of a run, in terms that both commands share."""
+
+import os
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import NamedTuple
+
+_LARGEST_SEED = 2**31 - 1
+
+
+class Job(NamedTuple):
+    """`problem_files` and `solution_files` give a path for each flag, such as `wlp` or `output`.
+
+    `settings` are the NAME=VALUE texts of `--set`. `name` and `maximize` replace the model's own.
+    A `seed` of None asks for any.
+    """
+
+    model: str
+    data: Sequence[str] = ()
+    dsn: Sequence[str] = ()
+    settings: Sequence[str] = ()
+    seed: int | None = 1
+    check: bool = False
+    display: str | None = None
+    log: str | None = None
+    problem_files: Mapping[str, str] = MappingProxyType({})
+    solution_files: Mapping[str, str] = MappingProxyType({})
+    read: str | None = None
+    time_limit: float | None = None
+    mip_gap: float | None = None
+    relax: bool = False
+    highs: Mapping[str, str] = MappingProxyType({})
+    name: str | None = None
+    maximize: bool | None = None
+
+    def overwritten_input(self) -> str | None:
+        """The model or data file that one of the outputs would replace, if any."""
+        outputs = [self.display, self.log, *self.problem_files.values()]
+        targets = set(
+            map(os.path.realpath, filter(None, [*outputs, *self.solution_files.values()]))
+        )
+        inputs = filter(os.path.isfile, (self.model, *self.data))
+        return next((path for path in inputs if os.path.realpath(path) in targets), None)
+
+
+def any_seed() -> int:
+    return int.from_bytes(os.urandom(4)) & _LARGEST_SEED
+
+
+def parse_seed(text: str) -> int | None:
+    """A 32-bit integer, or None for `?`. Raises ValueError."""
+    if text == "?":
+        return None
+    if abs(seed := int(text)) > _LARGEST_SEED:
+        raise ValueError(text)
+    return seed
+
+
+def parse_amount(text: str) -> float:
+    """A number that is not negative. Raises ValueError."""
+    if not (amount := float(text)) >= 0:
+        raise ValueError(text)
+    return amount

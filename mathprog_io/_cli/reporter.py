@@ -1,0 +1,206 @@
+"""Where a command's words go: the terminal, the `--display` file and the `--log` file."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from typing import IO, NamedTuple, TextIO
+
+from mathprog_core.errors import MathProgError
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.redaction import redact
+from mathprog_core.solver.outcome import Progress
+from mathprog_core.syntax.statements import Statement
+from mathprog_core.tables.staging import cannot_write
+from mathprog_core.tables.unit import Written
+from mathprog_io._cli.job import Job
+from mathprog_io._cli.process import ExitCode, Stopped
+from mathprog_io._cli.progress import ProgressLine, is_watched
+from mathprog_io._listener import Listener
+from mathprog_io._run import Run
+from mathprog_io._summary import statement_title, written_lines
+
+
+class Ending(NamedTuple):
+    """`message` is empty unless the run was cut short, and `error` is then the cause, if known."""
+
+    exit_code: int
+    message: str = ""
+    error: MathProgError | None = None
+
+
+class Reporter(Listener):
+    """What both commands do alike. Each words the ending in `describe`."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._files_written: list[Written] = []
+        self._doing: str | Statement = "Starting"
+        self._progress: ProgressLine | None = None
+        self._display_file: _TextFile | None = None
+        self._log_file: _TextFile | None = None
+        self._line_is_open = False
+
+    @property
+    def message_stream(self) -> TextIO:
+        return sys.stderr
+
+    @property
+    def activity(self) -> str:
+        doing = self._doing
+        if isinstance(doing, str):
+            return doing
+        return f"{statement_title(doing)} ({doing.span.source.name}:{doing.span.line})"
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        if self._job.log:
+            self._log_file = _TextFile(self._job.log)
+        if self._job.display not in (None, "/dev/stdout"):
+            self._display_file = _TextFile(str(self._job.display))
+        if is_watched():
+            self.follows_solver = True
+            self._progress = ProgressLine(lambda: self.activity)
+        try:
+            yield
+        finally:
+            if self._progress:
+                self._progress.close()
+            if self._display_file:
+                self._display_file.close()
+
+    def conclude(self, run: Run | None, ending: Ending) -> int:
+        """Say how the run ended, and return the exit code."""
+        try:
+            self.describe(run, ending)
+            if self._log_file:
+                self._log_file.close()
+        except MathProgError as error:
+            self._log_file = None
+            with suppress(OSError):
+                print(error, file=sys.stderr)
+            return ending.exit_code or ExitCode.FAULT
+        except Stopped as stop:
+            return ending.exit_code or stop.exit_code
+        return ending.exit_code
+
+    def describe(self, run: Run | None, ending: Ending) -> None:
+        raise NotImplementedError
+
+    def written(self, run: Run | None) -> list[Written]:
+        return [*(run.exchange.committed if run else ()), *self._files_written]
+
+    def say_what_remains(self, run: Run | None, ending: Ending) -> None:
+        """Why there is no solution, if there is none, and what has been written."""
+        lines = written_lines(self.written(run))
+        if ending.exit_code == ExitCode.SOLVED:
+            for line in lines:
+                self.say(f"Wrote {line}")
+            return
+        if run and run.diagnosis:
+            self.say(str(run.diagnosis))
+        if ending.exit_code == ExitCode.NO_SOLUTION:
+            self.say("The statements below solve were not run, so nothing was written by them.")
+        if lines:
+            self.say("\n  ".join(["Already written, and not undone:", *lines]))
+
+    def say(self, message: str) -> None:
+        """A message starts a line of its own, even where a `printf` has left one open."""
+        stream = self.message_stream
+        if self._line_is_open and (stream is sys.stdout or sys.stdout.isatty()):
+            message, self._line_is_open = f"\n{message}", False
+        self._write(stream, f"{message}\n")
+
+    def print(self, text: str) -> None:
+        if text:
+            self._write(sys.stdout, text)
+            self._line_is_open = not text.endswith("\n")
+
+    def log(self, text: str) -> None:
+        if self._log_file:
+            self._log_file.write(text)
+
+    def display(self, text: str) -> None:
+        if self._display_file:
+            self._display_file.write(text)
+        else:
+            self.standard_output(text)
+
+    def standard_output(self, text: str) -> None:
+        self.print(text)
+
+    def notify(self, message: str) -> None:
+        self.say(f"Warning: {redact(message)}")
+
+    def reading(self, what: str, path: str) -> None:
+        self._doing = f"Reading {path}"
+
+    def writing(self, what: str, path: str) -> None:
+        self._doing = f"Writing {path}"
+
+    def wrote(self, path: str) -> None:
+        self._files_written.append(Written(path, None))
+
+    def started(self, statement: Statement) -> None:
+        self._doing = statement
+
+    def solving(self, problem: Problem) -> None:
+        self._doing = "Solving"
+
+    def progressed(self, progress: Progress) -> None:
+        self._doing = f"Solving: {progress}".removesuffix(": ")
+
+    def explaining(self) -> None:
+        self._doing = "Finding out why there is no solution"
+
+    def _write(self, stream: TextIO, text: str) -> None:
+        self.log(text)
+        progress = self._progress
+        try:
+            with progress.making_way(text) if progress and stream.isatty() else nullcontext():
+                stream.write(text)
+                stream.flush()
+        except OSError as error:
+            if stream is sys.stderr:
+                return  # there is nowhere left to complain, and the run's results do not need it
+            if isinstance(error, BrokenPipeError):
+                raise Stopped(
+                    "Stopped: standard output was closed.", ExitCode.PIPE_CLOSED
+                ) from None
+            raise cannot_write("standard output", error) from None
+
+
+class _TextFile:
+    """A stand-in for the terminal: written as the run goes, and kept if it fails."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self._is_compressed = path.lower().endswith(".gz")
+        with self._naming_failure():
+            os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
+            self._stream = self._open()
+
+    def write(self, text: str) -> None:
+        with self._naming_failure():
+            self._stream.write(text)
+            if not self._is_compressed:  # a full disk must show before the unit of work commits
+                self._stream.flush()
+
+    def close(self) -> None:
+        with self._naming_failure():
+            self._stream.close()
+
+    def _open(self) -> IO[str]:
+        if self._is_compressed:
+            import gzip
+
+            return gzip.open(self._path, "wt", encoding="utf-8", errors="backslashreplace")
+        mode = "a" if self._path.startswith("/dev/") else "w"
+        return open(self._path, mode, encoding="utf-8", errors="backslashreplace")
+
+    @contextmanager
+    def _naming_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise cannot_write(self._path, error) from None

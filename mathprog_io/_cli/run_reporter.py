@@ -1,0 +1,146 @@
+"""What `mathprog-io run` says: its closing messages, `--json` and `--profile`."""
+
+import time
+from typing import Any
+
+from mathprog_core.evaluation.surroundings import StatementCost
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.redaction import redact
+from mathprog_core.solver.outcome import Solution
+from mathprog_io._cli.job import Job
+from mathprog_io._cli.process import ExitCode
+from mathprog_io._cli.reporter import Ending, Reporter
+from mathprog_io._run import Run
+from mathprog_io._summary import statement_title, why_unsolved
+
+_SLOWEST_NAMED = 5
+
+
+class RunReporter(Reporter):
+    def __init__(self, job: Job, *, as_json: bool, profile: bool) -> None:
+        super().__init__(job)
+        self._as_json = as_json
+        self._costs: list[StatementCost] | None = [] if profile else None
+        self._output: list[str] = []
+        self._warnings: list[str] = []
+        self._began = self._solve_began = time.perf_counter()
+        self._seconds: dict[str, float | None] = {"generate": None, "solve": None}
+
+    def standard_output(self, text: str) -> None:
+        if self._as_json:
+            self._output.append(text)
+        else:
+            self.print(text)
+
+    def notify(self, message: str) -> None:
+        self._warnings.append(redact(message))
+        super().notify(message)
+
+    def finished(self, cost: StatementCost) -> None:
+        if self._costs is not None:
+            self._costs.append(cost)
+
+    def generated(self, problem: Problem) -> None:
+        self._seconds["generate"] = time.perf_counter() - self._began
+
+    def solving(self, problem: Problem) -> None:
+        super().solving(problem)
+        self._solve_began = time.perf_counter()
+
+    def solved(self, problem: Problem, solution: Solution) -> None:
+        self._seconds["solve"] = time.perf_counter() - self._solve_began
+
+    def describe(self, run: Run | None, ending: Ending) -> None:
+        self._seconds["total"] = time.perf_counter() - self._began
+        if self._costs:
+            self.say(self._profile_text(self._costs))
+        if ending.message:
+            self.say(ending.message)
+        elif run and run.problem:
+            self.say(_outcome_line(run.problem, run.solution))
+        self.say_what_remains(run, ending)
+        if self._as_json:
+            import json
+
+            self.print(json.dumps(self._summary(run, ending), ensure_ascii=False, indent=2) + "\n")
+
+    def _summary(self, run: Run | None, ending: Ending) -> dict[str, Any]:
+        problem, solution = (run.problem, run.solution) if run else (None, None)
+        status = solution.status.value if solution else "checked"
+        if ending.message:
+            status = "interrupted" if ending.exit_code > ExitCode.NO_SOLUTION else "error"
+        summary = {
+            "status": status,
+            "objective": solution.objective if solution and solution.status.has_solution else None,
+            "stopped_by": solution and solution.stopped_by,
+            "gap": solution and solution.gap,
+            "rows": problem and len(problem.row_lower),
+            "columns": problem and len(problem.column_lower),
+            "non_zeros": problem and len(problem.coefficients),
+            "seed": run and run.seed,
+            "seconds": {name: s and round(s, 4) for name, s in self._seconds.items()},
+            "written": [written._asdict() for written in self.written(run)],
+            "warnings": self._warnings,
+            "explanation": run.diagnosis.as_json() if run and run.diagnosis else None,
+            "error": _error_fields(ending) if ending.message else None,
+            "output": "".join(self._output),
+        }
+        if self._costs is not None:
+            summary["profile"] = list(map(_cost_fields, self._costs))
+        return summary
+
+    def _profile_text(self, costs: list[StatementCost]) -> str:
+        lines = [
+            f"{'line':>6} {'seconds':>9} {'rows':>12} {'non-zeros':>12}  {'path':6}  statement"
+        ]
+        for cost in costs:
+            lines.append(
+                f"{cost.statement.span.line:6} {cost.seconds:9.3f} {cost.rows:12,} "
+                f"{cost.non_zeros:12,}  {'tuples' if cost.by_tuple else 'arrays'}  "
+                f"{statement_title(cost.statement)}"
+            )
+        slowest = (
+            f"{statement_title(cost.statement)} (line {cost.statement.span.line})"
+            for cost in sorted(costs, key=lambda cost: -cost.seconds)[:_SLOWEST_NAMED]
+        )
+        stages = (f"{name} {s:.3f}" for name, s in self._seconds.items() if s is not None)
+        return "\n".join(
+            [*lines, f"Slowest: {', '.join(slowest)}", f"Seconds: {', '.join(stages)}"]
+        )
+
+
+def _outcome_line(problem: Problem, solution: Solution | None) -> str:
+    size = (
+        f"{len(problem.row_lower):,} rows, {len(problem.column_lower):,} columns, "
+        f"{len(problem.coefficients):,} non-zeros"
+    )
+    if solution is None:
+        return f"Checked, and not solved ({size})."
+    if not solution.status.has_solution:
+        return f"No solution: {why_unsolved(solution)} ({size})."
+    line = f"{solution.status.capitalize()} solution"
+    for block in problem.row_blocks:
+        if problem.objective_row in range(block.start, block.start + block.size):
+            line += f": {block.declaration.name} = {solution.objective:.10g}"
+    if solution.stopped_by:
+        line += f", stopped by the {solution.stopped_by}"
+        line += f" with a gap of {solution.gap:.2%}" if solution.gap is not None else ""
+    return f"{line} ({size})."
+
+
+def _error_fields(ending: Ending) -> dict[str, Any]:
+    error = ending.error
+    return {
+        "message": error.message if error else ending.message,
+        "file": error and error.file,
+        "line": error and error.line,
+        "column": error and error.column,
+        "hints": error.hints if error else [],
+    }
+
+
+def _cost_fields(cost: StatementCost) -> dict[str, Any]:
+    return cost._asdict() | {
+        "statement": statement_title(cost.statement),
+        "line": cost.statement.span.line,
+    }

@@ -1,0 +1,55 @@
+"""How a run tells its caller what it is doing."""
+
+from mathprog_core.evaluation.surroundings import StatementCost
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.solver.outcome import Progress, Solution
+from mathprog_core.syntax.statements import Statement
+
+
+class Listener:
+    """Hears everything and does nothing. It is also the evaluator's `Observer`.
+
+    `progressed` is called only if `follows_solver`, since following slows the solver a little.
+    """
+
+    follows_solver = False
+
+    def display(self, text: str) -> None:
+        """The model's `display` and `printf` text."""
+
+    def standard_output(self, text: str) -> None:
+        """What the model sends to /dev/stdout."""
+        self.display(text)
+
+    def notify(self, message: str) -> None:
+        """A warning."""
+
+    def reading(self, what: str, path: str) -> None:
+        """`what` is "model section", "data section" or "solution"."""
+
+    def writing(self, what: str, path: str) -> None:
+        """`what` is "problem data", "solution" or "sensitivity report"."""
+
+    def wrote(self, path: str) -> None:
+        """A problem or solution file is in place. Tables are in `Exchange.committed`."""
+
+    def started(self, statement: Statement) -> None:
+        pass
+
+    def finished(self, cost: StatementCost) -> None:
+        pass
+
+    def generated(self, problem: Problem) -> None:
+        pass
+
+    def solving(self, problem: Problem) -> None:
+        pass
+
+    def progressed(self, progress: Progress) -> None:
+        pass
+
+    def solved(self, problem: Problem, solution: Solution) -> None:
+        pass
+
+    def explaining(self) -> None:
+        pass

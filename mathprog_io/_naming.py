@@ -1,0 +1,60 @@
+"""Names for the columns that hold an object's subscripts and a set's components."""
+
+from collections.abc import Iterable
+
+from mathprog_core.syntax.expressions import Chain, Dummy, Expression, Reference
+from mathprog_core.syntax.statements import Declaration, SetDeclaration
+
+
+def key_names(declaration: Declaration, reserved: Iterable[str] = ()) -> list[str]:
+    """A name for each subscript, and after them for each component of a set.
+
+    A subscript is named after its dummy index, or else after its set. A name that is reserved
+    or has been used, in any letter case, gets `_2`, `_3` and so on.
+    """
+    names = _subscript_names(declaration)
+    if isinstance(declaration, SetDeclaration):
+        names += _component_names(declaration)
+    return distinct_names(names, reserved)
+
+
+def distinct_names(names: Iterable[str], reserved: Iterable[str] = ()) -> list[str]:
+    taken = {name.casefold() for name in reserved}
+    distinct = []
+    for name in names:
+        candidate, number = name, 1
+        while candidate.casefold() in taken:
+            number += 1
+            candidate = f"{name}_{number}"
+        taken.add(candidate.casefold())
+        distinct.append(candidate)
+    return distinct
+
+
+def _subscript_names(declaration: Declaration) -> list[str]:
+    entries = declaration.domain.entries if declaration.domain else ()
+    return [
+        slot.name or set_name or "index"
+        for entry in entries
+        for slot, set_name in zip(entry.slots, _set_names(entry.set), strict=True)
+        if isinstance(slot, Dummy)
+    ]
+
+
+def _set_names(members: Expression, inside: Declaration | None = None) -> list[str]:
+    """For each component, the name of the set that it comes from, or the empty string."""
+    if isinstance(members, Reference) and isinstance(members.target, SetDeclaration):
+        if members.target is not inside:
+            return _component_names(members.target)
+    elif isinstance(members, Chain) and members.operators[0] == "cross":
+        return [name for operand in members.operands for name in _set_names(operand, inside)]
+    return [""] * members.dimen
+
+
+def _component_names(declaration: SetDeclaration) -> list[str]:
+    if declaration.dimen == 1:
+        return [declaration.name]
+    for superset in declaration.within:
+        if all(names := _set_names(superset, declaration)):
+            return names
+    return [f"{declaration.name}_{place + 1}" for place in range(declaration.dimen)]

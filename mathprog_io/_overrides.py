@@ -1,0 +1,185 @@
+"""Data that a program or `--set` gives by name, in place of what files and tables give."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from mathprog_core.checking.scope import kind_of, require_data_taker
+from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.errors import MathProgError, ModelError, nearest_name_hint
+from mathprog_core.store.index import TupleIndex, stable_order
+from mathprog_core.store.symbols import Symbol, member_name
+from mathprog_core.syntax.lexer import STRING, string_value
+from mathprog_core.syntax.statements import Declaration, Model, Parameter, SetDeclaration
+from mathprog_core.tables.contract import Batch
+from mathprog_core.tables.records import Records
+from mathprog_core.wording import counted
+from mathprog_io._naming import key_names
+from mathprog_io._shapes import Columns, listed_subscripts, parameter_columns, set_columns
+
+_SUBSCRIPT = rf"""\s*({STRING}|[^\s,'"\[\]][^,\[\]]*?)\s*"""
+_TARGET = rf"\s*(?P<name>\w+)\s*(?:\[(?P<subscripts>{_SUBSCRIPT}(?:,{_SUBSCRIPT})*)\]\s*)?"
+_NUMBER = r"(?a)[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+
+
+def parse_setting(setting: str) -> tuple[str, Symbol]:
+    """The key and value in `NAME=VALUE` or `NAME[SUBSCRIPTS]=VALUE`."""
+    match = re.fullmatch(rf"(?s)(?P<key>{_TARGET})=\s*(?P<value>.*?)\s*", setting)
+    if not match or not match["value"]:
+        raise ModelError(f"--set {setting} is not of the form NAME=VALUE or NAME[a,b]=VALUE")
+    return match["key"], parse_symbol(match["value"])
+
+
+def parse_symbol(text: str) -> Symbol:
+    """As in a data section, `1` is a number and `'1'` is not; other text needs no quotes."""
+    if re.fullmatch(STRING, text):
+        return string_value(text)
+    return float(text) if re.fullmatch(_NUMBER, text) else text
+
+
+def find_declaration(model: Model, name: str) -> Declaration:
+    if name not in model.declarations:
+        hint = nearest_name_hint(name, model.declarations)
+        raise ModelError(f"{model.source.name} declares nothing named {name}", None, hint)
+    return model.declarations[name]
+
+
+def apply_overrides(
+    model: Model,
+    mappings: Iterable[Mapping[str, Any]],
+    data: ModelData,
+    warn: Callable[[str], None],
+) -> None:
+    """A key is an object's name, or one member of a parameter. The last to name either wins."""
+    whole: dict[SetDeclaration | Parameter, Any] = {}
+    members: dict[Parameter, dict[tuple[Symbol, ...], Any]] = {}
+    for mapping in mappings:
+        for key, value in mapping.items():
+            target, subscripts = _target(model, key)
+            if isinstance(target, Parameter) and subscripts:
+                members.setdefault(target, {})[subscripts] = value
+            else:
+                whole[target] = value
+                if isinstance(target, Parameter):
+                    members.pop(target, None)
+    converter = _Converter(data, warn)
+    for target, value in whole.items():
+        data.given[target.name] = converter.whole(target, value)
+        data.overriding.add(target.name)
+    for parameter, values in members.items():
+        data.amendments[parameter.name] = converter.members(parameter, values)
+
+
+def _target(model: Model, key: object) -> tuple[SetDeclaration | Parameter, tuple[Symbol, ...]]:
+    match = re.fullmatch(_TARGET, key) if isinstance(key, str) else None
+    if not match:
+        raise ModelError(f"{key!r} is neither a name nor a member such as cost[Lyon,Paris]")
+    target = find_declaration(model, match["name"])
+    if not isinstance(target, SetDeclaration | Parameter):
+        raise ModelError(f"the {kind_of(target)} {target.name} takes no data", target.span)
+    require_data_taker(target, target.span)
+    texts = re.findall(rf"{_SUBSCRIPT}(?:,|\Z)", match["subscripts"] or "")
+    if texts and isinstance(target, SetDeclaration):
+        raise ModelError(f"{target.name} is a set, which can only be given whole", target.span)
+    if texts and len(texts) != target.subscript_count:
+        wanted = counted(target.subscript_count, "subscript")
+        raise ModelError(f"{target.name} takes {wanted}, but {key} has {len(texts)}", target.span)
+    return target, tuple(map(parse_symbol, texts))
+
+
+class _Named:
+    """The origin of records that are best known by what the user wrote."""
+
+    def __init__(self, names: list[str]) -> None:
+        self._names = names
+
+    def locate(self, record: int) -> str:
+        return f"the value given for {self._names[record]}"
+
+
+class _Reordered:
+    def __init__(self, records: Records, order: Any) -> None:
+        self._places, self._order = records.places, order
+
+    def locate(self, record: int) -> str:
+        return self._places.locate(int(self._order[record]))
+
+
+class _Converter:
+    def __init__(self, data: ModelData, warn: Callable[[str], None]) -> None:
+        self._data = data
+        self._warn = warn
+
+    def whole(self, target: SetDeclaration | Parameter, value: Any) -> GivenSet | GivenParameter:
+        """A default that a data section gave to the parameter stays in force."""
+        lay_out: Any = parameter_columns if isinstance(target, Parameter) else set_columns
+        try:
+            columns = lay_out(target, value)
+        except ModelError as error:
+            raise ModelError(f"{target.name} {error.message}", target.span, *error.hints) from None
+        if isinstance(target, SetDeclaration):
+            return self._set(target, columns, listed_subscripts(target, value))
+        given = self._parameter(target, columns)
+        if not target.subscript_count:
+            if isinstance(value, str) and not len(given.values):
+                raise ModelError(f"{target.name} is set to no value", target.span)
+            given = given._replace(origin=_Named([target.name]))
+        earlier = self._data.given.get(target.name)
+        return given._replace(default=getattr(earlier, "default", None))
+
+    def members(
+        self, parameter: Parameter, values: dict[tuple[Symbol, ...], Any]
+    ) -> GivenParameter:
+        names = [member_name(parameter.name, subscripts) for subscripts in values]
+        columns = [*map(list, zip(*values, strict=True)), list(values.values())]
+        given = self._parameter(parameter, Columns(columns, names.__getitem__))
+        if len(given.values) < len(values):
+            raise ModelError(f"a member of {parameter.name} is set to no value", parameter.span)
+        return given._replace(origin=_Named(names))
+
+    def _parameter(self, parameter: Parameter, columns: Columns) -> GivenParameter:
+        is_symbolic = parameter.kind == "symbolic"
+        keys = key_names(parameter, ["value"])
+        kind = {"symbolic" if is_symbolic else "numeric": ["value"]}
+        records = self._records(parameter, columns, keys, **kind)
+        return records.given_parameter("value", symbolic=is_symbolic)
+
+    def _set(self, target: SetDeclaration, columns: Columns, listed: list[Any] | None) -> GivenSet:
+        names, count = key_names(target), target.subscript_count
+        records = self._records(target, columns, names)
+        if not count:
+            return records.given_set()
+        subscripts, components = records.key_columns[:count], records.key_columns[count:]
+        everyone = subscripts
+        if listed is not None:
+            keys = Columns(listed, lambda k: f"key {k + 1}")
+            everyone = self._records(target, keys, names[:count]).key_columns
+        if not len(everyone[0]):
+            return GivenSet(components, records.places, tuple(everyone), np.empty(0, np.intp))
+        index = TupleIndex(everyone)
+        owners = index.find(subscripts)
+        order = stable_order(owners)
+        return GivenSet(
+            [column[order] for column in components],
+            _Reordered(records, order),
+            tuple(column[index.first_rows[:-1]] for column in everyone),
+            owners[order],
+        )
+
+    def _records(
+        self, target: Declaration, columns: Columns, keys: list[str], **fields: list[str]
+    ) -> Records:
+        symbols, source = self._data.symbols, f"the data given for {target.name}"
+        batch = Batch([*keys, "value"][: len(columns.columns)], *columns)
+        try:
+            records = Records(source, batch, symbols, keys=keys, warn=self._warn, **fields)
+        except MathProgError as error:
+            raise ModelError(error.message, target.span, *error.hints) from None
+        for name, column in zip(keys, records.key_columns, strict=True):
+            # This is how a blank cell arrives when pandas is told to leave text alone.
+            for record in np.flatnonzero(column == symbols.code(""))[:1].tolist():
+                place = records.places.locate(record)
+                raise ModelError(f"{place}: key field {name} is blank", target.span)
+        return records

@@ -1,0 +1,179 @@
+"""One run of a model, in stages that can be called one by one. Every interface goes through it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from types import MappingProxyType
+from typing import TYPE_CHECKING, NamedTuple
+
+from mathprog_core.data.given import ModelData
+from mathprog_core.evaluation.instance import Instance
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.solver.outcome import Solution, SolverOptions, Status
+from mathprog_core.syntax.statements import Model
+from mathprog_core.tables.connections import Connections
+from mathprog_core.tables.exchange import Exchange
+from mathprog_io._listener import Listener
+
+if TYPE_CHECKING:
+    from mathprog_core.solver.diagnosis import Diagnosis
+
+# For each of glpsol's flags, a module of mathprog_core.formats and its writer.
+_WRITERS = {
+    "wlp": ("lp", "write_lp"),
+    "wmps": ("mps", "write_fixed_mps"),
+    "wfreemps": ("mps", "write_free_mps"),
+    "wglp": ("glp", "write_glp"),
+    "output": ("report", "write_report"),
+    "write": ("solution", "write_solution"),
+    "ranges": ("ranges", "write_ranges"),
+}
+
+
+class Plan(NamedTuple):
+    """What a whole run does. Files are given by glpsol's flag, as in `{"wlp": "plan.lp"}`.
+
+    `name` and `maximize` replace the model's own.
+    """
+
+    options: SolverOptions = SolverOptions()
+    stop_before_solving: bool = False
+    problem_files: Mapping[str, str] = MappingProxyType({})
+    solution_files: Mapping[str, str] = MappingProxyType({})
+    solution_to_read: str | None = None
+    name: str | None = None
+    maximize: bool | None = None
+
+
+def open_exchange(dsn: Sequence[str], listener: Listener) -> Exchange:
+    """The usual surroundings of a run: real tables and files."""
+    return Exchange(
+        connections=Connections(dsn),
+        display=listener.display,
+        notify=listener.notify,
+        standard_output=listener.standard_output,
+    )
+
+
+class Run:
+    """`problem`, `solution` and `diagnosis` are None until their stage has been through.
+
+    To send tables or text elsewhere, pass a subclass of `Exchange`.
+    """
+
+    def __init__(
+        self, model: Model, data: ModelData, exchange: Exchange, listener: Listener, seed: int = 1
+    ) -> None:
+        self.model = model
+        self.symbols = data.symbols
+        self.seed = seed
+        self.exchange = exchange
+        self.instance = Instance(model, data, exchange, seed=seed, observer=listener)
+        self.problem: Problem | None = None
+        self.solution: Solution | None = None
+        self.diagnosis: Diagnosis | None = None
+        self._listener = listener
+
+    def carry_out(self, plan: Plan) -> None:
+        """All the stages. Whatever can be found wrong beforehand is, since a solve may be long."""
+        will_solve = not plan.stop_before_solving and plan.solution_to_read is None
+        if will_solve and plan.options.highs:
+            from mathprog_core.solver.highs import check_options
+
+            check_options(plan.options)
+        problem = self.generate(plan.name, plan.maximize)
+        self.write_problem(problem, plan.problem_files)
+        if plan.stop_before_solving:
+            return
+        if plan.solution_to_read is None:
+            self.probe_outputs(list(plan.solution_files.values()))
+            solution = self.solve(problem, plan.options)
+        else:
+            solution = self.read_solution(problem, plan.solution_to_read)
+        self.write_solution(problem, solution, plan.solution_files)
+        if solution.status.has_solution:
+            self.report(solution)
+        elif will_solve:
+            self.explain(problem, solution, plan.options)
+
+    def generate(self, name: str | None = None, maximize: bool | None = None) -> Problem:
+        """The first unit of work: the statements above `solve`."""
+        with self.exchange.unit_of_work():
+            problem = self.instance.generate()
+        self.problem = problem._replace(
+            name=name or problem.name, maximize=problem.maximize if maximize is None else maximize
+        )
+        self._listener.generated(self.problem)
+        return self.problem
+
+    def write_problem(self, problem: Problem, files: Mapping[str, str]) -> None:
+        for flag, path in files.items():
+            self._listener.writing("problem data", path)
+            write_file(flag, path, problem)
+            self._listener.wrote(path)
+
+    def probe_outputs(self, paths: Sequence[str] = ()) -> None:
+        """Fail now if a table below `solve`, or one of these files, cannot be written."""
+        with self.exchange.unit_of_work() as unit:
+            self.instance.probe_outputs()
+            for path in paths:
+                unit.stage(path)
+
+    def solve(self, problem: Problem, options: SolverOptions) -> Solution:
+        from mathprog_core.solver.highs import solve
+
+        listener = self._listener
+        listener.solving(problem)
+        solution = solve(problem, options, listener.progressed if listener.follows_solver else None)
+        listener.solved(problem, solution)
+        return self._accept(solution)
+
+    def read_solution(self, problem: Problem, path: str) -> Solution:
+        from mathprog_core.formats.reading import read_solution
+        from mathprog_core.text import read_source
+
+        self._listener.reading("solution", path)
+        return self._accept(read_solution(problem, read_source(path)))
+
+    def write_solution(
+        self, problem: Problem, solution: Solution, files: Mapping[str, str]
+    ) -> None:
+        for flag, path in files.items():
+            if flag == "ranges" and (solution.status, solution.kind) != (Status.OPTIMAL, "basic"):
+                self._listener.notify(
+                    f"{path} is not written: a sensitivity report needs an LP's optimal basis"
+                )
+                continue
+            self._listener.writing("sensitivity report" if flag == "ranges" else "solution", path)
+            write_file(flag, path, problem, solution)
+            self._listener.wrote(path)
+
+    def report(self, solution: Solution) -> None:
+        """The second unit of work: the statements below `solve`."""
+        with self.exchange.unit_of_work():
+            self.instance.report(solution.rows, solution.columns)
+
+    def explain(self, problem: Problem, solution: Solution, options: SolverOptions) -> None:
+        """Look for the conflict or the runaway variables behind a missing solution."""
+        if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            from mathprog_core.solver.diagnosis import diagnose
+
+            self._listener.explaining()
+            self.diagnosis = diagnose(problem, solution, options)
+
+    def _accept(self, solution: Solution) -> Solution:
+        self.solution = solution
+        for warning in solution.warnings:
+            self._listener.notify(warning)
+        return solution
+
+
+def write_file(flag: str, path: str, *contents: Problem | Solution) -> None:
+    """Replace a file in one step with what one of glpsol's flags, such as `wlp`, writes."""
+    from mathprog_core.tables.staging import replacing
+
+    module, writer = _WRITERS[flag]
+    write = getattr(import_module(f"mathprog_core.formats.{module}"), writer)
+    with replacing(path) as stream:
+        write(*contents, stream)
