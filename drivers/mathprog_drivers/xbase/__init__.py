@@ -1,0 +1,37 @@
+"""The xBASE driver: dBase and FoxPro tables, such as a shapefile's attributes."""
+
+from collections.abc import Iterable, Iterator
+
+from mathprog_drivers.places import errors_in
+from mathprog_drivers.xbase.writing import parse_layout, write_table
+from mathprog_io.plugin import Batch, Driver, Option, Table
+
+
+class XbaseDriver(Driver):
+    """dBase and FoxPro .dbf files."""
+
+    usage = 'FILE [FORMAT]    (to write, a C(n) or N(n,p) for each field: "C(20)N(12,2)")'
+    modes = ("replace",)
+    options = (
+        Option("encoding", "The text's encoding, in place of what the file says; UTF-8 to write."),
+        Option(
+            "stars",
+            "What a number field full of stars means: dBase's overflow, or GIS programs' NULL.",
+            default="error",
+            choices=("error", "missing"),
+        ),
+    )
+
+    def read(self, table: Table) -> Iterator[Batch]:
+        from mathprog_drivers.xbase.reading import read_table
+
+        with errors_in(table.location):
+            yield read_table(table)
+
+    def write(self, table: Table, batches: Iterable[Batch]) -> None:
+        with errors_in(table.location):
+            write_table(table, batches)
+
+    def probe(self, table: Table) -> None:
+        with errors_in(table.location):
+            parse_layout(table)

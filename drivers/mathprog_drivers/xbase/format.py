@@ -1,0 +1,44 @@
+"""What reading and writing share: the format's constants, side files and encodings."""
+
+import codecs
+import re
+from pathlib import Path
+
+from mathprog_io.plugin import Table, TableError
+
+NAME_LENGTH = 10
+END_OF_FILE = 0x1A
+
+
+def side_file(table: Table, suffix: str) -> Path:
+    """The file beside the table's with this suffix; DOS-era tools spell it in capitals."""
+    lower, upper = (Path(table.location).with_suffix(s) for s in (suffix, suffix.upper()))
+    return upper if upper.exists() and not lower.exists() else lower
+
+
+def codec_named(name: str, origin: str) -> str:
+    """Python's codec for a name, also as GIS programs spell it: 1252, ANSI 1251, 88591."""
+    spelling = re.sub(r"(?i)^(?:ansi|oem)\s*(?=\d)", "", name.strip())
+    spelling = re.sub(r"^8859[-_]?", "iso8859-", spelling)
+    try:
+        codec = codecs.lookup(f"cp{spelling}" if spelling.isdigit() else spelling).name
+        if "a ".encode(codec) == b"a ":
+            return codec
+    except (LookupError, ValueError):
+        pass
+    raise TableError(
+        f"{origin} names {name.strip()!r}, which is not an encoding for .dbf files",
+        None,
+        "Give one such as 'encoding=utf-8' or 'encoding=cp1252' after the file name.",
+    )
+
+
+def chosen_codec(table: Table) -> str | None:
+    """The codec that the `encoding` option names, if it is given."""
+    name = table.options.get("encoding")
+    return codec_named(name, "the encoding option") if name else None
+
+
+def cut_name(name: str, codec: str) -> str:
+    """As much of a field's name as a header holds."""
+    return name.encode(codec, "replace")[:NAME_LENGTH].decode(codec, "ignore")

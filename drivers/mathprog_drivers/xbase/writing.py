@@ -1,0 +1,164 @@
+"""Writes dBase III files, with the bytes that glpsol writes."""
+
+import re
+import struct
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mathprog_drivers.xbase.format import END_OF_FILE, chosen_codec, cut_name, side_file
+from mathprog_io.plugin import Batch, Coded, Table, TableError
+
+_ITEM = re.compile(r"(?i)[\s,]*(?:C\s*\(\s*(\d+)\s*\)|N\s*\(\s*(\d+)\s*(?:,\s*(\d*)\s*)?\))")
+_FORMAT_HINT = 'After the file name, give a C(n) or N(n,p) for each field, as in "C(20)N(12,2)".'
+_MAX_WIDTH = 254
+_MAX_LENGTH = 0xFFFF  # of the header, and of a record
+_VERSION_AND_DATE = b"\x03\x46\x01\x01"  # dBase III, 1970-01-01
+
+
+class Field(NamedTuple):
+    name: str
+    stored_name: str
+    kind: str
+    width: int
+    decimals: int
+
+    def __str__(self) -> str:
+        return f"{self.kind}({self.width}{f',{self.decimals}' if self.decimals else ''})"
+
+
+class _Misfit(Exception):
+    """A value cannot be stored in its field. The argument says why."""
+
+
+def parse_layout(table: Table) -> list[Field]:
+    """The fields to write, from the statement's format argument. Surplus items are ignored."""
+    text = table.arguments[0] if table.arguments else ""
+    codec = chosen_codec(table) or "utf-8"
+    fields: dict[str, Field] = {}
+    position = 0
+    for name in table.fields:
+        item = _ITEM.match(text, position)
+        if not item:
+            rest = text[position:].strip()
+            found = f"has the unknown format {rest!r}" if rest else "has no format"
+            raise TableError(f"field {name} {found}", None, _FORMAT_HINT)
+        position = item.end()
+        kind, width = ("C", item[1]) if item[1] else ("N", item[2])
+        field = Field(name, cut_name(name, codec), kind, int(width), int(item[3] or 0))
+        if not field.decimals < field.width <= _MAX_WIDTH:
+            raise TableError(
+                f"field {name} has the format {field}, but a width must be from 1 to {_MAX_WIDTH} "
+                "and more than the decimals"
+            )
+        if other := fields.get(field.stored_name):
+            raise TableError(
+                f"fields {other.name} and {name} would both be named {field.stored_name}",
+                None,
+                "A .dbf file keeps ten letters of a name. Rename one with ~.",
+            )
+        fields[field.stored_name] = field
+    layout = list(fields.values())
+    if max(_lengths(layout)) > _MAX_LENGTH:
+        raise TableError(f"{len(layout)} fields of these widths are more than a .dbf file holds")
+    return layout
+
+
+def write_table(table: Table, batches: Iterable[Batch]) -> None:
+    layout = parse_layout(table)
+    codec = chosen_codec(table) or "utf-8"
+    blocks = []
+    count = 0
+    for batch in batches:
+        cells = [
+            _column_cells(field, column, codec, count)
+            for field, column in zip(layout, batch.columns, strict=True)
+        ]
+        live_flags = np.full((len(cells[0]), 1), ord(" "), np.uint8)
+        blocks.append(np.hstack([live_flags, *cells]).tobytes())
+        count += len(live_flags)
+
+    with table.unit.stage(table.location).open("wb") as file:
+        file.writelines([_header(layout, count, codec), *blocks, bytes([END_OF_FILE])])
+    if not (all(map(bytes.isascii, blocks)) and all(map(str.isascii, table.fields))):
+        table.unit.stage(side_file(table, ".cpg")).write_bytes(_cpg_name(codec).encode())
+    for field in layout:
+        if field.stored_name != field.name:
+            table.unit.warn(f"{table.location}: field {field.name} is named {field.stored_name}")
+
+
+def _cpg_name(codec: str) -> str:
+    return codec.upper().removeprefix("CP").replace("ISO8859-", "8859")
+
+
+def _lengths(layout: list[Field]) -> tuple[int, int]:
+    """The bytes in the header and in a record."""
+    return 32 * (len(layout) + 1) + 1, 1 + sum(field.width for field in layout)
+
+
+def _header(layout: list[Field], count: int, codec: str) -> bytes:
+    descriptors = (
+        struct.pack(
+            "<11sc4xBB14x", f.stored_name.encode(codec), f.kind.encode(), f.width, f.decimals
+        )
+        for f in layout
+    )
+    start = struct.pack("<4sLHH20x", _VERSION_AND_DATE, count, *_lengths(layout))
+    return b"".join([start, *descriptors, b"\r"])
+
+
+def _column_cells(field: Field, column: Any, codec: str, written: int) -> NDArray[np.uint8]:
+    """The column's bytes, shaped (records, width)."""
+    if isinstance(column, Coded):
+        used, indices = np.unique(column.indices, return_inverse=True)
+        values = list(map(column.values.__getitem__, used.tolist()))
+    else:
+        if field.kind == "N" and np.isfinite(column).all():
+            pattern = f"%{field.width}.{field.decimals}f".encode()
+            text = pattern * len(column) % tuple(column.tolist())
+            if len(text) == field.width * len(column):
+                return np.frombuffer(text, np.uint8).reshape(-1, field.width)
+        # By bits, so that -0 and 0 stay apart.
+        bits, indices = np.unique(column.view(np.int64), return_inverse=True)
+        values = bits.view(np.float64).tolist()
+
+    cells = []
+    for number, value in enumerate(values):
+        try:
+            cells.append(_cell(field, value, codec))
+        except _Misfit as misfit:
+            record = written + int(np.argmax(indices == number)) + 1
+            raise TableError(
+                f"record {record}, field {field.name}: {value!r} does not fit {field}: {misfit}"
+            ) from None
+    return np.frombuffer(b"".join(cells), np.uint8).reshape(-1, field.width)[indices]
+
+
+def _cell(field: Field, value: str | float, codec: str) -> bytes:
+    if field.kind == "C":
+        text = value if isinstance(value, str) else _number_as_text(value)
+        try:
+            cell = text.encode(codec).ljust(field.width)
+        except UnicodeEncodeError as error:
+            raise _Misfit(f"{codec} has no {text[error.start]!r}") from None
+    elif isinstance(value, str):
+        raise _Misfit("it is a symbol, which needs a C field")
+    elif np.isnan(value):
+        cell = b" " * field.width
+    elif abs(value) >= np.finfo(float).max:
+        raise _Misfit("it is infinite")
+    else:
+        cell = b"%*.*f" % (field.width, field.decimals, value)
+    if len(cell) > field.width:
+        raise _Misfit(f"it needs a width of {len(cell)}")
+    return cell
+
+
+def _number_as_text(value: float) -> str:
+    """Fifteen digits, as glpsol gives, unless that changes a whole number such as an id."""
+    text = f"{value:.15g}"
+    if abs(value) < 2**63 and value == int(value) != float(text):
+        return str(int(value))
+    return text
