@@ -1,0 +1,163 @@
+"""One worksheet's XML: the cells that calamine passes over in silence, and edits to its rows."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import count
+from typing import NamedTuple
+
+from mathprog_drivers.excel.package import damaged
+from mathprog_drivers.excel.references import Area, column_number, letters, parse_area
+from mathprog_io.plugin import TableError
+
+# Empty or all-space text is written in this form, which tells it from a cell that looks blank.
+BLANK_TEXT_START = b'<is><r><t xml:space="preserve">'
+
+_ROW = re.compile(rb"<row\b([^>]*?)(?:/>|>(.*?)</row>)", re.S)
+_CELL = re.compile(rb"<c\b([^>]*?)(?:/>|>(.*?)</c>)", re.S)
+_ROW_NUMBER = re.compile(rb"""\sr=["'](\d+)""")
+_REFERENCE = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)""")
+_UNNUMBERED = re.compile(rb"<(?:c|row)\b(?![^>]*\sr=)")
+_STYLE = re.compile(rb"""\ss=["']\d+["']""")
+_SPANS = re.compile(rb"""\sspans=["'][^"']*["']""")
+_VALUE = re.compile(rb"<v\b[^>]*?(?:/>|>([^<]*)</v>)")
+_ERROR_TYPE = re.compile(rb"""t=["']e["']""")
+_TEXT_RESULT = re.compile(rb"""\st=["']str["']""")
+_FORMULA = re.compile(rb"<f[\s>/]")
+_BLANK_TEXT = re.compile(re.escape(BLANK_TEXT_START) + rb"\s*</t></r></is>")
+_MERGED = re.compile(rb"""<mergeCell\s+ref=["']([^"']+)""")
+_DIMENSION = re.compile(rb"<dimension\b[^>]*?(?:/>|>\s*</dimension>)")
+_TIED_TO_CELLS = re.compile(rb"<(mergeCells|hyperlinks|autoFilter)\b[^>]*?(?:/>|>.*?</\1>)", re.S)
+
+
+class Cell(NamedTuple):
+    """`value` is the stored value as text, and None if there is none."""
+
+    row: int
+    column: int
+    value: str | None
+
+
+class Sheet:
+    def __init__(self, xml: bytes) -> None:
+        opening = re.search(rb"<sheetData\s*(/?)>", xml)
+        end = xml.rfind(b"</sheetData>")
+        if not opening or not (opening[1] or end >= 0):
+            raise damaged("a sheet has no cells")
+        # The optional dimension would go out of date, and some readers trust it.
+        self._head = _DIMENSION.sub(b"", xml[: opening.start()])
+        self._rows = bytearray() if opening[1] else bytearray(_numbered(xml[opening.end() : end]))
+        self._tail = xml[opening.end() if opening[1] else end + len(b"</sheetData>") :]
+
+    def to_bytes(self) -> bytes:
+        return b"".join([self._head, b"<sheetData>", self._rows, b"</sheetData>", self._tail])
+
+    def errors(self) -> list[Cell]:
+        return list(self._cells_with(_ERROR_TYPE, in_tag=True))
+
+    def formulas(self) -> list[Cell]:
+        return list(self._cells_with(_FORMULA))
+
+    def blank_texts(self) -> list[Cell]:
+        return list(self._cells_with(_BLANK_TEXT))
+
+    def merged_areas(self) -> list[Area]:
+        return list(filter(None, (parse_area(r.decode()) for r in _MERGED.findall(self._tail))))
+
+    def _cells_with(self, pattern: re.Pattern[bytes], *, in_tag: bool = False) -> Iterator[Cell]:
+        for found in pattern.finditer(self._rows):
+            cell = _CELL.match(self._rows, self._rows.rfind(b"<c ", 0, found.start()))
+            if not cell or (in_tag and found.start() > cell.end(1)):
+                continue
+            stored = _VALUE.search(cell[2] or b"")
+            has_value = stored and (stored[1] or _TEXT_RESULT.search(cell[1]))
+            value = (stored[1] or b"").decode() if stored and has_value else None
+            yield Cell(*_position(cell[1]), value)
+
+    def clear(self) -> None:
+        self._rows.clear()
+        self._tail = _TIED_TO_CELLS.sub(b"", self._tail)
+
+    def put(
+        self, top: int, columns: Sequence[int], rows: Sequence[bytes], erase: Area | None = None
+    ) -> None:
+        """Store `rows`, each the XML of its cells in `columns`, from row `top` down. The values in
+        `erase` go; any other value in the way is an error, and so is a formula. Formats stay."""
+        written = Area(top, min(columns), top + len(rows) - 1, max(columns))
+        for merged in self.merged_areas():
+            if written.holds(max(merged.top, top), max(merged.left, written.left)) and (
+                merged.bottom >= top and merged.right >= written.left
+            ):
+                raise TableError(f"the merged cells {merged.reference()} are in the way")
+
+        start = self._start_of_rows_from(top)
+        lines = dict(zip(count(top), map(b'<row r="%d">%b</row>'.__mod__, enumerate(rows, top))))
+        for old in _ROW.finditer(bytes(self._rows[start:])):
+            number = _row_number(old[1])
+            is_written = number <= written.bottom
+            cells = _merge_cells(
+                old[2] or b"",
+                rows[number - top] if is_written else b"",
+                columns if is_written else (),
+                erase,
+            )
+            lines[number] = b"<row%b>%b</row>" % (_SPANS.sub(b"", old[1]), cells)
+        self._rows[start:] = b"".join(lines.values())
+
+    def _start_of_rows_from(self, top: int) -> int:
+        """Searches from the end, so that appending does not depend on the sheet's length."""
+        start = len(self._rows)
+        while (earlier := self._rows.rfind(b"<row", 0, start)) >= 0:
+            if _row_number(bytes(self._rows[earlier : self._rows.find(b">", earlier)])) < top:
+                break
+            start = earlier
+        return start
+
+
+def _merge_cells(old: bytes, new: bytes, columns: Sequence[int], erase: Area | None) -> bytes:
+    cells = {_position(cell[1])[1]: cell[0] for cell in _CELL.finditer(new)}
+    for cell in _CELL.finditer(old):
+        row, column = _position(cell[1])
+        is_erased = erase is not None and erase.holds(row, column)
+        if not is_erased and column not in columns:
+            cells[column] = cell[0]
+            continue
+        name, content = f"{letters(column)}{row}", (cell[2] or b"").strip()
+        if _FORMULA.search(content):
+            raise TableError(f"cell {name} holds a formula, which would be overwritten")
+        if content and not is_erased:
+            raise TableError(f"cell {name} is in the way: it lies outside the table and is in use")
+        if style := _STYLE.search(cell[1]):
+            plain = cells.get(column, f'<c r="{name}"/>'.encode())
+            cells[column] = b"<c" + style[0] + plain.removeprefix(b"<c")
+    return b"".join(cell for _, cell in sorted(cells.items()))
+
+
+def _row_number(attributes: bytes) -> int:
+    number = _ROW_NUMBER.search(attributes)
+    return int(number[1]) if number else 0
+
+
+def _position(attributes: bytes) -> tuple[int, int]:
+    """A cell's row and column, or zeros if it does not say."""
+    reference = _REFERENCE.search(attributes)
+    return (int(reference[2]), column_number(reference[1].decode())) if reference else (0, 0)
+
+
+def _numbered(rows: bytes) -> bytes:
+    """The rows with every position spelled out; the format lets "the next one" go unsaid."""
+    if not _UNNUMBERED.search(rows):
+        return rows
+    pieces = []
+    number = 0
+    for row in _ROW.finditer(rows):
+        given = _row_number(row[1])
+        number = given or number + 1
+        pieces.append(b"<row%b%b>" % (b"" if given else b' r="%d"' % number, row[1]))
+        column = 0
+        for cell in _CELL.finditer(row[2] or b""):
+            given = _position(cell[1])[1]
+            column = given or column + 1
+            reference = b"" if given else f' r="{letters(column)}{number}"'.encode()
+            pieces.append(b"<c" + reference + cell[0].removeprefix(b"<c"))
+        pieces.append(b"</row>")
+    return b"".join(pieces)

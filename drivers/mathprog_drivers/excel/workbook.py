@@ -1,0 +1,275 @@
+"""A workbook during one unit of work: opened once, edited in memory, and saved once."""
+
+import io
+import os
+import re
+from dataclasses import dataclass
+from html import escape, unescape
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mathprog_drivers.excel.package import DECLARATION, Package, Relation, damaged
+from mathprog_drivers.excel.references import Area, parse_area, split_sheet
+from mathprog_drivers.excel.sheet import Sheet
+from mathprog_io.plugin import Table, TableError, UnitOfWork
+
+_DEFINED_NAME = re.compile(rb"(<definedName\b([^>]*)>)([^<]*)")
+_CALCULATION = re.compile(rb"<calcPr\b[^>]*")
+_RECALCULATE = re.compile(rb"""\sfullCalcOnLoad=["'](\w+)["']""")
+_BEFORE_CALCULATION = re.compile(
+    rb".*(?:</sheets>|</functionGroups>|</externalReferences>|</definedNames>)", re.S
+)
+
+
+class ListObject(NamedTuple):
+    """What Excel's ribbon calls a table."""
+
+    name: str
+    part: str
+    columns: tuple[str, ...]
+    header_rows: int
+    totals_rows: int
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where a table lies. `area` is None for a whole sheet; `defined_name` is an ordinal."""
+
+    sheet: str
+    area: Area | None = None
+    defined_name: int | None = None
+    list_object: ListObject | None = None
+
+
+class Tail(NamedTuple):
+    """Where the next records go: the column of each name in the header, and the first free row."""
+
+    columns: list[tuple[str, int]]
+    row: int
+
+
+class Workbook:
+    """A `Transaction`. `tails` spares parsing a sheet anew for each append to it."""
+
+    def __init__(self, location: str, unit: UnitOfWork) -> None:
+        self._location = location
+        self._unit = unit
+        source = unit.current(location)
+        self._content = source.read_bytes() if source.is_file() else None
+        self._package = Package(self._content or None)
+        roots = [r for r in self._package.relations("") if r.kind == "officeDocument"]
+        if not roots or not roots[0].part.endswith(".xml"):
+            raise damaged("it holds no workbook")
+        self._root = roots[0]
+        self._sheets = self._list_sheets()
+        self._edited: dict[str, Sheet] = {}
+        self._unparsed: set[str] = set()  # sheets edited since `_content` was made
+        self._calamine: Any = None
+        self._staged: Path | None = None
+        self.tails: dict[Target, Tail] = {}
+
+    @classmethod
+    def joined(cls, table: Table, *, create: bool) -> "Workbook":
+        key = "Excel", os.path.normcase(os.path.realpath(table.location))
+        book = table.unit.join(key, lambda: cls(table.location, table.unit))
+        if not create and not book.sheet_names:
+            raise TableError(
+                "the file is empty" if book._content == b"" else "there is no such file"
+            )
+        return book
+
+    def prepare(self) -> None:
+        if self._staged:
+            self._staged.write_bytes(self._to_bytes())
+
+    def commit(self) -> None:
+        """The unit moves the staged file into place."""
+
+    def rollback(self) -> None:
+        """The unit discards the staged file."""
+
+    @property
+    def sheet_names(self) -> list[str]:
+        return list(self._sheets)
+
+    def _list_sheets(self) -> dict[str, Relation]:
+        relations = {relation.id: relation for relation in self._package.relations(self._root.part)}
+        try:
+            return {
+                sheet.attrib["name"]: relations[sheet.attrib[f"{{{self._root.namespace}}}id"]]
+                for sheet in self._package.tree(self._root.part).iterfind("{*}sheets/{*}sheet")
+            }
+        except KeyError:
+            raise damaged("a sheet is missing") from None
+
+    def find(self, name: str) -> Target | None:
+        """The sheet, defined name, table or range that `name` stands for, ignoring case."""
+        if sheet := self._sheet_named(name):
+            return Target(sheet)
+        scope, local = split_sheet(name)
+        sheet = self._sheet_named(scope)
+        if scope and not sheet:
+            return None
+        if target := self._find_defined_name(local, sheet):
+            return target
+        for target in self.list_objects(*([sheet] if sheet else self._sheets)):
+            if target.list_object and target.list_object.name.casefold() == local.casefold():
+                return target
+        return Target(sheet, area) if sheet and (area := parse_area(local)) else None
+
+    def _sheet_named(self, name: str) -> str | None:
+        for fold in (str, str.casefold, lambda text: text.strip().casefold()):
+            matches = [sheet for sheet in self._sheets if fold(sheet) == fold(name)]
+            if len(matches) == 1:
+                if self._sheets[matches[0]].kind != "worksheet":
+                    raise TableError(f"sheet {matches[0]} is not a sheet of cells")
+                return matches[0]
+        return None
+
+    def _defined_names(self) -> list[tuple[str, str | None, str]]:
+        """The name, the sheet that it is local to, and the formula of each."""
+        names = []
+        for _, attributes, formula in _DEFINED_NAME.findall(self._package.text(self._root.part)):
+            given = dict(re.findall(r"""(\w+)=["']([^"']*)""", attributes.decode()))
+            sheets = {str(number): sheet for number, sheet in enumerate(self._sheets)}
+            scope = sheets.get(given.get("localSheetId", ""))
+            names.append((given.get("name", ""), scope, unescape(formula.decode())))
+        return names
+
+    def _find_defined_name(self, name: str, sheet: str | None) -> Target | None:
+        matches = {
+            scope: (number, formula)
+            for number, (defined, scope, formula) in enumerate(self._defined_names())
+            if defined.casefold() == name.casefold()
+        }
+        if sheet not in matches and (sheet or not matches):
+            return None
+        if sheet not in matches and len(matches) > 1:
+            example = f"{next(iter(matches))}!{name}"
+            raise TableError(f"several sheets define the name {name}; say which, as in {example!r}")
+        number, formula = matches.get(sheet) or next(iter(matches.values()))
+        scope, cells = split_sheet(formula.strip().removeprefix("="))
+        home, area = self._sheet_named(scope), parse_area(cells)
+        if not home or not area:
+            raise TableError(f"the name {name} stands for {formula}, which is not a range of cells")
+        return Target(home, area, defined_name=number)
+
+    def list_objects(self, *sheets: str) -> list[Target]:
+        targets = []
+        for sheet in sheets:
+            for relation in self._package.relations(self._sheets[sheet].part):
+                if relation.kind == "table":
+                    root = self._package.tree(relation.part)
+                    found = ListObject(
+                        root.get("displayName") or root.get("name", ""),
+                        relation.part,
+                        tuple(c.get("name", "") for c in root.iterfind("{*}tableColumns/*")),
+                        int(root.get("headerRowCount", 1)),
+                        int(root.get("totalsRowCount", 0)),
+                    )
+                    targets.append(Target(sheet, parse_area(root.get("ref", "")), None, found))
+        return targets
+
+    def range_names(self) -> list[str]:
+        defined = [name for name, _, _ in self._defined_names() if not name.startswith("_xl")]
+        tables = [target.list_object for target in self.list_objects(*self._sheets)]
+        return defined + [table.name for table in tables if table]
+
+    def calculation_settings(self) -> bytes:
+        settings = _CALCULATION.search(self._package.text(self._root.part))
+        return settings[0] if settings else b""
+
+    def awaits_calculation(self) -> bool:
+        """Whether a program that does not compute formulas has changed the workbook."""
+        flag = _RECALCULATE.search(self.calculation_settings())
+        return bool(flag and flag[1] in (b"1", b"true"))
+
+    def sheet(self, name: str) -> Sheet:
+        return self._edited.get(name) or Sheet(self._package.text(self._sheets[name].part))
+
+    def values(self, sheet: str) -> list[list[Any]]:
+        """The sheet's rows from cell A1, with "" for a blank cell."""
+        try:
+            import python_calamine
+        except ImportError:
+            raise TableError(
+                "reading workbooks needs python-calamine", None, "pip install python-calamine"
+            ) from None
+        if sheet in self._unparsed:
+            self._content, self._calamine = self._to_bytes(), None
+            self._unparsed.clear()
+        try:
+            if self._calamine is None:
+                self._calamine = python_calamine.load_workbook(io.BytesIO(self._content or b""))
+            cells = self._calamine.get_sheet_by_name(sheet)
+            return list(cells.to_python(skip_empty_area=False))
+        except python_calamine.CalamineError as error:
+            raise damaged(error) from None
+
+    def edit(self, name: str) -> Sheet:
+        """The sheet to change, which is added if there is none of this name."""
+        self._staged = self._staged or self._unit.stage(self._location)
+        if name not in self._sheets:
+            self._add_sheet(name)
+        elif name not in self._edited:
+            self._ask_for_calculation()
+        self._unparsed.add(name)
+        self.tails = {target: tail for target, tail in self.tails.items() if target.sheet != name}
+        return self._edited.setdefault(name, self.sheet(name))
+
+    def resize(self, target: Target, area: Area) -> None:
+        """Make the target's defined name or table cover `area`."""
+        if target.list_object:
+            xml = self._package.text(target.list_object.part)
+            xml = re.sub(rb"<sortState\b[^>]*?(?:/>|>.*?</sortState>)", b"", xml, flags=re.S)
+            reference = rb"""(<(?:table|autoFilter)\b[^>]*?\sref=["'])[^"']*"""
+            xml = re.sub(reference, rb"\g<1>" + area.reference().encode(), xml)
+            self._package.put(target.list_object.part, xml)
+        elif target.defined_name is not None:
+            xml = self._package.text(self._root.part)
+            old = list(_DEFINED_NAME.finditer(xml))[target.defined_name]
+            formula = old[3].rpartition(b"!")[0] + b"!" + area.reference("$").encode()
+            self._package.put(self._root.part, xml[: old.end(1)] + formula + xml[old.end() :])
+
+    def _add_sheet(self, name: str) -> None:
+        root = self._package.tree(self._root.part)
+        ids = [int(sheet.get("sheetId", 0)) for sheet in root.iterfind("{*}sheets/{*}sheet")]
+        taken = {relation.id for relation in self._package.relations(self._root.part)}
+        parts = (f"xl/worksheets/sheet{number}.xml" for number in count(1))
+        relation = Relation(
+            next(f"rId{number}" for number in count(1) if f"rId{number}" not in taken),
+            self._root.namespace,
+            "worksheet",
+            next(part for part in parts if part not in self._package),
+        )
+        namespace = root.tag[1:].partition("}")[0]
+        empty = f'{DECLARATION}<worksheet xmlns="{namespace}"><sheetData/></worksheet>'
+        self._package.add(self._root.part, relation, empty.encode())
+        self._package.insert_before(
+            self._root.part,
+            b"</sheets>",
+            f'<sheet xmlns:r="{relation.namespace}" name="{escape(name)}" '
+            f'sheetId="{max(ids, default=0) + 1}" r:id="{relation.id}"/>',
+        )
+        self._sheets[name] = relation
+
+    def _ask_for_calculation(self) -> None:
+        """Formulas may depend on the changed cells, so have them computed on opening. The chain of
+        formulas is a cache, and Excel reports damage if it names a cell that no longer has one."""
+        for relation in self._package.relations(self._root.part):
+            if relation.kind == "calcChain":
+                self._package.remove(self._root.part, relation)
+        if self.awaits_calculation():
+            return
+        xml = self._package.text(self._root.part)
+        if _CALCULATION.search(xml):
+            xml = _RECALCULATE.sub(b"", xml).replace(b"<calcPr", b'<calcPr fullCalcOnLoad="1"', 1)
+        else:
+            xml = _BEFORE_CALCULATION.sub(rb'\g<0><calcPr fullCalcOnLoad="1"/>', xml, count=1)
+        self._package.put(self._root.part, xml)
+
+    def _to_bytes(self) -> bytes:
+        for name, sheet in self._edited.items():
+            self._package.put(self._sheets[name].part, sheet.to_bytes())
+        return self._package.to_bytes()

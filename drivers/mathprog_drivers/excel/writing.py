@@ -1,0 +1,171 @@
+"""Writes a table to a sheet, a named range or an Excel table, and touches nothing else."""
+
+import re
+from collections.abc import Iterable, Sequence
+from html import escape
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mathprog_drivers.excel.grid import find_grid
+from mathprog_drivers.excel.references import MAX_COLUMNS, MAX_ROWS, Area, letters
+from mathprog_drivers.excel.sheet import BLANK_TEXT_START
+from mathprog_drivers.excel.workbook import Tail, Target, Workbook
+from mathprog_drivers.places import existing_columns
+from mathprog_io.plugin import Batch, Coded, Table, TableError
+
+_MAX_SHEET_NAME = 31
+_MAX_TEXT = 32_767
+_LARGEST = float(np.finfo(float).max)
+_NOT_IN_SHEET_NAME = re.compile(r"[\[\]:*?/\\\x00-\x1f\ud800-\udfff\ufffe\uffff]|^'|'$")
+# What XML cannot hold is spelled _xHHHH_, and so is the underscore of text that looks like that.
+_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_OTHER_FORMATS = (".xls", ".xlsb", ".ods", ".csv")
+
+
+def check_target(table: Table, book: Workbook, name: str) -> Target:
+    """Where the table goes, which may be a sheet yet to be added."""
+    if Path(table.location).suffix.lower() in _OTHER_FORMATS:
+        raise TableError("only .xlsx workbooks can be written; change the file's suffix")
+    if len(table.fields) > MAX_COLUMNS:
+        raise TableError(f"a sheet holds at most {MAX_COLUMNS:,} fields")
+    target = book.find(name)
+    if not target:
+        _check_sheet_name(name)
+        return Target(name)
+    if not target.area and (listed := book.list_objects(target.sheet)):
+        if len(listed) > 1:
+            names = ", ".join(found.list_object.name for found in listed if found.list_object)
+            raise TableError(f"sheet {target.sheet} holds several tables; name one of {names}")
+        target = listed[0]
+    if listed_table := target.list_object:
+        if listed_table.totals_rows:
+            raise TableError(f"table {listed_table.name} has a total row; switch that off first")
+        _match_columns(table, list(zip(listed_table.columns, count(1))))
+        if table.mode == "replace" and len(listed_table.columns) > len(table.fields):
+            raise TableError(
+                f"to replace table {listed_table.name}, write all its columns: "
+                + ", ".join(listed_table.columns)
+            )
+    return target
+
+
+def write_table(table: Table, book: Workbook, name: str, batches: Iterable[Batch]) -> None:
+    target = check_target(table, book, name)
+    area = target.area or Area()
+    tail = _existing_tail(table, book, target)
+    if tail:
+        top, rows = tail.row, []
+        columns = _match_columns(table, tail.columns)
+    else:
+        top, columns = area.top, list(range(area.left, area.left + len(table.fields)))
+        tail = Tail(list(zip(table.fields, columns, strict=True)), top + 1)
+        header = [Coded([field], np.zeros(1, int)) for field in table.fields]
+        rows = _rows(Batch(table.fields, header), columns, top)
+    for batch in batches:
+        first = batch.columns[0]
+        size = len(first.indices if isinstance(first, Coded) else first)
+        if top + len(rows) + size - 1 > MAX_ROWS:
+            raise TableError(
+                f"the records do not fit: a sheet has {MAX_ROWS:,} rows",
+                None,
+                "Write fewer records, or write them to Parquet, CSV or a database.",
+            )
+        rows += _rows(batch, columns, top + len(rows))
+
+    end = top + len(rows)
+    sheet = book.edit(target.sheet)
+    is_replace = table.mode == "replace"
+    if is_replace and not target.area:
+        sheet.clear()
+    sheet.put(top, columns, rows, area._replace(top=top) if is_replace else None)
+    if target.area:
+        _fit_range(book, target, area._replace(bottom=end - 1, right=max(columns)), is_replace)
+    else:
+        book.tails[target] = Tail(tail.columns, end)
+
+
+def _existing_tail(table: Table, book: Workbook, target: Target) -> Tail | None:
+    """Where records go under a header that stays; None if a header is to be written."""
+    listed, area = target.list_object, target.area or Area()
+    if listed and table.mode == "replace":
+        return Tail(list(zip(listed.columns, count(area.left))), area.top + listed.header_rows)
+    if table.mode == "replace" or target.sheet not in book.sheet_names:
+        return None
+    if (tail := book.tails.get(target)) and set(table.fields) <= dict(tail.columns).keys():
+        return tail
+    grid = find_grid(book, target, table.fields)
+    return grid and Tail(grid.columns, int(grid.rows.max(initial=grid.header_row)) + 1)
+
+
+def _fit_range(book: Workbook, target: Target, used: Area, is_replace: bool) -> None:
+    """Make a name or a table cover what was written. A range that is spelled out cannot grow."""
+    old = target.area or Area()
+    if listed := target.list_object:
+        # An Excel table has at least one row below its header.
+        book.resize(target, old._replace(bottom=max(used.bottom, old.top + listed.header_rows)))
+    elif target.defined_name is not None:
+        bottom = (
+            used.bottom if is_replace and old.bottom < MAX_ROWS else max(used.bottom, old.bottom)
+        )
+        right = used.right if is_replace else old.right
+        book.resize(target, old._replace(bottom=bottom, right=right))
+    elif not old.holds(used.bottom, used.right):
+        raise TableError(f"the records need {used.reference()}, but the range is {old.reference()}")
+
+
+def _check_sheet_name(name: str) -> None:
+    if not name.strip() or _utf16_length(name) > _MAX_SHEET_NAME:
+        raise TableError(f"a sheet's name has 1 to {_MAX_SHEET_NAME} characters, unlike {name!r}")
+    if forbidden := _NOT_IN_SHEET_NAME.search(name):
+        raise TableError(f"a sheet cannot be named {name!r}, because of the {forbidden[0]!r}")
+    if name.casefold() == "history":
+        raise TableError(f"a sheet cannot be named {name!r}: Excel keeps that name for itself")
+
+
+def _match_columns(table: Table, header: Sequence[tuple[str, int]]) -> list[int]:
+    """The sheet's column for each field."""
+    return [header[place][1] for place in existing_columns(table, [name for name, _ in header])]
+
+
+def _rows(batch: Batch, columns: Sequence[int], top: int) -> list[bytes]:
+    """The XML of each record's cells, in the order of the sheet's columns."""
+    if max(columns) > MAX_COLUMNS:
+        raise TableError(f"the fields do not fit: a sheet has {MAX_COLUMNS:,} columns")
+    cells = []
+    for number, name, column in sorted(zip(columns, batch.names, batch.columns, strict=True)):
+        start = f'<c r="{letters(number)}%d"'.encode()
+        if isinstance(column, Coded):
+            used, indices = np.unique(column.indices, return_inverse=True)
+            ends = [_cell_end(column.values[index], name) for index in used.tolist()]
+            values: Iterable[Any] = map(ends.__getitem__, indices.tolist())
+        elif np.isfinite(column).all():
+            cells.append(map((start + b"><v>%a</v></c>").__mod__, enumerate(column.tolist(), top)))
+            continue
+        else:
+            values = [_cell_end(value, name) for value in column.tolist()]
+        cells.append(map((start + b"%b").__mod__, enumerate(values, top)))
+    return list(map(b"".join, zip(*cells, strict=True)))
+
+
+def _cell_end(value: str | float | None, field: str) -> bytes:
+    """A cell's XML after its reference. Text is an inline string, so it is never a formula."""
+    if isinstance(value, str):
+        if _utf16_length(value) > _MAX_TEXT:
+            raise TableError(
+                f"field {field}: the text {value[:20]!r}... is longer than a cell's "
+                f"{_MAX_TEXT:,} characters"
+            )
+        text = _NEEDS_ESCAPE.sub(lambda c: f"_x{ord(c[0]):04X}_", escape(value, quote=False))
+        if not value.strip():
+            return b' t="inlineStr">%b%b</t></r></is></c>' % (BLANK_TEXT_START, text.encode())
+        return b' t="inlineStr"><is><t xml:space="preserve">%b</t></is></c>' % text.encode()
+    if value is None or np.isnan(value):
+        return b"/>"
+    return b"><v>%a</v></c>" % min(max(float(value), -_LARGEST), _LARGEST)
+
+
+def _utf16_length(text: str) -> int:
+    return len(text.encode("utf-16-le", "surrogatepass")) // 2

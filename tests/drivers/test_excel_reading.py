@@ -1,0 +1,218 @@
+import datetime
+import re
+
+import openpyxl
+import pytest
+from openpyxl.worksheet.table import Table
+
+from mathprog_io.plugin import TableError
+from tests.support.file_tables import FileTables
+from tests.support.workbooks import Raw, change_parts, parts_of, sheet_xml, write_workbook
+
+CLEAN = [["k", "v"], ["a", 1], ["b", 2]]
+AB = [("a", 1), ("b", 2)]
+
+
+@pytest.fixture
+def excel():
+    return FileTables("Excel")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "book.xlsx"
+
+
+@pytest.fixture
+def read(excel, path):
+    def rows(cells, *options, tail="", fields=("k",), numeric=("v",)):
+        write_workbook(path, {"Data": sheet_xml(cells, tail)})
+        return excel.rows(path, *options, "Data", fields=fields, numeric=numeric)
+
+    return rows
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [["Costs, 2030"], ["Source:", "survey"], [], *CLEAN],
+        [["v"], *CLEAN],
+        [[], *([None, None, *row] for row in CLEAN)],
+        [CLEAN[0], [], CLEAN[1], [" ", "\xa0"], CLEAN[2], [], [Raw(' s="0">')]],
+        [[" K ", "V"], *CLEAN[1:]],
+        [["v", None, "other", "k"], [1, None, 0, "a"], [2, None, 0, "b"]],
+        [[*CLEAN[0], None, "Notes"], *CLEAN[1:], [None, None, None, "check these"]],
+        [CLEAN[0], ["a", "1"], ["b", " 2.0 "]],
+        [CLEAN[0], ["a", Raw("><f>0+1</f><v>1</v>")], [Raw(' t="str"><f>"b"</f><v>b</v>'), 2]],
+        [[*CLEAN[0], "x"], ["a", 1, Raw(' t="e"><v>#N/A</v>')], ["b", 2, Raw("><f>1</f>")]],
+        [[*CLEAN[0], "x"], ["a", 1, Raw(' t="e"><v>#SPILL!</v>')], ["b", 2, ' t="e" <f>']],
+    ],
+    ids=[
+        *("title", "title like a field", "offset", "blank rows", "header spelling", "gap"),
+        *("notes beside", "numbers as text", "formulas", "unread faults", "unread newer errors"),
+    ],
+)
+def test_sheets_as_people_keep_them(excel, read, cells):
+    assert read(cells) == AB
+    assert not excel.notices
+
+
+def test_a_title_that_names_the_only_field(read):
+    assert read([["K"], [], *CLEAN], numeric=()) == [("a",), ("b",)]
+    assert read([["k"], ["a"], ["k"]], numeric=()) == [("a",), ("k",)]
+
+
+def test_a_year_can_name_a_column(read):
+    assert read([["k", 2030], ["a", 1]], numeric=["2030"]) == [("a", 1)]
+
+
+def test_blank_cells(read):
+    cells = [CLEAN[0], ["a"], ["b", Raw(' t="str"><f>""</f><v></v>')], ["c", " "]]
+    assert read(cells) == [("a", None), ("b", None), ("c", None)]
+    with pytest.raises(TableError, match=r"book.xlsx\[Data\], row 5: key field k has no value"):
+        read([["Title"], *CLEAN, [None, 3]])
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        (' t="e"><f>1/0</f><v>#DIV/0!</v>', "holds the error #DIV/0!"),
+        (' t="e"><v>#N/A</v>', "holds the error #N/A"),
+        (' t="e"><v>#CALC!</v>', "holds the error #CALC!"),
+        ("><f>1+1</f>", "no stored result"),
+        ("><f>1+1</f><v/>", "no stored result"),
+        ("><f>1+1</f><v></v>", "no stored result"),
+        ('><f t="shared" si="0"/>', "no stored result"),
+    ],
+)
+@pytest.mark.parametrize("key", ["c", None])
+def test_a_faulty_cell_is_never_a_missing_value(read, cell, message, key):
+    with pytest.raises(TableError, match=rf"\[Data\]: cell B4, field v: .*{message}"):
+        read([*CLEAN, [key, Raw(cell)]])
+
+
+def test_a_placeholder_zero_is_not_a_result(excel, read, path):
+    assert read([CLEAN[0], ["a", Raw("><f>1-1</f><v>0</v>")]]) == [("a", 0)]
+    settings = b'<calcPr calcId="124519" fullCalcOnLoad="1"/>'
+    workbook = re.sub(rb"<calcPr[^>]*>", settings, parts_of(path)["xl/workbook.xml"])
+    change_parts(path, {"xl/workbook.xml": workbook})
+    with pytest.raises(TableError, match="no stored result"):
+        excel.rows(path)
+
+
+def test_dates_times_and_logicals(excel, path):
+    values = {
+        "2020-01-02": datetime.date(2020, 1, 2),
+        "2020-01-02 03:04:05": datetime.datetime(2020, 1, 2, 3, 4, 5),
+        "03:04:05": datetime.time(3, 4, 5),
+        "30:00:00": datetime.timedelta(hours=30),
+        1: True,
+    }
+    for expected, value in values.items():
+        book = openpyxl.Workbook()
+        book.active.append(["k"])
+        book.active.append([value])
+        book.save(path)
+        assert excel.rows(path, fields=["k"]) == [(expected,)]
+
+
+def test_midnight_keeps_its_time_among_other_hours(excel, path):
+    book = openpyxl.Workbook()
+    for value in ("k", datetime.datetime(2020, 1, 2), datetime.datetime(2020, 1, 2, 1)):
+        book.active.append([value])
+    book.save(path)
+    assert excel.rows(path, fields=["k"]) == [("2020-01-02 00:00:00",), ("2020-01-02 01:00:00",)]
+
+
+def test_keys_that_are_numbers_stored_as_text(excel, read):
+    cells = [CLEAN[0], [2030, 1], ["2040", 2], ["007", 3]]
+    assert read(cells, "numeric_text=number") == [(2030, 1), (2040, 2), ("007", 3)]
+    assert read(cells, "numeric_text=symbol") == [(2030, 1), ("2040", 2), ("007", 3)]
+    assert not excel.notices
+    assert read(cells) == [(2030, 1), ("2040", 2), ("007", 3)]
+    assert "'2040' in row 3 is stored as text" in excel.notices[0]
+
+
+def test_merged_cells_all_hold_the_value(read):
+    tail = '<mergeCells><mergeCell ref="A1:B1"/><mergeCell ref="B3:B4"/></mergeCells>'
+    assert read([["Title"], CLEAN[0], ["a", 5], ["b"]], tail=tail) == [("a", 5), ("b", 5)]
+
+
+@pytest.mark.parametrize("name", ["costs", "COSTS", "'It''s'!B2:C4", "It's!$B$2:$C$4"])
+def test_ranges(excel, path, name):
+    cells = [["k", "v", "k"], *(["x", *row] for row in CLEAN), ["x", "Total", 3]]
+    write_workbook(path, {"It's": sheet_xml(cells)}, {"costs": "'It''s'!$B$2:$C$4"})
+    assert excel.rows(path, name) == AB
+
+
+def test_whole_columns_and_names_local_to_a_sheet(excel, path):
+    book = openpyxl.Workbook()
+    for title, value in (("One", 1), ("Two", 2)):
+        sheet = book.create_sheet(title)
+        sheet.append(["k", "v"])
+        sheet.append(["a", value])
+        sheet.defined_names["t"] = openpyxl.workbook.defined_name.DefinedName(
+            "t", attr_text=f"{title}!$A:$B"
+        )
+    book.save(path)
+    assert excel.rows(path, "Two!t") == [("a", 2)]
+    with pytest.raises(TableError, match="several sheets define the name t"):
+        excel.rows(path, "t")
+
+
+def test_an_excel_table_is_read_without_its_total_row(excel, path):
+    book = openpyxl.Workbook()
+    for row in [*CLEAN, ["Total", "=SUM(B2:B3)"]]:
+        book.active.append(row)
+    book.active.add_table(Table(displayName="Costs", ref="A1:B4", totalsRowCount=1))
+    book.save(path)
+    assert excel.rows(path, "Costs") == AB
+    assert excel.rows(path, "Sheet") == AB
+
+
+def test_prefixes_and_unnumbered_cells(excel, path):
+    xml = sheet_xml([*CLEAN, ["c", Raw(' t="e"><v>#REF!</v>')]])
+    xml = re.sub(r' r="\w+"', "", re.sub(r"<(/?)", r"<\1x:", xml)).replace("xmlns", "xmlns:x")
+    write_workbook(path, {"Data": xml})
+    with pytest.raises(TableError, match=r"cell B4, .*#REF!"):
+        excel.rows(path)
+    excel.put(path, "mode=append", "Data", k=["d"], v=[4.0])
+    assert [row[0] for row in openpyxl.load_workbook(path).active.values] == list("kabcd")
+
+
+def test_what_is_not_there_is_named(excel, path):
+    with pytest.raises(TableError, match=r"book\.xlsx: there is no such file"):
+        excel.rows(path)
+    sheets = {"Data": sheet_xml([["Title"], ["key", "value"], ["a", 1]]), "Blank": sheet_xml([])}
+    write_workbook(path, sheets, {"gone": "#REF!", "rate": "0.05"})
+    for name, message in {
+        "Dta": "no sheet or range named Dta\n.*Data, Blank, gone, rate",
+        "Data": "no field k\n.*key, value",
+        "Data!A3:B3": "no row names the field k",
+        "Blank": "Blank is blank",
+        "gone": "stands for #REF!, which is not a range",
+        "rate": "not a range",
+    }.items():
+        with pytest.raises(TableError, match=message):
+            excel.rows(path, name)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda path: path.write_text("k,v\n"),
+        lambda path: path.write_bytes(b"\xd0\xcf\x11\xe0" + bytes(600)),
+        lambda path: path.write_bytes(path.read_bytes()[:-40]),
+        lambda path: change_parts(path, {"xl/workbook.xml": "<workbook"}),
+        lambda path: change_parts(path, {"xl/worksheets/sheet1.xml": sheet_xml(CLEAN)[:-40]}),
+    ],
+)
+def test_a_damaged_workbook_is_neither_read_nor_overwritten(excel, path, damage):
+    write_workbook(path, {"Data": sheet_xml(CLEAN)})
+    damage(path)
+    before = path.read_bytes()
+    with pytest.raises(TableError, match=r"not an \.xlsx workbook, or it is damaged"):
+        excel.rows(path, "Data")
+    with pytest.raises(TableError, match="damaged"):
+        excel.put(path, "Data", k=["a"])
+    assert path.read_bytes() == before
