@@ -1,0 +1,183 @@
+"""The Parquet driver: one file, or for reading also a folder of them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from mathprog_drivers.places import errors_in, existing_columns
+from mathprog_io.plugin import Batch, Coded, Driver, Table, TableError
+
+
+class ParquetDriver(Driver):
+    """Apache Parquet files, and folders of them."""
+
+    usage = "FILE"
+    modes = ("replace", "append")
+
+    def read(self, table: Table) -> Iterator[Batch]:
+        path = table.unit.current(table.location)
+        with errors_in(table.location), _arrow_errors("this is not Parquet, or it is damaged"):
+            _refuse_arguments(table)
+            names, data = (_read_folder if path.is_dir() else _read_file)(path, table)
+        # An unread column keeps its name in the batch, for the message about a missing field.
+        unread = [name for name in names if name not in data.column_names]
+        columns = [*data.columns, *(pa.nulls(data.num_rows) for _ in unread)]
+        yield Batch([*data.column_names, *unread], columns)
+
+    def write(self, table: Table, batches: Iterable[Batch]) -> None:
+        self.probe(table)
+        with errors_in(table.location):
+            data = _collect(table.fields, batches)
+            if table.mode == "append" and (old := _existing(table)) is not None:
+                data = _appended(old, data, existing_columns(table, old.column_names))
+        with table.unit.stage(table.location).open("wb") as stream:
+            pq.write_table(data, stream)
+
+    def probe(self, table: Table) -> None:
+        with errors_in(table.location):
+            _refuse_arguments(table)
+            if Path(table.location).is_dir():
+                raise TableError("this is a folder; name a file in it to write")
+            if repeated := [field for field in table.fields if table.fields.count(field) > 1]:
+                raise TableError(f"two fields are named {repeated[0]}", None, "Rename one with ~.")
+
+
+@contextmanager
+def _arrow_errors(problem: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError) as error:
+        if isinstance(error, OSError) and error.errno:
+            raise
+        raise TableError(f"{problem} ({str(error).strip()})") from None
+
+
+def _refuse_arguments(table: Table) -> None:
+    if table.arguments:
+        raise TableError(f"unexpected argument {table.arguments[0]!r}: Parquet takes just a file")
+
+
+def _wanted(names: Sequence[str], table: Table) -> list[str]:
+    """The fields' columns; all of them if there is none, so that the records still count."""
+    return list(dict.fromkeys(names[place] for place in table.match(names).values()) or names)
+
+
+def _read_file(path: Path, table: Table) -> tuple[list[str], Any]:
+    with path.open("rb") as stream:
+        file = pq.ParquetFile(stream)
+        names = file.schema_arrow.names
+        return names, file.read(_wanted(names, table))
+
+
+def _read_folder(path: Path, table: Table) -> tuple[list[str], Any]:
+    """A data set as Spark or pandas writes it, with columns from folder names like year=2030."""
+    import pyarrow.dataset
+
+    dataset = pyarrow.dataset.dataset(path, format="parquet", partitioning="hive")
+    if not dataset.files:
+        raise TableError("the folder holds no Parquet files")
+    # Left alone, Arrow takes the first file's columns and types for those of all.
+    schemas = [dataset.schema, *(part.physical_schema for part in dataset.get_fragments())]
+    schema = pa.unify_schemas(schemas, promote_options="permissive")
+    return schema.names, dataset.replace_schema(schema).to_table(_wanted(schema.names, table))
+
+
+def _existing(table: Table) -> Any:
+    path = table.unit.current(table.location)
+    if not (path.is_file() and path.stat().st_size):
+        return None
+    with _arrow_errors("the file that is there is not Parquet"), path.open("rb") as stream:
+        return pq.ParquetFile(stream).read()
+
+
+def _collect(fields: Sequence[str], batches: Iterable[Batch]) -> Any:
+    """Arrays are made from buffers, because `pa.array` would spend a second importing pandas."""
+    pieces: list[list[Any]] = [[] for _ in fields]
+    for batch in batches:
+        for field, arrays, column in zip(fields, pieces, batch.columns, strict=True):
+            arrays.append(_to_arrow(field, column))
+    return pa.Table.from_arrays(list(map(_join, fields, pieces)), names=list(fields))
+
+
+def _numbers(values: Any) -> Any:
+    values = np.ascontiguousarray(values, np.float64)
+    present = pa.py_buffer(np.packbits(~np.isnan(values), bitorder="little"))
+    return pa.Array.from_buffers(pa.float64(), len(values), [present, pa.py_buffer(values)])
+
+
+def _to_arrow(field: str, column: Any) -> Any:
+    if not isinstance(column, Coded):
+        return _numbers(column)
+    used, indices = np.unique(column.indices, return_inverse=True)
+    values = list(map(column.values.__getitem__, used.tolist()))
+    texts = list(filter(str.__instancecheck__, values))
+    if not texts:
+        return _numbers(np.array(values, np.float64)[indices])
+    if len(texts) < len(values):
+        raise _mixed(field, next(value for value in values if not isinstance(value, str)), texts[0])
+    encoded = list(map(str.encode, texts))
+    offsets = np.fromiter(accumulate(map(len, encoded), initial=0), np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    distinct = pa.Array.from_buffers(pa.string(), len(texts), buffers)
+    places = pa.py_buffer(indices.astype(np.int64))
+    return distinct.take(pa.Array.from_buffers(pa.int64(), len(indices), [None, places]))
+
+
+def _join(field: str, arrays: list[Any]) -> Any:
+    """One column. With no values it has no type yet, so that either kind can be appended."""
+    typed = {array.type: array for array in arrays if array.null_count < len(array)}
+    if len(typed) > 1:
+        raise _mixed(field, *(typed[t].drop_null()[0].as_py() for t in (pa.float64(), pa.string())))
+    kind = next(iter(typed), pa.null())
+    return pa.chunked_array([a if a.type == kind else pa.nulls(len(a), kind) for a in arrays], kind)
+
+
+def _mixed(field: str, *examples: object) -> TableError:
+    number, text = examples
+    return TableError(
+        f"field {field} holds both numbers ({number!r}) and text ({text!r}), "
+        "but a Parquet column has one type",
+        None,
+        f"To write it all as text, add & '' to its expression, as in i & '' ~ {field}.",
+    )
+
+
+def _appended(old: Any, new: Any, places: Sequence[int]) -> Any:
+    """`new` below `old`, in the old columns and types. Columns that `new` lacks hold nulls."""
+    added = dict(zip(places, new.columns, strict=True))
+    fields, columns = [], []
+    for place, (field, above) in enumerate(zip(old.schema, old.columns, strict=True)):
+        below = added.get(place, pa.chunked_array([pa.nulls(new.num_rows)]))
+        kind = below.type if field.type == pa.null() else field.type
+        below = _convert(field.name, below, kind)
+        fields.append(field.with_type(kind).with_nullable(field.nullable or below.null_count > 0))
+        columns.append(pa.chunked_array([*above.cast(kind).chunks, *below.chunks], kind))
+    return pa.Table.from_arrays(columns, schema=pa.schema(fields, old.schema.metadata))
+
+
+def _convert(field: str, column: Any, kind: Any) -> Any:
+    """The column in the file's type, provided that it will read back the same."""
+    if column.type == pa.null():
+        return pa.chunked_array([pa.nulls(len(column), kind)])
+    plain = kind.value_type if pa.types.is_dictionary(kind) else kind
+    number_tests = (
+        pa.types.is_integer,
+        pa.types.is_floating,
+        pa.types.is_decimal,
+        pa.types.is_boolean,
+    )
+    is_numeric = any(test(plain) for test in number_tests)
+    problem = f"the values of field {field} do not fit the file's column of type {plain}"
+    if is_numeric != (column.type == pa.float64()):
+        raise TableError(f"{problem}: they are {'text' if is_numeric else 'numbers'}")
+    with _arrow_errors(problem):
+        converted = column.cast(plain)
+        if is_numeric and not converted.cast(column.type).equals(column):
+            raise TableError(f"{problem}: they would be rounded")
+        return converted if plain == kind else converted.dictionary_encode().cast(kind)

@@ -1,0 +1,141 @@
+import datetime
+import decimal
+import subprocess
+import sys
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from mathprog_io.plugin import TableError
+from tests.support.file_tables import FileTables
+
+
+@pytest.fixture
+def parquet():
+    return FileTables("Parquet")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "t.parquet"
+
+
+@pytest.mark.parametrize(
+    ("column", "expected"),
+    [
+        (pa.array([7, None], pa.int8()), 7),
+        (pa.array([1.5, float("nan")], pa.float32()), 1.5),
+        (pa.array([True, None]), 1),
+        (pa.array([decimal.Decimal("1.25"), None]), 1.25),
+        (pa.array(["007", None]).dictionary_encode(), "007"),
+        (pa.array(["x", None], pa.large_string()), "x"),
+        (pa.array([datetime.date(2020, 1, 2), None]), "2020-01-02"),
+        (
+            pa.array([datetime.datetime(2020, 1, 2, 3, 4, 5), None], pa.timestamp("ns")),
+            "2020-01-02 03:04:05",
+        ),
+    ],
+    ids=lambda value: str(getattr(value, "type", "")),
+)
+def test_reads_each_type(parquet, path, column, expected):
+    table = pa.table({"K": ["a", "b"], "unread": [[1], [2]], "v": column})
+    pq.write_table(table, path, row_group_size=1)
+    assert parquet.rows(path) == [("a", expected), ("b", None)]
+
+
+def test_reads_the_index_that_pandas_stored(parquet, path):
+    pd.DataFrame({"k": ["a"], "v": [1]}).set_index("k").to_parquet(path)
+    assert parquet.rows(path) == [("a", 1)]
+
+
+def test_reads_a_partitioned_folder_whose_files_differ(parquet, tmp_path):
+    for year, columns in ((2030, {"k": ["a"]}), (2040, {"k": ["b"], "v": [1.5]})):
+        (tmp_path / f"year={year}").mkdir()
+        pq.write_table(pa.table(columns), tmp_path / f"year={year}" / "part.parquet")
+    (tmp_path / "_SUCCESS").touch()
+    assert parquet.rows(tmp_path, fields=["k", "year", "v"]) == [
+        ("a", 2030, None),
+        ("b", 2040, 1.5),
+    ]
+    with pytest.raises(TableError, match="this is a folder"):
+        parquet.put(tmp_path, k=["a"])
+
+
+def test_a_missing_field_lists_the_others(parquet, path):
+    parquet.put(path, k=["a"], value=[1.0])
+    with pytest.raises(TableError, match=r"no field v\n.*k, value"):
+        parquet.rows(path)
+
+
+def test_what_is_not_parquet_is_neither_read_nor_appended_to(parquet, path):
+    path.write_text("k,v\na,1\n")
+    with pytest.raises(TableError, match=r"t\.parquet: this is not Parquet"):
+        parquet.rows(path)
+    with pytest.raises(TableError, match="is not Parquet"):
+        parquet.put(path, "mode=append", k=["b"], v=[2.0])
+    assert path.read_text() == "k,v\na,1\n"
+
+
+@pytest.mark.parametrize("values", [["a", 1.0], [1.0] * 30_000 + ["a"]], ids=["one batch", "two"])
+def test_numbers_and_text_in_one_column_are_refused(parquet, path, values):
+    with pytest.raises(TableError, match=r"field k holds both numbers \(1.0\) and text \('a'\)"):
+        parquet.put(path, k=values)
+    assert not path.exists()
+
+
+def test_an_empty_table_takes_its_types_from_the_first_append(parquet, path):
+    parquet.put(path, k=[], v=[])
+    parquet.put(path, "mode=append", v=[1.0], k=["a"])
+    parquet.put(path, "mode=append", k=[], v=[])
+    assert pq.read_table(path) == pa.table({"k": ["a"], "v": [1.0]})
+
+
+def test_appending_keeps_the_columns_and_types(parquet, path):
+    def table(k, v, note):
+        day = pa.array([datetime.date(2020, 1, 2)] * len(k))
+        keys = pa.array(k).dictionary_encode()
+        return pa.table({"K": keys, "v": pa.array(v, pa.int32()), "day": day, "note": note})
+
+    pq.write_table(table(["a"], [1], ["x"]), path)
+    parquet.put(path, "mode=append", k=["b"], v=[2.0], day=["2020-01-02"])
+    found, expected = pq.read_table(path), table(["a", "b"], [1, 2], ["x", None])
+    assert (found.schema, found.to_pydict()) == (expected.schema, expected.to_pydict())
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (pa.array([1]), {"v": [2.5]}, "type int64"),
+        (pa.array([1], pa.float32()), {"v": [0.1]}, "would be rounded"),
+        (pa.array([True]), {"v": [2.0]}, "would be rounded"),
+        (pa.array([1.0]), {"v": ["7"]}, "they are text"),
+        (pa.array(["a"]), {"v": [7.0]}, "they are numbers"),
+        (pa.array([1.0]), {"w": [7.0]}, "no column for w"),
+    ],
+)
+def test_appending_never_changes_a_value(parquet, path, old, new, message):
+    pq.write_table(pa.table({"v": old}), path)
+    before = path.read_bytes()
+    with pytest.raises(TableError, match=message):
+        parquet.put(path, "mode=append", **new)
+    assert path.read_bytes() == before
+
+
+def test_a_second_argument_is_refused(parquet, path):
+    with pytest.raises(TableError, match="unexpected argument 'sheet'"):
+        parquet.put(path, "sheet", k=["a"])
+
+
+def test_pandas_is_not_imported(path):
+    script = f"""
+import sys
+from mathprog_io._driver_harness import Harness
+tables = Harness("Parquet")
+for _ in range(2):
+    tables.write([{str(path)!r}, "mode=append"], {{"k": [str(_)], "v": [1.0]}})
+assert len(tables.read([{str(path)!r}], ["k", "v"])) == 2
+assert "pandas" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
