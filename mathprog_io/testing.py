@@ -75,132 +75,132 @@ class DriverSuite:
         return arguments
 
     @pytest.fixture
-    def _table(
+    def trial(
         self, arguments: Sequence[str], seed: _Seed | None, stored: _Stored | None
-    ) -> "_Table":
-        return _Table(self, arguments, seed, stored)
+    ) -> "_Trial":
+        return _Trial(self, arguments, seed, stored)
 
-    def test_reads_the_fields_asked_for(self, _table: "_Table") -> None:
-        _table.create({"k": ["a", "b"], "unused": [8.0, 9.0], "v": [1.0, 2.0], "t": ["x", "y"]})
-        _expect(_table.read(["t", "k"], ["v"]), [("x", "a", 1.0), ("y", "b", 2.0)])
-        _expect(_table.read(["k"]), [("a",), ("b",)])
+    def test_reads_the_fields_asked_for(self, trial: "_Trial") -> None:
+        trial.create({"k": ["a", "b"], "unused": [8.0, 9.0], "v": [1.0, 2.0], "t": ["x", "y"]})
+        _expect(trial.read(["t", "k"], ["v"]), [("x", "a", 1.0), ("y", "b", 2.0)])
+        _expect(trial.read(["k"]), [("a",), ("b",)])
 
-    def test_reads_no_records(self, _table: "_Table") -> None:
-        _table.create({"k": [], "v": []})
-        _expect(_table.read(["k"], ["v"]), [])
+    def test_reads_no_records(self, trial: "_Trial") -> None:
+        trial.create({"k": [], "v": []})
+        _expect(trial.read(["k"], ["v"]), [])
 
-    def test_reads_many_records(self, _table: "_Table") -> None:
-        _table.check_reading(_many(self.many_records))
+    def test_reads_many_records(self, trial: "_Trial") -> None:
+        trial.check_reading(_many(self.many_records))
 
-    def test_reads_numbers(self, _table: "_Table") -> None:
-        _table.check_reading(_keyed(self.numbers))
+    def test_reads_numbers(self, trial: "_Trial") -> None:
+        trial.check_reading(_keyed(self.numbers))
 
-    def test_reads_text(self, _table: "_Table") -> None:
-        _table.check_reading(_keyed(self.texts))
+    def test_reads_text(self, trial: "_Trial") -> None:
+        trial.check_reading(_keyed(self.texts))
 
-    def test_reads_awkward_field_names(self, _table: "_Table") -> None:
-        _table.check_reading(_named(self.field_names))
+    def test_reads_awkward_field_names(self, trial: "_Trial") -> None:
+        trial.check_reading(_named(self.field_names))
 
-    def test_reads_a_missing_value_as_none(self, _table: "_Table") -> None:
-        if not _table.seed:
+    def test_reads_a_missing_value_as_none(self, trial: "_Trial") -> None:
+        if not trial.seed:
             pytest.skip("only a `seed` fixture can store a missing value")
-        _table.create({"k": ["a", "b", "c"], "v": [None, 0.0, None]})
-        _expect(_table.read(["k"], ["v"]), [("a", None), ("b", 0.0), ("c", None)])
+        trial.create({"k": ["a", "b", "c"], "v": [None, 0.0, None]})
+        _expect(trial.read(["k"], ["v"]), [("a", None), ("b", 0.0), ("c", None)])
 
-    def test_refuses_a_missing_field(self, _table: "_Table") -> None:
-        _table.create(_OLD)
+    def test_refuses_a_missing_field(self, trial: "_Trial") -> None:
+        trial.create(_OLD)
         with pytest.raises(TableError, match="absent"):
-            _table.read(["k"], ["absent"])
+            trial.read(["k"], ["absent"])
 
-    def test_refuses_a_missing_table(self, _table: "_Table") -> None:
+    def test_refuses_a_missing_table(self, trial: "_Trial") -> None:
         with pytest.raises(TableError):
-            _table.read(["k"], ["v"])
+            trial.read(["k"], ["v"])
 
-    def test_writes_no_records(self, _table: "_Table") -> None:
-        _table.check_writing({"k": [], "v": []})
+    def test_writes_no_records(self, trial: "_Trial") -> None:
+        trial.check_writing({"k": [], "v": []})
 
-    def test_writes_many_records(self, _table: "_Table") -> None:
-        _table.check_writing(_many(self.many_records))
+    def test_writes_many_records(self, trial: "_Trial") -> None:
+        trial.check_writing(_many(self.many_records))
 
-    def test_writes_numbers(self, _table: "_Table") -> None:
-        _table.check_writing(_keyed(self.numbers))
+    def test_writes_numbers(self, trial: "_Trial") -> None:
+        trial.check_writing(_keyed(self.numbers))
 
-    def test_writes_text(self, _table: "_Table") -> None:
-        _table.check_writing(_keyed(self.texts))
+    def test_writes_text(self, trial: "_Trial") -> None:
+        trial.check_writing(_keyed(self.texts))
 
-    def test_writes_awkward_field_names(self, _table: "_Table") -> None:
-        _table.check_writing(_named(self.field_names))
+    def test_writes_awkward_field_names(self, trial: "_Trial") -> None:
+        trial.check_writing(_named(self.field_names))
 
-    def test_each_mode_does_what_it_says(self, _table: "_Table") -> None:
-        modes = _table.writable_modes()
-        _table.create(_OLD)
-        expected = dict(_rows(_OLD))
+    def test_each_mode_does_what_it_says(self, trial: "_Trial") -> None:
+        modes = trial.writable_modes()
+        trial.create(_OLD)
+        expected = dict(zip(_OLD["k"], _OLD["v"], strict=True))
         for number, mode in enumerate([*modes, *modes]):
             rows = {f"new{number}": 10.0 + number}
             if mode == "merge":
                 rows[next(iter(expected))] = 20.0 + number
-            _table.write({"k": list(rows), "v": list(rows.values())}, mode)
+            trial.write({"k": list(rows), "v": list(rows.values())}, mode)
             expected = rows if mode == "replace" else expected | rows
-            _expect(_table.contents(_OLD), expected.items(), f"after mode={mode}")
+            _expect(trial.contents(_OLD), expected.items(), f"after mode={mode}")
         if "replace" in modes:
-            _table.write({"k": [], "v": []}, "replace")
-            _expect(_table.contents(_OLD), [], "after replacing with no records")
+            trial.write({"k": [], "v": []}, "replace")
+            _expect(trial.contents(_OLD), [], "after replacing with no records")
 
-    def test_a_unit_reads_its_own_writes(self, _table: "_Table") -> None:
-        modes = _table.writable_modes()
+    def test_a_unit_reads_its_own_writes(self, trial: "_Trial") -> None:
+        modes = trial.writable_modes()
         expected = _rows(_OLD)
-        with _table.harness.unit():
-            _table.write(_OLD)
+        with trial.harness.unit():
+            trial.write(_OLD)
             if "append" in modes:
-                _table.write(_NEW, "append")
+                trial.write(_NEW, "append")
                 expected += _rows(_NEW)
-            _expect(_table.read(["k", "v"]), expected, "before the commit")
-        _expect(_table.contents(_OLD), expected, "after the commit")
+            _expect(trial.read(["k", "v"]), expected, "before the commit")
+        _expect(trial.contents(_OLD), expected, "after the commit")
 
-    def test_a_later_failure_undoes_a_write(self, _table: "_Table") -> None:
-        modes = _table.writable_modes()
-        _table.create(_OLD)
+    def test_a_later_failure_undoes_a_write(self, trial: "_Trial") -> None:
+        modes = trial.writable_modes()
+        trial.create(_OLD)
         for mode in modes:
-            with suppress(Interrupted), _table.harness.unit():
-                _table.write(_NEW, mode)
+            with suppress(Interrupted), trial.harness.unit():
+                trial.write(_NEW, mode)
                 raise Interrupted
-            _expect(_table.contents(_OLD), _rows(_OLD), f"after rolling back mode={mode}")
+            _expect(trial.contents(_OLD), _rows(_OLD), f"after rolling back mode={mode}")
 
-    def test_an_interrupted_write_is_undone(self, _table: "_Table") -> None:
-        modes = _table.writable_modes()
-        _table.create(_OLD)
+    def test_an_interrupted_write_is_undone(self, trial: "_Trial") -> None:
+        modes = trial.writable_modes()
+        trial.create(_OLD)
         for mode in modes:
             with pytest.raises(Interrupted):
-                _table.write(_NEW, mode, interrupt=True)
-            _expect(_table.contents(_OLD), _rows(_OLD), f"after interrupting mode={mode}")
+                trial.write(_NEW, mode, interrupt=True)
+            _expect(trial.contents(_OLD), _rows(_OLD), f"after interrupting mode={mode}")
 
-    def test_a_failure_leaves_no_new_table(self, _table: "_Table") -> None:
-        with suppress(Interrupted), _table.harness.unit():
-            _table.write(_NEW)
+    def test_a_failure_leaves_no_new_table(self, trial: "_Trial") -> None:
+        with suppress(Interrupted), trial.harness.unit():
+            trial.write(_NEW)
             raise Interrupted
         with pytest.raises(TableError):
-            _table.read(["k"])
+            trial.read(["k"])
 
-    def test_probing_changes_nothing(self, _table: "_Table") -> None:
-        modes = _table.writable_modes()
-        _table.create(_OLD)
+    def test_probing_changes_nothing(self, trial: "_Trial") -> None:
+        modes = trial.writable_modes()
+        trial.create(_OLD)
         for mode in modes:
-            _table.harness.probe(_table.writing_arguments(_NEW, mode), list(_NEW))
-            _expect(_table.contents(_OLD), _rows(_OLD), f"after probing mode={mode}")
+            trial.harness.probe(trial.writing_arguments(_NEW, mode), list(_NEW))
+            _expect(trial.contents(_OLD), _rows(_OLD), f"after probing mode={mode}")
 
-    def test_releases_files_and_connections(self, _table: "_Table") -> None:
-        _table.create(_OLD)
+    def test_releases_files_and_connections(self, trial: "_Trial") -> None:
+        trial.create(_OLD)
         gc.collect()
         before = open_handles()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ResourceWarning)
-            _table.read(["k"], ["v"])
+            trial.read(["k"], ["v"])
             with suppress(TableError):
-                _table.read(["k"], ["absent"])
-            if _table.modes:
-                _table.write(_NEW)
+                trial.read(["k"], ["absent"])
+            if trial.modes:
+                trial.write(_NEW)
                 with suppress(Interrupted):
-                    _table.write(_NEW, interrupt=True)
+                    trial.write(_NEW, interrupt=True)
             left = open_handles() - before
             gc.collect()
         left |= {str(each.message) for each in caught if each.category is ResourceWarning}
@@ -209,12 +209,12 @@ class DriverSuite:
 
     def test_shows_no_password(
         self,
-        _table: "_Table",
+        trial: "_Trial",
         refused_arguments: Callable[[str], Sequence[str]] | None,
         capfd: pytest.CaptureFixture[str],
         caplog: pytest.LogCaptureFixture,
     ) -> None:
-        location, *rest = _table.arguments
+        location, *rest = trial.arguments
         if refused_arguments:
             arguments = refused_arguments(_PASSWORD)
         elif load_driver(self.driver).uses_connection:
@@ -222,10 +222,10 @@ class DriverSuite:
         else:
             arguments = [f"{location};password={_PASSWORD}", *rest]
         caplog.set_level(logging.DEBUG)
-        attempts: list[Callable[[], object]] = [lambda: _table.harness.read(arguments, ["k"])]
-        if refused_arguments and _table.modes:
+        attempts: list[Callable[[], object]] = [lambda: trial.harness.read(arguments, ["k"])]
+        if refused_arguments and trial.modes:
             writing = self.arguments_for_writing(arguments, _NEW)
-            attempts.append(lambda: _table.harness.write(writing, _NEW))
+            attempts.append(lambda: trial.harness.write(writing, _NEW))
         shown = []
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -233,13 +233,13 @@ class DriverSuite:
                 with pytest.raises(TableError) as failure:
                     attempt()
                 shown += [repr(failure.value), *traceback.format_exception(failure.value)]
-        shown += [*_table.harness.notices, *capfd.readouterr(), caplog.text, *map(str, caught)]
+        shown += [*trial.harness.notices, *capfd.readouterr(), caplog.text, *map(str, caught)]
         for text in shown:
             if _PASSWORD in text:
                 pytest.fail(f"the password shows in: {text}")
 
 
-class _Table:
+class _Trial:
     """The table of one test, reached through the driver or past it."""
 
     def __init__(
