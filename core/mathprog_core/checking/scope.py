@@ -1,0 +1,120 @@
+"""What each name means at one point of the model, and what may be said about an object there."""
+
+from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.source import Span
+from mathprog_core.syntax.expressions import Dummy, Expression, Reference, Type
+from mathprog_core.syntax.statements import (
+    Constraint,
+    Declaration,
+    Parameter,
+    SetDeclaration,
+    Variable,
+)
+from mathprog_core.wording import counted
+
+SUFFIXES = ("lb", "ub", "status", "val", "dual")
+
+
+class Scope:
+    """`names` holds the objects declared so far and the dummy indices in force."""
+
+    def __init__(self) -> None:
+        self.names: dict[str, Declaration | Dummy] = {}
+        self.declarations: dict[str, Declaration] = {}
+        self.is_solved = False
+        self._former_dummies: set[str] = set()
+
+    def require_unused(self, name: str, span: Span) -> None:
+        if earlier := self.declarations.get(name):
+            hint = f"It is the {kind_of(earlier)} on line {earlier.span.line}."
+            raise ModelError(f"{name} is already declared", span, hint)
+
+    def declare(self, declaration: Declaration) -> None:
+        name = declaration.name
+        if name in self.names:
+            raise ModelError(f"{name} is also one of its own dummy indices", declaration.span)
+        self.names[name] = self.declarations[name] = declaration
+
+    def release(self, dummies: tuple[Dummy, ...]) -> None:
+        for dummy in dummies:
+            if dummy.name:
+                del self.names[dummy.name]
+                self._former_dummies.add(dummy.name)
+
+    def undefined(self, name: str, span: Span) -> ModelError:
+        hint = nearest_name_hint(name, [*self.names, "Infinity"])
+        if name in self._former_dummies:
+            hint = (
+                f"{name} was a dummy index earlier, but not here. "
+                "A sum reaches only to the next + or -, unless its terms are in parentheses."
+            )
+        return ModelError(
+            f"{name} is not defined", span, hint or "Declare each object above its first use."
+        )
+
+    def reference(
+        self, span: Span, target: Declaration, subscripts: tuple[Expression, ...], suffix: str
+    ) -> Reference:
+        if len(subscripts) != (len(target.domain.dummies) if target.domain else 0):
+            raise subscript_count_error(target, len(subscripts), span)
+        if isinstance(target, Parameter) and not suffix:
+            type_ = Type.SYMBOL if target.kind == "symbolic" else Type.NUMBER
+            return Reference(span, type_, 0, target, subscripts, "")
+        if isinstance(target, SetDeclaration) and not suffix:
+            if not target.dimen:  # it refers to itself before any attribute gave the dimension
+                complete(target, dimen=1)
+            return Reference(span, Type.SET, target.dimen, target, subscripts, "")
+        if not isinstance(target, Variable | Constraint):
+            raise ModelError(
+                f"the {kind_of(target)} {target.name} cannot have a suffix",
+                span,
+                "Only variables, constraints and objectives have suffixes.",
+            )
+        if isinstance(target, Variable) and not suffix and not self.is_solved:
+            return Reference(span, Type.LINEAR, 0, target, subscripts, "")
+        if suffix not in ("lb", "ub"):
+            self.require_solution(target, span)
+        return Reference(span, Type.NUMBER, 0, target, subscripts, suffix or "val")
+
+    def require_solution(self, target: Declaration, span: Span) -> None:
+        if not self.is_solved:
+            raise ModelError(
+                f"the {kind_of(target)} {target.name} has no solution values above solve",
+                span,
+                "Put `solve;` before this statement. Above it, only .lb and .ub are known.",
+            )
+
+
+def complete(declaration: Declaration, **attributes: object) -> None:
+    """Set attributes of a declaration that is still being parsed."""
+    vars(declaration).update(attributes)
+
+
+def kind_of(declaration: Declaration) -> str:
+    if isinstance(declaration, Constraint):
+        return "objective" if declaration.relation in ("minimize", "maximize") else "constraint"
+    if isinstance(declaration, SetDeclaration):
+        return "set"
+    return "parameter" if isinstance(declaration, Parameter) else "variable"
+
+
+def subscript_count_error(target: Declaration, given: int, span: Span) -> ModelError:
+    wanted = counted(target.subscript_count, "subscript")
+    domain = " ".join(target.domain.span.text.split()) if target.domain else ""
+    return ModelError(
+        f"{target.name} takes {wanted}, but has {given or 'none'} here",
+        span,
+        f"It is declared as {target.name}{domain} on line {target.span.line}.",
+    )
+
+
+def require_data_taker(target: SetDeclaration | Parameter, span: Span) -> None:
+    """Refuse data for an object that the model computes."""
+    if target.assigned or (isinstance(target, SetDeclaration) and target.gather):
+        raise ModelError(
+            f"{target.name} takes no data: the model computes it",
+            span,
+            f"To let data replace the value on line {target.span.line}, write default for :=."
+            if target.assigned
+            else "",
+        )

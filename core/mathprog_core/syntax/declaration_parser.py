@@ -1,0 +1,244 @@
+"""Parses the declarations of sets, parameters, variables, constraints and objectives."""
+
+from typing import TypeVar
+
+from mathprog_core.checking.operands import (
+    A_FORM,
+    A_NUMBER,
+    A_SET,
+    A_VALUE,
+    LINEAR,
+    require_dimension,
+)
+from mathprog_core.checking.scope import complete, kind_of
+from mathprog_core.errors import ModelError
+from mathprog_core.syntax.expression_parser import CONCAT, SYNONYMS, UNION, ExpressionParser
+from mathprog_core.syntax.expressions import Expression
+from mathprog_core.syntax.lexer import is_number, number_value
+from mathprog_core.syntax.statements import (
+    Constraint,
+    Declaration,
+    Parameter,
+    SetDeclaration,
+    Variable,
+)
+
+_D = TypeVar("_D", bound=Declaration)
+
+_LARGEST_DIMEN = 20
+_RELATIONS = ("<", "<=", "=", "==", ">=", ">", "<>", "!=")
+_WHOLE_KINDS = ("integer", "binary", "logical")
+_SET_ATTRIBUTES = ("dimen", "within", "in", ":=", "default", "data")
+_PARAMETER_ATTRIBUTES = (*_WHOLE_KINDS, *_RELATIONS, "symbolic", "in", "within", ":=", "default")
+_VARIABLE_ATTRIBUTES = (*_WHOLE_KINDS, *_RELATIONS)
+_STRICT_HINT = "A linear program has only <=, >= and =."
+
+
+class DeclarationParser(ExpressionParser):
+    """Each public method begins just after the statement's keyword."""
+
+    def declared(self, kind: type[_D], wanted: str) -> _D:
+        """The object of this kind whose name is the next token."""
+        span = self.span_at(self.at)
+        name = self.name(f"the name of {wanted}")
+        found = self.scope.declarations.get(name)
+        if found is None:
+            raise self.scope.undefined(name, span)
+        if not isinstance(found, kind):
+            raise ModelError(f"expected {wanted}, but found the {kind_of(found)} {name}", span)
+        return found
+
+    def _heading(self, kind: type[_D], noun: str) -> _D:
+        span = self.span_at(self.at)
+        name = self.name(f"the name of {noun}")
+        self.scope.require_unused(name, span)
+        alias = self.alias()
+        declaration = kind(span, name, alias, self.domain() if self.token == "{" else None)
+        self.scope.declare(declaration)
+        return declaration
+
+    def _attribute(self, attributes: tuple[str, ...]) -> str | None:
+        """The word that opens the next attribute, or None once the statement has ended."""
+        has_comma = self.accept(",")
+        token = self.token
+        if token in attributes:
+            self.at += 1
+            return SYNONYMS.get(token, token)
+        if has_comma:
+            raise self.unexpected("an attribute", keywords=attributes)
+        if token == "=":
+            raise self.unexpected("an attribute or ';'", "To assign a value, write :=.")
+        self.end_statement("an attribute or ';'", attributes)
+        return None
+
+    def _attribute_error(self, message: str, *hints: str) -> ModelError:
+        return ModelError(message, self.span_at(self.at - 1), *hints)
+
+    def _require_one_source(self, declaration: SetDeclaration | Parameter, word: str) -> None:
+        is_gathered = isinstance(declaration, SetDeclaration) and declaration.gather
+        if (
+            declaration.assigned
+            or (declaration.default and word != "data")
+            or (is_gathered and word != "default")
+        ):
+            raise self._attribute_error(
+                f"{declaration.name} already has a value or a default, so {word} cannot follow"
+            )
+
+    def set_declaration(self) -> SetDeclaration:
+        declared = self._heading(SetDeclaration, "a set")
+        complete(declared, dimen=0)  # not known yet
+        while word := self._attribute(_SET_ATTRIBUTES):
+            if word == "dimen":
+                self._dimen(declared)
+            elif word in ("within", "in"):
+                complete(declared, within=(*declared.within, self._members(declared, word)))
+            else:
+                self._require_one_source(declared, word)
+                if word == "data":
+                    self._gather(declared)
+                elif word == "default":
+                    complete(declared, default=self._members(declared, word))
+                else:
+                    complete(declared, assigned=self._members(declared, word))
+        complete(declared, dimen=declared.dimen or 1)
+        return declared
+
+    def _dimen(self, declared: SetDeclaration) -> None:
+        if declared.dimen:
+            raise self._attribute_error(
+                f"the dimension of {declared.name} is already known to be {declared.dimen}",
+                "Write dimen once, as the first attribute.",
+            )
+        complete(declared, dimen=self._whole_number("the dimension", _LARGEST_DIMEN))
+
+    def _whole_number(self, role: str, largest: int) -> int:
+        value = number_value(self.token, self.span_at(self.at)) if is_number(self.token) else 0.0
+        if not (value.is_integer() and 1 <= value <= largest):
+            raise self.error(f"{role} must be a whole number from 1 to {largest}")
+        self.at += 1
+        return int(value)
+
+    def _members(self, declared: SetDeclaration, word: str) -> Expression:
+        members = self.typed(UNION, A_SET, f"what follows {word}")
+        dimen = declared.dimen or members.dimen
+        complete(declared, dimen=dimen)
+        return require_dimension(members, dimen, f"{declared.name} has dimension {dimen}")
+
+    def _gather(self, declared: SetDeclaration) -> None:
+        first = self.at
+        plain = self.declared(SetDeclaration, "a set")
+        if plain.domain or plain is declared:
+            raise self._attribute_error("what follows data must be another set, with no subscripts")
+        dimen = plain.dimen - declared.subscript_count
+        if dimen < 1 or declared.dimen not in (0, dimen):
+            needed = declared.subscript_count + (declared.dimen or 1)
+            raise self._attribute_error(
+                f"{plain.name} has dimension {plain.dimen}, "
+                f"but the subscripts and tuples of {declared.name} need {needed}"
+            )
+        self.expect("(", "the order of the components, as in (2,1)")
+        order = [self._whole_number("a component", plain.dimen) - 1]
+        while self.accept(","):
+            order.append(self._whole_number("a component", plain.dimen) - 1)
+        self.expect(")")
+        if sorted(order) != list(range(plain.dimen)):
+            message = f"each of the {plain.dimen} components of {plain.name} must be listed once"
+            raise ModelError(message, self.span_from(first))
+        complete(declared, dimen=dimen, gather=(plain, tuple(order)))
+
+    def parameter(self) -> Parameter:
+        declared = self._heading(Parameter, "a parameter")
+        seen: list[str] = []
+        while word := self._attribute(_PARAMETER_ATTRIBUTES):
+            role = f"what follows {word}"
+            if word == "symbolic":
+                if seen:
+                    raise self._attribute_error("symbolic must be the first attribute")
+                complete(declared, kind=word)
+            elif word in _WHOLE_KINDS:
+                self._whole_kind(declared, word, seen)
+            elif word in ("in", "within"):
+                superset = self.typed(UNION, A_SET, role)
+                require_dimension(superset, 1, "a parameter's value is a single number or symbol")
+                complete(declared, within=(*declared.within, superset))
+            elif word in _RELATIONS:
+                condition = (word, self.typed(CONCAT, A_VALUE, role))
+                complete(declared, conditions=(*declared.conditions, condition))
+            else:
+                self._require_one_source(declared, word)
+                value = self.typed(CONCAT, A_VALUE, role)
+                complete(declared, **{"assigned" if word == ":=" else word: value})
+            seen.append(word)
+        return declared
+
+    def _whole_kind(self, declared: Parameter | Variable, word: str, seen: list[str]) -> None:
+        if declared.kind == "symbolic":
+            raise self._attribute_error(f"a symbolic parameter cannot be {word}")
+        if word in seen or (word != "integer" and declared.kind == "binary"):
+            raise self._attribute_error(f"{declared.name} is already {word}")
+        if declared.kind != "binary":
+            complete(declared, kind="integer" if word == "integer" else "binary")
+
+    def variable(self) -> Variable:
+        declared = self._heading(Variable, "a variable")
+        seen: list[str] = []
+        while word := self._attribute(_VARIABLE_ATTRIBUTES):
+            if word in _WHOLE_KINDS:
+                self._whole_kind(declared, word, seen)
+            else:
+                self._bound(declared, word, seen)
+            seen.append(word)
+        return declared
+
+    def _bound(self, declared: Variable, relation: str, seen: list[str]) -> None:
+        sides = {">=": ("lower",), "<=": ("upper",), "=": ("lower", "upper")}.get(relation)
+        if sides is None:
+            raise self._attribute_error(f"a bound cannot use {relation}", _STRICT_HINT)
+        for side in sides:
+            if getattr(declared, side):
+                has = "a fixed value" if "=" in seen else f"its {side} bound"
+                raise self._attribute_error(f"{declared.name} already has {has}")
+        complete(declared, **dict.fromkeys(sides, self.typed(CONCAT, A_NUMBER, "a bound")))
+
+    def objective(self, sense: str) -> Constraint:
+        declared = self._heading(Constraint, "an objective")
+        complete(declared, relation=sense)
+        self.expect(":", "':' after the objective's name")
+        complete(declared, operands=(self.typed(CONCAT, A_FORM, "an objective"),))
+        self.end_statement()
+        return declared
+
+    def constraint(self) -> Constraint:
+        declared = self._heading(Constraint, "a constraint")
+        self.expect(":", "':' after the constraint's name")
+        operands = [self._side()]
+        relation = self._constraint_relation()
+        operands.append(self._side())
+        if self.token == "," or self.token in _RELATIONS:
+            if self._constraint_relation() != relation or relation == "=":
+                raise self._attribute_error("a double inequality needs <= twice or >= twice")
+            operands.append(self._side())
+            for outer in operands[::2]:
+                if outer.type is LINEAR:
+                    raise ModelError(
+                        "only the middle of a double inequality can hold variables",
+                        outer.span,
+                        "Write it as two constraints.",
+                    )
+        complete(declared, relation=relation, operands=tuple(operands))
+        self.end_statement()
+        return declared
+
+    def _side(self) -> Expression:
+        return self.typed(CONCAT, A_FORM, "a side of a constraint")
+
+    def _constraint_relation(self) -> str:
+        self.accept(",")
+        relation = SYNONYMS.get(self.token, self.token)
+        if relation in ("<", ">", "<>"):
+            raise self.error(f"a constraint cannot use {self.token}", _STRICT_HINT)
+        if relation not in _RELATIONS:
+            raise self.unexpected("<=, >= or = in this constraint")
+        self.at += 1
+        return relation

@@ -1,0 +1,379 @@
+"""Parses expressions and indexing expressions into typed nodes, by precedence climbing."""
+
+import sys
+
+from mathprog_core.checking import operands as check
+from mathprog_core.checking.operands import (
+    A_BRANCH,
+    A_CONDITION,
+    A_FORM,
+    A_NUMBER,
+    A_SET,
+    A_VALUE,
+    LINEAR,
+    LOGICAL,
+    NUMBER,
+    SET,
+    SYMBOL,
+    require,
+    require_dimension,
+)
+from mathprog_core.checking.scope import SUFFIXES, Scope
+from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.source import Source
+from mathprog_core.syntax.cursor import DEEPEST_NESTING, Cursor
+from mathprog_core.syntax.expressions import (
+    Call,
+    Comparison,
+    Domain,
+    DomainSet,
+    Dummy,
+    DummyReference,
+    Entry,
+    Expression,
+    Iterated,
+    Literal,
+    LiteralSet,
+    Range,
+    SetOf,
+    Within,
+)
+from mathprog_core.syntax.lexer import is_name, is_number, is_string, number_value, string_value
+from mathprog_core.syntax.statements import Declaration
+from mathprog_core.wording import counted
+
+# Levels of precedence, from the loosest. Parsing at a level takes in all tighter operators.
+OR, AND, NOT, RELATION, UNION, INTER, CROSS, RANGE, CONCAT, SUM, PRODUCT, SIGN, POWER, ATOM = range(
+    1, 15
+)
+
+_LEVELS = {
+    token: level
+    for level, tokens in {
+        OR: "or ||",
+        AND: "and &&",
+        RELATION: "< <= = == >= > <> != in within not !",
+        UNION: "union diff symdiff",
+        INTER: "inter",
+        CROSS: "cross",
+        RANGE: "..",
+        CONCAT: "&",
+        SUM: "+ - less",
+        PRODUCT: "* / div mod",
+        POWER: "^ **",
+    }.items()
+    for token in tokens.split()
+}
+SYNONYMS = {"||": "or", "&&": "and", "!": "not", "==": "=", "!=": "<>", "**": "^"}
+_ITERATED = ("sum", "prod", "min", "max", "forall", "exists", "setof")
+
+
+class ExpressionParser(Cursor):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.scope = Scope()
+        self.names = self.scope.names
+
+    def typed(self, level: int, wanted: check.Wanted, role: str) -> Expression:
+        return require(self.expression(level), wanted, role)
+
+    def expression(self, level: int) -> Expression:
+        self.depth += 1
+        if self.depth > DEEPEST_NESTING:
+            raise self.too_deep()
+        tokens = self.tokens
+        first = self.at
+        token = tokens[first]
+        ceiling = ATOM  # an operator at or above it has been dealt with, or may not repeat
+        named = self.names.get(token)
+        if named is not None and tokens[first + 1] not in ("(", "{"):
+            left = self._named(named)
+        elif token in ("-", "+") and level <= SIGN:
+            self.at += 1
+            operand = self.typed(POWER, A_FORM, "what follows a sign")
+            type_ = LINEAR if operand.type is LINEAR else NUMBER
+            left, ceiling = Call(self.span_from(first), type_, 0, token, (operand,)), SIGN
+        elif token in ("not", "!") and level <= NOT:
+            self.at += 1
+            operand = self.typed(RELATION, A_CONDITION, "what follows not")
+            left, ceiling = Call(self.span_from(first), LOGICAL, 0, "not", (operand,)), NOT
+        else:
+            left = self._primary()
+        while level <= (found := _LEVELS.get(tokens[self.at], 0)) < ceiling:
+            ceiling = found
+            if found == RELATION:
+                left = self._relation(first, left)
+            elif found == RANGE:
+                left = self._range(first, left)
+            else:
+                left = self._chain(first, left, found)
+        self.depth -= 1
+        return left
+
+    def _chain(self, first: int, left: Expression, level: int) -> Expression:
+        tokens = self.tokens
+        operands, operators = [left], []
+        # An exponent may have a sign, and takes in further powers.
+        tighter = SIGN if level == POWER else level + 1
+        while _LEVELS.get(token := tokens[self.at]) == level:
+            self.at += 1
+            operators.append(SYNONYMS.get(token, token))
+            operands.append(self.expression(tighter))
+        build = check.arithmetic_chain if level in (SUM, PRODUCT) else check.plain_chain
+        return build(self.span_from(first), operands, operators)
+
+    def _relation(self, first: int, left: Expression) -> Expression:
+        operator = SYNONYMS.get(self.token, self.token)
+        self.at += 1
+        if operator == "not":
+            if self.token not in ("in", "within"):
+                raise self.unexpected("in or within after not")
+            inner = self._relation(first, left)
+            return Call(inner.span, LOGICAL, 0, "not", (inner,))
+        right = self.expression(UNION)
+        span = self.span_from(first)
+        if operator == "in":
+            return check.membership(span, left, right)
+        wanted = A_SET if operator == "within" else A_VALUE
+        require(left, wanted, f"the left side of {operator}")
+        require(right, wanted, f"the right side of {operator}")
+        if operator != "within":
+            return Comparison(span, LOGICAL, 0, operator, left, right)
+        require_dimension(right, left.dimen, f"the one before within has dimension {left.dimen}")
+        return Within(span, LOGICAL, 0, left, right)
+
+    def _range(self, first: int, start: Expression) -> Range:
+        require(start, A_NUMBER, "the start of a range")
+        self.at += 1
+        stop = self.typed(CONCAT, A_NUMBER, "the end of a range")
+        step = self.typed(CONCAT, A_NUMBER, "the step of a range") if self.accept("by") else None
+        return Range(self.span_from(first), SET, 1, start, stop, step)
+
+    def _primary(self) -> Expression:
+        first = self.at
+        token = self.tokens[first]
+        if token == "(":
+            self.at += 1
+            inner = self.expression(OR)
+            if self.tokens[self.at] == ",":
+                components = [inner]
+                while self.accept(","):
+                    components.append(self.expression(OR))
+                self._close(first, ")")
+                return check.make_tuple(self.span_from(first), components)
+            self._close(first, ")")
+            return inner
+        if token == "if":
+            return self._conditional()
+        if token == "{":
+            return self._braces()
+        if is_name(token):
+            return self._applied(token)
+        span = self.span_at(first)
+        if is_number(token):
+            literal = Literal(span, NUMBER, 0, number_value(token, span))
+        elif is_string(token):
+            literal = Literal(span, SYMBOL, 0, string_value(token))
+        elif token == "Infinity":
+            literal = Literal(span, NUMBER, 0, sys.float_info.max)
+        else:
+            needs_parentheses = token in ("+", "-", "not", "!")
+            hint = f"Put this {token} and its operand in parentheses." if needs_parentheses else ""
+            raise self.unexpected("an expression", hint)
+        self.at += 1
+        return literal
+
+    def _close(self, opening: int, bracket: str) -> None:
+        if self.tokens[self.at] != bracket:
+            span = self.span_at(opening)
+            raise self.unexpected(
+                f"'{bracket}'",
+                f"The {span.text} on line {span.line}, column {span.column} is open.",
+            )
+        self.at += 1
+
+    def _applied(self, name: str) -> Expression:
+        """A function call or an iterated expression; their names are not reserved."""
+        first = self.at
+        following = self.tokens[first + 1]
+        if following == "(":
+            check.require_function(name, self.span_at(first), name in self.names)
+            self.at += 2
+            arguments = [] if self.token == ")" else [self.expression(UNION)]
+            while self.accept(","):
+                arguments.append(self.expression(UNION))
+            self._close(first + 1, ")")
+            return check.call(self.span_from(first), name, arguments)
+        if following != "{":
+            raise self.scope.undefined(name, self.span_at(first))
+        if name not in _ITERATED:
+            hint = f"Subscripts go in square brackets: {name}[...]." if name in self.names else ""
+            hint = hint or nearest_name_hint(name, _ITERATED)
+            raise self.error(f"there is no iterated operator {name}", hint)
+        self.at += 1
+        domain = self.domain()
+        role = f"the operand of {name}"
+        result: Expression
+        if name == "setof":
+            components = check.components_of(self.expression(CONCAT), role)
+            result = SetOf(self.span_from(first), SET, len(components), domain, components)
+        elif name in ("forall", "exists"):
+            integrand = self.typed(AND, A_CONDITION, role)
+            result = Iterated(self.span_from(first), LOGICAL, 0, name, domain, integrand)
+        else:
+            integrand = self.typed(PRODUCT, A_FORM if name == "sum" else A_NUMBER, role)
+            type_ = LINEAR if integrand.type is LINEAR else NUMBER
+            result = Iterated(self.span_from(first), type_, 0, name, domain, integrand)
+        self.scope.release(domain.dummies)
+        return result
+
+    def _named(self, named: Declaration | Dummy) -> Expression:
+        tokens = self.tokens
+        first = self.at
+        self.at += 1
+        if isinstance(named, Dummy):
+            if tokens[self.at] in ("[", "."):
+                raise self.error(f"{named.name} is a dummy index: it takes no subscript or suffix")
+            return DummyReference(self.span_at(first), SYMBOL, 0, named)
+        subscripts = []
+        if tokens[self.at] == "[":
+            while not subscripts or tokens[self.at] == ",":
+                self.at += 1
+                subscripts.append(self.typed(CONCAT, A_VALUE, "a subscript"))
+            self._close(first + 1, "]")
+        suffix = ""
+        if tokens[self.at] == ".":
+            self.at += 1
+            suffix = self.token
+            if suffix not in SUFFIXES:
+                raise self.unexpected("a suffix (lb, ub, status, val or dual)", keywords=SUFFIXES)
+            self.at += 1
+        return self.scope.reference(self.span_from(first), named, tuple(subscripts), suffix)
+
+    def _conditional(self) -> Expression:
+        first = self.at
+        self.at += 1
+        condition = self.typed(OR, A_CONDITION, "what follows if")
+        self.expect("then")
+        then = self.typed(UNION, A_BRANCH, "what follows then")
+        otherwise = self.expression(UNION) if self.accept("else") else None
+        return check.conditional(self.span_from(first), condition, then, otherwise)
+
+    def _braces(self) -> Expression:
+        first = self.at
+        if self.tokens[first + 1] == "}":
+            self.at += 2
+            return LiteralSet(self.span_from(first), SET, 1, ())
+        domain = self.domain()
+        self.scope.release(domain.dummies)
+        entry = domain.entries[0]
+        is_plain = len(domain.entries) == 1 and domain.predicate is None
+        if is_plain and isinstance(entry.set, LiteralSet) and entry.set.span == entry.span:
+            return LiteralSet(domain.span, SET, entry.set.dimen, entry.set.tuples)
+        return DomainSet(domain.span, SET, len(domain.dummies), domain)
+
+    def domain(self) -> Domain:
+        """An indexing expression. Its dummies stay in scope until the caller releases them."""
+        first = self.at
+        self.expect("{", "an indexing expression in braces")
+        if self.token == "}":
+            raise self.error("an indexing expression cannot be empty")
+        entries = [self._entry()]
+        while self.accept(","):
+            if len(entries) == DEEPEST_NESTING:
+                raise self.too_deep()
+            entries.append(self._entry())
+        predicate = (
+            self.typed(OR, A_CONDITION, "what follows the colon") if self.accept(":") else None
+        )
+        self._close(first, "}")
+        dummies = [slot for entry in entries for slot in entry.slots if isinstance(slot, Dummy)]
+        return Domain(self.span_from(first), tuple(entries), predicate, tuple(dummies))
+
+    def _entry(self) -> Entry:
+        first = self.at
+        token = self.tokens[first]
+        slots: list[Dummy | Expression]
+        if self.tokens[first + 1] == "in" and token not in self.names and is_name(token):
+            slots = [Dummy(token)]
+            self.at += 1
+        elif token == "(" and self._opens_slots(first):
+            slots = self._slots()
+        else:
+            members = self.expression(UNION)
+            if members.type is not SET:
+                members = self._literal_members(first, members)
+            unnamed = tuple(Dummy("") for _ in range(members.dimen))
+            return Entry(self.span_from(first), unnamed, members)
+        self.at += 1
+        members = self.typed(UNION, A_SET, "what follows in")
+        if members.dimen != len(slots):
+            indices = "1 index stands" if len(slots) == 1 else f"{len(slots)} indices stand"
+            require_dimension(members, len(slots), f"{indices} before in")
+        for slot in slots:
+            if isinstance(slot, Dummy):
+                self.names[slot.name] = slot
+        return Entry(self.span_from(first), tuple(slots), members)
+
+    def _opens_slots(self, opening: int) -> bool:
+        """Whether this parenthesis holds a list and is followed by `in`."""
+        tokens = self.tokens
+        depth, is_list = 0, False
+        for place in range(opening, len(tokens)):
+            token = tokens[place]
+            if token in ("(", "[", "{"):
+                depth += 1
+            elif token in (")", "]", "}"):
+                depth -= 1
+                if not depth:
+                    return is_list and tokens[place + 1] == "in"
+            elif token == "," and depth == 1:
+                is_list = True
+        return False
+
+    def _slots(self) -> list[Dummy | Expression]:
+        tokens = self.tokens
+        first = self.at
+        slots: list[Dummy | Expression] = []
+        new: set[str] = set()
+        while not slots or tokens[self.at] == ",":
+            self.at += 1
+            token = tokens[self.at]
+            if token not in self.names and tokens[self.at + 1] in (",", ")") and is_name(token):
+                if token in new:
+                    hint = f"Use another name, and add the condition that it equals {token}."
+                    raise self.error(f"the dummy index {token} is introduced twice", hint)
+                new.add(token)
+                slots.append(Dummy(token))
+                self.at += 1
+            else:
+                slots.append(self.typed(OR, A_VALUE, "a component of a tuple"))
+        self._close(first, ")")
+        if not new:
+            raise ModelError(
+                "this entry introduces no dummy index",
+                self.span_from(first),
+                "All its names are in use. To test for membership, put it after the colon.",
+            )
+        return slots
+
+    def _literal_members(self, first: int, member: Expression) -> LiteralSet:
+        """Members that stand as an entry. They run to the closing brace, and form one set."""
+        if self.token == "in":
+            raise ModelError(
+                f"{member.span.text} cannot be a new dummy index",
+                member.span,
+                "A dummy index needs a name that is not in use. "
+                "To test for membership, put it after the colon.",
+            )
+        tuples = [check.components_of(member, "a member of a set")]
+        dimen = len(tuples[0])
+        while self.accept(","):
+            member = self.expression(CONCAT)
+            tuples.append(check.components_of(member, "a member of a set"))
+            if len(tuples[-1]) != dimen:
+                has = counted(len(tuples[-1]), "component")
+                raise ModelError(f"this member has {has}, but the first has {dimen}", member.span)
+        if self.token != "}":
+            raise self.unexpected("',' or '}' after a member of a set")
+        return LiteralSet(self.span_from(first), SET, dimen, tuple(tuples))

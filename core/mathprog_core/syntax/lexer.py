@@ -1,0 +1,147 @@
+"""Cuts the model section into tokens, and holds the lexical rules that data sections share.
+
+A token is its own text. One that breaks a rule is kept, and refused when the parser reaches it,
+so faults are reported in order and whatever follows `end;` is ignored.
+"""
+
+import re
+import sys
+from itertools import accumulate
+from typing import NamedTuple
+
+from mathprog_core.errors import ModelError
+from mathprog_core.source import Span
+
+END_OF_FILE = ""
+RESERVED = frozenset(
+    {"and", "by", "cross", "diff", "div", "else", "if", "in", "Infinity", "inter", "less", "mod"}
+    | {"not", "or", "symdiff", "then", "union", "within"}
+)
+INVISIBLE = "\u200b\u2060\ufeff"
+"""Characters of no width, which count as white space as the non-breaking space does."""
+
+COMMENT = r"\#[^\n]*+|/\*(?s:.*?)\*/"
+STRING = r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\""""
+
+_GAP = rf"[\s{INVISIBLE}]*+(?:(?:{COMMENT})[\s{INVISIBLE}]*+)*+"
+# `data;` swallows the rest of the file, which may be large and follows other rules.
+_TOKEN = re.compile(
+    rf"({_GAP})("
+    r"[][,(){}+;^~-]"
+    rf"|data{_GAP};(?s:.*)|s\.t\.|[A-Za-z_][A-Za-z0-9_]*+"
+    r"|(?:[0-9]++(?:\.(?!\.)[0-9]*+)?|\.[0-9]++)(?:[eE][+-]?[0-9]++)?[A-Za-z0-9_]*+"
+    rf"|{STRING}|<[=>-]|>[=>]|[:=!]=|\*\*|&&|\|\||\.\.|/\*(?s:.*)|.|\Z)"
+)
+_BLANKS = str.maketrans("\t\v\f", "   ")
+_DELIMITERS = frozenset("+-*/^&<=>!|.,:;()[]{}~") - {"|"}
+_TYPOGRAPHIC_QUOTES = "\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb\u00b4`"
+_LOOKALIKES = {
+    **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"),
+    **dict.fromkeys("\u00d7\u00b7\u2217", "*"),
+    **{"\u2264": "<=", "\u2265": ">=", "\u2260": "<>", "\u2026": "..", "\u2208": "in"},
+    **{"%": "mod", "|": "|| or a colon", "\u221e": "Infinity"},
+}
+
+
+class Tokens(NamedTuple):
+    """Parallel lists. `texts` ends with END_OF_FILE twice, so that looking ahead is safe."""
+
+    texts: list[str]
+    starts: list[int]
+    ends: list[int]
+
+
+def tokenize(text: str) -> Tokens:
+    """The tokens of `text`, as far as the `data;` that opens a data section."""
+    texts: list[str] = []
+    starts: list[int] = []
+    ends: list[int] = []
+    offset = 0
+    while True:
+        parts = _TOKEN.split(text[offset:])  # three for each token: nothing, its gap, itself
+        offsets = list(accumulate(map(len, parts), initial=offset))
+        count = parts[2::3].index(END_OF_FILE)
+        texts += parts[2 : 3 * count : 3]
+        starts += offsets[2 : 3 * count : 3]
+        ends += offsets[3 : 3 * count + 1 : 3]
+        if not (count and texts[-1].startswith("data") and ";" in texts[-1]):
+            break
+        opens_data = _begins_statement(texts, len(texts) - 1)
+        texts[-1], ends[-1] = "data", starts[-1] + len("data")
+        semicolon = _TOKEN.match(text, ends[-1])
+        assert semicolon
+        offset = semicolon.end()
+        texts.append(";")
+        starts.append(offset - 1)
+        ends.append(offset)
+        if opens_data:
+            break
+    last = [ends[-1] if ends else 0] * 2
+    return Tokens([*texts, END_OF_FILE, END_OF_FILE], starts + last, ends + last)
+
+
+def _begins_statement(texts: list[str], place: int) -> bool:
+    while place and texts[place - 1] == "}":
+        place -= 1
+    return not place or texts[place - 1] == ";"
+
+
+def is_name(token: str) -> bool:
+    return token.isidentifier() and token.isascii() and token not in RESERVED
+
+
+def is_string(token: str) -> bool:
+    return len(token) > 1 and token[0] in "'\""
+
+
+def is_number(token: str) -> bool:
+    return "0" <= token.removeprefix(".")[:1] <= "9"
+
+
+def string_value(token: str) -> str:
+    """As in glpsol, a tab between the quotes stands for a space."""
+    value = token[1:-1].replace(token[0] * 2, token[0])
+    return value if value.isprintable() else value.translate(_BLANKS)
+
+
+def number_value(token: str, span: Span) -> float:
+    """As in glpsol, a number too small for full precision is zero."""
+    try:
+        if "_" in token:
+            raise ValueError
+        value = float(token)
+    except ValueError:
+        hint = f"Write * between a number and a name, and put a symbol in quotes: '{token}'."
+        raise ModelError(f"{token} is neither a number nor a name", span, hint) from None
+    if abs(value) > sys.float_info.max:
+        raise ModelError(f"the number {token} is too large", span, "The limit is about 1.8e308.")
+    return value if abs(value) >= sys.float_info.min else 0.0
+
+
+def lexical_error(span: Span) -> ModelError | None:
+    """The fault in a token that no rule of the language allows, if this is one."""
+    token = span.text
+    if token.startswith("/*"):
+        opening = Span(span.source, span.start, span.start + 2)
+        return ModelError("this comment is never closed", opening, "End it with */.")
+    if token in ("'", '"'):
+        hint = f"End it with {token} on the same line, and double a {token} inside it."
+        return ModelError("this string is never closed", span, hint)
+    if len(token) != 1 or token in _DELIMITERS or (token.isascii() and token.isalnum()):
+        return None
+    return None if token == "_" else _character_error(token, span)
+
+
+def _character_error(character: str, span: Span) -> ModelError:
+    import unicodedata
+
+    if character in _TYPOGRAPHIC_QUOTES:
+        hint = "Write a plain ' or \" instead. Word processors replace them as you type."
+        return ModelError(f"{character} is a typographic quote, which starts no string", span, hint)
+    hint = "Names hold only ASCII letters, digits and _. A symbol in quotes may hold anything."
+    if character in _LOOKALIKES:
+        hint = f"Did you mean {_LOOKALIKES[character]}?"
+    shown = character if character.isprintable() else f"U+{ord(character):04X}"
+    if not character.isascii():
+        shown += f" ({unicodedata.name(character, 'unnamed').lower()})"
+    return ModelError(f"the character {shown} is not allowed here", span, hint)

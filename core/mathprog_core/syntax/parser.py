@@ -1,0 +1,257 @@
+"""Parses a model section, in one pass, into a tree with names resolved and types checked."""
+
+from mathprog_core.checking.operands import A_VALUE, LOGICAL_ONLY, PRINTABLE, Tuple
+from mathprog_core.checking.scope import require_data_taker
+from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.limits import deep_recursion
+from mathprog_core.source import Source
+from mathprog_core.syntax.cursor import DEEPEST_NESTING
+from mathprog_core.syntax.declaration_parser import DeclarationParser
+from mathprog_core.syntax.expression_parser import CONCAT, OR, UNION
+from mathprog_core.syntax.expressions import Call, Domain, DummyReference, Expression
+from mathprog_core.syntax.lexer import END_OF_FILE, is_name, is_string
+from mathprog_core.syntax.statements import (
+    Check,
+    Constraint,
+    Declaration,
+    Display,
+    For,
+    Model,
+    Parameter,
+    Printf,
+    SetDeclaration,
+    Solve,
+    Statement,
+    TableIn,
+    TableOut,
+    Variable,
+)
+from mathprog_core.wording import counted
+
+_ACTIONS = ("check", "display", "printf", "for")
+_KEYWORDS = (*_ACTIONS, "set", "param", "var", "minimize", "maximize", "solve", "table", "subject")
+_AMPL_COMMANDS = ("option", "let", "include", "model", "reset", "repeat", "fix", "print", "read")
+
+
+def parse_model(source: Source) -> Model:
+    with deep_recursion():
+        return _Parser(source).model()
+
+
+class _Parser(DeclarationParser):
+    def model(self) -> Model:
+        statements = []
+        while self.token not in (END_OF_FILE, "data", "end"):
+            statements.append(self._statement())
+        data_start = None
+        if self.accept("data"):
+            hint = "Name data files with -d on the command line."
+            if not self.accept(";"):
+                raise self.unexpected("';' after data", hint)
+            data_start = self.ends[self.at - 1]
+        if not statements:
+            raise self.error("the model has no statements")
+        return Model(self.source, tuple(statements), self.scope.declarations, data_start)
+
+    def _statement(self) -> Statement:
+        if self.token in _ACTIONS:
+            return self._action()
+        first = self.at
+        if self.accept("table"):
+            return self._table()
+        if self.accept("solve"):
+            if self.scope.is_solved:
+                raise ModelError("a model can have only one solve", self.span_at(first))
+            self.scope.is_solved = True
+            self.end_statement()
+            return Solve(self.span_at(first))
+        declaration = self._declaration()
+        self._release(declaration.domain)
+        return declaration
+
+    def _declaration(self) -> Declaration:
+        if self.accept("set"):
+            return self.set_declaration()
+        if self.accept("param"):
+            return self.parameter()
+        keyword = self.token
+        if keyword not in (*_KEYWORDS, "subj", "s.t."):
+            self._require_constraint_name()
+        if self.scope.is_solved:
+            raise self.error("variables, constraints and objectives must be declared above solve")
+        if self.accept("var"):
+            return self.variable()
+        if self.accept("minimize") or self.accept("maximize"):
+            return self.objective(keyword)
+        if self.accept("subject") or self.accept("subj"):
+            self.expect("to", f"'to' after {keyword}")
+        else:
+            self.accept("s.t.")
+        return self.constraint()
+
+    def _require_constraint_name(self) -> None:
+        """A statement without a keyword is a constraint, unless it cannot be the start of one."""
+        token, following = self.tokens[self.at : self.at + 2]
+        if not is_name(token):
+            raise self.unexpected("a statement")
+        if following in (":", "{") or (is_string(following) and self.tokens[self.at + 2] in ":{"):
+            return
+        if token in _AMPL_COMMANDS:
+            hint = f"{token} belongs to AMPL, and is not part of MathProg."
+        elif token in self.names:
+            hint = "A constraint needs a name and a colon, as in `s.t. limit: x <= 1;`."
+        else:
+            hint = nearest_name_hint(token, (*_KEYWORDS, "s.t.", "data", "end"))
+        raise self.unexpected("a statement", hint)
+
+    def _release(self, domain: Domain | None) -> None:
+        if domain:
+            self.scope.release(domain.dummies)
+
+    def _action(self) -> Check | Display | Printf | For:
+        first = self.at
+        keyword = self.token
+        if keyword not in _ACTIONS:
+            raise self.unexpected("check, display, printf or for inside a for", keywords=_ACTIONS)
+        self.at += 1
+        if keyword == "for":
+            return self._for(first)
+        domain = self.domain() if self.token == "{" else None
+        self.accept(":")
+        action: Check | Display | Printf
+        if keyword == "check":
+            condition = self.typed(OR, LOGICAL_ONLY, "what is checked")
+            action = Check(self.span_from(first), domain, condition)
+        elif keyword == "display":
+            items = [self._display_item()]
+            while self.accept(","):
+                items.append(self._display_item())
+            action = Display(self.span_from(first), domain, tuple(items))
+        else:
+            action = self._printf(first, domain)
+        self.end_statement()
+        self._release(domain)
+        return action
+
+    def _for(self, first: int) -> For:
+        self.depth += 1
+        if self.depth > DEEPEST_NESTING:
+            raise self.too_deep()
+        domain = self.domain()
+        self.accept(":")
+        body = []
+        if self.accept("{"):
+            while not self.accept("}"):
+                body.append(self._action())
+        else:
+            body.append(self._action())
+        self._release(domain)
+        self.depth -= 1
+        return For(self.span_from(first), domain, tuple(body))
+
+    def _display_item(self) -> Declaration | Expression:
+        whole = self.scope.declarations.get(self.token)
+        if whole and self.tokens[self.at + 1] in (",", ";"):
+            if isinstance(whole, Variable | Constraint):
+                self.scope.require_solution(whole, self.span_at(self.at))
+            self.at += 1
+            return whole
+        first = self.at
+        item = self.expression(OR)
+        if isinstance(item, Tuple):
+            return Call(item.span, item.type, 0, "()", item.arguments)
+        if isinstance(item, DummyReference) and self.tokens[first] == "(":
+            return Call(self.span_from(first), item.type, 0, "()", (item,))
+        return item
+
+    def _printf(self, first: int, domain: Domain | None) -> Printf:
+        format_ = self.typed(CONCAT, A_VALUE, "the format")
+        arguments = []
+        while self.accept(","):
+            arguments.append(self.typed(UNION, PRINTABLE, "an argument of printf"))
+        append = self.accept(">>")
+        file = self.typed(CONCAT, A_VALUE, "a file name") if append or self.accept(">") else None
+        return Printf(self.span_from(first), domain, format_, tuple(arguments), file, append)
+
+    def _table(self) -> TableIn | TableOut:
+        first = self.at - 1
+        name = self.name("the name of a table")
+        self.scope.require_unused(name, self.span_at(first + 1))
+        self.alias()
+        table: TableIn | TableOut
+        if self.token == "{":
+            table = self._table_out(first, name)
+        elif self.token == "OUT":
+            raise self.error("an output table needs an indexing expression before OUT")
+        else:
+            table = self._table_in(first, name)
+        self.end_statement("',' or ';'")
+        return table
+
+    def _table_arguments(self) -> tuple[Expression, ...]:
+        arguments = [self.typed(CONCAT, A_VALUE, "the name of a table driver")]
+        while not self.accept(":"):
+            if self.token in (";", "[", END_OF_FILE) or self.tokens[self.at + 1] in ("<-", "~"):
+                raise self.unexpected("':' after the table's arguments")
+            self.accept(",")
+            arguments.append(self.typed(CONCAT, A_VALUE, "an argument of a table"))
+        return tuple(arguments)
+
+    def _table_in(self, first: int, name: str) -> TableIn:
+        self.expect("IN", "IN, or an indexing expression and OUT")
+        arguments = self._table_arguments()
+        control_set = None
+        if self.token != "[":
+            control_set = self.declared(SetDeclaration, "a set")
+            require_data_taker(control_set, self.span_at(self.at - 1))
+            if control_set.domain:
+                message = f"{control_set.name} has subscripts, so a table cannot fill it"
+                raise ModelError(message, self.span_at(self.at - 1))
+            self.expect("<-")
+        opening = self.at
+        self.expect("[", "the key fields in square brackets")
+        keys = [self._field()]
+        while self.accept(","):
+            keys.append(self._field())
+        self.expect("]", "',' or ']'")
+        has_keys = f"the table has {counted(len(keys), 'key field')}"
+        if control_set and control_set.dimen != len(keys):
+            message = f"{control_set.name} has dimension {control_set.dimen}, but {has_keys}"
+            raise ModelError(message, self.span_from(opening))
+        parameters = []
+        while self.accept(","):
+            parameter = self.declared(Parameter, "a parameter")
+            span = self.span_at(self.at - 1)
+            if parameter.subscript_count != len(keys):
+                takes = counted(parameter.subscript_count, "subscript")
+                raise ModelError(f"{parameter.name} takes {takes}, but {has_keys}", span)
+            require_data_taker(parameter, span)
+            parameters.append((parameter, self._field() if self.accept("~") else parameter.name))
+        span = self.span_from(first)
+        return TableIn(span, name, arguments, control_set, tuple(keys), tuple(parameters))
+
+    def _table_out(self, first: int, name: str) -> TableOut:
+        domain = self.domain()
+        self.expect("OUT", "OUT, as only an output table has an indexing expression")
+        # The arguments are evaluated once, outside the domain.
+        hidden = {dummy.name: dummy for dummy in domain.dummies if dummy.name}
+        self._release(domain)
+        arguments = self._table_arguments()
+        self.names.update(hidden)
+        fields = [self._output_field()]
+        while self.accept(","):
+            fields.append(self._output_field())
+        self._release(domain)
+        return TableOut(self.span_from(first), name, arguments, domain, tuple(fields))
+
+    def _output_field(self) -> tuple[Expression, str]:
+        leading = self.token
+        value = self.typed(CONCAT, A_VALUE, "the value of a field")
+        if self.accept("~"):
+            return value, self._field()
+        if not is_name(leading):
+            raise ModelError("this value needs a field name", value.span, "Add one: value~NAME.")
+        return value, leading
+
+    def _field(self) -> str:
+        return self.name("the name of a field")
