@@ -9,7 +9,7 @@ import numpy as np
 
 from mathprog_core.store.arrays import Array, Mask, Numbers, Objects, Rows, objects
 
-CHUNK = 1 << 14
+CHUNK = 1 << 13
 
 
 def chunks(indices: Rows | int) -> Iterator[Rows]:
@@ -36,21 +36,29 @@ def write_text(stream: BinaryIO, text: str) -> None:
 def write_pieces(stream: BinaryIO, *columns: Objects | str) -> None:
     """Write the first piece of each column, then the second of each, and so on."""
     size = next(len(column) for column in columns if not isinstance(column, str))
-    pieces = [""] * (size * len(columns))
+    pieces = np.empty((size, len(columns)), object)
     for place, column in enumerate(columns):
-        texts = [column] * size if isinstance(column, str) else column.tolist()
-        pieces[place :: len(columns)] = texts
-    write_text(stream, "".join(pieces))
+        pieces[:, place] = column
+    write_text(stream, "".join(pieces.ravel().tolist()))
 
 
 def each(spell: Callable[..., str], values: Array) -> Objects:
     return objects(list(map(spell, values.tolist())))
 
 
+def number_table(values: Numbers, spell: Callable[[float], str] | str) -> tuple[Objects, Rows]:
+    """The different values as text, by a function or a `%` pattern, and each value's place."""
+    ordered = np.sort(values)  # with a search, much faster than np.unique on few different values
+    is_new = np.ones(len(ordered), bool)
+    is_new[1:] = ordered[1:] != ordered[:-1]
+    distinct = ordered[is_new] + 0.0
+    texts = each(spell.__mod__ if isinstance(spell, str) else spell, distinct)
+    return texts, distinct.searchsorted(values)
+
+
 def numbers(values: Numbers, spell: Callable[[float], str] | str = " %.15g") -> Objects:
-    """Each value as text, by a function or a `%` pattern; equal values are spelt only once."""
-    distinct, ids = np.unique(values + 0.0, return_inverse=True)
-    return each(spell.__mod__ if isinstance(spell, str) else spell, distinct)[ids]
+    texts, ids = number_table(values, spell)
+    return texts[ids]
 
 
 def ordinals(indices: Rows, pattern: str = " %d") -> Objects:

@@ -23,6 +23,7 @@ from mathprog_core.formats.lines import (
     choose,
     chunks,
     lengths,
+    number_table,
     numbers,
     ordinals,
     pick,
@@ -50,8 +51,8 @@ def _respell(text: str) -> str | None:
     return text if _ALLOWED.fullmatch(text) else None
 
 
-_ROWS = Spelling("()", _respell, substitute="r_%d", reserved=_RESERVED.fullmatch)
-_COLUMNS = _ROWS._replace(substitute="x_%d")
+_COLUMNS = Spelling("()", _respell, substitute="x_%d", reserved=_RESERVED.fullmatch)
+_ROWS = _COLUMNS._replace(substitute="r_%d", before=" ", after=":")
 
 
 def write_lp(problem: Problem, stream: BinaryIO) -> None:
@@ -87,7 +88,7 @@ class _Writer:
             write_text(self._stream, f" obj:{self._nothing}\n")
         else:  # glpsol reads no bare constant
             constant = _factor(program.constant) + CONSTANT_COLUMN if program.constant else ""
-            self._write_rows(np.array([row]), objects([constant]), objects([""]))
+            self._write_rows(np.array([row]), objects([constant]), objects([""]), np.array([0]))
 
     def _write_constraints(self) -> None:
         write_text(self._stream, "\nSubject To\n")
@@ -102,30 +103,40 @@ class _Writer:
             sides = np.select(
                 [is_range, kinds == UPPER], [range_anchors(bounds), bounds.upper], bounds.lower
             )
-            relations = pick(("", " >=", " <=", " =", " ="), kinds) + numbers(sides)
-            self._write_rows(rows, slacks, relations)
+            texts, ids = number_table(sides, " %.15g")
+            relations = np.concatenate([relation + texts for relation in (" >=", " <=", " =")])
+            ids += (np.minimum(kinds, DOUBLE) - LOWER).astype(np.intp) * len(texts)
+            self._write_rows(rows, slacks, relations, ids)
 
-    def _write_rows(self, rows: Rows, extra_terms: Objects, relations: Objects) -> None:
-        """A row is a run of words: its label, its terms, one more term, and its relation."""
+    def _write_rows(
+        self, rows: Rows, extra_terms: Objects, relations: Objects, relation_ids: Rows
+    ) -> None:
+        """A row is a run of words: its label, its terms, perhaps one more, and its relation."""
         if not len(rows):
             return
         program = self._program
         owners, entries = sorted_entries(program, rows)
         columns, counts = program.columns[entries], np.bincount(owners, minlength=len(rows))
-        starts = run_offsets(counts + 3)
-        labels, ends, terms = starts[:-1], starts[1:] - 1, np.arange(len(owners)) + 3 * owners + 1
-        # Each word is a head and a tail.
-        heads, tails = np.full(starts[-1], "", object), np.full(starts[-1], "", object)
-        heads[labels], tails[labels] = " " + self._row_names.take(rows), ":"
-        heads[terms] = numbers(program.coefficients[entries], _factor)
-        heads[ends - 1] = choose((counts == 0) & (extra_terms == ""), self._nothing, extra_terms)
-        heads[ends], tails[ends] = relations, "\n"
-        tails[terms] = self._names[columns]
-        widths = lengths(heads)
-        widths[labels] += 1
+        has_extra = extra_terms.astype(bool)
+        extra_terms[(counts == 0) & ~has_extra] = self._nothing
+        has_extra |= counts == 0
+        starts = run_offsets(counts + has_extra + 2)
+        labels, ends = starts[:-1], starts[1:] - 1
+        terms = np.arange(len(owners)) + (labels + 1 - run_offsets(counts)[:-1])[owners]
+        extras = ends[has_extra] - 1
+
+        # A word is a head from a short table, which may break the line, and then a tail.
+        factors, factor_ids = number_table(program.coefficients[entries], _factor)
+        heads = np.concatenate([objects([""]), factors, relations])
+        head_ids, tails = np.zeros(starts[-1], np.intp), np.empty(starts[-1], object)
+        head_ids[terms], head_ids[ends] = factor_ids + 1, relation_ids + 1 + len(factors)
+        widths = lengths(heads)[head_ids]
+        for places, texts in (labels, self._row_names.take(rows)), (extras, extra_terms[has_extra]):
+            tails[places], widths[places] = texts, lengths(texts)
+        tails[terms], tails[ends] = self._names[columns], "\n"
         widths[terms] += self._name_lengths[columns]
-        breaks = pick(("", "\n"), _line_breaks(widths, starts).view(np.int8))
-        write_pieces(self._stream, breaks, heads, tails)
+        head_ids += _line_breaks(widths, starts) * len(heads)
+        write_pieces(self._stream, np.concatenate([heads, "\n" + heads])[head_ids], tails)
 
     def _write_bounds(self) -> None:
         program = self._program

@@ -24,6 +24,7 @@ from mathprog_core.formats.lines import (
     choose,
     chunks,
     each,
+    number_table,
     numbers,
     pick,
     run_chunks,
@@ -106,13 +107,15 @@ class _Writer:
         spelling = Spelling("[]", layout.respell, layout.longest, "R%07d", _RESERVED.fullmatch)
         self._row_names = Names(problem.symbols, problem.row_blocks, spelling).all()
         spelling = spelling._replace(substitute="C%07d")
+        self._bound_names = Names(problem.symbols, problem.column_blocks, spelling)
+        spelling = spelling._replace(before=layout.indent, after=layout.gap)
         self._column_names = Names(problem.symbols, problem.column_blocks, spelling)
         self._marker_count = 0
 
     def write(self) -> None:
         self._write_heading()
         self._write_rows()
-        self._row_names = self._padded(self._row_names)
+        self._row_names = self._padded(self._row_names, self._layout.name_width)
         self._write_columns()
         self._write_right_sides()
         self._write_bounds()
@@ -153,22 +156,17 @@ class _Writer:
     def _write_columns(self) -> None:
         program = self._program
         by_column, entry_rows = ByColumn.of(program), program.entry_rows()
+        head_width = len(self._layout.indent + self._layout.gap) + self._layout.name_width
         changes = np.diff(program.is_integer, prepend=False)
         write_text(self._stream, "COLUMNS\n")
         for columns in run_chunks(by_column.starts):
             owners, entries = by_column.entries_of(columns)
             starts = by_column.starts[columns] - by_column.starts[columns[0]]
             is_second = (np.arange(len(owners)) - starts[owners]) % 2 == 1
-            indents = pick((self._layout.indent, ""), is_second.view(np.int8))
+            heads = self._padded(self._column_names.take(columns), head_width)[owners]
             for start in starts[changes[columns]].tolist():
-                indents[start] = self._marker() + self._layout.indent
-            names = self._padded(self._column_names.take(columns))
-            self._write_pairs(
-                (indents, choose(is_second, "", names[owners])),
-                is_second,
-                entry_rows[entries],
-                program.coefficients[entries],
-            )
+                heads[start] = self._marker() + heads[start]
+            self._write_pairs(heads, is_second, entry_rows[entries], program.coefficients[entries])
         if self._marker_count % 2:
             write_text(self._stream, self._marker())
         if program.constant:  # readers disagree on the sign of a constant given as a right side
@@ -201,23 +199,19 @@ class _Writer:
             self._write_vector("RNG1", ranges, np.where(anchors == lower, upper, lower) - anchors)
 
     def _write_vector(self, name: str, rows: Rows, values: Numbers) -> None:
-        head = self._layout.indent + name.ljust(self._layout.name_width)
+        head = self._layout.indent + name.ljust(self._layout.name_width) + self._layout.gap
         for part in chunks(len(rows)):
-            is_second = part % 2 == 1
-            self._write_pairs((choose(is_second, "", head),), is_second, rows[part], values[part])
+            self._write_pairs(
+                np.full(len(part), head, object), part % 2 == 1, rows[part], values[part]
+            )
 
-    def _write_pairs(
-        self, heads: tuple[Objects, ...], is_second: Mask, rows: Rows, values: Numbers
-    ) -> None:
-        layout = self._layout
-        write_pieces(
-            self._stream,
-            *heads,
-            pick((layout.gap, layout.second_gap), is_second.view(np.int8)),
-            self._row_names[rows],
-            numbers(values, layout.number),
-            pick(("\n", ""), np.append(is_second[1:], False).view(np.int8)),
-        )
+    def _write_pairs(self, heads: Objects, is_second: Mask, rows: Rows, values: Numbers) -> None:
+        """Each pair of a row and a value begins a line with its head, or ends the line before."""
+        heads[is_second] = self._layout.second_gap
+        texts, ids = number_table(values, self._layout.number)
+        ids[:-1] += is_second[1:] * len(texts)
+        tails = np.concatenate([texts + "\n", texts])[ids]
+        write_pieces(self._stream, heads, self._row_names[rows], tails)
 
     def _write_bounds(self) -> None:
         program, layout = self._program, self._layout
@@ -246,7 +240,7 @@ class _Writer:
             write_pieces(
                 self._stream,
                 pick(heads, word),
-                self._padded(self._column_names.take(columns))[owners],
+                self._padded(self._bound_names.take(columns), layout.name_width)[owners],
                 choose(has_number[word], numbers(values, layout.number)),
                 "\n",
             )
@@ -254,9 +248,8 @@ class _Writer:
             name = CONSTANT_COLUMN.ljust(layout.name_width)
             write_text(self._stream, f"{heads[words.index('FX')]}{name}{layout.number(1.0)}\n")
 
-    def _padded(self, names: Objects) -> Objects:
-        width = self._layout.name_width
-        return each(f"%-{width}s".__mod__, names) if width else names
+    def _padded(self, names: Objects, width: int) -> Objects:
+        return each(f"%-{width}s".__mod__, names) if self._layout.name_width else names
 
 
 def _refuse_crossed_range(problem: Problem) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,8 @@ class Spelling(NamedTuple):
     `respell` adapts a subscript's text, or gives None where the format cannot hold it. A format
     whose names must differ has a `substitute`: a `%` pattern for the member's number, used for
     a name that is unfit, longer than `longest` bytes, `reserved`, or the same as another.
-    Without one, a long name is cut and ends in dots, as in glpsol.
+    Without one, a long name is cut and ends in dots, as in glpsol. `before` and `after` are put
+    around every name, which costs nothing here and saves the writer two passes.
     """
 
     brackets: str = "[]"
@@ -29,18 +31,28 @@ class Spelling(NamedTuple):
     longest: int = LONGEST_NAME
     substitute: str | None = None
     reserved: Callable[[str], object] | None = None
+    before: str = ""
+    after: str = ""
 
 
 AS_DECLARED = Spelling()
 
 
-class _Subscript(NamedTuple):
-    """One subscript of a block: member k has `texts[ids[k]]`, punctuation included."""
+class _Piece(NamedTuple):
+    """A part of a block's names: member k has `texts[ids[k]]`, of `sizes[ids[k]]` bytes."""
 
     texts: Objects
     sizes: Array
     is_unfit: Mask
     ids: Rows
+
+    def followed_by(self, other: "_Piece") -> "_Piece":
+        return _Piece(
+            np.add.outer(self.texts, other.texts).ravel(),
+            np.add.outer(self.sizes, other.sizes).ravel(),
+            np.logical_or.outer(self.is_unfit, other.is_unfit).ravel(),
+            self.ids * np.int32(len(other.texts)) + other.ids,
+        )
 
 
 def printable(text: str) -> str:
@@ -62,7 +74,7 @@ class Names:
         self._blocks = [block for block in blocks if block.size]
         self._edges = np.array([0, *(block.start + block.size for block in self._blocks)])
         self._spelling = spelling
-        self._latest: tuple[int, list[_Subscript]] = -1, []
+        self._latest: tuple[int, list[_Piece]] = -1, []
 
     def one(self, index: int) -> str:
         return str(self.take(np.array([index]))[0])
@@ -81,51 +93,50 @@ class Names:
         for number in np.flatnonzero(np.diff(cuts)).tolist():
             part = slice(cuts[number], cuts[number + 1])
             if self._latest[0] != number:
-                self._latest = number, self._spell_subscripts(self._blocks[number])
-            names[part] = self._assemble(self._blocks[number], self._latest[1], indices[part])
+                self._latest = number, self._pieces(self._blocks[number])
+            names[part] = self._assemble(self._blocks[number], indices[part])
         return names
 
-    def _spell_subscripts(self, block: Block) -> list[_Subscript]:
-        columns = block.subscripts()
-        opening, closing = self._spelling.brackets
-        subscripts = []
+    def _pieces(self, block: Block) -> list[_Piece]:
+        """A piece for each subscript, but one for neighbours that have few combinations."""
+        spelling, name, columns = self._spelling, block.declaration.name, block.subscripts()
+        is_reserved = not columns and bool(spelling.reserved and spelling.reserved(name))
+        pieces = [_piece([name], [is_reserved], np.zeros(block.size, np.int32))]
+        pieces[0].texts[:] = spelling.before + name
         for place, codes in enumerate(columns):
             symbols, ids = self._symbols.distinct(codes)
-            spelt = [self._spelling.respell(printable(quoted_text(symbol))) for symbol in symbols]
-            owner = dict(zip(spelt, range(len(spelt)), strict=True)) | {None: -1}
-            is_unfit = np.array(list(map(owner.get, spelt))) != np.arange(len(spelt))
-            before = "," if place else block.declaration.name + opening
-            after = closing if place == len(columns) - 1 else ""
-            texts = [f"{before}{text}{after}" for text in spelt]
-            sizes = np.fromiter(map(len, map(str.encode, texts)), np.int32, len(texts))
-            subscripts.append(_Subscript(objects(texts), sizes, is_unfit, ids))
-        return subscripts
+            spelt = list(map(spelling.respell, map(printable, map(quoted_text, symbols))))
+            owners = dict(zip(spelt, range(len(spelt)), strict=True)) | {None: -1}
+            is_unfit = np.array(list(map(owners.get, spelt))) != np.arange(len(spelt))
+            pattern = ("," if place else spelling.brackets[0]) + "%s"
+            pattern += spelling.brackets[1] if place == len(columns) - 1 else ""
+            piece = _piece(list(map(pattern.__mod__, spelt)), is_unfit, ids)
+            before = len(pieces[-1].texts)
+            if before == 1 or before * len(spelt) <= block.size // 8:
+                piece = pieces.pop().followed_by(piece)
+            pieces.append(piece)
+        pieces[-1].texts[:] += spelling.after
+        return pieces
 
-    def _assemble(self, block: Block, subscripts: list[_Subscript], indices: Rows) -> Objects:
-        spelling = self._spelling
-        if subscripts:
-            pieces = np.empty((len(indices), len(subscripts) + 1), object)
-            pieces[:, -1] = "\n"
-            sizes, is_unfit = np.zeros(len(indices), np.int32), np.zeros(len(indices), bool)
-            for place, subscript in enumerate(subscripts):
-                ids = subscript.ids[indices - block.start]
-                pieces[:, place] = subscript.texts[ids]
-                sizes += subscript.sizes[ids]
-                is_unfit |= subscript.is_unfit[ids]
-            names = objects("".join(pieces.ravel().tolist()).split("\n")[:-1])
-        else:
-            name = block.declaration.name
-            names, sizes = objects([name]), np.array([len(name.encode())])
-            is_unfit = np.array([bool(spelling.reserved and spelling.reserved(name))])
-        is_long = sizes > spelling.longest
+    def _assemble(self, block: Block, indices: Rows) -> Objects:
+        spelling, members = self._spelling, indices - block.start
+        parts = [(piece, piece.ids[members].astype(np.intp)) for piece in self._latest[1]]
+        names: Objects = reduce(np.add, (piece.texts[ids] for piece, ids in parts))
+        is_long = reduce(np.add, (piece.sizes[ids] for piece, ids in parts)) > spelling.longest
         if spelling.substitute:
-            is_unfit |= is_long
-            numbers = (indices[is_unfit] + 1).tolist()
-            names[is_unfit] = objects(list(map(spelling.substitute.__mod__, numbers)))
+            is_unfit = reduce(np.logical_or, (piece.is_unfit[ids] for piece, ids in parts), is_long)
+            pattern = spelling.before + spelling.substitute + spelling.after
+            names[is_unfit] = objects(list(map(pattern.__mod__, (indices[is_unfit] + 1).tolist())))
         else:
-            names[is_long] = objects([_cut(name, spelling.longest) for name in names[is_long]])
+            names[is_long] = objects([_cut(name, spelling) for name in names[is_long]])
         return names
 
 
-def _cut(name: str, size: int) -> str:
-    return name.encode()[: size - 3].decode(errors="ignore") + "..."
+def _piece(texts: list[str], is_unfit: "Mask | list[bool]", ids: Rows) -> _Piece:
+    sizes = np.fromiter(map(len, map(str.encode, texts)), np.int32, len(texts))
+    return _Piece(objects(texts), sizes, np.asarray(is_unfit), ids)
+
+
+def _cut(name: str, spelling: Spelling) -> str:
+    kept = name.encode()[: len(spelling.before) + spelling.longest - 3]
+    return f"{kept.decode(errors='ignore')}...{spelling.after}"

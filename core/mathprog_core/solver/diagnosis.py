@@ -111,7 +111,7 @@ def _explain_infeasible(problem: Problem, program: Program, seconds: float) -> D
 
     counts = (len(rows), "constraint"), (len(columns), "bound")
     subject = " and ".join(_counted(count, noun) for count, noun in counts if count)
-    summary = f"These {subject} cannot all hold"
+    summary = f"{subject} cannot hold together"
     if len(rows) + len(columns) == 1:
         summary = "This constraint cannot hold" if len(rows) else "These bounds cannot hold"
     summary += " with the integer variables whole" if conflict.needs_integers else ""
