@@ -108,13 +108,7 @@ def subscript_count_error(target: Declaration, given: int, span: Span) -> ModelE
     )
 
 
-def require_data_taker(target: SetDeclaration | Parameter, span: Span) -> None:
-    """Refuse data for an object that the model computes."""
-    if target.assigned or (isinstance(target, SetDeclaration) and target.gather):
-        raise ModelError(
-            f"{target.name} takes no data: the model computes it",
-            span,
-            f"To let data replace the value on line {target.span.line}, write default for :=."
-            if target.assigned
-            else "",
-        )
+def computed_object_error(target: SetDeclaration | Parameter) -> tuple[str, str]:
+    """The message and the hint for data given to an object that the model computes."""
+    hint = f"To let data replace the value on line {target.span.line}, write default for :=."
+    return f"{target.name} takes no data: the model computes it", hint if target.assigned else ""

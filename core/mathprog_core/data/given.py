@@ -4,6 +4,8 @@ Whoever makes these has refused duplicates and text for numbers. The evaluator c
 and attributes, at an object's first use.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple, Protocol
 
 from mathprog_core.source import Span

@@ -39,8 +39,9 @@ _LOOKALIKES = {
     **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"),
     **dict.fromkeys("\u00d7\u00b7\u2217", "*"),
     **{"\u2264": "<=", "\u2265": ">=", "\u2260": "<>", "\u2026": "..", "\u2208": "in"},
-    **{"%": "mod", "|": "|| or a colon", "\u221e": "Infinity"},
+    "\u221e": "Infinity",
 }
+_OPERATOR_HINTS = {"%": "Did you mean mod?", "|": "Did you mean || or a colon?"}
 
 
 class Tokens(NamedTuple):
@@ -129,16 +130,17 @@ def lexical_error(span: Span) -> ModelError | None:
         return ModelError("this string is never closed", span, hint)
     if len(token) != 1 or token in _DELIMITERS or (token.isascii() and token.isalnum()):
         return None
-    return None if token == "_" else _character_error(token, span)
+    hint = "Names hold only ASCII letters, digits and _. A symbol in quotes may hold anything."
+    return None if token == "_" else character_error(span, _OPERATOR_HINTS.get(token, hint))
 
 
-def _character_error(character: str, span: Span) -> ModelError:
+def character_error(span: Span, hint: str) -> ModelError:
     import unicodedata
 
+    character = span.text
     if character in _TYPOGRAPHIC_QUOTES:
         hint = "Write a plain ' or \" instead. Word processors replace them as you type."
         return ModelError(f"{character} is a typographic quote, which starts no string", span, hint)
-    hint = "Names hold only ASCII letters, digits and _. A symbol in quotes may hold anything."
     if character in _LOOKALIKES:
         hint = f"Did you mean {_LOOKALIKES[character]}?"
     shown = character if character.isprintable() else f"U+{ord(character):04X}"

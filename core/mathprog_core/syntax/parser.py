@@ -1,7 +1,7 @@
 """Parses a model section, in one pass, into a tree with names resolved and types checked."""
 
 from mathprog_core.checking.operands import A_VALUE, LOGICAL_ONLY, PRINTABLE, Tuple
-from mathprog_core.checking.scope import require_data_taker
+from mathprog_core.checking.scope import computed_object_error
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.limits import deep_recursion
 from mathprog_core.source import Source
@@ -203,7 +203,7 @@ class _Parser(DeclarationParser):
         control_set = None
         if self.token != "[":
             control_set = self.declared(SetDeclaration, "a set")
-            require_data_taker(control_set, self.span_at(self.at - 1))
+            self._require_data_taker(control_set)
             if control_set.domain:
                 message = f"{control_set.name} has subscripts, so a table cannot fill it"
                 raise ModelError(message, self.span_at(self.at - 1))
@@ -225,10 +225,15 @@ class _Parser(DeclarationParser):
             if parameter.subscript_count != len(keys):
                 takes = counted(parameter.subscript_count, "subscript")
                 raise ModelError(f"{parameter.name} takes {takes}, but {has_keys}", span)
-            require_data_taker(parameter, span)
+            self._require_data_taker(parameter)
             parameters.append((parameter, self._field() if self.accept("~") else parameter.name))
         span = self.span_from(first)
         return TableIn(span, name, arguments, control_set, tuple(keys), tuple(parameters))
+
+    def _require_data_taker(self, target: SetDeclaration | Parameter) -> None:
+        if target.assigned:
+            message, hint = computed_object_error(target)
+            raise ModelError(message, self.span_at(self.at - 1), hint)
 
     def _table_out(self, first: int, name: str) -> TableOut:
         domain = self.domain()

@@ -1,0 +1,147 @@
+"""Faults in a data section, and how they are traced to the slip that caused them."""
+
+import numpy as np
+
+from mathprog_core.data.scanning import ASSIGN, COLON, END_OF_FILE, FAULTY, TRANSPOSE, VALUE
+from mathprog_core.data.tokens import LOWER_CASE, NUMBER, Tokens
+from mathprog_core.errors import ModelError
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Rows
+from mathprog_core.syntax.lexer import character_error, lexical_error, number_value
+from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
+from mathprog_core.wording import counted
+
+BLOCK_KINDS: dict[str, type[SetDeclaration | Parameter]] = {
+    "set": SetDeclaration,
+    "param": Parameter,
+}
+
+
+class Fault(Exception):
+    """A fault at the tokens from `first` to `last`, whose place in the text is not yet known."""
+
+    def __init__(self, first: int, message: str, *hints: str, last: int | None = None) -> None:
+        self.first, self.last = int(first), int(first if last is None else last)
+        self.message, self.hints = message, hints
+
+    def error(self, tokens: Tokens) -> ModelError:
+        return ModelError(self.message, tokens.places.span(self.first, self.last), *self.hints)
+
+
+class Unexpected(Fault):
+    """A token that is not the one wanted, which the message names."""
+
+    def error(self, tokens: Tokens) -> ModelError:
+        span = tokens.places.span(self.first)
+        kind = tokens.kinds[self.first] | LOWER_CASE
+        if kind == FAULTY:
+            return _faulty_token(span)
+        found = {END_OF_FILE: "the end of the file", ASSIGN: "':='", TRANSPOSE: "(tr)"}.get(kind)
+        found = found or (span.text if span.text[0] in "'\"" else f"'{span.text}'")
+        if kind != tokens.kinds[self.first]:
+            found = f"a comma and {found}"
+        return ModelError(f"expected {self.message}, but found {found}", span, *self.hints)
+
+
+class Incomplete(Fault):
+    """The items from `first` to `last` do not divide into records of `width`."""
+
+    def __init__(self, first: int, last: int, width: int, name: str, layout: str) -> None:
+        super().__init__(first, name, last=last)
+        self.width, self.layout = int(width), layout
+
+    def error(self, tokens: Tokens) -> ModelError:
+        starts, ends = tokens.places.offsets(self.first, self.last + 1)
+        source = tokens.places.source
+        count = len(starts) % self.width
+        first, what = len(starts) - count, "the last record"
+        # Records seldom straddle lines, so the first line that breaks the rhythm is the culprit.
+        line_starts = _line_starts(source.text, starts)
+        counts = np.diff(line_starts, append=len(starts))
+        is_odd = counts % self.width != 0
+        if len(counts) > 1 and 2 * is_odd.sum() <= len(counts):
+            line = is_odd.argmax()
+            first, count, what = line_starts[line], int(counts[line]), "this line"
+        return ModelError(
+            f"{what} of {self.message} has {counted(count, 'item')}, but a record has {self.width}",
+            Span(source, int(starts[first]), int(ends[first + count - 1])),
+            f"A record here is {self.layout}.",
+        )
+
+
+def _line_starts(text: str, starts: Rows) -> Rows:
+    """Which of the tokens at these offsets are the first, or the first of their line."""
+    characters = np.frombuffer(text[starts[0] : starts[-1]].encode("ascii", "replace"), np.uint8)
+    breaks = (characters == ord("\n")).nonzero()[0] + starts[0]
+    return np.unique(np.append(0, starts.searchsorted(breaks)))
+
+
+def _faulty_token(span: Span) -> ModelError:
+    text = span.source.text
+    if NUMBER.fullmatch(span.text):
+        try:
+            number_value(span.text, span)
+        except ModelError as error:
+            return error
+    span = Span(
+        span.source, span.start, span.start + (2 if text.startswith("/*", span.start) else 1)
+    )
+    if span.text in ("/*", "'", '"') and (fault := lexical_error(span)):
+        return fault
+    if span.text == "=":
+        return ModelError("a data block has no '='", span, "Did you mean :=?")
+    hint = (
+        "Data holds no expressions. Put a symbol in quotes unless it has only A-Z a-z 0-9 _ + - ."
+    )
+    return character_error(span, hint)
+
+
+def missing_semicolon(
+    model: Model, tokens: Tokens, block: int, stop: int, *, has_failed: bool
+) -> ModelError | None:
+    """The error for a block that runs on into the next, whose heading is then read as data.
+
+    The words of a heading may also be symbols, so more is asked of them in a block that is valid.
+    """
+    code = tokens.symbols.code
+    inside = tokens.codes[block + 2 : stop]
+    is_keyword = (inside == code("set")) | (inside == code("param"))
+    if has_failed:
+        is_keyword |= inside == code("end")
+    for token in (is_keyword.nonzero()[0] + block + 2).tolist():
+        if _is_heading(model, tokens, token, has_failed):
+            span = tokens.places.span(token)
+            if span.text[0] not in "'\"":
+                return ModelError(
+                    "';' is missing after this",
+                    tokens.places.span(token - 1),
+                    f"Without it, '{span.text}' on line {span.line} and what follows are read as data.",
+                )
+    return None
+
+
+def _is_heading(model: Model, tokens: Tokens, token: int, has_failed: bool) -> bool:
+    keyword, name = tokens.word(token), tokens.word(token + 1)
+    kinds = tokens.kinds
+    if keyword == "end":
+        return kinds[token + 1 : token + 3] in (b"ez", b"zz")
+    if not isinstance(model.declarations.get(name), BLOCK_KINDS[keyword]):
+        is_tabbing = keyword == "param" and (kinds[token + 1] == COLON or name == "default")
+        return is_tabbing and has_failed
+    if has_failed:
+        return (
+            kinds[token + 2] != VALUE
+            or tokens.word(token + 2) == "default"
+            or _opens_line(tokens, token)
+        )
+    after = token + (4 if tokens.word(token + 2) == "default" else 2)
+    if kinds[after] != ASSIGN:
+        return False
+    while kinds[token] | LOWER_CASE == VALUE and token:
+        token -= 1
+    return kinds[token] | LOWER_CASE not in (COLON, TRANSPOSE)  # else it is a table's heading
+
+
+def _opens_line(tokens: Tokens, token: int) -> bool:
+    span = tokens.places.span(token)
+    return not span.line_text[: span.column - 1].strip()

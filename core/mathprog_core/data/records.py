@@ -1,0 +1,303 @@
+"""Lays out the body of a data block as records, whatever mix of slices and tables it holds.
+
+Delimiters cut a body into runs of values. In a run, the token that holds one component of the
+record in row r and column c is at `offset + r * row_step + c * column_step`. So all the runs of
+a block are read together, with three numbers for each run and component.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mathprog_core.data.faults import Fault, Incomplete, Unexpected
+from mathprog_core.data.scanning import (
+    ASSIGN,
+    COLON,
+    SEMICOLON,
+    SLICE_OPEN,
+    STAR,
+    TRANSPOSE,
+    TUPLE_OPEN,
+    VALUE,
+)
+from mathprog_core.data.tokens import LOWER_CASE
+from mathprog_core.store.arrays import Array, Codes, Mask, Rows, joined, unroll
+from mathprog_core.store.symbols import Symbols
+from mathprog_core.wording import counted
+
+_BATCH_SIZE = 1 << 16  # tokens
+_LONGEST_EXTENT = 255
+
+
+class Shape(NamedTuple):
+    """What a block describes: a set of this dimension, or a parameter with as many subscripts."""
+
+    name: str
+    dimen: int
+    is_set: bool
+
+    @property
+    def brackets(self) -> bytes:
+        return b"pq" if self.is_set else b"bd"
+
+
+class Records(NamedTuple):
+    """A record is written in `extents` tokens, of which `lasts` is the place of the last.
+
+    For a parameter, that one is the value.
+    """
+
+    columns: list[Codes]
+    lasts: Rows
+    extents: Array
+
+    def where(self, is_kept: Mask) -> "Records":
+        if is_kept.all():
+            return self
+        columns = [column[is_kept] for column in self.columns]
+        return Records(columns, self.lasts[is_kept], self.extents[is_kept])
+
+    def shortened(self, count: int) -> "Records":
+        """The same records without their last `count` tokens."""
+        if not count:
+            return self
+        cut = np.minimum(self.extents - 1, min(count, _LONGEST_EXTENT))
+        return Records(self.columns, self.lasts - count, self.extents - cut)
+
+
+class Body(NamedTuple):
+    """The tokens from `start` up to the semicolon at `stop`. Earlier ones end a set's member."""
+
+    kinds: bytearray
+    codes: Codes
+    start: int
+    stop: int
+
+
+def read_records(body: Body, shape: Shape, symbols: Symbols) -> Records:
+    kinds, _, start, stop = body
+    first = start + (kinds[start] | LOWER_CASE == ASSIGN)
+    if first_delimiter(kinds, first) == stop and kinds[stop] | LOWER_CASE == SEMICOLON:
+        width = shape.dimen + (not shape.is_set)
+        return plain_rows(body._replace(start=first), shape, width, _layout(shape, shape.dimen))
+    _check_grammar(body, shape)
+    batches = [_Runs(batch, shape).records(symbols) for batch in _batches(body, shape)]
+    columns = [
+        joined([batch.columns.pop(0) for batch in batches], np.int32) for _ in range(shape.dimen)
+    ]
+    lasts = joined([batch.lasts for batch in batches], np.int32)
+    return Records(columns, lasts, joined([batch.extents for batch in batches], np.uint8))
+
+
+def first_delimiter(kinds: bytearray, start: int) -> int:
+    return _end_of(b"[vV]*", kinds, start, len(kinds))
+
+
+def plain_rows(body: Body, shape: Shape, width: int, layout: str) -> Records:
+    """A body of values alone, in rows of `width` that begin with the subscripts."""
+    _, codes, start, stop = body
+    if (stop - start) % width:
+        raise Incomplete(start, stop - 1, width, shape.name, layout)
+    columns = [codes[start + place : stop : width].copy() for place in range(shape.dimen)]
+    lasts = np.arange(start + width - 1, stop, width, dtype=np.int32)
+    return Records(columns, lasts, np.full(len(lasts), min(width, _LONGEST_EXTENT), np.uint8))
+
+
+def _layout(shape: Shape, stars: int) -> str:
+    if shape.is_set:
+        return counted(stars, "component")
+    return f"{counted(stars, 'subscript')} and a value"
+
+
+def _end_of(pattern: bytes, kinds: bytearray, start: int, stop: int) -> int:
+    match = re.compile(pattern).match(kinds, start, stop)
+    return match.end() if match else start
+
+
+@cache
+def _grammar(brackets: bytes) -> bytes:
+    opening, closing = brackets[:1], brackets[1:]
+    slice_ = b"[%b%b][vs][VS]*+%b" % (opening, opening.upper(), closing)
+    heading = b"(?:[hH]|[tT]tth?)v*+a"
+    return b"[vVaAeE]*+(?:(?:%b|%b)[vVaAeE]*+)*+" % (slice_, heading)
+
+
+def _check_grammar(body: Body, shape: Shape) -> None:
+    kinds, _, start, stop = body
+    at = _end_of(_grammar(shape.brackets), kinds, start, stop + 1)
+    if at > stop:
+        return
+    kind = kinds[at] | LOWER_CASE
+    opening, closing = "()" if shape.is_set else "[]"
+    if kind == shape.brackets[0]:
+        inside = _end_of(b"[vs][VS]*", kinds, at + 1, stop)
+        wanted = f"',' or '{closing}'" if inside > at + 1 else "a number, a symbol or '*'"
+        raise Unexpected(inside, f"{wanted} in this slice")
+    if kind in (COLON, TRANSPOSE):
+        after = _end_of(b"(?:[hH]|[tT]tth?)v*", kinds, at, stop)
+        raise Unexpected(after, "a column label or ':=' in the heading of this table")
+    hint = ""
+    if kind in (TUPLE_OPEN, SLICE_OPEN, STAR):
+        noun = "set" if shape.is_set else "parameter"
+        hint = f"A slice of a {noun} is written as in {opening}a,*{closing}."
+    raise Unexpected(at, f"data for {shape.name} or ';'", hint)
+
+
+def _batches(body: Body, shape: Shape) -> Iterator[Body]:
+    """Parts of a modest size, cut before a slice or a semicolon, where nothing carries over."""
+    kinds, _, start, stop = body
+    cuts = shape.brackets[:1] + b"e"
+    while stop - start > _BATCH_SIZE:
+        cut = _end_of(b"[^%b%b]*" % (cuts, cuts.upper()), kinds, start + _BATCH_SIZE, stop)
+        yield body._replace(start=start, stop=cut)
+        start = cut
+    yield body._replace(start=start)
+
+
+class _Runs:
+    """Each array has an element for each run: the values that follow one delimiter."""
+
+    def __init__(self, body: Body, shape: Shape) -> None:
+        self.body, self.shape = body, shape
+        self.letters = np.frombuffer(body.kinds, np.uint8)
+        self.starts, self.lengths, delimiters = self._cut()
+        is_heading = (delimiters == COLON) | (delimiters == TRANSPOSE)
+        self.is_table = np.append(False, is_heading[:-1] & (delimiters[1:] == ASSIGN))
+        self.is_slice = delimiters == shape.brackets[0]
+        self.is_data = ~(is_heading | self.is_slice)
+        self._check_slices()
+        # The run that holds the slice in force; after a semicolon, that is all stars.
+        everyone = np.arange(len(delimiters))
+        self.slices = np.maximum.accumulate(everyone * (self.is_slice | (delimiters == SEMICOLON)))
+        self.is_transposed = (
+            np.maximum.accumulate(everyone * (delimiters == TRANSPOSE)) > self.slices
+        )
+
+    def _cut(self) -> tuple[Rows, Rows, Array]:
+        kinds, _, start, stop = self.body
+        letters = self.letters[start:stop] | LOWER_CASE
+        places = ((letters != VALUE) & (letters != STAR)).nonzero()[0]
+        delimiters = np.append(np.uint8(SEMICOLON), letters.take(places))
+        starts, ends = np.append(start, places + (start + 1)), np.append(places + start, stop)
+        if kinds.find(b"V", start, stop) >= 0 and (delimiters[1:] == ASSIGN).any():
+            # A comma ends a table, and plain records may follow.
+            tables = re.compile(b"[hHt]v*+av*+(?=V)").finditer(kinds, start, stop)
+            if commas := [table.end() for table in tables]:
+                runs = starts.searchsorted(commas, "right")
+                starts, ends = np.insert(starts, runs, commas), np.insert(ends, runs - 1, commas)
+                delimiters = np.insert(delimiters, runs, ASSIGN)
+        return starts, ends - starts, delimiters
+
+    def _check_slices(self) -> None:
+        name, dimen, is_set = self.shape
+        is_wrong = self.is_slice & (self.lengths != dimen)
+        if is_wrong.any():
+            run = is_wrong.argmax()
+            has = f"has dimension {dimen}" if is_set else f"takes {counted(dimen, 'subscript')}"
+            raise Fault(
+                self.starts[run] - 1,
+                f"{name} {has}, but this slice has {counted(self.lengths[run], 'component')}",
+                last=self.starts[run] + self.lengths[run],
+            )
+
+    def records(self, symbols: Symbols) -> Records:
+        shape, codes = self.shape, self.body.codes
+        runs = self.is_data.nonzero()[0]  # from here on, an element for each run of data
+        starts, lengths, is_table = self.starts[runs], self.lengths[runs], self.is_table[runs]
+        slices = self.slices[runs]
+        slice_starts, is_whole = self.starts[slices], ~self.is_slice[slices]
+        are_stars = [
+            is_whole | (self.letters.take(slice_starts + place, mode="clip") | LOWER_CASE == STAR)
+            for place in range(shape.dimen)
+        ]
+        stars = sum(are_stars, np.zeros(len(runs), np.intp))
+        columns = np.where(is_table, self.lengths[runs - 1], 1)
+        widths = np.where(is_table, columns + 1, stars + (not shape.is_set))
+        rows = lengths // np.maximum(widths, 1)
+        self._check_counts(runs, stars, widths, lengths != rows * widths)
+        # A set's slice without stars is itself a record, which ends just before the next run.
+        is_tuple = (widths == 0) & (runs == slices + 1)
+        grid = _Grid(rows + is_tuple, columns)
+
+        heading_starts, is_transposed = self.starts[runs - 1], self.is_transposed[runs]
+        components = []
+        rank = np.zeros(len(runs), np.intp)  # stars to the left of this component
+        for place, is_star in enumerate(are_stars):
+            is_column_label = is_star & is_table & ((rank == 0) == is_transposed)
+            offsets = np.where(is_star, starts + rank * ~is_table, slice_starts + place)
+            offsets = np.where(is_column_label, heading_starts, offsets)
+            row_steps = widths * (is_star & ~is_column_label)
+            components.append(codes.take(grid.places(offsets, row_steps, is_column_label)))
+            rank += is_star
+        lasts = grid.places(starts + np.where(is_table, 1, widths - 1), widths, is_table)
+        extents = np.where(is_table, 1, np.where(is_tuple, shape.dimen + 2, widths))
+        extents = extents.clip(max=_LONGEST_EXTENT).astype(np.uint8).repeat(grid.counts)
+        records = Records(components, lasts.astype(np.int32), extents)
+        if not is_table.any():
+            return records
+        return records.where(self._is_present(lasts, is_table.repeat(grid.counts), symbols))
+
+    def _check_counts(self, runs: Rows, stars: Rows, widths: Rows, is_uneven: Mask) -> None:
+        is_misplaced = self.is_table[runs] & (stars != 2)
+        is_wrong = is_misplaced | is_uneven
+        if not is_wrong.any():
+            return
+        wrong = is_wrong.argmax()
+        run, name = runs[wrong], self.shape.name
+        start, last = self.starts[run], self.starts[run] + self.lengths[run] - 1
+        if is_misplaced[wrong]:
+            giver = "the slice in force" if self.is_slice[self.slices[run]] else name
+            hint = "Put a slice with two stars before it, or write plain records."
+            message = f"a table gives 2 components, but {giver} needs {stars[wrong] or 'none'}"
+            raise Fault(self.starts[run - 1] - 1, message, hint if self.shape.dimen > 1 else "")
+        if not widths[wrong]:
+            hint = "After a tuple in parentheses, each further one needs them too."
+            raise Unexpected(start, "a tuple in parentheses", hint)
+        layout = _layout(self.shape, stars[wrong])
+        if self.is_table[run]:
+            layout = f"a row label and {counted(widths[wrong] - 1, 'cell')}"
+            layout += "" if self.shape.is_set else "; write . in an empty cell"
+        raise Incomplete(start, last, widths[wrong], name, layout)
+
+    def _is_present(self, lasts: Rows, is_cell: Mask, symbols: Symbols) -> Mask:
+        cells = self.body.codes.take(lasts)
+        is_present: Mask = ~is_cell | (cells != symbols.code("-" if self.shape.is_set else "."))
+        if self.shape.is_set:
+            is_wrong = is_cell & is_present & (cells != symbols.code("+"))
+            if is_wrong.any():
+                raise Unexpected(
+                    lasts[is_wrong.argmax()], f"+ or - in the table of {self.shape.name}"
+                )
+        return is_present
+
+
+class _Grid:
+    """The records of runs that have these numbers of rows and columns, in reading order."""
+
+    def __init__(self, rows: Rows, columns: Rows) -> None:
+        self.counts = rows * columns
+        filled = self.counts.nonzero()[0]
+        self._only = int(filled[0]) if len(filled) == 1 else None
+        self._columns: Rows | None = None
+        if self._only is not None:
+            self._rows = np.arange(rows[self._only], dtype=np.int32)[:, None]
+            self._columns = np.arange(columns[self._only], dtype=np.int32)
+            return
+        self._runs, self._rows = unroll(np.zeros_like(rows), self.counts)
+        if (columns > 1).any():
+            self._rows, self._columns = np.divmod(self._rows, columns.take(self._runs))
+
+    def places(self, offsets: Rows, row_steps: Rows, column_steps: Mask) -> Rows:
+        if (run := self._only) is not None:
+            assert self._columns is not None
+            row_starts = self._rows * int(row_steps[run]) + int(offsets[run])
+            return np.ravel(row_starts + self._columns * int(column_steps[run]))
+        places: Rows = offsets.take(self._runs)
+        if row_steps.any():
+            places += self._rows * row_steps.take(self._runs)
+        if self._columns is not None and column_steps.any():
+            places += self._columns * column_steps.take(self._runs)
+        return places

@@ -1,0 +1,140 @@
+"""Finds where the tokens of a data section begin and end, a chunk of text at a time."""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from mathprog_core.store.arrays import Array, Rows, unroll
+from mathprog_core.syntax.lexer import COMMENT, INVISIBLE, STRING
+
+# The kind of a token is a letter, so that a regular expression can check a block's grammar.
+VALUE, STAR, COLON, ASSIGN, SEMICOLON, COMMA = b"vshaec"
+TUPLE_OPEN, TUPLE_CLOSE, SLICE_OPEN, SLICE_CLOSE = b"pqbd"
+TRANSPOSE, FAULTY, END_OF_FILE = b"txz"
+
+MARGIN = 64
+"""Blanks on both sides of a chunk's bytes, so that whole words can be read around any token."""
+
+_CHUNK_SIZE = 1 << 18  # its arrays stay in the processor's cache
+_BLANK, _QUOTED = b" '"
+_PADDING = b"\n".rjust(MARGIN)  # only an open comment runs on to the end of it
+_UNICODE_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + INVISIBLE
+
+
+def _kinds_of_bytes() -> bytes:
+    kinds = bytearray(VALUE if bytes([byte]).isalnum() else FAULTY for byte in range(256))
+    for byte, kind in zip(b"_+-.*:;,()[] \t\n\r\v\f", b"vvvvshecpqbd      ", strict=True):
+        kinds[byte] = kind
+    return bytes(kinds)
+
+
+_KINDS_OF_BYTES = _kinds_of_bytes()
+
+
+class Chunk(NamedTuple):
+    """The tokens of `text[start:end]`, as offsets into its UTF-8 `content` within the margins."""
+
+    start: int
+    end: int
+    content: bytes
+    kinds: Array
+    starts: Rows
+    ends: Rows
+
+    def text_offsets(self, offsets: Rows) -> Rows:
+        """Offsets into `content` as offsets into the text."""
+        if not self.content.isascii():
+            is_continuation = np.frombuffer(self.content, np.uint8) & 0xC0 == 0x80
+            offsets = offsets - is_continuation.nonzero()[0].searchsorted(offsets)
+        return offsets + (self.start - MARGIN)
+
+
+def scan(text: str, start: int) -> Iterator[Chunk]:
+    while start < len(text):
+        chunk = scan_chunk(text, start, _chunk_end(text, start))
+        yield chunk
+        start = chunk.end
+
+
+def _chunk_end(text: str, start: int) -> int:
+    """A place that splits no token, string or line comment."""
+    least = start + _CHUNK_SIZE
+    line_end = text.find("\n", least) + 1 or len(text)
+    if line_end > least + _CHUNK_SIZE:
+        space = text.find(" ", least, line_end)
+        line = text[max(start, text.rfind("\n", start, least)) : space]
+        if space > 0 and not any(mark in line for mark in '#/"') and line.count("'") % 2 == 0:
+            return space
+    return line_end
+
+
+def scan_chunk(text: str, start: int, end: int) -> Chunk:
+    """The tokens from `start` to `end`, or further if that would split a comment."""
+    while True:
+        content = _PADDING + text[start:end].encode(errors="surrogatepass") + _PADDING
+        openings, closings = _strings_and_comments(content)
+        if not len(closings) or closings[-1] < len(content):
+            is_comment_open = False
+            break
+        is_comment_open = (closing := text.find("*/", end)) < 0
+        if is_comment_open:
+            end = len(text)
+            break
+        end = text.find("\n", closing) + 1 or len(text)
+    characters = np.frombuffer(content, np.uint8)
+    kinds = np.frombuffer(bytearray(content).translate(_KINDS_OF_BYTES), np.uint8)
+    if len(openings):
+        kinds[unroll(openings, closings - openings)[1]] = _BLANK
+        is_string = (characters[openings] == ord("'")) | (characters[openings] == ord('"'))
+        kinds[openings[is_string]] = _QUOTED
+        if is_comment_open:
+            kinds[openings[-1]] = FAULTY
+    if b":=" in content:
+        colons = (kinds == COLON).nonzero()[0]
+        assignments = colons[characters[colons + 1] == ord("=")]
+        kinds[assignments], kinds[assignments + 1] = ASSIGN, _BLANK
+    is_word, is_token = kinds == VALUE, kinds != _BLANK
+    is_cut = ~(is_word[1:] & is_word[:-1])
+    starts = (is_token[1:] & is_cut).nonzero()[0] + 1
+    ends = (is_token[:-1] & is_cut).nonzero()[0] + 1
+    kinds = kinds.take(starts)
+    if len(openings):
+        strings = (kinds == _QUOTED).nonzero()[0]
+        kinds[strings], ends[strings] = VALUE, closings[is_string]
+    return Chunk(start, end, content, kinds, starts, ends)
+
+
+def _strings_and_comments(content: bytes) -> tuple[Rows, Rows]:
+    """Where each begins and ends. A space outside ASCII counts as a comment."""
+    quotes = [quote for quote in b"'\"" if quote in content]
+    if not quotes and b"#" not in content and b"/" not in content and content.isascii():
+        return np.empty(0, np.intp), np.empty(0, np.intp)
+    if len(quotes) == 1 and (strings := _paired_quotes(content, quotes[0])):
+        return strings
+    matches = _string_or_comment(content.isascii()).finditer(content)
+    spans = np.fromiter(chain.from_iterable(map(re.Match.span, matches)), np.intp)
+    return spans[::2], spans[1::2]
+
+
+def _paired_quotes(content: bytes, quote: int) -> tuple[Rows, Rows] | None:
+    """The strings, if taking the quotes two by two leaves nothing in doubt."""
+    characters = np.frombuffer(content, np.uint8)
+    places = (characters == quote).nonzero()[0]
+    if len(places) % 2 or (places.searchsorted((characters == ord("\n")).nonzero()[0]) & 1).any():
+        return None
+    is_special = (characters == ord("#")) | (characters == ord("/")) | (characters > 127)
+    if not (places.searchsorted(is_special.nonzero()[0]) & 1).all():
+        return None
+    openings, closings = places[::2], places[1::2] + 1
+    is_apart = openings[1:] != closings[:-1]  # or else a doubled quote joins the two
+    return openings[np.append(True, is_apart)], closings[np.append(is_apart, True)]
+
+
+@cache
+def _string_or_comment(is_ascii: bool) -> re.Pattern[bytes]:
+    spaces = [] if is_ascii else [*_UNICODE_SPACES, *map(chr, range(0x2000, 0x200B))]
+    return re.compile("|".join([COMMENT, STRING, r"/\*(?s:.*)", *spaces]).encode())

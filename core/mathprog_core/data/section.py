@@ -1,0 +1,224 @@
+"""Reads a data section: finds its blocks, parses their headings and stores their records."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from mathprog_core.checking.scope import computed_object_error, kind_of, subscript_count_error
+from mathprog_core.data.faults import BLOCK_KINDS, Fault, Unexpected, missing_semicolon
+from mathprog_core.data.given import ModelData
+from mathprog_core.data.records import (
+    Body,
+    Records,
+    Shape,
+    first_delimiter,
+    plain_rows,
+    read_records,
+)
+from mathprog_core.data.scanning import (
+    ASSIGN,
+    COLON,
+    END_OF_FILE,
+    SEMICOLON,
+    SLICE_CLOSE,
+    SLICE_OPEN,
+    VALUE,
+)
+from mathprog_core.data.storing import Store
+from mathprog_core.data.tokens import LOWER_CASE, Tokens
+from mathprog_core.errors import nearest_name_hint
+from mathprog_core.source import Source
+from mathprog_core.store.arrays import Rows, unroll
+from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
+from mathprog_core.wording import counted
+
+_D = TypeVar("_D", SetDeclaration, Parameter)
+
+
+def read_data_section(model: Model, source: Source, start: int, data: ModelData) -> None:
+    """Add the blocks of `source`, from the offset `start`, to `data`.
+
+    A data file (`start` is 0) may begin with `data;`.
+    """
+    _Section(model, Tokens(source, start, data.symbols), data).read(is_file=not start)
+
+
+class _Section:
+    """A block runs from a token of `starts` to its semicolon in `stops`, or to the file's end."""
+
+    def __init__(self, model: Model, tokens: Tokens, data: ModelData) -> None:
+        self.model, self.tokens, self.kinds = model, tokens, tokens.kinds
+        self.store = Store(tokens, data)
+        letters = tokens.letters
+        semicolons = ((letters == SEMICOLON) | (letters == SEMICOLON - LOWER_CASE)).nonzero()[0]
+        self.starts = np.append(0, semicolons + 1)
+        self.stops = np.append(semicolons, tokens.places.count)
+
+    def read(self, is_file: bool) -> None:
+        tokens, code = self.tokens, self.tokens.symbols.code
+        keywords = tokens.codes[self.starts]
+        is_end = (keywords == code("end")) | (tokens.letters[self.starts] == END_OF_FILE)
+        first = int(is_file and tokens.word(0) == "data" and self.kinds[1] == SEMICOLON)
+        blocks = np.arange(first, is_end.argmax() if is_end.any() else len(is_end))
+        # Only the members of indexed sets can be many, so each such set is read in one go.
+        starts = self.starts[blocks]
+        is_member = (keywords[blocks] == code("set")) & (tokens.letters[starts + 2] == SLICE_OPEN)
+        members, names = blocks[is_member], tokens.codes[starts[is_member] + 1]
+        groups = [blocks[place : place + 1] for place in (~is_member).nonzero()[0]]
+        if len(members):
+            order = names.argsort(kind="stable")
+            groups += np.split(members[order], np.diff(names[order]).nonzero()[0] + 1)
+        for group in sorted(groups, key=lambda group: group[0]):
+            self._read_blocks(self.starts[group], self.stops[group])
+
+    def _read_blocks(self, starts: Rows, stops: Rows) -> None:
+        start, stop = int(starts[0]), int(stops[0])
+        try:
+            keyword = self.tokens.word(start) if self.kinds[start] == VALUE else ""
+            if keyword == "set":
+                self._set(starts, stops)
+            elif keyword == "param":
+                self._parameter(start, stop)
+            else:
+                hint = nearest_name_hint(keyword, [*BLOCK_KINDS, "end"])
+                raise Unexpected(start, "set, param or end in the data section", hint)
+        except Fault as fault:
+            block = max(0, starts.searchsorted(fault.first, "right") - 1)
+            slip = self.kinds[start] == VALUE and missing_semicolon(
+                self.model, self.tokens, int(starts[block]), int(stops[block]), has_failed=True
+            )
+            raise slip or fault.error(self.tokens) from None
+        if len(starts) == 1 and (
+            slip := missing_semicolon(self.model, self.tokens, start, stop, has_failed=False)
+        ):
+            raise slip
+
+    def _declared(self, token: int, kind: type[_D], *, may_follow_comma: bool = False) -> _D:
+        noun = "set" if kind is SetDeclaration else "parameter"
+        name = self.tokens.word(token)
+        if not name or (self.kinds[token] != VALUE and not may_follow_comma):
+            raise Unexpected(token, f"the name of a {noun}")
+        declared = self.model.declarations.get(name)
+        if declared is None:
+            known = [key for key, it in self.model.declarations.items() if isinstance(it, kind)]
+            raise Fault(token, f"the model has no {noun} {name}", nearest_name_hint(name, known))
+        if not isinstance(declared, kind):
+            raise Fault(token, f"expected a {noun}, but found the {kind_of(declared)} {name}")
+        if declared.assigned or (isinstance(declared, SetDeclaration) and declared.gather):
+            raise Fault(token, *computed_object_error(declared))
+        return declared
+
+    def _records(self, body: Body, shape: Shape) -> Records:
+        return read_records(body, shape, self.tokens.symbols)
+
+    def _body(self, start: int, stop: int) -> Body:
+        return Body(self.kinds, self.tokens.codes, start, stop)
+
+    def _set(self, starts: Rows, stops: Rows) -> None:
+        start = int(starts[0])
+        declared = self._declared(start + 1, SetDeclaration)
+        shape = Shape(declared.name, declared.dimen, is_set=True)
+        count = declared.subscript_count
+        if not count and self.kinds[start + 2] != SLICE_OPEN:
+            records = self._records(self._body(start + 2, int(stops[0])), shape)
+            self.store.simple_set(declared, start + 1, records)
+            return
+        heading = b"vvbv" + b"V" * (count - 1) + b"d"
+        is_wrong = np.full(len(starts), not count)
+        for place, kind in enumerate(heading):
+            is_wrong |= self.tokens.letters.take(starts + place, mode="clip") != kind
+        if is_wrong.any():
+            raise self._heading_fault(declared, int(starts[is_wrong.argmax()]))
+        subscripts = [self.tokens.codes[starts + 3 + place] for place in range(count)]
+        records = self._scattered_records(starts + len(heading), stops, shape)
+        self.store.indexed_set(declared, starts + 1, subscripts, records)
+
+    def _heading_fault(self, declared: SetDeclaration, start: int) -> Fault:
+        if self.kinds[start : start + 2] != b"vv":
+            return Unexpected(start + (self.kinds[start] == VALUE), "set and the name of a set")
+        last, given = start + 1, 0
+        if self.kinds[start + 2] == SLICE_OPEN:
+            if self.kinds[start + 3] != VALUE:
+                return Unexpected(start + 3, "a number or a symbol as a subscript")
+            last = start + 4
+            while self.kinds[last] == VALUE - LOWER_CASE:
+                last += 1
+            if self.kinds[last] != SLICE_CLOSE:
+                return Unexpected(last, "',' and a subscript, or ']'")
+            given = last - start - 3
+        error = subscript_count_error(declared, given, declared.span)
+        return Fault(start + 1, error.message, *error.hints, last=last)
+
+    def _scattered_records(self, starts: Rows, stops: Rows, shape: Shape) -> Records:
+        """The records of several bodies, read as one with semicolons inside."""
+        places = unroll(starts, stops + 1 - starts)[1].astype(np.int32)
+        kinds = bytearray(self.tokens.letters[places].data)
+        try:
+            records = self._records(
+                Body(kinds, self.tokens.codes[places], 0, len(kinds) - 1), shape
+            )
+        except Fault as fault:
+            fault.first, fault.last = int(places[fault.first]), int(places[fault.last])
+            raise
+        return records._replace(lasts=places[records.lasts])
+
+    def _default(self, token: int) -> tuple[int | None, int]:
+        """The token of the default value, if one is given here, and the token to go on from."""
+        if self.kinds[token] != VALUE or self.tokens.word(token) != "default":
+            return None, token
+        if self.kinds[token + 1] != VALUE:
+            raise Unexpected(token + 1, "a value after default")
+        return token + 1, token + 2
+
+    def _parameter(self, start: int, stop: int) -> None:
+        default, at = self._default(start + 1)
+        if default is not None or self.kinds[at] == COLON:
+            self._tabbing(at, stop, default)
+            return
+        declared = self._declared(at, Parameter)
+        default, first = self._default(at + 1)
+        shape = Shape(declared.name, declared.subscript_count, is_set=False)
+        self.store.parameter(declared, at, self._records(self._body(first, stop), shape), default)
+
+    def _tabbing(self, colon: int, stop: int, default: int | None) -> None:
+        """`param : SET : p q := ...`, where each row has subscripts and a value for each name."""
+        if self.kinds[colon] != COLON:
+            raise Unexpected(colon, "':' and the names of parameters")
+        has_set = self.kinds[colon + 1 : colon + 3] == b"vh"
+        first = colon + (3 if has_set else 1)
+        assign = first_delimiter(self.kinds, first)
+        parameters = [
+            self._declared(token, Parameter, may_follow_comma=token > first)
+            for token in range(first, max(assign, first + 1))
+        ]
+        if self.kinds[assign] | LOWER_CASE != ASSIGN:
+            raise Unexpected(assign, "the name of a parameter or ':='")
+        name, dimen = parameters[0].name, parameters[0].subscript_count
+        has_subscripts = f"{name} takes {counted(dimen, 'subscript')}"
+        if not dimen:
+            raise Fault(first, f"{has_subscripts}, so it needs a block of its own")
+        for token, declared in enumerate(parameters, first):
+            if (count := declared.subscript_count) != dimen:
+                raise Fault(token, f"{has_subscripts}, but {declared.name} takes {count or 'none'}")
+        control = self._declared(colon + 1, SetDeclaration) if has_set else None
+        if control and control.domain:
+            raise Fault(colon + 1, f"{control.name} has subscripts, so this block cannot fill it")
+        if control and control.dimen != dimen:
+            message = f"{control.name} has dimension {control.dimen}, but {has_subscripts}"
+            raise Fault(colon + 1, message)
+        if self.kinds[end := first_delimiter(self.kinds, assign + 1)] | LOWER_CASE != SEMICOLON:
+            raise Unexpected(end, "a number, a symbol or ';'")
+
+        layout = f"{counted(dimen, 'subscript')} and {counted(len(parameters), 'value')}"
+        rows = plain_rows(
+            self._body(assign + 1, stop),
+            Shape(name, dimen, is_set=False),
+            dimen + len(parameters),
+            f"{layout}; write . for a value that is absent",
+        )
+        if control:
+            self.store.simple_set(control, colon + 1, rows.shortened(len(parameters)))
+        for place, declared in enumerate(parameters):
+            records = rows.shortened(len(parameters) - 1 - place)
+            is_present = self.tokens.codes[records.lasts] != self.tokens.symbols.code(".")
+            self.store.parameter(declared, first + place, records.where(is_present), default)

@@ -1,0 +1,190 @@
+"""Checks the records of data blocks for duplicates and text, and stores them as given data."""
+
+import sys
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mathprog_core.data.faults import Fault
+from mathprog_core.data.given import GivenParameter, GivenSet, ModelData, Origin
+from mathprog_core.data.records import Records
+from mathprog_core.data.tokens import NUMBER, Places, Tokens
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Array, Codes, Numbers, Rows
+from mathprog_core.store.index import TupleIndex
+from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, member_name, quoted_text, tuple_text
+from mathprog_core.syntax.statements import Parameter, SetDeclaration
+
+_INFINITIES = {
+    sign + word: -sys.float_info.max if sign == "-" else sys.float_info.max
+    for sign in ("", "+", "-")
+    for word in ("infinity", "inf")
+}
+_HASH_FACTOR = 0x1E3779B97F4A7C15
+
+
+class _RecordOrigin(NamedTuple):
+    """`heading` is the token that names the object, and stands for a record that it lacks."""
+
+    places: Places
+    heading: int
+    lasts: Rows
+    extents: Array
+
+    def locate(self, record: int) -> Span:
+        if not 0 <= record < len(self.lasts):
+            return self.places.span(self.heading)
+        last = int(self.lasts[record])
+        return self.places.span(last - int(self.extents[record]) + 1, last)
+
+
+class _JoinedOrigin(NamedTuple):
+    """The records of an indexed set that two files share."""
+
+    earlier: Origin
+    earlier_count: int
+    later: Origin
+
+    def locate(self, record: int) -> Span | str:
+        if record < self.earlier_count:
+            return self.earlier.locate(record)
+        return self.later.locate(record - self.earlier_count)
+
+
+class Store:
+    """Each method takes `heading`, the token that names the object."""
+
+    def __init__(self, tokens: Tokens, data: ModelData) -> None:
+        self._tokens, self._data = tokens, data
+
+    def simple_set(self, declared: SetDeclaration, heading: int, records: Records) -> None:
+        components = self._members(declared, records, [])
+        self._keep(declared, heading, GivenSet(components, self._origin(heading, records)))
+
+    def indexed_set(
+        self, declared: SetDeclaration, headings: Rows, subscripts: list[Codes], records: Records
+    ) -> None:
+        """All the blocks of one file, with a row of `subscripts` for each of the `headings`."""
+        name = declared.name
+        owners = headings.searchsorted(records.lasts) - 1
+        components = self._members(declared, records, [owners])
+        subscripts = list(map(self._tokens.interned, subscripts))
+        origin: Origin = self._origin(int(headings[0]), records)
+        earlier = None if name in self._data.overriding else self._data.given.get(name)
+        before = 0
+        if isinstance(earlier, GivenSet) and earlier.owners is not None:
+            before = len(earlier.subscripts[0])
+            subscripts = list(map(np.append, earlier.subscripts, subscripts))
+            components = list(map(np.append, earlier.components, components))
+            owners = np.append(earlier.owners, owners + before)
+            origin = _JoinedOrigin(earlier.origin, len(earlier.owners), origin)
+        if repeat := _first_duplicate(subscripts):
+            first, second = repeat
+            member = member_name(name, self._symbols_at(subscripts, second))
+            hint = "An earlier file has it too."
+            if first >= before:
+                hint = self._first_given(self._tokens.places.span(int(headings[first - before])))
+            raise Fault(headings[second - before], f"{member} already has data", hint)
+        if name not in self._data.overriding:
+            self._data.given[name] = GivenSet(components, origin, tuple(subscripts), owners)
+
+    def parameter(
+        self, declared: Parameter, heading: int, records: Records, default: int | None
+    ) -> None:
+        """`default` is the token of the block's default value."""
+        tokens = self._tokens
+        subscripts = list(map(tokens.interned, records.columns))
+        codes = tokens.codes[records.lasts]
+        is_symbolic = declared.kind == "symbolic"
+        values = tokens.interned(codes) if is_symbolic else self._numbers(declared, codes, records)
+        origin = self._origin(heading, records)
+        if repeat := _first_duplicate(subscripts) if subscripts else len(codes) > 1 and (0, 1):
+            member = member_name(declared.name, self._symbols_at(subscripts, repeat[1]))
+            raise self._repeated(f"{member} is given twice", origin, repeat)
+        value = None if default is None else self._default(declared, default)
+        self._keep(declared, heading, GivenParameter(subscripts, values, origin, value))
+
+    def _keep(
+        self, declared: SetDeclaration | Parameter, heading: int, given: GivenSet | GivenParameter
+    ) -> None:
+        name = declared.name
+        if name in self._data.overriding:
+            return
+        if earlier := self._data.given.get(name):
+            origin = earlier.origin
+            hint = self._first_given(origin.locate(-1)) if isinstance(origin, _RecordOrigin) else ""
+            raise Fault(heading, f"{name} already has data", hint, "One block must hold it all.")
+        self._data.given[name] = given
+
+    def _origin(self, heading: int, records: Records) -> _RecordOrigin:
+        return _RecordOrigin(self._tokens.places, heading, records.lasts, records.extents)
+
+    def _members(
+        self, declared: SetDeclaration, records: Records, owners: list[Rows]
+    ) -> list[Codes]:
+        components = list(map(self._tokens.interned, records.columns))
+        if repeat := _first_duplicate([*owners, *components]):
+            member = tuple_text(self._symbols_at(components, repeat[1]))
+            message = f"{member} is listed twice in {declared.name}"
+            raise self._repeated(message, self._origin(0, records), repeat)
+        return components
+
+    def _numbers(self, declared: Parameter, codes: Codes, records: Records) -> Numbers:
+        numbers = self._tokens.numbers(codes)
+        if codes.max(initial=0) >= FIRST_INTERNED:
+            rows = (codes >= FIRST_INTERNED).nonzero()[0]
+            texts, ids = self._tokens.symbols.distinct(codes[rows])
+            numbers[rows] = np.array([_INFINITIES.get(str(text).lower(), 0) for text in texts])[ids]
+            if len(wrong := rows[numbers[rows] == 0]):
+                token = int(records.lasts[wrong[0]])
+                raise _text_for_number(declared, token, self._tokens.word(token))
+        return numbers
+
+    def _default(self, declared: Parameter, token: int) -> Symbol:
+        if declared.default:
+            hint = f"It is on line {declared.default.span.line} of the model. Keep one of the two."
+            raise Fault(token - 1, f"{declared.name} already has a default", hint, last=token)
+        value = self._tokens.symbol(token)
+        if isinstance(value, str) and declared.kind != "symbolic":
+            if NUMBER.fullmatch(value) and abs(float(value)) <= sys.float_info.max:
+                return float(value)
+            if value.lower() not in _INFINITIES:
+                raise _text_for_number(declared, token, value)
+            return _INFINITIES[value.lower()]
+        return value
+
+    def _symbols_at(self, columns: list[Codes], row: int) -> list[Symbol]:
+        return [self._tokens.symbols.value(int(column[row])) for column in columns]
+
+    def _repeated(self, message: str, origin: _RecordOrigin, repeat: tuple[int, int]) -> Fault:
+        last = int(origin.lasts[repeat[1]])
+        hint = self._first_given(origin.locate(repeat[0]))
+        return Fault(last - int(origin.extents[repeat[1]]) + 1, message, hint, last=last)
+
+    def _first_given(self, span: Span) -> str:
+        file = "" if span.source is self._tokens.places.source else f" of {span.source.name}"
+        return f"The first is on line {span.line}{file}."
+
+
+def _text_for_number(declared: Parameter, token: int, text: str) -> Fault:
+    hint = f"If it should hold text, declare {declared.name} as symbolic."
+    if NUMBER.fullmatch(text):
+        hint = "Write the number without quotes."
+    elif text in ("+", "-"):
+        hint = "Write the sign and its number with no space between them."
+    elif text == ".":
+        hint = "A point stands for no value only in a table. Here, leave the record out."
+    elif text == "default":
+        hint = f"The default comes right after the name: param {declared.name} default 0 := ..."
+    return Fault(token, f"{declared.name} needs a number, but is given {quoted_text(text)}", hint)
+
+
+def _first_duplicate(columns: Sequence[Array]) -> tuple[int, int] | None:
+    """Sorting hashes rules duplicates out, at a fraction of the cost of an index."""
+    hashes = columns[0].astype(np.int64)
+    for column in columns[1:]:
+        hashes *= _HASH_FACTOR
+        hashes += column
+    hashes.sort()
+    return TupleIndex(columns).first_duplicate() if (hashes[1:] == hashes[:-1]).any() else None
