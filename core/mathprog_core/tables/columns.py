@@ -144,7 +144,7 @@ def _has_large(numbers: Sequence[Any]) -> bool:
 
 
 def _from_numpy(array: Array) -> _Column:
-    if array.ndim != 1 or isinstance(array, np.ma.MaskedArray):
+    if array.ndim != 1 or hasattr(array, "mask"):
         return _from_list(array.tolist())
     if array.dtype.kind in "biuf":
         return _Column(array)

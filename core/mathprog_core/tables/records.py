@@ -1,5 +1,6 @@
 """Collects a source's batches into checked columns, and makes sets and parameters of them."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
@@ -18,6 +19,8 @@ from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.fields import match_fields, missing_field
 
 _LONGEST_SHOWN = 80
+_FLAGS_PER_RECORD = 16
+_MIXER = 0x1E3779B97F4A7C15
 
 
 class Places:
@@ -166,7 +169,7 @@ class Records:
         )
 
     def _refuse_duplicates(self) -> None:
-        if not self._keys or len(self) < 2:
+        if not self._keys or len(self) < 2 or not _may_repeat(self.key_columns):
             return
         if duplicate := TupleIndex(self.key_columns).first_duplicate():
             earlier, later = duplicate
@@ -175,6 +178,25 @@ class Records:
                 f"{self.places.locate(later)}: duplicate key {key} in [{', '.join(self._keys)}], "
                 f"first seen at {self.places.within(earlier)}"
             )
+
+
+def _may_repeat(columns: list[Codes]) -> bool:
+    """A quick look, in far less time and memory than an index of the tuples would take."""
+    size = len(columns[0])
+    lows = [int(column.min()) for column in columns]
+    spans = [int(column.max()) - low + 1 for column, low in zip(columns, lows, strict=True)]
+    is_dense = math.prod(spans) <= min(_FLAGS_PER_RECORD * size, 1 << 30)
+    keys = np.zeros(size, np.int32 if is_dense else np.int64)
+    for column, low, span in zip(columns, lows, spans, strict=True):
+        keys *= span if is_dense else _MIXER
+        keys += column
+        keys -= low
+    if is_dense:
+        seen = np.zeros(math.prod(spans), bool)
+        seen[keys] = True
+        return bool(np.count_nonzero(seen) < size)
+    keys.sort()
+    return bool((keys[1:] == keys[:-1]).any())
 
 
 def _whole(parts: dict[str, list[Array]], dtype: Any) -> dict[str, Array]:

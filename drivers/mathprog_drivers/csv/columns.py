@@ -6,10 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mathprog_drivers.csv.numbers import PLAIN, AmbiguousNumber, Notation
-from mathprog_drivers.csv.packed import distinct_texts, plain_decimals
+from mathprog_drivers.csv.numbers import PLAIN, Notation, Unreadable
+from mathprog_drivers.csv.packed import distinct_texts, plain_decimals, whole_numbers
 from mathprog_drivers.csv.quoting import unquoted
 from mathprog_drivers.csv.scanning import Array, Block, Cells
+from mathprog_drivers.csv.settings import Settings
 from mathprog_io.plugin import Coded, Table, TableError
 
 Value = str | float | None
@@ -19,6 +20,7 @@ _NOT_BARE_TEXT = re.compile(r"""\0[\0 \t"'+\-.,0-9]|[ \t]\0""")
 _NOT_PLAIN_NUMBER = re.compile(r"[^0-9.eE+\-\0]")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?", re.ASCII)
 _LEADING_ZERO = re.compile(r"[+-]?0\d")
+_USUAL_FOR_MISSING = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"}
 _SURELY_EXACT = 15  # digits
 
 
@@ -26,13 +28,21 @@ class ColumnReader:
     """Reads one column for `field`. `title` is the column's name as the header has it."""
 
     def __init__(
-        self, table: Table, field: str, column: int, title: str, notation: Notation, as_text: bool
+        self,
+        table: Table,
+        field: str,
+        column: int,
+        title: str,
+        notation: Notation,
+        settings: Settings,
     ) -> None:
         self._table = table
         self._field = field
         self._column = column
         self._notation = notation
-        self._as_text = as_text
+        self._as_text = field in settings.text_fields
+        self._missing = settings.missing
+        self._missing_is_numeric = any(map(PLAIN.fullmatch, settings.missing))  # such as -999
         self._is_key = field in table.keys
         # Spaces around the name show that the file pads its fields, and glpsol cannot read it.
         self._padded = title != title.strip()
@@ -42,10 +52,14 @@ class ColumnReader:
     def read(self, block: Block) -> "Array | Coded":
         cells = block.cells(self._column)
         if self._field in self._table.numeric:
-            return self._numbers(block, cells)
+            return self._numbers(block, cells.within_quotes())
+        if not self._as_text and (whole := whole_numbers(cells)) is not None:
+            return whole
         texts, indices = distinct_texts(cells)
         if not _NOT_BARE_TEXT.search("\0".join(["", *texts, ""])):
             return Coded(texts, indices)
+        if (bare := _without_quotes(texts)) is not None:
+            return Coded(bare, indices)
         column = self._each(self._symbol, block, texts, indices)
         for kind, (text, remark) in self._remarks.items():
             if kind not in self._remarked:
@@ -55,19 +69,31 @@ class ColumnReader:
 
     def _numbers(self, block: Block, cells: Cells) -> "Array | Coded":
         mark = self._notation.plain_mark
-        if found := plain_decimals(cells, mark):
-            numbers, others = found
-            if not others.any():
-                return numbers
-            texts, indices = distinct_texts(
-                Cells(cells.text, cells.starts[others], cells.ends[others])
+        found = None if self._missing_is_numeric else plain_decimals(cells, mark)
+        if found is None:
+            return self._other_numbers(block, cells)
+        numbers, others = found
+        if others.any():
+            rest = Cells(cells.text, cells.starts[others], cells.ends[others])
+            column = self._other_numbers(
+                block._replace(lines=np.asarray(block.lines)[others]), rest
             )
-            if mark == "." and (rest := _plain_numbers(texts)) is not None:
-                numbers[others] = rest[indices]
-                return numbers
+            if isinstance(column, Coded):
+                if any(isinstance(value, str) for value in column.values):
+                    indices = np.arange(len(numbers))
+                    indices[others] = len(numbers) + column.indices
+                    return Coded([*numbers.tolist(), *column.values], indices)
+                column = np.array(column.values, float)[column.indices]
+            numbers[others] = column
+        return numbers
+
+    def _other_numbers(self, block: Block, cells: Cells) -> "Array | Coded":
         texts, indices = distinct_texts(cells)
-        if mark == "." and (whole := _plain_numbers(texts)) is not None:
-            return whole[indices]
+        if self._notation.plain_mark == "." and not self._missing_is_numeric:
+            numbers = _plain_numbers(texts)
+            if numbers is not None:
+                numbers = numbers[indices]
+                return numbers
         return self._each(self._number, block, texts, indices)
 
     def _each(
@@ -77,23 +103,23 @@ class ColumnReader:
         for text in texts:
             try:
                 values.append(meaning(text))
-            except AmbiguousNumber as doubt:
-                raise TableError(
-                    f"{self._place(block, texts, indices, text)}: {doubt.text.strip()} in field "
-                    f"{self._field} is ambiguous: it is {doubt.with_point:.15g} with a decimal "
-                    f"point and {doubt.with_comma:.15g} with a decimal comma",
-                    None,
-                    'Add "decimal=point" or "decimal=comma" after the file name.',
-                ) from None
+            except Unreadable as fault:
+                place, shown = self._place(block, texts, indices, text), unquoted(text) or text
+                message = f"{place}: {shown.strip()!r} in field {self._field} {fault.problem}"
+                raise TableError(message, None, fault.remedy) from None
         return Coded(values, indices)
 
     def _number(self, written: str) -> Value:
         """Text that is no number is passed on, for the core to accept (Infinity) or report."""
         inner = unquoted(written)
         text = written if inner is None else inner
+        word = text.strip().casefold()
+        if word in self._missing:
+            return None
+        if word in _USUAL_FOR_MISSING:
+            remedy = f'If it means no value, add "missing={text.strip()}" after the file name.'
+            raise Unreadable("is not a number", remedy)
         number = self._notation.number(text)
-        if number is None and self._notation.plain_mark == "," and PLAIN.fullmatch(text.strip()):
-            return f"{text} (with decimal=comma)"
         return text if number is None or math.isinf(number) else number + 0.0
 
     def _symbol(self, written: str) -> Value:
@@ -130,6 +156,15 @@ class ColumnReader:
     def _place(self, block: Block, texts: list[str], indices: Array, text: str) -> str:
         record = int((indices == texts.index(text)).argmax())
         return f"{self._table.location}, line {block.lines[record]}"
+
+
+def _without_quotes(texts: list[str]) -> list[str] | None:
+    """The symbols, if every field is in double quotes and holds none."""
+    joined = "\0".join(texts)
+    if joined[:1] == joined[-1:] == '"' and joined.count('"') == 2 * len(texts):
+        bare = joined[1:-1].split('"\0"')
+        return bare if len(bare) == len(texts) else None
+    return None
 
 
 def _plain_numbers(texts: list[str]) -> "Array | None":

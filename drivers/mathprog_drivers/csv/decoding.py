@@ -127,16 +127,16 @@ def _from_windows(table: Table, data: bytes, place: str) -> bytes:
     lines = data.splitlines(keepends=True)
     example = ""
     for number, line in enumerate(lines):
-        if line.isascii() or line.decode(errors="ignore").encode() == line:
+        as_utf8 = line.decode(errors="ignore")
+        if as_utf8.encode() == line:
             continue
-        try:
-            text = line.decode("cp1252")
-        except UnicodeDecodeError:
+        text = line.decode("cp1252", "replace")
+        if "\ufffd" in text or not as_utf8.isascii():  # the latter is UTF-8 with a stray byte
             raise TableError(
                 f"{table.location}, line {number + 1}: this is neither UTF-8 nor Windows-1252 text",
                 None,
                 _NAME_ENCODING,
-            ) from None
+            )
         example = example or text.strip()[:60]
         lines[number] = text.encode()
     table.unit.warn(

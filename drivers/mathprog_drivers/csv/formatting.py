@@ -1,4 +1,7 @@
-"""Turns batches into CSV text, a column at a time."""
+"""Turns batches into CSV text, a column at a time.
+
+Each field is a byte string padded with zeros, which are dropped once the rows are put together.
+"""
 
 import re
 import sys
@@ -7,12 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mathprog_drivers.csv.digits import fixed_point, in_range
 from mathprog_drivers.csv.numbers import PLAIN
 from mathprog_drivers.csv.quoting import quoted
 from mathprog_drivers.csv.scanning import Array
-from mathprog_io.plugin import Coded
+from mathprog_io.plugin import Coded, TableError
 
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 8192
+_MOST_BYTES = 1 << 25  # of one padded column
+_FEW = 200  # numbers; below this, NumPy's overhead is more than it saves
 _SHORT_WHOLE = 1e15  # below this, 15 digits hold a whole number
 _LONG_WHOLE = 1e21
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -28,22 +34,39 @@ class Format(NamedTuple):
     def header(self, names: Sequence[str]) -> str:
         return self.delimiter.join(map(self._name, names)) + self.line_end
 
-    def rows(self, columns: Sequence[Any]) -> Iterator[str]:
-        ends = [self.delimiter] * (len(columns) - 1) + [self.line_end]
-        # A coded column's few values are formatted once, each with what follows it.
-        sources = [
-            (self._symbols(column.values, end), np.asarray(column.indices))
-            if isinstance(column, Coded)
-            else (None, np.asarray(column, float))
-            for column, end in zip(columns, ends, strict=True)
-        ]
-        for start in range(0, len(sources[0][1]), _ROWS_AT_ONCE):
-            parts = [(texts, array[start : start + _ROWS_AT_ONCE]) for texts, array in sources]
-            pieces = [""] * (len(parts) * len(parts[0][1]))
-            for place, (texts, part) in enumerate(parts):
-                fields = self._numbers(part, ends[place]) if texts is None else texts[part].tolist()
-                pieces[place :: len(parts)] = fields
-            yield "".join(pieces)
+    def rows(self, columns: Sequence[Any]) -> Iterator[bytes]:
+        """UTF-8 text, in whole rows."""
+        step = _ROWS_AT_ONCE
+        sources: list[tuple[Array | None, Array]] = []
+        for column in columns:
+            if not isinstance(column, Coded):
+                sources.append((None, np.asarray(column, float)))
+                continue
+            texts = self._symbols(column.values)
+            longest = max(map(len, texts), default=1)
+            step = min(step, 1 + _MOST_BYTES // longest)
+            kind = bytes if longest * len(texts) <= _MOST_BYTES else object
+            sources.append((np.array(texts, kind), np.asarray(column.indices)))
+        for start in range(0, len(sources[0][1]), step):
+            yield self._joined(
+                [
+                    self._numbers(array[start : start + step])
+                    if table is None
+                    else table.take(array[start : start + step]).astype(bytes, copy=False)
+                    for table, array in sources
+                ]
+            )
+
+    def _joined(self, fields: list[Array]) -> bytes:
+        ends = [self.delimiter.encode()] * (len(fields) - 1) + [self.line_end.encode()]
+        widths = [field.itemsize for field in fields]
+        blank = b"".join(bytes(width) + end for width, end in zip(widths, ends, strict=True))
+        rows = bytearray(blank) * len(fields[0])
+        offset = 0
+        for field, end in zip(fields, ends, strict=True):
+            np.ndarray(len(field), field.dtype, rows, offset, (len(blank),))[:] = field
+            offset += field.itemsize + len(end)
+        return bytes(rows).translate(None, b"\0")
 
     def _name(self, name: str) -> str:
         is_bare = not re.search(rf"""^[\s#]|["'\r\n{re.escape(self.delimiter)}]|\s$""", name)
@@ -52,45 +75,44 @@ class Format(NamedTuple):
         return self._text(name)
 
     def _text(self, text: str) -> str:
+        if "\0" in text:
+            raise TableError(f"a CSV file cannot hold the NUL character in {text[:80]!r}")
         return quoted("'" + text if self.guards_formulas and _FORMULA.match(text) else text)
 
-    def _symbols(self, values: Sequence[str | float], end: str) -> Array:
+    def _symbols(self, values: Sequence[str | float]) -> list[bytes]:
         numeric = np.array([value for value in values if not isinstance(value, str)], float)
-        numbers = iter(self._numbers(numeric, end))
-        texts = [self._text(v) + end if isinstance(v, str) else next(numbers) for v in values]
-        return np.fromiter(texts, object, len(texts))
+        numbers = iter(self._numbers(numeric).tolist())
+        return [self._text(v).encode() if isinstance(v, str) else next(numbers) for v in values]
 
-    def _numbers(self, numbers: Array, end: str) -> list[str]:
-        """Results repeat themselves (zeros above all), and formatting is the costly part."""
-        bits = np.ascontiguousarray(numbers).view(np.int64)  # tells -0 from 0
-        sample = np.sort(bits[:: 1 + len(bits) // 1000])
-        if len(bits) < 1000 or np.count_nonzero(sample[1:] == sample[:-1]) < len(sample) // 20:
-            return self._each_number(numbers, end)
-        distinct, places = np.unique(bits, return_inverse=True)
-        texts = self._each_number(distinct.view(float), end)
-        fields: list[str] = np.fromiter(texts, object, len(texts))[places].tolist()
+    def _numbers(self, numbers: Array) -> Array:
+        if len(numbers) < _FEW:
+            return self._each_number(numbers)
+        simple = in_range(numbers)
+        if self.exact or self.decimal == self.delimiter:
+            simple &= numbers == np.floor(numbers)
+        digits = fixed_point(np.where(simple, numbers, 0.0), self.decimal)
+        fields: Array = digits.view(f"S{digits.shape[1]}").ravel()
+        if not simple.all():
+            others = self._each_number(numbers[~simple])
+            fields = fields.astype(f"S{max(fields.itemsize, others.itemsize)}")
+            fields[~simple] = others
         return fields
 
-    def _each_number(self, numbers: Array, end: str) -> list[str]:
+    def _each_number(self, numbers: Array) -> Array:
         values = numbers.clip(-sys.float_info.max, sys.float_info.max).tolist()
         if self.exact:
-            text = ("%r\0" * len(values) % tuple(values)).replace(".0\0", "\0")
+            text = ("%r\n" * len(values) % tuple(values)).replace(".0\n", "\n")
+        elif (abs(numbers) >= _SHORT_WHOLE).any():
+            text = "".join(f"{_keeping_whole_digits(value)}\n" for value in values)
         else:
-            text = "%.15g\0" * len(values) % tuple(values)
-            if large := (abs(numbers) >= _SHORT_WHOLE).nonzero()[0].tolist():
-                fields = text.split("\0")
-                for place in large:
-                    fields[place] = _large(values[place])
-                text = "\0".join(fields)
-        text = text.replace("nan", "")
-        if self.decimal == ",":
-            text = text.replace(".", ",")
-            if self.delimiter == ",":
-                text = re.sub(r"[^\0]*,[^\0]*", r'"\g<0>"', text)
-        return text.replace("\0", end + "\0").split("\0")[:-1]
+            text = "%.15g\n" * len(values) % tuple(values)
+        text = text.replace("nan", "").replace(".", self.decimal)
+        if self.decimal == self.delimiter:
+            text = re.sub(r".*,.*", r'"\g<0>"', text)
+        return np.array(text.encode().splitlines(), bytes)
 
 
-def _large(number: float) -> str:
+def _keeping_whole_digits(number: float) -> str:
     """glpsol's 15 digits, unless a whole number would lose some by them."""
     short = f"{number:.15g}"
     if float(short) == number or not number.is_integer() or abs(number) == sys.float_info.max:

@@ -7,13 +7,12 @@ from functools import cache, cached_property
 PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 
 
-class AmbiguousNumber(Exception):
-    """The text is one number with a decimal point, and another with a decimal comma."""
+class Unreadable(Exception):
+    """What is wrong with a value ("is ambiguous"), and the remedy."""
 
-    def __init__(self, text: str, with_point: float, with_comma: float) -> None:
-        self.text = text
-        self.with_point = with_point
-        self.with_comma = with_comma
+    def __init__(self, problem: str, remedy: str) -> None:
+        self.problem = problem
+        self.remedy = remedy
 
 
 @cache
@@ -66,14 +65,21 @@ class Notation:
         return self.mark or (None if self._delimiter == ";" else ".")
 
     def number(self, text: str) -> float | None:
-        """Raises `AmbiguousNumber` if nothing settles which number `text` is."""
+        """Raises `Unreadable` if nothing settles which number `text` is."""
         if self._given:
-            return parsed(text, self._given)
+            number = parsed(text, self._given)
+            if number is None and self._given == "," and parsed(text, ".") is not None:
+                raise Unreadable("has a decimal point", "The statement says decimal=comma.")
+            return number
         if self.plain_mark == "." and PLAIN.fullmatch(text.strip()):
             return float(text)
         with_point, with_comma = parsed(text, "."), parsed(text, ",")
         if with_point is None or with_comma is None or with_point == with_comma:
             return with_comma if with_point is None else with_point
         if self.mark is None:
-            raise AmbiguousNumber(text, with_point, with_comma)
+            raise Unreadable(
+                f"is ambiguous: it is {with_point:.15g} with a decimal point, "
+                f"and {with_comma:.15g} with a decimal comma",
+                'Add "decimal=point" or "decimal=comma" after the file name.',
+            )
         return with_point if self.mark == "." else with_comma

@@ -1,5 +1,6 @@
 """Whole-column work on fields as machine words: finding the distinct ones, parsing decimals."""
 
+from functools import cache, reduce
 from itertools import count
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from mathprog_drivers.csv.scanning import LONGEST_PACKED, Array, Cells
 
 _FEW = 150  # records; below this, NumPy's overhead is more than it saves
-_BYTE_MASKS = np.array([(1 << 8 * size) - 1 for size in range(9)], np.uint64)
 _MIXER = 0x9E3779B97F4A7C15
 _MOST_DIGITS = 19  # that always fit 64 bits
 _POWERS_OF_TEN = np.array([10**power for power in range(_MOST_DIGITS + 1)], np.uint64)
@@ -27,8 +27,8 @@ def distinct_texts(cells: Cells) -> tuple[list[str], Array]:
     chosen = (leaders == np.arange(len(leaders))).nonzero()[0]
     numbering = np.empty(len(leaders), np.intp)
     numbering[chosen] = np.arange(len(chosen))
-    packed = np.stack([word[chosen] for word in words], axis=1).astype("<u8", copy=False)
-    return _decoded(packed.view(f"S{8 * len(words)}").ravel().tolist()), numbering[leaders]
+    packed = words.view(f"S{8 * words.shape[1]}").ravel().take(chosen)
+    return _decoded(packed.tolist()), numbering.take(leaders)
 
 
 def plain_decimals(cells: Cells, mark: str | None) -> tuple[Array, Array] | None:
@@ -42,10 +42,11 @@ def plain_decimals(cells: Cells, mark: str | None) -> tuple[Array, Array] | None
     if words is None:
         return None
     size = len(lengths)
-    rows = np.stack(words, axis=1).astype("<u8", copy=False).view(np.uint8)
-    mantissas = np.zeros(size, np.uint64)
+    rows = words.view(np.uint8)
+    longest = int(lengths.max())
+    mantissas = np.zeros(size, np.uint32 if longest <= 9 else np.uint64)
     digit_counts, marks, decimals = np.zeros((3, size), np.uint8)
-    for chars in np.ascontiguousarray(rows[:, : lengths.max()].T):
+    for chars in np.ascontiguousarray(rows[:, :longest].T):
         digits = chars - np.uint8(ord("0"))
         is_digit = digits < 10
         mantissas *= is_digit * np.uint8(9) + np.uint8(1)
@@ -57,14 +58,29 @@ def plain_decimals(cells: Cells, mark: str | None) -> tuple[Array, Array] | None
     negative = rows[:, 0] == ord("-")
     others = (digit_counts + marks + negative != lengths) | (marks > 1)
     others |= (digit_counts == 0) | (digit_counts > _MOST_DIGITS)
-    divisors = _POWERS_OF_TEN.take(decimals, mode="clip")
+    divisors = _POWERS_OF_TEN.astype(float).take(decimals, mode="clip")
     numbers = mantissas / divisors  # correctly rounded while both are exact as doubles
     if (long := ((mantissas > 2**53) & ~others).nonzero()[0]).size:
         numbers[long], others[long] = _wide_quotients(mantissas[long], divisors[long])
-    np.subtract(0.0, numbers, out=numbers, where=negative)
+    if negative.any():
+        numbers = np.where(negative, 0.0 - numbers, numbers)
     if not lengths.all():
         numbers[lengths == 0], others[lengths == 0] = np.nan, False
     return numbers, others
+
+
+def whole_numbers(cells: Cells) -> "Array | None":
+    """The values, if every field is a whole number that loses nothing as a double."""
+    if not cells.text[cells.starts[0] : cells.ends[0]].isdigit():
+        return None
+    found = plain_decimals(cells, None)
+    if found is None or found[1].any():
+        return None
+    numbers = found[0]
+    if not ((numbers >= 0) & (numbers < 2**53)).all():
+        return None
+    digits = _POWERS_OF_TEN[1:].searchsorted(numbers.astype(np.uint64), "right") + 1
+    return numbers if (digits == cells.ends - cells.starts).all() else None  # no leading zeros
 
 
 def _wide_quotients(mantissas: Array, divisors: Array) -> tuple[Array, Array]:
@@ -75,44 +91,47 @@ def _wide_quotients(mantissas: Array, divisors: Array) -> tuple[Array, Array]:
     return numbers, (error * 2 == gap) | (error * 4 == gap) | (not _HAS_WIDE_FLOATS)
 
 
-def _words(cells: Cells) -> list[Array] | None:
-    """Bytes 0-7 of every field, then bytes 8-15 and so on, with zeros past a field's end."""
+def _words(cells: Cells) -> "Array | None":
+    """A row of 64-bit words for each field, with zeros past its end."""
     if len(cells.starts) < _FEW:
         return None
     lengths = cells.ends - cells.starts
     longest = int(lengths.max())
     if longest > LONGEST_PACKED:
         return None
-    at_each_byte: Array = np.ndarray(len(cells.text) - 7, "<u8", cells.text, strides=(1,))
-    return [
-        at_each_byte[cells.starts + offset] & _BYTE_MASKS.take(lengths - offset, mode="clip")
-        for offset in range(0, max(longest, 1), 8)
-    ]
+    width = max(8, longest + -longest % 8)
+    at_each_byte: Array = np.ndarray(len(cells.text) - width, f"V{width}", cells.text, strides=(1,))
+    words: Array = at_each_byte[cells.starts].view(np.uint64).reshape(len(lengths), -1)
+    words &= _masks(width).take(lengths, axis=0)
+    return words
 
 
-def _leaders(words: list[Array]) -> Array:
-    """For each record, one record that stands for all with the same words.
+@cache
+def _masks(width: int) -> Array:
+    """Row k keeps the first k bytes."""
+    return (np.tri(width + 1, width, -1, np.uint8) * np.uint8(255)).view(np.uint64)
 
-    Records claim the slots of a hash table; those that lose to a different text try again.
+
+def _leaders(words: Array, mixer: int = _MIXER) -> Array:
+    """For each row, one row that stands for all with the same words.
+
+    Rows claim the slots of a hash table; those that lose to a different text try again.
     """
-    size = len(words[0])
+    size = len(words)
     bits = size.bit_length() + 1
-    slots = np.empty(1 << bits, np.int32)
-    leaders = np.empty(size, np.intp)
-    pending = np.arange(size)
-    rest, mixer = words, _MIXER
-    while len(pending):
-        hashes = np.zeros(len(pending), np.uint64)
-        for word in rest:
-            hashes ^= word
-            hashes ^= hashes >> np.uint64(32)
-            hashes *= np.uint64(mixer)
-        places = (hashes >> np.uint64(64 - bits)).view(np.int64)
-        slots[places] = pending
-        winners = leaders[pending] = slots[places].astype(np.intp)
-        lost = np.logical_or.reduce([a[winners] != b for a, b in zip(words, rest, strict=True)])
-        pending, rest = pending[lost], [word[lost] for word in rest]
-        mixer = mixer * _MIXER % 2**64
+    hashes = words[:, 0] * np.uint64(mixer)
+    for column in words.T[1:]:
+        hashes ^= hashes >> np.uint64(32)
+        hashes += column
+        hashes *= np.uint64(mixer)
+    hashes >>= np.uint64(64 - bits)
+    places = hashes.view(np.int64)
+    slots = np.empty(1 << bits, np.intp)
+    slots[places] = np.arange(size)
+    leaders: Array = slots.take(places)
+    differs = (words.take(leaders, axis=0) != words).T
+    if (lost := reduce(np.logical_or, differs).nonzero()[0]).size:
+        leaders[lost] = lost[_leaders(words.take(lost, axis=0), mixer * _MIXER % 2**64)]
     return leaders
 
 

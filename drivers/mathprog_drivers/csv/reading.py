@@ -9,10 +9,10 @@ import numpy as np
 from mathprog_drivers.csv.columns import ColumnReader
 from mathprog_drivers.csv.decoding import load
 from mathprog_drivers.csv.header import RECORD_NUMBER, Header, find_header
-from mathprog_drivers.csv.numbers import Notation
+from mathprog_drivers.csv.numbers import PLAIN, Notation
 from mathprog_drivers.csv.packed import distinct_texts
 from mathprog_drivers.csv.quoting import unquoted
-from mathprog_drivers.csv.scanning import Array, scan
+from mathprog_drivers.csv.scanning import Array, Block, scan
 from mathprog_drivers.csv.settings import Settings
 from mathprog_io.plugin import Batch, Table, TableError
 
@@ -39,12 +39,14 @@ def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
     numeric = [columns[field] for field in table.numeric if field in columns]
     notation = notation_of(table, settings, data, header, numeric)
     readers = [
-        ColumnReader(table, field, at, header.cells[at], notation, field in settings.text_fields)
+        ColumnReader(table, field, at, header.cells[at], notation, settings)
         for field, at in columns.items()
     ]
     records = 0
     for block in scan(table.location, data, header):
         values: list[Any] = [reader.read(block) for reader in readers]
+        if not records:
+            _warn_if_all_is_quoted(table, block, columns)
         first, records = records + 1, records + len(block.firsts)
         if counted:
             values.append(np.arange(first, records + 1))
@@ -62,6 +64,23 @@ def notation_of(
             yield [unquoted(text) or text for text in texts if "." in text or "," in text]
 
     return Notation(settings.decimal, header.delimiter, numeric_texts)
+
+
+def _warn_if_all_is_quoted(table: Table, block: Block, columns: dict[str, int]) -> None:
+    """Where even the amounts are quoted, the quotes around a key may not be meant either."""
+    quoted_numbers = {}
+    for field, column in columns.items():
+        start, end = block.edges[block.firsts[0] + column :][:2]
+        if PLAIN.fullmatch(text := unquoted(block.text[start + 1 : end].decode()) or ""):
+            quoted_numbers[field] = text
+    if any(field in quoted_numbers for field in table.numeric):
+        for field in table.keys:
+            if (text := quoted_numbers.get(field, "0"))[0] != "0":
+                table.unit.warn(
+                    f'{table.location}, line {block.lines[0]}: key "{text}" in field {field} is '
+                    f"quoted, so it is text and not the number {text}. If numbers are meant, "
+                    "save the file without quotes around them."
+                )
 
 
 def _line(lines: "Array | range", record: int) -> str:

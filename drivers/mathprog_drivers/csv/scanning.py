@@ -11,7 +11,7 @@ from mathprog_io.plugin import TableError
 
 Array: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 
-BLOCK_SIZE = 1 << 19  # bytes; a block's arrays then stay in the processor's cache
+BLOCK_SIZE = 1 << 20  # bytes; a block's arrays then stay in the processor's cache
 LONGEST_PACKED = 64
 """Fields up to this many bytes are handled as machine words."""
 
@@ -25,17 +25,31 @@ class Cells(NamedTuple):
     starts: Array
     ends: Array
 
+    def within_quotes(self) -> "Cells":
+        """The same without double quotes, if every field has them."""
+        if self.text[self.starts[0]] == _QUOTE:
+            chars = np.frombuffer(self.text, np.uint8)
+            if ((chars[self.starts] == _QUOTE) & (chars[self.ends - 1] == _QUOTE)).all():
+                return Cells(self.text, self.starts + 1, self.ends - 1)
+        return self
+
 
 class Block(NamedTuple):
     """`edges[firsts[k] + c]` is the offset of the delimiter or line feed before record k's
-    field c. `lines` says on which line of the file each record begins."""
+    field c. `lines` says on which line of the file each record begins. `width` is the
+    number of fields if every line has the same and none is blank, and otherwise 0."""
 
     text: bytes
     edges: Array
     firsts: Array
     lines: "Array | range"
+    width: int
 
     def cells(self, column: int) -> Cells:
+        size = len(self.firsts)
+        if self.width:
+            starts = self.edges[column :: self.width][:size] + 1
+            return Cells(self.text, starts, self.edges[column + 1 :: self.width][:size])
         before = self.firsts + column
         return Cells(self.text, self.edges[before] + 1, self.edges[before + 1])
 
@@ -92,17 +106,19 @@ class _Scanner:
         edges = (is_line_feed | (chars == self._separator)).nonzero()[0]
         if b'"' in text or b"'" in text:
             edges = self._outside_quotes(padded, chars, edges)
-        breaks = is_line_feed[edges].nonzero()[0]
+        breaks = is_line_feed.take(edges).nonzero()[0]
         firsts, counts = breaks[:-1], breaks[1:] - breaks[:-1]
         lines: Array | range = range(first_line, first_line + line_count)
         if len(firsts) < line_count:  # some field holds a line end
             lines = is_line_feed.nonzero()[0].searchsorted(edges[firsts]) + first_line
-        leading = chars[edges[firsts] + 1]
+        width = int(counts[0]) if (counts == counts[0]).all() else 0
+        leading = chars[1:].take(edges[:-1:width] if width else edges[firsts])
         if ((leading <= _SPACE) | (leading == self._separator)).any():
             is_ink = (chars != _SPACE) & (chars != _TAB) & (chars != self._separator)
             filled = np.logical_or.reduceat(is_ink & ~is_line_feed, edges[firsts])
             firsts, counts, lines = firsts[filled], counts[filled], np.asarray(lines)[filled]
-        block = Block(padded, edges, firsts, lines)
+            width *= bool(filled.all())
+        block = Block(padded, edges, firsts, lines, width)
         self._check_counts(block, counts)
         return block, line_count
 

@@ -10,6 +10,7 @@ OPTIONS = (
     Option("decimal", "The decimal mark; detected in reading", choices=("point", "comma")),
     Option("encoding", "Such as utf-8 or cp1250; detected in reading, and UTF-8 in writing"),
     Option("text", "Fields to read as symbols even where they look like numbers, as in text=a,b"),
+    Option("missing", "What stands for no value in a numeric field, as in missing=NA,NULL"),
     Option("precision", "15 digits as glpsol writes, or every digit", "15", ("15", "exact")),
     Option(
         "style",
@@ -32,6 +33,7 @@ class Settings:
         self.decimal = {"point": ".", "comma": ","}.get(options.get("decimal", ""))
         self.encoding = _encoding(options["encoding"]) if "encoding" in options else None
         self.text_fields = _text_fields(options.get("text", ""), table)
+        self.missing = {text.strip().casefold() for text in options.get("missing", "").split(",")}
         self.exact = options.get("precision") == "exact"
         self.for_spreadsheet = options.get("style") == "spreadsheet"
         for argument in table.arguments:

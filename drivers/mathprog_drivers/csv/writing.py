@@ -35,7 +35,9 @@ def write_batches(table: Table, settings: Settings, batches: Iterable[Batch]) ->
 
         shutil.copyfile(existing, staged)
     rows = (plan.format.rows([batch.columns[at] for at in plan.order]) for batch in batches)
-    blocks = _encoded(table, chain([plan.opening], chain.from_iterable(rows)), plan.encoding)
+    blocks = _encoded(
+        table, chain([plan.opening.encode()], chain.from_iterable(rows)), plan.encoding
+    )
     with ExitStack() as stack:
         stream = stack.enter_context(open(staged, "ab" if appending else "wb"))
         if plan.compressed:
@@ -83,11 +85,12 @@ def _plan_append(table: Table, settings: Settings) -> _Plan:
     return _Plan(form, opening, order, text.encoding, text.compressed)
 
 
-def _encoded(table: Table, texts: Iterable[str], encoding: str) -> Iterator[bytes]:
+def _encoded(table: Table, blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    if encoding == "utf-8":
+        yield from blocks
+        return
     encoder = codecs.getincrementalencoder(encoding)()
-    for text in texts:
-        if "\0" in text:
-            raise TableError(f"cannot write {table.location}: CSV cannot hold a NUL character")
+    for text in map(bytes.decode, blocks):
         try:
             yield encoder.encode(text)
         except UnicodeEncodeError as error:
