@@ -130,7 +130,17 @@ def test_keys_that_are_numbers_stored_as_text(excel, read):
     assert read(cells, "numeric_text=symbol") == [(2030, 1), ("2040", 2), ("007", 3)]
     assert not excel.notices
     assert read(cells) == [(2030, 1), ("2040", 2), ("007", 3)]
-    assert "'2040' in row 3 is stored as text" in excel.notices[0]
+    assert read([CLEAN[0], ["2030", 1]]) == [("2030", 1)]
+    mixed, all_text = excel.notices
+    assert "'2040' in field k, row 3, is stored as text" in mixed
+    assert "'2030' in field k, row 2, is stored as text" in all_text
+
+
+def test_a_row_of_totals_draws_a_warning(excel, read):
+    assert read([*CLEAN, ["Total", 4]]) == [*AB, ("Total", 4)]
+    assert not excel.notices
+    assert read([*CLEAN, ["Total", 3]]) == [*AB, ("Total", 3)]
+    assert "row 4 looks like a total" in excel.notices[0]
 
 
 def test_merged_cells_all_hold_the_value(read):

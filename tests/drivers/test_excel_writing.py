@@ -224,8 +224,9 @@ def test_a_bad_sheet_name_is_found_before_the_solve(excel, path, name, message):
 def test_limits(excel, path):
     with pytest.raises(TableError, match="longer than a cell's 32,767"):
         excel.put(path, "Data", k=["x" * 32_768])
-    with pytest.raises(TableError, match=r"only \.xlsx workbooks"):
-        excel.put(path.with_suffix(".xls"), "Data", k=["a"])
+    for suffix in (".xls", ".xlsm"):
+        with pytest.raises(TableError, match=r"only \.xlsx workbooks"):
+            excel.put(path.with_suffix(suffix), "Data", k=["a"])
     with pytest.raises(TableError, match="unexpected argument 'more'"):
         excel.put(path, "Data", "more", k=["a"])
     write_workbook(path, {"Data": sheet_xml([])}, {"last": "Data!$A$1048575"})

@@ -49,7 +49,7 @@ _EMPTY_WORKBOOK = {
         "</styleSheet>"
     ),
 }
-_PREFIXED_ROOT = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s|<\?.*?\?>|<!--.*?-->)*<(\w+):[^>]*>", re.S)
+_PREFIXED_ROOT = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s|<\?.*?\?>|<!--.*?-->)*+<(\w+):[^>]*>", re.S)
 
 
 class Relation(NamedTuple):

@@ -1,6 +1,7 @@
 """Reads a table from a workbook."""
 
 import datetime
+import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,7 @@ from mathprog_io.plugin import Batch, Table, TableError
 
 # No leading zeros and no more digits than a cell keeps: 007 and long ids are text on purpose.
 _NUMERIC_TEXT = re.compile(r"\s*-?(?:0|[1-9]\d{0,14})(?:\.\d+)?\s*", re.ASCII)
+_TOTAL = re.compile(r"\s*(?:(?:grand |sub-? ?)?totals?|sum)\b", re.IGNORECASE)
 
 
 def read_table(table: Table, book: Workbook, name: str) -> Batch:
@@ -39,6 +41,7 @@ def read_table(table: Table, book: Workbook, name: str) -> Batch:
             raise TableError(f"cell {cell}, field {field}: {fault.reason}")
         _warn_of_stale_formulas(table, book, grid, number)
         columns[place] = _as_keys(table, field, values, locate) if field in table.keys else values
+    _warn_of_total_row(table, grid)
     return Batch(names, columns, locate)
 
 
@@ -60,20 +63,32 @@ def _warn_of_stale_formulas(table: Table, book: Workbook, grid: Grid, column: in
         )
 
 
+def _warn_of_total_row(table: Table, grid: Grid) -> None:
+    if len(grid.rows) < 2 or not any(_TOTAL.match(str(value)) for value in grid.cells[-1]):
+        return
+    for *above, last in grid.cells.T:
+        total = sum(filter(float.__instancecheck__, above))
+        if total and isinstance(last, float) and math.isclose(last, total, rel_tol=1e-6):
+            table.unit.warn(
+                f"{table.location}: row {grid.rows[-1]} looks like a total but is read as a "
+                "record; to leave it out, name a range in place of the sheet"
+            )
+
+
 def _as_keys(
     table: Table, field: str, values: list[Any], locate: Callable[[int], str]
 ) -> list[Any]:
     """The column with numbers stored as text treated as the `numeric_text` option says."""
     choice = table.options.get("numeric_text")
-    texts = filter(str.__instancecheck__, dict.fromkeys(values))
+    texts = list(filter(str.__instancecheck__, dict.fromkeys(values)))
     numeric = list(filter(_NUMERIC_TEXT.fullmatch, texts))
     if choice == "number":
         numbers = dict(zip(numeric, map(float, numeric), strict=True))
         return list(map(numbers.get, values, values))
-    if numeric and not choice and float in set(map(type, values)):
+    if numeric and not choice and (numeric == texts or float in set(map(type, values))):
         table.unit.warn(
-            f"{table.location}: field {field} holds numbers, but {numeric[0]!r} in "
-            f"{locate(values.index(numeric[0]))} is stored as text and so is a symbol; give "
+            f"{table.location}: key {numeric[0]!r} in field {field}, "
+            f"{locate(values.index(numeric[0]))}, is stored as text and so is a symbol; give "
             "'numeric_text=number' or 'numeric_text=symbol' after the file name to settle it"
         )
     return values

@@ -27,7 +27,8 @@ _OTHER_FORMATS = (".xls", ".xlsb", ".ods", ".csv")
 
 def check_target(table: Table, book: Workbook, name: str) -> Target:
     """Where the table goes, which may be a sheet yet to be added."""
-    if Path(table.location).suffix.lower() in _OTHER_FORMATS:
+    suffix = Path(table.location).suffix.lower()
+    if suffix in _OTHER_FORMATS or (suffix == ".xlsm" and not book.sheet_names):
         raise TableError("only .xlsx workbooks can be written; change the file's suffix")
     if len(table.fields) > MAX_COLUMNS:
         raise TableError(f"a sheet holds at most {MAX_COLUMNS:,} fields")
