@@ -14,8 +14,13 @@ FilePath: TypeAlias = str | os.PathLike[str]
 DataSource: TypeAlias = FilePath | Mapping[str, Any]
 
 
-def read_data(model: Model, sources: Iterable[DataSource], listener: Listener) -> ModelData:
-    """As in glpsol, any data file stands in place of the model's own data section."""
+def read_inputs(
+    model: Model, sources: Iterable[DataSource], listener: Listener
+) -> tuple[Model, ModelData]:
+    """The model to run, which is a copy if a mapping overrides a constant in it, and its data.
+
+    As in glpsol, any data file stands in place of the model's own data section.
+    """
     data = ModelData()
     paths, mappings = [], []
     for source in sources:
@@ -35,7 +40,8 @@ def read_data(model: Model, sources: Iterable[DataSource], listener: Listener) -
         listener.reading("data section", path)
         read_data_section(model, read_source(path), 0, data)
     if any(mappings):
-        from mathprog_io._overrides import apply_overrides
+        from mathprog_io._overrides import apply_overrides, with_constants_open
 
+        model = with_constants_open(model, mappings)
         apply_overrides(model, mappings, data, listener.notify)
-    return data
+    return model, data

@@ -9,7 +9,7 @@ from mathprog_core.solver.outcome import OptionValue, SolverOptions
 from mathprog_core.source import Source
 from mathprog_core.syntax.parser import parse_model
 from mathprog_core.text import make_source, read_source
-from mathprog_io._inputs import DataSource, FilePath, read_data
+from mathprog_io._inputs import DataSource, FilePath, read_inputs
 from mathprog_io._listener import Listener
 from mathprog_io._matrix import Matrix
 from mathprog_io._result import Result
@@ -83,9 +83,7 @@ class Model:
 
     def _run(self, plan: Plan, data: Data, dsn: Dsn, seed: int, listener: Listener) -> Run:
         exchange = open_exchange(_bindings(dsn), listener)
-        run = Run(
-            self._tree, read_data(self._tree, _sources(data), listener), exchange, listener, seed
-        )
+        run = Run(*read_inputs(self._tree, _sources(data), listener), exchange, listener, seed)
         try:
             run.carry_out(plan)
         except BaseException as failure:

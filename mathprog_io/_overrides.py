@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_core.checking.scope import kind_of, require_data_taker
+from mathprog_core.checking.scope import complete, kind_of, require_data_taker
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.errors import MathProgError, ModelError, nearest_name_hint
-from mathprog_core.store.index import TupleIndex, stable_order
+from mathprog_core.store.index import TupleIndex, plain, stable_order
 from mathprog_core.store.symbols import Symbol, member_name
+from mathprog_core.syntax.expressions import Call, Expression, Literal
 from mathprog_core.syntax.lexer import STRING, string_value
+from mathprog_core.syntax.parser import parse_model
 from mathprog_core.syntax.statements import Declaration, Model, Parameter, SetDeclaration
 from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.records import Records
@@ -44,6 +46,24 @@ def find_declaration(model: Model, name: str) -> Declaration:
         hint = nearest_name_hint(name, model.declarations)
         raise ModelError(f"{model.source.name} declares nothing named {name}", None, hint)
     return model.declarations[name]
+
+
+def with_constants_open(model: Model, mappings: Iterable[Mapping[str, Any]]) -> Model:
+    """`model`, or a copy in which each `param n := 10` that is overridden has a default instead."""
+    names = {str(key).partition("[")[0].strip() for mapping in mappings for key in mapping}
+    if constants := [name for name in names if _constant(model.declarations.get(name))]:
+        model = parse_model(model.source)  # other runs may be using the original
+        for declaration in map(model.declarations.__getitem__, constants):
+            complete(declaration, default=_constant(declaration), assigned=None)
+    return model
+
+
+def _constant(declaration: Declaration | None) -> Expression | None:
+    """A parameter's `:=`, if that is a plain number or string."""
+    assigned = unsigned = declaration.assigned if isinstance(declaration, Parameter) else None
+    if isinstance(assigned, Call) and assigned.function in ("+", "-"):
+        unsigned = assigned.arguments[0]
+    return assigned if isinstance(unsigned, Literal) else None
 
 
 def apply_overrides(
@@ -159,7 +179,7 @@ class _Converter:
         if not len(everyone[0]):
             return GivenSet(components, records.places, tuple(everyone), np.empty(0, np.intp))
         index = TupleIndex(everyone)
-        owners = index.find(subscripts)
+        owners = plain(index.find(subscripts))
         order = stable_order(owners)
         return GivenSet(
             [column[order] for column in components],

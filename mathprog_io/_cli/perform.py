@@ -8,7 +8,7 @@ from mathprog_core.text import read_source
 from mathprog_io._cli.job import Job, any_seed
 from mathprog_io._cli.process import ExitCode, Stopped
 from mathprog_io._cli.reporter import Ending, Reporter
-from mathprog_io._inputs import DataSource, read_data
+from mathprog_io._inputs import DataSource, read_inputs
 from mathprog_io._run import Plan, Run, open_exchange
 
 
@@ -39,7 +39,7 @@ def prepare(job: Job, reporter: Reporter) -> Run:
         from mathprog_io._overrides import parse_setting
 
         sources += [dict([parse_setting(setting)]) for setting in job.settings]
-    return Run(model, read_data(model, sources, reporter), exchange, reporter, seed)
+    return Run(*read_inputs(model, sources, reporter), exchange, reporter, seed)
 
 
 def plan_of(job: Job, reporter: Reporter) -> Plan:
