@@ -10,8 +10,10 @@ from itertools import accumulate
 
 _Range = tuple[int, int]
 
+# Words that models use too count only right before an equals sign.
 _KEY = (
-    r"(?:pwd|passw(?:or)?d\d?|passphrase|secret|token|(?:api|access|account)_?key|(?<![a-z])pass)"
+    r"(?:pwd|passw(?:or)?d\d?|passphrase"
+    r"|(?:secret|token|(?:api|access|account)_?key|(?<![a-z])pass)(?=[=%]))"
 )
 _CLUE = rf"(?i)://|{_KEY}|identified"
 _QUOTED = r"""'(?:[^'\\\n]|\\.|'')*+'?|"(?:[^"\\\n]|\\.|"")*+"?"""
@@ -70,7 +72,7 @@ def _passwords(text: str, *, in_prose: bool) -> Iterator[_Range]:
     value = rf"{hidden_already}|(?:{_BRACED}|{quoted})(?:(?!{stop})\S)*+|(?:(?!{stop}).)*+"
     for pattern in (
         rf"{_KEY}[ \t]*+=[ \t]*+({value})",
-        rf"{_KEY}(?:\+|%20)*+%(?:25)?3D([^\s&]*+)",  # Inside a URL's odbc_connect.
+        rf"{_KEY}(?:\+|%20)*+%(?:25)?3D((?:(?!:\s)[^\s&])*+)",  # Inside a URL's odbc_connect.
         rf"""{_KEY}['"]:[ \t]*+({_QUOTED})""",  # A printed mapping.
         rf"(?:identified[ \t]++by|password)[ \t]++({_QUOTED})",
     ):
