@@ -2,6 +2,9 @@
 
 import codecs
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
 
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.source import Source, Span
@@ -15,19 +18,64 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _GZIP_MARK = b"\x1f\x8b"
+_STDIN = "/dev/stdin"
 _SAMPLE_SIZE = 4096
+_LARGE_FILE = 1 << 22
+PIECE_SIZE = 1 << 18
+"""Characters that are handled at a time: their arrays stay in the processor's cache."""
+
 _LATIN_1_TO_WINDOWS = {
     byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)
 }
 
 
+class _LargeFile(Source):
+    """A UTF-8 file whose data is read in pieces. Its whole text is loaded only when asked for."""
+
+    __slots__ = ("_path", "_stamp", "is_loaded")
+
+    def __init__(self, name: str) -> None:
+        self.name, self._path, self.is_loaded = name, os.path.abspath(name), False
+        self._stamp = self._current_stamp()
+
+    def __getattr__(self, attribute: str) -> str:
+        if attribute != "text":
+            raise AttributeError(attribute)
+        self.text, self.is_loaded = "".join(self.pieces()), True
+        return self.text
+
+    def _current_stamp(self) -> tuple[int, int]:
+        status = os.stat(self._path)
+        return status.st_size, status.st_mtime_ns
+
+    def pieces(self) -> Iterator[str]:
+        with _opened(self._path, "r", encoding="utf-8-sig", errors="replace") as file:
+            if self._current_stamp() != self._stamp:
+                raise ModelError(f"{self.name} changed while it was in use")
+            while piece := file.read(PIECE_SIZE):
+                yield piece
+
+
 def read_source(path: str | os.PathLike[str]) -> Source:
     """The text of a file. `/dev/stdin` means standard input on every system."""
     name = os.fspath(path)
-    content = _read(name)
+    with _opened(name, "rb") as file:
+        if name != _STDIN and os.fstat(file.fileno()).st_size > _LARGE_FILE:
+            if _is_clean_utf_8(file):
+                return _LargeFile(name)
+            file.seek(0)
+        content = file.read()
     if content.startswith(_GZIP_MARK):
         content = _unzip(name, content)
     return make_source(name, _decode(name, content))
+
+
+def pieces(source: Source, start: int) -> Iterator[str]:
+    """The text from `start` on, a little at a time."""
+    if isinstance(source, _LargeFile) and not source.is_loaded and not start:
+        return source.pieces()
+    text = source.text
+    return (text[at : at + PIECE_SIZE] for at in range(start, len(text), PIECE_SIZE))
 
 
 def make_source(name: str, text: str) -> Source:
@@ -42,10 +90,24 @@ def make_source(name: str, text: str) -> Source:
     return source
 
 
-def _read(name: str) -> bytes:
+def _is_clean_utf_8(file: IO[bytes]) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        with open(0 if name == "/dev/stdin" else name, "rb", closefd=name != "/dev/stdin") as file:
-            return file.read()
+        while piece := file.read(PIECE_SIZE):
+            if b"\0" in piece or b"\x1a" in piece:
+                return False
+            decoder.decode(piece)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+@contextmanager
+def _opened(name: str, mode: str, **options: Any) -> Iterator[IO[Any]]:
+    try:
+        with open(0 if name == _STDIN else name, mode, closefd=name != _STDIN, **options) as file:
+            yield file
     except FileNotFoundError:
         raise ModelError(f"cannot read {name}: no such file", None, _neighbour_hint(name)) from None
     except OSError as error:

@@ -103,12 +103,8 @@ def missing_semicolon(
 
     The words of a heading may also be symbols, so more is asked of them in a block that is valid.
     """
-    code = tokens.symbols.code
-    inside = tokens.codes[block + 2 : stop]
-    is_keyword = (inside == code("set")) | (inside == code("param"))
-    if has_failed:
-        is_keyword |= inside == code("end")
-    for token in (is_keyword.nonzero()[0] + block + 2).tolist():
+    keywords = [*BLOCK_KINDS, "end"] if has_failed else [*BLOCK_KINDS]
+    for token in tokens.find(keywords, block + 2, stop).tolist():
         if _is_heading(model, tokens, token, has_failed):
             span = tokens.places.span(token)
             if span.text[0] not in "'\"":

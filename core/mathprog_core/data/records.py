@@ -6,8 +6,9 @@ a block are read together, with three numbers for each run and component.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +24,11 @@ from mathprog_core.data.scanning import (
     TUPLE_OPEN,
     VALUE,
 )
-from mathprog_core.data.tokens import LOWER_CASE
-from mathprog_core.store.arrays import Array, Codes, Mask, Rows, joined, unroll
+from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, batches
+from mathprog_core.store.arrays import Array, Codes, Mask, Rows, run_offsets, unroll
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.wording import counted
 
-_BATCH_SIZE = 1 << 16  # tokens
 _LONGEST_EXTENT = 255
 
 
@@ -84,12 +84,21 @@ def read_records(body: Body, shape: Shape, symbols: Symbols) -> Records:
         width = shape.dimen + (not shape.is_set)
         return plain_rows(body._replace(start=first), shape, width, _layout(shape, shape.dimen))
     _check_grammar(body, shape)
-    batches = [_Runs(batch, shape).records(symbols) for batch in _batches(body, shape)]
-    columns = [
-        joined([batch.columns.pop(0) for batch in batches], np.int32) for _ in range(shape.dimen)
-    ]
-    lasts = joined([batch.lasts for batch in batches], np.int32)
-    return Records(columns, lasts, joined([batch.extents for batch in batches], np.uint8))
+    parts = (_Runs(batch, shape).records(symbols) for batch in _batches(body, shape))
+    return concatenated(chain.from_iterable(parts), shape)
+
+
+def concatenated(parts: Iterable[Records], shape: Shape) -> Records:
+    """The buffers grow in place, so each part can go as soon as it is added."""
+    *columns, lasts, extents = buffers = [bytearray() for _ in range(shape.dimen + 2)]
+    for part in parts:
+        for buffer, array in zip(buffers, [*part.columns, part.lasts, part.extents], strict=True):
+            buffer += np.ascontiguousarray(array).data
+    return Records(
+        [np.frombuffer(column, np.int32) for column in columns],
+        np.frombuffer(lasts, np.int32),
+        np.frombuffer(extents, np.uint8),
+    )
 
 
 def first_delimiter(kinds: bytearray, start: int) -> int:
@@ -103,7 +112,8 @@ def plain_rows(body: Body, shape: Shape, width: int, layout: str) -> Records:
         raise Incomplete(start, stop - 1, width, shape.name, layout)
     columns = [codes[start + place : stop : width].copy() for place in range(shape.dimen)]
     lasts = np.arange(start + width - 1, stop, width, dtype=np.int32)
-    return Records(columns, lasts, np.full(len(lasts), min(width, _LONGEST_EXTENT), np.uint8))
+    extent = np.uint8(min(width, _LONGEST_EXTENT))
+    return Records(columns, lasts, np.broadcast_to(extent, len(lasts)))
 
 
 def _layout(shape: Shape, stars: int) -> str:
@@ -150,8 +160,8 @@ def _batches(body: Body, shape: Shape) -> Iterator[Body]:
     """Parts of a modest size, cut before a slice or a semicolon, where nothing carries over."""
     kinds, _, start, stop = body
     cuts = shape.brackets[:1] + b"e"
-    while stop - start > _BATCH_SIZE:
-        cut = _end_of(b"[^%b%b]*" % (cuts, cuts.upper()), kinds, start + _BATCH_SIZE, stop)
+    while stop - start > BATCH_SIZE:
+        cut = _end_of(b"[^%b%b]*" % (cuts, cuts.upper()), kinds, start + BATCH_SIZE, stop)
         yield body._replace(start=start, stop=cut)
         start = cut
     yield body._replace(start=start)
@@ -203,7 +213,7 @@ class _Runs:
                 last=self.starts[run] + self.lengths[run],
             )
 
-    def records(self, symbols: Symbols) -> Records:
+    def records(self, symbols: Symbols) -> Iterator[Records]:
         shape, codes = self.shape, self.body.codes
         runs = self.is_data.nonzero()[0]  # from here on, an element for each run of data
         starts, lengths, is_table = self.starts[runs], self.lengths[runs], self.is_table[runs]
@@ -220,7 +230,6 @@ class _Runs:
         self._check_counts(runs, stars, widths, lengths != rows * widths)
         # A set's slice without stars is itself a record, which ends just before the next run.
         is_tuple = (widths == 0) & (runs == slices + 1)
-        grid = _Grid(rows + is_tuple, columns)
 
         heading_starts, is_transposed = self.starts[runs - 1], self.is_transposed[runs]
         components = []
@@ -230,15 +239,21 @@ class _Runs:
             offsets = np.where(is_star, starts + rank * ~is_table, slice_starts + place)
             offsets = np.where(is_column_label, heading_starts, offsets)
             row_steps = widths * (is_star & ~is_column_label)
-            components.append(codes.take(grid.places(offsets, row_steps, is_column_label)))
+            components.append((offsets, row_steps, is_column_label))
             rank += is_star
-        lasts = grid.places(starts + np.where(is_table, 1, widths - 1), widths, is_table)
+        last = (starts + np.where(is_table, 1, widths - 1), widths, is_table)
         extents = np.where(is_table, 1, np.where(is_tuple, shape.dimen + 2, widths))
-        extents = extents.clip(max=_LONGEST_EXTENT).astype(np.uint8).repeat(grid.counts)
-        records = Records(components, lasts.astype(np.int32), extents)
-        if not is_table.any():
-            return records
-        return records.where(self._is_present(lasts, is_table.repeat(grid.counts), symbols))
+        extents = extents.clip(max=_LONGEST_EXTENT).astype(np.uint8)
+        for grid in _grids(rows + is_tuple, columns):
+            records = Records(
+                [codes.take(grid.places(*component)) for component in components],
+                grid.places(*last).astype(np.int32),
+                extents.take(grid.runs),
+            )
+            if is_table.any():
+                is_cell = is_table.take(grid.runs)
+                records = records.where(self._is_present(records.lasts, is_cell, symbols))
+            yield records
 
     def _check_counts(self, runs: Rows, stars: Rows, widths: Rows, is_uneven: Mask) -> None:
         is_misplaced = self.is_table[runs] & (stars != 2)
@@ -274,30 +289,29 @@ class _Runs:
         return is_present
 
 
-class _Grid:
-    """The records of runs that have these numbers of rows and columns, in reading order."""
+class _Grid(NamedTuple):
+    """The run, the row and the column of some records."""
 
-    def __init__(self, rows: Rows, columns: Rows) -> None:
-        self.counts = rows * columns
-        filled = self.counts.nonzero()[0]
-        self._only = int(filled[0]) if len(filled) == 1 else None
-        self._columns: Rows | None = None
-        if self._only is not None:
-            self._rows = np.arange(rows[self._only], dtype=np.int32)[:, None]
-            self._columns = np.arange(columns[self._only], dtype=np.int32)
-            return
-        self._runs, self._rows = unroll(np.zeros_like(rows), self.counts)
-        if (columns > 1).any():
-            self._rows, self._columns = np.divmod(self._rows, columns.take(self._runs))
+    runs: Rows
+    rows: Rows
+    columns: Rows
 
     def places(self, offsets: Rows, row_steps: Rows, column_steps: Mask) -> Rows:
-        if (run := self._only) is not None:
-            assert self._columns is not None
-            row_starts = self._rows * int(row_steps[run]) + int(offsets[run])
-            return np.ravel(row_starts + self._columns * int(column_steps[run]))
-        places: Rows = offsets.take(self._runs)
+        places: Rows = offsets.take(self.runs)
         if row_steps.any():
-            places += self._rows * row_steps.take(self._runs)
-        if self._columns is not None and column_steps.any():
-            places += self._columns * column_steps.take(self._runs)
+            places += self.rows * row_steps.take(self.runs)
+        if column_steps.any():
+            places += self.columns * column_steps.take(self.runs)
         return places
+
+
+def _grids(rows: Rows, columns: Rows) -> Iterator[_Grid]:
+    """The records of runs with these numbers of rows and columns, in reading order."""
+    offsets = run_offsets(rows * columns)
+    for part in batches(0, int(offsets[-1])):
+        bounds = offsets.clip(part.start, part.stop)
+        runs, ranks = unroll(bounds[:-1] - offsets[:-1], np.diff(bounds))
+        if (columns > 1).any():
+            yield _Grid(runs, *np.divmod(ranks, columns.take(runs)))
+        else:
+            yield _Grid(runs, ranks, np.zeros(1, np.intp))

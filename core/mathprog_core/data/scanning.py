@@ -1,7 +1,7 @@
 """Finds where the tokens of a data section begin and end, a chunk of text at a time."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import chain
 from typing import NamedTuple
@@ -19,7 +19,6 @@ TRANSPOSE, FAULTY, END_OF_FILE = b"txz"
 MARGIN = 64
 """Blanks on both sides of a chunk's bytes, so that whole words can be read around any token."""
 
-_CHUNK_SIZE = 1 << 18  # its arrays stay in the processor's cache
 _BLANK, _QUOTED = b" '"
 _PADDING = b"\n".rjust(MARGIN)  # only an open comment runs on to the end of it
 _UNICODE_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + INVISIBLE
@@ -53,45 +52,47 @@ class Chunk(NamedTuple):
         return offsets + (self.start - MARGIN)
 
 
-def scan(text: str, start: int) -> Iterator[Chunk]:
-    while start < len(text):
-        chunk = scan_chunk(text, start, _chunk_end(text, start))
-        yield chunk
-        start = chunk.end
+def scan(pieces: Iterable[str], start: int) -> Iterator[Chunk]:
+    """The tokens of a text that is given in pieces, the first of which is at offset `start`."""
+    waiting: list[str] = []
+    is_in_comment = False
+    for piece in pieces:
+        cut = piece.rfind("\n") + 1 or _safe_space(waiting, piece)
+        if not cut or (is_in_comment and "*/" not in waiting[-1][-1:] + piece):
+            waiting.append(piece)
+            continue
+        text = "".join([*waiting, piece[:cut]])
+        chunk = scan_chunk(text, start)
+        is_in_comment = len(chunk.starts) > 0 and chunk.content.startswith(b"/*", chunk.starts[-1])
+        if is_in_comment:
+            waiting = [text + piece[cut:]]
+        else:
+            yield chunk
+            start, waiting = chunk.end, [piece[cut:]]
+    if any(waiting):
+        yield scan_chunk("".join(waiting), start)
 
 
-def _chunk_end(text: str, start: int) -> int:
-    """A place that splits no token, string or line comment."""
-    least = start + _CHUNK_SIZE
-    line_end = text.find("\n", least) + 1 or len(text)
-    if line_end > least + _CHUNK_SIZE:
-        space = text.find(" ", least, line_end)
-        line = text[max(start, text.rfind("\n", start, least)) : space]
-        if space > 0 and not any(mark in line for mark in '#/"') and line.count("'") % 2 == 0:
-            return space
-    return line_end
+def _safe_space(waiting: list[str], piece: str) -> int:
+    """Where a very long line may be cut, outside strings and comments; or 0."""
+    if len(waiting) > 1:
+        return 0
+    cut = piece.rfind(" ") + 1
+    line = "".join([*waiting, piece[:cut]])
+    return 0 if any(mark in line for mark in '#/"') or line.count("'") % 2 else cut
 
 
-def scan_chunk(text: str, start: int, end: int) -> Chunk:
-    """The tokens from `start` to `end`, or further if that would split a comment."""
-    while True:
-        content = _PADDING + text[start:end].encode(errors="surrogatepass") + _PADDING
-        openings, closings = _strings_and_comments(content)
-        if not len(closings) or closings[-1] < len(content):
-            is_comment_open = False
-            break
-        is_comment_open = (closing := text.find("*/", end)) < 0
-        if is_comment_open:
-            end = len(text)
-            break
-        end = text.find("\n", closing) + 1 or len(text)
+def scan_chunk(text: str, start: int) -> Chunk:
+    """The tokens of `text`, which stands at offset `start`. An open comment is a FAULTY one."""
+    content = b"".join([_PADDING, text.encode(errors="surrogatepass"), _PADDING])
+    openings, closings = _strings_and_comments(content)
     characters = np.frombuffer(content, np.uint8)
     kinds = np.frombuffer(bytearray(content).translate(_KINDS_OF_BYTES), np.uint8)
     if len(openings):
         kinds[unroll(openings, closings - openings)[1]] = _BLANK
         is_string = (characters[openings] == ord("'")) | (characters[openings] == ord('"'))
         kinds[openings[is_string]] = _QUOTED
-        if is_comment_open:
+        if closings[-1] == len(content):
             kinds[openings[-1]] = FAULTY
     if b":=" in content:
         colons = (kinds == COLON).nonzero()[0]
@@ -99,13 +100,15 @@ def scan_chunk(text: str, start: int, end: int) -> Chunk:
         kinds[assignments], kinds[assignments + 1] = ASSIGN, _BLANK
     is_word, is_token = kinds == VALUE, kinds != _BLANK
     is_cut = ~(is_word[1:] & is_word[:-1])
-    starts = (is_token[1:] & is_cut).nonzero()[0] + 1
-    ends = (is_token[:-1] & is_cut).nonzero()[0] + 1
+    starts = (is_token[1:] & is_cut).nonzero()[0]
+    starts += 1
+    ends = (is_token[:-1] & is_cut).nonzero()[0]
+    ends += 1
     kinds = kinds.take(starts)
     if len(openings):
         strings = (kinds == _QUOTED).nonzero()[0]
         kinds[strings], ends[strings] = VALUE, closings[is_string]
-    return Chunk(start, end, content, kinds, starts, ends)
+    return Chunk(start, start + len(text), content, kinds, starts, ends)
 
 
 def _strings_and_comments(content: bytes) -> tuple[Rows, Rows]:

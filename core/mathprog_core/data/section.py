@@ -1,5 +1,6 @@
 """Reads a data section: finds its blocks, parses their headings and stores their records."""
 
+from collections.abc import Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from mathprog_core.data.records import (
     Body,
     Records,
     Shape,
+    concatenated,
     first_delimiter,
     plain_rows,
     read_records,
@@ -25,7 +27,7 @@ from mathprog_core.data.scanning import (
     VALUE,
 )
 from mathprog_core.data.storing import Store
-from mathprog_core.data.tokens import LOWER_CASE, Tokens
+from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, Tokens, batches
 from mathprog_core.errors import nearest_name_hint
 from mathprog_core.source import Source
 from mathprog_core.store.arrays import Rows, unroll
@@ -49,8 +51,12 @@ class _Section:
     def __init__(self, model: Model, tokens: Tokens, data: ModelData) -> None:
         self.model, self.tokens, self.kinds = model, tokens, tokens.kinds
         self.store = Store(tokens, data)
-        letters = tokens.letters
-        semicolons = ((letters == SEMICOLON) | (letters == SEMICOLON - LOWER_CASE)).nonzero()[0]
+        semicolons = np.concatenate(
+            [
+                (tokens.letters[part] | LOWER_CASE == SEMICOLON).nonzero()[0] + part.start
+                for part in batches(0, len(self.kinds))
+            ]
+        )
         self.starts = np.append(0, semicolons + 1)
         self.stops = np.append(semicolons, tokens.places.count)
 
@@ -130,7 +136,7 @@ class _Section:
         if is_wrong.any():
             raise self._heading_fault(declared, int(starts[is_wrong.argmax()]))
         subscripts = [self.tokens.codes[starts + 3 + place] for place in range(count)]
-        records = self._scattered_records(starts + len(heading), stops, shape)
+        records = concatenated(self._scattered_records(starts + len(heading), stops, shape), shape)
         self.store.indexed_set(declared, starts + 1, subscripts, records)
 
     def _heading_fault(self, declared: SetDeclaration, start: int) -> Fault:
@@ -149,18 +155,20 @@ class _Section:
         error = subscript_count_error(declared, given, declared.span)
         return Fault(start + 1, error.message, *error.hints, last=last)
 
-    def _scattered_records(self, starts: Rows, stops: Rows, shape: Shape) -> Records:
-        """The records of several bodies, read as one with semicolons inside."""
-        places = unroll(starts, stops + 1 - starts)[1].astype(np.int32)
-        kinds = bytearray(self.tokens.letters[places].data)
-        try:
-            records = self._records(
-                Body(kinds, self.tokens.codes[places], 0, len(kinds) - 1), shape
-            )
-        except Fault as fault:
-            fault.first, fault.last = int(places[fault.first]), int(places[fault.last])
-            raise
-        return records._replace(lasts=places[records.lasts])
+    def _scattered_records(self, starts: Rows, stops: Rows, shape: Shape) -> Iterator[Records]:
+        """The records of many bodies. A batch of them is read as one, with semicolons inside."""
+        sizes = stops + 1 - starts
+        cuts = np.diff(sizes.cumsum() // BATCH_SIZE).nonzero()[0] + 1
+        for firsts, counts in zip(np.split(starts, cuts), np.split(sizes, cuts), strict=True):
+            places = unroll(firsts, counts)[1].astype(np.int32)
+            kinds = bytearray(self.tokens.letters[places].data)
+            try:
+                body = Body(kinds, self.tokens.codes[places], 0, len(kinds) - 1)
+                records = self._records(body, shape)
+            except Fault as fault:
+                fault.first, fault.last = int(places[fault.first]), int(places[fault.last])
+                raise
+            yield records._replace(lasts=places[records.lasts])
 
     def _default(self, token: int) -> tuple[int | None, int]:
         """The token of the default value, if one is given here, and the token to go on from."""

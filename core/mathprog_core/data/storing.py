@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,9 @@ import numpy as np
 from mathprog_core.data.faults import Fault
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData, Origin
 from mathprog_core.data.records import Records
-from mathprog_core.data.tokens import NUMBER, Places, Tokens
+from mathprog_core.data.tokens import NUMBER, Places, Tokens, batches
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Codes, Numbers, Rows
+from mathprog_core.store.arrays import Array, Codes, Rows
 from mathprog_core.store.index import TupleIndex
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, member_name, quoted_text, tuple_text
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
@@ -67,7 +68,10 @@ class Store:
     ) -> None:
         """All the blocks of one file, with a row of `subscripts` for each of the `headings`."""
         name = declared.name
-        owners = headings.searchsorted(records.lasts) - 1
+        counts = np.diff(
+            records.lasts.searchsorted(headings.astype(np.int32)), append=len(records.lasts)
+        )
+        owners = np.arange(len(headings), dtype=np.int32).repeat(counts)
         components = self._members(declared, records, [owners])
         subscripts = list(map(self._tokens.interned, subscripts))
         origin: Origin = self._origin(int(headings[0]), records)
@@ -95,13 +99,18 @@ class Store:
         """`default` is the token of the block's default value."""
         tokens = self._tokens
         subscripts = list(map(tokens.interned, records.columns))
-        codes = tokens.codes[records.lasts]
-        is_symbolic = declared.kind == "symbolic"
-        values = tokens.interned(codes) if is_symbolic else self._numbers(declared, codes, records)
         origin = self._origin(heading, records)
-        if repeat := _first_duplicate(subscripts) if subscripts else len(codes) > 1 and (0, 1):
+        if (
+            repeat := _first_duplicate(subscripts)
+            if subscripts
+            else len(records.lasts) > 1 and (0, 1)
+        ):
+            self._values(declared, records.lasts[: repeat[1] + 1])  # text there is the first fault
             member = member_name(declared.name, self._symbols_at(subscripts, repeat[1]))
             raise self._repeated(f"{member} is given twice", origin, repeat)
+        values = np.empty(len(records.lasts), np.int32 if declared.kind == "symbolic" else float)
+        for part in batches(0, len(values)):
+            values[part] = self._values(declared, records.lasts[part])
         value = None if default is None else self._default(declared, default)
         self._keep(declared, heading, GivenParameter(subscripts, values, origin, value))
 
@@ -130,14 +139,17 @@ class Store:
             raise self._repeated(message, self._origin(0, records), repeat)
         return components
 
-    def _numbers(self, declared: Parameter, codes: Codes, records: Records) -> Numbers:
+    def _values(self, declared: Parameter, places: Rows) -> Array:
+        codes = self._tokens.codes.take(places)
+        if declared.kind == "symbolic":
+            return self._tokens.interned(codes)
         numbers = self._tokens.numbers(codes)
         if codes.max(initial=0) >= FIRST_INTERNED:
             rows = (codes >= FIRST_INTERNED).nonzero()[0]
             texts, ids = self._tokens.symbols.distinct(codes[rows])
             numbers[rows] = np.array([_INFINITIES.get(str(text).lower(), 0) for text in texts])[ids]
             if len(wrong := rows[numbers[rows] == 0]):
-                token = int(records.lasts[wrong[0]])
+                token = int(places[wrong[0]])
                 raise _text_for_number(declared, token, self._tokens.word(token))
         return numbers
 
@@ -182,9 +194,14 @@ def _text_for_number(declared: Parameter, token: int, text: str) -> Fault:
 
 def _first_duplicate(columns: Sequence[Array]) -> tuple[int, int] | None:
     """Sorting hashes rules duplicates out, at a fraction of the cost of an index."""
-    hashes = columns[0].astype(np.int64)
-    for column in columns[1:]:
-        hashes *= _HASH_FACTOR
+    count = len(columns[0])
+    if count < 2:
+        return None
+    radices = [int(column.max()) - int(column.min()) + 1 for column in columns]
+    is_exact = prod(radices) <= 1 << 32  # then 32 bits tell all tuples apart
+    hashes = columns[0].astype(np.int32 if is_exact else np.int64)
+    for column, radix in zip(columns[1:], radices[1:], strict=True):
+        hashes *= np.int64(radix).astype(np.int32) if is_exact else _HASH_FACTOR
         hashes += column
     hashes.sort()
     return TupleIndex(columns).first_duplicate() if (hashes[1:] == hashes[:-1]).any() else None

@@ -3,7 +3,10 @@
 import re
 import sys
 from bisect import bisect_right
+from collections.abc import Iterator
+from functools import reduce
 from itertools import compress
+from operator import or_
 
 import numpy as np
 
@@ -19,9 +22,10 @@ from mathprog_core.data.scanning import (
     scan_chunk,
 )
 from mathprog_core.source import Source, Span
-from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, joined
+from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols
 from mathprog_core.syntax.lexer import string_value
+from mathprog_core.text import pieces
 
 LOWER_CASE = 0x20
 """The bit that a kind lacks when its token follows a comma."""
@@ -30,6 +34,12 @@ NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 _FIRST_FRACTION = -2 * FIRST_INTERNED
 _LOOKAHEAD = 4
+BATCH_SIZE = 1 << 15
+"""Tokens or records that are handled at a time, so that temporary arrays stay small."""
+
+
+def batches(start: int, stop: int) -> Iterator[slice]:
+    return (slice(at, min(at + BATCH_SIZE, stop)) for at in range(start, stop, BATCH_SIZE))
 
 
 class Places:
@@ -53,7 +63,7 @@ class Places:
         low, high = (bisect_right(self._first_tokens, token) - 1 for token in (first, stop - 1))
         starts, ends = [], []
         for start, end, kept_bits in self._chunks[low : high + 1]:
-            chunk = scan_chunk(self.source.text, start, end)
+            chunk = scan_chunk(self.source.text[start:end], start)
             kept = np.unpackbits(kept_bits).nonzero()[0]
             starts.append(chunk.text_offsets(chunk.starts[kept]))
             ends.append(chunk.text_offsets(chunk.ends[kept]))
@@ -83,7 +93,7 @@ class Tokens:
         self._fraction_bytes = bytearray()
         code_bytes = bytearray()  # grows in place, where joining arrays would double the peak
         follows_comma = False
-        for chunk in scan(source.text, start):
+        for chunk in scan(pieces(source, start), start):
             if len(chunk.kinds):
                 codes = self._encode(chunk)
                 is_kept, follows_comma = _absorb_commas(chunk.kinds, follows_comma)
@@ -108,6 +118,14 @@ class Tokens:
         """The token's text if it is a string, with or without quotes; else nothing."""
         symbol = self.symbol(token) if self.kinds[token] | LOWER_CASE == VALUE else ""
         return symbol if isinstance(symbol, str) else ""
+
+    def find(self, words: list[str], start: int, stop: int) -> Rows:
+        """The tokens in a range that are one of these words."""
+        codes, found = list(map(self.symbols.code, words)), [np.empty(0, np.intp)]
+        for part in batches(start, stop):
+            is_found = reduce(or_, (self.codes[part] == code for code in codes))
+            found.append(is_found.nonzero()[0] + part.start)
+        return np.concatenate(found)
 
     def numbers(self, codes: Codes) -> Numbers:
         """The values of the codes that are numbers."""
@@ -177,7 +195,7 @@ class Tokens:
 
     def _mark_transpositions(self) -> None:
         """Give the kind TRANSPOSE to the three tokens of each `(tr)`."""
-        places = (self.codes == self.symbols.code("tr")).nonzero()[0]
+        places = self.find(["tr"], 0, len(self.codes))
         around = self.letters[places[:, None] + np.arange(-1, 2)]
         around[:, 0] |= LOWER_CASE
         places = places[(around == list(b"pvq")).all(axis=1)]
@@ -206,6 +224,6 @@ def _absorb_commas(kinds: Array, follows_comma: bool) -> tuple[Mask, bool]:
     A comma after a comma stays, for the grammar to refuse.
     """
     is_comma = kinds == COMMA
-    is_after_comma = joined([np.array([follows_comma]), is_comma[:-1]], bool)
+    is_after_comma = np.append(follows_comma, is_comma[:-1])
     kinds -= is_after_comma.view(np.uint8) * LOWER_CASE
     return ~is_comma | is_after_comma, bool(is_comma[-1])
