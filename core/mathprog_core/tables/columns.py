@@ -38,7 +38,7 @@ class _Column(NamedTuple):
     """
 
     values: "Array | list[Any]"
-    indices: Rows | None = None
+    indices: "Rows | None" = None
 
     def spread(self, converted: Array) -> Array:
         return converted if self.indices is None else converted[self.indices]

@@ -30,6 +30,7 @@ class StagedFile:
     def __init__(self, name: str, target: str, workspace: Workspace, in_place: bool) -> None:
         self.name = name
         self.target = target
+        self.key = os.path.normcase(target)
         self.in_place = in_place
         self.path = workspace.new_path(os.path.basename(target))
         self.backup = workspace.new_path("old")
@@ -60,21 +61,21 @@ class Staging:
 
     def current(self, name: str) -> str:
         """Where to read a file. Its version is noted, lest a change by others be overwritten."""
-        if self._files:
-            file = self._files.get(os.path.normcase(os.path.realpath(name)))
-            if file and os.path.exists(file.path):
-                return file.path
-        self._versions_read[name] = _version(name)
+        key = os.path.normcase(os.path.realpath(name))
+        file = self._files.get(key)
+        if file and os.path.exists(file.path):
+            return file.path
+        self._versions_read[key] = _version(name)
         return name
 
     def inherit(self, file: StagedFile) -> None:
         """Begin a staged file with its target's contents."""
-        self._versions_read[file.name] = _version(file.target)
+        self._versions_read[file.key] = _version(file.target)
         file.inherited = _copy(file.target, file.path) if os.path.exists(file.target) else 0
 
     def start_afresh(self, file: StagedFile) -> None:
         """Note that a staged file no longer builds on its target."""
-        self._versions_read.pop(file.name, None)
+        self._versions_read.pop(file.key, None)
         file.inherited = None
 
     def scratch(self, name: str) -> str:
@@ -160,7 +161,7 @@ class Staging:
 
     def _check_version(self, file: StagedFile) -> None:
         read = self._versions_read
-        if file.name not in read or read[file.name] == _version(file.target):
+        if file.key not in read or read[file.key] == _version(file.target):
             return
         if file.inherited is None:
             raise TableError(
