@@ -1,5 +1,6 @@
 import datetime
 import re
+import zipfile
 
 import openpyxl
 import pytest
@@ -188,6 +189,17 @@ def test_prefixes_and_unnumbered_cells(excel, path):
         excel.rows(path)
     excel.put(path, "mode=append", "Data", k=["d"], v=[4.0])
     assert [row[0] for row in openpyxl.load_workbook(path).active.values] == list("kabcd")
+
+
+def test_backslashes_in_the_names_of_parts(excel, path):
+    write_workbook(path, {"Data": sheet_xml(CLEAN)})
+    parts = parts_of(path)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name.replace("/", "\\"), content)
+    excel.put(path, "New", k=["a"])
+    assert excel.rows(path, "Data") == AB
+    assert excel.rows(path, "New", fields=["k"]) == [("a",)]
 
 
 def test_what_is_not_there_is_named(excel, path):

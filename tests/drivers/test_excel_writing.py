@@ -123,6 +123,12 @@ def test_appending_finds_the_columns_and_the_last_record(excel, path):
     assert openpyxl.load_workbook(path).active["B4"].number_format == "0.00"
 
 
+def test_appending_writes_over_cells_that_look_blank(excel, path):
+    workbook_with([*CLEAN, [" ", " "]]).save(path)
+    excel.put(path, "mode=append", "Data", k=["c"], v=[3.0])
+    assert cells_of(path) == [*CLEAN, ["c", 3]]
+
+
 def test_appending_to_another_shape_is_refused(excel, path):
     excel.put(path, "Data", k=["a"], v=[1.0])
     with pytest.raises(TableError, match=r"no column for w\n.*k, v"):

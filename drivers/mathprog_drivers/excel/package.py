@@ -82,7 +82,8 @@ class Package:
             self._archive = zipfile.ZipFile(io.BytesIO(content))
         except zipfile.BadZipFile as error:
             raise damaged(error) from None
-        self._names = {name.lower(): name for name in self._archive.namelist()}
+        # Some programs on Windows write backslashes in a zip's names.
+        self._names = {n.lower().replace("\\", "/"): n for n in self._archive.namelist()}
 
     def __contains__(self, part: str) -> bool:
         return part.lower() in self._names
@@ -159,8 +160,9 @@ class Package:
     def to_bytes(self) -> bytes:
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
-            for name in self._names.values():
-                archive.writestr(zipfile.ZipInfo(name), self._raw(name), zipfile.ZIP_DEFLATED, 2)
+            for part, name in self._names.items():
+                entry = zipfile.ZipInfo(name.replace("\\", "/"))
+                archive.writestr(entry, self._raw(part), zipfile.ZIP_DEFLATED, compresslevel=2)
         return buffer.getvalue()
 
 

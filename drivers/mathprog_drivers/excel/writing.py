@@ -81,7 +81,11 @@ def write_table(table: Table, book: Workbook, name: str, batches: Iterable[Batch
     is_replace = table.mode == "replace"
     if is_replace and not target.area:
         sheet.clear()
-    sheet.put(top, columns, rows, area._replace(top=top) if is_replace else None)
+    erase = area._replace(top=top) if is_replace else None
+    if not is_replace and max(columns) - min(columns) < len(columns):
+        # Below the last record these cells look blank, though some may hold empty text.
+        erase = Area(top, min(columns), min(end - 1, area.bottom), max(columns))
+    sheet.put(top, columns, rows, erase)
     if target.area:
         _fit_range(book, target, area._replace(bottom=end - 1, right=max(columns)), is_replace)
     else:

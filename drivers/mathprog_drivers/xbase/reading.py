@@ -16,7 +16,7 @@ from mathprog_io.plugin import Batch, Table, TableError
 
 _DELETED = ord("*")
 _FLAGS = list(b" *\0")  # some programs mark a live record with NUL
-_DBASE_7 = (0x04, 0x8C)
+_DBASE_7 = (b"\x04", b"\x8c")
 
 
 class _Header(DBF):  # type: ignore[misc]
@@ -30,7 +30,7 @@ class _Header(DBF):  # type: ignore[misc]
 def read_table(table: Table) -> Batch:
     path = table.unit.current(table.location)
     content = path.read_bytes()
-    dbf = _read_header(path, len(content))
+    dbf = _read_header(path, content)
     records = _split_records(content, dbf.header)
     numbers = np.flatnonzero(records[:, 0] != _DELETED) + 1
 
@@ -58,20 +58,21 @@ def _fold(name: str) -> str:
     return name.strip().casefold()
 
 
-def _read_header(path: Path, size: int) -> Any:
+def _read_header(path: Path, content: bytes) -> Any:
+    if content.startswith(_DBASE_7):
+        raise TableError("dBase 7 files cannot be read", None, "Save it as dBase III or IV.")
     try:
         dbf = _Header(str(path), encoding="latin-1", ignorecase=False)
     except struct.error:
         raise TableError("this is not a .dbf file, or its header is cut short") from None
     header = dbf.header
-    if header.dbversion in _DBASE_7:
-        raise TableError("dBase 7 files cannot be read", None, "Save it as dBase III or IV.")
     if sum(field.length for field in dbf.fields) >= header.recordlen:
         # dbfread takes a C field's decimals for the high byte of its width, as only Clipper does.
         for field in dbf.fields:
             field.length &= 0xFF
     width = sum(field.length for field in dbf.fields)
-    if not (0 < width < header.recordlen and 32 * len(dbf.fields) + 32 < header.headerlen <= size):
+    least_header = 32 * (len(dbf.fields) + 1)
+    if not (0 < width < header.recordlen and least_header < header.headerlen <= len(content)):
         raise TableError("this is not a .dbf file, or its header is damaged")
     if header.encryption_flag == 1:
         raise TableError("the file is encrypted")
