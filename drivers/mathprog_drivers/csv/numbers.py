@@ -3,8 +3,11 @@
 import re
 from collections.abc import Callable, Iterable
 from functools import cache, cached_property
+from itertools import chain, islice
 
 PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_POINT_MAY_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+_ENOUGH_EVIDENCE = 500  # values
 
 
 class Unreadable(Exception):
@@ -31,6 +34,11 @@ def parsed(text: str, mark: str) -> float | None:
     return float((text.replace(match[1], "") if match[1] else text).replace(",", "."))
 
 
+def _mark_shown(text: str) -> str | None:
+    marks = [mark for mark in ".," if parsed(text, mark) is not None]
+    return marks[0] if len(marks) == 1 else None
+
+
 class Notation:
     """A file's decimal mark. `numeric_texts` gives the values of its numeric fields, which are
     looked at only when a value such as 1,234 cannot be read without them."""
@@ -48,12 +56,7 @@ class Notation:
         if self._given:
             return self._given
         for texts in self._numeric_texts():
-            shown = set()
-            for text in texts:
-                with_point, with_comma = parsed(text, "."), parsed(text, ",")
-                if (with_point is None) != (with_comma is None):
-                    shown.add("." if with_comma is None else ",")
-            if shown:
+            if shown := set(islice(filter(None, map(_mark_shown, texts)), _ENOUGH_EVIDENCE)):
                 return shown.pop() if len(shown) == 1 else None
         return None
 
@@ -74,6 +77,8 @@ class Notation:
         if self.plain_mark == "." and PLAIN.fullmatch(text.strip()):
             return float(text)
         with_point, with_comma = parsed(text, "."), parsed(text, ",")
+        if with_point is None and with_comma is not None and self.plain_mark == ".":
+            self._refuse_points_that_may_group()
         if with_point is None or with_comma is None or with_point == with_comma:
             return with_comma if with_point is None else with_point
         if self.mark is None:
@@ -83,3 +88,15 @@ class Notation:
                 'Add "decimal=point" or "decimal=comma" after the file name.',
             )
         return with_point if self.mark == "." else with_comma
+
+    def _refuse_points_that_may_group(self) -> None:
+        if self._grouped_example:
+            raise Unreadable(
+                f"has a decimal comma, which makes {self._grouped_example} in this file ambiguous",
+                'Add "decimal=comma" after the file name if that point groups thousands.',
+            )
+
+    @cached_property
+    def _grouped_example(self) -> str:
+        texts = map(str.strip, chain.from_iterable(self._numeric_texts()))
+        return next(filter(_POINT_MAY_GROUP.fullmatch, texts), "")

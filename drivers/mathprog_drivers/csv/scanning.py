@@ -156,6 +156,12 @@ class _Scanner:
                 if surplus.strip(b' \t"' + self._delimiter.encode()):
                     wrong[long[place]] = True
                     break
+            # Where the last field is often empty, one that is filled in a long record has more
+            # likely been pushed there, as by a,1,234, for a,"1,234",
+            last = block.firsts + np.minimum(counts, self._most)
+            is_empty = block.edges[last] - block.edges[last - 1] == 1
+            if (is_empty & (counts == self._most)).any():
+                wrong[long] |= ~is_empty[long]
         if wrong.any():
             record = int(wrong.argmax())
             raise self._wrong_count(block, record, int(counts[record]))

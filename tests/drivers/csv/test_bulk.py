@@ -1,0 +1,74 @@
+"""The array code against Python's own csv module, float() and %.15g."""
+
+import csv
+import io
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from mathprog_drivers.csv import scanning
+from mathprog_io.plugin import TableError
+
+
+def awkward_numbers():
+    random = np.random.default_rng(0)
+    size = 5000
+    powers = 10.0 ** np.arange(-6, 15)
+    return np.concatenate(
+        [
+            random.normal(size=size) * 10.0 ** random.integers(-7, 14, size),
+            random.integers(0, 10**9, size) / 2.0 ** random.integers(0, 40, size),
+            random.integers(0, 10**14, size) + random.integers(0, 8, size) / 8,
+            *(powers * (1 + step * 2.0**-53) for step in range(-60, 60)),
+            np.zeros(size),
+        ]
+    ).tolist()
+
+
+@pytest.mark.parametrize("form", ["%r", "%.15g", "%.3f", "%.18f", "%.19g", "%e", '"%r"', "%d"])
+def test_numbers_are_read_as_float_reads_them(read, form):
+    texts = [form % number for number in awkward_numbers()]
+    texts += [str(2**53 + 1), str(2**54 + 2), "9007199254740992.999", "4503599627370497.5"]
+    rows = read("v\n" + "\n".join(texts), keys=[])
+    assert rows == [(float(text.strip('"')),) for text in texts]
+
+
+def test_numbers_are_written_as_printf_writes_them(tables, tmp_path):
+    numbers = [*awkward_numbers(), -0.0]
+    tables.write("CSV", "t.csv", v=numbers)
+    assert (tmp_path / "t.csv").read_text().split()[1:] == [f"{x:.15g}" for x in numbers]
+
+
+@pytest.mark.parametrize("options", [(), ("decimal=comma",), ("decimal=comma", "delimiter=,")])
+def test_exact_precision_round_trip(tables, options):
+    numbers = [*awkward_numbers(), 5e-324, 1.7976931348623157e308, 1e22, 2.0**70]
+    tables.write("CSV", "t.csv", "precision=exact", *options, k=range(len(numbers)), v=numbers)
+    assert tables.read("CSV", "t.csv") == list(enumerate(numbers))
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], deadline=None)
+@given(
+    texts=st.lists(st.text("ab,;\"'\n é東#", max_size=12), min_size=1, max_size=12),
+    repeats=st.sampled_from([1, 200]),
+    block_size=st.sampled_from([40, 3000, 1 << 20]),
+    delimiter=st.sampled_from(",;\t"),
+)
+def test_agrees_with_the_csv_module(read, monkeypatch, texts, repeats, block_size, delimiter):
+    monkeypatch.setattr(scanning, "BLOCK_SIZE", block_size if repeats == 1 else block_size + 2000)
+    rows = [(number, text) for number, text in enumerate(texts * repeats)]
+    stream = io.StringIO()
+    csv.writer(stream, delimiter=delimiter, quoting=csv.QUOTE_NONNUMERIC).writerows(
+        [("k", "s"), *rows]
+    )
+    assert read(stream.getvalue(), symbolic=["s"], numeric=[]) == rows
+
+
+def test_many_distinct_keys_across_blocks(read, monkeypatch):
+    monkeypatch.setattr(scanning, "BLOCK_SIZE", 50_000)
+    rows = [(f"{'x' * (n % 40)}k{n}", f"p{n % 7}", n + 1, n) for n in range(20_000)]
+    text = "k,p,v\n" + "".join(f"{k},{p},{v}\n" for k, p, _, v in rows)
+    assert read(text, keys=["k", "p", "RECNO"]) == rows
+    with pytest.raises(TableError, match=r"line 20002: duplicate key \(xk1,p1\) .* at line 3"):
+        read(text + "xk1,p1,0\n", keys=["k", "p"])
