@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-Array: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 Codes: TypeAlias = Array  # int32: symbols, as `Symbols` codes them
 Numbers: TypeAlias = Array  # float64
 Mask: TypeAlias = Array  # bool

@@ -1,7 +1,7 @@
 """Bulk lookup of integers and of tuples of integers."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -21,11 +21,36 @@ class Gathered(NamedTuple):
     rows: Rows
 
 
-KeyColumn: TypeAlias = "Array | Gathered"
+KeyColumn: TypeAlias = Array | Gathered
 
 
 def plain(column: KeyColumn) -> Array:
     return column.values[column.rows] if isinstance(column, Gathered) else column
+
+
+def mapped(function: Callable[[Array], Array], column: KeyColumn) -> KeyColumn:
+    """Apply an elementwise function that cannot fail, to whichever form is shorter."""
+    if isinstance(column, Gathered) and len(column.values) < len(column.rows):
+        return Gathered(function(column.values), column.rows)
+    return function(plain(column))
+
+
+def total(parts: Iterable[KeyColumn]) -> KeyColumn:
+    """The elementwise sum, gathering only once for parts that share their rows."""
+    shared: dict[int, Gathered] = {}
+    arrays: list[Array] = []
+    for part in parts:
+        if not isinstance(part, Gathered):
+            arrays.append(part)
+        elif earlier := shared.get(id(part.rows)):
+            shared[id(part.rows)] = Gathered(earlier.values + part.values, part.rows)
+        else:
+            shared[id(part.rows)] = part
+    if len(shared) == 1 and all(len(array) == 1 for array in arrays):
+        ((values, rows),) = shared.values()
+        return Gathered(sum(arrays, values), rows)
+    first, *others = sorted([*arrays, *map(plain, shared.values())], key=len)
+    return sum(others, first)
 
 
 def fits_table(span: int, size: int) -> bool:
@@ -55,8 +80,7 @@ class IntegerIndex:
 
     def __init__(self, integers: Array) -> None:
         self._table: Array | None = None
-        is_plain = len(integers) and integers.dtype != object
-        low, high = (int(integers.min()), int(integers.max())) if is_plain else (0, _LARGEST_KEY)
+        low, high = (int(integers.min()), int(integers.max())) if len(integers) else (0, 0)
         if fits_table(high - low, len(integers)):
             # The table has a spare -1 at each end, where values outside it are clipped to.
             self._base = low - 1
@@ -91,7 +115,8 @@ class TupleIndex:
 
     def __init__(self, columns: Sequence[Array]) -> None:
         self._columns: list[IntegerIndex] = []
-        self._compactions: dict[int, IntegerIndex] = {}
+        self._compactions: dict[int, IntegerIndex] = {}  # renumberings that avoid an overflow
+        self._strides: list[int] = []
         if len(columns) == 1:
             self._keys = IntegerIndex(columns[0])
         else:
@@ -102,6 +127,8 @@ class TupleIndex:
                 if span * radix > _LARGEST_KEY:
                     compaction = self._compactions[place] = IntegerIndex(keys)
                     keys, span = compaction.ids + np.int64(1), len(compaction.values) + 1
+                since = max(self._compactions, default=0)
+                self._strides[since:] = [*(stride * radix for stride in self._strides[since:]), 1]
                 keys *= radix
                 keys += index.ids
                 keys += 1
@@ -112,16 +139,18 @@ class TupleIndex:
         self.ids: Rows = self._keys.ids
         self.count = len(self._keys.values)
 
-    def find(self, columns: Sequence[KeyColumn]) -> Rows:
+    def find(self, columns: Sequence[KeyColumn]) -> KeyColumn:
         """Each tuple's number, or -1. A column of one value stands for all rows."""
         if not self._columns:
-            return _find_column(self._keys, columns[0])
-        keys: Array = np.zeros(1, np.int64)
+            return mapped(self._keys.find, columns[0])
+        parts: list[KeyColumn] = []
         for place, (index, column) in enumerate(zip(self._columns, columns, strict=True)):
+            stride = self._strides[place]
             if place in self._compactions:
-                keys = self._compactions[place].find(keys) + np.int64(1)
-            keys = (keys * (len(index.values) + 1) + 1) + _find_column(index, column)
-        return self._keys.find(keys)
+                above = stride * (len(index.values) + 1)
+                parts = [mapped(partial(_digits, self._compactions[place], above), total(parts))]
+            parts.append(mapped(partial(_digits, index, stride), column))
+        return mapped(self._keys.find, total(parts))
 
     @cached_property
     def first_rows(self) -> Rows:
@@ -136,6 +165,10 @@ class TupleIndex:
         counts = np.bincount(self.ids, minlength=self.count + 1)
         return stable_order(self.ids), run_offsets(counts)[:-1], counts
 
+    def distinct_rows(self) -> Rows:
+        """The first row of each tuple, in row order."""
+        return np.sort(self.first_rows[:-1])
+
     def first_duplicate(self) -> tuple[int, int] | None:
         """The earlier and the later row of the first tuple that repeats."""
         if self.count == len(self.ids):
@@ -145,10 +178,8 @@ class TupleIndex:
         return int(firsts[later]), later
 
 
-def _find_column(index: IntegerIndex, column: KeyColumn) -> Rows:
-    if isinstance(column, Gathered) and len(column.values) < len(column.rows):
-        return index.find(column.values)[column.rows]
-    return index.find(plain(column))
+def _digits(index: IntegerIndex, stride: int, integers: Array) -> Array:
+    return (index.find(integers) + np.int64(1)) * stride
 
 
 def stable_order(ids: Rows) -> Rows:

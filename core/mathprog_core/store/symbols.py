@@ -69,6 +69,9 @@ class Symbols:
         whole = index.values[:split].astype(float).tolist()
         return [*whole, *map(self._values.__getitem__, interned)], index.ids
 
+    def tuples(self, columns: Sequence[Codes]) -> list[tuple[Symbol, ...]]:
+        return list(zip(*(self.decode(column).tolist() for column in columns), strict=True))
+
     def decode(self, codes: Codes) -> Objects:
         """An object array of floats and strings."""
         values, ids = self.distinct(codes)

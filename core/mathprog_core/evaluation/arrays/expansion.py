@@ -1,0 +1,137 @@
+"""Runs through an indexing expression for all rows of a frame, in the language's order.
+
+A small product is built as written and then filtered. Once it grows large, each conjunct of the
+predicate is applied as early as it can be, and those that can become joins do (see `joins`).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.arrays import joins, plan, values
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.faults import too_large
+from mathprog_core.limits import MOST_VISITS
+from mathprog_core.store.arrays import Rows, run_offsets, unroll
+from mathprog_core.syntax import expressions as e
+
+
+def expand(domain: e.Domain | None, frame: Frame, limit: int = MOST_VISITS) -> Iterator[Frame]:
+    """Frames that stem from `frame`, none empty, with the domain's dummies bound.
+
+    A caller that keeps something for each tuple passes the lower `limit` that applies to it.
+    """
+    if domain is None:
+        return iter((frame,))
+    return Expansion(domain, frame, limit).frames()
+
+
+class Expansion:
+    def __init__(self, domain: e.Domain, frame: Frame, limit: int) -> None:
+        self.domain = domain
+        self.entries = frame.engine.entries(domain)
+        self.engine = frame.engine
+        self.joins: dict[object, joins.Candidates | None] = {}  # shared by a level's chunks
+        self._frame = frame
+        self._limit = limit
+        self._failing: set[e.Expression] = set()
+
+    def frames(self) -> Iterator[Frame]:
+        size = 0
+        for inner in self._from_level(0, self._frame, None):
+            size += inner.size
+            if size > self._limit:
+                raise too_large(self.domain.span, size, self._limit)
+            yield inner
+
+    def _from_level(
+        self, level: int, frame: Frame, pending: list[plan.Conjunct] | None
+    ) -> Iterator[Frame]:
+        """`pending` are the conjuncts not applied yet, or None while the product is small."""
+        if level == len(self.entries):
+            predicate = [self.domain.predicate] if pending is None else [c.node for c in pending]
+            for condition in predicate:
+                if condition and frame.size:
+                    frame = frame.where(values.logical(condition, frame))
+            if frame.size:
+                yield frame
+            return
+        entry = self.entries[level]
+        matches = None
+        if pending is None:
+            matches = joins.as_written(entry, frame)
+            if matches.total > self.engine.tuning.joined_rows:
+                pending = plan.conjuncts(self.domain, self.entries, self.engine.analysis)
+        if pending is not None:
+            filtered, pending = self._filtered_early(frame, level, pending)
+            if not filtered.size:
+                return
+            if matches is None or filtered is not frame:
+                frame, matches = filtered, joins.as_written(entry, filtered)
+            matches, pending = joins.narrow(self, level, frame, matches, pending)
+        assert matches is not None
+        is_final = level + 1 == len(self.entries) and not pending
+        limit = self._limit if is_final else MOST_VISITS
+        if matches.total * frame.scale > limit:
+            raise too_large(self.domain.span, matches.total * frame.scale, limit)
+        for owners, places in _chunks(matches, frame.size, self.engine.tuning.chunk_rows):
+            inner = matches.bind(frame.select(owners), owners, places)
+            inner.scale = frame.scale * matches.total / inner.size
+            yield from self._from_level(level + 1, inner, pending)
+
+    def _filtered_early(
+        self, frame: Frame, level: int, pending: list[plan.Conjunct]
+    ) -> tuple[Frame, list[plan.Conjunct]]:
+        remaining = []
+        for conjunct in pending:
+            passing = self.try_filter(frame, conjunct) if conjunct.level <= level else None
+            if passing is None:
+                remaining.append(conjunct)
+            else:
+                frame = passing
+        return frame, remaining
+
+    def try_filter(self, frame: Frame, conjunct: plan.Conjunct) -> Frame | None:
+        """The rows that pass, or None if the conjunct fails for some.
+
+        Ahead of its turn it may meet rows that it was never meant to see. If so it waits for
+        its turn, where a failure is a real one.
+        """
+        if not frame.size:
+            return frame
+        if conjunct.node not in self._failing:
+            try:
+                return frame.where(values.logical(conjunct.node, frame))
+            except ModelError:
+                self._failing.add(conjunct.node)
+        return None
+
+
+def _chunks(matches: joins.Matches, size: int, most: int) -> Iterator[tuple[Rows, Rows]]:
+    """Each match's frame row and place, at most `most` at a time."""
+    total = int(matches.total)
+    if not total:
+        return
+    if len(matches.counts) == len(matches.starts) == 1 and total <= most:
+        count, start = total // size, int(matches.starts[0])
+        places = np.empty((size, count), np.intp)
+        places[:] = np.arange(start, start + count)
+        yield np.arange(size).repeat(count), places.ravel()
+        return
+    starts = np.broadcast_to(matches.starts, size)
+    counts = np.broadcast_to(matches.counts, size).astype(np.intp)
+    if total <= most:
+        yield unroll(starts, counts)
+        return
+    offsets = run_offsets(counts)
+    for low in range(0, total, most):
+        high = min(low + most, total)
+        first, last = int(offsets.searchsorted(low, "right")) - 1, int(offsets.searchsorted(high))
+        edges = offsets[first : last + 1].clip(low, high)
+        owners, places = unroll(
+            starts[first:last] + edges[:-1] - offsets[first:last], np.diff(edges)
+        )
+        yield owners + first, places

@@ -1,0 +1,142 @@
+"""A frame: the rows for which an expression is evaluated, with each dummy's value in each row.
+
+A dummy's values are a column of some set, and the frame holds only row numbers into that set.
+A frame made from another works those out when they are first needed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mathprog_core.store.arrays import Codes, Mask, Numbers, Rows
+from mathprog_core.store.index import Gathered, IntegerIndex, KeyColumn, plain
+from mathprog_core.store.relation import Relation
+from mathprog_core.store.symbols import Symbol
+from mathprog_core.syntax.expressions import Dummy
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
+
+
+class Axis:
+    """One use of a relation: `{i in S, j in S}` has two axes on S."""
+
+    __slots__ = ("relation",)
+
+    def __init__(self, relation: Relation) -> None:
+        self.relation = relation
+
+
+class Frame:
+    """No expression is evaluated on a frame with no rows.
+
+    Row k stems from row `take[k]` of `parent`. `scale` estimates how many frames like this one
+    its statement will go through.
+    """
+
+    __slots__ = (
+        *("_projections", "_rows", "bindings", "engine", "numbers"),
+        *("parent", "scale", "size", "take"),
+    )
+
+    def __init__(self, engine: Engine, size: int = 1) -> None:
+        self.engine = engine
+        self.size = size
+        self.parent: Frame | None = None
+        self.take: Rows | None = None
+        self.scale = 1.0
+        self.bindings: dict[Dummy, tuple[Axis, int]] = {}
+        self.numbers: dict[Dummy, Numbers] = {}
+        self._rows: dict[Axis | Frame, Rows] = {}
+        self._projections: dict[frozenset[Dummy], tuple[Frame, Rows] | None] = {}
+
+    def select(self, rows: Rows) -> Frame:
+        child = Frame(self.engine, len(rows))
+        child.parent, child.take, child.scale, child.bindings = (
+            self,
+            rows,
+            self.scale,
+            self.bindings,
+        )
+        return child
+
+    def where(self, mask: Mask) -> Frame:
+        if len(mask) == 1 or mask.all():
+            return self if mask[0] else self.select(np.empty(0, np.intp))
+        return self.select(mask.nonzero()[0])
+
+    def bind(self, relation: Relation, slots: Iterable[object], rows: Rows | None = None) -> Frame:
+        """Give this new frame the dummies among `slots`, which name the relation's columns."""
+        axis = Axis(relation)
+        self._rows[axis] = np.arange(self.size) if rows is None else rows
+        self.bindings = self.bindings | {
+            slot: (axis, place) for place, slot in enumerate(slots) if isinstance(slot, Dummy)
+        }
+        return self
+
+    def rows(self, source: Axis | Frame) -> Rows:
+        """For each row, its row in an axis's relation or in a frame that this one stems from."""
+        if source not in self._rows:
+            if source is self:
+                return np.arange(self.size)
+            assert self.parent is not None
+            assert self.take is not None
+            if source is self.parent:
+                return self.take
+            self._rows[source] = self.parent.rows(source)[self.take]
+        return self._rows[source]
+
+    def key(self, dummy: Dummy) -> KeyColumn:
+        axis, place = self.bindings[dummy]
+        return Gathered(axis.relation.columns[place], self.rows(axis))
+
+    def codes(self, dummies: Sequence[Dummy]) -> list[Codes]:
+        return [plain(self.key(dummy)) for dummy in dummies]
+
+    def environment(self, row: int) -> dict[Dummy, Symbol]:
+        """The dummies' values in one row."""
+        value = self.engine.symbols.value
+        return {
+            dummy: value(int(axis.relation.columns[place][self.rows(axis)[row]]))
+            for dummy, (axis, place) in self.bindings.items()
+        }
+
+    def projected(self, dummies: frozenset[Dummy]) -> tuple[Frame, Rows] | None:
+        """A frame with one row for each distinct value of `dummies`, and each row's place in it.
+
+        None if that would save little, or be costly to find out.
+        """
+        if dummies not in self._projections:
+            self._projections[dummies] = self._project(dummies)
+        return self._projections[dummies]
+
+    def _project(self, dummies: frozenset[Dummy]) -> tuple[Frame, Rows] | None:
+        places: dict[Axis, list[int]] = {}
+        for dummy, (axis, place) in self.bindings.items():
+            if dummy in dummies:
+                places.setdefault(axis, []).append(place)
+        span, digits = 1, []
+        for axis, columns in places.items():
+            relation, index = axis.relation, None
+            # With all its columns, a set's rows are distinct already.
+            if len(columns) < len(relation.columns) and relation.size <= 4 * self.size:
+                index = relation.index(tuple(columns))
+            digits.append((axis, index, span))
+            span *= index.count if index else relation.size
+        if 2 * span > self.size:
+            return None
+        keys = np.zeros(self.size, np.intp)
+        for axis, index, stride in digits:
+            keys += (index.ids[self.rows(axis)] if index else self.rows(axis)) * stride
+        distinct = IntegerIndex(keys)
+        samples = np.empty(len(distinct.values), np.intp)
+        back = distinct.ids.astype(np.intp)
+        samples[back] = np.arange(self.size)
+        # A frame of its own: pointing back at this one would make a cycle and keep both alive.
+        small = Frame(self.engine, len(samples))
+        small.bindings = {d: binding for d, binding in self.bindings.items() if d in dummies}
+        small._rows = {axis: self.rows(axis)[samples] for axis in places}
+        return small, back

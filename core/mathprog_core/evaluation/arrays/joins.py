@@ -1,0 +1,224 @@
+"""Which tuples of an indexing entry go with each row of a frame.
+
+Bound slots, equalities and membership in sparse sets all become one kind of join: the entry's
+tuples are grouped by key columns, and each row of the frame picks a group. A group keeps the
+set's order, so the result is in the language's order with no sorting afterwards.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.arrays import guides, plan, sets, values
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.store.arrays import Codes, Rows, filled, unroll
+from mathprog_core.store.index import KeyColumn, TupleIndex, plain, stable_order
+from mathprog_core.store.relation import Relation
+from mathprog_core.syntax import expressions as e
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.arrays.expansion import Expansion
+
+_LONGEST_STORED_RANGE = 1 << 22
+
+
+class Candidates:
+    """Rows of an entry's relation, ascending (None for all), and the keys that select them.
+
+    The first keys are the relation's columns at `places`.
+    """
+
+    def __init__(
+        self,
+        relation: Relation,
+        slots: tuple[object, ...],
+        places: tuple[int, ...],
+        rows: Rows | None = None,
+        keys: list[Codes] | None = None,
+    ) -> None:
+        self.relation, self.slots, self.places, self.rows = relation, slots, places, rows
+        self.keys = [relation.columns[place] for place in places] if keys is None else keys
+        self.size = relation.size if rows is None else len(rows)
+
+    def refined(self, kept: Rows | None, more_keys: list[Codes]) -> Candidates:
+        """The candidates at `kept`, with further keys."""
+        rows, keys = self.rows, self.keys
+        if kept is not None:
+            rows, keys = kept if rows is None else rows[kept], [key[kept] for key in keys]
+        return Candidates(self.relation, self.slots, self.places, rows, keys + more_keys)
+
+    def frame(self, like: Frame) -> Frame:
+        return Frame(like.engine, self.size).bind(self.relation, self.slots, self.rows)
+
+    @cached_property
+    def _index(self) -> TupleIndex:
+        is_stored = self.rows is None and len(self.keys) == len(self.places)
+        return self.relation.index(self.places) if is_stored else TupleIndex(self.keys)
+
+    def match(self, probes: list[KeyColumn], frame: Frame) -> Matches:
+        order = None
+        starts, counts = np.zeros(1, np.intp), np.array((self.size,))
+        if probes and self.size:
+            order, starts, counts = self._index.groups
+            found = plain(self._index.find(probes))
+            starts, counts = starts[found], counts[found]
+
+        def bind(inner: Frame, owners: Rows, places: Rows) -> Frame:
+            for indirection in (order, self.rows):
+                places = places if indirection is None else indirection[places]
+            return inner.bind(self.relation, self.slots, places)
+
+        return Matches(starts, counts, _total(counts, frame), bind, self, probes)
+
+
+class Matches(NamedTuple):
+    """Each frame row has `counts` consecutive places from `starts`; `bind` turns them into the
+    entry's dummies. An arithmetic set that is not written out has no `candidates`."""
+
+    starts: Rows
+    counts: Rows
+    total: float
+    bind: Callable[[Frame, Rows, Rows], Frame]
+    candidates: Candidates | None
+    probes: list[KeyColumn]
+
+
+def _total(counts: Rows, frame: Frame) -> float:
+    return float(counts[0]) * frame.size if len(counts) == 1 else float(counts.sum())
+
+
+def as_written(entry: e.Entry, frame: Frame) -> Matches:
+    bound = {p: slot for p, slot in enumerate(entry.slots) if not isinstance(slot, e.Dummy)}
+    if isinstance(entry.set, e.Range) and not bound:
+        series = sets.progression(entry.set, frame)
+        if len(series.sizes) > 1 or series.sizes[0] > _LONGEST_STORED_RANGE:
+
+            def bind(inner: Frame, owners: Rows, places: Rows) -> Frame:
+                return inner.bind(Relation([series.members(owners, places, inner)]), entry.slots)
+
+            total = _total(series.sizes, frame)
+            return Matches(np.zeros(1, np.intp), series.sizes, total, bind, None, [])
+    probes = values.keys(list(bound.values()), frame)
+    relation, groups = sets.family(entry.set, frame)
+    if groups is None:
+        return Candidates(relation, entry.slots, tuple(bound)).match(probes, frame)
+    places = (0, *(place + 1 for place in bound))
+    return Candidates(relation, (None, *entry.slots), places).match([groups, *probes], frame)
+
+
+def narrow(
+    expansion: Expansion, level: int, frame: Frame, matches: Matches, pending: list[plan.Conjunct]
+) -> tuple[Matches, list[plan.Conjunct]]:
+    """Fewer matches, by what the predicate and later entries tell; and the conjuncts left."""
+    if matches.candidates is None or not matches.total:
+        return matches, pending
+    join = _Join(expansion, level, frame, matches.candidates, matches.probes)
+    if matches.total * frame.scale <= matches.candidates.size:
+        return matches, pending  # looking at the whole set would cost more than it can save
+    pending = [c for c in pending if c.level != level + 1 or not join.absorb(c)]
+    matches = join.matches() if join.candidates is not matches.candidates else matches
+    for guide in guides.find(expansion, level, frame, pending):
+        if join.follow(guide, matches.total * frame.scale):
+            matches = join.matches()
+    return matches, pending
+
+
+class _Join:
+    """Refines an entry's candidates step by step. Later chunks reuse the steps."""
+
+    def __init__(
+        self,
+        expansion: Expansion,
+        level: int,
+        frame: Frame,
+        candidates: Candidates,
+        probes: list[KeyColumn],
+    ) -> None:
+        self._expansion, self._frame, self._probes = expansion, frame, probes
+        self._own = frozenset(plan.dummies_of(expansion.entries[level]))
+        self._free = expansion.engine.analysis.free
+        self._steps: tuple[object, ...] = (level, candidates.relation)
+        self.candidates = candidates
+
+    def matches(self) -> Matches:
+        return self.candidates.match(self._probes, self._frame)
+
+    def _is_own(self, node: e.Expression) -> bool:
+        return bool(self._free(node)) and self._free(node) <= self._own
+
+    def _is_bound(self, node: e.Expression) -> bool:
+        return self._free(node) <= self._frame.bindings.keys()
+
+    def _own_keys(self, nodes: list[e.Expression]) -> list[Codes]:
+        own = self.candidates.frame(self._frame)
+        return [filled(values.symbol(node, own), own.size) for node in nodes]
+
+    def _step(
+        self, name: object, probes: list[e.Expression], refine: Callable[[], Candidates | None]
+    ) -> bool:
+        """Take a step, unless it fails: it looks at rows that the model may be guarding."""
+        steps, known = (*self._steps, name), self._expansion.joins
+        if not self.candidates.size:
+            return False
+        try:
+            keys = values.keys(probes, self._frame)
+            if steps not in known:
+                known[steps] = None
+                known[steps] = refine()
+        except ModelError:
+            return False
+        if (refined := known[steps]) is None:
+            return False
+        self.candidates, self._steps, self._probes = refined, steps, self._probes + keys
+        return True
+
+    def absorb(self, conjunct: plan.Conjunct) -> bool:
+        """Make a conjunct part of the join, if it is on the entry alone or is an equality."""
+        node = conjunct.node
+        if self._is_own(node):
+            return self._step(node, [], lambda: self._passing(conjunct))
+        if not isinstance(node, e.Comparison) or node.operator != "=":
+            return False
+        own, other = (node.left, node.right) if self._is_own(node.left) else (node.right, node.left)
+        if not (self._is_own(own) and self._is_bound(other)):
+            return False
+        return self._step(
+            node, [other], lambda: self.candidates.refined(None, self._own_keys([own]))
+        )
+
+    def _passing(self, conjunct: plan.Conjunct) -> Candidates | None:
+        own = self.candidates.frame(self._frame)
+        passing = self._expansion.try_filter(own, conjunct)
+        return self.candidates.refined(passing.rows(own), []) if passing else None
+
+    def follow(self, guide: guides.Guide, total: float) -> bool:
+        """Keep only matches that agree with some tuple of the guide, if that can pay."""
+        parts = {place: node for place, node in enumerate(guide.components) if node}
+        own = {place: node for place, node in parts.items() if self._is_own(node)}
+        bound = {place: node for place, node in parts.items() if self._is_bound(node)}
+        cost = self._expansion.engine.tuning.guide_cost
+        if not own or total <= cost * (guide.size + self.candidates.size):
+            return False
+
+        def refine() -> Candidates | None:
+            relation = guide.relation()
+            if relation is None:
+                return None
+            rows = relation.index((*own, *bound)).first_rows[:-1]
+            index = TupleIndex(self._own_keys(list(own.values())))
+            order, starts, counts = index.groups
+            found = plain(index.find([relation.columns[place][rows] for place in own]))
+            if cost * counts[found].sum() > total:
+                return None
+            guide_rows, places = unroll(starts[found], counts[found])
+            in_order = stable_order(order[places])
+            rows = rows[guide_rows[in_order]]
+            more_keys = [relation.columns[place][rows] for place in bound]
+            return self.candidates.refined(order[places[in_order]], more_keys)
+
+        return guide.is_safe() and self._step(guide.source, list(bound.values()), refine)

@@ -1,0 +1,64 @@
+"""An indexing expression taken apart: its entries, and the conjuncts of its predicate."""
+
+from typing import NamedTuple
+
+from mathprog_core.evaluation.analysis import Analysis
+from mathprog_core.syntax import expressions as e
+
+
+class Conjunct(NamedTuple):
+    """`level` is the number of entries that must be bound before it can be evaluated.
+
+    One whose evaluation could show in the output has a level past the last entry, as have those
+    after it, so they keep their place.
+    """
+
+    node: e.Expression
+    free: frozenset[e.Dummy]
+    level: int
+
+
+def dummies_of(entry: e.Entry) -> list[e.Dummy]:
+    return [slot for slot in entry.slots if isinstance(slot, e.Dummy)]
+
+
+def entry_components(entry: e.Entry) -> list[e.Expression]:
+    """The entry's slots as expressions, for when its dummies have values."""
+    return [
+        e.DummyReference(entry.span, e.Type.SYMBOL, 0, slot) if isinstance(slot, e.Dummy) else slot
+        for slot in entry.slots
+    ]
+
+
+def simple_entries(domain: e.Domain) -> list[e.Entry]:
+    """The entries, with one over `A cross B` as two, so that the product is never built."""
+    entries: list[e.Entry] = []
+    pending = list(domain.entries[::-1])
+    while pending:
+        entry = pending.pop()
+        if isinstance(entry.set, e.Chain) and entry.set.operators[0] == "cross":
+            end = len(entry.slots)
+            for operand in entry.set.operands[::-1]:
+                pending.append(e.Entry(entry.span, entry.slots[end - operand.dimen : end], operand))
+                end -= operand.dimen
+        else:
+            entries.append(entry)
+    return entries
+
+
+def _flattened(node: e.Expression) -> list[e.Expression]:
+    if isinstance(node, e.Chain) and node.operators[0] == "and":
+        return [part for operand in node.operands for part in _flattened(operand)]
+    return [node]
+
+
+def conjuncts(domain: e.Domain, entries: list[e.Entry], analysis: Analysis) -> list[Conjunct]:
+    levels = {d: level for level, entry in enumerate(entries, 1) for d in dummies_of(entry)}
+    found: list[Conjunct] = []
+    is_fixed = False
+    for node in _flattened(domain.predicate) if domain.predicate else []:
+        free = analysis.free(node)
+        is_fixed = is_fixed or analysis.order_shows(node)
+        level = max((levels.get(dummy, 0) for dummy in free), default=0)
+        found.append(Conjunct(node, free, len(entries) + 1 if is_fixed else level))
+    return found

@@ -1,0 +1,207 @@
+"""Set expressions over all rows of a frame."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mathprog_core.evaluation.arrays import expansion, values
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.faults import fault, too_large
+from mathprog_core.evaluation.functions.operators import Operation, range_size
+from mathprog_core.limits import MOST_MEMBERS, MOST_VISITS
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Array, Codes, Numbers, Rows, filled, joined, unroll
+from mathprog_core.store.index import TupleIndex, plain, stable_order
+from mathprog_core.store.relation import Relation
+from mathprog_core.store.symbols import tuple_text
+from mathprog_core.syntax import expressions as e
+
+Owned = list[Array]  # a column of frame rows, ascending, and then the tuples that they own
+
+
+class Family(NamedTuple):
+    """An elemental set for each row of a frame.
+
+    Without `groups`, all rows have the same one: `relation`. With them, the relation's first
+    column numbers the sets, in ascending order, and `groups` gives each row's number.
+    """
+
+    relation: Relation
+    groups: Rows | None = None
+
+    def runs(self) -> tuple[Rows, Rows]:
+        """Where each row's tuples start in the relation, and how many they are."""
+        if self.groups is None:
+            return np.zeros(1, np.intp), np.array((self.relation.size,))
+        numbers = self.relation.columns[0]
+        groups = self.groups.astype(numbers.dtype)
+        starts = numbers.searchsorted(groups)
+        return starts, numbers.searchsorted(groups, side="right") - starts
+
+    def sizes(self) -> Rows:
+        return self.runs()[1]
+
+    def owned(self, size: int, span: Span) -> Owned:
+        """The sets of a frame of `size` rows, written out."""
+        if self.groups is None and size == 1:
+            return [np.zeros(self.relation.size, np.intp), *self.relation.columns]
+        starts, counts = (filled(part, size) for part in self.runs())
+        refuse_if_large(counts.sum(), span)
+        owners, rows = unroll(starts, counts)
+        return [
+            owners,
+            *(column[rows] for column in self.relation.columns[self.groups is not None :]),
+        ]
+
+
+def refuse_if_large(size: float, span: Span) -> None:
+    if size > MOST_MEMBERS:
+        raise too_large(span, size, MOST_MEMBERS)
+
+
+def family(node: e.Expression, frame: Frame) -> Family:
+    engine = frame.engine
+    if isinstance(node, e.Reference):
+        return engine.set_members(node.target).family(
+            values.keys(node.subscripts, frame), node.span
+        )
+    if frame.bindings and not engine.is_random(node):
+        free = engine.analysis.free(node)
+        if not free:
+            return engine.constant(node, _computed)  # type: ignore[no-any-return]
+        if frame.size > 1 and (projection := frame.projected(free)):
+            small, back = projection
+            relation, groups = _computed(node, small)
+            return Family(relation, None if groups is None else back)
+    return _computed(node, frame)
+
+
+def owned(node: e.Expression, frame: Frame) -> Owned:
+    return family(node, frame).owned(frame.size, node.span)
+
+
+def _computed(node: e.Expression, frame: Frame) -> Family:
+    match node:
+        case e.LiteralSet():
+            columns = _literal(node, frame)
+        case e.Range():
+            columns = _arithmetic(node, frame)
+        case e.Chain():
+            columns = owned(node.operands[0], frame)
+            for operator, operand in zip(node.operators, node.operands[1:], strict=True):
+                columns = _combined(operator, columns, owned(operand, frame), node.span)
+        case e.Conditional():
+            pieces = []
+            for branch, rows in values.branches(node, frame):
+                owners, *components = owned(branch, rows)
+                pieces.append([rows.rows(frame)[owners], *components])
+            columns = _merged(pieces)
+        case e.SetOf() | e.DomainSet():
+            columns = _gathered(node, frame)
+        case _:
+            raise AssertionError(node)
+    if frame.size == 1:
+        return Family(Relation(columns[1:]))
+    return Family(Relation(columns), np.arange(frame.size))
+
+
+def _literal(node: e.LiteralSet, frame: Frame) -> Owned:
+    count = len(node.tuples)
+    table = np.empty((node.dimen, frame.size, count), np.int32)
+    for place, components in enumerate(node.tuples):
+        for column, component in enumerate(components):
+            table[column, :, place] = values.symbol(component, frame)
+    columns = [np.arange(frame.size).repeat(count), *table.reshape(node.dimen, frame.size * count)]
+    if count > 1 and (duplicate := TupleIndex(columns).first_duplicate()):
+        owner, *codes = (int(column[duplicate[0]]) for column in columns)
+        element = tuple_text([frame.engine.symbols.value(code) for code in codes])
+        raise fault(f"{element} is in this set twice", node.span, frame.environment(owner))
+    return columns
+
+
+class Progression(NamedTuple):
+    """An arithmetic set for each row of a frame, not written out."""
+
+    starts: Numbers
+    steps: Numbers
+    sizes: Numbers
+
+    def members(self, owners: Rows, places: Rows, frame: Frame) -> Codes:
+        start, step = (part if len(part) == 1 else part[owners] for part in self[:2])
+        return frame.engine.symbols.encode_numbers(start + places * step)
+
+
+def _range_sizes(start: Numbers, stop: Numbers, step: Numbers) -> Numbers:
+    sizes = (np.floor((stop - start) / step) + 1).clip(0, np.finfo(float).max)
+    return np.where(step == 0, np.nan, sizes)
+
+
+def progression(node: e.Range, frame: Frame) -> Progression:
+    start, stop = values.number(node.start, frame), values.number(node.stop, frame)
+    step = values.number(node.step, frame) if node.step else np.ones(1)
+    sizes = values.apply(Operation(range_size, _range_sizes), [start, stop, step], node, frame)
+    return Progression(start, step, sizes)
+
+
+def _arithmetic(node: e.Range, frame: Frame) -> Owned:
+    series = progression(node, frame)
+    sizes = filled(series.sizes, frame.size)
+    refuse_if_large(sizes.sum(), node.span)
+    owners, places = unroll(np.zeros(frame.size, np.intp), sizes.astype(np.intp))
+    return [owners, series.members(owners, places, frame)]
+
+
+def _merged(pieces: list[Owned]) -> Owned:
+    """Each owner's tuples from the first piece, then from the second, and so on."""
+    columns = [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
+    if not columns[0].any():
+        return columns
+    order = stable_order(columns[0])
+    return [column[order] for column in columns]
+
+
+def _kept(columns: Owned, others: Owned, *, shared: bool) -> Owned:
+    """The tuples that `others` has too, or else those that it lacks."""
+    if not (len(columns[0]) and len(others[0])):
+        return [column[:0] for column in columns] if shared else columns
+    keep = (plain(TupleIndex(others).find(columns)) >= 0) == shared
+    return [column[keep] for column in columns]
+
+
+def _combined(operator: str, left: Owned, right: Owned, span: Span) -> Owned:
+    if operator == "cross":
+        starts, counts = Family(Relation(right), left[0]).runs()
+        refuse_if_large(counts.sum(), span)
+        left_rows, right_rows = unroll(starts, counts)
+        return [*(c[left_rows] for c in left), *(c[right_rows] for c in right[1:])]
+    if operator in ("inter", "diff"):
+        return _kept(left, right, shared=operator == "inter")
+    first = left if operator == "union" else _kept(left, right, shared=False)
+    return _merged([first, _kept(right, left, shared=False)])
+
+
+def _distinct(columns: Owned) -> Owned:
+    if len(columns[0]) < 2:
+        return columns
+    rows = TupleIndex(columns).distinct_rows()
+    return [column[rows] for column in columns]
+
+
+def _gathered(node: e.SetOf | e.DomainSet, frame: Frame) -> Owned:
+    pieces: list[Owned] = []
+    size = 0
+    limit = MOST_VISITS if isinstance(node, e.SetOf) else MOST_MEMBERS
+    for inner in expansion.expand(node.domain, frame, limit):
+        if isinstance(node, e.SetOf):
+            components = [filled(values.symbol(c, inner), inner.size) for c in node.components]
+            pieces.append(_distinct([inner.rows(frame), *components]))
+        else:
+            pieces.append([inner.rows(frame), *inner.codes(node.domain.dummies)])
+        size += len(pieces[-1][0])
+        refuse_if_large(size, node.span)
+    columns = [
+        joined([piece[place] for piece in pieces], np.int32) for place in range(node.dimen + 1)
+    ]
+    return _distinct(columns) if isinstance(node, e.SetOf) and len(pieces) > 1 else columns

@@ -1,0 +1,294 @@
+"""Numeric, symbolic and logical expressions over all rows of a frame.
+
+A result has a value for each row, or a single value that stands for all of them. Only the rows
+that glpsol would reach are evaluated, so any failure is a real one.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import RANDOM_FUNCTIONS
+from mathprog_core.evaluation.arrays import expansion, membership, sets
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.faults import empty_extreme, fault
+from mathprog_core.evaluation.functions.operators import (
+    ARITHMETIC,
+    COMPARISONS,
+    Operation,
+    Undefined,
+    as_number,
+    number_or_nan,
+    symbol_order,
+)
+from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Objects, filled, objects
+from mathprog_core.store.index import KeyColumn, mapped, plain
+from mathprog_core.store.symbols import FIRST_INTERNED, Symbols, plain_text
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax.expressions import Type
+
+_DTYPES: dict[Type, Any] = {Type.NUMBER: np.float64, Type.SYMBOL: np.int32, Type.LOGICAL: bool}
+_FOLDS = {
+    "sum": (np.add, 0.0),
+    "prod": (np.multiply, 1.0),
+    "min": (np.minimum, np.inf),
+    "max": (np.maximum, -np.inf),
+}
+
+
+def evaluate(node: e.Expression, frame: Frame) -> Array:
+    """Numbers, codes or a mask, as the node's type has it."""
+    kind = type(node)
+    compute = _EVALUATORS[kind]
+    engine = frame.engine
+    if kind is e.Literal or kind is e.DummyReference:
+        return compute(node, frame)
+    is_costly = kind is e.Iterated and frame.bindings
+    if (is_costly or frame.size >= engine.tuning.projected_rows) and not engine.is_random(node):
+        # An expression spans only the dummies that it mentions.
+        free = engine.analysis.free(node)
+        if not free:
+            return engine.constant(node, compute)  # type: ignore[no-any-return]
+        if frame.size > 1 and (projection := frame.projected(free)):
+            small, back = projection
+            result = compute(node, small)
+            return result if len(result) == 1 else result[back]
+    return compute(node, frame)
+
+
+def number(node: e.Expression, frame: Frame) -> Numbers:
+    if node.type is not Type.SYMBOL:
+        return evaluate(node, frame)
+    if type(node) is e.DummyReference and node.dummy in frame.numbers:
+        return frame.numbers[node.dummy]
+    symbols, column = frame.engine.symbols, key(node, frame)
+    numbers = plain(mapped(lambda codes: _numbers_or_nan(symbols, codes), column))
+    if (row := first_not_finite(numbers)) is not None:
+        _fail(as_number, [symbols.value(int(plain(column)[row]))], node, frame, row)
+    if type(node) is e.DummyReference:
+        frame.numbers[node.dummy] = numbers
+    return numbers
+
+
+def _numbers_or_nan(symbols: Symbols, codes: Codes) -> Numbers:
+    if codes.max() < FIRST_INTERNED:
+        return codes.astype(np.float64)
+    distinct, ids = symbols.distinct(codes)
+    return np.fromiter(map(number_or_nan, distinct), np.float64, len(distinct))[ids]
+
+
+def symbol(node: e.Expression, frame: Frame) -> Codes:
+    result = evaluate(node, frame)
+    return result if node.type is Type.SYMBOL else frame.engine.symbols.encode_numbers(result)
+
+
+def key(node: e.Expression, frame: Frame) -> KeyColumn:
+    """Like `symbol`, but a dummy's codes stay with their set, where they are cheaper to find."""
+    return frame.key(node.dummy) if type(node) is e.DummyReference else symbol(node, frame)
+
+
+def keys(nodes: Sequence[e.Expression], frame: Frame) -> list[KeyColumn]:
+    return [key(node, frame) for node in nodes]
+
+
+def logical(node: e.Expression, frame: Frame) -> Mask:
+    return evaluate(node, frame) if node.type is Type.LOGICAL else number(node, frame) != 0
+
+
+def typed(node: e.Expression, frame: Frame, wanted: Type) -> Array:
+    return symbol(node, frame) if wanted is Type.SYMBOL else number(node, frame)
+
+
+def texts(node: e.Expression, frame: Frame) -> Objects:
+    if node.type is not Type.SYMBOL:
+        return objects(list(map("%.15g".__mod__, evaluate(node, frame).tolist())))
+
+    def spell(codes: Codes) -> Objects:
+        distinct, ids = frame.engine.symbols.distinct(codes)
+        return objects(list(map(plain_text, distinct)))[ids]
+
+    return plain(mapped(spell, key(node, frame)))
+
+
+def compare(operator: str, left: Codes, right: Codes, symbols: Symbols) -> Mask:
+    """A comparison of symbols."""
+    if operator not in ("=", "<>") and max(left.max(), right.max()) >= FIRST_INTERNED:
+        distinct, ids = symbols.distinct(np.concatenate([left, right]))
+        order = list(map(symbol_order, distinct))
+        ranks = np.argsort(sorted(range(len(order)), key=order.__getitem__))[ids]
+        left, right = ranks[: len(left)], ranks[len(left) :]
+    return COMPARISONS[operator](left, right)  # type: ignore[no-any-return]
+
+
+def first_not_finite(numbers: Numbers) -> int | None:
+    finite = np.isfinite(numbers)
+    return None if finite.all() else int(finite.argmin())
+
+
+def _fail(
+    single: Callable[..., Any], arguments: list[Any], node: e.Expression, frame: Frame, row: int
+) -> NoReturn:
+    try:
+        single(*arguments)
+    except Undefined as cause:
+        raise fault(cause, node.span, frame.environment(row)) from None
+    raise fault("this overflows", node.span, frame.environment(row))
+
+
+def apply(
+    operation: Operation, arguments: list[Array], node: e.Expression, frame: Frame, size: int = 1
+) -> Array:
+    """The operation's results: at least `size` of them."""
+    if operation.array:
+        result = operation.array(*arguments)
+        if (row := first_not_finite(result)) is not None:
+            values = [float(argument[row % len(argument)]) for argument in arguments]
+            _fail(operation.single, values, node, frame, row)
+        return result
+    size = max([size, *map(len, arguments)])
+    columns = [filled(argument, size).tolist() for argument in arguments]
+    results: list[Any] = []
+    try:
+        # `extend` keeps what it has got so far, which tells the failing row.
+        results.extend(map(operation.single, *columns) if columns else _calls(operation, size))
+    except Undefined as cause:
+        raise fault(cause, node.span, frame.environment(len(results))) from None
+    if node.type is Type.SYMBOL:
+        return frame.engine.symbols.encode_texts(results)
+    return np.array(results, np.float64)
+
+
+def _calls(operation: Operation, count: int) -> list[Any]:
+    return [operation.single() for _ in range(count)]
+
+
+def _literal(node: e.Literal, frame: Frame) -> Array:
+    if node.type is Type.SYMBOL:
+        return np.array((frame.engine.symbols.code(node.value),), np.int32)
+    return np.array((node.value,))
+
+
+def evaluate_reference(node: e.Reference, frame: Frame) -> Array:
+    members = frame.engine.objects[node.target]
+    return members.lookup(keys(node.subscripts, frame), node.suffix, node.span)
+
+
+def _call(node: e.Call, frame: Frame) -> Array:
+    if node.function == "not":
+        return ~logical(node.arguments[0], frame)
+    if node.function == "card":
+        return sets.family(node.arguments[0], frame).sizes().astype(np.float64)
+    operation = frame.engine.functions[node.function]
+    arguments = [
+        texts(argument, frame) if place in operation.texts else number(argument, frame)
+        for place, argument in enumerate(node.arguments)
+    ]
+    size = frame.size if node.function in RANDOM_FUNCTIONS else 1
+    return apply(operation, arguments, node, frame, size)
+
+
+def _chain(node: e.Chain, frame: Frame) -> Array:
+    if node.type is Type.LOGICAL:
+        return _decide(node.operands, frame, node.operators[0] == "or")
+    first, *others = node.operands
+    if node.type is Type.SYMBOL:
+        joined = texts(first, frame)
+        for operand in others:
+            joined = joined + texts(operand, frame)
+        return frame.engine.symbols.encode_texts(joined.tolist())
+    result = number(first, frame)
+    for operator, operand in zip(node.operators, others, strict=True):
+        result = apply(ARITHMETIC[operator], [result, number(operand, frame)], node, frame)
+    return result
+
+
+def _decide(conditions: Sequence[e.Expression], frame: Frame, decisive: bool) -> Mask:
+    """`or` (when true is decisive) or `and`: each condition sees only the undecided rows."""
+    undecided = frame
+    for condition in conditions:
+        holds = logical(condition, undecided)
+        undecided = undecided.where(~holds if decisive else holds)
+        if not undecided.size:
+            return np.array((decisive,))
+    if undecided is frame:
+        return np.array((not decisive,))
+    result = np.full(frame.size, decisive)
+    result[undecided.rows(frame)] = not decisive
+    return result
+
+
+def _comparison(node: e.Comparison, frame: Frame) -> Mask:
+    if node.left.type is Type.NUMBER and node.right.type is Type.NUMBER:
+        left, right = evaluate(node.left, frame), evaluate(node.right, frame)
+        return COMPARISONS[node.operator](left, right)  # type: ignore[no-any-return]
+    left, right = symbol(node.left, frame), symbol(node.right, frame)
+    return compare(node.operator, left, right, frame.engine.symbols)
+
+
+def branches(node: e.Conditional, frame: Frame) -> list[tuple[e.Expression, Frame]]:
+    """Each branch that some rows take, with those rows."""
+    holds = logical(node.condition, frame)
+    taken = [(node.then, frame.where(holds))]
+    if node.otherwise and taken[0][1] is not frame:
+        taken.append((node.otherwise, frame.where(~holds)))
+    return [(branch, rows) for branch, rows in taken if rows.size]
+
+
+def _conditional(node: e.Conditional, frame: Frame) -> Array:
+    taken = branches(node, frame)
+    result = np.zeros(frame.size if taken else 1, _DTYPES[node.type])
+    for branch, rows in taken:
+        values = typed(branch, rows, node.type)
+        if rows is frame:
+            return values
+        result[rows.rows(frame)] = values
+    return result
+
+
+def _iterated(node: e.Iterated, frame: Frame) -> Array:
+    if node.type is Type.LOGICAL:
+        return _quantified(node, frame)
+    fold, start = _FOLDS[node.operator]
+    result = np.full(frame.size, start)
+    for inner in expansion.expand(node.domain, frame):
+        # `at` folds in row order, as glpsol does, so sums round alike.
+        fold.at(result, inner.rows(frame), filled(number(node.integrand, inner), inner.size))
+    if (row := first_not_finite(result)) is not None:
+        is_extreme = node.operator in ("min", "max")
+        cause = empty_extreme(node.operator) if is_extreme else f"this {node.operator} overflows"
+        raise fault(cause, node.span, frame.environment(row))
+    return result
+
+
+def _quantified(node: e.Iterated, frame: Frame) -> Mask:
+    """glpsol stops at the first decisive tuple. Where going on could show, so do we."""
+    engine, decisive = frame.engine, node.operator == "exists"
+    if not engine.analysis.order_shows(node):
+        result = np.full(frame.size, not decisive)
+        try:
+            for inner in expansion.expand(node.domain, frame):
+                holds = logical(node.integrand, inner)
+                result[inner.where(holds == decisive).rows(frame)] = decisive
+                if (result == decisive).all():
+                    break
+            return result
+        except ModelError:
+            pass
+    closure = engine.compiler.value(node)
+    return np.array([closure(frame.environment(row)) for row in range(frame.size)], bool)
+
+
+_EVALUATORS: dict[type, Callable[[Any, Frame], Array]] = {
+    e.Literal: _literal,
+    e.DummyReference: lambda node, frame: plain(frame.key(node.dummy)),
+    e.Reference: evaluate_reference,
+    e.Call: _call,
+    e.Chain: _chain,
+    e.Comparison: _comparison,
+    e.Membership: lambda n, frame: membership.contains(n.set, keys(n.components, frame), frame),
+    e.Within: lambda node, frame: membership.within(node, frame),
+    e.Conditional: _conditional,
+    e.Iterated: _iterated,
+}

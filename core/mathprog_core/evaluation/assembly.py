@@ -1,0 +1,89 @@
+"""Puts the rows of all constraints and the variables that they use together as a problem."""
+
+from functools import partial
+
+import numpy as np
+
+from mathprog_core.evaluation.engine import Engine
+from mathprog_core.evaluation.functions.operators import LARGEST
+from mathprog_core.evaluation.objects.constraints import ConstraintStore
+from mathprog_core.evaluation.objects.variables import VariableStore
+from mathprog_core.matrix.problem import Block, Problem
+from mathprog_core.store.arrays import Array, Numbers, joined, run_offsets
+
+_EQUAL_BOUNDS = 1e-9  # relative; glpsol takes bounds this close for one fixed value
+
+
+def assemble(engine: Engine, name: str) -> Problem:
+    """Takes the constraints' terms, and tells the engine each variable's column."""
+    stores = [engine.objects[declaration] for declaration in engine.model.declarations.values()]
+    constraints = [store for store in stores if isinstance(store, ConstraintStore)]
+    starts = run_offsets(joined([part for c in constraints for part in c.counts], np.int32))
+    variables = _drained([constraint.variables for constraint in constraints], starts[-1], np.int32)
+    is_used = np.zeros(engine.variable_count, bool)
+    is_used[variables] = True
+
+    # The last element stays -1, for the members that are made after this.
+    engine.column_of = np.full(engine.variable_count + 1, -1, np.int32)
+    count = int(is_used.sum())
+    lower, upper, is_integer = np.empty(count), np.empty(count), np.zeros(count, bool)
+    blocks: list[Block] = []
+    start = 0
+    for store in stores:
+        if not isinstance(store, VariableStore) or len(store.numbers.array) == 1:
+            continue
+        positions, slots = store.slots.in_order()
+        kept = is_used[store.at(slots, "")]
+        positions, slots = positions[kept], slots[kept]
+        if not len(slots):
+            continue
+        columns = slice(start, start + len(slots))
+        engine.column_of[store.at(slots, "")] = np.arange(columns.start, columns.stop)
+        lower[columns], upper[columns] = store.at(slots, "lb"), store.at(slots, "ub")
+        is_integer[columns] = store.declaration.kind != "continuous"
+        if store.declaration.kind == "binary":
+            lower[columns], upper[columns] = lower[columns].clip(min=0), upper[columns].clip(max=1)
+        subscripts = partial(store.layout.subscripts, positions)
+        blocks.append(Block(store.declaration, start, len(slots), subscripts))
+        start = columns.stop
+    variables = engine.column_of[variables]
+
+    objective = next((c for c in constraints if c.is_objective and c.size), None)
+    row_bounds = [joined([c.bounds[end] for c in constraints], np.float64) for end in ("lb", "ub")]
+    return Problem(
+        name,
+        engine.symbols,
+        [Block(c.declaration, c.start, c.size, c.subscripts.copy) for c in constraints if c.size],
+        blocks,
+        *_solver_bounds(row_bounds[0].copy(), row_bounds[1].copy()),
+        *_solver_bounds(lower, upper),
+        is_integer,
+        starts,
+        variables,
+        _drained([constraint.coefficients for constraint in constraints], starts[-1], np.float64),
+        objective.start if objective else None,
+        objective.first_constant if objective else 0.0,
+        objective is not None and objective.declaration.relation == "maximize",
+    )
+
+
+def _drained(groups: list[list[Array]], size: int, dtype: type) -> Array:
+    """All the arrays as one, each freed as soon as it is copied."""
+    whole: Array = np.empty(size, dtype)
+    for group in groups[::-1]:
+        while group:
+            part = group.pop()
+            whole[size - len(part) : size] = part
+            size -= len(part)
+    return whole
+
+
+def _solver_bounds(lower: Numbers, upper: Numbers) -> tuple[Numbers, Numbers]:
+    lower[lower == -LARGEST] = -np.inf
+    upper[upper == LARGEST] = np.inf
+    unequal = ((lower != upper) & (upper < np.inf)).nonzero()[0]
+    low, high = lower[unequal], upper[unequal]
+    is_close = abs(low - high) < _EQUAL_BOUNDS * (1 + abs(low))
+    fixed = unequal[is_close]
+    lower[fixed] = upper[fixed] = np.where(abs(low) <= abs(high), low, high)[is_close]
+    return lower, upper

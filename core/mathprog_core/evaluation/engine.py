@@ -1,0 +1,202 @@
+"""The state of one run, which the array engine and the tuple evaluator share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.evaluation import inputs
+from mathprog_core.evaluation.analysis import Analysis, Node
+from mathprog_core.evaluation.arrays import plan, sets
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.functions.operators import FUNCTIONS
+from mathprog_core.evaluation.functions.random_stream import random_functions
+from mathprog_core.evaluation.objects.base import Store
+from mathprog_core.evaluation.objects.constraints import ConstraintStore
+from mathprog_core.evaluation.objects.parameters import ParameterStore
+from mathprog_core.evaluation.objects.sets import SetStore
+from mathprog_core.evaluation.objects.variables import VariableStore
+from mathprog_core.evaluation.tuples.elements import Elements, Key
+from mathprog_core.matrix.solution import SolutionValues
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Array, Codes
+from mathprog_core.store.slots import Growing
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax import statements as s
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.tuples.compiler import Compiler
+    from mathprog_core.evaluation.tuples.members import Members, ValuedMembers
+
+_STORES: dict[type, Callable[[Engine, Any], Store]] = {
+    s.SetDeclaration: SetStore,
+    s.Parameter: ParameterStore,
+    s.Variable: VariableStore,
+    s.Constraint: ConstraintStore,
+}
+
+
+class Tuning(NamedTuple):
+    """Sizes at which the array engine changes its ways. Tests lower them to reach every path."""
+
+    chunk_rows: int = 1 << 17  # the most rows of one frame
+    joined_rows: int = 2000  # a larger product is joined, and not crossed and filtered
+    projected_rows: int = 2000  # in a larger frame, any subexpression may be projected
+    guide_cost: float = 4  # following a guide costs this many matches for each of its tuples
+
+
+class Engine:
+    """`objects` are the array engine's stores, and `members()` the tuple evaluator's.
+
+    The tuple evaluator owns the values of sequential objects, and the stores copy from it.
+    """
+
+    def __init__(
+        self, model: s.Model, data: ModelData, seed: int, tuning: Tuning, *, by_tuple: bool
+    ) -> None:
+        self.model, self.symbols, self.tuning, self.by_tuple = model, data.symbols, tuning, by_tuple
+        self.analysis = Analysis(model)
+        self.is_random = self.analysis.is_random
+        self.functions = FUNCTIONS | random_functions(seed)
+        self.objects = {d: _STORES[type(d)](self, d) for d in model.declarations.values()}
+        self.provided = dict(data.given)
+        self.awaiting_table: set[s.Declaration] = set()
+
+        self.variable_count = 0
+        self.column_of: Array = np.full(1, -1, np.int32)  # by variable number
+        self.row_solution: SolutionValues | None = None
+        self.column_solution: SolutionValues | None = None
+
+        self.depth = 0  # members that the tuple evaluator has begun and not finished
+        self.used_tuples = False
+        self.tickets: list[tuple[s.Declaration, Key]] = []
+        self._ticket_numbers = Growing(np.int32)
+
+        self._amendments = data.amendments
+        self._compiler: Compiler | None = None
+        self._given: dict[s.Declaration, GivenSet | GivenParameter | None] = {}
+        self._members: dict[s.Declaration, Members] = {}
+        self._constants: dict[tuple[e.Expression, object], Any] = {}
+        self._entries: dict[e.Domain, list[e.Entry]] = {}
+
+    @property
+    def compiler(self) -> Compiler:
+        if self._compiler is None:
+            from mathprog_core.evaluation.tuples.compiler import Compiler
+
+            self._compiler = Compiler(self)
+        self.used_tuples = True
+        return self._compiler
+
+    def is_sequential(self, declaration: s.Declaration) -> bool:
+        return self.by_tuple or self.analysis.is_sequential(declaration)
+
+    def needs_tuples(self, statement: Node) -> bool:
+        return self.by_tuple or not self.analysis.draws_in_row_order(statement, self._is_drawn)
+
+    def _is_drawn(self, declaration: s.Declaration) -> bool:
+        members, store = self._members.get(declaration), self.objects[declaration]
+        if members is None or not isinstance(store, ParameterStore | SetStore):
+            return False
+        return bool(members.known()) and len(members.known()) == store.layout.span
+
+    def keeps_defaults(self, declaration: s.Declaration) -> bool:
+        """Whether it matters which defaulted members have been used."""
+        return declaration in self.analysis.watched or declaration in self.awaiting_table
+
+    def constant(self, node: e.Expression, compute: Callable[[Any, Frame], Any]) -> Any:
+        """The value of a node with no free dummies, computed once in a statement."""
+        if (node, compute) not in self._constants:
+            self._constants[node, compute] = compute(node, Frame(self))
+        return self._constants[node, compute]
+
+    def forget_constants(self) -> None:
+        self._constants.clear()
+
+    def entries(self, domain: e.Domain) -> list[e.Entry]:
+        if domain not in self._entries:
+            self._entries[domain] = plan.simple_entries(domain)
+        return self._entries[domain]
+
+    def domain_columns(self, domain: e.Domain | None) -> list[Codes]:
+        if domain is None:
+            return []
+        node = e.DomainSet(domain.span, e.Type.SET, len(domain.dummies), domain)
+        return sets.family(node, Frame(self)).relation.columns
+
+    def set_members(self, declaration: s.Declaration) -> SetStore:
+        store = self.objects[declaration]
+        assert isinstance(store, SetStore)
+        return store
+
+    def parameter_members(self, declaration: s.Declaration) -> ParameterStore:
+        store = self.objects[declaration]
+        assert isinstance(store, ParameterStore)
+        return store
+
+    def given(self, declaration: s.Declaration) -> GivenSet | GivenParameter | None:
+        if declaration not in self._given:
+            given = self.provided.get(declaration.name)
+            if changes := self._amendments.get(declaration.name):
+                given = (
+                    inputs.amended(given, changes) if isinstance(given, GivenParameter) else changes
+                )
+            elif given is None and isinstance(declaration, s.SetDeclaration) and declaration.gather:
+                source, order = declaration.gather
+                relation = self.set_members(source).family([], declaration.span).relation
+                given = inputs.gathered(relation, source.name, order, declaration.subscript_count)
+            self._given[declaration] = given
+        return self._given[declaration]
+
+    def provide(self, declaration: s.Declaration, given: GivenSet | GivenParameter) -> None:
+        """Start an object afresh, with a table's data."""
+        self.provided[declaration.name] = given
+        self.awaiting_table.discard(declaration)
+        self._given.pop(declaration, None)
+        self.objects[declaration] = _STORES[type(declaration)](self, declaration)
+        if declaration in self._members:
+            self.valued_members(declaration).is_loaded = False
+
+    def prepare(self, declaration: s.Declaration) -> None:
+        store = self.objects[declaration]
+        assert isinstance(store, ParameterStore | SetStore)
+        store.prepare()
+
+    def members_if_any(self, declaration: s.Declaration) -> Members | None:
+        return self._members.get(declaration)
+
+    def members(self, declaration: s.Declaration) -> Members:
+        if declaration not in self._members:
+            from mathprog_core.evaluation.tuples.members import members_of
+
+            self._members[declaration] = members_of(self, declaration)
+        self.used_tuples = True
+        return self._members[declaration]
+
+    def valued_members(self, declaration: s.Declaration) -> ValuedMembers:
+        return self.members(declaration)  # type: ignore[return-value]
+
+    def stored_value(self, declaration: s.Declaration, key: Key, suffix: str, span: Span) -> Any:
+        """One member from its store, for the tuple evaluator."""
+        store = self.objects[declaration]
+        if isinstance(store, SetStore):
+            return Elements(self.symbols.tuples(store.family([], span).relation.columns))
+        found = store.lookup([self.symbols.encode([symbol]) for symbol in key], suffix, span)
+        return self.symbols.value(int(found[0])) if found.dtype == np.int32 else float(found[0])
+
+    def ticket_numbers(self) -> Array:
+        """The variable number of each of the tuple evaluator's tickets."""
+        done = len(self._ticket_numbers.array) - 1
+        by_variable: dict[s.Declaration, dict[int, Key]] = {}
+        for place, (variable, key) in enumerate(self.tickets[done:]):
+            by_variable.setdefault(variable, {})[place] = key
+        numbers = np.empty(len(self.tickets) - done, np.int32)
+        for variable, keys in by_variable.items():
+            store = self.objects[variable]
+            assert isinstance(store, VariableStore)
+            numbers[list(keys)] = store.at(store.adopt(list(keys.values())), "")
+        self._ticket_numbers.extend(numbers, len(numbers))
+        return self._ticket_numbers.array[1:]

@@ -1,0 +1,34 @@
+"""Errors met during evaluation, worded alike by both evaluators."""
+
+from collections.abc import Mapping
+
+from mathprog_core.errors import ModelError
+from mathprog_core.limits import MOST_VISITS
+from mathprog_core.source import Span
+from mathprog_core.store.symbols import Symbol, quoted_text
+from mathprog_core.syntax.expressions import Dummy
+
+
+def bindings_hint(values: Mapping[Dummy, Symbol]) -> str:
+    named = [
+        f"{dummy.name} = {quoted_text(value)}" for dummy, value in values.items() if dummy.name
+    ]
+    return f"Here {', '.join(named)}." if named else ""
+
+
+def fault(cause: object, span: Span, values: Mapping[Dummy, Symbol]) -> ModelError:
+    return ModelError(str(cause), span, bindings_hint(values))
+
+
+def empty_extreme(operator: str) -> str:
+    return f"{operator} over an empty set has no value"
+
+
+def too_large(span: Span, size: float, limit: int) -> ModelError:
+    """A set or an indexing expression is past MOST_MEMBERS or MOST_VISITS."""
+    verb = "runs through" if limit == MOST_VISITS else "has"
+    return ModelError(
+        f"this set is too large: it {verb} about {size:.3g} tuples, and the limit is {limit:,}",
+        span,
+        "Check its bounds, or index over a set of just the tuples that are needed.",
+    )

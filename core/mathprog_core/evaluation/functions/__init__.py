@@ -1,0 +1,1 @@
+"""What each operator and built-in function means, for both evaluators."""

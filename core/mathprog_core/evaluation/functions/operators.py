@@ -1,0 +1,228 @@
+"""The operators and built-in functions on numbers and text.
+
+Each has its meaning in a function on single values, which raises `Undefined`. Where there is
+also an array form, it gives NaN or infinity for those values, and the first words the error.
+"""
+
+import math
+import operator
+import re
+import sys
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mathprog_core.store.arrays import Array, Numbers
+from mathprog_core.store.symbols import Symbol, plain_text, quoted_text
+
+LARGEST = sys.float_info.max
+_SMALLEST = sys.float_info.min
+_MOST_DECIMALS = 17
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+
+
+class Undefined(Exception):
+    """An operation has no result. The evaluator that catches this adds the place."""
+
+
+class Operation(NamedTuple):
+    """`texts` are the places of the arguments that are text; the others are numbers."""
+
+    single: Callable[..., Any]
+    array: Callable[..., Array] | None = None
+    texts: tuple[int, ...] = ()
+
+
+def number_or_nan(symbol: Symbol) -> float:
+    if not isinstance(symbol, str):
+        return symbol
+    number = float(symbol) if _NUMBER.fullmatch(symbol) else math.nan
+    return math.nan if math.isinf(number) else 0.0 if abs(number) < _SMALLEST else number
+
+
+def as_number(symbol: Symbol) -> float:
+    number = number_or_nan(symbol)
+    if math.isnan(number):
+        raise Undefined(f"cannot convert {quoted_text(symbol)} to a number")
+    return number
+
+
+def symbol_order(symbol: Symbol) -> tuple[bool, Any]:
+    """A sort key: every number comes before every string."""
+    return isinstance(symbol, str), symbol
+
+
+def _overflow(x: float, sign: str, y: float) -> Undefined:
+    return Undefined(f"{x:.15g} {sign} {y:.15g} overflows")
+
+
+def _checked(sign: str, function: Callable[[float, float], float]) -> Callable[..., float]:
+    def apply(x: float, y: float) -> float:
+        result = function(x, y)
+        if -LARGEST <= result <= LARGEST:
+            return result
+        raise _overflow(x, sign, y)
+
+    return apply
+
+
+def _quotient(x: float, y: float, sign: str = "/") -> float:
+    if -_SMALLEST < y < _SMALLEST:
+        raise Undefined(f"{x:.15g} {sign} {y:.15g} divides by zero")
+    if math.isinf(x / y):
+        raise _overflow(x, sign, y)
+    return x / y
+
+
+def _quotients(x: Numbers, y: Numbers) -> Numbers:
+    return x / np.where(abs(y) < _SMALLEST, np.nan, y)
+
+
+def _whole(function: Callable[[float], int]) -> Callable[[float], float]:
+    """As C has them: a result of zero keeps the argument's sign."""
+    return lambda x: math.copysign(function(x), x)
+
+
+_floor, _ceil, _trunc = _whole(math.floor), _whole(math.ceil), _whole(math.trunc)
+
+
+def _power(x: float, y: float) -> float:
+    if (x == 0 and y <= 0) or (x < 0 and y != math.floor(y)):
+        raise Undefined(f"{x:.15g} ^ {y:.15g} is undefined")
+    try:
+        result = math.pow(x, y)
+    except OverflowError:
+        raise _overflow(x, "^", y) from None
+    return 0.0 if abs(result) < _SMALLEST else result
+
+
+def _powers(x: Numbers, y: Numbers) -> Numbers:
+    # `np.power` has vector code that is a digit off where the C library is exact.
+    result = np.float_power(x, y)
+    result[abs(result) < _SMALLEST] = 0.0
+    result[(x == 0) & (y == 0)] = np.nan
+    return result
+
+
+def _library(name: str) -> Callable[[float], float]:
+    function = getattr(math, name)
+
+    def apply(x: float) -> float:
+        try:
+            return float(function(x))
+        except ValueError:
+            raise Undefined(f"{name}({x:.15g}) is undefined") from None
+        except OverflowError:
+            raise Undefined(f"{name}({x:.15g}) overflows") from None
+
+    return apply
+
+
+def _rounding(name: str, single: Callable[[float], float], array: Callable[..., Any]) -> Operation:
+    def to_decimals(x: float, decimals: float = 0.0) -> float:
+        if decimals != math.floor(decimals):
+            raise Undefined(f"{name}({x:.15g}, {decimals:.15g}) needs a whole number of digits")
+        if decimals > _MOST_DECIMALS:
+            return x
+        scale = math.pow(10, decimals)
+        if abs(x) * scale >= 0.999 * LARGEST:
+            return x
+        whole = single(x * scale)
+        return whole and whole / scale
+
+    def all_to_decimals(x: Numbers, decimals: Numbers | None = None) -> Numbers:
+        decimals = np.zeros(1) if decimals is None else decimals
+        scale = np.float_power(10, np.minimum(decimals, _MOST_DECIMALS))
+        whole = array(x * scale)
+        stays = (decimals > _MOST_DECIMALS) | (abs(x) * scale >= 0.999 * LARGEST)
+        result = np.where(stays, x, np.where(whole == 0, whole, whole / scale))
+        return np.where(decimals == np.floor(decimals), result, np.nan)
+
+    return Operation(to_decimals, all_to_decimals)
+
+
+def _extreme(single: Callable[..., float], beats: Callable[..., Any]) -> Operation:
+    return Operation(
+        lambda *values: single(values),
+        lambda *arrays: reduce(lambda best, x: np.where(beats(x, best), x, best), arrays),
+    )
+
+
+def _substring(text: str, start: float, length: float | None = None) -> str:
+    numbers = [start] if length is None else [start, length]
+    stop = len(text) + 1 if length is None else start + length
+    are_whole = all(number == math.floor(number) for number in numbers)
+    if not (are_whole and 1 <= start <= stop <= len(text) + 1):
+        call = f"substr({', '.join([quoted_text(text), *map(plain_text, numbers)])})"
+        cause = f"is outside the {len(text)} characters" if are_whole else "needs whole numbers"
+        raise Undefined(f"{call} {cause}")
+    return text[int(start) - 1 : int(stop) - 1]
+
+
+def _calendar(name: str) -> Callable[..., Any]:
+    def apply(*arguments: Symbol) -> Any:
+        from mathprog_core.evaluation.functions import times
+
+        return getattr(times, name)(*arguments)
+
+    return apply
+
+
+def range_size(start: float, stop: float, step: float) -> float:
+    if step == 0:
+        raise Undefined(f"{start:.15g} .. {stop:.15g} by 0 has a step of zero")
+    steps = (stop - start) / step
+    return max(0.0, steps if math.isinf(steps) else math.floor(steps) + 1.0)
+
+
+ARITHMETIC = {
+    "+": Operation(_checked("+", operator.add), np.add),
+    "-": Operation(_checked("-", operator.sub), np.subtract),
+    "*": Operation(_checked("*", operator.mul), np.multiply),
+    "/": Operation(_quotient, _quotients),
+    "^": Operation(_power, _powers),
+    "less": Operation(
+        _checked("less", lambda x, y: 0.0 if x < y else x - y),
+        lambda x, y: np.where(x < y, 0.0, x - y),
+    ),
+    "div": Operation(
+        lambda x, y: _trunc(_quotient(x, y, "div") + 0.0),
+        lambda x, y: np.trunc(_quotients(x, y) + 0.0),
+    ),
+    "mod": Operation(
+        lambda x, y: (x % y if y else x) + 0.0,
+        lambda x, y: np.where(y == 0, x, x % y) + 0.0,
+    ),
+}
+
+# The transcendental functions have no array form, so that they give the C library's digits.
+FUNCTIONS = {
+    "+": Operation(operator.pos, np.positive),
+    "-": Operation(operator.neg, np.negative),
+    "abs": Operation(abs, np.abs),
+    "ceil": Operation(_ceil, np.ceil),
+    "floor": Operation(_floor, np.floor),
+    "sqrt": Operation(_library("sqrt"), np.sqrt),
+    **{name: Operation(_library(name)) for name in ("exp", "log", "log10", "sin", "cos", "tan")},
+    "atan": Operation(lambda y, x=None: math.atan(y) if x is None else math.atan2(y, x)),
+    "round": _rounding("round", lambda x: _floor(x + 0.5), lambda x: np.floor(x + 0.5)),
+    "trunc": _rounding("trunc", _trunc, np.trunc),
+    "min": _extreme(min, np.less),
+    "max": _extreme(max, np.greater),
+    "length": Operation(lambda text: float(len(text)), texts=(0,)),
+    "substr": Operation(_substring, texts=(0,)),
+    "gmtime": Operation(_calendar("now")),
+    "str2time": Operation(_calendar("parse_time"), texts=(0, 1)),
+    "time2str": Operation(_calendar("format_time"), texts=(1,)),
+}
+
+COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    "=": operator.eq,
+    ">=": operator.ge,
+    ">": operator.gt,
+    "<>": operator.ne,
+}

@@ -1,0 +1,55 @@
+"""The data that each set and parameter is given: by the data section, tables and amendments."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mathprog_core.data.given import GivenParameter, GivenSet, Origin
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Rows
+from mathprog_core.store.index import TupleIndex, plain, stable_order
+from mathprog_core.store.relation import Relation
+
+
+class _Amended(NamedTuple):
+    """The origin of the `kept` records of `first`, followed by all of `second`."""
+
+    first: Origin
+    kept: Rows
+    second: Origin
+
+    def locate(self, record: int) -> Span | str:
+        if record < len(self.kept):
+            return self.first.locate(int(self.kept[record]))
+        return self.second.locate(record - len(self.kept))
+
+
+def amended(given: GivenParameter, changes: GivenParameter) -> GivenParameter:
+    kept = np.empty(0, np.intp)
+    if given.subscripts and len(given.values):
+        kept = (plain(TupleIndex(changes.subscripts).find(given.subscripts)) < 0).nonzero()[0]
+    old, new = [*given.subscripts, given.values], [*changes.subscripts, changes.values]
+    *subscripts, values = (np.concatenate([a[kept], b]) for a, b in zip(old, new, strict=True))
+    return GivenParameter(
+        subscripts, values, _Amended(given.origin, kept, changes.origin), given.default
+    )
+
+
+class _Gathered(NamedTuple):
+    source_name: str
+
+    def locate(self, record: int) -> str:
+        return f"the set {self.source_name}"
+
+
+def gathered(source: Relation, name: str, order: tuple[int, ...], subscript_count: int) -> GivenSet:
+    """An indexed set's members, from the simple set that its `data` attribute names."""
+    columns = [source.columns[place] for place in order]
+    index = TupleIndex(columns[:subscript_count])
+    rows, firsts = stable_order(index.ids), index.first_rows[:-1]
+    return GivenSet(
+        [column[rows] for column in columns[subscript_count:]],
+        _Gathered(name),
+        tuple(column[firsts] for column in columns[:subscript_count]),
+        index.ids[rows],
+    )

@@ -1,0 +1,150 @@
+"""A model with its data: runs the statements above `solve`, and then those below it."""
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.errors import MathProgError, ModelError
+from mathprog_core.evaluation import table_statements
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.assembly import assemble
+from mathprog_core.evaluation.engine import Engine, Tuning
+from mathprog_core.evaluation.objects.base import Members
+from mathprog_core.evaluation.objects.constraints import ConstraintStore
+from mathprog_core.evaluation.reports.bulk import BulkReports
+from mathprog_core.evaluation.surroundings import Observer, StatementCost, Surroundings
+from mathprog_core.limits import deep_recursion
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.matrix.solution import SolutionValues
+from mathprog_core.syntax import statements as s
+
+__all__ = ["Instance", "Members"]
+
+
+class Instance:
+    """`by_tuple` evaluates everything one tuple at a time, as a check on the array engine."""
+
+    def __init__(
+        self,
+        model: s.Model,
+        data: ModelData,
+        surroundings: Surroundings,
+        *,
+        seed: int = 1,
+        observer: Observer | None = None,
+        by_tuple: bool = False,
+        tuning: Tuning | None = None,
+    ) -> None:
+        self._model, self._surroundings, self._observer = model, surroundings, observer
+        self._overriding = data.overriding
+        self._engine = Engine(model, data, seed, tuning or Tuning(), by_tuple=by_tuple)
+        self._row_count = 0
+        statements = model.statements
+        split = next(
+            (k for k, x in enumerate(statements) if isinstance(x, s.Solve)), len(statements)
+        )
+        self._above, self._below = statements[:split], statements[split + 1 :]
+        self._engine.awaiting_table = {
+            target
+            for statement in statements
+            if isinstance(statement, s.TableIn)
+            for target in table_statements.targets(statement)
+            if target.name not in data.overriding
+        }
+
+    def generate(self) -> Problem:
+        """Run the statements above `solve`."""
+        self._run(self._above)
+        name = os.path.basename(self._model.source.name).partition(".")[0]
+        with _evaluating(None):
+            return assemble(self._engine, name)
+
+    def probe_outputs(self) -> None:
+        """Try each output table below `solve` whose arguments are known already."""
+        for statement in self._below:
+            if isinstance(statement, s.TableOut):
+                with _evaluating(statement):
+                    table_statements.probe(self._engine, self._surroundings, statement)
+
+    def report(self, rows: SolutionValues, columns: SolutionValues) -> None:
+        """Run the statements below `solve`."""
+        self._engine.row_solution, self._engine.column_solution = rows, columns
+        self._run(self._below)
+
+    def members(self, name: str) -> Members:
+        """Every member that has a value. For a variable, those that the model mentions."""
+        declaration = self._model.declarations[name]
+        with _evaluating(declaration):
+            return self._engine.objects[declaration].all_members()
+
+    def given(self) -> dict[str, GivenSet | GivenParameter]:
+        """The data so far, tables and amendments included, by object name."""
+        found = {
+            name: self._engine.given(declaration)
+            for name, declaration in self._model.declarations.items()
+            if name in self._engine.provided or isinstance(declaration, s.Parameter)
+        }
+        return {name: given for name, given in found.items() if given}
+
+    def _run(self, statements: Sequence[s.Statement]) -> None:
+        engine = self._engine
+        for statement in statements:
+            if isinstance(statement, s.SetDeclaration | s.Parameter | s.Variable):
+                continue  # their members are made at first use
+            if self._observer:
+                self._observer.started(statement)
+            began, engine.used_tuples = time.perf_counter(), False
+            with _evaluating(statement):
+                rows, non_zeros = self._execute(statement)
+            engine.forget_constants()
+            if self._observer:
+                seconds = time.perf_counter() - began
+                cost = StatementCost(statement, seconds, rows, non_zeros, engine.used_tuples)
+                self._observer.finished(cost)
+
+    def _execute(self, statement: s.Statement) -> tuple[int, int]:
+        """The rows and non-zeros that the statement adds to the problem."""
+        engine, surroundings = self._engine, self._surroundings
+        if isinstance(statement, s.Constraint):
+            store = engine.objects[statement]
+            assert isinstance(store, ConstraintStore)
+            store.generate(self._row_count, by_tuple=engine.needs_tuples(statement))
+            self._row_count += store.size
+            return store.size, sum(map(len, store.variables))
+        if isinstance(statement, s.TableIn):
+            table_statements.read(engine, surroundings, statement, self._overriding)
+        elif isinstance(statement, s.TableOut):
+            table_statements.write(engine, surroundings, statement)
+        elif isinstance(statement, s.Check | s.Display | s.Printf | s.For):
+            if engine.needs_tuples(statement):
+                from mathprog_core.evaluation.reports.by_tuple import TupleReports
+
+                TupleReports(engine, surroundings).statement(statement)({})
+            else:
+                BulkReports(engine, surroundings).run(statement, Frame(engine))
+        return 0, 0
+
+
+@contextmanager
+def _evaluating(statement: s.Statement | None) -> Iterator[None]:
+    """Sets the stage for evaluation, and makes sure that an error names the statement."""
+    span = statement.span if statement else None
+    try:
+        with deep_recursion(), np.errstate(all="ignore"):
+            yield
+    except (MemoryError, RecursionError) as error:
+        what = "memory" if isinstance(error, MemoryError) else "recursion"
+        hint = "Check the sizes of its sets, and that its recursion has an end."
+        raise ModelError(f"this statement needs more {what} than there is", span, hint) from None
+    except MathProgError as error:
+        if error.span is None:
+            error.span = span
+        elif span and (error.span.source is not span.source or error.span.start < span.start):
+            name = getattr(statement, "name", "the statement")
+            error.hints.append(f"It is needed by {name} at {span.source.name}:{span.line}.")
+        # A deep recursion leaves a traceback of as many frames, which no user needs.
+        raise error.with_traceback(None) from error.__cause__

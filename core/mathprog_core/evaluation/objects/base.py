@@ -1,0 +1,153 @@
+"""What the stores of sets, parameters and variables share: members that are made at first use."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
+
+import numpy as np
+
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.arrays import expansion
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.objects.layout import Layout, layout_of
+from mathprog_core.evaluation.tuples.elements import Key
+from mathprog_core.limits import MOST_MEMBERS
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Array, Codes, Mask, Rows
+from mathprog_core.store.index import Gathered, IntegerIndex, KeyColumn, TupleIndex, plain
+from mathprog_core.store.slots import Slots
+from mathprog_core.store.symbols import member_name
+from mathprog_core.syntax import statements as s
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
+
+
+class Members(NamedTuple):
+    """An object's members in domain order, a row for each (for a set, for each tuple).
+
+    `columns` holds float64 numbers or int32 codes: `value` for a parameter; `val`, `dual`,
+    `status`, `lb` and `ub` for a variable or constraint; "1", "2", ... for a set's components.
+    """
+
+    subscripts: list[Codes]
+    columns: dict[str, Array]
+
+
+def first_false(mask: Mask) -> int | None:
+    return None if mask.all() else int(mask.argmin())
+
+
+class Store:
+    """The members of one declaration."""
+
+    def __init__(self, engine: Engine, declaration: s.Declaration) -> None:
+        self.engine = engine
+        self.declaration = declaration
+
+    def lookup(self, columns: Sequence[KeyColumn], suffix: str, span: Span) -> Array:
+        """The values of the members with these subscripts, referred to at `span`."""
+        raise NotImplementedError
+
+    def in_use(self) -> Members:
+        """The members that `display` shows for the bare name."""
+        raise NotImplementedError
+
+    def all_members(self) -> Members:
+        return self.in_use()
+
+    def key_at(self, columns: Sequence[KeyColumn], row: int) -> Key:
+        codes = [plain(column) for column in columns]
+        return tuple(self.engine.symbols.value(int(column[row % len(column)])) for column in codes)
+
+    def refuse(self, key: Key, span: Span) -> NoReturn:
+        """Have the tuple evaluator say what is wrong with a member."""
+        self.engine.members(self.declaration).enter(key, span)
+        if isinstance(self.declaration, s.Parameter | s.SetDeclaration):
+            self.engine.valued_members(self.declaration).compute_alone(key, span)
+        raise ModelError(f"{member_name(self.declaration.name, key)} has no value here", span)
+
+
+class LazyStore(Store):
+    """Members are kept by slot, and `_make` adds those that have none yet."""
+
+    @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.engine, self.declaration.domain)
+
+    @cached_property
+    def slots(self) -> Slots:
+        return Slots(self.layout.span)
+
+    def _make(self, positions: Array, frame: Frame, span: Span) -> None:
+        """Store the values of new members, in order; `frame` binds their subscripts."""
+        raise NotImplementedError
+
+    def _positions(self, columns: Sequence[KeyColumn], span: Span) -> KeyColumn:
+        """The members' positions, still gathered if that leaves fewer to look up."""
+        found = self.layout.positions(columns)
+        if isinstance(found, Gathered) and 4 * len(found.values) < len(found.rows):
+            used = IntegerIndex(found.rows)
+            positions: KeyColumn = Gathered(found.values[used.values], used.ids)
+        else:
+            positions = plain(found)
+        if (positions.values if isinstance(positions, Gathered) else positions).min() < 0:
+            self.refuse(self.key_at(columns, int((plain(positions) < 0).argmax())), span)
+        return positions
+
+    def _by_position(self, columns: Sequence[KeyColumn], span: Span) -> Rows:
+        """The members' slots."""
+        positions = self._positions(columns, span)
+        if isinstance(positions, Gathered) and not self.engine.is_random(self.declaration):
+            return self._slots_at(positions.values, span)[positions.rows]
+        return self._slots_at(plain(positions), span)
+
+    def _slots_at(self, positions: Array, span: Span) -> Rows:
+        slots = self.slots.find(positions)
+        if slots.all():
+            return slots
+        absent = (slots == 0).nonzero()[0]
+        wanted = positions[absent]
+        if self.engine.is_random(self.declaration):
+            new = wanted[TupleIndex([wanted]).distinct_rows()]  # first use decides the draws
+        else:
+            new = wanted if (wanted[1:] > wanted[:-1]).all() else IntegerIndex(wanted).values
+        self._make(new, self._admitted(new, span), span)
+        slots[absent] = self.slots.find(wanted)
+        return slots
+
+    def _admitted(self, positions: Array, span: Span) -> Frame:
+        frame = self.layout.frame(positions)
+        if (row := first_false(self.layout.admits(frame))) is not None:
+            self.refuse(self._key_of(positions, row), span)
+        return frame
+
+    def _key_of(self, positions: Array, row: int) -> Key:
+        return self.key_at(self.layout.subscripts(positions[row : row + 1]), 0)
+
+    def _keys_of(self, positions: Array) -> list[Key]:
+        return self.engine.symbols.tuples(self.layout.subscripts(positions)) or [()]
+
+    def make_all(self) -> None:
+        """Make every member of the domain."""
+        domain = self.declaration.domain
+        for frame in expansion.expand(domain, Frame(self.engine), MOST_MEMBERS):
+            columns = [frame.key(dummy) for dummy in domain.dummies] if domain else []
+            self._by_position(columns, self.declaration.span)
+
+    def adopt(self, keys: Sequence[Key]) -> Rows:
+        """The slots of members that the tuple evaluator has met."""
+        if not keys:
+            return np.empty(0, np.intp)
+        columns = [self.engine.symbols.encode(column) for column in zip(*keys, strict=True)]
+        return self._by_position(columns, self.declaration.span)
+
+    def listed(self) -> tuple[list[Codes], Rows]:
+        """The subscripts and slots of the members so far, in domain order."""
+        if "slots" not in vars(self):  # never used, so its domain may have no data
+            none = np.empty(0, np.int32)
+            return [none] * self.declaration.subscript_count, none
+        positions, slots = self.slots.in_order()
+        return self.layout.subscripts(positions), slots

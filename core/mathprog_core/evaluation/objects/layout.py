@@ -1,0 +1,156 @@
+"""Gives each member of a declaration's domain an integer position, without listing the domain.
+
+The domain is a product of factors: its entries, with those that depend on each other as one.
+A position is a number in mixed radix over the factors, so positions follow the domain's order.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from math import prod
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.arrays import expansion, membership, plan, sets, values
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.store.arrays import Array, Codes, Mask, filled, joined
+from mathprog_core.store.index import KeyColumn, TupleIndex, mapped, plain, total
+from mathprog_core.store.relation import Relation
+from mathprog_core.syntax import expressions as e
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
+
+_LARGEST_SPAN = 1 << 57  # leaves room for a negative mark from each of many factors
+_LARGEST_FACTOR = 30_000_000
+
+
+class Factor(NamedTuple):
+    """The values that the subscripts from `start` up to `stop` can take together."""
+
+    relation: Relation
+    start: int
+    stop: int
+
+
+class Layout:
+    """`span` is the number of positions; the predicate may rule some of them out."""
+
+    span: int | None
+
+    def __init__(self, engine: Engine, domain: e.Domain | None, factors: list[Factor]) -> None:
+        self._engine = engine
+        self._dummies = domain.dummies if domain else ()
+        self.predicate = domain.predicate if domain else None
+        self.factors = factors
+        sizes = [factor.relation.size for factor in factors]
+        self._strides = [prod(sizes[place + 1 :]) for place in range(len(sizes))]
+        self.span = prod(sizes)
+
+    def positions(self, columns: Sequence[KeyColumn]) -> KeyColumn:
+        """Negative for a tuple that is outside the factors."""
+        if not self.factors:
+            return np.zeros(1, np.int64)
+        return total(
+            mapped(partial(_digits, stride), relation.rows_of(columns[start:stop]))
+            for (relation, start, stop), stride in zip(self.factors, self._strides, strict=True)
+        )
+
+    def frame(self, positions: Array) -> Frame:
+        """A frame that binds the domain's dummies to these members."""
+        frame = Frame(self._engine, len(positions))
+        for (relation, start, stop), stride in zip(self.factors, self._strides, strict=True):
+            rows = positions // stride if stride > 1 else positions
+            positions = positions - rows * stride
+            frame.bind(relation, self._dummies[start:stop], rows)
+        return frame
+
+    def subscripts(self, positions: Array) -> list[Codes]:
+        if not len(positions):
+            return [np.empty(0, np.int32) for _ in self._dummies]
+        return self.frame(positions).codes(self._dummies)
+
+    def admits(self, frame: Frame) -> Mask:
+        """Whether the members of a frame from `frame()` meet the predicate."""
+        return values.logical(self.predicate, frame) if self.predicate else np.ones(1, bool)
+
+
+def _digits(stride: int, rows: Array) -> Array:
+    digits = np.multiply(rows, stride, dtype=np.int64)
+    digits[rows < 0] = -_LARGEST_SPAN
+    return digits
+
+
+class OpenLayout(Layout):
+    """For a domain whose factors cannot be listed: members are numbered as they turn up."""
+
+    def __init__(self, engine: Engine, domain: e.Domain) -> None:
+        seen = Relation([np.empty(0, np.int32) for _ in domain.dummies])
+        super().__init__(engine, domain, [Factor(seen, 0, len(domain.dummies))])
+        self._domain = domain
+        self.span = self.predicate = None
+
+    def positions(self, columns: Sequence[KeyColumn]) -> KeyColumn:
+        positions = plain(super().positions(columns))
+        unseen = (positions < 0).nonzero()[0]
+        if not len(unseen):
+            return positions
+        new = [filled(plain(column), len(positions))[unseen] for column in columns]
+        rows = TupleIndex(new).distinct_rows()
+        frame = Frame(self._engine, len(rows)).bind(Relation(new), self._dummies, rows)
+        rows = rows[membership.admits(self._domain, frame)]
+        pairs = zip(self.factors[0].relation.columns, new, strict=True)
+        seen = Relation([np.concatenate([old, column[rows]]) for old, column in pairs])
+        self.factors = [self.factors[0]._replace(relation=seen)]
+        return super().positions(columns)
+
+
+def layout_of(engine: Engine, domain: e.Domain | None) -> Layout:
+    if domain is None:
+        return Layout(engine, None, [])
+    factors: list[Factor] = []
+    try:
+        for entries in _independent_runs(engine, domain):
+            relation = _listed(engine, domain, entries)
+            start = factors[-1].stop if factors else 0
+            factors.append(Factor(relation, start, start + len(relation.columns)))
+    except ModelError:
+        # Too large, or failing for members that the model may never use.
+        return OpenLayout(engine, domain)
+    layout = Layout(engine, domain, factors)
+    is_numbered = prod(factor.relation.size or 1 for factor in factors) < _LARGEST_SPAN
+    return layout if is_numbered else OpenLayout(engine, domain)
+
+
+def _independent_runs(engine: Engine, domain: e.Domain) -> list[list[e.Entry]]:
+    runs: list[list[e.Entry]] = []
+    for entry in engine.entries(domain):
+        inputs = [entry.set, *(slot for slot in entry.slots if not isinstance(slot, e.Dummy))]
+        needed = frozenset[e.Dummy]().union(*map(engine.analysis.free, inputs))
+        run = [entry]
+        while runs and (needed or not _dummies(run)):
+            run = runs.pop() + run
+            needed = needed.difference(_dummies(run))
+        if runs and not _dummies(runs[-1]):
+            run = runs.pop() + run
+        runs.append(run)
+    return runs
+
+
+def _dummies(entries: list[e.Entry]) -> tuple[e.Dummy, ...]:
+    return tuple(dummy for entry in entries for dummy in plan.dummies_of(entry))
+
+
+def _listed(engine: Engine, domain: e.Domain, entries: list[e.Entry]) -> Relation:
+    dummies, node = _dummies(entries), entries[0].set
+    is_whole_set = len(entries) == 1 and len(dummies) == node.dimen
+    if is_whole_set and isinstance(node, e.Reference) and not node.subscripts:
+        return sets.family(node, Frame(engine)).relation
+    part = e.Domain(domain.span, tuple(entries), None, dummies)
+    pieces = [
+        inner.codes(dummies) for inner in expansion.expand(part, Frame(engine), _LARGEST_FACTOR)
+    ]
+    return Relation([joined([p[place] for p in pieces], np.int32) for place in range(len(dummies))])

@@ -1,0 +1,164 @@
+"""The members of a parameter: given, computed at first use, or a default that is not stored."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from mathprog_core.data.given import GivenParameter
+from mathprog_core.evaluation.arrays import membership, values
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.functions.operators import COMPARISONS
+from mathprog_core.evaluation.objects.base import Members, first_false
+from mathprog_core.evaluation.objects.layout import Factor
+from mathprog_core.evaluation.objects.valued import ValuedStore
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Array, Codes, Numbers, Rows, filled
+from mathprog_core.store.index import KeyColumn
+from mathprog_core.store.slots import Growing
+from mathprog_core.syntax import statements as s
+from mathprog_core.syntax.expressions import Type
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
+
+
+class SparseForm(NamedTuple):
+    """A parameter that has `default` at every member of `factors` but the given ones."""
+
+    subscripts: list[Codes]
+    values: Numbers
+    default: Numbers
+    factors: list[Factor]
+
+
+class ParameterStore(ValuedStore):
+    """Slot 0, that of an absent member, holds the default when all members share one."""
+
+    declaration: s.Parameter
+
+    def __init__(self, engine: Engine, declaration: s.Parameter) -> None:
+        super().__init__(engine, declaration)
+        self._type = Type.SYMBOL if declaration.kind == "symbolic" else Type.NUMBER
+        self._values = Growing(np.int32 if self._type is Type.SYMBOL else np.float64)
+        self._default_is_set = False
+
+    def lookup(self, columns: Sequence[KeyColumn], suffix: str, span: Span) -> Array:
+        self.prepare()
+        if not columns and len(self._values.array) > 1:
+            return self._values.array[1:]
+        slots = self._by_position(columns, span)
+        return self._values.array[slots]
+
+    @cached_property
+    def _shares_default(self) -> bool:
+        declaration, engine = self.declaration, self.engine
+        if not declaration.domain or declaration.assigned or engine.is_sequential(declaration):
+            return False
+        nodes = [declaration.default, *declaration.within, *(b for _, b in declaration.conditions)]
+        varies = any(engine.analysis.free(node) for node in nodes if node)
+        return self.has_formula() and not varies and not engine.keeps_defaults(declaration)
+
+    def _slots_at(self, positions: Array, span: Span) -> Rows:
+        if not self._shares_default:
+            return super()._slots_at(positions, span)
+        slots = self.slots.find(positions)
+        if (self.layout.predicate or not self._default_is_set) and not slots.all():
+            absent = positions[slots == 0]
+            self._admitted(absent if self.layout.predicate else absent[:1], span)
+            self._set_default(absent[:1], span)
+        return slots
+
+    def _set_default(self, position: Array, span: Span) -> None:
+        if not self._default_is_set:
+            self._values.array[:1] = self._computed(position, self.layout.frame(position), span)
+            self._default_is_set = True
+
+    def _make(self, positions: Array, frame: Frame, span: Span) -> None:
+        if self.engine.is_sequential(self.declaration):
+            members = self.engine.members(self.declaration)
+            found = [members.value(key, "", span) for key in self._keys_of(positions)]
+            is_symbolic = self._type is Type.SYMBOL
+            computed = self.engine.symbols.encode(found) if is_symbolic else np.array(found)
+        else:
+            computed = self._computed(positions, frame, span)
+        self.slots.add(positions)
+        self._values.extend(computed, len(positions))
+
+    def _computed(self, positions: Array, frame: Frame, span: Span) -> Array:
+        given = self.engine.given(self.declaration)
+        if node := self.declaration.assigned or self.declaration.default:
+            computed = values.typed(node, frame, self._type)
+        elif isinstance(given, GivenParameter) and given.default is not None:
+            is_symbolic, default = self._type is Type.SYMBOL, [given.default]
+            computed = (
+                self.engine.symbols.encode(default) if is_symbolic else np.array(default, float)
+            )
+        else:
+            self.refuse(self._key_of(positions, 0), span)
+        if (row := self._first_invalid(computed, frame)) is not None:
+            self.refuse(self._key_of(positions, row), span)
+        return computed
+
+    def _first_invalid(self, found: Array, frame: Frame) -> int | None:
+        declaration, symbols = self.declaration, self.engine.symbols
+        is_symbolic = self._type is Type.SYMBOL
+        valid = np.ones(1, bool)
+        if declaration.kind in ("integer", "binary"):
+            valid = found == (np.floor(found) if declaration.kind == "integer" else found != 0)
+        for operator, node in declaration.conditions:
+            bound = values.typed(node, frame, self._type)
+            if is_symbolic:
+                valid = valid & values.compare(operator, found, bound, symbols)
+            else:
+                valid = valid & COMPARISONS[operator](found, bound)
+        for node in declaration.within:
+            codes = found if is_symbolic else symbols.encode_numbers(found)
+            valid = valid & membership.contains(node, [codes], frame)
+        return first_false(valid)
+
+    def _load(self, given: GivenParameter) -> None:
+        if not len(given.values):
+            return
+        positions, frame = self._place_given(given, given.subscripts)
+        if (record := self._first_invalid(given.values, frame)) is not None:
+            key = self.key_at(given.subscripts, record)
+            self._refuse_given(given, key, *self._given_record(given, record))
+        del frame
+        self.slots.add(positions)
+        self._values.extend(given.values, len(positions))
+
+    def _given_record(self, given: GivenParameter, member: int) -> tuple[Any, int]:
+        value = given.values[member].item()
+        return self.engine.symbols.value(value) if self._type is Type.SYMBOL else value, member
+
+    def sparse_form(self) -> SparseForm | None:
+        """None unless a test that the default fails can hold only for given members."""
+        self.prepare()
+        if self._type is Type.SYMBOL or not self._shares_default:
+            return None
+        if self.layout.predicate or not self.layout.span:
+            return None
+        self._set_default(np.zeros(1, np.int64), self.declaration.span)
+        given, none = self.engine.given(self.declaration), self.layout.subscripts(np.empty(0))
+        subscripts = given.subscripts if isinstance(given, GivenParameter) else none
+        stored = self._values.array
+        return SparseForm(subscripts, stored[1:], stored[:1], self.layout.factors)
+
+    def in_use(self) -> Members:
+        self.make_known(whole=bool(self.declaration.assigned))
+        subscripts, slots = self.listed()
+        return Members(subscripts, {"value": self._values.array[slots]})
+
+    def all_members(self) -> Members:
+        if not self.has_formula():
+            return self.in_use()
+        subscripts = self.engine.domain_columns(self.declaration.domain)
+        size = len(subscripts[0]) if subscripts else 1
+        found = (
+            self.lookup(subscripts, "", self.declaration.span) if size else self._values.array[:0]
+        )
+        return Members(subscripts, {"value": filled(found, size)})

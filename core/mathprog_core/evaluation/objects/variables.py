@@ -1,0 +1,81 @@
+"""The members of a variable, made when the model first mentions them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mathprog_core.evaluation.arrays import values
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.functions.operators import LARGEST
+from mathprog_core.evaluation.objects.base import LazyStore, Members
+from mathprog_core.matrix.solution import SolutionValues
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Array, Numbers, Rows
+from mathprog_core.store.index import KeyColumn
+from mathprog_core.store.slots import Growing
+from mathprog_core.syntax import statements as s
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
+
+SUFFIXES = ("val", "dual", "status", "lb", "ub")
+
+
+def solved(solution: SolutionValues | None, suffix: str, places: Rows) -> Numbers:
+    """`val`, `dual` or `status` of these rows or columns: 0 at place -1, or while unsolved."""
+    if solution is None or not len(solution.values):
+        return np.zeros(len(places))
+    found = solution[SUFFIXES.index(suffix)][places].astype(np.float64, copy=False)
+    found[places < 0] = 0
+    return found
+
+
+class VariableStore(LazyStore):
+    """By slot: each member's number among all variables of the run, and its bounds."""
+
+    declaration: s.Variable
+
+    def __init__(self, engine: Engine, declaration: s.Variable) -> None:
+        super().__init__(engine, declaration)
+        self.numbers = Growing(np.int32)
+        self._bounds = {"lb": Growing(np.float64), "ub": Growing(np.float64)}
+
+    def lookup(self, columns: Sequence[KeyColumn], suffix: str, span: Span) -> Array:
+        """With no suffix, the members' numbers."""
+        if not columns and len(self.numbers.array) > 1:
+            return self.at(np.ones(1, np.intp), suffix)
+        return self.at(self._by_position(columns, span), suffix)
+
+    def at(self, slots: Rows, suffix: str) -> Array:
+        if suffix in self._bounds:
+            return self._bounds[suffix].array[slots]
+        numbers = self.numbers.array[slots]
+        if not suffix:
+            return numbers
+        columns = self.engine.column_of.take(numbers, mode="clip")
+        return solved(self.engine.column_solution, suffix, columns)
+
+    def _make(self, positions: Array, frame: Frame, span: Span) -> None:
+        engine, count = self.engine, len(positions)
+        lower_node, upper_node = self.declaration.lower, self.declaration.upper
+        if engine.is_sequential(self.declaration):
+            members = engine.members(self.declaration)
+            found = [members.value(key, "bounds", span) for key in self._keys_of(positions)]
+            lower, upper = np.array(found).T
+        else:
+            lower = values.number(lower_node, frame) if lower_node else np.array((-LARGEST,))
+            upper = values.number(upper_node, frame) if upper_node else np.array((LARGEST,))
+        self.slots.add(positions)
+        self.numbers.extend(np.arange(engine.variable_count, engine.variable_count + count), count)
+        engine.variable_count += count
+        self._bounds["lb"].extend(lower, count)
+        self._bounds["ub"].extend(upper, count)
+
+    def in_use(self) -> Members:
+        if members := self.engine.members_if_any(self.declaration):
+            self.adopt(list(members.known("bounds")))
+        subscripts, slots = self.listed()
+        return Members(subscripts, {suffix: self.at(slots, suffix) for suffix in SUFFIXES})

@@ -1,0 +1,1 @@
+"""The statements that check and print: check, display, printf and for."""

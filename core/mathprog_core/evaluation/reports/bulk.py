@@ -1,0 +1,219 @@
+"""Runs check, display, printf and nested for statements on whole frames.
+
+Each statement makes its text for all rows at once, and a stable sort by row puts the texts in
+the order that a loop would give. When some row fails, the rows before it still print.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import repeat
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.arrays import expansion, sets, values
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.functions.formatting import converted, translate_format
+from mathprog_core.evaluation.functions.operators import Undefined
+from mathprog_core.evaluation.reports import display
+from mathprog_core.evaluation.surroundings import Surroundings
+from mathprog_core.store.arrays import Array, Codes, Objects, Rows, filled, objects, picked
+from mathprog_core.store.index import TupleIndex, stable_order
+from mathprog_core.store.symbols import plain_text
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax import statements as s
+from mathprog_core.syntax.expressions import Type
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
+    from mathprog_core.evaluation.reports.by_tuple import Report
+
+_DISPLAY = np.array((np.iinfo(np.int32).min,), np.int32)  # no symbol has this code
+_NO_TEXT = objects([""])
+_LOOP_ROWS = 1 << 13  # of a loop at a time, since each may hold much text
+
+
+class _Output(NamedTuple):
+    """Texts by frame row. A text of None empties its file; one file may stand for all."""
+
+    rows: Rows
+    texts: Objects
+    files: Codes
+
+
+class _RowFails(Exception):
+    """Some row fails, and the tuple evaluator is to say how."""
+
+
+class BulkReports:
+    def __init__(self, engine: Engine, surroundings: Surroundings) -> None:
+        self._engine = engine
+        self._surroundings = surroundings
+
+    def run(self, statement: Report, frame: Frame) -> None:
+        """Run a statement for a frame of one row, writing as it goes."""
+        files, opening = self._open(statement, frame)
+        self._write(opening)
+        for inner in expansion.expand(statement.domain, frame):
+            step = _LOOP_ROWS if isinstance(statement, s.For) else inner.size
+            for start in range(0, inner.size, step):
+                self._run_rows(statement, _rows(inner, start, start + step), files)
+
+    def _run_rows(self, statement: Report, frame: Frame, files: Codes) -> None:
+        if frame.size == 1 and isinstance(statement, s.For):
+            for inner in statement.body:
+                self.run(inner, frame)
+            return
+        outputs = None
+        if not _shows_state(statement):
+            try:
+                outputs = self._act(statement, frame, files)
+            except ModelError:
+                if frame.size == 1 and not isinstance(statement, s.Display):
+                    raise
+            except (_RowFails, Undefined):
+                pass
+        if outputs is not None:
+            self._write(outputs)
+        elif frame.size > 1:
+            half = frame.size // 2
+            self._run_rows(statement, _rows(frame, 0, half), files)
+            self._run_rows(statement, _rows(frame, half, frame.size), files)
+        elif isinstance(statement, s.Display):
+            for item in statement.items:
+                self._write([_Output(np.zeros(1, np.intp), self._item(item, frame), files)])
+        else:
+            from mathprog_core.evaluation.reports.by_tuple import TupleReports
+
+            write = partial(self._surroundings.write_text, self._file_name(files[0]), append=True)
+            action = TupleReports(self._engine, self._surroundings).action(statement, write)
+            action(frame.environment(0))
+
+    def _open(self, statement: Report, frame: Frame) -> tuple[Codes, list[_Output]]:
+        """Each row's file, and what the statement writes even if its domain is empty."""
+        if isinstance(statement, s.Display):
+            files, opening = _DISPLAY, objects([display.heading(statement)])
+        elif isinstance(statement, s.Printf) and statement.file:
+            files = values.symbol(statement.file, frame)
+            if statement.append and not statement.domain:
+                return files, []
+            opening = _NO_TEXT if statement.append else objects([None])
+        else:
+            return _DISPLAY, []
+        return files, [_Output(np.arange(frame.size), filled(opening, frame.size), files)]
+
+    def _outputs(self, statement: Report, frame: Frame) -> list[_Output]:
+        files, outputs = self._open(statement, frame)
+        for inner in expansion.expand(statement.domain, frame):
+            if inner is frame:
+                return outputs + self._act(statement, frame, files)
+            owners = inner.rows(frame)
+            for rows, texts, targets in _in_order(
+                self._act(statement, inner, picked(files, owners))
+            ):
+                outputs.append(_Output(owners[rows], texts, targets))
+        return outputs
+
+    def _act(self, statement: Report, frame: Frame, files: Codes) -> list[_Output]:
+        """What the statement writes for each tuple of its domain."""
+        if isinstance(statement, s.For):
+            return [output for inner in statement.body for output in self._outputs(inner, frame)]
+        if isinstance(statement, s.Check):
+            if not values.logical(statement.condition, frame).all():
+                raise _RowFails
+            return []
+        rows = np.arange(frame.size)
+        if isinstance(statement, s.Display):
+            return [_Output(rows, self._item(item, frame), files) for item in statement.items]
+        texts = np.empty(frame.size, object)
+        for layout, part in _by_symbol(values.symbol(statement.format, frame), frame):
+            template, kinds = translate_format(self._text(layout), len(statement.arguments))
+            pairs = zip(kinds, statement.arguments, strict=False)
+            columns = [_printed(kind, node, part) for kind, node in pairs]
+            printed = map(template.__mod__, zip(*columns, strict=True) if columns else [()])
+            texts[part.rows(frame)] = objects(list(printed))
+        return [_Output(rows, texts, files)]
+
+    def _item(self, item: s.Declaration | e.Expression, frame: Frame) -> Objects:
+        engine = self._engine
+
+        def values_of(node: e.Expression) -> Sequence[Any]:
+            if node.type is Type.SET:
+                return display.tuples_by_owner(engine.symbols, sets.owned(node, frame), frame.size)
+            if node.type is Type.LINEAR:
+                form = engine.compiler.value(node)
+                return [form(frame.environment(row)) for row in range(frame.size)]
+            found = filled(values.evaluate(node, frame), frame.size)
+            return display.python_values(engine.symbols, found)
+
+        return objects(display.item_texts(engine, item, values_of, frame.size))
+
+    def _text(self, code: int) -> str:
+        return plain_text(self._engine.symbols.value(int(code)))
+
+    def _file_name(self, code: int) -> str | None:
+        return None if code == _DISPLAY[0] else self._text(code)
+
+    def _write(self, outputs: list[_Output]) -> None:
+        for _, all_texts, files in _in_order(outputs):
+            for file, rows in _groups(files):
+                texts = (all_texts if rows is None else all_texts[rows]).tolist()
+                emptied = len(texts) - texts[::-1].index(None) if None in texts else 0
+                text = "".join(texts[emptied:])
+                self._surroundings.write_text(self._file_name(file), text, append=not emptied)
+
+
+def _shows_state(statement: Report) -> bool:
+    """Whether it displays a whole object, whose text depends on what has been used so far."""
+    if isinstance(statement, s.For):
+        return any(map(_shows_state, statement.body))
+    items = statement.items if isinstance(statement, s.Display) else ()
+    return any(isinstance(item, s.Declaration) for item in items)
+
+
+def _rows(frame: Frame, start: int, stop: int) -> Frame:
+    is_whole = start == 0 and stop >= frame.size
+    return frame if is_whole else frame.select(np.arange(start, min(stop, frame.size)))
+
+
+def _in_order(outputs: list[_Output]) -> list[_Output]:
+    """The outputs as one, in row order; within a row they keep their order."""
+    if len(outputs) < 2:
+        return outputs
+    rows = np.concatenate([output.rows for output in outputs])
+    order = stable_order(rows)
+    files = outputs[0].files
+    if any(len(output.files) > 1 or output.files[0] != files[0] for output in outputs):
+        files = np.concatenate([filled(o.files, len(o.rows)) for o in outputs])[order]
+    return [_Output(rows[order], np.concatenate([o.texts for o in outputs])[order], files)]
+
+
+def _groups(codes: Codes) -> Iterator[tuple[int, Rows | None]]:
+    """Each distinct code with its rows, or with None if it is the only one."""
+    if len(codes) == 1 or (codes == codes[0]).all():
+        yield codes[0], None
+        return
+    order, starts, _ = TupleIndex([codes]).groups
+    for rows in np.split(order, starts[1:-1]):
+        yield codes[rows[0]], rows
+
+
+def _by_symbol(codes: Codes, frame: Frame) -> Iterator[tuple[int, Frame]]:
+    return ((code, frame if rows is None else frame.select(rows)) for code, rows in _groups(codes))
+
+
+def _printed(kind: str, node: e.Expression, frame: Frame) -> list[Any]:
+    """An argument's values, ready for Python's `%`."""
+    found: Array
+    if kind == "s" and node.type is not Type.LOGICAL:
+        found = values.texts(node, frame)
+    elif node.type is Type.NUMBER and kind in "fd":
+        found = values.evaluate(node, frame)
+        found = np.floor(found + 0.5) if kind == "d" else found
+    else:
+        symbols = display.python_values(frame.engine.symbols, values.evaluate(node, frame))
+        found = objects(list(map(converted, repeat(kind), symbols)))
+    return filled(found, frame.size).tolist()  # type: ignore[no-any-return]

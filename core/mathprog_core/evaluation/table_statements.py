@@ -1,0 +1,112 @@
+"""Runs table statements: evaluates their arguments and fields, and takes in what they read."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mathprog_core.data.given import GivenParameter, GivenSet
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import CLOCK, RANDOM
+from mathprog_core.evaluation.arrays import expansion, values
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.engine import Engine
+from mathprog_core.evaluation.surroundings import Surroundings
+from mathprog_core.evaluation.tuples.explaining import located
+from mathprog_core.store.arrays import Array, filled
+from mathprog_core.store.index import TupleIndex, plain
+from mathprog_core.store.symbols import member_name
+from mathprog_core.syntax import statements as s
+from mathprog_core.syntax.expressions import Type
+
+
+def targets(statement: s.TableIn) -> list[s.Declaration]:
+    control = [statement.control_set] if statement.control_set else []
+    return [*control, *(parameter for parameter, _ in statement.parameters)]
+
+
+def _arguments(engine: Engine, statement: s.TableStatement) -> list[str]:
+    if engine.needs_tuples(statement):
+        return [engine.compiler.text(node)({}) for node in statement.arguments]
+    return [values.texts(node, Frame(engine))[0] for node in statement.arguments]
+
+
+def read(
+    engine: Engine, surroundings: Surroundings, statement: s.TableIn, overriding: set[str]
+) -> None:
+    wanted = [target for target in targets(statement) if target.name not in overriding]
+    if not wanted and targets(statement):
+        return
+    for target in wanted:
+        if target.name in engine.provided:
+            hint = "An object takes its data from one table, or from the data section."
+            raise ModelError(f"{target.name} is already provided with data", statement.span, hint)
+    narrowed = s.TableIn(
+        *(statement.span, statement.name, statement.arguments),
+        statement.control_set if statement.control_set in wanted else None,
+        statement.key_fields,
+        tuple(pair for pair in statement.parameters if pair[0] in wanted),
+    )
+    found = surroundings.read_table(narrowed, _arguments(engine, statement), engine.symbols)
+    for target in wanted:
+        _refuse_used_members(engine, statement, target, found[target.name])
+        engine.provide(target, found[target.name])
+
+
+def _refuse_used_members(
+    engine: Engine, statement: s.TableIn, target: s.Declaration, given: GivenSet | GivenParameter
+) -> None:
+    """A default that has been used already cannot give way to the table's value."""
+    if getattr(target, "default", None) is None:
+        return
+    hint = "Move the table statement above the first use."
+    if isinstance(given, GivenSet):
+        if engine.set_members(target).elemental_sets(whole=False)[2]:
+            message = f"{target.name} was used with its default before this table"
+            raise ModelError(message, statement.span, hint)
+        return
+    used = engine.objects[target].in_use().subscripts
+    if len(used[0]) and len(given.values):
+        clashes = plain(TupleIndex(used).find(given.subscripts)) >= 0
+        if (amended := engine.given(target)) is not None:
+            clashes &= plain(TupleIndex(amended.subscripts).find(given.subscripts)) < 0
+        if clashes.any():
+            record = int(clashes.argmax())
+            name = member_name(target.name, engine.objects[target].key_at(given.subscripts, record))
+            error = ModelError(
+                f"{name} was used with its default before this table", statement.span, hint
+            )
+            raise located(error, given.origin, record)
+
+
+def write(engine: Engine, surroundings: Surroundings, statement: s.TableOut) -> None:
+    arguments = _arguments(engine, statement)
+    batches = _tuple_batches if engine.needs_tuples(statement) else _array_batches
+    surroundings.write_table(statement, arguments, batches(engine, statement), engine.symbols)
+
+
+def _array_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array]]:
+    for frame in expansion.expand(statement.domain, Frame(engine)):
+        yield [filled(values.evaluate(node, frame), frame.size) for node, _ in statement.fields]
+
+
+def _tuple_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array]]:
+    fields = [engine.compiler.value(node) for node, _ in statement.fields]
+    records: list[list[Any]] = []
+    loop = engine.compiler.loop(statement.domain)
+    loop({}, lambda env: records.append([field(env) for field in fields]), 1)
+    if records:
+        yield [
+            engine.symbols.encode(column) if node.type is Type.SYMBOL else np.array(column, float)
+            for (node, _), column in zip(statement.fields, zip(*records, strict=True), strict=True)
+        ]
+
+
+def probe(engine: Engine, surroundings: Surroundings, statement: s.TableOut) -> None:
+    """Try an output table now, unless its arguments depend on what is still to come."""
+    for node in statement.arguments:
+        for used in engine.analysis.reach(node):
+            is_unknown = used in (RANDOM, CLOCK) or isinstance(used, s.Variable | s.Constraint)
+            if is_unknown or engine.keeps_defaults(used):
+                return
+    surroundings.probe_table(statement, _arguments(engine, statement))

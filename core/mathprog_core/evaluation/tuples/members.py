@@ -1,0 +1,280 @@
+"""The members of model objects as the tuple evaluator sees them: dictionaries by subscripts."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from mathprog_core.data.given import GivenParameter, GivenSet
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.functions.operators import COMPARISONS, LARGEST, symbol_order
+from mathprog_core.evaluation.tuples import domains, sets
+from mathprog_core.evaluation.tuples.elements import Elements, Key
+from mathprog_core.evaluation.tuples.explaining import located, no_value, outside_domain
+from mathprog_core.limits import DEEPEST_RECURSION
+from mathprog_core.source import Span
+from mathprog_core.store.symbols import member_name, quoted_text, tuple_text
+from mathprog_core.syntax import statements as s
+from mathprog_core.syntax.expressions import Type
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
+    from mathprog_core.evaluation.tuples.compiler import Closure, Environment
+
+
+class Members:
+    """A constraint's members; the base of the others."""
+
+    def __init__(self, engine: Engine, declaration: s.Declaration) -> None:
+        self.engine = engine
+        self.declaration = declaration
+        self._known: dict[str, dict[Key, Any]] = defaultdict(dict)
+
+    def known(self, suffix: str = "") -> dict[Key, Any]:
+        """The values so far. Closures hold on to this dictionary, so it is never replaced."""
+        return self._known[suffix]
+
+    def value(self, key: Key, suffix: str, span: Span) -> Any:
+        found = self._known[suffix].get(key)
+        return self.compute(key, suffix, span) if found is None else found
+
+    def compute(self, key: Key, suffix: str, span: Span) -> Any:
+        """The value of a member that is not known yet, referred to at `span`."""
+        self.enter(key, span)
+        value = self._known[suffix][key] = self.engine.stored_value(
+            self.declaration, key, suffix, span
+        )
+        return value
+
+    def enter(self, key: Key, span: Span) -> Environment:
+        """The domain's dummies at this member, which must be in the domain."""
+        env: Environment = {}
+        if key and (rejecting := self._entrance(env, key)):
+            raise outside_domain(self.engine, self.declaration, key, rejecting, env, span)
+        return env
+
+    @cached_property
+    def _entrance(self) -> Callable[[Environment, Key], Any]:
+        assert self.declaration.domain
+        return domains.compile_entrance(self.engine.compiler, self.declaration.domain)
+
+
+class VariableMembers(Members):
+    """A member's value with no suffix is its ticket (see `linear`)."""
+
+    declaration: s.Variable
+
+    def compute(self, key: Key, suffix: str, span: Span) -> Any:
+        if key not in self._known["bounds"]:
+            env = self.enter(key, span)
+            lower_of, upper_of = self._bounds
+            lower = lower_of(env) if lower_of else -LARGEST
+            is_fixed = lower_of and self.declaration.lower is self.declaration.upper
+            upper = lower if is_fixed else upper_of(env) if upper_of else LARGEST
+            self._known["bounds"][key] = lower, upper
+        if suffix == "bounds":
+            return self._known[suffix][key]
+        if suffix:
+            return super().compute(key, suffix, span)
+        ticket = self._known[""][key] = len(self.engine.tickets)
+        self.engine.tickets.append((self.declaration, key))
+        return ticket
+
+    @cached_property
+    def _bounds(self) -> list[Closure | None]:
+        bounds = self.declaration.lower, self.declaration.upper
+        return [self.engine.compiler.number(bound) if bound else None for bound in bounds]
+
+
+class ValuedMembers(Members):
+    """What sets and parameters share: given data, a formula, and rules to check."""
+
+    declaration: s.Parameter | s.SetDeclaration
+
+    def __init__(self, engine: Engine, declaration: s.Declaration) -> None:
+        super().__init__(engine, declaration)
+        self._values = self.known()
+        self._waiting: set[Key] = set()
+        self.is_loaded = False
+
+    def compute(self, key: Key, suffix: str, span: Span) -> Any:
+        if not self.is_loaded:
+            self.load()
+            if key in self._values:
+                return self._values[key]
+        if key or self.engine.is_sequential(self.declaration):
+            return self.compute_alone(key, span)
+        value = self._values[key] = self.engine.stored_value(self.declaration, key, "", span)
+        return value
+
+    def compute_alone(self, key: Key, span: Span) -> Any:
+        """Evaluate and check a member's formula, without turning to its store."""
+        engine, waiting = self.engine, self._waiting
+        if key in waiting or engine.depth >= DEEPEST_RECURSION:
+            cause = (
+                "itself" if key in waiting else f"more than {DEEPEST_RECURSION:,} others in turn"
+            )
+            name = member_name(self.declaration.name, key)
+            raise ModelError(f"{name} depends on {cause}", span, "Does the recursion have an end?")
+        waiting.add(key)
+        engine.depth += 1
+        try:
+            env = self.enter(key, span)
+            formula = self._formula()
+            if formula is None:
+                raise no_value(engine, self.declaration, key, span)
+            value = formula(env)
+            self.check(key, value, env)
+        finally:
+            waiting.discard(key)
+            engine.depth -= 1
+        self._values[key] = value
+        return value
+
+    def load(self) -> None:
+        """Take in the given data. Whichever evaluator owns the object checks it."""
+        engine = self.engine
+        given = engine.given(self.declaration)
+        is_owner = engine.is_sequential(self.declaration)
+        if not is_owner:
+            engine.prepare(self.declaration)
+        records = self._records(given) if given else []
+        self._values.update((key, value) for key, value, _ in records)
+        self.is_loaded = True
+        if is_owner and given:
+            try:
+                for key, value, record in records:
+                    self.check_given(key, value, given, record)
+            except ModelError:
+                self._values.clear()
+                self.is_loaded = False
+                raise
+
+    def check_given(
+        self, key: Key, value: Any, given: GivenSet | GivenParameter, record: int
+    ) -> None:
+        """`record` is the member's place in `given`: for a set, that of its first tuple."""
+        span = self.declaration.span
+        try:
+            self.check(key, value, self.enter(key, span))
+        except ModelError as error:
+            if error.span is not span and not isinstance(error, BrokenRule):
+                raise
+            offset = error.offset if isinstance(error, BrokenRule) else 0
+            raise located(error, given.origin, record + offset if record >= 0 else None) from None
+
+    def check(self, key: Key, value: Any, env: Environment) -> None:
+        raise NotImplementedError
+
+    def _formula(self) -> Closure | None:
+        raise NotImplementedError
+
+    def _records(self, given: Any) -> list[tuple[Key, Any, int]]:
+        raise NotImplementedError
+
+
+class BrokenRule(ModelError):
+    """A value breaks an attribute of its declaration; in a set, the tuple at `offset` does."""
+
+    offset = 0
+
+
+class ParameterMembers(ValuedMembers):
+    declaration: s.Parameter
+
+    def check(self, key: Key, value: Any, env: Environment) -> None:
+        kind = self.declaration.kind
+        if (kind == "integer" and value % 1) or (kind == "binary" and value not in (0, 1)):
+            raise self._broken(key, value, kind, self.declaration.span)
+        conditions, supersets = self._rules
+        for operator, span, bound_of in conditions:
+            bound = bound_of(env)
+            if not COMPARISONS[operator](symbol_order(value), symbol_order(bound)):
+                raise self._broken(key, value, f"{operator} {quoted_text(bound)}", span)
+        for span, contains in supersets:
+            if not contains(env, (value,)):
+                raise self._broken(key, value, f"in {span.text}", span)
+
+    def _broken(self, key: Key, value: Any, rule: str, span: Span) -> BrokenRule:
+        name = member_name(self.declaration.name, key)
+        return BrokenRule(f"{name} = {quoted_text(value)} is not {rule}", span)
+
+    @cached_property
+    def _type(self) -> Type:
+        return Type.SYMBOL if self.declaration.kind == "symbolic" else Type.NUMBER
+
+    @cached_property
+    def _rules(self) -> tuple[list[tuple[str, Span, Closure]], list[tuple[Span, sets.Test]]]:
+        compiler, declaration = self.engine.compiler, self.declaration
+        return (
+            [
+                (op, node.span, compiler.typed(node, self._type))
+                for op, node in declaration.conditions
+            ],
+            [(node.span, sets.compile_test(compiler, node)) for node in declaration.within],
+        )
+
+    @cached_property
+    def _declared_formula(self) -> Closure | None:
+        node = self.declaration.assigned or self.declaration.default
+        return self.engine.compiler.typed(node, self._type) if node else None
+
+    def _formula(self) -> Closure | None:
+        if self._declared_formula:
+            return self._declared_formula
+        given = self.engine.given(self.declaration)
+        default = given.default if isinstance(given, GivenParameter) else None
+        return None if default is None else lambda env: default
+
+    def _records(self, given: GivenParameter) -> list[tuple[Key, Any, int]]:
+        symbols = self.engine.symbols
+        values = symbols.decode(given.values) if self._type is Type.SYMBOL else given.values
+        keys = symbols.tuples(given.subscripts) if given.subscripts else [()] * len(values)
+        return list(zip(keys, values.tolist(), range(len(keys)), strict=True))
+
+
+class SetMembers(ValuedMembers):
+    declaration: s.SetDeclaration
+
+    def check(self, key: Key, value: Any, env: Environment) -> None:
+        for span, contains in self._supersets:
+            for offset, element in enumerate(value.tuples):
+                if not contains(env, element):
+                    name = member_name(self.declaration.name, key)
+                    message = f"{name} contains {tuple_text(element)}, which is not in {span.text}"
+                    error = BrokenRule(message, span)
+                    error.offset = offset
+                    raise error
+
+    @cached_property
+    def _supersets(self) -> list[tuple[Span, sets.Test]]:
+        compiler = self.engine.compiler
+        return [(node.span, sets.compile_test(compiler, node)) for node in self.declaration.within]
+
+    def _formula(self) -> Closure | None:
+        node = self.declaration.assigned or self.declaration.default
+        return self.engine.compiler.value(node) if node else None
+
+    def _records(self, given: GivenSet) -> list[tuple[Key, Any, int]]:
+        tuples = self.engine.symbols.tuples(given.components)
+        if given.owners is None:
+            return [((), Elements(tuples), 0)]
+        keys = self.engine.symbols.tuples(given.subscripts)
+        ends = given.owners.searchsorted(range(len(keys)), side="right").tolist()
+        return [
+            (key, Elements(tuples[start:end]), start if start < end else -1)
+            for key, start, end in zip(keys, [0, *ends], ends, strict=False)
+        ]
+
+
+_KINDS: dict[type, type[Members]] = {
+    s.SetDeclaration: SetMembers,
+    s.Parameter: ParameterMembers,
+    s.Variable: VariableMembers,
+}
+
+
+def members_of(engine: Engine, declaration: s.Declaration) -> Members:
+    return _KINDS.get(type(declaration), Members)(engine, declaration)
