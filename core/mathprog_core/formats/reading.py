@@ -6,14 +6,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mathprog_core.formats.solution_text import SolutionFileError, SolutionText, parse_solution
+from mathprog_core.formats.solution_text import (
+    SolutionFileError,
+    SolutionText,
+    is_only_comments,
+    parse_solution,
+)
 from mathprog_core.matrix.names import Names
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.solver.answer import Answer, no_solution, tidy_solution
+from mathprog_core.solver.answer import Answer, answer_without_columns, no_solution, tidy_solution
 from mathprog_core.solver.outcome import Solution
 from mathprog_core.solver.program import Bounds, Program
 from mathprog_core.source import Source
-from mathprog_core.store.arrays import Array, Numbers, Rows
+from mathprog_core.store.arrays import Numbers, Rows
 
 # Wide enough for an interior-point method's answer, and far below what a wrong order gives.
 _TOLERANCE = 1e-4
@@ -26,6 +31,9 @@ _CURE = (
 
 def read_solution(problem: Problem, source: Source) -> Solution:
     """The values of the rows are computed again from those of the columns."""
+    if not len(problem.column_lower) and is_only_comments(source):  # as HiGHS writes for it
+        program = Program.of(problem)
+        return tidy_solution(program, answer_without_columns(program))
     text = parse_solution(source)
     program = Program.of(problem, relax=text.kind != "mip")
     _check_sense(program, text)
@@ -48,14 +56,12 @@ def read_solution(problem: Problem, source: Source) -> Solution:
         _check_objective(program, text, values)
 
     answer = Answer(text.status, values)
-    rows, given = layout[layout != _NO_ROW], text.rows[layout != _NO_ROW]
     if text.kind != "mip":
-        duals = np.zeros(program.row_count)
-        duals[rows] = given["dual"]
+        duals = _row_duals(program, text, layout)
         answer = answer._replace(row_duals=duals, column_duals=columns["dual"])
     if text.kind == "basic":
         is_basic = np.ones(program.row_count, bool)
-        is_basic[rows] = given["status"] == "b"
+        is_basic[layout[layout != _NO_ROW]] = text.rows["status"][layout != _NO_ROW] == "b"
         answer = answer._replace(basic_rows=is_basic, basic_columns=columns["status"] == "b")
     return tidy_solution(program, answer)._replace(kind=text.kind)
 
@@ -103,18 +109,25 @@ def _checked_layout(
     allowance = _TOLERANCE * (1 + sizes)
     stated = text.rows["value"]
 
-    def differences(layout: Rows) -> Array:
+    def differences(layout: Rows) -> list[Rows]:
         places = np.flatnonzero(layout != _NO_ROW)
         places = places[~program.row_bounds.take(layout[places]).is_free()]
         rows = layout[places]
         # Converters from CPLEX's solution files put a row's slack in place of its value.
         readings = activities[rows], _slacks(program.row_bounds.take(rows), activities[rows])
-        wrong = (places[~(abs(stated[places] - row) <= allowance[rows])] for row in readings)
-        return min(wrong, key=len)
+        return [places[~(abs(stated[places] - row) <= allowance[rows])] for row in readings]
 
-    layout = min(layouts, key=lambda layout: len(differences(layout)))
+    def misfit(layout: Rows) -> tuple[float, ...]:
+        """Equal values in several rows may suit two layouts, and then the duals decide."""
+        counts = list(map(len, differences(layout)))
+        if text.kind == "mip" or min(counts):
+            return min(counts), counts[0]
+        prices = program.by_column(program.priced(_row_duals(program, text, layout)))
+        return 0, abs(program.costs - prices - text.columns["dual"][: len(prices)]).sum(), counts[0]
+
+    layout = min(layouts, key=misfit) if len(layouts) > 1 else layouts[0]
     names = Names(problem.symbols, problem.row_blocks)
-    if len(wrong := differences(layout)):
+    if len(wrong := min(differences(layout), key=len)):
         place, row = int(wrong[0]), int(layout[wrong[0]])
         raise SolutionFileError(
             f"{names.one(row)} is {stated[place]:.15g} here, "
@@ -131,6 +144,12 @@ def _checked_layout(
             _CURE,
         )
     return layout
+
+
+def _row_duals(program: Program, text: SolutionText, layout: Rows) -> Numbers:
+    duals = np.zeros(program.row_count)
+    duals[layout[layout != _NO_ROW]] = text.rows["dual"][layout != _NO_ROW]
+    return duals
 
 
 def _slacks(bounds: Bounds, activities: Numbers) -> Numbers:

@@ -57,13 +57,17 @@ class SolutionText(NamedTuple):
         return _places(self.summary, tag, index + 1)[0]
 
 
+def is_only_comments(source: Source) -> bool:
+    return not _CONTENT.search(source.text)
+
+
 def parse_solution(source: Source) -> SolutionText:
     first = _CONTENT.search(source.text)
     if not first:
         raise SolutionFileError(f"{source.name} holds no solution", None, _STYLE_HINT)
     span = Span(source, *first.span(1))
     match = _SUMMARY.fullmatch(span.text)
-    if not match or not _is_number(match["objective"]):
+    if not match:
         raise SolutionFileError(
             "expected the line 's bas', 's mip' or 's ipt' with sizes, status and objective",
             span,
@@ -73,7 +77,11 @@ def parse_solution(source: Source) -> SolutionText:
     status = _status(kind, match["status"].split(), span)
     counts = int(match["rows"]), int(match["columns"])
     rows = columns = records = np.empty(0, _FIELDS[kind])
+    objective = 0.0
     if status.has_solution:
+        if not _is_number(match["objective"]):
+            raise SolutionFileError(f"the objective '{match['objective']}' is not a number", span)
+        objective = float(match["objective"])
         end = _END.search(source.text, span.end)
         body = Span(source, span.end, end.start() if end else len(source.text))
         records = np.concatenate([records, *(_records(part, kind) for part in _parts(body))])
@@ -82,7 +90,7 @@ def parse_solution(source: Source) -> SolutionText:
             raise SolutionFileError("the file ends without 'e o f': is it cut short?", last)
         rows = _in_order(records[records["tag"] == "i"], "i", counts[0], span)
         columns = _in_order(records[records["tag"] == "j"], "j", counts[1], span)
-    return SolutionText(kind, status, float(match["objective"]), *counts, rows, columns, span)
+    return SolutionText(kind, status, objective, *counts, rows, columns, span)
 
 
 def _status(kind: Kind, letters: list[str], span: Span) -> Status:

@@ -122,12 +122,14 @@ class Names:
         spelling, members = self._spelling, indices - block.start
         parts = [(piece, piece.ids[members].astype(np.intp)) for piece in self._latest[1]]
         names: Objects = reduce(np.add, (piece.texts[ids] for piece, ids in parts))
-        is_long = reduce(np.add, (piece.sizes[ids] for piece, ids in parts)) > spelling.longest
+        sizes = reduce(np.add, (piece.sizes[ids] for piece, ids in parts))
         if spelling.substitute:
+            is_long = sizes > spelling.longest
             is_unfit = reduce(np.logical_or, (piece.is_unfit[ids] for piece, ids in parts), is_long)
             pattern = spelling.before + spelling.substitute + spelling.after
             names[is_unfit] = objects(list(map(pattern.__mod__, (indices[is_unfit] + 1).tolist())))
         else:
+            is_long = sizes >= spelling.longest
             names[is_long] = objects([_cut(name, spelling) for name in names[is_long]])
         return names
 

@@ -39,6 +39,14 @@ class Answer(NamedTuple):
     gap: float | None = None
 
 
+def answer_without_columns(program: Program) -> Answer:
+    """HiGHS would call this an empty model, whatever its rows demand."""
+    zeros, none = np.zeros(program.row_count), np.zeros(0)
+    if (program.row_bounds.excess(zeros) > _SOLVER_TOLERANCE).any():
+        return Answer(Status.INFEASIBLE)
+    return Answer(Status.OPTIMAL, none, zeros, none, zeros == 0, none.astype(bool))
+
+
 def tidy_solution(program: Program, answer: Answer) -> Solution:
     """The answer without noise, with the value of every row, and with glpsol's statuses."""
     kind: Kind = "mip" if program.is_integer.any() else "basic"
@@ -92,7 +100,7 @@ def cleaned(program: Program, raw: Numbers) -> Numbers:
         values[matters] = raw[matters]
         limit = _SOLVER_TOLERANCE * (1 + abs(program.objective(raw)))
         values = np.where(abs(program.costs * (values - raw)) > limit, raw, values)
-    return values + 0.0
+    return np.asarray(values + 0.0)
 
 
 def row_values(program: Program, values: Numbers) -> Numbers:
@@ -106,13 +114,17 @@ def row_values(program: Program, values: Numbers) -> Numbers:
 def row_errors(program: Program, values: Numbers) -> Numbers:
     """How far each row is from holding, relative to the size of its terms."""
     activities, sizes = program.activities(values)
-    return program.row_bounds.excess(activities) / (1 + sizes)
+    return np.asarray(program.row_bounds.excess(activities) / (1 + sizes))
 
 
 def broken_row(program: Program, values: Numbers) -> int | None:
     """The row that `values` break most, if by far more than solvers' tolerances."""
     errors = row_errors(program, values)
     return None if (errors <= _CLEARLY_WRONG).all() else int(errors.argmax())
+
+
+def breaks_a_bound(program: Program, values: Numbers) -> bool:
+    return bool((program.column_bounds.excess(values) > _CLEARLY_WRONG * (1 + abs(values))).any())
 
 
 def _nearest_bound(bounds: Bounds, values: Numbers) -> Numbers:

@@ -90,7 +90,7 @@ def diagnose(problem: Problem, solution: Solution, options: SolverOptions) -> Di
 def _explain_infeasible(problem: Problem, program: Program, seconds: float) -> Diagnosis:
     conflict = find_conflict(program, time.monotonic() + seconds)
     if conflict is None:
-        summary = f"No conflicting constraints were singled out within {seconds:g} seconds."
+        summary = f"No conflicting constraints were singled out within {seconds:g} s."
         return Diagnosis(Status.INFEASIBLE, summary, [], 0, False)
     rows, columns = map(np.flatnonzero, (conflict.row_sides, conflict.column_sides))
     causes = []
@@ -134,7 +134,7 @@ def _explain_unbounded(problem: Problem, program: Program, seconds: float) -> Di
     )
     ray = Solver(SolverOptions(time_limit=seconds), None).answer(cone).values
     if ray is None:
-        summary = f"No variable that runs away was singled out within {seconds:g} seconds."
+        summary = f"No variable that runs away was singled out within {seconds:g} s."
         return Diagnosis(Status.UNBOUNDED, summary, [], 0, False)
     moving = np.flatnonzero(abs(ray) > 1e-9 * abs(ray).max())
     causes = []

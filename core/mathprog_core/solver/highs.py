@@ -9,7 +9,14 @@ import numpy as np
 
 from mathprog_core.matrix.names import Names, block_at
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.solver.answer import Answer, broken_row, cleaned, tidy_solution
+from mathprog_core.solver.answer import (
+    Answer,
+    answer_without_columns,
+    breaks_a_bound,
+    broken_row,
+    cleaned,
+    tidy_solution,
+)
 from mathprog_core.solver.outcome import (
     OptionValue,
     Progress,
@@ -26,9 +33,10 @@ from mathprog_core.store.arrays import Mask
 _INFINITE_BY_DEFAULT = 1e20
 _REFUSED_BY_DEFAULT = 1e15
 _REDUCE_FROM = 20_000  # rows and columns together
-_LEAST_CONFIRMATION_SECONDS = 5.0
+_LP_CONFIRMATION_SECONDS = 5.0
+_MIP_CONFIRMATION_SECONDS = 2.0  # without presolve, even a tiny MIP may never finish
 _NO_GAP = 1e-9
-_STRICT: dict[str, OptionValue] = {"infinite_bound": np.inf, "mip_feasibility_tolerance": 1e-9}
+_STRICT: dict[str, OptionValue] = {"infinite_bound": np.inf, "mip_feasibility_tolerance": 1e-10}
 
 
 def check_options(options: SolverOptions) -> None:
@@ -40,20 +48,19 @@ def solve(
     problem: Problem, options: SolverOptions, progress: Callable[[Progress], None] | None = None
 ) -> Solution:
     """Ctrl-C stops the solver and raises KeyboardInterrupt. Any number of threads may solve."""
-    check_options(options)
+    if options.highs:
+        check_options(options)
     program = Program.of(problem, relax=options.relax)
     _refuse_non_numbers(problem, program)
     solver = Solver(options, progress)
     answer = solver.answer(program)
-    if answer.values is not None:
-        row = broken_row(program, cleaned(program, answer.values))
-        if row is not None and not solver.has_own_tolerances:
-            raise SolverError(
-                f"HiGHS found no solution that is exact enough for {_row_name(problem, row)}",
-                block_at(problem.row_blocks, row).declaration.span,
-                "Its coefficients or bounds are too far apart in size: choose other units, "
-                "or a smaller big-M.",
-            )
+    if answer.values is not None and solver.broken_row is not None:
+        raise SolverError(
+            f"HiGHS found no solution exact enough for {_row_name(problem, solver.broken_row)}",
+            block_at(problem.row_blocks, solver.broken_row).declaration.span,
+            "Its coefficients or bounds are too far apart in size: choose other units, "
+            "or a smaller big-M.",
+        )
     solution = tidy_solution(program, answer)
     if solver.dropped is None or not solver.dropped.any():
         return solution
@@ -72,7 +79,11 @@ def _settings(options: SolverOptions) -> dict[str, OptionValue]:
 
 
 class Solver:
-    """The attempts at one problem, which share its options and its time limit."""
+    """The attempts at one problem, which share its options and its time limit.
+
+    Afterwards, `dropped` marks coefficients that HiGHS ignored, and `broken_row` is a row that
+    the answer does not meet.
+    """
 
     def __init__(self, options: SolverOptions, progress: Callable[[Progress], None] | None) -> None:
         self._settings = _settings(options)
@@ -80,35 +91,50 @@ class Solver:
         self._started = time.monotonic()
         self._deadline = self._started + float(self._settings.get("time_limit", np.inf))
         self._objective_factor = 1.0
-        self.has_own_tolerances = any(
-            name.endswith("_tolerance") or name in ("solver", "run_crossover")
+        self._may_reduce = not any(
+            # HiGHS's own files of models, solutions and bases must match the whole problem.
+            name == "presolve" or (name.endswith("_file") and name != "log_file")
             for name in options.highs
         )
         self.dropped: Mask | None = None
+        self.broken_row: int | None = None
 
     def answer(self, program: Program) -> Answer:
         """Solve as usual; then strictly, if extreme numbers may have decided the answer."""
         if program.row_bounds.is_impossible().any() or program.column_bounds.is_impossible().any():
             return Answer(Status.INFEASIBLE)
-        answer = self._scaled(program, strict=False)
-        if answer.values is None:
-            is_doubtful = (
-                answer.stopped_by == NUMERICAL_TROUBLE
-                or (answer.status == Status.UNBOUNDED and _has_huge_bound(program))
-                or (answer.stopped_by is None and self.dropped is not None and self.dropped.any())
-            )
-        elif self.has_own_tolerances or _holds(program, answer):
-            is_doubtful = False
-        else:
-            polished = self._polished(program, answer)
-            answer, is_doubtful = polished or answer, polished is None
-        if is_doubtful and time.monotonic() < self._deadline:
+        answer = self._checked(program, self._scaled(program))
+        if self._is_doubtful(program, answer) and time.monotonic() < self._deadline:
+            self._may_reduce = False
             second = self._scaled(program, strict=True)
-            answer = answer if second.status == Status.UNDEFINED else second
+            if second.status != Status.UNDEFINED:
+                answer = self._checked(program, second)
         allows_gap = float(self._settings["mip_rel_gap"]) or float(self._settings["mip_abs_gap"])
         if answer.status == Status.OPTIMAL and allows_gap and (answer.gap or 0) > _NO_GAP:
             return answer._replace(status=Status.FEASIBLE, stopped_by="MIP gap")
         return answer
+
+    def _checked(self, program: Program, answer: Answer) -> Answer:
+        """Look for a broken row, unless the user has asked for a rough answer."""
+        self.broken_row = None
+        is_interior = answer.basic_rows is None and not program.is_integer.any()
+        is_loose = any(name.endswith("_tolerance") for name in self._settings)
+        if answer.values is None or is_interior or is_loose:
+            return answer
+        row = broken_row(program, cleaned(program, answer.values))
+        if row is not None and (polished := self._polished(program, answer)):
+            return polished
+        self.broken_row = row
+        return answer
+
+    def _is_doubtful(self, program: Program, answer: Answer) -> bool:
+        if answer.values is not None:
+            return self.broken_row is not None or breaks_a_bound(program, answer.values)
+        if answer.stopped_by:
+            return answer.stopped_by == NUMERICAL_TROUBLE
+        if self.dropped is not None and self.dropped.any():
+            return True
+        return answer.status == Status.UNBOUNDED and _has_huge_bound(program)
 
     def _polished(self, program: Program, answer: Answer) -> Answer | None:
         """Where rounding the integers broke a row: values of the others that mend it for free."""
@@ -119,7 +145,7 @@ class Solver:
         deadline, self._deadline = self._deadline, np.inf
         values = self._scaled(program.relaxed()._replace(column_bounds=Bounds(*fixed))).values
         self._deadline = deadline
-        if values is None:
+        if values is None or broken_row(program, values) is not None:
             return None
         is_free = np.isclose(program.objective(values), program.objective(answer.values), 1e-7)
         return answer._replace(values=values) if is_free or answer.stopped_by else None
@@ -159,7 +185,9 @@ class Solver:
         if answer.status == Status.INFEASIBLE and settings.get("presolve") != "off":
             settings = settings | {"presolve": "off"}
             now = time.monotonic()
-            soon = now + max(_LEAST_CONFIRMATION_SECONDS, now - self._started)
+            is_mip = program.is_integer.any()
+            least = _MIP_CONFIRMATION_SECONDS if is_mip else _LP_CONFIRMATION_SECONDS
+            soon = now + max(least, now - self._started)
             second = self._reduced(program, settings, min(soon, self._deadline))
             if second.status == Status.FEASIBLE and soon < self._deadline:
                 second = self._reduced(program, settings, self._deadline)
@@ -173,10 +201,8 @@ class Solver:
     def _reduced(
         self, program: Program, settings: dict[str, OptionValue], deadline: float
     ) -> Answer:
-        # HiGHS's own files of solutions and bases must match the whole problem.
-        uses_files = any(name.endswith("_file") and name != "log_file" for name in settings)
         is_small = program.row_count + program.column_count < _REDUCE_FROM
-        if is_small or uses_files or program.is_integer.any() or "presolve" in self._settings:
+        if is_small or program.is_integer.any() or not self._may_reduce:
             return self._run(program, settings, deadline)
         from mathprog_core.solver.reduction import Reduction
 
@@ -185,7 +211,7 @@ class Solver:
 
     def _run(self, program: Program, settings: dict[str, OptionValue], deadline: float) -> Answer:
         if not program.column_count:
-            return _answer_without_columns(program)
+            return answer_without_columns(program)
         session = Session(settings, deadline, self._log, self._progress and self._report)
         session.load(program)
         return session.run()
@@ -198,20 +224,6 @@ class Solver:
         if self._progress:
             seconds = time.monotonic() - self._started
             self._progress(progress._replace(seconds=seconds, objective=best, bound=bound))
-
-
-def _answer_without_columns(program: Program) -> Answer:
-    """HiGHS would call this an empty model, whatever its rows demand."""
-    zeros, none = np.zeros(program.row_count), np.zeros(0)
-    if (program.row_bounds.excess(zeros) > 1e-7).any():
-        return Answer(Status.INFEASIBLE)
-    return Answer(Status.OPTIMAL, none, zeros, none, zeros == 0, none.astype(bool))
-
-
-def _holds(program: Program, answer: Answer) -> bool:
-    return (
-        answer.values is not None and broken_row(program, cleaned(program, answer.values)) is None
-    )
 
 
 def _has_huge_bound(program: Program) -> bool:

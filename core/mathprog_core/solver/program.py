@@ -20,14 +20,15 @@ class Bounds(NamedTuple):
         return Bounds(self.lower[which], self.upper[which])
 
     def is_free(self) -> Mask:
-        return (self.lower == -np.inf) & (self.upper == np.inf)
+        return np.asarray((self.lower == -np.inf) & (self.upper == np.inf))
 
     def is_impossible(self) -> Mask:
-        return (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
+        lower, upper = self
+        return np.asarray((lower > upper) | (lower == np.inf) | (upper == -np.inf))
 
     def excess(self, values: Numbers) -> Numbers:
         """How far each value lies outside its bounds."""
-        return np.maximum(np.maximum(self.lower - values, values - self.upper), 0)
+        return np.asarray(np.maximum(self.lower - values, values - self.upper).clip(min=0))
 
     def resting_values(self) -> Numbers:
         """Where a variable sits when nothing moves it: at its bound nearest to 0, or at 0."""
@@ -91,7 +92,7 @@ class Program(NamedTuple):
     def by_row(self, combine: np.ufunc, entries: Numbers, empty: float = 0.0) -> Numbers:
         """Combine a value for each coefficient into one for each row."""
         has_entries = self.starts[1:] > self.starts[:-1]
-        result = np.full(self.row_count, empty)
+        result = np.full(self.row_count, empty, float)
         result[has_entries] = combine.reduceat(entries, self.starts[:-1][has_entries])
         return result
 

@@ -18,6 +18,7 @@ from mathprog_core.store.arrays import Mask, Numbers, Rows
 _MOST_ROUNDS = 30
 _SMALLEST_PIVOT = 1e-6
 _SLACK = 1e-9
+_FAR = 1e9
 
 
 class _Pivots(NamedTuple):
@@ -113,7 +114,7 @@ class Reduction:
         lowest = base + np.bincount(owners, np.minimum(*ends), len(rows))
         highest = base + np.bincount(owners, np.maximum(*ends), len(rows))
         is_tried[is_tried] = (lowest >= lower) & (highest <= upper)
-        return is_tried
+        return np.asarray(is_tried)
 
     def _remove_idle(self) -> None:
         """Rows with no unknowns that hold, and variables in no row that have a best bound."""
@@ -126,7 +127,9 @@ class Reduction:
         bounds = program.column_bounds.take(columns)
         gain = self._costs[columns] * (1 if program.maximize else -1)
         best = np.select([gain < 0, gain > 0], bounds, bounds.resting_values())
-        columns, best = columns[np.isfinite(best)], best[np.isfinite(best)]
+        # Rounding can leave a trace of a cost, which must not send a variable to a far bound.
+        is_near = abs(best) < _FAR
+        columns, best = columns[is_near], best[is_near]
         self._values[columns] = best
         self._has_column[columns] = False
 

@@ -36,6 +36,7 @@ _LIMITS = {
     Verdict.kObjectiveBound: "objective bound",
     Verdict.kObjectiveTarget: "objective target",
 }
+_FALSE_ALARM = "non-empty integrality"  # the bulk call has no way to leave that array out
 NUMERICAL_TROUBLE = "numerical trouble"
 
 
@@ -49,12 +50,11 @@ class Session:
         log: Callable[[str], None] | None = None,
         progress: Callable[[Progress], None] | None = None,
     ) -> None:
-        self.highs: Any = highspy.Highs()
+        self.highs = _new_highs()
         self._deadline, self._log, self._progress = deadline, log, progress
         self._messages: deque[str] = deque()
         self._is_mip = False
         self._watch = watch = _Watch()
-        self.highs.setOptionValue("log_to_console", False)
         self.highs.setOptionValue("output_flag", bool(log) or "log_file" in options)
         for name, value in options.items():
             self.set(name, value)
@@ -184,7 +184,9 @@ class Session:
 
     def _pass_on_log(self) -> None:
         while self._log and self._messages:
-            self._log(self._messages.popleft())
+            message = self._messages.popleft()
+            if _FALSE_ALARM not in message:
+                self._log(message)
 
 
 class _Watch:
@@ -209,6 +211,12 @@ class _Watch:
         self.latest = progress
         if self.must_stop:
             event.interrupt()
+
+
+def _new_highs() -> Any:
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("log_to_console", False)
+    return highs
 
 
 def _finite(number: float) -> float | None:
@@ -240,8 +248,7 @@ def _complaint(name: str, kind: highspy.HighsOptionType, text: str) -> str:
     if kind == highspy.HighsOptionType.kBool:
         return "It takes true or false."
     messages: list[str] = []
-    highs: Any = highspy.Highs()
-    highs.setOptionValue("log_to_console", False)
+    highs = _new_highs()
     highs.cbLogging.subscribe(lambda event: messages.append(event.message))
     highs.setOptionValue(name, text)
     return messages[-1].split(":", 1)[-1].strip() if messages else ""
