@@ -3,7 +3,7 @@
 import os
 from contextlib import suppress
 
-from mathprog_core.tables.staging import StagedFile, Staging, cannot_write
+from mathprog_core.tables.staging import StagedFile, Staging, cannot_write, is_gzip_name
 
 _MOST_WAITING = 1 << 20  # characters
 
@@ -52,6 +52,10 @@ class Printing:
 
     def _flush(self, file: StagedFile) -> None:
         data = encoded("".join(self._waiting.pop(file)))
+        if is_gzip_name(file.name):
+            import gzip
+
+            data = gzip.compress(data, 6, mtime=0)  # gzip streams may follow one another
         truncate = file in self._truncated
         if truncate:
             self._truncated.remove(file)

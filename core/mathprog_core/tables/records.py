@@ -186,7 +186,7 @@ def _may_repeat(columns: list[Codes]) -> bool:
     lows = [int(column.min()) for column in columns]
     spans = [int(column.max()) - low + 1 for column, low in zip(columns, lows, strict=True)]
     is_dense = math.prod(spans) <= min(_FLAGS_PER_RECORD * size, 1 << 30)
-    keys = np.zeros(size, np.int32 if is_dense else np.int64)
+    keys: Array = np.zeros(size, np.int32 if is_dense else np.int64)
     for column, low, span in zip(columns, lows, spans, strict=True):
         keys *= span if is_dense else _MIXER
         keys += column

@@ -20,6 +20,10 @@ def cannot_write(name: str, error: OSError) -> TableError:
     return TableError(f"cannot write {name}: {error.strerror or error}")
 
 
+def is_gzip_name(name: str) -> bool:
+    return name.lower().endswith(".gz")
+
+
 class StagedFile:
     """The new contents of `target`, at `path`; the user calls it `name`.
 
@@ -206,7 +210,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         direct = is_device(name)
         staged = staging.scratch(name) if direct else staging.stage(name).path
         with open(staged, "wb") as stream:
-            if name.lower().endswith(".gz"):
+            if is_gzip_name(name):
                 import gzip
 
                 with gzip.GzipFile("", "wb", 6, stream, mtime=0) as compressed:

@@ -44,7 +44,7 @@ def plain_decimals(cells: Cells, mark: str | None) -> tuple[Array, Array] | None
     size = len(lengths)
     rows = words.view(np.uint8)
     longest = int(lengths.max())
-    mantissas = np.zeros(size, np.uint32 if longest <= 9 else np.uint64)
+    mantissas: Array = np.zeros(size, np.uint32 if longest <= 9 else np.uint64)
     digit_counts, marks, decimals = np.zeros((3, size), np.uint8)
     for chars in np.ascontiguousarray(rows[:, :longest].T):
         digits = chars - np.uint8(ord("0"))

@@ -124,11 +124,12 @@ class _Scanner:
 
     def _outside_quotes(self, text: bytes, chars: Array, edges: Array) -> Array:
         """Quotes simply pair up in a well-formed file. Any other needs the full rules."""
+        outside: Array
         quotes = (chars == _QUOTE).nonzero()[0]
         if len(quotes) % 2 == 0:
             before, after = chars[quotes[::2] - 1], chars[quotes[1::2] + 1]
             if self._are_boundaries(before) and self._are_boundaries(after):
-                outside: Array = edges[quotes.searchsorted(edges) & 1 == 0]
+                outside = edges[quotes.searchsorted(edges) & 1 == 0]
                 if b"'" not in text or not self._may_open_with_apostrophe(text, chars, outside):
                     return outside
         limits: list[int] = []

@@ -128,6 +128,13 @@ def test_printed_text(unit, folder):
     assert unit.committed == [Written(name, None) for name in ("old.txt", "b.txt", "empty.txt")]
 
 
+def test_printed_text_is_compressed_by_name():
+    for text in ("a", "b"):
+        with Unit(print) as unit:
+            unit.write_text("log.gz", text, append=True)
+    assert gzip.decompress(Path("log.gz").read_bytes()) == b"ab"
+
+
 def test_text_and_tables_share_a_file_in_order(folder):
     tables = Tables()
     with tables.exchange.unit_of_work():
