@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_core.checking.scope import complete, kind_of, require_data_taker
+from mathprog_core.checking.scope import complete, computed_object_error, kind_of
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.data.tokens import NUMBER
 from mathprog_core.errors import MathProgError, ModelError, nearest_name_hint
 from mathprog_core.store.index import TupleIndex, plain, stable_order
 from mathprog_core.store.symbols import Symbol, member_name
@@ -23,7 +24,6 @@ from mathprog_io._shapes import Columns, listed_subscripts, parameter_columns, s
 
 _SUBSCRIPT = rf"""\s*({STRING}|[^\s,'"\[\]][^,\[\]]*?)\s*"""
 _TARGET = rf"\s*(?P<name>\w+)\s*(?:\[(?P<subscripts>{_SUBSCRIPT}(?:,{_SUBSCRIPT})*)\]\s*)?"
-_NUMBER = r"(?a)[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
 
 def parse_setting(setting: str) -> tuple[str, Symbol]:
@@ -38,7 +38,7 @@ def parse_symbol(text: str) -> Symbol:
     """As in a data section, `1` is a number and `'1'` is not; other text needs no quotes."""
     if re.fullmatch(STRING, text):
         return string_value(text)
-    return float(text) if re.fullmatch(_NUMBER, text) else text
+    return float(text) if NUMBER.fullmatch(text) else text
 
 
 def find_declaration(model: Model, name: str) -> Declaration:
@@ -99,7 +99,9 @@ def _target(model: Model, key: object) -> tuple[SetDeclaration | Parameter, tupl
     target = find_declaration(model, match["name"])
     if not isinstance(target, SetDeclaration | Parameter):
         raise ModelError(f"the {kind_of(target)} {target.name} takes no data", target.span)
-    require_data_taker(target, target.span)
+    if target.assigned or (isinstance(target, SetDeclaration) and target.gather):
+        message, hint = computed_object_error(target)
+        raise ModelError(message, target.span, hint)
     texts = re.findall(rf"{_SUBSCRIPT}(?:,|\Z)", match["subscripts"] or "")
     if texts and isinstance(target, SetDeclaration):
         raise ModelError(f"{target.name} is a set, which can only be given whole", target.span)

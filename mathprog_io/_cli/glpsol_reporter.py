@@ -16,7 +16,7 @@ from mathprog_io._cli.process import ExitCode
 from mathprog_io._cli.reporter import Ending, Reporter
 from mathprog_io._run import Run
 
-# glpsol words a verdict in two ways, with its presolver and without. Wrappers look for either.
+# glpsol words a verdict in two ways, by the stage that reached it. Wrappers look for either.
 _LP_VERDICTS = {
     Status.OPTIMAL: "OPTIMAL LP SOLUTION FOUND",
     Status.INFEASIBLE: (
@@ -26,7 +26,9 @@ _LP_VERDICTS = {
 }
 _MIP_VERDICTS = {
     Status.OPTIMAL: "INTEGER OPTIMAL SOLUTION FOUND",
-    Status.INFEASIBLE: "PROBLEM HAS NO INTEGER FEASIBLE SOLUTION",
+    Status.INFEASIBLE: (
+        "PROBLEM HAS NO PRIMAL FEASIBLE SOLUTION\nPROBLEM HAS NO INTEGER FEASIBLE SOLUTION"
+    ),
     Status.UNBOUNDED: "LP RELAXATION HAS NO DUAL FEASIBLE SOLUTION",
 }
 _STOPS = {"time limit": "TIME LIMIT EXCEEDED", "MIP gap": "RELATIVE MIP GAP TOLERANCE REACHED"}
