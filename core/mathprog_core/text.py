@@ -96,7 +96,8 @@ def _is_clean_utf_8(file: IO[bytes]) -> bool:
         while piece := file.read(PIECE_SIZE):
             if b"\0" in piece or b"\x1a" in piece:
                 return False
-            decoder.decode(piece)
+            if not piece.isascii() or decoder.getstate()[0]:
+                decoder.decode(piece)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return False

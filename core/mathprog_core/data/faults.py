@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from mathprog_core.data.scanning import ASSIGN, COLON, END_OF_FILE, FAULTY, TRANSPOSE, VALUE
+from mathprog_core.data.scanning import (
+    ASSIGN,
+    COLON,
+    END_OF_FILE,
+    FAULTY,
+    SEMICOLON,
+    TRANSPOSE,
+    VALUE,
+)
 from mathprog_core.data.tokens import LOWER_CASE, NUMBER, Tokens
 from mathprog_core.errors import ModelError
 from mathprog_core.source import Span
@@ -104,14 +112,15 @@ def missing_semicolon(
     The words of a heading may also be symbols, so more is asked of them in a block that is valid.
     """
     keywords = [*BLOCK_KINDS, "end"] if has_failed else [*BLOCK_KINDS]
-    for token in tokens.find(keywords, block + 2, stop).tolist():
+    found = tokens.find(keywords, block + 2, stop)
+    for token in found[tokens.letters[found - 1] | LOWER_CASE != SEMICOLON].tolist():
         if _is_heading(model, tokens, token, has_failed):
             span = tokens.places.span(token)
             if span.text[0] not in "'\"":
                 return ModelError(
                     "';' is missing after this",
                     tokens.places.span(token - 1),
-                    f"Without it, '{span.text}' on line {span.line} and what follows are read as data.",
+                    f"Without it, line {span.line} is read as more data, from '{span.text}' on.",
                 )
     return None
 
@@ -120,7 +129,7 @@ def _is_heading(model: Model, tokens: Tokens, token: int, has_failed: bool) -> b
     keyword, name = tokens.word(token), tokens.word(token + 1)
     kinds = tokens.kinds
     if keyword == "end":
-        return kinds[token + 1 : token + 3] in (b"ez", b"zz")
+        return bytes(kinds[token + 1 : token + 3]) in (b"ez", b"zz")
     if not isinstance(model.declarations.get(name), BLOCK_KINDS[keyword]):
         is_tabbing = keyword == "param" and (kinds[token + 1] == COLON or name == "default")
         return is_tabbing and has_failed

@@ -1,6 +1,7 @@
 """Reads a data section: finds its blocks, parses their headings and stores their records."""
 
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import TypeVar
 
 import numpy as np
@@ -74,7 +75,8 @@ class _Section:
         if len(members):
             order = names.argsort(kind="stable")
             groups += np.split(members[order], np.diff(names[order]).nonzero()[0] + 1)
-        for group in sorted(groups, key=lambda group: group[0]):
+        groups.sort(key=itemgetter(0))
+        for group in groups:
             self._read_blocks(self.starts[group], self.stops[group])
 
     def _read_blocks(self, starts: Rows, stops: Rows) -> None:
@@ -94,9 +96,8 @@ class _Section:
                 self.model, self.tokens, int(starts[block]), int(stops[block]), has_failed=True
             )
             raise slip or fault.error(self.tokens) from None
-        if len(starts) == 1 and (
-            slip := missing_semicolon(self.model, self.tokens, start, stop, has_failed=False)
-        ):
+        last = int(stops[-1])
+        if slip := missing_semicolon(self.model, self.tokens, start, last, has_failed=False):
             raise slip
 
     def _declared(self, token: int, kind: type[_D], *, may_follow_comma: bool = False) -> _D:

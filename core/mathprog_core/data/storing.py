@@ -13,7 +13,7 @@ from mathprog_core.data.records import Records
 from mathprog_core.data.tokens import NUMBER, Places, Tokens, batches
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Rows
-from mathprog_core.store.index import TupleIndex
+from mathprog_core.store.index import TupleIndex, fits_table
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, member_name, quoted_text, tuple_text
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
 
@@ -193,15 +193,28 @@ def _text_for_number(declared: Parameter, token: int, text: str) -> Fault:
 
 
 def _first_duplicate(columns: Sequence[Array]) -> tuple[int, int] | None:
-    """Sorting hashes rules duplicates out, at a fraction of the cost of an index."""
+    """A number for each tuple rules duplicates out, at a fraction of the cost of an index."""
     count = len(columns[0])
     if count < 2:
         return None
-    radices = [int(column.max()) - int(column.min()) + 1 for column in columns]
-    is_exact = prod(radices) <= 1 << 32  # then 32 bits tell all tuples apart
-    hashes = columns[0].astype(np.int32 if is_exact else np.int64)
-    for column, radix in zip(columns[1:], radices[1:], strict=True):
-        hashes *= np.int64(radix).astype(np.int32) if is_exact else _HASH_FACTOR
-        hashes += column
-    hashes.sort()
-    return TupleIndex(columns).first_duplicate() if (hashes[1:] == hashes[:-1]).any() else None
+    lows = [int(column.min()) for column in columns]
+    radices = [int(column.max()) - low + 1 for column, low in zip(columns, lows, strict=True)]
+    if fits_table(prod(radices), count):
+        is_used = np.zeros(prod(radices), bool)
+        for part in batches(0, count):
+            digits = [column[part] - low for column, low in zip(columns, lows, strict=True)]
+            is_used[_combined(digits, radices)] = True
+        is_suspect = np.count_nonzero(is_used) < count
+    else:
+        hashes = _combined(columns, [_HASH_FACTOR] * len(columns))
+        hashes.sort()
+        is_suspect = (hashes[1:] == hashes[:-1]).any()
+    return TupleIndex(columns).first_duplicate() if is_suspect else None
+
+
+def _combined(columns: Sequence[Array], factors: list[int]) -> Array:
+    keys = columns[0].astype(np.int64)
+    for column, factor in zip(columns[1:], factors[1:], strict=True):
+        keys *= factor
+        keys += column
+    return keys

@@ -235,7 +235,7 @@ class ExpressionParser(Cursor):
             if tokens[self.at] in ("[", "."):
                 raise self.error(f"{named.name} is a dummy index: it takes no subscript or suffix")
             return DummyReference(self.span_at(first), SYMBOL, 0, named)
-        subscripts = []
+        subscripts: list[Expression] = []
         if tokens[self.at] == "[":
             while not subscripts or tokens[self.at] == ",":
                 self.at += 1

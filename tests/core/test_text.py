@@ -1,0 +1,88 @@
+"""Files as people save them."""
+
+import gzip
+import subprocess
+import sys
+
+import pytest
+
+from mathprog_core import text as text_module
+from mathprog_core.data.given import ModelData
+from mathprog_core.data.section import read_data_section
+from mathprog_core.errors import ModelError
+from mathprog_core.text import read_source
+from tests.support.parsing import load, records
+
+TEXT = "set S := 'Zürich' '€';\n# naïve\nend;\n"
+
+
+@pytest.fixture(params=["small", "large"])
+def saved(request, tmp_path, monkeypatch):
+    if request.param == "large":
+        monkeypatch.setattr(text_module, "_LARGE_FILE", 0)
+        monkeypatch.setattr(text_module, "PIECE_SIZE", 3)
+
+    def save(content):
+        (tmp_path / "plan.dat").write_bytes(content)
+        return tmp_path / "plan.dat"
+
+    return save
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(TEXT.encode(name) for name in ("utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-32")),
+        *(TEXT.encode(name) for name in ("utf-16-le", "utf-16-be")),
+        ("\ufeff" + TEXT).encode("utf-16-be"),
+        TEXT.replace("\n", "\r\n").encode(),
+        TEXT.replace("\n", "\r").encode(),
+        TEXT.encode() + b"\x1a",
+        TEXT.encode().replace("ï".encode(), b"\xef"),
+        gzip.compress(TEXT.encode("utf-16")),
+    ],
+    ids=lambda content: content[:4].hex() + "-" + content[-8:-4].hex(),
+)
+def test_every_saved_form_gives_the_same_data(content, saved):
+    source, (model, data) = read_source(saved(content)), load("set S;")
+    read_data_section(model, source, 0, data)
+    assert records(model, data, "S") == [("Zürich",), ("€",)]
+    assert data.given["S"].origin.locate(1).text == "'€'"
+    assert source.text == TEXT
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"PK\x03\x04\x14\0\0\0\x08\x08 and more of a workbook", "is not a text file"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "the gzip file is damaged"),
+        (TEXT.encode("utf-16")[:-1], "it begins as UTF-16 text"),
+        (b"set S;\nset T;\nset U\0;", "plan.dat:3:6: the text holds a NUL character"),
+    ],
+)
+def test_damaged_files(content, message, saved):
+    with pytest.raises(ModelError, match=message):
+        read_source(saved(content))
+
+
+def test_missing_file_and_folder(tmp_path):
+    (tmp_path / "plan.mod").touch()
+    with pytest.raises(ModelError, match=r"no such file\n  Did you mean plan\.mod\?"):
+        read_source(tmp_path / "plan.md")
+    with pytest.raises(ModelError, match="it is a folder"):
+        read_source(tmp_path)
+
+
+def test_a_streamed_file_that_changes_is_not_misread(tmp_path, monkeypatch):
+    monkeypatch.setattr(text_module, "_LARGE_FILE", 0)
+    (tmp_path / "a.dat").write_text("set S := a;")
+    source = read_source(tmp_path / "a.dat")
+    (tmp_path / "a.dat").write_text("set S := b c;")
+    with pytest.raises(ModelError, match="changed while it was in use"):
+        read_data_section(load("set S;")[0], source, 0, ModelData())
+
+
+def test_standard_input():
+    code = "from mathprog_core.text import read_source; print(read_source('/dev/stdin').text)"
+    done = subprocess.run([sys.executable, "-c", code], input=b"set S;", capture_output=True)
+    assert done.stdout.strip() == b"set S;"
