@@ -149,6 +149,7 @@ def _checked_layout(
 def _row_duals(program: Program, text: SolutionText, layout: Rows) -> Numbers:
     duals = np.zeros(program.row_count)
     duals[layout[layout != _NO_ROW]] = text.rows["dual"][layout != _NO_ROW]
+    duals[program.row_bounds.is_free()] = 0
     return duals
 
 

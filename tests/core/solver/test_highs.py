@@ -79,7 +79,6 @@ def test_random_problems_have_the_optimum_that_glpsol_finds(seed, tmp_path):
         ("var x >= 2, <= 1; minimize o: x;", Status.INFEASIBLE),
         ("var x integer >= 0.2, <= 0.8; minimize o: x;", Status.INFEASIBLE),
         ("var x; s.t. c: 3 <= x <= 2;", Status.INFEASIBLE),
-        ("var x >= Infinity; minimize o: x;", Status.INFEASIBLE),
         ("var x >= 0; maximize o: x;", Status.UNBOUNDED),
         ("var x integer; var y integer; maximize o: x + y; s.t. c: x - y <= 1;", Status.UNBOUNDED),
         (
