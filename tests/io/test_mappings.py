@@ -1,0 +1,170 @@
+"""Data given from Python, in each of its shapes."""
+
+import datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from mathprog_io import ModelError, load, loads
+
+MODEL = """
+set A default {'a', 'b'}; set B default {1, 2}; set PAIRS dimen 2;
+set NEAR{i in A} default {9};
+param p{i in A, j in B} default 0; param q{A} default 0; param w{1..3} default 0;
+param n default 0; param s symbolic default ''; param twice := 2 * n;
+"""
+TIDY = pd.DataFrame({"from": ["a", "b"], "to": [2, 1], "km": [5.0, 7.0]})
+NAMED = TIDY.set_axis(["i", "j", "value"], axis=1)
+GRID = pd.DataFrame({1: [None, 7], 2: [5, None]}, index=["a", "b"])
+
+
+def members(name, value):
+    return list(loads(MODEL).solve({name: value})[name].itertuples(index=False, name=None))
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        {("a", 2): 5, ("b", 1): 7, ("b", 2): None},
+        {"a": {2: 5}, "b": {1: "7"}},
+        [("a", 2, 5), ["b", 1, 7]],
+        TIDY,
+        TIDY.iloc[::-1],
+        TIDY.set_index(["from", "to"]),
+        TIDY.set_index(["from", "to"])["km"],
+        TIDY.astype({"from": "category", "to": "Int64", "km": "Float64"}),
+        NAMED[["value", "j", "i"]].assign(note="ignored"),
+        NAMED.set_index("j"),
+        NAMED.set_index(["j", "i"])["value"],
+        GRID,
+        GRID.rename_axis(index="i", columns="j").T,
+        pa.table(NAMED),
+    ],
+)
+def test_shapes_of_a_parameter(value):
+    assert members("p", value) == [("a", 1, 0), ("a", 2, 5), ("b", 1, 7), ("b", 2, 0)]
+
+
+@pytest.mark.parametrize(
+    "value", [{}, [], pd.Series([], dtype=float), pd.DataFrame({"A": [], "q": []})]
+)
+def test_an_empty_value_leaves_the_default(value):
+    assert members("q", value) == [("a", 0), ("b", 0)]
+
+
+@pytest.mark.parametrize("value", [[4, 5, 6], np.array([4, 5, 6]), range(4, 7)])
+def test_a_plain_list_over_a_range(value):
+    assert members("w", value) == [(1, 4), (2, 5), (3, 6)]
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "expected"),
+    [
+        ("n", np.int8(3), 3),
+        ("n", np.array(2.5), 2.5),
+        ("n", True, 1),
+        ("n", float("inf"), float("inf")),
+        ("n", None, 0),
+        ("s", "007", "007"),
+        ("s", datetime.date(2030, 1, 2), "2030-01-02"),
+        ("s", Path("results"), "results"),
+    ],
+)
+def test_scalars(name, value, expected):
+    assert members(name, value) == [(expected,)]
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        ["x", "y"],
+        {"y", "x"},
+        {"x": 1, "y": 2}.keys(),
+        (letter for letter in "xy"),
+        np.array(["x", "y"]),
+        pd.Index(["x", "y"]),
+        pd.Series(["x", "y"]),
+        pd.DataFrame({"name": ["x", "y"]}),
+    ],
+)
+def test_shapes_of_a_set(value):
+    assert members("A", value) == [("x",), ("y",)]
+
+
+@pytest.mark.parametrize(
+    "value", [[("a", 2), ("b", 1)], TIDY[["from", "to"]], TIDY.set_index(["from", "to"]).index]
+)
+def test_shapes_of_a_set_of_tuples(value):
+    assert members("PAIRS", value) == [("a", 2), ("b", 1)]
+
+
+def test_indexed_sets():
+    assert members("NEAR", {"b": [3, 1], "a": []}) == [("b", 3), ("b", 1)]
+    assert members("NEAR", {"b": [3]}) == [("a", 9), ("b", 3)]
+    assert members("NEAR", {}) == [("a", 9), ("b", 9)]
+    frame = pd.DataFrame({"x": ["b", "a", "b"], "y": [3, 2, 1]})
+    assert members("NEAR", frame) == [("a", 2), ("b", 3), ("b", 1)]
+
+
+def test_a_result_can_be_given_back():
+    model = load("ship.mod")
+    first = model.solve()
+    names = "PLANTS", "MARKETS", "supply", "demand", "cost", "fee"
+    Path("none.dat").write_text("end;")
+    assert model.solve(["none.dat", {name: first[name] for name in names}]).objective == 175
+
+
+def test_a_mapping_overrides_files_and_tables_and_keeps_a_files_default():
+    Path("t.csv").write_text("k,p,q\na,1,2\nb,3,4\n")
+    Path("r.dat").write_text("param r default 9 := a 5 b 6;")
+    model = loads(
+        "set S; param p{S}; param q{S}; param r{S}; table t IN 'CSV' 't.csv': S <- [k], p, q;"
+    )
+    earlier = {"p": {"a": 0, "b": 0}, "p[a]": 0, "r": {"a": 50}}
+    result = model.solve([earlier, "r.dat", {"p": {"a": 10, "b": 30}, "q[b]": 40}])
+    assert [result[name]["value"].tolist() for name in "pqr"] == [[10, 30], [2, 40], [50, 9]]
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("p", TIDY.assign(to=[2, None]), r"row 2 \(iloc 1\): key field j has no value"),
+        ("p", TIDY.assign(**{"from": ["a", ""]}), r"row 2 \(iloc 1\): key field i is blank"),
+        ("A", ["a", float("nan")], "item 2: key field A has no value"),
+        ("A", ["a", "b", "a"], "item 3: duplicate key a"),
+        ("p", GRID.astype(object).fillna("x"), r"row 1 \(iloc 0\), column 1: 'x' .* not a number"),
+        ("p", TIDY[["from", "km"]], r"takes 3 columns \(i, j, value\)"),
+        ("p", pd.Series({"a": 1}), "has 2 subscripts .* its index has 1 level"),
+        ("p", {("a", 1): 1, "b": 2}, "item 2 has 'b'"),
+        ("q", {"z": 1}, "z"),
+        ("q", [1, 2], "plain list"),
+        ("q", 1, "one value is not enough"),
+        ("n", [1, 2], "takes one value"),
+        ("n", object(), "neither text nor a number"),
+        ("A", "ab", "takes a list"),
+        ("NEAR", {"a": 1}, "takes a list of members for 'a'"),
+        ("twice", 1, "the model computes it"),
+    ],
+)
+def test_a_fault_names_its_place(name, value, message):
+    with pytest.raises(ModelError, match=message) as caught:
+        members(name, value)
+    assert caught.value.file == "model.mod"
+
+
+def test_a_constant_can_be_overridden_for_one_solve():
+    model = loads(
+        "param n := 2; param m := -1; param f{1..2} := 5; printf '%d', n * m * f[1] * f[2];"
+    )
+    assert model.solve({"n": 3, "m": 1, "f[2]": 1}).output == "15"
+    assert model.solve().output == "-50"
+
+
+def test_data_needs_names():
+    with pytest.raises(TypeError, match="DataFrame"):
+        loads(MODEL).solve(TIDY)
+    with pytest.raises(ModelError, match="Did you mean PAIRS"):
+        loads(MODEL).solve({"pairs": []})
