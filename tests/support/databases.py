@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from urllib.parse import quote
 
-ODBC_DRIVERS = {
+_ODBC_DRIVERS = {
     "sqlite": "SQLite3",
     "mariadb": "MariaDB Unicode",
     "mysql": "MariaDB Unicode",
@@ -44,9 +44,13 @@ class Database:
         )
 
     @property
+    def odbc_driver(self):
+        return _ODBC_DRIVERS[self.kind]
+
+    @property
     def odbc_string(self):
         rest = f"Database={self.name}" if self.kind == "sqlite" else self.mysql_string
-        return f"DRIVER={{{ODBC_DRIVERS[self.kind]}}};{rest}"
+        return f"DRIVER={{{self.odbc_driver}}};{rest}"
 
     def connection_for(self, driver):
         """The first argument of a table statement, in that driver's own form."""
@@ -66,6 +70,7 @@ class Database:
         return pymysql.connect(
             database=self.name,
             password=self.password.encode(),
+            ssl_disabled=self.host == "127.0.0.1",  # Loading certificates is slow.
             sql_mode="ANSI_QUOTES,STRICT_ALL_TABLES",
             **login,
         )

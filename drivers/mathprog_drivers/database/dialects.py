@@ -16,7 +16,6 @@ from mathprog_drivers.database.script import (
 if TYPE_CHECKING:
     from mathprog_drivers.database.links.base import Link
 
-SAVEPOINT = "mathprog_io"
 LOCK_SECONDS = 30
 
 
@@ -31,7 +30,8 @@ class Dialect:
     """Standard SQL, for a database of which we know only what its library reports."""
 
     lexicon = Lexicon()
-    has_savepoints = False
+    is_known = False
+    """Whether the database has savepoints, temporary tables and a catalogue that we can trust."""
     has_infinity = False
     longest_name: int | None = None
     before_commit = ""
@@ -87,9 +87,13 @@ class Dialect:
         pattern = rf"(?:{verbs})\b(?!\s+(?:OR\s+REPLACE\s+)?TEMPORARY\b)"
         return self.ddl_commits and statement.starts(pattern) is not None
 
-    def can_undo(self, link: "Link") -> bool:
-        """Whether a rollback would undo all that the open transaction has done."""
+    def can_undo(self, link: "Link", table: Sequence[str]) -> bool:
+        """Whether a rollback undoes changes to this table."""
         return self._has_transactions
+
+    def selected(self, column: Column) -> str:
+        """The column in a SELECT. A BIT is made a number, as ODBC does not mark it as one."""
+        return self.quote(column.name)
 
     def merging(self, table: str, stage: str, values: list[str], keys: list[str]) -> list[str]:
         """Statements that update `table` from `stage`, and leave in `stage` only the new rows."""
@@ -106,7 +110,7 @@ class Dialect:
 
 
 class Sqlite(Dialect):
-    has_savepoints = True
+    is_known = True
     has_infinity = True
 
     def __init__(self) -> None:
@@ -142,7 +146,7 @@ class MySql(Dialect):
         r"(?:--(?=\s|\Z)|#)[^\n]*|/\*(?!M?!).*?(?:\*/|\Z)",
         r"""'(?:[^'\\]|\\.|'')*+'|"(?:[^"\\]|\\.|"")*+"|`(?:[^`]|``)*+`""",
     )
-    has_savepoints = True
+    is_known = True
     ping = before_commit = "SELECT 1"
     limit_lock_wait = (
         f"SET innodb_lock_wait_timeout = {LOCK_SECONDS}, lock_wait_timeout = {LOCK_SECONDS}"
@@ -184,16 +188,20 @@ class MySql(Dialect):
             raise
         return [declared_column(_text(name), _text(declared)) for name, declared, *_ in rows]
 
-    def can_undo(self, link: "Link") -> bool:
-        """The server tells by a warning on any rollback, even of nothing."""
-        try:
-            link.execute(f"SAVEPOINT {SAVEPOINT}")
-        except link.errors as error:
-            if re.search(r"\(1178[,)]", str(error)):  # Aria has no savepoints either.
-                return False
-            raise
-        link.execute(f"ROLLBACK TO SAVEPOINT {SAVEPOINT}")
-        return all(code != 1196 for _, code, _ in link.execute("SHOW WARNINGS"))
+    def can_undo(self, link: "Link", table: Sequence[str]) -> bool:
+        select = (
+            "SELECT 1 FROM information_schema.tables JOIN information_schema.engines USING (engine)"
+            " WHERE transactions <> 'YES' AND table_schema = "
+        )
+        if len(table) > 1:
+            return not link.execute(link.with_marks([select, " AND table_name = ", ""]), table[-2:])
+        return not link.execute(
+            link.with_marks([f"{select}DATABASE() AND table_name = ", ""]), table
+        )
+
+    def selected(self, column: Column) -> str:
+        name = self.quote(column.name)
+        return f"{name} + 0 AS {name}" if column.declared.startswith("bit") else name
 
     def merging(self, table: str, stage: str, values: list[str], keys: list[str]) -> list[str]:
         joined = f"{table} JOIN {stage} ON {_equalities(keys, table, stage, ' AND ')}"
@@ -215,7 +223,7 @@ class PostgreSql(Dialect):
         rf"\b[Ee]'(?:[^'\\]|\\.|'')*+'|{STRING}|{QUOTED_NAME}"
         r"|(?<![\w$])(?P<tag>\$(?:[^\W\d]\w*)?\$).*?(?P=tag)",
     )
-    has_savepoints = True
+    is_known = True
     has_infinity = True
     longest_name = 63
     ping = "SELECT 1"
@@ -249,7 +257,12 @@ class PostgreSql(Dialect):
             " WHERE attnum > 0 AND NOT attisdropped AND attrelid = to_regclass("
         )
         sql = link.with_marks([select, ") ORDER BY attnum"])
-        return [declared_column(*row) for row in link.execute(sql, [self.qualified(table)])]
+        columns = [declared_column(*row) for row in link.execute(sql, [self.qualified(table)])]
+        return [c._replace(kind=Kind.FLAG) if c.declared == "bit(1)" else c for c in columns]
+
+    def selected(self, column: Column) -> str:
+        name = self.quote(column.name)
+        return f"{name}::int8 AS {name}" if column.declared.startswith("bit(") else name
 
     def merging(self, table: str, stage: str, values: list[str], keys: list[str]) -> list[str]:
         return [f"ANALYZE {stage}", *super().merging(table, stage, values, keys)]

@@ -31,13 +31,16 @@ def read_table(session: Session, table: Table, script: Script) -> Iterator[Batch
 def _selection(session: Session, table: Table, source: Statement) -> tuple[Statement, str]:
     """The query for a table's name, or for any other text that may follow FROM; and a hint."""
     dialect = session.link.dialect
-    target = session.find(table_name(source) or [source.text])
+    name = table_name(source)
+    target = session.find(name or [source.text])
+    if name and not target and dialect.is_known:
+        raise TableError("there is no such table")
     columns = [target.column(field) if target else None for field in table.fields]
-    names = [
-        column.name if column else dialect.fold(field)
+    selected = [
+        dialect.selected(column) if column else dialect.quote(dialect.fold(field))
         for field, column in zip(table.fields, columns, strict=True)
     ]
-    listed = ", ".join(map(dialect.quote, dict.fromkeys(names)))
+    listed = ", ".join(dict.fromkeys(selected))
     text = f"SELECT {listed} FROM {target.sql if target else source.text}"
     query = Statement(text, "SELECT")
     if target and not all(columns):

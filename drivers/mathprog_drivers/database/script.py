@@ -117,6 +117,15 @@ def table_name(statement: Statement) -> list[str] | None:
     return re.findall(NAME_PART, statement.text) if re.fullmatch(NAME, statement.text) else None
 
 
+def changed_table(statement: Statement) -> list[str] | None:
+    """The parts of the name that an INSERT, UPDATE or DELETE begins with."""
+    filler = r"OR\s+\w+|LOW_PRIORITY|IGNORE|INTO|FROM|ONLY"
+    found = statement.starts(
+        rf"(?:INSERT|REPLACE|UPDATE|DELETE|MERGE)\s+(?:(?:{filler})\s+)*({NAME})"
+    )
+    return table_name(statement.part(*found.span(1))) if found else None
+
+
 def unquoted(part: str) -> str:
     if len(part) < 2 or part[0] + part[-1] not in ('""', "``", "[]"):
         return part

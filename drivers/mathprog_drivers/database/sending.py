@@ -6,12 +6,13 @@ from contextlib import suppress
 from functools import partial
 from itertools import chain
 
-from mathprog_drivers.database.dialects import SAVEPOINT
 from mathprog_drivers.database.fitting import Fitter, shown
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, Row
+from mathprog_drivers.database.session import Session
 from mathprog_drivers.database.template import Template
 from mathprog_io.plugin import Batch, Coded, TableError
 
+_SAVEPOINT = "mathprog_io"
 _CHARACTERS_PER_STATEMENT = 500_000
 
 Send = Callable[[int, Sequence[Row]], None]
@@ -41,7 +42,9 @@ def template_sender(link: Link, template: Template, copy_to: tuple[str, str] | N
     return send
 
 
-def send_batches(link: Link, batches: Iterable[Batch], fitters: list[Fitter], send: Send) -> None:
+def send_batches(
+    session: Session, batches: Iterable[Batch], fitters: list[Fitter], send: Send
+) -> None:
     done = 0
     for batch in batches:
         first = batch.columns[0]
@@ -57,18 +60,19 @@ def send_batches(link: Link, batches: Iterable[Batch], fitters: list[Fitter], se
             ]
             rows = list(zip(*columns, strict=True))
             width = sum(fitter.longest + 4 for fitter in fitters)
-            _send(link, rows, done, batch.names, partial(send, width))
+            _send(session, rows, done, batch.names, partial(send, width))
             done += len(rows)
 
 
 def _send(
-    link: Link,
+    session: Session,
     rows: Sequence[Row],
     done: int,
     fields: Sequence[str],
     send: Callable[[Sequence[Row]], None],
 ) -> None:
-    if not (link.dialect.has_savepoints and link.dialect.can_undo(link)):
+    link = session.link
+    if not (session.can_undo and _has_savepoints(link)):
         send(rows)
         return
     error = _attempt(link, rows, send)
@@ -76,7 +80,7 @@ def _send(
         return
     reason = link.explain(error)
     with suppress(*link.errors):
-        if _blames_values(error) and link.dialect.can_undo(link):
+        if _blames_values(error):
             place, error = _first_refused(link, rows, send, error)
             values = ", ".join(map("{}={}".format, fields, map(shown, rows[place])))
             reason = f"row {done + place + 1} ({values}): {link.explain(error)}"
@@ -101,16 +105,16 @@ def _first_refused(
 def _attempt(
     link: Link, rows: Sequence[Row], send: Callable[[Sequence[Row]], None]
 ) -> Exception | None:
-    link.execute(f"SAVEPOINT {SAVEPOINT}")
+    link.execute(f"SAVEPOINT {_SAVEPOINT}")
     try:
         send(rows)
     except link.errors as error:
         try:
-            link.execute(f"ROLLBACK TO SAVEPOINT {SAVEPOINT}")
+            link.execute(f"ROLLBACK TO SAVEPOINT {_SAVEPOINT}")
         except link.errors:
             raise error from None  # The whole transaction is gone.
         return error
-    link.execute(f"RELEASE SAVEPOINT {SAVEPOINT}")
+    link.execute(f"RELEASE SAVEPOINT {_SAVEPOINT}")
     return None
 
 
@@ -120,3 +124,13 @@ def _blames_values(error: Exception) -> bool:
         kinds & {"IntegrityError", "DataError", "UnicodeError"}
         or re.search(r"(?i)constraint|incorrect \w+ value", str(error))
     )
+
+
+def _has_savepoints(link: Link) -> bool:
+    """MariaDB has none once a transaction has touched one of its Aria tables."""
+    if link.dialect.is_known:
+        with suppress(*link.errors):
+            link.execute(f"SAVEPOINT {_SAVEPOINT}")
+            link.execute(f"RELEASE SAVEPOINT {_SAVEPOINT}")
+            return True
+    return False

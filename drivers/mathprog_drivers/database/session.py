@@ -1,7 +1,7 @@
 """One transaction for each database in a unit of work, however its connection is spelt."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from weakref import WeakKeyDictionary
 
@@ -10,7 +10,7 @@ from mathprog_drivers.database.columns import Target
 from mathprog_drivers.database.dialects import Identity
 from mathprog_drivers.database.links import connect
 from mathprog_drivers.database.links.base import Link
-from mathprog_drivers.database.script import NAME, Statement, unquoted
+from mathprog_drivers.database.script import NAME, Statement, changed_table, unquoted
 from mathprog_io.plugin import Table, TableError, UnitOfWork
 
 _TRANSACTION_CONTROL = (
@@ -39,6 +39,7 @@ class Session:
         self.place = place
         self.warn = warn
         self.expects_new_tables = False
+        self.can_undo = True
         self._reconnect = reconnect
         self._changed = False
         self._failed = False
@@ -56,14 +57,9 @@ class Session:
                 self._tidy(first)
         except GeneratorExit:
             raise
-        except BaseException as error:
+        except BaseException:
             self._failed |= self._changed and (writing or bool(first) or self._has_aborted())
-            if self._changed and isinstance(error, Exception):
-                with suppress(*self.link.errors):
-                    self._warn_unless_undoable()
             raise
-        if writing or first:
-            self._warn_unless_undoable()
 
     def find(self, parts: Sequence[str]) -> Target | None:
         """The table as SQL would find it by this name, or else in exactly this letter case."""
@@ -86,6 +82,15 @@ class Session:
         with self._apart() as link:
             link.execute(sql)
             self._created_apart.append(table)
+
+    def check_undoable(self, parts: Sequence[str]) -> None:
+        """Warn before a change to a table that has no transactions."""
+        if not self.link.dialect.can_undo(self.link, self.stored_name(parts)):
+            self.can_undo = False
+            self.warn(
+                f"table {'.'.join(parts)} in {self.place} has no transactions (like MyISAM),"
+                " so a failure cannot undo what is written to it"
+            )
 
     def revive(self) -> None:
         """While there is nothing to lose, replace a connection that the server has dropped."""
@@ -151,6 +156,8 @@ class Session:
         try:
             if not self.link.run_setting(statement):
                 self._begin(writing=not statement.only_reads)
+                if changed := changed_table(statement):
+                    self.check_undoable(changed)
                 self.link.execute(statement.text)
         except self.link.errors as error:
             raise TableError(self.link.explain(error), None, sql_hint(statement)) from None
@@ -178,13 +185,6 @@ class Session:
         except self.link.errors:
             return True
         return False
-
-    def _warn_unless_undoable(self) -> None:
-        if not self.link.dialect.can_undo(self.link):
-            self.warn(
-                f"{self.place}: a table without transactions (such as MyISAM) was changed;"
-                " a failure cannot undo that"
-            )
 
     @contextmanager
     def _apart(self) -> Iterator[Link]:

@@ -3,13 +3,13 @@
 import re
 from typing import NamedTuple
 
-from mathprog_drivers.database.script import NAME, NAME_PART, Statement, unquoted
+from mathprog_drivers.database.script import NAME, NAME_PART, Statement, changed_table, unquoted
 
 _INSERT = (
-    rf"(?P<verb>(?:INSERT|REPLACE)\s+(?:(?:OR\s+\w+|IGNORE)\s+)?)(?:INTO\s+)?(?P<table>{NAME})\s*"
+    rf"(?P<verb>(?:INSERT|REPLACE)\s+(?:(?:OR\s+\w+|IGNORE)\s+)?)(?:INTO\s+)?{NAME}\s*"
     r"(?:\((?P<columns>[^()?]*)\))?\s*VALUES?\s*(?=\()"
 )
-_CHANGE = rf"(?:UPDATE|DELETE\s+FROM)\s+(?P<table>{NAME})\s+(?:SET|WHERE)\b"
+_CHANGE = rf"(?:UPDATE|DELETE\s+FROM)\s+{NAME}\s+(?:SET|WHERE)\b"
 _COMPARED = (
     rf"(?is)(?:\b(?:SET|WHERE|AND|OR)\s|,)\s*({NAME_PART})\s*=\s*\?"
     r"(?=\s*(?:,|\Z|(?:WHERE|AND|OR)\b))"
@@ -52,16 +52,15 @@ def parse_template(statement: Statement) -> Template:
     insertion = None
     if found := statement.starts(_INSERT):
         slots, insertion = _values(statement, found)
-    elif found := statement.starts(_CHANGE):
+    elif statement.starts(_CHANGE):
         where = re.search(r"(?i)\bWHERE\b|\Z", statement.code)
         for compared in re.finditer(_COMPARED, statement.code):
             name = unquoted(statement.text[compared.start(1) : compared.end(1)])
             slots[compared.end() - 1] = Slot(name, where is None or compared.end() <= where.start())
-    else:
-        return Template(pieces, [None] * len(marks))
-    table = re.findall(NAME_PART, statement.text[found.start("table") : found.end("table")])
     inserts = statement.verb in ("INSERT", "REPLACE")
-    return Template(pieces, list(map(slots.get, marks)), table, inserts, insertion)
+    return Template(
+        pieces, list(map(slots.get, marks)), changed_table(statement), inserts, insertion
+    )
 
 
 def _values(statement: Statement, head: re.Match[str]) -> tuple[dict[int, Slot], Insertion | None]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from mathprog_drivers.database.columns import Column, Kind, Target
 from mathprog_drivers.database.fitting import Fitter, kinds_of
 from mathprog_drivers.database.links.base import Row
-from mathprog_drivers.database.script import Script, Statement, table_name
+from mathprog_drivers.database.script import Script, Statement, changed_table, table_name
 from mathprog_drivers.database.sending import send_batches, template_sender
 from mathprog_drivers.database.session import Session, sql_hint
 from mathprog_drivers.database.template import Insertion, Slot, Template, parse_template
@@ -40,6 +40,8 @@ class Writer:
             return
         with session.statement((), writing=False):
             target = session.find(self._name)
+            if target:
+                session.check_undoable(self._name)
             if target and not self._template:
                 self._check_permission(target, self._columns(target))
         session.expects_new_tables = not (target or self._template)
@@ -47,8 +49,11 @@ class Writer:
             session.warn(f"{self._place} does not exist yet, and a ? template cannot create it")
 
     def write(self, batches: Iterable[Batch]) -> None:
+        self._link.check_writable()
         with self._session.statement(self._script.first, writing=True):
             target = self._session.find(self._name) if self._name else None
+            if target and self._name:
+                self._session.check_undoable(self._name)
             if self._template:
                 self._fill(self._template, target, batches)
                 return
@@ -150,13 +155,15 @@ class Writer:
         columns = [_column_of(slot, target) for slot in template.slots]
         stored = [slot is not None and slot.stored for slot in template.slots]
         copy_to = None
+        if self._table.mode == "replace" and not target:
+            raise TableError("there is no such table, and a ? template cannot create it")
         if target:
             self._clear(target)
             if template.insertion and template.insertion.plain and all(columns):
                 copy_to = target.sql, self._listed(list(filter(None, columns)))
         send = template_sender(self._link, template, copy_to)
         try:
-            send_batches(self._link, batches, self._fitters(columns, stored), send)
+            send_batches(self._session, batches, self._fitters(columns, stored), send)
         except TableError as error:
             if error.span:
                 raise
@@ -169,13 +176,13 @@ class Writer:
         send = template_sender(
             self._link, _insert_template(table, listed, len(columns)), (table, listed)
         )
-        send_batches(self._link, batches, self._fitters(columns), send)
+        send_batches(self._session, batches, self._fitters(columns), send)
 
     def _merge(self, target: Target, columns: list[Column], batches: Iterable[Batch]) -> None:
         """Through a staging table, so that the target needs no unique index, nor any index."""
         link, dialect = self._link, self._dialect
         is_key = [field in self._table.keys for field in self._table.fields]
-        if not dialect.has_savepoints:
+        if not dialect.is_known:
             self._merge_row_by_row(target, columns, is_key, batches)
             return
         key_columns = [column for column, key in zip(columns, is_key, strict=True) if key]
@@ -222,7 +229,7 @@ class Writer:
                     if cursor.rowcount == 0:
                         cursor.execute(insert, row)
 
-        send_batches(link, batches, self._fitters(columns), send)
+        send_batches(self._session, batches, self._fitters(columns), send)
 
     def _fitters(
         self, columns: Sequence[Column | None], stored: Sequence[bool] = ()
@@ -247,7 +254,7 @@ def written_table(statement: Statement) -> str | None:
     """The table that a table OUT's last statement writes to, for messages."""
     if "?" not in statement.code:
         return None if statement.is_command or statement.is_query else statement.text
-    return ".".join(parse_template(statement).table or ()) or None
+    return ".".join(changed_table(statement) or ()) or None
 
 
 def _insert_template(table: str, listed: str, width: int) -> Template:

@@ -20,6 +20,7 @@ _DEFAULT_LIBRARIES = {
     "mysql": "mysql+pymysql",
     "mariadb": "mysql+pymysql",
 }
+_OWN_LINKS = ("psycopg", "pymysql")
 _PACKAGES = {
     "psycopg": "'psycopg[binary]'",
     "psycopg2": "psycopg2-binary",
@@ -66,7 +67,7 @@ class AlchemyLink(Link):
 
 def connect_alchemy(url: Url) -> Link:
     owner = _open(url._replace(scheme=_DEFAULT_LIBRARIES.get(url.scheme, url.scheme)))
-    if owner.dialect.driver not in ("psycopg", "pymysql"):
+    if owner.dialect.driver not in _OWN_LINKS:
         return AlchemyLink(owner)
     connection = owner.connection.dbapi_connection
     owner.detach()

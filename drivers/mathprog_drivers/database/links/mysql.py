@@ -1,11 +1,13 @@
 """MySQL and MariaDB through PyMySQL."""
 
 import os
+import ssl
 from collections.abc import Generator
 from contextlib import suppress
 from typing import Any
 
 import pymysql
+from pymysql.constants import FIELD_TYPE
 from pymysql.cursors import SSCursor
 
 from mathprog_drivers.database.address import Url
@@ -23,6 +25,7 @@ class MySqlLink(Link):
 
     def __init__(self, connection: Any) -> None:
         super().__init__(connection, MySql(), pymysql.Error, "format")
+        connection.decoders[FIELD_TYPE.BIT] = int.from_bytes
 
     def select(self, query: Statement) -> Generator[Block, None, None]:
         with self.cursor(SSCursor) as cursor:
@@ -44,9 +47,19 @@ class MySqlLink(Link):
         return _explain(error)
 
 
+class _Connection(pymysql.connections.Connection):  # type: ignore[type-arg]
+    def _create_ssl_ctx(self, _options: object) -> ssl.SSLContext:
+        """PyMySQL's default of encryption without verification, minus the time it takes to load
+        certificates that it does not use. URLs with `ssl_` options do not come this way."""
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.check_hostname = False
+        context.verify_mode = ssl.CERT_NONE
+        return context
+
+
 def connect_mysql(url: Url) -> MySqlLink:
     try:
-        connection = pymysql.connect(
+        connection = _Connection(
             host=url.host,
             port=url.port or 0,
             user=url.user,

@@ -10,8 +10,8 @@ from typing import Any
 
 from mathprog_drivers.database.address import OdbcString
 from mathprog_drivers.database.columns import Column, declared_column
-from mathprog_drivers.database.dialects import Dialect, PostgreSql, known_dialect
-from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, Row, one_line
+from mathprog_drivers.database.dialects import Dialect, MySql, PostgreSql, known_dialect
+from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Block, Link, Row, one_line
 from mathprog_drivers.database.links.sqlite import SqliteLink
 from mathprog_io.plugin import TableError
 
@@ -31,8 +31,14 @@ _PACKAGES = {
     "postgres|psql": "odbc-postgresql",
     "sql server|freetds": "tdsodbc, or Microsoft's msodbcsql18",
 }
-# Without these psqlODBC holds a whole result in memory, and gives booleans as text.
-_POSTGRESQL_SETTINGS = {"UseDeclareFetch": "1", "Fetch": "10000", "BoolsAsChar": "0"}
+# Without these psqlODBC holds a whole result in memory, gives booleans as text, and lets the
+# server take the parameter in 2 * ? for an integer.
+_POSTGRESQL_SETTINGS = {
+    "UseDeclareFetch": "1",
+    "Fetch": "10000",
+    "BoolsAsChar": "0",
+    "UseServerSidePrepare": "0",
+}
 
 
 class OdbcLink(Link):
@@ -45,6 +51,16 @@ class OdbcLink(Link):
 
     def fetch(self, cursor: Any) -> Iterator[Row]:
         return islice(cursor, ROWS_AT_ONCE)
+
+    def blocks(self, cursor: Any) -> Iterator[Block]:
+        """MySQL's FLOAT has six digits, but its ODBC driver shows 0.1 as 0.10000000149."""
+        is_mysql = isinstance(self.dialect, MySql)
+        about = cursor.description or ()
+        singles = [k for k, c in enumerate(about) if is_mysql and c[1] is float and c[3] < 15]
+        for block in super().blocks(cursor):
+            for k in singles:
+                block.columns[k] = [value and float(f"{value:.6g}") for value in block.columns[k]]
+            yield block
 
     def catalogue(self, table: Sequence[str]) -> list[Column]:
         names = dict(zip(("table", "schema", "catalog"), reversed(table), strict=False))
@@ -60,6 +76,7 @@ class OdbcLink(Link):
 
 def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> Link:
     pyodbc.pooling = False  # A pooled connection would stay open through the solve.
+    pyodbc.native_uuid = True  # Otherwise in capitals, unlike through the other libraries.
     try:
         if "sqlite" in _driver_name(address).lower():
             return _sqlite_behind(address, create)

@@ -1,0 +1,66 @@
+"""The database drivers pass the suite that third-party drivers inherit."""
+
+from dataclasses import replace
+
+import pytest
+
+from mathprog_io.testing import DriverSuite
+from tests.support.routes import PAIRS
+
+
+def _routes(driver):
+    pairs = [pair for pair in PAIRS if pair.startswith(f"{driver}-")]
+    return pytest.mark.parametrize("route", pairs, indirect=True)
+
+
+class DatabaseSuite(DriverSuite):
+    many_records = 60_000
+
+    @pytest.fixture
+    def arguments(self, route):
+        return [route.connection, "t"]
+
+    @pytest.fixture
+    def seed(self, route):
+        def create(columns):
+            types = {
+                name: "TEXT"
+                if (name == "k" and not values) or str in map(type, values)
+                else "FLOAT8"
+                for name, values in columns.items()
+            }
+            listed = ", ".join(f'"{name}" {kind}' for name, kind in types.items())
+            route.db.execute(f"CREATE TABLE t ({listed})")
+            if rows := list(zip(*columns.values(), strict=True)):
+                route.db.insert("t", rows)
+
+        return create
+
+    @pytest.fixture
+    def stored(self, route):
+        return lambda _fields: route.db.execute("SELECT * FROM t")
+
+    @pytest.fixture
+    def refused_arguments(self, route):
+        def with_password(password):
+            if route.db.kind == "sqlite":
+                joiner = "?" if self.driver == "SQL" else ";"
+                return [f"{route.connection}/below-a-file{joiner}password={password}", "t"]
+            return [replace(route.db, password=password).connection_for(self.driver), "t"]
+
+        return with_password
+
+
+@_routes("SQL")
+class TestSql(DatabaseSuite):
+    driver = "SQL"
+
+
+@_routes("ODBC")
+class TestOdbc(DatabaseSuite):
+    driver = "ODBC"
+
+
+@_routes("MySQL")
+class TestMySql(DatabaseSuite):
+    driver = "MySQL"

@@ -1,0 +1,53 @@
+"""A database together with the driver that reaches it."""
+
+import pytest
+
+from mathprog_io._driver_harness import Harness
+from tests.support.servers import server_kinds
+
+PAIRS = [
+    *(f"{driver}-{kind}" for driver in ("SQL", "ODBC") for kind in ("sqlite", *server_kinds())),
+    *(f"MySQL-{kind}" for kind in server_kinds() if kind != "postgresql"),
+]
+
+
+def only_on(*kinds):
+    """Narrows the `route` fixture to these kinds of database; mariadb includes mysql."""
+    pairs = [pair for pair in PAIRS if pair.split("-")[1].replace("mysql", "mariadb") in kinds]
+    return pytest.mark.parametrize("route", pairs, indirect=True)
+
+
+def open_route(pair, new_database):
+    driver, kind = pair.split("-")
+    database = new_database(kind)
+    if driver == "ODBC":
+        require_odbc_driver(database.odbc_driver)
+    return Route(driver, database)
+
+
+def require_odbc_driver(name):
+    pyodbc = pytest.importorskip("pyodbc", exc_type=ImportError)
+    if name not in pyodbc.drivers():
+        pytest.skip(f"the ODBC driver {name} is not installed")
+
+
+class Route(Harness):
+    """`get` and `put` go through the driver, with a table statement's later arguments."""
+
+    def __init__(self, driver, database, connection=None):
+        super().__init__(driver)
+        self.driver = driver
+        self.db = database
+        self.connection = connection or database.connection_for(driver)
+
+    def get(self, *arguments, fields=("k", "v"), numeric=()):
+        return self.read([self.connection, *arguments], fields, numeric)
+
+    def put(self, *arguments, **columns):
+        self.write([self.connection, *arguments], columns)
+
+    def seed(self, rows=(("old", 1.0),), table="t", v="DOUBLE PRECISION", k="VARCHAR(200)"):
+        self.db.execute(f"CREATE TABLE {table} (k {k}, v {v})")
+        if rows:
+            self.db.insert(table, rows)
+        return list(rows)

@@ -1,0 +1,34 @@
+"""The files in docker/, as far as they can be checked without an engine."""
+
+import re
+import subprocess
+
+import pytest
+
+from tests.support.servers import COMPOSE_FILE, Unavailable, compose_command
+
+
+def compose_config(*options):
+    try:
+        return subprocess.check_output([*compose_command(), "config", *options], text=True)
+    except Unavailable as reason:
+        pytest.skip(str(reason))
+
+
+def test_each_server_has_a_health_check_and_only_a_loopback_port():
+    assert sorted(compose_config("--services").split()) == ["mariadb", "mysql", "postgresql"]
+    config = compose_config()
+    assert config.count("healthcheck:") == 3
+    ports = re.findall(r"ports:\n\s+- (.*(?:\n\s+host_ip.*)?)", config)
+    assert ["127.0.0.1" in port for port in ports] == [True] * 3
+
+
+def test_the_image_copies_what_the_package_is_built_from():
+    root = COMPOSE_FILE.parents[1]
+    lines = re.findall(r"(?m)^COPY (.*) \S+$", (root / "docker" / "Dockerfile").read_text())
+    copied = " ".join(lines).split()
+    allowed = (root / "docker" / "Dockerfile.dockerignore").read_text().split()
+    assert {"pyproject.toml", "mathprog_io", "core", "drivers"} <= set(copied)
+    assert [
+        name for name in copied if not (root / name).exists() or f"!{name}" not in allowed
+    ] == []
