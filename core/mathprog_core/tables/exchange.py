@@ -1,9 +1,13 @@
-"""The evaluator's link to the outside: runs table statements through drivers, and keeps text."""
+"""The evaluator's link to the outside: runs table statements through drivers, and keeps text.
+
+What only tables need is imported on first use, so that other models start sooner.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.errors import TableError
@@ -12,16 +16,13 @@ from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import TableIn, TableOut
-from mathprog_core.tables.columns import column_length
 from mathprog_core.tables.connections import Connections
-from mathprog_core.tables.contract import Batch, Coded, Driver, Table
 from mathprog_core.tables.failures import guarded
-from mathprog_core.tables.options import split_arguments
-from mathprog_core.tables.records import Records
-from mathprog_core.tables.registry import load_driver
 from mathprog_core.tables.unit import Unit, Written
 
-__all__ = ["Exchange", "Written", "output_columns"]
+if TYPE_CHECKING:
+    from mathprog_core.tables.contract import Coded, Driver, Table
+    from mathprog_core.tables.records import Records
 
 
 class Exchange:
@@ -87,11 +88,13 @@ class Exchange:
         span: Span | None = None,
     ) -> None:
         """A batch has a column for each field: float64, or `Coded` over strings and floats."""
+        from mathprog_core.tables.feed import Feed
+
         with self.unit_of_work() as unit:
             driver, table, place = self._open(unit, arguments, fields, None, name, span)
 
             def write() -> int:
-                feed = _Feed(fields, batches)
+                feed = Feed(fields, batches)
                 try:
                     with guarded(place, "write", span):
                         driver.write(table, feed)
@@ -146,6 +149,8 @@ class Exchange:
         batches: Iterable[list[Array]],
         symbols: Symbols,
     ) -> None:
+        from mathprog_core.tables.feed import output_columns
+
         fields = [field for _, field in statement.fields]
         columns = (output_columns(batch, symbols) for batch in batches)
         self.write(arguments, fields, columns, name=statement.name, span=statement.span)
@@ -173,6 +178,8 @@ class Exchange:
         name: str,
         span: Span | None,
     ) -> Records:
+        from mathprog_core.tables.records import Records
+
         fields = list(dict.fromkeys([*keys, *symbolic, *numeric]))
         only_numeric = [field for field in numeric if field not in keys and field not in symbolic]
         with self.unit_of_work() as unit:
@@ -206,6 +213,10 @@ class Exchange:
         numeric: Sequence[str] = (),
     ) -> tuple[Driver, Table, str]:
         """The driver, its view of the statement, and the place for messages. No `keys`: writing."""
+        from mathprog_core.tables.contract import Table
+        from mathprog_core.tables.options import split_arguments
+        from mathprog_core.tables.registry import load_driver
+
         with guarded(f"table {name}".strip(), "open", span):
             driver = load_driver(arguments[0])
             if len(arguments) < 2:
@@ -224,32 +235,3 @@ class Exchange:
         if message not in self._notified:
             self._notified.add(message)
             self._notify(message)
-
-
-def output_columns(arrays: Iterable[Array], symbols: Symbols) -> list[Array | Coded]:
-    """The evaluator's columns, of numbers or of codes, as drivers take them."""
-    return [a if a.dtype.kind == "f" else Coded(*symbols.distinct(a)) for a in arrays]
-
-
-class _Feed:
-    """The batches on their way to a driver. Evaluating the next one may fail."""
-
-    def __init__(self, fields: Sequence[str], batches: Iterable[Sequence[Array | Coded]]) -> None:
-        self._fields = fields
-        self._batches = iter(batches)
-        self.rows = 0
-        self.failure: BaseException | None = None
-
-    def __iter__(self) -> Iterator[Batch]:
-        return self
-
-    def __next__(self) -> Batch:
-        try:
-            for columns in self._batches:
-                if size := column_length(columns[0]):
-                    self.rows += size
-                    return Batch(self._fields, columns)
-        except BaseException as error:
-            self.failure = error
-            raise
-        raise StopIteration

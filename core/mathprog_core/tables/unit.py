@@ -1,21 +1,26 @@
 """The unit of work: the files and transactions that a run keeps together, or not at all."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from types import FrameType
-from typing import Any, NamedTuple, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.redaction import redact
-from mathprog_core.tables.contract import Transaction
 from mathprog_core.tables.devices import Devices, is_device
 from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.printing import Printing, encoded
 from mathprog_core.tables.staging import StagedFile, Staging, cannot_write, pour
 
-_Transaction = TypeVar("_Transaction", bound=Transaction)
+if TYPE_CHECKING:  # a run without tables starts sooner without these
+    from pathlib import Path
+
+    from mathprog_core.tables.contract import Transaction
+
+_Transaction = TypeVar("_Transaction", bound="Transaction")
 _MOST_NAMED = 5
 
 
@@ -52,6 +57,8 @@ class Unit:
         self._writes: list[tuple[Written, list[object]]] = []
 
     def stage(self, path: str | Path) -> Path:
+        from pathlib import Path
+
         name = os.fspath(path)
         self._printing.flush()
         if file := self._destination(name):
@@ -62,6 +69,8 @@ class Unit:
         return Path(self._for_devices[name])
 
     def current(self, path: str | Path) -> Path:
+        from pathlib import Path
+
         self._printing.flush()
         self._devices.close()  # whoever reads that pipe may be the one to write this file
         return Path(self._staging.current(os.fspath(path)))
