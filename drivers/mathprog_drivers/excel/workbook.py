@@ -9,6 +9,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import python_calamine
+
 from mathprog_drivers.excel.package import DECLARATION, Package, Relation, damaged
 from mathprog_drivers.excel.references import Area, parse_area, split_sheet
 from mathprog_drivers.excel.sheet import Sheet
@@ -190,12 +192,6 @@ class Workbook:
 
     def values(self, sheet: str) -> list[list[Any]]:
         """The sheet's rows from cell A1, with "" for a blank cell."""
-        try:
-            import python_calamine
-        except ImportError:
-            raise TableError(
-                "reading workbooks needs python-calamine", None, "pip install python-calamine"
-            ) from None
         if sheet in self._unparsed:
             self._content, self._calamine = self._to_bytes(), None
             self._unparsed.clear()
