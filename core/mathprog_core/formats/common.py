@@ -54,7 +54,9 @@ def range_anchors(bounds: Bounds) -> Array:
 def sorted_entries(program: Program, rows: Rows) -> tuple[Rows, Rows]:
     """As `Program.entries_of`, with each row's columns in order."""
     owners, entries = program.entries_of(rows)
-    return owners, entries[np.argsort(owners << 32 | program.columns[entries], kind="stable")]
+    keys = owners << 32 | program.columns[entries]
+    is_sorted = (keys[1:] > keys[:-1]).all()
+    return owners, entries if is_sorted else entries[keys.argsort(kind="stable")]
 
 
 def problem_name(problem: Problem) -> str:

@@ -160,10 +160,11 @@ class _Writer:
         changes = np.diff(program.is_integer, prepend=False)
         write_text(self._stream, "COLUMNS\n")
         for columns in run_chunks(by_column.starts):
-            owners, entries = by_column.entries_of(columns)
-            starts = by_column.starts[columns] - by_column.starts[columns[0]]
-            is_second = (np.arange(len(owners)) - starts[owners]) % 2 == 1
-            heads = self._padded(self._column_names.take(columns), head_width)[owners]
+            edges = by_column.starts[columns[0] : columns[-1] + 2]
+            entries = by_column.entries[edges[0] : edges[-1]].astype(np.intp)
+            starts, counts = edges[:-1] - edges[0], np.diff(edges)
+            is_second = (np.arange(len(entries)) - starts.repeat(counts)) & 1 == 1
+            heads = self._padded(self._column_names.take(columns), head_width).repeat(counts)
             for start in starts[changes[columns]].tolist():
                 heads[start] = self._marker() + heads[start]
             self._write_pairs(heads, is_second, entry_rows[entries], program.coefficients[entries])

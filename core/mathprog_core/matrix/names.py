@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from mathprog_core.store.symbols import Symbols, quoted_text
 LONGEST_NAME = 255
 _CONTROL = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029\ud800-\udfff]")
 _NAMES_AT_ONCE = 1 << 15
+_SYMBOLS_REMEMBERED = 1 << 14
 
 
 class Spelling(NamedTuple):
@@ -51,7 +52,7 @@ class _Piece(NamedTuple):
             np.add.outer(self.texts, other.texts).ravel(),
             np.add.outer(self.sizes, other.sizes).ravel(),
             np.logical_or.outer(self.is_unfit, other.is_unfit).ravel(),
-            self.ids * np.int32(len(other.texts)) + other.ids,
+            self.ids * np.int32(len(other.texts)) + other.ids if len(self.texts) > 1 else other.ids,
         )
 
 
@@ -74,6 +75,10 @@ class Names:
         self._blocks = [block for block in blocks if block.size]
         self._edges = np.array([0, *(block.start + block.size for block in self._blocks)])
         self._spelling = spelling
+        # The same few sets index most blocks.
+        self._spell = lru_cache(_SYMBOLS_REMEMBERED)(
+            lambda symbol: spelling.respell(printable(quoted_text(symbol)))
+        )
         self._latest: tuple[int, list[_Piece]] = -1, []
 
     def one(self, index: int) -> str:
@@ -82,20 +87,23 @@ class Names:
     def all(self) -> Objects:
         names = np.empty(self._edges[-1], object)
         for start in range(0, len(names), _NAMES_AT_ONCE):
-            part = np.arange(start, min(start + _NAMES_AT_ONCE, len(names)))
-            names[part] = self.take(part)
+            part = names[start : start + _NAMES_AT_ONCE]
+            self._fill(part, np.arange(start, start + len(part)))
         return names
 
     def take(self, indices: Rows) -> Objects:
         """The names at `indices`, which ascend."""
         names = np.empty(len(indices), object)
+        self._fill(names, indices)
+        return names
+
+    def _fill(self, names: Objects, indices: Rows) -> None:
         cuts = indices.searchsorted(self._edges)
         for number in np.flatnonzero(np.diff(cuts)).tolist():
             part = slice(cuts[number], cuts[number + 1])
             if self._latest[0] != number:
                 self._latest = number, self._pieces(self._blocks[number])
             names[part] = self._assemble(self._blocks[number], indices[part])
-        return names
 
     def _pieces(self, block: Block) -> list[_Piece]:
         """A piece for each subscript, but one for neighbours that have few combinations."""
@@ -105,7 +113,7 @@ class Names:
         pieces[0].texts[:] = spelling.before + name
         for place, codes in enumerate(columns):
             symbols, ids = self._symbols.distinct(codes)
-            spelt = list(map(spelling.respell, map(printable, map(quoted_text, symbols))))
+            spelt = list(map(self._spell, symbols))
             owners = dict(zip(spelt, range(len(spelt)), strict=True)) | {None: -1}
             is_unfit = np.array(list(map(owners.get, spelt))) != np.arange(len(spelt))
             pattern = ("," if place else spelling.brackets[0]) + "%s"
@@ -122,6 +130,9 @@ class Names:
         spelling, members = self._spelling, indices - block.start
         parts = [(piece, piece.ids[members].astype(np.intp)) for piece in self._latest[1]]
         names: Objects = reduce(np.add, (piece.texts[ids] for piece, ids in parts))
+        longest = sum(piece.sizes.max() for piece, _ in parts)
+        if longest < spelling.longest and not any(piece.is_unfit.any() for piece, _ in parts):
+            return names
         sizes = reduce(np.add, (piece.sizes[ids] for piece, ids in parts))
         if spelling.substitute:
             is_long = sizes > spelling.longest
