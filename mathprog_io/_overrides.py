@@ -18,6 +18,7 @@ from mathprog_core.syntax.parser import parse_model
 from mathprog_core.syntax.statements import Declaration, Model, Parameter, SetDeclaration
 from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.records import Records
+from mathprog_core.tables.values import cell, number
 from mathprog_core.wording import counted
 from mathprog_io._naming import key_names
 from mathprog_io._shapes import Columns, listed_subscripts, parameter_columns, set_columns
@@ -39,13 +40,6 @@ def parse_symbol(text: str) -> Symbol:
     if re.fullmatch(STRING, text):
         return string_value(text)
     return float(text) if NUMBER.fullmatch(text) else text
-
-
-def find_declaration(model: Model, name: str) -> Declaration:
-    if name not in model.declarations:
-        hint = nearest_name_hint(name, model.declarations)
-        raise ModelError(f"{model.source.name} declares nothing named {name}", None, hint)
-    return model.declarations[name]
 
 
 def with_constants_open(model: Model, mappings: Iterable[Mapping[str, Any]]) -> Model:
@@ -96,7 +90,10 @@ def _target(model: Model, key: object) -> tuple[SetDeclaration | Parameter, tupl
     match = re.fullmatch(_TARGET, key) if isinstance(key, str) else None
     if not match:
         raise ModelError(f"{key!r} is neither a name nor a member such as cost[Lyon,Paris]")
-    target = find_declaration(model, match["name"])
+    target = model.declarations.get(match["name"])
+    if target is None:
+        hint = nearest_name_hint(match["name"], model.declarations)
+        raise ModelError(f"{model.source.name} declares nothing named {match['name']}", None, hint)
     if not isinstance(target, SetDeclaration | Parameter):
         raise ModelError(f"the {kind_of(target)} {target.name} takes no data", target.span)
     if target.assigned or (isinstance(target, SetDeclaration) and target.gather):
@@ -109,6 +106,16 @@ def _target(model: Model, key: object) -> tuple[SetDeclaration | Parameter, tupl
         wanted = counted(target.subscript_count, "subscript")
         raise ModelError(f"{target.name} takes {wanted}, but {key} has {len(texts)}", target.span)
     return target, tuple(map(parse_symbol, texts))
+
+
+def _check_single(parameter: Parameter, name: str, value: Any) -> None:
+    """A value that is given on its own is meant, so a missing one is a mistake too."""
+    try:
+        plain = cell(value)
+        if plain is None or (parameter.kind != "symbolic" and np.isnan(number(plain))):
+            raise ValueError("is no value")
+    except ValueError as problem:
+        raise ModelError(f"{name} cannot be set: {value!r} {problem}", parameter.span) from None
 
 
 class _Named:
@@ -143,11 +150,10 @@ class _Converter:
             raise ModelError(f"{target.name} {error.message}", target.span, *error.hints) from None
         if isinstance(target, SetDeclaration):
             return self._set(target, columns, listed_subscripts(target, value))
-        given = self._parameter(target, columns)
-        if not target.subscript_count:
-            if isinstance(value, str) and not len(given.values):
-                raise ModelError(f"{target.name} is set to no value", target.span)
-            given = given._replace(origin=_Named([target.name]))
+        if target.subscript_count or value is None:
+            given = self._parameter(target, columns)
+        else:
+            given = self.members(target, {(): columns.columns[0][0]})
         earlier = self._data.given.get(target.name)
         return given._replace(default=getattr(earlier, "default", None))
 
@@ -155,10 +161,10 @@ class _Converter:
         self, parameter: Parameter, values: dict[tuple[Symbol, ...], Any]
     ) -> GivenParameter:
         names = [member_name(parameter.name, subscripts) for subscripts in values]
+        for name, value in zip(names, values.values(), strict=True):
+            _check_single(parameter, name, value)
         columns = [*map(list, zip(*values, strict=True)), list(values.values())]
         given = self._parameter(parameter, Columns(columns, names.__getitem__))
-        if len(given.values) < len(values):
-            raise ModelError(f"a member of {parameter.name} is set to no value", parameter.span)
         return given._replace(origin=_Named(names))
 
     def _parameter(self, parameter: Parameter, columns: Columns) -> GivenParameter:

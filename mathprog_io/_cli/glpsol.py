@@ -203,8 +203,8 @@ def _job(files: list[str], values: dict[str, list[str]]) -> Job:
         name=single("--name", str),
         maximize=senses[-1] if senses else None,
     )
-    if path := job.overwritten_input():
-        raise UsageError(f"{path} is an input, and would be overwritten")
+    if complaint := job.clash():
+        raise UsageError(complaint)
     return job
 
 

@@ -33,14 +33,17 @@ class Job(NamedTuple):
     name: str | None = None
     maximize: bool | None = None
 
-    def overwritten_input(self) -> str | None:
-        """The model or data file that one of the outputs would replace, if any."""
-        outputs = [self.display, self.log, *self.problem_files.values()]
-        targets = set(
-            map(os.path.realpath, filter(None, [*outputs, *self.solution_files.values()]))
-        )
-        inputs = filter(os.path.isfile, (self.model, *self.data))
-        return next((path for path in inputs if os.path.realpath(path) in targets), None)
+    def clash(self) -> str | None:
+        """A complaint, if an output would replace the model, a data file or another output."""
+        taken = {os.path.realpath(path): "an input" for path in (self.model, *self.data)}
+        files = *self.problem_files.values(), *self.solution_files.values()
+        for path in filter(None, (self.display, self.log, *files)):
+            if path.startswith("/dev/") or path == os.devnull:
+                continue
+            if role := taken.get(os.path.realpath(path)):
+                return f"{path} is {role}, and would be overwritten"
+            taken[os.path.realpath(path)] = "another output too"
+        return None
 
 
 def any_seed() -> int:

@@ -1,12 +1,11 @@
 """Carries out a command line's job, and turns however it ends into words and an exit code."""
 
 from mathprog_core.errors import MathProgError
-from mathprog_core.redaction import redact
 from mathprog_core.solver.outcome import SolverOptionError, SolverOptions
 from mathprog_core.syntax.parser import parse_model
 from mathprog_core.text import read_source
 from mathprog_io._cli.job import Job, any_seed
-from mathprog_io._cli.process import ExitCode, Stopped
+from mathprog_io._cli.process import ExitCode, interpret
 from mathprog_io._cli.reporter import Ending, Reporter
 from mathprog_io._inputs import DataSource, read_inputs
 from mathprog_io._run import Plan, Run, open_exchange
@@ -20,8 +19,11 @@ def perform(job: Job, reporter: Reporter) -> int:
             run.carry_out(plan_of(job, reporter))
         is_unsolved = run.solution and not run.solution.status.has_solution
         ending = Ending(ExitCode.NO_SOLUTION if is_unsolved else ExitCode.SOLVED)
+    except MathProgError as error:
+        exit_code = ExitCode.USAGE if isinstance(error, SolverOptionError) else ExitCode.FAULT
+        ending = Ending(exit_code, str(error), error)
     except (Exception, KeyboardInterrupt) as failure:
-        ending = _ending_of(failure, reporter.activity)
+        ending = Ending(*interpret(failure, reporter.activity))
     return reporter.conclude(run, ending)
 
 
@@ -53,22 +55,3 @@ def plan_of(job: Job, reporter: Reporter) -> Plan:
         job.name,
         job.maximize,
     )
-
-
-def _ending_of(failure: BaseException, activity: str) -> Ending:
-    if isinstance(failure, Stopped):
-        return Ending(failure.exit_code, str(failure))
-    if isinstance(failure, KeyboardInterrupt):
-        return Ending(ExitCode.INTERRUPTED, "Interrupted.")
-    if isinstance(failure, BrokenPipeError):
-        return Ending(ExitCode.PIPE_CLOSED, "Stopped: an output pipe was closed.")
-    if isinstance(failure, MathProgError):
-        exit_code = ExitCode.USAGE if isinstance(failure, SolverOptionError) else ExitCode.FAULT
-        return Ending(exit_code, str(failure), failure)
-    if isinstance(failure, MemoryError):
-        failure.__traceback__ = None  # its frames hold the arrays that filled the memory
-        return Ending(ExitCode.FAULT, f"Out of memory. The run had come to this: {activity}")
-    import traceback
-
-    trace = redact("".join(traceback.format_exception(failure)))
-    return Ending(ExitCode.FAULT, f"{trace}This is a fault in mathprog-io, not in your model.")

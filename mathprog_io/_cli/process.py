@@ -12,6 +12,8 @@ from enum import IntEnum
 from types import FrameType
 from typing import NoReturn
 
+from mathprog_core.redaction import redact
+
 _BY_SIGNAL = 128
 
 
@@ -32,6 +34,9 @@ class Stopped(KeyboardInterrupt):
         self.exit_code = exit_code
 
 
+_stops: list[Stopped] = []  # one for each signal received
+
+
 def run_as_process(command: Callable[[Sequence[str]], int]) -> NoReturn:
     """Call `command` with the process's arguments, and exit with what it returns."""
     # Nothing here multiplies matrices, and starting OpenBLAS's threads slows NumPy's import.
@@ -42,9 +47,32 @@ def run_as_process(command: Callable[[Sequence[str]], int]) -> NoReturn:
     _stop_on_signals()
     try:
         exit_code = command(sys.argv[1:])
-    except KeyboardInterrupt as stop:
-        exit_code = stop.exit_code if isinstance(stop, Stopped) else ExitCode.INTERRUPTED
+    except (Exception, KeyboardInterrupt) as failure:
+        exit_code, message = interpret(failure)
+        with suppress(OSError):
+            print(message, file=sys.stderr)
     _exit_at_once(exit_code)
+
+
+def interpret(failure: BaseException, activity: str = "Starting") -> tuple[int, str]:
+    """The exit code and message for anything but a fault in the model, its data or a table."""
+    # A library may turn an interruption into an error of its own, as in the midst of an import.
+    stop = _stops[0] if _stops else failure
+    if isinstance(stop, Stopped):
+        return stop.exit_code, str(stop)
+    if isinstance(failure, KeyboardInterrupt):
+        return ExitCode.INTERRUPTED, "Interrupted."
+    if isinstance(failure, BrokenPipeError):
+        return ExitCode.PIPE_CLOSED, "Stopped: an output pipe was closed."
+    if isinstance(failure, MemoryError) or str(failure) == "can't start new thread":
+        failure.__traceback__ = None  # its frames hold the arrays that filled the memory
+        return ExitCode.FAULT, f"Out of memory. The run had come to this: {activity}"
+    if isinstance(failure, OSError):
+        return ExitCode.FAULT, redact(str(failure))
+    import traceback
+
+    trace = redact("".join(traceback.format_exception(failure)))
+    return ExitCode.FAULT, f"{trace}This is a fault in mathprog-io, not in your model."
 
 
 def _use_utf8() -> None:
@@ -58,9 +86,12 @@ def _use_utf8() -> None:
 
 def _stop_on_signals() -> None:
     def stop(number: int, _frame: FrameType | None) -> None:
-        raise Stopped(f"Stopped by {signal.Signals(number).name}.", _BY_SIGNAL + number)
+        name = signal.Signals(number).name
+        reason = "Interrupted." if name == "SIGINT" else f"Stopped by {name}."
+        _stops.append(Stopped(reason, _BY_SIGNAL + number))
+        raise _stops[-1]
 
-    for name in ("SIGTERM", "SIGHUP"):
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, stop)

@@ -100,7 +100,7 @@ class Reporter(Listener):
         if run and run.diagnosis:
             self.say(str(run.diagnosis))
         if ending.exit_code == ExitCode.NO_SOLUTION:
-            self.say("The statements below solve were not run, so nothing was written by them.")
+            self.say("Below solve nothing was run and nothing was written: older results remain.")
         if lines:
             self.say("\n  ".join(["Already written, and not undone:", *lines]))
 

@@ -65,6 +65,21 @@ def test_a_full_standard_output_is_a_fault():
     assert b"cannot write standard output" in err
 
 
+@posix_only
+def test_a_signal_that_a_library_disguises_is_still_a_stop():
+    script = """if True:
+        import signal
+        from mathprog_io._cli.process import run_as_process
+        def command(arguments):
+            try:
+                signal.raise_signal(signal.SIGTERM)
+            except BaseException:
+                raise ImportError("initialization failed") from None
+        run_as_process(command)"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    assert (done.returncode, done.stderr) == (143, b"Stopped by SIGTERM.\n")
+
+
 def test_output_is_utf8_in_any_locale(monkeypatch):
     monkeypatch.setenv("LC_ALL", "C")
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
@@ -126,7 +141,7 @@ def test_importing_the_package_is_light_and_changes_nothing():
         "import gc, os, signal\n"
         "state = lambda: (dict(os.environ), gc.get_threshold(), signal.getsignal(signal.SIGTERM))\n"
         "before = state()\n"
-        "import mathprog_io, mathprog_io._cli.main, mathprog_io._cli.glpsol\n"
+        "import mathprog_io, mathprog_io._cli.commands, mathprog_io._cli.glpsol\n"
         "assert state() == before"
     )
     assert "numpy" not in modules

@@ -12,7 +12,7 @@ from pkgutil import iter_modules
 
 import mathprog_io
 from mathprog_io._cli import glpsol
-from mathprog_io._cli.main import commands
+from mathprog_io._cli.commands import commands
 
 MODULES = ["mathprog_io", "mathprog_io.plugin", "mathprog_io.testing"]
 

@@ -196,7 +196,7 @@ def test_set_amends_a_table(run):
     ("setting", "message"),
     [
         ("fees=1", "Did you mean fee?"),
-        ("fee=cheap", "is not a number"),
+        ("fee=cheap", "fee cannot be set: 'cheap' is not a number"),
         ("fee=1,5", "is not a number"),
         ("fee=''", "no value"),
         ("cost=1", "cost[plant,market]"),
@@ -290,6 +290,7 @@ def test_dsn(run):
         (["ship.mod", "--set", "fee"], "NAME=VALUE"),
         (["ship.mod", "--wpl", "x"], "--wlp"),
         (["ship.mod", "-y", "./ship.mod"], "would be overwritten"),
+        (["ship.mod", "--wlp", "p", "--wmps", "./p"], "another output too"),
         (["ship.mod", "postgresql://me:hunter2@localhost/db"], "me:***@"),
     ],
 )

@@ -1,0 +1,179 @@
+"""The subcommands of `mathprog-io`, and their flags."""
+
+import io
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import click
+
+from mathprog_core.redaction import redact
+from mathprog_io import __version__
+from mathprog_io._cli.job import Job, parse_amount, parse_seed
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+
+def dispatch(arguments: Sequence[str]) -> int:
+    try:
+        return int(commands.main(arguments, "mathprog-io", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        message = io.StringIO()
+        error.show(message)  # it may quote a misplaced connection URL
+        sys.stderr.write(redact(message.getvalue()))
+        return error.exit_code
+    except click.Abort:
+        raise KeyboardInterrupt from None
+
+
+def _parsed(parse: Callable[[str], object], expected: str) -> Callable[..., object]:
+    def convert(_context: click.Context, _option: click.Parameter, text: str | None) -> object:
+        try:
+            return None if text is None else parse(text)
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not {expected}.") from None
+
+    return convert
+
+
+def _assignments(_context: click.Context, _option: click.Parameter, texts: list[str]) -> list[str]:
+    for text in texts:
+        if not all(text.partition("=")):
+            raise click.BadParameter(f"{text!r} is not of the form NAME=VALUE.")
+    return texts
+
+
+def _file_option(*flags: str, help: str, multiple: bool = False) -> Callable[[_Command], _Command]:
+    return click.option(*flags, metavar="FILE", help=help, multiple=multiple)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, "--version", message="%(prog)s %(version)s")
+def commands() -> None:
+    """Run GNU MathProg models against databases and files, and solve them with HiGHS."""
+
+
+@commands.command(short_help="Read a model's data, solve it, and write its results.")
+@click.argument("models", metavar="MODEL", nargs=-1)
+@_file_option("-m", "--model", multiple=True, help="The model, as glpsol names it.")
+@_file_option(
+    "-d",
+    "--data",
+    multiple=True,
+    help="A data file. With any, the model's own data section is ignored. Repeatable.",
+)
+@click.option(
+    "--dsn",
+    metavar="[NAME=]URL",
+    multiple=True,
+    help="The database for the model's tables, or for those whose connection is NAME. Repeatable.",
+)
+@click.option(
+    "--set",
+    "settings",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_assignments,
+    help="Override a parameter, or one member: --set 'cost[Lyon,Paris]=4'. Repeatable.",
+)
+@click.option(
+    "--seed",
+    metavar="N",
+    default="1",
+    callback=_parsed(parse_seed, "a 32-bit integer or ?"),
+    help="Seed the random functions (default 1); ? picks a seed.",
+)
+@click.option("--check", is_flag=True, help="Run the statements above `solve`, and stop.")
+@click.option(
+    "--tmlim",
+    "time_limit",
+    metavar="SECONDS",
+    callback=_parsed(parse_amount, "a number of seconds"),
+    help="Limit the solver's time.",
+)
+@click.option(
+    "--mipgap",
+    "mip_gap",
+    metavar="GAP",
+    callback=_parsed(parse_amount, "a fraction such as 0.01"),
+    help="Stop a MIP at this relative gap (default 0).",
+)
+@click.option("--nomip", "relax", is_flag=True, help="Treat integer variables as continuous.")
+@click.option(
+    "--highs",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_assignments,
+    help="Set any HiGHS option: --highs solver=ipm. Repeatable.",
+)
+@_file_option("-r", "--read", help="Take the solution from a file in -w's format; do not solve.")
+@_file_option("-y", "--display", help="Send display and printf output to FILE.")
+@_file_option("-o", "--output", help="Write the solution as glpsol's report.")
+@_file_option("-w", "--write", help="Write the solution in glpsol's plain text format.")
+@_file_option("--ranges", help="Write the sensitivity report of an LP.")
+@_file_option("--wlp", help="Write the problem in CPLEX LP format.")
+@_file_option("--wmps", help="Write the problem in fixed MPS format.")
+@_file_option("--wfreemps", help="Write the problem in free MPS format.")
+@_file_option("--wglp", help="Write the problem in GLPK's format.")
+@_file_option("--log", help="Keep a copy of the terminal output, with HiGHS's log.")
+@click.option("--json", "as_json", is_flag=True, help="Print a JSON summary on standard output.")
+@click.option("--profile", is_flag=True, help="Show each statement's time, rows and non-zeros.")
+def run(
+    models: tuple[str, ...],
+    model: tuple[str, ...],
+    highs: tuple[str, ...],
+    as_json: bool,
+    profile: bool,
+    **flags: Any,
+) -> int:
+    """Read MODEL and its data, solve it with HiGHS, and write its results, all or nothing.
+
+    A file whose name ends in .gz is compressed.
+
+    \b
+    Exit codes:
+      0  solved (or checked)
+      1  a fault in the model, its data or a table
+      2  a fault in the command line
+      3  no solution: infeasible, unbounded, or out of time without one
+    """
+
+    def take_paths(*names: str) -> dict[str, str]:
+        return {name: path for name in names if (path := flags.pop(name)) is not None}
+
+    problem_files = take_paths("wmps", "wfreemps", "wlp", "wglp")
+    solution_files = take_paths("output", "write", "ranges")
+    job = Job(
+        model=_only_model([*models, *model]),
+        problem_files=problem_files,
+        solution_files=solution_files,
+        highs={name.strip(): value.strip() for name, _, value in (o.partition("=") for o in highs)},
+        **flags,
+    )
+    if complaint := job.clash():
+        raise click.UsageError(f"{complaint}.")
+
+    from mathprog_io._cli.perform import perform
+    from mathprog_io._cli.run_reporter import RunReporter
+
+    return perform(job, RunReporter(job, as_json=as_json, profile=profile))
+
+
+def _only_model(paths: list[str]) -> str:
+    if not paths:
+        raise click.UsageError("Name the model to run.")
+    if len(paths) > 1:
+        raise click.UsageError(f"A run has one model. If {paths[1]} is data, put -d before it.")
+    return paths[0]
+
+
+@commands.command()
+@click.argument("name", required=False)
+def drivers(name: str | None) -> None:
+    """List the table drivers, or show how to use the one called NAME."""
+    from mathprog_io._cli.drivers import print_driver, print_drivers
+
+    if name is None:
+        print_drivers()
+    else:
+        print_driver(name)
