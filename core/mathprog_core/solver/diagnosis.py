@@ -12,11 +12,11 @@ import numpy as np
 from mathprog_core.matrix.names import Names, printable
 from mathprog_core.matrix.problem import Block, Problem
 from mathprog_core.redaction import redact
-from mathprog_core.solver.conflict import find_conflict, only
+from mathprog_core.solver.conflict import LOWER, UPPER, find_conflict, only
 from mathprog_core.solver.highs import Solver
 from mathprog_core.solver.outcome import Solution, SolverOptions, Status
 from mathprog_core.solver.program import Bounds, Program
-from mathprog_core.store.arrays import Rows
+from mathprog_core.store.arrays import Array, Rows
 from mathprog_core.store.symbols import Symbol
 
 SECONDS = 10.0
@@ -94,7 +94,7 @@ def _explain_infeasible(problem: Problem, program: Program, seconds: float) -> D
         return Diagnosis(Status.INFEASIBLE, summary, [], 0, False)
     rows, columns = map(np.flatnonzero, (conflict.row_sides, conflict.column_sides))
     causes = []
-    bounds = only(program.row_bounds, conflict.row_sides)
+    bounds = _taking_part(program.row_bounds, conflict.row_sides)
     for cause, row, sum_text in zip(
         _causes(problem, problem.row_blocks, rows, "constraint"),
         rows.tolist(),
@@ -102,7 +102,7 @@ def _explain_infeasible(problem: Problem, program: Program, seconds: float) -> D
         strict=False,
     ):
         causes.append(_bounded(cause, bounds, row, sum_text, before=f"{cause.member}: "))
-    bounds = only(Bounds(problem.column_lower, problem.column_upper), conflict.column_sides)
+    bounds = _taking_part(Bounds(problem.column_lower, problem.column_upper), conflict.column_sides)
     for cause, column in zip(
         _causes(problem, problem.column_blocks, columns, "bound"), columns.tolist(), strict=False
     ):
@@ -148,6 +148,11 @@ def _explain_unbounded(problem: Problem, program: Program, seconds: float) -> Di
     subject = "this variable" if len(moving) == 1 else f"these {len(moving):,} variables together"
     summary = f"Nothing stops {subject} from improving the objective for ever:"
     return Diagnosis(Status.UNBOUNDED, summary, causes, len(moving), False)
+
+
+def _taking_part(bounds: Bounds, sides: Array) -> Bounds:
+    """An equation is shown as one, though only one of its sides conflicts."""
+    return only(bounds, np.where(bounds.lower == bounds.upper, LOWER | UPPER, sides))
 
 
 def _causes(problem: Problem, blocks: list[Block], indices: Rows, kind: str) -> Iterator[Cause]:

@@ -15,6 +15,7 @@ from mathprog_core.solver.answer import (
     breaks_a_bound,
     broken_row,
     cleaned,
+    row_errors,
     tidy_solution,
 )
 from mathprog_core.solver.outcome import (
@@ -28,14 +29,16 @@ from mathprog_core.solver.outcome import (
 from mathprog_core.solver.program import Bounds, Program
 from mathprog_core.solver.scaling import ALWAYS_DROPPED, DROPPED_BY_DEFAULT, choose_scaling
 from mathprog_core.solver.session import NUMERICAL_TROUBLE, Session
-from mathprog_core.store.arrays import Mask
+from mathprog_core.store.arrays import Mask, Numbers
 
 _INFINITE_BY_DEFAULT = 1e20
 _REFUSED_BY_DEFAULT = 1e15
 _REDUCE_FROM = 20_000  # rows and columns together
 _LP_CONFIRMATION_SECONDS = 5.0
 _MIP_CONFIRMATION_SECONDS = 2.0  # without presolve, even a tiny MIP may never finish
+_POLISHING_SECONDS = 5.0
 _NO_GAP = 1e-9
+_EXACT = 1e-10
 _STRICT: dict[str, OptionValue] = {"infinite_bound": np.inf, "mip_feasibility_tolerance": 1e-10}
 
 
@@ -121,10 +124,11 @@ class Solver:
         is_loose = any(name.endswith("_tolerance") for name in self._settings)
         if answer.values is None or is_interior or is_loose:
             return answer
-        row = broken_row(program, cleaned(program, answer.values))
-        if row is not None and (polished := self._polished(program, answer)):
-            return polished
-        self.broken_row = row
+        values = cleaned(program, answer.values)
+        if program.is_integer.any() and row_errors(program, values).max(initial=0) > _EXACT:
+            values = self._polished(program, answer, answer.values)
+            answer = answer._replace(values=values)
+        self.broken_row = broken_row(program, cleaned(program, values))
         return answer
 
     def _is_doubtful(self, program: Program, answer: Answer) -> bool:
@@ -136,19 +140,19 @@ class Solver:
             return True
         return answer.status == Status.UNBOUNDED and _has_huge_bound(program)
 
-    def _polished(self, program: Program, answer: Answer) -> Answer | None:
-        """Where rounding the integers broke a row: values of the others that mend it for free."""
-        if answer.values is None or not program.is_integer.any():
-            return None
-        whole = answer.values.round()
-        fixed = (np.where(program.is_integer, whole, side) for side in program.column_bounds)
-        deadline, self._deadline = self._deadline, np.inf
-        values = self._scaled(program.relaxed()._replace(column_bounds=Bounds(*fixed))).values
+    def _polished(self, program: Program, answer: Answer, rough: Numbers) -> Numbers:
+        """A MIP's rows hold only roughly. With its integers fixed, an LP may mend them for free."""
+        fixed = (
+            np.where(program.is_integer, rough.round(), side) for side in program.column_bounds
+        )
+        deadline = self._deadline
+        self._deadline = max(deadline, time.monotonic() + _POLISHING_SECONDS)
+        exact = self._scaled(program.relaxed()._replace(column_bounds=Bounds(*fixed))).values
         self._deadline = deadline
-        if values is None or broken_row(program, values) is not None:
-            return None
-        is_free = np.isclose(program.objective(values), program.objective(answer.values), 1e-7)
-        return answer._replace(values=values) if is_free or answer.stopped_by else None
+        if exact is None:
+            return rough
+        is_free = np.isclose(program.objective(exact), program.objective(rough), 1e-6, 1e-5)
+        return exact if is_free or answer.stopped_by else rough
 
     def _scaled(self, program: Program, *, strict: bool = False) -> Answer:
         scaling = choose_scaling(program, lift=strict)

@@ -53,6 +53,7 @@ def test_the_records_are_plain_json():
     ("model", "expected"),
     [
         ("var x >= 2, <= 9; s.t. c: x <= 1;", ["c: x <= 1", "x >= 2"]),
+        ("var x = 2; s.t. c: x = 1;", ["c: x = 1", "x = 2"]),
         ("var x >= 2, <= 1; minimize o: x;", ["2 <= x <= 1"]),
         ("var x integer >= 0.2, <= 0.8; minimize o: x;", ["0.2 <= x <= 0.8, integer"]),
         ("var x; s.t. c: 3 <= x <= 2;", ["c: 3 <= x <= 2"]),

@@ -171,6 +171,28 @@ def test_noise_is_cleaned_unless_it_matters():
     assert not np.signbit(values).any()
 
 
+def test_a_rough_mip_solution_is_made_exact(monkeypatch):
+    run = Session.run
+
+    def roughly(session):
+        answer = run(session)
+        return answer if answer.gap is None else answer._replace(values=answer.values - 7e-7)
+
+    monkeypatch.setattr(Session, "run", roughly)
+    solution = solve_model("var k integer >= 2; var y; minimize o: y; s.t. c: y >= k + 0.5;")
+    assert solution.columns.values.tolist() == [2, 2.5]
+
+
+def test_a_big_m_that_defeats_the_solver_is_never_a_wrong_answer():
+    model = (
+        "var x >= 0; var b binary; var y >= 0; minimize o: x + 50*b + 1000*y;\n"
+        "s.t. on: x <= 1e14 * b; s.t. need: x + y >= 1;"
+    )
+    with pytest.raises(SolverError, match="exact enough for on") as error:
+        solve_model(model, highs={"presolve": "off"})
+    assert error.value.line == 2
+
+
 def test_the_gap_is_zero_unless_one_is_asked_for():
     model = (
         "param w{i in 1..30} := 1000 + (i * 7919) mod 1013; var x{1..30} binary;"
