@@ -37,8 +37,8 @@ def _column(array: Array, symbols: Symbols) -> Any:
 
 
 def _numbers(numbers: Numbers) -> Numbers:
-    """The language's Infinity is the largest double."""
-    return np.where(abs(numbers) == INFINITY, np.copysign(np.inf, numbers), numbers)
+    """The language's Infinity is the largest double. Adding 0 turns -0 into 0."""
+    return np.where(abs(numbers) == INFINITY, np.copysign(np.inf, numbers), numbers + 0.0)
 
 
 def _symbols(codes: Codes, symbols: Symbols) -> Any:

@@ -3,6 +3,7 @@
 Only shapes are dealt with here: what each cell means is decided as for any table.
 """
 
+import operator
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mathprog_core.errors import ModelError
-from mathprog_core.syntax.expressions import Literal, Range, Reference
+from mathprog_core.syntax.expressions import Expression, Literal, Range, Reference
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
 from mathprog_core.wording import counted
 from mathprog_io._naming import key_names
@@ -32,16 +33,18 @@ def parameter_columns(parameter: Parameter, value: Any) -> Columns:
     value = _as_pandas(value)
     if _is_frame(value):
         return _from_frame(value, names, parameter.name)
-    if _is_series(value):
+    if _is_series(value) and len(value):
         return Columns([*_by_name(_levels(value.index), names), value], _row)
     if isinstance(value, Mapping):
+        if any(hasattr(kind, "iloc") for kind in set(map(type, value.values()))):
+            value = {
+                key: dict(inner) if _is_series(inner) else inner for key, inner in value.items()
+            }
         keys, values = _flattened(value)
         return Columns([*_transposed(keys, names), values], _item)
     if _is_collection(value):
         items = _listed(value)
-        if items and not _is_collection(items[0]):
-            return Columns([_first_number(parameter) + np.arange(len(items)), items], _item)
-        return Columns(_transposed(items, [*names, "value"]), _item)
+        return _from_list(items, names, parameter) if items else _nothing(len(names) + 1)
     raise ModelError(
         f"has {counted(len(names), 'subscript')}, so one value is not enough",
         None,
@@ -75,9 +78,13 @@ def set_columns(declaration: SetDeclaration, value: Any) -> Columns:
 
 def listed_subscripts(declaration: SetDeclaration, value: Any) -> list[Any] | None:
     """The subscript columns that a dict names for an indexed set, even where a list is empty."""
-    if not isinstance(value, Mapping):
+    if not (isinstance(value, Mapping) and declaration.subscript_count):
         return None
     return _transposed(_flattened(value)[0], key_names(declaration)[: declaration.subscript_count])
+
+
+def _nothing(width: int) -> Columns:
+    return Columns([[]] * width, _item)
 
 
 def _scalar(value: Any) -> Any:
@@ -89,23 +96,25 @@ def _scalar(value: Any) -> Any:
 
 
 def _from_frame(frame: Any, names: list[str], parameter: str | None) -> Columns:
+    width = len(names) + bool(parameter)
+    if not len(frame):
+        return _nothing(width)
     index, columns = _levels(frame.index), list(frame.items())
     if named := _picked_by_name([*index, *columns], names, parameter):
         return Columns(named, _row)
-    width = len(names) + bool(parameter)
     is_row_count = frame.index.name is None and frame.index.dtype.kind == "i"
     if is_row_count and (len(columns) == width or np.array_equal(frame.index, range(len(frame)))):
         index = []
     if parameter and index and len(index) + frame.columns.nlevels == len(names):
         return _from_wide(frame, names)
-    for labelled in ([*index, *columns], columns):
-        if len(labelled) == width:
-            return Columns([column for _, column in labelled], _row)
+    if len(labelled := [*index, *columns]) == width:
+        return Columns([column for _, column in labelled], _row)
+    labels = ", ".join("the index" if label is None else str(label) for label, _ in labelled)
     expected = ", ".join([*names, *(["value"] if parameter else [])])
     raise ModelError(
-        f"takes {counted(width, 'column')} ({expected}), and its DataFrame has {len(columns)}",
+        f"takes {counted(width, 'column')} ({expected}), and its DataFrame has {len(labelled)}",
         None,
-        f"Those are: {', '.join(str(label) for label, _ in columns)}." if columns else "",
+        f"Those are: {labels}." if labels else "",
     )
 
 
@@ -180,19 +189,37 @@ def _transposed(items: list[Any], names: Sequence[str]) -> list[Any]:
     return [flat[place :: len(names)] for place in range(len(names))]
 
 
-def _first_number(parameter: Parameter) -> float:
-    """Where the subscripts of a plain list begin: it suits only a domain such as `1..n`."""
+def _from_list(items: list[Any], names: list[str], parameter: Parameter) -> Columns:
+    """Records of subscripts and a value; or, over ranges such as `1..n`, a grid of values."""
     entries = parameter.domain.entries if parameter.domain else ()
-    members = entries[0].set if len(entries) == 1 else None
+    starts = [_range_start(entry.set) for entry in entries]
+    is_plain = not _is_collection(items[0])
+    if None not in starts and not isinstance(items[0], tuple):
+        grid = np.array(items, object)
+        if grid.ndim == len(names) == 2 and grid.shape[1] == 3:
+            raise ModelError(
+                "is given rows of three, which may be records or a grid of values",
+                None,
+                "Give records as tuples, and a grid as a DataFrame.",
+            )
+        if grid.ndim == len(names) == len(starts):
+            places = np.indices(grid.shape).reshape(grid.ndim, -1)
+            return Columns([*map(operator.add, places, starts), grid.ravel()], _item)
+    if is_plain:
+        raise ModelError(
+            "is given a plain list, which does not say which value belongs to which member",
+            None,
+            "Give a dict or a Series, such as dict(zip(members, values)).",
+        )
+    return Columns(_transposed(items, [*names, "value"]), _item)
+
+
+def _range_start(members: Expression | None) -> float | None:
     if isinstance(members, Reference) and isinstance(members.target, SetDeclaration):
         members = members.target.assigned
     if isinstance(members, Range) and not members.step and isinstance(members.start, Literal):
-        return float(members.start.value)
-    raise ModelError(
-        "is given a plain list, which does not say which value belongs to which member",
-        None,
-        "Give a dict or a Series, such as dict(zip(members, values)).",
-    )
+        return members.start.value if isinstance(members.start.value, float) else None
+    return None
 
 
 def _listed(collection: Any) -> list[Any]:

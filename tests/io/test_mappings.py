@@ -14,6 +14,7 @@ MODEL = """
 set A default {'a', 'b'}; set B default {1, 2}; set PAIRS dimen 2;
 set NEAR{i in A} default {9};
 param p{i in A, j in B} default 0; param q{A} default 0; param w{1..3} default 0;
+param g{0..1, 1..3} default 0;
 param n default 0; param s symbolic default ''; param twice := 2 * n;
 """
 TIDY = pd.DataFrame({"from": ["a", "b"], "to": [2, 1], "km": [5.0, 7.0]})
@@ -30,6 +31,7 @@ def members(name, value):
     [
         {("a", 2): 5, ("b", 1): 7, ("b", 2): None},
         {"a": {2: 5}, "b": {1: "7"}},
+        {"a": pd.Series({2: 5}), "b": pd.Series({1: 7})},
         [("a", 2, 5), ["b", 1, 7]],
         TIDY,
         TIDY.iloc[::-1],
@@ -48,9 +50,7 @@ def test_shapes_of_a_parameter(value):
     assert members("p", value) == [("a", 1, 0), ("a", 2, 5), ("b", 1, 7), ("b", 2, 0)]
 
 
-@pytest.mark.parametrize(
-    "value", [{}, [], pd.Series([], dtype=float), pd.DataFrame({"A": [], "q": []})]
-)
+@pytest.mark.parametrize("value", [{}, [], pd.Series([], dtype=float), pd.DataFrame()])
 def test_an_empty_value_leaves_the_default(value):
     assert members("q", value) == [("a", 0), ("b", 0)]
 
@@ -58,6 +58,13 @@ def test_an_empty_value_leaves_the_default(value):
 @pytest.mark.parametrize("value", [[4, 5, 6], np.array([4, 5, 6]), range(4, 7)])
 def test_a_plain_list_over_a_range(value):
     assert members("w", value) == [(1, 4), (2, 5), (3, 6)]
+
+
+@pytest.mark.parametrize(
+    "value", [[[4, 0], [0, 5]], np.array([[4, 0], [0, 5]]), [(0, 1, 4), (1, 2, 5)]]
+)
+def test_a_grid_over_ranges(value):
+    assert [member for member in members("g", value) if member[2]] == [(0, 1, 4), (1, 2, 5)]
 
 
 @pytest.mark.parametrize(
@@ -82,7 +89,7 @@ def test_scalars(name, value, expected):
     [
         ["x", "y"],
         {"y", "x"},
-        {"x": 1, "y": 2}.keys(),
+        {"x": 1, "y": 2},
         (letter for letter in "xy"),
         np.array(["x", "y"]),
         pd.Index(["x", "y"]),
@@ -141,6 +148,8 @@ def test_a_mapping_overrides_files_and_tables_and_keeps_a_files_default():
         ("p", {("a", 1): 1, "b": 2}, "item 2 has 'b'"),
         ("q", {"z": 1}, "z"),
         ("q", [1, 2], "plain list"),
+        ("g", np.array([[0, 1, 4], [1, 2, 5]]), "records or a grid"),
+        ("A", pd.DataFrame({"size": [1, 2]}, ["a", "b"]), "the index, size"),
         ("q", 1, "one value is not enough"),
         ("n", [1, 2], "takes one value"),
         ("n", object(), "neither text nor a number"),
