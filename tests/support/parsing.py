@@ -1,6 +1,5 @@
 """Parses models and data in process, and asks glpsol whether it would accept the same text."""
 
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -13,7 +12,6 @@ from mathprog_core.source import Source
 from mathprog_core.syntax.parser import parse_model
 
 GLPK_EXAMPLES = Path("/usr/share/doc/glpk-utils/examples")
-needs_glpsol = pytest.mark.skipif(not shutil.which("glpsol"), reason="glpsol is not installed")
 needs_examples = pytest.mark.skipif(
     not GLPK_EXAMPLES.is_dir(), reason="GLPK's examples (Debian's glpk-utils) are not installed"
 )

@@ -18,7 +18,7 @@ NUMBER, SYMBOL, LOGICAL, SET, LINEAR = Type.NUMBER, Type.SYMBOL, Type.LOGICAL, T
 
 
 class Tuple(Call):
-    """`(a, b)`. It has no type of its own, and only a display item stays in the tree as one."""
+    """`(a, b)`. A negative `dimen` keeps it from passing for the SYMBOL that its type says."""
 
 
 class Wanted(NamedTuple):
@@ -68,7 +68,7 @@ FUNCTIONS = {
 
 def require(operand: Expression, wanted: Wanted, role: str) -> Expression:
     """`operand`, if it is what is wanted. `role` says where it stands, as in 'a subscript'."""
-    if operand.type in wanted.types and not operand.dimen < 0:
+    if operand.type in wanted.types and operand.dimen >= 0:
         return operand
     found, hint = _FOUND[operand.type], ""
     if isinstance(operand, Tuple):

@@ -1,8 +1,9 @@
 """What each name means at one point of the model, and what may be said about an object there."""
 
+from mathprog_core.checking.operands import LINEAR, NUMBER, SET, SYMBOL
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.source import Span
-from mathprog_core.syntax.expressions import Dummy, Expression, Reference, Type
+from mathprog_core.syntax.expressions import Dummy, Expression, Reference
 from mathprog_core.syntax.statements import (
     Constraint,
     Declaration,
@@ -58,12 +59,12 @@ class Scope:
         if len(subscripts) != (len(target.domain.dummies) if target.domain else 0):
             raise subscript_count_error(target, len(subscripts), span)
         if isinstance(target, Parameter) and not suffix:
-            type_ = Type.SYMBOL if target.kind == "symbolic" else Type.NUMBER
+            type_ = SYMBOL if target.kind == "symbolic" else NUMBER
             return Reference(span, type_, 0, target, subscripts, "")
         if isinstance(target, SetDeclaration) and not suffix:
             if not target.dimen:  # it refers to itself before any attribute gave the dimension
                 complete(target, dimen=1)
-            return Reference(span, Type.SET, target.dimen, target, subscripts, "")
+            return Reference(span, SET, target.dimen, target, subscripts, "")
         if not isinstance(target, Variable | Constraint):
             raise ModelError(
                 f"the {kind_of(target)} {target.name} cannot have a suffix",
@@ -71,10 +72,10 @@ class Scope:
                 "Only variables, constraints and objectives have suffixes.",
             )
         if isinstance(target, Variable) and not suffix and not self.is_solved:
-            return Reference(span, Type.LINEAR, 0, target, subscripts, "")
+            return Reference(span, LINEAR, 0, target, subscripts, "")
         if suffix not in ("lb", "ub"):
             self.require_solution(target, span)
-        return Reference(span, Type.NUMBER, 0, target, subscripts, suffix or "val")
+        return Reference(span, NUMBER, 0, target, subscripts, suffix or "val")
 
     def require_solution(self, target: Declaration, span: Span) -> None:
         if not self.is_solved:

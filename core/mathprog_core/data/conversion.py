@@ -20,37 +20,48 @@ def _words_at(content: bytes, offsets: Rows) -> Array:
     return words[offsets]
 
 
-def decimals(content: bytes, starts: Rows, ends: Rows) -> tuple[Numbers, Mask]:
-    """The values of tokens such as -12.5, correctly rounded, and which tokens were such."""
-    first = np.frombuffer(content, np.uint8).take(starts)
+def decimals(content: bytes, starts: Rows, ends: Rows, first: Array) -> tuple[Numbers, Mask]:
+    """The values of tokens such as -12.5, correctly rounded, and which tokens were such.
+
+    `first` has the first byte of each.
+    """
     is_negative = first == ord("-")
-    lengths = ends - starts - (is_negative | (first == ord("+")))
+    lengths = (ends - starts).clip(max=MARGIN).astype(np.int8)
+    lengths -= is_negative | (first == ord("+"))
     is_decimal = lengths <= _MOST_DIGITS
-    digits = np.zeros(len(starts), np.uint64)  # with a 0 in place of the point
-    points = np.zeros(len(starts), np.uint8)
-    decimal_places = np.zeros(len(starts), np.uint8)
-    for done in range(0, min(int(lengths.max()), _MOST_DIGITS), _WORD):
+    digits: Array = np.zeros(1, np.uint64)
+    points, decimal_places = np.zeros((2, len(starts)), np.uint8)
+    for done in range(0, min(int(lengths.max()), _MOST_DIGITS) or 1, _WORD):
         word = _words_at(content, ends - (done + _WORD))
         word ^= ord("0") * _EACH_BYTE
         word &= _LAST_BYTES.take(lengths - done, mode="clip")
-        others = (word + (0x80 - 10) * _EACH_BYTE) >> 7 & _EACH_BYTE  # 1 in bytes above 9
+        weights = _POWERS_OF_TEN.take(done - points, mode="clip") if done else None
+        others = word + (0x80 - 10) * _EACH_BYTE
+        others &= 0x80 * _EACH_BYTE
         if others.any():
+            others >>= 7  # 1 in each byte that is no digit
             word ^= others * (ord(".") ^ ord("0"))
             is_decimal &= word & others * 0xFF == 0
             count = np.bitwise_count(others)
             points += count
-            decimal_places += count * (done + _WORD - 1 - (np.bitwise_count(others - 1) >> 3))
-        digits += _eight_digits(word) * 10**done
+            others -= count  # now a mask of the digits before the point, which move up to fill it
+            decimal_places += count * (done + _WORD - 1 - (np.bitwise_count(others) >> 3))
+            others &= word
+            others *= 0xFF
+            word += others
+        word = _eight_digits(word)
+        digits = word if weights is None else digits + word * weights
     is_decimal &= (points <= 1) & (lengths > points)
-    scales = _POWERS_OF_TEN.take(decimal_places, mode="clip")
-    if points.any():
-        fraction = digits % scales
-        digits = np.where(points, (digits - fraction) // 10 + fraction, digits)
-    numbers = digits.astype(float) / scales  # one rounding, while both are exact
-    long = (is_decimal & (digits > 1 << 53)).nonzero()[0]
-    if len(long):
-        numbers[long], is_decimal[long] = _long_quotients(digits[long], scales[long])
-    return np.negative(numbers, out=numbers, where=is_negative), is_decimal
+    numbers = digits.view(np.int64).astype(float)
+    if points.any():  # one rounding, while both sides are exact
+        numbers /= _POWERS_OF_TEN.astype(float).take(decimal_places, mode="clip")
+    if digits.max() > 1 << 53:
+        long = (is_decimal & (digits > 1 << 53)).nonzero()[0]
+        scales = _POWERS_OF_TEN[decimal_places[long]]
+        numbers[long], is_decimal[long] = _long_quotients(digits[long], scales)
+    if is_negative.any():
+        numbers *= 1 - 2 * is_negative.view(np.int8)
+    return numbers, is_decimal
 
 
 def _eight_digits(word: Array) -> Array:

@@ -98,17 +98,26 @@ def scan_chunk(text: str, start: int) -> Chunk:
         colons = (kinds == COLON).nonzero()[0]
         assignments = colons[characters[colons + 1] == ord("=")]
         kinds[assignments], kinds[assignments + 1] = ASSIGN, _BLANK
-    is_word, is_token = kinds == VALUE, kinds != _BLANK
-    is_cut = ~(is_word[1:] & is_word[:-1])
-    starts = (is_token[1:] & is_cut).nonzero()[0]
-    starts += 1
-    ends = (is_token[:-1] & is_cut).nonzero()[0]
-    ends += 1
+    starts, ends = _token_bounds(kinds)
     kinds = kinds.take(starts)
     if len(openings):
         strings = (kinds == _QUOTED).nonzero()[0]
         kinds[strings], ends[strings] = VALUE, closings[is_string]
     return Chunk(start, start + len(text), content, kinds, starts, ends)
+
+
+def _token_bounds(kinds: Array) -> tuple[Rows, Rows]:
+    """A run of VALUE bytes is a token, and so is every other byte that is not blank."""
+    is_word, is_token = kinds == VALUE, kinds != _BLANK
+    starts, ends = np.zeros((2, len(kinds)), bool)
+    if np.array_equal(is_word, is_token):  # words alone: one search finds both their ends
+        np.not_equal(is_word[1:], is_word[:-1], out=starts[1:])
+        edges = starts.nonzero()[0]
+        return edges[::2], edges[1::2]
+    is_cut = ~(is_word[1:] & is_word[:-1])
+    np.logical_and(is_token[1:], is_cut, out=starts[1:])
+    np.logical_and(is_token[:-1], is_cut, out=ends[1:])
+    return starts.nonzero()[0], ends.nonzero()[0]
 
 
 def _strings_and_comments(content: bytes) -> tuple[Rows, Rows]:

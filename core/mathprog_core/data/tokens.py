@@ -34,6 +34,7 @@ NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 _FIRST_FRACTION = -2 * FIRST_INTERNED
 _LOOKAHEAD = 4
+_WORKING_MEMORY = 4_000_000
 BATCH_SIZE = 1 << 15
 """Tokens or records that are handled at a time, so that temporary arrays stay small."""
 
@@ -93,6 +94,9 @@ class Tokens:
         self._fraction_bytes = bytearray()
         code_bytes = bytearray()  # grows in place, where joining arrays would double the peak
         follows_comma = False
+        # Once it has freed a block this large, glibc keeps the memory of each chunk's temporary
+        # arrays for the next chunk. Handing it back and forth took a quarter of the time.
+        np.empty(_WORKING_MEMORY, np.uint8)
         for chunk in scan(pieces(source, start), start):
             if len(chunk.kinds):
                 codes = self._encode(chunk)
@@ -150,13 +154,14 @@ class Tokens:
         is_pending = chunk.kinds == VALUE
         tried = (is_pending & (first >= ord("+")) & (first <= ord("9"))).nonzero()[0]
         if len(tried):
+            some = slice(None) if len(tried) == len(codes) else tried
             numbers, is_decimal = conversion.decimals(
-                content, chunk.starts.take(tried), chunk.ends.take(tried)
+                content, chunk.starts[some], chunk.ends[some], first[some]
             )
             if not is_decimal.all():
-                numbers, tried = numbers[is_decimal], tried[is_decimal]
-            codes[tried] = self._encode_numbers(numbers)
-            is_pending[tried] = False
+                numbers, some = numbers[is_decimal], tried[is_decimal]
+            codes[some] = self._encode_numbers(numbers)
+            is_pending[some] = False
         rest = is_pending.nonzero()[0]
         if len(rest):
             starts, ends = chunk.starts.take(rest), chunk.ends.take(rest)

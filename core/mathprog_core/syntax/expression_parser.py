@@ -235,12 +235,7 @@ class ExpressionParser(Cursor):
             if tokens[self.at] in ("[", "."):
                 raise self.error(f"{named.name} is a dummy index: it takes no subscript or suffix")
             return DummyReference(self.span_at(first), SYMBOL, 0, named)
-        subscripts: list[Expression] = []
-        if tokens[self.at] == "[":
-            while not subscripts or tokens[self.at] == ",":
-                self.at += 1
-                subscripts.append(self.typed(CONCAT, A_VALUE, "a subscript"))
-            self._close(first + 1, "]")
+        subscripts = self._subscripts() if tokens[self.at] == "[" else ()
         suffix = ""
         if tokens[self.at] == ".":
             self.at += 1
@@ -248,7 +243,22 @@ class ExpressionParser(Cursor):
             if suffix not in SUFFIXES:
                 raise self.unexpected("a suffix (lb, ub, status, val or dual)", keywords=SUFFIXES)
             self.at += 1
-        return self.scope.reference(self.span_from(first), named, tuple(subscripts), suffix)
+        return self.scope.reference(self.span_from(first), named, subscripts, suffix)
+
+    def _subscripts(self) -> tuple[Expression, ...]:
+        tokens = self.tokens
+        opening = self.at
+        subscripts: list[Expression] = []
+        while not subscripts or tokens[self.at] == ",":
+            at = self.at = self.at + 1
+            named = self.names.get(tokens[at])
+            if isinstance(named, Dummy) and tokens[at + 1] in (",", "]"):  # a third of all nodes
+                subscripts.append(DummyReference(self.span_at(at), SYMBOL, 0, named))
+                self.at += 1
+            else:
+                subscripts.append(self.typed(CONCAT, A_VALUE, "a subscript"))
+        self._close(opening, "]")
+        return tuple(subscripts)
 
     def _conditional(self) -> Expression:
         first = self.at

@@ -7,9 +7,9 @@ Nodes compare by identity. Runs of one operator level are flat, so 10,000 terms 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import FrozenInstanceError, dataclass
 from enum import Enum
-from typing import TYPE_CHECKING, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, TypeVar, dataclass_transform
 
 from mathprog_core.source import Span
 
@@ -26,9 +26,21 @@ _T = TypeVar("_T")
 
 @dataclass_transform(frozen_default=True, eq_default=False)
 def node(cls: type[_T]) -> type[_T]:
-    """A frozen dataclass without the generated methods that would only slow the start-up."""
+    """A frozen dataclass without generated methods, whose compiling would slow the start-up."""
     cls.__doc__ = cls.__doc__ or cls.__name__  # spares dataclass a costly signature lookup
-    return dataclass(frozen=True, eq=False, repr=False)(cls)
+    made: Any = dataclass(init=False, eq=False, repr=False)(cls)
+    names = made.__match_args__
+
+    def initialise(self: object, *values: object, **named: object) -> None:
+        self.__dict__.update(zip(names, values), **named)  # noqa: B905 (the class holds the defaults)
+
+    made.__init__ = initialise
+    made.__setattr__ = made.__delattr__ = _refuse_change
+    return cls
+
+
+def _refuse_change(self: object, name: str, value: object = None) -> None:
+    raise FrozenInstanceError(f"cannot change {name!r}")
 
 
 class Type(Enum):

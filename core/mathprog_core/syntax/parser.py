@@ -1,5 +1,7 @@
 """Parses a model section, in one pass, into a tree with names resolved and types checked."""
 
+import gc
+
 from mathprog_core.checking.operands import A_VALUE, LOGICAL_ONLY, PRINTABLE, Tuple
 from mathprog_core.checking.scope import computed_object_error
 from mathprog_core.errors import ModelError, nearest_name_hint
@@ -34,8 +36,15 @@ _AMPL_COMMANDS = ("option", "let", "include", "model", "reset", "repeat", "fix",
 
 
 def parse_model(source: Source) -> Model:
-    with deep_recursion():
-        return _Parser(source).model()
+    # A growing tree holds no garbage, and searching it for some would nearly double the time.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with deep_recursion():
+            return _Parser(source).model()
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 class _Parser(DeclarationParser):

@@ -92,8 +92,8 @@ class Check(Statement):
 class Display(Statement):
     """An item is a whole object (its bare name) or an expression.
 
-    An item that is exactly a subscripted Reference shows that member by name; in parentheses
-    it is a plain value, which the parser marks by a `Call` of the function `()`.
+    An item that is a Reference or a DummyReference is shown by name. A `Call` of the function
+    `()` marks plain values: a dummy in parentheses, or with several arguments a tuple.
     """
 
     domain: Domain | None

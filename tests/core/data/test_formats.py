@@ -10,12 +10,12 @@ from tests.support.parsing import (
     assert_refused_as_marked,
     glpsol_accepts,
     load,
-    needs_glpsol,
     read_cases,
     records,
     refusal,
     unmarked,
 )
+from tests.support.problems import needs_glpsol
 
 MODEL = """\
 set S; set T dimen 2; set U dimen 3; set I{1..2}; set J{1..2,1..2} dimen 2; set K := {1};

@@ -13,9 +13,9 @@ from tests.support.parsing import (
     GLPK_EXAMPLES,
     glpsol_accepts,
     needs_examples,
-    needs_glpsol,
     refusal,
 )
+from tests.support.problems import needs_glpsol
 
 EXAMPLES = sorted(GLPK_EXAMPLES.rglob("*.mod"))
 MUTANTS = int(os.environ.get("MATHPROG_IO_MUTANTS", "8"))

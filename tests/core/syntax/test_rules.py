@@ -7,11 +7,11 @@ import pytest
 from tests.support.parsing import (
     assert_refused_as_marked,
     glpsol_accepts,
-    needs_glpsol,
     read_cases,
     refusal,
     unmarked,
 )
+from tests.support.problems import needs_glpsol
 
 PREAMBLE = """\
 set S := {1,2}; set T := {(1,2),(2,2)}; param p := 1; param q{S} := 2; param s symbolic := '3';
