@@ -9,7 +9,7 @@ import numpy as np
 from mathprog_drivers.csv.numbers import PLAIN, Notation, Unreadable
 from mathprog_drivers.csv.packed import distinct_texts, plain_decimals, whole_numbers
 from mathprog_drivers.csv.quoting import unquoted
-from mathprog_drivers.csv.scanning import Array, Block, Cells
+from mathprog_drivers.csv.scanning import Array, Block, Cells, chosen_lines
 from mathprog_drivers.csv.settings import Settings
 from mathprog_io.plugin import Coded, Table, TableError
 
@@ -76,7 +76,7 @@ class ColumnReader:
         if others.any():
             rest = Cells(cells.text, cells.starts[others], cells.ends[others])
             column = self._other_numbers(
-                block._replace(lines=np.asarray(block.lines)[others]), rest
+                block._replace(lines=chosen_lines(block.lines, others)), rest
             )
             if isinstance(column, Coded):
                 if any(isinstance(value, str) for value in column.values):

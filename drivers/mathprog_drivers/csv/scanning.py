@@ -54,6 +54,10 @@ class Block(NamedTuple):
         return Cells(self.text, self.edges[before] + 1, self.edges[before + 1])
 
 
+def chosen_lines(lines: "Array | range", mask: Array) -> Array:
+    return mask.nonzero()[0] + lines.start if isinstance(lines, range) else lines.compress(mask)
+
+
 class _Unclosed(Exception):
     def __init__(self, offset: int) -> None:
         self.offset = offset
@@ -87,6 +91,18 @@ def scan(name: str, data: bytes, header: Header) -> Iterator[Block]:
         start, size, line = end, BLOCK_SIZE, line + line_count
 
 
+def _quotes_hide_nothing(is_quote: Array, edges: Array) -> bool:
+    """Whether quotes stand only at both ends of fields, as they do in most quoted files."""
+    starts, lasts = edges[:-1] + 1, edges[1:] - 1
+    enclosed = is_quote.take(starts) & is_quote.take(lasts) & (starts < lasts)
+    return bool(2 * np.count_nonzero(enclosed) == np.count_nonzero(is_quote))
+
+
+def _outside(edges: Array, limits: Array) -> Array:
+    """The edges in none of the spans whose starts and ends alternate in `limits`."""
+    return edges.compress(limits.searchsorted(edges, "right") & 1 == 0)
+
+
 class _Scanner:
     """A record has from `fewest` to `most` fields, and any number of empty ones after those."""
 
@@ -116,7 +132,7 @@ class _Scanner:
         if ((leading <= _SPACE) | (leading == self._separator)).any():
             is_ink = (chars != _SPACE) & (chars != _TAB) & (chars != self._separator)
             filled = np.logical_or.reduceat(is_ink & ~is_line_feed, edges[firsts])
-            firsts, counts, lines = firsts[filled], counts[filled], np.asarray(lines)[filled]
+            firsts, counts, lines = firsts[filled], counts[filled], chosen_lines(lines, filled)
             width *= bool(filled.all())
         block = Block(padded, edges, firsts, lines, width)
         self._check_counts(block, counts)
@@ -124,12 +140,14 @@ class _Scanner:
 
     def _outside_quotes(self, text: bytes, chars: Array, edges: Array) -> Array:
         """Quotes simply pair up in a well-formed file. Any other needs the full rules."""
-        outside: Array
-        quotes = (chars == _QUOTE).nonzero()[0]
+        is_quote = chars == _QUOTE
+        if b"'" not in text and _quotes_hide_nothing(is_quote, edges):
+            return edges
+        quotes = is_quote.nonzero()[0]
         if len(quotes) % 2 == 0:
             before, after = chars[quotes[::2] - 1], chars[quotes[1::2] + 1]
             if self._are_boundaries(before) and self._are_boundaries(after):
-                outside = edges[quotes.searchsorted(edges) & 1 == 0]
+                outside = _outside(edges, quotes)
                 if b"'" not in text or not self._may_open_with_apostrophe(text, chars, outside):
                     return outside
         limits: list[int] = []
@@ -137,8 +155,7 @@ class _Scanner:
             if match[1]:
                 raise _Unclosed(match.start() - 1)
             limits += match.span()
-        outside = edges[np.array(limits, np.intp).searchsorted(edges, "right") & 1 == 0]
-        return outside
+        return _outside(edges, np.array(limits, np.intp))
 
     def _are_boundaries(self, chars: Array) -> bool:
         return bool(((chars == self._separator) | (chars == _LINE_FEED) | (chars == _QUOTE)).all())
