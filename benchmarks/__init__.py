@@ -1,0 +1,1 @@
+"""Runs mathprog-io and glpsol side by side. See docs/performance.md."""

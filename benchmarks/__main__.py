@@ -1,0 +1,138 @@
+"""Runs the benchmarks, and prints Markdown tables."""
+
+import argparse
+import fnmatch
+import os
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+from benchmarks import inputs
+from benchmarks.cases import CASES, Job, Missing, Workplace
+from benchmarks.side_by_side import OURS, THEIRS, Bench
+
+_DATABASE_TABLE = re.compile(r"""["'](i?ODBC|MySQL)["']""")
+_GROWING = {
+    "growth-network": ("network.mod", 100_000),
+    "growth-five-indices": ("five_indices.mod", 100_000),
+    "growth-storage": ("storage.mod", 29),
+}
+
+Wanted = Callable[[str], bool]
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def heading(*cells: str) -> None:
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def new_folder(scratch: Path) -> Path:
+    shutil.rmtree(scratch / "case", ignore_errors=True)
+    (scratch / "case").mkdir()
+    return scratch / "case"
+
+
+def against_glpsol(bench: Bench, place: Workplace, scratch: Path, wanted: Wanted) -> None:
+    heading("Case", "glpsol s", "Ours s", "Times faster", "glpsol MB", "Ours MB", "Share")
+    for name in filter(wanted, CASES):
+        folder = new_folder(scratch)
+        try:
+            ours, theirs = bench.compare(name, CASES[name](place, folder), folder)
+        except Missing as reason:
+            row(name, f"not run: {reason}", *[""] * 5)
+            continue
+        times = (
+            f"{theirs.seconds:.2f}",
+            f"{ours.seconds:.2f}",
+            f"{theirs.seconds / ours.seconds:.1f}",
+        )
+        share = f"{ours.megabytes / theirs.megabytes:.2f}"
+        row(name, *times, f"{theirs.megabytes:.0f}", f"{ours.megabytes:.0f}", share)
+
+
+def small_models(bench: Bench, place: Workplace, scratch: Path, wanted: Wanted) -> None:
+    """Start-up, and each small or sequential model against start-up plus twice glpsol's time."""
+    folder = new_folder(scratch)
+    importing = bench.timed([sys.executable, "-c", "import highspy"], folder).seconds
+    start_up = bench.timed([*OURS, str(place.examples / "transp.mod")], folder).seconds
+    print(f"\n`import highspy` {importing:.3f} s; transp.mod solved {start_up:.3f} s", end="")
+    print(f" ({start_up / importing:.2f} times).")
+    models = [inputs.MODELS / "recursion.mod", inputs.MODELS / "random.mod"]
+    for model in sorted(place.examples.rglob("*.mod")):
+        if model.name != "huge.mod" and not _DATABASE_TABLE.search(model.read_text("latin-1")):
+            models.append(model)
+    found = []
+    for model in [model for model in models if wanted(f"small-{model.stem}")]:
+        folder = new_folder(scratch)
+        for file in model.parent.iterdir() if model.parent != place.examples else ():
+            if file.is_file():
+                shutil.copy(file, folder)
+        ours, theirs = bench.compare(model.name, Job(["-m", str(model)]), folder)
+        found.append((ours.seconds / (1.5 * importing + 2 * theirs.seconds), model, ours, theirs))
+    heading("Model", "glpsol s", "Ours s", "Share of 1.5 imports + twice glpsol")
+    for rank, (share, model, ours, theirs) in enumerate(sorted(found, reverse=True)):
+        if rank < 5 or share > 1 or model.parent == inputs.MODELS:
+            row(model.name, f"{theirs.seconds:.3f}", f"{ours.seconds:.3f}", f"{share:.2f}")
+    wins = sum(theirs.seconds < ours.seconds for _, _, ours, theirs in found)
+    print(f"\nglpsol is faster on {wins} of these {len(found)} models.")
+
+
+def growth(bench: Bench, scratch: Path, wanted: Wanted) -> None:
+    heading("Case", "Size", "s", "MB", "Size x 10: s", "MB", "Times the time", "Times the memory")
+    for name in filter(wanted, _GROWING):
+        model, size = _GROWING[name]
+        costs = []
+        for count in (size, 10 * size):
+            folder = new_folder(scratch)
+            if name == "growth-five-indices":
+                inputs.write_ratios(folder / "ratios.csv", count)
+                inputs.write_data(folder / "case.dat")
+            else:
+                inputs.write_data(folder / "case.dat", size=count)
+            command = [*OURS, str(inputs.MODELS / model), "-d", "case.dat", "--check"]
+            costs.append(bench.timed(command, folder))
+        figures = [text for cost in costs for text in (f"{cost[0]:.2f}", f"{cost[1]:.0f}")]
+        row(name, f"{size:,}", *figures, *(f"{b / a:.1f}" for a, b in zip(*costs, strict=True)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("patterns", nargs="*", default=["*"], help="cases, as in 'read-*'")
+    parser.add_argument("--models", type=Path, help="the folder that holds the public models")
+    parser.add_argument("--examples", type=Path, default="/usr/share/doc/glpk-utils/examples")
+    parser.add_argument("--solutions", type=Path, help="a folder to keep solutions for -r in")
+    parser.add_argument("--repeats", type=int, default=5, help="of short runs; the median counts")
+    options = parser.parse_args()
+    if not shutil.which(THEIRS[0]):
+        parser.error("glpsol is not installed")
+
+    # An installed package has its bytecode; an editable one gets it in the untimed first run.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+    def wanted(name: str) -> bool:
+        return any(fnmatch.fnmatch(name, pattern) for pattern in options.patterns)
+
+    models, solutions = (path and path.resolve() for path in (options.models, options.solutions))
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        place = Workplace(models, options.examples.resolve(), stack)
+        bench = Bench(scratch, options.repeats, solutions)
+        if any(map(wanted, CASES)):
+            against_glpsol(bench, place, scratch, wanted)
+        if any(pattern.startswith(("small", "*")) for pattern in options.patterns):
+            small_models(bench, place, scratch, wanted)
+        if any(map(wanted, _GROWING)):
+            growth(bench, scratch, wanted)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,137 @@
+"""The cases that both programs run. Each function fills a folder and says what to run there."""
+
+import re
+import shutil
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cached_property, partial
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks import inputs
+from tests.support.databases import Database
+from tests.support.servers import running_server
+
+_LANES_TABLE = "(plant VARCHAR(20), market VARCHAR(20), cost DOUBLE)"
+
+
+class Missing(Exception):
+    """A public model that the case needs is not there."""
+
+
+class Workplace:
+    """Where the public models are, and a MariaDB server started on first use."""
+
+    def __init__(self, public: Path | None, examples: Path, stack: ExitStack) -> None:
+        self._public, self.examples, self._stack = public, examples, stack
+
+    def public(self, name: str) -> Path:
+        if self._public is None or not (self._public / name).exists():
+            raise Missing(f"needs {name} in the folder given by --models")
+        return self._public / name
+
+    @cached_property
+    def mariadb(self) -> Database:
+        server = self._stack.enter_context(running_server("mariadb", durable=True))
+        return self._stack.enter_context(server.new_database())
+
+
+class Job(NamedTuple):
+    """`inputs` name the model and data, and `flags` what to do with them.
+
+    `result` reads what a run wrote, for comparison. `solved` runs also compare their optimum,
+    and `replayed` ones are given our solution with `-r`.
+    """
+
+    inputs: list[str]
+    flags: tuple[str, ...] = ("--check",)
+    result: Callable[[Path], object] | None = None
+    solved: bool = False
+    replayed: bool = False
+
+
+def _osemosys(model: str, *flags: str) -> Callable[[Workplace, Path], Job]:
+    def prepare(place: Workplace, folder: Path) -> Job:
+        (folder / "results").mkdir()
+        files = ["-m", str(place.public(model)), "-d", str(place.public("simplicity.txt"))]
+        return Job(files, flags, solved=not flags)
+
+    return prepare
+
+
+def _flextool(place: Workplace, folder: Path, *, replayed: bool) -> Job:
+    shutil.copytree(place.public("flextool-large"), folder, dirs_exist_ok=True)
+    files = ["-m", str(place.public("flextool.mod")), "-d", "flextool_base.dat"]
+    return Job(files, (), replayed=True) if replayed else Job(files)
+
+
+def _huge(place: Workplace, folder: Path) -> Job:
+    if not (place.examples / "huge.mod").exists():
+        raise Missing("needs GLPK's examples in the folder given by --examples")
+    return Job(["-m", str(place.examples / "huge.mod")])
+
+
+def _data_section(place: Workplace, folder: Path) -> Job:
+    inputs.write_data_section(folder / "case.dat")
+    return Job(["-m", str(inputs.MODELS / "data_section.mod"), "-d", "case.dat"])
+
+
+def _table_job(folder: Path, model: str, *, has_sql: bool = True, **data: object) -> list[str]:
+    text = (inputs.MODELS / model).read_text()
+    if not has_sql:
+        text = re.sub(r"(driver \w+) [^:]*:", r"\1:", text)
+    (folder / model).write_text(text)
+    inputs.write_data(folder / "case.dat", **data)
+    return ["-m", model, "-d", "case.dat"]
+
+
+def _read_csv(place: Workplace, folder: Path) -> Job:
+    inputs.write_csv(folder / "lanes.csv", "plant,market,cost", inputs.lanes())
+    return Job(_table_job(folder, "read.mod", has_sql=False, driver="CSV", source="lanes.csv"))
+
+
+def _read_database(place: Workplace, folder: Path, *, driver: str) -> Job:
+    database = place.mariadb if driver == "MySQL" else Database("sqlite", str(folder / "lanes.db"))
+    database.execute(f"CREATE TABLE lanes {_LANES_TABLE}")
+    database.insert("lanes", inputs.lanes())
+    source = database.connection_for(driver)
+    if driver == "ODBC":  # glpsol's driver manager finds the driver by its file
+        (folder / "lanes.db").rename(folder.parent / "lanes.db")
+        library = next(Path("/usr/lib").glob("**/libsqlite3odbc.so"))
+        source = f"DRIVER={library};Database=../lanes.db"
+    return Job(_table_job(folder, "read.mod", driver=driver, source=source, query="lanes"))
+
+
+def _write_mariadb(place: Workplace, folder: Path) -> Job:
+    database = place.mariadb
+    database.execute(f"CREATE TABLE written {_LANES_TABLE}")
+    data = {"driver": "MySQL", "target": database.mysql_string, "plants": 100, "markets": 200}
+
+    def result(_: Path) -> object:
+        return [(*keys, f"{cost:.9g}") for *keys, cost in database.rows("written")]
+
+    return Job(_table_job(folder, "write.mod", **data), result=result)
+
+
+def _write_csv(place: Workplace, folder: Path) -> Job:
+    data = {"driver": "CSV", "target": "lanes.csv", "plants": 1000, "markets": 1000}
+    files = _table_job(folder, "write.mod", has_sql=False, **data)
+    return Job(files, result=lambda where: (where / "lanes.csv").read_bytes())
+
+
+CASES: dict[str, Callable[[Workplace, Path], Job]] = {
+    "osemosys-check": _osemosys("osemosys.txt", "--check"),
+    "osemosys-mps": _osemosys("osemosys.txt", "--check", "--wfreemps", "problem.mps"),
+    "osemosys-lp": _osemosys("osemosys.txt", "--check", "--wlp", "problem.lp"),
+    "osemosys-solved": _osemosys("osemosys.txt"),
+    "osemosys-fast-check": _osemosys("osemosys_fast.txt", "--check"),
+    "flextool-check": partial(_flextool, replayed=False),
+    "flextool-reports": partial(_flextool, replayed=True),
+    "huge-check": _huge,
+    "data-section": _data_section,
+    "read-csv": _read_csv,
+    "read-sqlite": partial(_read_database, driver="ODBC"),
+    "read-mariadb": partial(_read_database, driver="MySQL"),
+    "write-mariadb": _write_mariadb,
+    "write-csv": _write_csv,
+}

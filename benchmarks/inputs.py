@@ -1,0 +1,39 @@
+"""Generates the benchmarks' data."""
+
+import random
+from pathlib import Path
+
+MODELS = Path(__file__).parent / "models"
+
+
+def lanes(side: int = 1000) -> list[tuple[str, str, float]]:
+    """Records of two text keys and a number."""
+    draw = random.Random(1).randrange
+    return [
+        (f"plant{p}", f"market{m}", draw(1, 1_000_000) / 100)
+        for p in range(side)
+        for m in range(side)
+    ]
+
+
+def write_csv(path: Path, header: str, records: list[tuple]) -> None:
+    lines = [header, *(",".join(map(str, record)) for record in records)]
+    path.write_text("\n".join(lines) + "\n")
+
+
+def write_data(path: Path, **parameters: object) -> None:
+    path.write_text("".join(f"param {k} := {v!r};\n" for k, v in parameters.items()) + "end;\n")
+
+
+def write_data_section(path: Path) -> None:
+    records = lanes()
+    plants, markets = (dict.fromkeys(record[place] for record in records) for place in (0, 1))
+    sets = f"set PLANTS := {' '.join(plants)};\nset MARKETS := {' '.join(markets)};\n"
+    values = "".join(f"{plant} {market} {cost}\n" for plant, market, cost in records)
+    path.write_text(f"{sets}param cost :=\n{values};\nend;\n")
+
+
+def write_ratios(path: Path, count: int) -> None:
+    members = random.Random(1).sample(range(100**5), count)
+    records = [(*(1 + k // 100**place % 100 for place in range(5)), 1 + k % 9) for k in members]
+    write_csv(path, "a,b,c,d,e,ratio", records)

@@ -1,0 +1,75 @@
+"""Runs one job with both programs, checks that they agree, and measures them."""
+
+import math
+import shutil
+import sysconfig
+from pathlib import Path
+
+from benchmarks import agreement
+from benchmarks.cases import Job
+from benchmarks.measuring import Cost, measure, median
+
+OURS = [str(Path(sysconfig.get_path("scripts"), "mathprog-io")), "run"]
+THEIRS = ["glpsol"]
+_LONG_SECONDS = 10  # a run this long varies little, and is not repeated
+
+
+class Bench:
+    """Each run gets a fresh copy of the job's folder, since a model may change its inputs."""
+
+    def __init__(self, scratch: Path, repeats: int, solutions: Path | None) -> None:
+        self._scratch, self._repeats = scratch, repeats
+        self._solutions = solutions or scratch
+        self._verified: set[tuple[str, ...]] = set()
+
+    def run(self, command: list[str], folder: Path) -> Cost:
+        copy = self._scratch / "copy"
+        shutil.rmtree(copy, ignore_errors=True)
+        shutil.copytree(folder, copy)
+        return measure(command, copy)
+
+    def timed(self, command: list[str], folder: Path) -> Cost:
+        costs = [self.run(command, folder)]
+        while len(costs) < self._repeats and costs[0].seconds < _LONG_SECONDS:
+            costs.append(self.run(command, folder))
+        return median(costs)
+
+    def compare(self, name: str, job: Job, folder: Path) -> tuple[Cost, Cost]:
+        """Our cost and glpsol's."""
+        extra = self._verify(name, job, folder)
+        costs, results = [], []
+        for program, flags in zip((OURS, THEIRS), extra, strict=True):
+            costs.append(self.timed([*program, *job.inputs, *job.flags, *flags], folder))
+            results.append(job.result(self._scratch / "copy") if job.result else None)
+        if results[0] != results[1]:
+            raise agreement.Disagreement("the tables written differ")
+        if job.solved:
+            optima = [agreement.objective(Path(flags[1])) for flags in extra]
+            if not math.isclose(*optima, rel_tol=1e-6):
+                raise agreement.Disagreement(f"the optima differ: {optima}")
+        return costs[0], costs[1]
+
+    def _verify(self, name: str, job: Job, folder: Path) -> list[list[str]]:
+        """Compare the matrices in untimed runs. Returns each program's further flags."""
+        files = [str(self._scratch / f"{side}.sol") for side in ("ours", "theirs")]
+        is_own_data = any(Path(file).name == file for file in job.inputs[1::2])
+        if is_own_data or tuple(job.inputs) not in self._verified:
+            matrices = []
+            for program in (OURS, THEIRS):
+                written = self._scratch / "problem.glp"
+                self.run([*program, *job.inputs, "--check", "--wglp", str(written)], folder)
+                matrices.append(agreement.read_matrix(written))
+            agreement.compare_matrices(*matrices)
+            self._verified.add(tuple(job.inputs))
+            if job.replayed:
+                files[0] = str(self._solution(name, job, folder))
+                theirs = agreement.renumbered_solution(Path(files[0]).read_bytes(), *matrices)
+                Path(files[1]).write_bytes(theirs)
+        flag = "-r" if job.replayed else "-w" if job.solved else None
+        return [[flag, file] if flag else [] for file in files]
+
+    def _solution(self, name: str, job: Job, folder: Path) -> Path:
+        path = self._solutions / f"{name}.sol"
+        if not path.exists():
+            self.run([*OURS, *job.inputs, "-w", str(path)], folder)
+        return path
