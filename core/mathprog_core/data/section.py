@@ -1,7 +1,6 @@
 """Reads a data section: finds its blocks, parses their headings and stores their records."""
 
 from collections.abc import Iterator
-from operator import itemgetter
 from typing import TypeVar
 
 import numpy as np
@@ -71,13 +70,12 @@ class _Section:
         starts = self.starts[blocks]
         is_member = (keywords[blocks] == code("set")) & (tokens.letters[starts + 2] == SLICE_OPEN)
         members, names = blocks[is_member], tokens.codes[starts[is_member] + 1]
-        groups = [blocks[place : place + 1] for place in (~is_member).nonzero()[0]]
+        groups: list[Rows] = [blocks[place : place + 1] for place in (~is_member).nonzero()[0]]
         if len(members):
             order = names.argsort(kind="stable")
             groups += np.split(members[order], np.diff(names[order]).nonzero()[0] + 1)
-        groups.sort(key=itemgetter(0))
-        for group in groups:
-            self._read_blocks(self.starts[group], self.stops[group])
+        for place in np.argsort([group[0] for group in groups]).tolist():
+            self._read_blocks(self.starts[groups[place]], self.stops[groups[place]])
 
     def _read_blocks(self, starts: Rows, stops: Rows) -> None:
         start, stop = int(starts[0]), int(stops[0])

@@ -34,7 +34,7 @@ NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 _FIRST_FRACTION = -2 * FIRST_INTERNED
 _LOOKAHEAD = 4
-_WORKING_MEMORY = 4_000_000
+_WORKING_MEMORY = 2_000_000
 BATCH_SIZE = 1 << 15
 """Tokens or records that are handled at a time, so that temporary arrays stay small."""
 
@@ -95,7 +95,7 @@ class Tokens:
         code_bytes = bytearray()  # grows in place, where joining arrays would double the peak
         follows_comma = False
         # Once it has freed a block this large, glibc keeps the memory of each chunk's temporary
-        # arrays for the next chunk. Handing it back and forth took a quarter of the time.
+        # arrays for the next chunk, instead of fetching it from the system again.
         np.empty(_WORKING_MEMORY, np.uint8)
         for chunk in scan(pieces(source, start), start):
             if len(chunk.kinds):
