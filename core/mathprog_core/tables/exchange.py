@@ -92,21 +92,21 @@ class Exchange:
 
         with self.unit_of_work() as unit:
             driver, table, place = self._open(unit, arguments, fields, None, name, span)
+            feed = Feed(fields, batches)
 
             def write() -> int:
-                feed = Feed(fields, batches)
-                try:
-                    with guarded(place, "write", span):
-                        driver.write(table, feed)
-                        if not feed.failure and next(feed, None):
-                            raise TableError(f"the {arguments[0]} driver left rows unwritten")
-                finally:
-                    if feed.failure:  # the model's own error, even if the driver swallowed it
-                        raise feed.failure from None
+                driver.write(table, feed)
+                if feed.failure or next(feed, None):
+                    raise TableError(f"the {arguments[0]} driver left rows unwritten")
                 return feed.rows
 
-            with guarded(place, "write", span):
-                unit.recorded(place, write)
+            try:
+                with guarded(place, "write", span):
+                    unit.recorded(place, write)
+            except TableError:
+                if feed.failure:  # the model's own error, whatever the driver made of it
+                    raise feed.failure from None
+                raise
 
     def probe(
         self,

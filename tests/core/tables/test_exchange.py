@@ -243,6 +243,11 @@ def test_driver_cannot_swallow_the_models_error(tables, driver):
     assert tables.exchange.committed == []
 
 
+def test_failure_of_the_rows_is_not_blamed_on_the_driver(tables, driver):
+    with pytest.raises(ZeroDivisionError):
+        tables.exchange.write(["Memory", "here"], ["k"], ([1 / n] for n in [0]))
+
+
 def test_driver_cannot_leave_rows_unwritten(tables, driver):
     driver.consume = id
     with pytest.raises(TableError, match="left rows unwritten"):
