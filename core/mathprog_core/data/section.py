@@ -89,7 +89,7 @@ class _Section:
                 hint = nearest_name_hint(keyword, [*BLOCK_KINDS, "end"])
                 raise Unexpected(start, "set, param or end in the data section", hint)
         except Fault as fault:
-            block = max(0, starts.searchsorted(fault.first, "right") - 1)
+            block = max(0, int(starts.searchsorted(fault.first, "right")) - 1)
             slip = self.kinds[start] == VALUE and missing_semicolon(
                 self.model, self.tokens, int(starts[block]), int(stops[block]), has_failed=True
             )
