@@ -53,7 +53,8 @@ def redact_source(text: str, start: int, end: int) -> str:
 def _starred(text: str, ranges: Iterable[_Range], *, keep_length: bool) -> str:
     parts, done = [], 0
     for start, end in sorted(ranges):
-        if end > max(start, done):
+        # Stars stay as they are: a source excerpt is redacted again with its message.
+        if end > done and text[start:end].strip("*"):
             if keep_length or start >= done:
                 start = max(start, done)
                 parts += [text[done:start], "*" * (end - start if keep_length else 3)]
@@ -90,7 +91,7 @@ def _url_passwords(text: str, *, in_prose: bool) -> Iterator[_Range]:
             first = rest.find("@")
             if re.match(r"\d+(?:/\S*)?[:,'\"]?\s", rest[:first]):
                 continue  # A port, and an @ later in the sentence.
-            if rest.startswith("***@"):
+            if re.match(r"\*+@", rest):
                 at = rest.split(maxsplit=1)[0].rfind("@")
             else:
                 at = rest.partition(": ")[0].rfind("@") if ": " in rest[first:] else at

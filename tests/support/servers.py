@@ -158,11 +158,11 @@ class LocalServer:
         self.kill()
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def start(self):
+    def start(self, **options):
         log = self.folder / "log"
         with log.open("ab") as output:
             self.process = subprocess.Popen(
-                self._serving(), stdout=output, stderr=output, **self._as_owner
+                self._serving(), stdout=output, stderr=output, **self._as_owner, **options
             )
         try:
             self.server.wait(gave_up=lambda: self.process.poll() is not None)

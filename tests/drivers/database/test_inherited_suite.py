@@ -24,9 +24,7 @@ class DatabaseSuite(DriverSuite):
     def seed(self, route):
         def create(columns):
             types = {
-                name: "TEXT"
-                if (name == "k" and not values) or str in map(type, values)
-                else "FLOAT8"
+                name: "TEXT" if str in map(type, values) else "FLOAT8"
                 for name, values in columns.items()
             }
             listed = ", ".join(f'"{name}" {kind}' for name, kind in types.items())

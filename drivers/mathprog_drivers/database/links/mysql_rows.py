@@ -17,6 +17,7 @@ from mathprog_io.plugin import Coded
 
 _BLOCK_BYTES = 1 << 20
 _LONGEST_PACKET = 0xFFFFFF
+_TOO_LONG = "a row is longer than 16 MB"
 _NULL, _END, _ERROR = 251, 254, 255
 _LENGTH_BYTES = {252: 2, 253: 3}
 _DOUBLES = (FIELD_TYPE.DOUBLE, FIELD_TYPE.FLOAT)
@@ -74,11 +75,12 @@ def _row_packets(stream: Any) -> Iterator[tuple[bytes, list[int]]]:
             closing = data[starts.pop() + 4 : at]
             if closing[0] == _ERROR:
                 pymysql.err.raise_mysql_exception(closing)
-            if len(closing) < 9:
+            if len(closing) < 9 and not _has_split_row(starts, at):
                 yield data, starts
                 return
-        if size - at > _LONGEST_PACKET or _has_split_row(starts, at):
-            raise OSError("a row is longer than 16 MB")
+            raise OSError(_TOO_LONG)  # A value of 16 MB begins with the same byte.
+        if _has_split_row(starts, at):
+            raise OSError(_TOO_LONG)
         yield data, starts
         data = data[at:]
 

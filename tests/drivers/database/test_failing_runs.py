@@ -1,0 +1,244 @@
+"""However a run of the command fails, the old rows stay, and no password is shown."""
+
+import os
+import signal
+import subprocess
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+
+import pytest
+
+from tests.support.commands import installed
+from tests.support.routes import PAIRS, Route, only_on, require_odbc_driver
+from tests.support.servers import PASSWORD, LocalServer, Unavailable
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and named pipes")
+
+SOLVED = "var x >= 1; minimize cost: x; solve;\n"
+FIRST = "table first{i in 1..3} OUT {db} 'DELETE FROM t;' 't': 'new' & i ~ k, x ~ v;\n"
+# Nobody reads the pipe, so this run cannot reach its commit.
+ENDLESS = (
+    "table big{i in 1..1000000} OUT {db} 'DELETE FROM t;' 't': 'n' & (i mod 999) ~ k, i ~ v;\n"
+    "printf 'done' > 'pipe';\n"
+)
+
+
+class Command:
+    def __init__(self, folder, route, model, *options, environment=None, **popen):
+        text = model.replace("{db}", f"'{route.driver}' '{route.connection}'")
+        (folder / "plan.mod").write_text(text)
+        self._passwords = {PASSWORD, route.db.password} - {""}
+        self.process = subprocess.Popen(
+            [installed("mathprog-io"), "run", "plan.mod", *options],
+            cwd=folder,
+            env=os.environ | (environment or {}),
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            **popen,
+        )
+
+    def failure(self):
+        """What the run printed, once it has failed cleanly."""
+        try:
+            output, _ = self.process.communicate(timeout=120)
+        finally:
+            self.process.kill()
+        assert self.process.returncode != 0, output
+        assert "Traceback" not in output
+        assert not any(part in output for p in self._passwords for part in (p[:6], p[-6:])), output
+        return output
+
+
+def start_endless(folder, route):
+    """Returns once the database holds new rows that are not committed."""
+    os.mkfifo(folder / "pipe")
+    command = Command(folder, route, SOLVED + ENDLESS)
+    database = route.db
+    while command.process.poll() is None:
+        if database.kind == "sqlite":
+            has_begun = os.path.getsize(database.name) > 100_000
+        elif database.kind == "postgresql":
+            has_begun = database.execute("SELECT pg_relation_size('t') > 100000") == [(True,)]
+        else:
+            dirty = "SET SESSION TRANSACTION ISOLATION LEVEL READ UNCOMMITTED"
+            has_begun = database.execute(dirty, "SELECT 1 FROM t WHERE k = 'n500' LIMIT 1")
+        if has_begun:
+            return command
+        time.sleep(0.05)
+    pytest.fail(command.failure())
+
+
+def limit_file_size(size):
+    """For a new process. To it, the limit is a disk with no more room."""
+    resource = pytest.importorskip("resource")
+
+    def limit():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+    return limit
+
+
+@contextmanager
+def private_route(pair):
+    """A route to a server that no other test uses."""
+    driver, kind = pair.split("-")
+    try:
+        local = LocalServer(kind)
+    except Unavailable as reason:
+        pytest.skip(str(reason))
+    with local, local.server.new_database() as database:
+        if driver == "ODBC":
+            require_odbc_driver(database.odbc_driver)
+        yield local, Route(driver, database)
+
+
+@pytest.mark.parametrize("creates", ["nothing", "an earlier table", "the failing table"])
+def test_a_constraint_violation_in_the_second_table(route, tmp_path, creates):
+    old = route.seed()
+    made = FIRST.replace("'DELETE FROM t;' 't'", "'made'")
+    violation = "table second{i in 1..3} OUT {db} 'u': 'same' ~ k, i ~ v;"
+    second = violation if creates == "nothing" else made + violation
+    if creates == "the failing table":
+        # Servers refuse text in a new table's number column; SQLite needs an index to refuse.
+        index = "'CREATE UNIQUE INDEX one ON made (k);' " * (route.db.kind == "sqlite")
+        second = made + violation.replace("'u'", f"{index}'made'").replace(
+            "i ~ v", "(if i = 2 then 'x' else i) ~ v"
+        )
+    route.seed(table="u", k="VARCHAR(9) PRIMARY KEY")
+    output = Command(tmp_path, route, SOLVED + FIRST + second).failure()
+    assert "row 2 (k='same', v=" in output
+    assert (route.db.tables(), route.db.rows("t"), route.db.rows("u")) == (["t", "u"], old, old)
+
+
+def test_a_failed_check_after_tables_and_files(route, tmp_path):
+    old = route.seed()
+    (tmp_path / "plan.csv").write_text("old")
+    model = SOLVED + FIRST + "table f{1..1} OUT 'CSV' 'plan.csv': x; check x > 5;"
+    assert "check" in Command(tmp_path, route, model).failure()
+    assert (route.db.rows("t"), (tmp_path / "plan.csv").read_text()) == (old, "old")
+
+
+@posix_only
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_a_signal_in_mid_write(route, tmp_path, name):
+    old = route.seed()
+    command = start_endless(tmp_path, route)
+    command.process.send_signal(getattr(signal, name))
+    command.failure()
+    assert route.db.rows("t") == old
+
+
+SERVER_PAIRS = [pair for pair in PAIRS if pair.endswith(("mariadb", "postgresql"))]
+
+
+@posix_only
+@pytest.mark.parametrize("pair", SERVER_PAIRS)
+def test_the_server_stops_in_mid_write(tmp_path, pair):
+    with private_route(pair) as (local, route):
+        old = route.seed()
+        command = start_endless(tmp_path, route)
+        local.kill()
+        pipe = os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            assert "cannot " in command.failure()
+            assert "cannot connect" in Command(tmp_path, route, SOLVED + FIRST).failure()
+        finally:
+            os.close(pipe)
+            local.start()
+        assert route.db.rows("t") == old
+
+
+@pytest.mark.parametrize("pair", SERVER_PAIRS)
+def test_the_server_s_disk_fills_up(tmp_path, pair):
+    with private_route(pair) as (local, route):
+        old = route.seed(k="TEXT")
+        local.kill()
+        local.start(preexec_fn=limit_file_size(16 << 20))
+        model = ENDLESS.partition("\n")[0].replace("'n' &", f"'{'n' * 300}' &")
+        assert "cannot write table t" in Command(tmp_path, route, SOLVED + model).failure()
+        local.kill()
+        local.start()
+        assert route.db.rows("t") == old
+
+
+@only_on("sqlite")
+def test_a_full_disk_under_sqlite(route, tmp_path):
+    old = route.seed()
+    model = SOLVED + ENDLESS.partition("\n")[0]
+    assert "disk" in Command(tmp_path, route, model, preexec_fn=limit_file_size(1 << 20)).failure()
+    assert route.db.rows("t") == old
+
+
+def test_a_query_that_fails_in_mid_read(route, tmp_path):
+    old = route.seed([(str(n), n) for n in range(5)], v="BIGINT")
+    value = "abs(-9223372036854775805 - v)"
+    model = f"set S; param p{{S}}; table q IN {{db}} 'SELECT k, {value} AS p FROM t': S <- [k], p;"
+    assert "cannot read" in Command(tmp_path, route, model + SOLVED + FIRST).failure()
+    assert route.db.rows("t") == old
+
+
+@only_on("mariadb", "postgresql")
+def test_a_wrong_login_stops_the_run_before_the_solve(route, tmp_path):
+    wrong = Route(route.driver, replace(route.db, password="Wrong7Secret"))
+    output = Command(tmp_path, wrong, SOLVED + FIRST, "--log", "run.log").failure()
+    assert "cannot connect" in output
+    assert "ptimal" not in output
+    assert "Wrong7Secret" not in (tmp_path / "run.log").read_text()
+
+
+READ = "set S; table q IN {db} 't': S <- [k];\n"
+NAMED = READ.replace("{db}", "'SQL' 'plan'")
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (READ.replace("'t'", "'absent'"), []),
+        (READ.replace("'t'", "'SELECT FROM FROM'"), ["--json"]),
+        (READ.replace("[k]", "[absent]"), []),
+        (READ.replace("[k]", "[k"), []),
+        (READ.replace("S <-", "T <-"), []),
+        (READ.replace("'t'", "'colour=red' 't'"), []),
+        (READ.replace("{db}", "'Oops' '{url}'"), []),
+        (READ.replace("{db}", "'CSV' '{url}'"), []),
+        (READ.replace("{db}", "'ODBC' 'DRIVER=absent;PWD={password}'"), []),
+        (READ.replace("{db}", "'SQL' 'absent://u:{password}@/d'"), []),
+        (READ.replace("{db}", "'SQL' '{url}?absent=1&password={password}'"), []),
+        (READ.replace("{db}", "'ODBC' 'DSN=absent;PW' & 'D={head}' & '{tail}'"), []),
+        pytest.param(
+            READ.replace("{db}", "'ODBC' 'DSN=absent;PWD={head}'\n& '{tail}' & oops"),
+            [],
+            marks=pytest.mark.xfail(reason="an error's excerpt does not use redact_source yet"),
+        ),
+        (READ + NAMED.replace(" S", " T"), ["--dsn", "{url}"]),
+        (NAMED.replace("'t'", "'absent'"), ["--dsn", "plan={url}", "--json"]),
+        (NAMED.replace("'t'", "'absent'"), []),
+        (NAMED, ["--dsn", "u:{password}@h/d"]),
+        (NAMED, ["--dns={url}"]),
+        (NAMED, ["{url}"]),
+        (NAMED, ["--tmlim", "{url}"]),
+        (READ + "param p{S}; table r IN {db} 't': [k], p ~ k;", []),
+        (READ + "var x >= 2; s.t. c: x <= 1; solve;" + FIRST, ["--json"]),
+        (SOLVED + FIRST.replace("x ~ v", "1 / (i - 2) ~ v"), []),
+        (SOLVED + FIRST.replace("x ~ v", "'text' ~ v"), []),
+    ],
+)
+def test_no_failure_shows_the_password(mariadb, tmp_path, model, options):
+    route = Route("MySQL", mariadb)
+    route.seed()
+    password = mariadb.password
+    parts = {"url": mariadb.url, "password": password, "head": password[:7], "tail": password[7:]}
+
+    def filled(text):
+        for name, value in parts.items():
+            text = text.replace(f"{{{name}}}", value)
+        return text
+
+    environment = {"MATHPROG_IO_DSN": mariadb.url}
+    command = Command(
+        tmp_path, route, filled(model), *map(filled, options), environment=environment
+    )
+    assert command.failure()
