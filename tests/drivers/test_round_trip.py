@@ -17,7 +17,7 @@ from tests.support.file_tables import dbf_bytes
 from tests.support.routes import PAIRS, open_route
 
 TEXTS = [
-    *("007", "1", "1e3", "NULL", "", " leading", "Zürich", "東京", "\N{GRINNING FACE}", "𝔘𠜎"),  # noqa: RUF001
+    *("007", "1", "1e3", "NULL", "", " leading", "Zürich", "東京", "\N{GRINNING FACE}", "𝔘𠜎"),
     *(
         "O'Brien",
         "''",

@@ -47,7 +47,7 @@ class MySqlLink(Link):
         return _explain(error)
 
 
-class _Connection(pymysql.connections.Connection):  # type: ignore[type-arg]
+class _Connection(pymysql.connections.Connection):
     def _create_ssl_ctx(self, _options: object) -> ssl.SSLContext:
         """PyMySQL's default of encryption without verification, minus the time it takes to load
         certificates that it does not use. URLs with `ssl_` options do not come this way."""
