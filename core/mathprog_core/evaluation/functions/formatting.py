@@ -15,8 +15,8 @@ _WIDEST = 1_000_000
 
 class Format(NamedTuple):
     """`kinds` has a letter for each value that `template` takes: `s` for text, `f` for a number,
-    and `d` for a whole number. `z` and `Z` are `%.0d` without and with a sign, which print no
-    digit for zero."""
+    and `d` for a whole number. `%.0d` prints no digit for zero: its kind is the sign option,
+    `+`, `-` or a space."""
 
     template: str
     kinds: str
@@ -46,7 +46,7 @@ def translate_format(text: str, argument_count: int) -> Format:
         if kind == "d" and digits is not None:
             flags = flags.replace("0", "")  # C ignores it here; Python does not
             if digits == 0:
-                kind, letter, precision = "Z" if "+" in flags else "z", "s", None
+                kind, letter, precision = max(set(flags) & set("+ ") or "-"), "s", None
         template.append(f"%{flags}{width}{precision or ''}{letter}")
         kinds += kind
     return Format("".join(template), kinds)
@@ -63,4 +63,4 @@ def converted(kind: str, value: Symbol | bool) -> Any:
     whole = math.floor(value + 0.5)
     if kind == "d":
         return whole
-    return f"{whole:{'+' if kind == 'Z' else ''}}"[: None if whole else -1]
+    return f"{whole:{kind}}"[: None if whole else -1]

@@ -32,7 +32,12 @@ if TYPE_CHECKING:
 Environment: TypeAlias = dict[e.Dummy, Symbol]
 Closure: TypeAlias = Callable[[Environment], Any]
 
-_FOLDS: dict[str, Callable[..., float]] = {"sum": ARITHMETIC["+"].single, "prod": ARITHMETIC["*"].single, "min": min, "max": max}
+_FOLDS: dict[str, Callable[..., float]] = {
+    "sum": ARITHMETIC["+"].single,
+    "prod": ARITHMETIC["*"].single,
+    "min": min,
+    "max": max,
+}
 _LEFT_FIRST = ("min", "max", "substr", "str2time", "time2str")
 
 

@@ -1,0 +1,59 @@
+"""The random stream is glpsol's, and so is the order in which a model draws from it."""
+
+import pytest
+
+from tests.support.outcomes import EVALUATORS, TERMINAL, difference, run_glpsol, run_ours
+from tests.support.problems import needs_glpsol
+
+# U stands for a draw.
+PREAMBLE = "set N := 1..3; var x{N}; param r{N} := U; param s{i in N, j in N} := r[j] + U;\n"
+MODELS = [
+    "printf{1..200} '%.17g %.17g %.17g %d\\n', U, Uniform(-5, 9), Normal01(), Irand224();",
+    *(f"display U {operator} U;" for operator in ("+", "-", "/", "^", "less", "div", "mod", "&")),
+    "display U - U * U - U, U < U, U - (U - U);",
+    "display min(U, 2 * U, 3 * U), max(U, 2 * U), atan(U, U), round(U, floor(5 * U));",
+    "display Uniform(U, 2 + U), Normal(U, U), substr(U, 1 + floor(3 * U), floor(5 * U));",
+    "display time2str(1e9 * U, '%F ' & U), str2time(ceil(20 * U), if U < 0.5 then '%d' else '%H');",
+    *(f"display setof{{N}} U {word} setof{{N}} U;" for word in ("union", "cross", "symdiff")),
+    "display U .. 3 + U by U;",
+    "display{N} floor(3 * U) in 0 .. 2 * U, 1 .. 3 * U within 1 .. 3 * U;",
+    "display sum{i in N} i * U, setof{i in N: U < 0.7} (U, i), exists{i in N} U > 0.3;",
+    "display sum{i in N} (i * U + sum{j in N: j < i} U);",
+    "display sum{i in N} if U < 0.5 then i * U else -U;",
+    "display sum{i in N} sum{j in N} U, U > 0.9 and U > 0, U > 0 or U > 0;",
+    "display s[3, 2], r[1], s[1, 1], r;",
+    "display s[1 + floor(3 * U), 1 + floor(3 * U)];",
+    "printf{i in N, j in N} '%g\\n', s[j, 4 - i];",
+    "printf{i in N, j in N: r[4 - j] < 0.6 and i = 2} '%g\\n', s[i, j];",
+    "for{i in N} { printf '%g\\n', U; for{j in 1..i} printf '%g %g\\n', r[j], U; }",
+    "set T{i in N} := setof{j in 1..i} U; display T[3], T;",
+    "param d{N} default U; display d[2], d[1], d[2], d;",
+    "param walk{i in 0..4} := if i = 0 then U else U + walk[i - 1] * U; display walk[4];",
+    "s.t. c{i in N}: sum{j in N} U * x[j] >= 1;",
+    "s.t. c{i in N}: sum{j in N} s[j, i] * x[j] >= r[i];",
+    "s.t. c{i in N}: U * x[i] + U * x[1] - U >= U * x[2] + U;",
+    "s.t. c{i in N}: U <= U * x[i] <= 2 + U; s.t. d{i in N}: 2 + U >= U * x[i] >= U;",
+    "s.t. c{i in N}: U * (U * x[i] + U) * U / U = 0;",
+    "s.t. c{i in N}: U * x[1 + floor(3 * U)] + x[1 + floor(3 * U)] * U = 0;",
+    "var y{i in N} >= U, <= 1 + U; s.t. c{i in N}: y[4 - i] >= U;",
+    "var y{i in N} = U; s.t. c{i in N}: y[i] >= U;",
+]
+
+
+@pytest.mark.parametrize(
+    ("seed", "numbers"), [(1, "7112045 3831487 13420418 "), (42, "2918613 9281985 12635627 ")]
+)
+def test_the_first_numbers_of_a_seed(seed, numbers):
+    assert run_ours("printf{1..3} '%d ', Irand224();", seed=seed).texts[TERMINAL] == numbers
+
+
+@needs_glpsol
+@pytest.mark.parametrize("model", MODELS)
+def test_draws_come_in_the_order_of_glpsol(model, tmp_path):
+    text = f"{PREAMBLE}{model}\nprintf 'next %g\\n', U;".replace("Uniform", "uniform")
+    text = text.replace("U", "Uniform01()").replace("uniform", "Uniform")
+    for seed in 0, 1, 42, -7, 2**31 - 1:
+        theirs = run_glpsol(tmp_path, text, seed=seed)
+        assert theirs.error is None
+        for options in EVALUATORS.values():
+            assert difference(run_ours(text, seed=seed, **options), theirs) is None
