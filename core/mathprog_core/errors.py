@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from mathprog_core.redaction import redact
+from mathprog_core.redaction import redact, redact_source
 from mathprog_core.source import Span
 
 _EXCERPT_WIDTH = 160
@@ -46,8 +46,9 @@ class TableError(MathProgError):
 
 def _excerpt(span: Span) -> list[str]:
     """The source line with the span underlined; a very long line is cut around the span."""
-    line = redact(span.line_text, keep_length=True).replace("\t", " ")
     start = span.column - 1
+    first = span.start - start
+    line = redact_source(span.source.text, first, first + len(span.line_text)).replace("\t", " ")
     cut = max(0, start - _EXCERPT_WIDTH // 2) if len(line) > _EXCERPT_WIDTH else 0
     line, start = line[cut : cut + _EXCERPT_WIDTH], start - cut
     width = max(1, min(span.end - span.start, len(line) - start))

@@ -2,8 +2,9 @@
 
 import sys
 from _thread import allocate_lock
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 MOST_MEMBERS = 100_000_000
 """Tuples in one set, and rows of one constraint."""
@@ -15,8 +16,21 @@ DEEPEST_RECURSION = 250_000
 """Members of recursive sets and parameters that wait for each other."""
 
 _PYTHON_FRAMES = 20 * DEEPEST_RECURSION
+_T = TypeVar("_T")
 _lock = allocate_lock()
 _saved_limits: list[int] = []
+
+
+def with_roomy_stack(function: Callable[[], _T]) -> _T:
+    """Call `function` with one large block of Python's frame stack beneath it.
+
+    CPython maps and unmaps a small block whenever calls cross its edge, which can take most of
+    a recursion's time. A frame just over a power of two in size gets a block twice as large.
+    """
+    return function()
+
+
+with_roomy_stack.__code__ = with_roomy_stack.__code__.replace(co_stacksize=1 << 20)
 
 
 @contextmanager

@@ -24,10 +24,8 @@ _END_IN_PROSE = r"""['"](?:[\s,:;.)\]]|$)|:\s"""
 _LITERAL = r"""'(?:[^'\n]|'')*+'?|"(?:[^"\n]|"")*+"?"""
 
 
-def redact(text: str, *, keep_length: bool = False) -> str:
-    """`text` with stars for passwords. A source line keeps its length, so carets line up."""
-    if keep_length:
-        return redact_source(text, 0, len(text))
+def redact(text: str) -> str:
+    """`text` with stars for passwords."""
     return _starred(text, _passwords(text, in_prose=True), keep_length=False)
 
 

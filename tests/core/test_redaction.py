@@ -70,7 +70,7 @@ def test_other_text_is_left_alone(text):
 def test_source_lines(line):
     """§ marks the password's characters."""
     shown = line.replace("§§ §§", "*****").replace("§", "*")
-    assert redact(line, keep_length=True) == shown
+    assert redact_source(line, 0, len(line)) == shown
     start = line.rfind("\n") + 1
     assert redact_source(line, start, len(line)) == shown[start:]
 
@@ -81,7 +81,7 @@ def test_any_password_split_anywhere(password, cut, in_url):
     text = f"mysql://u:{password}@h/d" if in_url else f"UID=u;PWD={password};DSN=x"
     parts = (part.replace("'", "''") for part in (text[:cut], text[cut:]))
     line = "table t IN 'SQL' '{}' & '{}' 't' : S <- [k];".format(*parts)
-    shown = redact(line, keep_length=True)
+    shown = redact_source(line, 0, len(line))
     assert len(shown) == len(line)
     assert "§" not in shown + redact_connection(text)
 
@@ -105,5 +105,5 @@ def test_any_password_split_anywhere(password, cut, in_url):
 def test_hostile_text_is_scanned_once(piece):
     """At this length, a pattern that went back over the text would not finish."""
     text = piece * (400_000 // len(piece))
-    assert len(redact(text, keep_length=True)) == len(text)
+    assert len(redact_source(text, 0, len(text))) == len(text)
     assert redact(text).startswith(piece[:2])

@@ -33,12 +33,13 @@ def assemble(engine: Engine, name: str) -> Problem:
         if not isinstance(store, VariableStore) or len(store.numbers.array) == 1:
             continue
         positions, slots = store.slots.in_order()
-        kept = is_used[store.at(slots, "")]
-        positions, slots = positions[kept], slots[kept]
+        numbers = store.at(slots, "")
+        if not (kept := is_used[numbers]).all():
+            positions, slots, numbers = positions[kept], slots[kept], numbers[kept]
         if not len(slots):
             continue
         columns = slice(start, start + len(slots))
-        engine.column_of[store.at(slots, "")] = np.arange(columns.start, columns.stop)
+        engine.column_of[numbers] = np.arange(columns.start, columns.stop)
         lower[columns], upper[columns] = store.at(slots, "lb"), store.at(slots, "ub")
         is_integer[columns] = store.declaration.kind != "continuous"
         if store.declaration.kind == "binary":
@@ -49,13 +50,15 @@ def assemble(engine: Engine, name: str) -> Problem:
     variables = engine.column_of[variables]
 
     objective = next((c for c in constraints if c.is_objective and c.size), None)
-    row_bounds = [joined([c.bounds[end] for c in constraints], np.float64) for end in ("lb", "ub")]
+    row_bounds = [
+        np.concatenate([[], *(c.bounds[end] for c in constraints)]) for end in ("lb", "ub")
+    ]
     return Problem(
         name,
         engine.symbols,
         [Block(c.declaration, c.start, c.size, c.subscripts.copy) for c in constraints if c.size],
         blocks,
-        *_solver_bounds(row_bounds[0].copy(), row_bounds[1].copy()),
+        *_solver_bounds(*row_bounds),
         *_solver_bounds(lower, upper),
         is_integer,
         starts,
@@ -81,7 +84,7 @@ def _drained(groups: list[list[Array]], size: int, dtype: type) -> Array:
 def _solver_bounds(lower: Numbers, upper: Numbers) -> tuple[Numbers, Numbers]:
     lower[lower == -LARGEST] = -np.inf
     upper[upper == LARGEST] = np.inf
-    unequal = ((lower != upper) & (upper < np.inf)).nonzero()[0]
+    unequal = ((lower != upper) & (upper < np.inf) & (lower > -np.inf)).nonzero()[0]
     low, high = lower[unequal], upper[unequal]
     is_close = abs(low - high) < _EQUAL_BOUNDS * (1 + abs(low))
     fixed = unequal[is_close]

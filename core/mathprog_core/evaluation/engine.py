@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.evaluation import inputs
-from mathprog_core.evaluation.analysis import Analysis, Node
+from mathprog_core.evaluation.analysis import RANDOM, Analysis, Node
 from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.functions.operators import FUNCTIONS
@@ -96,6 +96,19 @@ class Engine:
 
     def needs_tuples(self, statement: Node) -> bool:
         return self.by_tuple or not self.analysis.draws_in_row_order(statement, self._is_drawn)
+
+    def ready_for_arrays(
+        self, statement: s.Constraint | s.TableOut, in_order: Sequence[e.Expression]
+    ) -> bool:
+        """Whether the statement can run on arrays, if need be after drawing its random members."""
+        if not self.needs_tuples(statement):
+            return True
+        if self.by_tuple or RANDOM in self.analysis.mentions(statement):
+            return False
+        from mathprog_core.evaluation.tuples.drawing import draw_members
+
+        draw_members(self.compiler, statement.domain, in_order)
+        return True
 
     def _is_drawn(self, declaration: s.Declaration) -> bool:
         members, store = self._members.get(declaration), self.objects[declaration]

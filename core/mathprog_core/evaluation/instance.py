@@ -17,7 +17,7 @@ from mathprog_core.evaluation.objects.base import Members
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.reports.bulk import BulkReports
 from mathprog_core.evaluation.surroundings import Observer, StatementCost, Surroundings
-from mathprog_core.limits import deep_recursion
+from mathprog_core.limits import deep_recursion, with_roomy_stack
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import SolutionValues
 from mathprog_core.syntax import statements as s
@@ -58,7 +58,7 @@ class Instance:
 
     def generate(self) -> Problem:
         """Run the statements above `solve`."""
-        self._run(self._above)
+        with_roomy_stack(lambda: self._run(self._above))
         name = os.path.basename(self._model.source.name).partition(".")[0]
         with _evaluating(None):
             return assemble(self._engine, name)
@@ -73,7 +73,7 @@ class Instance:
     def report(self, rows: SolutionValues, columns: SolutionValues) -> None:
         """Run the statements below `solve`."""
         self._engine.row_solution, self._engine.column_solution = rows, columns
-        self._run(self._below)
+        with_roomy_stack(lambda: self._run(self._below))
 
     def members(self, name: str) -> Members:
         """Every member that has a value. For a variable, those that the model mentions."""
@@ -112,7 +112,7 @@ class Instance:
         if isinstance(statement, s.Constraint):
             store = engine.objects[statement]
             assert isinstance(store, ConstraintStore)
-            store.generate(self._row_count, by_tuple=engine.needs_tuples(statement))
+            store.generate(self._row_count)
             self._row_count += store.size
             return store.size, sum(map(len, store.variables))
         if isinstance(statement, s.TableIn):

@@ -81,7 +81,8 @@ def _refuse_used_members(
 
 def write(engine: Engine, surroundings: Surroundings, statement: s.TableOut) -> None:
     arguments = _arguments(engine, statement)
-    batches = _tuple_batches if engine.needs_tuples(statement) else _array_batches
+    on_arrays = engine.ready_for_arrays(statement, [node for node, _ in statement.fields])
+    batches = _array_batches if on_arrays else _tuple_batches
     surroundings.write_table(statement, arguments, batches(engine, statement), engine.symbols)
 
 

@@ -49,8 +49,12 @@ def total(parts: Iterable[KeyColumn]) -> KeyColumn:
     if len(shared) == 1 and all(len(array) == 1 for array in arrays):
         ((values, rows),) = shared.values()
         return Gathered(sum(arrays, values), rows)
-    first, *others = sorted([*arrays, *map(plain, shared.values())], key=len)
-    return sum(others, first)
+    result, *others = sorted([*arrays, *map(plain, shared.values())], key=len, reverse=True)
+    if others:
+        result = np.add(result, others.pop(), dtype=np.int64)
+        for other in others:
+            result += other
+    return result
 
 
 def fits_table(span: int, size: int) -> bool:

@@ -129,6 +129,8 @@ class ExpressionParser(Cursor):
             if self.token not in ("in", "within"):
                 raise self.unexpected("in or within after not")
             inner = self._relation(first, left)
+            if isinstance(inner, Within):
+                return Within(inner.span, LOGICAL, 0, inner.subset, inner.superset, True)
             return Call(inner.span, LOGICAL, 0, "not", (inner,))
         right = self.expression(UNION)
         span = self.span_from(first)

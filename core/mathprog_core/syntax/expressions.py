@@ -137,10 +137,14 @@ class Membership(Expression):
 
 @node
 class Within(Expression):
-    """`subset within superset`; `not within` is a `not` call around it."""
+    """`subset within superset`, or with `disjoint` `subset not within superset`.
+
+    To glpsol `not within` is no negation: it holds if the two sets share no member.
+    """
 
     subset: Expression
     superset: Expression
+    disjoint: bool = False
 
 
 @node

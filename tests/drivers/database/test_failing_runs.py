@@ -208,11 +208,7 @@ NAMED = READ.replace("{db}", "'SQL' 'plan'")
         (READ.replace("{db}", "'SQL' 'absent://u:{password}@/d'"), []),
         (READ.replace("{db}", "'SQL' '{url}?absent=1&password={password}'"), []),
         (READ.replace("{db}", "'ODBC' 'DSN=absent;PW' & 'D={head}' & '{tail}'"), []),
-        pytest.param(
-            READ.replace("{db}", "'ODBC' 'DSN=absent;PWD={head}'\n& '{tail}' & oops"),
-            [],
-            marks=pytest.mark.xfail(reason="an error's excerpt does not use redact_source yet"),
-        ),
+        (READ.replace("{db}", "'ODBC' 'DSN=absent;PWD={head}'\n& '{tail}' & oops"), []),
         (READ + NAMED.replace(" S", " T"), ["--dsn", "{url}"]),
         (NAMED.replace("'t'", "'absent'"), ["--dsn", "plan={url}", "--json"]),
         (NAMED.replace("'t'", "'absent'"), []),

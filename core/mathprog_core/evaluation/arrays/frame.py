@@ -6,7 +6,7 @@ A frame made from another works those out when they are first needed.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,12 +22,15 @@ if TYPE_CHECKING:
 
 
 class Axis:
-    """One use of a relation: `{i in S, j in S}` has two axes on S."""
+    """One use of a relation: `{i in S, j in S}` has two axes on S.
 
-    __slots__ = ("relation",)
+    `deferred` works out its rows in the frame that bound it, for one that may never need them.
+    """
 
-    def __init__(self, relation: Relation) -> None:
-        self.relation = relation
+    __slots__ = ("deferred", "relation")
+
+    def __init__(self, relation: Relation, deferred: Callable[[], Rows] | None) -> None:
+        self.relation, self.deferred = relation, deferred
 
 
 class Frame:
@@ -68,10 +71,16 @@ class Frame:
             return self if mask[0] else self.select(np.empty(0, np.intp))
         return self.select(mask.nonzero()[0])
 
-    def bind(self, relation: Relation, slots: Iterable[object], rows: Rows | None = None) -> Frame:
+    def bind(
+        self,
+        relation: Relation,
+        slots: Iterable[object],
+        rows: Rows | Callable[[], Rows] | None = None,
+    ) -> Frame:
         """Give this new frame the dummies among `slots`, which name the relation's columns."""
-        axis = Axis(relation)
-        self._rows[axis] = np.arange(self.size) if rows is None else rows
+        axis = Axis(relation, rows if callable(rows) else None)
+        if not callable(rows):
+            self._rows[axis] = np.arange(self.size) if rows is None else rows
         self.bindings = self.bindings | {
             slot: (axis, place) for place, slot in enumerate(slots) if isinstance(slot, Dummy)
         }
@@ -82,8 +91,10 @@ class Frame:
         if source not in self._rows:
             if source is self:
                 return np.arange(self.size)
-            assert self.parent is not None
-            assert self.take is not None
+            if self.parent is None or self.take is None:
+                assert isinstance(source, Axis)
+                assert source.deferred
+                return self._rows.setdefault(source, source.deferred())
             if source is self.parent:
                 return self.take
             self._rows[source] = self.parent.rows(source)[self.take]

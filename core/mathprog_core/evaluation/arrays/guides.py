@@ -43,16 +43,15 @@ def find(
 ) -> list[Guide]:
     """The guides for the entry at `level`, smallest first."""
     analysis, entries = expansion.engine.analysis, expansion.entries
-    own = plan.dummies_of(entries[level])
+    own, later = plan.dummies_of(entries[level]), entries[level + 1 :]
+    if any(plan.order_shows(entry, analysis) for entry in later):
+        return []
     sources: list[e.Entry | e.Expression] = [
         conjunct.node
         for conjunct in pending
         if conjunct.level <= len(entries) and not conjunct.free.isdisjoint(own)
     ]
-    for entry in entries[level + 1 :]:
-        slots = [slot for slot in entry.slots if not isinstance(slot, e.Dummy)]
-        if slots and not any(map(analysis.order_shows, [*slots, entry.set])):
-            sources.append(entry)
+    sources += [entry for entry in later if len(plan.dummies_of(entry)) < len(entry.slots)]
     found: list[Guide] = []
     for source in sources:
         try:

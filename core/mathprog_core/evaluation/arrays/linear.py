@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.evaluation.arrays import expansion, values
+from mathprog_core.evaluation.arrays import expansion, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.functions.operators import ARITHMETIC
 from mathprog_core.evaluation.tuples.linear import split_product
 from mathprog_core.limits import MOST_MEMBERS
-from mathprog_core.store.arrays import Array, Numbers, Rows, filled, picked
+from mathprog_core.store.arrays import Array, Numbers, Rows, filled, picked, run_offsets, unroll
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax.expressions import Type
 
@@ -52,10 +52,7 @@ def forms(node: e.Expression, frame: Frame) -> Forms:
                 _accumulate(result, forms(branch, inner), inner.rows(frame))
             return result
         case e.Iterated():
-            result = Forms([], np.zeros(frame.size))
-            for inner in expansion.expand(node.domain, frame, MOST_MEMBERS):
-                _accumulate(result, forms(node.integrand, inner), inner.rows(frame))
-            return result
+            return _sum(node, frame)
     assert isinstance(node, e.Chain)
     if node.operators[0] in "+-":
         return signed_sum(list(zip(("+", *node.operators), node.operands, strict=True)), frame)
@@ -66,6 +63,22 @@ def forms(node: e.Expression, frame: Frame) -> Forms:
         if operator == "/":
             factors = values.apply(ARITHMETIC["/"], [_ONE, factors], node, frame)
         result = _scaled(result, factors)
+    return result
+
+
+def _sum(node: e.Iterated, frame: Frame) -> Forms:
+    if projection := values.projection(node, frame):
+        small, back = projection
+        distinct = _sum(node, small)
+        rows, variables, coefficients = merged(distinct.terms)
+        counts = np.bincount(rows, minlength=small.size)
+        sets.refuse_if_large(counts[back].sum() * frame.scale, node.domain.span)
+        owners, places = unroll(run_offsets(counts)[back], counts[back])
+        terms = [Terms(owners, variables[places], coefficients[places])] if len(owners) else []
+        return Forms(terms, distinct.constants[back])
+    result = Forms([], np.zeros(frame.size))
+    for inner in expansion.expand(node.domain, frame, MOST_MEMBERS):
+        _accumulate(result, forms(node.integrand, inner), inner.rows(frame))
     return result
 
 

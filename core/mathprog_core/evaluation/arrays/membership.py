@@ -118,5 +118,5 @@ def within(node: e.Within, frame: Frame) -> Mask:
     result = np.ones(frame.size, bool)
     if len(owners):
         inside = contains(node.superset, columns, frame.select(owners))
-        result[owners[~filled(inside, len(owners))]] = False
+        result[owners[filled(inside, len(owners)) == node.disjoint]] = False
     return result

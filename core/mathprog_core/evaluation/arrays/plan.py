@@ -52,13 +52,23 @@ def _flattened(node: e.Expression) -> list[e.Expression]:
     return [node]
 
 
+def order_shows(entry: e.Entry, analysis: Analysis) -> bool:
+    """Whether the output could tell for how many rows the entry was evaluated."""
+    return any(
+        analysis.order_shows(x) for x in (entry.set, *entry.slots) if not isinstance(x, e.Dummy)
+    )
+
+
 def conjuncts(domain: e.Domain, entries: list[e.Entry], analysis: Analysis) -> list[Conjunct]:
     levels = {d: level for level, entry in enumerate(entries, 1) for d in dummies_of(entry)}
     found: list[Conjunct] = []
     is_fixed = False
+    earliest = max(
+        (level for level, x in enumerate(entries, 1) if order_shows(x, analysis)), default=0
+    )
     for node in _flattened(domain.predicate) if domain.predicate else []:
         free = analysis.free(node)
         is_fixed = is_fixed or analysis.order_shows(node)
-        level = max((levels.get(dummy, 0) for dummy in free), default=0)
+        level = max([earliest, *(levels.get(dummy, 0) for dummy in free)])
         found.append(Conjunct(node, free, len(entries) + 1 if is_fixed else level))
     return found

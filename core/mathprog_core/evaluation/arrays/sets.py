@@ -68,10 +68,9 @@ def family(node: e.Expression, frame: Frame) -> Family:
             values.keys(node.subscripts, frame), node.span
         )
     if frame.bindings and not engine.is_random(node):
-        free = engine.analysis.free(node)
-        if not free:
+        if not engine.analysis.free(node):
             return engine.constant(node, _computed)  # type: ignore[no-any-return]
-        if frame.size > 1 and (projection := frame.projected(free)):
+        if projection := values.projection(node, frame):
             small, back = projection
             relation, groups = _computed(node, small)
             return Family(relation, None if groups is None else back)

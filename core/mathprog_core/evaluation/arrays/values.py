@@ -23,7 +23,7 @@ from mathprog_core.evaluation.functions.operators import (
     number_or_nan,
     symbol_order,
 )
-from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Objects, filled, objects
+from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Objects, Rows, filled, objects
 from mathprog_core.store.index import KeyColumn, mapped, plain
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbols, plain_text
 from mathprog_core.syntax import expressions as e
@@ -45,17 +45,30 @@ def evaluate(node: e.Expression, frame: Frame) -> Array:
     engine = frame.engine
     if kind is e.Literal or kind is e.DummyReference:
         return compute(node, frame)
-    is_costly = kind is e.Iterated and frame.bindings
-    if (is_costly or frame.size >= engine.tuning.projected_rows) and not engine.is_random(node):
-        # An expression spans only the dummies that it mentions.
-        free = engine.analysis.free(node)
-        if not free:
+    if kind is e.Iterated:
+        is_costly = bool(frame.bindings)
+    else:  # a plain lookup costs no more than a projection does
+        is_costly = frame.size >= engine.tuning.projected_rows and not _is_plain_lookup(node)
+    if is_costly and not engine.is_random(node):
+        if not engine.analysis.free(node):
             return engine.constant(node, compute)  # type: ignore[no-any-return]
-        if frame.size > 1 and (projection := frame.projected(free)):
-            small, back = projection
+        if projected := projection(node, frame):
+            small, back = projected
             result = compute(node, small)
             return result if len(result) == 1 else result[back]
     return compute(node, frame)
+
+
+def _is_plain_lookup(node: e.Expression) -> bool:
+    leaves = (e.DummyReference, e.Literal)
+    return type(node) is e.Reference and all(type(x) in leaves for x in node.subscripts)
+
+
+def projection(node: e.Expression, frame: Frame) -> tuple[Frame, Rows] | None:
+    """A smaller frame of just the dummies that the node mentions, and each row's place in it."""
+    if frame.size == 1 or frame.engine.is_random(node):
+        return None
+    return frame.projected(frame.engine.analysis.free(node))
 
 
 def number(node: e.Expression, frame: Frame) -> Numbers:

@@ -108,7 +108,7 @@ class LazyStore(Store):
         slots = self.slots.find(positions)
         if slots.all():
             return slots
-        absent = (slots == 0).nonzero()[0]
+        absent = (slots == 0).nonzero()[0] if slots.any() else slice(None)
         wanted = positions[absent]
         if self.engine.is_random(self.declaration):
             new = wanted[TupleIndex([wanted]).distinct_rows()]  # first use decides the draws

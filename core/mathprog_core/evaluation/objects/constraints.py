@@ -16,7 +16,7 @@ from mathprog_core.evaluation.objects.variables import SUFFIXES, solved
 from mathprog_core.evaluation.tuples.linear import scaled
 from mathprog_core.limits import MOST_MEMBERS
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Codes, Numbers, filled, joined
+from mathprog_core.store.arrays import Array, Codes, Numbers, joined
 from mathprog_core.store.index import KeyColumn, plain
 from mathprog_core.store.relation import Relation
 from mathprog_core.store.symbols import member_name
@@ -51,11 +51,14 @@ class ConstraintStore(Store):
     def is_objective(self) -> bool:
         return len(self.declaration.operands) == 1
 
-    def generate(self, start: int, *, by_tuple: bool) -> None:
+    def generate(self, start: int) -> None:
+        signed, ends = self._parts()
+        in_order = [*(node for _, node in signed), *ends]
+        on_arrays = self.engine.ready_for_arrays(self.declaration, in_order)
         subscripts: list[list[Codes]] = [[] for _ in self.subscripts]
         lowers: list[Numbers] = []
         uppers: list[Numbers] = []
-        for size, keys, forms, ends in self._tuple_chunks() if by_tuple else self._array_chunks():
+        for size, keys, forms, ends in self._array_chunks() if on_arrays else self._tuple_chunks():
             rows, variables, coefficients = linear.merged(forms.terms)
             lower, upper = self._row_bounds(forms.constants, ends)
             for numbers in (coefficients, forms.constants, lower, upper):
@@ -70,8 +73,8 @@ class ConstraintStore(Store):
             self.counts.append(np.bincount(rows, minlength=size).astype(np.int32))
             self.variables.append(variables)
             self.coefficients.append(coefficients)
-            lowers.append(filled(lower, size))
-            uppers.append(filled(upper, size))
+            lowers.append(np.broadcast_to(lower, size))
+            uppers.append(np.broadcast_to(upper, size))
             for column, part in zip(subscripts, keys, strict=True):
                 column.append(part)
         self.subscripts = [joined(column, np.int32) for column in subscripts]

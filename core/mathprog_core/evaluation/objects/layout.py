@@ -52,19 +52,22 @@ class Layout:
 
     def positions(self, columns: Sequence[KeyColumn]) -> KeyColumn:
         """Negative for a tuple that is outside the factors."""
-        if not self.factors:
-            return np.zeros(1, np.int64)
-        return total(
-            mapped(partial(_digits, stride), relation.rows_of(columns[start:stop]))
-            for (relation, start, stop), stride in zip(self.factors, self._strides, strict=True)
-        )
+        parts: list[KeyColumn] = []
+        for (relation, start, stop), stride in zip(self.factors, self._strides, strict=True):
+            rows = relation.drawn_rows(columns[start:stop])
+            if rows is None:
+                parts.append(
+                    mapped(partial(_digits, stride), relation.rows_of(columns[start:stop]))
+                )
+            elif relation.size > 1:
+                parts.append(rows if stride == 1 else rows * np.int64(stride))
+        return total(parts) if parts else np.zeros(1, np.int64)
 
     def frame(self, positions: Array) -> Frame:
         """A frame that binds the domain's dummies to these members."""
         frame = Frame(self._engine, len(positions))
         for (relation, start, stop), stride in zip(self.factors, self._strides, strict=True):
-            rows = positions // stride if stride > 1 else positions
-            positions = positions - rows * stride
+            rows = partial(_digit_of, positions, stride, relation.size)
             frame.bind(relation, self._dummies[start:stop], rows)
         return frame
 
@@ -81,6 +84,13 @@ class Layout:
 def _digits(stride: int, rows: Array) -> Array:
     digits = np.multiply(rows, stride, dtype=np.int64)
     digits[rows < 0] = -_LARGEST_SPAN
+    return digits
+
+
+def _digit_of(positions: Array, stride: int, radix: int) -> Array:
+    above = positions // stride if stride > 1 else positions
+    # NumPy divides by a constant much faster than it takes a remainder.
+    digits: Array = above - above // radix * radix
     return digits
 
 

@@ -78,7 +78,13 @@ class ParameterStore(ValuedStore):
             self._default_is_set = True
 
     def _make(self, positions: Array, frame: Frame, span: Span) -> None:
-        if self.engine.is_sequential(self.declaration):
+        if self._draws_in_bulk():
+            computed = filled(self._computed(positions, frame, span), len(positions))
+            is_symbolic = self._type is Type.SYMBOL
+            drawn = (self.engine.symbols.decode(computed) if is_symbolic else computed).tolist()
+            known = self.engine.members(self.declaration).known()
+            known.update(zip(self._keys_of(positions), drawn, strict=True))
+        elif self.engine.is_sequential(self.declaration):
             members = self.engine.members(self.declaration)
             found = [members.value(key, "", span) for key in self._keys_of(positions)]
             is_symbolic = self._type is Type.SYMBOL
@@ -87,6 +93,15 @@ class ParameterStore(ValuedStore):
             computed = self._computed(positions, frame, span)
         self.slots.add(positions)
         self._values.extend(computed, len(positions))
+
+    def _draws_in_bulk(self) -> bool:
+        """Whether new members are random, yet come out the same when computed on arrays."""
+        engine, declaration = self.engine, self.declaration
+        if not engine.is_random(declaration) or engine.needs_tuples(declaration):
+            return False
+        has_rules = declaration.within or declaration.conditions or declaration.kind != "numeric"
+        is_plain = not has_rules and declaration not in engine.analysis.mentions(declaration)
+        return is_plain and len(engine.members(declaration).known()) == self.slots.count
 
     def _computed(self, positions: Array, frame: Frame, span: Span) -> Array:
         given = self.engine.given(self.declaration)

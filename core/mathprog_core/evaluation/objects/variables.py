@@ -34,7 +34,10 @@ def solved(solution: SolutionValues | None, suffix: str, places: Rows) -> Number
 
 
 class VariableStore(LazyStore):
-    """By slot: each member's number among all variables of the run, and its bounds."""
+    """By slot: each member's number among all variables of the run, and its bounds.
+
+    A bound that all members share is kept once, in slot 0.
+    """
 
     declaration: s.Variable
 
@@ -51,7 +54,8 @@ class VariableStore(LazyStore):
 
     def at(self, slots: Rows, suffix: str) -> Array:
         if suffix in self._bounds:
-            return self._bounds[suffix].array[slots]
+            bounds = self._bounds[suffix].array
+            return bounds[slots] if len(bounds) > 1 else np.broadcast_to(bounds, len(slots))
         numbers = self.numbers.array[slots]
         if not suffix:
             return numbers
@@ -71,8 +75,11 @@ class VariableStore(LazyStore):
         self.slots.add(positions)
         self.numbers.extend(np.arange(engine.variable_count, engine.variable_count + count), count)
         engine.variable_count += count
-        self._bounds["lb"].extend(lower, count)
-        self._bounds["ub"].extend(upper, count)
+        for suffix, node, bounds in (("lb", lower_node, lower), ("ub", upper_node, upper)):
+            if node and (engine.analysis.free(node) or engine.is_sequential(self.declaration)):
+                self._bounds[suffix].extend(bounds, count)
+            else:
+                self._bounds[suffix].array[0] = bounds[0]
 
     def in_use(self) -> Members:
         if members := self.engine.members_if_any(self.declaration):

@@ -35,9 +35,11 @@ def item_texts(
         return [_whole(engine, item)] * size
     if isinstance(item, e.DummyReference):
         return [f"{item.dummy.name} = {quoted_text(value)}\n" for value in values_of(item)]
+    if isinstance(item, e.Call) and item.function == "()":
+        tuples = zip(*map(values_of, item.arguments), strict=True)
+        return [f"{tuple_text(components)}\n" for components in tuples]
     if not isinstance(item, e.Reference):
-        node = item.arguments[0] if isinstance(item, e.Call) and item.function == "()" else item
-        return [_value_text(engine, node.type, value) for value in values_of(node)]
+        return [_value_text(engine, item.type, value) for value in values_of(item)]
     keys = list(zip(*map(values_of, item.subscripts), strict=True)) or [()] * size
     names = [member_name(item.target.name, map(_no_minus_zero, key)) for key in keys]
     # The subscripts are evaluated twice, unless that would draw other random numbers.

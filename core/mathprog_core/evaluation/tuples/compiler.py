@@ -38,6 +38,7 @@ _FOLDS: dict[str, Callable[..., float]] = {
     "min": min,
     "max": max,
 }
+_SMALL_SHIFT = 1e100  # far below the spacing of the largest doubles
 _LEFT_FIRST = ("min", "max", "substr", "str2time", "time2str")
 
 
@@ -84,7 +85,7 @@ class Compiler:
 
     def symbol(self, node: e.Expression) -> Closure:
         value = self.value(node)
-        return value if node.type is Type.SYMBOL else lambda env: value(env) + 0.0
+        return value if node.type is Type.SYMBOL else lambda env: value(env) + 0.0  # never -0
 
     def text(self, node: e.Expression) -> Closure:
         value = self.value(node)
@@ -173,8 +174,15 @@ def _call(compiler: Compiler, node: e.Call) -> Closure:
         for place, argument in enumerate(node.arguments)
     ][::direction]
 
+    literals = [
+        x.value for x in node.arguments if isinstance(x, e.Literal) and x.type is Type.NUMBER
+    ]
+    are_literals = len(literals) == len(arguments) and not texts
+
     def call(env: Environment) -> Any:
         try:
+            if are_literals:
+                return function(*literals)
             return function(*[argument(env) for argument in arguments][::direction])
         except Undefined as cause:
             raise fault(cause, node.span, env) from None
@@ -209,11 +217,30 @@ def _chain(compiler: Compiler, node: e.Chain) -> Closure:
             raise fault(cause, node.span, env) from None
         return result
 
-    return pair if len(operands) == 2 else fold
+    if len(operands) > 2:
+        return fold
+    return _small_shift(node, left) or pair
+
+
+def _small_shift(node: e.Chain, left: Closure) -> Closure | None:
+    """A quicker closure for the likes of `t - 1`, which cannot overflow."""
+    step = node.operands[1]
+    if node.operators[0] not in ("+", "-") or not isinstance(step, e.Literal):
+        return None
+    if isinstance(step.value, str) or abs(step.value) > _SMALL_SHIFT:
+        return None
+    shift = step.value if node.operators[0] == "+" else -step.value
+    return lambda env: left(env) + shift
 
 
 def _deciding(conditions: list[Closure], decisive: bool) -> Closure:
-    def decide(env: Environment) -> bool:
+    if len(conditions) == 2:
+        first, second = conditions
+        if decisive:
+            return lambda env: first(env) or second(env)
+        return lambda env: first(env) and second(env)
+
+    def decide(env: Environment) -> Any:
         for condition in conditions:
             if condition(env) is decisive:
                 return decisive
@@ -225,6 +252,11 @@ def _deciding(conditions: list[Closure], decisive: bool) -> Closure:
 def _comparison(compiler: Compiler, node: e.Comparison) -> Closure:
     compare = COMPARISONS[node.operator]
     left, right = compiler.value(node.left), compiler.value(node.right)
+    if node.operator in ("=", "<>") or node.left.type is node.right.type is Type.NUMBER:
+        if isinstance(node.right, e.Literal):
+            constant = node.right.value
+            return lambda env: compare(left(env), constant)
+        return lambda env: compare(left(env), right(env))
 
     def compared(env: Environment) -> Any:
         x, y = left(env), right(env)
@@ -243,7 +275,7 @@ def _within(compiler: Compiler, node: e.Within) -> Closure:
 
     def within(env: Environment) -> bool:
         for key in subset(env).tuples:  # noqa: SIM110
-            if not contains(env, key):
+            if contains(env, key) == node.disjoint:
                 return False
         return True
 

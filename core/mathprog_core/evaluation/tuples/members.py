@@ -98,6 +98,13 @@ class ValuedMembers(Members):
         self._values = self.known()
         self._waiting: set[Key] = set()
         self.is_loaded = False
+        self._type, self._has_rules = Type.SET, bool(self.declaration.within)
+        if isinstance(declaration, s.Parameter):
+            self._type = Type.SYMBOL if declaration.kind == "symbolic" else Type.NUMBER
+            self._has_rules |= bool(declaration.conditions) or declaration.kind in (
+                "integer",
+                "binary",
+            )
 
     def compute(self, key: Key, suffix: str, span: Span) -> Any:
         if not self.is_loaded:
@@ -122,11 +129,12 @@ class ValuedMembers(Members):
         engine.depth += 1
         try:
             env = self.enter(key, span)
-            formula = self._formula()
+            formula = self._declared_formula or self._data_default()
             if formula is None:
                 raise no_value(engine, self.declaration, key, span)
             value = formula(env)
-            self.check(key, value, env)
+            if self._has_rules:
+                self.check(key, value, env)
         finally:
             waiting.discard(key)
             engine.depth -= 1
@@ -168,8 +176,15 @@ class ValuedMembers(Members):
     def check(self, key: Key, value: Any, env: Environment) -> None:
         raise NotImplementedError
 
-    def _formula(self) -> Closure | None:
-        raise NotImplementedError
+    @cached_property
+    def _declared_formula(self) -> Closure | None:
+        node = self.declaration.assigned or self.declaration.default
+        return self.engine.compiler.typed(node, self._type) if node else None
+
+    def _data_default(self) -> Closure | None:
+        given = self.engine.given(self.declaration)
+        default = given.default if isinstance(given, GivenParameter) else None
+        return None if default is None else lambda env: default
 
     def _records(self, given: Any) -> list[tuple[Key, Any, int]]:
         raise NotImplementedError
@@ -202,10 +217,6 @@ class ParameterMembers(ValuedMembers):
         return BrokenRule(f"{name} = {quoted_text(value)} is not {rule}", span)
 
     @cached_property
-    def _type(self) -> Type:
-        return Type.SYMBOL if self.declaration.kind == "symbolic" else Type.NUMBER
-
-    @cached_property
     def _rules(self) -> tuple[list[tuple[str, Span, Closure]], list[tuple[Span, sets.Test]]]:
         compiler, declaration = self.engine.compiler, self.declaration
         return (
@@ -215,18 +226,6 @@ class ParameterMembers(ValuedMembers):
             ],
             [(node.span, sets.compile_test(compiler, node)) for node in declaration.within],
         )
-
-    @cached_property
-    def _declared_formula(self) -> Closure | None:
-        node = self.declaration.assigned or self.declaration.default
-        return self.engine.compiler.typed(node, self._type) if node else None
-
-    def _formula(self) -> Closure | None:
-        if self._declared_formula:
-            return self._declared_formula
-        given = self.engine.given(self.declaration)
-        default = given.default if isinstance(given, GivenParameter) else None
-        return None if default is None else lambda env: default
 
     def _records(self, given: GivenParameter) -> list[tuple[Key, Any, int]]:
         symbols = self.engine.symbols
@@ -252,10 +251,6 @@ class SetMembers(ValuedMembers):
     def _supersets(self) -> list[tuple[Span, sets.Test]]:
         compiler = self.engine.compiler
         return [(node.span, sets.compile_test(compiler, node)) for node in self.declaration.within]
-
-    def _formula(self) -> Closure | None:
-        node = self.declaration.assigned or self.declaration.default
-        return self.engine.compiler.value(node) if node else None
 
     def _records(self, given: GivenSet) -> list[tuple[Key, Any, int]]:
         tuples = self.engine.symbols.tuples(given.components)
