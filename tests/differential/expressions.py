@@ -17,7 +17,7 @@ _WIDER = {"N": ("M", NUMBER), "W": ("M",)}
 _CONSTANTS = ["0", "1", "1", "2", "2", "3", "4", "0.5", "2.5", "(-1)", "(-3)", "10", "0.1"]
 _RELATIONS = ["<", "<=", "=", ">=", ">", "<>"]
 _DRAWS = ["Uniform01()", "(Irand224() mod 5)", "Uniform(-2, 3)", "Normal01()", "Normal(1, 2)"]
-_MOST_TUPLES = 400
+_MOST_TUPLES = 120
 
 
 class Object(NamedTuple):
@@ -42,6 +42,15 @@ class Scope(NamedTuple):
 
     def having(self, role, text, *kinds):
         return self._replace(terms=(*self.terms, (role, text, kinds)))
+
+    def over(self, dummy, kind):
+        size = 6 if kind in ("M", ANY) else 3
+        return self.having("symbol", dummy, kind)._replace(tuples=self.tuples * size)
+
+    @property
+    def has_room(self):
+        """Whether a further loop still leaves the model quick to run."""
+        return self.tuples < _MOST_TUPLES
 
     @property
     def steady(self):
@@ -180,7 +189,8 @@ class Expressions:
             return self.pick(_DRAWS)
         form = self.one_of(constant=2, symbol=3, reference=5)
         if depth > 0 and self.chance(0.65):
-            form = self.one_of(chain=5, divided=2, call=2, iterated=4, conditional=3, card=2)
+            loops = {"iterated": 4, "card": 2} if scope.has_room else {}
+            form = self.one_of(chain=5, divided=2, call=2, conditional=3, **loops)
         match form:
             case "constant":
                 return constant()
@@ -215,7 +225,8 @@ class Expressions:
     def logical(self, scope, depth):
         form = self.one_of(equal=4, ordered=1, compared=2, member=4, sparse=4)
         if depth > 0 and self.chance(0.4):
-            form = self.one_of(both=2, either=2, negated=1, quantified=2, within=1, number=1)
+            loops = {"quantified": 2, "within": 1} if scope.has_room else {}
+            form = self.one_of(both=2, either=2, negated=1, number=1, **loops)
         match form:
             case "equal" | "ordered":
                 kind = self.one_of(N=3, W=1, M=2, any=1)
@@ -249,7 +260,7 @@ class Expressions:
             case "within":
                 kinds = self.kinds(self.pick([1, 1, 2]))
                 left, right = (self.set(kinds, scope.steady, depth - 1) for _ in range(2))
-                return f"({self.pick(['', 'not '])}({left} within {right}))"
+                return f"{left} {self.pick(['within', 'not within'])} {right}"
         return self.number(scope, depth - 1)
 
     def set(self, kinds, scope, depth, is_built=False):
@@ -263,7 +274,7 @@ class Expressions:
             return f"({' cross '.join(bases)})"
 
         form = "reference"
-        if depth >= 0 and self.chance(0.5 if depth else 0.25):
+        if depth >= 0 and scope.has_room and self.chance(0.5 if depth else 0.25):
             form = self.one_of(
                 operator=4,
                 conditional=1,
@@ -289,6 +300,8 @@ class Expressions:
                 listed = ", ".join(sorted(others))
                 if self.slips():
                     return f"{{{element}, {listed}}}"
+                if kinds == ("N",) and self.chance(0.4):
+                    return f"{{{element}, 1 + {element} mod 4}}"
                 return self.pick([f"{{{listed}}}", f"{{{element}}}", f"({plain()} diff {plain()})"])
             case "cross":
                 cut = self.random.randrange(1, len(kinds))
@@ -302,9 +315,9 @@ class Expressions:
                 return f"({start} .. {stop}{' by 0' if self.slips() else self.pick(steps)})"
             case "filtered":
                 dummies = [self.name("i") for _ in kinds]
-                inner = scope._replace(tuples=scope.tuples * 3 ** len(kinds))
+                inner = scope
                 for dummy, kind in zip(dummies, kinds, strict=True):
-                    inner = inner.having("symbol", dummy, kind)
+                    inner = inner.over(dummy, kind)
                 source = self.set(kinds, scope.steady, depth - 1)
                 return f"{{{tuple_of(dummies)} in {source}: {self.logical(inner, depth - 1)}}}"
         domain, inner, _ = self.domain(scope, depth - 1)
@@ -324,12 +337,12 @@ class Expressions:
             free = self.random.randrange(len(kinds))
             slots, inner = [], scope
             for place, kind in enumerate(kinds):
-                if place != free and (scope.tuples > _MOST_TUPLES or self.chance(0.4)):
+                if place != free and (not inner.has_room or self.chance(0.4)):
                     slots.append(self.symbol(kind, scope.steady, depth))
                     continue
                 slots.append(self.name("i"))
                 dummies[slots[-1]] = kind
-                inner = inner.having("symbol", slots[-1], kind)._replace(tuples=inner.tuples * 4)
+                inner = inner.over(slots[-1], kind)
             entries.append(f"{tuple_of(slots)} in {source}")
             scope = inner
         conjuncts = []
@@ -348,7 +361,9 @@ class Expressions:
 
         form = "variable"
         if depth > 0:
-            form = self.one_of(variable=1, scaled=4, chain=3, iterated=4, conditional=2)
+            form = self.one_of(
+                variable=1, scaled=4, chain=3, iterated=4 * scope.has_room, conditional=2
+            )
         match form:
             case "variable":
                 return self.reference("var", [NUMBER], scope, depth, lambda: "z")

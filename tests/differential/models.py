@@ -59,18 +59,22 @@ class _Model(Expressions):
 
     def _product(self, kinds):
         """A domain over whole base sets, the scope inside it, and its dummies."""
-        scope, dummies = Scope(tuples=4 ** len(kinds)), [self.name("i") for _ in kinds]
+        scope, dummies = Scope(), [self.name("i") for _ in kinds]
         for dummy, kind in zip(dummies, kinds, strict=True):
-            scope = scope.having("symbol", dummy, kind)
+            scope = scope.over(dummy, kind)
         entries = ", ".join(map("{} in {}".format, dummies, kinds))
         return f"{{{entries}}}" if kinds else "", scope, dummies
 
-    def _declared_domain(self):
+    def _declared_domain(self, *, is_lazy=True):
         """A domain, the scope inside it, its kinds, and the condition on its members."""
+        if is_lazy and self.chance(0.1):
+            # This domain cannot be listed, since it fails for members that nobody uses.
+            _, scope, (first, second) = self._product(("N", "N"))
+            return f"{{{first} in 0..4, {second} in 1..16 / {first}}}", scope, ("N", "N"), ""
         if self.chance(0.55):
             kinds = self.kinds(self.pick([0, 1, 1, 2, 2]))
             return *self._product(kinds)[:2], kinds, ""
-        domain, scope, dummies = self.domain(Scope().steady, 0)
+        domain, scope, dummies = self.domain(Scope(tuples=3).steady, 0)
         places = tuple_of([f"{{{place}}}" for place in range(len(dummies))])
         name = self.name("D")
         self.statements.append(f"set {name} := {domain};")
@@ -179,7 +183,7 @@ class _Model(Expressions):
 
     def constraint(self):
         name = self.name("c")
-        domain, scope, kinds, condition = self._declared_domain()
+        domain, scope, kinds, condition = self._declared_domain(is_lazy=False)
         sides = [self.linear(scope, 3), self.number(scope, 1)]
         relation = self.pick(["<=", ">=", "="])
         if relation != "=" and self.chance(0.25):

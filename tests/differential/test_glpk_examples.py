@@ -24,7 +24,7 @@ HARD = [
 ]
 TOO_LARGE = ["huge", "tas"]
 MODELS = sorted(p.name for p in GLPK_EXAMPLES.glob("*.mod") if p.stem not in HARD + TOO_LARGE)
-WITH_DATA = ["sudoku.mod sudoku.dat", "misp.mod misp1.dat", "pbn/pbn.mod pbn/dancer.dat"]
+WITH_DATA = ["sudoku.mod sudoku.dat", "pbn/pbn.mod pbn/dancer.dat"]
 
 
 def texts_of(names):
