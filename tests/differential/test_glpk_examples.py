@@ -1,9 +1,11 @@
 """GLPK's example models give glpsol's matrix, optimum and output.
 
-They are read from Debian's package. Those that use tables are left out here.
+They are read from Debian's package. The drivers' tests have those for dBase and SQL.
 """
 
 import math
+import shutil
+import subprocess
 
 import pytest
 
@@ -11,7 +13,16 @@ from mathprog_core.evaluation.instance import Instance
 from mathprog_core.solver.highs import solve
 from mathprog_core.solver.outcome import SolverOptions, Status
 from mathprog_core.text import read_source
-from tests.support.outcomes import Outcome, difference, matrix_of, run_glpsol, run_ours
+from tests.support.commands import installed
+from tests.support.outcomes import (
+    Outcome,
+    difference,
+    matrix_difference,
+    matrix_of,
+    read_matrix,
+    run_glpsol,
+    run_ours,
+)
 from tests.support.parsing import GLPK_EXAMPLES, load, needs_examples
 from tests.support.problems import glpsol_optimum, needs_glpsol
 
@@ -57,3 +68,13 @@ def test_matrix_and_output_for_a_made_up_solution(name, tmp_path):
     theirs = run_glpsol(tmp_path, *texts)
     assert theirs.matrix.entries
     assert difference(run_ours(*texts), theirs) is None
+
+
+def test_the_example_with_csv_tables(tmp_path):
+    ours, theirs = (shutil.copytree(GLPK_EXAMPLES / "csv", tmp_path / side) for side in "ab")
+    flags = ["-m", "transp_csv.mod", "--wglp", "m.glp"]
+    subprocess.run([installed("mathprog-io"), "run", *flags, "-w", "m.sol"], cwd=ours, check=True)
+    subprocess.run(["glpsol", *flags, "-r", ours / "m.sol"], cwd=theirs, check=True)
+    matrices = [read_matrix((side / "m.glp").read_text()) for side in (ours, theirs)]
+    assert matrix_difference(*matrices) is None
+    assert (ours / "result.csv").read_text() == (theirs / "result.csv").read_text()

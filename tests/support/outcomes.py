@@ -207,11 +207,11 @@ def _close(x, y):
 
 
 def text_difference(ours, theirs, *, cut_short=False):
-    """With `cut_short`, glpsol may have begun a line that we never began."""
+    """With `cut_short`, glpsol may have begun a line or a file that we never began."""
     for name in sorted(ours.keys() | theirs.keys()):
-        if name not in ours or name not in theirs:
+        if (name in ours) != (name in theirs) and not cut_short:
             return f"only one side wrote {name}"
-        sides = [ours[name], theirs[name]]
+        sides = [ours.get(name, ""), theirs.get(name, "")]
         if cut_short:
             sides = [text[: text.rfind("\n") + 1] for text in sides]
         if sides[0] != sides[1]:
