@@ -12,16 +12,19 @@ _NEVER = 1 << 60
 
 
 def disagreement(text, seed, folder):
-    """What differs from glpsol, or None; and glpsol's outcome, or None if it aborts."""
+    """What differs from glpsol, or None; and glpsol's outcome, or None if it is no judge."""
     run = partial(run_ours, text, seed=seed % 1000)
     theirs, by_tuple = run_glpsol(folder, text, seed=seed % 1000), run(by_tuple=True)
-    if "Assertion failed" in (theirs.error or ""):
-        theirs = None  # as for `4 in 1..4 by 2`: our evaluators must still agree with each other
+    if "Assertion failed" in (theirs.error or "") or _has_a_residue_column(by_tuple, theirs):
+        # glpsol aborts on `4 in 1..4 by 2`. Our evaluators must still agree with each other.
+        theirs = None
     elif found := difference(by_tuple, theirs):
         return f"by tuple: {found}", theirs
     for tuning in Tuning(), _small_tuning(seed):
         ours = run(tuning=tuning)
         found = difference(ours, theirs or by_tuple)
+        if _has_a_residue_column(ours, theirs or by_tuple):
+            return None, None
         if found and by_tuple.error and _may_be_in_a_domain(by_tuple.error.span):
             # A join may skip a failing tuple that the predicate discards; without joins none may.
             # The rows before one that fails in a domain may be left unprinted.
@@ -37,6 +40,16 @@ def _small_tuning(seed):
         return EVALUATORS["joins"]["tuning"]
     pick = random.Random(seed).choice
     return Tuning(pick([1, 2, 7, 1000]), pick([0, 3, 12]), pick([0, 4, 1000]), pick([0, 0.3, 1]))
+
+
+def _has_a_residue_column(one, other):
+    """Whether the columns differ, and only by terms that cancel in another order of summation."""
+    if not (one.matrix and other.matrix):
+        return False
+    lone = one.matrix.columns.keys() ^ other.matrix.columns.keys()
+    entries = [*one.matrix.entries.items(), *other.matrix.entries.items()]
+    residues = [abs(value) for (_, column), value in entries if column in lone]
+    return bool(residues) and max(residues) < 1e-13
 
 
 def _stops_no_later(ours, by_tuple):

@@ -215,7 +215,7 @@ class _Model(Expressions):
             return f"for {domain} {{ {' '.join(body)} }}"
         if form == "check":
             condition = self.logical(inner, depth)
-            return f"check{domain}: {condition}{'' if self.is_careless else ' or 1'};"
+            return f"check{domain}: {condition} or {0 if self.is_careless else 1};"
         if form == "display":
             items = [self._item(inner, depth) for _ in range(self.pick([1, 2]))]
             return f"display{domain}: {', '.join([*dummies, *items])};"

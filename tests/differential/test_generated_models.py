@@ -40,7 +40,7 @@ def test_every_evaluator_agrees_with_glpsol(tmp_path):
             text = shrunk(text, lambda text: disagreement(text, number, tmp_path)[0])
             pytest.fail(f"{text}\n{disagreement(text, number, tmp_path)[0]}", pytrace=False)
         if theirs is None:
-            seen["glpsol aborts"] += 1
+            seen["glpsol aborts, or a column is only rounding"] += 1
             return
         if theirs.error:
             assert refusal(text) is None, "the generator wrote a model that is not well typed"
