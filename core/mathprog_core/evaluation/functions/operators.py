@@ -122,6 +122,8 @@ def _library(name: str) -> Callable[[float], float]:
 
 def _rounding(name: str, single: Callable[[float], float], array: Callable[..., Any]) -> Operation:
     def to_decimals(x: float, decimals: float = 0.0) -> float:
+        if not decimals:
+            return single(x)
         if decimals != math.floor(decimals):
             raise Undefined(f"{name}({x:.15g}, {decimals:.15g}) needs a whole number of digits")
         if decimals > _MOST_DECIMALS:

@@ -11,6 +11,7 @@ from itertools import chain
 from mathprog_core.evaluation.functions.operators import LARGEST, Operation, Undefined
 
 _MODULUS = 1 << 31
+_HALF = _MODULUS / 2
 _MASK = _MODULUS - 1
 _WARM_UP_BLOCKS = 4
 
@@ -48,7 +49,7 @@ def random_functions(seed: int) -> dict[str, Operation]:
 
     def normal01() -> float:
         while True:
-            x, y = 2 * uniform01() - 1, 2 * uniform01() - 1
+            x, y = draw() / _HALF - 1, draw() / _HALF - 1
             radius = x * x + y * y
             if 0 < radius <= 1:
                 return y * math.sqrt(-2 * math.log(radius) / radius)

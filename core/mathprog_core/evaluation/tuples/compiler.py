@@ -183,6 +183,8 @@ def _call(compiler: Compiler, node: e.Call) -> Closure:
         try:
             if are_literals:
                 return function(*literals)
+            if len(arguments) == 1:
+                return function(arguments[0](env))
             return function(*[argument(env) for argument in arguments][::direction])
         except Undefined as cause:
             raise fault(cause, node.span, env) from None
