@@ -12,10 +12,13 @@ MOST_MEMBERS = 100_000_000
 MOST_VISITS = 2_000_000_000
 """Tuples that one indexing expression may run through, after joins."""
 
-DEEPEST_RECURSION = 250_000
+LONGEST_SEARCH = 20_000_000
+"""Tuples that one `forall` or `exists` may try one at a time, where arrays cannot serve."""
+
+DEEPEST_RECURSION = 200_000
 """Members of recursive sets and parameters that wait for each other."""
 
-_PYTHON_FRAMES = 20 * DEEPEST_RECURSION
+_PYTHON_FRAMES = 30 * DEEPEST_RECURSION
 _T = TypeVar("_T")
 _lock = allocate_lock()
 _saved_limits: list[int] = []

@@ -55,6 +55,19 @@ def parts(node: Node) -> list[Node]:
     return list(filter(None, children(node))) if children else []
 
 
+def may_cancel(form: e.Expression) -> bool:
+    """Whether a linear expression names a variable twice.
+
+    Its terms are then merged before they are scaled, as in glpsol: afterwards, rounding could
+    keep them from cancelling.
+    """
+    pending: list[Node] = [form]
+    for node in pending:
+        pending += [part for part in parts(node) if getattr(part, "type", None) is e.Type.LINEAR]
+    variables = [node.target for node in pending if isinstance(node, e.Reference)]
+    return len(set(variables)) < len(variables)
+
+
 def _displayed_whole(statements: Sequence[s.Statement]) -> set[s.Declaration]:
     found: set[s.Declaration] = set()
     for statement in statements:

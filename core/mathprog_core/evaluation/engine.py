@@ -71,6 +71,7 @@ class Engine:
         self.column_solution: SolutionValues | None = None
 
         self.depth = 0  # members that the tuple evaluator has begun and not finished
+        self.searched = 0  # tuples that its current `forall` or `exists` has tried
         self.used_tuples = False
         self.tickets: list[tuple[s.Declaration, Key]] = []
         self._ticket_numbers = Growing(np.int32)
@@ -131,7 +132,7 @@ class Engine:
 
     def entries(self, domain: e.Domain) -> list[e.Entry]:
         if domain not in self._entries:
-            self._entries[domain] = plan.simple_entries(domain)
+            self._entries[domain] = plan.simple_entries(domain, self.analysis)
         return self._entries[domain]
 
     def domain_columns(self, domain: e.Domain | None) -> list[Codes]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from mathprog_core.errors import ModelError
-from mathprog_core.limits import MOST_VISITS
+from mathprog_core.limits import LONGEST_SEARCH, MOST_VISITS
 from mathprog_core.source import Span
 from mathprog_core.store.symbols import Symbol, quoted_text
 from mathprog_core.syntax.expressions import Dummy
@@ -25,8 +25,8 @@ def empty_extreme(operator: str) -> str:
 
 
 def too_large(span: Span, size: float, limit: int) -> ModelError:
-    """A set or an indexing expression is past MOST_MEMBERS or MOST_VISITS."""
-    verb = "runs through" if limit == MOST_VISITS else "has"
+    """A set or an indexing expression is past one of the limits."""
+    verb = "runs through" if limit in (MOST_VISITS, LONGEST_SEARCH) else "has"
     return ModelError(
         f"this set is too large: it {verb} about {size:.3g} tuples, and the limit is {limit:,}",
         span,

@@ -24,6 +24,8 @@ from mathprog_core.syntax import statements as s
 
 __all__ = ["Instance", "Members"]
 
+_RESERVE_BYTES = 1 << 25  # never touched; given back so that running out can still be reported
+
 
 class Instance:
     """`by_tuple` evaluates everything one tuple at a time, as a check on the array engine."""
@@ -133,9 +135,13 @@ class Instance:
 def _evaluating(statement: s.Statement | None) -> Iterator[None]:
     """Sets the stage for evaluation, and makes sure that an error names the statement."""
     span = statement.span if statement else None
+    reserve = np.empty(_RESERVE_BYTES, np.uint8)
     try:
         with deep_recursion(), np.errstate(all="ignore"):
-            yield
+            try:
+                yield
+            finally:
+                del reserve
     except (MemoryError, RecursionError) as error:
         what = "memory" if isinstance(error, MemoryError) else "recursion"
         hint = "Check the sizes of its sets, and that its recursion has an end."

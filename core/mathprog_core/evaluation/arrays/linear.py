@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mathprog_core.evaluation.analysis import may_cancel
 from mathprog_core.evaluation.arrays import expansion, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.functions.operators import ARITHMETIC
@@ -58,6 +59,8 @@ def forms(node: e.Expression, frame: Frame) -> Forms:
         return signed_sum(list(zip(("+", *node.operators), node.operands, strict=True)), frame)
     operand_node, steps = split_product(node)
     result = forms(operand_node, frame)
+    if len(result.terms) > 1 and may_cancel(operand_node):
+        result.terms[:] = [merged(result.terms)]
     for operator, factor_node in steps:
         factors = values.number(factor_node, frame)
         if operator == "/":

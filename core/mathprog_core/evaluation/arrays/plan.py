@@ -30,13 +30,17 @@ def entry_components(entry: e.Entry) -> list[e.Expression]:
     ]
 
 
-def simple_entries(domain: e.Domain) -> list[e.Entry]:
+def _is_plain_product(node: e.Chain, analysis: Analysis) -> bool:
+    return node.operators[0] == "cross" and not analysis.order_shows(node)
+
+
+def simple_entries(domain: e.Domain, analysis: Analysis) -> list[e.Entry]:
     """The entries, with one over `A cross B` as two, so that the product is never built."""
     entries: list[e.Entry] = []
     pending = list(domain.entries[::-1])
     while pending:
         entry = pending.pop()
-        if isinstance(entry.set, e.Chain) and entry.set.operators[0] == "cross":
+        if isinstance(entry.set, e.Chain) and _is_plain_product(entry.set, analysis):
             end = len(entry.slots)
             for operand in entry.set.operands[::-1]:
                 pending.append(e.Entry(entry.span, entry.slots[end - operand.dimen : end], operand))

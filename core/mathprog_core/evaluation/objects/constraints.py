@@ -84,7 +84,7 @@ class ConstraintStore(Store):
 
     def _row_bounds(self, constants: Numbers, ends: list[Numbers]) -> tuple[Numbers, Numbers]:
         if ends:
-            return ends[0] - constants, ends[1] - constants
+            return ends[0] - constants + 0.0, ends[1] - constants + 0.0
         relation = self.declaration.relation
         lower = -constants if relation in ("=", ">=") else np.array((-LARGEST,))
         return lower, -constants if relation in ("=", "<=") else np.array((LARGEST,))

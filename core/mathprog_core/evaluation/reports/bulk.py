@@ -6,6 +6,7 @@ the order that a loop would give. When some row fails, the rows before it still 
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import repeat
@@ -33,7 +34,9 @@ if TYPE_CHECKING:
 
 _DISPLAY = np.array((np.iinfo(np.int32).min,), np.int32)  # no symbol has this code
 _NO_TEXT = objects([""])
-_LOOP_ROWS = 1 << 13  # of a loop at a time, since each may hold much text
+# A loop's first rows show how much each prints, and so how many to take at a time.
+_FIRST_LOOP_ROWS = 32
+_TEXTS_HELD = 1 << 18
 
 
 class _Output(NamedTuple):
@@ -52,15 +55,21 @@ class BulkReports:
     def __init__(self, engine: Engine, surroundings: Surroundings) -> None:
         self._engine = engine
         self._surroundings = surroundings
+        self._texts_written = 0
 
     def run(self, statement: Report, frame: Frame) -> None:
         """Run a statement for a frame of one row, writing as it goes."""
         files, opening = self._open(statement, frame)
         self._write(opening)
         for inner in expansion.expand(statement.domain, frame):
-            step = _LOOP_ROWS if isinstance(statement, s.For) else inner.size
-            for start in range(0, inner.size, step):
+            start, step = 0, _FIRST_LOOP_ROWS if isinstance(statement, s.For) else inner.size
+            while start < inner.size:
+                before = self._texts_written
                 self._run_rows(statement, _rows(inner, start, start + step), files)
+                start += step
+                step = max(
+                    1, step * _TEXTS_HELD // max(self._texts_written - before, _TEXTS_HELD >> 9)
+                )
 
     def _run_rows(self, statement: Report, frame: Frame, files: Codes) -> None:
         if frame.size == 1 and isinstance(statement, s.For):
@@ -159,11 +168,24 @@ class BulkReports:
 
     def _write(self, outputs: list[_Output]) -> None:
         for _, all_texts, files in _in_order(outputs):
-            for file, rows in _groups(files):
+            self._texts_written += len(all_texts)
+            groups = list(_groups(files))
+            if len(groups) > 1 and _may_coincide([self._file_name(file) for file, _ in groups]):
+                runs = np.split(np.arange(len(files)), (files[1:] != files[:-1]).nonzero()[0] + 1)
+                groups = [(files[rows[0]], rows) for rows in runs]
+            for file, rows in groups:
                 texts = (all_texts if rows is None else all_texts[rows]).tolist()
                 emptied = len(texts) - texts[::-1].index(None) if None in texts else 0
                 text = "".join(texts[emptied:])
                 self._surroundings.write_text(self._file_name(file), text, append=not emptied)
+
+
+def _may_coincide(names: list[str | None]) -> bool:
+    """Whether two of the names could be one file, whose texts must then keep their order."""
+    places = {
+        os.path.abspath(name) if name and not name.startswith("/dev/") else "" for name in names
+    }
+    return len(places) < len(names)
 
 
 def _shows_state(statement: Report) -> bool:
@@ -175,8 +197,11 @@ def _shows_state(statement: Report) -> bool:
 
 
 def _rows(frame: Frame, start: int, stop: int) -> Frame:
-    is_whole = start == 0 and stop >= frame.size
-    return frame if is_whole else frame.select(np.arange(start, min(stop, frame.size)))
+    if start == 0 and stop >= frame.size:
+        return frame
+    part = frame.select(np.arange(start, min(stop, frame.size)))
+    part.scale *= frame.size / (stop - start)
+    return part
 
 
 def _in_order(outputs: list[_Output]) -> list[_Output]:

@@ -284,14 +284,24 @@ def _within(compiler: Compiler, node: e.Within) -> Closure:
     return within
 
 
+def _quantified(compiler: Compiler, node: e.Iterated, loop: Loop) -> Closure:
+    engine, holds = compiler.engine, compiler.logical(node.integrand)
+    decisive = node.operator == "exists"
+    decides: Closure = holds if decisive else lambda env: not holds(env)
+
+    def search(env: Environment) -> bool:
+        outer, engine.searched = engine.searched, 0
+        is_decided = bool(loop(env, decides, 0))
+        engine.searched = outer
+        return is_decided is decisive
+
+    return search
+
+
 def _iterated(compiler: Compiler, node: e.Iterated) -> Closure:
     loop = compiler.loop(node.domain)
     if node.type is Type.LOGICAL:
-        # These may stop at the first tuple, so a scale of 0 lifts the limit on their size.
-        holds = compiler.logical(node.integrand)
-        if node.operator == "exists":
-            return lambda env: bool(loop(env, holds, 0))
-        return lambda env: not loop(env, lambda env: not holds(env), 0)
+        return _quantified(compiler, node, loop)
     integrand, fold = compiler.number(node.integrand), _FOLDS[node.operator]
     start = {"sum": [0.0], "prod": [1.0]}.get(node.operator, [])
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import islice
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -10,14 +11,15 @@ from mathprog_core.evaluation.arrays.plan import dummies_of, entry_components
 from mathprog_core.evaluation.faults import too_large
 from mathprog_core.evaluation.tuples import sets
 from mathprog_core.evaluation.tuples.elements import Key
-from mathprog_core.limits import MOST_VISITS
+from mathprog_core.limits import LONGEST_SEARCH, MOST_VISITS
 from mathprog_core.syntax import expressions as e
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.tuples.compiler import Closure, Compiler, Environment
 
 # Calls an action for each tuple until one returns true. The last argument is how many times
-# the loop is likely to be run, for the limit on visits.
+# the loop is likely to be run, for the limit on visits; or 0 in a search that may stop early,
+# whose tuples are counted as they are tried.
 Loop: TypeAlias = Callable[["Environment", "Closure", float], Any]
 
 
@@ -41,7 +43,7 @@ def _entry_loop(
     bound = {place: slot for place, slot in enumerate(entry.slots) if not isinstance(slot, e.Dummy)}
     places, wanted = tuple(bound), compiler.key(list(bound.values()))
     is_range = isinstance(entry.set, e.Range) and not bound
-    elements = compiler.value(entry.set)
+    engine, elements = compiler.engine, compiler.value(entry.set)
     progression = sets.compile_progression(compiler, entry.set) if is_range else None
 
     def loop(env: Environment, action: Closure, scale: float) -> bool:
@@ -54,7 +56,7 @@ def _entry_loop(
         if scale > MOST_VISITS:
             raise too_large(domain.span, scale, MOST_VISITS)
         stopped = False
-        for key in keys:
+        for key in islice(keys, LONGEST_SEARCH) if size > LONGEST_SEARCH and not scale else keys:
             for dummy, place in dummies:
                 env[dummy] = key[place]
             if (
@@ -64,6 +66,10 @@ def _entry_loop(
             ):
                 stopped = True
                 break
+        if not (scale or stopped):
+            engine.searched += size
+            if engine.searched > LONGEST_SEARCH:
+                raise too_large(domain.span, engine.searched, LONGEST_SEARCH)
         for dummy, _ in dummies:
             env.pop(dummy, None)
         return stopped
