@@ -9,6 +9,7 @@ import re
 import subprocess
 import zlib
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import groupby, zip_longest
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ EVALUATORS = {
     "tuples": {"by_tuple": True},
 }
 TERMINAL = "terminal"
+_load_once = lru_cache(1)(load)  # a model is run by each evaluator in turn
 _MEMBER = re.compile(r"^(\w+)\[.*\](?:(?:\.val)? = .*| is empty|:(?:\n   .*)+)\n|.*\n|.+", re.M)
 
 
@@ -91,7 +93,7 @@ def matrix_of(problem):
 def run_ours(text, *data_files, solution=made_up_solution, **options):
     outcome = Outcome()
     try:
-        instance = Instance(*load(text, *data_files), outcome, **options)
+        instance = Instance(*_load_once(text, *data_files), outcome, **options)
         matrix = outcome.matrix = matrix_of(instance.generate())
         sides = []
         for names in (matrix.rows, matrix.columns):

@@ -80,12 +80,11 @@ def _value_text(engine: Engine, kind: Type, value: Any) -> str:
         return _tuple_lines(value) or "set is empty\n"
     if kind is not Type.LINEAR:
         return f"{quoted_text(value)}\n"
-    terms, constant = value
-    merged: dict[int, float] = {}
-    for ticket, coefficient in terms:
-        merged[ticket] = merged.get(ticket, 0.0) + coefficient
+    from mathprog_core.evaluation.tuples.linear import merged
+
+    terms, constant = merged(value)
     lines = [f"   {constant:.15g}\n"] if constant else []
-    for ticket, coefficient in merged.items():
+    for ticket, coefficient in terms:
         variable, key = engine.tickets[ticket]
         if coefficient:
             lines.append(f"   {coefficient:.15g} {member_name(variable.name, key)}\n")

@@ -23,6 +23,14 @@ def scaled(form: Form, factor: float) -> Form:
     return [(ticket, factor * value) for ticket, value in form[0]], factor * form[1]
 
 
+def merged(form: Form) -> Form:
+    """The form with one term for each ticket."""
+    sums: dict[int, float] = {}
+    for ticket, value in form[0]:
+        sums[ticket] = sums.get(ticket, 0.0) + value
+    return list(sums.items()), form[1]
+
+
 def compile_form(compiler: Compiler, node: e.Expression) -> Closure:
     match node:
         case e.Reference():
@@ -80,6 +88,8 @@ def _product(compiler: Compiler, node: e.Chain) -> Closure:
 
     def multiply(env: Environment) -> Form:
         form: Form = form_of(env)
+        if len(form[0]) > 1:
+            form = merged(form)  # terms that cancel now might leave a residue once scaled
         try:
             for divides, factor in factors:
                 form = scaled(form, divide(1.0, factor(env)) if divides else factor(env))
