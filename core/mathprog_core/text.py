@@ -8,6 +8,7 @@ from typing import IO, Any
 
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.source import Source, Span
+from mathprog_core.syntax.lexer import tokenize
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -21,7 +22,8 @@ _GZIP_MARK = b"\x1f\x8b"
 _STDIN = "/dev/stdin"
 _SAMPLE_SIZE = 4096
 _LARGE_FILE = 1 << 22
-PIECE_SIZE = 1 << 18
+_LONGEST_HEAD = 1 << 20
+PIECE_SIZE = 3 << 16
 """Characters that are handled at a time: their arrays stay in the processor's cache."""
 
 _LATIN_1_TO_WINDOWS = {
@@ -32,11 +34,11 @@ _LATIN_1_TO_WINDOWS = {
 class _LargeFile(Source):
     """A UTF-8 file whose data is read in pieces. Its whole text is loaded only when asked for."""
 
-    __slots__ = ("_path", "_stamp", "is_loaded")
+    __slots__ = ("_path", "is_loaded", "stamp")
 
     def __init__(self, name: str) -> None:
         self.name, self._path, self.is_loaded = name, os.path.abspath(name), False
-        self._stamp = self._current_stamp()
+        self.stamp = self._current_stamp()
 
     def __getattr__(self, attribute: str) -> str:
         if attribute != "text":
@@ -48,12 +50,26 @@ class _LargeFile(Source):
         status = os.stat(self._path)
         return status.st_size, status.st_mtime_ns
 
-    def pieces(self) -> Iterator[str]:
+    def pieces(self, start: int = 0, size: int = 0) -> Iterator[str]:
         with _opened(self._path, "r", encoding="utf-8-sig", errors="replace") as file:
-            if self._current_stamp() != self._stamp:
-                raise ModelError(f"{self.name} changed while it was in use")
-            while piece := file.read(PIECE_SIZE):
+            file.read(start)
+            while True:
+                piece = file.read(size or PIECE_SIZE)
+                if self._current_stamp() != self.stamp:
+                    raise ModelError(f"{self.name} changed while it was in use")
+                if not piece:
+                    return
                 yield piece
+
+
+class _ModelSection(Source):
+    """The beginning of a large file, as far as the line that opens its data section."""
+
+    __slots__ = ("file",)
+
+    def __init__(self, file: _LargeFile, text: str) -> None:
+        super().__init__(file.name, text)
+        self.file = file
 
 
 def read_source(path: str | os.PathLike[str]) -> Source:
@@ -70,10 +86,31 @@ def read_source(path: str | os.PathLike[str]) -> Source:
     return make_source(name, _decode(name, content))
 
 
+def read_model_source(path: str | os.PathLike[str]) -> Source:
+    """As `read_source`, for a model that is run at once: a large data section stays in its file."""
+    source = read_source(path)
+    if isinstance(source, _LargeFile):
+        head = next(source.pieces(size=_LONGEST_HEAD), "")
+        tokens = tokenize(head[: head.rfind("\n") + 1])  # a string is never cut in two
+        if tokens.texts[-5:-2] == [";", "data", ";"]:
+            return _ModelSection(source, head[: head.index("\n", tokens.ends[-1])])
+    return source
+
+
+def whole(source: Source) -> Source:
+    """The source with its data section, if `read_model_source` left that out."""
+    return source.file if isinstance(source, _ModelSection) else source
+
+
+def length_bound(source: Source) -> int:
+    """The text has no more characters than this."""
+    return source.stamp[0] if isinstance(source, _LargeFile) else len(source.text)
+
+
 def pieces(source: Source, start: int) -> Iterator[str]:
     """The text from `start` on, a little at a time."""
-    if isinstance(source, _LargeFile) and not source.is_loaded and not start:
-        return source.pieces()
+    if isinstance(source, _LargeFile) and not source.is_loaded:
+        return source.pieces(start)
     text = source.text
     return (text[at : at + PIECE_SIZE] for at in range(start, len(text), PIECE_SIZE))
 

@@ -85,24 +85,23 @@ def read_records(body: Body, shape: Shape, symbols: Symbols) -> Records:
         return plain_rows(body._replace(start=first), shape, width, _layout(shape, shape.dimen))
     _check_grammar(body, shape)
     parts = (_Runs(batch, shape).records(symbols) for batch in _batches(body, shape))
-    return concatenated(chain.from_iterable(parts), shape)
+    return concatenated(chain.from_iterable(parts), shape, stop - start)
 
 
-def concatenated(parts: Iterable[Records], shape: Shape) -> Records:
-    """The buffers grow in place, so each part can go as soon as it is added."""
-    *columns, lasts, extents = buffers = [bytearray() for _ in range(shape.dimen + 2)]
+def concatenated(parts: Iterable[Records], shape: Shape, most: int) -> Records:
+    """Each part can go as soon as it is added. Room that is never written to takes no memory."""
+    wholes = [np.empty(most, dtype) for dtype in [np.int32] * (shape.dimen + 1) + [np.uint8]]
+    count = 0
     for part in parts:
-        for buffer, array in zip(buffers, [*part.columns, part.lasts, part.extents], strict=True):
-            buffer += np.ascontiguousarray(array).data
-    return Records(
-        [np.frombuffer(column, np.int32) for column in columns],
-        np.frombuffer(lasts, np.int32),
-        np.frombuffer(extents, np.uint8),
-    )
+        for whole, array in zip(wholes, [*part.columns, part.lasts, part.extents], strict=True):
+            whole[count : count + len(array)] = array
+        count += len(part.lasts)
+    *columns, lasts, extents = (whole[:count] for whole in wholes)
+    return Records(columns, lasts, extents)
 
 
 def first_delimiter(kinds: bytearray, start: int) -> int:
-    return _end_of(b"[vV]*", kinds, start, len(kinds))
+    return _end_of(b"v*+[vV]*", kinds, start, len(kinds))
 
 
 def plain_rows(body: Body, shape: Shape, width: int, layout: str) -> Records:
@@ -132,7 +131,8 @@ def _grammar(brackets: bytes) -> bytes:
     opening, closing = brackets[:1], brackets[1:]
     slice_ = b"[%b%b][vs][VS]*+%b" % (opening, opening.upper(), closing)
     heading = b"(?:[hH]|[tT]tth?)v*+a"
-    return b"[vVaAeE]*+(?:(?:%b|%b)[vVaAeE]*+)*+" % (slice_, heading)
+    values = b"v*+[vVaAeE]*+"  # a run of one letter is matched much faster
+    return b"%b(?:(?:%b|%b)%b)*+" % (values, slice_, heading, values)
 
 
 def _check_grammar(body: Body, shape: Shape) -> None:
@@ -247,7 +247,7 @@ class _Runs:
         for grid in _grids(rows + is_tuple, columns):
             records = Records(
                 [codes.take(grid.places(*component)) for component in components],
-                grid.places(*last).astype(np.int32),
+                grid.places(*last),
                 extents.take(grid.runs),
             )
             if is_table.any():

@@ -20,6 +20,7 @@ MARGIN = 64
 """Blanks on both sides of a chunk's bytes, so that whole words can be read around any token."""
 
 _BLANK, _QUOTED = b" '"
+_FEW_MARKS = 200  # bytes for each delimiter
 _PADDING = b"\n".rjust(MARGIN)  # only an open comment runs on to the end of it
 _UNICODE_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + INVISIBLE
 
@@ -94,7 +95,7 @@ def scan_chunk(text: str, start: int) -> Chunk:
         kinds[openings[is_string]] = _QUOTED
         if closings[-1] == len(content):
             kinds[openings[-1]] = FAULTY
-    if b":=" in content:
+    if b"=" in content:
         colons = (kinds == COLON).nonzero()[0]
         assignments = colons[characters[colons + 1] == ord("=")]
         kinds[assignments], kinds[assignments + 1] = ASSIGN, _BLANK
@@ -109,15 +110,21 @@ def scan_chunk(text: str, start: int) -> Chunk:
 def _token_bounds(kinds: Array) -> tuple[Rows, Rows]:
     """A run of VALUE bytes is a token, and so is every other byte that is not blank."""
     is_word, is_token = kinds == VALUE, kinds != _BLANK
-    starts, ends = np.zeros((2, len(kinds)), bool)
-    if np.array_equal(is_word, is_token):  # words alone: one search finds both their ends
-        np.not_equal(is_word[1:], is_word[:-1], out=starts[1:])
-        edges = starts.nonzero()[0]
-        return edges[::2], edges[1::2]
-    is_cut = ~(is_word[1:] & is_word[:-1])
-    np.logical_and(is_token[1:], is_cut, out=starts[1:])
-    np.logical_and(is_token[:-1], is_cut, out=ends[1:])
-    return starts.nonzero()[0], ends.nonzero()[0]
+    is_edge = np.zeros(len(kinds), bool)
+    np.not_equal(is_word[1:], is_word[:-1], out=is_edge[1:])
+    is_mark = is_token ^ is_word
+    mark_count = np.count_nonzero(is_mark)
+    if mark_count * _FEW_MARKS > len(kinds):
+        starts = (is_edge & is_word | is_mark).nonzero()[0]
+        is_edge[1:] &= is_word[:-1]
+        is_edge[1:] |= is_mark[:-1]
+        return starts, is_edge.nonzero()[0]
+    bounds = is_edge.nonzero()[0]  # one search finds both ends of each word
+    if mark_count:
+        marks = is_mark.nonzero()[0]
+        bounds = np.concatenate([bounds, marks, marks + 1])
+        bounds.sort(kind="stable")  # it merges three runs
+    return bounds[::2].copy(), bounds[1::2].copy()
 
 
 def _strings_and_comments(content: bytes) -> tuple[Rows, Rows]:

@@ -32,6 +32,7 @@ from mathprog_core.errors import nearest_name_hint
 from mathprog_core.source import Source
 from mathprog_core.store.arrays import Rows, unroll
 from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
+from mathprog_core.text import whole
 from mathprog_core.wording import counted
 
 _D = TypeVar("_D", SetDeclaration, Parameter)
@@ -42,7 +43,7 @@ def read_data_section(model: Model, source: Source, start: int, data: ModelData)
 
     A data file (`start` is 0) may begin with `data;`.
     """
-    _Section(model, Tokens(source, start, data.symbols), data).read(is_file=not start)
+    _Section(model, Tokens(whole(source), start, data.symbols), data).read(is_file=not start)
 
 
 class _Section:
@@ -54,7 +55,7 @@ class _Section:
         semicolons = np.concatenate(
             [
                 (tokens.letters[part] | LOWER_CASE == SEMICOLON).nonzero()[0] + part.start
-                for part in batches(0, len(self.kinds))
+                for part in batches(0, len(self.kinds), 8 * BATCH_SIZE)
             ]
         )
         self.starts = np.append(0, semicolons + 1)
@@ -135,7 +136,8 @@ class _Section:
         if is_wrong.any():
             raise self._heading_fault(declared, int(starts[is_wrong.argmax()]))
         subscripts = [self.tokens.codes[starts + 3 + place] for place in range(count)]
-        records = concatenated(self._scattered_records(starts + len(heading), stops, shape), shape)
+        parts = self._scattered_records(starts + len(heading), stops, shape)
+        records = concatenated(parts, shape, int((stops - starts).sum()))
         self.store.indexed_set(declared, starts + 1, subscripts, records)
 
     def _heading_fault(self, declared: SetDeclaration, start: int) -> Fault:

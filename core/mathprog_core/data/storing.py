@@ -143,7 +143,7 @@ class Store:
         codes = self._tokens.codes.take(places)
         if declared.kind == "symbolic":
             return self._tokens.interned(codes)
-        numbers = self._tokens.numbers(codes)
+        numbers = self._tokens.numbers.decode(codes)
         if codes.max(initial=0) >= FIRST_INTERNED:
             rows = (codes >= FIRST_INTERNED).nonzero()[0]
             texts, ids = self._tokens.symbols.distinct(codes[rows])

@@ -10,7 +10,7 @@ from operator import or_
 
 import numpy as np
 
-from mathprog_core.data import conversion
+from mathprog_core.data.numbers import TOO_LARGE, NumberCodes, may_be_number
 from mathprog_core.data.scanning import (
     COMMA,
     END_OF_FILE,
@@ -21,26 +21,27 @@ from mathprog_core.data.scanning import (
     scan,
     scan_chunk,
 )
+from mathprog_core.data.spellings import Spellings
 from mathprog_core.source import Source, Span
-from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows
+from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, joined
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols
 from mathprog_core.syntax.lexer import string_value
-from mathprog_core.text import pieces
+from mathprog_core.text import length_bound, pieces
 
 LOWER_CASE = 0x20
 """The bit that a kind lacks when its token follows a comma."""
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
-_FIRST_FRACTION = -2 * FIRST_INTERNED
 _LOOKAHEAD = 4
 _WORKING_MEMORY = 2_000_000
-BATCH_SIZE = 1 << 15
+BATCH_SIZE = 1 << 14
 """Tokens or records that are handled at a time, so that temporary arrays stay small."""
 
 
-def batches(start: int, stop: int) -> Iterator[slice]:
-    return (slice(at, min(at + BATCH_SIZE, stop)) for at in range(start, stop, BATCH_SIZE))
+def batches(start: int, stop: int, size: int = 0) -> Iterator[slice]:
+    size = size or BATCH_SIZE
+    return (slice(at, min(at + size, stop)) for at in range(start, stop, size))
 
 
 class Places:
@@ -84,38 +85,38 @@ class Tokens:
     """`kinds` has the letters of `scanning`, and `letters` is the same memory as an array.
 
     A comma is no token: it makes the next kind upper case. A value's code is that of `Symbols`,
-    except that numbers which would be interned are kept aside, as most are never subscripts.
+    or for a number that of `NumberCodes`.
     """
 
     def __init__(self, source: Source, start: int, symbols: Symbols) -> None:
         self.symbols = symbols
         self.places = Places(source, start)
         self.kinds = bytearray()
-        self._fraction_bytes = bytearray()
-        code_bytes = bytearray()  # grows in place, where joining arrays would double the peak
+        self.numbers, self._spellings = NumberCodes(), Spellings()
+        # Only the part that is written to takes up memory.
+        codes = np.empty(length_bound(source) - start + _LOOKAHEAD, np.int32)
         follows_comma = False
         # Once it has freed a block this large, glibc keeps the memory of each chunk's temporary
         # arrays for the next chunk, instead of fetching it from the system again.
         np.empty(_WORKING_MEMORY, np.uint8)
         for chunk in scan(pieces(source, start), start):
             if len(chunk.kinds):
-                codes = self._encode(chunk)
+                new = self._encode(chunk)
                 is_kept, follows_comma = _absorb_commas(chunk.kinds, follows_comma)
                 self.places.add(chunk, is_kept)
                 kept = slice(None) if is_kept.all() else is_kept.nonzero()[0]
+                codes[len(self.kinds) : self.places.count] = new[kept]
                 self.kinds += chunk.kinds[kept].data
-                code_bytes += codes[kept].data
         self.kinds += bytes([END_OF_FILE] * _LOOKAHEAD)
-        code_bytes += bytes(4 * _LOOKAHEAD)
         self.letters: Array = np.frombuffer(self.kinds, np.uint8)
-        self.codes: Codes = np.frombuffer(code_bytes, np.int32)
-        self._fractions: Numbers = np.frombuffer(self._fraction_bytes, float)
+        self.codes: Codes = codes[: len(self.kinds)]
+        self.codes[-_LOOKAHEAD:] = 0
         self._mark_transpositions()
 
     def symbol(self, token: int) -> Symbol:
         code = int(self.codes[token])
         if code <= -FIRST_INTERNED:
-            return float(self._fractions[code - _FIRST_FRACTION])
+            return float(self.numbers.decode(self.codes[token : token + 1])[0])
         return self.symbols.value(code)
 
     def word(self, token: int) -> str:
@@ -125,26 +126,18 @@ class Tokens:
 
     def find(self, words: list[str], start: int, stop: int) -> Rows:
         """The tokens in a range that are one of these words."""
-        codes, found = list(map(self.symbols.code, words)), [np.empty(0, np.intp)]
-        for part in batches(start, stop):
-            is_found = reduce(or_, (self.codes[part] == code for code in codes))
+        codes, found = list(map(self.symbols.code, words)), []
+        for part in batches(start, stop, 8 * BATCH_SIZE):
+            is_found = reduce(or_, map(self.codes[part].__eq__, codes))
             found.append(is_found.nonzero()[0] + part.start)
-        return np.concatenate(found)
-
-    def numbers(self, codes: Codes) -> Numbers:
-        """The values of the codes that are numbers."""
-        numbers = codes.astype(float)
-        if len(self._fractions):
-            fractions = self._fractions.take(codes & (FIRST_INTERNED - 1), mode="clip")
-            np.copyto(numbers, fractions, where=codes <= -FIRST_INTERNED)
-        return numbers
+        return joined(found, np.intp)
 
     def interned(self, codes: Codes) -> Codes:
         """The codes as `Symbols` has them."""
         if codes.min(initial=0) > -FIRST_INTERNED:
             return codes
         codes, is_fraction = codes.copy(), codes <= -FIRST_INTERNED
-        codes[is_fraction] = self.symbols.encode_numbers(self.numbers(codes[is_fraction]))
+        codes[is_fraction] = self.symbols.encode_numbers(self.numbers.decode(codes[is_fraction]))
         return codes
 
     def _encode(self, chunk: Chunk) -> Codes:
@@ -152,51 +145,37 @@ class Tokens:
         codes = np.zeros(len(chunk.kinds), np.int32)
         first = np.frombuffer(content, np.uint8).take(chunk.starts)
         is_pending = chunk.kinds == VALUE
-        tried = (is_pending & (first >= ord("+")) & (first <= ord("9"))).nonzero()[0]
+        tried = (is_pending & may_be_number(first)).nonzero()[0]
         if len(tried):
-            some = slice(None) if len(tried) == len(codes) else tried
-            numbers, is_decimal = conversion.decimals(
+            # Where most tokens may be numbers, picking them out costs more than trying all.
+            some = slice(None) if 5 * len(tried) > 4 * len(codes) else tried
+            found, is_decimal = self.numbers.read(
                 content, chunk.starts[some], chunk.ends[some], first[some]
             )
-            if not is_decimal.all():
-                numbers, some = numbers[is_decimal], tried[is_decimal]
-            codes[some] = self._encode_numbers(numbers)
-            is_pending[some] = False
-        rest = is_pending.nonzero()[0]
-        if len(rest):
+            is_decimal &= is_pending[some]
+            codes[some] = found * is_decimal
+            is_pending[some] ^= is_decimal
+        if len(rest := is_pending.nonzero()[0]):
             starts, ends = chunk.starts.take(rest), chunk.ends.take(rest)
-            chosen, equals = conversion.representatives(content, starts, ends)
-            texts = conversion.texts(content, starts[chosen], ends[chosen])
-            chosen_codes, is_too_large = self._encode_texts(texts, first[rest[chosen]])
-            codes[rest] = chosen_codes.take(equals)
-            if is_too_large.any():
-                chunk.kinds[rest[is_too_large[equals]]] = FAULTY
+            codes[rest] = self._spellings.codes(content, starts, ends, self._encode_texts)
+            chunk.kinds[codes == TOO_LARGE] = FAULTY
         return codes
 
-    def _encode_numbers(self, numbers: Numbers) -> Codes:
-        codes = numbers.clip(1 - FIRST_INTERNED, FIRST_INTERNED - 1).astype(np.int32)
-        others = (codes != numbers).nonzero()[0]
-        first = _FIRST_FRACTION + len(self._fraction_bytes) // numbers.itemsize
-        codes[others] = np.arange(first, first + len(others), dtype=np.int32)
-        self._fraction_bytes += numbers.take(others).data
-        return codes
-
-    def _encode_texts(self, texts: list[str], first: Array) -> tuple[Codes, Mask]:
-        """Codes of tokens that begin with the bytes `first`, and which are too large a number."""
-        codes, is_too_large = np.empty(len(texts), np.int32), np.zeros(len(texts), bool)
+    def _encode_texts(self, texts: list[str], first: Array) -> Codes:
+        """Codes of tokens that begin with the bytes `first`."""
+        codes = np.empty(len(texts), np.int32)
         is_quoted = first <= ord("'")
         is_number = ~is_quoted & (first <= ord("9"))
         if is_number.any():
             numbers, is_number[is_number.copy()] = _numbers_among(_chosen(texts, is_number))
             numbers[abs(numbers) < sys.float_info.min] = 0
-            codes[is_number] = self._encode_numbers(numbers)
-            is_too_large[is_number] = np.isinf(numbers)
+            codes[is_number] = np.where(np.isinf(numbers), TOO_LARGE, self.numbers.encode(numbers))
         if is_quoted.any():
             strings = list(map(string_value, _chosen(texts, is_quoted)))
             codes[is_quoted] = self.symbols.encode_texts(strings)
         is_bare = ~(is_quoted | is_number)
         codes[is_bare] = self.symbols.encode_texts(_chosen(texts, is_bare))
-        return codes, is_too_large
+        return codes
 
     def _mark_transpositions(self) -> None:
         """Give the kind TRANSPOSE to the three tokens of each `(tr)`."""
@@ -229,6 +208,7 @@ def _absorb_commas(kinds: Array, follows_comma: bool) -> tuple[Mask, bool]:
     A comma after a comma stays, for the grammar to refuse.
     """
     is_comma = kinds == COMMA
-    is_after_comma = np.append(follows_comma, is_comma[:-1])
+    is_after_comma = np.empty_like(is_comma)
+    is_after_comma[0], is_after_comma[1:] = follows_comma, is_comma[:-1]
     kinds -= is_after_comma.view(np.uint8) * LOWER_CASE
     return ~is_comma | is_after_comma, bool(is_comma[-1])

@@ -5,8 +5,9 @@ no lookup. Every other symbol is interned, with a code from 2^30 up.
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import count, filterfalse
+from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
@@ -24,7 +25,8 @@ class Symbols:
     """The symbols of one run."""
 
     def __init__(self) -> None:
-        self._codes: dict[Symbol, int] = {}
+        unused = iter(range(FIRST_INTERNED, 2 * FIRST_INTERNED))
+        self._codes: dict[Symbol, int] = defaultdict(unused.__next__)  # looking up interns
         self._values: list[Symbol] = []
 
     def code(self, symbol: Symbol) -> int:
@@ -32,7 +34,7 @@ class Symbols:
             if abs(symbol) < FIRST_INTERNED and symbol == int(symbol):
                 return int(symbol)
             symbol = float(symbol)
-        code = self._codes.setdefault(symbol, FIRST_INTERNED + len(self._values))
+        code = self._codes[symbol]
         if len(self._codes) > len(self._values):
             self._values.append(symbol)
         return code
@@ -56,10 +58,10 @@ class Symbols:
         return codes
 
     def _intern(self, symbols: Sequence[Symbol]) -> Codes:
-        new = list(filterfalse(self._codes.__contains__, dict.fromkeys(symbols)))
-        self._codes.update(zip(new, count(FIRST_INTERNED + len(self._values))))
-        self._values += new
-        return np.fromiter(map(self._codes.__getitem__, symbols), np.int32, len(symbols))
+        codes = np.fromiter(map(self._codes.__getitem__, symbols), np.int32, len(symbols))
+        newest = islice(reversed(self._codes), len(self._codes) - len(self._values))
+        self._values += reversed(list(newest))
+        return codes
 
     def distinct(self, codes: Codes) -> tuple[list[Symbol], Codes]:
         """The different symbols among `codes`, and for each code its place in that list."""
