@@ -1,0 +1,91 @@
+"""Sparse models whose full products are far past the limit on visits: only joins can run them."""
+
+import pytest
+
+from tests.support.outcomes import TERMINAL, run_ours
+
+NODES = 100_000
+RING = f"""
+set N := 1..{NODES};
+set A := setof{{i in N, k in 1..2}} (i, 1 + (i + k - 1) mod {NODES});
+"""
+FIVE = "set S := 1..100; param p{S, S, S, S, S} default 0;\n"
+FIVE_DOMAIN = "a in S, b in S, c in S, d in S, e in S"
+FIVE_DATA = "param p := 9 1 1 1 1 2  3 100 7 7 7 5  3 2 1 50 4 -1  4 4 4 4 4 0;"
+
+
+def printed(model, *data):
+    outcome = run_ours(model, *data)
+    assert outcome.error is None, str(outcome.error)
+    return outcome.texts[TERMINAL]
+
+
+@pytest.mark.parametrize(
+    "domain",
+    [
+        "n in N, (i,n) in A",
+        "n in N, (i,j) in A: j = n",
+        "n in N, (i,j) in A: n = j and i > 0",
+        "n in N, (i,j) in A: j + 1 = n + 1",
+        "n in N, i in N: (i,n) in A",
+        "n in N, i in N: (i,n) in A union A",
+        "(n,i) in N cross N: (i,n) in A",
+        "n in N, i in N, (i,n,k) in T",
+    ],
+)
+def test_each_arc_is_visited_once(domain):
+    lengths = f"sum{{{domain}}} (n - i) mod {NODES}"
+    model = f"{RING} set T := A cross {{1}}; printf '%d', {lengths};"
+    assert printed(model) == str(NODES * (1 + 2))
+
+
+def test_inner_sum_joins_on_the_outer_dummy():
+    model = f"{RING} check{{n in N}}: sum{{(i,j) in A: j = n}} 1 = 2; printf 'ok';"
+    assert printed(model) == "ok"
+
+
+@pytest.mark.parametrize(
+    ("condition", "expected"),
+    [
+        ("p[a,b,c,d,e] <> 0", "3 2;3 100;9 1;"),
+        ("p[a,b,c,d,e]", "3 2;3 100;9 1;"),
+        ("0 < p[a,b,c,d,e]", "3 100;9 1;"),
+        ("a < 9 and p[a,b,c,d,e] >= 1", "3 100;"),
+    ],
+)
+def test_sparse_parameter_keeps_the_domains_order(condition, expected):
+    assert (
+        printed(f"{FIVE} printf{{{FIVE_DOMAIN}: {condition}}} '%d %d;', a, b;", FIVE_DATA)
+        == expected
+    )
+
+
+def test_sparse_parameter_does_not_hide_a_subscript_outside_its_domain():
+    model = (
+        "set S := 1..300; param p{S, S} default 0; display sum{a in S, b in S: p[a,b+1] <> 0} 1;"
+    )
+    assert "p[1,301] is outside the domain of p" in str(run_ours(model, "param p := 2 2 1;").error)
+
+
+def test_conjunct_moved_forward_stays_guarded():
+    model = "printf '%d', sum{i in 0..3000, j in 1..3: i * j > 0 and 6 / i >= 1} 1;"
+    assert printed(model) == "18"
+
+
+def test_failure_in_a_kept_tuple_is_reported_after_a_join():
+    error = run_ours("display sum{i in 0..3000, j in 1..3: 6 / i >= 1 and j = 2} 1;").error
+    assert "6 / 0 divides by zero" in str(error)
+
+
+def test_variables_of_a_vast_domain_cost_only_what_is_used():
+    model = """
+        set S := 1..3000;
+        var x{S, S, S, S, S, S, S} >= 0;
+        s.t. c{i in 1..2}: x[i,1,1,1,1,1,3000] + x[3000,i,i,i,i,i,i] >= i;
+    """
+    assert set(run_ours(model).matrix.entries) == {
+        ("c[1]", "x[1,1,1,1,1,1,3000]"),
+        ("c[1]", "x[3000,1,1,1,1,1,1]"),
+        ("c[2]", "x[2,1,1,1,1,1,3000]"),
+        ("c[2]", "x[3000,2,2,2,2,2,2]"),
+    }
