@@ -43,7 +43,7 @@ class Format(NamedTuple):
                 sources.append((None, np.asarray(column, float)))
                 continue
             texts = self._symbols(column.values)
-            longest = max(map(len, texts), default=1)
+            longest = max(map(len, texts), default=0) or 1
             step = min(step, 1 + _MOST_BYTES // longest)
             kind = bytes if longest * len(texts) <= _MOST_BYTES else object
             sources.append((np.array(texts, kind), np.asarray(column.indices)))
