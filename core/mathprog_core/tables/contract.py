@@ -87,7 +87,8 @@ class Table:
     after the options. `options` holds those given, and the declared defaults. `fields` are the
     fields that the model reads or writes; in reading, `keys` are those in square brackets.
     In writing, `mode` is one of the driver's `modes`, and `keys` are what a merge matches on.
-    `numeric` are the fields that are read into numeric parameters.
+    `numeric` are the fields that are read into numeric parameters; in writing, any that are known
+    to be numbers even if there are no records.
     """
 
     name: str
@@ -130,6 +131,11 @@ class Driver:
 
     def probe(self, table: Table) -> None:
         """Before the solve, raise `TableError` if writing cannot work. Change nothing."""
+
+    def columns(self, table: Table) -> Mapping[str, type] | None:
+        """The columns of the table that is there, or None if there is none. Each has the type
+        `float` if it can hold only numbers, and otherwise `object`. No table statement needs it."""
+        raise NotImplementedError
 
     def describe(self, table: Table) -> str:
         """The table's place, for messages. Passwords are hidden afterwards."""

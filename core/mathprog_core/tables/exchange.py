@@ -5,7 +5,7 @@ What only tables need is imported on first use, so that other models start soone
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -84,6 +84,7 @@ class Exchange:
         fields: Sequence[str],
         batches: Iterable[Sequence[Array | Coded]],
         *,
+        numeric: Sequence[str] = (),
         name: str = "",
         span: Span | None = None,
     ) -> None:
@@ -91,7 +92,7 @@ class Exchange:
         from mathprog_core.tables.feed import Feed
 
         with self.unit_of_work() as unit:
-            driver, table, place = self._open(unit, arguments, fields, None, name, span)
+            driver, table, place = self._open(unit, arguments, fields, None, name, span, numeric)
             feed = Feed(fields, batches)
 
             def write() -> int:
@@ -121,6 +122,13 @@ class Exchange:
             driver, table, place = self._open(unit, arguments, fields, None, name, span)
             with guarded(place, "write", span):
                 driver.probe(table)
+
+    def columns(self, arguments: Sequence[str], fields: Sequence[str]) -> Mapping[str, type] | None:
+        """As `Driver.columns`. The expected `fields` help to find a header below a title."""
+        with self.unit_of_work() as unit:
+            driver, table, place = self._open(unit, arguments, fields, (), "", None)
+            with guarded(place, "read"):
+                return driver.columns(table)
 
     def read_table(
         self, statement: TableIn, arguments: Sequence[str], symbols: Symbols

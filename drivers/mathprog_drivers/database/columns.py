@@ -17,6 +17,9 @@ class Kind(Enum):
     OTHER = auto()
 
 
+NUMERIC = (Kind.INTEGER, Kind.DECIMAL, Kind.SINGLE, Kind.DOUBLE)
+
+
 class Column(NamedTuple):
     """`length` limits the characters of text, and `scale` the decimals of a number."""
 

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from mathprog_drivers.database.address import parse_address
+from mathprog_drivers.database.columns import NUMERIC
 from mathprog_drivers.database.reading import read_table
-from mathprog_drivers.database.script import Lexicon, Script, parse_script
+from mathprog_drivers.database.script import Lexicon, Script, parse_script, table_name
 from mathprog_drivers.database.session import Session, join_session
 from mathprog_drivers.database.writing import Writer, written_table
 from mathprog_io.plugin import Batch, Driver, Option, Table, TableError
@@ -37,6 +38,13 @@ class DatabaseDriver(Driver):
     def probe(self, table: Table) -> None:
         with self._opened(table, "write") as (session, script):
             Writer(session, table, script, self.describe(table)).probe()
+
+    def columns(self, table: Table) -> dict[str, type] | None:
+        with self._opened(table, "read") as (session, script), session.statement((), writing=False):
+            target = session.find(table_name(script.last) or [script.last.text])
+        if target is None:
+            return None
+        return {c.name: float if c.kind in NUMERIC else object for c in target.columns}
 
     def describe(self, table: Table) -> str:
         database = repr(parse_address(table.location))

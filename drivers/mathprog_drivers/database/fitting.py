@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mathprog_drivers.database.columns import Column, Kind
+from mathprog_drivers.database.columns import NUMERIC, Column, Kind
 from mathprog_io.plugin import Coded, TableError
 
 _EXACT_BELOW = 2.0**63
 _NOISE = 1e-14
 """A relative difference too small to show in the 15 digits that glpsol writes."""
-_NUMERIC = (Kind.INTEGER, Kind.DECIMAL, Kind.SINGLE, Kind.DOUBLE)
 _NUMBER = r"\s*[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?\s*"
 
 
@@ -106,7 +105,7 @@ class Fitter:
         self._check_lengths(values, places)
         if not self._stored:
             return
-        if self._column.kind in _NUMERIC:
+        if self._column.kind in NUMERIC:
             for place in places:
                 text = values[place]
                 if re.fullmatch(_NUMBER, text):

@@ -134,7 +134,8 @@ class Writer:
                 raise TableError(f"the name {each} is longer than {dialect.longest_name} bytes")
         kinds: list[set[Kind]] = [
             set().union(*(kinds_of(batch.columns[k]) for batch in batches))
-            for k in range(len(fields))
+            or ({Kind.DOUBLE} if field in self._table.numeric else set())
+            for k, field in enumerate(fields)
         ]
         types = list(map(dialect.column_type, kinds))
         definition = ", ".join(map("{} {}".format, map(dialect.quote, columns), types))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from mathprog_drivers.excel.grid import find_grid
 from mathprog_drivers.excel.reading import read_table
 from mathprog_drivers.excel.workbook import Workbook
 from mathprog_drivers.excel.writing import check_target, write_table
@@ -24,11 +25,8 @@ class ExcelDriver(Driver):
 
     def read(self, table: Table) -> Iterator[Batch]:
         with errors_in(self.describe(table)):
-            target = _target(table)
             book = Workbook.joined(table, create=False)
-            if not table.arguments and len(book.sheet_names) == 1 and not book.find(target):
-                target = book.sheet_names[0]
-            yield read_table(table, book, target)
+            yield read_table(table, book, _source(table, book))
 
     def write(self, table: Table, batches: Iterable[Batch]) -> None:
         with errors_in(self.describe(table)):
@@ -38,8 +36,22 @@ class ExcelDriver(Driver):
         with errors_in(self.describe(table)):
             check_target(table, Workbook.joined(table, create=True), _target(table))
 
+    def columns(self, table: Table) -> dict[str, type] | None:
+        with errors_in(self.describe(table)):
+            book = Workbook.joined(table, create=True)
+            target = book.find(_source(table, book))
+            grid = find_grid(book, target, table.fields) if target else None
+        return {name: object for name, _ in grid.columns} if grid else None
+
     def describe(self, table: Table) -> str:
         return f"{table.location}[{table.arguments[0]}]" if table.arguments else table.location
+
+
+def _source(table: Table, book: Workbook) -> str:
+    target = _target(table)
+    if not table.arguments and len(book.sheet_names) == 1 and not book.find(target):
+        return book.sheet_names[0]
+    return target
 
 
 def _target(table: Table) -> str:
