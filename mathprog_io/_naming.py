@@ -1,5 +1,6 @@
 """Names for the columns that hold an object's subscripts and a set's components."""
 
+import sys
 from collections.abc import Iterable
 
 from mathprog_core.syntax.expressions import Chain, Dummy, Expression, Reference
@@ -12,29 +13,36 @@ def key_names(declaration: Declaration, reserved: Iterable[str] = ()) -> list[st
     A subscript is named after its dummy index, or else after its set. A name that is reserved
     or has been used, in any letter case, gets `_2`, `_3` and so on.
     """
-    names = _subscript_names(declaration)
+    names = [dummy or set_name or "index" for dummy, set_name in _subscripts(declaration)]
     if isinstance(declaration, SetDeclaration):
         names += _component_names(declaration)
     return distinct_names(names, reserved)
 
 
-def distinct_names(names: Iterable[str], reserved: Iterable[str] = ()) -> list[str]:
+def key_sets(declaration: Declaration) -> list[str]:
+    """For each subscript, the name of the set that it runs over, or the empty string."""
+    return [set_name for _, set_name in _subscripts(declaration)]
+
+
+def distinct_names(
+    names: Iterable[str], reserved: Iterable[str] = (), longest: int = sys.maxsize
+) -> list[str]:
     taken = {name.casefold() for name in reserved}
     distinct = []
     for name in names:
-        candidate, number = name, 1
+        candidate, number = name[:longest], 1
         while candidate.casefold() in taken:
             number += 1
-            candidate = f"{name}_{number}"
+            candidate = f"{name[: longest - 1 - len(str(number))]}_{number}"
         taken.add(candidate.casefold())
         distinct.append(candidate)
     return distinct
 
 
-def _subscript_names(declaration: Declaration) -> list[str]:
+def _subscripts(declaration: Declaration) -> list[tuple[str, str]]:
     entries = declaration.domain.entries if declaration.domain else ()
     return [
-        slot.name or set_name or "index"
+        (slot.name, set_name)
         for entry in entries
         for slot, set_name in zip(entry.slots, _set_names(entry.set), strict=True)
         if isinstance(slot, Dummy)

@@ -1,0 +1,52 @@
+"""`--save-solution` for a single run."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
+from mathprog_io._inputs import FilePath
+from mathprog_io._run import Run
+from mathprog_io._storage import results
+from mathprog_io._storage.store import Store
+from mathprog_io._storage.target import Target
+
+
+class Saving:
+    """Where a run is to be stored, and what of it."""
+
+    def __init__(
+        self, target: FilePath, only: str | Sequence[str], skip_zeros: bool, scenario: str | None
+    ) -> None:
+        self.selection = results.selection_of(only, skip_zeros)
+        self._target = Target(target)
+        self._scenario = scenario
+
+    def probe(self, run: Run) -> None:
+        """Fail before the solve if the target cannot take this problem's tables."""
+        with run.exchange.unit_of_work() as unit:
+            store = Store(self._target, unit, data_names(run.model))
+            store.check_symbols(results.result_tables(run, self.selection, None))
+
+    @contextmanager
+    def along_with(self, run: Run) -> Iterator[None]:
+        """Store the run after the block, in one unit of work with all that the block writes."""
+        solution, run_id = run.solution, results.new_run_id()
+        assert solution
+        with run.exchange.unit_of_work() as unit:
+            yield
+            record = {
+                **results.new_record(run.model, run.seed, self.selection, self._scenario),
+                **results.outcome_fields(run),
+                "run_id": run_id,
+            }
+            has_solution = solution.status.has_solution
+            tables = results.result_tables(run, self.selection, solution) if has_solution else []
+            store = Store(self._target, unit, data_names(run.model))
+            store.append([results.StoredRun(record, tables)])
+        store.tables.summarise(run.exchange.committed)
+        run.run_id = run_id
+
+
+def data_names(model: Model) -> list[str]:
+    declarations = model.declarations.items()
+    return [name for name, each in declarations if isinstance(each, SetDeclaration | Parameter)]
