@@ -45,14 +45,14 @@ def parse_symbol(text: str) -> Symbol:
 def with_constants_open(model: Model, mappings: Iterable[Mapping[str, Any]]) -> Model:
     """`model`, or a copy in which each `param n := 10` that is overridden has a default instead."""
     names = {str(key).partition("[")[0].strip() for mapping in mappings for key in mapping}
-    if constants := [name for name in names if _constant(model.declarations.get(name))]:
+    if constants := [name for name in names if constant_of(model.declarations.get(name))]:
         model = parse_model(model.source)  # other runs may be using the original
         for declaration in map(model.declarations.__getitem__, constants):
-            complete(declaration, default=_constant(declaration), assigned=None)
+            complete(declaration, default=constant_of(declaration), assigned=None)
     return model
 
 
-def _constant(declaration: Declaration | None) -> Expression | None:
+def constant_of(declaration: Declaration | None) -> Expression | None:
     """A parameter's `:=`, if that is a plain number or string."""
     assigned = unsigned = declaration.assigned if isinstance(declaration, Parameter) else None
     if isinstance(assigned, Call) and assigned.function in ("+", "-"):
@@ -71,7 +71,7 @@ def apply_overrides(
     members: dict[Parameter, dict[tuple[Symbol, ...], Any]] = {}
     for mapping in mappings:
         for key, value in mapping.items():
-            target, subscripts = _target(model, key)
+            target, subscripts = override_target(model, key)
             if isinstance(target, Parameter) and subscripts:
                 members.setdefault(target, {})[subscripts] = value
             else:
@@ -86,7 +86,9 @@ def apply_overrides(
         data.amendments[parameter.name] = converter.members(parameter, values)
 
 
-def _target(model: Model, key: object) -> tuple[SetDeclaration | Parameter, tuple[Symbol, ...]]:
+def override_target(
+    model: Model, key: object
+) -> tuple[SetDeclaration | Parameter, tuple[Symbol, ...]]:
     match = re.fullmatch(_TARGET, key) if isinstance(key, str) else None
     if not match:
         raise ModelError(f"{key!r} is neither a name nor a member such as cost[Lyon,Paris]")
