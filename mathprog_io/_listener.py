@@ -53,3 +53,6 @@ class Listener:
 
     def explaining(self) -> None:
         pass
+
+    def advanced(self, done: int, total: int) -> None:
+        """So many of a sweep's scenarios are stored. It is first called before any is solved."""

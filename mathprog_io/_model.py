@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mathprog_core.solver.outcome import OptionValue, SolverOptions
@@ -17,6 +19,7 @@ from mathprog_io._run import Plan, Run, open_exchange
 from mathprog_io._summary import written_lines
 
 if TYPE_CHECKING:
+    import pandas as pd
     from _typeshed import SupportsWrite
 
 Data: TypeAlias = DataSource | Iterable[DataSource] | None
@@ -51,6 +54,10 @@ class Model:
         seed: int = 1,
         display: SupportsWrite[str] | None = None,
         log: SupportsWrite[str] | None = None,
+        save_solution: FilePath | None = None,
+        save_only: str | Sequence[str] = (),
+        skip_zeros: bool = False,
+        scenario: str | None = None,
     ) -> Result:
         """Run the whole model, its table statements included.
 
@@ -61,11 +68,21 @@ class Model:
         Nothing is printed: `display` and `printf` text is kept in the result, or else written to
         the stream `display`. The stream `log` takes HiGHS's log.
 
+        `save_solution` appends the run to a database, a folder or a workbook, labelled `scenario`.
+        `save_only` and `skip_zeros` choose what is stored.
+
         A fault raises `MathProgError`. Having no solution is not a fault: see `Result.status`.
         """
         keeper = _Keeper(display)
         options = SolverOptions(time_limit, mip_gap, relax, highs or {}, _writer(log))
-        run = self._run(Plan(options), data, dsn, seed, keeper)
+        saving = None
+        if save_solution is not None:
+            from mathprog_io._storage.saving import Saving
+
+            saving = Saving(save_solution, save_only, skip_zeros, scenario)
+        elif save_only or skip_zeros or scenario:
+            raise ValueError("save_only, skip_zeros and scenario need save_solution")
+        run = self._run(Plan(options, saving=saving), data, dsn, seed, keeper)
         return Result(run, "".join(keeper.output), keeper.warnings)
 
     def matrix(self, data: Data = None, *, dsn: Dsn = None, seed: int = 1) -> Matrix:
@@ -74,6 +91,69 @@ class Model:
         run = self._run(Plan(stop_before_solving=True), data, dsn, seed, keeper)
         assert run.problem
         return Matrix(run.problem, keeper.warnings)
+
+    def export(self, data: Data = None, *, to: FilePath, dsn: Dsn = None) -> dict[str, str]:
+        """Write the input sets and parameters to a database, a folder or a workbook.
+
+        `solve(data=to)` reads them back. Returns the name of each object's table.
+        """
+        from mathprog_io._storage.exporting import export
+        from mathprog_io._storage.target import Target
+
+        keeper, target = _Keeper(None), Target(to)
+        exchange = open_exchange(_bindings(dsn), keeper)
+        names = export(*read_inputs(self._tree, _sources(data), keeper), exchange, target)
+        for message in keeper.warnings:
+            warnings.warn(message, stacklevel=2)
+        return names
+
+    def sweep(
+        self,
+        data: Data = None,
+        *,
+        scenarios: FilePath | pd.DataFrame | Mapping[str, Mapping[str, Any]],
+        save_solution: FilePath,
+        scenario_table: str | None = None,
+        save_only: str | Sequence[str] = (),
+        skip_zeros: bool = False,
+        output_folder: FilePath = "sweep-output",
+        workers: int | None = None,
+        scheduler: str | None = None,
+        dsn: Dsn = None,
+        time_limit: float | None = None,
+        mip_gap: float | None = None,
+        relax: bool = False,
+        highs: Mapping[str, OptionValue] | None = None,
+        seed: int = 1,
+    ) -> pd.DataFrame:
+        """Solve each scenario on Dask and store it, unless an earlier sweep has.
+
+        Returns a row for each, with `scenario`, `status`, `objective`, `run_id`, `message` and
+        `skipped`. A scenario's fault gives it the status "error", and raises nothing.
+        """
+        import pandas as pd
+
+        from mathprog_io._storage.results import selection_of
+        from mathprog_io._storage.target import Target
+        from mathprog_io._sweep.scenarios import read_scenarios
+        from mathprog_io._sweep.sweeping import Settings, Sweep
+
+        keeper = _Keeper(None)
+        settings = Settings(
+            Target(save_solution),
+            selection_of(save_only, skip_zeros),
+            os.fspath(output_folder),
+            SolverOptions(time_limit, mip_gap, relax, dict(highs or {})),
+            seed,
+            workers,
+            scheduler,
+        )
+        listed = read_scenarios(scenarios, scenario_table, self._tree, keeper.notify)
+        sweep = Sweep(self._tree, listed, settings, keeper)
+        sweep.carry_out(_sources(data), _bindings(dsn))
+        for message in keeper.warnings:
+            warnings.warn(message, stacklevel=2)
+        return pd.DataFrame(sweep.summary()).astype({"objective": float})
 
     def __repr__(self) -> str:
         return f"<mathprog_io.Model {self._tree.source.name}>"

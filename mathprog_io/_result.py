@@ -36,6 +36,8 @@ class Result:
     warnings: list[str]
     written: list[tuple[str, int | None]]
     """Each table that was written with its number of rows, and each `printf` file with None."""
+    run_id: str | None
+    """The id under which `save_solution` stored this run."""
 
     def __init__(self, run: Run, output: str, warnings: Sequence[str]) -> None:
         solution = run.solution
@@ -53,6 +55,7 @@ class Result:
         self.output = output
         self.warnings = list(warnings)
         self.written = list(run.exchange.committed)
+        self.run_id = run.run_id
         self._run = run
         self._has_duals = solution.kind != "mip"
         self._lock = threading.Lock()  # a computed member is evaluated when it is first asked for

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,6 +20,7 @@ from mathprog_io._listener import Listener
 
 if TYPE_CHECKING:
     from mathprog_core.solver.diagnosis import Diagnosis
+    from mathprog_io._storage.saving import Saving
 
 # For each of glpsol's flags, a module of mathprog_core.formats and its writer.
 _WRITERS = {
@@ -44,6 +47,7 @@ class Plan(NamedTuple):
     solution_to_read: str | None = None
     name: str | None = None
     maximize: bool | None = None
+    saving: Saving | None = None
 
 
 def open_exchange(dsn: Sequence[str], listener: Listener) -> Exchange:
@@ -57,7 +61,7 @@ def open_exchange(dsn: Sequence[str], listener: Listener) -> Exchange:
 
 
 class Run:
-    """`problem`, `solution` and `diagnosis` are None until their stage has been through.
+    """`problem`, `solution`, `diagnosis` and `run_id` are None until their stage has been through.
 
     To send tables or text elsewhere, pass a subclass of `Exchange`.
     """
@@ -73,6 +77,9 @@ class Run:
         self.problem: Problem | None = None
         self.solution: Solution | None = None
         self.diagnosis: Diagnosis | None = None
+        self.run_id: str | None = None
+        self.started = time.time()
+        self.seconds: dict[str, float] = {}  # for "generate" and "solve"
         self._listener = listener
 
     def carry_out(self, plan: Plan) -> None:
@@ -82,25 +89,32 @@ class Run:
             from mathprog_core.solver.highs import check_options
 
             check_options(plan.options)
+        if plan.saving:
+            plan.saving.selection.check(self.model)
         problem = self.generate(plan.name, plan.maximize)
         self.write_problem(problem, plan.problem_files)
         if plan.stop_before_solving:
             return
+        if plan.saving:
+            plan.saving.probe(self)
         if plan.solution_to_read is None:
             self.probe_outputs(list(plan.solution_files.values()))
             solution = self.solve(problem, plan.options)
         else:
             solution = self.read_solution(problem, plan.solution_to_read)
         self.write_solution(problem, solution, plan.solution_files)
-        if solution.status.has_solution:
-            self.report(solution)
-        elif will_solve:
+        if will_solve:
             self.explain(problem, solution, plan.options)
+        with plan.saving.along_with(self) if plan.saving else nullcontext():
+            if solution.status.has_solution:
+                self.report(solution)
 
     def generate(self, name: str | None = None, maximize: bool | None = None) -> Problem:
         """The first unit of work: the statements above `solve`."""
+        began = time.perf_counter()
         with self.exchange.unit_of_work():
             problem = self.instance.generate()
+        self.seconds["generate"] = time.perf_counter() - began
         self.problem = problem._replace(
             name=name or problem.name, maximize=problem.maximize if maximize is None else maximize
         )
@@ -125,7 +139,9 @@ class Run:
 
         listener = self._listener
         listener.solving(problem)
+        began = time.perf_counter()
         solution = solve(problem, options, listener.progressed if listener.follows_solver else None)
+        self.seconds["solve"] = time.perf_counter() - began
         listener.solved(problem, solution)
         return self._accept(solution)
 

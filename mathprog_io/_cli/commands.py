@@ -47,6 +47,83 @@ def _file_option(*flags: str, help: str, multiple: bool = False) -> Callable[[_C
     return click.option(*flags, metavar="FILE", help=help, multiple=multiple)
 
 
+def _together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
+    def decorate(command: _Command) -> _Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+_input_options = _together(
+    click.argument("models", metavar="MODEL", nargs=-1),
+    _file_option("-m", "--model", multiple=True, help="The model, as glpsol names it."),
+    _file_option(
+        "-d",
+        "--data",
+        multiple=True,
+        help="A data file or exported tables, in place of the data section. Repeatable.",
+    ),
+    click.option(
+        "--dsn",
+        metavar="[NAME=]URL",
+        multiple=True,
+        help="The database for the model's tables, or those whose connection is NAME. Repeatable.",
+    ),
+    click.option(
+        "--set",
+        "settings",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=_assignments,
+        help="Override a parameter, or one member: --set 'cost[Lyon,Paris]=4'. Repeatable.",
+    ),
+)
+_solver_options = _together(
+    click.option(
+        "--seed",
+        metavar="N",
+        default="1",
+        callback=_parsed(parse_seed, "a 32-bit integer or ?"),
+        help="Seed the random functions (default 1); ? picks a seed.",
+    ),
+    click.option(
+        "--tmlim",
+        "time_limit",
+        metavar="SECONDS",
+        callback=_parsed(parse_amount, "a number of seconds"),
+        help="Limit the solver's time.",
+    ),
+    click.option(
+        "--mipgap",
+        "mip_gap",
+        metavar="GAP",
+        callback=_parsed(parse_amount, "a fraction such as 0.01"),
+        help="Stop a MIP at this relative gap (default 0).",
+    ),
+    click.option("--nomip", "relax", is_flag=True, help="Treat integer variables as continuous."),
+    click.option(
+        "--highs",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=_assignments,
+        help="Set any HiGHS option: --highs solver=ipm. Repeatable.",
+    ),
+)
+_TARGET = "a database URL, a folder for CSV files, or an .xlsx file"
+_saving_options = _together(
+    click.option("--save-solution", metavar="TARGET", help=f"Append the solution to {_TARGET}."),
+    click.option(
+        "--save-only",
+        metavar="NAMES",
+        multiple=True,
+        help="Store only these objects: --save-only 'ship,Total*'. Repeatable.",
+    ),
+    click.option("--skip-zeros", is_flag=True, help="Leave zeros out of the stored solution."),
+)
+
+
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, "--version", message="%(prog)s %(version)s")
 def commands() -> None:
@@ -54,58 +131,11 @@ def commands() -> None:
 
 
 @commands.command(short_help="Read a model's data, solve it, and write its results.")
-@click.argument("models", metavar="MODEL", nargs=-1)
-@_file_option("-m", "--model", multiple=True, help="The model, as glpsol names it.")
-@_file_option(
-    "-d",
-    "--data",
-    multiple=True,
-    help="A data file. With any, the model's own data section is ignored. Repeatable.",
-)
-@click.option(
-    "--dsn",
-    metavar="[NAME=]URL",
-    multiple=True,
-    help="The database for the model's tables, or for those whose connection is NAME. Repeatable.",
-)
-@click.option(
-    "--set",
-    "settings",
-    metavar="NAME=VALUE",
-    multiple=True,
-    callback=_assignments,
-    help="Override a parameter, or one member: --set 'cost[Lyon,Paris]=4'. Repeatable.",
-)
-@click.option(
-    "--seed",
-    metavar="N",
-    default="1",
-    callback=_parsed(parse_seed, "a 32-bit integer or ?"),
-    help="Seed the random functions (default 1); ? picks a seed.",
-)
+@_input_options
+@_solver_options
+@_saving_options
+@click.option("--scenario", metavar="NAME", help="Label the stored run.")
 @click.option("--check", is_flag=True, help="Run the statements above `solve`, and stop.")
-@click.option(
-    "--tmlim",
-    "time_limit",
-    metavar="SECONDS",
-    callback=_parsed(parse_amount, "a number of seconds"),
-    help="Limit the solver's time.",
-)
-@click.option(
-    "--mipgap",
-    "mip_gap",
-    metavar="GAP",
-    callback=_parsed(parse_amount, "a fraction such as 0.01"),
-    help="Stop a MIP at this relative gap (default 0).",
-)
-@click.option("--nomip", "relax", is_flag=True, help="Treat integer variables as continuous.")
-@click.option(
-    "--highs",
-    metavar="NAME=VALUE",
-    multiple=True,
-    callback=_assignments,
-    help="Set any HiGHS option: --highs solver=ipm. Repeatable.",
-)
 @_file_option("-r", "--read", help="Take the solution from a file in -w's format; do not solve.")
 @_file_option("-y", "--display", help="Send display and printf output to FILE.")
 @_file_option("-o", "--output", help="Write the solution as glpsol's report.")
@@ -147,16 +177,90 @@ def run(
         model=_only_model([*models, *model]),
         problem_files=problem_files,
         solution_files=solution_files,
-        highs={name.strip(): value.strip() for name, _, value in (o.partition("=") for o in highs)},
+        highs=_highs_options(highs),
         **flags,
     )
     if complaint := job.clash():
         raise click.UsageError(f"{complaint}.")
+    if job.save_solution is None and (job.save_only or job.skip_zeros or job.scenario):
+        raise click.UsageError("--save-only, --skip-zeros and --scenario need --save-solution.")
+    if job.save_solution is not None and job.check:
+        raise click.UsageError("--check does not solve, so there is no solution to save.")
 
     from mathprog_io._cli.perform import perform
     from mathprog_io._cli.run_reporter import RunReporter
 
     return perform(job, RunReporter(job, as_json=as_json, profile=profile))
+
+
+@commands.command(short_help="Write a model's input sets and parameters as tables.")
+@_input_options
+@click.option("--to", "target", metavar="TARGET", required=True, help=f"Write to {_TARGET}.")
+def export(models: tuple[str, ...], model: tuple[str, ...], target: str, **flags: Any) -> int:
+    """Write the sets and parameters that MODEL is given as tidy tables, all or nothing.
+
+    `run -d TARGET` reads them back.
+    """
+    from mathprog_io._cli.export import perform_export
+
+    return perform_export(Job(model=_only_model([*models, *model]), **flags), target)
+
+
+@commands.command(short_help="Solve a model for each of many scenarios, in parallel.")
+@_input_options
+@click.option(
+    "--scenarios",
+    metavar="SOURCE",
+    required=True,
+    help="A CSV file, a workbook or a database URL, with a row for each scenario.",
+)
+@click.option("--scenario-table", metavar="NAME", help="Its table or sheet (default scenarios).")
+@_saving_options
+@click.option(
+    "--output-folder",
+    metavar="FOLDER",
+    default="sweep-output",
+    help="Gets a folder of printed text for each scenario (default sweep-output).",
+)
+@click.option(
+    "--workers",
+    metavar="N",
+    type=click.IntRange(min=1),
+    help="The number of local processes (default one for each core).",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Use an existing Dask cluster.")
+@_solver_options
+@click.option("--json", "as_json", is_flag=True, help="Print the closing table as JSON.")
+def sweep(
+    models: tuple[str, ...], model: tuple[str, ...], highs: tuple[str, ...], **flags: Any
+) -> int:
+    """Solve MODEL for each scenario on Dask, and store the solutions. What is done is skipped.
+
+    \b
+    Exit codes:
+      0  every scenario has a solution
+      1  a scenario failed, or the sweep did
+      2  a fault in the command line
+      3  none failed, but one has no solution
+    """
+    own = {name: flags.pop(name) for name in flags.keys() - Job._fields}
+    job = Job(model=_only_model([*models, *model]), highs=_highs_options(highs), **flags)
+    if job.save_solution is None:
+        raise click.UsageError("Say where the results go: --save-solution TARGET.")
+    if own["workers"] and own["scheduler"]:
+        raise click.UsageError(
+            "--workers starts local processes, so it cannot go with --scheduler."
+        )
+    if job.seed is None:
+        raise click.UsageError("A sweep needs a fixed --seed, to know what is done already.")
+
+    from mathprog_io._cli.sweep import perform_sweep
+
+    return perform_sweep(job, **own)
+
+
+def _highs_options(texts: Sequence[str]) -> dict[str, str]:
+    return {name.strip(): value.strip() for name, _, value in (t.partition("=") for t in texts)}
 
 
 def _only_model(paths: list[str]) -> str:

@@ -32,6 +32,10 @@ class Job(NamedTuple):
     highs: Mapping[str, str] = MappingProxyType({})
     name: str | None = None
     maximize: bool | None = None
+    save_solution: str | None = None
+    save_only: Sequence[str] = ()
+    skip_zeros: bool = False
+    scenario: str | None = None
 
     def clash(self) -> str | None:
         """A complaint, if an output would replace the model, a data file or another output."""

@@ -1,8 +1,12 @@
 """Carries out a command line's job, and turns however it ends into words and an exit code."""
 
+from collections.abc import Callable
+
+from mathprog_core.data.given import ModelData
 from mathprog_core.errors import MathProgError
 from mathprog_core.solver.outcome import SolverOptionError, SolverOptions
 from mathprog_core.syntax.parser import parse_model
+from mathprog_core.syntax.statements import Model
 from mathprog_core.text import read_source
 from mathprog_io._cli.job import Job, any_seed
 from mathprog_io._cli.process import ExitCode, interpret
@@ -13,18 +17,28 @@ from mathprog_io._run import Plan, Run, open_exchange
 
 def perform(job: Job, reporter: Reporter) -> int:
     run = None
+
+    def work() -> Ending:
+        nonlocal run
+        plan = plan_of(job, reporter)
+        run = prepare(job, reporter)
+        run.carry_out(plan)
+        is_unsolved = run.solution and not run.solution.status.has_solution
+        return Ending(ExitCode.NO_SOLUTION if is_unsolved else ExitCode.SOLVED)
+
+    ending = attempt(work, reporter)
+    return reporter.conclude(run, ending)
+
+
+def attempt(work: Callable[[], Ending], reporter: Reporter) -> Ending:
     try:
         with reporter.running():
-            run = prepare(job, reporter)
-            run.carry_out(plan_of(job, reporter))
-        is_unsolved = run.solution and not run.solution.status.has_solution
-        ending = Ending(ExitCode.NO_SOLUTION if is_unsolved else ExitCode.SOLVED)
+            return work()
     except MathProgError as error:
         exit_code = ExitCode.USAGE if isinstance(error, SolverOptionError) else ExitCode.FAULT
-        ending = Ending(exit_code, str(error), error)
+        return Ending(exit_code, str(error), error)
     except (Exception, KeyboardInterrupt) as failure:
-        ending = Ending(*interpret(failure, reporter.activity))
-    return reporter.conclude(run, ending)
+        return Ending(*interpret(failure, reporter.activity))
 
 
 def prepare(job: Job, reporter: Reporter) -> Run:
@@ -34,24 +48,45 @@ def prepare(job: Job, reporter: Reporter) -> Run:
     if seed is None:
         seed = any_seed()
         reporter.say(f"Seed value {seed} will be used")
+    return Run(*prepare_inputs(job, reporter), exchange, reporter, seed)
+
+
+def prepare_inputs(job: Job, reporter: Reporter) -> tuple[Model, ModelData]:
+    return read_inputs(load_model(job, reporter), sources_of(job), reporter)
+
+
+def load_model(job: Job, reporter: Reporter) -> Model:
     reporter.reading("model section", job.model)
-    model = parse_model(read_source(job.model))
+    return parse_model(read_source(job.model))
+
+
+def sources_of(job: Job) -> list[DataSource]:
     sources: list[DataSource] = list(job.data)
     if job.settings:
         from mathprog_io._overrides import parse_setting
 
         sources += [dict([parse_setting(setting)]) for setting in job.settings]
-    return Run(*read_inputs(model, sources, reporter), exchange, reporter, seed)
+    return sources
+
+
+def options_of(job: Job, reporter: Reporter) -> SolverOptions:
+    log = reporter.log if job.log else None
+    return SolverOptions(job.time_limit, job.mip_gap, job.relax, job.highs, log)
 
 
 def plan_of(job: Job, reporter: Reporter) -> Plan:
-    log = reporter.log if job.log else None
+    saving = None
+    if job.save_solution is not None:
+        from mathprog_io._storage.saving import Saving
+
+        saving = Saving(job.save_solution, job.save_only, job.skip_zeros, job.scenario)
     return Plan(
-        SolverOptions(job.time_limit, job.mip_gap, job.relax, job.highs, log),
+        options_of(job, reporter),
         job.check,
         job.problem_files,
         job.solution_files,
         job.read,
         job.name,
         job.maximize,
+        saving,
     )

@@ -30,7 +30,7 @@ class Ending(NamedTuple):
 
 
 class Reporter(Listener):
-    """What both commands do alike. Each words the ending in `describe`."""
+    """What all commands do alike. Each words the ending in `describe`."""
 
     def __init__(self, job: Job) -> None:
         self._job = job
@@ -85,7 +85,8 @@ class Reporter(Listener):
         return ending.exit_code
 
     def describe(self, run: Run | None, ending: Ending) -> None:
-        raise NotImplementedError
+        if ending.message:
+            self.say(ending.message)
 
     def written(self, run: Run | None) -> list[Written]:
         return [*(run.exchange.committed if run else ()), *self._files_written]
@@ -101,6 +102,9 @@ class Reporter(Listener):
             self.say(str(run.diagnosis))
         if ending.exit_code == ExitCode.NO_SOLUTION:
             self.say("Below solve nothing was run and nothing was written: older results remain.")
+        if ending.exit_code == ExitCode.NO_SOLUTION and run and run.run_id:
+            last_table = sum(each.rows is not None for each in self.written(run)) - 1
+            self.say(f"The run's record is stored: {lines.pop(last_table)}")
         if lines:
             self.say("\n  ".join(["Already written, and not undone:", *lines]))
 

@@ -59,6 +59,8 @@ class RunReporter(Reporter):
         elif run and run.problem:
             self.say(_outcome_line(run.problem, run.solution))
         self.say_what_remains(run, ending)
+        if run and run.run_id:
+            self.say(f"Its run_id is {run.run_id}")
         if self._as_json:
             import json
 
@@ -77,6 +79,7 @@ class RunReporter(Reporter):
             "rows": problem and len(problem.row_lower),
             "columns": problem and len(problem.column_lower),
             "non_zeros": problem and len(problem.coefficients),
+            "run_id": run and run.run_id,
             "seed": run and run.seed,
             "seconds": {name: s and round(s, 4) for name, s in self._seconds.items()},
             "written": [written._asdict() for written in self.written(run)],

@@ -1,0 +1,138 @@
+"""Runs scenarios on Dask's distributed scheduler, and hands back their outcomes as they come."""
+
+import logging
+import pickle
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from urllib.parse import urlsplit
+
+import dask.config
+import dask.system
+import distributed
+from distributed.utils import sync
+
+from mathprog_core.errors import MathProgError
+from mathprog_io._listener import Listener
+from mathprog_io._storage.results import failure_fields
+from mathprog_io._sweep.orders import Inputs, Outcome, Recipe
+from mathprog_io._sweep.parcels import Parcel
+from mathprog_io._sweep.worker import solve_scenario
+
+_LOOPBACK = "127.0.0.1"
+_LOCAL_SETTINGS = {
+    # Its profiler reads the stacks of running threads many times a second, for a dashboard.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+
+
+@contextmanager
+def connected(workers: int | None, scheduler: str | None, most: int) -> Iterator[Any]:
+    """A client of the scheduler at that address, or of at most `most` new local processes."""
+    with ExitStack() as stack:
+        try:
+            address = scheduler or _local_cluster(
+                stack, min(workers or dask.system.CPU_COUNT, most)
+            )
+            client = stack.enter_context(distributed.Client(address, set_as_default=False))
+        except (OSError, RuntimeError, ValueError) as error:
+            if scheduler:
+                raise MathProgError(f"cannot reach the scheduler {scheduler}: {error}") from None
+            hint = 'In a script, call sweep under `if __name__ == "__main__":`.'
+            raise MathProgError(f"cannot start the workers: {error}", None, hint) from None
+        yield client
+
+
+def _local_cluster(stack: ExitStack, workers: int) -> Any:
+    stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
+    cluster = distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host=_LOOPBACK,
+        # Dask opens this port even with no dashboard, and by default on every interface.
+        dashboard_address=f"{_LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=0,  # one large scenario may use more than its share
+        silence_logs=logging.CRITICAL,
+    )
+    return stack.enter_context(cluster)
+
+
+def outcomes(
+    client: Any,
+    recipe: Recipe,
+    scenarios: Mapping[str, Inputs],
+    parcels: Mapping[str, Parcel],
+    listener: Listener,
+) -> Iterator[dict[str, Outcome]]:
+    """Each item has all the scenarios that have ended since the one before, by name."""
+    if not client.nthreads():
+        listener.notify("the scheduler has no workers yet; the sweep waits for one")
+    started = time.time()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        names = _submit(client, recipe, scenarios, parcels)
+    for futures in distributed.as_completed(list(names), loop=client.loop).batches():
+        yield {names.pop(future): _outcome(future, started) for future in futures}
+        for future in futures:
+            future.release()
+
+
+def _submit(
+    client: Any, recipe: Recipe, scenarios: Mapping[str, Inputs], parcels: Mapping[str, Parcel]
+) -> dict[Any, str]:
+    """Parcels travel once, in a bundle for each group of scenarios that shares them.
+
+    A bundle is a task's result, because scattered data would be lost with its worker.
+    """
+    users: dict[str, list[str]] = {}
+    for name, inputs in scenarios.items():
+        for digest in inputs.digests:
+            users.setdefault(digest, []).append(name)
+    bundles: dict[tuple[str, ...], dict[str, Parcel]] = {}
+    for digest, group in users.items():
+        bundles.setdefault(tuple(group), {})[digest] = parcels[digest]
+    needs: dict[str, list[Any]] = {name: [] for name in scenarios}
+    for names, bundle in bundles.items():
+        sent = pickle.dumps(bundle)
+        sent = client.submit(bytes, sent, pure=False) if len(names) > 1 else sent
+        for name in names:
+            needs[name].append(sent)
+    shared = client.submit(bytes, pickle.dumps(recipe), pure=False)
+    return {
+        client.submit(_task, shared, pickle.dumps(inputs), *needs[name], pure=False): name
+        for name, inputs in scenarios.items()
+    }
+
+
+def _task(recipe: bytes, inputs: bytes, *bundles: bytes) -> bytes:
+    """In bytes, since Dask would search tuples and mappings for tasks of its own."""
+    parcels = {key: parcel for bundle in bundles for key, parcel in pickle.loads(bundle).items()}
+    outcome = solve_scenario(pickle.loads(recipe), pickle.loads(inputs), parcels, _fair_threads())
+    return pickle.dumps(outcome)
+
+
+def _fair_threads() -> int:
+    """This machine's cores, divided among all the scenarios that it may solve at once."""
+    worker = distributed.get_worker()
+    slots = sync(worker.loop, worker.scheduler.ncores)
+    host = urlsplit(worker.address).hostname
+    here = sum(count for address, count in slots.items() if urlsplit(address).hostname == host)
+    return int(max(1, dask.system.CPU_COUNT // max(1, here)))
+
+
+def _outcome(future: Any, started: float) -> Outcome:
+    try:
+        outcome: Outcome = pickle.loads(future.result())
+    except distributed.KilledWorker:
+        message = "each worker that tried this scenario died, perhaps for lack of memory"
+        return Outcome(failure_fields(message, started))
+    except Exception as error:
+        if future.status != "error":
+            hint = "What has been stored stays. Run the sweep again to go on."
+            raise MathProgError("the connection to the scheduler was lost", None, hint) from None
+        return Outcome(failure_fields(f"a worker failed: {type(error).__name__}: {error}", started))
+    return outcome

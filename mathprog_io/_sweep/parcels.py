@@ -1,0 +1,75 @@
+"""An object's data in a form that can be hashed and sent: it needs no table of symbols."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mathprog_core.data.given import GivenParameter, GivenSet
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Array
+from mathprog_core.store.symbols import Symbols
+from mathprog_core.tables.contract import Coded
+
+
+class _Source(NamedTuple):
+    """An origin that holds none of the source's text."""
+
+    name: str
+
+    def locate(self, record: int) -> str:
+        return f"{self.name}, record {record + 1}" if record >= 0 else self.name
+
+
+class Parcel(NamedTuple):
+    """`given` has `Coded` columns in place of codes. `digest` depends on the data alone."""
+
+    given: Any
+    digest: str
+
+    def unpacked(self, symbols: Symbols) -> GivenSet | GivenParameter:
+        def codes(column: Any) -> Array:
+            if isinstance(column, Coded):
+                return symbols.encode(column.values)[column.indices]  # type: ignore[no-any-return]
+            return np.array(column)  # the engine may write to it, and scenarios share parcels
+
+        given: GivenSet | GivenParameter = _with_columns(self.given, codes)
+        return given
+
+
+def packed(name: str, given: GivenSet | GivenParameter, symbols: Symbols) -> Parcel:
+    hashed = hashlib.sha256(ascii((name, getattr(given, "default", None))).encode())
+
+    def portable(column: Array) -> Array | Coded:
+        if column.dtype.kind == "f":
+            hashed.update(column.astype("<f8").tobytes())
+            return column
+        # In order of appearance, because codes depend on what else has been read.
+        codes, firsts, ids = np.unique(column, return_index=True, return_inverse=True)
+        order = firsts.argsort()
+        coded = Coded(symbols.decode(codes[order]).tolist(), order.argsort()[ids].astype("<i4"))
+        hashed.update(ascii((len(column), coded.values)).encode() + coded.indices.tobytes())
+        return coded
+
+    if isinstance(given, GivenSet) and given.owners is not None:
+        hashed.update(given.owners.astype("<i8").tobytes())
+    origin = _Source(f"{name} in {_source_name(given)}")
+    return Parcel(_with_columns(given, portable)._replace(origin=origin), hashed.hexdigest())
+
+
+def _with_columns(given: Any, convert: Callable[[Any], Any]) -> Any:
+    subscripts = list(map(convert, given.subscripts))
+    if isinstance(given, GivenSet):
+        components = list(map(convert, given.components))
+        return given._replace(components=components, subscripts=tuple(subscripts))
+    return given._replace(subscripts=subscripts, values=convert(given.values))
+
+
+def _source_name(given: GivenSet | GivenParameter) -> str:
+    if not len(given.components[0] if isinstance(given, GivenSet) else given.values):
+        return "the data"
+    place = given.origin.locate(0)
+    if isinstance(place, Span):
+        return place.source.name
+    return place.rpartition(", ")[0] or "the overrides"

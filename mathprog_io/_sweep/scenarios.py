@@ -1,0 +1,187 @@
+"""Reads the scenarios of a sweep: from a CSV file, a workbook, a database table or Python."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mathprog_core.errors import ModelError, TableError
+from mathprog_core.redaction import redact_connection
+from mathprog_core.store.symbols import Symbols, plain_text
+from mathprog_core.syntax.statements import Model, Parameter
+from mathprog_core.tables.columns import NO_VALUE
+from mathprog_core.tables.contract import Batch
+from mathprog_core.tables.records import Records
+from mathprog_core.tables.unit import Unit
+from mathprog_io._inputs import is_connection, is_workbook
+from mathprog_io._overrides import override_target, with_constants_open
+from mathprog_io._storage.tables import Direct, folded
+
+_NAME, _DATA = "scenario", "data"
+_USUAL_TABLE = "scenarios"
+
+
+class Scenario(NamedTuple):
+    name: str
+    data: str | None
+    overrides: Mapping[str, Any]
+
+
+class _Columns(NamedTuple):
+    """A scenario table's columns. `overriding` gives the name or member that each one sets."""
+
+    name: str
+    data: str | None
+    overriding: dict[str, str]
+    numeric: list[str]
+
+    @property
+    def symbolic(self) -> list[str]:
+        fields = [*filter(None, [self.data]), *self.overriding]
+        return [field for field in fields if field not in self.numeric]
+
+
+def read_scenarios(
+    source: Any, table: str | None, model: Model, warn: Callable[[str], None]
+) -> list[Scenario]:
+    """`source` is a location, a DataFrame, or a mapping of names to mappings of overrides."""
+    if isinstance(source, str | os.PathLike):
+        scenarios = _from_table(os.fspath(source), table, model, warn)
+    elif isinstance(source, Mapping):
+        scenarios = [_from_mapping(str(name), overrides) for name, overrides in source.items()]
+    elif hasattr(source, "reset_index"):
+        scenarios = _from_frame(source, model, warn)
+    else:
+        raise TypeError(f"scenarios takes a table or a mapping, not a {type(source).__name__}")
+    if not scenarios:
+        raise TableError("there are no scenarios")
+    seen = set()
+    for name, *_ in scenarios:
+        if name in seen or not name.strip():
+            raise TableError(f"each scenario needs a name of its own, unlike {name!r}")
+        seen.add(name)
+    return scenarios
+
+
+def _from_mapping(name: str, given: Any) -> Scenario:
+    if not isinstance(given, Mapping):
+        raise TypeError(f"scenario {name} must be a mapping of names to values")
+    overrides = dict(given)
+    data = overrides.pop(_DATA, None)
+    return Scenario(name, None if data is None else os.fspath(data), overrides)
+
+
+def _from_frame(frame: Any, model: Model, warn: Callable[[str], None]) -> list[Scenario]:
+    place, symbols = "the table of scenarios", Symbols()
+    frame = frame.reset_index() if frame.index.name == _NAME else frame
+    names = list(map(str, frame.columns))
+    columns = _classified(names, place, model)
+    records = Records(
+        place,
+        Batch(names, [column for _, column in frame.items()]),
+        symbols,
+        keys=[columns.name],
+        symbolic=columns.symbolic,
+        numeric=columns.numeric,
+        warn=warn,
+    )
+    return _scenarios(records, columns, symbols, "")
+
+
+def _from_table(
+    location: str, table: str | None, model: Model, warn: Callable[[str], None]
+) -> list[Scenario]:
+    place, symbols, folder = redact_connection(location), Symbols(), os.path.dirname(location)
+    with Unit(warn) as unit:
+        exchange = Direct(unit)
+        if is_connection(location):
+            arguments, folder = ["SQL", location, table or _USUAL_TABLE], ""
+        elif is_workbook(location):
+            arguments = ["Excel", location, "numeric_text=symbol", table or _USUAL_TABLE]
+        else:
+            arguments = ["CSV", location]
+        is_file = not is_connection(location)
+        if is_file and not os.path.isfile(location):
+            raise TableError(f"cannot read {place}: no such file")
+        names = exchange.columns(arguments, [_NAME])
+        if names is None and is_file and table is None:
+            del arguments[-1]  # a workbook's only sheet may have any name
+            names = exchange.columns(arguments, [_NAME])
+        if names is None:
+            hint = "Name the table or sheet with --scenario-table."
+            raise TableError(f"{place} has no table {table or _USUAL_TABLE}", None, hint)
+        columns = _classified(list(names), place, model)
+        fields = [*columns.symbolic, *columns.numeric]
+        if arguments[0] == "CSV":
+            arguments.append(f"text={columns.name}")
+        records = exchange.read(arguments, fields, [columns.name], symbols, numeric=columns.numeric)
+    return _scenarios(records, columns, symbols, folder)
+
+
+def _classified(names: list[str], place: str, model: Model) -> _Columns:
+    special = {folded(name): name for name in reversed(names)}
+    if _NAME not in special:
+        hint = f"Its columns are: {', '.join(names)}."
+        raise TableError(f"{place} has no column {_NAME}", None, hint)
+    columns = _Columns(special[_NAME].strip(), special.get(_DATA), {}, [])
+    others = [
+        n for n in names if folded(n) not in (_NAME, _DATA) and not n.lstrip().startswith("#")
+    ]
+    keys = {name: _as_declared(name.strip(), model) for name in others}
+    model = with_constants_open(model, [dict.fromkeys(keys.values())])
+    members: dict[Any, str] = {}
+    for name, key in keys.items():
+        try:
+            target, subscripts = override_target(model, key)
+            if not isinstance(target, Parameter) or len(subscripts) < target.subscript_count:
+                raise ModelError(
+                    f"{target.name} takes more than one value",
+                    None,
+                    "Name one member, as in cost[Lyon,Paris], or give a data file.",
+                )
+            if (earlier := members.setdefault((target, subscripts), name)) != name:
+                raise ModelError(f"column {earlier} sets the same member")
+        except ModelError as error:
+            hint = "Begin its name with # if it is only a note."
+            if name.count("[") > name.count("]"):
+                hint = "In a CSV file, put a name that holds a comma in double quotes."
+            message = f"{place}, column {name}: {error.message}"
+            raise TableError(message, None, *error.hints, hint) from None
+        columns.overriding[name] = key
+        if target.kind != "symbolic":
+            columns.numeric.append(name)
+    return columns
+
+
+def _as_declared(key: str, model: Model) -> str:
+    """PostgreSQL turns a column's name to lower case, unless it was made with quotes."""
+    name, bracket, rest = key.partition("[")
+    fitting = [
+        declared
+        for declared, declaration in model.declarations.items()
+        if isinstance(declaration, Parameter) and folded(declared) == folded(name)
+    ]
+    return fitting[0] + bracket + rest if len(fitting) == 1 else key
+
+
+def _scenarios(
+    records: Records, columns: _Columns, symbols: Symbols, folder: str
+) -> list[Scenario]:
+    def cell(field: str | None, record: int) -> Any:
+        if field in records.numbers:
+            number = float(records.numbers[field][record])
+            return None if np.isnan(number) else number
+        code = NO_VALUE if field is None else int(records.codes[field][record])
+        return None if code == NO_VALUE else symbols.value(code)
+
+    scenarios = []
+    for record in range(len(records)):
+        cells = {key: cell(field, record) for field, key in columns.overriding.items()}
+        data = cell(columns.data, record)
+        data = None if data is None else plain_text(data).strip()
+        if data and not is_connection(data):
+            data = os.path.join(folder, data)
+        overrides = {key: value for key, value in cells.items() if value is not None}
+        scenarios.append(Scenario(plain_text(cell(columns.name, record)), data or None, overrides))
+    return scenarios

@@ -1,0 +1,207 @@
+"""A whole sweep: finds the scenarios that are still to do, has them solved, and stores them."""
+
+import os
+import re
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from mathprog_core.errors import MathProgError, TableError
+from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.syntax.statements import Model
+from mathprog_core.tables.unit import Unit
+from mathprog_io import __version__
+from mathprog_io._inputs import DataSource
+from mathprog_io._listener import Listener
+from mathprog_io._storage import results
+from mathprog_io._storage.results import ERROR, Selection, StoredRun, failure_fields
+from mathprog_io._storage.saving import data_names
+from mathprog_io._storage.store import Store
+from mathprog_io._storage.tables import Row
+from mathprog_io._storage.target import Target
+from mathprog_io._sweep.inputs import Gatherer
+from mathprog_io._sweep.orders import Inputs, Outcome, Recipe
+from mathprog_io._sweep.scenarios import Scenario
+
+_LONGEST_FOLDER_NAME = 80
+
+
+class Settings(NamedTuple):
+    """`folder` gets a folder of `printf` files for each scenario."""
+
+    target: Target
+    selection: Selection
+    folder: str
+    options: SolverOptions
+    seed: int
+    workers: int | None
+    scheduler: str | None
+
+
+class Sweep:
+    """`records` has the stored record of each scenario that is done.
+
+    `skipped` names those that an earlier sweep did, and `has_files` says if any wrote text.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        scenarios: Sequence[Scenario],
+        settings: Settings,
+        listener: Listener,
+    ) -> None:
+        self.records: dict[str, Row] = {}
+        self.skipped: set[str] = set()
+        self.has_files = False
+        self._model = model
+        self._scenarios = scenarios
+        self._settings = settings
+        self._listener = listener
+        self._blank = results.new_record(model, settings.seed, settings.selection, None)
+        self._folders = _folder_names([scenario.name for scenario in scenarios])
+        self._hashes: dict[str, str] = {}
+        self._warned: set[str] = set()
+
+    def carry_out(self, sources: Sequence[DataSource], dsn: Sequence[str]) -> None:
+        settings = self._settings
+        self._check_settings()
+        with Unit(self._warn) as unit:
+            latest = _latest(self._store(unit))
+        gatherer = Gatherer(self._model, sources, dsn, settings.seed, self._listener)
+        source, connected = gatherer.withheld.source, gatherer.withheld.connected
+        recipe = Recipe(
+            source, connected, settings.options, settings.seed, settings.selection, __version__
+        )
+        waiting: dict[str, Inputs] = {}
+        failed: dict[str, Outcome] = {}
+        for scenario in self._scenarios:
+            name = scenario.name
+            try:
+                inputs = gatherer.gather(scenario)
+            except MathProgError as error:
+                failed[name] = Outcome(failure_fields(str(error), time.time()))
+                continue
+            self._hashes[name] = _input_hash(recipe, inputs)
+            if self._is_done(name, latest.get(name)):
+                self.records[name] = latest[name]
+                self.skipped.add(name)
+            else:
+                waiting[name] = inputs
+        self._keep(failed)
+        if waiting:
+            cluster = _cluster_module()
+            with cluster.connected(settings.workers, settings.scheduler, len(waiting)) as client:
+                for ended in cluster.outcomes(
+                    client, recipe, waiting, gatherer.parcels, self._listener
+                ):
+                    self._keep(ended)
+
+    def summary(self) -> list[dict[str, Any]]:
+        """A row for each scenario that is done, in the order in which they were given."""
+        fields = ("scenario", "status", "objective", "run_id", "message")
+        return [
+            {field: self.records[name][field] for field in fields}
+            | {"skipped": name in self.skipped}
+            for name, *_ in self._scenarios
+            if name in self.records
+        ]
+
+    def _check_settings(self) -> None:
+        settings = self._settings
+        if settings.workers is not None and (settings.scheduler or settings.workers < 1):
+            raise ValueError("workers must be at least 1, and cannot go with a scheduler")
+        settings.selection.check(self._model, with_tables=True)
+        if settings.options.highs:
+            from mathprog_core.solver.highs import check_options
+
+            check_options(settings.options)
+
+    def _store(self, unit: Unit) -> Store:
+        return Store(self._settings.target, unit, data_names(self._model))
+
+    def _is_done(self, name: str, record: Row | None) -> bool:
+        if record is None or record["status"] == ERROR:
+            return False
+        hashes = self._blank["model_hash"], self._hashes.get(name)
+        return (record["model_hash"], record["input_hash"]) == hashes
+
+    def _keep(self, outcomes: Mapping[str, Outcome]) -> None:
+        """Store these scenarios in one unit of work, and their files before their records."""
+        if outcomes:
+            with Unit(self._warn) as unit:
+                records = self._append(self._store(unit), outcomes)
+            self.records |= records
+        self._listener.advanced(len(self.records), len(self._scenarios))
+
+    def _append(self, store: Store, outcomes: Mapping[str, Outcome]) -> dict[str, Row]:
+        records, runs = _latest(store), []
+        for name, outcome in outcomes.items():
+            for warning in outcome.warnings:
+                self._warn(warning, name)
+            if self._is_done(name, earlier := records.get(name)):
+                continue  # another sweep has stored it meanwhile
+            store.check_columns(outcome.tables)  # a misfit here would fail every scenario alike
+            try:
+                store.check_symbols(outcome.tables)
+            except TableError as error:
+                outcome = Outcome(failure_fields(str(error), time.time()))
+            record = {
+                **self._blank,
+                **outcome.fields,
+                "scenario": name,
+                "input_hash": self._hashes.get(name),
+                "run_id": results.new_run_id(),
+            }
+            for path, text in outcome.files:
+                file = os.path.join(self._settings.folder, self._folders[name], path)
+                store.tables.unit.write_text(file, text, append=False)
+                self.has_files = True
+            same = ("status", "model_hash", "input_hash")
+            if earlier and all(earlier[field] == record[field] for field in same):
+                records[name] = {**earlier, "message": record["message"]}  # it has failed again
+            else:
+                records[name] = record
+                runs.append(StoredRun(record, outcome.tables))
+        if runs:
+            store.append(runs)
+        return {name: records[name] for name in outcomes}
+
+    def _warn(self, message: str, scenario: str | None = None) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._listener.notify(f"scenario {scenario}: {message}" if scenario else message)
+
+
+def _cluster_module() -> Any:
+    try:
+        from mathprog_io._sweep import cluster
+    except ImportError as error:
+        if not (error.name or "").startswith(("dask", "distributed")):
+            raise
+        raise MathProgError('a sweep needs Dask: pip install "dask[distributed]"') from None
+    return cluster
+
+
+def _latest(store: Store) -> dict[str, Row]:
+    return {record["scenario"]: record for record in store.records}
+
+
+def _input_hash(recipe: Recipe, inputs: Inputs) -> str:
+    """Of all that decides what is stored, and not of where the data came from."""
+    options, groups = recipe.options, [sorted(group.items()) for group in inputs.groups]
+    solver = options.time_limit, options.mip_gap, options.relax, sorted(options.highs.items())
+    return results.digest(
+        ascii((recipe.source.text, solver, recipe.seed, *recipe.selection, groups))
+    )
+
+
+def _folder_names(names: Sequence[str]) -> dict[str, str]:
+    """A scenario's own name, with a short hash if it has to be changed or differs only by case."""
+    counts, folders = Counter(name.casefold() for name in names), {}
+    for name in names:
+        safe = re.sub(r"[^\w .,=+()%-]|^[. ]|[. ]$", "_", name)[:_LONGEST_FOLDER_NAME]
+        is_plain = safe == name and counts[name.casefold()] == 1
+        folders[name] = name if is_plain else f"{safe}-{results.digest(name)[:8]}"
+    return folders

@@ -1,0 +1,81 @@
+"""Makes the copy of a model that workers get, from which connections and comments are gone."""
+
+import re
+
+from mathprog_core.errors import TableError
+from mathprog_core.evaluation.analysis import Analysis, parts
+from mathprog_core.redaction import redact_source
+from mathprog_core.source import Source
+from mathprog_core.syntax import statements as s
+from mathprog_core.syntax.expressions import Expression, Literal
+from mathprog_core.syntax.lexer import STRING
+from mathprog_core.tables.registry import load_driver
+
+_TOKEN = rf"{STRING}|#.*|/\*(?s:.*?)\*/"
+
+
+class Withheld:
+    """`source` has every offset where the model has it, so statements are known by theirs.
+
+    `connected` are the table statements whose arguments workers neither have nor need.
+    `unneeded` names the symbolic parameters that serve only those arguments, and `shared` the
+    ones that serve other statements too: these lose only what is recognisably a password.
+    """
+
+    def __init__(self, model: s.Model) -> None:
+        analysis = Analysis(model)
+        connected = [
+            t for t in model.statements if isinstance(t, s.TableStatement) and _connects(t)
+        ]
+        arguments = [argument for table in connected for argument in table.arguments[1:]]
+        self.connected = frozenset(table.span.start for table in connected)
+        parameters = {
+            used
+            for argument in arguments
+            for used in analysis.reach(argument)
+            if isinstance(used, s.Parameter) and used.kind == "symbolic"
+        }
+        needed: set[s.Declaration] = set()
+        for statement in model.statements if parameters else ():
+            if statement not in parameters:
+                for part in parts(statement):
+                    if part not in arguments:
+                        needed |= analysis.reach(part)
+        needed |= {used for shown in analysis.watched for used in (shown, *analysis.reach(shown))}
+        self.unneeded = {parameter.name for parameter in parameters - needed}
+        self.shared = {parameter.name for parameter in parameters & needed}
+        tables = [t for t in model.statements if isinstance(t, s.TableStatement)]
+        hidden = [*arguments, *(e for p in parameters - needed for e in _values(p))]
+        checked = [a for t in tables for a in t.arguments]
+        checked += [e for p in parameters & needed for e in _values(p)]
+        self.source = Source(model.source.name, _scrubbed(model, hidden, checked))
+
+
+def _connects(table: s.TableStatement) -> bool:
+    driver = table.arguments[0]
+    try:
+        return not isinstance(driver, Literal) or load_driver(str(driver.value)).uses_connection
+    except TableError:
+        return True
+
+
+def _values(parameter: s.Parameter) -> list[Expression]:
+    return list(filter(None, (parameter.assigned, parameter.default)))
+
+
+def _scrubbed(model: s.Model, hidden: list[Expression], checked: list[Expression]) -> str:
+    text = model.source.text[: model.data_start]
+    redacted = redact_source(text, 0, len(text))
+    hidden_at, checked_at = (
+        {place for node in nodes for place in range(node.span.start, node.span.end)}
+        for nodes in (hidden, checked)
+    )
+
+    def replacement(token: re.Match[str]) -> str:
+        if token[0][0] in "#/":
+            return re.sub(".", " ", token[0])
+        if token.start() in hidden_at:
+            return f"'{'*' * (len(token[0]) - 2)}'"
+        return redacted[token.start() : token.end()] if token.start() in checked_at else token[0]
+
+    return re.sub(_TOKEN, replacement, text)

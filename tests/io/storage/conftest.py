@@ -1,0 +1,31 @@
+import csv
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+
+class Place:
+    """A target, and a way to look into it without our drivers."""
+
+    def __init__(self, kind, new_database):
+        self.database = None if kind in ("folder", "workbook") else new_database(kind)
+        self.kind = kind
+        self.target = {"folder": "tables", "workbook": "book.xlsx"}.get(kind) or self.database.url
+
+    def rows(self, table, *columns):
+        """The named columns, as text in a folder."""
+        if self.database:
+            listed = ", ".join(f'"{column}"' for column in columns)
+            return self.database.execute(f"SELECT {listed} FROM {table}")
+        if self.kind == "folder":
+            with Path(self.target, f"{table}.csv").open(newline="", encoding="utf-8") as file:
+                header, *rows = csv.reader(file)
+        else:
+            header, *rows = openpyxl.load_workbook(self.target)[table].values
+        return [tuple(row[header.index(column)] for column in columns) for row in rows]
+
+
+@pytest.fixture(params=["folder", "workbook", "sqlite", "postgresql", "mariadb"])
+def place(request, new_database):
+    return Place(request.param, new_database)

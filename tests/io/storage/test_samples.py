@@ -1,0 +1,61 @@
+"""Every release must open, and append to, what every earlier one stored.
+
+A folder under samples/ is never changed. A new format version gets a new folder.
+"""
+
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import mathprog_io
+
+SAMPLES = sorted(Path(__file__).with_name("samples").iterdir())
+
+
+@pytest.fixture(params=SAMPLES, ids=lambda path: path.name)
+def model(request):
+    shutil.copytree(request.param, ".", dirs_exist_ok=True)
+    with closing(sqlite3.connect("stored.db")) as database:
+        database.executescript(Path("stored.sql").read_text())
+    return mathprog_io.load("sample.mod")
+
+
+@pytest.fixture(params=["folder", "sqlite:///stored.db", "stored.xlsx"])
+def target(request):
+    return request.param
+
+
+def table(target, name):
+    if target == "folder":
+        return pd.read_csv(f"folder/{name}.csv")
+    if target == "stored.xlsx":
+        return pd.read_excel(target, name)
+    with closing(sqlite3.connect("stored.db")) as database:
+        return pd.read_sql(f"SELECT * FROM {name}", database)
+
+
+def test_a_stored_export_is_read_and_replaced(model, target):
+    assert model.solve(target).output == model.solve().output
+    model.export({"label": "new"}, to=target)
+    assert model.solve(target).output == model.solve({"label": "new"}).output
+
+
+def test_stored_runs_are_appended_to(model, target):
+    result = model.solve(save_solution=target)
+    runs = table(target, "mathprog_runs")
+    assert list(runs.run_id[2:]) == [result.run_id]
+    assert runs.model_hash.nunique() == 1
+    assert runs.objective[0] == pytest.approx(result.objective)
+    assert table(target, "x").groupby("run_id").size().to_dict() == dict.fromkeys(runs.run_id, 8)
+    assert len(table(target, "X_2")) == 2
+
+
+def test_a_later_format_is_refused(model):
+    runs = Path("folder/mathprog_runs.csv")
+    runs.write_text(runs.read_text().replace(",1\n", ",99\n"))
+    with pytest.raises(mathprog_io.TableError, match="is in format 99"):
+        model.solve(save_solution="folder")

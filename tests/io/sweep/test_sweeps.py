@@ -1,0 +1,191 @@
+import json
+import pickle
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import psutil
+import pytest
+
+import mathprog_io
+from mathprog_io._sweep import cluster as cluster_module
+from tests.support.clusters import started, wait_for
+from tests.support.commands import PROJECT, SHIPPING, installed
+from tests.support.stored import contents, dying_after
+
+SHIP = mathprog_io.loads(SHIPPING)
+
+
+def write_scenarios(count):
+    rows = "".join(f"s{k},{k},{40 + k / 10}\n" for k in range(count))
+    Path("s.csv").write_text(f"scenario,fee,demand[Paris]\n{rows}")
+
+
+def assert_stored_once(count):
+    runs, ship = pd.read_csv("out/mathprog_runs.csv"), pd.read_csv("out/ship.csv")
+    assert sorted(runs.scenario) == sorted(f"s{k}" for k in range(count))
+    assert ship.run_id.value_counts().to_dict() == dict.fromkeys(runs.run_id, 4)
+
+
+@pytest.mark.parametrize("is_local", [True, False])
+def test_a_hundred_scenarios_equal_a_hundred_runs(cluster, is_local):
+    write_scenarios(100)
+    where = {"workers": 2} if is_local else {"scheduler": cluster.address}
+    table = SHIP.sweep(scenarios="s.csv", save_solution="out", **where)
+    singles = [SHIP.solve({"fee": k, "demand[Paris]": 40 + k / 10}).objective for k in range(100)]
+    assert list(table.objective) == singles
+    assert_stored_once(100)
+
+
+def test_the_example(sweep):
+    shutil.copytree(PROJECT / "examples" / "sweep", "x")
+    done = sweep("x/power.mod", "-d", "x/base.dat", "--scenarios", "x/scenarios.csv")
+    assert (done.code, done.out.count("optimal")) == (0, 6)
+    energy = pd.read_csv("out/energy.csv").merge(pd.read_csv("out/mathprog_runs.csv"))
+    wind = energy[energy.plant == "wind"].set_index("scenario").mwh
+    assert wind["taxed"] > wind["calm"] == 0
+    assert "wind" in Path("sweep-output/cold winter/report.txt").read_text()
+    assert not Path("energy.csv").exists()
+
+
+def test_failures_stop_nothing_and_only_what_changed_is_done_again(sweep):
+    def outcome():
+        done = sweep("ship.mod", "--json")
+        rows = json.loads(done.out)["scenarios"]
+        return done.code, [(row["status"], row["skipped"]) for row in rows]
+
+    header = "scenario,data,supply[Lyon]\na,,\nb,,1\n"
+    Path("s.csv").write_text(header + "c,,-1\nd,d.dat,\n")
+    errors = [("error", False)] * 2
+    assert outcome() == (1, [("optimal", False), ("infeasible", False), *errors])
+    assert outcome() == (1, [("optimal", True), ("infeasible", True), *errors])
+    assert len(pd.read_csv("out/mathprog_runs.csv")) == 4
+    Path("s.csv").write_text(header + "d,d.dat,\n")
+    Path("d.dat").write_text(SHIPPING.partition("data;")[2])
+    assert outcome() == (3, [("optimal", True), ("infeasible", True), ("optimal", False)])
+    Path("d.dat").write_text(SHIPPING.partition("data;")[2].replace("50", "51"))
+    assert outcome() == (3, [("optimal", True), ("infeasible", True), ("optimal", False)])
+    Path("ship.mod").write_text(SHIPPING.replace("fee +", "fee -"))
+    assert outcome() == (3, [("optimal", False), ("infeasible", False), ("optimal", False)])
+
+
+def test_workers_get_tables_and_no_password(sweep, postgresql, monkeypatch):
+    postgresql.execute(
+        "CREATE TABLE low (k TEXT, p FLOAT)",
+        "INSERT INTO low VALUES ('a', 1), ('b', 2)",
+        "CREATE TABLE high AS SELECT k, 10 * p AS p FROM low",
+        "CREATE TABLE scenarios (scenario INT, level TEXT, Extra FLOAT)",
+        "INSERT INTO scenarios VALUES (1, 'low', 0), (2, 'high', NULL), (3, 'low', 5)",
+    )
+    Path("m.mod").write_text(f"""# The key is {postgresql.password}.
+        param word symbolic; param level symbolic; param Extra := 100; set K; param p{{K}};
+        table t IN 'SQL' '{postgresql.url.replace(postgresql.password, "' & word & '")}' level:
+            K <- [k], p;
+        var x{{k in K}} >= p[k]; minimize z: Extra + sum{{k in K}} x[k]; solve;
+        table u{{k in K}} OUT 'SQL' '{postgresql.url}' 'DELETE FROM low;' 'low': k, x[k]~p;
+        data; param word := '{postgresql.password}';""")
+    sent, outcomes = [], cluster_module.outcomes
+    monkeypatch.setattr(
+        cluster_module, "outcomes", lambda *given: sent.append(given[1:4]) or outcomes(*given)
+    )
+    done = sweep("m.mod", "--scenarios", postgresql.url, "--save-solution", postgresql.url)
+    assert done.code == 0, done.err
+    assert postgresql.password.encode() not in pickle.dumps(sent) + done.err.encode()
+    assert postgresql.execute(
+        "SELECT scenario, objective, sum(p) FROM mathprog_runs JOIN u USING (run_id)"
+        " GROUP BY 1, 2 ORDER BY 1"
+    ) == [("1", 3, 3), ("2", 130, 30), ("3", 8, 3)]
+    assert postgresql.rows("low") == [("a", 1), ("b", 2)]
+
+
+def test_a_scenario_reads_its_own_files_and_writes_only_in_its_folder(sweep):
+    Path("own.csv").write_text("k\n99\n")
+    Path("m.mod").write_text("""param n; set A; set B;
+        printf 'k\\n%d\\n', n > 'own.csv'; table a IN 'CSV' 'own.csv': A <- [k];
+        table b{k in A} OUT 'CSV' 'b.csv': 2 * k~k; table c IN 'CSV' 'b.csv': B <- [k];
+        printf{k in B} '%d', k > '../up.txt'; display n;""")
+    Path("s.csv").write_text("scenario,n\na,1\nA,2\n../b,3\n")
+    assert sweep("m.mod").code == 0
+    assert sorted(path.read_text() for path in Path("sweep-output").glob("*/_/up.txt")) == [*"246"]
+    assert len(list(Path("sweep-output").glob("*/display.txt"))) == 3
+    assert Path("own.csv").read_text() == "k\n99\n"
+
+
+def test_scenarios_from_a_workbook_a_frame_and_a_mapping(cluster):
+    book = openpyxl.Workbook()
+    for row in (["Our cases"], ["Scenario", "cost[Lyon,Nice]", "# note"], ["a", 4, "dear"]):
+        book.active.append(row)
+    book.save("s.xlsx")
+    frame = pd.DataFrame({"scenario": ["a"], "cost[Lyon,Nice]": [4]})
+    for number, source in enumerate(["s.xlsx", frame, {"a": {"cost[Lyon,Nice]": 4}}]):
+        table = SHIP.sweep(
+            {"cost[Lyon,Paris]": 5},
+            scenarios=source,
+            save_solution="out.xlsx",
+            scheduler=cluster.address,
+        )
+        assert (list(table.objective), list(table.skipped)) == ([210], [number > 0])
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("name,fee\na,1\n", "has no column scenario"),
+        ("scenario,fees\na,1\n", "Did you mean fee?"),
+        ("scenario,cost[Lyon,Nice]\na,1\n", "in double quotes"),
+        ("scenario,demand\na,1\n", "takes more than one value"),
+        ("scenario,fee\na,1\na,2\n", "line 3: duplicate key a"),
+        ("scenario,fee\na,x\n", "line 2: 'x' in field fee is not a number"),
+        ("scenario,fee\n", "no scenarios"),
+    ],
+)
+def test_a_bad_table_of_scenarios_stops_the_sweep(sweep, text, complaint):
+    Path("s.csv").write_text(text)
+    done = sweep("ship.mod")
+    assert (done.code, Path("out").exists()) == (1, False)
+    assert complaint in done.err
+
+
+def sweep_command(*flags):
+    usual = "sweep", "ship.mod", "--scenarios", "s.csv", "--save-solution", "out"
+    return [installed("mathprog-io"), *usual, *flags]
+
+
+def stored_count():
+    return Path("out/mathprog_runs.csv").read_text().count("\n") - 1
+
+
+def test_a_killed_worker_loses_no_scenario(cluster):
+    write_scenarios(150)
+    with started(sweep_command("--scheduler", cluster.address)) as process:
+        wait_for(Path("out/mathprog_runs.csv").exists)
+        cluster.workers.pop(0).kill()
+        assert stored_count() < 150
+        cluster.workers.append(cluster.add_worker())
+        assert process.wait() == 0
+    assert_stored_once(150)
+
+
+def test_a_killed_sweep_goes_on_and_listened_only_on_loopback(sweep):
+    write_scenarios(150)
+    with started(sweep_command("--workers", "2")) as process:
+        wait_for(Path("out/mathprog_runs.csv").exists)
+        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children()]
+        ports = [c for each in family for c in each.net_connections() if c.status == "LISTEN"]
+    assert {port.laddr.ip for port in ports} == {"127.0.0.1"}
+    assert stored_count() < 150
+    assert sweep("ship.mod").code == 0
+    assert_stored_once(150)
+
+
+@pytest.mark.parametrize("files", [1, 3, 8])
+def test_a_sweep_killed_between_two_files_stores_each_scenario_once(sweep, cluster, files):
+    write_scenarios(40)
+    arguments = sweep_command("--scheduler", cluster.address)[1:]
+    assert subprocess.run([sys.executable, "-c", dying_after(files), *arguments]).returncode == 137
+    assert sweep("ship.mod").code == 0
+    assert_stored_once(40)
+    assert all(path.suffix == ".csv" for path in contents("out"))

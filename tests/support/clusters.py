@@ -1,0 +1,58 @@
+"""A Dask cluster in processes of its own."""
+
+import json
+import os
+import subprocess
+import time
+from contextlib import contextmanager
+
+from tests.support.commands import installed
+
+
+class Cluster:
+    """`dask scheduler` and two `dask worker`s on loopback, in a folder with none of the files."""
+
+    def __init__(self, folder, stack):
+        self._folder, self._stack = folder, stack
+        self._start(
+            *("scheduler", "--host", "127.0.0.1", "--port", "0", "--no-dashboard"),
+            *("--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"),
+        )
+        self.address = wait_for(self._address)
+        self.workers = [self.add_worker(), self.add_worker()]
+
+    def add_worker(self):
+        return self._start(
+            *("worker", self.address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny"),
+            *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+        )
+
+    def _address(self):
+        try:
+            return json.loads((self._folder / "scheduler.json").read_text())["address"]
+        except (OSError, ValueError):
+            return None
+
+    def _start(self, *arguments):
+        environment = {**os.environ, "DASK_TEMPORARY_DIRECTORY": str(self._folder)}
+        return self._stack.enter_context(
+            started([installed("dask"), *arguments], cwd=self._folder, env=environment)
+        )
+
+
+@contextmanager
+def started(command, **options):
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, **quiet, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return found
