@@ -10,7 +10,8 @@ from mathprog_core import text as text_module
 from mathprog_core.data.given import ModelData
 from mathprog_core.data.section import read_data_section
 from mathprog_core.errors import ModelError
-from mathprog_core.text import read_source
+from mathprog_core.syntax.parser import parse_model
+from mathprog_core.text import read_model_source, read_source
 from tests.support.parsing import load, records
 
 TEXT = "set S := 'Zürich' '€';\n# naïve\nend;\n"
@@ -80,6 +81,20 @@ def test_a_streamed_file_that_changes_is_not_misread(tmp_path, monkeypatch):
     (tmp_path / "a.dat").write_text("set S := b c;")
     with pytest.raises(ModelError, match="changed while it was in use"):
         read_data_section(load("set S;")[0], source, 0, ModelData())
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+@pytest.mark.parametrize("head_size", [20, 34, 1000])
+def test_a_data_section_in_the_model_file(line_end, head_size, saved, monkeypatch):
+    monkeypatch.setattr(text_module, "_LONGEST_HEAD", head_size)
+    text = "# é; data;\nset S; printf '; data; ';\ndata; " + TEXT
+    source = read_model_source(saved(text.replace("\n", line_end).encode("utf-8-sig")))
+    model, data = parse_model(source), ModelData()
+    read_data_section(model, source, model.data_start, data)
+    assert records(model, data, "S") == [("Zürich",), ("€",)]
+    span = data.given["S"].origin.locate(1)
+    assert (span.line, span.text) == (3, "'€'")
+    assert ("naïve" in source.text) == (text_module._LARGE_FILE > 0 or head_size < 1000)
 
 
 def test_standard_input():

@@ -113,6 +113,8 @@ def missing_semicolon(
     """
     keywords = [*BLOCK_KINDS, "end"] if has_failed else [*BLOCK_KINDS]
     found = tokens.find(keywords, block + 2, stop)
+    if not len(found):
+        return None
     for token in found[tokens.letters[found - 1] | LOWER_CASE != SEMICOLON].tolist():
         if _is_heading(model, tokens, token, has_failed):
             span = tokens.places.span(token)

@@ -47,25 +47,31 @@ class Shape(NamedTuple):
 class Records(NamedTuple):
     """A record is written in `extents` tokens, of which `lasts` is the place of the last.
 
-    For a parameter, that one is the value.
+    For a parameter, that one is the value. `lasts` ascends.
     """
 
     columns: list[Codes]
-    lasts: Rows
+    lasts: Rows | range
     extents: Array
+
+    def places(self, part: slice = slice(None)) -> Rows:
+        """Some of `lasts`, as an array."""
+        lasts = self.lasts[part]
+        if isinstance(lasts, range):
+            return np.arange(lasts.start, lasts.stop, lasts.step, dtype=np.int32)
+        return lasts
+
+    def last_codes(self, codes: Codes, part: slice = slice(None)) -> Codes:
+        lasts = self.lasts[part]
+        if isinstance(lasts, range):
+            return codes[lasts.start : lasts.stop : lasts.step]
+        return codes.take(lasts)
 
     def where(self, is_kept: Mask) -> "Records":
         if is_kept.all():
             return self
         columns = [column[is_kept] for column in self.columns]
-        return Records(columns, self.lasts[is_kept], self.extents[is_kept])
-
-    def shortened(self, count: int) -> "Records":
-        """The same records without their last `count` tokens."""
-        if not count:
-            return self
-        cut = np.minimum(self.extents - 1, min(count, _LONGEST_EXTENT))
-        return Records(self.columns, self.lasts - count, self.extents - cut)
+        return Records(columns, self.places()[is_kept], self.extents[is_kept])
 
 
 class Body(NamedTuple):
@@ -93,10 +99,12 @@ def concatenated(parts: Iterable[Records], shape: Shape, most: int) -> Records:
     wholes = [np.empty(most, dtype) for dtype in [np.int32] * (shape.dimen + 1) + [np.uint8]]
     count = 0
     for part in parts:
-        for whole, array in zip(wholes, [*part.columns, part.lasts, part.extents], strict=True):
+        for whole, array in zip(wholes, [*part.columns, part.places(), part.extents], strict=True):
             whole[count : count + len(array)] = array
         count += len(part.lasts)
-    *columns, lasts, extents = (whole[:count] for whole in wholes)
+    for whole in wholes:
+        whole.resize(count, refcheck=False)
+    *columns, lasts, extents = wholes
     return Records(columns, lasts, extents)
 
 
@@ -110,9 +118,14 @@ def plain_rows(body: Body, shape: Shape, width: int, layout: str) -> Records:
     if (stop - start) % width:
         raise Incomplete(start, stop - 1, width, shape.name, layout)
     columns = [codes[start + place : stop : width].copy() for place in range(shape.dimen)]
-    lasts = np.arange(start + width - 1, stop, width, dtype=np.int32)
-    extent = np.uint8(min(width, _LONGEST_EXTENT))
-    return Records(columns, lasts, np.broadcast_to(extent, len(lasts)))
+    return leading(columns, start, stop, width, width)
+
+
+def leading(columns: list[Codes], start: int, stop: int, width: int, extent: int) -> Records:
+    """Records that are the first `extent` tokens of each row of `width`."""
+    lasts = range(start + extent - 1, stop, width)
+    same = bytes([min(extent, _LONGEST_EXTENT)])
+    return Records(columns, lasts, np.ndarray(len(lasts), np.uint8, same, strides=(0,)))
 
 
 def _layout(shape: Shape, stars: int) -> str:
@@ -160,8 +173,8 @@ def _batches(body: Body, shape: Shape) -> Iterator[Body]:
     """Parts of a modest size, cut before a slice or a semicolon, where nothing carries over."""
     kinds, _, start, stop = body
     cuts = shape.brackets[:1] + b"e"
-    while stop - start > BATCH_SIZE:
-        cut = _end_of(b"[^%b%b]*" % (cuts, cuts.upper()), kinds, start + BATCH_SIZE, stop)
+    while stop - start > (size := 2 * BATCH_SIZE):
+        cut = _end_of(b"v*+[^%b%b]*" % (cuts, cuts.upper()), kinds, start + size, stop)
         yield body._replace(start=start, stop=cut)
         start = cut
     yield body._replace(start=start)
@@ -175,7 +188,8 @@ class _Runs:
         self.letters = np.frombuffer(body.kinds, np.uint8)
         self.starts, self.lengths, delimiters = self._cut()
         is_heading = (delimiters == COLON) | (delimiters == TRANSPOSE)
-        self.is_table = np.append(False, is_heading[:-1] & (delimiters[1:] == ASSIGN))
+        self.is_table = delimiters == ASSIGN
+        self.is_table[1:] &= is_heading[:-1]
         self.is_slice = delimiters == shape.brackets[0]
         self.is_data = ~(is_heading | self.is_slice)
         self._check_slices()
@@ -190,8 +204,13 @@ class _Runs:
         kinds, _, start, stop = self.body
         letters = self.letters[start:stop] | LOWER_CASE
         places = ((letters != VALUE) & (letters != STAR)).nonzero()[0]
-        delimiters = np.append(np.uint8(SEMICOLON), letters.take(places))
-        starts, ends = np.append(start, places + (start + 1)), np.append(places + start, stop)
+        bounds = np.concatenate(([start - 1], places + start, [stop]))
+        starts, ends, delimiters = (
+            bounds[:-1] + 1,
+            bounds[1:],
+            self.letters[bounds[:-1]] | LOWER_CASE,
+        )
+        delimiters[0] = SEMICOLON
         if kinds.find(b"V", start, stop) >= 0 and (delimiters[1:] == ASSIGN).any():
             # A comma ends a table, and plain records may follow.
             tables = re.compile(b"[hHt]v*+av*+(?=V)").finditer(kinds, start, stop)
@@ -219,11 +238,9 @@ class _Runs:
         starts, lengths, is_table = self.starts[runs], self.lengths[runs], self.is_table[runs]
         slices = self.slices[runs]
         slice_starts, is_whole = self.starts[slices], ~self.is_slice[slices]
-        are_stars = [
-            is_whole | (self.letters.take(slice_starts + place, mode="clip") | LOWER_CASE == STAR)
-            for place in range(shape.dimen)
-        ]
-        stars = sum(are_stars, np.zeros(len(runs), np.intp))
+        places = slice_starts + np.arange(shape.dimen)[:, None]  # a row for each component
+        is_star = is_whole | (self.letters.take(places, mode="clip") | LOWER_CASE == STAR)
+        stars = is_star.sum(axis=0)
         columns = np.where(is_table, self.lengths[runs - 1], 1)
         widths = np.where(is_table, columns + 1, stars + (not shape.is_set))
         rows = lengths // np.maximum(widths, 1)
@@ -231,19 +248,15 @@ class _Runs:
         # A set's slice without stars is itself a record, which ends just before the next run.
         is_tuple = (widths == 0) & (runs == slices + 1)
 
-        heading_starts, is_transposed = self.starts[runs - 1], self.is_transposed[runs]
-        components = []
-        rank = np.zeros(len(runs), np.intp)  # stars to the left of this component
-        for place, is_star in enumerate(are_stars):
-            is_column_label = is_star & is_table & ((rank == 0) == is_transposed)
-            offsets = np.where(is_star, starts + rank * ~is_table, slice_starts + place)
-            offsets = np.where(is_column_label, heading_starts, offsets)
-            row_steps = widths * (is_star & ~is_column_label)
-            components.append((offsets, row_steps, is_column_label))
-            rank += is_star
+        ranks = is_star.cumsum(axis=0) - is_star  # stars to the left of this component
+        is_column_label = is_star & is_table & ((ranks == 0) == self.is_transposed[runs])
+        offsets = np.where(is_star, starts + ranks * ~is_table, places)
+        offsets = np.where(is_column_label, self.starts[runs - 1], offsets)
+        row_steps = widths * (is_star & ~is_column_label)
+        components = list(zip(offsets, row_steps, is_column_label, strict=True))
         last = (starts + np.where(is_table, 1, widths - 1), widths, is_table)
         extents = np.where(is_table, 1, np.where(is_tuple, shape.dimen + 2, widths))
-        extents = extents.clip(max=_LONGEST_EXTENT).astype(np.uint8)
+        extents = np.minimum(extents, _LONGEST_EXTENT).astype(np.uint8)
         for grid in _grids(rows + is_tuple, columns):
             records = Records(
                 [codes.take(grid.places(*component)) for component in components],
@@ -252,7 +265,7 @@ class _Runs:
             )
             if is_table.any():
                 is_cell = is_table.take(grid.runs)
-                records = records.where(self._is_present(records.lasts, is_cell, symbols))
+                records = records.where(self._is_present(records.places(), is_cell, symbols))
             yield records
 
     def _check_counts(self, runs: Rows, stars: Rows, widths: Rows, is_uneven: Mask) -> None:
@@ -298,9 +311,9 @@ class _Grid(NamedTuple):
 
     def places(self, offsets: Rows, row_steps: Rows, column_steps: Mask) -> Rows:
         places: Rows = offsets.take(self.runs)
-        if row_steps.any():
+        if np.count_nonzero(row_steps):
             places += self.rows * row_steps.take(self.runs)
-        if column_steps.any():
+        if np.count_nonzero(column_steps):
             places += self.columns * column_steps.take(self.runs)
         return places
 
@@ -309,9 +322,11 @@ def _grids(rows: Rows, columns: Rows) -> Iterator[_Grid]:
     """The records of runs with these numbers of rows and columns, in reading order."""
     offsets = run_offsets(rows * columns)
     for part in batches(0, int(offsets[-1])):
-        bounds = offsets.clip(part.start, part.stop)
-        runs, ranks = unroll(bounds[:-1] - offsets[:-1], np.diff(bounds))
+        bounds = np.minimum(np.maximum(offsets, part.start), part.stop)
+        runs, ranks = unroll(bounds[:-1] - offsets[:-1], bounds[1:] - bounds[:-1])
         if (columns > 1).any():
-            yield _Grid(runs, *np.divmod(ranks, columns.take(runs)))
+            widths = columns.take(runs)
+            whole_rows = (ranks / widths).astype(np.intp)  # exact, and faster than divmod
+            yield _Grid(runs, whole_rows, ranks - whole_rows * widths)
         else:
             yield _Grid(runs, ranks, np.zeros(1, np.intp))

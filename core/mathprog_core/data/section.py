@@ -14,6 +14,7 @@ from mathprog_core.data.records import (
     Shape,
     concatenated,
     first_delimiter,
+    leading,
     plain_rows,
     read_records,
 )
@@ -169,7 +170,7 @@ class _Section:
             except Fault as fault:
                 fault.first, fault.last = int(places[fault.first]), int(places[fault.last])
                 raise
-            yield records._replace(lasts=places[records.lasts])
+            yield records._replace(lasts=places[records.places()])
 
     def _default(self, token: int) -> tuple[int | None, int]:
         """The token of the default value, if one is given here, and the token to go on from."""
@@ -219,15 +220,16 @@ class _Section:
             raise Unexpected(end, "a number, a symbol or ';'")
 
         layout = f"{counted(dimen, 'subscript')} and {counted(len(parameters), 'value')}"
-        rows = plain_rows(
-            self._body(assign + 1, stop),
+        start, width = assign + 1, dimen + len(parameters)
+        columns = plain_rows(
+            self._body(start, stop),
             Shape(name, dimen, is_set=False),
-            dimen + len(parameters),
+            width,
             f"{layout}; write . for a value that is absent",
-        )
+        ).columns
         if control:
-            self.store.simple_set(control, colon + 1, rows.shortened(len(parameters)))
+            self.store.simple_set(control, colon + 1, leading(columns, start, stop, width, dimen))
         for place, declared in enumerate(parameters):
-            records = rows.shortened(len(parameters) - 1 - place)
-            is_present = self.tokens.codes[records.lasts] != self.tokens.symbols.code(".")
+            records = leading(columns, start, stop, width, dimen + place + 1)
+            is_present = records.last_codes(self.tokens.codes) != self.tokens.symbols.code(".")
             self.store.parameter(declared, first + place, records.where(is_present), default)

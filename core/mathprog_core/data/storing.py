@@ -10,7 +10,7 @@ import numpy as np
 from mathprog_core.data.faults import Fault
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData, Origin
 from mathprog_core.data.records import Records
-from mathprog_core.data.tokens import NUMBER, Places, Tokens, batches
+from mathprog_core.data.tokens import BATCH_SIZE, NUMBER, Places, Tokens, batches
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Rows
 from mathprog_core.store.index import TupleIndex, fits_table
@@ -22,7 +22,25 @@ _INFINITIES = {
     for sign in ("", "+", "-")
     for word in ("infinity", "inf")
 }
+_FEW = 100  # records; below this, NumPy's overhead is more than it saves
 _HASH_FACTOR = 0x1E3779B97F4A7C15
+
+
+class _PackedRows:
+    """Ascending numbers as one bit each, since they are kept only in case of a fault."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._first, self._count = int(rows[0]), len(rows)
+        is_listed = np.zeros(int(rows[-1]) + 1 - self._first, bool)
+        for part in batches(0, len(rows)):
+            is_listed[rows[part] - np.intp(self._first)] = True
+        self._bits = np.packbits(is_listed)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, place: int) -> int:
+        return self._first + int(np.unpackbits(self._bits).view(bool).nonzero()[0][place])
 
 
 class _RecordOrigin(NamedTuple):
@@ -30,7 +48,7 @@ class _RecordOrigin(NamedTuple):
 
     places: Places
     heading: int
-    lasts: Rows
+    lasts: Rows | range | _PackedRows
     extents: Array
 
     def locate(self, record: int) -> Span:
@@ -69,7 +87,7 @@ class Store:
         """All the blocks of one file, with a row of `subscripts` for each of the `headings`."""
         name = declared.name
         counts = np.diff(
-            records.lasts.searchsorted(headings.astype(np.int32)), append=len(records.lasts)
+            records.places().searchsorted(headings.astype(np.int32)), append=len(records.lasts)
         )
         owners = np.arange(len(headings), dtype=np.int32).repeat(counts)
         components = self._members(declared, records, [owners])
@@ -105,12 +123,12 @@ class Store:
             if subscripts
             else len(records.lasts) > 1 and (0, 1)
         ):
-            self._values(declared, records.lasts[: repeat[1] + 1])  # text there is the first fault
+            self._values(declared, records, slice(repeat[1] + 1))  # text there is the first fault
             member = member_name(declared.name, self._symbols_at(subscripts, repeat[1]))
             raise self._repeated(f"{member} is given twice", origin, repeat)
         values = np.empty(len(records.lasts), np.int32 if declared.kind == "symbolic" else float)
         for part in batches(0, len(values)):
-            values[part] = self._values(declared, records.lasts[part])
+            values[part] = self._values(declared, records, part)
         value = None if default is None else self._default(declared, default)
         self._keep(declared, heading, GivenParameter(subscripts, values, origin, value))
 
@@ -127,7 +145,9 @@ class Store:
         self._data.given[name] = given
 
     def _origin(self, heading: int, records: Records) -> _RecordOrigin:
-        return _RecordOrigin(self._tokens.places, heading, records.lasts, records.extents)
+        lasts = records.lasts
+        kept = lasts if isinstance(lasts, range) or len(lasts) < BATCH_SIZE else _PackedRows(lasts)
+        return _RecordOrigin(self._tokens.places, heading, kept, records.extents)
 
     def _members(
         self, declared: SetDeclaration, records: Records, owners: list[Rows]
@@ -139,8 +159,8 @@ class Store:
             raise self._repeated(message, self._origin(0, records), repeat)
         return components
 
-    def _values(self, declared: Parameter, places: Rows) -> Array:
-        codes = self._tokens.codes.take(places)
+    def _values(self, declared: Parameter, records: Records, part: slice) -> Array:
+        codes = np.ascontiguousarray(records.last_codes(self._tokens.codes, part))
         if declared.kind == "symbolic":
             return self._tokens.interned(codes)
         numbers = self._tokens.numbers.decode(codes)
@@ -149,7 +169,7 @@ class Store:
             texts, ids = self._tokens.symbols.distinct(codes[rows])
             numbers[rows] = np.array([_INFINITIES.get(str(text).lower(), 0) for text in texts])[ids]
             if len(wrong := rows[numbers[rows] == 0]):
-                token = int(places[wrong[0]])
+                token = int(records.lasts[part][wrong[0]])
                 raise _text_for_number(declared, token, self._tokens.word(token))
         return numbers
 
@@ -195,7 +215,7 @@ def _text_for_number(declared: Parameter, token: int, text: str) -> Fault:
 def _first_duplicate(columns: Sequence[Array]) -> tuple[int, int] | None:
     """A number for each tuple rules duplicates out, at a fraction of the cost of an index."""
     count = len(columns[0])
-    if count < 2:
+    if count < _FEW and len(set(zip(*map(np.ndarray.tolist, columns), strict=True))) == count:
         return None
     lows = [int(column.min()) for column in columns]
     radices = [int(column.max()) - low + 1 for column, low in zip(columns, lows, strict=True)]

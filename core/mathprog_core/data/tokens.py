@@ -109,7 +109,8 @@ class Tokens:
                 self.kinds += chunk.kinds[kept].data
         self.kinds += bytes([END_OF_FILE] * _LOOKAHEAD)
         self.letters: Array = np.frombuffer(self.kinds, np.uint8)
-        self.codes: Codes = codes[: len(self.kinds)]
+        codes.resize(len(self.kinds), refcheck=False)
+        self.codes: Codes = codes
         self.codes[-_LOOKAHEAD:] = 0
         self._mark_transpositions()
 

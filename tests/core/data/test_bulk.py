@@ -7,7 +7,7 @@ import pytest
 
 from mathprog_core import text as text_module
 from mathprog_core.data import records as records_module
-from mathprog_core.data import section, tokens
+from mathprog_core.data import section, spellings, storing, tokens
 from tests.support.parsing import load, records, refusal
 
 
@@ -15,7 +15,7 @@ from tests.support.parsing import load, records, refusal
 def _small_parts(request, monkeypatch):
     if request.param:
         monkeypatch.setattr(text_module, "PIECE_SIZE", request.param)
-        for module in (tokens, records_module, section):
+        for module in (tokens, records_module, section, storing):
             monkeypatch.setattr(module, "BATCH_SIZE", request.param)
 
 
@@ -34,7 +34,30 @@ def test_numbers_are_rounded_as_python_rounds_them():
     assert data.given["p"].values.tolist() == list(map(float, texts))
 
 
-def test_similar_symbols_stay_apart():
+def test_short_decimals_at_the_limits_of_their_codes():
+    texts = [
+        f"{sign}{digits[: len(digits) - places]}.{digits[len(digits) - places :]}"
+        for whole in (0, 1, 2**24 - 1, 2**24, 2**24 + 1, 2**30, 2**32 + 1)
+        for places in range(19)
+        for digits in [str(whole).zfill(places)]
+        for sign in ("", "-")
+    ]
+    body = " ".join(f"{key} {text}" for key, text in enumerate(texts))
+    loaded = load("param p{0..999}; param s{0..999} symbolic;", f"param p {body}; param s {body};")
+    for name in "ps":
+        assert [value for _, value in records(*loaded, name)] == list(map(float, texts))
+
+
+def test_every_spelling_of_a_number_is_one_subscript():
+    for other in "2.50", "+2.5", "25e-1", "2.5000000000000000":
+        assert "2.5 is listed twice" in refusal("set S;", f"set S := 2.5 {other};").message
+
+
+@pytest.mark.parametrize("slot_bits", [1, 15])
+@pytest.mark.parametrize("piece_size", [2000, 100_000])
+def test_similar_symbols_stay_apart(slot_bits, piece_size, monkeypatch):
+    monkeypatch.setattr(spellings, "_SLOT_BITS", slot_bits)
+    monkeypatch.setattr(text_module, "PIECE_SIZE", piece_size)
     rng = random.Random(2)
     names = [
         f"{'n' * size}{tail}" for size in (1, 7, 8, 15, 62, 63, 64, 200) for tail in range(400)
@@ -43,6 +66,15 @@ def test_similar_symbols_stay_apart():
     values = rng.choices(names, k=20_000)
     body = " ".join(f"{key} {value}" for key, value in enumerate(values))
     loaded = load("param p{0..1e6} symbolic;", f"param p := {body};")
+    assert [value for _, value in records(*loaded, "p")] == values
+
+
+@pytest.mark.usefixtures("_small_parts")
+def test_a_symbol_is_not_taken_for_a_longer_one_of_an_earlier_chunk(monkeypatch):
+    monkeypatch.setattr(spellings, "_SLOT_BITS", 1)
+    values = ["n" * size for size in (*range(70, 0, -1), *range(1, 70)) for _ in range(3)]
+    body = "\n".join(f"{key} {value}" for key, value in enumerate(values))
+    loaded = load("param p{0..999} symbolic;", f"param p := {body};")
     assert [value for _, value in records(*loaded, "p")] == values
 
 
