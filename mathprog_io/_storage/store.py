@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.tables.columns import column_length
 from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.unit import Unit
 from mathprog_io._storage.journal import EXPORT, take_turn
@@ -69,7 +68,7 @@ class Store:
         for run in runs:
             for table in run.tables:
                 batches.setdefault(self._destination(table).name, []).extend(
-                    [Coded([run.record["run_id"]], np.zeros(column_length(batch[0]), int)), *batch]
+                    [Coded([run.record["run_id"]], np.zeros(len(batch[0]), int)), *batch]
                     for batch in table.batches
                 )
         if listed := [row for row in self._newly_listed if row["table_name"] in batches]:

@@ -11,7 +11,7 @@ import numpy as np
 from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Array, Codes
 from mathprog_core.store.symbols import Symbol, Symbols, plain_text
-from mathprog_core.tables.columns import NO_VALUE, column_length
+from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.exchange import Exchange
@@ -24,6 +24,13 @@ Columns: TypeAlias = Sequence[Array | Coded]
 Shape: TypeAlias = Mapping[str, type]
 Row: TypeAlias = Mapping[str, Any]
 
+# A driver's remedy may be an option, but there is no table statement to put it in.
+_REMEDIES = {
+    '"missing=': "For no value, leave it empty.",
+    '"encoding=': "Save the file as UTF-8.",
+    '"decimal=': "Write the file's numbers with decimal points, no grouping, and commas between.",
+}
+
 
 class Direct(Exchange):
     """Works in a unit that has begun elsewhere, and is deaf to `--dsn`."""
@@ -34,7 +41,11 @@ class Direct(Exchange):
 
     @contextmanager
     def unit_of_work(self) -> Iterator[Unit]:
-        yield self._shared
+        try:
+            yield self._shared
+        except TableError as error:
+            error.hints = list(map(_without_option, error.hints))
+            raise
 
 
 class Tables:
@@ -206,7 +217,7 @@ class Tables:
     ) -> None:
         options = [f"mode={mode}", *["precision=exact"] * self.target.is_folder]
         self._exchange.write(self._arguments(name, *options), fields, batches, numeric=numeric)
-        self.rows_written.append(sum(column_length(batch[0]) for batch in batches))
+        self.rows_written.append(sum(len(batch[0]) for batch in batches))
 
     def _arguments(self, name: str, *options: str) -> list[str]:
         if self.target.is_folder:
@@ -245,6 +256,10 @@ def check_version(tables: Tables, name: str, rows: Sequence[Row], known: int) ->
             None,
             "Upgrade mathprog-io.",
         )
+
+
+def _without_option(hint: str) -> str:
+    return next((remedy for option, remedy in _REMEDIES.items() if option in hint), hint)
 
 
 def _spelt_cells(cells: Sequence[Symbol]) -> list[Symbol]:

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import dask.config
 import dask.system
 import distributed
-from distributed.utils import sync
+from distributed.utils import silence_logging_cmgr, sync
 
 from mathprog_core.errors import MathProgError
 from mathprog_io._listener import Listener
@@ -33,6 +33,7 @@ _LOCAL_SETTINGS = {
 def connected(workers: int | None, scheduler: str | None, most: int) -> Iterator[Any]:
     """A client of the scheduler at that address, or of at most `most` new local processes."""
     with ExitStack() as stack:
+        stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # we word its failures
         try:
             address = scheduler or _local_cluster(
                 stack, min(workers or dask.system.CPU_COUNT, most)

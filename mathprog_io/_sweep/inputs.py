@@ -76,6 +76,7 @@ class Gatherer:
         self._mappings = [source for source in sources if isinstance(source, Mapping)]
         self._files = [source for source in sources if not isinstance(source, Mapping)]
         self._exchange = _Remembering(dsn, listener)
+        self._exchange.expect(model)
         self._base = read_inputs(model, self._files, listener)[1]
         self._variants: dict[str | None, ModelData | MathProgError] = {None: self._variant(None)}
         self._models: dict[frozenset[str], Model] = {}

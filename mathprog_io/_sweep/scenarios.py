@@ -183,5 +183,6 @@ def _scenarios(
         if data and not is_connection(data):
             data = os.path.join(folder, data)
         overrides = {key: value for key, value in cells.items() if value is not None}
-        scenarios.append(Scenario(plain_text(cell(columns.name, record)), data or None, overrides))
+        name = plain_text(cell(columns.name, record)).strip()
+        scenarios.append(Scenario(name, data or None, overrides))
     return scenarios

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import dask.system
+import distributed
 import openpyxl
 import pandas as pd
 import psutil
@@ -139,6 +141,7 @@ def test_scenarios_from_a_workbook_a_frame_and_a_mapping(cluster):
         ("scenario,demand\na,1\n", "takes more than one value"),
         ("scenario,fee\na,1\na,2\n", "line 3: duplicate key a"),
         ("scenario,fee\na,x\n", "line 2: 'x' in field fee is not a number"),
+        ("scenario,fee\na,NA\n", "For no value, leave it empty."),
         ("scenario,fee\n", "no scenarios"),
     ],
 )
@@ -147,6 +150,13 @@ def test_a_bad_table_of_scenarios_stops_the_sweep(sweep, text, complaint):
     done = sweep("ship.mod")
     assert (done.code, Path("out").exists()) == (1, False)
     assert complaint in done.err
+
+
+def test_two_workers_on_one_machine_share_its_cores(cluster):
+    with distributed.Client(cluster.address, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        threads = client.submit(cluster_module._fair_threads).result()
+    assert threads == max(1, dask.system.CPU_COUNT // 2)
 
 
 def sweep_command(*flags):
