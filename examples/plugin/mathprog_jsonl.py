@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from mathprog_io.plugin import Batch, Coded, Driver, Table, TableError
+from mathprog_io.plugin import Batch, Driver, Table, TableError
 
 
 class JsonLinesDriver(Driver):
@@ -25,10 +25,6 @@ class JsonLinesDriver(Driver):
     def write(self, table: Table, batches: Iterable[Batch]) -> None:
         with table.unit.stage(table.location).open("w", encoding="utf-8") as file:
             for batch in batches:
-                for values in zip(*map(_values, batch.columns), strict=True):
+                for values in batch.rows():
                     record = dict(zip(batch.names, values, strict=True))
                     print(json.dumps(record, ensure_ascii=False), file=file)
-
-
-def _values(column: Any) -> Any:
-    return [column.values[k] for k in column.indices] if isinstance(column, Coded) else column

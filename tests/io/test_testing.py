@@ -8,14 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from mathprog_io.plugin import Coded, Driver, TableError
+from mathprog_io.plugin import Driver, TableError
 from mathprog_io.testing import DriverSuite
 
 pytest_plugins = ["pytester"]
-
-
-def values_of(column):
-    return [column.values[k] for k in column.indices] if isinstance(column, Coded) else column
 
 
 class Sound(Driver):
@@ -35,7 +31,7 @@ class Sound(Driver):
         new = [
             self.outgoing(dict(zip(batch.names, values, strict=True)))
             for batch in batches
-            for values in zip(*map(values_of, batch.columns), strict=True)
+            for values in batch.rows()
         ]
         for key in table.keys:
             old = [record for record in old if record[key] not in [r[key] for r in new]]

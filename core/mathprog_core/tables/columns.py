@@ -63,10 +63,6 @@ class _Column(NamedTuple):
         return converted
 
 
-def column_length(column: Any) -> int:
-    return len(column.indices if isinstance(column, Coded) else column)
-
-
 def to_numbers(column: Any) -> Numbers:
     """A column for a numeric parameter, with NaN for no value. Raises `BadValue`."""
     plain = _plain(column)

@@ -1,6 +1,6 @@
 """What a table driver is given and what it gives back. `mathprog_io.plugin` exports it."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
@@ -27,6 +27,9 @@ class Coded:
     values: Sequence[Any]
     indices: Any
 
+    def __len__(self) -> int:
+        return len(self.indices)
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -42,6 +45,21 @@ class Batch:
     names: Sequence[str]
     columns: Sequence[Any]
     locate: Callable[[int], str] | None = None
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        """The records of a batch that is being written: strings, floats, and None for no value."""
+        return zip(*map(_cells, self.columns), strict=True)
+
+
+def _cells(column: Any) -> Iterable[Any]:
+    if isinstance(column, Coded):
+        return map(_cells_of(column.values).__getitem__, column.indices)
+    return _cells_of(column)
+
+
+def _cells_of(values: Any) -> list[Any]:
+    plain = values.tolist() if hasattr(values, "tolist") else values
+    return [value if value == value else None for value in plain]  # NaN is not itself
 
 
 class Transaction(Protocol):

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.tables.columns import column_length
 from mathprog_core.tables.contract import Batch, Coded
 
 
@@ -30,7 +29,7 @@ class Feed:
     def __next__(self) -> Batch:
         try:
             for columns in self._batches:
-                if size := column_length(columns[0]):
+                if size := len(columns[0]):
                     self.rows += size
                     return Batch(self._fields, columns)
         except BaseException as error:

@@ -14,7 +14,7 @@ from mathprog_core.store.arrays import Array, Codes, Mask, joined
 from mathprog_core.store.index import TupleIndex
 from mathprog_core.store.symbols import Symbols, tuple_text
 from mathprog_core.tables.batches import RowBatch, as_batches
-from mathprog_core.tables.columns import NO_VALUE, BadValue, column_length, to_codes, to_numbers
+from mathprog_core.tables.columns import NO_VALUE, BadValue, to_codes, to_numbers
 from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.fields import match_fields, missing_field
 
@@ -116,7 +116,7 @@ class Records:
 
     def _add(self, batch: Batch) -> None:
         source = self.places.source
-        sizes = set(map(column_length, batch.columns))
+        sizes = set(map(len, batch.columns))
         if len(sizes) > 1 or len(batch.names) != len(batch.columns):
             raise TableError(f"the driver gave a batch of {source} whose columns do not line up")
         size = max(sizes, default=0)

@@ -47,10 +47,7 @@ def send_batches(
 ) -> None:
     done = 0
     for batch in batches:
-        first = batch.columns[0]
-        for start in range(
-            0, len(first.indices if isinstance(first, Coded) else first), ROWS_AT_ONCE
-        ):
+        for start in range(0, len(batch.columns[0]), ROWS_AT_ONCE):
             part = slice(start, start + ROWS_AT_ONCE)
             columns = [
                 fitter.parameters(

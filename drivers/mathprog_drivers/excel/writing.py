@@ -66,9 +66,7 @@ def write_table(table: Table, book: Workbook, name: str, batches: Iterable[Batch
         header = [Coded([field], np.zeros(1, int)) for field in table.fields]
         rows = _rows(Batch(table.fields, header), columns, top)
     for batch in batches:
-        first = batch.columns[0]
-        size = len(first.indices if isinstance(first, Coded) else first)
-        if top + len(rows) + size - 1 > MAX_ROWS:
+        if top + len(rows) + len(batch.columns[0]) - 1 > MAX_ROWS:
             raise TableError(
                 f"the records do not fit: a sheet has {MAX_ROWS:,} rows",
                 None,
