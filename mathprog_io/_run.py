@@ -73,6 +73,7 @@ class Run:
         self.symbols = data.symbols
         self.seed = seed
         self.exchange = exchange
+        exchange.expect(model)
         self.instance = Instance(model, data, exchange, seed=seed, observer=listener)
         self.problem: Problem | None = None
         self.solution: Solution | None = None

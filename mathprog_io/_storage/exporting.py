@@ -22,6 +22,7 @@ from mathprog_io._storage.target import DATA_LIST, Target
 
 def export(model: Model, data: ModelData, exchange: Exchange, target: Target) -> dict[str, str]:
     """All or nothing. Returns each object's table."""
+    exchange.expect(model)
     given = read_tables(model, outside_inputs(model), data, exchange, seed=1)
     with exchange.unit_of_work() as unit:
         if journal := take_turn(target, unit):

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 
 from mathprog_core.errors import TableError, nearest_name_hint
 from mathprog_core.redaction import redact_connection
@@ -10,7 +10,8 @@ from mathprog_core.redaction import redact_connection
 ENVIRONMENT_VARIABLE = "MATHPROG_IO_DSN"
 
 _URL = r"\s*[A-Za-z][\w+.-]*://"
-_NAMED = rf"(?is)([^=;:]+)=({_URL}.*|(?:dsn|filedsn|driver)=.*)"
+_KEY = r"\s*(?:dsn|filedsn|driver|server|host|port|socket|database|uid|user|pwd|password)\s*="
+_NAMED = rf"(?is)(?!\s*(?:pwd|password)\s*=)([^=;:]+)=((?:{_URL}|{_KEY}).*)"
 
 
 class Connections:
@@ -52,6 +53,16 @@ class Connections:
             f"Pass --dsn URL or --dsn NAME=URL, or set {ENVIRONMENT_VARIABLE}."
             " A URL looks like sqlite:///plan.db or postgresql://user@host/database.",
         )
+
+    def unused(self, first_arguments: Collection[str]) -> list[str]:
+        """A warning for each `--dsn NAME=URL` that serves none of these first arguments."""
+        names = {text.strip() for text in first_arguments if not _is_spelt_out(text)}
+        return [
+            f"--dsn names the connection {_shown(name)}, but no table statement has that as its"
+            f" first argument, so it is not used. {nearest_name_hint(name, names)}".strip()
+            for name in self._given
+            if name is not None and name not in names
+        ]
 
     def _refuse_folding(self, written: str, origin: str) -> None:
         if self._replaced is None:

@@ -14,8 +14,9 @@ from mathprog_core.errors import TableError
 from mathprog_core.redaction import redact
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array
-from mathprog_core.store.symbols import Symbols
-from mathprog_core.syntax.statements import TableIn, TableOut
+from mathprog_core.store.symbols import Symbols, plain_text
+from mathprog_core.syntax.expressions import Literal, Type
+from mathprog_core.syntax.statements import Model, TableIn, TableOut, TableStatement
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.unit import Unit, Written
@@ -48,6 +49,16 @@ class Exchange:
         self._standard_output = standard_output
         self._notified: set[str] = set()
         self._unit: Unit | None = None
+        self._first_arguments: dict[Span, str | None] = {}  # None until it is computed
+
+    def expect(self, model: Model) -> None:
+        """Warn of a `--dsn` name that none of the model's tables uses, as soon as that is sure."""
+        for statement in model.statements:
+            if isinstance(statement, TableStatement) and len(statement.arguments) > 1:
+                first = statement.arguments[1]
+                known = plain_text(first.value) if isinstance(first, Literal) else None
+                self._first_arguments[statement.span] = known
+        self._warn_of_unused_names()
 
     @contextmanager
     def unit_of_work(self) -> Iterator[Unit]:
@@ -161,7 +172,10 @@ class Exchange:
 
         fields = [field for _, field in statement.fields]
         columns = (output_columns(batch, symbols) for batch in batches)
-        self.write(arguments, fields, columns, name=statement.name, span=statement.span)
+        numeric = [field for node, field in statement.fields if node.type is Type.NUMBER]
+        self.write(
+            arguments, fields, columns, numeric=numeric, name=statement.name, span=statement.span
+        )
 
     def probe_table(self, statement: TableOut, arguments: Sequence[str]) -> None:
         fields = [field for _, field in statement.fields]
@@ -230,6 +244,9 @@ class Exchange:
             if len(arguments) < 2:
                 raise TableError(f"the {arguments[0]} driver needs arguments: {driver.usage}")
             location = arguments[1]
+            if span in self._first_arguments:
+                self._first_arguments[span] = location
+                self._warn_of_unused_names()
             if driver.uses_connection:
                 location = self._connections.resolve(location)
             options, rest, mode, merge_keys = split_arguments(
@@ -238,6 +255,12 @@ class Exchange:
             keys = merge_keys if keys is None else keys
             table = Table(name, location, rest, options, fields, keys, mode, unit, numeric)
             return driver, table, redact(driver.describe(table))
+
+    def _warn_of_unused_names(self) -> None:
+        known = [text for text in self._first_arguments.values() if text is not None]
+        if len(known) == len(self._first_arguments):
+            for message in self._connections.unused(known):
+                self._notify_once(message)
 
     def _notify_once(self, message: str) -> None:
         if message not in self._notified:

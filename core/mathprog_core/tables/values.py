@@ -43,6 +43,8 @@ def cell(value: Any) -> Cell:
             raise ValueError("is binary data, not UTF-8 text") from None
     if type(value).__name__ == "UUID":
         return str(value)
+    if type(value).__name__ == "Period":  # pandas'. A year is a number, as it is in a CSV file.
+        return float(text) if (text := str(value)).isdigit() else text
     if hasattr(value, "__float__") and not isinstance(value, np.ndarray | np.complexfloating):
         return _number(value)
     raise ValueError(f"is neither text nor a number, but of type {type(value).__name__}")

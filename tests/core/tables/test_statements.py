@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import mathprog_io
@@ -113,3 +114,37 @@ def test_refused_at_the_models_line(model, message):
         run(model)
     assert (caught.value.file, caught.value.line) == ("m.mod", 2)
     assert Path("out.csv").read_text() == "old"
+
+
+@pytest.mark.parametrize("first", ["'plan'", "'pl' & 'an'"])
+def test_a_dsn_name_that_no_statement_uses_draws_a_warning(first):
+    Path("m.mod").write_text(f"solve; table o{{i in 1..2}} OUT 'SQL' {first} 'o': i; end;\n")
+    model = mathprog_io.load("m.mod")
+    assert not model.solve(dsn="plan=sqlite:///a.db").warnings
+    (warning,) = model.solve(dsn=["paln=sqlite:///a.db", "sqlite:///b.db"]).warnings
+    assert "'paln', but no table statement" in warning
+    assert "Did you mean plan?" in warning
+
+
+@pytest.mark.parametrize("first", ["'plan'", "'pl' & 'an'"])
+def test_a_dsn_name_for_a_statement_that_does_not_run_draws_none(first):
+    Path("m.mod").write_text(f"solve; table o{{i in 1..2}} OUT 'SQL' {first} 'o': i; end;\n")
+    assert not mathprog_io.load("m.mod").matrix(dsn="plan=sqlite:///a.db").warnings
+
+
+def test_a_new_table_with_no_rows_has_number_columns_for_numeric_fields(new_database):
+    database = new_database("postgresql")
+    Path("m.mod").write_text(
+        "param n; table o{i in 1..n} OUT 'SQL' 'plan' 'o': 'p' & i ~ k, i / 4 ~ v; end;\n"
+    )
+    for rows in (0, 1):
+        mathprog_io.load("m.mod").matrix({"n": rows}, dsn=database.connection_for("SQL"))
+    assert database.rows("o") == [("p1", 0.25)]
+
+
+def test_periods_are_keys():
+    Path("m.mod").write_text("set S; param v{S}; end;\n")
+    for period, key in [("2030", 2030), ("2030Q1", "2030Q1"), ("2030-01", "2030-01")]:
+        series = pd.Series([5], pd.PeriodIndex([pd.Period(period)]))
+        result = mathprog_io.load("m.mod").solve({"S": [key], "v": series})
+        assert result["v"].reset_index().to_numpy().tolist()[0][-2:] == [key, 5]
