@@ -27,7 +27,10 @@ class ParquetDriver(Driver):
             names, data = (_read_folder if path.is_dir() else _read_file)(path, table)
         # An unread column keeps its name in the batch, for the message about a missing field.
         unread = [name for name in names if name not in data.column_names]
-        columns = [*data.columns, *(pa.nulls(data.num_rows) for _ in unread)]
+        columns = [
+            *map(_as_meant, data.schema, data.columns),
+            *(pa.nulls(data.num_rows) for _ in unread),
+        ]
         yield Batch([*data.column_names, *unread], columns)
 
     def write(self, table: Table, batches: Iterable[Batch]) -> None:
@@ -71,8 +74,41 @@ def _wanted(names: Sequence[str], table: Table) -> list[str]:
 def _read_file(path: Path, table: Table) -> tuple[list[str], Any]:
     with path.open("rb") as stream:
         file = pq.ParquetFile(stream)
-        names = file.schema_arrow.names
-        return names, file.read(_wanted(names, table))
+        ranges = _range_index(file)
+        names = [*file.schema_arrow.names, *ranges]
+        data = file.read([name for name in _wanted(names, table) if name not in ranges])
+        for name, values in ranges.items():
+            data = data.append_column(name, values)
+        return names, data
+
+
+def _range_index(file: Any) -> dict[str, Any]:
+    """A named index of evenly spaced integers, of which pandas stores only the ends."""
+    schema = file.schema_arrow
+    for index in (schema.pandas_metadata or {}).get("index_columns", ()):
+        if isinstance(index, dict) and index.get("name") not in (None, *schema.names):
+            values = np.arange(index["start"], index["stop"], index["step"], dtype=np.int64)
+            if len(values) == file.metadata.num_rows:
+                buffers = [None, pa.py_buffer(values)]
+                return {str(index["name"]): pa.Array.from_buffers(pa.int64(), len(values), buffers)}
+    return {}
+
+
+def _as_meant(field: Any, column: Any) -> Any:
+    """pandas stores a period as its distance from 1970, which is not what its user sees."""
+    marks = field.metadata or {}
+    if marks.get(b"ARROW:extension:name") == b"pandas.period":  # Arrow does not know the type yet.
+        import json
+
+        frequency = json.loads(marks[b"ARROW:extension:metadata"])["freq"]
+    elif getattr(field.type, "extension_name", "") == "pandas.period":
+        frequency, column = field.type.freq, column.cast(pa.int64())
+    else:
+        return column
+    import pandas as pd
+
+    no_period = np.iinfo(np.int64).min
+    return pd.PeriodIndex.from_ordinals(column.fill_null(no_period).to_numpy(), freq=frequency)
 
 
 def _read_folder(path: Path, table: Table) -> tuple[list[str], Any]:
@@ -93,7 +129,11 @@ def _existing(table: Table) -> Any:
     if not (path.is_file() and path.stat().st_size):
         return None
     with _arrow_errors("the file that is there is not Parquet"), path.open("rb") as stream:
-        return pq.ParquetFile(stream).read()
+        file = pq.ParquetFile(stream)
+        data = file.read()
+        for name, values in _range_index(file).items():  # More rows would not fit the range.
+            data = data.append_column(name, values).replace_schema_metadata()
+        return data
 
 
 def _collect(fields: Sequence[str], batches: Iterable[Batch]) -> Any:

@@ -139,3 +139,22 @@ assert len(tables.read([{str(path)!r}], ["k", "v"])) == 2
 assert "pandas" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_periods_read_as_pandas_shows_them(parquet, path):
+    periods = pd.PeriodIndex(["2030-01", None], freq="M")
+    pd.DataFrame({"k": [1, 2], "v": periods}).to_parquet(path)
+    assert parquet.rows(path) == [(1, "2030-01"), (2, None)]
+    # Where pandas has written nothing, Arrow does not know the type.
+    code = "import sys; from mathprog_io._driver_harness import Harness as H;"
+    code += "print(H('Parquet').read(sys.argv[1:], ['k', 'v'], []))"
+    fresh = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True)
+    assert fresh.stdout.strip() == "[(1.0, '2030-01'), (2.0, None)]"
+
+
+def test_a_range_index_of_pandas_is_a_column_and_survives_an_append(parquet, path):
+    pd.DataFrame({"v": [1.0, 2.0]}, pd.RangeIndex(2030, 2040, 5, name="k")).to_parquet(path)
+    assert parquet.rows(path) == [(2030, 1), (2035, 2)]
+    assert parquet.rows(path, fields=["k"]) == [(2030,), (2035,)]
+    parquet.put(path, "mode=append", k=[2050.0], v=[3.0])
+    assert pq.read_table(path).to_pydict() == {"k": [2030, 2035, 2050], "v": [1, 2, 3]}
