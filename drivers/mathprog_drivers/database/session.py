@@ -147,6 +147,12 @@ class Session:
             return  # The unit of work begins and commits.
         if statement.starts(r"(?:ROLLBACK|ABORT)\b(?!.*\bTO\b)"):
             raise TableError("ROLLBACK would also undo what other table statements have written")
+        if self.link.dialect.ddl_commits and statement.starts(r"LOCK\s+TABLES?\b"):
+            self.warn(
+                f"{self.place}: LOCK TABLES is skipped. It would commit what the run has written,"
+                " and shut its later statements out of other tables."
+            )
+            return
         if self.link.dialect.commits(statement):
             self.warn(
                 f"{self.place}: {statement.verb} commits at once on this database, with all that"

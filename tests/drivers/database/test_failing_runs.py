@@ -6,6 +6,7 @@ import subprocess
 import time
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -167,8 +168,11 @@ def test_the_server_s_disk_fills_up(tmp_path, pair):
 @only_on("sqlite")
 def test_a_full_disk_under_sqlite(route, tmp_path):
     old = route.seed()
+    file = Path(route.db.name)
+    before = file.read_bytes()
     model = SOLVED + ENDLESS.partition("\n")[0]
     assert "disk" in Command(tmp_path, route, model, preexec_fn=limit_file_size(1 << 20)).failure()
+    assert file.read_bytes() == before  # already, with no journal for a later reader to play back
     assert route.db.rows("t") == old
 
 

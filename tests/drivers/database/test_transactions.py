@@ -242,3 +242,17 @@ def test_sqlite_s_settings_take_effect(route):
     route.db.execute("CREATE TABLE p (k INT PRIMARY KEY)", "CREATE TABLE t (k REFERENCES p)")
     with pytest.raises(TableError, match="FOREIGN KEY"):
         route.put("PRAGMA foreign_keys = ON;", "t", k=[1])
+
+
+@only_on("mariadb")
+def test_lock_tables_neither_commits_nor_hides_other_tables(route):
+    old, other = route.seed(), route.seed(table="u")
+
+    def work():
+        route.put("t", k=["first"], v=[2.0])
+        route.put("LOCK TABLES t WRITE;", "t", k=["second"], v=[3.0])
+        assert route.get("u") == other
+
+    fail_after(route, work)
+    assert route.db.rows("t") == old
+    assert any("LOCK TABLES is skipped" in warning for warning in route.notices)

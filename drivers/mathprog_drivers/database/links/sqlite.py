@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -94,7 +94,17 @@ class SqliteLink(Link):
 
     def close(self) -> None:
         super().close()
+        if self._writing:
+            self._finish_rollback()
         self._remove_unused()
+
+    def _finish_rollback(self) -> None:
+        """After a full disk SQLite leaves the file half-written, for its next reader to mend from
+        the journal. Until then the disk stays full, and a copy of the file alone is damaged."""
+        if self._path:
+            uri = f"{self._path.as_uri()}?mode=rw"
+            with suppress(sqlite3.Error), closing(sqlite3.connect(uri, 0, uri=True)) as reader:
+                reader.execute("PRAGMA schema_version")
 
     def _remove_unused(self) -> None:
         """Take away the file and folders that we made, if nothing was committed to them."""
