@@ -55,11 +55,13 @@ class ColumnReader:
             return self._numbers(block, cells.within_quotes())
         if not self._as_text and (whole := whole_numbers(cells)) is not None:
             return whole
+        if (inner := cells.within_quotes()) is not cells:
+            texts, indices = distinct_texts(inner)
+            if '"' not in "".join(texts):
+                return Coded(texts, indices)
         texts, indices = distinct_texts(cells)
         if not _NOT_BARE_TEXT.search("\0".join(["", *texts, ""])):
             return Coded(texts, indices)
-        if (bare := _without_quotes(texts)) is not None:
-            return Coded(bare, indices)
         column = self._each(self._symbol, block, texts, indices)
         for kind, (text, remark) in self._remarks.items():
             if kind not in self._remarked:
@@ -92,8 +94,7 @@ class ColumnReader:
         if self._notation.plain_mark == "." and not self._missing_is_numeric:
             numbers = _plain_numbers(texts)
             if numbers is not None:
-                numbers = numbers[indices]
-                return numbers
+                return numbers.take(indices)
         return self._each(self._number, block, texts, indices)
 
     def _each(
@@ -156,15 +157,6 @@ class ColumnReader:
     def _place(self, block: Block, texts: list[str], indices: Array, text: str) -> str:
         record = int((indices == texts.index(text)).argmax())
         return f"{self._table.location}, line {block.lines[record]}"
-
-
-def _without_quotes(texts: list[str]) -> list[str] | None:
-    """The symbols, if every field is in double quotes and holds none."""
-    joined = "\0".join(texts)
-    if joined[:1] == joined[-1:] == '"' and joined.count('"') == 2 * len(texts):
-        bare = joined[1:-1].split('"\0"')
-        return bare if len(bare) == len(texts) else None
-    return None
 
 
 def _plain_numbers(texts: list[str]) -> "Array | None":

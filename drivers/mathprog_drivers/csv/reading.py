@@ -21,6 +21,7 @@ def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
     data = load(table, settings.encoding).data
     header = find_header(table, data, settings.delimiter)
     if not data[header.end : header.end + 64].strip() and not data[header.end :].strip():
+        _warn_if_header_is_data(table, header)
         return
     names = header.names
     counted = RECORD_NUMBER in table.fields and RECORD_NUMBER not in names
@@ -64,6 +65,14 @@ def notation_of(
             yield [unquoted(text) or text for text in texts if "." in text or "," in text]
 
     return Notation(settings.decimal, header.delimiter, numeric_texts)
+
+
+def _warn_if_header_is_data(table: Table, header: Header) -> None:
+    if not set(table.fields) & set(header.names) and any(map(PLAIN.fullmatch, header.cells)):
+        table.unit.warn(
+            f"{table.location} gives no records: its last line is taken as the header. "
+            f"If that is data, add a line above it that names {', '.join(table.fields)}."
+        )
 
 
 def _warn_if_all_is_quoted(table: Table, block: Block, columns: dict[str, int]) -> None:

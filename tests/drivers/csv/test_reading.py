@@ -184,3 +184,16 @@ def test_extra_argument_is_ignored_with_a_warning(read, tables):
 def test_bad_option(read, option):
     with pytest.raises(TableError, match=option.partition("=")[2]):
         read("k,v\na,1\n", option)
+
+
+def test_one_record_without_a_header_draws_a_warning(read, tables):
+    assert read("key,value\n") == read("k,v,2030\n") == tables.warnings == []
+    assert read("a,1\n") == []
+    assert "its last line is taken as the header" in tables.warnings[0]
+
+
+@either_length
+@pytest.mark.parametrize(("written", "key"), [('""', ""), ('"a""b"', 'a"b'), ('"1"', "1")])
+def test_a_column_that_is_all_quoted(read, written, key, padding):
+    rows = "".join(f'"p{n}",1\n' for n in range(padding))
+    assert read(f"k,v\n{rows}{written},2\n")[padding:] == [(key, 2)]
