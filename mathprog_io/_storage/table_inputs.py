@@ -36,7 +36,8 @@ def outside_inputs(model: s.Model) -> Iterator[s.TableIn]:
     written: set[tuple[str, ...]] = set()
     for statement in model.statements:
         if isinstance(statement, s.TableIn):
-            if _place(statement.arguments[1:]) not in written:
+            place = _table_place(statement)  # an output may have more, such as xBASE's format
+            if not any(place == other[: len(place)] for other in written):
                 yield statement
         else:
             written.update(_places_written(statement))
@@ -47,9 +48,16 @@ def _places_written(statement: s.Statement) -> Iterator[tuple[str, ...]]:
         for inner in statement.body:
             yield from _places_written(inner)
     elif isinstance(statement, s.TableOut):
-        yield _place(statement.arguments[1:])
+        yield _table_place(statement)
     elif isinstance(statement, s.Printf) and statement.file:
         yield _place([statement.file])
+
+
+def _table_place(statement: s.TableStatement) -> tuple[str, ...]:
+    driver, *arguments = statement.arguments
+    place = _place(arguments)
+    is_sheet = len(place) == 1 and _place([driver])[0].lower() == "excel"
+    return (*place, statement.name) if is_sheet else place
 
 
 def _place(arguments: Iterable[Expression]) -> tuple[str, ...]:

@@ -77,6 +77,15 @@ def test_tables_stand_in_place_of_table_statements():
     assert model.solve("tables").output == "b24a14"
 
 
+def test_a_table_that_the_model_writes_first_is_left_to_it():
+    model = mathprog_io.loads(
+        "set S; table a{k in 1..2} OUT 'xBASE' 'a.dbf' 'N(5)': k;"
+        "table b IN 'xBASE' 'a.dbf': S <- [k]; printf '%d', card(S);"
+    )
+    model.export(to="tables")
+    assert model.solve("tables").output == "2"
+
+
 def test_a_person_edits_an_export(sqlite):
     SHIP.export(to=sqlite.url)
     sqlite.execute(
