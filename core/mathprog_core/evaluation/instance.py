@@ -15,7 +15,7 @@ from mathprog_core.evaluation.assembly import assemble
 from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.objects.base import Members
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
-from mathprog_core.evaluation.reports.bulk import BulkReports
+from mathprog_core.evaluation.reports.bulk import BulkReports, sees_its_own_domain
 from mathprog_core.evaluation.surroundings import Observer, StatementCost, Surroundings
 from mathprog_core.limits import deep_recursion, with_roomy_stack
 from mathprog_core.matrix.problem import Problem
@@ -122,7 +122,7 @@ class Instance:
         elif isinstance(statement, s.TableOut):
             table_statements.write(engine, surroundings, statement)
         elif isinstance(statement, s.Check | s.Display | s.Printf | s.For):
-            if engine.needs_tuples(statement):
+            if engine.needs_tuples(statement) or sees_its_own_domain(statement, engine.analysis):
                 from mathprog_core.evaluation.reports.by_tuple import TupleReports
 
                 TupleReports(engine, surroundings).statement(statement)({})

@@ -17,6 +17,11 @@ def filled(values: Array, size: int) -> Array:
     return values if len(values) == size else values.repeat(size)
 
 
+def repeating(values: Array, size: int) -> Array:
+    """Like `filled`, but as a view that takes no memory and must not be changed."""
+    return values if len(values) == size else np.ndarray(size, values.dtype, values.copy(), 0, (0,))
+
+
 def picked(values: Array, rows: Rows) -> Array:
     """`values[rows]`, where one value stands for all rows and so stays as it is."""
     return values if len(values) == 1 else values[rows]

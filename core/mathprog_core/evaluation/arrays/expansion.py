@@ -7,15 +7,17 @@ predicate is applied as early as it can be, and those that can become joins do (
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
 from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.arrays import joins, plan, values
+from mathprog_core.evaluation.arrays import joins, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.faults import too_large
 from mathprog_core.limits import MOST_VISITS
 from mathprog_core.store.arrays import Rows, run_offsets, unroll
+from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import expressions as e
 
 
@@ -59,6 +61,11 @@ class Expansion:
             if frame.size:
                 yield frame
             return
+        if pending is None and (relations := self._plain_run(level, frame)):
+            inner = frame.crossed(relations, [entry.slots for entry in self.entries[level:]])
+            if inner.size:
+                yield from self._from_level(level + len(relations), inner, None)
+            return
         entry = self.entries[level]
         matches = None
         if pending is None:
@@ -81,6 +88,23 @@ class Expansion:
             inner = matches.bind(frame.select(owners), owners, places)
             inner.scale = frame.scale * matches.total / inner.size
             yield from self._from_level(level + 1, inner, pending)
+
+    def _plain_run(self, level: int, frame: Frame) -> list[Relation]:
+        """The sets of the next entries, as far as they can be crossed in one step."""
+        tuning, rest = self.engine.tuning, self.entries[level:]
+        run = list(takewhile(plan.is_plain, rest))
+        has_joins = self.domain.predicate or len(run) < len(rest)
+        most = min(tuning.joined_rows, tuning.chunk_rows) if has_joins else tuning.chunk_rows
+        relations, size = [], frame.size
+        for entry in run:
+            relation = sets.family(entry.set, frame).relation
+            size *= relation.size
+            if size > most or size * frame.scale > self._limit:
+                break
+            relations.append(relation)
+            if not size:
+                break
+        return relations
 
     def _filtered_early(
         self, frame: Frame, level: int, pending: list[plan.Conjunct]

@@ -7,6 +7,7 @@ A frame made from another works those out when they are first needed.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from math import prod
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -85,6 +86,17 @@ class Frame:
             slot: (axis, place) for place, slot in enumerate(slots) if isinstance(slot, Dummy)
         }
         return self
+
+    def crossed(self, relations: list[Relation], slots: Iterable[Iterable[object]]) -> Frame:
+        """Each row with every combination of the relations' tuples."""
+        after = prod(relation.size for relation in relations)
+        child = self.select(np.arange(self.size).repeat(after))
+        for relation, names in zip(relations, slots, strict=False) if after else ():
+            after //= relation.size
+            rows = np.empty((child.size // (relation.size * after), relation.size, after), np.intp)
+            rows[:] = np.arange(relation.size)[:, None]
+            child.bind(relation, names, rows.ravel())
+        return child
 
     def rows(self, source: Axis | Frame) -> Rows:
         """For each row, its row in an axis's relation or in a frame that this one stems from."""

@@ -22,6 +22,12 @@ def dummies_of(entry: e.Entry) -> list[e.Dummy]:
     return [slot for slot in entry.slots if isinstance(slot, e.Dummy)]
 
 
+def is_plain(entry: e.Entry) -> bool:
+    """Whether the entry runs through all of a simple set."""
+    is_named = isinstance(entry.set, e.Reference) and not entry.set.subscripts
+    return is_named and len(dummies_of(entry)) == len(entry.slots)
+
+
 def entry_components(entry: e.Entry) -> list[e.Expression]:
     """The entry's slots as expressions, for when its dummies have values."""
     return [

@@ -16,7 +16,7 @@ from mathprog_core.evaluation.objects.variables import SUFFIXES, solved
 from mathprog_core.evaluation.tuples.linear import scaled
 from mathprog_core.limits import MOST_MEMBERS
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Codes, Numbers, joined
+from mathprog_core.store.arrays import Array, Codes, Numbers, joined, repeating
 from mathprog_core.store.index import KeyColumn, plain
 from mathprog_core.store.relation import Relation
 from mathprog_core.store.symbols import member_name
@@ -73,8 +73,8 @@ class ConstraintStore(Store):
             self.counts.append(np.bincount(rows, minlength=size).astype(np.int32))
             self.variables.append(variables)
             self.coefficients.append(coefficients)
-            lowers.append(np.broadcast_to(lower, size))
-            uppers.append(np.broadcast_to(upper, size))
+            lowers.append(repeating(lower, size))
+            uppers.append(repeating(upper, size))
             for column, part in zip(subscripts, keys, strict=True):
                 column.append(part)
         self.subscripts = [joined(column, np.int32) for column in subscripts]

@@ -136,6 +136,8 @@ def layout_of(engine: Engine, domain: e.Domain | None) -> Layout:
 
 
 def _independent_runs(engine: Engine, domain: e.Domain) -> list[list[e.Entry]]:
+    if all(map(plan.is_plain, engine.entries(domain))):
+        return [[entry] for entry in engine.entries(domain)]
     runs: list[list[e.Entry]] = []
     for entry in engine.entries(domain):
         inputs = [entry.set, *(slot for slot in entry.slots if not isinstance(slot, e.Dummy))]
@@ -155,10 +157,9 @@ def _dummies(entries: list[e.Entry]) -> tuple[e.Dummy, ...]:
 
 
 def _listed(engine: Engine, domain: e.Domain, entries: list[e.Entry]) -> Relation:
-    dummies, node = _dummies(entries), entries[0].set
-    is_whole_set = len(entries) == 1 and len(dummies) == node.dimen
-    if is_whole_set and isinstance(node, e.Reference) and not node.subscripts:
-        return sets.family(node, Frame(engine)).relation
+    if len(entries) == 1 and plan.is_plain(entries[0]):
+        return sets.family(entries[0].set, Frame(engine)).relation
+    dummies = _dummies(entries)
     part = e.Domain(domain.span, tuple(entries), None, dummies)
     pieces = [
         inner.codes(dummies) for inner in expansion.expand(part, Frame(engine), _LARGEST_FACTOR)

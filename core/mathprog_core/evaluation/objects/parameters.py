@@ -142,9 +142,9 @@ class ParameterStore(ValuedStore):
         if (record := self._first_invalid(given.values, frame)) is not None:
             key = self.key_at(given.subscripts, record)
             self._refuse_given(given, key, *self._given_record(given, record))
-        del frame
         self.slots.add(positions)
-        self._values.extend(given.values, len(positions))
+        del positions, frame
+        self._values.extend(given.values, len(given.values))
 
     def _given_record(self, given: GivenParameter, member: int) -> tuple[Any, int]:
         value = given.values[member].item()

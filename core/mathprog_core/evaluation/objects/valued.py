@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+import numpy as np
+
 from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.arrays.frame import Frame
@@ -42,7 +44,12 @@ class ValuedStore(LazyStore):
         self, given: GivenSet | GivenParameter, subscripts: Sequence[Codes]
     ) -> tuple[Array, Frame]:
         """The positions of the given members, which must be in the domain, and their frame."""
-        positions = plain(self.layout.positions(subscripts))
+        # A piece at a time, so that millions of records need no temporary arrays of their size.
+        count, step = len(subscripts[0]) if subscripts else 1, self.engine.tuning.chunk_rows
+        positions = np.empty(count, np.int64)
+        for start in range(0, count, step):
+            piece = [column[start : start + step] for column in subscripts]
+            positions[start : start + step] = plain(self.layout.positions(piece))
         member = first_false(positions >= 0)
         if member is None:
             frame = self.layout.frame(positions)

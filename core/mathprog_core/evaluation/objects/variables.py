@@ -13,7 +13,7 @@ from mathprog_core.evaluation.functions.operators import LARGEST
 from mathprog_core.evaluation.objects.base import LazyStore, Members
 from mathprog_core.matrix.solution import SolutionValues
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Numbers, Rows
+from mathprog_core.store.arrays import Array, Numbers, Rows, repeating
 from mathprog_core.store.index import KeyColumn
 from mathprog_core.store.slots import Growing
 from mathprog_core.syntax import statements as s
@@ -55,7 +55,7 @@ class VariableStore(LazyStore):
     def at(self, slots: Rows, suffix: str) -> Array:
         if suffix in self._bounds:
             bounds = self._bounds[suffix].array
-            return bounds[slots] if len(bounds) > 1 else np.broadcast_to(bounds, len(slots))
+            return bounds[slots] if len(bounds) > 1 else repeating(bounds, len(slots))
         numbers = self.numbers.array[slots]
         if not suffix:
             return numbers

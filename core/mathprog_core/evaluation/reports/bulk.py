@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import Analysis
 from mathprog_core.evaluation.arrays import expansion, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.functions.formatting import converted, translate_format
@@ -186,6 +187,16 @@ def _may_coincide(names: list[str | None]) -> bool:
         os.path.abspath(name) if name and not name.startswith("/dev/") else "" for name in names
     }
     return len(places) < len(names)
+
+
+def sees_its_own_domain(statement: Report, analysis: Analysis) -> bool:
+    """Whether a display in it could tell that a domain was expanded ahead of its body."""
+    if not _shows_state(statement):
+        return False
+    if statement.domain and analysis.order_shows(statement.domain):
+        return True
+    body = statement.body if isinstance(statement, s.For) else ()
+    return any(sees_its_own_domain(inner, analysis) for inner in body)
 
 
 def _shows_state(statement: Report) -> bool:
