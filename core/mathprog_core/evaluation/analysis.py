@@ -181,5 +181,7 @@ def _keeps_row_order(node: Node) -> bool:
         return False
     if isinstance(node, e.Iterated):
         return node.operator not in ("forall", "exists")
-    # A report is evaluated again to find a failing row, which would draw other numbers.
-    return not isinstance(node, e.Domain | e.Membership | s.Check | s.Display | s.Printf)
+    if isinstance(node, s.Printf):
+        return isinstance(node.format, e.Literal)
+    # A check or a display is evaluated again to find a failing row, which would draw anew.
+    return not isinstance(node, e.Domain | e.Membership | s.Check | s.Display)

@@ -81,6 +81,7 @@ class Engine:
         self._given: dict[s.Declaration, GivenSet | GivenParameter | None] = {}
         self._members: dict[s.Declaration, Members] = {}
         self._constants: dict[tuple[e.Expression, object], Any] = {}
+        self._guarded: dict[e.Iterated, tuple[e.Domain, Any]] = {}
         self._entries: dict[e.Domain, list[e.Entry]] = {}
 
     @property
@@ -134,6 +135,11 @@ class Engine:
         if domain not in self._entries:
             self._entries[domain] = plan.simple_entries(domain, self.analysis)
         return self._entries[domain]
+
+    def guarded(self, node: e.Iterated) -> tuple[e.Domain, Any]:
+        if node not in self._guarded:
+            self._guarded[node] = plan.guarded(node)
+        return self._guarded[node]
 
     def domain_columns(self, domain: e.Domain | None) -> list[Codes]:
         if domain is None:

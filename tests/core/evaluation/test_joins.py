@@ -45,6 +45,21 @@ def test_inner_sum_joins_on_the_outer_dummy():
 
 
 @pytest.mark.parametrize(
+    "holds",
+    [
+        "exists{(i,j) in A} j = n and i > 0",
+        "sum{(i,j) in A} (if j = n then 1) = 2",
+        "sum{(i,j) in A: i > 0} (if n = j then 3 else 0) = 6",
+        "sum{u in N: u > n - 3 and u <= n} 1 = min(n, 3)",
+        "sum{u in N: n - 2 <= u and n > u} 1 = min(n - 1, 2)",
+        "sum{u in N: u + 1 >= n and u < n + 1} u = 2 * n - 1",
+    ],
+)
+def test_integrands_and_inequalities_are_joined(holds):
+    assert printed(f"{RING} check{{n in N}}: {holds}; printf 'ok';") == "ok"
+
+
+@pytest.mark.parametrize(
     ("condition", "expected"),
     [
         ("p[a,b,c,d,e] <> 0", "3 2;3 100;9 1;"),

@@ -19,12 +19,15 @@ from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.store.arrays import Codes, Rows, filled, unroll
 from mathprog_core.store.index import KeyColumn, TupleIndex, plain, stable_order
 from mathprog_core.store.relation import Relation
+from mathprog_core.store.symbols import FIRST_INTERNED
 from mathprog_core.syntax import expressions as e
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.arrays.expansion import Expansion
 
 _LONGEST_STORED_RANGE = 1 << 22
+# Whether an inequality puts an upper limit on its left side, and whether it is strict.
+_CUTS = {"<": (True, True), "<=": (True, False), ">": (False, True), ">=": (False, False)}
 
 
 class Candidates:
@@ -125,6 +128,9 @@ def narrow(
     for guide in guides.find(expansion, level, frame, pending):
         if join.follow(guide, matches.total * frame.scale):
             matches = join.matches()
+    for conjunct in pending:
+        if conjunct.level == level + 1 and not matches.probes:
+            matches = join.window(conjunct.node, matches)
     return matches, pending
 
 
@@ -195,6 +201,32 @@ class _Join:
         own = self.candidates.frame(self._frame)
         passing = self._expansion.try_filter(own, conjunct)
         return self.candidates.refined(passing.rows(own), []) if passing else None
+
+    def window(self, node: e.Expression, matches: Matches) -> Matches:
+        """Cut each row's matches to the stretch that `u <= t` or the like allows, if u ascends."""
+        if not isinstance(node, e.Comparison) or node.operator not in _CUTS or not matches.total:
+            return matches
+        is_mirrored = not self._is_own(node.left)
+        own, other = (node.right, node.left) if is_mirrored else (node.left, node.right)
+        if not (self._is_own(own) and self._is_bound(other)):
+            return matches
+        try:
+            (ascending,), limits = self._own_keys([own]), values.symbol(other, self._frame)
+        except ModelError:
+            return matches
+        # Only the codes of whole numbers are in the order of their symbols.
+        if max(ascending[-1], limits.max()) >= FIRST_INTERNED or (np.diff(ascending) < 0).any():
+            return matches
+        is_upper, is_strict = _CUTS[node.operator]
+        is_upper ^= is_mirrored
+        cuts = ascending.searchsorted(limits, "left" if is_upper == is_strict else "right")
+        starts, stops = matches.starts, matches.starts + matches.counts
+        if is_upper:
+            stops = np.minimum(stops, cuts)
+        else:
+            starts = np.maximum(starts, cuts)
+        counts = (stops - starts).clip(min=0)
+        return matches._replace(starts=starts, counts=counts, total=_total(counts, self._frame))
 
     def follow(self, guide: guides.Guide, total: float) -> bool:
         """Keep only matches that agree with some tuple of the guide, if that can pay."""

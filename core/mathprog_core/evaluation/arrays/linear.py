@@ -80,8 +80,9 @@ def _sum(node: e.Iterated, frame: Frame) -> Forms:
         terms = [Terms(owners, variables[places], coefficients[places])] if len(owners) else []
         return Forms(terms, distinct.constants[back])
     result = Forms([], np.zeros(frame.size))
-    for inner in expansion.expand(node.domain, frame, MOST_MEMBERS):
-        _accumulate(result, forms(node.integrand, inner), inner.rows(frame))
+    domain, integrand = frame.engine.guarded(node)
+    for inner in expansion.expand(domain, frame, MOST_MEMBERS):
+        _accumulate(result, forms(integrand, inner), inner.rows(frame))
     return result
 
 

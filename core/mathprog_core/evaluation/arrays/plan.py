@@ -56,6 +56,28 @@ def simple_entries(domain: e.Domain, analysis: Analysis) -> list[e.Entry]:
     return entries
 
 
+def guarded(node: e.Iterated) -> tuple[e.Domain, e.Expression | None]:
+    """The domain and integrand, with what the integrand tests moved into the predicate.
+
+    There it can become a join. That leaves `exists` with no integrand.
+    """
+    domain, body = node.domain, node.integrand
+    rest: e.Expression | None
+    if node.operator == "exists":
+        test, rest = body, None
+    elif node.operator == "sum" and isinstance(body, e.Conditional) and _is_zero(body.otherwise):
+        test, rest = body.condition, body.then
+    else:
+        return domain, body
+    if domain.predicate:
+        test = e.Chain(test.span, e.Type.LOGICAL, 0, (domain.predicate, test), ("and",))
+    return e.Domain(domain.span, domain.entries, test, domain.dummies), rest
+
+
+def _is_zero(node: e.Expression | None) -> bool:
+    return node is None or (isinstance(node, e.Literal) and node.value == 0)
+
+
 def _flattened(node: e.Expression) -> list[e.Expression]:
     if isinstance(node, e.Chain) and node.operators[0] == "and":
         return [part for operand in node.operands for part in _flattened(operand)]

@@ -265,9 +265,10 @@ def _iterated(node: e.Iterated, frame: Frame) -> Array:
         return _quantified(node, frame)
     fold, start = _FOLDS[node.operator]
     result = np.full(frame.size, start)
-    for inner in expansion.expand(node.domain, frame):
+    domain, integrand = frame.engine.guarded(node)
+    for inner in expansion.expand(domain, frame):
         # `at` folds in row order, as glpsol does, so sums round alike.
-        fold.at(result, inner.rows(frame), filled(number(node.integrand, inner), inner.size))
+        fold.at(result, inner.rows(frame), filled(number(integrand, inner), inner.size))
     if (row := first_not_finite(result)) is not None:
         is_extreme = node.operator in ("min", "max")
         cause = empty_extreme(node.operator) if is_extreme else f"this {node.operator} overflows"
@@ -281,9 +282,10 @@ def _quantified(node: e.Iterated, frame: Frame) -> Mask:
     if not engine.analysis.order_shows(node):
         result = np.full(frame.size, not decisive)
         try:
-            for inner in expansion.expand(node.domain, frame):
-                holds = logical(node.integrand, inner)
-                result[inner.where(holds == decisive).rows(frame)] = decisive
+            domain, integrand = engine.guarded(node)
+            for inner in expansion.expand(domain, frame):
+                deciding = inner.where(~logical(integrand, inner)) if integrand else inner
+                result[deciding.rows(frame)] = decisive
                 if (result == decisive).all():
                     break
             return result

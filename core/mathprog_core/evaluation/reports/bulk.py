@@ -81,10 +81,15 @@ class BulkReports:
         if not _shows_state(statement):
             try:
                 outputs = self._act(statement, frame, files)
-            except ModelError:
-                if frame.size == 1 and not isinstance(statement, s.Display):
+            except (ModelError, Undefined) as error:
+                is_final = frame.size == 1 and not isinstance(statement, s.Display)
+                # With other random numbers, a second attempt could pass.
+                is_random = self._engine.is_random(statement)
+                if isinstance(error, ModelError) and (is_final or is_random):
                     raise
-            except (_RowFails, Undefined):
+                if is_random:
+                    raise ModelError(str(error), statement.span) from None
+            except _RowFails:
                 pass
         if outputs is not None:
             self._write(outputs)
