@@ -7,7 +7,7 @@ from mathprog_core.errors import MathProgError
 from mathprog_core.solver.outcome import SolverOptionError, SolverOptions
 from mathprog_core.syntax.parser import parse_model
 from mathprog_core.syntax.statements import Model
-from mathprog_core.text import read_source
+from mathprog_core.text import read_model_source
 from mathprog_io._cli.job import Job, any_seed
 from mathprog_io._cli.process import ExitCode, interpret
 from mathprog_io._cli.reporter import Ending, Reporter
@@ -57,7 +57,7 @@ def prepare_inputs(job: Job, reporter: Reporter) -> tuple[Model, ModelData]:
 
 def load_model(job: Job, reporter: Reporter) -> Model:
     reporter.reading("model section", job.model)
-    return parse_model(read_source(job.model))
+    return parse_model(read_model_source(job.model))
 
 
 def sources_of(job: Job) -> list[DataSource]:
