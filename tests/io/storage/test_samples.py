@@ -33,7 +33,7 @@ def table(target, name):
     if target == "folder":
         return pd.read_csv(f"folder/{name}.csv")
     if target == "stored.xlsx":
-        return pd.read_excel(target, name)
+        return pd.read_excel(target, name, engine="openpyxl")
     with closing(sqlite3.connect("stored.db")) as database:
         return pd.read_sql(f"SELECT * FROM {name}", database)
 
