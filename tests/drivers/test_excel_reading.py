@@ -144,6 +144,13 @@ def test_a_row_of_totals_draws_a_warning(excel, read):
     assert "row 4 looks like a total" in excel.notices[0]
 
 
+def test_a_note_below_the_table_draws_a_warning(excel, read):
+    assert read([*CLEAN, [], ["c", 3], ["d"]]) == [*AB, ("c", 3), ("d", None)]
+    assert not excel.notices
+    assert read([*CLEAN, [], ["Source: survey"]]) == [*AB, ("Source: survey", None)]
+    assert "row 5 looks like a note" in excel.notices[0]
+
+
 def test_merged_cells_all_hold_the_value(read):
     tail = '<mergeCells><mergeCell ref="A1:B1"/><mergeCell ref="B3:B4"/></mergeCells>'
     assert read([["Title"], CLEAN[0], ["a", 5], ["b"]], tail=tail) == [("a", 5), ("b", 5)]

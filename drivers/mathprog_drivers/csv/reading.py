@@ -1,5 +1,6 @@
 """Reads a CSV file as batches. Only the columns that the model asks for are interpreted."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -15,6 +16,8 @@ from mathprog_drivers.csv.quoting import unquoted
 from mathprog_drivers.csv.scanning import Array, Block, scan
 from mathprog_drivers.csv.settings import Settings
 from mathprog_io.plugin import Batch, Table, TableError
+
+_LONGEST_NOTES = 2000  # bytes
 
 
 def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
@@ -37,6 +40,7 @@ def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
             names += [RECORD_NUMBER] * counted
             yield Batch(names, [[0]] * len(names))
         return
+    _warn_of_footnotes(table, data, header)
     numeric = [columns[field] for field in table.numeric if field in columns]
     notation = notation_of(table, settings, data, header, numeric)
     readers = [
@@ -72,6 +76,19 @@ def _warn_if_header_is_data(table: Table, header: Header) -> None:
         table.unit.warn(
             f"{table.location} gives no records: its last line is taken as the header. "
             f"If that is data, add a line above it that names {', '.join(table.fields)}."
+        )
+
+
+def _warn_of_footnotes(table: Table, data: bytes, header: Header) -> None:
+    """Text in the first column alone, below a blank row, as a spreadsheet saves its notes."""
+    mark = re.escape(header.delimiter)
+    notes = rf'\n[ {mark}]*+\n((?:(?:"[^"\n]*+"|[^{mark}\n]++){mark}++\n[ {mark}\n]*+)++)\Z'
+    start = max(header.end, len(data) - _LONGEST_NOTES)
+    if header.filled > 1 and (found := re.compile(notes.encode()).search(data, start)):
+        line = data.count(b"\n", 0, found.start(1)) + 1
+        table.unit.warn(
+            f"{table.location}, line {line} looks like a note but is read as a record. "
+            "If it is a note, move it above the header."
         )
 
 

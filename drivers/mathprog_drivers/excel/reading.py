@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 from mathprog_drivers.excel.grid import Fault, Grid, find_grid
@@ -42,6 +43,7 @@ def read_table(table: Table, book: Workbook, name: str) -> Batch:
         _warn_of_stale_formulas(table, book, grid, number)
         columns[place] = _as_keys(table, field, values, locate) if field in table.keys else values
     _warn_of_total_row(table, grid)
+    _warn_of_footnotes(table, grid)
     return Batch(names, columns, locate)
 
 
@@ -71,6 +73,17 @@ def _warn_of_total_row(table: Table, grid: Grid) -> None:
         if total and isinstance(last, float) and math.isclose(last, total, rel_tol=1e-6):
             table.unit.warn(
                 f"{table.location}: row {grid.rows[-1]} looks like a total but is read as a "
+                "record; to leave it out, name a range in place of the sheet"
+            )
+
+
+def _warn_of_footnotes(table: Table, grid: Grid) -> None:
+    """Text in the first column alone, below the last blank row."""
+    for gap in (grid.rows[1:] - grid.rows[:-1] > 1).nonzero()[0][-1:]:
+        first, *others = grid.cells[gap + 1 :].T
+        if others and set(map(type, first)) == {str} and set(chain(*others)) == {None}:
+            table.unit.warn(
+                f"{table.location}: row {grid.rows[gap + 1]} looks like a note but is read as a "
                 "record; to leave it out, name a range in place of the sheet"
             )
 

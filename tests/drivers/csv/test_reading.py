@@ -197,3 +197,10 @@ def test_one_record_without_a_header_draws_a_warning(read, tables):
 def test_a_column_that_is_all_quoted(read, written, key, padding):
     rows = "".join(f'"p{n}",1\n' for n in range(padding))
     assert read(f"k,v\n{rows}{written},2\n")[padding:] == [(key, 2)]
+
+
+def test_a_note_below_the_table_draws_a_warning(read, tables):
+    assert len(read("k,v\na,1\n,\nb,2\nc,\n\n")) == 3
+    assert not tables.warnings
+    assert read('k,v\na,1\n,\n"Source: survey, 2030",\n,\n')[1] == ("Source: survey, 2030", None)
+    assert "line 4 looks like a note" in tables.warnings[0]
