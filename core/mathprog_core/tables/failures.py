@@ -19,7 +19,8 @@ class guarded:
         pass
 
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
-        if not isinstance(error, Exception) or isinstance(error, MemoryError):
+        # A driver's sys.exit() would end the run without a word, perhaps as a success.
+        if not isinstance(error, Exception | SystemExit) or isinstance(error, MemoryError):
             return
         if isinstance(error, MathProgError):
             error.span = error.span or self._span

@@ -53,9 +53,10 @@ def split_arguments(
             raise TableError(f"option {option.name} is given twice")
         given[option.name] = _chosen(option, match[2])
     rest = arguments[len(given) :]
-    for mode in driver.modes:
-        if f"mode={mode}" in rest:
-            raise TableError(f"mode={mode} must come right after the first argument")
+    for option in declared.values():
+        for choice in option.choices:
+            if (misplaced := f"{option.name}={choice}") in rest:
+                raise TableError(f"{misplaced} must come right after the first argument")
     defaults = {o.name: o.default for o in driver.options if o.default is not None}
     chosen_mode = given.pop("mode", None) if driver.modes else None
     key = given.pop("key", None) if "merge" in driver.modes else None

@@ -252,3 +252,14 @@ def test_driver_cannot_leave_rows_unwritten(tables, driver):
     driver.consume = id
     with pytest.raises(TableError, match="left rows unwritten"):
         tables.write("Memory", "here", k=[1])
+
+
+def test_a_driver_that_exits_is_an_error(driver):
+    driver.yielded = map(sys.exit, [0])
+    with pytest.raises(TableError, match="cannot read there: SystemExit"):
+        Tables().read("Memory", "there")
+
+
+def test_an_option_after_other_arguments_is_an_error(driver):
+    with pytest.raises(TableError, match="colour=red must come right after the first argument"):
+        Tables().read("Memory", "there", "t", "colour=red")
