@@ -16,6 +16,7 @@ _KEY = (
     r"|(?:secret|token|(?:api|access|account)_?key|(?<![a-z])pass)(?=[=%]))"
 )
 _CLUE = rf"(?i)://|{_KEY}|identified"
+_PARAMETER = r"param\s++(?:\w*_)?(?:db)?(?:pw|pass|secret)\b"
 _QUOTED = r"""'(?:[^'\\\n]|\\.|'')*+'?|"(?:[^"\\\n]|\\.|"")*+"?"""
 _BRACED = r"\{(?:[^}\n]|\}\})*+\}?"
 # An unquoted value may hold anything, even a semicolon that no `key=` follows.
@@ -43,7 +44,7 @@ def redact_source(text: str, start: int, end: int) -> str:
         before = text.rfind("\n", 0, max(0, start - 4000)) + 1
         around = text[before : end + 4000]
         return redact_source(around, 0, len(around))[start - before : end - before]
-    if not re.search(f"{_CLUE}|&", text):
+    if not re.search(f"{_CLUE}|&|{_PARAMETER}", text):
         return text
     return _starred(text, _passwords_in_source(text), keep_length=True)
 
@@ -112,7 +113,8 @@ def _passwords_in_source(text: str) -> Iterator[_Range]:
             yield from _passwords_in_run(text, run)
             run = []
         closed = end - start > 1 and text[end - 1] == text[start]
-        if re.search(rf"(?i){_KEY}\w{{0,20}}(?:[\s,]|symbolic|default|:=)*+\Z", between[-80:]):
+        named = rf"(?i)(?:{_KEY}\w{{0,20}}|{_PARAMETER})(?:[\s,]|symbolic|default|:=)*+\Z"
+        if re.search(named, between[-80:]):
             yield start + 1, end - closed  # param password symbolic := '...'
         run.append((start + 1, end - closed))
         outside = end

@@ -107,3 +107,9 @@ def test_hostile_text_is_scanned_once(piece):
     text = piece * (400_000 // len(piece))
     assert len(redact_source(text, 0, len(text))) == len(text)
     assert redact(text).startswith(piece[:2])
+
+
+@pytest.mark.parametrize("name", ["pw", "db_pw", "DBPASS", "secret"])
+def test_a_parameter_with_a_short_name_for_a_password(name):
+    text = f"param {name} symbolic := 'hunter2'; param bypass symbolic := 'A7';"
+    assert redact_source(text, 0, len(text)) == text.replace("hunter2", "*******")
