@@ -34,6 +34,7 @@ from mathprog_core.store.arrays import Mask, Numbers
 _INFINITE_BY_DEFAULT = 1e20
 _REFUSED_BY_DEFAULT = 1e15
 _REDUCE_FROM = 20_000  # rows and columns together
+_SUBSTITUTE_FROM = 5_000  # equations
 _LP_CONFIRMATION_SECONDS = 5.0
 _MIP_CONFIRMATION_SECONDS = 2.0  # without presolve, even a tiny MIP may never finish
 _POLISHING_SECONDS = 5.0
@@ -209,9 +210,15 @@ class Solver:
         if is_small or program.is_integer.any() or not self._may_reduce:
             return self._run(program, settings, deadline)
         from mathprog_core.solver.reduction import Reduction
+        from mathprog_core.solver.substitution import Substitution, defining_entries
 
         reduction = Reduction(program)
-        return reduction.restore(self._run(reduction.remainder, settings, deadline))
+        own, other = defining_entries(reduction.remainder)
+        if len(own) < _SUBSTITUTE_FROM:
+            return reduction.restore(self._run(reduction.remainder, settings, deadline))
+        substitution = Substitution(reduction.remainder, own, other)
+        answer = self._run(substitution.remainder, settings, deadline)
+        return reduction.restore(substitution.restore(answer))
 
     def _run(self, program: Program, settings: dict[str, OptionValue], deadline: float) -> Answer:
         if not program.column_count:

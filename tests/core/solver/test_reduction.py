@@ -6,6 +6,7 @@ from mathprog_core.solver import highs
 from mathprog_core.solver.outcome import BASIC, SolverOptions
 from mathprog_core.solver.program import Program
 from mathprog_core.solver.reduction import Reduction
+from mathprog_core.solver.substitution import Substitution, defining_entries
 from tests.support.problems import generate, random_problem, written
 
 
@@ -23,6 +24,39 @@ def test_fixed_and_defined_variables_leave_the_problem():
     assert remainder.constant == 4
 
 
+def test_a_long_row_and_a_long_column_are_substituted_away():
+    model = """
+        var level; var gap{1..50};
+        s.t. even: sum{k in 1..50} gap[k] = 0; s.t. split{k in 1..50}: level + gap[k] = k;
+    """
+    program = Program.of(generate(model))
+    remainder = Substitution(program, *defining_entries(program)).remainder
+    assert remainder.coefficients.tolist() == [-50]
+    assert remainder.row_bounds.lower.tolist() == [-1275]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_substituted_variables_get_their_values_and_duals_back(seed, monkeypatch):
+    model = """
+        param r{1..8, 1..9} := Uniform(0.5, 2);
+        var x{1..8} >= 0, <= 4; var y{1..8};
+        maximize o: 3 + sum{k in 1..8} (r[k,1] * y[k] - r[k,2] * x[k]);
+        s.t. tie{k in 1..8}: r[k,3] * y[k] - 2 * r[k,4] * x[1 + k mod 5] = r[k,5];
+        s.t. cap{j in 6..9}: sum{k in 1..8} r[k,j] * (y[k] + x[k] / 2) <= 40;
+    """
+    problem = generate(f"param skipped := sum{{0..{seed}}} Uniform01(); check skipped; {model}")
+    assert len(defining_entries(Program.of(problem))[0]) == 8
+    plain = highs.solve(problem, SolverOptions())
+    monkeypatch.setattr(highs, "_REDUCE_FROM", 0)
+    monkeypatch.setattr(highs, "_SUBSTITUTE_FROM", 1)
+    restored = highs.solve(problem, SolverOptions())
+    assert restored.objective == pytest.approx(plain.objective)
+    for ours, expected in zip(
+        restored.rows + restored.columns, plain.rows + plain.columns, strict=True
+    ):
+        assert ours == pytest.approx(expected, abs=1e-8)
+
+
 @pytest.mark.parametrize(
     "seeds", np.arange(400).reshape(8, -1).tolist(), ids=lambda seeds: seeds[0]
 )
@@ -32,6 +66,7 @@ def test_the_restored_solution_is_optimal_with_a_regular_basis(seeds, monkeypatc
         plain = highs.solve(problem, SolverOptions())
         with monkeypatch.context() as patch:
             patch.setattr(highs, "_REDUCE_FROM", 0)
+            patch.setattr(highs, "_SUBSTITUTE_FROM", 1)
             restored = highs.solve(problem, SolverOptions())
         assert restored.status == plain.status, seed
         assert restored.objective == pytest.approx(plain.objective, abs=1e-9), seed
