@@ -44,7 +44,7 @@ def test_substituted_variables_get_their_values_and_duals_back(seed, monkeypatch
         s.t. tie{k in 1..8}: r[k,3] * y[k] - 2 * r[k,4] * x[1 + k mod 5] = r[k,5];
         s.t. cap{j in 6..9}: sum{k in 1..8} r[k,j] * (y[k] + x[k] / 2) <= 40;
     """
-    problem = generate(f"param skipped := sum{{0..{seed}}} Uniform01(); check skipped; {model}")
+    problem = generate(f"param skipped := sum{{0..{seed}}} Uniform01(); check skipped > 0; {model}")
     assert len(defining_entries(Program.of(problem))[0]) == 8
     plain = highs.solve(problem, SolverOptions())
     monkeypatch.setattr(highs, "_REDUCE_FROM", 0)
