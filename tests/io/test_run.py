@@ -228,6 +228,7 @@ def test_json_of_a_solved_run(run):
         "rows": 2,
         "columns": 1,
         "non_zeros": 2,
+        "run_id": None,
         "seed": 1,
         "written": [{"place": "early.csv", "rows": 2}, {"place": "late.csv", "rows": 3}],
         "warnings": [],
