@@ -7,7 +7,7 @@ import operator
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from mathprog_core.errors import ModelError
 from mathprog_core.syntax.expressions import Expression, Literal, Range, Reference
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
 from mathprog_core.wording import counted
-from mathprog_io._naming import key_names
+from mathprog_io._naming import key_names, key_sets
+
+_Labelled: TypeAlias = list[tuple[Any, Any]]
 
 
 class Columns(NamedTuple):
@@ -25,16 +27,23 @@ class Columns(NamedTuple):
     locate: Callable[[int], str]
 
 
+class _Keys(NamedTuple):
+    """The names of an object's key columns, and of the sets that its subscripts run over."""
+
+    names: list[str]
+    sets: list[str]
+
+
 def parameter_columns(parameter: Parameter, value: Any) -> Columns:
     """A column for each subscript, and then one of values."""
     names = key_names(parameter, ["value"])
     if not names:
         return Columns([[_scalar(value)]], _item)
-    value = _as_pandas(value)
+    value, known = _as_pandas(value), _Keys(names, key_sets(parameter))
     if _is_frame(value):
-        return _from_frame(value, names, parameter.name)
+        return _from_frame(value, known, parameter.name)
     if _is_series(value) and len(value):
-        return Columns([*_by_name(_levels(value.index), names), value], _row)
+        return Columns([*_by_name(_levels(value.index), known), value], _row)
     if isinstance(value, Mapping):
         if any(hasattr(kind, "iloc") for kind in set(map(type, value.values()))):
             value = {
@@ -55,11 +64,11 @@ def parameter_columns(parameter: Parameter, value: Any) -> Columns:
 def set_columns(declaration: SetDeclaration, value: Any) -> Columns:
     """A column for each subscript, and then one for each component."""
     names = key_names(declaration)
-    value = _as_pandas(value)
+    value, known = _as_pandas(value), _Keys(names, key_sets(declaration))
     if _is_frame(value):
-        return _from_frame(value, names, None)
+        return _from_frame(value, known, None)
     if hasattr(value, "get_level_values") and value.nlevels == len(names) > 1:
-        return Columns(_by_name(_levels(value), names), _row)
+        return Columns(_by_name(_levels(value), known), _row)
     if not _is_collection(value):
         raise ModelError(f"is a set, and takes a list of members, not {value!r}")
     if isinstance(value, Mapping) and declaration.subscript_count:
@@ -95,20 +104,28 @@ def _scalar(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _from_frame(frame: Any, names: list[str], parameter: str | None) -> Columns:
+def _from_frame(frame: Any, keys: _Keys, parameter: str | None) -> Columns:
+    names, values = keys.names, [parameter.casefold(), "value"] if parameter else []
     width = len(names) + bool(parameter)
     if not len(frame):
         return _nothing(width)
     index, columns = _levels(frame.index), list(frame.items())
-    if named := _picked_by_name([*index, *columns], names, parameter):
+    if named := _picked_by_name([*index, *columns], keys, values):
         return Columns(named, _row)
-    is_row_count = frame.index.name is None and frame.index.dtype.kind == "i"
-    if is_row_count and (len(columns) == width or np.array_equal(frame.index, range(len(frame)))):
+    is_tidy = any(_folded(label) in values for label, _ in columns)
+    if parameter and not is_tidy and (grid := _evident_grid(frame, len(names))) is not None:
+        return _from_wide(grid, keys)
+    is_row_count = frame.index.name is None and frame.index.dtype.kind in "iu"
+    if len(columns) == width and (is_row_count or (is_tidy and not _named_places(index, keys))):
         index = []
-    if parameter and index and len(index) + frame.columns.nlevels == len(names):
-        return _from_wide(frame, names)
-    if len(labelled := [*index, *columns]) == width:
-        return Columns([column for _, column in labelled], _row)
+    if is_row_count and _counts_from_0(frame.index):
+        index = []
+    labelled = [*index, *columns]
+    is_grid = parameter and index and len(index) + frame.columns.nlevels == len(names)
+    if is_grid and not (is_tidy and len(labelled) == width):
+        return _from_wide(frame, keys)
+    if len(labelled) == width:
+        return Columns(_arranged(labelled, keys, values), _row)
     labels = ", ".join("the index" if label is None else str(label) for label, _ in labelled)
     expected = ", ".join([*names, *(["value"] if parameter else [])])
     raise ModelError(
@@ -118,44 +135,91 @@ def _from_frame(frame: Any, names: list[str], parameter: str | None) -> Columns:
     )
 
 
-def _picked_by_name(
-    labelled: list[tuple[Any, Any]], names: list[str], parameter: str | None
-) -> list[Any] | None:
+def _evident_grid(frame: Any, subscripts: int) -> Any:
+    """The frame as a grid, if its column labels are members and not names: years, say."""
+    labels = frame.columns
+    if labels.nlevels > 1:
+        # `pivot` without `values` puts the name of the value column on top.
+        has_extra = frame.index.nlevels + labels.nlevels == subscripts + 1
+        is_single = len(labels.unique(0)) == 1
+        return frame.droplevel(0, axis=1) if has_extra and is_single else None
+    texts = [label for label in labels if isinstance(label, str)]
+    members = labels[len(texts) :]
+    if _counts_from_0(members) or any(isinstance(label, str) for label in members):
+        return None
+    if texts:
+        return frame.set_index(texts) if len(texts) + 1 == subscripts else None
+    return frame if frame.index.nlevels + 1 == subscripts else None
+
+
+def _counts_from_0(labels: Any) -> bool:
+    return np.array_equal(labels, np.arange(len(labels)))
+
+
+def _folded(label: Any) -> str | None:
+    return None if label is None else str(label).casefold()
+
+
+def _named_places(labelled: _Labelled, keys: _Keys, values: Sequence[str] = ()) -> dict[int, int]:
+    """For each key, and after them the value, where the column is that alone has its name."""
+    labels = [label for label, _ in labelled]
+    folded = list(map(_folded, labels))
+    searches = [
+        *((place, name.casefold(), folded) for place, name in enumerate(keys.names)),
+        # In its exact case, as a grid's labels a and b are hardly the sets A and B.
+        *((k, name, labels) for k, name in enumerate(keys.sets) if keys.sets.count(name) == 1),
+        *((len(keys.names), name, folded) for name in values),
+    ]
+    found: dict[int, int] = {}
+    for place, name, among in searches:
+        if name and among.count(name) == 1 and among.index(name) not in found.values():
+            found.setdefault(place, among.index(name))
+    return found
+
+
+def _picked_by_name(labelled: _Labelled, keys: _Keys, values: Sequence[str]) -> list[Any] | None:
     """The columns, if their labels say which is which."""
-    columns = {str(label).casefold(): column for label, column in labelled if label is not None}
-    if len(columns) < sum(label is not None for label, _ in labelled):
-        return None
-    if any(name.casefold() not in columns for name in names):
-        return None
-    keys = [columns.pop(name.casefold()) for name in names]
-    if parameter is None:
-        return keys
-    labels = [label for label in (parameter.casefold(), "value") if label in columns]
-    return [*keys, columns[(labels or [*columns])[0]]] if labels or len(columns) == 1 else None
+    found, count = _named_places(labelled, keys, values), len(keys.names)
+    left = [k for k, (label, _) in enumerate(labelled) if label is not None]
+    left = [k for k in left if k not in found.values()]
+    if values and count not in found and len(left) == 1:
+        found[count] = left[0]
+    width = count + bool(values)
+    return [labelled[found[place]][1] for place in range(width)] if len(found) == width else None
 
 
-def _from_wide(frame: Any, names: list[str]) -> Columns:
+def _arranged(labelled: _Labelled, keys: _Keys, values: Sequence[str] = ()) -> list[Any]:
+    """A column that has a known name goes to its place, and the others fill the gaps in order."""
+    found = _named_places(labelled, keys, values)
+    others = (k for k in range(len(labelled)) if k not in found.values())
+    return [labelled[found[k] if k in found else next(others)][1] for k in range(len(labelled))]
+
+
+def _from_wide(frame: Any, keys: _Keys) -> Columns:
     """The index holds the first subscripts, and the column labels the rest."""
     height, width = frame.shape
     down = _levels(frame.index.repeat(width))
     across = _levels(frame.columns.take(np.tile(np.arange(width), height)))
     return Columns(
-        [*_by_name([*down, *across], names), frame.to_numpy().ravel()],
+        [*_by_name([*down, *across], keys), frame.to_numpy().ravel()],
         lambda k: f"{_row(k // width)}, column {frame.columns[k % width]}",
     )
 
 
-def _levels(index: Any) -> list[tuple[Any, Any]]:
+def _levels(index: Any) -> _Labelled:
     return [(label, index.get_level_values(level)) for level, label in enumerate(index.names)]
 
 
-def _by_name(levels: list[tuple[Any, Any]], names: list[str]) -> list[Any]:
+def _by_name(levels: _Labelled, keys: _Keys) -> list[Any]:
+    names = keys.names
+    if len(levels) == 1 and isinstance(next(iter(levels[0][1]), None), tuple):
+        return _transposed(list(levels[0][1]), names)
     if len(levels) != len(names):
         raise ModelError(
             f"has {counted(len(names), 'subscript')} ({', '.join(names)}), "
             f"and its index has {counted(len(levels), 'level')}"
         )
-    return _picked_by_name(levels, names, None) or [column for _, column in levels]
+    return _arranged(levels, keys)
 
 
 def _flattened(mapping: Mapping[Any, Any]) -> tuple[list[Any], list[Any]]:
@@ -238,6 +302,10 @@ def _as_tuple(item: Any) -> tuple[Any, ...]:
 
 
 def _as_pandas(value: Any) -> Any:
+    if isinstance(value, list) and value and all(map(dict.__instancecheck__, value)):
+        import pandas as pd
+
+        return pd.DataFrame(value, dtype=object)  # records, as from JSON or a cursor
     return value.to_pandas() if hasattr(value, "to_pandas") else value
 
 

@@ -44,10 +44,29 @@ def members(name, value):
         GRID,
         GRID.rename_axis(index="i", columns="j").T,
         pa.table(NAMED),
+        TIDY.rename(columns={"to": "j"})[["j", "from", "km"]],
+        TIDY.rename(columns={"km": "p"})[["p", "from", "to"]],
+        TIDY.rename(columns={"to": "j"}).set_index(["j", "from"])["km"],
+        TIDY.set_axis(["A", "B", "value"], axis=1)[["B", "A", "value"]].assign(note="ignored"),
+        TIDY.rename(columns={"km": "value"}).set_index("from"),
+        TIDY.rename(columns={"km": "value"}).rename_axis("id"),
+        TIDY.set_index(pd.Index([5, 6], dtype="uint32")),
+        TIDY.pivot(index="from", columns="to"),
+        TIDY.to_dict("records"),
+        pd.DataFrame([("a", 2, 5), ("b", 1, 7)]),
+        GRID.reset_index(),
+        pd.Series([5, 7], pd.Index([("a", 2), ("b", 1)], tupleize_cols=False)),
     ],
 )
 def test_shapes_of_a_parameter(value):
     assert members("p", value) == [("a", 1, 0), ("a", 2, 5), ("b", 1, 7), ("b", 2, 0)]
+
+
+def test_a_grid_of_three_numbered_columns_is_not_taken_for_records():
+    rows = [[1, 2, 3], [2, 3, 1], [3, 1, 2]]
+    grid = pd.DataFrame(rows, index=[1, 2, 3], columns=[1, 2, 3])
+    result = loads("param d{1..3, 1..3} default 0;").solve({"d": grid})
+    assert result["d"]["value"].tolist() == np.ravel(rows).tolist()
 
 
 @pytest.mark.parametrize("value", [{}, [], pd.Series([], dtype=float), pd.DataFrame()])
