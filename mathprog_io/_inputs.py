@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from mathprog_core.data.given import ModelData
 from mathprog_core.data.section import read_data_section
+from mathprog_core.errors import ModelError, TableError
 from mathprog_core.redaction import redact_connection
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import Model
@@ -15,6 +16,8 @@ from mathprog_io._listener import Listener
 
 FilePath: TypeAlias = str | os.PathLike[str]
 DataSource: TypeAlias = FilePath | Mapping[str, Any]
+
+DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
 
 
 def is_connection(location: str) -> bool:
@@ -27,6 +30,36 @@ def is_connection(location: str) -> bool:
 
 def is_workbook(location: str) -> bool:
     return location.lower().endswith((".xlsx", ".xlsm"))
+
+
+def location_of(path: FilePath) -> str:
+    """A path or connection as text, with `~` expanded as a shell would.
+
+    A connection in a form that we do not take is refused. As a path, its password would be
+    printed, or become a folder's name.
+    """
+    location = os.fspath(path)
+    if ":" in location or "=" in location:
+        pattern = r"(?i)://|\A..[^@:]*:[^@]*@|\A[^/\\]*\b(?:pwd|password|host|server|dbname)\s*="
+        if re.search(pattern, location) and not (
+            is_connection(location) or os.path.exists(location)
+        ):
+            hint = "Write a database as postgresql://user@host/database, or as DSN=name."
+            raise TableError("that address is no file, folder or URL", None, hint)
+    return os.path.expanduser(location)
+
+
+def _refuse_lone_table(path: str) -> None:
+    """These are easily taken for what `-d` reads, and are no data sections."""
+    if path.lower().endswith(DATABASE_SUFFIXES):
+        hint = f"For a SQLite database, write sqlite:///{path}."
+    elif path.lower().endswith(".csv"):
+        hint = "For CSV files, name their folder, with a file for each set and parameter."
+    elif path.lower().endswith((".xls", ".ods")):
+        hint = "Save the workbook as .xlsx."
+    else:
+        return
+    raise ModelError(f"{path} is no MathProg data file", None, hint)
 
 
 def read_inputs(
@@ -44,7 +77,7 @@ def read_inputs(
         if isinstance(source, Mapping):
             mappings.append(source)
         elif isinstance(source, str | os.PathLike):
-            paths.append(os.fspath(source))
+            paths.append(location_of(source))
         else:
             raise TypeError(
                 f"data takes file names and mappings, not a {type(source).__name__}; "
@@ -57,7 +90,11 @@ def read_inputs(
     for path in paths:
         if path not in targets:
             listener.reading("data section", path)
-            read_data_section(model, read_source(path), 0, data)
+            try:
+                read_data_section(model, read_source(path), 0, data)
+            except ModelError:
+                _refuse_lone_table(path)
+                raise
     for location in targets:
         from mathprog_io._storage.importing import read_target
 

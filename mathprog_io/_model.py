@@ -142,7 +142,7 @@ class Model:
         settings = Settings(
             Target(save_solution),
             selection_of(save_only, skip_zeros),
-            os.fspath(output_folder),
+            os.path.expanduser(output_folder),
             SolverOptions(time_limit, mip_gap, relax, dict(highs or {})),
             seed,
             workers,
@@ -187,6 +187,8 @@ class _Keeper(Listener):
 
 
 def _writer(stream: SupportsWrite[str] | None) -> Callable[[str], Any] | None:
+    if stream is not None and not hasattr(stream, "write"):
+        raise TypeError(f"display and log take a stream such as sys.stdout, not {stream!r}")
     return None if stream is None else stream.write
 
 
@@ -198,6 +200,8 @@ def _sources(data: Any) -> list[DataSource]:
 
 
 def _bindings(dsn: Dsn) -> list[str]:
+    if not isinstance(dsn, Iterable | None):
+        raise TypeError(f"dsn takes a URL as text, not an object of type {type(dsn).__name__}")
     if isinstance(dsn, Mapping):
         return [f"{name}={url}" for name, url in dsn.items()]
     return [dsn] if isinstance(dsn, str) else list(dsn or ())

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.data.tokens import NUMBER
 from mathprog_core.errors import TableError, nearest_name_hint
 from mathprog_core.store.arrays import Codes, Rows
 from mathprog_core.store.index import TupleIndex, stable_order
@@ -22,7 +23,9 @@ from mathprog_io._storage import layout
 from mathprog_io._storage.journal import is_mid_export
 from mathprog_io._storage.store import listed_tables
 from mathprog_io._storage.tables import Row, Shape, Tables, folded
-from mathprog_io._storage.target import DATA_LIST, SOLUTION_LIST, Target
+from mathprog_io._storage.target import DATA_LIST, RUNS, SOLUTION_LIST, Target
+
+_OTHER_TABLES = (".dbf", ".ods", ".parquet", ".tsv", ".txt", ".xls", ".xlsx")
 
 
 class _Picked(NamedTuple):
@@ -83,17 +86,32 @@ def _read_all(
     if unused := [name for name, row in listed.items() if name not in known and row["has_data"]]:
         place = tables.target.place
         tables.unit.warn(f"{place} has data that this model does not take: {', '.join(unused)}")
-    _warn_of_misspelt_files(tables, [*names.values()], absent)
+    _warn_of_misspelt_tables(tables, [*names.values()], absent)
     return found
 
 
-def _warn_of_misspelt_files(tables: Tables, names: Sequence[str], absent: Sequence[str]) -> None:
-    if tables.files and absent:
-        used = set(map(tables.place, [*names, *listed_tables(tables, SOLUTION_LIST)]))
-        for file in tables.files:
-            path = os.path.join(tables.target.location, file)
-            if path not in used and (hint := nearest_name_hint(file[:-4], absent)):
-                tables.unit.warn(f"{path} is not read, as no object has that table. {hint}")
+def _warn_of_misspelt_tables(tables: Tables, names: Sequence[str], absent: Sequence[str]) -> None:
+    """An object without a table takes its default, so a near miss would go unnoticed."""
+    target = tables.target
+    if not absent or target.is_database:
+        return
+    used = [*names, *listed_tables(tables, SOLUTION_LIST), DATA_LIST, RUNS, SOLUTION_LIST]
+    if target.is_workbook:
+        from python_calamine import CalamineWorkbook
+
+        with CalamineWorkbook.from_path(target.location) as workbook:
+            present = {tables.place(sheet): sheet for sheet in workbook.sheet_names}
+    else:
+        paths = {file: os.path.join(target.location, file) for file in os.listdir(target.location)}
+        present = {path: file[:-4] for file, path in paths.items() if file in tables.files}
+        for file, path in sorted(paths.items()):
+            stem, suffix = os.path.splitext(folded(file))
+            if suffix in _OTHER_TABLES and stem in map(folded, absent):
+                tables.unit.warn(f"{path} is not read, as a folder's tables are .csv files.")
+    known = set(map(folded, used))
+    for place, name in sorted(present.items()):
+        if folded(name) not in known and (hint := nearest_name_hint(name, absent)):
+            tables.unit.warn(f"{place} is not read, as no object has that table. {hint}")
 
 
 class _Reader:
@@ -163,6 +181,14 @@ class _Reader:
         if not keys and len(records) > 1:
             place = records.places.locate(1)
             raise TableError(f"{place}: {self._declaration.name} takes one value, and so one row")
+        others = [column for column in shape if column != field]
+        is_beside = others and (folded(field) != layout.VALUE or NUMBER.fullmatch(others[0]))
+        if not keys and not len(records) and is_beside:
+            raise TableError(
+                f"{self._place} has a header and no value",
+                self._declaration.span,
+                f"If {others[0]} is the value, put it below {field}, and not beside it.",
+            )
         self._refuse_duplicates(records, keys)
         return records.given_parameter(field, symbolic=is_symbolic)
 
@@ -185,6 +211,8 @@ class _Reader:
                 raise TableError(f"{records.places.locate(record)}: key field {field} has no value")
         members = rows[is_tuple[rows]]
         self._refuse_duplicates(records, fields, members)
+        if len(fields) == 1 and len(rows) and self._entry.get("format_version") is None:
+            self._warn_of_second_header(records, fields[0])
         if not count:
             return GivenSet([column[rows] for column in columns], _Picked(records.places, rows))
         owners = firsts = rows
@@ -196,6 +224,15 @@ class _Reader:
         components = [column[members] for column in columns[count:]]
         subscripts = tuple(column[firsts] for column in columns[:count])
         return GivenSet(components, _Picked(records.places, members), subscripts, owners)
+
+    def _warn_of_second_header(self, records: Records, field: str) -> None:
+        """With one column, a title above the header looks just like a header."""
+        first = self._symbols.value(int(records.codes[field][0]))
+        if isinstance(first, str) and first in (self._declaration.name, layout.VALUE):
+            self._tables.unit.warn(
+                f"{records.places.locate(0)}: {first} is taken for a member. "
+                "If it is the header, remove the title above it."
+            )
 
     def _records(self, keys: list[str], fields: list[str], numeric: list[str]) -> Records:
         tables, symbols = self._tables, self._symbols
@@ -233,6 +270,13 @@ class _Reader:
                     free.remove(chosen[place])
         if unmatched := [place for place in range(len(wanted)) if place not in chosen]:
             missing = ", ".join(wanted[place] for place in unmatched)
+            is_unnamed = chosen and free == ["0"]  # as pandas writes a Series without a name
+            if not is_unnamed and (numbers := list(filter(NUMBER.fullmatch, free))):
+                raise TableError(
+                    f"{self._place} has the number {numbers[0]} where a column's name should be",
+                    declaration.span,
+                    f"It needs the header {', '.join(wanted)}, and below it a row for each member.",
+                )
             if len(free) != len(unmatched):
                 raise TableError(
                     f"{self._place} has no column {missing}",

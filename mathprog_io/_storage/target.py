@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from mathprog_core.errors import TableError
 from mathprog_core.redaction import redact_connection
-from mathprog_io._inputs import FilePath, is_connection, is_workbook
+from mathprog_io._inputs import DATABASE_SUFFIXES, FilePath, is_connection, is_workbook, location_of
 from mathprog_io._naming import distinct_names
 
 RUNS, SOLUTION_LIST, DATA_LIST = "mathprog_runs", "mathprog_tables", "mathprog_data"
@@ -21,7 +21,6 @@ _WINDOWS_DEVICES = (
     *(f"{p}{n}" for p in ("com", "lpt") for n in range(10)),
 )
 _POSTGRESQL_COLUMNS = ("cmax", "cmin", "ctid", "tableoid", "xmax", "xmin")
-_DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
 _FILE_SUFFIXES = (".csv", ".dat", ".dbf", ".json", ".ods", ".parquet", ".sol", ".txt", ".xls")
 
 
@@ -29,7 +28,7 @@ class Target:
     """A database, a workbook or a folder of CSV files. `place` names it in messages."""
 
     def __init__(self, location: FilePath) -> None:
-        self.location = os.fspath(location)
+        self.location = location_of(location)
         self.place = redact_connection(self.location)
         self.is_database = is_connection(self.location)
         self.is_workbook = not self.is_database and is_workbook(self.location)
@@ -48,10 +47,8 @@ class Target:
 
     def _check_new_folder(self) -> None:
         name, hint = self.location, "Name a folder, an .xlsx file, or a URL like sqlite:///plan.db."
-        if name.lower().endswith(_DATABASE_SUFFIXES):
+        if name.lower().endswith(DATABASE_SUFFIXES):
             hint = f"For a SQLite database, write sqlite:///{name}."
-        elif "@" in name and ":" in name.partition("@")[0][2:]:
-            name = "that address"  # a mistyped URL, whose password cannot be told from the rest
         elif name and not os.path.isfile(name) and not name.lower().endswith(_FILE_SUFFIXES):
             return
         raise TableError(f"{name or 'an empty name'} is no folder, workbook or URL", None, hint)

@@ -14,7 +14,7 @@ from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.records import Records
 from mathprog_core.tables.unit import Unit
-from mathprog_io._inputs import is_connection, is_workbook
+from mathprog_io._inputs import is_connection, is_workbook, location_of
 from mathprog_io._overrides import override_target, with_constants_open
 from mathprog_io._storage.tables import Direct, folded
 
@@ -47,7 +47,7 @@ def read_scenarios(
 ) -> list[Scenario]:
     """`source` is a location, a DataFrame, or a mapping of names to mappings of overrides."""
     if isinstance(source, str | os.PathLike):
-        scenarios = _from_table(os.fspath(source), table, model, warn)
+        scenarios = _from_table(location_of(source), table, model, warn)
     elif isinstance(source, Mapping):
         scenarios = [_from_mapping(str(name), overrides) for name, overrides in source.items()]
     elif hasattr(source, "reset_index"):
@@ -69,17 +69,30 @@ def _from_mapping(name: str, given: Any) -> Scenario:
         raise TypeError(f"scenario {name} must be a mapping of names to values")
     overrides = dict(given)
     data = overrides.pop(_DATA, None)
+    if not isinstance(data, str | os.PathLike | None):
+        raise TypeError(f"scenario {name} takes one file as data, not a {type(data).__name__}")
     return Scenario(name, None if data is None else os.fspath(data), overrides)
 
 
 def _from_frame(frame: Any, model: Model, warn: Callable[[str], None]) -> list[Scenario]:
     place, symbols = "the table of scenarios", Symbols()
-    frame = frame.reset_index() if frame.index.name == _NAME else frame
+    labels = [*frame.columns, *frame.index.names]
+    is_named = any(folded(str(label)) == _NAME for label in labels)
+    if not is_named and frame.index.names == [None] and frame.index.dtype.kind not in "iu":
+        frame = frame.rename_axis(_NAME)
+    if levels := [name for name in frame.index.names if name not in (None, *frame.columns)]:
+        frame = frame.reset_index(levels)
     names = list(map(str, frame.columns))
     columns = _classified(names, place, model)
+    cells = [
+        [os.fspath(cell) if isinstance(cell, os.PathLike) else cell for cell in column]
+        if column.dtype == object
+        else column
+        for _, column in frame.items()
+    ]
     records = Records(
         place,
-        Batch(names, [column for _, column in frame.items()]),
+        Batch(names, cells),
         symbols,
         keys=[columns.name],
         symbolic=columns.symbolic,
@@ -181,7 +194,7 @@ def _scenarios(
         data = cell(columns.data, record)
         data = None if data is None else plain_text(data).strip()
         if data and not is_connection(data):
-            data = os.path.join(folder, data)
+            data = os.path.join(folder, location_of(data))
         overrides = {key: value for key, value in cells.items() if value is not None}
         name = plain_text(cell(columns.name, record)).strip()
         scenarios.append(Scenario(name, data or None, overrides))
