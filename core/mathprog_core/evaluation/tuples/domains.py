@@ -1,16 +1,13 @@
-"""Indexing expressions, one tuple at a time: running through them, and entering them at a tuple."""
+"""Runs through an indexing expression, one tuple at a time."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import islice
-from operator import itemgetter
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from mathprog_core.evaluation.arrays.plan import dummies_of, entry_components
 from mathprog_core.evaluation.faults import too_large
 from mathprog_core.evaluation.tuples import sets
-from mathprog_core.evaluation.tuples.elements import Key
 from mathprog_core.limits import LONGEST_SEARCH, MOST_VISITS
 from mathprog_core.syntax import expressions as e
 
@@ -75,32 +72,3 @@ def _entry_loop(
         return stopped
 
     return loop
-
-
-def compile_entrance(
-    compiler: Compiler, domain: e.Domain
-) -> Callable[[Environment, Key], e.Entry | e.Expression | None]:
-    """Binds a domain's dummies to a tuple, and gives the entry or predicate that rejects it."""
-    analysis, tests, start = compiler.engine.analysis, [], 0
-    for entry in domain.entries:
-        components, count = entry_components(entry), len(dummies_of(entry))
-        is_closed = count == len(components) and not analysis.free(entry.set)
-        own_part = itemgetter(*range(start, start + count)) if is_closed else None
-        contains = sets.compile_test(compiler, entry.set)
-        # An entry that depends on no other remembers what it has accepted.
-        tests.append((own_part, set[Any](), entry, compiler.key(components), contains))
-        start += count
-    predicate = compiler.logical(domain.predicate) if domain.predicate else None
-    dummies = domain.dummies
-
-    def enter(env: Environment, key: Key) -> e.Entry | e.Expression | None:
-        env.update(zip(dummies, key))  # noqa: B905
-        for own_part, accepted, entry, components, contains in tests:
-            if not (own_part and own_part(key) in accepted):
-                if not contains(env, components(env)):
-                    return entry
-                if own_part:
-                    accepted.add(own_part(key))
-        return domain.predicate if predicate and not predicate(env) else None
-
-    return enter

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.functions.operators import COMPARISONS, LARGEST, symbol_order
-from mathprog_core.evaluation.tuples import domains, sets
+from mathprog_core.evaluation.tuples import sets
 from mathprog_core.evaluation.tuples.elements import Elements, Key
 from mathprog_core.evaluation.tuples.explaining import located, no_value, outside_domain
+from mathprog_core.evaluation.tuples.scalars import Writer
 from mathprog_core.limits import DEEPEST_RECURSION
 from mathprog_core.source import Span
-from mathprog_core.store.symbols import member_name, quoted_text, tuple_text
+from mathprog_core.store.symbols import Symbol, member_name, quoted_text, tuple_text
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 
@@ -48,17 +49,26 @@ class Members:
         )
         return value
 
-    def enter(self, key: Key, span: Span) -> Environment:
-        """The domain's dummies at this member, which must be in the domain."""
-        env: Environment = {}
-        if key and (rejecting := self._entrance(env, key)):
-            raise outside_domain(self.engine, self.declaration, key, rejecting, env, span)
-        return env
-
     @cached_property
-    def _entrance(self) -> Callable[[Environment, Key], Any]:
-        assert self.declaration.domain
-        return domains.compile_entrance(self.engine.compiler, self.declaration.domain)
+    def enter(self) -> Callable[[Key, Span], Environment]:
+        """Gives the domain's dummies at a member, which must be in the domain."""
+        writer = self._writer()
+        self._write_entrance(writer)
+        return writer.function(writer.environment)
+
+    def _writer(self) -> Writer:
+        domain = self.declaration.domain
+        return Writer(self.engine.compiler, domain.dummies if domain else ())
+
+    def _write_entrance(self, writer: Writer) -> None:
+        refusal = partial(outside_domain, self.engine, self.declaration)
+        if domain := self.declaration.domain:
+            writer.enter(
+                domain,
+                lambda part: (
+                    f"raise {writer.call(refusal, 'key', part, writer.environment, 'span')}"
+                ),
+            )
 
 
 class VariableMembers(Members):
@@ -96,7 +106,6 @@ class ValuedMembers(Members):
     def __init__(self, engine: Engine, declaration: s.Declaration) -> None:
         super().__init__(engine, declaration)
         self._values = self.known()
-        self._waiting: set[Key] = set()
         self.is_loaded = False
         self._type, self._has_rules = Type.SET, bool(self.declaration.within)
         if isinstance(declaration, s.Parameter):
@@ -116,30 +125,41 @@ class ValuedMembers(Members):
         value = self._values[key] = self.engine.stored_value(self.declaration, key, "", span)
         return value
 
-    def compute_alone(self, key: Key, span: Span) -> Any:
-        """Evaluate and check a member's formula, without turning to its store."""
-        engine, waiting = self.engine, self._waiting
-        if key in waiting or engine.depth >= DEEPEST_RECURSION:
-            cause = (
-                "itself" if key in waiting else f"more than {DEEPEST_RECURSION:,} others in turn"
-            )
-            name = member_name(self.declaration.name, key)
-            raise ModelError(f"{name} depends on {cause}", span, "Does the recursion have an end?")
-        waiting.add(key)
-        engine.depth += 1
-        try:
-            env = self.enter(key, span)
-            formula = self._declared_formula or self._data_default()
-            if formula is None:
-                raise no_value(engine, self.declaration, key, span)
-            value = formula(env)
-            if self._has_rules:
-                self.check(key, value, env)
-        finally:
-            waiting.discard(key)
-            engine.depth -= 1
-        self._values[key] = value
-        return value
+    @cached_property
+    def compute_alone(self) -> Callable[[Key, Span], Any]:
+        """Evaluates and checks a member's formula, without turning to its store."""
+        writer, declaration = self._writer(), self.declaration
+        self._write_entrance(writer)
+        if node := declaration.assigned or declaration.default:
+            value = writer.typed(node, self._type)
+        else:
+            value = writer.assign(writer.call(self._data_default, "key", "span"))
+        if self._has_rules:
+            writer.line(writer.call(self.check, "key", value, writer.environment))
+        writer.line(f"{writer.constant(self._values)}[key] = {value}")
+        evaluate = writer.function(value)
+        is_recursive = declaration in self.engine.analysis.mentions(declaration)
+        return self._guarded(evaluate) if is_recursive else evaluate
+
+    def _guarded(self, evaluate: Callable[[Key, Span], Any]) -> Callable[[Key, Span], Any]:
+        """The same function, but it stops a recursion that has no end."""
+        engine, waiting = self.engine, set[Key]()
+
+        def guarded(key: Key, span: Span) -> Any:
+            if key in waiting or engine.depth >= DEEPEST_RECURSION:
+                cause = f"more than {DEEPEST_RECURSION:,} others in turn"
+                name = member_name(self.declaration.name, key)
+                message = f"{name} depends on {'itself' if key in waiting else cause}"
+                raise ModelError(message, span, "Does the recursion have an end?")
+            waiting.add(key)
+            engine.depth += 1
+            try:
+                return evaluate(key, span)
+            finally:
+                waiting.discard(key)
+                engine.depth -= 1
+
+        return guarded
 
     def load(self) -> None:
         """Take in the given data. Whichever evaluator owns the object checks it."""
@@ -176,15 +196,11 @@ class ValuedMembers(Members):
     def check(self, key: Key, value: Any, env: Environment) -> None:
         raise NotImplementedError
 
-    @cached_property
-    def _declared_formula(self) -> Closure | None:
-        node = self.declaration.assigned or self.declaration.default
-        return self.engine.compiler.typed(node, self._type) if node else None
-
-    def _data_default(self) -> Closure | None:
+    def _data_default(self, key: Key, span: Span) -> Symbol:
         given = self.engine.given(self.declaration)
-        default = given.default if isinstance(given, GivenParameter) else None
-        return None if default is None else lambda env: default
+        if not isinstance(given, GivenParameter) or given.default is None:
+            raise no_value(self.engine, self.declaration, key, span)
+        return given.default
 
     def _records(self, given: Any) -> list[tuple[Key, Any, int]]:
         raise NotImplementedError

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mathprog_core.evaluation.faults import fault, too_large
 from mathprog_core.evaluation.functions.operators import Undefined, range_size
-from mathprog_core.evaluation.tuples import domains
 from mathprog_core.evaluation.tuples.elements import Elements, Key
 from mathprog_core.limits import MOST_MEMBERS, MOST_VISITS
-from mathprog_core.store.symbols import tuple_text
+from mathprog_core.store.symbols import Symbol, tuple_text
 from mathprog_core.syntax import expressions as e
 
 if TYPE_CHECKING:
@@ -30,8 +29,6 @@ _OPERATIONS: dict[str, Callable[[dict[Key, None], dict[Key, None]], Any]] = {
 
 def compile_set(compiler: Compiler, node: e.Expression) -> Closure:
     match node:
-        case e.Reference():
-            return compiler.reference(node)
         case e.Conditional():
             return compiler.conditional(node)
         case e.LiteralSet():
@@ -129,7 +126,8 @@ def compile_test(compiler: Compiler, node: e.Expression) -> Test:
     """Membership, which like glpsol's builds no more of the set than it has to."""
     match node:
         case e.Range():
-            return _range_test(_compile_bounds(compiler, node))
+            bounds = _compile_bounds(compiler, node)
+            return lambda env, key: _in_progression(key[0], *bounds(env))
         case e.Chain():
             return _chain_test(compiler, node)
         case e.Conditional(otherwise=e.Expression() as other):
@@ -137,8 +135,8 @@ def compile_test(compiler: Compiler, node: e.Expression) -> Test:
             then, otherwise = compile_test(compiler, node.then), compile_test(compiler, other)
             return lambda env, key: then(env, key) if condition(env) else otherwise(env, key)
         case e.DomainSet():
-            enter = domains.compile_entrance(compiler, node.domain)
-            return lambda env, key: enter(env.copy(), key) is None
+            admits, dummies = compiler.admits(node.domain), node.domain.dummies
+            return lambda env, key: admits(env | dict(zip(dummies, key, strict=True)))
         case e.LiteralSet():
             keys = [compiler.key(components) for components in node.tuples]
 
@@ -153,16 +151,22 @@ def compile_test(compiler: Compiler, node: e.Expression) -> Test:
     return lambda env, key: key in elements(env).tuples
 
 
-def _range_test(bounds: Closure) -> Test:
-    def contains(env: Environment, key: Key) -> Any:
-        start, step, size = bounds(env)
-        (value,) = key
-        if isinstance(value, str):
-            return False
-        place = ((value - start) / step + 0.5) // 1
-        return 0 <= place < size and start + place * step == value
+def in_range(value: Symbol, start: float, stop: float, step: float) -> bool:
+    if (
+        step == 1
+        and type(value) is float
+        and start <= value <= stop
+        and value % 1 == start % 1 == 0
+    ):
+        return True
+    return _in_progression(value, start, step, range_size(start, stop, step))
 
-    return contains
+
+def _in_progression(value: Symbol, start: float, step: float, size: float) -> bool:
+    if isinstance(value, str):
+        return False
+    place = ((value - start) / step + 0.5) // 1
+    return 0 <= place < size and start + place * step == value
 
 
 def _chain_test(compiler: Compiler, node: e.Chain) -> Test:

@@ -1,0 +1,165 @@
+"""Writes the Python lines that evaluate a number, a symbol or a condition for one tuple.
+
+Each method returns the name that then holds the value. Where glpsol evaluates the right operand
+first, so do the lines: that decides the order of random draws.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from mathprog_core.evaluation.arrays.plan import entry_components
+from mathprog_core.evaluation.functions.operators import ARITHMETIC, as_number, symbol_order
+from mathprog_core.evaluation.tuples import sets
+from mathprog_core.evaluation.tuples.source import Source, tuple_of
+from mathprog_core.store.symbols import plain_text
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax.expressions import Type
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.tuples.compiler import Compiler
+
+_DEEPEST_BLOCK = 40  # Python allows 100; what lies deeper becomes a function of its own
+_LEFT_FIRST = ("min", "max", "substr", "str2time", "time2str")
+_PYTHON_COMPARISONS = {"=": "==", "<>": "!="}
+
+
+class Writer(Source):
+    def __init__(self, compiler: Compiler, key: Sequence[e.Dummy] | None = None) -> None:
+        super().__init__(key)
+        self._compiler = compiler
+
+    def value(self, node: e.Expression) -> str:
+        if is_written_out(node) and self.depth < _DEEPEST_BLOCK:
+            return _WRITERS[type(node)](self, node)
+        return self.assign(self.call(self._compiler.value(node), self.environment))
+
+    def number(self, node: e.Expression) -> str:
+        value = self.value(node)
+        if node.type is not Type.SYMBOL:
+            return value
+        converted = self.call(as_number, value)
+        return self.assign(f"{converted} if type({value}) is str else {value}", node.span)
+
+    def symbol(self, node: e.Expression) -> str:
+        value = self.value(node)
+        return value if node.type is Type.SYMBOL else self.assign(f"{value} + 0.0")  # never -0
+
+    def text(self, node: e.Expression) -> str:
+        return self.assign(self.call(plain_text, self.value(node)))
+
+    def logical(self, node: e.Expression) -> str:
+        value = self.number(node)
+        return value if node.type is Type.LOGICAL else self.assign(f"{value} != 0")
+
+    def typed(self, node: e.Expression, wanted: Type) -> str:
+        if wanted is Type.LINEAR and node.type is not Type.LINEAR:
+            return self.assign(f"[], {self.number(node)}")
+        if wanted is Type.NUMBER:
+            return self.number(node)
+        return self.symbol(node) if wanted is Type.SYMBOL else self.value(node)
+
+    def key(self, nodes: Sequence[e.Expression]) -> str:
+        return self.assign(tuple_of([self.symbol(node) for node in nodes]))
+
+    def reference(self, node: e.Reference) -> str:
+        members, key = self._compiler.engine.members(node.target), self.key(node.subscripts)
+        value = self.assign(self.call(members.known(node.suffix).get, key))
+        new = self.call(members.compute, key, self.constant(node.suffix), self.constant(node.span))
+        self.line(f"if {value} is None: {value} = {new}")
+        return value
+
+    def conditional(self, node: e.Conditional) -> str:
+        result, zero = self.variable(), e.Literal(node.span, Type.NUMBER, 0, 0.0)
+        with self.block(f"if {self.logical(node.condition)}"):
+            self.line(f"{result} = {self.typed(node.then, node.type)}")
+        with self.block("else"):
+            self.line(f"{result} = {self.typed(node.otherwise or zero, node.type)}")
+        return result
+
+    def contains(self, node: e.Expression, components: Sequence[e.Expression]) -> str:
+        symbols = [self.symbol(component) for component in components]
+        if isinstance(node, e.Range):
+            step = self.number(node.step) if node.step else "1.0"
+            stop, start = self.number(node.stop), self.number(node.start)
+            return self.assign(self.call(sets.in_range, *symbols, start, stop, step), node.span)
+        if isinstance(node, e.Reference):
+            return self.assign(f"{tuple_of(symbols)} in {self.reference(node)}.tuples")
+        test = sets.compile_test(self._compiler, node)
+        return self.assign(self.call(test, self.environment, tuple_of(symbols)))
+
+    def enter(self, domain: e.Domain, rejection: Callable[[str], str]) -> None:
+        """Test the key against a domain. `rejection` gives the line for the part that fails."""
+        for entry in domain.entries:
+            is_inside = self.contains(entry.set, entry_components(entry))
+            self.line(f"if not {is_inside}: {rejection(self.constant(entry))}")
+        if domain.predicate:
+            holds = self.logical(domain.predicate)
+            self.line(f"if not {holds}: {rejection(self.constant(domain.predicate))}")
+
+    def function_call(self, node: e.Call) -> str:
+        if node.function == "not":
+            return self.assign(f"not {self.logical(node.arguments[0])}")
+        if node.function == "card":
+            return self.assign(f"float(len({self.value(node.arguments[0])}.tuples))")
+        function, _, texts = self._compiler.engine.functions[node.function]
+        direction = 1 if node.function in _LEFT_FIRST else -1
+        arguments = [
+            self.text(argument) if place in texts else self.number(argument)
+            for place, argument in list(enumerate(node.arguments))[::direction]
+        ]
+        return self.assign(self.call(function, *arguments[::direction]), node.span)
+
+    def chain(self, node: e.Chain) -> str:
+        if node.type is Type.LOGICAL:
+            return self._deciding(node)
+        if node.type is Type.SYMBOL:
+            texts = [self.text(operand) for operand in node.operands[::-1]]
+            return self.assign(f"''.join({tuple_of(texts[::-1])})")
+        operands = [self.number(operand) for operand in node.operands[::-1]]
+        result = operands.pop()
+        for operator in node.operators:
+            left, right = result, operands.pop()
+            in_full = self.call(ARITHMETIC[operator].single, left, right)
+            if operator in ("+", "-", "*"):  # only an overflow needs the call
+                result = self.assign(f"{left} {operator} {right}")
+                self.line(f"if not LEAST <= {result} <= LARGEST: {in_full}", node.span)
+            else:
+                result = self.assign(in_full, node.span)
+        return result
+
+    def _deciding(self, node: e.Chain) -> str:
+        result = self.assign(self.logical(node.operands[0]))
+        for operand in node.operands[1:]:
+            with self.block(f"if {result}" if node.operators[0] == "and" else f"if not {result}"):
+                self.line(f"{result} = {self.logical(operand)}")
+        return result
+
+    def comparison(self, node: e.Comparison) -> str:
+        left, right = self.value(node.left), self.value(node.right)
+        operator = _PYTHON_COMPARISONS.get(node.operator, node.operator)
+        alike = f"{left} {operator} {right}"
+        if node.operator in ("=", "<>") or node.left.type is node.right.type is Type.NUMBER:
+            return self.assign(alike)
+        mixed = f"{self.call(symbol_order, left)} {operator} {self.call(symbol_order, right)}"
+        return self.assign(f"{alike} if type({left}) is type({right}) else {mixed}")
+
+
+_WRITERS: dict[type, Callable[[Writer, Any], str]] = {
+    e.Literal: lambda writer, node: writer.constant(node.value),
+    e.DummyReference: lambda writer, node: writer.dummy(node.dummy),
+    e.Reference: Writer.reference,
+    e.Call: Writer.function_call,
+    e.Chain: Writer.chain,
+    e.Comparison: Writer.comparison,
+    e.Membership: lambda writer, node: writer.contains(node.set, node.components),
+    e.Conditional: Writer.conditional,
+}
+
+
+def is_written_out(node: e.Expression) -> bool:
+    """Whether the node becomes lines. Loops, linear forms and set operations are called."""
+    if node.type is Type.SET:
+        return isinstance(node, e.Reference)
+    return node.type is not Type.LINEAR and type(node) in _WRITERS
