@@ -4,13 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mathprog_core.data.scanning import MARGIN
-from mathprog_core.store.arrays import Array, Codes, Mask, Rows, unroll
+from mathprog_core.store.arrays import Array, Codes, Mask, Rows
+from mathprog_core.store.packing import LONGEST, Words, hashes, words_at
 
-_WORD = 8
 _SLOT_BITS = 15
-_HASH_FACTOR = 0x9E3779B97F4A7C15
-_FIRST_BYTES = (np.tri(MARGIN + 1, MARGIN, -1, np.uint8) * np.uint8(255)).view(np.uint64)
 
 
 class Spellings:
@@ -25,21 +22,21 @@ class Spellings:
         self._codes = np.empty(1 << _SLOT_BITS, np.int32)
 
     def codes(
-        self, content: bytes, starts: Rows, ends: Rows, encode: Callable[[list[str], Array], Codes]
+        self, content: bytes, starts: Rows, ends: Rows, encode: Callable[[Rows, Rows, Words], Codes]
     ) -> Codes:
-        """`encode` is given the texts that are not remembered, and the first byte of each."""
+        """`encode` is given the starts, lengths and words of the tokens that are not remembered."""
         lengths = ends - starts
-        words = _words(content, starts, lengths)
+        # Room for a zero tells a token from any longer one.
+        words = words_at(content, starts, lengths, int(lengths.max()) + 1)
         while len(self._words) < len(words):
             self._words.append(np.zeros(len(self._codes), np.uint64))
-        slots = _slots(words)
+        slots = hashes(words, _SLOT_BITS)
         codes = self._codes.take(slots)
-        is_new = self._differ(words, slots) | (lengths >= MARGIN)
+        is_new = self._differ(words, slots) | (lengths >= LONGEST)
         if len(new := is_new.nonzero()[0]):
-            equals = self._claim(words[:, new], slots[new], lengths[new] >= MARGIN)
+            equals = self._claim(words[:, new], slots[new], lengths[new] >= LONGEST)
             chosen = new[equals == np.arange(len(new))]
-            first = np.frombuffer(content, np.uint8).take(starts[chosen])
-            codes[chosen] = encode(_texts(content, starts[chosen], lengths[chosen]), first)
+            codes[chosen] = encode(starts[chosen], lengths[chosen], words[:, chosen])
             codes[new] = codes[new[equals]]
             self._codes[slots[new]] = codes[new[self._codes[slots[new]]]]
         return codes
@@ -61,31 +58,3 @@ class Spellings:
         for held, word in zip(self._words, words, strict=False):
             differ |= held.take(slots) != word
         return differ
-
-
-def _words(content: bytes, starts: Rows, lengths: Rows) -> Array:
-    """A column for each token, with room for a zero that tells it from any longer token."""
-    count = min(int(lengths.max()), MARGIN - 1) // _WORD + 1
-    size = count * _WORD
-    at_each_byte: Array = np.ndarray(len(content) - size, f"V{size}", content, strides=(1,))
-    words: Array = at_each_byte[starts].view(np.uint64).reshape(-1, count)
-    words &= _FIRST_BYTES[:, :count].take(lengths, axis=0, mode="clip")
-    return words.T
-
-
-def _slots(words: Array) -> Rows:
-    """The last words come first, so that words of zeros make no difference."""
-    hashes: Array = words[-1] * _HASH_FACTOR
-    for word in words[-2::-1]:
-        hashes ^= hashes >> 29
-        hashes ^= word
-        hashes *= _HASH_FACTOR
-    hashes >>= 64 - _SLOT_BITS
-    return hashes.view(np.int64)
-
-
-def _texts(content: bytes, starts: Rows, lengths: Rows) -> list[str]:
-    sizes = lengths + 1
-    lines = np.frombuffer(content, np.uint8).take(unroll(starts, sizes)[1])
-    lines[sizes.cumsum() - 1] = ord("\n")
-    return lines.tobytes().decode(errors="surrogatepass").split("\n")[:-1]

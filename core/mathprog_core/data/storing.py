@@ -13,7 +13,7 @@ from mathprog_core.data.records import Records
 from mathprog_core.data.tokens import BATCH_SIZE, NUMBER, Places, Tokens, batches
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Rows
-from mathprog_core.store.index import TupleIndex, fits_table
+from mathprog_core.store.index import TupleIndex, fits_table, is_dense_key
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, member_name, quoted_text, tuple_text
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
 
@@ -225,6 +225,8 @@ def _first_duplicate(columns: Sequence[Array]) -> tuple[int, int] | None:
             digits = [column[part] - low for column, low in zip(columns, lows, strict=True)]
             is_used[_combined(digits, radices)] = True
         is_suspect = np.count_nonzero(is_used) < count
+    elif any(map(is_dense_key, columns)):
+        return None
     else:
         hashes = _combined(columns, [_HASH_FACTOR] * len(columns))
         hashes.sort()

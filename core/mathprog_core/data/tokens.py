@@ -4,7 +4,7 @@ import re
 import sys
 from bisect import bisect_right
 from collections.abc import Iterator
-from functools import reduce
+from functools import partial, reduce
 from itertools import compress
 from operator import or_
 
@@ -23,7 +23,8 @@ from mathprog_core.data.scanning import (
 )
 from mathprog_core.data.spellings import Spellings
 from mathprog_core.source import Source, Span
-from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, joined
+from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, joined, unroll
+from mathprog_core.store.packing import LONGEST, Words
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols
 from mathprog_core.syntax.lexer import string_value
 from mathprog_core.text import length_bound, pieces
@@ -158,8 +159,20 @@ class Tokens:
             is_pending[some] ^= is_decimal
         if len(rest := is_pending.nonzero()[0]):
             starts, ends = chunk.starts.take(rest), chunk.ends.take(rest)
-            codes[rest] = self._spellings.codes(content, starts, ends, self._encode_texts)
+            codes[rest] = self._spellings.codes(
+                content, starts, ends, partial(self._encode_new, content)
+            )
             chunk.kinds[codes == TOO_LARGE] = FAULTY
+        return codes
+
+    def _encode_new(self, content: bytes, starts: Rows, lengths: Rows, words: Words) -> Codes:
+        first = np.frombuffer(content, np.uint8).take(starts)
+        is_name = (first > ord("9")) & (lengths <= LONGEST)  # neither quoted nor a number
+        if is_name.all():
+            return self.symbols.load_words(words)
+        codes, rest = np.empty(len(starts), np.int32), ~is_name
+        codes[is_name] = self.symbols.load_words(words[:, is_name])
+        codes[rest] = self._encode_texts(_texts(content, starts[rest], lengths[rest]), first[rest])
         return codes
 
     def _encode_texts(self, texts: list[str], first: Array) -> Codes:
@@ -173,9 +186,9 @@ class Tokens:
             codes[is_number] = np.where(np.isinf(numbers), TOO_LARGE, self.numbers.encode(numbers))
         if is_quoted.any():
             strings = list(map(string_value, _chosen(texts, is_quoted)))
-            codes[is_quoted] = self.symbols.encode_texts(strings)
+            codes[is_quoted] = self.symbols.load_texts(strings)
         is_bare = ~(is_quoted | is_number)
-        codes[is_bare] = self.symbols.encode_texts(_chosen(texts, is_bare))
+        codes[is_bare] = self.symbols.load_texts(_chosen(texts, is_bare))
         return codes
 
     def _mark_transpositions(self) -> None:
@@ -186,6 +199,13 @@ class Tokens:
         places = places[(around == list(b"pvq")).all(axis=1)]
         self.letters[places - 1] += TRANSPOSE - ord("p")
         self.letters[places] = self.letters[places + 1] = TRANSPOSE
+
+
+def _texts(content: bytes, starts: Rows, lengths: Rows) -> list[str]:
+    sizes = lengths + 1
+    lines = np.frombuffer(content, np.uint8).take(unroll(starts, sizes)[1])
+    lines[sizes.cumsum() - 1] = ord("\n")
+    return lines.tobytes().decode(errors="surrogatepass").split("\n")[:-1]
 
 
 def _chosen(texts: list[str], is_chosen: Mask) -> list[str]:

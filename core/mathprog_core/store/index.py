@@ -61,6 +61,19 @@ def fits_table(span: int, size: int) -> bool:
     return span <= _SMALL_TABLE + _TABLE_FACTOR * size
 
 
+def is_dense_key(column: Array) -> bool:
+    """Whether the integers of a long column lie close together, and none is there twice."""
+    if len(column) < _SMALL_TABLE:
+        return False
+    low = int(column.min())
+    span = int(column.max()) - low + 1
+    if span < len(column) or not fits_table(span, len(column)):
+        return False
+    is_used = np.zeros(span, bool)
+    is_used[column - low] = True
+    return bool(np.count_nonzero(is_used) == len(column))
+
+
 def search(ascending: Array, wanted: Array) -> Rows:
     """The place of each wanted value in `ascending`, or -1."""
     if not len(ascending):

@@ -7,6 +7,8 @@ import numpy as np
 from mathprog_core.store.arrays import Array, Rows
 from mathprog_core.store.index import fits_table, search
 
+_AT_ONCE = 1 << 14  # positions; a temporary array for millions would set the peak of memory
+
 
 class Growing:
     """An array that grows at its end. Element 0 is a spare, so it can be indexed by slots."""
@@ -45,19 +47,21 @@ class Slots:
 
     def add(self, positions: Array) -> None:
         """Add positions that are distinct and absent."""
-        slots = np.arange(self.count + 1, self.count + 1 + len(positions), dtype=np.int32)
+        first = self.count + 1
         self.count += len(positions)
         if self._table is None and self._span and fits_table(self._span, 4 * self.count):
             self._table = np.zeros(self._span, np.int32)
             self._table[self._ascending] = self._slots[:-1]
             self._ascending, self._slots = self._ascending[:0].copy(), self._slots[-1:].copy()
         if self._table is not None:
-            self._table[positions] = slots
+            for start in range(0, len(positions), _AT_ONCE):
+                some = positions[start : start + _AT_ONCE]
+                self._table[some] = np.arange(first + start, first + start + len(some))
         else:
             order = positions.argsort()
             places = self._ascending.searchsorted(positions[order])
             self._ascending = np.insert(self._ascending, places, positions[order])
-            self._slots = np.insert(self._slots, places, slots[order])
+            self._slots = np.insert(self._slots, places, order + first)
 
     def in_order(self) -> tuple[Array, Rows]:
         """All positions, ascending, and their slots."""

@@ -2,22 +2,29 @@
 
 A whole number below 2^30 in size is its own code, so ranges and arithmetic on subscripts need
 no lookup. Every other symbol is interned, with a code from 2^30 up.
+
+Interned symbols are kept in a dictionary. Where data brings very many texts, these are packed in a
+`TextTable` instead, and become Python strings only when they are asked for.
 """
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import islice
-from typing import TypeAlias
+from itertools import compress, count, islice, repeat
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from mathprog_core.store.arrays import Codes, Numbers, Objects, objects
+from mathprog_core.store.arrays import Codes, Numbers, Objects, Rows, objects
 from mathprog_core.store.index import IntegerIndex
+from mathprog_core.store.packing import Words, packed, unpacked
+from mathprog_core.store.texts import TextTable
 
 Symbol: TypeAlias = float | str
 
 FIRST_INTERNED = 1 << 30
+_MANY_TEXTS = 1 << 15  # a dictionary of more no longer stays in the processor's cache
+_VISIT_COST = 200  # a visit to the table takes as long as putting so many texts in a dictionary
 _BARE = re.compile(r"[A-Za-z_][A-Za-z0-9_+.\-]*")
 
 
@@ -25,29 +32,62 @@ class Symbols:
     """The symbols of one run."""
 
     def __init__(self) -> None:
-        unused = iter(range(FIRST_INTERNED, 2 * FIRST_INTERNED))
-        self._codes: dict[Symbol, int] = defaultdict(unused.__next__)  # looking up interns
-        self._values: list[Symbol] = []
+        self._codes: defaultdict[Symbol, int] = defaultdict()
+        self._values: list[Any] = []  # None for a text that is still packed
+        self._table: TextTable | None = None  # has every text that can be packed
+        self._packed_runs: Rows = np.empty((0, 2), int)  # where `_values` is None: start, stop
+        self._pack_from = _MANY_TEXTS
+        self._small_visits = 0
 
     def code(self, symbol: Symbol) -> int:
         if not isinstance(symbol, str):
             if abs(symbol) < FIRST_INTERNED and symbol == int(symbol):
                 return int(symbol)
             symbol = float(symbol)
-        code = self._codes[symbol]
-        if len(self._codes) > len(self._values):
-            self._values.append(symbol)
+        code = self._codes.get(symbol)
+        if code is None:
+            if self._table and isinstance(symbol, str):
+                code = int(self.encode_texts([symbol])[0])
+            else:
+                code = FIRST_INTERNED + len(self._values)
+                self._values.append(symbol)
+            self._codes[symbol] = code
         return code
 
     def value(self, code: int) -> Symbol:
-        return float(code) if code < FIRST_INTERNED else self._values[code - FIRST_INTERNED]
+        if code < FIRST_INTERNED:
+            return float(code)
+        value: Symbol | None = self._values[code - FIRST_INTERNED]
+        if value is None:
+            self._unpack(np.array([code - FIRST_INTERNED]))
+            return self.value(code)
+        return value
 
     def encode(self, symbols: Sequence[Symbol]) -> Codes:
         """The codes of any mix of strings and numbers."""
         return np.fromiter(map(self.code, symbols), np.int32, len(symbols))
 
     def encode_texts(self, texts: Sequence[str]) -> Codes:
-        return self._intern(texts)
+        table = self._visit(len(texts))
+        if not table:
+            return self._intern(texts)
+        words, fits = packed(texts)
+        codes = np.empty(len(texts), np.int32)
+        codes[fits] = self._intern_words(table, words)
+        if not fits.all():
+            codes[~fits] = self._intern(list(compress(texts, (~fits).tolist())))
+        return codes
+
+    def load_texts(self, texts: Sequence[str]) -> Codes:
+        """As `encode_texts`, for the texts of data, most of which are never looked at again."""
+        self._expect(len(texts))
+        return self.encode_texts(texts)
+
+    def load_words(self, words: Words) -> Codes:
+        """As `load_texts`, for texts that are packed."""
+        self._expect(words.shape[1])
+        table = self._visit(words.shape[1])
+        return self._intern_words(table, words) if table else self._intern(unpacked(words))
 
     def encode_numbers(self, numbers: Numbers) -> Codes:
         codes = numbers.clip(1 - FIRST_INTERNED, FIRST_INTERNED - 1).astype(np.int32)
@@ -58,18 +98,58 @@ class Symbols:
         return codes
 
     def _intern(self, symbols: Sequence[Symbol]) -> Codes:
+        known = len(self._codes)
+        self._codes.default_factory = count(FIRST_INTERNED + len(self._values)).__next__
         codes = np.fromiter(map(self._codes.__getitem__, symbols), np.int32, len(symbols))
-        newest = islice(reversed(self._codes), len(self._codes) - len(self._values))
+        newest = islice(reversed(self._codes), len(self._codes) - known)
         self._values += reversed(list(newest))
         return codes
+
+    def _intern_words(self, table: TextTable, words: Words) -> Codes:
+        first = len(self._values)
+        numbers, new = table.numbers(words, first)
+        if new >= _VISIT_COST:
+            self._values += repeat(None, new)
+            self._packed_runs = np.vstack([self._packed_runs, (first, first + new)])
+        elif new:
+            self._values += table.texts(first, first + new)
+        return numbers + FIRST_INTERNED
+
+    def _expect(self, size: int) -> None:
+        """Begin a table if `size` more texts make it worth while."""
+        if self._table or size < _VISIT_COST or len(self._values) + size < self._pack_from:
+            return
+        is_text = list(map(isinstance, self._values, repeat(str)))
+        words, fits = packed(list(compress(self._values, is_text)))
+        self._table, self._small_visits = TextTable(), 0
+        self._table.adopt(words, np.flatnonzero(is_text)[fits])
+
+    def _visit(self, size: int) -> TextTable | None:
+        """The table, until small visits have cost as much as giving it up for the dictionary."""
+        if self._table and 0 < size < _VISIT_COST:
+            self._small_visits += 1
+            if self._small_visits * _VISIT_COST > len(self._values):
+                self._unpack(self._packed_runs[:, 0])
+                self._codes.update(zip(self._values, count(FIRST_INTERNED)))
+                self._table, self._pack_from = None, 2 * len(self._values)
+        return self._table if size else None
+
+    def _unpack(self, places: Rows) -> None:
+        """Make strings of the runs that hold any of these places in `_values`, which ascend."""
+        if self._table and len(runs := self._packed_runs):
+            firsts, stops = places.searchsorted(runs).T
+            for start, stop in runs[firsts < stops].tolist():
+                self._values[start:stop] = self._table.texts(start, stop)
+            self._packed_runs = runs[firsts == stops]
 
     def distinct(self, codes: Codes) -> tuple[list[Symbol], Codes]:
         """The different symbols among `codes`, and for each code its place in that list."""
         index = IntegerIndex(codes)
         split = int(index.values.searchsorted(FIRST_INTERNED))
-        interned = (index.values[split:] - FIRST_INTERNED).tolist()
+        interned = index.values[split:] - FIRST_INTERNED
+        self._unpack(interned)
         whole = index.values[:split].astype(float).tolist()
-        return [*whole, *map(self._values.__getitem__, interned)], index.ids
+        return [*whole, *map(self._values.__getitem__, interned.tolist())], index.ids
 
     def tuples(self, columns: Sequence[Codes]) -> list[tuple[Symbol, ...]]:
         return list(zip(*(self.decode(column).tolist() for column in columns), strict=True))

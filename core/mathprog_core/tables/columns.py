@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mathprog_core.store.arrays import Array, Codes, Numbers, Rows
+from mathprog_core.store.packing import Words, packed_bytes
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.values import INFINITY, cell, loses_digits, number, python_times
@@ -78,6 +79,10 @@ def to_codes(
 
     `rounded` is told the first record, and its value, whose whole number loses digits.
     """
+    strings = column.values if isinstance(column, Coded) else column
+    if (words := _words(strings)) is not None:
+        codes = symbols.load_words(words)
+        return codes if strings is column else codes.take(column.indices)
     plain = _plain(column)
     values = plain.values
     if not isinstance(values, list):
@@ -88,7 +93,7 @@ def to_codes(
         codes[absent] = NO_VALUE
         may_round = values.dtype.kind in "iu" and bool((abs(numbers) >= _EXACT_BELOW).any())
     elif set(map(type, values)) <= {str}:
-        codes, may_round = symbols.encode_texts(values), False
+        codes, may_round = symbols.load_texts(values), False
     else:
         coded = [NO_VALUE if each is None else symbols.code(each) for each in plain.each(cell)]
         codes, may_round = np.array(coded, np.int32), True
@@ -97,6 +102,12 @@ def to_codes(
         for record in losses.nonzero()[0][:1].tolist():
             rounded(record, values[record if plain.indices is None else plain.indices[record]])
     return plain.spread(codes)
+
+
+def _words(column: Any) -> Words | None:
+    """An array of byte strings is interned as it is, with no Python object for each."""
+    is_bytes = type(column) is np.ndarray and column.dtype.kind == "S" and column.ndim == 1
+    return packed_bytes(column) if is_bytes else None
 
 
 def _finite(values: Array) -> Numbers:

@@ -36,8 +36,9 @@ class Batch:
     """Some records of a table, as one column for each name.
 
     In reading, a column is a list, a NumPy array, an Arrow array or `Coded`. Text is a symbol, a
-    number a number, and None or NaN no value. `locate` names the place of this batch's record k
-    (from 0) for messages, as in "line 9"; without it, records are counted.
+    number a number, and None or NaN no value. Text is read fastest from a NumPy array of UTF-8
+    byte strings. `locate` names the place of this batch's record k (from 0) for messages, as in
+    "line 9"; without it, records are counted.
 
     In writing, a column is a float64 array, or `Coded` over strings and floats.
     """

@@ -11,7 +11,7 @@ import numpy as np
 from mathprog_core.data.given import GivenParameter, GivenSet, Origin
 from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Array, Codes, Mask, joined
-from mathprog_core.store.index import TupleIndex
+from mathprog_core.store.index import TupleIndex, is_dense_key
 from mathprog_core.store.symbols import Symbols, tuple_text
 from mathprog_core.tables.batches import RowBatch, as_batches
 from mathprog_core.tables.columns import NO_VALUE, BadValue, to_codes, to_numbers
@@ -186,6 +186,8 @@ def _may_repeat(columns: list[Codes]) -> bool:
     lows = [int(column.min()) for column in columns]
     spans = [int(column.max()) - low + 1 for column, low in zip(columns, lows, strict=True)]
     is_dense = math.prod(spans) <= min(_FLAGS_PER_RECORD * size, 1 << 30)
+    if not is_dense and any(map(is_dense_key, columns)):
+        return False
     keys: Array = np.zeros(size, np.int32 if is_dense else np.int64)
     for column, low, span in zip(columns, lows, spans, strict=True):
         keys *= span if is_dense else _MIXER

@@ -3,11 +3,19 @@
 import math
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from mathprog_drivers.csv.numbers import PLAIN, Notation, Unreadable
-from mathprog_drivers.csv.packed import distinct_texts, plain_decimals, whole_numbers
+from mathprog_drivers.csv.packed import (
+    are_bare_texts,
+    decoded_strings,
+    distinct_strings,
+    distinct_texts,
+    plain_decimals,
+    whole_numbers,
+)
 from mathprog_drivers.csv.quoting import unquoted
 from mathprog_drivers.csv.scanning import Array, Block, Cells, chosen_lines
 from mathprog_drivers.csv.settings import Settings
@@ -56,11 +64,15 @@ class ColumnReader:
         if not self._as_text and (whole := whole_numbers(cells)) is not None:
             return whole
         if (inner := cells.within_quotes()) is not cells:
+            if (found := distinct_strings(inner)) and b'"' not in found[0].tobytes():
+                return _coded(*found)
             texts, indices = distinct_texts(inner)
             if '"' not in "".join(texts):
                 return Coded(texts, indices)
-        texts, indices = distinct_texts(cells)
-        if not _NOT_BARE_TEXT.search("\0".join(["", *texts, ""])):
+        if (found := distinct_strings(cells)) and are_bare_texts(found[0]):
+            return _coded(*found)
+        texts, indices = (decoded_strings(found[0]), found[1]) if found else distinct_texts(cells)
+        if not found and not _NOT_BARE_TEXT.search("\0".join(["", *texts, ""])):
             return Coded(texts, indices)
         column = self._each(self._symbol, block, texts, indices)
         for kind, (text, remark) in self._remarks.items():
@@ -157,6 +169,11 @@ class ColumnReader:
     def _place(self, block: Block, texts: list[str], indices: Array, text: str) -> str:
         record = int((indices == texts.index(text)).argmax())
         return f"{self._table.location}, line {block.lines[record]}"
+
+
+def _coded(strings: Any, indices: Array) -> Coded:
+    """The core takes an array of byte strings as it is, with no Python string for each."""
+    return Coded(strings, indices)
 
 
 def _plain_numbers(texts: list[str]) -> "Array | None":

@@ -14,21 +14,62 @@ _POWERS_OF_TEN = np.array([10**power for power in range(_MOST_DIGITS + 1)], np.u
 _HAS_WIDE_FLOATS = np.dtype(np.longdouble).itemsize > 8 and np.longdouble(2**63) + 1 > 2**63
 
 
+def _flags(characters: bytes) -> Array:
+    flags = np.zeros(256, bool)
+    flags[list(characters)] = True
+    return flags
+
+
+_IS_BLANK = _flags(b" \t")
+_OPENS_NO_BARE_TEXT = _flags(b"\0 \t\"'")
+_OPENS_NUMBER = _flags(b"+-.,0123456789")
+_IS_IN_NUMBER = _flags(b"+-.,0123456789eE\0")
+
+
 def distinct_texts(cells: Cells) -> tuple[list[str], Array]:
     """The different fields, and for each record its field's place among them."""
-    words = _words(cells)
-    if words is None:
+    found = distinct_strings(cells)
+    if found is None:
         slices = map(slice, cells.starts.tolist(), cells.ends.tolist())
         fields = list(map(cells.text.__getitem__, slices))
         places = dict(zip(dict.fromkeys(fields), count()))
         indices = np.fromiter(map(places.__getitem__, fields), np.intp, len(fields))
         return _decoded(list(places)), indices
+    return decoded_strings(found[0]), found[1]
+
+
+def distinct_strings(cells: Cells) -> tuple[Array, Array] | None:
+    """As `distinct_texts`, in an array of byte strings. None if this is not worth trying."""
+    words = _words(cells)
+    if words is None:
+        return None
     leaders = _leaders(words)
     chosen = (leaders == np.arange(len(leaders))).nonzero()[0]
     numbering = np.empty(len(leaders), np.intp)
     numbering[chosen] = np.arange(len(chosen))
     packed = words.view(f"S{8 * words.shape[1]}").ravel().take(chosen)
-    return _decoded(packed.tolist()), numbering.take(leaders)
+    return packed, numbering.take(leaders)
+
+
+def decoded_strings(strings: Array) -> list[str]:
+    return _decoded(strings.tolist())
+
+
+def are_bare_texts(strings: Array) -> bool:
+    """Whether each of these byte strings surely means the text that it spells."""
+    rows = strings.view(np.uint8).reshape(len(strings), -1)
+    firsts = rows[:, 0]
+    lasts = rows[np.arange(len(rows)), np.strings.str_len(strings) - 1]
+    if _OPENS_NO_BARE_TEXT.take(firsts).any() or _IS_BLANK.take(lasts).any():
+        return False
+    if not (may_be_number := _OPENS_NUMBER.take(firsts)).any():
+        return True
+    if min(firsts.min(), lasts.min()) <= ord(" ") or max(firsts.max(), lasts.max()) > 127:
+        return False  # perhaps a rarer kind of space
+    rows = rows[may_be_number]
+    is_text = ~_IS_IN_NUMBER.take(rows)
+    is_text[:, 1:] |= (rows[:, 1:] == ord("-")) & (rows[:, :-1] | 0x20 != ord("e"))  # as in a date
+    return bool(is_text.any(axis=1).all())
 
 
 def plain_decimals(cells: Cells, mark: str | None) -> tuple[Array, Array] | None:

@@ -141,3 +141,18 @@ def test_one_long_line():
     members = [f"a b {n}" for n in range(200)]
     loaded = load("set S;", "set S := " + " ".join(map(repr, members)) + "; # c d")
     assert records(*loaded, "S") == [(member,) for member in members]
+
+
+def test_many_distinct_symbols_in_any_spelling():
+    forms = ["k{}", "{}k", "long_name_{}", "n" * 59 + "{}"]
+    names = [forms[number % 4].format(number) for number in range(120_000)]
+    model = "set S dimen 2; param p{0..1e6} symbolic;"
+    pairs = " ".join(f"{name} {names[number // 2]}" for number, name in enumerate(names))
+    quoted = " ".join(f"{number} '{name}'" for number, name in enumerate(names))
+    loaded = load(model, f"set S := {pairs}; param p := {quoted};")
+    given = loaded[1].given
+    assert [value for _, value in records(*loaded, "p")] == names
+    assert given["S"].components[0].tolist() == given["p"].values.tolist()
+    assert "(k4,long_name_2) is listed twice" in (
+        refusal(model, f"set S := {pairs} 'k4' long_name_2;").message
+    )

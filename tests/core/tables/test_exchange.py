@@ -59,6 +59,10 @@ SHAPES = {
     "rows": [{"k": "a", "v": 1.5}, {"k": "b"}, {"v": 3, "k": "c", "other": object()}],
     "lists": [Batch(["K", " v "], list(COLUMNS.values()))],
     "numpy": [Batch(["k", "v"], [np.array(COLUMNS["k"]), np.array([1.5, np.nan, 3])])],
+    "bytes": [Batch(["k", "v"], [np.array(COLUMNS["k"], "S"), np.array([b"1.5", b"", b"3"])])],
+    "coded bytes": [
+        Batch(["k", "v"], [Coded(np.array([b"c", b"b", b"a"]), [2, 1, 0]), COLUMNS["v"]])
+    ],
     "masked": [Batch(["k", "v"], [COLUMNS["k"], np.ma.array([1.5, 9, 3], mask=[0, 1, 0])])],
     "coded": [Batch(["k", "v"], [COLUMNS["k"], Coded(["unused", 3, None, "1.5"], [3, 2, 1])])],
     "frame": [pd.DataFrame(COLUMNS)],
@@ -128,6 +132,7 @@ def test_key_that_loses_digits(read, tables, keys):
         ([{"k": 1, "v": 10**400}], "cannot be held as a number"),
         ([{"k": [1], "v": 1}], r"row 1: \[1\] in field k is neither text nor a number"),
         ([{"k": b"\xff", "v": 1}], "binary data"),
+        ([Batch(["k", "v"], [np.array([b"a", b"\xff"]), [1, 2]])], "row 2: .* binary data"),
         ([{"k": 1, "v": 1}, {"k": float("nan"), "v": 1}], "row 2: key field k has no value"),
         ([{"k": 1, "v": 1}, {"v": 1}], "row 2: key field k has no value"),
         ([{"k": 1, "w": 1}], "here has no field v"),

@@ -72,3 +72,35 @@ def test_many_distinct_keys_across_blocks(read, monkeypatch):
     assert read(text, keys=["k", "p", "RECNO"]) == rows
     with pytest.raises(TableError, match=r"line 20002: duplicate key \(xk1,p1\) .* at line 3"):
         read(text + "xk1,p1,0\n", keys=["k", "p"])
+
+
+@pytest.mark.parametrize("form", ["k{}", '"{}"', "é{}", "{}x", "2030-{}", "-{}-", "{}:30"])
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("7", 7),
+        ("-1e-3", -0.001),
+        ("+.5E+1", 5),
+        ("1e", "1e"),
+        ("1-2", "1-2"),
+        ("'a b'", "a b"),
+        ('"a""b"', 'a"b'),
+        ("", None),
+        (" ", None),
+        ("x" * 64, "x" * 64),
+        ("x" * 65, "x" * 65),
+    ],
+)
+def test_one_field_unlike_the_texts_around_it(read, form, written, meant):
+    text = "k,s\n" + "".join(f"{n},{form.format(n)}\n" for n in range(200)) + f"200,{written}\n"
+    rows = [(n, form.format(n).strip('"')) for n in range(200)]
+    assert read(text, symbolic=["s"], numeric=[]) == [*rows, (200, meant)]
+
+
+def test_a_key_of_its_own_in_each_of_many_records(read):
+    rows = [(f"order{n}", f"sku{n * n % 30_011}", n) for n in range(70_000)]
+    text = "k,p,v\n" + "".join(f"{k},{p},{v}\n" for k, p, v in rows)
+    assert read(text, keys=["k", "p"]) == rows
+    assert read(text + "order2,sku9,0\n", keys=["k", "p"])[-1] == ("order2", "sku9", 0)
+    with pytest.raises(TableError, match=r"70002: duplicate key \(order3,sku9\) .* at line 5"):
+        read(text + "order3,sku9,0\n", keys=["k", "p"])
