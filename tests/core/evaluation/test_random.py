@@ -9,6 +9,7 @@ from tests.support.problems import needs_glpsol
 PREAMBLE = "set N := 1..3; var x{N}; param r{N} := U; param s{i in N, j in N} := r[j] + U;\n"
 MODELS = [
     "printf{1..200} '%.17g %.17g %.17g %d\\n', U, Uniform(-5, 9), Normal01(), Irand224();",
+    "display sum{1..9000} Irand224(), sum{1..9000} (Normal01() * U);",
     *(f"display U {operator} U;" for operator in ("+", "-", "/", "^", "less", "div", "mod", "&")),
     "display U - U * U - U, U < U, U - (U - U);",
     "display min(U, 2 * U, 3 * U), max(U, 2 * U), atan(U, U), round(U, floor(5 * U));",

@@ -89,7 +89,7 @@ _floor, _ceil, _trunc = _whole(math.floor), _whole(math.ceil), _whole(math.trunc
 
 
 def _power(x: float, y: float) -> float:
-    if (x == 0 and y <= 0) or (x < 0 and y != math.floor(y)):
+    if x <= 0.0 and (y != math.floor(y) if x else y <= 0.0):
         raise Undefined(f"{x:.15g} ^ {y:.15g} is undefined")
     try:
         result = math.pow(x, y)

@@ -6,53 +6,61 @@ backwards in blocks of 55, and seeded as in the Stanford GraphBase.
 
 import math
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
+
+import numpy as np
 
 from mathprog_core.evaluation.functions.operators import LARGEST, Operation, Undefined
 
 _MODULUS = 1 << 31
-_HALF = _MODULUS / 2
 _MASK = _MODULUS - 1
-_WARM_UP_BLOCKS = 4
+_LONG_LAG, _SHORT_LAG = 55, 24
+_WARM_UP_DRAWS = 4 * _LONG_LAG + 1  # four blocks, and one value that the seeding leaves unused
 
 
-def _blocks(seed: int) -> Iterator[list[int]]:
-    state = [0] * 55
-    previous = state[54] = twist = seed & _MASK
+def _seeded(seed: int) -> list[int]:
+    state = [0] * _LONG_LAG
+    previous = state[-1] = twist = seed & _MASK
     current = 1
-    for step in range(1, 55):
-        state[21 * step % 55 - 1] = current
+    for step in range(1, _LONG_LAG):
+        state[21 * step % _LONG_LAG - 1] = current
         twist = (twist >> 1) | ((twist & 1) << 30)
         previous, current = current, (previous - current - twist) & _MASK
-    block = 0
+    return state
+
+
+def _shares(seed: int) -> Iterator[list[float]]:
+    """The stream's values as exact fractions of the modulus, many blocks at a time."""
+    x = np.empty(_LONG_LAG * (1 + _SHORT_LAG), np.uint32)  # wrapping at 2^32 keeps the low bits
+    x[:_LONG_LAG] = _seeded(seed)
+    steps = [
+        [x[n - lag :][:_SHORT_LAG] for lag in (_LONG_LAG, _SHORT_LAG, 0)]
+        for n in range(_LONG_LAG, len(x), _SHORT_LAG)
+    ]
     while True:
-        for place in range(55):
-            state[place] = (state[place] - state[place - 24]) & _MASK
-        block += 1
-        if block > _WARM_UP_BLOCKS:
-            # The seeding leaves the first block's last value unused.
-            yield state[-2::-1] if block == _WARM_UP_BLOCKS + 1 else state[::-1]
+        for older, newer, result in steps:
+            np.subtract(older, newer, result)
+        blocks = x[_LONG_LAG:].reshape(-1, _LONG_LAG)
+        yield ((blocks[:, ::-1] & _MASK) / _MODULUS).ravel().tolist()
+        x[:_LONG_LAG] = blocks[-1]
 
 
 def random_functions(seed: int) -> dict[str, Operation]:
     """The language's random functions, all drawing from one stream."""
-    draw = chain.from_iterable(_blocks(seed)).__next__
-
-    def uniform01() -> float:
-        return draw() / _MODULUS
+    draw = islice(chain.from_iterable(_shares(seed)), _WARM_UP_DRAWS, None).__next__
 
     def uniform(low: float, high: float) -> float:
         if low >= high:
             raise Undefined(f"Uniform({low:.15g}, {high:.15g}) has an empty range")
-        share = draw() / _MODULUS
-        return low * (1 - share) + high * share
+        share = draw()
+        return low * (1.0 - share) + high * share
 
     def normal01() -> float:
         while True:
-            x, y = draw() / _HALF - 1, draw() / _HALF - 1
+            x, y = 2.0 * draw() - 1.0, 2.0 * draw() - 1.0
             radius = x * x + y * y
-            if 0 < radius <= 1:
-                return y * math.sqrt(-2 * math.log(radius) / radius)
+            if 0.0 < radius <= 1.0:
+                return y * math.sqrt(-2.0 * math.log(radius) / radius)
 
     def normal(mean: float, deviation: float) -> float:
         result = mean + deviation * normal01()
@@ -61,8 +69,8 @@ def random_functions(seed: int) -> dict[str, Operation]:
         return result
 
     return {
-        "Irand224": Operation(lambda: float(draw() & 0xFFFFFF)),
-        "Uniform01": Operation(uniform01),
+        "Irand224": Operation(lambda: draw() * _MODULUS % (1 << 24)),
+        "Uniform01": Operation(draw),
         "Uniform": Operation(uniform),
         "Normal01": Operation(normal01),
         "Normal": Operation(normal),

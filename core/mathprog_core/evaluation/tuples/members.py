@@ -77,25 +77,26 @@ class VariableMembers(Members):
     declaration: s.Variable
 
     def compute(self, key: Key, suffix: str, span: Span) -> Any:
-        if key not in self._known["bounds"]:
-            env = self.enter(key, span)
-            lower_of, upper_of = self._bounds
-            lower = lower_of(env) if lower_of else -LARGEST
-            is_fixed = lower_of and self.declaration.lower is self.declaration.upper
-            upper = lower if is_fixed else upper_of(env) if upper_of else LARGEST
-            self._known["bounds"][key] = lower, upper
-        if suffix == "bounds":
-            return self._known[suffix][key]
+        bounds = self._known["bounds"]
+        if key not in bounds:
+            bounds[key] = self._bounds(key, span)
         if suffix:
-            return super().compute(key, suffix, span)
-        ticket = self._known[""][key] = len(self.engine.tickets)
-        self.engine.tickets.append((self.declaration, key))
+            return bounds[key] if suffix == "bounds" else super().compute(key, suffix, span)
+        tickets = self.engine.tickets
+        ticket = self._known[""][key] = len(tickets)
+        tickets.append((self.declaration, key))
         return ticket
 
     @cached_property
-    def _bounds(self) -> list[Closure | None]:
-        bounds = self.declaration.lower, self.declaration.upper
-        return [self.engine.compiler.number(bound) if bound else None for bound in bounds]
+    def _bounds(self) -> Callable[[Key, Span], tuple[float, float]]:
+        writer, lower, upper = self._writer(), self.declaration.lower, self.declaration.upper
+        self._write_entrance(writer)
+        least = writer.number(lower) if lower else writer.constant(-LARGEST)
+        if upper is None:
+            most = writer.constant(LARGEST)
+        else:
+            most = least if upper is lower else writer.number(upper)
+        return writer.function(f"{least}, {most}")
 
 
 class ValuedMembers(Members):

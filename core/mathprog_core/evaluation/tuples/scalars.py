@@ -15,6 +15,7 @@ from mathprog_core.evaluation.tuples import sets
 from mathprog_core.evaluation.tuples.source import Source, tuple_of
 from mathprog_core.store.symbols import plain_text
 from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ class Writer(Source):
 
     def logical(self, node: e.Expression) -> str:
         value = self.number(node)
-        return value if node.type is Type.LOGICAL else self.assign(f"{value} != 0")
+        return value if node.type is Type.LOGICAL else self.assign(f"{value} != 0.0")
 
     def typed(self, node: e.Expression, wanted: Type) -> str:
         if wanted is Type.LINEAR and node.type is not Type.LINEAR:
@@ -66,7 +67,11 @@ class Writer(Source):
     def reference(self, node: e.Reference) -> str:
         members, key = self._compiler.engine.members(node.target), self.key(node.subscripts)
         value = self.assign(self.call(members.known(node.suffix).get, key))
-        new = self.call(members.compute, key, self.constant(node.suffix), self.constant(node.span))
+        span = self.constant(node.span)
+        new = self.call(members.compute, key, self.constant(node.suffix), span)
+        if node.subscripts and isinstance(node.target, s.Parameter | s.SetDeclaration):
+            owner = self.constant(members)  # this saves a call for each member
+            new = f"{owner}.compute_alone({key}, {span}) if {owner}.is_loaded else {new}"
         self.line(f"if {value} is None: {value} = {new}")
         return value
 
@@ -83,7 +88,13 @@ class Writer(Source):
         if isinstance(node, e.Range):
             step = self.number(node.step) if node.step else "1.0"
             stop, start = self.number(node.stop), self.number(node.start)
-            return self.assign(self.call(sets.in_range, *symbols, start, stop, step), node.span)
+            (value,) = symbols
+            is_inside = self.call(sets.in_range, value, start, stop, step)
+            if not node.step:  # whole numbers need no call
+                is_between = f"type({value}) is float and {start} <= {value} <= {stop}"
+                are_whole = f"{value}.is_integer() and {start}.is_integer()"
+                is_inside = f"{is_between} and {are_whole} or {is_inside}"
+            return self.assign(is_inside, node.span)
         if isinstance(node, e.Reference):
             return self.assign(f"{tuple_of(symbols)} in {self.reference(node)}.tuples")
         test = sets.compile_test(self._compiler, node)

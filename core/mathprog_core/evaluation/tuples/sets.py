@@ -152,13 +152,6 @@ def compile_test(compiler: Compiler, node: e.Expression) -> Test:
 
 
 def in_range(value: Symbol, start: float, stop: float, step: float) -> bool:
-    if (
-        step == 1
-        and type(value) is float
-        and start <= value <= stop
-        and value % 1 == start % 1 == 0
-    ):
-        return True
     return _in_progression(value, start, step, range_size(start, stop, step))
 
 
