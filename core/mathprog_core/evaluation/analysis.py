@@ -10,6 +10,7 @@ from mathprog_core.syntax import statements as s
 Node: TypeAlias = e.Expression | e.Domain | s.Statement
 
 RANDOM_FUNCTIONS = frozenset({"Irand224", "Uniform01", "Uniform", "Normal01", "Normal"})
+LEFT_FIRST = ("min", "max", "substr", "str2time", "time2str")  # others begin at the right
 RANDOM, CLOCK = "random", "clock"
 _NOTHING: frozenset[Any] = frozenset()
 
@@ -85,6 +86,7 @@ class Analysis:
         self._free: dict[Node, frozenset[e.Dummy]] = {}
         self._mentions: dict[Node, frozenset[Any]] = {}
         self._reach: dict[Node, frozenset[Any]] = {}
+        self._draws: dict[Node, list[e.Call] | None] = {}
         self._may_draw = bool(re.search("|".join(RANDOM_FUNCTIONS), model.source.text))
         # `display` lists the members used so far, so for these the laziness shows.
         self.watched = {
@@ -151,14 +153,36 @@ class Analysis:
             return True
         return bool(self.watched) and not self.watched.isdisjoint(self.reach(node))
 
+    def certain_draws(self, node: Node) -> list[e.Call] | None:
+        """The node's calls of random functions in their order, if every row makes just those."""
+        if not self.is_random(node):
+            return []
+        if node not in self._draws:
+            self._draws[node] = self._certain_draws(node)
+        return self._draws[node]
+
+    def _certain_draws(self, node: Node) -> list[e.Call] | None:
+        certain, found = _certain_parts(node), []
+        is_call = isinstance(node, e.Call) and node.function in RANDOM_FUNCTIONS
+        if not (certain or is_call) or any(map(self.is_random, set(parts(node)) - set(certain))):
+            return None
+        for part in certain:
+            if (calls := self.certain_draws(part)) is None:
+                return None
+            found += calls
+        return [*found, node] if isinstance(node, e.Call) and is_call else found
+
     def draws_in_row_order(self, node: Node, is_drawn: Callable[[s.Declaration], bool]) -> bool:
         """Whether whole-array evaluation draws random numbers in the language's order.
 
-        It does if they all come from one place that is evaluated once for each of its rows.
+        It does if they all come from one place that is evaluated once for each of its rows. An
+        expression with `certain_draws` is one place.
         `is_drawn` tells which random objects have all their members already.
         """
 
         def sources(part: Node) -> int:
+            if self.certain_draws(part):
+                return 1
             count = sum([sources(child) for child in parts(part) if self.is_random(child)])
             if isinstance(part, e.Call):
                 count += part.function in RANDOM_FUNCTIONS
@@ -174,6 +198,19 @@ class Analysis:
             return 1 if isinstance(target, s.Parameter) else 2
 
         return not self._may_draw or sources(node) <= 1
+
+
+def _certain_parts(node: Node) -> list[Node]:
+    """The operands of a number, symbol or condition that every row evaluates, in that order."""
+    if not isinstance(node, e.Expression) or node.type in (e.Type.SET, e.Type.LINEAR):
+        return []
+    if isinstance(node, e.Call):
+        return parts(node)[:: 1 if node.function in LEFT_FIRST else -1]
+    if isinstance(node, e.Chain) and node.type is not e.Type.LOGICAL:
+        return parts(node)[::-1]
+    if isinstance(node, e.Conditional):
+        return [node.condition]
+    return parts(node) if isinstance(node, e.Comparison) else []
 
 
 def _keeps_row_order(node: Node) -> bool:

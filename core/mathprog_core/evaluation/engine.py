@@ -13,7 +13,7 @@ from mathprog_core.evaluation.analysis import RANDOM, Analysis, Node
 from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.functions.operators import FUNCTIONS
-from mathprog_core.evaluation.functions.random_stream import random_functions
+from mathprog_core.evaluation.functions.random_stream import RandomStream
 from mathprog_core.evaluation.objects.base import Store
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.objects.parameters import ParameterStore
@@ -60,7 +60,8 @@ class Engine:
         self.model, self.symbols, self.tuning, self.by_tuple = model, data.symbols, tuning, by_tuple
         self.analysis = Analysis(model)
         self.is_random = self.analysis.is_random
-        self.functions = FUNCTIONS | random_functions(seed)
+        self.stream = RandomStream(seed)
+        self.functions = FUNCTIONS | self.stream.functions
         self.objects = {d: _STORES[type(d)](self, d) for d in model.declarations.values()}
         self.provided = dict(data.given)
         self.awaiting_table: set[s.Declaration] = set()

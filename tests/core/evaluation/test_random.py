@@ -10,6 +10,19 @@ PREAMBLE = "set N := 1..3; var x{N}; param r{N} := U; param s{i in N, j in N} :=
 MODELS = [
     "printf{1..200} '%.17g %.17g %.17g %d\\n', U, Uniform(-5, 9), Normal01(), Irand224();",
     "display sum{1..9000} Irand224(), sum{1..9000} (Normal01() * U);",
+    *(
+        f"printf{{1..900}} '%.17g\\n', {draws};"
+        for draws in (
+            "Normal(U, 2)",
+            "Normal01() - 2 * Normal(3, Normal01())",
+            "Irand224() / Uniform(1, 2 + U) - min(U, 2 * U) ^ atan(U, U)",
+            "if U ^ 2 + U < U then 1",
+            "if r[1] < 2 then U - 2 * U",
+            "length(U & substr(U, 1, floor(5 * U)))",
+        )
+    ),
+    "s.t. c{i in N}: sum{j in N} (U - 2 * U) * x[j] >= 1;",
+    "param d{N} := U - 2 * Normal01(); printf{i in N} '%g\\n', d[4 - i];",
     *(f"display U {operator} U;" for operator in ("+", "-", "/", "^", "less", "div", "mod", "&")),
     "display U - U * U - U, U < U, U - (U - U);",
     "display min(U, 2 * U, 3 * U), max(U, 2 * U), atan(U, U), round(U, floor(5 * U));",

@@ -16,7 +16,7 @@ from mathprog_core.store.arrays import Codes, Mask, Numbers, Rows
 from mathprog_core.store.index import Gathered, IntegerIndex, KeyColumn, plain
 from mathprog_core.store.relation import Relation
 from mathprog_core.store.symbols import Symbol
-from mathprog_core.syntax.expressions import Dummy
+from mathprog_core.syntax.expressions import Call, Dummy
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
@@ -43,7 +43,7 @@ class Frame:
 
     __slots__ = (
         *("_projections", "_rows", "bindings", "engine", "numbers"),
-        *("parent", "scale", "size", "take"),
+        *("parent", "scale", "size", "take", "variates"),
     )
 
     def __init__(self, engine: Engine, size: int = 1) -> None:
@@ -54,6 +54,7 @@ class Frame:
         self.scale = 1.0
         self.bindings: dict[Dummy, tuple[Axis, int]] = {}
         self.numbers: dict[Dummy, Numbers] = {}
+        self.variates: dict[Call, Numbers] = {}  # drawn, and not used yet
         self._rows: dict[Axis | Frame, Rows] = {}
         self._projections: dict[frozenset[Dummy], tuple[Frame, Rows] | None] = {}
 

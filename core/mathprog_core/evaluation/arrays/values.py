@@ -45,6 +45,8 @@ def evaluate(node: e.Expression, frame: Frame) -> Array:
     engine = frame.engine
     if kind is e.Literal or kind is e.DummyReference:
         return compute(node, frame)
+    if engine.is_random(node) and not frame.variates:
+        _draw(engine.analysis.certain_draws(node) or [], frame)
     if kind is e.Iterated:
         is_costly = bool(frame.bindings)
     else:  # a plain lookup costs no more than a projection does
@@ -57,6 +59,13 @@ def evaluate(node: e.Expression, frame: Frame) -> Array:
             result = compute(node, small)
             return result if len(result) == 1 else result[back]
     return compute(node, frame)
+
+
+def _draw(calls: list[e.Call], frame: Frame) -> None:
+    """Draw for all these calls at once, row by row, so that they may be evaluated in any order."""
+    if calls:
+        variates = frame.engine.stream.variates([call.function for call in calls], frame.size)
+        frame.variates = dict(zip(calls, variates, strict=True))
 
 
 def _is_plain_lookup(node: e.Expression) -> bool:
@@ -150,31 +159,24 @@ def _fail(
     raise fault("this overflows", node.span, frame.environment(row))
 
 
-def apply(
-    operation: Operation, arguments: list[Array], node: e.Expression, frame: Frame, size: int = 1
-) -> Array:
-    """The operation's results: at least `size` of them."""
+def apply(operation: Operation, arguments: list[Array], node: e.Expression, frame: Frame) -> Array:
     if operation.array:
         result = operation.array(*arguments)
         if (row := first_not_finite(result)) is not None:
             values = [float(argument[row % len(argument)]) for argument in arguments]
             _fail(operation.single, values, node, frame, row)
         return result
-    size = max([size, *map(len, arguments)])
+    size = max(map(len, arguments), default=1)
     columns = [filled(argument, size).tolist() for argument in arguments]
     results: list[Any] = []
     try:
         # `extend` keeps what it has got so far, which tells the failing row.
-        results.extend(map(operation.single, *columns) if columns else _calls(operation, size))
+        results.extend(map(operation.single, *columns) if columns else [operation.single()])
     except Undefined as cause:
         raise fault(cause, node.span, frame.environment(len(results))) from None
     if node.type is Type.SYMBOL:
         return frame.engine.symbols.encode_texts(results)
     return np.array(results, np.float64)
-
-
-def _calls(operation: Operation, count: int) -> list[Any]:
-    return [operation.single() for _ in range(count)]
 
 
 def _literal(node: e.Literal, frame: Frame) -> Array:
@@ -198,8 +200,11 @@ def _call(node: e.Call, frame: Frame) -> Array:
         texts(argument, frame) if place in operation.texts else number(argument, frame)
         for place, argument in enumerate(node.arguments)
     ]
-    size = frame.size if node.function in RANDOM_FUNCTIONS else 1
-    return apply(operation, arguments, node, frame, size)
+    if node.function in RANDOM_FUNCTIONS:
+        if node not in frame.variates:
+            _draw([node], frame)
+        operation = frame.engine.stream.shaped(node.function, frame.variates.pop(node))
+    return apply(operation, arguments, node, frame)
 
 
 def _chain(node: e.Chain, frame: Frame) -> Array:

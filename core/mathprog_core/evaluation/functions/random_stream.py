@@ -5,16 +5,20 @@ backwards in blocks of 55, and seeded as in the Stanford GraphBase.
 """
 
 import math
-from collections.abc import Iterator
-from itertools import chain, islice
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, cycle
 
 import numpy as np
 
 from mathprog_core.evaluation.functions.operators import LARGEST, Operation, Undefined
+from mathprog_core.store.arrays import Numbers
 
 _MODULUS = 1 << 31
 _MASK = _MODULUS - 1
 _LONG_LAG, _SHORT_LAG = 55, 24
+_CHUNK = _LONG_LAG * _SHORT_LAG
 _WARM_UP_DRAWS = 4 * _LONG_LAG + 1  # four blocks, and one value that the seeding leaves unused
 
 
@@ -29,26 +33,85 @@ def _seeded(seed: int) -> list[int]:
     return state
 
 
-def _shares(seed: int) -> Iterator[list[float]]:
+def _shares(seed: int) -> Iterator[Numbers]:
     """The stream's values as exact fractions of the modulus, many blocks at a time."""
-    x = np.empty(_LONG_LAG * (1 + _SHORT_LAG), np.uint32)  # wrapping at 2^32 keeps the low bits
+    x = np.empty(_LONG_LAG + _CHUNK, np.uint32)  # wrapping at 2^32 keeps the low bits
     x[:_LONG_LAG] = _seeded(seed)
     steps = [
         [x[n - lag :][:_SHORT_LAG] for lag in (_LONG_LAG, _SHORT_LAG, 0)]
         for n in range(_LONG_LAG, len(x), _SHORT_LAG)
     ]
+    skipped = _WARM_UP_DRAWS
     while True:
         for older, newer, result in steps:
             np.subtract(older, newer, result)
         blocks = x[_LONG_LAG:].reshape(-1, _LONG_LAG)
-        yield ((blocks[:, ::-1] & _MASK) / _MODULUS).ravel().tolist()
+        yield ((blocks[:, ::-1] & _MASK) / _MODULUS).ravel()[skipped:]
+        skipped = 0
         x[:_LONG_LAG] = blocks[-1]
 
 
-def random_functions(seed: int) -> dict[str, Operation]:
-    """The language's random functions, all drawing from one stream."""
-    draw = islice(chain.from_iterable(_shares(seed)), _WARM_UP_DRAWS, None).__next__
+class RandomStream:
+    """`functions` are the language's, for single values. They and `variates` share the stream."""
 
+    def __init__(self, seed: int) -> None:
+        self._chunks = _shares(seed)
+        self._begun: Iterator[float] = iter(())
+        self._values = chain.from_iterable(map(self._begin, self._chunks))
+        self.functions = _single_functions(self._values.__next__)
+
+    def _begin(self, chunk: Numbers) -> Iterator[float]:
+        shares: list[float] = chunk.tolist()
+        self._begun = iter(shares)
+        return self._begun
+
+    def variates(self, names: Sequence[str], rows: int) -> Numbers:
+        """What each of these calls draws, if they are made in turn for each row. See `shaped`."""
+        kinds = ["Normal01" if name.startswith("Normal") else "Uniform01" for name in names]
+        count = rows * len(names)
+        if len(set(kinds)) > 1:
+            calls = cycle([self.functions[kind].single for kind in kinds])
+            drawn = np.fromiter(map(operator.call, calls), float, count)
+        else:
+            drawn = self._normals(count) if kinds[0] == "Normal01" else self._uniforms(count)
+        return drawn.reshape(rows, -1).T
+
+    def shaped(self, name: str, variates: Numbers) -> Operation:
+        """The function's array form, for rows that have drawn these variates."""
+        return Operation(self.functions[name].single, partial(_SHAPES[name], variates))
+
+    def _uniforms(self, count: int) -> Numbers:
+        parts = [np.fromiter(self._begun, float, min(count, operator.length_hint(self._begun)))]
+        missing = count - len(parts[0])
+        while missing >= _CHUNK:
+            parts.append(next(self._chunks))
+            missing -= len(parts[-1])
+        return np.concatenate([*parts, np.fromiter(self._values, float, missing)])
+
+    def _normals(self, count: int) -> Numbers:
+        parts = []
+        while count:  # a pair gives at most one, so this never draws too many
+            x, y = (2.0 * self._uniforms(2 * count) - 1.0).reshape(-1, 2).T
+            radii = x * x + y * y
+            kept = ((radii > 0) & (radii <= 1)).nonzero()[0]
+            logs = np.fromiter(map(math.log, radii[kept].tolist()), float, len(kept))
+            parts.append(y[kept] * np.sqrt(-2.0 * logs / radii[kept]))
+            count -= len(kept)
+        return np.concatenate(parts)
+
+
+_SHAPES: dict[str, Callable[..., Numbers]] = {
+    "Irand224": lambda shares: ((shares * _MODULUS).astype(np.int64) & 0xFFFFFF).astype(float),
+    "Uniform01": np.ascontiguousarray,
+    "Uniform": lambda shares, low, high: np.where(
+        low < high, low * (1.0 - shares) + high * shares, np.nan
+    ),
+    "Normal01": np.ascontiguousarray,
+    "Normal": lambda normals, mean, deviation: mean + deviation * normals,
+}
+
+
+def _single_functions(draw: Callable[[], float]) -> dict[str, Operation]:
     def uniform(low: float, high: float) -> float:
         if low >= high:
             raise Undefined(f"Uniform({low:.15g}, {high:.15g}) has an empty range")

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from mathprog_core.evaluation.analysis import LEFT_FIRST
 from mathprog_core.evaluation.arrays.plan import entry_components
 from mathprog_core.evaluation.functions.operators import ARITHMETIC, as_number, symbol_order
 from mathprog_core.evaluation.tuples import sets
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from mathprog_core.evaluation.tuples.compiler import Compiler
 
 _DEEPEST_BLOCK = 40  # Python allows 100; what lies deeper becomes a function of its own
-_LEFT_FIRST = ("min", "max", "substr", "str2time", "time2str")
 _PYTHON_COMPARISONS = {"=": "==", "<>": "!="}
 
 
@@ -115,7 +115,7 @@ class Writer(Source):
         if node.function == "card":
             return self.assign(f"float(len({self.value(node.arguments[0])}.tuples))")
         function, _, texts = self._compiler.engine.functions[node.function]
-        direction = 1 if node.function in _LEFT_FIRST else -1
+        direction = 1 if node.function in LEFT_FIRST else -1
         arguments = [
             self.text(argument) if place in texts else self.number(argument)
             for place, argument in list(enumerate(node.arguments))[::direction]
