@@ -66,7 +66,7 @@ def small_models(bench: Bench, place: Workplace, scratch: Path, wanted: Wanted) 
     start_up = bench.timed([*OURS, str(place.examples / "transp.mod")], folder).seconds
     print(f"\n`import highspy` {importing:.3f} s; transp.mod solved {start_up:.3f} s", end="")
     print(f" ({start_up / importing:.2f} times).")
-    models = [inputs.MODELS / "recursion.mod", inputs.MODELS / "random.mod"]
+    models = [inputs.MODELS / f"{name}.mod" for name in ("recursion", "random", "simulation")]
     for model in sorted(place.examples.rglob("*.mod")):
         if model.name != "huge.mod" and not _DATABASE_TABLE.search(model.read_text("latin-1")):
             models.append(model)

@@ -85,8 +85,13 @@ def _table_job(folder: Path, model: str, *, has_sql: bool = True, **data: object
     return ["-m", model, "-d", "case.dat"]
 
 
-def _read_csv(place: Workplace, folder: Path) -> Job:
-    inputs.write_csv(folder / "lanes.csv", "plant,market,cost", inputs.lanes())
+def _flat_model(place: Workplace, folder: Path) -> Job:
+    inputs.write_flat_model(folder / "flat.mod")
+    return Job(["-m", "flat.mod"])
+
+
+def _read_csv(place: Workplace, folder: Path, *, records: Callable[[], list]) -> Job:
+    inputs.write_csv(folder / "lanes.csv", "plant,market,cost", records())
     return Job(_table_job(folder, "read.mod", has_sql=False, driver="CSV", source="lanes.csv"))
 
 
@@ -129,7 +134,9 @@ CASES: dict[str, Callable[[Workplace, Path], Job]] = {
     "flextool-reports": partial(_flextool, replayed=True),
     "huge-check": _huge,
     "data-section": _data_section,
-    "read-csv": _read_csv,
+    "flat-model": _flat_model,
+    "read-csv": partial(_read_csv, records=inputs.lanes),
+    "read-csv-distinct": partial(_read_csv, records=inputs.orders),
     "read-sqlite": partial(_read_database, driver="ODBC"),
     "read-mariadb": partial(_read_database, driver="MySQL"),
     "write-mariadb": _write_mariadb,

@@ -16,6 +16,22 @@ def lanes(side: int = 1000) -> list[tuple[str, str, float]]:
     ]
 
 
+def orders() -> list[tuple[str, str, float]]:
+    """Like `lanes`, but no first key comes twice."""
+    draw = random.Random(1).randrange
+    return [(f"order{k}", f"item{draw(300_000)}", draw(1, 10**6) / 100) for k in range(10**6)]
+
+
+def write_flat_model(path: Path, size: int = 5000) -> None:
+    """A model as a program would write it out, with a statement for each variable and row."""
+    draw = random.Random(1).randrange
+    lines = [f"var x{k} >= 0;" for k in range(size)]
+    for row in range(size):
+        terms = " + ".join(f"{draw(1, 10)} * x{draw(size)}" for _ in range(8))
+        lines.append(f"s.t. row{row}: {terms} >= 1;")
+    path.write_text("\n".join([*lines, "end;\n"]))
+
+
 def write_csv(path: Path, header: str, records: list[tuple]) -> None:
     lines = [header, *(",".join(map(str, record)) for record in records)]
     path.write_text("\n".join(lines) + "\n")

@@ -50,6 +50,10 @@ def test_inner_sum_joins_on_the_outer_dummy():
         "exists{(i,j) in A} j = n and i > 0",
         "sum{(i,j) in A} (if j = n then 1) = 2",
         "sum{(i,j) in A: i > 0} (if n = j then 3 else 0) = 6",
+        "sum{(i,j) in A: i = n or j = n} 1 = 4",
+        "sum{(i,j) in A: i = n or j = n and i > 0 or n = i} 1 = 4",
+        "sum{u in N: (n,u) in A or (u,n) in A or u = n} 1 = 5",
+        "sum{u in N: u = 1 or u >= n and u <= n} u = (if n = 1 then 1 else n + 1)",
         "sum{u in N: u > n - 3 and u <= n} 1 = min(n, 3)",
         "sum{u in N: n - 2 <= u and n > u} 1 = min(n - 1, 2)",
         "sum{u in N: u + 1 >= n and u < n + 1} u = 2 * n - 1",
@@ -73,6 +77,18 @@ def test_sparse_parameter_keeps_the_domains_order(condition, expected):
         printed(f"{FIVE} printf{{{FIVE_DOMAIN}: {condition}}} '%d %d;', a, b;", FIVE_DATA)
         == expected
     )
+
+
+def test_alternatives_keep_the_sets_order():
+    model = (
+        f"{RING} printf{{n in N, (i,j) in A: (j = n or i = n) and n + 0 * i < 3}} '%d>%d ', i, j;"
+    )
+    assert printed(model) == f"1>2 1>3 {NODES - 1}>1 {NODES}>1 1>2 2>3 2>4 {NODES}>2 "
+
+
+def test_failure_in_an_alternative_is_reported():
+    model = "set S := 0..3000; display sum{i in 1..3, j in S: j = i or 6 / j = i} 1;"
+    assert "6 / 0 divides by zero" in str(run_ours(model).error)
 
 
 def test_sparse_parameter_does_not_hide_a_subscript_outside_its_domain():

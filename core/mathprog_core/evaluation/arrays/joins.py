@@ -8,6 +8,7 @@ set's order, so the result is in the language's order with no sorting afterwards
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,7 +17,7 @@ import numpy as np
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.arrays import guides, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.store.arrays import Codes, Rows, filled, unroll
+from mathprog_core.store.arrays import Codes, Rows, filled, run_offsets, unroll
 from mathprog_core.store.index import KeyColumn, TupleIndex, plain, stable_order
 from mathprog_core.store.relation import Relation
 from mathprog_core.store.symbols import FIRST_INTERNED
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from mathprog_core.evaluation.arrays.expansion import Expansion
 
 _LONGEST_STORED_RANGE = 1 << 22
+_LARGEST_UNION = 1 << 24  # its matches are held all at once
 # Whether an inequality puts an upper limit on its left side, and whether it is strict.
 _CUTS = {"<": (True, True), "<=": (True, False), ">": (False, True), ">=": (False, False)}
 
@@ -81,7 +83,7 @@ class Candidates:
 
 class Matches(NamedTuple):
     """Each frame row has `counts` consecutive places from `starts`; `bind` turns them into the
-    entry's dummies. An arithmetic set that is not written out has no `candidates`."""
+    entry's dummies. A union, or a range that is not written out, has no `candidates`."""
 
     starts: Rows
     counts: Rows
@@ -123,15 +125,24 @@ def narrow(
     join = _Join(expansion, level, frame, matches.candidates, matches.probes)
     if matches.total * frame.scale <= matches.candidates.size:
         return matches, pending  # looking at the whole set would cost more than it can save
-    pending = [c for c in pending if c.level != level + 1 or not join.absorb(c)]
-    matches = join.matches() if join.candidates is not matches.candidates else matches
-    for guide in guides.find(expansion, level, frame, pending):
-        if join.follow(guide, matches.total * frame.scale):
-            matches = join.matches()
-    for conjunct in pending:
-        if conjunct.level == level + 1 and not matches.probes:
-            matches = join.window(conjunct.node, matches)
-    return matches, pending
+    return join.narrowed(matches, pending)
+
+
+def _union(alternatives: list[Matches], frame: Frame, candidates: Candidates) -> Matches:
+    """Each row's matches in any of the alternatives, once and in the set's order."""
+    relation, pairs = candidates.relation, []
+    dummy = next(slot for slot in candidates.slots if isinstance(slot, e.Dummy))
+    for matches in alternatives:
+        owners, places = unroll(*(np.broadcast_to(run, frame.size) for run in matches[:2]))
+        inner = matches.bind(frame.select(owners), owners, places)
+        pairs.append(owners.astype(np.int64) * relation.size + inner.rows(inner.bindings[dummy][0]))
+    owners, rows = np.divmod(np.unique(np.concatenate(pairs)), relation.size)
+    counts = np.bincount(owners, minlength=frame.size)
+
+    def bind(inner: Frame, owners: Rows, places: Rows) -> Frame:
+        return inner.bind(relation, candidates.slots, rows[places])
+
+    return Matches(run_offsets(counts)[:-1], counts, float(len(rows)), bind, None, [])
 
 
 class _Join:
@@ -145,7 +156,7 @@ class _Join:
         candidates: Candidates,
         probes: list[KeyColumn],
     ) -> None:
-        self._expansion, self._frame, self._probes = expansion, frame, probes
+        self._expansion, self._level, self._frame, self._probes = expansion, level, frame, probes
         self._own = frozenset(plan.dummies_of(expansion.entries[level]))
         self._free = expansion.engine.analysis.free
         self._steps: tuple[object, ...] = (level, candidates.relation)
@@ -153,6 +164,34 @@ class _Join:
 
     def matches(self) -> Matches:
         return self.candidates.match(self._probes, self._frame)
+
+    def narrowed(
+        self, matches: Matches, pending: list[plan.Conjunct]
+    ) -> tuple[Matches, list[plan.Conjunct]]:
+        level, before = self._level, self.candidates
+        pending = [c for c in pending if c.level != level + 1 or not self.absorb(c)]
+        whole = matches = self.matches() if self.candidates is not before else matches
+        for guide in guides.find(self._expansion, level, self._frame, pending):
+            if self.follow(guide, matches.total * self._frame.scale):
+                whole = matches = self.matches()
+        due = [conjunct for conjunct in pending if conjunct.level == level + 1]
+        for conjunct in due if not matches.probes else ():
+            matches = self.window(conjunct.node, matches)
+        for conjunct in due:
+            matches = self._either(conjunct, whole, matches.total) or matches
+        return matches, pending
+
+    def _either(self, conjunct: plan.Conjunct, whole: Matches, total: float) -> Matches | None:
+        """For `a or b`, the matches of a join for each, if those are far fewer than `total`."""
+        room = min(total / max(self._expansion.engine.tuning.guide_cost, 1), _LARGEST_UNION)
+        found = []
+        for conjuncts in plan.alternatives(conjunct, self._expansion.engine.analysis):
+            found.append(copy(self).narrowed(whole, conjuncts)[0])
+            room -= found[-1].total
+            if room <= 0:
+                return None
+        has_dummies = found and self._own
+        return _union(found, self._frame, self.candidates) if has_dummies else None
 
     def _is_own(self, node: e.Expression) -> bool:
         return bool(self._free(node)) and self._free(node) <= self._own

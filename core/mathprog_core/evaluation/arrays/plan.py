@@ -84,6 +84,17 @@ def _flattened(node: e.Expression) -> list[e.Expression]:
     return [node]
 
 
+def alternatives(conjunct: Conjunct, analysis: Analysis) -> list[list[Conjunct]]:
+    """For an `or`, the conjuncts of each of its operands; otherwise none."""
+    node = conjunct.node
+    if not isinstance(node, e.Chain) or node.operators[0] != "or":
+        return []
+    return [
+        [Conjunct(part, analysis.free(part), conjunct.level) for part in _flattened(operand)]
+        for operand in node.operands
+    ]
+
+
 def order_shows(entry: e.Entry, analysis: Analysis) -> bool:
     """Whether the output could tell for how many rows the entry was evaluated."""
     return any(

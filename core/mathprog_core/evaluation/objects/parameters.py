@@ -86,7 +86,10 @@ class ParameterStore(ValuedStore):
             known.update(zip(self._keys_of(positions), drawn, strict=True))
         elif self.engine.is_sequential(self.declaration):
             members = self.engine.members(self.declaration)
-            found = [members.value(key, "", span) for key in self._keys_of(positions)]
+            keys = self._keys_of(positions)
+            found: list[Any] = list(map(members.known().get, keys))
+            if None in found:
+                found = [members.value(key, "", span) for key in keys]
             is_symbolic = self._type is Type.SYMBOL
             computed = self.engine.symbols.encode(found) if is_symbolic else np.array(found)
         else:

@@ -10,10 +10,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from mathprog_core.evaluation.tuples.linear import split_product
+from mathprog_core.evaluation.tuples.scalars import Writer
 from mathprog_core.syntax import expressions as e
 
 if TYPE_CHECKING:
-    from mathprog_core.evaluation.tuples.compiler import Closure, Compiler, Environment
+    from mathprog_core.evaluation.tuples.compiler import Closure, Compiler
 
 
 def draw_members(
@@ -24,29 +25,36 @@ def draw_members(
 
 
 def _in_turn(compiler: Compiler, nodes: Sequence[e.Expression | None]) -> Closure:
-    steps = [_drawing(compiler, node) for node in nodes if node and compiler.engine.is_random(node)]
-
-    def run(env: Environment) -> None:
-        for step in steps:
-            step(env)
-
-    return run
+    writer = Writer(compiler)
+    _write(compiler, writer, nodes)
+    return writer.function("None")
 
 
-def _drawing(compiler: Compiler, node: e.Expression) -> Closure:
-    if node.type is not e.Type.LINEAR or isinstance(node, e.Reference):
-        return compiler.value(node)
-    if isinstance(node, e.Conditional):
-        holds = compiler.logical(node.condition)
-        then, otherwise = _in_turn(compiler, [node.then]), _in_turn(compiler, [node.otherwise])
-        return lambda env: then(env) if holds(env) else otherwise(env)
-    if isinstance(node, e.Iterated):
-        loop, integrand = compiler.loop(node.domain), _in_turn(compiler, [node.integrand])
-        return lambda env: loop(env, integrand, 1)
+def _write(compiler: Compiler, writer: Writer, nodes: Sequence[e.Expression | None]) -> None:
+    for node in nodes:
+        if node is None or not compiler.engine.is_random(node):
+            continue
+        if node.type is not e.Type.LINEAR or isinstance(node, e.Reference):
+            writer.value(node)
+        elif isinstance(node, e.Conditional):
+            then, otherwise = (
+                writer.call(_in_turn(compiler, [branch]), "env")
+                for branch in (node.then, node.otherwise)
+            )
+            writer.line(f"{then} if {writer.logical(node.condition)} else {otherwise}")
+        elif isinstance(node, e.Iterated):
+            integrand = writer.constant(_in_turn(compiler, [node.integrand]))
+            writer.line(writer.call(compiler.loop(node.domain), "env", integrand, "1"))
+        else:
+            _write(compiler, writer, _operands(node))
+
+
+def _operands(node: e.Expression) -> Sequence[e.Expression]:
+    """Those of a linear sign, sum or product, in the order of their evaluation."""
     if isinstance(node, e.Call):
-        return _in_turn(compiler, node.arguments)
+        return node.arguments
     assert isinstance(node, e.Chain)
     if node.operators[0] in "+-":
-        return _in_turn(compiler, node.operands[::-1])
+        return node.operands[::-1]
     form, factors = split_product(node)
-    return _in_turn(compiler, [form, *(factor for _, factor in factors)])
+    return [form, *(factor for _, factor in factors)]
