@@ -34,6 +34,8 @@ MODELS = [
     "display sum{i in N} i * U, setof{i in N: U < 0.7} (U, i), exists{i in N} U > 0.3;",
     "display sum{i in N} (i * U + sum{j in N: j < i} U);",
     "display sum{i in N} if U < 0.5 then i * U else -U;",
+    "display r[2], sum{i in N} r[4 - i], U + max{i in N} s[i, 1], prod{N} (U - U);",
+    "param a := sum{N} U; param b := min{N} U; s.t. c: b * x[1] + U * x[2] >= a;",
     "display sum{i in N} sum{j in N} U, U > 0.9 and U > 0, U > 0 or U > 0;",
     "display s[3, 2], r[1], s[1, 1], r;",
     "display s[1 + floor(3 * U), 1 + floor(3 * U)];",

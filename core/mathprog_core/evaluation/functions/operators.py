@@ -107,11 +107,11 @@ def _powers(x: Numbers, y: Numbers) -> Numbers:
 
 
 def _library(name: str) -> Callable[[float], float]:
-    function = getattr(math, name)
+    function: Callable[[float], float] = getattr(math, name)
 
     def apply(x: float) -> float:
         try:
-            return float(function(x))
+            return function(x)
         except ValueError:
             raise Undefined(f"{name}({x:.15g}) is undefined") from None
         except OverflowError:

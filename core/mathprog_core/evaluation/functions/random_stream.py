@@ -12,7 +12,7 @@ from itertools import chain, cycle
 
 import numpy as np
 
-from mathprog_core.evaluation.functions.operators import LARGEST, Operation, Undefined
+from mathprog_core.evaluation.functions.operators import Operation, Undefined
 from mathprog_core.store.arrays import Numbers
 
 _MODULUS = 1 << 31
@@ -127,7 +127,7 @@ def _single_functions(draw: Callable[[], float]) -> dict[str, Operation]:
 
     def normal(mean: float, deviation: float) -> float:
         result = mean + deviation * normal01()
-        if abs(result) > LARGEST:
+        if math.isinf(result):
             raise Undefined(f"Normal({mean:.15g}, {deviation:.15g}) overflows")
         return result
 

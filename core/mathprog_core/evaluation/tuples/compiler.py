@@ -12,6 +12,8 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from mathprog_core.evaluation.arrays import values
+from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.faults import empty_extreme, fault
 from mathprog_core.evaluation.tuples import linear, sets
 from mathprog_core.evaluation.tuples.domains import Loop, compile_loop
@@ -144,15 +146,19 @@ def _iterated(compiler: Compiler, node: e.Iterated) -> Closure:
     loop = compiler.loop(node.domain)
     if node.type is Type.LOGICAL:
         return _quantified(compiler, node, loop)
-    integrand, fold = compiler.number(node.integrand), _FOLDS[node.operator]
+    engine, fold = compiler.engine, _FOLDS[node.operator]
+    integrand = compiler.number(node.integrand)
     start = {"sum": [0.0], "prod": [1.0]}.get(node.operator, [])
 
     def iterate(env: Environment) -> Any:
-        values = start.copy()
-        loop(env, lambda env: values.append(integrand(env)), 1)
-        if not values:
+        if not env and engine.is_random(node) and not engine.needs_tuples(node):
+            # Outside every loop, this is likely to be a large sample.
+            return float(values.number(node, Frame(engine))[0])
+        terms = start.copy()
+        loop(env, lambda env: terms.append(integrand(env)), 1)
+        if not terms:
             raise fault(empty_extreme(node.operator), node.span, env)
-        if not math.isfinite(result := reduce(fold, values)):
+        if not math.isfinite(result := reduce(fold, terms)):
             raise fault(f"this {node.operator} overflows", node.span, env)
         return result
 

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
     from mathprog_core.evaluation.tuples.compiler import Closure, Environment
 
+_UNWATCHED_DEPTH = 1000  # looking for cycles is costly, and any cycle gets this deep
+
 
 class Members:
     """A constraint's members; the base of the others."""
@@ -147,18 +149,23 @@ class ValuedMembers(Members):
         engine, waiting = self.engine, set[Key]()
 
         def guarded(key: Key, span: Span) -> Any:
-            if key in waiting or engine.depth >= DEEPEST_RECURSION:
+            depth = engine.depth = engine.depth + 1
+            try:
+                return evaluate(key, span) if depth < _UNWATCHED_DEPTH else watched(key, span)
+            finally:
+                engine.depth = depth - 1
+
+        def watched(key: Key, span: Span) -> Any:
+            if key in waiting or engine.depth > DEEPEST_RECURSION:
                 cause = f"more than {DEEPEST_RECURSION:,} others in turn"
                 name = member_name(self.declaration.name, key)
                 message = f"{name} depends on {'itself' if key in waiting else cause}"
                 raise ModelError(message, span, "Does the recursion have an end?")
             waiting.add(key)
-            engine.depth += 1
             try:
                 return evaluate(key, span)
             finally:
                 waiting.discard(key)
-                engine.depth -= 1
 
         return guarded
 
