@@ -93,25 +93,20 @@ def _read_all(
 def _warn_of_misspelt_tables(tables: Tables, names: Sequence[str], absent: Sequence[str]) -> None:
     """An object without a table takes its default, so a near miss would go unnoticed."""
     target = tables.target
-    if not absent or target.is_database:
+    if not absent:
         return
     used = [*names, *listed_tables(tables, SOLUTION_LIST), DATA_LIST, RUNS, SOLUTION_LIST]
-    if target.is_workbook:
-        from python_calamine import CalamineWorkbook
-
-        with CalamineWorkbook.from_path(target.location) as workbook:
-            present = {tables.place(sheet): sheet for sheet in workbook.sheet_names}
-    else:
-        paths = {file: os.path.join(target.location, file) for file in os.listdir(target.location)}
-        present = {path: file[:-4] for file, path in paths.items() if file in tables.files}
-        for file, path in sorted(paths.items()):
-            stem, suffix = os.path.splitext(folded(file))
-            if suffix in _OTHER_TABLES and stem in map(folded, absent):
-                tables.unit.warn(f"{path} is not read, as a folder's tables are .csv files.")
+    for file in sorted(os.listdir(target.location)) if target.is_folder else ():
+        stem, suffix = os.path.splitext(folded(file))
+        if suffix in _OTHER_TABLES and stem in map(folded, absent):
+            path = os.path.join(target.location, file)
+            tables.unit.warn(f"{path} is not read, as a folder's tables are .csv files.")
     known = set(map(folded, used))
-    for place, name in sorted(present.items()):
+    for name in sorted(tables.names()):
         if folded(name) not in known and (hint := nearest_name_hint(name, absent)):
-            tables.unit.warn(f"{place} is not read, as no object has that table. {hint}")
+            tables.unit.warn(
+                f"{tables.place(name)} is not read, as no object has that table. {hint}"
+            )
 
 
 class _Reader:

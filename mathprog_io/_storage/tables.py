@@ -30,6 +30,12 @@ _REMEDIES = {
     '"encoding=': "Save the file as UTF-8.",
     '"decimal=': "Write the file's numbers with decimal points, no grouping, and commas between.",
 }
+_IN_SCHEMA = "SELECT table_name AS name FROM information_schema.tables WHERE table_schema = "
+_CATALOGUES = (
+    "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')",
+    f"{_IN_SCHEMA}current_schema()",
+    f"{_IN_SCHEMA}database()",
+)
 
 
 class Direct(Exchange):
@@ -67,6 +73,23 @@ class Tables:
         if self.target.is_folder:
             return self._file(name)
         return f"{'table' if self.target.is_database else 'sheet'} {name} in {self.target.place}"
+
+    def names(self) -> list[str]:
+        """Of the tables that are there. A database of an unknown kind seems to have none."""
+        if self.target.is_folder:
+            return [file[:-4] for file in self.files]
+        if self.target.is_workbook:
+            from python_calamine import CalamineWorkbook
+
+            with CalamineWorkbook.from_path(self.target.location) as workbook:
+                return workbook.sheet_names
+        for query in _CATALOGUES:
+            symbols = Symbols()
+            # In a unit of its own, since a query that fails may spoil a transaction.
+            with suppress(TableError), Unit(self.unit.warn) as unit:
+                found = Direct(unit).read(self._arguments(query), [], ["name"], symbols)
+                return list(map(plain_text, symbols.decode(found.codes["name"])))
+        return []
 
     def shape(self, name: str, expected: Sequence[str]) -> Shape | None:
         """The columns of the table of that name, or None."""

@@ -51,6 +51,16 @@ def test_a_likely_slip_gets_a_warning(files, warning):
     assert warning in given
 
 
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql", "mariadb"])
+def test_a_misspelt_database_table_gets_a_warning(kind, new_database):
+    database = new_database(kind)
+    database.execute("CREATE TABLE s (s VARCHAR(9))")
+    database.execute("CREATE TABLE caps (s VARCHAR(9), value INTEGER)")
+    [warning] = MODEL.solve(database.url).warnings
+    assert warning.startswith("table caps in ")
+    assert warning.endswith("is not read, as no object has that table. Did you mean cap?")
+
+
 def test_a_misspelt_sheet_gets_a_warning():
     book = openpyxl.Workbook()
     for name, rows in {"S": [["S"], ["a"]], "caps": [["s", "value"], ["a", 5]]}.items():
