@@ -17,6 +17,7 @@ _WIDER = {"N": ("M", NUMBER), "W": ("M",)}
 _CONSTANTS = ["0", "1", "1", "2", "2", "3", "4", "0.5", "2.5", "(-1)", "(-3)", "10", "0.1"]
 _RELATIONS = ["<", "<=", "=", ">=", ">", "<>"]
 _DRAWS = ["Uniform01()", "(Irand224() mod 5)", "Uniform(-2, 3)", "Normal01()", "Normal(1, 2)"]
+_DRAWS += ["(Uniform01() - 2 * Normal01())", "Uniform(Uniform01(), 2)"]
 _MOST_TUPLES = 120
 
 
@@ -349,11 +350,25 @@ class Expressions:
         for _ in range(self.pick([0, 0, 1, 1, 2, 3])):
             if self.chance(0.25):
                 condition, scope = self.guard(scope, depth)
+            elif self.chance(0.25):
+                condition = self._alternatives(scope, dummies)
             else:
                 condition = self.logical(scope, depth)
             conjuncts.append(condition)
         predicate = f": {' and '.join(conjuncts)}" if conjuncts else ""
         return f"{{{', '.join(entries)}{predicate}}}", scope, dummies
+
+    def _alternatives(self, scope, dummies):
+        """An `or` whose operands can mostly be joins."""
+
+        def part():
+            if self.chance(0.5):
+                return self.logical(scope, 0)
+            name, kind = self.pick(list(dummies.items())[-2:])
+            return f"{name} {self.pick(['=', '=', '=', '<', '>='])} {self.symbol(kind, scope, 0)}"
+
+        operands = [[part() for _ in range(self.pick([1, 1, 2]))] for _ in range(self.pick([2, 3]))]
+        return f"({' or '.join(map(' and '.join, operands))})"
 
     def linear(self, scope, depth):
         def operand():

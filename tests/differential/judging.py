@@ -26,9 +26,10 @@ def disagreement(text, seed, folder):
         if _has_a_residue_column(ours, theirs or by_tuple):
             return None, None
         if found and by_tuple.error and _may_be_in_a_domain(by_tuple.error.span):
-            # A join may skip a failing tuple that the predicate discards; without joins none may.
+            # A join may skip a failing tuple that the predicate discards, and a split product a
+            # failing operand after an empty one. Without those two, nothing may be skipped.
             # The rows before one that fails in a domain may be left unprinted.
-            ours = run(tuning=tuning._replace(joined_rows=_NEVER))
+            ours = run(tuning=tuning._replace(joined_rows=_NEVER, splits_products=False))
             found = None if _stops_no_later(ours, by_tuple) else found
         if found:
             return f"{tuning}: {found}", theirs

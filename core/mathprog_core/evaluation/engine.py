@@ -46,6 +46,7 @@ class Tuning(NamedTuple):
     joined_rows: int = 2000  # a larger product is joined, and not crossed and filtered
     projected_rows: int = 2000  # in a larger frame, any subexpression may be projected
     guide_cost: float = 4  # following a guide costs this many matches for each of its tuples
+    splits_products: bool = True  # an entry over `A cross B` runs as two
 
 
 class Engine:
@@ -134,7 +135,9 @@ class Engine:
 
     def entries(self, domain: e.Domain) -> list[e.Entry]:
         if domain not in self._entries:
-            self._entries[domain] = plan.simple_entries(domain, self.analysis)
+            splits = self.tuning.splits_products
+            entries = plan.simple_entries(domain, self.analysis) if splits else domain.entries
+            self._entries[domain] = list(entries)
         return self._entries[domain]
 
     def guarded(self, node: e.Iterated) -> tuple[e.Domain, Any]:
