@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from mathprog_io.plugin import Coded
 
+_SAMPLE = 4000  # cells
+
 
 def distinct(cells: Sequence[Any]) -> tuple[list[Any], NDArray[np.intp]]:
     """The different values, and each cell's place among them."""
@@ -31,6 +33,9 @@ def even_column(column: Any, *, numeric: bool, trim: bool) -> Any:
         except (TypeError, ValueError, OverflowError):
             pass
         try:
+            is_varied = len(set(column[:_SAMPLE])) > 0.9 * _SAMPLE
+            if is_varied and set(map(type, column)) == {str}:  # finding repeats would not pay
+                return Coded(_trimmed(column) if trim else column, np.arange(len(column)))
             column = Coded(*distinct(column))
         except TypeError:
             return column  # An array, say: the core names the row.
@@ -38,8 +43,13 @@ def even_column(column: Any, *, numeric: bool, trim: bool) -> Any:
     if set(map(type, values)) != {str}:
         values = [_even_cell(value, trim) for value in values]
     elif trim:
-        values = [value.rstrip(" ") for value in values]
+        values = _trimmed(values)
     return Coded(values, column.indices)
+
+
+def _trimmed(texts: Sequence[str]) -> Sequence[str]:
+    is_padded = " \0" in "\0".join(texts) + "\0"
+    return [text.rstrip(" ") for text in texts] if is_padded else texts
 
 
 def _even_cell(value: Any, trim: bool) -> Any:

@@ -152,3 +152,15 @@ def test_the_connection_serves_on_after_a_read_is_given_up(route):
         with pytest.raises(TableError, match="row 1: key field k has no value"):
             route.get("t")
         assert route.get("t WHERE v = 7") == [("7", 7)]
+
+
+@pytest.mark.parametrize("last", ["z", "z  "])
+def test_many_distinct_keys(route, last):
+    rows = [(f"k {number}", number) for number in range(5000)]
+    route.seed([*rows, (last, -1)])
+    query = "SELECT k, v FROM t ORDER BY v"
+    assert route.get(query) == [("z", -1), *rows]
+    assert route.get("trim=no", query) == [(last, -1), *rows]
+    route.db.insert("t", [(None, 5000)])
+    with pytest.raises(TableError, match="row 5002: key field k has no value"):
+        route.get(query)
