@@ -92,10 +92,10 @@ class Tokens:
     def __init__(self, source: Source, start: int, symbols: Symbols) -> None:
         self.symbols = symbols
         self.places = Places(source, start)
-        self.kinds = bytearray()
         self.numbers, self._spellings = NumberCodes(), Spellings()
-        # Only the part that is written to takes up memory.
+        # Only the part that is written to takes up memory, and growing would leave holes.
         codes = np.empty(length_bound(source) - start + _LOOKAHEAD, np.int32)
+        kinds = np.empty(len(codes), np.uint8)
         follows_comma = False
         # Once it has freed a block this large, glibc keeps the memory of each chunk's temporary
         # arrays for the next chunk, instead of fetching it from the system again.
@@ -104,11 +104,13 @@ class Tokens:
             if len(chunk.kinds):
                 new = self._encode(chunk)
                 is_kept, follows_comma = _absorb_commas(chunk.kinds, follows_comma)
+                before = self.places.count
                 self.places.add(chunk, is_kept)
                 kept = slice(None) if is_kept.all() else is_kept.nonzero()[0]
-                codes[len(self.kinds) : self.places.count] = new[kept]
-                self.kinds += chunk.kinds[kept].data
-        self.kinds += bytes([END_OF_FILE] * _LOOKAHEAD)
+                codes[before : self.places.count] = new[kept]
+                kinds[before : self.places.count] = chunk.kinds[kept]
+        kinds[self.places.count :][:_LOOKAHEAD] = END_OF_FILE
+        self.kinds = bytearray(kinds[: self.places.count + _LOOKAHEAD].data)
         self.letters: Array = np.frombuffer(self.kinds, np.uint8)
         codes.resize(len(self.kinds), refcheck=False)
         self.codes: Codes = codes

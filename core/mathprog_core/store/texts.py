@@ -15,7 +15,7 @@ class TextTable:
     def __init__(self) -> None:
         self._words: list[Array] = []  # the first word of every number, then the second, ...
         self._room = 0
-        self._slots: Array = np.full(2, _FREE, np.int32)  # numbers; at least half are free
+        self._slots: Array = np.full(2, _FREE, np.int32)  # numbers; at least half are _FREE
         self._count = 0
 
     def texts(self, start: int, stop: int) -> list[str]:
