@@ -29,6 +29,7 @@ def _kinds_of_bytes() -> bytes:
     kinds = bytearray(VALUE if bytes([byte]).isalnum() else FAULTY for byte in range(256))
     for byte, kind in zip(b"_+-.*:;,()[] \t\n\r\v\f", b"vvvvshecpqbd      ", strict=True):
         kinds[byte] = kind
+    kinds[0x80:0xC0] = [_BLANK] * 0x40  # the rest of a character: it is one token at most
     return bytes(kinds)
 
 

@@ -53,6 +53,13 @@ def test_glpsol_agrees_unless_marked(text, expected, differs, tmp_path):
     assert glpsol_accepts(PREAMBLE + unmarked(text), tmp_path) == (("«" not in text) != differs)
 
 
+@pytest.mark.parametrize("letter", "\u00e9\u0436\u4eac\U0001d11e")
+def test_a_long_unquoted_symbol_outside_ascii_is_refused_at_its_first_letter(letter):
+    error = refusal(f"set S; data;\nset S := a {letter * 200};")
+    assert (error.line, error.column) == (2, 12)
+    assert error.message.startswith(f"the character {letter} (")
+
+
 def test_several_files():
     files = ["data; set I[2] := a; end;", "", "# nothing", "set I[1] := b c; param p := 1;"]
     model, data = load(MODEL, *files)

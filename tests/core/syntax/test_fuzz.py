@@ -22,6 +22,7 @@ MUTANTS = int(os.environ.get("MATHPROG_IO_MUTANTS", "8"))
 TOKEN = re.compile(r"""'[^'\n]*'|"[^"\n]*"|[\w.]+|[:<>]=|\S""")
 COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|#[^\n]*|/\*.*?\*/""", re.DOTALL)
 SPARE = "( ) [ ] { } , ; : := * . .. + - ^ & < = ' /* (tr) in not if then else default 1 'a' {}"
+SPARE += " " + "\u4eac" * 2000  # more bytes than most examples have characters
 
 # What we accept, or refuse, on purpose.
 LENIENT = re.compile(
