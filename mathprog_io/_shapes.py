@@ -15,7 +15,7 @@ from mathprog_core.errors import ModelError
 from mathprog_core.syntax.expressions import Expression, Literal, Range, Reference
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
 from mathprog_core.wording import counted
-from mathprog_io._naming import key_names, key_sets
+from mathprog_io._naming import key_names, key_sets, matched_columns
 
 _Labelled: TypeAlias = list[tuple[Any, Any]]
 
@@ -41,6 +41,11 @@ def parameter_columns(parameter: Parameter, value: Any) -> Columns:
         return Columns([[_scalar(value)]], _item)
     value, known = _as_pandas(value), _Keys(names, key_sets(parameter))
     if _is_frame(value):
+        # Over ranges from 0, the labels that pandas makes up are members too.
+        may_be_grid = value.shape[1] == 3 and _range_starts(parameter) == [0, 0]
+        is_bare = may_be_grid and _counts_from_0(value.columns) and _counts_from_0(value.index)
+        if is_bare and value.index.name is None and len(value):
+            raise _records_or_grid()
         return _from_frame(value, known, parameter.name)
     if _is_series(value) and len(value):
         return Columns([*_by_name(_levels(value.index), known), value], _row)
@@ -71,15 +76,13 @@ def set_columns(declaration: SetDeclaration, value: Any) -> Columns:
         return Columns(_by_name(_levels(value), known), _row)
     if not _is_collection(value):
         raise ModelError(f"is a set, and takes a list of members, not {value!r}")
-    if isinstance(value, Mapping) and declaration.subscript_count:
-        groups = dict(zip(*_flattened(value), strict=True))
-        for key, members in groups.items():
-            if not _is_collection(members):
-                raise ModelError(f"takes a list of members for {key!r}, not {members!r}")
+    if groups := _groups(declaration, value):
+        count = declaration.subscript_count
+        components = _Keys(names[count:], [])
         tuples = [
             _as_tuple(key) + _as_tuple(member)
-            for key, members in groups.items()
-            for member in _listed(members)
+            for key, members in zip(*groups, strict=True)
+            for member in _group_members(key, members, components)
         ]
         return Columns(_transposed(tuples, names), _item)
     return Columns(_transposed(_listed(value), names), _row if _is_series(value) else _item)
@@ -87,9 +90,31 @@ def set_columns(declaration: SetDeclaration, value: Any) -> Columns:
 
 def listed_subscripts(declaration: SetDeclaration, value: Any) -> list[Any] | None:
     """The subscript columns that a dict names for an indexed set, even where a list is empty."""
-    if not (isinstance(value, Mapping) and declaration.subscript_count):
+    groups = _groups(declaration, value)
+    return groups and _transposed(groups[0], key_names(declaration)[: declaration.subscript_count])
+
+
+def _groups(declaration: SetDeclaration, value: Any) -> tuple[list[Any], list[Any]] | None:
+    """An indexed set's subscripts and the members of each, if it is given in that form."""
+    count = declaration.subscript_count
+    if count and isinstance(value, Mapping):
+        return _flattened(value)
+    if not (count and _is_series(value) and len(value)):
         return None
-    return _transposed(_flattened(value)[0], key_names(declaration)[: declaration.subscript_count])
+    is_numbered = value.index.name is None and value.index.dtype.kind in "iu"
+    if is_numbered and isinstance(value.iloc[0], tuple):
+        return None  # records
+    known = _Keys(key_names(declaration)[:count], key_sets(declaration))
+    return list(zip(*_by_name(_levels(value.index), known), strict=True)), list(value)
+
+
+def _group_members(key: Any, members: Any, components: _Keys) -> list[Any]:
+    if not _is_collection(members := _as_pandas(members)):
+        name = key[0] if isinstance(key, tuple) and len(key) == 1 else key
+        raise ModelError(f"takes a list of members for {name!r}, not {members!r}")
+    if _is_frame(members):
+        return list(zip(*_from_frame(members, components, None).columns, strict=True))
+    return _listed(members)
 
 
 def _nothing(width: int) -> Columns:
@@ -105,14 +130,14 @@ def _scalar(value: Any) -> Any:
 
 
 def _from_frame(frame: Any, keys: _Keys, parameter: str | None) -> Columns:
-    names, values = keys.names, [parameter.casefold(), "value"] if parameter else []
+    names, values = keys.names, [parameter, "value"] if parameter else []
     width = len(names) + bool(parameter)
     if not len(frame):
         return _nothing(width)
     index, columns = _levels(frame.index), list(frame.items())
     if named := _picked_by_name([*index, *columns], keys, values):
         return Columns(named, _row)
-    is_tidy = any(_folded(label) in values for label, _ in columns)
+    is_tidy = any(_folded(label) in map(_folded, values) for label, _ in columns)
     if parameter and not is_tidy and (grid := _evident_grid(frame, len(names))) is not None:
         return _from_wide(grid, keys)
     is_row_count = frame.index.name is None and frame.index.dtype.kind in "iu"
@@ -164,16 +189,20 @@ def _named_places(labelled: _Labelled, keys: _Keys, values: Sequence[str] = ()) 
     """For each key, and after them the value, where the column is that alone has its name."""
     labels = [label for label, _ in labelled]
     folded = list(map(_folded, labels))
-    searches = [
-        *((place, name.casefold(), folded) for place, name in enumerate(keys.names)),
-        # In its exact case, as a grid's labels a and b are hardly the sets A and B.
-        *((k, name, labels) for k, name in enumerate(keys.sets) if keys.sets.count(name) == 1),
-        *((len(keys.names), name, folded) for name in values),
-    ]
-    found: dict[int, int] = {}
-    for place, name, among in searches:
-        if name and among.count(name) == 1 and among.index(name) not in found.values():
-            found.setdefault(place, among.index(name))
+    sets = [(k, name) for k, name in enumerate(keys.sets) if keys.sets.count(name) == 1]
+    own = [*enumerate(keys.names), *((len(keys.names), name) for name in values)]
+
+    def fits(names: Iterable[tuple[int, str]], among: list[Any]) -> list[tuple[int, int]]:
+        return [(k, among.index(name)) for k, name in names if name and among.count(name) == 1]
+
+    # A set only in its exact case, as a grid's labels a and b are hardly the sets A and B.
+    exact = fits([*own[: len(keys.names)], *sets], labels)
+    as_parameter = fits(own[len(keys.names) :][:1], labels)
+    loose = fits([(k, name.casefold()) for k, name in own], folded)
+    found = matched_columns([*exact, *as_parameter, *loose])
+    # T may be either column of `T{t in 1..3}`. If no other label settles that, its position does.
+    if any(fit[0] not in found and (len(keys.names), fit[1]) in as_parameter for fit in loose):
+        found.pop(len(keys.names), None)
     return found
 
 
@@ -255,17 +284,12 @@ def _transposed(items: list[Any], names: Sequence[str]) -> list[Any]:
 
 def _from_list(items: list[Any], names: list[str], parameter: Parameter) -> Columns:
     """Records of subscripts and a value; or, over ranges such as `1..n`, a grid of values."""
-    entries = parameter.domain.entries if parameter.domain else ()
-    starts = [_range_start(entry.set) for entry in entries]
+    starts = _range_starts(parameter)
     is_plain = not _is_collection(items[0])
     if None not in starts and not isinstance(items[0], tuple):
         grid = np.array(items, object)
         if grid.ndim == len(names) == 2 and grid.shape[1] == 3:
-            raise ModelError(
-                "is given rows of three, which may be records or a grid of values",
-                None,
-                "Give records as tuples, and a grid as a DataFrame.",
-            )
+            raise _records_or_grid()
         if grid.ndim == len(names) == len(starts):
             places = np.indices(grid.shape).reshape(grid.ndim, -1)
             return Columns([*map(operator.add, places, starts), grid.ravel()], _item)
@@ -276,6 +300,19 @@ def _from_list(items: list[Any], names: list[str], parameter: Parameter) -> Colu
             "Give a dict or a Series, such as dict(zip(members, values)).",
         )
     return Columns(_transposed(items, [*names, "value"]), _item)
+
+
+def _records_or_grid() -> ModelError:
+    return ModelError(
+        "is given rows of three, which may be records or a grid of values",
+        None,
+        "Give records as a list of tuples, and a grid as a DataFrame whose index has a name.",
+    )
+
+
+def _range_starts(parameter: Parameter) -> list[float | None]:
+    entries = parameter.domain.entries if parameter.domain else ()
+    return [_range_start(entry.set) for entry in entries]
 
 
 def _range_start(members: Expression | None) -> float | None:

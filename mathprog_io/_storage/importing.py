@@ -17,7 +17,7 @@ from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.records import Places, Records
 from mathprog_core.tables.unit import Unit
 from mathprog_core.tables.values import number
-from mathprog_io._naming import key_sets
+from mathprog_io._naming import key_sets, matched_columns
 from mathprog_io._overrides import with_constants_open
 from mathprog_io._storage import layout
 from mathprog_io._storage.journal import is_mid_export
@@ -256,13 +256,19 @@ class _Reader:
         others = [name if sets.count(name) == 1 else "" for name in sets]
         others += [""] * (len(wanted) - len(others))
         others[-1] = declaration.name if values else others[-1] or layout.VALUE
-        free, chosen = list(columns), {}
-        for names in (wanted, others):
-            for place, name in enumerate(names):
-                fitting = [column for column in free if folded(column) == folded(name)]
-                if fitting and place not in chosen:
-                    chosen[place] = name if name in fitting else fitting[0]
-                    free.remove(chosen[place])
+        fits = [
+            (place, k)
+            for names in (wanted, others)
+            for spelling in (str, folded)
+            for place, name in enumerate(names)
+            for k, column in enumerate(columns)
+            if spelling(column) == spelling(name)
+        ]
+        chosen = {place: columns[k] for place, k in matched_columns(fits).items()}
+        if values and len(wanted) - 1 not in chosen and declaration.name not in wanted:
+            # T may be either column of `T{t in 1..3}`, and no other name has settled that.
+            chosen = {place: name for place, name in chosen.items() if name != declaration.name}
+        free = [column for column in columns if column not in chosen.values()]
         if unmatched := [place for place in range(len(wanted)) if place not in chosen]:
             missing = ", ".join(wanted[place] for place in unmatched)
             is_unnamed = chosen and free == ["0"]  # as pandas writes a Series without a name

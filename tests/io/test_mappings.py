@@ -196,3 +196,63 @@ def test_data_needs_names():
         loads(MODEL).solve(TIDY)
     with pytest.raises(ModelError, match="Did you mean PAIRS"):
         loads(MODEL).solve({"pairs": []})
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        pd.Series({"b": ["a", "b"], "a": ["b", "a"]}),
+        pd.Series({"b": ("a", "b"), "a": ("b", "a")}),
+        pd.DataFrame({"k": list("bbaa"), "m": list("abba")}).groupby("k").m.unique(),
+        pd.Series([("a", "b"), ("a", "a"), ("b", "a"), ("b", "b")]),
+        {"b": pd.DataFrame({"m": ["a", "b"]}), "a": pa.table({"m": ["b", "a"]})},
+    ],
+)
+def test_an_indexed_set_in_groups(value):
+    assert members("NEAR", value) == [("a", "b"), ("a", "a"), ("b", "a"), ("b", "b")]
+
+
+def test_a_series_of_groups_has_named_levels_empty_groups_and_no_repeats():
+    model = loads("set F{i in 1..2, j in 1..2} default {9};")
+    index = pd.MultiIndex.from_tuples([(1, 2), (2, 2)], names=["j", "i"])
+    found = model.solve({"F": pd.Series([[5], []], index)})["F"]
+    assert found.to_numpy().tolist() == [[1, 1, 9], [1, 2, 9], [2, 1, 5]]
+    with pytest.raises(ModelError, match="duplicate key a"):
+        members("NEAR", pd.Series([[1], [2]], ["a", "a"]))
+
+
+HEAT = pd.DataFrame({"HOURS": [1, 2, 3], "T": [2, 3, 1]})
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        HEAT,
+        HEAT[["T", "HOURS"]],
+        HEAT.set_index("HOURS"),
+        HEAT.set_index("HOURS").rename_axis(None),
+        HEAT.set_axis(["HOURS", "t"], axis=1),
+        HEAT.set_axis(["hour", "T"], axis=1),
+        HEAT.set_axis(["T", "degrees"], axis=1),
+        HEAT.set_axis(["T", "value"], axis=1).iloc[:, ::-1],
+        HEAT.set_axis(["t", "T"], axis=1).iloc[:, ::-1],
+        HEAT.set_axis(["t", "degrees"], axis=1).iloc[:, ::-1],
+    ],
+)
+def test_a_parameter_and_its_dummy_differ_only_by_case(value):
+    result = loads("set HOURS := 1..3; param T{t in HOURS};").solve({"T": value})
+    assert result["T"]["value"].tolist() == [2, 3, 1]
+
+
+def test_a_set_is_named_like_the_dummy_of_another():
+    model = loads("set SITES := 1..2; set S := 1..2; param d{s in SITES, t in S} default 0;")
+    frame = pd.DataFrame({"SITES": [1], "S": [2], "value": [5]})
+    assert model.solve({"d": frame})["d"]["value"].tolist() == [0, 5, 0, 0]
+
+
+def test_a_frame_without_labels_may_be_a_grid_over_ranges_from_0():
+    model, rows = loads("param d{0..2, 0..2} default 0;"), [[1, 0, 2], [0, 1, 2], [2, 1, 0]]
+    with pytest.raises(ModelError, match="records or a grid"):
+        model.solve({"d": pd.DataFrame(rows)})
+    result = model.solve({"d": pd.DataFrame(rows).rename_axis("from")})
+    assert result["d"]["value"].tolist() == np.ravel(rows).tolist()

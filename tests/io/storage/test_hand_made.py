@@ -115,3 +115,20 @@ def test_a_lone_table_as_data_gets_a_hint(file, hint):
     with pytest.raises(MathProgError) as caught:
         MODEL.solve(file)
     assert hint in caught.value.hints[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "is_guessed"),
+    [("HOURS,T", False), ("hours,t", False), ("T,value", False), ("hour,T", True), ("T,x", True)],
+)
+def test_a_parameter_and_its_dummy_differ_only_by_case(header, is_guessed):
+    model = loads("set S; set HOURS := 1..3; param T{t in HOURS};")
+    result = model.solve(folder(T_csv=f"{header}\n1,2\n2,3\n3,1\n"))
+    assert result["T"]["value"].tolist() == [2, 3, 1]
+    assert bool(result.warnings) == is_guessed
+
+
+def test_a_set_is_named_like_the_dummy_of_another():
+    model = loads("set S; set SITES := 1..2; param d{s in SITES, t in S} default 0;")
+    result = model.solve(folder(S_csv="S\n1\n2\n", d_csv="SITES,S,value\n1,2,5\n"))
+    assert (result["d"]["value"].tolist(), result.warnings) == ([0, 5, 0, 0], [])
