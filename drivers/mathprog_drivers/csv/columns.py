@@ -24,7 +24,7 @@ from mathprog_io.plugin import Coded, Table, TableError
 Value = str | float | None
 
 # Both search fields that are joined by NUL, which no field holds.
-_NOT_BARE_TEXT = re.compile(r"""\0[\0 \t"'+\-.,0-9]|[ \t]\0""")
+_NOT_BARE_TEXT = re.compile(r"""\0[\0\s"'+\-.,0-9]|\s\0""")
 _NOT_PLAIN_NUMBER = re.compile(r"[^0-9.eE+\-\0]")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?", re.ASCII)
 _LEADING_ZERO = re.compile(r"[+-]?0\d")

@@ -20,8 +20,13 @@ def _flags(characters: bytes) -> Array:
     return flags
 
 
-_IS_BLANK = _flags(b" \t")
-_OPENS_NO_BARE_TEXT = _flags(b"\0 \t\"'")
+_SPACES = [space.encode() for space in filter(str.isspace, map(chr, range(0x3001)))]
+_NARROW_SPACES = b"".join(space for space in _SPACES if space.isascii())
+_WIDE_SPACES = [space for space in _SPACES if not space.isascii()]
+_IS_BLANK = _flags(_NARROW_SPACES)
+_OPENS_NO_BARE_TEXT = _flags(b"\0\"'" + _NARROW_SPACES)
+_OPENS_WIDE_SPACE = _flags(b"".join(space[:1] for space in _WIDE_SPACES))
+_CLOSES_WIDE_SPACE = _flags(b"".join(space[-1:] for space in _WIDE_SPACES))
 _OPENS_NUMBER = _flags(b"+-.,0123456789")
 _IS_IN_NUMBER = _flags(b"+-.,0123456789eE\0")
 
@@ -62,14 +67,24 @@ def are_bare_texts(strings: Array) -> bool:
     lasts = rows[np.arange(len(rows)), np.strings.str_len(strings) - 1]
     if _OPENS_NO_BARE_TEXT.take(firsts).any() or _IS_BLANK.take(lasts).any():
         return False
+    if _has_wide_space(strings[_OPENS_WIDE_SPACE.take(firsts) | _CLOSES_WIDE_SPACE.take(lasts)]):
+        return False
     if not (may_be_number := _OPENS_NUMBER.take(firsts)).any():
         return True
-    if min(firsts.min(), lasts.min()) <= ord(" ") or max(firsts.max(), lasts.max()) > 127:
-        return False  # perhaps a rarer kind of space
     rows = rows[may_be_number]
     is_text = ~_IS_IN_NUMBER.take(rows)
     is_text[:, 1:] |= (rows[:, 1:] == ord("-")) & (rows[:, :-1] | 0x20 != ord("e"))  # as in a date
     return bool(is_text.any(axis=1).all())
+
+
+def _has_wide_space(strings: Array) -> bool:
+    """Whether any begins or ends with a space outside ASCII, such as the no-break one."""
+    content = strings.tobytes()
+    return any(
+        (np.strings.startswith(strings, space) | np.strings.endswith(strings, space)).any()
+        for space in _WIDE_SPACES
+        if space in content
+    )
 
 
 def plain_decimals(cells: Cells, mark: str | None) -> tuple[Array, Array] | None:

@@ -87,6 +87,10 @@ def test_many_distinct_keys_across_blocks(read, monkeypatch):
         ('"a""b"', 'a"b'),
         ("", None),
         (" ", None),
+        ("\u00a0", None),
+        ("\u3000", None),
+        ("\f", None),
+        ("5à", "5à"),
         ("x" * 64, "x" * 64),
         ("x" * 65, "x" * 65),
     ],
@@ -95,6 +99,15 @@ def test_one_field_unlike_the_texts_around_it(read, form, written, meant):
     text = "k,s\n" + "".join(f"{n},{form.format(n)}\n" for n in range(200)) + f"200,{written}\n"
     rows = [(n, form.format(n).strip('"')) for n in range(200)]
     assert read(text, symbolic=["s"], numeric=[]) == [*rows, (200, meant)]
+
+
+@pytest.mark.parametrize("size", [2, 200])
+@pytest.mark.parametrize("key", ["東京\u3000", "\u00a0Köln", "Köln\u2009", "Köln\x85"])
+def test_spaces_outside_ascii_count_as_spaces(read, tables, size, key):
+    rows = "".join(f"市{n},1\n" for n in range(size)) + f"{key},2\n"
+    assert read("k ,v\n" + rows)[-1] == (key.strip(), 2)
+    assert read("k,v\n" + rows)[-1] == (key, 2)
+    assert f"line {size + 2}: key {key!r} in field k keeps its outer spaces" in tables.warnings[0]
 
 
 def test_a_key_of_its_own_in_each_of_many_records(read):
