@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from mathprog_io.plugin import Table, TableError
@@ -90,7 +91,7 @@ def _unzipped(name: str, data: bytes) -> bytes:
 
 
 def _as_utf8(table: Table, data: bytes, given: str | None) -> tuple[bytes, str]:
-    encoding = given or _unmarked_utf16(data)
+    encoding = given or _unmarked_utf16(data, table.fields)
     for mark, marked in _MARKS:
         if data.startswith(mark):
             encoding = marked
@@ -114,11 +115,16 @@ def _as_utf8(table: Table, data: bytes, given: str | None) -> tuple[bytes, str]:
     return text.encode(), encoding or "utf-8"
 
 
-def _unmarked_utf16(data: bytes) -> str | None:
+def _unmarked_utf16(data: bytes, fields: Sequence[str]) -> str | None:
     """UTF-16 gives every ASCII character a zero byte, always on the same side."""
     even, odd = data[:_SAMPLE_SIZE:2].count(0), data[1:_SAMPLE_SIZE:2].count(0)
     if max(even, odd) > min(len(data), _SAMPLE_SIZE) // 8 + 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
+    if even or odd:  # In other scripts, little but the header and the line ends is ASCII.
+        for encoding in ("utf-16-le", "utf-16-be"):
+            text = data[:_SAMPLE_SIZE].decode(encoding, "replace").casefold()
+            if re.search("[\r\n]", text) and any(field.casefold() in text for field in fields):
+                return encoding
     return None
 
 

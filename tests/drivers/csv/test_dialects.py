@@ -60,6 +60,14 @@ def test_windows_text_is_read_with_a_warning(read, tables):
     assert "line 2 is not UTF-8, and is read as Windows-1252" in tables.warnings[0]
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("key", ["Нижегородская" * 3, "上海市一号国贸中心" * 3])
+def test_unmarked_utf16_with_little_ascii(read, encoding, key):
+    rows = [(f"{key}{n}", n) for n in range(200)]
+    text = "K,V\n" + "".join(f"{k},{v}\n" for k, v in rows)
+    assert read(text.encode(encoding)) == rows
+
+
 def test_named_encoding(read):
     assert read("k,v\nŁódź,1\n".encode("cp1250"), "encoding=cp1250") == [("Łódź", 1)]
     with pytest.raises(TableError, match="line 2: this is not utf-8 text"):
