@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -92,6 +93,49 @@ def test_a_named_data_source(sqlite, tmp_path):
     assert _read_in_new_process("DSN=plan;UID=u;PWD=p", ODBCINI=str(settings)) == "[('old',)]\n"
     assert "cannot connect" in _read_in_new_process("DSN=mistyped", ODBCINI=str(settings))
     assert not (tmp_path / "absent.db").exists()
+
+
+def test_odbc_finds_a_sqlite_file_whose_name_is_not_ascii(sqlite, tmp_path):
+    require_odbc_driver("SQLite3")
+    (folder := tmp_path / "files").mkdir()
+    route = Route("ODBC", replace(sqlite, name=str(folder / "план一.db")))
+    old = route.seed()
+    route.put("t", k=["x"], v=[2])
+    assert route.db.rows("t") == route.get("t") == [*old, ("x", 2)]
+    assert os.listdir(folder) == ["план一.db"]
+
+
+@pytest.mark.parametrize(
+    ("start", "expected"),
+    [("DSN=strict", 1), ("DSN=lax", 0), ("DSN=lax;FKSupport=Yes", 1), ("DRIVER=SQLite3", 0)],
+)
+def test_foreign_keys_follow_the_string_or_the_source(sqlite, tmp_path, start, expected):
+    require_odbc_driver("SQLite3")
+    database = replace(sqlite, name=str(tmp_path / "план.db"))
+    database.execute("CREATE VIEW t AS SELECT foreign_keys AS k FROM pragma_foreign_keys")
+    settings = tmp_path / "odbc.ini"
+    settings.write_text("[strict]\nDriver=SQLite3\nFKSupport=1\n[lax]\nDriver=SQLite3\n")
+    output = _read_in_new_process(f"{start};Database={database.name}", ODBCINI=str(settings))
+    assert output == f"[({expected}.0,)]\n"
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the fault is unixODBC's")
+def test_a_source_whose_name_is_not_ascii_gets_a_hint(sqlite):
+    require_odbc_driver("SQLite3")
+    with pytest.raises(TableError, match="name is outside ASCII"):
+        Route("ODBC", sqlite, "DSN=план").get("t")
+
+
+@pytest.mark.parametrize("password", ["пароль", "café"])
+def test_a_mysql_url_with_options_takes_any_password(mariadb, password):
+    user = f"u_{mariadb.name}"
+    old = Route("SQL", mariadb).seed()
+    mariadb.execute(f"GRANT SELECT ON t TO {user} IDENTIFIED BY '{password}'")
+    try:
+        url = replace(mariadb, user=user, password=password).url + "?connect_timeout=20"
+        assert Route("SQL", mariadb, url).get("t") == old
+    finally:
+        mariadb.execute(f"DROP USER {user}")
 
 
 def test_mysql_on_localhost_goes_through_the_socket(monkeypatch):

@@ -87,9 +87,16 @@ def _open(url: Url) -> sqlalchemy.Connection:
     for key in dict(url.query):
         values = tuple(value for other, value in url.query if other == key)
         query[key] = values if len(values) > 1 else values[0]
+    login = {}
+    if url.scheme.endswith("+pymysql") and (password := query.get("password", url.password)):
+        # PyMySQL would send text as Latin-1.
+        login["password"] = str(password).encode(errors="surrogateescape")
     try:
         address = sqlalchemy.URL.create(*url[:-1], query=query)
-        return sqlalchemy.create_engine(address, poolclass=sqlalchemy.NullPool).connect()
+        engine = sqlalchemy.create_engine(
+            address, poolclass=sqlalchemy.NullPool, connect_args=login
+        )
+        return engine.connect()
     except NoSuchModuleError:
         raise TableError(
             f"SQLAlchemy has no dialect for {url.scheme}://",

@@ -92,6 +92,7 @@ def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> 
         return OdbcLink(connection, dialect)
     except (pyodbc.Error, ValueError) as error:
         hint = _install_hint(address) if re.search("IM00[23]|open lib", str(error)) else ""
+        hint = _garbling_hint(address) or hint
         raise TableError(f"cannot connect: {_explain(error)}", None, hint) from None
 
 
@@ -109,15 +110,30 @@ def _sqlite_behind(address: OdbcString, create: bool) -> SqliteLink:
     and can take a query that failed midway for a finished one.
     """
     named = address.settings.get("database")
-    if named and named != ":memory:" and not os.path.exists(named):
-        file, checks_keys = named, address.settings.get("fksupport", "0")[:1] in "1YyTt"
+    if named and named != ":memory:":
+        # unixODBC would garble a name outside ASCII, and the driver would open another file.
+        file, checks_keys = named, _asks_for_foreign_keys(address)
     else:
         with closing(_open(address, {"NoCreat": "0" if create else "1"})) as connection:
             file = connection.execute("PRAGMA database_list").fetchone()[2]
-            checks_keys = int(connection.execute("PRAGMA foreign_keys").fetchone()[0]) == 1
+            checks_keys = _has_foreign_keys(connection)
     link = SqliteLink(file or "", create=create)
     link.execute(f"PRAGMA foreign_keys = {checks_keys:d}")
     return link
+
+
+def _asks_for_foreign_keys(address: OdbcString) -> bool:
+    """Whether the string does, or else the data source that it names."""
+    settings = address.settings
+    sources = [f"{key}={settings[key]};" for key in ("dsn", "filedsn") if key in settings]
+    if "fksupport" in settings or not sources:
+        return settings.get("fksupport", "0").startswith(tuple("1YyTt"))
+    with closing(pyodbc.connect(f"{sources[0]}Database=:memory:")) as connection:
+        return _has_foreign_keys(connection)
+
+
+def _has_foreign_keys(connection: Any) -> bool:
+    return int(connection.execute("PRAGMA foreign_keys").fetchone()[0]) == 1
 
 
 def _driver_name(address: OdbcString) -> str:
@@ -173,6 +189,16 @@ def _reported_column(name: str, code: int, declared: str, size: int, _: int, sca
         pyodbc.SQL_NUMERIC: f"decimal({size},{scale})",
     }
     return declared_column(name, standard.get(code, declared))._replace(declared=declared)
+
+
+def _garbling_hint(address: OdbcString) -> str:
+    if os.name == "nt" or address.text.isascii():
+        return ""
+    if not address.settings.get("dsn", "").isascii():
+        return "unixODBC may not find a data source whose name is outside ASCII. Rename it."
+    if "ansi" in _driver_name(address).lower():
+        return "unixODBC may garble settings outside ASCII for an ANSI driver. Use the Unicode one."
+    return ""
 
 
 def _install_hint(address: OdbcString) -> str:
