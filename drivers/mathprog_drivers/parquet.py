@@ -1,10 +1,12 @@
 """The Parquet driver: one file, or for reading also a folder of them."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +14,14 @@ import pyarrow.parquet as pq
 
 from mathprog_drivers.places import errors_in, existing_columns
 from mathprog_io.plugin import Batch, Coded, Driver, Table, TableError
+
+_PANDAS_TYPES = {
+    "unicode|str": pa.string(),
+    "int": pa.int64(),
+    "uint": pa.uint64(),
+    "float": pa.float64(),
+    "bool": pa.bool_(),
+}
 
 
 class ParquetDriver(Driver):
@@ -118,10 +128,35 @@ def _read_folder(path: Path, table: Table) -> tuple[list[str], Any]:
     dataset = pyarrow.dataset.dataset(path, format="parquet", partitioning="hive")
     if not dataset.files:
         raise TableError("the folder holds no Parquet files")
+    stored = [part.physical_schema for part in dataset.get_fragments()]
+    folders = {name for file in dataset.files for name in Path(file).relative_to(path).parts[:-1]}
+    named = {unquote(name.partition("=")[0]) for name in folders if "=" in name}
+    if levels := [field for field in dataset.schema if field.name in named]:
+        typed = pa.schema(_level(field, stored[0], folders, table) for field in levels)
+        partitioning = pyarrow.dataset.partitioning(typed, flavor="hive")
+        dataset = pyarrow.dataset.dataset(path, format="parquet", partitioning=partitioning)
     # Left alone, Arrow takes the first file's columns and types for those of all.
-    schemas = [dataset.schema, *(part.physical_schema for part in dataset.get_fragments())]
-    schema = pa.unify_schemas(schemas, promote_options="permissive")
+    schema = pa.unify_schemas([dataset.schema, *stored], promote_options="permissive")
     return schema.names, dataset.replace_schema(schema).to_table(_wanted(schema.names, table))
+
+
+def _level(guessed: Any, stored: Any, folders: set[str], table: Table) -> Any:
+    """The field for a level of folders. Arrow guesses a number for 007, and text for 2.5."""
+    for column in (stored.pandas_metadata or {}).get("columns", ()):
+        if column.get("name") == guessed.name and column.get("pandas_type") != "categorical":
+            for pattern, kind in _PANDAS_TYPES.items():
+                if any(
+                    re.match(pattern, str(column.get(k))) for k in ("pandas_type", "numpy_type")
+                ):
+                    return guessed.with_type(kind)
+    if pa.types.is_integer(guessed.type) and table.match([guessed.name]).keys() & set(table.keys):
+        padded = re.compile(rf"{re.escape(guessed.name)}=0\d").match
+        if example := min(filter(padded, folders), default=None):
+            table.unit.warn(
+                f"{table.location}: the key in the folder name {example} is read as a number, "
+                "and loses its leading zeros. To keep them, store it as a column of text."
+            )
+    return guessed
 
 
 def _existing(table: Table) -> Any:

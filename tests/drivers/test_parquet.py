@@ -10,6 +10,7 @@ import pytest
 
 from mathprog_io.plugin import TableError
 from tests.support.file_tables import FileTables
+from tests.support.tables import Tables
 
 
 @pytest.fixture
@@ -61,6 +62,23 @@ def test_reads_a_partitioned_folder_whose_files_differ(parquet, tmp_path):
     ]
     with pytest.raises(TableError, match="this is a folder"):
         parquet.put(tmp_path, k=["a"])
+
+
+@pytest.mark.parametrize(
+    "keys", [["007", "010"], [2.5, 3.0], [1, 2**40], [False, True], ["Москва", "東 京/x"]]
+)
+def test_folder_names_keep_the_type_that_pandas_recorded(parquet, tmp_path, keys):
+    frame = pd.DataFrame({"k": keys, "год": pd.Categorical(["a", "b"]), "v": [1, 2]})
+    frame.to_parquet(tmp_path / "x=1", partition_cols=["год", "k"])
+    assert parquet.rows(tmp_path / "x=1") == [(keys[0], 1), (keys[1], 2)]
+
+
+def test_a_key_in_a_folder_name_that_loses_its_zeros_draws_a_warning(tmp_path):
+    (tmp_path / "k=007").mkdir()
+    pq.write_table(pa.table({"v": [1]}), tmp_path / "k=007" / "part.parquet")
+    tables = Tables()
+    assert tables.read("Parquet", str(tmp_path)) == [(7, 1)]
+    assert "k=007 is read as a number, and loses its leading zeros" in tables.warnings[0]
 
 
 def test_a_missing_field_lists_the_others(parquet, path):
