@@ -49,6 +49,15 @@ def location_of(path: FilePath) -> str:
     return os.path.expanduser(location)
 
 
+def output_path(path: FilePath) -> str:
+    """As `location_of`, where only a file or folder will do."""
+    location = location_of(path)
+    if is_connection(location):
+        hint = "To store results in a database, give it to --save-solution."
+        raise TableError(f"{redact_connection(location)} is no file or folder", None, hint)
+    return location
+
+
 def _refuse_lone_table(path: str) -> None:
     """These are easily taken for what `-d` reads, and are no data sections."""
     if path.lower().endswith(DATABASE_SUFFIXES):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import operator
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -11,7 +11,7 @@ from mathprog_core.solver.outcome import OptionValue, SolverOptions
 from mathprog_core.source import Source
 from mathprog_core.syntax.parser import parse_model
 from mathprog_core.text import make_source, read_source
-from mathprog_io._inputs import DataSource, FilePath, read_inputs
+from mathprog_io._inputs import DataSource, FilePath, output_path, read_inputs
 from mathprog_io._listener import Listener
 from mathprog_io._matrix import Matrix
 from mathprog_io._result import Result
@@ -142,9 +142,9 @@ class Model:
         settings = Settings(
             Target(save_solution),
             selection_of(save_only, skip_zeros),
-            os.path.expanduser(output_folder),
+            output_path(output_folder),
             SolverOptions(time_limit, mip_gap, relax, dict(highs or {})),
-            seed,
+            _seed(seed),
             workers,
             scheduler,
         )
@@ -162,7 +162,7 @@ class Model:
         return Model, (self._tree.source,)  # a syntax tree may be too deep to pickle
 
     def _run(self, plan: Plan, data: Data, dsn: Dsn, seed: int, listener: Listener) -> Run:
-        exchange = open_exchange(_bindings(dsn), listener)
+        exchange, seed = open_exchange(_bindings(dsn), listener), _seed(seed)
         run = Run(*read_inputs(self._tree, _sources(data), listener), exchange, listener, seed)
         try:
             run.carry_out(plan)
@@ -190,6 +190,14 @@ def _writer(stream: SupportsWrite[str] | None) -> Callable[[str], Any] | None:
     if stream is not None and not hasattr(stream, "write"):
         raise TypeError(f"display and log take a stream such as sys.stdout, not {stream!r}")
     return None if stream is None else stream.write
+
+
+def _seed(seed: int) -> int:
+    """NumPy's integers would overflow in the generator, and hash differently in a sweep."""
+    try:
+        return operator.index(seed)
+    except TypeError:
+        raise TypeError(f"seed takes an integer, not {seed!r}") from None
 
 
 def _sources(data: Any) -> list[DataSource]:

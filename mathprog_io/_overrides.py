@@ -80,10 +80,21 @@ def apply_overrides(
                     members.pop(target, None)
     converter = _Converter(data, warn)
     for target, value in whole.items():
-        data.given[target.name] = converter.whole(target, value)
+        data.given[target.name] = replacing(
+            data.given.get(target.name), converter.whole(target, value)
+        )
         data.overriding.add(target.name)
     for parameter, values in members.items():
         data.amendments[parameter.name] = converter.members(parameter, values)
+
+
+def replacing(
+    earlier: GivenSet | GivenParameter | None, given: GivenSet | GivenParameter
+) -> GivenSet | GivenParameter:
+    """A default that a data section gave to a parameter stays in force."""
+    if isinstance(earlier, GivenParameter) and isinstance(given, GivenParameter):
+        return given._replace(default=earlier.default)
+    return given
 
 
 def override_target(
@@ -144,7 +155,6 @@ class _Converter:
         self._warn = warn
 
     def whole(self, target: SetDeclaration | Parameter, value: Any) -> GivenSet | GivenParameter:
-        """A default that a data section gave to the parameter stays in force."""
         lay_out: Any = parameter_columns if isinstance(target, Parameter) else set_columns
         try:
             columns = lay_out(target, value)
@@ -153,11 +163,8 @@ class _Converter:
         if isinstance(target, SetDeclaration):
             return self._set(target, columns, listed_subscripts(target, value))
         if target.subscript_count or value is None:
-            given = self._parameter(target, columns)
-        else:
-            given = self.members(target, {(): columns.columns[0][0]})
-        earlier = self._data.given.get(target.name)
-        return given._replace(default=getattr(earlier, "default", None))
+            return self._parameter(target, columns)
+        return self.members(target, {(): columns.columns[0][0]})
 
     def members(
         self, parameter: Parameter, values: dict[tuple[Symbol, ...], Any]

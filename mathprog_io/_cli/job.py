@@ -1,6 +1,7 @@
 """What a command line asks of a run, in terms that both commands share."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
@@ -38,16 +39,29 @@ class Job(NamedTuple):
     scenario: str | None = None
 
     def clash(self) -> str | None:
-        """A complaint, if an output would replace the model, a data file or another output."""
-        taken = {os.path.realpath(path): "an input" for path in (self.model, *self.data)}
+        """A complaint, if an output would replace the model, a data file or another output.
+
+        Or if it is a URL, whose password would become a folder's name.
+        """
+        taken = {_file_of(path): "an input" for path in (self.model, *self.data)}
+        if self.save_solution:
+            taken[_file_of(self.save_solution)] = "where solutions are stored"
+        if self.read and self.read != self.solution_files.get("write"):
+            taken[_file_of(self.read)] = "an input"
         files = *self.problem_files.values(), *self.solution_files.values()
         for path in filter(None, (self.display, self.log, *files)):
             if path.startswith("/dev/") or path == os.devnull:
                 continue
+            if re.match(r"[A-Za-z][\w+.-]+://", path):
+                return f"{path} is a URL, where an output file is expected"
             if role := taken.get(os.path.realpath(path)):
                 return f"{path} is {role}, and would be overwritten"
             taken[os.path.realpath(path)] = "another output too"
         return None
+
+
+def _file_of(location: str) -> str:
+    return os.path.realpath(location.removeprefix("sqlite:///"))
 
 
 def any_seed() -> int:

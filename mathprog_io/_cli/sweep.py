@@ -7,6 +7,7 @@ from mathprog_io._cli.job import Job
 from mathprog_io._cli.perform import attempt, load_model, options_of, sources_of
 from mathprog_io._cli.process import ExitCode
 from mathprog_io._cli.reporter import Ending, Reporter
+from mathprog_io._inputs import output_path
 from mathprog_io._run import Run
 from mathprog_io._storage.results import ERROR, selection_of
 from mathprog_io._storage.target import Target
@@ -71,8 +72,8 @@ def perform_sweep(
         assert job.save_solution is not None
         assert job.seed is not None
         target, selection = Target(job.save_solution), selection_of(job.save_only, job.skip_zeros)
-        options = options_of(job, reporter)
-        settings = Settings(target, selection, output_folder, options, job.seed, workers, scheduler)
+        options, folder = options_of(job, reporter), output_path(output_folder)
+        settings = Settings(target, selection, folder, options, job.seed, workers, scheduler)
         model = load_model(job, reporter)
         listed = read_scenarios(scenarios, scenario_table, model, reporter.notify)
         sweep = reporter.sweep = Sweep(model, listed, settings, reporter)

@@ -17,7 +17,7 @@ from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.exchange import Exchange
 from mathprog_io._inputs import DataSource, read_inputs
 from mathprog_io._listener import Listener
-from mathprog_io._overrides import apply_overrides, with_constants_open
+from mathprog_io._overrides import apply_overrides, replacing, with_constants_open
 from mathprog_io._storage.table_inputs import read_tables
 from mathprog_io._sweep.orders import Inputs
 from mathprog_io._sweep.parcels import Parcel, packed
@@ -73,11 +73,16 @@ class Gatherer:
         self._model = model
         self._seed = seed
         self._listener = listener
-        self._mappings = [source for source in sources if isinstance(source, Mapping)]
+        mappings = [source for source in sources if isinstance(source, Mapping)]
         self._files = [source for source in sources if not isinstance(source, Mapping)]
         self._exchange = _Remembering(dsn, listener)
         self._exchange.expect(model)
         self._base = read_inputs(model, self._files, listener)[1]
+        # Converted only once, as a mapping may hold iterators.
+        self._mapped = ModelData()
+        self._mapped.symbols = self._base.symbols
+        open_model = with_constants_open(model, mappings)
+        apply_overrides(open_model, mappings, self._mapped, listener.notify)
         self._variants: dict[str | None, ModelData | MathProgError] = {None: self._variant(None)}
         self._models: dict[frozenset[str], Model] = {}
         self._digests: dict[int, tuple[Given, str]] = {}  # by identity, which the value keeps alive
@@ -113,7 +118,10 @@ class Gatherer:
             own = read_inputs(self._model, [file], self._listener, data.symbols)[1]
             data.given |= own.given
             data.overriding |= own.given.keys()
-        self._override(with_constants_open(self._model, self._mappings), data, self._mappings)
+        for name, given in self._mapped.given.items():
+            data.given[name] = replacing(data.given.get(name), given)
+        data.overriding |= self._mapped.overriding
+        data.amendments = dict(self._mapped.amendments)
         return data
 
     def _override(self, model: Model, data: ModelData, mappings: list[Mapping[str, Any]]) -> None:

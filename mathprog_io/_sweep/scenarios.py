@@ -50,7 +50,7 @@ def read_scenarios(
         scenarios = _from_table(location_of(source), table, model, warn)
     elif isinstance(source, Mapping):
         scenarios = [_from_mapping(str(name), overrides) for name, overrides in source.items()]
-    elif hasattr(source, "reset_index"):
+    elif hasattr(source, "reset_index") and source.ndim == 2:
         scenarios = _from_frame(source, model, warn)
     else:
         raise TypeError(f"scenarios takes a table or a mapping, not a {type(source).__name__}")

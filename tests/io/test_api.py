@@ -171,3 +171,10 @@ def test_the_matrix_without_solving():
     assert "ENDATA" in Path("out/ship.mps").read_text()
     with pytest.raises(ValueError, match=r"\.lp"):
         matrix.write("ship.txt")
+
+
+def test_a_seed_is_any_integer():
+    model = loads("printf '%.9f', Uniform01();")
+    assert model.solve(seed=np.uint8(3)).output == "0.485648146"
+    with pytest.raises(TypeError, match="seed takes an integer, not None"):
+        model.solve(seed=None)

@@ -125,3 +125,10 @@ m.execute(["run", "ship.mod"]); print(*sys.modules)"""
     modules = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
     assert "mathprog_io._run" in modules
     assert not [name for name in ("._storage", "._sweep", "dask") if name in modules]
+
+
+def test_a_year_as_the_label_leaves_room_for_text(place):
+    for label in (2030, "dry"):
+        SHIP.solve(save_solution=place.target, scenario=label)
+    labels = sorted(label.strip("'") for (label,) in place.rows("mathprog_runs", "scenario"))
+    assert labels == ["2030", "dry"]

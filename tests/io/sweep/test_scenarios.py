@@ -27,3 +27,8 @@ FRAME = pd.DataFrame({"scenario": ["a", "b"], "rate": [1, 2], "data": [Path("a.d
 def test_the_index_counts_as_columns(frame):
     scenarios = read_scenarios(frame, None, MODEL, pytest.fail)
     assert scenarios == [("a", "a.dat", {"rate": 1}), ("b", None, {"rate": 2})]
+
+
+def test_a_series_is_no_table():
+    with pytest.raises(TypeError, match="not a Series"):
+        read_scenarios(FRAME["rate"], None, MODEL, pytest.fail)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import dask.system
 import distributed
+import numpy as np
 import openpyxl
 import pandas as pd
 import psutil
@@ -199,3 +200,30 @@ def test_a_sweep_killed_between_two_files_stores_each_scenario_once(sweep, clust
     assert sweep("ship.mod").code == 0
     assert_stored_once(40)
     assert all(path.suffix == ".csv" for path in contents("out"))
+
+
+def test_an_iterator_in_the_base_data_serves_every_data_file(cluster):
+    model = mathprog_io.loads("param c{1..3}; var x >= sum{i in 1..3} c[i]; minimize z: x;")
+    for default in (10, 20):
+        Path(f"{default}.dat").write_text(f"param c default {default} := 1 99; end;")
+    table = model.sweep(
+        ["10.dat", {"c": zip([1, 2], [4, 5], strict=True)}],
+        scenarios={"base": {}, "other": {"data": "20.dat"}},
+        save_solution="out",
+        scheduler=cluster.address,
+    )
+    assert list(table.objective) == [19, 29]
+
+
+def test_a_seed_from_numpy_is_the_same_seed(cluster):
+    usual = {"scenarios": {"a": {}}, "save_solution": "out", "scheduler": cluster.address}
+    skipped = [SHIP.sweep(seed=seed, **usual).skipped[0] for seed in (3, np.uint8(3))]
+    assert skipped == [False, True]
+
+
+def test_a_url_is_no_output_folder(sweep):
+    write_scenarios(1)
+    done = sweep("ship.mod", "--output-folder", "postgresql://me:hunter2@localhost/db")
+    assert (done.code, "is no file or folder" in done.err) == (1, True)
+    assert "hunter2" not in done.out + done.err
+    assert not Path("postgresql:").exists()
