@@ -14,6 +14,7 @@ import numpy as np
 from mathprog_core.errors import ModelError
 from mathprog_core.syntax.expressions import Expression, Literal, Range, Reference
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
+from mathprog_core.tables.values import python_times
 from mathprog_core.wording import counted
 from mathprog_io._naming import key_names, key_sets, matched_columns
 
@@ -168,13 +169,21 @@ def _evident_grid(frame: Any, subscripts: int) -> Any:
         has_extra = frame.index.nlevels + labels.nlevels == subscripts + 1
         is_single = len(labels.unique(0)) == 1
         return frame.droplevel(0, axis=1) if has_extra and is_single else None
-    texts = [label for label in labels if isinstance(label, str)]
+    texts = list(filter(_is_name, labels))
     members = labels[len(texts) :]
-    if _counts_from_0(members) or any(isinstance(label, str) for label in members):
+    if members.empty or any(map(_is_name, members)):
+        return None
+    # pandas numbers the columns of bare records from 0, and calls a Series without a name 0.
+    may_be_made_up = len(members) == 1 if texts else labels.name is None
+    if may_be_made_up and list(map(str, members)) == list(map(str, range(len(members)))):
         return None
     if texts:
         return frame.set_index(texts) if len(texts) + 1 == subscripts else None
     return frame if frame.index.nlevels + 1 == subscripts else None
+
+
+def _is_name(label: Any) -> bool:
+    return isinstance(label, str) and not label.isdigit()  # `read_csv` gives years as text
 
 
 def _counts_from_0(labels: Any) -> bool:
@@ -329,9 +338,15 @@ def _listed(collection: Any) -> list[Any]:
             return sorted(collection)
         except TypeError:
             return sorted(collection, key=repr)
-    if isinstance(collection, np.ndarray) and collection.dtype.kind not in "mM":
-        return list(collection.tolist())
-    return list(collection)
+    if isinstance(collection, np.ndarray):
+        if fields := collection.dtype.names:
+            return list(zip(*(_listed(collection[field]) for field in fields), strict=True))
+        is_time = collection.dtype.kind in "mM"
+        return python_times(collection) if is_time else list(collection.tolist())
+    items = list(collection)
+    if np.ndarray in set(map(type, items)):
+        return [_listed(item) if type(item) is np.ndarray and item.ndim else item for item in items]
+    return items
 
 
 def _as_tuple(item: Any) -> tuple[Any, ...]:

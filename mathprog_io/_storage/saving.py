@@ -19,7 +19,7 @@ class Saving:
     ) -> None:
         self.selection = results.selection_of(only, skip_zeros)
         self._target = Target(target)
-        self._scenario = None if scenario is None else str(scenario)  # a year, say
+        self._scenario = None if scenario is None else str(scenario)  # a date, say
 
     def probe(self, run: Run) -> None:
         """Fail before the solve if the target cannot take this problem's tables."""

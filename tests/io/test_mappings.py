@@ -256,3 +256,36 @@ def test_a_frame_without_labels_may_be_a_grid_over_ranges_from_0():
         model.solve({"d": pd.DataFrame(rows)})
     result = model.solve({"d": pd.DataFrame(rows).rename_axis("from")})
     assert result["d"]["value"].tolist() == np.ravel(rows).tolist()
+
+
+def test_a_grid_whose_labels_count_from_0():
+    model = loads("set S; set H; param p{S, H} default 9;")
+    grid = pd.DataFrame([[1, 0, 2], [0, 1, 2]])
+    for width in (2, 3):
+        part = grid.iloc[:, :width]
+        for value in (part.rename_axis("site").reset_index(), part.rename_axis(columns="hour")):
+            result = model.solve({"S": [0, 1], "H": range(width), "p": value})
+            assert result["p"]["value"].tolist() == part.to_numpy().ravel().tolist()
+
+
+def test_digits_as_column_labels_are_members():
+    model = loads("set S := 1..2; set Y; param p{S, Y} default 9;")
+    grid = pd.DataFrame({"site": [1, 2], "1": [1, 2], "2": [2, 1]})
+    assert model.solve({"Y": ["1", "2"], "p": grid})["p"]["value"].tolist() == [1, 2, 2, 1]
+    with pytest.raises(ModelError, match="A number and quoted text are different"):
+        model.solve({"Y": [1, 2], "p": grid})["p"]
+    for labels in (["0", "1", "2"], ["site", "year", 0]):
+        records = grid.set_axis(labels, axis=1)
+        assert model.solve({"Y": [1, 2], "p": records})["p"]["value"].tolist() == [2, 9, 9, 1]
+
+
+def test_times_in_arrays_stay_times():
+    days = np.array(["2030-01-01", "2030-01-02"], "M8[ns]")
+    texts = ["2030-01-01 00:00:00", "2030-01-02 00:00:00"]
+    records = pd.DataFrame({"day": days, "hour": [1, 2]}).to_records(index=False)
+    assert members("PAIRS", records) == [(texts[0], 1), (texts[1], 2)]
+    assert members("A", np.array([1, 25], "m8[h]")) == [("01:00:00",), ("25:00:00",)]
+    model = loads("param start{1..1, 1..2} symbolic;")
+    for grid in (days.reshape(1, 2), [days]):
+        assert members("PAIRS", grid) == [tuple(texts)]
+        assert model.solve({"start": grid})["start"]["value"].tolist() == texts

@@ -1,3 +1,4 @@
+import datetime
 import json
 import subprocess
 import sys
@@ -127,8 +128,6 @@ m.execute(["run", "ship.mod"]); print(*sys.modules)"""
     assert not [name for name in ("._storage", "._sweep", "dask") if name in modules]
 
 
-def test_a_year_as_the_label_leaves_room_for_text(place):
-    for label in (2030, "dry"):
-        SHIP.solve(save_solution=place.target, scenario=label)
-    labels = sorted(label.strip("'") for (label,) in place.rows("mathprog_runs", "scenario"))
-    assert labels == ["2030", "dry"]
+def test_a_date_as_the_label(place):
+    SHIP.solve(save_solution=place.target, scenario=datetime.date(2030, 1, 2))
+    assert place.rows("mathprog_runs", "scenario") == [("2030-01-02",)]
