@@ -220,5 +220,11 @@ def _keeps_row_order(node: Node) -> bool:
         return node.operator not in ("forall", "exists")
     if isinstance(node, s.Printf):
         return isinstance(node.format, e.Literal)
-    # A check or a display is evaluated again to find a failing row, which would draw anew.
-    return not isinstance(node, e.Domain | e.Membership | s.Check | s.Display)
+    return not (isinstance(node, e.Domain | e.Membership) or _may_run_again(node))
+
+
+def _may_run_again(node: Node) -> bool:
+    """A check or a display, with the loops around it, is repeated to find a failing row."""
+    if isinstance(node, s.For):
+        return any(map(_may_run_again, node.body))
+    return isinstance(node, s.Check | s.Display)

@@ -73,3 +73,13 @@ def test_draws_come_in_the_order_of_glpsol(model, tmp_path):
         assert theirs.error is None
         for options in EVALUATORS.values():
             assert difference(run_ours(text, seed=seed, **options), theirs) is None
+
+
+@needs_glpsol
+def test_a_failing_check_does_not_change_the_draws_before_it(tmp_path):
+    text = "for{i in 1..9} { printf '%g\\n', Uniform01(); for{1..1} check: i < 4; }"
+    theirs = run_glpsol(tmp_path, text)
+    assert theirs.error
+    assert len(theirs.texts[TERMINAL].split()) == 4
+    for options in EVALUATORS.values():
+        assert difference(run_ours(text, **options), theirs) is None
