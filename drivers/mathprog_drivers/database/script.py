@@ -11,7 +11,9 @@ STRING = r"'(?:[^']|'')*+'"
 QUOTED_NAME = r'"(?:[^"]|"")*+"|`(?:[^`]|``)*+`'
 BRACKETED_NAME = r"\[[^\]]*+\]"
 
-NAME_PART = rf"(?:{QUOTED_NAME}|{BRACKETED_NAME}|[\w$#]++)"
+# SQL takes all that is outside ASCII for a letter, whereas \w leaves out Thai and Hindi vowels.
+LETTER = r"(?:\w|[^\x00-\x7f\s])"
+NAME_PART = rf"(?:{QUOTED_NAME}|{BRACKETED_NAME}|(?:{LETTER}|[$#])++)"
 NAME = rf"{NAME_PART}(?:\.{NAME_PART})*+"
 
 _QUERY_WORDS = "SELECT|WITH|VALUES|TABLE|SHOW|CALL|EXEC|EXECUTE|PRAGMA"

@@ -1,5 +1,6 @@
 """One transaction for each database in a unit of work, however its connection is spelt."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -10,7 +11,7 @@ from mathprog_drivers.database.columns import Target
 from mathprog_drivers.database.dialects import Identity
 from mathprog_drivers.database.links import connect
 from mathprog_drivers.database.links.base import Link
-from mathprog_drivers.database.script import NAME, Statement, changed_table, unquoted
+from mathprog_drivers.database.script import LETTER, NAME, Statement, changed_table, unquoted
 from mathprog_io.plugin import Table, TableError, UnitOfWork
 
 _TRANSACTION_CONTROL = (
@@ -70,8 +71,8 @@ class Session:
         return None
 
     def stored_name(self, parts: Sequence[str]) -> tuple[str, ...]:
-        fold = self.link.dialect.fold
-        return tuple(fold(part) if part.isidentifier() else unquoted(part) for part in parts)
+        fold, is_bare = self.link.dialect.fold, re.compile(rf"(?![0-9]){LETTER}+").fullmatch
+        return tuple(fold(part) if is_bare(part) else unquoted(part) for part in parts)
 
     def create_table(self, table: str, definition: str) -> None:
         """Where DDL would commit our transaction, another connection creates the table."""

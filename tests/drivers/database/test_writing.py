@@ -133,6 +133,26 @@ def test_what_would_be_cut_is_refused(route, last):
     assert route.db.rows("t") == old
 
 
+@pytest.mark.parametrize("table", ["मूल्य", "ราคาน้ำ", "Q1売上・原価"])
+def test_a_bare_name_may_be_in_any_script(route, table):
+    old = route.seed(table=table)
+    schema = {"sqlite": "main", "postgresql": "public"}.get(route.db.kind, route.db.name)
+    route.put(f"{schema}.{table}", k=["z"], v=[2])
+    assert route.db.rows(table) == [*old, ("z", 2)]
+    assert len(route.db.tables()) == 1
+    route.put("mode=replace", f"INSERT INTO {table} VALUES (?, ?)", k=["a"], v=[3])
+    assert route.db.rows(table) == [("a", 3)]
+
+
+@only_on("mariadb", "postgresql")
+@pytest.mark.parametrize("sql", ["INSERT INTO मूल्य VALUES (?)", "UPDATE मूल्य SET मात्रा = ?"])
+def test_a_template_is_checked_whatever_the_script_of_its_names(route, sql):
+    route.db.execute("CREATE TABLE मूल्य (मात्रा INT)", "INSERT INTO मूल्य VALUES (1)")
+    with pytest.raises(TableError, match=r"row 1: 2.5 in field v is not whole"):
+        route.put(sql, v=[2.5])
+    assert route.db.rows("मूल्य") == [(1,)]
+
+
 @only_on("mariadb", "postgresql")
 def test_a_whole_number_with_noise_goes_into_an_integer_column(route):
     route.seed([], v="INT")
