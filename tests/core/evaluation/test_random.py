@@ -43,6 +43,7 @@ MODELS = [
     "printf{i in N, j in N: r[4 - j] < 0.6 and i = 2} '%g\\n', s[i, j];",
     "for{i in N} { printf '%g\\n', U; for{j in 1..i} printf '%g %g\\n', r[j], U; }",
     "set T{i in N} := setof{j in 1..i} U; display T[3], T;",
+    "set T := setof{N} (1, U, 1); display {(ceil(r[2]), u, ceil(r[1])) in T} u; display r;",
     "param d{N} default U; display d[2], d[1], d[2], d;",
     "param walk{i in 0..4} := if i = 0 then U else U + walk[i - 1] * U; display walk[4];",
     "s.t. c{i in N}: sum{j in N} U * x[j] >= 1;",

@@ -47,7 +47,8 @@ def _entry_loop(
         if progression:
             size, keys = progression(env)
         else:
-            keys = elements(env).matching(places, wanted(env)) if places else elements(env).tuples
+            selection = wanted(env) if places else ()  # before the set, for the order of draws
+            keys = elements(env).matching(places, selection) if places else elements(env).tuples
             size = len(keys)
         scale *= size
         if scale > MOST_VISITS:
