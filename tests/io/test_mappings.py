@@ -289,3 +289,8 @@ def test_times_in_arrays_stay_times():
     for grid in (days.reshape(1, 2), [days]):
         assert members("PAIRS", grid) == [tuple(texts)]
         assert model.solve({"start": grid})["start"]["value"].tolist() == texts
+
+
+def test_a_numpy_duration_in_a_list_is_text():
+    result = loads("set S;").solve({"S": [np.timedelta64(90, "m")]})
+    assert result["S"]["S"].tolist() == ["01:30:00"]

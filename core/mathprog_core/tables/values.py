@@ -66,7 +66,7 @@ def number(value: Cell) -> float:
 
 def loses_digits(value: Any) -> bool:
     """Whether this is a whole number that no double equals."""
-    if isinstance(value, np.integer):
+    if isinstance(value, np.integer) and not isinstance(value, np.timedelta64):
         value = int(value)
     exact_type = isinstance(value, int) or type(value).__name__ == "Decimal"
     return bool(exact_type and math.isfinite(value) and int(value) == value != float(value))
