@@ -53,7 +53,7 @@ def against_glpsol(bench: Bench, place: Workplace, scratch: Path, wanted: Wanted
         times = (
             f"{theirs.seconds:.2f}",
             f"{ours.seconds:.2f}",
-            f"{theirs.seconds / ours.seconds:.1f}",
+            f"{theirs.seconds / ours.seconds:.3g}",
         )
         share = f"{ours.megabytes / theirs.megabytes:.2f}"
         row(name, *times, f"{theirs.megabytes:.0f}", f"{ours.megabytes:.0f}", share)
