@@ -130,14 +130,24 @@ def test_seed(run):
 
 
 @pytest.mark.parametrize(
-    "flag", ["--wlp", "--wmps", "--wfreemps", "--wglp", "-o", "-w", "--ranges", "-y", "--log"]
+    "flag", ["--wlp", "--wmps", "--wfreemps", "--wglp", "-o", "-w", "--ranges", "-y"]
 )
 def test_each_file_may_be_compressed_and_in_a_new_folder(command, flag):
     assert command("run", "ship.mod", flag, "plain").code == 0
     assert command("run", "ship.mod", flag, "new/file.gz").code == 0
-    expected = Path("plain").read_bytes().splitlines()[:1]
+    expected = Path("plain").read_bytes()
     assert expected
-    assert gzip.decompress(Path("new/file.gz").read_bytes()).splitlines()[:1] == expected
+    assert gzip.decompress(Path("new/file.gz").read_bytes()) == expected
+
+
+def test_the_log_may_be_compressed_and_in_a_new_folder(command):
+    # No two logs are equal: they hold times, and HiGHS greets only once in a process.
+    code, out, err = command("run", "ship.mod", "--log", "new/file.gz")
+    log = gzip.decompress(Path("new/file.gz").read_bytes()).decode()
+    assert code == 0
+    assert "HiGHS run time" in log
+    assert log.endswith(err)
+    assert out in log
 
 
 def test_a_written_solution_can_be_read_in_place_of_solving(command):
