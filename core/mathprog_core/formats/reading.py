@@ -122,8 +122,8 @@ def _checked_layout(
         counts = list(map(len, differences(layout)))
         if text.kind == "mip" or min(counts):
             return min(counts), counts[0]
-        prices = program.by_column(program.priced(_row_duals(program, text, layout)))
-        return 0, abs(program.costs - prices - text.columns["dual"][: len(prices)]).sum(), counts[0]
+        costs = program.reduced_costs(_row_duals(program, text, layout))
+        return 0, abs(costs - text.columns["dual"][: len(costs)]).sum(), counts[0]
 
     layout = min(layouts, key=misfit) if len(layouts) > 1 else layouts[0]
     names = Names(problem.symbols, problem.row_blocks)

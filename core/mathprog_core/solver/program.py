@@ -110,6 +110,9 @@ class Program(NamedTuple):
         """Each coefficient times its row's dual."""
         return self.coefficients * duals.repeat(np.diff(self.starts))
 
+    def reduced_costs(self, duals: Numbers) -> Numbers:
+        return np.subtract(self.costs, self.by_column(self.priced(duals)))
+
     def objective(self, values: Numbers) -> float:
         return float((self.costs * values).sum() + self.constant) + 0.0
 

@@ -161,8 +161,7 @@ class Reduction:
             answer = answer._replace(values=self._restored_values(answer.values))
         if answer.row_duals is not None:
             duals = self._restored_duals(self._duals.copy(), answer.row_duals, program.costs)
-            reduced_costs = program.costs - program.by_column(program.priced(duals))
-            answer = answer._replace(row_duals=duals, column_duals=reduced_costs)
+            answer = answer._replace(row_duals=duals, column_duals=program.reduced_costs(duals))
         if answer.basic_rows is None:
             return answer
         rows, columns = np.ones(program.row_count, bool), np.zeros(program.column_count, bool)

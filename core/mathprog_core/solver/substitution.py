@@ -8,7 +8,7 @@ import numpy as np
 
 from mathprog_core.solver.answer import Answer
 from mathprog_core.solver.program import Bounds, Program
-from mathprog_core.store.arrays import Numbers, Rows, run_offsets
+from mathprog_core.store.arrays import Rows, run_offsets
 from mathprog_core.store.index import IntegerIndex
 
 _STEEPEST = 1e3  # a steeper substitution would spoil the scaling
@@ -78,14 +78,10 @@ class Substitution:
         if answer.row_duals is not None:
             duals = np.zeros(program.row_count)
             duals[self._rows] = answer.row_duals
-            duals[self._equations] = self._reduced_costs(duals)[self._defined] / self._pivots
-            answer = answer._replace(row_duals=duals, column_duals=self._reduced_costs(duals))
+            duals[self._equations] = program.reduced_costs(duals)[self._defined] / self._pivots
+            answer = answer._replace(row_duals=duals, column_duals=program.reduced_costs(duals))
         if answer.basic_rows is None:
             return answer
         rows, columns = np.zeros(program.row_count, bool), np.ones(program.column_count, bool)
         rows[self._rows], columns[self._columns] = answer.basic_rows, answer.basic_columns
         return answer._replace(basic_rows=rows, basic_columns=columns)
-
-    def _reduced_costs(self, duals: Numbers) -> Numbers:
-        program = self._program
-        return np.subtract(program.costs, program.by_column(program.priced(duals)))
