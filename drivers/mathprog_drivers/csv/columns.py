@@ -64,11 +64,12 @@ class ColumnReader:
         if not self._as_text and (whole := whole_numbers(cells)) is not None:
             return whole
         if (inner := cells.within_quotes()) is not cells:
-            if (found := distinct_strings(inner)) and b'"' not in found[0].tobytes():
+            if not (found := distinct_strings(inner)):
+                texts, indices = distinct_texts(inner)
+                if '"' not in "".join(texts):
+                    return Coded(texts, indices)
+            elif b'"' not in found[0].tobytes():
                 return _coded(*found)
-            texts, indices = distinct_texts(inner)
-            if '"' not in "".join(texts):
-                return Coded(texts, indices)
         if (found := distinct_strings(cells)) and are_bare_texts(found[0]):
             return _coded(*found)
         texts, indices = (decoded_strings(found[0]), found[1]) if found else distinct_texts(cells)

@@ -38,7 +38,7 @@ def _entry_loop(
 ) -> Loop:
     dummies = [(slot, place) for place, slot in enumerate(entry.slots) if isinstance(slot, e.Dummy)]
     bound = {place: slot for place, slot in enumerate(entry.slots) if not isinstance(slot, e.Dummy)}
-    places, wanted = tuple(bound), compiler.key(list(bound.values()))
+    places, wanted = tuple(bound), compiler.key(list(bound.values())) if bound else None
     is_range = isinstance(entry.set, e.Range) and not bound
     engine, elements = compiler.engine, compiler.value(entry.set)
     progression = sets.compile_progression(compiler, entry.set) if is_range else None
@@ -47,7 +47,7 @@ def _entry_loop(
         if progression:
             size, keys = progression(env)
         else:
-            selection = wanted(env) if places else ()  # before the set, for the order of draws
+            selection = wanted(env) if wanted else ()  # before the set, for the order of draws
             keys = elements(env).matching(places, selection) if places else elements(env).tuples
             size = len(keys)
         scale *= size
