@@ -11,7 +11,7 @@ from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.data.tokens import NUMBER
 from mathprog_core.errors import MathProgError, ModelError, nearest_name_hint
 from mathprog_core.store.index import TupleIndex, plain, stable_order
-from mathprog_core.store.symbols import Symbol, member_name
+from mathprog_core.store.symbols import Symbol, Symbols, member_name
 from mathprog_core.syntax.expressions import Call, Expression, Literal
 from mathprog_core.syntax.lexer import STRING, string_value
 from mathprog_core.syntax.parser import parse_model
@@ -78,7 +78,7 @@ def apply_overrides(
                 whole[target] = value
                 if isinstance(target, Parameter):
                     members.pop(target, None)
-    converter = _Converter(data, warn)
+    converter = _Converter(data.symbols, warn)
     for target, value in whole.items():
         data.given[target.name] = replacing(
             data.given.get(target.name), converter.whole(target, value)
@@ -150,8 +150,8 @@ class _Reordered:
 
 
 class _Converter:
-    def __init__(self, data: ModelData, warn: Callable[[str], None]) -> None:
-        self._data = data
+    def __init__(self, symbols: Symbols, warn: Callable[[str], None]) -> None:
+        self._symbols = symbols
         self._warn = warn
 
     def whole(self, target: SetDeclaration | Parameter, value: Any) -> GivenSet | GivenParameter:
@@ -208,7 +208,7 @@ class _Converter:
     def _records(
         self, target: Declaration, columns: Columns, keys: list[str], **fields: list[str]
     ) -> Records:
-        symbols, source = self._data.symbols, f"the data given for {target.name}"
+        symbols, source = self._symbols, f"the data given for {target.name}"
         batch = Batch([*keys, "value"][: len(columns.columns)], *columns)
         try:
             records = Records(source, batch, symbols, keys=keys, warn=self._warn, **fields)

@@ -101,7 +101,7 @@ class Gatherer:
         if names not in self._models:
             self._models[names] = with_constants_open(self._model, [dict.fromkeys(names)])
         model, data = self._models[names], _copied(variant)
-        self._override(model, data, [scenario.overrides])
+        self._override(model, data, scenario.overrides)
         tables = {
             offset: found if isinstance(found, str) else self._packed(found)
             for offset, found in self._tables(model, data).items()
@@ -124,9 +124,9 @@ class Gatherer:
         data.amendments = dict(self._mapped.amendments)
         return data
 
-    def _override(self, model: Model, data: ModelData, mappings: list[Mapping[str, Any]]) -> None:
+    def _override(self, model: Model, data: ModelData, overrides: Mapping[str, Any]) -> None:
         earlier, before, data.amendments = data.amendments, dict(data.given), {}
-        apply_overrides(model, mappings, data, self._listener.notify)
+        apply_overrides(model, [overrides], data, self._listener.notify)
         for name, old in earlier.items():
             if data.given.get(name) is before.get(name):
                 new = data.amendments.get(name)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mathprog_core.store.arrays import Array, Rows, unroll
+from mathprog_core.store.packing import LONGEST
 from mathprog_core.syntax.lexer import COMMENT, INVISIBLE, STRING
 
 # The kind of a token is a letter, so that a regular expression can check a block's grammar.
@@ -16,7 +17,7 @@ VALUE, STAR, COLON, ASSIGN, SEMICOLON, COMMA = b"vshaec"
 TUPLE_OPEN, TUPLE_CLOSE, SLICE_OPEN, SLICE_CLOSE = b"pqbd"
 TRANSPOSE, FAULTY, END_OF_FILE = b"txz"
 
-MARGIN = 64
+MARGIN = LONGEST
 """Blanks on both sides of a chunk's bytes, so that whole words can be read around any token."""
 
 _BLANK, _QUOTED = b" '"

@@ -122,9 +122,9 @@ def narrow(
     """Fewer matches, by what the predicate and later entries tell; and the conjuncts left."""
     if matches.candidates is None or not matches.total:
         return matches, pending
-    join = _Join(expansion, level, frame, matches.candidates, matches.probes)
     if matches.total * frame.scale <= matches.candidates.size:
         return matches, pending  # looking at the whole set would cost more than it can save
+    join = _Join(expansion, level, frame, matches.candidates, matches.probes)
     return join.narrowed(matches, pending)
 
 
@@ -170,10 +170,11 @@ class _Join:
     ) -> tuple[Matches, list[plan.Conjunct]]:
         level, before = self._level, self.candidates
         pending = [c for c in pending if c.level != level + 1 or not self.absorb(c)]
-        whole = matches = self.matches() if self.candidates is not before else matches
+        matches = self.matches() if self.candidates is not before else matches
         for guide in guides.find(self._expansion, level, self._frame, pending):
             if self.follow(guide, matches.total * self._frame.scale):
-                whole = matches = self.matches()
+                matches = self.matches()
+        whole = matches  # before any window
         due = [conjunct for conjunct in pending if conjunct.level == level + 1]
         for conjunct in due if not matches.probes else ():
             matches = self.window(conjunct.node, matches)

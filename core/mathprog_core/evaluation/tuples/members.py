@@ -55,22 +55,21 @@ class Members:
     def enter(self) -> Callable[[Key, Span], Environment]:
         """Gives the domain's dummies at a member, which must be in the domain."""
         writer = self._writer()
-        self._write_entrance(writer)
         return writer.function(writer.environment)
 
     def _writer(self) -> Writer:
+        """Begins a function of a member's key, which it first tests against the domain."""
         domain = self.declaration.domain
-        return Writer(self.engine.compiler, domain.dummies if domain else ())
-
-    def _write_entrance(self, writer: Writer) -> None:
-        refusal = partial(outside_domain, self.engine, self.declaration)
-        if domain := self.declaration.domain:
+        writer = Writer(self.engine.compiler, domain.dummies if domain else ())
+        if domain:
+            refusal = partial(outside_domain, self.engine, self.declaration)
             writer.enter(
                 domain,
                 lambda part: (
                     f"raise {writer.call(refusal, 'key', part, writer.environment, 'span')}"
                 ),
             )
+        return writer
 
 
 class VariableMembers(Members):
@@ -92,7 +91,6 @@ class VariableMembers(Members):
     @cached_property
     def _bounds(self) -> Callable[[Key, Span], tuple[float, float]]:
         writer, lower, upper = self._writer(), self.declaration.lower, self.declaration.upper
-        self._write_entrance(writer)
         least = writer.number(lower) if lower else writer.constant(-LARGEST)
         if upper is None:
             most = writer.constant(LARGEST)
@@ -132,7 +130,6 @@ class ValuedMembers(Members):
     def compute_alone(self) -> Callable[[Key, Span], Any]:
         """Evaluates and checks a member's formula, without turning to its store."""
         writer, declaration = self._writer(), self.declaration
-        self._write_entrance(writer)
         if node := declaration.assigned or declaration.default:
             value = writer.typed(node, self._type)
         else:
