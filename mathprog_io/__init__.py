@@ -25,7 +25,8 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from mathprog_core.errors import MathProgError, ModelError, TableError
-    from mathprog_core.solver.outcome import SolverError, Status
+    from mathprog_core.matrix.solution import Status
+    from mathprog_core.solver.outcome import SolverError
     from mathprog_io._matrix import Matrix
     from mathprog_io._model import Model, load, loads
     from mathprog_io._result import Result
@@ -33,7 +34,8 @@ else:
     # Each name is imported at its first use, so that importing the package costs nothing.
     _HOMES = {
         **dict.fromkeys(("MathProgError", "ModelError", "TableError"), "mathprog_core.errors"),
-        **dict.fromkeys(("SolverError", "Status"), "mathprog_core.solver.outcome"),
+        "SolverError": "mathprog_core.solver.outcome",
+        "Status": "mathprog_core.matrix.solution",
         **dict.fromkeys(("Model", "load", "loads"), "mathprog_io._model"),
         "Matrix": "mathprog_io._matrix",
         "Result": "mathprog_io._result",

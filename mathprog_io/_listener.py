@@ -1,8 +1,9 @@
 """How a run tells its caller what it is doing."""
 
-from mathprog_core.evaluation.surroundings import StatementCost
+from mathprog_core.evaluation.interfaces import StatementCost
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.solver.outcome import Progress, Solution
+from mathprog_core.matrix.solution import Solution
+from mathprog_core.solver.outcome import Progress
 from mathprog_core.syntax.statements import Statement
 
 

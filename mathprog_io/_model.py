@@ -7,9 +7,9 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from mathprog_core.parsing.parser import parse_model
 from mathprog_core.solver.outcome import OptionValue, SolverOptions
 from mathprog_core.source import Source
-from mathprog_core.syntax.parser import parse_model
 from mathprog_core.text import make_source, read_source
 from mathprog_io._inputs import DataSource, FilePath, output_path, read_inputs
 from mathprog_io._listener import Listener

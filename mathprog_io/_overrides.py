@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_core.checking.scope import complete, computed_object_error, kind_of
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.data.tokens import NUMBER
 from mathprog_core.errors import MathProgError, ModelError, nearest_name_hint
+from mathprog_core.parsing.lexer import STRING, string_value
+from mathprog_core.parsing.parser import parse_model
+from mathprog_core.parsing.scope import complete, computed_object_error, kind_of
 from mathprog_core.store.index import TupleIndex, plain, stable_order
 from mathprog_core.store.symbols import Symbol, Symbols, member_name
 from mathprog_core.syntax.expressions import Call, Expression, Literal
-from mathprog_core.syntax.lexer import STRING, string_value
-from mathprog_core.syntax.parser import parse_model
 from mathprog_core.syntax.statements import Declaration, Model, Parameter, SetDeclaration
 from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.records import Records

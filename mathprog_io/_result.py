@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mathprog_core.errors import ModelError, nearest_name_hint
-from mathprog_core.solver.outcome import Status
+from mathprog_core.matrix.solution import Status
 from mathprog_core.syntax.statements import Constraint, Variable
 from mathprog_io._run import Run
 from mathprog_io._summary import why_unsolved

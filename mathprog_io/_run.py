@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from mathprog_core.data.given import ModelData
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.solver.outcome import Solution, SolverOptions, Status
+from mathprog_core.matrix.solution import Solution, Status
+from mathprog_core.solver.outcome import SolverOptions
 from mathprog_core.syntax.statements import Model
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.exchange import Exchange

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 
-from mathprog_core.solver.outcome import Solution, Status
+from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.syntax.statements import Declaration, Statement, TableStatement
 from mathprog_core.tables.unit import Written
 

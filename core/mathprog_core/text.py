@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import IO, Any
 
 from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.parsing.lexer import tokenize
 from mathprog_core.source import Source, Span
-from mathprog_core.syntax.lexer import tokenize
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (

@@ -9,7 +9,7 @@ from typing import TextIO
 import numpy as np
 
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.solver.outcome import Solution, Status
+from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.syntax.statements import Check, Constraint, Statement, TableIn, TableOut
 from mathprog_io._cli.job import Job
 from mathprog_io._cli.process import ExitCode

@@ -3,10 +3,10 @@
 import time
 from typing import Any
 
-from mathprog_core.evaluation.surroundings import StatementCost
+from mathprog_core.evaluation.interfaces import StatementCost
 from mathprog_core.matrix.problem import Problem
+from mathprog_core.matrix.solution import Solution
 from mathprog_core.redaction import redact
-from mathprog_core.solver.outcome import Solution
 from mathprog_io._cli.job import Job
 from mathprog_io._cli.process import ExitCode
 from mathprog_io._cli.reporter import Ending, Reporter

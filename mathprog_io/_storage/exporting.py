@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mathprog_core.checking.scope import kind_of
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.errors import TableError
+from mathprog_core.parsing.scope import kind_of
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.index import stable_order
 from mathprog_core.store.symbols import Symbols

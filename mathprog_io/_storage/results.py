@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mathprog_core.checking.scope import kind_of
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.matrix.problem import Block
+from mathprog_core.matrix.solution import Solution
+from mathprog_core.parsing.scope import kind_of
 from mathprog_core.redaction import redact, redact_source
-from mathprog_core.solver.outcome import Solution
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import Constraint, Model, TableOut, Variable
 from mathprog_core.tables.contract import Coded

@@ -4,11 +4,11 @@ import re
 
 from mathprog_core.errors import TableError
 from mathprog_core.evaluation.analysis import Analysis, parts
+from mathprog_core.parsing.lexer import STRING
 from mathprog_core.redaction import redact_source
 from mathprog_core.source import Source
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Expression, Literal
-from mathprog_core.syntax.lexer import STRING
 from mathprog_core.tables.registry import load_driver
 
 _TOKEN = rf"{STRING}|#.*|/\*(?s:.*?)\*/"

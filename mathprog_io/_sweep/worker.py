@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from mathprog_core.data.given import GivenParameter, ModelData
 from mathprog_core.errors import MathProgError
-from mathprog_core.syntax.parser import parse_model
+from mathprog_core.parsing.parser import parse_model
 from mathprog_core.syntax.statements import Model, TableStatement
 from mathprog_io import __version__
 from mathprog_io._listener import Listener

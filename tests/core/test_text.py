@@ -10,7 +10,7 @@ from mathprog_core import text as text_module
 from mathprog_core.data.given import ModelData
 from mathprog_core.data.section import read_data_section
 from mathprog_core.errors import ModelError
-from mathprog_core.syntax.parser import parse_model
+from mathprog_core.parsing.parser import parse_model
 from mathprog_core.text import read_model_source, read_source
 from tests.support.parsing import load, records
 

@@ -8,8 +8,8 @@ import pytest
 from mathprog_core.data.given import GivenSet, ModelData
 from mathprog_core.data.section import read_data_section
 from mathprog_core.errors import ModelError
+from mathprog_core.parsing.parser import parse_model
 from mathprog_core.source import Source
-from mathprog_core.syntax.parser import parse_model
 
 GLPK_EXAMPLES = Path("/usr/share/doc/glpk-utils/examples")
 needs_examples = pytest.mark.skipif(

@@ -13,11 +13,11 @@ import pytest
 from mathprog_core.data.given import ModelData
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.matrix.problem import Block, Problem
+from mathprog_core.parsing.parser import parse_model
 from mathprog_core.solver.highs import solve
 from mathprog_core.solver.outcome import SolverOptions
 from mathprog_core.source import Source, Span
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.syntax.parser import parse_model
 from mathprog_core.syntax.statements import Declaration
 
 needs_glpsol = pytest.mark.skipif(not shutil.which("glpsol"), reason="glpsol is not installed")

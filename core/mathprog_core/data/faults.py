@@ -11,11 +11,11 @@ from mathprog_core.data.scanning import (
     TRANSPOSE,
     VALUE,
 )
-from mathprog_core.data.tokens import LOWER_CASE, NUMBER, Tokens
+from mathprog_core.data.tokens import LOWER_CASE, NUMBER, DataTokens
 from mathprog_core.errors import ModelError
+from mathprog_core.parsing.lexer import character_error, lexical_error, number_value
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Rows
-from mathprog_core.syntax.lexer import character_error, lexical_error, number_value
 from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
 from mathprog_core.wording import counted
 
@@ -32,14 +32,14 @@ class Fault(Exception):
         self.first, self.last = int(first), int(first if last is None else last)
         self.message, self.hints = message, hints
 
-    def error(self, tokens: Tokens) -> ModelError:
+    def error(self, tokens: DataTokens) -> ModelError:
         return ModelError(self.message, tokens.places.span(self.first, self.last), *self.hints)
 
 
 class Unexpected(Fault):
     """A token that is not the one wanted, which the message names."""
 
-    def error(self, tokens: Tokens) -> ModelError:
+    def error(self, tokens: DataTokens) -> ModelError:
         span = tokens.places.span(self.first)
         kind = tokens.kinds[self.first] | LOWER_CASE
         if kind == FAULTY:
@@ -58,7 +58,7 @@ class Incomplete(Fault):
         super().__init__(first, name, last=last)
         self.width, self.layout = int(width), layout
 
-    def error(self, tokens: Tokens) -> ModelError:
+    def error(self, tokens: DataTokens) -> ModelError:
         starts, ends = tokens.places.offsets(self.first, self.last + 1)
         source = tokens.places.source
         count = len(starts) % self.width
@@ -105,7 +105,7 @@ def _faulty_token(span: Span) -> ModelError:
 
 
 def missing_semicolon(
-    model: Model, tokens: Tokens, block: int, stop: int, *, has_failed: bool
+    model: Model, tokens: DataTokens, block: int, stop: int, *, has_failed: bool
 ) -> ModelError | None:
     """The error for a block that runs on into the next, whose heading is then read as data.
 
@@ -127,7 +127,7 @@ def missing_semicolon(
     return None
 
 
-def _is_heading(model: Model, tokens: Tokens, token: int, has_failed: bool) -> bool:
+def _is_heading(model: Model, tokens: DataTokens, token: int, has_failed: bool) -> bool:
     keyword, name = tokens.word(token), tokens.word(token + 1)
     kinds = tokens.kinds
     if keyword == "end":
@@ -149,6 +149,6 @@ def _is_heading(model: Model, tokens: Tokens, token: int, has_failed: bool) -> b
     return kinds[token] | LOWER_CASE not in (COLON, TRANSPOSE)  # else it is a table's heading
 
 
-def _opens_line(tokens: Tokens, token: int) -> bool:
+def _opens_line(tokens: DataTokens, token: int) -> bool:
     span = tokens.places.span(token)
     return not span.line_text[: span.column - 1].strip()

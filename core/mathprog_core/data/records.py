@@ -44,7 +44,7 @@ class Shape(NamedTuple):
         return b"pq" if self.is_set else b"bd"
 
 
-class Records(NamedTuple):
+class DataRecords(NamedTuple):
     """A record is written in `extents` tokens, of which `lasts` is the place of the last.
 
     For a parameter, that one is the value. `lasts` ascends.
@@ -67,11 +67,11 @@ class Records(NamedTuple):
             return codes[lasts.start : lasts.stop : lasts.step]
         return codes.take(lasts)
 
-    def where(self, is_kept: Mask) -> "Records":
+    def where(self, is_kept: Mask) -> "DataRecords":
         if is_kept.all():
             return self
         columns = [column[is_kept] for column in self.columns]
-        return Records(columns, self.places()[is_kept], self.extents[is_kept])
+        return DataRecords(columns, self.places()[is_kept], self.extents[is_kept])
 
 
 class Body(NamedTuple):
@@ -83,7 +83,7 @@ class Body(NamedTuple):
     stop: int
 
 
-def read_records(body: Body, shape: Shape, symbols: Symbols) -> Records:
+def read_records(body: Body, shape: Shape, symbols: Symbols) -> DataRecords:
     kinds, _, start, stop = body
     first = start + (kinds[start] | LOWER_CASE == ASSIGN)
     if first_delimiter(kinds, first) == stop and kinds[stop] | LOWER_CASE == SEMICOLON:
@@ -94,7 +94,7 @@ def read_records(body: Body, shape: Shape, symbols: Symbols) -> Records:
     return concatenated(chain.from_iterable(parts), shape, stop - start)
 
 
-def concatenated(parts: Iterable[Records], shape: Shape, most: int) -> Records:
+def concatenated(parts: Iterable[DataRecords], shape: Shape, most: int) -> DataRecords:
     """Each part can go as soon as it is added. Room that is never written to takes no memory."""
     wholes = [np.empty(most, dtype) for dtype in [np.int32] * (shape.dimen + 1) + [np.uint8]]
     count = 0
@@ -105,14 +105,14 @@ def concatenated(parts: Iterable[Records], shape: Shape, most: int) -> Records:
     for whole in wholes:
         whole.resize(count, refcheck=False)
     *columns, lasts, extents = wholes
-    return Records(columns, lasts, extents)
+    return DataRecords(columns, lasts, extents)
 
 
 def first_delimiter(kinds: bytearray, start: int) -> int:
     return _end_of(b"v*+[vV]*", kinds, start, len(kinds))
 
 
-def plain_rows(body: Body, shape: Shape, width: int, layout: str) -> Records:
+def plain_rows(body: Body, shape: Shape, width: int, layout: str) -> DataRecords:
     """A body of values alone, in rows of `width` that begin with the subscripts."""
     _, codes, start, stop = body
     if (stop - start) % width:
@@ -121,11 +121,11 @@ def plain_rows(body: Body, shape: Shape, width: int, layout: str) -> Records:
     return leading(columns, start, stop, width, width)
 
 
-def leading(columns: list[Codes], start: int, stop: int, width: int, extent: int) -> Records:
+def leading(columns: list[Codes], start: int, stop: int, width: int, extent: int) -> DataRecords:
     """Records that are the first `extent` tokens of each row of `width`."""
     lasts = range(start + extent - 1, stop, width)
     same = bytes([min(extent, _LONGEST_EXTENT)])
-    return Records(columns, lasts, np.ndarray(len(lasts), np.uint8, same, strides=(0,)))
+    return DataRecords(columns, lasts, np.ndarray(len(lasts), np.uint8, same, strides=(0,)))
 
 
 def _layout(shape: Shape, stars: int) -> str:
@@ -232,7 +232,7 @@ class _Runs:
                 last=self.starts[run] + self.lengths[run],
             )
 
-    def records(self, symbols: Symbols) -> Iterator[Records]:
+    def records(self, symbols: Symbols) -> Iterator[DataRecords]:
         shape, codes = self.shape, self.body.codes
         runs = self.is_data.nonzero()[0]  # from here on, an element for each run of data
         starts, lengths, is_table = self.starts[runs], self.lengths[runs], self.is_table[runs]
@@ -258,7 +258,7 @@ class _Runs:
         extents = np.where(is_table, 1, np.where(is_tuple, shape.dimen + 2, widths))
         extents = np.minimum(extents, _LONGEST_EXTENT).astype(np.uint8)
         for grid in _grids(rows + is_tuple, columns):
-            records = Records(
+            records = DataRecords(
                 [codes.take(grid.places(*component)) for component in components],
                 grid.places(*last),
                 extents.take(grid.runs),

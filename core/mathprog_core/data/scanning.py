@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mathprog_core.parsing.lexer import COMMENT, INVISIBLE, STRING
 from mathprog_core.store.arrays import Array, Rows, unroll
 from mathprog_core.store.packing import LONGEST
-from mathprog_core.syntax.lexer import COMMENT, INVISIBLE, STRING
 
 # The kind of a token is a letter, so that a regular expression can check a block's grammar.
 VALUE, STAR, COLON, ASSIGN, SEMICOLON, COMMA = b"vshaec"

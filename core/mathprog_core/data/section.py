@@ -5,12 +5,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from mathprog_core.checking.scope import computed_object_error, kind_of, subscript_count_error
 from mathprog_core.data.faults import BLOCK_KINDS, Fault, Unexpected, missing_semicolon
 from mathprog_core.data.given import ModelData
 from mathprog_core.data.records import (
     Body,
-    Records,
+    DataRecords,
     Shape,
     concatenated,
     first_delimiter,
@@ -27,9 +26,10 @@ from mathprog_core.data.scanning import (
     SLICE_OPEN,
     VALUE,
 )
-from mathprog_core.data.storing import Store
-from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, Tokens, batches
+from mathprog_core.data.storing import SectionLoader
+from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, DataTokens, batches
 from mathprog_core.errors import nearest_name_hint
+from mathprog_core.parsing.scope import computed_object_error, kind_of, subscript_count_error
 from mathprog_core.source import Source
 from mathprog_core.store.arrays import Rows, unroll
 from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
@@ -44,15 +44,15 @@ def read_data_section(model: Model, source: Source, start: int, data: ModelData)
 
     A data file (`start` is 0) may begin with `data;`.
     """
-    _Section(model, Tokens(whole(source), start, data.symbols), data).read(is_file=not start)
+    _Section(model, DataTokens(whole(source), start, data.symbols), data).read(is_file=not start)
 
 
 class _Section:
     """A block runs from a token of `starts` to its semicolon in `stops`, or to the file's end."""
 
-    def __init__(self, model: Model, tokens: Tokens, data: ModelData) -> None:
+    def __init__(self, model: Model, tokens: DataTokens, data: ModelData) -> None:
         self.model, self.tokens, self.kinds = model, tokens, tokens.kinds
-        self.store = Store(tokens, data)
+        self.store = SectionLoader(tokens, data)
         semicolons = np.concatenate(
             [
                 (tokens.letters[part] | LOWER_CASE == SEMICOLON).nonzero()[0] + part.start
@@ -115,7 +115,7 @@ class _Section:
             raise Fault(token, *computed_object_error(declared))
         return declared
 
-    def _records(self, body: Body, shape: Shape) -> Records:
+    def _records(self, body: Body, shape: Shape) -> DataRecords:
         return read_records(body, shape, self.tokens.symbols)
 
     def _body(self, start: int, stop: int) -> Body:
@@ -157,7 +157,7 @@ class _Section:
         error = subscript_count_error(declared, given, declared.span)
         return Fault(start + 1, error.message, *error.hints, last=last)
 
-    def _scattered_records(self, starts: Rows, stops: Rows, shape: Shape) -> Iterator[Records]:
+    def _scattered_records(self, starts: Rows, stops: Rows, shape: Shape) -> Iterator[DataRecords]:
         """The records of many bodies. A batch of them is read as one, with semicolons inside."""
         sizes = stops + 1 - starts
         cuts = np.diff(sizes.cumsum() // BATCH_SIZE).nonzero()[0] + 1

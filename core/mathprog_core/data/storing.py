@@ -9,8 +9,8 @@ import numpy as np
 
 from mathprog_core.data.faults import Fault
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData, Origin
-from mathprog_core.data.records import Records
-from mathprog_core.data.tokens import BATCH_SIZE, NUMBER, Places, Tokens, batches
+from mathprog_core.data.records import DataRecords
+from mathprog_core.data.tokens import BATCH_SIZE, NUMBER, DataTokens, TokenFinder, batches
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Rows
 from mathprog_core.store.index import TupleIndex, fits_table, is_dense_key
@@ -46,7 +46,7 @@ class _PackedRows:
 class _RecordOrigin(NamedTuple):
     """`heading` is the token that names the object, and stands for a record that it lacks."""
 
-    places: Places
+    places: TokenFinder
     heading: int
     lasts: Rows | range | _PackedRows
     extents: Array
@@ -71,18 +71,22 @@ class _JoinedOrigin(NamedTuple):
         return self.later.locate(record - self.earlier_count)
 
 
-class Store:
+class SectionLoader:
     """Each method takes `heading`, the token that names the object."""
 
-    def __init__(self, tokens: Tokens, data: ModelData) -> None:
+    def __init__(self, tokens: DataTokens, data: ModelData) -> None:
         self._tokens, self._data = tokens, data
 
-    def simple_set(self, declared: SetDeclaration, heading: int, records: Records) -> None:
+    def simple_set(self, declared: SetDeclaration, heading: int, records: DataRecords) -> None:
         components = self._members(declared, records, [])
         self._keep(declared, heading, GivenSet(components, self._origin(heading, records)))
 
     def indexed_set(
-        self, declared: SetDeclaration, headings: Rows, subscripts: list[Codes], records: Records
+        self,
+        declared: SetDeclaration,
+        headings: Rows,
+        subscripts: list[Codes],
+        records: DataRecords,
     ) -> None:
         """All the blocks of one file, with a row of `subscripts` for each of the `headings`."""
         name = declared.name
@@ -112,7 +116,7 @@ class Store:
             self._data.given[name] = GivenSet(components, origin, tuple(subscripts), owners)
 
     def parameter(
-        self, declared: Parameter, heading: int, records: Records, default: int | None
+        self, declared: Parameter, heading: int, records: DataRecords, default: int | None
     ) -> None:
         """`default` is the token of the block's default value."""
         tokens = self._tokens
@@ -144,13 +148,13 @@ class Store:
             raise Fault(heading, f"{name} already has data", hint, "One block must hold it all.")
         self._data.given[name] = given
 
-    def _origin(self, heading: int, records: Records) -> _RecordOrigin:
+    def _origin(self, heading: int, records: DataRecords) -> _RecordOrigin:
         lasts = records.lasts
         kept = lasts if isinstance(lasts, range) or len(lasts) < BATCH_SIZE else _PackedRows(lasts)
         return _RecordOrigin(self._tokens.places, heading, kept, records.extents)
 
     def _members(
-        self, declared: SetDeclaration, records: Records, owners: list[Rows]
+        self, declared: SetDeclaration, records: DataRecords, owners: list[Rows]
     ) -> list[Codes]:
         components = list(map(self._tokens.interned, records.columns))
         if repeat := _first_duplicate([*owners, *components]):
@@ -159,7 +163,7 @@ class Store:
             raise self._repeated(message, self._origin(0, records), repeat)
         return components
 
-    def _values(self, declared: Parameter, records: Records, part: slice) -> Array:
+    def _values(self, declared: Parameter, records: DataRecords, part: slice) -> Array:
         codes = np.ascontiguousarray(records.last_codes(self._tokens.codes, part))
         if declared.kind == "symbolic":
             return self._tokens.interned(codes)

@@ -22,11 +22,11 @@ from mathprog_core.data.scanning import (
     scan_chunk,
 )
 from mathprog_core.data.spellings import Spellings
+from mathprog_core.parsing.lexer import string_value
 from mathprog_core.source import Source, Span
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, joined, unroll
 from mathprog_core.store.packing import LONGEST, Words
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols
-from mathprog_core.syntax.lexer import string_value
 from mathprog_core.text import length_bound, pieces
 
 LOWER_CASE = 0x20
@@ -45,7 +45,7 @@ def batches(start: int, stop: int, size: int = 0) -> Iterator[slice]:
     return (slice(at, min(at + size, stop)) for at in range(start, stop, size))
 
 
-class Places:
+class TokenFinder:
     """Finds tokens in the text again, by scanning their chunks once more."""
 
     def __init__(self, source: Source, start: int) -> None:
@@ -82,7 +82,7 @@ class Places:
         return Span(self.source, int(starts[0]), int(ends[-1]))
 
 
-class Tokens:
+class DataTokens:
     """`kinds` has the letters of `scanning`, and `letters` is the same memory as an array.
 
     A comma is no token: it makes the next kind upper case. A value's code is that of `Symbols`,
@@ -91,7 +91,7 @@ class Tokens:
 
     def __init__(self, source: Source, start: int, symbols: Symbols) -> None:
         self.symbols = symbols
-        self.places = Places(source, start)
+        self.places = TokenFinder(source, start)
         self.numbers, self._spellings = NumberCodes(), Spellings()
         # Only the part that is written to takes up memory, and growing would leave holes.
         codes = np.empty(length_bound(source) - start + _LOOKAHEAD, np.int32)

@@ -14,7 +14,7 @@ from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.functions.operators import FUNCTIONS
 from mathprog_core.evaluation.functions.random_stream import RandomStream
-from mathprog_core.evaluation.objects.base import Store
+from mathprog_core.evaluation.objects.base import ModelObject
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.objects.parameters import ParameterStore
 from mathprog_core.evaluation.objects.sets import SetStore
@@ -29,9 +29,9 @@ from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.tuples.compiler import Compiler
-    from mathprog_core.evaluation.tuples.members import Members, ValuedMembers
+    from mathprog_core.evaluation.tuples.members import MemberCache, ValuedMembers
 
-_STORES: dict[type, Callable[[Engine, Any], Store]] = {
+_STORES: dict[type, Callable[[Engine, Any], ModelObject]] = {
     s.SetDeclaration: SetStore,
     s.Parameter: ParameterStore,
     s.Variable: VariableStore,
@@ -81,7 +81,7 @@ class Engine:
         self._amendments = data.amendments
         self._compiler: Compiler | None = None
         self._given: dict[s.Declaration, GivenSet | GivenParameter | None] = {}
-        self._members: dict[s.Declaration, Members] = {}
+        self._members: dict[s.Declaration, MemberCache] = {}
         self._constants: dict[tuple[e.Expression, object], Any] = {}
         self._guarded: dict[e.Iterated, tuple[e.Domain, Any]] = {}
         self._entries: dict[e.Domain, list[e.Entry]] = {}
@@ -189,10 +189,10 @@ class Engine:
         assert isinstance(store, ParameterStore | SetStore)
         store.prepare()
 
-    def members_if_any(self, declaration: s.Declaration) -> Members | None:
+    def members_if_any(self, declaration: s.Declaration) -> MemberCache | None:
         return self._members.get(declaration)
 
-    def members(self, declaration: s.Declaration) -> Members:
+    def members(self, declaration: s.Declaration) -> MemberCache:
         if declaration not in self._members:
             from mathprog_core.evaluation.tuples.members import members_of
 

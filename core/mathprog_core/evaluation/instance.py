@@ -13,10 +13,10 @@ from mathprog_core.evaluation import table_statements
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.assembly import assemble
 from mathprog_core.evaluation.engine import Engine, Tuning
+from mathprog_core.evaluation.interfaces import InputOutput, Observer, StatementCost
 from mathprog_core.evaluation.objects.base import Members
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.reports.bulk import BulkReports, sees_its_own_domain
-from mathprog_core.evaluation.surroundings import Observer, StatementCost, Surroundings
 from mathprog_core.limits import deep_recursion, with_roomy_stack
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import SolutionValues
@@ -34,7 +34,7 @@ class Instance:
         self,
         model: s.Model,
         data: ModelData,
-        surroundings: Surroundings,
+        surroundings: InputOutput,
         *,
         seed: int = 1,
         observer: Observer | None = None,

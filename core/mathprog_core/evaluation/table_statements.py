@@ -11,7 +11,7 @@ from mathprog_core.evaluation.analysis import CLOCK, RANDOM
 from mathprog_core.evaluation.arrays import expansion, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
-from mathprog_core.evaluation.surroundings import Surroundings
+from mathprog_core.evaluation.interfaces import InputOutput
 from mathprog_core.evaluation.tuples.explaining import located
 from mathprog_core.store.arrays import Array, filled
 from mathprog_core.store.index import TupleIndex, plain
@@ -32,7 +32,7 @@ def _arguments(engine: Engine, statement: s.TableStatement) -> list[str]:
 
 
 def read(
-    engine: Engine, surroundings: Surroundings, statement: s.TableIn, overriding: set[str]
+    engine: Engine, surroundings: InputOutput, statement: s.TableIn, overriding: set[str]
 ) -> None:
     wanted = [target for target in targets(statement) if target.name not in overriding]
     if not wanted and targets(statement):
@@ -79,7 +79,7 @@ def _refuse_used_members(
             raise located(error, given.origin, record)
 
 
-def write(engine: Engine, surroundings: Surroundings, statement: s.TableOut) -> None:
+def write(engine: Engine, surroundings: InputOutput, statement: s.TableOut) -> None:
     arguments = _arguments(engine, statement)
     on_arrays = engine.ready_for_arrays(statement, [node for node, _ in statement.fields])
     batches = _array_batches if on_arrays else _tuple_batches
@@ -103,7 +103,7 @@ def _tuple_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array
         ]
 
 
-def probe(engine: Engine, surroundings: Surroundings, statement: s.TableOut) -> None:
+def probe(engine: Engine, surroundings: InputOutput, statement: s.TableOut) -> None:
     """Try an output table now, unless its arguments depend on what is still to come."""
     for node in statement.arguments:
         for used in engine.analysis.reach(node):

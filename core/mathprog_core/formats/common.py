@@ -4,8 +4,8 @@ import numpy as np
 
 from mathprog_core.matrix.names import LONGEST_NAME, Names, printable
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.solver.outcome import Kind, Solution, Status
-from mathprog_core.solver.program import Bounds, Program
+from mathprog_core.matrix.program import Bounds, Program
+from mathprog_core.matrix.solution import Kind, Solution, Status
 from mathprog_core.store.arrays import Array, Rows
 
 FREE, LOWER, UPPER, DOUBLE, FIXED = range(5)

@@ -27,7 +27,7 @@ from mathprog_core.formats.lines import (
 )
 from mathprog_core.matrix.names import Names
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.solver.program import Bounds, Program
+from mathprog_core.matrix.program import Bounds, Program
 from mathprog_core.store.arrays import Mask, Objects, Rows
 
 

@@ -33,7 +33,7 @@ from mathprog_core.formats.lines import (
 )
 from mathprog_core.matrix.names import Names, Spelling
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.solver.program import Bounds, Program
+from mathprog_core.matrix.program import Bounds, Program
 from mathprog_core.store.arrays import Mask, Objects, Rows, objects, run_offsets
 
 _LINE_WIDTH = 72

@@ -33,7 +33,7 @@ from mathprog_core.formats.lines import (
 )
 from mathprog_core.matrix.names import LONGEST_NAME, Names, Spelling, block_at
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.solver.program import ByColumn, Program
+from mathprog_core.matrix.program import ByColumn, Program
 from mathprog_core.store.arrays import Mask, Numbers, Objects, Rows
 
 _FIXED_NAME_WIDTH = 8

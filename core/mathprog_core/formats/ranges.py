@@ -9,8 +9,8 @@ from mathprog_core.formats.common import objective_line, problem_name
 from mathprog_core.formats.lines import in_name_field, write_text
 from mathprog_core.matrix.names import Names
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.solver.outcome import Solution
-from mathprog_core.solver.program import Program
+from mathprog_core.matrix.program import Program
+from mathprog_core.matrix.solution import Solution
 from mathprog_core.solver.sensitivity import BreakPoint, Sensitivity
 from mathprog_core.store.arrays import Objects
 

@@ -12,11 +12,11 @@ from mathprog_core.formats.solution_text import (
     is_only_comments,
     parse_solution,
 )
+from mathprog_core.matrix.answer import Answer, answer_without_columns, no_solution, tidy_solution
 from mathprog_core.matrix.names import Names
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.solver.answer import Answer, answer_without_columns, no_solution, tidy_solution
-from mathprog_core.solver.outcome import Solution
-from mathprog_core.solver.program import Bounds, Program
+from mathprog_core.matrix.program import Bounds, Program
+from mathprog_core.matrix.solution import Solution
 from mathprog_core.source import Source
 from mathprog_core.store.arrays import Numbers, Rows
 

@@ -19,9 +19,16 @@ from mathprog_core.formats.lines import (
 )
 from mathprog_core.matrix.names import Names
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.matrix.solution import SolutionValues
-from mathprog_core.solver.outcome import AT_LOWER, AT_UPPER, BASIC, NONBASIC_FIXED, Kind, Solution
-from mathprog_core.solver.program import Bounds, Program
+from mathprog_core.matrix.program import Bounds, Program
+from mathprog_core.matrix.solution import (
+    AT_LOWER,
+    AT_UPPER,
+    BASIC,
+    NONBASIC_FIXED,
+    Kind,
+    Solution,
+    SolutionValues,
+)
 from mathprog_core.store.arrays import Mask, Numbers
 
 _NUMBER = "%13.6g "

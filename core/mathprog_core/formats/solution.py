@@ -5,7 +5,7 @@ from typing import BinaryIO
 from mathprog_core.formats.common import heading, status_texts
 from mathprog_core.formats.lines import chunks, numbers, ordinals, pick, write_pieces, write_text
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.solver.outcome import Kind, Solution
+from mathprog_core.matrix.solution import Kind, Solution
 
 KIND_WORDS: dict[Kind, str] = {"basic": "bas", "interior": "ipt", "mip": "mip"}
 STATUS_LETTERS = ("", " b", " l", " u", " f", " s")

@@ -1,8 +1,28 @@
-"""The values that a solution gives to a problem's rows and columns."""
+"""A solution: its status, and the values that it gives to a problem's rows and columns."""
 
-from typing import NamedTuple
+from enum import StrEnum
+from typing import Literal, NamedTuple, TypeAlias
 
 from mathprog_core.store.arrays import Array, Numbers
+
+# The values of `.status`.
+NO_STATUS, BASIC, AT_LOWER, AT_UPPER, NONBASIC_FREE, NONBASIC_FIXED = range(6)
+
+Kind: TypeAlias = Literal["basic", "interior", "mip"]
+
+
+class Status(StrEnum):
+    """FEASIBLE: stopped early with a solution. UNDEFINED: stopped early without one."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    UNDEFINED = "undefined"
+
+    @property
+    def has_solution(self) -> bool:
+        return self in (Status.OPTIMAL, Status.FEASIBLE)
 
 
 class SolutionValues(NamedTuple):
@@ -11,3 +31,22 @@ class SolutionValues(NamedTuple):
     values: Numbers
     duals: Numbers
     statuses: Array
+
+
+class Solution(NamedTuple):
+    """Without a solution (see `Status.has_solution`), the objective and all values are 0.
+
+    The objective includes its constant; the value of its row does not. A "mip" solution has
+    zeros for duals and statuses, an "interior" one for statuses. `stopped_by` is "time limit",
+    "MIP gap" or the like when the solve ended before it had proved its answer. `warnings` are
+    for the user.
+    """
+
+    status: Status
+    objective: float
+    rows: SolutionValues
+    columns: SolutionValues
+    kind: Kind
+    stopped_by: str | None = None
+    gap: float | None = None
+    warnings: tuple[str, ...] = ()

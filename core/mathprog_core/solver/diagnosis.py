@@ -11,11 +11,12 @@ import numpy as np
 
 from mathprog_core.matrix.names import Names, printable
 from mathprog_core.matrix.problem import Block, Problem
+from mathprog_core.matrix.program import Bounds, Program
+from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.redaction import redact
 from mathprog_core.solver.conflict import LOWER, UPPER, find_conflict, only
 from mathprog_core.solver.highs import Solver
-from mathprog_core.solver.outcome import Solution, SolverOptions, Status
-from mathprog_core.solver.program import Bounds, Program
+from mathprog_core.solver.outcome import SolverOptions
 from mathprog_core.store.arrays import Array, Rows
 from mathprog_core.store.symbols import Symbol
 

@@ -7,9 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mathprog_core.matrix.names import Names, block_at
-from mathprog_core.matrix.problem import Problem
-from mathprog_core.solver.answer import (
+from mathprog_core.matrix.answer import (
     Answer,
     answer_without_columns,
     breaks_a_bound,
@@ -18,15 +16,11 @@ from mathprog_core.solver.answer import (
     row_errors,
     tidy_solution,
 )
-from mathprog_core.solver.outcome import (
-    OptionValue,
-    Progress,
-    Solution,
-    SolverError,
-    SolverOptions,
-    Status,
-)
-from mathprog_core.solver.program import Bounds, Program
+from mathprog_core.matrix.names import Names, block_at
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.matrix.program import Bounds, Program
+from mathprog_core.matrix.solution import Solution, Status
+from mathprog_core.solver.outcome import OptionValue, Progress, SolverError, SolverOptions
 from mathprog_core.solver.scaling import ALWAYS_DROPPED, DROPPED_BY_DEFAULT, choose_scaling
 from mathprog_core.solver.session import NUMERICAL_TROUBLE, Session
 from mathprog_core.store.arrays import Mask, Numbers

@@ -1,18 +1,12 @@
-"""What a solve is asked for, and what comes of it. Importing this does not load HiGHS."""
+"""What a solve is asked for, and how it reports. Importing this loads no solver."""
 
 from collections.abc import Callable, Mapping
-from enum import StrEnum
 from types import MappingProxyType
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from mathprog_core.errors import MathProgError
-from mathprog_core.matrix.solution import SolutionValues
-
-# The values of `.status`.
-NO_STATUS, BASIC, AT_LOWER, AT_UPPER, NONBASIC_FREE, NONBASIC_FIXED = range(6)
 
 OptionValue: TypeAlias = bool | int | float | str
-Kind: TypeAlias = Literal["basic", "interior", "mip"]
 
 
 class SolverError(MathProgError):
@@ -21,20 +15,6 @@ class SolverError(MathProgError):
 
 class SolverOptionError(MathProgError):
     """HiGHS has no such option, or the option cannot have that value."""
-
-
-class Status(StrEnum):
-    """FEASIBLE: stopped early with a solution. UNDEFINED: stopped early without one."""
-
-    OPTIMAL = "optimal"
-    FEASIBLE = "feasible"
-    INFEASIBLE = "infeasible"
-    UNBOUNDED = "unbounded"
-    UNDEFINED = "undefined"
-
-    @property
-    def has_solution(self) -> bool:
-        return self in (Status.OPTIMAL, Status.FEASIBLE)
 
 
 class SolverOptions(NamedTuple):
@@ -69,22 +49,3 @@ class Progress(NamedTuple):
         if self.gap is not None:
             parts.append(f"gap {self.gap:.2%}")
         return ", ".join(parts)
-
-
-class Solution(NamedTuple):
-    """Without a solution (see `Status.has_solution`), the objective and all values are 0.
-
-    The objective includes its constant; the value of its row does not. A "mip" solution has
-    zeros for duals and statuses, an "interior" one for statuses. `stopped_by` is "time limit",
-    "MIP gap" or the like when the solve ended before it had proved its answer. `warnings` are
-    for the user.
-    """
-
-    status: Status
-    objective: float
-    rows: SolutionValues
-    columns: SolutionValues
-    kind: Kind
-    stopped_by: str | None = None
-    gap: float | None = None
-    warnings: tuple[str, ...] = ()

@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from mathprog_core.solver.program import Program
+from mathprog_core.matrix.program import Program
 from mathprog_core.store.arrays import Rows
 
 _MOST_ROUNDS = 200

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.solver.answer import Answer
-from mathprog_core.solver.program import Bounds, ByColumn, Program
+from mathprog_core.matrix.answer import Answer
+from mathprog_core.matrix.program import Bounds, ByColumn, Program
 from mathprog_core.store.arrays import Mask, Numbers, Rows
 
 _MOST_ROUNDS = 30

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.solver.answer import Answer
-from mathprog_core.solver.program import Bounds, Program
+from mathprog_core.matrix.answer import Answer
+from mathprog_core.matrix.program import Bounds, Program
 from mathprog_core.store.arrays import Numbers
 
 DROPPED_BY_DEFAULT = 1e-9

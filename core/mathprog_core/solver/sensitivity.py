@@ -9,15 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.solver.outcome import (
-    AT_LOWER,
-    AT_UPPER,
-    BASIC,
-    NONBASIC_FIXED,
-    Solution,
-    SolverError,
-)
-from mathprog_core.solver.program import Bounds, ByColumn, Program
+from mathprog_core.matrix.program import Bounds, ByColumn, Program
+from mathprog_core.matrix.solution import AT_LOWER, AT_UPPER, BASIC, NONBASIC_FIXED, Solution
+from mathprog_core.solver.outcome import SolverError
 from mathprog_core.solver.session import Session
 from mathprog_core.store.arrays import Numbers, Rows
 

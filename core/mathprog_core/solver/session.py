@@ -13,15 +13,10 @@ import numpy as np
 from highspy import HighsModelStatus as Verdict
 
 from mathprog_core.errors import nearest_name_hint
-from mathprog_core.solver.answer import Answer
-from mathprog_core.solver.outcome import (
-    OptionValue,
-    Progress,
-    SolverError,
-    SolverOptionError,
-    Status,
-)
-from mathprog_core.solver.program import Program
+from mathprog_core.matrix.answer import Answer
+from mathprog_core.matrix.program import Program
+from mathprog_core.matrix.solution import Status
+from mathprog_core.solver.outcome import OptionValue, Progress, SolverError, SolverOptionError
 from mathprog_core.store.arrays import Mask, Rows, objects
 
 T = TypeVar("T")

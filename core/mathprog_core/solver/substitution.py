@@ -6,8 +6,8 @@ past any time limit, when one long row and one long column tie such equations to
 
 import numpy as np
 
-from mathprog_core.solver.answer import Answer
-from mathprog_core.solver.program import Bounds, Program
+from mathprog_core.matrix.answer import Answer
+from mathprog_core.matrix.program import Bounds, Program
 from mathprog_core.store.arrays import Rows, run_offsets
 from mathprog_core.store.index import IntegerIndex
 

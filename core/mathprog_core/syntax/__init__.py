@@ -1,1 +1,1 @@
-"""From model text to the syntax tree."""
+"""The syntax tree: frozen nodes for expressions and statements, each with its source span."""

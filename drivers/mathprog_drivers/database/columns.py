@@ -30,7 +30,7 @@ class Column(NamedTuple):
     scale: int | None = None
 
 
-class Target(NamedTuple):
+class ExistingTable(NamedTuple):
     """A table that exists. `sql` is its name, quoted."""
 
     sql: str

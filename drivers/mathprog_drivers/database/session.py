@@ -7,7 +7,7 @@ from functools import partial
 from weakref import WeakKeyDictionary
 
 from mathprog_drivers.database.address import Address
-from mathprog_drivers.database.columns import Target
+from mathprog_drivers.database.columns import ExistingTable
 from mathprog_drivers.database.dialects import Identity
 from mathprog_drivers.database.links import connect
 from mathprog_drivers.database.links.base import Link
@@ -62,12 +62,12 @@ class Session:
             self._failed |= self._changed and (writing or bool(first) or self._has_aborted())
             raise
 
-    def find(self, parts: Sequence[str]) -> Target | None:
+    def find(self, parts: Sequence[str]) -> ExistingTable | None:
         """The table as SQL would find it by this name, or else in exactly this letter case."""
         dialect = self.link.dialect
         for name in dict.fromkeys([self.stored_name(parts), tuple(map(unquoted, parts))]):
             if columns := dialect.columns(self.link, name):
-                return Target(dialect.qualified(name), columns)
+                return ExistingTable(dialect.qualified(name), columns)
         return None
 
     def stored_name(self, parts: Sequence[str]) -> tuple[str, ...]:

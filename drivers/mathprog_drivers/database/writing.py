@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from mathprog_drivers.database.columns import Column, Kind, Target
+from mathprog_drivers.database.columns import Column, ExistingTable, Kind
 from mathprog_drivers.database.fitting import Fitter, kinds_of
 from mathprog_drivers.database.links.base import Row
 from mathprog_drivers.database.script import Script, Statement, changed_table, table_name
@@ -93,7 +93,7 @@ class Writer:
             )
         return [last.text]
 
-    def _columns(self, target: Target) -> list[Column]:
+    def _columns(self, target: ExistingTable) -> list[Column]:
         columns: dict[Column, str] = {}
         for field in self._table.fields:
             column = target.column(field)
@@ -109,7 +109,7 @@ class Writer:
             columns[column] = field
         return list(columns)
 
-    def _check_permission(self, target: Target, columns: list[Column]) -> None:
+    def _check_permission(self, target: ExistingTable, columns: list[Column]) -> None:
         if self._dialect.ping:
             defaults = ", ".join(["DEFAULT"] * len(columns))
             try:
@@ -122,7 +122,7 @@ class Writer:
                     raise
                 self._link.execute(f"ROLLBACK TO SAVEPOINT {_STAGE}")
 
-    def _create(self, batches: list[Batch]) -> Target:
+    def _create(self, batches: list[Batch]) -> ExistingTable:
         assert self._name
         dialect, fields = self._dialect, self._table.fields
         name = self._session.stored_name(self._name)
@@ -148,11 +148,13 @@ class Writer:
             raise TableError("the table was created, but cannot be found by that name")
         return target
 
-    def _clear(self, target: Target) -> None:
+    def _clear(self, target: ExistingTable) -> None:
         if self._table.mode == "replace":
             self._link.execute(f"DELETE FROM {target.sql}")  # TRUNCATE may commit.
 
-    def _fill(self, template: Template, target: Target | None, batches: Iterable[Batch]) -> None:
+    def _fill(
+        self, template: Template, target: ExistingTable | None, batches: Iterable[Batch]
+    ) -> None:
         columns = [_column_of(slot, target) for slot in template.slots]
         stored = [slot is not None and slot.stored for slot in template.slots]
         copy_to = None
@@ -179,7 +181,9 @@ class Writer:
         )
         send_batches(self._session, batches, self._fitters(columns), send)
 
-    def _merge(self, target: Target, columns: list[Column], batches: Iterable[Batch]) -> None:
+    def _merge(
+        self, target: ExistingTable, columns: list[Column], batches: Iterable[Batch]
+    ) -> None:
         """Through a staging table, so that the target needs no unique index, nor any index."""
         link, dialect = self._link, self._dialect
         is_key = [field in self._table.keys for field in self._table.fields]
@@ -204,7 +208,11 @@ class Writer:
         link.execute(dialect.drop_temporary.format("TABLE", _STAGE))
 
     def _merge_row_by_row(
-        self, target: Target, columns: list[Column], is_key: list[bool], batches: Iterable[Batch]
+        self,
+        target: ExistingTable,
+        columns: list[Column],
+        is_key: list[bool],
+        batches: Iterable[Batch],
     ) -> None:
         link, names = self._link, [self._dialect.quote(column.name) for column in columns]
         keys = [k for k, key in enumerate(is_key) if key]
@@ -264,7 +272,7 @@ def _insert_template(table: str, listed: str, width: int) -> Template:
     return Template(pieces, [None] * width, insertion=Insertion(head, row, "", plain=True))
 
 
-def _column_of(slot: Slot | None, target: Target | None) -> Column | None:
+def _column_of(slot: Slot | None, target: ExistingTable | None) -> Column | None:
     if slot is None or target is None:
         return None
     if isinstance(slot.column, str):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mathprog_drivers.excel.references import Area
 from mathprog_drivers.excel.sheet import Cell
-from mathprog_drivers.excel.workbook import Target, Workbook
+from mathprog_drivers.excel.workbook import TableArea, Workbook
 
 _HEADER_SEARCH_ROWS = 100
 _TITLE_ROWS = 4
@@ -35,7 +35,7 @@ def _fold(name: str) -> str:
     return name.strip().casefold()
 
 
-def find_grid(book: Workbook, target: Target, fields: Sequence[str]) -> Grid | None:
+def find_grid(book: Workbook, target: TableArea, fields: Sequence[str]) -> Grid | None:
     """The table in `target` whose header best matches `fields`; None if all cells are blank."""
     sheet = book.sheet(target.sheet)
     formulas = sheet.formulas()

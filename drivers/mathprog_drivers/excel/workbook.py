@@ -35,7 +35,7 @@ class ListObject(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Target:
+class TableArea:
     """Where a table lies. `area` is None for a whole sheet; `defined_name` is an ordinal."""
 
     sheet: str
@@ -69,7 +69,7 @@ class Workbook:
         self._unparsed: set[str] = set()  # sheets edited since `_content` was made
         self._calamine: Any = None
         self._staged: Path | None = None
-        self.tails: dict[Target, Tail] = {}
+        self.tails: dict[TableArea, Tail] = {}
 
     @classmethod
     def joined(cls, table: Table, *, create: bool) -> "Workbook":
@@ -105,10 +105,10 @@ class Workbook:
         except KeyError:
             raise damaged("a sheet is missing") from None
 
-    def find(self, name: str) -> Target | None:
+    def find(self, name: str) -> TableArea | None:
         """The sheet, defined name, table or range that `name` stands for, ignoring case."""
         if sheet := self._sheet_named(name):
-            return Target(sheet)
+            return TableArea(sheet)
         scope, local = split_sheet(name)
         sheet = self._sheet_named(scope)
         if scope and not sheet:
@@ -118,7 +118,7 @@ class Workbook:
         for target in self.list_objects(*([sheet] if sheet else self._sheets)):
             if target.list_object and target.list_object.name.casefold() == local.casefold():
                 return target
-        return Target(sheet, area) if sheet and (area := parse_area(local)) else None
+        return TableArea(sheet, area) if sheet and (area := parse_area(local)) else None
 
     def _sheet_named(self, name: str) -> str | None:
         for fold in (str, str.casefold, lambda text: text.strip().casefold()):
@@ -139,7 +139,7 @@ class Workbook:
             names.append((given.get("name", ""), scope, unescape(formula.decode())))
         return names
 
-    def _find_defined_name(self, name: str, sheet: str | None) -> Target | None:
+    def _find_defined_name(self, name: str, sheet: str | None) -> TableArea | None:
         matches = {
             scope: (number, formula)
             for number, (defined, scope, formula) in enumerate(self._defined_names())
@@ -155,9 +155,9 @@ class Workbook:
         home, area = self._sheet_named(scope), parse_area(cells)
         if not home or not area:
             raise TableError(f"the name {name} stands for {formula}, which is not a range of cells")
-        return Target(home, area, defined_name=number)
+        return TableArea(home, area, defined_name=number)
 
-    def list_objects(self, *sheets: str) -> list[Target]:
+    def list_objects(self, *sheets: str) -> list[TableArea]:
         targets = []
         for sheet in sheets:
             for relation in self._package.relations(self._sheets[sheet].part):
@@ -170,7 +170,7 @@ class Workbook:
                         int(root.get("headerRowCount", 1)),
                         int(root.get("totalsRowCount", 0)),
                     )
-                    targets.append(Target(sheet, parse_area(root.get("ref", "")), None, found))
+                    targets.append(TableArea(sheet, parse_area(root.get("ref", "")), None, found))
         return targets
 
     def range_names(self) -> list[str]:
@@ -214,7 +214,7 @@ class Workbook:
         self.tails = {target: tail for target, tail in self.tails.items() if target.sheet != name}
         return self._edited.setdefault(name, self.sheet(name))
 
-    def resize(self, target: Target, area: Area) -> None:
+    def resize(self, target: TableArea, area: Area) -> None:
         """Make the target's defined name or table cover `area`."""
         if target.list_object:
             xml = self._package.text(target.list_object.part)

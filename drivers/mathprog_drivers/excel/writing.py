@@ -12,7 +12,7 @@ import numpy as np
 from mathprog_drivers.excel.grid import find_grid
 from mathprog_drivers.excel.references import MAX_COLUMNS, MAX_ROWS, Area, letters
 from mathprog_drivers.excel.sheet import BLANK_TEXT_START
-from mathprog_drivers.excel.workbook import Tail, Target, Workbook
+from mathprog_drivers.excel.workbook import TableArea, Tail, Workbook
 from mathprog_drivers.places import existing_columns
 from mathprog_io.plugin import Batch, Coded, Table, TableError
 
@@ -25,7 +25,7 @@ _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x
 _OTHER_FORMATS = (".xls", ".xlsb", ".ods", ".csv")
 
 
-def check_target(table: Table, book: Workbook, name: str) -> Target:
+def check_target(table: Table, book: Workbook, name: str) -> TableArea:
     """Where the table goes, which may be a sheet yet to be added."""
     suffix = Path(table.location).suffix.lower()
     if suffix in _OTHER_FORMATS or (suffix == ".xlsm" and not book.sheet_names):
@@ -35,7 +35,7 @@ def check_target(table: Table, book: Workbook, name: str) -> Target:
     target = book.find(name)
     if not target:
         _check_sheet_name(name)
-        return Target(name)
+        return TableArea(name)
     if not target.area and (listed := book.list_objects(target.sheet)):
         if len(listed) > 1:
             names = ", ".join(found.list_object.name for found in listed if found.list_object)
@@ -90,7 +90,7 @@ def write_table(table: Table, book: Workbook, name: str, batches: Iterable[Batch
         book.tails[target] = Tail(tail.columns, end)
 
 
-def _existing_tail(table: Table, book: Workbook, target: Target) -> Tail | None:
+def _existing_tail(table: Table, book: Workbook, target: TableArea) -> Tail | None:
     """Where records go under a header that stays; None if a header is to be written."""
     listed, area = target.list_object, target.area or Area()
     if listed and table.mode == "replace":
@@ -103,7 +103,7 @@ def _existing_tail(table: Table, book: Workbook, target: Target) -> Tail | None:
     return grid and Tail(grid.columns, int(grid.rows.max(initial=grid.header_row)) + 1)
 
 
-def _fit_range(book: Workbook, target: Target, used: Area, is_replace: bool) -> None:
+def _fit_range(book: Workbook, target: TableArea, used: Area, is_replace: bool) -> None:
     """Make a name or a table cover what was written. A range that is spelled out cannot grow."""
     old = target.area or Area()
     if listed := target.list_object:

@@ -4,10 +4,11 @@ import time
 import numpy as np
 import pytest
 
+from mathprog_core.matrix.program import Program
+from mathprog_core.matrix.solution import Status
 from mathprog_core.solver import conflict, diagnosis
 from mathprog_core.solver.highs import Solver, solve
-from mathprog_core.solver.outcome import SolverOptions, Status
-from mathprog_core.solver.program import Program
+from mathprog_core.solver.outcome import SolverOptions
 from tests.support.commands import HARD_MIP
 from tests.support.problems import generate, random_problem, solve_model
 

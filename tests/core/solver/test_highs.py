@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from mathprog_core.formats.glp import write_glp
-from mathprog_core.solver.answer import Answer, tidy_solution
+from mathprog_core.matrix.answer import Answer, tidy_solution
+from mathprog_core.matrix.program import Program
+from mathprog_core.matrix.solution import Status
 from mathprog_core.solver.highs import check_options, solve
-from mathprog_core.solver.outcome import SolverError, SolverOptionError, SolverOptions, Status
-from mathprog_core.solver.program import Program
+from mathprog_core.solver.outcome import SolverError, SolverOptionError, SolverOptions
 from mathprog_core.solver.session import Session
 from tests.support.commands import HARD_MIP
 from tests.support.problems import (

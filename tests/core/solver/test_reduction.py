@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from mathprog_core.formats.report import write_report
+from mathprog_core.matrix.program import Program
+from mathprog_core.matrix.solution import BASIC
 from mathprog_core.solver import highs
-from mathprog_core.solver.outcome import BASIC, SolverOptions
-from mathprog_core.solver.program import Program
+from mathprog_core.solver.outcome import SolverOptions
 from mathprog_core.solver.reduction import Reduction
 from mathprog_core.solver.substitution import Substitution, defining_entries
 from tests.support.problems import generate, random_problem, written

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from mathprog_core.syntax.parser import parse_model
+from mathprog_core.parsing.parser import parse_model
 from mathprog_core.text import make_source
 from mathprog_io._sweep.scenarios import read_scenarios
 

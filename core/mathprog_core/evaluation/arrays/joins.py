@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.arrays import guides, plan, sets, values
+from mathprog_core.evaluation.arrays import plan, semijoins, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.store.arrays import Codes, Rows, filled, run_offsets, unroll
 from mathprog_core.store.index import KeyColumn, TupleIndex, plain, stable_order
@@ -171,7 +171,7 @@ class _Join:
         level, before = self._level, self.candidates
         pending = [c for c in pending if c.level != level + 1 or not self.absorb(c)]
         matches = self.matches() if self.candidates is not before else matches
-        for guide in guides.find(self._expansion, level, self._frame, pending):
+        for guide in semijoins.find(self._expansion, level, self._frame, pending):
             if self.follow(guide, matches.total * self._frame.scale):
                 matches = self.matches()
         whole = matches  # before any window
@@ -268,7 +268,7 @@ class _Join:
         counts = (stops - starts).clip(min=0)
         return matches._replace(starts=starts, counts=counts, total=_total(counts, self._frame))
 
-    def follow(self, guide: guides.Guide, total: float) -> bool:
+    def follow(self, guide: semijoins.Guide, total: float) -> bool:
         """Keep only matches that agree with some tuple of the guide, if that can pay."""
         parts = {place: node for place, node in enumerate(guide.components) if node}
         own = {place: node for place, node in parts.items() if self._is_own(node)}

@@ -40,7 +40,7 @@ def first_false(mask: Mask) -> int | None:
     return None if mask.all() else int(mask.argmin())
 
 
-class Store:
+class ModelObject:
     """The members of one declaration."""
 
     def __init__(self, engine: Engine, declaration: s.Declaration) -> None:
@@ -70,7 +70,7 @@ class Store:
         raise ModelError(f"{member_name(self.declaration.name, key)} has no value here", span)
 
 
-class LazyStore(Store):
+class LazyStore(ModelObject):
     """Members are kept by slot, and `_make` adds those that have none yet."""
 
     @cached_property

@@ -11,7 +11,7 @@ from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.arrays import expansion, linear, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.functions.operators import LARGEST
-from mathprog_core.evaluation.objects.base import Members, Store
+from mathprog_core.evaluation.objects.base import Members, ModelObject
 from mathprog_core.evaluation.objects.variables import SUFFIXES, solved
 from mathprog_core.evaluation.tuples.linear import scaled
 from mathprog_core.limits import MOST_MEMBERS
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _Chunk = tuple[int, list[Codes], linear.Forms, list[Numbers]]
 
 
-class ConstraintStore(Store):
+class ConstraintStore(ModelObject):
     """`counts`, `variables` and `coefficients` hold the rows' terms until the matrix takes them."""
 
     declaration: s.Constraint

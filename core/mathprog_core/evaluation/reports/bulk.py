@@ -20,8 +20,8 @@ from mathprog_core.evaluation.arrays import expansion, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.functions.formatting import converted, translate_format
 from mathprog_core.evaluation.functions.operators import Undefined
+from mathprog_core.evaluation.interfaces import InputOutput
 from mathprog_core.evaluation.reports import display
-from mathprog_core.evaluation.surroundings import Surroundings
 from mathprog_core.store.arrays import Array, Codes, Objects, Rows, filled, objects, picked
 from mathprog_core.store.index import TupleIndex, stable_order
 from mathprog_core.store.symbols import plain_text
@@ -53,7 +53,7 @@ class _RowFails(Exception):
 
 
 class BulkReports:
-    def __init__(self, engine: Engine, surroundings: Surroundings) -> None:
+    def __init__(self, engine: Engine, surroundings: InputOutput) -> None:
         self._engine = engine
         self._surroundings = surroundings
         self._texts_written = 0

@@ -9,8 +9,8 @@ from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.faults import bindings_hint, fault
 from mathprog_core.evaluation.functions.formatting import converted, translate_format
 from mathprog_core.evaluation.functions.operators import Undefined
+from mathprog_core.evaluation.interfaces import InputOutput
 from mathprog_core.evaluation.reports import display
-from mathprog_core.evaluation.surroundings import Surroundings
 from mathprog_core.store.symbols import member_name, quoted_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
@@ -23,7 +23,7 @@ Report = s.Check | s.Display | s.Printf | s.For
 
 
 class TupleReports:
-    def __init__(self, engine: Engine, surroundings: Surroundings) -> None:
+    def __init__(self, engine: Engine, surroundings: InputOutput) -> None:
         self._engine = engine
         self._compiler = engine.compiler
         self._write = surroundings.write_text

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _UNWATCHED_DEPTH = 1000  # looking for cycles is costly, and any cycle gets this deep
 
 
-class Members:
+class MemberCache:
     """A constraint's members; the base of the others."""
 
     def __init__(self, engine: Engine, declaration: s.Declaration) -> None:
@@ -72,7 +72,7 @@ class Members:
         return writer
 
 
-class VariableMembers(Members):
+class VariableMembers(MemberCache):
     """A member's value with no suffix is its ticket (see `linear`)."""
 
     declaration: s.Variable
@@ -99,7 +99,7 @@ class VariableMembers(Members):
         return writer.function(f"{least}, {most}")
 
 
-class ValuedMembers(Members):
+class ValuedMembers(MemberCache):
     """What sets and parameters share: given data, a formula, and rules to check."""
 
     declaration: s.Parameter | s.SetDeclaration
@@ -285,12 +285,12 @@ class SetMembers(ValuedMembers):
         ]
 
 
-_KINDS: dict[type, type[Members]] = {
+_KINDS: dict[type, type[MemberCache]] = {
     s.SetDeclaration: SetMembers,
     s.Parameter: ParameterMembers,
     s.Variable: VariableMembers,
 }
 
 
-def members_of(engine: Engine, declaration: s.Declaration) -> Members:
-    return _KINDS.get(type(declaration), Members)(engine, declaration)
+def members_of(engine: Engine, declaration: s.Declaration) -> MemberCache:
+    return _KINDS.get(type(declaration), MemberCache)(engine, declaration)

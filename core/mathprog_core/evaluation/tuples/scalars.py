@@ -13,7 +13,7 @@ from mathprog_core.evaluation.analysis import LEFT_FIRST
 from mathprog_core.evaluation.arrays.plan import entry_components
 from mathprog_core.evaluation.functions.operators import ARITHMETIC, as_number, symbol_order
 from mathprog_core.evaluation.tuples import sets
-from mathprog_core.evaluation.tuples.source import Source, tuple_of
+from mathprog_core.evaluation.tuples.python_code import PythonCode, tuple_of
 from mathprog_core.store.symbols import plain_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
@@ -26,7 +26,7 @@ _DEEPEST_BLOCK = 40  # Python allows 100; what lies deeper becomes a function of
 _PYTHON_COMPARISONS = {"=": "==", "<>": "!="}
 
 
-class Writer(Source):
+class Writer(PythonCode):
     def __init__(self, compiler: Compiler, key: Sequence[e.Dummy] | None = None) -> None:
         super().__init__(key)
         self._compiler = compiler

@@ -15,7 +15,7 @@ ROWS_AT_ONCE = 50_000
 Row = Sequence[Any]
 
 
-class Block(NamedTuple):
+class ResultRows(NamedTuple):
     """Some rows of a result. A column is a list of the library's values, or a float64 array."""
 
     names: list[str]
@@ -61,18 +61,18 @@ class Link:
         """Load rows by a route quicker than INSERT, or return False if there is none."""
         return False
 
-    def select(self, query: Statement) -> Generator[Block, None, None]:
+    def select(self, query: Statement) -> Generator[ResultRows, None, None]:
         """The result, in one block or more."""
         with self.cursor() as cursor:
             cursor.execute(query.text)
             yield from self.blocks(cursor)
 
-    def blocks(self, cursor: Any) -> Iterator[Block]:
+    def blocks(self, cursor: Any) -> Iterator[ResultRows]:
         names = result_names(cursor)
         while True:
             # No row outlives its turn, so the garbage collector has nothing to walk through.
             cells = list(chain.from_iterable(self.fetch(cursor)))
-            yield Block(names, [cells[k :: len(names)] for k in range(len(names))])
+            yield ResultRows(names, [cells[k :: len(names)] for k in range(len(names))])
             if len(cells) < ROWS_AT_ONCE * len(names):
                 return
 

@@ -11,7 +11,7 @@ from typing import Any
 from mathprog_drivers.database.address import OdbcString
 from mathprog_drivers.database.columns import Column, declared_column
 from mathprog_drivers.database.dialects import Dialect, MySql, PostgreSql, known_dialect
-from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Block, Link, Row, one_line
+from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line
 from mathprog_drivers.database.links.sqlite import SqliteLink
 from mathprog_io.plugin import TableError
 
@@ -52,7 +52,7 @@ class OdbcLink(Link):
     def fetch(self, cursor: Any) -> Iterator[Row]:
         return islice(cursor, ROWS_AT_ONCE)
 
-    def blocks(self, cursor: Any) -> Iterator[Block]:
+    def blocks(self, cursor: Any) -> Iterator[ResultRows]:
         """MySQL's FLOAT has six digits, but its ODBC driver shows 0.1 as 0.10000000149."""
         is_mysql = isinstance(self.dialect, MySql)
         about = cursor.description or ()

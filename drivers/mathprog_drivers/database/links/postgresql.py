@@ -9,7 +9,7 @@ import psycopg
 from psycopg.adapt import Buffer, Loader
 
 from mathprog_drivers.database.dialects import PostgreSql
-from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Block, Link, Row, one_line
+from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line
 from mathprog_drivers.database.script import Statement
 
 _CAN_COPY = (
@@ -32,7 +32,7 @@ class PostgreSqlLink(Link):
         for as_text in ("json", "jsonb", "interval"):
             connection.adapters.register_loader(as_text, psycopg.types.string.TextLoader)
 
-    def select(self, query: Statement) -> Generator[Block, None, None]:
+    def select(self, query: Statement) -> Generator[ResultRows, None, None]:
         name = f"mathprog_io_{next(self._cursor_numbers)}" if query.only_reads else ""
         with self.cursor(name) as cursor:
             cursor.execute(query.text)

@@ -2,16 +2,16 @@
 
 import gc
 
-from mathprog_core.checking.operands import A_VALUE, LOGICAL_ONLY, PRINTABLE, Tuple
-from mathprog_core.checking.scope import computed_object_error
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.limits import deep_recursion
+from mathprog_core.parsing.cursor import DEEPEST_NESTING
+from mathprog_core.parsing.declaration_parser import DeclarationParser
+from mathprog_core.parsing.expression_parser import CONCAT, OR, UNION
+from mathprog_core.parsing.lexer import END_OF_FILE, is_name, is_string
+from mathprog_core.parsing.operands import A_VALUE, LOGICAL_ONLY, PRINTABLE, Tuple
+from mathprog_core.parsing.scope import computed_object_error
 from mathprog_core.source import Source
-from mathprog_core.syntax.cursor import DEEPEST_NESTING
-from mathprog_core.syntax.declaration_parser import DeclarationParser
-from mathprog_core.syntax.expression_parser import CONCAT, OR, UNION
 from mathprog_core.syntax.expressions import Call, Domain, DummyReference, Expression
-from mathprog_core.syntax.lexer import END_OF_FILE, is_name, is_string
 from mathprog_core.syntax.statements import (
     Check,
     Constraint,

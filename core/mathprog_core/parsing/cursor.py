@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 
 from mathprog_core.errors import ModelError, nearest_name_hint
-from mathprog_core.source import Source, Span
-from mathprog_core.syntax.lexer import (
+from mathprog_core.parsing.lexer import (
     END_OF_FILE,
     RESERVED,
     is_name,
@@ -13,6 +12,7 @@ from mathprog_core.syntax.lexer import (
     string_value,
     tokenize,
 )
+from mathprog_core.source import Source, Span
 
 DEEPEST_NESTING = 2_000
 """Levels of parentheses, operators, `else if` and `for` inside one another."""

@@ -9,7 +9,7 @@ from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import Statement, TableIn, TableOut
 
 
-class Surroundings(Protocol):
+class InputOutput(Protocol):
     """In each method `arguments` are the statement's own as text, the driver's name first."""
 
     def read_table(

@@ -18,7 +18,7 @@ from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax.expressions import Dummy
 
 
-class Source:
+class PythonCode:
     """A function of `env`, the dummies' values; or of a member's `key` and the `span` of its use.
 
     `environment` is the code for the dummies' values as a dictionary.

@@ -2,8 +2,11 @@
 
 import sys
 
-from mathprog_core.checking import operands as check
-from mathprog_core.checking.operands import (
+from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.parsing import operands as check
+from mathprog_core.parsing.cursor import DEEPEST_NESTING, Cursor
+from mathprog_core.parsing.lexer import is_name, is_number, is_string, number_value, string_value
+from mathprog_core.parsing.operands import (
     A_BRANCH,
     A_CONDITION,
     A_FORM,
@@ -18,10 +21,8 @@ from mathprog_core.checking.operands import (
     require,
     require_dimension,
 )
-from mathprog_core.checking.scope import SUFFIXES, Scope
-from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.parsing.scope import SUFFIXES, Scope
 from mathprog_core.source import Source
-from mathprog_core.syntax.cursor import DEEPEST_NESTING, Cursor
 from mathprog_core.syntax.expressions import (
     Call,
     Comparison,
@@ -38,7 +39,6 @@ from mathprog_core.syntax.expressions import (
     SetOf,
     Within,
 )
-from mathprog_core.syntax.lexer import is_name, is_number, is_string, number_value, string_value
 from mathprog_core.syntax.statements import Declaration
 from mathprog_core.wording import counted
 

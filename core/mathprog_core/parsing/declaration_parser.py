@@ -2,7 +2,10 @@
 
 from typing import TypeVar
 
-from mathprog_core.checking.operands import (
+from mathprog_core.errors import ModelError
+from mathprog_core.parsing.expression_parser import CONCAT, SYNONYMS, UNION, ExpressionParser
+from mathprog_core.parsing.lexer import is_number, number_value
+from mathprog_core.parsing.operands import (
     A_FORM,
     A_NUMBER,
     A_SET,
@@ -10,11 +13,8 @@ from mathprog_core.checking.operands import (
     LINEAR,
     require_dimension,
 )
-from mathprog_core.checking.scope import complete, kind_of
-from mathprog_core.errors import ModelError
-from mathprog_core.syntax.expression_parser import CONCAT, SYNONYMS, UNION, ExpressionParser
+from mathprog_core.parsing.scope import complete, kind_of
 from mathprog_core.syntax.expressions import Expression
-from mathprog_core.syntax.lexer import is_number, number_value
 from mathprog_core.syntax.statements import (
     Constraint,
     Declaration,

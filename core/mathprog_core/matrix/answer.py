@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.matrix.solution import SolutionValues
-from mathprog_core.solver.outcome import (
+from mathprog_core.matrix.program import Bounds, Program
+from mathprog_core.matrix.solution import (
     AT_LOWER,
     AT_UPPER,
     BASIC,
@@ -15,9 +15,9 @@ from mathprog_core.solver.outcome import (
     NONBASIC_FREE,
     Kind,
     Solution,
+    SolutionValues,
     Status,
 )
-from mathprog_core.solver.program import Bounds, Program
 from mathprog_core.store.arrays import Array, Mask, Numbers
 
 _NOISE = 1e-9

@@ -1,7 +1,7 @@
 """What each name means at one point of the model, and what may be said about an object there."""
 
-from mathprog_core.checking.operands import LINEAR, NUMBER, SET, SYMBOL
 from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.parsing.operands import LINEAR, NUMBER, SET, SYMBOL
 from mathprog_core.source import Span
 from mathprog_core.syntax.expressions import Dummy, Expression, Reference
 from mathprog_core.syntax.statements import (

@@ -1,1 +1,0 @@
-"""Static checks: names, scopes, types and dimensions."""
