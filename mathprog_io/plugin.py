@@ -1,6 +1,7 @@
 """All that a table driver needs."""
 
 from mathprog_core.errors import TableError
+from mathprog_core.extras import install_command
 from mathprog_core.tables.contract import (
     API_VERSION,
     Batch,
@@ -23,5 +24,6 @@ __all__ = [
     "TableError",
     "Transaction",
     "UnitOfWork",
+    "install_command",
     "register_driver",
 ]

@@ -1,6 +1,7 @@
 """Turns whatever a driver raises into an error that a user can read, and that holds no secret."""
 
 from mathprog_core.errors import MathProgError, TableError
+from mathprog_core.extras import install_command
 from mathprog_core.source import Span
 
 
@@ -44,7 +45,7 @@ def reason(error: BaseException) -> str:
 def missing_package(module: str) -> str:
     top = module.partition(".")[0]
     package = _PACKAGES.get(top, top.replace("_", "-"))
-    return f"the module {module} is not installed (pip install {package})"
+    return f"the module {module} is not installed ({install_command(package)})"
 
 
-_PACKAGES = {"psycopg": '"psycopg[binary]"', "yaml": "PyYAML", "dateutil": "python-dateutil"}
+_PACKAGES = {"psycopg": "psycopg[binary]", "yaml": "PyYAML", "dateutil": "python-dateutil"}
