@@ -12,6 +12,7 @@ from enum import IntEnum
 from types import FrameType
 from typing import NoReturn
 
+from mathprog_core.interruption import record
 from mathprog_core.redaction import redact
 
 _BY_SIGNAL = 128
@@ -89,6 +90,7 @@ def _stop_on_signals() -> None:
         name = signal.Signals(number).name
         reason = "Interrupted." if name == "SIGINT" else f"Stopped by {name}."
         _stops.append(Stopped(reason, _BY_SIGNAL + number))
+        record(_stops[-1])
         raise _stops[-1]
 
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):

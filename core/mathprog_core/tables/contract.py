@@ -97,6 +97,10 @@ class UnitOfWork(Protocol):
     def warn(self, message: str) -> None:
         """Tell the user something, once."""
 
+    def checkpoint(self) -> None:
+        """Raise if the run has been told to stop, as by Ctrl-C. Call it while waiting, and in any
+        long loop of your own. It is called for you between batches, and before the commit."""
+
 
 @dataclass(frozen=True)
 class Table:
@@ -155,6 +159,16 @@ class Driver:
         """The columns of the table that is there, or None if there is none. Each has the type
         `float` if it can hold only numbers, and otherwise `object`. No table statement needs it."""
         raise NotImplementedError
+
+    def tables(self, table: Table) -> Sequence[str] | None:
+        """The names of the tables at `table.location`, or None if the driver cannot tell.
+        No table statement needs it."""
+        return None
+
+    def lock(self, table: Table) -> None:
+        """Wait until no other run holds the lock that this location and table name, and hold it
+        until `table.unit` ends. The table need not exist. What the unit reads afterwards includes
+        all that earlier holders wrote. A driver without locks does nothing."""
 
     def describe(self, table: Table) -> str:
         """The table's place, for messages. Passwords are hidden afterwards."""

@@ -9,6 +9,7 @@ from types import FrameType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 from mathprog_core.errors import MathProgError, TableError
+from mathprog_core.interruption import checkpoint
 from mathprog_core.redaction import redact
 from mathprog_core.tables.devices import Devices, is_device
 from mathprog_core.tables.failures import guarded
@@ -86,6 +87,9 @@ class Unit:
             self._warned.add(message)
             self._notify(redact(message))
 
+    def checkpoint(self) -> None:
+        checkpoint()
+
     def write_text(self, name: str, text: str, *, append: bool) -> None:
         if file := self._destination(name):
             self._printing.write(file, text, append=append)
@@ -112,6 +116,7 @@ class Unit:
 
     def commit(self) -> None:
         try:
+            checkpoint()
             self._printing.flush()
             for transaction in self._open.values():
                 with guarded(self._place_of(transaction), "commit"):
@@ -123,6 +128,7 @@ class Unit:
             raise
         with self._uninterrupted():
             try:
+                checkpoint()  # the last: from here on, signals are held back
                 # Files go first, because they can be put back if a database then refuses.
                 self._staging.install()
                 self._commit_transactions()
