@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 from mathprog_core.data.given import ModelData
 from mathprog_core.data.section import read_data_section
@@ -12,10 +12,17 @@ from mathprog_core.redaction import redact_connection
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import Model
 from mathprog_core.text import read_source
+from mathprog_io._engines import (
+    EngineOrUrl,
+    database_location,
+    is_engine_or_url,
+    refuse_connection_object,
+)
 from mathprog_io._listener import Listener
 
 FilePath: TypeAlias = str | os.PathLike[str]
-DataSource: TypeAlias = FilePath | Mapping[str, Any]
+Location: TypeAlias = "FilePath | EngineOrUrl"
+DataSource: TypeAlias = "Location | Mapping[str, Any]"
 
 DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
 
@@ -32,12 +39,21 @@ def is_workbook(location: str) -> bool:
     return location.lower().endswith((".xlsx", ".xlsm"))
 
 
-def location_of(path: FilePath) -> str:
-    """A path or connection as text, with `~` expanded as a shell would.
+def is_location(value: object) -> TypeGuard[Location]:
+    """Whether `location_of` takes this. An open connection is a `TypeError` that says why."""
+    refuse_connection_object(value)
+    return isinstance(value, str | os.PathLike) or is_engine_or_url(value)
+
+
+def location_of(path: Location) -> str:
+    """A path, connection, SQLAlchemy URL or Engine as text, with `~` expanded as a shell would.
 
     A connection in a form that we do not take is refused. As a path, its password would be
     printed, or become a folder's name.
     """
+    if is_engine_or_url(path):
+        return database_location(path)
+    refuse_connection_object(path)
     location = os.fspath(path)
     if ":" in location or "=" in location:
         pattern = r"(?i)://|\A..[^@:]*:[^@]*@|\A[^/\\]*\b(?:pwd|password|host|server|dbname)\s*="
@@ -85,7 +101,7 @@ def read_inputs(
     for source in sources:
         if isinstance(source, Mapping):
             mappings.append(source)
-        elif isinstance(source, str | os.PathLike):
+        elif is_location(source):
             paths.append(location_of(source))
         else:
             raise TypeError(

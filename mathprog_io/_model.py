@@ -10,8 +10,22 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from mathprog_core.parsing.parser import parse_model
 from mathprog_core.solver.outcome import OptionValue, SolverOptions
 from mathprog_core.source import Source
+from mathprog_core.tables.connections import named_connection
 from mathprog_core.text import make_source, read_source
-from mathprog_io._inputs import DataSource, FilePath, output_path, read_inputs
+from mathprog_io._engines import (
+    EngineOrUrl,
+    database_location,
+    is_engine_or_url,
+    refuse_connection_object,
+)
+from mathprog_io._inputs import (
+    DataSource,
+    FilePath,
+    Location,
+    is_location,
+    output_path,
+    read_inputs,
+)
 from mathprog_io._listener import Listener
 from mathprog_io._matrix import Matrix
 from mathprog_io._result import Result
@@ -22,8 +36,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from _typeshed import SupportsWrite
 
-Data: TypeAlias = DataSource | Iterable[DataSource] | None
-Dsn: TypeAlias = str | Iterable[str] | Mapping[str, str] | None
+Data: TypeAlias = "DataSource | Iterable[DataSource] | None"
+Database: TypeAlias = "str | EngineOrUrl"
+Dsn: TypeAlias = "Database | Iterable[Database] | Mapping[str, Database] | None"
 
 
 def load(path: FilePath) -> Model:
@@ -54,7 +69,7 @@ class Model:
         seed: int = 1,
         display: SupportsWrite[str] | None = None,
         log: SupportsWrite[str] | None = None,
-        save_solution: FilePath | None = None,
+        save_solution: Location | None = None,
         save_only: str | Sequence[str] = (),
         skip_zeros: bool = False,
         scenario: str | None = None,
@@ -63,6 +78,7 @@ class Model:
 
         `data` is a data file, a mapping of names to values, or a list of these. A mapping
         overrides files and tables. `dsn` is what `--dsn` takes, or a mapping of names to URLs.
+        A SQLAlchemy Engine or URL serves wherever a database's URL does.
         `relax` drops integrality, and `highs` holds HiGHS's own options.
 
         Nothing is printed: `display` and `printf` text is kept in the result, or else written to
@@ -92,7 +108,7 @@ class Model:
         assert run.problem
         return Matrix(run.problem, keeper.warnings)
 
-    def export(self, data: Data = None, *, to: FilePath, dsn: Dsn = None) -> dict[str, str]:
+    def export(self, data: Data = None, *, to: Location, dsn: Dsn = None) -> dict[str, str]:
         """Write the input sets and parameters to a database, a folder or a workbook.
 
         `solve(data=to)` reads them back. Returns the name of each object's table.
@@ -111,8 +127,8 @@ class Model:
         self,
         data: Data = None,
         *,
-        scenarios: FilePath | pd.DataFrame | Mapping[str, Mapping[str, Any]],
-        save_solution: FilePath,
+        scenarios: Location | pd.DataFrame | Mapping[str, Mapping[str, Any]],
+        save_solution: Location,
         scenario_table: str | None = None,
         save_only: str | Sequence[str] = (),
         skip_zeros: bool = False,
@@ -203,13 +219,24 @@ def _seed(seed: int) -> int:
 def _sources(data: Any) -> list[DataSource]:
     if data is None:
         return []
-    is_single = isinstance(data, str | bytes | Mapping) or hasattr(data, "iloc")
+    is_single = is_location(data) or isinstance(data, bytes | Mapping) or hasattr(data, "iloc")
     return [data] if is_single or not isinstance(data, Iterable) else list(data)
 
 
-def _bindings(dsn: Dsn) -> list[str]:
-    if not isinstance(dsn, Iterable | None):
-        raise TypeError(f"dsn takes a URL as text, not an object of type {type(dsn).__name__}")
+def _bindings(dsn: Any) -> list[str]:
+    if dsn is None:
+        return []
     if isinstance(dsn, Mapping):
-        return [f"{name}={url}" for name, url in dsn.items()]
-    return [dsn] if isinstance(dsn, str) else list(dsn or ())
+        return [named_connection(name, _connection(each)) for name, each in dsn.items()]
+    is_single = is_location(dsn) or not isinstance(dsn, Iterable)
+    return [_connection(dsn)] if is_single else list(map(_connection, dsn))
+
+
+def _connection(database: object) -> str:
+    if is_engine_or_url(database):
+        return database_location(database)
+    if not isinstance(database, str):
+        refuse_connection_object(database)
+        kind = type(database).__name__
+        raise TypeError(f"dsn takes a URL or a SQLAlchemy Engine, not an object of type {kind}")
+    return database

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import Any, Self
 
 from mathprog_core.errors import TableError, nearest_name_hint
 from mathprog_core.redaction import redact_connection
@@ -12,6 +13,35 @@ ENVIRONMENT_VARIABLE = "MATHPROG_IO_DSN"
 _URL = r"\s*[A-Za-z][\w+.-]*://"
 _KEY = r"\s*(?:dsn|filedsn|driver|server|host|port|socket|database|uid|user|pwd|password)\s*="
 _NAMED = rf"(?is)(?!\s*(?:pwd|password)\s*=)([^=;:]+)=((?:{_URL}|{_KEY}).*)"
+
+
+class EngineLocation(str):
+    """The URL of a SQLAlchemy Engine that the caller has lent, carrying that `engine` along.
+
+    Pass it on as it is: `strip`, slicing and formatting give plain text, without the Engine.
+    """
+
+    engine: Any
+
+    def __new__(cls, url: str, engine: Any) -> Self:
+        location = super().__new__(cls, url)
+        location.engine = engine
+        return location
+
+    def __eq__(self, other: object) -> bool:
+        """Two Engines with one URL may reach two databases, as with SQLite in memory."""
+        is_same = isinstance(other, EngineLocation) and other.engine is self.engine
+        return is_same and str(other) == str(self)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
+
+
+def named_connection(name: str, connection: str) -> str:
+    """`NAME=URL`, as `Connections` takes it."""
+    return _with_engine_of(connection, f"{name}={connection}")
 
 
 class Connections:
@@ -82,7 +112,7 @@ def _is_spelt_out(text: str) -> bool:
 
 def _binding(text: str, origin: str) -> tuple[str | None, str]:
     if named := re.fullmatch(_NAMED, text):
-        return named[1].strip(), named[2].strip()
+        return named[1].strip(), _with_engine_of(text, named[2].strip())
     if not _is_spelt_out(text):
         # The text is not repeated: in a form that we cannot read, a password cannot be found.
         raise TableError(
@@ -90,7 +120,11 @@ def _binding(text: str, origin: str) -> tuple[str | None, str]:
             None,
             "Write it like sqlite:///plan.db, postgresql://user@host/database or DSN=name.",
         )
-    return None, text.strip()
+    return None, _with_engine_of(text, text.strip())
+
+
+def _with_engine_of(original: str, text: str) -> str:
+    return EngineLocation(text, original.engine) if isinstance(original, EngineLocation) else text
 
 
 def _canonical(connection: str) -> Hashable:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
 
+from mathprog_core.tables.connections import EngineLocation
 from mathprog_core.tables.fields import match_fields
 
 API_VERSION = 1
@@ -111,7 +112,8 @@ class Table:
     fields that the model reads or writes; in reading, `keys` are those in square brackets.
     In writing, `mode` is one of the driver's `modes`, and `keys` are what a merge matches on.
     `numeric` are the fields that are read into numeric parameters; in writing, any that are known
-    to be numbers even if there are no records.
+    to be numbers even if there are no records. For a driver that declares the option `bind`,
+    `parameters` has the value of each of the model's scalar parameters that the option names.
     """
 
     name: str
@@ -123,6 +125,15 @@ class Table:
     mode: str | None
     unit: UnitOfWork
     numeric: Sequence[str] = ()
+    parameters: Mapping[str, str | float] = field(default_factory=dict, repr=False)
+
+    @property
+    def engine(self) -> Any:
+        """The SQLAlchemy Engine that the caller has lent for `location`, or None.
+
+        Take connections from it, give them back as they came, and never dispose of it.
+        """
+        return self.location.engine if isinstance(self.location, EngineLocation) else None
 
     def match(self, names: Sequence[str]) -> dict[str, int]:
         """The place of each field among a source's column names, by the rule that the core

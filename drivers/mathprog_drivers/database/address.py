@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, unquote
 
-from mathprog_io.plugin import TableError
+from mathprog_io.plugin import Table, TableError
 
 _ODBC_KEYS = {"dsn", "driver", "filedsn"}
 _SHOWN_KEYS = ("dsn", "filedsn", "driver", "server", "servername", "port", "database", "dbq")
@@ -49,10 +49,31 @@ class OdbcString(NamedTuple):
         return ";".join(f"{key.upper()}={self.settings[key]}" for key in shown)
 
 
-Address = Url | OdbcString
+class LentEngine(NamedTuple):
+    """A SQLAlchemy Engine of the caller's. Its `url` only serves messages."""
+
+    engine: Any
+    url: Url
+
+    @property
+    def secrets(self) -> list[str]:
+        return self.url.secrets
+
+    def __repr__(self) -> str:
+        return repr(self.url)
 
 
-def parse_address(connection: str) -> Address:
+Address = Url | OdbcString | LentEngine
+
+
+def address_of(table: Table) -> Address:
+    address = parse_address(table.location)
+    if table.engine is not None and isinstance(address, Url):
+        return LentEngine(table.engine, address)
+    return address
+
+
+def parse_address(connection: str) -> Url | OdbcString:
     if url := re.fullmatch(r"(?s)\s*([A-Za-z][\w+.-]*)://(.*?)", connection.rstrip()):
         return _parse_url(url[1].lower(), url[2])
     settings = _settings(connection)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from mathprog_drivers.database.address import parse_address
+from mathprog_drivers.database.address import address_of
 from mathprog_drivers.database.columns import NUMERIC
 from mathprog_drivers.database.reading import read_table
 from mathprog_drivers.database.script import Lexicon, Script, parse_script, table_name
@@ -47,7 +47,7 @@ class DatabaseDriver(Driver):
         return {c.name: float if c.kind in NUMERIC else object for c in target.columns}
 
     def describe(self, table: Table) -> str:
-        database = repr(parse_address(table.location))
+        database = repr(address_of(table))
         try:
             name = written_table(parse_script(table.arguments, Lexicon()).last)
         except TableError:
@@ -57,7 +57,7 @@ class DatabaseDriver(Driver):
     @contextmanager
     def _opened(self, table: Table, action: str) -> Iterator[tuple[Session, Script]]:
         """Gives every failure inside the table's place, and takes the password out of it."""
-        address = parse_address(table.location)
+        address = address_of(table)
         creates = action == "write" or any(
             re.match(r"(?i)\s*CREATE\s+TABLE", a) for a in table.arguments
         )

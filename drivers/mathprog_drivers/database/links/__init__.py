@@ -1,6 +1,6 @@
 """One open connection, through whichever library suits its address."""
 
-from mathprog_drivers.database.address import Address, OdbcString
+from mathprog_drivers.database.address import Address, LentEngine, OdbcString
 from mathprog_drivers.database.links.base import Link
 
 
@@ -10,6 +10,10 @@ def connect(address: Address, *, create: bool, encoding: str | None) -> Link:
     SQLAlchemy takes longer to import than most runs take in all, so plain SQLite and MySQL
     addresses go straight to the library that it would choose.
     """
+    if isinstance(address, LentEngine):
+        from mathprog_drivers.database.links.alchemy import connect_alchemy
+
+        return connect_alchemy(address.url)
     if isinstance(address, OdbcString):
         from mathprog_drivers.database.links.odbc import connect_odbc
 
