@@ -11,7 +11,7 @@ from mathprog_core.data.tokens import NUMBER
 from mathprog_core.errors import MathProgError, ModelError, nearest_name_hint
 from mathprog_core.parsing.lexer import STRING, string_value
 from mathprog_core.parsing.parser import parse_model
-from mathprog_core.parsing.scope import complete, computed_object_error, kind_of
+from mathprog_core.parsing.scope import computed_object_error, kind_of
 from mathprog_core.store.index import TupleIndex, plain, stable_order
 from mathprog_core.store.symbols import Symbol, Symbols, member_name
 from mathprog_core.syntax.expressions import Call, Expression, Literal
@@ -46,9 +46,7 @@ def with_constants_open(model: Model, mappings: Iterable[Mapping[str, Any]]) -> 
     """`model`, or a copy in which each `param n := 10` that is overridden has a default instead."""
     names = {str(key).partition("[")[0].strip() for mapping in mappings for key in mapping}
     if constants := [name for name in names if constant_of(model.declarations.get(name))]:
-        model = parse_model(model.source)  # other runs may be using the original
-        for declaration in map(model.declarations.__getitem__, constants):
-            complete(declaration, default=constant_of(declaration), assigned=None)
+        return parse_model(model.source, as_defaults=constants)
     return model
 
 

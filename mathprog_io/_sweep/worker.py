@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 
 from mathprog_core.data.given import GivenParameter, ModelData
 from mathprog_core.errors import MathProgError
@@ -48,10 +49,13 @@ def solve_scenario(
 
 def _model(recipe: Recipe, inputs: Inputs) -> Model:
     model = with_constants_open(parse_model(recipe.source), [inputs.given, inputs.amendments])
-    for statement in model.statements:
-        if isinstance(statement, TableStatement) and statement.span.start in recipe.connected:
-            vars(statement)["arguments"] = statement.arguments[:1]  # the tree is this call's own
-    return model
+    statements = [
+        replace(statement, arguments=statement.arguments[:1])
+        if isinstance(statement, TableStatement) and statement.span.start in recipe.connected
+        else statement
+        for statement in model.statements
+    ]
+    return replace(model, statements=tuple(statements))
 
 
 def _data(inputs: Inputs, parcels: Mapping[str, Parcel]) -> ModelData:

@@ -20,13 +20,12 @@ def assemble(engine: Engine, name: str) -> Problem:
     constraints = [store for store in stores if isinstance(store, ConstraintStore)]
     starts = run_offsets(joined([part for c in constraints for part in c.counts], np.int32))
     variables = _drained([constraint.variables for constraint in constraints], starts[-1], np.int32)
-    is_used = np.zeros(engine.variable_count, bool)
+    is_used = np.zeros(engine.numbering.count, bool)
     is_used[variables] = True
 
-    # The last element stays -1, for the members that are made after this.
-    engine.column_of = np.full(engine.variable_count + 1, -1, np.int32)
     count = int(is_used.sum())
     lower, upper, is_integer = np.empty(count), np.empty(count), np.zeros(count, bool)
+    column_numbers = np.empty(count, np.int32)
     blocks: list[Block] = []
     start = 0
     for store in stores:
@@ -39,7 +38,7 @@ def assemble(engine: Engine, name: str) -> Problem:
         if not len(slots):
             continue
         columns = slice(start, start + len(slots))
-        engine.column_of[numbers] = np.arange(columns.start, columns.stop)
+        column_numbers[columns] = numbers
         lower[columns], upper[columns] = store.at(slots, "lb"), store.at(slots, "ub")
         is_integer[columns] = store.declaration.kind != "continuous"
         if store.declaration.kind == "binary":
@@ -47,7 +46,9 @@ def assemble(engine: Engine, name: str) -> Problem:
         subscripts = partial(store.layout.subscripts, positions)
         blocks.append(Block(store.declaration, start, len(slots), subscripts))
         start = columns.stop
-    variables = engine.column_of[variables]
+    engine.numbering.assign_columns(column_numbers)
+    del column_numbers
+    variables = engine.numbering.columns(variables)
 
     objective = next((c for c in constraints if c.is_objective and c.size), None)
     row_bounds = [

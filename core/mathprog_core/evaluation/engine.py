@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,20 +16,18 @@ from mathprog_core.evaluation.functions.operators import FUNCTIONS
 from mathprog_core.evaluation.functions.random_stream import RandomStream
 from mathprog_core.evaluation.objects.base import ModelObject
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
+from mathprog_core.evaluation.objects.numbering import VariableNumbering
 from mathprog_core.evaluation.objects.parameters import ParameterStore
 from mathprog_core.evaluation.objects.sets import SetStore
 from mathprog_core.evaluation.objects.variables import VariableStore
+from mathprog_core.evaluation.tuples.drawing import draw_members
 from mathprog_core.evaluation.tuples.elements import Elements, Key
+from mathprog_core.evaluation.tuples.evaluator import TupleEvaluator
 from mathprog_core.matrix.solution import SolutionValues
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Codes
-from mathprog_core.store.slots import Growing
+from mathprog_core.store.arrays import Codes
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
-
-if TYPE_CHECKING:
-    from mathprog_core.evaluation.tuples.compiler import Compiler
-    from mathprog_core.evaluation.tuples.members import MemberCache, ValuedMembers
 
 _STORES: dict[type, Callable[[Engine, Any], ModelObject]] = {
     s.SetDeclaration: SetStore,
@@ -45,14 +43,16 @@ class Tuning(NamedTuple):
     chunk_rows: int = 1 << 17  # the most rows of one frame
     joined_rows: int = 2000  # a larger product is joined, and not crossed and filtered
     projected_rows: int = 2000  # in a larger frame, any subexpression may be projected
-    guide_cost: float = 4  # following a guide costs this many matches for each of its tuples
+    semijoin_cost: float = 4  # a semi-join costs this many matches for each tuple that it reads
     splits_products: bool = True  # an entry over `A cross B` runs as two
 
 
 class Engine:
-    """`objects` are the array engine's stores, and `members()` the tuple evaluator's.
+    """What the evaluation of one model shares: its data, and the members made so far.
 
-    The tuple evaluator owns the values of sequential objects, and the stores copy from it.
+    `objects` has the array engine's store for each declaration, `tuples` is the tuple evaluator,
+    and `numbering` numbers the members of variables. Only the engine's own methods change its
+    attributes. With `by_tuple`, the tuple evaluator does all the work.
     """
 
     def __init__(
@@ -65,35 +65,27 @@ class Engine:
         self.functions = FUNCTIONS | self.stream.functions
         self.objects = {d: _STORES[type(d)](self, d) for d in model.declarations.values()}
         self.provided = dict(data.given)
-        self.awaiting_table: set[s.Declaration] = set()
+        self._awaiting_table = {
+            target
+            for statement in model.statements
+            if isinstance(statement, s.TableIn)
+            for target in statement.targets
+            if target.name not in data.overriding
+        }
 
-        self.variable_count = 0
-        self.column_of: Array = np.full(1, -1, np.int32)  # by variable number
+        self.numbering = VariableNumbering()
+        self.tuples = TupleEvaluator(self)
         self.row_solution: SolutionValues | None = None
         self.column_solution: SolutionValues | None = None
 
-        self.depth = 0  # members that the tuple evaluator has begun and not finished
-        self.searched = 0  # tuples that its current `forall` or `exists` has tried
-        self.used_tuples = False
-        self.tickets: list[tuple[s.Declaration, Key]] = []
-        self._ticket_numbers = Growing(np.int32)
-
         self._amendments = data.amendments
-        self._compiler: Compiler | None = None
         self._given: dict[s.Declaration, GivenSet | GivenParameter | None] = {}
-        self._members: dict[s.Declaration, MemberCache] = {}
         self._constants: dict[tuple[e.Expression, object], Any] = {}
         self._guarded: dict[e.Iterated, tuple[e.Domain, Any]] = {}
         self._entries: dict[e.Domain, list[e.Entry]] = {}
 
-    @property
-    def compiler(self) -> Compiler:
-        if self._compiler is None:
-            from mathprog_core.evaluation.tuples.compiler import Compiler
-
-            self._compiler = Compiler(self)
-        self.used_tuples = True
-        return self._compiler
+    def accept_solution(self, rows: SolutionValues, columns: SolutionValues) -> None:
+        self.row_solution, self.column_solution = rows, columns
 
     def is_sequential(self, declaration: s.Declaration) -> bool:
         return self.by_tuple or self.analysis.is_sequential(declaration)
@@ -109,20 +101,18 @@ class Engine:
             return True
         if self.by_tuple or RANDOM in self.analysis.mentions(statement):
             return False
-        from mathprog_core.evaluation.tuples.drawing import draw_members
-
-        draw_members(self.compiler, statement.domain, in_order)
+        draw_members(self.tuples.compiler(), statement.domain, in_order)
         return True
 
     def _is_drawn(self, declaration: s.Declaration) -> bool:
-        members, store = self._members.get(declaration), self.objects[declaration]
-        if members is None or not isinstance(store, ParameterStore | SetStore):
+        count, store = self.tuples.known_count(declaration), self.objects[declaration]
+        if not count or not isinstance(store, ParameterStore | SetStore):
             return False
-        return bool(members.known()) and len(members.known()) == store.layout.span
+        return count == store.layout.span
 
     def keeps_defaults(self, declaration: s.Declaration) -> bool:
         """Whether it matters which defaulted members have been used."""
-        return declaration in self.analysis.watched or declaration in self.awaiting_table
+        return declaration in self.analysis.watched or declaration in self._awaiting_table
 
     def constant(self, node: e.Expression, compute: Callable[[Any, Frame], Any]) -> Any:
         """The value of a node with no free dummies, computed once in a statement."""
@@ -151,14 +141,19 @@ class Engine:
         node = e.DomainSet(domain.span, e.Type.SET, len(domain.dummies), domain)
         return sets.family(node, Frame(self)).relation.columns
 
-    def set_members(self, declaration: s.Declaration) -> SetStore:
+    def set_store(self, declaration: s.Declaration) -> SetStore:
         store = self.objects[declaration]
         assert isinstance(store, SetStore)
         return store
 
-    def parameter_members(self, declaration: s.Declaration) -> ParameterStore:
+    def parameter_store(self, declaration: s.Declaration) -> ParameterStore:
         store = self.objects[declaration]
         assert isinstance(store, ParameterStore)
+        return store
+
+    def variable_store(self, declaration: s.Declaration) -> VariableStore:
+        store = self.objects[declaration]
+        assert isinstance(store, VariableStore)
         return store
 
     def given(self, declaration: s.Declaration) -> GivenSet | GivenParameter | None:
@@ -170,7 +165,7 @@ class Engine:
                 )
             elif given is None and isinstance(declaration, s.SetDeclaration) and declaration.gather:
                 source, order = declaration.gather
-                relation = self.set_members(source).family([], declaration.span).relation
+                relation = self.set_store(source).family([], declaration.span).relation
                 given = inputs.gathered(relation, source.name, order, declaration.subscript_count)
             self._given[declaration] = given
         return self._given[declaration]
@@ -178,30 +173,15 @@ class Engine:
     def provide(self, declaration: s.Declaration, given: GivenSet | GivenParameter) -> None:
         """Start an object afresh, with a table's data."""
         self.provided[declaration.name] = given
-        self.awaiting_table.discard(declaration)
+        self._awaiting_table.discard(declaration)
         self._given.pop(declaration, None)
         self.objects[declaration] = _STORES[type(declaration)](self, declaration)
-        if declaration in self._members:
-            self.valued_members(declaration).is_loaded = False
+        self.tuples.expect_new_data(declaration)
 
     def prepare(self, declaration: s.Declaration) -> None:
         store = self.objects[declaration]
         assert isinstance(store, ParameterStore | SetStore)
         store.prepare()
-
-    def members_if_any(self, declaration: s.Declaration) -> MemberCache | None:
-        return self._members.get(declaration)
-
-    def members(self, declaration: s.Declaration) -> MemberCache:
-        if declaration not in self._members:
-            from mathprog_core.evaluation.tuples.members import members_of
-
-            self._members[declaration] = members_of(self, declaration)
-        self.used_tuples = True
-        return self._members[declaration]
-
-    def valued_members(self, declaration: s.Declaration) -> ValuedMembers:
-        return self.members(declaration)  # type: ignore[return-value]
 
     def stored_value(self, declaration: s.Declaration, key: Key, suffix: str, span: Span) -> Any:
         """One member from its store, for the tuple evaluator."""
@@ -210,17 +190,3 @@ class Engine:
             return Elements(self.symbols.tuples(store.family([], span).relation.columns))
         found = store.lookup([self.symbols.encode([symbol]) for symbol in key], suffix, span)
         return self.symbols.value(int(found[0])) if found.dtype == np.int32 else float(found[0])
-
-    def ticket_numbers(self) -> Array:
-        """The variable number of each of the tuple evaluator's tickets."""
-        done = len(self._ticket_numbers.array) - 1
-        by_variable: dict[s.Declaration, dict[int, Key]] = {}
-        for place, (variable, key) in enumerate(self.tickets[done:]):
-            by_variable.setdefault(variable, {})[place] = key
-        numbers = np.empty(len(self.tickets) - done, np.int32)
-        for variable, keys in by_variable.items():
-            store = self.objects[variable]
-            assert isinstance(store, VariableStore)
-            numbers[list(keys)] = store.at(store.adopt(list(keys.values())), "")
-        self._ticket_numbers.extend(numbers, len(numbers))
-        return self._ticket_numbers.array[1:]

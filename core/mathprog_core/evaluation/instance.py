@@ -17,6 +17,7 @@ from mathprog_core.evaluation.interfaces import InputOutput, Observer, Statement
 from mathprog_core.evaluation.objects.base import Members
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.reports.bulk import BulkReports, sees_its_own_domain
+from mathprog_core.evaluation.reports.by_tuple import TupleReports
 from mathprog_core.limits import deep_recursion, with_roomy_stack
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import SolutionValues
@@ -34,14 +35,14 @@ class Instance:
         self,
         model: s.Model,
         data: ModelData,
-        surroundings: InputOutput,
+        io: InputOutput,
         *,
         seed: int = 1,
         observer: Observer | None = None,
         by_tuple: bool = False,
         tuning: Tuning | None = None,
     ) -> None:
-        self._model, self._surroundings, self._observer = model, surroundings, observer
+        self._model, self._io, self._observer = model, io, observer
         self._overriding = data.overriding
         self._engine = Engine(model, data, seed, tuning or Tuning(), by_tuple=by_tuple)
         self._row_count = 0
@@ -50,13 +51,6 @@ class Instance:
             (k for k, x in enumerate(statements) if isinstance(x, s.Solve)), len(statements)
         )
         self._above, self._below = statements[:split], statements[split + 1 :]
-        self._engine.awaiting_table = {
-            target
-            for statement in statements
-            if isinstance(statement, s.TableIn)
-            for target in table_statements.targets(statement)
-            if target.name not in data.overriding
-        }
 
     def generate(self) -> Problem:
         """Run the statements above `solve`."""
@@ -70,11 +64,11 @@ class Instance:
         for statement in self._below:
             if isinstance(statement, s.TableOut):
                 with _evaluating(statement):
-                    table_statements.probe(self._engine, self._surroundings, statement)
+                    table_statements.probe(self._engine, self._io, statement)
 
     def report(self, rows: SolutionValues, columns: SolutionValues) -> None:
         """Run the statements below `solve`."""
-        self._engine.row_solution, self._engine.column_solution = rows, columns
+        self._engine.accept_solution(rows, columns)
         with_roomy_stack(lambda: self._run(self._below))
 
     def members(self, name: str) -> Members:
@@ -99,18 +93,20 @@ class Instance:
                 continue  # their members are made at first use
             if self._observer:
                 self._observer.started(statement)
-            began, engine.used_tuples = time.perf_counter(), False
+            began, uses = time.perf_counter(), engine.tuples.uses
             with _evaluating(statement):
                 rows, non_zeros = self._execute(statement)
             engine.forget_constants()
             if self._observer:
                 seconds = time.perf_counter() - began
-                cost = StatementCost(statement, seconds, rows, non_zeros, engine.used_tuples)
-                self._observer.finished(cost)
+                by_tuple = engine.tuples.uses > uses
+                self._observer.finished(
+                    StatementCost(statement, seconds, rows, non_zeros, by_tuple)
+                )
 
     def _execute(self, statement: s.Statement) -> tuple[int, int]:
         """The rows and non-zeros that the statement adds to the problem."""
-        engine, surroundings = self._engine, self._surroundings
+        engine, io = self._engine, self._io
         if isinstance(statement, s.Constraint):
             store = engine.objects[statement]
             assert isinstance(store, ConstraintStore)
@@ -118,16 +114,14 @@ class Instance:
             self._row_count += store.size
             return store.size, sum(map(len, store.variables))
         if isinstance(statement, s.TableIn):
-            table_statements.read(engine, surroundings, statement, self._overriding)
+            table_statements.read(engine, io, statement, self._overriding)
         elif isinstance(statement, s.TableOut):
-            table_statements.write(engine, surroundings, statement)
+            table_statements.write(engine, io, statement)
         elif isinstance(statement, s.Check | s.Display | s.Printf | s.For):
             if engine.needs_tuples(statement) or sees_its_own_domain(statement, engine.analysis):
-                from mathprog_core.evaluation.reports.by_tuple import TupleReports
-
-                TupleReports(engine, surroundings).statement(statement)({})
+                TupleReports(engine, io).statement(statement)({})
             else:
-                BulkReports(engine, surroundings).run(statement, Frame(engine))
+                BulkReports(engine, io).run(statement, Frame(engine))
         return 0, 0
 
 

@@ -20,22 +20,15 @@ from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 
 
-def targets(statement: s.TableIn) -> list[s.Declaration]:
-    control = [statement.control_set] if statement.control_set else []
-    return [*control, *(parameter for parameter, _ in statement.parameters)]
-
-
 def _arguments(engine: Engine, statement: s.TableStatement) -> list[str]:
     if engine.needs_tuples(statement):
-        return [engine.compiler.text(node)({}) for node in statement.arguments]
+        return [engine.tuples.compiler().text(node)({}) for node in statement.arguments]
     return [values.texts(node, Frame(engine))[0] for node in statement.arguments]
 
 
-def read(
-    engine: Engine, surroundings: InputOutput, statement: s.TableIn, overriding: set[str]
-) -> None:
-    wanted = [target for target in targets(statement) if target.name not in overriding]
-    if not wanted and targets(statement):
+def read(engine: Engine, io: InputOutput, statement: s.TableIn, overriding: set[str]) -> None:
+    wanted = [target for target in statement.targets if target.name not in overriding]
+    if not wanted and statement.targets:
         return
     for target in wanted:
         if target.name in engine.provided:
@@ -47,7 +40,7 @@ def read(
         statement.key_fields,
         tuple(pair for pair in statement.parameters if pair[0] in wanted),
     )
-    found = surroundings.read_table(narrowed, _arguments(engine, statement), engine.symbols)
+    found = io.read_table(narrowed, _arguments(engine, statement), engine.symbols)
     for target in wanted:
         _refuse_used_members(engine, statement, target, found[target.name])
         engine.provide(target, found[target.name])
@@ -61,7 +54,7 @@ def _refuse_used_members(
         return
     hint = "Move the table statement above the first use."
     if isinstance(given, GivenSet):
-        if engine.set_members(target).elemental_sets(whole=False)[2]:
+        if engine.set_store(target).elemental_sets(whole=False)[2]:
             message = f"{target.name} was used with its default before this table"
             raise ModelError(message, statement.span, hint)
         return
@@ -79,11 +72,11 @@ def _refuse_used_members(
             raise located(error, given.origin, record)
 
 
-def write(engine: Engine, surroundings: InputOutput, statement: s.TableOut) -> None:
+def write(engine: Engine, io: InputOutput, statement: s.TableOut) -> None:
     arguments = _arguments(engine, statement)
     on_arrays = engine.ready_for_arrays(statement, [node for node, _ in statement.fields])
     batches = _array_batches if on_arrays else _tuple_batches
-    surroundings.write_table(statement, arguments, batches(engine, statement), engine.symbols)
+    io.write_table(statement, arguments, batches(engine, statement), engine.symbols)
 
 
 def _array_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array]]:
@@ -92,9 +85,9 @@ def _array_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array
 
 
 def _tuple_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array]]:
-    fields = [engine.compiler.value(node) for node, _ in statement.fields]
+    fields = [engine.tuples.compiler().value(node) for node, _ in statement.fields]
     records: list[list[Any]] = []
-    loop = engine.compiler.loop(statement.domain)
+    loop = engine.tuples.compiler().loop(statement.domain)
     loop({}, lambda env: records.append([field(env) for field in fields]), 1)
     if records:
         yield [
@@ -103,11 +96,11 @@ def _tuple_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array
         ]
 
 
-def probe(engine: Engine, surroundings: InputOutput, statement: s.TableOut) -> None:
+def probe(engine: Engine, io: InputOutput, statement: s.TableOut) -> None:
     """Try an output table now, unless its arguments depend on what is still to come."""
     for node in statement.arguments:
         for used in engine.analysis.reach(node):
             is_unknown = used in (RANDOM, CLOCK) or isinstance(used, s.Variable | s.Constraint)
             if is_unknown or engine.keeps_defaults(used):
                 return
-    surroundings.probe_table(statement, _arguments(engine, statement))
+    io.probe_table(statement, _arguments(engine, statement))

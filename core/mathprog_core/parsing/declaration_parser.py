@@ -1,5 +1,6 @@
 """Parses the declarations of sets, parameters, variables, constraints and objectives."""
 
+from collections.abc import Collection
 from typing import TypeVar
 
 from mathprog_core.errors import ModelError
@@ -14,6 +15,7 @@ from mathprog_core.parsing.operands import (
     require_dimension,
 )
 from mathprog_core.parsing.scope import complete, kind_of
+from mathprog_core.source import Source
 from mathprog_core.syntax.expressions import Expression
 from mathprog_core.syntax.statements import (
     Constraint,
@@ -36,6 +38,10 @@ _STRICT_HINT = "A linear program has only <=, >= and =."
 
 class DeclarationParser(ExpressionParser):
     """Each public method begins just after the statement's keyword."""
+
+    def __init__(self, source: Source, as_defaults: Collection[str]) -> None:
+        super().__init__(source)
+        self._as_defaults = as_defaults
 
     def declared(self, kind: type[_D], wanted: str) -> _D:
         """The object of this kind whose name is the next token."""
@@ -168,7 +174,10 @@ class DeclarationParser(ExpressionParser):
             else:
                 self._require_one_source(declared, word)
                 value = self.typed(CONCAT, A_VALUE, role)
-                complete(declared, **{"assigned" if word == ":=" else word: value})
+                if word == "default" or declared.name in self._as_defaults:
+                    complete(declared, default=value)
+                else:
+                    complete(declared, assigned=value)
             seen.append(word)
         return declared
 

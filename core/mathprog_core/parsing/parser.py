@@ -1,6 +1,7 @@
 """Parses a model section, in one pass, into a tree with names resolved and types checked."""
 
 import gc
+from collections.abc import Collection
 
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.limits import deep_recursion
@@ -35,13 +36,14 @@ _KEYWORDS = (*_ACTIONS, "set", "param", "var", "minimize", "maximize", "solve", 
 _AMPL_COMMANDS = ("option", "let", "include", "model", "reset", "repeat", "fix", "print", "read")
 
 
-def parse_model(source: Source) -> Model:
+def parse_model(source: Source, *, as_defaults: Collection[str] = ()) -> Model:
+    """For the parameters named in `as_defaults`, `:=` is read as `default`."""
     # A growing tree holds no garbage, and searching it for some would nearly double the time.
     was_collecting = gc.isenabled()
     gc.disable()
     try:
         with deep_recursion():
-            return _Parser(source).model()
+            return _Parser(source, as_defaults).model()
     finally:
         if was_collecting:
             gc.enable()

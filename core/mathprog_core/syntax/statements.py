@@ -129,6 +129,12 @@ class TableIn(TableStatement):
     key_fields: tuple[str, ...]
     parameters: tuple[tuple[Parameter, str], ...]
 
+    @property
+    def targets(self) -> list[SetDeclaration | Parameter]:
+        """The objects that the table gives data to."""
+        control = [self.control_set] if self.control_set else []
+        return [*control, *(parameter for parameter, _ in self.parameters)]
+
 
 @node
 class TableOut(TableStatement):

@@ -171,8 +171,8 @@ class _Join:
         level, before = self._level, self.candidates
         pending = [c for c in pending if c.level != level + 1 or not self.absorb(c)]
         matches = self.matches() if self.candidates is not before else matches
-        for guide in semijoins.find(self._expansion, level, self._frame, pending):
-            if self.follow(guide, matches.total * self._frame.scale):
+        for semijoin in semijoins.find(self._expansion, level, self._frame, pending):
+            if self.reduce(semijoin, matches.total * self._frame.scale):
                 matches = self.matches()
         whole = matches  # before any window
         due = [conjunct for conjunct in pending if conjunct.level == level + 1]
@@ -184,7 +184,7 @@ class _Join:
 
     def _either(self, conjunct: plan.Conjunct, whole: Matches, total: float) -> Matches | None:
         """For `a or b`, the matches of a join for each, if those are far fewer than `total`."""
-        room = min(total / max(self._expansion.engine.tuning.guide_cost, 1), _LARGEST_UNION)
+        room = min(total / max(self._expansion.engine.tuning.semijoin_cost, 1), _LARGEST_UNION)
         found = []
         for conjuncts in plan.alternatives(conjunct, self._expansion.engine.analysis):
             found.append(copy(self).narrowed(whole, conjuncts)[0])
@@ -268,17 +268,17 @@ class _Join:
         counts = (stops - starts).clip(min=0)
         return matches._replace(starts=starts, counts=counts, total=_total(counts, self._frame))
 
-    def follow(self, guide: semijoins.Guide, total: float) -> bool:
-        """Keep only matches that agree with some tuple of the guide, if that can pay."""
-        parts = {place: node for place, node in enumerate(guide.components) if node}
+    def reduce(self, semijoin: semijoins.SemiJoin, total: float) -> bool:
+        """Keep only matches that agree with some tuple of its relation, if that can pay."""
+        parts = {place: node for place, node in enumerate(semijoin.components) if node}
         own = {place: node for place, node in parts.items() if self._is_own(node)}
         bound = {place: node for place, node in parts.items() if self._is_bound(node)}
-        cost = self._expansion.engine.tuning.guide_cost
-        if not own or total <= cost * (guide.size + self.candidates.size):
+        cost = self._expansion.engine.tuning.semijoin_cost
+        if not own or total <= cost * (semijoin.size + self.candidates.size):
             return False
 
         def refine() -> Candidates | None:
-            relation = guide.relation()
+            relation = semijoin.relation()
             if relation is None:
                 return None
             rows = relation.index((*own, *bound)).first_rows[:-1]
@@ -287,10 +287,10 @@ class _Join:
             found = plain(index.find([relation.columns[place][rows] for place in own]))
             if cost * counts[found].sum() > total:
                 return None
-            guide_rows, places = unroll(starts[found], counts[found])
+            sources, places = unroll(starts[found], counts[found])
             in_order = stable_order(order[places])
-            rows = rows[guide_rows[in_order]]
+            rows = rows[sources[in_order]]
             more_keys = [relation.columns[place][rows] for place in bound]
             return self.candidates.refined(order[places[in_order]], more_keys)
 
-        return guide.is_safe() and self._step(guide.source, list(bound.values()), refine)
+        return semijoin.is_safe() and self._step(semijoin.source, list(bound.values()), refine)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from mathprog_core.evaluation.arrays.expansion import Expansion
 
 
-class Guide(NamedTuple):
+class SemiJoin(NamedTuple):
     """`components` match the columns of `relation()`; None matches anything.
 
     `is_safe()` says that ruling tuples out cannot hide a subscript that is out of domain.
@@ -40,8 +40,8 @@ class Guide(NamedTuple):
 
 def find(
     expansion: Expansion, level: int, frame: Frame, pending: list[plan.Conjunct]
-) -> list[Guide]:
-    """The guides for the entry at `level`, smallest first."""
+) -> list[SemiJoin]:
+    """The semi-joins for the entry at `level`, smallest first."""
     analysis, entries = expansion.engine.analysis, expansion.entries
     own, later = plan.dummies_of(entries[level]), entries[level + 1 :]
     if any(plan.order_shows(entry, analysis) for entry in later):
@@ -52,18 +52,18 @@ def find(
         if conjunct.level <= len(entries) and not conjunct.free.isdisjoint(own)
     ]
     sources += [entry for entry in later if len(plan.dummies_of(entry)) < len(entry.slots)]
-    found: list[Guide] = []
+    found: list[SemiJoin] = []
     for source in sources:
         try:
-            found += _guides_from(source, entries[level:], frame)
+            found += _implied_by(source, entries[level:], frame)
         except ModelError:
             continue  # the model may never get as far as evaluating it
-    return sorted(found, key=lambda guide: guide.size)
+    return sorted(found, key=lambda semijoin: semijoin.size)
 
 
-def _guides_from(
+def _implied_by(
     source: e.Entry | e.Expression, unbound: list[e.Entry], frame: Frame
-) -> Iterator[Guide]:
+) -> Iterator[SemiJoin]:
     if not isinstance(source, e.Entry | e.Membership):
         yield from _sparse_parameter(source, unbound, frame)
         return
@@ -71,11 +71,11 @@ def _guides_from(
     components = [None if isinstance(slot, e.Dummy) else slot for slot in slots]
     node, engine = source.set, frame.engine
     if isinstance(node, e.Reference) and node.subscripts:
-        if (listed := engine.set_members(node.target).as_one_relation()) is not None:
-            yield Guide(source, [*node.subscripts, *components], listed.size, lambda: listed)
+        if (listed := engine.set_store(node.target).as_one_relation()) is not None:
+            yield SemiJoin(source, [*node.subscripts, *components], listed.size, lambda: listed)
     elif not engine.analysis.free(node) and _is_stored(node):
         relation = sets.family(node, frame).relation
-        yield Guide(source, components, relation.size, lambda: relation)
+        yield SemiJoin(source, components, relation.size, lambda: relation)
 
 
 def _is_stored(node: e.Expression) -> bool:
@@ -85,7 +85,9 @@ def _is_stored(node: e.Expression) -> bool:
     return isinstance(node, e.Reference) and not node.subscripts
 
 
-def _sparse_parameter(node: e.Expression, unbound: list[e.Entry], frame: Frame) -> Iterator[Guide]:
+def _sparse_parameter(
+    node: e.Expression, unbound: list[e.Entry], frame: Frame
+) -> Iterator[SemiJoin]:
     """For `p[...]`, `p[...] > 0` and the like."""
     free = frame.engine.analysis.free
     reference, operator, bound, is_mirrored = node, "<>", np.zeros(1), False
@@ -102,13 +104,13 @@ def _sparse_parameter(node: e.Expression, unbound: list[e.Entry], frame: Frame) 
         sides = (bound, numbers) if is_mirrored else (numbers, bound)
         return COMPARISONS[operator](*sides)  # type: ignore[no-any-return]
 
-    members = frame.engine.parameter_members(reference.target)
+    members = frame.engine.parameter_store(reference.target)
     sparse = members.sparse_form()
     if sparse is None or passes(sparse.default)[0]:
         return
     rows = passes(sparse.values).nonzero()[0]
     subscripts = reference.subscripts
-    yield Guide(
+    yield SemiJoin(
         node,
         subscripts,
         len(rows),

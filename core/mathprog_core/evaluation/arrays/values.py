@@ -18,11 +18,11 @@ from mathprog_core.evaluation.functions.operators import (
     ARITHMETIC,
     COMPARISONS,
     Operation,
-    Undefined,
     as_number,
     number_or_nan,
     symbol_order,
 )
+from mathprog_core.evaluation.functions.undefined import Undefined
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Objects, Rows, filled, objects
 from mathprog_core.store.index import KeyColumn, mapped, plain
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbols, plain_text
@@ -296,7 +296,7 @@ def _quantified(node: e.Iterated, frame: Frame) -> Mask:
             return result
         except ModelError:
             pass
-    closure = engine.compiler.value(node)
+    closure = engine.tuples.compiler().value(node)
     return np.array([closure(frame.environment(row)) for row in range(frame.size)], bool)
 
 

@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from mathprog_core.evaluation.functions.operators import Undefined
+from mathprog_core.evaluation.functions.undefined import Undefined
 from mathprog_core.store.symbols import Symbol, plain_text, quoted_text
 
 _PIECE = re.compile(r"\\(.?)|%%|%([-+ #0]*)([0-9]*)(\.[0-9]*)?(.?)|[^\\%]+", re.DOTALL)

@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mathprog_core.evaluation.functions import times
+from mathprog_core.evaluation.functions.undefined import Undefined
 from mathprog_core.store.arrays import Array, Numbers
 from mathprog_core.store.symbols import Symbol, plain_text, quoted_text
 
@@ -21,10 +23,6 @@ LARGEST = sys.float_info.max
 _SMALLEST = sys.float_info.min
 _MOST_DECIMALS = 17
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-
-
-class Undefined(Exception):
-    """An operation has no result. The evaluator that catches this adds the place."""
 
 
 class Operation(NamedTuple):
@@ -163,15 +161,6 @@ def _substring(text: str, start: float, length: float | None = None) -> str:
     return text[int(start) - 1 : int(stop) - 1]
 
 
-def _calendar(name: str) -> Callable[..., Any]:
-    def apply(*arguments: Symbol) -> Any:
-        from mathprog_core.evaluation.functions import times
-
-        return getattr(times, name)(*arguments)
-
-    return apply
-
-
 def range_size(start: float, stop: float, step: float) -> float:
     if step == 0:
         raise Undefined(f"{start:.15g} .. {stop:.15g} by 0 has a step of zero")
@@ -215,9 +204,9 @@ FUNCTIONS = {
     "max": _extreme(max, np.greater),
     "length": Operation(lambda text: float(len(text)), texts=(0,)),
     "substr": Operation(_substring, texts=(0,)),
-    "gmtime": Operation(_calendar("now")),
-    "str2time": Operation(_calendar("parse_time"), texts=(0, 1)),
-    "time2str": Operation(_calendar("format_time"), texts=(1,)),
+    "gmtime": Operation(times.now),
+    "str2time": Operation(times.parse_time, texts=(0, 1)),
+    "time2str": Operation(times.format_time, texts=(1,)),
 }
 
 COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {

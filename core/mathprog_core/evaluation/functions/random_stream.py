@@ -12,7 +12,8 @@ from itertools import chain, cycle
 
 import numpy as np
 
-from mathprog_core.evaluation.functions.operators import Operation, Undefined
+from mathprog_core.evaluation.functions.operators import Operation
+from mathprog_core.evaluation.functions.undefined import Undefined
 from mathprog_core.store.arrays import Numbers
 
 _MODULUS = 1 << 31

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from datetime import datetime, timedelta
 
-from mathprog_core.evaluation.functions.operators import Undefined
+from mathprog_core.evaluation.functions.undefined import Undefined
 
 _EPOCH = datetime(1970, 1, 1)
 _EARLIEST, _LATEST = -62135596800, 64092211199  # the years 1 to 4000

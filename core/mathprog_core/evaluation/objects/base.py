@@ -64,9 +64,9 @@ class ModelObject:
 
     def refuse(self, key: Key, span: Span) -> NoReturn:
         """Have the tuple evaluator say what is wrong with a member."""
-        self.engine.members(self.declaration).enter(key, span)
+        self.engine.tuples.members(self.declaration).enter(key, span)
         if isinstance(self.declaration, s.Parameter | s.SetDeclaration):
-            self.engine.valued_members(self.declaration).compute_alone(key, span)
+            self.engine.tuples.valued_members(self.declaration).compute_alone(key, span)
         raise ModelError(f"{member_name(self.declaration.name, key)} has no value here", span)
 
 

@@ -108,7 +108,7 @@ class ConstraintStore(ModelObject):
 
     def _tuple_chunks(self) -> Iterator[_Chunk]:
         engine, domain = self.engine, self.declaration.domain
-        compiler, dummies = engine.compiler, domain.dummies if domain else ()
+        compiler, dummies = engine.tuples.compiler(), domain.dummies if domain else ()
         signed, end_nodes = self._parts()
         left, *right = [compiler.typed(node, Type.LINEAR) for _, node in signed]
         ends = [compiler.number(node) for node in end_nodes]
@@ -128,8 +128,8 @@ class ConstraintStore(ModelObject):
         if rows:
             columns = list(zip(*rows, strict=True))
             counts, constants, *end_values = map(np.array, columns[: 2 + len(ends)])
-            tickets, coefficients = np.array(terms).reshape(-1, 2).T
-            variables = engine.ticket_numbers()[tickets.astype(np.intp)]
+            places, coefficients = np.array(terms).reshape(-1, 2).T
+            variables = engine.tuples.variable_numbers()[places.astype(np.intp)]
             piece = linear.Terms(np.arange(len(rows)).repeat(counts), variables, coefficients)
             keys = [engine.symbols.encode(column) for column in columns[2 + len(ends) :]]
             yield len(rows), keys, linear.Forms([piece], constants), end_values

@@ -82,10 +82,10 @@ class ParameterStore(ValuedStore):
             computed = filled(self._computed(positions, frame, span), len(positions))
             is_symbolic = self._type is Type.SYMBOL
             drawn = (self.engine.symbols.decode(computed) if is_symbolic else computed).tolist()
-            known = self.engine.members(self.declaration).known()
+            known = self.engine.tuples.members(self.declaration).known()
             known.update(zip(self._keys_of(positions), drawn, strict=True))
         elif self.engine.is_sequential(self.declaration):
-            members = self.engine.members(self.declaration)
+            members = self.engine.tuples.members(self.declaration)
             keys = self._keys_of(positions)
             found: list[Any] = list(map(members.known().get, keys))
             if None in found:
@@ -104,7 +104,7 @@ class ParameterStore(ValuedStore):
             return False
         has_rules = declaration.within or declaration.conditions or declaration.kind != "numeric"
         is_plain = not has_rules and declaration not in engine.analysis.mentions(declaration)
-        return is_plain and len(engine.members(declaration).known()) == self.slots.count
+        return is_plain and len(engine.tuples.members(declaration).known()) == self.slots.count
 
     def _computed(self, positions: Array, frame: Frame, span: Span) -> Array:
         given = self.engine.given(self.declaration)

@@ -49,7 +49,7 @@ class SetStore(ValuedStore):
 
     def _make(self, positions: Array, frame: Frame, span: Span) -> None:
         if self.engine.is_sequential(self.declaration):
-            members = self.engine.members(self.declaration)
+            members = self.engine.tuples.members(self.declaration)
             found = [members.value(key, "", span).tuples for key in self._keys_of(positions)]
             owners = np.arange(len(found)).repeat(list(map(len, found)))
             components = [
@@ -63,7 +63,7 @@ class SetStore(ValuedStore):
             owners, *components = sets.owned(node, frame)
             if (row := self._first_outside(owners, components, frame)) is not None:
                 key = self._key_of(positions, owners[row])
-                checker = self.engine.valued_members(self.declaration)
+                checker = self.engine.tuples.valued_members(self.declaration)
                 checker.check(
                     key, Elements([self.key_at(components, row)]), checker.enter(key, span)
                 )

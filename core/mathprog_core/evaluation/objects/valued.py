@@ -26,7 +26,7 @@ class ValuedStore(LazyStore):
         if self._is_prepared:
             return
         if self.engine.is_sequential(self.declaration):
-            members = self.engine.valued_members(self.declaration)
+            members = self.engine.tuples.valued_members(self.declaration)
             if not members.is_loaded:
                 members.load()
         elif given := self.engine.given(self.declaration):
@@ -63,7 +63,7 @@ class ValuedStore(LazyStore):
     def _refuse_given(
         self, given: GivenSet | GivenParameter, key: Key, value: Any, record: int
     ) -> NoReturn:
-        self.engine.valued_members(self.declaration).check_given(key, value, given, record)
+        self.engine.tuples.valued_members(self.declaration).check_given(key, value, given, record)
         raise ModelError(
             f"the data for {self.declaration.name} is not valid", self.declaration.span
         )
@@ -73,8 +73,8 @@ class ValuedStore(LazyStore):
         self.prepare()
         if whole:
             self.make_all()
-        elif members := self.engine.members_if_any(self.declaration):
-            self.adopt(list(members.known()))
+        else:
+            self.adopt(self.engine.tuples.known_keys(self.declaration))
 
     def has_formula(self) -> bool:
         given = self.engine.given(self.declaration)

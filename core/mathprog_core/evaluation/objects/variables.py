@@ -59,22 +59,21 @@ class VariableStore(LazyStore):
         numbers = self.numbers.array[slots]
         if not suffix:
             return numbers
-        columns = self.engine.column_of.take(numbers, mode="clip")
+        columns = self.engine.numbering.columns(numbers)
         return solved(self.engine.column_solution, suffix, columns)
 
     def _make(self, positions: Array, frame: Frame, span: Span) -> None:
         engine, count = self.engine, len(positions)
         lower_node, upper_node = self.declaration.lower, self.declaration.upper
         if engine.is_sequential(self.declaration):
-            members = engine.members(self.declaration)
+            members = engine.tuples.members(self.declaration)
             found = [members.value(key, "bounds", span) for key in self._keys_of(positions)]
             lower, upper = np.array(found).T
         else:
             lower = values.number(lower_node, frame) if lower_node else np.array((-LARGEST,))
             upper = values.number(upper_node, frame) if upper_node else np.array((LARGEST,))
         self.slots.add(positions)
-        self.numbers.extend(np.arange(engine.variable_count, engine.variable_count + count), count)
-        engine.variable_count += count
+        self.numbers.extend(engine.numbering.new_numbers(count), count)
         for suffix, node, bounds in (("lb", lower_node, lower), ("ub", upper_node, upper)):
             if node and (engine.analysis.free(node) or engine.is_sequential(self.declaration)):
                 self._bounds[suffix].extend(bounds, count)
@@ -82,7 +81,6 @@ class VariableStore(LazyStore):
                 self._bounds[suffix].array[0] = bounds[0]
 
     def in_use(self) -> Members:
-        if members := self.engine.members_if_any(self.declaration):
-            self.adopt(list(members.known("bounds")))
+        self.adopt(self.engine.tuples.known_keys(self.declaration, "bounds"))
         subscripts, slots = self.listed()
         return Members(subscripts, {suffix: self.at(slots, suffix) for suffix in SUFFIXES})

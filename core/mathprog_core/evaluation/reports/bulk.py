@@ -19,9 +19,10 @@ from mathprog_core.evaluation.analysis import Analysis
 from mathprog_core.evaluation.arrays import expansion, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.functions.formatting import converted, translate_format
-from mathprog_core.evaluation.functions.operators import Undefined
+from mathprog_core.evaluation.functions.undefined import Undefined
 from mathprog_core.evaluation.interfaces import InputOutput
 from mathprog_core.evaluation.reports import display
+from mathprog_core.evaluation.reports.by_tuple import Report, TupleReports
 from mathprog_core.store.arrays import Array, Codes, Objects, Rows, filled, objects, picked
 from mathprog_core.store.index import TupleIndex, stable_order
 from mathprog_core.store.symbols import plain_text
@@ -31,7 +32,6 @@ from mathprog_core.syntax.expressions import Type
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
-    from mathprog_core.evaluation.reports.by_tuple import Report
 
 _DISPLAY = np.array((np.iinfo(np.int32).min,), np.int32)  # no symbol has this code
 _NO_TEXT = objects([""])
@@ -53,9 +53,9 @@ class _RowFails(Exception):
 
 
 class BulkReports:
-    def __init__(self, engine: Engine, surroundings: InputOutput) -> None:
+    def __init__(self, engine: Engine, io: InputOutput) -> None:
         self._engine = engine
-        self._surroundings = surroundings
+        self._io = io
         self._texts_written = 0
 
     def run(self, statement: Report, frame: Frame) -> None:
@@ -101,10 +101,8 @@ class BulkReports:
             for item in statement.items:
                 self._write([_Output(np.zeros(1, np.intp), self._item(item, frame), files)])
         else:
-            from mathprog_core.evaluation.reports.by_tuple import TupleReports
-
-            write = partial(self._surroundings.write_text, self._file_name(files[0]), append=True)
-            action = TupleReports(self._engine, self._surroundings).action(statement, write)
+            write = partial(self._io.write_text, self._file_name(files[0]), append=True)
+            action = TupleReports(self._engine, self._io).action(statement, write)
             action(frame.environment(0))
 
     def _open(self, statement: Report, frame: Frame) -> tuple[Codes, list[_Output]]:
@@ -159,7 +157,7 @@ class BulkReports:
             if node.type is Type.SET:
                 return display.tuples_by_owner(engine.symbols, sets.owned(node, frame), frame.size)
             if node.type is Type.LINEAR:
-                form = engine.compiler.value(node)
+                form = engine.tuples.compiler().value(node)
                 return [form(frame.environment(row)) for row in range(frame.size)]
             found = filled(values.evaluate(node, frame), frame.size)
             return display.python_values(engine.symbols, found)
@@ -183,7 +181,7 @@ class BulkReports:
                 texts = (all_texts if rows is None else all_texts[rows]).tolist()
                 emptied = len(texts) - texts[::-1].index(None) if None in texts else 0
                 text = "".join(texts[emptied:])
-                self._surroundings.write_text(self._file_name(file), text, append=not emptied)
+                self._io.write_text(self._file_name(file), text, append=not emptied)
 
 
 def _may_coincide(names: list[str | None]) -> bool:

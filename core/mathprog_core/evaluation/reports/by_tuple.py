@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.faults import bindings_hint, fault
 from mathprog_core.evaluation.functions.formatting import converted, translate_format
-from mathprog_core.evaluation.functions.operators import Undefined
+from mathprog_core.evaluation.functions.undefined import Undefined
 from mathprog_core.evaluation.interfaces import InputOutput
 from mathprog_core.evaluation.reports import display
 from mathprog_core.store.symbols import member_name, quoted_text
@@ -23,10 +23,10 @@ Report = s.Check | s.Display | s.Printf | s.For
 
 
 class TupleReports:
-    def __init__(self, engine: Engine, surroundings: InputOutput) -> None:
+    def __init__(self, engine: Engine, io: InputOutput) -> None:
         self._engine = engine
-        self._compiler = engine.compiler
-        self._write = surroundings.write_text
+        self._compiler = engine.tuples.compiler()
+        self._write = io.write_text
 
     def statement(self, statement: Report) -> Closure:
         """A closure that runs the whole statement."""

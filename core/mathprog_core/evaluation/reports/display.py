@@ -10,6 +10,7 @@ import numpy as np
 
 from mathprog_core.evaluation.objects.sets import SetStore
 from mathprog_core.evaluation.tuples.elements import Key
+from mathprog_core.evaluation.tuples.linear import merged
 from mathprog_core.store.arrays import Array, Codes
 from mathprog_core.store.symbols import Symbols, member_name, quoted_text, tuple_text
 from mathprog_core.syntax import expressions as e
@@ -44,7 +45,7 @@ def item_texts(
     names = [member_name(item.target.name, map(_no_minus_zero, key)) for key in keys]
     # The subscripts are evaluated twice, unless that would draw other random numbers.
     if any(map(engine.is_random, item.subscripts)):
-        members = engine.members(item.target)
+        members = engine.tuples.members(item.target)
         found: Sequence[Any] = [members.value(key, item.suffix, item.span) for key in keys]
         found = [value.tuples if item.type is Type.SET else value for value in found]
     else:
@@ -80,12 +81,10 @@ def _value_text(engine: Engine, kind: Type, value: Any) -> str:
         return _tuple_lines(value) or "set is empty\n"
     if kind is not Type.LINEAR:
         return f"{quoted_text(value)}\n"
-    from mathprog_core.evaluation.tuples.linear import merged
-
     terms, constant = merged(value)
     lines = [f"   {constant:.15g}\n"] if constant else []
-    for ticket, coefficient in terms:
-        variable, key = engine.tickets[ticket]
+    for place, coefficient in terms:
+        variable, key = engine.tuples.variables[place]
         if coefficient:
             lines.append(f"   {coefficient:.15g} {member_name(variable.name, key)}\n")
     return "".join(lines) or "linear form is empty\n"

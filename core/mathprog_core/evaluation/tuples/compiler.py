@@ -39,6 +39,7 @@ _FOLDS: dict[str, Callable[..., float]] = {
 class Compiler:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
+        self.searched = 0  # tuples that the current `forall` or `exists` has tried
         self._closures: dict[e.Expression, Closure] = {}
         self._loops: dict[e.Domain, Loop] = {}
 
@@ -129,14 +130,14 @@ def _within(compiler: Compiler, node: e.Within) -> Closure:
 
 
 def _quantified(compiler: Compiler, node: e.Iterated, loop: Loop) -> Closure:
-    engine, holds = compiler.engine, compiler.logical(node.integrand)
+    holds = compiler.logical(node.integrand)
     decisive = node.operator == "exists"
     decides: Closure = holds if decisive else lambda env: not holds(env)
 
     def search(env: Environment) -> bool:
-        outer, engine.searched = engine.searched, 0
+        outer, compiler.searched = compiler.searched, 0
         is_decided = bool(loop(env, decides, 0))
-        engine.searched = outer
+        compiler.searched = outer
         return is_decided is decisive
 
     return search

@@ -40,7 +40,7 @@ def _entry_loop(
     bound = {place: slot for place, slot in enumerate(entry.slots) if not isinstance(slot, e.Dummy)}
     places, wanted = tuple(bound), compiler.key(list(bound.values())) if bound else None
     is_range = isinstance(entry.set, e.Range) and not bound
-    engine, elements = compiler.engine, compiler.value(entry.set)
+    elements = compiler.value(entry.set)
     progression = sets.compile_progression(compiler, entry.set) if is_range else None
 
     def loop(env: Environment, action: Closure, scale: float) -> bool:
@@ -65,9 +65,9 @@ def _entry_loop(
                 stopped = True
                 break
         if not (scale or stopped):
-            engine.searched += size
-            if engine.searched > LONGEST_SEARCH:
-                raise too_large(domain.span, engine.searched, LONGEST_SEARCH)
+            compiler.searched += size
+            if compiler.searched > LONGEST_SEARCH:
+                raise too_large(domain.span, compiler.searched, LONGEST_SEARCH)
         for dummy, _ in dummies:
             env.pop(dummy, None)
         return stopped

@@ -34,7 +34,7 @@ def outside_domain(
     if not isinstance(rejecting, e.Entry):
         return ModelError(message, span, f"It does not meet the condition {_text(rejecting)}.")
     assert declaration.domain
-    element = engine.compiler.key(entry_components(rejecting))(env)
+    element = engine.tuples.compiler().key(entry_components(rejecting))(env)
     hint = f"{tuple_text(element)} is not in {_text(rejecting.set)}"
     cure = _likely_cure(engine, declaration.domain, rejecting, element, env)
     return ModelError(message, span, (hint + cure).rstrip())
@@ -51,9 +51,9 @@ def _likely_cure(
 
     def holds(node: e.Expression, candidate: Key) -> bool:
         try:
-            return node.dimen == len(candidate) and sets.compile_test(engine.compiler, node)(
-                env, candidate
-            )
+            return node.dimen == len(candidate) and sets.compile_test(
+                engine.tuples.compiler(), node
+            )(env, candidate)
         except ModelError:
             return False
 
@@ -70,7 +70,7 @@ def _likely_cure(
                 " A number and quoted text are different symbols."
             )
     if isinstance(entry.set, e.Reference) and len(element) == 1 and isinstance(element[0], str):
-        members = engine.compiler.value(entry.set)(env).tuples
+        members = engine.tuples.compiler().value(entry.set)(env).tuples
         if len(members) <= _MOST_NAMES_COMPARED:
             names = [quoted_text(member[0]) for member in members]
             return f". {nearest_name_hint(quoted_text(element[0]), names)}"

@@ -1,7 +1,7 @@
 """Linear expressions, one tuple of dummy values at a time.
 
-A form is a list of (ticket, coefficient) terms and a constant. A ticket is a place in
-`Engine.tickets`, the members of variables met so far.
+A form is a list of (variable, coefficient) terms and a constant. The variable is a place in
+`TupleEvaluator.variables`, the members of variables met so far.
 """
 
 from __future__ import annotations
@@ -9,7 +9,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, TypeAlias
 
 from mathprog_core.evaluation.faults import fault
-from mathprog_core.evaluation.functions.operators import ARITHMETIC, Undefined
+from mathprog_core.evaluation.functions.operators import ARITHMETIC
+from mathprog_core.evaluation.functions.undefined import Undefined
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax.expressions import Type
 
@@ -20,22 +21,22 @@ Form: TypeAlias = tuple[list[tuple[int, float]], float]
 
 
 def scaled(form: Form, factor: float) -> Form:
-    return [(ticket, factor * value) for ticket, value in form[0]], factor * form[1]
+    return [(variable, factor * value) for variable, value in form[0]], factor * form[1]
 
 
 def merged(form: Form) -> Form:
-    """The form with one term for each ticket."""
+    """The form with one term for each variable."""
     sums: dict[int, float] = {}
-    for ticket, value in form[0]:
-        sums[ticket] = sums.get(ticket, 0.0) + value
+    for variable, value in form[0]:
+        sums[variable] = sums.get(variable, 0.0) + value
     return list(sums.items()), form[1]
 
 
 def compile_form(compiler: Compiler, node: e.Expression) -> Closure:
     match node:
         case e.Reference():
-            ticket = compiler.reference(node)
-            return lambda env: ([(ticket(env), 1.0)], 0.0)
+            variable = compiler.reference(node)
+            return lambda env: ([(variable(env), 1.0)], 0.0)
         case e.Conditional():
             return compiler.conditional(node)
         case e.Call():

@@ -60,7 +60,7 @@ class MemberCache:
     def _writer(self) -> Writer:
         """Begins a function of a member's key, which it first tests against the domain."""
         domain = self.declaration.domain
-        writer = Writer(self.engine.compiler, domain.dummies if domain else ())
+        writer = Writer(self.engine.tuples.compiler(), domain.dummies if domain else ())
         if domain:
             refusal = partial(outside_domain, self.engine, self.declaration)
             writer.enter(
@@ -73,7 +73,7 @@ class MemberCache:
 
 
 class VariableMembers(MemberCache):
-    """A member's value with no suffix is its ticket (see `linear`)."""
+    """A variable's members. With no suffix, a value is a place in `TupleEvaluator.variables`."""
 
     declaration: s.Variable
 
@@ -83,10 +83,10 @@ class VariableMembers(MemberCache):
             bounds[key] = self._bounds(key, span)
         if suffix:
             return bounds[key] if suffix == "bounds" else super().compute(key, suffix, span)
-        tickets = self.engine.tickets
-        ticket = self._known[""][key] = len(tickets)
-        tickets.append((self.declaration, key))
-        return ticket
+        variables = self.engine.tuples.variables
+        place = self._known[""][key] = len(variables)
+        variables.append((self.declaration, key))
+        return place
 
     @cached_property
     def _bounds(self) -> Callable[[Key, Span], tuple[float, float]]:
@@ -143,17 +143,17 @@ class ValuedMembers(MemberCache):
 
     def _guarded(self, evaluate: Callable[[Key, Span], Any]) -> Callable[[Key, Span], Any]:
         """The same function, but it stops a recursion that has no end."""
-        engine, waiting = self.engine, set[Key]()
+        evaluator, waiting = self.engine.tuples, set[Key]()
 
         def guarded(key: Key, span: Span) -> Any:
-            depth = engine.depth = engine.depth + 1
+            depth = evaluator.depth = evaluator.depth + 1
             try:
                 return evaluate(key, span) if depth < _UNWATCHED_DEPTH else watched(key, span)
             finally:
-                engine.depth = depth - 1
+                evaluator.depth = depth - 1
 
         def watched(key: Key, span: Span) -> Any:
-            if key in waiting or engine.depth > DEEPEST_RECURSION:
+            if key in waiting or evaluator.depth > DEEPEST_RECURSION:
                 cause = f"more than {DEEPEST_RECURSION:,} others in turn"
                 name = member_name(self.declaration.name, key)
                 message = f"{name} depends on {'itself' if key in waiting else cause}"
@@ -239,7 +239,7 @@ class ParameterMembers(ValuedMembers):
 
     @cached_property
     def _rules(self) -> tuple[list[tuple[str, Span, Closure]], list[tuple[Span, sets.Test]]]:
-        compiler, declaration = self.engine.compiler, self.declaration
+        compiler, declaration = self.engine.tuples.compiler(), self.declaration
         return (
             [
                 (op, node.span, compiler.typed(node, self._type))
@@ -270,7 +270,7 @@ class SetMembers(ValuedMembers):
 
     @cached_property
     def _supersets(self) -> list[tuple[Span, sets.Test]]:
-        compiler = self.engine.compiler
+        compiler = self.engine.tuples.compiler()
         return [(node.span, sets.compile_test(compiler, node)) for node in self.declaration.within]
 
     def _records(self, given: GivenSet) -> list[tuple[Key, Any, int]]:

@@ -12,7 +12,8 @@ from typing import Any
 
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.faults import fault
-from mathprog_core.evaluation.functions.operators import LARGEST, Undefined
+from mathprog_core.evaluation.functions.operators import LARGEST
+from mathprog_core.evaluation.functions.undefined import Undefined
 from mathprog_core.source import Span
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax.expressions import Dummy

@@ -65,7 +65,7 @@ class Writer(PythonCode):
         return self.assign(tuple_of([self.symbol(node) for node in nodes]))
 
     def reference(self, node: e.Reference) -> str:
-        members, key = self._compiler.engine.members(node.target), self.key(node.subscripts)
+        members, key = self._compiler.engine.tuples.members(node.target), self.key(node.subscripts)
         value = self.assign(self.call(members.known(node.suffix).get, key))
         span = self.constant(node.span)
         new = self.call(members.compute, key, self.constant(node.suffix), span)

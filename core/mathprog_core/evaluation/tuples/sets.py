@@ -7,7 +7,8 @@ from itertools import accumulate
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mathprog_core.evaluation.faults import fault, too_large
-from mathprog_core.evaluation.functions.operators import Undefined, range_size
+from mathprog_core.evaluation.functions.operators import range_size
+from mathprog_core.evaluation.functions.undefined import Undefined
 from mathprog_core.evaluation.tuples.elements import Elements, Key
 from mathprog_core.limits import MOST_MEMBERS, MOST_VISITS
 from mathprog_core.store.symbols import Symbol, tuple_text

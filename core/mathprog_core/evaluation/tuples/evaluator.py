@@ -1,0 +1,78 @@
+"""The tuple evaluator's state, and the way in for the rest of the evaluation."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mathprog_core.evaluation.tuples.compiler import Compiler
+from mathprog_core.evaluation.tuples.elements import Key
+from mathprog_core.evaluation.tuples.members import MemberCache, ValuedMembers, members_of
+from mathprog_core.store.arrays import Array
+from mathprog_core.store.slots import Growing
+from mathprog_core.syntax import statements as s
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
+
+
+class TupleEvaluator:
+    """Evaluates expressions for one tuple of dummy values at a time, as glpsol does.
+
+    It owns the values of sequential objects, and their stores copy from it. For all other
+    objects it is the other way round.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._compiler = Compiler(engine)
+        self._members: dict[s.Declaration, MemberCache] = {}
+        self._variable_numbers = Growing(np.int32)
+        self.variables: list[tuple[s.Declaration, Key]] = []  # members met in linear forms
+        self.depth = 0  # members of recursive objects that are begun and not finished
+        self.uses = 0  # tells `--profile` which statements came here
+
+    def compiler(self) -> Compiler:
+        """The compiler of expressions. Asking for it counts as a use."""
+        self.uses += 1
+        return self._compiler
+
+    def members(self, declaration: s.Declaration) -> MemberCache:
+        """An object's members. Asking for them counts as a use."""
+        self.uses += 1
+        if declaration not in self._members:
+            self._members[declaration] = members_of(self._engine, declaration)
+        return self._members[declaration]
+
+    def valued_members(self, declaration: s.Declaration) -> ValuedMembers:
+        """`members`, for a set or a parameter."""
+        members = self.members(declaration)
+        assert isinstance(members, ValuedMembers)
+        return members
+
+    def known_keys(self, declaration: s.Declaration, suffix: str = "") -> list[Key]:
+        """The subscripts of the members that have been evaluated here."""
+        members = self._members.get(declaration)
+        return list(members.known(suffix)) if members else []
+
+    def known_count(self, declaration: s.Declaration) -> int:
+        members = self._members.get(declaration)
+        return len(members.known()) if members else 0
+
+    def expect_new_data(self, declaration: s.Declaration) -> None:
+        if declaration in self._members:
+            self.valued_members(declaration).is_loaded = False
+
+    def variable_numbers(self) -> Array:
+        """For each of `variables`, its number in the run's `VariableNumbering`."""
+        done = len(self._variable_numbers.array) - 1
+        by_variable: dict[s.Declaration, dict[int, Key]] = {}
+        for place, (variable, key) in enumerate(self.variables[done:]):
+            by_variable.setdefault(variable, {})[place] = key
+        numbers = np.empty(len(self.variables) - done, np.int32)
+        for variable, keys in by_variable.items():
+            store = self._engine.variable_store(variable)
+            numbers[list(keys)] = store.at(store.adopt(list(keys.values())), "")
+        self._variable_numbers.extend(numbers, len(numbers))
+        return self._variable_numbers.array[1:]
