@@ -52,7 +52,7 @@ class Unexpected(Fault):
 
 
 class Incomplete(Fault):
-    """The items from `first` to `last` do not divide into records of `width`."""
+    """A fault in which the items from `first` to `last` do not divide into records of `width`."""
 
     def __init__(self, first: int, last: int, width: int, name: str, layout: str) -> None:
         super().__init__(first, name, last=last)
@@ -131,7 +131,7 @@ def _is_heading(model: Model, tokens: DataTokens, token: int, has_failed: bool) 
     keyword, name = tokens.word(token), tokens.word(token + 1)
     kinds = tokens.kinds
     if keyword == "end":
-        return bytes(kinds[token + 1 : token + 3]) in (b"ez", b"zz")
+        return kinds[token + 1] in (SEMICOLON, END_OF_FILE) and kinds[token + 2] == END_OF_FILE
     if not isinstance(model.declarations.get(name), BLOCK_KINDS[keyword]):
         is_tabbing = keyword == "param" and (kinds[token + 1] == COLON or name == "default")
         return is_tabbing and has_failed

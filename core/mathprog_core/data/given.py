@@ -14,6 +14,8 @@ from mathprog_core.store.symbols import Symbol, Symbols
 
 
 class Origin(Protocol):
+    """Where given records came from, for messages."""
+
     def locate(self, record: int) -> Span | str:
         """Where a record (from 0) stands: in a data section, or as in 'costs.csv, line 9'."""
 
@@ -32,7 +34,10 @@ class GivenSet(NamedTuple):
 
 
 class GivenParameter(NamedTuple):
-    """A record for each member: `values` are codes for a symbolic parameter, else numbers."""
+    """The given members of a parameter, with a record for each.
+
+    `values` are codes for a symbolic parameter, and else numbers.
+    """
 
     subscripts: list[Codes]
     values: Array

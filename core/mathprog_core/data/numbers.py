@@ -26,10 +26,14 @@ TOO_LARGE = _PACKED_ZERO
 
 
 class NumberCodes:
-    """A whole number is its own code, as in `Symbols`. Others are seldom subscripts, so they are
-    not interned, but get the codes that `Symbols` leaves free, up to -FIRST_INTERNED.
+    """The int32 codes of a data section's numbers.
 
-    Such a code holds a short decimal's digits and places, or else is a place in a list.
+    A whole number is its own code, as in `Symbols`. Others are seldom subscripts, so they are not
+    interned, but get the codes that `Symbols` leaves free, up to -FIRST_INTERNED:
+
+        12                   the code 12
+        12.75                a code that holds the digits 1275 and the 2 decimal places
+        0.12345678901234     a code that holds a place in a list of doubles
     """
 
     def __init__(self) -> None:

@@ -1,8 +1,22 @@
 """Lays out the body of a data block as records, whatever mix of slices and tables it holds.
 
+    param cost := [*,*,road] :  Paris  Nice :=
+                       Lyon     4      7
+                       Lille    2      . ;
+
+becomes the records (Lyon,Paris,road) 4, (Lyon,Nice,road) 7 and (Lille,Paris,road) 2.
+
 Delimiters cut a body into runs of values. In a run, the token that holds one component of the
-record in row r and column c is at `offset + r * row_step + c * column_step`. So all the runs of
-a block are read together, with three numbers for each run and component.
+record in row r and column c is at `offset + r * row_step + c * column_step`. Above:
+
+    component    offset    row_step    column_step
+    first        Lyon      3           0
+    second       Paris     0           1
+    third        road      0           0
+    the value    4         3           1
+
+So all the runs of a block are read together, with three numbers for each run and component.
+The patterns in this module are over the letters that `scanning` gives to the kinds of token.
 """
 
 import re
@@ -18,9 +32,11 @@ from mathprog_core.data.scanning import (
     ASSIGN,
     COLON,
     SEMICOLON,
+    SLICE_CLOSE,
     SLICE_OPEN,
     STAR,
     TRANSPOSE,
+    TUPLE_CLOSE,
     TUPLE_OPEN,
     VALUE,
 )
@@ -31,6 +47,12 @@ from mathprog_core.wording import counted
 
 _LONGEST_EXTENT = 255
 
+# A pattern opens with `v*+` where it can, since a run of one letter is matched much faster.
+_VALUES = b"v*+[vV]*"  # a b, c
+_SLICE_COMPONENTS = b"[vs][VS]*+"  # a,*,b
+_TABLE_LABELS = b"(?:[hH]|[tT]tth?)v*+"  # `: a b`, `(tr) a b` or `(tr) : a b`
+_TABLE_BEFORE_COMMA = b"[hHt]v*+av*+(?=V)"  # `: a b := x 1 2`, if a comma and a value follow
+
 
 class Shape(NamedTuple):
     """What a block describes: a set of this dimension, or a parameter with as many subscripts."""
@@ -40,14 +62,20 @@ class Shape(NamedTuple):
     is_set: bool
 
     @property
-    def brackets(self) -> bytes:
-        return b"pq" if self.is_set else b"bd"
+    def slice_open(self) -> int:
+        """The kind of token that opens a slice: `(a,*)` in a set, `[a,*]` in a parameter."""
+        return TUPLE_OPEN if self.is_set else SLICE_OPEN
+
+    @property
+    def slice_close(self) -> int:
+        return TUPLE_CLOSE if self.is_set else SLICE_CLOSE
 
 
 class DataRecords(NamedTuple):
-    """A record is written in `extents` tokens, of which `lasts` is the place of the last.
+    """The records of a block, with a column of codes for each subscript or component.
 
-    For a parameter, that one is the value. `lasts` ascends.
+    A record is written in `extents` tokens, of which `lasts` is the place of the last. For a
+    parameter, that one is the value. `lasts` ascends.
     """
 
     columns: list[Codes]
@@ -109,11 +137,14 @@ def concatenated(parts: Iterable[DataRecords], shape: Shape, most: int) -> DataR
 
 
 def first_delimiter(kinds: bytearray, start: int) -> int:
-    return _end_of(b"v*+[vV]*", kinds, start, len(kinds))
+    return _end_of(_VALUES, kinds, start, len(kinds))
 
 
 def plain_rows(body: Body, shape: Shape, width: int, layout: str) -> DataRecords:
-    """A body of values alone, in rows of `width` that begin with the subscripts."""
+    """A body of values alone, in rows of `width` that begin with the subscripts.
+
+    In `param cost := Lyon Paris 4  Lyon Nice 7;` each column is every third token.
+    """
     _, codes, start, stop = body
     if (stop - start) % width:
         raise Incomplete(start, stop - 1, width, shape.name, layout)
@@ -139,28 +170,33 @@ def _end_of(pattern: bytes, kinds: bytearray, start: int, stop: int) -> int:
     return match.end() if match else start
 
 
+def _either_case(*kinds: int) -> bytes:
+    """The letters of these kinds of token, after a comma or not."""
+    return bytes(kinds) + bytes(kinds).upper()
+
+
 @cache
-def _grammar(brackets: bytes) -> bytes:
-    opening, closing = brackets[:1], brackets[1:]
-    slice_ = b"[%b%b][vs][VS]*+%b" % (opening, opening.upper(), closing)
-    heading = b"(?:[hH]|[tT]tth?)v*+a"
-    values = b"v*+[vVaAeE]*+"  # a run of one letter is matched much faster
+def _grammar(slice_open: int, slice_close: int) -> bytes:
+    """The pattern of a body: values, among which stand slices and the headings of tables."""
+    slice_ = b"[%b]%b%c" % (_either_case(slice_open), _SLICE_COMPONENTS, slice_close)
+    heading = b"%b%c" % (_TABLE_LABELS, ASSIGN)
+    values = b"v*+[%b]*+" % _either_case(VALUE, ASSIGN, SEMICOLON)
     return b"%b(?:(?:%b|%b)%b)*+" % (values, slice_, heading, values)
 
 
 def _check_grammar(body: Body, shape: Shape) -> None:
     kinds, _, start, stop = body
-    at = _end_of(_grammar(shape.brackets), kinds, start, stop + 1)
+    at = _end_of(_grammar(shape.slice_open, shape.slice_close), kinds, start, stop + 1)
     if at > stop:
         return
     kind = kinds[at] | LOWER_CASE
     opening, closing = "()" if shape.is_set else "[]"
-    if kind == shape.brackets[0]:
-        inside = _end_of(b"[vs][VS]*", kinds, at + 1, stop)
+    if kind == shape.slice_open:
+        inside = _end_of(_SLICE_COMPONENTS, kinds, at + 1, stop)
         wanted = f"',' or '{closing}'" if inside > at + 1 else "a number, a symbol or '*'"
         raise Unexpected(inside, f"{wanted} in this slice")
     if kind in (COLON, TRANSPOSE):
-        after = _end_of(b"(?:[hH]|[tT]tth?)v*", kinds, at, stop)
+        after = _end_of(_TABLE_LABELS, kinds, at, stop)
         raise Unexpected(after, "a column label or ':=' in the heading of this table")
     hint = ""
     if kind in (TUPLE_OPEN, SLICE_OPEN, STAR):
@@ -172,16 +208,19 @@ def _check_grammar(body: Body, shape: Shape) -> None:
 def _batches(body: Body, shape: Shape) -> Iterator[Body]:
     """Parts of a modest size, cut before a slice or a semicolon, where nothing carries over."""
     kinds, _, start, stop = body
-    cuts = shape.brackets[:1] + b"e"
+    up_to_cut = b"v*+[^%b]*" % _either_case(shape.slice_open, SEMICOLON)
     while stop - start > (size := 2 * BATCH_SIZE):
-        cut = _end_of(b"v*+[^%b%b]*" % (cuts, cuts.upper()), kinds, start + size, stop)
+        cut = _end_of(up_to_cut, kinds, start + size, stop)
         yield body._replace(start=start, stop=cut)
         start = cut
     yield body._replace(start=start)
 
 
 class _Runs:
-    """Each array has an element for each run: the values that follow one delimiter."""
+    """A body cut into runs, each of which is the values that follow one delimiter.
+
+    Every array has an element for each run.
+    """
 
     def __init__(self, body: Body, shape: Shape) -> None:
         self.body, self.shape = body, shape
@@ -190,7 +229,7 @@ class _Runs:
         is_heading = (delimiters == COLON) | (delimiters == TRANSPOSE)
         self.is_table = delimiters == ASSIGN
         self.is_table[1:] &= is_heading[:-1]
-        self.is_slice = delimiters == shape.brackets[0]
+        self.is_slice = delimiters == shape.slice_open
         self.is_data = ~(is_heading | self.is_slice)
         self._check_slices()
         # The run that holds the slice in force; after a semicolon, that is all stars.
@@ -213,7 +252,7 @@ class _Runs:
         delimiters[0] = SEMICOLON
         if kinds.find(b"V", start, stop) >= 0 and (delimiters[1:] == ASSIGN).any():
             # A comma ends a table, and plain records may follow.
-            tables = re.compile(b"[hHt]v*+av*+(?=V)").finditer(kinds, start, stop)
+            tables = re.compile(_TABLE_BEFORE_COMMA).finditer(kinds, start, stop)
             if commas := [table.end() for table in tables]:
                 runs = starts.searchsorted(commas, "right")
                 starts, ends = np.insert(starts, runs, commas), np.insert(ends, runs - 1, commas)

@@ -1,4 +1,15 @@
-"""Finds where the tokens of a data section begin and end, a chunk of text at a time."""
+"""Finds where the tokens of a data section begin and end, a chunk of text at a time.
+
+The kind of each token is one letter, so that a regular expression can check a block's grammar:
+
+    v  a number or a symbol    h  :     p  (    b  [    t  each token of (tr)
+    s  *                       a  :=    q  )    d  ]    x  a faulty token
+    c  ,                       e  ;                     z  the end of the file
+
+`tokens` then drops each comma, and puts the letter after it in upper case:
+
+    param cost := [Lyon,*] Paris 4;    becomes    vvabvSdvve
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -12,7 +23,6 @@ from mathprog_core.parsing.lexer import COMMENT, INVISIBLE, STRING
 from mathprog_core.store.arrays import Array, Rows, unroll
 from mathprog_core.store.packing import LONGEST
 
-# The kind of a token is a letter, so that a regular expression can check a block's grammar.
 VALUE, STAR, COLON, ASSIGN, SEMICOLON, COMMA = b"vshaec"
 TUPLE_OPEN, TUPLE_CLOSE, SLICE_OPEN, SLICE_CLOSE = b"pqbd"
 TRANSPOSE, FAULTY, END_OF_FILE = b"txz"
@@ -28,7 +38,10 @@ _UNICODE_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + INVISIBLE
 
 def _kinds_of_bytes() -> bytes:
     kinds = bytearray(VALUE if bytes([byte]).isalnum() else FAULTY for byte in range(256))
-    for byte, kind in zip(b"_+-.*:;,()[] \t\n\r\v\f", b"vvvvshecpqbd      ", strict=True):
+    marks = (STAR, COLON, SEMICOLON, COMMA, TUPLE_OPEN, TUPLE_CLOSE, SLICE_OPEN, SLICE_CLOSE)
+    others = dict(zip(b"*:;,()[]", marks, strict=True))
+    others |= dict.fromkeys(b"_+-.", VALUE) | dict.fromkeys(b" \t\n\r\v\f", _BLANK)
+    for byte, kind in others.items():
         kinds[byte] = kind
     kinds[0x80:0xC0] = [_BLANK] * 0x40  # the rest of a character: it is one token at most
     return bytes(kinds)

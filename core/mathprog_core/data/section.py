@@ -48,7 +48,10 @@ def read_data_section(model: Model, source: Source, start: int, data: ModelData)
 
 
 class _Section:
-    """A block runs from a token of `starts` to its semicolon in `stops`, or to the file's end."""
+    """The reader of one data section.
+
+    A block runs from a token of `starts` to its semicolon in `stops`, or to the file's end.
+    """
 
     def __init__(self, model: Model, tokens: DataTokens, data: ModelData) -> None:
         self.model, self.tokens, self.kinds = model, tokens, tokens.kinds
@@ -130,7 +133,9 @@ class _Section:
             records = self._records(self._body(start + 2, int(stops[0])), shape)
             self.store.simple_set(declared, start + 1, records)
             return
-        heading = b"vvbv" + b"V" * (count - 1) + b"d"
+        # The kinds of the tokens in `set S[a,b]`.
+        further = [VALUE - LOWER_CASE] * (count - 1)
+        heading = [VALUE, VALUE, SLICE_OPEN, VALUE, *further, SLICE_CLOSE]
         is_wrong = np.full(len(starts), not count)
         for place, kind in enumerate(heading):
             is_wrong |= self.tokens.letters.take(starts + place, mode="clip") != kind
@@ -142,7 +147,7 @@ class _Section:
         self.store.indexed_set(declared, starts + 1, subscripts, records)
 
     def _heading_fault(self, declared: SetDeclaration, start: int) -> Fault:
-        if self.kinds[start : start + 2] != b"vv":
+        if self.kinds[start : start + 2] != bytes([VALUE, VALUE]):
             return Unexpected(start + (self.kinds[start] == VALUE), "set and the name of a set")
         last, given = start + 1, 0
         if self.kinds[start + 2] == SLICE_OPEN:
@@ -158,7 +163,10 @@ class _Section:
         return Fault(start + 1, error.message, *error.hints, last=last)
 
     def _scattered_records(self, starts: Rows, stops: Rows, shape: Shape) -> Iterator[DataRecords]:
-        """The records of many bodies. A batch of them is read as one, with semicolons inside."""
+        """The records of many bodies. A batch of them is read as one, with semicolons inside.
+
+        `set S[1] := a b; set S[2] := c;` is read as the one body `:= a b; := c;`.
+        """
         sizes = stops + 1 - starts
         cuts = np.diff(sizes.cumsum() // BATCH_SIZE).nonzero()[0] + 1
         for firsts, counts in zip(np.split(starts, cuts), np.split(sizes, cuts), strict=True):
@@ -194,7 +202,7 @@ class _Section:
         """`param : SET : p q := ...`, where each row has subscripts and a value for each name."""
         if self.kinds[colon] != COLON:
             raise Unexpected(colon, "':' and the names of parameters")
-        has_set = self.kinds[colon + 1 : colon + 3] == b"vh"
+        has_set = self.kinds[colon + 1 : colon + 3] == bytes([VALUE, COLON])
         first = colon + (3 if has_set else 1)
         assign = first_delimiter(self.kinds, first)
         parameters = [

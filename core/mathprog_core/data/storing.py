@@ -44,7 +44,10 @@ class _PackedRows:
 
 
 class _RecordOrigin(NamedTuple):
-    """`heading` is the token that names the object, and stands for a record that it lacks."""
+    """Where the records of one block stand in the text.
+
+    `heading` is the token that names the object, and stands for a record that it lacks.
+    """
 
     places: TokenFinder
     heading: int
@@ -59,7 +62,7 @@ class _RecordOrigin(NamedTuple):
 
 
 class _JoinedOrigin(NamedTuple):
-    """The records of an indexed set that two files share."""
+    """Where the records of an indexed set stand, when two files share them."""
 
     earlier: Origin
     earlier_count: int
@@ -72,7 +75,10 @@ class _JoinedOrigin(NamedTuple):
 
 
 class SectionLoader:
-    """Each method takes `heading`, the token that names the object."""
+    """Checks the records of one section's blocks, and adds them to the model's data.
+
+    Each method takes `heading`, the token that names the object.
+    """
 
     def __init__(self, tokens: DataTokens, data: ModelData) -> None:
         self._tokens, self._data = tokens, data
@@ -122,11 +128,11 @@ class SectionLoader:
         tokens = self._tokens
         subscripts = list(map(tokens.interned, records.columns))
         origin = self._origin(heading, records)
-        if (
-            repeat := _first_duplicate(subscripts)
-            if subscripts
-            else len(records.lasts) > 1 and (0, 1)
-        ):
+        if subscripts:
+            repeat = _first_duplicate(subscripts)
+        else:  # a second value is the same member again
+            repeat = (0, 1) if len(records.lasts) > 1 else None
+        if repeat:
             self._values(declared, records, slice(repeat[1] + 1))  # text there is the first fault
             member = member_name(declared.name, self._symbols_at(subscripts, repeat[1]))
             raise self._repeated(f"{member} is given twice", origin, repeat)
@@ -217,7 +223,10 @@ def _text_for_number(declared: Parameter, token: int, text: str) -> Fault:
 
 
 def _first_duplicate(columns: Sequence[Array]) -> tuple[int, int] | None:
-    """A number for each tuple rules duplicates out, at a fraction of the cost of an index."""
+    """The earlier and the later row of the first tuple that repeats.
+
+    One number for each tuple rules duplicates out, at a fraction of the cost of an index.
+    """
     count = len(columns[0])
     if count < _FEW and len(set(zip(*map(np.ndarray.tolist, columns), strict=True))) == count:
         return None

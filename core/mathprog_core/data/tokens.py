@@ -16,6 +16,8 @@ from mathprog_core.data.scanning import (
     END_OF_FILE,
     FAULTY,
     TRANSPOSE,
+    TUPLE_CLOSE,
+    TUPLE_OPEN,
     VALUE,
     Chunk,
     scan,
@@ -83,10 +85,11 @@ class TokenFinder:
 
 
 class DataTokens:
-    """`kinds` has the letters of `scanning`, and `letters` is the same memory as an array.
+    """The tokens of a data section.
 
-    A comma is no token: it makes the next kind upper case. A value's code is that of `Symbols`,
-    or for a number that of `NumberCodes`.
+    `kinds` has the letters of `scanning`, and `letters` is the same memory as an array. A comma is
+    no token: it makes the next kind upper case. A value's code is that of `Symbols`, or for a
+    number that of `NumberCodes`.
     """
 
     def __init__(self, source: Source, start: int, symbols: Symbols) -> None:
@@ -198,8 +201,8 @@ class DataTokens:
         places = self.find(["tr"], 0, len(self.codes))
         around = self.letters[places[:, None] + np.arange(-1, 2)]
         around[:, 0] |= LOWER_CASE
-        places = places[(around == list(b"pvq")).all(axis=1)]
-        self.letters[places - 1] += TRANSPOSE - ord("p")
+        places = places[(around == [TUPLE_OPEN, VALUE, TUPLE_CLOSE]).all(axis=1)]
+        self.letters[places - 1] += TRANSPOSE - TUPLE_OPEN
         self.letters[places] = self.letters[places + 1] = TRANSPOSE
 
 
