@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from mathprog_core.matrix.names import Names
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Program
-from mathprog_io._inputs import FilePath
+from mathprog_io._locations import FilePath
 from mathprog_io._run import write_file
 
 if TYPE_CHECKING:

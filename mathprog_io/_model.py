@@ -18,15 +18,9 @@ from mathprog_io._engines import (
     is_engine_or_url,
     refuse_connection_object,
 )
-from mathprog_io._inputs import (
-    DataSource,
-    FilePath,
-    Location,
-    is_location,
-    output_path,
-    read_inputs,
-)
+from mathprog_io._inputs import DataSource, read_inputs
 from mathprog_io._listener import Listener
+from mathprog_io._locations import FilePath, Location, is_location, output_path
 from mathprog_io._matrix import Matrix
 from mathprog_io._result import Result
 from mathprog_io._run import Plan, Run, open_exchange

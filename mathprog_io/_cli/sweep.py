@@ -7,7 +7,7 @@ from mathprog_io._cli.job import Job
 from mathprog_io._cli.perform import attempt, load_model, options_of, sources_of
 from mathprog_io._cli.process import ExitCode
 from mathprog_io._cli.reporter import Ending, Reporter
-from mathprog_io._inputs import output_path
+from mathprog_io._locations import output_path
 from mathprog_io._run import Run
 from mathprog_io._storage.results import ERROR, selection_of
 from mathprog_io._storage.target import Target

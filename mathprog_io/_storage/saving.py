@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
-from mathprog_io._inputs import FilePath
+from mathprog_io._locations import FilePath
 from mathprog_io._run import Run
 from mathprog_io._storage import results
 from mathprog_io._storage.store import Store

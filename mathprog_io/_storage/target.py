@@ -5,7 +5,13 @@ from collections.abc import Iterable, Sequence
 
 from mathprog_core.errors import TableError
 from mathprog_core.redaction import redact_connection
-from mathprog_io._inputs import DATABASE_SUFFIXES, FilePath, is_connection, is_workbook, location_of
+from mathprog_io._locations import (
+    DATABASE_SUFFIXES,
+    FilePath,
+    is_connection,
+    is_workbook,
+    location_of,
+)
 from mathprog_io._naming import distinct_names
 
 RUNS, SOLUTION_LIST, DATA_LIST = "mathprog_runs", "mathprog_tables", "mathprog_data"

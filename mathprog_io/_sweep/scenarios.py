@@ -14,7 +14,7 @@ from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.records import Records
 from mathprog_core.tables.unit import Unit
-from mathprog_io._inputs import is_connection, is_workbook, location_of
+from mathprog_io._locations import is_connection, is_workbook, location_of
 from mathprog_io._overrides import override_target, with_constants_open
 from mathprog_io._storage.tables import Direct, folded
 

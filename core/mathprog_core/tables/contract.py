@@ -1,6 +1,8 @@
 """What a table driver is given and what it gives back. `mathprog_io.plugin` exports it."""
 
+import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
@@ -95,6 +97,10 @@ class UnitOfWork(Protocol):
     def join(self, key: Hashable, begin: Callable[[], _Transaction]) -> _Transaction:
         """The unit's transaction for `key`, begun on first use."""
 
+    def hold(self, key: Hashable, lock: AbstractContextManager[object]) -> None:
+        """Enter `lock`, and leave it once the unit has committed or rolled back all else.
+        If the unit holds a lock under `key` already, nothing is done."""
+
     def warn(self, message: str) -> None:
         """Tell the user something, once."""
 
@@ -114,6 +120,8 @@ class Table:
     `numeric` are the fields that are read into numeric parameters; in writing, any that are known
     to be numbers even if there are no records. For a driver that declares the option `bind`,
     `parameters` has the value of each of the model's scalar parameters that the option names.
+    `has_statement` is False for a table of `-d`, `--save-solution` and the like, whose `options`
+    are meant for all the tables there.
     """
 
     name: str
@@ -126,6 +134,7 @@ class Table:
     unit: UnitOfWork
     numeric: Sequence[str] = ()
     parameters: Mapping[str, str | float] = field(default_factory=dict, repr=False)
+    has_statement: bool = True
 
     @property
     def engine(self) -> Any:
@@ -134,6 +143,19 @@ class Table:
         Take connections from it, give them back as they came, and never dispose of it.
         """
         return self.location.engine if isinstance(self.location, EngineLocation) else None
+
+    def how_to_set(self, *options: str) -> str:
+        """Words for a hint, which tell the user how to give this table one of these options.
+
+        For `"missing=NA"` they are `add "missing=NA" after the file name`, or, if the table has no
+        statement, `pass --table-option missing=NA`.
+        """
+        if self.has_statement:
+            quoted = " or ".join(f'"{option}"' for option in options)
+            is_database = "=" in self.location or "://" in self.location
+            return f"add {quoted} after the {'connection' if is_database else 'file name'}"
+        words = (each if re.fullmatch(r"[\w=,./-]+", each) else f'"{each}"' for each in options)
+        return f"pass --table-option {' or '.join(words)} (in Python, table_options)"
 
     def match(self, names: Sequence[str]) -> dict[str, int]:
         """The place of each field among a source's column names, by the rule that the core

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 
 from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.errors import TableError
-from mathprog_core.redaction import redact
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.symbols import Symbols, plain_text
@@ -22,16 +21,18 @@ from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.unit import Unit, Written
 
 if TYPE_CHECKING:
-    from mathprog_core.tables.contract import Coded, Driver, Table
+    from mathprog_core.tables.access import TableAccess
+    from mathprog_core.tables.contract import Coded
     from mathprog_core.tables.records import Records
 
 
 class Exchange:
-    """`arguments` are always a table statement's: the driver's name, the location, the rest.
+    """A run's link to the outside: it runs table statements, and takes the model's printed text.
 
+    `arguments` are always a table statement's: the driver's name, the location, the rest.
     `display` takes the model's own output and `notify` warnings. `standard_output` takes what the
     model sends to /dev/stdout, in place of `sys.stdout`. A call outside `unit_of_work` is a unit
-    of its own.
+    of its own. `committed` lists what the units so far have written.
     """
 
     def __init__(
@@ -100,25 +101,8 @@ class Exchange:
         span: Span | None = None,
     ) -> None:
         """A batch has a column for each field: float64, or `Coded` over strings and floats."""
-        from mathprog_core.tables.feed import Feed
-
         with self.unit_of_work() as unit:
-            driver, table, place = self._open(unit, arguments, fields, None, name, span, numeric)
-            feed = Feed(fields, batches)
-
-            def write() -> int:
-                driver.write(table, feed)
-                if feed.failure or next(feed, None):
-                    raise TableError(f"the {arguments[0]} driver left rows unwritten")
-                return feed.rows
-
-            try:
-                with guarded(place, "write", span):
-                    unit.recorded(place, write)
-            except TableError:
-                if feed.failure:  # the model's own error, whatever the driver made of it
-                    raise feed.failure from None
-                raise
+            self._open(unit, arguments, fields, None, name, span, numeric).write(batches)
 
     def probe(
         self,
@@ -130,16 +114,12 @@ class Exchange:
     ) -> None:
         """Fail now if a later `write` is bound to."""
         with self.unit_of_work() as unit:
-            driver, table, place = self._open(unit, arguments, fields, None, name, span)
-            with guarded(place, "write", span):
-                driver.probe(table)
+            self._open(unit, arguments, fields, None, name, span).probe()
 
     def columns(self, arguments: Sequence[str], fields: Sequence[str]) -> Mapping[str, type] | None:
         """As `Driver.columns`. The expected `fields` help to find a header below a title."""
         with self.unit_of_work() as unit:
-            driver, table, place = self._open(unit, arguments, fields, (), "", None)
-            with guarded(place, "read"):
-                return driver.columns(table)
+            return self._open(unit, arguments, fields, (), "", None).columns()
 
     def read_table(
         self, statement: TableIn, arguments: Sequence[str], symbols: Symbols
@@ -200,29 +180,11 @@ class Exchange:
         name: str,
         span: Span | None,
     ) -> Records:
-        from mathprog_core.tables.records import Records
-
         fields = list(dict.fromkeys([*keys, *symbolic, *numeric]))
         only_numeric = [field for field in numeric if field not in keys and field not in symbolic]
         with self.unit_of_work() as unit:
-            driver, table, place = self._open(
-                unit, arguments, fields, keys, name, span, only_numeric
-            )
-            with guarded(place, "read", span):
-                yielded = driver.read(table)
-                try:
-                    return Records(
-                        place,
-                        yielded,
-                        symbols,
-                        keys=keys,
-                        symbolic=symbolic,
-                        numeric=numeric,
-                        warn=unit.warn,
-                    )
-                finally:
-                    if isinstance(yielded, Iterator) and hasattr(yielded, "close"):
-                        yielded.close()  # a generator lets go of its file or cursor
+            access = self._open(unit, arguments, fields, keys, name, span, only_numeric)
+            return access.read(symbols, symbolic, numeric)
 
     def _open(
         self,
@@ -233,8 +195,9 @@ class Exchange:
         name: str,
         span: Span | None,
         numeric: Sequence[str] = (),
-    ) -> tuple[Driver, Table, str]:
-        """The driver, its view of the statement, and the place for messages. No `keys`: writing."""
+    ) -> TableAccess:
+        """The table that a statement's arguments name. `keys` is None in writing."""
+        from mathprog_core.tables.access import TableAccess
         from mathprog_core.tables.contract import Table
         from mathprog_core.tables.options import split_arguments
         from mathprog_core.tables.registry import load_driver
@@ -254,7 +217,7 @@ class Exchange:
             )
             keys = merge_keys if keys is None else keys
             table = Table(name, location, rest, options, fields, keys, mode, unit, numeric)
-            return driver, table, redact(driver.describe(table))
+        return TableAccess(arguments[0], driver, table, unit, span)
 
     def _warn_of_unused_names(self) -> None:
         known = [text for text in self._first_arguments.values() if text is not None]

@@ -51,7 +51,7 @@ def split_arguments(
             )
         if option.name in given:
             raise TableError(f"option {option.name} is given twice")
-        given[option.name] = _chosen(option, match[2])
+        given[option.name] = checked_value(option, match[2])
     rest = arguments[len(given) :]
     for option in declared.values():
         for choice in option.choices:
@@ -71,7 +71,8 @@ def split_arguments(
     return Arguments(defaults | given, rest, chosen_mode, keys)
 
 
-def _chosen(option: Option, value: str) -> str:
+def checked_value(option: Option, value: str) -> str:
+    """The value as the option's choices spell it. Raises `TableError` if it is none of them."""
     if not option.choices:
         return value
     for choice in option.choices:

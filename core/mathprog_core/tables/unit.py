@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from types import FrameType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
@@ -33,7 +33,7 @@ class Written(NamedTuple):
 
 
 class Unit:
-    """Commits when its `with` block ends well, and otherwise rolls back.
+    """A unit of work. It commits when its `with` block ends well, and otherwise rolls back.
 
     Afterwards `committed` lists what has lasted. `standard_output` takes what is sent to
     /dev/stdout, in place of `sys.stdout`.
@@ -53,6 +53,8 @@ class Unit:
         self._destinations: dict[str, StagedFile | None] = {}  # None for a device
         self._for_devices: dict[str, str] = {}
         self._open: dict[Hashable, Transaction] = {}
+        self._locks = ExitStack()
+        self._held: set[Hashable] = set()
         self._lasting: list[object] = []
         self._touched: list[object] = []
         self._writes: list[tuple[Written, list[object]]] = []
@@ -81,6 +83,11 @@ class Unit:
             self._open[key] = begin()
         self._touched.append(self._open[key])
         return cast(_Transaction, self._open[key])
+
+    def hold(self, key: Hashable, lock: AbstractContextManager[object]) -> None:
+        if key not in self._held:
+            self._locks.enter_context(lock)
+            self._held.add(key)
 
     def warn(self, message: str) -> None:
         if message not in self._warned:
@@ -184,7 +191,10 @@ class Unit:
             written for written, needs in self._writes if lasting.issuperset(map(id, needs))
         ] + [Written(file.name, None) for file in self._printing.files if id(file) in lasting]
         self._devices.close()
-        self._staging.close()
+        try:
+            self._locks.close()  # first, as a lock's file would keep a new folder from going
+        finally:
+            self._staging.close()
 
     def _place_of(self, transaction: Transaction) -> str:
         places = [done.place for done, needs in self._writes if id(transaction) in map(id, needs)]
