@@ -36,9 +36,7 @@ def refuse_connection_object(value: object) -> None:
     """Explain why an open connection, a session or an asyncio engine will not do."""
     kinds = {kind.__name__ for kind in type(value).__mro__}
     if "AsyncEngine" in kinds:
-        raise TypeError(
-            "an AsyncEngine cannot be used; pass an Engine from create_engine, or a URL"
-        )
+        raise TypeError("an AsyncEngine cannot be used; pass a plain Engine or a URL")
     if "Session" in kinds or any(kind.lower().endswith("connection") for kind in kinds):
         raise TypeError(
             f"an open {type(value).__name__} cannot be used, since a run begins and ends its own"
