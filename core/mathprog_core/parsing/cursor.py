@@ -1,6 +1,7 @@
 """A place in the model's tokens, and the errors for a token that does not belong there."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.parsing.lexer import (
@@ -17,11 +18,12 @@ from mathprog_core.source import Source, Span
 DEEPEST_NESTING = 2_000
 """Levels of parentheses, operators, `else if` and `for` inside one another."""
 
+_NO_HINTS: Mapping[str, str] = MappingProxyType({})
 _new_tuple = tuple.__new__  # skips the Python-level constructor of a named tuple
 
 
 class Cursor:
-    """`at` is the place of the next token to read."""
+    """A model's tokens, read from left to right. `at` is the place of the next one."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -66,16 +68,29 @@ class Cursor:
         self.at += 1
         return string_value(self.tokens[self.at - 1])
 
-    def end_statement(self, wanted: str = "';'", keywords: Iterable[str] = ()) -> None:
+    def end_statement(
+        self,
+        wanted: str = "';'",
+        keywords: Iterable[str] = (),
+        hints: Mapping[str, str] = _NO_HINTS,
+    ) -> None:
+        """`hints` are for words that people write in place of the semicolon."""
         if self.accept(";"):
             return
         gap = self.source.text[self.ends[self.at - 1] : self.starts[self.at]]
         error = self.unexpected(wanted, keywords=keywords)
         if not error.hints and (self.token == END_OF_FILE or ("\n" in gap and is_name(self.token))):
-            error = ModelError(
-                "';' is missing after this", self.span_at(self.at - 1), error.message
-            )
-        raise error
+            span = self.span_at(self.at - 1)
+            raise ModelError("';' is missing after this", span, error.message)
+        raise self.unexpected(wanted, hints.get(self.token, ""), keywords=keywords)
+
+    def after_braces(self, place: int) -> int:
+        """The place after the `{...}` that opens at `place`, or that place itself if none does."""
+        depth = 0
+        while (token := self.tokens[place]) == "{" or (depth and token != END_OF_FILE):
+            depth += (token == "{") - (token == "}")
+            place += 1
+        return place
 
     def error(self, message: str, *hints: str) -> ModelError:
         """An error at the next token."""
@@ -91,8 +106,8 @@ class Cursor:
             found = "the end of the file"
         elif token == "<-":
             hints = ("To compare with a negative number, put a space between < and -.",)
-        elif is_name(token):
-            hints = (*hints, nearest_name_hint(token, filter(str.isalpha, keywords)))
+        elif is_name(token) and not any(hints):
+            hints = (nearest_name_hint(token, filter(str.isalpha, keywords)),)
         return self.error(f"expected {wanted}, but found {found}", *hints)
 
     def too_deep(self) -> ModelError:

@@ -1,17 +1,20 @@
 """Parses the declarations of sets, parameters, variables, constraints and objectives."""
 
 from collections.abc import Collection
+from collections.abc import Mapping
 from typing import TypeVar
 
 from mathprog_core.errors import ModelError
+from mathprog_core.parsing import hints
 from mathprog_core.parsing.expression_parser import CONCAT, SYNONYMS, UNION, ExpressionParser
-from mathprog_core.parsing.lexer import is_number, number_value
+from mathprog_core.parsing.lexer import is_name, is_number, is_string, number_value
 from mathprog_core.parsing.operands import (
     A_FORM,
     A_NUMBER,
     A_SET,
     A_VALUE,
     LINEAR,
+    require,
     require_dimension,
 )
 from mathprog_core.parsing.scope import complete, kind_of
@@ -37,7 +40,7 @@ _STRICT_HINT = "A linear program has only <=, >= and =."
 
 
 class DeclarationParser(ExpressionParser):
-    """Each public method begins just after the statement's keyword."""
+    """The part of the parser that reads declarations, each from just after its keyword."""
 
     def __init__(self, source: Source, as_defaults: Collection[str]) -> None:
         super().__init__(source)
@@ -59,11 +62,14 @@ class DeclarationParser(ExpressionParser):
         name = self.name(f"the name of {noun}")
         self.scope.require_unused(name, span)
         alias = self.alias()
+        if self.token in ("[", "("):
+            hint = f"A declaration's domain stands in braces: {name}{{i in I}}."
+            raise self.unexpected(f"a domain or the rest of {noun}", hint)
         declaration = kind(span, name, alias, self.domain() if self.token == "{" else None)
         self.scope.declare(declaration)
         return declaration
 
-    def _attribute(self, attributes: tuple[str, ...]) -> str | None:
+    def _attribute(self, attributes: tuple[str, ...], mistakes: Mapping[str, str]) -> str | None:
         """The word that opens the next attribute, or None once the statement has ended."""
         has_comma = self.accept(",")
         token = self.token
@@ -71,14 +77,14 @@ class DeclarationParser(ExpressionParser):
             self.at += 1
             return SYNONYMS.get(token, token)
         if has_comma:
-            raise self.unexpected("an attribute", keywords=attributes)
+            raise self.unexpected("an attribute", mistakes.get(token, ""), keywords=attributes)
         if token == "=":
             raise self.unexpected("an attribute or ';'", "To assign a value, write :=.")
-        self.end_statement("an attribute or ';'", attributes)
+        self.end_statement("an attribute or ';'", attributes, mistakes)
         return None
 
-    def _attribute_error(self, message: str, *hints: str) -> ModelError:
-        return ModelError(message, self.span_at(self.at - 1), *hints)
+    def _attribute_error(self, message: str, hint: str = "") -> ModelError:
+        return ModelError(message, self.span_at(self.at - 1), hint)
 
     def _require_one_source(self, declaration: SetDeclaration | Parameter, word: str) -> None:
         is_gathered = isinstance(declaration, SetDeclaration) and declaration.gather
@@ -94,7 +100,7 @@ class DeclarationParser(ExpressionParser):
     def set_declaration(self) -> SetDeclaration:
         declared = self._heading(SetDeclaration, "a set")
         complete(declared, dimen=0)  # not known yet
-        while word := self._attribute(_SET_ATTRIBUTES):
+        while word := self._attribute(_SET_ATTRIBUTES, hints.SET_ATTRIBUTES):
             if word == "dimen":
                 self._dimen(declared)
             elif word in ("within", "in"):
@@ -156,7 +162,7 @@ class DeclarationParser(ExpressionParser):
     def parameter(self) -> Parameter:
         declared = self._heading(Parameter, "a parameter")
         seen: list[str] = []
-        while word := self._attribute(_PARAMETER_ATTRIBUTES):
+        while word := self._attribute(_PARAMETER_ATTRIBUTES, hints.PARAMETER_ATTRIBUTES):
             role = f"what follows {word}"
             if word == "symbolic":
                 if seen:
@@ -192,7 +198,7 @@ class DeclarationParser(ExpressionParser):
     def variable(self) -> Variable:
         declared = self._heading(Variable, "a variable")
         seen: list[str] = []
-        while word := self._attribute(_VARIABLE_ATTRIBUTES):
+        while word := self._attribute(_VARIABLE_ATTRIBUTES, hints.VARIABLE_ATTRIBUTES):
             if word in _WHOLE_KINDS:
                 self._whole_kind(declared, word, seen)
             else:
@@ -208,9 +214,34 @@ class DeclarationParser(ExpressionParser):
             if getattr(declared, side):
                 has = "a fixed value" if "=" in seen else f"its {side} bound"
                 raise self._attribute_error(f"{declared.name} already has {has}")
-        complete(declared, **dict.fromkeys(sides, self.typed(CONCAT, A_NUMBER, "a bound")))
+        bound = self.expression(CONCAT)
+        if bound.type is LINEAR:
+            hint = hints.DEFINED_VARIABLE if relation == "=" else "Write it as a constraint."
+            message = "a bound must be a number, but is an expression with variables"
+            raise ModelError(message, bound.span, hint)
+        complete(declared, **dict.fromkeys(sides, require(bound, A_NUMBER, "a bound")))
+
+    def has_label(self) -> bool:
+        """Whether a name, perhaps an alias and a domain, and then a colon come next."""
+        after_alias = self.at + 1 + is_string(self.tokens[self.at + 1])
+        return is_name(self.token) and self.tokens[self.after_braces(after_alias)] == ":"
+
+    def begins_formula(self) -> bool:
+        """Whether the next token begins an expression or a domain, where a label was expected."""
+        token, following = self.tokens[self.at : self.at + 2]
+        if self.has_label():
+            return False
+        is_operator = token in ("sum", "forall", "abs", "min", "max") and following in ("{", "(")
+        return (
+            is_operator or is_number(token) or token in self.names or token in ("(", "-", "{", ":")
+        )
+
+    def unnamed(self, noun: str, example: str) -> ModelError:
+        return self.error(f"{noun} needs a name and a colon", f"Write it like {example}.")
 
     def objective(self, sense: str) -> Constraint:
+        if self.begins_formula():
+            raise self.unnamed("an objective", hints.OBJECTIVE_FORM.replace("minimize", sense))
         declared = self._heading(Constraint, "an objective")
         complete(declared, relation=sense)
         self.expect(":", "':' after the objective's name")
@@ -219,12 +250,17 @@ class DeclarationParser(ExpressionParser):
         return declared
 
     def constraint(self) -> Constraint:
+        if self.token == "if":
+            raise self.unexpected("the name of a constraint", hints.CONDITIONAL_CONSTRAINT)
+        if self.begins_formula():
+            raise self.unnamed("a constraint", hints.CONSTRAINT_FORM)
         declared = self._heading(Constraint, "a constraint")
         self.expect(":", "':' after the constraint's name")
         operands = [self._side()]
         relation = self._constraint_relation()
         operands.append(self._side())
         if self.token == "," or self.token in _RELATIONS:
+            self._refuse_implication()
             if self._constraint_relation() != relation or relation == "=":
                 raise self._attribute_error("a double inequality needs <= twice or >= twice")
             operands.append(self._side())
@@ -236,8 +272,13 @@ class DeclarationParser(ExpressionParser):
                         "Write it as two constraints.",
                     )
         complete(declared, relation=relation, operands=tuple(operands))
-        self.end_statement()
+        self.end_statement(hints=hints.AFTER_CONSTRAINT)
         return declared
+
+    def _refuse_implication(self) -> None:
+        """AMPL's `==>` and `<==` are two tokens each."""
+        if hint := hints.AFTER_CONSTRAINT.get(self.token + self.tokens[self.at + 1]):
+            raise self.error("an implication between constraints is not linear", hint)
 
     def _side(self) -> Expression:
         return self.typed(CONCAT, A_FORM, "a side of a constraint")
@@ -245,7 +286,10 @@ class DeclarationParser(ExpressionParser):
     def _constraint_relation(self) -> str:
         self.accept(",")
         relation = SYNONYMS.get(self.token, self.token)
-        if relation in ("<", ">", "<>"):
+        if relation == "<>":
+            choice = f"It is a choice between < and >. {hints.AFTER_CONSTRAINT['or']}"
+            raise self.error(f"a constraint cannot use {self.token}", _STRICT_HINT, choice)
+        if relation in ("<", ">"):
             raise self.error(f"a constraint cannot use {self.token}", _STRICT_HINT)
         if relation not in _RELATIONS:
             raise self.unexpected("<=, >= or = in this constraint")

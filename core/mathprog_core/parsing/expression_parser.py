@@ -3,6 +3,7 @@
 import sys
 
 from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.parsing import hints
 from mathprog_core.parsing import operands as check
 from mathprog_core.parsing.cursor import DEEPEST_NESTING, Cursor
 from mathprog_core.parsing.lexer import is_name, is_number, is_string, number_value, string_value
@@ -69,13 +70,16 @@ _ITERATED = ("sum", "prod", "min", "max", "forall", "exists", "setof")
 
 
 class ExpressionParser(Cursor):
+    """The part of the parser that reads expressions and domains, and keeps the names in scope."""
+
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self.scope = Scope()
         self.names = self.scope.names
 
-    def typed(self, level: int, wanted: check.Wanted, role: str) -> Expression:
-        return require(self.expression(level), wanted, role)
+    def typed(self, level: int, wanted: check.Wanted, role: str, operator: str = "") -> Expression:
+        """The next expression, which must be what is wanted (see `require`)."""
+        return require(self.expression(level), wanted, role, operator)
 
     def expression(self, level: int) -> Expression:
         self.depth += 1
@@ -137,8 +141,8 @@ class ExpressionParser(Cursor):
         if operator == "in":
             return check.membership(span, left, right)
         wanted = A_SET if operator == "within" else A_VALUE
-        require(left, wanted, f"the left side of {operator}")
-        require(right, wanted, f"the right side of {operator}")
+        require(left, wanted, f"the left side of {operator}", operator)
+        require(right, wanted, f"the right side of {operator}", operator)
         if operator != "within":
             return Comparison(span, LOGICAL, 0, operator, left, right)
         require_dimension(right, left.dimen, f"the one before within has dimension {left.dimen}")
@@ -179,9 +183,7 @@ class ExpressionParser(Cursor):
         elif token == "Infinity":
             literal = Literal(span, NUMBER, 0, sys.float_info.max)
         else:
-            needs_parentheses = token in ("+", "-", "not", "!")
-            hint = f"Put this {token} and its operand in parentheses." if needs_parentheses else ""
-            raise self.unexpected("an expression", hint)
+            raise self.unexpected("an expression", hints.OPERANDS.get(token, ""))
         self.at += 1
         return literal
 
@@ -210,7 +212,7 @@ class ExpressionParser(Cursor):
             raise self.scope.undefined(name, self.span_at(first))
         if name not in _ITERATED:
             hint = f"Subscripts go in square brackets: {name}[...]." if name in self.names else ""
-            hint = hint or nearest_name_hint(name, _ITERATED)
+            hint = hint or hints.ITERATED_OPERATORS.get(name) or nearest_name_hint(name, _ITERATED)
             raise self.error(f"there is no iterated operator {name}", hint)
         self.at += 1
         domain = self.domain()
@@ -223,7 +225,7 @@ class ExpressionParser(Cursor):
             integrand = self.typed(AND, A_CONDITION, role)
             result = Iterated(self.span_from(first), LOGICAL, 0, name, domain, integrand)
         else:
-            integrand = self.typed(PRODUCT, A_FORM if name == "sum" else A_NUMBER, role)
+            integrand = self.typed(PRODUCT, A_FORM if name == "sum" else A_NUMBER, role, name)
             type_ = LINEAR if integrand.type is LINEAR else NUMBER
             result = Iterated(self.span_from(first), type_, 0, name, domain, integrand)
         self.scope.release(domain.dummies)
@@ -243,7 +245,8 @@ class ExpressionParser(Cursor):
             self.at += 1
             suffix = self.token
             if suffix not in SUFFIXES:
-                raise self.unexpected("a suffix (lb, ub, status, val or dual)", keywords=SUFFIXES)
+                wanted = "a suffix (lb, ub, status, val or dual)"
+                raise self.unexpected(wanted, hints.SUFFIXES.get(suffix, ""), keywords=SUFFIXES)
             self.at += 1
         return self.scope.reference(self.span_from(first), named, subscripts, suffix)
 
@@ -258,14 +261,18 @@ class ExpressionParser(Cursor):
                 subscripts.append(DummyReference(self.span_at(at), SYMBOL, 0, named))
                 self.at += 1
             else:
-                subscripts.append(self.typed(CONCAT, A_VALUE, "a subscript"))
+                subscripts.append(self.typed(CONCAT, A_VALUE, "a subscript", "["))
         self._close(opening, "]")
         return tuple(subscripts)
 
     def _conditional(self) -> Expression:
         first = self.at
         self.at += 1
-        condition = self.typed(OR, A_CONDITION, "what follows if")
+        condition = self.typed(OR, A_CONDITION, "what follows if", "if")
+        if self.token == "}":
+            raise self.unexpected(
+                "'then'", "{if ...} belongs to AMPL.", hints.CONDITIONAL_CONSTRAINT
+            )
         self.expect("then")
         then = self.typed(UNION, A_BRANCH, "what follows then")
         otherwise = self.expression(UNION) if self.accept("else") else None

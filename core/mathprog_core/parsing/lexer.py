@@ -41,11 +41,14 @@ _LOOKALIKES = {
     **{"\u2264": "<=", "\u2265": ">=", "\u2260": "<>", "\u2026": "..", "\u2208": "in"},
     "\u221e": "Infinity",
 }
-_OPERATOR_HINTS = {"%": "Did you mean mod?", "|": "Did you mean || or a colon?"}
+_OPERATOR_HINTS = {"%": "Did you mean mod, or # for a comment?", "|": "Did you mean || or a colon?"}
 
 
 class Tokens(NamedTuple):
-    """Parallel lists. `texts` ends with END_OF_FILE twice, so that looking ahead is safe."""
+    """A model's tokens, and where each starts and ends in its text.
+
+    `texts` ends with END_OF_FILE twice, so that looking ahead is safe.
+    """
 
     texts: list[str]
     starts: list[int]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.parsing import hints
 from mathprog_core.source import Span
 from mathprog_core.syntax.expressions import (
     Call,
@@ -22,6 +23,8 @@ class Tuple(Call):
 
 
 class Wanted(NamedTuple):
+    """The types that may stand in some place, and what a message calls them."""
+
     description: str
     types: tuple[Type, ...]
 
@@ -45,6 +48,8 @@ _FOUND = {
 
 
 class _Signature(NamedTuple):
+    """How many arguments a function takes, of what type, and what it returns."""
+
     fewest: int
     most: float
     result: Type = NUMBER
@@ -66,15 +71,21 @@ FUNCTIONS = {
 }
 
 
-def require(operand: Expression, wanted: Wanted, role: str) -> Expression:
-    """`operand`, if it is what is wanted. `role` says where it stands, as in 'a subscript'."""
+def require(operand: Expression, wanted: Wanted, role: str, operator: str = "") -> Expression:
+    """`operand`, if it is what is wanted. `role` says where it stands, as in 'a subscript'.
+
+    `operator` is the operator or function that takes it, for a hint on what is not linear.
+    """
     if operand.type in wanted.types and operand.dimen >= 0:
         return operand
     found, hint = _FOUND[operand.type], ""
     if isinstance(operand, Tuple):
         found = "a tuple"
     elif operand.type is LINEAR:
-        hint = "Above solve a variable has no value: it can only be added, and scaled by numbers."
+        hint = hints.NOT_LINEAR.get(
+            operator,
+            "Above solve a variable has no value: it can only be added, and scaled by numbers.",
+        )
     elif operand.type is LOGICAL and NUMBER in wanted.types:
         hint = "To get a number from a condition, write (if ... then 1 else 0)."
     elif wanted is A_SET and operand.type is not LOGICAL:
@@ -107,7 +118,7 @@ def components_of(operand: Expression, role: str) -> tuple[Expression, ...]:
 def require_function(name: str, span: Span, is_declared: bool) -> None:
     if name not in FUNCTIONS:
         hint = f"Subscripts go in square brackets: {name}[...]." if is_declared else ""
-        hint = hint or nearest_name_hint(name, FUNCTIONS)
+        hint = hint or hints.FUNCTIONS.get(name) or nearest_name_hint(name, FUNCTIONS)
         raise ModelError(f"there is no function {name}", span, hint)
 
 
@@ -119,7 +130,7 @@ def call(span: Span, function: str, arguments: list[Expression]) -> Call:
             takes = f"{fewest} or {most} arguments" if most == fewest + 1 else f"at least {takes}"
         raise ModelError(f"{function} takes {takes}, but has {len(arguments) or 'none'}", span)
     for argument in arguments:
-        require(argument, wanted, f"an argument of {function}")
+        require(argument, wanted, f"an argument of {function}", function)
     return Call(span, result, 0, function, tuple(arguments))
 
 
@@ -158,7 +169,7 @@ def plain_chain(span: Span, operands: list[Expression], operators: list[str]) ->
     wanted, result = _CHAINS[operator]
     for operand in operands:
         if operand.type not in wanted.types or operand.dimen < 0:
-            require(operand, wanted, _role(operands, operators, operand))
+            require(operand, wanted, _role(operands, operators, operand), operator)
     dimen = operands[0].dimen
     if operator == "cross":
         dimen = sum(operand.dimen for operand in operands)
@@ -188,9 +199,10 @@ def arithmetic_chain(span: Span, operands: list[Expression], operators: list[str
                     "a product of variables is not linear",
                     span,
                     f"Both {_brief(operands[first_linear])} and {_brief(operand)} hold variables.",
+                    hints.PRODUCT_OF_VARIABLES,
                 )
             if operator not in "+-*":
-                require(operand, A_NUMBER, f"the right side of {operator}")
+                require(operand, A_NUMBER, f"the right side of {operator}", operator)
             if first_linear is None:
                 first_linear = place
         elif (type_ is not NUMBER and type_ is not SYMBOL) or operand.dimen:
@@ -199,7 +211,7 @@ def arithmetic_chain(span: Span, operands: list[Expression], operators: list[str
         return Chain(span, NUMBER, 0, tuple(operands), tuple(operators))
     for operator in operators[first_linear:]:
         if operator not in "+-*/":
-            require(operands[first_linear], A_NUMBER, f"the left side of {operator}")
+            require(operands[first_linear], A_NUMBER, f"the left side of {operator}", operator)
     if first_linear > 1:
         last = first_linear - 1
         lead_span = Span(span.source, span.start, operands[last].span.end)

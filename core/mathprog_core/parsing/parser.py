@@ -5,10 +5,11 @@ from collections.abc import Collection
 
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.limits import deep_recursion
+from mathprog_core.parsing import hints
 from mathprog_core.parsing.cursor import DEEPEST_NESTING
 from mathprog_core.parsing.declaration_parser import DeclarationParser
 from mathprog_core.parsing.expression_parser import CONCAT, OR, UNION
-from mathprog_core.parsing.lexer import END_OF_FILE, is_name, is_string
+from mathprog_core.parsing.lexer import END_OF_FILE, is_name
 from mathprog_core.parsing.operands import A_VALUE, LOGICAL_ONLY, PRINTABLE, Tuple
 from mathprog_core.parsing.scope import computed_object_error
 from mathprog_core.source import Source
@@ -33,7 +34,6 @@ from mathprog_core.wording import counted
 
 _ACTIONS = ("check", "display", "printf", "for")
 _KEYWORDS = (*_ACTIONS, "set", "param", "var", "minimize", "maximize", "solve", "table", "subject")
-_AMPL_COMMANDS = ("option", "let", "include", "model", "reset", "repeat", "fix", "print", "read")
 
 
 def parse_model(source: Source, *, as_defaults: Collection[str] = ()) -> Model:
@@ -50,6 +50,8 @@ def parse_model(source: Source, *, as_defaults: Collection[str] = ()) -> Model:
 
 
 class _Parser(DeclarationParser):
+    """The whole parser: it adds the statements that declare nothing."""
+
     def model(self) -> Model:
         statements = []
         while self.token not in (END_OF_FILE, "data", "end"):
@@ -103,17 +105,17 @@ class _Parser(DeclarationParser):
     def _require_constraint_name(self) -> None:
         """A statement without a keyword is a constraint, unless it cannot be the start of one."""
         token, following = self.tokens[self.at : self.at + 2]
-        if not is_name(token):
-            raise self.unexpected("a statement")
-        if following in (":", "{") or (is_string(following) and self.tokens[self.at + 2] in ":{"):
+        if self.has_label():
             return
-        if token in _AMPL_COMMANDS:
-            hint = f"{token} belongs to AMPL, and is not part of MathProg."
-        elif token in self.names:
-            hint = "A constraint needs a name and a colon, as in `s.t. limit: x <= 1;`."
-        else:
-            hint = nearest_name_hint(token, (*_KEYWORDS, "s.t.", "data", "end"))
-        raise self.unexpected("a statement", hint)
+        if token in self.names and following == ":=":
+            raise self.unexpected("a statement", "A value is given where its object is declared.")
+        if self.begins_formula() and token not in ("{", ":"):
+            raise self.unnamed("a constraint", hints.CONSTRAINT_FORM)
+        hint = hints.STATEMENTS.get(token, "")
+        if is_name(token) and following == "{" and not hint:
+            return  # a constraint whose domain or colon is at fault
+        keywords = (*_KEYWORDS, "s.t.", "data", "end")
+        raise self.unexpected("a statement", hint or nearest_name_hint(token, keywords))
 
     def _release(self, domain: Domain | None) -> None:
         if domain:
@@ -123,7 +125,8 @@ class _Parser(DeclarationParser):
         first = self.at
         keyword = self.token
         if keyword not in _ACTIONS:
-            raise self.unexpected("check, display, printf or for inside a for", keywords=_ACTIONS)
+            wanted = "check, display, printf or for inside a for"
+            raise self.unexpected(wanted, hints.INSIDE_FOR.get(keyword, ""), keywords=_ACTIONS)
         self.at += 1
         if keyword == "for":
             return self._for(first)

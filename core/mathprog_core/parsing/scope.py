@@ -17,7 +17,7 @@ SUFFIXES = ("lb", "ub", "status", "val", "dual")
 
 
 class Scope:
-    """`names` holds the objects declared so far and the dummy indices in force."""
+    """The names in force at the parser's place: the objects declared so far, and dummy indices."""
 
     def __init__(self) -> None:
         self.names: dict[str, Declaration | Dummy] = {}

@@ -19,6 +19,7 @@ var x; var y{S}; s.t. c: x >= 1; minimize o: x;
 """
 ACCEPTED = read_cases(Path(__file__).with_name("accepted.txt"))
 REFUSED = read_cases(Path(__file__).with_name("refused.txt"))
+MISTAKES = read_cases(Path(__file__).with_name("mistakes.txt"))
 
 
 @pytest.mark.parametrize(("text", "message", "differs"), ACCEPTED)
@@ -32,7 +33,7 @@ def test_refused(text, message, differs):
 
 
 @needs_glpsol
-@pytest.mark.parametrize(("text", "message", "differs"), ACCEPTED + REFUSED)
+@pytest.mark.parametrize(("text", "message", "differs"), ACCEPTED + REFUSED + MISTAKES)
 def test_glpsol_agrees_unless_marked(text, message, differs, tmp_path):
     assert glpsol_accepts(PREAMBLE + unmarked(text), tmp_path) == ((not message) != differs)
 
@@ -52,10 +53,19 @@ def test_glpsol_agrees_unless_marked(text, message, differs, tmp_path):
         ("display (1 + (2 * 3);", "The ( on line 3, column 9 is open."),
         ("option solver highs;", "AMPL"),
         ("set A = S;", "write :="),
+        ("s.t. d: x = 1 ==> y[1] = 0;", "==> belongs to AMPL"),
     ],
 )
 def test_hints(text, hint):
     assert hint in " ".join(refusal(PREAMBLE + text).hints)
+
+
+@pytest.mark.parametrize(("text", "words", "differs"), MISTAKES)
+def test_a_common_mistake_is_told_what_to_write(text, words, differs):
+    error = refusal(PREAMBLE + text)
+    said = " ".join([error.message, *error.hints])
+    assert words in said
+    assert "Did you mean" not in said
 
 
 @pytest.mark.parametrize("text", ["", "# nothing", "end;", "data;"])
