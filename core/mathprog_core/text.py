@@ -195,6 +195,33 @@ def _decode_line(line: bytes) -> str:
         return line.decode("latin-1").translate(_LATIN_1_TO_WINDOWS)
 
 
+def encoding_of(file: IO[bytes]) -> str:
+    """The encoding in which text can be added to a file's own, with no second byte-order mark."""
+    head = file.read(_SAMPLE_SIZE)
+    if (marked := _marked_encoding(head)) in ("utf-16", "utf-32"):
+        return f"{marked}-{'le' if head.startswith(codecs.BOM_UTF16_LE) else 'be'}"
+    if marked:
+        return marked.removesuffix("-sig")
+    file.seek(0)
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        while piece := file.read(PIECE_SIZE):
+            decoder.decode(piece)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return "windows-1252"
+    return "utf-8"
+
+
+def encoded_as(text: str, encoding: str) -> bytes:
+    """The reverse of reading, which takes the five unused bytes of Windows-1252 as Latin-1."""
+    if encoding != "windows-1252":
+        return text.encode(encoding, "backslashreplace")
+    table = {byte: byte for byte in range(256) if byte not in _LATIN_1_TO_WINDOWS}
+    table |= {ord(character): byte for byte, character in _LATIN_1_TO_WINDOWS.items()}
+    return codecs.charmap_encode(text, "strict", table)[0]
+
+
 def _marked_encoding(content: bytes) -> str | None:
     """What a byte-order mark says, or else the zero bytes that UTF-16 gives to ASCII."""
     for mark, encoding in _MARKS:

@@ -1,7 +1,6 @@
 """Parses the declarations of sets, parameters, variables, constraints and objectives."""
 
-from collections.abc import Collection
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TypeVar
 
 from mathprog_core.errors import ModelError

@@ -2,17 +2,23 @@
 
 import os
 from contextlib import suppress
+from typing import IO, cast
 
+from mathprog_core.errors import TableError
 from mathprog_core.tables.staging import StagedFile, Staging, cannot_write, is_gzip_name
+from mathprog_core.text import encoded_as, encoding_of
 
 _MOST_WAITING = 1 << 20  # characters
 
 
 class Printing:
+    """The printed files of a unit of work. Appended text takes the encoding of its file."""
+
     def __init__(self, staging: Staging) -> None:
         self._staging = staging
         self._waiting: dict[StagedFile, list[str]] = {}
         self._truncated: set[StagedFile] = set()
+        self._encodings: dict[StagedFile, str] = {}
         self._size = 0
         self.files: dict[StagedFile, None] = {}  # an ordered set
 
@@ -41,7 +47,7 @@ class Printing:
         kept = []
         for file in self.files:
             if file in self._waiting:
-                with suppress(OSError):
+                with suppress(OSError, TableError):
                     self._flush(file)
             with suppress(OSError):
                 if os.path.exists(file.target):
@@ -51,19 +57,48 @@ class Printing:
         return kept
 
     def _flush(self, file: StagedFile) -> None:
-        data = encoded("".join(self._waiting.pop(file)))
-        if is_gzip_name(file.name):
-            import gzip
-
-            data = gzip.compress(data, 6, mtime=0)  # gzip streams may follow one another
+        text = "".join(self._waiting.pop(file))
         truncate = file in self._truncated
         if truncate:
             self._truncated.remove(file)
             self._staging.start_afresh(file)
+            self._encodings[file] = "utf-8"
         elif not os.path.exists(file.path):
             self._staging.inherit(file)
+        data = self._encoded(file, text)
+        if is_gzip_name(file.name):
+            import gzip
+
+            data = gzip.compress(data, 6, mtime=0)  # gzip streams may follow one another
         with open(file.path, "wb" if truncate else "ab") as stream:
             stream.write(data)
+
+    def _encoded(self, file: StagedFile, text: str) -> bytes:
+        if file not in self._encodings:
+            self._encodings[file] = _present_encoding(file)
+        try:
+            return encoded_as(text, self._encodings[file])
+        except UnicodeEncodeError as error:
+            raise TableError(
+                f"cannot append {text[error.start]!r} to {file.name}: "
+                "the file is in Windows-1252, which has no such character",
+                None,
+                "Save the file as UTF-8 first, or print to a new one.",
+            ) from None
+
+
+def _present_encoding(file: StagedFile) -> str:
+    if not os.path.exists(file.path):
+        return "utf-8"
+    with open(file.path, "rb") as stream:
+        if not is_gzip_name(file.name):
+            return encoding_of(stream)
+        import gzip
+        import zlib
+
+        with suppress(gzip.BadGzipFile, EOFError, zlib.error), gzip.open(stream) as unpacked:
+            return encoding_of(cast(IO[bytes], unpacked))
+    return "utf-8"
 
 
 def encoded(text: str) -> bytes:
