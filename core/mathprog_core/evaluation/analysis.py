@@ -80,7 +80,7 @@ def _displayed_whole(statements: Sequence[s.Statement]) -> set[s.Declaration]:
 
 
 class Analysis:
-    """Each fact is worked out when it is first asked for."""
+    """Facts about the nodes of one model, each worked out when it is first asked for."""
 
     def __init__(self, model: s.Model) -> None:
         self._free: dict[Node, frozenset[e.Dummy]] = {}

@@ -36,6 +36,8 @@ def amended(given: GivenParameter, changes: GivenParameter) -> GivenParameter:
 
 
 class _Gathered(NamedTuple):
+    """The origin of an indexed set's tuples, when its `data` attribute takes them from a set."""
+
     source_name: str
 
     def locate(self, record: int) -> str:

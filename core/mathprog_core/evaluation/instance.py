@@ -29,7 +29,10 @@ _RESERVE_BYTES = 1 << 25  # never touched; given back so that running out can st
 
 
 class Instance:
-    """`by_tuple` evaluates everything one tuple at a time, as a check on the array engine."""
+    """A model with its data, whose statements can be run.
+
+    `by_tuple` evaluates everything one tuple at a time, as a check on the array engine.
+    """
 
     def __init__(
         self,

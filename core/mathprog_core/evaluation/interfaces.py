@@ -10,7 +10,10 @@ from mathprog_core.syntax.statements import Statement, TableIn, TableOut
 
 
 class InputOutput(Protocol):
-    """In each method `arguments` are the statement's own as text, the driver's name first."""
+    """The tables and files that a model reads and writes.
+
+    In each method `arguments` are the statement's own as text, the driver's name first.
+    """
 
     def read_table(
         self, statement: TableIn, arguments: Sequence[str], symbols: Symbols
@@ -34,7 +37,7 @@ class InputOutput(Protocol):
 
 
 class StatementCost(NamedTuple):
-    """`by_tuple` says that some of the work was done one tuple at a time."""
+    """What one statement took and made. `by_tuple` says that the tuple evaluator had a part."""
 
     statement: Statement
     seconds: float
@@ -44,6 +47,8 @@ class StatementCost(NamedTuple):
 
 
 class Observer(Protocol):
+    """Someone who is told when each statement starts and finishes."""
+
     def started(self, statement: Statement) -> None: ...
 
     def finished(self, cost: StatementCost) -> None: ...

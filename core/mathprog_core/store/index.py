@@ -15,7 +15,7 @@ _LARGEST_KEY = 1 << 62
 
 
 class Gathered(NamedTuple):
-    """`values[rows]`, not yet computed: a lookup can then work on the shorter `values`."""
+    """A column `values[rows]` that is not computed yet, so a lookup can work on just `values`."""
 
     values: Array
     rows: Rows

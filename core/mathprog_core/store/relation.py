@@ -9,6 +9,8 @@ from mathprog_core.store.index import Gathered, KeyColumn, TupleIndex, is_dense_
 
 
 class Relation:
+    """Tuples in a fixed order: a column of codes for each component."""
+
     __slots__ = ("_indexes", "_key_places", "columns", "size")
 
     def __init__(self, columns: Sequence[Codes]) -> None:

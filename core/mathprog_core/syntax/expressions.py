@@ -44,6 +44,8 @@ def _refuse_change(self: object, name: str, value: object = None) -> None:
 
 
 class Type(Enum):
+    """The type of an expression's value."""
+
     NUMBER = "numeric"
     SYMBOL = "symbolic"
     LOGICAL = "logical"
@@ -53,7 +55,7 @@ class Type(Enum):
 
 @node
 class Expression:
-    """`dimen` is the length of a SET's tuples, and 0 for every other type."""
+    """Any expression. `dimen` is the length of a SET's tuples, and 0 for every other type."""
 
     span: Span
     type: Type
@@ -78,7 +80,7 @@ class Dummy:
 
 @node
 class DummyReference(Expression):
-    """Always a SYMBOL."""
+    """A use of a dummy index. Its type is always SYMBOL."""
 
     dummy: Dummy
 
@@ -120,7 +122,7 @@ class Chain(Expression):
 
 @node
 class Comparison(Expression):
-    """One of `< <= = >= > <>`: on numbers if both sides are NUMBER, else on symbols."""
+    """A comparison by one of `< <= = >= > <>`: of numbers if both are NUMBER, else of symbols."""
 
     operator: str
     left: Expression
@@ -149,6 +151,8 @@ class Within(Expression):
 
 @node
 class Conditional(Expression):
+    """`if condition then ... else ...`. Without `else`, a number or a linear form is 0."""
+
     condition: Expression
     then: Expression
     otherwise: Expression | None
@@ -156,7 +160,10 @@ class Conditional(Expression):
 
 @node
 class Entry:
-    """`(slots) in set`: a slot introduces a dummy, or must equal an expression."""
+    """An entry of an indexing expression, `(slots) in set`.
+
+    A slot introduces a dummy, or is an expression that the component must equal.
+    """
 
     span: Span
     slots: tuple[Dummy | Expression, ...]
@@ -175,7 +182,7 @@ class Domain:
 
 @node
 class Iterated(Expression):
-    """`sum`, `prod`, `min`, `max`, `forall` or `exists`."""
+    """An operator over a domain: `sum`, `prod`, `min`, `max`, `forall` or `exists`."""
 
     operator: str
     domain: Domain
@@ -184,6 +191,8 @@ class Iterated(Expression):
 
 @node
 class SetOf(Expression):
+    """`setof{domain} (components)`."""
+
     domain: Domain
     components: tuple[Expression, ...]
 
@@ -197,13 +206,15 @@ class DomainSet(Expression):
 
 @node
 class LiteralSet(Expression):
-    """`{}` has no tuples and dimension 1."""
+    """A set written out, as in `{1, 2}`. `{}` has no tuples and dimension 1."""
 
     tuples: tuple[tuple[Expression, ...], ...]
 
 
 @node
 class Range(Expression):
+    """An arithmetic set, `start .. stop by step`."""
+
     start: Expression
     stop: Expression
     step: Expression | None

@@ -10,6 +10,8 @@ from mathprog_core.syntax.expressions import Domain, Expression, node
 
 @node
 class Statement:
+    """Any statement of a model section."""
+
     span: Span
 
 
@@ -32,8 +34,11 @@ class Declaration(Statement):
 
 @node
 class SetDeclaration(Declaration):
-    """`gather` is the `data S(2,1)` attribute: a plain set, and the order of its components
-    (from 0), of which the first are this set's subscripts and the rest its tuples."""
+    """A `set` statement.
+
+    `gather` is the `data S(2,1)` attribute: a plain set, and the order of its components (from 0),
+    of which the first are this set's subscripts and the rest its tuples.
+    """
 
     dimen: int = 1
     within: tuple[Expression, ...] = ()
@@ -44,7 +49,7 @@ class SetDeclaration(Declaration):
 
 @node
 class Parameter(Declaration):
-    """`kind` is numeric, integer, binary or symbolic.
+    """A `param` statement, whose `kind` is numeric, integer, binary or symbolic.
 
     A condition pairs one of `< <= = >= > <>` with its bound.
     """
@@ -58,7 +63,10 @@ class Parameter(Declaration):
 
 @node
 class Variable(Declaration):
-    """`kind` is continuous, integer or binary. A fixed variable has `lower is upper`."""
+    """A `var` statement, whose `kind` is continuous, integer or binary.
+
+    A fixed variable has `lower is upper`.
+    """
 
     kind: str = "continuous"
     lower: Expression | None = None
@@ -79,18 +87,22 @@ class Constraint(Declaration):
 
 @node
 class Solve(Statement):
+    """The `solve` statement."""
+
     pass
 
 
 @node
 class Check(Statement):
+    """A `check` statement."""
+
     domain: Domain | None
     condition: Expression
 
 
 @node
 class Display(Statement):
-    """An item is a whole object (its bare name) or an expression.
+    """A `display` statement. An item is a whole object (its bare name) or an expression.
 
     An item that is a Reference or a DummyReference is shown by name. A `Call` of the function
     `()` marks plain values: a dummy in parentheses, or with several arguments a tuple.
@@ -102,6 +114,8 @@ class Display(Statement):
 
 @node
 class Printf(Statement):
+    """A `printf` statement. `file` follows `>`, or with `append` `>>`."""
+
     domain: Domain | None
     format: Expression
     arguments: tuple[Expression, ...]
@@ -111,13 +125,15 @@ class Printf(Statement):
 
 @node
 class For(Statement):
+    """A `for` statement."""
+
     domain: Domain
     body: tuple[Check | Display | Printf | For, ...]
 
 
 @node
 class TableStatement(Statement):
-    """`arguments` begins with the driver's name."""
+    """A `table` statement of either direction. `arguments` begins with the driver's name."""
 
     name: str
     arguments: tuple[Expression, ...]
@@ -125,6 +141,8 @@ class TableStatement(Statement):
 
 @node
 class TableIn(TableStatement):
+    """A `table ... IN` statement. Each of `parameters` has the name of its field."""
+
     control_set: SetDeclaration | None
     key_fields: tuple[str, ...]
     parameters: tuple[tuple[Parameter, str], ...]
@@ -138,13 +156,18 @@ class TableIn(TableStatement):
 
 @node
 class TableOut(TableStatement):
+    """A `table ... OUT` statement. Each of `fields` is a value and the name of its field."""
+
     domain: Domain
     fields: tuple[tuple[Expression, str], ...]
 
 
 @node
 class Model:
-    """`data_start` is the offset in `source` just past `data;`, if it has a data section."""
+    """A parsed model section.
+
+    `data_start` is the offset in `source` just past `data;`, if it has a data section.
+    """
 
     source: Source
     statements: tuple[Statement, ...]

@@ -32,6 +32,16 @@ def expand(domain: e.Domain | None, frame: Frame, limit: int = MOST_VISITS) -> I
 
 
 class Expansion:
+    """One run through an indexing expression, for all rows of a frame.
+
+    A level is the number of entries that are bound. The conjuncts of the predicate are pushed down
+    to the first level that has their dummies, so
+
+        {i in I, j in J: p[i] > 0 and q[i,j] > 0}
+
+    runs as `{i in {k in I: p[k] > 0}, j in J: q[i,j] > 0}`.
+    """
+
     def __init__(self, domain: e.Domain, frame: Frame, limit: int) -> None:
         self.domain = domain
         self.entries = frame.engine.entries(domain)

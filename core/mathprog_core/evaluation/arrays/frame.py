@@ -35,10 +35,19 @@ class Axis:
 
 
 class Frame:
-    """No expression is evaluated on a frame with no rows.
+    """The rows for which an expression is evaluated. None is evaluated on a frame with no rows.
 
-    Row k stems from row `take[k]` of `parent`. `scale` estimates how many frames like this one
-    its statement will go through.
+    With I = {a, b} and J = {1, 2}, the body of `s.t. c{i in I}: sum{j in J} ...` has a frame of
+    two rows, and the integrand one of four:
+
+        row    i    j    take
+        0      a    1    0
+        1      a    2    0
+        2      b    1    1
+        3      b    2    1
+
+    Row k stems from row `take[k]` of `parent`. `scale` estimates how many frames like this one its
+    statement will go through.
     """
 
     __slots__ = (
@@ -131,7 +140,8 @@ class Frame:
     def projected(self, dummies: frozenset[Dummy]) -> tuple[Frame, Rows] | None:
         """A frame with one row for each distinct value of `dummies`, and each row's place in it.
 
-        None if that would save little, or be costly to find out.
+        In `{r in R, t in T, y in Y}`, `(1 + rate[r]) ^ y` is computed on the projection to r and y,
+        and then handed to each t. None if that would save little, or be costly to find out.
         """
         if dummies not in self._projections:
             self._projections[dummies] = self._project(dummies)

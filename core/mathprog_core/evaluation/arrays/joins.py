@@ -1,8 +1,13 @@
-"""Which tuples of an indexing entry go with each row of a frame.
+"""Joins: which tuples of an indexing entry go with each row of a frame.
 
 Bound slots, equalities and membership in sparse sets all become one kind of join: the entry's
-tuples are grouped by key columns, and each row of the frame picks a group. A group keeps the
-set's order, so the result is in the language's order with no sorting afterwards.
+tuples are grouped by key columns, and each row of the frame picks a group. For each n,
+
+    sum{(i,n) in ARCS} ...
+    sum{(i,j) in ARCS: j = n} ...
+
+both take the group of ARCS whose second component is n, and never look at the other arcs.
+A group keeps the set's order, so the result is in the language's order with no sorting.
 """
 
 from __future__ import annotations
@@ -33,9 +38,10 @@ _CUTS = {"<": (True, True), "<=": (True, False), ">": (False, True), ">=": (Fals
 
 
 class Candidates:
-    """Rows of an entry's relation, ascending (None for all), and the keys that select them.
+    """The tuples of an entry that may still match, and the keys that select them.
 
-    The first keys are the relation's columns at `places`.
+    `rows` are rows of the entry's relation, ascending, or None for all. The first keys are the
+    relation's columns at `places`.
     """
 
     def __init__(
@@ -82,8 +88,11 @@ class Candidates:
 
 
 class Matches(NamedTuple):
-    """Each frame row has `counts` consecutive places from `starts`; `bind` turns them into the
-    entry's dummies. A union, or a range that is not written out, has no `candidates`."""
+    """The result of a join: for each frame row, `counts` consecutive places from `starts`.
+
+    `bind` turns places into the entry's dummies. A union, or a range that is not written out, has
+    no `candidates`.
+    """
 
     starts: Rows
     counts: Rows
@@ -146,7 +155,7 @@ def _union(alternatives: list[Matches], frame: Frame, candidates: Candidates) ->
 
 
 class _Join:
-    """Refines an entry's candidates step by step. Later chunks reuse the steps."""
+    """The join of one entry with a frame, narrowed step by step. Later chunks reuse the steps."""
 
     def __init__(
         self,
@@ -183,7 +192,11 @@ class _Join:
         return matches, pending
 
     def _either(self, conjunct: plan.Conjunct, whole: Matches, total: float) -> Matches | None:
-        """For `a or b`, the matches of a join for each, if those are far fewer than `total`."""
+        """For `a or b`, the matches of a join for each, if those are far fewer than `total`.
+
+        `{(i,j) in ARCS: i = n or j = n}` becomes the union of `{(n,j) in ARCS}` and
+        `{(i,n) in ARCS}`, in the order of ARCS.
+        """
         room = min(total / max(self._expansion.engine.tuning.semijoin_cost, 1), _LARGEST_UNION)
         found = []
         for conjuncts in plan.alternatives(conjunct, self._expansion.engine.analysis):
@@ -224,7 +237,11 @@ class _Join:
         return True
 
     def absorb(self, conjunct: plan.Conjunct) -> bool:
-        """Make a conjunct part of the join, if it is on the entry alone or is an equality."""
+        """Make a conjunct part of the join, if it is on the entry alone or is an equality.
+
+        In `{u in UNITS: size[u] > 0 and site[u] = n}` the first conjunct filters UNITS once, for
+        all n. The second makes `site[u]` a key by which the rest are grouped.
+        """
         node = conjunct.node
         if self._is_own(node):
             return self._step(node, [], lambda: self._passing(conjunct))
@@ -243,7 +260,10 @@ class _Join:
         return self.candidates.refined(passing.rows(own), []) if passing else None
 
     def window(self, node: e.Expression, matches: Matches) -> Matches:
-        """Cut each row's matches to the stretch that `u <= t` or the like allows, if u ascends."""
+        """A range join: cut each row's matches to the stretch that an inequality allows.
+
+        If T ascends, `{u in T: u > t - 24 and u <= t}` takes two binary searches for each t.
+        """
         if not isinstance(node, e.Comparison) or node.operator not in _CUTS or not matches.total:
             return matches
         is_mirrored = not self._is_own(node.left)
@@ -269,7 +289,7 @@ class _Join:
         return matches._replace(starts=starts, counts=counts, total=_total(counts, self._frame))
 
     def reduce(self, semijoin: semijoins.SemiJoin, total: float) -> bool:
-        """Keep only matches that agree with some tuple of its relation, if that can pay."""
+        """Keep only the matches that agree with some tuple of the semi-join, if that can pay."""
         parts = {place: node for place, node in enumerate(semijoin.components) if node}
         own = {place: node for place, node in parts.items() if self._is_own(node)}
         bound = {place: node for place, node in parts.items() if self._is_bound(node)}

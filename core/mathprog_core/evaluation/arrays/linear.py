@@ -18,9 +18,10 @@ _ZERO, _ONE, _MINUS_ONE = np.zeros(1), np.ones(1), -np.ones(1)
 
 
 class Terms(NamedTuple):
-    """`rows` ascend. `variables` are the run's numbers for the members of all variables.
+    """Terms of linear forms: for each, its frame row, its variable and its coefficient.
 
-    A single coefficient stands for all terms.
+    `rows` ascend, and `variables` are as `VariableNumbering` has them. A single coefficient stands
+    for all terms.
     """
 
     rows: Rows
@@ -70,6 +71,10 @@ def forms(node: e.Expression, frame: Frame) -> Forms:
 
 
 def _sum(node: e.Iterated, frame: Frame) -> Forms:
+    """A sum that mentions few of the frame's dummies is built on their projection, and copied.
+
+    In `s.t. c{i in I, t in T}: x[i,t] <= sum{j in J} y[j,t]`, it is built once for each t.
+    """
     if projection := values.projection(node, frame):
         small, back = projection
         distinct = _sum(node, small)

@@ -7,10 +7,11 @@ from mathprog_core.syntax import expressions as e
 
 
 class Conjunct(NamedTuple):
-    """`level` is the number of entries that must be bound before it can be evaluated.
+    """One operand of the `and` in a predicate, with the dummies that it takes from outside.
 
-    One whose evaluation could show in the output has a level past the last entry, as have those
-    after it, so they keep their place.
+    `level` is the number of entries that must be bound before it can be evaluated. One whose
+    evaluation could show in the output has a level past the last entry, as have those after it,
+    so they keep their place.
     """
 
     node: e.Expression
@@ -41,7 +42,10 @@ def _is_plain_product(node: e.Chain, analysis: Analysis) -> bool:
 
 
 def simple_entries(domain: e.Domain, analysis: Analysis) -> list[e.Entry]:
-    """The entries, with one over `A cross B` as two, so that the product is never built."""
+    """The entries, with each product split, so that it is never built.
+
+    `{(i,j) in A cross B}` becomes `{i in A, j in B}`.
+    """
     entries: list[e.Entry] = []
     pending = list(domain.entries[::-1])
     while pending:
@@ -57,9 +61,10 @@ def simple_entries(domain: e.Domain, analysis: Analysis) -> list[e.Entry]:
 
 
 def guarded(node: e.Iterated) -> tuple[e.Domain, e.Expression | None]:
-    """The domain and integrand, with what the integrand tests moved into the predicate.
+    """The domain and integrand, with what the integrand tests pushed down into the predicate.
 
-    There it can become a join. That leaves `exists` with no integrand.
+    There it can become a join. `sum{j in J} if a[j] = i then x[j]` becomes
+    `sum{j in J: a[j] = i} x[j]`, and `exists{j in J} a[j] = i` is left with no integrand.
     """
     domain, body = node.domain, node.integrand
     rest: e.Expression | None

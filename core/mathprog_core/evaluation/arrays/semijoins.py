@@ -1,7 +1,11 @@
-"""Finds sparse relations that every tuple of an indexing expression must agree with.
+"""Semi-joins: sparse relations that every tuple of an indexing expression must agree with.
 
-They come from a membership test, from a test on a parameter that its default fails, and from a
-later entry. A guide only rules tuples out early; its conjunct is still applied afterwards.
+    written                             the only j that are tried for each i
+    {i in I, j in J: (i,j) in ARCS}     those that ARCS pairs with i
+    {i in I, j in J: p[i,j] > 0}        those whose p[i,j] is given and positive (default 0)
+    {i in I, j in J, (i,j,k) in PATHS}  those that PATHS pairs with i
+
+A semi-join only rules tuples out early. Its conjunct is still applied afterwards.
 """
 
 from __future__ import annotations
@@ -26,9 +30,10 @@ if TYPE_CHECKING:
 
 
 class SemiJoin(NamedTuple):
-    """`components` match the columns of `relation()`; None matches anything.
+    """A relation, and the expressions that must equal its columns in one of its tuples.
 
-    `is_safe()` says that ruling tuples out cannot hide a subscript that is out of domain.
+    A component of None matches anything. `is_safe()` says that ruling tuples out cannot hide a
+    subscript that is out of domain.
     """
 
     source: object

@@ -14,9 +14,11 @@ _WIDEST = 1_000_000
 
 
 class Format(NamedTuple):
-    """`kinds` has a letter for each value that `template` takes: `s` for text, `f` for a number,
-    and `d` for a whole number. `%.0d` prints no digit for zero: its kind is the sign option,
-    `+`, `-` or a space."""
+    """A `printf` format as a template for Python's `%`, and the kinds of value that it takes.
+
+    `kinds` has a letter for each value: `s` for text, `f` for a number, and `d` for a whole
+    number. `%.0d` prints no digit for zero: its kind is the sign option, `+`, `-` or a space.
+    """
 
     template: str
     kinds: str

@@ -26,7 +26,10 @@ _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 
 class Operation(NamedTuple):
-    """`texts` are the places of the arguments that are text; the others are numbers."""
+    """An operator or a built-in function: its form for single values, and perhaps for arrays.
+
+    `texts` are the places of the arguments that are text; the others are numbers.
+    """
 
     single: Callable[..., Any]
     array: Callable[..., Array] | None = None

@@ -53,7 +53,10 @@ def _shares(seed: int) -> Iterator[Numbers]:
 
 
 class RandomStream:
-    """`functions` are the language's, for single values. They and `variates` share the stream."""
+    """The random numbers of one run.
+
+    `functions` are the language's, for single values. They and `variates` share the stream.
+    """
 
     def __init__(self, seed: int) -> None:
         self._chunks = _shares(seed)

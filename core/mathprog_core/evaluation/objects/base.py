@@ -71,7 +71,13 @@ class ModelObject:
 
 
 class LazyStore(ModelObject):
-    """Members are kept by slot, and `_make` adds those that have none yet."""
+    """An object whose members are made at first use.
+
+    A member has a position in the domain (see `layout`), and once it is made a slot, by which its
+    values are kept. `_make` adds those that have none yet.
+    """
+
+    _has_members = False
 
     @cached_property
     def layout(self) -> Layout:
@@ -80,6 +86,10 @@ class LazyStore(ModelObject):
     @cached_property
     def slots(self) -> Slots:
         return Slots(self.layout.span)
+
+    def _add_slots(self, positions: Array) -> None:
+        self.slots.add(positions)
+        self._has_members = True
 
     def _make(self, positions: Array, frame: Frame, span: Span) -> None:
         """Store the values of new members, in order; `frame` binds their subscripts."""
@@ -146,7 +156,7 @@ class LazyStore(ModelObject):
 
     def listed(self) -> tuple[list[Codes], Rows]:
         """The subscripts and slots of the members so far, in domain order."""
-        if "slots" not in vars(self):  # never used, so its domain may have no data
+        if not self._has_members:  # then the sets of its domain may have no data
             none = np.empty(0, np.int32)
             return [none] * self.declaration.subscript_count, none
         positions, slots = self.slots.in_order()

@@ -32,7 +32,10 @@ _Chunk = tuple[int, list[Codes], linear.Forms, list[Numbers]]
 
 
 class ConstraintStore(ModelObject):
-    """`counts`, `variables` and `coefficients` hold the rows' terms until the matrix takes them."""
+    """The rows of one constraint or objective.
+
+    `counts`, `variables` and `coefficients` hold their terms until the matrix takes them.
+    """
 
     declaration: s.Constraint
 

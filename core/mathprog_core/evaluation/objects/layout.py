@@ -2,6 +2,11 @@
 
 The domain is a product of factors: its entries, with those that depend on each other as one.
 A position is a number in mixed radix over the factors, so positions follow the domain's order.
+
+    param p{t in T, i in I, j in NEAR[i]: t > 1}
+
+has two factors: T, and the pairs (i,j). With 50 pairs, the member at row 3 of T and at pair 7
+has the position 3 * 50 + 7. The predicate is tested when a member is made.
 """
 
 from __future__ import annotations
@@ -37,7 +42,10 @@ class Factor(NamedTuple):
 
 
 class Layout:
-    """`span` is the number of positions; the predicate may rule some of them out."""
+    """The positions of one domain's members.
+
+    `span` is the number of positions; the predicate may rule some of them out.
+    """
 
     span: int | None
 
@@ -95,7 +103,7 @@ def _digit_of(positions: Array, stride: int, radix: int) -> Array:
 
 
 class OpenLayout(Layout):
-    """For a domain whose factors cannot be listed: members are numbered as they turn up."""
+    """The layout of a domain whose factors cannot be listed: members are numbered as they come."""
 
     def __init__(self, engine: Engine, domain: e.Domain) -> None:
         seen = Relation([np.empty(0, np.int32) for _ in domain.dummies])

@@ -36,7 +36,10 @@ class SparseForm(NamedTuple):
 
 
 class ParameterStore(ValuedStore):
-    """Slot 0, that of an absent member, holds the default when all members share one."""
+    """The members of one parameter, with their values by slot.
+
+    Slot 0, that of an absent member, holds the default when all members share one.
+    """
 
     declaration: s.Parameter
 
@@ -94,7 +97,7 @@ class ParameterStore(ValuedStore):
             computed = self.engine.symbols.encode(found) if is_symbolic else np.array(found)
         else:
             computed = self._computed(positions, frame, span)
-        self.slots.add(positions)
+        self._add_slots(positions)
         self._values.extend(computed, len(positions))
 
     def _draws_in_bulk(self) -> bool:
@@ -145,7 +148,7 @@ class ParameterStore(ValuedStore):
         if (record := self._first_invalid(given.values, frame)) is not None:
             key = self.key_at(given.subscripts, record)
             self._refuse_given(given, key, *self._given_record(given, record))
-        self.slots.add(positions)
+        self._add_slots(positions)
         del positions, frame
         self._values.extend(given.values, len(given.values))
 

@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 
 class SetStore(ValuedStore):
-    """An indexed set's relation has each tuple's slot as its first column."""
+    """The members of one set, as one relation.
+
+    For an indexed set, its first column has the slot of the member that each tuple is in.
+    """
 
     declaration: s.SetDeclaration
 
@@ -45,7 +48,7 @@ class SetStore(ValuedStore):
             pairs = zip(self._relation.columns, components, strict=True)
             components = [np.concatenate(pair) for pair in pairs]
         self._relation = Relation(components)
-        self.slots.add(positions)
+        self._add_slots(positions)
 
     def _make(self, positions: Array, frame: Frame, span: Span) -> None:
         if self.engine.is_sequential(self.declaration):

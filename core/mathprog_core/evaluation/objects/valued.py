@@ -18,6 +18,8 @@ from mathprog_core.syntax import statements as s
 
 
 class ValuedStore(LazyStore):
+    """The store of an object that may be given data: a set or a parameter."""
+
     declaration: s.Parameter | s.SetDeclaration
     _is_prepared = False
 

@@ -34,7 +34,7 @@ def solved(solution: SolutionValues | None, suffix: str, places: Rows) -> Number
 
 
 class VariableStore(LazyStore):
-    """By slot: each member's number among all variables of the run, and its bounds.
+    """The members of one variable, with their numbers and bounds by slot.
 
     A bound that all members share is kept once, in slot 0.
     """
@@ -72,7 +72,7 @@ class VariableStore(LazyStore):
         else:
             lower = values.number(lower_node, frame) if lower_node else np.array((-LARGEST,))
             upper = values.number(upper_node, frame) if upper_node else np.array((LARGEST,))
-        self.slots.add(positions)
+        self._add_slots(positions)
         self.numbers.extend(engine.numbering.new_numbers(count), count)
         for suffix, node, bounds in (("lb", lower_node, lower), ("ub", upper_node, upper)):
             if node and (engine.analysis.free(node) or engine.is_sequential(self.declaration)):

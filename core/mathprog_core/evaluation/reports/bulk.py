@@ -53,6 +53,8 @@ class _RowFails(Exception):
 
 
 class BulkReports:
+    """Runs report statements on the array engine."""
+
     def __init__(self, engine: Engine, io: InputOutput) -> None:
         self._engine = engine
         self._io = io

@@ -23,6 +23,8 @@ Report = s.Check | s.Display | s.Printf | s.For
 
 
 class TupleReports:
+    """Compiles report statements for the tuple evaluator."""
+
     def __init__(self, engine: Engine, io: InputOutput) -> None:
         self._engine = engine
         self._compiler = engine.tuples.compiler()

@@ -37,6 +37,8 @@ _FOLDS: dict[str, Callable[..., float]] = {
 
 
 class Compiler:
+    """Makes a function of the dummies' values for each expression, and a loop for each domain."""
+
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.searched = 0  # tuples that the current `forall` or `exists` has tried

@@ -10,6 +10,8 @@ Key: TypeAlias = tuple[Symbol, ...]
 
 
 class Elements:
+    """The tuples of one elemental set, in order, with slices that are built on demand."""
+
     __slots__ = ("_slices", "tuples")
 
     def __init__(self, tuples: Iterable[Key]) -> None:

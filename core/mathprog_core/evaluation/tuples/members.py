@@ -28,7 +28,7 @@ _UNWATCHED_DEPTH = 1000  # looking for cycles is costly, and any cycle gets this
 
 
 class MemberCache:
-    """A constraint's members; the base of the others."""
+    """The members of one object that the tuple evaluator has met; the base of the others."""
 
     def __init__(self, engine: Engine, declaration: s.Declaration) -> None:
         self.engine = engine
@@ -218,6 +218,8 @@ class BrokenRule(ModelError):
 
 
 class ParameterMembers(ValuedMembers):
+    """A parameter's members, each a number or a symbol."""
+
     declaration: s.Parameter
 
     def check(self, key: Key, value: Any, env: Environment) -> None:
@@ -256,6 +258,8 @@ class ParameterMembers(ValuedMembers):
 
 
 class SetMembers(ValuedMembers):
+    """A set's members, each an `Elements`."""
+
     declaration: s.SetDeclaration
 
     def check(self, key: Key, value: Any, env: Environment) -> None:

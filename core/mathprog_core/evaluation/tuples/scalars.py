@@ -27,6 +27,12 @@ _PYTHON_COMPARISONS = {"=": "==", "<>": "!="}
 
 
 class Writer(PythonCode):
+    """The source of one function, to which each method adds the lines for a kind of node.
+
+    `if t > 1 then s[t-1]` becomes a comparison and an `if` block, in which a dictionary of the
+    known members of s is tried before the member is computed.
+    """
+
     def __init__(self, compiler: Compiler, key: Sequence[e.Dummy] | None = None) -> None:
         super().__init__(key)
         self._compiler = compiler
