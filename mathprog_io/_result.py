@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,9 @@ from mathprog_io._summary import why_unsolved
 
 if TYPE_CHECKING:
     import pandas as pd
+    from _typeshed import SupportsWrite
+
+    from mathprog_io._locations import FilePath
 
 
 class Result:
@@ -39,7 +43,9 @@ class Result:
     run_id: str | None
     """The id under which `save_solution` stored this run."""
 
-    def __init__(self, run: Run, output: str, warnings: Sequence[str]) -> None:
+    def __init__(
+        self, run: Run, output: str, warnings: Sequence[str], data_files: Sequence[str] = ()
+    ) -> None:
         solution = run.solution
         assert solution
         self.status = solution.status
@@ -57,6 +63,7 @@ class Result:
         self.written = list(run.exchange.committed)
         self.run_id = run.run_id
         self._run = run
+        self._data_files = data_files
         self._has_duals = solution.kind != "mip"
         self._lock = threading.Lock()  # a computed member is evaluated when it is first asked for
 
@@ -80,6 +87,29 @@ class Result:
             members = self._run.instance.members(name)
             return members_frame(declaration, members, self._run.symbols, has_duals=self._has_duals)
 
+    def show(self, names: str | Sequence[str], *, file: SupportsWrite[str] | None = None) -> None:
+        """Print the objects with these names or patterns, as in "ship,Total*", as text tables."""
+        from mathprog_io._report.terminal import names_to_show, tables
+
+        stream = sys.stdout if file is None else file
+        with self._lock:
+            stream.write(
+                "\n".join(tables(self._run, names_to_show(self._run.model, names), stream))
+            )
+
+    def report(self, path: FilePath, *, show: str | Sequence[str] = ()) -> None:
+        """Write the run as one web page that opens offline. It needs the `report` extra.
+
+        The variables that `show` names come first on the page.
+        """
+        from mathprog_io._report.run_page import RunReport
+        from mathprog_io._report.terminal import names_to_show
+
+        report = RunReport(self._run, path, self._data_files)
+        report.keep_output(self.output)
+        with self._lock:
+            report.write(self.warnings, names_to_show(self._run.model, show))
+
     def __iter__(self) -> Iterator[str]:
         """The names of the model's objects, in the order of their declarations."""
         return iter(self._run.model.declarations)
@@ -90,3 +120,8 @@ class Result:
     def __repr__(self) -> str:
         objective = "" if self.objective is None else f", objective {self.objective:.10g}"
         return f"<mathprog_io.Result {self.status}{objective}>"
+
+    def _repr_html_(self) -> str:
+        from mathprog_io._report.notebook import result_html
+
+        return result_html(self._run, self.output, self.explanation, self.warnings)

@@ -1,13 +1,16 @@
 """Short wordings of what a run did, shared by the commands and the Python API."""
 
 import os
+import re
 from collections.abc import Sequence
 
+from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.syntax.statements import Declaration, Statement, TableStatement
 from mathprog_core.tables.unit import Written
 
 _MOST_FILES_NAMED = 10
+_MOST_NAMED_ON_A_TERMINAL = 3
 _WITHOUT_SOLUTION = {
     Status.INFEASIBLE: "the problem is infeasible",
     Status.UNBOUNDED: "the problem is unbounded",
@@ -20,6 +23,21 @@ def statement_title(statement: Statement) -> str:
     if isinstance(statement, TableStatement):
         return f"table {statement.name}"
     return type(statement).__name__.lower()
+
+
+def objective_of(problem: Problem) -> Declaration | None:
+    """The objective that is optimised, if the model has one."""
+    for block in problem.row_blocks:
+        if problem.objective_row in range(block.start, block.start + block.size):
+            return block.declaration
+    return None
+
+
+def size_text(problem: Problem) -> str:
+    return (
+        f"{len(problem.row_lower):,} rows, {len(problem.column_lower):,} columns, "
+        f"{len(problem.coefficients):,} non-zeros"
+    )
 
 
 def why_unsolved(solution: Solution) -> str:
@@ -47,3 +65,30 @@ def written_lines(written: Sequence[Written]) -> list[str]:
         f"{len(inside):,} files in {os.path.join(folder, '')}" if len(inside) > 1 else inside[0]
         for folder, inside in folders.items()
     ]
+
+
+def written_lines_by_folder(written: Sequence[Written]) -> list[str]:
+    """As `written_lines`, with one line for a folder, workbook or database that got many."""
+    groups: dict[tuple[str, str], list[Written]] = {}
+    for each in written:
+        groups.setdefault(_container_of(each.place), []).append(each)
+    lines = []
+    for (noun, container), inside in groups.items():
+        count = len({each.place for each in inside})
+        if count <= _MOST_NAMED_ON_A_TERMINAL:
+            lines += written_lines(inside)
+        else:
+            rows = sum(each.rows or 0 for each in inside)
+            lines.append(f"{count:,} {noun} in {container}" + f" ({rows:,} rows)" * bool(rows))
+    return lines
+
+
+def _container_of(place: str) -> tuple[str, str]:
+    """What a written place is one of, and where, from the words of the built-in drivers."""
+    if os.path.isfile(place):
+        return "files", os.path.join(os.path.dirname(place) or ".", "")
+    if table := re.fullmatch(r"table .+? in (.+)", place):
+        return "tables", table[1]
+    if sheet := re.fullmatch(r"(.+)\[.+\]", place):
+        return "sheets", sheet[1]
+    return "tables", place

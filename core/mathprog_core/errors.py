@@ -6,6 +6,7 @@ from mathprog_core.redaction import redact, redact_source
 from mathprog_core.source import Span
 
 _EXCERPT_WIDTH = 160
+_NOT_THE_CALLERS = ("mathprog_io", "mathprog_core", "mathprog_drivers", "contextlib", "IPython")
 
 
 class MathProgError(Exception):
@@ -34,6 +35,19 @@ class MathProgError(Exception):
         if self.span:
             lines = [f"{self.file}:{self.line}:{self.column}: {self.message}", *_excerpt(self.span)]
         return redact("\n".join([*lines, *(f"  {hint}" for hint in self.hints)]))
+
+    def _render_traceback_(self) -> list[str]:
+        """What IPython and Jupyter show: the caller's own frames, and then this error."""
+        import traceback
+
+        frames = [
+            (frame, line)
+            for frame, line in traceback.walk_tb(self.__traceback__)
+            if frame.f_globals.get("__name__", "").partition(".")[0] not in _NOT_THE_CALLERS
+        ]
+        calls = traceback.StackSummary.extract(frames).format()
+        lines = [*calls, f"{type(self).__name__}: {self}", *getattr(self, "__notes__", ())]
+        return [redact(line.rstrip("\n")) for line in lines]
 
 
 class ModelError(MathProgError):

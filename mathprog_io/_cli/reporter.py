@@ -69,6 +69,12 @@ class Reporter(Listener):
             if self._display_file:
                 self._display_file.close()
 
+    def prepared(self, run: Run) -> None:
+        """The model and its data files are read, and no statement has run."""
+
+    def carried_out(self, run: Run) -> None:
+        """The run has ended without a fault, with a solution or without."""
+
     def conclude(self, run: Run | None, ending: Ending) -> int:
         """Say how the run ended, and return the exit code."""
         try:

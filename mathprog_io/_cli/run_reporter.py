@@ -1,24 +1,40 @@
-"""What `mathprog-io run` says: its closing messages, `--json` and `--profile`."""
+"""What `mathprog-io run` says: its closing messages, and what its flags ask to see."""
 
+import sys
 import time
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from mathprog_core.evaluation.interfaces import StatementCost
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution
 from mathprog_core.redaction import redact
+from mathprog_core.tables.unit import Written
 from mathprog_io._cli.job import Job
 from mathprog_io._cli.process import ExitCode
+from mathprog_io._cli.progress import is_watched
 from mathprog_io._cli.reporter import Ending, Reporter
 from mathprog_io._run import Run
-from mathprog_io._summary import statement_title, why_unsolved
+from mathprog_io._summary import (
+    objective_of,
+    size_text,
+    statement_title,
+    why_unsolved,
+    written_lines_by_folder,
+)
+
+if TYPE_CHECKING:
+    from mathprog_io._report.run_page import RunReport
 
 _SLOWEST_NAMED = 5
 
 
 class RunReporter(Reporter):
-    def __init__(self, job: Job, *, as_json: bool, profile: bool) -> None:
+    def __init__(self, job: Job, *, as_json: bool, profile: bool, show: Sequence[str] = ()) -> None:
         super().__init__(job)
+        self._show = show
+        self._report: RunReport | None = None
+        self._has_printed = False
         self._as_json = as_json
         self._costs: list[StatementCost] | None = [] if profile else None
         self._output: list[str] = []
@@ -26,7 +42,36 @@ class RunReporter(Reporter):
         self._began = self._solve_began = time.perf_counter()
         self._seconds: dict[str, float | None] = {"generate": None, "solve": None}
 
+    def prepared(self, run: Run) -> None:
+        if self._show:
+            from mathprog_io._report.terminal import names_to_show
+
+            self._show = names_to_show(run.model, self._show)
+        if self._job.report is not None:
+            from mathprog_io._report.run_page import RunReport
+
+            self._report = RunReport(run, self._job.report)
+
+    def carried_out(self, run: Run) -> None:
+        if self._report:
+            self._doing = f"Writing {self._job.report}"
+            self._report.write(self._warnings, self._show)
+        if self._show:
+            from mathprog_io._report.terminal import tables
+
+            for table in tables(run, self._show, sys.stdout):
+                self.standard_output("\n" * (self._has_printed + self._line_is_open) + table)
+
+    def display(self, text: str) -> None:
+        self._has_printed |= bool(text)
+        if self._report and self._display_file:
+            self._report.keep_output(text)
+        super().display(text)
+
     def standard_output(self, text: str) -> None:
+        self._has_printed |= bool(text)
+        if self._report:
+            self._report.keep_output(text)
         if self._as_json:
             self._output.append(text)
         else:
@@ -45,6 +90,8 @@ class RunReporter(Reporter):
 
     def solving(self, problem: Problem) -> None:
         super().solving(problem)
+        if self._report:
+            self._report.check()
         self._solve_began = time.perf_counter()
 
     def solved(self, problem: Problem, solution: Solution) -> None:
@@ -54,17 +101,44 @@ class RunReporter(Reporter):
         self._seconds["total"] = time.perf_counter() - self._began
         if self._costs:
             self.say(self._profile_text(self._costs))
-        if ending.message:
-            self.say(ending.message)
-        elif run and run.problem:
-            self.say(_outcome_line(run.problem, run.solution))
-        self.say_what_remains(run, ending)
+        verdict = ending.message
+        if not verdict and run and run.problem:
+            verdict = _outcome_line(run.problem, run.solution)
+        # A person reads a terminal from the bottom, and a script reads a log from the top.
+        is_verdict_last = sys.stderr.isatty()
+        if not is_verdict_last:
+            self.say(verdict)
+        if is_verdict_last and run and ending.exit_code == ExitCode.SOLVED:
+            self._say_in_short(run)
+        else:
+            self.say_what_remains(run, ending)
         if run and run.run_id:
             self.say(f"Its run_id is {run.run_id}")
+        for page in self._pages_written():
+            self.say(f"Wrote the report to {page.place}")
+        if is_verdict_last:
+            self.say(verdict)
         if self._as_json:
             import json
 
             self.print(json.dumps(self._summary(run, ending), ensure_ascii=False, indent=2) + "\n")
+
+    def _say_in_short(self, run: Run) -> None:
+        """What was written, or else a few values, so that no run ends with nothing to look at."""
+        written = self.written(run)
+        if self._show and sys.stdout.isatty() and not self._as_json:
+            self.say("")
+        for line in written_lines_by_folder(written):
+            self.say(f"Wrote {line}")
+        has_answered = written or self._has_printed or self._report or self._as_json
+        if not has_answered and is_watched() and run.solution and len(run.solution.columns.values):
+            from mathprog_io._report.terminal import short_view
+
+            self.say("\n".join(short_view(run, sys.stderr)))
+
+    def _pages_written(self) -> list[Written]:
+        report = self._report
+        return [Written(report.page.path, None)] if report and report.is_written else []
 
     def _summary(self, run: Run | None, ending: Ending) -> dict[str, Any]:
         problem, solution = (run.problem, run.solution) if run else (None, None)
@@ -82,7 +156,7 @@ class RunReporter(Reporter):
             "run_id": run and run.run_id,
             "seed": run and run.seed,
             "seconds": {name: s and round(s, 4) for name, s in self._seconds.items()},
-            "written": [written._asdict() for written in self.written(run)],
+            "written": [each._asdict() for each in (*self.written(run), *self._pages_written())],
             "warnings": self._warnings,
             "explanation": run.diagnosis.as_json() if run and run.diagnosis else None,
             "error": _error_fields(ending) if ending.message else None,
@@ -113,18 +187,14 @@ class RunReporter(Reporter):
 
 
 def _outcome_line(problem: Problem, solution: Solution | None) -> str:
-    size = (
-        f"{len(problem.row_lower):,} rows, {len(problem.column_lower):,} columns, "
-        f"{len(problem.coefficients):,} non-zeros"
-    )
+    size = size_text(problem)
     if solution is None:
         return f"Checked, and not solved ({size})."
     if not solution.status.has_solution:
         return f"No solution: {why_unsolved(solution)} ({size})."
     line = f"{solution.status.capitalize()} solution"
-    for block in problem.row_blocks:
-        if problem.objective_row in range(block.start, block.start + block.size):
-            line += f": {block.declaration.name} = {solution.objective:.10g}"
+    if objective := objective_of(problem):
+        line += f": {objective.name} = {solution.objective:.10g}"
     if solution.stopped_by:
         line += f", stopped by the {solution.stopped_by}"
         line += f" with a gap of {solution.gap:.2%}" if solution.gap is not None else ""

@@ -1,0 +1,1 @@
+"""Shows results to people: on a web page, in a terminal and in a notebook."""

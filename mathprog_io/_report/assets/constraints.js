@@ -1,0 +1,30 @@
+// The table of binding constraints, which come sorted by the size of their duals.
+"use strict";
+
+const RELATIONS = { "<=": "at most", ">=": "at least", "=": "equal to", range: "in a range" };
+
+function showConstraints() {
+  const { rows, groups } = report.constraints;
+  if (!rows.length) return;
+  const columns = [
+    { title: "constraint", text: (row) => row.member },
+    rows[0].dual !== null && { title: "dual", number: (row) => row.dual, rank: (row) => Math.abs(row.dual) },
+    rows[0].relation && { title: "kind", text: (row) => RELATIONS[row.relation] },
+    { title: "value", number: (row) => row.value },
+  ].filter(Boolean);
+
+  const isEquation = (row) => row.relation === "=";
+  const options = [[() => true, "All"]];
+  if (rows.some(isEquation) && !rows.every(isEquation)) {
+    options.push([(row) => !isEquation(row), "Inequalities only"]);
+  }
+  for (const { name, binding, members } of groups) {
+    options.push([(row) => row.name === name, `${name} (${figure(binding)} of ${figure(members)})`]);
+  }
+  const picker = choice("Constraint", options, options[0][0], (keeps) => {
+    show(keeps);
+    picker.querySelector("select").focus();
+  });
+  const show = (keeps) => showTable(byId("constraint-table"), columns, rows.filter(keeps), { controls: [picker] });
+  show(options[0][0]);
+}

@@ -1,0 +1,84 @@
+"""Writes a report as one web page, with its style, scripts and chart library inside it."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from importlib.resources import files
+from importlib.util import find_spec
+from typing import Any
+
+from mathprog_core.errors import TableError
+from mathprog_core.extras import install_command
+from mathprog_core.tables.devices import is_device
+from mathprog_core.tables.staging import replacing
+from mathprog_core.tables.unit import Unit
+from mathprog_io import __version__
+from mathprog_io._locations import FilePath, output_path
+from mathprog_io._report.values import figure
+
+_SCRIPTS = ("text", "table", "charts", "variables", "constraints", "runs", "main")
+
+
+class Page:
+    """A page that is yet to be written. Making one finds out whether it can be."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.path = output_path(path)
+        if missing := [name for name in ("plotly", "jinja2") if not find_spec(name)]:
+            hint = f"Install the report extra's packages: {install_command(*missing)}"
+            raise TableError(f"a report needs {' and '.join(missing)}", None, hint)
+        # The name also keeps a slip of the hand from replacing a database or a workbook.
+        is_page = os.path.realpath(self.path).lower().endswith((".html", ".htm"))
+        if not (is_page or is_device(self.path)):
+            hint = "A report is a web page: give it a name that ends in .html."
+            raise TableError(f"cannot write a report to {self.path!r}", None, hint)
+        with Unit(lambda warning: None) as unit:
+            unit.stage(self.path)
+
+    def refuse_to_replace(self, used: Iterable[str]) -> None:
+        """Raise if the page is one of the files that the run has read or written."""
+        if os.path.isfile(self.path):
+            for path in used:
+                if os.path.isfile(path) and os.path.samefile(path, self.path):
+                    message = f"the run uses {self.path}, and the report would overwrite it"
+                    raise TableError(message, None, "Give the report another name.")
+
+    def write(self, template: str, content: Mapping[str, Any]) -> None:
+        """Replace the file in one step. `content["data"]` is what the scripts are given."""
+        import jinja2
+
+        environment = jinja2.Environment(
+            loader=jinja2.FunctionLoader(_asset),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        environment.filters |= {"figure": figure, "count": "{:,}".format, "duration": _duration}
+        # Read as a file, since importing plotly's own reader takes longer than all the rest.
+        library = files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
+        text = environment.get_template(f"{template}.html").render(
+            content,
+            version=__version__,
+            style=_asset("page.css"),
+            data_as_json=_inert_json(content["data"]),
+            scripts=[library, *(_asset(f"{name}.js") for name in _SCRIPTS)],
+        )
+        with replacing(self.path) as stream:
+            stream.write(text.encode(errors="backslashreplace"))
+
+
+def _asset(name: str) -> str:
+    return files("mathprog_io._report").joinpath("assets", name).read_text("utf-8")
+
+
+def _inert_json(data: object) -> str:
+    """With no `<` in it, no text of the user's can end the element that holds it."""
+    text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    return text.replace("<", "\\u003c")
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return "under 0.01 s" if seconds < 0.01 else f"{seconds:.{2 if seconds < 10 else 0}f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
