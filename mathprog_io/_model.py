@@ -60,6 +60,8 @@ class Model:
         mip_gap: float | None = None,
         relax: bool = False,
         highs: Mapping[str, OptionValue] | None = None,
+        solver: str = "highs",
+        solver_options: Mapping[str, OptionValue] | None = None,
         seed: int = 1,
         display: SupportsWrite[str] | None = None,
         log: SupportsWrite[str] | None = None,
@@ -73,10 +75,11 @@ class Model:
         `data` is a data file, a mapping of names to values, or a list of these. A mapping
         overrides files and tables. `dsn` is what `--dsn` takes, or a mapping of names to URLs.
         A SQLAlchemy Engine or URL serves wherever a database's URL does.
-        `relax` drops integrality, and `highs` holds HiGHS's own options.
+        `relax` drops integrality. `solver` is "highs", "gurobi" or "cplex", and `solver_options`
+        holds its own options; `highs` does so for HiGHS.
 
         Nothing is printed: `display` and `printf` text is kept in the result, or else written to
-        the stream `display`. The stream `log` takes HiGHS's log.
+        the stream `display`. The stream `log` takes the solver's log.
 
         `save_solution` appends the run to a database, a folder or a workbook, labelled `scenario`.
         `save_only` and `skip_zeros` choose what is stored.
@@ -84,7 +87,9 @@ class Model:
         A fault raises `MathProgError`. Having no solution is not a fault: see `Result.status`.
         """
         keeper = _Keeper(display)
-        options = SolverOptions(time_limit, mip_gap, relax, highs or {}, _writer(log))
+        options = SolverOptions(
+            time_limit, mip_gap, relax, highs or {}, _writer(log), solver, solver_options or {}
+        )
         saving = None
         if save_solution is not None:
             from mathprog_io._storage.saving import Saving
@@ -134,6 +139,8 @@ class Model:
         mip_gap: float | None = None,
         relax: bool = False,
         highs: Mapping[str, OptionValue] | None = None,
+        solver: str = "highs",
+        solver_options: Mapping[str, OptionValue] | None = None,
         seed: int = 1,
     ) -> pd.DataFrame:
         """Solve each scenario on Dask and store it, unless an earlier sweep has.
@@ -153,7 +160,15 @@ class Model:
             Target(save_solution),
             selection_of(save_only, skip_zeros),
             output_path(output_folder),
-            SolverOptions(time_limit, mip_gap, relax, dict(highs or {})),
+            SolverOptions(
+                time_limit,
+                mip_gap,
+                relax,
+                dict(highs or {}),
+                None,
+                solver,
+                dict(solver_options or {}),
+            ),
             _seed(seed),
             workers,
             scheduler,

@@ -87,8 +87,8 @@ class Run:
     def carry_out(self, plan: Plan) -> None:
         """All the stages. Whatever can be found wrong beforehand is, since a solve may be long."""
         will_solve = not plan.stop_before_solving and plan.solution_to_read is None
-        if will_solve and plan.options.highs:
-            from mathprog_core.solver.highs import check_options
+        if will_solve and plan.options.needs_checking:
+            from mathprog_core.solver.solving import check_options
 
             check_options(plan.options)
         if plan.saving:
@@ -137,7 +137,7 @@ class Run:
                 unit.stage(path)
 
     def solve(self, problem: Problem, options: SolverOptions) -> Solution:
-        from mathprog_core.solver.highs import solve
+        from mathprog_core.solver.solving import solve
 
         listener = self._listener
         listener.solving(problem)
@@ -164,7 +164,14 @@ class Run:
                 )
                 continue
             self._listener.writing("sensitivity report" if flag == "ranges" else "solution", path)
-            write_file(flag, path, problem, solution)
+            if flag == "ranges":
+                from mathprog_core.solver.sensitivity import Sensitivity
+
+                write_file(
+                    flag, path, problem, solution, Sensitivity(problem, solution).break_points
+                )
+            else:
+                write_file(flag, path, problem, solution)
             self._listener.wrote(path)
 
     def report(self, solution: Solution) -> None:
@@ -187,7 +194,7 @@ class Run:
         return solution
 
 
-def write_file(flag: str, path: str, *contents: Problem | Solution) -> None:
+def write_file(flag: str, path: str, *contents: object) -> None:
     """Replace a file in one step with what one of glpsol's flags, such as `wlp`, writes."""
     from mathprog_core.tables.staging import replacing
 

@@ -47,6 +47,13 @@ def _file_option(*flags: str, help: str, multiple: bool = False) -> Callable[[_C
     return click.option(*flags, metavar="FILE", help=help, multiple=multiple)
 
 
+def _named_values(
+    context: click.Context, parameter: click.Parameter, texts: list[str]
+) -> dict[str, str]:
+    pairs = (text.partition("=") for text in _assignments(context, parameter, texts))
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
 def _together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
     def decorate(command: _Command) -> _Command:
         for option in reversed(options):
@@ -104,10 +111,24 @@ _solver_options = _together(
     ),
     click.option("--nomip", "relax", is_flag=True, help="Treat integer variables as continuous."),
     click.option(
+        "--solver",
+        type=click.Choice(["highs", "gurobi", "cplex"], case_sensitive=False),
+        default="highs",
+        help="The solver (default highs). The others need their makers' packages.",
+    ),
+    click.option(
+        "--solver-option",
+        "solver_options",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=_named_values,
+        help="Set any option of that solver: --solver-option Threads=4. Repeatable.",
+    ),
+    click.option(
         "--highs",
         metavar="NAME=VALUE",
         multiple=True,
-        callback=_assignments,
+        callback=_named_values,
         help="Set any HiGHS option: --highs solver=ipm. Repeatable.",
     ),
 )
@@ -145,18 +166,17 @@ def commands() -> None:
 @_file_option("--wmps", help="Write the problem in fixed MPS format.")
 @_file_option("--wfreemps", help="Write the problem in free MPS format.")
 @_file_option("--wglp", help="Write the problem in GLPK's format.")
-@_file_option("--log", help="Keep a copy of the terminal output, with HiGHS's log.")
+@_file_option("--log", help="Keep a copy of the terminal output, with the solver's log.")
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON summary on standard output.")
 @click.option("--profile", is_flag=True, help="Show each statement's time, rows and non-zeros.")
 def run(
     models: tuple[str, ...],
     model: tuple[str, ...],
-    highs: tuple[str, ...],
     as_json: bool,
     profile: bool,
     **flags: Any,
 ) -> int:
-    """Read MODEL and its data, solve it with HiGHS, and write its results, all or nothing.
+    """Read MODEL and its data, solve it, and write its results, all or nothing.
 
     A file whose name ends in .gz is compressed.
 
@@ -177,7 +197,6 @@ def run(
         model=_only_model([*models, *model]),
         problem_files=problem_files,
         solution_files=solution_files,
-        highs=_highs_options(highs),
         **flags,
     )
     if complaint := job.clash():
@@ -231,9 +250,7 @@ def export(models: tuple[str, ...], model: tuple[str, ...], target: str, **flags
 @click.option("--scheduler", metavar="ADDRESS", help="Use an existing Dask cluster.")
 @_solver_options
 @click.option("--json", "as_json", is_flag=True, help="Print the closing table as JSON.")
-def sweep(
-    models: tuple[str, ...], model: tuple[str, ...], highs: tuple[str, ...], **flags: Any
-) -> int:
+def sweep(models: tuple[str, ...], model: tuple[str, ...], **flags: Any) -> int:
     """Solve MODEL for each scenario on Dask, and store the solutions. What is done is skipped.
 
     \b
@@ -244,7 +261,7 @@ def sweep(
       3  none failed, but one has no solution
     """
     own = {name: flags.pop(name) for name in flags.keys() - Job._fields}
-    job = Job(model=_only_model([*models, *model]), highs=_highs_options(highs), **flags)
+    job = Job(model=_only_model([*models, *model]), **flags)
     if job.save_solution is None:
         raise click.UsageError("Say where the results go: --save-solution TARGET.")
     if own["workers"] and own["scheduler"]:
@@ -257,10 +274,6 @@ def sweep(
     from mathprog_io._cli.sweep import perform_sweep
 
     return perform_sweep(job, **own)
-
-
-def _highs_options(texts: Sequence[str]) -> dict[str, str]:
-    return {name.strip(): value.strip() for name, _, value in (t.partition("=") for t in texts)}
 
 
 def _only_model(paths: list[str]) -> str:

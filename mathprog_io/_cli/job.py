@@ -31,6 +31,8 @@ class Job(NamedTuple):
     mip_gap: float | None = None
     relax: bool = False
     highs: Mapping[str, str] = MappingProxyType({})
+    solver: str = "highs"
+    solver_options: Mapping[str, str] = MappingProxyType({})
     name: str | None = None
     maximize: bool | None = None
     save_solution: str | None = None

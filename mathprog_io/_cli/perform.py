@@ -71,7 +71,9 @@ def sources_of(job: Job) -> list[DataSource]:
 
 def options_of(job: Job, reporter: Reporter) -> SolverOptions:
     log = reporter.log if job.log else None
-    return SolverOptions(job.time_limit, job.mip_gap, job.relax, job.highs, log)
+    return SolverOptions(
+        job.time_limit, job.mip_gap, job.relax, job.highs, log, job.solver, job.solver_options
+    )
 
 
 def plan_of(job: Job, reporter: Reporter) -> Plan:

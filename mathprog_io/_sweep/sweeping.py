@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mathprog_core.errors import MathProgError, TableError
-from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.solver.outcome import DEFAULT_SOLVER, SolverOptions
 from mathprog_core.syntax.statements import Model
 from mathprog_core.tables.unit import Unit
 from mathprog_io import __version__
@@ -113,8 +113,10 @@ class Sweep:
         if settings.workers is not None and (settings.scheduler or settings.workers < 1):
             raise ValueError("workers must be at least 1, and cannot go with a scheduler")
         settings.selection.check(self._model, with_tables=True)
-        if settings.options.highs:
-            from mathprog_core.solver.highs import check_options
+        # On a cluster, only the workers need a commercial solver and its licence.
+        is_elsewhere = settings.scheduler and settings.options.solver != DEFAULT_SOLVER
+        if settings.options.needs_checking and not is_elsewhere:
+            from mathprog_core.solver.solving import check_options
 
             check_options(settings.options)
 
@@ -191,9 +193,16 @@ def _latest(store: Store) -> dict[str, Row]:
 def _input_hash(recipe: Recipe, inputs: Inputs) -> str:
     """Of all that decides what is stored, and not of where the data came from."""
     options, groups = recipe.options, [sorted(group.items()) for group in inputs.groups]
-    solver = options.time_limit, options.mip_gap, options.relax, sorted(options.highs.items())
+    solver: list[object] = [
+        options.time_limit,
+        options.mip_gap,
+        options.relax,
+        sorted(options.own_options.items()),
+    ]
+    if options.solver != DEFAULT_SOLVER:  # format 1 hashes a HiGHS run without the name
+        solver.append(options.solver)
     return results.digest(
-        ascii((recipe.source.text, solver, recipe.seed, *recipe.selection, groups))
+        ascii((recipe.source.text, tuple(solver), recipe.seed, *recipe.selection, groups))
     )
 
 

@@ -31,7 +31,7 @@ def solve_scenario(
 ) -> Outcome:
     started, warnings = time.time(), _Warnings()
     collector = Collector(inputs.tables, parcels, warnings.notify)
-    options = recipe.options._replace(highs={"threads": threads, **recipe.options.highs})
+    options = recipe.options._replace(threads=threads)
     try:
         if recipe.release != __version__:
             raise MathProgError(f"a worker has mathprog-io {__version__}, not {recipe.release}")

@@ -11,8 +11,8 @@ import pytest
 
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.highs import solve
 from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.solver.solving import solve
 from mathprog_core.text import read_source
 from tests.support.commands import installed
 from tests.support.outcomes import (

@@ -32,6 +32,11 @@ param a{1..6, 1..50} := floor(Uniform(0, 100));
 var x{1..50} binary;
 s.t. half{i in 1..6}: sum{j in 1..50} a[i,j] * x[j] = sum{j in 1..50} a[i,j] div 2;
 """
+# The same with a penalty for missing: solutions are easy to find, and the best is not.
+HARD_OPTIMUM = HARD_MIP.replace("var x", "var over{1..6} >= 0; var x").replace(
+    "x[j] =", "x[j] - over[i] ="
+)
+HARD_OPTIMUM += "minimize miss: 1000 + sum{i in 1..6} over[i];"
 
 
 def installed(name):

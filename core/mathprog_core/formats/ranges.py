@@ -1,6 +1,7 @@
 """Writes the sensitivity report of an LP's optimal basis (`--ranges`), in glpsol's layout."""
 
 import math
+from collections.abc import Callable
 from typing import BinaryIO
 
 import numpy as np
@@ -10,8 +11,7 @@ from mathprog_core.formats.lines import in_name_field, write_text
 from mathprog_core.matrix.names import Names
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Program
-from mathprog_core.matrix.solution import Solution
-from mathprog_core.solver.sensitivity import BreakPoint, Sensitivity
+from mathprog_core.matrix.solution import BreakPoint, Solution
 from mathprog_core.store.arrays import Objects
 
 _PER_PAGE = 10
@@ -27,10 +27,14 @@ _TITLES = (
 )
 
 
-def write_ranges(problem: Problem, solution: Solution, stream: BinaryIO) -> None:
-    """`solution` must be optimal and basic."""
+def write_ranges(
+    problem: Problem,
+    solution: Solution,
+    break_points: Callable[[int], tuple[BreakPoint, BreakPoint]],
+    stream: BinaryIO,
+) -> None:
+    """`solution` must be optimal and basic. `break_points` numbers the rows, then the columns."""
     program = Program.of(problem, relax=True)
-    sensitivity = Sensitivity(program, solution)
     blocks = problem.row_blocks, problem.column_blocks
     names = np.concatenate([Names(problem.symbols, side).all() for side in blocks])
     fields = in_name_field(names)
@@ -53,7 +57,7 @@ def write_ranges(problem: Problem, solution: Solution, stream: BinaryIO) -> None
                 page += 1
                 head = _TITLES.format(name=titles[0], second=titles[1])
                 write_text(stream, f"{_TITLE:112}Page{page:4}\n\n{subject}\n\n{head}")
-            low, high = sensitivity.break_points(first + index)
+            low, high = break_points(first + index)
             write_text(
                 stream,
                 f"{index + 1:6} {fields[first + index]} {_STATUS_WORDS[status]}"

@@ -50,3 +50,12 @@ class Solution(NamedTuple):
     stopped_by: str | None = None
     gap: float | None = None
     warnings: tuple[str, ...] = ()
+
+
+class BreakPoint(NamedTuple):
+    """One end of a variable's ranges, with the objective there and the variable that sets it."""
+
+    activity: float
+    cost: float
+    objective: float
+    limiting: int | None

@@ -1,1 +1,1 @@
-"""Solving with HiGHS."""
+"""Solving with HiGHS, Gurobi or CPLEX, and explaining a missing solution."""

@@ -14,11 +14,11 @@ import numpy as np
 
 from mathprog_core.matrix.program import Bounds, Program
 from mathprog_core.matrix.solution import Status
+from mathprog_core.solver.highs import HighsSession
 from mathprog_core.solver.outcome import OptionValue
 from mathprog_core.solver.propagation import rows_in_conflict
 from mathprog_core.solver.reduction import Reduction
 from mathprog_core.solver.scaling import ALWAYS_DROPPED, choose_scaling
-from mathprog_core.solver.session import Session
 from mathprog_core.store.arrays import Array, Rows
 
 LOWER, UPPER = 1, 2
@@ -96,7 +96,7 @@ def _rows_in_proof(program: Program, deadline: float) -> Rows | None:
     elif not remainder.row_count:
         return None
     else:
-        session = Session(_SETTINGS | {"presolve": "off", "solver": "simplex"}, deadline)
+        session = HighsSession(_SETTINGS | {"presolve": "off", "solver": "simplex"}, deadline)
         session.load(remainder)
         if session.run().status != Status.INFEASIBLE:
             return None
@@ -124,7 +124,7 @@ def _conflict_among(program: Program, rows: Rows, deadline: float) -> Conflict |
 
 
 def _status(program: Program, deadline: float) -> Status:
-    session = Session(_SETTINGS, deadline)
+    session = HighsSession(_SETTINGS, deadline)
     session.load(program)
     status = session.run().status
     return Status.INFEASIBLE if status == Status.UNBOUNDED else status  # there is no objective
@@ -136,7 +136,7 @@ def _irreducible(program: Program, deadline: float) -> Conflict | None:
         return None
     seconds = max(deadline - time.monotonic(), 0.0)
     settings = _SETTINGS | {"iis_strategy": _IRREDUCIBLE_STRATEGY, "iis_time_limit": seconds}
-    session = Session(settings, deadline)
+    session = HighsSession(settings, deadline)
     session.load(program)
     _, found = session.call(session.highs.getIis)
     if not found.valid_ or not found.row_index_:

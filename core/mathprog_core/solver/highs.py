@@ -1,261 +1,268 @@
-"""Solves a problem with HiGHS, and checks each verdict that HiGHS is known to get wrong."""
+"""HiGHS, the default solver, through its package `highspy`."""
 
 from __future__ import annotations
 
-import time
+from collections import deque
 from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, TypeVar
 
+import highspy
 import numpy as np
+from highspy import HighsModelStatus as Verdict
 
-from mathprog_core.matrix.answer import (
-    Answer,
-    answer_without_columns,
-    breaks_a_bound,
-    broken_row,
-    cleaned,
-    row_errors,
-    tidy_solution,
+from mathprog_core.errors import nearest_name_hint
+from mathprog_core.matrix.answer import Answer
+from mathprog_core.matrix.program import Program
+from mathprog_core.matrix.solution import Status
+from mathprog_core.solver.outcome import OptionValue, Progress, SolverError, SolverOptionError
+from mathprog_core.solver.scaling import ALWAYS_DROPPED, DROPPED_BY_DEFAULT
+from mathprog_core.solver.session import (
+    NUMERICAL_TROUBLE,
+    USUAL_INFINITY,
+    OptionNames,
+    Session,
+    Settings,
+    finite,
+    option_text,
 )
-from mathprog_core.matrix.names import Names, block_at
-from mathprog_core.matrix.problem import Problem
-from mathprog_core.matrix.program import Bounds, Program
-from mathprog_core.matrix.solution import Solution, Status
-from mathprog_core.solver.outcome import OptionValue, Progress, SolverError, SolverOptions
-from mathprog_core.solver.scaling import ALWAYS_DROPPED, DROPPED_BY_DEFAULT, choose_scaling
-from mathprog_core.solver.session import NUMERICAL_TROUBLE, Session
-from mathprog_core.store.arrays import Mask, Numbers
+from mathprog_core.store.arrays import Mask, Rows, objects
 
-_INFINITE_BY_DEFAULT = 1e20
+T = TypeVar("T")
+
 _REFUSED_BY_DEFAULT = 1e15
-_REDUCE_FROM = 20_000  # rows and columns together
-_SUBSTITUTE_FROM = 5_000  # equations
-_LP_CONFIRMATION_SECONDS = 5.0
-_MIP_CONFIRMATION_SECONDS = 2.0  # without presolve, even a tiny MIP may never finish
-_POLISHING_SECONDS = 5.0
-_NO_GAP = 1e-9
-_EXACT = 1e-10
-_STRICT: dict[str, OptionValue] = {"infinite_bound": np.inf, "mip_feasibility_tolerance": 1e-10}
+_LIMITS = {
+    Verdict.kTimeLimit: "time limit",
+    Verdict.kIterationLimit: "iteration limit",
+    Verdict.kSolutionLimit: "solution limit",
+    Verdict.kMemoryLimit: "memory limit",
+    Verdict.kObjectiveBound: "objective bound",
+    Verdict.kObjectiveTarget: "objective target",
+}
+_FALSE_ALARM = "non-empty integrality"  # the bulk call has no way to leave that array out
 
 
-def check_options(options: SolverOptions) -> None:
-    """Raise SolverOptionError for a bad option, before any time goes into the model."""
-    Session(_settings(options))
+class HighsSession(Session):
+    """One HiGHS instance, as `highs`, with its errors as exceptions."""
 
-
-def solve(
-    problem: Problem, options: SolverOptions, progress: Callable[[Progress], None] | None = None
-) -> Solution:
-    """Ctrl-C stops the solver and raises KeyboardInterrupt. Any number of threads may solve."""
-    if options.highs:
-        check_options(options)
-    program = Program.of(problem, relax=options.relax)
-    _refuse_non_numbers(problem, program)
-    solver = Solver(options, progress)
-    answer = solver.answer(program)
-    if answer.values is not None and solver.broken_row is not None:
-        raise SolverError(
-            f"HiGHS found no solution exact enough for {_row_name(problem, solver.broken_row)}",
-            block_at(problem.row_blocks, solver.broken_row).declaration.span,
-            "Its coefficients or bounds are too far apart in size: choose other units, "
-            "or a smaller big-M.",
-        )
-    solution = tidy_solution(program, answer)
-    if solver.dropped is None or not solver.dropped.any():
-        return solution
-    warning = (
-        f"HiGHS ignored {solver.dropped.sum():,} coefficient(s) of {ALWAYS_DROPPED:g} or less, "
-        f"such as {_entry_text(problem, int(solver.dropped.argmax()))}"
+    title = "HiGHS"
+    names = OptionNames(
+        "time_limit",
+        "mip_rel_gap",
+        "mip_abs_gap",
+        "threads",
+        objective_sized=("objective_bound", "objective_target", "mip_abs_gap"),
+        tolerance="_tolerance$",
     )
-    return solution._replace(warnings=(warning,))
+    strict: ClassVar[Settings] = {"infinite_bound": np.inf, "mip_feasibility_tolerance": 1e-10}
+    without_presolve: ClassVar[Settings] = {"presolve": "off"}
+    infinity = np.inf
+    zero = ALWAYS_DROPPED
 
-
-def _settings(options: SolverOptions) -> dict[str, OptionValue]:
-    settings: dict[str, OptionValue] = {"mip_rel_gap": options.mip_gap or 0.0, "mip_abs_gap": 0.0}
-    if options.time_limit is not None:
-        settings["time_limit"] = options.time_limit
-    return settings | dict(options.highs)
-
-
-class Solver:
-    """The attempts at one problem, which share its options and its time limit.
-
-    Afterwards, `dropped` marks coefficients that HiGHS ignored, and `broken_row` is a row that
-    the answer does not meet.
-    """
-
-    def __init__(self, options: SolverOptions, progress: Callable[[Progress], None] | None) -> None:
-        self._settings = _settings(options)
-        self._log, self._progress = options.log, progress
-        self._started = time.monotonic()
-        self._deadline = self._started + float(self._settings.get("time_limit", np.inf))
-        self._objective_factor = 1.0
-        self._may_reduce = not any(
-            # HiGHS's own files of models, solutions and bases must match the whole problem.
+    @staticmethod
+    def gains_from_reduction(options: Settings) -> bool:
+        # HiGHS's own files of models, solutions and bases must match the whole problem.
+        return not any(
             name == "presolve" or (name.endswith("_file") and name != "log_file")
-            for name in options.highs
+            for name in options
         )
-        self.dropped: Mask | None = None
-        self.broken_row: int | None = None
 
-    def answer(self, program: Program) -> Answer:
-        """Solve as usual; then strictly, if extreme numbers may have decided the answer."""
-        if program.row_bounds.is_impossible().any() or program.column_bounds.is_impossible().any():
-            return Answer(Status.INFEASIBLE)
-        answer = self._checked(program, self._scaled(program))
-        if self._is_doubtful(program, answer) and time.monotonic() < self._deadline:
-            self._may_reduce = False
-            second = self._scaled(program, strict=True)
-            if second.status != Status.UNDEFINED:
-                answer = self._checked(program, second)
-        allows_gap = float(self._settings["mip_rel_gap"]) or float(self._settings["mip_abs_gap"])
-        if answer.status == Status.OPTIMAL and allows_gap and (answer.gap or 0) > _NO_GAP:
-            return answer._replace(status=Status.FEASIBLE, stopped_by="MIP gap")
-        return answer
-
-    def _checked(self, program: Program, answer: Answer) -> Answer:
-        """Look for a broken row, unless the user has asked for a rough answer."""
-        self.broken_row = None
-        is_interior = answer.basic_rows is None and not program.is_integer.any()
-        is_loose = any(name.endswith("_tolerance") for name in self._settings)
-        if answer.values is None or is_interior or is_loose:
-            return answer
-        values = cleaned(program, answer.values)
-        if program.is_integer.any() and row_errors(program, values).max(initial=0) > _EXACT:
-            values = self._polished(program, answer, answer.values)
-            answer = answer._replace(values=values)
-        self.broken_row = broken_row(program, cleaned(program, values))
-        return answer
-
-    def _is_doubtful(self, program: Program, answer: Answer) -> bool:
-        if answer.values is not None:
-            return self.broken_row is not None or breaks_a_bound(program, answer.values)
-        if answer.stopped_by:
-            return answer.stopped_by == NUMERICAL_TROUBLE
-        if self.dropped is not None and self.dropped.any():
-            return True
-        return answer.status == Status.UNBOUNDED and _has_huge_bound(program)
-
-    def _polished(self, program: Program, answer: Answer, rough: Numbers) -> Numbers:
-        """A MIP's rows hold only roughly. With its integers fixed, an LP may mend them for free."""
-        fixed = (
-            np.where(program.is_integer, rough.round(), side) for side in program.column_bounds
-        )
-        deadline = self._deadline
-        self._deadline = max(deadline, time.monotonic() + _POLISHING_SECONDS)
-        exact = self._scaled(program.relaxed()._replace(column_bounds=Bounds(*fixed))).values
-        self._deadline = deadline
-        if exact is None:
-            return rough
-        is_free = np.isclose(program.objective(exact), program.objective(rough), 1e-6, 1e-5)
-        return exact if is_free or answer.stopped_by else rough
-
-    def _scaled(self, program: Program, *, strict: bool = False) -> Answer:
-        scaling = choose_scaling(program, lift=strict)
-        if scaling:
-            program = scaling.apply(program)
-        self._objective_factor = scaling.objective if scaling else 1.0
-        settings = self._room_for_extremes(program) | (_STRICT if strict else {}) | self._settings
-        for name in "objective_bound", "objective_target", "mip_abs_gap":
-            if name in settings:
-                settings[name] = float(settings[name]) * self._objective_factor
-        answer = self._confirmed(program, settings)
-        return scaling.undo(answer) if scaling else answer
-
-    def _room_for_extremes(self, program: Program) -> dict[str, OptionValue]:
+    @staticmethod
+    def room_for_extremes(program: Program) -> Settings:
         """Widen HiGHS's limits only as needed, since they also steer its algorithms."""
         settings: dict[str, OptionValue] = {"infinite_cost": np.inf}
         sizes = abs(program.coefficients)
-        self.dropped = None
         if sizes.min(initial=1) <= DROPPED_BY_DEFAULT:
             binds = (~program.row_bounds.is_free()).repeat(np.diff(program.starts))
-            self.dropped = binds & (sizes <= ALWAYS_DROPPED)
-            if (binds & ~self.dropped & (sizes <= DROPPED_BY_DEFAULT)).any():
+            if (binds & (sizes > ALWAYS_DROPPED) & (sizes <= DROPPED_BY_DEFAULT)).any():
                 settings["small_matrix_value"] = ALWAYS_DROPPED
         if sizes.max(initial=1) >= _REFUSED_BY_DEFAULT:
             settings["large_matrix_value"] = np.inf
         for lower, upper in program.row_bounds, program.column_bounds:
-            if max(lower.max(initial=0), -upper.min(initial=0)) >= _INFINITE_BY_DEFAULT:
+            if max(lower.max(initial=0), -upper.min(initial=0)) >= USUAL_INFINITY:
                 settings["infinite_bound"] = np.inf
         return settings
 
-    def _confirmed(self, program: Program, settings: dict[str, OptionValue]) -> Answer:
-        """Infeasible stands unless a solve without presolve soon shows otherwise."""
-        answer = self._reduced(program, settings, self._deadline)
-        if answer.status == Status.INFEASIBLE and settings.get("presolve") != "off":
-            settings = settings | {"presolve": "off"}
-            now = time.monotonic()
-            is_mip = program.is_integer.any()
-            least = _MIP_CONFIRMATION_SECONDS if is_mip else _LP_CONFIRMATION_SECONDS
-            soon = now + max(least, now - self._started)
-            second = self._reduced(program, settings, min(soon, self._deadline))
-            if second.status == Status.FEASIBLE and soon < self._deadline:
-                second = self._reduced(program, settings, self._deadline)
-            answer = answer if second.status == Status.UNDEFINED else second
-        if answer.status == Status.UNBOUNDED and program.costs.any():
-            # Only a problem that has a solution can be unbounded.
-            any_solution = self._confirmed(program.without_objective(), settings)
-            return answer if any_solution.status.has_solution else any_solution
-        return Answer(Status.INFEASIBLE) if answer.status == Status.UNBOUNDED else answer
+    def _open(self, options: Settings) -> None:
+        self.highs: Any = _QuietHighs()
+        self._is_mip = False
+        self._watch = watch = _Watch()
+        self.highs.setOptionValue("output_flag", bool(self._log) or "log_file" in options)
+        for name, value in options.items():
+            self.set(name, value)
+        if self._log:
+            self.highs.cbLogging.subscribe(partial(_keep_message, self._messages))
+        self.highs.cbMipInterrupt.subscribe(watch.on_mip)
+        self.highs.cbIpmInterrupt.subscribe(watch.on_interior_point)
+        if self._progress:  # a call for each iteration, so only when somebody is looking
+            self.highs.cbSimplexInterrupt.subscribe(watch.on_simplex)
 
-    def _reduced(
-        self, program: Program, settings: dict[str, OptionValue], deadline: float
-    ) -> Answer:
-        is_small = program.row_count + program.column_count < _REDUCE_FROM
-        if is_small or program.is_integer.any() or not self._may_reduce:
-            return self._run(program, settings, deadline)
-        from mathprog_core.solver.reduction import Reduction
-        from mathprog_core.solver.substitution import Substitution, defining_entries
+    def set(self, name: str, value: OptionValue) -> None:
+        # As text, HiGHS converts a value to the option's own type.
+        text = option_text(value)
+        is_printable = (name + text).isprintable()
+        if not is_printable or self.highs.getOptionType(name)[0] != highspy.HighsStatus.kOk:
+            known = [name for name in dir(highspy.HighsOptions) if not name.startswith("_")]
+            raise SolverOptionError(
+                f"HiGHS has no option {name!r}", None, nearest_name_hint(name, known)
+            )
+        kind = self.highs.getOptionType(name)[1]
+        if not _suits(kind, text) or self.highs.setOptionValue(name, text).value < 0:
+            raise self._refusal(name, value, _complaint(name, kind, text))
 
-        reduction = Reduction(program)
-        own, other = defining_entries(reduction.remainder)
-        if len(own) < _SUBSTITUTE_FROM:
-            return reduction.restore(self._run(reduction.remainder, settings, deadline))
-        substitution = Substitution(reduction.remainder, own, other)
-        answer = self._run(substitution.remainder, settings, deadline)
-        return reduction.restore(substitution.restore(answer))
-
-    def _run(self, program: Program, settings: dict[str, OptionValue], deadline: float) -> Answer:
-        if not program.column_count:
-            return answer_without_columns(program)
-        session = Session(settings, deadline, self._log, self._progress and self._report)
-        session.load(program)
-        return session.run()
-
-    def _report(self, progress: Progress) -> None:
-        best, bound = (
-            figure and figure / self._objective_factor
-            for figure in (progress.objective, progress.bound)
+    def load(self, program: Program) -> None:
+        self._is_mip = bool(program.is_integer.any())
+        arrays = (program.costs, *program.column_bounds, *program.row_bounds)
+        status = self.highs.passModel(
+            program.column_count,
+            program.row_count,
+            len(program.columns),
+            int(highspy.MatrixFormat.kRowwise),
+            -1 if program.maximize else 1,
+            program.constant,
+            *arrays,
+            program.starts.astype(np.int32, copy=False),
+            program.columns.astype(np.int32, copy=False),
+            program.coefficients,
+            program.is_integer.astype(np.int32),
         )
-        if self._progress:
-            seconds = time.monotonic() - self._started
-            self._progress(progress._replace(seconds=seconds, objective=best, bound=bound))
+        self._pass_on_log()
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refuses the problem's numbers", None, "Its log says why.")
+
+    def run(self) -> Answer:
+        self.call(self.highs.run)
+        verdict, info = self.highs.getModelStatus(), self.highs.getInfo()
+        if verdict == Verdict.kInfeasible:
+            return Answer(Status.INFEASIBLE)
+        if verdict in (Verdict.kUnbounded, Verdict.kUnboundedOrInfeasible):
+            return Answer(Status.UNBOUNDED)
+        stopped_by = None
+        if verdict != Verdict.kOptimal:
+            stopped_by = _LIMITS.get(verdict, NUMERICAL_TROUBLE)
+            if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
+                return Answer(Status.UNDEFINED, stopped_by=stopped_by)
+        solution = self.highs.getSolution()
+        status = Status.FEASIBLE if stopped_by else Status.OPTIMAL
+        answer = Answer(status, np.array(solution.col_value), stopped_by=stopped_by)
+        if self._is_mip:
+            return answer._replace(gap=finite(info.mip_gap))
+        if solution.dual_valid:
+            answer = answer._replace(
+                row_duals=np.array(solution.row_dual), column_duals=np.array(solution.col_dual)
+            )
+        basis = self.highs.getBasis()
+        if not basis.valid:
+            return answer
+        return answer._replace(
+            basic_rows=_is_basic(basis.row_status), basic_columns=_is_basic(basis.col_status)
+        )
+
+    def factorize(self, basic_rows: Mask, basic_columns: Mask) -> Rows | None:
+        """Adopt a basis, if it is one. Gives its order: column j as j, and row i as -1 - i."""
+        if basic_rows.sum() + basic_columns.sum() != len(basic_rows):
+            return None
+        basis = highspy.HighsBasis()
+        kinds = objects([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic])
+        basis.row_status = kinds[basic_rows.view(np.int8)].tolist()
+        basis.col_status = kinds[basic_columns.view(np.int8)].tolist()
+        basis.alien = False
+        self.highs.setBasis(basis)
+        status, order = self.call(self.highs.getBasicVariables)
+        return np.asarray(order) if status == highspy.HighsStatus.kOk else None
+
+    def call(self, work: Callable[[], T]) -> T:
+        """Each call gets new workers: HiGHS ties their pool to a thread, and cannot resize it."""
+
+        def work_and_tidy_up() -> T:
+            try:
+                return work()
+            finally:
+                self.highs.resetThreadScheduler(False)
+
+        return super().call(work_and_tidy_up)
+
+    def close(self) -> None:
+        self.highs.clearModel()
+
+    def _limit_time(self, seconds: float) -> None:
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)
+
+    def _ask_to_stop(self) -> None:
+        # Presolve has no callback, but it does keep looking at the time limit.
+        self._watch.must_stop = True
+        self.highs.setOptionValue("time_limit", 0.0)
+
+    def _latest_progress(self) -> Progress:
+        return self._watch.latest
 
 
-def _has_huge_bound(program: Program) -> bool:
-    sides = (*program.row_bounds, *program.column_bounds)
-    return any((np.isfinite(side) & (abs(side) >= _INFINITE_BY_DEFAULT)).any() for side in sides)
+class _Watch:
+    """HiGHS's callbacks. They do not refer to the session, so its memory is freed promptly."""
+
+    def __init__(self) -> None:
+        self.must_stop = False
+        self.latest = Progress(0.0)
+
+    def on_simplex(self, event: Any) -> None:
+        self._note(event, Progress(0.0, event.data_out.simplex_iteration_count))
+
+    def on_interior_point(self, event: Any) -> None:
+        self._note(event, Progress(0.0, max(event.data_out.ipm_iteration_count, 0)))
+
+    def on_mip(self, event: Any) -> None:
+        data = event.data_out
+        figures = map(finite, (data.mip_primal_bound, data.mip_dual_bound, data.mip_gap))
+        self._note(event, Progress(0.0, 0, data.mip_node_count, *figures))
+
+    def _note(self, event: Any, progress: Progress) -> None:
+        self.latest = progress
+        if self.must_stop:
+            event.interrupt()
 
 
-def _refuse_non_numbers(problem: Problem, program: Program) -> None:
-    """HiGHS would take them, and report an optimum."""
-    is_bad = ~np.isfinite(problem.coefficients)
-    if is_bad.any():
-        raise SolverError(f"cannot solve with {_entry_text(problem, int(is_bad.argmax()))}")
-    for blocks, bounds in (
-        (problem.row_blocks, program.row_bounds),
-        (problem.column_blocks, program.column_bounds),
-    ):
-        is_bad = np.isnan(bounds.lower) | np.isnan(bounds.upper)
-        if is_bad.any():
-            name = Names(problem.symbols, blocks).one(int(is_bad.argmax()))
-            raise SolverError(f"a bound of {name} is not a number")
+class _QuietHighs(highspy.Highs):
+    """HiGHS with a silent console. highspy 1.16.0 prints a banner as it enables callbacks."""
+
+    def __init__(self) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+
+    def enableCallbacks(self) -> None:
+        self.setOptionValue("log_to_console", False)
+        super().enableCallbacks()  # type: ignore[no-untyped-call]
 
 
-def _row_name(problem: Problem, row: int) -> str:
-    return Names(problem.symbols, problem.row_blocks).one(row)
+def _keep_message(messages: deque[str], event: Any) -> None:
+    if _FALSE_ALARM not in event.message:
+        messages.append(event.message)
 
 
-def _entry_text(problem: Problem, entry: int) -> str:
-    row = int(problem.starts.searchsorted(entry, "right")) - 1
-    column = Names(problem.symbols, problem.column_blocks).one(int(problem.columns[entry]))
-    return f"{problem.coefficients[entry]:.6g} * {column} in {_row_name(problem, row)}"
+def _is_basic(statuses: list[Any]) -> Mask:
+    codes = np.fromiter(map(int, statuses), np.int8, len(statuses))
+    return np.equal(codes, int(highspy.HighsBasisStatus.kBasic))
+
+
+def _suits(kind: highspy.HighsOptionType, text: str) -> bool:
+    """HiGHS itself would read `ten` as 0 and `1,5` as 1."""
+    try:
+        if kind == highspy.HighsOptionType.kInt:
+            return abs(int(text)) < 1 << 31 and "_" not in text
+        if kind == highspy.HighsOptionType.kDouble:
+            return not np.isnan(float(text)) and "_" not in text
+    except ValueError:
+        return False
+    return True
+
+
+def _complaint(name: str, kind: highspy.HighsOptionType, text: str) -> str:
+    """What is wrong with an option's value, in HiGHS's words where it has any."""
+    if not _suits(kind, text):
+        is_whole = kind == highspy.HighsOptionType.kInt
+        return "It takes a whole number." if is_whole else "It takes a number."
+    if kind == highspy.HighsOptionType.kBool:
+        return "It takes true or false."
+    messages: list[str] = []
+    highs: Any = _QuietHighs()
+    highs.cbLogging.subscribe(lambda event: messages.append(event.message))
+    highs.setOptionValue(name, text)
+    return messages[-1].split(":", 1)[-1].strip() if messages else ""

@@ -8,19 +8,23 @@ from mathprog_core.errors import MathProgError
 
 OptionValue: TypeAlias = bool | int | float | str
 
+DEFAULT_SOLVER = "highs"
+
 
 class SolverError(MathProgError):
-    """HiGHS cannot take the problem, or failed on it."""
+    """The solver is missing, cannot take the problem, or failed on it."""
 
 
 class SolverOptionError(MathProgError):
-    """HiGHS has no such option, or the option cannot have that value."""
+    """The solver has no such option, or the option cannot have that value."""
 
 
 class SolverOptions(NamedTuple):
-    """`relax` drops integrality. `highs` holds HiGHS's own options, whose values may be text.
+    """Which solver to use, and how.
 
-    `log` receives HiGHS's log in pieces that carry their own line ends.
+    `relax` drops integrality. `solver_options` holds the solver's own options, whose values may be
+    text; so does `highs`, for HiGHS alone. `log` receives the solver's log in pieces that carry
+    their own line ends. `threads` is a default, which an own option overrides.
     """
 
     time_limit: float | None = None
@@ -28,6 +32,18 @@ class SolverOptions(NamedTuple):
     relax: bool = False
     highs: Mapping[str, OptionValue] = MappingProxyType({})
     log: Callable[[str], None] | None = None
+    solver: str = DEFAULT_SOLVER
+    solver_options: Mapping[str, OptionValue] = MappingProxyType({})
+    threads: int | None = None
+
+    @property
+    def own_options(self) -> dict[str, OptionValue]:
+        return {**self.highs, **self.solver_options}
+
+    @property
+    def needs_checking(self) -> bool:
+        """Whether `check_options` can find anything. It has to load the solver."""
+        return bool(self.own_options) or self.solver != DEFAULT_SOLVER
 
 
 class Progress(NamedTuple):

@@ -9,22 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Bounds, ByColumn, Program
-from mathprog_core.matrix.solution import AT_LOWER, AT_UPPER, BASIC, NONBASIC_FIXED, Solution
+from mathprog_core.matrix.solution import (
+    AT_LOWER,
+    AT_UPPER,
+    BASIC,
+    NONBASIC_FIXED,
+    BreakPoint,
+    Solution,
+)
+from mathprog_core.solver.highs import HighsSession
 from mathprog_core.solver.outcome import SolverError
-from mathprog_core.solver.session import Session
 from mathprog_core.store.arrays import Numbers, Rows
 
 _SMALLEST_PIVOT = 1e-9
-
-
-class BreakPoint(NamedTuple):
-    """One end of a variable's ranges, with the objective there and the variable that sets it."""
-
-    activity: float
-    cost: float
-    objective: float
-    limiting: int | None
 
 
 class _Step(NamedTuple):
@@ -34,7 +33,10 @@ class _Step(NamedTuple):
 
 
 class Sensitivity:
-    def __init__(self, program: Program, solution: Solution) -> None:
+    """The ranges of an optimal basis, from whichever solver. HiGHS factorizes it."""
+
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        program = Program.of(problem, relax=True)
         self._program, self._objective = program, solution.objective
         self._sense = -1 if program.maximize else 1
         self._by_column, self._entry_rows = ByColumn.of(program), program.entry_rows()
@@ -45,7 +47,7 @@ class Sensitivity:
         self._bounds = Bounds(*map(np.concatenate, sides))
         self._costs = np.concatenate([np.zeros(program.row_count), program.costs])
         self._basis = np.arange(program.row_count)
-        self._session = Session({"large_matrix_value": np.inf, "small_matrix_value": 1e-12})
+        self._session = HighsSession({"large_matrix_value": np.inf, "small_matrix_value": 1e-12})
         if len(program.columns):
             self._factorize()
         self._places = np.zeros(len(self._values), int)

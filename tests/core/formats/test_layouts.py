@@ -12,8 +12,9 @@ from mathprog_core.formats.ranges import write_ranges
 from mathprog_core.formats.reading import read_solution
 from mathprog_core.formats.report import write_report
 from mathprog_core.formats.solution import write_solution
-from mathprog_core.solver.highs import solve
 from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.solver.sensitivity import Sensitivity
+from mathprog_core.solver.solving import solve
 from mathprog_core.source import Source
 from tests.support.problems import (
     EVERY_KIND_LP,
@@ -78,7 +79,8 @@ def test_solution_files(model, relax, flag, writer, tmp_path):
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_sensitivity_report(model, tmp_path):
     problem = generate(model)
-    ours = written(write_ranges, problem, solve(problem, SolverOptions(relax=True)))
+    solution = solve(problem, SolverOptions(relax=True))
+    ours = written(write_ranges, problem, solution, Sensitivity(problem, solution).break_points)
     assert ours == glpsol_file(tmp_path, model, "--ranges", "--nomip")
 
 

@@ -7,8 +7,8 @@ from mathprog_core.formats.reading import read_solution
 from mathprog_core.formats.solution import write_solution
 from mathprog_core.formats.solution_text import SolutionFileError
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.highs import solve
 from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.solver.solving import solve
 from mathprog_core.source import Source
 from tests.support.problems import (
     EVERY_KIND_LP,

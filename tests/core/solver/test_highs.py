@@ -5,53 +5,19 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from mathprog_core.formats.glp import write_glp
 from mathprog_core.matrix.answer import Answer, tidy_solution
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.highs import check_options, solve
+from mathprog_core.solver.highs import HighsSession
 from mathprog_core.solver.outcome import SolverError, SolverOptionError, SolverOptions
-from mathprog_core.solver.session import Session
-from tests.support.commands import HARD_MIP
+from mathprog_core.solver.solving import check_options, solve
+from tests.support.commands import HARD_MIP, HARD_OPTIMUM
 from tests.support.problems import (
     EVERY_KIND_LP,
     EVERY_KIND_MIP,
     generate,
-    glpsol_optimum,
-    needs_glpsol,
-    random_problem,
     solve_model,
-    written,
 )
-
-# The same with a penalty for missing: solutions are easy to find, and the best is not.
-HARD_OPTIMUM = HARD_MIP.replace("var x", "var over{1..6} >= 0; var x").replace(
-    "x[j] =", "x[j] - over[i] ="
-)
-HARD_OPTIMUM += "minimize miss: 1000 + sum{i in 1..6} over[i];"
-
-
-def test_values_duals_and_statuses_of_a_maximum():
-    solution = solve_model(
-        "var x >= 0; var y >= 0, <= 2; var z = 1; var w >= 0;"
-        "maximize o: 3*x + 5*y + z - w + 10; s.t. c: x + y + 1 <= 7; s.t. d: x >= 1;"
-        "minimize other: x + 2;"
-    )
-    assert (solution.status, solution.kind, solution.objective) == (Status.OPTIMAL, "basic", 33)
-    assert [part.tolist() for part in solution.rows] == [[23, 6, 4, 4], [0, 3, 0, 0], [1, 3, 1, 1]]
-    assert [part.tolist() for part in solution.columns] == [
-        [4, 2, 1, 0],
-        [0, 2, 1, -1],
-        [1, 3, 5, 2],
-    ]
-
-
-def test_a_mip_has_no_duals_or_statuses_unless_it_is_relaxed():
-    model = "var x integer >= 0; maximize o: x; s.t. c: 2 * x <= 5;"
-    whole, relaxed = solve_model(model), solve_model(model, relax=True)
-    assert (whole.kind, whole.objective, whole.gap) == ("mip", 2, 0)
-    assert [part.tolist() for part in whole.rows] == [[2, 4], [0, 0], [0, 0]]
-    assert (relaxed.kind, relaxed.objective, relaxed.rows.duals[1]) == ("basic", 2.5, 0.5)
 
 
 def test_without_crossover_there_are_duals_but_no_statuses():
@@ -60,37 +26,6 @@ def test_without_crossover_there_are_duals_but_no_statuses():
     assert solution.kind == "interior"
     assert solution.rows.duals[0] == pytest.approx(1)
     assert not solution.rows.statuses.any()
-
-
-@needs_glpsol
-@pytest.mark.parametrize("seed", range(40))
-def test_random_problems_have_the_optimum_that_glpsol_finds(seed, tmp_path):
-    problem = random_problem(seed, integers=seed % 2, feasible=seed % 5)
-    (tmp_path / "plan.glp").write_text(written(write_glp, problem))
-    expected = glpsol_optimum(tmp_path / "plan.glp", "--glp")
-    solution = solve(problem, SolverOptions())
-    assert (solution.objective if solution.status.has_solution else None) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize(
-    ("model", "status"),
-    [
-        ("s.t. c: 1 >= 2;", Status.INFEASIBLE),
-        ("var x; s.t. c: 0 * x >= 1;", Status.INFEASIBLE),
-        ("var x >= 2, <= 1; minimize o: x;", Status.INFEASIBLE),
-        ("var x integer >= 0.2, <= 0.8; minimize o: x;", Status.INFEASIBLE),
-        ("var x; s.t. c: 3 <= x <= 2;", Status.INFEASIBLE),
-        ("var x >= 0; maximize o: x;", Status.UNBOUNDED),
-        ("var x integer; var y integer; maximize o: x + y; s.t. c: x - y <= 1;", Status.UNBOUNDED),
-        (
-            "var x; var k{1..2} integer >= 0, <= 9; maximize o: x; s.t. c: 3*k[1] + 5*k[2] = 7;",
-            Status.INFEASIBLE,
-        ),
-    ],
-)
-def test_problems_without_a_solution(model, status):
-    solution = solve_model(model)
-    assert (solution.status, solution.objective) == (status, 0)
 
 
 @pytest.mark.parametrize(
@@ -131,11 +66,6 @@ def test_extreme_numbers_and_empty_problems_keep_their_optimum(model, objective)
     assert solution.objective == pytest.approx(objective, rel=1e-9, abs=0)
 
 
-def test_duals_are_those_of_the_unscaled_problem():
-    solution = solve_model("var x >= 0; minimize o: 1e-6 * x; s.t. c: 1e-14 * x >= 1;")
-    assert solution.rows.duals[1] == pytest.approx(1e8)
-
-
 def test_an_ignored_coefficient_is_reported():
     solution = solve_model(
         "var x >= 1; var y >= 0; minimize o: x + y; s.t. c: 1e-17*x + y >= 2; s.t. d: x + y <= 9;"
@@ -151,13 +81,13 @@ def test_a_coefficient_that_is_no_number_is_refused_by_name():
 
 
 def test_a_wrong_infeasible_from_presolve_is_overruled(monkeypatch):
-    run = Session.run
+    run = HighsSession.run
 
     def wrong_with_presolve(session):
         is_off = session.highs.getOptionValue("presolve")[1] == "off"
         return run(session) if is_off else Answer(Status.INFEASIBLE)
 
-    monkeypatch.setattr(Session, "run", wrong_with_presolve)
+    monkeypatch.setattr(HighsSession, "run", wrong_with_presolve)
     assert solve_model(EVERY_KIND_MIP).objective == -11.25
 
 
@@ -173,13 +103,13 @@ def test_noise_is_cleaned_unless_it_matters():
 
 
 def test_a_rough_mip_solution_is_made_exact(monkeypatch):
-    run = Session.run
+    run = HighsSession.run
 
     def roughly(session):
         answer = run(session)
         return answer if answer.gap is None else answer._replace(values=answer.values - 7e-7)
 
-    monkeypatch.setattr(Session, "run", roughly)
+    monkeypatch.setattr(HighsSession, "run", roughly)
     solution = solve_model("var k integer >= 2; var y; minimize o: y; s.t. c: y >= k + 0.5;")
     assert solution.columns.values.tolist() == [2, 2.5]
 
@@ -194,47 +124,12 @@ def test_a_big_m_that_defeats_the_solver_is_never_a_wrong_answer():
     assert error.value.line == 2
 
 
-def test_the_gap_is_zero_unless_one_is_asked_for():
-    model = (
-        "param w{i in 1..30} := 1000 + (i * 7919) mod 1013; var x{1..30} binary;"
-        "maximize o: 1e7 + sum{i in 1..30} w[i] * x[i];"
-        "s.t. c: sum{i in 1..30} w[i] * x[i] <= sum{i in 1..30 by 3} w[i];"
-    )
-    assert solve_model(model).objective == 1e7 + sum(
-        1000 + i * 7919 % 1013 for i in range(1, 31, 3)
-    )
-    early = solve_model(HARD_OPTIMUM, mip_gap=0.9)
-    assert (early.status, early.stopped_by) == (Status.FEASIBLE, "MIP gap")
-    assert 0 < early.gap <= 0.9
-
-
 def test_a_limit_leaves_the_best_solution_or_none():
     none = solve_model(HARD_MIP, time_limit=0.1)
     assert (none.status, none.stopped_by) == (Status.UNDEFINED, "time limit")
     some = solve_model(HARD_OPTIMUM, highs={"mip_max_improving_sols": 1})
     assert (some.status, some.stopped_by) == (Status.FEASIBLE, "solution limit")
     assert some.objective > 1000
-
-
-def test_ctrl_c_stops_the_solver_and_a_later_solve_works():
-    before = set(threading.enumerate())
-    with pytest.raises(KeyboardInterrupt):
-        solve(generate(HARD_MIP), SolverOptions(), lambda progress: _thread.interrupt_main())
-    for thread in set(threading.enumerate()) - before:
-        thread.join(30)
-        assert not thread.is_alive()
-    assert solve_model(EVERY_KIND_MIP).objective == -11.25
-
-
-def test_progress_tells_the_best_solution_so_far():
-    def stop_at_a_solution(progress):
-        if progress.gap is not None:
-            raise StopIteration(progress)
-
-    with pytest.raises(StopIteration) as stop:
-        solve(generate(HARD_OPTIMUM), SolverOptions(), stop_at_a_solution)
-    assert stop.value.value.objective >= stop.value.value.bound
-    assert "gap" in str(stop.value.value)
 
 
 def test_threads_solve_at_once_each_with_its_own_number_of_workers():
@@ -278,3 +173,27 @@ def test_a_bad_option_is_refused_with_the_reason(name, value, words, capfd):
 def test_options_take_text_or_values():
     options = {"time_limit": 50, "threads": "1", "mip_detect_symmetry": False, "mip_abs_gap": "0"}
     assert solve_model(EVERY_KIND_MIP, highs=options).objective == -11.25
+
+
+@pytest.mark.parametrize("method", ["pdlp", "hipdlp"])
+def test_pdlp_solves_and_keeps_its_log_off_the_console(method, capfd):
+    pieces = []
+    model = "var x >= 0; var y >= 0; minimize o: x + 3*y; s.t. c: x + y >= 2; s.t. d: x - y <= 1;"
+    solution = solve_model(model, highs={"solver": method, "presolve": "off"}, log=pieces.append)
+    assert solution.objective == pytest.approx(3, rel=1e-4)
+    assert "Optimal" in "".join(pieces)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_ctrl_c_stops_pdlp():
+    problem = generate(
+        "var x{0..2999} >= 0; minimize o: sum{j in 0..2999} Uniform(1, 2) * x[j];"
+        "s.t. c{i in 1..3000}: sum{k in 1..9} 10 ** Uniform(-4, 4) * x[i * k * k mod 3000] = 1;"
+    )
+    options = SolverOptions(highs={"solver": "pdlp", "presolve": "off", "kkt_tolerance": 1e-10})
+    before = set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt):
+        solve(problem, options, lambda progress: _thread.interrupt_main())
+    for thread in set(threading.enumerate()) - before:
+        thread.join(30)
+        assert not thread.is_alive()

@@ -4,7 +4,7 @@ import pytest
 from mathprog_core.formats.report import write_report
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import BASIC
-from mathprog_core.solver import highs
+from mathprog_core.solver import solving
 from mathprog_core.solver.outcome import SolverOptions
 from mathprog_core.solver.reduction import Reduction
 from mathprog_core.solver.substitution import Substitution, defining_entries
@@ -47,10 +47,10 @@ def test_substituted_variables_get_their_values_and_duals_back(seed, monkeypatch
     """
     problem = generate(f"param skipped := sum{{0..{seed}}} Uniform01(); check skipped > 0; {model}")
     assert len(defining_entries(Program.of(problem))[0]) == 8
-    plain = highs.solve(problem, SolverOptions())
-    monkeypatch.setattr(highs, "_REDUCE_FROM", 0)
-    monkeypatch.setattr(highs, "_SUBSTITUTE_FROM", 1)
-    restored = highs.solve(problem, SolverOptions())
+    plain = solving.solve(problem, SolverOptions())
+    monkeypatch.setattr(solving, "_REDUCE_FROM", 0)
+    monkeypatch.setattr(solving, "_SUBSTITUTE_FROM", 1)
+    restored = solving.solve(problem, SolverOptions())
     assert restored.objective == pytest.approx(plain.objective)
     for ours, expected in zip(
         restored.rows + restored.columns, plain.rows + plain.columns, strict=True
@@ -64,11 +64,11 @@ def test_substituted_variables_get_their_values_and_duals_back(seed, monkeypatch
 def test_the_restored_solution_is_optimal_with_a_regular_basis(seeds, monkeypatch):
     for seed in seeds:
         problem = random_problem(seed, feasible=seed % 4)
-        plain = highs.solve(problem, SolverOptions())
+        plain = solving.solve(problem, SolverOptions())
         with monkeypatch.context() as patch:
-            patch.setattr(highs, "_REDUCE_FROM", 0)
-            patch.setattr(highs, "_SUBSTITUTE_FROM", 1)
-            restored = highs.solve(problem, SolverOptions())
+            patch.setattr(solving, "_REDUCE_FROM", 0)
+            patch.setattr(solving, "_SUBSTITUTE_FROM", 1)
+            restored = solving.solve(problem, SolverOptions())
         assert restored.status == plain.status, seed
         assert restored.objective == pytest.approx(plain.objective, abs=1e-9), seed
         if restored.status.has_solution:

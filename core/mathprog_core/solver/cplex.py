@@ -1,0 +1,186 @@
+"""CPLEX, through its maker's package `cplex`."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sysconfig
+from collections import deque
+from typing import Any, ClassVar
+
+import cplex
+import numpy as np
+from cplex.callbacks import Context
+from cplex.exceptions import CplexError, CplexSolverError, error_codes
+
+from mathprog_core.errors import nearest_name_hint
+from mathprog_core.matrix.answer import Answer
+from mathprog_core.matrix.program import ByColumn, Program
+from mathprog_core.matrix.solution import Status
+from mathprog_core.solver.outcome import OptionValue, Progress, SolverError, SolverOptionError
+from mathprog_core.solver.senses import Senses
+from mathprog_core.solver.session import (
+    NUMERICAL_TROUBLE,
+    OptionNames,
+    Session,
+    Settings,
+    finite,
+    mip_progress,
+)
+
+# Parts of the names in `Cplex.solution.status`.
+_LIMITS = {
+    "time_limit": "time limit",
+    "iteration_limit": "iteration limit",
+    "node_limit": "node limit",
+    "solution_limit": "solution limit",
+    "mem_limit": "memory limit",
+    "obj_limit": "objective bound",
+}
+_OPTIMAL = ("optimal", "MIP_optimal", "optimal_tolerance")
+_LONGEST_SECONDS = 1e75
+
+
+class CplexSession(Session):
+    """A CPLEX problem object. Options are named as in `Cplex.parameters`, with their dots."""
+
+    title = "CPLEX"
+    names = OptionNames(
+        "timelimit",
+        "mip.tolerances.mipgap",
+        "mip.tolerances.absmipgap",
+        "threads",
+        objective_sized=tuple(
+            f"mip.tolerances.{name}" for name in ("absmipgap", "lowercutoff", "uppercutoff")
+        ),
+        tolerance=r"simplex\.tolerances|integrality|convergetol",
+    )
+    strict: ClassVar[Settings] = {"mip.tolerances.integrality": 0, "emphasis.numerical": 1}
+    largest_gap = 1.0
+
+    @staticmethod
+    def option_name(typed: str) -> str:
+        return typed.lower().replace(" ", ".").removeprefix("parameters.")
+
+    def _open(self, options: Settings) -> None:
+        # CPLEX looks on PATH for its licence checker, which pip has put beside our commands.
+        if checker := shutil.which("cpxchecklic", path=sysconfig.get_path("scripts")):
+            os.environ.setdefault("CPLEX_CPXCHECKLIC_BINDIR", os.path.dirname(checker))
+        try:
+            self._cplex: Any = cplex.Cplex()
+        except CplexError as error:
+            raise SolverError(f"CPLEX cannot start: {str(error).strip()}") from None
+        self._callback = _Callback(self._messages)
+        for stream in "log", "results", "warning", "error":
+            getattr(self._cplex, f"set_{stream}_stream")(self._callback if self._log else None)
+        self._aborter = self._cplex.use_aborter(cplex.Aborter())
+        for name, value in options.items():
+            self._set(name, value)
+
+    def _set(self, name: str, value: OptionValue) -> None:
+        option = self._cplex.parameters
+        for part in name.split("."):
+            option = getattr(option, part, None)
+        if not hasattr(option, "default"):
+            known = [str(each).partition(".")[2] for each, _ in self._cplex.parameters.get_all()]
+            alike = [each for each in known if each.endswith(f".{name}")]
+            hint = (
+                f"Did you mean {' or '.join(alike)}?" if alike else nearest_name_hint(name, known)
+            )
+            raise SolverOptionError(f"CPLEX has no option {name!r}", None, hint)
+        typed = self._typed(name, value, option.type())
+        try:
+            option.set(typed)
+        except (CplexError, OverflowError) as error:
+            has_range = option.type() is not str and option.min() < option.max()
+            hint = f"It takes {option.min():g} to {option.max():g}." if has_range else str(error)
+            raise self._refusal(name, value, hint.strip()) from None
+
+    def load(self, program: Program) -> None:
+        self._senses = senses = Senses(program)
+        part, problem = senses.program, self._cplex
+        by_column = ByColumn.of(part)
+        lower, upper = part.row_bounds
+        problem.copylp(
+            numcols=part.column_count,
+            numrows=part.row_count,
+            objsense=-1 if part.maximize else 1,
+            obj=part.costs.tolist(),
+            rhs=senses.right_sides.tolist(),
+            senses="".join(senses.letters(at_most="L", at_least="G", equal="E", between="R")),
+            matbeg=by_column.starts[:-1].tolist(),
+            matcnt=np.diff(by_column.starts).tolist(),
+            matind=part.entry_rows()[by_column.entries].tolist(),
+            matval=part.coefficients[by_column.entries].tolist(),
+            lb=part.column_bounds.lower.clip(min=-cplex.infinity).tolist(),
+            ub=part.column_bounds.upper.clip(max=cplex.infinity).tolist(),
+            range_values=np.where(senses.is_range, upper - lower, 0.0).tolist(),
+        )
+        problem.objective.set_offset(part.constant)
+        if integers := np.flatnonzero(part.is_integer).tolist():
+            problem.variables.set_types(list(zip(integers, "I" * len(integers), strict=True)))
+            if self._progress:
+                problem.set_callback(self._callback, Context.id.global_progress)
+
+    def run(self) -> Answer:
+        try:
+            self.call(self._cplex.solve)
+        except CplexSolverError as error:
+            if error.args[2] == error_codes.CPXERR_RESTRICTED_VERSION:
+                raise self._senses.too_large(self.title) from None
+            raise SolverError(f"CPLEX failed: {error.args[0].strip()}") from None
+        solution = self._cplex.solution
+        verdict = solution.status[solution.get_status()]
+        is_mip = self._senses.program.is_integer.any()
+        if verdict in ("infeasible", "MIP_infeasible"):
+            return Answer(Status.INFEASIBLE)
+        if verdict.endswith("unbounded") and verdict != "optimal_face_unbounded":
+            return Answer(Status.UNBOUNDED)
+        stopped_by = None
+        if verdict not in _OPTIMAL:
+            stopped_by = next((v for k, v in _LIMITS.items() if k in verdict), NUMERICAL_TROUBLE)
+            if not is_mip or not solution.is_primal_feasible():
+                return Answer(Status.UNDEFINED, stopped_by=stopped_by)
+        status = Status.FEASIBLE if stopped_by else Status.OPTIMAL
+        answer = Answer(status, np.array(solution.get_values()), stopped_by=stopped_by)
+        if is_mip:
+            return answer._replace(gap=finite(solution.MIP.get_mip_relative_gap(), cplex.infinity))
+        has_rows = self._senses.program.row_count
+        answer = answer._replace(
+            row_duals=np.array(solution.get_dual_values() if has_rows else []),
+            column_duals=np.array(solution.get_reduced_costs()),
+        )
+        if solution.get_solution_type() == solution.type.basic:
+            basis = solution.basis
+            columns, rows = (np.equal(side, basis.status.basic) for side in basis.get_basis())
+            answer = answer._replace(basic_rows=rows, basic_columns=columns)
+        return self._senses.restore(answer)
+
+    def close(self) -> None:
+        self._cplex.end()
+
+    def _limit_time(self, seconds: float) -> None:
+        self._cplex.parameters.timelimit.set(min(seconds, _LONGEST_SECONDS))
+
+    def _ask_to_stop(self) -> None:
+        self._aborter.abort()
+
+    def _latest_progress(self) -> Progress:
+        return self._callback.latest
+
+
+class _Callback:
+    """What CPLEX calls during a solve: a stream for its log, and a note of a MIP's progress."""
+
+    def __init__(self, messages: deque[str]) -> None:
+        self.write = messages.append
+        self.latest = Progress(0.0)
+
+    def flush(self) -> None:
+        pass
+
+    def invoke(self, context: Any) -> None:
+        best, bound = map(
+            context.get_double_info, (Context.info.best_solution, Context.info.best_bound)
+        )
+        self.latest = mip_progress(context.get_long_info(Context.info.node_count), best, bound)

@@ -1,0 +1,185 @@
+"""Gurobi, through its maker's package `gurobipy`."""
+
+from __future__ import annotations
+
+import re
+from collections import deque
+from contextlib import suppress
+from typing import Any, ClassVar
+
+import gurobipy
+import numpy as np
+from gurobipy import GRB
+
+from mathprog_core.errors import nearest_name_hint
+from mathprog_core.matrix.answer import Answer
+from mathprog_core.matrix.program import ByColumn, Program
+from mathprog_core.matrix.solution import Status
+from mathprog_core.solver.outcome import OptionValue, Progress, SolverError, SolverOptionError
+from mathprog_core.solver.senses import Senses
+from mathprog_core.solver.session import (
+    NUMERICAL_TROUBLE,
+    OptionNames,
+    Session,
+    Settings,
+    finite,
+    mip_progress,
+)
+
+_OPTIONS = {name.lower(): name for name in dir(GRB.Param) if not name.startswith("_")}
+_SECRET = re.compile("Password|Secret|Token$|AccessID")
+_LIMITS = {
+    GRB.TIME_LIMIT: "time limit",
+    GRB.ITERATION_LIMIT: "iteration limit",
+    GRB.NODE_LIMIT: "node limit",
+    GRB.SOLUTION_LIMIT: "solution limit",
+    GRB.MEM_LIMIT: "memory limit",
+    GRB.WORK_LIMIT: "work limit",
+    GRB.CUTOFF: "objective bound",
+    GRB.USER_OBJ_LIMIT: "objective target",
+}
+
+
+class GurobiSession(Session):
+    """A Gurobi environment with one model."""
+
+    title = "Gurobi"
+    names = OptionNames(
+        "TimeLimit",
+        "MIPGap",
+        "MIPGapAbs",
+        "Threads",
+        objective_sized=("MIPGapAbs", "Cutoff", "BestObjStop", "BestBdStop"),
+        tolerance="Tol$",
+    )
+    strict: ClassVar[Settings] = {"IntFeasTol": 1e-9, "IntegralityFocus": 1, "NumericFocus": 3}
+    zero = 1e-13
+
+    @staticmethod
+    def option_name(typed: str) -> str:
+        return _OPTIONS.get(typed.lower(), typed)
+
+    def _open(self, options: Settings) -> None:
+        self._model: Any = None
+        self._callback = _Callback(self._messages if self._log else None)
+        # Options go in before the start, since some of them name the licence.
+        self._environment: Any = gurobipy.Env(empty=True)
+        self._environment.setParam("OutputFlag", 0)
+        self._environment.setParam("LogToConsole", 0)
+        for name, value in options.items():
+            self._set(name, value)
+        if (self._log or "LogFile" in options) and "OutputFlag" not in options:
+            self._environment.setParam("OutputFlag", 1)
+        try:
+            self._environment.start()
+        except gurobipy.GurobiError as error:
+            hint = "Check its licence, or leave out --solver to use HiGHS."
+            raise SolverError(f"Gurobi cannot start: {error}", None, hint) from None
+
+    def _set(self, name: str, value: OptionValue) -> None:
+        if name.lower() not in _OPTIONS:
+            hint = nearest_name_hint(name, list(_OPTIONS.values()))
+            raise SolverOptionError(f"Gurobi has no option {name!r}", None, hint)
+        try:
+            # Text options, the secret ones among them, cannot all be read back.
+            kind = str if _SECRET.search(name) else type(self._environment.getParam(name))
+            typed = self._typed(name, value, kind)
+            self._environment.setParam(name, typed)
+        except (gurobipy.GurobiError, OverflowError) as error:
+            raise SolverOptionError(f"Gurobi refuses its option {name}: {error}") from None
+        # Gurobi moves a number into its range, and says so only in its log.
+        if kind is not str and (nearest := self._environment.getParam(name)) != typed:
+            raise self._refusal(name, value, f"The nearest that it takes is {nearest:g}.")
+
+    def load(self, program: Program) -> None:
+        """Gurobi has no ranges: `l <= row <= u` becomes `row - s = 0` with `l <= s <= u`."""
+        self._senses = senses = Senses(program)
+        part, ranges = senses.program, np.flatnonzero(senses.is_range)
+        by_column, slacks = ByColumn.of(part), len(ranges)
+        lower, upper = map(
+            np.concatenate, zip(part.column_bounds, part.row_bounds.take(ranges), strict=True)
+        )
+        self._model = gurobipy.loadModel(
+            env=self._environment,
+            numvars=part.column_count + slacks,
+            numconstrs=part.row_count,
+            modelsense=GRB.MAXIMIZE if part.maximize else GRB.MINIMIZE,
+            objcon=part.constant,
+            obj=np.pad(part.costs, (0, slacks)),
+            lb=lower,
+            ub=upper,
+            vtype=np.where(np.pad(part.is_integer, (0, slacks)), GRB.INTEGER, GRB.CONTINUOUS),
+            constr_csc=(
+                np.append(part.coefficients[by_column.entries], np.full(slacks, -1.0)),
+                np.append(part.entry_rows()[by_column.entries], ranges),
+                np.append(by_column.starts, len(part.columns) + np.arange(1, slacks + 1)),
+            ),
+            sense=senses.letters(at_most="<", at_least=">", equal="=", between="="),
+            rhs=np.where(senses.is_range, 0.0, senses.right_sides),
+        )
+
+    def run(self) -> Answer:
+        model, callback = self._model, self._callback
+        try:
+            self.call(lambda: model.optimize(callback if self._log or self._progress else None))
+        except gurobipy.GurobiError as error:
+            if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+                raise self._senses.too_large(self.title) from None
+            raise SolverError(f"Gurobi failed: {error}") from None
+        if model.Status == GRB.INFEASIBLE:
+            return Answer(Status.INFEASIBLE)
+        if model.Status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
+            return Answer(Status.UNBOUNDED)
+        stopped_by = None
+        if model.Status != GRB.OPTIMAL:
+            stopped_by = _LIMITS.get(model.Status, NUMERICAL_TROUBLE)
+            if not model.IsMIP or not model.SolCount:
+                return Answer(Status.UNDEFINED, stopped_by=stopped_by)
+        count = self._senses.program.column_count
+        status = Status.FEASIBLE if stopped_by else Status.OPTIMAL
+        answer = Answer(status, np.array(model.getAttr("X"))[:count], stopped_by=stopped_by)
+        if model.IsMIP:
+            return answer._replace(gap=finite(model.MIPGap))
+        answer = answer._replace(
+            row_duals=np.array(model.getAttr("Pi")),
+            column_duals=np.array(model.getAttr("RC"))[:count],
+        )
+        with suppress(gurobipy.GurobiError):  # there is no basis without crossover
+            rows, columns = (np.equal(model.getAttr(a), GRB.BASIC) for a in ("CBasis", "VBasis"))
+            rows[self._senses.is_range] |= columns[count:]
+            answer = answer._replace(basic_rows=rows, basic_columns=columns[:count])
+        return self._senses.restore(answer)
+
+    def close(self) -> None:
+        if self._model is not None:
+            self._model.dispose()
+        self._environment.dispose()
+
+    def _limit_time(self, seconds: float) -> None:
+        self._model.setParam("TimeLimit", seconds)
+
+    def _ask_to_stop(self) -> None:
+        self._model.terminate()
+
+    def _latest_progress(self) -> Progress:
+        return self._callback.latest
+
+
+class _Callback:
+    """What Gurobi calls during a solve: it keeps the log and the latest progress."""
+
+    def __init__(self, messages: deque[str] | None) -> None:
+        self._messages = messages
+        self.latest = Progress(0.0)
+
+    def __call__(self, model: Any, where: int) -> None:
+        what, get = GRB.Callback, model.cbGet
+        if where == what.MESSAGE and self._messages is not None:
+            self._messages.append(get(what.MSG_STRING))
+        elif where in (what.SIMPLEX, what.BARRIER):
+            count = what.SPX_ITRCNT if where == what.SIMPLEX else what.BARRIER_ITRCNT
+            self.latest = Progress(0.0, int(get(count)))
+        elif where == what.MIP:
+            self.latest = mip_progress(
+                *map(get, (what.MIP_NODCNT, what.MIP_OBJBST, what.MIP_OBJBND))
+            )
