@@ -1,6 +1,7 @@
 """Runs table statements: evaluates their arguments and fields, and takes in what they read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import CLOCK, RANDOM
 from mathprog_core.evaluation.arrays import expansion, values
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.bound_values import bind_option_place, bound_references, with_values
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.interfaces import InputOutput
 from mathprog_core.evaluation.tuples.explaining import located
@@ -17,10 +19,17 @@ from mathprog_core.store.arrays import Array, filled
 from mathprog_core.store.index import TupleIndex, plain
 from mathprog_core.store.symbols import member_name
 from mathprog_core.syntax import statements as s
-from mathprog_core.syntax.expressions import Type
+from mathprog_core.syntax.expressions import Expression, Type
 
 
 def _arguments(engine: Engine, statement: s.TableStatement) -> list[str]:
+    arguments = _texts(engine, statement)
+    if place := bind_option_place(arguments):
+        arguments[place] = with_values(engine, statement, arguments[place])
+    return arguments
+
+
+def _texts(engine: Engine, statement: s.TableStatement) -> list[str]:
     if engine.needs_tuples(statement):
         return [engine.tuples.compiler().text(node)({}) for node in statement.arguments]
     return [values.texts(node, Frame(engine))[0] for node in statement.arguments]
@@ -98,9 +107,21 @@ def _tuple_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array
 
 def probe(engine: Engine, io: InputOutput, statement: s.TableOut) -> None:
     """Try an output table now, unless its arguments depend on what is still to come."""
-    for node in statement.arguments:
-        for used in engine.analysis.reach(node):
-            is_unknown = used in (RANDOM, CLOCK) or isinstance(used, s.Variable | s.Constraint)
-            if is_unknown or engine.keeps_defaults(used):
-                return
+    if not _are_known(engine, statement.arguments):
+        return
+    texts = _texts(engine, statement)
+    with suppress(ModelError):  # a wrong name is the driver's to report
+        place = bind_option_place(texts)
+        if place and not _are_known(engine, bound_references(engine, statement, texts[place])):
+            return
     io.probe_table(statement, _arguments(engine, statement))
+
+
+def _are_known(engine: Engine, nodes: Sequence[Expression]) -> bool:
+    return not any(
+        used in (RANDOM, CLOCK)
+        or isinstance(used, s.Variable | s.Constraint)
+        or engine.keeps_defaults(used)
+        for node in nodes
+        for used in engine.analysis.reach(node)
+    )

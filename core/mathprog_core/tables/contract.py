@@ -118,8 +118,8 @@ class Table:
     fields that the model reads or writes; in reading, `keys` are those in square brackets.
     In writing, `mode` is one of the driver's `modes`, and `keys` are what a merge matches on.
     `numeric` are the fields that are read into numeric parameters; in writing, any that are known
-    to be numbers even if there are no records. For a driver that declares the option `bind`,
-    `parameters` has the value of each of the model's scalar parameters that the option names.
+    to be numbers even if there are no records. For a driver that `binds_parameters`,
+    `parameters` has the value of each of the model's scalar parameters that `bind=` names.
     `has_statement` is False for a table of `-d`, `--save-solution` and the like, whose `options`
     are meant for all the tables there.
     """
@@ -168,6 +168,7 @@ class Driver:
 
     `modes` lists the ways it can write (append, replace, merge), its default first.
     `uses_connection` says that `location` is a database connection, which `--dsn` may replace.
+    `binds_parameters` gives it the option `bind=a,b`, which fills `Table.parameters`.
     """
 
     api_version: ClassVar[int] = API_VERSION
@@ -175,6 +176,7 @@ class Driver:
     options: ClassVar[Sequence[Option]] = ()
     modes: ClassVar[Sequence[str]] = ()
     uses_connection: ClassVar[bool] = False
+    binds_parameters: ClassVar[bool] = False
 
     def read(self, table: Table) -> Iterable[Any]:
         """Yield the records: each a mapping of field to value, or many at once as a `Batch`, a

@@ -199,7 +199,7 @@ class Exchange:
         """The table that a statement's arguments name. `keys` is None in writing."""
         from mathprog_core.tables.access import TableAccess
         from mathprog_core.tables.contract import Table
-        from mathprog_core.tables.options import split_arguments
+        from mathprog_core.tables.options import bound_parameters, split_arguments
         from mathprog_core.tables.registry import load_driver
 
         with guarded(f"table {name}".strip(), "open", span):
@@ -216,7 +216,8 @@ class Exchange:
                 arguments[0], driver, arguments[2:], fields if keys is None else None
             )
             keys = merge_keys if keys is None else keys
-            table = Table(name, location, rest, options, fields, keys, mode, unit, numeric)
+            bound = bound_parameters(driver, arguments)
+            table = Table(name, location, rest, options, fields, keys, mode, unit, numeric, bound)
         return TableAccess(arguments[0], driver, table, unit, span)
 
     def _warn_of_unused_names(self) -> None:

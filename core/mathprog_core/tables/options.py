@@ -1,10 +1,11 @@
 """Takes the `name=value` options from the front of a table statement's arguments."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mathprog_core.errors import TableError, nearest_name_hint
+from mathprog_core.evaluation.interfaces import BindOption
 from mathprog_core.tables.contract import Driver, Option
 from mathprog_core.tables.fields import match_fields
 
@@ -28,7 +29,21 @@ def options_of(driver: Driver) -> list[Option]:
         options.append(Option("mode", what, driver.modes[0], driver.modes))
     if "merge" in driver.modes:
         options.append(Option("key", "The fields that mode=merge matches rows on, as in key=a,b"))
+    if driver.binds_parameters:
+        options.append(
+            Option("bind", "The scalar parameters that :NAME stands for, as in bind=a,b")
+        )
     return options
+
+
+def bound_parameters(driver: Driver, arguments: Sequence[str]) -> Mapping[str, str | float]:
+    """The values that the evaluator has found for the option `bind`."""
+    for argument in arguments:
+        if driver.binds_parameters and isinstance(argument, BindOption):
+            if argument.fault:
+                raise TableError(argument.fault[0], None, *argument.fault[1:])
+            return argument.values
+    return {}
 
 
 def split_arguments(

@@ -7,6 +7,8 @@ from urllib.parse import parse_qsl, unquote
 
 from mathprog_io.plugin import Table, TableError
 
+SQLITE_SCHEMES = ("sqlite", "sqlite+pysqlite")
+
 _ODBC_KEYS = {"dsn", "driver", "filedsn"}
 _SHOWN_KEYS = ("dsn", "filedsn", "driver", "server", "servername", "port", "database", "dbq")
 _SETTING = r"([^=;]*+)=(?:\s*\{((?:[^}]|\}\})*+)\}\s*(?=;|\Z)|([^;]*))|[^;]+"
@@ -50,10 +52,14 @@ class OdbcString(NamedTuple):
 
 
 class LentEngine(NamedTuple):
-    """A SQLAlchemy Engine of the caller's. Its `url` only serves messages."""
+    """A SQLAlchemy Engine of the caller's. Its `url` only serves messages.
+
+    `borrowed` lists the connections that were taken through this address and are still out.
+    """
 
     engine: Any
     url: Url
+    borrowed: list[Any]
 
     @property
     def secrets(self) -> list[str]:
@@ -69,7 +75,7 @@ Address = Url | OdbcString | LentEngine
 def address_of(table: Table) -> Address:
     address = parse_address(table.location)
     if table.engine is not None and isinstance(address, Url):
-        return LentEngine(table.engine, address)
+        return LentEngine(table.engine, address, [])
     return address
 
 
@@ -116,6 +122,15 @@ def _mysql_url(settings: Mapping[str, str]) -> Url:
 
 def _parse_url(scheme: str, rest: str) -> Url:
     """A password may hold `@`, `/` and `?` unescaped: it runs to the last `@` before the query."""
+    if scheme in SQLITE_SCHEMES:
+        file, _, query = rest.partition("?")
+        if file and not file.startswith("/"):
+            raise TableError(
+                "a SQLite URL has three slashes before the file",
+                None,
+                "" if "@" in file else f"Write {scheme}:///{file}.",
+            )
+        return Url(scheme, database=unquote(file[1:]) or None, query=tuple(parse_qsl(query)))
     login = ""
     if not re.match(r"/|[\w.-]*(?::\d+)?/[^@?]*\?\w+=", rest):
         found = re.match(r"(?s)([^/]*)@(?=[^@/]*/[^@?]*\?\w+=)", rest) or re.match(

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from mathprog_drivers.database.address import address_of
+from mathprog_drivers.database.binding import as_fields, bind
 from mathprog_drivers.database.columns import NUMERIC
 from mathprog_drivers.database.reading import read_table
 from mathprog_drivers.database.script import Lexicon, Script, parse_script, table_name
@@ -26,6 +27,7 @@ class DatabaseDriver(Driver):
     )
     modes = ("append", "replace", "merge")
     uses_connection = True
+    binds_parameters = True
 
     def read(self, table: Table) -> Iterator[Batch]:
         with self._opened(table, "read") as (session, script):
@@ -33,10 +35,12 @@ class DatabaseDriver(Driver):
 
     def write(self, table: Table, batches: Iterable[Batch]) -> None:
         with self._opened(table, "write") as (session, script):
+            table, script, batches = as_fields(table, script, batches)
             Writer(session, table, script, self.describe(table)).write(batches)
 
     def probe(self, table: Table) -> None:
         with self._opened(table, "write") as (session, script):
+            table, script, _ = as_fields(table, script)
             Writer(session, table, script, self.describe(table)).probe()
 
     def columns(self, table: Table) -> dict[str, type] | None:
@@ -70,7 +74,7 @@ class DatabaseDriver(Driver):
                         f"{self.describe(table)}: '{script.lost_in_comment}' is part of the comment"
                         " before it, as arguments are joined on one line. Use /* ... */."
                     )
-                yield session, script
+                yield session, bind(script, table)
             except session.link.errors as error:
                 raise TableError(session.link.explain(error)) from None
         except TableError as error:

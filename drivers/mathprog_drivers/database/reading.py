@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from mathprog_drivers.database.cells import even_column
-from mathprog_drivers.database.script import Script, Statement, table_name
+from mathprog_drivers.database.script import Script, Statement, scan, table_name
 from mathprog_drivers.database.session import Session, sql_hint
 from mathprog_io.plugin import Batch, Table, TableError
 
@@ -41,8 +41,10 @@ def _selection(session: Session, table: Table, source: Statement) -> tuple[State
         for field, column in zip(table.fields, columns, strict=True)
     ]
     listed = ", ".join(dict.fromkeys(selected))
-    text = f"SELECT {listed} FROM {target.sql if target else source.text}"
-    query = Statement(text, "SELECT")
+    head = scan(f"SELECT {listed} FROM {target.sql if target else ''}", dialect.lexicon)
+    query = head
+    if not target:
+        query = Statement(head.text + source.text, head.code + source.code, source.values)
     if target and not all(columns):
         return query, f"Its columns are: {', '.join(column.name for column in target.columns)}."
     return query, sql_hint(query)

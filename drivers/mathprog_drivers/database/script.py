@@ -1,7 +1,8 @@
 """Turns a table statement's arguments into SQL statements, and tells code from quoted text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from mathprog_io.plugin import TableError
@@ -15,6 +16,8 @@ BRACKETED_NAME = r"\[[^\]]*+\]"
 LETTER = r"(?:\w|[^\x00-\x7f\s])"
 NAME_PART = rf"(?:{QUOTED_NAME}|{BRACKETED_NAME}|(?:{LETTER}|[$#])++)"
 NAME = rf"{NAME_PART}(?:\.{NAME_PART})*+"
+# Not the second colon of a cast such as x::int, nor the one in a slice such as a[1:n].
+NAMED_MARK = r"(?<![:\w]):([A-Za-z_]\w*+)"
 
 _QUERY_WORDS = "SELECT|WITH|VALUES|TABLE|SHOW|CALL|EXEC|EXECUTE|PRAGMA"
 _COMMAND_WORDS = "INSERT|UPDATE|DELETE|REPLACE|MERGE|CREATE|DROP|ALTER|TRUNCATE|SET|BEGIN|USE"
@@ -30,10 +33,15 @@ class Lexicon(NamedTuple):
 
 
 class Statement(NamedTuple):
-    """`code` is `text` with spaces for comments and `_` inside quotes, so positions agree."""
+    """One SQL statement.
+
+    `code` is `text` with spaces for comments and `_` inside quotes, so positions agree. `values`
+    are those that marks such as `:year` stand for.
+    """
 
     text: str
     code: str
+    values: Mapping[str, str | float] = MappingProxyType({})
 
     @property
     def verb(self) -> str:
@@ -47,7 +55,7 @@ class Statement(NamedTuple):
         return re.search(f"(?is){pattern}", self.code) is not None
 
     def part(self, start: int, end: int | None = None) -> "Statement":
-        return Statement(self.text[start:end], self.code[start:end])
+        return Statement(self.text[start:end], self.code[start:end], self.values)
 
     def trimmed(self) -> "Statement":
         """Without spaces and comments at its ends."""
@@ -57,6 +65,13 @@ class Statement(NamedTuple):
         """The text before, between and after the `?` marks."""
         marks = [mark.start() for mark in re.finditer(r"\?", self.code)]
         return [self.text[a + 1 : b] for a, b in zip([-1, *marks], [*marks, None], strict=True)]
+
+    def around_values(self) -> tuple[list[str], list[str | float]]:
+        """The text before, between and after the marks of bound values, and the values in order."""
+        marks = [mark for mark in re.finditer(NAMED_MARK, self.code) if mark[1] in self.values]
+        starts, ends = [0, *(m.end() for m in marks)], [*(m.start() for m in marks), None]
+        pieces = [self.text[start:end] for start, end in zip(starts, ends, strict=True)]
+        return pieces, [self.values[mark[1]] for mark in marks]
 
     @property
     def is_query(self) -> bool:
@@ -94,9 +109,9 @@ def parse_script(arguments: Sequence[str], lexicon: Lexicon) -> Script:
             lost = argument
         pieces.append(argument)
         joined = " ".join(pieces).rstrip()
-        ends = joined.endswith(";") and not _scan(joined, lexicon).code.endswith("'")
+        ends = joined.endswith(";") and not scan(joined, lexicon).code.endswith("'")
         if ends or number == len(arguments):
-            statements += _split(_scan(joined.removesuffix(";"), lexicon))
+            statements += _split(scan(joined.removesuffix(";"), lexicon))
             if number < len(arguments):
                 pieces = []
     if not statements:
@@ -134,7 +149,7 @@ def unquoted(part: str) -> str:
     return part[1:-1].replace(part[-1] * 2, part[-1])
 
 
-def _scan(text: str, lexicon: Lexicon) -> Statement:
+def scan(text: str, lexicon: Lexicon) -> Statement:
     """All quotes become double ones in `code`, which ends in a single one if a string is open."""
 
     def mask(match: re.Match[str]) -> str:
@@ -150,7 +165,7 @@ def _scan(text: str, lexicon: Lexicon) -> Statement:
 
 
 def _ends_in_line_comment(text: str, lexicon: Lexicon) -> bool:
-    on_same_line, on_next = (_scan(text + more, lexicon).code[-1] for more in (" x", "\nx"))
+    on_same_line, on_next = (scan(text + more, lexicon).code[-1] for more in (" x", "\nx"))
     return on_same_line != on_next
 
 

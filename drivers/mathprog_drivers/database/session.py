@@ -165,7 +165,7 @@ class Session:
                 self._begin(writing=not statement.only_reads)
                 if changed := changed_table(statement):
                     self.check_undoable(changed)
-                self.link.execute(statement.text)
+                self.link.execute(*self.link.bound(statement))
         except self.link.errors as error:
             raise TableError(self.link.explain(error), None, sql_hint(statement)) from None
 

@@ -1,6 +1,6 @@
 """One open connection, through whichever library suits its address."""
 
-from mathprog_drivers.database.address import Address, LentEngine, OdbcString
+from mathprog_drivers.database.address import SQLITE_SCHEMES, Address, LentEngine, OdbcString
 from mathprog_drivers.database.links.base import Link
 
 
@@ -11,14 +11,14 @@ def connect(address: Address, *, create: bool, encoding: str | None) -> Link:
     addresses go straight to the library that it would choose.
     """
     if isinstance(address, LentEngine):
-        from mathprog_drivers.database.links.alchemy import connect_alchemy
+        from mathprog_drivers.database.links.alchemy import connect_lent
 
-        return connect_alchemy(address.url)
+        return connect_lent(address, create=create)
     if isinstance(address, OdbcString):
         from mathprog_drivers.database.links.odbc import connect_odbc
 
         return connect_odbc(address, create=create, encoding=encoding)
-    if address.scheme in ("sqlite", "sqlite+pysqlite"):
+    if address.scheme in SQLITE_SCHEMES:
         from mathprog_drivers.database.links.sqlite import connect_sqlite
 
         return connect_sqlite(address, create=create)

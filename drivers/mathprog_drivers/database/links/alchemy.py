@@ -1,18 +1,26 @@
 """Any database that SQLAlchemy has a dialect for. Our SQL goes to the library beneath it as is,
 because SQLAlchemy's `text()` would take `:name` in a string for a parameter."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import sqlalchemy
 from sqlalchemy.exc import NoSuchModuleError, NoSuchTableError, SQLAlchemyError
 
-from mathprog_drivers.database.address import Url
+from mathprog_drivers.database.address import LentEngine, Url
 from mathprog_drivers.database.columns import Column, declared_column
 from mathprog_drivers.database.dialects import Dialect, known_dialect
 from mathprog_drivers.database.links.base import Link, one_line
-from mathprog_io.plugin import TableError
+from mathprog_drivers.database.links.lent import BorrowedConnection
+from mathprog_drivers.database.links.percent import (
+    NAMED_ONLY,
+    NamingCursor,
+    doubled_in_code,
+    with_named_marks,
+)
+from mathprog_drivers.database.links.sqlite import SqliteLink
+from mathprog_io.plugin import TableError, install_command
 
 _DEFAULT_LIBRARIES = {
     "postgres": "postgresql+psycopg",
@@ -22,18 +30,18 @@ _DEFAULT_LIBRARIES = {
 }
 _OWN_LINKS = ("psycopg", "pymysql")
 _PACKAGES = {
-    "psycopg": "'psycopg[binary]'",
+    "psycopg": "psycopg[binary]",
     "psycopg2": "psycopg2-binary",
     "MySQLdb": "mysqlclient",
+    "mysql": "mysql-connector-python",
 }
 
 
 class AlchemyLink(Link):
-    def __init__(self, owner: sqlalchemy.Connection) -> None:
+    def __init__(self, owner: sqlalchemy.Connection, connection: Any) -> None:
         self._owner = owner
         library: Any = owner.dialect.loaded_dbapi
         dialect = known_dialect(owner.dialect.name)
-        connection = owner.connection.dbapi_connection
         super().__init__(
             connection,
             dialect or _reported_dialect(owner.dialect),
@@ -43,6 +51,18 @@ class AlchemyLink(Link):
         self.errors += (SQLAlchemyError,)
         if dialect is None:
             self.values_per_statement = 0
+
+    def with_marks(self, pieces: Sequence[str]) -> str:
+        if self._owner.dialect.driver in NAMED_ONLY:
+            return with_named_marks(pieces)
+        if self._owner.dialect.driver == "pg8000":
+            return "%s".join(doubled_in_code(piece, self.dialect.lexicon) for piece in pieces)
+        return super().with_marks(pieces)
+
+    @contextmanager
+    def cursor(self, *arguments: Any) -> Iterator[Any]:
+        with super().cursor(*arguments) as cursor:
+            yield NamingCursor(cursor) if self._owner.dialect.driver in NAMED_ONLY else cursor
 
     def catalogue(self, table: Sequence[str]) -> list[Column]:
         try:
@@ -59,18 +79,37 @@ class AlchemyLink(Link):
             for c in found
         ]
 
-    def close(self) -> None:
-        super().close()
-        with suppress(Exception):
-            self._owner.invalidate()
-
 
 def connect_alchemy(url: Url) -> Link:
     owner = _open(url._replace(scheme=_DEFAULT_LIBRARIES.get(url.scheme, url.scheme)))
-    if owner.dialect.driver not in _OWN_LINKS:
-        return AlchemyLink(owner)
     connection = owner.connection.dbapi_connection
-    owner.detach()
+    owner.detach()  # The link closes the connection, and some libraries fail at a second close.
+    return _link(owner, connection)
+
+
+def connect_lent(address: LentEngine, *, create: bool) -> Link:
+    engine = address.engine
+    if engine.dialect.is_async:
+        raise TableError("an Engine for asyncio cannot be used")
+    try:
+        connection = BorrowedConnection(address)
+    except TableError:
+        raise
+    except Exception as error:  # A creator or a listener may raise anything.
+        raise _cannot_connect(error) from None
+    try:
+        if engine.dialect.driver == "pysqlite":
+            file = connection.raw.execute("PRAGMA database_list").fetchone()[2]
+            return SqliteLink(file, create=create, borrowed=connection)
+        return _link(connection.owner, connection)
+    except BaseException:
+        connection.close()
+        raise
+
+
+def _link(owner: sqlalchemy.Connection, connection: Any) -> Link:
+    if owner.dialect.driver not in _OWN_LINKS:
+        return AlchemyLink(owner, connection)
     if owner.dialect.driver == "psycopg":
         from mathprog_drivers.database.links.postgresql import PostgreSqlLink
 
@@ -109,11 +148,15 @@ def _open(url: Url) -> sqlalchemy.Connection:
         raise TableError(
             f"the library for {url.scheme}:// cannot be loaded: {one_line(str(error))}",
             None,
-            f"Install it: pip install {_PACKAGES.get(missing, missing)}",
+            f"Install it: {install_command(_PACKAGES.get(missing, missing))}",
         ) from None
     except Exception as error:  # A library may raise anything for a URL's options.
-        cause = getattr(error, "orig", None) or error
-        raise TableError(f"cannot connect: {one_line(str(cause))}") from None
+        raise _cannot_connect(error) from None
+
+
+def _cannot_connect(error: Exception) -> TableError:
+    cause = getattr(error, "orig", None) or error
+    return TableError(f"cannot connect: {one_line(str(cause))}")
 
 
 def _reported_dialect(dialect: sqlalchemy.Dialect) -> Dialect:

@@ -48,9 +48,14 @@ class Link:
         sign = "$" if self._paramstyle == "numeric_dollar" else ":"
         return pieces[0] + "".join(f"{sign}{k}{piece}" for k, piece in enumerate(pieces[1:], 1))
 
+    def bound(self, statement: Statement) -> tuple[str, Row]:
+        """A statement of the model's as `execute` takes it: the SQL, and its bound values."""
+        pieces, values = statement.around_values()
+        return self.with_marks(pieces) if values else statement.text, values
+
     def execute(self, sql: str, values: Row = ()) -> list[Row]:
         with self.cursor() as cursor:
-            cursor.execute(sql, values) if values else cursor.execute(sql)
+            run(cursor, sql, values)
             return list(cursor.fetchall()) if cursor.description else []
 
     def execute_many(self, sql: str, rows: Sequence[Row]) -> None:
@@ -64,7 +69,7 @@ class Link:
     def select(self, query: Statement) -> Generator[ResultRows, None, None]:
         """The result, in one block or more."""
         with self.cursor() as cursor:
-            cursor.execute(query.text)
+            run(cursor, *self.bound(query))
             yield from self.blocks(cursor)
 
     def blocks(self, cursor: Any) -> Iterator[ResultRows]:
@@ -116,6 +121,11 @@ class Link:
 
     def explain(self, error: Exception) -> str:
         return one_line(str(error)) or type(error).__name__
+
+
+def run(cursor: Any, sql: str, values: Row) -> None:
+    """Given no values at all, libraries leave a `%` in the SQL alone."""
+    cursor.execute(sql, values) if values else cursor.execute(sql)
 
 
 def result_names(cursor: Any) -> list[str]:

@@ -12,7 +12,7 @@ from pymysql.cursors import SSCursor
 
 from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import MySql
-from mathprog_drivers.database.links.base import Link, ResultRows, one_line, result_names
+from mathprog_drivers.database.links.base import Link, ResultRows, one_line, result_names, run
 from mathprog_drivers.database.links.mysql_rows import can_read_in_bulk, read_in_bulk
 from mathprog_drivers.database.script import Statement
 from mathprog_io.plugin import TableError
@@ -25,11 +25,11 @@ class MySqlLink(Link):
 
     def __init__(self, connection: Any) -> None:
         super().__init__(connection, MySql(), pymysql.Error, "format")
-        connection.decoders[FIELD_TYPE.BIT] = int.from_bytes
+        connection.decoders = connection.decoders | {FIELD_TYPE.BIT: int.from_bytes}
 
     def select(self, query: Statement) -> Generator[ResultRows, None, None]:
         with self.cursor(SSCursor) as cursor:
-            cursor.execute(query.text)
+            run(cursor, *self.bound(query))
             names = result_names(cursor)
             # After a procedure's rows come more results, which only PyMySQL can follow.
             if query.only_reads and can_read_in_bulk(self.connection):

@@ -30,6 +30,7 @@ def can_read_in_bulk(connection: Any) -> bool:
     result = getattr(connection, "_result", None)
     return (
         hasattr(getattr(connection, "_rfile", None), "read1")
+        and hasattr(connection, "_force_close")
         and all(hasattr(result, name) for name in ("unbuffered_active", "converters", "fields"))
         and not connection.client_flag & pymysql.constants.CLIENT.DEPRECATE_EOF
     )
@@ -49,12 +50,12 @@ def read_in_bulk(connection: Any) -> Iterator[list[Any]]:
                 for _ in blocks:  # The connection is of no use until the result has been read.
                     pass
             except (pymysql.Error, OSError):
-                connection.close()
+                connection._force_close()
         raise
     except pymysql.Error:
         raise
     except BaseException:
-        connection.close()
+        connection._force_close()
         raise
 
 

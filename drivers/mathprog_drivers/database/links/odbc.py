@@ -13,7 +13,7 @@ from mathprog_drivers.database.columns import Column, declared_column
 from mathprog_drivers.database.dialects import Dialect, MySql, PostgreSql, known_dialect
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line
 from mathprog_drivers.database.links.sqlite import SqliteLink
-from mathprog_io.plugin import TableError
+from mathprog_io.plugin import TableError, install_command
 
 try:
     import pyodbc
@@ -21,8 +21,8 @@ except ImportError as error:
     raise TableError(
         f"ODBC is not available: {error}",
         None,
-        "Install pyodbc (pip install pyodbc) and the driver manager: apt install unixodbc on"
-        " Debian and Ubuntu, dnf install unixODBC on Fedora, brew install unixodbc on macOS.",
+        f"Install pyodbc ({install_command('pyodbc')}) and the driver manager: apt install unixodbc"
+        " on Debian and Ubuntu, dnf install unixODBC on Fedora, brew install unixodbc on macOS.",
     ) from None
 
 _PACKAGES = {

@@ -9,7 +9,7 @@ import psycopg
 from psycopg.adapt import Buffer, Loader
 
 from mathprog_drivers.database.dialects import PostgreSql
-from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line
+from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line, run
 from mathprog_drivers.database.script import Statement
 
 _CAN_COPY = (
@@ -28,14 +28,14 @@ class PostgreSqlLink(Link):
         super().__init__(connection, PostgreSql(), psycopg.Error, "format")
         self._cursor_numbers = count()
         connection.prepare_threshold = None  # Tables may be dropped and made again.
-        connection.adapters.register_loader("bit", _BitLoader)
-        for as_text in ("json", "jsonb", "interval"):
-            connection.adapters.register_loader(as_text, psycopg.types.string.TextLoader)
 
     def select(self, query: Statement) -> Generator[ResultRows, None, None]:
         name = f"mathprog_io_{next(self._cursor_numbers)}" if query.only_reads else ""
         with self.cursor(name) as cursor:
-            cursor.execute(query.text)
+            cursor.adapters.register_loader("bit", _BitLoader)
+            for as_text in ("json", "jsonb", "interval"):
+                cursor.adapters.register_loader(as_text, psycopg.types.string.TextLoader)
+            run(cursor, *self.bound(query))
             yield from self.blocks(cursor)
 
     def fetch(self, cursor: Any) -> Iterator[Row]:

@@ -11,26 +11,37 @@ from typing import Any
 from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import LOCK_SECONDS, Identity, Sqlite
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, Row
+from mathprog_drivers.database.links.sqlite_files import file_of, file_uri, path_hint
 from mathprog_drivers.database.script import Statement
 from mathprog_io.plugin import TableError
-
-_PATH_HINT = "sqlite:///plan.db is in the current folder, and sqlite:////data/plan.db is absolute."
 
 
 class SqliteLink(Link):
     values_per_statement = 0
 
     def __init__(
-        self, file: str, *, create: bool, timeout: float = LOCK_SECONDS, options: str = ""
+        self,
+        file: str,
+        *,
+        create: bool,
+        timeout: float = LOCK_SECONDS,
+        options: str = "",
+        borrowed: Any = None,
     ) -> None:
-        """`file` is empty for a database in memory. `options` are those of SQLite's URIs."""
+        """`file` is empty for a database in memory. `options` are those of SQLite's URIs.
+
+        `borrowed` is a connection to `file` from the caller's Engine, to use in place of our own.
+        """
+        self._is_borrowed = borrowed is not None
         self._path = Path(file).expanduser().absolute() if file else None
         self._made: list[Path] = []
         self._writing = False
         self._attached: set[str] = set()
         try:
             uri = f"{self._ready_file(self._path, create)}?{options}" if self._path else ":memory:"
-            connection = sqlite3.connect(uri, timeout, isolation_level=None, uri=True)
+            connection = borrowed or sqlite3.connect(
+                uri, timeout=timeout, isolation_level=None, uri=True
+            )
         except (sqlite3.Error, OSError, ValueError) as error:
             self._remove_unused()
             raise TableError(f"cannot open {self._path}: {error}") from None
@@ -43,14 +54,15 @@ class SqliteLink(Link):
             raise TableError(f"{path} is a folder, not a database")
         if not path.exists():
             if not create:
-                raise TableError(f"there is no database file {path}", None, _PATH_HINT)
+                raise TableError(f"there is no database file {path}", None, path_hint())
             self._made = [path, *(folder for folder in path.parents if not folder.exists())]
             path.parent.mkdir(parents=True, exist_ok=True)
-        return path.as_uri()
+        return file_uri(path)
 
     def set_up(self) -> Identity:
         if self._path is None:
-            return Identity("SQLite in memory")
+            owner = self.connection.owner.engine.pool if self._is_borrowed else None
+            return Identity(("SQLite in memory", owner))
         status = self._path.stat()
         return Identity((status.st_dev, status.st_ino or os.path.realpath(self._path)))
 
@@ -82,7 +94,9 @@ class SqliteLink(Link):
 
     def check_writable(self) -> None:
         if self._path is None:
-            raise TableError("a database in memory would keep nothing", None, _PATH_HINT)
+            if self._is_borrowed:
+                return
+            raise TableError("a database in memory would keep nothing", None, path_hint())
         self.execute("PRAGMA schema_version")
         for path in (self._path, self._path.parent):
             if not os.access(path, os.W_OK):
@@ -102,8 +116,11 @@ class SqliteLink(Link):
         """After a full disk SQLite leaves the file half-written, for its next reader to mend from
         the journal. Until then the disk stays full, and a copy of the file alone is damaged."""
         if self._path:
-            uri = f"{self._path.as_uri()}?mode=rw"
-            with suppress(sqlite3.Error), closing(sqlite3.connect(uri, 0, uri=True)) as reader:
+            uri = f"{file_uri(self._path)}?mode=rw"
+            with (
+                suppress(sqlite3.Error),
+                closing(sqlite3.connect(uri, timeout=0, uri=True)) as reader,
+            ):
                 reader.execute("PRAGMA schema_version")
 
     def _remove_unused(self) -> None:
@@ -122,10 +139,8 @@ class SqliteLink(Link):
 
 
 def connect_sqlite(url: Url, *, create: bool) -> SqliteLink:
-    if url.host or url.user:
-        raise TableError("a SQLite URL has three slashes before the file", None, _PATH_HINT)
     options = dict(url.query)
-    file = url.database or ""
+    file = file_of(url)
     if options.pop("uri", None):
         file = file.removeprefix("file:")
     try:

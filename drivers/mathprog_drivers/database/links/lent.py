@@ -1,0 +1,158 @@
+"""Borrows a connection from the caller's SQLAlchemy Engine, and returns it as it came."""
+
+import sqlite3
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import sqlalchemy
+
+from mathprog_drivers.database.address import LentEngine
+from mathprog_drivers.database.links.settings import Settings, settings_of
+from mathprog_io.plugin import TableError
+
+_IN_PROCESS = ("sqlite", "duckdb")
+
+
+class BorrowedConnection:
+    """Stands in for the library's connection, so that a link treats it like one of its own.
+
+    Setting an attribute lasts until `close`, which also undoes the session's settings, and gives
+    the connection back to the pool. Transactions go through `owner`, so that the Engine's `begin`,
+    `commit` and `rollback` listeners hear of them.
+    """
+
+    owner: sqlalchemy.Connection
+    raw: Any
+    _address: LentEngine
+    _attributes: dict[str, Any]
+    _settings: Settings
+
+    def __init__(self, address: LentEngine) -> None:
+        owner = _engine_with_room(address).connect()
+        raw = owner.connection.dbapi_connection
+        vars(self).update(
+            owner=owner, raw=raw, _address=address, _attributes={}, _settings=Settings(raw)
+        )
+        if any(raw is other.raw for other in address.borrowed):
+            raise TableError(
+                "this needs a second connection, and the Engine's creator gives the same one again"
+            )
+        address.borrowed.append(self)
+        try:
+            if isinstance(raw, sqlite3.Connection):
+                self._take_over_sqlite()
+            else:
+                self._leave_autocommit()
+                # What a listener has set on checkout must outlast our first rollback.
+                raw.commit()
+            vars(self)["_settings"] = settings_of(owner.dialect.name, raw)
+        except BaseException:
+            self.close()
+            raise
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.raw, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._attributes.setdefault(name, getattr(self.raw, name))
+        setattr(self.raw, name, value)
+
+    def cursor(self, *arguments: Any) -> Any:
+        if not (self.owner.in_transaction() or isinstance(self.raw, sqlite3.Connection)):
+            self.owner.begin()
+        return _WatchedCursor(self.raw.cursor(*arguments), self._before)
+
+    def commit(self) -> None:
+        self.owner.commit() if self.owner.in_transaction() else self.raw.commit()
+
+    def rollback(self) -> None:
+        self.owner.rollback() if self.owner.in_transaction() else self.raw.rollback()
+
+    def close(self) -> None:
+        """A connection that cannot be put right is discarded, and the pool opens another."""
+        if self.owner.closed:
+            return
+        self._address.borrowed.remove(self)
+        try:
+            self.rollback()
+            self._settings.restore()
+            for name, value in reversed(self._attributes.items()):
+                _set(self.raw, name, value)
+        except BaseException as error:
+            self.owner.invalidate()
+            if not isinstance(error, Exception):
+                raise
+        finally:
+            with suppress(Exception):
+                self.owner.close()
+            if self.owner.engine.pool is not self._address.engine.pool:
+                self.owner.engine.pool.dispose()  # the spare one
+
+    def _before(self, sql: str) -> None:
+        self._settings.note(sql)
+        if sql.startswith("BEGIN") and not self.owner.in_transaction():
+            self.owner.begin()
+            self.raw.commit()  # On SQLite a listener may have begun one, which ours replaces.
+
+    def _take_over_sqlite(self) -> None:
+        """The link begins its transactions by hand, so that DDL is in them."""
+        always_in_transaction = getattr(self.raw, "autocommit", None) is False
+        if self.raw.in_transaction and not always_in_transaction:
+            raise TableError(
+                "the Engine's only connection is in the middle of a transaction",
+                None,
+                "Commit before the run, which must be able to undo its own work alone.",
+            )
+        if hasattr(self.raw, "autocommit"):  # from Python 3.12
+            self.autocommit = getattr(sqlite3, "LEGACY_TRANSACTION_CONTROL", -1)
+        self.isolation_level = None
+
+    def _leave_autocommit(self) -> None:
+        mode = getattr(self.raw, "autocommit", False)
+        if callable(mode):
+            reader = getattr(self.raw, "get_autocommit", None)
+            mode = reader() if reader else getattr(self.raw, "autocommit_state", False)
+        if mode:
+            self._attributes["autocommit"] = mode
+            _set(self.raw, "autocommit", False)
+
+
+class _WatchedCursor:
+    """A cursor that shows each statement to `before`, and then runs it."""
+
+    def __init__(self, cursor: Any, before: Callable[[str], None]) -> None:
+        self._cursor = cursor
+        self._before = before
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cursor, name)
+
+    def __iter__(self) -> Any:
+        return iter(self._cursor)
+
+    def execute(self, sql: str, *values: Any) -> None:
+        self._before(sql)
+        self._cursor.execute(sql, *values)
+
+
+def _set(raw: Any, name: str, value: Any) -> None:
+    """In the libraries for MySQL and SQL Server, `autocommit` is a method."""
+    if name == "autocommit" and callable(raw.autocommit):
+        raw.autocommit(value)
+    else:
+        setattr(raw, name, value)
+
+
+def _engine_with_room(address: LentEngine) -> sqlalchemy.Engine:
+    """A run may need a second connection while it holds the first, and must not wait for itself.
+
+    If the pool may have none left, a spare pool with the same creator and listeners opens it.
+    """
+    engine: sqlalchemy.Engine = address.engine
+    pool = engine.pool
+    if not address.borrowed or engine.dialect.name in _IN_PROCESS:
+        return engine
+    if isinstance(pool, sqlalchemy.QueuePool) and pool.checkedin():
+        return engine
+    return sqlalchemy.Engine(pool.recreate(), engine.dialect, engine.url)
