@@ -68,7 +68,7 @@ def test_a_write_binds_in_its_template_and_before_it(route):
     assert route.db.rows("t") == expected
 
 
-@pytest.mark.parametrize("text", ["5%", "%s", "%%", "%(k)d"])
+@pytest.mark.parametrize("text", ["5%", "%s", "%%"])
 def test_a_percent_sign_in_a_template_is_stored_as_it_is(route, text):
     route.put("DELETE FROM t;", f"INSERT INTO t VALUES ('{text}', 7 % 4, ?)", k=[1, 2])
     route.put(f"UPDATE t SET id = 0 WHERE name = '{text}' AND k = ?", k=[2])

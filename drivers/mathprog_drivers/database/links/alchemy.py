@@ -11,7 +11,7 @@ from sqlalchemy.exc import NoSuchModuleError, NoSuchTableError, SQLAlchemyError
 from mathprog_drivers.database.address import LentEngine, Url
 from mathprog_drivers.database.columns import Column, declared_column
 from mathprog_drivers.database.dialects import Dialect, known_dialect
-from mathprog_drivers.database.links.base import Link, one_line
+from mathprog_drivers.database.links.base import Link, Row, one_line
 from mathprog_drivers.database.links.lent import BorrowedConnection
 from mathprog_drivers.database.links.percent import (
     NAMED_ONLY,
@@ -20,6 +20,7 @@ from mathprog_drivers.database.links.percent import (
     with_named_marks,
 )
 from mathprog_drivers.database.links.sqlite import SqliteLink
+from mathprog_drivers.database.script import Statement
 from mathprog_io.plugin import TableError, install_command
 
 _DEFAULT_LIBRARIES = {
@@ -58,6 +59,17 @@ class AlchemyLink(Link):
         if self._owner.dialect.driver == "pg8000":
             return "%s".join(doubled_in_code(piece, self.dialect.lexicon) for piece in pieces)
         return super().with_marks(pieces)
+
+    def bound(self, statement: Statement) -> tuple[str, Row]:
+        """pg8000 sends no types, so the server would refuse 2.5 beside an integer column."""
+        pieces, values = statement.around_values()
+        if self._owner.dialect.driver != "pg8000" or not values:
+            return super().bound(statement)
+        casts = ["", *({int: "::int8", float: "::float8"}.get(type(v), "") for v in values)]
+        return self.with_marks(list(map(str.__add__, casts, pieces))), values
+
+    def explain(self, error: Exception) -> str:
+        return _explain(error)
 
     @contextmanager
     def cursor(self, *arguments: Any) -> Iterator[Any]:
@@ -155,8 +167,14 @@ def _open(url: Url) -> sqlalchemy.Connection:
 
 
 def _cannot_connect(error: Exception) -> TableError:
-    cause = getattr(error, "orig", None) or error
-    return TableError(f"cannot connect: {one_line(str(cause))}")
+    return TableError(f"cannot connect: {_explain(getattr(error, 'orig', None) or error)}")
+
+
+def _explain(error: Exception) -> str:
+    """pg8000 gives the fields of the server's message as a dictionary."""
+    if error.args and isinstance(fields := error.args[0], dict) and "M" in fields:
+        return one_line(": ".join(fields[key] for key in "MD" if key in fields))
+    return one_line(str(error)) or type(error).__name__
 
 
 def _reported_dialect(dialect: sqlalchemy.Dialect) -> Dialect:
