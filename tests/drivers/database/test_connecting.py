@@ -65,7 +65,7 @@ def test_a_missing_odbc_driver_or_source_says_what_to_do(sqlite):
     ("module", "kind", "form", "advice"),
     [
         ("pyodbc", "sqlite", "odbc_string", "apt install unixodbc"),
-        ("psycopg", "postgresql", "url", "pip install 'psycopg[binary]'"),
+        ("psycopg", "postgresql", "url", 'pip install "psycopg[binary]"'),
         ("pymysql", "mariadb", "url", "pip install pymysql"),
     ],
 )

@@ -217,8 +217,9 @@ def test_two_engines_in_memory_are_two_databases(engine_for):
     assert run(first, "SELECT name FROM sqlite_master") == [("t",)]
 
 
-def test_the_callers_open_transaction_is_neither_committed_nor_undone(engine_for):
-    engine = engine_for("sqlite://")
+@pytest.mark.parametrize("pool", [sqlalchemy.SingletonThreadPool, sqlalchemy.StaticPool])
+def test_the_callers_open_transaction_is_neither_committed_nor_undone(engine_for, pool):
+    engine = engine_for("sqlite://", poolclass=pool)
     run(engine, "CREATE TABLE t (k, v)")
     with engine.begin() as connection:
         connection.exec_driver_sql("INSERT INTO t VALUES ('a', 1)")

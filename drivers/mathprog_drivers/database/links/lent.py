@@ -29,8 +29,18 @@ class BorrowedConnection:
     _settings: Settings
 
     def __init__(self, address: LentEngine) -> None:
-        owner = _engine_with_room(address).connect()
+        engine = _engine_with_room(address)
+        # Such a pool would roll the caller's work back as soon as it had the connection again.
+        if isinstance(engine.pool, sqlalchemy.StaticPool) and engine.pool.connection.in_use:
+            _refuse_if_busy(engine.pool.connection.dbapi_connection)
+        owner = engine.connect()
         raw = owner.connection.dbapi_connection
+        if isinstance(raw, sqlite3.Connection):
+            try:
+                _refuse_if_busy(raw)
+            except TableError:
+                owner.close()
+                raise
         vars(self).update(
             owner=owner, raw=raw, _address=address, _attributes={}, _settings=Settings(raw)
         )
@@ -97,13 +107,6 @@ class BorrowedConnection:
 
     def _take_over_sqlite(self) -> None:
         """The link begins its transactions by hand, so that DDL is in them."""
-        always_in_transaction = getattr(self.raw, "autocommit", None) is False
-        if self.raw.in_transaction and not always_in_transaction:
-            raise TableError(
-                "the Engine's only connection is in the middle of a transaction",
-                None,
-                "Commit before the run, which must be able to undo its own work alone.",
-            )
         if hasattr(self.raw, "autocommit"):  # from Python 3.12
             self.autocommit = getattr(sqlite3, "LEGACY_TRANSACTION_CONTROL", -1)
         self.isolation_level = None
@@ -134,6 +137,19 @@ class _WatchedCursor:
     def execute(self, sql: str, *values: Any) -> None:
         self._before(sql)
         self._cursor.execute(sql, *values)
+
+
+def _refuse_if_busy(raw: Any) -> None:
+    """For a connection that the caller may be using too. Only sqlite3 can say that it is idle."""
+    if isinstance(raw, sqlite3.Connection):
+        is_always_begun = getattr(raw, "autocommit", None) is False
+        if is_always_begun or not raw.in_transaction:
+            return
+    raise TableError(
+        "the Engine's only connection is in the middle of a transaction",
+        None,
+        "End it before the run, which must be able to undo its own work alone.",
+    )
 
 
 def _set(raw: Any, name: str, value: Any) -> None:
