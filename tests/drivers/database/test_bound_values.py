@@ -106,7 +106,8 @@ def test_a_bound_value_is_checked_against_its_column(postgresql):
 )
 def test_a_wrong_name(sqlite, option, sql, message):
     statements = (
-        f"param p{{1..2}}; param empty; table i IN 'SQL' 'x' '{option}' \"t WHERE {sql}\": K <- [k];"
+        f"param p{{1..2}}; param empty; "
+        f"table i IN 'SQL' 'x' '{option}' \"t WHERE {sql}\": K <- [k];"
         "param late := 1;"
     )
     with pytest.raises(TableError, match=message):

@@ -1,7 +1,7 @@
 """Remembers the session of a borrowed connection, to undo what a run and its SQL change there."""
 
 import re
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import Any
 
 from mathprog_drivers.database.script import NAME
