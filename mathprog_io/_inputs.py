@@ -38,7 +38,11 @@ def _refuse_lone_table(path: str) -> None:
 
 
 def read_inputs(
-    model: Model, sources: Iterable[DataSource], listener: Listener, symbols: Symbols | None = None
+    model: Model,
+    sources: Iterable[DataSource],
+    listener: Listener,
+    table_options: Mapping[str, str],
+    symbols: Symbols | None = None,
 ) -> tuple[Model, ModelData]:
     """The model to run, which is a copy if a mapping overrides a constant in it, and its data.
 
@@ -61,7 +65,7 @@ def read_inputs(
     if not paths and model.data_start is not None:
         listener.reading("data section", model.source.name)
         read_data_section(model, model.source, model.data_start, data)
-    targets = [p for p in paths if is_connection(p) or is_workbook(p) or os.path.isdir(p)]
+    targets = list(filter(_holds_tables, paths))
     for path in paths:
         if path not in targets:
             listener.reading("data section", path)
@@ -72,12 +76,29 @@ def read_inputs(
                 raise
     for location in targets:
         from mathprog_io._storage.importing import read_target
+        from mathprog_io._storage.opening import open_target
 
         listener.reading("data section", redact_connection(location))
-        model = read_target(model, location, data, listener.notify)
+        model = read_target(model, open_target(location, table_options), data, listener.notify)
     if any(mappings):
         from mathprog_io._overrides import apply_overrides, with_constants_open
 
         model = with_constants_open(model, mappings)
         apply_overrides(model, mappings, data, listener.notify)
     return model, data
+
+
+def check_table_options(
+    table_options: Mapping[str, str], data: Iterable[object], *targets: "Location | None"
+) -> None:
+    """Refuse an option that is taken neither by the tables among `data` nor by a target."""
+    if table_options:
+        from mathprog_io._storage.opening import refuse_unused_options
+
+        paths = [location_of(source) for source in data if is_location(source)]
+        others = [target for target in targets if target is not None]
+        refuse_unused_options(table_options, [*filter(_holds_tables, paths), *others])
+
+
+def _holds_tables(path: str) -> bool:
+    return is_connection(path) or is_workbook(path) or os.path.isdir(path)

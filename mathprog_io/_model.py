@@ -18,7 +18,7 @@ from mathprog_io._engines import (
     is_engine_or_url,
     refuse_connection_object,
 )
-from mathprog_io._inputs import DataSource, read_inputs
+from mathprog_io._inputs import DataSource, check_table_options, read_inputs
 from mathprog_io._listener import Listener
 from mathprog_io._locations import FilePath, Location, is_location, output_path
 from mathprog_io._matrix import Matrix
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 Data: TypeAlias = "DataSource | Iterable[DataSource] | None"
 Database: TypeAlias = "str | EngineOrUrl"
 Dsn: TypeAlias = "Database | Iterable[Database] | Mapping[str, Database] | None"
+TableOptions: TypeAlias = Mapping[str, str | float] | None
 
 
 def load(path: FilePath) -> Model:
@@ -69,6 +70,7 @@ class Model:
         save_only: str | Sequence[str] = (),
         skip_zeros: bool = False,
         scenario: str | None = None,
+        table_options: TableOptions = None,
     ) -> Result:
         """Run the whole model, its table statements included.
 
@@ -82,7 +84,8 @@ class Model:
         the stream `display`. The stream `log` takes the solver's log.
 
         `save_solution` appends the run to a database, a folder or a workbook, labelled `scenario`.
-        `save_only` and `skip_zeros` choose what is stored.
+        `save_only` and `skip_zeros` choose what is stored. `table_options` are driver options for
+        the tables of `data` and `save_solution`, as in `{"schema": "plan"}`.
 
         A fault raises `MathProgError`. Having no solution is not a fault: see `Result.status`.
         """
@@ -90,34 +93,55 @@ class Model:
         options = SolverOptions(
             time_limit, mip_gap, relax, highs or {}, _writer(log), solver, solver_options or {}
         )
-        saving = None
+        saving, driver_options = None, _table_options(table_options)
+        sources = _sources(data)
+        check_table_options(driver_options, sources, save_solution)
         if save_solution is not None:
+            from mathprog_io._storage.opening import open_target
             from mathprog_io._storage.saving import Saving
 
-            saving = Saving(save_solution, save_only, skip_zeros, scenario)
+            target = open_target(save_solution, driver_options)
+            saving = Saving(target, save_only, skip_zeros, scenario)
         elif save_only or skip_zeros or scenario:
             raise ValueError("save_only, skip_zeros and scenario need save_solution")
-        run = self._run(Plan(options, saving=saving), data, dsn, seed, keeper)
+        run = self._run(Plan(options, saving=saving), sources, dsn, driver_options, seed, keeper)
         return Result(run, "".join(keeper.output), keeper.warnings)
 
-    def matrix(self, data: Data = None, *, dsn: Dsn = None, seed: int = 1) -> Matrix:
+    def matrix(
+        self,
+        data: Data = None,
+        *,
+        dsn: Dsn = None,
+        seed: int = 1,
+        table_options: TableOptions = None,
+    ) -> Matrix:
         """Run the statements above `solve`, and return the problem without solving it."""
-        keeper = _Keeper(None)
-        run = self._run(Plan(stop_before_solving=True), data, dsn, seed, keeper)
+        keeper, sources, options = _Keeper(None), _sources(data), _table_options(table_options)
+        check_table_options(options, sources)
+        run = self._run(Plan(stop_before_solving=True), sources, dsn, options, seed, keeper)
         assert run.problem
         return Matrix(run.problem, keeper.warnings)
 
-    def export(self, data: Data = None, *, to: Location, dsn: Dsn = None) -> dict[str, str]:
+    def export(
+        self,
+        data: Data = None,
+        *,
+        to: Location,
+        dsn: Dsn = None,
+        table_options: TableOptions = None,
+    ) -> dict[str, str]:
         """Write the input sets and parameters to a database, a folder or a workbook.
 
         `solve(data=to)` reads them back. Returns the name of each object's table.
         """
         from mathprog_io._storage.exporting import export
-        from mathprog_io._storage.target import Target
+        from mathprog_io._storage.opening import open_target
 
-        keeper, target = _Keeper(None), Target(to)
+        keeper, sources, options = _Keeper(None), _sources(data), _table_options(table_options)
+        check_table_options(options, sources, to)
+        target = open_target(to, options)
         exchange = open_exchange(_bindings(dsn), keeper)
-        names = export(*read_inputs(self._tree, _sources(data), keeper), exchange, target)
+        names = export(*read_inputs(self._tree, sources, keeper, options), exchange, target)
         for message in keeper.warnings:
             warnings.warn(message, stacklevel=2)
         return names
@@ -142,6 +166,7 @@ class Model:
         solver: str = "highs",
         solver_options: Mapping[str, OptionValue] | None = None,
         seed: int = 1,
+        table_options: TableOptions = None,
     ) -> pd.DataFrame:
         """Solve each scenario on Dask and store it, unless an earlier sweep has.
 
@@ -150,14 +175,14 @@ class Model:
         """
         import pandas as pd
 
+        from mathprog_io._storage.opening import open_target
         from mathprog_io._storage.results import selection_of
-        from mathprog_io._storage.target import Target
         from mathprog_io._sweep.scenarios import read_scenarios
         from mathprog_io._sweep.sweeping import Settings, Sweep
 
-        keeper = _Keeper(None)
+        keeper, sources, options = _Keeper(None), _sources(data), _table_options(table_options)
         settings = Settings(
-            Target(save_solution),
+            open_target(save_solution, options),
             selection_of(save_only, skip_zeros),
             output_path(output_folder),
             SolverOptions(
@@ -173,9 +198,12 @@ class Model:
             workers,
             scheduler,
         )
-        listed = read_scenarios(scenarios, scenario_table, self._tree, keeper.notify)
+        listed = read_scenarios(scenarios, scenario_table, self._tree, keeper.notify, options)
+        all_data = [*sources, *(scenario.data for scenario in listed)]
+        scenario_source = scenarios if is_location(scenarios) else None
+        check_table_options(options, all_data, save_solution, scenario_source)
         sweep = Sweep(self._tree, listed, settings, keeper)
-        sweep.carry_out(_sources(data), _bindings(dsn))
+        sweep.carry_out(sources, _bindings(dsn), options)
         for message in keeper.warnings:
             warnings.warn(message, stacklevel=2)
         return pd.DataFrame(sweep.summary()).astype({"objective": float})
@@ -186,9 +214,18 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self._tree.source,)  # a syntax tree may be too deep to pickle
 
-    def _run(self, plan: Plan, data: Data, dsn: Dsn, seed: int, listener: Listener) -> Run:
+    def _run(
+        self,
+        plan: Plan,
+        sources: list[DataSource],
+        dsn: Dsn,
+        table_options: Mapping[str, str],
+        seed: int,
+        listener: Listener,
+    ) -> Run:
         exchange, seed = open_exchange(_bindings(dsn), listener), _seed(seed)
-        run = Run(*read_inputs(self._tree, _sources(data), listener), exchange, listener, seed)
+        model, data = read_inputs(self._tree, sources, listener, table_options)
+        run = Run(model, data, exchange, listener, seed)
         try:
             run.carry_out(plan)
         except BaseException as failure:
@@ -223,6 +260,12 @@ def _seed(seed: int) -> int:
         return operator.index(seed)
     except TypeError:
         raise TypeError(f"seed takes an integer, not {seed!r}") from None
+
+
+def _table_options(options: TableOptions) -> dict[str, str]:
+    if not isinstance(options, Mapping | None):
+        raise TypeError(f"table_options takes a mapping of names to values, not {options!r}")
+    return {str(name): str(value) for name, value in (options or {}).items()}
 
 
 def _sources(data: Any) -> list[DataSource]:

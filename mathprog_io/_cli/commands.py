@@ -43,6 +43,17 @@ def _assignments(_context: click.Context, _option: click.Parameter, texts: list[
     return texts
 
 
+def _table_options(
+    context: click.Context, option: click.Parameter, texts: list[str]
+) -> dict[str, str]:
+    options: dict[str, str] = {}
+    for text in _assignments(context, option, texts):
+        name, _, value = text.partition("=")
+        if options.setdefault(name.strip().casefold(), value) != value:
+            raise click.BadParameter(f"{name.strip()} is given twice.")
+    return options
+
+
 def _file_option(*flags: str, help: str, multiple: bool = False) -> Callable[[_Command], _Command]:
     return click.option(*flags, metavar="FILE", help=help, multiple=multiple)
 
@@ -85,6 +96,14 @@ _input_options = _together(
         multiple=True,
         callback=_assignments,
         help="Override a parameter, or one member: --set 'cost[Lyon,Paris]=4'. Repeatable.",
+    ),
+    click.option(
+        "--table-option",
+        "table_options",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=_table_options,
+        help="A driver option for tables that have no statement, as in schema=plan. Repeatable.",
     ),
 )
 _solver_options = _together(

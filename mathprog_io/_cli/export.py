@@ -4,9 +4,10 @@ from mathprog_io._cli.job import Job
 from mathprog_io._cli.perform import attempt, prepare_inputs
 from mathprog_io._cli.process import ExitCode
 from mathprog_io._cli.reporter import Ending, Reporter
+from mathprog_io._inputs import check_table_options
 from mathprog_io._run import open_exchange
 from mathprog_io._storage.exporting import export
-from mathprog_io._storage.target import Target
+from mathprog_io._storage.opening import open_target
 from mathprog_io._summary import written_lines
 
 
@@ -14,7 +15,11 @@ def perform_export(job: Job, location: str) -> int:
     reporter = Reporter(job)
 
     def work() -> Ending:
-        target, exchange = Target(location), open_exchange(job.dsn, reporter)
+        check_table_options(job.table_options, job.data, location)
+        target, exchange = (
+            open_target(location, job.table_options),
+            open_exchange(job.dsn, reporter),
+        )
         model, data = prepare_inputs(job, reporter)
         reporter.writing("problem data", target.place)
         count = len(export(model, data, exchange, target))

@@ -39,6 +39,7 @@ class Job(NamedTuple):
     save_only: Sequence[str] = ()
     skip_zeros: bool = False
     scenario: str | None = None
+    table_options: Mapping[str, str] = MappingProxyType({})
 
     def clash(self) -> str | None:
         """A complaint, if an output would replace the model, a data file or another output.

@@ -11,7 +11,7 @@ from mathprog_core.text import read_model_source
 from mathprog_io._cli.job import Job, any_seed
 from mathprog_io._cli.process import ExitCode, interpret
 from mathprog_io._cli.reporter import Ending, Reporter
-from mathprog_io._inputs import DataSource, read_inputs
+from mathprog_io._inputs import DataSource, check_table_options, read_inputs
 from mathprog_io._run import Plan, Run, open_exchange
 
 
@@ -20,6 +20,7 @@ def perform(job: Job, reporter: Reporter) -> int:
 
     def work() -> Ending:
         nonlocal run
+        check_table_options(job.table_options, job.data, job.save_solution)
         plan = plan_of(job, reporter)
         run = prepare(job, reporter)
         run.carry_out(plan)
@@ -52,7 +53,7 @@ def prepare(job: Job, reporter: Reporter) -> Run:
 
 
 def prepare_inputs(job: Job, reporter: Reporter) -> tuple[Model, ModelData]:
-    return read_inputs(load_model(job, reporter), sources_of(job), reporter)
+    return read_inputs(load_model(job, reporter), sources_of(job), reporter, job.table_options)
 
 
 def load_model(job: Job, reporter: Reporter) -> Model:
@@ -79,9 +80,11 @@ def options_of(job: Job, reporter: Reporter) -> SolverOptions:
 def plan_of(job: Job, reporter: Reporter) -> Plan:
     saving = None
     if job.save_solution is not None:
+        from mathprog_io._storage.opening import open_target
         from mathprog_io._storage.saving import Saving
 
-        saving = Saving(job.save_solution, job.save_only, job.skip_zeros, job.scenario)
+        target = open_target(job.save_solution, job.table_options)
+        saving = Saving(target, job.save_only, job.skip_zeros, job.scenario)
     return Plan(
         options_of(job, reporter),
         job.check,

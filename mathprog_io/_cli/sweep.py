@@ -7,10 +7,11 @@ from mathprog_io._cli.job import Job
 from mathprog_io._cli.perform import attempt, load_model, options_of, sources_of
 from mathprog_io._cli.process import ExitCode
 from mathprog_io._cli.reporter import Ending, Reporter
+from mathprog_io._inputs import check_table_options
 from mathprog_io._locations import output_path
 from mathprog_io._run import Run
+from mathprog_io._storage.opening import open_target
 from mathprog_io._storage.results import ERROR, selection_of
-from mathprog_io._storage.target import Target
 from mathprog_io._sweep.scenarios import read_scenarios
 from mathprog_io._sweep.sweeping import Settings, Sweep
 
@@ -46,7 +47,7 @@ class _SweepReporter(Reporter):
             counts = Counter(row["status"] for row in rows).items()
             skipped = len(self.sweep.skipped)
             self.say(
-                f"Stored in {Target(self._job.save_solution or '').place}: "
+                f"Stored in {self.sweep.place}: "
                 + ", ".join(f"{count:,} {status}" for status, count in counts)
                 + (f"; {skipped:,} of them by an earlier sweep." if skipped else ".")
             )
@@ -71,13 +72,18 @@ def perform_sweep(
     def work() -> Ending:
         assert job.save_solution is not None
         assert job.seed is not None
-        target, selection = Target(job.save_solution), selection_of(job.save_only, job.skip_zeros)
+        target = open_target(job.save_solution, job.table_options)
+        selection = selection_of(job.save_only, job.skip_zeros)
         options, folder = options_of(job, reporter), output_path(output_folder)
         settings = Settings(target, selection, folder, options, job.seed, workers, scheduler)
         model = load_model(job, reporter)
-        listed = read_scenarios(scenarios, scenario_table, model, reporter.notify)
+        listed = read_scenarios(
+            scenarios, scenario_table, model, reporter.notify, job.table_options
+        )
+        data = [*job.data, *(scenario.data for scenario in listed)]
+        check_table_options(job.table_options, data, job.save_solution, scenarios)
         sweep = reporter.sweep = Sweep(model, listed, settings, reporter)
-        sweep.carry_out(sources_of(job), job.dsn)
+        sweep.carry_out(sources_of(job), job.dsn, job.table_options)
         statuses = {record["status"] for record in sweep.records.values()}
         if ERROR in statuses:
             return Ending(ExitCode.FAULT)

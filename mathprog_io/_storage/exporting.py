@@ -1,6 +1,7 @@
 """Writes a model's input sets and parameters as tidy tables."""
 
 from collections.abc import Mapping
+from itertools import chain
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from mathprog_core.errors import TableError
 from mathprog_core.parsing.scope import kind_of
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.index import stable_order
-from mathprog_core.store.symbols import Symbols
+from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import Model, Parameter
 from mathprog_core.tables.columns import NO_VALUE
+from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.exchange import Exchange
 from mathprog_io._storage import layout
-from mathprog_io._storage.journal import EXPORT, take_turn
+from mathprog_io._storage.fitting import destination
+from mathprog_io._storage.journal import EXPORT
 from mathprog_io._storage.table_inputs import outside_inputs, read_tables
 from mathprog_io._storage.tables import Columns, Row, Shape, Tables, coded
 from mathprog_io._storage.target import DATA_LIST, Target
@@ -25,10 +28,11 @@ def export(model: Model, data: ModelData, exchange: Exchange, target: Target) ->
     exchange.expect(model)
     given = read_tables(model, outside_inputs(model), data, exchange, seed=1)
     with exchange.unit_of_work() as unit:
-        if journal := take_turn(target, unit):
+        tables = Tables(target, unit)
+        tables.lock()
+        if journal := target.journal(unit):
             journal.begun.add(EXPORT)
             journal.settled.add(EXPORT)
-        tables = Tables(target, unit)
         names = _write(tables, model, given, data.symbols)
     tables.summarise(exchange.committed)
     return names
@@ -38,7 +42,7 @@ def _write(
     tables: Tables, model: Model, given: Mapping[str, GivenSet | GivenParameter], symbols: Symbols
 ) -> dict[str, str]:
     listed = layout.read_list(tables)
-    tables.checked_shape(DATA_LIST, list(layout.LIST_FIELDS))
+    destination(tables, DATA_LIST, list(layout.LIST_FIELDS), is_replaced=True)
     names = layout.table_names(tables, model, listed)
     rows: dict[str, Row] = {}
     writes = []
@@ -47,24 +51,31 @@ def _write(
         if declaration.assigned and name not in listed:
             continue
         # Only a database needs telling in which order the rows stand.
-        fields, columns = _table(declaration, found, symbols, tables.target.is_database)
-        shape = tables.checked_shape(names[name], fields)
+        fields, columns = _table(declaration, found, symbols, tables.target.has_schema)
+        table = destination(tables, names[name], fields, slice(0, -1), is_replaced=True)
         if name not in listed:
-            _refuse_foreign(tables, names[name], shape)
-        writes.append((names[name], shape, fields, [columns]))
+            _refuse_foreign(tables, table.name, table.shape)
+        writes.append((table, [columns]))
+        default = getattr(found, "default", None)
         rows[name] = {
             "object": name,
             "kind": kind_of(declaration),
             "table_name": names[name],
             "has_data": found is not None,
-            "default_value": getattr(found, "default", None),
-            "format_version": layout.FORMAT_VERSION,
+            "default_value": default,
+            "format_version": _format_version(tables.target, columns, default),
         }
     # The list goes first, so that every table that a killed export leaves is known as ours.
     tables.write_rows(DATA_LIST, layout.LIST_FIELDS, list((listed | rows).values()), "replace")
-    for write in writes:
-        tables.write(*write, "replace")
+    for table, batches in writes:
+        tables.write(*table, batches, "replace")
     return {name: names[name] for name in rows}
+
+
+def _format_version(target: Target, columns: Columns, default: Symbol | None) -> int:
+    texts = [column.values for column in columns if isinstance(column, Coded)]
+    is_guarded = target.guards_formulas(chain([default or ""], *texts))
+    return layout.GUARDED_FORMAT_VERSION if is_guarded else layout.FORMAT_VERSION
 
 
 def _refuse_foreign(tables: Tables, name: str, shape: Shape | None) -> None:

@@ -1,6 +1,5 @@
 """`-d TARGET`: takes sets and parameters from tables that an export or a person has made."""
 
-import os
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -20,12 +19,9 @@ from mathprog_core.tables.values import number
 from mathprog_io._naming import key_sets, matched_columns
 from mathprog_io._overrides import with_constants_open
 from mathprog_io._storage import layout
-from mathprog_io._storage.journal import is_mid_export
-from mathprog_io._storage.store import listed_tables
-from mathprog_io._storage.tables import Row, Shape, Tables, folded
-from mathprog_io._storage.target import DATA_LIST, RUNS, SOLUTION_LIST, Target
-
-_OTHER_TABLES = (".dbf", ".ods", ".parquet", ".tsv", ".txt", ".xls", ".xlsx")
+from mathprog_io._storage.catalogue import listed_tables
+from mathprog_io._storage.tables import Row, Shape, Tables
+from mathprog_io._storage.target import DATA_LIST, RUNS, SOLUTION_LIST, Target, folded
 
 
 class _Picked(NamedTuple):
@@ -40,17 +36,11 @@ class _Picked(NamedTuple):
         return self.places.locate(int(self.records[record]))
 
 
-def read_target(model: Model, location: str, data: ModelData, warn: Callable[[str], None]) -> Model:
+def read_target(
+    model: Model, target: Target, data: ModelData, warn: Callable[[str], None]
+) -> Model:
     """Add a target's data to `data`. Returns the model, or a copy if a constant is given."""
-    target = Target(location)
-    if target.is_workbook and not os.path.exists(location):
-        raise TableError(f"cannot read {location}: no such file")
-    if is_mid_export(target):
-        raise TableError(
-            f"an export to {location} has not finished, so its files may be of two versions",
-            None,
-            "Export again.",
-        )
+    target.check_readable()
     with Unit(warn) as unit:
         found = _read_all(Tables(target, unit), model, data.symbols)
     for name, given in found.items():
@@ -92,14 +82,11 @@ def _read_all(
 
 def _warn_of_misspelt_tables(tables: Tables, names: Sequence[str], absent: Sequence[str]) -> None:
     """An object without a table takes its default, so a near miss would go unnoticed."""
-    target = tables.target
     if not absent:
         return
     used = [*names, *listed_tables(tables, SOLUTION_LIST), DATA_LIST, RUNS, SOLUTION_LIST]
-    for file in sorted(os.listdir(target.location)) if target.is_folder else ():
-        stem, suffix = os.path.splitext(folded(file))
-        if suffix in _OTHER_TABLES and stem in map(folded, absent):
-            path = os.path.join(target.location, file)
+    for name, path in tables.target.unread_files():
+        if folded(name) in map(folded, absent):
             tables.unit.warn(f"{path} is not read, as a folder's tables are .csv files.")
     known = set(map(folded, used))
     for name in sorted(tables.names()):

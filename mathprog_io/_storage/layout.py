@@ -6,13 +6,15 @@ from typing import TypeAlias
 from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
 from mathprog_io._naming import key_names
 from mathprog_io._overrides import constant_of
-from mathprog_io._storage.store import listed_tables
-from mathprog_io._storage.tables import Row, Tables, check_version
+from mathprog_io._storage.catalogue import check_version, listed_tables
+from mathprog_io._storage.tables import Row, Tables
 from mathprog_io._storage.target import DATA_LIST, SOLUTION_LIST, column_names
 
 DataObject: TypeAlias = SetDeclaration | Parameter
 
 FORMAT_VERSION = 1
+GUARDED_FORMAT_VERSION = 2
+"""For CSV files with an apostrophe before formulas, which a reader of format 1 would keep."""
 POSITION, VALUE = "position", "value"
 LIST_FIELDS: dict[str, type] = {
     "object": str,
@@ -39,7 +41,7 @@ def key_columns(declaration: DataObject) -> list[str]:
 def read_list(tables: Tables) -> dict[str, Row]:
     """The rows of the export's list by object, if there is such a list."""
     rows = tables.read_rows(DATA_LIST, LIST_FIELDS)
-    check_version(tables, DATA_LIST, rows, FORMAT_VERSION)
+    check_version(tables, DATA_LIST, rows, GUARDED_FORMAT_VERSION)
     return {row["object"]: row for row in rows if row["object"]}
 
 

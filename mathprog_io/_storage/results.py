@@ -20,29 +20,12 @@ from mathprog_core.syntax.statements import Constraint, Model, TableOut, Variabl
 from mathprog_core.tables.contract import Coded
 from mathprog_io._naming import key_names
 from mathprog_io._run import Run
+from mathprog_io._storage.catalogue import FORMAT_VERSION, RUN_FIELDS
 from mathprog_io._storage.tables import Columns, Row
 from mathprog_io._storage.target import column_names
 from mathprog_io._summary import why_unsolved
 
-FORMAT_VERSION = 1
 ERROR = "error"
-RUN_FIELDS: dict[str, type] = {
-    "run_id": str,
-    "scenario": str,
-    "status": str,
-    "objective": float,
-    "started": str,
-    "finished": str,
-    "generate_seconds": float,
-    "solve_seconds": float,
-    "model": str,
-    "model_hash": str,
-    "input_hash": str,
-    "seed": float,
-    "zeros": str,
-    "message": str,
-    "format_version": float,
-}
 _LONGEST_MESSAGE = 4000
 
 

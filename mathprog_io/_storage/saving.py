@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
-from mathprog_io._locations import FilePath
 from mathprog_io._run import Run
 from mathprog_io._storage import results
-from mathprog_io._storage.store import Store
+from mathprog_io._storage.store import SolutionStore
+from mathprog_io._storage.table_inputs import may_use_database
+from mathprog_io._storage.tables import Tables
 from mathprog_io._storage.target import Target
 
 
@@ -15,17 +16,17 @@ class Saving:
     """Where a run is to be stored, and what of it."""
 
     def __init__(
-        self, target: FilePath, only: str | Sequence[str], skip_zeros: bool, scenario: str | None
+        self, target: Target, only: str | Sequence[str], skip_zeros: bool, scenario: str | None
     ) -> None:
         self.selection = results.selection_of(only, skip_zeros)
-        self._target = Target(target)
+        self._target = target
         self._scenario = None if scenario is None else str(scenario)  # a date, say
 
     def probe(self, run: Run) -> None:
         """Fail before the solve if the target cannot take this problem's tables."""
         with run.exchange.unit_of_work() as unit:
-            store = Store(self._target, unit, data_names(run.model))
-            store.check_symbols(results.result_tables(run, self.selection, None))
+            store = SolutionStore(self._target, unit, data_names(run.model))
+            store.probe(results.result_tables(run, self.selection, None))
 
     @contextmanager
     def along_with(self, run: Run) -> Iterator[None]:
@@ -33,6 +34,9 @@ class Saving:
         solution, run_id = run.solution, results.new_run_id()
         assert solution
         with run.exchange.unit_of_work() as unit:
+            if self._target.has_schema and any(map(may_use_database, run.model.statements)):
+                # The model's tables may share the transaction, whose snapshot must follow the lock.
+                Tables(self._target, unit).lock()
             yield
             record = {
                 **results.new_record(run.model, run.seed, self.selection, self._scenario),
@@ -41,7 +45,7 @@ class Saving:
             }
             has_solution = solution.status.has_solution
             tables = results.result_tables(run, self.selection, solution) if has_solution else []
-            store = Store(self._target, unit, data_names(run.model))
+            store = SolutionStore(self._target, unit, data_names(run.model))
             store.append([results.StoredRun(record, tables)])
         store.tables.summarise(run.exchange.committed)
         run.run_id = run_id

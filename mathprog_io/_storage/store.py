@@ -1,50 +1,47 @@
 """The solution store: appends runs to a target's tables, and never changes an earlier run."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.unit import Unit
-from mathprog_io._storage.journal import EXPORT, take_turn
-from mathprog_io._storage.results import FORMAT_VERSION, RUN_FIELDS, ResultTable, StoredRun
-from mathprog_io._storage.tables import Columns, Row, Shape, Tables, check_version, coded, folded
-from mathprog_io._storage.target import DATA_LIST, RUNS, SOLUTION_LIST, Target
+from mathprog_io._storage import catalogue
+from mathprog_io._storage.catalogue import LIST_FIELDS, RUN_FIELDS, listed_tables
+from mathprog_io._storage.fitting import Destination, destination
+from mathprog_io._storage.journal import EXPORT
+from mathprog_io._storage.results import ResultTable, StoredRun
+from mathprog_io._storage.tables import Columns, Row, Tables, coded
+from mathprog_io._storage.target import DATA_LIST, RUNS, SOLUTION_LIST, Target, folded
 
-_LIST_FIELDS: dict[str, type] = {"object": str, "kind": str, "table_name": str}
-
-
-class _Destination(NamedTuple):
-    name: str
-    fields: list[str]
-    shape: Shape | None
+_SUBSCRIPTS = slice(1, -2)  # between run_id, and value and dual
 
 
-class Store:
-    """A target's stored runs during one unit of work. `records` are in the order of storing.
+class SolutionStore:
+    """A target's stored runs during one unit of work, in which other writers wait.
 
-    `data_names` are the model's sets and parameters, whose tables may lie in the target too.
+    `records` are in the order of storing. `data_names` are the model's sets and parameters, whose
+    tables may lie in the target too.
     """
 
     def __init__(self, target: Target, unit: Unit, data_names: Sequence[str]) -> None:
-        self._journal = take_turn(target, unit)
         self.tables = tables = Tables(target, unit)
-        self.records = sorted(tables.read_rows(RUNS, RUN_FIELDS), key=lambda r: r["run_id"] or "")
-        check_version(tables, RUNS, self.records, FORMAT_VERSION)
-        tables.checked_shape(RUNS, list(RUN_FIELDS))
-        tables.checked_shape(SOLUTION_LIST, list(_LIST_FIELDS))
-        self._names: dict[tuple[str, bool], str] = {
-            (row["object"], row["kind"] == "table"): row["table_name"]
-            for row in tables.read_rows(SOLUTION_LIST, _LIST_FIELDS)
-            if row["table_name"]
+        tables.lock()
+        self._journal = target.journal(unit)
+        self.records = catalogue.stored_runs(tables)
+        self._lists = [
+            destination(tables, RUNS, list(RUN_FIELDS)),
+            destination(tables, SOLUTION_LIST, list(LIST_FIELDS)),
+        ]
+        self._names: dict[tuple[str, str], str] = {
+            (row["object"], row["kind"]): row["table_name"]
+            for row in catalogue.stored_objects(tables)
         }
         self._exported = listed_tables(tables, DATA_LIST)
         self._data_tables = set(map(folded, target.table_names(data_names)))
         self._newly_listed: list[Row] = []
-        self._shapes: dict[str, Shape | None] = {}
-        self._fields: dict[str, list[str]] = {}
+        self._destinations: dict[str, Destination] = {}
 
     def check_columns(self, tables: Sequence[ResultTable]) -> None:
         """Raise `TableError` if a table that is there has other columns."""
@@ -54,8 +51,17 @@ class Store:
     def check_symbols(self, tables: Sequence[ResultTable]) -> None:
         """Likewise, and also if text would go to a column of numbers."""
         for table in tables:
-            name, fields, shape = self._destination(table)
-            self.tables.numeric_fields(name, shape, fields[1:], table.batches)
+            name, shape, columns = self._destination(table)
+            self.tables.numeric_fields(name, shape, columns[1:], table.batches)
+
+    def probe(self, tables: Sequence[ResultTable] = ()) -> None:
+        """Raise `TableError` if the driver sees that these tables cannot be written or made."""
+        self.check_symbols(tables)
+        wanted = [*self._lists, *map(self._destination, tables)]
+        existing = [each for each in wanted if each.shape]
+        new = [each for each in wanted if not each.shape]
+        for name, _, columns in [*existing, *new[:1]]:  # whoever may make one table may make all
+            self.tables.probe(name, columns)
 
     def append(self, runs: Sequence[StoredRun]) -> None:
         """The records are staged last, so that a run with a record is whole even in a folder."""
@@ -72,22 +78,24 @@ class Store:
                     for batch in table.batches
                 )
         if listed := [row for row in self._newly_listed if row["table_name"] in batches]:
-            self.tables.write_rows(SOLUTION_LIST, _LIST_FIELDS, listed, "append")
+            self.tables.write_rows(SOLUTION_LIST, LIST_FIELDS, listed, "append")
         for name, some in batches.items():
-            self.tables.write(name, self._shapes[name], self._fields[name], some, "append")
+            self.tables.write(*self._destinations[name], some, "append")
         self.tables.write_rows(RUNS, RUN_FIELDS, [run.record for run in runs], "append")
 
-    def _destination(self, table: ResultTable) -> _Destination:
-        key, fields = (table.name, table.kind == "table"), ["run_id", *table.fields]
+    def _destination(self, table: ResultTable) -> Destination:
+        """A variable that has become a constraint gets another table, listed as that."""
+        key, fields = (table.name, table.kind), ["run_id", *table.fields]
         if key not in self._names:
             name = self._names[key] = self._new_name(table.name, fields)
             self._newly_listed.append(
                 {"object": table.name, "kind": table.kind, "table_name": name}
             )
         name = self._names[key]
-        if name not in self._shapes:
-            self._shapes[name], self._fields[name] = self.tables.checked_shape(name, fields), fields
-        return _Destination(name, fields, self._shapes[name])
+        if name not in self._destinations:
+            subscripts = None if table.kind == "table" else _SUBSCRIPTS
+            self._destinations[name] = destination(self.tables, name, fields, subscripts)
+        return self._destinations[name]
 
     def _new_name(self, wanted: str, fields: list[str]) -> str:
         taken = [*self._names.values(), *self._exported]
@@ -101,18 +109,14 @@ class Store:
 
     def _remove_rows(self, run_ids: set[str]) -> None:
         """Take out what a killed writer left of runs that never got their record."""
-        for name in listed_tables(self.tables, SOLUTION_LIST) if run_ids else ():
-            fields, symbols = list(self.tables.shape(name, ["run_id"]) or ()), Symbols()
+        tables = self.tables
+        for name in listed_tables(tables, SOLUTION_LIST) if run_ids else ():
+            fields, symbols = list(tables.shape(name, ["run_id"]) or ()), Symbols()
             if "run_id" not in fields:
                 continue
-            codes = self.tables.read(name, [], fields, symbols).codes
+            codes = tables.read(name, [], fields, symbols).codes
             kept = ~np.isin(codes["run_id"], symbols.encode_texts(list(run_ids)))
             if not kept.all():
-                columns = [coded(codes[field][kept], symbols) for field in fields]
-                self.tables.write(name, None, fields, [columns], "replace")
-
-
-def listed_tables(tables: Tables, listing: str) -> list[str]:
-    """The tables that the solution store's list, or an export's, claims."""
-    rows = tables.read_rows(listing, {"table_name": str})
-    return list(dict.fromkeys(row["table_name"] for row in rows if row["table_name"]))
+                columns = [tables.symbols_in(codes[field][kept], symbols) for field in fields]
+                batch = [coded(column, symbols) for column in columns]
+                tables.write(name, None, fields, [batch], "replace")

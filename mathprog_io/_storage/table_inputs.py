@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator
 
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.errors import TableError
 from mathprog_core.evaluation.analysis import Analysis
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Expression, Literal
 from mathprog_core.tables.exchange import Exchange
+from mathprog_core.tables.registry import load_driver
 
 
 def read_tables(
@@ -29,6 +31,17 @@ def read_tables(
     with exchange.unit_of_work():
         instance.generate()
     return instance.given()
+
+
+def may_use_database(statement: s.Statement) -> bool:
+    """Whether this is a table statement with a connection, or with a driver that is not known."""
+    if not isinstance(statement, s.TableStatement):
+        return False
+    driver = statement.arguments[0]
+    try:
+        return not isinstance(driver, Literal) or load_driver(str(driver.value)).uses_connection
+    except TableError:
+        return True
 
 
 def outside_inputs(model: s.Model) -> Iterator[s.TableIn]:

@@ -1,117 +1,53 @@
-"""Reads and writes a target's tables through the drivers, within one unit of work."""
+"""Reads and writes a target's tables through its driver, within one unit of work."""
 
 import math
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Array, Codes
-from mathprog_core.store.symbols import Symbol, Symbols, plain_text
+from mathprog_core.store.symbols import Symbols, plain_text
+from mathprog_core.tables.access import TableAccess
 from mathprog_core.tables.columns import NO_VALUE
-from mathprog_core.tables.connections import Connections
-from mathprog_core.tables.contract import Coded
-from mathprog_core.tables.exchange import Exchange
+from mathprog_core.tables.contract import Coded, Table
 from mathprog_core.tables.records import Records
+from mathprog_core.tables.registry import load_driver
 from mathprog_core.tables.unit import Unit, Written
-from mathprog_io._storage.spelling import spelt, unspelt
-from mathprog_io._storage.target import Target
+from mathprog_io._storage.target import RUNS, Address, Target, folded
 
 Columns: TypeAlias = Sequence[Array | Coded]
 Shape: TypeAlias = Mapping[str, type]
+"""A table's columns, as `Driver.columns` gives them."""
 Row: TypeAlias = Mapping[str, Any]
-
-# A driver's remedy may be an option, but there is no table statement to put it in.
-_REMEDIES = {
-    '"missing=': "For no value, leave it empty.",
-    '"encoding=': "Save the file as UTF-8.",
-    '"decimal=': "Write the file's numbers with decimal points, no grouping, and commas between.",
-}
-_IN_SCHEMA = "SELECT table_name AS name FROM information_schema.tables WHERE table_schema = "
-_CATALOGUES = (
-    "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')",
-    f"{_IN_SCHEMA}current_schema()",
-    f"{_IN_SCHEMA}database()",
-)
-
-
-class Direct(Exchange):
-    """Works in a unit that has begun elsewhere, and is deaf to `--dsn`."""
-
-    def __init__(self, unit: Unit) -> None:
-        super().__init__(connections=Connections(environ={}), display=unit.warn, notify=unit.warn)
-        self._shared = unit
-
-    @contextmanager
-    def unit_of_work(self) -> Iterator[Unit]:
-        try:
-            yield self._shared
-        except TableError as error:
-            error.hints = list(map(_without_option, error.hints))
-            raise
 
 
 class Tables:
-    """`rows_written` has the number of rows for each write so far."""
+    """A target's tables during one unit of work. A writer calls `lock` before anything else."""
 
     def __init__(self, target: Target, unit: Unit) -> None:
         self.target = target
         self.unit = unit
-        self.rows_written: list[int] = []
-        self._exchange = Direct(unit)
-        self._spellings: dict[str, str] = {}
-        self.files: list[str] = []
-        if target.is_folder:
-            with suppress(OSError):
-                names = sorted(os.listdir(target.location))
-                self.files = [name for name in names if name.lower().endswith(".csv")]
+        self._driver = load_driver(target.driver_name)
+        self._rows_written: list[int] = []
+        self._has_warned = False
+
+    def lock(self) -> None:
+        """Wait for the target's other writers, and hold them off until the unit ends."""
+        self._access(self.target.address(RUNS, ()), RUNS, mode="append").lock()
 
     def place(self, name: str) -> str:
-        if self.target.is_folder:
-            return self._file(name)
-        return f"{'table' if self.target.is_database else 'sheet'} {name} in {self.target.place}"
+        return self.target.place_of(self._address(name))
 
     def names(self) -> list[str]:
-        """Of the tables that are there. A database of an unknown kind seems to have none."""
-        if self.target.is_folder:
-            return [file[:-4] for file in self.files]
-        if self.target.is_workbook:
-            from python_calamine import CalamineWorkbook
-
-            with CalamineWorkbook.from_path(self.target.location) as workbook:
-                return workbook.sheet_names
-        for query in _CATALOGUES:
-            symbols = Symbols()
-            # In a unit of its own, since a query that fails may spoil a transaction.
-            with suppress(TableError), Unit(self.unit.warn) as unit:
-                found = Direct(unit).read(self._arguments(query), [], ["name"], symbols)
-                return list(map(plain_text, symbols.decode(found.codes["name"])))
-        return []
+        """The names of the tables that are there, as far as the driver can tell."""
+        return list(map(self.target.table_name, self._entries))
 
     def shape(self, name: str, expected: Sequence[str]) -> Shape | None:
-        """The columns of the table of that name, or None."""
-        shape = self._exchange.columns(self._arguments(name), expected)
-        if shape is None and self.target.is_database and name != name.lower():
-            # MySQL tells letter cases apart on some systems only.
-            shape = self._exchange.columns(self._arguments(name.lower()), expected)
-            if shape is not None:
-                self._spellings[name] = name.lower()
-        return shape
-
-    def checked_shape(self, name: str, fields: Sequence[str]) -> Shape | None:
-        """Like `shape`, for a table that is to be written: any other columns are an error."""
-        shape = self.shape(name, fields)
-        if shape is not None and sorted(map(folded, shape)) != sorted(map(folded, fields)):
-            raise TableError(
-                f"{self.place(name)} has another shape, and is left as it is",
-                None,
-                f"It has the columns {', '.join(shape)}, not {', '.join(fields)}.",
-                "Rename or remove it, or choose another target.",
-            )
-        return shape
+        """The columns of the table of that name, or None. `expected` help to find a header."""
+        return self._access(self._address(name), name, expected).columns()
 
     def read(
         self,
@@ -122,24 +58,35 @@ class Tables:
         *,
         numeric: Sequence[str] = (),
         is_ours: bool = True,
+        options: Mapping[str, str] | None = None,
     ) -> Records:
-        """In a table that `is_ours`, text is meant just as it stands."""
-        exact = "trim=no" if self.target.is_database else "numeric_text=symbol"
-        options = [exact] if is_ours and not self.target.is_folder else []
-        arguments = self._arguments(name, *options)
-        return self._exchange.read(arguments, fields, keys, symbols, numeric=numeric, name=name)
+        """Read `keys` and `fields`: as numbers those in `numeric`, and all others as symbols.
 
-    def symbols_in(self, codes: Codes, symbols: Symbols) -> Codes:
-        """A column as it was read, with a database's spelling undone."""
-        if not self.target.is_database:
+        In a table that `is_ours`, text is meant just as it stands. `options` win over the user's.
+        """
+        symbolic = [field for field in fields if field not in numeric]
+        access = self._access(
+            self._address(name),
+            name,
+            list(dict.fromkeys([*keys, *symbolic, *numeric])),
+            keys=keys,
+            numeric=[field for field in numeric if field not in keys],
+            usual=self.target.exact_options if is_ours else None,
+            forced=options,
+        )
+        return access.read(symbols, symbolic, numeric)
+
+    def symbols_in(self, codes: Codes, symbols: Symbols, *, only_text: bool = False) -> Codes:
+        """The symbols that a column's cells stand for. See `Target.from_cells`."""
+        if self.target.stores_symbols_as_they_are:
             return codes
         codes, present = codes.copy(), codes != NO_VALUE
-        values, ids = symbols.distinct(codes[present])
-        codes[present] = symbols.encode(list(map(unspelt, values)))[ids]
+        cells, ids = symbols.distinct(codes[present])
+        codes[present] = symbols.encode(self.target.from_cells(cells, only_text=only_text))[ids]
         return codes
 
     def read_rows(self, name: str, fields: Mapping[str, type]) -> list[Row]:
-        """A small table, if there is one. A field is `str`, `float`, or `object` for a symbol.
+        """A small table of ours, if it is there. A field is `str`, `float`, or `object`: a symbol.
 
         Where a cell or a whole column is missing, the value is None.
         """
@@ -147,16 +94,15 @@ class Tables:
         names = [field for field in fields if field in present]
         if not names:
             return []
-        symbols = Symbols()
-        records = self.read(
-            name, [], names, symbols, numeric=[n for n in names if fields[n] is float]
-        )
+        symbols, exact = Symbols(), self.target.exact_options
+        numeric = [field for field in names if fields[field] is float]
+        records = self.read(name, [], names, symbols, numeric=numeric, options=exact)
         columns: dict[str, list[Any]] = {field: [None] * len(records) for field in fields}
         for field, numbers in records.numbers.items():
             columns[field] = np.where(np.isnan(numbers), np.array(None), numbers).tolist()
         for field, codes in records.codes.items():
             is_text = fields[field] is str
-            for record, code in enumerate(codes if is_text else self.symbols_in(codes, symbols)):
+            for record, code in enumerate(self.symbols_in(codes, symbols, only_text=is_text)):
                 if code != NO_VALUE:
                     symbol = symbols.value(int(code))
                     columns[field][record] = plain_text(symbol) if is_text else symbol
@@ -165,21 +111,24 @@ class Tables:
     def write_rows(
         self, name: str, fields: Mapping[str, type], rows: Sequence[Row], mode: str
     ) -> None:
+        """The counterpart of `read_rows`."""
+
         def column(field: str) -> Array | Coded:
-            cells = [math.nan if row[field] is None else row[field] for row in rows]
+            values = [math.nan if row[field] is None else row[field] for row in rows]
             if fields[field] is float:
-                return np.array(cells, float)
-            is_spelt = fields[field] is object and self.target.is_database
-            return Coded(_spelt_cells(cells) if is_spelt else cells, np.arange(len(cells)))
+                return np.array(values, float)
+            cells = self.target.to_cells(values, self._warn_once, only_text=fields[field] is str)
+            return Coded(cells, np.arange(len(rows)))
 
         numeric = [field for field, kind in fields.items() if kind is float]
-        self._write(name, list(fields), [list(map(column, fields))], mode, numeric)
+        shape = self.shape(name, list(fields))
+        self._write(name, shape, list(fields), [list(map(column, fields))], mode, numeric)
 
     def numeric_fields(
         self, name: str, shape: Shape | None, fields: Sequence[str], batches: Sequence[Columns]
     ) -> list[str]:
         """The fields that a database holds as numbers. Text for such a column is an error."""
-        if not self.target.is_database:
+        if not self.target.has_schema:
             return []
         types = {folded(column): kind for column, kind in (shape or {}).items()}
         numeric = []
@@ -208,56 +157,92 @@ class Tables:
         batches: Sequence[Columns],
         mode: str,
     ) -> None:
-        """`shape` is what `checked_shape` gave."""
+        """Write batches of symbols and numbers. `shape` is that of the table that is there."""
         numeric = self.numeric_fields(name, shape, fields, batches)
-        if self.target.is_database:
-            batches = [
-                [
-                    Coded(_spelt_cells(column.values), column.indices)
-                    if isinstance(column, Coded) and field not in numeric
-                    else column
-                    for field, column in zip(fields, batch, strict=True)
-                ]
-                for batch in batches
+        stored = [
+            [
+                Coded(self.target.to_cells(column.values, self._warn_once), column.indices)
+                if isinstance(column, Coded) and field not in numeric
+                else column
+                for field, column in zip(fields, batch, strict=True)
             ]
-        self._write(name, fields, batches, mode, numeric)
+            for batch in batches
+        ]
+        self._write(name, shape, fields, stored, mode, numeric)
+
+    def probe(self, name: str, fields: Sequence[str]) -> None:
+        """Fail now if appending these fields is bound to."""
+        self._access(self._address(name), name, fields, mode="append").probe()
 
     def summarise(self, committed: list[Written]) -> None:
         """Put one entry in place of these writes, which were the last tables to be written."""
         places = [k for k, written in enumerate(committed) if written.rows is not None]
-        if count := len(self.rows_written):
+        if count := len(self._rows_written):
             for place in reversed(places[-count:]):
                 del committed[place]
-            committed.append(Written(self.target.place, sum(self.rows_written)))
+            committed.append(Written(self.target.place, sum(self._rows_written)))
+
+    @cached_property
+    def _entries(self) -> Sequence[str]:
+        return sorted(self._access(Address(self.target.location), "").tables() or ())
+
+    def _address(self, name: str) -> Address:
+        return self.target.address(name, self._entries)
 
     def _write(
         self,
         name: str,
+        shape: Shape | None,
         fields: Sequence[str],
         batches: Sequence[Columns],
         mode: str,
         numeric: Sequence[str],
     ) -> None:
-        options = [f"mode={mode}", *["precision=exact"] * self.target.is_folder]
-        self._exchange.write(self._arguments(name, *options), fields, batches, numeric=numeric)
-        self.rows_written.append(sum(len(batch[0]) for batch in batches))
+        if shape and mode == "append" and not self.target.has_schema:
+            # A file has no defaults for the columns that its owner has added.
+            others = [column for column in shape if folded(column) not in map(folded, fields)]
+            fields = [*fields, *others]
+            batches = [
+                [*batch, *[np.full(len(batch[0]), np.nan)] * len(others)] for batch in batches
+            ]
+        access = self._access(
+            self._address(name),
+            name,
+            fields,
+            mode=mode,
+            numeric=numeric,
+            usual=self.target.exact_options,
+            forced={"index": "run_id"} if fields[0] == "run_id" and mode == "append" else None,
+        )
+        access.write(batches)
+        self._rows_written.append(sum(len(batch[0]) for batch in batches))
 
-    def _arguments(self, name: str, *options: str) -> list[str]:
-        if self.target.is_folder:
-            return ["CSV", self._file(name), *options]
-        driver = "SQL" if self.target.is_database else "Excel"
-        return [driver, self.target.location, *options, self._spellings.get(name, name)]
+    def _access(
+        self,
+        address: Address,
+        name: str,
+        fields: Sequence[str] = (),
+        *,
+        keys: Sequence[str] = (),
+        mode: str | None = None,
+        numeric: Sequence[str] = (),
+        usual: Mapping[str, str] | None = None,
+        forced: Mapping[str, str] | None = None,
+    ) -> TableAccess:
+        """The user's options win over the `usual` ones, and `forced` ones over the user's."""
+        wanted = {**(usual or {}), **self.target.options, **(forced or {})}
+        chosen = {each.name: wanted.get(each.name, each.default) for each in self._driver.options}
+        options = {option: value for option, value in chosen.items() if value is not None}
+        table = Table(
+            name, *address, options, fields, keys, mode, self.unit, numeric, has_statement=False
+        )
+        return TableAccess(self.target.driver_name, self._driver, table, self.unit)
 
-    def _file(self, name: str) -> str:
-        """A file in another letter case counts, as it does on Windows and macOS."""
-        file = f"{name}.csv"
-        if file not in self.files:
-            file = next((other for other in self.files if folded(other) == folded(file)), file)
-        return os.path.join(self.target.location, file)
-
-
-def folded(name: str) -> str:
-    return name.strip().casefold()
+    def _warn_once(self, message: str) -> None:
+        """Each column may have an example of its own, and the first will do."""
+        if not self._has_warned:
+            self._has_warned = True
+            self.unit.warn(message)
 
 
 def coded(codes: Codes, symbols: Symbols) -> Coded:
@@ -269,21 +254,3 @@ def coded(codes: Codes, symbols: Symbols) -> Coded:
     indices = np.full(len(codes), len(values))
     indices[present] = ids
     return Coded([*values, math.nan], indices)
-
-
-def check_version(tables: Tables, name: str, rows: Sequence[Row], known: int) -> None:
-    newest = max((row["format_version"] or 0 for row in rows), default=0)
-    if newest > known:
-        raise TableError(
-            f"{tables.place(name)} is in format {newest:g}, and this release knows up to {known}",
-            None,
-            "Upgrade mathprog-io.",
-        )
-
-
-def _without_option(hint: str) -> str:
-    return next((remedy for option, remedy in _REMEDIES.items() if option in hint), hint)
-
-
-def _spelt_cells(cells: Sequence[Symbol]) -> list[Symbol]:
-    return [spelt(cell) if cell == cell else cell for cell in cells]  # NaN stays, for NULL

@@ -1,63 +1,109 @@
-"""A place that holds tables by name, and the names that tables and columns get there."""
+"""What storage needs to know of a place that holds tables by name."""
 
-import os
-from collections.abc import Iterable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import ClassVar, NamedTuple
 
-from mathprog_core.errors import TableError
 from mathprog_core.redaction import redact_connection
-from mathprog_io._locations import (
-    DATABASE_SUFFIXES,
-    FilePath,
-    is_connection,
-    is_workbook,
-    location_of,
-)
+from mathprog_core.store.symbols import Symbol
+from mathprog_core.tables.unit import Unit
 from mathprog_io._naming import distinct_names
+from mathprog_io._storage.journal import Journal
 
 RUNS, SOLUTION_LIST, DATA_LIST = "mathprog_runs", "mathprog_tables", "mathprog_data"
 
 _LONGEST_NAME = 63
-_LONGEST_SHEET_NAME = 31
 _SYSTEM_PREFIXES = ("mathprog_", "sqlite_", "pg_")
-_WINDOWS_DEVICES = (
-    "con",
-    "prn",
-    "aux",
-    "nul",
-    *(f"{p}{n}" for p in ("com", "lpt") for n in range(10)),
-)
 _POSTGRESQL_COLUMNS = ("cmax", "cmin", "ctid", "tableoid", "xmax", "xmin")
-_FILE_SUFFIXES = (".csv", ".dat", ".dbf", ".json", ".ods", ".parquet", ".sol", ".txt", ".xls")
 
 
-class Target:
-    """A database, a workbook or a folder of CSV files. `place` names it in messages."""
+class Address(NamedTuple):
+    """What tells a driver which table is meant: a `Table`'s `location` and `arguments`."""
 
-    def __init__(self, location: FilePath) -> None:
-        self.location = location_of(location)
-        self.place = redact_connection(self.location)
-        self.is_database = is_connection(self.location)
-        self.is_workbook = not self.is_database and is_workbook(self.location)
-        self.is_folder = not (self.is_database or self.is_workbook)
-        if self.is_folder and not os.path.isdir(self.location):
-            self._check_new_folder()
+    location: str
+    arguments: Sequence[str] = ()
+
+
+class Target(ABC):
+    """A place that holds tables by name. There is a subclass for each kind of place.
+
+    It says how its driver is to be called, and `Tables` does the calling. `place` names it in
+    messages, and `options` are those of the user's table options that its driver takes.
+    An *entry* is a table as the driver lists it, such as `cost.csv` for the table `cost`.
+    """
+
+    driver_name: ClassVar[str]
+    exact_options: ClassVar[Mapping[str, str]]
+    """The driver's options under which every value comes back just as it was written."""
+    has_schema: ClassVar[bool] = False
+    """Whether columns have types and defaults, and rows no order, as in a database."""
+    stores_symbols_as_they_are = True
+    """False if `from_cells` has work to do."""
+    longest_name: ClassVar[int] = _LONGEST_NAME
+    reserved_names: ClassVar[Sequence[str]] = ()
+
+    def __init__(self, location: str, options: Mapping[str, str]) -> None:
+        self.location = location
+        self.place = redact_connection(location)
+        self.options = options
+
+    @abstractmethod
+    def address(self, name: str, entries: Sequence[str]) -> Address:
+        """Where the table of that name is among these entries, or else would be made."""
+
+    @abstractmethod
+    def place_of(self, address: Address) -> str:
+        """A table's place, for messages."""
+
+    def table_name(self, entry: str) -> str:
+        return entry
 
     def table_names(self, names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
         """A table name for each object's name, of which none is `taken` in any letter case."""
-        reserved = _WINDOWS_DEVICES if self.is_folder else ("history",) if self.is_workbook else ()
         return distinct_names(
             ("_" * name.lower().startswith(_SYSTEM_PREFIXES) + name for name in names),
-            [*reserved, *taken],
-            _LONGEST_SHEET_NAME if self.is_workbook else _LONGEST_NAME,
+            [*self.reserved_names, *taken],
+            self.longest_name,
         )
 
-    def _check_new_folder(self) -> None:
-        name, hint = self.location, "Name a folder, an .xlsx file, or a URL like sqlite:///plan.db."
-        if name.lower().endswith(DATABASE_SUFFIXES):
-            hint = f"For a SQLite database, write sqlite:///{name}."
-        elif name and not os.path.isfile(name) and not name.lower().endswith(_FILE_SUFFIXES):
-            return
-        raise TableError(f"{name or 'an empty name'} is no folder, workbook or URL", None, hint)
+    def to_cells(
+        self, symbols: Sequence[Symbol], warn: Callable[[str], None], *, only_text: bool = False
+    ) -> Sequence[Symbol]:
+        """What is stored for these symbols in a column that is not numeric. NaN is no value."""
+        return symbols
+
+    def from_cells(self, cells: Sequence[Symbol], *, only_text: bool = False) -> Sequence[Symbol]:
+        """Undoes `to_cells`."""
+        return cells
+
+    def guards_formulas(self, symbols: Iterable[Symbol]) -> bool:
+        """Whether `to_cells` changes any of these to keep a spreadsheet from running it."""
+        return False
+
+    def check_readable(self) -> None:  # noqa: B027 (most targets have nothing to check)
+        """Raise `TableError` if data cannot be taken from here."""
+
+    def journal(self, unit: Unit) -> Journal | None:
+        """The unit's journal, if a commit here takes several steps. The lock must be held."""
+        return None
+
+    def unread_files(self) -> list[tuple[str, str]]:
+        """The name and path of each file here that looks like a table, and is not read as one."""
+        return []
+
+    def _entry(self, name: str, entries: Sequence[str]) -> str | None:
+        """The exact name wins, then its lower case, as PostgreSQL has it, then any letter case."""
+        wanted = folded(name)
+        fitting = {
+            self.table_name(entry): entry
+            for entry in reversed(entries)
+            if folded(self.table_name(entry)) == wanted
+        }
+        return fitting.get(name) or fitting.get(name.lower()) or min(fitting.values(), default=None)
+
+
+def folded(name: str) -> str:
+    return name.strip().casefold()
 
 
 def column_names(names: Iterable[str], reserved: Sequence[str]) -> list[str]:

@@ -65,19 +65,21 @@ class Gatherer:
         model: Model,
         sources: Sequence[DataSource],
         dsn: Sequence[str],
+        table_options: Mapping[str, str],
         seed: int,
         listener: Listener,
     ) -> None:
         self.withheld = Withheld(model)
         self.parcels: dict[str, Parcel] = {}
         self._model = model
+        self._table_options = table_options
         self._seed = seed
         self._listener = listener
         mappings = [source for source in sources if isinstance(source, Mapping)]
         self._files = [source for source in sources if not isinstance(source, Mapping)]
         self._exchange = _Remembering(dsn, listener)
         self._exchange.expect(model)
-        self._base = read_inputs(model, self._files, listener)[1]
+        self._base = read_inputs(model, self._files, listener, table_options)[1]
         # Converted only once, as a mapping may hold iterators.
         self._mapped = ModelData()
         self._mapped.symbols = self._base.symbols
@@ -115,7 +117,9 @@ class Gatherer:
         if file is not None:
             if not self._files:
                 data.given.clear()
-            own = read_inputs(self._model, [file], self._listener, data.symbols)[1]
+            own = read_inputs(
+                self._model, [file], self._listener, self._table_options, data.symbols
+            )[1]
             data.given |= own.given
             data.overriding |= own.given.keys()
         for name, given in self._mapped.given.items():

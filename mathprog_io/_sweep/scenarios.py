@@ -2,21 +2,23 @@
 
 import os
 from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mathprog_core.errors import ModelError, TableError
-from mathprog_core.redaction import redact_connection
 from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.syntax.statements import Model, Parameter
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.records import Records
 from mathprog_core.tables.unit import Unit
-from mathprog_io._locations import is_connection, is_workbook, location_of
+from mathprog_io._locations import is_connection, is_location, location_of
 from mathprog_io._overrides import override_target, with_constants_open
-from mathprog_io._storage.tables import Direct, folded
+from mathprog_io._storage.opening import open_table_source
+from mathprog_io._storage.tables import Tables
+from mathprog_io._storage.target import Target, folded
 
 _NAME, _DATA = "scenario", "data"
 _USUAL_TABLE = "scenarios"
@@ -43,11 +45,15 @@ class _Columns(NamedTuple):
 
 
 def read_scenarios(
-    source: Any, table: str | None, model: Model, warn: Callable[[str], None]
+    source: Any,
+    table: str | None,
+    model: Model,
+    warn: Callable[[str], None],
+    table_options: Mapping[str, str] = MappingProxyType({}),
 ) -> list[Scenario]:
     """`source` is a location, a DataFrame, or a mapping of names to mappings of overrides."""
-    if isinstance(source, str | os.PathLike):
-        scenarios = _from_table(location_of(source), table, model, warn)
+    if is_location(source):
+        scenarios = _from_table(open_table_source(source, table_options), table, model, warn)
     elif isinstance(source, Mapping):
         scenarios = [_from_mapping(str(name), overrides) for name, overrides in source.items()]
     elif hasattr(source, "reset_index") and source.ndim == 2:
@@ -103,32 +109,31 @@ def _from_frame(frame: Any, model: Model, warn: Callable[[str], None]) -> list[S
 
 
 def _from_table(
-    location: str, table: str | None, model: Model, warn: Callable[[str], None]
+    target: Target, table: str | None, model: Model, warn: Callable[[str], None]
 ) -> list[Scenario]:
-    place, symbols, folder = redact_connection(location), Symbols(), os.path.dirname(location)
+    target.check_readable()
+    symbols, name = Symbols(), table or _USUAL_TABLE
     with Unit(warn) as unit:
-        exchange = Direct(unit)
-        if is_connection(location):
-            arguments, folder = ["SQL", location, table or _USUAL_TABLE], ""
-        elif is_workbook(location):
-            arguments = ["Excel", location, "numeric_text=symbol", table or _USUAL_TABLE]
-        else:
-            arguments = ["CSV", location]
-        is_file = not is_connection(location)
-        if is_file and not os.path.isfile(location):
-            raise TableError(f"cannot read {place}: no such file")
-        names = exchange.columns(arguments, [_NAME])
-        if names is None and is_file and table is None:
-            del arguments[-1]  # a workbook's only sheet may have any name
-            names = exchange.columns(arguments, [_NAME])
-        if names is None:
+        tables = Tables(target, unit)
+        shape = tables.shape(name, [_NAME])
+        if shape is None and table is None and not target.has_schema and len(tables.names()) == 1:
+            [name] = tables.names()  # a workbook's only sheet may have any name
+            shape = tables.shape(name, [_NAME])
+        if shape is None:
             hint = "Name the table or sheet with --scenario-table."
-            raise TableError(f"{place} has no table {table or _USUAL_TABLE}", None, hint)
-        columns = _classified(list(names), place, model)
-        fields = [*columns.symbolic, *columns.numeric]
-        if arguments[0] == "CSV":
-            arguments.append(f"text={columns.name}")
-        records = exchange.read(arguments, fields, [columns.name], symbols, numeric=columns.numeric)
+            raise TableError(f"{target.place} has no table {name}", None, hint)
+        columns = _classified(list(shape), target.place, model)
+        as_text = f"{columns.name},{target.options.get('text', '')}"
+        records = tables.read(
+            name,
+            [columns.name],
+            columns.symbolic,
+            symbols,
+            numeric=columns.numeric,
+            is_ours=False,
+            options={"numeric_text": "symbol", **target.options, "text": as_text},
+        )
+    folder = "" if target.has_schema else os.path.dirname(target.location)
     return _scenarios(records, columns, symbols, folder)
 
 

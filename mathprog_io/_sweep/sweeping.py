@@ -17,7 +17,7 @@ from mathprog_io._listener import Listener
 from mathprog_io._storage import results
 from mathprog_io._storage.results import ERROR, Selection, StoredRun, failure_fields
 from mathprog_io._storage.saving import data_names
-from mathprog_io._storage.store import Store
+from mathprog_io._storage.store import SolutionStore
 from mathprog_io._storage.tables import Row
 from mathprog_io._storage.target import Target
 from mathprog_io._sweep.inputs import Gatherer
@@ -55,6 +55,7 @@ class Sweep:
         self.records: dict[str, Row] = {}
         self.skipped: set[str] = set()
         self.has_files = False
+        self.place = settings.target.place
         self._model = model
         self._scenarios = scenarios
         self._settings = settings
@@ -64,12 +65,16 @@ class Sweep:
         self._hashes: dict[str, str] = {}
         self._warned: set[str] = set()
 
-    def carry_out(self, sources: Sequence[DataSource], dsn: Sequence[str]) -> None:
+    def carry_out(
+        self, sources: Sequence[DataSource], dsn: Sequence[str], table_options: Mapping[str, str]
+    ) -> None:
         settings = self._settings
         self._check_settings()
         with Unit(self._warn) as unit:
-            latest = _latest(self._store(unit))
-        gatherer = Gatherer(self._model, sources, dsn, settings.seed, self._listener)
+            store = self._store(unit)
+            store.probe()
+            latest = _latest(store)
+        gatherer = Gatherer(self._model, sources, dsn, table_options, settings.seed, self._listener)
         source, connected = gatherer.withheld.source, gatherer.withheld.connected
         recipe = Recipe(
             source, connected, settings.options, settings.seed, settings.selection, __version__
@@ -120,8 +125,8 @@ class Sweep:
 
             check_options(settings.options)
 
-    def _store(self, unit: Unit) -> Store:
-        return Store(self._settings.target, unit, data_names(self._model))
+    def _store(self, unit: Unit) -> SolutionStore:
+        return SolutionStore(self._settings.target, unit, data_names(self._model))
 
     def _is_done(self, name: str, record: Row | None) -> bool:
         if record is None or record["status"] == ERROR:
@@ -137,7 +142,7 @@ class Sweep:
             self.records |= records
         self._listener.advanced(len(self.records), len(self._scenarios))
 
-    def _append(self, store: Store, outcomes: Mapping[str, Outcome]) -> dict[str, Row]:
+    def _append(self, store: SolutionStore, outcomes: Mapping[str, Outcome]) -> dict[str, Row]:
         records, runs = _latest(store), []
         for name, outcome in outcomes.items():
             for warning in outcome.warnings:
@@ -186,7 +191,7 @@ def _cluster_module() -> Any:
     return cluster
 
 
-def _latest(store: Store) -> dict[str, Row]:
+def _latest(store: SolutionStore) -> dict[str, Row]:
     return {record["scenario"]: record for record in store.records}
 
 

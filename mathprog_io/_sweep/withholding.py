@@ -2,14 +2,13 @@
 
 import re
 
-from mathprog_core.errors import TableError
 from mathprog_core.evaluation.analysis import Analysis, parts
 from mathprog_core.parsing.lexer import STRING
 from mathprog_core.redaction import redact_source
 from mathprog_core.source import Source
 from mathprog_core.syntax import statements as s
-from mathprog_core.syntax.expressions import Expression, Literal
-from mathprog_core.tables.registry import load_driver
+from mathprog_core.syntax.expressions import Expression
+from mathprog_io._storage.table_inputs import may_use_database
 
 _TOKEN = rf"{STRING}|#.*|/\*(?s:.*?)\*/"
 
@@ -25,7 +24,7 @@ class Withheld:
     def __init__(self, model: s.Model) -> None:
         analysis = Analysis(model)
         connected = [
-            t for t in model.statements if isinstance(t, s.TableStatement) and _connects(t)
+            t for t in model.statements if isinstance(t, s.TableStatement) and may_use_database(t)
         ]
         arguments = [argument for table in connected for argument in table.arguments[1:]]
         self.connected = frozenset(table.span.start for table in connected)
@@ -49,14 +48,6 @@ class Withheld:
         checked = [a for t in tables for a in t.arguments]
         checked += [e for p in parameters & needed for e in _values(p)]
         self.source = Source(model.source.name, _scrubbed(model, hidden, checked))
-
-
-def _connects(table: s.TableStatement) -> bool:
-    driver = table.arguments[0]
-    try:
-        return not isinstance(driver, Literal) or load_driver(str(driver.value)).uses_connection
-    except TableError:
-        return True
 
 
 def _values(parameter: s.Parameter) -> list[Expression]:

@@ -1,5 +1,6 @@
 """The CSV driver: reads files as people save them, and writes them as glpsol does."""
 
+import os
 from collections.abc import Iterable, Iterator
 
 from mathprog_drivers.csv.decoding import load
@@ -7,7 +8,10 @@ from mathprog_drivers.csv.header import find_header
 from mathprog_drivers.csv.reading import read_batches
 from mathprog_drivers.csv.settings import OPTIONS, Settings
 from mathprog_drivers.csv.writing import write_batches
+from mathprog_drivers.file_lock import lock_file
 from mathprog_io.plugin import Batch, Driver, Table
+
+_SUFFIXES = (".csv", ".csv.gz")
 
 
 class CsvDriver(Driver):
@@ -33,3 +37,13 @@ class CsvDriver(Driver):
     def probe(self, table: Table) -> None:
         Settings(table)
         table.unit.stage(table.location)
+
+    def tables(self, table: Table) -> list[str]:
+        """The CSV files in a folder, by their file names. A file holds only itself."""
+        location = table.location
+        if os.path.isdir(location):
+            return [name for name in os.listdir(location) if name.lower().endswith(_SUFFIXES)]
+        return [os.path.basename(location)] if table.unit.current(location).is_file() else []
+
+    def lock(self, table: Table) -> None:
+        lock_file(table)

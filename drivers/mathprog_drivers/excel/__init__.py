@@ -6,6 +6,7 @@ from mathprog_drivers.excel.grid import find_grid
 from mathprog_drivers.excel.reading import read_table
 from mathprog_drivers.excel.workbook import Workbook
 from mathprog_drivers.excel.writing import check_target, write_table
+from mathprog_drivers.file_lock import lock_file
 from mathprog_drivers.places import errors_in
 from mathprog_io.plugin import Batch, Driver, Option, Table, TableError
 
@@ -42,6 +43,14 @@ class ExcelDriver(Driver):
             target = book.find(_source(table, book))
             grid = find_grid(book, target, table.fields) if target else None
         return {name: object for name, _ in grid.columns} if grid else None
+
+    def tables(self, table: Table) -> list[str]:
+        with errors_in(table.location):
+            return Workbook.joined(table, create=True).sheet_names
+
+    def lock(self, table: Table) -> None:
+        """The whole workbook is locked, since it is saved as one file."""
+        lock_file(table)
 
     def describe(self, table: Table) -> str:
         return f"{table.location}[{table.arguments[0]}]" if table.arguments else table.location
