@@ -39,8 +39,8 @@ class FolderTarget(Target):
         if "style" not in options and _is_in_spreadsheet_style(location):
             options = {**options, "style": "spreadsheet"}
         super().__init__(location, options)
-        self._is_guarded = options.get("style") == "spreadsheet"
-        self.stores_symbols_as_they_are = not self._is_guarded
+        self.is_guarded = options.get("style") == "spreadsheet"
+        self.stores_symbols_as_they_are = not self.is_guarded
 
     def address(self, name: str, entries: Sequence[str]) -> Address:
         return Address(os.path.join(self.location, self._entry(name, entries) or f"{name}.csv"))
@@ -54,7 +54,7 @@ class FolderTarget(Target):
     def to_cells(
         self, symbols: Sequence[Symbol], warn: Callable[[str], None], *, only_text: bool = False
     ) -> Sequence[Symbol]:
-        if self._is_guarded:
+        if self.is_guarded:
             return [f"'{each}" if _matches(_NEEDS_GUARD, each) else each for each in symbols]
         if formula := next((each for each in symbols if _matches(_FORMULA, each)), None):
             warn(
@@ -65,12 +65,12 @@ class FolderTarget(Target):
         return symbols
 
     def from_cells(self, cells: Sequence[Symbol], *, only_text: bool = False) -> Sequence[Symbol]:
-        if not self._is_guarded:
+        if not self.is_guarded:
             return cells
         return [str(cell)[1:] if _matches(_GUARDED, cell) else cell for cell in cells]
 
     def guards_formulas(self, symbols: Iterable[Symbol]) -> bool:
-        return self._is_guarded and any(_matches(_NEEDS_GUARD, each) for each in symbols)
+        return self.is_guarded and any(_matches(_NEEDS_GUARD, each) for each in symbols)
 
     def check_readable(self) -> None:
         if EXPORT in unfinished_work(os.path.join(self.location, _JOURNAL)):

@@ -41,7 +41,8 @@ def key_columns(declaration: DataObject) -> list[str]:
 def read_list(tables: Tables) -> dict[str, Row]:
     """The rows of the export's list by object, if there is such a list."""
     rows = tables.read_rows(DATA_LIST, LIST_FIELDS)
-    check_version(tables, DATA_LIST, rows, GUARDED_FORMAT_VERSION)
+    known = GUARDED_FORMAT_VERSION if tables.target.is_guarded else FORMAT_VERSION
+    check_version(tables, DATA_LIST, rows, known)
     return {row["object"]: row for row in rows if row["object"]}
 
 

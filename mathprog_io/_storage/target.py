@@ -39,6 +39,8 @@ class Target(ABC):
     """Whether columns have types and defaults, and rows no order, as in a database."""
     stores_symbols_as_they_are = True
     """False if `from_cells` has work to do."""
+    is_guarded = False
+    """Whether text that a spreadsheet would run as a formula gets an apostrophe in front."""
     longest_name: ClassVar[int] = _LONGEST_NAME
     reserved_names: ClassVar[Sequence[str]] = ()
 

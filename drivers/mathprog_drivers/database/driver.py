@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from mathprog_drivers.database.address import address_of
 from mathprog_drivers.database.binding import as_fields, bind
@@ -14,6 +15,16 @@ from mathprog_drivers.database.writing import Writer, written_table
 from mathprog_io.plugin import Batch, Driver, Option, Table, TableError
 
 ARGUMENTS = "[OPTION=VALUE]... [STATEMENT;]... (TABLE | QUERY | TEMPLATE)"
+_IN_SCHEMA = "SELECT table_name FROM information_schema.tables WHERE table_schema = "
+_CATALOGUES = {
+    "sqlite": "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')",
+    "postgres(?:ql)?": f"{_IN_SCHEMA}current_schema()",
+    "mysql|mariadb": f"{_IN_SCHEMA}database()",
+}
+_LOCKS = {
+    "postgres(?:ql)?": "SELECT 1 FROM pg_advisory_xact_lock(7881708857450983271)",
+    "mysql|mariadb": "SELECT GET_LOCK(MD5(CONCAT('mathprog_io.', DATABASE())), 3600)",
+}
 
 
 class DatabaseDriver(Driver):
@@ -50,6 +61,17 @@ class DatabaseDriver(Driver):
             return None
         return {c.name: float if c.kind in NUMERIC else object for c in target.columns}
 
+    def tables(self, table: Table) -> list[str] | None:
+        with self._opened(replace(table, arguments=["t"]), "read") as (session, _):
+            query = _for_scheme(_CATALOGUES, table.location)
+            with session.statement((), writing=False):
+                return [row[0] for row in session.link.execute(query)] if query else None
+
+    def lock(self, table: Table) -> None:
+        with self._opened(table, "write") as (session, _), session.statement((), writing=True):
+            if query := _for_scheme(_LOCKS, table.location):
+                session.link.execute(query)
+
     def describe(self, table: Table) -> str:
         database = repr(address_of(table))
         try:
@@ -83,6 +105,11 @@ class DatabaseDriver(Driver):
             reason, *hints = (_without(address.secrets, t) for t in (error.message, *error.hints))
             message = f"cannot {action} {self.describe(table)}: {reason}"
             raise TableError(message, None, *hints) from None
+
+
+def _for_scheme(queries: dict[str, str], url: str) -> str | None:
+    fitting = (sql for scheme, sql in queries.items() if re.match(rf"(?i)\s*(?:{scheme})[+:]", url))
+    return next(fitting, None)
 
 
 def _without(secrets: list[str], text: str) -> str:
