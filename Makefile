@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-docker lint benchmark
+.PHONY: demo test test-docker test-windows test-versions lint benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/planning/demo.py
@@ -13,10 +13,18 @@ test: $(VENV)/.installed-dev
 test-docker: $(VENV)/.installed-dev
 	MATHPROG_TEST_SERVERS=docker $(BIN)/pytest -q $(ARGS)
 
+# Read the warning at the top of the script first.
+test-windows: $(VENV)/.installed-dev
+	PATH=$(abspath $(BIN)):$$PATH bash .ci/test-windows $(ARGS)
+
+test-versions: $(VENV)/.installed-dev
+	PATH=$(abspath $(BIN)):$$PATH bash .ci/test-versions $(ARGS)
+
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/lint-imports
 
 benchmark: $(VENV)/.installed-dev
