@@ -21,6 +21,7 @@ __all__ = [
     "TableError",
     "load",
     "loads",
+    "report",
 ]
 
 if _TYPE_CHECKING:
@@ -29,6 +30,7 @@ if _TYPE_CHECKING:
     from mathprog_core.solver.outcome import SolverError
     from mathprog_io._matrix import Matrix
     from mathprog_io._model import Model, load, loads
+    from mathprog_io._reporting import report
     from mathprog_io._result import Result
 else:
     # Each name is imported at its first use, so that importing the package costs nothing.
@@ -38,6 +40,7 @@ else:
         "Status": "mathprog_core.matrix.solution",
         **dict.fromkeys(("Model", "load", "loads"), "mathprog_io._model"),
         "Matrix": "mathprog_io._matrix",
+        "report": "mathprog_io._reporting",
         "Result": "mathprog_io._result",
     }
 

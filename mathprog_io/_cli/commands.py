@@ -74,6 +74,14 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
     return decorate
 
 
+_table_option = click.option(
+    "--table-option",
+    "table_options",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_table_options,
+    help="A driver option for tables that have no statement, as in schema=plan. Repeatable.",
+)
 _input_options = _together(
     click.argument("models", metavar="MODEL", nargs=-1),
     _file_option("-m", "--model", multiple=True, help="The model, as glpsol names it."),
@@ -97,14 +105,7 @@ _input_options = _together(
         callback=_assignments,
         help="Override a parameter, or one member: --set 'cost[Lyon,Paris]=4'. Repeatable.",
     ),
-    click.option(
-        "--table-option",
-        "table_options",
-        metavar="NAME=VALUE",
-        multiple=True,
-        callback=_table_options,
-        help="A driver option for tables that have no statement, as in schema=plan. Repeatable.",
-    ),
+    _table_option,
 )
 _solver_options = _together(
     click.option(
@@ -293,6 +294,29 @@ def sweep(models: tuple[str, ...], model: tuple[str, ...], **flags: Any) -> int:
     from mathprog_io._cli.sweep import perform_sweep
 
     return perform_sweep(job, **own)
+
+
+@commands.command(short_help="Write a web page that compares stored runs.")
+@click.argument("target")
+@click.option("--to", "path", metavar="FILE.html", required=True, help="The page to write.")
+@click.option(
+    "--runs",
+    metavar="NAMES",
+    multiple=True,
+    help="Only these scenarios or run ids: --runs 'base,tax*'. Repeatable.",
+)
+@click.option(
+    "--show", metavar="NAMES", multiple=True, help="Put these variables first. Repeatable."
+)
+@_table_option
+def report(**flags: Any) -> int:
+    """Write one web page, which opens offline, on the runs that are stored in TARGET.
+
+    TARGET is a database URL, a folder or an .xlsx file that was given to --save-solution.
+    """
+    from mathprog_io._cli.report import perform_report
+
+    return perform_report(**flags)
 
 
 def _only_model(paths: list[str]) -> str:

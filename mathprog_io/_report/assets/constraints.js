@@ -8,9 +8,9 @@ function showConstraints() {
   if (!rows.length) return;
   const columns = [
     { title: "constraint", text: (row) => row.member },
-    rows[0].dual !== null && { title: "dual", number: (row) => row.dual, rank: (row) => Math.abs(row.dual) },
     rows[0].relation && { title: "kind", text: (row) => RELATIONS[row.relation] },
     { title: "value", number: (row) => row.value },
+    rows[0].dual !== null && { title: "dual", number: (row) => row.dual, rank: (row) => Math.abs(row.dual) },
   ].filter(Boolean);
 
   const isEquation = (row) => row.relation === "=";

@@ -24,7 +24,10 @@ function opened(variable) {
       const Type = { 1: Uint8Array, 2: Uint16Array, 4: Uint32Array }[subscript.idBytes];
       subscript.ids = unpacked(subscript.ids, Type);
       subscript.isRun = subscript.labels === null;
-      subscript.labels ??= report.runs.map((run) => run.name);
+      if (subscript.isRun) {
+        subscript.title = report.noun;
+        subscript.labels = report.runs.map((run) => run.name);
+      }
       subscript.used = [...new Set(subscript.ids)].sort((a, b) => a - b);
       subscript.shown = subscript.isRun ? runsWith(variable) : range(subscript.labels.length);
     }

@@ -1,0 +1,269 @@
+"""What the page says about stored runs: one run as it was, or several side by side."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from mathprog_core.errors import TableError, nearest_name_hint
+from mathprog_core.redaction import redact
+from mathprog_core.store.symbols import Symbols
+from mathprog_core.tables.columns import NO_VALUE
+from mathprog_core.tables.unit import Unit
+from mathprog_io._locations import FilePath, Location
+from mathprog_io._report.binding import page_constraints, with_duals
+from mathprog_io._report.fitting import SINGLE_VARIABLES, page_variables
+from mathprog_io._report.page import Page
+from mathprog_io._report.values import Subscript, Values, matching, split_names
+from mathprog_io._storage.catalogue import stored_objects, stored_runs
+from mathprog_io._storage.opening import open_target, refuse_unused_options
+from mathprog_io._storage.tables import Row, Tables
+from mathprog_io._storage.target import RUNS, folded
+
+_MOST_NAMED = 5
+
+
+def write_stored_report(
+    location: Location,
+    path: FilePath,
+    runs: Sequence[str],
+    show: Sequence[str],
+    table_options: Mapping[str, str],
+    notify: Callable[[str], None],
+) -> int:
+    """Returns the number of runs on the page. The target is only read, in one unit of work."""
+    page = Page(path)
+    refuse_unused_options(table_options, [location])
+    target = open_target(location, table_options)
+    with Unit(notify) as unit:
+        tables = Tables(target, unit)
+        records, superseded = _chosen(tables, runs)
+        stored = _StoredRuns(tables, records, show)
+        is_single = len(records) == 1
+        content = stored.single_run() if is_single else stored.comparison(superseded)
+    page.refuse_to_replace([target.location, target.location.partition(":///")[2]])
+    page.write("run" if is_single else "runs", content)
+    return len(records)
+
+
+def _chosen(tables: Tables, patterns: Sequence[str]) -> tuple[list[Row], int]:
+    """The records to show, and how many were left out because a sweep has solved them again."""
+    records = [record for record in stored_runs(tables) if record["run_id"]]
+    if not records:
+        hint = f"It has no records in {RUNS}. `run` and `sweep` store runs with --save-solution."
+        raise TableError(f"no run is stored in {tables.target.place}", None, hint)
+    latest = {(r["model"], r["scenario"]): r for r in records if r["input_hash"]}
+    current = [r for r in records if not r["input_hash"] or latest[r["model"], r["scenario"]] is r]
+    if not patterns:
+        return current, len(records) - len(current)
+    chosen: dict[str, Row] = {}
+    for text in patterns:
+        # A scenario's name may have commas and spaces of its own.
+        is_whole = any(record["scenario"] == text for record in records)
+        for pattern in [text] if is_whole else map(str.strip, text.split(",")):
+            found = [r for r in current if r["scenario"] == pattern] or [
+                *(r for r in current if r["scenario"] and fnmatchcase(r["scenario"], pattern)),
+                *(
+                    r
+                    for r in records
+                    if pattern[:1].isdigit() and fnmatchcase(r["run_id"], pattern)
+                ),
+            ]
+            if not found:
+                hint = nearest_name_hint(pattern, (r["scenario"] or r["run_id"] for r in records))
+                message = f"no run in {tables.target.place} has the scenario or run_id {pattern}"
+                raise TableError(message, None, hint)
+            chosen |= {record["run_id"]: record for record in found}
+    return list(chosen.values()), 0
+
+
+class _StoredRuns:
+    """The chosen runs of a target. The variables that `show` names lead the page's list."""
+
+    def __init__(self, tables: Tables, records: Sequence[Row], show: Sequence[str]) -> None:
+        self._tables = tables
+        self._records = records
+        self._objects = stored_objects(tables)
+        names = [row["object"] for row in self._objects if row["kind"] == "variable"]
+        self._first = matching(split_names(show), names, "stored variable")
+        self._objects.sort(key=lambda row: [*self._first, row["object"]].index(row["object"]))
+        self._run_names = _run_names(records)
+
+    def single_run(self) -> dict[str, Any]:
+        """The values for `run.html`. A stored run has no size, warnings or output."""
+        [record] = self._records
+        variables, constraints = (
+            [each._replace(subscripts=each.subscripts[1:]) for each in self._read(kind)]
+            for kind in ("variable", "constraint")
+        )
+        priced = [with_duals(each) for each in constraints if each.duals is not None]
+        return {
+            "model": redact(record["model"] or "A stored run"),
+            "scenario": record["scenario"] and redact(record["scenario"]),
+            "when": _time(record) + " UTC",
+            "run_id": record["run_id"],
+            "status": record["status"],
+            "objective": record["objective"],
+            "objective_name": self._objective_name(),
+            "seconds": {
+                "to build": record["generate_seconds"],
+                "to solve": record["solve_seconds"],
+            },
+            "message": record["message"] and redact(record["message"]),
+            "has_duals": True,
+            **dict.fromkeys(("stopped_by", "gap", "sense", "parts", "warnings", "diagnosis")),
+            "size": {},
+            "output": "",
+            "data": {
+                "variables": page_variables(variables),
+                "opening": self._opening(variables, 0),
+                "constraints": page_constraints(priced) if priced else None,
+            },
+        }
+
+    def comparison(self, superseded: int) -> dict[str, Any]:
+        """The values for `runs.html`."""
+        records, variables = self._records, list(self._read("variable"))
+        entries = page_variables(variables, by_run=True)
+        for entry in entries:
+            parts = [
+                each
+                for each in variables
+                if each.name == entry["name"] or (entry["isSeveral"] and len(each.subscripts) == 1)
+            ]
+            entry["missingIn"], doubts = self._gaps(parts)
+            entry["notes"] = entry["notes"] + doubts
+        models = list(dict.fromkeys(redact(record["model"] or "?") for record in records))
+        notes = []
+        if len(models) > 1:
+            notes.append(f"These runs are of different models: {_some(models)}.")
+        elif len({record["model_hash"] for record in records}) > 1:
+            notes.append("The model's text is not the same in all these runs.")
+        if superseded:
+            notes.append(f"Left out, as a sweep has since solved them again: {superseded:,} runs.")
+        scenarios = {record["scenario"] for record in records}
+        return {
+            "model": models[0] if len(models) == 1 else f"{len(models)} models",
+            "when": max(map(_time, records)) + " UTC",
+            "place": self._tables.target.place,
+            "statuses": dict(Counter(record["status"] for record in records).most_common()),
+            "messages": {r["run_id"]: redact(r["message"] or "") for r in records},
+            "notes": notes,
+            "data": {
+                "noun": "scenario" if len(scenarios - {None}) == len(records) else "run",
+                "objectiveName": self._objective_name() if len(models) == 1 else "objective",
+                "runs": list(map(_page_run, records, self._run_names)),
+                "variables": entries,
+                "opening": self._opening(variables, 1),
+            },
+        }
+
+    def _objective_name(self) -> str:
+        names = [row["object"] for row in self._objects if row["kind"] == "objective"]
+        return names[0] if len(names) == 1 else "objective"
+
+    def _opening(self, variables: Sequence[Values], fixed: int) -> list[str]:
+        singles = {each.name for each in variables if len(each.subscripts) == fixed}
+        return [SINGLE_VARIABLES if name in singles else name for name in self._first]
+
+    def _read(self, kind: str) -> Iterator[Values]:
+        """Each object of that kind that the runs have, with the run as its first subscript."""
+        if any(record["objective"] is not None for record in self._records):
+            for row in self._objects:
+                if row["kind"] == kind and len((values := self._values(row)).numbers):
+                    yield values
+
+    def _values(self, listed: Row) -> Values:
+        tables, symbols, name = self._tables, Symbols(), listed["table_name"]
+        columns = list(tables.shape(name, ["run_id", "value"]) or ())
+        places = {folded(column): place for place, column in enumerate(columns)}
+        if not {"run_id", "value"} <= places.keys():
+            tables.unit.warn(
+                f"{listed['object']} is left out of the report: {tables.place(name)} "
+                + ("lacks the column run_id or value" if columns else "is not there")
+            )
+            return Values(listed["object"], listed["kind"], [], np.empty(0))
+        keys = columns[places["run_id"] + 1 : places["value"]]
+        numeric = (
+            ["value", "dual"] if listed["kind"] == "constraint" and "dual" in places else ["value"]
+        )
+        found = tables.read(name, [], ["run_id", *keys, *numeric], symbols, numeric=numeric)
+
+        place_of = {record["run_id"]: place for place, record in enumerate(self._records)}
+        kept = np.flatnonzero(
+            (found.codes["run_id"] != NO_VALUE) & ~np.isnan(found.numbers["value"])
+        )
+        run_ids, ids = symbols.distinct(found.codes["run_id"][kept])
+        runs = np.array([place_of.get(each, -1) for each in run_ids], np.int32)[ids]
+        kept, runs = kept[runs >= 0], runs[runs >= 0]
+        subscripts = [Subscript("", "", list(self._run_names), runs)]
+        for key in keys:
+            codes = tables.symbols_in(found.codes[key][kept], symbols)
+            if (codes != NO_VALUE).all():  # with blanks, it is a column that its owner has added
+                subscripts.append(Subscript.of(key, "", codes, symbols))
+        duals = found.numbers["dual"][kept] if "dual" in numeric else None
+        if duals is not None and np.isnan(duals).all():
+            duals = None
+        return Values(
+            listed["object"], listed["kind"], subscripts, found.numbers["value"][kept], duals
+        )
+
+    def _gaps(self, parts: Sequence[Values]) -> tuple[list[int], list[str]]:
+        """The places of the runs that did not store these variables, and notes where it is unsure.
+
+        A run that skipped zeros has no rows for a variable that is all zero, either.
+        """
+        count = len(self._records)
+        has_rows = np.array([np.bincount(p.subscripts[0].ids, minlength=count) > 0 for p in parts])
+        missing, doubtful = [], []
+        for place, record in enumerate(self._records):
+            if record["objective"] is None or has_rows[:, place].all():
+                continue
+            if record["zeros"] != "skipped" and not has_rows[:, place].any():
+                missing.append(place)
+            else:
+                doubtful.append(place)
+        notes = [
+            sentence.format(_some([self._run_names[place] for place in places]))
+            for sentence, places in (
+                ("It was not stored for {}.", missing),
+                ("Where no row is stored, it is taken to be zero: in {}.", doubtful),
+            )
+            if places
+        ]
+        return missing, notes
+
+
+def _run_names(records: Sequence[Row]) -> list[str]:
+    """A run goes by its scenario. Where that is not enough, by its time too, or else its id."""
+    names = [redact(record["scenario"] or "") for record in records]
+    for detail in (_time, lambda record: record["run_id"].rpartition("-")[2]):
+        counts = Counter(names)
+        names = [
+            name if name and counts[name] == 1 else f"{name} {detail(record)}".strip()
+            for name, record in zip(names, records, strict=True)
+        ]
+    return names
+
+
+def _time(record: Row) -> str:
+    return str(record["started"] or "")[:16].replace("T", " ")
+
+
+def _page_run(record: Row, name: str) -> dict[str, Any]:
+    times = [record["generate_seconds"], record["solve_seconds"]]
+    return {
+        "name": name,
+        "id": record["run_id"],
+        "status": record["status"] or "",
+        "objective": record["objective"],
+        "seconds": sum(filter(None, times)) if any(times) else None,
+        "model": redact(record["model"] or ""),
+    }
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
