@@ -23,7 +23,8 @@ def is_connection(location: str) -> bool:
     """Whether this is a database's URL or connection string, and not a path."""
     if "://" not in location and "=" not in location:
         return False
-    pattern = r"(?i)\s*[a-z][\w+.-]*://|(?:.*;)?\s*(?:dsn|filedsn|driver|database)\s*="
+    # A scheme has two letters or more: C://data is a path.
+    pattern = r"(?i)\s*[a-z][\w+.-]+://|(?:.*;)?\s*(?:dsn|filedsn|driver|database)\s*="
     return re.match(pattern, location) is not None
 
 
@@ -47,7 +48,7 @@ def location_of(path: Location) -> str:
         return database_location(path)
     refuse_connection_object(path)
     location = os.fspath(path)
-    if ":" in location or "=" in location:
+    if (":" in location or "=" in location) and not re.match(r"[A-Za-z]:[/\\][^:]*\Z", location):
         pattern = r"(?i)://|\A..[^@:]*:[^@]*@|\A[^/\\]*\b(?:pwd|password|host|server|dbname)\s*="
         if re.search(pattern, location) and not (
             is_connection(location) or os.path.exists(location)

@@ -11,6 +11,7 @@ from mathprog_core.matrix.problem import Problem
 from mathprog_core.redaction import redact
 from mathprog_core.solver.outcome import Progress
 from mathprog_core.syntax.statements import Statement
+from mathprog_core.tables.devices import is_device, open_text
 from mathprog_core.tables.staging import cannot_write
 from mathprog_core.tables.unit import Written
 from mathprog_io._cli.job import Job
@@ -187,7 +188,8 @@ class _TextFile:
         self._path = path
         self._is_compressed = path.lower().endswith(".gz")
         with self._naming_failure():
-            os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
+            if not is_device(path):
+                os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
             self._stream = self._open()
 
     def write(self, text: str) -> None:
@@ -205,8 +207,9 @@ class _TextFile:
             import gzip
 
             return gzip.open(self._path, "wt", encoding="utf-8", errors="backslashreplace")
-        mode = "a" if self._path.startswith("/dev/") else "w"
-        return open(self._path, mode, encoding="utf-8", errors="backslashreplace")
+        if is_device(self._path):
+            return open_text(self._path)
+        return open(self._path, "w", encoding="utf-8", errors="backslashreplace")
 
     @contextmanager
     def _naming_failure(self) -> Iterator[None]:

@@ -15,6 +15,7 @@ from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.expressions import Type
 from mathprog_core.syntax.statements import TableIn, TableOut
 from mathprog_core.tables.connections import Connections
+from mathprog_core.tables.devices import native_name
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.feed import output_columns
 from mathprog_io._naming import distinct_names
@@ -78,9 +79,9 @@ class Collector(Exchange):
         """Its own destination is never touched."""
 
     def write_text(self, file: str | None, text: str, *, append: bool) -> None:
-        if file is None or file in _TERMINAL:
+        if file is None or native_name(file) in _TERMINAL:
             self._shown.append(text)
-        elif file != "/dev/null":
+        elif native_name(file) != os.devnull:
             pieces = self._texts.setdefault(os.path.normpath(file), [])
             if not append:
                 pieces.clear()

@@ -6,15 +6,27 @@ import stat
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/(?:self|\d+))/fd/(\d+)")
 _STANDARD = {"/dev/stdout": 1, "/dev/stderr": 2}
 _MOST_LINKS = 40
+_WINDOWS_NULL = ("/dev/null", "nul", "nul:")
+_WINDOWS_CONSOLE = ("/dev/tty", "con", "con:")
+
+
+def native_name(path: str) -> str:
+    """A device by a name that this system can open. Models from Unix use its names on Windows."""
+    if sys.platform == "win32":
+        if path.lower() in _WINDOWS_NULL:
+            return os.devnull
+        if path.lower() in _WINDOWS_CONSOLE:
+            return "/dev/stderr"  # Python's stream, since the console's own code page is not UTF-8
+    return path
 
 
 def is_device(path: str) -> bool:
-    if _descriptor(path) is not None:
+    if _descriptor(path) is not None or native_name(path) == os.devnull:
         return True
     try:
         mode = os.stat(path).st_mode
@@ -25,6 +37,7 @@ def is_device(path: str) -> bool:
 
 def _descriptor(path: str) -> int | None:
     """The open descriptor that a path names. It may well be redirected to an ordinary file."""
+    path = native_name(path)
     for _ in range(_MOST_LINKS):
         if path in _STANDARD:
             return _STANDARD[path]
@@ -36,9 +49,17 @@ def _descriptor(path: str) -> int | None:
     return None
 
 
-class Devices:
-    """Keeps the last device open, since a pipe's reader takes a close for the end.
+def open_text(path: str) -> IO[str]:
+    """A device, for writing text."""
+    descriptor = _descriptor(path)
+    target = native_name(path) if descriptor is None else os.dup(descriptor)
+    return open(target, "a", encoding="utf-8", errors="backslashreplace")
 
+
+class Devices:
+    """The devices that a unit of work writes to.
+
+    The last one stays open, since a pipe's reader takes a close for the end.
     `standard_output`, if given, takes the text that is meant for /dev/stdout.
     """
 
@@ -57,7 +78,7 @@ class Devices:
             return
         if self._stream is None or path != self._path:
             self.close()
-            self._path, self._stream = path, open(path, "ab")  # noqa: SIM115
+            self._path, self._stream = path, open(native_name(path), "ab")  # noqa: SIM115
         self._stream.write(data)
         self._stream.flush()
 

@@ -7,18 +7,23 @@ import os
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 if sys.platform != "win32":
     import fcntl
 
 _PREFIX = ".mathprog-io-"
 _LOCK = "lock"
+_COMMIT_LOCK = ".mathprog-io.lock"
+_COMMIT_WAIT_SECONDS = 5
 _ABANDONED_AFTER = 24 * 3600  # seconds; for a workspace whose lock says nothing
 
 
 class Workspace:
-    """`locked` costs a file descriptor, so a unit with very many folders goes without."""
+    """A hidden folder for staged files.
+
+    `locked` costs a file descriptor, so a unit with very many folders goes without.
+    """
 
     def __init__(self, parent: str, *, locked: bool) -> None:
         _remove_abandoned(parent)
@@ -47,24 +52,26 @@ class Workspace:
 
 @contextmanager
 def exclusive(folders: list[str]) -> Iterator[None]:
-    """Keep other runs from committing to these folders, where the system has such locks."""
-    held = []
-    try:
-        if sys.platform != "win32":
-            for folder in sorted(folders):
-                with suppress(OSError):
-                    held.append(os.open(folder, os.O_RDONLY))
-                    _wait_for_lock(held[-1])
+    """Keep other runs from committing to these folders, where the file system has locks."""
+    with ExitStack() as held:
+        for folder in sorted(folders):
+            with suppress(OSError):  # filelock's Timeout is one too
+                _lock_folder(folder, held)
         yield
-    finally:
-        for descriptor in held:
-            os.close(descriptor)
 
 
-def _wait_for_lock(descriptor: int) -> None:
-    # Bounded, because `flock FOLDER COMMAND` may hold this lock for the whole run.
-    if sys.platform != "win32":
-        for _ in range(500):
+def _lock_folder(folder: str, held: ExitStack) -> None:
+    if sys.platform == "win32":
+        import filelock
+
+        path = os.path.join(folder, _COMMIT_LOCK)
+        held.enter_context(filelock.FileLock(path, timeout=_COMMIT_WAIT_SECONDS))
+    else:
+        # Here a folder itself can be locked, which spares every run an import and a file.
+        descriptor = os.open(folder, os.O_RDONLY)
+        held.callback(os.close, descriptor)
+        # Bounded, because `flock FOLDER COMMAND` may hold this lock for the whole run.
+        for _ in range(100 * _COMMIT_WAIT_SECONDS):
             with suppress(BlockingIOError):
                 return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             time.sleep(0.01)
