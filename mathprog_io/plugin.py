@@ -11,7 +11,9 @@ from mathprog_core.tables.contract import (
     Table,
     Transaction,
     UnitOfWork,
+    Unreadable,
 )
+from mathprog_core.tables.numerals import parse_number
 from mathprog_core.tables.registry import register_driver
 
 __all__ = [
@@ -24,6 +26,8 @@ __all__ = [
     "TableError",
     "Transaction",
     "UnitOfWork",
+    "Unreadable",
     "install_command",
+    "parse_number",
     "register_driver",
 ]

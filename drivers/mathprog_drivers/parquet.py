@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from mathprog_drivers.places import errors_in, existing_columns
 from mathprog_io.plugin import Batch, Coded, Driver, Table, TableError
 
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 _PANDAS_TYPES = {
     "unicode|str": pa.string(),
     "int": pa.int64(),
@@ -52,6 +53,24 @@ class ParquetDriver(Driver):
         with table.unit.stage(table.location).open("wb") as stream:
             pq.write_table(data, stream)
 
+    def columns(self, table: Table) -> dict[str, type] | None:
+        path = table.unit.current(table.location)
+        if not path.exists():
+            return None
+        with errors_in(table.location), _arrow_errors("this is not Parquet, or it is damaged"):
+            if path.is_dir():
+                schema, ranges = _dataset(path, table).schema, {}
+            else:
+                with path.open("rb") as stream:
+                    file = pq.ParquetFile(stream)
+                    schema, ranges = file.schema_arrow, _range_index(file)
+        types = {field.name: float if _is_numeric(field.type) else object for field in schema}
+        # pandas stores the numbers of its rows once they have gaps, as after a filter.
+        for name in filter(_UNNAMED_INDEX.fullmatch, list(types)):
+            if types[name] is float:
+                del types[name]
+        return {**dict.fromkeys(ranges, float), **types}
+
     def probe(self, table: Table) -> None:
         with errors_in(table.location):
             _refuse_arguments(table)
@@ -69,6 +88,12 @@ def _arrow_errors(problem: str) -> Iterator[None]:
         if isinstance(error, OSError) and error.errno:
             raise
         raise TableError(f"{problem} ({str(error).strip()})") from None
+
+
+def _is_numeric(kind: Any) -> bool:
+    return bool(
+        pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+    )
 
 
 def _refuse_arguments(table: Table) -> None:
@@ -122,6 +147,11 @@ def _as_meant(field: Any, column: Any) -> Any:
 
 
 def _read_folder(path: Path, table: Table) -> tuple[list[str], Any]:
+    dataset = _dataset(path, table)
+    return dataset.schema.names, dataset.to_table(_wanted(dataset.schema.names, table))
+
+
+def _dataset(path: Path, table: Table) -> Any:
     """A data set as Spark or pandas writes it, with columns from folder names like year=2030."""
     import pyarrow.dataset
 
@@ -137,7 +167,7 @@ def _read_folder(path: Path, table: Table) -> tuple[list[str], Any]:
         dataset = pyarrow.dataset.dataset(path, format="parquet", partitioning=partitioning)
     # Left alone, Arrow takes the first file's columns and types for those of all.
     schema = pa.unify_schemas([dataset.schema, *stored], promote_options="permissive")
-    return schema.names, dataset.replace_schema(schema).to_table(_wanted(schema.names, table))
+    return dataset.replace_schema(schema)
 
 
 def _level(guessed: Any, stored: Any, folders: set[str], table: Table) -> Any:
@@ -194,14 +224,16 @@ def _to_arrow(field: str, column: Any) -> Any:
     texts = list(filter(str.__instancecheck__, values))
     if not texts:
         return _numbers(np.array(values, np.float64)[indices])
-    if len(texts) < len(values):
-        raise _mixed(field, next(value for value in values if not isinstance(value, str)), texts[0])
+    if numbers := [value for value in values if not isinstance(value, str) and value == value]:
+        raise _mixed(field, numbers[0], texts[0])
+    is_text = np.fromiter(map(str.__instancecheck__, values), bool)  # the others are NaN
     encoded = list(map(str.encode, texts))
     offsets = np.fromiter(accumulate(map(len, encoded), initial=0), np.int32)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     distinct = pa.Array.from_buffers(pa.string(), len(texts), buffers)
-    places = pa.py_buffer(indices.astype(np.int64))
-    return distinct.take(pa.Array.from_buffers(pa.int64(), len(indices), [None, places]))
+    places = pa.py_buffer((is_text.cumsum(dtype=np.int64) - 1)[indices])
+    present = pa.py_buffer(np.packbits(is_text[indices], bitorder="little"))
+    return distinct.take(pa.Array.from_buffers(pa.int64(), len(indices), [present, places]))
 
 
 def _join(field: str, arrays: list[Any]) -> Any:
@@ -241,13 +273,7 @@ def _convert(field: str, column: Any, kind: Any) -> Any:
     if column.type == pa.null():
         return pa.chunked_array([pa.nulls(len(column), kind)])
     plain = kind.value_type if pa.types.is_dictionary(kind) else kind
-    number_tests = (
-        pa.types.is_integer,
-        pa.types.is_floating,
-        pa.types.is_decimal,
-        pa.types.is_boolean,
-    )
-    is_numeric = any(test(plain) for test in number_tests)
+    is_numeric = _is_numeric(plain) or pa.types.is_boolean(plain)
     problem = f"the values of field {field} do not fit the file's column of type {plain}"
     if is_numeric != (column.type == pa.float64()):
         raise TableError(f"{problem}: they are {'text' if is_numeric else 'numbers'}")

@@ -1,6 +1,6 @@
-"""Where things are, for the file drivers: an error in its file, a field among old columns."""
+"""Where things are, for the file drivers: an error in its file, a field among columns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from mathprog_io.plugin import Table, TableError
@@ -12,6 +12,27 @@ def errors_in(place: str) -> Iterator[None]:
         yield
     except TableError as error:
         raise TableError(f"{place}: {error.message}", None, *error.hints) from None
+
+
+def unnamed_column(label: int | str) -> str:
+    """The name of a column without a heading, from its number or its letter."""
+    return f"(column {label})"
+
+
+def fields_named(table: Table, names: Iterable[str]) -> set[str]:
+    """The fields that a row has headings for, if it is the header."""
+    once = {" ".join(name.split()).casefold(): name for name in names}
+    return set(table.match(list(once.values())))
+
+
+def run_around(places: Collection[int], is_named: Sequence[bool]) -> range:
+    """The columns from the first of `places` to the last, and the named ones that adjoin them."""
+    start, stop = min(places), max(places) + 1
+    while start and is_named[start - 1]:
+        start -= 1
+    while stop < len(is_named) and is_named[stop]:
+        stop += 1
+    return range(start, stop)
 
 
 def existing_columns(table: Table, names: Sequence[str]) -> list[int]:

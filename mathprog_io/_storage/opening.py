@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from mathprog_core.errors import TableError, nearest_name_hint
 from mathprog_core.tables.contract import Option
-from mathprog_core.tables.options import checked_value
+from mathprog_core.tables.options import checked_value, core_options
 from mathprog_core.tables.registry import load_driver
 from mathprog_io._locations import Location, is_connection, is_workbook, location_of
 from mathprog_io._storage.database import DatabaseTarget
@@ -60,5 +60,7 @@ def _opened(location: str, table_options: Mapping[str, str], otherwise: type[Tar
 
 
 def _options_of(driver_name: str) -> list[Option]:
-    """`bind` is left out, as it serves a statement's own SQL."""
-    return [option for option in load_driver(driver_name).options if option.name != "bind"]
+    """`bind` and `wide` are left out, as they serve one statement and not all of a target."""
+    driver = load_driver(driver_name)
+    options = [*driver.options, *core_options(driver)]
+    return [option for option in options if option.name not in ("bind", "wide")]

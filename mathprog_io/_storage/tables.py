@@ -13,6 +13,7 @@ from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.tables.access import TableAccess
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Coded, Table
+from mathprog_core.tables.options import core_options
 from mathprog_core.tables.records import Records
 from mathprog_core.tables.registry import load_driver
 from mathprog_core.tables.unit import Unit, Written
@@ -74,7 +75,7 @@ class Tables:
             usual=self.target.exact_options if is_ours else None,
             forced=options,
         )
-        return access.read(symbols, symbolic, numeric)
+        return access.read(symbols, symbolic, numeric, verbatim=is_ours)
 
     def symbols_in(self, codes: Codes, symbols: Symbols, *, only_text: bool = False) -> Codes:
         """The symbols that a column's cells stand for. See `Target.from_cells`."""
@@ -231,7 +232,8 @@ class Tables:
     ) -> TableAccess:
         """The user's options win over the `usual` ones, and `forced` ones over the user's."""
         wanted = {**(usual or {}), **self.target.options, **(forced or {})}
-        chosen = {each.name: wanted.get(each.name, each.default) for each in self._driver.options}
+        known = [*self._driver.options, *core_options(self._driver)]
+        chosen = {each.name: wanted.get(each.name, each.default) for each in known}
         options = {option: value for option, value in chosen.items() if value is not None}
         table = Table(
             name, *address, options, fields, keys, mode, self.unit, numeric, has_statement=False

@@ -9,7 +9,7 @@ from mathprog_core.parsing import hints
 from mathprog_core.parsing.cursor import DEEPEST_NESTING
 from mathprog_core.parsing.declaration_parser import DeclarationParser
 from mathprog_core.parsing.expression_parser import CONCAT, OR, UNION
-from mathprog_core.parsing.lexer import END_OF_FILE, is_name
+from mathprog_core.parsing.lexer import END_OF_FILE, is_name, is_string
 from mathprog_core.parsing.operands import A_VALUE, LOGICAL_ONLY, PRINTABLE, Tuple
 from mathprog_core.parsing.scope import computed_object_error
 from mathprog_core.source import Source
@@ -273,4 +273,5 @@ class _Parser(DeclarationParser):
         return value, leading
 
     def _field(self) -> str:
-        return self.name("the name of a field")
+        """A name, or any text in quotes."""
+        return self.alias() if is_string(self.token) else self.name("the name of a field")

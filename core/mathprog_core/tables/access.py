@@ -1,17 +1,27 @@
 """Calls a driver on one table, for a table statement or for a table that has none."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import chain
+from typing import Any
 
 from mathprog_core.errors import TableError
 from mathprog_core.redaction import redact
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.tables.contract import Coded, Driver, Table
+from mathprog_core.tables.batches import as_batches
+from mathprog_core.tables.contract import Batch, Coded, Driver, Option, Table
 from mathprog_core.tables.failures import guarded
+from mathprog_core.tables.faults import RecordFault
 from mathprog_core.tables.feed import Feed
+from mathprog_core.tables.fields import as_typed
+from mathprog_core.tables.options import NUMERIC_TEXT, TEXT, WIDE, core_options, named_fields
 from mathprog_core.tables.records import Records
+from mathprog_core.tables.text_keys import TextOptions
 from mathprog_core.tables.unit import Unit
+from mathprog_core.tables.wide import Wide, as_stored, pivot, wide_layout, written_fields
 
 
 class TableAccess:
@@ -32,31 +42,53 @@ class TableAccess:
             self._place = redact(driver.describe(table))
 
     def read(
-        self, symbols: Symbols, symbolic: Collection[str], numeric: Collection[str]
+        self,
+        symbols: Symbols,
+        symbolic: Collection[str],
+        numeric: Collection[str],
+        *,
+        wide: Wide | None = None,
+        verbatim: bool = False,
+        faults: list[RecordFault] | None = None,
     ) -> Records:
-        """The table's keys, and the other fields as symbols or as numbers."""
-        with guarded(self._place, "read", self._span):
-            yielded = self._driver.read(self._table)
-            try:
-                return Records(
-                    self._place,
-                    yielded,
-                    symbols,
-                    keys=self._table.keys,
-                    symbolic=symbolic,
-                    numeric=numeric,
-                    warn=self._unit.warn,
-                )
-            finally:
-                if isinstance(yielded, Iterator) and hasattr(yielded, "close"):
-                    yielded.close()  # a generator lets go of its file or cursor
+        """The table's keys, and the other fields as symbols or as numbers. See `Records`."""
+        with guarded(self._place, "read", self._span), ExitStack() as stack:
+            table, yielded = self._table, None
+            if table.has_statement and (listed := self._option(TEXT)):
+                named_fields(TEXT.name, listed, table.fields)
+            if key := self._wide_key(table.keys):
+                wide, yielded = self._wide_layout(key, [*symbolic, *numeric], stack)
+            if wide:
+                table = as_stored(table, wide, is_numeric=bool(numeric))
+            text_fields = table.text_fields if self._option(TEXT) else ()
+            return Records(
+                self._place,
+                yielded or self._start_reading(table, stack),
+                symbols,
+                keys=self._table.keys,
+                symbolic=symbolic,
+                numeric=numeric,
+                warn=self._unit.warn,
+                wide=wide,
+                verbatim=verbatim,
+                options=TextOptions(self._option(NUMERIC_TEXT), text_fields, table.how_to_set),
+                faults=faults,
+            )
 
     def write(self, batches: Iterable[Sequence[Array | Coded]]) -> None:
         """A batch has a column for each field: float64, or `Coded` over strings and floats."""
-        feed = Feed(self._table.fields, batches)
+        table, key = self._written_table()
+        if key:
+            whole = list(batches)  # outside the guard, as the model's own errors stay as they are
+            with guarded(self._place, "write", self._span):
+                fields, columns = pivot(self._table.fields, key, whole)
+            is_numeric = written_fields(self._table.fields, key)[1] in self._table.numeric
+            numeric = [*table.numeric, *fields[len(table.fields) :] * is_numeric]
+            table, batches = replace(table, fields=fields, numeric=numeric), [columns]
+        feed = Feed(table.fields, batches)
 
         def write() -> int:
-            self._driver.write(self._table, feed)
+            self._driver.write(table, feed)
             if feed.failure or next(feed, None):
                 raise TableError(f"the {self._driver_name} driver left rows unwritten")
             return feed.rows
@@ -70,8 +102,10 @@ class TableAccess:
             raise
 
     def probe(self) -> None:
-        with guarded(self._place, "write", self._span):
-            self._driver.probe(self._table)
+        table, _ = self._written_table()
+        if table.fields:
+            with guarded(self._place, "write", self._span):
+                self._driver.probe(table)
 
     def columns(self) -> Mapping[str, type] | None:
         with guarded(self._place, "read", self._span):
@@ -84,3 +118,65 @@ class TableAccess:
     def lock(self) -> None:
         with guarded(self._place, "lock", self._span):
             self._driver.lock(self._table)
+
+    def _option(self, option: Option) -> str | None:
+        return (
+            self._table.options.get(option.name) if option in core_options(self._driver) else None
+        )
+
+    def _start_reading(self, table: Table, stack: ExitStack) -> Any:
+        yielded = self._driver.read(table)
+        if isinstance(yielded, Iterator) and hasattr(yielded, "close"):
+            stack.callback(yielded.close)  # a generator lets go of its file or cursor
+        return yielded
+
+    def _wide_key(self, fields: Sequence[str]) -> str | None:
+        if (given := self._option(WIDE)) is None:
+            return None
+        keys = named_fields(WIDE.name, given, self._table.fields)
+        if len(keys) != 1 or keys[0] not in fields:
+            hint = f"The key fields are: {', '.join(map(as_typed, fields))}."
+            raise TableError(f"option wide needs one key field, not {given!r}", None, hint)
+        return keys[0]
+
+    def _wide_layout(
+        self, key: str, values: Sequence[str], stack: ExitStack
+    ) -> tuple[Wide, Iterable[Batch] | None]:
+        """The layout, and the batches if reading had to begin for their headings."""
+        if len(set(values)) != 1 or values[0] in self._table.keys:
+            count = len({*values} - {*self._table.keys})
+            raise TableError(
+                f"a wide table has one field besides its keys, not {count}",
+                None,
+                "Its cells are the values of one parameter, as in [region, year], demand.",
+            )
+        row_keys = [field for field in self._table.keys if field != key]
+        table = replace(self._table, fields=row_keys, keys=row_keys, numeric=())
+        try:
+            headings: Collection[str] | None = self._driver.columns(table)
+        except NotImplementedError:
+            problem = f"the {self._driver_name} driver cannot tell a table's columns"
+            raise TableError(f"{problem}, which the option wide needs") from None
+        batches = None
+        if headings is None:  # a query, whose columns are known once it has run
+            batches = as_batches(self._start_reading(table, stack))
+            if (first := next(batches, None)) is None:
+                return Wide(key, {}), [Batch([], [])]
+            headings, batches = first.names, chain([first], batches)
+        as_text = self._option(NUMERIC_TEXT) == "symbol" or key in self._table.text_fields
+        warn = self._unit.warn
+        return wide_layout(
+            self._place, list(headings), key, row_keys, warn, as_text=as_text
+        ), batches
+
+    def _written_table(self) -> tuple[Table, str | None]:
+        """The table and its wide key. A wide one has only the fields that label its rows so far."""
+        table = self._table
+        with guarded(self._place, "write", self._span):
+            if not (key := self._wide_key(table.fields)):
+                return table, None
+            fields, _ = written_fields(table.fields, key)
+            if strays := [field for field in table.keys if field not in fields]:
+                raise TableError(f"key {strays[0]} is no column of the wide table")
+        numeric = [field for field in table.numeric if field in fields]
+        return replace(table, fields=fields, numeric=numeric), key

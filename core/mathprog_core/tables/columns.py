@@ -6,30 +6,36 @@ Values are converted once for each distinct one. Neither pandas nor Arrow is imp
 from collections.abc import Callable, Sequence
 from itertools import count
 from types import NoneType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from mathprog_core.store.arrays import Array, Codes, Numbers, Rows
+from mathprog_core.store.arrays import Array, Numbers, Rows
 from mathprog_core.store.packing import Words, packed_bytes
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.tables.contract import Coded
+from mathprog_core.tables.contract import Coded, Unreadable
+from mathprog_core.tables.numerals import format_of, written_numbers
 from mathprog_core.tables.values import INFINITY, cell, loses_digits, number, python_times
 
 NO_VALUE = np.iinfo(np.int32).min
 """The code of a missing value. No symbol has it."""
 
 _EXACT_BELOW = 2.0**53
+_FOR_TEXT = "For no value, leave it empty; for text, declare the parameter symbolic."
+_Found = TypeVar("_Found")
 
 
-class BadValue(Exception):
-    """Record number `record` (from 0) holds `value`, which `problem` ("is not a number")."""
+class NotANumber(Unreadable):
+    """Text in a column of numbers."""
 
-    def __init__(self, record: int, value: Any, problem: str) -> None:
-        super().__init__(record, value, problem)
-        self.record = record
-        self.value = value
-        self.problem = problem
+
+class Converted(NamedTuple):
+    """A converted column. By record, `unreadable` has the cells that gave no value, and
+    `formatted` the text of numbers such as `12%`."""
+
+    values: Array
+    unreadable: dict[int, Unreadable]
+    formatted: dict[int, str]
 
 
 class _Column(NamedTuple):
@@ -44,47 +50,72 @@ class _Column(NamedTuple):
     def spread(self, converted: Array) -> Array:
         return converted if self.indices is None else converted[self.indices]
 
-    def each(self, convert: Callable[[Any], Any]) -> list[Any]:
-        """Convert every value. One that fails is an error only if a record holds it."""
+    def each(self, convert: Callable[[Any], Any]) -> tuple[list[Any], dict[int, Unreadable]]:
+        """Convert every value. One that fails gives None, and is listed by its place."""
         try:
-            return list(map(convert, self.values))
+            return list(map(convert, self.values)), {}
         except ValueError:
             pass
         converted: list[Any] = []
-        problems = {}
+        failed = {}
         for place, value in enumerate(self.values):
             try:
                 converted.append(convert(value))
             except ValueError as error:
                 converted.append(None)
-                problems[place] = str(error)
-        places = self.spread(np.arange(len(converted)))
-        for record in np.isin(places, list(problems)).nonzero()[0][:1].tolist():
-            raise BadValue(record, self.values[places[record]], problems[places[record]])
-        return converted
+                is_known = isinstance(value, Unreadable)
+                failed[place] = value if is_known else Unreadable(value, str(error))
+        return converted, failed
+
+    def by_record(self, by_place: dict[int, _Found]) -> dict[int, _Found]:
+        """What is known of some of `values`, for each record that holds one of them."""
+        if self.indices is None or not by_place:
+            return by_place
+        is_known = np.zeros(len(self.values), bool)
+        is_known[list(by_place)] = True
+        records = is_known[self.indices].nonzero()[0]
+        places = np.arange(len(self.values))[self.indices[records]].tolist()
+        return dict(zip(records.tolist(), map(by_place.__getitem__, places), strict=True))
 
 
-def to_numbers(column: Any) -> Numbers:
-    """A column for a numeric parameter, with NaN for no value. Raises `BadValue`."""
+def to_numbers(column: Any) -> Converted:
+    """A column for a numeric parameter, with NaN for no value."""
     plain = _plain(column)
-    if isinstance(plain.values, list):
-        return plain.spread(np.array(plain.each(lambda value: number(cell(value))), float))
-    return plain.spread(_finite(plain.values))
+    if not isinstance(plain.values, list):
+        return Converted(plain.spread(_finite(plain.values)), {}, {})
+    numbers, failed = plain.each(lambda value: number(cell(value)))
+    formatted = {}
+    if failed:
+        texts = {k: text for k, text in enumerate(plain.values) if isinstance(text, str)}
+        written = written_numbers(list(texts.values()))
+        for place, text in texts.items():
+            found = written.get(text)
+            if isinstance(found, Unreadable):
+                numbers[place], failed[place] = None, found
+            elif found is not None:
+                numbers[place] = found + 0.0
+                if failed.pop(place, None) and format_of(text):
+                    formatted[place] = text
+            elif place in failed:
+                failed[place] = NotANumber(text, failed[place].problem, _FOR_TEXT)
+    values = plain.spread(np.array(numbers, float))
+    return Converted(values, plain.by_record(failed), plain.by_record(formatted))
 
 
 def to_codes(
     column: Any, symbols: Symbols, rounded: Callable[[int, Any], None] | None = None
-) -> Codes:
-    """A column of symbols, with `NO_VALUE` where there is none. Raises `BadValue`.
+) -> Converted:
+    """A column of symbols, with `NO_VALUE` where there is none.
 
     `rounded` is told the first record, and its value, whose whole number loses digits.
     """
     strings = column.values if isinstance(column, Coded) else column
     if (words := _words(strings)) is not None:
         codes = symbols.load_words(words)
-        return codes if strings is column else codes.take(column.indices)
+        return Converted(codes if strings is column else codes.take(column.indices), {}, {})
     plain = _plain(column)
     values = plain.values
+    failed: dict[int, Unreadable] = {}
     if not isinstance(values, list):
         numbers = _finite(values)
         absent = np.isnan(numbers)
@@ -95,13 +126,14 @@ def to_codes(
     elif set(map(type, values)) <= {str}:
         codes, may_round = symbols.load_texts(values), False
     else:
-        coded = [NO_VALUE if each is None else symbols.code(each) for each in plain.each(cell)]
+        cells, failed = plain.each(cell)
+        coded = [NO_VALUE if each is None else symbols.code(each) for each in cells]
         codes, may_round = np.array(coded, np.int32), True
     if rounded and may_round:
         losses = plain.spread(np.fromiter(map(loses_digits, values), bool, len(values)))
         for record in losses.nonzero()[0][:1].tolist():
             rounded(record, values[record if plain.indices is None else plain.indices[record]])
-    return plain.spread(codes)
+    return Converted(plain.spread(codes), plain.by_record(failed), {})
 
 
 def _words(column: Any) -> Words | None:

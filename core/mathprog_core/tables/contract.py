@@ -1,14 +1,15 @@
 """What a table driver is given and what it gives back. `mathprog_io.plugin` exports it."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
 
 from mathprog_core.tables.connections import EngineLocation
-from mathprog_core.tables.fields import match_fields
+from mathprog_core.tables.fields import listed_fields, match_fields
 
 API_VERSION = 1
 
@@ -35,13 +36,30 @@ class Coded:
 
 
 @dataclass(frozen=True)
+class Unreadable:
+    """Stands in a column for a cell that must not be read, such as one that shows `#DIV/0!`.
+
+    The core words the error from the `value`, its `problem` ("is not a number") and a `hint`. It
+    can then list all such cells, which an exception in the driver would prevent. With an
+    `address` such as "B7", the error names that cell in place of the row and the value.
+    """
+
+    value: Any
+    problem: str
+    hint: str = ""
+    address: str = ""
+
+
+@dataclass(frozen=True)
 class Batch:
     """Some records of a table, as one column for each name.
 
     In reading, a column is a list, a NumPy array, an Arrow array or `Coded`. Text is a symbol, a
     number a number, and None or NaN no value. Text is read fastest from a NumPy array of UTF-8
     byte strings. `locate` names the place of this batch's record k (from 0) for messages, as in
-    "line 9"; without it, records are counted.
+    "line 9"; without it, records are counted. `row_numbers` are the records' rows in a source that
+    may have blank ones, by which the core finds notes and second tables. `verbatim` names the key
+    fields whose text is surely meant, so that `"2030"` or `"Lyon "` draws no warning there.
 
     In writing, a column is a float64 array, or `Coded` over strings and floats.
     """
@@ -49,6 +67,8 @@ class Batch:
     names: Sequence[str]
     columns: Sequence[Any]
     locate: Callable[[int], str] | None = None
+    row_numbers: Any = None
+    verbatim: Collection[str] = ()
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         """The records of a batch that is being written: strings, floats, and None for no value."""
@@ -144,6 +164,13 @@ class Table:
         """
         return self.location.engine if isinstance(self.location, EngineLocation) else None
 
+    @cached_property
+    def text_fields(self) -> Collection[str]:
+        """The fields that the option `text` names. They hold text, even where it is `007`."""
+        names = listed_fields(self.options.get("text", ""), self.fields)
+        fields = list(dict.fromkeys(self.fields))
+        return {fields[place] for place in match_fields(names, fields).values()}
+
     def how_to_set(self, *options: str) -> str:
         """Words for a hint, which tell the user how to give this table one of these options.
 
@@ -192,7 +219,8 @@ class Driver:
 
     def columns(self, table: Table) -> Mapping[str, type] | None:
         """The columns of the table that is there, or None if there is none. Each has the type
-        `float` if it can hold only numbers, and otherwise `object`. No table statement needs it."""
+        `float` if it can hold only numbers, and otherwise `object`. A column with values and no
+        heading is called `(column 1)`. Of table statements, only one with `wide=` needs this."""
         raise NotImplementedError
 
     def tables(self, table: Table) -> Sequence[str] | None:

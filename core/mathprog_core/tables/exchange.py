@@ -23,7 +23,7 @@ from mathprog_core.tables.unit import Unit, Written
 if TYPE_CHECKING:
     from mathprog_core.tables.access import TableAccess
     from mathprog_core.tables.contract import Coded
-    from mathprog_core.tables.records import Records
+    from mathprog_core.tables.records import RecordFault, Records
 
 
 class Exchange:
@@ -32,7 +32,8 @@ class Exchange:
     `arguments` are always a table statement's: the driver's name, the location, the rest.
     `display` takes the model's own output and `notify` warnings. `standard_output` takes what the
     model sends to /dev/stdout, in place of `sys.stdout`. A call outside `unit_of_work` is a unit
-    of its own. `committed` lists what the units so far have written.
+    of its own. `committed` lists what the units so far have written. If `faults` is set to a
+    list, the faults in records go there in place of being raised.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Exchange:
         standard_output: Callable[[str], None] | None = None,
     ) -> None:
         self.committed: list[Written] = []
+        self.faults: list[RecordFault] | None = None
         self._connections = connections
         self._display = display
         self._notify = notify
@@ -184,7 +186,7 @@ class Exchange:
         only_numeric = [field for field in numeric if field not in keys and field not in symbolic]
         with self.unit_of_work() as unit:
             access = self._open(unit, arguments, fields, keys, name, span, only_numeric)
-            return access.read(symbols, symbolic, numeric)
+            return access.read(symbols, symbolic, numeric, faults=self.faults)
 
     def _open(
         self,

@@ -1,37 +1,101 @@
 """Matches the fields that a model names to the columns that a source has."""
 
+import re
+import unicodedata
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 from mathprog_core.errors import TableError, nearest_name_hint
+from mathprog_core.parsing.lexer import STRING, is_name, string_value
 
 _MOST_LISTED = 20
+_UNNAMED = re.compile(r"\s*|\(column \w+\)|Unnamed: \d+|__index_level_\d+__")
+_LISTED_NAME = re.compile(rf"\s*({STRING})\s*(?:,|\Z)|([^,]+)")
+
+
+def is_unnamed(heading: str) -> bool:
+    """Whether a heading is blank, or stands for a blank one: `(column 1)`, or one of pandas'."""
+    return _UNNAMED.fullmatch(heading) is not None
 
 
 def match_fields(fields: Iterable[str], names: Sequence[str]) -> dict[str, int]:
-    """Each field's column: the one of its name, else the one that differs in case or spaces."""
-    places = {}
-    for field in fields:
-        found = [place for place, name in enumerate(names) if name == field] or [
-            place for place, name in enumerate(names) if _folded(name) == _folded(field)
-        ]
+    """Each field's column: the one of its name, else the one that differs in case or spaces.
+
+    Unnamed columns part tables that stand side by side. If one of those has all the fields, it
+    is the table that is meant.
+    """
+    fields = list(dict.fromkeys(fields))
+    runs = groupby(range(len(names)), lambda place: is_unnamed(names[place]))
+    tables = [list(places) for unnamed, places in runs if not unnamed]
+    if len(tables) > 1:
+        whole = [places for places in tables if len(_fits(fields, names, places)) == len(fields)]
+        exact = [len(set(fields).intersection(names[k] for k in places)) for places in whole]
+        tables = [places for places, n in zip(whole, exact, strict=True) if n == max(exact)]
+    else:
+        tables = []
+    fits = _fits(fields, names, [k for places in tables for k in places] or range(len(names)))
+    for field, found in fits.items():
         if len(found) > 1:
             columns = " and ".join(f"{place + 1} ({names[place]!r})" for place in found)
             raise TableError(f"field {field} fits columns {columns}", None, "Rename one of them.")
-        if found:
-            places[field] = found[0]
-    return places
+    return {field: found[0] for field, found in fits.items()}
+
+
+def _fits(
+    fields: Sequence[str], names: Sequence[str], places: Iterable[int]
+) -> dict[str, list[int]]:
+    """The columns among `places` that fit each field best. A field with none is left out."""
+    exact: dict[str, list[int]] = {}
+    for place in places:
+        exact.setdefault(names[place], []).append(place)
+    if all(field in exact for field in fields):
+        return {field: exact[field] for field in fields}
+    near: dict[str, list[int]] = {}
+    for name, found in exact.items():
+        near.setdefault(_folded(name), []).extend(found)
+    fits, wanted = {}, set(fields)
+    for field in fields:
+        if found := exact.get(field) or sorted(near.get(_folded(field), ())):
+            fits[field] = [place for place in found if names[place] not in wanted] or found
+    return fits
+
+
+def listed_fields(text: str, fields: Sequence[str]) -> list[str]:
+    """The names in an option such as `key=a,b`. One that holds a comma may stand in quotes."""
+    if match_fields([text], list(dict.fromkeys(fields))):
+        return [text.strip()]
+    names = (
+        string_value(quoted) if quoted else bare.strip()
+        for quoted, bare in _LISTED_NAME.findall(text)
+    )
+    return list(filter(None, names))
+
+
+def as_typed(name: str) -> str:
+    """A column's name as a table statement spells it."""
+    if is_name(name):
+        return name
+    text = name if name.isprintable() else " ".join(name.split())
+    return '"' + text.replace('"', '""') + '"'
 
 
 def missing_field(source: str, field: str, names: Sequence[str]) -> TableError:
-    listed = ", ".join(name[:60] for name in names[:_MOST_LISTED])
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    typed = {name: as_typed(name) for name in names if name.strip()}
+    listed = ", ".join(name[:60] for name in list(typed.values())[:_MOST_LISTED])
+    more = f" and {len(typed) - _MOST_LISTED} more" if len(typed) > _MOST_LISTED else ""
+    # A heading often adds a unit to the name, and so is too long to count as near.
+    stem = _folded(field.replace("_", " "))
+    longer = [
+        text for name, text in typed.items() if re.match(rf"{re.escape(stem)}\W", _folded(name))
+    ]
     return TableError(
-        f"{source} has no field {field}",
+        f"{source} has no field {as_typed(field)}",
         None,
-        f"Its fields are: {listed}{more}." if names else "",
-        nearest_name_hint(field, names),
+        f"Its fields are: {listed}{more}." if typed else "",
+        f"Did you mean {longer[0]}?" if longer else nearest_name_hint(field, typed.values()),
     )
 
 
 def _folded(name: str) -> str:
-    return name.strip().casefold()
+    """Without letter case, padding or line breaks, and with each accent spelt in one way."""
+    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()

@@ -7,11 +7,19 @@ from typing import NamedTuple
 from mathprog_core.errors import TableError, nearest_name_hint
 from mathprog_core.evaluation.interfaces import BindOption
 from mathprog_core.tables.contract import Driver, Option
-from mathprog_core.tables.fields import match_fields
+from mathprog_core.tables.fields import as_typed, listed_fields, match_fields
 
 # No SQL statement or table name begins like this. Later pieces of SQL may, so the options end
 # at the first argument that is not one.
 _OPTION = re.compile(r"\s*([A-Za-z_][\w-]*)\s*=(.*)", re.DOTALL)
+
+WIDE = Option("wide", "The key field whose values are the columns' headings, as in wide=year")
+TEXT = Option("text", "Fields to read as symbols even where they look like numbers, as in text=a,b")
+NUMERIC_TEXT = Option(
+    "numeric_text",
+    "Whether a key that is a number stored as text is a symbol (the default) or a number",
+    choices=("symbol", "number"),
+)
 
 
 class Arguments(NamedTuple):
@@ -21,9 +29,15 @@ class Arguments(NamedTuple):
     merge_keys: Sequence[str]
 
 
+def core_options(driver: Driver) -> list[Option]:
+    """The options that the core applies for any driver, unless it has its own of that name."""
+    own = {option.name.casefold() for option in driver.options}
+    return [option for option in (WIDE, TEXT, NUMERIC_TEXT) if option.name not in own]
+
+
 def options_of(driver: Driver) -> list[Option]:
-    """A driver's own options, and those that follow from its modes."""
-    options = list(driver.options)
+    """A driver's own options, the core's, and those that follow from its modes."""
+    options = [*driver.options, *core_options(driver)]
     if driver.modes:
         what = "What writing does with the rows that are there"
         options.append(Option("mode", what, driver.modes[0], driver.modes))
@@ -105,17 +119,22 @@ def _merge_keys(mode: str, key: str | None, fields: Sequence[str]) -> list[str]:
         if key is not None:
             raise TableError("option key has a meaning only with mode=merge")
         return []
-    names = list(filter(None, map(str.strip, (key or "").split(","))))
-    if not names:
-        raise TableError(
-            "mode=merge needs the fields to match rows on", None, f'Add "key={fields[0]}", say.'
-        )
+    keys = named_fields("key", key or "", fields)
+    if not keys:
+        hint = f"Add {as_typed('key=' + fields[0])}, say."
+        raise TableError("mode=merge needs the fields to match rows on", None, hint)
+    return keys
+
+
+def named_fields(option: str, value: str, fields: Sequence[str]) -> list[str]:
+    """The statement's fields that an option lists."""
+    fields = list(dict.fromkeys(fields))
+    names = listed_fields(value, fields)
     places = match_fields(names, fields)
     for name in names:
         if name not in places:
-            raise TableError(
-                f"key {name} is not among the fields written",
-                None,
-                f"Those are: {', '.join(fields)}.",
-            )
+            problem = f"option {option} names {name}, which is not a field of this statement"
+            if option == "key":
+                problem = f"key {name} is not among the fields written"
+            raise TableError(problem, None, f"Its fields are: {', '.join(map(as_typed, fields))}.")
     return [fields[place] for place in dict.fromkeys(places.values())]

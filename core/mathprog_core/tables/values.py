@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mathprog_core.tables.contract import Unreadable
+
 Cell: TypeAlias = str | float | None
 
 INFINITY = sys.float_info.max
@@ -26,6 +28,8 @@ def cell(value: Any) -> Cell:
     """A value as a symbol, a number or None. Raises ValueError with the reason if it is none."""
     if isinstance(value, str):
         return str.__str__(value)
+    if isinstance(value, Unreadable):
+        raise ValueError(value.problem)
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return None
     if isinstance(value, np.datetime64 | np.timedelta64):

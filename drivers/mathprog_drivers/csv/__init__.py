@@ -3,9 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 
-from mathprog_drivers.csv.decoding import load
-from mathprog_drivers.csv.header import find_header
-from mathprog_drivers.csv.reading import read_batches
+from mathprog_drivers.csv.reading import read_batches, read_headings
 from mathprog_drivers.csv.settings import OPTIONS, Settings
 from mathprog_drivers.csv.writing import write_batches
 from mathprog_drivers.file_lock import lock_file
@@ -30,9 +28,7 @@ class CsvDriver(Driver):
     def columns(self, table: Table) -> dict[str, type] | None:
         if not table.unit.current(table.location).exists():
             return None
-        settings = Settings(table)
-        header = find_header(table, load(table, settings.encoding).data, settings.delimiter)
-        return dict.fromkeys(filter(str.strip, header.names), object)
+        return dict.fromkeys(read_headings(table, Settings(table)), object)
 
     def probe(self, table: Table) -> None:
         Settings(table)

@@ -24,7 +24,6 @@ _OTHER_FORMATS = {
     b"SQLite format 3\0": "a SQLite database; the SQL driver reads it",
 }
 _SAMPLE_SIZE = 4096
-_NAME_ENCODING = 'Name its encoding after the file name, as in "encoding=cp1250".'
 
 
 class Text(NamedTuple):
@@ -107,12 +106,16 @@ def _as_utf8(table: Table, data: bytes, given: str | None) -> tuple[bytes, str]:
         place = f"{table.location}, line {line}"
         if encoding:
             raise TableError(
-                f"{place}: this is not {encoding} text", None, _NAME_ENCODING
+                f"{place}: this is not {encoding} text", None, _encoding_hint(table)
             ) from None
         return _from_windows(table, data, place), "cp1252"
     if encoding in (None, "utf-8", "utf-8-sig"):
         return data, "utf-8"
     return text.encode(), encoding or "utf-8"
+
+
+def _encoding_hint(table: Table) -> str:
+    return f"Save it as UTF-8, or name its encoding: {table.how_to_set('encoding=cp1250')}, say."
 
 
 def _unmarked_utf16(data: bytes, fields: Sequence[str]) -> str | None:
@@ -141,13 +144,13 @@ def _from_windows(table: Table, data: bytes, place: str) -> bytes:
             raise TableError(
                 f"{table.location}, line {number + 1}: this is neither UTF-8 nor Windows-1252 text",
                 None,
-                _NAME_ENCODING,
+                _encoding_hint(table),
             )
         example = example or text.strip()[:60]
         lines[number] = text.encode()
     table.unit.warn(
         f"{place} is not UTF-8, and is read as Windows-1252: {example!r}. "
-        'Add "encoding=cp1252" if that is right, or else name the encoding.'
+        f"If that is right, {table.how_to_set('encoding=cp1252')}; if not, name the encoding."
     )
     return b"".join(lines)
 

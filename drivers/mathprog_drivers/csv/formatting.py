@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mathprog_drivers.csv.digits import fixed_point, in_range
-from mathprog_drivers.csv.numbers import PLAIN
+from mathprog_drivers.csv.notation import PLAIN
 from mathprog_drivers.csv.quoting import quoted
 from mathprog_drivers.csv.scanning import Array
 from mathprog_io.plugin import Coded, TableError
@@ -70,7 +70,7 @@ class Format(NamedTuple):
 
     def _name(self, name: str) -> str:
         is_bare = not re.search(rf"""^[\s#]|["'\r\n{re.escape(self.delimiter)}]|\s$""", name)
-        if name and is_bare and not PLAIN.fullmatch(name) and not _FORMULA.match(name):
+        if name and is_bare and (PLAIN.fullmatch(name) or not _FORMULA.match(name)):
             return name
         return self._text(name)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mathprog_drivers.csv.quoting import next_field, unquoted
+from mathprog_drivers.places import fields_named, unnamed_column
 from mathprog_io.plugin import Table, TableError
 
 RECORD_NUMBER = "RECNO"
@@ -31,16 +32,27 @@ class Header(NamedTuple):
     def filled(self) -> int:
         return sum(bool(name.strip()) for name in self.names)
 
+    @property
+    def width(self) -> int:
+        """The number of columns as far as the last one that has a name."""
+        return max((n + 1 for n, name in enumerate(self.names) if name.strip()), default=0)
+
+    @property
+    def headings(self) -> list[str]:
+        """The names as far as the last one, with `(column 1)` for one that is blank."""
+        names = enumerate(self.names[: self.width], 1)
+        return [name if name.strip() else unnamed_column(number) for number, name in names]
+
 
 def find_header(table: Table, data: bytes, delimiter: str | None) -> Header:
     """If no line names every field, the likeliest header, for the message about it."""
     start = 0
     if separator := _SEPARATOR_LINE.match(data):
         delimiter, start = delimiter or separator[1].decode(), separator.end()
-    wanted = {field.strip().casefold() for field in table.fields if field != RECORD_NUMBER}
+    wanted = set(table.fields) - {RECORD_NUMBER}
 
     def score(header: Header) -> tuple[int, int]:
-        found = len(wanted.intersection(name.strip().casefold() for name in header.names))
+        found = len(wanted & fields_named(table, header.headings))
         # As for glpsol, commas decide wherever they give the fields.
         return found, (1 << 30 if wanted and header.delimiter == "," and found else header.filled)
 
@@ -80,7 +92,7 @@ def find_header(table: Table, data: bytes, delimiter: str | None) -> Header:
     if not above:
         raise TableError(f"{table.location} is empty: it has no header line")
     # Never the last line: that would make a table with rows look like one without.
-    return max(above[:-1] or above, key=lambda header: (score(header)[0], header.filled))
+    return max(above[:-1] or above, key=lambda header: (score(header)[0], header.width))
 
 
 def _line_starts(data: bytes, start: int) -> Iterator[int]:

@@ -1,102 +1,93 @@
-"""Numbers as people write them: with a decimal point or comma, and with grouped thousands."""
+"""Reads the columns of numeric parameters."""
 
+import math
 import re
-from collections.abc import Callable, Iterable
-from functools import cache, cached_property
-from itertools import chain, islice
+from collections.abc import Sequence
 
-PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
-_POINT_MAY_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
-_ENOUGH_EVIDENCE = 500  # values
+import numpy as np
 
+from mathprog_drivers.csv.decimals import plain_decimals
+from mathprog_drivers.csv.notation import PLAIN, Notation
+from mathprog_drivers.csv.packed import distinct_texts
+from mathprog_drivers.csv.quoting import unquoted
+from mathprog_drivers.csv.scanning import Array, Block, Cells
+from mathprog_drivers.csv.settings import Settings
+from mathprog_io.plugin import Coded, Table, Unreadable
 
-class Unreadable(Exception):
-    """What is wrong with a value ("is ambiguous"), and the remedy."""
+Value = str | float | Unreadable
 
-    def __init__(self, problem: str, remedy: str) -> None:
-        self.problem = problem
-        self.remedy = remedy
-
-
-@cache
-def _pattern(mark: str) -> re.Pattern[str]:
-    groupers = "[" + ("," if mark == "." else ".") + " '\u2019\u00a0\u202f\u2009]"
-    grouped = rf"[1-9]\d{{0,2}}({groupers})(?:\d{{3}}\1|(?:\d\d\1)+)?(?:\d{{3}}\1)*\d{{3}}"
-    body = rf"(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+"
-    return re.compile(rf"[+-]?(?:{body})(?:[eE][+-]?\d+)?", re.ASCII)
+_NOT_PLAIN_NUMBER = re.compile(r"[^0-9.eE+\-\0]")  # in fields joined by NUL, which none holds
+_USUAL_FOR_MISSING = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"}
 
 
-def parsed(text: str, mark: str) -> float | None:
-    """The number that `text` is if `mark` is the decimal mark."""
-    text = text.strip().replace("\N{MINUS SIGN}", "-")
-    if not (match := _pattern(mark).fullmatch(text)):
-        return None
-    return float((text.replace(match[1], "") if match[1] else text).replace(",", "."))
+class NumberReader:
+    """Reads all of a file's numeric columns in one go, since a wide table may have thousands.
 
-
-def _mark_shown(text: str) -> str | None:
-    marks = [mark for mark in ".," if parsed(text, mark) is not None]
-    return marks[0] if len(marks) == 1 else None
-
-
-class Notation:
-    """A file's decimal mark. `numeric_texts` gives the values of its numeric fields, which are
-    looked at only when a value such as 1,234 cannot be read without them."""
+    Text that is no bare number is passed on, for the core to accept (`Infinity`, `12%`) or report.
+    """
 
     def __init__(
-        self, given: str | None, delimiter: str, numeric_texts: Callable[[], Iterable[list[str]]]
+        self, table: Table, columns: Sequence[int], notation: Notation, settings: Settings
     ) -> None:
-        self._given = given
-        self._delimiter = delimiter
-        self._numeric_texts = numeric_texts
+        self._table = table
+        self._columns = columns
+        self._notation = notation
+        self._missing = settings.missing
+        self._missing_is_numeric = any(map(PLAIN.fullmatch, settings.missing))  # such as -999
 
-    @cached_property
-    def mark(self) -> str | None:
-        """What the option says, or the file's values where they agree."""
-        if self._given:
-            return self._given
-        for texts in self._numeric_texts():
-            if shown := set(islice(filter(None, map(_mark_shown, texts)), _ENOUGH_EVIDENCE)):
-                return shown.pop() if len(shown) == 1 else None
-        return None
+    def read(self, block: Block) -> list["Array | Coded"]:
+        if not self._columns:
+            return []
+        cells = block.cells_of(self._columns).within_quotes()
+        numbers, others = plain_decimals(cells, self._notation.plain_mark)
+        if self._missing_is_numeric:
+            others |= np.isin(numbers, [float(m) for m in self._missing if PLAIN.fullmatch(m)])
+        shape = len(block.firsts), len(self._columns)
+        columns: list[Array | Coded] = list(numbers.reshape(shape).T)
+        if not others.any():
+            return columns
+        texts, indices = distinct_texts(Cells(cells.text, cells.starts[others], cells.ends[others]))
+        values = self._plain(texts) or list(map(self._value, texts))
+        is_number = np.fromiter(map(float.__instancecheck__, values), bool, len(values))
+        numbers[others] = np.where(is_number, np.array(values, object), 0.0).astype(float)[indices]
+        if not is_number.all():
+            passed_on = np.full(len(numbers), -1)  # each such cell's place in `values`
+            passed_on[others] = np.where(is_number[indices], -1, indices)
+            grid = passed_on.reshape(shape)
+            for k in np.flatnonzero((grid >= 0).any(axis=0)).tolist():
+                columns[k] = _mixed(numbers.reshape(shape)[:, k], grid[:, k], values)
+        return columns
 
-    @cached_property
-    def plain_mark(self) -> str | None:
-        """The mark that needs no second thought. With commas between fields it is glpsol's."""
-        if self._given or self._delimiter == ",":
-            return self._given or "."
-        return self.mark or (None if self._delimiter == ";" else ".")
+    def _plain(self, texts: list[str]) -> list[Value] | None:
+        """The numbers, if every field is one as glpsol writes them."""
+        if self._notation.plain_mark != "." or self._missing_is_numeric:
+            return None
+        if _NOT_PLAIN_NUMBER.search("\0".join(texts)):
+            return None
+        try:
+            numbers = np.fromiter(map(float, texts), float, len(texts))
+        except ValueError:
+            return None
+        return (numbers + 0.0).tolist() if np.isfinite(numbers).all() else None
 
-    def number(self, text: str) -> float | None:
-        """Raises `Unreadable` if nothing settles which number `text` is."""
-        if self._given:
-            number = parsed(text, self._given)
-            if number is None and self._given == "," and parsed(text, ".") is not None:
-                raise Unreadable("has a decimal point", "The statement says decimal=comma.")
-            return number
-        if self.plain_mark == "." and PLAIN.fullmatch(text.strip()):
-            return float(text)
-        with_point, with_comma = parsed(text, "."), parsed(text, ",")
-        if with_point is None and with_comma is not None and self.plain_mark == ".":
-            self._refuse_points_that_may_group()
-        if with_point is None or with_comma is None or with_point == with_comma:
-            return with_comma if with_point is None else with_point
-        if self.mark is None:
-            raise Unreadable(
-                f"is ambiguous: it is {with_point:.15g} with a decimal point, "
-                f"and {with_comma:.15g} with a decimal comma",
-                'Add "decimal=point" or "decimal=comma" after the file name.',
-            )
-        return with_point if self.mark == "." else with_comma
+    def _value(self, written: str) -> Value:
+        inner = unquoted(written)
+        text = written if inner is None else inner
+        word = text.strip().casefold()
+        if word in self._missing:
+            return math.nan
+        if word in _USUAL_FOR_MISSING:
+            remedy = self._table.how_to_set(f"missing={text.strip()}")
+            hint = f"For no value, leave it empty. Or, if this means no value, {remedy}."
+            return Unreadable(text.strip(), "is not a number", hint)
+        return self._notation.value(text)
 
-    def _refuse_points_that_may_group(self) -> None:
-        if self._grouped_example:
-            raise Unreadable(
-                f"has a decimal comma, which makes {self._grouped_example} in this file ambiguous",
-                'Add "decimal=comma" after the file name if that point groups thousands.',
-            )
 
-    @cached_property
-    def _grouped_example(self) -> str:
-        texts = map(str.strip, chain.from_iterable(self._numeric_texts()))
-        return next(filter(_POINT_MAY_GROUP.fullmatch, texts), "")
+def _mixed(numbers: Array, places: Array, values: list[Value]) -> Coded:
+    """A column of `numbers`, but of `values` where `places` has a place among those."""
+    is_number = places < 0
+    count = np.count_nonzero(is_number)
+    used, indices = np.unique(places[~is_number], return_inverse=True)
+    chosen = np.empty(len(places), np.intp)
+    chosen[is_number], chosen[~is_number] = np.arange(count), count + indices
+    return Coded([*numbers[is_number].tolist(), *map(values.__getitem__, used.tolist())], chosen)

@@ -1,17 +1,13 @@
-"""Whole-column work on fields as machine words: finding the distinct ones, parsing decimals."""
+"""Finds the distinct fields of a column, by comparing them as machine words."""
 
 from functools import cache, reduce
 from itertools import count
 
 import numpy as np
 
-from mathprog_drivers.csv.scanning import LONGEST_PACKED, Array, Cells
+from mathprog_drivers.csv.scanning import FEW_RECORDS, LONGEST_PACKED, Array, Cells
 
-_FEW = 150  # records; below this, NumPy's overhead is more than it saves
 _MIXER = 0x9E3779B97F4A7C15
-_MOST_DIGITS = 19  # that always fit 64 bits
-_POWERS_OF_TEN = np.array([10**power for power in range(_MOST_DIGITS + 1)], np.uint64)
-_HAS_WIDE_FLOATS = np.dtype(np.longdouble).itemsize > 8 and np.longdouble(2**63) + 1 > 2**63
 
 
 def _flags(characters: bytes) -> Array:
@@ -87,69 +83,9 @@ def _has_wide_space(strings: Array) -> bool:
     )
 
 
-def plain_decimals(cells: Cells, mark: str | None) -> tuple[Array, Array] | None:
-    """Each field's value, and whether it is not a plain `-12.5`, so that its value means nothing.
-
-    None if this is not worth trying. An empty field gives NaN. With no `mark`, only whole numbers
-    are plain.
-    """
-    lengths = cells.ends - cells.starts
-    words = _words(cells)
-    if words is None:
-        return None
-    size = len(lengths)
-    rows = words.view(np.uint8)
-    longest = int(lengths.max())
-    mantissas: Array = np.zeros(size, np.uint32 if longest <= 9 else np.uint64)
-    digit_counts, marks, decimals = np.zeros((3, size), np.uint8)
-    for chars in np.ascontiguousarray(rows[:, :longest].T):
-        digits = chars - np.uint8(ord("0"))
-        is_digit = digits < 10
-        mantissas *= is_digit * np.uint8(9) + np.uint8(1)
-        mantissas += digits * is_digit
-        digit_counts += is_digit
-        decimals += is_digit & (marks > 0)
-        if mark:
-            marks += chars == ord(mark)
-    negative = rows[:, 0] == ord("-")
-    others = (digit_counts + marks + negative != lengths) | (marks > 1)
-    others |= (digit_counts == 0) | (digit_counts > _MOST_DIGITS)
-    divisors = _POWERS_OF_TEN.astype(float).take(decimals, mode="clip")
-    numbers = mantissas / divisors  # correctly rounded while both are exact as doubles
-    if (long := ((mantissas > 2**53) & ~others).nonzero()[0]).size:
-        numbers[long], others[long] = _wide_quotients(mantissas[long], divisors[long])
-    if negative.any():
-        numbers = np.where(negative, 0.0 - numbers, numbers)
-    if not lengths.all():
-        numbers[lengths == 0], others[lengths == 0] = np.nan, False
-    return numbers, others
-
-
-def whole_numbers(cells: Cells) -> "Array | None":
-    """The values, if every field is a whole number that loses nothing as a double."""
-    if not cells.text[cells.starts[0] : cells.ends[0]].isdigit():
-        return None
-    found = plain_decimals(cells, None)
-    if found is None or found[1].any():
-        return None
-    numbers = found[0]
-    if not ((numbers >= 0) & (numbers < 2**53)).all():
-        return None
-    digits = _POWERS_OF_TEN[1:].searchsorted(numbers.astype(np.uint64), "right") + 1
-    return numbers if (digits == cells.ends - cells.starts).all() else None  # no leading zeros
-
-
-def _wide_quotients(mantissas: Array, divisors: Array) -> tuple[Array, Array]:
-    """Rounding twice goes wrong only if the first lands just between two doubles: say where."""
-    wide = mantissas.astype(np.longdouble) / divisors.astype(np.longdouble)
-    numbers = wide.astype(float)
-    error, gap = abs((wide - numbers).astype(float)), np.spacing(numbers)
-    return numbers, (error * 2 == gap) | (error * 4 == gap) | (not _HAS_WIDE_FLOATS)
-
-
 def _words(cells: Cells) -> "Array | None":
     """A row of 64-bit words for each field, with zeros past its end."""
-    if len(cells.starts) < _FEW:
+    if len(cells.starts) < FEW_RECORDS:
         return None
     lengths = cells.ends - cells.starts
     longest = int(lengths.max())

@@ -7,17 +7,36 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_drivers.csv.columns import ColumnReader
 from mathprog_drivers.csv.decoding import load
 from mathprog_drivers.csv.header import RECORD_NUMBER, Header, find_header
-from mathprog_drivers.csv.numbers import PLAIN, Notation
+from mathprog_drivers.csv.notation import PLAIN, Notation
+from mathprog_drivers.csv.numbers import NumberReader
 from mathprog_drivers.csv.packed import distinct_texts
 from mathprog_drivers.csv.quoting import unquoted
 from mathprog_drivers.csv.scanning import Array, Block, scan
 from mathprog_drivers.csv.settings import Settings
-from mathprog_io.plugin import Batch, Table, TableError
+from mathprog_drivers.csv.symbols import SymbolReader
+from mathprog_drivers.places import errors_in, run_around
+from mathprog_io.plugin import Batch, Table
 
 _LONGEST_NOTES = 2000  # bytes
+# Its quotes pair up, so that it is not the end of a field that began on an earlier line.
+_WORDS = re.compile(rb'(?=.*[A-Za-z\x80-\xff])[^"]*(?:"[^"]*"[^"]*)*')
+
+
+def read_headings(table: Table, settings: Settings) -> list[str]:
+    """The columns' names. One without a heading counts if it has a value near the top."""
+    data = load(table, settings.encoding).data
+    header = find_header(table, data, settings.delimiter)
+    headings, names = header.headings, header.names
+    if header.filled < header.width:
+        block = next(scan(table.location, _without_short_notes(table, data, header), header), None)
+        for place in reversed(range(header.width)):
+            if not names[place].strip():
+                texts = distinct_texts(block.cells(place))[0] if block else ()
+                if not any(text.strip(' "') for text in texts):
+                    del headings[place]
+    return headings
 
 
 def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
@@ -26,12 +45,10 @@ def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
     if not data[header.end : header.end + 64].strip() and not data[header.end :].strip():
         _warn_if_header_is_data(table, header)
         return
-    names = header.names
+    names = header.headings
     counted = RECORD_NUMBER in table.fields and RECORD_NUMBER not in names
-    try:
+    with errors_in(table.location):
         columns = table.match(names)
-    except TableError as error:
-        raise TableError(f"{table.location}: {error.message}", None, *error.hints) from None
     if counted:
         columns.pop(RECORD_NUMBER, None)
     if len(columns) + counted < len(table.fields):
@@ -40,22 +57,40 @@ def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
             names += [RECORD_NUMBER] * counted
             yield Batch(names, [[0]] * len(names))
         return
-    _warn_of_footnotes(table, data, header)
-    numeric = [columns[field] for field in table.numeric if field in columns]
-    notation = notation_of(table, settings, data, header, numeric)
-    readers = [
-        ColumnReader(table, field, at, header.cells[at], notation, settings)
+    data = _without_short_notes(table, data, header)
+    numeric = {field: columns[field] for field in table.numeric if field in columns}
+    notation = notation_of(table, settings, data, header, list(numeric.values()))
+    numbers = NumberReader(table, list(numeric.values()), notation, settings)
+    symbols = {
+        field: SymbolReader(table, field, at, header.cells[at], notation)
         for field, at in columns.items()
-    ]
-    records = 0
-    for block in scan(table.location, data, header):
-        values: list[Any] = [reader.read(block) for reader in readers]
+        if field not in numeric
+    }
+    records, are_quotes_meant = 0, True
+    for block in _blocks(table, data, header, list(columns.values())):
+        values: list[Any] = [
+            *(reader.read(block) for reader in symbols.values()),
+            *numbers.read(block),
+        ]
         if not records:
-            _warn_if_all_is_quoted(table, block, columns)
+            # Where even the amounts are quoted, the quotes around a key may not be meant either.
+            are_quotes_meant = not any(_is_quoted_number(block, at) for at in numeric.values())
         first, records = records + 1, records + len(block.firsts)
         if counted:
             values.append(np.arange(first, records + 1))
-        yield Batch([*columns, *[RECORD_NUMBER] * counted], values, partial(_line, block.lines))
+        verbatim = [f for f, r in symbols.items() if are_quotes_meant and not r.has_loose_spaces]
+        fields = [*symbols, *numeric, *[RECORD_NUMBER] * counted]
+        yield Batch(fields, values, partial(_line, block.lines), block.lines, verbatim)
+
+
+def _blocks(table: Table, data: bytes, header: Header, columns: list[int]) -> Iterator[Block]:
+    """Without the rows that belong only to another table, beyond a column with no heading."""
+    is_named = [bool(name.strip()) for name in header.names[: header.width]]
+    own = run_around(columns or [0], is_named)
+    has_neighbour = sum(is_named[own.start : own.stop]) < sum(is_named)
+    for block in scan(table.location, data, header):
+        if len((block := block.filled_in(own) if has_neighbour else block).firsts):
+            yield block
 
 
 def notation_of(
@@ -65,10 +100,10 @@ def notation_of(
 
     def numeric_texts() -> Iterator[list[str]]:
         for block in scan(table.location, data, header):
-            texts = [text for column in columns for text in distinct_texts(block.cells(column))[0]]
+            texts = distinct_texts(block.cells_of(columns))[0] if columns else []
             yield [unquoted(text) or text for text in texts if "." in text or "," in text]
 
-    return Notation(settings.decimal, header.delimiter, numeric_texts)
+    return Notation(table, settings.decimal, header.delimiter, numeric_texts)
 
 
 def _warn_if_header_is_data(table: Table, header: Header) -> None:
@@ -79,34 +114,28 @@ def _warn_if_header_is_data(table: Table, header: Header) -> None:
         )
 
 
-def _warn_of_footnotes(table: Table, data: bytes, header: Header) -> None:
-    """Text in the first column alone, below a blank row, as a spreadsheet saves its notes."""
-    mark = re.escape(header.delimiter)
-    notes = rf'\n[ {mark}]*+\n((?:(?:"[^"\n]*+"|[^{mark}\n]++){mark}++\n[ {mark}\n]*+)++)\Z'
+def _without_short_notes(table: Table, data: bytes, header: Header) -> bytes:
+    """Last lines below a blank one may be too short for rows. The core judges any others."""
     start = max(header.end, len(data) - _LONGEST_NOTES)
-    if header.filled > 1 and (found := re.compile(notes.encode()).search(data, start)):
-        line = data.count(b"\n", 0, found.start(1)) + 1
-        table.unit.warn(
-            f"{table.location}, line {line} looks like a note but is read as a record. "
-            "If it is a note, move it above the header."
-        )
+    delimiter, end = header.delimiter.encode(), len(data)
+    offset, has_notes = end, False
+    for line in reversed(data[start:].split(b"\n")[1:-1]):
+        if not line.strip(b" \t" + delimiter):
+            end = offset if has_notes else end
+        elif line.count(delimiter) + 1 < header.width and _WORDS.fullmatch(line):
+            has_notes = True
+        else:
+            break
+        offset -= len(line) + 1
+    if end < len(data):
+        number = data.count(b"\n", 0, end) + 1
+        table.unit.warn(f"{table.location}: line {number} looks like a note, and is left out.")
+    return data[:end]
 
 
-def _warn_if_all_is_quoted(table: Table, block: Block, columns: dict[str, int]) -> None:
-    """Where even the amounts are quoted, the quotes around a key may not be meant either."""
-    quoted_numbers = {}
-    for field, column in columns.items():
-        start, end = block.edges[block.firsts[0] + column :][:2]
-        if PLAIN.fullmatch(text := unquoted(block.text[start + 1 : end].decode()) or ""):
-            quoted_numbers[field] = text
-    if any(field in quoted_numbers for field in table.numeric):
-        for field in table.keys:
-            if (text := quoted_numbers.get(field, "0"))[0] != "0":
-                table.unit.warn(
-                    f'{table.location}, line {block.lines[0]}: key "{text}" in field {field} is '
-                    f"quoted, so it is text and not the number {text}. If numbers are meant, "
-                    "save the file without quotes around them."
-                )
+def _is_quoted_number(block: Block, column: int) -> bool:
+    start, end = block.edges[block.firsts[0] + column :][:2]
+    return bool(PLAIN.fullmatch(unquoted(block.text[start + 1 : end].decode()) or ""))
 
 
 def _line(lines: "Array | range", record: int) -> str:

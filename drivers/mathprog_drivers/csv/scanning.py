@@ -1,6 +1,6 @@
 """Cuts the text below the header into records and fields, a block at a time, with NumPy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,9 +12,11 @@ from mathprog_io.plugin import TableError
 Array: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 
 BLOCK_SIZE = 1 << 20  # bytes; a block's arrays then stay in the processor's cache
+FEW_RECORDS = 150  # below this, NumPy's overhead is more than it saves
 LONGEST_PACKED = 64
 """Fields up to this many bytes are handled as machine words."""
 
+_COLUMNS_PER_BLOCK = 128  # a wider table has larger blocks, as each column costs a few calls
 _LINE_FEED, _QUOTE, _APOSTROPHE, _SPACE, _TAB = b"\n\"' \t"
 
 
@@ -53,6 +55,20 @@ class Block(NamedTuple):
         before = self.firsts + column
         return Cells(self.text, self.edges[before] + 1, self.edges[before + 1])
 
+    def cells_of(self, columns: Sequence[int]) -> Cells:
+        """The fields of several columns, record by record."""
+        if len(columns) == 1:
+            return self.cells(columns[0])
+        before = np.add.outer(self.firsts, columns).ravel()
+        return Cells(self.text, self.edges.take(before) + 1, self.edges[1:].take(before))
+
+    def filled_in(self, columns: range) -> "Block":
+        """The same without the records that have nothing in these columns."""
+        length = self.edges[self.firsts + columns.stop] - self.edges[self.firsts + columns.start]
+        filled = length > len(columns)
+        lines = chosen_lines(self.lines, filled)
+        return self._replace(firsts=self.firsts[filled], lines=lines, width=0)
+
 
 def chosen_lines(lines: "Array | range", mask: Array) -> Array:
     return mask.nonzero()[0] + lines.start if isinstance(lines, range) else lines.compress(mask)
@@ -65,9 +81,9 @@ class _Unclosed(Exception):
 
 def scan(name: str, data: bytes, header: Header) -> Iterator[Block]:
     """Blank records are left out. Every other one has all the named columns."""
-    named = max((n + 1 for n, title in enumerate(header.names) if title.strip()), default=1)
-    scanner = _Scanner(name, header.delimiter, named, len(header.cells))
-    start, size = header.end, BLOCK_SIZE
+    scanner = _Scanner(name, header.delimiter, header.width or 1, len(header.cells))
+    usual_size = BLOCK_SIZE * max(1, len(header.cells) // _COLUMNS_PER_BLOCK)
+    start, size = header.end, usual_size
     line = data.count(b"\n", 0, start) + 1
     while start < len(data):
         end = data.find(b"\n", start + size) + 1 or len(data)
@@ -88,7 +104,7 @@ def scan(name: str, data: bytes, header: Header) -> Iterator[Block]:
             ) from None
         if len(block.firsts):
             yield block
-        start, size, line = end, BLOCK_SIZE, line + line_count
+        start, size, line = end, usual_size, line + line_count
 
 
 def _quotes_hide_nothing(is_quote: Array, edges: Array) -> bool:

@@ -9,7 +9,6 @@ OPTIONS = (
     Option("delimiter", "comma, semicolon, tab or another character; detected in reading"),
     Option("decimal", "The decimal mark; detected in reading", choices=("point", "comma")),
     Option("encoding", "Such as utf-8 or cp1250; detected in reading, and UTF-8 in writing"),
-    Option("text", "Fields to read as symbols even where they look like numbers, as in text=a,b"),
     Option("missing", "What stands for no value in a numeric field, as in missing=NA,NULL"),
     Option("precision", "15 digits as glpsol writes, or every digit", "15", ("15", "exact")),
     Option(
@@ -32,7 +31,6 @@ class Settings:
         self.delimiter = _delimiter(options["delimiter"]) if "delimiter" in options else None
         self.decimal = {"point": ".", "comma": ","}.get(options.get("decimal", ""))
         self.encoding = _encoding(options["encoding"]) if "encoding" in options else None
-        self.text_fields = _text_fields(options.get("text", ""), table)
         self.missing = {text.strip().casefold() for text in options.get("missing", "").split(",")}
         self.exact = options.get("precision") == "exact"
         self.for_spreadsheet = options.get("style") == "spreadsheet"
@@ -62,13 +60,3 @@ def _encoding(given: str) -> str:
         raise TableError(
             f"there is no encoding named {given!r}", None, "Usual ones: utf-8, cp1252, utf-16."
         ) from None
-
-
-def _text_fields(given: str, table: Table) -> set[str]:
-    names = list(filter(None, map(str.strip, given.split(","))))
-    fields = {field.casefold() for field in table.fields}
-    for name in names:
-        if name.casefold() not in fields:
-            raise TableError(f"option text names {name}, which is not a field of this statement")
-    folded = set(map(str.casefold, names))
-    return {field for field in table.fields if field.casefold() in folded}

@@ -99,5 +99,5 @@ def _encoded(table: Table, blocks: Iterable[bytes], encoding: str) -> Iterator[b
                 f"cannot write {table.location}: {encoding} has no {text[error.start]!r}, "
                 f"in the row {row[:80]!r}",
                 None,
-                'Add "encoding=utf-8" for a new file, or save the existing one as UTF-8.',
+                f"For a new file, {table.how_to_set('encoding=utf-8')}. Save an old one as UTF-8.",
             ) from None

@@ -8,7 +8,7 @@ from mathprog_drivers.excel.workbook import Workbook
 from mathprog_drivers.excel.writing import check_target, write_table
 from mathprog_drivers.file_lock import lock_file
 from mathprog_drivers.places import errors_in
-from mathprog_io.plugin import Batch, Driver, Option, Table, TableError
+from mathprog_io.plugin import Batch, Driver, Table, TableError
 
 
 class ExcelDriver(Driver):
@@ -16,13 +16,6 @@ class ExcelDriver(Driver):
 
     usage = "FILE [SHEET | NAME | SHEET!A1:C9]"
     modes = ("replace", "append")
-    options = (
-        Option(
-            "numeric_text",
-            "Whether a key that is a number stored as text is a symbol (the default) or a number.",
-            choices=("symbol", "number"),
-        ),
-    )
 
     def read(self, table: Table) -> Iterator[Batch]:
         with errors_in(self.describe(table)):
@@ -41,7 +34,7 @@ class ExcelDriver(Driver):
         with errors_in(self.describe(table)):
             book = Workbook.joined(table, create=True)
             target = book.find(_source(table, book))
-            grid = find_grid(book, target, table.fields) if target else None
+            grid = find_grid(book, target, table, to_list_columns=True) if target else None
         return {name: object for name, _ in grid.columns} if grid else None
 
     def tables(self, table: Table) -> list[str]:

@@ -1,28 +1,29 @@
 """Finds a table among a sheet's cells: its header, below any title, and its records."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mathprog_drivers.excel.references import Area
+from mathprog_drivers.excel.references import Area, letters
 from mathprog_drivers.excel.sheet import Cell
+from mathprog_drivers.excel.times import even_times
 from mathprog_drivers.excel.workbook import TableArea, Workbook
+from mathprog_drivers.places import fields_named, run_around, unnamed_column
+from mathprog_io.plugin import Table, Unreadable
+
+_Mask: TypeAlias = NDArray[np.bool_]
 
 _HEADER_SEARCH_ROWS = 100
 _TITLE_ROWS = 4
 
 
-class Fault(NamedTuple):
-    """Stands in a cell that must not be read."""
-
-    reason: str
-
-
 class Grid(NamedTuple):
-    """`cells` has the records, shaped (records, columns), with None where a cell is blank; `rows`
-    has their numbers in the sheet, and `columns` the name and number of each column."""
+    """A table as it stands on a sheet.
+
+    `cells` has the records, shaped (records, columns), with None where a cell is blank. `rows` has
+    their numbers in the sheet, and `columns` the name and number of each column.
+    """
 
     columns: list[tuple[str, int]]
     header_row: int
@@ -31,12 +32,13 @@ class Grid(NamedTuple):
     formulas: list[Cell]
 
 
-def _fold(name: str) -> str:
-    return name.strip().casefold()
+def find_grid(
+    book: Workbook, target: TableArea, table: Table, *, to_list_columns: bool = False
+) -> Grid | None:
+    """The table in `target` whose header best matches the fields; None if all cells are blank.
 
-
-def find_grid(book: Workbook, target: TableArea, fields: Sequence[str]) -> Grid | None:
-    """The table in `target` whose header best matches `fields`; None if all cells are blank."""
+    `to_list_columns` says that the fields may be only some of the table's, as in a wide one.
+    """
     sheet = book.sheet(target.sheet)
     formulas = sheet.formulas()
     faults = _faults(book, sheet.errors(), formulas)
@@ -52,9 +54,14 @@ def find_grid(book: Workbook, target: TableArea, fields: Sequence[str]) -> Grid 
         filled = np.flatnonzero(_is_filled(inside).any(axis=1))
         if not len(filled):
             return None
-        header = _header_index(inside, filled[:_HEADER_SEARCH_ROWS].tolist(), fields)
-        names = list(map(_name, inside[header]))
-    span = _span(names, fields)
+        header = _header_index(inside, filled[:_HEADER_SEARCH_ROWS].tolist(), table)
+        names = list(map(_name, even_times(inside[header].tolist())))
+    below = _is_filled(inside[header + 1 :])
+    is_named = list(map(bool, names))
+    names = [name or unnamed_column(letters(area.left + k)) for k, name in enumerate(names)]
+    span = _span(names, is_named, below, table)
+    if to_list_columns:
+        span = _with_further_numbers(span, is_named, inside[header + 1 :], below)
 
     for merged in sheet.merged_areas():
         if merged.top > area.top + header and merged.left <= cells.shape[1]:
@@ -71,26 +78,30 @@ def find_grid(book: Workbook, target: TableArea, fields: Sequence[str]) -> Grid 
     return Grid(columns, header_row, records + header_row + 1, body[records], formulas)
 
 
-def _is_filled(cells: NDArray[np.object_]) -> NDArray[np.bool_]:
+def _is_filled(cells: NDArray[np.object_]) -> _Mask:
     return np.asarray(np.not_equal(cells, np.array(None)), bool)
 
 
-def _faults(book: Workbook, errors: list[Cell], formulas: list[Cell]) -> dict[Cell, Fault]:
+def _faults(book: Workbook, errors: list[Cell], formulas: list[Cell]) -> dict[Cell, Unreadable]:
     # XlsxWriter, which pandas uses, stores 0 for each formula and marks its workbooks so.
     has_placeholders = (
         book.awaits_calculation()
         and b'calcId="124519"' in book.calculation_settings()
         and all(cell.value == "0" for cell in formulas)
     )
-    uncomputed = Fault(
+    uncomputed = (
         "its formula has no stored result; open the workbook in a spreadsheet program and save it"
     )
-    faults = {cell: uncomputed for cell in formulas if cell.value is None or has_placeholders}
-    return faults | {c: Fault(f"it holds the error {c.value}") for c in errors if c.value}
+    problems = {cell: uncomputed for cell in formulas if cell.value is None or has_placeholders}
+    problems |= {cell: f"it holds the error {cell.value}" for cell in errors if cell.value}
+    return {
+        cell: Unreadable(cell.value, problem, address=f"{letters(cell.column)}{cell.row}")
+        for cell, problem in problems.items()
+    }
 
 
 def _all_cells(
-    values: list[list[Any]], faults: dict[Cell, Fault], blank_texts: list[Cell]
+    values: list[list[Any]], faults: dict[Cell, Unreadable], blank_texts: list[Cell]
 ) -> NDArray[np.object_]:
     height, width = len(values), len(values[0]) if values else 0
     marked = [*faults, *blank_texts]
@@ -110,34 +121,63 @@ def _all_cells(
 
 
 def _name(value: Any) -> str:
-    if value is None or isinstance(value, Fault):
+    if value is None or isinstance(value, Unreadable):
         return ""
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def _header_index(cells: NDArray[np.object_], filled: list[int], fields: Sequence[str]) -> int:
+def _header_index(cells: NDArray[np.object_], filled: list[int], table: Table) -> int:
     """The first row that names most of the fields, unless it is a title that happens to name one.
     Where none names any, the first row with more than a title in it."""
-    wanted = set(map(_fold, fields))
-    names = {row: {_fold(_name(value)) for value in cells[row]} - {""} for row in filled}
-    best = max(len(wanted & names[row]) for row in filled)
-    first, *later = [row for row in filled if len(wanted & names[row]) == best]
-    if len(names[first]) == 1:
-        wider = (row for row in later if row <= first + _TITLE_ROWS and len(names[row]) > 1)
+    names = {row: list(map(_name, cells[row])) for row in filled}
+    found = {}
+    for row in filled:
+        found[row] = len(fields_named(table, filter(None, names[row])))
+        if found[row] == len(table.fields) and sum(map(bool, names[row])) > 1:
+            break
+    best = max(found.values())
+    first, *later = [row for row in found if found[row] == best]
+    used = {row: np.flatnonzero(list(map(bool, names[row]))) for row in filled}
+    below = next((row for row in filled if row > first), first)
+    # A lone heading over the last of several columns has a blank corner beside it.
+    has_corner = below == first + 1 and len(used[below]) > 1 and used[below][-1] in used[first]
+    if len(used[first]) == 1 and not (has_corner and found.get(below, 0) < max(best, 1)):
+        wider = (row for row in later if row <= first + _TITLE_ROWS and len(used[row]) > 1)
         return next(wider, first)
     return first
 
 
-def _span(names: list[str], fields: Sequence[str]) -> list[int]:
-    """The named columns around the fields. A gap in the header parts them from notes beside."""
-    wanted = set(map(_fold, fields))
-    named = [index for index, name in enumerate(names) if name]
-    matched = [index for index in named if _fold(names[index]) in wanted]
-    if wanted - {_fold(names[index]) for index in matched}:
-        return named
-    left, right = matched[0], matched[-1]
-    while left - 1 in named:
-        left -= 1
-    while right + 1 in named:
-        right += 1
-    return [index for index in named if left <= index <= right]
+def _span(names: list[str], is_named: list[bool], below: _Mask, table: Table) -> list[int]:
+    """The columns around the fields. An unnamed one parts them from notes and tables beside.
+
+    `below` says which cells under the header are filled. An unnamed column with values belongs to
+    the table if it stands between the fields or just to their left.
+    """
+    places = table.match(names)
+    is_whole = places and len(places) == len(set(table.fields))
+    run = run_around(places.values() if is_whole else _named(is_named), is_named)
+    has_values, start = np.asarray(below.any(axis=0)), run.start
+    # Keys under a blank corner start with the first record, as a note in the margin need not.
+    first_record = below[below[:, run.start : run.stop].any(axis=1)][:1]
+    while start and not is_named[start - 1] and first_record[:, start - 1].any():
+        start -= 1
+    return [k for k in range(start, run.stop) if is_named[k] or has_values[k]]
+
+
+def _named(is_named: list[bool]) -> list[int]:
+    return [k for k, named in enumerate(is_named) if named] or [0]
+
+
+def _with_further_numbers(
+    span: list[int], is_named: list[bool], cells: NDArray[np.object_], below: _Mask
+) -> list[int]:
+    """Numbers beyond an empty column belong to the table, as another would begin with its keys."""
+    outside = ~below[:, span].any(axis=1)
+    for start in _named(is_named):
+        if span and start > span[-1]:
+            run = run_around([start], is_named)
+            has_text = str in set(map(type, cells[:, start]))
+            if has_text or below[outside, run.start : run.stop].any():
+                break
+            span = [*span, *run]
+    return span

@@ -14,8 +14,11 @@ from mathprog_io.plugin import TableError
 
 _CONTENT_TYPES = "[Content_Types].xml"
 _SCHEMAS = "http://schemas.openxmlformats.org"
-_RELATIONS = f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">{{}}</Relationships>'
-_RELATION = f'<Relationship Id="rId1" Type="{_SCHEMAS}/officeDocument/2006/relationships/{{}}"/>'
+_ONE_RELATION = (
+    f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">'
+    f'<Relationship Id="rId1" Type="{_SCHEMAS}/officeDocument/2006/relationships/{{kind}}" '
+    'Target="{target}"/></Relationships>'
+)
 _MAIN = f'xmlns="{_SCHEMAS}/spreadsheetml/2006/main"'
 _PART_TYPE = (
     '<Override PartName="/{}" '
@@ -31,11 +34,11 @@ _EMPTY_WORKBOOK = {
         f"{_PART_TYPE.format('xl/workbook.xml', 'sheet.main')}"
         f"{_PART_TYPE.format('xl/styles.xml', 'styles')}</Types>"
     ),
-    "_rels/.rels": _RELATIONS.format(_RELATION.format('officeDocument" Target="xl/workbook.xml')),
+    "_rels/.rels": _ONE_RELATION.format(kind="officeDocument", target="xl/workbook.xml"),
     "xl/workbook.xml": (
         f"<workbook {_MAIN}><bookViews><workbookView/></bookViews><sheets></sheets></workbook>"
     ),
-    "xl/_rels/workbook.xml.rels": _RELATIONS.format(_RELATION.format('styles" Target="styles.xml')),
+    "xl/_rels/workbook.xml.rels": _ONE_RELATION.format(kind="styles", target="styles.xml"),
     "xl/styles.xml": (
         f"<styleSheet {_MAIN}>"
         '<fonts count="1"><font><sz val="11"/><name val="Calibri"/></font></fonts>'

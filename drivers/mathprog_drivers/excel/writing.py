@@ -99,7 +99,7 @@ def _existing_tail(table: Table, book: Workbook, target: TableArea) -> Tail | No
         return None
     if (tail := book.tails.get(target)) and set(table.fields) <= dict(tail.columns).keys():
         return tail
-    grid = find_grid(book, target, table.fields)
+    grid = find_grid(book, target, table)
     return grid and Tail(grid.columns, int(grid.rows.max(initial=grid.header_row)) + 1)
 
 

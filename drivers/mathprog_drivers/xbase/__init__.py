@@ -28,6 +28,12 @@ class XbaseDriver(Driver):
         with errors_in(table.location):
             yield read_table(table)
 
+    def columns(self, table: Table) -> dict[str, type] | None:
+        from mathprog_drivers.xbase.reading import read_columns
+
+        with errors_in(table.location):
+            return read_columns(table) if table.unit.current(table.location).exists() else None
+
     def write(self, table: Table, batches: Iterable[Batch]) -> None:
         with errors_in(table.location):
             write_table(table, batches)

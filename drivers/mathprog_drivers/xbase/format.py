@@ -29,7 +29,7 @@ def codec_named(name: str, origin: str) -> str:
     raise TableError(
         f"{origin} names {name.strip()!r}, which is not an encoding for .dbf files",
         None,
-        "Give one such as 'encoding=utf-8' or 'encoding=cp1252' after the file name.",
+        "Usual ones: utf-8, cp1252, cp850.",
     )
 
 

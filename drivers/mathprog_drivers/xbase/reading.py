@@ -27,6 +27,19 @@ class _Header(DBF):  # type: ignore[misc]
         """Nor does the memo file."""
 
 
+def read_columns(table: Table) -> dict[str, type]:
+    path = table.unit.current(table.location)
+    dbf = _read_header(path, path.read_bytes())
+    names = _names(table, dbf, Decoder(table, dbf.header.language_driver))
+    kinds = {name: field.type for name, field in zip(names, dbf.fields, strict=True)}
+    return {n: float if kind in "NFIY" else object for n, kind in kinds.items() if kind != "0"}
+
+
+def _names(table: Table, dbf: Any, decoder: Decoder) -> list[str]:
+    stored = decoder.decode_all([field.name.encode("latin-1") for field in dbf.fields])
+    return _restore_long_names(stored, table.fields, decoder.codecs[0])
+
+
 def read_table(table: Table) -> Batch:
     path = table.unit.current(table.location)
     content = path.read_bytes()
@@ -38,9 +51,8 @@ def read_table(table: Table) -> Batch:
         return f"record {numbers[index]}"
 
     decoder = Decoder(table, dbf.header.language_driver)
-    stored = decoder.decode_all([field.name.encode("latin-1") for field in dbf.fields])
+    names = _names(table, dbf, decoder)
     columns = Columns(table, dbf.fields, FieldParser(dbf), records[numbers - 1], decoder, locate)
-    names = _restore_long_names(stored, table.fields, decoder.codecs[0])
     wanted = table.match(names).values()
     # An unread field keeps its name in the batch, for the message about a missing one.
     unread = np.full(len(numbers), np.nan)

@@ -52,13 +52,13 @@ class Decoder:
             if codec != self.codecs[0]:
                 self._table.unit.warn(
                     f"{self._table.location} does not name its encoding and was read as "
-                    "Windows-1252; give 'encoding=...' after the file name to settle it"
+                    f"Windows-1252; to settle it, {self._table.how_to_set('encoding=cp1252')}"
                 )
             return texts
         raise TableError(
             f"{place(values.index(refused))}: {refused!r} is not {' or '.join(self.codecs)} text",
             None,
-            "Name the file's encoding after the file name, as in 'encoding=cp850'.",
+            f"Name the file's encoding: {self._table.how_to_set('encoding=cp850')}, say.",
         )
 
 
@@ -148,7 +148,7 @@ class Columns:
                 return None
             raise ValueError(
                 f"{shown} stands for a number that overflowed; "
-                "if it means no value here, give 'stars=missing' after the file name"
+                f"if it means no value here, {self._table.how_to_set('stars=missing')}"
             )
         if not _NUMBER.fullmatch(text):
             raise ValueError(f"{shown} is not a number")

@@ -34,13 +34,17 @@ class _Misfit(Exception):
 
 
 def parse_layout(table: Table) -> list[Field]:
-    """The fields to write, from the statement's format argument. Surplus items are ignored."""
+    """The fields to write, from the statement's format argument. Surplus items are ignored.
+
+    A wide table's last item serves all its remaining columns.
+    """
     text = table.arguments[0] if table.arguments else ""
     codec = chosen_codec(table) or "utf-8"
     fields: dict[str, Field] = {}
-    position = 0
+    position, item = 0, None
     for name in table.fields:
-        item = _ITEM.match(text, position)
+        is_repeated = "wide" in table.options and not text[position:].strip()
+        item = item if is_repeated else _ITEM.match(text, position)
         if not item:
             rest = text[position:].strip()
             found = f"has the unknown format {rest!r}" if rest else "has no format"
@@ -158,6 +162,8 @@ def _cell(field: Field, value: str | float, codec: str) -> bytes:
 
 def _number_as_text(value: float) -> str:
     """Fifteen digits, as glpsol gives, unless that changes a whole number such as an id."""
+    if np.isnan(value):
+        return ""
     text = f"{value:.15g}"
     if abs(value) < 2**63 and value == int(value) != float(text):
         return str(int(value))

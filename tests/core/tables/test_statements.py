@@ -101,7 +101,7 @@ def test_accepted(model, written):
         (f"param w; {READ} [k], w~v;", "w"),
         (f"param w{{S}} := 1; {READ} [k], w~v;", "w"),
         (f"set W{{S}}; {READ} W <- [k];", "W"),
-        (f'{READ} S <- ["k"];', "field"),
+        (f"{READ} S <- [1];", "field"),
         (f"for {{1..2}} {READ} S <- [k];", "for"),
         (f"table o {WRITE} 1~a;", "needs an indexing expression"),
         (f"table o{{i in 1..2}} {WRITE} 2 * i;", "field"),

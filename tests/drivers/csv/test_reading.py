@@ -49,7 +49,7 @@ def test_number(read, written, value, padding):
 
 @either_length
 @pytest.mark.parametrize(
-    "written", ["abc", "1e999", "1_0", "0x10", "1.2.3", "1-2", "--1", ".", "5%", "#DIV/0!", "1 2"]
+    "written", ["abc", "1e999", "1_0", "0x10", "1.2.3", "1-2", "--1", ".", "%5", "#DIV/0!", "1 2"]
 )
 def test_text_for_a_number_is_located(read, written, padding):
     rows = "".join(f"{n},1.5\n" for n in range(padding))

@@ -1,0 +1,158 @@
+"""The faults of a table's records: unreadable cells, missing keys and duplicates."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from mathprog_core.store.arrays import Array, Codes, Mask
+from mathprog_core.store.index import TupleIndex, is_dense_key
+from mathprog_core.store.symbols import Symbol, tuple_text
+from mathprog_core.tables.columns import NO_VALUE
+from mathprog_core.tables.contract import Unreadable
+from mathprog_core.tables.gathering import RawTable
+from mathprog_core.tables.numerals import format_of
+from mathprog_core.tables.wide import Wide
+
+_LONGEST_SHOWN = 80
+_FLAGS_PER_RECORD = 16
+_MIXER = 0x1E3779B97F4A7C15
+
+
+class RecordFault(NamedTuple):
+    """A fault in one record. `key` has None for a key field without a value."""
+
+    kind: Literal["unreadable", "no key", "duplicate"]
+    field: str | None
+    key: tuple[Symbol | None, ...]
+    place: str
+    problem: str
+    hint: str = ""
+
+
+def judge_formats(table: RawTable, records: Mask, fields: Sequence[str]) -> None:
+    """Say how the formatted numbers of one value field are read, unless that is ambiguous."""
+    cells = [
+        (row, field, text)
+        for field in fields
+        for row, text in table.formatted.get(field, {}).items()
+        if records[row]
+    ]
+    if not cells:
+        return
+    cells.sort()
+    if percentage := next((cell for cell in cells if "%" in cell[2]), None):
+        for field in fields:
+            is_bare = records & (abs(table.numbers[field]) > 0)
+            is_bare[list(table.formatted.get(field, ()))] = False
+            if is_bare.any():
+                bare = int(is_bare.argmax())
+                table.unreadable.setdefault(percentage[1], {})[percentage[0]] = Unreadable(
+                    percentage[2],
+                    f"is ambiguous beside {table.numbers[field][bare]:.15g} at "
+                    f"{table.places.within(bare)}, which may be a percentage or a fraction",
+                    "Write all of them with %, or none.",
+                )
+                return
+    examples = {format_of(text): (row, field, text) for row, field, text in reversed(cells)}
+    readings = ", ".join(
+        f"{text.strip()} as {table.numbers[field][row]:.15g}"
+        for row, field, text in sorted(examples.values())
+    )
+    field = f" in field {fields[0]}" if len(fields) == 1 else ""
+    table.warn(f"{table.places.source}: formatted numbers{field} are read like this: {readings}.")
+
+
+class FaultSearch:
+    """Finds the faults in a table's `records`, and takes those without a key of their own out."""
+
+    def __init__(
+        self,
+        table: RawTable,
+        records: Mask,
+        keys: Sequence[str],
+        wide: Wide | None,
+        value_fields: Sequence[str],
+    ) -> None:
+        self._table = table
+        self._records = records
+        self._keys = keys
+        self._wide = wide
+        self._value_fields = value_fields
+
+    def faults(self, fields: Sequence[str]) -> Iterator[RecordFault]:
+        table, records = self._table, self._records
+        for field in dict.fromkeys(fields):
+            for row, cell in table.unreadable.get(field, {}).items():
+                if records[row]:
+                    yield self._unreadable(field, row, cell)
+        for field in table.keys:
+            if table.codes[field].min(initial=0) == NO_VALUE:
+                for row in (records & (table.codes[field] == NO_VALUE)).nonzero()[0].tolist():
+                    records[row] = False
+                    if row not in table.unreadable.get(field, ()):
+                        place, problem = table.places.locate(row), f"key field {field} has no value"
+                        yield RecordFault("no key", field, self._key(row), place, problem)
+        if self._keys:
+            yield from self._duplicates()
+
+    def _unreadable(self, field: str, row: int, cell: Unreadable) -> RecordFault:
+        places, member = self._table.places, None
+        place, problem = places.locate(row), f"{_shown(cell.value)} in field {field} {cell.problem}"
+        if cell.address:
+            place, problem = places.source, f"cell {cell.address}, field {field}: {cell.problem}"
+        if self._wide and field in self._wide.members:
+            field, member = self._value_fields[0], self._wide.members[field]
+        return RecordFault("unreadable", field, self._key(row, member), place, problem, cell.hint)
+
+    def _duplicates(self) -> Iterator[RecordFault]:
+        table, records = self._table, self._records
+        # A wide table with no other key has one row.
+        columns = [table.codes[field] for field in table.keys] or [np.zeros(len(table), np.int32)]
+        if not records.all():
+            columns = [column[records] for column in columns]
+        if len(columns[0]) < 2 or not _may_repeat(columns):
+            return
+        index, rows = TupleIndex(columns), records.nonzero()[0]
+        firsts = rows[index.first_rows[index.ids]]
+        is_repeat = firsts != rows
+        for row, first in zip(rows[is_repeat].tolist(), firsts[is_repeat].tolist(), strict=True):
+            records[row], key = False, self._key(row)
+            shown = tuple_text([symbol for symbol in key if symbol is not None])
+            repeat = f"duplicate key {shown} in [{', '.join(table.keys)}]"
+            repeat = repeat if table.keys else f"a second row of values for each {self._keys[0]}"
+            problem = f"{repeat}, first seen at {table.places.within(first)}"
+            yield RecordFault("duplicate", None, key, table.places.locate(row), problem)
+
+    def _key(self, row: int, member: Symbol | None = None) -> tuple[Symbol | None, ...]:
+        key = [self._table.symbol(field, row) for field in self._table.keys]
+        if self._wide:
+            key.insert(self._keys.index(self._wide.key), member)
+        return tuple(key)
+
+
+def _may_repeat(columns: list[Codes]) -> bool:
+    """A quick look, in far less time and memory than an index of the tuples would take."""
+    size = len(columns[0])
+    lows = [int(column.min()) for column in columns]
+    spans = [int(column.max()) - low + 1 for column, low in zip(columns, lows, strict=True)]
+    is_dense = math.prod(spans) <= min(_FLAGS_PER_RECORD * size, 1 << 30)
+    if not is_dense and any(map(is_dense_key, columns)):
+        return False
+    keys: Array = np.zeros(size, np.int32 if is_dense else np.int64)
+    for column, low, span in zip(columns, lows, spans, strict=True):
+        keys *= span if is_dense else _MIXER
+        keys += column
+        keys -= low
+    if is_dense:
+        seen = np.zeros(math.prod(spans), bool)
+        seen[keys] = True
+        return bool(np.count_nonzero(seen) < size)
+    keys.sort()
+    return bool((keys[1:] == keys[:-1]).any())
+
+
+def _shown(value: Any) -> str:
+    text = repr(value) if isinstance(value, str | bytes) else str(value)
+    return text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "..."

@@ -1,0 +1,142 @@
+"""Joins the batches that a driver yields into whole columns of symbols and numbers."""
+
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mathprog_core.errors import TableError
+from mathprog_core.interruption import checkpoint
+from mathprog_core.store.arrays import Array, joined
+from mathprog_core.store.symbols import Symbol, Symbols
+from mathprog_core.tables.batches import RowBatch, as_batches
+from mathprog_core.tables.columns import NO_VALUE, Converted, to_codes, to_numbers
+from mathprog_core.tables.contract import Batch, Unreadable
+from mathprog_core.tables.fields import match_fields, missing_field
+from mathprog_core.tables.places import Places
+
+
+class RawTable:
+    """All the rows of a source, before anything has judged them.
+
+    `codes` has a column for each of `keys` and `symbolic` (`NO_VALUE` where there is none), and
+    `numbers` one for each of `numeric` (NaN). By field and then row, `unreadable` has the cells
+    that gave no value, and `formatted` the text of numbers such as `12%`. `gaps` has the number
+    of blank rows above each row that has any. The text of the `verbatim` fields is meant as it is.
+    """
+
+    def __init__(
+        self,
+        source: str,
+        yielded: Any,
+        symbols: Symbols,
+        keys: Collection[str],
+        symbolic: Collection[str],
+        numeric: Collection[str],
+        warn: Callable[[str], None],
+    ) -> None:
+        self.places = Places(source)
+        self.symbols = symbols
+        self.keys = list(keys)
+        self.warn = warn
+        self.unreadable: dict[str, dict[int, Unreadable]] = {}
+        self.formatted: dict[str, dict[int, str]] = {}
+        self.gaps: dict[int, int] = {}
+        self.verbatim = set(keys)
+        self._last_row: int | None = None
+        self._rounded: set[str] = set()
+        self._code_parts: dict[str, list[Array]] = {field: [] for field in (*keys, *symbolic)}
+        self._number_parts: dict[str, list[Array]] = {field: [] for field in numeric}
+        self._fields = list(self._code_parts | self._number_parts)
+        self._unseen = dict.fromkeys(self._fields)
+        self._names: list[str] = []
+        self._columns: dict[str, int] = {}
+        for batch in as_batches(yielded):
+            checkpoint()
+            self._add(batch)
+        if self.places.count and self._unseen:
+            raise missing_field(source, next(iter(self._unseen)), self._names)
+        self.codes = _whole(self._code_parts, np.int32)
+        self.numbers = _whole(self._number_parts, float)
+
+    def __len__(self) -> int:
+        return self.places.count
+
+    def symbol(self, field: str, row: int) -> Symbol | None:
+        code = int(self.codes[field][row])
+        return None if code == NO_VALUE else self.symbols.value(code)
+
+    def _add(self, batch: Batch) -> None:
+        source = self.places.source
+        sizes = set(map(len, batch.columns))
+        if len(sizes) > 1 or len(batch.names) != len(batch.columns):
+            raise TableError(f"the driver gave a batch of {source} whose columns do not line up")
+        size = max(sizes, default=0)
+        if not size:
+            return
+        self._match(list(map(str, batch.names)))
+        start = self.places.count
+        self.places.add(size, batch.locate)
+        if batch.row_numbers is not None:
+            self._find_gaps(batch.row_numbers, start)
+        self.verbatim.intersection_update(batch.verbatim)
+        for field in self._fields:
+            if field in self._columns:
+                self._unseen.pop(field, None)
+                column = batch.columns[self._columns[field]]
+            elif isinstance(batch, RowBatch) and field not in self.keys:
+                column = np.full(size, np.nan)
+            else:
+                raise missing_field(source, field, self._names)
+            if field in self._code_parts:
+                watch = field in self.keys and field not in self._rounded
+                rounded = partial(self._warn_of_rounding, field, start) if watch else None
+                codes = to_codes(column, self.symbols, rounded)
+                self._code_parts[field].append(self._noted(field, codes, start))
+            if field in self._number_parts:
+                self._number_parts[field].append(self._noted(field, to_numbers(column), start))
+
+    def _match(self, names: list[str]) -> None:
+        if names == self._names:
+            return
+        source, self._names = self.places.source, names
+        try:
+            self._columns = match_fields(self._fields, names)
+        except TableError as error:
+            raise TableError(f"{source}: {error.message}", None, *error.hints) from None
+        readers: dict[int, str] = {}
+        for field, place in self._columns.items():
+            if (other := readers.setdefault(place, field)) != field:
+                self.warn(f"{source}: fields {other} and {field} both read column {names[place]}")
+
+    def _find_gaps(self, numbers: "Array | Sequence[int]", start: int) -> None:
+        before = numbers[0] - 1 if self._last_row is None else self._last_row
+        self._last_row = int(numbers[-1])
+        if self._last_row - before > len(numbers):
+            blanks = np.diff(numbers, prepend=before) - 1
+            rows = blanks.nonzero()[0]
+            self.gaps.update(zip((rows + start).tolist(), blanks[rows].tolist(), strict=True))
+
+    def _noted(self, field: str, column: Converted, start: int) -> Array:
+        if column.unreadable:
+            self.unreadable.setdefault(field, {}).update(_shifted(column.unreadable, start))
+        if column.formatted:
+            self.formatted.setdefault(field, {}).update(_shifted(column.formatted, start))
+        return column.values
+
+    def _warn_of_rounding(self, field: str, start: int, record: int, value: Any) -> None:
+        self._rounded.add(field)
+        self.warn(
+            f"{self.places.locate(start + record)}: key {value} in field {field} loses digits as "
+            f"a number, and becomes {float(value):.0f}. Give the field as text to keep them."
+        )
+
+
+def _shifted(by_row: dict[int, Any], start: int) -> dict[int, Any]:
+    return dict(zip(map(start.__add__, by_row), by_row.values(), strict=True))
+
+
+def _whole(parts: dict[str, list[Array]], dtype: Any) -> dict[str, Array]:
+    """Join each field's parts, letting them go before the next field's are joined."""
+    return {field: joined(parts.pop(field), dtype) for field in list(parts)}

@@ -1,0 +1,193 @@
+"""Finds the rows of a table that may be no records: units, totals, notes and a second table.
+
+The rule is the same for all four. A row that could not be a record anyway, as it lacks a key or
+has words for numbers, is left out. One that could be is read. Either way the user is told.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from mathprog_core.store.arrays import Mask
+from mathprog_core.store.symbols import plain_text
+from mathprog_core.tables.columns import NO_VALUE, NotANumber
+from mathprog_core.tables.gathering import RawTable
+
+_TOTAL_WORD = (
+    r"(?:grand |sub-? ?)?(?:totals?|totale|totaal|totalt)|sum|summe|summa|suma|gesamt|insgesamt"
+    r"|\u0438\u0442\u043e\u0433\u043e|\u5408\u8a08|\u5408\u8ba1"
+)
+_TOTAL = re.compile(rf"\s*(?:{_TOTAL_WORD})\b|.* total\s*\Z", re.IGNORECASE)
+_ONLY_TOTAL = re.compile(rf"\s*(?:{_TOTAL_WORD})[\s:]*", re.IGNORECASE)
+_LABELLED_NOTE = re.compile(r"\s*(?:sources?|notes?|nb|quelle)\s*:\s", re.IGNORECASE)
+_NOTE = re.compile(rf"{_LABELLED_NOTE.pattern}|\s*(?:[*#\u2020\xa9]+|\(?\d\))\s+\w", re.IGNORECASE)
+_SENTENCE = re.compile(r"(?:\S+\s+){3}\S|.*: ")
+_UNIT_LABEL = re.compile(r"\s*(?:-*|units?:?|\(.*\)|\[.*\])\s*", re.IGNORECASE)
+_HEADING = re.compile(
+    r"\s*(?!(?:tb[acd]|n\.?/?a\.?|none|null|nil|unknown|missing|x)\s*\Z)[^\W\d]", re.I
+)
+_ROUNDING = 0.02  # a sheet saved as CSV has its amounts as they were shown
+_MOST_LOOKED_AT = 200  # rows of one kind
+
+
+def find_records(table: RawTable) -> Mask:
+    """Which rows are to be read as records."""
+    return _Search(table).records
+
+
+def names_a_total(text: str) -> bool:
+    return _ONLY_TOTAL.fullmatch(text) is not None
+
+
+class _Search:
+    """Goes through a table's first and last rows, and those around its blank rows."""
+
+    def __init__(self, table: RawTable) -> None:
+        self._table = table
+        self.records = np.ones(len(table), bool)
+        # Where most rows have a blank one above, that is only spacing.
+        is_spaced = len(table.gaps) > max(2, len(table) // 2)
+        self._gaps = {} if is_spaced else dict(islice(table.gaps.items(), _MOST_LOOKED_AT))
+        self._has_values = len(table.codes | table.numbers) > len(table.keys)
+        if len(table) > 1:
+            self._units()
+            end = self._second_table()
+            end = self._notes(end)
+            self._totals(end)
+            self._second_block(end)
+
+    def _units(self) -> None:
+        """A first row such as `,MW,EUR/t`."""
+        table = self._table
+        keys = [table.symbol(field, 0) for field in table.keys]
+        is_label = keys and all(_UNIT_LABEL.fullmatch(plain_text(key or "")) for key in keys)
+        words = [cells[0] for cells in table.unreadable.values() if 0 in cells]
+        has_number = any(not math.isnan(column[0]) for column in table.numbers.values())
+        has_unit = any(isinstance(word, NotANumber) for word in words)
+        if is_label and 0 not in keys and has_unit and not has_number:
+            self._leave_out(0, 1, "a row of units")
+
+    def _second_table(self) -> int:
+        """Below a blank row, a header and perhaps its title. Returns where the first table ends."""
+        for row in self._gaps:
+            has_title = self._lone_text(row) is not None and row + 1 < len(self._table)
+            if self._is_header(row) or (has_title and self._is_header(row + 1)):
+                self._leave_out(row, len(self._table), "the start of another table")
+                return row
+        return len(self._table)
+
+    def _second_block(self, end: int) -> None:
+        """Without a header, a title or several blank rows are all that show another table."""
+        for row, blanks in self._gaps.items():
+            is_title = self._has_values and self._lone_text(row) is not None and row + 1 < end
+            if (
+                row < end
+                and self.records[row]
+                and (is_title or (blanks > 1 and len(self._gaps) == 1))
+            ):
+                self._table.warn(
+                    f"{self._place(row)} looks like the start of another table, but is read as "
+                    "more records. If it is one, move it; if not, remove the blank rows above it."
+                )
+                return
+
+    def _notes(self, end: int) -> int:
+        """Last rows with nothing but one text. Returns the first of them, or `end`."""
+        first = end
+        for row in range(end - 1, max(0, end - _MOST_LOOKED_AT), -1):
+            text = self._lone_text(row)
+            if text is None and next(self._filled(row), None) is not None:
+                # A comma cuts a line such as "Source: survey, 2030" into a key and a value.
+                text = next(filter(_LABELLED_NOTE.match, self._texts(row)), None)
+                if text is None:
+                    break
+            if text and _TOTAL.match(text):
+                break
+            # In a plain list every row is one text, so its words must show that it is a note.
+            stands_out = self._has_values or self._lacks_key(row) or _SENTENCE.match(text or "")
+            if _NOTE.match(text or "") or (row in self._gaps and stands_out):
+                first = row
+        if first < end and all(map(self._lacks_key, range(first, end))):
+            self._leave_out(first, end, "a note")
+        elif first < end:
+            self._doubt(first, "a note")
+        return first
+
+    def _totals(self, end: int) -> None:
+        table = self._table
+        for field in table.keys:
+            if table.codes[field].min() == NO_VALUE:
+                for row in (table.codes[field][:end] == NO_VALUE).nonzero()[0].tolist():
+                    if not any(map(_TOTAL.match, self._texts(row))):
+                        break  # an error in any case
+                    self._leave_out(row, row + 1, "a total")
+        ends = [*range(end - 1, max(0, end - 4), -1), 0, *(row - 1 for row in self._gaps)]
+        for row in ends:
+            if row < end > 1 and self.records[row] and self._is_total(row, end):
+                self._doubt(row, "a total")
+                return
+
+    def _is_total(self, row: int, end: int) -> bool:
+        labels = list(filter(_TOTAL.match, self._texts(row)))
+        if not labels:
+            return False
+        columns = [c for c in self._table.numbers.values() if not math.isnan(c[row])]
+        if not columns:
+            return row == end - 1 and any(map(names_a_total, labels))
+        summed = slice(0, row) if row else slice(1, end)
+        with np.errstate(over="ignore", invalid="ignore"):
+            sums = [float(np.nansum(column[summed][self.records[summed]])) for column in columns]
+        return any(
+            total and math.isclose(column[row] * times, total, rel_tol=_ROUNDING)
+            for column, total in zip(columns, sums, strict=True)
+            for times in (1, 2)  # twice, where the rows above include subtotals
+        )
+
+    def _is_header(self, row: int) -> bool:
+        table = self._table
+        keys = [table.symbol(field, row) for field in table.keys]
+        if keys and [str(key).casefold() for key in keys] == list(map(str.casefold, table.keys)):
+            return True
+        if any(not math.isnan(column[row]) for column in table.numbers.values()):
+            return False
+        words = [cells[row] for cells in table.unreadable.values() if row in cells]
+        # In a wide table, a column of text has words in every row.
+        return len(words) == len(table.numbers) > 0 and all(
+            isinstance(word, NotANumber) and _HEADING.match(word.value) for word in words
+        )
+
+    def _filled(self, row: int) -> Iterator[object]:
+        table = self._table
+        yield from (s for field in table.codes if (s := table.symbol(field, row)) not in (None, ""))
+        yield from (column[row] for column in table.numbers.values() if not np.isnan(column[row]))
+        yield from (cells[row] for cells in table.unreadable.values() if row in cells)
+
+    def _lone_text(self, row: int) -> str | None:
+        cells = list(islice(self._filled(row), 2))
+        lone = cells[0] if len(cells) == 1 else None
+        text = lone.value if isinstance(lone, NotANumber) else lone
+        return text if isinstance(text, str) else None
+
+    def _texts(self, row: int) -> list[str]:
+        symbols = (self._table.symbol(field, row) for field in self._table.codes)
+        return [symbol for symbol in symbols if isinstance(symbol, str)]
+
+    def _lacks_key(self, row: int) -> bool:
+        return any(self._table.codes[field][row] == NO_VALUE for field in self._table.keys)
+
+    def _place(self, row: int) -> str:
+        return f"{self._table.places.source}: {self._table.places.within(row)}"
+
+    def _leave_out(self, start: int, stop: int, kind: str) -> None:
+        self.records[start:stop] = False
+        rest = ", with all below it" if stop > start + 1 else ""
+        self._table.warn(f"{self._place(start)} looks like {kind}, and is left out{rest}.")
+
+    def _doubt(self, row: int, kind: str) -> None:
+        self._table.warn(
+            f"{self._place(row)} looks like {kind} but is read as a record. "
+            f"If it is {kind}, take it out of the table."
+        )

@@ -1,0 +1,96 @@
+"""Settles whether a key is text or a number, and tells the user of keys that may not be as meant.
+
+Every driver hands over text or numbers, as its source stores them. For a CSV file, which stores
+neither, `mathprog_drivers/csv/symbols.py` decides. What happens to them afterwards is all here.
+"""
+
+import re
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from mathprog_core.store.arrays import Codes, Mask
+from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols, plain_text
+from mathprog_core.tables.columns import NO_VALUE
+from mathprog_core.tables.gathering import RawTable
+
+# No leading zeros and no more digits than a double keeps: 007 and long ids are text on purpose.
+_NUMERIC_TEXT = re.compile(r"\s*-?(?:0|[1-9]\d{0,14})(?:\.\d+)?\s*", re.ASCII)
+
+
+class TextOptions(NamedTuple):
+    """The options `numeric_text=` and `text=`, and `Table.how_to_set` if options can be given."""
+
+    numeric_text: str | None = None
+    text_fields: Collection[str] = ()
+    how_to_set: Callable[..., str] | None = None
+
+
+def heading_symbol(heading: str) -> Symbol:
+    """The member that a column's heading stands for. Headings are text, so 2030 is a number."""
+    return float(heading) if _NUMERIC_TEXT.fullmatch(heading) else heading.strip()
+
+
+def exact_text(symbol: Symbol) -> str:
+    """A symbol as text, in which a whole number such as an id keeps all its digits."""
+    if isinstance(symbol, float) and symbol.is_integer() and abs(symbol) < 2**63:
+        return str(int(symbol))
+    return plain_text(symbol)
+
+
+def apply_text_options(table: RawTable, options: TextOptions) -> None:
+    for field, codes in table.codes.items():
+        if field in options.text_fields:
+            table.codes[field] = _mapped(codes, table.symbols, exact_text)
+        elif options.numeric_text == "number" and field in table.keys:
+            table.codes[field] = _mapped(codes, table.symbols, _as_number)
+
+
+def warn_of_doubtful_keys(table: RawTable, records: Mask, options: TextOptions) -> None:
+    """Of a key with outer spaces, and of numbers that are stored as text."""
+    for field in table.keys:
+        codes = table.codes[field]
+        if field in table.verbatim or field in options.text_fields:
+            continue
+        if codes.max(initial=0) < FIRST_INTERNED:
+            continue
+        members = table.symbols.distinct(codes[records & (codes != NO_VALUE)])[0]
+        texts: list[str] = list(filter(str.__instancecheck__, members))  # type: ignore[arg-type]
+        if list(map(str.strip, texts)) != texts:
+            row, text = _first(table, field, [text for text in texts if text != text.strip()])
+            table.warn(
+                f"{table.places.locate(row)}: key {text!r} in field {field} keeps its outer "
+                f"spaces, and so is not {text.strip()!r}. Remove them if they are not meant."
+            )
+        # Among other words, text such as '7' is a name like the rest.
+        has_numbers = len(texts) < len(members)
+        if options.numeric_text or not (has_numbers or all(map(_NUMERIC_TEXT.fullmatch, texts))):
+            continue
+        if numeric := list(filter(_NUMERIC_TEXT.fullmatch, texts)):
+            row, text = _first(table, field, numeric)
+            remedy = "If numbers are meant, give them as numbers."
+            if options.how_to_set:
+                choice = options.how_to_set("numeric_text=number", "numeric_text=symbol")
+                remedy = f"To settle it, {choice}."
+            table.warn(
+                f"{table.places.source}: key {text!r} in field {field}, "
+                f"{table.places.within(row)}, is stored as text. To the model it is text and not "
+                f"the number {text.strip()}. {remedy}"
+            )
+
+
+def _first(table: RawTable, field: str, texts: list[str]) -> tuple[int, str]:
+    row = int(np.isin(table.codes[field], table.symbols.encode_texts(texts)).argmax())
+    return row, str(table.symbol(field, row))
+
+
+def _as_number(symbol: Symbol) -> Symbol:
+    return float(symbol) if isinstance(symbol, str) and _NUMERIC_TEXT.fullmatch(symbol) else symbol
+
+
+def _mapped(codes: Codes, symbols: Symbols, change: Callable[[Symbol], Symbol]) -> Codes:
+    codes, present = codes.copy(), codes != NO_VALUE
+    members, ids = symbols.distinct(codes[present])
+    codes[present] = symbols.encode(list(map(change, members)))[ids]
+    return codes

@@ -1,0 +1,209 @@
+"""Wide tables, which have one key across the columns, and the long tables that they stand for.
+
+region,2030,2040            region,year,demand
+North,5,7          <->      North,2030,5
+South,,3                    North,2040,7
+                            South,2040,3
+"""
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mathprog_core.errors import TableError
+from mathprog_core.store.arrays import Array, Codes, Mask, joined
+from mathprog_core.store.index import TupleIndex
+from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols, tuple_text
+from mathprog_core.tables.columns import NO_VALUE, NotANumber, to_codes
+from mathprog_core.tables.contract import Coded, Table
+from mathprog_core.tables.fields import as_typed, is_unnamed, match_fields, missing_field
+from mathprog_core.tables.gathering import RawTable
+from mathprog_core.tables.places import Places
+from mathprog_core.tables.stray_rows import names_a_total
+from mathprog_core.tables.text_keys import exact_text, heading_symbol
+
+
+class Wide(NamedTuple):
+    """How a table is wide: each heading in `members` stands for that member of the field `key`.
+
+    The `doubtful` headings are passed over if their columns turn out to hold text. `corner` has
+    the column for each other key field that the header does not name.
+    """
+
+    key: str
+    members: Mapping[str, Symbol]
+    doubtful: Collection[str] = ()
+    corner: Mapping[str, str] = {}
+
+
+class Long(NamedTuple):
+    """A record for each cell that has a value. `keys` has a column for each key field."""
+
+    keys: dict[str, Codes]
+    values: Array
+    places: Places
+
+
+def wide_layout(
+    source: str,
+    headings: Sequence[str],
+    key: str,
+    row_keys: Sequence[str],
+    warn: Callable[[str], None],
+    *,
+    as_text: bool,
+) -> Wide:
+    """The layout that `wide=key` asks for: all headings but those of `row_keys` are members."""
+    named = match_fields(row_keys, headings)
+    others = [name for place, name in enumerate(headings) if place not in named.values()]
+    missing = [field for field in row_keys if field not in named]
+    blank = list(filter(is_unnamed, others[: len(missing)]))
+    if len(blank) < len(missing):
+        raise missing_field(source, missing[0], headings)
+    corner = dict(zip(missing, blank, strict=True))
+    for field, name in corner.items():
+        warn(f"{source}: no heading names {field}, so it is taken from {name}.")
+    for name in filter(is_unnamed, others := others[len(blank) :]):
+        warn(f"{source}: {name} has no heading, and is passed over.")
+    others = [name for name in others if not is_unnamed(name)]
+    if match_fields([key], others):
+        hint = f"If it has a row for each {key}, leave out the option wide."
+        raise TableError(f"{source} has a column {key}, so it is not wide", None, hint)
+    if not others:
+        hint = f"Its columns are: {', '.join(headings)}."
+        raise TableError(f"{source} has no columns for the values of {key}", None, hint)
+    members = {name: name.strip() if as_text else heading_symbol(name) for name in others}
+    return Wide(key, members, [name for name in others if not _is_figure(name)], corner)
+
+
+def as_stored(table: Table, wide: Wide, *, is_numeric: bool) -> Table:
+    """What the driver is asked for: the columns that the wide table really has."""
+    keys = [wide.corner.get(field, field) for field in table.keys if field != wide.key]
+    options, headings = dict(table.options), list(wide.members)
+    if table.text_fields:
+        texts = [wide.corner.get(field, field) for field in table.text_fields]
+        texts += headings * any(field not in table.keys for field in table.text_fields)
+        options["text"] = ",".join(map(as_typed, texts))
+    numeric = headings if is_numeric else ()
+    return replace(table, fields=[*keys, *headings], keys=keys, numeric=numeric, options=options)
+
+
+def value_columns(table: RawTable, records: Mask, wide: Wide) -> list[str]:
+    """The headings whose cells are values. A unit or a comment beside them is passed over."""
+    source, has_figures = table.places.source, len(wide.doubtful) < len(wide.members)
+    words = []
+    for name in filter(table.unreadable.__contains__, wide.doubtful):
+        cells = [cell for row, cell in table.unreadable[name].items() if records[row]]
+        is_text = name in table.numbers and NotANumber in set(map(type, cells))
+        # Among years, a heading in words already sets a column apart, whatever else it holds.
+        if (cells and has_figures) or (is_text and np.isnan(table.numbers[name][records]).all()):
+            words.append(name)
+    if len(words) == len(wide.members):
+        words = []  # with no numbers beside it, the text is at fault
+    if words:
+        columns = f"columns {', '.join(words)} hold text, and are"
+        columns = columns if len(words) > 1 else f"column {words[0]} holds text, and is"
+        table.warn(f"{source}: {columns} passed over.")
+    for name in wide.doubtful:
+        stands_out = name not in words and (has_figures or names_a_total(name))
+        if stands_out and _has_value((table.codes | table.numbers)[name]).any():
+            table.warn(
+                f"{source}: the heading {name} is unlike the others, but is read as a value of "
+                f"{wide.key}. If it is none, take its column out of the table."
+            )
+    headings = [name for name in wide.members if name not in words]
+    seen: dict[Symbol, str] = {}
+    for name in headings:
+        if (other := seen.setdefault(wide.members[name], name)) != name:
+            raise TableError(f"{source}: the headings {other!r} and {name!r} are one {wide.key}")
+    return headings
+
+
+def unpivot(table: RawTable, records: Mask, wide: Wide, headings: Sequence[str]) -> Long:
+    """The cells of the rows in `records`, row by row. A blank cell gives no record."""
+    columns, width = table.numbers or table.codes, len(headings)
+    dtype = float if table.numbers else np.int32
+    cells = np.array([columns[name] for name in headings], dtype).reshape(width, len(table)).T
+    filled = _has_value(cells) & records[:, np.newaxis]
+    members = table.symbols.encode([wide.members[name] for name in headings])
+    counts = filled.sum(axis=1)
+    keys = {field: table.codes[field].repeat(counts) for field in table.keys}
+    keys[wide.key] = np.broadcast_to(members, cells.shape)[filled]
+    rows, every_cell = table.places, Places(table.places.source)
+    every_cell.add(
+        cells.size, lambda k: f"{rows.within(k // width)}, column {headings[k % width].strip()}"
+    )
+    return Long(keys, cells[filled], every_cell.only(filled.ravel()))
+
+
+def pivot(
+    fields: Sequence[str], key: str, parts: Sequence[Sequence["Array | Coded"]]
+) -> tuple[list[str], list["Array | Coded"]]:
+    """The headings and columns of a wide table, from the records of a long one.
+
+    Rows and headings come in the order of their first records, but numbers ascend.
+    """
+    symbols = Symbols()
+    row_keys, value = written_fields(fields, key)
+
+    def coded(field: str) -> Codes:
+        place = fields.index(field)
+        return joined([to_codes(part[place], symbols).values for part in parts], np.int32)
+
+    across, down = coded(key), list(map(coded, row_keys))
+    if not len(across):
+        return row_keys, [np.empty(0)] * len(row_keys)
+    if repeat := TupleIndex([*down, across]).first_duplicate():
+        cell = tuple_text([symbols.value(int(column[repeat[1]])) for column in (*down, across)])
+        hint = "In a wide table the last field fills the cells, and all the others are keys."
+        raise TableError(
+            f"two records have the key {cell} in [{', '.join([*row_keys, key])}]", None, hint
+        )
+    rows, heads = TupleIndex(down or [np.zeros_like(across)]), TupleIndex([across])
+    members = symbols.decode(across[heads.first_rows[:-1]]).tolist()
+    order = list(range(len(members)))
+    if str not in set(map(type, members)):
+        order.sort(key=members.__getitem__)
+    names = [*row_keys, *(exact_text(members[place]) for place in order)]
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise TableError(f"two columns would have the heading {twice}")
+    first_rows, place = rows.first_rows[:-1], fields.index(value)
+    is_symbolic = any(isinstance(part[place], Coded) for part in parts)
+    shape = len(members), len(first_rows)
+    cells = np.full(shape, NO_VALUE, np.int32) if is_symbolic else np.full(shape, np.nan)
+    cells[heads.ids, rows.ids] = (
+        coded(value) if is_symbolic else np.concatenate([np.asarray(part[place]) for part in parts])
+    )
+    columns = [*(column[first_rows] for column in down), *(cells[place] for place in order)]
+    return names, [c if c.dtype.kind == "f" else _for_writing(c, symbols) for c in columns]
+
+
+def written_fields(fields: Sequence[str], key: str) -> tuple[list[str], str]:
+    """The fields that label the rows of a wide table, and the one that fills its cells."""
+    others = [field for field in fields if field != key]
+    if not others:
+        raise TableError(f"wide={key} needs another field, to fill the cells")
+    return others[:-1], others[-1]
+
+
+def _for_writing(codes: Codes, symbols: Symbols) -> "Array | Coded":
+    if codes.min() > NO_VALUE and codes.max() < FIRST_INTERNED:
+        return codes.astype(float)
+    present = codes != NO_VALUE
+    values, ids = symbols.distinct(codes[present])
+    indices = np.full(len(codes), len(values))
+    indices[present] = ids
+    return Coded(values if present.all() else [*values, np.nan], indices)
+
+
+def _is_figure(heading: str) -> bool:
+    """Whether a heading is a number, a date or a time, which no column of comments has."""
+    return re.fullmatch(r"\s*-?\d[\d\s:./T-]*", heading) is not None
+
+
+def _has_value(cells: Array) -> Mask:
+    return ~np.isnan(cells) if cells.dtype.kind == "f" else cells != NO_VALUE
