@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from mathprog_core.interruption import recording_signals
 from mathprog_core.matrix.names import Names
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Program
@@ -70,7 +71,8 @@ class Matrix:
         suffix = os.path.splitext(name.lower().removesuffix(".gz"))[1]
         if suffix not in _FLAGS_BY_SUFFIX:
             raise ValueError(f"{name} must end in one of {', '.join(_FLAGS_BY_SUFFIX)}")
-        write_file(_FLAGS_BY_SUFFIX[suffix], name, self._problem)
+        with recording_signals():
+            write_file(_FLAGS_BY_SUFFIX[suffix], name, self._problem)
 
     def __repr__(self) -> str:
         rows, columns = self.shape

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from mathprog_core.interruption import recording_signals
 from mathprog_core.parsing.parser import parse_model
 from mathprog_core.solver.outcome import OptionValue, SolverOptions
 from mathprog_core.source import Source
@@ -21,6 +22,7 @@ from mathprog_io._engines import (
 from mathprog_io._inputs import DataSource, check_table_options, read_inputs
 from mathprog_io._listener import Listener
 from mathprog_io._locations import FilePath, Location, is_location, output_path
+from mathprog_io._logging import LoggingListener, log_written
 from mathprog_io._matrix import Matrix
 from mathprog_io._result import Result
 from mathprog_io._run import Plan, Run, open_exchange
@@ -141,11 +143,14 @@ class Model:
         check_table_options(options, sources, to)
         target = open_target(to, options)
         exchange = open_exchange(_bindings(dsn), keeper)
-        names = export(*read_inputs(self._tree, sources, keeper, options), exchange, target)
+        with recording_signals():
+            names = export(*read_inputs(self._tree, sources, keeper, options), exchange, target)
+        log_written(exchange.committed)
         for message in keeper.warnings:
             warnings.warn(message, stacklevel=2)
         return names
 
+    @recording_signals()
     def sweep(
         self,
         data: Data = None,
@@ -224,19 +229,25 @@ class Model:
         listener: Listener,
     ) -> Run:
         exchange, seed = open_exchange(_bindings(dsn), listener), _seed(seed)
-        model, data = read_inputs(self._tree, sources, listener, table_options)
-        run = Run(model, data, exchange, listener, seed)
         try:
-            run.carry_out(plan)
+            with recording_signals():
+                model, data = read_inputs(self._tree, sources, listener, table_options)
+                run = Run(model, data, exchange, listener, seed)
+                run.carry_out(plan)
         except BaseException as failure:
             if lines := written_lines(exchange.committed):
                 failure.add_note(f"Already written, and not undone: {'; '.join(lines)}")
             raise
+        finally:
+            log_written(exchange.committed)
         return run
 
 
-class _Keeper(Listener):
+class _Keeper(LoggingListener):
+    """Keeps a run's output and warnings for its result."""
+
     def __init__(self, display: SupportsWrite[str] | None) -> None:
+        super().__init__()
         self.output: list[str] = []
         self.warnings: list[str] = []
         self._write = _writer(display) or self.output.append
@@ -245,6 +256,7 @@ class _Keeper(Listener):
         self._write(text)
 
     def notify(self, message: str) -> None:
+        super().notify(message)
         self.warnings.append(message)
 
 

@@ -1,22 +1,118 @@
-"""Keeps Ctrl-C and `kill` from being lost.
+"""Keeps Ctrl-C and `kill` from being lost, and from cutting a commit in two.
 
 A signal's handler raises its exception in whatever Python code happens to be running. If that is
 a weak-reference callback or a `__del__`, Python drops the exception, and a library may catch it
 or turn it into an error of its own. So the exception is also recorded, and `checkpoint` raises it
-again.
+again: before each statement and batch, while waiting, and before every commit.
+
+Python runs handlers in the main thread only, so runs in other threads are never interrupted.
 """
 
+import signal
+import sys
 from _thread import get_ident
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from types import FrameType
+from typing import Any, TypeAlias
 
-_recorded: dict[int, BaseException] = {}  # by thread, since others' runs are not interrupted
+STOPPING_SIGNALS = [
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # the last is Ctrl-Break on Windows
+    if hasattr(signal, name)
+]
 
+_Handler: TypeAlias = Callable[[int, FrameType | None], Any]
 
-def record(stop: BaseException) -> None:
-    """Note what a signal's handler raises. The first signal is the one that counts."""
-    _recorded.setdefault(get_ident(), stop)
+_recorded: dict[int, BaseException] = {}  # by thread; the first signal is the one that counts
+_recording: set[int] = set()
 
 
 def checkpoint() -> None:
     """Raise the exception of a signal that has been recorded."""
     if _recorded and (stop := _recorded.get(get_ident())):
         raise stop
+
+
+@contextmanager
+def recording_signals() -> Iterator[None]:
+    """Record what the process's own handlers raise. The block ends with that, whatever it does."""
+    thread = get_ident()
+    if thread in _recording:
+        try:
+            yield
+        finally:
+            checkpoint()
+        return
+    originals: dict[int, Any] = {}
+    report_dropped = sys.unraisablehook
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        try:
+            originals[number](number, frame)
+        except BaseException as stop:
+            if thread in _recording:
+                _recorded.setdefault(thread, stop)
+            raise
+
+    def report_unless_recorded(dropped: Any) -> None:
+        if thread not in _recorded or type(dropped.exc_value) is not type(_recorded[thread]):
+            report_dropped(dropped)
+
+    try:
+        _recording.add(thread)
+        if _replace_handlers(handle, originals, callable):
+            sys.unraisablehook = report_unless_recorded
+        yield
+    finally:
+        _recording.discard(thread)
+        stop = _recorded.pop(thread, None)
+        if sys.unraisablehook is report_unless_recorded:
+            sys.unraisablehook = report_dropped
+        _restore_handlers(handle, originals)
+        if stop:
+            raise stop from None
+
+
+@contextmanager
+def holding_signals() -> Iterator[None]:
+    """Hold back a signal until the block ends. A second one is let through."""
+    originals: dict[int, Any] = {}
+    received: list[int] = []
+
+    def release() -> None:
+        _restore_handlers(hold, originals)
+        if received:
+            number = received[-1]
+            received.clear()
+            signal.raise_signal(number)
+
+    def hold(number: int, _: FrameType | None) -> None:
+        received.append(number)
+        if len(received) > 1:
+            release()
+
+    try:
+        _replace_handlers(hold, originals, lambda old: old not in (None, signal.SIG_IGN))
+        yield
+    finally:
+        release()
+
+
+def _replace_handlers(
+    new: _Handler, originals: dict[int, Any], is_replaced: Callable[[Any], bool]
+) -> bool:
+    """Note each handler in `originals` before replacing it. False outside the main thread."""
+    with suppress(ValueError):
+        for number in STOPPING_SIGNALS:
+            if is_replaced(old := signal.getsignal(number)):
+                originals[number] = old
+                signal.signal(number, new)
+        return bool(originals)
+    return False
+
+
+def _restore_handlers(ours: _Handler, originals: dict[int, Any]) -> None:
+    for number, original in originals.items():
+        if signal.getsignal(number) is ours:
+            signal.signal(number, original)

@@ -12,7 +12,7 @@ from enum import IntEnum
 from types import FrameType
 from typing import NoReturn
 
-from mathprog_core.interruption import record
+from mathprog_core.interruption import STOPPING_SIGNALS, checkpoint, recording_signals
 from mathprog_core.redaction import redact
 
 _BY_SIGNAL = 128
@@ -35,9 +35,6 @@ class Stopped(KeyboardInterrupt):
         self.exit_code = exit_code
 
 
-_stops: list[Stopped] = []  # one for each signal received
-
-
 def run_as_process(command: Callable[[Sequence[str]], int]) -> NoReturn:
     """Call `command` with the process's arguments, and exit with what it returns."""
     # Nothing here multiplies matrices, and starting OpenBLAS's threads slows NumPy's import.
@@ -45,22 +42,30 @@ def run_as_process(command: Callable[[Sequence[str]], int]) -> NoReturn:
     # Imports and syntax trees make many objects and next to no garbage.
     gc.set_threshold(200_000)
     _use_utf8()
-    _stop_on_signals()
+    exit_code: int = ExitCode.INTERRUPTED
     try:
-        exit_code = command(sys.argv[1:])
-    except (Exception, KeyboardInterrupt) as failure:
-        exit_code, message = interpret(failure)
-        with suppress(OSError):
-            print(message, file=sys.stderr)
+        _stop_on_signals()
+        with recording_signals():
+            try:
+                exit_code = command(sys.argv[1:])
+            except (Exception, KeyboardInterrupt) as failure:
+                exit_code, message = interpret(failure)
+                with suppress(OSError):
+                    print(message, file=sys.stderr)
+    except Stopped as stop:  # also one that came too late to be reported
+        exit_code = stop.exit_code
     _exit_at_once(exit_code)
 
 
 def interpret(failure: BaseException, activity: str = "Starting") -> tuple[int, str]:
     """The exit code and message for anything but a fault in the model, its data or a table."""
     # A library may turn an interruption into an error of its own, as in the midst of an import.
-    stop = _stops[0] if _stops else failure
-    if isinstance(stop, Stopped):
-        return stop.exit_code, str(stop)
+    try:
+        checkpoint()
+    except KeyboardInterrupt as stop:
+        failure = stop
+    if isinstance(failure, Stopped):
+        return failure.exit_code, str(failure)
     if isinstance(failure, KeyboardInterrupt):
         return ExitCode.INTERRUPTED, "Interrupted."
     if isinstance(failure, BrokenPipeError):
@@ -89,13 +94,10 @@ def _stop_on_signals() -> None:
     def stop(number: int, _frame: FrameType | None) -> None:
         name = signal.Signals(number).name
         reason = "Interrupted." if name == "SIGINT" else f"Stopped by {name}."
-        _stops.append(Stopped(reason, _BY_SIGNAL + number))
-        record(_stops[-1])
-        raise _stops[-1]
+        raise Stopped(reason, _BY_SIGNAL + number)
 
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        number = getattr(signal, name, None)
-        if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+    for number in STOPPING_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, stop)
 
 

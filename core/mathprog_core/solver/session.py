@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from mathprog_core.interruption import checkpoint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
 from mathprog_core.solver.outcome import OptionValue, Progress, SolverOptionError
@@ -130,6 +131,7 @@ class Session(ABC):
         try:
             threading.Thread(target=work_and_report, daemon=True).start()
             while not done.wait(_POLL_SECONDS):
+                checkpoint()
                 self._pass_on_log()
                 if self._progress:
                     seconds = time.monotonic() - started

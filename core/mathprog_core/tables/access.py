@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 from mathprog_core.errors import TableError
+from mathprog_core.interruption import checkpoint
 from mathprog_core.redaction import redact
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array
@@ -33,6 +34,7 @@ class TableAccess:
     def __init__(
         self, driver_name: str, driver: Driver, table: Table, unit: Unit, span: Span | None = None
     ) -> None:
+        checkpoint()
         self._driver_name = driver_name
         self._driver = driver
         self._table = table

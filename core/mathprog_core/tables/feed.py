@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from mathprog_core.interruption import checkpoint
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.contract import Batch, Coded
@@ -28,6 +29,7 @@ class Feed:
 
     def __next__(self) -> Batch:
         try:
+            checkpoint()
             for columns in self._batches:
                 if size := len(columns[0]):
                     self.rows += size

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import BinaryIO, cast
 
 from mathprog_core.errors import TableError
+from mathprog_core.interruption import checkpoint
 from mathprog_core.tables.devices import Devices, is_device
 from mathprog_core.tables.workspace import Workspace, exclusive
 
@@ -220,6 +221,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         if direct:
             pour(staged, name, Devices())
         staging.prepare()
+        checkpoint()
         staging.install()
     except BaseException as error:
         staging.restore()

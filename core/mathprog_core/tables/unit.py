@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
-from types import FrameType
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar, cast
 
 from mathprog_core.errors import MathProgError, TableError
-from mathprog_core.interruption import checkpoint
+from mathprog_core.interruption import checkpoint, holding_signals
 from mathprog_core.redaction import redact
 from mathprog_core.tables.devices import Devices, is_device
 from mathprog_core.tables.failures import guarded
@@ -46,6 +45,7 @@ class Unit:
     ) -> None:
         self.committed: list[Written] = []
         self._notify = notify
+        self._has_ended = False
         self._warned: set[str] = set()
         self._staging = Staging(self.warn)
         self._printing = Printing(self._staging)
@@ -98,6 +98,7 @@ class Unit:
         checkpoint()
 
     def write_text(self, name: str, text: str, *, append: bool) -> None:
+        checkpoint()  # opening a named pipe may wait for ever
         if file := self._destination(name):
             self._printing.write(file, text, append=append)
         else:
@@ -123,33 +124,40 @@ class Unit:
 
     def commit(self) -> None:
         try:
-            checkpoint()
-            self._printing.flush()
-            for transaction in self._open.values():
-                with guarded(self._place_of(transaction), "commit"):
-                    transaction.prepare()
-            self._pour()
-            self._staging.prepare()
+            self._prepare()
+            with self._uninterrupted():
+                checkpoint()  # the last: from here on, a signal waits for the commit
+                self._make_lasting()
         except BaseException:
             self.rollback()
             raise
-        with self._uninterrupted():
-            try:
-                checkpoint()  # the last: from here on, signals are held back
-                # Files go first, because they can be put back if a database then refuses.
-                self._staging.install()
-                self._commit_transactions()
-            except BaseException as error:
-                self._undo()
-                if isinstance(error, MathProgError) and self.committed:
-                    places = _listed([written.place for written in self.committed])
-                    error.hints.append(f"Already committed, and not undone: {places}.")
-                raise
-            self._close()
 
     def rollback(self) -> None:
-        with self._uninterrupted():
+        if not self._has_ended:
+            with self._uninterrupted():
+                self._undo()
+
+    def _prepare(self) -> None:
+        checkpoint()
+        self._printing.flush()
+        for transaction in self._open.values():
+            with guarded(self._place_of(transaction), "commit"):
+                transaction.prepare()
+        self._pour()
+        self._staging.prepare()
+
+    def _make_lasting(self) -> None:
+        try:
+            # Files go first, because they can be put back if a database then refuses.
+            self._staging.install()
+            self._commit_transactions()
+        except BaseException as error:
             self._undo()
+            if isinstance(error, MathProgError) and self.committed:
+                places = _listed([written.place for written in self.committed])
+                error.hints.append(f"Already committed, and not undone: {places}.")
+            raise
+        self._close()
 
     def _destination(self, name: str) -> StagedFile | None:
         if name not in self._destinations:
@@ -186,6 +194,7 @@ class Unit:
             self._close()
 
     def _close(self) -> None:
+        self._has_ended = True
         lasting = set(map(id, [*self._lasting, *self._staging.installed]))
         self.committed = [
             written for written, needs in self._writes if lasting.issuperset(map(id, needs))
@@ -200,38 +209,8 @@ class Unit:
         places = [done.place for done, needs in self._writes if id(transaction) in map(id, needs)]
         return _listed(places) or "a transaction"
 
-    @contextmanager
-    def _uninterrupted(self) -> Iterator[None]:
-        """Hold back Ctrl-C and `kill` until the block ends. A second one is let through."""
-        if not (self._open or self._destinations):
-            yield
-            return
-        import signal
-
-        received: list[int] = []
-        handlers: dict[int, Any] = {}
-
-        def release() -> None:
-            while handlers:
-                signal.signal(*handlers.popitem())
-            if received:
-                number = received[-1]
-                received.clear()
-                signal.raise_signal(number)
-
-        def hold(number: int, _: FrameType | None) -> None:
-            received.append(number)
-            if len(received) > 1:
-                release()
-
-        with suppress(ValueError):  # only the main thread gets signals, and may handle them
-            for number in (signal.SIGINT, signal.SIGTERM):
-                if signal.getsignal(number) is not None:
-                    handlers[number] = signal.signal(number, hold)
-        try:
-            yield
-        finally:
-            release()
+    def _uninterrupted(self) -> AbstractContextManager[None]:
+        return holding_signals() if self._open or self._destinations else nullcontext()
 
 
 @contextmanager
