@@ -45,7 +45,9 @@ class RunReport:
         """Raise if the page would replace a file that the run has used so far."""
         run = self._run
         written = (each.place for each in run.exchange.committed)
-        self.page.refuse_to_replace([run.model.source.name, *self._data_files, *written])
+        self.page.refuse_to_replace(
+            [run.model.source.name, *self._data_files, *run.exchange.files, *written]
+        )
 
     def keep_output(self, text: str) -> None:
         """The model's `display` and `printf` text, of which the page has the beginning."""
