@@ -35,7 +35,7 @@ class LoggingListener(Listener):
         logger.debug("%s took %.3f s", statement_title(cost.statement), cost.seconds)
 
     def generated(self, problem: Problem) -> None:
-        sizes = problem.row_count, problem.column_count, len(problem.coefficients)
+        sizes = len(problem.row_lower), len(problem.column_lower), len(problem.coefficients)
         logger.info("Generated %d rows, %d columns and %d non-zeros", *sizes)
 
     def solving(self, problem: Problem) -> None:
