@@ -20,8 +20,11 @@ def key_names(declaration: Declaration, reserved: Iterable[str] = ()) -> list[st
 
 
 def key_sets(declaration: Declaration) -> list[str]:
-    """For each subscript, the name of the set that it runs over, or the empty string."""
-    return [set_name for _, set_name in _subscripts(declaration)]
+    """For each of `key_names`, the name of the set that it comes from, or the empty string."""
+    names = [set_name for _, set_name in _subscripts(declaration)]
+    if isinstance(declaration, SetDeclaration):
+        names += _component_names(declaration)
+    return names
 
 
 def distinct_names(

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.data.tokens import NUMBER
-from mathprog_core.errors import MathProgError, ModelError, nearest_name_hint
+from mathprog_core.errors import MathProgError, ModelError, TableError, nearest_name_hint
+from mathprog_core.evaluation.subscripts import subscript_members
 from mathprog_core.parsing.lexer import STRING, string_value
 from mathprog_core.parsing.parser import parse_model
 from mathprog_core.parsing.scope import computed_object_error, kind_of
@@ -21,7 +23,9 @@ from mathprog_core.tables.records import Records
 from mathprog_core.tables.values import cell, number
 from mathprog_core.wording import counted
 from mathprog_io._naming import key_names
-from mathprog_io._shapes import Columns, listed_subscripts, parameter_columns, set_columns
+from mathprog_io._shapes.frames import Columns
+from mathprog_io._shapes.tables import Wanted
+from mathprog_io._shapes.values import parameter_columns, set_columns
 
 _SUBSCRIPT = rf"""\s*({STRING}|[^\s,'"\[\]][^,\[\]]*?)\s*"""
 _TARGET = rf"\s*(?P<name>\w+)\s*(?:\[(?P<subscripts>{_SUBSCRIPT}(?:,{_SUBSCRIPT})*)\]\s*)?"
@@ -77,11 +81,14 @@ def apply_overrides(
                 if isinstance(target, Parameter):
                     members.pop(target, None)
     converter = _Converter(data.symbols, warn)
-    for target, value in whole.items():
-        data.given[target.name] = replacing(
-            data.given.get(target.name), converter.whole(target, value)
-        )
+    pending = {target.name for target in (*whole, *members)}
+    # In the model's order, so that the sets of a grid are known when it is read.
+    for target in sorted(whole, key=lambda each: each.span.start):
+        find_members = partial(subscript_members, model, data, target, pending)
+        given = converter.whole(target, whole[target], Wanted(target, data.symbols, find_members))
+        data.given[target.name] = replacing(data.given.get(target.name), given)
         data.overriding.add(target.name)
+        pending.discard(target.name)
     for parameter, values in members.items():
         data.amendments[parameter.name] = converter.members(parameter, values)
 
@@ -152,14 +159,19 @@ class _Converter:
         self._symbols = symbols
         self._warn = warn
 
-    def whole(self, target: SetDeclaration | Parameter, value: Any) -> GivenSet | GivenParameter:
-        lay_out: Any = parameter_columns if isinstance(target, Parameter) else set_columns
+    def whole(
+        self, target: SetDeclaration | Parameter, value: Any, wanted: Wanted
+    ) -> GivenSet | GivenParameter:
         try:
-            columns = lay_out(target, value)
-        except ModelError as error:
-            raise ModelError(f"{target.name} {error.message}", target.span, *error.hints) from None
+            if isinstance(target, SetDeclaration):
+                columns, listed = set_columns(target, value, wanted, self._warn)
+            else:
+                columns = parameter_columns(target, value, wanted, self._warn)
+        except MathProgError as error:
+            whose = "the DataFrame for " * isinstance(error, TableError) + target.name
+            raise ModelError(f"{whose} {error.message}", target.span, *error.hints) from None
         if isinstance(target, SetDeclaration):
-            return self._set(target, columns, listed_subscripts(target, value))
+            return self._set(target, columns, listed)
         if target.subscript_count or value is None:
             return self._parameter(target, columns)
         return self.members(target, {(): columns.columns[0][0]})

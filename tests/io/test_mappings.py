@@ -3,10 +3,13 @@
 import datetime
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pandas as pd
+import polars
 import pyarrow as pa
 import pytest
+import sqlalchemy
 
 from mathprog_io import ModelError, load, loads
 
@@ -294,3 +297,66 @@ def test_times_in_arrays_stay_times():
 def test_a_numpy_duration_in_a_list_is_text():
     result = loads("set S;").solve({"S": [np.timedelta64(90, "m")]})
     assert result["S"]["S"].tolist() == ["01:30:00"]
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        pd.DataFrame({"A": ["a", "b"], 1: [None, 7], 2: [5, None]}).set_index("A", drop=False),
+        pd.DataFrame({"a": [None, 5], "b": [7, None]}, index=[1, 2]),
+        pd.DataFrame({"B": [1, 2], "a": [None, 5], "b": [7, None]}),
+        TIDY.set_index("from").rename_axis(None),
+        TIDY.set_axis(["I", " J ", "VALUE"], axis=1).iloc[:, ::-1],
+        NAMED.rename(columns={"value": "p"}).assign(value=999),
+        NAMED.assign(P=999),
+    ],
+)
+def test_members_and_near_names_settle_a_frames_shape(value):
+    assert members("p", value) == [("a", 1, 0), ("a", 2, 5), ("b", 1, 7), ("b", 2, 0)]
+
+
+def test_a_column_of_text_beside_a_grid_is_passed_over():
+    frame = pd.DataFrame({"A": ["a", "b"], "unit": ["MW", "kW"], 2: [5, 7]})
+    result = loads(MODEL).solve({"p": frame})
+    assert result["p"]["value"].tolist() == [0, 5, 0, 7]
+    assert result.warnings == ["the DataFrame for p has text under unit, which is passed over"]
+
+
+def test_two_readings_are_both_named():
+    with pytest.raises(ModelError, match="columns Value and VALUE, which may each be value"):
+        members("q", pd.DataFrame({"A": ["a"], "Value": [1], "VALUE": [2]}))
+    model = loads("set AB := {1, 2}; set CD := {1, 2}; param p{ab in CD, cd in AB};")
+    with pytest.raises(ModelError, match="column Ab that may be ab or AB"):
+        model.solve({"p": pd.DataFrame({"Ab": [1], "Cd": [2], "value": [5]})})
+
+
+QUERY = "SELECT 5 AS value, 2 AS j, 'a' AS i UNION ALL SELECT 7, 1, 'b'"
+
+
+def alchemy_result():
+    return sqlalchemy.create_engine("sqlite://").connect().exec_driver_sql(QUERY)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: alchemy_result().all(),
+        lambda: alchemy_result().mappings().all(),
+        alchemy_result,
+        lambda: polars.from_pandas(NAMED[["value", "j", "i"]]),
+        lambda: polars.from_pandas(NAMED[["value", "j", "i"]]).lazy(),
+        lambda: duckdb.sql(QUERY),
+    ],
+)
+def test_tables_of_other_libraries(make):
+    assert members("p", make()) == [("a", 1, 0), ("a", 2, 5), ("b", 1, 7), ("b", 2, 0)]
+
+
+def test_sets_and_scalars_from_other_libraries():
+    days = duckdb.sql("SELECT DATE '2030-01-02' AS day")
+    assert members("A", days) == [("2030-01-02",)]
+    assert members("n", duckdb.sql("SELECT 2.5")) == [(2.5,)]
+    assert members("PAIRS", polars.LazyFrame({"x": ["a"], "y": [2]})) == [("a", 2)]
+    with sqlalchemy.create_engine("sqlite://").connect() as connection:
+        assert members("A", connection.exec_driver_sql("SELECT 'x'").all()) == [("x",)]
+        assert members("A", connection.exec_driver_sql("SELECT 'x'").scalars()) == [("x",)]

@@ -1,0 +1,1 @@
+"""Which columns of a table, or which parts of a Python value, hold subscripts and values."""

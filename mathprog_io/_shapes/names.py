@@ -1,0 +1,102 @@
+"""Matches a table's headings to the names that its columns may have."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from mathprog_core.errors import TableError
+
+
+class Role(NamedTuple):
+    """A column that is looked for: its names, best first, and the set that it runs over."""
+
+    names: Sequence[str]
+    set_name: str = ""
+
+
+def squeezed(name: str) -> str:
+    """What near names share: `Mode of operation` is near `MODE_OF_OPERATION`."""
+    return re.sub(r"[\s_-]+", "", name.casefold())
+
+
+_SPELLINGS: tuple[Callable[[str], str], ...] = (str.strip, str.casefold, squeezed)
+
+
+def named_columns(
+    roles: Sequence[Role],
+    headings: Sequence[object],
+    is_member: Callable[[int], bool] = lambda column: False,
+) -> dict[int, int]:
+    """The column of each role that has one by name. An exact name beats a near one.
+
+    A heading that `is_member` of a set is not taken for a set that is nearly so named.
+    """
+    texts = [heading.strip() if isinstance(heading, str) else "" for heading in headings]
+    sets = [role.set_name for role in roles]
+    own = [(place, name) for place, role in enumerate(roles) for name in role.names]
+    of_sets = [(place, name) for place, name in enumerate(sets) if name and sets.count(name) == 1]
+
+    def fits(names: list[tuple[int, str]], spelt: Callable[[str], str]) -> list[tuple[int, int]]:
+        among = list(map(spelt, texts))
+        return [(k, among.index(spelt(name))) for k, name in names if among.count(spelt(name)) == 1]
+
+    exact = fits([*own, *of_sets], str.strip)
+    if len(found := _matched(exact)) == len(roles):
+        return found
+    near_own = [fit for spelt in _SPELLINGS[1:] for fit in fits(own, spelt)]
+    near_sets = [fit for spelt in _SPELLINGS[1:] for fit in fits(of_sets, spelt)]
+    near_sets = [fit for fit in near_sets + _repeated_sets(sets, texts) if not is_member(fit[1])]
+    found = _matched([*exact, *near_own, *near_sets])
+    other = _matched([*exact, *near_sets, *near_own])
+    if found != other and sorted(found.values()) == sorted(other.values()):
+        place = next(place for place in found if found[place] != other.get(place))
+        rival = next(rival for rival in other if other[rival] == found[place])
+        first, second = roles[place].names[0], sets[rival]
+        raise TableError(
+            f"has a column {texts[found[place]]} that may be {first} or {second}",
+            None,
+            f"Spell its heading exactly as {first} or as {second}.",
+        )
+    # T may be either column of `T{t in 1..3}`. If no other heading settles that, its place does.
+    last = len(roles) - 1
+    if any(place not in found and column == found.get(last) for place, column in near_own):
+        del found[last]
+    return found
+
+
+def _repeated_sets(sets: list[str], texts: list[str]) -> list[tuple[int, int]]:
+    """A set that indexes twice heads two columns: `NODE,_NODE`, `NODE,NODE.1` or `NODE1,NODE2`."""
+    fits: list[tuple[int, int]] = []
+    for name in dict.fromkeys(name for name in sets if name and sets.count(name) > 1):
+        places = [place for place, other in enumerate(sets) if other == name]
+        pattern = re.escape(squeezed(name)) + r"\.?\d?"
+        columns = [k for k, text in enumerate(texts) if re.fullmatch(pattern, squeezed(text))]
+        if len(columns) == len(places):
+            columns.sort(key=lambda k: (len(texts[k]), squeezed(texts[k])))
+            fits += zip(places, columns, strict=True)
+    return fits
+
+
+def _matched(fits: Sequence[tuple[int, int]]) -> dict[int, int]:
+    """A column for as many places as can be, from (place, column) pairs with the best first.
+
+    One heading may fit two places: for `P{p in PLANTS}`, P is the subscript only if no other is.
+    """
+    places: dict[int, int] = {}  # by column
+    for place, column in fits:
+        if column not in places and place not in places.values():
+            places[column] = place
+
+    def claim(place: int, tried: set[int]) -> bool:
+        for wanting, column in fits:
+            if wanting == place and column not in tried:
+                tried.add(column)
+                if column not in places or claim(places[column], tried):
+                    places[column] = place
+                    return True
+        return False
+
+    for place, _ in fits:
+        if place not in places.values():
+            claim(place, set())
+    return {place: column for column, place in places.items()}
