@@ -198,8 +198,8 @@ class _Reading:
             return None
         grid = [column for column in labelled if column not in found]
         # Unless it has keys on the left and only members to their right, it may be records.
-        is_plain = self.value_place > 1 and set(grid) == evident and [*found, *grid] == sorted({*found, *grid})
-        is_doubtful = evident and not is_plain
+        is_plain = set(grid) == evident and [*found, *grid] == sorted([*found, *grid])
+        is_doubtful = evident and not (is_plain and self.value_place > 1)
         if by_place and is_doubtful and self._holds(by_place.columns[across], across) is not False:
             return None
         return Shape(keys | dict(zip(places, found, strict=True)), places, across, grid)
