@@ -3,6 +3,7 @@
 import random
 import re
 from functools import partial
+from itertools import product
 
 from mathprog_core.evaluation.engine import Tuning
 from tests.support.outcomes import EVALUATORS, TERMINAL, difference, run_glpsol, run_ours
@@ -20,8 +21,9 @@ def disagreement(text, seed, folder):
         theirs = None
     elif found := difference(by_tuple, theirs):
         return f"by tuple: {found}", theirs
-    for tuning in Tuning(), _small_tuning(seed):
-        ours = run(tuning=tuning)
+    tunings = Tuning(), _small_tuning(seed)
+    for tuning, glpsol_order in product(tunings, (False, True)):
+        ours = run(tuning=tuning, glpsol_order=glpsol_order)
         found = difference(ours, theirs or by_tuple)
         if _has_a_residue_column(ours, theirs or by_tuple):
             return None, None
@@ -32,7 +34,7 @@ def disagreement(text, seed, folder):
             ours = run(tuning=tuning._replace(joined_rows=_NEVER, splits_products=False))
             found = None if _stops_no_later(ours, by_tuple) else found
         if found:
-            return f"{tuning}: {found}", theirs
+            return f"{tuning}, {glpsol_order=}: {found}", theirs
     return None, theirs
 
 

@@ -54,6 +54,7 @@ class Outcome:
     matrix: Matrix | None = None
     texts: dict = field(default_factory=lambda: {TERMINAL: ""})
     error: ModelError | str | None = None
+    has_glpsol_order: bool = False
 
     def write_text(self, file, text, *, append):
         name = file or TERMINAL
@@ -91,10 +92,13 @@ def matrix_of(problem):
 
 
 def run_ours(text, *data_files, solution=made_up_solution, **options):
-    outcome = Outcome()
+    outcome = Outcome(has_glpsol_order=options.get("glpsol_order", False))
     try:
         instance = Instance(*_load_once(text, *data_files), outcome, **options)
-        matrix = outcome.matrix = matrix_of(instance.generate())
+        problem = instance.generate()
+        matrix = outcome.matrix = matrix_of(problem)
+        if outcome.has_glpsol_order:
+            outcome.matrix = matrix_of(problem.with_columns(instance.glpsol_columns(problem)))
         sides = []
         for names in (matrix.rows, matrix.columns):
             values, duals, statuses = np.array([*map(solution, names)], float).reshape(-1, 3).T
@@ -163,7 +167,7 @@ def run_glpsol(folder, text, *data_files, solution=made_up_solution, seed=1):
         done = subprocess.run([*command, *flags], cwd=folder, capture_output=True, timeout=120)
         return done.stdout.decode(errors="replace")[-300:] if done.returncode else None
 
-    outcome = Outcome(error=attempt("--check", "--wglp", "m.glp"))
+    outcome = Outcome(error=attempt("--check", "--wglp", "m.glp"), has_glpsol_order=True)
     if not outcome.error:
         outcome.matrix = read_matrix((folder / "m.glp").read_text(encoding="utf-8"))
         if re.search(r"\bsolve\s*;", text):
@@ -186,11 +190,11 @@ def in_member_order(text):
     return "".join("".join((sorted if name else list)(m[0] for m in run)) for name, run in runs)
 
 
-def matrix_difference(ours, theirs):
+def matrix_difference(ours, theirs, *, in_order=False):
     """None if there is none. glpsol's file has 15 digits, and its sums have another order."""
     if ours.maximize != theirs.maximize:
         return "the objective has the other sense"
-    for kind, order in ("rows", list), ("columns", sorted):
+    for kind, order in ("rows", list), ("columns", list if in_order else sorted):
         mine, other = getattr(ours, kind), getattr(theirs, kind)
         for name, expected in zip_longest(order(mine), order(other)):
             if name != expected:
@@ -208,7 +212,7 @@ def _close(x, y):
     return math.isclose(x, y, rel_tol=1e-11, abs_tol=1e-11)
 
 
-def text_difference(ours, theirs, *, cut_short=False):
+def text_difference(ours, theirs, *, cut_short=False, in_order=False):
     """With `cut_short`, glpsol may have begun a line or a file that we never began."""
     for name in sorted(ours.keys() | theirs.keys()):
         if (name in ours) != (name in theirs) and not cut_short:
@@ -217,7 +221,8 @@ def text_difference(ours, theirs, *, cut_short=False):
         if cut_short:
             sides = [text[: text.rfind("\n") + 1] for text in sides]
         if sides[0] != sides[1]:
-            lines = zip_longest(*(in_member_order(text).split("\n") for text in sides))
+            sides = sides if in_order else map(in_member_order, sides)
+            lines = zip_longest(*(text.split("\n") for text in sides))
             for number, (line, expected) in enumerate(lines, 1):
                 if line != expected:
                     return f"{name}, line {number}: {line!r} where glpsol has {expected!r}"
@@ -228,5 +233,9 @@ def difference(ours, theirs):
     """The first difference between our outcome and glpsol's, or None."""
     if bool(ours.error) != bool(theirs.error) or bool(ours.matrix) != bool(theirs.matrix):
         return f"our error: {ours.error}\nglpsol's error: {theirs.error}"
-    found = matrix_difference(ours.matrix, theirs.matrix) if ours.matrix else None
-    return found or text_difference(ours.texts, theirs.texts, cut_short=bool(theirs.error))
+    in_order = ours.has_glpsol_order and theirs.has_glpsol_order
+    found = ours.matrix and matrix_difference(ours.matrix, theirs.matrix, in_order=in_order)
+    cut_short = bool(theirs.error)
+    return found or text_difference(
+        ours.texts, theirs.texts, cut_short=cut_short, in_order=in_order
+    )

@@ -14,7 +14,7 @@ from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.functions.operators import FUNCTIONS
 from mathprog_core.evaluation.functions.random_stream import RandomStream
-from mathprog_core.evaluation.objects.base import ModelObject
+from mathprog_core.evaluation.objects.base import LazyStore, ModelObject
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.objects.numbering import VariableNumbering
 from mathprog_core.evaluation.objects.parameters import ParameterStore
@@ -25,7 +25,7 @@ from mathprog_core.evaluation.tuples.elements import Elements, Key
 from mathprog_core.evaluation.tuples.evaluator import TupleEvaluator
 from mathprog_core.matrix.solution import SolutionValues
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Codes
+from mathprog_core.store.arrays import Codes, Rows
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 
@@ -56,8 +56,16 @@ class Engine:
     """
 
     def __init__(
-        self, model: s.Model, data: ModelData, seed: int, tuning: Tuning, *, by_tuple: bool
+        self,
+        model: s.Model,
+        data: ModelData,
+        seed: int,
+        tuning: Tuning,
+        *,
+        by_tuple: bool,
+        display_order: Callable[[s.Declaration], Rows] | None = None,
     ) -> None:
+        self.display_order = display_order  # rearranges members that are in domain order
         self.model, self.symbols, self.tuning, self.by_tuple = model, data.symbols, tuning, by_tuple
         self.analysis = Analysis(model)
         self.is_random = self.analysis.is_random
@@ -140,6 +148,11 @@ class Engine:
             return []
         node = e.DomainSet(domain.span, e.Type.SET, len(domain.dummies), domain)
         return sets.family(node, Frame(self)).relation.columns
+
+    def lazy_store(self, declaration: s.Declaration) -> LazyStore:
+        store = self.objects[declaration]
+        assert isinstance(store, LazyStore)
+        return store
 
     def set_store(self, declaration: s.Declaration) -> SetStore:
         store = self.objects[declaration]

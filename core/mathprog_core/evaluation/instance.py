@@ -3,7 +3,9 @@
 import os
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,10 +20,15 @@ from mathprog_core.evaluation.objects.base import Members
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.reports.bulk import BulkReports, sees_its_own_domain
 from mathprog_core.evaluation.reports.by_tuple import TupleReports
+from mathprog_core.evaluation.tuples.elements import Key
 from mathprog_core.limits import deep_recursion, with_roomy_stack
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import SolutionValues
+from mathprog_core.store.arrays import Rows
 from mathprog_core.syntax import statements as s
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.first_use.order import FirstUseOrder
 
 __all__ = ["Instance", "Members"]
 
@@ -32,6 +39,7 @@ class Instance:
     """A model with its data, whose statements can be run.
 
     `by_tuple` evaluates everything one tuple at a time, as a check on the array engine.
+    With `glpsol_order`, `display` lists members in the order of their first use.
     """
 
     def __init__(
@@ -44,10 +52,16 @@ class Instance:
         observer: Observer | None = None,
         by_tuple: bool = False,
         tuning: Tuning | None = None,
+        glpsol_order: bool = False,
     ) -> None:
         self._model, self._io, self._observer = model, io, observer
         self._overriding = data.overriding
-        self._engine = Engine(model, data, seed, tuning or Tuning(), by_tuple=by_tuple)
+        order = self._display_order if glpsol_order else None
+        tuning = tuning or Tuning()
+        self._engine = Engine(model, data, seed, tuning, by_tuple=by_tuple, display_order=order)
+        self._anew_by_tuple = partial(Instance, model, data, seed=seed, by_tuple=True)
+        self._replay: tuple[object, Instance] | None = None
+        self._begun: list[s.Statement] = []
         self._row_count = 0
         statements = model.statements
         split = next(
@@ -89,11 +103,47 @@ class Instance:
         }
         return {name: given for name, given in found.items() if given}
 
+    def glpsol_columns(self, problem: Problem) -> Rows:
+        """The columns of the generated problem, in the order that glpsol gives them."""
+
+        def work() -> Rows:
+            with _evaluating(None):
+                return self._first_use.columns(problem, self._begun)
+
+        return with_roomy_stack(work)
+
+    @cached_property
+    def _first_use(self) -> "FirstUseOrder":
+        from mathprog_core.evaluation.first_use.order import FirstUseOrder
+
+        return FirstUseOrder(self._engine, self._keys_by_tuple)
+
+    def _display_order(self, declaration: s.Declaration) -> Rows:
+        return self._first_use.members(declaration, self._begun)
+
+    def _keys_by_tuple(self, declaration: s.Declaration) -> list[Key]:
+        """An object's members as the tuple evaluator makes them, in a silent second run."""
+        from mathprog_core.evaluation.first_use.replay import Replay
+
+        engine = self._engine
+        rows, columns = engine.row_solution, engine.column_solution
+        stage = rows is None, len(engine.provided)
+        if self._replay is None or self._replay[0] != stage:
+            twin = self._anew_by_tuple(Replay(engine.provided))
+            with suppress(ModelError):  # this run will meet the fault in its own time
+                problem = twin.generate()
+                if rows and columns and len(columns.values) == len(problem.column_lower):
+                    twin.report(rows, columns)
+            self._replay = stage, twin
+        suffix = "bounds" if isinstance(declaration, s.Variable) else ""
+        return self._replay[1]._engine.tuples.known_keys(declaration, suffix)
+
     def _run(self, statements: Sequence[s.Statement]) -> None:
         engine = self._engine
         for statement in statements:
             if isinstance(statement, s.SetDeclaration | s.Parameter | s.Variable):
                 continue  # their members are made at first use
+            self._begun.append(statement)
             if self._observer:
                 self._observer.started(statement)
             began, uses = time.perf_counter(), engine.tuples.uses

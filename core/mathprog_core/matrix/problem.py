@@ -1,7 +1,10 @@
 """The generated problem: a sparse matrix, its bounds, and what its rows and columns stand for."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from mathprog_core.store.arrays import Codes, Mask, Numbers, Rows
 from mathprog_core.store.symbols import Symbols
@@ -43,3 +46,23 @@ class Problem(NamedTuple):
     objective_row: int | None
     objective_constant: float
     maximize: bool
+
+    def with_columns(self, order: Rows) -> "Problem":
+        """The same problem with its columns in this order, which keeps each within its block."""
+        places = np.empty(len(order), self.columns.dtype)
+        places[order] = np.arange(len(order))
+
+        def subscripts(block: Block) -> list[Codes]:
+            members = order[block.start : block.start + block.size] - block.start
+            return [column[members] for column in block.subscripts()]
+
+        return self._replace(
+            column_blocks=[
+                block._replace(subscripts=partial(subscripts, block))
+                for block in self.column_blocks
+            ],
+            column_lower=self.column_lower[order],
+            column_upper=self.column_upper[order],
+            is_integer=self.is_integer[order],
+            columns=places[self.columns],
+        )

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import Literal, NamedTuple, TypeAlias
 
-from mathprog_core.store.arrays import Array, Numbers
+from mathprog_core.store.arrays import Array, Numbers, Rows
 
 # The values of `.status`.
 NO_STATUS, BASIC, AT_LOWER, AT_UPPER, NONBASIC_FREE, NONBASIC_FIXED = range(6)
@@ -59,3 +59,6 @@ class BreakPoint(NamedTuple):
     cost: float
     objective: float
     limiting: int | None
+    def with_columns(self, order: Rows) -> "Solution":
+        """The same solution, for `Problem.with_columns(order)`."""
+        return self._replace(columns=SolutionValues(*(each[order] for each in self.columns)))

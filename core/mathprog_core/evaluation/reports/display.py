@@ -11,7 +11,7 @@ import numpy as np
 from mathprog_core.evaluation.objects.sets import SetStore
 from mathprog_core.evaluation.tuples.elements import Key
 from mathprog_core.evaluation.tuples.linear import merged
-from mathprog_core.store.arrays import Array, Codes
+from mathprog_core.store.arrays import Array, Codes, objects
 from mathprog_core.store.symbols import Symbols, member_name, quoted_text, tuple_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
@@ -115,4 +115,7 @@ def _whole(engine: Engine, declaration: s.Declaration) -> str:
         suffix = "" if "value" in columns else "val"
         found = python_values(symbols, columns[suffix or "value"])
         lines = map(_member_text, names(subscripts, len(found)), repeat(suffix), found)
-    return "".join(lines) or f"{declaration.name} has empty content\n"
+    texts = list(lines)
+    if engine.display_order and len(texts) > 1 and not isinstance(declaration, s.Constraint):
+        texts = objects(texts)[engine.display_order(declaration)].tolist()
+    return "".join(texts) or f"{declaration.name} has empty content\n"

@@ -1,0 +1,265 @@
+"""Ranks members by their first use, following each computed member into its formula."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mathprog_core.evaluation.analysis import Node
+from mathprog_core.evaluation.arrays import expansion
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.first_use.recursion import depth_first
+from mathprog_core.evaluation.first_use.uses import (
+    NotOnArrays,
+    UseFinder,
+    Uses,
+    bound_slots,
+    given_positions,
+    in_order,
+    operands_in_order,
+    sides_in_order,
+)
+from mathprog_core.evaluation.objects.valued import ValuedStore
+from mathprog_core.store.arrays import Array, Rows
+from mathprog_core.store.index import TupleIndex, plain
+from mathprog_core.store.slots import Slots
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax import statements as s
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
+
+_STATEMENTS_AT_ONCE = 1000
+
+
+class Ranking:
+    """One walk through a model's statements, until each member in `wanted` has its rank.
+
+    `wanted` gives positions by object. The members of other objects are ranked too, where their
+    formulas lead to a wanted one, because only a member's first use evaluates its formula.
+    """
+
+    def __init__(self, engine: Engine, wanted: Mapping[s.Declaration, Array]) -> None:
+        self._engine = engine
+        self._unranked = dict(wanted)
+        self._declarations = list(engine.model.declarations.values())
+        self._numbers = {found: number for number, found in enumerate(self._declarations)}
+        self._ranks: dict[s.Declaration, Slots] = {}
+        self._is_open: dict[object, bool] = {}
+        self._finder = UseFinder(engine, self)
+        self._graphs: dict[s.Declaration, tuple[Array, Uses]] = {}
+        for target in wanted:
+            if not self._formula_matters(target):  # then it makes no difference when it is loaded
+                self._rank(target, given_positions(self._engine, target))
+
+    def ranks(self, target: s.Declaration, positions: Array) -> Rows:
+        """From 1; 0 for a member that no statement has used."""
+        return self._ranks_of(target).find(positions)
+
+    def walk(self, statements: Sequence[s.Statement], *, is_ahead: bool = False) -> None:
+        """`is_ahead` says that these have not run to their end."""
+        self._finder.is_ahead = is_ahead
+        for start in range(0, len(statements), _STATEMENTS_AT_ONCE):
+            if not self._unranked:
+                return
+            some = statements[start : start + _STATEMENTS_AT_ONCE]
+            pairs = zip(some, map(_written_out_references, some), strict=True)
+            for is_general, group in groupby(pairs, lambda pair: pair[1] is None):
+                if is_general:
+                    for statement, _ in group:
+                        self._walk_statement(statement)
+                else:
+                    self._walk_references([node for _, nodes in group for node in nodes or ()])
+
+    def matters(self, node: Node) -> bool:
+        if isinstance(node, s.Display) and any(map(self.leads_on, node.items)):
+            return True
+        if isinstance(node, s.For) and any(map(self.matters, node.body)):
+            return True
+        return any(map(self.leads_on, self._engine.analysis.mentions(node)))
+
+    def new_uses(self, target: s.Declaration, positions: Array) -> list[Uses]:
+        rows = (self.ranks(target, positions) == 0).nonzero()[0]
+        if len(rows) < len(positions):
+            positions = positions[rows]
+        objects = np.full(len(rows), self._numbers[target], np.int32)
+        return [Uses(rows, objects, positions)] if len(rows) else []
+
+    def leads_on(self, target: object) -> bool:
+        """Whether a use of this object could be the first of a wanted member."""
+        if target not in self._is_open:
+            self._is_open[target] = isinstance(
+                target, s.SetDeclaration | s.Parameter | s.Variable
+            ) and (target in self._unranked or self._formula_matters(target))
+        return self._is_open[target]
+
+    def _formula_matters(self, target: s.Declaration) -> bool:
+        if target in self._ranks and self._ranks[target].count and not target.domain:
+            return False
+        mentions = self._engine.analysis.mentions(target)
+        return any(self.leads_on(x) if x is not target else x in self._unranked for x in mentions)
+
+    def _walk_statement(self, statement: s.Statement) -> None:
+        if not self._unranked or not self.matters(statement):
+            return
+        frame = Frame(self._engine)
+        if not isinstance(statement, s.Constraint) or not self._is_plain(statement.domain):
+            self._accept(in_order(self._finder.of(statement, frame)))
+            return
+        # A frame at a time, so that the walk can stop early and holds little.
+        for inner in expansion.expand(statement.domain, frame):
+            self._accept(in_order(self._finder.of_action(statement, inner)))
+            if not self.matters(statement):
+                break
+
+    def _is_plain(self, domain: e.Domain | None) -> bool:
+        return bool(domain and not self.matters(domain) and not self._engine.is_random(domain))
+
+    def _walk_references(self, nodes: list[e.Reference]) -> None:
+        """References whose subscripts are all literals, such as `x[17]`."""
+        places: dict[s.Declaration, list[int]] = {}
+        for place, node in enumerate(nodes):
+            places.setdefault(node.target, []).append(place)
+        pieces = []
+        for target, rows in places.items():
+            if self.leads_on(target):
+                keys = zip(*(nodes[row].subscripts for row in rows), strict=True)
+                columns = [self._engine.symbols.encode([x.value for x in key]) for key in keys]
+                for piece in self._finder.of_members(target, columns, len(rows)):
+                    pieces.append(piece._replace(rows=np.array(rows)[piece.rows]))
+        self._accept(in_order(pieces))
+
+    def _accept(self, uses: Uses) -> None:
+        """Rank the members of these uses, which are in their order.
+
+        A formula refers only to earlier objects and to its own. So, from the last object to the
+        first, the uses in its formula are put in at the first use of each member.
+        """
+        objects, positions = uses.objects, uses.positions
+        while len(objects):
+            target = self._declarations[number := int(objects.max())]
+            is_own = objects == number
+            if not self._formula_matters(target):
+                own = positions if is_own.all() else positions[is_own]
+                self._rank(target, own[_first_rows(own)])
+                objects, positions = objects[~is_own], positions[~is_own]
+                continue
+            places = is_own.nonzero()[0]
+            own = positions[places]
+            if not self._ranks_of(target).count:  # the first use of all has the data checked
+                given = given_positions(self._engine, target)
+                own, places = (
+                    np.append(given, own),
+                    np.append(places[:1].repeat(len(given)), places),
+                )
+            firsts = _first_rows(own)
+            inner = self._evaluate(target, own[firsts])
+            at = places[firsts][inner.rows]
+            objects = np.insert(objects, at, inner.objects)
+            positions = np.insert(positions, at, inner.positions)[objects != number]
+            objects = objects[objects != number]
+
+    def _evaluate(self, target: s.Declaration, new: Array) -> Uses:
+        """Rank new members, and list the uses in their formulas, with each one's place in `new`."""
+        uses = self._formula_uses(target, new)
+        own = uses.take(uses.objects == self._numbers[target])
+        places = plain(TupleIndex([new]).find([own.positions])) if len(own.rows) else own.rows
+        if ((places >= 0) & (places < own.rows)).all():
+            self._rank(target, new)
+            return uses
+        members, graph = self._graph(target)
+        order, uses = depth_first(
+            members,
+            graph,
+            self._numbers[target],
+            new,
+            is_done=self.ranks(target, members) > 0,
+            on_entry=isinstance(target, s.Variable),
+        )
+        self._rank(target, order)
+        return uses
+
+    def _graph(self, target: s.Declaration) -> tuple[Array, Uses]:
+        """The members of a recursive object that the run has made, and their formulas' uses."""
+        if target not in self._graphs:
+            store = self._engine.lazy_store(target)
+            if isinstance(store, ValuedStore):
+                store.make_known(whole=False)
+            else:
+                store.in_use()  # takes in the members that only the tuple evaluator has met
+            members = store.slots.in_order()[0]
+            if not len(members):
+                raise NotOnArrays
+            self._graphs[target] = members, self._formula_uses(target, members)
+        return self._graphs[target]
+
+    def _formula_uses(self, target: s.Declaration, positions: Array) -> Uses:
+        """What making these members evaluates: the domain, then the value, then its checks."""
+        finder, frame = self._finder, self._engine.lazy_store(target).layout.frame(positions)
+        pieces: list[Uses] = []
+        if target.domain:
+            for entry in target.domain.entries:
+                pieces += finder.of_each(bound_slots(entry), frame)
+                pieces += finder.of_test(entry.set, frame)
+            pieces += finder.of_each([target.domain.predicate], frame)
+        if isinstance(target, s.Variable):
+            return in_order(pieces + finder.of_each([target.lower, target.upper], frame))
+        assert isinstance(target, s.Parameter | s.SetDeclaration)
+        rows = (~np.isin(positions, given_positions(self._engine, target))).nonzero()[0]
+        if len(rows):
+            computed = finder.of_each([target.assigned or target.default], frame.select(rows))
+            pieces += [piece._replace(rows=rows[piece.rows]) for piece in computed]
+        if isinstance(target, s.SetDeclaration):
+            if any(map(self.matters, target.within)):  # tested for each tuple, if there is any
+                raise NotOnArrays
+            return in_order(pieces)
+        pieces += finder.of_each([bound for _, bound in target.conditions], frame)
+        for superset in target.within:
+            pieces += finder.of_test(superset, frame)
+        return in_order(pieces)
+
+    def _ranks_of(self, target: s.Declaration) -> Slots:
+        if target not in self._ranks:
+            self._ranks[target] = Slots(self._engine.lazy_store(target).layout.span)
+        return self._ranks[target]
+
+    def _rank(self, target: s.Declaration, positions: Array) -> None:
+        ranks, wanted = self._ranks_of(target), self._unranked.get(target)
+        ranks.add(positions[ranks.find(positions) == 0])
+        if wanted is not None and ranks.count >= len(wanted) and ranks.find(wanted).all():
+            del self._unranked[target]
+            self._is_open.clear()
+        elif not target.domain:
+            self._is_open.clear()
+
+
+def _first_rows(positions: Array) -> Rows:
+    """Where each position first occurs, in that order."""
+    if (positions[1:] > positions[:-1]).all():
+        return np.arange(len(positions))
+    return TupleIndex([positions]).distinct_rows()
+
+
+def _written_out_references(statement: s.Statement) -> list[e.Reference] | None:
+    """In order, the references of a constraint like `c: 3*x[17] - x[4] <= 1`; else None.
+
+    A model may have thousands of those, too small to be walked on arrays one by one.
+    """
+    if not isinstance(statement, s.Constraint) or statement.domain:
+        return None
+    found = []
+    pending: list[Node] = [*sides_in_order(statement)[::-1]]
+    while pending:
+        node = pending.pop()
+        if type(node) is e.Reference:
+            if any(type(subscript) is not e.Literal for subscript in node.subscripts):
+                return None
+            found.append(node)
+        elif type(node) is e.Call or (type(node) is e.Chain and node.type is not e.Type.LOGICAL):
+            pending += operands_in_order(node)[::-1]
+        elif type(node) is not e.Literal:
+            return None
+    return found
