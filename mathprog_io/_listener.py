@@ -28,11 +28,20 @@ class Listener:
     def reading(self, what: str, path: str) -> None:
         """`what` is "model section", "data section" or "solution"."""
 
+    def solution_read(self, path: str, solution: Solution, line_count: int) -> None:
+        """A solution file has been read, and fits the problem."""
+
     def writing(self, what: str, path: str) -> None:
         """`what` is "problem data", "solution" or "sensitivity report"."""
 
     def wrote(self, path: str) -> None:
         """A problem or solution file is in place. Tables are in `Exchange.committed`."""
+
+    def counted_lines(self, flag: str, count: int) -> None:
+        """The file that was just written for this flag, such as `wlp`, has so many lines."""
+
+    def reported(self) -> None:
+        """The statements below `solve` have run, and what they wrote is in place."""
 
     def started(self, statement: Statement) -> None:
         pass

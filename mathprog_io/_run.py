@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from functools import cached_property
 from importlib import import_module
 from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,6 +15,7 @@ from mathprog_core.evaluation.instance import Instance
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.store.arrays import Rows
 from mathprog_core.syntax.statements import Model
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.exchange import Exchange
@@ -31,6 +33,7 @@ _WRITERS = {
     "wglp": ("glp", "write_glp"),
     "output": ("report", "write_report"),
     "write": ("solution", "write_solution"),
+    "save": ("solution", "write_solution"),
     "ranges": ("ranges", "write_ranges"),
 }
 
@@ -64,18 +67,27 @@ def open_exchange(dsn: Sequence[str], listener: Listener) -> Exchange:
 class Run:
     """`problem`, `solution`, `diagnosis` and `run_id` are None until their stage has been through.
 
-    To send tables or text elsewhere, pass a subclass of `Exchange`.
+    To send tables or text elsewhere, pass a subclass of `Exchange`. With `like_glpsol`, files and
+    `display` have glpsol's order of columns and members, and solution files are written last.
     """
 
     def __init__(
-        self, model: Model, data: ModelData, exchange: Exchange, listener: Listener, seed: int = 1
+        self,
+        model: Model,
+        data: ModelData,
+        exchange: Exchange,
+        listener: Listener,
+        seed: int = 1,
+        like_glpsol: bool = False,
     ) -> None:
         self.model = model
         self.symbols = data.symbols
         self.seed = seed
         self.exchange = exchange
         exchange.expect(model)
-        self.instance = Instance(model, data, exchange, seed=seed, observer=listener)
+        self.instance = Instance(
+            model, data, exchange, seed=seed, observer=listener, glpsol_order=like_glpsol
+        )
         self.problem: Problem | None = None
         self.solution: Solution | None = None
         self.diagnosis: Diagnosis | None = None
@@ -83,6 +95,7 @@ class Run:
         self.started = time.time()
         self.seconds: dict[str, float] = {}  # for "generate" and "solve"
         self._listener = listener
+        self._like_glpsol = like_glpsol
 
     def carry_out(self, plan: Plan) -> None:
         """All the stages. Whatever can be found wrong beforehand is, since a solve may be long."""
@@ -104,12 +117,18 @@ class Run:
             solution = self.solve(problem, plan.options)
         else:
             solution = self.read_solution(problem, plan.solution_to_read)
-        self.write_solution(problem, solution, plan.solution_files)
+        writes_last = self._like_glpsol and solution.status.has_solution
+        if not writes_last:
+            self.write_solution(problem, solution, plan.solution_files)
         if will_solve:
             self.explain(problem, solution, plan.options)
-        with plan.saving.along_with(self) if plan.saving else nullcontext():
-            if solution.status.has_solution:
-                self.report(solution)
+        try:
+            with plan.saving.along_with(self) if plan.saving else nullcontext():
+                if solution.status.has_solution:
+                    self.report(solution)
+        finally:  # a report that fails must not cost the solution
+            if writes_last:
+                self.write_solution(problem, solution, plan.solution_files)
 
     def generate(self, name: str | None = None, maximize: bool | None = None) -> Problem:
         """The first unit of work: the statements above `solve`."""
@@ -124,10 +143,10 @@ class Run:
         return self.problem
 
     def write_problem(self, problem: Problem, files: Mapping[str, str]) -> None:
+        if files and self._like_glpsol:
+            problem = problem.with_columns(self._glpsol_columns)
         for flag, path in files.items():
-            self._listener.writing("problem data", path)
-            write_file(flag, path, problem)
-            self._listener.wrote(path)
+            self._write("problem data", flag, path, problem)
 
     def probe_outputs(self, paths: Sequence[str] = ()) -> None:
         """Fail now if a table below `solve`, or one of these files, cannot be written."""
@@ -152,32 +171,39 @@ class Run:
         from mathprog_core.text import read_source
 
         self._listener.reading("solution", path)
-        return self._accept(read_solution(problem, read_source(path)))
+        source, order = read_source(path), self._glpsol_columns
+        solution = read_solution(problem, source, order, expects_glpsol=self._like_glpsol)
+        self._accept(solution)
+        self._listener.solution_read(path, solution, source.text.count("\n"))
+        return solution
 
     def write_solution(
         self, problem: Problem, solution: Solution, files: Mapping[str, str]
     ) -> None:
+        if files and self._like_glpsol:
+            order = self._glpsol_columns
+            problem, solution = problem.with_columns(order), solution.with_columns(order)
         for flag, path in files.items():
+            if flag == "save" and not (solution.kind == "mip" and solution.status.has_solution):
+                continue
             if flag == "ranges" and (solution.status, solution.kind) != (Status.OPTIMAL, "basic"):
                 self._listener.notify(
                     f"{path} is not written: a sensitivity report needs an LP's optimal basis"
                 )
                 continue
-            self._listener.writing("sensitivity report" if flag == "ranges" else "solution", path)
             if flag == "ranges":
                 from mathprog_core.solver.sensitivity import Sensitivity
 
-                write_file(
-                    flag, path, problem, solution, Sensitivity(problem, solution).break_points
-                )
+                break_points = Sensitivity(problem, solution).break_points
+                self._write("sensitivity report", flag, path, problem, solution, break_points)
             else:
-                write_file(flag, path, problem, solution)
-            self._listener.wrote(path)
+                self._write("solution", flag, path, problem, solution)
 
     def report(self, solution: Solution) -> None:
         """The second unit of work: the statements below `solve`."""
         with self.exchange.unit_of_work():
             self.instance.report(solution.rows, solution.columns)
+        self._listener.reported()
 
     def explain(self, problem: Problem, solution: Solution, options: SolverOptions) -> None:
         """Look for the conflict or the runaway variables behind a missing solution."""
@@ -187,6 +213,17 @@ class Run:
             self._listener.explaining()
             self.diagnosis = diagnose(problem, solution, options)
 
+    @cached_property
+    def _glpsol_columns(self) -> Rows:
+        assert self.problem
+        return self.instance.glpsol_columns(self.problem)
+
+    def _write(self, what: str, flag: str, path: str, *contents: object) -> None:
+        self._listener.writing(what, path)
+        line_count = write_file(flag, path, *contents)
+        self._listener.wrote(path)
+        self._listener.counted_lines(flag, line_count)
+
     def _accept(self, solution: Solution) -> Solution:
         self.solution = solution
         for warning in solution.warnings:
@@ -194,11 +231,16 @@ class Run:
         return solution
 
 
-def write_file(flag: str, path: str, *contents: object) -> None:
-    """Replace a file in one step with what one of glpsol's flags, such as `wlp`, writes."""
+def write_file(flag: str, path: str, *contents: object) -> int:
+    """Replace a file in one step with what one of glpsol's flags, such as `wlp`, writes.
+
+    Returns the number of its lines.
+    """
+    from mathprog_core.formats.lines import LineCounter
     from mathprog_core.tables.staging import replacing
 
     module, writer = _WRITERS[flag]
     write = getattr(import_module(f"mathprog_core.formats.{module}"), writer)
     with replacing(path) as stream:
-        write(*contents, stream)
+        write(*contents, counter := LineCounter(stream))
+    return counter.count

@@ -1,13 +1,16 @@
 """The `mathprog-glpsol` command: glpsol's command line and exit codes, for tools that call it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn, TypeVar
+from typing import NoReturn, TypeVar
 
-from mathprog_core.redaction import redact
+from mathprog_core.redaction import redact, redact_connection
 from mathprog_io._cli.job import Job, parse_amount, parse_seed
 from mathprog_io._cli.process import ExitCode, run_as_process
 
 _T = TypeVar("_T")
+
+_BANNER = "GLPSOL--GLPK LP/MIP Solver 5.0"  # wrappers take glpsol's version from this line
+_PARAMETERS_WIDTH = 72
 
 ALIASES = {
     "-m": "--math",
@@ -24,10 +27,10 @@ ALIASES = {
     "--cpxlp": "--lp",
 }
 _PROBLEM_FILES = ("--wmps", "--wfreemps", "--wlp", "--wglp")
-_SOLUTION_FILES = ("--output", "--write", "--ranges")
+_SOLUTION_FILES = ("--output", "--write", "--ranges", "--save")
 WITH_VALUE = (
     *("--data", "--display", "--read", "--log", "--name", "--seed", "--tmlim", "--mipgap"),
-    *("--memlim", "--ini", *_PROBLEM_FILES, *_SOLUTION_FILES),
+    *("--memlim", "--ini", "--use", *_PROBLEM_FILES, *_SOLUTION_FILES),
 )
 SWITCHES = ("--math", "--check", "--nomip", "--min", "--max", "--help", "--version")
 MAPPED = {
@@ -39,17 +42,8 @@ MAPPED = {
 }
 IGNORED = (
     *("--scale", "--noscale", "--memlim", "--luf", "--btf", "--ft", "--cbg", "--cgr"),
-    *(
-        "--primal",
-        "--std",
-        "--adv",
-        "--bib",
-        "--ini",
-        "--steep",
-        "--nosteep",
-        "--relax",
-        "--norelax",
-    ),
+    *("--primal", "--std", "--adv", "--bib", "--ini", "--use"),
+    *("--steep", "--nosteep", "--relax", "--norelax"),
     *("--flip", "--exact", "--xcheck", "--nord", "--qmd", "--amd", "--symamd"),
     *("--first", "--last", "--mostf", "--drtom", "--pcost", "--dfs", "--bfs", "--bestp", "--bestb"),
     *("--intopt", "--nointopt", "--binarize", "--fpump", "--proxy", "--minisat"),
@@ -76,6 +70,7 @@ Runs a GNU MathProg model with mathprog-io and HiGHS, from a command line meant 
   -o, --output FILE     the solution, as a report
   -w, --write FILE      the solution, as plain text
   -r, --read FILE       take the solution from FILE instead of solving
+  --save FILE           the best solution of a MIP, as plain text
   --ranges FILE         the sensitivity report of an LP
   --wlp, --wmps, --wfreemps, --wglp FILE
                         the problem, in CPLEX LP, fixed MPS, free MPS or GLPK format
@@ -92,7 +87,7 @@ Runs a GNU MathProg model with mathprog-io and HiGHS, from a command line meant 
 
 
 class UsageError(Exception):
-    pass
+    """A command line that cannot be carried out."""
 
 
 def main() -> NoReturn:
@@ -104,7 +99,7 @@ def execute(arguments: Sequence[str]) -> int:
     try:
         files, values = _split(arguments)
         if "--help" in values or "--version" in values:
-            print(_help() if "--help" in values else banner())
+            print(_help() if "--help" in values else f"{_BANNER}\n{_identity()}")
             return ExitCode.SOLVED
         job = _job(files, values)
     except UsageError as error:
@@ -114,17 +109,26 @@ def execute(arguments: Sequence[str]) -> int:
     from mathprog_io._cli.glpsol_reporter import GlpsolReporter
     from mathprog_io._cli.perform import perform
 
-    opening = [banner(), *_notes(values)]
+    opening = [_BANNER, *_parameter_lines(arguments), _identity(), *_notes(values)]
     exit_code = perform(job, GlpsolReporter(job, opening))
     as_glpsol: dict[int, int] = {ExitCode.NO_SOLUTION: 0, ExitCode.USAGE: ExitCode.FAULT}
     return as_glpsol.get(exit_code, exit_code)
 
 
-def banner() -> str:
-    """Wrappers take the first number in it for glpsol's version."""
+def _identity() -> str:
     from mathprog_io import __version__
 
-    return f"GLPSOL 5.0 command line, run by mathprog-io {__version__} with HiGHS"
+    return f"Note: this is mathprog-io {__version__} with HiGHS, standing in for glpsol"
+
+
+def _parameter_lines(arguments: Sequence[str]) -> list[str]:
+    """The command line as glpsol repeats it: a line ends with the word that passes its width."""
+    lines = [""]
+    for argument in arguments:
+        if len(lines[-1]) > _PARAMETERS_WIDTH:
+            lines.append("")
+        lines[-1] += f" {redact(redact_connection(argument) if '=' in argument else argument)}"
+    return ["Parameter(s) specified in the command line:", *lines]
 
 
 def _help() -> str:
@@ -174,8 +178,12 @@ def _job(files: list[str], values: dict[str, list[str]]) -> Job:
         except ValueError:
             raise UsageError(f"Invalid value '{texts[-1]}' for {flag}") from None
 
-    def paths(flags: Sequence[str]) -> dict[str, Any]:
-        return {flag[2:]: single(flag, str) for flag in flags if flag in values}
+    def paths(flags: Sequence[str]) -> dict[str, str]:
+        """In the order in which glpsol writes them."""
+        files = {flag[2:]: single(flag, str) or "" for flag in flags if flag in values}
+        if "save" in files:  # glpsol numbers each improved solution at the star; here there is one
+            files["save"] = "001".join(files["save"].rsplit("*", 1))
+        return files
 
     if len(files) != 1:
         raise UsageError(
@@ -202,6 +210,7 @@ def _job(files: list[str], values: dict[str, list[str]]) -> Job:
         highs=dict(MAPPED[flag] for flag in values if flag in MAPPED),
         name=single("--name", str),
         maximize=senses[-1] if senses else None,
+        like_glpsol=True,
     )
     if complaint := job.clash():
         raise UsageError(complaint)

@@ -9,9 +9,10 @@ from typing import TextIO
 import numpy as np
 
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.matrix.solution import Solution, Status
+from mathprog_core.matrix.solution import Kind, Solution, Status
 from mathprog_core.syntax.statements import Check, Constraint, Statement, TableIn, TableOut
 from mathprog_io._cli.job import Job
+from mathprog_io._cli.memory import peak_memory
 from mathprog_io._cli.process import ExitCode
 from mathprog_io._cli.reporter import Ending, Reporter
 from mathprog_io._run import Run
@@ -32,13 +33,24 @@ _MIP_VERDICTS = {
     Status.UNBOUNDED: "LP RELAXATION HAS NO DUAL FEASIBLE SOLUTION",
 }
 _STOPS = {"time limit": "TIME LIMIT EXCEEDED", "MIP gap": "RELATIVE MIP GAP TOLERANCE REACHED"}
+_KINDS: dict[Kind, str] = {"basic": "basic", "interior": "interior-point", "mip": "MIP"}
+_LINE_NOUNS = {"wmps": "record", "wfreemps": "record", "output": None, "ranges": None}
 
 
 class GlpsolReporter(Reporter):
+    """Writes glpsol's log on standard output, around the model's own text.
+
+    Wrappers take every line between two of glpsol's for the model's. So warnings wait for a
+    place where glpsol has remarks of its own, or for the end.
+    """
+
     def __init__(self, job: Job, opening: Sequence[str]) -> None:
         super().__init__(job)
         self._opening = opening
         self._solve_began = 0.0
+        self._solution_kind = ""
+        self._warnings: list[str] = []
+        self._is_reporting = False
 
     @property
     def message_stream(self) -> TextIO:
@@ -50,13 +62,32 @@ class GlpsolReporter(Reporter):
             self.say("\n".join(self._opening))
             yield
 
+    def notify(self, message: str) -> None:
+        self._warnings.append(message)
+
     def reading(self, what: str, path: str) -> None:
         super().reading(what, path)
-        self.say(f"Reading {what} from {path}...")
+        if what != "solution":  # its line names its kind, which is not known yet
+            self.say(f"Reading {what} from {path}...")
+
+    def solution_read(self, path: str, solution: Solution, line_count: int) -> None:
+        self._solution_kind = _KINDS[solution.kind]
+        self._is_reporting = solution.status.has_solution
+        self.say(f"Reading {self._solution_kind} solution from '{path}'...")
+        self._say_warnings()
+        self.say(f"{line_count} lines were read")
 
     def writing(self, what: str, path: str) -> None:
         super().writing(what, path)
-        self.say(f"Writing {what} to '{path}'...")
+        if what == "sensitivity report":
+            self.say(f"Write sensitivity analysis report to '{path}'...")
+        else:
+            what = f"{self._solution_kind} solution" if what == "solution" else what
+            self.say(f"Writing {what} to '{path}'...")
+
+    def counted_lines(self, flag: str, count: int) -> None:
+        if noun := _LINE_NOUNS.get(flag, "line"):
+            self.say(f"{count} {noun}s were written")
 
     def started(self, statement: Statement) -> None:
         super().started(statement)
@@ -70,37 +101,96 @@ class GlpsolReporter(Reporter):
 
     def generated(self, problem: Problem) -> None:
         self.say("Model has been successfully generated")
+        self._say_warnings()
+        # Not in glpsol's words, "constant term 5 ignored": a script would add it a second time.
+        if problem.objective_constant and self._job.problem_files.keys() - {"wglp"}:
+            self.say(
+                f"Note: the objective's constant {problem.objective_constant:.15g} is written as "
+                "the cost of the fixed column ~const, so a solver's objective includes it. "
+                "glpsol leaves it out."
+            )
 
     def solving(self, problem: Problem) -> None:
         super().solving(problem)
         self._solve_began = time.perf_counter()
-        rows, columns = len(problem.row_lower), len(problem.column_lower)
-        self.say(f"{rows} rows, {columns} columns, {len(problem.coefficients)} non-zeros")
+        is_mip = problem.is_integer.any() and not self._job.relax
+        self.say(f"GLPK {'Integer' if is_mip else 'Simplex'} Optimizer 5.0")
+        sizes = len(problem.row_lower), len(problem.column_lower), len(problem.coefficients)
+        self.say(", ".join(map(_counted, sizes, ("row", "column", "non-zero"))))
+        if is_mip:
+            self.say(_integer_counts(problem))
 
     def solved(self, problem: Problem, solution: Solution) -> None:
-        is_mip = solution.kind == "mip"
-        if solution.status.has_solution:
-            line = "+     0: mip = {:17.9e}" if is_mip else "*     0: obj = {:17.9e}"
-            self.say(line.format(solution.objective))
+        is_interior = self._job.highs.get("solver") == "ipm" and solution.kind != "mip"
+        self._solution_kind = _KINDS[solution.kind]
+        self._is_reporting = solution.status.has_solution
+        self._say_warnings()
+        for line in _progress_lines(problem, solution):
+            self.say(line)
         if solution.stopped_by:
             cause = _STOPS.get(solution.stopped_by, solution.stopped_by.upper())
             self.say(f"{cause}; SEARCH TERMINATED")
         else:
-            self.say((_MIP_VERDICTS if is_mip else _LP_VERDICTS)[solution.status])
+            self.say((_MIP_VERDICTS if solution.kind == "mip" else _LP_VERDICTS)[solution.status])
+            if is_interior and solution.status is Status.OPTIMAL:
+                self.say("OPTIMAL SOLUTION FOUND")
         self.say(f"Time used:   {time.perf_counter() - self._solve_began:.1f} secs")
+        peak = peak_memory()
+        self.say(f"Memory used: {peak / 2**20:.1f} Mb ({peak} bytes)")
+
+    def reported(self) -> None:
+        self.say("Model has been successfully processed")
 
     def describe(self, run: Run | None, ending: Ending) -> None:
+        self._say_warnings()
         if ending.message:
             self.say(ending.message)
-        self.say_what_remains(run, ending)
-        has_solution = run and run.solution and run.solution.status.has_solution
+        if ending.exit_code != ExitCode.SOLVED:
+            self.say_what_remains(run, ending)
+        elif run and run.problem and not run.solution:
+            self.say(_sizes(run.problem))
         if ending.exit_code == ExitCode.FAULT:
             self.say(
-                "Model postsolving error" if has_solution else "MathProg model processing error"
+                "Model postsolving error"
+                if self._is_reporting
+                else "MathProg model processing error"
             )
-        elif ending.exit_code == ExitCode.SOLVED and run and run.problem:
-            is_solved = run.solution is not None
-            self.say("Model has been successfully processed" if is_solved else _sizes(run.problem))
+
+    def _say_warnings(self) -> None:
+        while self._warnings:
+            super().notify(self._warnings.pop(0))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def _integer_counts(problem: Problem) -> str:
+    is_binary = problem.is_integer & (problem.column_lower == 0) & (problem.column_upper == 1)
+    integers, binaries = int(problem.is_integer.sum()), int(is_binary.sum())
+    share = {integers: "all of", 1: "one of" if integers > 1 else "", 0: "none of"}
+    which = f"{share.get(binaries, f'{binaries} of')} which {'is' if binaries == 1 else 'are'}"
+    return f"{_counted(integers, 'integer variable')}, {which} binary"
+
+
+def _progress_lines(problem: Problem, solution: Solution) -> list[str]:
+    """The last lines of glpsol's search, from which wrappers take the objective."""
+    if not solution.status.has_solution:
+        return []
+    objective = f"{solution.objective:17.9e}"
+    if solution.kind != "mip":
+        return [f"*     0: obj = {objective} inf =   0.000e+00 (0)"]
+    relation, sign = ("<=", 1) if problem.maximize else (">=", -1)
+    bound = f"{'tree is empty':>17}   0.0%"
+    if solution.stopped_by and solution.gap is not None and np.isfinite(solution.gap):
+        best = solution.objective + sign * solution.gap * abs(solution.objective)
+        bound = f"{best:17.9e} {100 * solution.gap:5.1f}%"
+    elif solution.stopped_by:
+        bound = f"{sign * np.inf:+17}       "
+    last = f"+     0: mip = {objective} {relation} {bound} (0; 0)"
+    # An optimal MIP's relaxation has an optimum too, which glpsol announces.
+    relaxation = [_LP_VERDICTS[Status.OPTIMAL]] if solution.status is Status.OPTIMAL else []
+    return [*relaxation, "Integer optimization begins...", last]
 
 
 def _sizes(problem: Problem) -> str:

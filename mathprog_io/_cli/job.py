@@ -35,6 +35,7 @@ class Job(NamedTuple):
     solver_options: Mapping[str, str] = MappingProxyType({})
     name: str | None = None
     maximize: bool | None = None
+    like_glpsol: bool = False
     save_solution: str | None = None
     save_only: Sequence[str] = ()
     skip_zeros: bool = False

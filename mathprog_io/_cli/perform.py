@@ -49,7 +49,7 @@ def prepare(job: Job, reporter: Reporter) -> Run:
     if seed is None:
         seed = any_seed()
         reporter.say(f"Seed value {seed} will be used")
-    return Run(*prepare_inputs(job, reporter), exchange, reporter, seed)
+    return Run(*prepare_inputs(job, reporter), exchange, reporter, seed, job.like_glpsol)
 
 
 def prepare_inputs(job: Job, reporter: Reporter) -> tuple[Model, ModelData]:

@@ -60,8 +60,11 @@ def test_every_flag_of_glpsol_is_known():
 @pytest.mark.parametrize(
     ("model", "lines"),
     [
-        (SHIPPING, "obj =   1.750000000e+02\nOPTIMAL LP SOLUTION FOUND\n"),
-        (AS_MIP, "mip =   1.750000000e+02\nINTEGER OPTIMAL SOLUTION FOUND\n"),
+        (SHIPPING, "obj =   1.750000000e+02 inf =   0.000e+00 (0)\nOPTIMAL LP SOLUTION FOUND\n"),
+        (
+            AS_MIP,
+            "mip =   1.750000000e+02 >=     tree is empty   0.0% (0; 0)\nINTEGER OPTIMAL SOLUTION FOUND\n",
+        ),
     ],
 )
 def test_the_objective_is_in_the_log(model, lines):

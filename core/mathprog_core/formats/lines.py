@@ -12,6 +12,18 @@ from mathprog_core.store.arrays import Array, Mask, Numbers, Objects, Rows, obje
 CHUNK = 1 << 13
 
 
+class LineCounter:
+    """A stream that passes its bytes on to another, and counts the lines in them."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self.count = 0
+
+    def write(self, data: bytes) -> None:
+        self.count += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+        self._stream.write(data)
+
+
 def chunks(indices: Rows | int) -> Iterator[Rows]:
     """`indices`, or all below that number, in pieces."""
     if isinstance(indices, int):

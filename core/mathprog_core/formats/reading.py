@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,18 +24,81 @@ from mathprog_core.store.arrays import Numbers, Rows
 # Wide enough for an interior-point method's answer, and far below what a wrong order gives.
 _TOLERANCE = 1e-4
 _NO_ROW = -1
+_ROUNDING = 1e-9
 _CURE = (
-    "It was made for another model or other data, or with the columns in another order "
-    "(glpsol's own order differs). Solve the file that --wfreemps writes here."
+    "It was made for another model or other data, or with the columns in another order than "
+    "glpsol's or ours. Solve the file that --wfreemps writes here."
+)
+_ORDERS = (
+    "in domain order, as `mathprog-io run` writes them",
+    "in glpsol's order, as mathprog-glpsol writes them",
 )
 
 
-def read_solution(problem: Problem, source: Source) -> Solution:
-    """The values of the rows are computed again from those of the columns."""
+class _Reading(NamedTuple):
+    """A solution that fits, and how far the file's rows, objective and duals are from it."""
+
+    solution: Solution
+    misfits: tuple[float, ...] = ()
+
+
+def read_solution(
+    problem: Problem,
+    source: Source,
+    glpsol_order: Rows | None = None,
+    *,
+    expects_glpsol: bool = False,
+) -> Solution:
+    """The solution in a file, which has no names and may list the columns in either order.
+
+    That is the problem's own, or `glpsol_order`. The order in which the columns give the rows
+    their stated values is taken. If both do, it is the expected one, with a warning.
+    """
     if not len(problem.column_lower) and is_only_comments(source):  # as HiGHS writes for it
         program = Program.of(problem)
         return tidy_solution(program, answer_without_columns(program))
     text = parse_solution(source)
+    if glpsol_order is None or (np.diff(glpsol_order) > 0).all():
+        return _fitted(problem, text).solution
+    readings: list[_Reading] = []
+    faults: list[SolutionFileError] = []
+    for is_glpsols in expects_glpsol, not expects_glpsol:
+        try:
+            if is_glpsols:
+                solution, misfits = _fitted(problem.with_columns(glpsol_order), text)
+                readings.append(_Reading(solution.with_columns(glpsol_order.argsort()), misfits))
+            else:
+                readings.append(_fitted(problem, text))
+        except SolutionFileError as fault:
+            faults.append(fault)
+    if not readings:
+        raise faults[0]
+    return readings[0].solution if faults else _closer(problem, source, expects_glpsol, *readings)
+
+
+def _closer(
+    problem: Problem, source: Source, expects_glpsol: bool, expected: _Reading, other: _Reading
+) -> Solution:
+    """Of two readings within the tolerance, the one that fits far better, or else the expected."""
+    for first, second in zip(expected.misfits, other.misfits, strict=True):
+        if max(first, second) > _ROUNDING + 100 * min(first, second):
+            return expected.solution if first < second else other.solution
+    taken, left = expected.solution.columns.values, other.solution.columns.values
+    differs = abs(taken - left) > _ROUNDING * (1 + abs(taken))
+    if not differs.any():
+        return expected.solution
+    column = int(differs.argmax())
+    name = Names(problem.symbols, problem.column_blocks).one(column)
+    warning = (
+        f"{source.name} fits with its columns in either order, with the same objective. They are "
+        f"taken {_ORDERS[expects_glpsol]}, so {name} is {taken[column]:.15g}. It would be "
+        f"{left[column]:.15g} {_ORDERS[not expects_glpsol]}; for that, give -r to that command."
+    )
+    return expected.solution._replace(warnings=(warning,))
+
+
+def _fitted(problem: Problem, text: SolutionText) -> _Reading:
+    """The values of the rows are computed again from those of the columns."""
     program = Program.of(problem, relax=text.kind != "mip")
     _check_sense(program, text)
     layouts = [rows for rows in _row_layouts(problem, program) if len(rows) == text.row_count]
@@ -47,23 +111,25 @@ def read_solution(problem: Problem, source: Source) -> Solution:
             _CURE,
         )
     if not text.status.has_solution:
-        return no_solution(program, text.status, text.kind)
+        return _Reading(no_solution(program, text.status, text.kind))
     columns = text.columns[: program.column_count]
     values = columns["value"].copy()
     with np.errstate(all="ignore"):
         _check_columns(problem, program, text, values)
-        layout = _checked_layout(problem, program, text, values, layouts)
-        _check_objective(program, text, values)
+        layout, row_misfit = _checked_layout(problem, program, text, values, layouts)
+        misfits = [row_misfit, _checked_objective(program, text, values)]
 
     answer = Answer(text.status, values)
     if text.kind != "mip":
         duals = _row_duals(program, text, layout)
         answer = answer._replace(row_duals=duals, column_duals=columns["dual"])
+        costs = program.reduced_costs(duals)
+        misfits.append((abs(costs - columns["dual"]) / (1 + abs(program.costs))).max(initial=0))
     if text.kind == "basic":
         is_basic = np.ones(program.row_count, bool)
         is_basic[layout[layout != _NO_ROW]] = text.rows["status"][layout != _NO_ROW] == "b"
         answer = answer._replace(basic_rows=is_basic, basic_columns=columns["status"] == "b")
-    return tidy_solution(program, answer)._replace(kind=text.kind)
+    return _Reading(tidy_solution(program, answer)._replace(kind=text.kind), tuple(misfits))
 
 
 def _row_layouts(problem: Problem, program: Program) -> Iterator[Rows]:
@@ -103,19 +169,26 @@ def _check_columns(problem: Problem, program: Program, text: SolutionText, value
 
 def _checked_layout(
     problem: Problem, program: Program, text: SolutionText, values: Numbers, layouts: list[Rows]
-) -> Rows:
-    """The layout in which the file's rows have the values that its columns give them."""
+) -> tuple[Rows, float]:
+    """The layout in which the file's rows have the values that its columns give them.
+
+    Also the largest relative difference that remains.
+    """
     activities, sizes = program.activities(values)
     allowance = _TOLERANCE * (1 + sizes)
     stated = text.rows["value"]
 
-    def differences(layout: Rows) -> list[Rows]:
+    def gaps(layout: Rows) -> tuple[Rows, list[Numbers]]:
         places = np.flatnonzero(layout != _NO_ROW)
         places = places[~program.row_bounds.take(layout[places]).is_free()]
         rows = layout[places]
         # Converters from CPLEX's solution files put a row's slack in place of its value.
         readings = activities[rows], _slacks(program.row_bounds.take(rows), activities[rows])
-        return [places[~(abs(stated[places] - row) <= allowance[rows])] for row in readings]
+        return places, [abs(stated[places] - row) / (1 + sizes[rows]) for row in readings]
+
+    def differences(layout: Rows) -> list[Rows]:
+        places, readings = gaps(layout)
+        return [places[~(gap <= _TOLERANCE)] for gap in readings]
 
     def misfit(layout: Rows) -> tuple[float, ...]:
         """Equal values in several rows may suit two layouts, and then the duals decide."""
@@ -143,7 +216,7 @@ def _checked_layout(
             text.place("i", int((layout == row).argmax())),
             _CURE,
         )
-    return layout
+    return layout, min(gap.max(initial=0) for gap in gaps(layout)[1])
 
 
 def _row_duals(program: Program, text: SolutionText, layout: Rows) -> Numbers:
@@ -157,14 +230,17 @@ def _slacks(bounds: Bounds, activities: Numbers) -> Numbers:
     return np.subtract(np.where(bounds.lower > -np.inf, bounds.lower, bounds.upper), activities)
 
 
-def _check_objective(program: Program, text: SolutionText, values: Numbers) -> None:
+def _checked_objective(program: Program, text: SolutionText, values: Numbers) -> float:
+    """The relative difference of the stated objective, which may leave out the constant."""
     objective = program.objective(values)
-    allowance = _TOLERANCE * (1 + abs(program.costs * values).sum() + abs(program.constant))
+    size = 1 + abs(program.costs * values).sum() + abs(program.constant)
     readings = objective, objective - program.constant
-    if not any(abs(text.objective - reading) <= allowance for reading in readings):
+    gap = float(min(abs(text.objective - reading) for reading in readings) / size)
+    if not gap <= _TOLERANCE:
         raise SolutionFileError(
             f"the objective is {text.objective:.15g} here, "
             f"but {objective:.15g} at this solution's values of the variables",
             text.summary,
             _CURE,
         )
+    return gap

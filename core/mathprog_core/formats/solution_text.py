@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -122,8 +123,11 @@ def _records(part: Span, kind: Kind) -> Array:
     if not any(map(str.strip, lines)):
         return np.empty(0, fields)
     try:
-        records = np.loadtxt(lines, fields, comments=None, ndmin=1)
-    except ValueError:
+        with warnings.catch_warnings():
+            # Some versions of NumPy take 2.5 for the integer 2, and only warn.
+            warnings.simplefilter("error", DeprecationWarning)
+            records = np.loadtxt(lines, fields, comments=None, ndmin=1)
+    except (ValueError, DeprecationWarning):
         raise _first_fault(part, kind) from None
     is_sound = np.isin(records["tag"], ["i", "j"]) & np.isfinite(records["value"])
     if kind != "mip":

@@ -51,6 +51,10 @@ class Solution(NamedTuple):
     gap: float | None = None
     warnings: tuple[str, ...] = ()
 
+    def with_columns(self, order: Rows) -> "Solution":
+        """The same solution, for `Problem.with_columns(order)`."""
+        return self._replace(columns=SolutionValues(*(each[order] for each in self.columns)))
+
 
 class BreakPoint(NamedTuple):
     """One end of a variable's ranges, with the objective there and the variable that sets it."""
@@ -59,6 +63,3 @@ class BreakPoint(NamedTuple):
     cost: float
     objective: float
     limiting: int | None
-    def with_columns(self, order: Rows) -> "Solution":
-        """The same solution, for `Problem.with_columns(order)`."""
-        return self._replace(columns=SolutionValues(*(each[order] for each in self.columns)))
