@@ -63,7 +63,8 @@ def test_every_flag_of_glpsol_is_known():
         (SHIPPING, "obj =   1.750000000e+02 inf =   0.000e+00 (0)\nOPTIMAL LP SOLUTION FOUND\n"),
         (
             AS_MIP,
-            "mip =   1.750000000e+02 >=     tree is empty   0.0% (0; 0)\nINTEGER OPTIMAL SOLUTION FOUND\n",
+            "mip =   1.750000000e+02 >=     tree is empty   0.0% (0; 0)\n"
+            "INTEGER OPTIMAL SOLUTION FOUND\n",
         ),
     ],
 )

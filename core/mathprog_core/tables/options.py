@@ -12,6 +12,11 @@ from mathprog_core.tables.fields import as_typed, listed_fields, match_fields
 # No SQL statement or table name begins like this. Later pieces of SQL may, so the options end
 # at the first argument that is not one.
 _OPTION = re.compile(r"\s*([A-Za-z_][\w-]*)\s*=(.*)", re.DOTALL)
+_REST_OF_CONNECTION = re.compile(
+    r"(?i)[\s;]*(?:dsn|filedsn|driver|server|host|port|socket|database|dbq|data source|uid|user"
+    r"|user id|pwd|password|trusted_connection)\s*="
+    r"|[\s;]*\w+\s*=[^;]*;"  # no option of a database has a semicolon
+)
 
 WIDE = Option("wide", "The key field whose values are the columns' headings, as in wide=year")
 TEXT = Option("text", "Fields to read as symbols even where they look like numbers, as in text=a,b")
@@ -66,6 +71,12 @@ def split_arguments(
     """Check the arguments after the first. `written_fields` is None in reading."""
     declared = {option.name.casefold(): option for option in options_of(driver)}
     given: dict[str, str] = {}
+    if driver.uses_connection and arguments and _REST_OF_CONNECTION.match(arguments[0]):
+        raise TableError(
+            "the connection is split over two strings",
+            None,
+            'Write it as one string, or join the two with &: "DRIVER=...;" & "DATABASE=...".',
+        )
     for argument in arguments:
         if not (match := _OPTION.fullmatch(argument)):
             break
