@@ -15,7 +15,8 @@ def lock_file(table: Table) -> None:
     """Lock `table.location` by a hidden file beside it, which goes when the unit ends."""
     folder, name = os.path.split(os.path.realpath(table.location))
     path = os.path.join(folder, f".{name}.lock")
-    table.unit.stage(path)  # never written: the unit makes the folder, and removes it on failure
+    # Never written: the unit makes the folder, and removes it on failure.
+    table.unit.stage(f"{path}-folder")
     table.unit.hold(("file lock", os.path.normcase(path)), _locked(path, table))
 
 

@@ -78,6 +78,9 @@ class Collector(Exchange):
     def probe_table(self, statement: TableOut, arguments: Sequence[str]) -> None:
         """Its own destination is never touched."""
 
+    def probe_text(self, file: str) -> None:
+        """The text goes to the scenario's own folder."""
+
     def write_text(self, file: str | None, text: str, *, append: bool) -> None:
         if file is None or native_name(file) in _TERMINAL:
             self._shown.append(text)

@@ -59,6 +59,9 @@ class InputOutput(Protocol):
     def probe_table(self, statement: TableOut, arguments: Sequence[str]) -> None:
         """Before the solve, fail if a later write to this table is bound to."""
 
+    def probe_text(self, file: str) -> None:
+        """Before the solve, fail if another program holds a file that `printf` will write."""
+
     def write_text(self, file: str | None, text: str, *, append: bool) -> None:
         """`printf` and `display` text, to `file` or else to the display output."""
 

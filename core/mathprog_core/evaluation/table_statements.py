@@ -117,6 +117,11 @@ def probe(engine: Engine, io: InputOutput, statement: s.TableOut) -> None:
     io.probe_table(statement, _arguments(engine, statement))
 
 
+def probe_printed_file(engine: Engine, io: InputOutput, statement: s.Printf) -> None:
+    if statement.file and _are_known(engine, [statement.file]):
+        io.probe_text(engine.tuples.compiler().text(statement.file)({}))
+
+
 def _are_known(engine: Engine, nodes: Sequence[Expression]) -> bool:
     return not any(
         used in (RANDOM, CLOCK)

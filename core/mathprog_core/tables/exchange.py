@@ -18,6 +18,7 @@ from mathprog_core.syntax.expressions import Literal, Type
 from mathprog_core.syntax.statements import Model, TableIn, TableOut, TableStatement
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.failures import guarded
+from mathprog_core.tables.held_files import Rescue, held_error, is_held
 from mathprog_core.tables.unit import Unit, Written
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ class Exchange:
         self._standard_output = standard_output
         self._notified: set[str] = set()
         self._unit: Unit | None = None
+        self._rescue: Rescue | None = None
         self._first_arguments: dict[Span, str | None] = {}  # None until it is computed
 
     def expect(self, model: Model) -> None:
@@ -70,13 +72,28 @@ class Exchange:
         if self._unit:
             yield self._unit
             return
-        unit = self._unit = Unit(self._notify_once, self._standard_output)
+        unit = self._unit = Unit(self._notify_once, self._standard_output, self._rescue)
         try:
             with unit:
                 yield unit
         finally:
             self._unit = None
             self.committed += unit.committed
+
+    @contextmanager
+    def rescuing(self) -> Iterator[Rescue]:
+        """In the block, a file that another program holds loses no result. The error follows."""
+        rescue = self._rescue = Rescue()
+        try:
+            yield rescue
+        except BaseException:
+            if lost := rescue.error():
+                self._notify(str(lost))
+            raise
+        finally:
+            self._rescue = None
+        if error := rescue.error():
+            raise error
 
     def read(
         self,
@@ -163,6 +180,10 @@ class Exchange:
     def probe_table(self, statement: TableOut, arguments: Sequence[str]) -> None:
         fields = [field for _, field in statement.fields]
         self.probe(arguments, fields, name=statement.name, span=statement.span)
+
+    def probe_text(self, file: str) -> None:
+        if is_held(file):
+            raise held_error(file)
 
     def write_text(self, file: str | None, text: str, *, append: bool) -> None:
         if file is None:

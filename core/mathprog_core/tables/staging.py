@@ -10,6 +10,8 @@ from typing import BinaryIO, cast
 from mathprog_core.errors import TableError
 from mathprog_core.interruption import checkpoint
 from mathprog_core.tables.devices import Devices, is_device
+from mathprog_core.tables.held_files import Rescue, held_error, is_held
+from mathprog_core.tables.paths import file_key
 from mathprog_core.tables.workspace import Workspace, exclusive
 
 _MOST_LOCKS = 100
@@ -18,6 +20,8 @@ _BLOCK = 1 << 20
 
 
 def cannot_write(name: str, error: OSError) -> TableError:
+    if isinstance(error, PermissionError) and is_held(name):
+        return held_error(name)
     return TableError(f"cannot write {name}: {error.strerror or error}")
 
 
@@ -35,7 +39,7 @@ class StagedFile:
     def __init__(self, name: str, target: str, workspace: Workspace, in_place: bool) -> None:
         self.name = name
         self.target = target
-        self.key = os.path.normcase(target)
+        self.key = file_key(target)
         self.in_place = in_place
         self.path = workspace.new_path(os.path.basename(target))
         self.backup = workspace.new_path("old")
@@ -43,10 +47,14 @@ class StagedFile:
 
 
 class Staging:
-    """The files of one unit of work: `prepare`, `install`, perhaps `restore`, always `close`."""
+    """The files of one unit of work: `prepare`, `install`, perhaps `restore`, always `close`.
 
-    def __init__(self, warn: Callable[[str], None]) -> None:
+    A target that another program holds open is an error, unless there is a `rescue`.
+    """
+
+    def __init__(self, warn: Callable[[str], None], rescue: Rescue | None = None) -> None:
         self._warn = warn
+        self._rescue = rescue
         self._files: dict[str, StagedFile] = {}
         self._workspaces: dict[str, Workspace] = {}
         self._made_folders: list[str] = []
@@ -57,7 +65,7 @@ class Staging:
     def stage(self, name: str) -> StagedFile:
         try:
             target = _target(name)
-            key = os.path.normcase(target)
+            key = file_key(target)
             if key not in self._files:
                 self._files[key] = self._new_file(name, target)
         except OSError as error:
@@ -66,7 +74,7 @@ class Staging:
 
     def current(self, name: str) -> str:
         """Where to read a file. Its version is noted, lest a change by others be overwritten."""
-        key = os.path.normcase(os.path.realpath(name))
+        key = file_key(name)
         file = self._files.get(key)
         if file and os.path.exists(file.path):
             return file.path
@@ -105,6 +113,8 @@ class Staging:
         """Put each file in its target's place, keeping the old one for `restore`."""
         folders = {os.path.dirname(file.target) for file in self._written}
         with exclusive(list(folders)[:_MOST_LOCKS]):
+            if held := next((file for file in self._written if is_held(file.target)), None):
+                return self._set_aside(held.name)
             for step in (self._check_version, _back_up, self._install):
                 for file in self._written:
                     try:
@@ -134,10 +144,20 @@ class Staging:
             with suppress(OSError):
                 os.rmdir(folder)
 
+    def _set_aside(self, held: str) -> None:
+        if not self._rescue:
+            raise held_error(held)
+        try:
+            self._rescue.keep(held, [(file.path, file.target) for file in self._written])
+        except OSError as error:
+            raise cannot_write(held, error) from None
+
     def _new_file(self, name: str, target: str) -> StagedFile:
         exists = os.path.exists(target)
         if exists and not os.access(target, os.W_OK):
             raise _os_error(errno.EACCES)
+        if exists and not self._rescue and is_held(target):
+            raise held_error(name)
         folder = os.path.dirname(target)
         try:
             return StagedFile(name, target, self._workspace(folder), in_place=False)
@@ -203,10 +223,10 @@ class Staging:
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def replacing(path: str | os.PathLike[str], rescue: Rescue | None = None) -> Iterator[BinaryIO]:
     """A stream whose contents replace the file if the block ends well; `.gz` is compressed."""
     name = os.fspath(path)
-    staging = Staging(warn=lambda message: None)
+    staging = Staging(lambda message: None, rescue)
     try:
         direct = is_device(name)
         staged = staging.scratch(name) if direct else staging.stage(name).path

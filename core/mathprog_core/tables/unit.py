@@ -12,6 +12,7 @@ from mathprog_core.interruption import checkpoint, holding_signals
 from mathprog_core.redaction import redact
 from mathprog_core.tables.devices import Devices, is_device
 from mathprog_core.tables.failures import guarded
+from mathprog_core.tables.held_files import Rescue
 from mathprog_core.tables.printing import Printing, encoded
 from mathprog_core.tables.staging import StagedFile, Staging, cannot_write, pour
 
@@ -42,12 +43,13 @@ class Unit:
         self,
         notify: Callable[[str], None],
         standard_output: Callable[[str], None] | None = None,
+        rescue: Rescue | None = None,
     ) -> None:
         self.committed: list[Written] = []
         self._notify = notify
         self._has_ended = False
         self._warned: set[str] = set()
-        self._staging = Staging(self.warn)
+        self._staging = Staging(self.warn, rescue)
         self._printing = Printing(self._staging)
         self._devices = Devices(standard_output)
         self._destinations: dict[str, StagedFile | None] = {}  # None for a device
