@@ -46,7 +46,7 @@ class RunReport:
         run = self._run
         written = (each.place for each in run.exchange.committed)
         self.page.refuse_to_replace(
-            [run.model.source.name, *self._data_files, *run.exchange.files, *written]
+            [run.model.source.name, *self._data_files, *run.exchange.table_files, *written]
         )
 
     def keep_output(self, text: str) -> None:

@@ -46,7 +46,7 @@ class Exchange:
         standard_output: Callable[[str], None] | None = None,
     ) -> None:
         self.committed: list[Written] = []
-        self.files: set[str] = set()  # where the tables so far are, except those in databases
+        self.table_files: set[str] = set()  # those that were read or written so far
         self.faults: list[RecordFault] | None = None
         self._connections = connections
         self._display = display
@@ -237,7 +237,7 @@ class Exchange:
             if driver.uses_connection:
                 location = self._connections.resolve(location)
             else:
-                self.files.add(location)
+                self.table_files.add(location)
             options, rest, mode, merge_keys = split_arguments(
                 arguments[0], driver, arguments[2:], fields if keys is None else None
             )
