@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -107,7 +108,8 @@ class Model:
         elif save_only or skip_zeros or scenario:
             raise ValueError("save_only, skip_zeros and scenario need save_solution")
         run = self._run(Plan(options, saving=saving), sources, dsn, driver_options, seed, keeper)
-        return Result(run, "".join(keeper.output), keeper.warnings)
+        data_files = [os.fspath(each) for each in sources if isinstance(each, str | os.PathLike)]
+        return Result(run, "".join(keeper.output), keeper.warnings, data_files)
 
     def matrix(
         self,
@@ -215,6 +217,11 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<mathprog_io.Model {self._tree.source.name}>"
+
+    def _repr_html_(self) -> str:
+        from mathprog_io._report.notebook import model_html
+
+        return model_html(self._tree)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self._tree.source,)  # a syntax tree may be too deep to pickle
