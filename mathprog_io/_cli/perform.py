@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from mathprog_core.data.given import ModelData
 from mathprog_core.errors import MathProgError
+from mathprog_core.interruption import recording_signals
 from mathprog_core.parsing.parser import parse_model
 from mathprog_core.solver.outcome import SolverOptionError, SolverOptions
 from mathprog_core.syntax.statements import Model
@@ -33,7 +34,7 @@ def perform(job: Job, reporter: Reporter) -> int:
 
 def attempt(work: Callable[[], Ending], reporter: Reporter) -> Ending:
     try:
-        with reporter.running():
+        with reporter.running(), recording_signals():
             return work()
     except MathProgError as error:
         exit_code = ExitCode.USAGE if isinstance(error, SolverOptionError) else ExitCode.FAULT

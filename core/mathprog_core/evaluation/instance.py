@@ -21,6 +21,7 @@ from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.reports.bulk import BulkReports, sees_its_own_domain
 from mathprog_core.evaluation.reports.by_tuple import TupleReports
 from mathprog_core.evaluation.tuples.elements import Key
+from mathprog_core.interruption import checkpoint
 from mathprog_core.limits import deep_recursion, with_roomy_stack
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import SolutionValues
@@ -143,6 +144,7 @@ class Instance:
         for statement in statements:
             if isinstance(statement, s.SetDeclaration | s.Parameter | s.Variable):
                 continue  # their members are made at first use
+            checkpoint()
             self._begun.append(statement)
             if self._observer:
                 self._observer.started(statement)

@@ -5,6 +5,7 @@ from itertools import chain, repeat
 from typing import Any
 
 from mathprog_core.errors import TableError
+from mathprog_core.interruption import checkpoint
 from mathprog_core.tables.contract import Batch
 
 _ROWS_AT_ONCE = 20_000
@@ -26,9 +27,11 @@ def as_batches(yielded: Any) -> Iterator[Batch]:
         if isinstance(item, dict | Mapping):
             rows.append(dict(item))  # a driver may use one dictionary again and again
             if len(rows) == _ROWS_AT_ONCE:
+                checkpoint()
                 yield _gathered(rows)
                 rows = []
             continue
+        checkpoint()
         batch = _as_batch(item)
         if batch is None:
             raise _unusable(item)

@@ -5,7 +5,7 @@ What only tables need is imported on first use, so that other models start soone
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -136,10 +136,11 @@ class Exchange:
         with self.unit_of_work() as unit:
             self._open(unit, arguments, fields, None, name, span).probe()
 
-    def columns(self, arguments: Sequence[str], fields: Sequence[str]) -> Mapping[str, type] | None:
-        """As `Driver.columns`. The expected `fields` help to find a header below a title."""
+    @contextmanager
+    def access(self, arguments: Sequence[str], *, writing: bool) -> Iterator[TableAccess]:
+        """The table that these arguments name, for the driver's methods that no statement calls."""
         with self.unit_of_work() as unit:
-            return self._open(unit, arguments, fields, (), "", None).columns()
+            yield self._open(unit, arguments, (), None if writing else (), "", None)
 
     def read_table(
         self, statement: TableIn, arguments: Sequence[str], symbols: Symbols
