@@ -19,6 +19,7 @@ from mathprog_core.store.arrays import Rows
 from mathprog_core.syntax.statements import Model
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.exchange import Exchange
+from mathprog_core.tables.held_files import Rescue
 from mathprog_io._listener import Listener
 
 if TYPE_CHECKING:
@@ -95,6 +96,7 @@ class Run:
         self.started = time.time()
         self.seconds: dict[str, float] = {}  # for "generate" and "solve"
         self._listener = listener
+        self._rescue: Rescue | None = None
         self._like_glpsol = like_glpsol
 
     def carry_out(self, plan: Plan) -> None:
@@ -117,10 +119,14 @@ class Run:
             solution = self.solve(problem, plan.options)
         else:
             solution = self.read_solution(problem, plan.solution_to_read)
+        with self.exchange.rescuing() as self._rescue:
+            self._write_results(problem, solution, plan)
+
+    def _write_results(self, problem: Problem, solution: Solution, plan: Plan) -> None:
         writes_last = self._like_glpsol and solution.status.has_solution
         if not writes_last:
             self.write_solution(problem, solution, plan.solution_files)
-        if will_solve:
+        if plan.solution_to_read is None:
             self.explain(problem, solution, plan.options)
         try:
             with plan.saving.along_with(self) if plan.saving else nullcontext():
@@ -220,9 +226,10 @@ class Run:
 
     def _write(self, what: str, flag: str, path: str, *contents: object) -> None:
         self._listener.writing(what, path)
-        line_count = write_file(flag, path, *contents)
-        self._listener.wrote(path)
-        self._listener.counted_lines(flag, line_count)
+        line_count = write_file(flag, path, *contents, rescue=self._rescue)
+        if not (self._rescue and path in self._rescue.held):
+            self._listener.wrote(path)
+            self._listener.counted_lines(flag, line_count)
 
     def _accept(self, solution: Solution) -> Solution:
         self.solution = solution
@@ -231,7 +238,7 @@ class Run:
         return solution
 
 
-def write_file(flag: str, path: str, *contents: object) -> int:
+def write_file(flag: str, path: str, *contents: object, rescue: Rescue | None = None) -> int:
     """Replace a file in one step with what one of glpsol's flags, such as `wlp`, writes.
 
     Returns the number of its lines.
@@ -241,6 +248,6 @@ def write_file(flag: str, path: str, *contents: object) -> int:
 
     module, writer = _WRITERS[flag]
     write = getattr(import_module(f"mathprog_core.formats.{module}"), writer)
-    with replacing(path) as stream:
+    with replacing(path, rescue) as stream:
         write(*contents, counter := LineCounter(stream))
     return counter.count

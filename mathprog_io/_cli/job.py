@@ -6,6 +6,9 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
+from mathprog_core.tables.devices import is_device
+from mathprog_core.tables.paths import file_key
+
 _LARGEST_SEED = 2**31 - 1
 
 
@@ -54,18 +57,18 @@ class Job(NamedTuple):
             taken[_file_of(self.read)] = "an input"
         files = *self.problem_files.values(), *self.solution_files.values()
         for path in filter(None, (self.display, self.log, *files)):
-            if path.startswith("/dev/") or path == os.devnull:
+            if is_device(path):
                 continue
             if re.match(r"[A-Za-z][\w+.-]+://", path):
                 return f"{path} is a URL, where an output file is expected"
-            if role := taken.get(os.path.realpath(path)):
+            if role := taken.get(file_key(path)):
                 return f"{path} is {role}, and would be overwritten"
-            taken[os.path.realpath(path)] = "another output too"
+            taken[file_key(path)] = "another output too"
         return None
 
 
 def _file_of(location: str) -> str:
-    return os.path.realpath(location.removeprefix("sqlite:///"))
+    return file_key(location.removeprefix("sqlite:///"))
 
 
 def any_seed() -> int:

@@ -47,8 +47,9 @@ class Saving:
             tables = results.result_tables(run, self.selection, solution) if has_solution else []
             store = SolutionStore(self._target, unit, data_names(run.model))
             store.append([results.StoredRun(record, tables)])
-        store.tables.summarise(run.exchange.committed)
-        run.run_id = run_id
+        if self._target.has_schema or not unit.has_set_files_aside:
+            store.tables.summarise(run.exchange.committed)
+            run.run_id = run_id
 
 
 def data_names(model: Model) -> list[str]:

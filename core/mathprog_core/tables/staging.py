@@ -61,6 +61,7 @@ class Staging:
         self._versions_read: dict[str, tuple[int, ...] | None] = {}
         self._written: list[StagedFile] = []
         self.installed: list[StagedFile] = []
+        self.is_set_aside = False
 
     def stage(self, name: str) -> StagedFile:
         try:
@@ -151,6 +152,7 @@ class Staging:
             self._rescue.keep(held, [(file.path, file.target) for file in self._written])
         except OSError as error:
             raise cannot_write(held, error) from None
+        self.is_set_aside = True
 
     def _new_file(self, name: str, target: str) -> StagedFile:
         exists = os.path.exists(target)

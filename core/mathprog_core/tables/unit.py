@@ -61,6 +61,11 @@ class Unit:
         self._touched: list[object] = []
         self._writes: list[tuple[Written, list[object]]] = []
 
+    @property
+    def has_set_files_aside(self) -> bool:
+        """Whether the files went to the `rescue`, and not to their targets."""
+        return self._staging.is_set_aside
+
     def stage(self, path: str | Path) -> Path:
         from pathlib import Path
 
