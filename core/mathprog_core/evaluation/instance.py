@@ -78,11 +78,14 @@ class Instance:
             return assemble(self._engine, name)
 
     def probe_outputs(self) -> None:
-        """Try each output table below `solve` whose arguments are known already."""
+        """Try each output table and `printf` file below `solve` whose name is known already."""
         for statement in self._below:
             if isinstance(statement, s.TableOut):
                 with _evaluating(statement):
                     table_statements.probe(self._engine, self._io, statement)
+            elif isinstance(statement, s.Printf):
+                with _evaluating(statement):
+                    table_statements.probe_printed_file(self._engine, self._io, statement)
 
     def report(self, rows: SolutionValues, columns: SolutionValues) -> None:
         """Run the statements below `solve`."""

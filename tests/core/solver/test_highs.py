@@ -185,15 +185,18 @@ def test_pdlp_solves_and_keeps_its_log_off_the_console(method, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_ctrl_c_stops_pdlp():
+def test_ctrl_c_stops_pdlp(tmp_path):
     problem = generate(
-        "var x{0..2999} >= 0; minimize o: sum{j in 0..2999} Uniform(1, 2) * x[j];"
-        "s.t. c{i in 1..3000}: sum{k in 1..9} 10 ** Uniform(-4, 4) * x[i * k * k mod 3000] = 1;"
+        "var x{0..2999} >= 0; minimize o: sum{j in 0..2999} 10 ** Uniform(-3, 3) * x[j];"
+        "s.t. c{i in 0..2999}: x[i] + sum{k in 1..9} (-1) ** k * 10 ** Uniform(-4, 4)"
+        " * x[(i * k * k + k) mod 3000] + 1e4 * x[0] >= Uniform(0, 9);"
     )
-    options = SolverOptions(highs={"solver": "pdlp", "presolve": "off", "kkt_tolerance": 1e-10})
+    log = tmp_path / "highs.log"
+    options = SolverOptions(highs={"solver": "pdlp", "presolve": "off", "log_file": str(log)})
     before = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
         solve(problem, options, lambda progress: _thread.interrupt_main())
     for thread in set(threading.enumerate()) - before:
         thread.join(30)
         assert not thread.is_alive()
+    assert "Model status" not in log.read_text()
