@@ -173,6 +173,13 @@ def commands() -> None:
 
 @commands.command(short_help="Read a model's data, solve it, and write its results.")
 @_input_options
+@click.option(
+    "--show",
+    metavar="NAMES",
+    multiple=True,
+    help="Print these objects as tables: --show 'ship,Total*'. Repeatable.",
+)
+@click.option("--report", metavar="FILE.html", help="Write the run as a web page, with charts.")
 @_solver_options
 @_saving_options
 @click.option("--scenario", metavar="NAME", help="Label the stored run.")
@@ -194,6 +201,7 @@ def run(
     model: tuple[str, ...],
     as_json: bool,
     profile: bool,
+    show: tuple[str, ...],
     **flags: Any,
 ) -> int:
     """Read MODEL and its data, solve it, and write its results, all or nothing.
@@ -225,11 +233,13 @@ def run(
         raise click.UsageError("--save-only, --skip-zeros and --scenario need --save-solution.")
     if job.save_solution is not None and job.check:
         raise click.UsageError("--check does not solve, so there is no solution to save.")
+    if job.report is not None and job.check:
+        raise click.UsageError("--check does not solve, so there is nothing to report.")
 
     from mathprog_io._cli.perform import perform
     from mathprog_io._cli.run_reporter import RunReporter
 
-    return perform(job, RunReporter(job, as_json=as_json, profile=profile))
+    return perform(job, RunReporter(job, as_json=as_json, profile=profile, show=show))
 
 
 @commands.command(short_help="Write a model's input sets and parameters as tables.")

@@ -27,6 +27,7 @@ class Job(NamedTuple):
     check: bool = False
     display: str | None = None
     log: str | None = None
+    report: str | None = None
     problem_files: Mapping[str, str] = MappingProxyType({})
     solution_files: Mapping[str, str] = MappingProxyType({})
     read: str | None = None
@@ -56,7 +57,7 @@ class Job(NamedTuple):
         if self.read and self.read != self.solution_files.get("write"):
             taken[_file_of(self.read)] = "an input"
         files = *self.problem_files.values(), *self.solution_files.values()
-        for path in filter(None, (self.display, self.log, *files)):
+        for path in filter(None, (self.display, self.log, self.report, *files)):
             if is_device(path):
                 continue
             if re.match(r"[A-Za-z][\w+.-]+://", path):

@@ -24,7 +24,9 @@ def perform(job: Job, reporter: Reporter) -> int:
         check_table_options(job.table_options, job.data, job.save_solution)
         plan = plan_of(job, reporter)
         run = prepare(job, reporter)
+        reporter.prepared(run)
         run.carry_out(plan)
+        reporter.carried_out(run)
         is_unsolved = run.solution and not run.solution.status.has_solution
         return Ending(ExitCode.NO_SOLUTION if is_unsolved else ExitCode.SOLVED)
 

@@ -30,7 +30,7 @@ _SLOWEST_NAMED = 5
 
 
 class RunReporter(Reporter):
-    def __init__(self, job: Job, *, as_json: bool, profile: bool, show: Sequence[str] = ()) -> None:
+    def __init__(self, job: Job, *, as_json: bool, profile: bool, show: Sequence[str]) -> None:
         super().__init__(job)
         self._show = show
         self._report: RunReport | None = None
