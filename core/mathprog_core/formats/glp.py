@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
@@ -16,19 +17,21 @@ from mathprog_core.formats.common import (
     sorted_entries,
 )
 from mathprog_core.formats.lines import (
+    Pieces,
     choose,
     chunks,
     numbers,
     ordinals,
     pick,
     run_chunks,
-    write_pieces,
+    write_lines,
     write_text,
 )
-from mathprog_core.matrix.names import Names
+from mathprog_core.matrix.names import Names, NameTable
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Bounds, Program
-from mathprog_core.store.arrays import Mask, Objects, Rows
+from mathprog_core.store.arrays import Mask, Rows
+from mathprog_core.store.byte_texts import ByteTexts, side_by_side
 
 
 def write_glp(problem: Problem, stream: BinaryIO) -> None:
@@ -41,52 +44,63 @@ def write_glp(problem: Problem, stream: BinaryIO) -> None:
         if name:
             write_text(stream, f"n {tag} {name}\n")
 
-    names = Names(problem.symbols, problem.row_blocks)
-    for rows in chunks(program.row_count):
+    def row_lines(names: NameTable, rows: Rows) -> Pieces:
         bounds = program.row_bounds.take(rows)
         is_default = (bounds.lower == 0) & (bounds.upper == 0)
-        _write_members(stream, "i", rows, names, bounds, is_default, "")
-    names = Names(problem.symbols, problem.column_blocks)
-    for columns in chunks(program.column_count):
+        return _member_lines("i", rows, names, bounds, is_default, "")
+
+    def column_lines(names: NameTable, columns: Rows) -> Pieces:
         bounds, is_integer = program.column_bounds.take(columns), problem.is_integer[columns]
         has_usual_upper = is_integer & (bounds.upper == 1) if is_mip else bounds.upper == np.inf
-        kinds = choose(is_integer, " i", " c") if is_mip else ""
         is_default = (bounds.lower == 0) & has_usual_upper
-        _write_members(stream, "j", columns, names, bounds, is_default, kinds)
+        kinds = pick((" c", " i"), is_integer).where(~is_default) if is_mip else ""
+        return _member_lines("j", columns, names, bounds, is_default, kinds)
 
-    if program.constant:
-        write_text(stream, f"a 0 0 {program.constant:.15g}\n")
-    for columns in chunks(np.flatnonzero(program.costs)):
-        write_pieces(stream, "a 0", ordinals(columns), numbers(program.costs[columns]), "\n")
-    for rows in run_chunks(program.starts):
+    def cost_lines(columns: Rows) -> Pieces:
+        return "a 0 ", ordinals(columns), numbers(program.costs[columns], " %.15g\n")
+
+    def entry_lines(rows: Rows) -> Pieces:
         owners, entries = sorted_entries(program, rows)
-        write_pieces(
-            stream,
-            ordinals(rows, "a %d")[owners],
+        return (
+            side_by_side("a ", ordinals(rows), " ")[owners],
             ordinals(program.columns[entries]),
             numbers(program.coefficients[entries], " %.15g\n"),
         )
+
+    for lines, blocks, count in (
+        (row_lines, problem.row_blocks, program.row_count),
+        (column_lines, problem.column_blocks, program.column_count),
+    ):
+        names = Names(problem.symbols, blocks).table().between(" ", "\n")
+        write_lines(stream, partial(lines, names), chunks(count))
+    if program.constant:
+        write_text(stream, f"a 0 0 {program.constant:.15g}\n")
+    write_lines(stream, cost_lines, chunks(np.flatnonzero(program.costs)))
+    write_lines(stream, entry_lines, run_chunks(program.starts))
     write_text(stream, "e o f\n")
 
 
-def _write_members(
-    stream: BinaryIO,
+def _member_lines(
     tag: str,
     indices: Rows,
-    names: Names,
+    names: NameTable,
     bounds: Bounds,
     is_default: Mask,
-    column_kinds: Objects | str,
-) -> None:
+    column_kinds: ByteTexts | str,
+) -> Pieces:
     """A line with each member's bounds, unless they are the format's default, and one its name."""
-    kinds, number = bound_kinds(bounds), ordinals(indices, f"{tag} %d")
-    description = (
-        number,
+    ordinal = ordinals(indices)
+    naming = (f"n {tag} ", ordinal, *names.halves(indices))
+    if is_default.all():
+        return naming
+    kinds, is_stated = bound_kinds(bounds), ~is_default
+    return (
+        choose(is_stated, f"{tag} "),
+        ordinal.where(is_stated),
         column_kinds,
-        pick((" f", " l", " u", " d", " s"), kinds),
-        choose((kinds != FREE) & (kinds != UPPER), numbers(bounds.lower)),
-        choose((kinds == UPPER) | (kinds == DOUBLE), numbers(bounds.upper)),
-        "\n",
+        pick((" f", " l", " u", " d", " s"), kinds).where(is_stated),
+        numbers(bounds.lower).where(is_stated & (kinds != FREE) & (kinds != UPPER)),
+        numbers(bounds.upper).where(is_stated & ((kinds == UPPER) | (kinds == DOUBLE))),
+        choose(is_stated, "\n"),
+        *naming,
     )
-    stated = (choose(is_default, "", piece) for piece in description)
-    write_pieces(stream, *stated, "n ", number, " ", names.take(indices), "\n")

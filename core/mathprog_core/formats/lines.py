@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import BinaryIO
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
+from typing import BinaryIO, TypeAlias
 
 import numpy as np
 
-from mathprog_core.store.arrays import Array, Mask, Numbers, Objects, Rows, objects
+from mathprog_core.store.arrays import Array, Mask, Numbers, Rows
+from mathprog_core.store.byte_texts import ByteTexts, side_by_side
+from mathprog_core.store.parallel import in_parallel
 
-CHUNK = 1 << 13
+Pieces: TypeAlias = Sequence[ByteTexts | str]  # columns of equal length; a string is in every row
+
+CHUNK = 1 << 15
 
 
 class LineCounter:
@@ -45,51 +50,73 @@ def write_text(stream: BinaryIO, text: str) -> None:
     stream.write(text.encode())
 
 
-def write_pieces(stream: BinaryIO, *columns: Objects | str) -> None:
-    """Write the first piece of each column, then the second of each, and so on."""
-    size = next(len(column) for column in columns if not isinstance(column, str))
-    pieces = np.empty((size, len(columns)), object)
-    for place, column in enumerate(columns):
-        pieces[:, place] = column
-    write_text(stream, "".join(pieces.ravel().tolist()))
+def write_lines(
+    stream: BinaryIO, pieces_of: Callable[[Rows], Pieces], parts: Iterable[Rows]
+) -> None:
+    """For each part, write the first piece of each column, then the second of each, and so on.
+
+    `pieces_of` is called from several threads, and must change nothing that it shares.
+    """
+    for content in in_parallel(lambda part: side_by_side(*pieces_of(part)).joined(), parts):
+        stream.write(content.data)
 
 
-def each(spell: Callable[..., str], values: Array) -> Objects:
-    return objects(list(map(spell, values.tolist())))
-
-
-def number_table(values: Numbers, spell: Callable[[float], str] | str) -> tuple[Objects, Rows]:
+def number_table(values: Numbers, spell: Callable[[float], str] | str) -> tuple[list[str], Rows]:
     """The different values as text, by a function or a `%` pattern, and each value's place."""
     ordered = np.sort(values)  # with a search, much faster than np.unique on few different values
     is_new = np.ones(len(ordered), bool)
     is_new[1:] = ordered[1:] != ordered[:-1]
     distinct = ordered[is_new] + 0.0
-    texts = each(spell.__mod__ if isinstance(spell, str) else spell, distinct)
+    texts = list(map(spell.__mod__ if isinstance(spell, str) else spell, distinct.tolist()))
     return texts, distinct.searchsorted(values)
 
 
-def numbers(values: Numbers, spell: Callable[[float], str] | str = " %.15g") -> Objects:
-    texts, ids = number_table(values, spell)
-    return texts[ids]
+def numbers(values: Numbers, spell: Callable[[float], str] | str = " %.15g") -> ByteTexts:
+    return pick(*number_table(values, spell))
 
 
-def ordinals(indices: Rows, pattern: str = " %d") -> Objects:
-    """Files count from 1."""
-    return each(pattern.__mod__, indices + 1)
+def ordinals(indices: Rows) -> ByteTexts:
+    """The indices in decimal, counted from 1 as files do."""
+    rest = np.add(indices, 1, dtype=np.int64)
+    lengths = np.ones(len(rest), np.intp)
+    longest = len(str(rest.max(initial=0)))
+    for power in range(1, longest):
+        lengths += rest >= 10**power
+    # Right-aligned in groups of four digits, with a spare row for `ByteTexts`.
+    groups = np.empty((len(rest) + 1, -(-longest // 4)), np.uint32)
+    for place in reversed(range(groups.shape[1])):
+        higher = rest // 10_000
+        groups[:-1, place] = _four_digits().take(rest - higher * 10_000)
+        rest = higher
+    ends = np.arange(1, len(groups)) * groups.strides[0]
+    return ByteTexts(groups.view(np.uint8).ravel(), ends - lengths, lengths)
 
 
-def choose(condition: Mask, yes: Objects | str, no: Objects | str = "") -> Objects:
-    return np.where(condition, np.asarray(yes, object), np.asarray(no, object))
+@cache
+def _four_digits() -> Array:
+    digits = np.arange(10_000)[:, None] // (1000, 100, 10, 1) % 10 + ord("0")
+    return digits.astype(np.uint8).view(np.uint32).ravel()
 
 
-def pick(texts: tuple[str, ...], ids: Array) -> Objects:
-    return objects(list(texts))[ids]
+def pick(texts: Iterable[str], ids: Array) -> ByteTexts:
+    return ByteTexts.of(texts)[ids]
 
 
-def lengths(texts: Objects) -> Rows:
-    return np.fromiter(map(len, texts.tolist()), np.int32, len(texts))
+def choose(condition: Mask, yes: ByteTexts | str, no: ByteTexts | str = "") -> ByteTexts:
+    def only(where: Mask, texts: ByteTexts | str) -> ByteTexts:
+        return pick(("", texts), where) if isinstance(texts, str) else texts.where(where)
+
+    chosen = only(condition, yes)
+    return chosen if no == "" else side_by_side(chosen, only(~condition, no))
 
 
-def in_name_field(names: Objects) -> Objects:
+def blanks(counts: Rows) -> ByteTexts:
+    """So many spaces, or none for a negative count."""
+    spaces = np.full(counts.max(initial=0) + 1, ord(" "), np.uint8)
+    return ByteTexts(spaces, np.zeros(len(counts), np.intp), counts.clip(min=0))
+
+
+def in_name_field(names: ByteTexts) -> ByteTexts:
     """Names in a report's column of 12 characters; a longer one gets a line to itself."""
-    return choose(lengths(names) > 12, names + ("\n" + " " * 19), each("%-12s".__mod__, names))
+    room = 12 - names.character_counts()
+    return side_by_side(names, choose(room < 0, "\n" + " " * 19), blanks(room))

@@ -20,21 +20,22 @@ from mathprog_core.formats.common import (
     sorted_entries,
 )
 from mathprog_core.formats.lines import (
-    choose,
+    Pieces,
     chunks,
-    lengths,
     number_table,
     numbers,
     ordinals,
     pick,
     run_chunks,
-    write_pieces,
+    write_lines,
     write_text,
 )
-from mathprog_core.matrix.names import Names, Spelling
+from mathprog_core.matrix.names import Names, NameTable, Spelling
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Bounds, Program
-from mathprog_core.store.arrays import Mask, Objects, Rows, objects, run_offsets
+from mathprog_core.store.arrays import Mask, Rows, run_offsets, unroll
+from mathprog_core.store.byte_texts import ByteTexts, side_by_side
+from mathprog_core.store.index import IntegerIndex
 
 _LINE_WIDTH = 72
 _REPLACEMENTS = str.maketrans(" -[]", "_~()")
@@ -52,7 +53,7 @@ def _respell(text: str) -> str | None:
 
 
 _COLUMNS = Spelling("()", _respell, substitute="x_%d", reserved=_RESERVED.fullmatch)
-_ROWS = _COLUMNS._replace(substitute="r_%d", before=" ", after=":")
+_ROWS = _COLUMNS._replace(substitute="r_%d")
 
 
 def write_lp(problem: Problem, stream: BinaryIO) -> None:
@@ -60,25 +61,35 @@ def write_lp(problem: Problem, stream: BinaryIO) -> None:
 
 
 class _Writer:
+    """Writes one problem, section by section.
+
+    `_names` has the columns' names, then the rows' labels, and last an empty text.
+    """
+
     def __init__(self, problem: Problem, stream: BinaryIO) -> None:
         self._problem, self._stream = problem, stream
         self._program = Program.of(problem)
         self._row_kinds = bound_kinds(self._program.row_bounds)
-        self._row_names = Names(problem.symbols, problem.row_blocks, _ROWS)
-        self._names = Names(problem.symbols, problem.column_blocks, _COLUMNS).all()
-        self._name_lengths = lengths(self._names)
+        columns = Names(problem.symbols, problem.column_blocks, _COLUMNS).table()
+        labels = Names(problem.symbols, problem.row_blocks, _ROWS).table().between(" ", ":")
+        self._names = NameTable.chained([columns, labels, NameTable.of([""])])
         # The format has no empty sum, so one is written as 0 times some variable.
-        self._nothing = f" 0 {self._names[0] if len(self._names) else CONSTANT_COLUMN}"
+        some = columns.texts(np.arange(min(1, self._program.column_count))).strings()
+        self._nothing = f" 0 {some[0] if some else CONSTANT_COLUMN}"
 
     def write(self) -> None:
         write_text(self._stream, f"\\* Problem: {problem_name(self._problem) or 'Unknown'} *\\\n\n")
         self._write_objective()
-        self._write_constraints()
+        write_text(self._stream, "\nSubject To\n")
+        if (self._row_kinds == FREE).all():  # glpsol wants at least one
+            write_text(self._stream, f" ~none:{self._nothing} >= 0\n")
+        write_lines(self._stream, self._constraint_words, run_chunks(self._program.starts))
         self._write_bounds()
-        if self._program.is_integer.any():
+        if len(integers := np.flatnonzero(self._program.is_integer)):
             write_text(self._stream, "\nGenerals\n")
-            for columns in chunks(np.flatnonzero(self._program.is_integer)):
-                write_pieces(self._stream, " ", self._names[columns], "\n")
+            write_lines(
+                self._stream, lambda x: (" ", *self._names.halves(x), "\n"), chunks(integers)
+            )
         write_text(self._stream, "\nEnd\n")
 
     def _write_objective(self) -> None:
@@ -86,57 +97,63 @@ class _Writer:
         write_text(self._stream, "Maximize\n" if program.maximize else "Minimize\n")
         if row is None:
             write_text(self._stream, f" obj:{self._nothing}\n")
-        else:  # glpsol reads no bare constant
-            constant = _factor(program.constant) + CONSTANT_COLUMN if program.constant else ""
-            self._write_rows(np.array([row]), objects([constant]), objects([""]), np.array([0]))
-
-    def _write_constraints(self) -> None:
-        write_text(self._stream, "\nSubject To\n")
-        if (self._row_kinds == FREE).all():  # glpsol wants at least one
-            write_text(self._stream, f" ~none:{self._nothing} >= 0\n")
-        for rows in run_chunks(self._program.starts):
-            rows = rows[self._row_kinds[rows] != FREE]
-            kinds, bounds = self._row_kinds[rows], self._program.row_bounds.take(rows)
-            is_range = kinds == DOUBLE
-            slacks = np.full(len(rows), "", object)
-            slacks[is_range] = ordinals(rows[is_range], " - ~r_%d")
-            sides = np.select(
-                [is_range, kinds == UPPER], [range_anchors(bounds), bounds.upper], bounds.lower
-            )
-            texts, ids = number_table(sides, " %.15g")
-            relations = np.concatenate([relation + texts for relation in (" >=", " <=", " =")])
-            ids += (np.minimum(kinds, DOUBLE) - LOWER).astype(np.intp) * len(texts)
-            self._write_rows(rows, slacks, relations, ids)
-
-    def _write_rows(
-        self, rows: Rows, extra_terms: Objects, relations: Objects, relation_ids: Rows
-    ) -> None:
-        """A row is a run of words: its label, its terms, perhaps one more, and its relation."""
-        if not len(rows):
             return
+        # glpsol reads no bare constant.
+        constant = [_factor(program.constant) + CONSTANT_COLUMN] if program.constant else []
+        words = self._words(
+            np.array([row]), np.array([bool(constant)]), constant, [""], np.array([0])
+        )
+        write_lines(self._stream, lambda rows: words, chunks(1))
+
+    def _constraint_words(self, rows: Rows) -> Pieces:
+        rows = rows[self._row_kinds[rows] != FREE]
+        kinds, bounds = self._row_kinds[rows], self._program.row_bounds.take(rows)
+        is_range = kinds == DOUBLE
+        slacks = list(map(" - ~r_%d".__mod__, (rows[is_range] + 1).tolist()))
+        sides = np.where(kinds == UPPER, bounds.upper, bounds.lower)
+        sides[is_range] = range_anchors(bounds.take(is_range))
+        texts, ids = number_table(sides, " %.15g")
+        pairs = IntegerIndex(3 * ids + np.minimum(kinds, DOUBLE) - LOWER)
+        relations = [(" >=", " <=", " =")[k % 3] + texts[k // 3] for k in pairs.values.tolist()]
+        return self._words(rows, is_range, slacks, relations, pairs.ids)
+
+    def _words(
+        self,
+        rows: Rows,
+        has_extra: Mask,
+        extras: list[str],
+        relations: list[str],
+        relation_ids: Rows,
+    ) -> Pieces:
+        """A row is a run of words: its label, its terms, perhaps an extra one, and its relation.
+
+        A word is a prefix from a short table, which may break the line, and then a name.
+        """
         program = self._program
         owners, entries = sorted_entries(program, rows)
-        columns, counts = program.columns[entries], np.bincount(owners, minlength=len(rows))
-        has_extra = extra_terms.astype(bool)
-        extra_terms[(counts == 0) & ~has_extra] = self._nothing
-        has_extra |= counts == 0
-        starts = run_offsets(counts + has_extra + 2)
+        counts = program.starts[rows + 1] - program.starts[rows]
+        is_empty = (counts == 0) & ~has_extra
+        starts = run_offsets(counts + (has_extra | is_empty) + 2)
         labels, ends = starts[:-1], starts[1:] - 1
-        terms = np.arange(len(owners)) + (labels + 1 - run_offsets(counts)[:-1])[owners]
-        extras = ends[has_extra] - 1
+        terms = np.arange(len(owners)) + (labels + 1 - run_offsets(counts)[:-1]).repeat(counts)
 
-        # A word is a head from a short table, which may break the line, and then a tail.
         factors, factor_ids = number_table(program.coefficients[entries], _factor)
-        heads = np.concatenate([objects([""]), factors, relations])
-        head_ids, tails = np.zeros(starts[-1], np.intp), np.empty(starts[-1], object)
-        head_ids[terms], head_ids[ends] = factor_ids + 1, relation_ids + 1 + len(factors)
-        widths = lengths(heads)[head_ids]
-        for places, texts in (labels, self._row_names.take(rows)), (extras, extra_terms[has_extra]):
-            tails[places], widths[places] = texts, lengths(texts)
-        tails[terms], tails[ends] = self._names[columns], "\n"
-        widths[terms] += self._name_lengths[columns]
-        head_ids += _line_breaks(widths, starts) * len(heads)
-        write_pieces(self._stream, np.concatenate([heads, "\n" + heads])[head_ids], tails)
+        texts = ["", self._nothing, *factors, *extras, *(f"{x}\n" for x in relations)]
+        prefix_ids, name_ids = np.zeros(starts[-1], np.intp), np.full(starts[-1], -1)
+        prefix_ids[ends[is_empty] - 1] = 1
+        prefix_ids[terms] = factor_ids + 2
+        prefix_ids[ends[has_extra] - 1] = np.arange(len(extras)) + (2 + len(factors))
+        prefix_ids[ends] = relation_ids + (len(texts) - len(relations))
+        name_ids[terms], name_ids[labels] = program.columns[entries], rows + program.column_count
+
+        heads, tails = self._names.halves(name_ids)
+        # Each prefix is kept with a line break before it, which most words skip.
+        prefixes = side_by_side("\n", ByteTexts.of(texts))[prefix_ids]
+        widths = prefixes.lengths + heads.lengths + tails.lengths - 1
+        widths[ends] -= 1
+        stays = ~_line_breaks(widths, starts)
+        prefixes = ByteTexts(prefixes.content, prefixes.starts + stays, prefixes.lengths - stays)
+        return prefixes, heads, tails
 
     def _write_bounds(self) -> None:
         program = self._program
@@ -146,24 +163,32 @@ class _Writer:
         has_constant = program.constant or not program.column_count
         if len(ranges) or len(bounded) or has_constant:
             write_text(self._stream, "\nBounds\n")
-        for rows in chunks(ranges):
+
+        def slack_lines(rows: Rows) -> Pieces:
             bounds = program.row_bounds.take(rows)
             anchors = range_anchors(bounds)
             slack = Bounds(bounds.lower - anchors, bounds.upper - anchors)
-            self._write_bound_lines(ordinals(rows, "~r_%d"), slack)
-        for columns in chunks(bounded):
-            self._write_bound_lines(self._names[columns], program.column_bounds.take(columns))
+            return _bound_lines(("~r_", ordinals(rows)), slack)
+
+        def column_lines(columns: Rows) -> Pieces:
+            return _bound_lines(self._names.halves(columns), program.column_bounds.take(columns))
+
+        write_lines(self._stream, slack_lines, chunks(ranges))
+        write_lines(self._stream, column_lines, chunks(bounded))
         if has_constant:
             write_text(self._stream, f" {CONSTANT_COLUMN} = 1\n")
 
-    def _write_bound_lines(self, names: Objects, bounds: Bounds) -> None:
-        kinds = bound_kinds(bounds)
-        before = choose(kinds == DOUBLE, numbers(bounds.lower, " %.15g <= "), " ")
-        before[kinds == UPPER] = " -Inf <= "
-        values = np.where((kinds == LOWER) | (kinds == FIXED), bounds.lower, bounds.upper)
-        relations = pick((" free", " >=", " <=", " <=", " ="), kinds)
-        after = choose(kinds == FREE, "\n", numbers(values, " %.15g\n"))
-        write_pieces(self._stream, before, names, relations, after)
+
+def _bound_lines(names: Pieces, bounds: Bounds) -> Pieces:
+    kinds = bound_kinds(bounds)
+    values = np.where((kinds == LOWER) | (kinds == FIXED), bounds.lower, bounds.upper)
+    return (
+        numbers(bounds.lower, " %.15g <=").where(kinds == DOUBLE),
+        pick((" ", " -Inf <= "), kinds == UPPER),
+        *names,
+        pick((" free\n", " >=", " <=", " <=", " ="), kinds),
+        numbers(values, " %.15g\n").where(kinds != FREE),
+    )
 
 
 def _factor(value: float) -> str:
@@ -173,6 +198,21 @@ def _factor(value: float) -> str:
 
 def _line_breaks(widths: Rows, starts: Rows) -> Mask:
     """The words that go on a new line, when each run of words fills its lines greedily."""
+    # With long names, most breaks show from two neighbours alone. They leave short runs.
+    is_first = np.ones(len(widths) + 1, bool)
+    np.greater(widths[:-1] + widths[1:], _LINE_WIDTH, out=is_first[1:-1])
+    is_first[starts] = True
+    firsts = is_first.nonzero()[0]
+    counts = np.diff(firsts)
+    is_long = (np.diff(run_offsets(widths)[firsts]) > _LINE_WIDTH) & (counts > 2)
+    if is_long.any():
+        _, words = unroll(firsts[:-1][is_long], counts[is_long])
+        is_first[words] |= _greedy_breaks(widths[words], run_offsets(counts[is_long]))
+    is_first[starts] = False
+    return is_first[:-1]
+
+
+def _greedy_breaks(widths: Rows, starts: Rows) -> Mask:
     edges, count = run_offsets(widths), len(widths)
     # For a line that begins at each word: where the next begins, or `count` at the run's end.
     reach = np.maximum(edges[:-1] + _LINE_WIDTH, edges[1:])

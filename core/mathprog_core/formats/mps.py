@@ -21,20 +21,22 @@ from mathprog_core.formats.common import (
     range_anchors,
 )
 from mathprog_core.formats.lines import (
+    Pieces,
+    blanks,
     choose,
     chunks,
-    each,
     number_table,
     numbers,
     pick,
     run_chunks,
-    write_pieces,
+    write_lines,
     write_text,
 )
-from mathprog_core.matrix.names import LONGEST_NAME, Names, Spelling, block_at
+from mathprog_core.matrix.names import LONGEST_NAME, Names, NameTable, Spelling, block_at
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import ByColumn, Program
-from mathprog_core.store.arrays import Mask, Numbers, Objects, Rows
+from mathprog_core.store.arrays import Mask, Numbers, Rows
+from mathprog_core.store.byte_texts import ByteTexts, side_by_side, stacked
 
 _FIXED_NAME_WIDTH = 8
 _FIXED_NUMBER_WIDTH = 12
@@ -45,7 +47,10 @@ _RESERVED = re.compile(r"[RCM]\d{7,}|RHS1|RNG1|BND1|(?i:NAME|OBJSENSE|QCMATRIX|[
 
 
 class _Layout(NamedTuple):
-    """A record is `indent`, a name, and one or two pairs of `gap`, a name and a number."""
+    """How fixed or free MPS sets out a record.
+
+    That is `indent`, a name, `gap`, and one or two pairs of a name and a number.
+    """
 
     title: str
     respell: Callable[[str], str | None]
@@ -100,22 +105,20 @@ def write_fixed_mps(problem: Problem, stream: BinaryIO) -> None:
 
 
 class _Writer:
+    """Writes one problem, section by section."""
+
     def __init__(self, problem: Problem, stream: BinaryIO, layout: _Layout) -> None:
         self._problem, self._stream, self._layout = problem, stream, layout
         self._program = Program.of(problem)
         _refuse_crossed_range(problem)
         spelling = Spelling("[]", layout.respell, layout.longest, "R%07d", _RESERVED.fullmatch)
-        self._row_names = Names(problem.symbols, problem.row_blocks, spelling).all()
+        self._row_names = Names(problem.symbols, problem.row_blocks, spelling).table()
         spelling = spelling._replace(substitute="C%07d")
-        self._bound_names = Names(problem.symbols, problem.column_blocks, spelling)
-        spelling = spelling._replace(before=layout.indent, after=layout.gap)
-        self._column_names = Names(problem.symbols, problem.column_blocks, spelling)
-        self._marker_count = 0
+        self._column_names = Names(problem.symbols, problem.column_blocks, spelling).table()
 
     def write(self) -> None:
         self._write_heading()
         self._write_rows()
-        self._row_names = self._padded(self._row_names, self._layout.name_width)
         self._write_columns()
         self._write_right_sides()
         self._write_bounds()
@@ -150,26 +153,37 @@ class _Writer:
             write_text(self._stream, f"{letters[FREE]}R0000000\n")
         elif (kinds[:objective] == FREE).any():
             order[: objective + 1] = np.roll(order[: objective + 1], 1)
-        for rows in chunks(order):
-            write_pieces(self._stream, pick(letters, kinds[rows]), self._row_names[rows], "\n")
+        names = self._row_names.between("", "\n")
+        write_lines(
+            self._stream, lambda x: (pick(letters, kinds[x]), *names.halves(x)), chunks(order)
+        )
 
     def _write_columns(self) -> None:
-        program = self._program
+        program, layout = self._program, self._layout
         by_column, entry_rows = ByColumn.of(program), program.entry_rows()
-        head_width = len(self._layout.indent + self._layout.gap) + self._layout.name_width
-        changes = np.diff(program.is_integer, prepend=False)
-        write_text(self._stream, "COLUMNS\n")
-        for columns in run_chunks(by_column.starts):
+        names = self._column_names.between(layout.indent, layout.gap)
+        head_width = len(layout.indent + layout.gap) + layout.name_width
+        changes = np.flatnonzero(np.diff(program.is_integer, prepend=False))
+
+        def lines(columns: Rows) -> Pieces:
             edges = by_column.starts[columns[0] : columns[-1] + 2]
             entries = by_column.entries[edges[0] : edges[-1]].astype(np.intp)
             starts, counts = edges[:-1] - edges[0], np.diff(edges)
             is_second = (np.arange(len(entries)) - starts.repeat(counts)) & 1 == 1
-            heads = self._padded(self._column_names.take(columns), head_width).repeat(counts)
-            for start in starts[changes[columns]].tolist():
-                heads[start] = self._marker() + heads[start]
-            self._write_pairs(heads, is_second, entry_rows[entries], program.coefficients[entries])
-        if self._marker_count % 2:
-            write_text(self._stream, self._marker())
+            heads = side_by_side(*self._field(names, columns, head_width))
+            heads = heads[np.arange(len(columns)).repeat(counts)].where(~is_second)
+            # A marker opens each run of integer columns, and another closes it.
+            first, stop = changes.searchsorted([columns[0], columns[-1] + 1])
+            marker_ids = np.zeros(len(entries), np.intp)
+            marker_ids[starts[changes[first:stop] - columns[0]]] = np.arange(stop - first) + 1
+            markers = ["", *map(self._marker, range(first + 1, stop + 1))]
+            pairs = self._pairs(is_second, entry_rows[entries], program.coefficients[entries])
+            return pick(markers, marker_ids) if stop > first else "", heads, *pairs
+
+        write_text(self._stream, "COLUMNS\n")
+        write_lines(self._stream, lines, run_chunks(by_column.starts))
+        if len(changes) % 2:
+            write_text(self._stream, self._marker(len(changes) + 1))
         if program.constant:  # readers disagree on the sign of a constant given as a right side
             self._write_vector(
                 CONSTANT_COLUMN,
@@ -177,12 +191,11 @@ class _Writer:
                 np.array([program.constant]),
             )
 
-    def _marker(self) -> str:
+    def _marker(self, number: int) -> str:
         layout = self._layout
-        self._marker_count += 1
-        word = "'INTORG'" if self._marker_count % 2 else "'INTEND'"
+        word = "'INTORG'" if number % 2 else "'INTEND'"
         blank = " " * 17 if layout.name_width else " "
-        return f"{layout.indent}M{self._marker_count:07}{layout.gap}'MARKER'{blank}{word}\n"
+        return f"{layout.indent}M{number:07}{layout.gap}'MARKER'{blank}{word}\n"
 
     def _write_right_sides(self) -> None:
         bounds = self._program.row_bounds
@@ -201,18 +214,21 @@ class _Writer:
 
     def _write_vector(self, name: str, rows: Rows, values: Numbers) -> None:
         head = self._layout.indent + name.ljust(self._layout.name_width) + self._layout.gap
-        for part in chunks(len(rows)):
-            self._write_pairs(
-                np.full(len(part), head, object), part % 2 == 1, rows[part], values[part]
-            )
 
-    def _write_pairs(self, heads: Objects, is_second: Mask, rows: Rows, values: Numbers) -> None:
-        """Each pair of a row and a value begins a line with its head, or ends the line before."""
-        heads[is_second] = self._layout.second_gap
-        texts, ids = number_table(values, self._layout.number)
+        def lines(part: Rows) -> Pieces:
+            is_second = part % 2 == 1
+            return choose(~is_second, head), *self._pairs(is_second, rows[part], values[part])
+
+        write_lines(self._stream, lines, chunks(len(rows)))
+
+    def _pairs(self, is_second: Mask, rows: Rows, values: Numbers) -> Pieces:
+        """Each row with its value, and then the line's end, unless a second pair follows."""
+        layout = self._layout
+        texts, ids = number_table(values, layout.number)
         ids[:-1] += is_second[1:] * len(texts)
-        tails = np.concatenate([texts + "\n", texts])[ids]
-        write_pieces(self._stream, heads, self._row_names[rows], tails)
+        spelt = ByteTexts.of(texts)
+        ends = stacked([side_by_side(spelt, "\n"), side_by_side(spelt, layout.second_gap)])
+        return *self._field(self._row_names, rows, layout.name_width), ends[ids]
 
     def _write_bounds(self) -> None:
         program, layout = self._program, self._layout
@@ -223,7 +239,8 @@ class _Writer:
         words = "FR", "FX", "MI", "LO", "UP", "PL"
         has_number = np.array([False, True, False, True, True, False])
         heads = tuple(f" {word} {'BND1':{layout.name_width}}{layout.gap}" for word in words)
-        for columns in chunks(bounded):
+
+        def lines(columns: Rows) -> Pieces:
             lower, upper = bounds = program.column_bounds.take(columns)
             kinds = bound_kinds(bounds)
             is_usual = (kinds != FREE) & (kinds != FIXED)
@@ -238,19 +255,23 @@ class _Writer:
             ]
             owners, word = np.stack(needs, axis=1).nonzero()
             values = np.where(word == words.index("UP"), upper[owners], lower[owners])
-            write_pieces(
-                self._stream,
+            return (
                 pick(heads, word),
-                self._padded(self._bound_names.take(columns), layout.name_width)[owners],
-                choose(has_number[word], numbers(values, layout.number)),
+                *self._field(self._column_names, columns[owners], layout.name_width),
+                numbers(values, layout.number).where(has_number[word]),
                 "\n",
             )
+
+        write_lines(self._stream, lines, chunks(bounded))
         if program.constant:
             name = CONSTANT_COLUMN.ljust(layout.name_width)
             write_text(self._stream, f"{heads[words.index('FX')]}{name}{layout.number(1.0)}\n")
 
-    def _padded(self, names: Objects, width: int) -> Objects:
-        return each(f"%-{width}s".__mod__, names) if self._layout.name_width else names
+    def _field(self, names: NameTable, indices: Rows, width: int) -> Pieces:
+        """Names, which the fixed layout pads to the width."""
+        heads, tails = names.halves(indices)
+        padding = blanks(width - heads.lengths - tails.lengths) if self._layout.name_width else ""
+        return heads, tails, padding
 
 
 def _refuse_crossed_range(problem: Problem) -> None:

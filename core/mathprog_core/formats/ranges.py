@@ -13,6 +13,7 @@ from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import BreakPoint, Solution
 from mathprog_core.store.arrays import Objects
+from mathprog_core.store.byte_texts import ByteTexts
 
 _PER_PAGE = 10
 _STATUS_WORDS = ("", "BS", "NL", "NU", "NF", "NS")
@@ -37,7 +38,7 @@ def write_ranges(
     program = Program.of(problem, relax=True)
     blocks = problem.row_blocks, problem.column_blocks
     names = np.concatenate([Names(problem.symbols, side).all() for side in blocks])
-    fields = in_name_field(names)
+    fields = in_name_field(ByteTexts.of(names)).strings()
     lower, upper = program.row_bounds
     slacks = np.select([upper < np.inf, lower > -np.inf], [upper, lower]) - solution.rows.values
     subject = f"Problem:    {problem_name(problem)}\n{objective_line(problem, solution)}"

@@ -8,13 +8,15 @@ import numpy as np
 
 from mathprog_core.formats.common import FIXED, bound_kinds, heading, integer_counts
 from mathprog_core.formats.lines import (
+    Pieces,
+    blanks,
     choose,
     chunks,
     in_name_field,
     numbers,
     ordinals,
     pick,
-    write_pieces,
+    write_lines,
     write_text,
 )
 from mathprog_core.matrix.names import Names
@@ -29,7 +31,7 @@ from mathprog_core.matrix.solution import (
     Solution,
     SolutionValues,
 )
-from mathprog_core.store.arrays import Mask, Numbers
+from mathprog_core.store.arrays import Mask, Numbers, Rows
 
 _NUMBER = "%13.6g "
 _BLANK = " " * 14
@@ -70,31 +72,31 @@ def _write_titles(stream: BinaryIO, title: str, kind: Kind) -> None:
 def _write_table(
     stream: BinaryIO,
     names: Names,
-    bounds: Bounds,
+    all_bounds: Bounds,
     side: SolutionValues,
     kind: Kind,
     is_starred: Mask | None,
 ) -> None:
-    for part in chunks(len(side.values)):
-        lower, upper = bounds.take(part)
+    table = names.table()
+
+    def lines(part: Rows) -> Pieces:
+        lower, upper = bounds = all_bounds.take(part)
         values, duals, statuses = (array[part] for array in side)
-        words = pick(_STATUS_WORDS, statuses)
-        if is_starred is not None:
-            words[is_starred[part]] = " *  "
+        words, ordinal = pick(_STATUS_WORDS, statuses), ordinals(part)
         uppers = choose(upper < np.inf, numbers(upper, _NUMBER), _BLANK)
-        uppers[bound_kinds(Bounds(lower, upper)) == FIXED] = "=".rjust(13) + " "
         marginals = choose(abs(duals) <= _EPSILON, "< eps".rjust(13), numbers(duals, _NUMBER))
-        write_pieces(
-            stream,
-            ordinals(part, "%6d "),
-            in_name_field(names.take(part)),
-            words,
+        return (
+            *(blanks(6 - ordinal.lengths), ordinal, " "),
+            in_name_field(table.texts(part)),
+            words if is_starred is None else choose(is_starred[part], " *  ", words),
             numbers(np.where(abs(values) <= _EPSILON, 0, values), _NUMBER),
             choose(lower > -np.inf, numbers(lower, _NUMBER), _BLANK),
-            uppers,
-            choose((statuses != BASIC) & (kind != "mip"), marginals),
+            choose(bound_kinds(bounds) == FIXED, "=".rjust(13) + " ", uppers),
+            marginals.where((statuses != BASIC) & (kind != "mip")),
             "\n",
         )
+
+    write_lines(stream, lines, chunks(len(side.values)))
 
 
 def _conditions(program: Program, solution: Solution) -> list[str]:

@@ -1,14 +1,21 @@
-"""The names of rows and columns, built in bulk and only for the members that are asked for."""
+"""The names of rows and columns, built in bulk and only for the blocks that are asked for."""
+
+from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from functools import lru_cache, reduce
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from itertools import groupby
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
 
 from mathprog_core.matrix.problem import Block
-from mathprog_core.store.arrays import Array, Mask, Objects, Rows, objects
+from mathprog_core.store.arrays import Mask, Objects, Rows, objects, run_offsets
+from mathprog_core.store.byte_texts import ByteTexts, side_by_side, stacked
+from mathprog_core.store.index import IntegerIndex
+from mathprog_core.store.parallel import in_parallel
 from mathprog_core.store.symbols import Symbols, quoted_text
 
 LONGEST_NAME = 255
@@ -23,8 +30,7 @@ class Spelling(NamedTuple):
     `respell` adapts a subscript's text, or gives None where the format cannot hold it. A format
     whose names must differ has a `substitute`: a `%` pattern for the member's number, used for
     a name that is unfit, longer than `longest` bytes, `reserved`, or the same as another.
-    Without one, a long name is cut and ends in dots, as in glpsol. `before` and `after` are put
-    around every name, which costs nothing here and saves the writer two passes.
+    Without one, a long name is cut and ends in dots, as in glpsol.
     """
 
     brackets: str = "[]"
@@ -32,28 +38,69 @@ class Spelling(NamedTuple):
     longest: int = LONGEST_NAME
     substitute: str | None = None
     reserved: Callable[[str], object] | None = None
-    before: str = ""
-    after: str = ""
 
 
 AS_DECLARED = Spelling()
 
 
-class _Piece(NamedTuple):
-    """A part of a block's names: member k has `texts[ids[k]]`, of `sizes[ids[k]]` bytes."""
+class NameTable(NamedTuple):
+    """Names in two halves: the k-th is `heads[head_ids[k]]` and then `tails[tail_ids[k]]`.
 
-    texts: Objects
-    sizes: Array
+    The members of a large block share few halves, as `x[Lyon,Nice` and `,winter,2030]`.
+    """
+
+    heads: ByteTexts
+    tails: ByteTexts
+    head_ids: Rows
+    tail_ids: Rows
+
+    @classmethod
+    def of(cls, names: Sequence[str]) -> NameTable:
+        ids = np.arange(len(names), dtype=np.int32)
+        return cls(ByteTexts.of(names), ByteTexts.of([""]), ids, np.zeros_like(ids))
+
+    @classmethod
+    def chained(cls, tables: Sequence[NameTable]) -> NameTable:
+        """The names of the first table, then those of the second, and so on."""
+
+        def chain(halves: list[ByteTexts], ids: list[Rows]) -> tuple[ByteTexts, Rows]:
+            offsets = run_offsets(np.array(list(map(len, halves)))).tolist()
+            return stacked(halves), np.concatenate(list(map(np.add, ids, offsets[:-1])))
+
+        heads, head_ids = chain([x.heads for x in tables], [x.head_ids for x in tables])
+        tails, tail_ids = chain([x.tails for x in tables], [x.tail_ids for x in tables])
+        return cls(heads, tails, head_ids, tail_ids)
+
+    def halves(self, indices: Rows) -> tuple[ByteTexts, ByteTexts]:
+        return self.heads[self.head_ids.take(indices)], self.tails[self.tail_ids.take(indices)]
+
+    def texts(self, indices: Rows) -> ByteTexts:
+        return side_by_side(*self.halves(indices))
+
+    def between(self, before: str, after: str) -> NameTable:
+        """With these texts around every name, which saves a writer two passes."""
+        return self._replace(
+            heads=side_by_side(before, self.heads), tails=side_by_side(self.tails, after)
+        )
+
+
+class _Piece(NamedTuple):
+    """A part of a block's names: member k has `texts[ids[k]]`."""
+
+    texts: ByteTexts
     is_unfit: Mask
     ids: Rows
 
-    def followed_by(self, other: "_Piece") -> "_Piece":
-        return _Piece(
-            np.add.outer(self.texts, other.texts).ravel(),
-            np.add.outer(self.sizes, other.sizes).ravel(),
-            np.logical_or.outer(self.is_unfit, other.is_unfit).ravel(),
-            self.ids * np.int32(len(other.texts)) + other.ids if len(self.texts) > 1 else other.ids,
-        )
+    def followed_by(self, other: _Piece) -> _Piece:
+        """With a text for each combination, or for each member if those are fewer."""
+        count = len(self.texts) * len(other.texts)
+        if count <= len(self.ids):
+            left, right = np.divmod(np.arange(count), len(other.texts))
+            ids = self.ids * len(other.texts) + other.ids if len(self.texts) > 1 else other.ids
+        else:
+            left, right, ids = self.ids, other.ids, np.arange(len(self.ids), dtype=np.int32)
+        texts = side_by_side(self.texts[left], other.texts[right])
+        return _Piece(texts, self.is_unfit[left] | other.is_unfit[right], ids)
 
 
 def printable(text: str) -> str:
@@ -71,85 +118,106 @@ class Names:
     def __init__(
         self, symbols: Symbols, blocks: list[Block], spelling: Spelling = AS_DECLARED
     ) -> None:
-        self._symbols = symbols
+        self._symbols, self._spelling = symbols, spelling
         self._blocks = [block for block in blocks if block.size]
-        self._edges = np.array([0, *(block.start + block.size for block in self._blocks)])
-        self._spelling = spelling
+        self._decoding = Lock()  # `Symbols` unpacks its texts when they are first asked for
         # The same few sets index most blocks.
         self._spell = lru_cache(_SYMBOLS_REMEMBERED)(
             lambda symbol: spelling.respell(printable(quoted_text(symbol)))
         )
-        self._latest: tuple[int, list[_Piece]] = -1, []
 
     def one(self, index: int) -> str:
         return str(self.take(np.array([index]))[0])
 
     def all(self) -> Objects:
-        names = np.empty(self._edges[-1], object)
-        for start in range(0, len(names), _NAMES_AT_ONCE):
-            part = names[start : start + _NAMES_AT_ONCE]
-            self._fill(part, np.arange(start, start + len(part)))
-        return names
+        return self.take(np.arange(sum(block.size for block in self._blocks)))
 
     def take(self, indices: Rows) -> Objects:
-        """The names at `indices`, which ascend."""
+        """The names at `indices`, as Python strings."""
+        starts = np.array([block.start for block in self._blocks], np.intp)
+        used = IntegerIndex(starts.searchsorted(indices, "right") - 1)
+        blocks = [self._blocks[number] for number in used.values.tolist()]
+        offsets = run_offsets(np.array([block.size for block in blocks], np.intp))[:-1]
+        table, places = self._table(blocks), indices + (offsets - starts[used.values])[used.ids]
         names = np.empty(len(indices), object)
-        self._fill(names, indices)
+        for start in range(0, len(names), _NAMES_AT_ONCE):
+            part = slice(start, start + _NAMES_AT_ONCE)
+            names[part] = objects(table.texts(places[part]).strings())
         return names
 
-    def _fill(self, names: Objects, indices: Rows) -> None:
-        cuts = indices.searchsorted(self._edges)
-        for number in np.flatnonzero(np.diff(cuts)).tolist():
-            part = slice(cuts[number], cuts[number + 1])
-            if self._latest[0] != number:
-                self._latest = number, self._pieces(self._blocks[number])
-            names[part] = self._assemble(self._blocks[number], indices[part])
+    def table(self) -> NameTable:
+        return self._table(self._blocks)
 
-    def _pieces(self, block: Block) -> list[_Piece]:
-        """A piece for each subscript, but one for neighbours that have few combinations."""
-        spelling, name, columns = self._spelling, block.declaration.name, block.subscripts()
-        is_reserved = not columns and bool(spelling.reserved and spelling.reserved(name))
-        pieces = [_piece([name], [is_reserved], np.zeros(block.size, np.int32))]
-        pieces[0].texts[:] = spelling.before + name
+    def _table(self, blocks: list[Block]) -> NameTable:
+        # A model may have thousands of declarations without subscripts: those go together.
+        groups: list[list[Block]] = []
+        for has_subscripts, run in groupby(blocks, _has_subscripts):
+            alike = list(run)
+            groups += [[block] for block in alike] if has_subscripts else [alike]
+        is_large = sum(block.size for block in blocks) > _NAMES_AT_ONCE
+        tables = (in_parallel if is_large else map)(self._group_table, groups)
+        return NameTable.chained([*tables, NameTable.of([])])
+
+    def _group_table(self, group: list[Block]) -> NameTable:
+        if _has_subscripts(group[0]):
+            head, tail = self._halves(group[0])
+        else:
+            names, reserved = [block.declaration.name for block in group], self._spelling.reserved
+            is_reserved = [bool(reserved and reserved(name)) for name in names]
+            head = _piece(names, is_reserved, np.arange(len(names), dtype=np.int32))
+            tail = _piece([""], [False], np.zeros(len(names), np.int32))
+        return self._fitted(head, tail, group[0].start)
+
+    def _halves(self, block: Block) -> tuple[_Piece, _Piece]:
+        """The head takes subscripts for as long as it has few combinations."""
+        brackets, columns = self._spelling.brackets, block.subscripts()
+        zeros = np.zeros(block.size, np.int32)
+        head = _piece([block.declaration.name], [False], zeros)
+        tail = nothing = _piece([""], [False], zeros)
         for place, codes in enumerate(columns):
-            symbols, ids = self._symbols.distinct(codes)
-            spelt = list(map(self._spell, symbols))
+            index = IntegerIndex(codes)
+            with self._decoding:
+                spelt = list(map(self._spell, self._symbols.distinct(index.values)[0]))
             owners = dict(zip(spelt, range(len(spelt)), strict=True)) | {None: -1}
             is_unfit = np.array(list(map(owners.get, spelt))) != np.arange(len(spelt))
-            pattern = ("," if place else spelling.brackets[0]) + "%s"
-            pattern += spelling.brackets[1] if place == len(columns) - 1 else ""
-            piece = _piece(list(map(pattern.__mod__, spelt)), is_unfit, ids)
-            before = len(pieces[-1].texts)
-            if before == 1 or before * len(spelt) <= block.size // 8:
-                piece = pieces.pop().followed_by(piece)
-            pieces.append(piece)
-        pieces[-1].texts[:] += spelling.after
-        return pieces
+            pattern = ("," if place else brackets[0]) + "%s"
+            pattern += brackets[1] if place == len(columns) - 1 else ""
+            piece = _piece(list(map(pattern.__mod__, spelt)), is_unfit, index.ids)
+            count = len(head.texts)
+            if tail is nothing and (count == 1 or count * len(spelt) <= block.size // 16):
+                head = head.followed_by(piece)
+            else:
+                tail = tail.followed_by(piece)
+        return head, tail
 
-    def _assemble(self, block: Block, indices: Rows) -> Objects:
-        spelling, members = self._spelling, indices - block.start
-        parts = [(piece, piece.ids[members].astype(np.intp)) for piece in self._latest[1]]
-        names: Objects = reduce(np.add, (piece.texts[ids] for piece, ids in parts))
-        longest = sum(piece.sizes.max() for piece, _ in parts)
-        if longest < spelling.longest and not any(piece.is_unfit.any() for piece, _ in parts):
-            return names
-        sizes = reduce(np.add, (piece.sizes[ids] for piece, ids in parts))
+    def _fitted(self, head: _Piece, tail: _Piece, start: int) -> NameTable:
+        """The names of a group that begins at `start`, with those that do not fit replaced."""
+        spelling, table = self._spelling, NameTable(head.texts, tail.texts, head.ids, tail.ids)
+        may_be_long = head.texts.width() + tail.texts.width() >= spelling.longest
+        if not (may_be_long or head.is_unfit.any() or tail.is_unfit.any()):
+            return table
+        sizes = head.texts.lengths[head.ids] + tail.texts.lengths[tail.ids]
         if spelling.substitute:
-            is_long = sizes > spelling.longest
-            is_unfit = reduce(np.logical_or, (piece.is_unfit[ids] for piece, ids in parts), is_long)
-            pattern = spelling.before + spelling.substitute + spelling.after
-            names[is_unfit] = objects(list(map(pattern.__mod__, (indices[is_unfit] + 1).tolist())))
+            is_unfit = (
+                (sizes > spelling.longest) | head.is_unfit[head.ids] | tail.is_unfit[tail.ids]
+            )
+            members = is_unfit.nonzero()[0]
+            names = list(map(spelling.substitute.__mod__, (members + start + 1).tolist()))
         else:
-            is_long = sizes >= spelling.longest
-            names[is_long] = objects([_cut(name, spelling) for name in names[is_long]])
-        return names
+            members = (sizes >= spelling.longest).nonzero()[0]
+            names = [_cut(name, spelling.longest) for name in table.texts(members).strings()]
+        both, places = NameTable.chained([table, NameTable.of(names)]), np.arange(len(sizes))
+        places[members] = len(sizes) + np.arange(len(members))
+        return both._replace(head_ids=both.head_ids[places], tail_ids=both.tail_ids[places])
 
 
-def _piece(texts: list[str], is_unfit: "Mask | list[bool]", ids: Rows) -> _Piece:
-    sizes = np.fromiter(map(len, map(str.encode, texts)), np.int32, len(texts))
-    return _Piece(objects(texts), sizes, np.asarray(is_unfit), ids)
+def _has_subscripts(block: Block) -> bool:
+    return block.size > 1 or bool(block.subscripts())
 
 
-def _cut(name: str, spelling: Spelling) -> str:
-    kept = name.encode()[: len(spelling.before) + spelling.longest - 3]
-    return f"{kept.decode(errors='ignore')}...{spelling.after}"
+def _piece(texts: list[str], is_unfit: Mask | list[bool], ids: Rows) -> _Piece:
+    return _Piece(ByteTexts.of(texts), np.asarray(is_unfit), ids)
+
+
+def _cut(name: str, longest: int) -> str:
+    return f"{name.encode()[: longest - 3].decode(errors='ignore')}..."

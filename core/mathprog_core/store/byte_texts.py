@@ -1,0 +1,104 @@
+"""Columns of short texts as UTF-8 bytes, which NumPy can pick from and join.
+
+A problem file has millions of pieces. Joined here they need no Python string each, and since NumPy
+releases the interpreter's lock, two threads can work at once.
+
+NumPy copies only items of one size. So each text is copied at the width of the longest, and what
+it drags along is overwritten by the next text.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mathprog_core.store.arrays import Array, Mask, Rows, run_offsets
+
+
+@dataclass(slots=True)
+class ByteTexts:
+    """A column of texts: the k-th is `lengths[k]` bytes of `content`, from `starts[k]`.
+
+    After any start, `content` has room for the longest text.
+    """
+
+    content: Array
+    starts: Rows
+    lengths: Rows
+
+    @classmethod
+    def of(cls, texts: Iterable[str]) -> ByteTexts:
+        encoded = list(map(str.encode, texts))
+        lengths = np.fromiter(map(len, encoded), np.intp, len(encoded))
+        encoded.append(bytes(int(lengths.max(initial=0)) + 1))
+        return cls(np.frombuffer(b"".join(encoded), np.uint8), run_offsets(lengths)[:-1], lengths)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, rows: Rows) -> ByteTexts:
+        return ByteTexts(self.content, self.starts.take(rows), self.lengths.take(rows))
+
+    def where(self, mask: Mask) -> ByteTexts:
+        """These texts where the mask is true, and empty ones elsewhere."""
+        return ByteTexts(self.content, self.starts, self.lengths * mask)
+
+    def width(self) -> int:
+        return int(self.lengths.max(initial=0))
+
+    def items(self, width: int) -> Array:
+        """Each text with the bytes that happen to follow it."""
+        items: Array = _at_each_byte(self.content, width)[self.starts]
+        return items
+
+    def joined(self) -> Array:
+        """The bytes of all texts, one after another."""
+        offsets, width = run_offsets(self.lengths), self.width()
+        content = np.empty(offsets[-1] + width, np.uint8)
+        if width:  # NumPy assigns in the order of the indices
+            _at_each_byte(content, width)[offsets[:-1]] = self.items(width)
+        return content[: offsets[-1]]
+
+    def strings(self) -> list[str]:
+        """No text may hold a NUL."""
+        return side_by_side(self, "\0").joined().tobytes().decode().split("\0")[:-1]
+
+    def character_counts(self) -> Rows:
+        content = self.joined()
+        if content.max(initial=0) < 0x80:
+            return self.lengths
+        return np.diff(run_offsets(content & 0xC0 != 0x80)[run_offsets(self.lengths)])
+
+
+def side_by_side(*columns: ByteTexts | str) -> ByteTexts:
+    """For each row, its texts of all columns as one. A string stands in every row."""
+    size = next(len(column) for column in columns if not isinstance(column, str))
+    widths = [len(x.encode()) if isinstance(x, str) else x.width() for x in columns]
+    stride = sum(widths)
+    content = np.empty(size * stride + stride + 1, np.uint8)
+    starts = np.arange(size) * stride
+    ends = starts.copy()
+    for column, width in zip(columns, widths, strict=True):
+        if isinstance(column, str) and width:
+            _at_each_byte(content, width)[ends] = np.void(column.encode())
+            ends += width
+        elif isinstance(column, ByteTexts) and width:
+            _at_each_byte(content, width)[ends] = column.items(width)
+            ends += column.lengths
+    ends -= starts
+    return ByteTexts(content, starts, ends)
+
+
+def stacked(parts: Sequence[ByteTexts]) -> ByteTexts:
+    """The texts of the first part, then those of the second, and so on."""
+    lengths = np.concatenate([part.lengths for part in parts])
+    room = np.zeros(lengths.max(initial=0) + 1, np.uint8)
+    content = np.concatenate([*(part.joined() for part in parts), room])
+    return ByteTexts(content, run_offsets(lengths)[:-1], lengths)
+
+
+def _at_each_byte(content: Array, width: int) -> Array:
+    """The same memory as overlapping items of `width` bytes, one beginning at each byte."""
+    return np.ndarray(len(content) - width + 1, f"V{width}", content, strides=(1,))
