@@ -185,10 +185,10 @@ class Model:
         from mathprog_io._storage.opening import open_target
         from mathprog_io._storage.results import selection_of
         from mathprog_io._sweep.scenarios import read_scenarios
-        from mathprog_io._sweep.sweeping import Settings, Sweep
+        from mathprog_io._sweep.sweeping import Sweep, SweepSettings
 
         keeper, sources, options = _Keeper(None), _sources(data), _table_options(table_options)
-        settings = Settings(
+        settings = SweepSettings(
             open_target(save_solution, options),
             selection_of(save_only, skip_zeros),
             output_path(output_folder),

@@ -56,7 +56,7 @@ class Plan(NamedTuple):
 
 
 def open_exchange(dsn: Sequence[str], listener: Listener) -> Exchange:
-    """The usual surroundings of a run: real tables and files."""
+    """An `Exchange` with real tables and files, whose text and warnings go to `listener`."""
     return Exchange(
         connections=Connections(dsn),
         display=listener.display,
@@ -66,8 +66,9 @@ def open_exchange(dsn: Sequence[str], listener: Listener) -> Exchange:
 
 
 class Run:
-    """`problem`, `solution`, `diagnosis` and `run_id` are None until their stage has been through.
+    """One run of a model with its data: it generates the problem, solves it and writes the results.
 
+    `problem`, `solution`, `diagnosis` and `run_id` are None until their stage has been through.
     To send tables or text elsewhere, pass a subclass of `Exchange`. With `like_glpsol`, files and
     `display` have glpsol's order of columns and members, and solution files are written last.
     """

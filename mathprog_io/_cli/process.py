@@ -19,6 +19,8 @@ _BY_SIGNAL = 128
 
 
 class ExitCode(IntEnum):
+    """How a command ended, as its caller sees it."""
+
     SOLVED = 0
     FAULT = 1
     USAGE = 2

@@ -13,7 +13,7 @@ from mathprog_io._run import Run
 from mathprog_io._storage.opening import open_target
 from mathprog_io._storage.results import ERROR, selection_of
 from mathprog_io._sweep.scenarios import read_scenarios
-from mathprog_io._sweep.sweeping import Settings, Sweep
+from mathprog_io._sweep.sweeping import Sweep, SweepSettings
 
 _BAR_WIDTH = 30
 _SOLVED = ("optimal", "feasible")
@@ -75,7 +75,7 @@ def perform_sweep(
         target = open_target(job.save_solution, job.table_options)
         selection = selection_of(job.save_only, job.skip_zeros)
         options, folder = options_of(job, reporter), output_path(output_folder)
-        settings = Settings(target, selection, folder, options, job.seed, workers, scheduler)
+        settings = SweepSettings(target, selection, folder, options, job.seed, workers, scheduler)
         model = load_model(job, reporter)
         listed = read_scenarios(
             scenarios, scenario_table, model, reporter.notify, job.table_options

@@ -42,12 +42,14 @@ class ResultTable(NamedTuple):
 
 
 class StoredRun(NamedTuple):
+    """A run as it is stored: its row of `mathprog_runs`, and its rows of the other tables."""
+
     record: Row
     tables: Sequence[ResultTable] = ()
 
 
 class Selection(NamedTuple):
-    """`only` holds names or patterns such as `Total*`, and if it is empty, all is kept."""
+    """What is stored of a run. `only` holds names or patterns such as `Total*`; none means all."""
 
     only: Sequence[str] = ()
     skip_zeros: bool = False

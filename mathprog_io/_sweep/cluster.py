@@ -17,8 +17,8 @@ from distributed.utils import silence_logging_cmgr, sync
 from mathprog_core.errors import MathProgError
 from mathprog_io._listener import Listener
 from mathprog_io._storage.results import failure_fields
-from mathprog_io._sweep.orders import Inputs, Outcome, Recipe
-from mathprog_io._sweep.parcels import Parcel
+from mathprog_io._sweep.messages import ResultMessage, ScenarioMessage, SweepMessage
+from mathprog_io._sweep.packing import PackedData
 from mathprog_io._sweep.worker import solve_scenario
 
 _LOOPBACK = "127.0.0.1"
@@ -64,18 +64,18 @@ def _local_cluster(stack: ExitStack, workers: int) -> Any:
 
 def outcomes(
     client: Any,
-    recipe: Recipe,
-    scenarios: Mapping[str, Inputs],
-    parcels: Mapping[str, Parcel],
+    common: SweepMessage,
+    scenarios: Mapping[str, ScenarioMessage],
+    packed_data: Mapping[str, PackedData],
     listener: Listener,
-) -> Iterator[dict[str, Outcome]]:
+) -> Iterator[dict[str, ResultMessage]]:
     """Each item has all the scenarios that have ended since the one before, by name."""
     if not client.nthreads():
         listener.notify("the scheduler has no workers yet; the sweep waits for one")
     started = time.time()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        names = _submit(client, recipe, scenarios, parcels)
+        names = _submit(client, common, scenarios, packed_data)
     for futures in distributed.as_completed(list(names), loop=client.loop).batches():
         yield {names.pop(future): _outcome(future, started) for future in futures}
         for future in futures:
@@ -83,9 +83,12 @@ def outcomes(
 
 
 def _submit(
-    client: Any, recipe: Recipe, scenarios: Mapping[str, Inputs], parcels: Mapping[str, Parcel]
+    client: Any,
+    common: SweepMessage,
+    scenarios: Mapping[str, ScenarioMessage],
+    packed_data: Mapping[str, PackedData],
 ) -> dict[Any, str]:
-    """Parcels travel once, in a bundle for each group of scenarios that shares them.
+    """Each object's data travels once, in a bundle for each group of scenarios that shares it.
 
     A bundle is a task's result, because scattered data would be lost with its worker.
     """
@@ -93,26 +96,28 @@ def _submit(
     for name, inputs in scenarios.items():
         for digest in inputs.digests:
             users.setdefault(digest, []).append(name)
-    bundles: dict[tuple[str, ...], dict[str, Parcel]] = {}
+    bundles: dict[tuple[str, ...], dict[str, PackedData]] = {}
     for digest, group in users.items():
-        bundles.setdefault(tuple(group), {})[digest] = parcels[digest]
+        bundles.setdefault(tuple(group), {})[digest] = packed_data[digest]
     needs: dict[str, list[Any]] = {name: [] for name in scenarios}
     for names, bundle in bundles.items():
         sent = pickle.dumps(bundle)
         sent = client.submit(bytes, sent, pure=False) if len(names) > 1 else sent
         for name in names:
             needs[name].append(sent)
-    shared = client.submit(bytes, pickle.dumps(recipe), pure=False)
+    shared = client.submit(bytes, pickle.dumps(common), pure=False)
     return {
         client.submit(_task, shared, pickle.dumps(inputs), *needs[name], pure=False): name
         for name, inputs in scenarios.items()
     }
 
 
-def _task(recipe: bytes, inputs: bytes, *bundles: bytes) -> bytes:
+def _task(common: bytes, inputs: bytes, *bundles: bytes) -> bytes:
     """In bytes, since Dask would search tuples and mappings for tasks of its own."""
-    parcels = {key: parcel for bundle in bundles for key, parcel in pickle.loads(bundle).items()}
-    outcome = solve_scenario(pickle.loads(recipe), pickle.loads(inputs), parcels, _fair_threads())
+    packed_data = {key: data for bundle in bundles for key, data in pickle.loads(bundle).items()}
+    outcome = solve_scenario(
+        pickle.loads(common), pickle.loads(inputs), packed_data, _fair_threads()
+    )
     return pickle.dumps(outcome)
 
 
@@ -125,15 +130,17 @@ def _fair_threads() -> int:
     return int(max(1, dask.system.CPU_COUNT // max(1, here)))
 
 
-def _outcome(future: Any, started: float) -> Outcome:
+def _outcome(future: Any, started: float) -> ResultMessage:
     try:
-        outcome: Outcome = pickle.loads(future.result())
+        outcome: ResultMessage = pickle.loads(future.result())
     except distributed.KilledWorker:
         message = "each worker that tried this scenario died, perhaps for lack of memory"
-        return Outcome(failure_fields(message, started))
+        return ResultMessage(failure_fields(message, started))
     except Exception as error:
         if future.status != "error":
             hint = "What has been stored stays. Run the sweep again to go on."
             raise MathProgError("the connection to the scheduler was lost", None, hint) from None
-        return Outcome(failure_fields(f"a worker failed: {type(error).__name__}: {error}", started))
+        return ResultMessage(
+            failure_fields(f"a worker failed: {type(error).__name__}: {error}", started)
+        )
     return outcome

@@ -19,20 +19,23 @@ from mathprog_io._inputs import DataSource, read_inputs
 from mathprog_io._listener import Listener
 from mathprog_io._overrides import apply_overrides, replacing, with_constants_open
 from mathprog_io._storage.table_inputs import read_tables
-from mathprog_io._sweep.orders import Inputs
-from mathprog_io._sweep.parcels import Parcel, packed
+from mathprog_io._sweep.messages import ScenarioMessage
+from mathprog_io._sweep.packing import PackedData, packed
+from mathprog_io._sweep.redacted_model import RedactedModel
 from mathprog_io._sweep.scenarios import Scenario
-from mathprog_io._sweep.withholding import Withheld
 
 Given: TypeAlias = GivenSet | GivenParameter
 
 
-class _Unread(Exception):
+class _TableFailed(Exception):
     """A table has failed, and its error is noted."""
 
 
-class _Remembering(Exchange):
-    """Notes in `seen` what each statement read, or its error, by the statement's offset."""
+class _CachingExchange(Exchange):
+    """An `Exchange` that reads each distinct table once, however many scenarios ask for it.
+
+    `seen` has what each statement read, or its error, by the statement's offset.
+    """
 
     def __init__(self, dsn: Sequence[str], listener: Listener) -> None:
         super().__init__(
@@ -53,12 +56,15 @@ class _Remembering(Exchange):
                 self._known[key] = "\n  ".join([error.message, *error.hints])
         found = self.seen[statement.span.start] = self._known[key]
         if isinstance(found, str):
-            raise _Unread
+            raise _TableFailed
         return found
 
 
-class Gatherer:
-    """`parcels` holds, by digest, all the data that the `Inputs` so far refer to."""
+class InputReader:
+    """Reads the data of one scenario after another, and packs it for the workers.
+
+    `packed_data` holds, by digest, all the data that the messages so far refer to.
+    """
 
     def __init__(
         self,
@@ -69,15 +75,15 @@ class Gatherer:
         seed: int,
         listener: Listener,
     ) -> None:
-        self.withheld = Withheld(model)
-        self.parcels: dict[str, Parcel] = {}
+        self.redacted = RedactedModel(model)
+        self.packed_data: dict[str, PackedData] = {}
         self._model = model
         self._table_options = table_options
         self._seed = seed
         self._listener = listener
         mappings = [source for source in sources if isinstance(source, Mapping)]
         self._files = [source for source in sources if not isinstance(source, Mapping)]
-        self._exchange = _Remembering(dsn, listener)
+        self._exchange = _CachingExchange(dsn, listener)
         self._exchange.expect(model)
         self._base = read_inputs(model, self._files, listener, table_options)[1]
         # Converted only once, as a mapping may hold iterators.
@@ -89,7 +95,7 @@ class Gatherer:
         self._models: dict[frozenset[str], Model] = {}
         self._digests: dict[int, tuple[Given, str]] = {}  # by identity, which the value keeps alive
 
-    def gather(self, scenario: Scenario) -> Inputs:
+    def read(self, scenario: Scenario) -> ScenarioMessage:
         """Raises `MathProgError` for a fault in this scenario's data."""
         if scenario.data not in self._variants:
             try:
@@ -109,7 +115,7 @@ class Gatherer:
             for offset, found in self._tables(model, data).items()
         }
         given, amendments = self._packed(data.given), self._packed(data.amendments)
-        return Inputs(given, sorted(data.overriding), amendments, tables)
+        return ScenarioMessage(given, sorted(data.overriding), amendments, tables)
 
     def _variant(self, file: str | None) -> ModelData:
         """A scenario's file replaces the objects that it holds, and the model's data section."""
@@ -146,7 +152,7 @@ class Gatherer:
                 with suppress(MathProgError):
                     read_tables(model, statements, data, self._exchange, self._seed)
                 break
-            except _Unread:
+            except _TableFailed:
                 statements = [t for t in statements if not isinstance(seen.get(t.span.start), str)]
         return seen
 
@@ -155,18 +161,18 @@ class Gatherer:
 
     def _digest(self, name: str, given: Given) -> str:
         if id(given) not in self._digests:
-            parcel = packed(name, self._without_secrets(name, given), self._base.symbols)
-            self.parcels.setdefault(parcel.digest, parcel)
-            self._digests[id(given)] = given, parcel.digest
+            data = packed(name, self._without_secrets(name, given), self._base.symbols)
+            self.packed_data.setdefault(data.digest, data)
+            self._digests[id(given)] = given, data.digest
         return self._digests[id(given)][1]
 
     def _without_secrets(self, name: str, given: Given) -> Given:
-        withheld, symbols = self.withheld, self._base.symbols
-        if isinstance(given, GivenSet) or name not in withheld.unneeded | withheld.shared:
+        redacted, symbols = self.redacted, self._base.symbols
+        if isinstance(given, GivenSet) or name not in redacted.unneeded | redacted.shared:
             return given
 
         def starred(symbol: Symbol) -> Symbol:
-            if name in withheld.unneeded:
+            if name in redacted.unneeded:
                 return "***"
             return redact_connection(symbol) if isinstance(symbol, str) else symbol
 

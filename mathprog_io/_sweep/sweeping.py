@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mathprog_core.errors import MathProgError, TableError
+from mathprog_core.extras import install_command
 from mathprog_core.solver.outcome import DEFAULT_SOLVER, SolverOptions
 from mathprog_core.syntax.statements import Model
 from mathprog_core.tables.unit import Unit
@@ -20,15 +21,15 @@ from mathprog_io._storage.saving import data_names
 from mathprog_io._storage.store import SolutionStore
 from mathprog_io._storage.tables import Row
 from mathprog_io._storage.target import Target
-from mathprog_io._sweep.inputs import Gatherer
-from mathprog_io._sweep.orders import Inputs, Outcome, Recipe
+from mathprog_io._sweep.inputs import InputReader
+from mathprog_io._sweep.messages import ResultMessage, ScenarioMessage, SweepMessage
 from mathprog_io._sweep.scenarios import Scenario
 
 _LONGEST_FOLDER_NAME = 80
 
 
-class Settings(NamedTuple):
-    """`folder` gets a folder of `printf` files for each scenario."""
+class SweepSettings(NamedTuple):
+    """What a sweep is asked for. `folder` gets a folder of `printf` files for each scenario."""
 
     target: Target
     selection: Selection
@@ -40,16 +41,17 @@ class Settings(NamedTuple):
 
 
 class Sweep:
-    """`records` has the stored record of each scenario that is done.
+    """One sweep of a model over its scenarios.
 
-    `skipped` names those that an earlier sweep did, and `has_files` says if any wrote text.
+    `records` has the stored record of each scenario that is done, `skipped` names those that an
+    earlier sweep did, and `has_files` says if any wrote text.
     """
 
     def __init__(
         self,
         model: Model,
         scenarios: Sequence[Scenario],
-        settings: Settings,
+        settings: SweepSettings,
         listener: Listener,
     ) -> None:
         self.records: dict[str, Row] = {}
@@ -74,21 +76,23 @@ class Sweep:
             store = self._store(unit)
             store.probe()
             latest = _latest(store)
-        gatherer = Gatherer(self._model, sources, dsn, table_options, settings.seed, self._listener)
-        source, connected = gatherer.withheld.source, gatherer.withheld.connected
-        recipe = Recipe(
+        reader = InputReader(
+            self._model, sources, dsn, table_options, settings.seed, self._listener
+        )
+        source, connected = reader.redacted.source, reader.redacted.connected
+        common = SweepMessage(
             source, connected, settings.options, settings.seed, settings.selection, __version__
         )
-        waiting: dict[str, Inputs] = {}
-        failed: dict[str, Outcome] = {}
+        waiting: dict[str, ScenarioMessage] = {}
+        failed: dict[str, ResultMessage] = {}
         for scenario in self._scenarios:
             name = scenario.name
             try:
-                inputs = gatherer.gather(scenario)
+                inputs = reader.read(scenario)
             except MathProgError as error:
-                failed[name] = Outcome(failure_fields(str(error), time.time()))
+                failed[name] = ResultMessage(failure_fields(str(error), time.time()))
                 continue
-            self._hashes[name] = _input_hash(recipe, inputs)
+            self._hashes[name] = _input_hash(common, inputs)
             if self._is_done(name, latest.get(name)):
                 self.records[name] = latest[name]
                 self.skipped.add(name)
@@ -99,7 +103,7 @@ class Sweep:
             cluster = _cluster_module()
             with cluster.connected(settings.workers, settings.scheduler, len(waiting)) as client:
                 for ended in cluster.outcomes(
-                    client, recipe, waiting, gatherer.parcels, self._listener
+                    client, common, waiting, reader.packed_data, self._listener
                 ):
                     self._keep(ended)
 
@@ -134,7 +138,7 @@ class Sweep:
         hashes = self._blank["model_hash"], self._hashes.get(name)
         return (record["model_hash"], record["input_hash"]) == hashes
 
-    def _keep(self, outcomes: Mapping[str, Outcome]) -> None:
+    def _keep(self, outcomes: Mapping[str, ResultMessage]) -> None:
         """Store these scenarios in one unit of work, and their files before their records."""
         if outcomes:
             with Unit(self._warn) as unit:
@@ -142,7 +146,9 @@ class Sweep:
             self.records |= records
         self._listener.advanced(len(self.records), len(self._scenarios))
 
-    def _append(self, store: SolutionStore, outcomes: Mapping[str, Outcome]) -> dict[str, Row]:
+    def _append(
+        self, store: SolutionStore, outcomes: Mapping[str, ResultMessage]
+    ) -> dict[str, Row]:
         records, runs = _latest(store), []
         for name, outcome in outcomes.items():
             for warning in outcome.warnings:
@@ -153,7 +159,7 @@ class Sweep:
             try:
                 store.check_symbols(outcome.tables)
             except TableError as error:
-                outcome = Outcome(failure_fields(str(error), time.time()))
+                outcome = ResultMessage(failure_fields(str(error), time.time()))
             record = {
                 **self._blank,
                 **outcome.fields,
@@ -187,7 +193,7 @@ def _cluster_module() -> Any:
     except ImportError as error:
         if not (error.name or "").startswith(("dask", "distributed")):
             raise
-        raise MathProgError('a sweep needs Dask: pip install "dask[distributed]"') from None
+        raise MathProgError(f"a sweep needs Dask: {install_command('dask[distributed]')}") from None
     return cluster
 
 
@@ -195,9 +201,9 @@ def _latest(store: SolutionStore) -> dict[str, Row]:
     return {record["scenario"]: record for record in store.records}
 
 
-def _input_hash(recipe: Recipe, inputs: Inputs) -> str:
+def _input_hash(common: SweepMessage, inputs: ScenarioMessage) -> str:
     """Of all that decides what is stored, and not of where the data came from."""
-    options, groups = recipe.options, [sorted(group.items()) for group in inputs.groups]
+    options, groups = common.options, [sorted(group.items()) for group in inputs.groups]
     solver: list[object] = [
         options.time_limit,
         options.mip_gap,
@@ -207,7 +213,7 @@ def _input_hash(recipe: Recipe, inputs: Inputs) -> str:
     if options.solver != DEFAULT_SOLVER:  # format 1 hashes a HiGHS run without the name
         solver.append(options.solver)
     return results.digest(
-        ascii((recipe.source.text, tuple(solver), recipe.seed, *recipe.selection, groups))
+        ascii((common.source.text, tuple(solver), common.seed, *common.selection, groups))
     )
 
 

@@ -13,12 +13,12 @@ from mathprog_io._listener import Listener
 from mathprog_io._overrides import with_constants_open
 from mathprog_io._run import Plan, Run
 from mathprog_io._storage.results import failure_fields, outcome_fields, result_tables
-from mathprog_io._sweep.collecting import Collector
-from mathprog_io._sweep.orders import Inputs, Outcome, Recipe
-from mathprog_io._sweep.parcels import Parcel
+from mathprog_io._sweep.messages import ResultMessage, ScenarioMessage, SweepMessage
+from mathprog_io._sweep.packing import PackedData
+from mathprog_io._sweep.worker_exchange import WorkerExchange
 
 
-class _Warnings(Listener):
+class _WarningList(Listener):
     def __init__(self) -> None:
         self.messages: list[str] = []
 
@@ -27,43 +27,50 @@ class _Warnings(Listener):
 
 
 def solve_scenario(
-    recipe: Recipe, inputs: Inputs, parcels: Mapping[str, Parcel], threads: int
-) -> Outcome:
-    started, warnings = time.time(), _Warnings()
-    collector = Collector(inputs.tables, parcels, warnings.notify)
-    options = recipe.options._replace(threads=threads)
+    common: SweepMessage,
+    inputs: ScenarioMessage,
+    packed_data: Mapping[str, PackedData],
+    threads: int,
+) -> ResultMessage:
+    started, warnings = time.time(), _WarningList()
+    exchange = WorkerExchange(inputs.tables, packed_data, warnings.notify)
+    options = common.options._replace(threads=threads)
     try:
-        if recipe.release != __version__:
-            raise MathProgError(f"a worker has mathprog-io {__version__}, not {recipe.release}")
-        run = Run(_model(recipe, inputs), _data(inputs, parcels), collector, warnings, recipe.seed)
+        if common.release != __version__:
+            raise MathProgError(f"a worker has mathprog-io {__version__}, not {common.release}")
+        run = Run(
+            _model(common, inputs), _data(inputs, packed_data), exchange, warnings, common.seed
+        )
         run.carry_out(Plan(options))
     except MathProgError as error:
-        files = [(f"{path}.partial", text) for path, text in collector.files()]
-        return Outcome(failure_fields(str(error), started), (), files, warnings.messages)
+        files = [(f"{path}.partial", text) for path, text in exchange.files()]
+        return ResultMessage(failure_fields(str(error), started), (), files, warnings.messages)
     tables = []
     if run.solution and run.solution.status.has_solution:
-        tables = result_tables(run, recipe.selection, run.solution)
-        tables += collector.tables(recipe.selection.keeps)
-    return Outcome(outcome_fields(run), tables, collector.files(), warnings.messages)
+        tables = result_tables(run, common.selection, run.solution)
+        tables += exchange.tables(common.selection.keeps)
+    return ResultMessage(outcome_fields(run), tables, exchange.files(), warnings.messages)
 
 
-def _model(recipe: Recipe, inputs: Inputs) -> Model:
-    model = with_constants_open(parse_model(recipe.source), [inputs.given, inputs.amendments])
+def _model(common: SweepMessage, inputs: ScenarioMessage) -> Model:
+    model = with_constants_open(parse_model(common.source), [inputs.given, inputs.amendments])
     statements = [
         replace(statement, arguments=statement.arguments[:1])
-        if isinstance(statement, TableStatement) and statement.span.start in recipe.connected
+        if isinstance(statement, TableStatement) and statement.span.start in common.connected
         else statement
         for statement in model.statements
     ]
     return replace(model, statements=tuple(statements))
 
 
-def _data(inputs: Inputs, parcels: Mapping[str, Parcel]) -> ModelData:
+def _data(inputs: ScenarioMessage, packed_data: Mapping[str, PackedData]) -> ModelData:
     data = ModelData()
     data.overriding = set(inputs.overriding)
-    data.given = {name: parcels[key].unpacked(data.symbols) for name, key in inputs.given.items()}
+    data.given = {
+        name: packed_data[key].unpacked(data.symbols) for name, key in inputs.given.items()
+    }
     for name, key in inputs.amendments.items():
-        changes = parcels[key].unpacked(data.symbols)
+        changes = packed_data[key].unpacked(data.symbols)
         assert isinstance(changes, GivenParameter)
         data.amendments[name] = changes
     return data

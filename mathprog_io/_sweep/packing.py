@@ -13,7 +13,7 @@ from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.contract import Coded
 
 
-class _Source(NamedTuple):
+class _NamedOrigin(NamedTuple):
     """An origin that holds none of the source's text."""
 
     name: str
@@ -22,8 +22,11 @@ class _Source(NamedTuple):
         return f"{self.name}, record {record + 1}" if record >= 0 else self.name
 
 
-class Parcel(NamedTuple):
-    """`given` has `Coded` columns in place of codes. `digest` depends on the data alone."""
+class PackedData(NamedTuple):
+    """One set's or parameter's data, ready to be sent.
+
+    `given` has `Coded` columns in place of codes. `digest` depends on the data alone.
+    """
 
     given: Any
     digest: str
@@ -32,13 +35,13 @@ class Parcel(NamedTuple):
         def codes(column: Any) -> Array:
             if isinstance(column, Coded):
                 return symbols.encode(column.values)[column.indices]  # type: ignore[no-any-return]
-            return np.array(column)  # the engine may write to it, and scenarios share parcels
+            return np.array(column)  # the engine may write to it, and scenarios share this
 
         given: GivenSet | GivenParameter = _with_columns(self.given, codes)
         return given
 
 
-def packed(name: str, given: GivenSet | GivenParameter, symbols: Symbols) -> Parcel:
+def packed(name: str, given: GivenSet | GivenParameter, symbols: Symbols) -> PackedData:
     hashed = hashlib.sha256(ascii((name, getattr(given, "default", None))).encode())
 
     def portable(column: Array) -> Array | Coded:
@@ -54,8 +57,8 @@ def packed(name: str, given: GivenSet | GivenParameter, symbols: Symbols) -> Par
 
     if isinstance(given, GivenSet) and given.owners is not None:
         hashed.update(given.owners.astype("<i8").tobytes())
-    origin = _Source(f"{name} in {_source_name(given)}")
-    return Parcel(_with_columns(given, portable)._replace(origin=origin), hashed.hexdigest())
+    origin = _NamedOrigin(f"{name} in {_source_name(given)}")
+    return PackedData(_with_columns(given, portable)._replace(origin=origin), hashed.hexdigest())
 
 
 def _with_columns(given: Any, convert: Callable[[Any], Any]) -> Any:

@@ -1,4 +1,4 @@
-"""A worker's surroundings: tables come from parcels, and whatever the model writes is kept."""
+"""Stands in for files and databases on a worker, which may have access to neither."""
 
 import os
 import re
@@ -21,22 +21,23 @@ from mathprog_core.tables.feed import output_columns
 from mathprog_io._naming import distinct_names
 from mathprog_io._storage.results import ResultTable
 from mathprog_io._storage.target import column_names
-from mathprog_io._sweep.parcels import Parcel
+from mathprog_io._sweep.packing import PackedData
 
 _DISPLAY_FILE = "display.txt"
 _TERMINAL = ("/dev/stdout", "/dev/stderr", "/dev/tty")
 
 
-class Collector(Exchange):
-    """It touches no database, and no file but temporary ones of its own.
+class WorkerExchange(Exchange):
+    """An `Exchange` whose input tables were read beforehand, and which keeps all that is written.
 
-    A statement with no argument but its driver is one whose connection was withheld.
+    It touches no database, and no file but temporary ones of its own. A statement with no argument
+    but its driver is one whose connection was redacted.
     """
 
     def __init__(
         self,
         inputs: Mapping[int, Mapping[str, str] | str],
-        parcels: Mapping[str, Parcel],
+        packed_data: Mapping[str, PackedData],
         notify: Callable[[str], None],
     ) -> None:
         self._shown: list[str] = []
@@ -44,7 +45,7 @@ class Collector(Exchange):
             connections=Connections(environ={}), display=self._shown.append, notify=notify
         )
         self._inputs = inputs
-        self._parcels = parcels
+        self._packed_data = packed_data
         self._texts: dict[str, list[str]] = {}
         self._outputs: list[tuple[TableOut, Sequence[str], list[Any]]] = []
 
@@ -63,7 +64,7 @@ class Collector(Exchange):
         )
         if isinstance(found, str):
             raise TableError(found, statement.span)
-        return {name: self._parcels[digest].unpacked(symbols) for name, digest in found.items()}
+        return {name: self._packed_data[digest].unpacked(symbols) for name, digest in found.items()}
 
     def write_table(
         self,

@@ -1,4 +1,4 @@
-"""What travels between a sweep and its workers."""
+"""The messages between a sweep's own process and its workers."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,8 +8,8 @@ from mathprog_core.source import Source
 from mathprog_io._storage.results import ResultTable, Selection
 
 
-class Recipe(NamedTuple):
-    """What all scenarios share. `source` and `connected` are as in `Withheld`."""
+class SweepMessage(NamedTuple):
+    """What a worker needs for every scenario. `source` and `connected` are a `RedactedModel`'s."""
 
     source: Source
     connected: frozenset[int]
@@ -19,8 +19,8 @@ class Recipe(NamedTuple):
     release: str
 
 
-class Inputs(NamedTuple):
-    """One scenario's `ModelData`, with a parcel's digest for each object.
+class ScenarioMessage(NamedTuple):
+    """One scenario's data. It mirrors `ModelData`, with the digest of each object's `PackedData`.
 
     `tables` has the same for each `table IN` statement by its offset, or else its error.
     """
@@ -40,8 +40,11 @@ class Inputs(NamedTuple):
         return {digest for group in self.groups for digest in group.values()}
 
 
-class Outcome(NamedTuple):
-    """`fields` are for the run's record. `files` pairs relative paths with their text."""
+class ResultMessage(NamedTuple):
+    """What a worker sends back for a scenario.
+
+    `fields` are for the run's record. `files` pairs relative paths with their text.
+    """
 
     fields: dict[str, Any]
     tables: Sequence[ResultTable] = ()

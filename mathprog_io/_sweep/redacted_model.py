@@ -13,8 +13,10 @@ from mathprog_io._storage.table_inputs import may_use_database
 _TOKEN = rf"{STRING}|#.*|/\*(?s:.*?)\*/"
 
 
-class Withheld:
-    """`source` has every offset where the model has it, so statements are known by theirs.
+class RedactedModel:
+    """A model's text with its connections starred and its comments blanked.
+
+    `source` has every offset where the model has it, so statements are known by theirs.
 
     `connected` are the table statements whose arguments workers neither have nor need.
     `unneeded` names the symbolic parameters that serve only those arguments, and `shared` the
