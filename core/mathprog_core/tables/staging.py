@@ -5,7 +5,7 @@ import os
 import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 from mathprog_core.errors import TableError
 from mathprog_core.interruption import checkpoint
@@ -234,10 +234,10 @@ def replacing(path: str | os.PathLike[str], rescue: Rescue | None = None) -> Ite
         staged = staging.scratch(name) if direct else staging.stage(name).path
         with open(staged, "wb") as stream:
             if is_gzip_name(name):
-                import gzip
+                from mathprog_core.tables.compressing import compressing
 
-                with gzip.GzipFile("", "wb", 6, stream, mtime=0) as compressed:
-                    yield cast(BinaryIO, compressed)
+                with compressing(stream) as compressed:
+                    yield compressed
             else:
                 yield stream
         if direct:
