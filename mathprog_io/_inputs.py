@@ -4,11 +4,10 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
-from mathprog_core.data.given import ModelData
+from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.data.log import FaultLog
 from mathprog_core.data.section import read_data_section
 from mathprog_core.errors import ModelError
-from mathprog_core.redaction import redact_connection
-from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import Model
 from mathprog_core.text import read_source
 from mathprog_io._listener import Listener
@@ -28,8 +27,8 @@ def _refuse_lone_table(path: str) -> None:
     """These are easily taken for what `-d` reads, and are no data sections."""
     if path.lower().endswith(DATABASE_SUFFIXES):
         hint = f"For a SQLite database, write sqlite:///{path}."
-    elif path.lower().endswith(".csv"):
-        hint = "For CSV files, name their folder, with a file for each set and parameter."
+    elif path.lower().endswith((".csv", ".csv.gz", ".parquet", ".dbf")):
+        hint = "For such files, name their folder, with a file for each set and parameter."
     elif path.lower().endswith((".xls", ".ods")):
         hint = "Save the workbook as .xlsx."
     else:
@@ -42,15 +41,15 @@ def read_inputs(
     sources: Iterable[DataSource],
     listener: Listener,
     table_options: Mapping[str, str],
-    symbols: Symbols | None = None,
+    fault_log: FaultLog | None = None,
 ) -> tuple[Model, ModelData]:
-    """The model to run, which is a copy if a mapping overrides a constant in it, and its data.
+    """The model to run, which is a copy if a constant in it is given a value, and its data.
 
     As in glpsol, any data file stands in place of the model's own data section. So does a
     database, folder or workbook of tables.
     """
     data = ModelData()
-    data.symbols = symbols or data.symbols
+    data.fault_log = fault_log
     paths, mappings = [], []
     for source in sources:
         if isinstance(source, Mapping):
@@ -65,27 +64,64 @@ def read_inputs(
     if not paths and model.data_start is not None:
         listener.reading("data section", model.source.name)
         read_data_section(model, model.source, model.data_start, data)
-    targets = list(filter(_holds_tables, paths))
+    _read_data_files(model, paths, data, listener)
+    has_tables = any(_holds_tables(path) or _is_config(path) for path in paths)
+    if has_tables:
+        from mathprog_io._importing.targets import read_targets
+
+        overridden = {str(key).strip() for mapping in mappings for key in mapping}
+        targets, configs = filter(_holds_tables, paths), filter(_is_config, paths)
+        read_targets(model, [*targets], [*configs], data, listener, table_options, overridden)
+    if has_tables or any(mappings):
+        from mathprog_io._overrides import apply_overrides, with_constants_open
+
+        model = with_constants_open(model, [data.given, *mappings])
+        apply_overrides(model, mappings, data, listener.notify)
+    return model, data
+
+
+def read_scenario_data(
+    model: Model,
+    location: str,
+    base: ModelData,
+    base_sources: Iterable[DataSource],
+    listener: Listener,
+    table_options: Mapping[str, str],
+) -> dict[str, GivenSet | GivenParameter]:
+    """The objects that a scenario's data replaces. Tables keep the defaults of the `base` data."""
+    data, path = ModelData(), location_of(location)
+    data.symbols = base.symbols
+    if _is_config(path):
+        raise ModelError(f"{path} is otoole's config, which goes with -d and not with a scenario")
+    if not _holds_tables(path):
+        _read_data_files(model, [path], data, listener)
+        return data.given
+    from mathprog_io._importing.targets import read_targets
+    from mathprog_io._overrides import replacing
+
+    configs = filter(_is_config, [location_of(each) for each in base_sources if is_location(each)])
+    read_targets(model, [path], [*configs], data, listener, table_options, base=base)
+    return {
+        name: replacing(base.given.get(name), given)
+        if getattr(given, "default", 0) is None
+        else given
+        for name, given in data.given.items()
+    }
+
+
+def _read_data_files(model: Model, paths: list[str], data: ModelData, listener: Listener) -> None:
     for path in paths:
-        if path not in targets:
+        if not (_holds_tables(path) or _is_config(path)):
             listener.reading("data section", path)
             try:
                 read_data_section(model, read_source(path), 0, data)
             except ModelError:
                 _refuse_lone_table(path)
                 raise
-    for location in targets:
-        from mathprog_io._storage.importing import read_target
-        from mathprog_io._storage.opening import open_target
 
-        listener.reading("data section", redact_connection(location))
-        model = read_target(model, open_target(location, table_options), data, listener.notify)
-    if any(mappings):
-        from mathprog_io._overrides import apply_overrides, with_constants_open
 
-        model = with_constants_open(model, mappings)
-        apply_overrides(model, mappings, data, listener.notify)
-    return model, data
+def _is_config(path: str) -> bool:
+    return path.lower().endswith((".yaml", ".yml")) and not _holds_tables(path)
 
 
 def check_table_options(

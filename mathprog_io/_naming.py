@@ -1,7 +1,7 @@
 """Names for the columns that hold an object's subscripts and a set's components."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from mathprog_core.syntax.expressions import Chain, Dummy, Expression, Reference
 from mathprog_core.syntax.statements import Declaration, SetDeclaration
@@ -40,31 +40,6 @@ def distinct_names(
         taken.add(candidate.casefold())
         distinct.append(candidate)
     return distinct
-
-
-def matched_columns(fits: Sequence[tuple[int, int]]) -> dict[int, int]:
-    """A column for as many places as can be, from (place, column) pairs with the best first.
-
-    One label may fit two places: for `P{p in PLANTS}`, P is the subscript only if no other is.
-    """
-    places: dict[int, int] = {}  # by column
-    for place, column in fits:
-        if column not in places and place not in places.values():
-            places[column] = place
-
-    def claim(place: int, tried: set[int]) -> bool:
-        for wanting, column in fits:
-            if wanting == place and column not in tried:
-                tried.add(column)
-                if column not in places or claim(places[column], tried):
-                    places[column] = place
-                    return True
-        return False
-
-    for place, _ in fits:
-        if place not in places.values():
-            claim(place, set())
-    return {place: column for column, place in places.items()}
 
 
 def _subscripts(declaration: Declaration) -> list[tuple[str, str]]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -67,8 +68,12 @@ def apply_overrides(
     mappings: Iterable[Mapping[str, Any]],
     data: ModelData,
     warn: Callable[[str], None],
+    background: Mapping[str, GivenSet | GivenParameter] = MappingProxyType({}),
 ) -> None:
-    """A key is an object's name, or one member of a parameter. The last to name either wins."""
+    """A key is an object's name, or one member of a parameter. The last to name either wins.
+
+    `background` is data that is not in `data`, but may tell the members of a grid's sets.
+    """
     whole: dict[SetDeclaration | Parameter, Any] = {}
     members: dict[Parameter, dict[tuple[Symbol, ...], Any]] = {}
     for mapping in mappings:
@@ -84,7 +89,7 @@ def apply_overrides(
     pending = {target.name for target in (*whole, *members)}
     # In the model's order, so that the sets of a grid are known when it is read.
     for target in sorted(whole, key=lambda each: each.span.start):
-        find_members = partial(subscript_members, model, data, target, pending)
+        find_members = partial(subscript_members, model, data, target, pending, background)
         given = converter.whole(target, whole[target], Wanted(target, data.symbols, find_members))
         data.given[target.name] = replacing(data.given.get(target.name), given)
         data.overriding.add(target.name)

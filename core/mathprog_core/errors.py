@@ -70,10 +70,16 @@ def _excerpt(span: Span) -> list[str]:
     return [f"{number} | {line}", f"{' ' * len(number)} | {' ' * start}{'^' * width}"]
 
 
-def nearest_name_hint(name: str, known: Iterable[str]) -> str:
-    """'Did you mean ...?', or the empty string when nothing is close."""
+def nearest_name(name: str, known: Iterable[str]) -> str | None:
+    """The known name that is spelt most like this one, unless none is close."""
     import difflib
 
     by_folded = {candidate.casefold(): candidate for candidate in known}
     close = difflib.get_close_matches(name.casefold(), by_folded, n=1)
-    return f"Did you mean {by_folded[close[0]]}?" if close else ""
+    return by_folded[close[0]] if close else None
+
+
+def nearest_name_hint(name: str, known: Iterable[str]) -> str:
+    """'Did you mean ...?', or the empty string when nothing is close."""
+    near = nearest_name(name, known)
+    return "" if near is None else f"Did you mean {near}?"

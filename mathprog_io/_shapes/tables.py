@@ -33,6 +33,10 @@ SAMPLED_ROWS = 1000
 _DATE = re.compile(r"\d{4}-\d\d(?:-\d\d\b.*)?")
 
 
+class Misfit(TableError):
+    """No reading fits a table's columns."""
+
+
 class Wanted:
     """What an object asks of a table: `keys`, and for a parameter a column of values.
 
@@ -273,7 +277,7 @@ class _Reading:
                     f"has columns {both}, which may each be {titles[place]}", None, hint
                 )
         present = [k for k in range(len(self.headings)) if not self._counts_from_0(k)]
-        return TableError(
+        return Misfit(
             f"has no column {', '.join(titles[place] for place in self.open)}",
             None,
             f"It takes {counted(len(titles), 'column')} ({', '.join(titles)}), "

@@ -15,7 +15,7 @@ from mathprog_io._storage.journal import EXPORT, Journal, unfinished_work
 from mathprog_io._storage.target import DATA_LIST, RUNS, Address, Target
 
 _JOURNAL = ".mathprog_journal"
-_OTHER_TABLES = (".dbf", ".ods", ".parquet", ".tsv", ".txt", ".xls", ".xlsx")
+_OTHER_TABLES = (".csv.gz", ".dbf", ".ods", ".parquet", ".tsv", ".txt", ".xls", ".xlsx")
 _NOT_FOLDERS = (".csv", ".dat", ".dbf", ".json", ".ods", ".parquet", ".sol", ".txt", ".xls")
 _PORTS = [f"{kind}{number}" for kind in ("com", "lpt") for number in range(10)]
 
@@ -84,11 +84,12 @@ class FolderTarget(Target):
         path = os.path.join(self.location, _JOURNAL)
         return unit.join(("journal", os.path.realpath(path)), lambda: Journal(path))
 
-    def unread_files(self) -> list[tuple[str, str]]:
+    def other_files(self) -> list[tuple[str, str]]:
         return [
-            (os.path.splitext(file)[0], os.path.join(self.location, file))
+            (file[: -len(suffix)], os.path.join(self.location, file))
             for file in sorted(os.listdir(self.location))
-            if file.lower().endswith(_OTHER_TABLES)
+            for suffix in _OTHER_TABLES
+            if file.lower().endswith(suffix) and not file.startswith((".", "~$"))
         ]
 
 

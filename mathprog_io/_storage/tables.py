@@ -1,7 +1,7 @@
 """Reads and writes a target's tables through its driver, within one unit of work."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -9,14 +9,15 @@ import numpy as np
 
 from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Array, Codes
-from mathprog_core.store.symbols import Symbols, plain_text
+from mathprog_core.store.symbols import Symbol, Symbols, plain_text
 from mathprog_core.tables.access import TableAccess
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Coded, Table
 from mathprog_core.tables.options import core_options
-from mathprog_core.tables.records import Records
+from mathprog_core.tables.records import RecordFault, Records
 from mathprog_core.tables.registry import load_driver
 from mathprog_core.tables.unit import Unit, Written
+from mathprog_core.tables.wide import Wide
 from mathprog_io._storage.target import RUNS, Address, Target, folded
 
 Columns: TypeAlias = Sequence[Array | Coded]
@@ -60,10 +61,14 @@ class Tables:
         numeric: Sequence[str] = (),
         is_ours: bool = True,
         options: Mapping[str, str] | None = None,
+        wide: Wide | None = None,
+        faults: list[RecordFault] | None = None,
+        respell: Callable[[Symbol], Symbol] | None = None,
     ) -> Records:
         """Read `keys` and `fields`: as numbers those in `numeric`, and all others as symbols.
 
         In a table that `is_ours`, text is meant just as it stands. `options` win over the user's.
+        The other arguments are those of `TableAccess.read`.
         """
         symbolic = [field for field in fields if field not in numeric]
         access = self._access(
@@ -75,7 +80,9 @@ class Tables:
             usual=self.target.exact_options if is_ours else None,
             forced=options,
         )
-        return access.read(symbols, symbolic, numeric, verbatim=is_ours)
+        return access.read(
+            symbols, symbolic, numeric, verbatim=is_ours, wide=wide, faults=faults, respell=respell
+        )
 
     def symbols_in(self, codes: Codes, symbols: Symbols, *, only_text: bool = False) -> Codes:
         """The symbols that a column's cells stand for. See `Target.from_cells`."""

@@ -89,8 +89,8 @@ class Target(ABC):
         """The unit's journal, if a commit here takes several steps. The lock must be held."""
         return None
 
-    def unread_files(self) -> list[tuple[str, str]]:
-        """The name and path of each file here that looks like a table, and is not read as one."""
+    def other_files(self) -> list[tuple[str, str]]:
+        """The name and path of each file here that looks like a table, and is no plain CSV file."""
         return []
 
     def _entry(self, name: str, entries: Sequence[str]) -> str | None:

@@ -15,7 +15,7 @@ from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import Model, TableIn
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.exchange import Exchange
-from mathprog_io._inputs import DataSource, read_inputs
+from mathprog_io._inputs import DataSource, read_inputs, read_scenario_data
 from mathprog_io._listener import Listener
 from mathprog_io._overrides import apply_overrides, replacing, with_constants_open
 from mathprog_io._storage.table_inputs import read_tables
@@ -90,7 +90,7 @@ class InputReader:
         self._mapped = ModelData()
         self._mapped.symbols = self._base.symbols
         open_model = with_constants_open(model, mappings)
-        apply_overrides(open_model, mappings, self._mapped, listener.notify)
+        apply_overrides(open_model, mappings, self._mapped, listener.notify, self._base.given)
         self._variants: dict[str | None, ModelData | MathProgError] = {None: self._variant(None)}
         self._models: dict[frozenset[str], Model] = {}
         self._digests: dict[int, tuple[Given, str]] = {}  # by identity, which the value keeps alive
@@ -123,11 +123,11 @@ class InputReader:
         if file is not None:
             if not self._files:
                 data.given.clear()
-            own = read_inputs(
-                self._model, [file], self._listener, self._table_options, data.symbols
-            )[1]
-            data.given |= own.given
-            data.overriding |= own.given.keys()
+            own = read_scenario_data(
+                self._model, file, data, self._files, self._listener, self._table_options
+            )
+            data.given |= own
+            data.overriding |= own.keys()
         for name, given in self._mapped.given.items():
             data.given[name] = replacing(data.given.get(name), given)
         data.overriding |= self._mapped.overriding

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
+from mathprog_core.data.log import FaultLog
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Rows
 from mathprog_core.store.symbols import Symbol, Symbols
@@ -17,7 +18,10 @@ class Origin(Protocol):
     """Where given records came from, for messages."""
 
     def locate(self, record: int) -> Span | str:
-        """Where a record (from 0) stands: in a data section, or as in 'costs.csv, line 9'."""
+        """Where a record (from 0) stands: in a data section, or as in 'costs.csv, line 9'.
+
+        The record -1 stands for the object's data as a whole.
+        """
 
 
 class GivenSet(NamedTuple):
@@ -45,11 +49,22 @@ class GivenParameter(NamedTuple):
     default: Symbol | None = None
 
 
+def source_name(given: GivenSet | GivenParameter) -> str:
+    """Where an object's data is from, as in `plan.dat:4` or `d/cost.csv`."""
+    return place_text(given.origin.locate(-1))
+
+
+def place_text(place: Span | str) -> str:
+    return f"{place.source.name}:{place.line}" if isinstance(place, Span) else place
+
+
 class ModelData:
     """The data of one run, by object name.
 
     `overriding` names objects whose data stands in place of any table's. `amendments` replace or
-    add single members of a parameter, wherever its other data comes from.
+    add single members of a parameter, wherever its other data comes from. `default_sources` names
+    the file of each default that has not come with the parameter's values. With a `fault_log`,
+    faults in the data are noted there, and reading goes on.
     """
 
     def __init__(self) -> None:
@@ -57,3 +72,5 @@ class ModelData:
         self.given: dict[str, GivenSet | GivenParameter] = {}
         self.overriding: set[str] = set()
         self.amendments: dict[str, GivenParameter] = {}
+        self.default_sources: dict[str, str] = {}
+        self.fault_log: FaultLog | None = None

@@ -1,10 +1,11 @@
 """Finds the symbols that an object's subscripts can take, while its data is still being read."""
 
-from collections.abc import Collection
+import copy
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from mathprog_core.data.given import ModelData
+from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.evaluation.arrays import plan
 from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.objects.layout import layout_of
@@ -15,16 +16,23 @@ from mathprog_core.syntax import statements as s
 
 
 def subscript_members(
-    model: s.Model, data: ModelData, declaration: s.Declaration, pending: Collection[str] = ()
+    model: s.Model,
+    data: ModelData,
+    declaration: s.Declaration,
+    pending: Collection[str],
+    background: Mapping[str, GivenSet | GivenParameter],
 ) -> list[Codes | None]:
     """For each subscript its symbols, perhaps with repeats, or None if `data` does not tell.
 
     `pending` names objects whose data is still to come. So is that of table statements.
+    `background` has data that counts where `data` has none.
     """
     domain = declaration.domain
     if domain is None:
         return []
-    engine = Engine(model, data, 1, Tuning(), by_tuple=False)
+    known = copy.copy(data)
+    known.given = {**background, **data.given}
+    engine = Engine(model, known, 1, Tuning(), by_tuple=False)
     tables = [each for each in model.statements if isinstance(each, s.TableIn)]
     awaited = {target.name for table in tables for target in table.targets} - data.overriding
     awaited.update(pending)

@@ -1,6 +1,6 @@
 """Calls a driver on one table, for a table statement or for a table that has none."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
@@ -11,7 +11,7 @@ from mathprog_core.interruption import checkpoint
 from mathprog_core.redaction import redact
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array
-from mathprog_core.store.symbols import Symbols
+from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.tables.batches import as_batches
 from mathprog_core.tables.contract import Batch, Coded, Driver, Option, Table
 from mathprog_core.tables.failures import guarded
@@ -52,6 +52,7 @@ class TableAccess:
         wide: Wide | None = None,
         verbatim: bool = False,
         faults: list[RecordFault] | None = None,
+        respell: Callable[[Symbol], Symbol] | None = None,
     ) -> Records:
         """The table's keys, and the other fields as symbols or as numbers. See `Records`."""
         with guarded(self._place, "read", self._span), ExitStack() as stack:
@@ -73,7 +74,9 @@ class TableAccess:
                 warn=self._unit.warn,
                 wide=wide,
                 verbatim=verbatim,
-                options=TextOptions(self._option(NUMERIC_TEXT), text_fields, table.how_to_set),
+                options=TextOptions(
+                    self._option(NUMERIC_TEXT), text_fields, table.how_to_set, respell
+                ),
                 faults=faults,
             )
 

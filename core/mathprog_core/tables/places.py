@@ -30,7 +30,7 @@ class Places:
         return locate(int(record) - self._starts[batch]) if locate else f"row {record + 1}"
 
     def locate(self, record: int) -> str:
-        return f"{self.source}, {self.within(record)}"
+        return f"{self.source}, {self.within(record)}" if record >= 0 else self.source
 
     def only(self, kept: Mask) -> "Places":
         """The places of the records that a mask keeps."""

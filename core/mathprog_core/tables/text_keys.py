@@ -20,11 +20,15 @@ _NUMERIC_TEXT = re.compile(r"\s*-?(?:0|[1-9]\d{0,14})(?:\.\d+)?\s*", re.ASCII)
 
 
 class TextOptions(NamedTuple):
-    """The options `numeric_text=` and `text=`, and `Table.how_to_set` if options can be given."""
+    """The options `numeric_text=` and `text=`, and `Table.how_to_set` if options can be given.
+
+    `respell` gives the symbols that cells stand for, where a source has a spelling of its own.
+    """
 
     numeric_text: str | None = None
     text_fields: Collection[str] = ()
     how_to_set: Callable[..., str] | None = None
+    respell: Callable[[Symbol], Symbol] | None = None
 
 
 def heading_symbol(heading: str) -> Symbol:
@@ -41,6 +45,8 @@ def exact_text(symbol: Symbol) -> str:
 
 def apply_text_options(table: RawTable, options: TextOptions) -> None:
     for field, codes in table.codes.items():
+        if options.respell:
+            codes = table.codes[field] = _mapped(codes, table.symbols, options.respell)
         if field in options.text_fields:
             table.codes[field] = _mapped(codes, table.symbols, exact_text)
         elif options.numeric_text == "number" and field in table.keys:

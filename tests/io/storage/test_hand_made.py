@@ -25,7 +25,9 @@ def folder(**files):
         ({"cap_csv": "a,0\n"}, "has the number 0"),
         ({"rate_csv": "0\n"}, "has the number 0"),
         ({"S_csv": "2030\n2031\n"}, "has the number 2030"),
-        ({"g_csv": "S,1,2\na,1,2\n"}, "has the number 1"),
+        ({"g_csv": "a,1,2\na,2,2\n"}, "has the member a"),
+        ({"g_csv": "a,1,7\na,2,8\n"}, "has the member a"),
+        ({"S_csv": "S\n1\n2\n", "cap_csv": "1,2\n2,1\n"}, "has the number 1"),
         ({"rate_csv": "rate,4\n"}, "has a header and no value"),
     ],
 )

@@ -1,0 +1,133 @@
+"""Which columns of a `-d` table hold the subscripts and the values."""
+
+import pandas as pd
+import pytest
+
+from mathprog_io import MathProgError, TableError, loads
+from tests.support.data_tables import values, write_folder
+
+MODEL = loads("""
+    set PLANTS; set MARKETS; set YEARS := 2030..2031;
+    param cost{p in PLANTS, m in MARKETS} default 0; param cap{p in PLANTS, y in YEARS} default 0;
+    param size{PLANTS} default 0; param tax{YEARS} default 0;
+    param km{PLANTS, PLANTS} default 0; param owner{PLANTS, YEARS} symbolic default '';
+    param flow{PLANTS, MARKETS, YEARS} default 0;
+""")
+SETS = {"PLANTS": "PLANTS\nLyon\nLille\n", "MARKETS": "MARKETS\nParis\nNice\n"}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("cap", "PLANTS,2030,2031\nLyon,1,2\nLille,,4\n", [1, 2, 0, 4]),
+        ("cap", ",2031,2030\nLyon,2,1\nLille,4,\n", [1, 2, 0, 4]),
+        ("cap", "Capacities\n\n,2030,2031\nLyon,1,2\nLille,,4\n", [1, 2, 0, 4]),
+        ("cap", ",p,2030,2031\n0,Lyon,1,2\n1,Lille,,4\n", [1, 2, 0, 4]),
+        ("cap", "2030,2031,plants\n1,2,Lyon\n,4,Lille\n", [1, 2, 0, 4]),
+        ("cap", "YEARS,Lyon,Lille\n2030,1,\n2031,2,4\n", [1, 2, 0, 4]),
+        ("cap", ",Lyon,Lille\n2030,1,\n2031,2,4\n", [1, 2, 0, 4]),
+        ("cap", "p,2031\nLyon,2\n", [0, 2, 0, 0]),
+        ("cap", "PLANTS,2030,2031\n", [0, 0, 0, 0]),
+        ("cost", "PLANTS,Paris,Nice\nLyon,1,2\nLille,3,4\n", [1, 2, 3, 4]),
+        ("cost", ",Paris,Nice\nLyon,1,2\nLille,3,4\n", [1, 2, 3, 4]),
+        ("cost", ",,value\nLyon,Nice,2\nLille,Paris,3\n", [0, 2, 3, 0]),
+        ("cost", "Markets,plants,COST\nNice,Lyon,2\n", [0, 2, 0, 0]),
+        ("km", "PLANTS,Lyon,Lille\nLyon,,7\nLille,8,\n", [0, 7, 8, 0]),
+        ("km", "_PLANTS,PLANTS,VALUE\nLille,Lyon,7\n", [0, 7, 0, 0]),
+        ("flow", "MARKETS,PLANTS,2030,2031\nNice,Lyon,1,2\n", [0, 0, 1, 2, 0, 0, 0, 0]),
+        ("flow", ",,2030,2031\nLyon,Nice,1,2\n", [0, 0, 1, 2, 0, 0, 0, 0]),
+        ("owner", "PLANTS,2030,2031\nLyon,Ada,Bo\n", ["Ada", "Bo", "", ""]),
+        ("tax", "2030,2031\n4,5\n", [4, 5]),
+        ("size", ",size\nLyon,4\nLille,5\n", [4, 5]),
+        ("size", ",0\nLyon,4\nLille,5\n", [4, 5]),
+        ("size", ",PLANTS,value\n0,Lyon,4\n1,Lille,5\n", [4, 5]),
+        ("size", "PLANTS,size,value\nLyon,4,999\n", [4, 0]),
+        ("size", "PLANTS,SIZE,value\nLyon,999,4\n", [4, 0]),
+        ("flow", "PLANTS,YEARS,VALUE\n", [0] * 8),
+    ],
+)
+def test_a_shape_that_needs_no_word(write, name, text, expected):
+    result = MODEL.solve(write(SETS | {name: text}))
+    assert (values(result, name), result.warnings) == (expected, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("PLANTS,unit,2030,2031\nLyon,MW,1,2\n", "column unit holds text, and is passed over"),
+        ("PLANTS,2030,2031,note\nLyon,1,2,new\n", "column note holds text, and is passed over"),
+        ("site,2030,2031\nLyon,1,2\n", "site is taken to mean p"),
+        ("unit,site,2030,2031\nMW,Lyon,1,2\n", "site is taken to mean p"),
+    ],
+)
+def test_a_grid_with_a_note(write, text, note):
+    result = MODEL.solve(write(SETS | {"cap": text}))
+    assert values(result, "cap") == [1, 2, 0, 0]
+    assert note in "\n".join(result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "complaint"),
+    [
+        ("cap", "PLANTS,2030,2041\nLyon,1,2\n", r"(?s)cap\[Lyon,2041\] is outside.*column 2041"),
+        ("cost", "PLANTS,Paris,Nicee\nLyon,1,2\n", "Did you mean Nice"),
+        ("cap", "PLANTS,2030,2031\nLyon,1,x\n", "'x' in field 2031 is not a number"),
+        ("cap", "PLANTS,2030\nLyon,1\nLyon,2\n", "duplicate key Lyon"),
+        ("cap", "from,to,2030\nLyon,Lille,1\n", "columns from and to, which may each be p"),
+        ("size", "PLANTS,Value,VALUE\nLyon,1,2\n", "Value.* and .*VALUE"),
+        ("MARKETS", "Paris,Nice\n", "has no column MARKETS"),
+    ],
+)
+def test_a_fault_in_a_shape_is_named(write, name, text, complaint):
+    with pytest.raises(MathProgError, match=complaint):
+        MODEL.solve(write(SETS | {name: text}))[name]
+
+
+@pytest.mark.parametrize("text", [",0\n0,a\n1,b\n", '"","x"\n"1","a"\n"2","b"\n', ",S\n0,a\n1,b\n"])
+def test_a_set_as_pandas_and_r_write_it(text):
+    assert loads("set S;").solve(write_folder({"S": text}))["S"]["S"].tolist() == ["a", "b"]
+
+
+def test_a_sets_exact_name_beats_a_dummy_in_another_case(write):
+    model = loads("set I; set J; param a{i in J, j in I} default 0;")
+    tables = {"I": "I\n1\n2\n", "J": "J\n1\n2\n", "a": "J,I,value\n1,2,5\n"}
+    assert values(model.solve(write(tables)), "a") == [0, 5, 0, 0]
+
+
+def test_a_member_with_a_dummys_name_does_not_make_its_row_the_header(write):
+    model = loads("set R; set C := {'x', 'y'}; param d{i in R, j in C};")
+    result = model.solve(write({"R": "R\nh\ni\nk\n", "d": ",x,y\nh,1,2\ni,3,4\nk,5,6\n"}))
+    assert values(result, "d") == [1, 2, 3, 4, 5, 6]
+
+
+def test_headings_are_text_where_the_set_has_text():
+    model = loads("set R := {'n'}; set Z := {'007', '10'}; param p{R, Z};")
+    assert values(model.solve(write_folder({"p": "R,007,10\nn,1,2\n"})), "p") == [1, 2]
+
+
+@pytest.mark.parametrize("header", ["PLANTS,Paris,Nice,Metz", ",Paris,Nice,Metz"])
+def test_a_grid_whose_sets_come_later(header):
+    folder = write_folder({"cost": f"{header}\nLyon,1,2,3\n"})
+    sets = {"PLANTS": ["Lyon"], "MARKETS": ["Paris", "Nice", "Metz"]}
+    assert values(MODEL.solve([folder, sets]), "cost") == [1, 2, 3]
+
+
+def test_a_grid_in_a_database(sqlite):
+    sqlite.execute(
+        'CREATE TABLE cap (p TEXT, "2030" REAL, "2031" REAL)',
+        "INSERT INTO cap VALUES ('Lyon', 1, NULL)",
+    )
+    assert values(MODEL.solve([sqlite.url, {"PLANTS": ["Lyon"]}]), "cap") == [1, 0]
+
+
+def test_what_pandas_writes_is_what_pandas_gives():
+    grid = pd.DataFrame({2030: [1.5, 2], 2031: [3, None]}, index=["Lyon", "Lille"])
+    folder = write_folder(SETS | {"cap": grid.to_csv()})
+    direct = MODEL.solve({"PLANTS": grid.index, "cap": grid})
+    assert values(MODEL.solve(folder), "cap") == values(direct, "cap") == [1.5, 3, 2, 0]
+
+
+def test_two_near_table_names_are_both_named():
+    folder = write_folder(SETS | {"C_ap": "p,2030\nLyon,1\n", "ca_p": "p,2030\nLyon,2\n"})
+    with pytest.raises(TableError, match=r"C_ap\.csv and .*ca_p\.csv may each be cap"):
+        MODEL.solve(folder)
