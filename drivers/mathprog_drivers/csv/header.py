@@ -76,7 +76,7 @@ def find_header(table: Table, data: bytes, delimiter: str | None) -> Header:
         header = best_reading(offset)
         if is_complete(header):
             # A title may happen to be the one field's name.
-            if header.filled == 1 and (following := next(lines, None)) is not None:
+            if header.width == 1 and (following := next(lines, None)) is not None:
                 below = best_reading(following)
                 if below.filled > 1 and is_complete(below):
                     header = below
