@@ -82,7 +82,8 @@ def _passwords(text: str, *, in_prose: bool) -> Iterator[_Range]:
 
 def _url_passwords(text: str, *, in_prose: bool) -> Iterator[_Range]:
     """What lies between `://user:` and `@`. People leave `@`, `/` and spaces unescaped there."""
-    rest_of_url = r"(?:(?!\s['\"(]?[\w+]{1,40}://).)*+"
+    next_url = r"(?:\s['\"(]?|[\[,]')[\w+]{1,40}://"  # after a space, or as a subscript
+    rest_of_url = rf"(?:(?!{next_url}).)*+"
     for match in re.finditer(rf"://[^\s:/\[]*+:({rest_of_url})", text):
         rest = match[1]
         at = rest.rfind("@")

@@ -12,7 +12,6 @@ from mathprog_core.redaction import redact
 from mathprog_core.tables.unit import Written
 from mathprog_io._cli.job import Job
 from mathprog_io._cli.process import ExitCode
-from mathprog_io._cli.progress import is_watched
 from mathprog_io._cli.reporter import Ending, Reporter
 from mathprog_io._run import Run
 from mathprog_io._summary import (
@@ -131,7 +130,8 @@ class RunReporter(Reporter):
         for line in written_lines_by_folder(written):
             self.say(f"Wrote {line}")
         has_answered = written or self._has_printed or self._report or self._as_json
-        if not has_answered and is_watched() and run.solution and len(run.solution.columns.values):
+        has_values = run.solution and len(run.solution.columns.values)
+        if has_values and not has_answered and sys.stdout.isatty():
             from mathprog_io._report.terminal import short_view
 
             self.say("\n".join(short_view(run, sys.stderr)))

@@ -13,7 +13,7 @@ import numpy as np
 
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.symbols import Symbol, plain_text
-from mathprog_io._report.values import Subscript, Values, largest
+from mathprog_io._report.values import Subscript, Values, largest, natural_key
 
 # With the chart library's 5 MB and the constraints, a page then stays under 15 MB.
 BYTES_FOR_VARIABLES = 7_000_000
@@ -199,11 +199,11 @@ def _page_subscript(subscript: Subscript, title: str, *, is_run: bool) -> dict[s
 
 def _in_natural_order(subscript: Subscript) -> Subscript:
     """Sparse members may bring t10 before t9. Labels that differ in more than digits stay put."""
-    parts = [re.split(r"(\d{1,18})", str(each)) for each in subscript.symbols]
-    if str not in set(map(type, subscript.symbols)) or len({tuple(p[::2]) for p in parts}) > 1:
+    keys = [natural_key(str(each)) for each in subscript.symbols]
+    if str not in set(map(type, subscript.symbols)) or len({tuple(k[::2]) for k in keys}) > 1:
         return subscript
     is_day_first = re.match(r"\d\d?\D\d\d?\D\d{4}", str(subscript.symbols[0]))
-    order = sorted(range(len(parts)), key=lambda k: list(map(int, parts[k][1::2])))
+    order = sorted(range(len(keys)), key=keys.__getitem__)
     return subscript if is_day_first else subscript.keeping(np.array(order))
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from importlib.util import find_spec
@@ -54,15 +55,21 @@ class Page:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        environment.filters |= {"figure": figure, "count": "{:,}".format, "duration": _duration}
-        # Read as a file, since importing plotly's own reader takes longer than all the rest.
-        library = files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
+        environment.filters |= {
+            "figure": figure,
+            "count": "{:,}".format,
+            "duration": _duration,
+            "breakable": _breakable,
+        }
+        scripts = [_asset(f"{name}.js") for name in _SCRIPTS]
+        if content["data"]["variables"] or content["data"].get("runs"):
+            scripts.insert(0, _chart_library())
         text = environment.get_template(f"{template}.html").render(
             content,
             version=__version__,
             style=_asset("page.css"),
             data_as_json=_inert_json(content["data"]),
-            scripts=[library, *(_asset(f"{name}.js") for name in _SCRIPTS)],
+            scripts=scripts,
         )
         with replacing(self.path) as stream:
             stream.write(text.encode(errors="backslashreplace"))
@@ -70,6 +77,18 @@ class Page:
 
 def _asset(name: str) -> str:
     return files("mathprog_io._report").joinpath("assets", name).read_text("utf-8")
+
+
+def _chart_library() -> str:
+    """Read as a file, since plotly's own function for this imports IPython where it is there."""
+    return files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
+
+
+def _breakable(name: str) -> str:
+    """As `breakable` in text.js: a long name may wrap between its words."""
+    from markupsafe import Markup
+
+    return Markup("<wbr>").join(re.split(r"(?<=[a-z])(?=[A-Z])|(?<=[_,\[])", name))
 
 
 def _inert_json(data: object) -> str:

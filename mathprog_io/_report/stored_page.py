@@ -12,11 +12,12 @@ from mathprog_core.redaction import redact
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.unit import Unit
+from mathprog_core.wording import counted
 from mathprog_io._locations import FilePath, Location
 from mathprog_io._report.binding import page_constraints, with_duals
 from mathprog_io._report.fitting import SINGLE_VARIABLES, page_variables
 from mathprog_io._report.page import Page
-from mathprog_io._report.values import Subscript, Values, matching, split_names
+from mathprog_io._report.values import Subscript, Values, matching, natural_key, split_names
 from mathprog_io._storage.catalogue import stored_objects, stored_runs
 from mathprog_io._storage.opening import open_target, refuse_unused_options
 from mathprog_io._storage.tables import Row, Tables
@@ -56,6 +57,8 @@ def _chosen(tables: Tables, patterns: Sequence[str]) -> tuple[list[Row], int]:
         raise TableError(f"no run is stored in {tables.target.place}", None, hint)
     latest = {(r["model"], r["scenario"]): r for r in records if r["input_hash"]}
     current = [r for r in records if not r["input_hash"] or latest[r["model"], r["scenario"]] is r]
+    if all(record["input_hash"] for record in current):  # stored as its workers happened to end
+        current.sort(key=lambda record: natural_key(record["scenario"] or ""))
     if not patterns:
         return current, len(records) - len(current)
     chosen: dict[str, Row] = {}
@@ -142,7 +145,8 @@ class _StoredRuns:
         elif len({record["model_hash"] for record in records}) > 1:
             notes.append("The model's text is not the same in all these runs.")
         if superseded:
-            notes.append(f"Left out, as a sweep has since solved them again: {superseded:,} runs.")
+            earlier = counted(superseded, "earlier run")
+            notes.append(f"Left out: {earlier} of scenarios that a sweep has solved again.")
         scenarios = {record["scenario"] for record in records}
         return {
             "model": models[0] if len(models) == 1 else f"{len(models)} models",

@@ -130,6 +130,12 @@ def largest(sizes: Numbers, count: int) -> Array:
     return np.argsort(-abs(sizes), kind="stable")[:count]
 
 
+def natural_key(text: str) -> list[str | int]:
+    """Sorts t9 before t10: the text's words at even places, and its numbers at odd ones."""
+    parts = re.split(r"(\d{1,18})", text.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+
+
 def split_names(names: str | Iterable[str]) -> list[str]:
     """Each text may hold several names or patterns, with commas between them."""
     texts = [names] if isinstance(names, str) else names
@@ -149,8 +155,10 @@ def matching(patterns: Sequence[str], names: Sequence[str], among: str) -> list[
 
 
 def figure(number: float) -> str:
-    """A number for people: six digits, or from 1,000 up to two decimals, as in text.js."""
-    if 1000 <= abs(number) < 1e15:
+    """A number for people: at least six digits, and never fewer than its whole part has."""
+    if 1e6 <= abs(number) < 1e15:
+        return f"{number:,.0f}"
+    if 1000 <= abs(number) < 1e6:
         return f"{number:,.2f}".rstrip("0").rstrip(".")
     return f"{number + 0.0:.6g}".replace("1.79769e+308", "Infinity")
 

@@ -113,3 +113,8 @@ def test_hostile_text_is_scanned_once(piece):
 def test_a_parameter_with_a_short_name_for_a_password(name):
     text = f"param {name} symbolic := 'hunter2'; param bypass symbolic := 'A7';"
     assert redact_source(text, 0, len(text)) == text.replace("hunter2", "*******")
+
+
+def test_each_url_among_subscripts():
+    text = "c['x://u:hunter2@h']: y['x://u:hunter2@h','x://v:hunter2@h'] >= 1"
+    assert redact(text) == text.replace("hunter2", "***")

@@ -5,6 +5,7 @@ const COLOURS = [
   "#2f6db3", "#e8923a", "#3d9e78", "#cf5560", "#8468b8",
   "#55b3cf", "#d4b334", "#9a6b4f", "#d984b8", "#7f9c3c",
 ];
+const INK = "#17212f";
 const GREY = "#aab3bf";
 const DASHES = ["solid", "dash", "dot"];
 const ROW_HEIGHT = 24;
@@ -28,61 +29,91 @@ window.addEventListener("resize", () => {
 });
 
 /**
- * Draws `series`, each with a `name`, a number (or null) for each of `labels`, and perhaps a
- * `colour` and `texts` to put beside its bars. `kind` is "stacked", "grouped" or "lines".
- * `positions` puts the labels on a scale, and `isHorizontal` lists them downwards.
+ * A chart has `labels`, and `series` with a number for each label and perhaps a `name` and a
+ * `colour`. Its `kind` is "stacked", "grouped" or "lines". `positions` puts the labels on a scale.
+ * If it `isHorizontal` they go downwards, and `beside(place, format)` may give each a text.
  */
-function drawChart(container, { labels, series, kind, isHorizontal, positions, title }) {
+function drawChart(container, chart) {
   keepDrawn(container, () => {
-    // Places stand in for the labels, which may be the same once they are cut.
-    const places = positions ?? range(labels.length);
-    const traces = series.map((each, index) => {
-      const colour = each.colour ?? COLOURS[index % COLOURS.length];
-      const dash = DASHES[Math.floor(index / COLOURS.length) % DASHES.length];
-      const about = each.name ? `${inert(each.name)}<br>` : "";
-      return {
-        ...(kind === "lines"
-          ? { type: "scatter", mode: labels.length > 40 ? "lines" : "lines+markers", line: { color: colour, width: 2, dash } }
-          : { type: "bar", orientation: isHorizontal ? "h" : "v", text: each.texts, textposition: "auto" }),
-        name: inert(shortened(each.name ?? "", 28)),
-        x: isHorizontal ? each.numbers : places,
-        y: isHorizontal ? places : each.numbers,
-        marker: { color: colour, line: { width: 0 } },
-        hovertext: each.numbers.map((n, k) => `${about}${inert(labels[k])}: <b>${figure(n ?? 0)}</b>`),
-        hoverinfo: "text",
-        textangle: 0,
-        cliponaxis: false,
-      };
+    const traces = chart.series.map((series, index) => traceOf(chart, series, index));
+    const layout = layoutOf(container, chart);
+    container.style.height = `${layout.height}px`;
+    const named = isNarrow(container) ? chart.series.filter((series) => series.name) : [];
+    setLegend(container, named);
+    Plotly.react(container, traces, layout, {
+      displaylogo: false,
+      displayModeBar: isNarrow(container) ? false : "hover",
+      modeBarButtons: [layout.dragmode ? ["toImage", "resetScale2d"] : ["toImage"]],
     });
-    const labelAxis = isHorizontal
-      ? labelsDownwards(container, labels)
-      : labelsAcross(container, labels, positions, title);
-    const numberAxis = { gridcolor: "#e9edf2", zerolinecolor: GREY, rangemode: "tozero", exponentformat: "B", separatethousands: true, fixedrange: true, automargin: true };
-    const hasLegend = series.some((each) => each.name);
-    const legendRows = hasLegend && isNarrow(container) ? Math.ceil(series.length / 2) : 0;
-    const barsInRow = kind === "grouped" ? Math.max(1, series.length / 2) : 1;
-    const rowsHeight = Math.max(labels.length * ROW_HEIGHT * barsInRow, hasLegend ? series.length * 20 : 0, 110);
-    const height = (isHorizontal ? rowsHeight + 44 : 300) + 20 * legendRows;
-    container.style.height = `${height}px`;
-    const layout = {
-      width: container.clientWidth,
-      height,
-      margin: { l: 8, r: 12, t: 10, b: 28 },
-      font: { family: getComputedStyle(container).fontFamily, size: 12, color: "#3a4656" },
-      barmode: kind === "grouped" ? "group" : "relative",
-      bargap: labels.length > 100 ? 0 : 0.28,
-      xaxis: isHorizontal ? numberAxis : labelAxis,
-      yaxis: isHorizontal ? labelAxis : numberAxis,
-      showlegend: hasLegend,
-      legend: legendRows ? { orientation: "h", x: 0, xref: "container", y: 1, yanchor: "bottom", traceorder: "normal" } : { traceorder: "normal" },
-      hovermode: "closest",
-      hoverlabel: { bgcolor: "#17212f", bordercolor: "#17212f", font: { color: "#fff" } },
-      dragmode: labelAxis.fixedrange ? false : "zoom",
-    };
-    const buttons = [labelAxis.fixedrange ? ["toImage"] : ["toImage", "resetScale2d"]];
-    const config = { displaylogo: false, modeBarButtons: buttons, displayModeBar: isNarrow(container) ? false : "hover" };
-    Plotly.react(container, traces, layout, config);
   });
+}
+
+const colourOf = (series, index) => series.colour ?? COLOURS[index % COLOURS.length];
+
+function traceOf({ labels, kind, isHorizontal, positions }, series, index) {
+  // Places stand in for the labels, which may be the same once they are cut.
+  const places = positions ?? range(labels.length);
+  const about = series.name ? `${inert(series.name)}<br>` : "";
+  const trace = {
+    name: inert(shortened(series.name ?? "", 28)),
+    x: isHorizontal ? series.numbers : places,
+    y: isHorizontal ? places : series.numbers,
+    marker: { color: colourOf(series, index), line: { width: 0 } },
+    hoverinfo: "text",
+    hovertext: series.numbers.map((n, place) => `${about}${inert(labels[place])}: ${figure(n)}`),
+  };
+  if (kind !== "lines") return { ...trace, type: "bar", orientation: isHorizontal ? "h" : "v" };
+  const dash = DASHES[Math.floor(index / COLOURS.length) % DASHES.length];
+  const mode = labels.length > 40 ? "lines" : "lines+markers";
+  return { ...trace, type: "scatter", mode, line: { color: trace.marker.color, width: 2, dash } };
+}
+
+function layoutOf(container, { labels, series, kind, isHorizontal, positions, title, beside }) {
+  const labelAxis = isHorizontal
+    ? labelsDownwards(container, labels)
+    : labelsAcross(container, labels, positions, title);
+  const numberAxis = {
+    gridcolor: "#e9edf2",
+    zerolinecolor: GREY,
+    rangemode: "tozero",
+    exponentformat: "B",
+    separatethousands: true,
+    fixedrange: true,
+    automargin: true,
+  };
+  const format = isNarrow(container) ? compact : figure;
+  const texts = isHorizontal && beside ? labels.map((_, place) => beside(place, format)) : [];
+  const textWidth = 7.2 * Math.max(0, ...texts.map((text) => text.length));
+  const showlegend = !isNarrow(container) && series.some((each) => each.name);
+  const rowHeight = ROW_HEIGHT * (kind === "grouped" ? Math.max(1, series.length / 2) : 1);
+  const legendHeight = showlegend ? 20 * series.length : 0;
+  return {
+    width: container.clientWidth,
+    height: isHorizontal ? Math.max(labels.length * rowHeight, legendHeight, 50) + 44 : 300,
+    margin: { l: 8, r: 12 + textWidth, t: 14, b: 28 },
+    font: { family: getComputedStyle(container).fontFamily, size: 12, color: "#3a4656" },
+    barmode: kind === "grouped" ? "group" : "relative",
+    bargap: labels.length > 100 ? 0 : labels.length > 4 || isHorizontal ? 0.28 : 0.45,
+    xaxis: isHorizontal ? numberAxis : labelAxis,
+    yaxis: isHorizontal ? labelAxis : numberAxis,
+    annotations: texts.map((text, y) => ({
+      text, y, x: 1, xref: "paper", xanchor: "right", xshift: textWidth + 10, showarrow: false,
+    })),
+    showlegend,
+    legend: { traceorder: "normal" },
+    hovermode: "closest",
+    hoverlabel: { bgcolor: INK, bordercolor: INK, font: { color: "#fff" } },
+    dragmode: labelAxis.fixedrange ? false : "zoom",
+  };
+}
+
+/** On a phone the legend is text above the chart, as Plotly's own would take half the width. */
+function setLegend(container, series) {
+  if (container.previousElementSibling?.className === "key") container.previousElementSibling.remove();
+  const entries = series.map((each, index) =>
+    element("span", { style: `--colour: ${colourOf(each, index)}` }, [each.name]),
+  );
+  if (entries.length) container.before(element("p", { className: "key" }, entries));
 }
 
 function labelsDownwards(container, labels) {
@@ -121,6 +152,7 @@ function labelsAcross(container, labels, positions, title) {
 
 function clearChart(container) {
   redraws.delete(container);
+  setLegend(container, []);
   Plotly.purge(container);
   container.style.height = "0";
 }

@@ -16,20 +16,22 @@ function showObjectives(view = { reference: firstReference(), isSorted: report.n
   setControls(byId("objective-controls"), [
     choice("Compared with", runOptions(), reference, (reference) => update({ reference })),
     choice("Bars", [[false, "Value"], [true, "Difference"]], isChange, (isChange) => update({ isChange })),
-    choice("Order", [[true, "By value"], [false, "As stored"]], isSorted, (isSorted) => update({ isSorted })),
+    choice("Order", [[true, "By value"], [false, "As listed"]], isSorted, (isSorted) => update({ isSorted })),
   ]);
   const runs = solvedRuns();
   if (isSorted) runs.sort((a, b) => a.objective - b.objective);
   const numbers = runs.map((run) => run.objective - (isChange ? reference.objective : 0));
-  const texts = runs.map((run, place) => {
-    const change = run === reference ? null : relativeChange(reference.objective, run.objective);
-    return (isChange ? signed : figure)(numbers[place]) + (change ? `  (${percentage(change)})` : "");
-  });
+  function beside(place, format) {
+    const change = relativeChange(reference.objective, runs[place].objective);
+    const number = isChange ? signed(numbers[place], format) : format(numbers[place]);
+    return change ? `(${percentage(change)})  ${number}` : `${number}`;
+  }
   const isHorizontal = runs.length <= MOST_RUNS_AS_BARS;
-  const colour = runs.map((run) => (run === reference ? "#17212f" : COLOURS[0]));
+  const colour = runs.map((run) => (run === reference ? INK : COLOURS[0]));
   drawChart(byId("objective-chart"), {
     labels: runs.map((run) => run.name + (run.status === "optimal" ? "" : " *")),
-    series: [{ numbers, colour, texts: isHorizontal ? texts : undefined }],
+    series: [{ numbers, colour }],
+    beside,
     kind: "stacked",
     isHorizontal,
     title: report.noun,
@@ -87,7 +89,8 @@ function showChanges(view = firstComparison()) {
   if (charted.length) {
     drawChart(byId("change-chart"), {
       labels: charted.map((row) => row.member),
-      series: [{ numbers, texts: numbers.map(signed), colour: numbers.map((n) => (n > 0 ? RISE : FALL)) }],
+      series: [{ numbers, colour: numbers.map((n) => (n > 0 ? RISE : FALL)) }],
+      beside: (place, format) => signed(numbers[place], format),
       kind: "stacked",
       isHorizontal: true,
     });
@@ -102,9 +105,9 @@ function showChanges(view = firstComparison()) {
   const relative = (row) => relativeChange(row.before, row.after);
   const columns = [
     { title: "variable", text: (row) => row.member },
+    { title: "change", number: (row) => row.change, rank: bySize((row) => row.change), format: signed },
     { title: shortened(from.name, 24), number: (row) => row.before },
     { title: shortened(to.name, 24), number: (row) => row.after },
-    { title: "change", number: (row) => row.change, rank: bySize((row) => row.change), format: signed },
     { title: "in percent", number: relative, rank: bySize(relative), format: percentage },
   ];
   showTable(byId("change-table"), columns, changes);

@@ -72,9 +72,13 @@ function showTable(container, columns, allRows, { controls = [], total = null } 
     body.replaceChildren(
       ...shown.map((row) => element("tr", {}, columns.map((column) => tableCell(column, row)))),
     );
-    const place = `${figure(start + 1)} to ${figure(start + shown.length)} of ${figure(rows.length)}`;
-    const added = total && rows.length > 1 ? `, which add up to ${figure(sum(rows.map(total.number)))}` : "";
-    position.textContent = rows.length ? `Rows ${place}${added}` : "No rows";
+    position.textContent = counted(rows.length, "row");
+    if (total && rows.length > 1) {
+      position.append(`, which add up to ${figure(sum(rows.map(total.number)))}`);
+    }
+    if (rows.length > ROWS_ON_A_PAGE) {
+      position.prepend(`${figure(start + 1)} to ${figure(start + shown.length)} of `);
+    }
     previous.disabled = page === 0;
     next.disabled = start + ROWS_ON_A_PAGE >= rows.length;
     previous.hidden = next.hidden = rows.length <= ROWS_ON_A_PAGE;
@@ -85,7 +89,8 @@ function showTable(container, columns, allRows, { controls = [], total = null } 
 function tableCell(column, row) {
   if (column.text) {
     const text = column.text(row);
-    return element("td", { className: text.length > LONG_CELL ? "long" : "" }, [text]);
+    if (text.length <= LONG_CELL) return element("td", {}, [text]);
+    return element("td", { className: "long" }, breakable(text));
   }
   const number = column.number(row);
   if (number === null) return element("td");

@@ -7,18 +7,21 @@ const byId = (id) => document.getElementById(id);
 const range = (length) => Array.from({ length }, (_, index) => index);
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
-const twoDecimals = new Intl.NumberFormat("en-US", { maximumFractionDigits: 2 });
-const sixDigits = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 6 });
+const numberFormat = (options) => new Intl.NumberFormat("en-US", options).format;
+const whole = numberFormat({ maximumFractionDigits: 0 });
+const twoDecimals = numberFormat({ maximumFractionDigits: 2 });
+const sixDigits = numberFormat({ maximumSignificantDigits: 6 });
+const compact = numberFormat({ maximumSignificantDigits: 3, notation: "compact" });
 
-/** Six digits, or from 1,000 up to two decimals: the same as `figure` in values.py. */
+/** At least six digits, and never fewer than the whole part has, like `figure` in values.py. */
 function figure(number) {
   const size = Math.abs(number);
   if (size === 0) return "0";
   if (size < 1e-4 || size >= 1e15) return Number(number.toPrecision(6)).toExponential();
-  return (size < 1000 ? sixDigits : twoDecimals).format(number);
+  return (size < 1000 ? sixDigits : size < 1e6 ? twoDecimals : whole)(number);
 }
 
-const signed = (number) => (number > 0 ? "+" : "") + figure(number);
+const signed = (number, format = figure) => (number > 0 ? "+" : "") + format(number);
 const counted = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 function percentage(fraction) {
@@ -36,6 +39,10 @@ function shortened(text, length) {
   const tail = Math.floor(length / 2.5);
   return `${text.slice(0, length - tail - 1)}…${text.slice(-tail)}`;
 }
+
+/** The parts of a name such as TotalAnnualCost, with a place between them where a line may break. */
+const breakable = (name) =>
+  name.split(/(?<=[a-z])(?=[A-Z])|(?<=[_,[])/).flatMap((part) => [part, element("wbr")]);
 
 function element(tag, properties = {}, children = []) {
   const made = Object.assign(document.createElement(tag), properties);

@@ -48,8 +48,8 @@ function showVariables() {
   const buttons = ordered.map((variable) =>
     element(
       "button",
-      { title: variable.name, className: variable.nonZeros ? "" : "zero", onclick: () => choose(variable) },
-      [variable.name],
+      { ariaLabel: variable.name, className: variable.nonZeros ? "" : "zero", onclick: () => choose(variable) },
+      breakable(variable.name),
     ),
   );
   const divider = element("p", { hidden: !allZero.length }, ["All zero"]);
@@ -158,11 +158,15 @@ function viewControls(variable, view, kind) {
   const setAxis = (axis) => chart(axis, axis === view.colour ? view.axis : view.colour, axis);
   const setColour = (colour) => chart(view.axis, colour, colour);
   const colours = [[null, "None"], ...options.filter(([each]) => each !== view.axis)];
-  const kinds = [["stacked", "Stacked bars"], ["grouped", "Side by side"], ["lines", "Lines"]];
+  const kinds = [
+    !view.colour?.isRun && ["stacked", view.colour ? "Stacked" : "Bars"],
+    view.colour && ["grouped", "Grouped"],
+    ["lines", "Lines"],
+  ];
   const controls = [
     varying.length > 1 && choice("Axis", options, view.axis, setAxis),
     varying.length > 1 && choice("Colour", colours, view.colour, setColour),
-    choice("Chart", kinds.slice(view.colour?.isRun ? 1 : 0), kind, (kind) => update({ kind })),
+    choice("Chart", kinds.filter(Boolean), kind, (kind) => update({ kind })),
   ];
   for (const subscript of varying) {
     if (subscript === view.axis || subscript.used.length > MOST_OPTIONS) continue;
@@ -236,7 +240,7 @@ function chartOf(variable, { axis, colour, kind, filters }, rows) {
   kind ??= places.length > MOST_STACKED_POINTS ? "lines" : "stacked";
   const labels = places.map((id) => axis.labels[id]);
   const isHorizontal = !isSequence && kind !== "lines";
-  if (isHorizontal && !colour) series[0].texts = series[0].numbers.map(figure);
+  const beside = colour ? null : (place, format) => format(series[0].numbers[place]);
   const positions = isSequence && axis.isNumeric && axis.time ? labels.map(Number) : null;
-  return { labels, series, kind, isHorizontal, positions, title: axis.title, remarks };
+  return { labels, series, kind, isHorizontal, positions, beside, title: axis.title, remarks };
 }
