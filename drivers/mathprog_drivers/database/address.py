@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, unquote
 
+from mathprog_drivers.database.tls import is_tls_key
 from mathprog_io.plugin import Table, TableError
 
 SQLITE_SCHEMES = ("sqlite", "sqlite+pysqlite")
@@ -116,7 +117,11 @@ def _mysql_url(settings: Mapping[str, str]) -> Url:
         settings.get("server", settings.get("host")),
         _port(settings.get("port")),
         settings.get("database"),
-        (("unix_socket", settings["socket"]),) if "socket" in settings else (),
+        tuple(
+            ("unix_socket" if key == "socket" else key, value)
+            for key, value in settings.items()
+            if key == "socket" or is_tls_key(key)
+        ),
     )
 
 

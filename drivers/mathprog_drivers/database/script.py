@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
+from mathprog_drivers.database.grouping import Group, groups
 from mathprog_io.plugin import TableError
 
 COMMENT = r"--[^\n]*|/\*.*?(?:\*/|\Z)"
@@ -26,10 +27,23 @@ _SEMICOLON_HINT = "End each statement before the last with a semicolon."
 
 
 class Lexicon(NamedTuple):
-    """Patterns for the parts of a database's SQL in which `?` and `;` are only text."""
+    """Patterns for the parts of a database's SQL in which `?` and `;` are only text.
+
+    `terminated` matches the statements that the database takes only with their last semicolon.
+    """
 
     comment: str = COMMENT
     quoted: str = f"{STRING}|{QUOTED_NAME}|{BRACKETED_NAME}"
+    terminated: str = "(?!)"
+
+
+def reported_lexicon(product: str) -> Lexicon:
+    """For a database without a dialect of ours, by the name that its library gives it."""
+    if re.search("(?i)mssql|sql server", product):
+        return Lexicon(terminated=r"(?:.*[;)]\s*)?MERGE\s[^;]*\Z")
+    if re.search("(?i)oracle", product):
+        return Lexicon(terminated=r"CREATE\b.*;\s*END(?:\s+\S+)?\Z")
+    return Lexicon()
 
 
 class Statement(NamedTuple):
@@ -77,6 +91,8 @@ class Statement(NamedTuple):
     def is_query(self) -> bool:
         if self.starts(r"\("):
             return self.code.endswith(")")  # Otherwise an alias follows: it is a FROM clause.
+        if self.verb in ("DECLARE", "BEGIN"):
+            return self.has(r"\b(?:SELECT|EXEC|EXECUTE)\b")
         return bool(self.starts(rf"\{{?\s*(?:{_QUERY_WORDS})\b.")) or self.has(r"\bRETURNING\s")
 
     @property
@@ -120,7 +136,8 @@ def parse_script(arguments: Sequence[str], lexicon: Lexicon) -> Script:
             None,
             "For example: table t IN 'SQL' 'plan' 'SELECT city, demand FROM markets' : ...",
         )
-    *first, last = statements
+    codes = [statement.code for statement in statements]
+    *first, last = (_joined(statements, group, lexicon) for group in groups(codes))
     if len(pieces) > 1 and not last.is_query and "?" not in last.code:
         final = pieces[-1].strip("; ")
         if re.fullmatch(NAME, final) and last.text != final and last.text.endswith(final):
@@ -162,6 +179,14 @@ def scan(text: str, lexicon: Lexicon) -> Statement:
 
     pattern = rf"(?s)(?P<comment>{lexicon.comment})|{lexicon.quoted}|(?P<open>'.*)"
     return Statement(text, re.sub(pattern, mask, text))
+
+
+def _joined(statements: list[Statement], group: Group, lexicon: Lexicon) -> Statement:
+    parts = [statements[place] for place in group.places]
+    whole = Statement("; ".join(p.text for p in parts), "; ".join(p.code for p in parts))
+    if group.is_block or whole.starts(lexicon.terminated):
+        return Statement(f"{whole.text};", f"{whole.code};")
+    return whole
 
 
 def _ends_in_line_comment(text: str, lexicon: Lexicon) -> bool:

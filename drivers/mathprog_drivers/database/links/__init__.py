@@ -2,6 +2,7 @@
 
 from mathprog_drivers.database.address import SQLITE_SCHEMES, Address, LentEngine, OdbcString
 from mathprog_drivers.database.links.base import Link
+from mathprog_drivers.database.tls import is_tls_key
 
 
 def connect(address: Address, *, create: bool, encoding: str | None) -> Link:
@@ -23,7 +24,7 @@ def connect(address: Address, *, create: bool, encoding: str | None) -> Link:
 
         return connect_sqlite(address, create=create)
     is_mysql = address.scheme.removesuffix("+pymysql") in ("mysql", "mariadb")
-    if is_mysql and dict(address.query).keys() <= {"unix_socket"}:
+    if is_mysql and all(key == "unix_socket" or is_tls_key(key) for key, _ in address.query):
         from mathprog_drivers.database.links.mysql import connect_mysql
 
         return connect_mysql(address)

@@ -1,15 +1,16 @@
 """Any database that SQLAlchemy has a dialect for. Our SQL goes to the library beneath it as is,
 because SQLAlchemy's `text()` would take `:name` in a string for a parameter."""
 
+import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import sqlalchemy
 from sqlalchemy.exc import NoSuchModuleError, NoSuchTableError, SQLAlchemyError
 
 from mathprog_drivers.database.address import LentEngine, Url
-from mathprog_drivers.database.columns import Column, declared_column
+from mathprog_drivers.database.columns import Column, Kind, declared_column
 from mathprog_drivers.database.dialects import Dialect, known_dialect
 from mathprog_drivers.database.links.base import Link, Row, one_line
 from mathprog_drivers.database.links.lent import BorrowedConnection
@@ -20,7 +21,8 @@ from mathprog_drivers.database.links.percent import (
     with_named_marks,
 )
 from mathprog_drivers.database.links.sqlite import SqliteLink
-from mathprog_drivers.database.script import Statement
+from mathprog_drivers.database.script import Statement, reported_lexicon
+from mathprog_drivers.database.tls import Mode, Tls, is_tls_key, requested_tls, tls_hint
 from mathprog_io.plugin import TableError, install_command
 
 _DEFAULT_LIBRARIES = {
@@ -36,6 +38,12 @@ _PACKAGES = {
     "MySQLdb": "mysqlclient",
     "mysql": "mysql-connector-python",
 }
+# The standard's FLOAT, unlike MySQL's, is a double.
+_STANDARD_TYPES = {
+    r"^(?:FLOAT|BINARY_DOUBLE)\b.*": "DOUBLE",
+    "^BINARY_FLOAT": "REAL",
+    "^(?:SMALL)?MONEY": "DECIMAL(19,4)",
+}
 
 
 class AlchemyLink(Link):
@@ -45,7 +53,7 @@ class AlchemyLink(Link):
         dialect = known_dialect(owner.dialect.name)
         super().__init__(
             connection,
-            dialect or _reported_dialect(owner.dialect),
+            dialect or reported_dialect(owner.dialect),
             library.Error,
             library.paramstyle,
         )
@@ -85,18 +93,21 @@ class AlchemyLink(Link):
             return []
         dialect: Any = self._owner.dialect
         stored = dialect.denormalize_name if dialect.requires_name_normalize else str
-        # The standard's FLOAT, unlike MySQL's, is a double.
-        return [
-            declared_column(stored(c["name"]), str(c["type"]).replace("FLOAT", "DOUBLE"))
-            for c in found
-        ]
+        return [reflected_column(stored(c["name"]), c["type"], dialect) for c in found]
 
 
 def connect_alchemy(url: Url) -> Link:
-    owner = _open(url._replace(scheme=_DEFAULT_LIBRARIES.get(url.scheme, url.scheme)))
+    url = url._replace(scheme=_DEFAULT_LIBRARIES.get(url.scheme, url.scheme))
+    tls = requested_tls(url.query if url.scheme.startswith(("mysql", "mariadb")) else ())
+    arguments = _tls_arguments(url.scheme.rpartition("+")[2], tls)
+    if arguments is not None:
+        url = url._replace(query=tuple(pair for pair in url.query if not is_tls_key(pair[0])))
+    owner = _open(url, arguments or {})
     connection = owner.connection.dbapi_connection
     owner.detach()  # The link closes the connection, and some libraries fail at a second close.
-    return _link(owner, connection)
+    link = _link(owner, connection)
+    link.require_tls(tls)
+    return link
 
 
 def connect_lent(address: LentEngine, *, create: bool) -> Link:
@@ -131,21 +142,43 @@ def _link(owner: sqlalchemy.Connection, connection: Any) -> Link:
     return MySqlLink(connection)
 
 
-def _open(url: Url) -> sqlalchemy.Connection:
+def _tls_arguments(library: str, tls: Tls) -> dict[str, Any] | None:
+    """None for a library that gets the URL's own keys, and refuses those that it does not know."""
+    if library == "pymysql":
+        with suppress(ImportError):  # Connecting will say what to install.
+            from mathprog_drivers.database.links.mysql import tls_arguments
+
+            return tls_arguments(tls)
+    if library != "mysqlconnector":
+        return None
+    if tls.capath or tls.keypassword or tls.cipher:
+        raise TableError("MySQL Connector takes no ssl_capath, ssl_key_password or ssl_cipher")
+    arguments = {
+        "ssl_disabled": tls.mode is Mode.DISABLED,
+        "ssl_verify_cert": tls.mode >= Mode.VERIFY_CA,
+        "ssl_verify_identity": tls.mode is Mode.VERIFY_IDENTITY,
+        "ssl_ca": tls.ca,
+        "ssl_cert": tls.cert,
+        "ssl_key": tls.key,
+        "tls_versions": ["TLSv1.3"] * (tls.version == "TLSv1_3"),
+    }
+    return {name: value for name, value in arguments.items() if value}
+
+
+def _open(url: Url, arguments: dict[str, Any]) -> sqlalchemy.Connection:
     query: dict[str, Any] = {}
     if url.scheme == "postgresql+psycopg":
         query = {"client_encoding": "utf8", "connect_timeout": "30"}
     for key in dict(url.query):
         values = tuple(value for other, value in url.query if other == key)
         query[key] = values if len(values) > 1 else values[0]
-    login = {}
     if url.scheme.endswith("+pymysql") and (password := query.get("password", url.password)):
         # PyMySQL would send text as Latin-1.
-        login["password"] = str(password).encode(errors="surrogateescape")
+        arguments["password"] = str(password).encode(errors="surrogateescape")
     try:
         address = sqlalchemy.URL.create(*url[:-1], query=query)
         engine = sqlalchemy.create_engine(
-            address, poolclass=sqlalchemy.NullPool, connect_args=login
+            address, poolclass=sqlalchemy.NullPool, connect_args=arguments
         )
         return engine.connect()
     except NoSuchModuleError:
@@ -167,7 +200,12 @@ def _open(url: Url) -> sqlalchemy.Connection:
 
 
 def _cannot_connect(error: Exception) -> TableError:
-    return TableError(f"cannot connect: {_explain(getattr(error, 'orig', None) or error)}")
+    reason = _explain(getattr(error, "orig", None) or error)
+    if unknown := re.search(r"(?:unexpected keyword|Unsupported) argument '([^']*)'", reason):
+        hint = "For TLS, use postgresql:// with sslmode, or mysql:// with ssl_mode."
+        message = f"the library that the URL names has no option {unknown[1]}"
+        return TableError(message, None, hint if is_tls_key(unknown[1]) else "")
+    return TableError(f"cannot connect: {reason}", None, tls_hint(reason))
 
 
 def _explain(error: Exception) -> str:
@@ -177,12 +215,28 @@ def _explain(error: Exception) -> str:
     return one_line(str(error)) or type(error).__name__
 
 
-def _reported_dialect(dialect: sqlalchemy.Dialect) -> Dialect:
+def reflected_column(name: str, type_: Any, dialect: sqlalchemy.Dialect) -> Column:
+    """`str(type_)` would leave out the sizes of a database's own types, such as NUMBER(10, 2)."""
+    try:
+        declared = type_.compile(dialect)
+    except SQLAlchemyError:  # a type that SQLAlchemy does not know
+        return Column(name, "", Kind.OTHER)
+    standard = re.sub(r" CHAR\)", ")", declared)
+    for pattern, plain in _STANDARD_TYPES.items():
+        standard = re.sub(pattern, plain, standard)
+    if isinstance(type_, sqlalchemy.DateTime):  # Oracle's DATE is one.
+        standard = "TIMESTAMP"
+    return declared_column(name, standard)._replace(declared=declared)
+
+
+def reported_dialect(dialect: sqlalchemy.Dialect) -> Dialect:
     names = dialect.identifier_preparer
-    return Dialect(
+    reported = Dialect(
         quotes=names.initial_quote + names.final_quote,
         fold=str.upper if dialect.requires_name_normalize else str,
         text_type=sqlalchemy.Unicode(1000).compile(dialect),
         number_type=sqlalchemy.Double().compile(dialect),
         ddl_commits=dialect.name not in ("mssql", "duckdb"),
     )
+    reported.lexicon = reported_lexicon(dialect.name)
+    return reported

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from mathprog_drivers.database.columns import Column
 from mathprog_drivers.database.dialects import Dialect, Identity
 from mathprog_drivers.database.script import Statement
+from mathprog_drivers.database.tls import Mode, Tls
 from mathprog_io.plugin import TableError
 
 ROWS_AT_ONCE = 50_000
@@ -70,6 +71,9 @@ class Link:
         """The result, in one block or more."""
         with self.cursor() as cursor:
             run(cursor, *self.bound(query))
+            # Each earlier statement of a batch gives a count of rows first.
+            while not cursor.description and ";" in query.code and cursor.nextset():
+                pass
             yield from self.blocks(cursor)
 
     def blocks(self, cursor: Any) -> Iterator[ResultRows]:
@@ -105,6 +109,16 @@ class Link:
     def run_setting(self, statement: Statement) -> bool:
         """Run a statement that configures the connection and needs care, if it is one."""
         return False
+
+    def require_tls(self, tls: Tls) -> None:
+        """Some of MySQL's libraries go on in plain text when the server has no TLS."""
+        if tls.mode >= Mode.REQUIRED and not self.is_encrypted():
+            self.close()
+            raise TableError("TLS is asked for, but the connection is not encrypted")
+
+    def is_encrypted(self) -> bool:
+        """For MySQL and MariaDB."""
+        return bool(self.execute("SHOW SESSION STATUS LIKE 'Ssl_cipher'")[0][1])
 
     def check_writable(self) -> None:
         """Raise if writing is bound to fail."""

@@ -1,5 +1,6 @@
 """Borrows a connection from the caller's SQLAlchemy Engine, and returns it as it came."""
 
+import re
 import sqlite3
 from collections.abc import Callable
 from contextlib import suppress
@@ -27,6 +28,7 @@ class BorrowedConnection:
     _address: LentEngine
     _attributes: dict[str, Any]
     _settings: Settings
+    _is_chained = False
 
     def __init__(self, address: LentEngine) -> None:
         engine = _engine_with_room(address)
@@ -69,8 +71,6 @@ class BorrowedConnection:
         setattr(self.raw, name, value)
 
     def cursor(self, *arguments: Any) -> Any:
-        if not (self.owner.in_transaction() or isinstance(self.raw, sqlite3.Connection)):
-            self.owner.begin()
         return _WatchedCursor(self.raw.cursor(*arguments), self._before)
 
     def commit(self) -> None:
@@ -100,10 +100,19 @@ class BorrowedConnection:
                 self.owner.engine.pool.dispose()  # the spare one
 
     def _before(self, sql: str) -> None:
+        """Listeners hear of a transaction once its level is set, which a query would forbid."""
         self._settings.note(sql)
-        if sql.startswith("BEGIN") and not self.owner.in_transaction():
+        if self._is_chained:
+            self.owner.dispatch.begin(self.owner)  # What they set ended with the last one.
+        vars(self)["_is_chained"] = sql == "COMMIT AND CHAIN"
+        if self.owner.in_transaction():
+            return
+        if not isinstance(self.raw, sqlite3.Connection):
+            if not re.match(r"(?:SET|SET SESSION|START) TRANSACTION\b", sql):
+                self.owner.begin()
+        elif sql.startswith("BEGIN"):
             self.owner.begin()
-            self.raw.commit()  # On SQLite a listener may have begun one, which ours replaces.
+            self.raw.commit()  # A listener may have begun one, which ours replaces.
 
     def _take_over_sqlite(self) -> None:
         """The link begins its transactions by hand, so that DDL is in them."""

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 import pymysql
-from pymysql.constants import FIELD_TYPE
+from pymysql.constants import CLIENT, FIELD_TYPE
 from pymysql.cursors import SSCursor
 
 from mathprog_drivers.database.address import Url
@@ -15,6 +15,7 @@ from mathprog_drivers.database.dialects import MySql
 from mathprog_drivers.database.links.base import Link, ResultRows, one_line, result_names, run
 from mathprog_drivers.database.links.mysql_rows import can_read_in_bulk, read_in_bulk
 from mathprog_drivers.database.script import Statement
+from mathprog_drivers.database.tls import Mode, Tls, requested_tls, tls_context, tls_hint
 from mathprog_io.plugin import TableError
 
 _USUAL_SOCKETS = ("/run/mysqld/mysqld.sock", "/var/lib/mysql/mysql.sock", "/tmp/mysql.sock")
@@ -38,6 +39,9 @@ class MySqlLink(Link):
             else:
                 yield from self.blocks(cursor)
 
+    def is_encrypted(self) -> bool:
+        return bool(self.connection.ssl and self.connection.server_capabilities & CLIENT.SSL)
+
     def close(self) -> None:
         """The server rolls back. Asking it to would first mean reading a pending result."""
         with suppress(Exception):
@@ -48,16 +52,14 @@ class MySqlLink(Link):
 
 
 class _Connection(pymysql.connections.Connection):
-    def _create_ssl_ctx(self, _options: object) -> ssl.SSLContext:
+    def _create_ssl_ctx(self, options: object) -> ssl.SSLContext:
         """PyMySQL's default of encryption without verification, minus the time it takes to load
-        certificates that it does not use. URLs with `ssl_` options do not come this way."""
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        context.check_hostname = False
-        context.verify_mode = ssl.CERT_NONE
-        return context
+        certificates that it does not use."""
+        return options if isinstance(options, ssl.SSLContext) else tls_context(Tls())
 
 
 def connect_mysql(url: Url) -> MySqlLink:
+    tls = requested_tls(url.query)
     try:
         connection = _Connection(
             host=url.host,
@@ -67,10 +69,20 @@ def connect_mysql(url: Url) -> MySqlLink:
             database=url.database,
             unix_socket=dict(url.query).get("unix_socket") or _local_socket(url),
             charset="utf8mb4",
+            **tls_arguments(tls),
         )
     except (pymysql.Error, OSError, ValueError, RuntimeError) as error:
-        raise TableError(f"cannot connect: {_explain(error)}") from None
-    return MySqlLink(connection)
+        raise TableError(f"cannot connect: {_explain(error)}", None, tls_hint(str(error))) from None
+    link = MySqlLink(connection)
+    link.require_tls(tls)
+    return link
+
+
+def tls_arguments(tls: Tls) -> dict[str, Any]:
+    """For PyMySQL, whose own `ssl_` arguments cannot say all that `Tls` can."""
+    if tls.mode is Mode.DISABLED:
+        return {"ssl_disabled": True}
+    return {"ssl": tls_context(tls)} if tls.mode >= Mode.REQUIRED else {}
 
 
 def _local_socket(url: Url) -> str | None:

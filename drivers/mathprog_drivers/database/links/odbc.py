@@ -13,6 +13,8 @@ from mathprog_drivers.database.columns import Column, declared_column
 from mathprog_drivers.database.dialects import Dialect, MySql, PostgreSql, known_dialect
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line
 from mathprog_drivers.database.links.sqlite import SqliteLink
+from mathprog_drivers.database.script import reported_lexicon
+from mathprog_drivers.database.tls import Mode, Tls, is_tls_key
 from mathprog_io.plugin import TableError, install_command
 
 try:
@@ -38,6 +40,21 @@ _POSTGRESQL_SETTINGS = {
     "Fetch": "10000",
     "BoolsAsChar": "0",
     "UseServerSidePrepare": "0",
+}
+_TLS_KEYS = {
+    "maria|maodbc": (
+        "ssl(?:ca|capath|cert|key|cipher|crl|crlpath|verify|fp|fplist)|forcetls"
+        "|tls(?:version|peerfp|peerfplist|keypwd)",
+        "FORCETLS=1, and to check the server also SSLVERIFY=1;SSLCA=FILE",
+    ),
+    "mysql|myodbc": (
+        "ssl-?(?:mode|ca|capath|cert|key|cipher|crl|crlpath|verify)|tls-versions|no_tls_1_.",
+        "SSLMODE=REQUIRED, or SSLMODE=VERIFY_IDENTITY;SSLCA=FILE",
+    ),
+    "postgres|psql": (
+        "sslmode",
+        "SSLmode=require, or SSLmode=verify-full;pqopt={sslrootcert=FILE}",
+    ),
 }
 
 
@@ -80,6 +97,7 @@ def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> 
     try:
         if "sqlite" in _driver_name(address).lower():
             return _sqlite_behind(address, create)
+        _check_tls_keys(address)
         connection = _open(address, {})
         dialect = known_dialect(connection.getinfo(pyodbc.SQL_DBMS_NAME))
         if connection.getinfo(pyodbc.SQL_DBMS_NAME) == "SQLite":
@@ -89,7 +107,10 @@ def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> 
             connection.close()
             connection = _open(address, _POSTGRESQL_SETTINGS)
         _set_encoding(connection, encoding or ("utf-8" if dialect else None))
-        return OdbcLink(connection, dialect)
+        link = OdbcLink(connection, dialect)
+        if isinstance(dialect, MySql) and _asks_for_tls(address):
+            link.require_tls(Tls(Mode.REQUIRED))
+        return link
     except (pyodbc.Error, ValueError) as error:
         hint = _install_hint(address) if re.search("IM00[23]|open lib", str(error)) else ""
         hint = _garbling_hint(address) or hint
@@ -100,7 +121,29 @@ def _open(address: OdbcString, defaults: dict[str, str]) -> Any:
     added = (
         f";{key}={value}" for key, value in defaults.items() if key.lower() not in address.settings
     )
-    return pyodbc.connect(address.text.rstrip(";") + "".join(added))
+    text = address.text.rstrip(";") + "".join(added)
+    try:
+        return pyodbc.connect(text)
+    except pyodbc.Error as error:
+        if "SQLSetConnnectAttr" not in str(error) and "SQL_ATTR_AUTOCOMMIT" not in str(error):
+            raise
+    connection = pyodbc.connect(text, autocommit=True)  # a driver without transactions
+    return connection
+
+
+def _check_tls_keys(address: OdbcString) -> None:
+    """ODBC drivers pass over keys that they do not know, and connect in plain text."""
+    for drivers, (known, how) in _TLS_KEYS.items():
+        if re.search(drivers, _driver_name(address).lower()):
+            for key in filter(is_tls_key, address.settings):
+                if not re.fullmatch(known, key):
+                    raise TableError(f"this ODBC driver would ignore {key}", None, f"Write {how}.")
+            return
+
+
+def _asks_for_tls(address: OdbcString) -> bool:
+    off = ("", "0", "false", "no", "disabled", "preferred")
+    return any(is_tls_key(key) and v.lower() not in off for key, v in address.settings.items())
 
 
 def _sqlite_behind(address: OdbcString, create: bool) -> SqliteLink:
@@ -167,7 +210,7 @@ def _reported_dialect(connection: Any) -> Dialect:
 
     transactions = connection.getinfo(pyodbc.SQL_TXN_CAPABLE)
     folds = {1: str.upper, 2: str.lower}  # SQL_IC_UPPER, SQL_IC_LOWER
-    return Dialect(
+    reported = Dialect(
         quotes=connection.getinfo(pyodbc.SQL_IDENTIFIER_QUOTE_CHAR).strip() * 2,
         fold=folds.get(connection.getinfo(pyodbc.SQL_IDENTIFIER_CASE), str),
         text_type=type_name(pyodbc.SQL_WVARCHAR, pyodbc.SQL_VARCHAR),
@@ -175,6 +218,8 @@ def _reported_dialect(connection: Any) -> Dialect:
         ddl_commits=transactions != 2,  # SQL_TC_ALL
         has_transactions=transactions != 0,  # SQL_TC_NONE
     )
+    reported.lexicon = reported_lexicon(connection.getinfo(pyodbc.SQL_DBMS_NAME))
+    return reported
 
 
 def _reported_column(name: str, code: int, declared: str, size: int, _: int, scale: int) -> Column:

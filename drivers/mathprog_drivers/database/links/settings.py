@@ -73,6 +73,7 @@ class PostgreSqlSettings(Settings):
             self._custom.setdefault(found[1].lower(), value)
 
     def restore(self) -> None:
+        self._run("SELECT pg_advisory_unlock_all()::text")
         now = dict(self._run(self._LISTING))
         for name, value in (dict.fromkeys(now) | self._before | self._custom).items():
             if value is None:
