@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import count
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,8 +26,11 @@ def distinct(cells: Sequence[Any]) -> tuple[list[Any], NDArray[np.intp]]:
 def even_column(column: Any, *, numeric: bool, trim: bool) -> Any:
     """A column for the core. `trim` cuts trailing spaces, which is how CHAR is padded."""
     if isinstance(column, np.ndarray):
-        return column
+        return np.strings.rstrip(column, b" ") if trim and _may_be_padded(column) else column
     if not isinstance(column, Coded):
+        # Python takes the two instants of an ambiguous time for equal, so they go before `distinct`.
+        if getattr(next(filter(None, column), None), "tzinfo", None):
+            column = list(map(_local_time, column))
         try:
             if numeric:
                 return np.frombuffer(array("d", column))  # Unlike NumPy, it refuses text and None.
@@ -55,6 +59,22 @@ def _trimmed(texts: Sequence[str]) -> Sequence[str]:
 def _even_cell(value: Any, trim: bool) -> Any:
     if isinstance(value, str):
         return value.rstrip(" ") if trim else value
-    if isinstance(value, datetime.datetime):
-        return value.replace(tzinfo=None)  # The session's local time, which is all that ODBC gives.
     return value
+
+
+def _may_be_padded(column: NDArray[Any]) -> bool:
+    return column.dtype.kind == "S" and b" " in column.tobytes()
+
+
+def _local_time(value: Any) -> Any:
+    """Without its offset, if the time zone alone can tell which instant it is."""
+    if not isinstance(value, datetime.datetime) or value.tzinfo is None:
+        return value
+    name = getattr(value.tzinfo, "key", None) or getattr(value.tzinfo, "zone", None)  # or pytz's
+    local = value.replace(tzinfo=None)
+    if name:
+        zoned = local.replace(tzinfo=ZoneInfo(name))
+        is_clear = zoned.replace(fold=0).utcoffset() == zoned.replace(fold=1).utcoffset()
+    else:
+        is_clear = not value.utcoffset()
+    return local if is_clear else value.isoformat(" ")

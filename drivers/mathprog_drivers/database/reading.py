@@ -1,9 +1,12 @@
 """Table IN: runs a query, or selects the fields from a table."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 
 from mathprog_drivers.database.cells import even_column
+from mathprog_drivers.database.dialects import PostgreSql
+from mathprog_drivers.database.links.base import Link, ResultRows
+from mathprog_drivers.database.links.postgresql_types import select_exactly
 from mathprog_drivers.database.script import Script, Statement, scan, table_name
 from mathprog_drivers.database.session import Session, sql_hint
 from mathprog_io.plugin import Batch, Table, TableError
@@ -17,7 +20,7 @@ def read_table(session: Session, table: Table, script: Script) -> Iterator[Batch
     with session.statement(script.first, writing=last.is_query and last.may_write):
         query, hint = (last, sql_hint(last)) if last.is_query else _selection(session, table, last)
         try:
-            with closing(session.link.select(query)) as blocks:
+            with closing(_select(session.link, query)) as blocks:
                 for names, columns in blocks:
                     places = table.match(names)
                     numeric = {places[field] for field in table.numeric if field in places}
@@ -26,6 +29,12 @@ def read_table(session: Session, table: Table, script: Script) -> Iterator[Batch
                     yield Batch(names, columns)
         except session.link.errors as error:
             raise TableError(session.link.explain(error), None, hint) from None
+
+
+def _select(link: Link, query: Statement) -> Generator[ResultRows, None, None]:
+    if isinstance(link.dialect, PostgreSql) and query.only_reads:
+        return select_exactly(link, query)
+    return link.select(query)
 
 
 def _selection(session: Session, table: Table, source: Statement) -> tuple[Statement, str]:

@@ -74,7 +74,7 @@ def test_a_missing_library_says_what_to_install(new_database, module, kind, form
     assert advice in _read_in_new_process(connection, f"sys.modules[{module!r}] = None")
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "mariadb"])
+@pytest.mark.parametrize("kind", ["sqlite", "mariadb", "postgresql"])
 def test_plain_urls_do_without_sqlalchemy(new_database, kind):
     route = Route("SQL", new_database(kind))
     route.seed()
@@ -181,8 +181,10 @@ def test_a_database_with_no_dialect_of_ours(postgresql, monkeypatch, library):
     require_odbc_driver(postgresql.odbc_driver)
     links = "mathprog_drivers.database.links"
     monkeypatch.setattr(f"{links}.{library}.known_dialect", lambda _: None)
-    monkeypatch.setattr(f"{links}.alchemy._OWN_LINKS", ())
-    route = Route("ODBC" if library == "odbc" else "SQL", postgresql)
+    other_library = postgresql.url.replace("://", "+pg8000://")
+    route = (
+        Route("ODBC", postgresql) if library == "odbc" else Route("SQL", postgresql, other_library)
+    )
     route.put("plan_1", **{"k": ["a", "100%"], "from": [0.1 + 0.2, 2]})
     route.put("mode=merge", "key=k", "plan_1", **{"k": ["100%", "é"], "from": [3, 4]})
     expected = [("100%", 3), ("a", 0.1 + 0.2), ("é", 4)]

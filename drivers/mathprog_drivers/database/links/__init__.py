@@ -1,5 +1,7 @@
 """One open connection, through whichever library suits its address."""
 
+from contextlib import suppress
+
 from mathprog_drivers.database.address import SQLITE_SCHEMES, Address, LentEngine, OdbcString
 from mathprog_drivers.database.links.base import Link
 from mathprog_drivers.database.tls import is_tls_key
@@ -8,8 +10,8 @@ from mathprog_drivers.database.tls import is_tls_key
 def connect(address: Address, *, create: bool, encoding: str | None) -> Link:
     """`create` allows a missing SQLite file to be made.
 
-    SQLAlchemy takes longer to import than most runs take in all, so plain SQLite and MySQL
-    addresses go straight to the library that it would choose.
+    SQLAlchemy takes longer to import than most runs take in all, so plain SQLite, MySQL and
+    PostgreSQL addresses go straight to the library that it would choose.
     """
     if isinstance(address, LentEngine):
         from mathprog_drivers.database.links.alchemy import connect_lent
@@ -28,6 +30,14 @@ def connect(address: Address, *, create: bool, encoding: str | None) -> Link:
         from mathprog_drivers.database.links.mysql import connect_mysql
 
         return connect_mysql(address)
+    is_postgresql = address.scheme.removesuffix("+psycopg") in ("postgresql", "postgres")
+    # Only SQLAlchemy reads several hosts from `?host=a:1&host=b:2`, or says what to install.
+    hosts = [value for key, value in address.query if key == "host"]
+    if is_postgresql and len(hosts) < 2 and ":" not in "".join(hosts):
+        with suppress(ImportError):
+            from mathprog_drivers.database.links.postgresql import connect_postgresql
+
+            return connect_postgresql(address)
     from mathprog_drivers.database.links.alchemy import connect_alchemy
 
     return connect_alchemy(address)

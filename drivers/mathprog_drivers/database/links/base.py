@@ -76,6 +76,16 @@ class Link:
                 pass
             yield from self.blocks(cursor)
 
+    def reads_in_bulk(self, query: Statement) -> bool:
+        """Whether `select_in_bulk` can serve for this query of PostgreSQL's."""
+        return False
+
+    def select_in_bulk(
+        self, query: Statement, types: list[str]
+    ) -> Generator[ResultRows, None, None]:
+        """As `select`, for a query whose columns have these types of NumPy's."""
+        raise NotImplementedError
+
     def blocks(self, cursor: Any) -> Iterator[ResultRows]:
         names = result_names(cursor)
         while True:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pymysql.constants import CR, FIELD_TYPE
 
 from mathprog_drivers.database.cells import distinct
-from mathprog_io.plugin import Coded
+from mathprog_drivers.database.links.packed import EXACT_DIGITS, Block, Positions, with_nulls
 
 _BLOCK_BYTES = 1 << 20
 _LONGEST_PACKET = 0xFFFFFF
@@ -21,8 +21,7 @@ _TOO_LONG = "a row is longer than 16 MB"
 _NULL, _END, _ERROR = 251, 254, 255
 _LENGTH_BYTES = {252: 2, 253: 3}
 _DOUBLES = (FIELD_TYPE.DOUBLE, FIELD_TYPE.FLOAT)
-
-_Positions = NDArray[np.intp]
+_EXACT_NUMBERS = (FIELD_TYPE.NEWDECIMAL, FIELD_TYPE.LONG, FIELD_TYPE.LONGLONG)
 
 
 def can_read_in_bulk(connection: Any) -> bool:
@@ -106,30 +105,34 @@ def _receive(stream: Any, waiting: int) -> bytes:
 
 
 def _columns(data: bytes, starts: list[int], result: Any) -> list[Any]:
-    raw = np.frombuffer(data, np.uint8)
+    block = Block(data)
     at = np.array(starts, np.intp) + 4
     columns: list[Any] = []
     for field, (encoding, convert) in zip(result.fields, result.converters, strict=True):
-        at, lengths, missing = _values(raw, at)
-        texts = _texts(data, raw, at, lengths)
+        at, lengths, missing = _values(block.raw, at)
+        is_short = lengths.max(initial=0) <= EXACT_DIGITS
+        if field.type_code in _DOUBLES or (field.type_code in _EXACT_NUMBERS and is_short):
+            columns.append(_numbers(block, at, lengths, missing))
+        elif encoding == "utf8" and convert is None:
+            columns.append(block.texts(at, lengths, missing))
+        else:
+            values, indices = distinct(block.cells(at[~missing], lengths[~missing]))
+            if encoding:
+                values = [value.decode(encoding) for value in values]
+            values = list(map(convert, values)) if convert else values
+            columns.append(with_nulls(values, indices, missing))
         at = at + lengths
-        if field.type_code in _DOUBLES and not missing.any():
-            columns.append(np.fromiter(map(float, texts), np.float64, len(texts)))
-            continue
-        values, indices = distinct(texts)
-        if missing.any():
-            # The empty text that stood in for NULL is no number or date.
-            indices[missing] = -1
-            used, indices = np.unique(indices, return_inverse=True)
-            values = [values[k] for k in used[1:]]
-        if encoding:
-            values = [value.decode(encoding) for value in values]
-        values = list(map(convert, values)) if convert else values
-        columns.append(Coded([None, *values] if missing.any() else values, indices))
     return columns
 
 
-def _values(raw: NDArray[np.uint8], at: _Positions) -> tuple[_Positions, _Positions, Any]:
+def _numbers(block: Block, at: Positions, lengths: Positions, missing: Any) -> NDArray[np.float64]:
+    numbers = np.full(len(at), np.nan)
+    texts = block.cells(at[~missing], lengths[~missing])
+    numbers[~missing] = np.fromiter(map(float, texts), np.float64, len(texts))
+    return numbers
+
+
+def _values(raw: NDArray[np.uint8], at: Positions) -> tuple[Positions, Positions, Any]:
     """Start and length of the values whose prefixes are at `at`, and which of them are NULL."""
     prefixes = raw[at]
     missing = prefixes == _NULL
@@ -140,16 +143,3 @@ def _values(raw: NDArray[np.uint8], at: _Positions) -> tuple[_Positions, _Positi
         lengths[rows] = digits @ 256 ** np.arange(width)
         starts[rows] += width
     return starts, lengths, missing
-
-
-def _texts(data: bytes, raw: NDArray[np.uint8], at: _Positions, lengths: _Positions) -> list[bytes]:
-    """`data[at:at + length]` for each row."""
-    width = int(lengths.max(initial=1))
-    # NumPy makes the objects from rows of one width, but it drops NULs from their ends.
-    if width <= 64 and raw[(at + lengths - 1)[lengths > 0]].all():
-        padded = np.concatenate([raw, np.zeros(width, np.uint8)])
-        rows = np.lib.stride_tricks.sliding_window_view(padded, width)[at]
-        rows *= np.arange(width) < lengths[:, None]
-        texts: list[bytes] = rows.view(f"S{width}").ravel().tolist()
-        return texts
-    return list(map(data.__getitem__, map(slice, at.tolist(), (at + lengths).tolist())))

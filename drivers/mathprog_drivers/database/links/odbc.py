@@ -3,10 +3,13 @@
 import codecs
 import os
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from itertools import islice
 from typing import Any
+
+import numpy as np
 
 from mathprog_drivers.database.address import OdbcString
 from mathprog_drivers.database.columns import Column, declared_column
@@ -31,6 +34,7 @@ _PACKAGES = {
     "sqlite": "libsqliteodbc",
     "maria|mysql|maodbc": "odbc-mariadb",
     "postgres|psql": "odbc-postgresql",
+    "mdb|access": "odbc-mdbtools",
     "sql server|freetds": "tdsodbc, or Microsoft's msodbcsql18",
 }
 # Without these psqlODBC holds a whole result in memory, gives booleans as text, and lets the
@@ -87,6 +91,10 @@ class OdbcLink(Link):
         rows = [row for row in rows if row[2].casefold() == table[-1].casefold()]
         return [_reported_column(*row[3:9]) for row in rows if row[:3] == rows[0][:3]]
 
+    def check_writable(self) -> None:
+        if _is_mdb_tools(self.connection):
+            raise TableError("the ODBC driver of MDB Tools can only read")
+
     def explain(self, error: Exception) -> str:
         return _explain(error)
 
@@ -107,6 +115,8 @@ def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> 
             connection.close()
             connection = _open(address, _POSTGRESQL_SETTINGS)
         _set_encoding(connection, encoding or ("utf-8" if dialect else None))
+        if _is_mdb_tools(connection):
+            _mend_access_numbers(connection)
         link = OdbcLink(connection, dialect)
         if isinstance(dialect, MySql) and _asks_for_tls(address):
             link.require_tls(Tls(Mode.REQUIRED))
@@ -127,8 +137,7 @@ def _open(address: OdbcString, defaults: dict[str, str]) -> Any:
     except pyodbc.Error as error:
         if "SQLSetConnnectAttr" not in str(error) and "SQL_ATTR_AUTOCOMMIT" not in str(error):
             raise
-    connection = pyodbc.connect(text, autocommit=True)  # a driver without transactions
-    return connection
+    return pyodbc.connect(text, autocommit=True)  # a driver without transactions
 
 
 def _check_tls_keys(address: OdbcString) -> None:
@@ -186,6 +195,23 @@ def _driver_name(address: OdbcString) -> str:
     return address.settings.get("driver", "")
 
 
+def _is_mdb_tools(connection: Any) -> bool:
+    return str(connection.getinfo(pyodbc.SQL_DBMS_NAME)).startswith("MDBTOOLS")
+
+
+def _mend_access_numbers(connection: Any) -> None:
+    """MDB Tools puts a Single's four bytes in place of a double, and drops an Integer's sign."""
+
+    def single(data: bytes | None) -> float | None:
+        return None if data is None else float(str(np.frombuffer(data, f"f{len(data)}")[0]))
+
+    def integer(data: bytes | None) -> int | None:
+        return None if data is None else int.from_bytes(data[:2], sys.byteorder, signed=True)
+
+    connection.add_output_converter(pyodbc.SQL_FLOAT, single)
+    connection.add_output_converter(pyodbc.SQL_SMALLINT, integer)
+
+
 def _set_encoding(connection: Any, encoding: str | None) -> None:
     if encoding is None:
         return
@@ -208,11 +234,18 @@ def _reported_dialect(connection: Any) -> Dialect:
                     return f"{name}({min(size or 255, 1000)})" if is_sized else str(name)
         return "TEXT"
 
-    transactions = connection.getinfo(pyodbc.SQL_TXN_CAPABLE)
+    def info(code: int) -> Any:
+        """Access's free driver answers few questions."""
+        try:
+            return connection.getinfo(code)
+        except pyodbc.Error:
+            return 0
+
+    transactions = 0 if connection.autocommit else info(pyodbc.SQL_TXN_CAPABLE)
     folds = {1: str.upper, 2: str.lower}  # SQL_IC_UPPER, SQL_IC_LOWER
     reported = Dialect(
         quotes=connection.getinfo(pyodbc.SQL_IDENTIFIER_QUOTE_CHAR).strip() * 2,
-        fold=folds.get(connection.getinfo(pyodbc.SQL_IDENTIFIER_CASE), str),
+        fold=folds.get(info(pyodbc.SQL_IDENTIFIER_CASE), str),
         text_type=type_name(pyodbc.SQL_WVARCHAR, pyodbc.SQL_VARCHAR),
         number_type=type_name(pyodbc.SQL_DOUBLE, pyodbc.SQL_FLOAT),
         ddl_commits=transactions != 2,  # SQL_TC_ALL

@@ -1,7 +1,8 @@
-"""PostgreSQL through psycopg: a server-side cursor to read, and COPY to write."""
+"""PostgreSQL through psycopg: COPY where it will do, and else a server-side cursor or INSERT."""
 
+import re
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from itertools import count
 from typing import Any
 
@@ -10,7 +11,11 @@ from psycopg.adapt import Buffer, Loader
 
 from mathprog_drivers.database.dialects import PostgreSql
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line, run
+from mathprog_drivers.database.links.postgresql_copy import read_blocks
 from mathprog_drivers.database.script import Statement
+from mathprog_drivers.database.tls import is_tls_key
+from mathprog_drivers.database.address import Url
+from mathprog_io.plugin import TableError
 
 _CAN_COPY = (
     "SELECT relkind IN ('r', 'p') AND NOT relhasrules AND NOT relrowsecurity"
@@ -38,6 +43,19 @@ class PostgreSqlLink(Link):
             run(cursor, *self.bound(query))
             yield from self.blocks(cursor)
 
+    def reads_in_bulk(self, query: Statement) -> bool:
+        """COPY takes no parameters."""
+        return not query.around_values()[1] and self.connection.info.encoding == "utf-8"
+
+    def select_in_bulk(
+        self, query: Statement, types: list[str]
+    ) -> Generator[ResultRows, None, None]:
+        with self.cursor() as cursor, cursor.copy(f"COPY ({query.text}) TO STDOUT BINARY"):
+            blocks = read_blocks(self.connection, types)
+            with closing(blocks):
+                for columns in blocks:
+                    yield ResultRows([], columns)
+
     def fetch(self, cursor: Any) -> Iterator[Row]:
         rows: list[Row] = cursor.fetchmany(ROWS_AT_ONCE)
         return iter(rows)
@@ -61,3 +79,24 @@ class PostgreSqlLink(Link):
             details = (error.diag.message_primary, error.diag.message_detail)
             return one_line(": ".join(filter(None, details)))
         return super().explain(error)
+
+
+def connect_postgresql(url: Url) -> PostgreSqlLink:
+    """The URL's query holds libpq's settings."""
+    query = dict(url.query)
+    if query.get("ssl") == "true":  # as in libpq's own URLs
+        del query["ssl"]
+        query.setdefault("sslmode", "require")
+    login = {"host": url.host, "port": url.port, "user": url.user, "password": url.password}
+    settings: dict[str, Any] = {"client_encoding": "utf8", "connect_timeout": "30"}
+    settings |= login | {"dbname": url.database} | query
+    try:
+        return PostgreSqlLink(psycopg.connect(psycopg.conninfo.make_conninfo(**settings)))
+    except (psycopg.Error, UnicodeError) as error:
+        unknown = re.search('invalid connection option "(.*)"', str(error))
+        hint = "For TLS write sslmode=require, or sslmode=verify-full&sslrootcert=FILE."
+        raise TableError(
+            f"cannot connect: {one_line(str(error))}",
+            None,
+            hint if unknown and is_tls_key(unknown[1]) else "",
+        ) from None

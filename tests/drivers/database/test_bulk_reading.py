@@ -1,0 +1,89 @@
+"""The bulk readers for MySQL and PostgreSQL are taken, and agree with the libraries' own."""
+
+import pymysql
+import pytest
+
+from mathprog_drivers.database.links import mysql, postgresql
+from tests.support.routes import Route
+from tests.support.servers import server_kinds
+
+COLUMNS = {
+    "k": ("INTEGER", lambda n: n),
+    "short": ("VARCHAR(20)", lambda n: ["", "007", "é ", "план"][n % 4]),
+    "wide": ("TEXT", lambda n: "x" * (n % 300)),
+    "padded": ("CHAR(5)", lambda n: "a"),
+    "big": ("BIGINT", lambda n: (-1) ** n * 2 ** (n % 63)),
+    "exact": ("DECIMAL(10,2)", lambda n: f"{n / 100 - 7:.2f}"),
+    "longer": ("DECIMAL(30,20)", lambda n: f"{n / 7:.20f}"),
+    "single": ("FLOAT4", lambda n: n % 100 / 10),
+    "v": ("DOUBLE PRECISION", lambda n: (n - 9) / 7 * 10.0 ** (n % 600 - 300)),
+    "day": ("DATE", lambda n: f"20{n % 90 + 10}-01-02"),
+    "flag": ("BOOLEAN", lambda n: n % 2 == 0),
+}
+
+
+@pytest.fixture(params=server_kinds())
+def route(request, new_database):
+    return Route("SQL", new_database(request.param))
+
+
+@pytest.fixture
+def bulk_reads(monkeypatch):
+    """Grows by one for each result that is read in bulk."""
+    calls = []
+    for module, name in ((mysql, "read_in_bulk"), (postgresql, "read_blocks")):
+        reader = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a, reader=reader: calls.append(1) or reader(*a))
+    return calls
+
+
+@pytest.mark.parametrize(("count", "with_nulls"), [(0, False), (3000, False), (3000, True)])
+@pytest.mark.parametrize("trim", ["trim=yes", "trim=no"])
+def test_both_ways_agree(route, bulk_reads, monkeypatch, count, with_nulls, trim):
+    listed = ", ".join(f"{name} {declared}" for name, (declared, _) in COLUMNS.items())
+    route.db.execute(f"CREATE TABLE t ({listed})")
+    rows = [
+        [
+            None if with_nulls and place and n % 13 == place else value(n)
+            for place, (_, value) in enumerate(COLUMNS.values())
+        ]
+        for n in range(count)
+    ]
+    if rows:
+        route.db.insert("t", rows)
+    in_bulk = route.get(trim, "t ORDER BY k", fields=list(COLUMNS))
+    assert (len(in_bulk), len(bulk_reads)) == (count, 1)
+    monkeypatch.setattr(mysql, "can_read_in_bulk", lambda _: False)
+    monkeypatch.setattr(postgresql.PostgreSqlLink, "reads_in_bulk", lambda *_: False)
+    assert route.get(trim, "t ORDER BY k", fields=list(COLUMNS)) == in_bulk
+    assert len(bulk_reads) == 1
+
+
+@pytest.mark.parametrize("private", ["_rfile", "_result", "_force_close"])
+def test_a_pymysql_without_a_private_part_is_read_row_by_row(
+    mariadb, bulk_reads, monkeypatch, private
+):
+    class Renamed:
+        """What a later release would look like from outside."""
+
+        def __init__(self, connection):
+            vars(self)["connection"] = connection
+
+        def __getattr__(self, name):
+            if name == private:
+                raise AttributeError(name)
+            return getattr(self.connection, name)
+
+    opening = mysql._Connection
+    monkeypatch.setattr(mysql, "_Connection", lambda **login: Renamed(opening(**login)))
+    route = Route("SQL", mariadb)
+    assert route.seed() == route.get("t")
+    assert not bulk_reads
+
+
+def test_a_pymysql_with_another_end_of_result_is_read_row_by_row(mariadb):
+    with mariadb.connect() as connection, connection.cursor(pymysql.cursors.SSCursor) as cursor:
+        cursor.execute("SELECT 1")
+        assert mysql.can_read_in_bulk(connection)
+        connection.client_flag |= pymysql.constants.CLIENT.DEPRECATE_EOF
+        assert not mysql.can_read_in_bulk(connection)
