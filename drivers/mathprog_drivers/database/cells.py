@@ -28,7 +28,7 @@ def even_column(column: Any, *, numeric: bool, trim: bool) -> Any:
     if isinstance(column, np.ndarray):
         return np.strings.rstrip(column, b" ") if trim and _may_be_padded(column) else column
     if not isinstance(column, Coded):
-        # Python takes the two instants of an ambiguous time for equal, so they go before `distinct`.
+        # To Python, and so to `distinct`, the two instants of an ambiguous time are equal.
         if getattr(next(filter(None, column), None), "tzinfo", None):
             column = list(map(_local_time, column))
         try:

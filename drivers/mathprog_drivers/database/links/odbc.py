@@ -3,7 +3,6 @@
 import codecs
 import os
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from itertools import islice
@@ -91,12 +90,33 @@ class OdbcLink(Link):
         rows = [row for row in rows if row[2].casefold() == table[-1].casefold()]
         return [_reported_column(*row[3:9]) for row in rows if row[:3] == rows[0][:3]]
 
-    def check_writable(self) -> None:
-        if _is_mdb_tools(self.connection):
-            raise TableError("the ODBC driver of MDB Tools can only read")
-
     def explain(self, error: Exception) -> str:
         return _explain(error)
+
+
+class MdbToolsLink(OdbcLink):
+    """An Access file, through the free driver of MDB Tools.
+
+    That puts a Single's four bytes in place of a double, and drops an Integer's sign.
+    """
+
+    def __init__(self, connection: Any) -> None:
+        super().__init__(connection, None)
+        connection.add_output_converter(pyodbc.SQL_FLOAT, _single)
+
+    def blocks(self, cursor: Any) -> Iterator[ResultRows]:
+        short = [k for k, c in enumerate(cursor.description or ()) if c[1] is int and c[3] == 2]
+        for block in super().blocks(cursor):
+            for k in short:
+                block.columns[k] = [n and (n + 2**15) % 2**16 - 2**15 for n in block.columns[k]]
+            yield block
+
+    def check_writable(self) -> None:
+        raise TableError("the ODBC driver of MDB Tools can only read")
+
+
+def _single(data: bytes | None) -> float | None:
+    return None if data is None else float(str(np.frombuffer(data, f"f{len(data)}")[0]))
 
 
 def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> Link:
@@ -115,8 +135,8 @@ def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> 
             connection.close()
             connection = _open(address, _POSTGRESQL_SETTINGS)
         _set_encoding(connection, encoding or ("utf-8" if dialect else None))
-        if _is_mdb_tools(connection):
-            _mend_access_numbers(connection)
+        if connection.getinfo(pyodbc.SQL_DBMS_NAME).startswith("MDBTOOLS"):
+            return MdbToolsLink(connection)
         link = OdbcLink(connection, dialect)
         if isinstance(dialect, MySql) and _asks_for_tls(address):
             link.require_tls(Tls(Mode.REQUIRED))
@@ -124,6 +144,9 @@ def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> 
     except (pyodbc.Error, ValueError) as error:
         hint = _install_hint(address) if re.search("IM00[23]|open lib", str(error)) else ""
         hint = _garbling_hint(address) or hint
+        file = address.settings.get("dbq", "")
+        if file.lower().endswith((".mdb", ".accdb")) and not os.path.exists(file):
+            hint = f"There is no file {file}."
         raise TableError(f"cannot connect: {_explain(error)}", None, hint) from None
 
 
@@ -193,23 +216,6 @@ def _driver_name(address: OdbcString) -> str:
         sources = {name.lower(): driver for name, driver in pyodbc.dataSources().items()}
         return str(sources.get(address.settings["dsn"].lower(), ""))
     return address.settings.get("driver", "")
-
-
-def _is_mdb_tools(connection: Any) -> bool:
-    return str(connection.getinfo(pyodbc.SQL_DBMS_NAME)).startswith("MDBTOOLS")
-
-
-def _mend_access_numbers(connection: Any) -> None:
-    """MDB Tools puts a Single's four bytes in place of a double, and drops an Integer's sign."""
-
-    def single(data: bytes | None) -> float | None:
-        return None if data is None else float(str(np.frombuffer(data, f"f{len(data)}")[0]))
-
-    def integer(data: bytes | None) -> int | None:
-        return None if data is None else int.from_bytes(data[:2], sys.byteorder, signed=True)
-
-    connection.add_output_converter(pyodbc.SQL_FLOAT, single)
-    connection.add_output_converter(pyodbc.SQL_SMALLINT, integer)
 
 
 def _set_encoding(connection: Any, encoding: str | None) -> None:

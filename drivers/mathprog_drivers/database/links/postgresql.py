@@ -9,12 +9,12 @@ from typing import Any
 import psycopg
 from psycopg.adapt import Buffer, Loader
 
+from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import PostgreSql
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line, run
 from mathprog_drivers.database.links.postgresql_copy import read_blocks
 from mathprog_drivers.database.script import Statement
 from mathprog_drivers.database.tls import is_tls_key
-from mathprog_drivers.database.address import Url
 from mathprog_io.plugin import TableError
 
 _CAN_COPY = (
