@@ -25,9 +25,9 @@ _new_tuple = tuple.__new__  # skips the Python-level constructor of a named tupl
 class Cursor:
     """A model's tokens, read from left to right. `at` is the place of the next one."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, start: int = 0, stop: int | None = None) -> None:
         self.source = source
-        self.tokens, self.starts, self.ends = tokenize(source.text)
+        self.tokens, self.starts, self.ends = tokenize(source.text, start, stop)
         self.at = 0
         self.depth = 0
 

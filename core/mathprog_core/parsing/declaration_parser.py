@@ -1,12 +1,13 @@
 """Parses the declarations of sets, parameters, variables, constraints and objectives."""
 
 from collections.abc import Collection, Mapping
+from functools import partial
 from typing import TypeVar
 
 from mathprog_core.errors import ModelError
 from mathprog_core.parsing import hints
 from mathprog_core.parsing.expression_parser import CONCAT, SYNONYMS, UNION, ExpressionParser
-from mathprog_core.parsing.lexer import is_name, is_number, is_string, number_value
+from mathprog_core.parsing.lexer import END_OF_FILE, is_name, is_number, is_string, number_value
 from mathprog_core.parsing.operands import (
     A_FORM,
     A_NUMBER,
@@ -17,6 +18,7 @@ from mathprog_core.parsing.operands import (
     require_dimension,
 )
 from mathprog_core.parsing.scope import complete, kind_of
+from mathprog_core.parsing.term_lists import DeferredOperands, TermListReader
 from mathprog_core.source import Source
 from mathprog_core.syntax.expressions import Expression
 from mathprog_core.syntax.statements import (
@@ -24,6 +26,7 @@ from mathprog_core.syntax.statements import (
     Declaration,
     Parameter,
     SetDeclaration,
+    TermList,
     Variable,
 )
 
@@ -44,6 +47,7 @@ class DeclarationParser(ExpressionParser):
     def __init__(self, source: Source, as_defaults: Collection[str]) -> None:
         super().__init__(source)
         self._as_defaults = as_defaults
+        self._term_lists = TermListReader(self.tokens, self.names)
 
     def declared(self, kind: type[_D], wanted: str) -> _D:
         """The object of this kind whose name is the next token."""
@@ -244,6 +248,8 @@ class DeclarationParser(ExpressionParser):
         declared = self._heading(Constraint, "an objective")
         complete(declared, relation=sense)
         self.expect(":", "':' after the objective's name")
+        if self._term_list(declared, sense):
+            return declared
         complete(declared, operands=(self.typed(CONCAT, A_FORM, "an objective"),))
         self.end_statement()
         return declared
@@ -255,6 +261,8 @@ class DeclarationParser(ExpressionParser):
             raise self.unnamed("a constraint", hints.CONSTRAINT_FORM)
         declared = self._heading(Constraint, "a constraint")
         self.expect(":", "':' after the constraint's name")
+        if self._term_list(declared):
+            return declared
         operands = [self._side()]
         relation = self._constraint_relation()
         operands.append(self._side())
@@ -273,6 +281,18 @@ class DeclarationParser(ExpressionParser):
         complete(declared, relation=relation, operands=tuple(operands))
         self.end_statement(hints=hints.AFTER_CONSTRAINT)
         return declared
+
+    def _term_list(self, declared: Constraint, sense: str = "") -> bool:
+        """Take the short cut, if the rest of the statement is written out term by term."""
+        found = not declared.domain and self._term_lists.read(self.at, is_objective=bool(sense))
+        if not found:
+            return False
+        terms, relation, count, last = found
+        parse = partial(_sides_of, self.source, self.starts[self.at], self.ends[last], terms)
+        operands = DeferredOperands(count, parse)
+        complete(declared, relation=sense or relation, operands=operands, terms=terms)
+        self.at = last + 1
+        return True
 
     def _refuse_implication(self) -> None:
         """AMPL's `==>` and `<==` are two tokens each."""
@@ -294,3 +314,14 @@ class DeclarationParser(ExpressionParser):
             raise self.unexpected("<=, >= or = in this constraint")
         self.at += 1
         return relation
+
+
+def _sides_of(source: Source, start: int, stop: int, terms: TermList) -> tuple[Expression, ...]:
+    """The trees of a term list's sides. Each is followed by one token: a relation or the `;`."""
+    parser = ExpressionParser(source, start, stop)
+    parser.names.update((variable.name, variable) for variable in terms.variables)
+    sides = []
+    while parser.token != END_OF_FILE:
+        sides.append(parser.expression(CONCAT))
+        parser.at += 1
+    return tuple(sides)

@@ -72,8 +72,8 @@ _ITERATED = ("sum", "prod", "min", "max", "forall", "exists", "setof")
 class ExpressionParser(Cursor):
     """The part of the parser that reads expressions and domains, and keeps the names in scope."""
 
-    def __init__(self, source: Source) -> None:
-        super().__init__(source)
+    def __init__(self, source: Source, start: int = 0, stop: int | None = None) -> None:
+        super().__init__(source, start, stop)
         self.scope = Scope()
         self.names = self.scope.names
 

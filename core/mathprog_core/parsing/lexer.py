@@ -55,14 +55,13 @@ class Tokens(NamedTuple):
     ends: list[int]
 
 
-def tokenize(text: str) -> Tokens:
-    """The tokens of `text`, as far as the `data;` that opens a data section."""
+def tokenize(text: str, offset: int = 0, stop: int | None = None) -> Tokens:
+    """The tokens of `text[offset:stop]`, as far as the `data;` that opens a data section."""
     texts: list[str] = []
     starts: list[int] = []
     ends: list[int] = []
-    offset = 0
     while True:
-        parts = _TOKEN.split(text[offset:])  # three for each token: nothing, its gap, itself
+        parts = _TOKEN.split(text[offset:stop])  # three for each token: nothing, its gap, itself
         offsets = list(accumulate(map(len, parts), initial=offset))
         count = parts[2::3].index(END_OF_FILE)
         texts += parts[2 : 3 * count : 3]

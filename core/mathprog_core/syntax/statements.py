@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from mathprog_core.source import Source, Span
 from mathprog_core.syntax.expressions import Domain, Expression, node
@@ -73,16 +74,33 @@ class Variable(Declaration):
     upper: Expression | None = None
 
 
+class TermList(NamedTuple):
+    """A formula of numbers and members alone, as in `3*x[17] - y >= 1`, moved to its left side.
+
+    The three lists have an item for each term. The first `left_count` terms were written on the
+    left, or in the middle of a double inequality, whose lower and upper value are `ends`.
+    """
+
+    coefficients: Sequence[float]
+    variables: Sequence[Variable]
+    subscripts: Sequence[tuple[float | str, ...]]
+    left_count: int
+    constant: float
+    ends: tuple[float, ...]
+
+
 @node
 class Constraint(Declaration):
     """A constraint or an objective, with its expressions as written.
 
     `relation` is `<=`, `>=` or `=` with two operands, `<=` or `>=` with three (of which only the
-    middle one may be LINEAR), and `minimize` or `maximize` with one.
+    middle one may be LINEAR), and `minimize` or `maximize` with one. A statement that is written
+    out term by term also has `terms`, which say the same and are far quicker to get.
     """
 
     relation: str = "="
-    operands: tuple[Expression, ...] = ()
+    operands: Sequence[Expression] = ()
+    terms: TermList | None = None
 
 
 @node

@@ -73,9 +73,8 @@ class ConstraintStore(ModelObject):
                     )
             if not lowers:
                 self.first_constant = float(forms.constants[0])
-            self.counts.append(np.bincount(rows, minlength=size).astype(np.int32))
-            self.variables.append(variables)
-            self.coefficients.append(coefficients)
+            counts = np.bincount(rows, minlength=size).astype(np.int32)
+            self.accept_terms(counts, variables, coefficients)
             lowers.append(repeating(lower, size))
             uppers.append(repeating(upper, size))
             for column, part in zip(subscripts, keys, strict=True):
@@ -84,6 +83,17 @@ class ConstraintStore(ModelObject):
         self.bounds = {"lb": joined(lowers, np.float64), "ub": joined(uppers, np.float64)}
         self.start, self.size = start, len(self.bounds["lb"])
         self._relation = Relation(self.subscripts) if self.subscripts else None
+
+    def accept_row(self, row: int, lower: Numbers, upper: Numbers, constant: float) -> None:
+        """In place of `generate`, for a statement that was generated together with others."""
+        self.start, self.size, self.first_constant = row, 1, constant
+        self.bounds = {"lb": lower, "ub": upper}
+
+    def accept_terms(self, counts: Array, variables: Array, coefficients: Numbers) -> None:
+        """The terms of some rows that follow those so far, which may be of later statements."""
+        self.counts.append(counts)
+        self.variables.append(variables)
+        self.coefficients.append(coefficients)
 
     def _row_bounds(self, constants: Numbers, ends: list[Numbers]) -> tuple[Numbers, Numbers]:
         if ends:
