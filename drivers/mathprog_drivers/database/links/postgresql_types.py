@@ -67,7 +67,11 @@ _READINGS = {
 
 
 def select_exactly(link: Link, query: Statement) -> Generator[ResultRows, None, None]:
-    """As `link.select`, for a query that may stand inside another."""
+    """As `link.select`, for a query that may stand inside another.
+
+    The first block is empty. At that point the query's tables are locked, and the connection is
+    still free for other statements.
+    """
     with link.cursor() as cursor:
         run(cursor, *link.bound(_inside("SELECT * FROM (", query, ") AS q LIMIT 0")))
         names = result_names(cursor)
@@ -75,6 +79,7 @@ def select_exactly(link: Link, query: Statement) -> Generator[ResultRows, None, 
     columns = [f"c{place}" for place in range(len(names))]
     alias = f"AS q ({', '.join(columns)})"
     readings = list(map(_READINGS.get, _types(link, query, columns, alias)))
+    yield ResultRows(names, [[] for _ in names])
     in_bulk = link.reads_in_bulk(query) and all(readings)
     used = [each if each and (in_bulk or each.is_garbled) else _Reading("{0}") for each in readings]
     selected = [each.sql.format(column) for each, column in zip(used, columns, strict=True)]
