@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from itertools import groupby
 from threading import Lock
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mathprog_core.matrix.problem import Block
-from mathprog_core.store.arrays import Mask, Objects, Rows, objects, run_offsets
+from mathprog_core.store.arrays import Codes, Mask, Objects, Rows, objects, run_offsets
 from mathprog_core.store.byte_texts import ByteTexts, side_by_side, stacked
 from mathprog_core.store.index import IntegerIndex
 from mathprog_core.store.parallel import in_parallel
@@ -21,7 +20,6 @@ from mathprog_core.store.symbols import Symbols, quoted_text
 LONGEST_NAME = 255
 _CONTROL = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029\ud800-\udfff]")
 _NAMES_AT_ONCE = 1 << 15
-_SYMBOLS_REMEMBERED = 1 << 14
 
 
 class Spelling(NamedTuple):
@@ -120,11 +118,8 @@ class Names:
     ) -> None:
         self._symbols, self._spelling = symbols, spelling
         self._blocks = [block for block in blocks if block.size]
-        self._decoding = Lock()  # `Symbols` unpacks its texts when they are first asked for
-        # The same few sets index most blocks.
-        self._spell = lru_cache(_SYMBOLS_REMEMBERED)(
-            lambda symbol: spelling.respell(printable(quoted_text(symbol)))
-        )
+        self._spelt: dict[object, tuple[ByteTexts, Mask]] = {}  # few sets index most blocks
+        self._spelling_lock = Lock()  # `Symbols` unpacks its texts when they are first asked for
 
     def one(self, index: int) -> str:
         return str(self.take(np.array([index]))[0])
@@ -172,23 +167,31 @@ class Names:
         """The head takes subscripts for as long as it has few combinations."""
         brackets, columns = self._spelling.brackets, block.subscripts()
         zeros = np.zeros(block.size, np.int32)
-        head = _piece([block.declaration.name], [False], zeros)
-        tail = nothing = _piece([""], [False], zeros)
+        head, tail = _piece([block.declaration.name], [False], zeros), None
         for place, codes in enumerate(columns):
-            index = IntegerIndex(codes)
-            with self._decoding:
-                spelt = list(map(self._spell, self._symbols.distinct(index.values)[0]))
-            owners = dict(zip(spelt, range(len(spelt)), strict=True)) | {None: -1}
-            is_unfit = np.array(list(map(owners.get, spelt))) != np.arange(len(spelt))
             pattern = ("," if place else brackets[0]) + "%s"
             pattern += brackets[1] if place == len(columns) - 1 else ""
-            piece = _piece(list(map(pattern.__mod__, spelt)), is_unfit, index.ids)
-            count = len(head.texts)
-            if tail is nothing and (count == 1 or count * len(spelt) <= block.size // 16):
+            index = IntegerIndex(codes)
+            piece = _Piece(*self._subscripts(index.values, pattern), index.ids)
+            if tail is not None:
+                tail = tail.followed_by(piece)
+            elif len(head.texts) == 1 or len(head.texts) * len(piece.texts) <= block.size // 16:
                 head = head.followed_by(piece)
             else:
-                tail = tail.followed_by(piece)
-        return head, tail
+                tail = piece
+        return head, tail or _piece([""], [False], zeros)
+
+    def _subscripts(self, codes: Codes, pattern: str) -> tuple[ByteTexts, Mask]:
+        """Different symbols as they stand in names, and which of them are unfit."""
+        key = codes.tobytes(), pattern
+        with self._spelling_lock:
+            if key not in self._spelt:
+                symbols, respell = self._symbols.decode(codes).tolist(), self._spelling.respell
+                spelt = list(map(respell, map(printable, map(quoted_text, symbols))))
+                owners = dict(zip(spelt, range(len(spelt)), strict=True)) | {None: -1}
+                is_unfit = np.array(list(map(owners.get, spelt))) != np.arange(len(spelt))
+                self._spelt[key] = ByteTexts.of(map(pattern.__mod__, spelt)), is_unfit
+            return self._spelt[key]
 
     def _fitted(self, head: _Piece, tail: _Piece, start: int) -> NameTable:
         """The names of a group that begins at `start`, with those that do not fit replaced."""

@@ -35,5 +35,8 @@ class Replay:
     def probe_table(self, statement: TableOut, arguments: Sequence[str]) -> None:
         pass
 
+    def probe_text(self, file: str) -> None:
+        pass
+
     def write_text(self, file: str | None, text: str, *, append: bool) -> None:
         pass
