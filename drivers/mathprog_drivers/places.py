@@ -21,7 +21,9 @@ def unnamed_column(label: int | str) -> str:
 
 def fields_named(table: Table, names: Iterable[str]) -> set[str]:
     """The fields that a row has headings for, if it is the header."""
-    once = {" ".join(name.split()).casefold(): name for name in names}
+    fields = set(table.fields)
+    # A row of data may repeat a word, which in a header would be an error.
+    once = {(n in fields and n, " ".join(n.split()).casefold()): n for n in names}
     return set(table.match(list(once.values())))
 
 

@@ -245,3 +245,26 @@ def test_a_damaged_workbook_is_neither_read_nor_overwritten(excel, path, damage)
     with pytest.raises(TableError, match="damaged"):
         excel.put(path, "Data", k=["a"])
     assert path.read_bytes() == before
+
+
+def times_read(excel, path, values):
+    book = openpyxl.Workbook()
+    for value in ("k", *values):
+        book.active.append([value])
+    book.save(path)
+    return [key for (key,) in excel.rows(path, fields=["k"])]
+
+
+def test_hours_that_have_drifted_are_whole(excel, path):
+    start, hour = datetime.datetime(2030, 1, 1, 23), datetime.timedelta(hours=1)
+    values = [start + n * hour - datetime.timedelta(milliseconds=9 * n) for n in range(4)]
+    assert times_read(excel, path, values) == [str(start + n * hour) for n in range(4)]
+    clock = [datetime.time(5, 59, 59, 998000), datetime.time(7, 0, 0, 1000)]
+    assert times_read(excel, path, clock) == ["06:00:00", "07:00:00"]
+
+
+@pytest.mark.parametrize("milliseconds", [[500], [998, 1250], [0, 1, 2]])
+def test_true_fractions_of_a_second_stay(excel, path, milliseconds):
+    start = datetime.datetime(2030, 1, 1, 12)
+    values = [start + datetime.timedelta(milliseconds=n) for n in milliseconds]
+    assert times_read(excel, path, values) == list(map(str, values))

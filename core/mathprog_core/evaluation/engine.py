@@ -20,6 +20,7 @@ from mathprog_core.evaluation.objects.numbering import VariableNumbering
 from mathprog_core.evaluation.objects.parameters import ParameterStore
 from mathprog_core.evaluation.objects.sets import SetStore
 from mathprog_core.evaluation.objects.variables import VariableStore
+from mathprog_core.evaluation.time_keys import with_domain_spelling
 from mathprog_core.evaluation.tuples.drawing import draw_members
 from mathprog_core.evaluation.tuples.elements import Elements, Key
 from mathprog_core.evaluation.tuples.evaluator import TupleEvaluator
@@ -171,8 +172,10 @@ class Engine:
 
     def given(self, declaration: s.Declaration) -> GivenSet | GivenParameter | None:
         if declaration not in self._given:
-            given = self.provided.get(declaration.name)
+            if given := self.provided.get(declaration.name):
+                given = with_domain_spelling(self, declaration, given)
             if changes := self._amendments.get(declaration.name):
+                changes = with_domain_spelling(self, declaration, changes)
                 given = (
                     inputs.amended(given, changes) if isinstance(given, GivenParameter) else changes
                 )

@@ -187,7 +187,12 @@ class Table:
     def match(self, names: Sequence[str]) -> dict[str, int]:
         """The place of each field among a source's column names, by the rule that the core
         applies. Absent fields are left out; a field that fits two names is a `TableError`."""
-        return match_fields(self.fields, names)
+        places = match_fields(self.fields, names)
+        readers: dict[int, str] = {}
+        for name, place in places.items() if self.mode is None else ():
+            if (other := readers.setdefault(place, name)) != name:
+                self.unit.warn(f"fields {other} and {name} both read the column {names[place]}")
+        return places
 
 
 class Driver:

@@ -105,10 +105,6 @@ class RawTable:
             self._columns = match_fields(self._fields, names)
         except TableError as error:
             raise TableError(f"{source}: {error.message}", None, *error.hints) from None
-        readers: dict[int, str] = {}
-        for field, place in self._columns.items():
-            if (other := readers.setdefault(place, field)) != field:
-                self.warn(f"{source}: fields {other} and {field} both read column {names[place]}")
 
     def _find_gaps(self, numbers: "Array | Sequence[int]", start: int) -> None:
         before = numbers[0] - 1 if self._last_row is None else self._last_row

@@ -1,5 +1,6 @@
 """Finds a table among a sheet's cells: its header, below any title, and its records."""
 
+from itertools import chain, filterfalse
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -138,13 +139,16 @@ def _header_index(cells: NDArray[np.object_], filled: list[int], table: Table) -
     best = max(found.values())
     first, *later = [row for row in found if found[row] == best]
     used = {row: np.flatnonzero(list(map(bool, names[row]))) for row in filled}
-    below = next((row for row in filled if row > first), first)
-    # A lone heading over the last of several columns has a blank corner beside it.
-    has_corner = below == first + 1 and len(used[below]) > 1 and used[below][-1] in used[first]
-    if len(used[first]) == 1 and not (has_corner and found.get(below, 0) < max(best, 1)):
-        wider = (row for row in later if row <= first + _TITLE_ROWS and len(used[row]) > 1)
-        return next(wider, first)
-    return first
+
+    def is_title(row: int) -> bool:
+        """One cell, unless it heads the last of several columns and so has a blank corner."""
+        below = used.get(row + 1, ())
+        is_record = len(below) > 1 and found.get(row + 1, 0) < max(best, 1)
+        has_corner = is_record and below[-1] in used[row]
+        return len(used[row]) < 2 and not has_corner
+
+    near = (row for row in later if row <= first + _TITLE_ROWS)
+    return next(filterfalse(is_title, chain([first], near)), first)
 
 
 def _span(names: list[str], is_named: list[bool], below: _Mask, table: Table) -> list[int]:
