@@ -58,7 +58,7 @@ def test_files(source, names):
 @pytest.mark.parametrize("pair", PAIRS)
 def test_databases_and_merge_keys(new_database, pair):
     route = open_route(pair, new_database)
-    driver, connection = route.driver, route.database.connection_for(route.driver)
+    driver, connection = route.driver, route.db.connection_for(route.driver)
     for number, (key, value) in enumerate(NAMES):
         for listed in key, as_typed(key):
             arguments = [driver, connection, f"t{number}"]
