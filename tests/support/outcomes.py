@@ -25,7 +25,11 @@ from tests.support.parsing import load
 # Options of `Instance`. Under "joins", even a tiny model is joined, projected and cut in chunks.
 EVALUATORS = {
     "arrays": {},
-    "joins": {"tuning": Tuning(chunk_rows=3, joined_rows=0, projected_rows=0, semijoin_cost=0)},
+    "joins": {
+        "tuning": Tuning(
+            chunk_rows=3, joined_rows=0, projected_rows=0, semijoin_cost=0, layer_cost=0
+        )
+    },
     "tuples": {"by_tuple": True},
 }
 TERMINAL = "terminal"

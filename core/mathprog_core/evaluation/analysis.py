@@ -12,6 +12,7 @@ Node: TypeAlias = e.Expression | e.Domain | s.Statement
 RANDOM_FUNCTIONS = frozenset({"Irand224", "Uniform01", "Uniform", "Normal01", "Normal"})
 LEFT_FIRST = ("min", "max", "substr", "str2time", "time2str")  # others begin at the right
 RANDOM, CLOCK = "random", "clock"
+_ARITHMETIC = (e.Literal, e.DummyReference, e.Call, e.Chain, e.Comparison, e.Conditional)
 _NOTHING: frozenset[Any] = frozenset()
 
 
@@ -69,6 +70,19 @@ def may_cancel(form: e.Expression) -> bool:
     return len(set(variables)) < len(variables)
 
 
+def formula_of(declaration: s.Declaration) -> list[e.Expression]:
+    """What is evaluated to make a member that has no data: its value, or its bounds."""
+    if isinstance(declaration, s.Variable):
+        return list(filter(None, (declaration.lower, declaration.upper)))
+    assert isinstance(declaration, s.Parameter | s.SetDeclaration)
+    return list(filter(None, [declaration.assigned or declaration.default]))
+
+
+def _is_lazy(target: object) -> bool:
+    """Whether a reference can make members. A constraint's rows are made by its own statement."""
+    return isinstance(target, s.Declaration) and not isinstance(target, s.Constraint)
+
+
 def _displayed_whole(statements: Sequence[s.Statement]) -> set[s.Declaration]:
     found: set[s.Declaration] = set()
     for statement in statements:
@@ -87,6 +101,9 @@ class Analysis:
         self._mentions: dict[Node, frozenset[Any]] = {}
         self._reach: dict[Node, frozenset[Any]] = {}
         self._draws: dict[Node, list[e.Call] | None] = {}
+        self._is_arithmetic: dict[Node, bool] = {}
+        self._is_random: dict[Node, bool] = {}
+        self._settled: set[s.Declaration] = set()
         self._may_draw = bool(re.search("|".join(RANDOM_FUNCTIONS), model.source.text))
         # `display` lists the members used so far, so for these the laziness shows.
         self.watched = {
@@ -130,22 +147,55 @@ class Analysis:
         """`mentions`, with all that evaluating those declarations can call on in turn."""
         if node not in self._reach:
             direct = self.mentions(node)
-            further = [
-                self.reach(target)
-                for target in direct
-                if target is not node and isinstance(target, s.Declaration)
-                if not isinstance(target, s.Constraint)  # its rows are made by its own statement
-            ]
+            further = [self.reach(x) for x in direct if x is not node and _is_lazy(x)]
             self._reach[node] = direct.union(*further)
         return self._reach[node]
 
+    def is_arithmetic(self, node: Node) -> bool:
+        """Whether the node only calculates: it has no loop, set, model object, draw or clock."""
+        found = self._is_arithmetic.get(node)
+        if found is None:
+            found = type(node) in _ARITHMETIC and all(map(self.is_arithmetic, parts(node)))
+            if type(node) is e.Call and node.function in (*RANDOM_FUNCTIONS, "gmtime"):
+                found = False
+            self._is_arithmetic[node] = found
+        return found
+
     def is_random(self, node: Node) -> bool:
+        """Whether evaluating the node could still draw a random number."""
+        if not self._may_draw:
+            return False
+        if node not in self._is_random:
+            self._is_random[node] = node not in self._settled and any(
+                target is RANDOM or (_is_lazy(target) and self.is_random(target))
+                for target in self.mentions(node)
+                if target is not node
+            )
+        return self._is_random[node]
+
+    def set_settled(self, declaration: s.Declaration, is_settled: bool) -> None:
+        """Note whether a random object has all its members, and so is random no more."""
+        (self._settled.add if is_settled else self._settled.discard)(declaration)
+        self._is_random.clear()
+        self._draws.clear()
+
+    def rests_on_draws(self, node: Node) -> bool:
+        """Whether the node's value depends on random numbers, drawn already or not."""
         return self._may_draw and RANDOM in self.reach(node)
 
+    def is_recursive(self, declaration: s.Declaration) -> bool:
+        return declaration in self.mentions(declaration)
+
     def is_sequential(self, declaration: s.Declaration) -> bool:
-        """Whether its members can only be computed one at a time, and once."""
-        mentions = self.mentions(declaration)
-        return declaration in mentions or CLOCK in mentions or self.is_random(declaration)
+        """Whether the order in which its members are computed can matter."""
+        if self.is_recursive(declaration) or CLOCK in self.mentions(declaration):
+            return True
+        return self.rests_on_draws(declaration)
+
+    def draws_only_in_formula(self, declaration: s.Declaration) -> bool:
+        """Whether the domain and the checks of an object's members draw no random number."""
+        others = set(parts(declaration)).difference(formula_of(declaration))
+        return not any(map(self.is_random, others))
 
     def order_shows(self, node: Node) -> bool:
         """Whether evaluating the node for more rows, or fewer, could change the output."""
@@ -172,12 +222,11 @@ class Analysis:
             found += calls
         return [*found, node] if isinstance(node, e.Call) and is_call else found
 
-    def draws_in_row_order(self, node: Node, is_drawn: Callable[[s.Declaration], bool]) -> bool:
+    def draws_in_row_order(self, node: Node) -> bool:
         """Whether whole-array evaluation draws random numbers in the language's order.
 
         It does if they all come from one place that is evaluated once for each of its rows. An
         expression with `certain_draws` is one place.
-        `is_drawn` tells which random objects have all their members already.
         """
 
         def sources(part: Node) -> int:
@@ -190,14 +239,23 @@ class Analysis:
                 count += draws(part.target)
             elif isinstance(part, s.Display):
                 count += sum(2 * draws(i) for i in part.items if isinstance(i, s.Declaration))
+            if isinstance(part, e.Domain):  # an entry may be evaluated twice, but no predicate
+                is_once = not any(self.is_random(x) for x in parts(part) if x is not part.predicate)
+                return count if is_once else 2 * count
             return count if _keeps_row_order(part) else 2 * count
 
         def draws(target: s.Declaration) -> int:
-            if isinstance(target, s.Constraint) or not self.is_random(target) or is_drawn(target):
+            if isinstance(target, s.Constraint) or not self.is_random(target):
                 return 0
-            return 1 if isinstance(target, s.Parameter) else 2
+            # A recursion over random members is faster once they have all been drawn ahead.
+            waits = self.is_recursive(target) and RANDOM not in self.mentions(target)
+            return 1 if isinstance(target, s.Parameter) and not waits else 2
 
-        return not self._may_draw or sources(node) <= 1
+        if not self.is_random(node):
+            return True
+        if isinstance(node, s.SetDeclaration) and isinstance(node.assigned, e.SetOf | e.DomainSet):
+            return sum(map(sources, parts(node.assigned))) <= 1  # here such a set is built once
+        return sources(node) <= 1
 
 
 def _certain_parts(node: Node) -> list[Node]:
@@ -220,7 +278,7 @@ def _keeps_row_order(node: Node) -> bool:
         return node.operator not in ("forall", "exists")
     if isinstance(node, s.Printf):
         return isinstance(node.format, e.Literal)
-    return not (isinstance(node, e.Domain | e.Membership) or _may_run_again(node))
+    return not (isinstance(node, e.Membership) or _may_run_again(node))
 
 
 def _may_run_again(node: Node) -> bool:

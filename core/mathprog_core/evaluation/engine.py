@@ -12,13 +12,16 @@ from mathprog_core.evaluation import inputs
 from mathprog_core.evaluation.analysis import RANDOM, Analysis, Node
 from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.arrays.tabulation import Tabulation
 from mathprog_core.evaluation.functions.operators import FUNCTIONS
 from mathprog_core.evaluation.functions.random_stream import RandomStream
 from mathprog_core.evaluation.objects.base import LazyStore, ModelObject
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.objects.numbering import VariableNumbering
 from mathprog_core.evaluation.objects.parameters import ParameterStore
+from mathprog_core.evaluation.objects.recursion import RecursiveParameterStore
 from mathprog_core.evaluation.objects.sets import SetStore
+from mathprog_core.evaluation.objects.valued import ValuedStore
 from mathprog_core.evaluation.objects.variables import VariableStore
 from mathprog_core.evaluation.time_keys import with_domain_spelling
 from mathprog_core.evaluation.tuples.drawing import draw_members
@@ -46,6 +49,7 @@ class Tuning(NamedTuple):
     projected_rows: int = 2000  # in a larger frame, any subexpression may be projected
     semijoin_cost: float = 4  # a semi-join costs this many matches for each tuple that it reads
     splits_products: bool = True  # an entry over `A cross B` runs as two
+    layer_cost: float = 100  # a layer of a recursion costs this many steps of the tuple evaluator
 
 
 class Engine:
@@ -72,7 +76,7 @@ class Engine:
         self.is_random = self.analysis.is_random
         self.stream = RandomStream(seed)
         self.functions = FUNCTIONS | self.stream.functions
-        self.objects = {d: _STORES[type(d)](self, d) for d in model.declarations.values()}
+        self.objects = {d: self._new_store(d) for d in model.declarations.values()}
         self.provided = dict(data.given)
         self._awaiting_table = {
             target
@@ -82,6 +86,7 @@ class Engine:
             if target.name not in data.overriding
         }
 
+        self.tabulation = Tabulation(self.analysis)
         self.numbering = VariableNumbering()
         self.tuples = TupleEvaluator(self)
         self.row_solution: SolutionValues | None = None
@@ -93,31 +98,65 @@ class Engine:
         self._guarded: dict[e.Iterated, tuple[e.Domain, Any]] = {}
         self._entries: dict[e.Domain, list[e.Entry]] = {}
 
+    def _new_store(self, declaration: s.Declaration) -> ModelObject:
+        if isinstance(declaration, s.Parameter) and self.analysis.is_recursive(declaration):
+            return RecursiveParameterStore(self, declaration)
+        return _STORES[type(declaration)](self, declaration)
+
     def accept_solution(self, rows: SolutionValues, columns: SolutionValues) -> None:
         self.row_solution, self.column_solution = rows, columns
 
     def is_sequential(self, declaration: s.Declaration) -> bool:
         return self.by_tuple or self.analysis.is_sequential(declaration)
 
-    def needs_tuples(self, statement: Node) -> bool:
-        return self.by_tuple or not self.analysis.draws_in_row_order(statement, self._is_drawn)
+    def still_draws(self, node: Node) -> bool:
+        """`is_random`, after taking note of the random objects that have all their members."""
+        if not self.is_random(node):
+            return False
+        reach = self.analysis.reach(node)
+        for declaration in () if self.by_tuple else self.objects:  # those that others need first
+            if declaration in reach and self.is_random(declaration):
+                store = self.objects[declaration]
+                if isinstance(store, LazyStore) and store.is_complete():
+                    self.analysis.set_settled(declaration, True)
+        return self.is_random(node)
+
+    def needs_tuples(self, node: Node) -> bool:
+        """Whether the array engine, as things stand, would draw in the wrong order."""
+        if self.by_tuple:
+            return True
+        return self.still_draws(node) and not self.analysis.draws_in_row_order(node)
+
+    def draw_ahead(self, node: s.Statement, frame: Frame) -> bool:
+        """Draw the random members that a statement will use, so that it can run on arrays.
+
+        For a set, parameter or variable, `frame` has the members that are about to be made.
+        False if only the tuple evaluator can tell which are used, or in what order.
+        """
+        if self.by_tuple or RANDOM in self.analysis.mentions(node):
+            return False
+        from mathprog_core.evaluation.first_use.draws import draw_ahead  # few models need it
+
+        return draw_ahead(self, node, frame)
 
     def ready_for_arrays(
         self, statement: s.Constraint | s.TableOut, in_order: Sequence[e.Expression]
     ) -> bool:
         """Whether the statement can run on arrays, if need be after drawing its random members."""
-        if not self.needs_tuples(statement):
+        if not self.needs_tuples(statement) or self.draw_ahead(statement, Frame(self)):
             return True
         if self.by_tuple or RANDOM in self.analysis.mentions(statement):
             return False
         draw_members(self.tuples.compiler(), statement.domain, in_order)
         return True
 
-    def _is_drawn(self, declaration: s.Declaration) -> bool:
-        count, store = self.tuples.known_count(declaration), self.objects[declaration]
-        if not count or not isinstance(store, ParameterStore | SetStore):
-            return False
-        return count == store.layout.span
+    def use_shows(self, node: Node) -> bool:
+        """Whether the output could tell that the node was evaluated for rows that none needs."""
+        for target in filter(self.keeps_defaults, self.analysis.reach(node)):
+            store = self.objects[target]
+            if not isinstance(store, ParameterStore) or store.has_formula():
+                return True
+        return False
 
     def keeps_defaults(self, declaration: s.Declaration) -> bool:
         """Whether it matters which defaulted members have been used."""
@@ -131,6 +170,7 @@ class Engine:
 
     def forget_constants(self) -> None:
         self._constants.clear()
+        self.tabulation.clear()
 
     def entries(self, domain: e.Domain) -> list[e.Entry]:
         if domain not in self._entries:
@@ -153,6 +193,11 @@ class Engine:
     def lazy_store(self, declaration: s.Declaration) -> LazyStore:
         store = self.objects[declaration]
         assert isinstance(store, LazyStore)
+        return store
+
+    def valued_store(self, declaration: s.Declaration) -> ValuedStore:
+        store = self.objects[declaration]
+        assert isinstance(store, ValuedStore)
         return store
 
     def set_store(self, declaration: s.Declaration) -> SetStore:
@@ -191,13 +236,12 @@ class Engine:
         self.provided[declaration.name] = given
         self._awaiting_table.discard(declaration)
         self._given.pop(declaration, None)
-        self.objects[declaration] = _STORES[type(declaration)](self, declaration)
+        self.objects[declaration] = self._new_store(declaration)
+        self.analysis.set_settled(declaration, False)
         self.tuples.expect_new_data(declaration)
 
     def prepare(self, declaration: s.Declaration) -> None:
-        store = self.objects[declaration]
-        assert isinstance(store, ParameterStore | SetStore)
-        store.prepare()
+        self.valued_store(declaration).prepare()
 
     def stored_value(self, declaration: s.Declaration, key: Key, suffix: str, span: Span) -> Any:
         """One member from its store, for the tuple evaluator."""

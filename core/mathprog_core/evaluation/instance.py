@@ -12,14 +12,12 @@ import numpy as np
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.errors import MathProgError, ModelError
 from mathprog_core.evaluation import table_statements
-from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.assembly import assemble
 from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.interfaces import InputOutput, Observer, StatementCost
 from mathprog_core.evaluation.objects.base import Members
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
-from mathprog_core.evaluation.reports.bulk import BulkReports, sees_its_own_domain
-from mathprog_core.evaluation.reports.by_tuple import TupleReports
+from mathprog_core.evaluation.reports.bulk import run_report
 from mathprog_core.evaluation.tuples.elements import Key
 from mathprog_core.interruption import checkpoint
 from mathprog_core.limits import deep_recursion, with_roomy_stack
@@ -33,6 +31,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Instance", "Members"]
 
+_WORKING_BYTES = 1 << 22
 _RESERVE_BYTES = 1 << 25  # never touched; given back so that running out can still be reported
 
 
@@ -64,6 +63,9 @@ class Instance:
         self._replay: tuple[object, Instance] | None = None
         self._begun: list[s.Statement] = []
         self._row_count = 0
+        # Once it has freed a block this large, glibc keeps the memory of each frame's temporary
+        # arrays for the next frame, instead of fetching it from the system again.
+        np.empty(_WORKING_BYTES, np.uint8)
         statements = model.statements
         split = next(
             (k for k, x in enumerate(statements) if isinstance(x, s.Solve)), len(statements)
@@ -176,10 +178,7 @@ class Instance:
         elif isinstance(statement, s.TableOut):
             table_statements.write(engine, io, statement)
         elif isinstance(statement, s.Check | s.Display | s.Printf | s.For):
-            if engine.needs_tuples(statement) or sees_its_own_domain(statement, engine.analysis):
-                TupleReports(engine, io).statement(statement)({})
-            else:
-                BulkReports(engine, io).run(statement, Frame(engine))
+            run_report(engine, io, statement)
         return 0, 0
 
 

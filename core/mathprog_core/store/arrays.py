@@ -11,6 +11,9 @@ Mask: TypeAlias = Array  # bool
 Rows: TypeAlias = Array  # integers that index another array
 Objects: TypeAlias = Array  # Python strings and floats
 
+ALL_ROWS: Mask = np.broadcast_to(True, 1)
+"""A read-only mask whose one value stands for every row."""
+
 
 def filled(values: Array, size: int) -> Array:
     """`values` at full length: one value stands for the same value in every row."""

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mathprog_core.store.arrays import Codes, Numbers, Objects, Rows, objects
+from mathprog_core.store.arrays import Array, Codes, Numbers, Objects, Rows, objects
 from mathprog_core.store.index import IntegerIndex
 from mathprog_core.store.packing import Words, packed, unpacked
 from mathprog_core.store.texts import TextTable
@@ -90,9 +90,10 @@ class Symbols:
         return self._intern_words(table, words) if table else self._intern(unpacked(words))
 
     def encode_numbers(self, numbers: Numbers) -> Codes:
-        codes = numbers.clip(1 - FIRST_INTERNED, FIRST_INTERNED - 1).astype(np.int32)
+        codes = np.minimum(np.maximum(numbers, 1 - FIRST_INTERNED), FIRST_INTERNED - 1)
+        codes = codes.astype(np.int32)
         others = codes != numbers
-        if others.any():
+        if np.count_nonzero(others):
             distinct, inverse = np.unique(numbers[others], return_inverse=True)
             codes[others] = self._intern(distinct.tolist())[inverse]
         return codes
@@ -153,6 +154,10 @@ class Symbols:
 
     def tuples(self, columns: Sequence[Codes]) -> list[tuple[Symbol, ...]]:
         return list(zip(*(self.decode(column).tolist() for column in columns), strict=True))
+
+    def python_values(self, values: Array) -> list[Any]:
+        """Codes as their symbols, and numbers or truth values as they are."""
+        return (self.decode(values) if values.dtype == np.int32 else values).tolist()  # type: ignore[no-any-return]
 
     def decode(self, codes: Codes) -> Objects:
         """An object array of floats and strings."""

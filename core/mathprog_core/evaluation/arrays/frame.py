@@ -78,7 +78,7 @@ class Frame:
         return child
 
     def where(self, mask: Mask) -> Frame:
-        if len(mask) == 1 or mask.all():
+        if len(mask) == 1 or np.count_nonzero(mask) == len(mask):
             return self if mask[0] else self.select(np.empty(0, np.intp))
         return self.select(mask.nonzero()[0])
 

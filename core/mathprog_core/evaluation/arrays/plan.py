@@ -1,8 +1,10 @@
 """An indexing expression taken apart: its entries, and the conjuncts of its predicate."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from mathprog_core.evaluation.analysis import Analysis
+from mathprog_core.source import Span
 from mathprog_core.syntax import expressions as e
 
 
@@ -74,18 +76,29 @@ def guarded(node: e.Iterated) -> tuple[e.Domain, e.Expression | None]:
         test, rest = body.condition, body.then
     else:
         return domain, body
-    if domain.predicate:
-        test = e.Chain(test.span, e.Type.LOGICAL, 0, (domain.predicate, test), ("and",))
-    return e.Domain(domain.span, domain.entries, test, domain.dummies), rest
+    tests = [domain.predicate, test] if domain.predicate else [test]
+    return domain_of(domain.span, domain.entries, tests), rest
+
+
+def domain_of(
+    span: Span, entries: Sequence[e.Entry], conjuncts: Sequence[e.Expression]
+) -> e.Domain:
+    """The indexing expression that has these parts."""
+    predicate = conjuncts[0] if conjuncts else None
+    if len(conjuncts) > 1:
+        ands = ("and",) * (len(conjuncts) - 1)
+        predicate = e.Chain(span, e.Type.LOGICAL, 0, tuple(conjuncts), ands)
+    dummies = tuple(dummy for entry in entries for dummy in dummies_of(entry))
+    return e.Domain(span, tuple(entries), predicate, dummies)
 
 
 def _is_zero(node: e.Expression | None) -> bool:
     return node is None or (isinstance(node, e.Literal) and node.value == 0)
 
 
-def _flattened(node: e.Expression) -> list[e.Expression]:
+def and_operands(node: e.Expression) -> list[e.Expression]:
     if isinstance(node, e.Chain) and node.operators[0] == "and":
-        return [part for operand in node.operands for part in _flattened(operand)]
+        return [part for operand in node.operands for part in and_operands(operand)]
     return [node]
 
 
@@ -95,7 +108,7 @@ def alternatives(conjunct: Conjunct, analysis: Analysis) -> list[list[Conjunct]]
     if not isinstance(node, e.Chain) or node.operators[0] != "or":
         return []
     return [
-        [Conjunct(part, analysis.free(part), conjunct.level) for part in _flattened(operand)]
+        [Conjunct(part, analysis.free(part), conjunct.level) for part in and_operands(operand)]
         for operand in node.operands
     ]
 
@@ -114,7 +127,7 @@ def conjuncts(domain: e.Domain, entries: list[e.Entry], analysis: Analysis) -> l
     earliest = max(
         (level for level, x in enumerate(entries, 1) if order_shows(x, analysis)), default=0
     )
-    for node in _flattened(domain.predicate) if domain.predicate else []:
+    for node in and_operands(domain.predicate) if domain.predicate else []:
         free = analysis.free(node)
         is_fixed = is_fixed or analysis.order_shows(node)
         level = max([earliest, *(levels.get(dummy, 0) for dummy in free)])

@@ -9,13 +9,13 @@ import numpy as np
 from mathprog_core.evaluation.arrays import expansion, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.faults import fault, too_large
-from mathprog_core.evaluation.functions.operators import Operation, range_size
+from mathprog_core.evaluation.functions.operators import LARGEST, Operation, range_size
 from mathprog_core.limits import MOST_MEMBERS, MOST_VISITS
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Numbers, Rows, filled, joined, unroll
 from mathprog_core.store.index import TupleIndex, plain, stable_order
 from mathprog_core.store.relation import Relation
-from mathprog_core.store.symbols import tuple_text
+from mathprog_core.store.symbols import Symbol, Symbols, tuple_text
 from mathprog_core.syntax import expressions as e
 
 Owned = list[Array]  # a column of frame rows, ascending, and then the tuples that they own
@@ -54,6 +54,13 @@ class Family(NamedTuple):
             owners,
             *(column[rows] for column in self.relation.columns[self.groups is not None :]),
         ]
+
+
+def tuples_by_owner(symbols: Symbols, owned: Owned, size: int) -> list[list[tuple[Symbol, ...]]]:
+    """The set of each of `size` rows, as Python tuples."""
+    tuples = symbols.tuples(owned[1:])
+    edges = owned[0].searchsorted(np.arange(size + 1)).tolist()
+    return list(map(tuples.__getitem__, map(slice, edges, edges[1:])))
 
 
 def refuse_if_large(size: float, span: Span) -> None:
@@ -131,7 +138,7 @@ class Progression(NamedTuple):
 
 
 def _range_sizes(start: Numbers, stop: Numbers, step: Numbers) -> Numbers:
-    sizes = (np.floor((stop - start) / step) + 1).clip(0, np.finfo(float).max)
+    sizes = np.minimum(np.maximum(np.floor((stop - start) / step) + 1, 0), LARGEST)
     return np.where(step == 0, np.nan, sizes)
 
 

@@ -45,6 +45,8 @@ def evaluate(node: e.Expression, frame: Frame) -> Array:
     engine = frame.engine
     if kind is e.Literal or kind is e.DummyReference:
         return compute(node, frame)
+    if frame.size > 1 and (tabulated := engine.tabulation.gathered(node, frame, compute)):
+        return plain(tabulated)
     if engine.is_random(node) and not frame.variates:
         _draw(engine.analysis.certain_draws(node) or [], frame)
     if kind is e.Iterated:
@@ -64,8 +66,9 @@ def evaluate(node: e.Expression, frame: Frame) -> Array:
 def _draw(calls: list[e.Call], frame: Frame) -> None:
     """Draw for all these calls at once, row by row, so that they may be evaluated in any order."""
     if calls:
-        variates = frame.engine.stream.variates([call.function for call in calls], frame.size)
-        frame.variates = dict(zip(calls, variates, strict=True))
+        turns = np.tile(np.arange(len(calls)), frame.size)
+        variates = frame.engine.stream.variates([call.function for call in calls], turns)
+        frame.variates = dict(zip(calls, variates.reshape(frame.size, -1).T, strict=True))
 
 
 def _is_plain_lookup(node: e.Expression) -> bool:
@@ -108,7 +111,10 @@ def symbol(node: e.Expression, frame: Frame) -> Codes:
 
 def key(node: e.Expression, frame: Frame) -> KeyColumn:
     """Like `symbol`, but a dummy's codes stay with their set, where they are cheaper to find."""
-    return frame.key(node.dummy) if type(node) is e.DummyReference else symbol(node, frame)
+    if type(node) is e.DummyReference:
+        return frame.key(node.dummy)
+    tabulated = frame.size > 1 and frame.engine.tabulation.gathered(node, frame, symbol)
+    return tabulated or symbol(node, frame)
 
 
 def keys(nodes: Sequence[e.Expression], frame: Frame) -> list[KeyColumn]:
@@ -146,7 +152,7 @@ def compare(operator: str, left: Codes, right: Codes, symbols: Symbols) -> Mask:
 
 def first_not_finite(numbers: Numbers) -> int | None:
     finite = np.isfinite(numbers)
-    return None if finite.all() else int(finite.argmin())
+    return None if np.count_nonzero(finite) == len(finite) else int(finite.argmin())
 
 
 def _fail(
@@ -186,8 +192,7 @@ def _literal(node: e.Literal, frame: Frame) -> Array:
 
 
 def evaluate_reference(node: e.Reference, frame: Frame) -> Array:
-    members = frame.engine.objects[node.target]
-    return members.lookup(keys(node.subscripts, frame), node.suffix, node.span)
+    return frame.engine.objects[node.target].evaluate(node, keys(node.subscripts, frame), frame)
 
 
 def _call(node: e.Call, frame: Frame) -> Array:

@@ -17,6 +17,7 @@ from mathprog_core.evaluation.first_use.uses import (
     UseFinder,
     Uses,
     bound_slots,
+    first_rows,
     given_positions,
     in_order,
     operands_in_order,
@@ -144,7 +145,7 @@ class Ranking:
             is_own = objects == number
             if not self._formula_matters(target):
                 own = positions if is_own.all() else positions[is_own]
-                self._rank(target, own[_first_rows(own)])
+                self._rank(target, own[first_rows(own)])
                 objects, positions = objects[~is_own], positions[~is_own]
                 continue
             places = is_own.nonzero()[0]
@@ -155,7 +156,7 @@ class Ranking:
                     np.append(given, own),
                     np.append(places[:1].repeat(len(given)), places),
                 )
-            firsts = _first_rows(own)
+            firsts = first_rows(own)
             inner = self._evaluate(target, own[firsts])
             at = places[firsts][inner.rows]
             objects = np.insert(objects, at, inner.objects)
@@ -234,13 +235,6 @@ class Ranking:
             self._is_open.clear()
         elif not target.domain:
             self._is_open.clear()
-
-
-def _first_rows(positions: Array) -> Rows:
-    """Where each position first occurs, in that order."""
-    if (positions[1:] > positions[:-1]).all():
-        return np.arange(len(positions))
-    return TupleIndex([positions]).distinct_rows()
 
 
 def _written_out_references(statement: s.Statement) -> list[e.Reference] | None:

@@ -15,7 +15,7 @@ from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.functions.formatting import translate_format
 from mathprog_core.evaluation.tuples.linear import split_product
 from mathprog_core.store.arrays import Array, Rows, filled
-from mathprog_core.store.index import KeyColumn, plain, stable_order
+from mathprog_core.store.index import KeyColumn, TupleIndex, plain, stable_order
 from mathprog_core.store.symbols import plain_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
@@ -73,12 +73,19 @@ def in_order(pieces: list[Uses]) -> Uses:
     return whole if is_sorted else whole.take(stable_order(whole.rows))
 
 
-def _lifted(pieces: list[Uses], inner: Frame, frame: Frame) -> list[Uses]:
+def lifted(pieces: list[Uses], inner: Frame, frame: Frame) -> list[Uses]:
     """The references of `inner`'s rows, as those of the rows of `frame` that they stem from."""
     if inner is frame or not pieces:
         return pieces
     whole = in_order(pieces)
     return [whole._replace(rows=inner.rows(frame)[whole.rows])]
+
+
+def first_rows(positions: Array) -> Rows:
+    """Where each position first occurs, in that order."""
+    if (positions[1:] > positions[:-1]).all():
+        return np.arange(len(positions))
+    return TupleIndex([positions]).distinct_rows()
 
 
 def operands_in_order(node: e.Expression) -> Sequence[Node]:
@@ -128,7 +135,7 @@ class UseFinder:
             case e.Conditional():
                 pieces = self.of(self._repeatable(node.condition), frame)
                 for branch, inner in values.branches(node, frame):
-                    pieces += _lifted(self.of(branch, inner), inner, frame)
+                    pieces += lifted(self.of(branch, inner), inner, frame)
                 return pieces
             case e.Chain(type=e.Type.LOGICAL):
                 return self._until_decided(node, frame)
@@ -163,7 +170,7 @@ class UseFinder:
             return body(frame)
         if not self._matters(domain):
             inners = expansion.expand(self._repeatable(domain), frame)
-            return [piece for inner in inners for piece in _lifted(body(inner), inner, frame)]
+            return [piece for inner in inners for piece in lifted(body(inner), inner, frame)]
         # The domain has references itself, so it is taken an entry at a time, without joins.
         entry, *others = domain.entries
         dummies = tuple(plan.dummies_of(entry))
@@ -177,20 +184,20 @@ class UseFinder:
         pieces = self.of_each([*bound_slots(entry), entry.set], frame)
         first = self._repeatable(e.Domain(domain.span, (entry,), None, dummies))
         for inner in expansion.expand(first, frame):
-            pieces += _lifted(then(inner), inner, frame)
+            pieces += lifted(then(inner), inner, frame)
         return pieces
 
     def _where(self, condition: e.Expression | None, frame: Frame, body: Body) -> list[Uses]:
         if condition is None:
             return body(frame)
         inner = frame.where(values.logical(self._repeatable(condition), frame))
-        return self.of(condition, frame) + _lifted(body(inner) if inner.size else [], inner, frame)
+        return self.of(condition, frame) + lifted(body(inner) if inner.size else [], inner, frame)
 
     def _until_decided(self, node: e.Chain, frame: Frame) -> list[Uses]:
         pieces: list[Uses] = []
         undecided = frame
         for place, operand in enumerate(node.operands, 1):
-            pieces += _lifted(self.of(operand, undecided), undecided, frame)
+            pieces += lifted(self.of(operand, undecided), undecided, frame)
             if not any(map(self._matters, node.operands[place:])):
                 break
             holds = values.logical(self._repeatable(operand), undecided)
@@ -204,10 +211,10 @@ class UseFinder:
         # unless a search around the node stops before that row.
         if not self._searches and (projection := values.projection(node, frame)):
             small, back = projection
-            first_rows = np.empty(small.size, np.intp)
-            first_rows[back[::-1]] = np.arange(frame.size)[::-1]
+            firsts = np.empty(small.size, np.intp)
+            firsts[back[::-1]] = np.arange(frame.size)[::-1]
             whole = in_order(self._of_iterated(node, small))
-            rows = first_rows[whole.rows]
+            rows = firsts[whole.rows]
             return [whole._replace(rows=rows).take(stable_order(rows))]
         if node.type is e.Type.LOGICAL:
             return self._of_search(node, frame)
@@ -267,7 +274,7 @@ class UseFinder:
         counts = np.array([len(translate_format(plain_text(x), most)[1]) for x in formats])[ids]
         for place, argument in enumerate(statement.arguments):
             if (inner := frame.where(counts > place)).size:
-                pieces += _lifted(self.of(argument, inner), inner, frame)
+                pieces += lifted(self.of(argument, inner), inner, frame)
         return pieces
 
     def _of_item(self, item: s.Declaration | e.Expression, frame: Frame) -> list[Uses]:

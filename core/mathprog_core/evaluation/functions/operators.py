@@ -22,6 +22,7 @@ from mathprog_core.store.symbols import Symbol, plain_text, quoted_text
 LARGEST = sys.float_info.max
 _SMALLEST = sys.float_info.min
 _MOST_DECIMALS = 17
+_EXACT = 2.0**53
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 
@@ -79,6 +80,14 @@ def _quotient(x: float, y: float, sign: str = "/") -> float:
 
 def _quotients(x: Numbers, y: Numbers) -> Numbers:
     return x / np.where(abs(y) < _SMALLEST, np.nan, y)
+
+
+def _remainders(x: Numbers, y: Numbers) -> Numbers:
+    if len(y) == 1 and 1 <= y[0] < _EXACT and y[0] % 1 == 0 and abs(x).max(initial=0) < _EXACT:
+        whole, divisor = x.astype(np.int64), int(y[0])
+        if (whole == x).all():  # integers are divided several times faster
+            return (whole - whole // divisor * divisor).astype(np.float64)
+    return np.where(y == 0, x, x % y) + 0.0
 
 
 def _whole(function: Callable[[float], int]) -> Callable[[float], float]:
@@ -185,10 +194,7 @@ ARITHMETIC = {
         lambda x, y: _trunc(_quotient(x, y, "div") + 0.0),
         lambda x, y: np.trunc(_quotients(x, y) + 0.0),
     ),
-    "mod": Operation(
-        lambda x, y: (x % y if y else x) + 0.0,
-        lambda x, y: np.where(y == 0, x, x % y) + 0.0,
-    ),
+    "mod": Operation(lambda x, y: (x % y if y else x) + 0.0, _remainders),
 }
 
 # The transcendental functions have no array form, so that they give the C library's digits.

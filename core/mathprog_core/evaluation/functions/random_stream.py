@@ -8,13 +8,13 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import chain, cycle
+from itertools import chain
 
 import numpy as np
 
 from mathprog_core.evaluation.functions.operators import Operation
 from mathprog_core.evaluation.functions.undefined import Undefined
-from mathprog_core.store.arrays import Numbers
+from mathprog_core.store.arrays import Numbers, Rows
 
 _MODULUS = 1 << 31
 _MASK = _MODULUS - 1
@@ -69,16 +69,16 @@ class RandomStream:
         self._begun = iter(shares)
         return self._begun
 
-    def variates(self, names: Sequence[str], rows: int) -> Numbers:
-        """What each of these calls draws, if they are made in turn for each row. See `shaped`."""
-        kinds = ["Normal01" if name.startswith("Normal") else "Uniform01" for name in names]
-        count = rows * len(names)
-        if len(set(kinds)) > 1:
-            calls = cycle([self.functions[kind].single for kind in kinds])
-            drawn = np.fromiter(map(operator.call, calls), float, count)
-        else:
-            drawn = self._normals(count) if kinds[0] == "Normal01" else self._uniforms(count)
-        return drawn.reshape(rows, -1).T
+    def variates(self, names: Sequence[str], turns: Rows) -> Numbers:
+        """What calls of these functions draw, if `turns` says which is next. See `shaped`."""
+        is_normal = [name.startswith("Normal") for name in names]
+        if len(set(is_normal)) == 1:
+            return self._normals(len(turns)) if is_normal[0] else self._uniforms(len(turns))
+        draws = [
+            self.functions["Normal01" if normal else "Uniform01"].single for normal in is_normal
+        ]
+        calls = map(draws.__getitem__, turns.tolist())
+        return np.fromiter(map(operator.call, calls), float, len(turns))
 
     def shaped(self, name: str, variates: Numbers) -> Operation:
         """The function's array form, for rows that have drawn these variates."""

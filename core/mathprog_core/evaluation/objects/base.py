@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, NoReturn
 import numpy as np
 
 from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import CLOCK
 from mathprog_core.evaluation.arrays import expansion
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.objects.layout import Layout, layout_of
@@ -19,6 +20,7 @@ from mathprog_core.store.arrays import Array, Codes, Mask, Rows
 from mathprog_core.store.index import Gathered, IntegerIndex, KeyColumn, TupleIndex, plain
 from mathprog_core.store.slots import Slots
 from mathprog_core.store.symbols import member_name
+from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:
@@ -37,7 +39,7 @@ class Members(NamedTuple):
 
 
 def first_false(mask: Mask) -> int | None:
-    return None if mask.all() else int(mask.argmin())
+    return None if np.count_nonzero(mask) == len(mask) else int(mask.argmin())
 
 
 class ModelObject:
@@ -50,6 +52,10 @@ class ModelObject:
     def lookup(self, columns: Sequence[KeyColumn], suffix: str, span: Span) -> Array:
         """The values of the members with these subscripts, referred to at `span`."""
         raise NotImplementedError
+
+    def evaluate(self, node: e.Reference, columns: Sequence[KeyColumn], frame: Frame) -> Array:
+        """`lookup`, for a reference whose subscripts have been evaluated on a frame."""
+        return self.lookup(columns, node.suffix, node.span)
 
     def in_use(self) -> Members:
         """The members that `display` shows for the bare name."""
@@ -111,12 +117,12 @@ class LazyStore(ModelObject):
         """The members' slots."""
         positions = self._positions(columns, span)
         if isinstance(positions, Gathered) and not self.engine.is_random(self.declaration):
-            return self._slots_at(positions.values, span)[positions.rows]
-        return self._slots_at(plain(positions), span)
+            return self.slots_at(positions.values, span)[positions.rows]
+        return self.slots_at(plain(positions), span)
 
-    def _slots_at(self, positions: Array, span: Span) -> Rows:
+    def slots_at(self, positions: Array, span: Span) -> Rows:
         slots = self.slots.find(positions)
-        if slots.all():
+        if np.count_nonzero(slots) == len(slots):
             return slots
         absent = (slots == 0).nonzero()[0] if slots.any() else slice(None)
         wanted = positions[absent]
@@ -124,11 +130,11 @@ class LazyStore(ModelObject):
             new = wanted[TupleIndex([wanted]).distinct_rows()]  # first use decides the draws
         else:
             new = wanted if (wanted[1:] > wanted[:-1]).all() else IntegerIndex(wanted).values
-        self._make(new, self._admitted(new, span), span)
+        self._make(new, self.admitted(new, span), span)
         slots[absent] = self.slots.find(wanted)
         return slots
 
-    def _admitted(self, positions: Array, span: Span) -> Frame:
+    def admitted(self, positions: Array, span: Span) -> Frame:
         frame = self.layout.frame(positions)
         if (row := first_false(self.layout.admits(frame))) is not None:
             self.refuse(self._key_of(positions, row), span)
@@ -137,8 +143,26 @@ class LazyStore(ModelObject):
     def _key_of(self, positions: Array, row: int) -> Key:
         return self.key_at(self.layout.subscripts(positions[row : row + 1]), 0)
 
-    def _keys_of(self, positions: Array) -> list[Key]:
+    def keys_of(self, positions: Array) -> list[Key]:
         return self.engine.symbols.tuples(self.layout.subscripts(positions)) or [()]
+
+    def _ready_for_arrays(self, frame: Frame) -> bool:
+        """Whether arrays can compute these members of a sequential object, after any draws."""
+        engine, declaration, analysis = self.engine, self.declaration, self.engine.analysis
+        if analysis.is_recursive(declaration) or CLOCK in analysis.mentions(declaration):
+            return False
+        needs_tuples = engine.needs_tuples(declaration)
+        if not analysis.draws_only_in_formula(declaration):
+            return False
+        return not needs_tuples or engine.draw_ahead(declaration, frame)
+
+    def is_complete(self) -> bool:
+        """Whether one of the evaluators has every member of the domain."""
+        declaration, count = self.declaration, self.slots.count if self._has_members else 0
+        count = max(count, self.engine.tuples.known_count(declaration))
+        if not count or (declaration.domain and self.engine.is_random(declaration.domain)):
+            return False
+        return count == self.layout.member_count(count)
 
     def make_all(self) -> None:
         """Make every member of the domain."""

@@ -21,8 +21,8 @@ import numpy as np
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.arrays import expansion, membership, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.store.arrays import Array, Codes, Mask, filled, joined
-from mathprog_core.store.index import KeyColumn, TupleIndex, mapped, plain, total
+from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, filled, joined
+from mathprog_core.store.index import Gathered, KeyColumn, TupleIndex, mapped, plain, total
 from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import expressions as e
 
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 _LARGEST_SPAN = 1 << 57  # leaves room for a negative mark from each of many factors
 _LARGEST_FACTOR = 30_000_000
+_SPARSEST_COUNTED = 1000
+_LONGEST_KEPT, _MOST_KEPT = 1 << 13, 16
 
 
 class Factor(NamedTuple):
@@ -55,26 +57,53 @@ class Layout:
         self.predicate = domain.predicate if domain else None
         self.factors = factors
         sizes = [factor.relation.size for factor in factors]
-        self._strides = [prod(sizes[place + 1 :]) for place in range(len(sizes))]
+        self.strides = [prod(sizes[place + 1 :]) for place in range(len(sizes))]
         self.span = prod(sizes)
+        self._kept_digits: dict[object, tuple[Array, Array]] = {}
+        self._domain = domain
+        self._member_count: int | None = None
+
+    def member_count(self, about: int) -> int | None:
+        """How many positions meet the predicate; None if it has far more than `about` to test."""
+        if not (self.predicate and self.span):
+            return self.span
+        is_cheap = self.span <= _SPARSEST_COUNTED * about
+        if self._member_count is None and is_cheap and not self._engine.use_shows(self.predicate):
+            try:
+                frames = expansion.expand(self._domain, Frame(self._engine))
+                self._member_count = sum(frame.size for frame in frames)
+            except ModelError:  # for members that the model may never use
+                self._member_count = self.span
+        return self._member_count
 
     def positions(self, columns: Sequence[KeyColumn]) -> KeyColumn:
         """Negative for a tuple that is outside the factors."""
         parts: list[KeyColumn] = []
-        for (relation, start, stop), stride in zip(self.factors, self._strides, strict=True):
+        for (relation, start, stop), stride in zip(self.factors, self.strides, strict=True):
             rows = relation.drawn_rows(columns[start:stop])
             if rows is None:
-                parts.append(
-                    mapped(partial(_digits, stride), relation.rows_of(columns[start:stop]))
-                )
+                parts.append(self._digits(relation, stride, columns[start:stop]))
             elif relation.size > 1:
                 parts.append(rows if stride == 1 else rows * np.int64(stride))
         return total(parts) if parts else np.zeros(1, np.int64)
 
+    def _digits(self, relation: Relation, stride: int, columns: Sequence[KeyColumn]) -> KeyColumn:
+        """One factor's part of the positions. For a short set that comes again, it is kept."""
+        first = columns[0]
+        if len(columns) > 1 or not isinstance(first, Gathered) or len(first.values) > _LONGEST_KEPT:
+            return mapped(partial(_scaled_rows, stride), relation.rows_of(columns))
+        key = id(first.values), stride, relation
+        if key not in self._kept_digits:
+            if len(self._kept_digits) >= _MOST_KEPT:
+                self._kept_digits.clear()
+            digits = _scaled_rows(stride, plain(relation.rows_of([first.values])))
+            self._kept_digits[key] = first.values, digits  # the first keeps its id from reuse
+        return Gathered(self._kept_digits[key][1], first.rows)
+
     def frame(self, positions: Array) -> Frame:
         """A frame that binds the domain's dummies to these members."""
         frame = Frame(self._engine, len(positions))
-        for (relation, start, stop), stride in zip(self.factors, self._strides, strict=True):
+        for (relation, start, stop), stride in zip(self.factors, self.strides, strict=True):
             rows = partial(_digit_of, positions, stride, relation.size)
             frame.bind(relation, self._dummies[start:stop], rows)
         return frame
@@ -86,10 +115,10 @@ class Layout:
 
     def admits(self, frame: Frame) -> Mask:
         """Whether the members of a frame from `frame()` meet the predicate."""
-        return values.logical(self.predicate, frame) if self.predicate else np.ones(1, bool)
+        return values.logical(self.predicate, frame) if self.predicate else ALL_ROWS
 
 
-def _digits(stride: int, rows: Array) -> Array:
+def _scaled_rows(stride: int, rows: Array) -> Array:
     digits = np.multiply(rows, stride, dtype=np.int64)
     digits[rows < 0] = -_LARGEST_SPAN
     return digits
@@ -108,7 +137,7 @@ class OpenLayout(Layout):
     def __init__(self, engine: Engine, domain: e.Domain) -> None:
         seen = Relation([np.empty(0, np.int32) for _ in domain.dummies])
         super().__init__(engine, domain, [Factor(seen, 0, len(domain.dummies))])
-        self._domain = domain
+        self._open_domain = domain
         self.span = self.predicate = None
 
     def positions(self, columns: Sequence[KeyColumn]) -> KeyColumn:
@@ -119,7 +148,7 @@ class OpenLayout(Layout):
         new = [filled(plain(column), len(positions))[unseen] for column in columns]
         rows = TupleIndex(new).distinct_rows()
         frame = Frame(self._engine, len(rows)).bind(Relation(new), self._dummies, rows)
-        rows = rows[membership.admits(self._domain, frame)]
+        rows = rows[membership.admits(self._open_domain, frame)]
         pairs = zip(self.factors[0].relation.columns, new, strict=True)
         seen = Relation([np.concatenate([old, column[rows]]) for old, column in pairs])
         self.factors = [self.factors[0]._replace(relation=seen)]

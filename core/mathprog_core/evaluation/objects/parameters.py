@@ -16,7 +16,7 @@ from mathprog_core.evaluation.objects.base import Members, first_false
 from mathprog_core.evaluation.objects.layout import Factor
 from mathprog_core.evaluation.objects.valued import ValuedStore
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Codes, Numbers, Rows, filled
+from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Numbers, Rows, filled
 from mathprog_core.store.index import KeyColumn
 from mathprog_core.store.slots import Growing
 from mathprog_core.syntax import statements as s
@@ -65,13 +65,13 @@ class ParameterStore(ValuedStore):
         varies = any(engine.analysis.free(node) for node in nodes if node)
         return self.has_formula() and not varies and not engine.keeps_defaults(declaration)
 
-    def _slots_at(self, positions: Array, span: Span) -> Rows:
+    def slots_at(self, positions: Array, span: Span) -> Rows:
         if not self._shares_default:
-            return super()._slots_at(positions, span)
+            return super().slots_at(positions, span)
         slots = self.slots.find(positions)
         if (self.layout.predicate or not self._default_is_set) and not slots.all():
             absent = positions[slots == 0]
-            self._admitted(absent if self.layout.predicate else absent[:1], span)
+            self.admitted(absent if self.layout.predicate else absent[:1], span)
             self._set_default(absent[:1], span)
         return slots
 
@@ -80,34 +80,19 @@ class ParameterStore(ValuedStore):
             self._values.array[:1] = self._computed(position, self.layout.frame(position), span)
             self._default_is_set = True
 
-    def _make(self, positions: Array, frame: Frame, span: Span) -> None:
-        if self._draws_in_bulk():
-            computed = filled(self._computed(positions, frame, span), len(positions))
-            is_symbolic = self._type is Type.SYMBOL
-            drawn = (self.engine.symbols.decode(computed) if is_symbolic else computed).tolist()
-            known = self.engine.tuples.members(self.declaration).known()
-            known.update(zip(self._keys_of(positions), drawn, strict=True))
-        elif self.engine.is_sequential(self.declaration):
-            members = self.engine.tuples.members(self.declaration)
-            keys = self._keys_of(positions)
-            found: list[Any] = list(map(members.known().get, keys))
-            if None in found:
-                found = [members.value(key, "", span) for key in keys]
-            is_symbolic = self._type is Type.SYMBOL
-            computed = self.engine.symbols.encode(found) if is_symbolic else np.array(found)
-        else:
-            computed = self._computed(positions, frame, span)
-        self._add_slots(positions)
-        self._values.extend(computed, len(positions))
+    def _compute(self, positions: Array, frame: Frame, span: Span) -> None:
+        self._append(positions, self._computed(positions, frame, span))
 
-    def _draws_in_bulk(self) -> bool:
-        """Whether new members are random, yet come out the same when computed on arrays."""
-        engine, declaration = self.engine, self.declaration
-        if not engine.is_random(declaration) or engine.needs_tuples(declaration):
-            return False
-        has_rules = declaration.within or declaration.conditions or declaration.kind != "numeric"
-        is_plain = not has_rules and declaration not in engine.analysis.mentions(declaration)
-        return is_plain and len(engine.tuples.members(declaration).known()) == self.slots.count
+    def _append(self, positions: Array, found: Array) -> None:
+        self._add_slots(positions)
+        self._values.extend(found, len(positions))
+
+    def _append_values(self, positions: Array, values: list[Any]) -> None:
+        encode = self.engine.symbols.encode if self._type is Type.SYMBOL else np.array
+        self._append(positions, encode(values))
+
+    def _python_values(self, slots: Rows) -> list[Any]:
+        return self.engine.symbols.python_values(self._values.array[slots])
 
     def _computed(self, positions: Array, frame: Frame, span: Span) -> Array:
         given = self.engine.given(self.declaration)
@@ -121,13 +106,20 @@ class ParameterStore(ValuedStore):
         else:
             self.refuse(self._key_of(positions, 0), span)
         if (row := self._first_invalid(computed, frame)) is not None:
-            self.refuse(self._key_of(positions, row), span)
+            # The value itself is checked, as the formula might draw another a second time.
+            members, key = (
+                self.engine.tuples.valued_members(self.declaration),
+                self._key_of(positions, row),
+            )
+            (value,) = self.engine.symbols.python_values(computed[[row % len(computed)]])
+            members.check(key, value, members.enter(key, span))
+            self.refuse(key, span)
         return computed
 
     def _first_invalid(self, found: Array, frame: Frame) -> int | None:
         declaration, symbols = self.declaration, self.engine.symbols
         is_symbolic = self._type is Type.SYMBOL
-        valid = np.ones(1, bool)
+        valid = ALL_ROWS
         if declaration.kind in ("integer", "binary"):
             valid = found == (np.floor(found) if declaration.kind == "integer" else found != 0)
         for operator, node in declaration.conditions:

@@ -14,7 +14,7 @@ from mathprog_core.evaluation.objects.base import Members, first_false
 from mathprog_core.evaluation.objects.valued import ValuedStore
 from mathprog_core.evaluation.tuples.elements import Elements
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Codes
+from mathprog_core.store.arrays import Array, Codes, Rows
 from mathprog_core.store.index import KeyColumn
 from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import statements as s
@@ -50,28 +50,31 @@ class SetStore(ValuedStore):
         self._relation = Relation(components)
         self._add_slots(positions)
 
-    def _make(self, positions: Array, frame: Frame, span: Span) -> None:
-        if self.engine.is_sequential(self.declaration):
-            members = self.engine.tuples.members(self.declaration)
-            found = [members.value(key, "", span).tuples for key in self._keys_of(positions)]
-            owners = np.arange(len(found)).repeat(list(map(len, found)))
-            components = [
-                self.engine.symbols.encode([element[place] for one in found for element in one])
-                for place in range(self.declaration.dimen)
-            ]
-        else:
-            node = self.declaration.assigned or self.declaration.default
-            if node is None:
-                self.refuse(self._key_of(positions, 0), span)
-            owners, *components = sets.owned(node, frame)
-            if (row := self._first_outside(owners, components, frame)) is not None:
-                key = self._key_of(positions, owners[row])
-                checker = self.engine.tuples.valued_members(self.declaration)
-                checker.check(
-                    key, Elements([self.key_at(components, row)]), checker.enter(key, span)
-                )
-                self.refuse(key, span)
+    def _compute(self, positions: Array, frame: Frame, span: Span) -> None:
+        node = self.declaration.assigned or self.declaration.default
+        if node is None:
+            self.refuse(self._key_of(positions, 0), span)
+        owners, *components = sets.owned(node, frame)
+        if (row := self._first_outside(owners, components, frame)) is not None:
+            key = self._key_of(positions, owners[row])
+            checker = self.engine.tuples.valued_members(self.declaration)
+            checker.check(key, Elements([self.key_at(components, row)]), checker.enter(key, span))
+            self.refuse(key, span)
         self._append(positions, owners, components)
+
+    def _append_values(self, positions: Array, values: list[Any]) -> None:
+        owners = np.arange(len(values)).repeat([len(one.tuples) for one in values])
+        components = [
+            self.engine.symbols.encode([element[place] for one in values for element in one.tuples])
+            for place in range(self.declaration.dimen)
+        ]
+        self._append(positions, owners, components)
+
+    def _python_values(self, slots: Rows) -> list[Any]:
+        assert self._relation is not None
+        family = sets.Family(self._relation, slots if self.declaration.domain else None)
+        owned = family.owned(len(slots), self.declaration.span)
+        return list(map(Elements, sets.tuples_by_owner(self.engine.symbols, owned, len(slots))))
 
     def _first_outside(self, owners: Array, components: list[Codes], frame: Frame) -> int | None:
         for node in self.declaration.within if len(owners) else ():

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mathprog_core.evaluation.analysis import RANDOM
 from mathprog_core.evaluation.arrays import values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.functions.operators import LARGEST
@@ -65,9 +66,12 @@ class VariableStore(LazyStore):
     def _make(self, positions: Array, frame: Frame, span: Span) -> None:
         engine, count = self.engine, len(positions)
         lower_node, upper_node = self.declaration.lower, self.declaration.upper
-        if engine.is_sequential(self.declaration):
+        is_sequential = engine.is_sequential(self.declaration)
+        # Bounds that call a random function are drawn in one place, which remembers them.
+        calls_random = is_sequential and RANDOM in engine.analysis.mentions(self.declaration)
+        if calls_random or (is_sequential and not self._ready_for_arrays(frame)):
             members = engine.tuples.members(self.declaration)
-            found = [members.value(key, "bounds", span) for key in self._keys_of(positions)]
+            found = [members.value(key, "bounds", span) for key in self.keys_of(positions)]
             lower, upper = np.array(found).T
         else:
             lower = values.number(lower_node, frame) if lower_node else np.array((-LARGEST,))
@@ -75,7 +79,7 @@ class VariableStore(LazyStore):
         self._add_slots(positions)
         self.numbers.extend(engine.numbering.new_numbers(count), count)
         for suffix, node, bounds in (("lb", lower_node, lower), ("ub", upper_node, upper)):
-            if node and (engine.analysis.free(node) or engine.is_sequential(self.declaration)):
+            if node and (engine.analysis.free(node) or is_sequential):
                 self._bounds[suffix].extend(bounds, count)
             else:
                 self._bounds[suffix].array[0] = bounds[0]

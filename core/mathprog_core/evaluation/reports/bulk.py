@@ -52,11 +52,23 @@ class _RowFails(Exception):
     """Some row fails, and the tuple evaluator is to say how."""
 
 
+def run_report(engine: Engine, io: InputOutput, statement: Report) -> None:
+    """Run a statement on arrays if its output cannot tell, and else a tuple at a time."""
+    by_tuple, is_drawn = engine.needs_tuples(statement), False
+    if by_tuple and not _shows_state(statement):
+        is_drawn = engine.draw_ahead(statement, Frame(engine))
+    if (by_tuple and not is_drawn) or _sees_its_own_domain(statement, engine.analysis):
+        TupleReports(engine, io).statement(statement)({})
+    else:
+        BulkReports(engine, io, is_drawn=is_drawn).run(statement, Frame(engine))
+
+
 class BulkReports:
     """Runs report statements on the array engine."""
 
-    def __init__(self, engine: Engine, io: InputOutput) -> None:
+    def __init__(self, engine: Engine, io: InputOutput, *, is_drawn: bool) -> None:
         self._engine = engine
+        self._is_drawn = is_drawn  # every random member that the statement uses has its value
         self._io = io
         self._texts_written = 0
 
@@ -86,7 +98,7 @@ class BulkReports:
             except (ModelError, Undefined) as error:
                 is_final = frame.size == 1 and not isinstance(statement, s.Display)
                 # With other random numbers, a second attempt could pass.
-                is_random = self._engine.is_random(statement)
+                is_random = not self._is_drawn and self._engine.is_random(statement)
                 if isinstance(error, ModelError) and (is_final or is_random):
                     raise
                 if is_random:
@@ -157,12 +169,12 @@ class BulkReports:
 
         def values_of(node: e.Expression) -> Sequence[Any]:
             if node.type is Type.SET:
-                return display.tuples_by_owner(engine.symbols, sets.owned(node, frame), frame.size)
+                return sets.tuples_by_owner(engine.symbols, sets.owned(node, frame), frame.size)
             if node.type is Type.LINEAR:
                 form = engine.tuples.compiler().value(node)
                 return [form(frame.environment(row)) for row in range(frame.size)]
             found = filled(values.evaluate(node, frame), frame.size)
-            return display.python_values(engine.symbols, found)
+            return engine.symbols.python_values(found)
 
         return objects(display.item_texts(engine, item, values_of, frame.size))
 
@@ -194,14 +206,14 @@ def _may_coincide(names: list[str | None]) -> bool:
     return len(places) < len(names)
 
 
-def sees_its_own_domain(statement: Report, analysis: Analysis) -> bool:
+def _sees_its_own_domain(statement: Report, analysis: Analysis) -> bool:
     """Whether a display in it could tell that a domain was expanded ahead of its body."""
     if not _shows_state(statement):
         return False
     if statement.domain and analysis.order_shows(statement.domain):
         return True
     body = statement.body if isinstance(statement, s.For) else ()
-    return any(sees_its_own_domain(inner, analysis) for inner in body)
+    return any(_sees_its_own_domain(inner, analysis) for inner in body)
 
 
 def _shows_state(statement: Report) -> bool:
@@ -255,6 +267,6 @@ def _printed(kind: str, node: e.Expression, frame: Frame) -> list[Any]:
         found = values.evaluate(node, frame)
         found = np.floor(found + 0.5) if kind == "d" else found
     else:
-        symbols = display.python_values(frame.engine.symbols, values.evaluate(node, frame))
+        symbols = frame.engine.symbols.python_values(values.evaluate(node, frame))
         found = objects(list(map(converted, repeat(kind), symbols)))
     return filled(found, frame.size).tolist()  # type: ignore[no-any-return]

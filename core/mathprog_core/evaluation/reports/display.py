@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from mathprog_core.evaluation.arrays.sets import tuples_by_owner
 from mathprog_core.evaluation.objects.sets import SetStore
 from mathprog_core.evaluation.tuples.elements import Key
 from mathprog_core.evaluation.tuples.linear import merged
-from mathprog_core.store.arrays import Array, Codes, objects
-from mathprog_core.store.symbols import Symbols, member_name, quoted_text, tuple_text
+from mathprog_core.store.arrays import Codes, objects
+from mathprog_core.store.symbols import member_name, quoted_text, tuple_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
@@ -90,16 +89,6 @@ def _value_text(engine: Engine, kind: Type, value: Any) -> str:
     return "".join(lines) or "linear form is empty\n"
 
 
-def tuples_by_owner(symbols: Symbols, owned: list[Array], size: int) -> list[list[Key]]:
-    tuples = symbols.tuples(owned[1:])
-    edges = owned[0].searchsorted(np.arange(size + 1)).tolist()
-    return list(map(tuples.__getitem__, map(slice, edges, edges[1:])))
-
-
-def python_values(symbols: Symbols, values: Array) -> list[Any]:
-    return (symbols.decode(values) if values.dtype == np.int32 else values).tolist()  # type: ignore[no-any-return]
-
-
 def _whole(engine: Engine, declaration: s.Declaration) -> str:
     store, symbols = engine.objects[declaration], engine.symbols
 
@@ -113,7 +102,7 @@ def _whole(engine: Engine, declaration: s.Declaration) -> str:
     else:
         subscripts, columns = store.in_use()
         suffix = "" if "value" in columns else "val"
-        found = python_values(symbols, columns[suffix or "value"])
+        found = symbols.python_values(columns[suffix or "value"])
         lines = map(_member_text, names(subscripts, len(found)), repeat(suffix), found)
     texts = list(lines)
     if engine.display_order and len(texts) > 1 and not isinstance(declaration, s.Constraint):

@@ -154,7 +154,7 @@ def _iterated(compiler: Compiler, node: e.Iterated) -> Closure:
     start = {"sum": [0.0], "prod": [1.0]}.get(node.operator, [])
 
     def iterate(env: Environment) -> Any:
-        if not env and engine.is_random(node) and not engine.needs_tuples(node):
+        if not env and engine.analysis.rests_on_draws(node) and not engine.needs_tuples(node):
             # Outside every loop, this is likely to be a large sample.
             return float(values.number(node, Frame(engine))[0])
         terms = start.copy()

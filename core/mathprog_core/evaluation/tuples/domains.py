@@ -40,7 +40,7 @@ def _entry_loop(
     bound = {place: slot for place, slot in enumerate(entry.slots) if not isinstance(slot, e.Dummy)}
     places, wanted = tuple(bound), compiler.key(list(bound.values())) if bound else None
     is_range = isinstance(entry.set, e.Range) and not bound
-    elements = compiler.value(entry.set)
+    evaluator, elements = compiler.engine.tuples, compiler.value(entry.set)
     progression = sets.compile_progression(compiler, entry.set) if is_range else None
 
     def loop(env: Environment, action: Closure, scale: float) -> bool:
@@ -50,6 +50,7 @@ def _entry_loop(
             selection = wanted(env) if wanted else ()  # before the set, for the order of draws
             keys = elements(env).matching(places, selection) if places else elements(env).tuples
             size = len(keys)
+        evaluator.steps += size if scale else 1
         scale *= size
         if scale > MOST_VISITS:
             raise too_large(domain.span, scale, MOST_VISITS)

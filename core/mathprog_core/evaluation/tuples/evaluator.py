@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,11 +19,15 @@ if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
 
 
+class _Stopped(Exception):
+    """Ends the work of `run_until`."""
+
+
 class TupleEvaluator:
     """Evaluates expressions for one tuple of dummy values at a time, as glpsol does.
 
-    It owns the values of sequential objects, and their stores copy from it. For all other
-    objects it is the other way round.
+    It keeps the members that it computes apart from the array engine's stores. Only a random
+    member would come out differently a second time, so each side takes in the other's.
     """
 
     def __init__(self, engine: Engine) -> None:
@@ -31,6 +37,10 @@ class TupleEvaluator:
         self._variable_numbers = Growing(np.int32)
         self.variables: list[tuple[s.Declaration, Key]] = []  # members met in linear forms
         self.depth = 0  # members of recursive objects that are begun and not finished
+        self.steps = 0  # such members begun, and tuples that loops have visited
+        self.next_pause = math.inf  # the step after which to call `pause`
+        self._started = 0
+        self._should_stop: Callable[[], bool] = lambda: False
         self.uses = 0  # tells `--profile` which statements came here
 
     def compiler(self) -> Compiler:
@@ -62,7 +72,34 @@ class TupleEvaluator:
 
     def expect_new_data(self, declaration: s.Declaration) -> None:
         if declaration in self._members:
-            self.valued_members(declaration).is_loaded = False
+            members = self.valued_members(declaration)
+            members.has_data = members.is_loaded = False
+
+    def expect_draws(self, declaration: s.Declaration) -> None:
+        """Note that an object's store has new random members, which must not be drawn again."""
+        if isinstance(members := self._members.get(declaration), ValuedMembers):
+            members.is_loaded = False
+
+    def run_until(self, should_stop: Callable[[], bool], work: Callable[[], None]) -> bool:
+        """Do the work, unless `should_stop` says so on the way. Returns whether it was finished.
+
+        That is asked now and then, as a member of a recursive object is begun.
+        """
+        outer = self._should_stop, self._started, self.next_pause
+        self._should_stop, self._started = should_stop, self.steps
+        self.next_pause = self.steps + self._engine.tuning.layer_cost
+        try:
+            work()
+        except _Stopped:
+            return False
+        finally:
+            self._should_stop, self._started, self.next_pause = outer
+        return True
+
+    def pause(self) -> None:
+        if self._should_stop():
+            raise _Stopped
+        self.next_pause = self.steps + (self.steps - self._started) / 4
 
     def variable_numbers(self) -> Array:
         """For each of `variables`, its number in the run's `VariableNumbering`."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import RANDOM
 from mathprog_core.evaluation.functions.operators import COMPARISONS, LARGEST, symbol_order
 from mathprog_core.evaluation.tuples import sets
 from mathprog_core.evaluation.tuples.elements import Elements, Key
@@ -107,7 +108,8 @@ class ValuedMembers(MemberCache):
     def __init__(self, engine: Engine, declaration: s.Declaration) -> None:
         super().__init__(engine, declaration)
         self._values = self.known()
-        self.is_loaded = False
+        self.has_data = False  # the given data has been taken in
+        self.is_loaded = False  # so have the members that the store has drawn
         self._type, self._has_rules = Type.SET, bool(self.declaration.within)
         if isinstance(declaration, s.Parameter):
             self._type = Type.SYMBOL if declaration.kind == "symbolic" else Type.NUMBER
@@ -121,10 +123,20 @@ class ValuedMembers(MemberCache):
             self.load()
             if key in self._values:
                 return self._values[key]
-        if key or self.engine.is_sequential(self.declaration):
+        if key or self.engine.by_tuple or self.engine.analysis.is_recursive(self.declaration):
             return self.compute_alone(key, span)
         value = self._values[key] = self.engine.stored_value(self.declaration, key, "", span)
         return value
+
+    def evaluate(self, keys: list[Key], span: Span) -> list[Any]:
+        """The values of members in turn, for their store."""
+        found = []
+        for key in keys:
+            if not self.is_loaded:
+                self.load()
+            value = self._values.get(key)
+            found.append(self.compute_alone(key, span) if value is None else value)
+        return found
 
     @cached_property
     def compute_alone(self) -> Callable[[Key, Span], Any]:
@@ -138,7 +150,7 @@ class ValuedMembers(MemberCache):
             writer.line(writer.call(self.check, "key", value, writer.environment))
         writer.line(f"{writer.constant(self._values)}[key] = {value}")
         evaluate = writer.function(value)
-        is_recursive = declaration in self.engine.analysis.mentions(declaration)
+        is_recursive = self.engine.analysis.is_recursive(declaration)
         return self._guarded(evaluate) if is_recursive else evaluate
 
     def _guarded(self, evaluate: Callable[[Key, Span], Any]) -> Callable[[Key, Span], Any]:
@@ -146,6 +158,9 @@ class ValuedMembers(MemberCache):
         evaluator, waiting = self.engine.tuples, set[Key]()
 
         def guarded(key: Key, span: Span) -> Any:
+            evaluator.steps += 1
+            if evaluator.steps > evaluator.next_pause:
+                evaluator.pause()
             depth = evaluator.depth = evaluator.depth + 1
             try:
                 return evaluate(key, span) if depth < _UNWATCHED_DEPTH else watched(key, span)
@@ -167,22 +182,30 @@ class ValuedMembers(MemberCache):
         return guarded
 
     def load(self) -> None:
+        """Take in what this evaluator must not compute: given data, and members drawn on arrays."""
+        if not self.has_data:
+            self._load_data()
+        if RANDOM in self.engine.analysis.mentions(self.declaration):
+            self._values.update(self.engine.valued_store(self.declaration).hand_over())
+        self.is_loaded = True
+
+    def _load_data(self) -> None:
         """Take in the given data. Whichever evaluator owns the object checks it."""
         engine = self.engine
         given = engine.given(self.declaration)
         is_owner = engine.is_sequential(self.declaration)
         if not is_owner:
-            engine.prepare(self.declaration)
+            engine.valued_store(self.declaration).prepare()
         records = self._records(given) if given else []
         self._values.update((key, value) for key, value, _ in records)
-        self.is_loaded = True
+        self.has_data = self.is_loaded = True
         if is_owner and given:
             try:
                 for key, value, record in records:
                     self.check_given(key, value, given, record)
             except ModelError:
                 self._values.clear()
-                self.is_loaded = False
+                self.has_data = self.is_loaded = False
                 raise
 
     def check_given(

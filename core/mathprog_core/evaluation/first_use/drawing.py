@@ -1,0 +1,86 @@
+"""Makes the members of several random objects in a given order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mathprog_core.evaluation.analysis import formula_of
+from mathprog_core.store.arrays import Array, run_offsets, unroll
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax import statements as s
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
+
+_SHORTEST_RUN = 30  # members of one object in a row; fewer are made faster one by one
+
+
+def draw(
+    engine: Engine, declarations: Sequence[s.Declaration], objects: Array, positions: Array
+) -> None:
+    """Make members in turn. Each has its object's place in `declarations`, and its position."""
+    if not len(objects):
+        return
+    targets = {
+        number: declarations[number] for number in np.bincount(objects).nonzero()[0].tolist()
+    }
+    calls = {number: _certain_calls(engine, target) for number, target in targets.items()}
+    edges = [0, *((objects[1:] != objects[:-1]).nonzero()[0] + 1).tolist(), len(objects)]
+    if all(calls.values()):
+        _draw_together(engine, targets, calls, objects, positions)
+    elif len(edges) <= len(objects) / _SHORTEST_RUN + len(targets) + 1:
+        for start, stop in pairwise(edges):
+            target = targets[int(objects[start])]
+            engine.lazy_store(target).slots_at(positions[start:stop], target.span)
+    else:
+        _draw_one_by_one(engine, targets, objects, positions)
+
+
+def _certain_calls(engine: Engine, target: s.Declaration) -> list[e.Call]:
+    """A parameter's calls of random functions, if each of its members makes just those."""
+    if not isinstance(target, s.Parameter) or engine.analysis.is_recursive(target):
+        return []
+    return engine.analysis.certain_draws(formula_of(target)[0]) or []
+
+
+def _draw_together(
+    engine: Engine,
+    targets: dict[int, s.Declaration],
+    calls: dict[int, list[e.Call]],
+    objects: Array,
+    positions: Array,
+) -> None:
+    """Take all the variates from the stream at once, and deal them out to the parameters."""
+    firsts, counts = np.zeros((2, max(targets) + 1), np.intp)
+    names: list[str] = []
+    for number, own in calls.items():
+        firsts[number], counts[number] = len(names), len(own)
+        names += [call.function for call in own]
+    variates = engine.stream.variates(names, unroll(firsts[objects], counts[objects])[1])
+    offsets = run_offsets(counts[objects])
+    for number, target in targets.items():
+        store, rows = engine.valued_store(target), (objects == number).nonzero()[0]
+        frame = store.layout.frame(positions[rows])
+        frame.variates = {
+            call: variates[offsets[rows] + place] for place, call in enumerate(calls[number])
+        }
+        store.compute(positions[rows], frame, target.span)
+
+
+def _draw_one_by_one(
+    engine: Engine, targets: dict[int, s.Declaration], objects: Array, positions: Array
+) -> None:
+    keys = {
+        number: iter(engine.lazy_store(target).keys_of(positions[objects == number]))
+        for number, target in targets.items()
+    }
+    for number in objects.tolist():
+        target = targets[number]
+        suffix = "bounds" if isinstance(target, s.Variable) else ""
+        engine.tuples.members(target).value(next(keys[number]), suffix, target.span)
+    for number, target in targets.items():
+        engine.lazy_store(target).slots_at(positions[objects == number], target.span)

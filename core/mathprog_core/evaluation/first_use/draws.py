@@ -1,0 +1,287 @@
+"""Draws the random members that a statement will use, ahead of it and in glpsol's order.
+
+    param x{V} := Uniform01();  param y{V} := Uniform01();
+    minimize length: sum{i in V, j in V} (abs(x[i] - x[j]) + abs(y[i] - y[j])) * on[i,j];
+
+draws y[1], x[1], y[2], x[2] and so on. That order is found on arrays. Members keep their values,
+so the statement can then run on arrays too, in any order.
+
+What is reached may depend on numbers that are still to be drawn, as in `if x[i] < 0.5 then y[i]`.
+Such a use is doubtful, which is harmless if the member has had a sure use before. Otherwise the
+members up to there are drawn, and the statement is walked again with what is known by then.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import takewhile
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import RANDOM, Node, formula_of
+from mathprog_core.evaluation.arrays import expansion, plan, values
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.first_use.drawing import draw
+from mathprog_core.evaluation.first_use.uses import (
+    Body,
+    NotOnArrays,
+    UseFinder,
+    Uses,
+    bound_slots,
+    first_rows,
+    in_order,
+    lifted,
+)
+from mathprog_core.evaluation.functions.undefined import Undefined
+from mathprog_core.evaluation.objects.valued import ValuedStore
+from mathprog_core.store.arrays import Array, filled
+from mathprog_core.store.index import KeyColumn, TupleIndex, plain
+from mathprog_core.store.relation import Relation
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax import statements as s
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
+
+_N = TypeVar("_N", bound=Node)
+
+_MOST_WALKS = 8
+
+# `Uses.objects` holds an object's number, shifted past two flags.
+_FLAG_BITS = 2
+_DOUBTFUL = 1
+_WALKED = 2  # a member of a recursion whose own uses are listed, so that it has nothing to draw
+# From here on, anything might be used.
+_UNKNOWN = Uses(np.zeros(1, np.intp), np.full(1, -1, np.int32), np.zeros(1, np.int64))
+
+
+def draw_ahead(engine: Engine, node: s.Statement, frame: Frame) -> bool:
+    """See `Engine.draw_ahead`."""
+    for _ in range(_MOST_WALKS):
+        finder = _DrawFinder(engine, node)
+        uses = _first_uses(finder.of_root(frame))
+        is_doubtful = (uses.objects & _DOUBTFUL).astype(bool)
+        stop = int(is_doubtful.argmax()) if is_doubtful.any() else None
+        sure = uses.take(np.flatnonzero(uses.objects[:stop] & _WALKED == 0))
+        draw(engine, finder.declarations, sure.objects >> _FLAG_BITS, sure.positions)
+        if not engine.still_draws(node) or stop is None:
+            return True
+        if not len(sure.rows):
+            break
+    return False
+
+
+def _first_uses(pieces: list[Uses]) -> Uses:
+    """Each member's first use, as far as the first unknown one."""
+    whole = in_order(pieces)
+    if (is_unknown := whole.objects < 0).any():
+        whole = whole.take(np.arange(is_unknown.argmax() + 1))
+    if len(whole.rows) < 2:
+        return whole
+    return whole.take(TupleIndex([whole.objects >> _FLAG_BITS, whole.positions]).distinct_rows())
+
+
+class _DrawFinder(UseFinder):
+    """Lists the uses of random members that are not made yet, and evaluates nothing random.
+
+    It lists the members of sources (see `_is_source`), and follows others into their formulas.
+    """
+
+    def __init__(self, engine: Engine, root: s.Statement) -> None:
+        super().__init__(engine, self)
+        self._root = root
+        self.declarations = list(engine.model.declarations.values())
+        self._numbers = {found: number for number, found in enumerate(self.declarations)}
+        self._recursions: set[s.Declaration] = set()  # whose formulas are being walked
+        self._sources: set[s.Declaration] = set()
+        pending: list[Node] = [root]
+        for node in pending:
+            for target in filter(self.leads_on, engine.analysis.mentions(node)):
+                if self._is_source(target):
+                    self._sources.add(target)
+                elif target not in pending:
+                    pending.append(target)
+
+    def matters(self, node: Node) -> bool:
+        return self._engine.is_random(node)
+
+    def leads_on(self, target: object) -> bool:
+        return isinstance(target, s.SetDeclaration | s.Parameter | s.Variable) and self.matters(
+            target
+        )
+
+    def _is_source(self, target: s.Declaration) -> bool:
+        """Whether a member is made whole: it calls a random function, or is the only one."""
+        return not target.domain or RANDOM in self._engine.analysis.mentions(target)
+
+    def of_root(self, frame: Frame) -> list[Uses]:
+        if isinstance(self._root, s.SetDeclaration | s.Parameter | s.Variable):
+            return self.of_each(formula_of(self._root), frame)
+        return self.of(self._root, frame)
+
+    def of(self, node: Node, frame: Frame) -> list[Uses]:
+        if not self.matters(node):
+            return []
+        try:
+            if isinstance(node, e.Conditional) and self.matters(node.condition):
+                branches = partial(self.of_each, (node.then, node.otherwise), frame)
+                return self.of(node.condition, frame) + self._in_doubt(branches)
+            if isinstance(node, e.Reference) and any(map(self.matters, node.subscripts)):
+                return self.of_each(node.subscripts, frame) + [_UNKNOWN] * self.leads_on(
+                    node.target
+                )
+            return super().of(node, frame)
+        except (NotOnArrays, ModelError, Undefined):  # a real fault will be met again
+            return [_UNKNOWN]
+
+    def _in_doubt(self, find: Callable[[], list[Uses]]) -> list[Uses]:
+        """The uses of something that may not be evaluated at all."""
+        was_ahead, self.is_ahead = self.is_ahead, True
+        try:
+            return [piece._replace(objects=piece.objects | _DOUBTFUL) for piece in find()]
+        except (NotOnArrays, ModelError, Undefined):
+            return [_UNKNOWN]
+        finally:
+            self.is_ahead = was_ahead
+
+    def _repeatable(self, node: _N) -> _N:
+        if self.matters(node):
+            raise NotOnArrays
+        return super()._repeatable(node)
+
+    def of_members(self, target: s.Declaration, keys: Sequence[KeyColumn], size: int) -> list[Uses]:
+        if self._engine.analysis.draws_only_in_formula(target):
+            return super().of_members(target, keys, size)
+        # Its positions cannot be known yet. But a variable only has its subscripts tested.
+        domain = target.domain
+        if not (isinstance(target, s.Variable) and domain) or self._is_source(target):
+            return [_UNKNOWN]
+        frame = Frame(self._engine, size)
+        frame.bind(Relation([filled(plain(key), size) for key in keys]), domain.dummies)
+        pieces = []
+        for entry in domain.entries:
+            pieces += self.of_each(bound_slots(entry), frame) + self.of_test(entry.set, frame)
+        return pieces + self.of_each([domain.predicate, *formula_of(target)], frame)
+
+    def new_uses(self, target: s.Declaration, positions: Array) -> list[Uses]:
+        store = self._engine.lazy_store(target)
+        if isinstance(store, ValuedStore):
+            store.take_in_known()
+        rows = first_rows(positions)
+        rows = rows[store.slots.find(positions[rows]) == 0]
+        if not len(rows):
+            return []
+        frame = store.layout.frame(positions[rows])
+        predicate = store.layout.predicate
+        if predicate and not values.logical(self._repeatable(predicate), frame).all():
+            raise NotOnArrays
+        number = self._numbers[target] << _FLAG_BITS
+        own = Uses(rows, np.full(len(rows), number, np.int32), positions[rows])
+        if self._is_source(target):
+            return [own]
+        if not self._engine.analysis.is_recursive(target):
+            pieces = self.of_each(formula_of(target), frame)
+        elif target in self._recursions or len(rows) <= self._engine.tuning.layer_cost:
+            return [own]
+        else:  # many at once mostly need each other, in an order in which they come anyway
+            self._recursions.add(target)
+            pieces = self.of_each(formula_of(target), frame)
+            self._recursions.remove(target)
+            pieces.append(own._replace(rows=np.arange(len(rows)), objects=own.objects | _WALKED))
+        found = _first_uses(pieces)
+        return [found._replace(rows=rows[found.rows])]
+
+    def over(self, domain: e.Domain | None, frame: Frame, body: Body) -> list[Uses]:
+        if domain is None:
+            return body(frame)
+        entries = domain.entries
+        conjuncts = plan.and_operands(domain.predicate) if domain.predicate else []
+        for place, entry in enumerate(entries):
+            if any(map(self.matters, (*bound_slots(entry), entry.set))):
+                rest = plan.domain_of(domain.span, entries[place + 1 :], conjuncts)
+                then = partial(self._over_random_entry, entry, partial(self.over, rest, body=body))
+                return self._loop(plan.domain_of(domain.span, entries[:place], []), frame, then)
+        # The conjuncts before the first random one may still become joins.
+        sure = list(takewhile(lambda conjunct: not self.matters(conjunct), conjuncts))
+        then = partial(self._while, conjuncts[len(sure) :], True, body)
+        return self._loop(plan.domain_of(domain.span, entries, sure), frame, then)
+
+    def _loop(self, domain: e.Domain, frame: Frame, body: Body) -> list[Uses]:
+        """The uses of `body` over a domain that is not random, as far as any can be a first one."""
+        if not domain.entries:
+            return self._while(list(filter(None, [domain.predicate])), True, body, frame)
+        found: list[Uses] = []
+        for inner in expansion.expand(self._repeatable(domain), frame):
+            found += lifted([_first_uses(body(inner))], inner, frame)
+            if (found[-1].objects < 0).any():
+                break
+            if self._may_be_all(found):
+                found = [_first_uses(found)]
+                if self._may_be_all(found):
+                    break
+        return found
+
+    def _may_be_all(self, pieces: list[Uses]) -> bool:
+        """Whether there are as many uses of each source as it has members left to make."""
+        counts = sum(
+            np.bincount(piece.objects >> _FLAG_BITS, minlength=len(self._numbers))
+            for piece in pieces
+        )
+        for source in self._sources:
+            store, count = self._engine.lazy_store(source), int(counts[self._numbers[source]])
+            if not count:
+                return False
+            count += store.slots.count
+            if count < (store.layout.member_count(count) or np.inf):
+                return False
+        return True
+
+    def _over_random_entry(self, entry: e.Entry, body: Body, frame: Frame) -> list[Uses]:
+        pieces = self.of_each([*bound_slots(entry), entry.set], frame)
+        return pieces + self._in_doubt(partial(self._over_superset, entry, body, frame))
+
+    def _over_superset(self, entry: e.Entry, body: Body, frame: Frame) -> list[Uses]:
+        """For `j in NEAR[i]` and `set NEAR{k in V} := {j in V: ...}`, run through `j in V`."""
+        named = entry.set
+        if not isinstance(named, e.Reference) or not named.subscripts or bound_slots(entry):
+            raise NotOnArrays
+        target = named.target
+        assert isinstance(target, s.SetDeclaration)
+        assert target.domain
+        if not isinstance(target.assigned, e.DomainSet):
+            raise NotOnArrays
+        own = target.assigned.domain
+        keys = [
+            filled(values.symbol(self._repeatable(x), frame), frame.size) for x in named.subscripts
+        ]
+        bound = frame.select(np.arange(frame.size)).bind(Relation(keys), target.domain.dummies)
+        conjuncts = plan.and_operands(own.predicate) if own.predicate else []
+        sure = list(takewhile(lambda conjunct: not self.matters(conjunct), conjuncts))
+
+        def renamed(inner: Frame) -> list[Uses]:
+            named = inner.select(np.arange(inner.size))
+            return body(named.bind(Relation(inner.codes(own.dummies)), entry.slots))
+
+        return self._loop(plan.domain_of(own.span, own.entries, sure), bound, renamed)
+
+    def _while(
+        self, conditions: Sequence[e.Expression], goes_on: bool, body: Body, frame: Frame
+    ) -> list[Uses]:
+        """The uses of conditions, and then of `body`, for as long as each is `goes_on`."""
+        if not conditions:
+            return body(frame)
+        first, rest = conditions[0], partial(self._while, conditions[1:], goes_on, body)
+        if self.matters(first):
+            return self.of(first, frame) + self._in_doubt(partial(rest, frame))
+        inner = frame.where(values.logical(self._repeatable(first), frame) == goes_on)
+        return lifted(rest(inner), inner, frame) if inner.size else []
+
+    def _until_decided(self, node: e.Chain, frame: Frame) -> list[Uses]:
+        return self._while(node.operands, node.operators[0] == "and", lambda inner: [], frame)
+
+    def _of_search(self, node: e.Iterated, frame: Frame) -> list[Uses]:
+        integrand = partial(self.of, node.integrand)
+        return self._in_doubt(partial(self.over, node.domain, frame, integrand))

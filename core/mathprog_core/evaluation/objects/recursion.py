@@ -1,0 +1,164 @@
+"""A parameter that refers to itself, computed a whole layer at a time where that pays.
+
+    param stock{p in P, t in T} := if t > 1 then 0.9 * stock[p,t-1] + inflow[p,t];
+
+is evaluated once for each t, on a frame of all p. The language computes only the members that
+are used, so the tuple evaluator makes a start. Once it has done so much that the whole domain
+looks cheaper on arrays, every member is computed ahead. One that fails then is merely left
+out: should the model use it, the tuple evaluator finds the fault again and words it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import CLOCK, RANDOM
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.objects.layers import Layering, layerings
+from mathprog_core.evaluation.objects.parameters import ParameterStore
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Array, Mask, Numbers, Rows
+from mathprog_core.store.index import KeyColumn, TupleIndex, plain
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax import statements as s
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
+
+_LARGEST_DOMAIN = 50_000_000
+_MEMBERS_PER_STEP = 100  # computed on arrays while the tuple evaluator takes one step
+_TRIAL_SHARE = 0.1  # of the cost of all layers: so much goes to the tuple evaluator first
+
+
+class _OutOfOrder(ModelError):
+    """A layer needs a member of its own or of a later one.
+
+    It is a `ModelError` so that a conjunct which was pushed down waits for its turn.
+    """
+
+
+class RecursiveParameterStore(ParameterStore):
+    """The members of a parameter whose declaration refers to itself.
+
+    Values that are computed ahead are kept by position, and get a slot only when they are used.
+    """
+
+    def __init__(self, engine: Engine, declaration: s.Parameter) -> None:
+        super().__init__(engine, declaration)
+        self._ahead: Numbers = np.empty(0)  # NaN for a member that has no value yet
+        self._has_failed: Mask = np.empty(0, bool)
+        self._layer: Frame | None = None  # the one that is being computed
+        self._failing: list[Rows] = []  # its rows that need a member which has failed
+        self._steps = 0  # that the tuple evaluator has taken for this parameter
+
+    def evaluate(self, node: e.Reference, columns: Sequence[KeyColumn], frame: Frame) -> Array:
+        if self._layer is None:
+            return super().evaluate(node, columns, frame)
+        positions = plain(self.layout.positions(columns))
+        found = self._ahead.take(positions, mode="clip")
+        is_absent = np.isnan(found) | (positions < 0)
+        if np.count_nonzero(is_absent):
+            absent = positions[is_absent]
+            if not self._has_failed[absent[absent >= 0]].all():
+                raise _OutOfOrder("a member is needed ahead of its layer")
+            # The members that need these fail too. They go on with a 1, and are dropped later.
+            self._failing.append(_rows_of_layer(frame.where(is_absent), self._layer))
+            found[is_absent] = 1
+        return found.astype(self._values.array.dtype, copy=False)
+
+    @cached_property
+    def _untried(self) -> list[Layering]:
+        engine, declaration = self.engine, self.declaration
+        if engine.by_tuple or not engine.analysis.mentions(declaration).isdisjoint((RANDOM, CLOCK)):
+            return []
+        return layerings(self.layout) if 0 < (self.layout.span or 0) <= _LARGEST_DOMAIN else []
+
+    def _make_in_turn(self, positions: Array, span: Span) -> None:
+        while len(positions := self._not_computed_ahead(positions)):
+            by_tuple = partial(super()._make_in_turn, positions, span)
+            if not self._untried or self.engine.use_shows(self.declaration):
+                return by_tuple()
+            tuples, before = self.engine.tuples, self.engine.tuples.steps
+            should_stop = partial(self._layers_pay, len(positions), before)
+            is_finished = not should_stop() and tuples.run_until(should_stop, by_tuple)
+            self._steps += tuples.steps - before
+            if is_finished:
+                return None
+            self._compute_layers(self._untried[0])
+            del self._untried[0]
+        return None
+
+    def _not_computed_ahead(self, positions: Array) -> Array:
+        """Store those of these members that were computed ahead, and return the others."""
+        if not len(self._ahead):
+            return positions
+        positions = positions[self.slots.find(positions) == 0]
+        is_absent = np.isnan(found := self._ahead[positions])
+        self._append(positions[~is_absent], found[~is_absent])
+        return positions[is_absent]
+
+    def _layers_pay(self, wanted: int, steps_before: int) -> bool:
+        """Whether the next layering would be the faster way, judging by the work so far."""
+        engine, size = self.engine, self.layout.span or 0
+        steps = self._steps + engine.tuples.steps - steps_before
+        begun = engine.tuples.known_count(self.declaration) + engine.tuples.depth
+        steps_for_all = size * max(1, steps / max(1, begun))
+        overhead = engine.tuning.layer_cost * self._untried[0].layer_count
+        cost = overhead + size / _MEMBERS_PER_STEP
+        if steps_for_all < overhead or steps + wanted < _TRIAL_SHARE * cost:
+            return False
+        return not engine.still_draws(self.declaration)
+
+    def _compute_layers(self, layering: Layering) -> None:
+        """Compute members ahead, until the layering turns out not to fit the formula."""
+        size = self.layout.span or 0
+        if not len(self._ahead):
+            self.take_in_known()  # the given members are among them
+            self._ahead = np.full(size, np.nan)
+            positions, slots = self.slots.in_order()
+            self._ahead[positions] = self._values.array[slots]
+        self._has_failed = np.zeros(size, bool)
+        with suppress(_OutOfOrder):
+            for layer in layering.layers(self.layout, self.engine.tuning.chunk_rows):
+                if len(new := layer[np.isnan(self._ahead[layer])]):
+                    self._ahead[new] = found = self._values_of_layer(new)
+                    self._has_failed[new[np.isnan(found)]] = True
+
+    def _values_of_layer(self, positions: Array) -> Numbers:
+        """NaN for a member that fails, or is outside the domain."""
+        found = np.full(len(positions), np.nan)
+        self._layer = layer = self.layout.frame(positions)
+        try:
+            if (frame := layer.where(self.layout.admits(layer))).size:
+                rows = slice(None) if frame is layer else frame.rows(layer)
+                found[rows] = self._computed(positions[rows], frame, self.declaration.span)
+            for failing in self._failing:
+                found[failing] = np.nan
+        except _OutOfOrder:
+            raise
+        except ModelError:  # it names one member, and others may be as bad
+            found[:] = np.nan
+        finally:
+            self._layer, self._failing = None, []
+        return found
+
+
+def _rows_of_layer(frame: Frame, layer: Frame) -> Rows:
+    """The rows of a layer for which the rows of a frame within its formula are evaluated."""
+    ancestor: Frame | None = frame
+    while ancestor and ancestor is not layer:
+        ancestor = ancestor.parent
+    if ancestor:
+        return frame.rows(layer)
+    # A projection stands for all rows that agree with it in the subscripts that it has.
+    dummies = [dummy for dummy in layer.bindings if dummy in frame.bindings]
+    if not dummies:  # its result may be kept beyond this layer, so it must not be a made-up one
+        raise ModelError("a member that every row needs has no value")
+    found = TupleIndex(frame.codes(dummies)).find(layer.codes(dummies))
+    return (plain(found) >= 0).nonzero()[0]
