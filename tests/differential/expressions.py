@@ -16,8 +16,8 @@ MEMBERS = {
 _WIDER = {"N": ("M", NUMBER), "W": ("M",)}
 _CONSTANTS = ["0", "1", "1", "2", "2", "3", "4", "0.5", "2.5", "(-1)", "(-3)", "10", "0.1"]
 _RELATIONS = ["<", "<=", "=", ">=", ">", "<>"]
-_DRAWS = ["Uniform01()", "(Irand224() mod 5)", "Uniform(-2, 3)", "Normal01()", "Normal(1, 2)"]
-_DRAWS += ["(Uniform01() - 2 * Normal01())", "Uniform(Uniform01(), 2)"]
+DRAWS = ["Uniform01()", "(Irand224() mod 5)", "Uniform(-2, 3)", "Normal01()", "Normal(1, 2)"]
+DRAWS += ["(Uniform01() - 2 * Normal01())", "Uniform(Uniform01(), 2)"]
 _MOST_TUPLES = 120
 
 
@@ -187,7 +187,7 @@ class Expressions:
             return self.pick(_CONSTANTS)
 
         if self.draws and scope.may_draw and self.chance(0.15):
-            return self.pick(_DRAWS)
+            return self.pick(DRAWS)
         form = self.one_of(constant=2, symbol=3, reference=5)
         if depth > 0 and self.chance(0.65):
             loops = {"iterated": 4, "card": 2} if scope.has_room else {}

@@ -42,7 +42,8 @@ def _small_tuning(seed):
     if seed % 2 == 0:
         return EVALUATORS["joins"]["tuning"]
     pick = random.Random(seed).choice
-    return Tuning(pick([1, 2, 7, 1000]), pick([0, 3, 12]), pick([0, 4, 1000]), pick([0, 0.3, 1]))
+    sizes = pick([1, 2, 7, 1000]), pick([0, 3, 12]), pick([0, 4, 1000]), pick([0, 0.3, 1])
+    return Tuning(*sizes, layer_cost=pick([0, 0.5, 3]))
 
 
 def _has_a_residue_column(one, other):

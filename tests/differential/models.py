@@ -5,6 +5,7 @@ import random
 
 from tests.differential.expressions import (
     ANY,
+    DRAWS,
     MEMBERS,
     NUMBER,
     Expressions,
@@ -36,7 +37,11 @@ class _Model(Expressions):
 
         some(1, 2, given_set=1)
         some(1, 2, given_parameter=1)
-        some(0, 3, given_set=1, given_parameter=1, computed_set=3, computed=3, recursive=1)
+        if self.chance(0.3):
+            some(1, 3, random_parameter=5, random_set=1)
+        some(
+            0, 3, given_set=1, given_parameter=1, computed_set=3, computed=3, recursive=1, layered=2
+        )
         if self.chance(0.5):
             some(1, 2, variable=1)
             some(1, 2, constraint=4, objective=1)
@@ -171,6 +176,66 @@ class _Model(Expressions):
             later = f"{earlier} symdiff {self.set(values, scope, 1, True)}"
         self.objects.append(Object(role, name, kinds, values))
         return f"{role} {name}{domain} {attribute}:= if {step} = 1 then {first} else {later};"
+
+    def layered(self):
+        """A dynamic programme, of which some members that are never used may fail."""
+        name, others = self.name("r"), self.kinds(self.pick([0, 0, 1]))
+        domain, scope, (i, j, *rest) = self._product(("N", "N", *others))
+        k = self.name("i")
+
+        def at(*subscripts):
+            return subscripted(name, [*subscripts, *rest])
+
+        operator, condition = self.pick(["min", "max", "sum"]), ""
+        is_first, earlier = self.pick(
+            [
+                (f"{i} = 1", at(f"{i} - 1", self.symbol("N", scope, 1))),
+                (f"{j} = 4", f"({operator}{{{k} in N}} ({k} + {at(k, f'{j} + 1')}))"),
+                (f"{i} = 1 or {j} = 1", f"max({at(f'{i} - 1', j)}, {at(i, f'{j} - 1')})"),
+                (
+                    f"{i} >= {j}",
+                    f"({operator}{{{k} in {i}..{j} - 1}} ({at(i, k)} - {at(f'{k} + 1', j)}))",
+                ),
+                ("0", f"card({{{k} in N: {k} < {j} and {at(i, k)} > 1}})"),
+                ("0", f"(if exists{{{k} in N: {k} > {i}}} {at(k, j)} > 1 then 3)"),
+                (f"{i} = 4", f"({at(f'{i} + 1', j)} + {at(f'{i} + 1', f'{j} + 1')})"),
+            ]
+        )
+        if earlier.count("+ 1") == 3:  # a lattice, whose other half refers to what is not there
+            condition = "{1} <= {0}"
+            if self.chance(0.5):
+                domain = f"{domain[:-1]}: {j} <= {i}}}"
+        later = f"{earlier} / 2 + {self.number(scope.having('param', earlier, NUMBER), 1)}"
+        word = self.pick([":=", ":=", "default"])
+        if word == "default" and not condition:
+            records = [" ".join([*key, "7"]) for key in self._sample(("N", "N", *others), 0.2)]
+            self.data.append(f"param {name} := {' '.join(records)};")
+        value = f"if {is_first} then {self.number(scope, 1)} else {later}"
+        self.objects.append(Object("param", name, ("N", "N", *others), condition=condition))
+        return f"param {name}{domain} {word} {value};"
+
+    def random_parameter(self):
+        name = self.name("u")
+        domain, scope, kinds, condition = self._declared_domain()
+        value = self.pick(DRAWS)
+        if self.chance(0.2):
+            value = f"if {self.logical(scope, 0)} then {value} else {self.number(scope, 0)}"
+        elif self.chance(0.2):
+            value = f"{value} * {self.number(scope, 0)}"
+        self.objects.append(Object("param", name, kinds, condition=condition))
+        attributes = self.pick([":=", ":=", "default", "<> 1234.5, :="])
+        return f"param {name}{domain} {attributes} {value};"
+
+    def random_set(self):
+        """Neighbours, by a draw of their own or by the values of a parameter."""
+        name, subscripts, values = self.name("T"), self.kinds(self.pick([0, 1])), self.kinds(1)
+        domain, scope, _ = self._product(subscripts)
+        dummy = self.name("i")
+        scope = scope.over(dummy, values[0])
+        value = self.reference("param", [NUMBER], scope, 0, lambda: "Uniform01()")
+        test = self.pick([value, value, "Uniform01()"])
+        self.objects.append(Object("set", name, subscripts, values))
+        return f"set {name}{domain} := {{{dummy} in {values[0]}: {test} < 0.6}};"
 
     def variable(self):
         name = self.name("x")

@@ -226,10 +226,9 @@ class _DrawFinder(UseFinder):
 
     def _may_be_all(self, pieces: list[Uses]) -> bool:
         """Whether there are as many uses of each source as it has members left to make."""
-        counts = sum(
-            np.bincount(piece.objects >> _FLAG_BITS, minlength=len(self._numbers))
-            for piece in pieces
-        )
+        counts = np.zeros(len(self._numbers), np.intp)
+        for piece in pieces:
+            counts += np.bincount(piece.objects >> _FLAG_BITS, minlength=len(counts))
         for source in self._sources:
             store, count = self._engine.lazy_store(source), int(counts[self._numbers[source]])
             if not count:
