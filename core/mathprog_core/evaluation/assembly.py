@@ -24,12 +24,23 @@ def assemble(engine: Engine, name: str) -> Problem:
     is_used[variables] = True
 
     count = int(is_used.sum())
-    lower, upper, is_integer = np.empty(count), np.empty(count), np.zeros(count, bool)
+    lower, upper = np.empty(count), np.empty(count)
+    is_integer, is_binary = np.zeros(count, bool), np.zeros(count, bool)
     column_numbers = np.empty(count, np.int32)
     blocks: list[Block] = []
     start = 0
     for store in stores:
-        if not isinstance(store, VariableStore) or len(store.numbers.array) == 1:
+        if not isinstance(store, VariableStore):
+            continue
+        kind = store.declaration.kind
+        if scalar := store.scalar:
+            if is_used[scalar.number]:
+                column_numbers[start], lower[start], upper[start] = scalar
+                is_integer[start], is_binary[start] = kind != "continuous", kind == "binary"
+                blocks.append(Block(store.declaration, start, 1, list))
+                start += 1
+            continue
+        if len(store.numbers.array) == 1:
             continue
         positions, slots = store.slots.in_order()
         numbers = store.at(slots, "")
@@ -40,12 +51,11 @@ def assemble(engine: Engine, name: str) -> Problem:
         columns = slice(start, start + len(slots))
         column_numbers[columns] = numbers
         lower[columns], upper[columns] = store.at(slots, "lb"), store.at(slots, "ub")
-        is_integer[columns] = store.declaration.kind != "continuous"
-        if store.declaration.kind == "binary":
-            lower[columns], upper[columns] = lower[columns].clip(min=0), upper[columns].clip(max=1)
+        is_integer[columns], is_binary[columns] = kind != "continuous", kind == "binary"
         subscripts = partial(store.layout.subscripts, positions)
         blocks.append(Block(store.declaration, start, len(slots), subscripts))
         start = columns.stop
+    lower[is_binary], upper[is_binary] = lower[is_binary].clip(min=0), upper[is_binary].clip(max=1)
     engine.numbering.assign_columns(column_numbers)
     del column_numbers
     variables = engine.numbering.columns(variables)

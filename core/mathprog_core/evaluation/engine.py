@@ -215,6 +215,11 @@ class Engine:
         assert isinstance(store, VariableStore)
         return store
 
+    def constraint_store(self, declaration: s.Declaration) -> ConstraintStore:
+        store = self.objects[declaration]
+        assert isinstance(store, ConstraintStore)
+        return store
+
     def given(self, declaration: s.Declaration) -> GivenSet | GivenParameter | None:
         if declaration not in self._given:
             if given := self.provided.get(declaration.name):

@@ -5,7 +5,8 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from mathprog_core.evaluation.assembly import assemble
 from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.interfaces import InputOutput, Observer, StatementCost
 from mathprog_core.evaluation.objects.base import Members
-from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.reports.bulk import run_report
+from mathprog_core.evaluation.term_lists import generate_together
 from mathprog_core.evaluation.tuples.elements import Key
 from mathprog_core.interruption import checkpoint
 from mathprog_core.limits import deep_recursion, with_roomy_stack
@@ -145,10 +146,34 @@ class Instance:
         return self._replay[1]._engine.tuples.known_keys(declaration, suffix)
 
     def _run(self, statements: Sequence[s.Statement]) -> None:
+        # The members of sets, parameters and variables are made at first use.
+        lazy = s.SetDeclaration, s.Parameter, s.Variable
+        active = [statement for statement in statements if not isinstance(statement, lazy)]
+        for is_written_out, group in groupby(active, _is_written_out):
+            run: list[Any] = list(group)
+            if not (is_written_out and self._run_together(run)):
+                self._run_each(run)
+
+    def _run_together(self, run: list[s.Constraint]) -> bool:
+        checkpoint()
+        began = time.perf_counter()
+        with _evaluating(run[0]):
+            counts = generate_together(self._engine, run, self._row_count)
+        self._engine.forget_constants()
+        if counts is None:
+            return False
+        self._begun += run
+        self._row_count += len(run)
+        if self._observer:
+            seconds = (time.perf_counter() - began) / len(run)
+            for statement, count in zip(run, counts.tolist(), strict=True):
+                self._observer.started(statement)
+                self._observer.finished(StatementCost(statement, seconds, 1, count, False))
+        return True
+
+    def _run_each(self, statements: Sequence[s.Statement]) -> None:
         engine = self._engine
         for statement in statements:
-            if isinstance(statement, s.SetDeclaration | s.Parameter | s.Variable):
-                continue  # their members are made at first use
             checkpoint()
             self._begun.append(statement)
             if self._observer:
@@ -168,8 +193,7 @@ class Instance:
         """The rows and non-zeros that the statement adds to the problem."""
         engine, io = self._engine, self._io
         if isinstance(statement, s.Constraint):
-            store = engine.objects[statement]
-            assert isinstance(store, ConstraintStore)
+            store = engine.constraint_store(statement)
             store.generate(self._row_count)
             self._row_count += store.size
             return store.size, sum(map(len, store.variables))
@@ -180,6 +204,10 @@ class Instance:
         elif isinstance(statement, s.Check | s.Display | s.Printf | s.For):
             run_report(engine, io, statement)
         return 0, 0
+
+
+def _is_written_out(statement: s.Statement) -> bool:
+    return isinstance(statement, s.Constraint) and statement.terms is not None
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -20,8 +20,6 @@ from mathprog_core.evaluation.first_use.uses import (
     first_rows,
     given_positions,
     in_order,
-    operands_in_order,
-    sides_in_order,
 )
 from mathprog_core.evaluation.objects.valued import ValuedStore
 from mathprog_core.store.arrays import Array, Rows
@@ -32,6 +30,8 @@ from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
+
+_Member: TypeAlias = tuple[s.Variable, tuple[float | str, ...]]
 
 _STATEMENTS_AT_ONCE = 1000
 
@@ -67,13 +67,13 @@ class Ranking:
             if not self._unranked:
                 return
             some = statements[start : start + _STATEMENTS_AT_ONCE]
-            pairs = zip(some, map(_written_out_references, some), strict=True)
+            pairs = zip(some, map(_written_out_members, some), strict=True)
             for is_general, group in groupby(pairs, lambda pair: pair[1] is None):
                 if is_general:
                     for statement, _ in group:
                         self._walk_statement(statement)
                 else:
-                    self._walk_references([node for _, nodes in group for node in nodes or ()])
+                    self._walk_members([each for _, members in group for each in members or ()])
 
     def matters(self, node: Node) -> bool:
         if isinstance(node, s.Display) and any(map(self.leads_on, node.items)):
@@ -119,16 +119,15 @@ class Ranking:
     def _is_plain(self, domain: e.Domain | None) -> bool:
         return bool(domain and not self.matters(domain) and not self._engine.is_random(domain))
 
-    def _walk_references(self, nodes: list[e.Reference]) -> None:
-        """References whose subscripts are all literals, such as `x[17]`."""
+    def _walk_members(self, members: list[_Member]) -> None:
         places: dict[s.Declaration, list[int]] = {}
-        for place, node in enumerate(nodes):
-            places.setdefault(node.target, []).append(place)
+        for place, (target, _) in enumerate(members):
+            places.setdefault(target, []).append(place)
         pieces = []
         for target, rows in places.items():
             if self.leads_on(target):
-                keys = zip(*(nodes[row].subscripts for row in rows), strict=True)
-                columns = [self._engine.symbols.encode([x.value for x in key]) for key in keys]
+                keys = zip(*(members[row][1] for row in rows), strict=True)
+                columns = list(map(self._engine.symbols.encode, keys))
                 for piece in self._finder.of_members(target, columns, len(rows)):
                     pieces.append(piece._replace(rows=np.array(rows)[piece.rows]))
         self._accept(in_order(pieces))
@@ -237,23 +236,13 @@ class Ranking:
             self._is_open.clear()
 
 
-def _written_out_references(statement: s.Statement) -> list[e.Reference] | None:
-    """In order, the references of a constraint like `c: 3*x[17] - x[4] <= 1`; else None.
+def _written_out_members(statement: s.Statement) -> list[_Member] | None:
+    """In order, the members of a constraint like `c: 3*x[17] - x[4] <= 1`; else None.
 
     A model may have thousands of those, too small to be walked on arrays one by one.
     """
-    if not isinstance(statement, s.Constraint) or statement.domain:
+    if not isinstance(statement, s.Constraint) or not (terms := statement.terms):
         return None
-    found = []
-    pending: list[Node] = [*sides_in_order(statement)[::-1]]
-    while pending:
-        node = pending.pop()
-        if type(node) is e.Reference:
-            if any(type(subscript) is not e.Literal for subscript in node.subscripts):
-                return None
-            found.append(node)
-        elif type(node) is e.Call or (type(node) is e.Chain and node.type is not e.Type.LOGICAL):
-            pending += operands_in_order(node)[::-1]
-        elif type(node) is not e.Literal:
-            return None
-    return found
+    members = list(zip(terms.variables, terms.subscripts, strict=True))
+    # glpsol goes through each side from its right.
+    return members[: terms.left_count][::-1] + members[terms.left_count :][::-1]

@@ -17,6 +17,10 @@ class VariableNumbering:
         # By number. The last element stays -1, for the members that are made after assembly.
         self._columns: Array = np.full(1, -1, np.int32)
 
+    def new_number(self) -> int:
+        self.count += 1
+        return self.count - 1
+
     def new_numbers(self, count: int) -> Array:
         self.count += count
         return np.arange(self.count - count, self.count)

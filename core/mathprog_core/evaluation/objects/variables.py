@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Numbers, Rows, repeating
 from mathprog_core.store.index import KeyColumn
 from mathprog_core.store.slots import Growing
+from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:
@@ -34,6 +35,24 @@ def solved(solution: SolutionValues | None, suffix: str, places: Rows) -> Number
     return found
 
 
+class Scalar(NamedTuple):
+    """The one member of a variable such as `var x17 >= 0;`, without the cost of any array."""
+
+    number: int
+    lower: float
+    upper: float
+
+
+def _literal_bound(node: e.Expression | None, absent: float) -> float | None:
+    """The value of a bound that is written as a number, or None."""
+    if isinstance(node, e.Call) and node.function == "-":
+        size = _literal_bound(node.arguments[0], absent)
+        return None if size is None else -size
+    if isinstance(node, e.Literal) and not isinstance(node.value, str):
+        return node.value
+    return None if node else absent
+
+
 class VariableStore(LazyStore):
     """The members of one variable, with their numbers and bounds by slot.
 
@@ -46,6 +65,18 @@ class VariableStore(LazyStore):
         super().__init__(engine, declaration)
         self.numbers = Growing(np.int32)
         self._bounds = {"lb": Growing(np.float64), "ub": Growing(np.float64)}
+        self.scalar: Scalar | None = None
+
+    def scalar_number(self) -> int:
+        """The number of the only member. With plain bounds, it gets a slot only when looked up."""
+        if not (self.scalar or self._has_members):
+            lower = _literal_bound(self.declaration.lower, -LARGEST)
+            upper = _literal_bound(self.declaration.upper, LARGEST)
+            if lower is not None and upper is not None:
+                self.scalar = Scalar(self.engine.numbering.new_number(), lower, upper)
+        if self.scalar:
+            return self.scalar.number
+        return int(self.lookup([], "", self.declaration.span)[0])
 
     def lookup(self, columns: Sequence[KeyColumn], suffix: str, span: Span) -> Array:
         """With no suffix, the members' numbers."""
@@ -77,7 +108,9 @@ class VariableStore(LazyStore):
             lower = values.number(lower_node, frame) if lower_node else np.array((-LARGEST,))
             upper = values.number(upper_node, frame) if upper_node else np.array((LARGEST,))
         self._add_slots(positions)
-        self.numbers.extend(engine.numbering.new_numbers(count), count)
+        scalar = self.scalar
+        numbers = np.array([scalar.number]) if scalar else engine.numbering.new_numbers(count)
+        self.numbers.extend(numbers, count)
         for suffix, node, bounds in (("lb", lower_node, lower), ("ub", upper_node, upper)):
             if node and (engine.analysis.free(node) or is_sequential):
                 self._bounds[suffix].extend(bounds, count)
@@ -85,6 +118,8 @@ class VariableStore(LazyStore):
                 self._bounds[suffix].array[0] = bounds[0]
 
     def in_use(self) -> Members:
+        if self.scalar:
+            self.lookup([], "", self.declaration.span)
         self.adopt(self.engine.tuples.known_keys(self.declaration, "bounds"))
         subscripts, slots = self.listed()
         return Members(subscripts, {suffix: self.at(slots, suffix) for suffix in SUFFIXES})
