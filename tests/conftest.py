@@ -1,6 +1,6 @@
 """Fixtures for real databases, and the rule that in CI a skipped test fails.
 
-`sqlite`, `mariadb` and `postgresql` are each an empty `Database` of the test's own.
+`sqlite`, `duckdb`, `mariadb`, `mysql` and `postgresql` are each an empty `Database` of the test's own.
 """
 
 import os
@@ -9,7 +9,7 @@ from functools import cache
 
 import pytest
 
-from tests.support.databases import Database
+from tests.support.databases import FILE_KINDS, Database
 from tests.support.servers import Unavailable, running_server
 
 
@@ -34,8 +34,8 @@ def new_database(server_of, tmp_path_factory):
     with ExitStack() as databases:
 
         def database(kind):
-            if kind == "sqlite":
-                made = Database(kind, str(tmp_path_factory.mktemp("sqlite") / "test.db"))
+            if kind in FILE_KINDS:
+                made = Database(kind, str(tmp_path_factory.mktemp(kind) / "test.db"))
                 made.execute("VACUUM")
                 return made
             return databases.enter_context(server_of(kind).new_database())
@@ -51,6 +51,16 @@ def sqlite(new_database):
 @pytest.fixture
 def mariadb(new_database):
     return new_database("mariadb")
+
+
+@pytest.fixture
+def mysql(new_database):
+    return new_database("mysql")
+
+
+@pytest.fixture
+def duckdb(new_database):
+    return new_database("duckdb")
 
 
 @pytest.fixture

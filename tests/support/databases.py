@@ -5,6 +5,8 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from urllib.parse import quote
 
+FILE_KINDS = ("sqlite", "duckdb")
+
 _ODBC_DRIVERS = {
     "sqlite": "SQLite3",
     "mariadb": "MariaDB Unicode",
@@ -15,7 +17,7 @@ _ODBC_DRIVERS = {
 
 @dataclass(frozen=True)
 class Database:
-    """`kind` is sqlite (then `name` is the file), mariadb, mysql or postgresql."""
+    """`kind` is sqlite or duckdb (then `name` is the file), mariadb, mysql or postgresql."""
 
     kind: str
     name: str
@@ -29,9 +31,14 @@ class Database:
         return self.kind in ("mariadb", "mysql")
 
     @property
+    def schema(self):
+        """The one that holds the test's tables."""
+        return self.name if self.is_mysql else "public" if self.kind == "postgresql" else "main"
+
+    @property
     def url(self):
-        if self.kind == "sqlite":
-            return f"sqlite:///{self.name}"
+        if self.kind in FILE_KINDS:
+            return f"{self.kind}:///{self.name}"
         scheme = "mysql" if self.is_mysql else "postgresql"
         login = f"{quote(self.user, safe='')}:{quote(self.password, safe='')}"
         return f"{scheme}://{login}@{self.host}:{self.port}/{self.name}"
@@ -54,12 +61,16 @@ class Database:
 
     def connection_for(self, driver):
         """The first argument of a table statement, in that driver's own form."""
-        return {"SQL": self.url, "ODBC": self.odbc_string, "MySQL": self.mysql_string}[driver]
+        return getattr(self, {"SQL": "url", "ODBC": "odbc_string", "MySQL": "mysql_string"}[driver])
 
     def connect(self):
         """In autocommit mode. Double quotes enclose names on every kind."""
         if self.kind == "sqlite":
             return sqlite3.connect(self.name, isolation_level=None)
+        if self.kind == "duckdb":
+            import duckdb
+
+            return duckdb.connect(self.name)
         login = {"host": self.host, "port": self.port, "user": self.user, "autocommit": True}
         if self.kind == "postgresql":
             import psycopg
@@ -83,13 +94,17 @@ class Database:
             return list(cursor.fetchall()) if cursor.description else []
 
     def insert(self, table, rows):
-        marks = ", ".join(["?" if self.kind == "sqlite" else "%s"] * len(rows[0]))
+        marks = ", ".join(["?" if self.kind in FILE_KINDS else "%s"] * len(rows[0]))
         with closing(self.connect()) as connection, closing(connection.cursor()) as cursor:
             cursor.execute("BEGIN")
             if self.kind == "postgresql":
                 with cursor.copy(f"COPY {table} FROM STDIN") as copy:
                     for row in rows:
                         copy.write_row(row)
+            elif self.kind == "duckdb":  # Its executemany takes a millisecond for each row.
+                lists = ", ".join(["unnest(?)"] * len(rows[0]))
+                columns = list(map(list, zip(*rows, strict=True)))
+                cursor.execute(f"INSERT INTO {table} SELECT {lists}", columns)
             else:
                 cursor.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
             cursor.execute("COMMIT")

@@ -3,11 +3,12 @@
 import pytest
 
 from mathprog_io._driver_harness import Harness
-from tests.support.servers import server_kinds
+from tests.support.servers import SERVER_KINDS
 
 PAIRS = [
-    *(f"{driver}-{kind}" for driver in ("SQL", "ODBC") for kind in ("sqlite", *server_kinds())),
-    *(f"MySQL-{kind}" for kind in server_kinds() if kind != "postgresql"),
+    *(f"{driver}-{kind}" for driver in ("SQL", "ODBC") for kind in ("sqlite", *SERVER_KINDS)),
+    *(f"MySQL-{kind}" for kind in SERVER_KINDS if kind != "postgresql"),
+    "SQL-duckdb",
 ]
 
 

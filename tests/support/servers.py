@@ -2,7 +2,11 @@
 
 A server comes from its environment variable (`MATHPROG_TEST_MARIADB`, `_MYSQL` or `_POSTGRESQL`,
 holding an administrator's URL), else from docker/compose.yaml where a Docker engine answers, else
-from local binaries. `MATHPROG_TEST_SERVERS=docker` or `=local` insists on one route.
+from local binaries. `MATHPROG_TEST_SERVERS=docker` or `=local` insists on one route, and
+`=none` skips the tests that need a server.
+
+Debian has no MySQL. Its binary is the one that `MATHPROG_TEST_MYSQLD` names, else the one that
+.ci/run installs in .servers. `MATHPROG_TEST_MYSQLD_LATEST` names a second, for a short suite.
 """
 
 import glob
@@ -25,6 +29,9 @@ COMPOSE_FILE = Path(__file__).parents[2] / "docker" / "compose.yaml"
 PASSWORD = "Planted7Secret"
 """The password of every server that is started here. No output may hold it."""
 
+SERVER_KINDS = ("mariadb", "mysql", "postgresql")
+
+_MYSQL_FOLDERS = {"MATHPROG_TEST_MYSQLD": "mysql-8.4", "MATHPROG_TEST_MYSQLD_LATEST": "mysql-9"}
 _START_SECONDS = 180
 _ENGINE_SOCKETS = (
     "/var/run/docker.sock",
@@ -81,6 +88,7 @@ class Server:
 def running_server(kind, *, durable=False):
     """A `Server`. Unless `durable`, a local one does not wait for the disk at each commit."""
     route = os.environ.get("MATHPROG_TEST_SERVERS", "")
+    _check_wanted()
     url = os.environ.get(f"MATHPROG_TEST_{kind.upper()}")
     if url and not route:
         parts = urlsplit(url)
@@ -97,12 +105,12 @@ def running_server(kind, *, durable=False):
             yield local.server
 
 
-def server_kinds():
-    """MySQL itself is not packaged by Debian, so it is tested only where it is asked for."""
-    asked = (
-        os.environ.get("MATHPROG_TEST_SERVERS") == "docker" or "MATHPROG_TEST_MYSQL" in os.environ
-    )
-    return ["mariadb", "postgresql", *["mysql"] * asked]
+def mysqld(variable="MATHPROG_TEST_MYSQLD"):
+    """The path of MySQL's own server. The `mysqld` on the PATH is often MariaDB's."""
+    installed = COMPOSE_FILE.parents[1] / ".servers" / _MYSQL_FOLDERS[variable] / "bin" / "mysqld"
+    if found := shutil.which(os.environ.get(variable) or installed):
+        return os.path.abspath(found)
+    raise Unavailable(f"MySQL is not installed: set {variable} to the path of a mysqld")
 
 
 def compose_command():
@@ -123,15 +131,17 @@ def free_port():
 class LocalServer:
     """A throwaway server in a temporary folder, which a test may kill and start again."""
 
-    def __init__(self, kind, *, durable=False):
-        if kind == "mysql":
-            raise Unavailable("MySQL needs Docker or MATHPROG_TEST_MYSQL")
+    def __init__(self, kind, *, durable=False, daemon=None):
+        """`daemon` is the path of a `mysqld` other than the usual one."""
+        _check_wanted()
         self._durable = durable
         self._is_postgresql = kind == "postgresql"
-        names = (
-            ("initdb", "postgres") if self._is_postgresql else ("mariadb-install-db", "mariadbd")
-        )
-        self._initialiser, self._daemon = map(_binary, names)
+        if kind == "mysql":
+            self._initialiser = self._daemon = daemon or mysqld()
+        elif kind == "mariadb":
+            self._initialiser, self._daemon = _binary("mariadb-install-db"), _binary("mariadbd")
+        else:
+            self._initialiser, self._daemon = _binary("initdb"), _binary("postgres")
         self.server = Server(kind, "127.0.0.1", free_port(), "mathprog", PASSWORD)
         self.process = None
 
@@ -140,7 +150,8 @@ class LocalServer:
         self.socket = self.folder / "socket"
         self._as_owner = {"cwd": self.folder}
         try:
-            if os.name == "posix" and os.geteuid() == 0:  # PostgreSQL refuses to run as root.
+            # PostgreSQL refuses to run as root. MySQL may lie where only root can read it.
+            if _is_root() and self.server.kind != "mysql":
                 shutil.chown(self.folder, "nobody")
                 self._as_owner["user"] = "nobody"
             done = subprocess.run(
@@ -189,10 +200,11 @@ class LocalServer:
                 "--wal-segsize=1",
             ]
         login.write_text(
-            f"CREATE OR REPLACE USER mathprog IDENTIFIED BY '{PASSWORD}';\n"
+            f"CREATE USER IF NOT EXISTS mathprog IDENTIFIED BY '{PASSWORD}';\n"
             "GRANT ALL ON *.* TO mathprog WITH GRANT OPTION;\n"
         )
-        return [self._initialiser, *self._mariadb_options(), "--skip-test-db"]
+        action = "--initialize-insecure" if self.server.kind == "mysql" else "--skip-test-db"
+        return [self._initialiser, *self._mysql_options(), action]
 
     def _serving(self):
         port = self.server.port
@@ -202,20 +214,32 @@ class LocalServer:
                 *([] if self._durable else ["-F"]),
             ]
         return [
-            *(self._daemon, *self._mariadb_options(), "--bind-address=127.0.0.1", f"--port={port}"),
+            *(self._daemon, *self._mysql_options(), "--bind-address=127.0.0.1", f"--port={port}"),
             *(f"--socket={self.socket}", f"--init-file={self.folder / 'login'}"),
         ]
 
-    def _mariadb_options(self):
-        hasty = [
-            "--innodb-flush-log-at-trx-commit=2",
-            "--innodb-log-file-size=8M",
-            "--skip-sync-frm",
-        ]
+    def _mysql_options(self):
+        """For MySQL and for MariaDB."""
+        own, hasty = [], ["--innodb-flush-log-at-trx-commit=2"]
+        if self.server.kind == "mysql":
+            own = ["--loose-mysqlx=OFF", *["--user=root"] * _is_root()]
+            hasty += ["--skip-log-bin", "--innodb-doublewrite=OFF", "--performance-schema=OFF"]
+            hasty += ["--innodb-flush-method=nosync"] * (os.name == "posix")
+        else:
+            hasty += ["--innodb-log-file-size=8M", "--skip-sync-frm"]
         return [
             *("--no-defaults", f"--datadir={self.folder / 'data'}", f"--tmpdir={self.folder}"),
-            *("--skip-name-resolve", *([] if self._durable else hasty)),
+            *("--skip-name-resolve", *own, *([] if self._durable else hasty)),
         ]
+
+
+def _check_wanted():
+    if os.environ.get("MATHPROG_TEST_SERVERS") == "none":
+        raise Unavailable("no database server is wanted")
+
+
+def _is_root():
+    return os.name == "posix" and os.geteuid() == 0
 
 
 def _binary(name):

@@ -21,13 +21,21 @@ NUMERIC = (Kind.INTEGER, Kind.DECIMAL, Kind.SINGLE, Kind.DOUBLE)
 
 
 class Column(NamedTuple):
-    """`length` limits the characters of text, and `scale` the decimals of a number."""
+    """A table's column. `declared` is its type in the database's own words.
+
+    `length` limits the characters of text, and `scale` the decimals of a number. The database
+    alone gives values to a column that `is_generated`, and `*` leaves out one that `is_invisible`.
+    One that `is_required` is NOT NULL, and has no default.
+    """
 
     name: str
     declared: str
     kind: Kind
     length: int | None = None
     scale: int | None = None
+    is_generated: bool = False
+    is_invisible: bool = False
+    is_required: bool = False
 
 
 class ExistingTable(NamedTuple):
@@ -35,6 +43,10 @@ class ExistingTable(NamedTuple):
 
     sql: str
     columns: Sequence[Column]
+
+    @property
+    def visible(self) -> list[Column]:
+        return [column for column in self.columns if not column.is_invisible]
 
     def column(self, field: str) -> Column | None:
         """The column of that name, or else the only one that differs just in case and spaces."""
@@ -46,7 +58,7 @@ class ExistingTable(NamedTuple):
 
 _KINDS = (
     (r"(?:n?(?:var)?char|character|(?:tiny|medium|long|ci|n)?text|enum|clob)\d?\b", Kind.TEXT),
-    (r"(?:(?:tiny|small|medium|big)?int|integer|year)\b", Kind.INTEGER),
+    (r"(?:u?(?:tiny|small|medium|big|huge)?int|u?integer|year)\b", Kind.INTEGER),
     (r"(?:decimal|numeric|number)\b", Kind.DECIMAL),
     (r"(?:real|float)\b", Kind.SINGLE),
     (r"double\b", Kind.DOUBLE),

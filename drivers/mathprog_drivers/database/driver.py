@@ -1,33 +1,39 @@
 """The driver behind the names ODBC, MySQL and SQL. The connection decides which library serves."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import contextmanager, suppress
+from functools import partial
 
 from mathprog_drivers.database.address import address_of
 from mathprog_drivers.database.binding import as_fields, bind
 from mathprog_drivers.database.columns import NUMERIC
+from mathprog_drivers.database.leading_sql import run_settings_ahead, table_statement
+from mathprog_drivers.database.locks import locks_for, table_lock
+from mathprog_drivers.database.output import Output, written_table
+from mathprog_drivers.database.probing import probe
 from mathprog_drivers.database.reading import read_table
-from mathprog_drivers.database.script import Lexicon, Script, parse_script, table_name
-from mathprog_drivers.database.session import Session, join_session
-from mathprog_drivers.database.writing import Writer, written_table
+from mathprog_drivers.database.script import NAME, Lexicon, Script, parse_script, scan, table_name
+from mathprog_drivers.database.session import Session
+from mathprog_drivers.database.sessions import join_session
+from mathprog_drivers.database.waiting import GAVE_UP, USUAL_LIMIT
+from mathprog_drivers.database.writing import Writer
 from mathprog_io.plugin import Batch, Driver, Option, Table, TableError
 
 ARGUMENTS = "[OPTION=VALUE]... [STATEMENT;]... (TABLE | QUERY | TEMPLATE)"
-_IN_SCHEMA = "SELECT table_name FROM information_schema.tables WHERE table_schema = "
-_CATALOGUES = {
-    "sqlite": "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')",
-    "postgres(?:ql)?": f"{_IN_SCHEMA}current_schema()",
-    "mysql|mariadb": f"{_IN_SCHEMA}database()",
-}
-_LOCKS = {
-    "postgres(?:ql)?": "SELECT 1 FROM pg_advisory_xact_lock(7881708857450983271)",
-    "mysql|mariadb": "SELECT GET_LOCK(MD5(CONCAT('mathprog_io.', DATABASE())), 3600)",
-}
+
+_LONGEST_LIMIT = 2_000_000  # seconds, which PostgreSQL takes as 32 bits of milliseconds
+_TIMED_OUT = rf"(?i){GAVE_UP}|lock (?:wait )?timeout"
+_OUTDATED = (
+    r"could not serialize|Table definition has changed|Record has changed since"
+    r"|truncated or rebuilt|(?i:deadlock)"
+)
 
 
 class DatabaseDriver(Driver):
+    """Reads and writes a database's tables, in one transaction for each unit of work."""
+
     options = (
         Option(
             "trim", "Whether trailing spaces are cut from text that is read", "yes", ("yes", "no")
@@ -35,42 +41,58 @@ class DatabaseDriver(Driver):
         Option(
             "encoding", "The encoding of text in an ODBC driver that does not use the usual one"
         ),
+        Option("schema", "The schema of a table that is given by its name alone"),
+        Option("index", "The fields to index if the table has to be created, as in index=a,b"),
+        Option("lock_timeout", f"The seconds to wait for a lock, in place of {USUAL_LIMIT:g}"),
     )
     modes = ("append", "replace", "merge")
     uses_connection = True
     binds_parameters = True
 
+    def expect(self, table: Table) -> None:
+        with self._connected(table) as session:
+            script = _script(session, table) if table.arguments else None
+            is_first_to_write = not session.plan.locks
+            session.plan.expect(script, table.mode, session.link.dialect)
+            if script and is_first_to_write and not table.parameters:
+                with suppress(*session.link.errors):  # The statement's own turn will tell.
+                    run_settings_ahead(session, script.first)
+
     def read(self, table: Table) -> Iterator[Batch]:
-        with self._opened(table, "read") as (session, script):
+        with self._opened(table) as (session, script):
+            session.plan.need(locks_for(script, is_output=False))
             yield from read_table(session, table, script)
 
     def write(self, table: Table, batches: Iterable[Batch]) -> None:
-        with self._opened(table, "write") as (session, script):
+        with self._opened(table) as (session, script):
+            session.plan.need(locks_for(script, is_output=True))
             table, script, batches = as_fields(table, script, batches)
-            Writer(session, table, script, self.describe(table)).write(batches)
+            Writer(session, Output(table, script, self.describe(table))).write(batches)
 
     def probe(self, table: Table) -> None:
-        with self._opened(table, "write") as (session, script):
+        with self._opened(table) as (session, script):
             table, script, _ = as_fields(table, script)
-            Writer(session, table, script, self.describe(table)).probe()
+            probe(session, Output(table, script, self.describe(table)))
 
     def columns(self, table: Table) -> dict[str, type] | None:
-        with self._opened(table, "read") as (session, script), session.statement((), writing=False):
+        with self._opened(table) as (session, script), table_statement(session, writing=False):
             target = session.find(table_name(script.last) or [script.last.text])
         if target is None:
             return None
-        return {c.name: float if c.kind in NUMERIC else object for c in target.columns}
+        return {c.name: float if c.kind in NUMERIC else object for c in target.visible}
 
     def tables(self, table: Table) -> list[str] | None:
-        with self._opened(replace(table, arguments=["t"]), "read") as (session, _):
-            query = _for_scheme(_CATALOGUES, table.location)
-            with session.statement((), writing=False):
-                return [row[0] for row in session.link.execute(query)] if query else None
+        with self._connected(table) as session, table_statement(session, writing=False):
+            schema = table_name(scan(_schema(session, table), Lexicon()))
+            name = session.stored_name(schema)[-1] if schema else None
+            return session.wait(partial(session.link.dialect.tables, session.link, name))
 
     def lock(self, table: Table) -> None:
-        with self._opened(table, "write") as (session, _), session.statement((), writing=True):
-            if query := _for_scheme(_LOCKS, table.location):
-                session.link.execute(query)
+        """Takes all the database's locks, since the caller goes on to write tables of any name."""
+        with self._opened(table, "write") as (session, script):
+            session.wait(session.link.check_writable)
+            session.plan.lock_all(table_lock(table_name(script.last) or [""]).schema)
+            session.begin()
 
     def describe(self, table: Table) -> str:
         database = repr(address_of(table))
@@ -78,38 +100,87 @@ class DatabaseDriver(Driver):
             name = written_table(parse_script(table.arguments, Lexicon()).last)
         except TableError:
             name = None  # Reported later, when the database's own rules of quoting are known.
+        if name and (schema := table.options.get("schema", "").strip()):
+            name = f"{schema}.{name}"
         return f"table {name} in {database}" if name else database
 
     @contextmanager
-    def _opened(self, table: Table, action: str) -> Iterator[tuple[Session, Script]]:
+    def _opened(self, table: Table, action: str = "") -> Iterator[tuple[Session, Script]]:
+        with self._connected(table, action) as session:
+            script = _script(session, table)
+            if script.lost_in_comment:
+                table.unit.warn(
+                    f"{self.describe(table)}: '{script.lost_in_comment}' is part of the comment"
+                    " before it, as arguments are joined on one line. Use /* ... */."
+                )
+            yield session, bind(script, table)
+
+    @contextmanager
+    def _connected(self, table: Table, action: str = "") -> Iterator[Session]:
         """Gives every failure inside the table's place, and takes the password out of it."""
         address = address_of(table)
+        action = action or ("write" if table.mode else "read")
         creates = action == "write" or any(
             re.match(r"(?i)\s*CREATE\s+TABLE", a) for a in table.arguments
         )
         try:
+            limit = _lock_timeout(table)
             session = join_session(table, address, create=creates)
+            session.waiter.shorten(limit)
             try:
-                script = parse_script(table.arguments, session.link.dialect.lexicon)
-                if script.lost_in_comment:
-                    table.unit.warn(
-                        f"{self.describe(table)}: '{script.lost_in_comment}' is part of the comment"
-                        " before it, as arguments are joined on one line. Use /* ... */."
-                    )
-                yield session, bind(script, table)
+                yield session
             except session.link.errors as error:
                 raise TableError(session.link.explain(error)) from None
         except TableError as error:
             if error.span:
                 raise
-            reason, *hints = (_without(address.secrets, t) for t in (error.message, *error.hints))
+            texts = (error.message, *error.hints, _advice(table, error.message))
+            reason, *hints = (_without(address.secrets, text) for text in texts)
             message = f"cannot {action} {self.describe(table)}: {reason}"
             raise TableError(message, None, *hints) from None
 
 
-def _for_scheme(queries: dict[str, str], url: str) -> str | None:
-    fitting = (sql for scheme, sql in queries.items() if re.match(rf"(?i)\s*(?:{scheme})[+:]", url))
-    return next(fitting, None)
+def _script(session: Session, table: Table) -> Script:
+    """The table's SQL, with option `schema` put before its name."""
+    lexicon = session.link.dialect.lexicon
+    script = parse_script(table.arguments, lexicon)
+    if not (schema := _schema(session, table)):
+        return script
+    name = table_name(script.last)
+    if script.first or (not name and re.search(r"[\s?]", script.last.code)) or len(name or ()) > 1:
+        raise TableError(
+            "option schema needs a table's name alone, without other SQL or a schema of its own",
+            None,
+            f"In SQL, write the schema before each name: {schema}.NAME.",
+        )
+    text = script.last.text if name else session.link.dialect.quote(script.last.text)
+    return script._replace(last=scan(f"{schema}.{text}", lexicon))
+
+
+def _schema(session: Session, table: Table) -> str:
+    """As SQL, or "" for none."""
+    schema = table.options.get("schema", "").strip()
+    is_sql = not schema or re.fullmatch(NAME, schema)
+    return schema if is_sql else session.link.dialect.quote(schema)
+
+
+def _lock_timeout(table: Table) -> float | None:
+    if (text := table.options.get("lock_timeout")) is None:
+        return None
+    seconds = math.nan
+    with suppress(ValueError):
+        seconds = float(text)
+    if not seconds >= 0:
+        raise TableError(f"option lock_timeout is a number of seconds, and cannot be {text!r}")
+    return min(seconds, _LONGEST_LIMIT)
+
+
+def _advice(table: Table, message: str) -> str:
+    if re.search(_TIMED_OUT, message):
+        return f"To wait longer, {table.how_to_set('lock_timeout=SECONDS')}."
+    if re.search(_OUTDATED, message):
+        return "The table was changed while this run was using it. Running it again may succeed."
+    return ""
 
 
 def _without(secrets: list[str], text: str) -> str:

@@ -2,13 +2,15 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from functools import partial
 
 from mathprog_drivers.database.cells import even_column
 from mathprog_drivers.database.dialects import PostgreSql
+from mathprog_drivers.database.leading_sql import sql_hint, table_statement
 from mathprog_drivers.database.links.base import Link, ResultRows
 from mathprog_drivers.database.links.postgresql_types import select_exactly
 from mathprog_drivers.database.script import Script, Statement, scan, table_name
-from mathprog_drivers.database.session import Session, sql_hint
+from mathprog_drivers.database.session import Session
 from mathprog_io.plugin import Batch, Table, TableError
 
 
@@ -17,10 +19,10 @@ def read_table(session: Session, table: Table, script: Script) -> Iterator[Batch
     if last.is_command and not last.is_query:
         raise TableError(f"the last statement of a table IN is {last.verb}, not a query or a table")
     trim = table.options.get("trim") != "no"
-    with session.statement(script.first, writing=last.is_query and last.may_write):
+    with table_statement(session, script.first, writing=last.is_query and last.may_write):
         query, hint = (last, sql_hint(last)) if last.is_query else _selection(session, table, last)
         try:
-            with closing(_select(session.link, query)) as blocks:
+            with closing(_blocks(session, query)) as blocks:
                 for names, columns in blocks:
                     places = table.match(names)
                     numeric = {places[field] for field in table.numeric if field in places}
@@ -29,6 +31,26 @@ def read_table(session: Session, table: Table, script: Script) -> Iterator[Batch
                     yield Batch(names, columns)
         except session.link.errors as error:
             raise TableError(session.link.explain(error), None, hint) from None
+
+
+def _blocks(session: Session, query: Statement) -> Generator[ResultRows, None, None]:
+    """The last block is held back until the result is known to be true to the snapshot."""
+    is_whole = True
+    with closing(_select(session.link, query)) as blocks:
+        block = session.wait(partial(next, blocks))
+        while following := session.wait(partial(next, blocks, None)):
+            yield block
+            block, is_whole = following, False
+    if not (rebuilt := session.rebuilt_table()):
+        yield block
+        return
+    if session.has_read or session.has_changed or not is_whole:
+        raise TableError(
+            f"another session has truncated or rebuilt table {rebuilt} since the run began to read"
+        )
+    session.end_transaction()  # Nothing depends on this snapshot yet, so take a newer one.
+    session.begin()
+    yield from _blocks(session, query)
 
 
 def _select(link: Link, query: Statement) -> Generator[ResultRows, None, None]:
@@ -55,5 +77,5 @@ def _selection(session: Session, table: Table, source: Statement) -> tuple[State
     if not target:
         query = Statement(head.text + source.text, head.code + source.code, source.values)
     if target and not all(columns):
-        return query, f"Its columns are: {', '.join(column.name for column in target.columns)}."
+        return query, f"Its columns are: {', '.join(column.name for column in target.visible)}."
     return query, sql_hint(query)

@@ -57,7 +57,7 @@ def send_batches(
             ]
             rows = list(zip(*columns, strict=True))
             width = sum(fitter.longest + 4 for fitter in fitters)
-            _send(session, rows, done, batch.names, partial(send, width))
+            session.wait(partial(_send, session, rows, done, batch.names, partial(send, width)))
             done += len(rows)
 
 
@@ -125,7 +125,7 @@ def _blames_values(error: Exception) -> bool:
 
 def _has_savepoints(link: Link) -> bool:
     """MariaDB has none once a transaction has touched one of its Aria tables."""
-    if link.dialect.is_known:
+    if link.dialect.has_savepoints:
         with suppress(*link.errors):
             link.execute(f"SAVEPOINT {_SAVEPOINT}")
             link.execute(f"RELEASE SAVEPOINT {_SAVEPOINT}")

@@ -1,31 +1,33 @@
-"""One transaction for each database in a unit of work, however its connection is spelt."""
+"""A unit of work's connection to one database, with its one transaction."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
-from weakref import WeakKeyDictionary
+from typing import TypeVar
 
-from mathprog_drivers.database.address import Address
 from mathprog_drivers.database.columns import ExistingTable
 from mathprog_drivers.database.dialects import Identity
-from mathprog_drivers.database.links import connect
-from mathprog_drivers.database.links.base import Link
-from mathprog_drivers.database.script import LETTER, NAME, Statement, changed_table, unquoted
-from mathprog_io.plugin import Table, TableError, UnitOfWork
+from mathprog_drivers.database.dialects.base import SNAPSHOT
+from mathprog_drivers.database.links.base import Link, Row
+from mathprog_drivers.database.locks import Lock
+from mathprog_drivers.database.plan import Plan
+from mathprog_drivers.database.script import LETTER, unquoted
+from mathprog_drivers.database.transaction import OpenTransaction
+from mathprog_drivers.database.waiting import Waiter
+from mathprog_io.plugin import TableError, UnitOfWork
 
-_TRANSACTION_CONTROL = (
-    r"(?:BEGIN|COMMIT|END)(?:\s+(?:WORK|TRAN|TRANSACTION|DEFERRED|IMMEDIATE|EXCLUSIVE))*\Z"
-    r"|(?:START|BEGIN)\s+(?:TRANSACTION|ISOLATION|READ)\b|COMMIT\b|SET\s+(?:@@|SESSION\s+)?autocommit\b"
-)
-_CREATE_OR_DROP = (
-    rf"(CREATE|DROP)\s+(?:LOCAL\s+)?(TEMP(?:ORARY)?\s+)?(TABLE|VIEW)\s+(?:IF\s+(?:NOT\s+)?EXISTS\s+)?"
-    rf"({NAME})"
-)
+_WITH_SNAPSHOT = (SNAPSHOT, "SERIALIZABLE")
+_DROP_SECONDS = 30
+
+_T = TypeVar("_T")
 
 
 class Session:
-    """A `Transaction` on one connection. `place` names the database in messages."""
+    """A unit's connection to one database, and a `Transaction`. `place` names it in messages.
+
+    `neighbours` are all the unit's sessions, this one among them.
+    """
 
     def __init__(
         self,
@@ -33,40 +35,62 @@ class Session:
         identity: Identity,
         reconnect: Callable[[], Link],
         place: str,
-        warn: Callable[[str], None],
+        unit: UnitOfWork,
+        neighbours: list["Session"],
     ) -> None:
         self.link = link
         self.identity = identity
         self.place = place
-        self.warn = warn
-        self.expects_new_tables = False
+        self.warn = unit.warn
+        self.plan = Plan()
+        self.waiter = Waiter(unit, place, reconnect)
         self.can_undo = True
+        self.transaction: OpenTransaction | None = None
+        self.has_read = False
+        self.has_changed = False
+        self.has_failed = False
+        self.ran_ahead: list[str] = []
         self._reconnect = reconnect
-        self._changed = False
-        self._failed = False
+        self._neighbours = neighbours
         self._created_apart: list[str] = []
 
-    @contextmanager
-    def statement(self, first: Sequence[Statement], *, writing: bool) -> Iterator[None]:
-        """The work of one table statement, after its leading SQL statements."""
-        try:
-            for statement in first:
-                self._run(statement)
-            self._begin(writing=writing)
-            yield
-            if first:
-                self._tidy(first)
-        except GeneratorExit:
-            raise
-        except BaseException:
-            self._failed |= self._changed and (writing or bool(first) or self._has_aborted())
-            raise
+    def begin(self) -> None:
+        """See that the transaction is under way, with the locks of the plan.
+
+        Every run locks its databases in the same order, so that no two wait for each other.
+        """
+        writers = [each for each in self._neighbours if each.plan.locks] if self.plan.locks else []
+        for session in sorted(writers, key=lambda each: repr(each.identity.database)) or [self]:
+            try:
+                session._follow_plan()
+            except session.link.errors as error:
+                reason = session.link.explain(error)
+                raise TableError(f"{session.place}: " * (session is not self) + reason) from None
+
+    def end_transaction(self) -> None:
+        """End a transaction that has changed no table."""
+        if self.transaction:
+            self.link.commit()
+            self._forget_transaction()
+
+    def wait(self, call: Callable[[], _T]) -> _T:
+        """Make a call to the link that another session's lock may hold up."""
+        if self.transaction is None:
+            return self.waiter.retry(self.link, call)
+        return self.transaction.wait(call)
+
+    def execute(self, sql: str, values: Row = ()) -> list[Row]:
+        return self.wait(partial(self.link.execute, sql, values))
+
+    def check_statement(self, pieces: Sequence[str]) -> None:
+        """As `Dialect.check_statement`."""
+        self.wait(partial(self.link.dialect.check_statement, self.link, pieces))
 
     def find(self, parts: Sequence[str]) -> ExistingTable | None:
         """The table as SQL would find it by this name, or else in exactly this letter case."""
         dialect = self.link.dialect
         for name in dict.fromkeys([self.stored_name(parts), tuple(map(unquoted, parts))]):
-            if columns := dialect.columns(self.link, name):
+            if columns := self.wait(partial(dialect.columns, self.link, name)):
                 return ExistingTable(dialect.qualified(name), columns)
         return None
 
@@ -74,15 +98,22 @@ class Session:
         fold, is_bare = self.link.dialect.fold, re.compile(rf"(?![0-9]){LETTER}+").fullmatch
         return tuple(fold(part) if is_bare(part) else unquoted(part) for part in parts)
 
-    def create_table(self, table: str, definition: str) -> None:
+    def create_table(self, table: str, statements: Sequence[str]) -> None:
         """Where DDL would commit our transaction, another connection creates the table."""
-        sql = f"CREATE TABLE {table} ({definition})"
         if not self.link.dialect.ddl_commits:
-            self.link.execute(sql)
+            for sql in statements:
+                self.execute(sql)
             return
         with self._apart() as link:
-            link.execute(sql)
-            self._created_apart.append(table)
+            apart = OpenTransaction(link, self.identity.database, self.waiter)
+
+            def create() -> None:
+                link.execute(statements[0])
+                self._created_apart.append(table)
+                for sql in statements[1:]:
+                    link.execute(sql)
+
+            apart.wait(create)
 
     def check_undoable(self, parts: Sequence[str]) -> None:
         """Warn before a change to a table that has no transactions."""
@@ -93,163 +124,140 @@ class Session:
                 " so a failure cannot undo what is written to it"
             )
 
+    def rebuilt_table(self) -> str | None:
+        """A table that a query has read, and whose rows as of the snapshot are gone."""
+        has_snapshot = self.transaction and self.transaction.level in _WITH_SNAPSHOT
+        return self.link.dialect.rebuilt_table(self.link) if has_snapshot else None
+
     def revive(self) -> None:
         """While there is nothing to lose, replace a connection that the server has dropped."""
-        if not self._changed and self.link.dialect.ping:
+        if not self.has_changed and self.link.dialect.ping:
             try:
                 self.link.execute(self.link.dialect.ping)
+                if self.transaction is None:
+                    self.link.commit()  # The ping must not begin the snapshot.
             except self.link.errors:
-                self.link.close()
+                self._close()
                 self.link = self._reconnect()
+                if self.has_read:
+                    self.warn(
+                        f"the connection to {self.place} was lost and made again, so the tables"
+                        " that are read before and after that may be from different moments"
+                    )
 
     def prepare(self) -> None:
-        if self._failed:
+        if self.has_failed:
             raise TableError(f"cannot commit to {self.place}: an earlier statement there failed")
-        if self._changed and self.link.dialect.before_commit:
+        if self.has_changed and self.link.dialect.before_commit:
             try:
-                self.link.execute(self.link.dialect.before_commit)
+                self.execute(self.link.dialect.before_commit)
             except self.link.errors as error:
                 reason = self.link.explain(error)
                 raise TableError(f"cannot commit to {self.place}: {reason}") from None
 
     def commit(self) -> None:
         try:
-            self.link.commit()
+            if self.has_changed:
+                self.waiter.retry(self.link, self.link.commit)
+            else:
+                with suppress(*self.link.errors):
+                    self.link.commit()
+        except TableError as error:
+            raise TableError(f"cannot commit to {self.place}: {error.message}") from None
         except self.link.errors as error:
-            if self._changed:
-                reason = self.link.explain(error)
-                raise TableError(
-                    f"cannot commit to {self.place}: {reason}",
-                    None,
-                    "If the connection was lost, only the database can tell whether it committed."
-                    if self.link.dialect.ping
-                    else "",
-                ) from None
-        self.link.close()
+            raise TableError(
+                f"cannot commit to {self.place}: {self.link.explain(error)}",
+                None,
+                "If the connection was lost, only the database can tell whether it committed."
+                if self.link.dialect.ping
+                else "",
+            ) from None
+        self._close()
 
     def rollback(self) -> None:
-        self.link.close()
-        while self._created_apart:
-            table = self._created_apart.pop()
-            try:
-                with self._apart() as link:
-                    # Rows here were committed, perhaps by another run.
-                    if not link.execute(link.dialect.any_row.format(table)):
-                        link.execute(f"DROP TABLE {table}")
-            except Exception:
-                self.warn(f"{self.place}: the new table {table} could not be dropped again")
-
-    def _begin(self, *, writing: bool) -> None:
-        self.link.begin(writing=writing)
-        self._changed |= writing
-
-    def _run(self, statement: Statement) -> None:
-        if statement.starts(_TRANSACTION_CONTROL):
-            return  # The unit of work begins and commits.
-        if statement.starts(r"(?:ROLLBACK|ABORT)\b(?!.*\bTO\b)"):
-            raise TableError("ROLLBACK would also undo what other table statements have written")
-        if self.link.dialect.ddl_commits and statement.starts(r"LOCK\s+TABLES?\b"):
-            self.warn(
-                f"{self.place}: LOCK TABLES is skipped. It would commit what the run has written,"
-                " and shut its later statements out of other tables."
-            )
-            return
-        if self.link.dialect.commits(statement):
-            self.warn(
-                f"{self.place}: {statement.verb} commits at once on this database, with all that"
-                " was written there before it; a later failure cannot undo that."
-                " DELETE and mode=replace can be undone."
-            )
         try:
-            if not self.link.run_setting(statement):
-                self._begin(writing=not statement.only_reads)
-                if changed := changed_table(statement):
-                    self.check_undoable(changed)
-                self.link.execute(*self.link.bound(statement))
-        except self.link.errors as error:
-            raise TableError(self.link.explain(error), None, sql_hint(statement)) from None
+            if self._created_apart:
+                self.link.rollback()  # The locks stay, so that no other run takes the tables up.
+            while self._created_apart:
+                self._drop_if_empty(self._created_apart.pop())
+        finally:
+            self._close()
 
-    def _tidy(self, first: Sequence[Statement]) -> None:
-        """With glpsol each table statement has a connection of its own, and models rely on it."""
-        dialect = self.link.dialect
-        drops: dict[str, str] = {}
-        for statement in first:
-            if found := statement.starts(_CREATE_OR_DROP):
-                name = statement.text[found.start(4) : found.end(4)]
-                if statement.verb == "DROP":
-                    drops.pop(name.casefold(), None)
-                elif found[2]:
-                    drops[name.casefold()] = dialect.drop_temporary.format(found[3], name)
-        for drop in reversed(drops.values()):
-            self.link.execute(drop)
-        if any(statement.verb in ("USE", "SET") for statement in first):
-            dialect.restore(self.link, self.identity)
+    def _follow_plan(self) -> None:
+        plan, current = self.plan, self.transaction
+        # Another login of this unit's may hold them, and must not be waited for.
+        locks = plan.locks.difference(
+            *(
+                each.transaction.locks
+                for each in self._neighbours
+                if each is not self and each.transaction
+                if each.identity.database == self.identity.database
+            )
+        )
+        if current is None:
+            self._start(locks)
+        elif missing := locks - current.locks:
+            if self.has_changed and (current.locks or not self.link.dialect.locks_file):
+                current.lock(missing)
+                return
+            if self.has_read and plan.is_announced:
+                self.warn(
+                    f"{self.place} is written by a table statement whose connection was not known"
+                    " in advance, so another run may have changed what was read there before"
+                )
+            self._start(locks)
+        elif current.asked != plan.isolation and not (self.has_read or self.has_changed):
+            self._start(locks)
 
-    def _has_aborted(self) -> bool:
-        """Whether a failed read took the transaction with it, as on PostgreSQL."""
+    def _start(self, locks: set[Lock]) -> None:
+        self.end_transaction()
+        transaction = OpenTransaction(self.link, self.identity.database, self.waiter)
+        self.transaction = transaction
         try:
-            self.link.execute(self.link.dialect.ping or "SELECT 1")
-        except self.link.errors:
-            return True
-        return False
+            transaction.begin(self.plan.isolation, locks)
+        except BaseException:
+            self.link.rollback()
+            self._forget_transaction()
+            raise
+        if transaction.asked.level in _WITH_SNAPSHOT and self.link.dialect.snapshot_is_partial:
+            for name in self.plan.revisited_tables():
+                if not self.find(name):
+                    self.warn(
+                        f"{self.place}: table {'.'.join(name)} is created and then used again,"
+                        " which this database cannot do within a snapshot. For this run, the"
+                        " tables that are read may be from different moments."
+                    )
+                    self.plan.do_without_snapshot()
+                    self._start(locks)
+                    return
+
+    def _close(self) -> None:
+        try:
+            self.link.close()
+        finally:
+            self._forget_transaction()
+
+    def _forget_transaction(self) -> None:
+        if self.transaction:
+            self.transaction.release()
+            self.transaction = None
+
+    def _drop_if_empty(self, table: str) -> None:
+        try:
+            with self._apart() as link:
+                link.dialect.limit_lock_waits(link, _DROP_SECONDS, is_default=False)
+                # Rows here were committed, by someone else.
+                if not link.execute(link.dialect.any_row.format(table)):
+                    link.commit()
+                    link.execute(f"DROP TABLE {table}")
+        except Exception:
+            self.warn(f"{self.place}: the new table {table} could not be dropped again")
 
     @contextmanager
     def _apart(self) -> Iterator[Link]:
         link = self._reconnect()
         try:
-            if link.dialect.limit_lock_wait:
-                link.execute(link.dialect.limit_lock_wait)
             yield link
             link.commit()
         finally:
             link.close()
-
-
-_identities: WeakKeyDictionary[UnitOfWork, dict[str, Identity]] = WeakKeyDictionary()
-
-
-def join_session(table: Table, address: Address, *, create: bool) -> Session:
-    """The unit's session on this database. A new spelling connects once to learn which it is."""
-    encoding = table.options.get("encoding")
-    opened = partial(_open, address, create, encoding)
-    known = _identities.setdefault(table.unit, {})
-    if table.location in known:
-        session = table.unit.join(known[table.location], _never)
-        session.revive()
-        return session
-    link, found = opened()
-    identity = found or Identity(table.location)
-    new = Session(link, identity, lambda: opened()[0], repr(address), table.unit.warn)
-    session = table.unit.join(identity, lambda: new)
-    if session is not new:
-        link.close()
-        session.revive()
-    elif rivals := [other for other in known.values() if other.database == identity.database]:
-        for each in (session, *(table.unit.join(rival, _never) for rival in rivals)):
-            each.link.execute(each.link.dialect.limit_lock_wait)
-        table.unit.warn(
-            f"{session.place} is used with two different logins, which cannot share a"
-            " transaction: neither sees the other's writes, and they commit one after the other"
-        )
-    known[table.location] = identity
-    return session
-
-
-def sql_hint(statement: Statement) -> str:
-    text = " ".join(statement.text.split())
-    return f"The SQL was: {text[:300]}{'...' if len(text) > 300 else ''}"
-
-
-def _open(address: Address, create: bool, encoding: str | None) -> tuple[Link, Identity | None]:
-    link = connect(address, create=create, encoding=encoding)
-    try:
-        return link, link.set_up()
-    except BaseException as error:
-        link.close()
-        if isinstance(error, link.errors):
-            raise TableError(link.explain(error)) from None
-        raise
-
-
-def _never() -> Session:
-    raise TableError("the unit of work has ended")

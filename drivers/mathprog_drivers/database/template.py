@@ -1,6 +1,7 @@
 """Understands as much of a `?` template as it takes to batch it, and to check what it stores."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from mathprog_drivers.database.script import NAME, NAME_PART, Statement, changed_table, unquoted
@@ -61,6 +62,14 @@ def parse_template(statement: Statement) -> Template:
     return Template(
         pieces, list(map(slots.get, marks)), changed_table(statement), inserts, insertion
     )
+
+
+def insert_template(table: str, columns: Sequence[str]) -> Template:
+    """A plain INSERT of a value for each column. The names are quoted already."""
+    head = f"INSERT INTO {table} ({', '.join(columns)}) VALUES "
+    row = ["(", *[", "] * (len(columns) - 1), ")"]
+    pieces = [head + row[0], *row[1:]]
+    return Template(pieces, [None] * len(columns), insertion=Insertion(head, row, "", plain=True))
 
 
 def _values(statement: Statement, head: re.Match[str]) -> tuple[dict[int, Slot], Insertion | None]:

@@ -29,7 +29,7 @@ def test_forms_of_the_last_statement_in_reading(route):
 def test_table_names(route):
     route.seed([A], table='"order"')
     route.seed([B], table='"Plan 2030"')
-    schema = {"sqlite": "main", "postgresql": "public"}.get(route.db.kind, route.db.name)
+    schema = route.db.schema
     assert route.get("order") == route.get(f'{schema}."order"') == [A]
     assert route.get("Plan 2030") == route.get("[Plan 2030]") == route.get("`Plan 2030`") == [B]
     route.put("Plan 2030", k=["c"], v=[3])

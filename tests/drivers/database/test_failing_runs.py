@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.commands import installed
+from tests.support.databases import FILE_KINDS
 from tests.support.routes import PAIRS, Route, only_on, require_odbc_driver
 from tests.support.servers import PASSWORD, LocalServer, Unavailable
 
@@ -55,11 +56,12 @@ class Command:
 def start_endless(folder, route):
     """Returns once the database holds new rows that are not committed."""
     os.mkfifo(folder / "pipe")
-    command = Command(folder, route, SOLVED + ENDLESS)
     database = route.db
+    size = os.path.getsize(database.name) if database.kind in FILE_KINDS else 0
+    command = Command(folder, route, SOLVED + ENDLESS)
     while command.process.poll() is None:
-        if database.kind == "sqlite":
-            has_begun = os.path.getsize(database.name) > 100_000
+        if database.kind in FILE_KINDS:
+            has_begun = os.path.getsize(database.name) > size + 100_000
         elif database.kind == "postgresql":
             has_begun = database.execute("SELECT pg_relation_size('t') > 100000") == [(True,)]
         else:
@@ -132,7 +134,7 @@ def test_a_signal_in_mid_write(route, tmp_path, name):
     assert route.db.rows("t") == old
 
 
-SERVER_PAIRS = [pair for pair in PAIRS if pair.endswith(("mariadb", "postgresql"))]
+SERVER_PAIRS = [pair for pair in PAIRS if pair.endswith(("mariadb", "postgresql"))] + ["SQL-mysql"]
 
 
 @posix_only
@@ -157,7 +159,8 @@ def test_the_server_s_disk_fills_up(tmp_path, pair):
     with private_route(pair) as (local, route):
         old = route.seed(k="TEXT")
         local.kill()
-        local.start(preexec_fn=limit_file_size(16 << 20))
+        megabytes = 48 if route.db.kind == "mysql" else 16  # more than the server's own files
+        local.start(preexec_fn=limit_file_size(megabytes << 20))
         model = ENDLESS.partition("\n")[0].replace("'n' &", f"'{'n' * 300}' &")
         assert "cannot write table t" in Command(tmp_path, route, SOLVED + model).failure()
         local.kill()

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from mathprog_io.testing import DriverSuite
+from tests.support.databases import FILE_KINDS
 from tests.support.routes import PAIRS
 
 
@@ -41,7 +42,7 @@ class DatabaseSuite(DriverSuite):
     @pytest.fixture
     def refused_arguments(self, route):
         def with_password(password):
-            if route.db.kind == "sqlite":
+            if route.db.kind in FILE_KINDS:
                 joiner = "?" if self.driver == "SQL" else ";"
                 return [f"{route.connection}/below-a-file{joiner}password={password}", "t"]
             return [replace(route.db, password=password).connection_for(self.driver), "t"]

@@ -31,6 +31,7 @@ TYPES = [
 ]
 OWN_TYPES = {
     "sqlite": [("BIT", "1", 1.0), ("DATETIME", "'2020-01-02 03:04:05'", "2020-01-02 03:04:05")],
+    "duckdb": [("HUGEINT", "12", 12.0), ("BIT", "'101'", 5.0), ("UTINYINT", "7", 7.0)],
     "mariadb": [
         ("BIT", "1", 1.0),
         ("BIT", "0", 0.0),
@@ -111,6 +112,7 @@ def test_each_cell_of_a_mixed_column_keeps_its_type(route):
 def test_a_query_that_fails_midway_is_an_error(route, good_rows):
     route.seed([(n, n) for n in range(good_rows + 3)], k="INT PRIMARY KEY")
     failure = {
+        "duckdb": "abs(-9223372036854775807 - 1 + k - k)",
         "sqlite": "abs(-9223372036854775807 - 1 + k - k)",
         "postgresql": "1 / (k - k)",
     }.get(route.db.kind, "9223372036854775807 + k")

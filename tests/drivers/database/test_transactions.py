@@ -40,7 +40,7 @@ def drop_connections(database):
     eventually(lambda: not database.other_sessions())
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "mariadb", "postgresql"])
+@pytest.mark.parametrize("kind", ["sqlite", "mariadb", "mysql", "postgresql"])
 def test_spellings_of_one_database_share_a_transaction(new_database, kind):
     database = new_database(kind)
     require_odbc_driver(database.odbc_driver)

@@ -81,6 +81,7 @@ def test_a_field_that_the_table_lacks(route):
         route.put("t", k=["a"], K=["b"])
 
 
+@only_on("sqlite", "mariadb", "postgresql")  # DuckDB has no savepoints to find the row with.
 @pytest.mark.parametrize("last", INSERTS)
 def test_a_refused_row_is_named_with_its_values(route, last):
     old = route.seed(v="FLOAT8 CHECK (v >= 0)")
@@ -136,7 +137,7 @@ def test_what_would_be_cut_is_refused(route, last):
 @pytest.mark.parametrize("table", ["मूल्य", "ราคาน้ำ", "Q1売上・原価"])
 def test_a_bare_name_may_be_in_any_script(route, table):
     old = route.seed(table=table)
-    schema = {"sqlite": "main", "postgresql": "public"}.get(route.db.kind, route.db.name)
+    schema = route.db.schema
     route.put(f"{schema}.{table}", k=["z"], v=[2])
     assert route.db.rows(table) == [*old, ("z", 2)]
     assert len(route.db.tables()) == 1

@@ -4,6 +4,9 @@ from pathlib import Path
 import openpyxl
 import pytest
 
+from tests.support.databases import FILE_KINDS
+from tests.support.servers import SERVER_KINDS
+
 
 class Place:
     """A target, and a way to look into it without our drivers."""
@@ -26,6 +29,6 @@ class Place:
         return [tuple(row[header.index(column)] for column in columns) for row in rows]
 
 
-@pytest.fixture(params=["folder", "workbook", "sqlite", "postgresql", "mariadb"])
+@pytest.fixture(params=["folder", "workbook", *FILE_KINDS, *SERVER_KINDS])
 def place(request, new_database):
     return Place(request.param, new_database)

@@ -1,5 +1,6 @@
 """One open connection, through whichever library suits its address."""
 
+import re
 from contextlib import suppress
 
 from mathprog_drivers.database.address import SQLITE_SCHEMES, Address, LentEngine, OdbcString
@@ -8,10 +9,10 @@ from mathprog_drivers.database.tls import is_tls_key
 
 
 def connect(address: Address, *, create: bool, encoding: str | None) -> Link:
-    """`create` allows a missing SQLite file to be made.
+    """`create` allows a missing SQLite or DuckDB file to be made.
 
-    SQLAlchemy takes longer to import than most runs take in all, so plain SQLite, MySQL and
-    PostgreSQL addresses go straight to the library that it would choose.
+    SQLAlchemy takes longer to import than most runs take in all, so SQLite, DuckDB, and plain
+    MySQL and PostgreSQL addresses go straight to the library that it would choose.
     """
     if isinstance(address, LentEngine):
         from mathprog_drivers.database.links.alchemy import connect_lent
@@ -25,6 +26,11 @@ def connect(address: Address, *, create: bool, encoding: str | None) -> Link:
         from mathprog_drivers.database.links.sqlite import connect_sqlite
 
         return connect_sqlite(address, create=create)
+    # A prefix such as md: names a service, and not a file.
+    if address.scheme == "duckdb" and not re.match(r"\w\w+:", address.database or ""):
+        from mathprog_drivers.database.links.duckdb import DuckDbLink
+
+        return DuckDbLink(address, create=create)
     is_mysql = address.scheme.removesuffix("+pymysql") in ("mysql", "mariadb")
     if is_mysql and all(key == "unix_socket" or is_tls_key(key) for key, _ in address.query):
         from mathprog_drivers.database.links.mysql import connect_mysql

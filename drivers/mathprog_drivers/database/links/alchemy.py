@@ -124,7 +124,9 @@ def connect_lent(address: LentEngine, *, create: bool) -> Link:
         if engine.dialect.driver == "pysqlite":
             file = connection.raw.execute("PRAGMA database_list").fetchone()[2]
             return SqliteLink(file, create=create, borrowed=connection)
-        return _link(connection.owner, connection)
+        link = _link(connection.owner, connection)
+        link.has_begin_listener = bool(connection.owner.dispatch.begin)
+        return link
     except BaseException:
         connection.close()
         raise

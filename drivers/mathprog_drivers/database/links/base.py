@@ -28,6 +28,10 @@ class Link:
 
     values_per_statement = 2000
     """The most parameters in one INSERT of many rows; 0 if `execute_many` is quicker."""
+    has_begin_listener = False
+    """Whether a lent Engine runs SQL of its own at the start of each transaction."""
+    lock_timeout: float | None = None
+    """The seconds to wait for a lock, if the connection's address gives them."""
 
     def __init__(
         self, connection: Any, dialect: Dialect, error: type[Exception], paramstyle: str
@@ -114,7 +118,7 @@ class Link:
         return []
 
     def begin(self, *, writing: bool) -> None:
-        """Most libraries begin a transaction by themselves."""
+        """Get ready for a transaction. Most libraries begin one by themselves."""
 
     def run_setting(self, statement: Statement) -> bool:
         """Run a statement that configures the connection and needs care, if it is one."""
@@ -136,10 +140,18 @@ class Link:
     def commit(self) -> None:
         self.connection.commit()
 
-    def close(self) -> None:
-        """Close, which undoes what is not committed. Never fails."""
+    def rollback(self) -> None:
+        """Never fails."""
         with suppress(Exception):
             self.connection.rollback()
+
+    def abandon(self) -> None:
+        """Leave the connection to a thread that is stuck in it. Nothing can commit it now."""
+        self.connection = None
+
+    def close(self) -> None:
+        """Close, which undoes what is not committed. Never fails."""
+        self.rollback()
         with suppress(Exception):
             self.connection.close()
 

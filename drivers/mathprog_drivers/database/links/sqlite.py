@@ -1,6 +1,7 @@
 """SQLite through the standard library, with transactions begun by hand so that DDL is in them."""
 
 import os
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -9,11 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from mathprog_drivers.database.address import Url
-from mathprog_drivers.database.dialects import LOCK_SECONDS, Identity, Sqlite
+from mathprog_drivers.database.dialects import Identity, Sqlite
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, Row
+from mathprog_drivers.database.links.new_file import NewFile, check_may_write
 from mathprog_drivers.database.links.sqlite_files import file_of, file_uri, path_hint
 from mathprog_drivers.database.script import Statement
 from mathprog_io.plugin import TableError
+
+# An attached file is first locked in the middle of a statement, which cannot be tried again.
+_ATTACHED_MILLISECONDS = 30_000
 
 
 class SqliteLink(Link):
@@ -24,7 +29,7 @@ class SqliteLink(Link):
         file: str,
         *,
         create: bool,
-        timeout: float = LOCK_SECONDS,
+        timeout: float | None = None,
         options: str = "",
         borrowed: Any = None,
     ) -> None:
@@ -34,29 +39,29 @@ class SqliteLink(Link):
         """
         self._is_borrowed = borrowed is not None
         self._path = Path(file).expanduser().absolute() if file else None
-        self._made: list[Path] = []
+        self._new_file: NewFile | None = None
+        self.lock_timeout = timeout
+        self._is_read_only = bool(re.search(r"\b(?:mode=ro|immutable=(?:1|true))\b", options))
         self._writing = False
         self._attached: set[str] = set()
         try:
             uri = f"{self._ready_file(self._path, create)}?{options}" if self._path else ":memory:"
-            connection = borrowed or sqlite3.connect(
-                uri, timeout=timeout, isolation_level=None, uri=True
-            )
+            connection = borrowed or sqlite3.connect(uri, isolation_level=None, uri=True)
         except (sqlite3.Error, OSError, ValueError) as error:
             self._remove_unused()
             raise TableError(f"cannot open {self._path}: {error}") from None
         # Python notices Ctrl-C only while it runs code of its own.
         connection.set_progress_handler(lambda: None, 1_000_000)
         super().__init__(connection, Sqlite(), sqlite3.Error, "qmark")
+        self.execute("PRAGMA busy_timeout = 0")  # SQLite would wait in silence, deaf to signals.
 
     def _ready_file(self, path: Path, create: bool) -> str:
         if path.is_dir():
             raise TableError(f"{path} is a folder, not a database")
-        if not path.exists():
-            if not create:
+        if not _has_content(path):
+            if not (create or path.exists()):
                 raise TableError(f"there is no database file {path}", None, path_hint())
-            self._made = [path, *(folder for folder in path.parents if not folder.exists())]
-            path.parent.mkdir(parents=True, exist_ok=True)
+            self._new_file = NewFile(path)
         return file_uri(path)
 
     def set_up(self) -> Identity:
@@ -70,27 +75,20 @@ class SqliteLink(Link):
         return islice(cursor, ROWS_AT_ONCE)
 
     def begin(self, *, writing: bool) -> None:
-        """A transaction that has read cannot wait for the write lock, so it starts afresh."""
-        if writing and not self._writing:
-            self.connection.commit()
-            self.execute("BEGIN IMMEDIATE")
-            self._writing = True
-        elif not self.connection.in_transaction:
-            self.execute("BEGIN")
+        """Takes the file's lock now, so that no later statement finds it locked."""
+        if not self.connection.in_transaction:
+            self.execute("BEGIN IMMEDIATE" if writing else "BEGIN")
+            self._writing = writing
+        self.execute("PRAGMA schema_version")
 
     def run_setting(self, statement: Statement) -> bool:
-        if statement.verb == "ATTACH":
-            if statement.text not in self._attached:
-                self.execute(statement.text)
-                self._attached.add(statement.text)
-            return True
-        # Inside a transaction these fail or do nothing.
-        outside = r"VACUUM|PRAGMA\s+(?:\w+\.)?(?:foreign_keys|journal_mode|synchronous)\b"
-        if statement.starts(outside) and not self._writing:
-            self.connection.commit()
-            self.execute(statement.text)
-            return True
-        return False
+        if statement.verb != "ATTACH":
+            return False
+        if statement.text not in self._attached:
+            self.execute(*self.bound(statement))
+            self._attached.add(statement.text)
+            self.execute(f"PRAGMA busy_timeout = {_ATTACHED_MILLISECONDS}")
+        return True
 
     def check_writable(self) -> None:
         if self._path is None:
@@ -98,9 +96,9 @@ class SqliteLink(Link):
                 return
             raise TableError("a database in memory would keep nothing", None, path_hint())
         self.execute("PRAGMA schema_version")
-        for path in (self._path, self._path.parent):
-            if not os.access(path, os.W_OK):
-                raise TableError(f"{path} is read-only")
+        check_may_write(self._path)
+        if self._is_read_only or self.execute("PRAGMA query_only")[0][0]:
+            raise TableError("the connection is read-only")
 
     def commit(self) -> None:
         super().commit()
@@ -125,17 +123,23 @@ class SqliteLink(Link):
 
     def _remove_unused(self) -> None:
         """Take away the file and folders that we made, if nothing was committed to them."""
-        with suppress(OSError):
-            for path in self._made:
-                if path.is_dir():
-                    path.rmdir()
-                elif path.exists() and path.stat().st_size == 0:
-                    path.unlink()
+        new_file, self._new_file = self._new_file, None
+        if new_file and self._path:
+            if new_file.is_ours and new_file.hold_alone() and not _has_content(self._path):
+                new_file.remove()
+            new_file.release()
 
     def explain(self, error: Exception) -> str:
         if getattr(error, "sqlite_errorname", None) == "SQLITE_INTERRUPT":
             raise KeyboardInterrupt from None
         return super().explain(error)
+
+
+def _has_content(path: Path) -> bool:
+    try:
+        return path.stat().st_size > 0
+    except OSError:
+        return False
 
 
 def connect_sqlite(url: Url, *, create: bool) -> SqliteLink:
@@ -144,7 +148,7 @@ def connect_sqlite(url: Url, *, create: bool) -> SqliteLink:
     if options.pop("uri", None):
         file = file.removeprefix("file:")
     try:
-        timeout = float(options.pop("timeout", LOCK_SECONDS))
+        timeout = float(options.pop("timeout")) if "timeout" in options else None
     except ValueError:
         raise TableError("the URL's timeout is not a number of seconds") from None
     return SqliteLink(

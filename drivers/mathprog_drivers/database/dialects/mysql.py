@@ -1,0 +1,225 @@
+"""The dialect of MySQL and MariaDB."""
+
+import math
+import re
+import zlib
+from collections.abc import Sequence
+from contextlib import suppress
+
+from mathprog_drivers.database.columns import Column, declared_column
+from mathprog_drivers.database.dialects.base import (
+    LEVELS,
+    SNAPSHOT,
+    Connection,
+    Dialect,
+    Identity,
+    Isolation,
+    Name,
+    all_in_turn,
+    decoded,
+    equalities,
+)
+from mathprog_drivers.database.locks import Lock
+from mathprog_drivers.database.script import QUOTED_NAME, STRING, Lexicon
+
+# The server's error numbers.
+_NO_SUCH_TABLE = (1146, 1103)
+_NO_SUCH_DATABASE = (1049,)
+_DENIED = (1044, 1142, 1143)
+_READ_ONLY = (1290, 1792, 1836)
+
+_ROW_NUMBER = "mathprog_io_row BIGINT UNSIGNED NOT NULL AUTO_INCREMENT"
+
+
+class MySql(Dialect):
+    """MySQL and MariaDB."""
+
+    lexicon = Lexicon(
+        r"(?:--(?=\s|\Z)|#)[^\n]*|/\*(?!M?!).*?(?:\*/|\Z)",
+        r"""'(?:[^'\\]|\\.|'')*+'|"(?:[^"\\]|\\.|"")*+"|`(?:[^`]|``)*+`""",
+    )
+    is_known = True
+    has_savepoints = True
+    isolation_levels = LEVELS
+    snapshot_is_partial = True
+    ping = before_commit = "SELECT 1"
+    list_tables = (
+        "SELECT table_name FROM information_schema.tables"
+        " WHERE table_schema = COALESCE(?, DATABASE())"
+    )
+    drop_temporary = "DROP TEMPORARY {} {}"
+    any_row = "SELECT 1 FROM {} LIMIT 1 FOR UPDATE"
+
+    def __init__(self) -> None:
+        # The usual collations take 'a' and 'A' for one symbol.
+        text = "TEXT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin"
+        super().__init__(quotes="``", text_type=text, number_type="DOUBLE", ddl_commits=True)
+        self._database = ""
+        self._logs_statements = False
+
+    def columns(self, link: Connection, table: Name) -> list[Column]:
+        name = self.qualified(table)
+        # For a missing table, SHOW COLUMNS would keep a lock that stops anyone from creating it.
+        fault = _fault(link, f"SELECT 1 FROM {name}")
+        if _number(fault) in _DENIED:
+            fault = _fault(link, f"INSERT INTO {name} () VALUES ()")
+        if _number(fault) in _NO_SUCH_TABLE:
+            return []
+        return [
+            declared_column(decoded(column), decoded(declared))._replace(
+                is_generated=bool(re.search("(?:VIRTUAL|STORED) GENERATED", decoded(extra))),
+                is_invisible="INVISIBLE" in decoded(extra),
+                is_required=(decoded(null), default, decoded(extra)) == ("NO", None, "")
+                and not decoded(declared).startswith("enum"),  # Its first value is its default.
+            )
+            for column, declared, null, _, default, extra in link.execute(
+                f"SHOW COLUMNS FROM {name}"
+            )
+        ]
+
+    def selected(self, column: Column) -> str:
+        name = self.quote(column.name)
+        return f"{name} + 0 AS {name}" if column.declared.startswith("bit") else name
+
+    def creating(
+        self, link: Connection, table: Name, columns: Sequence[Column], indexed: Sequence[Column]
+    ) -> list[str]:
+        parts = [self.definitions(columns)]
+        settings = link.execute(
+            "SHOW VARIABLES WHERE Variable_name"
+            " IN ('sql_require_primary_key', 'innodb_force_primary_key')"
+        )
+        if any(decoded(value) == "ON" for _, value in settings):
+            parts.append(f"{_ROW_NUMBER} INVISIBLE PRIMARY KEY")
+        if indexed:
+            parts.append(self._key(indexed))
+        return [f"CREATE TABLE {self.qualified(table)} ({', '.join(parts)})"]
+
+    def staging(self, stage: str, table: str, columns: str, keys: Sequence[Column]) -> str:
+        """A server that requires primary keys requires one here too."""
+        return (
+            f"CREATE TEMPORARY TABLE {stage} ({_ROW_NUMBER} PRIMARY KEY, {self._key(keys)})"
+            f" AS SELECT {columns} FROM {table} WHERE 1 = 0"
+        )
+
+    def merging(self, table: str, stage: str, values: list[str], keys: list[str]) -> list[str]:
+        joined = f"{table} JOIN {stage} ON {equalities(keys, table, stage, ' AND ')}"
+        update = f"UPDATE {joined} SET {equalities(values, table, stage, ', ')}"
+        delete = f"DELETE {stage} FROM {joined}"
+        return [update, delete] if values else [delete]
+
+    def set_up(self, link: Connection) -> Identity:
+        [(*server, database, user, mode, logs_statements)] = link.execute(
+            "SELECT @@hostname, @@port, @@datadir, DATABASE(), CURRENT_USER(), @@sql_mode,"
+            " @@log_bin AND @@binlog_format = 'STATEMENT'"
+        )
+        self._database, self._logs_statements = database or "", bool(int(logs_statements))
+        if "NO_BACKSLASH_ESCAPES" in mode:
+            self.lexicon = self.lexicon._replace(quoted=f"{STRING}|{QUOTED_NAME}")
+        # Otherwise the server may cut a value that does not fit.
+        link.execute(f"SET SESSION sql_mode = '{f'{mode},STRICT_ALL_TABLES'.lstrip(',')}'")
+        link.commit()
+        return Identity((*map(str, server), database), user)
+
+    def restore(self, link: Connection, identity: Identity) -> None:
+        if self._database:
+            link.execute(f"USE {self.quote(self._database)}")
+
+    def begin(self, link: Connection, asked: Isolation) -> str:
+        # A server that logs statements refuses to write at a lower level.
+        level = max(asked.level, SNAPSHOT if self._logs_statements else LEVELS[0], key=LEVELS.index)
+        link.execute(f"SET SESSION TRANSACTION ISOLATION LEVEL {level}")
+        if asked.read_only:
+            link.execute("SET TRANSACTION READ ONLY")
+        return level
+
+    def can_undo(self, link: Connection, table: Name) -> bool:
+        select = (
+            "SELECT 1 FROM information_schema.tables JOIN information_schema.engines USING (engine)"
+            " WHERE transactions <> 'YES' AND table_schema = "
+        )
+        if len(table) > 1:
+            return not link.execute(link.with_marks([select, " AND table_name = ", ""]), table[-2:])
+        return not link.execute(
+            link.with_marks([f"{select}DATABASE() AND table_name = ", ""]), table
+        )
+
+    def try_locks(self, link: Connection, locks: Sequence[Lock]) -> bool:
+        """A lock's name counts for the whole server. It is held until the connection closes."""
+
+        def name(lock: Lock) -> str:
+            database = (lock.schema or self._database).casefold().encode(errors="replace")
+            return f"mathprog_io.{zlib.crc32(database):08x}.{lock.number:02}"
+
+        names = sorted(set(map(name, locks)))
+        return all_in_turn(link, [f"COALESCE(GET_LOCK('{each}', 0), 0)" for each in names])
+
+    def limit_lock_waits(self, link: Connection, seconds: float, *, is_default: bool) -> int:
+        whole = max(math.ceil(seconds), 1)
+        link.execute(f"SET innodb_lock_wait_timeout = {whole}, lock_wait_timeout = {whole}")
+        return int(link.execute("SELECT CONNECTION_ID()")[0][0])
+
+    def blocker(self, other: Connection, number: int) -> str | None:
+        for connection, *_, state in (row[:7] for row in other.execute("SHOW PROCESSLIST")):
+            found = re.fullmatch("Waiting for (.*lock)|User lock", decoded(state or ""))
+            if found and int(connection) == number:
+                return f"a {found[1] or 'named lock'} that another session holds"
+        # Only this needs the right PROCESS.
+        waits = other.execute(
+            "SELECT 1 FROM information_schema.innodb_trx"
+            f" WHERE trx_mysql_thread_id = {number} AND trx_state = 'LOCK WAIT'"
+        )
+        return "a row lock that another session holds" if waits else None
+
+    def cancel(self, other: Connection, number: int) -> None:
+        other.execute(f"KILL QUERY {number}")
+
+    def check_session(self, link: Connection) -> None:
+        """Only the server knows who may write in spite of `read_only`. It tells before it looks
+        for the table."""
+        try:
+            link.execute("DELETE FROM mathprog_io_no_such_table WHERE 1 = 0")
+        except link.errors as error:
+            if _number(error) in _READ_ONLY:
+                raise
+
+    def check_create(self, link: Connection, table: Name) -> None:
+        fault = _fault(link, f"CREATE TABLE {self.qualified(table)} (k INT PRIMARY KEY)")
+        if fault and _number(fault) in (*_DENIED, *_NO_SUCH_DATABASE):
+            raise fault
+        if len(table) > 1:
+            link.execute(f"SHOW TABLES FROM {self.quote(table[-2])} LIKE ''")
+
+    def check_statement(self, link: Connection, pieces: Sequence[str]) -> None:
+        fault = _fault(link, "?".join(pieces))
+        if fault and _number(fault) in _DENIED:
+            raise fault
+
+    def _key(self, columns: Sequence[Column]) -> str:
+        """An index holds up to 16 columns, and only the start of long text."""
+
+        def part(key: Column) -> str:
+            is_long = re.search("(?i)^[a-z]*(?:text|blob)", key.declared) or (key.length or 0) > 48
+            return self.quote(key.name) + ("(48)" if is_long else "")
+
+        return f"KEY ({', '.join(map(part, columns[:15]))})"
+
+
+def _fault(link: Connection, sql: str) -> Exception | None:
+    """What the server has against a statement, which it checks but does not run."""
+    link.execute(link.with_marks(["SET @mathprog_io = ", ""]), [sql])
+    try:
+        link.execute("PREPARE mathprog_io FROM @mathprog_io")
+    except link.errors as error:
+        if _number(error) in (1205, 1317):  # It waited too long for a lock, or was cancelled.
+            raise
+        return error
+    with suppress(*link.errors):
+        link.execute("DEALLOCATE PREPARE mathprog_io")
+    return None
+
+
+def _number(error: Exception | None) -> int | None:
+    """The server's number for an error. ODBC puts it last in the message, and others first."""
+    found = re.search(r"^\(?(\d{4})\b|\((\d{4})\) \(SQL", str(error))
+    return int(found[1] or found[2]) if found else None

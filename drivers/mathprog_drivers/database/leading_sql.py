@@ -1,0 +1,149 @@
+"""Runs the SQL statements that come before a table statement's query, template or table name."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+from mathprog_drivers.database.dialects.base import LEVELS
+from mathprog_drivers.database.plan import copies
+from mathprog_drivers.database.script import NAME, Statement, changed_table
+from mathprog_drivers.database.session import Session
+from mathprog_drivers.database.transaction_sql import Request, request_of
+from mathprog_io.plugin import TableError
+
+_CREATE_OR_DROP = (
+    rf"(CREATE|DROP)\s+(?:LOCAL\s+)?(TEMP(?:ORARY)?\s+)?(TABLE|VIEW)\s+(?:IF\s+(?:NOT\s+)?EXISTS\s+)?"
+    rf"({NAME})"
+)
+
+
+@contextmanager
+def table_statement(
+    session: Session, first: Sequence[Statement] = (), *, writing: bool
+) -> Iterator[None]:
+    """Run the statements `first`, and then the block, in the session's transaction."""
+    try:
+        for statement in first:
+            _run(session, statement)
+        session.begin()
+        session.has_changed |= writing
+        yield
+        session.has_read |= not writing
+        _tidy(session, first)
+    except GeneratorExit:
+        raise
+    except BaseException as error:
+        is_spoilt = writing or bool(first) or not isinstance(error, Exception)
+        session.has_failed |= session.has_changed and (is_spoilt or _has_aborted(session))
+        raise
+
+
+def run_settings_ahead(session: Session, first: Sequence[Statement]) -> None:
+    """Run now what cannot run in a transaction, so that none has to be cut in two for it later."""
+    for statement in first:
+        if not _run_setting(session, statement):
+            return
+        session.ran_ahead.append(statement.text)
+
+
+def sql_hint(statement: Statement) -> str:
+    text = " ".join(statement.text.split())
+    return f"The SQL was: {text[:300]}{'...' if len(text) > 300 else ''}"
+
+
+def _run(session: Session, statement: Statement) -> None:
+    link, dialect = session.link, session.link.dialect
+    if statement.text in session.ran_ahead:
+        session.ran_ahead.remove(statement.text)
+        return
+    if request := request_of(statement, may_set=bool(dialect.isolation_levels)):
+        _honour(session, statement, request)
+        return
+    if statement.starts(r"(?:ROLLBACK|ABORT)\b(?!.*\bTO\b)"):
+        raise TableError("ROLLBACK would also undo what other table statements have written")
+    if dialect.ddl_commits and statement.starts(r"LOCK\s+TABLES?\b"):
+        session.warn(
+            f"{session.place}: LOCK TABLES is skipped. It would commit what the run has written,"
+            " and shut its later statements out of other tables."
+        )
+        return
+    if dialect.commits(statement):
+        session.warn(
+            f"{session.place}: {statement.verb} commits at once on this database, with all that"
+            " was written there before it; a later failure cannot undo that."
+            " DELETE and mode=replace can be undone."
+        )
+    elif dialect.snapshot_is_partial and session.plan.reads > 1 and copies(statement):
+        session.warn(
+            f"{session.place}: on this database a SELECT within {statement.verb} reads the latest"
+            " rows, and not the snapshot that the run's queries share"
+        )
+    try:
+        if not _run_setting(session, statement):
+            session.begin()
+            session.has_changed |= not statement.only_reads
+            if changed := changed_table(statement):
+                session.check_undoable(changed)
+            session.execute(*link.bound(statement))
+    except link.errors as error:
+        raise TableError(link.explain(error), None, sql_hint(statement)) from None
+
+
+def _run_setting(session: Session, statement: Statement) -> bool:
+    """Run a statement that configures the connection and needs care, if it is one."""
+    link = session.link
+    if statement.starts(link.dialect.outside_transaction) and not session.has_changed:
+        session.end_transaction()
+        session.execute(*link.bound(statement))
+        return True
+    return session.waiter.retry(link, partial(link.run_setting, statement))
+
+
+def _honour(session: Session, statement: Statement, request: Request) -> None:
+    """The unit of work begins and commits, but in the way that the model asks if it can."""
+    if request == Request():
+        return
+    session.plan.ask(request, session.link.dialect)
+    session.begin()
+    assert session.transaction
+    given = session.transaction.level
+    if request.other:
+        reason = f"{request.other} cannot be set for it"
+    elif request.read_only and not session.transaction.asked.read_only:
+        reason = "it is not read-only"
+    elif request.level and (given is None or request.level not in LEVELS):
+        reason = "that level cannot be set for it"
+    elif request.level and given and LEVELS.index(given) < LEVELS.index(request.level):
+        reason = f"its level is {given}"
+    else:
+        return
+    session.warn(
+        f"{session.place}: '{statement.text}' is not honoured in full. The table statements share"
+        f" one transaction, and {reason}."
+    )
+
+
+def _tidy(session: Session, first: Sequence[Statement]) -> None:
+    """With glpsol each table statement has a connection of its own, and models rely on it."""
+    link, dialect = session.link, session.link.dialect
+    drops: dict[str, str] = {}
+    for statement in first:
+        if found := statement.starts(_CREATE_OR_DROP):
+            name = statement.text[found.start(4) : found.end(4)]
+            if statement.verb == "DROP":
+                drops.pop(name.casefold(), None)
+            elif found[2]:
+                drops[name.casefold()] = dialect.drop_temporary.format(found[3], name)
+    for drop in reversed(drops.values()):
+        link.execute(drop)
+    if any(statement.verb in ("USE", "SET") for statement in first):
+        dialect.restore(link, session.identity)
+
+
+def _has_aborted(session: Session) -> bool:
+    """Whether a failed read took the transaction with it, as on PostgreSQL."""
+    try:
+        session.link.execute(session.link.dialect.ping or "SELECT 1")
+    except session.link.errors:
+        return True
+    return False

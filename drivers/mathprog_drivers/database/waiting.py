@@ -1,0 +1,165 @@
+"""Waiting for a lock: the run says so, stays open to signals, and gives up at a time limit."""
+
+import re
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from contextvars import copy_context
+from typing import Generic, TypeVar
+
+from mathprog_drivers.database.links.base import Link
+from mathprog_io.plugin import TableError, UnitOfWork
+
+USUAL_LIMIT = 600.0  # seconds; a long solve's results may be at stake
+GAVE_UP = "gave up after waiting"
+
+_QUIET_SECONDS = 1.0
+_UNEXPLAINED_SECONDS = 10.0
+_CANCEL_SECONDS = 5.0
+_PAUSE = 0.05
+
+_T = TypeVar("_T")
+
+
+class Waiter:
+    """Does one session's waiting. `place` names the database, and `connect` reaches it anew."""
+
+    def __init__(self, unit: UnitOfWork, place: str, connect: Callable[[], Link]) -> None:
+        self.given_limit: float | None = None
+        self._unit = unit
+        self._place = place
+        self._connect = connect
+
+    @property
+    def limit(self) -> float:
+        return USUAL_LIMIT if self.given_limit is None else self.given_limit
+
+    def shorten(self, seconds: float | None) -> None:
+        """Of the limits that are given, the shortest counts."""
+        if seconds is not None and (self.given_limit is None or seconds < self.given_limit):
+            self.given_limit = seconds
+
+    def until(self, attempt: Callable[[], bool], awaited: str) -> None:
+        """Repeat an attempt that does not wait by itself, until it succeeds."""
+        began = time.monotonic()
+        while not attempt():
+            self._pause(began, awaited)
+
+    def retry(self, link: Link, call: Callable[[], _T]) -> _T:
+        """Repeat a call for as long as it finds the database's file locked."""
+        began = time.monotonic()
+        while True:
+            try:
+                return call()
+            except link.errors as error:
+                if not re.search(link.dialect.busy, str(error)):
+                    raise
+                reason = link.explain(error)
+            self._pause(began, f"another connection to release the file ({reason})")
+
+    def watch(self, link: Link, number: int, call: Callable[[], _T]) -> _T:
+        """Make a call that may block on the server, whose `number` for `link` this is.
+
+        ODBC, and any socket on Windows, cannot be interrupted. So the call gets a thread of its
+        own, and if it takes long, a second connection asks the server why, or cancels it.
+        """
+        work, observer = _Work(call), _Observer(self._connect, number)
+        began = next_look = time.monotonic()
+        try:
+            work.start()
+            while not work.done.wait(_PAUSE):
+                self._unit.checkpoint()
+                now = time.monotonic()
+                if now > next_look + _QUIET_SECONDS:
+                    next_look = now
+                    if awaited := observer.blocker():
+                        self._announce(awaited)
+                    elif observer.is_blind and now > began + _UNEXPLAINED_SECONDS:
+                        self._unit.warn(
+                            f"{self._place}: a statement is taking long, and may be waiting for"
+                            f" a lock (for up to {self.limit:g} s)"
+                        )
+        except BaseException:
+            deadline = time.monotonic() + _CANCEL_SECONDS
+            try:
+                while not work.done.wait(2 * _PAUSE) and time.monotonic() < deadline:
+                    observer.cancel()
+            finally:
+                if not work.done.is_set():
+                    link.abandon()
+            raise
+        finally:
+            observer.close()
+        return work.result()
+
+    def _pause(self, began: float, awaited: str) -> None:
+        waited = time.monotonic() - began
+        if waited >= self.limit:
+            raise TableError(f"{GAVE_UP} {self.limit:g} s for {awaited}")
+        if waited >= _QUIET_SECONDS:
+            self._announce(awaited)
+        self._unit.checkpoint()
+        time.sleep(_PAUSE)
+
+    def _announce(self, awaited: str) -> None:
+        self._unit.warn(f"{self._place}: waiting up to {self.limit:g} s for {awaited}")
+
+
+class _Work(threading.Thread, Generic[_T]):
+    """A call in a thread that does not keep the process alive."""
+
+    _value: _T
+
+    def __init__(self, call: Callable[[], _T]) -> None:
+        super().__init__(daemon=True)
+        self.done = threading.Event()
+        self._call = call
+        self._variables = copy_context()
+        self._error: BaseException | None = None
+
+    def run(self) -> None:
+        try:
+            self._value = self._variables.run(self._call)
+        except BaseException as error:
+            self._error = error
+        self.done.set()
+
+    def result(self) -> _T:
+        if self._error:
+            raise self._error
+        return self._value
+
+
+class _Observer:
+    """A second connection, opened when it is needed. It is blind if it may not ask."""
+
+    def __init__(self, connect: Callable[[], Link], number: int) -> None:
+        self.is_blind = False
+        self._connect = connect
+        self._number = number
+        self._link: Link | None = None
+
+    def blocker(self) -> str | None:
+        if not self.is_blind:
+            try:
+                link = self._opened()
+                return link.dialect.blocker(link, self._number)
+            except Exception:
+                self.is_blind = True
+        return None
+
+    def cancel(self) -> None:
+        with suppress(Exception):
+            link = self._opened()
+            link.dialect.cancel(link, self._number)
+        self.close()  # The signal may have caught it in the middle of a call.
+
+    def close(self) -> None:
+        if self._link:
+            self._link.close()
+            self._link = None
+
+    def _opened(self) -> Link:
+        self._link = self._link or self._connect()
+        return self._link
