@@ -1,6 +1,7 @@
 """Fixtures for real databases, and the rule that in CI a skipped test fails.
 
-`sqlite`, `duckdb`, `mariadb`, `mysql` and `postgresql` are each an empty `Database` of the test's own.
+`sqlite`, `duckdb`, `mariadb`, `mysql` and `postgresql` are each an empty `Database` of the test's
+own.
 """
 
 import os

@@ -34,17 +34,14 @@ def read_table(session: Session, table: Table, script: Script) -> Iterator[Batch
 
 
 def _blocks(session: Session, query: Statement) -> Generator[ResultRows, None, None]:
-    """The last block is held back until the result is known to be true to the snapshot."""
-    is_whole = True
     with closing(_select(session.link, query)) as blocks:
-        block = session.wait(partial(next, blocks))
-        while following := session.wait(partial(next, blocks, None)):
-            yield block
-            block, is_whole = following, False
-    if not (rebuilt := session.rebuilt_table()):
-        yield block
-        return
-    if session.has_read or session.has_changed or not is_whole:
+        block = session.wait(partial(next, blocks, None))
+        if not (rebuilt := session.rebuilt_table()):
+            while block:
+                yield block
+                block = session.wait(partial(next, blocks, None))
+            return
+    if session.has_read or session.has_changed:
         raise TableError(
             f"another session has truncated or rebuilt table {rebuilt} since the run began to read"
         )

@@ -125,7 +125,7 @@ class Session:
             )
 
     def rebuilt_table(self) -> str | None:
-        """A table that a query has read, and whose rows as of the snapshot are gone."""
+        """A table that a query has just opened, and whose rows as of the snapshot are gone."""
         has_snapshot = self.transaction and self.transaction.level in _WITH_SNAPSHOT
         return self.link.dialect.rebuilt_table(self.link) if has_snapshot else None
 

@@ -117,7 +117,7 @@ def test_a_query_that_fails_midway_is_an_error(route, good_rows):
         "postgresql": "1 / (k - k)",
     }.get(route.db.kind, "9223372036854775807 + k")
     query = f"SELECT k, CASE WHEN k = {good_rows} THEN {failure} ELSE 1 END AS v FROM t"
-    with pytest.raises(TableError, match=r"cannot read .*(overflow|by zero|out of range)"):
+    with pytest.raises(TableError, match=r"cannot read .*([Oo]verflow|by zero|out of range)"):
         route.get(query)
 
 

@@ -5,10 +5,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import DuckDb, Identity
 from mathprog_drivers.database.dialects.duckdb import file_identity
-from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, Row, one_line
+from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line
 from mathprog_drivers.database.links.new_file import NewFile, check_may_write
 from mathprog_drivers.database.links.sqlite_files import file_of
 from mathprog_io.plugin import TableError, install_command
@@ -83,6 +85,16 @@ class DuckDbLink(Link):
     def fetch(self, cursor: Any) -> Iterator[Row]:
         rows: list[Row] = cursor.fetchmany(ROWS_AT_ONCE)
         return iter(rows)
+
+    def blocks(self, cursor: Any) -> Iterator[ResultRows]:
+        """A FLOAT is read as DuckDB shows it: 0.1, and not 0.10000000149."""
+        singles = [
+            k for k, about in enumerate(cursor.description or ()) if str(about[1]) == "FLOAT"
+        ]
+        for block in super().blocks(cursor):
+            for k in singles:
+                block.columns[k] = np.array(block.columns[k], np.float32).astype(str).astype(float)
+            yield block
 
     def copy(self, table: str, columns: str, rows: Sequence[Row]) -> bool:
         if len(rows) < _FEWEST_TO_COPY:
