@@ -85,8 +85,8 @@ def _table_job(folder: Path, model: str, *, has_sql: bool = True, **data: object
     return ["-m", model, "-d", "case.dat"]
 
 
-def _flat_model(place: Workplace, folder: Path) -> Job:
-    inputs.write_flat_model(folder / "flat.mod")
+def _flat_model(place: Workplace, folder: Path, *, is_indexed: bool) -> Job:
+    inputs.write_flat_model(folder / "flat.mod", is_indexed=is_indexed)
     return Job(["-m", "flat.mod"])
 
 
@@ -138,7 +138,8 @@ CASES: dict[str, Callable[[Workplace, Path], Job]] = {
     "flextool-reports": partial(_flextool, replayed=True),
     "huge-check": _huge,
     "data-section": _data_section,
-    "flat-model": _flat_model,
+    "flat-scalars": partial(_flat_model, is_indexed=False),
+    "flat-indexed": partial(_flat_model, is_indexed=True),
     "read-csv": partial(_read_csv, records=inputs.lanes),
     "read-csv-distinct": partial(_read_csv, records=inputs.orders),
     "read-sqlite": partial(_read_database, driver="ODBC"),

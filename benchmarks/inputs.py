@@ -22,12 +22,14 @@ def orders() -> list[tuple[str, str, float]]:
     return [(f"order{k}", f"item{draw(300_000)}", draw(1, 10**6) / 100) for k in range(10**6)]
 
 
-def write_flat_model(path: Path, size: int = 5000) -> None:
-    """A model as a program would write it out, with a statement for each variable and row."""
+def write_flat_model(path: Path, *, is_indexed: bool, size: int = 20_000) -> None:
+    """A model as a program would write it out: a statement for each row, over `x17` or `x[17]`."""
     draw = random.Random(1).randrange
-    lines = [f"var x{k} >= 0;" for k in range(size)]
+    member = "x[{}]" if is_indexed else "x{}"
+    scalars = [f"var x{k} >= 0;" for k in range(size)]
+    lines = [f"var x{{0..{size}}} >= 0;"] if is_indexed else scalars
     for row in range(size):
-        terms = " + ".join(f"{draw(1, 10)} * x{draw(size)}" for _ in range(8))
+        terms = " + ".join(f"{draw(1, 10)} * {member.format(draw(size))}" for _ in range(8))
         lines.append(f"s.t. row{row}: {terms} >= 1;")
     path.write_text("\n".join([*lines, "end;\n"]))
 
