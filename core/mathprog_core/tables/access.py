@@ -18,9 +18,16 @@ from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.faults import RecordFault
 from mathprog_core.tables.feed import Feed
 from mathprog_core.tables.fields import as_typed
-from mathprog_core.tables.options import NUMERIC_TEXT, TEXT, WIDE, core_options, named_fields
+from mathprog_core.tables.options import (
+    MISSING,
+    NUMERIC_TEXT,
+    TEXT,
+    WIDE,
+    ReadingOptions,
+    core_options,
+    named_fields,
+)
 from mathprog_core.tables.records import Records
-from mathprog_core.tables.text_keys import TextOptions
 from mathprog_core.tables.unit import Unit
 from mathprog_core.tables.wide import Wide, as_stored, pivot, wide_layout, written_fields
 
@@ -64,6 +71,13 @@ class TableAccess:
             if wide:
                 table = as_stored(table, wide, is_numeric=bool(numeric))
             text_fields = table.text_fields if self._option(TEXT) else ()
+            options = ReadingOptions(
+                self._option(NUMERIC_TEXT),
+                text_fields,
+                self._option(MISSING),
+                table.how_to_set,
+                respell,
+            )
             return Records(
                 self._place,
                 yielded or self._start_reading(table, stack),
@@ -74,9 +88,7 @@ class TableAccess:
                 warn=self._unit.warn,
                 wide=wide,
                 verbatim=verbatim,
-                options=TextOptions(
-                    self._option(NUMERIC_TEXT), text_fields, table.how_to_set, respell
-                ),
+                options=options,
                 faults=faults,
             )
 

@@ -12,7 +12,6 @@ from mathprog_core.store.symbols import Symbol, tuple_text
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Unreadable
 from mathprog_core.tables.gathering import RawTable
-from mathprog_core.tables.numerals import format_of
 from mathprog_core.tables.wide import Wide
 
 _LONGEST_SHOWN = 80
@@ -29,39 +28,6 @@ class RecordFault(NamedTuple):
     place: str
     problem: str
     hint: str = ""
-
-
-def judge_formats(table: RawTable, records: Mask, fields: Sequence[str]) -> None:
-    """Say how the formatted numbers of one value field are read, unless that is ambiguous."""
-    cells = [
-        (row, field, text)
-        for field in fields
-        for row, text in table.formatted.get(field, {}).items()
-        if records[row]
-    ]
-    if not cells:
-        return
-    cells.sort()
-    if percentage := next((cell for cell in cells if "%" in cell[2]), None):
-        for field in fields:
-            is_bare = records & (abs(table.numbers[field]) > 0)
-            is_bare[list(table.formatted.get(field, ()))] = False
-            if is_bare.any():
-                bare = int(is_bare.argmax())
-                table.unreadable.setdefault(percentage[1], {})[percentage[0]] = Unreadable(
-                    percentage[2],
-                    f"is ambiguous beside {table.numbers[field][bare]:.15g} at "
-                    f"{table.places.within(bare)}, which may be a percentage or a fraction",
-                    "Write all of them with %, or none.",
-                )
-                return
-    examples = {format_of(text): (row, field, text) for row, field, text in reversed(cells)}
-    readings = ", ".join(
-        f"{text.strip()} as {table.numbers[field][row]:.15g}"
-        for row, field, text in sorted(examples.values())
-    )
-    field = f" in field {fields[0]}" if len(fields) == 1 else ""
-    table.warn(f"{table.places.source}: formatted numbers{field} are read like this: {readings}.")
 
 
 class FaultSearch:

@@ -12,6 +12,9 @@ _CURRENCY = (
     r"|EUR|USD|GBP|CHF|SEK|NOK|DKK|kr\.?|z\u0142|K\u010d)"
 )
 _MONEY = re.compile(rf"([+-]?)\s*{_CURRENCY}\s*(.+)|(.+?)\s*{_CURRENCY}")
+_AS_ASCII = {ord("\N{MINUS SIGN}"): "-"} | {
+    0xFEE0 + ord(c): c for c in "0123456789+-.,%"
+}  # full width
 
 
 @cache
@@ -25,10 +28,11 @@ def _digits(mark: str) -> re.Pattern[str]:
 def parse_number(text: str, mark: str = ".") -> float | None:
     """The number that `text` shows if `mark` ("." or ",") is the decimal mark, or None.
 
-    Thousands may be grouped. As in a spreadsheet, `12%` is 0.12, `(300)` is -300, and a currency
-    sign is passed over.
+    Thousands may be grouped. As in a spreadsheet, `12%` is 0.12, `(300)` is -300 (as is `300-`),
+    and a currency sign is passed over.
     """
-    text, is_bracketed, is_percentage = text.strip().replace("\N{MINUS SIGN}", "-"), False, False
+    text = text.strip() if text.isascii() else text.strip().translate(_AS_ASCII)
+    is_bracketed = is_percentage = False
     if not (match := _digits(mark).fullmatch(text)):
         text, is_bracketed, is_percentage = _without_format(text)
         match = _digits(mark).fullmatch(text)
@@ -45,6 +49,8 @@ def _without_format(text: str) -> tuple[str, bool, bool]:
         text = text[1:-1].strip()
     if text.endswith("%"):
         return text[:-1].rstrip(), is_bracketed, True
+    if text.endswith("-") and text[-2:-1].isdigit():  # as ledgers write it
+        text = "-" + text[:-1]
     if money := _MONEY.fullmatch(text):
         text = money[3] or money[1] + money[2]
         if text == "-":  # the accounting format's zero
@@ -60,7 +66,7 @@ def _is_bracketed(text: str) -> bool:
 
 def format_of(text: str) -> str:
     """The signs of a number's format, as in `%`, `$` or `()`. Empty for a bare number."""
-    return "".join(re.findall(rf"[%()]|{_CURRENCY}", text))
+    return "".join(re.findall(rf"[%()]|(?<=\d)-\s*\Z|{_CURRENCY}", text))
 
 
 def written_numbers(texts: Sequence[str]) -> dict[str, float | Unreadable]:

@@ -1,11 +1,12 @@
 """Takes the `name=value` options from the front of a table statement's arguments."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from mathprog_core.errors import TableError, nearest_name_hint
 from mathprog_core.evaluation.interfaces import BindOption
+from mathprog_core.store.symbols import Symbol
 from mathprog_core.tables.contract import Driver, Option
 from mathprog_core.tables.fields import as_typed, listed_fields, match_fields
 
@@ -20,11 +21,25 @@ _REST_OF_CONNECTION = re.compile(
 
 WIDE = Option("wide", "The key field whose values are the columns' headings, as in wide=year")
 TEXT = Option("text", "Fields to read as symbols even where they look like numbers, as in text=a,b")
+MISSING = Option("missing", "What stands for no value in a numeric field, as in missing=NA,-999")
 NUMERIC_TEXT = Option(
     "numeric_text",
     "Whether a key that is a number stored as text is a symbol (the default) or a number",
     choices=("symbol", "number"),
 )
+
+
+class ReadingOptions(NamedTuple):
+    """The core's options for reading one table, and `Table.how_to_set` if it can take options.
+
+    `respell` gives the symbols that cells stand for, where a source has a spelling of its own.
+    """
+
+    numeric_text: str | None = None
+    text_fields: Collection[str] = ()
+    missing: str | None = None
+    how_to_set: Callable[..., str] | None = None
+    respell: Callable[[Symbol], Symbol] | None = None
 
 
 class Arguments(NamedTuple):
@@ -37,7 +52,7 @@ class Arguments(NamedTuple):
 def core_options(driver: Driver) -> list[Option]:
     """The options that the core applies for any driver, unless it has its own of that name."""
     own = {option.name.casefold() for option in driver.options}
-    return [option for option in (WIDE, TEXT, NUMERIC_TEXT) if option.name not in own]
+    return [option for option in (WIDE, TEXT, NUMERIC_TEXT, MISSING) if option.name not in own]
 
 
 def options_of(driver: Driver) -> list[Option]:

@@ -9,12 +9,14 @@ from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbols
+from mathprog_core.tables.amounts import apply_missing, judge_formats
 from mathprog_core.tables.columns import NO_VALUE
-from mathprog_core.tables.faults import FaultSearch, RecordFault, judge_formats
+from mathprog_core.tables.faults import FaultSearch, RecordFault
 from mathprog_core.tables.gathering import RawTable
+from mathprog_core.tables.options import ReadingOptions
 from mathprog_core.tables.places import Places
 from mathprog_core.tables.stray_rows import find_records
-from mathprog_core.tables.text_keys import TextOptions, apply_text_options, warn_of_doubtful_keys
+from mathprog_core.tables.text_keys import apply_text_options, warn_of_doubtful_keys
 from mathprog_core.tables.wide import Wide, unpivot, value_columns
 
 __all__ = ["Places", "RecordFault", "Records"]
@@ -45,7 +47,7 @@ class Records:
         warn: Callable[[str], None],
         wide: Wide | None = None,
         verbatim: bool = True,
-        options: TextOptions = TextOptions(),  # noqa: B008
+        options: ReadingOptions = ReadingOptions(),  # noqa: B008
         faults: list[RecordFault] | None = None,
     ) -> None:
         self._keys = keys
@@ -55,6 +57,7 @@ class Records:
             symbolic, numeric = ((), wide.members) if numeric else (wide.members, ())
         table = RawTable(source, yielded, symbols, keys, symbolic, numeric, warn)
         apply_text_options(table, options)
+        apply_missing(table, options)
         records = np.ones(len(table), bool) if verbatim else find_records(table)
         if not verbatim:
             warn_of_doubtful_keys(table, records, options)

@@ -66,7 +66,7 @@ class _Search:
         is_label = keys and all(_UNIT_LABEL.fullmatch(plain_text(key or "")) for key in keys)
         words = [cells[0] for cells in table.unreadable.values() if 0 in cells]
         has_number = any(not math.isnan(column[0]) for column in table.numbers.values())
-        has_unit = any(isinstance(word, NotANumber) for word in words)
+        has_unit = any(isinstance(word.value, str) and not word.address for word in words)
         if is_label and 0 not in keys and has_unit and not has_number:
             self._leave_out(0, 1, "a row of units")
 

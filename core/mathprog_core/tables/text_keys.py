@@ -5,30 +5,22 @@ neither, `mathprog_drivers/csv/symbols.py` decides. What happens to them afterwa
 """
 
 import re
-from collections.abc import Callable, Collection
-from typing import NamedTuple
+import unicodedata
+from collections.abc import Callable
+from itertools import filterfalse
 
 import numpy as np
 
+from mathprog_core.parsing.lexer import INVISIBLE
 from mathprog_core.store.arrays import Codes, Mask
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols, plain_text
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.gathering import RawTable
+from mathprog_core.tables.options import ReadingOptions
 
 # No leading zeros and no more digits than a double keeps: 007 and long ids are text on purpose.
 _NUMERIC_TEXT = re.compile(r"\s*-?(?:0|[1-9]\d{0,14})(?:\.\d+)?\s*", re.ASCII)
-
-
-class TextOptions(NamedTuple):
-    """The options `numeric_text=` and `text=`, and `Table.how_to_set` if options can be given.
-
-    `respell` gives the symbols that cells stand for, where a source has a spelling of its own.
-    """
-
-    numeric_text: str | None = None
-    text_fields: Collection[str] = ()
-    how_to_set: Callable[..., str] | None = None
-    respell: Callable[[Symbol], Symbol] | None = None
+_WITHOUT_INVISIBLE = dict.fromkeys(map(ord, INVISIBLE))
 
 
 def heading_symbol(heading: str) -> Symbol:
@@ -43,7 +35,7 @@ def exact_text(symbol: Symbol) -> str:
     return plain_text(symbol)
 
 
-def apply_text_options(table: RawTable, options: TextOptions) -> None:
+def apply_text_options(table: RawTable, options: ReadingOptions) -> None:
     for field, codes in table.codes.items():
         if options.respell:
             codes = table.codes[field] = _mapped(codes, table.symbols, options.respell)
@@ -53,8 +45,8 @@ def apply_text_options(table: RawTable, options: TextOptions) -> None:
             table.codes[field] = _mapped(codes, table.symbols, _as_number)
 
 
-def warn_of_doubtful_keys(table: RawTable, records: Mask, options: TextOptions) -> None:
-    """Of a key with outer spaces, and of numbers that are stored as text."""
+def warn_of_doubtful_keys(table: RawTable, records: Mask, options: ReadingOptions) -> None:
+    """Of a key with outer spaces, two that look alike, and numbers that are stored as text."""
     for field in table.keys:
         codes = table.codes[field]
         if field in table.verbatim or field in options.text_fields:
@@ -69,6 +61,7 @@ def warn_of_doubtful_keys(table: RawTable, records: Mask, options: TextOptions) 
                 f"{table.places.locate(row)}: key {text!r} in field {field} keeps its outer "
                 f"spaces, and so is not {text.strip()!r}. Remove them if they are not meant."
             )
+        _warn_of_lookalikes(table, field, texts)
         # Among other words, text such as '7' is a name like the rest.
         has_numbers = len(texts) < len(members)
         if options.numeric_text or not (has_numbers or all(map(_NUMERIC_TEXT.fullmatch, texts))):
@@ -84,6 +77,20 @@ def warn_of_doubtful_keys(table: RawTable, records: Mask, options: TextOptions) 
                 f"{table.places.within(row)}, is stored as text. To the model it is text and not "
                 f"the number {text.strip()}. {remedy}"
             )
+
+
+def _warn_of_lookalikes(table: RawTable, field: str, texts: list[str]) -> None:
+    """An accent may be part of its letter or follow it, and some characters have no width."""
+    seen = set(texts)
+    for text in filterfalse(str.isascii, texts):
+        plain = unicodedata.normalize("NFC", text).translate(_WITHOUT_INVISIBLE)
+        if plain != text and plain in seen:
+            row, _ = _first(table, field, [text])
+            table.warn(
+                f"{table.places.locate(row)}: key {text!a} in field {field} looks like {plain!a}, "
+                "but is another member. If they are one, spell them alike."
+            )
+            return
 
 
 def _first(table: RawTable, field: str, texts: list[str]) -> tuple[int, str]:

@@ -10,7 +10,7 @@ from mathprog_io.plugin import Table, Unreadable, parse_number
 
 PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _POINT_MAY_GROUP = re.compile(r"[^\d.,]*[1-9]\d{0,2}\.\d{3}[^\d.,]*")
-_BARE = re.compile(r"[\d\s.,'\u2019eE+\-\u2212]*")
+_BARE = re.compile(r"[\d\s.,'\u2019eE+\-\u2212]*[\d.,]\s*")
 _ENOUGH_EVIDENCE = 500  # values
 
 

@@ -7,17 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from mathprog_drivers.csv.decimals import plain_decimals
-from mathprog_drivers.csv.notation import PLAIN, Notation
+from mathprog_drivers.csv.notation import Notation
 from mathprog_drivers.csv.packed import distinct_texts
 from mathprog_drivers.csv.quoting import unquoted
 from mathprog_drivers.csv.scanning import Array, Block, Cells
-from mathprog_drivers.csv.settings import Settings
 from mathprog_io.plugin import Coded, Table, Unreadable
 
 Value = str | float | Unreadable
 
 _NOT_PLAIN_NUMBER = re.compile(r"[^0-9.eE+\-\0]")  # in fields joined by NUL, which none holds
-_USUAL_FOR_MISSING = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"}
 
 
 class NumberReader:
@@ -26,22 +24,20 @@ class NumberReader:
     Text that is no bare number is passed on, for the core to accept (`Infinity`, `12%`) or report.
     """
 
-    def __init__(
-        self, table: Table, columns: Sequence[int], notation: Notation, settings: Settings
-    ) -> None:
-        self._table = table
+    def __init__(self, table: Table, columns: Sequence[int], notation: Notation) -> None:
         self._columns = columns
         self._notation = notation
-        self._missing = settings.missing
-        self._missing_is_numeric = any(map(PLAIN.fullmatch, settings.missing))  # such as -999
+        # The core applies this option. Doing so here too keeps a column with many NA in an array.
+        self._missing = {
+            "",
+            *map(str.strip, table.options.get("missing", "").casefold().split(",")),
+        }
 
     def read(self, block: Block) -> list["Array | Coded"]:
         if not self._columns:
             return []
         cells = block.cells_of(self._columns).within_quotes()
         numbers, others = plain_decimals(cells, self._notation.plain_mark)
-        if self._missing_is_numeric:
-            others |= np.isin(numbers, [float(m) for m in self._missing if PLAIN.fullmatch(m)])
         shape = len(block.firsts), len(self._columns)
         columns: list[Array | Coded] = list(numbers.reshape(shape).T)
         if not others.any():
@@ -60,7 +56,7 @@ class NumberReader:
 
     def _plain(self, texts: list[str]) -> list[Value] | None:
         """The numbers, if every field is one as glpsol writes them."""
-        if self._notation.plain_mark != "." or self._missing_is_numeric:
+        if self._notation.plain_mark != ".":
             return None
         if _NOT_PLAIN_NUMBER.search("\0".join(texts)):
             return None
@@ -73,14 +69,7 @@ class NumberReader:
     def _value(self, written: str) -> Value:
         inner = unquoted(written)
         text = written if inner is None else inner
-        word = text.strip().casefold()
-        if word in self._missing:
-            return math.nan
-        if word in _USUAL_FOR_MISSING:
-            remedy = self._table.how_to_set(f"missing={text.strip()}")
-            hint = f"For no value, leave it empty. Or, if this means no value, {remedy}."
-            return Unreadable(text.strip(), "is not a number", hint)
-        return self._notation.value(text)
+        return math.nan if text.strip().casefold() in self._missing else self._notation.value(text)
 
 
 def _mixed(numbers: Array, places: Array, values: list[Value]) -> Coded:

@@ -60,7 +60,7 @@ def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
     data = _without_short_notes(table, data, header)
     numeric = {field: columns[field] for field in table.numeric if field in columns}
     notation = notation_of(table, settings, data, header, list(numeric.values()))
-    numbers = NumberReader(table, list(numeric.values()), notation, settings)
+    numbers = NumberReader(table, list(numeric.values()), notation)
     symbols = {
         field: SymbolReader(table, field, at, header.cells[at], notation)
         for field, at in columns.items()
@@ -78,7 +78,7 @@ def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
         first, records = records + 1, records + len(block.firsts)
         if counted:
             values.append(np.arange(first, records + 1))
-        verbatim = [f for f, r in symbols.items() if are_quotes_meant and not r.has_loose_spaces]
+        verbatim = [f for f, r in symbols.items() if are_quotes_meant and not r.is_doubtful]
         fields = [*symbols, *numeric, *[RECORD_NUMBER] * counted]
         yield Batch(fields, values, partial(_line, block.lines), block.lines, verbatim)
 

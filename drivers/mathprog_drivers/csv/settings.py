@@ -9,7 +9,6 @@ OPTIONS = (
     Option("delimiter", "comma, semicolon, tab or another character; detected in reading"),
     Option("decimal", "The decimal mark; detected in reading", choices=("point", "comma")),
     Option("encoding", "Such as utf-8 or cp1250; detected in reading, and UTF-8 in writing"),
-    Option("missing", "What stands for no value in a numeric field, as in missing=NA,NULL"),
     Option("precision", "15 digits as glpsol writes, or every digit", "15", ("15", "exact")),
     Option(
         "style",
@@ -31,7 +30,6 @@ class Settings:
         self.delimiter = _delimiter(options["delimiter"]) if "delimiter" in options else None
         self.decimal = {"point": ".", "comma": ","}.get(options.get("decimal", ""))
         self.encoding = _encoding(options["encoding"]) if "encoding" in options else None
-        self.missing = {text.strip().casefold() for text in options.get("missing", "").split(",")}
         self.exact = options.get("precision") == "exact"
         self.for_spreadsheet = options.get("style") == "spreadsheet"
         for argument in table.arguments:

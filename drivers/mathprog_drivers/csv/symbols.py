@@ -30,19 +30,22 @@ from mathprog_io.plugin import Coded, Table, Unreadable
 _NOT_BARE_TEXT = re.compile(r"""\0[\0\s"'+\-.,0-9]|\s\0""")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?", re.ASCII)
 _LEADING_ZERO = re.compile(r"[+-]?0\d")
+# In UTF-8: the first byte of the usual combining accents, and the characters of no width.
+_TAKES_NO_ROOM = (b"\xcc", *map(str.encode, "\u200b\u2060\ufeff"))
 _SURELY_EXACT = 15  # digits
 
 
 class SymbolReader:
     """Reads one column for `field`. `title` is the column's name as the header has it.
 
-    `has_loose_spaces` turns true at a field with outer spaces and no quotes to show they are meant.
+    `is_doubtful` turns true at a field that the core should look at: one with outer spaces and no
+    quotes to show that they are meant, or with a character that takes no room.
     """
 
     def __init__(
         self, table: Table, field: str, column: int, title: str, notation: Notation
     ) -> None:
-        self.has_loose_spaces = False
+        self.is_doubtful = False
         self._table = table
         self._field = field
         self._column = column
@@ -56,6 +59,8 @@ class SymbolReader:
         cells = block.cells(self._column)
         if not self._as_text and (whole := whole_numbers(cells)) is not None:
             return whole
+        if not block.text.isascii() and any(map(block.text.__contains__, _TAKES_NO_ROOM)):
+            self.is_doubtful = True
         if (inner := cells.within_quotes()) is not cells:
             if not (found := distinct_strings(inner)):
                 texts, indices = distinct_texts(inner)
@@ -79,7 +84,7 @@ class SymbolReader:
         text = written.strip() if self._padded else written
         if not text.strip():
             return None
-        self.has_loose_spaces |= text != text.strip()
+        self.is_doubtful |= text != text.strip()
         if self._as_text:
             return text
         if PLAIN.fullmatch(text):

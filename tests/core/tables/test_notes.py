@@ -68,8 +68,9 @@ def test_a_footnote(source):
 
 
 @pytest.mark.parametrize("label", [None, "-", "Unit", "[-]"])
-def test_a_row_of_units_is_left_out(sheet, label):
-    assert sheet.rows([CLEAN[0], [label, "EUR/t"], *CLEAN[1:]]) == AB
+@pytest.mark.parametrize("unit", ["EUR/t", "-", "%"])
+def test_a_row_of_units_is_left_out(sheet, label, unit):
+    assert sheet.rows([CLEAN[0], [label, unit], *CLEAN[1:]]) == AB
     assert "2 looks like a row of units, and is left out" in only_note(sheet)
 
 
@@ -103,6 +104,19 @@ def test_tables_side_by_side(sheet):
 def test_a_padded_key(source):
     assert source.rows([["k", "v"], ["a", 1], [" a", 2]]) == [("a", 1), (" a", 2)]
     assert "key ' a' in field k keeps its outer spaces" in only_note(source)
+
+
+@pytest.mark.parametrize("twin", ["Zu\u0308rich", "Z\xfcrich\u200b"])
+def test_keys_that_look_alike(source, twin):
+    assert len(source.rows([["k", "v"], ["Z\xfcrich", 1], [twin, 2]])) == 2
+    assert "but is another member" in only_note(source)
+
+
+def test_words_and_numbers_for_no_value(source):
+    rows = [["k", "v"], ["a", "n/a"], ["b", "-999"], ["c", "3"]]
+    with pytest.raises(TableError, match='"missing=n/a"'):
+        source.rows(rows)
+    assert source.rows(rows, "missing=N/A,-999") == [("a", None), ("b", None), ("c", 3)]
 
 
 def test_numbers_stored_as_text(source):
@@ -153,6 +167,7 @@ def test_two_readings_are_an_error(source, texts):
     [
         *[("0.7%", 0.007), ("-5 %", -0.05), ("(2.5%)", -0.025), ("-$3", -3), ("$-3", -3)],
         *[("($1,000.00)", -1000), ("$ (4.50)", -4.5), (" $-   ", 0), ("CHF 1'200", 1200)],
+        *[("17.25-", -17.25), ("\uff11\uff12\uff0e\uff15", 12.5), ("-1-", None)],
         *[(text, None) for text in ("%", "$", "()", "(-3)", "$5%", "5 kg", "1e3%", "$$5", "-$-3")],
     ],
 )

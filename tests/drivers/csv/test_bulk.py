@@ -2,6 +2,7 @@
 
 import csv
 import io
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from mathprog_drivers.csv import scanning
+from mathprog_drivers.csv.decimals import plain_decimals
 from mathprog_io.plugin import TableError
 
 
@@ -117,3 +119,28 @@ def test_a_key_of_its_own_in_each_of_many_records(read):
     assert read(text + "order2,sku9,0\n", keys=["k", "p"])[-1] == ("order2", "sku9", 0)
     with pytest.raises(TableError, match=r"70002: duplicate key \(order3,sku9\) .* at line 5"):
         read(text + "order3,sku9,0\n", keys=["k", "p"])
+
+
+def test_numbers_near_halfway_between_two_doubles(read):
+    random = np.random.default_rng(1)
+    texts = []
+    for number in (random.random(3000) * 10.0 ** random.integers(-90, 90, 3000)).tolist():
+        halfway = (Decimal(number) + Decimal(np.nextafter(number, np.inf))) / 2
+        for digits in (15, 16, 17):
+            mantissa, exponent = f"{halfway:.{digits}e}".split("e")
+            texts.append(f"{mantissa}e{int(exponent):+03}")
+    texts += [f"{2**52 + n}.5" for n in range(200)] + [str(2**60 + 128 * n) for n in range(200)]
+    assert read("v\n" + "\n".join(texts), keys=[]) == [(float(text),) for text in texts]
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], deadline=None)
+@given(st.lists(st.text("0019.-+e", max_size=26), min_size=1, max_size=10))
+def test_the_array_parser_accepts_only_what_float_does(texts):
+    fields = [text.encode() for text in texts * 200]
+    ends = np.cumsum([len(field) + 1 for field in fields])
+    cells = scanning.Cells(
+        b",".join([b"", *fields, bytes(72)]), ends - list(map(len, fields)), ends
+    )
+    numbers, others = plain_decimals(cells, ".")
+    for field, number, is_other in zip(fields, numbers.tolist(), others, strict=True):
+        assert is_other or (number == float(field) if field else np.isnan(number))

@@ -204,3 +204,14 @@ def test_a_note_below_the_table_draws_a_warning(read, tables):
     assert not tables.warnings
     assert read('k,v\na,1\n,\n"Source: survey, 2030",\n,\n')[1] == ("Source: survey, 2030", None)
     assert "line 4 looks like a note" in tables.warnings[0]
+
+
+def test_last_lines_too_short_for_rows_are_notes_below_a_blank_one(read, tables):
+    assert read("k,v\na,1\n\nFrom a survey\n# rounded\n") == [("a", 1)]
+    assert "line 4 looks like a note, and is left out" in tables.warnings[0]
+    assert read('k,v\na,1\n"b\n\nc",2\n')[1] == ("b\n\nc", 2)
+
+
+def test_a_note_that_a_comma_cuts_in_two(read, tables):
+    read("k,v\na,1\n\nSource: survey, 2030\n")
+    assert "line 4 looks like a note" in tables.warnings[0]
