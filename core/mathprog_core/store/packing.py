@@ -61,6 +61,15 @@ def packed_bytes(strings: Array) -> Words | None:
     return strings.view(np.uint64).reshape(-1, count).T
 
 
+def byte_strings(texts: Sequence[str]) -> Array | None:
+    """The texts as an array of UTF-8 byte strings, if all can be packed."""
+    words, fits = packed(texts)
+    if not fits.all():
+        return None
+    strings: Array = np.ascontiguousarray(words.T).view(f"S{len(words) * WORD}").ravel()
+    return strings.astype(f"S{np.strings.str_len(strings).max(initial=1)}")
+
+
 def unpacked(words: Words) -> list[str]:
     if not words.size:
         return []

@@ -5,6 +5,7 @@ that glpsol would reach are evaluated, so any failure is a real one.
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, NoReturn
 
 import numpy as np
@@ -24,7 +25,8 @@ from mathprog_core.evaluation.functions.operators import (
 )
 from mathprog_core.evaluation.functions.undefined import Undefined
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Objects, Rows, filled, objects
-from mathprog_core.store.index import KeyColumn, mapped, plain
+from mathprog_core.store.index import Gathered, IntegerIndex, KeyColumn, mapped, plain
+from mathprog_core.store.packing import byte_strings, packed_bytes
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbols, plain_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax.expressions import Type
@@ -132,12 +134,47 @@ def typed(node: e.Expression, frame: Frame, wanted: Type) -> Array:
 def texts(node: e.Expression, frame: Frame) -> Objects:
     if node.type is not Type.SYMBOL:
         return objects(list(map("%.15g".__mod__, evaluate(node, frame).tolist())))
+    spellings, ids = _spelled(node, frame)
+    return objects(spellings)[ids]
 
-    def spell(codes: Codes) -> Objects:
-        distinct, ids = frame.engine.symbols.distinct(codes)
-        return objects(list(map(plain_text, distinct)))[ids]
 
-    return plain(mapped(spell, key(node, frame)))
+def _spelled(node: e.Expression, frame: Frame) -> tuple[list[str], Rows]:
+    """The texts that a node has, mostly once each, and each row's place among them."""
+    if node.type is not Type.SYMBOL:
+        index = IntegerIndex(_as_integers(numbers := evaluate(node, frame)))
+        distinct = np.empty(len(index.values))
+        distinct[index.ids] = numbers
+        return list(map("%.15g".__mod__, distinct.tolist())), index.ids
+    column = key(node, frame)
+    if isinstance(column, Gathered) and len(column.values) < len(column.rows):
+        symbols, ids = frame.engine.symbols.distinct(column.values)
+        ids = ids[column.rows]
+    else:
+        symbols, ids = frame.engine.symbols.distinct(plain(column))
+    return list(map(plain_text, symbols)), ids
+
+
+def _as_integers(numbers: Numbers) -> Array:
+    """An integer for each double: its value if all are whole, and else its bits. -0 is not 0."""
+    whole = np.minimum(abs(numbers), FIRST_INTERNED).astype(np.int64)
+    if (whole == abs(numbers)).all():
+        return np.where(np.signbit(numbers), ~whole, whole)
+    return np.ascontiguousarray(numbers).view(np.int64)
+
+
+def _concatenation(node: e.Chain, frame: Frame) -> Codes:
+    """`a & '_' & b`. Many short texts are joined and interned as bytes, with no Python string."""
+    symbols = frame.engine.symbols
+    parts = [_spelled(operand, frame) for operand in node.operands]
+    if frame.size >= frame.engine.tuning.projected_rows:
+        encoded = [(byte_strings(spellings), ids) for spellings, ids in parts]
+        columns = [strings.take(ids) for strings, ids in encoded if strings is not None]
+        if len(columns) == len(parts):
+            words = packed_bytes(reduce(np.strings.add, columns))
+            if words is not None:
+                return symbols.load_words(words)
+    joined = reduce(np.add, [objects(spellings)[ids] for spellings, ids in parts])
+    return symbols.encode_texts(joined.tolist())
 
 
 def compare(operator: str, left: Codes, right: Codes, symbols: Symbols) -> Mask:
@@ -217,10 +254,7 @@ def _chain(node: e.Chain, frame: Frame) -> Array:
         return _decide(node.operands, frame, node.operators[0] == "or")
     first, *others = node.operands
     if node.type is Type.SYMBOL:
-        joined = texts(first, frame)
-        for operand in others:
-            joined = joined + texts(operand, frame)
-        return frame.engine.symbols.encode_texts(joined.tolist())
+        return _concatenation(node, frame)
     result = number(first, frame)
     for operator, operand in zip(node.operators, others, strict=True):
         result = apply(ARITHMETIC[operator], [result, number(operand, frame)], node, frame)

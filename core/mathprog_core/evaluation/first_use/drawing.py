@@ -29,11 +29,11 @@ def draw(
         number: declarations[number] for number in np.bincount(objects).nonzero()[0].tolist()
     }
     calls = {number: _certain_calls(engine, target) for number, target in targets.items()}
-    edges = [0, *((objects[1:] != objects[:-1]).nonzero()[0] + 1).tolist(), len(objects)]
+    edges = (objects[1:] != objects[:-1]).nonzero()[0] + 1
     if all(calls.values()):
         _draw_together(engine, targets, calls, objects, positions)
-    elif len(edges) <= len(objects) / _SHORTEST_RUN + len(targets) + 1:
-        for start, stop in pairwise(edges):
+    elif len(edges) <= len(objects) / _SHORTEST_RUN + len(targets):
+        for start, stop in pairwise([0, *edges.tolist(), len(objects)]):
             target = targets[int(objects[start])]
             engine.lazy_store(target).slots_at(positions[start:stop], target.span)
     else:

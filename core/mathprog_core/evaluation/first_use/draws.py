@@ -38,7 +38,7 @@ from mathprog_core.evaluation.first_use.uses import (
 from mathprog_core.evaluation.functions.undefined import Undefined
 from mathprog_core.evaluation.objects.valued import ValuedStore
 from mathprog_core.store.arrays import Array, filled
-from mathprog_core.store.index import KeyColumn, TupleIndex, plain
+from mathprog_core.store.index import KeyColumn, plain
 from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
@@ -65,11 +65,11 @@ def draw_ahead(engine: Engine, node: s.Statement, frame: Frame) -> bool:
         uses = _first_uses(finder.of_root(frame))
         is_doubtful = (uses.objects & _DOUBTFUL).astype(bool)
         stop = int(is_doubtful.argmax()) if is_doubtful.any() else None
-        sure = uses.take(np.flatnonzero(uses.objects[:stop] & _WALKED == 0))
-        draw(engine, finder.declarations, sure.objects >> _FLAG_BITS, sure.positions)
+        sure = np.flatnonzero(uses.objects[:stop] & _WALKED == 0)
+        draw(engine, finder.declarations, uses.objects[sure] >> _FLAG_BITS, uses.positions[sure])
         if not engine.still_draws(node) or stop is None:
             return True
-        if not len(sure.rows):
+        if not len(sure):
             break
     return False
 
@@ -79,9 +79,12 @@ def _first_uses(pieces: list[Uses]) -> Uses:
     whole = in_order(pieces)
     if (is_unknown := whole.objects < 0).any():
         whole = whole.take(np.arange(is_unknown.argmax() + 1))
-    if len(whole.rows) < 2:
-        return whole
-    return whole.take(TupleIndex([whole.objects >> _FLAG_BITS, whole.positions]).distinct_rows())
+    numbers = whole.objects >> _FLAG_BITS
+    is_first = numbers < 0
+    for number in np.bincount(numbers + 1)[1:].nonzero()[0].tolist():
+        own = (numbers == number).nonzero()[0]
+        is_first[own[first_rows(whole.positions[own])]] = True
+    return whole if is_first.all() else whole.take(is_first.nonzero()[0])
 
 
 class _DrawFinder(UseFinder):

@@ -15,7 +15,7 @@ from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.functions.formatting import translate_format
 from mathprog_core.evaluation.tuples.linear import split_product
 from mathprog_core.store.arrays import Array, Rows, filled
-from mathprog_core.store.index import KeyColumn, TupleIndex, plain, stable_order
+from mathprog_core.store.index import KeyColumn, TupleIndex, fits_table, plain, stable_order
 from mathprog_core.store.symbols import plain_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
@@ -85,7 +85,11 @@ def first_rows(positions: Array) -> Rows:
     """Where each position first occurs, in that order."""
     if (positions[1:] > positions[:-1]).all():
         return np.arange(len(positions))
-    return TupleIndex([positions]).distinct_rows()
+    if not fits_table(span := int(positions.max()) + 1, len(positions) // 4):
+        return TupleIndex([positions]).distinct_rows()
+    firsts = np.full(span, -1)
+    firsts[positions[::-1]] = np.arange(len(positions) - 1, -1, -1)
+    return np.sort(firsts[firsts >= 0])
 
 
 def operands_in_order(node: e.Expression) -> Sequence[Node]:
