@@ -58,7 +58,9 @@ def test_matrix_optimum_and_output(names, tmp_path):
         by_name.update(zip(members, zip(*(x.tolist() for x in values), strict=True), strict=True))
     theirs = run_glpsol(tmp_path, *texts, solution=by_name.get)
     assert theirs.error is None
-    assert difference(run_ours(*texts, solution=by_name.get), theirs) is None
+    for glpsol_order in False, True:
+        ours = run_ours(*texts, solution=by_name.get, glpsol_order=glpsol_order)
+        assert difference(ours, theirs) is None
     optimum = glpsol_optimum(tmp_path / "m.glp", "--glp")
     assert math.isclose(solution.objective, optimum, rel_tol=1e-6, abs_tol=1e-6)
 
@@ -68,7 +70,7 @@ def test_matrix_and_output_for_a_made_up_solution(name, tmp_path):
     texts = texts_of(f"{name}.mod")
     theirs = run_glpsol(tmp_path, *texts)
     assert theirs.matrix.entries
-    assert difference(run_ours(*texts), theirs) is None
+    assert difference(run_ours(*texts, glpsol_order=True), theirs) is None
 
 
 def test_the_example_with_csv_tables(tmp_path):

@@ -99,3 +99,13 @@ def test_a_third_order_is_refused(like_glpsol):
     solution_file("mip 7 6 o 0", [*BY_USE, 0], BY_USE[::-1])
     code, out, _ = like_glpsol("-m", "m.mod", "-r", "m.sol")
     assert (code, "another order than glpsol's or ours" in out) == (1, True)
+
+
+@pytest.mark.parametrize("subscript", ["4 - k", "4 - k + 0 * Uniform01()"])
+def test_members_from_a_table_come_in_its_order(like_glpsol, subscript):
+    Path("t.csv").write_text("k,p\n3,30\n1,10\n")
+    Path("m.mod").write_text(
+        f"""param p{{1..5}} default 0; table t IN 'CSV' 't.csv': [k], p;
+        table u{{k in -1..2}} OUT 'CSV' 'u.csv': p[{subscript}]; display p;"""
+    )
+    assert re.findall(r"p\[(\d)", like_glpsol("-m", "m.mod").out) == list("31542")

@@ -175,23 +175,29 @@ class UseFinder:
         if not self._matters(domain):
             inners = expansion.expand(self._repeatable(domain), frame)
             return [piece for inner in inners for piece in lifted(body(inner), inner, frame)]
-        # The domain has references itself, so it is taken an entry at a time, without joins.
+        if not any(self._matters(x) for entry in domain.entries for x in _inputs(entry)):
+            # The conjuncts before the first with references can still become joins.
+            conjuncts = plan.and_operands(domain.predicate) if domain.predicate else []
+            count = next(k for k, x in enumerate(conjuncts) if self._matters(x))
+            joined = plan.domain_of(domain.span, domain.entries, conjuncts[:count])
+            later = plan.domain_of(domain.span, (), conjuncts[count:]).predicate
+            return self.over(joined, frame, partial(self._where, later, body))
+        # A set of the domain has references, so it is taken an entry at a time.
         entry, *others = domain.entries
         dummies = tuple(plan.dummies_of(entry))
-        if others:
-            rest = e.Domain(
-                domain.span, tuple(others), domain.predicate, domain.dummies[len(dummies) :]
-            )
-            then = partial(self.over, rest, body=body)
-        else:
-            then = partial(self._where, domain.predicate, body=body)
-        pieces = self.of_each([*bound_slots(entry), entry.set], frame)
+        rest = e.Domain(
+            domain.span, tuple(others), domain.predicate, domain.dummies[len(dummies) :]
+        )
+        pieces = self.of_each(_inputs(entry), frame)
         first = self._repeatable(e.Domain(domain.span, (entry,), None, dummies))
         for inner in expansion.expand(first, frame):
-            pieces += lifted(then(inner), inner, frame)
+            found = (
+                self.over(rest, inner, body) if others else self._where(rest.predicate, body, inner)
+            )
+            pieces += lifted(found, inner, frame)
         return pieces
 
-    def _where(self, condition: e.Expression | None, frame: Frame, body: Body) -> list[Uses]:
+    def _where(self, condition: e.Expression | None, body: Body, frame: Frame) -> list[Uses]:
         if condition is None:
             return body(frame)
         inner = frame.where(values.logical(self._repeatable(condition), frame))
@@ -322,3 +328,7 @@ def given_positions(engine: Engine, target: s.Declaration) -> Array:
 
 def bound_slots(entry: e.Entry) -> list[e.Expression]:
     return [slot for slot in entry.slots if not isinstance(slot, e.Dummy)]
+
+
+def _inputs(entry: e.Entry) -> list[e.Expression]:
+    return [*bound_slots(entry), entry.set]

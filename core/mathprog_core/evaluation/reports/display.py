@@ -89,6 +89,16 @@ def _value_text(engine: Engine, kind: Type, value: Any) -> str:
     return "".join(lines) or "linear form is empty\n"
 
 
+def _make_in_turn(engine: Engine, declaration: s.Declaration, domain: e.Domain) -> None:
+    """Compute all members one by one, which is the order in which they use others."""
+    members = engine.tuples.members(declaration)
+
+    def make(env: dict[e.Dummy, Any]) -> None:
+        members.value(tuple(map(env.__getitem__, domain.dummies)), "", declaration.span)
+
+    engine.tuples.compiler().loop(domain)({}, make, 1)
+
+
 def _whole(engine: Engine, declaration: s.Declaration) -> str:
     store, symbols = engine.objects[declaration], engine.symbols
 
@@ -96,6 +106,8 @@ def _whole(engine: Engine, declaration: s.Declaration) -> str:
         keys = symbols.tuples(subscripts) if subscripts else [()] * count
         return map(member_name, repeat(declaration.name), keys)
 
+    if engine.by_tuple and declaration.domain and getattr(declaration, "assigned", None):
+        _make_in_turn(engine, declaration, declaration.domain)
     if isinstance(store, SetStore):
         subscripts, owned, count = store.elemental_sets(whole=bool(store.declaration.assigned))
         lines = map(_set_text, names(subscripts, count), tuples_by_owner(symbols, owned, count))
