@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -11,7 +12,7 @@ import numpy as np
 from mathprog_core.evaluation.analysis import Node
 from mathprog_core.evaluation.arrays import expansion
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.first_use.recursion import depth_first
+from mathprog_core.evaluation.first_use.recursion import DependencyGraph
 from mathprog_core.evaluation.first_use.uses import (
     NotOnArrays,
     UseFinder,
@@ -51,7 +52,7 @@ class Ranking:
         self._ranks: dict[s.Declaration, Slots] = {}
         self._is_open: dict[object, bool] = {}
         self._finder = UseFinder(engine, self)
-        self._graphs: dict[s.Declaration, tuple[Array, Uses]] = {}
+        self._graphs: dict[s.Declaration, DependencyGraph] = {}
         for target in wanted:
             if not self._formula_matters(target):  # then it makes no difference when it is loaded
                 self._rank(target, given_positions(self._engine, target))
@@ -170,30 +171,25 @@ class Ranking:
         if ((places >= 0) & (places < own.rows)).all():
             self._rank(target, new)
             return uses
-        members, graph = self._graph(target)
-        order, uses = depth_first(
-            members,
-            graph,
-            self._numbers[target],
-            new,
-            is_done=self.ranks(target, members) > 0,
-            on_entry=isinstance(target, s.Variable),
-        )
+        graph = self._graph(target, new, uses)
+        is_done, on_entry = self.ranks(target, graph.members) > 0, isinstance(target, s.Variable)
+        order, uses = graph.depth_first(new, is_done=is_done, on_entry=on_entry)
         self._rank(target, order)
         return uses
 
-    def _graph(self, target: s.Declaration) -> tuple[Array, Uses]:
-        """The members of a recursive object that the run has made, and their formulas' uses."""
+    def _graph(self, target: s.Declaration, new: Array, uses: Uses) -> DependencyGraph:
+        """The graph of a recursive object, which has at least the `new` members with `uses`."""
         if target not in self._graphs:
             store = self._engine.lazy_store(target)
             if isinstance(store, ValuedStore):
                 store.make_known(whole=False)
-            else:
-                store.in_use()  # takes in the members that only the tuple evaluator has met
-            members = store.slots.in_order()[0]
-            if not len(members):
-                raise NotOnArrays
-            self._graphs[target] = members, self._formula_uses(target, members)
+            formula_uses = partial(self._formula_uses, target)
+            graph = DependencyGraph(self._numbers[target], store.layout.span, formula_uses)
+            # All that the run has made, in one step: a long chain would take a step for each link.
+            made = store.slots.in_order()[0]
+            graph.add(made, uses if np.array_equal(made, new) else None)
+            self._graphs[target] = graph
+        self._graphs[target].add(new, uses)
         return self._graphs[target]
 
     def _formula_uses(self, target: s.Declaration, positions: Array) -> Uses:
