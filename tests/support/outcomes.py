@@ -114,6 +114,14 @@ def run_ours(text, *data_files, solution=made_up_solution, **options):
     return outcome
 
 
+def printed_and_steps(text):
+    """What a model prints, and how many steps the tuple evaluator took for it."""
+    outcome = Outcome()
+    instance = Instance(*load(text), outcome)
+    instance.generate()
+    return outcome.texts[TERMINAL], instance._engine.tuples.steps
+
+
 def read_matrix(text):
     """From a file that `--wglp` wrote."""
     records = [line.split(" ", 3) for line in text.splitlines()]

@@ -120,3 +120,15 @@ def test_variables_of_a_vast_domain_cost_only_what_is_used():
         ("c[2]", "x[2,1,1,1,1,1,3000]"),
         ("c[2]", "x[3000,2,2,2,2,2,2]"),
     }
+
+
+def test_keys_joined_in_bulk_are_the_symbols_that_are_written_out():
+    model = """
+        set A := {'a', 'é', '', 1.5, 7};
+        set K := setof{a in A, i in -4000..4000} (a & '_' & i / 2);
+        set LONG := setof{i in 1..3000} (i & substr('XS', 1, i mod 70));
+        printf '%d %d ', card(K), card(LONG);
+        printf{k in {'a_0', 'é_-1999.5', '_2000', '1.5_0.5', '7_7', 'a_-0'}} '%d', (k in K);
+        printf ' %d%d', ('2xx' in LONG), (('69' & substr('XS', 2)) in LONG);
+    """.replace("XS", "x" * 70)
+    assert printed(model) == "40005 3000 111110 11"

@@ -2,7 +2,14 @@
 
 import pytest
 
-from tests.support.outcomes import EVALUATORS, TERMINAL, difference, run_glpsol, run_ours
+from tests.support.outcomes import (
+    EVALUATORS,
+    TERMINAL,
+    difference,
+    printed_and_steps,
+    run_glpsol,
+    run_ours,
+)
 from tests.support.problems import needs_glpsol
 
 # U stands for a draw.
@@ -54,6 +61,13 @@ MODELS = [
     "s.t. c{i in N}: U * x[1 + floor(3 * U)] + x[1 + floor(3 * U)] * U = 0;",
     "var y{i in N} >= U, <= 1 + U; s.t. c{i in N}: y[4 - i] >= U;",
     "var y{i in N} = U; s.t. c{i in N}: y[i] >= U;",
+    "param a{N} := Normal01(); display sum{i in N, j in N} (r[j] - a[i]) * s[j,i];",
+    "param a{N} := U; display sum{i in N} if r[i] < 0.5 then a[4 - i] else a[i];",
+    "param a{N} := U; display sum{i in N} a[ceil(3 * r[i])], a[1], a[2];",
+    "param a{i in N} := if i > 1 then U; display sum{i in N} a[i] * r[4 - i], a[3];",
+    "set T{i in N} := {j in N: r[j] < r[i]}; display sum{i in N, j in T[i]} s[i,j];",
+    "set T := {i in N, j in N: U < 0.5}; param a{T} := U; display sum{(i,j) in T} a[i,j] * r[j];",
+    "var y{i in N} >= s[i,1], <= 2 + r[4 - i]; s.t. c{i in N}: r[i] * y[4 - i] >= s[1,i];",
 ]
 
 
@@ -74,6 +88,35 @@ def test_draws_come_in_the_order_of_glpsol(model, tmp_path):
         assert theirs.error is None
         for options in EVALUATORS.values():
             assert difference(run_ours(text, seed=seed, **options), theirs) is None
+
+
+POINTS = """
+    set C := 1..150; set F := 1..60; param x{C} := Uniform01(); param y{F} := Normal(0.5, 0.2);
+    param d{c in C, f in F} := abs(x[c] - y[f]); set NEAR{c in C} := {f in F: d[c,f] < 0.2};
+"""
+
+
+@pytest.mark.parametrize(
+    "statements",
+    [
+        "display sum{c in C, f in F} c * d[c,f];",
+        "display sum{c in C} c * card({k in C: x[k] < x[c] or x[k] = x[c] and k < c});",
+        "display sum{c in C, f in NEAR[c]} f * d[c,f];",
+        "var v{c in C, NEAR[c]}; s.t. o{c in C}: sum{f in NEAR[c]} d[c,f] * v[c,f] = 1;",
+        "set E := {c in C, k in C: k < c and x[c] < x[k]}; param w{E} := Uniform01();"
+        "display sum{(c,k) in E} c * w[c,k];",
+        "param w{C, F} >= 0, integer := Irand224(); display sum{c in C, f in F} w[c,f] * x[c];",
+        "set E := {c in C, f in F: Uniform01() < 0.1}; display sum{(c,f) in E} c * f;",
+    ],
+)
+def test_random_members_are_drawn_without_the_tuple_evaluator(statements):
+    model = f"{POINTS} {statements} display Uniform01();"
+    assert printed_and_steps(model) == (run_ours(model, by_tuple=True).texts[TERMINAL], 0)
+
+
+def test_a_drawn_value_that_breaks_a_rule_is_the_one_reported():
+    model = "param p{1..99} <= 0.9, := Uniform01(); display sum{i in 1..99} p[i];"
+    assert run_ours(model).error.message == run_ours(model, by_tuple=True).error.message
 
 
 @needs_glpsol
