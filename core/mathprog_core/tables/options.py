@@ -16,7 +16,7 @@ _OPTION = re.compile(r"\s*([A-Za-z_][\w-]*)\s*=(.*)", re.DOTALL)
 _REST_OF_CONNECTION = re.compile(
     r"(?i)[\s;]*(?:dsn|filedsn|driver|server|host|port|socket|database|dbq|data source|uid|user"
     r"|user id|pwd|password|trusted_connection)\s*="
-    r"|[\s;]*\w+\s*=[^;]*;"  # no option of a database has a semicolon
+    r"|[\s;]*\w+\s*=[^;]*;"
 )
 
 WIDE = Option("wide", "The key field whose values are the columns' headings, as in wide=year")
@@ -86,7 +86,8 @@ def split_arguments(
     """Check the arguments after the first. `written_fields` is None in reading."""
     declared = {option.name.casefold(): option for option in options_of(driver)}
     given: dict[str, str] = {}
-    if driver.uses_connection and arguments and _REST_OF_CONNECTION.match(arguments[0]):
+    first = arguments[0] if arguments and driver.uses_connection else ""
+    if _REST_OF_CONNECTION.match(first) and first.split("=")[0].strip().casefold() not in declared:
         raise TableError(
             "the connection is split over two strings",
             None,

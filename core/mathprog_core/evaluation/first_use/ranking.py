@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, TypeAlias
@@ -193,6 +194,11 @@ class Ranking:
         return self._graphs[target]
 
     def _formula_uses(self, target: s.Declaration, positions: Array) -> Uses:
+        is_recursive = self._engine.analysis.is_recursive(target)
+        with self._finder.listing_every_row() if is_recursive else nullcontext():
+            return self._making_uses(target, positions)
+
+    def _making_uses(self, target: s.Declaration, positions: Array) -> Uses:
         """What making these members evaluates: the domain, then the value, then its checks."""
         finder, frame = self._finder, self._engine.lazy_store(target).layout.frame(positions)
         pieces: list[Uses] = []

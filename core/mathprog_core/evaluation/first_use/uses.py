@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias, TypeVar
 
@@ -118,8 +119,17 @@ class UseFinder:
 
     def __init__(self, engine: Engine, interest: Interest) -> None:
         self._engine, self._interest, self._matters = engine, interest, interest.matters
-        self._searches = 0  # the `forall` and `exists` that are open
+        self._rows_run_in_turn = True
         self.is_ahead = False
+
+    @contextmanager
+    def listing_every_row(self) -> Iterator[None]:
+        """For rows that may be skipped or reached out of turn, so that none stands for another."""
+        before, self._rows_run_in_turn = self._rows_run_in_turn, False
+        try:
+            yield
+        finally:
+            self._rows_run_in_turn = before
 
     def of_each(self, nodes: Iterable[Node | None], frame: Frame) -> list[Uses]:
         return [piece for node in nodes if node for piece in self.of(node, frame)]
@@ -217,9 +227,8 @@ class UseFinder:
         return pieces
 
     def _of_iterated(self, node: e.Iterated, frame: Frame) -> list[Uses]:
-        # Of the rows that agree in the node's dummies, only the first can be first to a member,
-        # unless a search around the node stops before that row.
-        if not self._searches and (projection := values.projection(node, frame)):
+        # Of the rows that agree in the node's dummies, only the first can be first to a member.
+        if self._rows_run_in_turn and (projection := values.projection(node, frame)):
             small, back = projection
             firsts = np.empty(small.size, np.intp)
             firsts[back[::-1]] = np.arange(frame.size)[::-1]
@@ -242,9 +251,8 @@ class UseFinder:
             marks = Uses(rows, np.full(len(rows), _DECIDED, np.int32), rows)
             return [*self.of(node.integrand, inner), marks]
 
-        self._searches += 1
-        whole = in_order(self.over(node.domain, frame, attempt))
-        self._searches -= 1
+        with self.listing_every_row():
+            whole = in_order(self.over(node.domain, frame, attempt))
         marks = (whole.objects == _DECIDED).nonzero()[0][::-1]
         ends = np.full(frame.size, len(whole.rows))
         ends[whole.rows[marks]] = marks
