@@ -31,11 +31,14 @@ benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(VENV)/.installed: pyproject.toml
+	@echo "Installing mathprog-io into $(VENV), with HiGHS, pandas, the database drivers and the report extra."
+	@echo "This is done once, and takes a minute or two."
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[report]'
 	$(BIN)/python -m compileall -q core drivers mathprog_io
 	touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
+	@echo "Installing the other extras, the test tools and the linters into $(VENV)."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	touch $@

@@ -1,8 +1,8 @@
-"""Build a SQLite database, run plan.mod against it, and print the tables that the run wrote.
+"""Build a SQLite database, run plan.mod against it, print the tables it wrote, and write a report.
 
 python examples/planning/demo.py [FOLDER]
 
-The database is made afresh as plan.db in FOLDER, by default the project's build/demo.
+plan.db and report.html are made afresh in FOLDER, by default the project's build/demo.
 """
 
 import shutil
@@ -11,6 +11,7 @@ import subprocess
 import sys
 import sysconfig
 from contextlib import closing
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -35,16 +36,23 @@ def print_results(path: Path) -> None:
 
 def main() -> int:
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else HERE.parents[1] / "build" / "demo"
-    database = folder / "plan.db"
+    database, report = folder / "plan.db", folder / "report.html"
     build_database(database)
 
     arguments = ["run", str(HERE / "plan.mod"), "--dsn", f"sqlite:///{database}"]
+    can_report = find_spec("plotly") and find_spec("jinja2")
+    if can_report:
+        arguments += ["--report", str(report)]
     print("$ mathprog-io", *arguments, flush=True)
     # The command is beside this Python, even if its environment has not been activated.
     command = shutil.which("mathprog-io", path=sysconfig.get_path("scripts")) or "mathprog-io"
     exit_code = subprocess.call([command, *arguments])
     if exit_code == 0:
         print_results(database)
+        if can_report:
+            print(f"\nOpen the report in a web browser: {report.resolve().as_uri()}")
+        else:
+            print("\nFor a report with charts too, install the extra: pip install '.[report]'")
     return exit_code
 
 

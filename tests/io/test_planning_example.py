@@ -4,6 +4,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -27,6 +28,8 @@ def test_the_demo_goes_from_a_database_to_result_tables():
     assert done.returncode == 0, done.stderr
     assert "The plan costs 1424138 euros" in done.stdout
     assert "hour_worth" in done.stdout
+    assert done.stdout.endswith(f"{Path('report.html').resolve().as_uri()}\n")
+    assert "1,424,138" in Path("report.html").read_text(encoding="utf-8")
     service = table("service")
     assert service["ordered"].sum() == table("order_lines")["pallets"].sum()
     delivered = service["ordered"].sum() - service["unserved"].sum()
