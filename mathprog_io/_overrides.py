@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.data.given import GivenParameter, GivenSet, ModelData, source_name
+from mathprog_core.data.log import FaultLog, logged
 from mathprog_core.data.tokens import NUMBER
-from mathprog_core.errors import MathProgError, ModelError, TableError, nearest_name_hint
+from mathprog_core.errors import MathProgError, ModelError, TableError, nearest_name, nearest_name_hint
 from mathprog_core.evaluation.subscripts import subscript_members
 from mathprog_core.parsing.lexer import STRING, string_value
 from mathprog_core.parsing.parser import parse_model
@@ -20,7 +21,8 @@ from mathprog_core.store.symbols import Symbol, Symbols, member_name
 from mathprog_core.syntax.expressions import Call, Expression, Literal
 from mathprog_core.syntax.statements import Declaration, Model, Parameter, SetDeclaration
 from mathprog_core.tables.contract import Batch
-from mathprog_core.tables.records import Records
+from mathprog_core.tables.fault_logging import log_record_faults
+from mathprog_core.tables.records import RecordFault, Records
 from mathprog_core.tables.values import cell, number
 from mathprog_core.wording import counted
 from mathprog_io._naming import key_names
@@ -74,28 +76,41 @@ def apply_overrides(
 
     `background` is data that is not in `data`, but may tell the members of a grid's sets.
     """
+    log = data.fault_log
     whole: dict[SetDeclaration | Parameter, Any] = {}
     members: dict[Parameter, dict[tuple[Symbol, ...], Any]] = {}
     for mapping in mappings:
         for key, value in mapping.items():
-            target, subscripts = override_target(model, key)
-            if isinstance(target, Parameter) and subscripts:
-                members.setdefault(target, {})[subscripts] = value
-            else:
-                whole[target] = value
-                if isinstance(target, Parameter):
-                    members.pop(target, None)
-    converter = _Converter(data.symbols, warn)
+            with logged(log, _object_meant(model, key) if log else ""):
+                target, subscripts = override_target(model, key)
+                if isinstance(target, Parameter) and subscripts:
+                    members.setdefault(target, {})[subscripts] = value
+                else:
+                    whole[target] = value
+                    if isinstance(target, Parameter):
+                        members.pop(target, None)
+    converter = _Converter(data.symbols, warn, log)
     pending = {target.name for target in (*whole, *members)}
     # In the model's order, so that the sets of a grid are known when it is read.
     for target in sorted(whole, key=lambda each: each.span.start):
         find_members = partial(subscript_members, model, data, target, pending, background)
-        given = converter.whole(target, whole[target], Wanted(target, data.symbols, find_members))
-        data.given[target.name] = replacing(data.given.get(target.name), given)
+        if log:
+            log.forget_doubts(target.name)
+        with logged(log, target.name):
+            wanted, earlier = Wanted(target, data.symbols, find_members), data.given.get(target.name)
+            data.given[target.name] = replacing(earlier, converter.whole(target, whole[target], wanted))
+            if earlier is not None:
+                data.default_sources.setdefault(target.name, source_name(earlier))
         data.overriding.add(target.name)
         pending.discard(target.name)
     for parameter, values in members.items():
-        data.amendments[parameter.name] = converter.members(parameter, values)
+        with logged(log, parameter.name):
+            data.amendments[parameter.name] = converter.members(parameter, values)
+
+
+def _object_meant(model: Model, key: object) -> str:
+    name = str(key).partition("[")[0].strip()
+    return name if name in model.declarations else nearest_name(name, model.declarations) or name
 
 
 def replacing(
@@ -156,11 +171,12 @@ class _Reordered:
         self._places, self._order = records.places, order
 
     def locate(self, record: int) -> str:
-        return self._places.locate(int(self._order[record]))
+        return self._places.locate(int(self._order[record]) if record >= 0 else -1)
 
 
 class _Converter:
-    def __init__(self, symbols: Symbols, warn: Callable[[str], None]) -> None:
+    def __init__(self, symbols: Symbols, warn: Callable[[str], None], log: FaultLog | None) -> None:
+        self._log = log
         self._symbols = symbols
         self._warn = warn
 
@@ -192,11 +208,8 @@ class _Converter:
         return given._replace(origin=_Named(names))
 
     def _parameter(self, parameter: Parameter, columns: Columns) -> GivenParameter:
-        is_symbolic = parameter.kind == "symbolic"
-        keys = key_names(parameter, ["value"])
-        kind = {"symbolic" if is_symbolic else "numeric": ["value"]}
-        records = self._records(parameter, columns, keys, **kind)
-        return records.given_parameter("value", symbolic=is_symbolic)
+        records = self._records(parameter, columns, key_names(parameter, ["value"]))
+        return records.given_parameter("value", symbolic=parameter.kind == "symbolic")
 
     def _set(self, target: SetDeclaration, columns: Columns, listed: list[Any] | None) -> GivenSet:
         names, count = key_names(target), target.subscript_count
@@ -220,18 +233,32 @@ class _Converter:
             owners[order],
         )
 
-    def _records(
-        self, target: Declaration, columns: Columns, keys: list[str], **fields: list[str]
-    ) -> Records:
+    def _records(self, target: Declaration, columns: Columns, keys: list[str]) -> Records:
         symbols, source = self._symbols, f"the data given for {target.name}"
-        batch = Batch([*keys, "value"][: len(columns.columns)], *columns)
+        fields = ["value"] if isinstance(target, Parameter) else []
+        is_symbolic = isinstance(target, Parameter) and target.kind == "symbolic"
+        faults: list[RecordFault] = []
         try:
-            records = Records(source, batch, symbols, keys=keys, warn=self._warn, **fields)
+            records = Records(
+                source,
+                Batch([*keys, *fields], *columns),
+                symbols,
+                keys=keys,
+                symbolic=fields if is_symbolic else (),
+                numeric=() if is_symbolic else fields,
+                warn=self._warn,
+                faults=faults if self._log else None,
+            )
         except MathProgError as error:
             raise ModelError(error.message, target.span, *error.hints) from None
+        if self._log:
+            values = [(target.name, field) for field in fields]
+            log_record_faults(self._log, faults, None if fields else target.name, values)
         for name, column in zip(keys, records.key_columns, strict=True):
             # This is how a blank cell arrives when pandas is told to leave text alone.
-            for record in np.flatnonzero(column == symbols.code(""))[:1].tolist():
-                place = records.places.locate(record)
+            is_blank = column == symbols.code("")
+            # Validation lists a parameter's blank keys with the others outside its domain.
+            if is_blank.any() and not (self._log and fields):
+                place = records.places.locate(int(is_blank.argmax()))
                 raise ModelError(f"{place}: key field {name} is blank", target.span)
         return records

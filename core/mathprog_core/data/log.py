@@ -8,6 +8,9 @@ from mathprog_core.errors import MathProgError
 from mathprog_core.source import Span
 from mathprog_core.store.symbols import Symbol
 
+MOST_LISTED = 1000
+"""Faults of one kind in one object that are worded one by one. The others are only counted."""
+
 FaultKind: TypeAlias = Literal[
     "missing", "domain", "bound", "check", "duplicate", "unreadable", "source", "error"
 ]
@@ -29,6 +32,12 @@ class DataFault(NamedTuple):
     times: int = 1
 
 
+def more_faults(subject: str, kind: FaultKind, count: int) -> list[DataFault]:
+    """The entry for those among `count` faults that are not listed."""
+    rest = count - MOST_LISTED
+    return [DataFault(subject, kind, f"{rest:,} more like these", times=rest)] if rest > 0 else []
+
+
 class FaultLog:
     """The faults so far, and what they leave unknown, by object name.
 
@@ -41,10 +50,13 @@ class FaultLog:
         self.lost: set[str] = set()
         self.spoilt: dict[str, list[KeyPattern]] = {}
 
-    def add(self, fault: DataFault, key: KeyPattern | None = None) -> None:
+    def add(self, fault: DataFault) -> None:
         self.faults.append(fault)
-        if key is not None:
-            self.spoil(fault.subject, key)
+
+    def forget_doubts(self, name: str) -> None:
+        """For an object whose data is replaced."""
+        self.lost.discard(name)
+        self.spoilt.pop(name, None)
 
     def spoil(self, name: str, key: KeyPattern) -> None:
         self.spoilt.setdefault(name, []).append(key)

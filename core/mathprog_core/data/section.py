@@ -1,12 +1,14 @@
 """Reads a data section: finds its blocks, parses their headings and stores their records."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import TypeVar
 
 import numpy as np
 
 from mathprog_core.data.faults import BLOCK_KINDS, Fault, Unexpected, missing_semicolon
 from mathprog_core.data.given import ModelData
+from mathprog_core.data.log import FaultLog
 from mathprog_core.data.records import (
     Body,
     DataRecords,
@@ -28,7 +30,7 @@ from mathprog_core.data.scanning import (
 )
 from mathprog_core.data.storing import SectionLoader
 from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, DataTokens, batches
-from mathprog_core.errors import nearest_name_hint
+from mathprog_core.errors import ModelError, nearest_name, nearest_name_hint
 from mathprog_core.parsing.scope import computed_object_error, kind_of, subscript_count_error
 from mathprog_core.source import Source
 from mathprog_core.store.arrays import Rows, unroll
@@ -55,6 +57,7 @@ class _Section:
 
     def __init__(self, model: Model, tokens: DataTokens, data: ModelData) -> None:
         self.model, self.tokens, self.kinds = model, tokens, tokens.kinds
+        self.fault_log = data.fault_log
         self.store = SectionLoader(tokens, data)
         semicolons = np.concatenate(
             [
@@ -80,7 +83,25 @@ class _Section:
             order = names.argsort(kind="stable")
             groups += np.split(members[order], np.diff(names[order]).nonzero()[0] + 1)
         for place in np.argsort([group[0] for group in groups]).tolist():
-            self._read_blocks(self.starts[groups[place]], self.stops[groups[place]])
+            starts, stops = self.starts[groups[place]], self.stops[groups[place]]
+            try:
+                self._read_blocks(starts, stops)
+            except ModelError as error:
+                if self.fault_log is None:
+                    raise
+                self._log_lost_block(self.fault_log, error, int(starts[0]), int(stops[0]))
+
+    def _log_lost_block(self, log: FaultLog, error: ModelError, start: int, stop: int) -> None:
+        """Any object that the block names may have lost its data, as may one that it misspells."""
+        objects = self.model.declarations
+        names = [name for name, it in objects.items() if isinstance(it, SetDeclaration | Parameter)]
+        is_named = np.isin(self.tokens.symbols.encode_texts(names), self.tokens.codes[start:stop])
+        lost = list(compress(names, is_named))
+        heading = self.tokens.word(start + 1) if start + 1 < stop else ""
+        subject = heading if heading in lost else nearest_name(heading, names)
+        subject = subject or (lost[0] if lost else "data section")
+        log.add_error(subject, "source", error)
+        log.lost.update([subject, *lost])
 
     def _read_blocks(self, starts: Rows, stops: Rows) -> None:
         start, stop = int(starts[0]), int(stops[0])

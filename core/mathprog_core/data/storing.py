@@ -9,6 +9,7 @@ import numpy as np
 
 from mathprog_core.data.faults import Fault
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData, Origin
+from mathprog_core.data.log import MOST_LISTED, more_faults
 from mathprog_core.data.records import DataRecords
 from mathprog_core.data.tokens import BATCH_SIZE, NUMBER, DataTokens, TokenFinder, batches
 from mathprog_core.source import Span
@@ -84,6 +85,7 @@ class SectionLoader:
         self._tokens, self._data = tokens, data
 
     def simple_set(self, declared: SetDeclaration, heading: int, records: DataRecords) -> None:
+        records = self._without_faults(declared, records, [])
         components = self._members(declared, records, [])
         self._keep(declared, heading, GivenSet(components, self._origin(heading, records)))
 
@@ -96,10 +98,9 @@ class SectionLoader:
     ) -> None:
         """All the blocks of one file, with a row of `subscripts` for each of the `headings`."""
         name = declared.name
-        counts = np.diff(
-            records.places().searchsorted(headings.astype(np.int32)), append=len(records.lasts)
-        )
-        owners = np.arange(len(headings), dtype=np.int32).repeat(counts)
+        if self._data.fault_log:
+            records = self._without_faults(declared, records, [_owners(records, headings)])
+        owners = _owners(records, headings)
         components = self._members(declared, records, [owners])
         subscripts = list(map(self._tokens.interned, subscripts))
         origin: Origin = self._origin(int(headings[0]), records)
@@ -125,7 +126,7 @@ class SectionLoader:
         self, declared: Parameter, heading: int, records: DataRecords, default: int | None
     ) -> None:
         """`default` is the token of the block's default value."""
-        tokens = self._tokens
+        tokens, records = self._tokens, self._without_faults(declared, records, [])
         subscripts = list(map(tokens.interned, records.columns))
         origin = self._origin(heading, records)
         if subscripts:
@@ -141,6 +142,36 @@ class SectionLoader:
             values[part] = self._values(declared, records, part)
         value = None if default is None else self._default(declared, default)
         self._keep(declared, heading, GivenParameter(subscripts, values, origin, value))
+
+    def _without_faults(
+        self, declared: SetDeclaration | Parameter, records: DataRecords, owners: list[Rows]
+    ) -> DataRecords:
+        """With a fault log, all repeats and text for numbers are noted there and left out."""
+        log, tokens, name = self._data.fault_log, self._tokens, declared.name
+        if log is None or not len(records.lasts):
+            return records
+        keys, origin = list(map(tokens.interned, records.columns)), self._origin(0, records)
+        rows, is_set = np.arange(len(records.lasts)), isinstance(declared, SetDeclaration)
+        index = TupleIndex([*owners, *keys] or [np.zeros_like(rows)])
+        firsts = index.first_rows[index.ids]
+        kept = firsts == rows
+        for row in rows[~kept][:MOST_LISTED].tolist():
+            key = self._symbols_at(keys, row)
+            message = f"{member_name(name, key)} is given twice"
+            message = f"{tuple_text(key)} is listed twice in {name}" if is_set else message
+            fault = self._repeated(message, origin, (int(firsts[row]), row))
+            log.add_error(name, "duplicate", fault.error(tokens))
+        log.faults += more_faults(name, "duplicate", int((~kept).sum()))
+        if isinstance(declared, Parameter) and declared.kind != "symbolic":
+            wrong = (kept & np.isnan(self._numbers(records, slice(None)))).nonzero()[0]
+            for token in records.places()[wrong[:MOST_LISTED]].tolist():
+                fault = _text_for_number(declared, token, tokens.word(token))
+                log.add_error(name, "unreadable", fault.error(tokens))
+            log.faults += more_faults(name, "unreadable", len(wrong))
+            kept[wrong] = False
+        for row in () if is_set else rows[~kept].tolist():
+            log.spoil(name, tuple(self._symbols_at(keys, row)))
+        return records.where(kept)
 
     def _keep(
         self, declared: SetDeclaration | Parameter, heading: int, given: GivenSet | GivenParameter
@@ -170,17 +201,24 @@ class SectionLoader:
         return components
 
     def _values(self, declared: Parameter, records: DataRecords, part: slice) -> Array:
-        codes = np.ascontiguousarray(records.last_codes(self._tokens.codes, part))
         if declared.kind == "symbolic":
+            codes = np.ascontiguousarray(records.last_codes(self._tokens.codes, part))
             return self._tokens.interned(codes)
+        numbers = self._numbers(records, part)
+        if (is_text := np.isnan(numbers)).any():
+            token = int(records.lasts[part][is_text.argmax()])
+            raise _text_for_number(declared, token, self._tokens.word(token))
+        return numbers
+
+    def _numbers(self, records: DataRecords, part: slice) -> Array:
+        """The records' values, with NaN for text."""
+        codes = np.ascontiguousarray(records.last_codes(self._tokens.codes, part))
         numbers = self._tokens.numbers.decode(codes)
         if codes.max(initial=0) >= FIRST_INTERNED:
             rows = (codes >= FIRST_INTERNED).nonzero()[0]
             texts, ids = self._tokens.symbols.distinct(codes[rows])
-            numbers[rows] = np.array([_INFINITIES.get(str(text).lower(), 0) for text in texts])[ids]
-            if len(wrong := rows[numbers[rows] == 0]):
-                token = int(records.lasts[part][wrong[0]])
-                raise _text_for_number(declared, token, self._tokens.word(token))
+            named = [_INFINITIES.get(str(text).lower(), np.nan) for text in texts]
+            numbers[rows] = np.array(named)[ids]
         return numbers
 
     def _default(self, declared: Parameter, token: int) -> Symbol:
@@ -207,6 +245,12 @@ class SectionLoader:
     def _first_given(self, span: Span) -> str:
         file = "" if span.source is self._tokens.places.source else f" of {span.source.name}"
         return f"The first is on line {span.line}{file}."
+
+
+def _owners(records: DataRecords, headings: Rows) -> Rows:
+    """For each record of an indexed set, the block that it stands in."""
+    starts = records.places().searchsorted(headings.astype(np.int32))
+    return np.arange(len(headings), dtype=np.int32).repeat(np.diff(starts, append=len(records.lasts)))
 
 
 def _text_for_number(declared: Parameter, token: int, text: str) -> Fault:

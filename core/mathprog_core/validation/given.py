@@ -1,0 +1,314 @@
+"""Checks an object's records against its domain and its rules, and takes out those at fault."""
+
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from mathprog_core.data.given import GivenParameter, GivenSet, Origin
+from mathprog_core.data.log import MOST_LISTED, DataFault, FaultLog, more_faults
+from mathprog_core.errors import ModelError, nearest_name
+from mathprog_core.evaluation.arrays import membership, plan, sets
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.engine import Engine
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Array, Codes, Mask, Rows, filled
+from mathprog_core.store.index import TupleIndex, plain
+from mathprog_core.store.relation import Relation
+from mathprog_core.store.symbols import Symbol, member_name, plain_text, quoted_text, tuple_text
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax import statements as s
+from mathprog_core.validation.doubts import Doubts
+from mathprog_core.validation.needs import domain_error
+from mathprog_core.validation.tracing import ADMITTED, Tracer, member_frame, rules_of
+from mathprog_core.wording import counted
+
+_MOST_NAMES_COMPARED = 5000
+_WIDESPREAD_ROWS = 3
+
+
+class _Kept(NamedTuple):
+    """The origin of the records that remain."""
+
+    origin: Origin
+    records: Rows
+
+    def locate(self, record: int) -> Span | str:
+        return self.origin.locate(int(self.records[record]) if record >= 0 else -1)
+
+
+@dataclass
+class _Stray:
+    """A tuple that records have and a set lacks. `faults` has one for each object with such."""
+
+    title: str
+    set_name: str
+    rows: int = 0
+    faults: list[DataFault] = field(default_factory=list)
+
+    @property
+    def is_widespread(self) -> bool:
+        """Then the set is more likely at fault than the records are."""
+        return len(self.faults) > 1 and self.rows >= _WIDESPREAD_ROWS
+
+
+class GivenChecker:
+    """Leaves each object with data that the engine accepts, and logs what was wrong with it."""
+
+    def __init__(self, engine: Engine, log: FaultLog, doubts: Doubts, tracer: Tracer) -> None:
+        self._engine, self._log, self._doubts, self._tracer = engine, log, doubts, tracer
+        self._strays: dict[tuple[object, tuple[Symbol, ...]], _Stray] = {}
+        self._holed: set[s.Declaration] = set()  # sets with a member that could not be read
+
+    def check(
+        self, declaration: s.Parameter | s.SetDeclaration, given: GivenSet | GivenParameter
+    ) -> GivenSet | GivenParameter:
+        """The data without the records at fault."""
+        name, doubts = declaration.name, self._doubts
+        if name not in self._log.spoilt and not doubts.is_suspect(declaration):
+            try:
+                self._engine.prepare(declaration)
+                return given
+            except ModelError:
+                pass
+        if isinstance(given, GivenParameter):
+            assert isinstance(declaration, s.Parameter)
+            given = self._parameter(declaration, given) if len(given.values) else given
+        else:
+            assert isinstance(declaration, s.SetDeclaration)
+            if name in self._log.spoilt:
+                self._holed.add(declaration)
+            given = self._set(declaration, given)
+        if name in self._log.spoilt:
+            is_simple_set = isinstance(given, GivenSet) and not given.subscripts
+            (doubts.incomplete if is_simple_set else doubts.spoilt).add(declaration)
+        return given
+
+    def blame_sets(self) -> None:
+        """A member that several objects use is taken to be missing from its set."""
+        for (target, _), stray in self._strays.items():
+            if stray.is_widespread and isinstance(target, s.SetDeclaration):
+                self._doubts.incomplete.add(target)
+
+    def list_strays(self) -> None:
+        for (target, _), stray in self._strays.items():
+            if not stray.is_widespread or not isinstance(target, s.SetDeclaration):
+                self._log.faults += stray.faults
+                continue
+            users = ", ".join(fault.subject for fault in stray.faults)
+            message = f"{stray.title} is not in {stray.set_name}, but {stray.rows:,} records use it"
+            given = self._engine.given(target)
+            places = [given.origin.locate(-1) if given else target.span]
+            places += [place for fault in stray.faults for place in fault.places]
+            hints = [*stray.faults[0].hints[:1], f"They are in {users}."]
+            self._log.add(DataFault(target.name, "domain", message, places, hints))
+
+    def _parameter(self, parameter: s.Parameter, given: GivenParameter) -> GivenParameter:
+        engine, name, keys = self._engine, parameter.name, given.subscripts
+        frame = member_frame(engine, parameter, keys)
+        in_doubt = self._doubts.spoilt_members(parameter, keys, frame.size, exact=True)
+        verdicts = self._tracer.rejections(parameter, frame)
+        self._note_strays(parameter, keys, verdicts, given.origin, np.arange(frame.size))
+        # Even where the domain is in doubt, a value can be seen to break a bound.
+        judged = verdicts < 0
+        judged[judged] = self._tracer.all_sound(rules_of(parameter), frame.where(judged))
+        valid = judged.copy()
+        if judged.any():
+            store = engine.parameter_store(parameter)
+            valid[judged] = store.obeys_rules(given.values[judged], frame.where(judged))
+        broken = (judged & ~valid).nonzero()[0]
+        for record in broken[:MOST_LISTED].tolist():
+            value = given.values[record].item()
+            value = engine.symbols.value(value) if parameter.kind == "symbolic" else value
+            key = engine.objects[parameter].key_at(keys, record)
+            try:
+                engine.tuples.valued_members(parameter).check(key, value, frame.environment(record))
+            except ModelError as error:
+                rule = f"See the declaration at {error.file}:{error.line}."
+                place = given.origin.locate(record)
+                self._log.add(DataFault(name, "bound", error.message, [place], [rule]))
+        self._log.faults += more_faults(name, "bound", len(broken))
+        kept = valid & (verdicts == ADMITTED) & ~in_doubt
+        self._spoil(name, keys, ~kept & (verdicts < 0))
+        subscripts, origin = [c[kept] for c in keys], _Kept(given.origin, kept.nonzero()[0])
+        return GivenParameter(subscripts, given.values[kept], origin, given.default)
+
+    def _set(self, declared: s.SetDeclaration, given: GivenSet) -> GivenSet:
+        engine, keys = self._engine, list(given.subscripts)
+        frame = member_frame(engine, declared, keys)
+        if not frame.size:
+            return given
+        count = len(given.components[0])
+        owners = np.zeros(count, np.intp) if given.owners is None else given.owners
+        verdicts = self._tracer.rejections(declared, frame)
+        firsts = np.append(np.arange(count), -1)[owners.searchsorted(np.arange(frame.size))]
+        self._note_strays(declared, keys, verdicts, given.origin, firsts)
+        usable = verdicts == ADMITTED
+        usable[usable] = self._tracer.all_sound(declared.within, frame.where(usable))
+        kept = usable[owners]
+        for superset in declared.within:
+            if len(rows := kept.nonzero()[0]):
+                tuples = [column[rows] for column in given.components]
+                inside = membership.contains(superset, tuples, frame.select(owners[rows]))
+                kept[rows] = inside
+                self._note_outsiders(declared, given, superset, rows[~kept[rows]], owners)
+        if not keys and not usable[0]:
+            self._log.lost.add(declared.name)
+            self._doubts.spoilt.add(declared)
+        usable &= ~self._doubts.spoilt_members(declared, keys, frame.size) if keys else True
+        if keys:
+            usable[owners[~kept]] = False
+            self._spoil(declared.name, keys, ~usable & (verdicts < 0))
+            kept &= usable[owners]
+        elif not kept.all():
+            # Parameters may well use the members that are taken out.
+            self._holed.add(declared)
+            self._log.spoil(declared.name, ())
+        return GivenSet(
+            [column[kept] for column in given.components],
+            _Kept(given.origin, kept.nonzero()[0]),
+            tuple(column[usable] for column in keys),
+            (usable.cumsum() - 1)[owners[kept]] if keys else None,
+        )
+
+    def _spoil(self, name: str, keys: list[Codes], chosen: Mask) -> None:
+        if chosen.any():
+            for key in self._engine.symbols.tuples([column[chosen] for column in keys]) or [()]:
+                self._log.spoil(name, key)
+
+    def _note_outsiders(
+        self,
+        declared: s.SetDeclaration,
+        given: GivenSet,
+        superset: e.Expression,
+        records: Rows,
+        owners: Rows,
+    ) -> None:
+        if self._doubts.reaches(superset, self._holed):
+            return
+        key_at = self._engine.objects[declared].key_at
+        is_product = isinstance(superset, e.Chain) and superset.operators[0] == "cross"
+        factors = list(superset.operands) if isinstance(superset, e.Chain) and is_product else []
+        for record in records[:MOST_LISTED].tolist():
+            element = key_at(given.components, record)
+            name = member_name(declared.name, key_at(given.subscripts, int(owners[record])))
+            message = f"{name} contains {tuple_text(element)}, which is not in {superset.span.text}"
+            hints = []
+            if sum(factor.dimen for factor in factors or [superset]) == len(factors or [superset]):
+                for symbol, factor in zip(element, factors or [superset], strict=True):
+                    members = self._members_of(factor)
+                    if symbol not in members and (near := _nearest(symbol, members)) is not None:
+                        hints.append(f"Did you mean {quoted_text(near)}?")
+            place = given.origin.locate(record)
+            self._log.add(DataFault(declared.name, "domain", message, [place], hints))
+        self._log.faults += more_faults(declared.name, "domain", len(records))
+
+    def _note_strays(
+        self,
+        declaration: s.Declaration,
+        keys: list[Codes],
+        verdicts: Array,
+        origin: Origin,
+        records: Rows,
+    ) -> None:
+        """One fault for each tuple that the domain rejects, however many rows have it."""
+        if declaration.domain is None or not (verdicts >= 0).any():
+            return
+        engine, dummies = self._engine, declaration.domain.dummies
+        entries = engine.entries(declaration.domain)
+        present = Relation(keys)
+        for verdict in np.unique(verdicts[verdicts >= 0]).tolist():
+            entry = entries[verdict] if verdict < len(entries) else None
+            own = plan.dummies_of(entry) if entry else []
+            places = list(map(dummies.index, own or dummies))
+            rows = (verdicts == verdict).nonzero()[0]
+            meant = self._spoil_meant(declaration, present, rows, places, entry)
+            if self._doubts.reaches(entry.set if entry else declaration.domain, self._holed):
+                continue
+            order, starts, _ = TupleIndex([keys[place][rows] for place in places]).groups
+            groups = np.split(rows[order], starts[1:-1])
+            for group in sorted(groups, key=min)[:MOST_LISTED]:
+                key = engine.objects[declaration].key_at(keys, int(group[0]))
+                error = domain_error(engine, declaration, key, declaration.span)
+                element = tuple(key[place] for place in places)
+                hints = [*error.hints, *meant.get(int(group[0]), ())]
+                if len(group) > 1:
+                    hints.append(f"{counted(len(group), 'record')} have {tuple_text(element)}.")
+                where = [origin.locate(int(k)) for k in records[group[:MOST_LISTED]]]
+                owner: object = entry or declaration
+                if entry and plan.is_plain(entry) and isinstance(entry.set, e.Reference):
+                    owner = entry.set.target
+                stray = _Stray(tuple_text(element), entry.set.span.text if entry else "")
+                stray = self._strays.setdefault((owner, element), stray)
+                stray.rows += len(group)
+                stray.faults.append(
+                    DataFault(declaration.name, "domain", error.message, where, hints)
+                )
+            self._log.faults += more_faults(declaration.name, "domain", len(groups))
+
+    def _spoil_meant(
+        self,
+        declaration: s.Declaration,
+        present: Relation,
+        rows: Rows,
+        places: list[int],
+        entry: e.Entry | None,
+    ) -> dict[int, list[str]]:
+        """A misspelt record leaves a gap, which is no second fault. Returns hints by row."""
+        symbols, name, hints = self._engine.symbols, declaration.name, {}
+        members = self._members_of(entry.set) if entry and len(places) == 1 else []
+        codes = symbols.encode(members)
+        keys = symbols.tuples([column[rows] for column in present.columns])
+        for count, (row, key) in enumerate(zip(rows.tolist(), keys, strict=True)):
+            for first, second in combinations(range(len(key)), 2) if count < MOST_LISTED else ():
+                swapped = list(key)
+                swapped[first], swapped[second] = key[second], key[first]
+                if entry and (first in places or second in places):
+                    self._spoil_if_absent(name, present, tuple(swapped))
+            if entry is None:
+                continue
+            if not members or count >= MOST_LISTED:
+                self._log.spoil(name, tuple(None if k in places else x for k, x in enumerate(key)))
+                continue
+            [place] = places
+            candidates = [filled(column[row : row + 1], len(codes)) for column in present.columns]
+            candidates[place] = codes
+            gaps = [members[k] for k in (plain(present.rows_of(candidates)) < 0).nonzero()[0]]
+            meant = _nearest(key[place], gaps)
+            if meant is None and len(gaps) == 1 and len(key) > 1:
+                meant = gaps[0]
+            if meant is not None:
+                corrected = (*key[:place], meant, *key[place + 1 :])
+                self._log.spoil(name, corrected)
+                hints[row] = [
+                    f"It may stand for {member_name(name, corrected)}, which has no record."
+                ]
+        return hints
+
+    def _spoil_if_absent(self, name: str, present: Relation, key: tuple[Symbol, ...]) -> None:
+        if plain(present.rows_of([self._engine.symbols.encode([each]) for each in key]))[0] < 0:
+            self._log.spoil(name, key)
+
+    def _members_of(self, node: e.Expression) -> list[Symbol]:
+        """The members of a set of one dimension, unless they vary or are too many to compare."""
+        if node.dimen > 1 or self._engine.analysis.free(node):
+            return []
+        try:
+            [codes] = sets.family(node, Frame(self._engine)).relation.columns
+        except ModelError:
+            return []
+        return (
+            self._engine.symbols.decode(codes).tolist()
+            if len(codes) <= _MOST_NAMES_COMPARED
+            else []
+        )
+
+
+def _nearest(symbol: Symbol, members: list[Symbol]) -> Symbol | None:
+    """Text with a near spelling, or the number for its text. Numbers are not near each other."""
+    spelt = {plain_text(member): member for member in members}
+    if not isinstance(symbol, str):
+        return spelt.get(plain_text(symbol))
+    near = nearest_name(symbol.strip(), spelt)
+    return None if near is None else spelt[near]

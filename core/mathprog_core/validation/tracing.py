@@ -1,0 +1,318 @@
+"""Evaluates an expression for the rows that can be evaluated, and notes why the others cannot.
+
+The array engine stops at the first row that fails. So where it fails, or would use a value that
+is in doubt, the expression is taken apart here. A row is *sound* if all that it needs is known.
+In `if p[i] > 0 then q[i]`, a missing p[a] is noted, and row a is then unsound: nobody can tell
+whether q[a] is needed, so it is not asked for.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mathprog_core.data.given import GivenParameter
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import parts
+from mathprog_core.evaluation.arrays import expansion, linear, membership, plan, sets, values
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.engine import Engine
+from mathprog_core.evaluation.objects.valued import ValuedStore
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Array, Codes, Mask, filled
+from mathprog_core.store.index import TupleIndex, plain
+from mathprog_core.store.relation import Relation
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax import statements as s
+from mathprog_core.syntax.expressions import Type
+from mathprog_core.validation.doubts import Doubts
+from mathprog_core.validation.needs import Needs
+
+_MAY_BE_UNDEFINED = {"/", "div", "mod", "^"}
+UNKNOWN = -2
+"""In the result of `Tracer.rejections`: the domain is in doubt for this member."""
+ADMITTED = -1
+
+
+def member_frame(engine: Engine, declaration: s.Declaration, keys: Sequence[Codes]) -> Frame:
+    """A frame that binds the dummies of an object's domain to these subscripts."""
+    if not declaration.domain:
+        return Frame(engine)
+    return Frame(engine, len(keys[0])).bind(Relation(keys), declaration.domain.dummies)
+
+
+class Tracer:
+    """Finds the sound rows of expressions, and tells `needs` of the faults on the way."""
+
+    def __init__(self, engine: Engine, doubts: Doubts, needs: Needs) -> None:
+        self._engine, self._doubts, self._needs = engine, doubts, needs
+        self._given: dict[s.Declaration, tuple[object, Relation]] = {}
+        self._computed: dict[s.Declaration, tuple[Relation, Mask]] = {}
+
+    def sound(self, node: e.Expression, frame: Frame) -> Mask:
+        """For each row, whether the engine can evaluate the node, and from known data alone."""
+        if not frame.size or isinstance(node, e.Literal | e.DummyReference):
+            return np.ones(frame.size, bool)
+        if projection := values.projection(node, frame):
+            return self.sound(node, projection[0])[projection[1]]
+        # A set is not tried as a whole, since a test of membership never builds it.
+        if node.type is not Type.SET and not self._doubts.is_suspect(node):
+            try:
+                _evaluate(node, frame)
+                return np.ones(frame.size, bool)
+            except ModelError:
+                pass
+        sound = self._by_parts(node, frame)
+        if _counts_members(node) and self._doubts.reaches(_sets_of(node), self._doubts.incomplete):
+            sound[:] = False
+        return sound
+
+    def all_sound(self, nodes: Sequence[e.Expression | None], frame: Frame) -> Mask:
+        sound = np.ones(frame.size, bool)
+        for node in filter(None, nodes):
+            sound &= self.sound(node, frame)
+        return sound
+
+    def expand(self, domain: e.Domain | None, frame: Frame, sound: Mask) -> Iterator[Frame]:
+        """As the engine's `expand`. Rows of `frame` that may lack tuples are cleared in `sound`."""
+        if domain is None:
+            yield frame
+            return
+        if not self._doubts.reaches(domain, self._doubts.spoilt):
+            try:
+                yield from expansion.expand(domain, frame)
+                return
+            except ModelError:
+                pass  # what has been yielded comes again, and its faults count once
+        shorter, last = _without_last(domain)
+        for outer in self.expand(shorter, frame, sound):
+            known = self.all_sound(_operands(last) if isinstance(last, e.Domain) else [last], outer)
+            sound[outer.rows(frame)[~known]] = False
+            if not (inner := outer.where(known)).size:
+                continue
+            if isinstance(last, e.Domain):
+                yield from expansion.expand(last, inner)
+            elif (inner := inner.where(values.logical(last, inner))).size:
+                yield inner
+
+    def rejections(self, declaration: s.Declaration, frame: Frame) -> Array:
+        """For each member the entry that rejects it, or one past them for the predicate.
+
+        Or else `ADMITTED` or `UNKNOWN`. `frame` is from `member_frame`.
+        """
+        verdicts, domain, rest = np.full(frame.size, ADMITTED), declaration.domain, frame
+        tests = [] if domain is None else [*self._engine.entries(domain), domain.predicate]
+        for place, test in enumerate(filter(None, tests)):
+            if isinstance(test, e.Entry):
+                components = plan.entry_components(test)
+                known = self.all_sound([*components, test.set], rest)
+            else:
+                known = self.sound(test, rest)
+            verdicts[rest.rows(frame)[~known]] = UNKNOWN
+            if not (rest := rest.where(known)).size:
+                break
+            if isinstance(test, e.Entry):
+                inside = membership.contains(test.set, values.keys(components, rest), rest)
+            else:
+                inside = values.logical(test, rest)
+            verdicts[rest.rows(frame)[~filled(inside, rest.size)]] = place
+            if not (rest := rest.where(inside)).size:
+                break
+        return verdicts
+
+    def _by_parts(self, node: e.Expression, frame: Frame) -> Mask:
+        if isinstance(node, e.Chain) and node.type is Type.LOGICAL:
+            return self._in_turn(node, frame)
+        if isinstance(node, e.Conditional):
+            sound = self.sound(node.condition, frame)
+            if (decided := frame.where(sound)).size:
+                for branch, rows in values.branches(node, decided):
+                    sound[rows.rows(frame)] = self.sound(branch, rows)
+            return sound
+        if isinstance(node, e.Iterated | e.SetOf | e.DomainSet):
+            sound = np.ones(frame.size, bool)
+            for inner in self.expand(node.domain, frame, sound):
+                sound[inner.rows(frame)[~self.all_sound(_operands(node), inner)]] = False
+        else:
+            sound = self.all_sound(_operands(node), frame)
+        if not (rows := frame.where(sound)).size:
+            return sound
+        try:
+            if isinstance(node, e.Reference):
+                sound[rows.rows(frame)] = self._members(node, rows)
+            else:
+                for operation in _partial_operations(node):
+                    _evaluate(operation, rows)
+        except ModelError as error:
+            self._needs.failed(error)
+            sound[:] = False
+        return sound
+
+    def _in_turn(self, chain: e.Chain, frame: Frame) -> Mask:
+        """`and` or `or`, where an operand is needed only by the rows that are undecided."""
+        sound, undecided = np.ones(frame.size, bool), frame
+        for operand in chain.operands:
+            known = self.sound(operand, undecided)
+            sound[undecided.rows(frame)[~known]] = False
+            if operand is chain.operands[-1] or not (undecided := undecided.where(known)).size:
+                break
+            holds = values.logical(operand, undecided)
+            undecided = undecided.where(~holds if chain.operators[0] == "or" else holds)
+            if not undecided.size:
+                break
+        return sound
+
+    def _members(self, node: e.Reference, frame: Frame) -> Mask:
+        target, size = node.target, frame.size
+        if node.suffix not in ("", "lb", "ub") or isinstance(target, s.Constraint):
+            return np.zeros(size, bool)  # it takes the solution, or a row that may not be made
+        keys = [filled(plain(key), size) for key in values.keys(node.subscripts, frame)]
+        if not keys:
+            return self._distinct_members(target, [], node.span).repeat(size)
+        index = TupleIndex(keys)
+        distinct = [column[index.first_rows[:-1]] for column in keys]
+        return self._distinct_members(target, distinct, node.span)[index.ids]
+
+    def _distinct_members(self, target: s.Declaration, keys: list[Codes], span: Span) -> Mask:
+        frame, doubts = member_frame(self._engine, target, keys), self._doubts
+        gather = target.gather if isinstance(target, s.SetDeclaration) else None
+        if doubts.is_lost(target) or (gather and not self._distinct_members(gather[0], [], span)[0]):
+            return np.zeros(frame.size, bool)
+        sound = self._is_given(target, keys, frame.size)
+        if sound.all():
+            return sound
+        wanted = ~sound & ~doubts.spoilt_members(target, keys, frame.size)
+        verdicts = np.full(frame.size, UNKNOWN)
+        if wanted.any():
+            verdicts[wanted] = self.rejections(target, frame.where(wanted))
+        outside, inside = verdicts >= 0, verdicts == ADMITTED
+        if outside.any() and not doubts.reaches(target.domain or target, doubts.incomplete):
+            self._needs.outside(target, [column[outside] for column in keys], span)
+        if inside.any():
+            sound[inside] = self._computed_members(target, [c[inside] for c in keys], span)
+        return sound
+
+    def _is_given(self, target: s.Declaration, keys: list[Codes], size: int) -> Mask:
+        given = None if isinstance(target, s.Variable) else self._engine.given(target)
+        if given is None or not keys:
+            is_blank = isinstance(given, GivenParameter) and not len(given.values)
+            return np.full(size, given is not None and not is_blank)
+        if not len(given.subscripts[0]):
+            return np.zeros(size, bool)
+        if self._given.get(target, (None,))[0] is not given:
+            self._given[target] = given, Relation(given.subscripts)
+        return plain(self._given[target][1].rows_of(keys)) >= 0
+
+    def _computed_members(self, target: s.Declaration, keys: list[Codes], span: Span) -> Mask:
+        """Members of the domain that have no data. Each is looked into only once."""
+        columns = keys or [np.zeros(1, np.int32)]
+        rows, verdicts = np.full(len(columns[0]), -1), np.zeros(0, bool)
+        if target in self._computed:
+            seen, verdicts = self._computed[target]
+            rows = plain(seen.rows_of(columns))
+        if (is_new := rows < 0).any():
+            new = [column[is_new] for column in columns]
+            rows[is_new] = np.arange(len(verdicts), len(verdicts) + len(new[0]))
+            every = list(map(np.append, seen.columns, new)) if len(verdicts) else new
+            # They count as unsound meanwhile, which ends a recursion.
+            self._computed[target] = (
+                Relation(every),
+                np.append(verdicts, np.zeros(len(new[0]), bool)),
+            )
+            found = self._formula(target, new if keys else [], span)
+            self._computed[target][1][rows[is_new]] = found
+        return self._computed[target][1][rows]
+
+    def _formula(self, target: s.Declaration, keys: list[Codes], span: Span) -> Mask:
+        engine, frame = self._engine, member_frame(self._engine, target, keys)
+        if isinstance(target, s.Variable):
+            return self.all_sound([target.lower, target.upper], frame)
+        assert isinstance(target, s.Parameter | s.SetDeclaration)
+        store = engine.objects[target]
+        assert isinstance(store, ValuedStore)
+        if not store.has_formula():
+            self._doubts.failing.add(target)
+            self._needs.missing(target, keys, span)
+            return np.zeros(frame.size, bool)
+        if engine.is_sequential(target):
+            self._doubts.failing.add(target)  # or else each step would try all the others again
+        sound = self.all_sound([target.assigned or target.default, *rules_of(target)], frame)
+        has_rules = rules_of(target) or getattr(target, "kind", "") in ("integer", "binary")
+        if has_rules and sound.any():
+            try:
+                chosen = [column[sound] for column in keys]
+                if isinstance(target, s.SetDeclaration):
+                    engine.set_store(target).family(chosen, span)
+                else:
+                    store.lookup(chosen, "", span)
+            except ModelError as error:
+                self._needs.broke_rule(target, error)
+                sound[:] = False
+        return sound
+
+
+def rules_of(declaration: s.Parameter | s.SetDeclaration) -> list[e.Expression]:
+    """The bounds and supersets that the object's values must keep to."""
+    conditions = declaration.conditions if isinstance(declaration, s.Parameter) else ()
+    return [*(bound for _, bound in conditions), *declaration.within]
+
+
+def _evaluate(node: e.Expression, frame: Frame) -> None:
+    if isinstance(node, e.Range):
+        sets.progression(node, frame)
+    elif node.type is Type.LINEAR:
+        linear.forms(node, frame)
+    else:
+        values.evaluate(node, frame)
+
+
+def _operands(node: e.Expression | e.Domain) -> list[e.Expression]:
+    return [part for part in parts(node) if isinstance(part, e.Expression)]
+
+
+def _partial_operations(node: e.Expression) -> list[e.Expression]:
+    """What can fail in a node whose operands are sound, such as a division by zero."""
+    if isinstance(node, e.Chain) and node.type is Type.LINEAR:
+        one = e.Literal(node.span, Type.NUMBER, 0, 1.0)
+        return [
+            e.Chain(node.span, Type.NUMBER, 0, (one, divisor), ("/",))
+            for operator, divisor in zip(node.operators, node.operands[1:], strict=True)
+            if operator == "/"
+        ]
+    if node.type is Type.NUMBER:
+        is_partial = (
+            isinstance(node, e.Call)
+            or (isinstance(node, e.Chain) and _MAY_BE_UNDEFINED.intersection(node.operators))
+            or (isinstance(node, e.Iterated) and node.operator in ("min", "max"))
+            or any(operand.type is Type.SYMBOL for operand in _operands(node))
+        )
+        return [node] if is_partial else []
+    return [node] if isinstance(node, e.Range) else []
+
+
+def _counts_members(node: e.Expression) -> bool:
+    """Whether the node's value would differ if a set in it had one more member."""
+    if isinstance(node, e.Iterated):
+        return node.type is not Type.LINEAR
+    is_card = isinstance(node, e.Call) and node.function == "card"
+    return is_card or isinstance(node, e.Membership | e.Within)
+
+
+def _sets_of(node: e.Expression) -> e.Expression | e.Domain:
+    if isinstance(node, e.Iterated):
+        return node.domain
+    return node.set if isinstance(node, e.Membership) else node
+
+
+def _without_last(domain: e.Domain) -> tuple[e.Domain | None, e.Expression | e.Domain]:
+    """A domain without its last condition, or else without its last entry; and that part."""
+    span, entries, predicate = domain.span, domain.entries, domain.predicate
+    if isinstance(predicate, e.Chain) and predicate.operators[0] == "and":
+        *others, last = predicate.operands
+        rest = e.Chain(span, Type.LOGICAL, 0, tuple(others), predicate.operators[1:])
+        return e.Domain(span, entries, rest if others[1:] else others[0], domain.dummies), last
+    if predicate:
+        return e.Domain(span, entries, None, domain.dummies), predicate
+    own = tuple(plan.dummies_of(entries[-1]))
+    earlier = domain.dummies[: len(domain.dummies) - len(own)]
+    shorter = e.Domain(span, entries[:-1], None, earlier) if entries[:-1] else None
+    return shorter, e.Domain(span, entries[-1:], None, own)

@@ -1,0 +1,212 @@
+"""Goes through a model's statements as a run would, and goes on where a run would stop.
+
+A statement is first run just as in a run. Only one that fails, or that depends on data at fault,
+is traced row by row. So data without a fault here runs, and costs little more to validate.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.data.log import FaultLog, logged
+from mathprog_core.errors import MathProgError
+from mathprog_core.evaluation.analysis import parts
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.instance import Instance, evaluating
+from mathprog_core.evaluation.interfaces import Observer
+from mathprog_core.evaluation.objects.valued import ValuedStore
+from mathprog_core.limits import with_roomy_stack
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax import statements as s
+from mathprog_core.validation.checks import FailedChecks, title_of
+from mathprog_core.validation.doubts import Doubts
+from mathprog_core.validation.given import GivenChecker
+from mathprog_core.validation.needs import Needs
+from mathprog_core.validation.rehearsal import Rehearsal
+from mathprog_core.validation.tracing import Tracer
+
+
+class Validator:
+    """Adds the faults of a model's data to `log`.
+
+    `read_back` are the table statements that read what the model itself has written.
+    Afterwards `data` has each object's data as it was given, and `unsure` the statements that
+    could be checked only in part.
+    """
+
+    def __init__(
+        self,
+        model: s.Model,
+        data: ModelData,
+        log: FaultLog,
+        io: Rehearsal,
+        read_back: Iterable[s.TableIn],
+        *,
+        seed: int = 1,
+        observer: Observer | None = None,
+    ) -> None:
+        self.data: dict[str, GivenSet | GivenParameter] = dict(data.given)
+        self.unsure: list[s.Statement] = []
+        self._model, self._log, self._read_back = model, log, set(read_back)
+        self._io = io
+        self._overriding, self._amendments = data.overriding, data.amendments
+        self._instance = Instance(model, data, io, seed=seed, observer=observer)
+        self._engine = engine = self._instance.engine
+        self._doubts = Doubts(engine, log)
+        self._needs = Needs(engine, log)
+        self._tracer = Tracer(engine, self._doubts, self._needs)
+        self._given = GivenChecker(engine, log, self._doubts, self._tracer)
+        self._checks = FailedChecks(engine, io, log)
+        objects = model.declarations.values()
+        self._unchecked = [d for d in objects if isinstance(d, s.Parameter | s.SetDeclaration)]
+        tables = [each for each in model.statements if isinstance(each, s.TableIn)]
+        self._awaited = {d for table in tables for d in self._wanted(table)}
+        self._is_below_solve = self._has_unwritten_output = False
+
+    def run(self) -> None:
+        with evaluating(None):
+            with_roomy_stack(self._run_statements)
+            self._awaited.clear()
+            self._check_data(None)
+            self._given.list_strays()
+            self._needs.list_missing()
+            self._checks.count_the_rest()
+
+    def _run_statements(self) -> None:
+        for statement in self._model.statements:
+            if isinstance(statement, s.Solve):
+                self._is_below_solve = self._has_unwritten_output = True
+                objects = self._model.declarations.values()
+                self._doubts.spoilt |= {d for d in objects if isinstance(d, s.Constraint)}
+                self._doubts.failing |= {d for d in objects if isinstance(d, s.Variable)}
+            elif not isinstance(statement, s.SetDeclaration | s.Parameter | s.Variable):
+                self._check_data(statement)
+                self._needs.subject = title_of(statement)
+                if isinstance(statement, s.TableIn):
+                    self._read(statement)
+                elif not self._is_below_solve:
+                    self._run_or_trace(statement)
+                elif _has_check(statement) or self._may_lack_data(statement):
+                    self._trace(statement)
+                self._engine.forget_constants()
+
+    def _wanted(self, table: s.TableIn) -> list[s.Declaration]:
+        return [target for target in table.targets if target.name not in self._overriding]
+
+    def _read(self, table: s.TableIn) -> None:
+        targets = self._wanted(table)
+        self._awaited.difference_update(targets)
+        names = [target.name for target in targets]
+        is_unwritten = self._has_unwritten_output or self._io.has_dropped_rows
+        is_unwritten &= table in self._read_back
+        if is_unwritten or not self._tracer.all_sound(table.arguments, Frame(self._engine)).all():
+            self._log.lost.update(names)
+            self.unsure += [table] * (not self._is_below_solve)
+        else:
+            with logged(self._log, names[0] if names else title_of(table), *names):
+                self._instance.run([table])
+        for target in targets:
+            if target.name in self._log.lost:
+                self._doubts.spoilt.add(target)
+            elif given := self._engine.provided.get(target.name):
+                self.data[target.name] = given
+            if target not in self._unchecked and isinstance(target, s.Parameter | s.SetDeclaration):
+                self._unchecked.append(target)
+
+    def _check_data(self, statement: s.Statement | None) -> None:
+        """Check all the data that is complete, and any other that the statement is about to use."""
+        reach = self._engine.analysis.reach
+        used = reach(statement) if statement else frozenset()
+        chosen = [d for d in self._unchecked if d in used]
+        if not isinstance(statement, s.TableIn):  # the more at once, the better a set is blamed
+            awaited = self._awaited
+            chosen = [d for d in self._unchecked if d in used or awaited.isdisjoint([d, *reach(d)])]
+        for declaration in chosen:
+            self._unchecked.remove(declaration)
+            self._needs.subject = declaration.name
+            if not self._doubts.is_lost(declaration) and declaration not in self._awaited:
+                with logged(self._log, declaration.name):
+                    self._check_object(declaration)
+            if self._doubts.is_lost(declaration):
+                self._doubts.spoilt.add(declaration)
+        if chosen:
+            self._given.blame_sets()
+
+    def _check_object(self, declaration: s.Parameter | s.SetDeclaration) -> None:
+        name = declaration.name
+        if name not in self._engine.provided and name not in self._amendments:
+            if name in self._log.spoilt:
+                self._doubts.spoilt.add(declaration)
+            return
+        given = self._engine.given(declaration)
+        assert given is not None
+        if (checked := self._given.check(declaration, given)) is not given:
+            self._amendments.pop(name, None)  # they are part of what was checked
+            self._engine.provide(declaration, checked)
+
+    def _run_or_trace(self, statement: s.Statement) -> None:
+        failure = None
+        if not self._doubts.is_suspect(statement):
+            try:
+                return self._instance.run([statement])
+            except MathProgError as error:
+                failure = error
+        if isinstance(statement, s.Constraint):
+            self._doubts.spoilt.add(statement)
+        is_sound = self._trace(statement)
+        if isinstance(statement, s.Printf | s.For | s.TableOut):
+            self._has_unwritten_output = True
+        if not is_sound:
+            self.unsure.append(statement)
+        is_explained = self._needs.has_faults() and (not is_sound or _has_check(statement))
+        if failure and not is_explained:
+            self._needs.failed(failure)
+
+    def _trace(self, statement: s.Statement) -> bool:
+        """Whether every row of the statement is sound."""
+        try:
+            with evaluating(statement):
+                return self._trace_rows(statement, Frame(self._engine))
+        except MathProgError as error:
+            self._needs.failed(error)
+            return False
+
+    def _trace_rows(self, statement: s.Statement, frame: Frame) -> bool:
+        tracer, sound = self._tracer, np.ones(frame.size, bool)
+        before: Sequence[e.Expression | None] = getattr(statement, "arguments", ())
+        if isinstance(statement, s.Printf):
+            before = [statement.file]
+        expressions = [
+            p for p in parts(statement) if isinstance(p, e.Expression) and p not in before
+        ]
+        is_sound = bool(tracer.all_sound(before, frame).all())
+        for inner in tracer.expand(getattr(statement, "domain", None), frame, sound):
+            rows = tracer.all_sound(expressions, inner)
+            is_sound &= bool(rows.all())
+            if isinstance(statement, s.Check) and rows.any():
+                self._checks.run(statement, inner.where(rows))
+            for nested in statement.body if isinstance(statement, s.For) else ():
+                is_sound &= self._trace_rows(nested, inner)
+        return is_sound and bool(sound.all())
+
+    def _may_lack_data(self, statement: s.Statement) -> bool:
+        """Whether it uses an object that has no default, and data for only part of its domain."""
+        for used in self._engine.analysis.reach(statement):
+            store = self._engine.objects.get(used)
+            if isinstance(store, ValuedStore) and not self._doubts.is_lost(used):
+                if store.has_formula() or getattr(used, "gather", None):
+                    continue
+                given = self._engine.given(used)
+                if given is None:
+                    return True
+                if given.subscripts and len(given.subscripts[0]) != store.layout.span:
+                    return True
+                if isinstance(given, GivenParameter) and not len(given.values):
+                    return True
+        return False
+
+
+def _has_check(statement: s.Statement) -> bool:
+    body = statement.body if isinstance(statement, s.For) else ()
+    return isinstance(statement, s.Check) or any(map(_has_check, body))
