@@ -19,6 +19,7 @@ __all__ = [
     "SolverError",
     "Status",
     "TableError",
+    "Validation",
     "load",
     "loads",
     "report",
@@ -32,6 +33,7 @@ if _TYPE_CHECKING:
     from mathprog_io._model import Model, load, loads
     from mathprog_io._reporting import report
     from mathprog_io._result import Result
+    from mathprog_io._validation import Validation
 else:
     # Each name is imported at its first use, so that importing the package costs nothing.
     _HOMES = {
@@ -42,6 +44,7 @@ else:
         "Matrix": "mathprog_io._matrix",
         "report": "mathprog_io._reporting",
         "Result": "mathprog_io._result",
+        "Validation": "mathprog_io._validation",
     }
 
     def __getattr__(name: str) -> object:

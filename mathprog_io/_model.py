@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from _typeshed import SupportsWrite
 
+    from mathprog_io._validation import Validation
+
 Data: TypeAlias = "DataSource | Iterable[DataSource] | None"
 Database: TypeAlias = "str | EngineOrUrl"
 Dsn: TypeAlias = "Database | Iterable[Database] | Mapping[str, Database] | None"
@@ -125,6 +127,27 @@ class Model:
         run = self._run(Plan(stop_before_solving=True), sources, dsn, options, seed, keeper)
         assert run.problem
         return Matrix(run.problem, keeper.warnings)
+
+    @recording_signals()
+    def validate(
+        self,
+        data: Data = None,
+        *,
+        dsn: Dsn = None,
+        seed: int = 1,
+        table_options: TableOptions = None,
+    ) -> Validation:
+        """Find all the faults in the data, where `solve` stops at the first. Nothing is written.
+
+        Only a data file, folder, workbook or database that cannot be opened raises an error.
+        """
+        from mathprog_io._validation import validate
+
+        keeper, sources, options = _Keeper(None), _sources(data), _table_options(table_options)
+        check_table_options(options, sources)
+        found = validate(self._tree, sources, _bindings(dsn), options, _seed(seed), keeper)
+        found.warnings = keeper.warnings
+        return found
 
     def export(
         self,

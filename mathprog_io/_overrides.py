@@ -11,7 +11,13 @@ import numpy as np
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData, source_name
 from mathprog_core.data.log import FaultLog, logged
 from mathprog_core.data.tokens import NUMBER
-from mathprog_core.errors import MathProgError, ModelError, TableError, nearest_name, nearest_name_hint
+from mathprog_core.errors import (
+    MathProgError,
+    ModelError,
+    TableError,
+    nearest_name,
+    nearest_name_hint,
+)
 from mathprog_core.evaluation.subscripts import subscript_members
 from mathprog_core.parsing.lexer import STRING, string_value
 from mathprog_core.parsing.parser import parse_model
@@ -97,8 +103,13 @@ def apply_overrides(
         if log:
             log.forget_doubts(target.name)
         with logged(log, target.name):
-            wanted, earlier = Wanted(target, data.symbols, find_members), data.given.get(target.name)
-            data.given[target.name] = replacing(earlier, converter.whole(target, whole[target], wanted))
+            wanted, earlier = (
+                Wanted(target, data.symbols, find_members),
+                data.given.get(target.name),
+            )
+            data.given[target.name] = replacing(
+                earlier, converter.whole(target, whole[target], wanted)
+            )
             if earlier is not None:
                 data.default_sources.setdefault(target.name, source_name(earlier))
         data.overriding.add(target.name)

@@ -11,8 +11,8 @@ from mathprog_core.data.log import DataFault, FaultLog
 from mathprog_core.redaction import redact
 from mathprog_core.store.symbols import quoted_text
 from mathprog_core.syntax.statements import Model, TableIn
+from mathprog_core.validation.failures import title_of
 from mathprog_core.validation.rehearsal import Rehearsal
-from mathprog_core.validation.checks import title_of
 from mathprog_core.validation.validator import Validator
 from mathprog_core.wording import counted
 from mathprog_io._inputs import DataSource, read_inputs

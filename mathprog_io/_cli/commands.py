@@ -89,7 +89,8 @@ _input_options = _together(
         "-d",
         "--data",
         multiple=True,
-        help="A data file or exported tables, in place of the data section. Repeatable.",
+        help="A data file, a folder, workbook or database of tables, or otoole's config, in place"
+        " of the data section. Repeatable.",
     ),
     click.option(
         "--dsn",
@@ -107,14 +108,15 @@ _input_options = _together(
     ),
     _table_option,
 )
+_seed_option = click.option(
+    "--seed",
+    metavar="N",
+    default="1",
+    callback=_parsed(parse_seed, "a 32-bit integer or ?"),
+    help="Seed the random functions (default 1); ? picks a seed.",
+)
 _solver_options = _together(
-    click.option(
-        "--seed",
-        metavar="N",
-        default="1",
-        callback=_parsed(parse_seed, "a 32-bit integer or ?"),
-        help="Seed the random functions (default 1); ? picks a seed.",
-    ),
+    _seed_option,
     click.option(
         "--tmlim",
         "time_limit",
@@ -253,6 +255,26 @@ def export(models: tuple[str, ...], model: tuple[str, ...], target: str, **flags
     from mathprog_io._cli.export import perform_export
 
     return perform_export(Job(model=_only_model([*models, *model]), **flags), target)
+
+
+@commands.command(short_help="List all the faults in a model's data.")
+@_input_options
+@_seed_option
+@click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
+def validate(models: tuple[str, ...], model: tuple[str, ...], as_json: bool, **flags: Any) -> int:
+    """List all the faults in MODEL's data, and where each object's data comes from.
+
+    Nothing is solved, and nothing is written.
+
+    \b
+    Exit codes:
+      0  no fault
+      1  a fault in the data, or in the model
+      2  a fault in the command line
+    """
+    from mathprog_io._cli.validate import perform_validation
+
+    return perform_validation(Job(model=_only_model([*models, *model]), **flags), as_json)
 
 
 @commands.command(short_help="Solve a model for each of many scenarios, in parallel.")

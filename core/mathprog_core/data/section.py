@@ -84,11 +84,13 @@ class _Section:
             groups += np.split(members[order], np.diff(names[order]).nonzero()[0] + 1)
         for place in np.argsort([group[0] for group in groups]).tolist():
             starts, stops = self.starts[groups[place]], self.stops[groups[place]]
+            earlier = len(self.fault_log.faults) if self.fault_log else 0
             try:
                 self._read_blocks(starts, stops)
             except ModelError as error:
                 if self.fault_log is None:
                     raise
+                del self.fault_log.faults[earlier:]  # its records have not been read as meant
                 self._log_lost_block(self.fault_log, error, int(starts[0]), int(stops[0]))
 
     def _log_lost_block(self, log: FaultLog, error: ModelError, start: int, stop: int) -> None:

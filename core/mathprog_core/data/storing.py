@@ -250,7 +250,9 @@ class SectionLoader:
 def _owners(records: DataRecords, headings: Rows) -> Rows:
     """For each record of an indexed set, the block that it stands in."""
     starts = records.places().searchsorted(headings.astype(np.int32))
-    return np.arange(len(headings), dtype=np.int32).repeat(np.diff(starts, append=len(records.lasts)))
+    return np.arange(len(headings), dtype=np.int32).repeat(
+        np.diff(starts, append=len(records.lasts))
+    )
 
 
 def _text_for_number(declared: Parameter, token: int, text: str) -> Fault:

@@ -30,7 +30,7 @@ from mathprog_core.syntax import statements as s
 if TYPE_CHECKING:
     from mathprog_core.evaluation.first_use.order import FirstUseOrder
 
-__all__ = ["Instance", "Members"]
+__all__ = ["Instance", "Members", "evaluating"]
 
 _WORKING_BYTES = 1 << 22
 _RESERVE_BYTES = 1 << 25  # never touched; given back so that running out can still be reported
@@ -73,21 +73,29 @@ class Instance:
         )
         self._above, self._below = statements[:split], statements[split + 1 :]
 
+    @property
+    def engine(self) -> Engine:
+        return self._engine
+
+    def run(self, statement: s.Statement) -> None:
+        """Run one statement, for a caller that goes through the model by itself."""
+        self._run([statement])
+
     def generate(self) -> Problem:
         """Run the statements above `solve`."""
         with_roomy_stack(lambda: self._run(self._above))
         name = os.path.basename(self._model.source.name).partition(".")[0]
-        with _evaluating(None):
+        with evaluating(None):
             return assemble(self._engine, name)
 
     def probe_outputs(self) -> None:
         """Try each output table and `printf` file below `solve` whose name is known already."""
         for statement in self._below:
             if isinstance(statement, s.TableOut):
-                with _evaluating(statement):
+                with evaluating(statement):
                     table_statements.probe(self._engine, self._io, statement)
             elif isinstance(statement, s.Printf):
-                with _evaluating(statement):
+                with evaluating(statement):
                     table_statements.probe_printed_file(self._engine, self._io, statement)
 
     def report(self, rows: SolutionValues, columns: SolutionValues) -> None:
@@ -98,7 +106,7 @@ class Instance:
     def members(self, name: str) -> Members:
         """Every member that has a value. For a variable, those that the model mentions."""
         declaration = self._model.declarations[name]
-        with _evaluating(declaration):
+        with evaluating(declaration):
             return self._engine.objects[declaration].all_members()
 
     def given(self) -> dict[str, GivenSet | GivenParameter]:
@@ -114,7 +122,7 @@ class Instance:
         """The columns of the generated problem, in the order that glpsol gives them."""
 
         def work() -> Rows:
-            with _evaluating(None):
+            with evaluating(None):
                 return self._first_use.columns(problem, self._begun)
 
         return with_roomy_stack(work)
@@ -157,7 +165,7 @@ class Instance:
     def _run_together(self, run: list[s.Constraint]) -> bool:
         checkpoint()
         began = time.perf_counter()
-        with _evaluating(run[0]):
+        with evaluating(run[0]):
             counts = generate_together(self._engine, run, self._row_count)
         self._engine.forget_constants()
         if counts is None:
@@ -179,7 +187,7 @@ class Instance:
             if self._observer:
                 self._observer.started(statement)
             began, uses = time.perf_counter(), engine.tuples.uses
-            with _evaluating(statement):
+            with evaluating(statement):
                 rows, non_zeros = self._execute(statement)
             engine.forget_constants()
             if self._observer:
@@ -211,7 +219,7 @@ def _is_written_out(statement: s.Statement) -> bool:
 
 
 @contextmanager
-def _evaluating(statement: s.Statement | None) -> Iterator[None]:
+def evaluating(statement: s.Statement | None) -> Iterator[None]:
     """Sets the stage for evaluation, and makes sure that an error names the statement."""
     span = statement.span if statement else None
     reserve = np.empty(_RESERVE_BYTES, np.uint8)

@@ -1,30 +1,28 @@
 """Checks an object's records against its domain and its rules, and takes out those at fault."""
 
 from dataclasses import dataclass, field
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from mathprog_core.data.given import GivenParameter, GivenSet, Origin
 from mathprog_core.data.log import MOST_LISTED, DataFault, FaultLog, more_faults
-from mathprog_core.errors import ModelError, nearest_name
-from mathprog_core.evaluation.arrays import membership, plan, sets
-from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.arrays import membership, plan
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Codes, Mask, Rows, filled
-from mathprog_core.store.index import TupleIndex, plain
+from mathprog_core.store.arrays import Array, Codes, Mask, Rows
+from mathprog_core.store.index import TupleIndex
 from mathprog_core.store.relation import Relation
-from mathprog_core.store.symbols import Symbol, member_name, plain_text, quoted_text, tuple_text
+from mathprog_core.store.symbols import Symbol, member_name, tuple_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.validation.doubts import Doubts
 from mathprog_core.validation.needs import domain_error
+from mathprog_core.validation.slips import GapFinder, listed_members, nearest_member
 from mathprog_core.validation.tracing import ADMITTED, Tracer, member_frame, rules_of
 from mathprog_core.wording import counted
 
-_MOST_NAMES_COMPARED = 5000
 _WIDESPREAD_ROWS = 3
 
 
@@ -189,17 +187,17 @@ class GivenChecker:
             return
         key_at = self._engine.objects[declared].key_at
         is_product = isinstance(superset, e.Chain) and superset.operators[0] == "cross"
-        factors = list(superset.operands) if isinstance(superset, e.Chain) and is_product else []
+        factors = superset.operands if isinstance(superset, e.Chain) and is_product else [superset]
+        members = [listed_members(self._engine, factor) for factor in factors]
         for record in records[:MOST_LISTED].tolist():
             element = key_at(given.components, record)
             name = member_name(declared.name, key_at(given.subscripts, int(owners[record])))
             message = f"{name} contains {tuple_text(element)}, which is not in {superset.span.text}"
-            hints = []
-            if sum(factor.dimen for factor in factors or [superset]) == len(factors or [superset]):
-                for symbol, factor in zip(element, factors or [superset], strict=True):
-                    members = self._members_of(factor)
-                    if symbol not in members and (near := _nearest(symbol, members)) is not None:
-                        hints.append(f"Did you mean {quoted_text(near)}?")
+            hints, end = [], 0
+            for factor, known in zip(factors, members, strict=True):
+                part, end = element[end : end + factor.dimen], end + factor.dimen
+                if part not in known and (near := nearest_member(part, known)):
+                    hints.append(f"Did you mean {tuple_text(near)}?")
             place = given.origin.locate(record)
             self._log.add(DataFault(declared.name, "domain", message, [place], hints))
         self._log.faults += more_faults(declared.name, "domain", len(records))
@@ -255,60 +253,16 @@ class GivenChecker:
         places: list[int],
         entry: e.Entry | None,
     ) -> dict[int, list[str]]:
-        """A misspelt record leaves a gap, which is no second fault. Returns hints by row."""
-        symbols, name, hints = self._engine.symbols, declaration.name, {}
-        members = self._members_of(entry.set) if entry and len(places) == 1 else []
-        codes = symbols.encode(members)
-        keys = symbols.tuples([column[rows] for column in present.columns])
-        for count, (row, key) in enumerate(zip(rows.tolist(), keys, strict=True)):
-            for first, second in combinations(range(len(key)), 2) if count < MOST_LISTED else ():
-                swapped = list(key)
-                swapped[first], swapped[second] = key[second], key[first]
-                if entry and (first in places or second in places):
-                    self._spoil_if_absent(name, present, tuple(swapped))
-            if entry is None:
-                continue
-            if not members or count >= MOST_LISTED:
-                self._log.spoil(name, tuple(None if k in places else x for k, x in enumerate(key)))
-                continue
-            [place] = places
-            candidates = [filled(column[row : row + 1], len(codes)) for column in present.columns]
-            candidates[place] = codes
-            gaps = [members[k] for k in (plain(present.rows_of(candidates)) < 0).nonzero()[0]]
-            meant = _nearest(key[place], gaps)
-            if meant is None and len(gaps) == 1 and len(key) > 1:
-                meant = gaps[0]
-            if meant is not None:
-                corrected = (*key[:place], meant, *key[place + 1 :])
-                self._log.spoil(name, corrected)
-                hints[row] = [
-                    f"It may stand for {member_name(name, corrected)}, which has no record."
-                ]
+        """Put the gaps that these stray records may have left in doubt. Returns hints by row."""
+        if entry is None:
+            return {}
+        name, hints = declaration.name, {}
+        finder = GapFinder(self._engine, present, entry.set, places)
+        keys = self._engine.symbols.tuples([column[rows] for column in present.columns])
+        for row, key in zip(rows.tolist(), keys, strict=True):
+            gaps, likely = finder.gaps(key)
+            for gap in gaps:
+                self._log.spoil(name, gap)
+            if likely:
+                hints[row] = [f"Is it for {member_name(name, likely)}, which has no record?"]
         return hints
-
-    def _spoil_if_absent(self, name: str, present: Relation, key: tuple[Symbol, ...]) -> None:
-        if plain(present.rows_of([self._engine.symbols.encode([each]) for each in key]))[0] < 0:
-            self._log.spoil(name, key)
-
-    def _members_of(self, node: e.Expression) -> list[Symbol]:
-        """The members of a set of one dimension, unless they vary or are too many to compare."""
-        if node.dimen > 1 or self._engine.analysis.free(node):
-            return []
-        try:
-            [codes] = sets.family(node, Frame(self._engine)).relation.columns
-        except ModelError:
-            return []
-        return (
-            self._engine.symbols.decode(codes).tolist()
-            if len(codes) <= _MOST_NAMES_COMPARED
-            else []
-        )
-
-
-def _nearest(symbol: Symbol, members: list[Symbol]) -> Symbol | None:
-    """Text with a near spelling, or the number for its text. Numbers are not near each other."""
-    spelt = {plain_text(member): member for member in members}
-    if not isinstance(symbol, str):
-        return spelt.get(plain_text(symbol))
-    near = nearest_name(symbol.strip(), spelt)
-    return None if near is None else spelt[near]

@@ -14,6 +14,7 @@ from mathprog_core.store.symbols import Symbol, member_name
 from mathprog_core.syntax import statements as s
 from mathprog_core.wording import counted
 
+
 def domain_error(
     engine: Engine, declaration: s.Declaration, key: tuple[Symbol, ...], span: Span
 ) -> ModelError:

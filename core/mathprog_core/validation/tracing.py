@@ -25,6 +25,7 @@ from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 from mathprog_core.validation.doubts import Doubts
+from mathprog_core.validation.failures import Failures
 from mathprog_core.validation.needs import Needs
 
 _MAY_BE_UNDEFINED = {"/", "div", "mod", "^"}
@@ -43,7 +44,8 @@ def member_frame(engine: Engine, declaration: s.Declaration, keys: Sequence[Code
 class Tracer:
     """Finds the sound rows of expressions, and tells `needs` of the faults on the way."""
 
-    def __init__(self, engine: Engine, doubts: Doubts, needs: Needs) -> None:
+    def __init__(self, engine: Engine, doubts: Doubts, needs: Needs, failures: Failures) -> None:
+        self._failures = failures
         self._engine, self._doubts, self._needs = engine, doubts, needs
         self._given: dict[s.Declaration, tuple[object, Relation]] = {}
         self._computed: dict[s.Declaration, tuple[Relation, Mask]] = {}
@@ -55,12 +57,9 @@ class Tracer:
         if projection := values.projection(node, frame):
             return self.sound(node, projection[0])[projection[1]]
         # A set is not tried as a whole, since a test of membership never builds it.
-        if node.type is not Type.SET and not self._doubts.is_suspect(node):
-            try:
-                _evaluate(node, frame)
-                return np.ones(frame.size, bool)
-            except ModelError:
-                pass
+        is_tried = node.type is not Type.SET and not self._doubts.is_suspect(node)
+        if is_tried and not _error_in(node, frame):
+            return np.ones(frame.size, bool)
         sound = self._by_parts(node, frame)
         if _counts_members(node) and self._doubts.reaches(_sets_of(node), self._doubts.incomplete):
             sound[:] = False
@@ -136,15 +135,15 @@ class Tracer:
             sound = self.all_sound(_operands(node), frame)
         if not (rows := frame.where(sound)).size:
             return sound
-        try:
-            if isinstance(node, e.Reference):
-                sound[rows.rows(frame)] = self._members(node, rows)
-            else:
-                for operation in _partial_operations(node):
-                    _evaluate(operation, rows)
-        except ModelError as error:
-            self._needs.failed(error)
-            sound[:] = False
+        if isinstance(node, e.Reference):
+            sound[rows.rows(frame)] = self._members(node, rows)
+        for operation in _partial_operations(node):
+            if error := _error_in(operation, rows):
+                while rows.size > 1:  # halve the rows, down to the first that fails
+                    first, second = map(rows.select, np.array_split(np.arange(rows.size), 2))
+                    rows = first if _error_in(operation, first) else second
+                self._failures.undefined(self._needs.subject, error, operation, rows)
+                return np.zeros(frame.size, bool)
         return sound
 
     def _in_turn(self, chain: e.Chain, frame: Frame) -> Mask:
@@ -175,7 +174,9 @@ class Tracer:
     def _distinct_members(self, target: s.Declaration, keys: list[Codes], span: Span) -> Mask:
         frame, doubts = member_frame(self._engine, target, keys), self._doubts
         gather = target.gather if isinstance(target, s.SetDeclaration) else None
-        if doubts.is_lost(target) or (gather and not self._distinct_members(gather[0], [], span)[0]):
+        if doubts.is_lost(target) or (
+            gather and not self._distinct_members(gather[0], [], span)[0]
+        ):
             return np.zeros(frame.size, bool)
         sound = self._is_given(target, keys, frame.size)
         if sound.all():
@@ -218,7 +219,9 @@ class Tracer:
                 Relation(every),
                 np.append(verdicts, np.zeros(len(new[0]), bool)),
             )
+            subject, self._needs.subject = self._needs.subject, target.name
             found = self._formula(target, new if keys else [], span)
+            self._needs.subject = subject
             self._computed[target][1][rows[is_new]] = found
         return self._computed[target][1][rows]
 
@@ -256,13 +259,18 @@ def rules_of(declaration: s.Parameter | s.SetDeclaration) -> list[e.Expression]:
     return [*(bound for _, bound in conditions), *declaration.within]
 
 
-def _evaluate(node: e.Expression, frame: Frame) -> None:
-    if isinstance(node, e.Range):
-        sets.progression(node, frame)
-    elif node.type is Type.LINEAR:
-        linear.forms(node, frame)
-    else:
-        values.evaluate(node, frame)
+def _error_in(node: e.Expression, frame: Frame) -> ModelError | None:
+    """What the engine raises in evaluating a node, if anything."""
+    try:
+        if isinstance(node, e.Range):
+            sets.progression(node, frame)
+        elif node.type is Type.LINEAR:
+            linear.forms(node, frame)
+        else:
+            values.evaluate(node, frame)
+    except ModelError as error:
+        return error
+    return None
 
 
 def _operands(node: e.Expression | e.Domain) -> list[e.Expression]:
@@ -278,7 +286,7 @@ def _partial_operations(node: e.Expression) -> list[e.Expression]:
             for operator, divisor in zip(node.operators, node.operands[1:], strict=True)
             if operator == "/"
         ]
-    if node.type is Type.NUMBER:
+    if node.type is Type.NUMBER and not isinstance(node, e.Reference):
         is_partial = (
             isinstance(node, e.Call)
             or (isinstance(node, e.Chain) and _MAY_BE_UNDEFINED.intersection(node.operators))

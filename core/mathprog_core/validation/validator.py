@@ -19,8 +19,8 @@ from mathprog_core.evaluation.objects.valued import ValuedStore
 from mathprog_core.limits import with_roomy_stack
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
-from mathprog_core.validation.checks import FailedChecks, title_of
 from mathprog_core.validation.doubts import Doubts
+from mathprog_core.validation.failures import Failures, title_of
 from mathprog_core.validation.given import GivenChecker
 from mathprog_core.validation.needs import Needs
 from mathprog_core.validation.rehearsal import Rehearsal
@@ -55,9 +55,9 @@ class Validator:
         self._engine = engine = self._instance.engine
         self._doubts = Doubts(engine, log)
         self._needs = Needs(engine, log)
-        self._tracer = Tracer(engine, self._doubts, self._needs)
+        self._failures = Failures(engine, io, log)
+        self._tracer = Tracer(engine, self._doubts, self._needs, self._failures)
         self._given = GivenChecker(engine, log, self._doubts, self._tracer)
-        self._checks = FailedChecks(engine, io, log)
         objects = model.declarations.values()
         self._unchecked = [d for d in objects if isinstance(d, s.Parameter | s.SetDeclaration)]
         tables = [each for each in model.statements if isinstance(each, s.TableIn)]
@@ -71,7 +71,7 @@ class Validator:
             self._check_data(None)
             self._given.list_strays()
             self._needs.list_missing()
-            self._checks.count_the_rest()
+            self._failures.count_the_rest()
 
     def _run_statements(self) -> None:
         for statement in self._model.statements:
@@ -105,7 +105,7 @@ class Validator:
             self.unsure += [table] * (not self._is_below_solve)
         else:
             with logged(self._log, names[0] if names else title_of(table), *names):
-                self._instance.run([table])
+                self._instance.run(table)
         for target in targets:
             if target.name in self._log.lost:
                 self._doubts.spoilt.add(target)
@@ -149,7 +149,7 @@ class Validator:
         failure = None
         if not self._doubts.is_suspect(statement):
             try:
-                return self._instance.run([statement])
+                return self._instance.run(statement)
             except MathProgError as error:
                 failure = error
         if isinstance(statement, s.Constraint):
@@ -185,7 +185,7 @@ class Validator:
             rows = tracer.all_sound(expressions, inner)
             is_sound &= bool(rows.all())
             if isinstance(statement, s.Check) and rows.any():
-                self._checks.run(statement, inner.where(rows))
+                self._failures.check(statement, inner.where(rows))
             for nested in statement.body if isinstance(statement, s.For) else ():
                 is_sound &= self._trace_rows(nested, inner)
         return is_sound and bool(sound.all())

@@ -16,7 +16,7 @@ from mathprog_core.evaluation.objects.base import Members, first_false
 from mathprog_core.evaluation.objects.layout import Factor
 from mathprog_core.evaluation.objects.valued import ValuedStore
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Numbers, Rows, filled
+from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, Numbers, Rows, filled
 from mathprog_core.store.index import KeyColumn
 from mathprog_core.store.slots import Growing
 from mathprog_core.syntax import statements as s
@@ -105,7 +105,7 @@ class ParameterStore(ValuedStore):
             )
         else:
             self.refuse(self._key_of(positions, 0), span)
-        if (row := self._first_invalid(computed, frame)) is not None:
+        if (row := first_false(self.obeys_rules(computed, frame))) is not None:
             # The value itself is checked, as the formula might draw another a second time.
             members, key = (
                 self.engine.tuples.valued_members(self.declaration),
@@ -116,7 +116,8 @@ class ParameterStore(ValuedStore):
             self.refuse(key, span)
         return computed
 
-    def _first_invalid(self, found: Array, frame: Frame) -> int | None:
+    def obeys_rules(self, found: Array, frame: Frame) -> Mask:
+        """Whether each member's value is of the declared kind, and keeps to the bounds."""
         declaration, symbols = self.declaration, self.engine.symbols
         is_symbolic = self._type is Type.SYMBOL
         valid = ALL_ROWS
@@ -131,13 +132,13 @@ class ParameterStore(ValuedStore):
         for node in declaration.within:
             codes = found if is_symbolic else symbols.encode_numbers(found)
             valid = valid & membership.contains(node, [codes], frame)
-        return first_false(valid)
+        return valid
 
     def _load(self, given: GivenParameter) -> None:
         if not len(given.values):
             return
         positions, frame = self._place_given(given, given.subscripts)
-        if (record := self._first_invalid(given.values, frame)) is not None:
+        if (record := first_false(self.obeys_rules(given.values, frame))) is not None:
             key = self.key_at(given.subscripts, record)
             self._refuse_given(given, key, *self._given_record(given, record))
         self._add_slots(positions)
