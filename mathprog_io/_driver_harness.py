@@ -1,7 +1,9 @@
 """Runs a driver as a table statement would, in terms of plain rows, for `mathprog_io.testing`."""
 
+import inspect
 import os
 import stat
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from typing import Any, TypeAlias
@@ -10,8 +12,9 @@ import numpy as np
 
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.connections import Connections
-from mathprog_core.tables.contract import Coded
+from mathprog_core.tables.contract import Coded, Driver
 from mathprog_core.tables.exchange import Exchange
+from mathprog_core.tables.registry import load_driver
 
 Columns: TypeAlias = Mapping[str, Sequence[Any]]
 Row: TypeAlias = tuple[Any, ...]
@@ -26,7 +29,7 @@ class Interrupted(BaseException):
 
 
 class Harness:
-    """`notices` collects what the user would be told."""
+    """Calls a driver with plain rows. `notices` collects what the user would be told."""
 
     def __init__(self, driver: str) -> None:
         self.notices: list[str] = []
@@ -70,6 +73,47 @@ class Harness:
 
     def probe(self, arguments: Sequence[str], fields: Sequence[str]) -> None:
         self._exchange.probe([self._driver, *arguments], fields)
+
+    def offers(self, method: str) -> bool:
+        """Whether the driver has this optional method, and not something else of that name."""
+        found = getattr(load_driver(self._driver), method)
+        try:
+            inspect.signature(found).bind("table")
+        except (TypeError, ValueError):
+            return False
+        return getattr(found, "__func__", None) is not getattr(Driver, method)
+
+    def tables(self, arguments: Sequence[str]) -> Sequence[str] | None:
+        if not self.offers("tables"):
+            return None
+        with self._exchange.access([self._driver, *arguments], writing=False) as access:
+            return access.tables()
+
+    def lock(self, arguments: Sequence[str]) -> None:
+        if self.offers("lock"):
+            with self._exchange.access([self._driver, *arguments], writing=True) as access:
+                access.lock()
+
+
+class Rival:
+    """Another run, in a thread of its own, that takes a table's lock and lets it go."""
+
+    def __init__(self, driver: str, arguments: Sequence[str]) -> None:
+        self._failures: list[Exception] = []
+        self._thread = threading.Thread(target=self._lock, args=(driver, arguments), daemon=True)
+        self._thread.start()
+
+    def has_locked_within(self, seconds: float) -> bool:
+        self._thread.join(seconds)
+        if self._failures:
+            raise self._failures[0]
+        return not self._thread.is_alive()
+
+    def _lock(self, driver: str, arguments: Sequence[str]) -> None:
+        try:
+            Harness(driver).lock(arguments)
+        except Exception as failure:
+            self._failures.append(failure)
 
 
 def _column(values: Sequence[Any]) -> Any:

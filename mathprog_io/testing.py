@@ -13,7 +13,7 @@ import pytest
 
 from mathprog_core.errors import TableError
 from mathprog_core.tables.registry import load_driver
-from mathprog_io._driver_harness import Columns, Harness, Interrupted, Row, open_handles
+from mathprog_io._driver_harness import Columns, Harness, Interrupted, Rival, Row, open_handles
 
 __all__ = ["DriverSuite"]
 
@@ -21,6 +21,8 @@ _OLD: Columns = {"k": ["a", "b"], "v": [1.0, 2.0]}
 _NEW: Columns = {"k": ["c", "d"], "v": [3.0, 4.0]}
 _PASSWORD = "pl4nted-s3cret"
 _MOST_SHOWN = 5
+_LOCK_HELD_SECONDS = 0.5
+_LOCK_FREED_SECONDS = 60
 
 _Seed = Callable[[Columns], None]
 _Stored = Callable[[Sequence[str]], Iterable[Sequence[Any]]]
@@ -187,6 +189,31 @@ class DriverSuite:
         for mode in modes:
             trial.harness.probe(trial.writing_arguments(_NEW, mode), list(_NEW))
             _expect(trial.contents(_OLD), _rows(_OLD), f"after probing mode={mode}")
+
+    def test_lists_a_table_once_it_is_there(self, trial: "_Trial") -> None:
+        trial.writable_modes()
+        before = set(trial.harness.tables(trial.arguments) or ())
+        trial.write(_OLD)
+        after = trial.harness.tables(trial.arguments)
+        if after is not None and (before - set(after) or len(set(after) - before) != 1):
+            pytest.fail(f"`tables` gave {sorted(before)}, and after one write {sorted(after)}")
+        _expect(trial.contents(_OLD), _rows(_OLD), "after listing the tables")
+
+    def test_a_lock_lasts_until_the_unit_ends(self, trial: "_Trial") -> None:
+        arguments = trial.writing_arguments(_NEW, None)
+        trial.create(_OLD)
+        for is_interrupted in (True, False):
+            with suppress(Interrupted), trial.harness.unit():
+                trial.harness.lock(arguments)
+                trial.harness.lock(arguments)  # a unit never waits for itself
+                rival = Rival(self.driver, arguments)
+                if trial.harness.offers("lock") and rival.has_locked_within(_LOCK_HELD_SECONDS):
+                    pytest.fail("a second unit took the lock while the first held it")
+                if is_interrupted:
+                    raise Interrupted
+            if not rival.has_locked_within(_LOCK_FREED_SECONDS):
+                pytest.fail("the lock was still held after its unit had ended")
+        _expect(trial.contents(_OLD), _rows(_OLD), "after locking")
 
     def test_releases_files_and_connections(self, trial: "_Trial") -> None:
         trial.create(_OLD)

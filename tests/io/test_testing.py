@@ -4,6 +4,7 @@ import json
 import logging
 import re
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -130,6 +131,8 @@ FAULTS = [
     ("an_interrupted_write_is_undone", faulty(write=swallowing)),
     ("a_failure_leaves_no_new_table", faulty(save=writing_in_place)),
     ("probing_changes_nothing", faulty(probe=lambda self, table: self.save(table, []))),
+    ("lists_a_table_once_it_is_there", faulty(tables=lambda _, table: ["always"])),
+    ("a_lock_lasts_until_the_unit_ends", faulty(lock=lambda _, table: None)),
     ("releases_files_and_connections", faulty(load=leaking)),
     ("shows_no_password", telling(print)),
     ("shows_no_password", telling(logging.getLogger("driver").debug)),
@@ -177,6 +180,11 @@ def run_suite(pytester, monkeypatch):
 
 def test_a_sound_driver_passes_every_check(run_suite):
     run_suite(Sound).assert_outcomes(passed=len(CHECKS))
+
+
+def test_a_driver_may_use_the_names_of_optional_methods_for_its_own_ends(run_suite):
+    driver = faulty(lock=threading.Lock(), tables=lambda self: {})
+    run_suite(driver, "-k", "lock or lists").assert_outcomes(passed=2)
 
 
 @pytest.mark.parametrize(("check", "driver"), FAULTS, ids=[check for check, _ in FAULTS])
