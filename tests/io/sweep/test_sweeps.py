@@ -227,3 +227,15 @@ def test_a_url_is_no_output_folder(sweep):
     assert (done.code, "is no file or folder" in done.err) == (1, True)
     assert "hunter2" not in done.out + done.err
     assert not Path("postgresql:").exists()
+
+
+def test_table_options_reach_the_scenarios_and_the_results(sweep):
+    Path("s.csv").write_text("scenario,fee\n-20% demand,NA\n=1+1,5\n")
+    options = "--table-option", "missing=NA", "--table-option", "style=spreadsheet", "--json"
+    for is_second in (False, True):
+        rows = json.loads(sweep("ship.mod", *options).out)["scenarios"]
+        assert [(row["scenario"], row["objective"], row["skipped"]) for row in rows] == [
+            ("-20% demand", 175, is_second),
+            ("=1+1", 180, is_second),
+        ]
+    assert sorted(pd.read_csv("out/mathprog_runs.csv").scenario) == ["'-20% demand", "'=1+1"]
