@@ -28,6 +28,7 @@ ON_ARRAYS = [
     "param q{t in 1..40, k in 1..40} := if t = 40 then p[1 + k mod 12] else q[t+1,k] + q[t+1,41-k];"
     " check{k in 1..40}: q[1,k] > 0;",
     "param q{i in I, t in I} := if t < 5 then min{j in I} q[j,t+1]; display q[2,2], q;",
+    "param q{i in I} := if i > 1 and i < 4 then q[1]; display q[5], q[4], q[3], q[1], q;",
     "set S{i in I} := 1..p[i+6]; c{j in S[4], i in S[2]: i = j}: x[i] >= 0; display S;",
     "printf{i in I} (if i > 2 then '%g\\n' else ''), p[13-i], d[i];",
     "param q{i in I} := Uniform(0, 9); c{i in I: q[6-i] > 3}: x[12-i] >= 0; display q;",

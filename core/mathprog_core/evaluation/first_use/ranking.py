@@ -123,8 +123,8 @@ class Ranking:
 
     def _walk_members(self, members: list[_Member]) -> None:
         places: dict[s.Declaration, list[int]] = {}
-        for place, (target, _) in enumerate(members):
-            places.setdefault(target, []).append(place)
+        for place, (variable, _) in enumerate(members):
+            places.setdefault(variable, []).append(place)
         pieces = []
         for target, rows in places.items():
             if self.leads_on(target):
@@ -168,8 +168,11 @@ class Ranking:
         """Rank new members, and list the uses in their formulas, with each one's place in `new`."""
         uses = self._formula_uses(target, new)
         own = uses.take(uses.objects == self._numbers[target])
-        places = plain(TupleIndex([new]).find([own.positions])) if len(own.rows) else own.rows
-        if ((places >= 0) & (places < own.rows)).all():
+        places = own.rows
+        if len(places):
+            index = TupleIndex([new])
+            places = index.first_rows[plain(index.find([own.positions]))]
+        if ((places >= 0) & (places < own.rows)).all():  # each needs only those before it
             self._rank(target, new)
             return uses
         graph = self._graph(target, new, uses)
