@@ -4,7 +4,8 @@ Each result is the nearest double, as `float` gives it, in a fifth of the time t
 on 17 digits. A field that is not plain, or whose rounding is too close to call, is left to `float`.
 """
 
-from functools import cache
+from functools import cache, reduce
+from operator import itemgetter
 
 import numpy as np
 
@@ -12,12 +13,17 @@ from mathprog_drivers.csv.scanning import FEW_RECORDS, Array, Cells
 
 _WORD = 8  # bytes
 _LONGEST = 3 * _WORD
-_AT_ONCE = 12_000  # fields; their arrays then stay in the processor's cache
+_AT_ONCE = 16_000  # fields; their arrays then stay in the processor's cache
 _EACH_BYTE = 0x0101010101010101
 _MOST_DIGITS = 18  # that always fit a signed word
 _MOST_EXACT_POWER = 22  # of ten, in a double
 _POWERS_OF_TEN = np.array([10**power for power in range(_MOST_DIGITS + 1)])
-_NO_DIVISOR = np.iinfo(np.int64).max
+_MOST_LEADING = 900  # before 16 more digits, in a signed word
+# By the mark's place from the end (1 for last, 0 for no mark): the digits after it, what cuts off
+# the digits before it, and by how much each unit of those is too large while it counts as a digit.
+_DECIMALS = np.array([0, *range(_LONGEST)])
+_DIVISORS = np.array([10**k if 0 < k <= _MOST_DIGITS else 2**63 - 1 for k in range(_LONGEST + 1)])
+_EXCESSES = _DIVISORS // 10 * 9
 _MOST_EXPONENT = 99 + _LONGEST
 _SPLITTER = 2.0**27 + 1
 _DOUBT = 2.0**-95  # far more than the relative error of a product in two doubles
@@ -105,17 +111,26 @@ def _digits(
     at_each_byte: Array = np.ndarray(len(text) - width, f"V{width}", text, strides=(1,))
     words: Array = np.ascontiguousarray(at_each_byte[ends - width].view("<u8").reshape(-1, count).T)
     words ^= ord("0") * _EACH_BYTE
-    words &= _last_bytes(count).take(lengths, axis=1, mode="clip")
+    shortest = int(lengths.min())
+    for k, masks in enumerate(_last_bytes(count)):
+        if shortest < width - k * _WORD:
+            words[k] &= masks.take(lengths, mode="clip")
 
-    mark_byte = ord(mark or "\n") ^ ord("0")  # no unquoted field holds a line feed
-    marks = (words.view(np.uint8) == mark_byte).view("<u8")
-    mark_counts = np.bitwise_count(marks).sum(axis=0, dtype=np.uint8)
-    words ^= marks * mark_byte  # from here on, the mark is a digit 0
-    others |= np.bitwise_or.reduce((words.view(np.uint8) > 9).view("<u8")) != 0
-    others |= (mark_counts > 1) | (lengths <= mark_counts)
-    marks *= _distances(count)
-    marks >>= 56
-    decimals = np.minimum(marks.sum(axis=0), _LONGEST).view(np.int64)
+    mark_byte = ord(mark or "\n") ^ ord("0")  # no field of digits holds a line feed
+    chars = words.view(np.uint8)
+    is_mark, is_digit = chars == mark_byte, chars < 10
+    chars *= is_digit.view(np.uint8)  # from here on, the mark is a digit 0
+    mark_count = np.count_nonzero(is_mark)
+    marks = is_mark.view("<u8")
+    places = reduce(np.add, marks * _places(count) >> 56).view(np.int64)
+    # Counting shows at once that no field has another character, or two marks.
+    if mark_count + np.count_nonzero(is_digit) < chars.size:
+        others |= reduce(np.bitwise_or, (~is_digit & ~is_mark).view("<u8")) != 0
+    if mark_count > np.count_nonzero(places):
+        others |= reduce(np.add, np.bitwise_count(marks)) > 1
+        places[others] = 0
+    if lengths.min() < 2:
+        others |= lengths <= (places > 0)
 
     # Neighbouring digits are joined into pairs, the pairs into fours, and those into eights.
     for digits, kept in (1, 0x00FF00FF00FF00FF), (2, 0x0000FFFF0000FFFF), (4, 0):
@@ -123,19 +138,17 @@ def _digits(
         words >>= 8 * digits
         if kept:
             words &= kept
-    if count * _WORD > _MOST_DIGITS:
-        others |= words[0] >= 900
-        words[0] *= words[0] < 900
+    if width > _MOST_DIGITS and words[0].max() >= _MOST_LEADING:
+        others |= words[0] >= _MOST_LEADING
+        words[0][others] = 0
     whole = words[0]
     for word in words[1:]:
         whole *= 10**_WORD
         whole += word
     mantissas = whole.view(np.int64)
-    if mark_counts.any():  # take that 0 out again
-        has_integer_part = (mark_counts > 0) & (decimals < _MOST_DIGITS)
-        scale = _POWERS_OF_TEN.take(decimals, mode="clip")
-        mantissas -= mantissas // np.where(has_integer_part, scale * 10, _NO_DIVISOR) * 9 * scale
-    return mantissas, decimals, others
+    if mark_count:  # take that 0 out again
+        mantissas -= mantissas // _DIVISORS.take(places) * _EXCESSES.take(places)
+    return mantissas, _DECIMALS.take(places), others
 
 
 def _scaled(mantissas: Array, exponents: Array) -> tuple[Array, Array]:
@@ -143,7 +156,9 @@ def _scaled(mantissas: Array, exponents: Array) -> tuple[Array, Array]:
 
     Each factor is the sum of two doubles, and Dekker's product recovers what rounding drops.
     """
-    power, power_rest, power_high, power_low = _powers().take(exponents + _MOST_EXPONENT, axis=1)
+    power, power_rest, power_high, power_low = map(
+        itemgetter(exponents + _MOST_EXPONENT), _powers()
+    )
     number = mantissas.astype(float)
     rest = (mantissas - number.astype(np.int64)).astype(float)
     high, low = _halves(number)
@@ -183,6 +198,6 @@ def _last_bytes(count: int) -> Array:
 
 
 @cache
-def _distances(count: int) -> Array:
-    """Times a word with one byte set, this has in its top byte the number of bytes after it."""
-    return np.arange(count * _WORD, dtype=np.uint8).view("<u8")[::-1, np.newaxis]
+def _places(count: int) -> Array:
+    """Times a word with one byte set, this has in its top byte that byte's place from the end."""
+    return np.arange(1, count * _WORD + 1, dtype=np.uint8).view("<u8")[::-1, np.newaxis]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from mathprog_drivers.csv.symbols import SymbolReader
 from mathprog_drivers.places import errors_in, run_around
 from mathprog_io.plugin import Batch, Table
 
+_Item = TypeVar("_Item")
+_WORTH_A_THREAD = 8_000_000  # bytes
 _LONGEST_NOTES = 2000  # bytes
 # Its quotes pair up, so that it is not the end of a field that began on an earlier line.
 _WORDS = re.compile(rb'(?=.*[A-Za-z\x80-\xff])[^"]*(?:"[^"]*"[^"]*)*')
@@ -67,11 +69,10 @@ def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
         if field not in numeric
     }
     records, are_quotes_meant = 0, True
-    for block in _blocks(table, data, header, list(columns.values())):
-        values: list[Any] = [
-            *(reader.read(block) for reader in symbols.values()),
-            *numbers.read(block),
-        ]
+    blocks = _blocks(table, data, header, list(columns.values()))
+    parsed = ((block, numbers.read(block)) for block in blocks)
+    for block, amounts in _made_ahead(parsed) if len(data) > _WORTH_A_THREAD else parsed:
+        values: list[Any] = [*(reader.read(block) for reader in symbols.values()), *amounts]
         if not records:
             # Where even the amounts are quoted, the quotes around a key may not be meant either.
             are_quotes_meant = not any(_is_quoted_number(block, at) for at in numeric.values())
@@ -81,6 +82,17 @@ def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
         verbatim = [f for f, r in symbols.items() if are_quotes_meant and not r.is_doubtful]
         fields = [*symbols, *numeric, *[RECORD_NUMBER] * counted]
         yield Batch(fields, values, partial(_line, block.lines), block.lines, verbatim)
+
+
+def _made_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
+    """The same items. A second thread makes each while the caller works on the one before."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
 
 
 def _blocks(table: Table, data: bytes, header: Header, columns: list[int]) -> Iterator[Block]:

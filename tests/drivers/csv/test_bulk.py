@@ -2,6 +2,7 @@
 
 import csv
 import io
+import threading
 from decimal import Decimal
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from mathprog_drivers.csv import scanning
+from mathprog_drivers.csv import reading, scanning
 from mathprog_drivers.csv.decimals import plain_decimals
 from mathprog_io.plugin import TableError
 
@@ -144,3 +145,15 @@ def test_the_array_parser_accepts_only_what_float_does(texts):
     numbers, others = plain_decimals(cells, ".")
     for field, number, is_other in zip(fields, numbers.tolist(), others, strict=True):
         assert is_other or (number == float(field) if field else np.isnan(number))
+
+
+def test_a_second_thread_changes_neither_records_nor_errors(read, monkeypatch):
+    monkeypatch.setattr(scanning, "BLOCK_SIZE", 5000)
+    monkeypatch.setattr(reading, "_WORTH_A_THREAD", 0)
+    rows = [(f"k{n}", n / 7) for n in range(3000)]
+    text = "k,v\n" + "".join(f"{k},{v!r}\n" for k, v in rows)
+    threads = threading.active_count()
+    assert read(text) == rows
+    with pytest.raises(TableError, match="line 3002: 3 fields"):
+        read(text + "a,1,2\n")
+    assert threading.active_count() == threads
