@@ -3,15 +3,16 @@
 import re
 import sys
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mathprog_drivers.database.columns import NUMERIC, Column, Kind
+from mathprog_drivers.database.links.rows import Field, number_parameters
 from mathprog_io.plugin import Coded, TableError
 
-_EXACT_BELOW = 2.0**63
 _NOISE = 1e-14
 """A relative difference too small to show in the 15 digits that glpsol writes."""
 _NUMBER = r"\s*[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?\s*"
@@ -42,6 +43,7 @@ class Fitter:
     ) -> None:
         self._field = field
         self._column = column or Column(field, "", Kind.OTHER)
+        self._is_money = self._column.declared == "money"
         self._stored = stored
         self._has_infinity = has_infinity
         self._warn: Callable[[str], None] | None = warn
@@ -49,8 +51,8 @@ class Fitter:
         self._indices: NDArray[np.intp] = np.empty(0, np.intp)
         self.longest = 24
 
-    def parameters(self, column: Any) -> list[Any]:
-        """The next batch's values: text, whole numbers as integers, and None for NaN."""
+    def fitted(self, column: Any) -> Field:
+        """The next batch's values, as the column takes them."""
         self._rows_before += len(self._indices)
         if isinstance(column, Coded):
             column = _used(column)
@@ -58,28 +60,29 @@ class Fitter:
             values = np.array(column.values, object)
             is_text = np.array([isinstance(value, str) for value in column.values], bool)
             self._check_texts(column.values, np.flatnonzero(is_text).tolist())
-            numbers = np.where(is_text, np.nan, values).astype(float)
-            values = np.where(is_text, values, self._numbers(numbers))[self._indices]
+            numbers = self._numbers(np.where(is_text, np.nan, values).astype(float))
+            values = np.where(is_text, values, self._parameters(numbers))
         else:
             self._indices = np.arange(len(column))
-            values = self._numbers(np.asarray(column, float))
-        parameters: list[Any] = values.tolist()
-        return parameters
+            numbers = self._numbers(np.asarray(column, float))
+            if self._column.kind not in (Kind.TEXT, Kind.FLAG) and not self._is_money:
+                return Field(numbers, self._column.declared)
+            values = self._parameters(numbers)
+        return Field(Coded(values.tolist(), self._indices), self._column.declared)
 
-    def _numbers(self, numbers: NDArray[np.float64]) -> NDArray[np.object_]:
+    def _numbers(self, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
         if not self._has_infinity:
             numbers = numbers.clip(-sys.float_info.max, sys.float_info.max)
-        if self._stored:
-            numbers = self._checked(numbers)
-        values = numbers.astype(object)
-        whole = (numbers == np.floor(numbers)) & (abs(numbers) < _EXACT_BELOW)
-        values[whole] = numbers[whole].astype(np.int64)
-        missing = np.isnan(numbers)
+        return self._checked(numbers) if self._stored else numbers
+
+    def _parameters(self, numbers: NDArray[np.float64]) -> NDArray[np.object_]:
+        values, present = number_parameters(numbers), ~np.isnan(numbers)
         if self._column.kind in (Kind.TEXT, Kind.FLAG):
             # A database would spell it its own way, and some keep only 15 digits.
-            values[:] = list(map(str, values))
-            self._check_lengths(values.tolist(), np.flatnonzero(~missing).tolist())
-        values[missing] = None
+            values[present] = list(map(str, values[present]))
+            self._check_lengths(values.tolist(), np.flatnonzero(present).tolist())
+        elif self._is_money:  # PostgreSQL makes money of a decimal, but not of a double.
+            values[present] = list(map(Decimal, map(str, values[present])))
         return values
 
     def _checked(self, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -150,5 +153,10 @@ def shown(value: Any) -> str:
 
 def _used(column: Coded) -> Coded:
     """Without the values that no record holds."""
-    used, indices = np.unique(column.indices, return_inverse=True)
+    if len(column.values) > 10 * len(column.indices):  # Sorting is then the lesser work.
+        used, indices = np.unique(column.indices, return_inverse=True)
+    else:
+        is_used = np.zeros(len(column.values), bool)
+        is_used[column.indices] = True
+        used, indices = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[column.indices]
     return Coded(list(map(column.values.__getitem__, used.tolist())), indices)

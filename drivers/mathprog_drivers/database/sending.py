@@ -7,22 +7,22 @@ from functools import partial
 from itertools import chain
 
 from mathprog_drivers.database.fitting import Fitter, shown
-from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, Row
+from mathprog_drivers.database.links.base import CHARACTERS_PER_STATEMENT, ROWS_AT_ONCE, Link
+from mathprog_drivers.database.links.rows import Rows, part_of
 from mathprog_drivers.database.session import Session
 from mathprog_drivers.database.template import Template
-from mathprog_io.plugin import Batch, Coded, TableError
+from mathprog_io.plugin import Batch, TableError
 
 _SAVEPOINT = "mathprog_io"
-_CHARACTERS_PER_STATEMENT = 500_000
 
-Send = Callable[[int, Sequence[Row]], None]
+Send = Callable[[int, Rows], None]
 """Takes a bound on the characters in a row, and the rows."""
 
 
 def template_sender(link: Link, template: Template, copy_to: tuple[str, str] | None) -> Send:
     """`copy_to` is the table and its list of columns, if the template is a plain INSERT."""
 
-    def send(width: int, rows: Sequence[Row]) -> None:
+    def send(width: int, rows: Rows) -> None:
         if copy_to and link.copy(*copy_to, rows):
             return
         if not (template.insertion and link.values_per_statement):
@@ -31,11 +31,12 @@ def template_sender(link: Link, template: Template, copy_to: tuple[str, str] | N
         head, row, tail, _ = template.insertion
         width += sum(map(len, row))
         step = (
-            min(link.values_per_statement // len(rows[0]), _CHARACTERS_PER_STATEMENT // width) or 1
+            min(link.values_per_statement // len(rows.fields), CHARACTERS_PER_STATEMENT // width) or 1
         )
         later_row = [*row[1:-1], f"{row[-1]},{row[0]}"]
+        listed = list(rows)
         for start in range(0, len(rows), step):
-            some = rows[start : start + step]
+            some = listed[start : start + step]
             pieces = [head + row[0], *later_row * (len(some) - 1), *row[1:-1], row[-1] + tail]
             link.execute(link.with_marks(pieces), list(chain.from_iterable(some)))
 
@@ -49,13 +50,8 @@ def send_batches(
     for batch in batches:
         for start in range(0, len(batch.columns[0]), ROWS_AT_ONCE):
             part = slice(start, start + ROWS_AT_ONCE)
-            columns = [
-                fitter.parameters(
-                    Coded(c.values, c.indices[part]) if isinstance(c, Coded) else c[part]
-                )
-                for fitter, c in zip(fitters, batch.columns, strict=True)
-            ]
-            rows = list(zip(*columns, strict=True))
+            columns = (part_of(column, part) for column in batch.columns)
+            rows = Rows(list(map(Fitter.fitted, fitters, columns)))
             width = sum(fitter.longest + 4 for fitter in fitters)
             session.wait(partial(_send, session, rows, done, batch.names, partial(send, width)))
             done += len(rows)
@@ -63,10 +59,10 @@ def send_batches(
 
 def _send(
     session: Session,
-    rows: Sequence[Row],
+    rows: Rows,
     done: int,
     fields: Sequence[str],
-    send: Callable[[Sequence[Row]], None],
+    send: Callable[[Rows], None],
 ) -> None:
     link = session.link
     if not (session.can_undo and _has_savepoints(link)):
@@ -85,7 +81,7 @@ def _send(
 
 
 def _first_refused(
-    link: Link, rows: Sequence[Row], send: Callable[[Sequence[Row]], None], error: Exception
+    link: Link, rows: Rows, send: Callable[[Rows], None], error: Exception
 ) -> tuple[int, Exception]:
     """Send ever smaller halves. All of it is rolled back afterwards."""
     start, end = 0, len(rows)
@@ -100,7 +96,7 @@ def _first_refused(
 
 
 def _attempt(
-    link: Link, rows: Sequence[Row], send: Callable[[Sequence[Row]], None]
+    link: Link, rows: Rows, send: Callable[[Rows], None]
 ) -> Exception | None:
     link.execute(f"SAVEPOINT {_SAVEPOINT}")
     try:

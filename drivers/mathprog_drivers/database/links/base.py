@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 from mathprog_drivers.database.columns import Column
 from mathprog_drivers.database.dialects import Dialect, Identity
+from mathprog_drivers.database.links.rows import Row as Row
+from mathprog_drivers.database.links.rows import Rows
 from mathprog_drivers.database.script import Statement
 from mathprog_drivers.database.tls import Mode, Tls
 from mathprog_io.plugin import TableError
 
 ROWS_AT_ONCE = 50_000
+CHARACTERS_PER_STATEMENT = 500_000
 
-Row = Sequence[Any]
 
 
 class ResultRows(NamedTuple):
@@ -65,9 +67,9 @@ class Link:
 
     def execute_many(self, sql: str, rows: Sequence[Row]) -> None:
         with self.cursor() as cursor:
-            cursor.executemany(sql, rows)
+            cursor.executemany(sql, list(rows))
 
-    def copy(self, table: str, columns: str, rows: Sequence[Row]) -> bool:
+    def copy(self, table: str, columns: str, rows: Rows) -> bool:
         """Load rows by a route quicker than INSERT, or return False if there is none."""
         return False
 

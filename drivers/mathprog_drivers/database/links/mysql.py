@@ -6,17 +6,20 @@ from collections.abc import Generator
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pymysql
+from numpy.typing import NDArray
 from pymysql.constants import CLIENT, FIELD_TYPE
 from pymysql.cursors import SSCursor
 
 from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import MySql
-from mathprog_drivers.database.links.base import Link, ResultRows, one_line, result_names, run
+from mathprog_drivers.database.links.base import CHARACTERS_PER_STATEMENT, Link, ResultRows, one_line, result_names, run
 from mathprog_drivers.database.links.mysql_rows import can_read_in_bulk, read_in_bulk
+from mathprog_drivers.database.links.rows import Field, Rows, interleaved, number_parameters
 from mathprog_drivers.database.script import Statement
 from mathprog_drivers.database.tls import Mode, Tls, requested_tls, tls_context, tls_hint
-from mathprog_io.plugin import TableError
+from mathprog_io.plugin import Coded, TableError
 
 _USUAL_SOCKETS = ("/run/mysqld/mysqld.sock", "/var/lib/mysql/mysql.sock", "/tmp/mysql.sock")
 
@@ -38,6 +41,33 @@ class MySqlLink(Link):
                     yield ResultRows(names, columns)
             else:
                 yield from self.blocks(cursor)
+
+    def copy(self, table: str, columns: str, rows: Rows) -> bool:
+        """INSERTs that are put together a column at a time, where PyMySQL would go cell by cell.
+
+        LOAD DATA LOCAL is off on most servers, and makes warnings of errors.
+        """
+        literals = [self._literals(field) for field in rows.fields]
+        between = [piece for column in literals for piece in (column, ",")][:-1]
+        pieces = interleaved([",(", *between, ")"], len(rows))
+        per_row = len(pieces) // len(rows)
+        widest = sum(_longest(field) + 4 for field in rows.fields)
+        step = per_row * max(CHARACTERS_PER_STATEMENT // widest, 1)
+        for start in range(0, len(pieces), step):
+            values = "".join(pieces[start + 1 : start + step])
+            self.execute(f"INSERT INTO {table} {columns} VALUES ({values}")
+        return True
+
+    def _literals(self, field: Field) -> NDArray[np.object_]:
+        if isinstance(field.values, Coded):
+            with self.cursor() as cursor:
+                return field.spelt(lambda value: cursor.mogrify("%s", (value,)))
+        numbers = field.values
+        literals = np.fromiter(map(repr, number_parameters(numbers)), object, len(numbers))
+        # Without an exponent, a number is a decimal and not a double.
+        literals[(numbers % 1 > 0) & (abs(numbers) >= 1e-4)] += "e0"
+        literals[np.isnan(numbers)] = "NULL"
+        return literals
 
     def is_encrypted(self) -> bool:
         return bool(self.connection.ssl and self.connection.server_capabilities & CLIENT.SSL)
@@ -83,6 +113,12 @@ def tls_arguments(tls: Tls) -> dict[str, Any]:
     if tls.mode is Mode.DISABLED:
         return {"ssl_disabled": True}
     return {"ssl": tls_context(tls)} if tls.mode >= Mode.REQUIRED else {}
+
+
+def _longest(field: Field) -> int:
+    """A bound on the characters of the field's values."""
+    values = field.values.values if isinstance(field.values, Coded) else ()
+    return max([26, *map(len, filter(str.__instancecheck__, values))])
 
 
 def _local_socket(url: Url) -> str | None:

@@ -12,7 +12,8 @@ from psycopg.adapt import Buffer, Loader
 from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import PostgreSql
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line, run
-from mathprog_drivers.database.links.postgresql_copy import read_blocks
+from mathprog_drivers.database.links.postgresql_copy import binary_rows, read_blocks
+from mathprog_drivers.database.links.rows import Rows
 from mathprog_drivers.database.script import Statement
 from mathprog_drivers.database.tls import is_tls_key
 from mathprog_io.plugin import TableError
@@ -60,13 +61,22 @@ class PostgreSqlLink(Link):
         rows: list[Row] = cursor.fetchmany(ROWS_AT_ONCE)
         return iter(rows)
 
-    def copy(self, table: str, columns: str, rows: Sequence[Row]) -> bool:
-        """COPY would bypass a table's rules, and is refused for views and under row security."""
-        if self.execute(_CAN_COPY, [table]) != [(True,)]:
+    def copy(self, table: str, columns: str, rows: Rows) -> bool:
+        """COPY would bypass a table's rules, and is refused for views and under row security.
+
+        It would also read money by the rules of the server's language.
+        """
+        has_money = any(field.declared == "money" for field in rows.fields)
+        if has_money or self.execute(_CAN_COPY, [table]) != [(True,)]:
             return False
-        with self.cursor() as cursor, cursor.copy(f"COPY {table} {columns} FROM STDIN") as copy:
-            for row in rows:
-                copy.write_row(row)
+        data = binary_rows(rows) if self.connection.info.encoding == "utf-8" else None
+        sql = f"COPY {table} {columns} FROM STDIN{' BINARY' if data else ''}"
+        with self.cursor() as cursor, cursor.copy(sql) as copy:
+            if data:
+                copy.write(data)
+            else:
+                for row in rows:
+                    copy.write_row(row)
         return True
 
     def close(self) -> None:

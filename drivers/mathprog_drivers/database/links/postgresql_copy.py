@@ -3,6 +3,7 @@
 A row is a count of two bytes, then each value after a length of four, which is -1 for NULL.
 """
 
+import re
 import selectors
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
@@ -10,12 +11,57 @@ from typing import Any
 
 import numpy as np
 import psycopg
+from numpy.typing import NDArray
 
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE
+from mathprog_drivers.database.links.rows import Field, Rows, interleaved
+from mathprog_io.plugin import Coded
 from mathprog_drivers.database.links.packed import Block, Positions, with_nulls
 
 _HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _TRAILER = b"\xff\xff"
+_NULL = b"\xff\xff\xff\xff"
+_NUMBER_TYPES = {"double precision": ">f8", "bigint": ">i8", "integer": ">i4", "smallint": ">i2"}
+
+
+def binary_rows(rows: Rows) -> bytes | None:
+    """All that COPY FROM takes, or None if the server must convert some field from text."""
+    columns = list(map(_binary_cells, rows.fields))
+    if any(column is None for column in columns):
+        return None
+    pieces = interleaved([len(columns).to_bytes(2), *columns], len(rows))
+    return _HEADER + b"".join(pieces) + _TRAILER
+
+
+def _binary_cells(field: Field) -> NDArray[np.object_] | None:
+    values = field.values
+    if re.fullmatch(r"text|character(?: varying)?(?:\(\d+\))?", field.declared):
+        return field.spelt(_binary_text)
+    if field.declared not in _NUMBER_TYPES:
+        return None
+    if not isinstance(values, Coded):
+        return _binary_numbers(values, _NUMBER_TYPES[field.declared])
+    if str in map(type, values.values):
+        return None
+    cells = _binary_numbers(np.array(values.values, float), _NUMBER_TYPES[field.declared])
+    return None if cells is None else cells.take(values.indices)
+
+
+def _binary_text(text: str | None) -> bytes:
+    return _NULL if text is None else len(data := text.encode()).to_bytes(4) + data
+
+
+def _binary_numbers(numbers: NDArray[np.float64], dtype: str) -> NDArray[np.object_] | None:
+    missing = np.isnan(numbers)
+    present = np.where(missing, 0, numbers) + 0.0  # no -0, as by every other route
+    cells = np.empty(len(numbers), [("length", ">i4"), ("value", dtype)])
+    with np.errstate(invalid="ignore"):
+        cells["length"], cells["value"] = np.dtype(dtype).itemsize, present
+    if (cells["value"] != present).any() or (dtype == ">i8" and (present >= 2.0**63).any()):
+        return None  # The server will say that it is out of range.
+    pieces = cells.view(f"V{cells.itemsize}").astype(object)
+    pieces[missing] = _NULL
+    return pieces
 
 
 def read_blocks(connection: Any, types: Sequence[str]) -> Generator[list[Any], None, None]:
