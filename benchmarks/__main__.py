@@ -11,9 +11,10 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import inputs
+from benchmarks import bulk_clients, inputs
 from benchmarks.cases import CASES, Job, Missing, Workplace
 from benchmarks.side_by_side import OURS, THEIRS, Bench
+from tests.support.servers import Unavailable
 
 _DATABASE_TABLE = re.compile(r"""["'](i?ODBC|MySQL)["']""")
 _GROWING = {
@@ -57,6 +58,22 @@ def against_glpsol(bench: Bench, place: Workplace, scratch: Path, wanted: Wanted
         )
         share = f"{ours.megabytes / theirs.megabytes:.2f}"
         row(name, *times, f"{theirs.megabytes:.0f}", f"{ours.megabytes:.0f}", share)
+
+
+def against_bulk_clients(place: Workplace, scratch: Path, wanted: Wanted, repeats: int) -> None:
+    heading("Case", "Client s", "Ours s", "Times the time", "Ours on 10 rows s", "Times, less that")
+    for name in filter(wanted, bulk_clients.CASES):
+        action, kind = bulk_clients.CASES[name]
+        try:
+            database = place.database(kind)
+        except Unavailable as reason:
+            row(name, f"not run: {reason}", *[""] * 4)
+            continue
+        client, ours, start_up = bulk_clients.compare(
+            action, database, new_folder(scratch), repeats
+        )
+        figures = (client, ours, ours / client, start_up, (ours - start_up) / client)
+        row(name, *(f"{figure:.2f}" for figure in figures))
 
 
 def small_models(bench: Bench, place: Workplace, scratch: Path, wanted: Wanted) -> None:
@@ -128,6 +145,8 @@ def main() -> None:
         bench = Bench(scratch, options.repeats, solutions)
         if any(map(wanted, CASES)):
             against_glpsol(bench, place, scratch, wanted)
+        if any(map(wanted, bulk_clients.CASES)):
+            against_bulk_clients(place, scratch, wanted, options.repeats)
         if any(pattern.startswith(("small", "*")) for pattern in options.patterns):
             small_models(bench, place, scratch, wanted)
         if any(map(wanted, _GROWING)):

@@ -22,7 +22,7 @@ CASES = {
 _COLUMNS = "(plant VARCHAR(20), market VARCHAR(20), cost DOUBLE PRECISION)"
 _READING = """
 set LANES dimen 2; param cost{LANES};
-table lanes IN 'SQL' 'bulk' 'lanes': LANES <- [plant, market], cost;
+table lanes IN 'SQL' 'server' 'bulk': LANES <- [plant, market], cost;
 check card(LANES) = %d;
 """
 _WRITING = """
@@ -30,7 +30,7 @@ set PLANTS := setof{k in 1..%d} 'plant' & k;
 set MARKETS := setof{k in 1..%d} 'market' & k;
 param size{p in PLANTS} := length(p) + substr(p, 6) / 7;
 param reach{m in MARKETS} := substr(m, 7) / 3;
-table lanes{p in PLANTS, m in MARKETS} OUT 'SQL' 'bulk' 'lanes':
+table lanes{p in PLANTS, m in MARKETS} OUT 'SQL' 'server' 'bulk':
     p ~ plant, m ~ market, size[p] * reach[m] ~ cost;
 """
 
@@ -43,7 +43,7 @@ class Seconds(NamedTuple):
 
 def compare(action: str, database: Database, folder: Path, repeats: int) -> Seconds:
     def empty() -> None:
-        database.execute("DROP TABLE IF EXISTS lanes", f"CREATE TABLE lanes {_COLUMNS}")
+        database.execute("DROP TABLE IF EXISTS bulk", f"CREATE TABLE bulk {_COLUMNS}")
 
     def timed(command: list[str], prepare: Callable[[], None]) -> float:
         times = []
@@ -59,7 +59,7 @@ def compare(action: str, database: Database, folder: Path, repeats: int) -> Seco
         if action == "write":
             return timed(command, empty)
         empty()
-        database.insert("lanes", inputs.lanes(plants)[: plants * markets])
+        database.insert("bulk", inputs.lanes(plants)[: plants * markets])
         measure(command, folder)  # A table's first reader also tidies its pages.
         return timed(command, lambda: None)
 
@@ -68,9 +68,9 @@ def compare(action: str, database: Database, folder: Path, repeats: int) -> Seco
     if action == "read":
         return Seconds(timed(dump, lambda: None), many, few)
     measure(dump, folder)
-    written = database.rows("lanes")
+    written = database.rows("bulk")
     client = timed(load, empty)
-    if len(written) != 10**6 or database.rows("lanes") != written:
+    if len(written) != 10**6 or database.rows("bulk") != written:
         raise Disagreement("the tables written differ")
     return Seconds(client, many, few)
 
@@ -79,7 +79,7 @@ def _client(database: Database, folder: Path) -> tuple[list[str], list[str]]:
     """The commands that copy the table to lanes.txt, and back."""
     if database.kind == "postgresql":
         psql = ["psql", "--no-psqlrc", database.url, "--command"]
-        return [*psql, r"\copy lanes to lanes.txt"], [*psql, r"\copy lanes from lanes.txt"]
+        return [*psql, r"\copy bulk to lanes.txt"], [*psql, r"\copy bulk from lanes.txt"]
     database.execute("SET GLOBAL local_infile = 1")
     (folder / "login.cnf").write_text(
         f"[client]\nhost={database.host}\nport={database.port}\n"
@@ -87,6 +87,6 @@ def _client(database: Database, folder: Path) -> tuple[list[str], list[str]]:
     )
     mysql = f"mysql --defaults-file=login.cnf --local-infile {database.name}"
     return (
-        ["sh", "-c", f"{mysql} --batch --quick -N -e 'SELECT * FROM lanes' > lanes.txt"],
-        [*mysql.split(), "-e", "LOAD DATA LOCAL INFILE 'lanes.txt' INTO TABLE lanes"],
+        ["sh", "-c", f"{mysql} --batch --quick -N -e 'SELECT * FROM bulk' > lanes.txt"],
+        [*mysql.split(), "-e", "LOAD DATA LOCAL INFILE 'lanes.txt' INTO TABLE bulk"],
     )

@@ -4,7 +4,7 @@ import re
 import shutil
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,20 +20,22 @@ class Missing(Exception):
 
 
 class Workplace:
-    """Where the public models are, and a MariaDB server started on first use."""
+    """Where the public models are, and database servers that start on first use."""
 
     def __init__(self, public: Path | None, examples: Path, stack: ExitStack) -> None:
         self._public, self.examples, self._stack = public, examples, stack
+        self._databases: dict[str, Database] = {}
 
     def public(self, name: str) -> Path:
         if self._public is None or not (self._public / name).exists():
             raise Missing(f"needs {name} in the folder given by --models")
         return self._public / name
 
-    @cached_property
-    def mariadb(self) -> Database:
-        server = self._stack.enter_context(running_server("mariadb", durable=True))
-        return self._stack.enter_context(server.new_database())
+    def database(self, kind: str) -> Database:
+        if kind not in self._databases:
+            server = self._stack.enter_context(running_server(kind, durable=True))
+            self._databases[kind] = self._stack.enter_context(server.new_database())
+        return self._databases[kind]
 
 
 class Job(NamedTuple):
@@ -96,7 +98,11 @@ def _read_csv(place: Workplace, folder: Path, *, records: Callable[[], list]) ->
 
 
 def _read_database(place: Workplace, folder: Path, *, driver: str) -> Job:
-    database = place.mariadb if driver == "MySQL" else Database("sqlite", str(folder / "lanes.db"))
+    database = (
+        place.database("mariadb")
+        if driver == "MySQL"
+        else Database("sqlite", str(folder / "lanes.db"))
+    )
     database.execute(f"CREATE TABLE lanes {_LANES_TABLE}")
     database.insert("lanes", inputs.lanes())
     source = database.connection_for(driver)
@@ -108,7 +114,7 @@ def _read_database(place: Workplace, folder: Path, *, driver: str) -> Job:
 
 
 def _write_mariadb(place: Workplace, folder: Path) -> Job:
-    database = place.mariadb
+    database = place.database("mariadb")
     database.execute(f"CREATE TABLE written {_LANES_TABLE}")
     data = {"driver": "MySQL", "target": database.mysql_string, "plants": 100, "markets": 200}
 

@@ -5,7 +5,7 @@ from contextlib import closing
 from functools import partial
 
 from mathprog_drivers.database.cells import even_column
-from mathprog_drivers.database.dialects import PostgreSql
+from mathprog_drivers.database.dialects import DuckDb, PostgreSql
 from mathprog_drivers.database.leading_sql import sql_hint, table_statement
 from mathprog_drivers.database.links.base import Link, ResultRows
 from mathprog_drivers.database.links.postgresql_types import select_exactly
@@ -51,7 +51,7 @@ def _blocks(session: Session, query: Statement) -> Generator[ResultRows, None, N
 
 
 def _select(link: Link, query: Statement) -> Generator[ResultRows, None, None]:
-    if isinstance(link.dialect, PostgreSql) and query.only_reads:
+    if isinstance(link.dialect, PostgreSql | DuckDb) and query.only_reads:
         return select_exactly(link, query)
     return link.select(query)
 

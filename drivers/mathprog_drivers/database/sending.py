@@ -31,7 +31,8 @@ def template_sender(link: Link, template: Template, copy_to: tuple[str, str] | N
         head, row, tail, _ = template.insertion
         width += sum(map(len, row))
         step = (
-            min(link.values_per_statement // len(rows.fields), CHARACTERS_PER_STATEMENT // width) or 1
+            min(link.values_per_statement // len(rows.fields), CHARACTERS_PER_STATEMENT // width)
+            or 1
         )
         later_row = [*row[1:-1], f"{row[-1]},{row[0]}"]
         listed = list(rows)
@@ -95,9 +96,7 @@ def _first_refused(
     return start, _attempt(link, rows[start:end], send) or error
 
 
-def _attempt(
-    link: Link, rows: Rows, send: Callable[[Rows], None]
-) -> Exception | None:
+def _attempt(link: Link, rows: Rows, send: Callable[[Rows], None]) -> Exception | None:
     link.execute(f"SAVEPOINT {_SAVEPOINT}")
     try:
         send(rows)

@@ -191,6 +191,20 @@ def test_sqlite_in_memory_serves_every_argument(engine_for, form, tmp_path):
         assert run(engine, "SELECT * FROM o") == [("c", 4)]
 
 
+def test_duckdb_in_memory(engine_for):
+    engine = engine_for("duckdb:///:memory:")
+    run(engine, "CREATE TABLE t AS SELECT 'c' AS k, 4 AS v")
+    model = mathprog_io.loads(MODEL)
+    assert model.solve(dsn=engine, save_solution=engine).objective == 4
+    with engine.begin() as connection:
+        connection.exec_driver_sql("UPDATE t SET v = 500")
+        with pytest.raises(TableError, match="in the middle of a transaction"):
+            model.solve(dsn=engine)
+    with pytest.raises(mathprog_io.ModelError, match="check"):
+        model.solve(dsn=engine)
+    assert run(engine, "SELECT * FROM o, (SELECT objective FROM mathprog_runs)") == [("c", 4, 4)]
+
+
 def test_a_sweep_on_worker_processes(engine_for, tmp_path):
     engine = engine_for("sqlite://")
     run(

@@ -79,6 +79,8 @@ class MySql(Dialect):
 
     def selected(self, column: Column) -> str:
         name = self.quote(column.name)
+        if column.declared.startswith("timestamp"):
+            return f"{_instant(name)} AS {name}"
         return f"{name} + 0 AS {name}" if column.declared.startswith("bit") else name
 
     def creating(
@@ -217,6 +219,16 @@ def _fault(link: Connection, sql: str) -> Exception | None:
     with suppress(*link.errors):
         link.execute("DEALLOCATE PREPARE mathprog_io")
     return None
+
+
+def _instant(column: str) -> str:
+    """A TIMESTAMP as text, with its offset if the session's zone has that local time twice."""
+    epoch = f"UNIX_TIMESTAMP({column})"
+    twins = ", ".join(f"FROM_UNIXTIME({epoch} + {shift})" for shift in (-3600, -1800, 1800, 3600))
+    east = f"(TIMESTAMPDIFF(SECOND, '1970-01-01', {column}) - FLOOR({epoch}))"
+    offset = f"CONCAT(IF({east} < 0, '-', '+'), TIME_FORMAT(SEC_TO_TIME(ABS({east})), '%H:%i'))"
+    local = f"REPLACE(DATE_FORMAT({column}, '%Y-%m-%d %H:%i:%s.%f'), '.000000', '')"
+    return f"CONCAT({local}, IF({column} IN ({twins}), {offset}, ''))"
 
 
 def _number(error: Exception | None) -> int | None:

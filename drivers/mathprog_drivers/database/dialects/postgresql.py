@@ -70,11 +70,7 @@ class PostgreSql(Dialect):
             )
             for name, declared, generated, required in link.execute(sql, [self.qualified(table)])
         ]
-        return [c._replace(kind=Kind.FLAG) if c.declared == "bit(1)" else c for c in columns]
-
-    def selected(self, column: Column) -> str:
-        name = self.quote(column.name)
-        return f"{name}::int8 AS {name}" if column.declared.startswith("bit(") else name
+        return [_with_own_types(link, column) for column in columns]
 
     def indexing(self, table: Name, columns: str) -> str:
         return f"CREATE INDEX ON {self.qualified(table)} ({columns})"
@@ -186,6 +182,13 @@ class PostgreSql(Dialect):
 def _keys(locks: Sequence[Lock]) -> list[int]:
     """A lock counts for the whole database, whatever the schema."""
     return sorted({_FIRST_LOCK + lock.number for lock in locks})
+
+
+def _with_own_types(link: Connection, column: Column) -> Column:
+    if column.declared == "money":  # Its decimals follow the setting lc_monetary.
+        [(scale,)] = link.execute("SELECT scale(0::money::numeric)")
+        return column._replace(kind=Kind.DECIMAL, scale=scale)
+    return column._replace(kind=Kind.FLAG) if column.declared == "bit(1)" else column
 
 
 def _state(error: Exception) -> str:

@@ -17,7 +17,6 @@ ROWS_AT_ONCE = 50_000
 CHARACTERS_PER_STATEMENT = 500_000
 
 
-
 class ResultRows(NamedTuple):
     """Some rows of a result. A column is a list of the library's values, or a float64 array."""
 

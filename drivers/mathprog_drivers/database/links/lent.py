@@ -28,18 +28,17 @@ class BorrowedConnection:
     _address: LentEngine
     _attributes: dict[str, Any]
     _settings: Settings
-    _is_chained = False
 
     def __init__(self, address: LentEngine) -> None:
         engine = _engine_with_room(address)
         # Such a pool would roll the caller's work back as soon as it had the connection again.
         if isinstance(engine.pool, sqlalchemy.StaticPool) and engine.pool.connection.in_use:
-            _refuse_if_busy(engine.pool.connection.dbapi_connection)
+            _refuse_if_busy(engine.dialect.name, engine.pool.connection.dbapi_connection)
         owner = engine.connect()
         raw = owner.connection.dbapi_connection
-        if isinstance(raw, sqlite3.Connection):
+        if engine.dialect.name in _IN_PROCESS:
             try:
-                _refuse_if_busy(raw)
+                _refuse_if_busy(engine.dialect.name, raw)
             except TableError:
                 owner.close()
                 raise
@@ -77,7 +76,10 @@ class BorrowedConnection:
         self.owner.commit() if self.owner.in_transaction() else self.raw.commit()
 
     def rollback(self) -> None:
-        self.owner.rollback() if self.owner.in_transaction() else self.raw.rollback()
+        if self.owner.in_transaction():
+            self.owner.rollback()
+        elif self.owner.dialect.name != "duckdb":  # which fails if there is nothing to undo
+            self.raw.rollback()
 
     def close(self) -> None:
         """A connection that cannot be put right is discarded, and the pool opens another."""
@@ -90,7 +92,8 @@ class BorrowedConnection:
             for name, value in reversed(self._attributes.items()):
                 _set(self.raw, name, value)
         except BaseException as error:
-            self.owner.invalidate()
+            if self.owner.dialect.name not in _IN_PROCESS:  # The database may go with it.
+                self.owner.invalidate()
             if not isinstance(error, Exception):
                 raise
         finally:
@@ -102,17 +105,14 @@ class BorrowedConnection:
     def _before(self, sql: str) -> None:
         """Listeners hear of a transaction once its level is set, which a query would forbid."""
         self._settings.note(sql)
-        if self._is_chained:
-            self.owner.dispatch.begin(self.owner)  # What they set ended with the last one.
-        vars(self)["_is_chained"] = sql == "COMMIT AND CHAIN"
         if self.owner.in_transaction():
             return
-        if not isinstance(self.raw, sqlite3.Connection):
+        if self.owner.dialect.name not in _IN_PROCESS:
             if not re.match(r"(?:SET|SET SESSION|START) TRANSACTION\b", sql):
                 self.owner.begin()
         elif sql.startswith("BEGIN"):
             self.owner.begin()
-            self.raw.commit()  # A listener may have begun one, which ours replaces.
+            self.raw.commit()  # The Engine may have begun one, which ours replaces.
 
     def _take_over_sqlite(self) -> None:
         """The link begins its transactions by hand, so that DDL is in them."""
@@ -148,9 +148,12 @@ class _WatchedCursor:
         self._cursor.execute(sql, *values)
 
 
-def _refuse_if_busy(raw: Any) -> None:
-    """For a connection that the caller may be using too. Only sqlite3 can say that it is idle."""
-    if isinstance(raw, sqlite3.Connection):
+def _refuse_if_busy(product: str, raw: Any) -> None:
+    """For a connection that the caller may be using too. Not every one can say that it is idle."""
+    if product == "duckdb":  # Outside a transaction, each statement has a new number.
+        if len({raw.execute("SELECT txid_current()").fetchone() for _ in range(2)}) == 2:
+            return
+    elif product == "sqlite":
         is_always_begun = getattr(raw, "autocommit", None) is False
         if is_always_begun or not raw.in_transaction:
             return

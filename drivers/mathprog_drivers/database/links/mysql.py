@@ -14,7 +14,14 @@ from pymysql.cursors import SSCursor
 
 from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import MySql
-from mathprog_drivers.database.links.base import CHARACTERS_PER_STATEMENT, Link, ResultRows, one_line, result_names, run
+from mathprog_drivers.database.links.base import (
+    CHARACTERS_PER_STATEMENT,
+    Link,
+    ResultRows,
+    one_line,
+    result_names,
+    run,
+)
 from mathprog_drivers.database.links.mysql_rows import can_read_in_bulk, read_in_bulk
 from mathprog_drivers.database.links.rows import Field, Rows, interleaved, number_parameters
 from mathprog_drivers.database.script import Statement

@@ -58,35 +58,58 @@ def read_in_bulk(connection: Any) -> Iterator[list[Any]]:
         raise
 
 
-def _row_packets(stream: Any) -> Iterator[tuple[bytes, list[int]]]:
+def _row_packets(stream: Any) -> Iterator[tuple[bytes, Positions]]:
     """Blocks of bytes, with the place of each whole row's packet in them."""
     data = b""
     while True:
         data += _receive(stream, len(data))
-        starts, at, size = [], 0, len(data)
-        while at + 4 < size:
-            after = at + 4 + data[at] + (data[at + 1] << 8) + (data[at + 2] << 16)
-            if after > size:
-                break
-            starts.append(at)
-            at = after
+        starts, end = _whole_packets(data)
+        is_split = np.diff(starts, append=end).max(initial=0) > _LONGEST_PACKET
         # The server sends nothing after the closing packet, so only the last can be it.
-        if starts and data[starts[-1] + 4] in (_END, _ERROR):
-            closing = data[starts.pop() + 4 : at]
+        if len(starts) and data[starts[-1] + 4] in (_END, _ERROR):
+            closing = data[starts[-1] + 4 : end]
             if closing[0] == _ERROR:
                 pymysql.err.raise_mysql_exception(closing)
-            if len(closing) < 9 and not _has_split_row(starts, at):
-                yield data, starts
+            if len(closing) < 9 and not is_split:
+                yield data, starts[:-1]
                 return
             raise OSError(_TOO_LONG)  # A value of 16 MB begins with the same byte.
-        if _has_split_row(starts, at):
+        if is_split:
             raise OSError(_TOO_LONG)
         yield data, starts
-        data = data[at:]
+        data = data[end:]
 
 
-def _has_split_row(starts: list[int], end: int) -> bool:
-    return end > _LONGEST_PACKET and np.diff([*starts, end]).max(initial=0) > _LONGEST_PACKET
+def _whole_packets(data: bytes) -> tuple[Positions, int]:
+    """Where each begins, and where the last one ends."""
+    guessed, at = _guessed_packets(np.frombuffer(data, np.uint8))
+    others = []
+    while at + 4 < len(data):
+        after = at + 4 + data[at] + (data[at + 1] << 8) + (data[at + 2] << 16)
+        if after > len(data):
+            break
+        others.append(at)
+        at = after
+    return np.concatenate([guessed, np.array(others, np.intp)]), at
+
+
+def _guessed_packets(raw: NDArray[np.uint8]) -> tuple[Positions, int]:
+    """As `_whole_packets` with no loop, for as many of the first packets as it can.
+
+    A packet seems to begin where the third byte is 0, and its length leads to another such place
+    with the next sequence number. Guesses count only while each leads to the next.
+    """
+    starts = np.flatnonzero(raw[2:-2] == 0)
+    ends = starts + 4 + raw[starts] + 256 * raw[starts + 1].astype(np.intp)
+    starts, ends = (each[ends + 4 < len(raw)] for each in (starts, ends))
+    fits = (raw[ends + 2] == 0) & (raw[ends + 3] == raw[starts + 3] + np.uint8(1))
+    starts, ends = starts[fits], ends[fits]
+    is_reached = np.zeros(len(raw) + 1, bool)
+    is_reached[0] = is_reached[ends] = True
+    starts, ends = (each[is_reached[starts]] for each in (starts, ends))
+    follows = starts == np.append(0, ends)[:-1]
+    count = len(starts) if follows.all() else int(follows.argmin())
+    return starts[:count], int(ends[count - 1]) if count else 0
 
 
 def _receive(stream: Any, waiting: int) -> bytes:
@@ -104,15 +127,15 @@ def _receive(stream: Any, waiting: int) -> bytes:
     return b"".join(chunks)
 
 
-def _columns(data: bytes, starts: list[int], result: Any) -> list[Any]:
+def _columns(data: bytes, starts: Positions, result: Any) -> list[Any]:
     block = Block(data)
-    at = np.array(starts, np.intp) + 4
+    at = starts + 4
     columns: list[Any] = []
     for field, (encoding, convert) in zip(result.fields, result.converters, strict=True):
         at, lengths, missing = _values(block.raw, at)
         is_short = lengths.max(initial=0) <= EXACT_DIGITS
         if field.type_code in _DOUBLES or (field.type_code in _EXACT_NUMBERS and is_short):
-            columns.append(_numbers(block, at, lengths, missing))
+            columns.append(block.numerals(at, lengths))
         elif encoding == "utf8" and convert is None:
             columns.append(block.texts(at, lengths, missing))
         else:
@@ -123,13 +146,6 @@ def _columns(data: bytes, starts: list[int], result: Any) -> list[Any]:
             columns.append(with_nulls(values, indices, missing))
         at = at + lengths
     return columns
-
-
-def _numbers(block: Block, at: Positions, lengths: Positions, missing: Any) -> NDArray[np.float64]:
-    numbers = np.full(len(at), np.nan)
-    texts = block.cells(at[~missing], lengths[~missing])
-    numbers[~missing] = np.fromiter(map(float, texts), np.float64, len(texts))
-    return numbers
 
 
 def _values(raw: NDArray[np.uint8], at: Positions) -> tuple[Positions, Positions, Any]:

@@ -1,10 +1,12 @@
-"""Takes a column of text out of a block of a server's rows, with no Python object for each cell."""
+"""Takes a column out of a block of a server's rows, with no Python object for each cell."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mathprog_drivers.csv.decimals import plain_decimals
+from mathprog_drivers.csv.scanning import Cells
 from mathprog_drivers.database.cells import distinct
 from mathprog_io.plugin import Coded
 
@@ -43,6 +45,13 @@ class Block:
         if (strings := self.strings(at, lengths)) is not None:
             return list(strings.tolist())
         return list(map(self._data.__getitem__, map(slice, at.tolist(), (at + lengths).tolist())))
+
+    def numerals(self, at: Positions, lengths: Positions) -> NDArray[np.float64]:
+        """A column of numbers that are written out. An empty cell is NaN."""
+        numbers, others = plain_decimals(Cells(self._data, at, at + lengths), ".")
+        texts = self.cells(at[others], lengths[others])
+        numbers[others] = [float(text or "nan") for text in texts]
+        return numbers
 
     def texts(self, at: Positions, lengths: Positions, missing: NDArray[np.bool_]) -> Any:
         """A column of UTF-8 text, in which the `missing` cells are NULL."""

@@ -1,7 +1,7 @@
 """PostgreSQL through psycopg: COPY where it will do, and else a server-side cursor or INSERT."""
 
 import re
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from itertools import count
 from typing import Any

@@ -14,9 +14,9 @@ import psycopg
 from numpy.typing import NDArray
 
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE
+from mathprog_drivers.database.links.packed import Block, Positions, with_nulls
 from mathprog_drivers.database.links.rows import Field, Rows, interleaved
 from mathprog_io.plugin import Coded
-from mathprog_drivers.database.links.packed import Block, Positions, with_nulls
 
 _HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _TRAILER = b"\xff\xff"
@@ -68,9 +68,7 @@ def read_blocks(connection: Any, types: Sequence[str]) -> Generator[list[Any], N
     """The columns of each block of the COPY that has begun. `types` are NumPy's, and S for text."""
     start = len(_HEADER)
     pending = _messages(connection)
-    for messages in pending:
-        data = b"".join(messages)
-        sizes = np.fromiter(map(len, messages), np.intp, len(messages))
+    for data, sizes in pending:
         starts = np.cumsum(sizes) - sizes
         starts[:1] += start
         start = 0
@@ -84,9 +82,13 @@ def read_blocks(connection: Any, types: Sequence[str]) -> Generator[list[Any], N
             raise
 
 
-def _messages(connection: Any) -> Iterator[list[bytes]]:
-    """The server sends a message for each row. psycopg's own loop takes five times as long."""
-    server, messages = connection.pgconn, []
+def _messages(connection: Any) -> Iterator[tuple[bytes, Positions]]:
+    """Blocks of messages, with the size of each. A message is a row.
+
+    psycopg's own loop would go through a generator for every one.
+    """
+    server, data = connection.pgconn, bytearray()
+    sizes: list[int] = []
     receive = server.get_copy_data
     with selectors.DefaultSelector() as selector:
         selector.register(server.socket, selectors.EVENT_READ)
@@ -98,13 +100,14 @@ def _messages(connection: Any) -> Iterator[list[bytes]]:
         while True:
             size, message = receive(1)
             while size > 0:
-                messages.append(bytes(message))
+                data += message
+                sizes.append(size)
                 size, message = receive(1)
             if size < 0:
                 break
-            if len(messages) >= ROWS_AT_ONCE:
-                yield messages
-                messages = []
+            if len(sizes) >= ROWS_AT_ONCE:
+                yield bytes(data), np.array(sizes, np.intp)
+                data, sizes = bytearray(), []
             wait()
         results = []
         while True:
@@ -116,7 +119,7 @@ def _messages(connection: Any) -> Iterator[list[bytes]]:
     for result in results:
         if result.status != psycopg.pq.ExecStatus.COMMAND_OK:
             raise psycopg.errors.error_from_result(result)
-    yield messages
+    yield bytes(data), np.array(sizes, np.intp)
 
 
 def _columns(block: Block, at: Positions, types: Sequence[str]) -> list[Any]:

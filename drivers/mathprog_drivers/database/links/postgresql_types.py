@@ -1,5 +1,7 @@
 """Reads a PostgreSQL query so that each type comes alike, and whole, through every library.
 
+DuckDB speaks the same SQL, and its library has some of the same faults.
+
 Libraries garble some types: through ODBC the date 'infinity' is today, and a `timestamptz` has lost
 its offset. So the query is asked for its types first, and the server turns those into plain text:
 
@@ -16,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mathprog_drivers.database.cells import distinct
+from mathprog_drivers.database.dialects import DuckDb
 from mathprog_drivers.database.links.base import Link, ResultRows, result_names, run
 from mathprog_drivers.database.links.packed import EXACT_DIGITS
 from mathprog_drivers.database.script import Statement
@@ -29,11 +32,17 @@ _IS_AMBIGUOUS = (
     f"{_SHIFT} > 0 AND {{0}}::timestamp IN (({{0}} - ({_SHIFT}) * interval '1s')::timestamp,"
     f" ({{0}} + ({_SHIFT}) * interval '1s')::timestamp)"
 )
-_INSTANT = f"CASE WHEN {_IS_AMBIGUOUS} THEN {_ISO} ELSE {_ISO.replace('{0}', '{0}::timestamp')} END"
+
+
+def _instant(spelt: str) -> str:
+    """The local time, with its offset only where that is needed to tell which instant it is."""
+    local = spelt.replace("{0}", "{0}::timestamp")
+    return f"CASE WHEN {_IS_AMBIGUOUS} THEN {spelt} ELSE {local} END"
 
 
 def _time(text: str) -> str:
-    """As Python spells it, with six decimals or none."""
+    """As Python spells it, with six decimals or none, and the minutes of an offset."""
+    text = re.sub(r"(?<=\d[+-]\d\d)\Z", ":00", text)
     return re.sub(r"\.\d+", lambda decimals: decimals[0].ljust(7, "0"), text.replace("T", " "))
 
 
@@ -62,7 +71,12 @@ _READINGS = {
     "date": _Reading(_ISO, "S", None, True),
     "time without time zone": _Reading("{0}::text", "S", _time, True),
     "timestamp without time zone": _Reading(_ISO, "S", _time, True),
-    "timestamp with time zone": _Reading(_INSTANT, "S", _time, True),
+    "timestamp with time zone": _Reading(_instant(_ISO), "S", _time, True),
+}
+_DUCKDB_READINGS = {
+    "date": _Reading("{0}::text", "S", None, True),
+    "timestamp": _Reading("{0}::text", "S", _time, True),
+    "timestamp with time zone": _Reading(_instant("{0}::text"), "S", _time, True),
 }
 
 
@@ -78,7 +92,8 @@ def select_exactly(link: Link, query: Statement) -> Generator[ResultRows, None, 
         cursor.fetchall()
     columns = [f"c{place}" for place in range(len(names))]
     alias = f"AS q ({', '.join(columns)})"
-    readings = list(map(_READINGS.get, _types(link, query, columns, alias)))
+    known = _DUCKDB_READINGS if isinstance(link.dialect, DuckDb) else _READINGS
+    readings = list(map(known.get, _types(link, query, columns, alias)))
     yield ResultRows(names, [[] for _ in names])
     in_bulk = link.reads_in_bulk(query) and all(readings)
     used = [each if each and (in_bulk or each.is_garbled) else _Reading("{0}") for each in readings]

@@ -29,7 +29,9 @@ class Field(NamedTuple):
 
     def parameters(self) -> list[Any]:
         if isinstance(self.values, Coded):
-            return cast("list[Any]", np.asarray(self.values.values, object)[self.values.indices].tolist())
+            return cast(
+                "list[Any]", np.asarray(self.values.values, object)[self.values.indices].tolist()
+            )
         return cast("list[Any]", number_parameters(self.values).tolist())
 
 

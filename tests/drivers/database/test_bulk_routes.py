@@ -1,11 +1,15 @@
-"""The bulk readers for MySQL and PostgreSQL are taken, and agree with the libraries' own."""
+"""The bulk routes for MySQL and PostgreSQL are taken, and agree with the libraries' own."""
+
+import math
+import random
 
 import pymysql
 import pytest
 
-from mathprog_drivers.database.links import mysql, postgresql
+from mathprog_drivers.database.links import mysql, mysql_rows, postgresql
+from mathprog_io.plugin import TableError
 from tests.support.routes import Route
-from tests.support.servers import server_kinds
+from tests.support.servers import SERVER_KINDS
 
 COLUMNS = {
     "k": ("INTEGER", lambda n: n),
@@ -22,7 +26,7 @@ COLUMNS = {
 }
 
 
-@pytest.fixture(params=server_kinds())
+@pytest.fixture(params=SERVER_KINDS)
 def route(request, new_database):
     return Route("SQL", new_database(request.param))
 
@@ -87,3 +91,36 @@ def test_a_pymysql_with_another_end_of_result_is_read_row_by_row(mariadb):
         assert mysql.can_read_in_bulk(connection)
         connection.client_flag |= pymysql.constants.CLIENT.DEPRECATE_EOF
         assert not mysql.can_read_in_bulk(connection)
+
+
+def test_packets_are_found_among_bytes_that_look_like_them():
+    draw = random.Random(1)
+    for _ in range(300):
+        data, starts = b"", []
+        for number in range(draw.randrange(40)):
+            body = bytes(draw.choices([0, 0, 0, 1, 2, 3, 65], k=draw.choice([1, 2, 7, 300])))
+            starts.append(len(data))
+            data += len(body).to_bytes(3, "little") + bytes([(250 + number) % 256]) + body
+        found, end = mysql_rows._whole_packets(data + b"\x09\0\0\0ab"[: draw.randrange(7)])
+        assert (found.tolist(), end) == (starts, len(data))
+
+
+def test_both_ways_write_the_same(route, monkeypatch):
+    numbers = [0.1 + 0.2, -0.0, 1e-5, 1e-4, -2.5, 1e15 + 0.5, 2.0**62, 1e300, 5e-324, math.nan]
+    texts = ["", "O'Brien", "a\\", "%s", "\\N", "\t\n", "план😀", 1e22, 0.5, math.nan]
+    whole = [-(2.0**15), 2.0**15 - 1, *range(7), math.nan]
+    columns = {"k": texts, "v": numbers, "s": whole, "b": [n * 2**40 for n in whole], "t": numbers}
+    listed = "k VARCHAR(30), v DOUBLE PRECISION, s SMALLINT, b BIGINT, t TEXT"
+    route.db.execute(f"CREATE TABLE bulk ({listed})", f"CREATE TABLE plain ({listed})")
+    route.put("bulk", **columns)
+    for link in (mysql.MySqlLink, postgresql.PostgreSqlLink):
+        monkeypatch.setattr(link, "copy", lambda *_: False)
+    route.put("plain", **columns)
+    assert repr(route.db.rows("bulk")) == repr(route.db.rows("plain"))
+    assert len(route.db.rows("bulk")) == len(numbers)
+
+
+def test_a_number_too_large_for_its_column_names_the_row(route):
+    route.seed([], v="SMALLINT")
+    with pytest.raises(TableError, match=r"(?i)row 2 \(k='b', v=32768\).*out of range"):
+        route.put("t", k=["a", "b"], v=[1, 2**15])

@@ -1,8 +1,11 @@
-"""PostgreSQL's times and money, which libraries garble, come whole through each of them."""
+"""Times and money, which libraries garble, come whole through each of them."""
+
+import re
 
 import pytest
 
 from tests.support.routes import Route, open_route
+from tests.support.servers import LocalServer, Unavailable
 
 BERLIN = "SET timezone = 'Europe/Berlin';"
 LIBRARIES = ["SQL", "ODBC", "pg8000"]
@@ -88,6 +91,41 @@ def test_money_is_a_number(route):
     expected = [("a", 1234.5), ("b", -0.07), ("c", None)]
     for source in ("t", "SELECT * FROM t"):
         assert route.get(source, fields=["k"], numeric=["v"]) == route.get(source) == expected
+
+
+def test_money_is_written_with_the_usual_warning(route):
+    route.seed([], v="money")
+    route.put("t", k=["a", "b"], v=[1234.5, 7])
+    assert not route.notices
+    route.put("t", k=["c"], v=[0.126])
+    assert "0.126 in field v is rounded" in route.notices[0]
+    assert route.get("t") == [("a", 1234.5), ("b", 7), ("c", 0.13)]
+
+
+def test_duckdb_has_the_same_times(duckdb):
+    route = Route("SQL", duckdb)
+    route.seed([], k="timestamptz")
+    route.put("t", k=[re.sub(r"( \d\d:\d\d)\+", r"\1:00+", instant) for instant in INSTANTS])
+    assert column(route, BERLIN, "t") == list(INSTANTS.values())
+    query = "SELECT date 'infinity' AS k, timestamp '-infinity' AS v"
+    assert route.get(query) == [("infinity", "-infinity")]
+
+
+def test_mysql_has_the_same_instants(monkeypatch):
+    monkeypatch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
+    try:
+        local = LocalServer("mysql")
+    except Unavailable as reason:
+        pytest.skip(str(reason))
+    with local, local.server.new_database() as database:
+        route, utc = Route("SQL", database), "SET time_zone = '+00:00';"
+        route.seed([], k="TIMESTAMP(3)")
+        route.put(utc, "t", k=[instant.removesuffix("+00") for instant in INSTANTS])
+        before = column(route, utc, "t")
+        keys = column(route, "t")
+        assert keys == list(INSTANTS.values())
+        route.put("mode=replace", "t", k=keys)
+        assert column(route, utc, "t") == before
 
 
 def test_bits_in_a_query_are_a_number(route):
