@@ -27,6 +27,12 @@ def key_sets(declaration: Declaration) -> list[str]:
     return names
 
 
+def split_names(names: str | Iterable[str]) -> list[str]:
+    """Each text may hold several names or patterns, with commas between them."""
+    texts = [names] if isinstance(names, str) else names
+    return [name for text in texts for name in text.replace(",", " ").split()]
+
+
 def distinct_names(
     names: Iterable[str], reserved: Iterable[str] = (), longest: int = sys.maxsize
 ) -> list[str]:

@@ -1,5 +1,6 @@
 """`mathprog-io sweep`: its progress bar, its closing table and its exit code."""
 
+import sys
 from collections import Counter
 from typing import Any
 
@@ -55,6 +56,8 @@ class _SweepReporter(Reporter):
                 self.say(f"Each scenario's printed text is in a folder under {self._folder}.")
             if ending.message:
                 self.say("Run the sweep again to do the rest.")
+            elif sys.stderr.isatty():
+                self.say(f"To compare them: mathprog-io report {self.sweep.place} --to FILE.html")
 
 
 def perform_sweep(

@@ -17,7 +17,7 @@ from mathprog_io._locations import FilePath, Location
 from mathprog_io._report.binding import page_constraints, with_duals
 from mathprog_io._report.fitting import SINGLE_VARIABLES, page_variables
 from mathprog_io._report.page import Page
-from mathprog_io._report.values import Subscript, Values, matching, natural_key, split_names
+from mathprog_io._report.values import Subscript, Values, matching, natural_key
 from mathprog_io._storage.catalogue import stored_objects, stored_runs
 from mathprog_io._storage.opening import open_target, refuse_unused_options
 from mathprog_io._storage.tables import Row, Tables
@@ -90,7 +90,7 @@ class _StoredRuns:
         self._records = records
         self._objects = stored_objects(tables)
         names = [row["object"] for row in self._objects if row["kind"] == "variable"]
-        self._first = matching(split_names(show), names, "stored variable")
+        self._first = matching(show, names, "stored variable")
         self._objects.sort(key=lambda row: [*self._first, row["object"]].index(row["object"]))
         self._run_names = _run_names(records)
 

@@ -17,7 +17,6 @@ from mathprog_io._report.values import (
     figure,
     largest,
     matching,
-    split_names,
     values_of,
 )
 from mathprog_io._run import Run
@@ -29,7 +28,7 @@ _WIDTH_OF_A_FILE = 100
 
 
 def names_to_show(model: Model, patterns: str | Iterable[str]) -> list[str]:
-    return matching(split_names(patterns), list(model.declarations), "object of the model")
+    return matching(patterns, list(model.declarations), "object of the model")
 
 
 def tables(run: Run, names: Sequence[str], stream: object) -> Iterator[str]:

@@ -15,7 +15,7 @@ from mathprog_core.redaction import redact, redact_source
 from mathprog_core.store.arrays import Array, Codes, Numbers
 from mathprog_core.store.symbols import Symbol, Symbols, member_name, plain_text
 from mathprog_core.syntax.statements import Declaration
-from mathprog_io._naming import key_names, key_sets
+from mathprog_io._naming import key_names, key_sets, split_names
 
 if TYPE_CHECKING:
     from mathprog_io._run import Run
@@ -136,17 +136,11 @@ def natural_key(text: str) -> list[str | int]:
     return [int(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
-def split_names(names: str | Iterable[str]) -> list[str]:
-    """Each text may hold several names or patterns, with commas between them."""
-    texts = [names] if isinstance(names, str) else names
-    return [name for text in texts for name in text.replace(",", " ").split()]
-
-
-def matching(patterns: Sequence[str], names: Sequence[str], among: str) -> list[str]:
+def matching(patterns: str | Iterable[str], names: Sequence[str], among: str) -> list[str]:
     """The names that each pattern matches in turn. A pattern that matches none is an error."""
     found = []
-    for pattern in patterns:
-        matches = [name for name in names if name == pattern or fnmatchcase(name, pattern)]
+    for pattern in split_names(patterns):
+        matches = [name for name in names if fnmatchcase(name, pattern)]
         if not matches:
             hint = nearest_name_hint(pattern.partition("[")[0], names)
             raise ModelError(f"cannot show {pattern}: no {among} has that name", None, hint)

@@ -18,7 +18,7 @@ from mathprog_core.redaction import redact, redact_source
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import Constraint, Model, TableOut, Variable
 from mathprog_core.tables.contract import Coded
-from mathprog_io._naming import key_names
+from mathprog_io._naming import key_names, split_names
 from mathprog_io._run import Run
 from mathprog_io._storage.catalogue import FORMAT_VERSION, RUN_FIELDS
 from mathprog_io._storage.tables import Columns, Row
@@ -70,11 +70,7 @@ class Selection(NamedTuple):
 
 
 def selection_of(only: str | Sequence[str], skip_zeros: bool) -> Selection:
-    """Each text may hold several names, with commas between them."""
-    texts = [only] if isinstance(only, str) else only
-    return Selection(
-        sorted({n for text in texts for n in text.replace(",", " ").split()}), skip_zeros
-    )
+    return Selection(sorted(set(split_names(only))), skip_zeros)
 
 
 def model_hash(model: Model) -> str:

@@ -2,13 +2,22 @@
 "use strict";
 
 const COLOURS = [
-  "#2f6db3", "#e8923a", "#3d9e78", "#cf5560", "#8468b8",
-  "#55b3cf", "#d4b334", "#9a6b4f", "#d984b8", "#7f9c3c",
+  "#2f6db3",
+  "#e8923a",
+  "#3d9e78",
+  "#cf5560",
+  "#8468b8",
+  "#55b3cf",
+  "#d4b334",
+  "#9a6b4f",
+  "#d984b8",
+  "#7f9c3c",
 ];
 const INK = "#17212f";
 const GREY = "#aab3bf";
 const DASHES = ["solid", "dash", "dot"];
 const ROW_HEIGHT = 24;
+const MOST_BARS_ACROSS = 200; // more would be slow to draw and too thin to see, so they become areas
 
 /** Plotly reads tags such as <a> in any text, so a user's own must be escaped. */
 const inert = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
@@ -62,6 +71,10 @@ function traceOf({ labels, kind, isHorizontal, positions }, series, index) {
     hoverinfo: "text",
     hovertext: series.numbers.map((n, place) => `${about}${inert(labels[place])}: ${figure(n)}`),
   };
+  if (kind === "stacked" && labels.length > MOST_BARS_ACROSS) {
+    const area = { stackgroup: "all", fillcolor: trace.marker.color, line: { width: 0 } };
+    return { ...trace, ...area, type: "scatter", mode: "lines" };
+  }
   if (kind !== "lines") return { ...trace, type: "bar", orientation: isHorizontal ? "h" : "v" };
   const dash = DASHES[Math.floor(index / COLOURS.length) % DASHES.length];
   const mode = labels.length > 40 ? "lines" : "lines+markers";
@@ -97,7 +110,13 @@ function layoutOf(container, { labels, series, kind, isHorizontal, positions, ti
     xaxis: isHorizontal ? numberAxis : labelAxis,
     yaxis: isHorizontal ? labelAxis : numberAxis,
     annotations: texts.map((text, y) => ({
-      text, y, x: 1, xref: "paper", xanchor: "right", xshift: textWidth + 10, showarrow: false,
+      text,
+      y,
+      x: 1,
+      xref: "paper",
+      xanchor: "right",
+      xshift: textWidth + 10,
+      showarrow: false,
     })),
     showlegend,
     legend: { traceorder: "normal" },
@@ -109,7 +128,8 @@ function layoutOf(container, { labels, series, kind, isHorizontal, positions, ti
 
 /** On a phone the legend is text above the chart, as Plotly's own would take half the width. */
 function setLegend(container, series) {
-  if (container.previousElementSibling?.className === "key") container.previousElementSibling.remove();
+  if (container.previousElementSibling?.className === "key")
+    container.previousElementSibling.remove();
   const entries = series.map((each, index) =>
     element("span", { style: `--colour: ${colourOf(each, index)}` }, [each.name]),
   );

@@ -10,7 +10,11 @@ function showConstraints() {
     { title: "constraint", text: (row) => row.member },
     rows[0].relation && { title: "kind", text: (row) => RELATIONS[row.relation] },
     { title: "value", number: (row) => row.value },
-    rows[0].dual !== null && { title: "dual", number: (row) => row.dual, rank: (row) => Math.abs(row.dual) },
+    rows[0].dual !== null && {
+      title: "dual",
+      number: (row) => row.dual,
+      rank: (row) => Math.abs(row.dual),
+    },
   ].filter(Boolean);
 
   const isEquation = (row) => row.relation === "=";
@@ -19,12 +23,16 @@ function showConstraints() {
     options.push([(row) => !isEquation(row), "Inequalities only"]);
   }
   for (const { name, binding, members } of groups) {
-    options.push([(row) => row.name === name, `${name} (${figure(binding)} of ${figure(members)})`]);
+    options.push([
+      (row) => row.name === name,
+      `${name} (${figure(binding)} of ${figure(members)})`,
+    ]);
   }
   const picker = choice("Constraint", options, options[0][0], (keeps) => {
     show(keeps);
     picker.querySelector("select").focus();
   });
-  const show = (keeps) => showTable(byId("constraint-table"), columns, rows.filter(keeps), { controls: [picker] });
+  const show = (keeps) =>
+    showTable(byId("constraint-table"), columns, rows.filter(keeps), { controls: [picker] });
   show(options[0][0]);
 }

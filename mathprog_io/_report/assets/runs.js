@@ -8,15 +8,34 @@ const [RISE, FALL] = [COLOURS[0], COLOURS[1]];
 const solvedRuns = () => report.runs.filter((run) => run.objective !== null);
 const runOptions = () => solvedRuns().map((run) => [run, run.name]);
 const relativeChange = (before, after) => (before ? (after - before) / Math.abs(before) : null);
-const firstReference = () => solvedRuns().find((run) => /^(base|ref)/i.test(run.name)) ?? solvedRuns()[0];
+const firstReference = () =>
+  solvedRuns().find((run) => /^(base|ref)/i.test(run.name)) ?? solvedRuns()[0];
 
-function showObjectives(view = { reference: firstReference(), isSorted: report.noun === "scenario", isChange: false }) {
+function showObjectives(
+  view = { reference: firstReference(), isSorted: report.noun === "scenario", isChange: false },
+) {
   const { reference, isSorted, isChange } = view;
   const update = (changes) => showObjectives({ ...view, ...changes });
   setControls(byId("objective-controls"), [
     choice("Compared with", runOptions(), reference, (reference) => update({ reference })),
-    choice("Bars", [[false, "Value"], [true, "Difference"]], isChange, (isChange) => update({ isChange })),
-    choice("Order", [[true, "By value"], [false, "As listed"]], isSorted, (isSorted) => update({ isSorted })),
+    choice(
+      "Bars",
+      [
+        [false, "Value"],
+        [true, "Difference"],
+      ],
+      isChange,
+      (isChange) => update({ isChange }),
+    ),
+    choice(
+      "Order",
+      [
+        [true, "By value"],
+        [false, "As listed"],
+      ],
+      isSorted,
+      (isSorted) => update({ isSorted }),
+    ),
   ]);
   const runs = solvedRuns();
   if (isSorted) runs.sort((a, b) => a.objective - b.objective);
@@ -37,7 +56,9 @@ function showObjectives(view = { reference: firstReference(), isSorted: report.n
     title: report.noun,
   });
   const isUnproved = runs.some((run) => run.status !== "optimal");
-  byId("objective-caption").textContent = isUnproved ? "* Not proved optimal: the solver was stopped." : "";
+  byId("objective-caption").textContent = isUnproved
+    ? "* Not proved optimal: the solver was stopped."
+    : "";
 }
 
 function showRunTable() {
@@ -57,7 +78,9 @@ function showRunTable() {
 function firstComparison() {
   const from = firstReference();
   const distance = (run) => Math.abs(run.objective - from.objective);
-  const [to] = solvedRuns().filter((run) => run !== from).sort((a, b) => distance(b) - distance(a));
+  const [to] = solvedRuns()
+    .filter((run) => run !== from)
+    .sort((a, b) => distance(b) - distance(a));
   return { from, to, only: null };
 }
 
@@ -68,20 +91,31 @@ function showChanges(view = firstComparison()) {
   setControls(byId("change-controls"), [
     choice("From", runOptions(), from, (from) => update({ from })),
     choice("To", runOptions(), to, (to) => update({ to })),
-    choice("Variable", [[null, "All"], ...variables.map((each) => [each, each.name])], only, (only) => update({ only })),
+    choice(
+      "Variable",
+      [[null, "All"], ...variables.map((each) => [each, each.name])],
+      only,
+      (only) => update({ only }),
+    ),
   ]);
 
   const pair = [from, to].map((run) => report.runs.indexOf(run));
   const chosen = only ? [only] : variables;
   const lacking = chosen.filter((each) => pair.some((place) => each.missingIn.includes(place)));
-  const changes = chosen.filter((each) => !lacking.includes(each)).flatMap((each) => changesOf(opened(each), ...pair));
+  const changes = chosen
+    .filter((each) => !lacking.includes(each))
+    .flatMap((each) => changesOf(opened(each), ...pair));
   changes.sort((a, b) => Math.abs(b.change) - Math.abs(a.change));
 
   const change = relativeChange(from.objective, to.objective);
-  const objective = from.objective === to.objective
-    ? `stays at ${figure(to.objective)}`
-    : `goes from ${figure(from.objective)} to ${figure(to.objective)}${change ? ` (${percentage(change)})` : ""}`;
-  const count = changes.length === 1 ? "1 value differs" : `${changes.length ? figure(changes.length) : "no"} values differ`;
+  const objective =
+    from.objective === to.objective
+      ? `stays at ${figure(to.objective)}`
+      : `goes from ${figure(from.objective)} to ${figure(to.objective)}${change ? ` (${percentage(change)})` : ""}`;
+  const count =
+    changes.length === 1
+      ? "1 value differs"
+      : `${changes.length ? figure(changes.length) : "no"} values differ`;
   byId("change-summary").textContent = `${report.objectiveName} ${objective}, and ${count}.`;
 
   const charted = changes.slice(0, MOST_CHANGES_CHARTED);
@@ -96,16 +130,28 @@ function showChanges(view = firstComparison()) {
     });
   } else clearChart(byId("change-chart"));
   byId("change-caption").textContent = [
-    !only && variables.length > 1 && charted.length && "Variables may have different units: choose one to compare like with like.",
-    chosen.some((each) => each.isShortened) && "Variables that were summed or cut to fit the page are compared in that form.",
-    lacking.length && `Not stored for both, and so left out: ${listed(lacking.map((each) => each.name))}.`,
-  ].filter(Boolean).join(" ");
+    !only &&
+      variables.length > 1 &&
+      charted.length &&
+      "Variables may have different units: choose one to compare like with like.",
+    chosen.some((each) => each.isShortened) &&
+      "Variables that were summed or cut to fit the page are compared in that form.",
+    lacking.length &&
+      `Not stored for both, and so left out: ${listed(lacking.map((each) => each.name))}.`,
+  ]
+    .filter(Boolean)
+    .join(" ");
 
   const bySize = (number) => (row) => (number(row) === null ? null : Math.abs(number(row)));
   const relative = (row) => relativeChange(row.before, row.after);
   const columns = [
     { title: "variable", text: (row) => row.member },
-    { title: "change", number: (row) => row.change, rank: bySize((row) => row.change), format: signed },
+    {
+      title: "change",
+      number: (row) => row.change,
+      rank: bySize((row) => row.change),
+      format: signed,
+    },
     { title: shortened(from.name, 24), number: (row) => row.before },
     { title: shortened(to.name, 24), number: (row) => row.after },
     { title: "in percent", number: relative, rank: bySize(relative), format: percentage },

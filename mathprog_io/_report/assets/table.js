@@ -70,7 +70,13 @@ function showTable(container, columns, allRows, { controls = [], total = null } 
     const start = page * ROWS_ON_A_PAGE;
     const shown = rows.slice(start, start + ROWS_ON_A_PAGE);
     body.replaceChildren(
-      ...shown.map((row) => element("tr", {}, columns.map((column) => tableCell(column, row)))),
+      ...shown.map((row) =>
+        element(
+          "tr",
+          {},
+          columns.map((column) => tableCell(column, row)),
+        ),
+      ),
     );
     position.textContent = counted(rows.length, "row");
     if (total && rows.length > 1) {

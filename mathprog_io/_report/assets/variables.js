@@ -5,7 +5,6 @@
 const MOST_BARS = 25;
 const MOST_RUNS_AS_BARS = 60;
 const MOST_RUNS_AS_LINES = 8;
-const MOST_STACKED_POINTS = 200;
 const MOST_POINTS = 20000;
 const MOST_OPTIONS = 2000;
 
@@ -37,7 +36,8 @@ function opened(variable) {
 
 /** The places of the runs that have this variable. In the others it is unknown, and not zero. */
 function runsWith(variable) {
-  const lacks = (place) => report.runs[place].objective === null || variable.missingIn.includes(place);
+  const lacks = (place) =>
+    report.runs[place].objective === null || variable.missingIn.includes(place);
   return range(report.runs.length).filter((place) => !lacks(place));
 }
 
@@ -48,7 +48,11 @@ function showVariables() {
   const buttons = ordered.map((variable) =>
     element(
       "button",
-      { ariaLabel: variable.name, className: variable.nonZeros ? "" : "zero", onclick: () => choose(variable) },
+      {
+        ariaLabel: variable.name,
+        className: variable.nonZeros ? "" : "zero",
+        onclick: () => choose(variable),
+      },
       breakable(variable.name),
     ),
   );
@@ -57,7 +61,9 @@ function showVariables() {
   list.append(...buttons.slice(0, withValues.length), divider, ...buttons.slice(withValues.length));
 
   const select = byId("variable-choice");
-  select.append(...ordered.map((each) => new Option(each.name + (each.nonZeros ? "" : " (all zero)"))));
+  select.append(
+    ...ordered.map((each) => new Option(each.name + (each.nonZeros ? "" : " (all zero)"))),
+  );
   select.onchange = () => choose(ordered[select.selectedIndex]);
 
   const search = byId("variable-search");
@@ -110,7 +116,8 @@ function firstView(variable) {
     view.filters.set(others[0], others[0].used[0]);
     return { ...view, axis: run, colour: null };
   }
-  if (run && time && run.shown.length <= MOST_RUNS_AS_LINES) return { ...view, axis: time, colour: run };
+  if (run && time && run.shown.length <= MOST_RUNS_AS_LINES)
+    return { ...view, axis: time, colour: run };
   const axis = run ?? time ?? varying[0] ?? others[0];
   const rest = varying.filter((each) => each !== axis);
   return { ...view, axis, colour: rest.find((each) => !each.time) ?? rest[0] ?? null };
@@ -123,7 +130,9 @@ function showView(variable, view) {
   const isCharted = (subscript) => subscript === view.axis || subscript === view.colour;
   if (run && !isCharted(run) && !view.filters.has(run)) view.filters.set(run, run.shown[0]);
   const filters = [...view.filters];
-  const rows = range(numbers.length).filter((row) => filters.every(([by, id]) => by.ids[row] === id));
+  const rows = range(numbers.length).filter((row) =>
+    filters.every(([by, id]) => by.ids[row] === id),
+  );
 
   const chart = chartOf(variable, view, rows);
   setControls(byId("variable-controls"), viewControls(variable, view, chart.kind));
@@ -132,8 +141,12 @@ function showView(variable, view) {
 
   const isSummed = (each) => each.used.length > 1 && !isCharted(each) && !view.filters.has(each);
   const summed = subscripts.filter(isSummed).map((each) => each.title);
-  const remarks = summed.length ? [`Summed over ${listed(summed)}.`, ...chart.remarks] : chart.remarks;
-  byId("variable-caption").textContent = rows.length ? remarks.join(" ") : "Every value is zero for this choice.";
+  const remarks = summed.length
+    ? [`Summed over ${listed(summed)}.`, ...chart.remarks]
+    : chart.remarks;
+  byId("variable-caption").textContent = rows.length
+    ? remarks.join(" ")
+    : "Every value is zero for this choice.";
 
   const value = { title: "value", number: (row) => numbers[row] };
   const columns = subscripts.map(({ title, labels, ids, isNumeric, time }) => ({
@@ -142,12 +155,16 @@ function showView(variable, view) {
     rank: isNumeric || time ? (row) => ids[row] : null,
   }));
   const canBeAdded = !variable.isSeveral && (!run || view.filters.has(run));
-  showTable(byId("variable-table"), [...columns, value], rows, { total: canBeAdded ? value : null });
+  showTable(byId("variable-table"), [...columns, value], rows, {
+    total: canBeAdded ? value : null,
+  });
 }
 
 function viewControls(variable, view, kind) {
   const update = (changes) => showView(variable, { ...view, ...changes });
-  const varying = variable.subscripts.filter((each) => each.labels.length > 1 || each === view.axis);
+  const varying = variable.subscripts.filter(
+    (each) => each.labels.length > 1 || each === view.axis,
+  );
   const options = varying.map((each) => [each, each.title]);
 
   // A subscript that is put on the chart shows all its symbols again.
@@ -160,7 +177,8 @@ function viewControls(variable, view, kind) {
   const colours = [[null, "None"], ...options.filter(([each]) => each !== view.axis)];
   const kinds = [
     !view.colour?.isRun && ["stacked", view.colour ? "Stacked" : "Bars"],
-    view.colour && ["grouped", "Grouped"],
+    view.colour &&
+      !(view.axis.time && view.axis.shown.length > MOST_BARS_ACROSS) && ["grouped", "Grouped"],
     ["lines", "Lines"],
   ];
   const controls = [
@@ -192,7 +210,9 @@ function chartOf(variable, { axis, colour, kind, filters }, rows) {
   const largestFirst = (subscript) => {
     const sizes = new Float64Array(subscript.labels.length);
     for (const row of rows) sizes[subscript.ids[row]] += Math.abs(numbers[row]);
-    const ids = subscript.shown.filter((id) => sizes[id] || (subscript.isRun && !filters.has(subscript)));
+    const ids = subscript.shown.filter(
+      (id) => sizes[id] || (subscript.isRun && !filters.has(subscript)),
+    );
     return ids.sort((a, b) => sizes[b] - sizes[a]);
   };
   const inOwnOrder = (ids) => ids.sort((a, b) => a - b);
@@ -204,7 +224,9 @@ function chartOf(variable, { axis, colour, kind, filters }, rows) {
     places = all.slice(0, axis.isRun ? MOST_RUNS_AS_BARS : MOST_BARS);
     if (axis.isRun) inOwnOrder(places);
     if (all.length > places.length) {
-      remarks.push(`The chart has the ${places.length} largest of ${figure(all.length)} for ${axis.title}.`);
+      remarks.push(
+        `The chart has the ${places.length} largest of ${figure(all.length)} for ${axis.title}.`,
+      );
     }
   }
 
@@ -216,11 +238,16 @@ function chartOf(variable, { axis, colour, kind, filters }, rows) {
     const own = inOwnOrder(all.slice(0, room));
     // While there are colours enough, a symbol keeps its own when others are filtered out.
     const fixed = colour.used.length <= COLOURS.length && !colour.isRun;
-    series = own.map((id) => ({ name: colour.labels[id], colour: fixed ? COLOURS[colour.used.indexOf(id)] : null }));
+    series = own.map((id) => ({
+      name: colour.labels[id],
+      colour: fixed ? COLOURS[colour.used.indexOf(id)] : null,
+    }));
     own.forEach((id, place) => seriesOf.set(id, series[place]));
     const rest = all.slice(room);
     if (rest.length && colour.isRun) {
-      remarks.push(`The chart has the ${room} largest of ${figure(all.length)} for ${colour.title}.`);
+      remarks.push(
+        `The chart has the ${room} largest of ${figure(all.length)} for ${colour.title}.`,
+      );
     } else if (rest.length) {
       series.push({ name: counted(rest.length, "other"), colour: GREY });
       for (const id of rest) seriesOf.set(id, series.at(-1));
@@ -237,7 +264,8 @@ function chartOf(variable, { axis, colour, kind, filters }, rows) {
   }
 
   if (colour?.isRun) kind ??= isSequence ? "lines" : "grouped";
-  kind ??= places.length > MOST_STACKED_POINTS ? "lines" : "stacked";
+  const isLong = places.length > MOST_BARS_ACROSS;
+  kind ??= isLong && rows.some((row) => numbers[row] < 0) ? "lines" : "stacked"; // areas would overlap
   const labels = places.map((id) => axis.labels[id]);
   const isHorizontal = !isSequence && kind !== "lines";
   const beside = colour ? null : (place, format) => format(series[0].numbers[place]);
