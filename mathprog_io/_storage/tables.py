@@ -194,8 +194,15 @@ class Tables:
     def _entries(self) -> Sequence[str]:
         return sorted(self._access(Address(self.target.location), "").tables() or ())
 
+    @cached_property
+    def _entries_by_name(self) -> dict[str, list[str]]:
+        entries: dict[str, list[str]] = {}
+        for entry in self._entries:
+            entries.setdefault(folded(self.target.table_name(entry)), []).append(entry)
+        return entries
+
     def _address(self, name: str) -> Address:
-        return self.target.address(name, self._entries)
+        return self.target.address(name, self._entries_by_name.get(folded(name), ()))
 
     def _write(
         self,

@@ -51,7 +51,7 @@ class Target(ABC):
 
     @abstractmethod
     def address(self, name: str, entries: Sequence[str]) -> Address:
-        """Where the table of that name is among these entries, or else would be made."""
+        """Where the table is, or would be made. `entries` have that name in some letter case."""
 
     @abstractmethod
     def place_of(self, address: Address) -> str:
@@ -95,12 +95,7 @@ class Target(ABC):
 
     def _entry(self, name: str, entries: Sequence[str]) -> str | None:
         """The exact name wins, then its lower case, as PostgreSQL has it, then any letter case."""
-        wanted = folded(name)
-        fitting = {
-            self.table_name(entry): entry
-            for entry in reversed(entries)
-            if folded(self.table_name(entry)) == wanted
-        }
+        fitting = {self.table_name(entry): entry for entry in reversed(entries)}
         return fitting.get(name) or fitting.get(name.lower()) or min(fitting.values(), default=None)
 
 

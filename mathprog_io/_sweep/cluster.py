@@ -1,5 +1,6 @@
 """Runs scenarios on Dask's distributed scheduler, and hands back their outcomes as they come."""
 
+import gc
 import logging
 import pickle
 import time
@@ -15,6 +16,7 @@ import distributed
 from distributed.utils import silence_logging_cmgr, sync
 
 from mathprog_core.errors import MathProgError
+from mathprog_core.interruption import checkpoint
 from mathprog_io._listener import Listener
 from mathprog_io._storage.results import failure_fields
 from mathprog_io._sweep.messages import ResultMessage, ScenarioMessage, SweepMessage
@@ -26,7 +28,19 @@ _LOCAL_SETTINGS = {
     # Its profiler reads the stacks of running threads many times a second, for a dashboard.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "500ms",
+    # Dask has glibc give each freed array back to the system at once. Faulting those pages in
+    # again made a scenario half as slow again as a plain run.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 28,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
 }
+_POLL_SECONDS = 0.02
+# Storing has a fixed cost for each table, and in a folder copies each file. So after each time,
+# results gather for a multiple of what it took.
+_PAUSE_PER_STORING_SECOND = 5
+_LONGEST_PAUSE_SECONDS = 10
 
 
 @contextmanager
@@ -58,6 +72,7 @@ def _local_cluster(stack: ExitStack, workers: int) -> Any:
         scheduler_kwargs={"dashboard": False},
         memory_limit=0,  # one large scenario may use more than its share
         silence_logs=logging.CRITICAL,
+        preload=["mathprog_io._sweep.local_worker"],
     )
     return stack.enter_context(cluster)
 
@@ -76,10 +91,21 @@ def outcomes(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         names = _submit(client, common, scenarios, packed_data)
-    for futures in distributed.as_completed(list(names), loop=client.loop).batches():
-        yield {names.pop(future): _outcome(future, started) for future in futures}
-        for future in futures:
-            future.release()
+    completed = distributed.as_completed(list(names), loop=client.loop)
+    ended: list[Any] = []
+    due = 0.0
+    while names:
+        checkpoint()
+        ended += completed.next_batch(block=False)
+        began = time.monotonic()
+        if not ended or (began < due and len(ended) < len(names)):
+            time.sleep(_POLL_SECONDS)
+            continue
+        yield {names.pop(future): _outcome(future, started) for future in ended}
+        while ended:
+            ended.pop().release()
+        now = time.monotonic()
+        due = now + min(_PAUSE_PER_STORING_SECOND * (now - began), _LONGEST_PAUSE_SECONDS)
 
 
 def _submit(
@@ -118,6 +144,7 @@ def _task(common: bytes, inputs: bytes, *bundles: bytes) -> bytes:
     outcome = solve_scenario(
         pickle.loads(common), pickle.loads(inputs), packed_data, _fair_threads()
     )
+    gc.collect(1)  # the run's arrays hang on cycles
     return pickle.dumps(outcome)
 
 

@@ -3,10 +3,12 @@
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 
 from mathprog_core.data.given import GivenParameter, ModelData
 from mathprog_core.errors import MathProgError
 from mathprog_core.parsing.parser import parse_model
+from mathprog_core.source import Source
 from mathprog_core.syntax.statements import Model, TableStatement
 from mathprog_io import __version__
 from mathprog_io._listener import Listener
@@ -53,10 +55,16 @@ def solve_scenario(
 
 
 def _model(common: SweepMessage, inputs: ScenarioMessage) -> Model:
-    model = with_constants_open(parse_model(common.source), [inputs.given, inputs.amendments])
+    source, given = common.source, frozenset({*inputs.given, *inputs.amendments})
+    return _parsed(source.name, source.text, given, common.connected)
+
+
+@lru_cache(maxsize=4)  # scenarios nearly always share their tree, which no run changes
+def _parsed(name: str, text: str, given: frozenset[str], connected: frozenset[int]) -> Model:
+    model = with_constants_open(parse_model(Source(name, text)), [dict.fromkeys(given)])
     statements = [
         replace(statement, arguments=statement.arguments[:1])
-        if isinstance(statement, TableStatement) and statement.span.start in common.connected
+        if isinstance(statement, TableStatement) and statement.span.start in connected
         else statement
         for statement in model.statements
     ]

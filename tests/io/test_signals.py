@@ -152,6 +152,19 @@ def test_the_solver_is_stopped():
         mathprog_io.loads(HARD_MIP).solve(log=Log())  # it would never end
 
 
+def test_a_sweep_stops_waiting_for_its_workers(monkeypatch):
+    import distributed
+
+    def as_completed(*given, original=distributed.as_completed, **named):
+        in_a_destructor()  # as a Future has one
+        return original(*given, **named)
+
+    monkeypatch.setattr(distributed, "as_completed", as_completed)
+    with pytest.raises(KeyboardInterrupt):
+        mathprog_io.loads(HARD_MIP).sweep(scenarios={"a": {}}, save_solution="stored", workers=1)
+    assert not Path("stored").exists()
+
+
 def test_a_handler_of_the_program_decides_what_a_signal_means():
     heard = []
     signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
