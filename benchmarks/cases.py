@@ -87,6 +87,12 @@ def _table_job(folder: Path, model: str, *, has_sql: bool = True, **data: object
     return ["-m", model, "-d", "case.dat"]
 
 
+def _own_model(place: Workplace, folder: Path, *, name: str) -> Job:
+    """One of our models that needs no data. What it prints is compared."""
+    files = ["-m", str(inputs.MODELS / f"{name}.mod"), "-y", "printed.txt"]
+    return Job(files, result=lambda where: (where / "printed.txt").read_text())
+
+
 def _flat_model(place: Workplace, folder: Path, *, is_indexed: bool) -> Job:
     inputs.write_flat_model(folder / "flat.mod", is_indexed=is_indexed)
     return Job(["-m", "flat.mod"])
@@ -144,6 +150,11 @@ CASES: dict[str, Callable[[Workplace, Path], Job]] = {
     "flextool-reports": partial(_flextool, replayed=True),
     "huge-check": _huge,
     "data-section": _data_section,
+    "recursion-forwards": partial(_own_model, name="recursion_forwards"),
+    "recursion-backwards": partial(_own_model, name="recursion_backwards"),
+    "recursion-diagonal": partial(_own_model, name="recursion_diagonal"),
+    "random-points": partial(_own_model, name="random_points"),
+    "joined-keys": partial(_own_model, name="joined_keys"),
     "flat-scalars": partial(_flat_model, is_indexed=False),
     "flat-indexed": partial(_flat_model, is_indexed=True),
     "read-csv": partial(_read_csv, records=inputs.lanes),

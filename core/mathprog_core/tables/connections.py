@@ -86,6 +86,8 @@ class Connections:
 
     def unused(self, first_arguments: Collection[str]) -> list[str]:
         """A warning for each `--dsn NAME=URL` that serves none of these first arguments."""
+        if not any(self._given):
+            return []
         names = {text.strip() for text in first_arguments if not _is_spelt_out(text)}
         return [
             f"--dsn names the connection {_shown(name)}, but no table statement has that as its"

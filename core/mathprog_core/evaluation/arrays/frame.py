@@ -7,19 +7,21 @@ A frame made from another works those out when they are first needed.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
 from math import prod
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mathprog_core.store.arrays import Codes, Mask, Numbers, Rows
-from mathprog_core.store.index import Gathered, IntegerIndex, KeyColumn, plain
+from mathprog_core.store.index import Gathered, KeyColumn, plain
 from mathprog_core.store.relation import Relation
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax.expressions import Call, Dummy
 
 if TYPE_CHECKING:
-    from mathprog_core.evaluation.engine import Engine
+    from functools import reduce
+from mathprog_core.evaluation.engine import Engine
 
 
 class Axis:
@@ -162,13 +164,17 @@ class Frame:
             span *= index.count if index else relation.size
         if 2 * span > self.size:
             return None
-        keys = np.zeros(self.size, np.intp)
+        parts = []
         for axis, index, stride in digits:
-            keys += (index.ids[self.rows(axis)] if index else self.rows(axis)) * stride
-        distinct = IntegerIndex(keys)
-        samples = np.empty(len(distinct.values), np.intp)
-        back = distinct.ids.astype(np.intp)
+            rows = self.rows(axis)
+            if index:
+                rows = index.ids.take(rows).astype(np.intp)
+            parts.append(rows if stride == 1 else rows * np.intp(stride))
+        back = reduce(np.add, parts) if parts else np.zeros(self.size, np.intp)
+        samples = np.full(span, -1)  # for each value, some row that has it
         samples[back] = np.arange(self.size)
+        if not (is_used := samples >= 0).all():
+            samples, back = samples[is_used], (is_used.cumsum() - 1)[back]
         # A frame of its own: pointing back at this one would make a cycle and keep both alive.
         small = Frame(self.engine, len(samples))
         small.bindings = {d: binding for d, binding in self.bindings.items() if d in dummies}

@@ -101,21 +101,19 @@ class LazyStore(ModelObject):
         """Store the values of new members, in order; `frame` binds their subscripts."""
         raise NotImplementedError
 
-    def _positions(self, columns: Sequence[KeyColumn], span: Span) -> KeyColumn:
-        """The members' positions, still gathered if that leaves fewer to look up."""
+    def _by_position(self, columns: Sequence[KeyColumn], span: Span) -> Rows:
+        """The members' slots."""
         found = self.layout.positions(columns)
         if isinstance(found, Gathered) and 4 * len(found.values) < len(found.rows):
-            used = IntegerIndex(found.rows)
+            # Few positions are repeated over many rows, so only those few are looked up.
+            if found.values.min() >= 0 and (slots := self.slots.find(found.values)).all():
+                return slots[found.rows]
+            used = IntegerIndex(found.rows)  # a member that no row uses must not be made
             positions: KeyColumn = Gathered(found.values[used.values], used.ids)
         else:
             positions = plain(found)
         if (positions.values if isinstance(positions, Gathered) else positions).min() < 0:
             self.refuse(self.key_at(columns, int((plain(positions) < 0).argmax())), span)
-        return positions
-
-    def _by_position(self, columns: Sequence[KeyColumn], span: Span) -> Rows:
-        """The members' slots."""
-        positions = self._positions(columns, span)
         if isinstance(positions, Gathered) and not self.engine.is_random(self.declaration):
             return self.slots_at(positions.values, span)[positions.rows]
         return self.slots_at(plain(positions), span)

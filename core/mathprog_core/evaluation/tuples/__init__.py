@@ -1,1 +1,1 @@
-"""The tuple-at-a-time evaluator, for recursion, random numbers and the wording of errors."""
+"""The tuple-at-a-time evaluator, for what is sequential by nature and for the wording of errors."""

@@ -2,6 +2,7 @@
 
 Members keep their values, so after this the statement can run on arrays in any order. Only the
 parts that lead to a random member are evaluated, which costs far less than the whole statement.
+This serves where `first_use.draws` cannot find the order on arrays.
 """
 
 from __future__ import annotations
