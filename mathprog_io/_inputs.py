@@ -64,6 +64,7 @@ def read_inputs(
     if not paths and model.data_start is not None:
         listener.reading("data section", model.source.name)
         read_data_section(model, model.source, model.data_start, data)
+    listener.finished_reading(model.source, model.data_start if paths else None)
     _read_data_files(model, paths, data, listener)
     has_tables = any(_holds_tables(path) or _is_config(path) for path in paths)
     if has_tables:
@@ -114,10 +115,11 @@ def _read_data_files(model: Model, paths: list[str], data: ModelData, listener: 
         if not (_holds_tables(path) or _is_config(path)):
             listener.reading("data section", path)
             try:
-                read_data_section(model, read_source(path), 0, data)
+                read_data_section(model, source := read_source(path), 0, data)
             except ModelError:
                 _refuse_lone_table(path)
                 raise
+            listener.finished_reading(source, None)
 
 
 def _is_config(path: str) -> bool:

@@ -4,6 +4,7 @@ from mathprog_core.evaluation.interfaces import StatementCost
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution
 from mathprog_core.solver.outcome import Progress
+from mathprog_core.source import Source
 from mathprog_core.syntax.statements import Statement
 
 
@@ -27,6 +28,9 @@ class Listener:
 
     def reading(self, what: str, path: str) -> None:
         """`what` is "model section", "data section" or "solution"."""
+
+    def finished_reading(self, source: Source, ignored_from: int | None) -> None:
+        """A model or data file is read, but for a data section that begins at `ignored_from`."""
 
     def solution_read(self, path: str, solution: Solution, line_count: int) -> None:
         """A solution file has been read, and fits the problem."""

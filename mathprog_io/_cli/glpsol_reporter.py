@@ -10,7 +10,9 @@ import numpy as np
 
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Kind, Solution, Status
+from mathprog_core.source import Source, Span
 from mathprog_core.syntax.statements import Check, Constraint, Statement, TableIn, TableOut
+from mathprog_core.text import pieces, whole
 from mathprog_io._cli.job import Job
 from mathprog_io._cli.memory import peak_memory
 from mathprog_io._cli.process import ExitCode
@@ -69,6 +71,17 @@ class GlpsolReporter(Reporter):
         super().reading(what, path)
         if what != "solution":  # its line names its kind, which is not known yet
             self.say(f"Reading {what} from {path}...")
+
+    def finished_reading(self, source: Source, ignored_from: int | None) -> None:
+        if ignored_from is None:
+            count, piece = 0, "\n"
+            for piece in pieces(whole(source), 0):
+                count += piece.count("\n")
+            count += not piece.endswith("\n")
+        else:
+            count = Span(source, ignored_from, ignored_from).line
+            self.say(f"{source.name}:{count}: warning: data section ignored")
+        self.say(f"{_counted(count, 'line')} were read")
 
     def solution_read(self, path: str, solution: Solution, line_count: int) -> None:
         self._solution_kind = _KINDS[solution.kind]

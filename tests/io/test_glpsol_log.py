@@ -20,10 +20,10 @@ maximize z: y + sum{i in 1..9} ((41 * i) mod 31 + 9) * x[i]; solve; display z; e
 """
 ALL_FILES = "--wglp g --wlp l --wmps m --wfreemps f -o o -w w --ranges r --name a-longer-name"
 
-# How glpsol's own algorithms get on, and counts of the lines that it reads.
+# How glpsol's own algorithms get on.
 ONLY_GLPSOL = re.compile(
     r"Preprocessing|Scaling|\s*\w+: min\|aij|Problem data seem|Constructing|Size of tri|Solving LP"
-    r"|Long-step|Solution found by|If you need actual|\d+ lines? were read|glp_mpl_build"
+    r"|Long-step|Solution found by|If you need actual|glp_mpl_build"
 )
 PROGRESS = re.compile(r"[*+~ ] +\d+: ")
 
@@ -37,6 +37,7 @@ def outline(log):
 
 def both_logs(like_glpsol, model, flags):
     Path("m.mod").write_text(model)
+    Path("a.dat").write_text("data;\nend;\n")
     arguments = ["-m", "m.mod", *flags.split()]
     theirs = subprocess.run(["glpsol", *arguments], capture_output=True, text=True).stdout
     ours = [x for x in outline(like_glpsol(*arguments).out) if not x.startswith("Note: ")]
@@ -54,6 +55,8 @@ def both_logs(like_glpsol, model, flags):
         (LP, ""),
         (LP, f"{ALL_FILES} -y shown.txt"),
         (LP, "--check --wlp l"),
+        (LP.replace("end;", "\ndata;\n\nend;"), "--check"),
+        (LP.replace("end;", "\ndata;\n\nend;"), "--check -d a.dat"),
         (MIP, "-o o -w w"),
         (MIP, "--nomip -w w --display shown.txt"),
     ],

@@ -57,10 +57,10 @@ _ROWS = _COLUMNS._replace(substitute="r_%d")
 
 
 def write_lp(problem: Problem, stream: BinaryIO) -> None:
-    _Writer(problem, stream).write()
+    _LpWriter(problem, stream).write()
 
 
-class _Writer:
+class _LpWriter:
     """Writes one problem, section by section.
 
     `_names` has the columns' names, then the rows' labels, and last an empty text.

@@ -46,7 +46,7 @@ _SPACE = re.compile(r"\s")
 _RESERVED = re.compile(r"[RCM]\d{7,}|RHS1|RNG1|BND1|(?i:NAME|OBJSENSE|QCMATRIX|[QC]SECTION)")
 
 
-class _Layout(NamedTuple):
+class _RecordLayout(NamedTuple):
     """How fixed or free MPS sets out a record.
 
     That is `indent`, a name, `gap`, and one or two pairs of a name and a number.
@@ -81,8 +81,8 @@ def _fixed_number(value: float) -> str:
     return text.rjust(2 + _FIXED_NUMBER_WIDTH)
 
 
-_FREE = _Layout("Free", _respell_free, LONGEST_NAME, 0, " ", " ", " ", " %.15g".__mod__)
-_FIXED = _Layout(
+_FREE = _RecordLayout("Free", _respell_free, LONGEST_NAME, 0, " ", " ", " ", " %.15g".__mod__)
+_FIXED = _RecordLayout(
     "Fixed",
     _respell_fixed,
     _FIXED_NAME_WIDTH,
@@ -95,19 +95,19 @@ _FIXED = _Layout(
 
 
 def write_free_mps(problem: Problem, stream: BinaryIO) -> None:
-    _Writer(problem, stream, _FREE).write()
+    _MpsWriter(problem, stream, _FREE).write()
 
 
 def write_fixed_mps(problem: Problem, stream: BinaryIO) -> None:
     if max(len(problem.row_lower), len(problem.column_lower)) > _MOST_FIXED_MEMBERS:
         raise MathProgError("the problem is too large for fixed MPS", None, "Use --wfreemps.")
-    _Writer(problem, stream, _FIXED).write()
+    _MpsWriter(problem, stream, _FIXED).write()
 
 
-class _Writer:
+class _MpsWriter:
     """Writes one problem, section by section."""
 
-    def __init__(self, problem: Problem, stream: BinaryIO, layout: _Layout) -> None:
+    def __init__(self, problem: Problem, stream: BinaryIO, layout: _RecordLayout) -> None:
         self._problem, self._stream, self._layout = problem, stream, layout
         self._program = Program.of(problem)
         _refuse_crossed_range(problem)

@@ -35,7 +35,7 @@ _ORDERS = (
 )
 
 
-class _Reading(NamedTuple):
+class _Fit(NamedTuple):
     """A solution that fits, and how far the file's rows, objective and duals are from it."""
 
     solution: Solution
@@ -60,13 +60,13 @@ def read_solution(
     text = parse_solution(source)
     if glpsol_order is None or (np.diff(glpsol_order) > 0).all():
         return _fitted(problem, text).solution
-    readings: list[_Reading] = []
+    readings: list[_Fit] = []
     faults: list[SolutionFileError] = []
     for is_glpsols in expects_glpsol, not expects_glpsol:
         try:
             if is_glpsols:
                 solution, misfits = _fitted(problem.with_columns(glpsol_order), text)
-                readings.append(_Reading(solution.with_columns(glpsol_order.argsort()), misfits))
+                readings.append(_Fit(solution.with_columns(glpsol_order.argsort()), misfits))
             else:
                 readings.append(_fitted(problem, text))
         except SolutionFileError as fault:
@@ -77,7 +77,7 @@ def read_solution(
 
 
 def _closer(
-    problem: Problem, source: Source, expects_glpsol: bool, expected: _Reading, other: _Reading
+    problem: Problem, source: Source, expects_glpsol: bool, expected: _Fit, other: _Fit
 ) -> Solution:
     """Of two readings within the tolerance, the one that fits far better, or else the expected."""
     for first, second in zip(expected.misfits, other.misfits, strict=True):
@@ -97,7 +97,7 @@ def _closer(
     return expected.solution._replace(warnings=(warning,))
 
 
-def _fitted(problem: Problem, text: SolutionText) -> _Reading:
+def _fitted(problem: Problem, text: SolutionText) -> _Fit:
     """The values of the rows are computed again from those of the columns."""
     program = Program.of(problem, relax=text.kind != "mip")
     _check_sense(program, text)
@@ -111,7 +111,7 @@ def _fitted(problem: Problem, text: SolutionText) -> _Reading:
             _CURE,
         )
     if not text.status.has_solution:
-        return _Reading(no_solution(program, text.status, text.kind))
+        return _Fit(no_solution(program, text.status, text.kind))
     columns = text.columns[: program.column_count]
     values = columns["value"].copy()
     with np.errstate(all="ignore"):
@@ -129,7 +129,7 @@ def _fitted(problem: Problem, text: SolutionText) -> _Reading:
         is_basic = np.ones(program.row_count, bool)
         is_basic[layout[layout != _NO_ROW]] = text.rows["status"][layout != _NO_ROW] == "b"
         answer = answer._replace(basic_rows=is_basic, basic_columns=columns["status"] == "b")
-    return _Reading(tidy_solution(program, answer)._replace(kind=text.kind), tuple(misfits))
+    return _Fit(tidy_solution(program, answer)._replace(kind=text.kind), tuple(misfits))
 
 
 def _row_layouts(problem: Problem, program: Program) -> Iterator[Rows]:

@@ -38,7 +38,10 @@ class SolutionFileError(MathProgError):
 
 
 class SolutionText(NamedTuple):
-    """`rows` and `columns` are records in order, and empty when the status has no solution."""
+    """What a solution file says. `summary` is the place of its line that begins with `s`.
+
+    `rows` and `columns` are records in order, and empty when the status has no solution.
+    """
 
     kind: Kind
     status: Status

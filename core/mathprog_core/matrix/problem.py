@@ -24,8 +24,9 @@ class Block(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """Row i holds `coefficients[k]` in column `columns[k]` for k in `starts[i]:starts[i + 1]`.
+    """A linear or mixed-integer problem, with its matrix in compressed sparse rows.
 
+    Row i holds `coefficients[k]` in column `columns[k]` for k in `starts[i]:starts[i + 1]`.
     No coefficient is zero and no column repeats in a row, but a row's columns are in no order.
     As in glpsol, every objective is a free row, and `objective_row` is the first of them.
     An absent bound is infinite; a binary variable is an integer one with bounds 0 and 1.

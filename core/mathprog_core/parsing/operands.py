@@ -19,7 +19,10 @@ NUMBER, SYMBOL, LOGICAL, SET, LINEAR = Type.NUMBER, Type.SYMBOL, Type.LOGICAL, T
 
 
 class Tuple(Call):
-    """`(a, b)`. A negative `dimen` keeps it from passing for the SYMBOL that its type says."""
+    """A tuple such as `(a, b)`, until the parser has found out what it belongs to.
+
+    Its negative `dimen` keeps it from passing for the SYMBOL that its type says.
+    """
 
 
 class Wanted(NamedTuple):
