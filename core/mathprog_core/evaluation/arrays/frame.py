@@ -20,8 +20,7 @@ from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax.expressions import Call, Dummy
 
 if TYPE_CHECKING:
-    from functools import reduce
-from mathprog_core.evaluation.engine import Engine
+    from mathprog_core.evaluation.engine import Engine
 
 
 class Axis:
