@@ -78,7 +78,9 @@ class RawTable:
         self._match(list(map(str, batch.names)))
         start = self.places.count
         self.places.add(size, batch.locate)
-        if batch.row_numbers is not None:
+        if batch.row_numbers is None:
+            self._last_row = None
+        else:
             self._find_gaps(batch.row_numbers, start)
         self.verbatim.intersection_update(batch.verbatim)
         for field in self._fields:

@@ -118,17 +118,30 @@ class _Search:
 
     def _totals(self, end: int) -> None:
         table = self._table
-        for field in table.keys:
-            if table.codes[field].min() == NO_VALUE:
-                for row in (table.codes[field][:end] == NO_VALUE).nonzero()[0].tolist():
-                    if not any(map(_TOTAL.match, self._texts(row))):
-                        break  # an error in any case
-                    self._leave_out(row, row + 1, "a total")
+        if any(table.codes[field].min() == NO_VALUE for field in table.keys):
+            self._totals_without_keys(end)
         ends = [*range(end - 1, max(0, end - 4), -1), 0, *(row - 1 for row in self._gaps)]
         for row in ends:
             if row < end > 1 and self.records[row] and self._is_total(row, end):
                 self._doubt(row, "a total")
                 return
+
+    def _totals_without_keys(self, end: int) -> None:
+        """As in `North Total,,12`. A label that whole records have too is a member like others."""
+        table = self._table
+        lacks_key = np.any([table.codes[field] == NO_VALUE for field in table.keys], axis=0)
+        members = {
+            f: set(np.unique(codes[~lacks_key]).tolist()) for f, codes in table.codes.items()
+        }
+        for row in np.flatnonzero(lacks_key[:end] & self.records[:end]).tolist():
+            labels = (
+                table.symbol(f, row)
+                for f, codes in table.codes.items()
+                if codes[row] not in members[f]
+            )
+            if not any(isinstance(label, str) and _TOTAL.match(label) for label in labels):
+                return  # an error in any case
+            self._leave_out(row, row + 1, "a total")
 
     def _is_total(self, row: int, end: int) -> bool:
         labels = list(filter(_TOTAL.match, self._texts(row)))

@@ -81,7 +81,8 @@ def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
             values.append(np.arange(first, records + 1))
         verbatim = [f for f, r in symbols.items() if are_quotes_meant and not r.is_doubtful]
         fields = [*symbols, *numeric, *[RECORD_NUMBER] * counted]
-        yield Batch(fields, values, partial(_line, block.lines), block.lines, verbatim)
+        row_numbers = None if block.has_long_records else block.lines
+        yield Batch(fields, values, partial(_line, block.lines), row_numbers, verbatim)
 
 
 def _made_ahead(items: Iterator[_Item]) -> Iterator[_Item]:

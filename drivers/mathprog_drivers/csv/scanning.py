@@ -37,15 +37,20 @@ class Cells(NamedTuple):
 
 
 class Block(NamedTuple):
-    """`edges[firsts[k] + c]` is the offset of the delimiter or line feed before record k's
-    field c. `lines` says on which line of the file each record begins. `width` is the
-    number of fields if every line has the same and none is blank, and otherwise 0."""
+    """Some whole records of a file, and where their fields are.
+
+    `edges[firsts[k] + c]` is the offset of the delimiter or line feed before record k's field c.
+    `lines` says on which line of the file each record begins. `width` is the number of fields if
+    every line has the same and none is blank, and otherwise 0. `has_long_records` says that some
+    field holds a line end.
+    """
 
     text: bytes
     edges: Array
     firsts: Array
     lines: "Array | range"
     width: int
+    has_long_records: bool
 
     def cells(self, column: int) -> Cells:
         size = len(self.firsts)
@@ -141,7 +146,7 @@ class _Scanner:
         breaks = is_line_feed.take(edges).nonzero()[0]
         firsts, counts = breaks[:-1], breaks[1:] - breaks[:-1]
         lines: Array | range = range(first_line, first_line + line_count)
-        if len(firsts) < line_count:  # some field holds a line end
+        if has_long_records := len(firsts) < line_count:
             lines = is_line_feed.nonzero()[0].searchsorted(edges[firsts]) + first_line
         width = int(counts[0]) if (counts == counts[0]).all() else 0
         leading = chars[1:].take(edges[:-1:width] if width else edges[firsts])
@@ -150,7 +155,7 @@ class _Scanner:
             filled = np.logical_or.reduceat(is_ink & ~is_line_feed, edges[firsts])
             firsts, counts, lines = firsts[filled], counts[filled], chosen_lines(lines, filled)
             width *= bool(filled.all())
-        block = Block(padded, edges, firsts, lines, width)
+        block = Block(padded, edges, firsts, lines, width, has_long_records)
         self._check_counts(block, counts)
         return block, line_count
 

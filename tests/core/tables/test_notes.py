@@ -62,6 +62,16 @@ def test_a_last_record_without_its_key_is_still_an_error(sheet):
         sheet.rows([*PAIRS, ["c"]], keys=["k", "j"])
 
 
+def test_a_member_named_like_a_total_needs_its_keys_too(sheet):
+    with pytest.raises(TableError, match="5: key field j has no value"):
+        sheet.rows([*PAIRS, ["Total heat", "x", 1], ["Total heat", None, 4]], keys=["k", "j"])
+
+
+def test_a_cell_of_several_lines_is_no_gap(sheet):
+    assert sheet.rows([["k", "v", "note"], ["a", 1, "x\ny\nz"], ["b", 2]]) == AB
+    assert sheet.warnings == []
+
+
 def test_a_footnote(source):
     assert source.rows([*CLEAN, ["Source: survey", None]]) == [*AB, ("Source: survey", None)]
     assert "looks like a note" in only_note(source)
