@@ -42,7 +42,9 @@ class Job(NamedTuple):
     """`inputs` name the model and data, and `flags` what to do with them.
 
     `result` reads what a run wrote, for comparison. `solved` runs also compare their optimum,
-    and `replayed` ones are given our solution with `-r`.
+    and `replayed` ones are given our solution with `-r`. `checking` are further inputs for
+    the untimed runs that compare the matrices. `our_inputs` stand in for `inputs` where we read the
+    same data in a form that glpsol cannot.
     """
 
     inputs: list[str]
@@ -50,6 +52,8 @@ class Job(NamedTuple):
     result: Callable[[Path], object] | None = None
     solved: bool = False
     replayed: bool = False
+    checking: tuple[str, ...] = ()
+    our_inputs: list[str] | None = None
 
 
 def _osemosys(model: str, *flags: str) -> Callable[[Workplace, Path], Job]:
@@ -98,9 +102,30 @@ def _flat_model(place: Workplace, folder: Path, *, is_indexed: bool) -> Job:
     return Job(["-m", "flat.mod"])
 
 
+def _reading_job(folder: Path, **data: object) -> Job:
+    """Times `table IN` alone. The values are summed only to check that both programs agree."""
+    inputs.write_data(folder / "sums.dat", sums=1)
+    files = _table_job(folder, "read.mod", has_sql="query" in data, **data)
+    return Job(files, checking=("-d", "sums.dat"))
+
+
 def _read_csv(place: Workplace, folder: Path, *, records: Callable[[], list]) -> Job:
     inputs.write_csv(folder / "lanes.csv", "plant,market,cost", records())
-    return Job(_table_job(folder, "read.mod", has_sql=False, driver="CSV", source="lanes.csv"))
+    return _reading_job(folder, driver="CSV", source="lanes.csv")
+
+
+def _read_and_sum_csv(place: Workplace, folder: Path) -> Job:
+    job = _read_csv(place, folder, records=inputs.lanes)
+    return Job([*job.inputs, *job.checking])
+
+
+def _read_wide_csv(place: Workplace, folder: Path) -> Job:
+    """The values of `read-csv`, which glpsol reads from the long file and we from a wide one."""
+    inputs.write_wide_csv(folder / "wide.csv", "plant", inputs.lanes())
+    inputs.write_data(folder / "wide.dat", driver="CSV", source="wide.csv", query="wide=market")
+    shutil.copy(inputs.MODELS / "read.mod", folder / "wide.mod")
+    job = _read_csv(place, folder, records=inputs.lanes)
+    return job._replace(our_inputs=["-m", "wide.mod", "-d", "wide.dat"])
 
 
 def _read_database(place: Workplace, folder: Path, *, driver: str) -> Job:
@@ -116,7 +141,7 @@ def _read_database(place: Workplace, folder: Path, *, driver: str) -> Job:
         (folder / "lanes.db").rename(folder.parent / "lanes.db")
         library = next(Path("/usr/lib").glob("**/libsqlite3odbc.so"))
         source = f"DRIVER={library};Database=../lanes.db"
-    return Job(_table_job(folder, "read.mod", driver=driver, source=source, query="lanes"))
+    return _reading_job(folder, driver=driver, source=source, query="lanes")
 
 
 def _write_mariadb(place: Workplace, folder: Path) -> Job:
@@ -158,6 +183,9 @@ CASES: dict[str, Callable[[Workplace, Path], Job]] = {
     "flat-scalars": partial(_flat_model, is_indexed=False),
     "flat-indexed": partial(_flat_model, is_indexed=True),
     "read-csv": partial(_read_csv, records=inputs.lanes),
+    "read-csv-wide": _read_wide_csv,
+    "read-csv-17-digits": partial(_read_csv, records=inputs.computed_lanes),
+    "read-and-sum-csv": _read_and_sum_csv,
     "read-csv-distinct": partial(_read_csv, records=inputs.orders),
     "read-sqlite": partial(_read_database, driver="ODBC"),
     "read-mariadb": partial(_read_database, driver="MySQL"),

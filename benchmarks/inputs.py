@@ -1,6 +1,8 @@
 """Generates the benchmarks' data."""
 
 import random
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 MODELS = Path(__file__).parent / "models"
@@ -14,6 +16,12 @@ def lanes(side: int = 1000) -> list[tuple[str, str, float]]:
         for p in range(side)
         for m in range(side)
     ]
+
+
+def computed_lanes() -> list[tuple[str, str, float]]:
+    """Like `lanes`, with numbers that need up to 17 digits, as pandas writes a computed column."""
+    draw = random.Random(1).random
+    return [(plant, market, 1000 * draw()) for plant, market, _ in lanes()]
 
 
 def orders() -> list[tuple[str, str, float]]:
@@ -37,6 +45,13 @@ def write_flat_model(path: Path, *, is_indexed: bool, size: int = 20_000) -> Non
 def write_csv(path: Path, header: str, records: list[tuple]) -> None:
     lines = [header, *(",".join(map(str, record)) for record in records)]
     path.write_text("\n".join(lines) + "\n")
+
+
+def write_wide_csv(path: Path, row_key: str, records: list[tuple]) -> None:
+    """The second key goes across the columns. Each row must have all its values, in one order."""
+    headings = dict.fromkeys(heading for _, heading, _ in records)
+    rows = [(key, *(value for *_, value in row)) for key, row in groupby(records, itemgetter(0))]
+    write_csv(path, ",".join([row_key, *headings]), rows)
 
 
 def write_data(path: Path, **parameters: object) -> None:

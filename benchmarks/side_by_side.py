@@ -38,8 +38,8 @@ class Bench:
         """Our cost and glpsol's."""
         extra = self._verify(name, job, folder)
         costs, results = [], []
-        for program, flags in zip((OURS, THEIRS), extra, strict=True):
-            costs.append(self.timed([*program, *job.inputs, *job.flags, *flags], folder))
+        for command, flags in zip(_commands(job), extra, strict=True):
+            costs.append(self.timed([*command, *job.flags, *flags], folder))
             results.append(job.result(self._scratch / "copy") if job.result else None)
         if results[0] != results[1]:
             raise agreement.Disagreement("the tables written differ")
@@ -55,9 +55,9 @@ class Bench:
         is_own_data = any(Path(file).name == file for file in job.inputs[1::2])
         if is_own_data or tuple(job.inputs) not in self._verified:
             matrices = []
-            for program in (OURS, THEIRS):
+            for command in _commands(job):
                 written = self._scratch / "problem.glp"
-                self.run([*program, *job.inputs, "--check", "--wglp", str(written)], folder)
+                self.run([*command, *job.checking, "--check", "--wglp", str(written)], folder)
                 matrices.append(agreement.read_matrix(written))
             agreement.compare_matrices(*matrices)
             self._verified.add(tuple(job.inputs))
@@ -73,3 +73,8 @@ class Bench:
         if not path.exists():
             self.run([*OURS, *job.inputs, "-w", str(path)], folder)
         return path
+
+
+def _commands(job: Job) -> tuple[list[str], list[str]]:
+    """Ours and glpsol's, as far as the inputs."""
+    return [*OURS, *(job.our_inputs or job.inputs)], [*THEIRS, *job.inputs]

@@ -1,4 +1,5 @@
-# Reads a table, and uses every value.
+# Reads a table. With `sums`, it also adds up every value.
+param sums binary default 0;
 param driver symbolic;
 param source symbolic;
 param query symbolic;
@@ -6,6 +7,6 @@ set LANES dimen 2;
 param cost{LANES};
 table lanes IN driver source query: LANES <- [plant, market], cost;
 var x >= 0;
-minimize total: (sum{(p,m) in LANES} cost[p,m]) * x;
+minimize total: (if sums then sum{(p,m) in LANES} cost[p,m] else 1) * x;
 s.t. count: x >= card(LANES);
 end;
