@@ -1,6 +1,7 @@
 """`mathprog-io validate`."""
 
 import json
+from typing import Any
 
 from mathprog_core.redaction import redact
 from mathprog_io._cli.job import Job, any_seed
@@ -29,7 +30,7 @@ class _ValidationReporter(Reporter):
         super().describe(run, ending)
         found = self.found
         if self._as_json:
-            lists = {
+            lists: dict[str, list[Any]] = {
                 name: [] if found is None else getattr(found, name)
                 for name in ("faults", "sources", "unchecked")
             }

@@ -1,7 +1,7 @@
 """Reads one set or parameter from its table."""
 
 from collections.abc import Callable, Collection, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from mathprog_core.tables.text_keys import heading_symbol
 from mathprog_core.tables.wide import Wide
 from mathprog_io._importing.defaults import only_default
 from mathprog_io._importing.finding import FoundTable
-from mathprog_io._shapes.names import named_columns
+from mathprog_io._shapes.names import named_columns, squeezed
 from mathprog_io._shapes.tables import (
     SAMPLED_ROWS,
     VALUE,
@@ -35,6 +35,7 @@ from mathprog_io._shapes.tables import (
     shape_of,
 )
 from mathprog_io._storage import layout
+from mathprog_io._storage.tables import Tables
 from mathprog_io._storage.target import Target, folded
 
 
@@ -67,6 +68,14 @@ def speller(target: Target, *, trims: bool) -> Callable[[Symbol], Symbol] | None
     return symbol if trims or not target.stores_symbols_as_they_are else None
 
 
+def first_cells(tables: Tables, name: str, headings: Sequence[str], heading: str) -> list[Symbol]:
+    """The values at the top of one column of a table, which help to tell its shape."""
+    symbols, others = Symbols(), [other for other in headings if other != heading]
+    records = tables.read(name, [], [heading, *others[:2]], symbols, faults=[])  # more find the header
+    codes = tables.symbols_in(records.codes[heading][:SAMPLED_ROWS], symbols)
+    return list(symbols.decode(codes[codes != NO_VALUE]))
+
+
 class ObjectTable:
     """An object's table. `headings` is None if the table is not there.
 
@@ -86,8 +95,8 @@ class ObjectTable:
             names = [name, *role.names, *[VALUE] * is_last_component]
             wanted.keys[place] = role._replace(names=list(dict.fromkeys(names)))
         self._names = sorted({n for r in wanted.roles for n in (*r.names, r.set_name) if n})
-        self._sample = cache(self._first_cells)
         self.headings = self._find_headings()
+        self._sample = cache(partial(first_cells, table.tables, table.name, self.headings or []))
 
     def _find_headings(self) -> list[str] | None:
         tables, roles = self.table.tables, self._wanted.roles
@@ -157,15 +166,15 @@ class ObjectTable:
         records = self._records(parameter, keys, [field], [] if is_symbolic else [field], wide)
         return records.given_parameter(field, symbolic=is_symbolic)
 
-    def members(self, of_parameters: Collection[str]) -> GivenSet:
-        """A set. `of_parameters` are the headings that have the name of a parameter."""
+    def members(self, parameters: Collection[str]) -> GivenSet:
+        """A set, beside whose members there may be columns of these `parameters`."""
         declaration, headings = self._declaration, self.headings
         assert headings is not None
         order = [column for column in headings if folded(column) == layout.POSITION][:1]
         if len(headings) == len(self._exported):
             order = []  # it is one of the keys
         self.keys = fields = self._set_columns(
-            [h for h in headings if h not in order], of_parameters
+            [h for h in headings if h not in order], parameters
         )
         count = declaration.subscript_count
         # The rows of an indexed set share subscripts, and may lack components.
@@ -201,10 +210,11 @@ class ObjectTable:
         subscripts = tuple(column[firsts] for column in columns[:count])
         return GivenSet(components, _Picked(places, members), subscripts, owners)
 
-    def _set_columns(self, headings: list[str], of_parameters: Collection[str]) -> list[str]:
+    def _set_columns(self, headings: list[str], parameters: Collection[str]) -> list[str]:
         """Parameters may stand beside the members, which then come first if they are not named."""
         width = len(self._exported)
-        others = [heading for heading in headings if heading not in of_parameters]
+        spelt = set(map(squeezed, parameters))
+        others = [heading for heading in headings if squeezed(heading) not in spelt]
         named = named_columns(self._wanted.roles, headings)
         if len(named) < width <= len(others) < len(headings):
             headed = [heading for heading in others if not is_unnamed(heading)]
@@ -271,13 +281,6 @@ class ObjectTable:
     def _is_empty(self, headings: list[str]) -> bool:
         return not any(map(self._sample, headings[-1:] + headings[:1]))
 
-    def _first_cells(self, heading: str) -> list[Symbol]:
-        tables, symbols = self.table.tables, Symbols()
-        others = [name for name in self.headings or () if name != heading][:2]  # to find the header
-        records = tables.read(self.table.name, [], [heading, *others], symbols, faults=[])
-        codes = tables.symbols_in(records.codes[heading][:SAMPLED_ROWS], symbols)
-        return list(symbols.decode(codes[codes != NO_VALUE]))
-
     def _warn_of_second_header(self, places: Places, members: Codes) -> None:
         """With one column, a title above the header looks just like a header."""
         first = self._manner.symbols.value(int(members[0]))
@@ -333,7 +336,7 @@ class ObjectTable:
             )
             fault = RecordFault("duplicate", None, key, places.locate(row), problem)
             self._report(declaration, [fault], "")
-        return rows[firsts == rows]
+        return rows.compress(firsts == rows)
 
     def _key(self, columns: Sequence[Codes], row: int) -> tuple[Symbol | None, ...]:
         codes = [int(column[row]) for column in columns]

@@ -1,6 +1,6 @@
 """Reads scalar parameters from a table of names and values, such as a sheet of settings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
 
@@ -17,9 +17,10 @@ from mathprog_core.tables.places import Places
 from mathprog_core.tables.records import Records
 from mathprog_io._importing.finding import FoundTable
 from mathprog_io._importing.objects import speller
-from mathprog_io._shapes.names import Role, named_columns
+from mathprog_io._shapes.names import Role, named_columns, named_objects
 from mathprog_io._storage.target import folded
 
+_MOST_ROWS = 10_000  # a longer table holds something else
 _ROLES = (
     Role(["name", "parameter", "param", "setting", "scalar", "key"]),
     Role(["value"]),
@@ -34,15 +35,19 @@ class SettingsTable:
     `rows` has the name in each row, with the scalar that it stands for. If none does, it is empty.
     """
 
-    def __init__(self, table: FoundTable, scalars: Sequence[Parameter], symbols: Symbols) -> None:
+    def __init__(self, table: FoundTable, scalars: Mapping[str, Parameter], symbols: Symbols) -> None:
         self.table = table
         self.rows: list[tuple[str, Parameter | None]] = []
         self._symbols = symbols
-        if not table.tables.target.has_schema or folded(table.name) in _DATABASE_TABLES:
-            with suppress(TableError):  # it may be no table at all, and is then listed as unread
-                self._find_rows(scalars)
+        if table.tables.target.has_schema and folded(table.name) not in _DATABASE_TABLES:
+            return
+        names = []
+        with suppress(TableError):  # it may be no table at all, and is then listed as unread
+            names = self._names()
+        if found := named_objects(names, scalars, table.place):
+            self.rows = [(name, scalars.get(found.get(k, ""))) for k, name in enumerate(names)]
 
-    def _find_rows(self, scalars: Sequence[Parameter]) -> None:
+    def _names(self) -> list[str]:
         headings = list(self.table.tables.shape(self.table.name, ["name", "value"]) or ())
         named = named_columns(_ROLES, headings)
         if len(headings) == 2 and (0 in named or is_unnamed(headings[0])):
@@ -50,14 +55,11 @@ class SettingsTable:
         if named.get(1):
             named.setdefault(0, named[1] - 1)
         if len(named) < 2:
-            return
+            return []
         self._key, self._field = headings[named[0]], headings[named[1]]
         self._texts = self._read(numeric=False)
         keys = self._symbols.decode(self._texts[0].codes[self._key])
-        names = [plain_text(key).strip() for key in keys]
-        if names and (found := named_columns([Role([p.name]) for p in scalars], names)):
-            owners = {row: scalars[place] for place, row in found.items()}
-            self.rows = [(name, owners.get(row)) for row, name in enumerate(names)]
+        return [plain_text(key).strip() for key in keys] if len(keys) <= _MOST_ROWS else []
 
     def _read(self, *, numeric: bool) -> tuple[Records, list[RecordFault]]:
         """Any row may be for another model, so a fault counts only when its value is asked for."""

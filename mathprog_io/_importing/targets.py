@@ -24,7 +24,7 @@ from mathprog_io._importing.otoole import Config, apply_config, read_configs
 from mathprog_io._importing.settings import SettingsTable
 from mathprog_io._listener import Listener
 from mathprog_io._naming import key_sets
-from mathprog_io._shapes.names import Role, named_columns
+from mathprog_io._shapes.names import named_objects
 from mathprog_io._shapes.tables import Wanted
 from mathprog_io._storage import layout
 from mathprog_io._storage.opening import open_target
@@ -81,6 +81,7 @@ class _Import:
         self._model, self._finders, self._data, self._config = model, finders, data, config
         self._overridden, self._warn, self._background = overridden, warn, background
         self._objects = sorted(layout.data_objects(model), key=lambda each: each.span.start)
+        self._parameters = {p.name: p for p in self._objects if isinstance(p, Parameter)}
         self._filled: dict[str, str] = {}  # the place that has filled each object
         # These have data, or will have, so that no fallback serves them.
         self._served = {name for name, given in data.given.items() if not is_only_default(given)}
@@ -167,19 +168,11 @@ class _Import:
             if len(given.values) or default is not None or is_meant:
                 add_given(data, name, given._replace(default=default), finder.tables.target.place)
         elif table.headings is not None:
-            members = table.members(self._parameter_columns(table.headings))
+            members = table.members(self._parameters)
             is_blank = not len((members.subscripts or members.components)[0])
             if not (is_blank and entry.get("has_data") == 0):
                 add_given(data, name, members, finder.tables.target.place)
         self._read_other_columns(declaration, table, finder, may_fill=not is_export)
-
-    def _parameter_columns(self, headings: Sequence[str]) -> dict[str, layout.DataObject]:
-        """The object that each heading names, if it names one that takes data."""
-        parameters = [each for each in self._objects if isinstance(each, Parameter)]
-        found = (
-            named_columns([Role([each.name]) for each in parameters], headings) if headings else {}
-        )
-        return {headings[column]: parameters[place] for place, column in found.items()}
 
     def _read_other_columns(
         self,
@@ -189,9 +182,9 @@ class _Import:
         may_fill: bool,
     ) -> None:
         filled = []
-        for heading, parameter in self._parameter_columns(table.unread).items():
+        for column, name in named_objects(table.unread, self._parameters, table.place).items():
+            heading, parameter = table.unread[column], self._parameters[name]
             place = f"column {heading} of {table.place}"
-            assert isinstance(parameter, Parameter)
             if parameter.name in self._overridden:
                 continue
             with logged(self._data.fault_log, parameter.name):
@@ -205,7 +198,7 @@ class _Import:
             self._warn(f"{_are(filled)} read from the table of {declaration.name}, {table.place}.")
 
     def _read_settings(self, finder: TableFinder) -> None:
-        scalars = [p for p in self._objects if isinstance(p, Parameter) and not p.domain]
+        scalars = {name: p for name, p in self._parameters.items() if not p.domain}
         for found in finder.spare if scalars else ():
             table, filled = SettingsTable(found, scalars, self._data.symbols), []
             if table.rows:

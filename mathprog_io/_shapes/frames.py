@@ -56,19 +56,19 @@ def frame_columns(frame: Any, wanted: Wanted, warn: Callable[[str], None]) -> Co
             frame = frame.droplevel(0, axis=1) if len(frame.columns.unique(0)) == 1 else frame
         if frame.index.nlevels + frame.columns.nlevels == len(wanted.keys):
             return _unpivoted(levels(frame.index), frame, wanted.keys)
-    index = [level for level in levels(frame.index) if not _is_column_too(frame, *level)]
-    labelled = [*index, *frame.items()]
+    labelled = labelled_columns(frame)
+    index_levels = len(labelled) - frame.shape[1]
     outline = Outline(
         [label for label, _ in labelled],
         lambda k: labelled[k][1].take(range(min(len(frame), SAMPLED_ROWS))).tolist(),
-        len(index),
+        index_levels,
         _is_numbered(frame.columns),
     )
     shape = shape_of(outline, wanted)
     picked = {place: labelled[column] for place, column in sorted(shape.columns.items())}
     if shape.across is None:
         return Columns([column for _, column in picked.values()], row)
-    cells = _without_text(frame.iloc[:, [k - len(index) for k in shape.grid]], wanted, warn)
+    cells = _without_text(frame.iloc[:, [k - index_levels for k in shape.grid]], wanted, warn)
     across = frame.columns.name
     if across is None and wanted.is_known(shape.across):
         across = wanted.titles[shape.across]
@@ -77,6 +77,12 @@ def frame_columns(frame: Any, wanted: Wanted, warn: Callable[[str], None]) -> Co
         for place, (label, column) in picked.items()
     ]
     return _unpivoted(down, cells.rename_axis(columns=across), wanted.keys)
+
+
+def labelled_columns(frame: Any) -> Labelled:
+    """A frame's index levels and then its columns, each with its label or None."""
+    index = [level for level in levels(frame.index) if not _is_column_too(frame, *level)]
+    return [*index, *frame.items()]
 
 
 def _is_column_too(frame: Any, label: Any, level: Any) -> bool:

@@ -1,7 +1,7 @@
 """Matches a table's headings to the names that its columns may have."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from mathprog_core.errors import TableError
@@ -20,6 +20,35 @@ def squeezed(name: str) -> str:
 
 
 _SPELLINGS: tuple[Callable[[str], str], ...] = (str.strip, str.casefold, squeezed)
+
+
+def name_meant(heading: str, names: Collection[str]) -> str | None:
+    """The name that a heading has, or else nearly has. Two that are as near are an error."""
+    for spelt in _SPELLINGS:
+        fitting = [name for name in names if spelt(name) == spelt(heading.strip())]
+        if len(fitting) > 1:
+            hint = f"Spell it exactly as {' or as '.join(fitting)}."
+            raise TableError(f"{heading.strip()} may be {' or '.join(fitting)}", None, hint)
+        if fitting:
+            return fitting[0]
+    return None
+
+
+def named_objects(headings: Sequence[str], names: Collection[str], place: str) -> dict[int, str]:
+    """The object that each heading names, if any. Of two for one object, the exact one counts."""
+    try:
+        meant = [name_meant(heading, names) for heading in headings]
+    except TableError as error:
+        raise TableError(f"{place}: {error.message}", None, *error.hints) from None
+    found = list(dict.fromkeys(filter(None, meant)))
+    chosen = {k: name for k, name in enumerate(meant) if name and meant.count(name) == 1}
+    for name in (name for name in found if meant.count(name) > 1):
+        rivals = [heading for heading, other in zip(headings, meant, strict=True) if other == name]
+        if name not in map(str.strip, rivals):
+            hint = f"Spell the one that is meant exactly as {name}."
+            raise TableError(f"{place}: {' and '.join(rivals)} may each be {name}", None, hint)
+        chosen[list(map(str.strip, headings)).index(name)] = name
+    return dict(sorted(chosen.items()))
 
 
 def named_columns(

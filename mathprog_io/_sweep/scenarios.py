@@ -1,24 +1,29 @@
 """Reads the scenarios of a sweep: from a CSV file, a workbook, a database table or Python."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mathprog_core.errors import ModelError, TableError
+from mathprog_core.errors import MathProgError, ModelError, TableError
 from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.syntax.statements import Model, Parameter
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Batch
+from mathprog_core.tables.fields import as_typed, is_unnamed
 from mathprog_core.tables.records import Records
 from mathprog_core.tables.unit import Unit
 from mathprog_io._locations import is_connection, is_location, location_of
 from mathprog_io._overrides import override_target, with_constants_open
+from mathprog_io._importing.objects import first_cells
+from mathprog_io._shapes.frames import as_pandas, labelled_columns
+from mathprog_io._shapes.names import Role, name_meant, named_columns
+from mathprog_io._shapes.tables import is_row_numbers
 from mathprog_io._storage.opening import open_table_source
 from mathprog_io._storage.tables import Tables
-from mathprog_io._storage.target import Target, folded
+from mathprog_io._storage.target import Target
 
 _NAME, _DATA = "scenario", "data"
 _USUAL_TABLE = "scenarios"
@@ -56,8 +61,8 @@ def read_scenarios(
         scenarios = _from_table(open_table_source(source, table_options), table, model, warn)
     elif isinstance(source, Mapping):
         scenarios = [_from_mapping(str(name), overrides) for name, overrides in source.items()]
-    elif hasattr(source, "reset_index") and source.ndim == 2:
-        scenarios = _from_frame(source, model, warn)
+    elif hasattr(frame := as_pandas(source), "iloc") and frame.ndim == 2:
+        scenarios = _from_frame(frame, model, warn)
     else:
         raise TypeError(f"scenarios takes a table or a mapping, not a {type(source).__name__}")
     if not scenarios:
@@ -75,27 +80,23 @@ def _from_mapping(name: str, given: Any) -> Scenario:
         raise TypeError(f"scenario {name} must be a mapping of names to values")
     overrides = dict(given)
     data = overrides.pop(_DATA, None)
-    if not isinstance(data, str | os.PathLike | None):
+    if data is not None and not is_location(data):
         raise TypeError(f"scenario {name} takes one file as data, not a {type(data).__name__}")
-    return Scenario(name, None if data is None else os.fspath(data), overrides)
+    return Scenario(name, None if data is None else location_of(data), overrides)
 
 
 def _from_frame(frame: Any, model: Model, warn: Callable[[str], None]) -> list[Scenario]:
-    place, symbols = "the table of scenarios", Symbols()
-    labels = [*frame.columns, *frame.index.names]
-    is_named = any(folded(str(label)) == _NAME for label in labels)
-    if not is_named and frame.index.names == [None] and frame.index.dtype.kind not in "iu":
-        frame = frame.rename_axis(_NAME)
-    if levels := [name for name in frame.index.names if name not in (None, *frame.columns)]:
-        frame = frame.reset_index(levels)
-    names = list(map(str, frame.columns))
-    columns = _classified(names, place, model)
+    place, symbols, labelled = "the table of scenarios", Symbols(), labelled_columns(frame)
+    names = [
+        f"(column {k})" if label is None else str(label) for k, (label, _) in enumerate(labelled, 1)
+    ]
     cells = [
         [os.fspath(cell) if isinstance(cell, os.PathLike) else cell for cell in column]
         if column.dtype == object
         else column
-        for _, column in frame.items()
+        for _, column in labelled
     ]
+    columns = _classified(names, lambda k: list(cells[k]), place, model, warn)
     records = Records(
         place,
         Batch(names, cells),
@@ -122,8 +123,11 @@ def _from_table(
         if shape is None:
             hint = "Name the table or sheet with --scenario-table."
             raise TableError(f"{target.place} has no table {name}", None, hint)
-        columns = _classified(list(shape), target.place, model)
-        as_text = f"{columns.name},{target.options.get('text', '')}"
+        names = list(shape)
+        columns = _classified(
+            names, lambda k: first_cells(tables, name, names, names[k]), target.place, model, warn
+        )
+        as_text = f"{as_typed(columns.name)},{target.options.get('text', '')}"
         records = tables.read(
             name,
             [columns.name],
@@ -137,20 +141,38 @@ def _from_table(
     return _scenarios(records, columns, symbols, folder)
 
 
-def _classified(names: list[str], place: str, model: Model) -> _Columns:
-    special = {folded(name): name for name in reversed(names)}
-    if _NAME not in special:
-        hint = f"Its columns are: {', '.join(names)}."
-        raise TableError(f"{place} has no column {_NAME}", None, hint)
-    columns = _Columns(special[_NAME].strip(), special.get(_DATA), {}, [])
-    others = [
-        n for n in names if folded(n) not in (_NAME, _DATA) and not n.lstrip().startswith("#")
+def _classified(
+    names: list[str],
+    cells: Callable[[int], Sequence[Any]],
+    place: str,
+    model: Model,
+    warn: Callable[[str], None],
+) -> _Columns:
+    """What each column is for, by the rules for any table: an exact name beats a near one."""
+    parameters = [name for name, each in model.declarations.items() if isinstance(each, Parameter)]
+    not_parameters = [
+        None if name.strip() in {*parameters} - {_NAME, _DATA} else name for name in names
     ]
-    keys = {name: _as_declared(name.strip(), model) for name in others}
-    model = with_constants_open(model, [dict.fromkeys(keys.values())])
+    special = named_columns([Role([_NAME])], names)
+    special |= named_columns([Role([_NAME]), Role([_DATA])], not_parameters)
+    if 0 not in special and is_unnamed(names[0]) and not is_row_numbers(cells(0)):
+        special[0] = 0  # a blank corner, or a DataFrame's index
+    if 0 not in special:
+        hint = f"Its columns are: {', '.join(name for name in names if not is_unnamed(name))}."
+        raise TableError(f"{place} has no column {_NAME}", None, hint)
+    columns = _Columns(names[special[0]], names[special[1]] if 1 in special else None, {}, [])
+    model = with_constants_open(model, [dict.fromkeys(parameters)])
     members: dict[Any, str] = {}
-    for name, key in keys.items():
+    for column, name in enumerate(names):
+        if column in special.values() or name.lstrip().startswith("#"):
+            continue
+        if is_unnamed(name):
+            if not all(map(is_unnamed, names[:column])):  # before the others it only labels rows
+                warn(f"{place}: {name} has no heading, and is passed over.")
+            continue
         try:
+            stem, bracket, subscripts_text = name.strip().partition("[")
+            key = (name_meant(stem, parameters) or stem) + bracket + subscripts_text
             target, subscripts = override_target(model, key)
             if not isinstance(target, Parameter) or len(subscripts) < target.subscript_count:
                 raise ModelError(
@@ -160,7 +182,7 @@ def _classified(names: list[str], place: str, model: Model) -> _Columns:
                 )
             if (earlier := members.setdefault((target, subscripts), name)) != name:
                 raise ModelError(f"column {earlier} sets the same member")
-        except ModelError as error:
+        except MathProgError as error:
             hint = "Begin its name with # if it is only a note."
             if name.count("[") > name.count("]"):
                 hint = "In a CSV file, put a name that holds a comma in double quotes."
@@ -170,17 +192,6 @@ def _classified(names: list[str], place: str, model: Model) -> _Columns:
         if target.kind != "symbolic":
             columns.numeric.append(name)
     return columns
-
-
-def _as_declared(key: str, model: Model) -> str:
-    """PostgreSQL turns a column's name to lower case, unless it was made with quotes."""
-    name, bracket, rest = key.partition("[")
-    fitting = [
-        declared
-        for declared, declaration in model.declarations.items()
-        if isinstance(declaration, Parameter) and folded(declared) == folded(name)
-    ]
-    return fitting[0] + bracket + rest if len(fitting) == 1 else key
 
 
 def _scenarios(

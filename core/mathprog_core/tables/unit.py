@@ -45,6 +45,7 @@ class Unit:
         standard_output: Callable[[str], None] | None = None,
         rescue: Rescue | None = None,
     ) -> None:
+        self.keeps_partial_text = True  # as NAME.partial, after a rollback
         self.committed: list[Written] = []
         self._notify = notify
         self._has_ended = False
@@ -188,7 +189,7 @@ class Unit:
     def _undo(self) -> None:
         try:
             self._staging.restore()
-            if kept := self._printing.keep_partial():
+            if self.keeps_partial_text and (kept := self._printing.keep_partial()):
                 self.warn(f"the text printed so far is kept in {_listed(kept)}")
             while self._open:
                 _, transaction = self._open.popitem()

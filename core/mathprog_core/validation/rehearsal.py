@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
-from pathlib import Path
 
 from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.data.log import FaultLog
@@ -34,19 +33,17 @@ class Rehearsal:
         self._writes: dict[str, list[Callable[[], None]]] = {}  # by file
         self._staged: dict[str, int] = {}  # how many of a file's writes the unit has
         self._unit: ExitStack | None = None
-        self._new_folders: list[Path] = []
 
     def read_table(
         self, statement: TableIn, arguments: Sequence[str], symbols: Symbols
     ) -> dict[str, GivenSet | GivenParameter]:
         if self._unit is None:
             self._unit = ExitStack()
-            self._unit.enter_context(self._exchange.unit_of_work())
+            self._unit.enter_context(self._exchange.unit_of_work()).keeps_partial_text = False
         faults = self._exchange.faults = []
         try:
             for file in map(_file, arguments[1:2]):
                 for write in self._writes.get(file, [])[self._staged.get(file, 0) :]:
-                    self._note_new_folders(file)
                     write()
                 self._staged[file] = len(self._writes.get(file, ()))
             given = self._exchange.read_table(statement, arguments, symbols)
@@ -87,13 +84,6 @@ class Rehearsal:
         unit, self._unit, self._staged = self._unit, None, {}
         with suppress(_Discarded), unit or ExitStack():
             raise _Discarded
-        while self._new_folders:
-            with suppress(OSError):
-                self._new_folders.pop().rmdir()
-
-    def _note_new_folders(self, file: str) -> None:
-        """Staging a file makes its folder."""
-        self._new_folders += [each for each in Path(file).parents[::-1] if not each.exists()]
 
 
 def _file(location: str) -> str:

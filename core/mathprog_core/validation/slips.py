@@ -66,7 +66,7 @@ class GapFinder:
         self._count += 1
         if not self._members or self._count > _MOST_RECORDS_TRACED:
             return [tuple(None if k in self._places else x for k, x in enumerate(key))], None
-        swapped: list[KeyPattern] = list(filter(self._is_absent, self._swapped(key)))
+        swapped: list[KeyPattern] = [each for each in self._swapped(key) if self._is_absent(each)]
         element = tuple(key[place] for place in self._places)
         size = len(self._members)
         candidates = [filled(self._symbols.encode([symbol]), size) for symbol in key]

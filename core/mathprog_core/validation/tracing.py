@@ -223,7 +223,7 @@ class Tracer:
             found = self._formula(target, new if keys else [], span)
             self._needs.subject = subject
             self._computed[target][1][rows[is_new]] = found
-        return self._computed[target][1][rows]
+        return self._computed[target][1].take(rows)
 
     def _formula(self, target: s.Declaration, keys: list[Codes], span: Span) -> Mask:
         engine, frame = self._engine, member_frame(self._engine, target, keys)

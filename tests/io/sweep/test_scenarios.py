@@ -1,12 +1,14 @@
-"""Scenarios given as a DataFrame."""
+"""Scenarios given as a DataFrame or a file."""
 
 from pathlib import Path
 
 import pandas as pd
+import polars
 import pytest
 
 from mathprog_core.parsing.parser import parse_model
 from mathprog_core.text import make_source
+from mathprog_io import TableError
 from mathprog_io._sweep.scenarios import read_scenarios
 
 MODEL = parse_model(make_source("model.mod", "param rate;"))
@@ -32,3 +34,45 @@ def test_the_index_counts_as_columns(frame):
 def test_a_series_is_no_table():
     with pytest.raises(TypeError, match="not a Series"):
         read_scenarios(FRAME["rate"], None, MODEL, pytest.fail)
+
+
+NAMES = parse_model(make_source("model.mod", "param tax_rate; param Data; param cap; param CAP;"))
+
+
+def from_file(text, warn=pytest.fail):
+    Path("s.csv").write_text(text)
+    return read_scenarios("s.csv", None, NAMES, warn)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",tax_rate\nlow,1\nhigh,2\n",
+        ",scenario,tax_rate\n0,low,1\n1,high,2\n",
+        "Tax rate, Scenario\n1,low\n2,high\n",
+    ],
+)
+def test_a_file_follows_the_rules_of_any_table(text):
+    assert from_file(text) == [("low", None, {"tax_rate": 1}), ("high", None, {"tax_rate": 2})]
+
+
+def test_an_exact_name_beats_a_near_one():
+    assert from_file("scenario,Data,CAP\na,1,2\n") == [("a", None, {"Data": 1, "CAP": 2})]
+    with pytest.raises(TableError, match="Cap may be cap or CAP"):
+        from_file("scenario,Cap\na,1\n")
+
+
+def test_row_numbers_are_no_names():
+    with pytest.raises(TableError, match="has no column scenario"):
+        from_file(",cap\n0,1\n1,2\n")
+
+
+def test_a_row_of_totals_is_warned_of():
+    warnings = []
+    from_file("scenario,cap\na,1\nb,2\nTotal,3\n", warnings.append)
+    assert "total" in warnings[0]
+
+
+def test_a_table_of_another_library():
+    table = polars.LazyFrame({"scenario": ["a"], "rate": [1]})
+    assert read_scenarios(table, None, MODEL, pytest.fail) == [("a", None, {"rate": 1})]
