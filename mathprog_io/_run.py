@@ -97,6 +97,7 @@ class Run:
         self.started = time.time()
         self.seconds: dict[str, float] = {}  # for "generate" and "solve"
         self._listener = listener
+        self._has_announced_report = False
         self._rescue: Rescue | None = None
         self._like_glpsol = like_glpsol
 
@@ -141,6 +142,7 @@ class Run:
         """The first unit of work: the statements above `solve`."""
         began = time.perf_counter()
         with self.exchange.unit_of_work():
+            self.instance.announce_tables(self.exchange, below_solve=False)
             problem = self.instance.generate()
         self.seconds["generate"] = time.perf_counter() - began
         self.problem = problem._replace(
@@ -206,9 +208,16 @@ class Run:
             else:
                 self._write("solution", flag, path, problem, solution)
 
+    def announce_report(self) -> None:
+        """Within the second unit of work, tell the drivers once of the tables below `solve`."""
+        if not self._has_announced_report:
+            self._has_announced_report = True
+            self.instance.announce_tables(self.exchange, below_solve=True)
+
     def report(self, solution: Solution) -> None:
         """The second unit of work: the statements below `solve`."""
         with self.exchange.unit_of_work():
+            self.announce_report()
             self.instance.report(solution.rows, solution.columns)
         self._listener.reported()
 

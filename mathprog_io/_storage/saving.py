@@ -36,6 +36,8 @@ class Saving:
         with run.exchange.unit_of_work() as unit:
             if self._target.has_schema and any(map(may_use_database, run.model.statements)):
                 # The model's tables may share the transaction, whose snapshot must follow the lock.
+                if solution.status.has_solution:
+                    run.announce_report()
                 Tables(self._target, unit).lock()
             yield
             record = {

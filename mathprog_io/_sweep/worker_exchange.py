@@ -76,6 +76,9 @@ class WorkerExchange(Exchange):
         columns = [output_columns(map(np.copy, batch), symbols) for batch in batches]
         self._outputs.append((statement, arguments, columns or [_no_rows(statement, symbols)]))
 
+    def looks_ahead(self, driver_name: str) -> bool:
+        return False
+
     def probe_table(self, statement: TableOut, arguments: Sequence[str]) -> None:
         """Its own destination is never touched."""
 

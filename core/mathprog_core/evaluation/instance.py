@@ -13,6 +13,7 @@ import numpy as np
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.errors import MathProgError, ModelError
 from mathprog_core.evaluation import table_statements
+from mathprog_core.evaluation.announcing import Announcer, Lookahead
 from mathprog_core.evaluation.assembly import assemble
 from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.interfaces import InputOutput, Observer, StatementCost
@@ -64,6 +65,7 @@ class Instance:
         self._replay: tuple[object, Instance] | None = None
         self._begun: list[s.Statement] = []
         self._row_count = 0
+        self._announcer: Announcer | None = None
         # Once it has freed a block this large, glibc keeps the memory of each frame's temporary
         # arrays for the next frame, instead of fetching it from the system again.
         np.empty(_WORKING_BYTES, np.uint8)
@@ -80,6 +82,13 @@ class Instance:
     def run(self, statement: s.Statement) -> None:
         """Run one statement, for a caller that goes through the model by itself."""
         self._run([statement])
+
+    def announce_tables(self, lookahead: Lookahead, *, below_solve: bool) -> None:
+        """Tell of the table statements that `generate`, or else `report`, is about to run."""
+        statements = self._below if below_solve else self._above
+        self._announcer = Announcer(self._engine, lookahead, statements, self._overriding)
+        with _evaluating(None):
+            self._announcer.announce()
 
     def generate(self) -> Problem:
         """Run the statements above `solve`."""
@@ -205,6 +214,8 @@ class Instance:
             store.generate(self._row_count)
             self._row_count += store.size
             return store.size, sum(map(len, store.variables))
+        if self._announcer and isinstance(statement, s.TableStatement):
+            self._announcer.announce(statement)
         if isinstance(statement, s.TableIn):
             table_statements.read(engine, io, statement, self._overriding)
         elif isinstance(statement, s.TableOut):

@@ -23,16 +23,20 @@ from mathprog_core.syntax.expressions import Expression, Type
 
 
 def _arguments(engine: Engine, statement: s.TableStatement) -> list[str]:
-    arguments = _texts(engine, statement)
+    arguments = argument_texts(engine, statement)
     if place := bind_option_place(arguments):
         arguments[place] = with_values(engine, statement, arguments[place])
     return arguments
 
 
-def _texts(engine: Engine, statement: s.TableStatement) -> list[str]:
+def argument_texts(
+    engine: Engine, statement: s.TableStatement, count: int | None = None
+) -> list[str]:
+    """The first `count` arguments, or all."""
+    nodes = statement.arguments[:count]
     if engine.needs_tuples(statement):
-        return [engine.tuples.compiler().text(node)({}) for node in statement.arguments]
-    return [values.texts(node, Frame(engine))[0] for node in statement.arguments]
+        return [engine.tuples.compiler().text(node)({}) for node in nodes]
+    return [values.texts(node, Frame(engine))[0] for node in nodes]
 
 
 def read(engine: Engine, io: InputOutput, statement: s.TableIn, overriding: set[str]) -> None:
@@ -107,22 +111,23 @@ def _tuple_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array
 
 def probe(engine: Engine, io: InputOutput, statement: s.TableOut) -> None:
     """Try an output table now, unless its arguments depend on what is still to come."""
-    if not _are_known(engine, statement.arguments):
+    if not are_known(engine, statement.arguments):
         return
-    texts = _texts(engine, statement)
+    texts = argument_texts(engine, statement)
     with suppress(ModelError):  # a wrong name is the driver's to report
         place = bind_option_place(texts)
-        if place and not _are_known(engine, bound_references(engine, statement, texts[place])):
+        if place and not are_known(engine, bound_references(engine, statement, texts[place])):
             return
     io.probe_table(statement, _arguments(engine, statement))
 
 
 def probe_printed_file(engine: Engine, io: InputOutput, statement: s.Printf) -> None:
-    if statement.file and _are_known(engine, [statement.file]):
+    if statement.file and are_known(engine, [statement.file]):
         io.probe_text(engine.tuples.compiler().text(statement.file)({}))
 
 
-def _are_known(engine: Engine, nodes: Sequence[Expression]) -> bool:
+def are_known(engine: Engine, nodes: Sequence[Expression]) -> bool:
+    """Whether they can be evaluated ahead of their turn, to the same effect."""
     return not any(
         used in (RANDOM, CLOCK)
         or isinstance(used, s.Variable | s.Constraint)

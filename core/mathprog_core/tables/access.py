@@ -118,6 +118,10 @@ class TableAccess:
                 raise feed.failure from None
             raise
 
+    def expect(self) -> None:
+        with guarded(self._place, "open", self._span):
+            self._driver.expect(self._table)
+
     def probe(self) -> None:
         table, _ = self._written_table()
         if table.fields:

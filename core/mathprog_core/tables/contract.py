@@ -219,6 +219,14 @@ class Driver:
         """Write the records so that nothing lasts until `table.unit` commits."""
         raise NotImplementedError
 
+    def expect(self, table: Table) -> None:
+        """Hear of a table statement before the unit reaches it, so as to take locks in good time.
+
+        It comes as soon as its location is known, usually before the unit's first statement. If
+        its other arguments are not known by then, it has none. An error is ignored, and the
+        statement may never run.
+        """
+
     def probe(self, table: Table) -> None:
         """Before the solve, raise `TableError` if writing cannot work. Change nothing."""
 

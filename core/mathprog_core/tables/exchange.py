@@ -178,6 +178,23 @@ class Exchange:
             arguments, fields, columns, numeric=numeric, name=statement.name, span=statement.span
         )
 
+    def looks_ahead(self, driver_name: str) -> bool:
+        from mathprog_core.tables.contract import Driver
+        from mathprog_core.tables.registry import load_driver
+
+        return type(load_driver(driver_name)).expect is not Driver.expect
+
+    def expect_table(self, statement: TableStatement, arguments: Sequence[str]) -> None:
+        """As `Driver.expect`."""
+        if isinstance(statement, TableOut):
+            fields, keys = [field for _, field in statement.fields], None
+        else:
+            assert isinstance(statement, TableIn)
+            keys = statement.key_fields
+            fields = [*keys, *(field for _, field in statement.parameters)]
+        with self.unit_of_work() as unit:
+            self._open(unit, arguments, fields, keys, statement.name, statement.span).expect()
+
     def probe_table(self, statement: TableOut, arguments: Sequence[str]) -> None:
         fields = [field for _, field in statement.fields]
         self.probe(arguments, fields, name=statement.name, span=statement.span)

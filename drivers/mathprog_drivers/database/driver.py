@@ -54,7 +54,7 @@ class DatabaseDriver(Driver):
             script = _script(session, table) if table.arguments else None
             is_first_to_write = not session.plan.locks
             session.plan.expect(script, table.mode, session.link.dialect)
-            if script and is_first_to_write and not table.parameters:
+            if script and is_first_to_write:
                 with suppress(*session.link.errors):  # The statement's own turn will tell.
                     run_settings_ahead(session, script.first)
 

@@ -1,5 +1,7 @@
 import pytest
 
+from mathprog_io.plugin import register_driver
+from tests.support.overlap import StepDriver
 from tests.support.routes import PAIRS, open_route
 
 
@@ -7,3 +9,12 @@ from tests.support.routes import PAIRS, open_route
 def route(request, new_database):
     """Each driver on each database that it serves."""
     return open_route(request.param, new_database)
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """What `overlap.step(NAME)` does in a model, by name."""
+    monkeypatch.setattr("mathprog_core.tables.registry._registered", {})
+    driver = StepDriver()
+    register_driver("Step", driver)
+    return driver.steps

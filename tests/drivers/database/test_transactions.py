@@ -1,7 +1,6 @@
 """One transaction for each database in a unit of work, and what is said where that cannot be."""
 
 import os
-import time
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +11,7 @@ import pytest
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.exchange import Exchange
 from mathprog_io.plugin import TableError
+from tests.support.overlap import drop_connections, eventually
 from tests.support.routes import Route, only_on, require_odbc_driver
 
 
@@ -23,21 +23,6 @@ def fail_after(route, work):
     with pytest.raises(Failure), route.unit():  # noqa: PT012
         work()
         raise Failure
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def drop_connections(database):
-    for number in database.other_sessions():
-        database.execute(
-            f"KILL {number}" if database.is_mysql else f"SELECT pg_terminate_backend({number})"
-        )
-    eventually(lambda: not database.other_sessions())
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "mariadb", "mysql", "postgresql"])
