@@ -58,7 +58,6 @@ def create_table(
             warn(f"field {field} holds text and numbers, so its numbers become text")
         columns.append(declared_column(names[place], declared))
     indexed = [columns[place] for place in indexed_places(table)]
-    sql = dialect.qualified(name)
-    session.create_table(sql, dialect.creating(session.link, name, columns, indexed))
-    # A catalogue that is read in our snapshot does not have the table yet.
-    return session.find(parts) or ExistingTable(sql, columns)
+    made = ExistingTable(dialect.qualified(name), columns)
+    session.create_table(made, dialect.creating(session.link, name, columns, indexed))
+    return session.find(parts) or made

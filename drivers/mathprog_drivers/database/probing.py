@@ -32,10 +32,9 @@ def probe(session: Session, output: Output) -> None:
         if name and session.stored_name(name) in session.plan.redefined_tables:
             return
         target = session.find(name) if name else None
-        if name and target:
-            session.check_undoable(name)
-            if output.table.mode == "replace":
-                session.check_statement([f"DELETE FROM {target.sql}"])
+        session.check_undoable(name if target else None)
+        if target and output.table.mode == "replace":
+            session.check_statement([f"DELETE FROM {target.sql}"])
         if output.template:
             _check_sql(session, output.template.pieces, output.script.last)
             if name and not target:

@@ -52,7 +52,7 @@ class Session:
         self.ran_ahead: list[str] = []
         self._reconnect = reconnect
         self._neighbours = neighbours
-        self._created_apart: list[str] = []
+        self._created_apart: dict[str, ExistingTable] = {}
 
     def begin(self) -> None:
         """See that the transaction is under way, with the locks of the plan.
@@ -92,15 +92,18 @@ class Session:
         for name in dict.fromkeys([self.stored_name(parts), tuple(map(unquoted, parts))]):
             if columns := self.wait(partial(dialect.columns, self.link, name)):
                 return ExistingTable(dialect.qualified(name), columns)
-        return None
+        # A catalogue that is read in our snapshot lacks the tables that were made since.
+        is_hidden = not dialect.is_known
+        name = self.stored_name(parts)
+        return self._created_apart.get(dialect.qualified(name)) if is_hidden else None
 
     def stored_name(self, parts: Sequence[str]) -> tuple[str, ...]:
         fold, is_bare = self.link.dialect.fold, re.compile(rf"(?![0-9]){LETTER}+").fullmatch
         return tuple(fold(part) if is_bare(part) else unquoted(part) for part in parts)
 
-    def create_table(self, table: str, statements: Sequence[str]) -> None:
-        """Where DDL would commit our transaction, another connection creates the table."""
-        if not self.link.dialect.ddl_commits:
+    def create_table(self, table: ExistingTable, statements: Sequence[str]) -> None:
+        """Where our own transaction cannot, another connection creates the table."""
+        if not self.link.dialect.creates_apart:
             for sql in statements:
                 self.execute(sql)
             return
@@ -109,15 +112,22 @@ class Session:
 
             def create() -> None:
                 link.execute(statements[0])
-                self._created_apart.append(table)
+                self._created_apart[table.sql] = table
                 for sql in statements[1:]:
                     link.execute(sql)
 
             apart.wait(create)
 
-    def check_undoable(self, parts: Sequence[str]) -> None:
-        """Warn before a change to a table that has no transactions."""
-        if not self.link.dialect.can_undo(self.link, self.stored_name(parts)):
+    def check_undoable(self, parts: Sequence[str] | None) -> None:
+        """Warn before a change that no rollback undoes. `parts` name its table, if there is one."""
+        dialect = self.link.dialect
+        if not dialect.has_transactions:
+            self.can_undo = False
+            self.warn(
+                f"{self.place} has no transactions that mathprog-io knows of, so a failure may not"
+                " undo what is written there"
+            )
+        elif parts and not dialect.can_undo(self.link, self.stored_name(parts)):
             self.can_undo = False
             self.warn(
                 f"table {'.'.join(parts)} in {self.place} has no transactions (like MyISAM),"
@@ -176,12 +186,15 @@ class Session:
 
     def rollback(self) -> None:
         try:
-            if self._created_apart:
+            if self._created_apart and self.link.dialect.is_known:
                 self.link.rollback()  # The locks stay, so that no other run takes the tables up.
+            else:
+                self._close()
             while self._created_apart:
-                self._drop_if_empty(self._created_apart.pop())
+                self._drop_if_empty(self._created_apart.popitem()[0])
         finally:
-            self._close()
+            if self.transaction:
+                self._close()
 
     def _follow_plan(self) -> None:
         plan, current = self.plan, self.transaction

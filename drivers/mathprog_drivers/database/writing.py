@@ -30,8 +30,7 @@ class Writer:
         session.wait(self._link.check_writable)
         with table_statement(session, output.script.first, writing=True):
             target = session.find(output.name) if output.name else None
-            if target and output.name:
-                session.check_undoable(output.name)
+            session.check_undoable(output.name if target else None)
             if output.template:
                 self._fill(output.template, target, batches)
                 return

@@ -19,7 +19,7 @@ MODEL = (
 
 @contextmanager
 def locked(route, how):
-    """Table t is locked by another `run`, or by another session's hold on a `row` or the `table`."""
+    """Another `run` holds table t, or another session holds a `row` or the whole `table`."""
     if how == "run":
         holder = Route(route.driver, route.db)
         with holder.unit():
@@ -81,8 +81,8 @@ def test_a_signal_ends_the_wait(route, tmp_path, how, name):
 
 @pytest.mark.parametrize("how", ["run", "row"])
 def test_the_wait_has_a_time_limit(route, how):
-    if (route.db.kind, how) == ("duckdb", "row"):
-        how = "run"  # Within one process, DuckDB does not wait for a row, but fails.
+    if route.db.kind == "duckdb":  # Within one process it does not wait for a row, but fails.
+        how = "run"
     old = route.seed()
     with locked(route, how), pytest.raises(TableError, match='add "lock_timeout=SECONDS"'):
         route.put("mode=replace", "lock_timeout=0.1", "t", k=["a"], v=[2])

@@ -6,6 +6,7 @@ dialects/firebird.py is the smallest example.
 
 from mathprog_drivers.database.dialects.base import Dialect, Identity
 from mathprog_drivers.database.dialects.duckdb import DuckDb
+from mathprog_drivers.database.dialects.firebird import Firebird
 from mathprog_drivers.database.dialects.mysql import MySql
 from mathprog_drivers.database.dialects.postgresql import PostgreSql
 from mathprog_drivers.database.dialects.sqlite import Sqlite
@@ -15,6 +16,7 @@ __all__ = ["Dialect", "DuckDb", "Identity", "MySql", "PostgreSql", "Sqlite", "kn
 # By the name that SQLAlchemy or an ODBC driver gives the database, in lower case.
 _DIALECTS: dict[str, type[Dialect]] = {
     "duckdb": DuckDb,
+    "firebird": Firebird,
     "mariadb": MySql,
     "mysql": MySql,
     "postgresql": PostgreSql,

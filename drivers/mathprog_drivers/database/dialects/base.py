@@ -39,6 +39,7 @@ class Connection(Protocol):
 
     errors: tuple[type[Exception], ...]
     has_begin_listener: bool
+    can_chain: bool
 
     def execute(self, sql: str, values: Sequence[Any] = ()) -> list[Sequence[Any]]: ...
 
@@ -96,7 +97,8 @@ class Dialect:
         self._text_type = text_type
         self._number_type = number_type
         self.ddl_commits = ddl_commits
-        self._has_transactions = has_transactions
+        self.creates_apart = ddl_commits  # through a second connection
+        self.has_transactions = has_transactions
 
     # Names and tables
 
@@ -181,7 +183,7 @@ class Dialect:
 
     def can_undo(self, link: Connection, table: Name) -> bool:
         """Whether a rollback undoes changes to this table."""
-        return self._has_transactions
+        return True
 
     def rebuilt_table(self, link: Connection) -> str | None:
         """A table that has been read, and whose rows as of the snapshot are gone."""

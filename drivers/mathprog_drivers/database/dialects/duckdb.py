@@ -9,7 +9,6 @@ from mathprog_drivers.database.dialects.base import (
     Connection,
     Dialect,
     Identity,
-    Isolation,
     Name,
 )
 from mathprog_drivers.database.dialects.postgresql import PostgreSql
@@ -76,11 +75,8 @@ class DuckDb(Dialect):
     def set_up(self, link: Connection) -> Identity | None:
         query = "SELECT path FROM duckdb_databases() WHERE database_name = current_database()"
         [(path,)] = link.execute(query)
+        link.commit()
         return file_identity(path) if path else None
-
-    def begin(self, link: Connection, asked: Isolation) -> str:
-        link.execute("BEGIN")
-        return SNAPSHOT
 
     def check_create(self, link: Connection, table: Name) -> None:
         select = "SELECT 1 FROM information_schema.schemata WHERE lower("

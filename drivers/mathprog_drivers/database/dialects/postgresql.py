@@ -50,7 +50,7 @@ class PostgreSql(Dialect):
     def __init__(self) -> None:
         super().__init__(fold=lambda name: re.sub("[A-Z]+", lambda m: m[0].lower(), name))
         self._usual_level = READ_COMMITTED
-        self._level = READ_COMMITTED
+        self._isolation = Isolation()
         self._has_own_lock_timeout = False
 
     def columns(self, link: Connection, table: Name) -> list[Column]:
@@ -97,14 +97,15 @@ class PostgreSql(Dialect):
 
     def begin(self, link: Connection, asked: Isolation) -> str:
         """Where the database is set to a stricter level, its other users may count on that."""
-        self._level = max(asked.level, self._usual_level, key=LEVELS.index)
-        modes = f"ISOLATION LEVEL {self._level}{', READ ONLY' * asked.read_only}"
+        level = max(asked.level, self._usual_level, key=LEVELS.index)
+        self._isolation = asked._replace(level=level)
+        modes = f"ISOLATION LEVEL {level}{', READ ONLY' * asked.read_only}"
         if link.has_begin_listener:  # Its query comes first, and then the level is fixed.
             link.execute(f"SET SESSION CHARACTERISTICS AS TRANSACTION {modes}")
             link.commit()
         else:
             link.execute(f"SET TRANSACTION {modes}")
-        return self._level
+        return level
 
     def rebuilt_table(self, link: Connection) -> str | None:
         """After TRUNCATE, DROP or some kinds of ALTER, an older snapshot sees an empty table."""
@@ -127,9 +128,13 @@ class PostgreSql(Dialect):
             keys = ", ".join(f"({key})" for key in _keys(locks))
             link.execute(f"SELECT count({function}(k)::text) FROM (VALUES {keys}) AS locks (k)")
 
-        if self._level in (SNAPSHOT, "SERIALIZABLE"):
+        if self._isolation.level in (SNAPSHOT, "SERIALIZABLE"):
             call("pg_advisory_lock")
-            link.commit() if link.has_begin_listener else link.execute("COMMIT AND CHAIN")
+            if link.can_chain and not link.has_begin_listener:
+                link.execute("COMMIT AND CHAIN")  # A pooler cannot step in between.
+            else:
+                link.commit()
+                self.begin(link, self._isolation)
             call("pg_advisory_xact_lock")
             call("pg_advisory_unlock")
 

@@ -22,6 +22,9 @@ def connect(address: Address, *, create: bool, encoding: str | None) -> Link:
         from mathprog_drivers.database.links.odbc import connect_odbc
 
         return connect_odbc(address, create=create, encoding=encoding)
+    # The run owns the transaction.
+    query = tuple(pair for pair in address.query if pair[0].lower() != "autocommit")
+    address = address._replace(query=query)
     if address.scheme in SQLITE_SCHEMES:
         from mathprog_drivers.database.links.sqlite import connect_sqlite
 

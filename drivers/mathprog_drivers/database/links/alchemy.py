@@ -38,6 +38,8 @@ _PACKAGES = {
     "MySQLdb": "mysqlclient",
     "mysql": "mysql-connector-python",
 }
+# SQLAlchemy cannot be asked, and many of its dialects take a rollback without doing one.
+_WITH_TRANSACTIONS = ("mssql", "oracle", "cockroachdb", "redshift", "ibm_db_sa", "db2", "hana")
 # The standard's FLOAT, unlike MySQL's, is a double.
 _STANDARD_TYPES = {
     r"^(?:FLOAT|BINARY_DOUBLE)\b.*": "DOUBLE",
@@ -58,8 +60,13 @@ class AlchemyLink(Link):
             library.paramstyle,
         )
         self.errors += (SQLAlchemyError,)
-        if dialect is None:
+        if not self.dialect.is_known:
             self.values_per_statement = 0
+
+    def begin(self, *, writing: bool) -> None:
+        """Some libraries commit each statement unless they are told to begin."""
+        if not isinstance(self.connection, BorrowedConnection):  # That one begins by itself.
+            self._owner.dialect.do_begin(self.connection)
 
     def with_marks(self, pieces: Sequence[str]) -> str:
         if self._owner.dialect.driver in NAMED_ONLY:
@@ -238,7 +245,8 @@ def reported_dialect(dialect: sqlalchemy.Dialect) -> Dialect:
         fold=str.upper if dialect.requires_name_normalize else str,
         text_type=sqlalchemy.Unicode(1000).compile(dialect),
         number_type=sqlalchemy.Double().compile(dialect),
-        ddl_commits=dialect.name not in ("mssql", "duckdb"),
+        ddl_commits=dialect.name != "mssql",
+        has_transactions=dialect.name in _WITH_TRANSACTIONS,
     )
     reported.lexicon = reported_lexicon(dialect.name)
     return reported

@@ -31,6 +31,8 @@ class Link:
     """The most parameters in one INSERT of many rows; 0 if `execute_many` is quicker."""
     has_begin_listener = False
     """Whether a lent Engine runs SQL of its own at the start of each transaction."""
+    can_chain = True
+    """Whether the library lets a transaction be ended by the SQL COMMIT AND CHAIN."""
     lock_timeout: float | None = None
     """The seconds to wait for a lock, if the connection's address gives them."""
 

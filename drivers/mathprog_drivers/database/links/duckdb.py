@@ -51,8 +51,11 @@ class DuckDbLink(Link):
         return file_identity(self._path) if self._path else Identity("DuckDB in memory")
 
     def begin(self, *, writing: bool) -> None:
-        if self.connection is not None and (self._writing or not writing):
-            return
+        if self.connection is None or (writing and not self._writing):
+            self._open(writing)
+        self.execute("BEGIN")
+
+    def _open(self, writing: bool) -> None:
         self.close()
         if self._path and writing:
             self.check_writable()

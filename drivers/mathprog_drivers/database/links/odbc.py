@@ -62,11 +62,13 @@ _TLS_KEYS = {
 
 
 class OdbcLink(Link):
+    can_chain = False  # psqlODBC puts each statement in a savepoint.
+
     def __init__(self, connection: Any, dialect: Dialect | None) -> None:
         super().__init__(
             connection, dialect or _reported_dialect(connection), pyodbc.Error, "qmark"
         )
-        if dialect is None:
+        if not self.dialect.is_known:
             self.values_per_statement = 0
 
     def fetch(self, cursor: Any) -> Iterator[Row]:

@@ -1,0 +1,99 @@
+"""Databases that are reached through SQLAlchemy alone: Firebird, and ones that we do not know."""
+
+import pytest
+import sqlalchemy
+from sqlalchemy.dialects.sqlite.pysqlite import SQLiteDialect_pysqlite
+
+import mathprog_io
+from mathprog_io.plugin import TableError
+from tests.support.commands import SHIPPING
+from tests.support.routes import Route
+
+
+class Stranger(SQLiteDialect_pysqlite):
+    """SQLite under another name. Like DuckDB's library, it commits unless it is told to begin."""
+
+    name = "stranger"
+    driver = "plain"
+    supports_statement_cache = False
+
+    def connect(self, *arguments, **options):
+        return super().connect(*arguments, **options, isolation_level=None)
+
+    def do_begin(self, connection):
+        connection.execute("BEGIN")
+
+
+@pytest.fixture
+def stranger(sqlite, monkeypatch):
+    monkeypatch.setitem(sqlalchemy.dialects.registry.impls, "stranger", lambda: Stranger)
+    return Route("SQL", sqlite, f"stranger:///{sqlite.name}")
+
+
+@pytest.fixture
+def firebird(tmp_path, monkeypatch):
+    """Firebird's engine runs inside the process that opens the file."""
+    pytest.importorskip("sqlalchemy_firebird")
+    for name in ("FIREBIRD_LOCK", "FIREBIRD_TMP"):
+        monkeypatch.setenv(name, str(tmp_path.parent))
+    from firebird.driver import create_database
+
+    file = tmp_path / "plan.fdb"
+    create_database(str(file), user="sysdba", charset="UTF8").close()
+    return Route("SQL", None, f"firebird+firebird://sysdba@/{file}?charset=UTF8")
+
+
+@pytest.fixture(params=["stranger", "firebird"])
+def other(request):
+    return request.getfixturevalue(request.param)
+
+
+def test_a_table_is_made_and_used_in_one_unit(other):
+    with other.unit():
+        other.put("index=k", "t", k=["a", "Zürich"], v=[0.1 + 0.2, 2])
+        other.put("mode=merge", "key=k", "t", k=["Zürich", "c"], v=[3, 4])
+    assert sorted(other.get("t")) == [("Zürich", 3), ("a", 0.1 + 0.2), ("c", 4)]
+
+
+def test_a_failure_undoes_rows_and_tables(other):
+    other.put("t", k=["old"], v=[1])
+    text = (
+        "table a{1..1} OUT 'SQL' 'x' 'DELETE FROM t;' 'INSERT INTO t (v) VALUES (?)': 2 ~ v;"
+        "table b{1..1} OUT 'SQL' 'x' 'made': 2 ~ v; check 1 = 0;"
+    )
+    with pytest.raises(mathprog_io.ModelError, match="check"):
+        mathprog_io.loads(text).solve(dsn=other.connection)
+    assert other.get("t") == [("old", 1)]
+    with pytest.raises(TableError, match=r"(?i)no such table|table unknown"):
+        other.get("made", fields=["v"])
+
+
+def test_a_merge_refuses_a_key_that_comes_twice(other):
+    with pytest.raises(TableError, match=r"two of the rows to merge have the key \(a\)"):
+        other.put("mode=merge", "key=k", "t", k=["a", "b", "a"], v=[1, 2, 3])
+
+
+def test_a_model_is_exported_and_stored(other):
+    mathprog_io.loads(SHIPPING).export(to=other.connection)
+    model = mathprog_io.loads(SHIPPING.partition("data;")[0])
+    for _ in range(2):
+        assert model.solve(other.connection, save_solution=other.connection).objective == 175
+    assert len(other.get("ship", fields=["run_id", "value"])) == 8
+
+
+def test_an_unknown_database_draws_a_warning_before_the_first_write(stranger):
+    stranger.seed()
+    stranger.get("t")
+    assert stranger.notices == []
+    stranger.probe([stranger.connection, "made"], ["k"])
+    assert "has no transactions that mathprog-io knows of" in stranger.notices[0]
+
+
+@pytest.mark.parametrize("kind", ["mariadb", "postgresql"])
+def test_a_url_cannot_turn_transactions_off(new_database, kind):
+    database = new_database(kind)
+    route = Route("SQL", database, f"{database.url}?autocommit=true")
+    old = route.seed(k="VARCHAR(9) PRIMARY KEY")
+    with pytest.raises(TableError, match=r"(?i)duplicate"):
+        route.put("mode=replace", "t", k=["a", "a"], v=[1, 2])
+    assert database.rows("t") == old
