@@ -87,7 +87,7 @@ class Instance:
         """Tell of the table statements that `generate`, or else `report`, is about to run."""
         statements = self._below if below_solve else self._above
         self._announcer = Announcer(self._engine, lookahead, statements, self._overriding)
-        with _evaluating(None):
+        with evaluating(None):
             self._announcer.announce()
 
     def generate(self) -> Problem:

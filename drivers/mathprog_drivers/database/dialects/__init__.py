@@ -26,5 +26,5 @@ _DIALECTS: dict[str, type[Dialect]] = {
 
 def known_dialect(product: str) -> Dialect | None:
     """The dialect for a library's name of the database."""
-    dialect = _DIALECTS.get(product.lower())
+    dialect = _DIALECTS.get(product.lower().partition(".")[0])  # as in firebird.fdb
     return dialect() if dialect else None

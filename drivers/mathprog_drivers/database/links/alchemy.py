@@ -65,8 +65,11 @@ class AlchemyLink(Link):
 
     def begin(self, *, writing: bool) -> None:
         """Some libraries commit each statement unless they are told to begin."""
-        if not isinstance(self.connection, BorrowedConnection):  # That one begins by itself.
-            self._owner.dialect.do_begin(self.connection)
+        if not self._owner.in_transaction():
+            self._owner.begin()
+
+    def commit(self) -> None:
+        self._owner.commit() if self._owner.in_transaction() else super().commit()
 
     def with_marks(self, pieces: Sequence[str]) -> str:
         if self._owner.dialect.driver in NAMED_ONLY:
