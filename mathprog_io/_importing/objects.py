@@ -39,6 +39,9 @@ from mathprog_io._storage.tables import Tables
 from mathprog_io._storage.target import Target, folded
 
 
+_NO_COLUMN = "(none)"
+
+
 class _Picked(NamedTuple):
     """The origin of some of a table's records, in another order."""
 
@@ -71,7 +74,9 @@ def speller(target: Target, *, trims: bool) -> Callable[[Symbol], Symbol] | None
 def first_cells(tables: Tables, name: str, headings: Sequence[str], heading: str) -> list[Symbol]:
     """The values at the top of one column of a table, which help to tell its shape."""
     symbols, others = Symbols(), [other for other in headings if other != heading]
-    records = tables.read(name, [], [heading, *others[:2]], symbols, faults=[])  # more find the header
+    records = tables.read(
+        name, [], [heading, *others[:2]], symbols, faults=[]
+    )  # more find the header
     codes = tables.symbols_in(records.codes[heading][:SAMPLED_ROWS], symbols)
     return list(symbols.decode(codes[codes != NO_VALUE]))
 
@@ -103,11 +108,12 @@ class ObjectTable:
         shape = tables.shape(self.table.name, [*self._exported, VALUE])
         if shape is None or tables.target.has_schema:
             return None if shape is None else list(shape)
-        if not set(range(len(self._exported))) <= named_columns(roles, list(shape)).keys():
+        if len(named_columns(roles, list(shape))) < len(roles):
             # The header is found by its names, which a row of members must not pass for.
             is_stranger = self._wanted.is_stranger
-            expected = [n for n in self._names if all(map(is_stranger, {n, n.lower(), n.upper()}))]
-            shape = tables.shape(self.table.name, expected or [VALUE]) or shape
+            spellings = {n: {n, n.lower(), n.upper(), n.capitalize()} for n in self._names}
+            expected = [name for name, some in spellings.items() if all(map(is_stranger, some))]
+            shape = tables.shape(self.table.name, expected or [_NO_COLUMN]) or shape
         return list(shape)
 
     def parameter(self) -> GivenParameter:
@@ -173,9 +179,7 @@ class ObjectTable:
         order = [column for column in headings if folded(column) == layout.POSITION][:1]
         if len(headings) == len(self._exported):
             order = []  # it is one of the keys
-        self.keys = fields = self._set_columns(
-            [h for h in headings if h not in order], parameters
-        )
+        self.keys = fields = self._set_columns([h for h in headings if h not in order], parameters)
         count = declaration.subscript_count
         # The rows of an indexed set share subscripts, and may lack components.
         keys, others = ([], fields) if count else (fields, [])

@@ -35,7 +35,9 @@ class SettingsTable:
     `rows` has the name in each row, with the scalar that it stands for. If none does, it is empty.
     """
 
-    def __init__(self, table: FoundTable, scalars: Mapping[str, Parameter], symbols: Symbols) -> None:
+    def __init__(
+        self, table: FoundTable, scalars: Mapping[str, Parameter], symbols: Symbols
+    ) -> None:
         self.table = table
         self.rows: list[tuple[str, Parameter | None]] = []
         self._symbols = symbols

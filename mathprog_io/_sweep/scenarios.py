@@ -15,9 +15,9 @@ from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.fields import as_typed, is_unnamed
 from mathprog_core.tables.records import Records
 from mathprog_core.tables.unit import Unit
+from mathprog_io._importing.objects import first_cells
 from mathprog_io._locations import is_connection, is_location, location_of
 from mathprog_io._overrides import override_target, with_constants_open
-from mathprog_io._importing.objects import first_cells
 from mathprog_io._shapes.frames import as_pandas, labelled_columns
 from mathprog_io._shapes.names import Role, name_meant, named_columns
 from mathprog_io._shapes.tables import is_row_numbers
