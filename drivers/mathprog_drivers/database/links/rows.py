@@ -27,12 +27,14 @@ class Field(NamedTuple):
         values = self.values.values
         return np.fromiter(map(spell, values), object, len(values)).take(self.values.indices)
 
-    def parameters(self) -> list[Any]:
+    def cells(self) -> NDArray[np.object_]:
+        """Each cell as a library takes it."""
         if isinstance(self.values, Coded):
-            return cast(
-                "list[Any]", np.asarray(self.values.values, object)[self.values.indices].tolist()
-            )
-        return cast("list[Any]", number_parameters(self.values).tolist())
+            return np.asarray(self.values.values, object).take(self.values.indices)
+        return number_parameters(self.values)
+
+    def parameters(self) -> list[Any]:
+        return cast("list[Any]", self.cells().tolist())
 
 
 class Rows(Sequence[Row]):
@@ -69,8 +71,10 @@ def is_whole(numbers: NDArray[np.float64]) -> NDArray[np.bool_]:
 
 def number_parameters(numbers: NDArray[np.float64]) -> NDArray[np.object_]:
     """Whole numbers as integers, and None for NaN."""
-    values, whole = numbers.astype(object), is_whole(numbers)
-    values[whole] = numbers[whole].astype(np.int64)
+    whole = is_whole(numbers)
+    values = np.where(whole, numbers, 0).astype(np.int64).astype(object)
+    others = np.flatnonzero(~whole)
+    values[others] = numbers[others]
     values[np.isnan(numbers)] = None
     return values
 

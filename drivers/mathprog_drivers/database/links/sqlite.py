@@ -1,24 +1,30 @@
 """SQLite through the standard library, with transactions begun by hand so that DDL is in them."""
 
+import itertools
 import os
 import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from itertools import islice
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import Identity, Sqlite
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, Row
 from mathprog_drivers.database.links.new_file import NewFile, check_may_write
+from mathprog_drivers.database.links.rows import Rows
 from mathprog_drivers.database.links.sqlite_files import file_of, file_uri, path_hint
 from mathprog_drivers.database.script import Statement
-from mathprog_io.plugin import TableError
+from mathprog_io.plugin import Coded, TableError
 
 # An attached file is first locked in the middle of a statement, which cannot be tried again.
 _ATTACHED_MILLISECONDS = 30_000
+_MOST_VALUES = 999  # in one statement, before SQLite 3.32
+_ROWS_PER_INSERT = 32
+_ROWS_WORTH_PREPARING = 500
 
 
 class SqliteLink(Link):
@@ -72,7 +78,33 @@ class SqliteLink(Link):
         return Identity((status.st_dev, status.st_ino or os.path.realpath(self._path)))
 
     def fetch(self, cursor: Any) -> Iterator[Row]:
-        return islice(cursor, ROWS_AT_ONCE)
+        return itertools.islice(cursor, ROWS_AT_ONCE)
+
+    def copy(self, table: str, columns: str, rows: Rows) -> bool:
+        """INSERTs of many rows each, which take a third less time than one for each row.
+
+        A field that is the same in all rows, such as a run's id, is bound once for each INSERT.
+        """
+        same = [
+            isinstance(field.values, Coded) and len(field.values.values) == 1
+            for field in rows.fields
+        ]
+        pairs = list(zip(rows.fields, same, strict=True))
+        constants = [field.values.values[0] for field, is_same in pairs if is_same]
+        varying = [field.cells() for field, is_same in pairs if not is_same]
+        step = min((_MOST_VALUES - len(constants)) // max(len(varying), 1), _ROWS_PER_INSERT)
+        if step < 2 or len(rows) < _ROWS_WORTH_PREPARING or not varying:
+            return False
+        count, rest = divmod(len(rows), step)
+        values = np.empty((count, len(constants) + step * len(varying)), object)
+        values[:, : len(constants)] = np.array(constants, object)
+        for place, cells in enumerate(varying, len(constants)):
+            values[:, place :: len(varying)] = cells[: count * step].reshape(count, step)
+        insert = f"INSERT INTO {table} {columns} VALUES "
+        self.execute_many(insert + _marks(same, step), values.tolist())
+        if rest:
+            self.execute_many(f"{insert}({', '.join('?' * len(same))})", rows[-rest:])
+        return True
 
     def begin(self, *, writing: bool) -> None:
         """Takes the file's lock now, so that no later statement finds it locked."""
@@ -133,6 +165,14 @@ class SqliteLink(Link):
         if getattr(error, "sqlite_errorname", None) == "SQLITE_INTERRUPT":
             raise KeyboardInterrupt from None
         return super().explain(error)
+
+
+def _marks(same: list[bool], count: int) -> str:
+    """`(?1,?2),(?1,?3)` for two rows, if the first field is the same in all."""
+    varying = itertools.count(sum(same) + 1)
+    numbers = [sum(same[: place + 1]) if is_same else 0 for place, is_same in enumerate(same)]
+    rows = (",".join(f"?{number or next(varying)}" for number in numbers) for _ in range(count))
+    return ",".join(f"({row})" for row in rows)
 
 
 def _has_content(path: Path) -> bool:
