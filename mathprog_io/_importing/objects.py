@@ -38,7 +38,6 @@ from mathprog_io._storage import layout
 from mathprog_io._storage.tables import Tables
 from mathprog_io._storage.target import Target, folded
 
-
 _NO_COLUMN = "(none)"
 
 

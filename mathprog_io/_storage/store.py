@@ -80,9 +80,9 @@ class SolutionStore:
         if listed := [row for row in self._newly_listed if row["table_name"] in batches]:
             self.tables.write_rows(SOLUTION_LIST, LIST_FIELDS, listed, "append")
         for name, some in batches.items():
-            table = self._destinations[name]
-            if table.shape is None or any(len(batch[0]) for batch in some):
-                self.tables.write(*table, some, "append")
+            stored = self._destinations[name]
+            if stored.shape is None or any(len(batch[0]) for batch in some):
+                self.tables.write(*stored, some, "append")
         self.tables.write_rows(RUNS, RUN_FIELDS, [run.record for run in runs], "append")
 
     def _destination(self, table: ResultTable) -> Destination:

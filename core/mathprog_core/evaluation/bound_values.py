@@ -1,10 +1,10 @@
 """Evaluates the scalar parameters that a table statement's option `bind=year,region` names."""
 
+from mathprog_core.data.bind_option import BindOption
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.evaluation.arrays import values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
-from mathprog_core.evaluation.interfaces import BindOption
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Reference, Type

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
+from mathprog_core.data.bind_option import BindOption
 from mathprog_core.errors import TableError, nearest_name_hint
-from mathprog_core.evaluation.interfaces import BindOption
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.tables.contract import Driver, Option
 from mathprog_core.tables.fields import as_typed, listed_fields, match_fields

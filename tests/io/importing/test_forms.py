@@ -68,7 +68,12 @@ def rows(matrix):
     return matrix.rows.to_dict("list")
 
 
-@settings(phases=[Phase.reuse, Phase.generate], max_examples=60, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(
+    phases=[Phase.reuse, Phase.generate],
+    max_examples=60,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
 @given(cases())
 def test_every_form_gives_the_same_matrix(case):
     count, (long, wide) = len(case.sets), frames(case)

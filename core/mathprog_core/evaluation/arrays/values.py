@@ -159,7 +159,8 @@ def _as_integers(numbers: Numbers) -> Array:
     whole = np.minimum(abs(numbers), FIRST_INTERNED).astype(np.int64)
     if (whole == abs(numbers)).all():
         return np.where(np.signbit(numbers), ~whole, whole)
-    return np.ascontiguousarray(numbers).view(np.int64)
+    bits: Array = np.ascontiguousarray(numbers).view(np.int64)
+    return bits
 
 
 def _concatenation(node: e.Chain, frame: Frame) -> Codes:

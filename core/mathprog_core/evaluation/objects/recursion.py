@@ -101,7 +101,7 @@ class RecursiveParameterStore(ParameterStore):
         positions = positions[self.slots.find(positions) == 0]
         is_absent = np.isnan(found := self._ahead[positions])
         self._append(positions[~is_absent], found[~is_absent])
-        return positions.compress(is_absent)
+        return np.compress(is_absent, positions)
 
     def _layers_pay(self, wanted: int, steps_before: int) -> bool:
         """Whether the next layering would be the faster way, judging by the work so far."""

@@ -69,7 +69,10 @@ class AlchemyLink(Link):
             self._owner.begin()
 
     def commit(self) -> None:
-        self._owner.commit() if self._owner.in_transaction() else super().commit()
+        if self._owner.in_transaction():
+            self._owner.commit()
+        else:
+            super().commit()
 
     def with_marks(self, pieces: Sequence[str]) -> str:
         if self._owner.dialect.driver in NAMED_ONLY:

@@ -35,7 +35,7 @@ class BorrowedConnection:
         if isinstance(engine.pool, sqlalchemy.StaticPool) and engine.pool.connection.in_use:
             _refuse_if_busy(engine.dialect.name, engine.pool.connection.dbapi_connection)
         owner = engine.connect()
-        raw = owner.connection.dbapi_connection
+        raw: Any = owner.connection.dbapi_connection
         if engine.dialect.name in _IN_PROCESS:
             try:
                 _refuse_if_busy(engine.dialect.name, raw)

@@ -25,13 +25,17 @@ class Field(NamedTuple):
     def spelt(self, spell: Callable[[Any], Any]) -> NDArray[np.object_]:
         """Each cell of a `Coded` field, with one call of `spell` for each distinct value."""
         values = self.values.values
-        return np.fromiter(map(spell, values), object, len(values)).take(self.values.indices)
+        return self._gathered(np.fromiter(map(spell, values), object, len(values)))
 
     def cells(self) -> NDArray[np.object_]:
         """Each cell as a library takes it."""
         if isinstance(self.values, Coded):
-            return np.asarray(self.values.values, object).take(self.values.indices)
+            return self._gathered(np.asarray(self.values.values, object))
         return number_parameters(self.values)
+
+    def _gathered(self, distinct: NDArray[np.object_]) -> NDArray[np.object_]:
+        indices: NDArray[np.intp] = self.values.indices
+        return distinct.take(indices)
 
     def parameters(self) -> list[Any]:
         return cast("list[Any]", self.cells().tolist())
@@ -85,4 +89,4 @@ def interleaved(columns: Sequence[Any], count: int) -> list[Any]:
     for place, column in enumerate(columns):
         # NumPy would drop the NULs that end a lone piece.
         pieces[:, place] = column if isinstance(column, np.ndarray) else np.array([column], object)
-    return cast("list[Any]", pieces.ravel().tolist())
+    return pieces.ravel().tolist()
