@@ -157,10 +157,12 @@ def _spelled(node: e.Expression, frame: Frame) -> tuple[list[str], Rows]:
 def _as_integers(numbers: Numbers) -> Array:
     """An integer for each double: its value if all are whole, and else its bits. -0 is not 0."""
     whole = np.minimum(abs(numbers), FIRST_INTERNED).astype(np.int64)
-    if (whole == abs(numbers)).all():
-        return np.where(np.signbit(numbers), ~whole, whole)
-    bits: Array = np.ascontiguousarray(numbers).view(np.int64)
-    return bits
+    integers: Array = (
+        np.where(np.signbit(numbers), ~whole, whole)
+        if (whole == abs(numbers)).all()
+        else np.ascontiguousarray(numbers).view(np.int64)
+    )
+    return integers
 
 
 def _concatenation(node: e.Chain, frame: Frame) -> Codes:
