@@ -8,7 +8,7 @@ result.status, result.objective, result["ship"]
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-__version__ = "0.2.0"
+from mathprog_io._version import __version__ as __version__
 
 __all__ = [
     "MathProgError",

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import click
 
 from mathprog_core.redaction import redact
-from mathprog_io import __version__
 from mathprog_io._cli.job import Job, parse_amount, parse_seed
+from mathprog_io._version import __version__
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 

@@ -116,7 +116,7 @@ def execute(arguments: Sequence[str]) -> int:
 
 
 def _identity() -> str:
-    from mathprog_io import __version__
+    from mathprog_io._version import __version__
 
     return f"Note: this is mathprog-io {__version__} with HiGHS, standing in for glpsol"
 

@@ -13,9 +13,9 @@ from mathprog_core.extras import install_command
 from mathprog_core.tables.devices import is_device
 from mathprog_core.tables.staging import replacing
 from mathprog_core.tables.unit import Unit
-from mathprog_io import __version__
 from mathprog_io._locations import FilePath, output_path
 from mathprog_io._report.values import figure
+from mathprog_io._version import __version__
 
 _SCRIPTS = ("text", "table", "charts", "variables", "constraints", "runs", "main")
 

@@ -35,7 +35,7 @@ class Scenario(NamedTuple):
     overrides: Mapping[str, Any]
 
 
-class _Columns(NamedTuple):
+class _ScenarioColumns(NamedTuple):
     """A scenario table's columns. `overriding` gives the name or member that each one sets."""
 
     name: str
@@ -147,7 +147,7 @@ def _classified(
     place: str,
     model: Model,
     warn: Callable[[str], None],
-) -> _Columns:
+) -> _ScenarioColumns:
     """What each column is for, by the rules for any table: an exact name beats a near one."""
     parameters = [name for name, each in model.declarations.items() if isinstance(each, Parameter)]
     not_parameters = [
@@ -160,7 +160,9 @@ def _classified(
     if 0 not in special:
         hint = f"Its columns are: {', '.join(name for name in names if not is_unnamed(name))}."
         raise TableError(f"{place} has no column {_NAME}", None, hint)
-    columns = _Columns(names[special[0]], names[special[1]] if 1 in special else None, {}, [])
+    columns = _ScenarioColumns(
+        names[special[0]], names[special[1]] if 1 in special else None, {}, []
+    )
     model = with_constants_open(model, [dict.fromkeys(parameters)])
     members: dict[Any, str] = {}
     for column, name in enumerate(names):
@@ -195,7 +197,7 @@ def _classified(
 
 
 def _scenarios(
-    records: Records, columns: _Columns, symbols: Symbols, folder: str
+    records: Records, columns: _ScenarioColumns, symbols: Symbols, folder: str
 ) -> list[Scenario]:
     def cell(field: str | None, record: int) -> Any:
         if field in records.numbers:

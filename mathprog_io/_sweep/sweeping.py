@@ -12,7 +12,6 @@ from mathprog_core.extras import install_command
 from mathprog_core.solver.outcome import DEFAULT_SOLVER, SolverOptions
 from mathprog_core.syntax.statements import Model
 from mathprog_core.tables.unit import Unit
-from mathprog_io import __version__
 from mathprog_io._inputs import DataSource
 from mathprog_io._listener import Listener
 from mathprog_io._storage import results
@@ -24,6 +23,7 @@ from mathprog_io._storage.target import Target
 from mathprog_io._sweep.inputs import InputReader
 from mathprog_io._sweep.messages import ResultMessage, ScenarioMessage, SweepMessage
 from mathprog_io._sweep.scenarios import Scenario
+from mathprog_io._version import __version__
 
 _LONGEST_FOLDER_NAME = 80
 

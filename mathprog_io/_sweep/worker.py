@@ -10,7 +10,6 @@ from mathprog_core.errors import MathProgError
 from mathprog_core.parsing.parser import parse_model
 from mathprog_core.source import Source
 from mathprog_core.syntax.statements import Model, TableStatement
-from mathprog_io import __version__
 from mathprog_io._listener import Listener
 from mathprog_io._overrides import with_constants_open
 from mathprog_io._run import Plan, Run
@@ -18,6 +17,7 @@ from mathprog_io._storage.results import failure_fields, outcome_fields, result_
 from mathprog_io._sweep.messages import ResultMessage, ScenarioMessage, SweepMessage
 from mathprog_io._sweep.packing import PackedData
 from mathprog_io._sweep.worker_exchange import WorkerExchange
+from mathprog_io._version import __version__
 
 
 class _WarningList(Listener):

@@ -35,7 +35,7 @@ def amended(given: GivenParameter, changes: GivenParameter) -> GivenParameter:
     )
 
 
-class _Gathered(NamedTuple):
+class _FromDataAttribute(NamedTuple):
     """The origin of an indexed set's tuples, when its `data` attribute takes them from a set."""
 
     source_name: str
@@ -51,7 +51,7 @@ def gathered(source: Relation, name: str, order: tuple[int, ...], subscript_coun
     rows, firsts = stable_order(index.ids), index.first_rows[:-1]
     return GivenSet(
         [column[rows] for column in columns[subscript_count:]],
-        _Gathered(name),
+        _FromDataAttribute(name),
         tuple(column[firsts] for column in columns[:subscript_count]),
         index.ids[rows],
     )

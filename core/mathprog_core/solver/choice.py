@@ -14,15 +14,15 @@ from mathprog_core.solver.outcome import (
 from mathprog_core.solver.session import Session
 
 
-class _Entry(NamedTuple):
+class _KnownSolver(NamedTuple):
     session: str  # a class in the module of the solver's name
     package: str
 
 
 _SOLVERS = {
-    "highs": _Entry("HighsSession", "highspy"),
-    "gurobi": _Entry("GurobiSession", "gurobipy"),
-    "cplex": _Entry("CplexSession", "cplex"),
+    "highs": _KnownSolver("HighsSession", "highspy"),
+    "gurobi": _KnownSolver("GurobiSession", "gurobipy"),
+    "cplex": _KnownSolver("CplexSession", "cplex"),
 }
 
 

@@ -70,7 +70,7 @@ class CplexSession(Session):
             self._cplex: Any = cplex.Cplex()
         except CplexError as error:
             raise SolverError(f"CPLEX cannot start: {str(error).strip()}") from None
-        self._callback = _Callback(self._messages)
+        self._callback = _CplexCallback(self._messages)
         for stream in "log", "results", "warning", "error":
             getattr(self._cplex, f"set_{stream}_stream")(self._callback if self._log else None)
         self._aborter = self._cplex.use_aborter(cplex.Aborter())
@@ -169,7 +169,7 @@ class CplexSession(Session):
         return self._callback.latest
 
 
-class _Callback:
+class _CplexCallback:
     """What CPLEX calls during a solve: a stream for its log, and a note of a MIP's progress."""
 
     def __init__(self, messages: deque[str]) -> None:

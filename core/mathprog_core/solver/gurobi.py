@@ -61,7 +61,7 @@ class GurobiSession(Session):
 
     def _open(self, options: Settings) -> None:
         self._model: Any = None
-        self._callback = _Callback(self._messages if self._log else None)
+        self._callback = _GurobiCallback(self._messages if self._log else None)
         # Options go in before the start, since some of them name the licence.
         self._environment: Any = gurobipy.Env(empty=True)
         self._environment.setParam("OutputFlag", 0)
@@ -165,7 +165,7 @@ class GurobiSession(Session):
         return self._callback.latest
 
 
-class _Callback:
+class _GurobiCallback:
     """What Gurobi calls during a solve: it keeps the log and the latest progress."""
 
     def __init__(self, messages: deque[str] | None) -> None:

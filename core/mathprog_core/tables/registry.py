@@ -22,14 +22,14 @@ class DriverListing(NamedTuple):
     problem: str
 
 
-class _Entry(NamedTuple):
+class _KnownDriver(NamedTuple):
     name: str
     package: str
     target: str  # module:attribute
 
 
 _registered: dict[str, tuple[str, Driver]] = {}
-_entries_by_path: dict[tuple[str, ...], list[_Entry]] = {}
+_entries_by_path: dict[tuple[str, ...], list[_KnownDriver]] = {}
 
 
 def register_driver(name: str, driver: type[Driver] | Driver, *, replace: bool = False) -> None:
@@ -81,7 +81,7 @@ def list_drivers() -> list[DriverListing]:
     return sorted(listings, key=lambda listing: listing.name.casefold())
 
 
-def _load(entry: _Entry) -> Driver:
+def _load(entry: _KnownDriver) -> Driver:
     title = f"the {entry.name} driver (from {entry.package})"
     module, _, attribute = entry.target.partition(":")
     try:
@@ -118,14 +118,14 @@ def _checked(found: object, title: str) -> Driver:
     raise TableError(f"{title} is not a subclass of mathprog_io.plugin.Driver")
 
 
-def _entries_named(name: str) -> list[_Entry]:
+def _entries_named(name: str) -> list[_KnownDriver]:
     for thorough in (False, True):
         if found := [e for e in _entries(thorough) if e.name.casefold() == name.casefold()]:
             break
     return found
 
 
-def _entries(thorough: bool = False) -> list[_Entry]:
+def _entries(thorough: bool = False) -> list[_KnownDriver]:
     """Importing importlib.metadata takes longer than reading most tables, so plain folders are
     searched without it. A `thorough` search uses it, and so sees archives and new installs."""
     path = tuple(sys.path)
@@ -155,7 +155,7 @@ def _is_listable(folder: str) -> bool:
     return os.path.isdir(folder) and os.access(folder, os.R_OK)
 
 
-def _parsed(packages: Iterator[tuple[str, str]]) -> list[_Entry]:
+def _parsed(packages: Iterator[tuple[str, str]]) -> list[_KnownDriver]:
     """Our entries in each package's entry_points.txt. As in importing, the first copy counts."""
     entries = []
     seen = set()
@@ -170,5 +170,5 @@ def _parsed(packages: Iterator[tuple[str, str]]) -> list[_Entry]:
             name, equals, target = line.partition("=")
             if equals and not line.startswith("#"):
                 target = "".join(target.partition("[")[0].split())
-                entries.append(_Entry(name.strip(), package, target))
+                entries.append(_KnownDriver(name.strip(), package, target))
     return entries

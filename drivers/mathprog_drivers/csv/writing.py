@@ -15,7 +15,7 @@ from mathprog_drivers.csv.settings import Settings
 from mathprog_io.plugin import Batch, Table, TableError
 
 
-class _Plan(NamedTuple):
+class _Layout(NamedTuple):
     """`opening` goes before the rows, and `order` picks each column from a batch."""
 
     format: Format
@@ -28,19 +28,19 @@ class _Plan(NamedTuple):
 def write_batches(table: Table, settings: Settings, batches: Iterable[Batch]) -> None:
     existing = table.unit.current(table.location) if table.mode == "append" else None
     appending = existing is not None and existing.is_file() and existing.stat().st_size > 0
-    plan = _plan_append(table, settings) if appending else _plan_new(table, settings)
+    layout = _appended_layout(table, settings) if appending else _new_layout(table, settings)
     staged = table.unit.stage(table.location)
     if existing and appending and existing != staged:
         import shutil
 
         shutil.copyfile(existing, staged)
-    rows = (plan.format.rows([batch.columns[at] for at in plan.order]) for batch in batches)
+    rows = (layout.format.rows([batch.columns[at] for at in layout.order]) for batch in batches)
     blocks = _encoded(
-        table, chain([plan.opening.encode()], chain.from_iterable(rows)), plan.encoding
+        table, chain([layout.opening.encode()], chain.from_iterable(rows)), layout.encoding
     )
     with ExitStack() as stack:
         stream = stack.enter_context(open(staged, "ab" if appending else "wb"))
-        if plan.compressed:
+        if layout.compressed:
             import gzip
 
             stack.enter_context(gzip.GzipFile("", "wb", 6, stream, mtime=0)).writelines(blocks)
@@ -48,7 +48,7 @@ def write_batches(table: Table, settings: Settings, batches: Iterable[Batch]) ->
             stream.writelines(blocks)
 
 
-def _plan_new(table: Table, settings: Settings) -> _Plan:
+def _new_layout(table: Table, settings: Settings) -> _Layout:
     form = Format(
         settings.delimiter or (";" if settings.decimal == "," else ","),
         settings.decimal or ".",
@@ -60,10 +60,10 @@ def _plan_new(table: Table, settings: Settings) -> _Plan:
     mark = "\ufeff" if settings.for_spreadsheet and encoding == "utf-8" else ""
     compressed = os.path.splitext(table.location)[1].lower() == ".gz"
     order = list(range(len(table.fields)))
-    return _Plan(form, mark + form.header(table.fields), order, encoding, compressed)
+    return _Layout(form, mark + form.header(table.fields), order, encoding, compressed)
 
 
-def _plan_append(table: Table, settings: Settings) -> _Plan:
+def _appended_layout(table: Table, settings: Settings) -> _Layout:
     text = load(table, settings.encoding)
     header = find_header(table, text.data, settings.delimiter)
     names = header.names
@@ -82,7 +82,7 @@ def _plan_append(table: Table, settings: Settings) -> _Plan:
         header.delimiter, decimal, text.line_end, settings.exact, settings.for_spreadsheet
     )
     opening = "" if text.ends_with_line_end else text.line_end
-    return _Plan(form, opening, order, text.encoding, text.compressed)
+    return _Layout(form, opening, order, text.encoding, text.compressed)
 
 
 def _encoded(table: Table, blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:

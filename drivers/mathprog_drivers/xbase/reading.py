@@ -19,7 +19,7 @@ _FLAGS = list(b" *\0")  # some programs mark a live record with NUL
 _DBASE_7 = (b"\x04", b"\x8c")
 
 
-class _Header(DBF):  # type: ignore[misc]
+class _DbfHeader(DBF):  # type: ignore[misc]
     def _check_headers(self) -> None:
         """A field's type matters only if the model reads it."""
 
@@ -74,7 +74,7 @@ def _read_header(path: Path, content: bytes) -> Any:
     if content.startswith(_DBASE_7):
         raise TableError("dBase 7 files cannot be read", None, "Save it as dBase III or IV.")
     try:
-        dbf = _Header(str(path), encoding="latin-1", ignorecase=False)
+        dbf = _DbfHeader(str(path), encoding="latin-1", ignorecase=False)
     except struct.error:
         raise TableError("this is not a .dbf file, or its header is cut short") from None
     header = dbf.header

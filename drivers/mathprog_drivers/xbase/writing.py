@@ -18,7 +18,7 @@ _MAX_LENGTH = 0xFFFF  # of the header, and of a record
 _VERSION_AND_DATE = b"\x03\x46\x01\x01"  # dBase III, 1970-01-01
 
 
-class Field(NamedTuple):
+class DbfField(NamedTuple):
     name: str
     stored_name: str
     kind: str
@@ -33,14 +33,14 @@ class _Misfit(Exception):
     """A value cannot be stored in its field. The argument says why."""
 
 
-def parse_layout(table: Table) -> list[Field]:
+def parse_layout(table: Table) -> list[DbfField]:
     """The fields to write, from the statement's format argument. Surplus items are ignored.
 
     A wide table's last item serves all its remaining columns.
     """
     text = table.arguments[0] if table.arguments else ""
     codec = chosen_codec(table) or "utf-8"
-    fields: dict[str, Field] = {}
+    fields: dict[str, DbfField] = {}
     position, item = 0, None
     for name in table.fields:
         is_repeated = "wide" in table.options and not text[position:].strip()
@@ -51,7 +51,7 @@ def parse_layout(table: Table) -> list[Field]:
             raise TableError(f"field {name} {found}", None, _FORMAT_HINT)
         position = item.end()
         kind, width = ("C", item[1]) if item[1] else ("N", item[2])
-        field = Field(name, cut_name(name, codec), kind, int(width), int(item[3] or 0))
+        field = DbfField(name, cut_name(name, codec), kind, int(width), int(item[3] or 0))
         if not field.decimals < field.width <= _MAX_WIDTH:
             raise TableError(
                 f"field {name} has the format {field}, but a width must be from 1 to {_MAX_WIDTH} "
@@ -97,12 +97,12 @@ def _cpg_name(codec: str) -> str:
     return codec.upper().removeprefix("CP").replace("ISO8859-", "8859")
 
 
-def _lengths(layout: list[Field]) -> tuple[int, int]:
+def _lengths(layout: list[DbfField]) -> tuple[int, int]:
     """The bytes in the header and in a record."""
     return 32 * (len(layout) + 1) + 1, 1 + sum(field.width for field in layout)
 
 
-def _header(layout: list[Field], count: int, codec: str) -> bytes:
+def _header(layout: list[DbfField], count: int, codec: str) -> bytes:
     descriptors = (
         struct.pack(
             "<11sc4xBB14x", f.stored_name.encode(codec), f.kind.encode(), f.width, f.decimals
@@ -113,7 +113,7 @@ def _header(layout: list[Field], count: int, codec: str) -> bytes:
     return b"".join([start, *descriptors, b"\r"])
 
 
-def _column_cells(field: Field, column: Any, codec: str, written: int) -> NDArray[np.uint8]:
+def _column_cells(field: DbfField, column: Any, codec: str, written: int) -> NDArray[np.uint8]:
     """The column's bytes, shaped (records, width)."""
     if isinstance(column, Coded):
         used, indices = np.unique(column.indices, return_inverse=True)
@@ -140,7 +140,7 @@ def _column_cells(field: Field, column: Any, codec: str, written: int) -> NDArra
     return np.frombuffer(b"".join(cells), np.uint8).reshape(-1, field.width)[indices]
 
 
-def _cell(field: Field, value: str | float, codec: str) -> bytes:
+def _cell(field: DbfField, value: str | float, codec: str) -> bytes:
     if field.kind == "C":
         text = value if isinstance(value, str) else _number_as_text(value)
         try:

@@ -21,7 +21,7 @@ Compute = Callable[[e.Expression, Frame], Array]
 
 
 @dataclass
-class _Table:
+class _ValueTable:
     """One expression's values for the tuples of a relation, once it has been worth making."""
 
     relation: Relation
@@ -35,7 +35,7 @@ class Tabulation:
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
-        self._tables: dict[tuple[e.Expression, Compute], _Table] = {}
+        self._tables: dict[tuple[e.Expression, Compute], _ValueTable] = {}
 
     def gathered(self, node: e.Expression, frame: Frame, compute: Compute) -> Gathered | None:
         """What `compute` gives for the node, if there is a table for it."""
@@ -46,7 +46,7 @@ class Tabulation:
             return None
         relation, table = axis.relation, self._tables.get((node, compute))
         if table is None or table.relation is not relation:
-            table = self._tables[node, compute] = _Table(relation)
+            table = self._tables[node, compute] = _ValueTable(relation)
         table.rows_seen += frame.size
         if not table.is_tried and table.rows_seen > 2 * relation.size:
             table.is_tried = True

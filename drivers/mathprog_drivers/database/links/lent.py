@@ -9,7 +9,7 @@ from typing import Any
 import sqlalchemy
 
 from mathprog_drivers.database.address import LentEngine
-from mathprog_drivers.database.links.settings import Settings, settings_of
+from mathprog_drivers.database.links.settings import SessionSettings, settings_of
 from mathprog_io.plugin import TableError
 
 _IN_PROCESS = ("sqlite", "duckdb")
@@ -27,7 +27,7 @@ class BorrowedConnection:
     raw: Any
     _address: LentEngine
     _attributes: dict[str, Any]
-    _settings: Settings
+    _settings: SessionSettings
 
     def __init__(self, address: LentEngine) -> None:
         engine = _engine_with_room(address)
@@ -43,7 +43,7 @@ class BorrowedConnection:
                 owner.close()
                 raise
         vars(self).update(
-            owner=owner, raw=raw, _address=address, _attributes={}, _settings=Settings(raw)
+            owner=owner, raw=raw, _address=address, _attributes={}, _settings=SessionSettings(raw)
         )
         if any(raw is other.raw for other in address.borrowed):
             raise TableError(

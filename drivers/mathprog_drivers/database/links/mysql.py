@@ -88,7 +88,7 @@ class MySqlLink(Link):
         return _explain(error)
 
 
-class _Connection(pymysql.connections.Connection):
+class _PyMySqlConnection(pymysql.connections.Connection):
     def _create_ssl_ctx(self, options: object) -> ssl.SSLContext:
         """PyMySQL's default of encryption without verification, minus the time it takes to load
         certificates that it does not use."""
@@ -98,7 +98,7 @@ class _Connection(pymysql.connections.Connection):
 def connect_mysql(url: Url) -> MySqlLink:
     tls = requested_tls(url.query)
     try:
-        connection = _Connection(
+        connection = _PyMySqlConnection(
             host=url.host,
             port=url.port or 0,
             user=url.user,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pymysql.constants import CR, FIELD_TYPE
 
 from mathprog_drivers.database.cells import distinct
-from mathprog_drivers.database.links.packed import EXACT_DIGITS, Block, Positions, with_nulls
+from mathprog_drivers.database.links.packed import EXACT_DIGITS, Positions, RowBytes, with_nulls
 
 _BLOCK_BYTES = 1 << 20
 _LONGEST_PACKET = 0xFFFFFF
@@ -128,7 +128,7 @@ def _receive(stream: Any, waiting: int) -> bytes:
 
 
 def _columns(data: bytes, starts: Positions, result: Any) -> list[Any]:
-    block = Block(data)
+    block = RowBytes(data)
     at = starts + 4
     columns: list[Any] = []
     for field, (encoding, convert) in zip(result.fields, result.converters, strict=True):

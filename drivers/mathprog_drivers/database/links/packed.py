@@ -18,7 +18,7 @@ EXACT_DIGITS = 15
 _WIDEST = 64  # bytes; one longer cell would make every row that wide
 
 
-class Block:
+class RowBytes:
     """Bytes that hold whole rows."""
 
     def __init__(self, data: bytes) -> None:

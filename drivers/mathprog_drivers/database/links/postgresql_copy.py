@@ -14,7 +14,7 @@ import psycopg
 from numpy.typing import NDArray
 
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE
-from mathprog_drivers.database.links.packed import Block, Positions, with_nulls
+from mathprog_drivers.database.links.packed import Positions, RowBytes, with_nulls
 from mathprog_drivers.database.links.rows import Field, Rows, interleaved
 from mathprog_io.plugin import Coded
 
@@ -72,7 +72,7 @@ def read_blocks(connection: Any, types: Sequence[str]) -> Generator[list[Any], N
         starts = np.cumsum(sizes) - sizes
         starts[:1] += start
         start = 0
-        block = Block(data)
+        block = RowBytes(data)
         try:
             yield _columns(block, starts[block.values(starts, ">i2") >= 0] + 2, types)
         except GeneratorExit:
@@ -122,7 +122,7 @@ def _messages(connection: Any) -> Iterator[tuple[bytes, Positions]]:
     yield bytes(data), np.array(sizes, np.intp)
 
 
-def _columns(block: Block, at: Positions, types: Sequence[str]) -> list[Any]:
+def _columns(block: RowBytes, at: Positions, types: Sequence[str]) -> list[Any]:
     columns = []
     for dtype in types:
         lengths = block.values(at, ">i4").astype(np.intp)

@@ -12,7 +12,7 @@ _TEMPORARY = (
 )
 
 
-class Settings:
+class SessionSettings:
     """For a database whose sessions we do not change, and cannot list."""
 
     def __init__(self, connection: Any) -> None:
@@ -30,7 +30,7 @@ class Settings:
             return list(cursor.fetchall()) if cursor.description else []
 
 
-class SqliteSettings(Settings):
+class SqliteSettings(SessionSettings):
     def __init__(self, connection: Any) -> None:
         super().__init__(connection)
         self._attached = self._schemas()
@@ -54,7 +54,7 @@ class SqliteSettings(Settings):
         return {row[1] for row in self._run("PRAGMA database_list")}
 
 
-class PostgreSqlSettings(Settings):
+class PostgreSqlSettings(SessionSettings):
     _LISTING = (
         "SELECT name, setting FROM pg_settings WHERE source = 'session'"
         " AND name NOT LIKE 'transaction%' UNION ALL SELECT 'role', current_setting('role')"
@@ -84,7 +84,7 @@ class PostgreSqlSettings(Settings):
         self._connection.commit()
 
 
-class MySqlSettings(Settings):
+class MySqlSettings(SessionSettings):
     # The server changes these by itself.
     _CHANGING = (
         r"timestamp|identity|(?:last_)?insert_id|last_gtid|rand_seed\d|in_transaction|statement_id"
@@ -124,11 +124,11 @@ class MySqlSettings(Settings):
         return {name: value or "" for name, value in rows if not re.fullmatch(self._CHANGING, name)}
 
 
-def settings_of(product: str, connection: Any) -> Settings:
+def settings_of(product: str, connection: Any) -> SessionSettings:
     kinds = {
         "sqlite": SqliteSettings,
         "postgresql": PostgreSqlSettings,
         "mysql": MySqlSettings,
         "mariadb": MySqlSettings,
     }
-    return kinds.get(product, Settings)(connection)
+    return kinds.get(product, SessionSettings)(connection)

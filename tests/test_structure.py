@@ -1,0 +1,63 @@
+"""Two rules of the source that import-linter's contracts do not cover."""
+
+import ast
+from collections import Counter
+from graphlib import TopologicalSorter
+
+import pytest
+
+from tests.support.commands import PROJECT
+
+PACKAGES = [
+    PROJECT / "mathprog_io",
+    PROJECT / "core" / "mathprog_core",
+    PROJECT / "drivers" / "mathprog_drivers",
+]
+# Expressions nest, so the modules of the array engine call one another.
+MUTUALLY_RECURSIVE = "mathprog_core.evaluation.arrays."
+
+
+def modules(package):
+    for path in package.rglob("*.py"):
+        name = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+        yield name.removesuffix(".__init__"), ast.parse(path.read_text(encoding="utf-8"))
+
+
+def imported_names(node):
+    """All that a module may import when it runs, from inside its functions too."""
+    if isinstance(node, ast.ImportFrom):
+        yield from ((node.module, f"{node.module}.{each.name}") for each in node.names)
+    elif isinstance(node, ast.Import):
+        yield from ((each.name, each.name) for each in node.names)
+    is_for_types = isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test)
+    for child in node.orelse if is_for_types else ast.iter_child_nodes(node):
+        yield from imported_names(child)
+
+
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.name)
+def test_a_name_means_one_class(package):
+    names = Counter(
+        node.name.lstrip("_")
+        for _, tree in modules(package)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.name)
+def test_imports_form_no_cycle(package):
+    trees = dict(modules(package))
+    imports = {
+        name: {
+            imported
+            for module, member in imported_names(tree)
+            if (imported := member if member in trees else module) in trees
+            and not (
+                name.startswith(MUTUALLY_RECURSIVE) and imported.startswith(MUTUALLY_RECURSIVE)
+            )
+        }
+        for name, tree in trees.items()
+    }
+    assert any(imports.values())
+    TopologicalSorter(imports).prepare()  # its CycleError lists the modules
