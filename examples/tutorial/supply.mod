@@ -17,11 +17,11 @@ minimize total_cost:    # thousands of euros
     sum{p in PLANTS, r in REGIONS, y in YEARS} cost[p] * supply[p,r,y]
     + sum{y in YEARS} carbon_price * emitted[y];
 
-s.t. meet{region in REGIONS, year in YEARS}:
+s.t. meet_demand{region in REGIONS, year in YEARS}:
     sum{p in PLANTS} supply[p,region,year] >= demand[region,year];
-s.t. limit{plant in PLANTS, year in YEARS}:
+s.t. within_potential{plant in PLANTS, year in YEARS}:
     sum{r in REGIONS} supply[plant,r,year] <= potential[plant,year];
-s.t. count{year in YEARS}:
+s.t. add_up_emissions{year in YEARS}:
     emitted[year] = sum{p in PLANTS, r in REGIONS} emissions[p] * supply[p,r,year];
 
 end;

@@ -1,13 +1,16 @@
-"""Runs every Python code block of README.md and docs/*.md. None can be left out.
+"""Runs the code blocks of README.md and docs/*.md. No Python block can be left out.
 
 - The blocks of a page that are marked `python` run in order, as one script in a process of its
   own. A later block may use the names of an earlier one, and should `assert` what the text claims.
 - The script runs in an empty folder that holds a copy of examples/.
 - A block in any language that is marked like `mathprog title="plan.mod"` is saved there under
   that name first, for the Python blocks to use. If it is Python, it is run as well.
+- Then each line of the blocks marked `sh tested` runs, and must exit with 0, or as in `exit=1`.
+  It must print every line of a block marked `text output` that follows.
 """
 
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -16,7 +19,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.commands import PROJECT
+from tests.support.commands import PROJECT, installed
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?ms)^(?P<fence> *```+)(?P<language>\w*)(?P<rest>[^\n]*)\n(?P<code>.*?)^\1$")
@@ -36,16 +39,62 @@ def run_page(text):
     return subprocess.run([sys.executable, "page.py"], capture_output=True, text=True)
 
 
+def run_commands(text):
+    folder, printed = Path(), []
+    for block in BLOCK.finditer(text):
+        lines, marks = block["code"].splitlines(), block["rest"].split()
+        if "output" in marks:
+            assert [line for line in lines if line and line not in printed] == [], printed
+        for program, *arguments in map(shlex.split, lines) if "tested" in marks else ():
+            if program == "cd":
+                folder /= arguments[0]
+                continue
+            done = subprocess.run(
+                [sys.executable if program == "python" else installed(program), *arguments],
+                cwd=folder,
+                capture_output=True,
+                encoding="utf-8",
+            )
+            assert done.returncode == (1 if "exit=1" in marks else 0), done.stderr
+            printed = [*done.stdout.splitlines(), *done.stderr.splitlines()]
+
+
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if "```py" in page.read_text(encoding="utf-8")],
+    [page for page in PAGES if re.search("```(py|sh tested)", page.read_text(encoding="utf-8"))],
     ids=lambda page: page.name,
 )
-def test_the_python_on_a_page_runs(page):
+def test_the_code_on_a_page_runs(page):
     shutil.copytree(PROJECT / "examples", "examples")
     Path("ship.mod").unlink()
-    done = run_page(page.read_text(encoding="utf-8"))
+    text = page.read_text(encoding="utf-8")
+    done = run_page(text)
     assert done.returncode == 0, done.stderr
+    run_commands(text)
+
+
+def test_output_that_a_command_does_not_print_is_caught():
+    page = '```sh tested\npython -c "print(1 + 1)"\n```\n```text output\n{}\n```\n'
+    run_commands(page.format(2))
+    with pytest.raises(AssertionError):
+        run_commands(page.format(3))
+
+
+def anchors(page):
+    """The names that GitHub gives to a page's headings."""
+    headings = re.findall(r"(?m)^#+ (.+)", BLOCK.sub("", page.read_text(encoding="utf-8")))
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
+@pytest.mark.parametrize("page", [*PROJECT.glob("*.md"), *PAGES[1:]], ids=lambda page: page.name)
+def test_the_links_of_a_page_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    broken = []
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{path}#{anchor}")
+    assert broken == []
 
 
 def test_a_wrong_block_is_caught_at_its_line():
