@@ -39,8 +39,8 @@ table orders IN "SQL" "plan"
     "GROUP BY depot, product, month ORDER BY month, depot, product":
     ORDERS <- [depot, product, month], demand ~ pallets;
 
-var make{(plant, product) in RECIPES, month in MONTHS} >= 0;
-var stock{(plant, product) in RECIPES, month in MONTHS} >= 0;   # at the month's end
+var make{(plant, product) in RECIPES, month in MONTHS} >= 0;    # pallets filled
+var stock{(plant, product) in RECIPES, month in MONTHS} >= 0;   # pallets at the month's end
 var ship{(plant, depot) in LANES, (plant, product) in RECIPES, month in MONTHS:
          (depot, product, month) in ORDERS} >= 0;
 var overtime{plant in PLANTS, month in MONTHS} >= 0, <= overtime_share * line_hours[plant];
