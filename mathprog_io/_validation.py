@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData, place_text, source_name
@@ -23,6 +24,7 @@ from mathprog_io._storage.table_inputs import outside_inputs
 
 _MOST_FAULTS_SHOWN = 20  # for one object
 _MOST_PLACES_SHOWN = 6
+_PARTS = re.compile(r", (?=(?:line|row|record|column) )")
 
 
 class Validation:
@@ -105,7 +107,7 @@ def _as_dict(fault: DataFault) -> dict[str, Any]:
         "object": fault.subject,
         "kind": fault.kind,
         "message": redact(fault.message),
-        "places": [redact(place_text(place)) for place in fault.places],
+        "places": list(dict.fromkeys(redact(place_text(place)) for place in fault.places)),
         "hints": [redact(hint) for hint in fault.hints],
         "count": fault.times,
     }
@@ -156,6 +158,16 @@ def _source_lines(sources: Sequence[Mapping[str, Any]]) -> list[str]:
     return lines
 
 
+def _beyond(before: str, place: str) -> str:
+    """A place without the file and the row that it shares with the one before."""
+    parts = _PARTS.split(place)
+    for shared in _PARTS.split(before):
+        if len(parts) == 1 or parts[0] != shared:
+            break
+        del parts[0]
+    return ", ".join(parts)
+
+
 def _fault_lines(faults: Sequence[Mapping[str, Any]]) -> list[str]:
     lines = [f"{faults[0]['object']}: {counted(fault_count(faults), 'fault')}"]
     # Many faults of one kind must not crowd out the only one of another.
@@ -174,5 +186,6 @@ def _fault_lines(faults: Sequence[Mapping[str, Any]]) -> list[str]:
         if others:
             rest = len(others) - _MOST_PLACES_SHOWN
             more = [f"and {rest:,} more"] * (rest > 0)
-            lines.append(f"    Also: {'; '.join([*others[:_MOST_PLACES_SHOWN], *more])}")
+            shown = [_beyond(*pair) for pair in pairwise([first, *others[:_MOST_PLACES_SHOWN]])]
+            lines.append(f"    Also: {'; '.join([*shown, *more])}")
     return lines + [f"  and {hidden:,} more, which --json lists"] * bool(hidden)

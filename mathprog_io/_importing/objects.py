@@ -1,6 +1,7 @@
 """Reads one set or parameter from its table."""
 
-from collections.abc import Callable, Collection, Sequence
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -19,11 +20,18 @@ from mathprog_core.tables.faults import RecordFault
 from mathprog_core.tables.fields import is_unnamed
 from mathprog_core.tables.places import Places
 from mathprog_core.tables.records import Records
+from mathprog_core.tables.stray_rows import names_a_total
 from mathprog_core.tables.text_keys import heading_symbol
 from mathprog_core.tables.wide import Wide
 from mathprog_io._importing.defaults import only_default
 from mathprog_io._importing.finding import FoundTable
-from mathprog_io._shapes.names import named_columns, squeezed
+from mathprog_io._shapes.names import (
+    named_columns,
+    named_objects,
+    singulars,
+    squeezed,
+    without_unit,
+)
 from mathprog_io._shapes.tables import (
     SAMPLED_ROWS,
     VALUE,
@@ -52,9 +60,13 @@ class _Picked(NamedTuple):
 
 
 class Manner(NamedTuple):
-    """How tables are read. Text in an export is meant as it stands, and in otoole's is trimmed."""
+    """How tables are read. Text in an export is meant as it stands, and in otoole's is trimmed.
+
+    `declared` has the names of the model's sets and parameters.
+    """
 
     symbols: Symbols
+    declared: Collection[str]
     log: FaultLog | None = None
     is_export: bool = False
     is_otoole: bool = False
@@ -93,12 +105,14 @@ class ObjectTable:
         self.keys: list[str] = []
         self.unread: list[str] = []
         self._declaration, self._wanted, self._manner = declaration, wanted, manner
+        self._has_parameters = self._has_notes = False  # as columns beside a set's members
         self._exported = layout.key_columns(declaration)
         for place, (role, name) in enumerate(zip(wanted.keys, self._exported, strict=True)):
             is_last_component = not wanted.has_value and place == len(wanted.keys) - 1
             names = [name, *role.names, *[VALUE] * is_last_component]
             wanted.keys[place] = role._replace(names=list(dict.fromkeys(names)))
-        self._names = sorted({n for r in wanted.roles for n in (*r.names, r.set_name) if n})
+        names = [name for role in wanted.roles for name in (*role.names, role.set_name) if name]
+        self._names = sorted({*names, *(one for r in wanted.keys for one in singulars(r.set_name))})
         self.headings = self._find_headings()
         self._sample = cache(partial(first_cells, table.tables, table.name, self.headings or []))
 
@@ -107,13 +121,17 @@ class ObjectTable:
         shape = tables.shape(self.table.name, [*self._exported, VALUE])
         if shape is None or tables.target.has_schema:
             return None if shape is None else list(shape)
-        if len(named_columns(roles, list(shape))) < len(roles):
-            # The header is found by its names, which a row of members must not pass for.
-            is_stranger = self._wanted.is_stranger
-            spellings = {n: {n, n.lower(), n.upper(), n.capitalize()} for n in self._names}
-            expected = [name for name, some in spellings.items() if all(map(is_stranger, some))]
-            shape = tables.shape(self.table.name, expected or [_NO_COLUMN]) or shape
-        return list(shape)
+        first, is_stranger = list(shape), self._wanted.is_stranger
+        is_list = len(first) == len(roles) == 1 and self._names_members(first[0])
+        if is_list or len(named_columns(roles, first)) == len(roles):
+            return first
+        # The header is found by its names, which a row of members must not pass for.
+        spellings = {n: {n, n.lower(), n.upper(), n.capitalize()} for n in self._names}
+        expected = [name for name, some in spellings.items() if all(map(is_stranger, some))]
+        second = list(tables.shape(self.table.name, expected or [_NO_COLUMN]) or first)
+        # Above a grid's headings there may be a label such as Year.
+        is_label = len(second) < len(first) and sum(not is_unnamed(name) for name in second) == 1
+        return first if is_label and len(roles) > 2 else second
 
     def parameter(self) -> GivenParameter:
         parameter, headings = self._declaration, self.headings
@@ -148,6 +166,8 @@ class ObjectTable:
     def _grid(self, parameter: Parameter, headings: list[str], shape: Shape) -> GivenParameter:
         assert shape.across is not None
         labels, wanted = [headings[k] for k in shape.grid], self._wanted
+        if wanted.is_known(shape.across):
+            labels = self._without_totals(labels)
         found = wanted.members_among(shape.across, labels)
         members = {
             label: heading_symbol(label) if member is None else member
@@ -171,7 +191,17 @@ class ObjectTable:
         records = self._records(parameter, keys, [field], [] if is_symbolic else [field], wide)
         return records.given_parameter(field, symbolic=is_symbolic)
 
-    def members(self, parameters: Collection[str]) -> GivenSet:
+    def _without_totals(self, labels: list[str]) -> list[str]:
+        totals = [h for h in labels if names_a_total(h) and self._wanted.is_stranger(h)]
+        if len(totals) == len(labels):
+            return labels
+        for heading in totals:
+            self.table.tables.unit.warn(
+                f"{self.place}: column {heading} looks like a total, and is left out."
+            )
+        return [label for label in labels if label not in totals]
+
+    def members(self, parameters: Mapping[str, Parameter]) -> GivenSet:
         """A set, beside whose members there may be columns of these `parameters`."""
         declaration, headings = self._declaration, self.headings
         assert headings is not None
@@ -183,7 +213,10 @@ class ObjectTable:
         # The rows of an indexed set share subscripts, and may lack components.
         keys, others = ([], fields) if count else (fields, [])
         if fields:
-            records = self._records(declaration, keys, [*others, *order], order)
+            # The amounts beside the members tell a row of units or totals from a member.
+            beside = {} if count or self._manner.is_export else self.other_columns(parameters)
+            amounts = [heading for heading, each in beside.items() if each.kind != "symbolic"]
+            records = self._records(declaration, keys, [*others, *order], [*order, *amounts])
             columns, places = [records.codes[field] for field in fields], records.places
         else:
             columns, places = [np.empty(0, np.int32)] * len(self._exported), Places(self.place)
@@ -213,16 +246,24 @@ class ObjectTable:
         subscripts = tuple(column[firsts] for column in columns[:count])
         return GivenSet(components, _Picked(places, members), subscripts, owners)
 
+    def other_columns(self, parameters: Mapping[str, Parameter]) -> dict[str, Parameter]:
+        """The unread columns that have a parameter's name."""
+        found = named_objects(self.unread, parameters, self.place)
+        return {self.unread[column]: parameters[name] for column, name in found.items()}
+
     def _set_columns(self, headings: list[str], parameters: Collection[str]) -> list[str]:
         """Parameters may stand beside the members, which then come first if they are not named."""
         width = len(self._exported)
         spelt = set(map(squeezed, parameters))
-        others = [heading for heading in headings if squeezed(heading) not in spelt]
+        others = [heading for heading in headings if without_unit(heading) not in spelt]
+        self._has_parameters = len(others) < len(headings)
         named = named_columns(self._wanted.roles, headings)
-        if len(named) < width <= len(others) < len(headings):
-            headed = [heading for heading in others if not is_unnamed(heading)]
-            has_notes = len(headed) > width and not named
-            headings = others[: others.index(headed[width])] if has_notes else others
+        headed = [heading for heading in others if not is_unnamed(heading)]
+        self._has_notes = len(headed) > width and not named
+        if self._has_notes and width == len(fitting := [*filter(self._names_members, headed)]) == 1:
+            headings = fitting
+        elif len(named) < width <= len(others) < len(headings):
+            headings = others[: others.index(headed[width])] if self._has_notes else others
         shape = self._shape(headings)
         fields = [headings[k] for _, k in sorted(shape.columns.items())] if shape else []
         self.unread = [h for h in self.headings or () if h not in fields] if fields else []
@@ -258,7 +299,7 @@ class ObjectTable:
             guessed = {title: name for title, name in guessed.items() if name != "0"}
         has_members = bool(shape.grid) or not self._wanted.is_numeric
         self._refuse_data_as_header(list(guessed.values()), has_members=has_members)
-        if guessed:
+        if guessed and not self._is_only_reading(shape, list(guessed.values())):
             self.table.tables.unit.warn(
                 f"{self.place}: the header's {', '.join(guessed.values())} is taken to mean "
                 f"{', '.join(guessed)}"
@@ -266,6 +307,23 @@ class ObjectTable:
         used = {*shape.columns.values(), *shape.grid}
         self.unread = [heading for k, heading in enumerate(headings) if k not in used]
         return shape
+
+    def _is_only_reading(self, shape: Shape, guessed: list[str]) -> bool:
+        """Whether one column was left for one role, and its heading means nothing else."""
+        word, own = without_unit(guessed[0]), self._declaration.name
+        others = (name for name in self._manner.declared if name != own)
+        is_other = any(word in (squeezed(name), *singulars(name)) for name in others)
+        if len(shape.guessed) > 1 or is_other or self._has_notes:
+            return False
+        # A lone heading may be the first member of a list that has no header.
+        has_company = shape.grid or len(shape.columns) > 1 or self._has_parameters
+        return bool(has_company) or self._names_members(guessed[0])
+
+    def _names_members(self, heading: str) -> bool:
+        """As `name` and `Plant ID` do for PLANTS."""
+        word, own = squeezed(heading), self._declaration.name
+        stems = "|".join(map(re.escape, [squeezed(own), *singulars(own)]))
+        return bool(word and re.fullmatch(f"(?:{stems})?(?:name|id|code|member)?s?", word))
 
     def _refuse_data_as_header(self, names: list[str], *, has_members: bool) -> None:
         """`names` would be taken for names of columns. Only numbers count, or members too."""
@@ -301,8 +359,14 @@ class ObjectTable:
         numeric: list[str],
         wide: Wide | None = None,
     ) -> Records:
-        tables, (symbols, log, is_export, is_otoole) = self.table.tables, self._manner
+        """Those of `numeric` that are not among `fields` are only looked at, and have no faults."""
+        tables, (symbols, _, log, is_export, is_otoole) = self.table.tables, self._manner
         faults: list[RecordFault] = []
+        spare = set(numeric).difference(fields)
+
+        def members(key: str) -> Codes | None:
+            return self._wanted.members(keys.index(key))
+
         records = tables.read(
             self.table.name,
             keys,
@@ -312,9 +376,11 @@ class ObjectTable:
             is_ours=is_export,
             options={"numeric_text": "number", **tables.target.options} if is_otoole else None,
             wide=wide,
-            faults=faults if log else None,
+            faults=faults if log or spare else None,
             respell=speller(tables.target, trims=is_otoole),
+            members=members if self._wanted.has_value and not is_export else None,
         )
+        faults = [fault for fault in faults if fault.field not in spare]
         self._report(declaration, faults, fields[0] if fields else "")
         return records
 
@@ -351,7 +417,7 @@ class ObjectTable:
         log, name = self._manner.log, declaration.name
         if log is None:
             for fault in faults:
-                raise TableError(f"{fault.place}: {fault.problem}")
+                raise TableError(f"{fault.place}: {fault.problem}", None, fault.hint)
             return
         if declaration is not self._declaration:  # a column of a set's table: its keys are told
             for fault in (fault for fault in faults if fault.field != field):

@@ -5,6 +5,7 @@ anywhere else: a column of its set's table, a table of names and values, and a f
 compressed, Parquet and dBase files.
 """
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
@@ -24,7 +25,6 @@ from mathprog_io._importing.otoole import Config, apply_config, read_configs
 from mathprog_io._importing.settings import SettingsTable
 from mathprog_io._listener import Listener
 from mathprog_io._naming import key_sets
-from mathprog_io._shapes.names import named_objects
 from mathprog_io._shapes.tables import Wanted
 from mathprog_io._storage import layout
 from mathprog_io._storage.opening import open_target
@@ -81,6 +81,7 @@ class _Import:
         self._model, self._finders, self._data, self._config = model, finders, data, config
         self._overridden, self._warn, self._background = overridden, warn, background
         self._objects = sorted(layout.data_objects(model), key=lambda each: each.span.start)
+        self._names = [each.name for each in self._objects]
         self._parameters = {p.name: p for p in self._objects if isinstance(p, Parameter)}
         self._filled: dict[str, str] = {}  # the place that has filled each object
         # These have data, or will have, so that no fallback serves them.
@@ -108,7 +109,7 @@ class _Import:
         return given is None or is_only_default(given)
 
     def _conclude(self, finder: TableFinder, without_data: list[str]) -> None:
-        place, names = finder.tables.target.place, [each.name for each in self._objects]
+        place, names = finder.tables.target.place, self._names
         has_defaults = any(row["default_value"] is not None for row in finder.listed.values())
         if names and not (finder.has_read_any or finder.own or has_defaults):
             examples = ", ".join(finder.usual_names[name] for name in names[:5])
@@ -131,7 +132,7 @@ class _Import:
                 finder.mark_read(table)
             elif table.is_fallback and self._may_fill(name, table.place):
                 self._read_table(declaration, finder, table, {})
-                self._warn(f"{name} is read from {table.place}.")
+                self._tell(f"{name} is read from {table.place}.")
 
     def _read_table(
         self, declaration: layout.DataObject, finder: TableFinder, found: FoundTable, entry: Row
@@ -141,9 +142,8 @@ class _Import:
             subscript_members, self._model, data, declaration, self._overridden, self._background
         )
         is_export = entry.get("format_version") is not None
-        manner = Manner(
-            data.symbols, data.fault_log, is_export, name in self._config and not is_export
-        )
+        is_otoole = name in self._config and not is_export
+        manner = Manner(data.symbols, self._names, data.fault_log, is_export, is_otoole)
         if not entry and not found.tables.target.has_schema:
             finder.mark_read(found)
         try:
@@ -181,9 +181,8 @@ class _Import:
         finder: TableFinder,
         may_fill: bool,
     ) -> None:
-        filled = []
-        for column, name in named_objects(table.unread, self._parameters, table.place).items():
-            heading, parameter = table.unread[column], self._parameters[name]
+        filled, columns = [], table.other_columns(self._parameters)
+        for heading, parameter in columns.items():
             place = f"column {heading} of {table.place}"
             if parameter.name in self._overridden:
                 continue
@@ -194,8 +193,14 @@ class _Import:
                     filled.append(parameter.name)
                 elif parameter is not declaration:
                     finder.note_unread(place)
+        # A heading such as `cost_eur` or `cost (low)` is not the name, but may be meant for it.
+        lacking = [n for n in self._parameters if n not in self._served and n not in self._filled]
+        for name in (name for name in lacking if _is_over(self._parameters[name], declaration)):
+            for heading in filter(re.compile(rf"{name}[\W_]+\w", re.I).match, table.unread):
+                if heading not in columns:
+                    finder.note_unread(f"column {heading} of {table.place}")
         if filled:
-            self._warn(f"{_are(filled)} read from the table of {declaration.name}, {table.place}.")
+            self._tell(f"{_are(filled)} read from the table of {declaration.name}, {table.place}.")
 
     def _read_settings(self, finder: TableFinder) -> None:
         scalars = {name: p for name, p in self._parameters.items() if not p.domain}
@@ -214,7 +219,12 @@ class _Import:
                         add_given(self._data, name, given, found.place)
                         filled.append(name)
             if filled:
-                self._warn(f"{_are(filled)} read from {found.place}.")
+                self._tell(f"{_are(filled)} read from {found.place}.")
+
+    def _tell(self, source: str) -> None:
+        """Say what a fallback has filled. Validation lists every object's source anyway."""
+        if self._data.fault_log is None:
+            self._warn(source)
 
     def _may_fill(self, name: str, place: str) -> bool:
         """Whether a fallback at this place is to give the object its data."""

@@ -19,6 +19,20 @@ def squeezed(name: str) -> str:
     return re.sub(r"[\s_-]+", "", name.casefold())
 
 
+def without_unit(heading: str) -> str:
+    """`Capacity (MW)` is near `capacity`. A number in brackets is no unit."""
+    return squeezed(re.sub(r"(?<=\w)\s+[(\[](?!\d+[)\]])[^()\[\]]+[)\]]\s*\Z", "", heading))
+
+
+def singulars(name: str) -> list[str]:
+    """What one member of a set may be called, squeezed: `plant` for PLANTS, `city` for CITIES."""
+    word = squeezed(name)
+    endings = [(plural, one) for plural, one in _ENDINGS if word.endswith(plural)]
+    words = (word.removesuffix(plural) + one for plural, one in endings)
+    return [word for word in words if len(word) > 2]
+
+
+_ENDINGS = (("s", ""), ("es", ""), ("ies", "y"))
 _SPELLINGS: tuple[Callable[[str], str], ...] = (str.strip, str.casefold, squeezed)
 
 
@@ -48,6 +62,11 @@ def named_objects(headings: Sequence[str], names: Collection[str], place: str) -
             hint = f"Spell the one that is meant exactly as {name}."
             raise TableError(f"{place}: {' and '.join(rivals)} may each be {name}", None, hint)
         chosen[list(map(str.strip, headings)).index(name)] = name
+    # With a unit it counts only if there is no rival, as `cost (low)` and `cost (high)` would be.
+    bare, spelt = list(map(without_unit, headings)), list(map(squeezed, names))
+    for name, word in zip(names, spelt, strict=True):
+        if name not in found and bare.count(word) == 1 == spelt.count(word):
+            chosen.setdefault(bare.index(word), name)
     return dict(sorted(chosen.items()))
 
 
@@ -58,7 +77,7 @@ def named_columns(
 ) -> dict[int, int]:
     """The column of each role that has one by name. An exact name beats a near one.
 
-    A heading that `is_member` of a set is not taken for a set that is nearly so named.
+    A heading that `is_member` of a set is not taken for a subscript that is nearly so named.
     """
     texts = [heading.strip() if isinstance(heading, str) else "" for heading in headings]
     sets = [role.set_name for role in roles]
@@ -72,8 +91,10 @@ def named_columns(
     exact = fits([*own, *of_sets], str.strip)
     if len(found := _matched(exact)) == len(roles):
         return found
-    near_own = [fit for spelt in _SPELLINGS[1:] for fit in fits(own, spelt)]
+    near_own = [fit for spelt in (*_SPELLINGS[1:], without_unit) for fit in fits(own, spelt)]
+    near_own = [(k, column) for k, column in near_own if not (sets[k] and is_member(column))]
     near_sets = [fit for spelt in _SPELLINGS[1:] for fit in fits(of_sets, spelt)]
+    near_sets += fits([(k, one) for k, name in of_sets for one in singulars(name)], squeezed)
     near_sets = [fit for fit in near_sets + _repeated_sets(sets, texts) if not is_member(fit[1])]
     found = _matched([*exact, *near_own, *near_sets])
     other = _matched([*exact, *near_sets, *near_own])

@@ -3,7 +3,7 @@
 A table is read in the first of these ways that fits:
 
 1. By name. Each subscript has a column named after its dummy index or its set. The values are
-   under the parameter's name or `value`, or in the only column left.
+   under the parameter's name or `value`, or in the only column left, notes aside.
 2. As a grid. Some headings are members of one subscript's set, and the cells are the values.
 3. By place. The columns that no name has claimed fill the gaps in order.
 
@@ -22,6 +22,7 @@ from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
+from mathprog_core.tables.numerals import parse_number
 from mathprog_core.tables.values import cell
 from mathprog_core.wording import counted
 from mathprog_io._naming import key_names, key_sets
@@ -69,6 +70,9 @@ class Wanted:
     @cached_property
     def _members(self) -> dict[int, Codes]:
         return {k: codes for k, codes in enumerate(self._find_members()) if codes is not None}
+
+    def members(self, place: int) -> Codes | None:
+        return self._members.get(place)
 
     def is_known(self, place: int) -> bool:
         return place in self._members
@@ -146,6 +150,8 @@ class _Reading:
         headed = [column for column in self.free if self.headings[column] is not None]
         if not self.open:
             return Shape(self.named, [])
+        if self.open == [self.value_place] and len(headed) > 1 and self.wanted.is_numeric:
+            headed = [column for column in headed if not self._is_notes(column)]
         if self.open == [self.value_place] and len(headed) == 1:
             return Shape(self.named | {self.value_place: headed[0]}, self.open)
         by_place = self._by_place()
@@ -169,6 +175,12 @@ class _Reading:
         if self.headings[column] is not None:
             return is_tidy and column < self.outline.index_levels
         return is_tidy or self._numbers_rows(column)
+
+    def _is_notes(self, column: int) -> bool:
+        """Whether a column has only words, as one of units or sources does."""
+        cells = [each for each in self.outline.sample(column) if each is not None and each == each]
+        is_text = bool(cells) and all(isinstance(each, str) for each in cells)
+        return is_text and all(parse_number(each) is None for each in cells)
 
     def _numbers_rows(self, column: int) -> bool:
         return self.headings[column] is None and is_row_numbers(self.outline.sample(column))

@@ -64,6 +64,7 @@ class Tables:
         wide: Wide | None = None,
         faults: list[RecordFault] | None = None,
         respell: Callable[[Symbol], Symbol] | None = None,
+        members: Callable[[str], Codes | None] | None = None,
     ) -> Records:
         """Read `keys` and `fields`: as numbers those in `numeric`, and all others as symbols.
 
@@ -81,7 +82,14 @@ class Tables:
             forced=options,
         )
         return access.read(
-            symbols, symbolic, numeric, verbatim=is_ours, wide=wide, faults=faults, respell=respell
+            symbols,
+            symbolic,
+            numeric,
+            verbatim=is_ours,
+            wide=wide,
+            faults=faults,
+            respell=respell,
+            members=members,
         )
 
     def symbols_in(self, codes: Codes, symbols: Symbols, *, only_text: bool = False) -> Codes:

@@ -1,6 +1,7 @@
 """Reads the scenarios of a sweep: from a CSV file, a workbook, a database table or Python."""
 
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from mathprog_io._importing.objects import first_cells
 from mathprog_io._locations import is_connection, is_location, location_of
 from mathprog_io._overrides import override_target, with_constants_open
 from mathprog_io._shapes.frames import as_pandas, labelled_columns
-from mathprog_io._shapes.names import Role, name_meant, named_columns
+from mathprog_io._shapes.names import Role, name_meant, named_columns, squeezed
 from mathprog_io._shapes.tables import is_row_numbers
 from mathprog_io._storage.opening import open_table_source
 from mathprog_io._storage.tables import Tables
@@ -27,6 +28,7 @@ from mathprog_io._storage.target import Target
 
 _NAME, _DATA = "scenario", "data"
 _USUAL_TABLE = "scenarios"
+_NOTES = re.compile("(?:note|comment|remark|description)s?")
 
 
 class Scenario(NamedTuple):
@@ -117,8 +119,8 @@ def _from_table(
     with Unit(warn) as unit:
         tables = Tables(target, unit)
         shape = tables.shape(name, [_NAME])
-        if shape is None and table is None and not target.has_schema and len(tables.names()) == 1:
-            [name] = tables.names()  # a workbook's only sheet may have any name
+        if shape is None and table is None and not target.has_schema:
+            name = _sheet_of_scenarios(tables) or name
             shape = tables.shape(name, [_NAME])
         if shape is None:
             hint = "Name the table or sheet with --scenario-table."
@@ -139,6 +141,15 @@ def _from_table(
         )
     folder = "" if target.has_schema else os.path.dirname(target.location)
     return _scenarios(records, columns, symbols, folder)
+
+
+def _sheet_of_scenarios(tables: Tables) -> str | None:
+    """It may have any name if it is the only sheet, or the only one with a column of scenarios."""
+    names = tables.names()
+    if len(names) > 1:
+        shapes = {name: list(tables.shape(name, [_NAME]) or ()) for name in names}
+        names = [name for name in names if named_columns([Role([_NAME])], shapes[name])]
+    return names[0] if len(names) == 1 else None
 
 
 def _classified(
@@ -167,6 +178,8 @@ def _classified(
     members: dict[Any, str] = {}
     for column, name in enumerate(names):
         if column in special.values() or name.lstrip().startswith("#"):
+            continue
+        if _NOTES.fullmatch(squeezed(name)) and squeezed(name) not in map(squeezed, parameters):
             continue
         if is_unnamed(name):
             if not all(map(is_unnamed, names[:column])):  # before the others it only labels rows

@@ -170,6 +170,12 @@ def test_a_fault_has_its_row(source, place):
     assert fault["places"] == [place]
 
 
+def test_further_places_leave_out_what_they_share():
+    model = loads("set P := {'a'}; param p{P, 1..2, 1..2};")
+    folder = write_folder({"p": "P,n,1,2\na,1,0,0\na,2,0,0\nb,1,0,0\nb,2,0,0\n"})
+    assert "    Also: column 2; line 5, column 1; column 2\n" in str(model.validate(folder))
+
+
 def test_a_table_that_cannot_be_read_hides_only_what_depends_on_it():
     tables = as_csv(GOOD | changed("cap", 0, ("Lyon", -1))) | {"PLANTS": "a,b\n1,2\n"}
     found = MODEL.validate(write_folder(tables))

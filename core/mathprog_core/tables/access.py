@@ -10,7 +10,7 @@ from mathprog_core.errors import TableError
 from mathprog_core.interruption import checkpoint
 from mathprog_core.redaction import redact
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array
+from mathprog_core.store.arrays import Array, Codes
 from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.tables.batches import as_batches
 from mathprog_core.tables.contract import Batch, Coded, Driver, Option, Table
@@ -60,6 +60,7 @@ class TableAccess:
         verbatim: bool = False,
         faults: list[RecordFault] | None = None,
         respell: Callable[[Symbol], Symbol] | None = None,
+        members: Callable[[str], Codes | None] | None = None,
     ) -> Records:
         """The table's keys, and the other fields as symbols or as numbers. See `Records`."""
         with guarded(self._place, "read", self._span), ExitStack() as stack:
@@ -77,6 +78,7 @@ class TableAccess:
                 self._option(MISSING),
                 table.how_to_set,
                 respell,
+                members,
             )
             return Records(
                 self._place,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from mathprog_core.data.bind_option import BindOption
 from mathprog_core.errors import TableError, nearest_name_hint
+from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.tables.contract import Driver, Option
 from mathprog_core.tables.fields import as_typed, listed_fields, match_fields
@@ -33,6 +34,7 @@ class ReadingOptions(NamedTuple):
     """The core's options for reading one table, and `Table.how_to_set` if it can take options.
 
     `respell` gives the symbols that cells stand for, where a source has a spelling of its own.
+    `members` gives the symbols that a key field's domain has, if they are known.
     """
 
     numeric_text: str | None = None
@@ -40,6 +42,7 @@ class ReadingOptions(NamedTuple):
     missing: str | None = None
     how_to_set: Callable[..., str] | None = None
     respell: Callable[[Symbol], Symbol] | None = None
+    members: Callable[[str], Codes | None] | None = None
 
 
 class Arguments(NamedTuple):

@@ -58,7 +58,7 @@ class Records:
         table = RawTable(source, yielded, symbols, keys, symbolic, numeric, warn)
         apply_text_options(table, options)
         apply_missing(table, options)
-        records = np.ones(len(table), bool) if verbatim else find_records(table)
+        records = np.ones(len(table), bool) if verbatim else find_records(table, options)
         if not verbatim:
             warn_of_doubtful_keys(table, records, options)
         headings = value_columns(table, records, wide) if wide else []

@@ -1,7 +1,8 @@
 """Finds the rows of a table that may be no records: units, totals, notes and a second table.
 
-The rule is the same for all four. A row that could not be a record anyway, as it lacks a key or
-has words for numbers, is left out. One that could be is read. Either way the user is told.
+The rule is the same for all four. A row that could not be a record anyway, as it lacks a key, has
+one outside its domain or has words for numbers, is left out. One that could be is read. Either way
+the user is told.
 """
 
 import math
@@ -15,6 +16,7 @@ from mathprog_core.store.arrays import Mask
 from mathprog_core.store.symbols import plain_text
 from mathprog_core.tables.columns import NO_VALUE, NotANumber
 from mathprog_core.tables.gathering import RawTable
+from mathprog_core.tables.options import ReadingOptions
 
 _TOTAL_WORD = (
     r"(?:grand |sub-? ?)?(?:totals?|totale|totaal|totalt)|sum|summe|summa|suma|gesamt|insgesamt"
@@ -33,9 +35,9 @@ _ROUNDING = 0.02  # a sheet saved as CSV has its amounts as they were shown
 _MOST_LOOKED_AT = 200  # rows of one kind
 
 
-def find_records(table: RawTable) -> Mask:
+def find_records(table: RawTable, options: ReadingOptions) -> Mask:
     """Which rows are to be read as records."""
-    return _Search(table).records
+    return _Search(table, options).records
 
 
 def names_a_total(text: str) -> bool:
@@ -45,8 +47,8 @@ def names_a_total(text: str) -> bool:
 class _Search:
     """Goes through a table's first and last rows, and those around its blank rows."""
 
-    def __init__(self, table: RawTable) -> None:
-        self._table = table
+    def __init__(self, table: RawTable, options: ReadingOptions) -> None:
+        self._table, self._members = table, options.members
         self.records = np.ones(len(table), bool)
         # Where most rows have a blank one above, that is only spacing.
         is_spaced = len(table.gaps) > max(2, len(table) // 2)
@@ -110,7 +112,7 @@ class _Search:
             stands_out = self._has_values or self._lacks_key(row) or _SENTENCE.match(text or "")
             if _NOTE.match(text or "") or (row in self._gaps and stands_out):
                 first = row
-        if first < end and all(map(self._lacks_key, range(first, end))):
+        if first < end and all(map(self._is_no_record, range(first, end))):
             self._leave_out(first, end, "a note")
         elif first < end:
             self._doubt(first, "a note")
@@ -123,7 +125,10 @@ class _Search:
         ends = [*range(end - 1, max(0, end - 4), -1), 0, *(row - 1 for row in self._gaps)]
         for row in ends:
             if row < end > 1 and self.records[row] and self._is_total(row, end):
-                self._doubt(row, "a total")
+                if self._is_no_record(row):
+                    self._leave_out(row, row + 1, "a total")
+                else:
+                    self._doubt(row, "a total")
                 return
 
     def _totals_without_keys(self, end: int) -> None:
@@ -190,6 +195,14 @@ class _Search:
 
     def _lacks_key(self, row: int) -> bool:
         return any(self._table.codes[field][row] == NO_VALUE for field in self._table.keys)
+
+    def _is_no_record(self, row: int) -> bool:
+        """Whether a key is blank, or known to be outside its domain."""
+        codes, members_of = self._table.codes, self._members
+        return self._lacks_key(row) or any(
+            members_of and (members := members_of(f)) is not None and codes[f][row] not in members
+            for f in self._table.keys
+        )
 
     def _place(self, row: int) -> str:
         return f"{self._table.places.source}: {self._table.places.within(row)}"

@@ -6,8 +6,9 @@ neither, `mathprog_drivers/csv/symbols.py` decides. What happens to them afterwa
 
 import re
 import unicodedata
-from collections.abc import Callable
-from itertools import filterfalse
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import compress, filterfalse
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from mathprog_core.tables.options import ReadingOptions
 
 # No leading zeros and no more digits than a double keeps: 007 and long ids are text on purpose.
 _NUMERIC_TEXT = re.compile(r"\s*-?(?:0|[1-9]\d{0,14})(?:\.\d+)?\s*", re.ASCII)
+_PADDED = re.compile(r"\A\s|\s\Z")
 _WITHOUT_INVISIBLE = dict.fromkeys(map(ord, INVISIBLE))
 
 
@@ -43,6 +45,40 @@ def apply_text_options(table: RawTable, options: ReadingOptions) -> None:
             table.codes[field] = _mapped(codes, table.symbols, exact_text)
         elif options.numeric_text == "number" and field in table.keys:
             table.codes[field] = _mapped(codes, table.symbols, _as_number)
+        if options.members and field in table.keys and field not in options.text_fields:
+            _match_members(table, field, options)
+
+
+def _match_members(table: RawTable, field: str, options: ReadingOptions) -> None:
+    """A key that its domain lacks is the member that it spells but for padding, accents or type."""
+    codes, symbols = table.codes[field], table.symbols
+    if codes.max(initial=0) < FIRST_INTERNED or not options.members:
+        return
+    texts = _texts(symbols.distinct(codes[codes != NO_VALUE])[0])
+    odd = {*filterfalse(str.isascii, texts), *filter(_PADDED.search, texts)}
+    if options.numeric_text != "symbol":
+        odd.update(filter(_NUMERIC_TEXT.fullmatch, texts))
+    if not odd or (members := options.members(field)) is None:
+        return
+
+    def inside(some: Sequence[Symbol]) -> list[bool]:
+        return list(np.isin(symbols.encode(some), members))
+
+    strays = sorted(odd.difference(compress([*odd], inside([*odd]))))
+    spellings: list[Callable[[str], Symbol]] = [_as_number] * (options.numeric_text != "symbol")
+    spellings += [partial(unicodedata.normalize, "NFD"), partial(unicodedata.normalize, "NFC"), str]
+    meant: dict[Symbol, Symbol] = {}
+    for spelt in spellings:  # the last that fits counts
+        candidates = list(map(spelt, map(str.strip, strays)))
+        meant.update(compress(zip(strays, candidates, strict=True), inside(candidates)))
+    if padded := [text for text in filter(_PADDED.search, strays) if text in meant]:
+        row, text = _first(table, field, padded)
+        table.warn(
+            f"{table.places.locate(row)}: key {text!r} in field {field} is read without its "
+            "outer spaces, as its set has it."
+        )
+    if meant:
+        table.codes[field] = _mapped(codes, symbols, lambda symbol: meant.get(symbol, symbol))
 
 
 def warn_of_doubtful_keys(table: RawTable, records: Mask, options: ReadingOptions) -> None:
@@ -54,7 +90,7 @@ def warn_of_doubtful_keys(table: RawTable, records: Mask, options: ReadingOption
         if codes.max(initial=0) < FIRST_INTERNED:
             continue
         members = table.symbols.distinct(codes[records & (codes != NO_VALUE)])[0]
-        texts: list[str] = list(filter(str.__instancecheck__, members))  # type: ignore[arg-type]
+        texts = _texts(members)
         if list(map(str.strip, texts)) != texts:
             row, text = _first(table, field, [text for text in texts if text != text.strip()])
             table.warn(
@@ -91,6 +127,10 @@ def _warn_of_lookalikes(table: RawTable, field: str, texts: list[str]) -> None:
                 "but is another member. If they are one, spell them alike."
             )
             return
+
+
+def _texts(symbols: Sequence[Symbol]) -> list[str]:
+    return list(filter(str.__instancecheck__, symbols))  # type: ignore[arg-type]
 
 
 def _first(table: RawTable, field: str, texts: list[str]) -> tuple[int, str]:

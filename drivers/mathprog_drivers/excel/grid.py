@@ -23,7 +23,8 @@ class Grid(NamedTuple):
     """A table as it stands on a sheet.
 
     `cells` has the records, shaped (records, columns), with None where a cell is blank. `rows` has
-    their numbers in the sheet, and `columns` the name and number of each column.
+    their numbers in the sheet, and `columns` the name and number of each column. `is_below_rows`
+    says that the row just above the header is as full as the header.
     """
 
     columns: list[tuple[str, int]]
@@ -31,6 +32,7 @@ class Grid(NamedTuple):
     rows: NDArray[np.intp]
     cells: NDArray[np.object_]
     formulas: list[Cell]
+    is_below_rows: bool
 
 
 def find_grid(
@@ -55,11 +57,11 @@ def find_grid(
         filled = np.flatnonzero(_is_filled(inside).any(axis=1))
         if not len(filled):
             return None
-        header = _header_index(inside, filled[:_HEADER_SEARCH_ROWS].tolist(), table)
+        header = _header_index(inside, filled[:_HEADER_SEARCH_ROWS].tolist(), table, area.left)
         names = list(map(_name, even_times(inside[header].tolist())))
     below = _is_filled(inside[header + 1 :])
     is_named = list(map(bool, names))
-    names = [name or unnamed_column(letters(area.left + k)) for k, name in enumerate(names)]
+    names = _headings(names, area.left)
     span = _span(names, is_named, below, table)
     if to_list_columns:
         span = _with_further_numbers(span, is_named, inside[header + 1 :], below)
@@ -76,7 +78,9 @@ def find_grid(
     body = inside[header + 1 :, span]
     records = np.flatnonzero(_is_filled(body).any(axis=1))
     columns = [(names[index], area.left + index) for index in span]
-    return Grid(columns, header_row, records + header_row + 1, body[records], formulas)
+    is_below_rows = header > 0 and bool(_is_filled(inside[header - 1, span]).all())
+    rows = records + header_row + 1
+    return Grid(columns, header_row, rows, body[records], formulas, is_below_rows)
 
 
 def _is_filled(cells: NDArray[np.object_]) -> _Mask:
@@ -127,13 +131,20 @@ def _name(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def _header_index(cells: NDArray[np.object_], filled: list[int], table: Table) -> int:
+def _headings(names: list[str], left: int) -> list[str]:
+    return [name or unnamed_column(letters(left + k)) for k, name in enumerate(names)]
+
+
+def _header_index(cells: NDArray[np.object_], filled: list[int], table: Table, left: int) -> int:
     """The first row that names most of the fields, unless it is a title that happens to name one.
     Where none names any, the first row with more than a title in it."""
     names = {row: list(map(_name, cells[row])) for row in filled}
     found = {}
     for row in filled:
-        found[row] = len(fields_named(table, filter(None, names[row])))
+        named = list(filter(None, names[row]))
+        # A title has blank cells too, so those count only in a row that names a field.
+        is_header = fields_named(table, named)
+        found[row] = len(is_header and fields_named(table, _headings(names[row], left)))
         if found[row] == len(table.fields) and sum(map(bool, names[row])) > 1:
             break
     best = max(found.values())
@@ -145,7 +156,13 @@ def _header_index(cells: NDArray[np.object_], filled: list[int], table: Table) -
         below = used.get(row + 1, np.empty(0, int))
         is_record = len(below) > 1 and found.get(row + 1, 0) < max(best, 1)
         has_corner = is_record and below[-1] in used[row]
-        return len(used[row]) < 2 and not has_corner
+        return (len(used[row]) < 2 and not has_corner) or (not best and has_groups(row))
+
+    def has_groups(row: int) -> bool:
+        """A few cells, each over several of the next row's headings, none of which is blank."""
+        own, below = used[row], used.get(row + 1, used[row])
+        is_solid = len(below) > len(own) and below[-1] - below[0] + 1 == len(below)
+        return bool(is_solid and own[-1] - own[0] >= len(own) and below[-1] > own[-1])
 
     near = (row for row in later if row <= first + _TITLE_ROWS)
     return next(filterfalse(is_title, chain([first], near)), first)

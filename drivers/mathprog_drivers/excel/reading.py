@@ -24,6 +24,11 @@ def read_table(table: Table, book: Workbook, name: str) -> Batch:
     places = table.match(names)
     if not len(grid.rows) and (missing := [f for f in table.fields if f not in places]):
         raise TableError(f"no row names the field {missing[0]}")
+    if grid.is_below_rows:
+        table.unit.warn(
+            f"{table.location}: row {grid.header_row} of {name} is taken as the header, and the "
+            "rows above it are skipped. If they are titles, put a blank row below them."
+        )
     for place in places.values():
         columns[place] = even_times(grid.cells[:, place].tolist())
     _warn_of_stale_formulas(table, book, grid, {grid.columns[k][1] for k in places.values()})

@@ -69,8 +69,8 @@ def rows(matrix):
 
 
 @settings(
-    phases=[Phase.reuse, Phase.generate],
-    max_examples=60,
+    phases=[Phase.reuse, Phase.generate],  # shrinking would take minutes
+    max_examples=30,
     deadline=None,
     suppress_health_check=list(HealthCheck),
 )

@@ -40,6 +40,22 @@ def test_parameters_as_columns_of_their_sets_table(write, header):
     assert result.warnings[-1].startswith("cap, owner are read from the table of P, ")
 
 
+def test_a_sets_table_with_units(write):
+    result = MODEL.solve(write({"P": "P,Cap (MW)\n,MW\nLyon,10\nLille,5\n\nfuel,price\ngas,3\n"}))
+    assert (result["P"]["P"].tolist(), values(result, "cap")) == (["Lyon", "Lille"], [10, 5])
+    units, other, _ = result.warnings
+    assert "2 looks like a row of units" in units
+    assert "6 looks like the start of another table" in other
+
+
+@pytest.mark.parametrize("headings", ["cap (low),cap (high)", "cap_mw,age", "cap (2030),age"])
+def test_a_column_that_only_begins_like_a_parameter_is_listed(write, headings):
+    result = MODEL.solve(write({"P": f"P,{headings}\nLyon,1,2\n"}))
+    [warning] = result.warnings
+    assert values(result, "cap") == [0]
+    assert f"column {headings.split(',')[0]} of" in warning
+
+
 def test_a_column_of_a_set_of_pairs(write):
     assert values(MODEL.solve(write(P | {"ARCS": "from,to,km\nLyon,Lille,7\n"})), "km") == [7]
 

@@ -44,6 +44,14 @@ SETS = {"PLANTS": "PLANTS\nLyon\nLille\n", "MARKETS": "MARKETS\nParis\nNice\n"}
         ("size", "PLANTS,size,value\nLyon,4,999\n", [4, 0]),
         ("size", "PLANTS,SIZE,value\nLyon,999,4\n", [4, 0]),
         ("flow", "PLANTS,YEARS,VALUE\n", [0] * 8),
+        ("cost", "market,Plant,euros\nNice,Lyon,2\n", [0, 2, 0, 0]),
+        ("cost", "source,market,plant,euros\nus,Nice,Lyon,2\n", [0, 2, 0, 0]),
+        ("size", "plant,age,Size (MW)\nLyon,30,4\n", [4, 0]),
+        ("cap", "site,2030,2031\nLyon,1,2\n", [1, 2, 0, 0]),
+        ("cap", ",Year,\nsite,2030,2031\nLyon,1,2\n", [1, 2, 0, 0]),
+        ("flow", "Lane,,Tonnes,\nplant,market,2030,2031\nLyon,Nice,1,2\n", [0, 0, 1, 2, *[0] * 4]),
+        ("cap", ",Lyon\n2030,1\n", [1, 0, 0, 0]),
+        ("km", ",Lyon\nLyon,1\n", [1, 0, 0, 0]),
     ],
 )
 def test_a_shape_that_needs_no_word(write, name, text, expected):
@@ -56,8 +64,12 @@ def test_a_shape_that_needs_no_word(write, name, text, expected):
     [
         ("PLANTS,unit,2030,2031\nLyon,MW,1,2\n", "column unit holds text, and is passed over"),
         ("PLANTS,2030,2031,note\nLyon,1,2,new\n", "column note holds text, and is passed over"),
-        ("site,2030,2031\nLyon,1,2\n", "site is taken to mean p"),
-        ("unit,site,2030,2031\nMW,Lyon,1,2\n", "site is taken to mean p"),
+        ("market,2030,2031\nLyon,1,2\n", "market is taken to mean p"),
+        ("unit,site,2030,2031\nMW,Lyon,1,2\n", "column unit holds text"),
+        ("PLANTS,2030,2031,Total\nLyon,1,2,3\n", "column Total looks like a total, and is left"),
+        ("PLANTS,2030,2031\nLyon,1,2\nTotal,1,2\n", "3 looks like a total, and is left out"),
+        ("PLANTS,2030,2031\nLyon,1,2\nSource: us,3,\n", "3 looks like a note, and is left out"),
+        ("PLANTS,2030,2031\nLyon ,1,2\n", "'Lyon ' in field PLANTS is read without its outer"),
     ],
 )
 def test_a_grid_with_a_note(write, text, note):
@@ -86,6 +98,50 @@ def test_a_fault_in_a_shape_is_named(write, name, text, complaint):
 @pytest.mark.parametrize("text", [",0\n0,a\n1,b\n", '"","x"\n"1","a"\n"2","b"\n', ",S\n0,a\n1,b\n"])
 def test_a_set_as_pandas_and_r_write_it(text):
     assert loads("set S;").solve(write_folder({"S": text}))["S"]["S"].tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    "top", ["city", "City name", "name", "CITIES_ID", "Our cities\n\nCity", "name\ncity"]
+)
+def test_the_heading_of_a_list(write, top):
+    result = loads("set CITIES;").solve(write({"CITIES": f"{top}\nLyon\n"}))
+    assert result["CITIES"]["CITIES"].tolist() == ["city"] * (top == "name\ncity") + ["Lyon"]
+    assert all("is taken as the header" in warning for warning in result.warnings)
+    assert len(result.warnings) <= top.startswith("Our")
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("City A\nLyon\n", "City A is taken to mean CITIES"),
+        ("country,name\nFrance,Lyon\n", "name is taken to mean CITIES"),
+        ("kind\nParis\ncity\nLyon\n", "is taken as the header"),
+    ],
+)
+def test_a_doubtful_heading_of_a_list_is_told(write, text, note):
+    result = loads("set CITIES;").solve(write({"CITIES": text}))
+    [warning] = result.warnings
+    assert (result["CITIES"]["CITIES"].tolist(), note in warning) == (["Lyon"], True)
+
+
+def test_a_row_of_groups_above_headings_that_name_nothing(write):
+    result = MODEL.solve(write(SETS | {"cap": "Site,,MW,\nsite,kind,2030,2031\nLyon,gas,1,2\n"}))
+    assert values(result, "cap") == [1, 2, 0, 0]
+
+
+def test_a_member_with_nearly_a_dummys_name_heads_a_grid(write):
+    model = loads("set R := {'n'}; set C := {'x', 'I'}; param d{i in R, j in C};")
+    assert values(model.solve(write({"d": ",x,I\nn,1,2\n"})), "d") == [1, 2]
+
+
+def test_a_key_is_the_member_that_it_spells():
+    model = loads("set S := {2030, '2040', 2040, 'Z\xfcrich'}; param p{S} default 0;")
+    folder = write_folder({"p": '"S","value"\n"2030","1"\n"2040","2"\n"Zu\u0308rich","3"\n'})
+    assert values(model.solve(folder), "p") == [1, 2, 0, 3]
+    with pytest.raises(MathProgError, match="outside the domain"):
+        model.solve(folder, table_options={"numeric_text": "symbol"})["p"]
+    with pytest.raises(TableError, match="duplicate key 2030"):
+        model.solve(write_folder({"p": 'S,value\n2030,1\n"2030",2\n'}))
 
 
 def test_a_sets_exact_name_beats_a_dummy_in_another_case(write):

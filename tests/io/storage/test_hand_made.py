@@ -121,7 +121,7 @@ def test_a_lone_table_as_data_gets_a_hint(file, hint):
 
 @pytest.mark.parametrize(
     ("header", "is_guessed"),
-    [("HOURS,T", False), ("hours,t", False), ("T,value", False), ("hour,T", True), ("T,x", True)],
+    [("HOURS,T", False), ("hours,t", False), ("T,value", False), ("slot,T", True), ("T,x", True)],
 )
 def test_a_parameter_and_its_dummy_differ_only_by_case(header, is_guessed):
     model = loads("set S; set HOURS := 1..3; param T{t in HOURS};")

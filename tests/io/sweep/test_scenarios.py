@@ -10,6 +10,7 @@ from mathprog_core.parsing.parser import parse_model
 from mathprog_core.text import make_source
 from mathprog_io import TableError
 from mathprog_io._sweep.scenarios import read_scenarios
+from tests.support.data_tables import write_workbook
 
 MODEL = parse_model(make_source("model.mod", "param rate;"))
 FRAME = pd.DataFrame({"scenario": ["a", "b"], "rate": [1, 2], "data": [Path("a.dat"), None]})
@@ -49,11 +50,17 @@ def from_file(text, warn=pytest.fail):
     [
         ",tax_rate\nlow,1\nhigh,2\n",
         ",scenario,tax_rate\n0,low,1\n1,high,2\n",
+        "scenario,tax_rate,Remarks\nlow,1,as today\nhigh,2,\n",
         "Tax rate, Scenario\n1,low\n2,high\n",
     ],
 )
 def test_a_file_follows_the_rules_of_any_table(text):
     assert from_file(text) == [("low", None, {"tax_rate": 1}), ("high", None, {"tax_rate": 2})]
+
+
+def test_the_only_sheet_with_scenarios_is_found():
+    book = write_workbook({"About": "Our study\n", "Cases": "scenario,tax_rate\nlow,1\n"})
+    assert read_scenarios(book, None, NAMES, pytest.fail) == [("low", None, {"tax_rate": 1})]
 
 
 def test_an_exact_name_beats_a_near_one():
