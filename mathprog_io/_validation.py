@@ -50,6 +50,10 @@ class Validation:
     def __repr__(self) -> str:
         return f"<mathprog_io.Validation: {counted(fault_count(self.faults), 'fault')}>"
 
+    def _repr_pretty_(self, printer: Any, _is_cycle: bool) -> None:
+        """In a notebook, it displays as it prints."""
+        printer.text(str(self))
+
     def __str__(self) -> str:
         groups = [list(some) for _, some in groupby(self.faults, lambda fault: fault["object"])]
         ending = f"Found {counted(fault_count(self.faults), 'fault')}."

@@ -164,8 +164,11 @@ def _diagnosis(diagnosis: Diagnosis, model: Model) -> dict[str, Any]:
                 "place": f"{redact(os.path.basename(causes[0].file))}, line {causes[0].line}",
                 "source": _source(model.declarations[name]),
                 "texts": [redact(cause.text) for cause in causes],
+                "has_amount": any(cause.lower or cause.upper for cause in causes),
             }
         )
+    # What is demanded or allowed is usually data, and so the first thing to look at.
+    groups.sort(key=lambda group: not group["has_amount"])
     return {
         "summary": diagnosis.summary.removesuffix(":").removesuffix("."),
         "is_minimal": diagnosis.is_minimal,

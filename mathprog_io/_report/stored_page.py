@@ -201,7 +201,8 @@ class _StoredRuns:
         )
         run_ids, ids = symbols.distinct(found.codes["run_id"][kept])
         runs = np.array([place_of.get(each, -1) for each in run_ids], np.int32)[ids]
-        kept, runs = kept[runs >= 0], runs[runs >= 0]
+        in_order = np.argsort(runs, kind="stable")[np.count_nonzero(runs < 0) :]
+        kept, runs = kept[in_order], runs[in_order]
         subscripts = [Subscript("", "", list(self._run_names), runs)]
         for key in keys:
             codes = tables.symbols_in(found.codes[key][kept], symbols)

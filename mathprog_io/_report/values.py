@@ -142,7 +142,10 @@ def matching(patterns: str | Iterable[str], names: Sequence[str], among: str) ->
     for pattern in split_names(patterns):
         matches = [name for name in names if fnmatchcase(name, pattern)]
         if not matches:
-            hint = nearest_name_hint(pattern.partition("[")[0], names)
+            if (name := pattern.partition("[")[0]) in names:
+                hint = f"Give its name without subscripts: {name}"
+                raise ModelError(f"cannot show only some members of {name}", None, hint)
+            hint = nearest_name_hint(name, names)
             raise ModelError(f"cannot show {pattern}: no {among} has that name", None, hint)
         found += matches
     return list(dict.fromkeys(found))

@@ -41,6 +41,7 @@ window.addEventListener("resize", () => {
  * A chart has `labels`, and `series` with a number for each label and perhaps a `name` and a
  * `colour`. Its `kind` is "stacked", "grouped" or "lines". `positions` puts the labels on a scale.
  * If it `isHorizontal` they go downwards, and `beside(place, format)` may give each a text.
+ * A `span` is the lowest and the highest number that its scale shows.
  */
 function drawChart(container, chart) {
   keepDrawn(container, () => {
@@ -81,7 +82,8 @@ function traceOf({ labels, kind, isHorizontal, positions }, series, index) {
   return { ...trace, type: "scatter", mode, line: { color: trace.marker.color, width: 2, dash } };
 }
 
-function layoutOf(container, { labels, series, kind, isHorizontal, positions, title, beside }) {
+function layoutOf(container, chart) {
+  const { labels, series, kind, isHorizontal, positions, title, beside, span } = chart;
   const labelAxis = isHorizontal
     ? labelsDownwards(container, labels)
     : labelsAcross(container, labels, positions, title);
@@ -89,6 +91,7 @@ function layoutOf(container, { labels, series, kind, isHorizontal, positions, ti
     gridcolor: "#e9edf2",
     zerolinecolor: GREY,
     rangemode: "tozero",
+    ...(span && { range: span }),
     exponentformat: "B",
     separatethousands: true,
     fixedrange: true,
@@ -98,7 +101,9 @@ function layoutOf(container, { labels, series, kind, isHorizontal, positions, ti
   const texts = isHorizontal && beside ? labels.map((_, place) => beside(place, format)) : [];
   const textWidth = 7.2 * Math.max(0, ...texts.map((text) => text.length));
   const showlegend = !isNarrow(container) && series.some((each) => each.name);
-  const rowHeight = ROW_HEIGHT * (kind === "grouped" ? Math.max(1, series.length / 2) : 1);
+  const isWrapped = isHorizontal && labelAxis.ticktext.some((text) => text.includes("<br>"));
+  const rowHeight =
+    ROW_HEIGHT * Math.max(isWrapped ? 1.5 : 1, kind === "grouped" ? series.length / 2 : 1);
   const legendHeight = showlegend ? 20 * series.length : 0;
   return {
     width: container.clientWidth,
@@ -136,11 +141,15 @@ function setLegend(container, series) {
   if (entries.length) container.before(element("p", { className: "key" }, entries));
 }
 
+/** A member's subscripts go below its name if both do not fit on one line. */
 function labelsDownwards(container, labels) {
   const length = isNarrow(container) ? 20 : 52;
+  const linesOf = (label) =>
+    (label.length > length && label.match(/^(\w+)(\[.*)$/s)?.slice(1)) || [label];
+  const textOf = (line) => `${inert(shortened(line, length))} `;
   return {
     tickvals: range(labels.length),
-    ticktext: labels.map((label) => `${inert(shortened(label, length))} `),
+    ticktext: labels.map((label) => linesOf(label).map(textOf).join("<br>")),
     range: [labels.length - 0.5, -0.5],
     showgrid: false,
     zeroline: false,

@@ -22,17 +22,19 @@ function showConstraints() {
   if (rows.some(isEquation) && !rows.every(isEquation)) {
     options.push([(row) => !isEquation(row), "Inequalities only"]);
   }
+  // In a large model, equations that merely define variables may fill page after page.
+  const [first] = rows.slice(0, ROWS_ON_A_PAGE).every(isEquation) ? options.at(-1) : options[0];
   for (const { name, binding, members } of groups) {
     options.push([
       (row) => row.name === name,
       `${name} (${figure(binding)} of ${figure(members)})`,
     ]);
   }
-  const picker = choice("Constraint", options, options[0][0], (keeps) => {
+  const picker = choice("Constraint", options, first, (keeps) => {
     show(keeps);
     picker.querySelector("select").focus();
   });
   const show = (keeps) =>
     showTable(byId("constraint-table"), columns, rows.filter(keeps), { controls: [picker] });
-  show(options[0][0]);
+  show(first);
 }

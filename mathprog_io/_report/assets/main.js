@@ -2,7 +2,7 @@
 "use strict";
 
 if (byId("objectives")) showObjectives();
-if (byId("variables")) showVariables();
+const mostChanged = byId("changes") ? showChanges() : [];
+if (byId("variables")) showVariables([...report.opening, ...mostChanged]);
 if (byId("constraints")) showConstraints();
-if (byId("changes")) showChanges();
 if (byId("runs")) showRunTable();

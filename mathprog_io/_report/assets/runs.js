@@ -2,7 +2,9 @@
 "use strict";
 
 const MOST_CHANGES_CHARTED = 12;
+const MOST_NAMED = 5;
 const NOISE = 1e-9;
+const OUTLIER_FACTOR = 10;
 const [RISE, FALL] = [COLOURS[0], COLOURS[1]];
 
 const solvedRuns = () => report.runs.filter((run) => run.objective !== null);
@@ -46,19 +48,38 @@ function showObjectives(
     return change ? `(${percentage(change)})  ${number}` : `${number}`;
   }
   const isHorizontal = runs.length <= MOST_RUNS_AS_BARS;
-  const colour = runs.map((run) => (run === reference ? INK : COLOURS[0]));
+  const longest = longestWholeBar(numbers);
+  const cut = runs.filter((_, place) => Math.abs(numbers[place]) > longest);
+  const ends = [Math.min(0, ...numbers), Math.max(0, ...numbers)];
+  const span = ends.map((end) => Math.sign(end) * Math.min(Math.abs(end), 1.2 * longest));
+  const colour = runs.map((run) =>
+    run === reference ? INK : cut.includes(run) ? GREY : COLOURS[0],
+  );
   drawChart(byId("objective-chart"), {
     labels: runs.map((run) => run.name + (run.status === "optimal" ? "" : " *")),
     series: [{ numbers, colour }],
     beside,
     kind: "stacked",
     isHorizontal,
+    span: cut.length ? span : null,
     title: report.noun,
   });
   const isUnproved = runs.some((run) => run.status !== "optimal");
-  byId("objective-caption").textContent = isUnproved
-    ? "* Not proved optimal: the solver was stopped."
-    : "";
+  const cutNames =
+    cut.length > MOST_NAMED ? counted(cut.length, report.noun) : listed(cut.map((run) => run.name));
+  byId("objective-caption").textContent = sentences(
+    cut.length && `Far off the scale, and cut short: ${cutNames}.`,
+    isUnproved && "* Not proved optimal: the solver was stopped.",
+  );
+}
+
+/** A few runs that pay a huge penalty would otherwise flatten the bars of all the others. */
+function longestWholeBar(numbers) {
+  const sizes = numbers.map(Math.abs).sort((a, b) => b - a);
+  for (let place = Math.floor(sizes.length / 4); place > 0; place--) {
+    if (sizes[place] && sizes[place - 1] > OUTLIER_FACTOR * sizes[place]) return sizes[place];
+  }
+  return Infinity;
 }
 
 function showRunTable() {
@@ -84,6 +105,7 @@ function firstComparison() {
   return { from, to, only: null };
 }
 
+/** Returns the names of the variables, first the one in which the most members differ. */
 function showChanges(view = firstComparison()) {
   const { from, to, only } = view;
   const update = (changes) => showChanges({ ...view, ...changes });
@@ -102,9 +124,10 @@ function showChanges(view = firstComparison()) {
   const pair = [from, to].map((run) => report.runs.indexOf(run));
   const chosen = only ? [only] : variables;
   const lacking = chosen.filter((each) => pair.some((place) => each.missingIn.includes(place)));
-  const changes = chosen
+  const compared = chosen
     .filter((each) => !lacking.includes(each))
-    .flatMap((each) => changesOf(opened(each), ...pair));
+    .map((each) => ({ name: each.name, changes: changesOf(opened(each), ...pair) }));
+  const changes = compared.flatMap((each) => each.changes);
   changes.sort((a, b) => Math.abs(b.change) - Math.abs(a.change));
 
   const change = relativeChange(from.objective, to.objective);
@@ -129,7 +152,7 @@ function showChanges(view = firstComparison()) {
       isHorizontal: true,
     });
   } else clearChart(byId("change-chart"));
-  byId("change-caption").textContent = [
+  byId("change-caption").textContent = sentences(
     !only &&
       variables.length > 1 &&
       charted.length &&
@@ -138,9 +161,7 @@ function showChanges(view = firstComparison()) {
       "Variables that were summed or cut to fit the page are compared in that form.",
     lacking.length &&
       `Not stored for both, and so left out: ${listed(lacking.map((each) => each.name))}.`,
-  ]
-    .filter(Boolean)
-    .join(" ");
+  );
 
   const bySize = (number) => (row) => (number(row) === null ? null : Math.abs(number(row)));
   const relative = (row) => relativeChange(row.before, row.after);
@@ -157,6 +178,7 @@ function showChanges(view = firstComparison()) {
     { title: "in percent", number: relative, rank: bySize(relative), format: percentage },
   ];
   showTable(byId("change-table"), columns, changes);
+  return compared.sort((a, b) => b.changes.length - a.changes.length).map((each) => each.name);
 }
 
 /** The members that differ between the runs at two places. One that a run lacks is zero there. */

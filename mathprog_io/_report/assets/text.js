@@ -30,6 +30,9 @@ function percentage(fraction) {
   return `${signed(Number(digits))}%`;
 }
 
+/** Those of the sentences that apply, as one text. */
+const sentences = (...texts) => texts.filter(Boolean).join(" ");
+
 /** As in "a, b and c". */
 const listed = (words) => new Intl.ListFormat("en-GB").format(words);
 

@@ -41,7 +41,8 @@ function runsWith(variable) {
   return range(report.runs.length).filter((place) => !lacks(place));
 }
 
-function showVariables() {
+/** It opens on the first of the `preferred` names that has a value other than zero. */
+function showVariables(preferred) {
   const withValues = report.variables.filter((variable) => variable.nonZeros);
   const allZero = report.variables.filter((variable) => !variable.nonZeros);
   const ordered = [...withValues, ...allZero];
@@ -84,7 +85,7 @@ function showVariables() {
     showVariable(opened(variable));
   }
 
-  const wanted = report.opening.map((name) => withValues.find((each) => each.name === name));
+  const wanted = preferred.map((name) => withValues.find((each) => each.name === name));
   choose(wanted.find(Boolean) ?? ordered[0]);
   list.scrollTop = buttons[select.selectedIndex].offsetTop - 150;
 }
@@ -116,7 +117,9 @@ function firstView(variable) {
     view.filters.set(others[0], others[0].used[0]);
     return { ...view, axis: run, colour: null };
   }
-  if (run && time && run.shown.length <= MOST_RUNS_AS_LINES)
+  // Otherwise time would give the colours, and there are too few for it.
+  const hasOnlyLongTime = varying.every((each) => each.time) && time?.used.length > COLOURS.length;
+  if (run && time && (run.shown.length <= MOST_RUNS_AS_LINES || hasOnlyLongTime))
     return { ...view, axis: time, colour: run };
   const axis = run ?? time ?? varying[0] ?? others[0];
   const rest = varying.filter((each) => each !== axis);

@@ -27,6 +27,11 @@ def test_a_result_points_to_its_output_and_its_explanation():
     assert all(words in table for words in ("infeasible", ".explanation", "cannot hold together"))
 
 
+def test_a_validation_displays_its_faults():
+    found = mathprog_io.load("ship.mod").validate({"supply[Lyonn]": 5})
+    assert "Did you mean Lyon?" in DisplayFormatter().format(found)[0]["text/plain"]
+
+
 def test_a_long_output_is_cut_and_stays_text():
     table = displayed(mathprog_io.loads('printf{i in 1..100} "<b>%d\\n", i;').solve())
     assert "&lt;b&gt;8\n… and 92 more lines" in table

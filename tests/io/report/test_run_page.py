@@ -163,6 +163,22 @@ def test_binding_constraints_come_by_the_size_of_their_duals(open_report):
     assert report.rows("#constraint-table") == [["limit[Lille]", "at most", 30, -2]]
 
 
+def test_equations_do_not_crowd_out_the_limits(open_report):
+    written("""
+        var x{1..20}; var y; minimize z: y + sum{i in 1..20} 5 * x[i];
+        s.t. define{i in 1..20}: x[i] = i; s.t. least: y >= 2;
+    """)
+    report = open_report()
+    assert report.rows("#constraint-table") == [["least", "at least", 2, 1]]
+    report.choose("#constraints", "Constraint", "All")
+    assert report.rows("#constraint-table")[0] == ["define[1]", "equal to", 1, 5]
+
+
+def test_a_conflict_begins_with_its_amounts(open_report):
+    written("var x; var y; s.t. link: x = y; s.t. need: x >= 5; s.t. room: y <= 3;")
+    assert open_report().page.locator(".cause h3").all_inner_texts() == ["need", "room", "link"]
+
+
 def test_a_mip_has_tight_constraints_and_no_duals(open_report):
     written("var n integer; maximize z: n; s.t. tight: n <= 3; s.t. loose: n <= 9;")
     report = open_report()

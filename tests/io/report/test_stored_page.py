@@ -71,6 +71,29 @@ def test_two_runs_are_compared_and_never_summed(open_report):
     assert report.chart(CHART)["quiet"] == {"Paris": 25, "Nice": 25}
 
 
+def test_a_sweep_opens_on_what_differs_and_an_outlier_flattens_nothing(open_report):
+    model = mathprog_io.loads("""
+        param need;
+        var fixed{year in 2030..2050} = 1;
+        var delivered_to_the_customer{k in {'a', 'b'}} >= need;
+        minimize cost: delivered_to_the_customer['a'] + sum{y in 2030..2050} 0.5 * fixed[y];
+    """)
+    for need in (*range(1, 9), 1e6):
+        model.solve({"need": need}, save_solution="runs", scenario=f"need {need:g}")
+    mathprog_io.report("runs", to="r.html", runs="need 8,need*")
+    report = open_report(screen=PHONE)
+    assert report.chart("#objective-chart")[""]["need 1e+06"] == 1_000_010.5
+    scale = report.page.locator("#objective-chart").evaluate("chart => chart.layout.xaxis.range")
+    assert scale == pytest.approx([0, 1.2 * 18.5])
+    assert report.text("#objective-caption") == "Far off the scale, and cut short: need 1e+06."
+
+    assert report.chosen("#variables", "Variable") == "delivered_to_the_customer"
+    assert report.rows(TABLE)[0] == ["need 8", "a", 8]
+    assert report.page.locator("#change-chart .ytick").first.text_content().endswith(" [a] ")
+    report.choose("#variables", "Variable", "fixed")
+    assert (report.chosen(VIEW, "Axis"), report.chosen(VIEW, "Colour")) == ("year", "scenario")
+
+
 def test_a_variable_that_was_not_stored_is_not_taken_for_zero(open_report):
     store("runs", {"base": 40})
     store("runs", {"prices": 50}, save_only="meet")

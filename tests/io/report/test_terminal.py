@@ -86,6 +86,12 @@ def test_a_wrong_name_is_found_before_the_solve(run):
     assert "Did you mean half?" in done.err
 
 
+def test_a_member_in_place_of_a_name_is_explained(run):
+    done = run(SILENT, "--show", "ship[Lyon,Paris]")
+    assert done.code == 1
+    assert "without subscripts: ship\n" in done.err
+
+
 def test_without_a_solution_parameters_are_still_shown(run):
     for flags in (["--check"], ["--set", "demand[Nice]=500"]):
         out = run(
