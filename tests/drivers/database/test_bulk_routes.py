@@ -1,4 +1,4 @@
-"""The bulk routes for MySQL and PostgreSQL are taken, and agree with the libraries' own."""
+"""The bulk routes are taken, and agree with the libraries' own."""
 
 import math
 import random
@@ -7,6 +7,7 @@ import pymysql
 import pytest
 
 from mathprog_drivers.database.links import mysql, mysql_rows, postgresql
+from mathprog_drivers.database.links.sqlite import SqliteLink
 from mathprog_io.plugin import TableError
 from tests.support.routes import Route
 from tests.support.servers import SERVER_KINDS
@@ -124,3 +125,33 @@ def test_a_number_too_large_for_its_column_names_the_row(route):
     route.seed([], v="SMALLINT")
     with pytest.raises(TableError, match=r"(?i)row 2 \(k='b', v=32768\).*out of range"):
         route.put("t", k=["a", "b"], v=[1, 2**15])
+
+
+@pytest.mark.parametrize(("count", "more_fields"), [(512, 0), (541, 0), (541, 60)])
+def test_sqlite_stores_the_same_from_inserts_of_many_rows(sqlite, monkeypatch, count, more_fields):
+    def cycled(*values):
+        return [values[n % len(values)] for n in range(count)]
+
+    columns = {
+        "run": cycled("a'?1"),
+        "k": cycled("", "007", "план", 7, 0.5, math.nan),
+        "year": cycled("2030"),
+        "v": cycled(0.1 + 0.2, math.inf, 2.0**62, 1e300, math.nan),
+        "n": list(range(count)),
+        **{f"f{n}": cycled(n, n + 0.5) for n in range(more_fields)},
+    }
+    route, copy, taken = Route("SQL", sqlite), SqliteLink.copy, []
+    monkeypatch.setattr(SqliteLink, "copy", lambda *given: taken.append(copy(*given)) or taken[-1])
+    route.put("bulk", **columns)
+    monkeypatch.setattr(SqliteLink, "copy", lambda *_: False)
+    route.put("plain", **columns)
+    bulk, plain = (sqlite.execute(f"SELECT * FROM {name}") for name in ("bulk", "plain"))
+    assert (taken, len(bulk), repr(bulk)) == ([True], count, repr(plain))
+
+
+def test_sqlite_names_the_refused_row_among_many(sqlite):
+    route = Route("SQL", sqlite)
+    old = route.seed(v="REAL CHECK (v <> 1234)")
+    with pytest.raises(TableError, match=r"row 1235 \(k='a', v=1234\)"):
+        route.put("t", k=["a"] * 3000, v=list(range(3000)))
+    assert sqlite.rows("t") == old

@@ -118,6 +118,21 @@ def test_the_main_job_on_mysql(own_mysql, required, generated):
         assert totals == [(65,), (65,)]
 
 
+def test_a_mariadb_server_that_requires_primary_keys():
+    try:
+        local = LocalServer("mariadb")
+    except Unavailable as reason:
+        pytest.skip(str(reason))
+    with local, local.server.new_database() as database:
+        database.execute("SET GLOBAL innodb_force_primary_key = 1")
+        route = Route("SQL", database)
+        route.put("t", k=["a"], v=[1])
+        route.put("mode=merge", "key=k", "t", k=["a", "b"], v=[3, 4])
+        for _ in range(2):
+            mathprog_io.loads(SHIPPING).solve(save_solution=database.url)
+        assert (database.rows("t"), len(database.rows("ship"))) == ([("a", 3), ("b", 4)], 8)
+
+
 def test_a_mysql_server_that_is_read_only(own_mysql):
     with own_mysql.new_database() as database:
         database.execute("CREATE USER plain", f"GRANT ALL ON {database.name}.* TO plain")
