@@ -73,12 +73,14 @@ def test_a_merge_refuses_a_key_that_comes_twice(other):
         other.put("mode=merge", "key=k", "t", k=["a", "b", "a"], v=[1, 2, 3])
 
 
+@pytest.mark.filterwarnings("ignore:stranger.* has no transactions")
 def test_a_model_is_exported_and_stored(other):
     mathprog_io.loads(SHIPPING).export(to=other.connection)
     model = mathprog_io.loads(SHIPPING.partition("data;")[0])
     for _ in range(2):
         assert model.solve(other.connection, save_solution=other.connection).objective == 175
-    assert len(other.get("ship", fields=["run_id", "value"])) == 8
+    counts = other.get("SELECT run_id AS k, COUNT(*) AS v FROM ship GROUP BY run_id")
+    assert [count for _, count in counts] == [4, 4]
 
 
 def test_an_unknown_database_draws_a_warning_before_the_first_write(stranger):

@@ -97,7 +97,9 @@ class Dialect:
         self._text_type = text_type
         self._number_type = number_type
         self.ddl_commits = ddl_commits
-        self.creates_apart = ddl_commits  # through a second connection
+        # A second connection keeps a CREATE from committing our rows. But on an unknown database
+        # it may wait for our own locks, or make a table that our snapshot cannot see.
+        self.creates_apart = ddl_commits and has_transactions
         self.has_transactions = has_transactions
 
     # Names and tables

@@ -46,6 +46,8 @@ _STANDARD_TYPES = {
     "^BINARY_FLOAT": "REAL",
     "^(?:SMALL)?MONEY": "DECIMAL(19,4)",
 }
+# A transaction parameter block: version 3, write, wait, read committed, record version.
+_FIREBIRD_READ_COMMITTED = bytes([3, 9, 6, 15, 17])
 
 
 class AlchemyLink(Link):
@@ -109,6 +111,14 @@ class AlchemyLink(Link):
         return [reflected_column(stored(c["name"]), c["type"], dialect) for c in found]
 
 
+class FirebirdLink(AlchemyLink):
+    def begin(self, *, writing: bool) -> None:
+        """A snapshot, which is Firebird's default, cannot use a table that is made after it."""
+        super().begin(writing=writing)
+        if writing:
+            self.connection.begin(_FIREBIRD_READ_COMMITTED)
+
+
 def connect_alchemy(url: Url) -> Link:
     url = url._replace(scheme=_DEFAULT_LIBRARIES.get(url.scheme, url.scheme))
     tls = requested_tls(url.query if url.scheme.startswith(("mysql", "mariadb")) else ())
@@ -146,6 +156,8 @@ def connect_lent(address: LentEngine, *, create: bool) -> Link:
 
 
 def _link(owner: sqlalchemy.Connection, connection: Any) -> Link:
+    if owner.dialect.name.startswith("firebird"):
+        return FirebirdLink(owner, connection)
     if owner.dialect.driver not in _OWN_LINKS:
         return AlchemyLink(owner, connection)
     if owner.dialect.driver == "psycopg":
