@@ -65,6 +65,12 @@ class MySql(Dialect):
             fault = _fault(link, f"INSERT INTO {name} () VALUES ()")
         if _number(fault) in _NO_SUCH_TABLE:
             return []
+        try:
+            rows = link.execute(f"SHOW COLUMNS FROM {name}")
+        except link.errors as error:
+            if _number(error) in _NO_SUCH_TABLE:  # Both statements above were denied.
+                return []
+            raise
         return [
             declared_column(decoded(column), decoded(declared))._replace(
                 is_generated=bool(re.search("(?:VIRTUAL|STORED) GENERATED", decoded(extra))),
@@ -72,9 +78,7 @@ class MySql(Dialect):
                 is_required=(decoded(null), default, decoded(extra)) == ("NO", None, "")
                 and not decoded(declared).startswith("enum"),  # Its first value is its default.
             )
-            for column, declared, null, _, default, extra in link.execute(
-                f"SHOW COLUMNS FROM {name}"
-            )
+            for column, declared, null, _, default, extra in rows
         ]
 
     def selected(self, column: Column) -> str:
