@@ -1,9 +1,13 @@
 """Where things are, for the file drivers: an error in its file, a field among columns."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import filterfalse
 
 from mathprog_io.plugin import Table, TableError
+
+_FIGURE = re.compile(r"\s*-?\d")
 
 
 @contextmanager
@@ -21,7 +25,11 @@ def unnamed_column(label: int | str) -> str:
 
 def fields_named(table: Table, names: Iterable[str]) -> set[str]:
     """The fields that a row has headings for, if it is the header."""
-    fields = set(table.fields)
+    fields, names = set(table.fields), list(names)
+    if fields.issubset(names):
+        return fields
+    if not any(map(_FIGURE.match, fields)):  # spares the work on a row of a thousand numbers
+        names = list(filterfalse(_FIGURE.match, names))
     # A row of data may repeat a word, which in a header would be an error.
     once = {(n in fields and n, " ".join(n.split()).casefold()): n for n in names}
     return set(table.match(list(once.values())))

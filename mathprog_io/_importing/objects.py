@@ -299,13 +299,13 @@ class ObjectTable:
             guessed = {title: name for title, name in guessed.items() if name != "0"}
         has_members = bool(shape.grid) or not self._wanted.is_numeric
         self._refuse_data_as_header(list(guessed.values()), has_members=has_members)
+        used = {*shape.columns.values(), *shape.grid}
+        self.unread = [heading for k, heading in enumerate(headings) if k not in used]
         if guessed and not self._is_only_reading(shape, list(guessed.values())):
             self.table.tables.unit.warn(
                 f"{self.place}: the header's {', '.join(guessed.values())} is taken to mean "
                 f"{', '.join(guessed)}"
             )
-        used = {*shape.columns.values(), *shape.grid}
-        self.unread = [heading for k, heading in enumerate(headings) if k not in used]
         return shape
 
     def _is_only_reading(self, shape: Shape, guessed: list[str]) -> bool:
@@ -313,7 +313,8 @@ class ObjectTable:
         word, own = without_unit(guessed[0]), self._declaration.name
         others = (name for name in self._manner.declared if name != own)
         is_other = any(word in (squeezed(name), *singulars(name)) for name in others)
-        if len(shape.guessed) > 1 or is_other or self._has_notes:
+        has_rivals = self._has_notes or not all(map(is_unnamed, self.unread))
+        if len(shape.guessed) > 1 or is_other or has_rivals:
             return False
         # A lone heading may be the first member of a list that has no header.
         has_company = shape.grid or len(shape.columns) > 1 or self._has_parameters

@@ -80,13 +80,16 @@ def named_columns(
     A heading that `is_member` of a set is not taken for a subscript that is nearly so named.
     """
     texts = [heading.strip() if isinstance(heading, str) else "" for heading in headings]
+    # No name begins with a digit, and a grid may have thousands of headings that do.
+    words = {k: text for k, text in enumerate(texts) if text and not text[0].isdigit()}
     sets = [role.set_name for role in roles]
     own = [(place, name) for place, role in enumerate(roles) for name in role.names]
     of_sets = [(place, name) for place, name in enumerate(sets) if name and sets.count(name) == 1]
 
     def fits(names: list[tuple[int, str]], spelt: Callable[[str], str]) -> list[tuple[int, int]]:
-        among = list(map(spelt, texts))
-        return [(k, among.index(spelt(name))) for k, name in names if among.count(spelt(name)) == 1]
+        among, columns = list(map(spelt, words.values())) if names else [], list(words)
+        wanted = [(place, spelt(name)) for place, name in names]
+        return [(k, columns[among.index(word)]) for k, word in wanted if among.count(word) == 1]
 
     exact = fits([*own, *of_sets], str.strip)
     if len(found := _matched(exact)) == len(roles):

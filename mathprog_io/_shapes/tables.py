@@ -13,6 +13,7 @@ A column of row numbers is used only if the others do not suffice.
 import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,6 @@ from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
-from mathprog_core.tables.numerals import parse_number
 from mathprog_core.tables.values import cell
 from mathprog_core.wording import counted
 from mathprog_io._naming import key_names, key_sets
@@ -31,6 +31,7 @@ from mathprog_io._shapes.names import Role, named_columns, squeezed
 VALUE = "value"
 SAMPLED_ROWS = 1000
 
+_AMOUNT = re.compile(r"\W*(?:[A-Z]{3} ?)?\d|(?i:-?inf|-?infinity|true|false)\Z")
 _DATE = re.compile(r"\d{4}-\d\d(?:-\d\d\b.*)?")
 
 
@@ -86,10 +87,11 @@ class Wanted:
         """For each cell the member of a subscript's set that it spells, if any."""
         if not self.is_known(place):
             return [None] * len(cells)
-        spellings = [symbol for each in cells for symbol in _spellings(each)]
+        by_cell = list(map(_spellings, cells))
+        spellings = list(chain.from_iterable(by_cell))
         inside = np.isin(self._symbols.encode(spellings), self._members[place])
         found = {spellings[k] for k in inside.nonzero()[0]}
-        return [next((s for s in _spellings(each) if s in found), None) for each in cells]
+        return [next(filter(found.__contains__, some), None) for some in by_cell]
 
 
 class Outline(NamedTuple):
@@ -178,9 +180,9 @@ class _Reading:
 
     def _is_notes(self, column: int) -> bool:
         """Whether a column has only words, as one of units or sources does."""
-        cells = [each for each in self.outline.sample(column) if each is not None and each == each]
-        is_text = bool(cells) and all(isinstance(each, str) for each in cells)
-        return is_text and all(parse_number(each) is None for each in cells)
+        spelt = filter(None, map(_spellings, self.outline.sample(column)))
+        cells = [symbol for symbol, *_ in spelt if symbol == symbol]
+        return bool(cells) and all(isinstance(c, str) and not _AMOUNT.match(c) for c in cells)
 
     def _numbers_rows(self, column: int) -> bool:
         return self.headings[column] is None and is_row_numbers(self.outline.sample(column))

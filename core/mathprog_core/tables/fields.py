@@ -25,6 +25,10 @@ def match_fields(fields: Iterable[str], names: Sequence[str]) -> dict[str, int]:
     is the table that is meant.
     """
     fields = list(dict.fromkeys(fields))
+    places_by_name = dict(zip(names, range(len(names)), strict=True))
+    is_plain = len(places_by_name) == len(names) and not any(map(_UNNAMED.fullmatch, names))
+    if not fields or (is_plain and all(map(places_by_name.__contains__, fields))):
+        return dict(zip(fields, map(places_by_name.__getitem__, fields), strict=True))
     runs = groupby(range(len(names)), lambda place: is_unnamed(names[place]))
     tables = [list(places) for unnamed, places in runs if not unnamed]
     if len(tables) > 1:
@@ -62,7 +66,7 @@ def _fits(
 
 def listed_fields(text: str, fields: Sequence[str]) -> list[str]:
     """The names in an option such as `key=a,b`. One that holds a comma may stand in quotes."""
-    if match_fields([text], list(dict.fromkeys(fields))):
+    if text and match_fields([text], list(dict.fromkeys(fields))):
         return [text.strip()]
     names = (
         string_value(quoted) if quoted else bare.strip()

@@ -60,6 +60,8 @@ def wide_layout(
     named = match_fields(row_keys, headings)
     others = [name for place, name in enumerate(headings) if place not in named.values()]
     missing = [field for field in row_keys if field not in named]
+    # In a Parquet file, pandas puts an index without a name last.
+    others.sort(key=lambda name: not name.startswith("__index_level_"))
     blank = list(filter(is_unnamed, others[: len(missing)]))
     if len(blank) < len(missing):
         raise missing_field(source, missing[0], headings)
@@ -168,6 +170,8 @@ def pivot(
     if str not in set(map(type, members)):
         order.sort(key=members.__getitem__)
     names = [*row_keys, *(exact_text(members[place]) for place in order)]
+    if not all(map(str.strip, names[len(row_keys) :])):
+        raise TableError(f"a record's {key} is blank, and so cannot head a column")
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise TableError(f"two columns would have the heading {twice}")

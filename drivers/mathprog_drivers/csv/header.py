@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 from mathprog_drivers.csv.quoting import next_field, unquoted
 from mathprog_drivers.places import fields_named, unnamed_column
@@ -12,11 +13,14 @@ RECORD_NUMBER = "RECNO"
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 50
+_MOST_TITLE_CELLS = 2000  # in more than two lines, as any further rows of a wide table are costly
 _SEPARATOR_LINE = re.compile(rb'(?i)"?sep=([,;\t|: ])"?[,;\t]*\n')
+_QUOTE = re.compile("[\"']")
 _BLANK_LINE = re.compile(rb'[ \t,;|"]*\n')
 
 
-class Header(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Header:
     """`cells` are the names as written. `start` and `end` are offsets in the file's text."""
 
     cells: list[str]
@@ -24,18 +28,20 @@ class Header(NamedTuple):
     start: int
     end: int
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
+        if not _QUOTE.search("".join(self.cells)):
+            return self.cells
         return [cell if (name := unquoted(cell)) is None else name for cell in self.cells]
 
-    @property
+    @cached_property
     def filled(self) -> int:
-        return sum(bool(name.strip()) for name in self.names)
+        return sum(map(bool, map(str.strip, self.names)))
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The number of columns as far as the last one that has a name."""
-        return max((n + 1 for n, name in enumerate(self.names) if name.strip()), default=0)
+        return next((n for n in range(len(self.names), 0, -1) if self.names[n - 1].strip()), 0)
 
     @property
     def headings(self) -> list[str]:
@@ -51,6 +57,7 @@ def find_header(table: Table, data: bytes, delimiter: str | None) -> Header:
         delimiter, start = delimiter or separator[1].decode(), separator.end()
     wanted = set(table.fields) - {RECORD_NUMBER}
 
+    @cache
     def score(header: Header) -> tuple[int, int]:
         found = len(wanted & fields_named(table, header.headings))
         # As for glpsol, commas decide wherever they give the fields.
@@ -83,7 +90,8 @@ def find_header(table: Table, data: bytes, delimiter: str | None) -> Header:
             _warn_of_skipped_rows(table, data, above, header)
             return header
         above.append(header)
-        if len(above) > _MOST_TITLE_LINES:
+        is_wide = len(above) > 2 and sum(line.filled for line in above[:-1]) > _MOST_TITLE_CELLS
+        if len(above) > _MOST_TITLE_LINES or is_wide:
             break
     for offset in reversed(comments):  # "# a,b" is how NumPy writes a header
         header = best_reading(offset + (2 if data.startswith(b"# ", offset) else 1))

@@ -3,12 +3,14 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables import registry
+from mathprog_io import loads
 from mathprog_io.plugin import Driver, TableError, register_driver
 from tests.support.sources import Source
 
@@ -94,6 +96,18 @@ def test_a_blank_corner(sheet, above, width):
     rows = [*above, *(row[:width] for row in [[None, 2030, 2040], *WIDE[1:]])]
     assert sheet.rows(rows, "wide=year", **FIELDS) == LONG[: 1 if width == 2 else 3]
     assert "no heading names region" in sheet.warnings[0]
+
+
+def test_the_unnamed_index_of_a_parquet_file():
+    pd.DataFrame({"2030": [5], "2040": [7]}, index=["North"]).to_parquet("t.parquet")
+    model = loads("""set S dimen 2; param demand{S};
+        table t IN "Parquet" "t.parquet" "wide=year": S <- [region, year], demand;""")
+    assert model.solve()["demand"].values.tolist() == [["North", 2030, 5], ["North", 2040, 7]]
+
+
+def test_titles_above_thousands_of_columns(csv):
+    rows = [["Demand"], ["in GWh"], ["by hour"], [], ["region", *range(3000)], ["a", *range(3000)]]
+    assert csv.rows(rows, "wide=year", **FIELDS) == [("a", k, k) for k in range(3000)]
 
 
 def test_a_title_a_margin_and_an_empty_column(sheet):
@@ -190,6 +204,7 @@ def test_the_layout_that_is_written(csv):
     [
         ([*LONG, LONG[0]], r"two records have the key \(North,2030\)"),
         ([("a", "region", 1)], "two columns would have the heading region"),
+        ([("a", "", 1)], "year is blank, and so cannot head a column"),
         ([("a", 1, 1), ("a", "1", 1)], "two columns would have the heading 1"),
     ],
 )

@@ -45,7 +45,6 @@ SETS = {"PLANTS": "PLANTS\nLyon\nLille\n", "MARKETS": "MARKETS\nParis\nNice\n"}
         ("size", "PLANTS,SIZE,value\nLyon,999,4\n", [4, 0]),
         ("flow", "PLANTS,YEARS,VALUE\n", [0] * 8),
         ("cost", "market,Plant,euros\nNice,Lyon,2\n", [0, 2, 0, 0]),
-        ("cost", "source,market,plant,euros\nus,Nice,Lyon,2\n", [0, 2, 0, 0]),
         ("size", "plant,age,Size (MW)\nLyon,30,4\n", [4, 0]),
         ("cap", "site,2030,2031\nLyon,1,2\n", [1, 2, 0, 0]),
         ("cap", ",Year,\nsite,2030,2031\nLyon,1,2\n", [1, 2, 0, 0]),
@@ -67,6 +66,7 @@ def test_a_shape_that_needs_no_word(write, name, text, expected):
         ("PLANTS,2030,2031,note\nLyon,1,2,new\n", "column note holds text, and is passed over"),
         ("market,2030,2031\nLyon,1,2\n", "market is taken to mean p"),
         ("unit,site,2030,2031\nMW,Lyon,1,2\n", "column unit holds text"),
+        ("source,year,p,MW\nus,2030,Lyon,1\n,2031,Lyon,2\n", "MW is taken to mean value"),
         ("PLANTS,2030,2031,Total\nLyon,1,2,3\n", "column Total looks like a total, and is left"),
         ("PLANTS,2030,2031\nLyon,1,2\nTotal,1,2\n", "3 looks like a total, and is left out"),
         ("PLANTS,2030,2031\nLyon,1,2\nSource: us,3,\n", "3 looks like a note, and is left out"),
@@ -88,6 +88,7 @@ def test_a_grid_with_a_note(write, text, note):
         ("cap", "PLANTS,2030\nLyon,1\nLyon,2\n", "duplicate key Lyon"),
         ("cap", "from,to,2030\nLyon,Lille,1\n", "columns from and to, which may each be p"),
         ("size", "PLANTS,Value,VALUE\nLyon,1,2\n", "Value.* and .*VALUE"),
+        ("size", "PLANTS,power,age\nLyon,12 MW,30\n", "has no column value"),
         ("MARKETS", "Paris,Nice\n", "has no column MARKETS"),
     ],
 )
@@ -184,7 +185,30 @@ def test_what_pandas_writes_is_what_pandas_gives():
     assert values(MODEL.solve(folder), "cap") == values(direct, "cap") == [1.5, 3, 2, 0]
 
 
+def test_a_frames_only_column_of_numbers_has_the_values():
+    notes = pd.array(["new", None], "string")
+    frame = pd.DataFrame({"plant": ["Lyon", "Lille"], "note": notes, "MW": [4, 5]})
+    assert values(MODEL.solve({"PLANTS": ["Lyon", "Lille"], "size": frame}), "size") == [4, 5]
+
+
 def test_two_near_table_names_are_both_named():
     folder = write_folder(SETS | {"C_ap": "p,2030\nLyon,1\n", "ca_p": "p,2030\nLyon,2\n"})
     with pytest.raises(TableError, match=r"C_ap\.csv and .*ca_p\.csv may each be cap"):
         MODEL.solve(folder)
+
+
+def test_the_remedy_for_numbers_in_text_cells_works_under_d():
+    pd.DataFrame({"Z": ["2030"]}).to_excel("d.xlsx", sheet_name="Z", index=False)
+    model = loads("set Z;")
+    assert "--table-option numeric_text=number" in model.solve("d.xlsx").warnings[0]
+    result = model.solve("d.xlsx", table_options={"numeric_text": "number"})
+    assert (result["Z"]["Z"].tolist(), result.warnings) == ([2030], [])
+
+
+def test_a_file_that_quotes_every_field():
+    write_folder({"f": '"year","v"\n"2029","2"\n"2030","1"\n'})
+    text = """set Y; param v{Y}; table t IN "CSV" "d/f.csv" %s: Y <- [year], v;
+        param late := sum{y in Y: y >= 2030} v[y];"""
+    assert '"numeric_text=number"' in loads(text % "").solve().warnings[0]
+    result = loads(text % '"numeric_text=number"').solve()
+    assert (values(result, "late"), result.warnings) == ([1], [])
