@@ -5,6 +5,7 @@ own.
 """
 
 import os
+import signal
 from contextlib import ExitStack
 from functools import cache
 
@@ -12,6 +13,14 @@ import pytest
 
 from tests.support.databases import FILE_KINDS, Database
 from tests.support.servers import Unavailable, running_server
+
+
+def pytest_configure():
+    """`&` and nohup start a program with signals ignored, and the tests' processes inherit that."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, lambda *_: None)  # a handler is not inherited
 
 
 @pytest.fixture(scope="session")
