@@ -106,6 +106,7 @@ class ObjectTable:
         self.unread: list[str] = []
         self._declaration, self._wanted, self._manner = declaration, wanted, manner
         self._has_parameters = self._has_notes = False  # as columns beside a set's members
+        self._telling: list[str] = []  # columns that have shown some rows to be no records
         self._exported = layout.key_columns(declaration)
         for place, (role, name) in enumerate(zip(wanted.keys, self._exported, strict=True)):
             is_last_component = not wanted.has_value and place == len(wanted.keys) - 1
@@ -157,7 +158,8 @@ class ObjectTable:
     def column(self, parameter: Parameter, field: str) -> GivenParameter:
         """A parameter whose subscripts are in `keys`, and its values in `field`."""
         is_symbolic = parameter.kind == "symbolic"
-        records = self._records(parameter, self.keys, [field], [] if is_symbolic else [field])
+        numeric = [field] * (not is_symbolic) + [h for h in self._telling if h != field]
+        records = self._records(parameter, self.keys, [field], numeric)
         if not self.keys and len(records) > 1:
             place = records.places.locate(1)
             raise TableError(f"{place}: {parameter.name} takes one value, and so one row")
@@ -217,6 +219,7 @@ class ObjectTable:
             beside = {} if count or self._manner.is_export else self.other_columns(parameters)
             amounts = [heading for heading, each in beside.items() if each.kind != "symbolic"]
             records = self._records(declaration, keys, [*others, *order], [*order, *amounts])
+            self._telling = amounts if records.has_left_out_rows else []
             columns, places = [records.codes[field] for field in fields], records.places
         else:
             columns, places = [np.empty(0, np.int32)] * len(self._exported), Places(self.place)

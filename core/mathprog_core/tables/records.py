@@ -59,6 +59,7 @@ class Records:
         apply_text_options(table, options)
         apply_missing(table, options)
         records = np.ones(len(table), bool) if verbatim else find_records(table, options)
+        self.has_left_out_rows = not records.all()
         if not verbatim:
             warn_of_doubtful_keys(table, records, options)
         headings = value_columns(table, records, wide) if wide else []
@@ -75,7 +76,7 @@ class Records:
             self.places, self.numbers = long.places, {}
             self.codes = {field: long.keys[wide.corner.get(field, field)] for field in self._keys}
             (self.numbers if numeric else self.codes)[value_fields[0]] = long.values
-        elif not records.all():
+        elif not records.all():  # faults may have taken out more
             self.places = table.places.only(records)
             self.codes = {field: column[records] for field, column in table.codes.items()}
             self.numbers = {field: column[records] for field, column in table.numbers.items()}

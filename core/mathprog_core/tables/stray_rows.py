@@ -125,7 +125,7 @@ class _Search:
         ends = [*range(end - 1, max(0, end - 4), -1), 0, *(row - 1 for row in self._gaps)]
         for row in ends:
             if row < end > 1 and self.records[row] and self._is_total(row, end):
-                if self._is_no_record(row):
+                if self._is_no_record(row) and not self._lacks_key(row):
                     self._leave_out(row, row + 1, "a total")
                 else:
                     self._doubt(row, "a total")

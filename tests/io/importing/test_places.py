@@ -41,7 +41,9 @@ def test_parameters_as_columns_of_their_sets_table(write, header):
 
 
 def test_a_sets_table_with_units(write):
-    result = MODEL.solve(write({"P": "P,Cap (MW)\n,MW\nLyon,10\nLille,5\n\nfuel,price\ngas,3\n"}))
+    text = "P,Cap (MW),owner\n,MW,\nLyon,10,Ada\nLille,5,Bo\n\nfuel,price,unit\ngas,3,t\n"
+    result = MODEL.solve(write({"P": text}))
+    assert values(result, "owner") == ["Ada", "Bo"]
     assert (result["P"]["P"].tolist(), values(result, "cap")) == (["Lyon", "Lille"], [10, 5])
     units, other, _ = result.warnings
     assert "2 looks like a row of units" in units
