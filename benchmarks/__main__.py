@@ -7,20 +7,24 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from benchmarks import bulk_clients, inputs
+from benchmarks import bulk_clients, inputs, routes
 from benchmarks.cases import CASES, Job, Missing, Workplace
 from benchmarks.side_by_side import OURS, THEIRS, Bench
 from tests.support.servers import Unavailable
 
 _DATABASE_TABLE = re.compile(r"""["'](i?ODBC|MySQL)["']""")
 _GROWING = {
-    "growth-network": ("network.mod", 100_000),
-    "growth-five-indices": ("five_indices.mod", 100_000),
-    "growth-storage": ("storage.mod", 29),
+    "growth-network": ("Arcs of a sparse network", "network.mod", 100_000),
+    "growth-five-indices": (
+        "Values of a parameter with 10^10 members",
+        "five_indices.mod",
+        100_000,
+    ),
+    "growth-storage": ("Stores over 8,760 hours, with 70,080 non-zeros each", "storage.mod", 29),
 }
 
 Wanted = Callable[[str], bool]
@@ -30,10 +34,21 @@ def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def heading(*cells: str) -> None:
+def heading(*figures: str, words: tuple[str, ...] = ("Case", "What runs")) -> None:
     print()
-    row(*cells)
-    row(*["---"] * len(cells))
+    row(*words, *figures)
+    print("|" + "---|" * len(words) + "--:|" * len(figures))
+
+
+@contextmanager
+def case_row(name: str, label: str) -> Iterator[list[str]]:
+    """Print a case's row with the figures that the block adds, or with why it did not run."""
+    figures: list[str] = []
+    try:
+        yield figures
+    except (Missing, Unavailable) as reason:
+        figures = [f"not run: {reason}"]
+    row(f"`{name}`", label, *figures)
 
 
 def new_folder(scratch: Path) -> Path:
@@ -43,37 +58,35 @@ def new_folder(scratch: Path) -> Path:
 
 
 def against_glpsol(bench: Bench, place: Workplace, scratch: Path, wanted: Wanted) -> None:
-    heading("Case", "glpsol s", "Ours s", "Times faster", "glpsol MB", "Ours MB", "Share")
+    heading("glpsol s", "Ours s", "Times faster", "glpsol MB", "Ours MB")
     for name in filter(wanted, CASES):
-        folder = new_folder(scratch)
-        try:
-            ours, theirs = bench.compare(name, CASES[name](place, folder), folder)
-        except Missing as reason:
-            row(name, f"not run: {reason}", *[""] * 5)
-            continue
-        times = (
-            f"{theirs.seconds:.2f}",
-            f"{ours.seconds:.2f}",
-            f"{theirs.seconds / ours.seconds:.3g}",
-        )
-        share = f"{ours.megabytes / theirs.megabytes:.2f}"
-        row(name, *times, f"{theirs.megabytes:.0f}", f"{ours.megabytes:.0f}", share)
+        (label, prepare), folder = CASES[name], new_folder(scratch)
+        with case_row(name, label) as figures:
+            ours, theirs = bench.compare(name, prepare(place, folder), folder)
+            figures += [f"{cost.seconds:.2f}" for cost in (theirs, ours)]
+            figures.append(f"{theirs.seconds / ours.seconds:.3g}")
+            figures += [f"{cost.megabytes:.0f}" for cost in (theirs, ours)]
 
 
 def against_bulk_clients(place: Workplace, scratch: Path, wanted: Wanted, repeats: int) -> None:
-    heading("Case", "Client s", "Ours s", "Times the time", "Ours on 10 rows s", "Times, less that")
+    heading("Client s", "Ours s", "Times the time", "Ours on 10 rows s", "Times, less that")
     for name in filter(wanted, bulk_clients.CASES):
-        action, kind = bulk_clients.CASES[name]
-        try:
-            database = place.database(kind)
-        except Unavailable as reason:
-            row(name, f"not run: {reason}", *[""] * 4)
-            continue
-        client, ours, start_up = bulk_clients.compare(
-            action, database, new_folder(scratch), repeats
-        )
-        figures = (client, ours, ours / client, start_up, (ours - start_up) / client)
-        row(name, *(f"{figure:.2f}" for figure in figures))
+        label, action, kind = bulk_clients.CASES[name]
+        with case_row(name, label) as figures:
+            client, ours, start_up = bulk_clients.compare(
+                action, place.database(kind), new_folder(scratch), repeats
+            )
+            numbers = (client, ours, ours / client, start_up, (ours - start_up) / client)
+            figures += [f"{number:.2f}" for number in numbers]
+
+
+def against_plain_routes(bench: Bench, place: Workplace, scratch: Path, wanted: Wanted) -> None:
+    heading("Plain s", "This s", "Times the time")
+    for name in filter(wanted, routes.CASES):
+        label, compare = routes.CASES[name]
+        with case_row(name, label) as figures:
+            plain, this = compare(bench, place, new_folder(scratch))
+            figures += [f"{number:.2f}" for number in (plain, this, this / plain)]
 
 
 def small_models(bench: Bench, place: Workplace, scratch: Path, wanted: Wanted) -> None:
@@ -95,18 +108,23 @@ def small_models(bench: Bench, place: Workplace, scratch: Path, wanted: Wanted) 
                 shutil.copy(file, folder)
         ours, theirs = bench.compare(model.name, Job(["-m", str(model)]), folder)
         found.append((ours.seconds / (1.5 * importing + 2 * theirs.seconds), model, ours, theirs))
-    heading("Model", "glpsol s", "Ours s", "Share of 1.5 imports + twice glpsol")
+    heading("glpsol s", "Ours s", "Share of 1.5 imports + twice glpsol", words=("Case",))
     for rank, (share, model, ours, theirs) in enumerate(sorted(found, reverse=True)):
         if rank < 5 or share > 1 or model.parent == inputs.MODELS:
-            row(model.name, f"{theirs.seconds:.3f}", f"{ours.seconds:.3f}", f"{share:.2f}")
+            row(
+                f"`small-{model.stem}`",
+                f"{theirs.seconds:.3f}",
+                f"{ours.seconds:.3f}",
+                f"{share:.2f}",
+            )
     wins = sum(theirs.seconds < ours.seconds for _, _, ours, theirs in found)
     print(f"\nglpsol is faster on {wins} of these {len(found)} models.")
 
 
 def growth(bench: Bench, scratch: Path, wanted: Wanted) -> None:
-    heading("Case", "Size", "s", "MB", "Size x 10: s", "MB", "Times the time", "Times the memory")
+    heading("Size", "s", "MB", "Size x 10: s", "MB", "Times the time", "Times the memory")
     for name in filter(wanted, _GROWING):
-        model, size = _GROWING[name]
+        label, model, size = _GROWING[name]
         costs = []
         for count in (size, 10 * size):
             folder = new_folder(scratch)
@@ -118,12 +136,18 @@ def growth(bench: Bench, scratch: Path, wanted: Wanted) -> None:
             command = [*OURS, str(inputs.MODELS / model), "-d", "case.dat", "--check"]
             costs.append(bench.timed(command, folder))
         figures = [text for cost in costs for text in (f"{cost[0]:.2f}", f"{cost[1]:.0f}")]
-        row(name, f"{size:,}", *figures, *(f"{b / a:.1f}" for a, b in zip(*costs, strict=True)))
+        ratios = [f"{large / small:.1f}" for small, large in zip(*costs, strict=True)]
+        row(f"`{name}`", label, f"{size:,}", *figures, *ratios)
+
+
+def matches(name: str, patterns: list[str]) -> bool:
+    return any(fnmatch.fnmatch(name, pattern) for pattern in patterns)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("patterns", nargs="*", default=["*"], help="cases, as in 'read-*'")
+    parser.add_argument("--skip", action="append", default=[], help="cases to leave out")
     parser.add_argument("--models", type=Path, help="the folder that holds the public models")
     parser.add_argument("--examples", type=Path, default="/usr/share/doc/glpk-utils/examples")
     parser.add_argument("--solutions", type=Path, help="a folder to keep solutions for -r in")
@@ -136,7 +160,7 @@ def main() -> None:
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
     def wanted(name: str) -> bool:
-        return any(fnmatch.fnmatch(name, pattern) for pattern in options.patterns)
+        return matches(name, options.patterns) and not matches(name, options.skip)
 
     models, solutions = (path and path.resolve() for path in (options.models, options.solutions))
     with ExitStack() as stack:
@@ -147,7 +171,10 @@ def main() -> None:
             against_glpsol(bench, place, scratch, wanted)
         if any(map(wanted, bulk_clients.CASES)):
             against_bulk_clients(place, scratch, wanted, options.repeats)
-        if any(pattern.startswith(("small", "*")) for pattern in options.patterns):
+        if any(map(wanted, routes.CASES)):
+            against_plain_routes(bench, place, scratch, wanted)
+        asks_for_small = any(pattern.startswith(("small", "*")) for pattern in options.patterns)
+        if asks_for_small and "small-*" not in options.skip:
             small_models(bench, place, scratch, wanted)
         if any(map(wanted, _GROWING)):
             growth(bench, scratch, wanted)

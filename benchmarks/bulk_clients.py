@@ -14,10 +14,15 @@ from benchmarks.measuring import measure
 from benchmarks.side_by_side import OURS
 from tests.support.databases import Database
 
+_CLIENTS = {
+    "postgresql": {"read": r"`\copy to` in psql", "write": r"`\copy from` in psql"},
+    "mysql": {"read": "`mysql --quick`", "write": "`LOAD DATA LOCAL`"},
+    "mariadb": {"read": "`mysql --quick`", "write": "`LOAD DATA LOCAL`"},
+}
 CASES = {
-    f"bulk-{action}-{kind}": (action, kind)
-    for kind in ("postgresql", "mysql", "mariadb")
-    for action in ("read", "write")
+    f"bulk-{action}-{kind}": (f"`{statement}`, against {clients[action]}", action, kind)
+    for kind, clients in _CLIENTS.items()
+    for action, statement in (("read", "table IN"), ("write", "table OUT"))
 }
 _COLUMNS = "(plant VARCHAR(20), market VARCHAR(20), cost DOUBLE PRECISION)"
 _READING = """

@@ -56,11 +56,18 @@ class Job(NamedTuple):
     our_inputs: list[str] | None = None
 
 
-def _osemosys(model: str, *flags: str) -> Callable[[Workplace, Path], Job]:
+class Case(NamedTuple):
+    """What is measured, in words, and the function that sets it up in a folder."""
+
+    label: str
+    prepare: Callable[[Workplace, Path], Job]
+
+
+def _osemosys(model: str, *flags: str, solved: bool = False) -> Callable[[Workplace, Path], Job]:
     def prepare(place: Workplace, folder: Path) -> Job:
         (folder / "results").mkdir()
         files = ["-m", str(place.public(model)), "-d", str(place.public("simplicity.txt"))]
-        return Job(files, flags, solved=not flags)
+        return Job(files, flags if solved else ("--check", *flags), solved=solved)
 
     return prepare
 
@@ -161,34 +168,78 @@ def _write_csv(place: Workplace, folder: Path) -> Job:
     return Job(files, result=lambda where: (where / "lanes.csv").read_bytes())
 
 
-CASES: dict[str, Callable[[Workplace, Path], Job]] = {
-    "osemosys-check": _osemosys("osemosys.txt", "--check"),
-    "osemosys-mps": _osemosys("osemosys.txt", "--check", "--wfreemps", "problem.mps"),
-    "osemosys-lp": _osemosys("osemosys.txt", "--check", "--wlp", "problem.lp"),
-    "osemosys-glp": _osemosys("osemosys.txt", "--check", "--wglp", "problem.glp"),
-    "osemosys-mps-gz": _osemosys("osemosys.txt", "--check", "--wfreemps", "problem.mps.gz"),
-    "osemosys-lp-gz": _osemosys("osemosys.txt", "--check", "--wlp", "problem.lp.gz"),
-    "osemosys-glp-gz": _osemosys("osemosys.txt", "--check", "--wglp", "problem.glp.gz"),
-    "osemosys-solved": _osemosys("osemosys.txt"),
-    "osemosys-fast-check": _osemosys("osemosys_fast.txt", "--check"),
-    "flextool-check": partial(_flextool, replayed=False),
-    "flextool-reports": partial(_flextool, replayed=True),
-    "huge-check": _huge,
-    "data-section": _data_section,
-    "recursion-forwards": partial(_own_model, name="recursion_forwards"),
-    "recursion-backwards": partial(_own_model, name="recursion_backwards"),
-    "recursion-diagonal": partial(_own_model, name="recursion_diagonal"),
-    "random-points": partial(_own_model, name="random_points"),
-    "joined-keys": partial(_own_model, name="joined_keys"),
-    "flat-scalars": partial(_flat_model, is_indexed=False),
-    "flat-indexed": partial(_flat_model, is_indexed=True),
-    "read-csv": partial(_read_csv, records=inputs.lanes),
-    "read-csv-wide": _read_wide_csv,
-    "read-csv-17-digits": partial(_read_csv, records=inputs.computed_lanes),
-    "read-and-sum-csv": _read_and_sum_csv,
-    "read-csv-distinct": partial(_read_csv, records=inputs.orders),
-    "read-sqlite": partial(_read_database, driver="ODBC"),
-    "read-mariadb": partial(_read_database, driver="MySQL"),
-    "write-mariadb": _write_mariadb,
-    "write-csv": _write_csv,
+CASES = {
+    "osemosys-check": Case("OSeMOSYS with simplicity, `--check`", _osemosys("osemosys.txt")),
+    **{
+        f"osemosys-{ending.replace('.', '-')}": Case(
+            f"The same with `{flag} p.{ending}`", _osemosys("osemosys.txt", flag, f"p.{ending}")
+        )
+        for packing in ("", ".gz")
+        for flag, kind in (("--wfreemps", "mps"), ("--wlp", "lp"), ("--wglp", "glp"))
+        for ending in [kind + packing]
+    },
+    "osemosys-solved": Case(
+        "The same solved, with its 29 tables", _osemosys("osemosys.txt", solved=True)
+    ),
+    "osemosys-fast-check": Case(
+        "`osemosys_fast.txt` with simplicity, `--check`", _osemosys("osemosys_fast.txt")
+    ),
+    "flextool-check": Case(
+        "FlexTool with 455,521 rows, `--check`", partial(_flextool, replayed=False)
+    ),
+    "flextool-reports": Case(
+        "The same with its reports, after `-r`", partial(_flextool, replayed=True)
+    ),
+    "huge-check": Case("GLPK's `huge.mod`, `--check`", _huge),
+    "data-section": Case("A data section of 1,000,000 values, and their sum", _data_section),
+    "recursion-forwards": Case(
+        "A stock carried forwards with `min`: 900 by 1,041 members, each a variable's bound",
+        partial(_own_model, name="recursion_forwards"),
+    ),
+    "recursion-backwards": Case(
+        "Two dynamic programmes: backwards with `max`, forwards with `sum`",
+        partial(_own_model, name="recursion_backwards"),
+    ),
+    "recursion-paths": Case(
+        "Shortest paths between all pairs of 120 towns",
+        partial(_own_model, name="recursion_paths"),
+    ),
+    "recursion-diagonal": Case(
+        "A recursion on both subscripts: 1,501 by 1,501 members",
+        partial(_own_model, name="recursion_diagonal"),
+    ),
+    "random-points": Case(
+        "Distances, indexed sets and ranks over 1,500 random points",
+        partial(_own_model, name="random_points"),
+    ),
+    "joined-keys": Case(
+        "500,000 variables whose keys are joined with `&`", partial(_own_model, name="joined_keys")
+    ),
+    "flat-scalars": Case(
+        "20,000 constraints of 8 terms, each a statement, over `x17`",
+        partial(_flat_model, is_indexed=False),
+    ),
+    "flat-indexed": Case("The same over `x[17]`", partial(_flat_model, is_indexed=True)),
+    "read-csv": Case(
+        "`table IN` alone of 1,000,000 CSV rows: two text keys and a short number",
+        partial(_read_csv, records=inputs.lanes),
+    ),
+    "read-csv-wide": Case(
+        "The same values: we read 1,000 wide rows, and glpsol the long file", _read_wide_csv
+    ),
+    "read-csv-17-digits": Case(
+        "As `read-csv`, with 17-digit numbers", partial(_read_csv, records=inputs.computed_lanes)
+    ),
+    "read-csv-distinct": Case(
+        "As `read-csv`, but no first key comes twice", partial(_read_csv, records=inputs.orders)
+    ),
+    "read-and-sum-csv": Case("As `read-csv`, and then the sum of all values", _read_and_sum_csv),
+    "read-sqlite": Case(
+        "As `read-csv`, from SQLite by the ODBC driver", partial(_read_database, driver="ODBC")
+    ),
+    "read-mariadb": Case(
+        "As `read-csv`, from MariaDB by the MySQL driver", partial(_read_database, driver="MySQL")
+    ),
+    "write-mariadb": Case("`table OUT` of 20,000 computed rows to MariaDB", _write_mariadb),
+    "write-csv": Case("`table OUT` of 1,000,000 computed rows to CSV", _write_csv),
 }

@@ -11,7 +11,7 @@ from benchmarks.measuring import Cost, measure, median
 
 OURS = [str(Path(sysconfig.get_path("scripts"), "mathprog-io")), "run"]
 THEIRS = ["glpsol"]
-_LONG_SECONDS = 10  # a run this long varies little, and is not repeated
+_LONG_SECONDS = 5  # a run this long varies little, and is not repeated
 
 
 class Bench:
@@ -20,13 +20,13 @@ class Bench:
     def __init__(self, scratch: Path, repeats: int, solutions: Path | None) -> None:
         self._scratch, self._repeats = scratch, repeats
         self._solutions = solutions or scratch
+        self.last_run = scratch / "copy"  # the folder that the latest command ran in
         self._verified: set[tuple[str, ...]] = set()
 
     def run(self, command: list[str], folder: Path) -> Cost:
-        copy = self._scratch / "copy"
-        shutil.rmtree(copy, ignore_errors=True)
-        shutil.copytree(folder, copy)
-        return measure(command, copy)
+        shutil.rmtree(self.last_run, ignore_errors=True)
+        shutil.copytree(folder, self.last_run)
+        return measure(command, self.last_run)
 
     def timed(self, command: list[str], folder: Path) -> Cost:
         costs = [self.run(command, folder)]
@@ -40,7 +40,7 @@ class Bench:
         costs, results = [], []
         for command, flags in zip(_commands(job), extra, strict=True):
             costs.append(self.timed([*command, *job.flags, *flags], folder))
-            results.append(job.result(self._scratch / "copy") if job.result else None)
+            results.append(job.result(self.last_run) if job.result else None)
         if results[0] != results[1]:
             raise agreement.Disagreement("the tables written differ")
         if job.solved:
@@ -71,6 +71,7 @@ class Bench:
     def _solution(self, name: str, job: Job, folder: Path) -> Path:
         path = self._solutions / f"{name}.sol"
         if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
             self.run([*OURS, *job.inputs, "-w", str(path)], folder)
         return path
 

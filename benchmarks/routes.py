@@ -1,0 +1,83 @@
+"""Routes that glpsol lacks, each beside the plain way to do the job with `mathprog-io run`."""
+
+import json
+import math
+import shlex
+import sqlite3
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from benchmarks import inputs
+from benchmarks.agreement import Disagreement
+from benchmarks.cases import CASES as GLPSOL_CASES
+from benchmarks.cases import Workplace
+from benchmarks.side_by_side import OURS, Bench
+
+Seconds = tuple[float, float]
+"""The plain way's time, and the route's."""
+
+_SAVING = ["--save-solution", "sqlite:///runs.db"]
+_RATE = "DiscountRate[SIMPLICITY]"
+_RATES = [f"0.0{40 + step}" for step in range(20)]
+
+
+def _sweep(bench: Bench, place: Workplace, folder: Path) -> Seconds:
+    """The plain runs write only the model's CSV tables. The sweep stores the solution too."""
+    files = GLPSOL_CASES["osemosys-solved"].prepare(place, folder).inputs
+    inputs.write_csv(folder / "rates.csv", f"scenario,{_RATE}", [(x, x) for x in _RATES])
+    for rate in _RATES:
+        (folder / rate / "results").mkdir(parents=True)
+    run = f"cd $0 && {shlex.join([*OURS, *files])} --set '{_RATE}='$0 --json > run.json"
+    loop = f"echo {' '.join(_RATES)} | xargs -n1 -P2 sh -c {shlex.quote(run)}"
+    plain = bench.timed(["sh", "-c", loop], folder).seconds
+    optima = [
+        json.loads((bench.last_run / x / "run.json").read_text())["objective"] for x in _RATES
+    ]
+
+    options = ["--scenarios", "rates.csv", *_SAVING, "--skip-zeros", "--workers", "2"]
+    swept = bench.timed([OURS[0], "sweep", *files, *options], folder).seconds
+    stored = _column(bench, "SELECT objective FROM mathprog_runs ORDER BY scenario")
+    if not all(math.isclose(a, b, rel_tol=1e-6) for a, b in zip(optima, stored, strict=True)):
+        raise Disagreement(f"the optima differ: {optima} and {stored}")
+    return plain, swept
+
+
+def _save_solution(bench: Bench, place: Workplace, folder: Path) -> Seconds:
+    command = [*OURS, *GLPSOL_CASES["osemosys-solved"].prepare(place, folder).inputs]
+    plain, saving = (bench.timed([*command, *flags], folder).seconds for flags in ([], _SAVING))
+    tables = _column(bench, "SELECT table_name FROM mathprog_tables")
+    rows = sum(_column(bench, f'SELECT count(*) FROM "{table}"')[0] for table in tables)
+    if rows < 880_000:
+        raise Disagreement(f"only {rows:,} rows were stored")
+    return plain, saving
+
+
+def _wide_csv(bench: Bench, place: Workplace, folder: Path) -> Seconds:
+    """`read-csv-wide` checks that the two files give the same values."""
+    job = GLPSOL_CASES["read-csv-wide"].prepare(place, folder)
+    assert job.our_inputs
+    long, wide = ([*OURS, *files, *job.flags] for files in (job.inputs, job.our_inputs))
+    return bench.timed(long, folder).seconds, bench.timed(wide, folder).seconds
+
+
+def _column(bench: Bench, query: str) -> list:
+    with closing(sqlite3.connect(bench.last_run / "runs.db")) as database:
+        return [value for (value,) in database.execute(query)]
+
+
+CASES: dict[str, tuple[str, Callable[[Bench, Workplace, Path], Seconds]]] = {
+    "sweep": (
+        "A sweep of 20 scenarios of `osemosys-solved` to SQLite with `--skip-zeros`, "
+        "against 20 runs under `xargs -P2` that store no solution",
+        _sweep,
+    ),
+    "save-solution": (
+        "`osemosys-solved` with `--save-solution` to SQLite, against the same without",
+        _save_solution,
+    ),
+    "wide-csv": (
+        "`table IN` of 1,000,000 values from a wide CSV file, against a long one",
+        _wide_csv,
+    ),
+}
