@@ -3,7 +3,7 @@
     s.t. c1: 3*x[4] + y >= 1;  s.t. c2: x[5] - y <= 0;
 
 A statement alone pays NumPy's fixed cost for each of its terms. Here the terms of all go into one
-set of arrays, with one lookup for each indexed variable.
+set of arrays, with one lookup for each indexed variable or parameter.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import chain
 from operator import attrgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,12 +19,17 @@ from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.arrays import linear
 from mathprog_core.evaluation.functions.operators import LARGEST
 from mathprog_core.evaluation.functions.undefined import Undefined
-from mathprog_core.store.arrays import Array, Numbers, Rows, objects, run_offsets
+from mathprog_core.evaluation.tuples.elements import Key
+from mathprog_core.store.arrays import Numbers, Rows, objects, run_offsets
 from mathprog_core.store.index import stable_order
 from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
+
+
+class _OrderMatters(Exception):
+    """A member would draw a random number."""
 
 
 def generate_together(engine: Engine, run: Sequence[s.Constraint], start: int) -> Rows | None:
@@ -33,16 +38,20 @@ def generate_together(engine: Engine, run: Sequence[s.Constraint], start: int) -
     None says to take the statements one by one: the order of their terms matters, or one has a
     fault, which its tree can point to.
     """
-    lists = [statement.terms for statement in run if statement.terms]
-    numbers = _member_numbers(engine, lists)
-    if numbers is None:
+    if engine.by_tuple:
         return None
-    sizes = [len(terms.variables) for terms in lists]
-    written = np.fromiter(chain.from_iterable(map(attrgetter("coefficients"), lists)), float)
-    rows, variables, coefficients = linear.merged(
-        [linear.Terms(np.arange(len(run)).repeat(sizes), numbers, written)]
-    )
+    lists = [statement.terms for statement in run if statement.terms]
+    written = np.array(_all(lists, "coefficients"), float)
     constants = np.array([terms.constant for terms in lists])
+    try:
+        numbers = _looked_up(engine, _all(lists, "variables"), _all(lists, "subscripts"))
+        _apply_parameters(engine, lists, written, constants)
+    except (ModelError, Undefined, _OrderMatters):
+        return None
+    owners = np.arange(len(run)).repeat([len(terms.variables) for terms in lists])
+    rows, variables, coefficients = linear.merged(
+        [linear.Terms(owners, numbers.astype(np.int32), written)]
+    )
     lower, upper = _row_bounds(run, lists, constants)
     if not all(np.isfinite(each).all() for each in (coefficients, constants, lower, upper)):
         return None
@@ -54,28 +63,48 @@ def generate_together(engine: Engine, run: Sequence[s.Constraint], start: int) -
     return counts
 
 
-def _member_numbers(engine: Engine, lists: list[s.TermList]) -> Array | None:
-    """The number of each term's member."""
-    variables = list(chain.from_iterable(map(attrgetter("variables"), lists)))
-    distinct = list(dict.fromkeys(variables))
-    if engine.by_tuple or any(map(engine.is_random, distinct)):
-        return None
+def _all(lists: list[s.TermList], field: str) -> list[Any]:
+    return list(chain.from_iterable(map(attrgetter(field), lists)))
+
+
+def _apply_parameters(
+    engine: Engine, lists: list[s.TermList], coefficients: Numbers, constants: Numbers
+) -> None:
+    """Bring the values of the parameters into the coefficients and constants."""
+    if not (uses := _all(lists, "uses")):
+        return
+    parameters, subscripts, terms, factors = zip(*uses, strict=True)
+    values = _looked_up(engine, parameters, subscripts)
+    rows = np.arange(len(lists)).repeat([len(each.uses) for each in lists])
+    starts = run_offsets(np.array([len(each.variables) for each in lists]))
+    places = np.array(terms, float)  # NaN for a constant
+    is_constant = np.isnan(places)
+    constants[rows[is_constant]] += (values * factors)[is_constant]
+    coefficients[(starts[rows] + places)[~is_constant].astype(np.intp)] *= values[~is_constant]
+
+
+def _looked_up(engine: Engine, targets: Sequence[s.Declaration], keys: Sequence[Key]) -> Numbers:
+    """For each member, a parameter's value or a variable's number."""
+    distinct = list(dict.fromkeys(targets))
+    if any(map(engine.is_random, distinct)):
+        raise _OrderMatters
     places = dict(zip(distinct, range(len(distinct)), strict=True))
-    ids = np.fromiter(map(places.__getitem__, variables), np.intp, len(variables))
-    stores = list(map(engine.variable_store, distinct))
-    try:
-        numbers = np.array([0 if x.declaration.domain else x.scalar_number() for x in stores])[ids]
-        indexed = [place for place, variable in enumerate(distinct) if variable.domain]
-        if indexed:
-            keys = objects(list(chain.from_iterable(map(attrgetter("subscripts"), lists))))
-            order, starts = stable_order(ids), run_offsets(np.bincount(ids))
-            for place in indexed:
-                terms = order[starts[place] : starts[place + 1]]
-                columns = [engine.symbols.encode(each) for each in zip(*keys[terms], strict=True)]
-                numbers[terms] = stores[place].lookup(columns, "", distinct[place].span)
-    except (ModelError, Undefined):
-        return None
-    return numbers.astype(np.int32)
+    ids = np.fromiter(map(places.__getitem__, targets), np.intp, len(targets))
+    found = np.array([0 if x.domain else _scalar(engine, x) for x in distinct], float)[ids]
+    if indexed := [place for place, target in enumerate(distinct) if target.domain]:
+        all_keys = objects(list(keys))
+        order, starts = stable_order(ids), run_offsets(np.bincount(ids))
+        for place in indexed:
+            target, members = distinct[place], order[starts[place] : starts[place + 1]]
+            columns = [engine.symbols.encode(x) for x in zip(*all_keys[members], strict=True)]
+            found[members] = engine.objects[target].lookup(columns, "", target.span)
+    return found
+
+
+def _scalar(engine: Engine, target: s.Declaration) -> float:
+    if isinstance(target, s.Variable):
+        return engine.variable_store(target).scalar_number()
+    return float(engine.objects[target].lookup([], "", target.span)[0])
 
 
 def _row_bounds(

@@ -320,6 +320,7 @@ def _sides_of(source: Source, start: int, stop: int, terms: TermList) -> tuple[E
     """The trees of a term list's sides. Each is followed by one token: a relation or the `;`."""
     parser = ExpressionParser(source, start, stop)
     parser.names.update((variable.name, variable) for variable in terms.variables)
+    parser.names.update((use.parameter.name, use.parameter) for use in terms.uses)
     sides = []
     while parser.token != END_OF_FILE:
         sides.append(parser.expression(CONCAT))

@@ -74,16 +74,29 @@ class Variable(Declaration):
     upper: Expression | None = None
 
 
+class ParameterUse(NamedTuple):
+    """A parameter's member in a `TermList`.
+
+    It multiplies the coefficient of `term`. With no term, it times `factor` joins the constant.
+    """
+
+    parameter: Parameter
+    subscripts: tuple[float | str, ...]
+    term: int | None
+    factor: float = 1.0
+
+
 class TermList(NamedTuple):
     """A formula of numbers and members alone, as in `3*x[17] - y >= 1`, moved to its left side.
 
-    The three lists have an item for each term. The first `left_count` terms were written on the
-    left, or in the middle of a double inequality, whose lower and upper value are `ends`.
+    The first three lists have an item for each term. The first `left_count` terms were written
+    on the left, or in the middle of a double inequality, whose lower and upper value are `ends`.
     """
 
     coefficients: Sequence[float]
     variables: Sequence[Variable]
     subscripts: Sequence[tuple[float | str, ...]]
+    uses: Sequence[ParameterUse]
     left_count: int
     constant: float
     ends: tuple[float, ...]

@@ -15,7 +15,8 @@ from mathprog_core.parsing.term_lists import TermListReader
 from mathprog_core.source import Source
 
 DECLARATIONS = """\
-param top := 7; var x{1..4} >= 0; var w{{'a', 'b c'}, 1..2} <= top; var free;
+param top := 7; param rate{i in 1..3} := i / 7;
+var x{1..4} >= 0; var w{{'a', 'b c'}, 1..2} <= top; var free;
 var low >= -2.5; var high <= top; var fixed = 3; var b binary; var k integer, >= 0, <= 9;
 """
 MEMBERS = [
@@ -41,7 +42,21 @@ def written_out_model(seed):
         def term():
             member, number = choose(MEMBERS), choose(NUMBERS)
             forms = [member, f"-{member}", f"{number}*{member}", f"{member} * 0.3"]
-            return choose([number, *forms * members])
+            if choose(range(4)):
+                return choose([number, *forms * members])
+            other, named = choose(MEMBERS), choose(["top", "rate[1]", "rate[3]"])
+            forms = [
+                f"{member}/3",
+                f"0.7/3*{member}*0.1/7",
+                f"{number}*({member} - 0.3*{other} + 0.1)/3",
+                f"({member} + ({other} - {number}))",
+                f"{named}*{member}",
+                f"{number}*{named}*{member}",
+                f"{member}*{named}/3",
+                f"{named}*(0.1*{member})",
+                f"{named}/3*{member}",
+            ]
+            return choose([named, f"0.3*{named}", "(1 + 0.1)/3", *forms * members])
 
         return term() + "".join(f" {choose('+-')} {term()}" for _ in range(choose(range(6))))
 
@@ -76,14 +91,17 @@ def generated(text):
 def test_term_lists_and_trees_give_the_same_problem(seed, monkeypatch):
     text = written_out_model(seed)
     model, quick = generated(text)
-    assert model.declarations["o"].terms
+    assert any(getattr(each, "terms", None) for each in model.statements)
     monkeypatch.setattr(TermListReader, "read", lambda *arguments, **options: None)
     assert quick == generated(text)[1]
 
 
 def test_a_run_of_term_lists_needs_no_tree():
-    model, _ = generated(DECLARATIONS + "c: 2*x[2] - x[1] >= b; d: -1 <= free + (-3)*k <= 1;")
-    assert not any("_operands" in vars(model.declarations[name].operands) for name in "cd")
+    model, _ = generated(
+        f"{DECLARATIONS} c: 2*x[2] - x[1] >= b; d: -1 <= free + (-3)*k <= 1;"
+        "e: rate[2]*x[2] + 2*(b - k) + low/4 <= top; maximize f: b*top + 1;"
+    )
+    assert not any("_operands" in vars(model.declarations[name].operands) for name in "cdef")
 
 
 @pytest.mark.parametrize(
@@ -95,6 +113,10 @@ def test_a_run_of_term_lists_needs_no_tree():
         ("free + 2*nothing >= 1", "not defined", "nothing"),
         ("free + 1e999*b >= 1", "too large", "1e999"),
         ("free + 2*b*k >= 1", "not linear", "2*b*k"),
+        ("free + rate[4]*b >= 1", "outside the domain", "rate[4]"),
+        ("free + b/(1 - 1) >= 1", "zero", "b/(1 - 1)"),
+        ("free + 2/b >= 1", "not linear", "b"),
+        ("free + (b + 1)*(k + 1) >= 1", "not linear", "(b + 1)*(k + 1)"),
         ("b <= free <= 1", "only the middle", "b"),
     ],
 )

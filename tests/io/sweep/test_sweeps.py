@@ -239,3 +239,39 @@ def test_table_options_reach_the_scenarios_and_the_results(sweep):
             ("=1+1", 180, is_second),
         ]
     assert sorted(pd.read_csv("out/mathprog_runs.csv").scenario) == ["'-20% demand", "'=1+1"]
+
+
+def test_a_scenario_that_the_first_release_stored_is_skipped(sweep):
+    """The hashes are those that version 0.1.0 stored for this very sweep."""
+    Path("m.mod").write_text(
+        "set S; param cost{S}; param need default 1; var x{S} >= 0;\n"
+        "minimize total: sum{s in S} cost[s] * x[s]; s.t. meet: sum{s in S} x[s] >= need;\n",
+        newline="\n",
+    )
+    Path("m.dat").write_text("set S := a 'b c' 3; param cost := a 1.5 'b c' 2 3 4;\n")
+    Path("s.csv").write_text("scenario,need,cost[a]\nmore,2,3\n")
+    Path("out").mkdir()
+    Path("out/mathprog_runs.csv").write_text(
+        "run_id,scenario,status,objective,started,finished,generate_seconds,solve_seconds,"
+        "model,model_hash,input_hash,seed,zeros,message,format_version\n"
+        "20261224T183054.196-43d201b3,more,optimal,4,,,,,m.mod,"
+        "37490b8be7e0db5015b89e2a5e09ab1fcbdba0c20408b4754f114b7cdf9d951d,"
+        "8ca91df96d133940b394277519e735e5610ecf14a1aea08cd6495b0180ec0df4,1,skipped,,1\n"
+    )
+    flags = "-d", "m.dat", "--tmlim", "60", "--skip-zeros", "--json"
+    for option in "--highs", "--solver-option":
+        done = sweep("m.mod", *flags, option, "solver=simplex")
+        assert [row["skipped"] for row in json.loads(done.out)["scenarios"]] == [True]
+
+
+@pytest.mark.parametrize(("solver", "package"), [("gurobi", "gurobipy"), ("cplex", "cplex")])
+def test_another_solver_solves_a_scenario_again(cluster, solver, package):
+    pytest.importorskip(package)
+    write_scenarios(1)
+    rows = [
+        SHIP.sweep(scenarios="s.csv", save_solution="out", scheduler=cluster.address, solver=name)
+        for name in ("highs", solver, solver)
+    ]
+    table = pd.concat(rows)
+    assert list(table.skipped) == [False, False, True]
+    assert list(table.objective) == pytest.approx([table.objective.iloc[0]] * 3)

@@ -69,13 +69,26 @@ class Ranking:
             if not self._unranked:
                 return
             some = statements[start : start + _STATEMENTS_AT_ONCE]
-            pairs = zip(some, map(_written_out_members, some), strict=True)
+            pairs = zip(some, map(self._written_out_members, some), strict=True)
             for is_general, group in groupby(pairs, lambda pair: pair[1] is None):
                 if is_general:
                     for statement, _ in group:
                         self._walk_statement(statement)
                 else:
                     self._walk_members([each for _, members in group for each in members or ()])
+
+    def _written_out_members(self, statement: s.Statement) -> list[_Member] | None:
+        """In order, the members of a constraint like `c: 3*x[17] - x[4] <= 1`; else None.
+
+        A model may have thousands of those, too small to be walked on arrays one by one.
+        """
+        if not isinstance(statement, s.Constraint) or not (terms := statement.terms):
+            return None
+        if any(self.leads_on(use.parameter) for use in terms.uses):
+            return None
+        members = list(zip(terms.variables, terms.subscripts, strict=True))
+        # glpsol goes through each side from its right.
+        return members[: terms.left_count][::-1] + members[terms.left_count :][::-1]
 
     def matters(self, node: Node) -> bool:
         if isinstance(node, s.Display) and any(map(self.leads_on, node.items)):
@@ -239,15 +252,3 @@ class Ranking:
             self._is_open.clear()
         elif not target.domain:
             self._is_open.clear()
-
-
-def _written_out_members(statement: s.Statement) -> list[_Member] | None:
-    """In order, the members of a constraint like `c: 3*x[17] - x[4] <= 1`; else None.
-
-    A model may have thousands of those, too small to be walked on arrays one by one.
-    """
-    if not isinstance(statement, s.Constraint) or not (terms := statement.terms):
-        return None
-    members = list(zip(terms.variables, terms.subscripts, strict=True))
-    # glpsol goes through each side from its right.
-    return members[: terms.left_count][::-1] + members[terms.left_count :][::-1]
