@@ -24,7 +24,7 @@ from mathprog_core.evaluation.objects.sets import SetStore
 from mathprog_core.evaluation.objects.valued import ValuedStore
 from mathprog_core.evaluation.objects.variables import VariableStore
 from mathprog_core.evaluation.time_keys import with_domain_spelling
-from mathprog_core.evaluation.tuples.drawing import draw_members
+from mathprog_core.evaluation.tuples.drawing import draw_members, draws_to_the_end
 from mathprog_core.evaluation.tuples.elements import Elements, Key
 from mathprog_core.evaluation.tuples.evaluator import TupleEvaluator
 from mathprog_core.matrix.solution import SolutionValues
@@ -145,9 +145,18 @@ class Engine:
         """Whether the statement can run on arrays, if need be after drawing its random members."""
         if not self.needs_tuples(statement) or self.draw_ahead(statement, Frame(self)):
             return True
-        if self.by_tuple or RANDOM in self.analysis.mentions(statement):
+        return self.draw_in_turn(statement, statement.domain, in_order)
+
+    def draw_in_turn(
+        self, node: s.Statement, domain: e.Domain | None, in_order: Sequence[e.Expression]
+    ) -> bool:
+        """Where `draw_ahead` has failed: the tuple evaluator draws, for as long as it must."""
+        if self.by_tuple or RANDOM in self.analysis.mentions(node):
             return False
-        draw_members(self.tuples.compiler(), statement.domain, in_order)
+        if draws_to_the_end(self, node, domain, in_order) or not self.still_draws(node):
+            return True
+        if not self.draw_ahead(node, Frame(self)):
+            draw_members(self.tuples.compiler(), domain, in_order)
         return True
 
     def use_shows(self, node: Node) -> bool:

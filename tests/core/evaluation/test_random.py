@@ -67,6 +67,8 @@ MODELS = [
     "param a{i in N} := if i > 1 then U; display sum{i in N} a[i] * r[4 - i], a[3];",
     "set T{i in N} := {j in N: r[j] < r[i]}; display sum{i in N, j in T[i]} s[i,j];",
     "set T := {i in N, j in N: U < 0.5}; param a{T} := U; display sum{(i,j) in T} a[i,j] * r[j];",
+    "param a{N} := U; set T := {i in N, j in N: r[i] < r[j] and a[i] < a[j]}; display T, a;",
+    "param a{N} := U; param b := sum{i in N, j in N: a[j] < a[i]} s[i,j]; display b, a, r;",
     "var y{i in N} >= s[i,1], <= 2 + r[4 - i]; s.t. c{i in N}: r[i] * y[4 - i] >= s[1,i];",
 ]
 
@@ -112,6 +114,23 @@ POINTS = """
 def test_random_members_are_drawn_without_the_tuple_evaluator(statements):
     model = f"{POINTS} {statements} display Uniform01();"
     assert printed_and_steps(model) == (run_ours(model, by_tuple=True).texts[TERMINAL], 0)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "set E := {BOX}; display sum{(c,k) in E} c * k;",
+        "param count := sum{BOX} c; display count;",
+        "var v{C, C}; s.t. o{BOX}: v[c,k] <= z[k];",
+    ],
+)
+def test_the_tuple_evaluator_draws_only_until_the_order_can_be_found_on_arrays(statement):
+    box = "c in C, k in C: abs(x[c] - x[k]) < 0.1 and z[c] < z[k]"
+    model = f"{POINTS} param z{{C}} := Uniform01(); {statement.replace('BOX', box)}"
+    model += "display Uniform01(), z[1], z[75], z[150];"
+    printed, steps = printed_and_steps(model)
+    assert printed == run_ours(model, by_tuple=True).texts[TERMINAL]
+    assert 0 < steps < 150 * 150 / 10
 
 
 def test_a_drawn_value_that_breaks_a_rule_is_the_one_reported():

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, NoReturn
 import numpy as np
 
 from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.analysis import CLOCK
+from mathprog_core.evaluation.analysis import CLOCK, formula_of
 from mathprog_core.evaluation.arrays import expansion
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.objects.layout import Layout, layout_of
@@ -152,7 +152,11 @@ class LazyStore(ModelObject):
         needs_tuples = engine.needs_tuples(declaration)
         if not analysis.draws_only_in_formula(declaration):
             return False
-        return not needs_tuples or engine.draw_ahead(declaration, frame)
+        if not needs_tuples or engine.draw_ahead(declaration, frame):
+            return True
+        # Of an object with many members, the tuple evaluator makes only the first few.
+        is_single = not declaration.domain
+        return is_single and engine.draw_in_turn(declaration, None, formula_of(declaration))
 
     def is_complete(self) -> bool:
         """Whether one of the evaluators has every member of the domain."""

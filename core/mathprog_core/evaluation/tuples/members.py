@@ -28,6 +28,10 @@ if TYPE_CHECKING:
 _UNWATCHED_DEPTH = 1000  # looking for cycles is costly, and any cycle gets this deep
 
 
+class AllDrawn(Exception):
+    """A random object has just got its last member. See `drawing.draws_to_the_end`."""
+
+
 class MemberCache:
     """The members of one object that the tuple evaluator has met; the base of the others."""
 
@@ -110,6 +114,7 @@ class ValuedMembers(MemberCache):
         self._values = self.known()
         self.has_data = False  # the given data has been taken in
         self.is_loaded = False  # so have the members that the store has drawn
+        self.stop_at: int | None = None  # the number of random members at which to raise AllDrawn
         self._type, self._has_rules = Type.SET, bool(self.declaration.within)
         if isinstance(declaration, s.Parameter):
             self._type = Type.SYMBOL if declaration.kind == "symbolic" else Type.NUMBER
@@ -149,9 +154,17 @@ class ValuedMembers(MemberCache):
         if self._has_rules:
             writer.line(writer.call(self.check, "key", value, writer.environment))
         writer.line(f"{writer.constant(self._values)}[key] = {value}")
+        if RANDOM in self.engine.analysis.mentions(declaration):
+            writer.line(
+                f"if {writer.constant(self)}.stop_at: {writer.call(self._stop_if_all_drawn)}"
+            )
         evaluate = writer.function(value)
         is_recursive = self.engine.analysis.is_recursive(declaration)
         return self._guarded(evaluate) if is_recursive else evaluate
+
+    def _stop_if_all_drawn(self) -> None:
+        if len(self._values) == self.stop_at:
+            raise AllDrawn
 
     def _guarded(self, evaluate: Callable[[Key, Span], Any]) -> Callable[[Key, Span], Any]:
         """The same function, but it stops a recursion that has no end."""
@@ -203,7 +216,7 @@ class ValuedMembers(MemberCache):
             try:
                 for key, value, record in records:
                     self.check_given(key, value, given, record)
-            except ModelError:
+            except (ModelError, AllDrawn):
                 self._values.clear()
                 self.has_data = self.is_loaded = False
                 raise
