@@ -18,6 +18,11 @@ Location: TypeAlias = "FilePath | EngineOrUrl"
 
 DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
 
+_LIKE_AN_ADDRESS = (
+    r"(?i)://|\A..[^@:]*:[^@]*@|\A[^/\\]*\b(?:pwd|password|host|server|dbname)\s*="
+    r"|\A(?:sqlite|duckdb|postgres|mysql|mariadb)[\w+]*:"  # a Path drops a URL's double slash
+)
+
 
 def is_connection(location: str) -> bool:
     """Whether this is a database's URL or connection string, and not a path."""
@@ -49,8 +54,7 @@ def location_of(path: Location) -> str:
     refuse_connection_object(path)
     location = os.fspath(path)
     if (":" in location or "=" in location) and not re.match(r"[A-Za-z]:[/\\][^:]*\Z", location):
-        pattern = r"(?i)://|\A..[^@:]*:[^@]*@|\A[^/\\]*\b(?:pwd|password|host|server|dbname)\s*="
-        if re.search(pattern, location) and not (
+        if re.search(_LIKE_AN_ADDRESS, location) and not (
             is_connection(location) or os.path.exists(location)
         ):
             hint = "Write a database as postgresql://user@host/database, or as DSN=name."

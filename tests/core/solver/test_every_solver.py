@@ -26,7 +26,9 @@ from tests.support.problems import (
 )
 
 PACKAGES = {"highs": "highspy", "gurobi": "gurobipy", "cplex": "cplex"}
-only_commercial = pytest.mark.parametrize("solver", ["gurobi", "cplex"], indirect=True)
+if sys.version_info >= (3, 15):  # CPLEX's maker has no build for it
+    del PACKAGES["cplex"]
+only_commercial = pytest.mark.parametrize("solver", list(PACKAGES)[1:], indirect=True)
 
 
 @pytest.fixture(params=PACKAGES)
@@ -239,18 +241,21 @@ def test_the_command_prints_nothing_but_its_json(solver, tmp_path):
     assert "End of report" in (tmp_path / "ranges.txt").read_text()
 
 
+BAD_OPTIONS = [
+    ("gurobi", "Thread", "2", "Did you mean Threads?"),
+    ("gurobi", "Threads", "two", "whole number"),
+    ("gurobi", "MIPGap", "1,5", "takes a number"),
+    ("gurobi", "Method", 17, "17"),
+    ("cplex", "mipgap", "0.1", " or mip.tolerances.mipgap?"),
+    ("cplex", "mip", "1", "no option"),
+    ("cplex", "threads", 1.5, "whole number"),
+    ("cplex", "mip.tolerances.mipgap", 2, "0 to 1"),
+]
+
+
 @pytest.mark.parametrize(
     ("solver", "name", "value", "words"),
-    [
-        ("gurobi", "Thread", "2", "Did you mean Threads?"),
-        ("gurobi", "Threads", "two", "whole number"),
-        ("gurobi", "MIPGap", "1,5", "takes a number"),
-        ("gurobi", "Method", 17, "17"),
-        ("cplex", "mipgap", "0.1", " or mip.tolerances.mipgap?"),
-        ("cplex", "mip", "1", "no option"),
-        ("cplex", "threads", 1.5, "whole number"),
-        ("cplex", "mip.tolerances.mipgap", 2, "0 to 1"),
-    ],
+    [case for case in BAD_OPTIONS if case[0] in PACKAGES],
     indirect=["solver"],
 )
 def test_a_bad_option_is_refused_with_the_reason(solver, name, value, words, capfd):

@@ -77,6 +77,7 @@ def test_a_misspelt_sheet_gets_a_warning():
 @pytest.mark.parametrize(
     "address",
     [
+        "sqlite:/plan.db",
         "postgresql:/me:hunter2@localhost/plan",
         "postgresql//me:hunter2@localhost/plan",
         "jdbc:postgresql://localhost/plan?password=hunter2",
