@@ -39,6 +39,7 @@ class Fitter:
         *,
         stored: bool,
         has_infinity: bool,
+        needs_numerals: bool,
         warn: Callable[[str], None],
     ) -> None:
         self._field = field
@@ -46,6 +47,7 @@ class Fitter:
         self._is_money = self._column.declared == "money"
         self._stored = stored
         self._has_infinity = has_infinity
+        self._needs_numerals = needs_numerals
         self._warn: Callable[[str], None] | None = warn
         self._rows_before = 0
         self._indices: NDArray[np.intp] = np.empty(0, np.intp)
@@ -113,6 +115,8 @@ class Fitter:
                 text = values[place]
                 if re.fullmatch(_NUMBER, text):
                     self._check_numeral(place, text)
+                elif self._needs_numerals:
+                    raise TableError(self._about(place, text, "is not a number"))
         elif self._column.kind is Kind.DATE:
             for place in places:
                 if re.search(r"[ T](?=\d\d?:)[0:.]*[1-9]", values[place]):

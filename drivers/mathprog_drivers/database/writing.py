@@ -90,9 +90,14 @@ class Writer:
     def _fitters(
         self, columns: Sequence[Column | None], stored: Sequence[bool] = ()
     ) -> list[Fitter]:
-        has_infinity, warn = self._dialect.has_infinity, self._output.warn
+        fitter = partial(
+            Fitter,
+            has_infinity=self._dialect.has_infinity,
+            needs_numerals=not self._link.refuses_text_as_number,
+            warn=self._output.warn,
+        )
         return [
-            Fitter(field, column, stored=kept, has_infinity=has_infinity, warn=warn)
+            fitter(field, column, stored=kept)
             for field, column, kept in zip(
                 self._table.fields, columns, stored or [True] * len(columns), strict=True
             )

@@ -112,7 +112,13 @@ def test_a_constraint_violation_in_the_second_table(route, tmp_path, creates):
         )
     route.seed(table="u", k="VARCHAR(9) PRIMARY KEY")
     output = Command(tmp_path, route, SOLVED + FIRST + second).failure()
-    assert "row 2 (k='same', v=" in output
+    is_text = creates == "the failing table"
+    if route.db.kind == "duckdb":  # It has no savepoints to find the row with, but names the value.
+        assert ("convert string 'x'" if is_text else 'duplicate key "same"') in output
+    elif is_text and route.driver == "ODBC" and route.db.is_mysql:
+        assert "row 2: 'x' in field v is not a number" in output
+    else:
+        assert "row 2 (k='same', v=" in output
     assert (route.db.tables(), route.db.rows("t"), route.db.rows("u")) == (["t", "u"], old, old)
 
 

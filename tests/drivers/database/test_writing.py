@@ -91,6 +91,16 @@ def test_a_refused_row_is_named_with_its_values(route, last):
     assert route.db.rows("t") == old
 
 
+@only_on("mariadb", "postgresql", "duckdb")
+@pytest.mark.parametrize("declared", ["FLOAT8", "INT", "DECIMAL(9,2)"])
+def test_text_never_becomes_a_number_in_silence(route, declared):
+    old = route.seed([("old", 1)], v=declared)
+    for text in ("x", "12abc"):
+        with pytest.raises(TableError, match=text):
+            route.put("t", k=["a", "b"], v=[1, text])
+    assert route.db.rows("t") == old
+
+
 def test_numbers_in_a_text_column_keep_every_digit(route):
     route.seed([])
     route.put("t", k=[2020, 0.1 + 0.2, 2.0**53 - 1], v=[1, 2, 3])

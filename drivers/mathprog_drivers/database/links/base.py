@@ -33,6 +33,8 @@ class Link:
     """Whether a lent Engine runs SQL of its own at the start of each transaction."""
     can_chain = True
     """Whether the library lets a transaction be ended by the SQL COMMIT AND CHAIN."""
+    refuses_text_as_number = True
+    """Whether text such as 'x' is sure to fail in a numeric column, or else be kept as it is."""
     lock_timeout: float | None = None
     """The seconds to wait for a lock, if the connection's address gives them."""
 

@@ -70,6 +70,8 @@ class OdbcLink(Link):
         )
         if not self.dialect.is_known:
             self.values_per_statement = 0
+        # MySQL 8.4 makes a number of any text in a prepared statement, even in strict mode.
+        self.refuses_text_as_number = not isinstance(self.dialect, MySql)
 
     def fetch(self, cursor: Any) -> Iterator[Row]:
         return islice(cursor, ROWS_AT_ONCE)

@@ -86,10 +86,7 @@ def select_exactly(link: Link, query: Statement) -> Generator[ResultRows, None, 
     The first block is empty. At that point the query's tables are locked, and the connection is
     still free for other statements.
     """
-    with link.cursor() as cursor:
-        run(cursor, *link.bound(_inside("SELECT * FROM (", query, ") AS q LIMIT 0")))
-        names = result_names(cursor)
-        cursor.fetchall()
+    names = _names(link, query)
     columns = [f"c{place}" for place in range(len(names))]
     alias = f"AS q ({', '.join(columns)})"
     known = _DUCKDB_READINGS if isinstance(link.dialect, DuckDb) else _READINGS
@@ -104,6 +101,16 @@ def select_exactly(link: Link, query: Statement) -> Generator[ResultRows, None, 
     with closing(link.select_in_bulk(query, binary) if in_bulk else link.select(query)) as blocks:
         for block in blocks:
             yield ResultRows(names, list(map(_converted, block.columns, used)))
+
+
+def _names(link: Link, query: Statement) -> list[str]:
+    if isinstance(link.dialect, DuckDb):  # In a subquery it would rename a second v to v_1.
+        return [row[0] for row in link.execute(*link.bound(_inside("DESCRIBE (", query, ")")))]
+    with link.cursor() as cursor:
+        run(cursor, *link.bound(_inside("SELECT * FROM (", query, ") AS q LIMIT 0")))
+        names = result_names(cursor)
+        cursor.fetchall()
+    return names
 
 
 def _types(link: Link, query: Statement, columns: list[str], alias: str) -> list[str]:
