@@ -23,7 +23,10 @@ _FLAGS_BY_SUFFIX = {".lp": "wlp", ".mps": "wfreemps", ".glp": "wglp"}
 
 
 class Matrix:
-    """Made by `Model.matrix`. As in glpsol, each objective is also a row, without bounds."""
+    """The problem that a model generates from its data.
+
+    Made by `Model.matrix`. As in glpsol, each objective is also a row, without bounds.
+    """
 
     shape: tuple[int, int]
     csr: tuple[NDArray[np.float64], NDArray[np.integer], NDArray[np.integer]]

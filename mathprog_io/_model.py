@@ -52,7 +52,10 @@ def loads(text: str, *, name: str = "model.mod") -> Model:
 
 
 class Model:
-    """Made by `load` or `loads`. It never changes, so any number of threads may solve it."""
+    """A parsed and checked MathProg model.
+
+    Made by `load` or `loads`. It never changes, so any number of threads may solve it.
+    """
 
     def __init__(self, source: Source) -> None:
         self._tree = parse_model(source)

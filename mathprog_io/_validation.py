@@ -28,10 +28,12 @@ _PARTS = re.compile(r", (?=(?:line|row|record|column) )")
 
 
 class Validation:
-    """Made by `Model.validate`. It prints as the report of `mathprog-io validate`.
+    """The faults in a model's data, and the sources of that data.
 
-    `faults` and `sources` are lists of dicts, as in that command's `--json`. `unchecked` names
-    the statements that the faults keep from being checked in full.
+    Made by `Model.validate`. It prints as the report of `mathprog-io validate`.
+
+    `faults` and `sources` are lists of dicts, as in that command's `--json`. `unchecked` names the
+    statements that the faults keep from being checked in full.
     """
 
     faults: list[dict[str, Any]]

@@ -29,7 +29,9 @@ _Stored = Callable[[Sequence[str]], Iterable[Sequence[Any]]]
 
 
 class DriverSuite:
-    """Subclass this under a name that begins with `Test`, set `driver`, and supply `arguments`.
+    """The tests that every table driver should pass.
+
+    Subclass this under a name that begins with `Test`, set `driver`, and supply `arguments`.
 
     A read-only driver also supplies `seed`. A check that cannot be made is skipped, with the
     reason. Where the format cannot hold one of the samples below, narrow them in the subclass.

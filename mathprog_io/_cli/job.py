@@ -13,10 +13,12 @@ _LARGEST_SEED = 2**31 - 1
 
 
 class Job(NamedTuple):
-    """`problem_files` and `solution_files` give a path for each flag, such as `wlp` or `output`.
+    """All that one command line asks for.
 
-    `settings` are the NAME=VALUE texts of `--set`. `name` and `maximize` replace the model's own.
-    A `seed` of None asks for any.
+    `problem_files` and `solution_files` give a path for each flag, such as `wlp` or `output`.
+
+    `settings` are the NAME=VALUE texts of `--set`. `name` and `maximize` replace the model's own. A
+    `seed` of None asks for any.
     """
 
     model: str

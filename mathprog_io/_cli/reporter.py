@@ -23,7 +23,10 @@ from mathprog_io._summary import statement_title, written_lines
 
 
 class Ending(NamedTuple):
-    """`message` is empty unless the run was cut short, and `error` is then the cause, if known."""
+    """How a command ended.
+
+    `message` is empty unless the run was cut short, and `error` is then the cause, if known.
+    """
 
     exit_code: int
     message: str = ""

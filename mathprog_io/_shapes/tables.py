@@ -108,7 +108,9 @@ class Outline(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """`columns` has the column of each role, and `guessed` lists the roles filled by place.
+    """Where a table has its subscripts and its values.
+
+    `columns` has the column of each role, and `guessed` lists the roles filled by place.
 
     In a grid, the subscript `across` and the values have no column, but the `grid` columns.
     """

@@ -36,7 +36,7 @@ class Target(ABC):
     exact_options: ClassVar[Mapping[str, str]]
     """The driver's options under which every value comes back just as it was written."""
     has_schema: ClassVar[bool] = False
-    """Whether columns have types and defaults, and rows no order, as in a database."""
+    """Whether columns have types and defaults, rows no order, and writes a transaction."""
     stores_symbols_as_they_are = True
     """False if `from_cells` has work to do."""
     is_guarded = False

@@ -27,7 +27,10 @@ _CLEARLY_WRONG = 1e-5
 
 
 class Answer(NamedTuple):
-    """The columns' `values` come with a solution; duals and a basis only where they are valid."""
+    """What a solver gives back.
+
+    The columns' `values` come with a solution; duals and a basis only where they are valid.
+    """
 
     status: Status
     values: Numbers | None = None

@@ -37,7 +37,10 @@ class Bounds(NamedTuple):
 
 
 class Program(NamedTuple):
-    """The matrix is stored by rows, as in `Problem`, whose arrays are shared and never changed."""
+    """A linear or mixed-integer program, as bare numbers.
+
+    The matrix is stored by rows, as in `Problem`, whose arrays are shared and never changed.
+    """
 
     row_bounds: Bounds
     column_bounds: Bounds
@@ -141,7 +144,10 @@ class Program(NamedTuple):
 
 
 class ByColumn(NamedTuple):
-    """Column j's coefficients are at `entries[starts[j]:starts[j + 1]]`, in the order of rows."""
+    """A program's matrix, indexed by column.
+
+    Column j's coefficients are at `entries[starts[j]:starts[j + 1]]`, in the order of rows.
+    """
 
     starts: Rows
     entries: Rows

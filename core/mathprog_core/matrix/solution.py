@@ -12,7 +12,10 @@ Kind: TypeAlias = Literal["basic", "interior", "mip"]
 
 
 class Status(StrEnum):
-    """FEASIBLE: stopped early with a solution. UNDEFINED: stopped early without one."""
+    """The verdict on a problem.
+
+    FEASIBLE: stopped early with a solution. UNDEFINED: stopped early without one.
+    """
 
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"
@@ -26,7 +29,10 @@ class Status(StrEnum):
 
 
 class SolutionValues(NamedTuple):
-    """`.val`, `.dual` and `.status` (0 to 5, as the language counts) of every row or column."""
+    """A solution's figures for all rows, or for all columns.
+
+    `.val`, `.dual` and `.status` (0 to 5, as the language counts) of every row or column.
+    """
 
     values: Numbers
     duals: Numbers
@@ -34,12 +40,13 @@ class SolutionValues(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """Without a solution (see `Status.has_solution`), the objective and all values are 0.
+    """The outcome of a solve, in the problem's own rows and columns.
 
-    The objective includes its constant; the value of its row does not. A "mip" solution has
-    zeros for duals and statuses, an "interior" one for statuses. `stopped_by` is "time limit",
-    "MIP gap" or the like when the solve ended before it had proved its answer. `warnings` are
-    for the user.
+    Without a solution (see `Status.has_solution`), the objective and all values are 0.
+
+    The objective includes its constant; the value of its row does not. A "mip" solution has zeros
+    for duals and statuses, an "interior" one for statuses. `stopped_by` is "time limit", "MIP gap"
+    or the like when the solve ended before it had proved its answer. `warnings` are for the user.
     """
 
     status: Status

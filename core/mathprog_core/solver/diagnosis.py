@@ -49,7 +49,9 @@ class Cause(NamedTuple):
 
 
 class Diagnosis(NamedTuple):
-    """`causes` holds at most 1,000 of each kind out of `total`; none if time ran out.
+    """The reason why a problem has no solution.
+
+    `causes` holds at most 1,000 of each kind out of `total`; none if time ran out.
 
     A conflict `is_minimal` when leaving out any one of its causes would resolve it.
     """

@@ -30,7 +30,10 @@ class _Pivots(NamedTuple):
 
 
 class Reduction:
-    """`remainder` is what is left of the program to solve."""
+    """An LP made smaller, with what it takes to restore its solution.
+
+    `remainder` is what is left of the program to solve.
+    """
 
     def __init__(self, program: Program) -> None:
         self._program = program

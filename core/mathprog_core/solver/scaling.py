@@ -16,7 +16,10 @@ _MOST_LIFT = 1e12
 
 
 class Scaling(NamedTuple):
-    """Rows and the objective are multiplied by their factors; variables are divided by theirs."""
+    """The powers of two by which a program is scaled.
+
+    Rows and the objective are multiplied by their factors; variables are divided by theirs.
+    """
 
     rows: Numbers
     columns: Numbers

@@ -33,7 +33,10 @@ def defining_entries(program: Program) -> tuple[Rows, Rows]:
 
 
 class Substitution:
-    """`remainder` is what is left to solve. Each variable is basic in place of its equation."""
+    """An LP without its defined variables, and the way to compute them again.
+
+    `remainder` is what is left to solve. Each variable is basic in place of its equation.
+    """
 
     def __init__(self, program: Program, own: Rows, other: Rows) -> None:
         self._program = program

@@ -12,7 +12,10 @@ _ROWS_AT_ONCE = 20_000
 
 
 class RowBatch(Batch):
-    """Gathered from single rows, which may leave out a field that has no value."""
+    """A batch that was put together from a driver's single rows.
+
+    A row may leave out a field that has no value.
+    """
 
 
 def as_batches(yielded: Any) -> Iterator[Batch]:

@@ -39,7 +39,9 @@ class Converted(NamedTuple):
 
 
 class _Column(NamedTuple):
-    """Record k holds `values[indices[k]]`, or without indices `values[k]`.
+    """A column of any library, in one plain form.
+
+    Record k holds `values[indices[k]]`, or without indices `values[k]`.
 
     `values` is a numeric array, or a list of anything.
     """

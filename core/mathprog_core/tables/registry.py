@@ -14,7 +14,10 @@ GROUP = "mathprog_io.drivers"
 
 
 class DriverListing(NamedTuple):
-    """`driver` is None if it cannot be used, and `problem` then says why."""
+    """One line of the list of drivers.
+
+    `driver` is None if it cannot be used, and `problem` then says why.
+    """
 
     name: str
     package: str

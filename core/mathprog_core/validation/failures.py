@@ -40,7 +40,10 @@ class _Failure(NamedTuple):
 
 
 class Failures:
-    """Failures in different parts of the model on the same records are one fault."""
+    """The failed checks and undefined operations of one validation.
+
+    Failures in different parts of the model on the same records are one fault.
+    """
 
     def __init__(self, engine: Engine, io: InputOutput, log: FaultLog) -> None:
         self._engine, self._io, self._log = engine, io, log

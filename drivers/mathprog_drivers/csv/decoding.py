@@ -27,7 +27,10 @@ _SAMPLE_SIZE = 4096
 
 
 class Text(NamedTuple):
-    """`data` is UTF-8 in which every line ends with a line feed. The rest says how it was saved."""
+    """A file's decoded contents.
+
+    `data` is UTF-8 in which every line ends with a line feed. The rest says how it was saved.
+    """
 
     data: bytes
     encoding: str

@@ -21,7 +21,10 @@ _BLANK_LINE = re.compile(rb'[ \t,;|"]*\n')
 
 @dataclass(frozen=True, eq=False)
 class Header:
-    """`cells` are the names as written. `start` and `end` are offsets in the file's text."""
+    """The line of a file that names its columns.
+
+    `cells` are the names as written. `start` and `end` are offsets in the file's text.
+    """
 
     cells: list[str]
     delimiter: str

@@ -125,7 +125,10 @@ def _outside(edges: Array, limits: Array) -> Array:
 
 
 class _Scanner:
-    """A record has from `fewest` to `most` fields, and any number of empty ones after those."""
+    """A cutter of text into records and fields.
+
+    A record has from `fewest` to `most` fields, and any number of empty ones after those.
+    """
 
     def __init__(self, name: str, delimiter: str, fewest: int, most: int) -> None:
         self._name = name

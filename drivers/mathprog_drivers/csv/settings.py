@@ -23,7 +23,10 @@ _DELIMITER = re.compile(r"[\t ,;:|!#$%&*/<=>?@\\^_`~]")
 
 
 class Settings:
-    """`delimiter`, `decimal` and `encoding` are None unless the model gives them."""
+    """One table's CSV options, checked.
+
+    `delimiter`, `decimal` and `encoding` are None unless the model gives them.
+    """
 
     def __init__(self, table: Table) -> None:
         options = table.options

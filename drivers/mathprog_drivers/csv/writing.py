@@ -16,7 +16,10 @@ from mathprog_io.plugin import Batch, Table, TableError
 
 
 class _Layout(NamedTuple):
-    """`opening` goes before the rows, and `order` picks each column from a batch."""
+    """How the rows are to stand in the file.
+
+    `opening` goes before the rows, and `order` picks each column from a batch.
+    """
 
     format: Format
     opening: str

@@ -38,7 +38,7 @@ class Url(NamedTuple):
 
 
 class OdbcString(NamedTuple):
-    """`settings` has the keys of `text` in lower case."""
+    """An ODBC connection string. `settings` has the keys of `text` in lower case."""
 
     text: str
     settings: Mapping[str, str]

@@ -109,7 +109,10 @@ class Statement(NamedTuple):
 
 
 class Script(NamedTuple):
-    """`first` are run as they are; `last` is the query, template or table name."""
+    """The SQL statements of one table statement.
+
+    `first` are run as they are; `last` is the query, template or table name.
+    """
 
     first: list[Statement]
     last: Statement

@@ -37,7 +37,10 @@ class Insertion(NamedTuple):
 
 
 class Template(NamedTuple):
-    """`pieces` is the text around the marks, and `slots` has an entry for each mark."""
+    """An SQL statement with a `?` for each field.
+
+    `pieces` is the text around the marks, and `slots` has an entry for each mark.
+    """
 
     pieces: list[str]
     slots: list[Slot | None]

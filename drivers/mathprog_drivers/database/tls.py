@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 class Mode(IntEnum):
-    """As `mysql --ssl-mode` names them. Each promises all that the ones before it do."""
+    """The levels of TLS that can be asked for.
+
+    As `mysql --ssl-mode` names them. Each promises all that the ones before it do.
+    """
 
     DISABLED = 0
     PREFERRED = 1
@@ -26,7 +29,10 @@ class Mode(IntEnum):
 
 
 class Tls(NamedTuple):
-    """`version` is the oldest release of the protocol that will do, such as TLSv1_3."""
+    """A request for TLS.
+
+    `version` is the oldest release of the protocol that will do, such as TLSv1_3.
+    """
 
     mode: Mode = Mode.PREFERRED
     ca: str | None = None

@@ -30,7 +30,10 @@ _TIED_TO_CELLS = re.compile(rb"<(mergeCells|hyperlinks|autoFilter)\b[^>]*?(?:/>|
 
 
 class Cell(NamedTuple):
-    """`value` is the stored value as text, and None if there is none."""
+    """A cell of a worksheet's XML.
+
+    `value` is the stored value as text, and None if there is none.
+    """
 
     row: int
     column: int

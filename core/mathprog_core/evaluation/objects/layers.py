@@ -31,7 +31,10 @@ class _Subscript(NamedTuple):
 
 
 class Layering(NamedTuple):
-    """A member's layer is the sum of its ranks in some subscripts, each with a sign."""
+    """A cut of a domain into layers.
+
+    A member's layer is the sum of its ranks in some subscripts, each with a sign.
+    """
 
     terms: list[tuple[int, _Subscript]]
 

@@ -29,8 +29,11 @@ _FEWEST_TO_COPY = 500  # Fewer rows do not repay the import of pyarrow.
 
 
 class DuckDbLink(Link):
-    """Many processes may read a file, or one may write it. So the file is opened only when a
-    transaction begins, and for writing only if that transaction writes."""
+    """A connection to a DuckDB file.
+
+    Many processes may read a file, or one may write it. So the file is opened only when a
+    transaction begins, and for writing only if that transaction writes.
+    """
 
     def __init__(self, url: Url, *, create: bool) -> None:
         super().__init__(None, DuckDb(), duckdb.Error, "qmark")

@@ -47,7 +47,9 @@ def _time(text: str) -> str:
 
 
 class _Reading(NamedTuple):
-    """`sql` turns a column into a value of the NumPy type `binary`, for `convert` if it is text.
+    """How columns of one PostgreSQL type are read.
+
+    `sql` turns a column into a value of the NumPy type `binary`, for `convert` if it is text.
 
     Unless it `is_garbled`, that is done only to read in bulk.
     """

@@ -13,7 +13,10 @@ _TEMPORARY = (
 
 
 class SessionSettings:
-    """For a database whose sessions we do not change, and cannot list."""
+    """The settings that a borrowed connection came with.
+
+    This class serves a database whose sessions we do not change, and cannot list.
+    """
 
     def __init__(self, connection: Any) -> None:
         self._connection = connection
