@@ -53,13 +53,18 @@ def location_of(path: Location) -> str:
         return database_location(path)
     refuse_connection_object(path)
     location = os.fspath(path)
-    if (":" in location or "=" in location) and not re.match(r"[A-Za-z]:[/\\][^:]*\Z", location):
-        if re.search(_LIKE_AN_ADDRESS, location) and not (
-            is_connection(location) or os.path.exists(location)
-        ):
-            hint = "Write a database as postgresql://user@host/database, or as DSN=name."
-            raise TableError("that address is no file, folder or URL", None, hint)
+    if _is_mistyped_address(location):
+        hint = "Write a database as postgresql://user@host/database, or as DSN=name."
+        raise TableError("that address is no file, folder or URL", None, hint)
     return os.path.expanduser(location)
+
+
+def _is_mistyped_address(location: str) -> bool:
+    if not (":" in location or "=" in location) or re.match(r"[A-Za-z]:[/\\][^:]*\Z", location):
+        return False
+    if not re.search(_LIKE_AN_ADDRESS, location):
+        return False
+    return not (is_connection(location) or os.path.exists(location))
 
 
 def output_path(path: FilePath) -> str:
