@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import sys
 from typing import TYPE_CHECKING, TypeAlias
-from urllib.parse import quote, urlencode
 
 from mathprog_core.tables.connections import EngineLocation
 
@@ -46,6 +45,8 @@ def refuse_connection_object(value: object) -> None:
 
 def _url_text(url: sqlalchemy.URL) -> str:
     """`str(url)` stars the password, and whether it escapes the database depends on the release."""
+    from urllib.parse import quote, urlencode
+
     login = quote(url.username or "", safe="")
     if url.password is not None:
         login += ":" + quote(str(url.password), safe="")

@@ -19,12 +19,10 @@ from mathprog_core.evaluation.objects.base import LazyStore, ModelObject
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.objects.numbering import VariableNumbering
 from mathprog_core.evaluation.objects.parameters import ParameterStore
-from mathprog_core.evaluation.objects.recursion import RecursiveParameterStore
 from mathprog_core.evaluation.objects.sets import SetStore
 from mathprog_core.evaluation.objects.valued import ValuedStore
 from mathprog_core.evaluation.objects.variables import VariableStore
 from mathprog_core.evaluation.time_keys import with_domain_spelling
-from mathprog_core.evaluation.tuples.drawing import draw_members, draws_to_the_end
 from mathprog_core.evaluation.tuples.elements import Elements, Key
 from mathprog_core.evaluation.tuples.evaluator import TupleEvaluator
 from mathprog_core.matrix.solution import SolutionValues
@@ -100,6 +98,8 @@ class Engine:
 
     def _new_store(self, declaration: s.Declaration) -> ModelObject:
         if isinstance(declaration, s.Parameter) and self.analysis.is_recursive(declaration):
+            from mathprog_core.evaluation.objects.recursion import RecursiveParameterStore
+
             return RecursiveParameterStore(self, declaration)
         return _STORES[type(declaration)](self, declaration)
 
@@ -153,6 +153,8 @@ class Engine:
         """Where `draw_ahead` has failed: the tuple evaluator draws, for as long as it must."""
         if self.by_tuple or RANDOM in self.analysis.mentions(node):
             return False
+        from mathprog_core.evaluation.tuples.drawing import draw_members, draws_to_the_end
+
         if draws_to_the_end(self, node, domain, in_order) or not self.still_draws(node):
             return True
         if not self.draw_ahead(node, Frame(self)):

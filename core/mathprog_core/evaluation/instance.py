@@ -19,7 +19,6 @@ from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.interfaces import InputOutput, Observer, StatementCost
 from mathprog_core.evaluation.objects.base import Members
 from mathprog_core.evaluation.reports.bulk import run_report
-from mathprog_core.evaluation.term_lists import generate_together
 from mathprog_core.evaluation.tuples.elements import Key
 from mathprog_core.interruption import checkpoint
 from mathprog_core.limits import deep_recursion, with_roomy_stack
@@ -172,6 +171,8 @@ class Instance:
                 self._run_each(run)
 
     def _run_together(self, run: list[s.Constraint]) -> bool:
+        from mathprog_core.evaluation.term_lists import generate_together
+
         checkpoint()
         began = time.perf_counter()
         with evaluating(run[0]):

@@ -1,22 +1,26 @@
-"""The tuple evaluator's state, and the way in for the rest of the evaluation."""
+"""The tuple evaluator's state, and the way in for the rest of the evaluation.
+
+Most models never need it, so its other modules are imported at first use.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from mathprog_core.evaluation.tuples.compiler import Compiler
 from mathprog_core.evaluation.tuples.elements import Key
-from mathprog_core.evaluation.tuples.members import MemberCache, ValuedMembers, members_of
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.slots import Growing
 from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
+    from mathprog_core.evaluation.tuples.compiler import Compiler
+    from mathprog_core.evaluation.tuples.members import MemberCache, ValuedMembers
 
 
 class _Stopped(Exception):
@@ -32,7 +36,6 @@ class TupleEvaluator:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._compiler = Compiler(engine)
         self._members: dict[s.Declaration, MemberCache] = {}
         self._variable_numbers = Growing(np.int32)
         self.variables: list[tuple[s.Declaration, Key]] = []  # members met in linear forms
@@ -43,6 +46,12 @@ class TupleEvaluator:
         self._should_stop: Callable[[], bool] = lambda: False
         self.uses = 0  # tells `--profile` which statements came here
 
+    @cached_property
+    def _compiler(self) -> Compiler:
+        from mathprog_core.evaluation.tuples.compiler import Compiler
+
+        return Compiler(self._engine)
+
     def compiler(self) -> Compiler:
         """The compiler of expressions. Asking for it counts as a use."""
         self.uses += 1
@@ -52,14 +61,14 @@ class TupleEvaluator:
         """An object's members. Asking for them counts as a use."""
         self.uses += 1
         if declaration not in self._members:
+            from mathprog_core.evaluation.tuples.members import members_of
+
             self._members[declaration] = members_of(self._engine, declaration)
         return self._members[declaration]
 
     def valued_members(self, declaration: s.Declaration) -> ValuedMembers:
         """`members`, for a set or a parameter."""
-        members = self.members(declaration)
-        assert isinstance(members, ValuedMembers)
-        return members
+        return cast("ValuedMembers", self.members(declaration))
 
     def known_keys(self, declaration: s.Declaration, suffix: str = "") -> list[Key]:
         """The subscripts of the members that have been evaluated here."""
@@ -77,8 +86,8 @@ class TupleEvaluator:
 
     def expect_draws(self, declaration: s.Declaration) -> None:
         """Note that an object's store has new random members, which must not be drawn again."""
-        if isinstance(members := self._members.get(declaration), ValuedMembers):
-            members.is_loaded = False
+        if declaration in self._members:
+            cast("ValuedMembers", self._members[declaration]).is_loaded = False
 
     def run_until(self, should_stop: Callable[[], bool], work: Callable[[], None]) -> bool:
         """Do the work, unless `should_stop` says so on the way. Returns whether it was finished.
