@@ -12,7 +12,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from benchmarks import bulk_clients, inputs, routes
+from benchmarks.agreement import Disagreement
 from benchmarks.cases import CASES, Job, Missing, Workplace
+from benchmarks.measuring import Failure
 from benchmarks.side_by_side import OURS, THEIRS, Bench
 from tests.support.servers import Unavailable
 
@@ -28,6 +30,8 @@ _GROWING = {
 }
 
 Wanted = Callable[[str], bool]
+
+_faults: list[str] = []
 
 
 def row(*cells: object) -> None:
@@ -48,6 +52,9 @@ def case_row(name: str, label: str) -> Iterator[list[str]]:
         yield figures
     except (Missing, Unavailable) as reason:
         figures = [f"not run: {reason}"]
+    except (Disagreement, Failure) as reason:  # the other cases are still worth their time
+        _faults.append(f"{name}: {reason}")
+        figures = ["failed"]
     row(f"`{name}`", label, *figures)
 
 
@@ -178,6 +185,8 @@ def main() -> None:
             small_models(bench, place, scratch, wanted)
         if any(map(wanted, _GROWING)):
             growth(bench, scratch, wanted)
+    if _faults:
+        sys.exit("\n".join(_faults))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,10 @@ print(os.waitstatus_to_exitcode(status), time.perf_counter() - began, usage.ru_m
 _BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
+class Failure(Exception):
+    """A command ended with an error."""
+
+
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
@@ -27,7 +31,7 @@ def measure(command: list[str], folder: Path) -> Cost:
     done = subprocess.run(launcher, cwd=folder, capture_output=True, text=True, errors="replace")
     exit_code, seconds, peak = done.stdout.split() or ["not started", "", ""]
     if exit_code != "0":
-        raise RuntimeError(f"{command[0]} failed ({exit_code}):\n{done.stderr[-1500:]}")
+        raise Failure(f"{command[0]} failed ({exit_code}):\n{done.stderr[-1500:]}")
     return Cost(float(seconds), float(peak) * _BYTES_PER_UNIT / 1e6)
 
 
