@@ -201,7 +201,7 @@ CASES = {
         partial(_own_model, name="recursion_backwards"),
     ),
     "recursion-paths": Case(
-        "Shortest paths between all pairs of 120 towns",
+        "Shortest paths between all pairs of 90 towns",
         partial(_own_model, name="recursion_paths"),
     ),
     "recursion-diagonal": Case(
