@@ -154,8 +154,8 @@ def _header_index(cells: NDArray[np.object_], filled: list[int], table: Table, l
     def is_title(row: int) -> bool:
         """One cell, unless it heads the last of several columns and so has a blank corner."""
         record = row + 1
-        while len(used.get(record, ())) == 1 and (used[record][0] < used[row]).all():
-            record += 1  # a key with no value
+        while len(used.get(record, ())) and (used[record][-1] < used[row]).all():
+            record += 1  # keys with no value
         below = used.get(record, np.empty(0, int))
         is_record = len(below) > 1 and found.get(record, 0) < max(best, 1)
         has_corner = is_record and below[-1] in used[row]

@@ -51,6 +51,7 @@ SETS = {"PLANTS": "PLANTS\nLyon\nLille\n", "MARKETS": "MARKETS\nParis\nNice\n"}
         ("flow", "Lane,,Tonnes,\nplant,market,2030,2031\nLyon,Nice,1,2\n", [0, 0, 1, 2, *[0] * 4]),
         ("cap", ",Lyon\n2030,1\n", [1, 0, 0, 0]),
         ("cap", ",2031\nLyon,\nLille,4\n", [0, 0, 0, 4]),
+        ("flow", ",,2031\nLyon,Paris,\nLyon,Nice,4\n", [0, 0, 0, 4, 0, 0, 0, 0]),
         ("km", ",Lyon\nLyon,1\n", [1, 0, 0, 0]),
     ],
 )
