@@ -70,7 +70,7 @@ def rows(matrix):
 
 @settings(
     phases=[Phase.reuse, Phase.generate],  # shrinking would take minutes
-    max_examples=30,
+    max_examples=60,
     deadline=None,
     suppress_health_check=list(HealthCheck),
 )
