@@ -1,14 +1,17 @@
 """Runs that write the same table end as if one ran after the other."""
 
+import os
 import subprocess
 import time
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import pytest
 import sqlalchemy
 
 import mathprog_io
+from mathprog_drivers.database.links.base import Link
 from mathprog_io.plugin import TableError
 from tests.support.commands import installed
 from tests.support.databases import FILE_KINDS
@@ -174,3 +177,27 @@ def test_eight_processes_replace_merge_and_save(new_database, kind, tmp_path):
     stored = database.execute("SELECT run_id FROM x")
     assert sorted(stored) == sorted(database.execute("SELECT run_id FROM mathprog_runs"))
     assert len(stored) == len(set(stored)) == 8
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows locks a file as it opens it")
+def test_no_run_opens_a_duckdb_file_while_another_opens_or_closes_it(duckdb, monkeypatch):
+    import fcntl
+
+    route, file, calls = Route("SQL", duckdb), Path(duckdb.name), []
+
+    def behind_the_gate(name, function):
+        def call(*given, **named):
+            if name == "open" or given[0].connection is not None:
+                with file.with_name(".test.db.gate").open() as gate, pytest.raises(BlockingIOError):
+                    fcntl.flock(gate, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                calls.append(name)
+            return function(*given, **named)
+
+        return call
+
+    library = pytest.importorskip("duckdb")
+    monkeypatch.setattr(library, "connect", behind_the_gate("open", library.connect))
+    monkeypatch.setattr(Link, "close", behind_the_gate("close", Link.close))
+    route.put("t", k=["a"], v=[1])
+    assert route.get("t") == [("a", 1)]
+    assert (calls, list(file.parent.iterdir())) == (["open", "close"] * 2, [file])

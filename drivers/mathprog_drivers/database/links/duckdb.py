@@ -11,6 +11,7 @@ from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import DuckDb, Identity
 from mathprog_drivers.database.dialects.duckdb import file_identity
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line
+from mathprog_drivers.database.links.duckdb_gate import gate
 from mathprog_drivers.database.links.new_file import NewFile, check_may_write
 from mathprog_drivers.database.links.sqlite_files import file_of
 from mathprog_io.plugin import TableError, install_command
@@ -64,7 +65,8 @@ class DuckDbLink(Link):
             self.check_writable()
             self._open_to_write(self._path)
         elif self._path and self._path.exists():
-            self._open_to_read(self._path)
+            with gate(self._path):
+                self._open_to_read(self._path)
         else:
             self.connection = duckdb.connect(config=self._settings)  # It has no tables either.
         self._writing = writing
@@ -78,7 +80,8 @@ class DuckDbLink(Link):
     def _open_to_write(self, path: Path) -> None:
         new_file = NewFile(path)
         try:
-            self.connection = duckdb.connect(path, config=self._settings)
+            with gate(path):
+                self.connection = duckdb.connect(path, config=self._settings)
         finally:
             new_file.release()  # From here on, DuckDB's own lock keeps other runs out.
         self._new_file = new_file if new_file.is_ours else None
@@ -138,7 +141,9 @@ class DuckDbLink(Link):
                     "SELECT 1 FROM information_schema.tables WHERE table_catalog <> 'temp'"
                 )
                 is_unused = is_empty and new_file.hold_alone()
-        super().close()
+        if self.connection is not None:
+            with gate(self._path):
+                super().close()
         self.connection = None
         if new_file and is_unused:
             new_file.remove()
