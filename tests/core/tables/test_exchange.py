@@ -80,7 +80,13 @@ def test_every_shape_reads_alike(read, shape):
     assert read(SHAPES[shape]) == [("a", 1.5), ("b", None), ("c", 3)]
 
 
-@pytest.mark.parametrize("column_of", [list, pa.array, pd.Series])
+def arrow_array(values):
+    if isinstance(values[0], uuid.UUID):  # an older pyarrow does not infer this type
+        return pa.array([value and value.bytes for value in values], pa.uuid())
+    return pa.array(values)
+
+
+@pytest.mark.parametrize("column_of", [list, arrow_array, pd.Series])
 @pytest.mark.parametrize(
     ("value", "symbol"),
     [
