@@ -1,5 +1,7 @@
 """A database together with the driver that reaches it."""
 
+from ctypes.util import find_library
+
 import pytest
 
 from mathprog_io._driver_harness import Harness
@@ -30,6 +32,12 @@ def require_odbc_driver(name):
     pyodbc = pytest.importorskip("pyodbc", exc_type=ImportError)
     if name not in pyodbc.drivers():
         pytest.skip(f"the ODBC driver {name} is not installed")
+
+
+def require_firebird():
+    pytest.importorskip("sqlalchemy_firebird")
+    if not find_library("fbclient"):
+        pytest.skip("Firebird's client library is not installed")
 
 
 class Route(Harness):

@@ -79,8 +79,8 @@ def test_a_pymysql_without_a_private_part_is_read_row_by_row(
                 raise AttributeError(name)
             return getattr(self.connection, name)
 
-    opening = mysql._Connection
-    monkeypatch.setattr(mysql, "_Connection", lambda **login: Renamed(opening(**login)))
+    opening = mysql._PyMySqlConnection
+    monkeypatch.setattr(mysql, "_PyMySqlConnection", lambda **login: Renamed(opening(**login)))
     route = Route("SQL", mariadb)
     assert route.seed() == route.get("t")
     assert not bulk_reads

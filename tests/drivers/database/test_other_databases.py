@@ -9,7 +9,7 @@ import pytest
 from mathprog_io._driver_harness import Harness
 from mathprog_io.plugin import TableError
 from tests.support import access
-from tests.support.routes import require_odbc_driver
+from tests.support.routes import require_firebird, require_odbc_driver
 
 COPYING = """
 set K; param v{K};
@@ -37,7 +37,7 @@ def test_a_run_through_pg8000_ends_quietly(postgresql, tmp_path):
 
 def test_a_run_on_firebird_ends_quietly(tmp_path, monkeypatch):
     """Firebird's engine runs inside the process that opens the file."""
-    pytest.importorskip("sqlalchemy_firebird")
+    require_firebird()
     for name in ("FIREBIRD_LOCK", "FIREBIRD_TMP"):
         monkeypatch.setenv(name, str(tmp_path))
     file = str(tmp_path / "plan.fdb")
@@ -59,6 +59,8 @@ def test_a_run_on_firebird_ends_quietly(tmp_path, monkeypatch):
 
 @pytest.fixture
 def access_file(tmp_path):
+    if sys.platform == "win32":
+        pytest.skip("MDBTools is a driver for Unix")
     require_odbc_driver("MDBTools")
     columns = {"k": access.TEXT, "i": access.INTEGER, "n": access.LONG, "c": access.CURRENCY}
     columns |= {"s": access.SINGLE, "d": access.DOUBLE, "t": access.DATE}

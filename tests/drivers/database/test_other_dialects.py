@@ -7,7 +7,7 @@ from sqlalchemy.dialects.sqlite.pysqlite import SQLiteDialect_pysqlite
 import mathprog_io
 from mathprog_io.plugin import TableError
 from tests.support.commands import SHIPPING
-from tests.support.routes import Route
+from tests.support.routes import Route, require_firebird
 
 
 class Stranger(SQLiteDialect_pysqlite):
@@ -33,7 +33,7 @@ def stranger(sqlite, monkeypatch):
 @pytest.fixture
 def firebird(tmp_path, monkeypatch):
     """Firebird's engine runs inside the process that opens the file."""
-    pytest.importorskip("sqlalchemy_firebird")
+    require_firebird()
     for name in ("FIREBIRD_LOCK", "FIREBIRD_TMP"):
         monkeypatch.setenv(name, str(tmp_path.parent))
     from firebird.driver import create_database
