@@ -143,7 +143,8 @@ def test_each_file_may_be_compressed_and_in_a_new_folder(command, flag):
 def test_the_log_may_be_compressed_and_in_a_new_folder(command):
     # No two logs are equal: they hold times, and HiGHS greets only once in a process.
     code, out, err = command("run", "ship.mod", "--log", "new/file.gz")
-    log = gzip.decompress(Path("new/file.gz").read_bytes()).decode()
+    with gzip.open("new/file.gz", "rt", encoding="utf-8") as stream:
+        log = stream.read()
     assert code == 0
     assert "HiGHS run time" in log
     assert log.endswith(err)

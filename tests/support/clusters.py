@@ -3,10 +3,9 @@
 import json
 import os
 import subprocess
+import sys
 import time
 from contextlib import contextmanager
-
-from tests.support.commands import installed
 
 
 class Cluster:
@@ -36,7 +35,7 @@ class Cluster:
     def _start(self, *arguments):
         environment = {**os.environ, "DASK_TEMPORARY_DIRECTORY": str(self._folder)}
         return self._stack.enter_context(
-            started([installed("dask"), *arguments], cwd=self._folder, env=environment)
+            started([sys.executable, "-m", "dask", *arguments], cwd=self._folder, env=environment)
         )
 
 

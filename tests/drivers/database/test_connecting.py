@@ -82,6 +82,10 @@ def test_plain_urls_do_without_sqlalchemy(new_database, kind):
     assert output == "[('old',)]\n"
 
 
+needs_odbc_ini = pytest.mark.skipif(os.name == "nt", reason="Windows has no odbc.ini")
+
+
+@needs_odbc_ini
 def test_a_named_data_source(sqlite, tmp_path):
     require_odbc_driver("SQLite3")
     Route("ODBC", sqlite).seed()
@@ -105,6 +109,7 @@ def test_odbc_finds_a_sqlite_file_whose_name_is_not_ascii(sqlite, tmp_path):
     assert os.listdir(folder) == ["план一.db"]
 
 
+@needs_odbc_ini
 @pytest.mark.parametrize(
     ("start", "expected"),
     [("DSN=strict", 1), ("DSN=lax", 0), ("DSN=lax;FKSupport=Yes", 1), ("DRIVER=SQLite3", 0)],

@@ -38,7 +38,10 @@ class DuckDb(Dialect):
         " AND lower(table_schema) = lower(coalesce(?, current_schema()))"
     )
     locks_file = needs_process_lock = True
-    busy = "Could not set lock on file|File is already open in|with a different configuration"
+    busy = (
+        "Could not set lock on file|File is already open in|with a different configuration"
+        "|being used by another process|Sharing violation"
+    )
 
     def __init__(self) -> None:
         super().__init__(number_type="DOUBLE")
@@ -86,4 +89,6 @@ class DuckDb(Dialect):
 
 
 def file_identity(path: str | os.PathLike[str]) -> Identity:
-    return Identity(os.path.normcase(os.path.realpath(path)))
+    # On Windows, realpath leaves its \\?\ prefix on a file that is made or removed meanwhile.
+    real = os.path.realpath(path).replace("\\\\?\\UNC", "\\").removeprefix("\\\\?\\")
+    return Identity(os.path.normcase(real))
