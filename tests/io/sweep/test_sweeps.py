@@ -1,3 +1,4 @@
+import ctypes
 import json
 import pickle
 import shutil
@@ -180,6 +181,10 @@ def test_a_killed_worker_loses_no_scenario(cluster):
     assert_stored_once(150)
 
 
+@pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Wine cannot list a process's sockets",
+)
 def test_a_killed_sweep_goes_on_and_listened_only_on_loopback(sweep):
     write_scenarios(150)
     with started(sweep_command("--workers", "2")) as process:
