@@ -3,6 +3,7 @@
 import io
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,6 +20,10 @@ from mathprog_core.solver.solving import solve
 from mathprog_core.source import Source, Span
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import Declaration
+
+SOLVER_PACKAGES = {"highs": "highspy", "gurobi": "gurobipy", "cplex": "cplex"}
+if sys.version_info >= (3, 15):  # CPLEX's maker has no build for it
+    del SOLVER_PACKAGES["cplex"]
 
 needs_glpsol = pytest.mark.skipif(not shutil.which("glpsol"), reason="glpsol is not installed")
 

@@ -145,6 +145,11 @@ def tls_hint(message: str) -> str:
             "The certificate does not name this host; one that MySQL made itself names none."
             " To check only who signed it, add ssl_mode=VERIFY_CA."
         )
+    if "Missing Authority Key Identifier" in message:
+        return (
+            "From Python 3.13, this library refuses the certificates that MySQL makes itself."
+            " A plain mysql:// URL takes them."
+        )
     if re.search("(?i)certificate.verify.failed", message):
         return (
             "Name the authority that signed the server's certificate with ssl_ca=FILE. For one"

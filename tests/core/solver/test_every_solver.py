@@ -17,6 +17,7 @@ from tests.support.commands import HARD_MIP, HARD_OPTIMUM, SHIPPING, installed
 from tests.support.problems import (
     EVERY_KIND_LP,
     EVERY_KIND_MIP,
+    SOLVER_PACKAGES,
     generate,
     glpsol_optimum,
     needs_glpsol,
@@ -25,15 +26,12 @@ from tests.support.problems import (
     written,
 )
 
-PACKAGES = {"highs": "highspy", "gurobi": "gurobipy", "cplex": "cplex"}
-if sys.version_info >= (3, 15):  # CPLEX's maker has no build for it
-    del PACKAGES["cplex"]
-only_commercial = pytest.mark.parametrize("solver", list(PACKAGES)[1:], indirect=True)
+only_commercial = pytest.mark.parametrize("solver", list(SOLVER_PACKAGES)[1:], indirect=True)
 
 
-@pytest.fixture(params=PACKAGES)
+@pytest.fixture(params=SOLVER_PACKAGES)
 def solver(request):
-    pytest.importorskip(PACKAGES[request.param])
+    pytest.importorskip(SOLVER_PACKAGES[request.param])
     return request.param
 
 
@@ -255,7 +253,7 @@ BAD_OPTIONS = [
 
 @pytest.mark.parametrize(
     ("solver", "name", "value", "words"),
-    [case for case in BAD_OPTIONS if case[0] in PACKAGES],
+    [case for case in BAD_OPTIONS if case[0] in SOLVER_PACKAGES],
     indirect=["solver"],
 )
 def test_a_bad_option_is_refused_with_the_reason(solver, name, value, words, capfd):
@@ -274,9 +272,9 @@ def test_a_problem_beyond_the_free_licence_gets_a_plain_message(solver):
 
 @only_commercial
 def test_a_missing_package_is_found_before_the_model_runs(solver, monkeypatch):
-    monkeypatch.setitem(sys.modules, PACKAGES[solver], None)
+    monkeypatch.setitem(sys.modules, SOLVER_PACKAGES[solver], None)
     monkeypatch.delitem(sys.modules, f"mathprog_core.solver.{solver}", raising=False)
-    with pytest.raises(SolverError, match=f"install .*{PACKAGES[solver]}"):
+    with pytest.raises(SolverError, match=f"install .*{SOLVER_PACKAGES[solver]}"):
         mathprog_io.loads("check 1 = 0;").solve(solver=solver)
 
 

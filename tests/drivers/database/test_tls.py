@@ -3,8 +3,10 @@
 MySQL makes its own certificates, and the MariaDB and PostgreSQL of the tests have none.
 """
 
+import sys
 from dataclasses import replace
 
+import mysql.connector
 import pytest
 
 from mathprog_drivers.database.address import parse_address
@@ -53,12 +55,22 @@ def is_encrypted(local, form, settings, **login):
 
 REQUESTS = ["ssl-mode=REQUIRED", "SslMode=Required", "ssl=true", "ssl_disabled=false", "useSSL=1"]
 VERIFYING = ["ssl_ca=$ca.pem;ssl_verify_cert=true", "SslMode=VerifyCA;SslCa=$ca.pem"]
+TOO_STRICT = "A plain mysql:// URL takes them"
+
+
+def refuses_own_certificates(form):
+    """Without its C extension, MySQL Connector applies Python's strict rules for certificates."""
+    return form == "connector" and not mysql.connector.HAVE_CEXT and sys.version_info >= (3, 13)
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_a_request_is_honoured(with_tls, form):
     for settings in REQUESTS + VERIFYING:
-        assert is_encrypted(with_tls, form, settings), settings
+        if settings in VERIFYING and refuses_own_certificates(form):
+            with pytest.raises(TableError, match=TOO_STRICT):
+                is_encrypted(with_tls, form, settings)
+        else:
+            assert is_encrypted(with_tls, form, settings), settings
     for settings in ("ssl_mode=DISABLED", "SSL Mode=None", "ssl=false", "ssl_disabled=true"):
         assert not is_encrypted(with_tls, form, settings), settings
 
@@ -87,6 +99,8 @@ def test_a_server_without_tls_is_refused(without_tls, form):
     ],
 )
 def test_a_refusal_says_what_to_write(with_tls, form, settings, message):
+    if "$ca.pem" in settings and refuses_own_certificates(form):
+        message = TOO_STRICT
     with pytest.raises(TableError, match=message):
         is_encrypted(with_tls, form, settings)
 

@@ -18,6 +18,7 @@ import mathprog_io
 from mathprog_io._sweep import cluster as cluster_module
 from tests.support.clusters import started, wait_for
 from tests.support.commands import PROJECT, SHIPPING, installed
+from tests.support.problems import SOLVER_PACKAGES
 from tests.support.stored import contents, dying_after
 
 SHIP = mathprog_io.loads(SHIPPING)
@@ -269,7 +270,7 @@ def test_a_scenario_that_the_first_release_stored_is_skipped(sweep):
         assert [row["skipped"] for row in json.loads(done.out)["scenarios"]] == [True]
 
 
-@pytest.mark.parametrize(("solver", "package"), [("gurobi", "gurobipy"), ("cplex", "cplex")])
+@pytest.mark.parametrize(("solver", "package"), list(SOLVER_PACKAGES.items())[1:])
 def test_another_solver_solves_a_scenario_again(cluster, solver, package):
     pytest.importorskip(package)
     write_scenarios(1)
