@@ -61,7 +61,7 @@ class ParquetDriver(Driver):
             if path.is_dir():
                 schema, ranges = _dataset(path, table).schema, {}
             else:
-                with path.open("rb") as stream:
+                with _opened(path) as stream:
                     file = pq.ParquetFile(stream)
                     schema, ranges = file.schema_arrow, _range_index(file)
         types = {field.name: float if _is_numeric(field.type) else object for field in schema}
@@ -90,6 +90,12 @@ def _arrow_errors(problem: str) -> Iterator[None]:
         raise TableError(f"{problem} ({str(error).strip()})") from None
 
 
+def _opened(path: Path) -> Any:
+    """Arrow's own file. If its threads hold a Python file's bytes as Python exits, both hang."""
+    path.open("rb").close()  # for Python's wording of a fault
+    return pa.OSFile(str(path))
+
+
 def _is_numeric(kind: Any) -> bool:
     return bool(
         pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
@@ -107,7 +113,7 @@ def _wanted(names: Sequence[str], table: Table) -> list[str]:
 
 
 def _read_file(path: Path, table: Table) -> tuple[list[str], Any]:
-    with path.open("rb") as stream:
+    with _opened(path) as stream:
         file = pq.ParquetFile(stream)
         ranges = _range_index(file)
         names = [*file.schema_arrow.names, *ranges]
@@ -193,7 +199,7 @@ def _existing(table: Table) -> Any:
     path = table.unit.current(table.location)
     if not (path.is_file() and path.stat().st_size):
         return None
-    with _arrow_errors("the file that is there is not Parquet"), path.open("rb") as stream:
+    with _arrow_errors("the file that is there is not Parquet"), _opened(path) as stream:
         file = pq.ParquetFile(stream)
         data = file.read()
         for name, values in _range_index(file).items():  # More rows would not fit the range.

@@ -15,6 +15,8 @@ from tests.support.problems import needs_glpsol
 # U stands for a draw.
 PREAMBLE = "set N := 1..3; var x{N}; param r{N} := U; param s{i in N, j in N} := r[j] + U;\n"
 MODELS = [
+    "printf{i in r[1]..r[2] + 2 by r[3] + 1} '%.17g\\n', i; display r;",
+    "display card(r[1]..r[2] + 2), if 1 in s[3,1]..s[3,2] then 1, r, s;",
     "printf{1..200} '%.17g %.17g %.17g %d\\n', U, Uniform(-5, 9), Normal01(), Irand224();",
     "display sum{1..9000} Irand224(), sum{1..9000} (Normal01() * U);",
     *(

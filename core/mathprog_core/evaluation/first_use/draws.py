@@ -31,6 +31,7 @@ from mathprog_core.evaluation.first_use.uses import (
     UseFinder,
     Uses,
     bound_slots,
+    entry_inputs,
     first_rows,
     in_order,
     lifted,
@@ -242,7 +243,7 @@ class _DrawFinder(UseFinder):
         return True
 
     def _over_random_entry(self, entry: e.Entry, body: Body, frame: Frame) -> list[Uses]:
-        pieces = self.of_each([*bound_slots(entry), entry.set], frame)
+        pieces = self.of_each(entry_inputs(entry), frame)
         return pieces + self._in_doubt(partial(self._over_superset, entry, body, frame))
 
     def _over_superset(self, entry: e.Entry, body: Body, frame: Frame) -> list[Uses]:

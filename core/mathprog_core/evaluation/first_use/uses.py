@@ -176,7 +176,7 @@ class UseFinder:
         """For a test of membership, which evaluates only a part of most computed sets."""
         if self._matters(node) and not isinstance(node, e.Reference | e.Range | e.SetOf):
             raise NotOnArrays
-        return self.of(node, frame)
+        return self.of_each(_unbuilt(node), frame)
 
     def over(self, domain: e.Domain | None, frame: Frame, body: Body) -> list[Uses]:
         """The references of a domain, with those of `body` for each of its tuples in between."""
@@ -185,7 +185,7 @@ class UseFinder:
         if not self._matters(domain):
             inners = expansion.expand(self._repeatable(domain), frame)
             return [piece for inner in inners for piece in lifted(body(inner), inner, frame)]
-        if not any(self._matters(x) for entry in domain.entries for x in _inputs(entry)):
+        if not any(self._matters(x) for entry in domain.entries for x in entry_inputs(entry)):
             # The conjuncts before the first with references can still become joins.
             conjuncts = plan.and_operands(domain.predicate) if domain.predicate else []
             count = next(k for k, x in enumerate(conjuncts) if self._matters(x))
@@ -198,7 +198,7 @@ class UseFinder:
         rest = e.Domain(
             domain.span, tuple(others), domain.predicate, domain.dummies[len(dummies) :]
         )
-        pieces = self.of_each(_inputs(entry), frame)
+        pieces = self.of_each(entry_inputs(entry), frame)
         first = self._repeatable(e.Domain(domain.span, (entry,), None, dummies))
         for inner in expansion.expand(first, frame):
             found = (
@@ -338,5 +338,10 @@ def bound_slots(entry: e.Entry) -> list[e.Expression]:
     return [slot for slot in entry.slots if not isinstance(slot, e.Dummy)]
 
 
-def _inputs(entry: e.Entry) -> list[e.Expression]:
-    return [*bound_slots(entry), entry.set]
+def entry_inputs(entry: e.Entry) -> list[Node]:
+    return [*bound_slots(entry), *_unbuilt(entry.set)]
+
+
+def _unbuilt(node: e.Expression) -> list[Node]:
+    """What a loop or a test evaluates of a set. It takes a range's bounds from the left."""
+    return parts(node) if isinstance(node, e.Range) else [node]

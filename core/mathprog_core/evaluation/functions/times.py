@@ -101,7 +101,10 @@ def parse_time(text: str, layout: str) -> float:
             if field in fields:
                 raise ValueError(f"the {field} is given twice")
             fields[field] = value
-        day = datetime(fields.get("year", 1970), fields.get("month", 1), fields.get("day", 1))
+        month = datetime(fields.get("year", 1970), fields.get("month", 1), 1)
+        day = month + timedelta(fields.get("day", 1) - 1)
+        if day.month != month.month:
+            raise ValueError("day is out of range for month")
     except ValueError as error:
         raise Undefined(f"str2time cannot read '{text}' as '{layout}': {error}") from None
     minutes = 60 * fields.get("hour", 0) + fields.get("minute", 0) - fields.get("time zone", 0)

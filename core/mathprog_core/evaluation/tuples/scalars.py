@@ -92,8 +92,8 @@ class Writer(PythonCode):
     def contains(self, node: e.Expression, components: Sequence[e.Expression]) -> str:
         symbols = [self.symbol(component) for component in components]
         if isinstance(node, e.Range):
+            start, stop = self.number(node.start), self.number(node.stop)
             step = self.number(node.step) if node.step else "1.0"
-            stop, start = self.number(node.stop), self.number(node.start)
             (value,) = symbols
             is_inside = self.call(sets.in_range, value, start, stop, step)
             if not node.step:  # whole numbers need no call

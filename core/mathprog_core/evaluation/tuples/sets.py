@@ -41,7 +41,7 @@ def compile_set(compiler: Compiler, node: e.Expression) -> Closure:
         case e.DomainSet():
             dummies = node.domain.dummies
             return _gathering(compiler, node.domain, lambda env: tuple([env[d] for d in dummies]))
-    progression = compile_progression(compiler, node)
+    progression = compile_progression(compiler, node, is_built=True)
 
     def arithmetic(env: Environment) -> Elements:
         size, keys = progression(env)
@@ -94,14 +94,20 @@ def _gathering(compiler: Compiler, domain: e.Domain, key: Closure) -> Closure:
     return gather
 
 
-def _compile_bounds(compiler: Compiler, node: e.Expression) -> Closure:
-    """A closure for an arithmetic set's first member, step and size."""
+def _compile_bounds(compiler: Compiler, node: e.Expression, is_built: bool = False) -> Closure:
+    """A closure for an arithmetic set's first member, step and size.
+
+    glpsol begins at the right if it builds the set, and at the left for a loop or a test.
+    """
     assert isinstance(node, e.Range)
     start_of, stop_of = compiler.number(node.start), compiler.number(node.stop)
     step_of = compiler.number(node.step) if node.step else None
 
     def bounds(env: Environment) -> tuple[float, float, float]:
-        step, stop, start = step_of(env) if step_of else 1.0, stop_of(env), start_of(env)
+        if is_built:
+            step, stop, start = step_of(env) if step_of else 1.0, stop_of(env), start_of(env)
+        else:
+            start, stop, step = start_of(env), stop_of(env), step_of(env) if step_of else 1.0
         try:
             return start, step, range_size(start, stop, step)
         except Undefined as cause:
@@ -110,9 +116,9 @@ def _compile_bounds(compiler: Compiler, node: e.Expression) -> Closure:
     return compiler.remembering(node, bounds)
 
 
-def compile_progression(compiler: Compiler, node: e.Expression) -> Closure:
+def compile_progression(compiler: Compiler, node: e.Expression, is_built: bool = False) -> Closure:
     """A closure for an arithmetic set's size, and an iterator over its tuples."""
-    bounds = _compile_bounds(compiler, node)
+    bounds = _compile_bounds(compiler, node, is_built)
 
     def progression(env: Environment) -> tuple[float, Iterator[Key]]:
         start, step, size = bounds(env)
