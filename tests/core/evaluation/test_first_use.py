@@ -12,6 +12,7 @@ OPENING = (
 ALL = "s.t. all{i in 1..12}: x[i] >= 0; solve; display x, p, d;"
 
 ON_ARRAYS = [
+    "check{(i, d[4]) in (I diff I) cross I}: i > 0;",
     "c{i in d[2]..d[5] by d[1]}: x[i] >= card(d[3]..d[6] by d[4]); check 9 in d[7]..d[9] by d[2];",
     "c{i in I}: x[6-i] + x[12-i] >= x[i] - 2 * x[7];",
     "c: 0 * x[9] + 3 * x[4] - x[2] / p[3] >= d[8]; e: x[11] + x[10] <= p[2] + p[9];",

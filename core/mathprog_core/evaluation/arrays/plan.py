@@ -52,7 +52,13 @@ def simple_entries(domain: e.Domain, analysis: Analysis) -> list[e.Entry]:
     pending = list(domain.entries[::-1])
     while pending:
         entry = pending.pop()
-        if isinstance(entry.set, e.Chain) and _is_plain_product(entry.set, analysis):
+        # Once split, a bound slot would not be evaluated after an empty operand.
+        bound = [slot for slot in entry.slots if not isinstance(slot, e.Dummy)]
+        if (
+            isinstance(entry.set, e.Chain)
+            and _is_plain_product(entry.set, analysis)
+            and not any(map(analysis.order_shows, bound))
+        ):
             end = len(entry.slots)
             for operand in entry.set.operands[::-1]:
                 pending.append(e.Entry(entry.span, entry.slots[end - operand.dimen : end], operand))
