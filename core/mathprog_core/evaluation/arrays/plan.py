@@ -43,6 +43,10 @@ def _is_plain_product(node: e.Chain, analysis: Analysis) -> bool:
     return node.operators[0] == "cross" and not analysis.order_shows(node)
 
 
+def bound_slots(entry: e.Entry) -> list[e.Expression]:
+    return [slot for slot in entry.slots if not isinstance(slot, e.Dummy)]
+
+
 def simple_entries(domain: e.Domain, analysis: Analysis) -> list[e.Entry]:
     """The entries, with each product split, so that it is never built.
 
@@ -53,11 +57,10 @@ def simple_entries(domain: e.Domain, analysis: Analysis) -> list[e.Entry]:
     while pending:
         entry = pending.pop()
         # Once split, a bound slot would not be evaluated after an empty operand.
-        bound = [slot for slot in entry.slots if not isinstance(slot, e.Dummy)]
         if (
             isinstance(entry.set, e.Chain)
             and _is_plain_product(entry.set, analysis)
-            and not any(map(analysis.order_shows, bound))
+            and not any(map(analysis.order_shows, bound_slots(entry)))
         ):
             end = len(entry.slots)
             for operand in entry.set.operands[::-1]:

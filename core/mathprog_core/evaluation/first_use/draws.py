@@ -24,13 +24,13 @@ from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import RANDOM, Node, formula_of
 from mathprog_core.evaluation.arrays import expansion, plan, values
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.arrays.plan import bound_slots
 from mathprog_core.evaluation.first_use.drawing import draw
 from mathprog_core.evaluation.first_use.uses import (
     Body,
     NotOnArrays,
     UseFinder,
     Uses,
-    bound_slots,
     entry_inputs,
     first_rows,
     in_order,

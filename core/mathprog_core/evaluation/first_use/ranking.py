@@ -13,12 +13,12 @@ import numpy as np
 from mathprog_core.evaluation.analysis import Node
 from mathprog_core.evaluation.arrays import expansion
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.arrays.plan import bound_slots
 from mathprog_core.evaluation.first_use.recursion import DependencyGraph
 from mathprog_core.evaluation.first_use.uses import (
     NotOnArrays,
     UseFinder,
     Uses,
-    bound_slots,
     first_rows,
     given_positions,
     in_order,

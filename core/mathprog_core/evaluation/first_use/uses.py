@@ -334,12 +334,8 @@ def given_positions(engine: Engine, target: s.Declaration) -> Array:
     return plain(engine.lazy_store(target).layout.positions(given.subscripts))
 
 
-def bound_slots(entry: e.Entry) -> list[e.Expression]:
-    return [slot for slot in entry.slots if not isinstance(slot, e.Dummy)]
-
-
 def entry_inputs(entry: e.Entry) -> list[Node]:
-    return [*bound_slots(entry), *_unbuilt(entry.set)]
+    return [*plan.bound_slots(entry), *_unbuilt(entry.set)]
 
 
 def _unbuilt(node: e.Expression) -> list[Node]:
