@@ -13,6 +13,7 @@ from types import FrameType
 from typing import NoReturn
 
 from mathprog_core.interruption import STOPPING_SIGNALS, checkpoint, recording_signals
+from mathprog_core.limits import with_roomy_stack
 from mathprog_core.redaction import redact
 
 _BY_SIGNAL = 128
@@ -49,7 +50,7 @@ def run_as_process(command: Callable[[Sequence[str]], int]) -> NoReturn:
         _stop_on_signals()
         with recording_signals():
             try:
-                exit_code = command(sys.argv[1:])
+                exit_code = with_roomy_stack(lambda: command(sys.argv[1:]))
             except (Exception, KeyboardInterrupt) as failure:
                 exit_code, message = interpret(failure)
                 with suppress(OSError):
