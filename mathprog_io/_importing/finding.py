@@ -110,8 +110,7 @@ class TableFinder:
 
     def table_of(self, name: str) -> FoundTable | None:
         """An object's table where it is no fallback. It may be listed, and yet not be there."""
-        # A database may hide tables from its list, such as those of another schema on its path.
-        is_unlisted = self.tables.target.has_schema and name not in self.own
+        is_unlisted = not self.tables.target.lists_every_table and name not in self.own
         usual = self.usual_names[name]
         if name in self.listed or (is_unlisted and folded(usual) not in self._names()):
             return FoundTable(self.tables, usual)
@@ -158,8 +157,7 @@ class TableFinder:
             hint = _near_hint(table.name, without_data, self._model.declarations)
             if table.place in owners:
                 unread[table.place] = f"{owners[table.place]} has data from elsewhere."
-            # A database holds much else, so only near misses count there.
-            elif (hint or not self.tables.target.has_schema) and not _is_blank(table):
+            elif (hint or not self.tables.target.holds_unrelated_tables) and not _is_blank(table):
                 unread[table.place] = f"no object has that table. {hint}".strip()
         return unread
 

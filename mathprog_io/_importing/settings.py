@@ -25,8 +25,8 @@ _ROLES = (
     Role(["name", "parameter", "param", "setting", "scalar", "key"]),
     Role(["value"]),
 )
-# A database holds much else, of any size, so only these of its tables are looked into.
-_DATABASE_TABLES = ("settings", "parameters", "params", "scalars", "constants", "config")
+# Unrelated tables may be of any size, so among them only these are looked into.
+_USUAL_TABLES = ("settings", "parameters", "params", "scalars", "constants", "config")
 
 
 class SettingsTable:
@@ -41,7 +41,7 @@ class SettingsTable:
         self.table = table
         self.rows: list[tuple[str, Parameter | None]] = []
         self._symbols = symbols
-        if table.tables.target.has_schema and folded(table.name) not in _DATABASE_TABLES:
+        if table.tables.target.holds_unrelated_tables and folded(table.name) not in _USUAL_TABLES:
             return
         names = []
         with suppress(TableError):  # it may be no table at all, and is then listed as unread

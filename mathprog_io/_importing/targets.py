@@ -18,10 +18,12 @@ from mathprog_core.syntax.expressions import Reference
 from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration, TableIn
 from mathprog_core.tables.unit import Unit
 from mathprog_core.tables.values import number
-from mathprog_io._importing.defaults import add_given, is_only_default, only_default
+from mathprog_io._importing.defaults import add_given, is_only_default
 from mathprog_io._importing.finding import FoundTable, TableFinder
 from mathprog_io._importing.objects import Manner, ObjectTable
 from mathprog_io._importing.otoole import Config, apply_config, read_configs
+from mathprog_io._importing.parameter_table import ParameterTable
+from mathprog_io._importing.set_table import SetTable
 from mathprog_io._importing.settings import SettingsTable
 from mathprog_io._listener import Listener
 from mathprog_io._naming import key_sets
@@ -144,12 +146,12 @@ class _Import:
         is_export = entry.get("format_version") is not None
         is_otoole = name in self._config and not is_export
         manner = Manner(data.symbols, self._names, data.fault_log, is_export, is_otoole)
-        if not entry and not found.tables.target.has_schema:
+        if not entry and found.tables.target.lists_every_table:
             finder.mark_read(found)
         try:
-            table = ObjectTable(
-                found, declaration, Wanted(declaration, data.symbols, find_members), manner
-            )
+            kind = ParameterTable if isinstance(declaration, Parameter) else SetTable
+            wanted = Wanted(declaration, data.symbols, find_members)
+            table = kind(found, declaration, wanted, manner)
         except TableError as error:
             # otoole takes a file with nothing in it for an empty table.
             if manner.is_otoole and error.message.endswith("it has no header line"):
@@ -161,9 +163,9 @@ class _Import:
             hint = f"If {name} is to have no data, delete its row in {DATA_LIST} too."
             raise TableError(f"{table.place} is missing", None, hint)
         default = _listed_default(declaration, entry, finder.tables)
-        if isinstance(declaration, Parameter):
+        if isinstance(table, ParameterTable):
             is_there = table.headings is not None
-            given = table.parameter() if is_there else only_default(declaration, table.place)
+            given = table.parameter()
             is_meant = is_there and entry.get("has_data") != 0 and not declaration.assigned
             if len(given.values) or default is not None or is_meant:
                 add_given(data, name, given._replace(default=default), finder.tables.target.place)

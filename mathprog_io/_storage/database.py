@@ -20,6 +20,10 @@ class DatabaseTarget(Target):
     driver_name = "SQL"
     exact_options = MappingProxyType({"trim": "no"})
     has_schema = True
+    has_transactions = True
+    keeps_row_order = False
+    lists_every_table = False  # not those of another schema on its search path, say
+    holds_unrelated_tables = True
     stores_symbols_as_they_are = False
 
     def address(self, name: str, entries: Sequence[str]) -> Address:
@@ -27,6 +31,9 @@ class DatabaseTarget(Target):
 
     def place_of(self, address: Address) -> str:
         return f"table {address.arguments[0]} in {self.place}"
+
+    def base_folder(self) -> str:
+        return ""
 
     def to_cells(
         self, symbols: Sequence[Symbol], warn: Callable[[str], None], *, only_text: bool = False

@@ -50,8 +50,7 @@ def _write(
         name, found = declaration.name, given.get(declaration.name)
         if declaration.assigned and name not in listed:
             continue
-        # Only a database needs telling in which order the rows stand.
-        fields, columns = _table(declaration, found, symbols, tables.target.has_schema)
+        fields, columns = _table(declaration, found, symbols, not tables.target.keeps_row_order)
         table = destination(tables, names[name], fields, slice(0, -1), is_replaced=True)
         if name not in listed:
             _refuse_foreign(tables, table.name, table.shape)

@@ -34,7 +34,7 @@ class Saving:
         solution, run_id = run.solution, results.new_run_id()
         assert solution
         with run.exchange.unit_of_work() as unit:
-            if self._target.has_schema and any(map(may_use_database, run.model.statements)):
+            if self._target.has_transactions and any(map(may_use_database, run.model.statements)):
                 # The model's tables may share the transaction, whose snapshot must follow the lock.
                 if solution.status.has_solution:
                     run.announce_report()
@@ -49,7 +49,7 @@ class Saving:
             tables = results.result_tables(run, self.selection, solution) if has_solution else []
             store = SolutionStore(self._target, unit, data_names(run.model))
             store.append([results.StoredRun(record, tables)])
-        if self._target.has_schema or not unit.has_set_files_aside:
+        if self._target.has_transactions or not unit.has_set_files_aside:
             store.tables.summarise(run.exchange.committed)
             run.run_id = run_id
 

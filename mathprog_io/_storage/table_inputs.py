@@ -10,6 +10,7 @@ from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Expression, Literal
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.registry import load_driver
+from mathprog_io._storage.workbook import WorkbookTarget
 
 
 def read_tables(
@@ -69,7 +70,7 @@ def _places_written(statement: s.Statement) -> Iterator[tuple[str, ...]]:
 def _table_place(statement: s.TableStatement) -> tuple[str, ...]:
     driver, *arguments = statement.arguments
     place = _place(arguments)
-    is_sheet = len(place) == 1 and _place([driver])[0].lower() == "excel"
+    is_sheet = len(place) == 1 and _place([driver])[0].lower() == WorkbookTarget.driver_name.lower()
     return (*place, statement.name) if is_sheet else place
 
 

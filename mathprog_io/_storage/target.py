@@ -1,5 +1,6 @@
 """What storage needs to know of a place that holds tables by name."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import ClassVar, NamedTuple
@@ -36,7 +37,13 @@ class Target(ABC):
     exact_options: ClassVar[Mapping[str, str]]
     """The driver's options under which every value comes back just as it was written."""
     has_schema: ClassVar[bool] = False
-    """Whether columns have types and defaults, rows no order, and writes a transaction."""
+    """Whether a table's columns are declared, with types and defaults, and outlast its rows."""
+    has_transactions: ClassVar[bool] = False
+    """Whether writes join a transaction that the model's own tables may share."""
+    keeps_row_order: ClassVar[bool] = True
+    lists_every_table: ClassVar[bool] = True
+    holds_unrelated_tables: ClassVar[bool] = False
+    """Whether tables that no model is meant to read are usual here, and so no cause for doubt."""
     stores_symbols_as_they_are = True
     """False if `from_cells` has work to do."""
     is_guarded = False
@@ -56,6 +63,10 @@ class Target(ABC):
     @abstractmethod
     def place_of(self, address: Address) -> str:
         """A table's place, for messages."""
+
+    def base_folder(self) -> str:
+        """The folder from which a file's name in one of its cells is taken."""
+        return os.path.dirname(self.location)
 
     def table_name(self, entry: str) -> str:
         return entry

@@ -119,7 +119,7 @@ def _from_table(
     with Unit(warn) as unit:
         tables = Tables(target, unit)
         shape = tables.shape(name, [_NAME])
-        if shape is None and table is None and not target.has_schema:
+        if shape is None and table is None and not target.holds_unrelated_tables:
             name = _sheet_of_scenarios(tables) or name
             shape = tables.shape(name, [_NAME])
         if shape is None:
@@ -139,8 +139,7 @@ def _from_table(
             is_ours=False,
             options={"numeric_text": "symbol", **target.options, "text": as_text},
         )
-    folder = "" if target.has_schema else os.path.dirname(target.location)
-    return _scenarios(records, columns, symbols, folder)
+    return _scenarios(records, columns, symbols, target.base_folder())
 
 
 def _sheet_of_scenarios(tables: Tables) -> str | None:

@@ -2,6 +2,8 @@
 
 DuckDB 2.0 reads a file's header before it locks the file. If the last writer closes in between, the
 header is stale, and that writer's committed rows are lost. Windows locks a file as it opens it.
+
+`filelock` opens its file for writing, so it could not wait for a gate that another user has made.
 """
 
 import os
