@@ -42,7 +42,10 @@ class Listener:
         """A problem or solution file is in place. Tables are in `Exchange.committed`."""
 
     def counted_lines(self, flag: str, count: int) -> None:
-        """The file that was just written for this flag, such as `wlp`, has so many lines."""
+        """The file that was just written for this flag, such as `wlp`, has so many lines.
+
+        Only a run that is `like_glpsol` counts them.
+        """
 
     def reported(self) -> None:
         """The statements below `solve` have run, and what they wrote is in place."""

@@ -236,10 +236,13 @@ class Run:
 
     def _write(self, what: str, flag: str, path: str, *contents: object) -> None:
         self._listener.writing(what, path)
-        line_count = write_file(flag, path, *contents, rescue=self._rescue)
+        line_count = write_file(
+            flag, path, *contents, rescue=self._rescue, counts_lines=self._like_glpsol
+        )
         if not (self._rescue and path in self._rescue.held):
             self._listener.wrote(path)
-            self._listener.counted_lines(flag, line_count)
+            if line_count is not None:
+                self._listener.counted_lines(flag, line_count)
 
     def _accept(self, solution: Solution) -> Solution:
         self.solution = solution
@@ -248,10 +251,16 @@ class Run:
         return solution
 
 
-def write_file(flag: str, path: str, *contents: object, rescue: Rescue | None = None) -> int:
+def write_file(
+    flag: str,
+    path: str,
+    *contents: object,
+    rescue: Rescue | None = None,
+    counts_lines: bool = False,
+) -> int | None:
     """Replace a file in one step with what one of glpsol's flags, such as `wlp`, writes.
 
-    Returns the number of its lines.
+    With `counts_lines`, it returns the number of lines.
     """
     from mathprog_core.formats.lines import LineCounter
     from mathprog_core.tables.staging import replacing
@@ -259,5 +268,6 @@ def write_file(flag: str, path: str, *contents: object, rescue: Rescue | None = 
     module, writer = _WRITERS[flag]
     write = getattr(import_module(f"mathprog_core.formats.{module}"), writer)
     with replacing(path, rescue) as stream:
-        write(*contents, counter := LineCounter(stream))
-    return counter.count
+        counter = LineCounter(stream) if counts_lines else None
+        write(*contents, counter or stream)
+    return counter.count if counter else None

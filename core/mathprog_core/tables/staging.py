@@ -234,9 +234,10 @@ def replacing(path: str | os.PathLike[str], rescue: Rescue | None = None) -> Ite
         staged = staging.scratch(name) if direct else staging.stage(name).path
         with open(staged, "wb") as stream:
             if is_gzip_name(name):
-                from mathprog_core.tables.compressing import compressing
+                # With zlib, compressing a problem file takes longer than all the rest of the run.
+                from isal.igzip import IGzipFile
 
-                with compressing(stream) as compressed:
+                with IGzipFile("", "wb", 1, stream, mtime=0) as compressed:
                     yield compressed
             else:
                 yield stream
