@@ -43,7 +43,7 @@ def run_as_process(command: Callable[[Sequence[str]], int]) -> NoReturn:
     # Nothing here multiplies matrices, and starting OpenBLAS's threads slows NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and syntax trees make many objects and next to no garbage.
-    gc.set_threshold(200_000)
+    gc.set_threshold(2_000_000)
     _use_utf8()
     exit_code: int = ExitCode.INTERRUPTED
     try:

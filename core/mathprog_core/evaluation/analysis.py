@@ -161,6 +161,15 @@ class Analysis:
             self._is_arithmetic[node] = found
         return found
 
+    def is_plain_formula(self, declaration: s.Declaration) -> bool:
+        """Whether a member is computed in a few steps: with no loop, recursion, draw or clock."""
+        used = [each for each in (declaration, *self.reach(declaration)) if _is_lazy(each)]
+        # What has no subscripts is computed only once.
+        pending: list[Node] = [node for each in used if each.domain for node in formula_of(each)]
+        for node in pending:
+            pending += parts(node)
+        return not (any(map(self.is_sequential, used)) or e.Domain in map(type, pending))
+
     def is_random(self, node: Node) -> bool:
         """Whether evaluating the node could still draw a random number."""
         if not self._may_draw:

@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 __all__ = ["Instance", "Members", "evaluating"]
 
 _WORKING_BYTES = 1 << 22
-_RESERVE_BYTES = 1 << 25  # never touched; given back so that running out can still be reported
+_RESERVE_BYTES = 1 << 25
+_reserve: list[object] = []  # never touched; given back so that running out can still be reported
 
 
 class Instance:
@@ -234,13 +235,15 @@ def _is_written_out(statement: s.Statement) -> bool:
 def evaluating(statement: s.Statement | None) -> Iterator[None]:
     """Sets the stage for evaluation, and makes sure that an error names the statement."""
     span = statement.span if statement else None
-    reserve = np.empty(_RESERVE_BYTES, np.uint8)
+    if not _reserve:
+        _reserve.append(np.empty(_RESERVE_BYTES, np.uint8))
     try:
         with deep_recursion(), np.errstate(all="ignore"):
             try:
                 yield
-            finally:
-                del reserve
+            except MemoryError:
+                _reserve.clear()
+                raise
     except (MemoryError, RecursionError) as error:
         what = "memory" if isinstance(error, MemoryError) else "recursion"
         hint = "Check the sizes of its sets, and that its recursion has an end."

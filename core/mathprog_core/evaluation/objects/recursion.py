@@ -123,12 +123,25 @@ class RecursiveParameterStore(ParameterStore):
             self._ahead = np.full(size, np.nan)
             positions, slots = self.slots.in_order()
             self._ahead[positions] = self._values.array[slots]
+            self._make_inputs(size)
         self._has_failed = np.zeros(size, bool)
         with suppress(_OutOfOrder):
             for layer in layering.layers(self.layout, self.engine.tuning.chunk_rows):
                 if len(new := layer[np.isnan(self._ahead[layer])]):
                     self._ahead[new] = found = self._values_of_layer(new)
                     self._has_failed[new[np.isnan(found)]] = True
+
+    def _make_inputs(self, most: int) -> None:
+        """Compute the formula's cheap parameters whole, and not a few members with each layer."""
+        analysis = self.engine.analysis
+        for target in filter(analysis.mentions(self.declaration).__contains__, self.engine.objects):
+            store = self.engine.objects[target]
+            is_computed = isinstance(target, s.Parameter) and target.assigned
+            if is_computed and analysis.is_plain_formula(target):
+                assert isinstance(store, ParameterStore)
+                with suppress(ModelError):  # for a member that the model may never use
+                    if 0 < (store.layout.span or 0) <= most:
+                        store.make_known(whole=True)
 
     def _values_of_layer(self, positions: Array) -> Numbers:
         """NaN for a member that fails, or is outside the domain."""
