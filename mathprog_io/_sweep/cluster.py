@@ -105,7 +105,11 @@ def outcomes(
         while ended:
             ended.pop().release()
         now = time.monotonic()
-        due = now + min(_PAUSE_PER_STORING_SECOND * (now - began), _LONGEST_PAUSE_SECONDS)
+        # Little should be left to store at the end, when the workers have nothing to do.
+        seconds_left = (time.time() - started) * len(names) / (len(scenarios) - len(names))
+        due = now + min(
+            _PAUSE_PER_STORING_SECOND * (now - began), _LONGEST_PAUSE_SECONDS, seconds_left / 3
+        )
 
 
 def _submit(

@@ -203,6 +203,8 @@ def stable_order(ids: Rows) -> Rows:
     """A stable argsort of non-negative 32-bit integers, several times faster than NumPy's own."""
     if len(ids) < 1000:
         return ids.argsort(kind="stable")
+    if ids.max() < 1 << 16:  # NumPy sorts these by radix
+        return ids.astype(np.uint16).argsort(kind="stable")
     packed = np.left_shift(ids, 32, dtype=np.int64)
     packed |= np.arange(len(ids))
     packed.sort()

@@ -29,12 +29,13 @@ class Relation:
     def drawn_rows(self, columns: Sequence[KeyColumn]) -> Rows | None:
         """The row of each tuple, if the tuples were drawn from this very relation."""
         first = columns[0]
-        if isinstance(first, Gathered) and all(
+        if not isinstance(first, Gathered) or first.values is not self.columns[0]:
+            return None
+        is_drawn = len(columns) == 1 or all(
             isinstance(column, Gathered) and column.values is own and column.rows is first.rows
             for column, own in zip(columns, self.columns, strict=True)
-        ):
-            return first.rows
-        return None
+        )
+        return first.rows if is_drawn else None
 
     def rows_of(self, columns: Sequence[KeyColumn]) -> KeyColumn:
         """The row of each tuple, or -1."""

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
+from mathprog_drivers.ahead import made_ahead
 from mathprog_drivers.csv.decoding import load
 from mathprog_drivers.csv.header import RECORD_NUMBER, Header, find_header
 from mathprog_drivers.csv.notation import PLAIN, Notation
@@ -19,7 +20,6 @@ from mathprog_drivers.csv.symbols import SymbolReader
 from mathprog_drivers.places import errors_in, run_around
 from mathprog_io.plugin import Batch, Table
 
-_Item = TypeVar("_Item")
 _WORTH_A_THREAD = 8_000_000  # bytes
 _LONGEST_NOTES = 2000  # bytes
 # Its quotes pair up, so that it is not the end of a field that began on an earlier line.
@@ -71,7 +71,7 @@ def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
     records, are_quotes_meant = 0, True
     blocks = _blocks(table, data, header, list(columns.values()))
     parsed = ((block, numbers.read(block)) for block in blocks)
-    for block, amounts in _made_ahead(parsed) if len(data) > _WORTH_A_THREAD else parsed:
+    for block, amounts in made_ahead(parsed) if len(data) > _WORTH_A_THREAD else parsed:
         values: list[Any] = [*(reader.read(block) for reader in symbols.values()), *amounts]
         if not records:
             # Where even the amounts are quoted, the quotes around a key may not be meant either.
@@ -83,17 +83,6 @@ def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
         fields = [*symbols, *numeric, *[RECORD_NUMBER] * counted]
         row_numbers = None if block.has_long_records else block.lines
         yield Batch(fields, values, partial(_line, block.lines), row_numbers, verbatim)
-
-
-def _made_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
-    """The same items. A second thread makes each while the caller works on the one before."""
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = pool.submit(next, items, None)
-            yield item
 
 
 def _blocks(table: Table, data: bytes, header: Header, columns: list[int]) -> Iterator[Block]:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pymysql.constants import CLIENT, FIELD_TYPE
 from pymysql.cursors import SSCursor
 
+from mathprog_drivers.ahead import made_ahead
 from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import MySql
 from mathprog_drivers.database.links.base import (
@@ -54,27 +55,21 @@ class MySqlLink(Link):
 
         LOAD DATA LOCAL is off on most servers, and makes warnings of errors.
         """
-        literals = [self._literals(field) for field in rows.fields]
-        between = [piece for column in literals for piece in (column, ",")][:-1]
-        pieces = interleaved([",(", *between, ")"], len(rows))
-        per_row = len(pieces) // len(rows)
-        widest = sum(_longest(field) + 4 for field in rows.fields)
-        step = per_row * max(CHARACTERS_PER_STATEMENT // widest, 1)
-        for start in range(0, len(pieces), step):
-            values = "".join(pieces[start + 1 : start + step])
-            self.execute(f"INSERT INTO {table} {columns} VALUES ({values}")
+        spelt = Rows(list(map(self._with_literals, rows.fields)))
+        step = max(CHARACTERS_PER_STATEMENT // sum(_longest(field) + 4 for field in rows.fields), 1)
+        lists = (_values_list(spelt[start : start + step]) for start in range(0, len(rows), step))
+        # The next statement is put together while the server works on this one.
+        for values in made_ahead(lists) if len(rows) > step else lists:
+            self.execute(f"INSERT INTO {table} {columns} VALUES {values}")
         return True
 
-    def _literals(self, field: Field) -> NDArray[np.object_]:
-        if isinstance(field.values, Coded):
-            with self.cursor() as cursor:
-                return field.spelt(lambda value: cursor.mogrify("%s", (value,)))
-        numbers = field.values
-        literals = np.fromiter(map(repr, number_parameters(numbers)), object, len(numbers))
-        # Without an exponent, a number is a decimal and not a double.
-        literals[(numbers % 1 > 0) & (abs(numbers) >= 1e-4)] += "e0"
-        literals[np.isnan(numbers)] = "NULL"
-        return literals
+    def _with_literals(self, field: Field) -> Field:
+        """A `Coded` field with its values as SQL spells them. Numbers stay as they are."""
+        if not isinstance(field.values, Coded):
+            return field
+        with self.cursor() as cursor:
+            literals = [cursor.mogrify("%s", (value,)) for value in field.values.values]
+        return field._replace(values=Coded(literals, field.values.indices))
 
     def is_encrypted(self) -> bool:
         return bool(self.connection.ssl and self.connection.server_capabilities & CLIENT.SSL)
@@ -120,6 +115,24 @@ def tls_arguments(tls: Tls) -> dict[str, Any]:
     if tls.mode is Mode.DISABLED:
         return {"ssl_disabled": True}
     return {"ssl": tls_context(tls)} if tls.mode >= Mode.REQUIRED else {}
+
+
+def _values_list(rows: Rows) -> str:
+    """`('a',1),('b',2.5e0)`, for rows whose `Coded` fields hold literals."""
+    literals = [
+        field.cells() if isinstance(field.values, Coded) else _numerals(field.values)
+        for field in rows.fields
+    ]
+    between = [piece for column in literals for piece in (column, ",")][:-1]
+    return "".join(interleaved([",(", *between, ")"], len(rows)))[1:]
+
+
+def _numerals(numbers: NDArray[np.float64]) -> NDArray[np.object_]:
+    literals = np.fromiter(map(repr, number_parameters(numbers)), object, len(numbers))
+    # Without an exponent, a number is a decimal and not a double.
+    literals[(numbers % 1 > 0) & (abs(numbers) >= 1e-4)] += "e0"
+    literals[np.isnan(numbers)] = "NULL"
+    return literals
 
 
 def _longest(field: Field) -> int:
