@@ -1,5 +1,6 @@
 """The wall time and peak memory of a whole process."""
 
+import statistics
 import subprocess
 import sys
 from pathlib import Path
@@ -36,4 +37,4 @@ def measure(command: list[str], folder: Path) -> Cost:
 
 
 def median(costs: list[Cost]) -> Cost:
-    return Cost(*(sorted(figures)[len(costs) // 2] for figures in zip(*costs, strict=True)))
+    return Cost(*map(statistics.median, zip(*costs, strict=True)))

@@ -11,7 +11,7 @@ from benchmarks.measuring import Cost, measure, median
 
 OURS = [str(Path(sysconfig.get_path("scripts"), "mathprog-io")), "run"]
 THEIRS = ["glpsol"]
-_LONG_SECONDS = 5  # a run this long varies little, and is not repeated
+_ENOUGH_SECONDS = 5  # a command is repeated only until its runs have taken this long
 
 
 class Bench:
@@ -30,7 +30,7 @@ class Bench:
 
     def timed(self, command: list[str], folder: Path) -> Cost:
         costs = [self.run(command, folder)]
-        while len(costs) < self._repeats and costs[0].seconds < _LONG_SECONDS:
+        while len(costs) < self._repeats and sum(c.seconds for c in costs) < _ENOUGH_SECONDS:
             costs.append(self.run(command, folder))
         return median(costs)
 

@@ -41,6 +41,7 @@ _POLL_SECONDS = 0.02
 # results gather for a multiple of what it took.
 _PAUSE_PER_STORING_SECOND = 5
 _LONGEST_PAUSE_SECONDS = 10
+_PAUSE_PER_SECOND_LEFT = 0.1  # so that little is left to store when the workers fall idle
 
 
 @contextmanager
@@ -93,7 +94,7 @@ def outcomes(
         names = _submit(client, common, scenarios, packed_data)
     completed = distributed.as_completed(list(names), loop=client.loop)
     ended: list[Any] = []
-    due = 0.0
+    due = submitted = time.monotonic()
     while names:
         checkpoint()
         ended += completed.next_batch(block=False)
@@ -105,11 +106,9 @@ def outcomes(
         while ended:
             ended.pop().release()
         now = time.monotonic()
-        # Little should be left to store at the end, when the workers have nothing to do.
-        seconds_left = (time.time() - started) * len(names) / (len(scenarios) - len(names))
-        due = now + min(
-            _PAUSE_PER_STORING_SECOND * (now - began), _LONGEST_PAUSE_SECONDS, seconds_left / 3
-        )
+        seconds_left = (began - submitted) * len(names) / (len(scenarios) - len(names))
+        longest = min(_LONGEST_PAUSE_SECONDS, _PAUSE_PER_SECOND_LEFT * seconds_left)
+        due = now + min(_PAUSE_PER_STORING_SECOND * (now - began), longest)
 
 
 def _submit(

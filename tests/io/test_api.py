@@ -178,3 +178,10 @@ def test_a_seed_is_any_integer():
     assert model.solve(seed=np.uint8(3)).output == "0.485648146"
     with pytest.raises(TypeError, match="seed takes an integer, not None"):
         model.solve(seed=None)
+
+
+@pytest.mark.parametrize("name", ["time_limit", "mip_gap"])
+def test_a_limit_that_is_no_number_is_refused_before_the_model_runs(name):
+    model = loads("check 1 = 2; var x >= 1; minimize cost: x;")
+    with pytest.raises(mathprog_io.MathProgError, match=f"{name} must be a number, not 'soon'"):
+        model.solve(**{name: "soon"})

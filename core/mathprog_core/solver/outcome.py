@@ -43,7 +43,9 @@ class SolverOptions(NamedTuple):
     @property
     def needs_checking(self) -> bool:
         """Whether `check_options` can find anything. It has to load the solver."""
-        return bool(self.own_options) or self.solver != DEFAULT_SOLVER
+        limits = self.time_limit or 0, self.mip_gap or 0
+        are_usual = all(isinstance(limit, int | float) and limit >= 0 for limit in limits)
+        return bool(self.own_options) or self.solver != DEFAULT_SOLVER or not are_usual
 
 
 class Progress(NamedTuple):

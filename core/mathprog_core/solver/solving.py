@@ -22,7 +22,13 @@ from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Bounds, Program
 from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.solver.choice import session_class
-from mathprog_core.solver.outcome import OptionValue, Progress, SolverError, SolverOptions
+from mathprog_core.solver.outcome import (
+    OptionValue,
+    Progress,
+    SolverError,
+    SolverOptionError,
+    SolverOptions,
+)
 from mathprog_core.solver.scaling import choose_scaling
 from mathprog_core.solver.session import NUMERICAL_TROUBLE, USUAL_INFINITY, Session
 from mathprog_core.store.arrays import Mask, Numbers
@@ -73,14 +79,22 @@ def solve(
 def _settings(kind: type[Session], options: SolverOptions) -> dict[str, OptionValue]:
     """The run's settings under the solver's own names. The user's own options win."""
     names = kind.names
+    time_limit = _limit("time_limit", options.time_limit, np.inf)
     common = {
-        names.mip_gap: min(options.mip_gap or 0.0, kind.largest_gap),
+        names.mip_gap: min(_limit("mip_gap", options.mip_gap, 0.0), kind.largest_gap),
         names.absolute_gap: 0.0,
-        names.time_limit: None if options.time_limit == np.inf else options.time_limit,
+        names.time_limit: None if time_limit == np.inf else time_limit,
         names.threads: options.threads,
     }
     own = {kind.option_name(name): value for name, value in options.own_options.items()}
     return {name: value for name, value in common.items() if value is not None} | own
+
+
+def _limit(name: str, value: float | None, usual: float) -> float:
+    try:
+        return usual if value is None else float(value)
+    except (TypeError, ValueError):
+        raise SolverOptionError(f"{name} must be a number, not {value!r}") from None
 
 
 class Solver:

@@ -63,9 +63,11 @@ class TextTable:
 
     def _claim(self, places: Rows, numbers: Rows) -> Rows:
         """What these slots hold, once each free one has gone to one of its claimants."""
-        free = (self._slots.take(places) == _FREE).nonzero()[0]
-        self._slots[places.take(free)] = numbers.take(free)
-        return self._slots.take(places)
+        held: Rows = self._slots.take(places)
+        free = (held == _FREE).nonzero()[0]
+        self._slots[claimed := places.take(free)] = numbers.take(free)
+        held[free] = self._slots.take(claimed)
+        return held
 
     def _differ(self, words: Words, numbers: Rows) -> Mask:
         numbers = numbers.astype(np.intp)

@@ -59,9 +59,11 @@ class Fitter:
         if isinstance(column, Coded):
             column = _used(column)
             self._indices = column.indices
-            values = np.array(column.values, object)
             is_text = np.array([isinstance(value, str) for value in column.values], bool)
             self._check_texts(column.values, np.flatnonzero(is_text).tolist())
+            if is_text.all():
+                return Field(column, self._column.declared)
+            values = np.array(column.values, object)
             numbers = self._numbers(np.where(is_text, np.nan, values).astype(float))
             values = np.where(is_text, values, self._parameters(numbers))
         else:
@@ -157,6 +159,8 @@ def shown(value: Any) -> str:
 
 def _used(column: Coded) -> Coded:
     """Without the values that no record holds."""
+    if len(column.values) == 1 and len(column.indices):
+        return Coded(list(column.values), column.indices)
     if len(column.values) > 10 * len(column.indices):  # Sorting is then the lesser work.
         used, indices = np.unique(column.indices, return_inverse=True)
     else:

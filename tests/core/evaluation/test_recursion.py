@@ -32,6 +32,15 @@ WIDE = {
         param c{t in 1..100} := t;
         param f{t in 0..100, j in 1..900} := c[t] + j + if t > 1 then f[t-1,j] / 2;
         display sum{j in 1..900} f[100,j];""",
+    "unused input fails": """
+        param c{t in 0..100} := 1 / t;
+        param d{j in 0..900} > 0, := j;
+        param f{t in 1..100, j in 1..900} := c[t] + d[j] + if t > 1 then f[t-1,j] / 2;
+        display sum{j in 1..900} f[100,j];""",
+    "unused input is vast": """
+        param c{t in 1..200} := sum{k in 1..(if t <= 100 then 1 else 1e9)} t;
+        param f{t in 1..100, j in 1..900} := c[t] + j + if t > 1 then f[t-1,j] / 2;
+        display sum{j in 1..900} f[100,j];""",
     "text": """
         set T := setof{t in 1..100} ('t' & t);
         param before{t in T} symbolic := 't' & (substr(t, 2) - 1);

@@ -187,7 +187,7 @@ def _combined(operator: str, left: Owned, right: Owned, span: Span) -> Owned:
 
 
 def _distinct(columns: Owned) -> Owned:
-    if len(columns[0]) < 2:
+    if (columns[-1][1:] > columns[-1][:-1]).all():  # as with new texts, whose codes ascend
         return columns
     rows = TupleIndex(columns).distinct_rows()
     return [column[rows] for column in columns]
