@@ -44,8 +44,8 @@ def assemble(engine: Engine, name: str) -> Problem:
             continue
         positions, slots = store.slots.in_order()
         numbers = store.at(slots, "")
-        if not (kept := is_used[numbers]).all():
-            positions, slots, numbers = positions[kept], slots[kept], numbers[kept]
+        if not (kept := is_used.take(numbers)).all():
+            positions, slots, numbers = (x.compress(kept) for x in (positions, slots, numbers))
         if not len(slots):
             continue
         columns = slice(start, start + len(slots))

@@ -44,7 +44,7 @@ class Slots:
 
     def find(self, positions: Array) -> Rows:
         if self._table is not None:
-            return self._table[positions]
+            return self._table.take(positions)
         if self._is_counting:
             slots: Rows = np.add(positions, 1, dtype=np.int32, casting="unsafe")
             if positions.max(initial=0) >= self.count:

@@ -146,7 +146,7 @@ def merged(pieces: list[Terms]) -> Terms:
         is_first = np.ones(count, bool)
         np.not_equal(keys[1:], keys[:-1], out=is_first[1:])
         if not is_first.all():
-            keys = keys[is_first]
+            keys = keys.compress(is_first)
             coefficients = np.bincount(is_first.cumsum() - 1, coefficients)
     if not coefficients.all():
         kept = coefficients.nonzero()[0]

@@ -47,6 +47,10 @@ class Family(NamedTuple):
         """The sets of a frame of `size` rows, written out."""
         if self.groups is None and size == 1:
             return [np.zeros(self.relation.size, np.intp), *self.relation.columns]
+        if self.groups is not None and self.relation.size and len(self.groups) == size:
+            owners, *components = self.relation.columns
+            if owners[-1] < size and (self.groups == np.arange(size)).all():  # written out already
+                return [owners.astype(np.intp), *components]
         starts, counts = (filled(part, size) for part in self.runs())
         refuse_if_large(counts.sum(), span)
         owners, rows = unroll(starts, counts)

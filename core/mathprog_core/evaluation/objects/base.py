@@ -107,7 +107,7 @@ class LazyStore(ModelObject):
         if isinstance(found, Gathered) and 4 * len(found.values) < len(found.rows):
             # Few positions are repeated over many rows, so only those few are looked up.
             if found.values.min() >= 0 and (slots := self.slots.find(found.values)).all():
-                return slots[found.rows]
+                return slots.take(found.rows)
             used = IntegerIndex(found.rows)  # a member that no row uses must not be made
             positions: KeyColumn = Gathered(found.values[used.values], used.ids)
         else:

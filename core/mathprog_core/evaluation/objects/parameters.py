@@ -17,13 +17,15 @@ from mathprog_core.evaluation.objects.layout import Factor
 from mathprog_core.evaluation.objects.valued import ValuedStore
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, Numbers, Rows, filled
-from mathprog_core.store.index import KeyColumn
+from mathprog_core.store.index import Gathered, KeyColumn, plain
 from mathprog_core.store.slots import Growing
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
+
+_FAR_LARGER = 16
 
 
 class SparseForm(NamedTuple):
@@ -53,8 +55,22 @@ class ParameterStore(ValuedStore):
         self.prepare()
         if not columns and len(self._values.array) > 1:
             return self._values.array[1:]
+        if len(columns) == 1 and (found := self._by_set(columns[0])) is not None:
+            return found
         slots = self._by_position(columns, span)
-        return self._values.array[slots]
+        return self._values.array.take(slots)
+
+    def _by_set(self, column: KeyColumn) -> Array | None:
+        """For `p[i]` in a frame far larger than i's set, if each member there has its value."""
+        if not isinstance(column, Gathered) or _FAR_LARGER * len(column.values) > len(column.rows):
+            return None
+        if not self.layout.span or self.slots.count < len(column.values):
+            return None
+        positions = plain(self.layout.positions([column.values]))
+        if positions.min() < 0 or not (slots := self.slots.find(positions)).all():
+            return None
+        found: Array = self._values.array.take(slots).take(column.rows)
+        return found
 
     @cached_property
     def _shares_default(self) -> bool:

@@ -88,7 +88,7 @@ class VariableStore(LazyStore):
         if suffix in self._bounds:
             bounds = self._bounds[suffix].array
             return bounds[slots] if len(bounds) > 1 else repeating(bounds, len(slots))
-        numbers = self.numbers.array[slots]
+        numbers = self.numbers.array.take(slots)
         if not suffix:
             return numbers
         columns = self.engine.numbering.columns(numbers)
