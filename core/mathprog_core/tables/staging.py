@@ -15,6 +15,7 @@ from mathprog_core.tables.paths import file_key
 from mathprog_core.tables.workspace import Workspace, exclusive
 
 _MOST_LOCKS = 100
+_FOLDER_TRIES = 50
 _SYNC_THREADS = 16
 _BLOCK = 1 << 20
 
@@ -175,9 +176,17 @@ class Staging:
 
     def _workspace(self, folder: str) -> Workspace:
         if folder not in self._workspaces:
-            self._make_folder(folder)
-            self._workspaces[folder] = Workspace(folder, locked=len(self._workspaces) < _MOST_LOCKS)
+            self._workspaces[folder] = self._new_workspace(folder)
         return self._workspaces[folder]
+
+    def _new_workspace(self, folder: str, tries: int = _FOLDER_TRIES) -> Workspace:
+        try:
+            self._make_folder(folder)
+            return Workspace(folder, locked=len(self._workspaces) < _MOST_LOCKS)
+        except FileNotFoundError:  # another run had made the folder for nothing, and removed it
+            if tries == 1:
+                raise
+        return self._new_workspace(folder, tries - 1)
 
     def _make_folder(self, folder: str) -> None:
         if not os.path.exists(folder) and folder != os.path.dirname(folder):

@@ -2,6 +2,7 @@
 
 import errno
 import gzip
+import itertools
 import os
 import signal
 import sqlite3
@@ -14,7 +15,7 @@ from pathlib import Path
 import pytest
 
 from mathprog_core.errors import TableError
-from mathprog_core.tables.staging import replacing
+from mathprog_core.tables.staging import Staging, replacing
 from mathprog_core.tables.unit import Unit, Written
 from tests.support.tables import Tables, contents
 
@@ -99,6 +100,22 @@ def test_failure_leaves_no_trace(unit, folder):
     fail(unit)
     assert contents(folder) == {"old.txt": "old"}
     assert unit.committed == []
+
+
+@pytest.mark.parametrize("step", [1, 2, 3])
+def test_a_new_folder_that_another_run_removes_is_made_again(unit, folder, monkeypatch, step):
+    other, make, calls = Staging(print), os.mkdir, itertools.count(1)
+    other.stage("a/b/theirs.txt")
+
+    def make_while_the_other_ends(*arguments):
+        if next(calls) <= step:
+            other.close()
+        make(*arguments)
+
+    monkeypatch.setattr(os, "mkdir", make_while_the_other_ends)
+    with unit:
+        unit.write_text("a/b/ours.txt", "new", append=False)
+    assert os.listdir("a/b") == ["ours.txt"]
 
 
 def test_many_replaced_files(folder):

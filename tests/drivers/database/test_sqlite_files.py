@@ -1,5 +1,6 @@
 """From a SQLite URL to the file, for Windows too."""
 
+import os
 import sqlite3
 from contextlib import closing
 from pathlib import PurePosixPath, PureWindowsPath
@@ -7,6 +8,7 @@ from pathlib import PurePosixPath, PureWindowsPath
 import pytest
 
 from mathprog_drivers.database.address import parse_address
+from mathprog_drivers.database.links.new_file import NewFile
 from mathprog_drivers.database.links.sqlite_files import file_of, file_uri, path_hint
 from mathprog_io.plugin import TableError
 
@@ -50,3 +52,20 @@ def test_sqlite_opens_the_uri(tmp_path):
     with closing(sqlite3.connect(file_uri(file), uri=True)) as connection:
         connection.execute("CREATE TABLE t (k)")
     assert list(tmp_path.iterdir()) == [file]
+
+
+def test_a_new_folder_that_another_run_removes_is_made_again(tmp_path, monkeypatch):
+    other, make = NewFile(tmp_path / "new/theirs.db"), os.mkdir
+
+    def make_as_the_other_ends(*arguments):
+        monkeypatch.undo()
+        try:
+            make(*arguments)
+        finally:
+            assert other.hold_alone()
+            other.remove()
+
+    monkeypatch.setattr(os, "mkdir", make_as_the_other_ends)
+    NewFile(tmp_path / "new/ours.db").release()
+    assert os.mkdir is make
+    assert (tmp_path / "new").is_dir()

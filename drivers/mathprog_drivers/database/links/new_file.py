@@ -10,6 +10,8 @@ from mathprog_io.plugin import TableError
 if sys.platform != "win32":
     import fcntl
 
+_FOLDER_TRIES = 50
+
 
 class NewFile:
     """Makes the folders for a database file, and keeps other runs from removing it while in use.
@@ -56,13 +58,22 @@ class NewFile:
         """Returns False if another run has removed the folder meanwhile."""
         self.release()
         folder = self._path.parent
-        folder.mkdir(parents=True, exist_ok=True)
+        _make_folder(folder)
         if sys.platform != "win32":
             with suppress(OSError):  # Not every file system has locks.
                 self._folder = os.open(folder, os.O_RDONLY)
                 fcntl.flock(self._folder, fcntl.LOCK_SH)
                 return os.path.samestat(os.fstat(self._folder), folder.stat())
         return folder.exists()
+
+
+def _make_folder(folder: Path, tries: int = _FOLDER_TRIES) -> None:
+    try:
+        return folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, FileNotFoundError):  # Another run may be removing what it had made.
+        if tries == 1:
+            raise
+    _make_folder(folder, tries - 1)
 
 
 def check_may_write(path: Path) -> None:
