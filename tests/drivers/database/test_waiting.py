@@ -3,10 +3,12 @@
 import os
 import signal
 import subprocess
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 
 import pytest
 
+from mathprog_drivers.database.links.duckdb_gate import gate
 from mathprog_io.plugin import TableError
 from tests.support.commands import installed
 from tests.support.overlap import PATIENCE, at_once, eventually
@@ -94,6 +96,21 @@ def test_so_has_a_reader_s(route):
     route.seed()
     with locked(route, "table"), pytest.raises(TableError, match='add "lock_timeout=SECONDS"'):
         route.get("lock_timeout=0", "t")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows locks a file as it opens it")
+@only_on("duckdb")
+def test_so_has_the_wait_for_a_run_that_is_closing_the_file(route, tmp_path):
+    old = route.seed()
+    with ExitStack() as stack:
+        with gate(Path(route.db.name), wait=True):
+            process = stack.enter_context(waiting_command(route, tmp_path))
+            assert "another run is opening or closing it" in (tmp_path / "messages").read_text()
+            with pytest.raises(TableError, match='add "lock_timeout=SECONDS"'):
+                route.get("lock_timeout=0", "t")
+            assert route.db.rows("t") == old
+        assert process.wait(PATIENCE) == 0
+    assert route.db.rows("t") == [("a", 1)]
 
 
 @only_on("sqlite")

@@ -11,7 +11,7 @@ from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import DuckDb, Identity
 from mathprog_drivers.database.dialects.duckdb import file_identity
 from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line
-from mathprog_drivers.database.links.duckdb_gate import gate
+from mathprog_drivers.database.links.duckdb_gate import GateHeld, gate
 from mathprog_drivers.database.links.new_file import NewFile, check_may_write
 from mathprog_drivers.database.links.sqlite_files import file_of
 from mathprog_io.plugin import TableError, install_command
@@ -56,7 +56,12 @@ class DuckDbLink(Link):
 
     def begin(self, *, writing: bool) -> None:
         if self.connection is None or (writing and not self._writing):
-            self._open(writing)
+            try:
+                self._open(writing)
+            except GateHeld:  # In DuckDB's words for a locked file, so that the run waits likewise.
+                raise duckdb.IOException(
+                    "Could not set lock on file: another run is opening or closing it"
+                ) from None
         self.execute("BEGIN")
 
     def _open(self, writing: bool) -> None:
@@ -65,7 +70,7 @@ class DuckDbLink(Link):
             self.check_writable()
             self._open_to_write(self._path)
         elif self._path and self._path.exists():
-            with gate(self._path):
+            with gate(self._path, wait=False):
                 self._open_to_read(self._path)
         else:
             self.connection = duckdb.connect(config=self._settings)  # It has no tables either.
@@ -80,7 +85,7 @@ class DuckDbLink(Link):
     def _open_to_write(self, path: Path) -> None:
         new_file = NewFile(path)
         try:
-            with gate(path):
+            with gate(path, wait=False):
                 self.connection = duckdb.connect(path, config=self._settings)
         finally:
             new_file.release()  # From here on, DuckDB's own lock keeps other runs out.
@@ -142,7 +147,7 @@ class DuckDbLink(Link):
                 )
                 is_unused = is_empty and new_file.hold_alone()
         if self.connection is not None:
-            with gate(self._path):
+            with gate(self._path, wait=True):
                 super().close()
         self.connection = None
         if new_file and is_unused:

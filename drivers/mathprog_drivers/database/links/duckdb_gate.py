@@ -16,15 +16,22 @@ if sys.platform != "win32":
     import fcntl
 
 
+class GateHeld(Exception):
+    """Another run is opening or closing the file."""
+
+
 @contextmanager
-def gate(path: Path | None) -> Iterator[None]:
-    """Hold a hidden file beside the database. Closing the database's own would drop its lock."""
+def gate(path: Path | None, *, wait: bool) -> Iterator[None]:
+    """Hold a hidden file beside the database. Closing the database's own would drop its lock.
+
+    Without `wait`, raise `GateHeld` if another run holds it.
+    """
     if path is None:
         yield
         return
     real = path.resolve()
     name = real.with_name(f".{real.name}.gate")
-    descriptor = _acquire(name)
+    descriptor = _acquire(name, wait)
     try:
         yield
     finally:
@@ -34,17 +41,19 @@ def gate(path: Path | None) -> Iterator[None]:
             os.close(descriptor)
 
 
-def _acquire(name: Path) -> int | None:
+def _acquire(name: Path, wait: bool) -> int | None:
     """None in a folder that is read-only, or on a file system without locks."""
     if sys.platform != "win32":
         with suppress(OSError):
             while True:
                 descriptor = os.open(name, os.O_RDONLY | os.O_CREAT, 0o666)
                 try:
-                    fcntl.flock(descriptor, fcntl.LOCK_EX)
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
                     with suppress(FileNotFoundError):  # The last holder has removed it.
                         if os.path.samestat(os.fstat(descriptor), name.stat()):
                             return os.dup(descriptor)
+                except BlockingIOError:
+                    raise GateHeld from None
                 finally:
                     os.close(descriptor)
     return None
