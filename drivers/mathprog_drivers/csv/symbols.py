@@ -4,10 +4,11 @@ As in glpsol, a bare field that spells a number is one: `2030`, `007`, `1e3`. It
 
 - it is in quotes: `"2030"`;
 - it has spaces around it, unless the column's heading has too;
-- it is no plain number: `2030-01`, `1 234`, `inf`, or `1.2` in a file with decimal commas;
+- it is no plain number: `2030-01`, `1 234`, `inf`, `1e999`, or `1.2` among decimal commas;
 - or the option `text=` names its field.
 
-The core then applies `numeric_text=number`, and warns of doubtful keys: see its `text_keys.py`.
+The core's `text_keys.py` then makes such text a number under `numeric_text=number`, or where the
+key's domain holds only the number. It also warns of doubtful keys.
 """
 
 import math

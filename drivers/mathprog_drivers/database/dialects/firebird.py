@@ -1,13 +1,11 @@
 """Firebird's dialect."""
 
 from mathprog_drivers.database.dialects.base import Dialect
-from mathprog_drivers.database.script import reported_lexicon
 
 
 class Firebird(Dialect):
     """Firebird. Its library's catalogue gives the columns, and merges go row by row."""
 
-    lexicon = reported_lexicon("firebird")
     ping = "SELECT 1 FROM rdb$database"
     any_row = "SELECT FIRST 1 1 FROM {}"
 
