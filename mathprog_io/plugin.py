@@ -13,6 +13,7 @@ from mathprog_core.tables.contract import (
     UnitOfWork,
     Unreadable,
 )
+from mathprog_core.tables.held_files import retry_if_held
 from mathprog_core.tables.numerals import parse_number
 from mathprog_core.tables.registry import register_driver
 
@@ -30,4 +31,5 @@ __all__ = [
     "install_command",
     "parse_number",
     "register_driver",
+    "retry_if_held",
 ]

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mathprog_drivers.places import errors_in, existing_columns
-from mathprog_io.plugin import Batch, Coded, Driver, Table, TableError
+from mathprog_io.plugin import Batch, Coded, Driver, Table, TableError, retry_if_held
 
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 _PANDAS_TYPES = {
@@ -92,8 +92,9 @@ def _arrow_errors(problem: str) -> Iterator[None]:
 
 def _opened(path: Path) -> Any:
     """Arrow's own file. If its threads hold a Python file's bytes as Python exits, both hang."""
-    path.open("rb").close()  # for Python's wording of a fault
-    return pa.OSFile(str(path))
+    # Python's opening words a fault, and on Windows keeps the file from being renamed meanwhile.
+    with retry_if_held(lambda: path.open("rb")):
+        return pa.OSFile(str(path))
 
 
 def _is_numeric(kind: Any) -> bool:

@@ -5,10 +5,12 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from types import MappingProxyType
 
 from mathprog_core.errors import TableError
 from mathprog_core.store.symbols import Symbol
+from mathprog_core.tables.held_files import retry_if_held
 from mathprog_core.tables.unit import Unit
 from mathprog_io._locations import DATABASE_SUFFIXES
 from mathprog_io._storage.journal import EXPORT, Journal, unfinished_work
@@ -117,10 +119,15 @@ def _matches(pattern: re.Pattern[str], symbol: Symbol) -> bool:
 def _is_in_spreadsheet_style(folder: str) -> bool:
     """A folder keeps the style that it was begun in, which a byte order mark gives away."""
     for name in (RUNS, DATA_LIST):
-        with suppress(OSError), open(os.path.join(folder, f"{name}.csv"), "rb") as file:
-            if file.read(len(codecs.BOM_UTF8)) == codecs.BOM_UTF8:
+        with suppress(OSError):
+            if retry_if_held(partial(_has_byte_order_mark, os.path.join(folder, f"{name}.csv"))):
                 return True
     return False
+
+
+def _has_byte_order_mark(path: str) -> bool:
+    with open(path, "rb") as file:
+        return file.read(len(codecs.BOM_UTF8)) == codecs.BOM_UTF8
 
 
 def _check_new_folder(name: str) -> None:

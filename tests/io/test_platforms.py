@@ -1,17 +1,21 @@
 """What differs on Windows and macOS: files that are held open, letter case, devices and paths."""
 
+import errno
 import json
 import os
 import sqlite3
 import subprocess
 import sys
+import threading
 from contextlib import ExitStack, closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import mathprog_io
-from mathprog_core.tables import devices, held_files, paths
+from mathprog_core.tables import devices, held_files, paths, staging
+from mathprog_core.tables.workspace import Workspace
 from mathprog_io._locations import is_connection, location_of
 from mathprog_io._run import Run
 from tests.support.commands import installed
@@ -105,6 +109,52 @@ def test_a_store_that_is_opened_during_the_solve_stays_whole(hold, before_solvin
     assert len(contents(folder)["mathprog_runs.csv"].splitlines()) == 3
 
 
+@pytest.fixture
+def glance(monkeypatch):
+    """Opens a file for a moment, as a virus scanner or another run does. Simulated as `hold` is."""
+    streams, timers = [], []
+
+    def unless_open(function):
+        def call(*given):
+            if any(not each.closed and each.name == given[-1] for each in streams):
+                raise PermissionError(errno.EACCES, "Access is denied")
+            return function(*given)
+
+        return call
+
+    def open_for_a_moment(path):
+        streams.append(open(path))  # noqa: SIM115
+        timers.append(threading.Timer(0.2, streams[-1].close))
+        timers[-1].start()
+
+    if sys.platform != "win32":
+        monkeypatch.setattr(held_files, "sys", SimpleNamespace(platform="win32"))
+        monkeypatch.setattr(os, "replace", unless_open(os.replace))
+        monkeypatch.setattr(os, "unlink", unless_open(os.unlink))
+    yield open_for_a_moment
+    for timer in timers:
+        timer.join()
+
+
+@pytest.mark.usefixtures("old_files")
+def test_a_file_that_is_read_just_as_it_is_replaced_is_waited_for(run, glance, monkeypatch):
+    back_up = staging._back_up
+    monkeypatch.setattr(staging, "_back_up", lambda file: (back_up(file), glance(file.target)))
+    code, _, err = run(OUTPUTS)
+    assert code == 0, err
+    assert contents("out") == dict(zip(FILES, ["x\n2\n", "x\n2\n", "2", "old"], strict=True))
+    assert sorted(os.listdir("out")) == FILES
+
+
+def test_a_hidden_folder_goes_though_another_run_is_looking_into_it(glance):
+    os.mkdir("out")
+    hidden = Workspace("out", locked=True)
+    [lock] = Path("out").glob("*/lock")
+    glance(str(lock))
+    hidden.remove()
+    assert os.listdir("out") == []
+
+
 @pytest.mark.parametrize("flags", [["-o", "New.txt", "--wlp", "new.TXT"], ["-o", "SHIP.MOD"]])
 def test_names_that_differ_in_case_clash_where_they_are_one_file(flags, command, monkeypatch):
     if not Path("SHIP.MOD").exists():
@@ -154,3 +204,37 @@ def test_runs_that_append_to_one_file_at_once_all_get_their_line():
     assert [each.wait() for each in runs] == [0] * 4
     assert sorted(Path("log.txt").read_text().split()) == ["0", "1", "2", "3"]
     assert sorted(os.listdir()) == ["log.txt", "m.mod", "ship.mod"]
+
+
+def solve_again_and_again(*models):
+    """Each model 100 times in a process of its own, all at once. Every run has another `n`."""
+    script = (
+        "import sys, mathprog_io; model = mathprog_io.loads('param n;' + sys.argv[2])\n"
+        "for n in range(100): model.solve({'n': 100 * int(sys.argv[1]) + n})"
+    )
+    command, piped = [sys.executable, "-c", script], {"stderr": subprocess.PIPE, "text": True}
+    runs = [subprocess.Popen([*command, str(k), text], **piped) for k, text in enumerate(models)]
+    said = [each.communicate()[1] for each in runs]
+    assert [each.returncode for each in runs] == [0] * len(runs), "".join(said)
+
+
+def test_runs_that_append_again_and_again_never_trip_over_each_other():
+    solve_again_and_again(*["printf '%d,', n >> 'out/log.txt';"] * 4)
+    assert sorted(map(int, Path("out/log.txt").read_text()[:-1].split(","))) == list(range(400))
+    assert os.listdir("out") == ["log.txt"]
+
+
+@pytest.mark.parametrize(
+    ("place", "layout"),
+    [
+        ("'CSV' 'a.csv'", ""),
+        ("'xBASE' 'a.dbf'", "'N(9)'"),
+        ("'Parquet' 'a.parquet'", ""),
+        ("'Excel' 'a.xlsx' 'a'", ""),
+    ],
+)
+def test_a_table_is_read_whole_while_another_run_replaces_it(place, layout):
+    writing = f"table t{{i in 1..3}} OUT {place} {layout}: i + n ~ k;"
+    reading = f"set K; table t IN {place}: K <- [k]; check card(K) = 3;"
+    mathprog_io.loads(f"param n := 0; {writing}").solve()
+    solve_again_and_again(writing, reading, reading)

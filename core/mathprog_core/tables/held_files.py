@@ -1,15 +1,38 @@
-"""Output files that another program holds open, as Excel does. Windows cannot replace those."""
+"""Files that another program holds open, as Excel does. Windows cannot replace those."""
 
+import errno
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from mathprog_core.errors import TableError
 
 _SHARING_VIOLATION = 32
 # A virus scanner or another run's reader lets go within moments.
 _PATIENCE_SECONDS = 2.0
+_PAUSE_SECONDS = 0.05
+
+_T = TypeVar("_T")
+
+
+def retry_if_held(call: Callable[[], _T]) -> _T:
+    """Make a call that opens, replaces or removes a file, and return its result.
+
+    Windows refuses such calls while another program has the file open or is renaming it. There, a
+    refused call is repeated for up to two seconds.
+    """
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        try:
+            return call()
+        except OSError as error:
+            # A removed file stays in its folder until the last program has closed it.
+            may_pass = sys.platform == "win32" and error.errno in (errno.EACCES, errno.ENOTEMPTY)
+            if not may_pass or time.monotonic() > deadline:
+                raise
+        time.sleep(_PAUSE_SECONDS)
 
 
 def is_held(path: str) -> bool:
@@ -18,7 +41,7 @@ def is_held(path: str) -> bool:
     while _is_open_now(path):
         if time.monotonic() > deadline:
             return True
-        time.sleep(0.05)
+        time.sleep(_PAUSE_SECONDS)
     return False
 
 

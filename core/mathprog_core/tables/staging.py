@@ -10,7 +10,7 @@ from typing import BinaryIO
 from mathprog_core.errors import TableError
 from mathprog_core.interruption import checkpoint
 from mathprog_core.tables.devices import Devices, is_device
-from mathprog_core.tables.held_files import Rescue, held_error, is_held
+from mathprog_core.tables.held_files import Rescue, held_error, is_held, retry_if_held
 from mathprog_core.tables.paths import file_key
 from mathprog_core.tables.workspace import Workspace, exclusive
 
@@ -133,7 +133,7 @@ class Staging:
                 elif file.in_place:
                     _copy(file.backup, file.target)
                 else:
-                    os.replace(file.backup, file.target)
+                    _replace(file.backup, file.target)
                 self.installed.remove(file)
             except OSError as error:
                 self._warn(f"{file.name} could not be given its old contents: {error.strerror}")
@@ -210,13 +210,13 @@ class Staging:
         if os.path.exists(file.target):
             _copy(file.target, merged)
         _copy(file.path, merged, start=file.inherited, mode="ab")
-        os.replace(merged, file.path)
+        _replace(merged, file.path)
         _sync(file)
 
     def _install(self, file: StagedFile) -> None:
         if not file.in_place:
             try:
-                os.replace(file.path, file.target)
+                _replace(file.path, file.target)
                 self.installed.append(file)
                 return
             except OSError as error:
@@ -335,8 +335,12 @@ def _copy_access(old: os.stat_result, path: str) -> None:
         os.chmod(path, stat.S_IMODE(old.st_mode))
 
 
+def _replace(source: str, destination: str) -> None:
+    retry_if_held(lambda: os.replace(source, destination))
+
+
 def _copy(source: str, destination: str, *, start: int = 0, mode: str = "wb") -> int:
-    with open(source, "rb") as reader, open(destination, mode) as writer:
+    with retry_if_held(lambda: open(source, "rb")) as reader, open(destination, mode) as writer:
         reader.seek(start)
         while block := reader.read(_BLOCK):
             writer.write(block)

@@ -9,6 +9,8 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
+from mathprog_core.tables.held_files import retry_if_held
+
 if sys.platform != "win32":
     import fcntl
 
@@ -47,7 +49,8 @@ class Workspace:
         if self._lock is not None:
             os.close(self._lock)
             self._lock = None
-        _remove(self._path)
+        with suppress(OSError):
+            retry_if_held(lambda: _remove(self._path))
 
 
 @contextmanager
@@ -82,7 +85,8 @@ def _remove_abandoned(parent: str) -> None:
         for name in os.listdir(parent):
             path = os.path.join(parent, name)
             if name.startswith(_PREFIX) and not os.path.islink(path) and _is_abandoned(path):
-                _remove(path)
+                with suppress(OSError):
+                    _remove(path)
 
 
 def _is_abandoned(path: str) -> bool:
@@ -101,9 +105,8 @@ def _is_abandoned(path: str) -> bool:
 
 
 def _remove(path: str) -> None:
-    with suppress(OSError):
-        # The lock goes last, so that a kill here leaves something that is still recognised.
-        for name in sorted(os.listdir(path), key=_LOCK.__eq__):
-            with suppress(OSError):
-                os.unlink(os.path.join(path, name))
-        os.rmdir(path)
+    # The lock goes last, so that a kill here leaves something that is still recognised.
+    for name in sorted(os.listdir(path), key=_LOCK.__eq__):
+        with suppress(OSError):
+            os.unlink(os.path.join(path, name))
+    os.rmdir(path)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mathprog_io.plugin import Table, TableError
+from mathprog_io.plugin import Table, TableError, retry_if_held
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -66,7 +66,7 @@ def load(table: Table, encoding: str | None) -> Text:
 def _read(table: Table) -> bytes:
     name = table.location
     try:
-        return table.unit.current(name).read_bytes()
+        return retry_if_held(table.unit.current(name).read_bytes)
     except FileNotFoundError:
         raise TableError(f"cannot read {name}: no such file", None, _where_hint(name)) from None
 

@@ -12,7 +12,7 @@ from mathprog_drivers.csv.formatting import Format
 from mathprog_drivers.csv.header import find_header
 from mathprog_drivers.csv.reading import notation_of
 from mathprog_drivers.csv.settings import Settings
-from mathprog_io.plugin import Batch, Table, TableError
+from mathprog_io.plugin import Batch, Table, TableError, retry_if_held
 
 
 class _Layout(NamedTuple):
@@ -36,7 +36,7 @@ def write_batches(table: Table, settings: Settings, batches: Iterable[Batch]) ->
     if existing and appending and existing != staged:
         import shutil
 
-        shutil.copyfile(existing, staged)
+        retry_if_held(lambda: shutil.copyfile(existing, staged))
     rows = (layout.format.rows([batch.columns[at] for at in layout.order]) for batch in batches)
     blocks = _encoded(
         table, chain([layout.opening.encode()], chain.from_iterable(rows)), layout.encoding

@@ -14,7 +14,7 @@ import python_calamine
 from mathprog_drivers.excel.package import DECLARATION, Package, Relation, damaged
 from mathprog_drivers.excel.references import Area, parse_area, split_sheet
 from mathprog_drivers.excel.sheet import Sheet
-from mathprog_io.plugin import Table, TableError, UnitOfWork
+from mathprog_io.plugin import Table, TableError, UnitOfWork, retry_if_held
 
 _DEFINED_NAME = re.compile(rb"(<definedName\b([^>]*)>)([^<]*)")
 _CALCULATION = re.compile(rb"<calcPr\b[^>]*")
@@ -58,7 +58,7 @@ class Workbook:
         self._location = location
         self._unit = unit
         source = unit.current(location)
-        self._content = source.read_bytes() if source.is_file() else None
+        self._content = retry_if_held(source.read_bytes) if source.is_file() else None
         self._package = Package(self._content or None)
         roots = [r for r in self._package.relations("") if r.kind == "officeDocument"]
         if not roots or not roots[0].part.endswith(".xml"):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mathprog_drivers.xbase.format import END_OF_FILE, cut_name
 from mathprog_drivers.xbase.values import Columns, Decoder
-from mathprog_io.plugin import Batch, Table, TableError
+from mathprog_io.plugin import Batch, Table, TableError, retry_if_held
 
 _DELETED = ord("*")
 _FLAGS = list(b" *\0")  # some programs mark a live record with NUL
@@ -29,7 +29,7 @@ class _DbfHeader(DBF):  # type: ignore[misc]
 
 def read_columns(table: Table) -> dict[str, type]:
     path = table.unit.current(table.location)
-    dbf = _read_header(path, path.read_bytes())
+    dbf = _read_header(path, retry_if_held(path.read_bytes))
     names = _names(table, dbf, Decoder(table, dbf.header.language_driver))
     kinds = {name: field.type for name, field in zip(names, dbf.fields, strict=True)}
     return {n: float if kind in "NFIY" else object for n, kind in kinds.items() if kind != "0"}
@@ -42,7 +42,7 @@ def _names(table: Table, dbf: Any, decoder: Decoder) -> list[str]:
 
 def read_table(table: Table) -> Batch:
     path = table.unit.current(table.location)
-    content = path.read_bytes()
+    content = retry_if_held(path.read_bytes)
     dbf = _read_header(path, content)
     records = _split_records(content, dbf.header)
     numbers = np.flatnonzero(records[:, 0] != _DELETED) + 1

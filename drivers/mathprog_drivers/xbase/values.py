@@ -4,6 +4,7 @@ import re
 import struct
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from dbfread.memo import BinaryMemo, DB3MemoFile, VFPMemoFile
 from numpy.typing import NDArray
 
 from mathprog_drivers.xbase.format import chosen_codec, codec_named, side_file
-from mathprog_io.plugin import Coded, Table, TableError
+from mathprog_io.plugin import Coded, Table, TableError, retry_if_held
 
 _NUMBER = re.compile(rb"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _THOUSANDS = re.compile(rb"[-+]?[1-9]\d{0,2},\d{3}")
@@ -32,9 +33,10 @@ class Decoder:
         self.codecs = ["utf-8", "cp1252"]
         cpg = side_file(table, ".cpg")
         current = table.unit.current(cpg)
+        read_name = partial(current.read_text, "utf-8-sig", "replace")
         if chosen := chosen_codec(table):
             self.codecs = [chosen]
-        elif current.exists() and (name := current.read_text("utf-8-sig", "replace").strip()):
+        elif current.exists() and (name := retry_if_held(read_name).strip()):
             self.codecs = [codec_named(name, str(cpg))]
         elif language_driver in codepages and language_driver not in (_UNMARKED, _SYSTEM_CODE_PAGE):
             self.codecs = [codepages[language_driver][0]]

@@ -16,6 +16,7 @@ import pytest
 
 import mathprog_io
 from mathprog_io._sweep import cluster as cluster_module
+from mathprog_io.plugin import retry_if_held
 from tests.support.clusters import started, wait_for
 from tests.support.commands import PROJECT, SHIPPING, installed
 from tests.support.problems import SOLVER_PACKAGES
@@ -168,7 +169,7 @@ def sweep_command(*flags):
 
 
 def stored_count():
-    return Path("out/mathprog_runs.csv").read_text().count("\n") - 1
+    return retry_if_held(Path("out/mathprog_runs.csv").read_text).count("\n") - 1
 
 
 def test_a_killed_worker_loses_no_scenario(cluster):
