@@ -206,6 +206,23 @@ def test_runs_that_append_to_one_file_at_once_all_get_their_line():
     assert sorted(os.listdir()) == ["log.txt", "m.mod", "ship.mod"]
 
 
+def test_a_dbase_header_comes_from_the_same_version_as_the_records(run, monkeypatch):
+    run("table t{i in 1..1} OUT 'xBASE' 'b.dbf' 'N(4)N(2)': 1 ~ k, 2 ~ v;")
+    run("table t{i in 1..1} OUT 'xBASE' 'a.dbf' 'N(2)N(4)': 12 ~ k, 3456 ~ v;")
+    read_bytes = Path.read_bytes
+
+    def read_then_replace(path):
+        content = read_bytes(path)
+        if path.name == "a.dbf":
+            os.replace("b.dbf", path)
+        return content
+
+    monkeypatch.setattr(Path, "read_bytes", read_then_replace)
+    reading = "set K; param v{K}; table t IN 'xBASE' 'a.dbf': K <- [k], v;"
+    run(reading + "printf{k in K} '%d %d', k, v[k] > 'read.txt';")
+    assert Path("read.txt").read_text() == "12 3456"
+
+
 def solve_again_and_again(*models):
     """Each model 100 times in a process of its own, all at once. Every run has another `n`."""
     script = (

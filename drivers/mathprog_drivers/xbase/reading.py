@@ -1,9 +1,10 @@
 """Reads a .dbf file. dbfread parses the header; the records are cut into columns here, since its
 own loop skips some of them silently and fails on fields that nobody asked for."""
 
+import os
 import struct
 from collections.abc import Sequence
-from pathlib import Path
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,18 @@ _DBASE_7 = (b"\x04", b"\x8c")
 
 
 class _DbfHeader(DBF):  # type: ignore[misc]
+    """The header of bytes that have been read. By now the file may have been replaced."""
+
+    def __init__(self, content: bytes) -> None:
+        self._stream = BytesIO(content)
+        super().__init__(os.devnull, encoding="latin-1", ignorecase=False)  # It must open a file.
+
+    def _read_header(self, _file: object) -> None:
+        super()._read_header(self._stream)
+
+    def _read_field_headers(self, _file: object) -> None:
+        super()._read_field_headers(self._stream)
+
     def _check_headers(self) -> None:
         """A field's type matters only if the model reads it."""
 
@@ -28,8 +41,7 @@ class _DbfHeader(DBF):  # type: ignore[misc]
 
 
 def read_columns(table: Table) -> dict[str, type]:
-    path = table.unit.current(table.location)
-    dbf = _read_header(path, retry_if_held(path.read_bytes))
+    dbf = _read_header(_content(table))
     names = _names(table, dbf, Decoder(table, dbf.header.language_driver))
     kinds = {name: field.type for name, field in zip(names, dbf.fields, strict=True)}
     return {n: float if kind in "NFIY" else object for n, kind in kinds.items() if kind != "0"}
@@ -41,9 +53,8 @@ def _names(table: Table, dbf: Any, decoder: Decoder) -> list[str]:
 
 
 def read_table(table: Table) -> Batch:
-    path = table.unit.current(table.location)
-    content = retry_if_held(path.read_bytes)
-    dbf = _read_header(path, content)
+    content = _content(table)
+    dbf = _read_header(content)
     records = _split_records(content, dbf.header)
     numbers = np.flatnonzero(records[:, 0] != _DELETED) + 1
 
@@ -70,11 +81,15 @@ def _fold(name: str) -> str:
     return name.strip().casefold()
 
 
-def _read_header(path: Path, content: bytes) -> Any:
+def _content(table: Table) -> bytes:
+    return retry_if_held(table.unit.current(table.location).read_bytes)
+
+
+def _read_header(content: bytes) -> Any:
     if content.startswith(_DBASE_7):
         raise TableError("dBase 7 files cannot be read", None, "Save it as dBase III or IV.")
     try:
-        dbf = _DbfHeader(str(path), encoding="latin-1", ignorecase=False)
+        dbf = _DbfHeader(content)
     except struct.error:
         raise TableError("this is not a .dbf file, or its header is cut short") from None
     header = dbf.header
