@@ -98,7 +98,8 @@ def test_a_blank_corner(sheet, above, width):
     assert "no heading names region" in sheet.warnings[0]
 
 
-def test_the_unnamed_index_of_a_parquet_file():
+def test_the_unnamed_index_of_a_parquet_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     pd.DataFrame({"2030": [5], "2040": [7]}, index=["North"]).to_parquet("t.parquet")
     model = loads("""set S dimen 2; param demand{S};
         table t IN "Parquet" "t.parquet" "wide=year": S <- [region, year], demand;""")
