@@ -70,7 +70,7 @@ def read_solution(
             else:
                 readings.append(_fitted(problem, text))
         except SolutionFileError as fault:
-            faults.append(fault)
+            faults.append(fault.with_traceback(None))  # its frames hold a copy of the matrix
     if not readings:
         raise faults[0]
     return readings[0].solution if faults else _closer(problem, source, expects_glpsol, *readings)

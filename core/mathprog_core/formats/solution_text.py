@@ -58,7 +58,7 @@ class SolutionText(NamedTuple):
 
     def place(self, tag: str, index: int) -> Span:
         """The line of a row (`i`) or column (`j`)."""
-        return _places(self.summary, tag, index + 1)[0]
+        return next(_places(self.summary, tag, index + 1))
 
 
 def is_only_comments(source: Source) -> bool:
@@ -172,9 +172,9 @@ def _in_order(records: Array, tag: str, count: int, summary: Span) -> Array:
     numbers = records["number"]
     if len(beyond := numbers[(numbers < 1) | (numbers > count)]):
         message = f"there is no {noun} {beyond[0]}: line {summary.line} announces {count}"
-        raise SolutionFileError(message, _places(summary, tag, int(beyond[0]))[0])
+        raise SolutionFileError(message, next(_places(summary, tag, int(beyond[0]))))
     if len(repeated := numbers[1:][np.diff(numbers) == 0]):
-        places = _places(summary, tag, int(repeated[0]))
+        places = list(_places(summary, tag, int(repeated[0])))
         message = f"{noun} {repeated[0]} was already given on line {places[0].line}"
         raise SolutionFileError(message, places[-1])
     if len(numbers) < count:
@@ -183,7 +183,10 @@ def _in_order(records: Array, tag: str, count: int, summary: Span) -> Array:
     return records
 
 
-def _places(summary: Span, tag: str, number: int) -> list[Span]:
+def _places(summary: Span, tag: str, number: int) -> Iterator[Span]:
+    """The lines of a row or column, or else the summary. The search goes no further than asked."""
     pattern = re.compile(rf"^[ \t]*({tag}\s+\+?0*{number}\s.*)", re.MULTILINE)
     matches = pattern.finditer(summary.source.text, summary.end)
-    return [Span(summary.source, *match.span(1)) for match in matches] or [summary]
+    places = (Span(summary.source, *match.span(1)) for match in matches)
+    yield next(places, summary)
+    yield from places

@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
@@ -160,3 +163,17 @@ def test_a_solution_for_other_data_is_refused():
         read("s mip 1 1 o 0\ni 1 1.5\nj 1 1.5\ne o f\n", "var x integer; s.t. c: x >= 1;")
     with pytest.raises(SolutionFileError, match="holds no solution"):
         read("")
+
+
+def test_the_order_that_does_not_fit_is_not_kept_in_memory():
+    """The commands seldom collect garbage, so a cycle would hold a second matrix to the end."""
+    problem, source, swapped = generate(PLAN), Source("plan.sol", SOLVED), np.array([1, 0])
+    reference = weakref.ref(swapped)
+    gc.disable()
+    try:
+        solution = read_solution(problem, source, swapped, expects_glpsol=True)
+        del swapped
+        assert reference() is None
+    finally:
+        gc.enable()
+    assert solution.columns.values.tolist() == [2, 3]
