@@ -182,6 +182,10 @@ class Analysis:
             )
         return self._is_random[node]
 
+    def uses_random_members(self, node: Node) -> bool:
+        """Whether evaluating the node could still make a random member, whose draws are kept."""
+        return any(_is_lazy(target) and self.is_random(target) for target in self.mentions(node))
+
     def set_settled(self, declaration: s.Declaration, is_settled: bool) -> None:
         """Note whether a random object has all its members, and so is random no more."""
         (self._settled.add if is_settled else self._settled.discard)(declaration)

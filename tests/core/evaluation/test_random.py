@@ -148,3 +148,24 @@ def test_a_failing_check_does_not_change_the_draws_before_it(tmp_path):
     assert len(theirs.texts[TERMINAL].split()) == 4
     for options in EVALUATORS.values():
         assert difference(run_ours(text, **options), theirs) is None
+
+
+@needs_glpsol
+@pytest.mark.parametrize("evaluator", EVALUATORS)
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "printf{i in 1..5000} '%.17g %g\\n', Uniform01(), 1 / (i - 4000);",
+        "printf{i in 1..5000} '%.17g %g\\n', Normal01(), 1 / (i - 2);",
+        "printf{1..50000} '%.17g\\n', sqrt(Uniform01() - 0.0005);",
+        "printf{i in 1..900} '%.17g\\n', Uniform(Uniform01(), 2 - i / 500);",
+        "for{1..90, j in {1, 'a'}} {printf '%.17g\\n', Normal(Uniform01(), 2); printf '%g', j;}",
+        "for{i in 1..90} {printf{j in 1..9: Uniform01() < 0.7} '%g %g\\n', j, 1 / (i - 70);}",
+    ],
+)
+def test_the_rows_before_a_failure_are_printed_with_glpsols_draws(statement, evaluator, tmp_path):
+    text = f"printf '%d\\n', sum{{1..2000}} Irand224() mod 9;\n{statement}\nend;"
+    theirs = run_glpsol(tmp_path, text)
+    assert theirs.error
+    assert theirs.texts[TERMINAL].count("\n") > 1
+    assert difference(run_ours(text, **EVALUATORS[evaluator]), theirs) is None

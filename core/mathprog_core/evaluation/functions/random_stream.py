@@ -59,13 +59,31 @@ class RandomStream:
     """
 
     def __init__(self, seed: int) -> None:
+        self._seed = seed
         self._chunks = _shares(seed)
+        self._generated = 0
         self._begun: Iterator[float] = iter(())
-        self._values = chain.from_iterable(map(self._begin, self._chunks))
+        self._values = chain.from_iterable(iter(self._begin, None))
         self.functions = _single_functions(self._values.__next__)
 
-    def _begin(self, chunk: Numbers) -> Iterator[float]:
-        shares: list[float] = chunk.tolist()
+    @property
+    def position(self) -> int:
+        """How many values have been drawn."""
+        return self._generated - operator.length_hint(self._begun)
+
+    def rewind(self, position: int) -> None:
+        """Go back to an earlier position. It starts again from the seed, so it is for failures."""
+        self._uniforms(operator.length_hint(self._begun))
+        self._chunks, self._generated = _shares(self._seed), 0
+        self._uniforms(position)
+
+    def _next_chunk(self) -> Numbers:
+        chunk = next(self._chunks)
+        self._generated += len(chunk)
+        return chunk
+
+    def _begin(self) -> Iterator[float]:
+        shares: list[float] = self._next_chunk().tolist()
         self._begun = iter(shares)
         return self._begun
 
@@ -88,7 +106,7 @@ class RandomStream:
         parts = [np.fromiter(self._begun, float, min(count, operator.length_hint(self._begun)))]
         missing = count - len(parts[0])
         while missing >= _CHUNK:
-            parts.append(next(self._chunks))
+            parts.append(self._next_chunk())
             missing -= len(parts[-1])
         return np.concatenate([*parts, np.fromiter(self._values, float, missing)])
 

@@ -93,16 +93,22 @@ class BulkReports:
             return
         outputs = None
         if not _shows_state(statement):
+            stream = self._engine.stream
+            position = stream.position
             try:
                 outputs = self._act(statement, frame, files)
             except (ModelError, Undefined) as error:
                 is_final = frame.size == 1 and not isinstance(statement, s.Display)
-                # With other random numbers, a second attempt could pass.
-                is_random = not self._is_drawn and self._engine.is_random(statement)
-                if isinstance(error, ModelError) and (is_final or is_random):
+                # With other random numbers, a second attempt could pass. So the draws are taken
+                # back, which cannot be done once members hold them.
+                analysis = self._engine.analysis
+                keeps_draws = not self._is_drawn and analysis.uses_random_members(statement)
+                if isinstance(error, ModelError) and (is_final or keeps_draws):
                     raise
-                if is_random:
+                if keeps_draws:
                     raise ModelError(str(error), statement.span) from None
+                if stream.position != position:
+                    stream.rewind(position)
             except _RowFails:
                 pass
         if outputs is not None:
