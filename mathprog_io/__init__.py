@@ -28,7 +28,7 @@ __all__ = [
 if _TYPE_CHECKING:
     from mathprog_core.errors import MathProgError, ModelError, TableError
     from mathprog_core.matrix.solution import Status
-    from mathprog_core.solver.outcome import SolverError
+    from mathprog_core.solver.options import SolverError
     from mathprog_io._matrix import Matrix
     from mathprog_io._model import Model, load, loads
     from mathprog_io._reporting import report
@@ -38,7 +38,7 @@ else:
     # Each name is imported at its first use, so that importing the package costs nothing.
     _HOMES = {
         **dict.fromkeys(("MathProgError", "ModelError", "TableError"), "mathprog_core.errors"),
-        "SolverError": "mathprog_core.solver.outcome",
+        "SolverError": "mathprog_core.solver.options",
         "Status": "mathprog_core.matrix.solution",
         **dict.fromkeys(("Model", "load", "loads"), "mathprog_io._model"),
         "Matrix": "mathprog_io._matrix",

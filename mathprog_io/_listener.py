@@ -3,7 +3,7 @@
 from mathprog_core.evaluation.interfaces import StatementCost
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution
-from mathprog_core.solver.outcome import Progress
+from mathprog_core.solver.options import Progress
 from mathprog_core.source import Source
 from mathprog_core.syntax.statements import Statement
 

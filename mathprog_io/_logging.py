@@ -7,7 +7,7 @@ from mathprog_core.evaluation.interfaces import StatementCost
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution
 from mathprog_core.redaction import redact
-from mathprog_core.solver.outcome import Progress
+from mathprog_core.solver.options import Progress
 from mathprog_core.tables.unit import Written
 from mathprog_io._listener import Listener
 from mathprog_io._summary import statement_title, written_lines

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mathprog_core.interruption import recording_signals
 from mathprog_core.parsing.parser import parse_model
-from mathprog_core.solver.outcome import OptionValue, SolverOptions
+from mathprog_core.solver.options import OptionValue, SolverOptions
 from mathprog_core.source import Source
 from mathprog_core.tables.connections import named_connection
 from mathprog_core.text import make_source, read_source

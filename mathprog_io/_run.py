@@ -14,7 +14,7 @@ from mathprog_core.data.given import ModelData
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution, Status
-from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.solver.options import SolverOptions
 from mathprog_core.store.arrays import Rows
 from mathprog_core.syntax.statements import Model
 from mathprog_core.tables.connections import Connections
@@ -32,10 +32,10 @@ _WRITERS = {
     "wmps": ("mps", "write_fixed_mps"),
     "wfreemps": ("mps", "write_free_mps"),
     "wglp": ("glp", "write_glp"),
-    "output": ("report", "write_report"),
-    "write": ("solution", "write_solution"),
-    "save": ("solution", "write_solution"),
-    "ranges": ("ranges", "write_ranges"),
+    "output": ("listings", "write_listing"),
+    "write": ("glp", "write_solution"),
+    "save": ("glp", "write_solution"),
+    "ranges": ("listings", "write_ranges"),
 }
 
 
@@ -176,7 +176,7 @@ class Run:
         return self._accept(solution)
 
     def read_solution(self, problem: Problem, path: str) -> Solution:
-        from mathprog_core.formats.reading import read_solution
+        from mathprog_core.formats.solution_reader import read_solution
         from mathprog_core.text import read_source
 
         self._listener.reading("solution", path)

@@ -6,7 +6,7 @@ from mathprog_core.data.given import ModelData
 from mathprog_core.errors import MathProgError
 from mathprog_core.interruption import recording_signals
 from mathprog_core.parsing.parser import parse_model
-from mathprog_core.solver.outcome import SolverOptionError, SolverOptions
+from mathprog_core.solver.options import SolverOptionError, SolverOptions
 from mathprog_core.syntax.statements import Model
 from mathprog_core.text import read_model_source
 from mathprog_io._cli.job import Job, any_seed

@@ -9,7 +9,7 @@ from typing import IO, NamedTuple, TextIO
 from mathprog_core.errors import MathProgError
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.redaction import redact
-from mathprog_core.solver.outcome import Progress
+from mathprog_core.solver.options import Progress
 from mathprog_core.syntax.statements import Statement
 from mathprog_core.tables.devices import is_device, open_text
 from mathprog_core.tables.staging import cannot_write

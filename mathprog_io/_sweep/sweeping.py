@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.extras import install_command
-from mathprog_core.solver.outcome import DEFAULT_SOLVER, SolverOptions
+from mathprog_core.solver.options import DEFAULT_SOLVER, SolverOptions
 from mathprog_core.syntax.statements import Model
 from mathprog_core.tables.unit import Unit
 from mathprog_io._inputs import DataSource

@@ -11,7 +11,7 @@ import pytest
 
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.solver.options import SolverOptions
 from mathprog_core.solver.solving import solve
 from mathprog_core.text import read_source
 from tests.support.commands import installed

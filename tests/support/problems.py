@@ -15,7 +15,7 @@ from mathprog_core.data.given import ModelData
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.matrix.problem import Block, Problem
 from mathprog_core.parsing.parser import parse_model
-from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.solver.options import SolverOptions
 from mathprog_core.solver.solving import solve
 from mathprog_core.source import Source, Span
 from mathprog_core.store.symbols import Symbols

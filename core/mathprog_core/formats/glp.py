@@ -1,4 +1,4 @@
-"""Writes a problem in GLPK's own plain-text format (`--wglp`)."""
+"""Writes a problem (`--wglp`) or a solution (`-w`) in GLPK's own plain-text format."""
 
 from __future__ import annotations
 
@@ -12,9 +12,11 @@ from mathprog_core.formats.common import (
     FREE,
     UPPER,
     bound_kinds,
+    heading,
     objective_name,
     problem_name,
     sorted_entries,
+    status_texts,
 )
 from mathprog_core.formats.lines import (
     Pieces,
@@ -30,8 +32,12 @@ from mathprog_core.formats.lines import (
 from mathprog_core.matrix.names import Names, NameTable
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Bounds, Program
+from mathprog_core.matrix.solution import Kind, Solution, SolutionValues
 from mathprog_core.store.arrays import Mask, Rows
 from mathprog_core.store.byte_texts import ByteTexts, side_by_side
+
+KIND_WORDS: dict[Kind, str] = {"basic": "bas", "interior": "ipt", "mip": "mip"}
+STATUS_LETTERS = ("", " b", " l", " u", " f", " s")
 
 
 def write_glp(problem: Problem, stream: BinaryIO) -> None:
@@ -104,3 +110,23 @@ def _member_lines(
         choose(is_stated, "\n"),
         *naming,
     )
+
+
+def write_solution(problem: Problem, solution: Solution, stream: BinaryIO) -> None:
+    comments = "".join(f"c {line}\n" for line in heading(problem, solution))
+    sizes = f"{len(problem.row_lower)} {len(problem.column_lower)}"
+    summary = f"{KIND_WORDS[solution.kind]} {sizes} {status_texts(solution)[1]}"
+    write_text(stream, f"{comments}c\ns {summary} {solution.objective:.15g}\n")
+
+    def lines(tag: str, side: SolutionValues, part: Rows) -> Pieces:
+        return (
+            tag,
+            ordinals(part),
+            pick(STATUS_LETTERS, side.statuses[part]),
+            numbers(side.values[part]),
+            "\n" if solution.kind == "mip" else numbers(side.duals[part], " %.15g\n"),
+        )
+
+    for tag, side in ("i ", solution.rows), ("j ", solution.columns):
+        write_lines(stream, partial(lines, tag, side), chunks(len(side.values)))
+    write_text(stream, "e o f\n")

@@ -12,7 +12,7 @@ import numpy as np
 
 from mathprog_core.errors import MathProgError
 from mathprog_core.formats.common import STATUS_TEXTS
-from mathprog_core.formats.solution import KIND_WORDS
+from mathprog_core.formats.glp import KIND_WORDS
 from mathprog_core.matrix.solution import Kind, Status
 from mathprog_core.source import Source, Span
 from mathprog_core.store.arrays import Array

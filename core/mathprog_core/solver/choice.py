@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from mathprog_core.errors import nearest_name_hint
 from mathprog_core.extras import install_command
-from mathprog_core.solver.outcome import (
+from mathprog_core.solver.options import (
     DEFAULT_SOLVER,
     SolverError,
     SolverOptionError,

@@ -15,7 +15,7 @@ import numpy as np
 from mathprog_core.matrix.program import Bounds, Program
 from mathprog_core.matrix.solution import Status
 from mathprog_core.solver.highs import HighsSession
-from mathprog_core.solver.outcome import OptionValue
+from mathprog_core.solver.options import OptionValue
 from mathprog_core.solver.propagation import rows_in_conflict
 from mathprog_core.solver.reduction import Reduction
 from mathprog_core.solver.scaling import ALWAYS_DROPPED, choose_scaling

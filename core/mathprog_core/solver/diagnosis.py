@@ -15,7 +15,7 @@ from mathprog_core.matrix.program import Bounds, Program
 from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.redaction import redact
 from mathprog_core.solver.conflict import LOWER, UPPER, find_conflict, only
-from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.solver.options import SolverOptions
 from mathprog_core.solver.solving import Solver
 from mathprog_core.store.arrays import Array, Rows
 from mathprog_core.store.symbols import Symbol

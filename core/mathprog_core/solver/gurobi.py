@@ -15,7 +15,7 @@ from mathprog_core.errors import nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import ByColumn, Program
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.outcome import OptionValue, Progress, SolverError, SolverOptionError
+from mathprog_core.solver.options import OptionValue, Progress, SolverError, SolverOptionError
 from mathprog_core.solver.senses import Senses
 from mathprog_core.solver.session import (
     NUMERICAL_TROUBLE,

@@ -15,7 +15,7 @@ from mathprog_core.errors import nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.outcome import OptionValue, Progress, SolverError, SolverOptionError
+from mathprog_core.solver.options import OptionValue, Progress, SolverError, SolverOptionError
 from mathprog_core.solver.scaling import ALWAYS_DROPPED, DROPPED_BY_DEFAULT
 from mathprog_core.solver.session import (
     NUMERICAL_TROUBLE,

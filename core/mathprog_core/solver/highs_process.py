@@ -15,7 +15,7 @@ from mathprog_core.errors import MathProgError
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
 from mathprog_core.solver.highs import HighsSession
-from mathprog_core.solver.outcome import SolverError
+from mathprog_core.solver.options import SolverError
 from mathprog_core.solver.session import Settings
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
-from mathprog_core.solver.outcome import SolverError
+from mathprog_core.solver.options import SolverError
 from mathprog_core.solver.session import USUAL_INFINITY
 from mathprog_core.store.arrays import Array
 

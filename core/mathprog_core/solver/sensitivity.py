@@ -20,7 +20,7 @@ from mathprog_core.matrix.solution import (
     Solution,
 )
 from mathprog_core.solver.highs import HighsSession
-from mathprog_core.solver.outcome import SolverError
+from mathprog_core.solver.options import SolverError
 from mathprog_core.store.arrays import Numbers, Rows
 
 _SMALLEST_PIVOT = 1e-9

@@ -14,7 +14,7 @@ import numpy as np
 from mathprog_core.interruption import checkpoint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
-from mathprog_core.solver.outcome import OptionValue, Progress, SolverOptionError
+from mathprog_core.solver.options import OptionValue, Progress, SolverOptionError
 
 T = TypeVar("T")
 Settings: TypeAlias = Mapping[str, OptionValue]

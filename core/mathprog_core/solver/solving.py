@@ -22,7 +22,7 @@ from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Bounds, Program
 from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.solver.choice import session_class
-from mathprog_core.solver.outcome import (
+from mathprog_core.solver.options import (
     OptionValue,
     Progress,
     SolverError,

@@ -5,14 +5,12 @@ import re
 import pytest
 
 from mathprog_core.formats import lines
-from mathprog_core.formats.glp import write_glp
+from mathprog_core.formats.glp import write_glp, write_solution
+from mathprog_core.formats.listings import write_listing, write_ranges
 from mathprog_core.formats.lp import write_lp
 from mathprog_core.formats.mps import write_fixed_mps, write_free_mps
-from mathprog_core.formats.ranges import write_ranges
-from mathprog_core.formats.reading import read_solution
-from mathprog_core.formats.report import write_report
-from mathprog_core.formats.solution import write_solution
-from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.formats.solution_reader import read_solution
+from mathprog_core.solver.options import SolverOptions
 from mathprog_core.solver.sensitivity import Sensitivity
 from mathprog_core.solver.solving import solve
 from mathprog_core.source import Source
@@ -67,7 +65,7 @@ def test_problem_files(model, flag, writer, tmp_path):
 @needs_glpsol
 @pytest.mark.parametrize("model", [*MODELS.values(), "end;"], ids=[*MODELS, "empty"])
 @pytest.mark.parametrize("relax", [False, True])
-@pytest.mark.parametrize(("flag", "writer"), [("-w", write_solution), ("-o", write_report)])
+@pytest.mark.parametrize(("flag", "writer"), [("-w", write_solution), ("-o", write_listing)])
 def test_solution_files(model, relax, flag, writer, tmp_path):
     model = "param p := 1;\n" + model
     problem = generate(model)
@@ -91,7 +89,7 @@ def test_report_of_an_interior_solution(tmp_path):
     solution = read_solution(problem, source)
     (tmp_path / "ours.sol").write_text(written(write_solution, problem, solution))
     theirs = glpsol_file(tmp_path, LONG_ROWS, "-o", "--interior", "-r", "ours.sol")
-    assert rounded(written(write_report, problem, solution)) == rounded(theirs)
+    assert rounded(written(write_listing, problem, solution)) == rounded(theirs)
 
 
 @needs_glpsol
@@ -101,7 +99,7 @@ def test_the_conditions_show_a_wrong_solution_as_glpsol_does(tmp_path):
     solution.columns.values[0] = 90
     solution.columns.duals[6] = -3
     (tmp_path / "wrong.sol").write_text(written(write_solution, problem, solution))
-    ours = written(write_report, problem, solution)
+    ours = written(write_listing, problem, solution)
     assert ours == glpsol_file(tmp_path, EVERY_KIND_LP, "-o", "-r", "wrong.sol")
     assert "High quality" not in ours
 
@@ -118,5 +116,5 @@ def test_the_conditions_show_a_wrong_solution_as_glpsol_does(tmp_path):
 def test_files_say_when_there_is_no_solution(model, words, summary):
     problem = generate(model)
     solution = solve(problem, SolverOptions())
-    assert f"Status:     {words}\n" in written(write_report, problem, solution)
+    assert f"Status:     {words}\n" in written(write_listing, problem, solution)
     assert f"\n{summary}\n" in written(write_solution, problem, solution)

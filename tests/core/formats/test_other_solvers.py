@@ -6,7 +6,7 @@ import pytest
 from mathprog_core.errors import MathProgError
 from mathprog_core.formats.lp import write_lp
 from mathprog_core.formats.mps import write_fixed_mps, write_free_mps
-from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.solver.options import SolverOptions
 from mathprog_core.solver.solving import solve
 from tests.support.problems import (
     EVERY_KIND_LP,

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from mathprog_core.formats import solution_text
+from mathprog_core.formats.glp import write_solution
 from mathprog_core.formats.mps import write_free_mps
-from mathprog_core.formats.reading import read_solution
-from mathprog_core.formats.solution import write_solution
+from mathprog_core.formats.solution_reader import read_solution
 from mathprog_core.formats.solution_text import SolutionFileError
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.solver.options import SolverOptions
 from mathprog_core.solver.solving import solve
 from mathprog_core.source import Source
 from tests.support.problems import (

@@ -7,7 +7,7 @@ import pytest
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Status
 from mathprog_core.solver import conflict, diagnosis
-from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.solver.options import SolverOptions
 from mathprog_core.solver.solving import Solver, solve
 from tests.support.commands import HARD_MIP
 from tests.support.problems import generate, random_problem, solve_model

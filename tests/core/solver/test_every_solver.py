@@ -11,7 +11,7 @@ import pytest
 import mathprog_io
 from mathprog_core.formats.glp import write_glp
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.outcome import SolverError, SolverOptionError, SolverOptions
+from mathprog_core.solver.options import SolverError, SolverOptionError, SolverOptions
 from mathprog_core.solver.solving import check_options, solve
 from tests.support.commands import HARD_MIP, HARD_OPTIMUM, SHIPPING, installed
 from tests.support.problems import (

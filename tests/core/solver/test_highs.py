@@ -9,7 +9,7 @@ from mathprog_core.matrix.answer import Answer, tidy_solution
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Status
 from mathprog_core.solver.highs import HighsSession
-from mathprog_core.solver.outcome import SolverError, SolverOptionError, SolverOptions
+from mathprog_core.solver.options import SolverError, SolverOptionError, SolverOptions
 from mathprog_core.solver.solving import check_options, solve
 from tests.support.commands import HARD_MIP, HARD_OPTIMUM
 from tests.support.problems import (

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from mathprog_core.formats.report import write_report
+from mathprog_core.formats.listings import write_listing
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import BASIC
 from mathprog_core.solver import solving
-from mathprog_core.solver.outcome import SolverOptions
+from mathprog_core.solver.options import SolverOptions
 from mathprog_core.solver.reduction import Reduction
 from mathprog_core.solver.substitution import Substitution, defining_entries
 from tests.support.problems import generate, random_problem, written
@@ -72,7 +72,7 @@ def test_the_restored_solution_is_optimal_with_a_regular_basis(seeds, monkeypatc
         assert restored.status == plain.status, seed
         assert restored.objective == pytest.approx(plain.objective, abs=1e-9), seed
         if restored.status.has_solution:
-            assert written(write_report, problem, restored).count("High quality") == 4, seed
+            assert written(write_listing, problem, restored).count("High quality") == 4, seed
             program = Program.of(problem)
             matrix = np.zeros((program.row_count, program.column_count))
             matrix[program.entry_rows(), program.columns] = program.coefficients
