@@ -8,7 +8,7 @@ from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.data.log import FaultLog
 from mathprog_core.data.section import read_data_section
 from mathprog_core.errors import ModelError
-from mathprog_core.syntax.statements import Model
+from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.text import read_source
 from mathprog_io._listener import Listener
 from mathprog_io._locations import (
@@ -37,12 +37,12 @@ def _refuse_lone_table(path: str) -> None:
 
 
 def read_inputs(
-    model: Model,
+    model: CheckedModel,
     sources: Iterable[DataSource],
     listener: Listener,
     table_options: Mapping[str, str],
     fault_log: FaultLog | None = None,
-) -> tuple[Model, ModelData]:
+) -> tuple[CheckedModel, ModelData]:
     """The model to run, which is a copy if a constant in it is given a value, and its data.
 
     As in glpsol, any data file stands in place of the model's own data section. So does a
@@ -82,7 +82,7 @@ def read_inputs(
 
 
 def read_scenario_data(
-    model: Model,
+    model: CheckedModel,
     location: str,
     base: ModelData,
     base_sources: Iterable[DataSource],
@@ -110,7 +110,9 @@ def read_scenario_data(
     }
 
 
-def _read_data_files(model: Model, paths: list[str], data: ModelData, listener: Listener) -> None:
+def _read_data_files(
+    model: CheckedModel, paths: list[str], data: ModelData, listener: Listener
+) -> None:
     for path in paths:
         if not (_holds_tables(path) or _is_config(path)):
             listener.reading("data section", path)

@@ -60,9 +60,9 @@ def _subscripts(declaration: Declaration) -> list[tuple[str, str]]:
 
 def _set_names(members: Expression, inside: Declaration | None = None) -> list[str]:
     """For each component, the name of the set that it comes from, or the empty string."""
-    if isinstance(members, Reference) and isinstance(members.target, SetDeclaration):
-        if members.target is not inside:
-            return _component_names(members.target)
+    if isinstance(members, Reference) and isinstance(members.declaration, SetDeclaration):
+        if members.declaration is not inside:
+            return _component_names(members.declaration)
     elif isinstance(members, Chain) and members.operators[0] == "cross":
         return [name for operand in members.operands for name in _set_names(operand, inside)]
     return [""] * members.dimen

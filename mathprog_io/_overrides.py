@@ -25,7 +25,7 @@ from mathprog_core.parsing.scope import computed_object_error, kind_of
 from mathprog_core.store.index import TupleIndex, plain, stable_order
 from mathprog_core.store.symbols import Symbol, Symbols, member_name
 from mathprog_core.syntax.expressions import Call, Expression, Literal
-from mathprog_core.syntax.statements import Declaration, Model, Parameter, SetDeclaration
+from mathprog_core.syntax.statements import CheckedModel, Declaration, Parameter, SetDeclaration
 from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.fault_logging import log_record_faults
 from mathprog_core.tables.records import RecordFault, Records
@@ -55,7 +55,7 @@ def parse_symbol(text: str) -> Symbol:
     return float(text) if NUMBER.fullmatch(text) else text
 
 
-def with_constants_open(model: Model, mappings: Iterable[Mapping[str, Any]]) -> Model:
+def with_constants_open(model: CheckedModel, mappings: Iterable[Mapping[str, Any]]) -> CheckedModel:
     """`model`, or a copy in which each `param n := 10` that is overridden has a default instead."""
     names = {str(key).partition("[")[0].strip() for mapping in mappings for key in mapping}
     if constants := [name for name in names if constant_of(model.declarations.get(name))]:
@@ -72,7 +72,7 @@ def constant_of(declaration: Declaration | None) -> Expression | None:
 
 
 def apply_overrides(
-    model: Model,
+    model: CheckedModel,
     mappings: Iterable[Mapping[str, Any]],
     data: ModelData,
     warn: Callable[[str], None],
@@ -119,7 +119,7 @@ def apply_overrides(
             data.amendments[parameter.name] = converter.members(parameter, values)
 
 
-def _object_meant(model: Model, key: object) -> str:
+def _object_meant(model: CheckedModel, key: object) -> str:
     name = str(key).partition("[")[0].strip()
     return name if name in model.declarations else nearest_name(name, model.declarations) or name
 
@@ -134,7 +134,7 @@ def replacing(
 
 
 def override_target(
-    model: Model, key: object
+    model: CheckedModel, key: object
 ) -> tuple[SetDeclaration | Parameter, tuple[Symbol, ...]]:
     match = re.fullmatch(_TARGET, key) if isinstance(key, str) else None
     if not match:

@@ -16,7 +16,7 @@ from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.solver.options import SolverOptions
 from mathprog_core.store.arrays import Rows
-from mathprog_core.syntax.statements import Model
+from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.held_files import Rescue
@@ -75,7 +75,7 @@ class Run:
 
     def __init__(
         self,
-        model: Model,
+        model: CheckedModel,
         data: ModelData,
         exchange: Exchange,
         listener: Listener,

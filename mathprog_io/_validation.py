@@ -11,7 +11,7 @@ from mathprog_core.data.given import GivenParameter, GivenSet, ModelData, place_
 from mathprog_core.data.log import DataFault, FaultLog
 from mathprog_core.redaction import redact
 from mathprog_core.store.symbols import quoted_text
-from mathprog_core.syntax.statements import Model, TableIn
+from mathprog_core.syntax.statements import CheckedModel, TableIn
 from mathprog_core.validation.failures import title_of
 from mathprog_core.validation.rehearsal import Rehearsal
 from mathprog_core.validation.validator import Validator
@@ -69,7 +69,7 @@ class Validation:
 
 
 def validate(
-    model: Model,
+    model: CheckedModel,
     sources: Sequence[DataSource],
     dsn: Sequence[str],
     table_options: Mapping[str, str],

@@ -7,7 +7,7 @@ from mathprog_core.errors import MathProgError
 from mathprog_core.interruption import recording_signals
 from mathprog_core.parsing.parser import parse_model
 from mathprog_core.solver.options import SolverOptionError, SolverOptions
-from mathprog_core.syntax.statements import Model
+from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.text import read_model_source
 from mathprog_io._cli.job import Job, any_seed
 from mathprog_io._cli.process import ExitCode, interpret
@@ -55,11 +55,11 @@ def prepare(job: Job, reporter: Reporter) -> Run:
     return Run(*prepare_inputs(job, reporter), exchange, reporter, seed, job.like_glpsol)
 
 
-def prepare_inputs(job: Job, reporter: Reporter) -> tuple[Model, ModelData]:
+def prepare_inputs(job: Job, reporter: Reporter) -> tuple[CheckedModel, ModelData]:
     return read_inputs(load_model(job, reporter), sources_of(job), reporter, job.table_options)
 
 
-def load_model(job: Job, reporter: Reporter) -> Model:
+def load_model(job: Job, reporter: Reporter) -> CheckedModel:
     reporter.reading("model section", job.model)
     return parse_model(read_model_source(job.model))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from mathprog_core.errors import TableError, nearest_name_hint
 from mathprog_core.evaluation.analysis import Node, parts
 from mathprog_core.syntax.expressions import Literal
-from mathprog_core.syntax.statements import Model, Printf, TableStatement
+from mathprog_core.syntax.statements import CheckedModel, Printf, TableStatement
 from mathprog_io._importing.otoole import Config
 from mathprog_io._shapes.names import squeezed
 from mathprog_io._storage import layout
@@ -49,7 +49,7 @@ class TableFinder:
     `listed` has the rows of an export's list, and `own` each object's table or tables.
     """
 
-    def __init__(self, tables: Tables, model: Model, config: Config) -> None:
+    def __init__(self, tables: Tables, model: CheckedModel, config: Config) -> None:
         self.tables = tables
         self.listed = layout.read_list(tables)
         self.usual_names = layout.table_names(tables, model, self.listed)
@@ -175,7 +175,7 @@ def _is_blank(table: FoundTable) -> bool:
     return False
 
 
-def _mentioned_names(model: Model) -> Iterator[str]:
+def _mentioned_names(model: CheckedModel) -> Iterator[str]:
     """The files, sheets and tables that the model's own statements may read or write."""
     pending: list[Node] = []
     for statement in model.statements:

@@ -14,7 +14,7 @@ from mathprog_core.errors import ModelError
 from mathprog_core.extras import install_command
 from mathprog_core.store.symbols import Symbol, plain_text
 from mathprog_core.syntax.expressions import Literal
-from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
+from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
 from mathprog_core.tables.places import Places
 from mathprog_core.tables.values import cell, number
 from mathprog_core.text import read_source
@@ -88,7 +88,7 @@ def _refuse_repeats(path: str, root: Any) -> None:
 
 def apply_config(
     config: Config,
-    model: Model,
+    model: CheckedModel,
     data: ModelData,
     from_statements: Collection[str],
     warn: Callable[[str], None],

@@ -15,7 +15,7 @@ from mathprog_core.errors import TableError
 from mathprog_core.evaluation.subscripts import subscript_members
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax.expressions import Reference
-from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration, TableIn
+from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration, TableIn
 from mathprog_core.tables.unit import Unit
 from mathprog_core.tables.values import number
 from mathprog_io._importing.defaults import add_given, is_only_default
@@ -34,14 +34,14 @@ from mathprog_io._storage.tables import Row, Tables
 from mathprog_io._storage.target import DATA_LIST
 
 
-def statement_targets(model: Model) -> set[str]:
+def statement_targets(model: CheckedModel) -> set[str]:
     """The objects that the model's table statements read."""
     tables = [each for each in model.statements if isinstance(each, TableIn)]
-    return {target.name for table in tables for target in table.targets}
+    return {target.name for table in tables for target in table.filled}
 
 
 def read_targets(
-    model: Model,
+    model: CheckedModel,
     locations: Sequence[str],
     config_paths: Sequence[str],
     data: ModelData,
@@ -72,7 +72,7 @@ def read_targets(
 class _Import:
     def __init__(
         self,
-        model: Model,
+        model: CheckedModel,
         finders: list[TableFinder],
         data: ModelData,
         config: Config,
@@ -247,7 +247,7 @@ def _is_over(parameter: Parameter, declaration: layout.DataObject) -> bool:
     if not isinstance(declaration, SetDeclaration) or declaration.domain or not parameter.domain:
         return False
     first, *others = parameter.domain.entries
-    if not others and isinstance(first.set, Reference) and first.set.target is declaration:
+    if not others and isinstance(first.set, Reference) and first.set.declaration is declaration:
         return parameter.subscript_count == declaration.dimen
     return key_sets(parameter) == key_sets(declaration)
 

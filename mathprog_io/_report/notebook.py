@@ -5,7 +5,7 @@ from html import escape
 
 from mathprog_core.parsing.scope import kind_of
 from mathprog_core.redaction import redact
-from mathprog_core.syntax.statements import Model
+from mathprog_core.syntax.statements import CheckedModel
 from mathprog_io._report.terminal import largest_values
 from mathprog_io._report.values import figure
 from mathprog_io._run import Run
@@ -18,7 +18,7 @@ _LONGEST_LINE = 200
 _LEFT = ' style="text-align: left"'
 
 
-def model_html(model: Model) -> str:
+def model_html(model: CheckedModel) -> str:
     rows = []
     for kind in _KINDS:
         names = [name for name, each in model.declarations.items() if kind_of(each) == kind]
@@ -28,7 +28,7 @@ def model_html(model: Model) -> str:
                 (kind + "s" * (len(names) > 1), escape(", ".join(names[:_MOST_NAMES]) + more))
             )
     hint = "<code>.solve(data)</code> runs it, and gives a result."
-    return _card(f"Model {redact(model.source.name)}", rows, hint)
+    return _card(f"CheckedModel {redact(model.source.name)}", rows, hint)
 
 
 def result_html(run: Run, output: str, explanation: str | None, warnings: Sequence[str]) -> str:

@@ -14,7 +14,7 @@ from mathprog_core.matrix.solution import Solution
 from mathprog_core.parsing.scope import kind_of
 from mathprog_core.redaction import redact, redact_source
 from mathprog_core.solver.diagnosis import Diagnosis
-from mathprog_core.syntax.statements import Constraint, Declaration, Model
+from mathprog_core.syntax.statements import CheckedModel, Constraint, Declaration
 from mathprog_io._locations import FilePath
 from mathprog_io._report.binding import Binding, page_constraints, with_duals
 from mathprog_io._report.fitting import SINGLE_VARIABLES, page_variables
@@ -153,7 +153,7 @@ def _binding(run: Run, problem: Problem) -> Iterator[Binding]:
             yield Binding(values.take(is_tight.any(axis=0)), size, relation)
 
 
-def _diagnosis(diagnosis: Diagnosis, model: Model) -> dict[str, Any]:
+def _diagnosis(diagnosis: Diagnosis, model: CheckedModel) -> dict[str, Any]:
     groups = []
     for name, group in groupby(diagnosis.causes, lambda cause: cause.name):
         causes = list(group)

@@ -10,7 +10,13 @@ from mathprog_core.errors import ModelError
 from mathprog_core.matrix.names import Names, printable
 from mathprog_core.redaction import redact
 from mathprog_core.store.arrays import Array, objects
-from mathprog_core.syntax.statements import Constraint, Model, Parameter, SetDeclaration, Variable
+from mathprog_core.syntax.statements import (
+    CheckedModel,
+    Constraint,
+    Parameter,
+    SetDeclaration,
+    Variable,
+)
 from mathprog_io._report.values import (
     Subscript,
     Values,
@@ -27,7 +33,7 @@ _GAP = "  "
 _WIDTH_OF_A_FILE = 100
 
 
-def names_to_show(model: Model, patterns: str | Iterable[str]) -> list[str]:
+def names_to_show(model: CheckedModel, patterns: str | Iterable[str]) -> list[str]:
     return matching(patterns, list(model.declarations), "object of the model")
 
 

@@ -186,8 +186,8 @@ def _range_starts(parameter: Parameter) -> list[float | None]:
 
 
 def _range_start(members: Expression | None) -> float | None:
-    if isinstance(members, Reference) and isinstance(members.target, SetDeclaration):
-        members = members.target.assigned
+    if isinstance(members, Reference) and isinstance(members.declaration, SetDeclaration):
+        members = members.declaration.assigned
     if isinstance(members, Range) and not members.step and isinstance(members.start, Literal):
         return members.start.value if isinstance(members.start.value, float) else None
     return None

@@ -11,7 +11,7 @@ from mathprog_core.parsing.scope import kind_of
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.index import stable_order
 from mathprog_core.store.symbols import Symbol, Symbols
-from mathprog_core.syntax.statements import Model, Parameter
+from mathprog_core.syntax.statements import CheckedModel, Parameter
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.exchange import Exchange
@@ -23,7 +23,9 @@ from mathprog_io._storage.tables import Columns, Row, Shape, Tables, coded
 from mathprog_io._storage.target import DATA_LIST, Target
 
 
-def export(model: Model, data: ModelData, exchange: Exchange, target: Target) -> dict[str, str]:
+def export(
+    model: CheckedModel, data: ModelData, exchange: Exchange, target: Target
+) -> dict[str, str]:
     """All or nothing. Returns each object's table."""
     exchange.expect(model)
     given = read_tables(model, outside_inputs(model), data, exchange, seed=1)
@@ -39,7 +41,10 @@ def export(model: Model, data: ModelData, exchange: Exchange, target: Target) ->
 
 
 def _write(
-    tables: Tables, model: Model, given: Mapping[str, GivenSet | GivenParameter], symbols: Symbols
+    tables: Tables,
+    model: CheckedModel,
+    given: Mapping[str, GivenSet | GivenParameter],
+    symbols: Symbols,
 ) -> dict[str, str]:
     listed = layout.read_list(tables)
     destination(tables, DATA_LIST, list(layout.LIST_FIELDS), is_replaced=True)

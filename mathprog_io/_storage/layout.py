@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
+from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
 from mathprog_io._naming import key_names
 from mathprog_io._overrides import constant_of
 from mathprog_io._storage.catalogue import check_version, listed_tables
@@ -26,7 +26,7 @@ LIST_FIELDS: dict[str, type] = {
 }
 
 
-def data_objects(model: Model) -> list[DataObject]:
+def data_objects(model: CheckedModel) -> list[DataObject]:
     """The sets and parameters that take data, and after them the constants, which may."""
     objects = [d for d in model.declarations.values() if isinstance(d, SetDeclaration | Parameter)]
     plain = [each for each in objects if not each.assigned and not getattr(each, "gather", None)]
@@ -46,7 +46,7 @@ def read_list(tables: Tables) -> dict[str, Row]:
     return {row["object"]: row for row in rows if row["object"]}
 
 
-def table_names(tables: Tables, model: Model, listed: Mapping[str, Row]) -> dict[str, str]:
+def table_names(tables: Tables, model: CheckedModel, listed: Mapping[str, Row]) -> dict[str, str]:
     """Each object's table: the one that is listed, or else the one that the rule gives."""
     names = {name: row["table_name"] for name, row in listed.items() if row["table_name"]}
     others = [each.name for each in data_objects(model) if each.name not in names]

@@ -16,7 +16,7 @@ from mathprog_core.matrix.solution import Solution
 from mathprog_core.parsing.scope import kind_of
 from mathprog_core.redaction import redact, redact_source
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.syntax.statements import Constraint, Model, TableOut, Variable
+from mathprog_core.syntax.statements import CheckedModel, Constraint, TableOut, Variable
 from mathprog_core.tables.contract import Coded
 from mathprog_io._naming import key_names, split_names
 from mathprog_io._run import Run
@@ -57,7 +57,7 @@ class Selection(NamedTuple):
     def keeps(self, name: str) -> bool:
         return not self.only or any(fnmatchcase(name, pattern) for pattern in self.only)
 
-    def check(self, model: Model, *, with_tables: bool = False) -> None:
+    def check(self, model: CheckedModel, *, with_tables: bool = False) -> None:
         kinds = Variable | Constraint | TableOut if with_tables else Variable | Constraint
         names = [getattr(each, "name", "") for each in model.statements if isinstance(each, kinds)]
         for pattern in self.only:
@@ -73,7 +73,7 @@ def selection_of(only: str | Sequence[str], skip_zeros: bool) -> Selection:
     return Selection(sorted(set(split_names(only))), skip_zeros)
 
 
-def model_hash(model: Model) -> str:
+def model_hash(model: CheckedModel) -> str:
     """Of the text above the data section, with stars for any password."""
     text = model.source.text[: model.data_start]
     return digest(redact_source(text, 0, len(text)))
@@ -83,7 +83,7 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
 
 
-def new_record(model: Model, seed: int, selection: Selection, scenario: str | None) -> Row:
+def new_record(model: CheckedModel, seed: int, selection: Selection, scenario: str | None) -> Row:
     """The part of a record that is known before the run."""
     return dict.fromkeys(RUN_FIELDS) | {
         "scenario": scenario,

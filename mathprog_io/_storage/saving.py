@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
+from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
 from mathprog_io._run import Run
 from mathprog_io._storage import results
 from mathprog_io._storage.store import SolutionStore
@@ -54,6 +54,6 @@ class Saving:
             run.run_id = run_id
 
 
-def data_names(model: Model) -> list[str]:
+def data_names(model: CheckedModel) -> list[str]:
     declarations = model.declarations.items()
     return [name for name, each in declarations if isinstance(each, SetDeclaration | Parameter)]

@@ -14,7 +14,11 @@ from mathprog_io._storage.workbook import WorkbookTarget
 
 
 def read_tables(
-    model: s.Model, statements: Iterable[s.TableIn], data: ModelData, exchange: Exchange, seed: int
+    model: s.CheckedModel,
+    statements: Iterable[s.TableIn],
+    data: ModelData,
+    exchange: Exchange,
+    seed: int,
 ) -> dict[str, GivenSet | GivenParameter]:
     """All the data by object name, once these statements have run.
 
@@ -27,7 +31,7 @@ def read_tables(
         if not any(isinstance(used, solved) for a in table.arguments for used in analysis.reach(a))
     )
     objects = {name: d for name, d in model.declarations.items() if not isinstance(d, solved)}
-    reading = s.Model(model.source, known, objects, model.data_start)
+    reading = s.CheckedModel(model.source, known, objects, model.data_start)
     instance = Instance(reading, data, exchange, seed=seed)
     with exchange.unit_of_work():
         instance.generate()
@@ -45,7 +49,7 @@ def may_use_database(statement: s.Statement) -> bool:
         return True
 
 
-def outside_inputs(model: s.Model) -> Iterator[s.TableIn]:
+def outside_inputs(model: s.CheckedModel) -> Iterator[s.TableIn]:
     """The statements that do not plainly read back what the model itself has written."""
     written: set[tuple[str, ...]] = set()
     for statement in model.statements:

@@ -12,7 +12,7 @@ from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.evaluation.inputs import amended
 from mathprog_core.redaction import redact_connection
 from mathprog_core.store.symbols import Symbol, Symbols
-from mathprog_core.syntax.statements import Model, TableIn
+from mathprog_core.syntax.statements import CheckedModel, TableIn
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.exchange import Exchange
 from mathprog_io._inputs import DataSource, read_inputs, read_scenario_data
@@ -68,7 +68,7 @@ class InputReader:
 
     def __init__(
         self,
-        model: Model,
+        model: CheckedModel,
         sources: Sequence[DataSource],
         dsn: Sequence[str],
         table_options: Mapping[str, str],
@@ -92,7 +92,7 @@ class InputReader:
         open_model = with_constants_open(model, mappings)
         apply_overrides(open_model, mappings, self._mapped, listener.notify, self._base.given)
         self._variants: dict[str | None, ModelData | MathProgError] = {None: self._variant(None)}
-        self._models: dict[frozenset[str], Model] = {}
+        self._models: dict[frozenset[str], CheckedModel] = {}
         self._digests: dict[int, tuple[Given, str]] = {}  # by identity, which the value keeps alive
 
     def read(self, scenario: Scenario) -> ScenarioMessage:
@@ -134,7 +134,7 @@ class InputReader:
         data.amendments = dict(self._mapped.amendments)
         return data
 
-    def _override(self, model: Model, data: ModelData, overrides: Mapping[str, Any]) -> None:
+    def _override(self, model: CheckedModel, data: ModelData, overrides: Mapping[str, Any]) -> None:
         earlier, before, data.amendments = data.amendments, dict(data.given), {}
         apply_overrides(model, [overrides], data, self._listener.notify)
         for name, old in earlier.items():
@@ -142,7 +142,7 @@ class InputReader:
                 new = data.amendments.get(name)
                 data.amendments[name] = old if new is None else amended(old, new)
 
-    def _tables(self, model: Model, data: ModelData) -> dict[int, dict[str, Given] | str]:
+    def _tables(self, model: CheckedModel, data: ModelData) -> dict[int, dict[str, Given] | str]:
         """A table that fails may be one that the model writes first, so workers decide on it."""
         seen = self._exchange.seen = {}
         statements = [each for each in model.statements if isinstance(each, TableIn)]

@@ -23,7 +23,7 @@ class RedactedModel:
     ones that serve other statements too: these lose only what is recognisably a password.
     """
 
-    def __init__(self, model: s.Model) -> None:
+    def __init__(self, model: s.CheckedModel) -> None:
         analysis = Analysis(model)
         connected = [
             t for t in model.statements if isinstance(t, s.TableStatement) and may_use_database(t)
@@ -56,7 +56,7 @@ def _values(parameter: s.Parameter) -> list[Expression]:
     return list(filter(None, (parameter.assigned, parameter.default)))
 
 
-def _scrubbed(model: s.Model, hidden: list[Expression], checked: list[Expression]) -> str:
+def _scrubbed(model: s.CheckedModel, hidden: list[Expression], checked: list[Expression]) -> str:
     text = model.source.text[: model.data_start]
     redacted = redact_source(text, 0, len(text))
     hidden_at, checked_at = (

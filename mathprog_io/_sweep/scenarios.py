@@ -10,7 +10,7 @@ import numpy as np
 
 from mathprog_core.errors import MathProgError, ModelError, TableError
 from mathprog_core.store.symbols import Symbols, plain_text
-from mathprog_core.syntax.statements import Model, Parameter
+from mathprog_core.syntax.statements import CheckedModel, Parameter
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.fields import as_typed, is_unnamed
@@ -54,7 +54,7 @@ class _ScenarioColumns(NamedTuple):
 def read_scenarios(
     source: Any,
     table: str | None,
-    model: Model,
+    model: CheckedModel,
     warn: Callable[[str], None],
     table_options: Mapping[str, str] = MappingProxyType({}),
 ) -> list[Scenario]:
@@ -87,7 +87,7 @@ def _from_mapping(name: str, given: Any) -> Scenario:
     return Scenario(name, None if data is None else location_of(data), overrides)
 
 
-def _from_frame(frame: Any, model: Model, warn: Callable[[str], None]) -> list[Scenario]:
+def _from_frame(frame: Any, model: CheckedModel, warn: Callable[[str], None]) -> list[Scenario]:
     place, symbols, labelled = "the table of scenarios", Symbols(), labelled_columns(frame)
     names = [
         f"(column {k})" if label is None else str(label) for k, (label, _) in enumerate(labelled, 1)
@@ -112,7 +112,7 @@ def _from_frame(frame: Any, model: Model, warn: Callable[[str], None]) -> list[S
 
 
 def _from_table(
-    target: Target, table: str | None, model: Model, warn: Callable[[str], None]
+    target: Target, table: str | None, model: CheckedModel, warn: Callable[[str], None]
 ) -> list[Scenario]:
     target.check_readable()
     symbols, name = Symbols(), table or _USUAL_TABLE
@@ -155,7 +155,7 @@ def _classified(
     names: list[str],
     cells: Callable[[int], Sequence[Any]],
     place: str,
-    model: Model,
+    model: CheckedModel,
     warn: Callable[[str], None],
 ) -> _ScenarioColumns:
     """What each column is for, by the rules for any table: an exact name beats a near one."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.extras import install_command
 from mathprog_core.solver.options import DEFAULT_SOLVER, SolverOptions
-from mathprog_core.syntax.statements import Model
+from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.tables.unit import Unit
 from mathprog_io._inputs import DataSource
 from mathprog_io._listener import Listener
@@ -49,7 +49,7 @@ class Sweep:
 
     def __init__(
         self,
-        model: Model,
+        model: CheckedModel,
         scenarios: Sequence[Scenario],
         settings: SweepSettings,
         listener: Listener,

@@ -9,7 +9,7 @@ from mathprog_core.data.given import GivenParameter, ModelData
 from mathprog_core.errors import MathProgError
 from mathprog_core.parsing.parser import parse_model
 from mathprog_core.source import Source
-from mathprog_core.syntax.statements import Model, TableStatement
+from mathprog_core.syntax.statements import CheckedModel, TableStatement
 from mathprog_io._listener import Listener
 from mathprog_io._overrides import with_constants_open
 from mathprog_io._run import Plan, Run
@@ -54,13 +54,13 @@ def solve_scenario(
     return ResultMessage(outcome_fields(run), tables, exchange.files(), warnings.messages)
 
 
-def _model(common: SweepMessage, inputs: ScenarioMessage) -> Model:
+def _model(common: SweepMessage, inputs: ScenarioMessage) -> CheckedModel:
     source, given = common.source, frozenset({*inputs.given, *inputs.amendments})
     return _parsed(source.name, source.text, given, common.connected)
 
 
 @lru_cache(maxsize=4)  # scenarios nearly always share their tree, which no run changes
-def _parsed(name: str, text: str, given: frozenset[str], connected: frozenset[int]) -> Model:
+def _parsed(name: str, text: str, given: frozenset[str], connected: frozenset[int]) -> CheckedModel:
     model = with_constants_open(parse_model(Source(name, text)), [dict.fromkeys(given)])
     statements = [
         replace(statement, arguments=statement.arguments[:1])

@@ -16,7 +16,7 @@ from mathprog_core.errors import ModelError
 from mathprog_core.parsing.lexer import character_error, lexical_error, number_value
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Rows
-from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
+from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
 from mathprog_core.wording import counted
 
 BLOCK_KINDS: dict[str, type[SetDeclaration | Parameter]] = {
@@ -105,7 +105,7 @@ def _faulty_token(span: Span) -> ModelError:
 
 
 def missing_semicolon(
-    model: Model, tokens: DataTokens, block: int, stop: int, *, has_failed: bool
+    model: CheckedModel, tokens: DataTokens, block: int, stop: int, *, has_failed: bool
 ) -> ModelError | None:
     """The error for a block that runs on into the next, whose heading is then read as data.
 
@@ -127,7 +127,7 @@ def missing_semicolon(
     return None
 
 
-def _is_heading(model: Model, tokens: DataTokens, token: int, has_failed: bool) -> bool:
+def _is_heading(model: CheckedModel, tokens: DataTokens, token: int, has_failed: bool) -> bool:
     keyword, name = tokens.word(token), tokens.word(token + 1)
     kinds = tokens.kinds
     if keyword == "end":

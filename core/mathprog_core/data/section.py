@@ -34,14 +34,14 @@ from mathprog_core.errors import ModelError, nearest_name, nearest_name_hint
 from mathprog_core.parsing.scope import computed_object_error, kind_of, subscript_count_error
 from mathprog_core.source import Source
 from mathprog_core.store.arrays import Rows, unroll
-from mathprog_core.syntax.statements import Model, Parameter, SetDeclaration
+from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
 from mathprog_core.text import whole
 from mathprog_core.wording import counted
 
 _D = TypeVar("_D", SetDeclaration, Parameter)
 
 
-def read_data_section(model: Model, source: Source, start: int, data: ModelData) -> None:
+def read_data_section(model: CheckedModel, source: Source, start: int, data: ModelData) -> None:
     """Add the blocks of `source`, from the offset `start`, to `data`.
 
     A data file (`start` is 0) may begin with `data;`.
@@ -55,7 +55,7 @@ class _Section:
     A block runs from a token of `starts` to its semicolon in `stops`, or to the file's end.
     """
 
-    def __init__(self, model: Model, tokens: DataTokens, data: ModelData) -> None:
+    def __init__(self, model: CheckedModel, tokens: DataTokens, data: ModelData) -> None:
         self.model, self.tokens, self.kinds = model, tokens, tokens.kinds
         self.fault_log = data.fault_log
         self.store = SectionLoader(tokens, data)

@@ -66,7 +66,7 @@ def may_cancel(form: e.Expression) -> bool:
     pending: list[Node] = [form]
     for node in pending:
         pending += [part for part in parts(node) if getattr(part, "type", None) is e.Type.LINEAR]
-    variables = [node.target for node in pending if isinstance(node, e.Reference)]
+    variables = [node.declaration for node in pending if isinstance(node, e.Reference)]
     return len(set(variables)) < len(variables)
 
 
@@ -78,9 +78,9 @@ def formula_of(declaration: s.Declaration) -> list[e.Expression]:
     return list(filter(None, [declaration.assigned or declaration.default]))
 
 
-def _is_lazy(target: object) -> bool:
+def _is_lazy(declaration: object) -> bool:
     """Whether a reference can make members. A constraint's rows are made by its own statement."""
-    return isinstance(target, s.Declaration) and not isinstance(target, s.Constraint)
+    return isinstance(declaration, s.Declaration) and not isinstance(declaration, s.Constraint)
 
 
 def _displayed_whole(statements: Sequence[s.Statement]) -> set[s.Declaration]:
@@ -96,7 +96,7 @@ def _displayed_whole(statements: Sequence[s.Statement]) -> set[s.Declaration]:
 class Analysis:
     """Facts about the nodes of one model, each worked out when it is first asked for."""
 
-    def __init__(self, model: s.Model) -> None:
+    def __init__(self, model: s.CheckedModel) -> None:
         self._free: dict[Node, frozenset[e.Dummy]] = {}
         self._mentions: dict[Node, frozenset[Any]] = {}
         self._reach: dict[Node, frozenset[Any]] = {}
@@ -134,7 +134,7 @@ class Analysis:
             pending = [node]
             for part in pending:
                 if type(part) is e.Reference:
-                    found.add(part.target)
+                    found.add(part.declaration)
                 elif type(part) is e.Call and part.function in RANDOM_FUNCTIONS:
                     found.add(RANDOM)
                 elif type(part) is e.Call and part.function == "gmtime":
@@ -176,15 +176,18 @@ class Analysis:
             return False
         if node not in self._is_random:
             self._is_random[node] = node not in self._settled and any(
-                target is RANDOM or (_is_lazy(target) and self.is_random(target))
-                for target in self.mentions(node)
-                if target is not node
+                declaration is RANDOM or (_is_lazy(declaration) and self.is_random(declaration))
+                for declaration in self.mentions(node)
+                if declaration is not node
             )
         return self._is_random[node]
 
     def uses_random_members(self, node: Node) -> bool:
         """Whether evaluating the node could still make a random member, whose draws are kept."""
-        return any(_is_lazy(target) and self.is_random(target) for target in self.mentions(node))
+        return any(
+            _is_lazy(declaration) and self.is_random(declaration)
+            for declaration in self.mentions(node)
+        )
 
     def set_settled(self, declaration: s.Declaration, is_settled: bool) -> None:
         """Note whether a random object has all its members, and so is random no more."""
@@ -249,7 +252,7 @@ class Analysis:
             if isinstance(part, e.Call):
                 count += part.function in RANDOM_FUNCTIONS
             elif isinstance(part, e.Reference):
-                count += draws(part.target)
+                count += draws(part.declaration)
             elif isinstance(part, s.Display):
                 count += sum(2 * draws(i) for i in part.items if isinstance(i, s.Declaration))
             if isinstance(part, e.Domain):  # an entry may be evaluated twice, but no predicate
@@ -257,12 +260,12 @@ class Analysis:
                 return count if is_once else 2 * count
             return count if _keeps_row_order(part) else 2 * count
 
-        def draws(target: s.Declaration) -> int:
-            if isinstance(target, s.Constraint) or not self.is_random(target):
+        def draws(declaration: s.Declaration) -> int:
+            if isinstance(declaration, s.Constraint) or not self.is_random(declaration):
                 return 0
             # A recursion over random members is faster once they have all been drawn ahead.
-            waits = self.is_recursive(target) and RANDOM not in self.mentions(target)
-            return 1 if isinstance(target, s.Parameter) and not waits else 2
+            waits = self.is_recursive(declaration) and RANDOM not in self.mentions(declaration)
+            return 1 if isinstance(declaration, s.Parameter) and not waits else 2
 
         if not self.is_random(node):
             return True

@@ -64,5 +64,7 @@ class Announcer:
 
 
 def _is_skipped(statement: s.TableStatement, overriding: set[str]) -> bool:
-    targets = statement.targets if isinstance(statement, s.TableIn) else ()
-    return bool(targets) and all(target.name in overriding for target in targets)
+    declarations = statement.filled if isinstance(statement, s.TableIn) else ()
+    return bool(declarations) and all(
+        declaration.name in overriding for declaration in declarations
+    )

@@ -34,15 +34,17 @@ def with_values(engine: Engine, statement: s.TableStatement, option: str) -> Bin
     """A fault is kept for later: a driver that binds nothing may have its own use for `bind=`."""
     try:
         references = bound_references(engine, statement, option)
-        return BindOption(option, {node.target.name: _value(engine, node) for node in references})
+        return BindOption(
+            option, {node.declaration.name: _value(engine, node) for node in references}
+        )
     except ModelError as error:
         return BindOption(option, {}, (error.message, *error.hints))
 
 
 def _reference(engine: Engine, statement: s.TableStatement, name: str) -> Reference:
     declarations = engine.model.declarations
-    target = declarations.get(name)
-    if not isinstance(target, s.Parameter):
+    declaration = declarations.get(name)
+    if not isinstance(declaration, s.Parameter):
         scalars = [
             n for n, d in declarations.items() if isinstance(d, s.Parameter) and not d.domain
         ]
@@ -51,21 +53,21 @@ def _reference(engine: Engine, statement: s.TableStatement, name: str) -> Refere
             None,
             nearest_name_hint(name, scalars),
         )
-    if target.domain:
+    if declaration.domain:
         hint = f"Bind a scalar, as in: param chosen := {name}[...];"
         raise ModelError(f"option bind names {name}, which has subscripts", None, hint)
-    if target.span.start > statement.span.start:
+    if declaration.span.start > statement.span.start:
         raise ModelError(f"option bind names {name}, which is declared only below this statement")
-    type_ = Type.SYMBOL if target.kind == "symbolic" else Type.NUMBER
-    return Reference(statement.span, type_, 0, target, (), "")
+    type_ = Type.SYMBOL if declaration.kind == "symbolic" else Type.NUMBER
+    return Reference(statement.span, type_, 0, declaration, (), "")
 
 
 def _value(engine: Engine, node: Reference) -> Symbol:
     for used in engine.analysis.reach(node):
         if isinstance(used, s.Variable | s.Constraint) and used not in engine.objects:
             raise ModelError(
-                f"the bound parameter {node.target.name} depends on the solution, and an export"
-                " or a sweep reads its tables before it solves"
+                f"the bound parameter {node.declaration.name} depends on the solution, and an"
+                " export or a sweep reads its tables before it solves"
             )
     if engine.needs_tuples(node):
         value: Symbol = engine.tuples.compiler().value(node)({})

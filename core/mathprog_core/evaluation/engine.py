@@ -60,7 +60,7 @@ class Engine:
 
     def __init__(
         self,
-        model: s.Model,
+        model: s.CheckedModel,
         data: ModelData,
         seed: int,
         tuning: Tuning,
@@ -77,11 +77,11 @@ class Engine:
         self.objects = {d: self._new_store(d) for d in model.declarations.values()}
         self.provided = dict(data.given)
         self._awaiting_table = {
-            target
+            declaration
             for statement in model.statements
             if isinstance(statement, s.TableIn)
-            for target in statement.targets
-            if target.name not in data.overriding
+            for declaration in statement.filled
+            if declaration.name not in data.overriding
         }
 
         self.tabulation = Tabulation(self.analysis)
@@ -163,8 +163,8 @@ class Engine:
 
     def use_shows(self, node: Node) -> bool:
         """Whether the output could tell that the node was evaluated for rows that none needs."""
-        for target in filter(self.keeps_defaults, self.analysis.reach(node)):
-            store = self.objects[target]
+        for declaration in filter(self.keeps_defaults, self.analysis.reach(node)):
+            store = self.objects[declaration]
             if not isinstance(store, ParameterStore) or store.has_formula():
                 return True
         return False

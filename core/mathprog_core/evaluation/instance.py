@@ -46,7 +46,7 @@ class Instance:
 
     def __init__(
         self,
-        model: s.Model,
+        model: s.CheckedModel,
         data: ModelData,
         io: InputOutput,
         *,

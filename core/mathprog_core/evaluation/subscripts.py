@@ -16,7 +16,7 @@ from mathprog_core.syntax import statements as s
 
 
 def subscript_members(
-    model: s.Model,
+    model: s.CheckedModel,
     data: ModelData,
     declaration: s.Declaration,
     pending: Collection[str],
@@ -34,7 +34,9 @@ def subscript_members(
     known.given = {**background, **data.given}
     engine = Engine(model, known, 1, Tuning(), by_tuple=False)
     tables = [each for each in model.statements if isinstance(each, s.TableIn)]
-    awaited = {target.name for table in tables for target in table.targets} - data.overriding
+    awaited = {
+        declaration.name for table in tables for declaration in table.filled
+    } - data.overriding
     awaited.update(pending)
 
     def members(part: e.Domain) -> dict[e.Dummy, Codes]:

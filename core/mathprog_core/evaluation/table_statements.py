@@ -40,13 +40,15 @@ def argument_texts(
 
 
 def read(engine: Engine, io: InputOutput, statement: s.TableIn, overriding: set[str]) -> None:
-    wanted = [target for target in statement.targets if target.name not in overriding]
-    if not wanted and statement.targets:
+    wanted = [declaration for declaration in statement.filled if declaration.name not in overriding]
+    if not wanted and statement.filled:
         return
-    for target in wanted:
-        if target.name in engine.provided:
+    for declaration in wanted:
+        if declaration.name in engine.provided:
             hint = "An object takes its data from one table, or from the data section."
-            raise ModelError(f"{target.name} is already provided with data", statement.span, hint)
+            raise ModelError(
+                f"{declaration.name} is already provided with data", statement.span, hint
+            )
     narrowed = s.TableIn(
         *(statement.span, statement.name, statement.arguments),
         statement.control_set if statement.control_set in wanted else None,
@@ -54,31 +56,36 @@ def read(engine: Engine, io: InputOutput, statement: s.TableIn, overriding: set[
         tuple(pair for pair in statement.parameters if pair[0] in wanted),
     )
     found = io.read_table(narrowed, _arguments(engine, statement), engine.symbols)
-    for target in wanted:
-        _refuse_used_members(engine, statement, target, found[target.name])
-        engine.provide(target, found[target.name])
+    for declaration in wanted:
+        _refuse_used_members(engine, statement, declaration, found[declaration.name])
+        engine.provide(declaration, found[declaration.name])
 
 
 def _refuse_used_members(
-    engine: Engine, statement: s.TableIn, target: s.Declaration, given: GivenSet | GivenParameter
+    engine: Engine,
+    statement: s.TableIn,
+    declaration: s.Declaration,
+    given: GivenSet | GivenParameter,
 ) -> None:
     """A default that has been used already cannot give way to the table's value."""
-    if getattr(target, "default", None) is None:
+    if getattr(declaration, "default", None) is None:
         return
     hint = "Move the table statement above the first use."
     if isinstance(given, GivenSet):
-        if engine.set_store(target).elemental_sets(whole=False)[2]:
-            message = f"{target.name} was used with its default before this table"
+        if engine.set_store(declaration).elemental_sets(whole=False)[2]:
+            message = f"{declaration.name} was used with its default before this table"
             raise ModelError(message, statement.span, hint)
         return
-    used = engine.objects[target].in_use().subscripts
+    used = engine.objects[declaration].in_use().subscripts
     if len(used[0]) and len(given.values):
         clashes = plain(TupleIndex(used).find(given.subscripts)) >= 0
-        if (amended := engine.given(target)) is not None:
+        if (amended := engine.given(declaration)) is not None:
             clashes &= plain(TupleIndex(amended.subscripts).find(given.subscripts)) < 0
         if clashes.any():
             record = int(clashes.argmax())
-            name = member_name(target.name, engine.objects[target].key_at(given.subscripts, record))
+            name = member_name(
+                declaration.name, engine.objects[declaration].key_at(given.subscripts, record)
+            )
             error = ModelError(
                 f"{name} was used with its default before this table", statement.span, hint
             )

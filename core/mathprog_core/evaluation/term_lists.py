@@ -83,28 +83,30 @@ def _apply_parameters(
     coefficients[(starts[rows] + places)[~is_constant].astype(np.intp)] *= values[~is_constant]
 
 
-def _looked_up(engine: Engine, targets: Sequence[s.Declaration], keys: Sequence[Key]) -> Numbers:
+def _looked_up(
+    engine: Engine, declarations: Sequence[s.Declaration], keys: Sequence[Key]
+) -> Numbers:
     """For each member, a parameter's value or a variable's number."""
-    distinct = list(dict.fromkeys(targets))
+    distinct = list(dict.fromkeys(declarations))
     if any(map(engine.is_random, distinct)):
         raise _OrderMatters
     places = dict(zip(distinct, range(len(distinct)), strict=True))
-    ids = np.fromiter(map(places.__getitem__, targets), np.intp, len(targets))
+    ids = np.fromiter(map(places.__getitem__, declarations), np.intp, len(declarations))
     found = np.array([0 if x.domain else _scalar(engine, x) for x in distinct], float)[ids]
-    if indexed := [place for place, target in enumerate(distinct) if target.domain]:
+    if indexed := [place for place, declaration in enumerate(distinct) if declaration.domain]:
         all_keys = objects(list(keys))
         order, starts = stable_order(ids), run_offsets(np.bincount(ids))
         for place in indexed:
-            target, members = distinct[place], order[starts[place] : starts[place + 1]]
+            declaration, members = distinct[place], order[starts[place] : starts[place + 1]]
             columns = [engine.symbols.encode(x) for x in zip(*all_keys[members], strict=True)]
-            found[members] = engine.objects[target].lookup(columns, "", target.span)
+            found[members] = engine.objects[declaration].lookup(columns, "", declaration.span)
     return found
 
 
-def _scalar(engine: Engine, target: s.Declaration) -> float:
-    if isinstance(target, s.Variable):
-        return engine.variable_store(target).scalar_number()
-    return float(engine.objects[target].lookup([], "", target.span)[0])
+def _scalar(engine: Engine, declaration: s.Declaration) -> float:
+    if isinstance(declaration, s.Variable):
+        return engine.variable_store(declaration).scalar_number()
+    return float(engine.objects[declaration].lookup([], "", declaration.span)[0])
 
 
 def _row_bounds(

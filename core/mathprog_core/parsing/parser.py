@@ -16,11 +16,11 @@ from mathprog_core.source import Source
 from mathprog_core.syntax.expressions import Call, Domain, DummyReference, Expression
 from mathprog_core.syntax.statements import (
     Check,
+    CheckedModel,
     Constraint,
     Declaration,
     Display,
     For,
-    Model,
     Parameter,
     Printf,
     SetDeclaration,
@@ -36,7 +36,7 @@ _ACTIONS = ("check", "display", "printf", "for")
 _KEYWORDS = (*_ACTIONS, "set", "param", "var", "minimize", "maximize", "solve", "table", "subject")
 
 
-def parse_model(source: Source, *, as_defaults: Collection[str] = ()) -> Model:
+def parse_model(source: Source, *, as_defaults: Collection[str] = ()) -> CheckedModel:
     """For the parameters named in `as_defaults`, `:=` is read as `default`."""
     # A growing tree holds no garbage, and searching it for some would nearly double the time.
     was_collecting = gc.isenabled()
@@ -52,7 +52,7 @@ def parse_model(source: Source, *, as_defaults: Collection[str] = ()) -> Model:
 class _Parser(DeclarationParser):
     """The whole parser: it adds the statements that declare nothing."""
 
-    def model(self) -> Model:
+    def model(self) -> CheckedModel:
         statements = []
         while self.token not in (END_OF_FILE, "data", "end"):
             statements.append(self._statement())
@@ -64,7 +64,7 @@ class _Parser(DeclarationParser):
             data_start = self.ends[self.at - 1]
         if not statements:
             raise self.error("the model has no statements")
-        return Model(self.source, tuple(statements), self.scope.declarations, data_start)
+        return CheckedModel(self.source, tuple(statements), self.scope.declarations, data_start)
 
     def _statement(self) -> Statement:
         if self.token in _ACTIONS:
@@ -244,9 +244,9 @@ class _Parser(DeclarationParser):
         span = self.span_from(first)
         return TableIn(span, name, arguments, control_set, tuple(keys), tuple(parameters))
 
-    def _require_data_taker(self, target: SetDeclaration | Parameter) -> None:
-        if target.assigned:
-            message, hint = computed_object_error(target)
+    def _require_data_taker(self, declaration: SetDeclaration | Parameter) -> None:
+        if declaration.assigned:
+            message, hint = computed_object_error(declaration)
             raise ModelError(message, self.span_at(self.at - 1), hint)
 
     def _table_out(self, first: int, name: str) -> TableOut:

@@ -54,33 +54,33 @@ class Scope:
         )
 
     def reference(
-        self, span: Span, target: Declaration, subscripts: tuple[Expression, ...], suffix: str
+        self, span: Span, declaration: Declaration, subscripts: tuple[Expression, ...], suffix: str
     ) -> Reference:
-        if len(subscripts) != (len(target.domain.dummies) if target.domain else 0):
-            raise subscript_count_error(target, len(subscripts), span)
-        if isinstance(target, Parameter) and not suffix:
-            type_ = SYMBOL if target.kind == "symbolic" else NUMBER
-            return Reference(span, type_, 0, target, subscripts, "")
-        if isinstance(target, SetDeclaration) and not suffix:
-            if not target.dimen:  # it refers to itself before any attribute gave the dimension
-                complete(target, dimen=1)
-            return Reference(span, SET, target.dimen, target, subscripts, "")
-        if not isinstance(target, Variable | Constraint):
+        if len(subscripts) != (len(declaration.domain.dummies) if declaration.domain else 0):
+            raise subscript_count_error(declaration, len(subscripts), span)
+        if isinstance(declaration, Parameter) and not suffix:
+            type_ = SYMBOL if declaration.kind == "symbolic" else NUMBER
+            return Reference(span, type_, 0, declaration, subscripts, "")
+        if isinstance(declaration, SetDeclaration) and not suffix:
+            if not declaration.dimen:  # it refers to itself before any attribute gave the dimension
+                complete(declaration, dimen=1)
+            return Reference(span, SET, declaration.dimen, declaration, subscripts, "")
+        if not isinstance(declaration, Variable | Constraint):
             raise ModelError(
-                f"the {kind_of(target)} {target.name} cannot have a suffix",
+                f"the {kind_of(declaration)} {declaration.name} cannot have a suffix",
                 span,
                 "Only variables, constraints and objectives have suffixes.",
             )
-        if isinstance(target, Variable) and not suffix and not self.is_solved:
-            return Reference(span, LINEAR, 0, target, subscripts, "")
+        if isinstance(declaration, Variable) and not suffix and not self.is_solved:
+            return Reference(span, LINEAR, 0, declaration, subscripts, "")
         if suffix not in ("lb", "ub"):
-            self.require_solution(target, span)
-        return Reference(span, NUMBER, 0, target, subscripts, suffix or "val")
+            self.require_solution(declaration, span)
+        return Reference(span, NUMBER, 0, declaration, subscripts, suffix or "val")
 
-    def require_solution(self, target: Declaration, span: Span) -> None:
+    def require_solution(self, declaration: Declaration, span: Span) -> None:
         if not self.is_solved:
             raise ModelError(
-                f"the {kind_of(target)} {target.name} has no solution values above solve",
+                f"the {kind_of(declaration)} {declaration.name} has no solution values above solve",
                 span,
                 "Put `solve;` before this statement. Above it, only .lb and .ub are known.",
             )
@@ -99,17 +99,20 @@ def kind_of(declaration: Declaration) -> str:
     return "parameter" if isinstance(declaration, Parameter) else "variable"
 
 
-def subscript_count_error(target: Declaration, given: int, span: Span) -> ModelError:
-    wanted = counted(target.subscript_count, "subscript")
-    domain = " ".join(target.domain.span.text.split()) if target.domain else ""
+def subscript_count_error(declaration: Declaration, given: int, span: Span) -> ModelError:
+    wanted = counted(declaration.subscript_count, "subscript")
+    domain = " ".join(declaration.domain.span.text.split()) if declaration.domain else ""
     return ModelError(
-        f"{target.name} takes {wanted}, but has {given or 'none'} here",
+        f"{declaration.name} takes {wanted}, but has {given or 'none'} here",
         span,
-        f"It is declared as {target.name}{domain} on line {target.span.line}.",
+        f"It is declared as {declaration.name}{domain} on line {declaration.span.line}.",
     )
 
 
-def computed_object_error(target: SetDeclaration | Parameter) -> tuple[str, str]:
+def computed_object_error(declaration: SetDeclaration | Parameter) -> tuple[str, str]:
     """The message and the hint for data given to an object that the model computes."""
-    hint = f"To let data replace the value on line {target.span.line}, write default for :=."
-    return f"{target.name} takes no data: the model computes it", hint if target.assigned else ""
+    hint = f"To let data replace the value on line {declaration.span.line}, write default for :=."
+    return (
+        f"{declaration.name} takes no data: the model computes it",
+        hint if declaration.assigned else "",
+    )

@@ -93,7 +93,7 @@ class Reference(Expression):
     and a variable above `solve` (LINEAR); a bare variable or constraint below `solve` has `val`.
     """
 
-    target: SetDeclaration | Parameter | Variable | Constraint
+    declaration: SetDeclaration | Parameter | Variable | Constraint
     subscripts: tuple[Expression, ...]
     suffix: str
 

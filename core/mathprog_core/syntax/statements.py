@@ -179,7 +179,7 @@ class TableIn(TableStatement):
     parameters: tuple[tuple[Parameter, str], ...]
 
     @property
-    def targets(self) -> list[SetDeclaration | Parameter]:
+    def filled(self) -> list[SetDeclaration | Parameter]:
         """The objects that the table gives data to."""
         control = [self.control_set] if self.control_set else []
         return [*control, *(parameter for parameter, _ in self.parameters)]
@@ -194,7 +194,7 @@ class TableOut(TableStatement):
 
 
 @node
-class Model:
+class CheckedModel:
     """A parsed model section.
 
     `data_start` is the offset in `source` just past `data;`, if it has a data section.

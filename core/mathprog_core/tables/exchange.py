@@ -15,7 +15,7 @@ from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.syntax.expressions import Literal, Type
-from mathprog_core.syntax.statements import Model, TableIn, TableOut, TableStatement
+from mathprog_core.syntax.statements import CheckedModel, TableIn, TableOut, TableStatement
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.held_files import Rescue, held_error, is_held
@@ -57,7 +57,7 @@ class Exchange:
         self._rescue: Rescue | None = None
         self._first_arguments: dict[Span, str | None] = {}  # None until it is computed
 
-    def expect(self, model: Model) -> None:
+    def expect(self, model: CheckedModel) -> None:
         """Warn of a `--dsn` name that none of the model's tables uses, as soon as that is sure."""
         for statement in model.statements:
             if isinstance(statement, TableStatement) and len(statement.arguments) > 1:

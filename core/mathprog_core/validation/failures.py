@@ -105,9 +105,9 @@ class Failures:
     def _records(self, node: Node, row: Frame) -> _Places:
         """The given records that an expression refers to in one row, also through formulas."""
         found: _Places = {}
-        if isinstance(node, e.Reference) and isinstance(node.target, s.Parameter):
+        if isinstance(node, e.Reference) and isinstance(node.declaration, s.Parameter):
             try:
-                found = self._records_of(node.target, node, row)
+                found = self._records_of(node.declaration, node, row)
             except ModelError:  # it stands in a branch that is not taken
                 return {}
         for part in parts(node):

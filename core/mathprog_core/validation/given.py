@@ -85,22 +85,22 @@ class GivenChecker:
 
     def blame_sets(self) -> None:
         """A member that several objects use is taken to be missing from its set."""
-        for (target, _), stray in self._strays.items():
-            if stray.is_widespread and isinstance(target, s.SetDeclaration):
-                self._doubts.incomplete.add(target)
+        for (declaration, _), stray in self._strays.items():
+            if stray.is_widespread and isinstance(declaration, s.SetDeclaration):
+                self._doubts.incomplete.add(declaration)
 
     def list_strays(self) -> None:
-        for (target, _), stray in self._strays.items():
-            if not stray.is_widespread or not isinstance(target, s.SetDeclaration):
+        for (declaration, _), stray in self._strays.items():
+            if not stray.is_widespread or not isinstance(declaration, s.SetDeclaration):
                 self._log.faults += stray.faults
                 continue
             users = ", ".join(fault.subject for fault in stray.faults)
             message = f"{stray.title} is not in {stray.set_name}, but {stray.rows:,} records use it"
-            given = self._engine.given(target)
-            places = [given.origin.locate(-1) if given else target.span]
+            given = self._engine.given(declaration)
+            places = [given.origin.locate(-1) if given else declaration.span]
             places += [place for fault in stray.faults for place in fault.places]
             hints = [*stray.faults[0].hints[:1], f"They are in {users}."]
-            self._log.add(DataFault(target.name, "domain", message, places, hints))
+            self._log.add(DataFault(declaration.name, "domain", message, places, hints))
 
     def _parameter(self, parameter: s.Parameter, given: GivenParameter) -> GivenParameter:
         engine, name, keys = self._engine, parameter.name, given.subscripts
@@ -236,7 +236,7 @@ class GivenChecker:
                 where = [origin.locate(int(k)) for k in records[group[:MOST_LISTED]]]
                 owner: object = entry or declaration
                 if entry and plan.is_plain(entry) and isinstance(entry.set, e.Reference):
-                    owner = entry.set.target
+                    owner = entry.set.declaration
                 stray = _Stray(tuple_text(element), entry.set.span.text if entry else "")
                 stray = self._strays.setdefault((owner, element), stray)
                 stray.rows += len(group)

@@ -161,94 +161,103 @@ class Tracer:
         return sound
 
     def _members(self, node: e.Reference, frame: Frame) -> Mask:
-        target, size = node.target, frame.size
-        if node.suffix not in ("", "lb", "ub") or isinstance(target, s.Constraint):
+        declaration, size = node.declaration, frame.size
+        if node.suffix not in ("", "lb", "ub") or isinstance(declaration, s.Constraint):
             return np.zeros(size, bool)  # it takes the solution, or a row that may not be made
         keys = [filled(plain(key), size) for key in values.keys(node.subscripts, frame)]
         if not keys:
-            return self._distinct_members(target, [], node.span).repeat(size)
+            return self._distinct_members(declaration, [], node.span).repeat(size)
         index = TupleIndex(keys)
         distinct = [column[index.first_rows[:-1]] for column in keys]
-        return self._distinct_members(target, distinct, node.span)[index.ids]
+        return self._distinct_members(declaration, distinct, node.span)[index.ids]
 
-    def _distinct_members(self, target: s.Declaration, keys: list[Codes], span: Span) -> Mask:
-        frame, doubts = member_frame(self._engine, target, keys), self._doubts
-        gather = target.gather if isinstance(target, s.SetDeclaration) else None
-        if doubts.is_lost(target) or (
+    def _distinct_members(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> Mask:
+        frame, doubts = member_frame(self._engine, declaration, keys), self._doubts
+        gather = declaration.gather if isinstance(declaration, s.SetDeclaration) else None
+        if doubts.is_lost(declaration) or (
             gather and not self._distinct_members(gather[0], [], span)[0]
         ):
             return np.zeros(frame.size, bool)
-        sound = self._is_given(target, keys, frame.size)
+        sound = self._is_given(declaration, keys, frame.size)
         if sound.all():
             return sound
-        wanted = ~sound & ~doubts.spoilt_members(target, keys, frame.size)
+        wanted = ~sound & ~doubts.spoilt_members(declaration, keys, frame.size)
         verdicts = np.full(frame.size, UNKNOWN)
         if wanted.any():
-            verdicts[wanted] = self.rejections(target, frame.where(wanted))
+            verdicts[wanted] = self.rejections(declaration, frame.where(wanted))
         outside, inside = verdicts >= 0, verdicts == ADMITTED
-        if outside.any() and not doubts.reaches(target.domain or target, doubts.incomplete):
-            self._needs.outside(target, [column[outside] for column in keys], span)
+        if outside.any() and not doubts.reaches(
+            declaration.domain or declaration, doubts.incomplete
+        ):
+            self._needs.outside(declaration, [column[outside] for column in keys], span)
         if inside.any():
-            sound[inside] = self._computed_members(target, [c[inside] for c in keys], span)
+            sound[inside] = self._computed_members(declaration, [c[inside] for c in keys], span)
         return sound
 
-    def _is_given(self, target: s.Declaration, keys: list[Codes], size: int) -> Mask:
-        given = None if isinstance(target, s.Variable) else self._engine.given(target)
+    def _is_given(self, declaration: s.Declaration, keys: list[Codes], size: int) -> Mask:
+        given = None if isinstance(declaration, s.Variable) else self._engine.given(declaration)
         if given is None or not keys:
             is_blank = isinstance(given, GivenParameter) and not len(given.values)
             return np.full(size, given is not None and not is_blank)
         if not len(given.subscripts[0]):
             return np.zeros(size, bool)
-        if self._given.get(target, (None,))[0] is not given:
-            self._given[target] = given, Relation(given.subscripts)
-        return plain(self._given[target][1].rows_of(keys)) >= 0
+        if self._given.get(declaration, (None,))[0] is not given:
+            self._given[declaration] = given, Relation(given.subscripts)
+        return plain(self._given[declaration][1].rows_of(keys)) >= 0
 
-    def _computed_members(self, target: s.Declaration, keys: list[Codes], span: Span) -> Mask:
+    def _computed_members(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> Mask:
         """Members of the domain that have no data. Each is looked into only once."""
         columns = keys or [np.zeros(1, np.int32)]
         rows, verdicts = np.full(len(columns[0]), -1), np.zeros(0, bool)
-        if target in self._computed:
-            seen, verdicts = self._computed[target]
+        if declaration in self._computed:
+            seen, verdicts = self._computed[declaration]
             rows = plain(seen.rows_of(columns))
         if (is_new := rows < 0).any():
             new = [column[is_new] for column in columns]
             rows[is_new] = np.arange(len(verdicts), len(verdicts) + len(new[0]))
             every = list(map(np.append, seen.columns, new)) if len(verdicts) else new
             # They count as unsound meanwhile, which ends a recursion.
-            self._computed[target] = (
+            self._computed[declaration] = (
                 Relation(every),
                 np.append(verdicts, np.zeros(len(new[0]), bool)),
             )
-            subject, self._needs.subject = self._needs.subject, target.name
-            found = self._formula(target, new if keys else [], span)
+            subject, self._needs.subject = self._needs.subject, declaration.name
+            found = self._formula(declaration, new if keys else [], span)
             self._needs.subject = subject
-            self._computed[target][1][rows[is_new]] = found
-        return self._computed[target][1].take(rows)
+            self._computed[declaration][1][rows[is_new]] = found
+        return self._computed[declaration][1].take(rows)
 
-    def _formula(self, target: s.Declaration, keys: list[Codes], span: Span) -> Mask:
-        engine, frame = self._engine, member_frame(self._engine, target, keys)
-        if isinstance(target, s.Variable):
-            return self.all_sound([target.lower, target.upper], frame)
-        assert isinstance(target, s.Parameter | s.SetDeclaration)
-        store = engine.objects[target]
+    def _formula(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> Mask:
+        engine, frame = self._engine, member_frame(self._engine, declaration, keys)
+        if isinstance(declaration, s.Variable):
+            return self.all_sound([declaration.lower, declaration.upper], frame)
+        assert isinstance(declaration, s.Parameter | s.SetDeclaration)
+        store = engine.objects[declaration]
         assert isinstance(store, ValuedStore)
         if not store.has_formula():
-            self._doubts.failing.add(target)
-            self._needs.missing(target, keys, span)
+            self._doubts.failing.add(declaration)
+            self._needs.missing(declaration, keys, span)
             return np.zeros(frame.size, bool)
-        if engine.is_sequential(target):
-            self._doubts.failing.add(target)  # or else each step would try all the others again
-        sound = self.all_sound([target.assigned or target.default, *rules_of(target)], frame)
-        has_rules = rules_of(target) or getattr(target, "kind", "") in ("integer", "binary")
+        if engine.is_sequential(declaration):
+            self._doubts.failing.add(
+                declaration
+            )  # or else each step would try all the others again
+        sound = self.all_sound(
+            [declaration.assigned or declaration.default, *rules_of(declaration)], frame
+        )
+        has_rules = rules_of(declaration) or getattr(declaration, "kind", "") in (
+            "integer",
+            "binary",
+        )
         if has_rules and sound.any():
             try:
                 chosen = [column[sound] for column in keys]
-                if isinstance(target, s.SetDeclaration):
-                    engine.set_store(target).family(chosen, span)
+                if isinstance(declaration, s.SetDeclaration):
+                    engine.set_store(declaration).family(chosen, span)
                 else:
                     store.lookup(chosen, "", span)
             except ModelError as error:
-                self._needs.broke_rule(target, error)
+                self._needs.broke_rule(declaration, error)
                 sound[:] = False
         return sound
 

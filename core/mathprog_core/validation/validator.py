@@ -37,7 +37,7 @@ class Validator:
 
     def __init__(
         self,
-        model: s.Model,
+        model: s.CheckedModel,
         data: ModelData,
         log: FaultLog,
         io: Rehearsal,
@@ -92,12 +92,14 @@ class Validator:
                 self._engine.forget_constants()
 
     def _wanted(self, table: s.TableIn) -> list[s.Declaration]:
-        return [target for target in table.targets if target.name not in self._overriding]
+        return [
+            declaration for declaration in table.filled if declaration.name not in self._overriding
+        ]
 
     def _read(self, table: s.TableIn) -> None:
-        targets = self._wanted(table)
-        self._awaited.difference_update(targets)
-        names = [target.name for target in targets]
+        declarations = self._wanted(table)
+        self._awaited.difference_update(declarations)
+        names = [declaration.name for declaration in declarations]
         is_unwritten = self._has_unwritten_output or self._io.has_dropped_rows
         is_unwritten &= table in self._read_back
         if is_unwritten or not self._tracer.all_sound(table.arguments, Frame(self._engine)).all():
@@ -106,13 +108,15 @@ class Validator:
         else:
             with logged(self._log, names[0] if names else title_of(table), *names):
                 self._instance.run(table)
-        for target in targets:
-            if target.name in self._log.lost:
-                self._doubts.spoilt.add(target)
-            elif given := self._engine.provided.get(target.name):
-                self.data[target.name] = given
-            if target not in self._unchecked and isinstance(target, s.Parameter | s.SetDeclaration):
-                self._unchecked.append(target)
+        for declaration in declarations:
+            if declaration.name in self._log.lost:
+                self._doubts.spoilt.add(declaration)
+            elif given := self._engine.provided.get(declaration.name):
+                self.data[declaration.name] = given
+            if declaration not in self._unchecked and isinstance(
+                declaration, s.Parameter | s.SetDeclaration
+            ):
+                self._unchecked.append(declaration)
 
     def _check_data(self, statement: s.Statement | None) -> None:
         """Check all the data that is complete, and any other that the statement is about to use."""

@@ -117,7 +117,7 @@ def test_members_as_the_last_entry_form_one_set():
 
 def test_declarations_refer_to_themselves():
     declared = last_statement("param z{n in 1..3} binary integer := z[n - 1];")
-    assert declared.assigned.target is declared
+    assert declared.assigned.declaration is declared
     assert declared.kind == "binary"
 
 
@@ -137,7 +137,7 @@ def test_display_items():
         "solve; display{i in S} y, (y[i]), i, (i), (1,2);"
     ).items
     assert whole.name == "y"
-    assert (member.target, member.suffix) == (whole, "val")
+    assert (member.declaration, member.suffix) == (whole, "val")
     assert isinstance(bare, nodes.DummyReference)
     assert [(it.function, len(it.arguments)) for it in (plain, pair)] == [("()", 1), ("()", 2)]
 

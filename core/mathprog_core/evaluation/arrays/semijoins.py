@@ -76,7 +76,7 @@ def _implied_by(
     components = [None if isinstance(slot, e.Dummy) else slot for slot in slots]
     node, engine = source.set, frame.engine
     if isinstance(node, e.Reference) and node.subscripts:
-        if (listed := engine.set_store(node.target).as_one_relation()) is not None:
+        if (listed := engine.set_store(node.declaration).as_one_relation()) is not None:
             yield SemiJoin(source, [*node.subscripts, *components], listed.size, lambda: listed)
     elif not engine.analysis.free(node) and _is_stored(node):
         relation = sets.family(node, frame).relation
@@ -102,14 +102,14 @@ def _sparse_parameter(
         if free(other) or other.type is not e.Type.NUMBER or not isinstance(reference, e.Reference):
             return
         operator, bound = node.operator, values.number(other, frame)
-    if not isinstance(reference, e.Reference) or not isinstance(reference.target, s.Parameter):
+    if not isinstance(reference, e.Reference) or not isinstance(reference.declaration, s.Parameter):
         return
 
     def passes(numbers: Numbers) -> Mask:
         sides = (bound, numbers) if is_mirrored else (numbers, bound)
         return COMPARISONS[operator](*sides)  # type: ignore[no-any-return]
 
-    members = frame.engine.parameter_store(reference.target)
+    members = frame.engine.parameter_store(reference.declaration)
     sparse = members.sparse_form()
     if sparse is None or passes(sparse.default)[0]:
         return

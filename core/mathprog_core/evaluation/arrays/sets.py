@@ -75,7 +75,9 @@ def refuse_if_large(size: float, span: Span) -> None:
 def family(node: e.Expression, frame: Frame) -> Family:
     engine = frame.engine
     if isinstance(node, e.Reference):
-        return engine.set_store(node.target).family(values.keys(node.subscripts, frame), node.span)
+        return engine.set_store(node.declaration).family(
+            values.keys(node.subscripts, frame), node.span
+        )
     if frame.bindings and not engine.is_random(node):
         if not engine.analysis.free(node):
             return engine.constant(node, _computed)  # type: ignore[no-any-return]

@@ -232,7 +232,9 @@ def _literal(node: e.Literal, frame: Frame) -> Array:
 
 
 def evaluate_reference(node: e.Reference, frame: Frame) -> Array:
-    return frame.engine.objects[node.target].evaluate(node, keys(node.subscripts, frame), frame)
+    return frame.engine.objects[node.declaration].evaluate(
+        node, keys(node.subscripts, frame), frame
+    )
 
 
 def _call(node: e.Call, frame: Frame) -> Array:

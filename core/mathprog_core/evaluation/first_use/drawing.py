@@ -25,62 +25,60 @@ def draw(
     """Make members in turn. Each has its object's place in `declarations`, and its position."""
     if not len(objects):
         return
-    targets = {
-        number: declarations[number] for number in np.bincount(objects).nonzero()[0].tolist()
-    }
-    calls = {number: _certain_calls(engine, target) for number, target in targets.items()}
+    drawn = {number: declarations[number] for number in np.bincount(objects).nonzero()[0].tolist()}
+    calls = {number: _certain_calls(engine, declaration) for number, declaration in drawn.items()}
     edges = (objects[1:] != objects[:-1]).nonzero()[0] + 1
     if all(calls.values()):
-        _draw_together(engine, targets, calls, objects, positions)
-    elif len(edges) <= len(objects) / _SHORTEST_RUN + len(targets):
+        _draw_together(engine, drawn, calls, objects, positions)
+    elif len(edges) <= len(objects) / _SHORTEST_RUN + len(drawn):
         for start, stop in pairwise([0, *edges.tolist(), len(objects)]):
-            target = targets[int(objects[start])]
-            engine.lazy_store(target).slots_at(positions[start:stop], target.span)
+            declaration = drawn[int(objects[start])]
+            engine.lazy_store(declaration).slots_at(positions[start:stop], declaration.span)
     else:
-        _draw_one_by_one(engine, targets, objects, positions)
+        _draw_one_by_one(engine, drawn, objects, positions)
 
 
-def _certain_calls(engine: Engine, target: s.Declaration) -> list[e.Call]:
+def _certain_calls(engine: Engine, declaration: s.Declaration) -> list[e.Call]:
     """A parameter's calls of random functions, if each of its members makes just those."""
-    if not isinstance(target, s.Parameter) or engine.analysis.is_recursive(target):
+    if not isinstance(declaration, s.Parameter) or engine.analysis.is_recursive(declaration):
         return []
-    return engine.analysis.certain_draws(formula_of(target)[0]) or []
+    return engine.analysis.certain_draws(formula_of(declaration)[0]) or []
 
 
 def _draw_together(
     engine: Engine,
-    targets: dict[int, s.Declaration],
+    drawn: dict[int, s.Declaration],
     calls: dict[int, list[e.Call]],
     objects: Array,
     positions: Array,
 ) -> None:
     """Take all the variates from the stream at once, and deal them out to the parameters."""
-    firsts, counts = np.zeros((2, max(targets) + 1), np.intp)
+    firsts, counts = np.zeros((2, max(drawn) + 1), np.intp)
     names: list[str] = []
     for number, own in calls.items():
         firsts[number], counts[number] = len(names), len(own)
         names += [call.function for call in own]
     variates = engine.stream.variates(names, unroll(firsts[objects], counts[objects])[1])
     offsets = run_offsets(counts[objects])
-    for number, target in targets.items():
-        store, rows = engine.valued_store(target), (objects == number).nonzero()[0]
+    for number, declaration in drawn.items():
+        store, rows = engine.valued_store(declaration), (objects == number).nonzero()[0]
         frame = store.layout.frame(positions[rows])
         frame.variates = {
             call: variates[offsets[rows] + place] for place, call in enumerate(calls[number])
         }
-        store.compute(positions[rows], frame, target.span)
+        store.compute(positions[rows], frame, declaration.span)
 
 
 def _draw_one_by_one(
-    engine: Engine, targets: dict[int, s.Declaration], objects: Array, positions: Array
+    engine: Engine, drawn: dict[int, s.Declaration], objects: Array, positions: Array
 ) -> None:
     keys = {
-        number: iter(engine.lazy_store(target).keys_of(positions[objects == number]))
-        for number, target in targets.items()
+        number: iter(engine.lazy_store(declaration).keys_of(positions[objects == number]))
+        for number, declaration in drawn.items()
     }
     for number in objects.tolist():
-        target = targets[number]
-        suffix = "bounds" if isinstance(target, s.Variable) else ""
-        engine.tuples.members(target).value(next(keys[number]), suffix, target.span)
-    for number, target in targets.items():
-        engine.lazy_store(target).slots_at(positions[objects == number], target.span)
+        declaration = drawn[number]
+        suffix = "bounds" if isinstance(declaration, s.Variable) else ""
+        engine.tuples.members(declaration).value(next(keys[number]), suffix, declaration.span)
+    for number, declaration in drawn.items():
+        engine.lazy_store(declaration).slots_at(positions[objects == number], declaration.span)

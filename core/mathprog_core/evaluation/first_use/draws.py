@@ -103,23 +103,23 @@ class _DrawFinder(UseFinder):
         self._sources: set[s.Declaration] = set()
         pending: list[Node] = [root]
         for node in pending:
-            for target in filter(self.leads_on, engine.analysis.mentions(node)):
-                if self._is_source(target):
-                    self._sources.add(target)
-                elif target not in pending:
-                    pending.append(target)
+            for declaration in filter(self.leads_on, engine.analysis.mentions(node)):
+                if self._is_source(declaration):
+                    self._sources.add(declaration)
+                elif declaration not in pending:
+                    pending.append(declaration)
 
     def matters(self, node: Node) -> bool:
         return self._engine.is_random(node)
 
-    def leads_on(self, target: object) -> bool:
-        return isinstance(target, s.SetDeclaration | s.Parameter | s.Variable) and self.matters(
-            target
-        )
+    def leads_on(self, declaration: object) -> bool:
+        return isinstance(
+            declaration, s.SetDeclaration | s.Parameter | s.Variable
+        ) and self.matters(declaration)
 
-    def _is_source(self, target: s.Declaration) -> bool:
+    def _is_source(self, declaration: s.Declaration) -> bool:
         """Whether a member is made whole: it calls a random function, or is the only one."""
-        return not target.domain or RANDOM in self._engine.analysis.mentions(target)
+        return not declaration.domain or RANDOM in self._engine.analysis.mentions(declaration)
 
     def of_root(self, frame: Frame) -> list[Uses]:
         if isinstance(self._root, s.SetDeclaration | s.Parameter | s.Variable):
@@ -135,7 +135,7 @@ class _DrawFinder(UseFinder):
                 return self.of(node.condition, frame) + self._in_doubt(branches)
             if isinstance(node, e.Reference) and any(map(self.matters, node.subscripts)):
                 return self.of_each(node.subscripts, frame) + [_UNKNOWN] * self.leads_on(
-                    node.target
+                    node.declaration
                 )
             return super().of(node, frame)
         except (NotOnArrays, ModelError, Undefined):  # a real fault will be met again
@@ -156,22 +156,24 @@ class _DrawFinder(UseFinder):
             raise NotOnArrays
         return super()._repeatable(node)
 
-    def of_members(self, target: s.Declaration, keys: Sequence[KeyColumn], size: int) -> list[Uses]:
-        if self._engine.analysis.draws_only_in_formula(target):
-            return super().of_members(target, keys, size)
+    def of_members(
+        self, declaration: s.Declaration, keys: Sequence[KeyColumn], size: int
+    ) -> list[Uses]:
+        if self._engine.analysis.draws_only_in_formula(declaration):
+            return super().of_members(declaration, keys, size)
         # Its positions cannot be known yet. But a variable only has its subscripts tested.
-        domain = target.domain
-        if not (isinstance(target, s.Variable) and domain) or self._is_source(target):
+        domain = declaration.domain
+        if not (isinstance(declaration, s.Variable) and domain) or self._is_source(declaration):
             return [_UNKNOWN]
         frame = Frame(self._engine, size)
         frame.bind(Relation([filled(plain(key), size) for key in keys]), domain.dummies)
         pieces = []
         for entry in domain.entries:
             pieces += self.of_each(bound_slots(entry), frame) + self.of_test(entry.set, frame)
-        return pieces + self.of_each([domain.predicate, *formula_of(target)], frame)
+        return pieces + self.of_each([domain.predicate, *formula_of(declaration)], frame)
 
-    def new_uses(self, target: s.Declaration, positions: Array) -> list[Uses]:
-        store = self._engine.lazy_store(target)
+    def new_uses(self, declaration: s.Declaration, positions: Array) -> list[Uses]:
+        store = self._engine.lazy_store(declaration)
         if isinstance(store, ValuedStore):
             store.take_in_known()
         rows = first_rows(positions)
@@ -182,18 +184,18 @@ class _DrawFinder(UseFinder):
         predicate = store.layout.predicate
         if predicate and not values.logical(self._repeatable(predicate), frame).all():
             raise NotOnArrays
-        number = self._numbers[target] << _FLAG_BITS
+        number = self._numbers[declaration] << _FLAG_BITS
         own = Uses(rows, np.full(len(rows), number, np.int32), positions[rows])
-        if self._is_source(target):
+        if self._is_source(declaration):
             return [own]
-        if not self._engine.analysis.is_recursive(target):
-            pieces = self.of_each(formula_of(target), frame)
-        elif target in self._recursions or len(rows) <= self._engine.tuning.layer_cost:
+        if not self._engine.analysis.is_recursive(declaration):
+            pieces = self.of_each(formula_of(declaration), frame)
+        elif declaration in self._recursions or len(rows) <= self._engine.tuning.layer_cost:
             return [own]
         else:  # many at once mostly need each other, in an order in which they come anyway
-            self._recursions.add(target)
-            pieces = self.of_each(formula_of(target), frame)
-            self._recursions.remove(target)
+            self._recursions.add(declaration)
+            pieces = self.of_each(formula_of(declaration), frame)
+            self._recursions.remove(declaration)
             pieces.append(own._replace(rows=np.arange(len(rows)), objects=own.objects | _WALKED))
         found = _first_uses(pieces)
         return [found._replace(rows=rows[found.rows])]
@@ -251,16 +253,16 @@ class _DrawFinder(UseFinder):
         named = entry.set
         if not isinstance(named, e.Reference) or not named.subscripts or bound_slots(entry):
             raise NotOnArrays
-        target = named.target
-        assert isinstance(target, s.SetDeclaration)
-        assert target.domain
-        if not isinstance(target.assigned, e.DomainSet):
+        declaration = named.declaration
+        assert isinstance(declaration, s.SetDeclaration)
+        assert declaration.domain
+        if not isinstance(declaration.assigned, e.DomainSet):
             raise NotOnArrays
-        own = target.assigned.domain
+        own = declaration.assigned.domain
         keys = [
             filled(values.symbol(self._repeatable(x), frame), frame.size) for x in named.subscripts
         ]
-        bound = frame.select(np.arange(frame.size)).bind(Relation(keys), target.domain.dummies)
+        bound = frame.select(np.arange(frame.size)).bind(Relation(keys), declaration.domain.dummies)
         conjuncts = plan.and_operands(own.predicate) if own.predicate else []
         sure = list(takewhile(lambda conjunct: not self.matters(conjunct), conjuncts))
 

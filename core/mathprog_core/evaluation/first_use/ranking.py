@@ -54,13 +54,15 @@ class Ranking:
         self._is_open: dict[object, bool] = {}
         self._finder = UseFinder(engine, self)
         self._graphs: dict[s.Declaration, DependencyGraph] = {}
-        for target in wanted:
-            if not self._formula_matters(target):  # then it makes no difference when it is loaded
-                self._rank(target, given_positions(self._engine, target))
+        for declaration in wanted:
+            if not self._formula_matters(
+                declaration
+            ):  # then it makes no difference when it is loaded
+                self._rank(declaration, given_positions(self._engine, declaration))
 
-    def ranks(self, target: s.Declaration, positions: Array) -> Rows:
+    def ranks(self, declaration: s.Declaration, positions: Array) -> Rows:
         """From 1; 0 for a member that no statement has used."""
-        return self._ranks_of(target).find(positions)
+        return self._ranks_of(declaration).find(positions)
 
     def walk(self, statements: Sequence[s.Statement], *, is_ahead: bool = False) -> None:
         """`is_ahead` says that these have not run to their end."""
@@ -97,26 +99,28 @@ class Ranking:
             return True
         return any(map(self.leads_on, self._engine.analysis.mentions(node)))
 
-    def new_uses(self, target: s.Declaration, positions: Array) -> list[Uses]:
-        rows = (self.ranks(target, positions) == 0).nonzero()[0]
+    def new_uses(self, declaration: s.Declaration, positions: Array) -> list[Uses]:
+        rows = (self.ranks(declaration, positions) == 0).nonzero()[0]
         if len(rows) < len(positions):
             positions = positions[rows]
-        objects = np.full(len(rows), self._numbers[target], np.int32)
+        objects = np.full(len(rows), self._numbers[declaration], np.int32)
         return [Uses(rows, objects, positions)] if len(rows) else []
 
-    def leads_on(self, target: object) -> bool:
+    def leads_on(self, declaration: object) -> bool:
         """Whether a use of this object could be the first of a wanted member."""
-        if target not in self._is_open:
-            self._is_open[target] = isinstance(
-                target, s.SetDeclaration | s.Parameter | s.Variable
-            ) and (target in self._unranked or self._formula_matters(target))
-        return self._is_open[target]
+        if declaration not in self._is_open:
+            self._is_open[declaration] = isinstance(
+                declaration, s.SetDeclaration | s.Parameter | s.Variable
+            ) and (declaration in self._unranked or self._formula_matters(declaration))
+        return self._is_open[declaration]
 
-    def _formula_matters(self, target: s.Declaration) -> bool:
-        if target in self._ranks and self._ranks[target].count and not target.domain:
+    def _formula_matters(self, declaration: s.Declaration) -> bool:
+        if declaration in self._ranks and self._ranks[declaration].count and not declaration.domain:
             return False
-        mentions = self._engine.analysis.mentions(target)
-        return any(self.leads_on(x) if x is not target else x in self._unranked for x in mentions)
+        mentions = self._engine.analysis.mentions(declaration)
+        return any(
+            self.leads_on(x) if x is not declaration else x in self._unranked for x in mentions
+        )
 
     def _walk_statement(self, statement: s.Statement) -> None:
         if not self._unranked or not self.matters(statement):
@@ -139,11 +143,11 @@ class Ranking:
         for place, (variable, _) in enumerate(members):
             places.setdefault(variable, []).append(place)
         pieces = []
-        for target, rows in places.items():
-            if self.leads_on(target):
+        for declaration, rows in places.items():
+            if self.leads_on(declaration):
                 keys = zip(*(members[row][1] for row in rows), strict=True)
                 columns = list(map(self._engine.symbols.encode, keys))
-                for piece in self._finder.of_members(target, columns, len(rows)):
+                for piece in self._finder.of_members(declaration, columns, len(rows)):
                     pieces.append(piece._replace(rows=np.array(rows)[piece.rows]))
         self._accept(in_order(pieces))
 
@@ -155,100 +159,105 @@ class Ranking:
         """
         objects, positions = uses.objects, uses.positions
         while len(objects):
-            target = self._declarations[number := int(objects.max())]
+            declaration = self._declarations[number := int(objects.max())]
             is_own = objects == number
-            if not self._formula_matters(target):
+            if not self._formula_matters(declaration):
                 own = positions if is_own.all() else positions[is_own]
-                self._rank(target, own[first_rows(own)])
+                self._rank(declaration, own[first_rows(own)])
                 objects, positions = objects[~is_own], positions[~is_own]
                 continue
             places = is_own.nonzero()[0]
             own = positions[places]
-            if not self._ranks_of(target).count:  # the first use of all has the data checked
-                given = given_positions(self._engine, target)
+            if not self._ranks_of(declaration).count:  # the first use of all has the data checked
+                given = given_positions(self._engine, declaration)
                 own, places = (
                     np.append(given, own),
                     np.append(places[:1].repeat(len(given)), places),
                 )
             firsts = first_rows(own)
-            inner = self._evaluate(target, own[firsts])
+            inner = self._evaluate(declaration, own[firsts])
             at = places[firsts][inner.rows]
             objects = np.insert(objects, at, inner.objects)
             positions = np.insert(positions, at, inner.positions)[objects != number]
             objects = objects[objects != number]
 
-    def _evaluate(self, target: s.Declaration, new: Array) -> Uses:
+    def _evaluate(self, declaration: s.Declaration, new: Array) -> Uses:
         """Rank new members, and list the uses in their formulas, with each one's place in `new`."""
-        uses = self._formula_uses(target, new)
-        own = uses.take(uses.objects == self._numbers[target])
+        uses = self._formula_uses(declaration, new)
+        own = uses.take(uses.objects == self._numbers[declaration])
         places = own.rows
         if len(places):
             index = TupleIndex([new])
             places = index.first_rows[plain(index.find([own.positions]))]
         if ((places >= 0) & (places < own.rows)).all():  # each needs only those before it
-            self._rank(target, new)
+            self._rank(declaration, new)
             return uses
-        graph = self._graph(target, new, uses)
-        is_done, on_entry = self.ranks(target, graph.members) > 0, isinstance(target, s.Variable)
+        graph = self._graph(declaration, new, uses)
+        is_done, on_entry = (
+            self.ranks(declaration, graph.members) > 0,
+            isinstance(declaration, s.Variable),
+        )
         order, uses = graph.depth_first(new, is_done=is_done, on_entry=on_entry)
-        self._rank(target, order)
+        self._rank(declaration, order)
         return uses
 
-    def _graph(self, target: s.Declaration, new: Array, uses: Uses) -> DependencyGraph:
+    def _graph(self, declaration: s.Declaration, new: Array, uses: Uses) -> DependencyGraph:
         """The graph of a recursive object, which has at least the `new` members with `uses`."""
-        if target not in self._graphs:
-            store = self._engine.lazy_store(target)
+        if declaration not in self._graphs:
+            store = self._engine.lazy_store(declaration)
             if isinstance(store, ValuedStore):
                 store.make_known(whole=False)
-            formula_uses = partial(self._formula_uses, target)
-            graph = DependencyGraph(self._numbers[target], store.layout.span, formula_uses)
+            formula_uses = partial(self._formula_uses, declaration)
+            graph = DependencyGraph(self._numbers[declaration], store.layout.span, formula_uses)
             # All that the run has made, in one step: a long chain would take a step for each link.
             made = store.slots.in_order()[0]
             graph.add(made, uses if np.array_equal(made, new) else None)
-            self._graphs[target] = graph
-        self._graphs[target].add(new, uses)
-        return self._graphs[target]
+            self._graphs[declaration] = graph
+        self._graphs[declaration].add(new, uses)
+        return self._graphs[declaration]
 
-    def _formula_uses(self, target: s.Declaration, positions: Array) -> Uses:
-        is_recursive = self._engine.analysis.is_recursive(target)
+    def _formula_uses(self, declaration: s.Declaration, positions: Array) -> Uses:
+        is_recursive = self._engine.analysis.is_recursive(declaration)
         with self._finder.listing_every_row() if is_recursive else nullcontext():
-            return self._making_uses(target, positions)
+            return self._making_uses(declaration, positions)
 
-    def _making_uses(self, target: s.Declaration, positions: Array) -> Uses:
+    def _making_uses(self, declaration: s.Declaration, positions: Array) -> Uses:
         """What making these members evaluates: the domain, then the value, then its checks."""
-        finder, frame = self._finder, self._engine.lazy_store(target).layout.frame(positions)
+        finder, frame = self._finder, self._engine.lazy_store(declaration).layout.frame(positions)
         pieces: list[Uses] = []
-        if target.domain:
-            for entry in target.domain.entries:
+        if declaration.domain:
+            for entry in declaration.domain.entries:
                 pieces += finder.of_each(bound_slots(entry), frame)
                 pieces += finder.of_test(entry.set, frame)
-            pieces += finder.of_each([target.domain.predicate], frame)
-        if isinstance(target, s.Variable):
-            return in_order(pieces + finder.of_each([target.lower, target.upper], frame))
-        assert isinstance(target, s.Parameter | s.SetDeclaration)
-        rows = (~np.isin(positions, given_positions(self._engine, target))).nonzero()[0]
+            pieces += finder.of_each([declaration.domain.predicate], frame)
+        if isinstance(declaration, s.Variable):
+            return in_order(pieces + finder.of_each([declaration.lower, declaration.upper], frame))
+        assert isinstance(declaration, s.Parameter | s.SetDeclaration)
+        rows = (~np.isin(positions, given_positions(self._engine, declaration))).nonzero()[0]
         if len(rows):
-            computed = finder.of_each([target.assigned or target.default], frame.select(rows))
+            computed = finder.of_each(
+                [declaration.assigned or declaration.default], frame.select(rows)
+            )
             pieces += [piece._replace(rows=rows[piece.rows]) for piece in computed]
-        if isinstance(target, s.SetDeclaration):
-            if any(map(self.matters, target.within)):  # tested for each tuple, if there is any
+        if isinstance(declaration, s.SetDeclaration):
+            if any(map(self.matters, declaration.within)):  # tested for each tuple, if there is any
                 raise NotOnArrays
             return in_order(pieces)
-        pieces += finder.of_each([bound for _, bound in target.conditions], frame)
-        for superset in target.within:
+        pieces += finder.of_each([bound for _, bound in declaration.conditions], frame)
+        for superset in declaration.within:
             pieces += finder.of_test(superset, frame)
         return in_order(pieces)
 
-    def _ranks_of(self, target: s.Declaration) -> Slots:
-        if target not in self._ranks:
-            self._ranks[target] = Slots(self._engine.lazy_store(target).layout.span)
-        return self._ranks[target]
+    def _ranks_of(self, declaration: s.Declaration) -> Slots:
+        if declaration not in self._ranks:
+            self._ranks[declaration] = Slots(self._engine.lazy_store(declaration).layout.span)
+        return self._ranks[declaration]
 
-    def _rank(self, target: s.Declaration, positions: Array) -> None:
-        ranks, wanted = self._ranks_of(target), self._unranked.get(target)
+    def _rank(self, declaration: s.Declaration, positions: Array) -> None:
+        ranks, wanted = self._ranks_of(declaration), self._unranked.get(declaration)
         ranks.add(positions[ranks.find(positions) == 0])
         if wanted is not None and ranks.count >= len(wanted) and ranks.find(wanted).all():
-            del self._unranked[target]
+            del self._unranked[declaration]
             self._is_open.clear()
-        elif not target.domain:
+        elif not declaration.domain:
             self._is_open.clear()

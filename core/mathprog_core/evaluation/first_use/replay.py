@@ -18,9 +18,11 @@ class Replay:
     def read_table(
         self, statement: TableIn, arguments: Sequence[str], symbols: Symbols
     ) -> dict[str, GivenSet | GivenParameter]:
-        if any(target.name not in self._provided for target in statement.targets):
+        if any(declaration.name not in self._provided for declaration in statement.filled):
             raise ModelError("the first run has not come this far", statement.span)
-        return {target.name: self._provided[target.name] for target in statement.targets}
+        return {
+            declaration.name: self._provided[declaration.name] for declaration in statement.filled
+        }
 
     def write_table(
         self,

@@ -56,10 +56,10 @@ class Interest(Protocol):
     def matters(self, node: Node) -> bool:
         """Whether evaluating the node could be the first use of a member that is wanted."""
 
-    def leads_on(self, target: object) -> bool:
+    def leads_on(self, declaration: object) -> bool:
         """The same, for a reference to a member of this object."""
 
-    def new_uses(self, target: s.Declaration, positions: Array) -> list[Uses]:
+    def new_uses(self, declaration: s.Declaration, positions: Array) -> list[Uses]:
         """Of the references to one position in each row, those that could be first ones."""
 
 
@@ -142,10 +142,10 @@ class UseFinder:
         match node:
             case e.Reference():
                 pieces = self.of_each(node.subscripts, frame)
-                if not self._interest.leads_on(node.target):
+                if not self._interest.leads_on(node.declaration):
                     return pieces
                 keys = values.keys([self._repeatable(x) for x in node.subscripts], frame)
-                return pieces + self.of_members(node.target, keys, frame.size)
+                return pieces + self.of_members(node.declaration, keys, frame.size)
             case e.Conditional():
                 pieces = self.of(self._repeatable(node.condition), frame)
                 for branch, inner in values.branches(node, frame):
@@ -166,11 +166,13 @@ class UseFinder:
         assert isinstance(node, e.Expression)
         return self.of_each(operands_in_order(node), frame)
 
-    def of_members(self, target: s.Declaration, keys: Sequence[KeyColumn], size: int) -> list[Uses]:
-        positions = plain(self._engine.lazy_store(target).layout.positions(keys))
+    def of_members(
+        self, declaration: s.Declaration, keys: Sequence[KeyColumn], size: int
+    ) -> list[Uses]:
+        positions = plain(self._engine.lazy_store(declaration).layout.positions(keys))
         if positions.min() < 0:
             raise NotOnArrays
-        return self._interest.new_uses(target, filled(positions, size))
+        return self._interest.new_uses(declaration, filled(positions, size))
 
     def of_test(self, node: e.Expression, frame: Frame) -> list[Uses]:
         """For a test of membership, which evaluates only a part of most computed sets."""
@@ -323,15 +325,15 @@ class UseFinder:
         return node
 
 
-def given_positions(engine: Engine, target: s.Declaration) -> Array:
+def given_positions(engine: Engine, declaration: s.Declaration) -> Array:
     """The positions of the members that have data, in the data's order."""
-    given = engine.given(target)
+    given = engine.given(declaration)
     keys = (
         [given.values] if isinstance(given, GivenParameter) else given.subscripts if given else ()
     )
     if given is None or any(not len(column) for column in keys):
         return np.empty(0, np.int64)
-    return plain(engine.lazy_store(target).layout.positions(given.subscripts))
+    return plain(engine.lazy_store(declaration).layout.positions(given.subscripts))
 
 
 def entry_inputs(entry: e.Entry) -> list[Node]:

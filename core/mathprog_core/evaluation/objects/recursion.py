@@ -134,10 +134,12 @@ class RecursiveParameterStore(ParameterStore):
     def _make_inputs(self, most: int) -> None:
         """Compute the formula's cheap parameters whole, and not a few members with each layer."""
         analysis = self.engine.analysis
-        for target in filter(analysis.mentions(self.declaration).__contains__, self.engine.objects):
-            store = self.engine.objects[target]
-            is_computed = isinstance(target, s.Parameter) and target.assigned
-            if is_computed and analysis.is_plain_formula(target):
+        for declaration in filter(
+            analysis.mentions(self.declaration).__contains__, self.engine.objects
+        ):
+            store = self.engine.objects[declaration]
+            is_computed = isinstance(declaration, s.Parameter) and declaration.assigned
+            if is_computed and analysis.is_plain_formula(declaration):
                 assert isinstance(store, ParameterStore)
                 with suppress(ModelError):  # for a member that the model may never use
                     if 0 < (store.layout.span or 0) <= most:

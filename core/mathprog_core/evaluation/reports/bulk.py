@@ -144,10 +144,10 @@ class BulkReports:
             if inner is frame:
                 return outputs + self._act(statement, frame, files)
             owners = inner.rows(frame)
-            for rows, texts, targets in _in_order(
+            for rows, texts, declarations in _in_order(
                 self._act(statement, inner, picked(files, owners))
             ):
-                outputs.append(_Output(owners[rows], texts, targets))
+                outputs.append(_Output(owners[rows], texts, declarations))
         return outputs
 
     def _act(self, statement: Report, frame: Frame, files: Codes) -> list[_Output]:

@@ -41,10 +41,10 @@ def item_texts(
     if not isinstance(item, e.Reference):
         return [_value_text(engine, item.type, value) for value in values_of(item)]
     keys = list(zip(*map(values_of, item.subscripts), strict=True)) or [()] * size
-    names = [member_name(item.target.name, map(_no_minus_zero, key)) for key in keys]
+    names = [member_name(item.declaration.name, map(_no_minus_zero, key)) for key in keys]
     # The subscripts are evaluated twice, unless that would draw other random numbers.
     if any(map(engine.is_random, item.subscripts)):
-        members = engine.tuples.members(item.target)
+        members = engine.tuples.members(item.declaration)
         found: Sequence[Any] = [members.value(key, item.suffix, item.span) for key in keys]
         found = [value.tuples if item.type is Type.SET else value for value in found]
     else:

@@ -71,11 +71,14 @@ class Writer(PythonCode):
         return self.assign(tuple_of([self.symbol(node) for node in nodes]))
 
     def reference(self, node: e.Reference) -> str:
-        members, key = self._compiler.engine.tuples.members(node.target), self.key(node.subscripts)
+        members, key = (
+            self._compiler.engine.tuples.members(node.declaration),
+            self.key(node.subscripts),
+        )
         value = self.assign(self.call(members.known(node.suffix).get, key))
         span = self.constant(node.span)
         new = self.call(members.compute, key, self.constant(node.suffix), span)
-        if node.subscripts and isinstance(node.target, s.Parameter | s.SetDeclaration):
+        if node.subscripts and isinstance(node.declaration, s.Parameter | s.SetDeclaration):
             owner = self.constant(members)  # this saves a call for each member
             new = f"{owner}.compute_alone({key}, {span}) if {owner}.is_loaded else {new}"
         self.line(f"if {value} is None: {value} = {new}")
