@@ -9,7 +9,7 @@ from mathprog_core.evaluation.instance import Members
 from mathprog_core.store.arrays import Array, Codes, Numbers, objects
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import Declaration, Parameter, SetDeclaration
-from mathprog_core.tables.values import INFINITY
+from mathprog_core.tables.columns import INFINITY
 from mathprog_io._naming import key_names
 
 _SOLUTION_COLUMNS = {"value": "val", "dual": "dual", "lb": "lb", "ub": "ub"}

@@ -26,14 +26,14 @@ from mathprog_core.store.index import TupleIndex, plain, stable_order
 from mathprog_core.store.symbols import Symbol, Symbols, member_name
 from mathprog_core.syntax.expressions import Call, Expression, Literal
 from mathprog_core.syntax.statements import CheckedModel, Declaration, Parameter, SetDeclaration
+from mathprog_core.tables.columns import cell, number
 from mathprog_core.tables.contract import Batch
-from mathprog_core.tables.fault_logging import log_record_faults
+from mathprog_core.tables.faults import log_record_faults
 from mathprog_core.tables.records import RecordFault, Records
-from mathprog_core.tables.values import cell, number
 from mathprog_core.wording import counted
 from mathprog_io._naming import key_names
 from mathprog_io._shapes.frames import Columns
-from mathprog_io._shapes.tables import Wanted
+from mathprog_io._shapes.tables import ExpectedColumns
 from mathprog_io._shapes.values import parameter_columns, set_columns
 
 _SUBSCRIPT = rf"""\s*({STRING}|[^\s,'"\[\]][^,\[\]]*?)\s*"""
@@ -104,7 +104,7 @@ def apply_overrides(
             log.forget_doubts(target.name)
         with logged(log, target.name):
             wanted, earlier = (
-                Wanted(target, data.symbols, find_members),
+                ExpectedColumns(target, data.symbols, find_members),
                 data.given.get(target.name),
             )
             data.given[target.name] = replacing(
@@ -192,7 +192,7 @@ class _Converter:
         self._warn = warn
 
     def whole(
-        self, target: SetDeclaration | Parameter, value: Any, wanted: Wanted
+        self, target: SetDeclaration | Parameter, value: Any, wanted: ExpectedColumns
     ) -> GivenSet | GivenParameter:
         try:
             if isinstance(target, SetDeclaration):

@@ -12,8 +12,7 @@ from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import Parameter
 from mathprog_core.tables.columns import NO_VALUE
-from mathprog_core.tables.fault_logging import log_record_faults
-from mathprog_core.tables.faults import RecordFault
+from mathprog_core.tables.faults import RecordFault, log_record_faults
 from mathprog_core.tables.fields import is_unnamed
 from mathprog_core.tables.records import Records
 from mathprog_core.tables.wide import Wide
@@ -28,10 +27,10 @@ from mathprog_io._shapes.names import (
 from mathprog_io._shapes.tables import (
     SAMPLED_ROWS,
     VALUE,
+    ExpectedColumns,
     Misfit,
     Outline,
     Shape,
-    Wanted,
     is_numeral,
     shape_of,
 )
@@ -91,7 +90,11 @@ class ObjectTable:
     """
 
     def __init__(
-        self, table: FoundTable, declaration: layout.DataObject, wanted: Wanted, manner: Manner
+        self,
+        table: FoundTable,
+        declaration: layout.DataObject,
+        wanted: ExpectedColumns,
+        manner: Manner,
     ) -> None:
         self.table, self.place = table, table.place
         self.keys: list[str] = []

@@ -15,8 +15,8 @@ from mathprog_core.extras import install_command
 from mathprog_core.store.symbols import Symbol, plain_text
 from mathprog_core.syntax.expressions import Literal
 from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
+from mathprog_core.tables.columns import cell, number
 from mathprog_core.tables.places import Places
-from mathprog_core.tables.values import cell, number
 from mathprog_core.text import read_source
 from mathprog_io._importing.defaults import only_default
 

@@ -16,8 +16,8 @@ from mathprog_core.evaluation.subscripts import subscript_members
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax.expressions import Reference
 from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration, TableIn
+from mathprog_core.tables.columns import number
 from mathprog_core.tables.unit import Unit
-from mathprog_core.tables.values import number
 from mathprog_io._importing.defaults import add_given, is_only_default
 from mathprog_io._importing.finding import FoundTable, TableFinder
 from mathprog_io._importing.objects import Manner, ObjectTable
@@ -27,7 +27,7 @@ from mathprog_io._importing.set_table import SetTable
 from mathprog_io._importing.settings import SettingsTable
 from mathprog_io._listener import Listener
 from mathprog_io._naming import key_sets
-from mathprog_io._shapes.tables import Wanted
+from mathprog_io._shapes.tables import ExpectedColumns
 from mathprog_io._storage import layout
 from mathprog_io._storage.opening import open_target
 from mathprog_io._storage.tables import Row, Tables
@@ -150,7 +150,7 @@ class _Import:
             finder.mark_read(found)
         try:
             kind = ParameterTable if isinstance(declaration, Parameter) else SetTable
-            wanted = Wanted(declaration, data.symbols, find_members)
+            wanted = ExpectedColumns(declaration, data.symbols, find_members)
             table = kind(found, declaration, wanted, manner)
         except TableError as error:
             # otoole takes a file with nothing in it for an empty table.

@@ -9,7 +9,14 @@ import numpy as np
 from mathprog_core.errors import ModelError
 from mathprog_core.wording import counted
 from mathprog_io._shapes.names import Role
-from mathprog_io._shapes.tables import SAMPLED_ROWS, Outline, Wanted, arranged, is_numeral, shape_of
+from mathprog_io._shapes.tables import (
+    SAMPLED_ROWS,
+    ExpectedColumns,
+    Outline,
+    arranged,
+    is_numeral,
+    shape_of,
+)
 
 Labelled = list[tuple[Any, Any]]
 
@@ -46,16 +53,16 @@ def _is_record(kind: type) -> bool:
     return is_row or issubclass(kind, dict)
 
 
-def frame_columns(frame: Any, wanted: Wanted, warn: Callable[[str], None]) -> Columns:
+def frame_columns(frame: Any, expected: ExpectedColumns, warn: Callable[[str], None]) -> Columns:
     """The index levels count as leading columns."""
     if not len(frame):
-        return Columns([[]] * len(wanted.roles), row)
-    if frame.columns.nlevels > 1 and wanted.has_value:
-        if frame.index.nlevels + frame.columns.nlevels == len(wanted.keys) + 1:
+        return Columns([[]] * len(expected.roles), row)
+    if frame.columns.nlevels > 1 and expected.has_value:
+        if frame.index.nlevels + frame.columns.nlevels == len(expected.keys) + 1:
             # `pivot` without `values` puts the name of the value column on top.
             frame = frame.droplevel(0, axis=1) if len(frame.columns.unique(0)) == 1 else frame
-        if frame.index.nlevels + frame.columns.nlevels == len(wanted.keys):
-            return _unpivoted(levels(frame.index), frame, wanted.keys)
+        if frame.index.nlevels + frame.columns.nlevels == len(expected.keys):
+            return _unpivoted(levels(frame.index), frame, expected.keys)
     labelled = labelled_columns(frame)
     index_levels = len(labelled) - frame.shape[1]
     outline = Outline(
@@ -64,19 +71,19 @@ def frame_columns(frame: Any, wanted: Wanted, warn: Callable[[str], None]) -> Co
         index_levels,
         _is_numbered(frame.columns),
     )
-    shape = shape_of(outline, wanted)
+    shape = shape_of(outline, expected)
     picked = {place: labelled[column] for place, column in sorted(shape.columns.items())}
     if shape.across is None:
         return Columns([column for _, column in picked.values()], row)
-    cells = _without_text(frame.iloc[:, [k - index_levels for k in shape.grid]], wanted, warn)
+    cells = _without_text(frame.iloc[:, [k - index_levels for k in shape.grid]], expected, warn)
     across = frame.columns.name
-    if across is None and wanted.is_known(shape.across):
-        across = wanted.titles[shape.across]
+    if across is None and expected.is_known(shape.across):
+        across = expected.titles[shape.across]
     down = [
-        (label if place in shape.guessed else wanted.titles[place], column)
+        (label if place in shape.guessed else expected.titles[place], column)
         for place, (label, column) in picked.items()
     ]
-    return _unpivoted(down, cells.rename_axis(columns=across), wanted.keys)
+    return _unpivoted(down, cells.rename_axis(columns=across), expected.keys)
 
 
 def labelled_columns(frame: Any) -> Labelled:
@@ -98,18 +105,18 @@ def _is_numbered(labels: Any) -> bool:
     return labels.name is None and texts == list(map(str, range(len(texts))))
 
 
-def _without_text(cells: Any, wanted: Wanted, warn: Callable[[str], None]) -> Any:
+def _without_text(cells: Any, expected: ExpectedColumns, warn: Callable[[str], None]) -> Any:
     """A grid without the columns of text, such as units, that stand beside its numbers."""
     kept = []
     for place, (label, column) in enumerate(cells.items()):
-        is_text = wanted.is_numeric and column.dtype.kind == "O" and wanted.is_stranger(label)
+        is_text = expected.is_numeric and column.dtype.kind == "O" and expected.is_stranger(label)
         values = column.dropna().tolist() if is_text else []
         if not values or not all(map(_is_word, values)):
             kept.append(place)
     if not kept or len(kept) == cells.shape[1]:
         return cells
     skipped = ", ".join(str(label) for k, label in enumerate(cells.columns) if k not in kept)
-    warn(f"the DataFrame for {wanted.name} has text under {skipped}, which is passed over")
+    warn(f"the DataFrame for {expected.name} has text under {skipped}, which is passed over")
     return cells.iloc[:, kept]
 
 

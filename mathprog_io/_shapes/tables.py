@@ -23,7 +23,7 @@ from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
-from mathprog_core.tables.values import cell
+from mathprog_core.tables.columns import cell
 from mathprog_core.wording import counted
 from mathprog_io._naming import key_names, key_sets
 from mathprog_io._shapes.names import Role, named_columns, squeezed
@@ -39,7 +39,7 @@ class Misfit(TableError):
     """No reading fits a table's columns."""
 
 
-class Wanted:
+class ExpectedColumns:
     """What an object asks of a table: `keys`, and for a parameter a column of values.
 
     `find_members` gives the symbols of each subscript, or None for one whose set is not known yet.
@@ -121,9 +121,9 @@ class Shape(NamedTuple):
     grid: Sequence[int] = ()
 
 
-def shape_of(outline: Outline, wanted: Wanted) -> Shape:
+def shape_of(outline: Outline, expected: ExpectedColumns) -> Shape:
     """Raises `TableError`, with a message that is to follow the table's name."""
-    return _Reading(outline, wanted).shape()
+    return _ShapeSearch(outline, expected).shape()
 
 
 def arranged(headings: Sequence[Any], roles: Sequence[Role]) -> list[int]:
@@ -142,19 +142,19 @@ def is_row_numbers(cells: Sequence[Any]) -> bool:
     return all(re.fullmatch(r"-?\d+(?:\.0)?", str(each)) for each in cells)
 
 
-class _Reading:
-    def __init__(self, outline: Outline, wanted: Wanted) -> None:
-        self.outline, self.wanted, self.headings = outline, wanted, outline.headings
-        self.value_place = len(wanted.keys)
-        self.named = named_columns(wanted.roles, self.headings, self._is_member)
-        self.open = [k for k in range(len(wanted.roles)) if k not in self.named]
+class _ShapeSearch:
+    def __init__(self, outline: Outline, expected: ExpectedColumns) -> None:
+        self.outline, self.expected, self.headings = outline, expected, outline.headings
+        self.value_place = len(expected.keys)
+        self.named = named_columns(expected.roles, self.headings, self._is_member)
+        self.open = [k for k in range(len(expected.roles)) if k not in self.named]
         self.free = [k for k in range(len(self.headings)) if k not in self.named.values()]
 
     def shape(self) -> Shape:
         headed = [column for column in self.free if self.headings[column] is not None]
         if not self.open:
             return Shape(self.named, [])
-        if self.open == [self.value_place] and len(headed) > 1 and self.wanted.is_numeric:
+        if self.open == [self.value_place] and len(headed) > 1 and self.expected.is_numeric:
             headed = [column for column in headed if not self._is_notes(column)]
         if self.open == [self.value_place] and len(headed) == 1:
             return Shape(self.named | {self.value_place: headed[0]}, self.open)
@@ -175,7 +175,7 @@ class _Reading:
 
     def _is_spare(self, column: int) -> bool:
         """Whether a column may just identify rows: an index beside named values does."""
-        is_tidy = self.wanted.has_value and self.value_place in self.named
+        is_tidy = self.expected.has_value and self.value_place in self.named
         if self.headings[column] is not None:
             return is_tidy and column < self.outline.index_levels
         return is_tidy or self._numbers_rows(column)
@@ -195,7 +195,7 @@ class _Reading:
 
     def _as_grid(self, by_place: Shape | None) -> Shape | None:
         places = [place for place in self.open if place < self.value_place]
-        if not self.wanted.has_value or not places:
+        if not self.expected.has_value or not places:
             return None
         # A member may have the parameter's name, so the column of that name is looked at too.
         keys = {place: k for place, k in self.named.items() if place < self.value_place}
@@ -228,11 +228,11 @@ class _Reading:
         """The columns for a grid's unnamed subscripts, from those whose heading is no member."""
         if len(others) > len(places):
             others = [column for column in others if not self._numbers_rows(column)]
-        if len(others) > len(places) and all(map(self.wanted.is_known, places)):
+        if len(others) > len(places) and all(map(self.expected.is_known, places)):
             fitting = [k for k in others if any(self._holds(k, place) for place in places)]
             if len(fitting) > len(places):
                 names = " and ".join(map(self._title, fitting))
-                title = self.wanted.titles[places[0]]
+                title = self.expected.titles[places[0]]
                 hint = f"Give the one that is meant the heading {title}."
                 raise TableError(f"has columns {names}, which may each be {title}", None, hint)
             others = fitting if len(fitting) == len(places) else others
@@ -254,16 +254,16 @@ class _Reading:
                 return None if self._holds(by_place.columns[across], across) else index
             return index
         is_wide = not places and not by_place and self.value_place > 1 and len(others) > 2
-        return [] if is_wide and not self.wanted.is_known(across) else None
+        return [] if is_wide and not self.expected.is_known(across) else None
 
     def _members_in(self, columns: list[int], place: int) -> list[int]:
         if self.outline.is_numbered:
             columns = [k for k in columns if not _is_number_or_date(self.headings[k])]
-        found = self.wanted.members_among(place, [self.headings[k] for k in columns])
+        found = self.expected.members_among(place, [self.headings[k] for k in columns])
         return [column for column, member in zip(columns, found, strict=True) if member is not None]
 
     def _is_member(self, column: int) -> bool:
-        places = range(len(self.wanted.keys)) if column >= self.outline.index_levels else ()
+        places = range(len(self.expected.keys)) if column >= self.outline.index_levels else ()
         return any(self._members_in([column], place) for place in places)
 
     def _is_number_or_date(self, column: int) -> bool:
@@ -271,9 +271,9 @@ class _Reading:
 
     def _holds(self, column: int, place: int) -> bool | None:
         """Whether a column's cells are mostly members of a subscript's set, if that is known."""
-        if not self.wanted.is_known(place) or not len(cells := self.outline.sample(column)):
+        if not self.expected.is_known(place) or not len(cells := self.outline.sample(column)):
             return None
-        return 2 * self.wanted.members_among(place, cells).count(None) < len(cells)
+        return 2 * self.expected.members_among(place, cells).count(None) < len(cells)
 
     def _title(self, column: int) -> str:
         if (heading := self.headings[column]) is not None:
@@ -281,9 +281,9 @@ class _Reading:
         return "the index" if column < self.outline.index_levels else "one without a heading"
 
     def _misfit(self) -> TableError:
-        titles = self.wanted.titles
+        titles = self.expected.titles
         for place in self.open:
-            role = self.wanted.roles[place]
+            role = self.expected.roles[place]
             names = {squeezed(name) for name in (*role.names, role.set_name) if name}
             rivals = [k for k in self.free if squeezed(str(self.headings[k])) in names]
             if len(rivals) > 1:

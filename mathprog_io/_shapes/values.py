@@ -15,17 +15,19 @@ import numpy as np
 from mathprog_core.errors import ModelError
 from mathprog_core.syntax.expressions import Expression, Literal, Range, Reference
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
-from mathprog_core.tables.values import python_times
+from mathprog_core.tables.columns import python_times
 from mathprog_core.wording import counted
 from mathprog_io._naming import key_names
 from mathprog_io._shapes.frames import Columns, as_pandas, by_name, frame_columns, levels, row
 from mathprog_io._shapes.names import Role
-from mathprog_io._shapes.tables import Wanted
+from mathprog_io._shapes.tables import ExpectedColumns
 
 Warn = Callable[[str], None]
 
 
-def parameter_columns(parameter: Parameter, value: Any, wanted: Wanted, warn: Warn) -> Columns:
+def parameter_columns(
+    parameter: Parameter, value: Any, expected: ExpectedColumns, warn: Warn
+) -> Columns:
     """A column for each subscript, and then one of values."""
     names, value = key_names(parameter, ["value"]), as_pandas(value)
     if not names:
@@ -36,9 +38,9 @@ def parameter_columns(parameter: Parameter, value: Any, wanted: Wanted, warn: Wa
         is_bare = may_be_grid and _counts_from_0(value.columns) and _counts_from_0(value.index)
         if is_bare and value.index.name is None and len(value):
             raise _records_or_grid()
-        return frame_columns(value, wanted, warn)
+        return frame_columns(value, expected, warn)
     if _is_series(value) and len(value):
-        return Columns([*by_name(levels(value.index), wanted.keys), value], row)
+        return Columns([*by_name(levels(value.index), expected.keys), value], row)
     if isinstance(value, Mapping):
         if any(hasattr(kind, "iloc") for kind in set(map(type, value.values()))):
             value = {
@@ -57,7 +59,7 @@ def parameter_columns(parameter: Parameter, value: Any, wanted: Wanted, warn: Wa
 
 
 def set_columns(
-    declaration: SetDeclaration, value: Any, wanted: Wanted, warn: Warn
+    declaration: SetDeclaration, value: Any, expected: ExpectedColumns, warn: Warn
 ) -> tuple[Columns, list[Any] | None]:
     """A column for each subscript, and then one for each component.
 
@@ -65,17 +67,17 @@ def set_columns(
     """
     names, value, count = key_names(declaration), as_pandas(value), declaration.subscript_count
     if _is_frame(value):
-        return frame_columns(value, wanted, warn), None
+        return frame_columns(value, expected, warn), None
     if hasattr(value, "get_level_values") and value.nlevels == len(names) > 1:
-        return Columns(by_name(levels(value), wanted.keys), row), None
+        return Columns(by_name(levels(value), expected.keys), row), None
     if not _is_collection(value):
         raise ModelError(f"is a set, and takes a list of members, not {value!r}")
-    if not (groups := _groups(value, wanted.keys[:count])):
+    if not (groups := _groups(value, expected.keys[:count])):
         return Columns(
             _transposed(_listed(value), names), row if _is_series(value) else _item
         ), None
-    components = copy.copy(wanted)
-    components.keys = wanted.keys[count:]
+    components = copy.copy(expected)
+    components.keys = expected.keys[count:]
     tuples = [
         _as_tuple(key) + _as_tuple(member)
         for key, members in zip(*groups, strict=True)
@@ -96,7 +98,7 @@ def _groups(value: Any, subscripts: list[Role]) -> tuple[list[Any], list[Any]] |
     return list(zip(*by_name(levels(value.index), subscripts), strict=True)), list(value)
 
 
-def _group_members(key: Any, members: Any, components: Wanted, warn: Warn) -> list[Any]:
+def _group_members(key: Any, members: Any, components: ExpectedColumns, warn: Warn) -> list[Any]:
     if not _is_collection(members := as_pandas(members)):
         name = key[0] if isinstance(key, tuple) and len(key) == 1 else key
         raise ModelError(f"takes a list of members for {name!r}, not {members!r}")

@@ -12,12 +12,12 @@ from mathprog_core.redaction import redact
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes
 from mathprog_core.store.symbols import Symbol, Symbols
-from mathprog_core.tables.batches import as_batches
 from mathprog_core.tables.contract import Batch, Coded, Driver, Option, Table
 from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.faults import RecordFault
 from mathprog_core.tables.feed import Feed
 from mathprog_core.tables.fields import as_typed
+from mathprog_core.tables.gathering import as_batches
 from mathprog_core.tables.options import (
     MISSING,
     NUMERIC_TEXT,

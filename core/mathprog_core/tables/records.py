@@ -9,9 +9,8 @@ from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.tables.amounts import apply_missing, judge_formats
 from mathprog_core.tables.columns import NO_VALUE
-from mathprog_core.tables.faults import FaultSearch, RecordFault
+from mathprog_core.tables.faults import FaultSearch, RecordFault, apply_missing, judge_formats
 from mathprog_core.tables.gathering import RawTable
 from mathprog_core.tables.options import ReadingOptions
 from mathprog_core.tables.places import Places

@@ -12,7 +12,7 @@ from mathprog_core.store.arrays import Array
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import TableIn, TableOut
 from mathprog_core.tables.exchange import Exchange
-from mathprog_core.tables.fault_logging import log_record_faults
+from mathprog_core.tables.faults import log_record_faults
 from mathprog_core.tables.registry import load_driver
 
 
