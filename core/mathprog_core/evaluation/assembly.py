@@ -1,4 +1,8 @@
-"""Puts the rows of all constraints and the variables that they use together as a problem."""
+"""Puts the rows of all constraints and the variables that they use together as a problem.
+
+The problem keeps the matrix by constraint: its blocks say which rows each one has, and which member
+each column stands for. So one block can be made again, though no other copy of the terms is kept.
+"""
 
 from functools import partial
 
@@ -10,6 +14,7 @@ from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.objects.variables import VariableStore
 from mathprog_core.matrix.problem import Block, Problem
 from mathprog_core.store.arrays import Array, Numbers, joined, run_offsets
+from mathprog_core.syntax import statements as s
 
 _EQUAL_BOUNDS = 1e-9  # relative; glpsol takes bounds this close for one fixed value
 
@@ -79,6 +84,39 @@ def assemble(engine: Engine, name: str) -> Problem:
         objective.first_constant if objective else 0.0,
         objective is not None and objective.declaration.relation == "maximize",
     )
+
+
+def reassemble(engine: Engine, problem: Problem, constraint: s.Constraint) -> Problem:
+    """The latest problem, with one constraint's block generated again and no other evaluated.
+
+    Columns come and go with their coefficients, as in a fresh run. `problem` itself is not changed,
+    and is still the latest if this fails.
+    """
+    remade = engine.constraint_store(constraint)
+    old_start, old_size = remade.start, remade.size
+    engine.forget_constants()
+    remade.generate(old_start)
+    numbers = joined([_numbers(engine, block) for block in problem.column_blocks], np.int32)
+    shift = 0
+    for store in engine.objects.values():
+        if store is remade:
+            shift = remade.size - old_size
+        elif isinstance(store, ConstraintStore):
+            starts = problem.starts[store.start : store.start + store.size + 1]
+            terms = slice(starts[0], starts[-1])
+            store.counts = [np.diff(starts).astype(np.int32)]
+            store.variables = [numbers[problem.columns[terms]]]
+            store.coefficients = [problem.coefficients[terms]]
+            store.start += shift
+    return assemble(engine, problem.name)
+
+
+def _numbers(engine: Engine, columns: Block) -> Array:
+    """The members of a variable that these columns stand for, as linear forms refer to them."""
+    store = engine.variable_store(columns.declaration)
+    if store.scalar:
+        return np.array([store.scalar.number])
+    return store.lookup(columns.subscripts(), "", columns.declaration.span)
 
 
 def _drained(groups: list[list[Array]], size: int, dtype: type) -> Array:

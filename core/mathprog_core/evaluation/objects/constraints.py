@@ -55,12 +55,14 @@ class ConstraintStore(ModelObject):
         return len(self.declaration.operands) == 1
 
     def generate(self, start: int) -> None:
+        self.counts, self.variables, self.coefficients = [], [], []
         signed, ends = self._parts()
         in_order = [*(node for _, node in signed), *ends]
         on_arrays = self.engine.ready_for_arrays(self.declaration, in_order)
         subscripts: list[list[Codes]] = [[] for _ in self.subscripts]
         lowers: list[Numbers] = []
         uppers: list[Numbers] = []
+        first_constant = 0.0
         for size, keys, forms, ends in self._array_chunks() if on_arrays else self._tuple_chunks():
             rows, variables, coefficients = linear.merged(forms.terms)
             lower, upper = self._row_bounds(forms.constants, ends)
@@ -72,7 +74,7 @@ class ConstraintStore(ModelObject):
                         f"a coefficient or bound of {name} overflows", self.declaration.span
                     )
             if not lowers:
-                self.first_constant = float(forms.constants[0])
+                first_constant = float(forms.constants[0])
             counts = np.bincount(rows, minlength=size).astype(np.int32)
             self.accept_terms(counts, variables, coefficients)
             lowers.append(repeating(lower, size))
@@ -81,7 +83,7 @@ class ConstraintStore(ModelObject):
                 column.append(part)
         self.subscripts = [joined(column, np.int32) for column in subscripts]
         self.bounds = {"lb": joined(lowers, np.float64), "ub": joined(uppers, np.float64)}
-        self.start, self.size = start, len(self.bounds["lb"])
+        self.start, self.size, self.first_constant = start, len(self.bounds["lb"]), first_constant
         self._relation = Relation(self.subscripts) if self.subscripts else None
 
     def accept_row(self, row: int, lower: Numbers, upper: Numbers, constant: float) -> None:
