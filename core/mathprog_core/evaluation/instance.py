@@ -14,7 +14,7 @@ from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.errors import MathProgError, ModelError
 from mathprog_core.evaluation import table_statements
 from mathprog_core.evaluation.announcing import Announcer, Lookahead
-from mathprog_core.evaluation.assembly import assemble
+from mathprog_core.evaluation.assembly import assemble, reassemble
 from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.interfaces import InputOutput, Observer, StatementCost
 from mathprog_core.evaluation.objects.base import Members
@@ -96,6 +96,11 @@ class Instance:
         name = os.path.basename(self._model.source.name).partition(".")[0]
         with evaluating(None):
             return assemble(self._engine, name)
+
+    def regenerate(self, problem: Problem, constraint: s.Constraint) -> Problem:
+        """The latest problem, with this constraint's block made again from the engine's data."""
+        with evaluating(constraint):
+            return with_roomy_stack(lambda: reassemble(self._engine, problem, constraint))
 
     def probe_outputs(self) -> None:
         """Try each output table and `printf` file below `solve` whose name is known already."""
