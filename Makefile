@@ -1,14 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4
 
-.PHONY: demo test test-docker test-windows test-versions lint benchmark
+.PHONY: demo test test-all test-docker test-windows test-versions lint benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/planning/demo.py
 
+# Without the tests that need a database server, a browser, a Dask cluster or glpsol.
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
+	$(PYTEST) --quick $(ARGS)
+
+test-all: $(VENV)/.installed-dev
+	$(PYTEST) $(ARGS)
 
 test-docker: $(VENV)/.installed-dev
 	MATHPROG_TEST_SERVERS=docker $(BIN)/pytest -q $(ARGS)

@@ -6,13 +6,18 @@ own.
 
 import os
 import signal
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import cache
 
 import pytest
 
+from tests.support import needs
 from tests.support.databases import FILE_KINDS, Database
-from tests.support.servers import Unavailable, running_server
+from tests.support.servers import LocalServer, Unavailable, running_server
+
+
+def pytest_addoption(pluginmanager):
+    pluginmanager.register(needs)
 
 
 def pytest_configure():
@@ -29,13 +34,34 @@ def server_of():
     with ExitStack() as servers:
 
         @cache
+        def started(kind):
+            return servers.enter_context(running_server(kind))
+
         def server(kind):
-            try:
-                return servers.enter_context(running_server(kind))
-            except Unavailable as reason:
-                pytest.skip(str(reason))
+            needs.note_use("server")
+            with _skipped_if_unavailable():
+                return started(kind)
 
         yield server
+
+
+@pytest.fixture(scope="session")
+def own_server():
+    """Gives a `LocalServer` to enter, for a test that stops it or changes its settings."""
+
+    def server(kind, **options):
+        with _skipped_if_unavailable():
+            return LocalServer(kind, **options)
+
+    return server
+
+
+@contextmanager
+def _skipped_if_unavailable():
+    try:
+        yield
+    except Unavailable as reason:
+        pytest.skip(str(reason))
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from tests.support.commands import installed
 
 EXAMPLE = Path("/usr/share/doc/glpk-utils/examples/dbf")
 
-pytestmark = pytest.mark.skipif(not shutil.which("glpsol"), reason="glpsol is not installed")
+pytestmark = pytest.mark.glpsol
 
 ROUND_TRIP = """
 set S := {'a', ' b', '123', 'it''s', 7, 1/3, 1e15};

@@ -59,11 +59,16 @@ def run_commands(text):
             printed = [*done.stdout.splitlines(), *done.stderr.splitlines()]
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if re.search("```(py|sh tested)", page.read_text(encoding="utf-8"))],
-    ids=lambda page: page.name,
-)
+def pages_with_code():
+    for page in PAGES:
+        blocks = BLOCK.finditer(page.read_text(encoding="utf-8"))
+        code = "".join(each["code"] for each in blocks if re.match(" *`+(py|sh tested)", each[0]))
+        marks = [pytest.mark.cluster] if re.search(r"mathprog-io sweep|\.sweep\(", code) else []
+        if code:
+            yield pytest.param(page, id=page.name, marks=marks)
+
+
+@pytest.mark.parametrize("page", list(pages_with_code()))
 def test_the_code_on_a_page_runs(page):
     shutil.copytree(PROJECT / "examples", "examples")
     Path("ship.mod").unlink()

@@ -152,6 +152,7 @@ def test_the_solver_is_stopped():
         mathprog_io.loads(HARD_MIP).solve(log=Log())  # it would never end
 
 
+@pytest.mark.cluster
 def test_a_sweep_stops_waiting_for_its_workers(monkeypatch):
     import distributed
 

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.needs import note_use
+
 LAPTOP = {"width": 1366, "height": 768}
 PHONE = {"width": 390, "height": 844}
 
@@ -14,6 +16,7 @@ PHONE = {"width": 390, "height": 844}
 def running_chromium():
     from playwright.sync_api import sync_playwright
 
+    note_use("browser")
     if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("chromium is not on PATH")
     with sync_playwright() as playwright:

@@ -1,7 +1,6 @@
 """Problems for the tests of the solver and the file formats, and other programs to judge them."""
 
 import io
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -25,7 +24,7 @@ SOLVER_PACKAGES = {"highs": "highspy", "gurobi": "gurobipy", "cplex": "cplex"}
 if sys.version_info >= (3, 15):  # CPLEX's maker has no build for it
     del SOLVER_PACKAGES["cplex"]
 
-needs_glpsol = pytest.mark.skipif(not shutil.which("glpsol"), reason="glpsol is not installed")
+needs_glpsol = pytest.mark.glpsol
 
 # Every kind of row and bound. The optimum is unique, and so is its basis.
 EVERY_KIND_LP = """\

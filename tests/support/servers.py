@@ -23,15 +23,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+from tests.support.commands import PROJECT
 from tests.support.databases import Database
+from tests.support.needs import SERVER_KINDS as SERVER_KINDS
+from tests.support.needs import note_use
 
-COMPOSE_FILE = Path(__file__).parents[2] / "docker" / "compose.yaml"
+COMPOSE_FILE = PROJECT / "docker" / "compose.yaml"
 PASSWORD = "Planted7Secret"
 """The password of every server that is started here. No output may hold it."""
 
-SERVER_KINDS = ("mariadb", "mysql", "postgresql")
-
-_MYSQL_FOLDERS = {"MATHPROG_TEST_MYSQLD": "mysql-8.4", "MATHPROG_TEST_MYSQLD_LATEST": "mysql-9"}
 _START_SECONDS = 180
 _ENGINE_SOCKETS = (
     "/var/run/docker.sock",
@@ -105,9 +105,10 @@ def running_server(kind, *, durable=False):
             yield local.server
 
 
-def mysqld(variable="MATHPROG_TEST_MYSQLD"):
+def _mysqld(latest):
     """The path of MySQL's own server. The `mysqld` on the PATH is often MariaDB's."""
-    installed = COMPOSE_FILE.parents[1] / ".servers" / _MYSQL_FOLDERS[variable] / "bin" / "mysqld"
+    variable = "MATHPROG_TEST_MYSQLD_LATEST" if latest else "MATHPROG_TEST_MYSQLD"
+    installed = PROJECT / ".servers" / ("mysql-9" if latest else "mysql-8.4") / "bin" / "mysqld"
     if found := shutil.which(os.environ.get(variable) or installed):
         return os.path.abspath(found)
     raise Unavailable(f"MySQL is not installed: set {variable} to the path of a mysqld")
@@ -131,13 +132,14 @@ def free_port():
 class LocalServer:
     """A throwaway server in a temporary folder, which a test may kill and start again."""
 
-    def __init__(self, kind, *, durable=False, daemon=None):
-        """`daemon` is the path of a `mysqld` other than the usual one."""
+    def __init__(self, kind, *, durable=False, latest=False):
+        """`latest` chooses the newer of the two MySQLs."""
+        note_use("server")
         _check_wanted()
         self._durable = durable
         self._is_postgresql = kind == "postgresql"
         if kind == "mysql":
-            self._initialiser = self._daemon = daemon or mysqld()
+            self._initialiser = self._daemon = _mysqld(latest)
         elif kind == "mariadb":
             self._initialiser, self._daemon = _binary("mariadb-install-db"), _binary("mariadbd")
         else:

@@ -132,14 +132,13 @@ def test_a_dsn_name_for_a_statement_that_does_not_run_draws_none(first):
     assert not mathprog_io.load("m.mod").matrix(dsn="plan=sqlite:///a.db").warnings
 
 
-def test_a_new_table_with_no_rows_has_number_columns_for_numeric_fields(new_database):
-    database = new_database("postgresql")
+def test_a_new_table_with_no_rows_has_number_columns_for_numeric_fields(postgresql):
     Path("m.mod").write_text(
         "param n; table o{i in 1..n} OUT 'SQL' 'plan' 'o': 'p' & i ~ k, i / 4 ~ v; end;\n"
     )
     for rows in (0, 1):
-        mathprog_io.load("m.mod").matrix({"n": rows}, dsn=database.connection_for("SQL"))
-    assert database.rows("o") == [("p1", 0.25)]
+        mathprog_io.load("m.mod").matrix({"n": rows}, dsn=postgresql.url)
+    assert postgresql.rows("o") == [("p1", 0.25)]
 
 
 def test_periods_are_keys():

@@ -170,6 +170,7 @@ def test_set_reaches_a_bound_value(yearly, tmp_path):
     assert "cost 4" in subprocess.check_output(command, cwd=tmp_path, text=True)
 
 
+@pytest.mark.cluster
 def test_each_scenario_reads_its_own_rows(yearly, tmp_path):
     def sweep():
         found = mathprog_io.loads(YEARLY).sweep(

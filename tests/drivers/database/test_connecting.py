@@ -10,7 +10,6 @@ import pytest
 from mathprog_drivers.database.address import Url, parse_address
 from mathprog_io.plugin import TableError
 from tests.support.routes import Route, require_odbc_driver
-from tests.support.servers import LocalServer, Unavailable
 
 
 @pytest.mark.parametrize(
@@ -143,12 +142,8 @@ def test_a_mysql_url_with_options_takes_any_password(mariadb, password):
         mariadb.execute(f"DROP USER {user}")
 
 
-def test_mysql_on_localhost_goes_through_the_socket(monkeypatch):
-    try:
-        local = LocalServer("mariadb")
-    except Unavailable as reason:
-        pytest.skip(str(reason))
-    with local, local.server.new_database() as database:
+def test_mysql_on_localhost_goes_through_the_socket(own_server, monkeypatch):
+    with own_server("mariadb") as local, local.server.new_database() as database:
         monkeypatch.setenv("MYSQL_UNIX_PORT", str(local.socket))
         login = f"Database={database.name};UID={database.user};PWD={database.password}"
         route = Route("MySQL", database, login)

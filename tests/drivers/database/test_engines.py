@@ -205,6 +205,7 @@ def test_duckdb_in_memory(engine_for):
     assert run(engine, "SELECT * FROM o, (SELECT objective FROM mathprog_runs)") == [("c", 4, 4)]
 
 
+@pytest.mark.cluster
 def test_a_sweep_on_worker_processes(engine_for, tmp_path):
     engine = engine_for("sqlite://")
     run(

@@ -13,7 +13,7 @@ import pytest
 from tests.support.commands import installed
 from tests.support.databases import FILE_KINDS
 from tests.support.routes import PAIRS, Route, only_on, require_odbc_driver
-from tests.support.servers import PASSWORD, LocalServer, Unavailable
+from tests.support.servers import PASSWORD
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and named pipes")
 
@@ -85,14 +85,10 @@ def limit_file_size(size):
 
 
 @contextmanager
-def private_route(pair):
+def private_route(own_server, pair):
     """A route to a server that no other test uses."""
     driver, kind = pair.split("-")
-    try:
-        local = LocalServer(kind)
-    except Unavailable as reason:
-        pytest.skip(str(reason))
-    with local, local.server.new_database() as database:
+    with own_server(kind) as local, local.server.new_database() as database:
         if driver == "ODBC":
             require_odbc_driver(database.odbc_driver)
         yield local, Route(driver, database)
@@ -145,8 +141,8 @@ SERVER_PAIRS = [pair for pair in PAIRS if pair.endswith(("mariadb", "postgresql"
 
 @posix_only
 @pytest.mark.parametrize("pair", SERVER_PAIRS)
-def test_the_server_stops_in_mid_write(tmp_path, pair):
-    with private_route(pair) as (local, route):
+def test_the_server_stops_in_mid_write(own_server, tmp_path, pair):
+    with private_route(own_server, pair) as (local, route):
         old = route.seed()
         command = start_endless(tmp_path, route)
         local.kill()
@@ -161,8 +157,8 @@ def test_the_server_stops_in_mid_write(tmp_path, pair):
 
 
 @pytest.mark.parametrize("pair", SERVER_PAIRS)
-def test_the_server_s_disk_fills_up(tmp_path, pair):
-    with private_route(pair) as (local, route):
+def test_the_server_s_disk_fills_up(own_server, tmp_path, pair):
+    with private_route(own_server, pair) as (local, route):
         old = route.seed(k="TEXT")
         local.kill()
         megabytes = 48 if route.db.kind == "mysql" else 16  # more than the server's own files

@@ -8,7 +8,6 @@ import mathprog_io
 from mathprog_io.plugin import TableError
 from tests.support.commands import SHIPPING
 from tests.support.routes import Route, only_on, require_odbc_driver
-from tests.support.servers import LocalServer, Unavailable, mysqld
 
 IDENTITY = "CREATE TABLE t (k INT GENERATED ALWAYS AS IDENTITY, v FLOAT8)"
 
@@ -81,14 +80,10 @@ def test_a_merge_on_a_generated_key_can_update_but_not_add(route):
     assert route.get("t") == [(1, 6)]
 
 
-@pytest.fixture(scope="module", params=["MATHPROG_TEST_MYSQLD", "MATHPROG_TEST_MYSQLD_LATEST"])
-def own_mysql(request):
+@pytest.fixture(scope="module", params=["usual", "latest"])
+def own_mysql(request, own_server):
     """A server whose global settings a test may change."""
-    try:
-        local = LocalServer("mysql", daemon=mysqld(request.param))
-    except Unavailable as reason:
-        pytest.skip(str(reason))
-    with local:
+    with own_server("mysql", latest=request.param == "latest") as local:
         yield local.server
 
 
@@ -118,12 +113,8 @@ def test_the_main_job_on_mysql(own_mysql, required, generated):
         assert totals == [(65,), (65,)]
 
 
-def test_a_mariadb_server_that_requires_primary_keys():
-    try:
-        local = LocalServer("mariadb")
-    except Unavailable as reason:
-        pytest.skip(str(reason))
-    with local, local.server.new_database() as database:
+def test_a_mariadb_server_that_requires_primary_keys(own_server):
+    with own_server("mariadb") as local, local.server.new_database() as database:
         database.execute("SET GLOBAL innodb_force_primary_key = 1")
         route = Route("SQL", database)
         route.put("t", k=["a"], v=[1])

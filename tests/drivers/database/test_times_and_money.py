@@ -5,16 +5,15 @@ import re
 import pytest
 
 from tests.support.routes import Route, open_route
-from tests.support.servers import LocalServer, Unavailable
 
 BERLIN = "SET timezone = 'Europe/Berlin';"
-LIBRARIES = ["SQL", "ODBC", "pg8000"]
+LIBRARIES = ["SQL-postgresql", "ODBC-postgresql", "postgresql+pg8000"]
 
 
 @pytest.fixture(params=LIBRARIES)
 def route(request, new_database):
-    if request.param != "pg8000":
-        return open_route(f"{request.param}-postgresql", new_database)
+    if request.param != "postgresql+pg8000":
+        return open_route(request.param, new_database)
     database = new_database("postgresql")
     return Route("SQL", database, database.url.replace("://", "+pg8000://"))
 
@@ -111,13 +110,9 @@ def test_duckdb_has_the_same_times(duckdb):
     assert route.get(query) == [("infinity", "-infinity")]
 
 
-def test_mysql_has_the_same_instants(monkeypatch):
+def test_mysql_has_the_same_instants(own_server, monkeypatch):
     monkeypatch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
-    try:
-        local = LocalServer("mysql")
-    except Unavailable as reason:
-        pytest.skip(str(reason))
-    with local, local.server.new_database() as database:
+    with own_server("mysql") as local, local.server.new_database() as database:
         route, utc = Route("SQL", database), "SET time_zone = '+00:00';"
         route.seed([], k="TIMESTAMP(3)")
         route.put(utc, "t", k=[instant.removesuffix("+00") for instant in INSTANTS])

@@ -13,29 +13,21 @@ from mathprog_drivers.database.address import parse_address
 from mathprog_drivers.database.tls import Mode, requested_tls
 from mathprog_io.plugin import TableError
 from tests.support.routes import Route, require_odbc_driver
-from tests.support.servers import LocalServer, Unavailable
 
 CIPHER = "SHOW SESSION STATUS LIKE 'Ssl_cipher'"
 FORMS = ["url", "url with other options", "string", "connector"]
 
 
-def started(kind):
-    try:
-        local = LocalServer(kind)
-    except Unavailable as reason:
-        pytest.skip(str(reason))
-    with local:
+@pytest.fixture(scope="module")
+def with_tls(own_server):
+    with own_server("mysql") as local:
         yield local
 
 
 @pytest.fixture(scope="module")
-def with_tls():
-    yield from started("mysql")
-
-
-@pytest.fixture(scope="module")
-def without_tls():
-    yield from started("mariadb")
+def without_tls(own_server):
+    with own_server("mariadb") as local:
+        yield local
 
 
 def is_encrypted(local, form, settings, **login):

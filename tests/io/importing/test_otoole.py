@@ -89,6 +89,7 @@ def test_run_and_export(command, tables):
     assert problem("out") == problem("own.dat")
 
 
+@pytest.mark.cluster
 def test_a_sweep_whose_scenario_has_a_workbook_of_its_own(tables):
     write_workbook({"Cost": "REGION,MODEOFOPERATION,2030,2031\nN,1,1,1\nS,1,1,\n"}, "cheap.xlsx")
     scenarios = {"base": {}, "cheap": {"data": "cheap.xlsx"}}

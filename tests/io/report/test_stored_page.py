@@ -129,6 +129,7 @@ def test_runs_with_one_label_are_told_apart(open_report):
     assert all(name.startswith("nightly 20") for name in bars)
 
 
+@pytest.mark.cluster
 def test_a_sweep_shows_the_latest_run_of_each_scenario(open_report):
     model = mathprog_io.load("ship.mod")
     for paris in (45, 50):
