@@ -15,6 +15,7 @@ from mathprog_core.errors import (
     MathProgError,
     ModelError,
     TableError,
+    counted,
     nearest_name,
     nearest_name_hint,
 )
@@ -30,7 +31,6 @@ from mathprog_core.tables.columns import cell, number
 from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.faults import log_record_faults
 from mathprog_core.tables.records import RecordFault, Records
-from mathprog_core.wording import counted
 from mathprog_io._naming import key_names
 from mathprog_io._shapes.frames import Columns
 from mathprog_io._shapes.tables import ExpectedColumns

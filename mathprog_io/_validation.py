@@ -9,13 +9,13 @@ from typing import Any
 
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData, place_text, source_name
 from mathprog_core.data.log import DataFault, FaultLog
+from mathprog_core.errors import counted
 from mathprog_core.redaction import redact
 from mathprog_core.store.symbols import quoted_text
 from mathprog_core.syntax.statements import CheckedModel, TableIn
 from mathprog_core.validation.failures import title_of
 from mathprog_core.validation.rehearsal import Rehearsal
 from mathprog_core.validation.validator import Validator
-from mathprog_core.wording import counted
 from mathprog_io._inputs import DataSource, read_inputs
 from mathprog_io._listener import Listener
 from mathprog_io._run import open_exchange

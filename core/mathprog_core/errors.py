@@ -1,4 +1,4 @@
-"""The exceptions that a user can cause, and how they read."""
+"""The exceptions that a user can cause, how they read, and phrases that messages share."""
 
 from collections.abc import Iterable
 
@@ -83,3 +83,8 @@ def nearest_name_hint(name: str, known: Iterable[str]) -> str:
     """'Did you mean ...?', or the empty string when nothing is close."""
     near = nearest_name(name, known)
     return "" if near is None else f"Did you mean {near}?"
+
+
+def counted(count: int, noun: str) -> str:
+    """As in 'no subscripts', '1 subscript' and '2 subscripts'."""
+    return f"1 {noun}" if count == 1 else f"{count or 'no'} {noun}s"

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_core.errors import TableError, nearest_name_hint
+from mathprog_core.errors import TableError, counted, nearest_name_hint
 from mathprog_core.redaction import redact
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.unit import Unit
-from mathprog_core.wording import counted
 from mathprog_io._locations import FilePath, Location
 from mathprog_io._report.binding import page_constraints, with_duals
 from mathprog_io._report.fitting import SINGLE_VARIABLES, page_variables

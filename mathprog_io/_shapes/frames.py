@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mathprog_core.errors import ModelError
-from mathprog_core.wording import counted
+from mathprog_core.errors import ModelError, counted
 from mathprog_io._shapes.names import Role
 from mathprog_io._shapes.tables import (
     SAMPLED_ROWS,

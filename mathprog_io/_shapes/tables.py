@@ -19,12 +19,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mathprog_core.data.tokens import NUMBER
-from mathprog_core.errors import TableError
+from mathprog_core.errors import TableError, counted
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
 from mathprog_core.tables.columns import cell
-from mathprog_core.wording import counted
 from mathprog_io._naming import key_names, key_sets
 from mathprog_io._shapes.names import Role, named_columns, squeezed
 

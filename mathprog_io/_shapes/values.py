@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_core.errors import ModelError
+from mathprog_core.errors import ModelError, counted
 from mathprog_core.syntax.expressions import Expression, Literal, Range, Reference
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
 from mathprog_core.tables.columns import python_times
-from mathprog_core.wording import counted
 from mathprog_io._naming import key_names
 from mathprog_io._shapes.frames import Columns, as_pandas, by_name, frame_columns, levels, row
 from mathprog_io._shapes.names import Role

@@ -12,12 +12,11 @@ from mathprog_core.data.scanning import (
     VALUE,
 )
 from mathprog_core.data.tokens import LOWER_CASE, NUMBER, DataTokens
-from mathprog_core.errors import ModelError
+from mathprog_core.errors import ModelError, counted
 from mathprog_core.parsing.lexer import character_error, lexical_error, number_value
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Rows
 from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
-from mathprog_core.wording import counted
 
 BLOCK_KINDS: dict[str, type[SetDeclaration | Parameter]] = {
     "set": SetDeclaration,

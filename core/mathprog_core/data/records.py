@@ -41,9 +41,9 @@ from mathprog_core.data.scanning import (
     VALUE,
 )
 from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, batches
+from mathprog_core.errors import counted
 from mathprog_core.store.arrays import Array, Codes, Mask, Rows, run_offsets, unroll
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.wording import counted
 
 _LONGEST_EXTENT = 255
 

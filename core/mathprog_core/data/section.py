@@ -30,13 +30,12 @@ from mathprog_core.data.scanning import (
 )
 from mathprog_core.data.storing import SectionLoader
 from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, DataTokens, batches
-from mathprog_core.errors import ModelError, nearest_name, nearest_name_hint
+from mathprog_core.errors import ModelError, counted, nearest_name, nearest_name_hint
 from mathprog_core.parsing.scope import computed_object_error, kind_of, subscript_count_error
 from mathprog_core.source import Source
 from mathprog_core.store.arrays import Rows, unroll
 from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
 from mathprog_core.text import whole
-from mathprog_core.wording import counted
 
 _D = TypeVar("_D", SetDeclaration, Parameter)
 

@@ -9,8 +9,7 @@ from typing import BinaryIO, TypeAlias
 import numpy as np
 
 from mathprog_core.store.arrays import Array, Mask, Numbers, Rows
-from mathprog_core.store.byte_texts import ByteTexts, side_by_side
-from mathprog_core.store.parallel import in_parallel
+from mathprog_core.store.byte_texts import ByteTexts, in_parallel, side_by_side
 
 Pieces: TypeAlias = Sequence[ByteTexts | str]  # columns of equal length; a string is in every row
 

@@ -12,9 +12,8 @@ import numpy as np
 
 from mathprog_core.matrix.problem import Block
 from mathprog_core.store.arrays import Codes, Mask, Objects, Rows, objects, run_offsets
-from mathprog_core.store.byte_texts import ByteTexts, side_by_side, stacked
+from mathprog_core.store.byte_texts import ByteTexts, in_parallel, side_by_side, stacked
 from mathprog_core.store.index import IntegerIndex
-from mathprog_core.store.parallel import in_parallel
 from mathprog_core.store.symbols import Symbols, quoted_text
 
 LONGEST_NAME = 255

@@ -2,7 +2,7 @@
 
 import sys
 
-from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.errors import ModelError, counted, nearest_name_hint
 from mathprog_core.parsing import hints
 from mathprog_core.parsing import operands as check
 from mathprog_core.parsing.cursor import DEEPEST_NESTING, Cursor
@@ -41,7 +41,6 @@ from mathprog_core.syntax.expressions import (
     Within,
 )
 from mathprog_core.syntax.statements import Declaration
-from mathprog_core.wording import counted
 
 # Levels of precedence, from the loosest. Parsing at a level takes in all tighter operators.
 OR, AND, NOT, RELATION, UNION, INTER, CROSS, RANGE, CONCAT, SUM, PRODUCT, SIGN, POWER, ATOM = range(

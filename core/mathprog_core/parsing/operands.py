@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.errors import ModelError, counted, nearest_name_hint
 from mathprog_core.parsing import hints
 from mathprog_core.source import Span
 from mathprog_core.syntax.expressions import (
@@ -13,7 +13,6 @@ from mathprog_core.syntax.expressions import (
     Membership,
     Type,
 )
-from mathprog_core.wording import counted
 
 NUMBER, SYMBOL, LOGICAL, SET, LINEAR = Type.NUMBER, Type.SYMBOL, Type.LOGICAL, Type.SET, Type.LINEAR
 

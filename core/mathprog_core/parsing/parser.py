@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Collection
 
-from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.errors import ModelError, counted, nearest_name_hint
 from mathprog_core.limits import deep_recursion
 from mathprog_core.parsing import hints
 from mathprog_core.parsing.cursor import DEEPEST_NESTING
@@ -30,7 +30,6 @@ from mathprog_core.syntax.statements import (
     TableOut,
     Variable,
 )
-from mathprog_core.wording import counted
 
 _ACTIONS = ("check", "display", "printf", "for")
 _KEYWORDS = (*_ACTIONS, "set", "param", "var", "minimize", "maximize", "solve", "table", "subject")

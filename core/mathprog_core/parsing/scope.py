@@ -1,6 +1,6 @@
 """What each name means at one point of the model, and what may be said about an object there."""
 
-from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.errors import ModelError, counted, nearest_name_hint
 from mathprog_core.parsing.operands import LINEAR, NUMBER, SET, SYMBOL
 from mathprog_core.source import Span
 from mathprog_core.syntax.expressions import Dummy, Expression, Reference
@@ -11,7 +11,6 @@ from mathprog_core.syntax.statements import (
     SetDeclaration,
     Variable,
 )
-from mathprog_core.wording import counted
 
 SUFFIXES = ("lb", "ub", "status", "val", "dual")
 

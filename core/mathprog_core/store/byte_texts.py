@@ -9,12 +9,21 @@ it drags along is overwritten by the next text.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
+from typing import TypeVar
 
 import numpy as np
 
 from mathprog_core.store.arrays import Array, Mask, Rows, run_offsets
+
+_T = TypeVar("_T")
+_R = TypeVar("_R")
+
+THREADS = 2  # more would mostly wait for the lock
+_AHEAD = 2 * THREADS
 
 
 @dataclass(slots=True)
@@ -102,3 +111,22 @@ def stacked(parts: Sequence[ByteTexts]) -> ByteTexts:
 def _at_each_byte(content: Array, width: int) -> Array:
     """The same memory as overlapping items of `width` bytes, one beginning at each byte."""
     return np.ndarray(len(content) - width + 1, f"V{width}", content, strides=(1,))
+
+
+def in_parallel(work: Callable[[_T], _R], items: Iterable[_T]) -> Iterator[_R]:
+    """`map` on two threads, with a few results made ahead. For one item no thread is started."""
+    items = iter(items)
+    first = list(islice(items, 2))
+    if len(first) < 2:
+        yield from map(work, first)
+        return
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    with ThreadPoolExecutor(THREADS) as pool:
+        waiting: deque[Future[_R]] = deque()
+        for item in chain(first, items):
+            waiting.append(pool.submit(work, item))
+            if len(waiting) > _AHEAD:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()

@@ -7,7 +7,7 @@ import numpy as np
 
 from mathprog_core.data.given import GivenParameter, GivenSet, Origin
 from mathprog_core.data.log import MOST_LISTED, DataFault, FaultLog, more_faults
-from mathprog_core.errors import ModelError
+from mathprog_core.errors import ModelError, counted
 from mathprog_core.evaluation.arrays import membership, plan
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.source import Span
@@ -21,7 +21,6 @@ from mathprog_core.validation.doubts import Doubts
 from mathprog_core.validation.needs import domain_error
 from mathprog_core.validation.slips import GapFinder, listed_members, nearest_member
 from mathprog_core.validation.tracing import ADMITTED, Tracer, member_frame, rules_of
-from mathprog_core.wording import counted
 
 _WIDESPREAD_ROWS = 3
 

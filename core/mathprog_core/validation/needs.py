@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from mathprog_core.data.log import MOST_LISTED, DataFault, FaultLog, more_faults
-from mathprog_core.errors import MathProgError, ModelError
+from mathprog_core.errors import MathProgError, ModelError, counted
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.index import TupleIndex
 from mathprog_core.store.symbols import Symbol, member_name
 from mathprog_core.syntax import statements as s
-from mathprog_core.wording import counted
 
 
 def domain_error(

@@ -5,8 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mathprog_core.formats.lines import ordinals
-from mathprog_core.store.byte_texts import ByteTexts, side_by_side, stacked
-from mathprog_core.store.parallel import in_parallel
+from mathprog_core.store.byte_texts import ByteTexts, in_parallel, side_by_side, stacked
 
 TEXT = st.text("ab é名\n", max_size=40)
 

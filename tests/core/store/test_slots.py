@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mathprog_core.store.slots import Growing, Slots
+from mathprog_core.store.index import Growing, Slots
 
 
 @pytest.mark.parametrize(

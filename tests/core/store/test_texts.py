@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from mathprog_core.store import symbols as symbols_module
-from mathprog_core.store import texts as texts_module
 from mathprog_core.store.packing import packed, packed_bytes, unpacked
 from mathprog_core.store.symbols import Symbols
 
@@ -34,9 +33,9 @@ def test_a_symbol_has_one_code_wherever_it_is_kept(seed, monkeypatch):
     rng = random.Random(seed)
     monkeypatch.setattr(symbols_module, "_MANY_TEXTS", rng.choice([0, 50, 300]))
     monkeypatch.setattr(symbols_module, "_VISIT_COST", rng.choice([1, 8, 30]))
-    monkeypatch.setattr(texts_module, "_AT_ONCE", 37)
+    monkeypatch.setattr(symbols_module, "_AT_ONCE", 37)
     if seed % 4 == 0:
-        monkeypatch.setattr(texts_module, "hashes", lambda words, _: np.zeros(len(words[0]), int))
+        monkeypatch.setattr(symbols_module, "hashes", lambda words, _: np.zeros(len(words[0]), int))
     symbols, known = Symbols(), {}
     for _ in range(60):
         pool = [*AWKWARD, *SIMILAR][: rng.choice([12, 130, 500, 1000])]

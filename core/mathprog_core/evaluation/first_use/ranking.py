@@ -25,8 +25,7 @@ from mathprog_core.evaluation.first_use.uses import (
 )
 from mathprog_core.evaluation.objects.valued import ValuedStore
 from mathprog_core.store.arrays import Array, Rows
-from mathprog_core.store.index import TupleIndex, plain
-from mathprog_core.store.slots import Slots
+from mathprog_core.store.index import Slots, TupleIndex, plain
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mathprog_core.evaluation.first_use.uses import Uses, in_order
 from mathprog_core.store.arrays import Array, Mask
-from mathprog_core.store.slots import Slots
+from mathprog_core.store.index import Slots
 
 
 class DependencyGraph:

@@ -17,8 +17,7 @@ from mathprog_core.evaluation.tuples.elements import Key
 from mathprog_core.limits import MOST_MEMBERS
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Mask, Rows
-from mathprog_core.store.index import Gathered, IntegerIndex, KeyColumn, TupleIndex, plain
-from mathprog_core.store.slots import Slots
+from mathprog_core.store.index import Gathered, IntegerIndex, KeyColumn, Slots, TupleIndex, plain
 from mathprog_core.store.symbols import member_name
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s

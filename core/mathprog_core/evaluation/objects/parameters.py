@@ -17,8 +17,7 @@ from mathprog_core.evaluation.objects.layout import Factor
 from mathprog_core.evaluation.objects.valued import ValuedStore
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, Numbers, Rows, filled
-from mathprog_core.store.index import Gathered, KeyColumn, plain
-from mathprog_core.store.slots import Growing
+from mathprog_core.store.index import Gathered, Growing, KeyColumn, plain
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 

@@ -15,8 +15,7 @@ from mathprog_core.evaluation.objects.base import LazyStore, Members
 from mathprog_core.matrix.solution import SolutionValues
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Numbers, Rows, repeating
-from mathprog_core.store.index import KeyColumn
-from mathprog_core.store.slots import Growing
+from mathprog_core.store.index import Growing, KeyColumn
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 

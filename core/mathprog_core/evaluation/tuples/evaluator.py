@@ -14,7 +14,7 @@ import numpy as np
 
 from mathprog_core.evaluation.tuples.elements import Key
 from mathprog_core.store.arrays import Array
-from mathprog_core.store.slots import Growing
+from mathprog_core.store.index import Growing
 from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:
