@@ -9,9 +9,10 @@ from tests.support.servers import SERVER_KINDS
 
 PAIRS = [
     *(f"{driver}-{kind}" for driver in ("SQL", "ODBC") for kind in ("sqlite", *SERVER_KINDS)),
-    *(f"MySQL-{kind}" for kind in SERVER_KINDS if kind != "postgresql"),
     "SQL-duckdb",
 ]
+# The MySQL driver is the SQL driver with another form of connection, so few tests need it too.
+EVERY_PAIR = [*PAIRS, "MySQL-mariadb", "MySQL-mysql"]
 
 
 def only_on(*kinds):

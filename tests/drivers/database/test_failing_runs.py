@@ -12,8 +12,8 @@ import pytest
 
 from tests.support.commands import installed
 from tests.support.databases import FILE_KINDS
-from tests.support.routes import PAIRS, Route, only_on, require_odbc_driver
-from tests.support.servers import PASSWORD
+from tests.support.routes import EVERY_PAIR, PAIRS, Route, only_on, require_odbc_driver
+from tests.support.servers import PASSWORD, SERVER_KINDS
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and named pipes")
 
@@ -189,7 +189,9 @@ def test_a_query_that_fails_in_mid_read(route, tmp_path):
     assert route.db.rows("t") == old
 
 
-@only_on("mariadb", "postgresql")
+@pytest.mark.parametrize(
+    "route", [pair for pair in EVERY_PAIR if pair.endswith(SERVER_KINDS)], indirect=True
+)
 def test_a_wrong_login_stops_the_run_before_the_solve(route, tmp_path):
     wrong = Route(route.driver, replace(route.db, password="Wrong7Secret"))
     output = Command(tmp_path, wrong, SOLVED + FIRST, "--log", "run.log").failure()

@@ -6,11 +6,11 @@ import pytest
 
 from mathprog_io.testing import DriverSuite
 from tests.support.databases import FILE_KINDS
-from tests.support.routes import PAIRS
+from tests.support.routes import EVERY_PAIR
 
 
 def _routes(driver):
-    pairs = [pair for pair in PAIRS if pair.startswith(f"{driver}-")]
+    pairs = [pair for pair in EVERY_PAIR if pair.startswith(f"{driver}-")]
     return pytest.mark.parametrize("route", pairs, indirect=True)
 
 

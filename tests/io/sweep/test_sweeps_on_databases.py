@@ -7,7 +7,7 @@ import pytest
 from tests.support.routes import PAIRS, open_route
 
 
-@pytest.mark.parametrize("pair", PAIRS)
+@pytest.mark.parametrize("pair", [*PAIRS, "MySQL-mysql"])
 def test_a_sweep_is_stored_and_taken_up_again(sweep, new_database, pair):
     route = open_route(pair, new_database)
     database, connection = route.db, route.connection
