@@ -45,7 +45,7 @@ def recording_signals() -> Iterator[None]:
             checkpoint()
         return
     originals: dict[int, Any] = {}
-    report_dropped = sys.unraisablehook
+    show_dropped = sys.unraisablehook
 
     def handle(number: int, frame: FrameType | None) -> None:
         try:
@@ -55,20 +55,20 @@ def recording_signals() -> Iterator[None]:
                 _recorded.setdefault(thread, stop)
             raise
 
-    def report_unless_recorded(dropped: Any) -> None:
+    def show_unless_recorded(dropped: Any) -> None:
         if thread not in _recorded or type(dropped.exc_value) is not type(_recorded[thread]):
-            report_dropped(dropped)
+            show_dropped(dropped)
 
     try:
         _recording.add(thread)
         if _replace_handlers(handle, originals, callable):
-            sys.unraisablehook = report_unless_recorded
+            sys.unraisablehook = show_unless_recorded
         yield
     finally:
         _recording.discard(thread)
         stop = _recorded.pop(thread, None)
-        if sys.unraisablehook is report_unless_recorded:
-            sys.unraisablehook = report_dropped
+        if sys.unraisablehook is show_unless_recorded:
+            sys.unraisablehook = show_dropped
         _restore_handlers(handle, originals)
         if stop:
             raise stop from None

@@ -1,1 +1,1 @@
-"""Problem, solution and report files."""
+"""Files of problems and solutions, in glpsol's formats."""

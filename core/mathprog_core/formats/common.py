@@ -1,14 +1,12 @@
-"""What several of glpsol's files say alike: kinds of bounds, headings and status words."""
+"""What several of glpsol's files say alike: ranges, headings and status words."""
 
 import numpy as np
 
-from mathprog_core.matrix.names import LONGEST_NAME, Names, printable
+from mathprog_core.matrix.names import LONGEST_NAME, printable, row_name
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Bounds, Program
 from mathprog_core.matrix.solution import Kind, Solution, Status
 from mathprog_core.store.arrays import Array, Rows
-
-FREE, LOWER, UPPER, DOUBLE, FIXED = range(5)
 
 CONSTANT_COLUMN = "~const"
 """In LP and MPS files, a last column fixed at 1 whose cost is the objective's constant."""
@@ -41,14 +39,9 @@ def status_texts(solution: Solution) -> tuple[str, str]:
     return texts.get(solution.status, texts[Status.UNDEFINED])
 
 
-def bound_kinds(bounds: Bounds) -> Array:
-    kinds = (bounds.lower > -np.inf) * np.int8(LOWER) + (bounds.upper < np.inf) * np.int8(UPPER)
-    return np.where(bounds.lower == bounds.upper, FIXED, kinds)
-
-
-def range_anchors(bounds: Bounds) -> Array:
-    """The bound from which a range's width is counted: the lower, unless that drowns the upper."""
-    return np.where(abs(bounds.lower) > 1e3 * (1 + abs(bounds.upper)), bounds.upper, bounds.lower)
+def right_sides(bounds: Bounds) -> Array:
+    """The bound that a row is written with: its lower, unless that drowns the upper."""
+    return np.where(abs(bounds.lower) / 1e3 > 1 + abs(bounds.upper), bounds.upper, bounds.lower)
 
 
 def sorted_entries(program: Program, rows: Rows) -> tuple[Rows, Rows]:
@@ -66,7 +59,7 @@ def problem_name(problem: Problem) -> str:
 
 def objective_name(problem: Problem) -> str | None:
     row = problem.objective_row
-    return None if row is None else Names(problem.symbols, problem.row_blocks).one(row)
+    return None if row is None else row_name(problem, row)
 
 
 def objective_line(problem: Problem, solution: Solution) -> str:

@@ -1,17 +1,11 @@
 """Writes a problem (`--wglp`) or a solution (`-w`) in GLPK's own plain-text format."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import BinaryIO
 
 import numpy as np
 
 from mathprog_core.formats.common import (
-    DOUBLE,
-    FREE,
-    UPPER,
-    bound_kinds,
     heading,
     objective_name,
     problem_name,
@@ -31,7 +25,7 @@ from mathprog_core.formats.lines import (
 )
 from mathprog_core.matrix.names import Names, NameTable
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.matrix.program import Bounds, Program
+from mathprog_core.matrix.program import DOUBLE, FREE, UPPER, Bounds, Program
 from mathprog_core.matrix.solution import Kind, Solution, SolutionValues
 from mathprog_core.store.arrays import Mask, Rows
 from mathprog_core.store.byte_texts import ByteTexts, side_by_side
@@ -99,7 +93,7 @@ def _member_lines(
     naming = (f"n {tag} ", ordinal, *names.halves(indices))
     if is_default.all():
         return naming
-    kinds, is_stated = bound_kinds(bounds), ~is_default
+    kinds, is_stated = bounds.kinds(), ~is_default
     return (
         choose(is_stated, f"{tag} "),
         ordinal.where(is_stated),

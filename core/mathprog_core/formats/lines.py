@@ -1,7 +1,5 @@
 """Lines of text put together from whole columns of pieces, a chunk at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from typing import BinaryIO, TypeAlias
@@ -113,9 +111,3 @@ def blanks(counts: Rows) -> ByteTexts:
     """So many spaces, or none for a negative count."""
     spaces = np.full(counts.max(initial=0) + 1, ord(" "), np.uint8)
     return ByteTexts(spaces, np.zeros(len(counts), np.intp), counts.clip(min=0))
-
-
-def in_name_field(names: ByteTexts) -> ByteTexts:
-    """Names in a report's column of 12 characters; a longer one gets a line to itself."""
-    room = 12 - names.character_counts()
-    return side_by_side(names, choose(room < 0, "\n" + " " * 19), blanks(room))

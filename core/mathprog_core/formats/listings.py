@@ -1,27 +1,17 @@
 """Writes glpsol's listings for people: of a solution (`-o`), and of its ranges (`--ranges`)."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import BinaryIO
 
 import numpy as np
 
-from mathprog_core.formats.common import (
-    FIXED,
-    bound_kinds,
-    heading,
-    integer_counts,
-    objective_line,
-    problem_name,
-)
+from mathprog_core.formats.common import heading, integer_counts, objective_line, problem_name
 from mathprog_core.formats.lines import (
     Pieces,
     blanks,
     choose,
     chunks,
-    in_name_field,
     numbers,
     ordinals,
     pick,
@@ -30,7 +20,7 @@ from mathprog_core.formats.lines import (
 )
 from mathprog_core.matrix.names import Names
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.matrix.program import Bounds, Program
+from mathprog_core.matrix.program import FIXED, Bounds, Program
 from mathprog_core.matrix.solution import (
     AT_LOWER,
     AT_UPPER,
@@ -42,7 +32,7 @@ from mathprog_core.matrix.solution import (
     SolutionValues,
 )
 from mathprog_core.store.arrays import Mask, Numbers, Objects, Rows
-from mathprog_core.store.byte_texts import ByteTexts
+from mathprog_core.store.byte_texts import ByteTexts, side_by_side
 
 _NUMBER = "%13.6g "
 _BLANK = " " * 14
@@ -66,19 +56,13 @@ def write_listing(problem: Problem, solution: Solution, stream: BinaryIO) -> Non
     program, kind = Program.of(problem, relax=True), solution.kind
     lines = heading(problem, solution, integer_counts(problem) if kind == "mip" else "")
     write_text(stream, "\n".join(lines) + "\n")
-    for title, blocks, bounds, side, is_integer in (
-        ("  Row name", problem.row_blocks, program.row_bounds, solution.rows, None),
-        (
-            "Column name",
-            problem.column_blocks,
-            program.column_bounds,
-            solution.columns,
-            problem.is_integer,
-        ),
-    ):
-        _write_titles(stream, title, kind)
-        names = Names(problem.symbols, blocks)
-        _write_table(stream, names, bounds, side, kind, is_integer if kind == "mip" else None)
+    rows = Names(problem.symbols, problem.row_blocks)
+    columns = Names(problem.symbols, problem.column_blocks)
+    stars = problem.is_integer if kind == "mip" else None
+    _write_titles(stream, "  Row name", kind)
+    _write_table(stream, rows, program.row_bounds, solution.rows, kind, None)
+    _write_titles(stream, "Column name", kind)
+    _write_table(stream, columns, program.column_bounds, solution.columns, kind, stars)
     write_text(stream, "\n" + "".join(_conditions(program, solution)) + "End of output\n")
 
 
@@ -109,11 +93,11 @@ def _write_table(
         marginals = choose(abs(duals) <= _EPSILON, "< eps".rjust(13), numbers(duals, _NUMBER))
         return (
             *(blanks(6 - ordinal.lengths), ordinal, " "),
-            in_name_field(table.texts(part)),
+            _in_name_field(table.texts(part)),
             words if is_starred is None else choose(is_starred[part], " *  ", words),
             numbers(np.where(abs(values) <= _EPSILON, 0, values), _NUMBER),
             choose(lower > -np.inf, numbers(lower, _NUMBER), _BLANK),
-            choose(bound_kinds(bounds) == FIXED, "=".rjust(13) + " ", uppers),
+            choose(bounds.kinds() == FIXED, "=".rjust(13) + " ", uppers),
             marginals.where((statuses != BASIC) & (kind != "mip")),
             "\n",
         )
@@ -129,8 +113,7 @@ def _conditions(program: Program, solution: Solution) -> list[str]:
     activities, sizes = program.activities(columns.values)
     sizes += abs(rows.values)
     values = np.concatenate([rows.values, columns.values])
-    sides = zip(program.row_bounds, program.column_bounds, strict=True)
-    bounds = Bounds(*map(np.concatenate, sides))
+    bounds = program.all_bounds()
     nearest = abs(values.clip(*bounds))
     title = "Integer feasibility" if is_mip else "Karush-Kuhn-Tucker optimality"
     paragraphs = [
@@ -188,25 +171,19 @@ def write_ranges(
     program = Program.of(problem, relax=True)
     blocks = problem.row_blocks, problem.column_blocks
     names = np.concatenate([Names(problem.symbols, side).all() for side in blocks])
-    fields = in_name_field(ByteTexts.of(names)).strings()
+    fields = _in_name_field(ByteTexts.of(names)).strings()
     lower, upper = program.row_bounds
     slacks = np.select([upper < np.inf, lower > -np.inf], [upper, lower]) - solution.rows.values
     subject = f"Problem:    {problem_name(problem)}\n{objective_line(problem, solution)}"
     page = 0
-    for first, titles, side, seconds, bounds in (
-        (0, ("Row name", "Slack"), solution.rows, slacks, program.row_bounds),
-        (
-            len(slacks),
-            ("Column name", "Obj coef"),
-            solution.columns,
-            program.costs,
-            program.column_bounds,
-        ),
-    ):
+    rows = 0, "Row name", "Slack", solution.rows, slacks
+    columns = len(slacks), "Column name", "Obj coef", solution.columns, program.costs
+    for first, name_title, second_title, side, seconds in rows, columns:
+        bounds = program.all_bounds().take(slice(first, None))
         for index, (value, dual, status) in enumerate(zip(*side, strict=True)):
             if index % _PER_PAGE == 0:
                 page += 1
-                head = _RANGES_HEADS.format(name=titles[0], second=titles[1])
+                head = _RANGES_HEADS.format(name=name_title, second=second_title)
                 write_text(stream, f"{_RANGES_TITLE:112}Page{page:4}\n\n{subject}\n\n{head}")
             low, high = break_points(first + index)
             write_text(
@@ -234,3 +211,9 @@ def _number(value: float) -> str:
         return f"{value:.6g}"
     digits = f"{abs(value):.5f}".lstrip("0")
     return ".     " if digits == ".00000" else f"-{digits}" if value < 0 else digits
+
+
+def _in_name_field(names: ByteTexts) -> ByteTexts:
+    """Names in a listing's column of 12 characters; a longer one gets a line to itself."""
+    room = 12 - names.character_counts()
+    return side_by_side(names, choose(room < 0, "\n" + " " * 19), blanks(room))

@@ -1,7 +1,5 @@
 """Writes a problem in CPLEX LP format (`--wlp`)."""
 
-from __future__ import annotations
-
 import re
 from typing import BinaryIO
 
@@ -9,14 +7,8 @@ import numpy as np
 
 from mathprog_core.formats.common import (
     CONSTANT_COLUMN,
-    DOUBLE,
-    FIXED,
-    FREE,
-    LOWER,
-    UPPER,
-    bound_kinds,
     problem_name,
-    range_anchors,
+    right_sides,
     sorted_entries,
 )
 from mathprog_core.formats.lines import (
@@ -32,7 +24,7 @@ from mathprog_core.formats.lines import (
 )
 from mathprog_core.matrix.names import Names, NameTable, Spelling
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.matrix.program import Bounds, Program
+from mathprog_core.matrix.program import DOUBLE, FIXED, FREE, LOWER, UPPER, Bounds, Program
 from mathprog_core.store.arrays import Mask, Rows, run_offsets, unroll
 from mathprog_core.store.byte_texts import ByteTexts, side_by_side
 from mathprog_core.store.index import IntegerIndex
@@ -69,7 +61,7 @@ class _LpWriter:
     def __init__(self, problem: Problem, stream: BinaryIO) -> None:
         self._problem, self._stream = problem, stream
         self._program = Program.of(problem)
-        self._row_kinds = bound_kinds(self._program.row_bounds)
+        self._row_kinds = self._program.row_bounds.kinds()
         columns = Names(problem.symbols, problem.column_blocks, _COLUMNS).table()
         labels = Names(problem.symbols, problem.row_blocks, _ROWS).table().between(" ", ":")
         self._names = NameTable.chained([columns, labels, NameTable.of([""])])
@@ -110,9 +102,7 @@ class _LpWriter:
         kinds, bounds = self._row_kinds[rows], self._program.row_bounds.take(rows)
         is_range = kinds == DOUBLE
         slacks = list(map(" - ~r_%d".__mod__, (rows[is_range] + 1).tolist()))
-        sides = np.where(kinds == UPPER, bounds.upper, bounds.lower)
-        sides[is_range] = range_anchors(bounds.take(is_range))
-        texts, ids = number_table(sides, " %.15g")
+        texts, ids = number_table(right_sides(bounds), " %.15g")
         pairs = IntegerIndex(3 * ids + np.minimum(kinds, DOUBLE) - LOWER)
         relations = [(" >=", " <=", " =")[k % 3] + texts[k // 3] for k in pairs.values.tolist()]
         return self._words(rows, is_range, slacks, relations, pairs.ids)
@@ -166,7 +156,7 @@ class _LpWriter:
 
         def slack_lines(rows: Rows) -> Pieces:
             bounds = program.row_bounds.take(rows)
-            anchors = range_anchors(bounds)
+            anchors = right_sides(bounds)
             slack = Bounds(bounds.lower - anchors, bounds.upper - anchors)
             return _bound_lines(("~r_", ordinals(rows)), slack)
 
@@ -180,7 +170,7 @@ class _LpWriter:
 
 
 def _bound_lines(names: Pieces, bounds: Bounds) -> Pieces:
-    kinds = bound_kinds(bounds)
+    kinds = bounds.kinds()
     values = np.where((kinds == LOWER) | (kinds == FIXED), bounds.lower, bounds.upper)
     return (
         numbers(bounds.lower, " %.15g <=").where(kinds == DOUBLE),

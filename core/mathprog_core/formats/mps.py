@@ -1,7 +1,5 @@
 """Writes a problem in MPS format, fixed (`--wmps`) or free (`--wfreemps`)."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from typing import BinaryIO, NamedTuple
@@ -11,14 +9,9 @@ import numpy as np
 from mathprog_core.errors import MathProgError
 from mathprog_core.formats.common import (
     CONSTANT_COLUMN,
-    DOUBLE,
-    FIXED,
-    FREE,
-    UPPER,
-    bound_kinds,
     integer_counts,
     problem_name,
-    range_anchors,
+    right_sides,
 )
 from mathprog_core.formats.lines import (
     Pieces,
@@ -32,9 +25,16 @@ from mathprog_core.formats.lines import (
     write_lines,
     write_text,
 )
-from mathprog_core.matrix.names import LONGEST_NAME, Names, NameTable, Spelling, block_at
+from mathprog_core.matrix.names import (
+    LONGEST_NAME,
+    Names,
+    NameTable,
+    Spelling,
+    row_name,
+    span_at,
+)
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.matrix.program import ByColumn, Program
+from mathprog_core.matrix.program import DOUBLE, FIXED, FREE, UPPER, ByColumn, Program
 from mathprog_core.store.arrays import Mask, Numbers, Rows
 from mathprog_core.store.byte_texts import ByteTexts, side_by_side, stacked
 
@@ -144,7 +144,7 @@ class _MpsWriter:
         write_text(self._stream, f"{text}*\n{f'NAME {name}'.rstrip()}\n")
 
     def _write_rows(self) -> None:
-        kinds, objective = bound_kinds(self._program.row_bounds), self._problem.objective_row
+        kinds, objective = self._program.row_bounds.kinds(), self._problem.objective_row
         letters = tuple(f" {letter}{self._layout.gap}" for letter in "NGLEE")
         write_text(self._stream, "ROWS\n")
         order = np.arange(len(kinds))
@@ -185,11 +185,8 @@ class _MpsWriter:
         if len(changes) % 2:
             write_text(self._stream, self._marker(len(changes) + 1))
         if program.constant:  # readers disagree on the sign of a constant given as a right side
-            self._write_vector(
-                CONSTANT_COLUMN,
-                np.array([self._problem.objective_row]),
-                np.array([program.constant]),
-            )
+            row, constant = np.array([self._problem.objective_row]), np.array([program.constant])
+            self._write_vector(CONSTANT_COLUMN, row, constant)
 
     def _marker(self, number: int) -> str:
         layout = self._layout
@@ -199,16 +196,14 @@ class _MpsWriter:
 
     def _write_right_sides(self) -> None:
         bounds = self._program.row_bounds
-        kinds = bound_kinds(bounds)
+        kinds = bounds.kinds()
         ranges = np.flatnonzero(kinds == DOUBLE)
-        anchors = range_anchors(bounds.take(ranges))
-        sides = np.where(kinds == UPPER, bounds.upper, bounds.lower)
-        sides[ranges], sides[kinds == FREE] = anchors, 0
+        sides = np.where(kinds == FREE, 0, right_sides(bounds))
         rows = np.flatnonzero(sides)
         write_text(self._stream, "RHS\n")
         self._write_vector("RHS1", rows, sides[rows])
         if len(ranges):
-            lower, upper = bounds.take(ranges)
+            (lower, upper), anchors = bounds.take(ranges), sides[ranges]
             write_text(self._stream, "RANGES\n")
             self._write_vector("RNG1", ranges, np.where(anchors == lower, upper, lower) - anchors)
 
@@ -242,7 +237,7 @@ class _MpsWriter:
 
         def lines(columns: Rows) -> Pieces:
             lower, upper = bounds = program.column_bounds.take(columns)
-            kinds = bound_kinds(bounds)
+            kinds = bounds.kinds()
             is_usual = (kinds != FREE) & (kinds != FIXED)
             # Left unsaid, an integer's upper bound is 1, and the lower under a negative one -inf.
             needs = [
@@ -280,8 +275,8 @@ def _refuse_crossed_range(problem: Problem) -> None:
     if is_crossed.any():
         row = int(is_crossed.argmax())
         raise MathProgError(
-            f"MPS cannot express {Names(problem.symbols, problem.row_blocks).one(row)}: its lower "
+            f"MPS cannot express {row_name(problem, row)}: its lower "
             f"bound {problem.row_lower[row]:.15g} is above its upper bound "
             f"{problem.row_upper[row]:.15g}",
-            block_at(problem.row_blocks, row).declaration.span,
+            span_at(problem.row_blocks, row),
         )

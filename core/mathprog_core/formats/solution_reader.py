@@ -1,26 +1,38 @@
-"""Takes another solver's solution (`-r`), once it is shown to be a solution of this problem."""
+"""Reads a solution file (`-r`), and takes it once it is shown to solve this problem."""
 
-from __future__ import annotations
-
+import math
+import re
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.formats.solution_text import (
-    SolutionFileError,
-    SolutionText,
-    is_only_comments,
-    parse_solution,
-)
+from mathprog_core.errors import MathProgError
+from mathprog_core.formats.common import STATUS_TEXTS
+from mathprog_core.formats.glp import KIND_WORDS
 from mathprog_core.matrix.answer import Answer, answer_without_columns, no_solution, tidy_solution
-from mathprog_core.matrix.names import Names
+from mathprog_core.matrix.names import column_name, row_name
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Bounds, Program
-from mathprog_core.matrix.solution import Solution
-from mathprog_core.source import Source
-from mathprog_core.store.arrays import Numbers, Rows
+from mathprog_core.matrix.solution import Kind, Solution, Status
+from mathprog_core.source import Source, Span
+from mathprog_core.store.arrays import Array, Numbers, Rows
 
+_CHUNK_SIZE = 1 << 20
+_CONTENT = re.compile(r"^[ \t]*(?!c(?:\s|$))(\S.*)", re.MULTILINE)
+_END = re.compile(r"\n[ \t]*e(?:\s|$)")
+_SUMMARY = re.compile(
+    r"s\s+(?P<kind>bas|ipt|mip)\s+(?P<rows>[0-9]{1,18})\s+(?P<columns>[0-9]{1,18})"
+    r"\s+(?P<status>[a-z](?:\s+[a-z])?)\s+(?P<objective>\S+)\s*"
+)
+_FIELDS: dict[Kind, list[tuple[str, str]]] = {
+    "basic": [("tag", "U2"), ("number", "i8"), ("status", "U2"), ("value", "f8"), ("dual", "f8")],
+    "interior": [("tag", "U2"), ("number", "i8"), ("value", "f8"), ("dual", "f8")],
+    "mip": [("tag", "U2"), ("number", "i8"), ("value", "f8")],
+}
+_STATUS_LETTERS = list("blufs")
+_STYLE_HINT = "It must be in the form that -w writes. For HiGHS, set write_solution_style=2."
 # Wide enough for an interior-point method's answer, and far below what a wrong order gives.
 _TOLERANCE = 1e-4
 _NO_ROW = -1
@@ -33,6 +45,161 @@ _ORDERS = (
     "in domain order, as `mathprog-io run` writes them",
     "in glpsol's order, as mathprog-glpsol writes them",
 )
+
+
+class SolutionFileError(MathProgError):
+    """A solution file is damaged, or belongs to another problem."""
+
+
+class _SolutionText(NamedTuple):
+    """What a solution file says. `summary` is the place of its line that begins with `s`.
+
+    `rows` and `columns` are records in order, and empty when the status has no solution.
+    """
+
+    kind: Kind
+    status: Status
+    objective: float
+    row_count: int
+    column_count: int
+    rows: Array
+    columns: Array
+    summary: Span
+
+    @property
+    def comments(self) -> str:
+        return self.summary.source.text[: self.summary.start]
+
+    def place(self, tag: str, index: int) -> Span:
+        """The line of a row (`i`) or column (`j`)."""
+        return next(_places(self.summary, tag, index + 1))
+
+
+def _parsed(source: Source) -> _SolutionText:
+    first = _CONTENT.search(source.text)
+    if not first:
+        raise SolutionFileError(f"{source.name} holds no solution", None, _STYLE_HINT)
+    span = Span(source, *first.span(1))
+    match = _SUMMARY.fullmatch(span.text)
+    if not match:
+        raise SolutionFileError(
+            "expected the line 's bas', 's mip' or 's ipt' with sizes, status and objective",
+            span,
+            _STYLE_HINT,
+        )
+    kind = next(kind for kind, word in KIND_WORDS.items() if word == match["kind"])
+    status = _status(kind, match["status"].split(), span)
+    counts = int(match["rows"]), int(match["columns"])
+    rows = columns = records = np.empty(0, _FIELDS[kind])
+    objective = 0.0
+    if status.has_solution:
+        if not _is_number(match["objective"]):
+            raise SolutionFileError(f"the objective '{match['objective']}' is not a number", span)
+        objective = float(match["objective"])
+        end = _END.search(source.text, span.end)
+        body = Span(source, span.end, end.start() if end else len(source.text))
+        records = np.concatenate([records, *(_records(part, kind) for part in _parts(body))])
+        if not end:
+            last = Span(source, source.text.rstrip().rfind("\n") + 1, len(source.text))
+            raise SolutionFileError("the file ends without 'e o f': is it cut short?", last)
+        rows = _in_order(records[records["tag"] == "i"], "i", counts[0], span)
+        columns = _in_order(records[records["tag"] == "j"], "j", counts[1], span)
+    return _SolutionText(kind, status, objective, *counts, rows, columns, span)
+
+
+def _status(kind: Kind, letters: list[str], span: Span) -> Status:
+    allowed = {"basic": "ufin", "interior": "uoin", "mip": "uofn"}[kind]
+    if len(letters) != (2 if kind == "basic" else 1) or not set(letters) <= set(allowed):
+        raise SolutionFileError(f"'{' '.join(letters)}' is not a status of this solution", span)
+    # HiGHS's letters do not tell these two outcomes, but its comment does.
+    comments = span.source.text[: span.start]
+    if re.search(r"Status:\s+UNBOUNDED", comments):
+        return Status.UNBOUNDED
+    if letters[0] == "n" or re.search(r"Status:\s+(INFEASIBLE \(FINAL|INTEGER EMPTY)", comments):
+        return Status.INFEASIBLE
+    known = {texts[1]: status for status, texts in STATUS_TEXTS[kind].items()}
+    return known.get(" ".join(letters), Status.FEASIBLE if letters[0] == "f" else Status.UNDEFINED)
+
+
+def _parts(body: Span) -> Iterator[Span]:
+    start = body.start
+    while start < body.end:
+        stop = body.source.text.find("\n", start + _CHUNK_SIZE, body.end)
+        stop = body.end if stop < 0 else stop
+        yield Span(body.source, start, stop)
+        start = stop
+
+
+def _records(part: Span, kind: Kind) -> Array:
+    text, fields = part.text, _FIELDS[kind]
+    lines = _CONTENT.findall(text) if "c" in text else text.split("\n")
+    if not any(map(str.strip, lines)):
+        return np.empty(0, fields)
+    try:
+        with warnings.catch_warnings():
+            # Some versions of NumPy take 2.5 for the integer 2, and only warn.
+            warnings.simplefilter("error", DeprecationWarning)
+            records = np.loadtxt(lines, fields, comments=None, ndmin=1)
+    except (ValueError, DeprecationWarning):
+        raise _first_fault(part, kind) from None
+    is_sound = np.isin(records["tag"], ["i", "j"]) & np.isfinite(records["value"])
+    if kind != "mip":
+        is_sound &= np.isfinite(records["dual"])
+    if kind == "basic":
+        is_sound &= np.isin(records["status"], _STATUS_LETTERS)
+    if not is_sound.all():
+        raise _first_fault(part, kind)
+    return records
+
+
+def _first_fault(part: Span, kind: Kind) -> SolutionFileError:
+    fields = [name for name, _ in _FIELDS[kind]]
+    for line in _CONTENT.finditer(part.source.text, part.start, part.end):
+        words, span = line[1].split(), Span(part.source, *line.span(1))
+        if words[0] not in ("i", "j") or len(words) != len(fields):
+            return SolutionFileError(f"expected 'i' or 'j', then: {', '.join(fields[1:])}", span)
+        if not re.fullmatch(r"\+?[0-9]{1,18}", words[1]):
+            return SolutionFileError(f"'{words[1]}' is not the number of a row or column", span)
+        for field, word in zip(fields[2:], words[2:], strict=True):
+            if field == "status" and word not in _STATUS_LETTERS:
+                return SolutionFileError(f"the status '{word}' is not b, l, u, f or s", span)
+            if field != "status" and not _is_number(word):
+                return SolutionFileError(f"the {field} '{word}' is not a number", span)
+    return SolutionFileError("cannot read the values from here on", part)
+
+
+def _is_number(word: str) -> bool:
+    try:
+        return math.isfinite(float(word)) and word.isascii() and "_" not in word
+    except ValueError:
+        return False
+
+
+def _in_order(records: Array, tag: str, count: int, summary: Span) -> Array:
+    noun = "row" if tag == "i" else "column"
+    if (np.diff(records["number"]) <= 0).any():
+        records = records[records["number"].argsort(kind="stable")]
+    numbers = records["number"]
+    if len(beyond := numbers[(numbers < 1) | (numbers > count)]):
+        message = f"there is no {noun} {beyond[0]}: line {summary.line} announces {count}"
+        raise SolutionFileError(message, next(_places(summary, tag, int(beyond[0]))))
+    if len(repeated := numbers[1:][np.diff(numbers) == 0]):
+        places = list(_places(summary, tag, int(repeated[0])))
+        message = f"{noun} {repeated[0]} was already given on line {places[0].line}"
+        raise SolutionFileError(message, places[-1])
+    if len(numbers) < count:
+        missing = np.count_nonzero(numbers == np.arange(1, len(numbers) + 1)) + 1
+        raise SolutionFileError(f"{noun} {missing} of these {count} has no line", summary)
+    return records
+
+
+def _places(summary: Span, tag: str, number: int) -> Iterator[Span]:
+    """The lines of a row or column, or else the summary. The search goes no further than asked."""
+    pattern = re.compile(rf"^[ \t]*({tag}\s+\+?0*{number}\s.*)", re.MULTILINE)
+    matches = pattern.finditer(summary.source.text, summary.end)
+    places = (Span(summary.source, *match.span(1)) for match in matches)
+    yield next(places, summary)
+    yield from places
 
 
 class _Fit(NamedTuple):
@@ -54,10 +221,10 @@ def read_solution(
     That is the problem's own, or `glpsol_order`. The order in which the columns give the rows
     their stated values is taken. If both do, it is the expected one, with a warning.
     """
-    if not len(problem.column_lower) and is_only_comments(source):  # as HiGHS writes for it
+    if not len(problem.column_lower) and not _CONTENT.search(source.text):  # as HiGHS writes for it
         program = Program.of(problem)
         return tidy_solution(program, answer_without_columns(program))
-    text = parse_solution(source)
+    text = _parsed(source)
     if glpsol_order is None or (np.diff(glpsol_order) > 0).all():
         return _fitted(problem, text).solution
     readings: list[_Fit] = []
@@ -88,7 +255,7 @@ def _closer(
     if not differs.any():
         return expected.solution
     column = int(differs.argmax())
-    name = Names(problem.symbols, problem.column_blocks).one(column)
+    name = column_name(problem, column)
     warning = (
         f"{source.name} fits with its columns in either order, with the same objective. They are "
         f"taken {_ORDERS[expects_glpsol]}, so {name} is {taken[column]:.15g}. It would be "
@@ -97,7 +264,7 @@ def _closer(
     return expected.solution._replace(warnings=(warning,))
 
 
-def _fitted(problem: Problem, text: SolutionText) -> _Fit:
+def _fitted(problem: Problem, text: _SolutionText) -> _Fit:
     """The values of the rows are computed again from those of the columns."""
     program = Program.of(problem, relax=text.kind != "mip")
     _check_sense(program, text)
@@ -146,7 +313,7 @@ def _row_layouts(problem: Problem, program: Program) -> Iterator[Rows]:
         yield np.insert(bounded, place, objective)
 
 
-def _check_sense(program: Program, text: SolutionText) -> None:
+def _check_sense(program: Program, text: _SolutionText) -> None:
     wrong, right = ("MINimum", "maximize") if program.maximize else ("MAXimum", "minimize")
     if f"({wrong})" in text.comments and program.costs.any():
         raise SolutionFileError(
@@ -156,19 +323,21 @@ def _check_sense(program: Program, text: SolutionText) -> None:
         )
 
 
-def _check_columns(problem: Problem, program: Program, text: SolutionText, values: Numbers) -> None:
+def _check_columns(
+    problem: Problem, program: Program, text: _SolutionText, values: Numbers
+) -> None:
     is_outside = program.column_bounds.excess(values) > _TOLERANCE * (1 + abs(values))
     is_fraction = program.is_integer & (abs(values - values.round()) > _TOLERANCE)
     for is_wrong, fault in (is_outside, "is outside its bounds"), (is_fraction, "is not whole"):
         if is_wrong.any():
             column = int(is_wrong.argmax())
-            name = Names(problem.symbols, problem.column_blocks).one(column)
+            name = column_name(problem, column)
             message = f"{name} = {values[column]:.15g} {fault}"
             raise SolutionFileError(message, text.place("j", column), _CURE)
 
 
 def _checked_layout(
-    problem: Problem, program: Program, text: SolutionText, values: Numbers, layouts: list[Rows]
+    problem: Problem, program: Program, text: _SolutionText, values: Numbers, layouts: list[Rows]
 ) -> tuple[Rows, float]:
     """The layout in which the file's rows have the values that its columns give them.
 
@@ -199,11 +368,10 @@ def _checked_layout(
         return 0, abs(costs - text.columns["dual"][: len(costs)]).sum(), counts[0]
 
     layout = min(layouts, key=misfit) if len(layouts) > 1 else layouts[0]
-    names = Names(problem.symbols, problem.row_blocks)
     if len(wrong := min(differences(layout), key=len)):
         place, row = int(wrong[0]), int(layout[wrong[0]])
         raise SolutionFileError(
-            f"{names.one(row)} is {stated[place]:.15g} here, "
+            f"{row_name(problem, row)} is {stated[place]:.15g} here, "
             f"but {activities[row] + 0.0:.15g} at this solution's values of the variables",
             text.place("i", place),
             _CURE,
@@ -212,14 +380,14 @@ def _checked_layout(
     if is_broken.any():
         row = int(is_broken.argmax())
         raise SolutionFileError(
-            f"{names.one(row)} = {activities[row] + 0.0:.15g} is outside its bounds",
+            f"{row_name(problem, row)} = {activities[row] + 0.0:.15g} is outside its bounds",
             text.place("i", int((layout == row).argmax())),
             _CURE,
         )
     return layout, min(gap.max(initial=0) for gap in gaps(layout)[1])
 
 
-def _row_duals(program: Program, text: SolutionText, layout: Rows) -> Numbers:
+def _row_duals(program: Program, text: _SolutionText, layout: Rows) -> Numbers:
     duals = np.zeros(program.row_count)
     duals[layout[layout != _NO_ROW]] = text.rows["dual"][layout != _NO_ROW]
     duals[program.row_bounds.is_free()] = 0
@@ -230,7 +398,7 @@ def _slacks(bounds: Bounds, activities: Numbers) -> Numbers:
     return np.subtract(np.where(bounds.lower > -np.inf, bounds.lower, bounds.upper), activities)
 
 
-def _checked_objective(program: Program, text: SolutionText, values: Numbers) -> float:
+def _checked_objective(program: Program, text: _SolutionText, values: Numbers) -> float:
     """The relative difference of the stated objective, which may leave out the constant."""
     objective = program.objective(values)
     size = 1 + abs(program.costs * values).sum() + abs(program.constant)

@@ -18,7 +18,7 @@ from mathprog_core.matrix.solution import (
     SolutionValues,
     Status,
 )
-from mathprog_core.store.arrays import Array, Mask, Numbers
+from mathprog_core.store.arrays import Mask, Numbers
 
 _NOISE = 1e-9
 _ROUNDING = 1e-13
@@ -99,7 +99,7 @@ def cleaned(program: Program, raw: Numbers) -> Numbers:
     values = np.where(is_noisy, whole, raw).clip(lower, upper)
     if (values != raw).any():
         is_harmed = row_errors(program, values) > row_errors(program, raw) + _SOLVER_TOLERANCE
-        matters = program.columns[is_harmed.repeat(np.diff(program.starts))]
+        matters = program.columns[program.for_entries(is_harmed)]
         values[matters] = raw[matters]
         limit = _SOLVER_TOLERANCE * (1 + abs(program.objective(raw)))
         values = np.where(abs(program.costs * (values - raw)) > limit, raw, values)
@@ -109,8 +109,8 @@ def cleaned(program: Program, raw: Numbers) -> Numbers:
 def row_values(program: Program, values: Numbers) -> Numbers:
     """The rows' values, at a bound or whole where only rounding keeps them from it."""
     activities, sizes = program.activities(values)
-    for target in activities.round(), _nearest_bound(program.row_bounds, activities):
-        np.copyto(activities, target, where=abs(activities - target) <= _ROUNDING * sizes)
+    for near in activities.round(), _nearest_bound(program.row_bounds, activities):
+        np.copyto(activities, near, where=abs(activities - near) <= _ROUNDING * sizes)
     return activities + 0.0
 
 
@@ -142,13 +142,9 @@ def _side(
     if is_basic is None:
         return SolutionValues(values, duals, np.zeros(len(values), np.int8))
     duals[is_basic] = 0
-    return SolutionValues(values, duals, statuses(bounds, values, is_basic))
-
-
-def statuses(bounds: Bounds, values: Numbers, is_basic: Mask) -> Array:
-    result = np.full(len(values), AT_UPPER, np.int8)
-    result[_nearest_bound(bounds, values) == bounds.lower] = AT_LOWER
-    result[bounds.lower == bounds.upper] = NONBASIC_FIXED
-    result[bounds.is_free()] = NONBASIC_FREE
-    result[is_basic] = BASIC
-    return result
+    statuses = np.full(len(values), AT_UPPER, np.int8)
+    statuses[_nearest_bound(bounds, values) == bounds.lower] = AT_LOWER
+    statuses[bounds.lower == bounds.upper] = NONBASIC_FIXED
+    statuses[bounds.is_free()] = NONBASIC_FREE
+    statuses[is_basic] = BASIC
+    return SolutionValues(values, duals, statuses)

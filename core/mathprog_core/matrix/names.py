@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.matrix.problem import Block
+from mathprog_core.matrix.problem import Block, Problem
+from mathprog_core.source import Span
 from mathprog_core.store.arrays import Codes, Mask, Objects, Rows, objects, run_offsets
 from mathprog_core.store.byte_texts import ByteTexts, in_parallel, side_by_side, stacked
 from mathprog_core.store.index import IntegerIndex
@@ -105,8 +106,17 @@ def printable(text: str) -> str:
     return _CONTROL.sub("?", text)
 
 
-def block_at(blocks: list[Block], index: int) -> Block:
-    return next(block for block in blocks if index < block.start + block.size)
+def span_at(blocks: list[Block], index: int) -> Span:
+    """Where a row or column is declared."""
+    return next(block for block in blocks if index < block.start + block.size).declaration.span
+
+
+def row_name(problem: Problem, row: int) -> str:
+    return Names(problem.symbols, problem.row_blocks).one(row)
+
+
+def column_name(problem: Problem, column: int) -> str:
+    return Names(problem.symbols, problem.column_blocks).one(column)
 
 
 class Names:

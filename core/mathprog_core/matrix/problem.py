@@ -22,6 +22,10 @@ class Block(NamedTuple):
     size: int
     subscripts: Callable[[], list[Codes]]
 
+    def __reduce__(self) -> tuple[type["Block"], tuple[object, ...]]:
+        """A pickle holds the subscripts themselves, and not the engine that builds them."""
+        return Block, (self.declaration, self.start, self.size, self.subscripts().copy)
+
 
 class Problem(NamedTuple):
     """A linear or mixed-integer problem, with its matrix in compressed sparse rows.

@@ -9,6 +9,8 @@ import numpy as np
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.store.arrays import Array, Mask, Numbers, Rows, run_offsets, unroll
 
+# Which of its bounds a row or column has. LOWER and UPPER are bits.
+FREE, LOWER, UPPER, DOUBLE, FIXED = range(5)
 _WHOLE_ENOUGH = 1e-9
 
 
@@ -18,6 +20,21 @@ class Bounds(NamedTuple):
 
     def take(self, which: Array | slice) -> Bounds:
         return Bounds(self.lower[which], self.upper[which])
+
+    def followed_by(self, other: Bounds) -> Bounds:
+        return Bounds(np.append(self.lower, other.lower), np.append(self.upper, other.upper))
+
+    def sides(self) -> Array:
+        """FREE, LOWER, UPPER or DOUBLE for each."""
+        return (self.lower > -np.inf) * np.int8(LOWER) + (self.upper < np.inf) * np.int8(UPPER)
+
+    def kinds(self) -> Array:
+        """As `sides`, with FIXED where the two are equal."""
+        return np.where(self.lower == self.upper, FIXED, self.sides())
+
+    def only(self, sides: Array) -> Bounds:
+        lower = np.where(sides & LOWER, self.lower, -np.inf)
+        return Bounds(lower, np.where(sides & UPPER, self.upper, np.inf))
 
     def is_free(self) -> Mask:
         return np.asarray((self.lower == -np.inf) & (self.upper == np.inf))
@@ -84,9 +101,17 @@ class Program(NamedTuple):
     def column_count(self) -> int:
         return len(self.costs)
 
+    def all_bounds(self) -> Bounds:
+        """Those of the rows, and then those of the columns."""
+        return self.row_bounds.followed_by(self.column_bounds)
+
     def entry_rows(self) -> Rows:
         """The row of each coefficient."""
-        return np.arange(self.row_count, dtype=np.int32).repeat(np.diff(self.starts))
+        return self.for_entries(np.arange(self.row_count, dtype=np.int32))
+
+    def for_entries(self, of_rows: Array) -> Array:
+        """A value for each row, repeated for each of its coefficients."""
+        return of_rows.repeat(np.diff(self.starts))
 
     def entries_of(self, rows: Rows) -> tuple[Rows, Rows]:
         """For the coefficients of `rows`: the place of each one's row in `rows`, and its own."""
@@ -111,7 +136,7 @@ class Program(NamedTuple):
 
     def priced(self, duals: Numbers) -> Numbers:
         """Each coefficient times its row's dual."""
-        return self.coefficients * duals.repeat(np.diff(self.starts))
+        return self.coefficients * self.for_entries(duals)
 
     def reduced_costs(self, duals: Numbers) -> Numbers:
         return np.subtract(self.costs, self.by_column(self.priced(duals)))

@@ -4,37 +4,30 @@ HiGHS's search for an irreducible set solves an LP for every candidate, so it is
 short list: from bound tightening, or else from the weights in the simplex method's own proof.
 """
 
-from __future__ import annotations
-
 import time
 from typing import NamedTuple
 
 import highspy
 import numpy as np
 
-from mathprog_core.matrix.program import Bounds, Program
+from mathprog_core.matrix.program import LOWER, UPPER, Program
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.highs import HighsSession
-from mathprog_core.solver.options import OptionValue
-from mathprog_core.solver.propagation import rows_in_conflict
+from mathprog_core.solver.highs import for_analysis
 from mathprog_core.solver.reduction import Reduction
-from mathprog_core.solver.scaling import ALWAYS_DROPPED, choose_scaling
+from mathprog_core.solver.scaling import choose_scaling
 from mathprog_core.store.arrays import Array, Rows
 
-LOWER, UPPER = 1, 2
-_SETTINGS: dict[str, OptionValue] = {
-    "large_matrix_value": np.inf,
-    "small_matrix_value": ALWAYS_DROPPED,
-    "infinite_bound": np.inf,
-}
 _SIDES = {
     int(highspy.IisBoundStatus.kIisBoundStatusLower): LOWER,
     int(highspy.IisBoundStatus.kIisBoundStatusUpper): UPPER,
     int(highspy.IisBoundStatus.kIisBoundStatusBoxed): LOWER | UPPER,
 }
-_IRREDUCIBLE_STRATEGY = 2 | 4  # an elastic LP, then deletion of one candidate at a time
+_IIS_STRATEGY = 2 | 4  # an elastic LP, then deletion of one candidate at a time
 _IS_IRREDUCIBLE = 3
 _SHARE_PER_TRIAL = 0.1
+_MOST_ROUNDS = 200
+_TOLERANCE = 1e-6
+_WORTHWHILE = 1e-3
 
 
 class Conflict(NamedTuple):
@@ -68,18 +61,18 @@ def find_conflict(program: Program, deadline: float) -> Conflict | None:
     return None
 
 
+def _no_sides(program: Program) -> tuple[Array, Array]:
+    return np.zeros(program.row_count, np.int8), np.zeros(program.column_count, np.int8)
+
+
 def _lone_conflict(program: Program) -> Conflict | None:
-    rows, columns = np.zeros(program.row_count, np.int8), np.zeros(program.column_count, np.int8)
+    rows, columns = _no_sides(program)
     for sides, bounds in (columns, program.column_bounds), (rows, program.row_bounds):
         if (is_impossible := bounds.is_impossible()).any():
             index = is_impossible.argmax()
-            sides[index] = _stated_sides(bounds)[index]
+            sides[index] = bounds.sides()[index]
             return Conflict(rows, columns, bool(program.is_integer[columns > 0].any()), True)
     return None
-
-
-def _stated_sides(bounds: Bounds) -> Array:
-    return np.asarray((bounds.lower > -np.inf) * LOWER + (bounds.upper < np.inf) * UPPER, np.int8)
 
 
 def _bounded_rows(program: Program, deadline: float) -> Rows | None:
@@ -96,11 +89,10 @@ def _rows_in_proof(program: Program, deadline: float) -> Rows | None:
     elif not remainder.row_count:
         return None
     else:
-        session = HighsSession(_SETTINGS | {"presolve": "off", "solver": "simplex"}, deadline)
-        session.load(remainder)
-        if session.run().status != Status.INFEASIBLE:
+        backend = for_analysis(remainder, deadline, presolve="off", solver="simplex")
+        if backend.run().status != Status.INFEASIBLE:
             return None
-        _, exists, weights = session.call(session.highs.getDualRay)
+        _, exists, weights = backend.call(backend.highs.getDualRay)
         if not exists:
             return _bounded_rows(program, deadline)
     weights = abs(reduction.restore_ray(weights))
@@ -111,22 +103,19 @@ def _conflict_among(program: Program, rows: Rows, deadline: float) -> Conflict |
     """None unless these rows are shown to conflict."""
     columns = np.unique(program.columns[program.entries_of(rows)[1]])
     part = program.part(rows, columns)
-    found = Conflict(_stated_sides(part.row_bounds), _stated_sides(part.column_bounds), False, True)
+    found = Conflict(part.row_bounds.sides(), part.column_bounds.sides(), False, True)
     if len(columns):
         # The short list is worth a moment more, even when finding it used up the time.
         if _status(part, max(deadline, time.monotonic() + 1)) != Status.INFEASIBLE:
             return None
         found = _irreducible(part, deadline) or _thinned(part, found, deadline)
-    row_sides = np.zeros(program.row_count, np.int8)
-    column_sides = np.zeros(program.column_count, np.int8)
+    row_sides, column_sides = _no_sides(program)
     row_sides[rows], column_sides[columns] = found.row_sides, found.column_sides
     return Conflict(row_sides, column_sides, bool(part.is_integer.any()), found.is_minimal)
 
 
 def _status(program: Program, deadline: float) -> Status:
-    session = HighsSession(_SETTINGS, deadline)
-    session.load(program)
-    status = session.run().status
+    status = for_analysis(program, deadline).run().status
     return Status.INFEASIBLE if status == Status.UNBOUNDED else status  # there is no objective
 
 
@@ -135,13 +124,11 @@ def _irreducible(program: Program, deadline: float) -> Conflict | None:
     if program.is_integer.any():
         return None
     seconds = max(deadline - time.monotonic(), 0.0)
-    settings = _SETTINGS | {"iis_strategy": _IRREDUCIBLE_STRATEGY, "iis_time_limit": seconds}
-    session = HighsSession(settings, deadline)
-    session.load(program)
-    _, found = session.call(session.highs.getIis)
+    backend = for_analysis(program, deadline, iis_strategy=_IIS_STRATEGY, iis_time_limit=seconds)
+    _, found = backend.call(backend.highs.getIis)
     if not found.valid_ or not found.row_index_:
         return None
-    rows, columns = np.zeros(program.row_count, np.int8), np.zeros(program.column_count, np.int8)
+    rows, columns = _no_sides(program)
     rows[found.row_index_] = [_SIDES.get(side, 0) for side in found.row_bound_]
     columns[found.col_index_] = [_SIDES.get(side, 0) for side in found.col_bound_]
     return Conflict(rows, columns, False, found.status_ == _IS_IRREDUCIBLE)
@@ -159,8 +146,8 @@ def _thinned(program: Program, conflict: Conflict, deadline: float) -> Conflict:
         trial = sides.copy()
         trial[group] &= ~side
         loosened = program._replace(
-            row_bounds=only(program.row_bounds, trial[:count]),
-            column_bounds=only(program.column_bounds, trial[count:]),
+            row_bounds=program.row_bounds.only(trial[:count]),
+            column_bounds=program.column_bounds.only(trial[count:]),
         )
         status = _status(loosened, min(deadline, now + seconds))
         if status == Status.INFEASIBLE:
@@ -169,12 +156,63 @@ def _thinned(program: Program, conflict: Conflict, deadline: float) -> Conflict:
             waiting += [(half, side) for half in np.array_split(group, 2)]
         elif status == Status.UNDEFINED:
             is_minimal = False
-    is_used = program.by_column((sides[:count] > 0).repeat(np.diff(program.starts))) > 0
+    is_used = program.by_column(program.for_entries(sides[:count] > 0)) > 0
     return Conflict(sides[:count], sides[count:] * is_used, False, is_minimal and not waiting)
 
 
-def only(bounds: Bounds, sides: Array) -> Bounds:
-    return Bounds(
-        np.where(sides & LOWER, bounds.lower, -np.inf),
-        np.where(sides & UPPER, bounds.upper, np.inf),
-    )
+def rows_in_conflict(program: Program, deadline: float) -> Rows | None:
+    """Rows that, one after another, squeeze the variables until a last row cannot hold.
+
+    Tightening bounds in this way is quick on a problem of any size.
+    Each side of a row becomes an inequality `sum(weight * term) <= limit` with positive weights,
+    where term 2j is column j and term 2j + 1 its negative. `most` holds each term's upper bound.
+    """
+    lower, upper = program.row_bounds
+    above, below = np.flatnonzero(upper < np.inf), np.flatnonzero(lower > -np.inf)
+    rows, limits = np.concatenate([above, below]), np.concatenate([upper[above], -lower[below]])
+    owners, entries = program.entries_of(rows)
+    weights = program.coefficients[entries]
+    terms = 2 * program.columns[entries].astype(np.intp) + ((weights < 0) != (owners >= len(above)))
+    weights = abs(weights)
+    most = np.stack([program.column_bounds.upper, -program.column_bounds.lower], axis=1).ravel()
+    is_integer = program.is_integer.repeat(2)
+
+    history: list[tuple[Rows, Rows]] = []  # for each round: the terms tightened, and by what
+    while len(history) < _MOST_ROUNDS and time.monotonic() < deadline:
+        least = -weights * most[terms ^ 1]
+        is_open = np.isinf(least)
+        least[is_open] = 0
+        open_counts = np.bincount(owners[is_open], minlength=len(rows))
+        room = limits - np.bincount(owners, least, len(rows))
+        margin = _TOLERANCE + 1e-9 * np.bincount(owners, abs(least), len(rows))
+        broken = np.flatnonzero((open_counts == 0) & (room < -margin))
+        if len(broken):
+            shortest = broken[np.diff(program.starts)[rows[broken]].argmin()]
+            return np.unique(rows[_causes(shortest, history, owners, terms, len(most))])
+        known = np.flatnonzero(open_counts[owners] == is_open)
+        bounds = (room[owners[known]] + least[known]) / weights[known]
+        bounds = np.where(is_integer[terms[known]], np.floor(bounds + _TOLERANCE), bounds)
+        is_tighter = bounds + _WORTHWHILE * abs(bounds) + _TOLERANCE < most[terms[known]]
+        if not is_tighter.any():
+            break
+        known, bounds = known[is_tighter], bounds[is_tighter]
+        np.minimum.at(most, terms[known], bounds)
+        known = known[bounds == most[terms[known]]]
+        tightened, first = np.unique(terms[known], return_index=True)
+        history.append((tightened, owners[known[first]]))
+    return None
+
+
+def _causes(
+    broken: int, history: list[tuple[Rows, Rows]], owners: Rows, terms: Rows, term_count: int
+) -> Rows:
+    """The broken inequality, and those behind the bounds that it was broken by."""
+    causes = [np.array([broken])]
+    is_needed = np.zeros(term_count, bool)
+    is_needed[terms[owners == broken] ^ 1] = True
+    for tightened, reasons in reversed(history):
+        used = is_needed[tightened]
+        is_needed[tightened] = False
+        causes.append(reasons[used])
+        is_needed[terms[np.isin(owners, reasons[used])] ^ 1] = True
+    return np.concatenate(causes)

@@ -1,11 +1,8 @@
 """CPLEX, through its maker's package `cplex`."""
 
-from __future__ import annotations
-
 import os
 import shutil
 import sysconfig
-from collections import deque
 from typing import Any, ClassVar
 
 import cplex
@@ -17,16 +14,16 @@ from mathprog_core.errors import nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import ByColumn, Program
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.options import OptionValue, Progress, SolverError, SolverOptionError
-from mathprog_core.solver.senses import Senses
-from mathprog_core.solver.session import (
+from mathprog_core.solver.backend import (
     NUMERICAL_TROUBLE,
+    Backend,
     OptionNames,
-    Session,
+    Senses,
     Settings,
+    Watch,
     finite,
-    mip_progress,
 )
+from mathprog_core.solver.options import OptionValue, SolverError
 
 # Parts of the names in `Cplex.solution.status`.
 _LIMITS = {
@@ -41,7 +38,7 @@ _OPTIMAL = ("optimal", "MIP_optimal", "optimal_tolerance")
 _LONGEST_SECONDS = 1e75
 
 
-class CplexSession(Session):
+class CplexBackend(Backend):
     """A CPLEX problem object. Options are named as in `Cplex.parameters`, with their dots."""
 
     title = "CPLEX"
@@ -70,7 +67,7 @@ class CplexSession(Session):
             self._cplex: Any = cplex.Cplex()
         except CplexError as error:
             raise SolverError(f"CPLEX cannot start: {str(error).strip()}") from None
-        self._callback = _CplexCallback(self._messages)
+        self._callback = _CplexCallback(self._watch)
         for stream in "log", "results", "warning", "error":
             getattr(self._cplex, f"set_{stream}_stream")(self._callback if self._log else None)
         self._aborter = self._cplex.use_aborter(cplex.Aborter())
@@ -87,7 +84,7 @@ class CplexSession(Session):
             hint = (
                 f"Did you mean {' or '.join(alike)}?" if alike else nearest_name_hint(name, known)
             )
-            raise SolverOptionError(f"CPLEX has no option {name!r}", None, hint)
+            raise self._unknown(name, hint)
         typed = self._typed(name, value, option.type())
         try:
             option.set(typed)
@@ -122,7 +119,7 @@ class CplexSession(Session):
             if self._progress:
                 problem.set_callback(self._callback, Context.id.global_progress)
 
-    def run(self) -> Answer:
+    def _solve(self) -> Status | str:
         try:
             self.call(self._cplex.solve)
         except CplexSolverError as error:
@@ -131,19 +128,22 @@ class CplexSession(Session):
             raise SolverError(f"CPLEX failed: {error.args[0].strip()}") from None
         solution = self._cplex.solution
         verdict = solution.status[solution.get_status()]
-        is_mip = self._senses.program.is_integer.any()
+        if verdict in _OPTIMAL:
+            return Status.OPTIMAL
         if verdict in ("infeasible", "MIP_infeasible"):
-            return Answer(Status.INFEASIBLE)
+            return Status.INFEASIBLE
         if verdict.endswith("unbounded") and verdict != "optimal_face_unbounded":
-            return Answer(Status.UNBOUNDED)
-        stopped_by = None
-        if verdict not in _OPTIMAL:
-            stopped_by = next((v for k, v in _LIMITS.items() if k in verdict), NUMERICAL_TROUBLE)
-            if not is_mip or not solution.is_primal_feasible():
-                return Answer(Status.UNDEFINED, stopped_by=stopped_by)
-        status = Status.FEASIBLE if stopped_by else Status.OPTIMAL
-        answer = Answer(status, np.array(solution.get_values()), stopped_by=stopped_by)
-        if is_mip:
+            return Status.UNBOUNDED
+        return next((v for k, v in _LIMITS.items() if k in verdict), NUMERICAL_TROUBLE)
+
+    def _has_solution(self) -> bool:
+        is_mip = self._senses.program.is_integer.any()
+        return bool(is_mip and self._cplex.solution.is_primal_feasible())
+
+    def _answer(self) -> Answer:
+        solution = self._cplex.solution
+        answer = Answer(Status.OPTIMAL, np.array(solution.get_values()))
+        if self._senses.program.is_integer.any():
             return answer._replace(gap=finite(solution.MIP.get_mip_relative_gap(), cplex.infinity))
         has_rows = self._senses.program.row_count
         answer = answer._replace(
@@ -165,22 +165,17 @@ class CplexSession(Session):
     def _ask_to_stop(self) -> None:
         self._aborter.abort()
 
-    def _latest_progress(self) -> Progress:
-        return self._callback.latest
-
 
 class _CplexCallback:
     """What CPLEX calls during a solve: a stream for its log, and a note of a MIP's progress."""
 
-    def __init__(self, messages: deque[str]) -> None:
-        self.write = messages.append
-        self.latest = Progress(0.0)
+    def __init__(self, watch: Watch) -> None:
+        self.write, self._note = watch.messages.append, watch.note_mip
 
     def flush(self) -> None:
         pass
 
     def invoke(self, context: Any) -> None:
-        best, bound = map(
-            context.get_double_info, (Context.info.best_solution, Context.info.best_bound)
-        )
-        self.latest = mip_progress(context.get_long_info(Context.info.node_count), best, bound)
+        info = Context.info
+        best, bound = map(context.get_double_info, (info.best_solution, info.best_bound))
+        self._note(context.get_long_info(info.node_count), best, bound)

@@ -1,7 +1,5 @@
 """Explains a missing solution in the model's terms: what conflicts, or what runs away."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterator
 from itertools import groupby
@@ -11,10 +9,9 @@ import numpy as np
 
 from mathprog_core.matrix.names import Names, printable
 from mathprog_core.matrix.problem import Block, Problem
-from mathprog_core.matrix.program import Bounds, Program
+from mathprog_core.matrix.program import DOUBLE, Bounds, Program
 from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.redaction import redact
-from mathprog_core.solver.conflict import LOWER, UPPER, find_conflict, only
 from mathprog_core.solver.options import SolverOptions
 from mathprog_core.solver.solving import Solver
 from mathprog_core.store.arrays import Array, Rows
@@ -91,24 +88,21 @@ def diagnose(problem: Problem, solution: Solution, options: SolverOptions) -> Di
 
 
 def _explain_infeasible(problem: Problem, program: Program, seconds: float) -> Diagnosis:
+    from mathprog_core.solver.conflict import find_conflict  # it loads HiGHS
+
     conflict = find_conflict(program, time.monotonic() + seconds)
     if conflict is None:
         summary = f"No conflicting constraints were singled out within {seconds:g} s."
         return Diagnosis(Status.INFEASIBLE, summary, [], 0, False)
     rows, columns = map(np.flatnonzero, (conflict.row_sides, conflict.column_sides))
-    causes = []
     bounds = _taking_part(program.row_bounds, conflict.row_sides)
-    for cause, row, sum_text in zip(
-        _causes(problem, problem.row_blocks, rows, "constraint"),
-        rows.tolist(),
-        _sums(problem, program, rows[:_MOST_RECORDS]),
-        strict=False,
-    ):
-        causes.append(_bounded(cause, bounds, row, sum_text, before=f"{cause.member}: "))
+    sums = _sums(problem, program, rows[:_MOST_RECORDS])
+    causes = [
+        _bounded(cause, bounds, row, next(sums), before=f"{cause.member}: ")
+        for row, cause in _causes(problem, problem.row_blocks, rows, "constraint")
+    ]
     bounds = _taking_part(Bounds(problem.column_lower, problem.column_upper), conflict.column_sides)
-    for cause, column in zip(
-        _causes(problem, problem.column_blocks, columns, "bound"), columns.tolist(), strict=False
-    ):
+    for column, cause in _causes(problem, problem.column_blocks, columns, "bound"):
         after = ", integer" if program.is_integer[column] else ""
         causes.append(_bounded(cause, bounds, column, cause.member, after=after))
 
@@ -141,13 +135,10 @@ def _explain_unbounded(problem: Problem, program: Program, seconds: float) -> Di
         return Diagnosis(Status.UNBOUNDED, summary, [], 0, False)
     moving = np.flatnonzero(abs(ray) > 1e-9 * abs(ray).max())
     causes = []
-    for cause, rate in zip(
-        _causes(problem, problem.column_blocks, moving, "variable"), ray[moving], strict=False
-    ):
-        direction, verb = ("up", "grows") if rate > 0 else ("down", "falls")
-        causes.append(
-            cause._replace(direction=direction, text=f"{cause.member} {verb} without limit")
-        )
+    for column, cause in _causes(problem, problem.column_blocks, moving, "variable"):
+        direction, verb = ("up", "grows") if ray[column] > 0 else ("down", "falls")
+        text = f"{cause.member} {verb} without limit"
+        causes.append(cause._replace(direction=direction, text=text))
     subject = "this variable" if len(moving) == 1 else f"these {len(moving):,} variables together"
     summary = f"Nothing stops {subject} from improving the objective for ever:"
     return Diagnosis(Status.UNBOUNDED, summary, causes, len(moving), False)
@@ -155,10 +146,12 @@ def _explain_unbounded(problem: Problem, program: Program, seconds: float) -> Di
 
 def _taking_part(bounds: Bounds, sides: Array) -> Bounds:
     """An equation is shown as one, though only one of its sides conflicts."""
-    return only(bounds, np.where(bounds.lower == bounds.upper, LOWER | UPPER, sides))
+    return bounds.only(np.where(bounds.lower == bounds.upper, DOUBLE, sides))
 
 
-def _causes(problem: Problem, blocks: list[Block], indices: Rows, kind: str) -> Iterator[Cause]:
+def _causes(
+    problem: Problem, blocks: list[Block], indices: Rows, kind: str
+) -> Iterator[tuple[int, Cause]]:
     """Who each row or column is, and where it was declared."""
     indices = indices[:_MOST_RECORDS]
     members = iter(Names(problem.symbols, blocks).take(indices))
@@ -174,9 +167,9 @@ def _causes(problem: Problem, blocks: list[Block], indices: Rows, kind: str) -> 
         columns = [
             problem.symbols.decode(codes[inside - block.start]) for codes in block.subscripts()
         ]
-        for k in range(len(inside)):
+        for k, index in enumerate(inside.tolist()):
             subscripts = [_plain(column[k]) for column in columns]
-            yield Cause(kind, name, subscripts, next(members), None, None, None, "", *place)
+            yield index, Cause(kind, name, subscripts, next(members), None, None, None, "", *place)
 
 
 def _plain(symbol: Symbol) -> Symbol:

@@ -1,10 +1,8 @@
 """Gurobi, through its maker's package `gurobipy`."""
 
-from __future__ import annotations
-
 import re
-from collections import deque
 from contextlib import suppress
+from functools import partial
 from typing import Any, ClassVar
 
 import gurobipy
@@ -15,20 +13,24 @@ from mathprog_core.errors import nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import ByColumn, Program
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.options import OptionValue, Progress, SolverError, SolverOptionError
-from mathprog_core.solver.senses import Senses
-from mathprog_core.solver.session import (
+from mathprog_core.solver.backend import (
     NUMERICAL_TROUBLE,
+    Backend,
     OptionNames,
-    Session,
+    Senses,
     Settings,
+    Watch,
     finite,
-    mip_progress,
 )
+from mathprog_core.solver.options import OptionValue, Progress, SolverError, SolverOptionError
 
 _OPTIONS = {name.lower(): name for name in dir(GRB.Param) if not name.startswith("_")}
 _SECRET = re.compile("Password|Secret|Token$|AccessID")
-_LIMITS = {
+_ENDINGS = {
+    GRB.OPTIMAL: Status.OPTIMAL,
+    GRB.INFEASIBLE: Status.INFEASIBLE,
+    GRB.UNBOUNDED: Status.UNBOUNDED,
+    GRB.INF_OR_UNBD: Status.UNBOUNDED,
     GRB.TIME_LIMIT: "time limit",
     GRB.ITERATION_LIMIT: "iteration limit",
     GRB.NODE_LIMIT: "node limit",
@@ -40,7 +42,7 @@ _LIMITS = {
 }
 
 
-class GurobiSession(Session):
+class GurobiBackend(Backend):
     """A Gurobi environment with one model."""
 
     title = "Gurobi"
@@ -61,7 +63,6 @@ class GurobiSession(Session):
 
     def _open(self, options: Settings) -> None:
         self._model: Any = None
-        self._callback = _GurobiCallback(self._messages if self._log else None)
         # Options go in before the start, since some of them name the licence.
         self._environment: Any = gurobipy.Env(empty=True)
         self._environment.setParam("OutputFlag", 0)
@@ -78,8 +79,7 @@ class GurobiSession(Session):
 
     def _set(self, name: str, value: OptionValue) -> None:
         if name.lower() not in _OPTIONS:
-            hint = nearest_name_hint(name, list(_OPTIONS.values()))
-            raise SolverOptionError(f"Gurobi has no option {name!r}", None, hint)
+            raise self._unknown(name, nearest_name_hint(name, list(_OPTIONS.values())))
         try:
             # Text options, the secret ones among them, cannot all be read back.
             kind = str if _SECRET.search(name) else type(self._environment.getParam(name))
@@ -96,9 +96,7 @@ class GurobiSession(Session):
         self._senses = senses = Senses(program)
         part, ranges = senses.program, np.flatnonzero(senses.is_range)
         by_column, slacks = ByColumn.of(part), len(ranges)
-        lower, upper = map(
-            np.concatenate, zip(part.column_bounds, part.row_bounds.take(ranges), strict=True)
-        )
+        lower, upper = part.column_bounds.followed_by(part.row_bounds.take(ranges))
         self._model = gurobipy.loadModel(
             env=self._environment,
             numvars=part.column_count + slacks,
@@ -118,26 +116,22 @@ class GurobiSession(Session):
             rhs=np.where(senses.is_range, 0.0, senses.right_sides),
         )
 
-    def run(self) -> Answer:
-        model, callback = self._model, self._callback
+    def _solve(self) -> Status | str:
+        callback = partial(_on_event, self._watch) if self._log or self._progress else None
         try:
-            self.call(lambda: model.optimize(callback if self._log or self._progress else None))
+            self.call(lambda: self._model.optimize(callback))
         except gurobipy.GurobiError as error:
             if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise self._senses.too_large(self.title) from None
             raise SolverError(f"Gurobi failed: {error}") from None
-        if model.Status == GRB.INFEASIBLE:
-            return Answer(Status.INFEASIBLE)
-        if model.Status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
-            return Answer(Status.UNBOUNDED)
-        stopped_by = None
-        if model.Status != GRB.OPTIMAL:
-            stopped_by = _LIMITS.get(model.Status, NUMERICAL_TROUBLE)
-            if not model.IsMIP or not model.SolCount:
-                return Answer(Status.UNDEFINED, stopped_by=stopped_by)
-        count = self._senses.program.column_count
-        status = Status.FEASIBLE if stopped_by else Status.OPTIMAL
-        answer = Answer(status, np.array(model.getAttr("X"))[:count], stopped_by=stopped_by)
+        return _ENDINGS.get(self._model.Status, NUMERICAL_TROUBLE)
+
+    def _has_solution(self) -> bool:
+        return bool(self._model.IsMIP and self._model.SolCount)
+
+    def _answer(self) -> Answer:
+        model, count = self._model, self._senses.program.column_count
+        answer = Answer(Status.OPTIMAL, np.array(model.getAttr("X"))[:count])
         if model.IsMIP:
             return answer._replace(gap=finite(model.MIPGap))
         answer = answer._replace(
@@ -161,25 +155,13 @@ class GurobiSession(Session):
     def _ask_to_stop(self) -> None:
         self._model.terminate()
 
-    def _latest_progress(self) -> Progress:
-        return self._callback.latest
 
-
-class _GurobiCallback:
-    """What Gurobi calls during a solve: it keeps the log and the latest progress."""
-
-    def __init__(self, messages: deque[str] | None) -> None:
-        self._messages = messages
-        self.latest = Progress(0.0)
-
-    def __call__(self, model: Any, where: int) -> None:
-        what, get = GRB.Callback, model.cbGet
-        if where == what.MESSAGE and self._messages is not None:
-            self._messages.append(get(what.MSG_STRING))
-        elif where in (what.SIMPLEX, what.BARRIER):
-            count = what.SPX_ITRCNT if where == what.SIMPLEX else what.BARRIER_ITRCNT
-            self.latest = Progress(0.0, int(get(count)))
-        elif where == what.MIP:
-            self.latest = mip_progress(
-                *map(get, (what.MIP_NODCNT, what.MIP_OBJBST, what.MIP_OBJBND))
-            )
+def _on_event(watch: Watch, model: Any, where: int) -> None:
+    what, get = GRB.Callback, model.cbGet
+    if where == what.MESSAGE:
+        watch.messages.append(get(what.MSG_STRING))
+    elif where in (what.SIMPLEX, what.BARRIER):
+        count = what.SPX_ITRCNT if where == what.SIMPLEX else what.BARRIER_ITRCNT
+        watch.latest = Progress(0.0, int(get(count)))
+    elif where == what.MIP:
+        watch.note_mip(*map(get, (what.MIP_NODCNT, what.MIP_OBJBST, what.MIP_OBJBND)))

@@ -1,8 +1,5 @@
 """HiGHS, the default solver, through its package `highspy`."""
 
-from __future__ import annotations
-
-from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar, TypeVar
@@ -15,23 +12,28 @@ from mathprog_core.errors import nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.options import OptionValue, Progress, SolverError, SolverOptionError
-from mathprog_core.solver.scaling import ALWAYS_DROPPED, DROPPED_BY_DEFAULT
-from mathprog_core.solver.session import (
+from mathprog_core.solver.backend import (
     NUMERICAL_TROUBLE,
     USUAL_INFINITY,
+    Backend,
     OptionNames,
-    Session,
     Settings,
+    Watch,
     finite,
     option_text,
 )
+from mathprog_core.solver.options import OptionValue, Progress, SolverError
+from mathprog_core.solver.scaling import ALWAYS_DROPPED, DROPPED_BY_DEFAULT
 from mathprog_core.store.arrays import Mask, Rows, objects
 
 T = TypeVar("T")
 
 _REFUSED_BY_DEFAULT = 1e15
-_LIMITS = {
+_ENDINGS = {
+    Verdict.kOptimal: Status.OPTIMAL,
+    Verdict.kInfeasible: Status.INFEASIBLE,
+    Verdict.kUnbounded: Status.UNBOUNDED,
+    Verdict.kUnboundedOrInfeasible: Status.UNBOUNDED,
     Verdict.kTimeLimit: "time limit",
     Verdict.kIterationLimit: "iteration limit",
     Verdict.kSolutionLimit: "solution limit",
@@ -39,10 +41,11 @@ _LIMITS = {
     Verdict.kObjectiveBound: "objective bound",
     Verdict.kObjectiveTarget: "objective target",
 }
+_NUMBER_TYPES = {highspy.HighsOptionType.kInt: int, highspy.HighsOptionType.kDouble: float}
 _FALSE_ALARM = "non-empty integrality"  # the bulk call has no way to leave that array out
 
 
-class HighsSession(Session):
+class HighsBackend(Backend):
     """One HiGHS instance, as `highs`, with its errors as exceptions."""
 
     title = "HiGHS"
@@ -73,7 +76,7 @@ class HighsSession(Session):
         settings: dict[str, OptionValue] = {"infinite_cost": np.inf}
         sizes = abs(program.coefficients)
         if sizes.min(initial=1) <= DROPPED_BY_DEFAULT:
-            binds = (~program.row_bounds.is_free()).repeat(np.diff(program.starts))
+            binds = program.for_entries(~program.row_bounds.is_free())
             if (binds & (sizes > ALWAYS_DROPPED) & (sizes <= DROPPED_BY_DEFAULT)).any():
                 settings["small_matrix_value"] = ALWAYS_DROPPED
         if sizes.max(initial=1) >= _REFUSED_BY_DEFAULT:
@@ -86,28 +89,29 @@ class HighsSession(Session):
     def _open(self, options: Settings) -> None:
         self.highs: Any = _QuietHighs()
         self._is_mip = False
-        self._watch = watch = _Watch()
         self.highs.setOptionValue("output_flag", bool(self._log) or "log_file" in options)
         for name, value in options.items():
-            self.set(name, value)
+            self._set(name, value)
         if self._log:
-            self.highs.cbLogging.subscribe(partial(_keep_message, self._messages))
-        self.highs.cbMipInterrupt.subscribe(watch.on_mip)
-        self.highs.cbIpmInterrupt.subscribe(watch.on_interior_point)
+            self.highs.cbLogging.subscribe(partial(_on_message, self._watch))
+        self.highs.cbMipInterrupt.subscribe(partial(_on_mip, self._watch))
+        self.highs.cbIpmInterrupt.subscribe(partial(_on_iteration, self._watch, "ipm"))
         if self._progress:  # a call for each iteration, so only when somebody is looking
-            self.highs.cbSimplexInterrupt.subscribe(watch.on_simplex)
+            self.highs.cbSimplexInterrupt.subscribe(partial(_on_iteration, self._watch, "simplex"))
 
-    def set(self, name: str, value: OptionValue) -> None:
+    def _set(self, name: str, value: OptionValue) -> None:
         # As text, HiGHS converts a value to the option's own type.
         text = option_text(value)
         is_printable = (name + text).isprintable()
         if not is_printable or self.highs.getOptionType(name)[0] != highspy.HighsStatus.kOk:
             known = [name for name in dir(highspy.HighsOptions) if not name.startswith("_")]
-            raise SolverOptionError(
-                f"HiGHS has no option {name!r}", None, nearest_name_hint(name, known)
-            )
+            raise self._unknown(name, nearest_name_hint(name, known))
         kind = self.highs.getOptionType(name)[1]
-        if not _suits(kind, text) or self.highs.setOptionValue(name, text).value < 0:
+        # HiGHS itself would read `ten` as 0 and `1,5` as 1, and wrap a large number around.
+        typed = self._typed(name, text, _NUMBER_TYPES.get(kind, str))
+        if isinstance(typed, int) and abs(typed) >= 1 << 31:
+            raise self._refusal(name, value, "It takes a whole number.")
+        if self.highs.setOptionValue(name, text).value < 0:
             raise self._refusal(name, value, _complaint(name, kind, text))
 
     def load(self, program: Program) -> None:
@@ -130,23 +134,19 @@ class HighsSession(Session):
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refuses the problem's numbers", None, "Its log says why.")
 
-    def run(self) -> Answer:
+    def _solve(self) -> Status | str:
         self.call(self.highs.run)
-        verdict, info = self.highs.getModelStatus(), self.highs.getInfo()
-        if verdict == Verdict.kInfeasible:
-            return Answer(Status.INFEASIBLE)
-        if verdict in (Verdict.kUnbounded, Verdict.kUnboundedOrInfeasible):
-            return Answer(Status.UNBOUNDED)
-        stopped_by = None
-        if verdict != Verdict.kOptimal:
-            stopped_by = _LIMITS.get(verdict, NUMERICAL_TROUBLE)
-            if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
-                return Answer(Status.UNDEFINED, stopped_by=stopped_by)
+        return _ENDINGS.get(self.highs.getModelStatus(), NUMERICAL_TROUBLE)
+
+    def _has_solution(self) -> bool:
+        status = self.highs.getInfo().primal_solution_status
+        return bool(status == int(highspy.SolutionStatus.kSolutionStatusFeasible))
+
+    def _answer(self) -> Answer:
         solution = self.highs.getSolution()
-        status = Status.FEASIBLE if stopped_by else Status.OPTIMAL
-        answer = Answer(status, np.array(solution.col_value), stopped_by=stopped_by)
+        answer = Answer(Status.OPTIMAL, np.array(solution.col_value))
         if self._is_mip:
-            return answer._replace(gap=finite(info.mip_gap))
+            return answer._replace(gap=finite(self.highs.getInfo().mip_gap))
         if solution.dual_valid:
             answer = answer._replace(
                 row_duals=np.array(solution.row_dual), column_duals=np.array(solution.col_dual)
@@ -193,32 +193,13 @@ class HighsSession(Session):
         self._watch.must_stop = True
         self.highs.setOptionValue("time_limit", 0.0)
 
-    def _latest_progress(self) -> Progress:
-        return self._watch.latest
 
-
-class _Watch:
-    """HiGHS's callbacks. They do not refer to the session, so its memory is freed promptly."""
-
-    def __init__(self) -> None:
-        self.must_stop = False
-        self.latest = Progress(0.0)
-
-    def on_simplex(self, event: Any) -> None:
-        self._note(event, Progress(0.0, event.data_out.simplex_iteration_count))
-
-    def on_interior_point(self, event: Any) -> None:
-        self._note(event, Progress(0.0, max(event.data_out.ipm_iteration_count, 0)))
-
-    def on_mip(self, event: Any) -> None:
-        data = event.data_out
-        figures = map(finite, (data.mip_primal_bound, data.mip_dual_bound, data.mip_gap))
-        self._note(event, Progress(0.0, 0, data.mip_node_count, *figures))
-
-    def _note(self, event: Any, progress: Progress) -> None:
-        self.latest = progress
-        if self.must_stop:
-            event.interrupt()
+def for_analysis(program: Program, deadline: float, **options: OptionValue) -> HighsBackend:
+    """HiGHS with a program loaded, whatever the size of its numbers."""
+    options |= {"large_matrix_value": np.inf, "infinite_bound": np.inf}
+    backend = HighsBackend(options | {"small_matrix_value": ALWAYS_DROPPED}, deadline)
+    backend.load(program)
+    return backend
 
 
 class _QuietHighs(highspy.Highs):
@@ -232,9 +213,23 @@ class _QuietHighs(highspy.Highs):
         super().enableCallbacks()  # type: ignore[no-untyped-call]
 
 
-def _keep_message(messages: deque[str], event: Any) -> None:
+def _on_message(watch: Watch, event: Any) -> None:
     if _FALSE_ALARM not in event.message:
-        messages.append(event.message)
+        watch.messages.append(event.message)
+
+
+def _on_iteration(watch: Watch, method: str, event: Any) -> None:
+    watch.latest = Progress(0.0, max(getattr(event.data_out, f"{method}_iteration_count"), 0))
+    if watch.must_stop:
+        event.interrupt()
+
+
+def _on_mip(watch: Watch, event: Any) -> None:
+    data = event.data_out
+    figures = map(finite, (data.mip_primal_bound, data.mip_dual_bound, data.mip_gap))
+    watch.latest = Progress(0.0, 0, data.mip_node_count, *figures)
+    if watch.must_stop:
+        event.interrupt()
 
 
 def _is_basic(statuses: list[Any]) -> Mask:
@@ -242,23 +237,8 @@ def _is_basic(statuses: list[Any]) -> Mask:
     return np.equal(codes, int(highspy.HighsBasisStatus.kBasic))
 
 
-def _suits(kind: highspy.HighsOptionType, text: str) -> bool:
-    """HiGHS itself would read `ten` as 0 and `1,5` as 1."""
-    try:
-        if kind == highspy.HighsOptionType.kInt:
-            return abs(int(text)) < 1 << 31 and "_" not in text
-        if kind == highspy.HighsOptionType.kDouble:
-            return not np.isnan(float(text)) and "_" not in text
-    except ValueError:
-        return False
-    return True
-
-
 def _complaint(name: str, kind: highspy.HighsOptionType, text: str) -> str:
     """What is wrong with an option's value, in HiGHS's words where it has any."""
-    if not _suits(kind, text):
-        is_whole = kind == highspy.HighsOptionType.kInt
-        return "It takes a whole number." if is_whole else "It takes a number."
     if kind == highspy.HighsOptionType.kBool:
         return "It takes true or false."
     messages: list[str] = []

@@ -14,13 +14,13 @@ import time
 from mathprog_core.errors import MathProgError
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
-from mathprog_core.solver.highs import HighsSession
+from mathprog_core.solver.backend import Settings
+from mathprog_core.solver.highs import HighsBackend
 from mathprog_core.solver.options import SolverError
-from mathprog_core.solver.session import Settings
 
 
-class HighsProcessSession(HighsSession):
-    """A HiGHS session whose `run` happens in a child process."""
+class HighsProcessBackend(HighsBackend):
+    """A HiGHS backend whose `run` happens in a child process."""
 
     def _open(self, options: Settings) -> None:
         super()._open(options)
@@ -45,7 +45,7 @@ class HighsProcessSession(HighsSession):
                 pickle.dump((self._options, self._program, seconds, bool(self._log)), child.stdin)
                 child.stdin.flush()
                 while isinstance(reply := pickle.load(child.stdout), str):
-                    self._messages.append(reply)
+                    self._watch.messages.append(reply)
             except (EOFError, OSError, pickle.UnpicklingError):
                 raise SolverError("HiGHS's process ended without an answer") from None
         if isinstance(reply, Answer):
@@ -71,9 +71,9 @@ def _serve() -> None:
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     try:
-        session = HighsSession(options, time.monotonic() + seconds, send if has_log else None)
-        session.load(program)
-        send(session.run())
+        backend = HighsBackend(options, time.monotonic() + seconds, send if has_log else None)
+        backend.load(program)
+        send(backend.run())
     except MathProgError as error:
         send(error)
     os._exit(0)

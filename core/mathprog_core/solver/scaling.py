@@ -26,7 +26,7 @@ class Scaling(NamedTuple):
     objective: float
 
     def apply(self, program: Program) -> Program:
-        factors = self.rows.repeat(np.diff(program.starts)) * self.columns[program.columns]
+        factors = program.for_entries(self.rows) * self.columns[program.columns]
         with np.errstate(over="ignore"):
             return program._replace(
                 row_bounds=Bounds(*(side * self.rows for side in program.row_bounds)),
@@ -59,7 +59,7 @@ def choose_scaling(program: Program, *, lift: bool = False) -> Scaling | None:
     largest = program.by_row(np.maximum, sizes, 1)
     smallest = program.by_row(np.minimum, sizes, 1)
     rows = _inverse(np.where(largest < _SMALL, largest, np.where(smallest > _LARGE, smallest, 1)))
-    sizes *= np.where(program.row_bounds.is_free(), 0, rows).repeat(np.diff(program.starts))
+    sizes *= program.for_entries(np.where(program.row_bounds.is_free(), 0, rows))
     totals = program.by_column(sizes)
     is_tiny = (totals > 0) & (totals <= DROPPED_BY_DEFAULT) & ~program.is_integer
     # A variable that its bounds keep small cannot make a tiny coefficient count.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.matrix.program import Bounds, ByColumn, Program
+from mathprog_core.matrix.program import ByColumn, Program
 from mathprog_core.matrix.solution import (
     AT_LOWER,
     AT_UPPER,
@@ -19,7 +19,7 @@ from mathprog_core.matrix.solution import (
     BreakPoint,
     Solution,
 )
-from mathprog_core.solver.highs import HighsSession
+from mathprog_core.solver.highs import for_analysis
 from mathprog_core.solver.options import SolverError
 from mathprog_core.store.arrays import Numbers, Rows
 
@@ -43,11 +43,9 @@ class Sensitivity:
         self._values, self._duals, self._statuses = map(
             np.concatenate, zip(solution.rows, solution.columns, strict=True)
         )
-        sides = zip(program.row_bounds, program.column_bounds, strict=True)
-        self._bounds = Bounds(*map(np.concatenate, sides))
+        self._bounds = program.all_bounds()
         self._costs = np.concatenate([np.zeros(program.row_count), program.costs])
         self._basis = np.arange(program.row_count)
-        self._session = HighsSession({"large_matrix_value": np.inf, "small_matrix_value": 1e-12})
         if len(program.columns):
             self._factorize()
         self._places = np.zeros(len(self._values), int)
@@ -55,8 +53,8 @@ class Sensitivity:
 
     def _factorize(self) -> None:
         count, is_basic = self._program.row_count, self._statuses == BASIC
-        self._session.load(self._program)
-        basic = self._session.factorize(is_basic[:count], is_basic[count:])
+        self._backend = for_analysis(self._program, np.inf)
+        basic = self._backend.factorize(is_basic[:count], is_basic[count:])
         if basic is None:
             raise SolverError("no sensitivity report: the solution's statuses are not a basis")
         self._basis = np.where(basic < 0, -1 - basic, basic + count)
@@ -128,7 +126,7 @@ class Sensitivity:
         else:
             entries = self._by_column.entries_of(np.array([variable - count]))[1]
             pushed[self._entry_rows[entries]] = -program.coefficients[entries]
-        rates = self._session.highs.getBasisSolve(pushed)[1]
+        rates = self._backend.highs.getBasisSolve(pushed)[1]
         places = np.flatnonzero(abs(rates) >= _SMALLEST_PIVOT)
         basic = self._basis[places]
         return basic, np.where(basic < count, -rates[places], rates[places])
@@ -138,7 +136,7 @@ class Sensitivity:
         program, count = self._program, self._program.row_count
         if not len(program.columns):
             return np.empty(0, int), np.empty(0)
-        weights = self._session.highs.getBasisInverseRow(int(self._places[variable]))[1]
+        weights = self._backend.highs.getBasisInverseRow(int(self._places[variable]))[1]
         rows = np.flatnonzero(weights != 0)
         weights = weights[rows] * (-1 if variable < count else 1)
         owners, entries = program.entries_of(rows)

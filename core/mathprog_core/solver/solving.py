@@ -1,13 +1,14 @@
 """Solves a problem with the chosen solver, and checks each verdict that may be wrong."""
 
-from __future__ import annotations
-
 import re
 import time
 from collections.abc import Callable
+from importlib import import_module
 
 import numpy as np
 
+from mathprog_core.errors import nearest_name_hint
+from mathprog_core.extras import install_command
 from mathprog_core.matrix.answer import (
     Answer,
     answer_without_columns,
@@ -17,12 +18,13 @@ from mathprog_core.matrix.answer import (
     row_errors,
     tidy_solution,
 )
-from mathprog_core.matrix.names import Names, block_at
+from mathprog_core.matrix.names import Names, column_name, row_name, span_at
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Bounds, Program
 from mathprog_core.matrix.solution import Solution, Status
-from mathprog_core.solver.choice import session_class
+from mathprog_core.solver.backend import NUMERICAL_TROUBLE, USUAL_INFINITY, Backend
 from mathprog_core.solver.options import (
+    DEFAULT_SOLVER,
     OptionValue,
     Progress,
     SolverError,
@@ -30,7 +32,6 @@ from mathprog_core.solver.options import (
     SolverOptions,
 )
 from mathprog_core.solver.scaling import choose_scaling
-from mathprog_core.solver.session import NUMERICAL_TROUBLE, USUAL_INFINITY, Session
 from mathprog_core.store.arrays import Mask, Numbers
 
 _REDUCE_FROM = 20_000  # rows and columns together
@@ -40,11 +41,17 @@ _MIP_CONFIRMATION_SECONDS = 2.0  # without presolve, even a tiny MIP may never f
 _POLISHING_SECONDS = 5.0
 _NO_GAP = 1e-9
 _EXACT = 1e-10
+# Each solver's package, and its class in the module of the solver's name.
+_SOLVERS = {
+    "highs": ("highspy", "HighsBackend"),
+    "gurobi": ("gurobipy", "GurobiBackend"),
+    "cplex": ("cplex", "CplexBackend"),
+}
 
 
 def check_options(options: SolverOptions) -> None:
     """Fail now for a bad option, a missing package or no licence, before any time is spent."""
-    kind = session_class(options)
+    kind = _backend_class(options)
     kind(_settings(kind, options)).close()
 
 
@@ -59,10 +66,10 @@ def solve(
     solver = Solver(options, progress)
     answer = solver.answer(program)
     if answer.values is not None and solver.broken_row is not None:
-        row = _row_name(problem, solver.broken_row)
+        row = row_name(problem, solver.broken_row)
         raise SolverError(
             f"{solver.title} found no solution exact enough for {row}",
-            block_at(problem.row_blocks, solver.broken_row).declaration.span,
+            span_at(problem.row_blocks, solver.broken_row),
             "Its coefficients or bounds are too far apart in size: choose other units, "
             "or a smaller big-M.",
         )
@@ -76,7 +83,40 @@ def solve(
     return solution._replace(warnings=(warning,))
 
 
-def _settings(kind: type[Session], options: SolverOptions) -> dict[str, OptionValue]:
+def _backend_class(options: SolverOptions) -> type[Backend]:
+    """The solver that a run asks for. Only that solver's package is imported."""
+    name = options.solver
+    if name not in _SOLVERS:
+        raise SolverOptionError(
+            f"there is no solver named {name!r}",
+            None,
+            nearest_name_hint(str(name), list(_SOLVERS)),
+            f"The solvers are: {', '.join(_SOLVERS)}.",
+        )
+    if options.highs and name != DEFAULT_SOLVER:
+        raise SolverOptionError(
+            f"--highs sets options of HiGHS, but the solver is {name}",
+            None,
+            "Give that solver's own options with --solver-option (Python: solver_options).",
+        )
+    if name == "highs" and options.own_options.get("solver") in ("pdlp", "hipdlp"):
+        from mathprog_core.solver.highs_process import HighsProcessBackend
+
+        return HighsProcessBackend
+    package, backend = _SOLVERS[name]
+    try:
+        found: type[Backend] = getattr(import_module(f"mathprog_core.solver.{name}"), backend)
+    except ImportError as error:
+        cause = "is not installed" if error.name == package else f"cannot be loaded: {error}"
+        raise SolverError(
+            f"the solver {name} needs the package {package}, which {cause}",
+            None,
+            f"Install it: {install_command(package)}",
+        ) from None
+    return found
+
+
+def _settings(kind: type[Backend], options: SolverOptions) -> dict[str, OptionValue]:
     """The run's settings under the solver's own names. The user's own options win."""
     names = kind.names
     time_limit = _limit("time_limit", options.time_limit, np.inf)
@@ -105,7 +145,7 @@ class Solver:
     """
 
     def __init__(self, options: SolverOptions, progress: Callable[[Progress], None] | None) -> None:
-        self._kind = kind = session_class(options)
+        self._kind = kind = _backend_class(options)
         self._settings = _settings(kind, options)
         self._log, self._progress = options.log, progress
         self._started = time.monotonic()
@@ -189,11 +229,8 @@ class Solver:
     def _refuse_lost_bound(self, program: Program, answer: Answer) -> None:
         """A bound that the solver took for infinite must not have decided the answer."""
         if answer.values is None:
-            sides = (*program.row_bounds, *program.column_bounds)
-            excludes_zero = any(
-                (sign * side >= USUAL_INFINITY).any()
-                for sign, side in zip((1, -1, 1, -1), sides, strict=True)
-            )
+            lower, upper = program.all_bounds()
+            excludes_zero = (lower >= USUAL_INFINITY).any() or (upper <= -USUAL_INFINITY).any()
             is_lost = excludes_zero or answer.status == Status.UNBOUNDED
         else:
             is_huge = bool((abs(answer.values) >= USUAL_INFINITY).any())
@@ -232,8 +269,7 @@ class Solver:
         is_small = program.row_count + program.column_count < _REDUCE_FROM
         if is_small or program.is_integer.any() or not self._may_reduce:
             return self._run(program, settings, deadline)
-        from mathprog_core.solver.reduction import Reduction
-        from mathprog_core.solver.substitution import Substitution, defining_entries
+        from mathprog_core.solver.reduction import Reduction, Substitution, defining_entries
 
         reduction = Reduction(program)
         own, other = defining_entries(reduction.remainder)
@@ -246,13 +282,14 @@ class Solver:
     def _run(self, program: Program, settings: dict[str, OptionValue], deadline: float) -> Answer:
         if not program.column_count:
             return answer_without_columns(program)
-        session = self._kind(settings, deadline, self._log, self._progress and self._report)
-        session.load(program)
-        answer = session.run()
-        session.close()  # not after Ctrl-C, when the solver's thread may still be at work
+        progress = self._progress and self._pass_on_progress
+        backend = self._kind(settings, deadline, self._log, progress)
+        backend.load(program)
+        answer = backend.run()
+        backend.close()  # not after Ctrl-C, when the solver's thread may still be at work
         return answer
 
-    def _report(self, progress: Progress) -> None:
+    def _pass_on_progress(self, progress: Progress) -> None:
         best, bound = (
             figure and figure / self._objective_factor
             for figure in (progress.objective, progress.bound)
@@ -267,12 +304,12 @@ def _dropped(program: Program, zero: float) -> Mask | None:
     is_tiny = abs(program.coefficients) <= zero
     if not is_tiny.any():
         return None
-    return np.asarray(is_tiny & (~program.row_bounds.is_free()).repeat(np.diff(program.starts)))
+    return np.asarray(is_tiny & program.for_entries(~program.row_bounds.is_free()))
 
 
 def _has_huge_bound(program: Program) -> bool:
-    sides = (*program.row_bounds, *program.column_bounds)
-    return any((np.isfinite(side) & (abs(side) >= USUAL_INFINITY)).any() for side in sides)
+    sizes = np.abs(program.all_bounds())
+    return bool(((sizes >= USUAL_INFINITY) & (sizes < np.inf)).any())
 
 
 def _refuse_non_numbers(problem: Problem, program: Program) -> None:
@@ -290,11 +327,7 @@ def _refuse_non_numbers(problem: Problem, program: Program) -> None:
             raise SolverError(f"a bound of {name} is not a number")
 
 
-def _row_name(problem: Problem, row: int) -> str:
-    return Names(problem.symbols, problem.row_blocks).one(row)
-
-
 def _entry_text(problem: Problem, entry: int) -> str:
     row = int(problem.starts.searchsorted(entry, "right")) - 1
-    column = Names(problem.symbols, problem.column_blocks).one(int(problem.columns[entry]))
-    return f"{problem.coefficients[entry]:.6g} * {column} in {_row_name(problem, row)}"
+    column = column_name(problem, int(problem.columns[entry]))
+    return f"{problem.coefficients[entry]:.6g} * {column} in {row_name(problem, row)}"

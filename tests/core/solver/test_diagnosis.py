@@ -1,4 +1,7 @@
 import json
+import pickle
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -106,8 +109,8 @@ def test_random_conflicts_are_infeasible_and_minimal(integers, tighten, monkeypa
 
     def status(program, row_sides, column_sides):
         part = program.without_objective()._replace(
-            row_bounds=conflict.only(program.row_bounds, row_sides),
-            column_bounds=conflict.only(program.column_bounds, column_sides),
+            row_bounds=program.row_bounds.only(row_sides),
+            column_bounds=program.column_bounds.only(column_sides),
         )
         return Solver(SolverOptions(), None).answer(part).status
 
@@ -134,3 +137,18 @@ def test_runaway_variables_are_named_with_their_direction():
     )
     assert texts(model) == ["sell[2] grows without limit", "debt falls without limit"]
     assert [cause.direction for cause in explain(model).causes] == ["up", "down"]
+
+
+def test_a_problem_with_its_solution_and_diagnosis_is_pickled_and_needs_no_solver():
+    problem = generate("var x{1..2} >= 0; s.t. a{i in 1..2}: x[i] <= i; s.t. b: x[1] + x[2] >= 9;")
+    problem = problem.with_columns(np.array([1, 0]))
+    solution = solve(problem, SolverOptions())
+    found = diagnosis.diagnose(problem, solution, SolverOptions())
+    code = (
+        "import pickle, sys; from mathprog_core.matrix.names import column_name;"
+        "problem, solution, found = pickle.load(sys.stdin.buffer);"
+        "print(column_name(problem, 0), solution.status, found.total, 'highspy' in sys.modules)"
+    )
+    pickled = pickle.dumps((problem, solution, found))
+    printed = subprocess.check_output([sys.executable, "-c", code], input=pickled)
+    assert printed.split() == [b"x[2]", b"infeasible", b"3", b"False"]

@@ -8,7 +8,7 @@ import pytest
 from mathprog_core.matrix.answer import Answer, tidy_solution
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.highs import HighsSession
+from mathprog_core.solver.highs import HighsBackend
 from mathprog_core.solver.options import SolverError, SolverOptionError, SolverOptions
 from mathprog_core.solver.solving import check_options, solve
 from tests.support.commands import HARD_MIP, HARD_OPTIMUM
@@ -81,13 +81,13 @@ def test_a_coefficient_that_is_no_number_is_refused_by_name():
 
 
 def test_a_wrong_infeasible_from_presolve_is_overruled(monkeypatch):
-    run = HighsSession.run
+    run = HighsBackend.run
 
-    def wrong_with_presolve(session):
-        is_off = session.highs.getOptionValue("presolve")[1] == "off"
-        return run(session) if is_off else Answer(Status.INFEASIBLE)
+    def wrong_with_presolve(backend):
+        is_off = backend.highs.getOptionValue("presolve")[1] == "off"
+        return run(backend) if is_off else Answer(Status.INFEASIBLE)
 
-    monkeypatch.setattr(HighsSession, "run", wrong_with_presolve)
+    monkeypatch.setattr(HighsBackend, "run", wrong_with_presolve)
     assert solve_model(EVERY_KIND_MIP).objective == -11.25
 
 
@@ -103,13 +103,13 @@ def test_noise_is_cleaned_unless_it_matters():
 
 
 def test_a_rough_mip_solution_is_made_exact(monkeypatch):
-    run = HighsSession.run
+    run = HighsBackend.run
 
-    def roughly(session):
-        answer = run(session)
+    def roughly(backend):
+        answer = run(backend)
         return answer if answer.gap is None else answer._replace(values=answer.values - 7e-7)
 
-    monkeypatch.setattr(HighsSession, "run", roughly)
+    monkeypatch.setattr(HighsBackend, "run", roughly)
     solution = solve_model("var k integer >= 2; var y; minimize o: y; s.t. c: y >= k + 0.5;")
     assert solution.columns.values.tolist() == [2, 2.5]
 

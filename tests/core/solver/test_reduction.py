@@ -6,8 +6,7 @@ from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import BASIC
 from mathprog_core.solver import solving
 from mathprog_core.solver.options import SolverOptions
-from mathprog_core.solver.reduction import Reduction
-from mathprog_core.solver.substitution import Substitution, defining_entries
+from mathprog_core.solver.reduction import Reduction, Substitution, defining_entries
 from tests.support.problems import generate, random_problem, written
 
 

@@ -4,11 +4,10 @@ import weakref
 import numpy as np
 import pytest
 
-from mathprog_core.formats import solution_text
+from mathprog_core.formats import solution_reader
 from mathprog_core.formats.glp import write_solution
 from mathprog_core.formats.mps import write_free_mps
-from mathprog_core.formats.solution_reader import read_solution
-from mathprog_core.formats.solution_text import SolutionFileError
+from mathprog_core.formats.solution_reader import SolutionFileError, read_solution
 from mathprog_core.matrix.solution import Status
 from mathprog_core.solver.options import SolverOptions
 from mathprog_core.solver.solving import solve
@@ -64,7 +63,7 @@ def assert_same(found, expected):
     "model", [*MODELS.values(), "param p;", "var x >= 1; maximize o: x;", "s.t. c: 1 >= 2;"]
 )
 def test_our_own_file_reads_back(model, monkeypatch):
-    monkeypatch.setattr(solution_text, "_CHUNK_SIZE", 20)
+    monkeypatch.setattr(solution_reader, "_CHUNK_SIZE", 20)
     problem = generate(model)
     solution = solve(problem, SolverOptions())
     assert_same(read(written(write_solution, problem, solution), model), solution)

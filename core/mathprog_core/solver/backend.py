@@ -1,6 +1,4 @@
-"""The interface that each solver has, and the part of it that all share: waiting for a solve."""
-
-from __future__ import annotations
+"""The interface that each solver has, and what they share: options, rows, and the wait."""
 
 import threading
 import time
@@ -14,7 +12,14 @@ import numpy as np
 from mathprog_core.interruption import checkpoint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
-from mathprog_core.solver.options import OptionValue, Progress, SolverOptionError
+from mathprog_core.matrix.solution import Status
+from mathprog_core.solver.options import (
+    OptionValue,
+    Progress,
+    SolverError,
+    SolverOptionError,
+)
+from mathprog_core.store.arrays import Array
 
 T = TypeVar("T")
 Settings: TypeAlias = Mapping[str, OptionValue]
@@ -41,11 +46,29 @@ class OptionNames(NamedTuple):
     tolerance: str
 
 
-class Session(ABC):
+class Watch:
+    """What a solver's callbacks share with the thread that waits for it.
+
+    They refer to this and not to the backend, whose memory is then freed promptly.
+    """
+
+    def __init__(self) -> None:
+        self.messages: deque[str] = deque()
+        self.latest = Progress(0.0)
+        self.must_stop = False
+
+    def note_mip(self, nodes: float, best: float, bound: float) -> None:
+        """For a solver that gives no gap, and a huge number where it knows none."""
+        objective, limit = finite(best, USUAL_INFINITY), finite(bound, USUAL_INFINITY)
+        gap = abs(best - bound) / abs(best) if objective and limit is not None else None
+        self.latest = Progress(0.0, 0, int(nodes), objective, limit, gap)
+
+
+class Backend(ABC):
     """One instance of a solver: `load` a program, `run` it, and `close`.
 
     `log` and `progress` are called in the caller's thread. `deadline` is on `time.monotonic`.
-    Making a session raises `SolverOptionError` for a bad option, and `SolverError` for a missing
+    Making a backend raises `SolverOptionError` for a bad option, and `SolverError` for a missing
     licence.
     """
 
@@ -69,7 +92,7 @@ class Session(ABC):
         progress: Callable[[Progress], None] | None = None,
     ) -> None:
         self._deadline, self._log, self._progress = deadline, log, progress
-        self._messages: deque[str] = deque()
+        self._watch = Watch()
         self._open(options)
 
     @staticmethod
@@ -91,9 +114,14 @@ class Session(ABC):
     def load(self, program: Program) -> None:
         """Hand the program over in bulk."""
 
-    @abstractmethod
     def run(self) -> Answer:
         """Solve. If the solver cannot tell infeasible from unbounded, the status is UNBOUNDED."""
+        ending = self._solve()
+        if isinstance(ending, Status):
+            return self._answer() if ending == Status.OPTIMAL else Answer(ending)
+        if self._has_solution():
+            return self._answer()._replace(status=Status.FEASIBLE, stopped_by=ending)
+        return Answer(Status.UNDEFINED, stopped_by=ending)
 
     @abstractmethod
     def close(self) -> None:
@@ -103,14 +131,22 @@ class Session(ABC):
     def _open(self, options: Settings) -> None: ...
 
     @abstractmethod
+    def _solve(self) -> Status | str:
+        """The solver's verdict, or else what stopped it."""
+
+    @abstractmethod
+    def _has_solution(self) -> bool: ...
+
+    @abstractmethod
+    def _answer(self) -> Answer:
+        """The solution at hand, as an optimal one."""
+
+    @abstractmethod
     def _limit_time(self, seconds: float) -> None: ...
 
     @abstractmethod
     def _ask_to_stop(self) -> None:
         """Called from another thread than the one that solves."""
-
-    @abstractmethod
-    def _latest_progress(self) -> Progress: ...
 
     def call(self, work: Callable[[], T]) -> T:
         """Make a long call to the solver in a new thread, leaving this one to take Ctrl-C."""
@@ -118,7 +154,7 @@ class Session(ABC):
         failures: list[BaseException] = []
         done = threading.Event()
 
-        def work_and_report() -> None:
+        def work_and_tell() -> None:
             try:
                 results.append(work())
             except BaseException as failure:
@@ -129,13 +165,13 @@ class Session(ABC):
         started = time.monotonic()
         self._limit_time(max(self._deadline - started, 0.0))
         try:
-            threading.Thread(target=work_and_report, daemon=True).start()
+            threading.Thread(target=work_and_tell, daemon=True).start()
             while not done.wait(_POLL_SECONDS):
                 checkpoint()
                 self._pass_on_log()
                 if self._progress:
                     seconds = time.monotonic() - started
-                    self._progress(self._latest_progress()._replace(seconds=seconds))
+                    self._progress(self._watch.latest._replace(seconds=seconds))
         except BaseException:
             self._ask_to_stop()
             done.wait(_STOP_SECONDS)
@@ -146,8 +182,13 @@ class Session(ABC):
         return results[0]
 
     def _pass_on_log(self) -> None:
-        while self._log and self._messages:
-            self._log(self._messages.popleft())
+        while self._watch.messages:
+            message = self._watch.messages.popleft()
+            if self._log:
+                self._log(message)
+
+    def _unknown(self, name: str, hint: str) -> SolverOptionError:
+        return SolverOptionError(f"{self.title} has no option {name!r}", None, hint)
 
     def _refusal(self, name: str, value: OptionValue, hint: str) -> SolverOptionError:
         return SolverOptionError(
@@ -177,8 +218,37 @@ def finite(number: float, infinity: float = np.inf) -> float | None:
     return number if abs(number) < infinity else None
 
 
-def mip_progress(nodes: float, best: float, bound: float) -> Progress:
-    """For a solver that gives no gap, and a huge number where it knows none."""
-    objective, limit = finite(best, USUAL_INFINITY), finite(bound, USUAL_INFINITY)
-    gap = abs(best - bound) / abs(best) if objective and limit is not None else None
-    return Progress(0.0, 0, int(nodes), objective, limit, gap)
+class Senses:
+    """The rows that have a bound, as `program`. A range's right side is its lower bound."""
+
+    def __init__(self, whole: Program) -> None:
+        has_lower = whole.row_bounds.lower > -USUAL_INFINITY
+        has_upper = whole.row_bounds.upper < USUAL_INFINITY
+        self._row_count = whole.row_count
+        self._rows = rows = np.flatnonzero(has_lower | has_upper)
+        self._has_lower, self._has_upper = has_lower[rows], has_upper[rows]
+        self.program = whole.part(rows, np.arange(whole.column_count))
+        lower, upper = self.program.row_bounds
+        self.is_range = self._has_lower & self._has_upper & (lower < upper)
+        self.right_sides = np.where(self._has_lower, lower, upper)
+
+    def letters(self, *, at_most: str, at_least: str, equal: str, between: str) -> Array:
+        cases = [self.is_range, ~self._has_lower, ~self._has_upper]
+        return np.select(cases, [between, at_most, at_least], equal)
+
+    def restore(self, answer: Answer) -> Answer:
+        """An LP's answer with the free rows back, as basic ones."""
+        duals, is_basic = np.zeros(self._row_count), np.ones(self._row_count, bool)
+        duals[self._rows] = answer.row_duals
+        if answer.basic_rows is None:
+            return answer._replace(row_duals=duals)
+        is_basic[self._rows] = answer.basic_rows
+        return answer._replace(row_duals=duals, basic_rows=is_basic)
+
+    def too_large(self, solver: str) -> SolverError:
+        size = f"{self.program.row_count:,} constraints and {self.program.column_count:,} variables"
+        return SolverError(
+            f"this licence of {solver} is limited to small problems, and this one has {size}",
+            None,
+            f"Install a full licence of {solver}, or leave out --solver to use HiGHS.",
+        )
