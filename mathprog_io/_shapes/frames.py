@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mathprog_core.errors import ModelError, counted
+from mathprog_core.tables.places import grid_cells
 from mathprog_io._shapes.names import Role
 from mathprog_io._shapes.tables import (
     SAMPLED_ROWS,
@@ -17,6 +18,7 @@ from mathprog_io._shapes.tables import (
     shape_of,
 )
 
+Warn = Callable[[str], None]
 Labelled = list[tuple[Any, Any]]
 
 
@@ -52,7 +54,7 @@ def _is_record(kind: type) -> bool:
     return is_row or issubclass(kind, dict)
 
 
-def frame_columns(frame: Any, expected: ExpectedColumns, warn: Callable[[str], None]) -> Columns:
+def frame_columns(frame: Any, expected: ExpectedColumns, warn: Warn) -> Columns:
     """The index levels count as leading columns."""
     if not len(frame):
         return Columns([[]] * len(expected.roles), row)
@@ -104,13 +106,13 @@ def _is_numbered(labels: Any) -> bool:
     return labels.name is None and texts == list(map(str, range(len(texts))))
 
 
-def _without_text(cells: Any, expected: ExpectedColumns, warn: Callable[[str], None]) -> Any:
+def _without_text(cells: Any, expected: ExpectedColumns, warn: Warn) -> Any:
     """A grid without the columns of text, such as units, that stand beside its numbers."""
     kept = []
     for place, (label, column) in enumerate(cells.items()):
         is_text = expected.is_numeric and column.dtype.kind == "O" and expected.is_stranger(label)
         values = column.dropna().tolist() if is_text else []
-        if not values or not all(map(_is_word, values)):
+        if not values or not all(isinstance(v, str) and not is_numeral(v) for v in values):
             kept.append(place)
     if not kept or len(kept) == cells.shape[1]:
         return cells
@@ -119,19 +121,13 @@ def _without_text(cells: Any, expected: ExpectedColumns, warn: Callable[[str], N
     return cells.iloc[:, kept]
 
 
-def _is_word(value: Any) -> bool:
-    return isinstance(value, str) and not is_numeral(value)
-
-
 def _unpivoted(down: Labelled, cells: Any, keys: Sequence[Role]) -> Columns:
     """`down` holds some subscripts of each row of a grid, and its column labels the others."""
     height, width = cells.shape
     across = levels(cells.columns.take(np.tile(np.arange(width), height)))
     labelled = [*((label, column.repeat(width)) for label, column in down), *across]
-    return Columns(
-        [*by_name(labelled, keys), cells.to_numpy().ravel()],
-        lambda k: f"{row(k // width)}, column {cells.columns[k % width]}",
-    )
+    columns = [*by_name(labelled, keys), cells.to_numpy().ravel()]
+    return Columns(columns, grid_cells(row, cells.columns))
 
 
 def levels(index: Any) -> Labelled:

@@ -6,7 +6,7 @@ Only shapes are dealt with here: what each cell means is decided as for any tabl
 import copy
 import operator
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -17,11 +17,9 @@ from mathprog_core.syntax.expressions import Expression, Literal, Range, Referen
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
 from mathprog_core.tables.columns import python_times
 from mathprog_io._naming import key_names
-from mathprog_io._shapes.frames import Columns, as_pandas, by_name, frame_columns, levels, row
+from mathprog_io._shapes.frames import Columns, Warn, as_pandas, by_name, frame_columns, levels, row
 from mathprog_io._shapes.names import Role
 from mathprog_io._shapes.tables import ExpectedColumns
-
-Warn = Callable[[str], None]
 
 
 def parameter_columns(
@@ -48,8 +46,7 @@ def parameter_columns(
         keys, values = _flattened(value)
         return Columns([*_transposed(keys, names), values], _item)
     if _is_collection(value):
-        items = _listed(value)
-        return _from_list(items, names, parameter) if items else _nothing(len(names) + 1)
+        return _from_list(_listed(value), names, parameter)
     raise ModelError(
         f"has {counted(len(names), 'subscript')}, so one value is not enough",
         None,
@@ -72,9 +69,8 @@ def set_columns(
     if not _is_collection(value):
         raise ModelError(f"is a set, and takes a list of members, not {value!r}")
     if not (groups := _groups(value, expected.keys[:count])):
-        return Columns(
-            _transposed(_listed(value), names), row if _is_series(value) else _item
-        ), None
+        locate = row if _is_series(value) else _item
+        return Columns(_transposed(_listed(value), names), locate), None
     components = copy.copy(expected)
     components.keys = expected.keys[count:]
     tuples = [
@@ -104,10 +100,6 @@ def _group_members(key: Any, members: Any, components: ExpectedColumns, warn: Wa
     if _is_frame(members):
         return list(zip(*frame_columns(members, components, warn).columns, strict=True))
     return _listed(members)
-
-
-def _nothing(width: int) -> Columns:
-    return Columns([[]] * width, _item)
 
 
 def _scalar(value: Any) -> Any:
@@ -156,15 +148,14 @@ def _transposed(items: list[Any], names: Sequence[str]) -> list[Any]:
 def _from_list(items: list[Any], names: list[str], parameter: Parameter) -> Columns:
     """Records of subscripts and a value; or, over ranges such as `1..n`, a grid of values."""
     starts = _range_starts(parameter)
-    is_plain = not _is_collection(items[0])
-    if None not in starts and not isinstance(items[0], tuple):
+    if items and None not in starts and not isinstance(items[0], tuple):
         grid = np.array(items, object)
         if grid.ndim == len(names) == 2 and grid.shape[1] == 3:
             raise _records_or_grid()
         if grid.ndim == len(names) == len(starts):
             places = np.indices(grid.shape).reshape(grid.ndim, -1)
             return Columns([*map(operator.add, places, starts), grid.ravel()], _item)
-    if is_plain:
+    if items and not _is_collection(items[0]):
         raise ModelError(
             "is given a plain list, which does not say which value belongs to which member",
             None,

@@ -6,7 +6,6 @@ distinct value is converted once. Neither pandas nor Arrow is imported here.
 
 import datetime
 import math
-import re
 import sys
 from collections.abc import Callable, Sequence
 from itertools import count
@@ -15,8 +14,9 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from mathprog_core.store.arrays import Array, Numbers, Rows
-from mathprog_core.store.packing import Words, packed_bytes
+from mathprog_core.data.tokens import NUMBER
+from mathprog_core.store.arrays import Array, Mask, Numbers, Rows
+from mathprog_core.store.packing import packed_bytes
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.contract import Coded, Unreadable
 from mathprog_core.tables.numerals import format_of, written_numbers
@@ -31,7 +31,6 @@ Cell: TypeAlias = str | float | None
 
 INFINITY = sys.float_info.max
 
-_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 # The last is the largest double to 15 digits, as glpsol writes it: just too large to parse.
 _INFINITE = ("inf", "infinity", "1.79769313486232e+308")
 _NAMED_NUMBERS = {"true": 1.0, "false": 0.0, "": math.nan} | {
@@ -127,8 +126,10 @@ def to_codes(
 
     `rounded` is told the first record, and its value, whose whole number loses digits.
     """
-    strings = column.values if isinstance(column, Coded) else column
-    if (words := _words(strings)) is not None:
+    strings: Any = column.values if isinstance(column, Coded) else column
+    # An array of byte strings is interned as it is, with no Python object for each.
+    is_bytes = type(strings) is np.ndarray and strings.dtype.kind == "S" and strings.ndim == 1
+    if is_bytes and (words := packed_bytes(strings)) is not None:
         codes = symbols.load_words(words)
         return Converted(codes if strings is column else codes.take(column.indices), {}, {})
     plain = _plain(column)
@@ -154,10 +155,9 @@ def to_codes(
     return Converted(plain.spread(codes), plain.by_record(failed), {})
 
 
-def _words(column: Any) -> Words | None:
-    """An array of byte strings is interned as it is, with no Python object for each."""
-    is_bytes = type(column) is np.ndarray and column.dtype.kind == "S" and column.ndim == 1
-    return packed_bytes(column) if is_bytes else None
+def has_value(cells: Array) -> Mask:
+    """Which of these numbers or codes are not missing."""
+    return ~np.isnan(cells) if cells.dtype.kind == "f" else cells != NO_VALUE
 
 
 def _finite(values: Array) -> Numbers:
@@ -168,8 +168,8 @@ def _finite(values: Array) -> Numbers:
 
 def _plain(column: Any) -> _Column:
     if isinstance(column, Coded):
-        inner, indices = _plain_values(column.values), np.asarray(column.indices)
-        indices = indices if len(indices) else np.empty(0, np.intp)
+        inner = _Column(column.values) if isinstance(column.values, list) else _plain(column.values)
+        indices = np.asarray(column.indices, None if len(column) else np.intp)
         return _Column(inner.values, indices if inner.indices is None else inner.indices[indices])
     if hasattr(column, "null_count"):
         return _from_arrow(column)
@@ -178,10 +178,6 @@ def _plain(column: Any) -> _Column:
     if isinstance(column, np.ndarray):
         return _from_numpy(column)
     return _from_list(column if isinstance(column, list | tuple) else list(column))
-
-
-def _plain_values(distinct: Any) -> _Column:
-    return _Column(distinct) if isinstance(distinct, list) else _plain(distinct)
 
 
 def _from_list(values: Sequence[Any]) -> _Column:
@@ -201,11 +197,10 @@ def _has_large(numbers: Sequence[Any]) -> bool:
 
 
 def _from_numpy(array: Array) -> _Column:
-    if array.ndim != 1 or hasattr(array, "mask"):
-        return _from_list(array.tolist())
-    if array.dtype.kind in "biuf":
+    is_plain = array.ndim == 1 and not hasattr(array, "mask")
+    if is_plain and array.dtype.kind in "biuf":
         return _Column(array)
-    if array.dtype.kind in "mM":
+    if is_plain and array.dtype.kind in "mM":
         distinct, indices = np.unique(array, return_inverse=True)
         return _Column(python_times(distinct), indices)
     return _from_list(array.tolist())
@@ -294,7 +289,7 @@ def number(value: Cell) -> float:
     text = value.strip().replace("\N{MINUS SIGN}", "-").lower()
     if text in _NAMED_NUMBERS:
         return _NAMED_NUMBERS[text]
-    if not _NUMBER.fullmatch(text):
+    if not NUMBER.fullmatch(text):
         raise ValueError("is not a number")
     if math.isinf(parsed := float(text)):
         raise ValueError("is too large a number")

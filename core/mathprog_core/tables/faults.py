@@ -15,7 +15,6 @@ from mathprog_core.tables.contract import Unreadable
 from mathprog_core.tables.gathering import RawTable
 from mathprog_core.tables.numerals import format_of, parse_number
 from mathprog_core.tables.options import ReadingOptions
-from mathprog_core.tables.wide import Wide
 
 _LONGEST_SHOWN = 80
 _FLAGS_PER_RECORD = 16
@@ -34,72 +33,53 @@ class RecordFault(NamedTuple):
     hint: str = ""
 
 
-class FaultSearch:
-    """Finds the faults in a table's `records`, and takes those without a key of their own out."""
+def find_faults(
+    table: RawTable, records: Mask, fields: Sequence[str], model_keys: Sequence[str]
+) -> Iterator[RecordFault]:
+    """The faults in a table's `records`, from which those without a key of their own are taken.
 
-    def __init__(
-        self,
-        table: RawTable,
-        records: Mask,
-        keys: Sequence[str],
-        wide: Wide | None,
-        value_fields: Sequence[str],
-    ) -> None:
-        self._table = table
-        self._records = records
-        self._keys = keys
-        self._wide = wide
-        self._value_fields = value_fields
+    `model_keys` are the table's key fields, and for a wide one also the key of its headings.
+    """
+    for field in dict.fromkeys(fields):
+        for row, cell in table.unreadable.get(field, {}).items():
+            if records[row]:
+                yield _unreadable(table, field, row, cell)
+    for field in table.keys:
+        if table.codes[field].min(initial=0) == NO_VALUE:
+            for row in (records & (table.codes[field] == NO_VALUE)).nonzero()[0].tolist():
+                records[row] = False
+                if row not in table.unreadable.get(field, ()):
+                    place, problem = table.places.locate(row), f"key field {field} has no value"
+                    yield RecordFault("no key", field, table.key(row), place, problem)
+    for row, first in _repeats(table, records) if model_keys else ():
+        records[row], key = False, table.key(row)
+        shown = tuple_text([symbol for symbol in key if symbol is not None])
+        repeat = f"duplicate key {shown} in [{', '.join(table.keys)}]"
+        repeat = repeat if table.keys else f"a second row of values for each {model_keys[0]}"
+        problem = f"{repeat}, first seen at {table.places.within(first)}"
+        yield RecordFault("duplicate", None, key, table.places.locate(row), problem)
 
-    def faults(self, fields: Sequence[str]) -> Iterator[RecordFault]:
-        table, records = self._table, self._records
-        for field in dict.fromkeys(fields):
-            for row, cell in table.unreadable.get(field, {}).items():
-                if records[row]:
-                    yield self._unreadable(field, row, cell)
-        for field in table.keys:
-            if table.codes[field].min(initial=0) == NO_VALUE:
-                for row in (records & (table.codes[field] == NO_VALUE)).nonzero()[0].tolist():
-                    records[row] = False
-                    if row not in table.unreadable.get(field, ()):
-                        place, problem = table.places.locate(row), f"key field {field} has no value"
-                        yield RecordFault("no key", field, self._key(row), place, problem)
-        if self._keys:
-            yield from self._duplicates()
 
-    def _unreadable(self, field: str, row: int, cell: Unreadable) -> RecordFault:
-        places, member = self._table.places, None
-        place, problem = places.locate(row), f"{_shown(cell.value)} in field {field} {cell.problem}"
-        if cell.address:
-            place, problem = places.source, f"cell {cell.address}, field {field}: {cell.problem}"
-        if self._wide and field in self._wide.members:
-            field, member = self._value_fields[0], self._wide.members[field]
-        return RecordFault("unreadable", field, self._key(row, member), place, problem, cell.hint)
+def _unreadable(table: RawTable, field: str, row: int, cell: Unreadable) -> RecordFault:
+    place, problem = table.places.source, f"cell {cell.address}, field {field}: {cell.problem}"
+    if not cell.address:
+        place = table.places.locate(row)
+        problem = f"{_shown(cell.value)} in field {field} {cell.problem}"
+    return RecordFault("unreadable", field, table.key(row), place, problem, cell.hint)
 
-    def _duplicates(self) -> Iterator[RecordFault]:
-        table, records = self._table, self._records
-        # A wide table with no other key has one row.
-        columns = [table.codes[field] for field in table.keys] or [np.zeros(len(table), np.int32)]
-        if not records.all():
-            columns = [column[records] for column in columns]
-        if len(columns[0]) < 2 or not _may_repeat(columns):
-            return
-        index, rows = TupleIndex(columns), records.nonzero()[0]
-        firsts = rows[index.first_rows[index.ids]]
-        is_repeat = firsts != rows
-        for row, first in zip(rows[is_repeat].tolist(), firsts[is_repeat].tolist(), strict=True):
-            records[row], key = False, self._key(row)
-            shown = tuple_text([symbol for symbol in key if symbol is not None])
-            repeat = f"duplicate key {shown} in [{', '.join(table.keys)}]"
-            repeat = repeat if table.keys else f"a second row of values for each {self._keys[0]}"
-            problem = f"{repeat}, first seen at {table.places.within(first)}"
-            yield RecordFault("duplicate", None, key, table.places.locate(row), problem)
 
-    def _key(self, row: int, member: Symbol | None = None) -> tuple[Symbol | None, ...]:
-        key = [self._table.symbol(field, row) for field in self._table.keys]
-        if self._wide:
-            key.insert(self._keys.index(self._wide.key), member)
-        return tuple(key)
+def _repeats(table: RawTable, records: Mask) -> Iterable[tuple[int, int]]:
+    """Each row whose key an earlier one has, with that one."""
+    # A wide table with no other key has one row.
+    columns = [table.codes[field] for field in table.keys] or [np.zeros(len(table), np.int32)]
+    if not records.all():
+        columns = [column[records] for column in columns]
+    if len(columns[0]) < 2 or not _may_repeat(columns):
+        return ()
+    index, rows = TupleIndex(columns), records.nonzero()[0]
+    firsts = rows[index.first_rows[index.ids]]
+    is_repeat = firsts != rows
+    return zip(rows[is_repeat].tolist(), firsts[is_repeat].tolist(), strict=True)
 
 
 def _may_repeat(columns: list[Codes]) -> bool:

@@ -69,6 +69,9 @@ class RawTable:
         code = int(self.codes[field][row])
         return None if code == NO_VALUE else self.symbols.value(code)
 
+    def key(self, row: int) -> tuple[Symbol | None, ...]:
+        return tuple(self.symbol(field, row) for field in self.keys)
+
     def _add(self, batch: Batch) -> None:
         source = self.places.source
         sizes = set(map(len, batch.columns))
@@ -143,10 +146,7 @@ def _whole(parts: dict[str, list[Array]], dtype: Any) -> dict[str, Array]:
 
 
 class RowBatch(Batch):
-    """A batch that was put together from a driver's single rows.
-
-    A row may leave out a field that has no value.
-    """
+    """A batch made of a driver's single rows, which may leave out a field that has no value."""
 
 
 def as_batches(yielded: Any) -> Iterator[Batch]:
@@ -154,10 +154,8 @@ def as_batches(yielded: Any) -> Iterator[Batch]:
     if whole := _as_batch(yielded):
         yield whole
         return
-    if not isinstance(yielded, Iterable):
-        raise _unusable(yielded)
     rows: list[dict[Any, Any]] = []
-    for item in yielded:
+    for item in yielded if isinstance(yielded, Iterable) else [yielded]:
         if isinstance(item, dict | Mapping):
             rows.append(dict(item))  # a driver may use one dictionary again and again
             if len(rows) == _ROWS_AT_ONCE:
@@ -168,7 +166,12 @@ def as_batches(yielded: Any) -> Iterator[Batch]:
         checkpoint()
         batch = _as_batch(item)
         if batch is None:
-            raise _unusable(item)
+            raise TableError(
+                f"the driver gave a value of type {type(item).__name__} in place of records",
+                None,
+                "A driver's read method yields mappings, Batch objects, DataFrames or Arrow "
+                "batches.",
+            )
         if rows:
             yield _gathered(rows)
             rows = []
@@ -197,11 +200,3 @@ def _gathered(rows: list[dict[Any, Any]]) -> Batch:
     names = list(dict.fromkeys(chain.from_iterable(rows)))
     columns = [list(map(dict.get, rows, repeat(name))) for name in names]
     return RowBatch(list(map(str, names)) or [""], columns or [[None] * len(rows)])
-
-
-def _unusable(item: Any) -> TableError:
-    return TableError(
-        f"the driver gave a value of type {type(item).__name__} in place of records",
-        None,
-        "A driver's read method yields mappings, Batch objects, DataFrames or Arrow batches.",
-    )

@@ -9,16 +9,15 @@ from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.tables.columns import NO_VALUE
-from mathprog_core.tables.faults import FaultSearch, RecordFault, apply_missing, judge_formats
+from mathprog_core.tables.columns import has_value
+from mathprog_core.tables.faults import RecordFault, apply_missing, find_faults, judge_formats
 from mathprog_core.tables.gathering import RawTable
 from mathprog_core.tables.options import ReadingOptions
-from mathprog_core.tables.places import Places
-from mathprog_core.tables.stray_rows import find_records
+from mathprog_core.tables.stray_rows import RecordSearch
 from mathprog_core.tables.text_keys import apply_text_options, warn_of_doubtful_keys
 from mathprog_core.tables.wide import Wide, unpivot, value_columns
 
-__all__ = ["Places", "RecordFault", "Records"]
+__all__ = ["RecordFault", "Records"]
 
 
 class Records:
@@ -57,24 +56,26 @@ class Records:
         table = RawTable(source, yielded, symbols, keys, symbolic, numeric, warn)
         apply_text_options(table, options)
         apply_missing(table, options)
-        records = np.ones(len(table), bool) if verbatim else find_records(table, options)
+        records = np.ones(len(table), bool) if verbatim else RecordSearch(table, options).records
         self.has_left_out_rows = not records.all()
         if not verbatim:
             warn_of_doubtful_keys(table, records, options)
         headings = value_columns(table, records, wide) if wide else []
         for group in [headings] if wide else [[field] for field in numeric]:
             judge_formats(table, records, group)
-        search = FaultSearch(table, records, self._keys, wide, value_fields)
-        for fault in search.faults([*keys, *(headings if wide else value_fields)]):
+        fields = [*keys, *(headings if wide else value_fields)]
+        for fault in find_faults(table, records, fields, self._keys):
+            if wide:
+                fault = _in_long_table(fault, wide, self._keys, value_fields[0])
             if faults is None:
                 raise TableError(f"{fault.place}: {fault.problem}", None, fault.hint)
             faults.append(fault)
         self.places, self.codes, self.numbers = table.places, table.codes, table.numbers
         if wide:
-            long = unpivot(table, records, wide, headings)
-            self.places, self.numbers = long.places, {}
-            self.codes = {field: long.keys[wide.corner.get(field, field)] for field in self._keys}
-            (self.numbers if numeric else self.codes)[value_fields[0]] = long.values
+            columns, values, self.places = unpivot(table, records, wide, headings)
+            self.codes = {field: columns[wide.corner.get(field, field)] for field in self._keys}
+            self.numbers = {}
+            (self.numbers if numeric else self.codes)[value_fields[0]] = values
         elif not records.all():  # faults may have taken out more
             self.places = table.places.only(records)
             self.codes = {field: column[records] for field, column in table.codes.items()}
@@ -93,9 +94,14 @@ class Records:
     def given_parameter(self, field: str, *, symbolic: bool) -> GivenParameter:
         """A record with no value in `field` gives no member, so that the default applies."""
         values = self.codes[field] if symbolic else self.numbers[field]
-        absent = values == NO_VALUE if symbolic else np.isnan(values)
-        if not absent.any():
+        if (kept := has_value(values)).all():
             return GivenParameter(self.key_columns, values, self.places)
-        kept = ~absent
         subscripts = [column[kept] for column in self.key_columns]
         return GivenParameter(subscripts, values[kept], self.places.only(kept))
+
+
+def _in_long_table(fault: RecordFault, wide: Wide, keys: Sequence[str], value: str) -> RecordFault:
+    """A wide table's fault, with the key and the field that the model knows."""
+    member, place = wide.members.get(fault.field or ""), keys.index(wide.key)
+    key = (*fault.key[:place], member, *fault.key[place:])
+    return fault._replace(key=key, field=fault.field if member is None else value)

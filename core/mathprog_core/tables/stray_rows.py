@@ -12,7 +12,6 @@ from itertools import islice
 
 import numpy as np
 
-from mathprog_core.store.arrays import Mask
 from mathprog_core.store.symbols import plain_text
 from mathprog_core.tables.columns import NO_VALUE, NotANumber
 from mathprog_core.tables.gathering import RawTable
@@ -35,17 +34,12 @@ _ROUNDING = 0.02  # a sheet saved as CSV has its amounts as they were shown
 _MOST_LOOKED_AT = 200  # rows of one kind
 
 
-def find_records(table: RawTable, options: ReadingOptions) -> Mask:
-    """Which rows are to be read as records."""
-    return _Search(table, options).records
-
-
 def names_a_total(text: str) -> bool:
     return _ONLY_TOTAL.fullmatch(text) is not None
 
 
-class _Search:
-    """Goes through a table's first and last rows, and those around its blank rows."""
+class RecordSearch:
+    """Finds the rows that are `records`, by a look at the first, the last and those near gaps."""
 
     def __init__(self, table: RawTable, options: ReadingOptions) -> None:
         self._table, self._members = table, options.members
@@ -64,7 +58,7 @@ class _Search:
     def _units(self) -> None:
         """A first row such as `,MW,EUR/t`."""
         table = self._table
-        keys = [table.symbol(field, 0) for field in table.keys]
+        keys = table.key(0)
         is_label = keys and all(_UNIT_LABEL.fullmatch(plain_text(key or "")) for key in keys)
         words = [cells[0] for cells in table.unreadable.values() if 0 in cells]
         has_number = any(not math.isnan(column[0]) for column in table.numbers.values())
@@ -166,7 +160,7 @@ class _Search:
 
     def _is_header(self, row: int) -> bool:
         table = self._table
-        keys = [table.symbol(field, row) for field in table.keys]
+        keys = table.key(row)
         if keys and [str(key).casefold() for key in keys] == list(map(str.casefold, table.keys)):
             return True
         if any(not math.isnan(column[row]) for column in table.numbers.values()):
@@ -194,7 +188,7 @@ class _Search:
         return [symbol for symbol in symbols if isinstance(symbol, str)]
 
     def _lacks_key(self, row: int) -> bool:
-        return any(self._table.codes[field][row] == NO_VALUE for field in self._table.keys)
+        return None in self._table.key(row)
 
     def _is_no_record(self, row: int) -> bool:
         """Whether a key is blank, or known to be outside its domain."""

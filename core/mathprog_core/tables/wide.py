@@ -17,11 +17,11 @@ from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Array, Codes, Mask, joined
 from mathprog_core.store.index import TupleIndex
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols, tuple_text
-from mathprog_core.tables.columns import NO_VALUE, NotANumber, to_codes
+from mathprog_core.tables.columns import NO_VALUE, NotANumber, has_value, to_codes
 from mathprog_core.tables.contract import Coded, Table
 from mathprog_core.tables.fields import as_typed, is_unnamed, match_fields, missing_field
 from mathprog_core.tables.gathering import RawTable
-from mathprog_core.tables.places import Places
+from mathprog_core.tables.places import Places, grid_cells
 from mathprog_core.tables.stray_rows import names_a_total
 from mathprog_core.tables.text_keys import exact_text, heading_symbol
 
@@ -37,14 +37,6 @@ class Wide(NamedTuple):
     members: Mapping[str, Symbol]
     doubtful: Collection[str] = ()
     corner: Mapping[str, str] = {}
-
-
-class Long(NamedTuple):
-    """A record for each cell that has a value. `keys` has a column for each key field."""
-
-    keys: dict[str, Codes]
-    values: Array
-    places: Places
 
 
 def wide_layout(
@@ -111,7 +103,7 @@ def value_columns(table: RawTable, records: Mask, wide: Wide) -> list[str]:
         table.warn(f"{source}: {columns} passed over.")
     for name in wide.doubtful:
         stands_out = name not in words and (has_figures or names_a_total(name))
-        if stands_out and _has_value((table.codes | table.numbers)[name]).any():
+        if stands_out and has_value((table.codes | table.numbers)[name]).any():
             table.warn(
                 f"{source}: the heading {name} is unlike the others, but is read as a value of "
                 f"{wide.key}. If it is none, take its column out of the table."
@@ -124,21 +116,20 @@ def value_columns(table: RawTable, records: Mask, wide: Wide) -> list[str]:
     return headings
 
 
-def unpivot(table: RawTable, records: Mask, wide: Wide, headings: Sequence[str]) -> Long:
-    """The cells of the rows in `records`, row by row. A blank cell gives no record."""
+def unpivot(
+    table: RawTable, records: Mask, wide: Wide, headings: Sequence[str]
+) -> tuple[dict[str, Codes], Array, Places]:
+    """The key columns, value and place of each cell in the rows `records` that is not blank."""
     columns, width = table.numbers or table.codes, len(headings)
     dtype = float if table.numbers else np.int32
     cells = np.array([columns[name] for name in headings], dtype).reshape(width, len(table)).T
-    filled = _has_value(cells) & records[:, np.newaxis]
+    filled = has_value(cells) & records[:, np.newaxis]
     members = table.symbols.encode([wide.members[name] for name in headings])
     counts = filled.sum(axis=1)
     keys = {field: table.codes[field].repeat(counts) for field in table.keys}
     keys[wide.key] = np.broadcast_to(members, cells.shape)[filled]
-    rows, every_cell = table.places, Places(table.places.source)
-    every_cell.add(
-        cells.size, lambda k: f"{rows.within(k // width)}, column {headings[k % width].strip()}"
-    )
-    return Long(keys, cells[filled], every_cell.only(filled.ravel()))
+    places = Places(table.places.source).add(cells.size, grid_cells(table.places.within, headings))
+    return keys, cells[filled], places.only(filled.ravel())
 
 
 def pivot(
@@ -207,7 +198,3 @@ def _for_writing(codes: Codes, symbols: Symbols) -> "Array | Coded":
 def _is_figure(heading: str) -> bool:
     """Whether a heading is a number, a date or a time, which no column of comments has."""
     return re.fullmatch(r"\s*-?\d[\d\s:./T-]*", heading) is not None
-
-
-def _has_value(cells: Array) -> Mask:
-    return ~np.isnan(cells) if cells.dtype.kind == "f" else cells != NO_VALUE
