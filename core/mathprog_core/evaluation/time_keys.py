@@ -10,7 +10,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, overload
 
 from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.errors import ModelError
@@ -29,10 +29,19 @@ if TYPE_CHECKING:
 _MOMENT = re.compile(
     r"(\d{4}-\d\d-\d\d)?(?:(?(1)[T ])(\d\d:\d\d)(?::(\d\d)(?:\.(\d*?)0*)?)?(Z|[+-]\d\d:\d\d)?)?"
 )
-_Given = TypeVar("_Given", GivenSet, GivenParameter)
 
 
-def with_domain_spelling(engine: Engine, declaration: s.Declaration, given: _Given) -> _Given:
+@overload
+def with_domain_spelling(
+    engine: Engine, declaration: s.Declaration, given: GivenParameter
+) -> GivenParameter: ...
+@overload
+def with_domain_spelling(
+    engine: Engine, declaration: s.Declaration, given: GivenSet
+) -> GivenSet: ...
+def with_domain_spelling(
+    engine: Engine, declaration: s.Declaration, given: GivenSet | GivenParameter
+) -> GivenSet | GivenParameter:
     """The same data, with times spelt as the domain, or the set that it is `within`, has them."""
     assert isinstance(declaration, s.Parameter | s.SetDeclaration)
     symbols, domain = engine.symbols, partial(_domain_columns, engine, declaration.domain)
