@@ -1,5 +1,8 @@
 """All that a table driver needs."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from mathprog_core.errors import TableError
 from mathprog_core.extras import install_command
 from mathprog_core.tables.contract import (
@@ -20,6 +23,7 @@ from mathprog_core.tables.registry import register_driver
 __all__ = [
     "API_VERSION",
     "Batch",
+    "ByteColumn",
     "Coded",
     "Driver",
     "Option",
@@ -28,8 +32,22 @@ __all__ = [
     "Transaction",
     "UnitOfWork",
     "Unreadable",
+    "decode_text",
+    "decompress",
     "install_command",
     "parse_number",
     "register_driver",
     "retry_if_held",
 ]
+
+if _TYPE_CHECKING:
+    from mathprog_core.store.byte_column import ByteColumn
+    from mathprog_core.text import decode_text, decompress
+else:
+    # These are imported at their first use, so that only a driver that needs them waits for NumPy.
+    _HOMES = {"ByteColumn": "store.byte_column", "decode_text": "text", "decompress": "text"}
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_import_module(f"mathprog_core.{_HOMES[name]}"), name)

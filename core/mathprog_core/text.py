@@ -1,8 +1,8 @@
-"""Reads model and data files as people save them: any usual encoding and line end, or gzipped."""
+"""Reads text files as people save them: in any usual encoding and line end, or gzipped."""
 
 import codecs
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
@@ -12,11 +12,11 @@ from mathprog_core.source import Source, Span
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _GZIP_MARK = b"\x1f\x8b"
 _STDIN = "/dev/stdin"
@@ -77,13 +77,20 @@ def read_source(path: str | os.PathLike[str]) -> Source:
     name = os.fspath(path)
     with _opened(name, "rb") as file:
         if name != _STDIN and os.fstat(file.fileno()).st_size > _LARGE_FILE:
-            if _is_clean_utf_8(file):
+            if _is_utf_8(file, without=b"\0\x1a"):
                 return _LargeFile(name)
             file.seek(0)
         content = file.read()
-    if content.startswith(_GZIP_MARK):
-        content = _unzip(name, content)
-    return make_source(name, _decode(name, content))
+    try:
+        content, _ = decode_text(decompress(content).removeprefix(codecs.BOM_UTF8))
+    except UnicodeDecodeError as error:
+        raise ModelError(
+            f"cannot read {name}: it begins as {error.encoding[:6].upper()} text, "
+            f"but byte {error.start} is not valid there"
+        ) from None
+    except ValueError as error:
+        raise ModelError(f"cannot read {name}: {error}") from None
+    return make_source(name, content.decode())
 
 
 def read_model_source(path: str | os.PathLike[str]) -> Source:
@@ -127,11 +134,11 @@ def make_source(name: str, text: str) -> Source:
     return source
 
 
-def _is_clean_utf_8(file: IO[bytes]) -> bool:
+def _is_utf_8(file: IO[bytes], without: bytes = b"") -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         while piece := file.read(PIECE_SIZE):
-            if b"\0" in piece or b"\x1a" in piece:
+            if any(map(piece.__contains__, without)):
                 return False
             if not piece.isascii() or decoder.getstate()[0]:
                 decoder.decode(piece)
@@ -163,54 +170,58 @@ def _neighbour_hint(name: str) -> str:
         return ""
 
 
-def _unzip(name: str, content: bytes) -> bytes:
+def decompress(content: bytes) -> bytes:
+    """What a gzip file holds; any other content as it is. A `ValueError` says what is wrong."""
+    if not content.startswith(_GZIP_MARK):
+        return content
     import gzip
     import zlib
 
     try:
         return gzip.decompress(content)
     except (OSError, EOFError, zlib.error) as error:
-        raise ModelError(f"cannot read {name}: the gzip file is damaged ({error})") from None
+        raise ValueError(f"the gzip file is damaged ({error})") from None
 
 
-def _decode(name: str, content: bytes) -> str:
-    encoding = _marked_encoding(content)
+def decode_text(
+    content: bytes, encoding: str | None = None, fallback: Callable[[int, bytes], str] | None = None
+) -> tuple[bytes, str]:
+    """A text file's content in UTF-8 without a byte-order mark, and the encoding that it had.
+
+    That is what a mark says, or else `encoding`, or else UTF-16 if zero bytes show it; content that
+    does not fit raises `UnicodeDecodeError`. Any other file is UTF-8, in which a line that is not
+    valid is Windows-1252. `fallback` decodes such a line instead, given its number and its bytes.
+    """
+    encoding = _marked_encoding(content) or encoding or _unmarked_utf_16(content)
+    if encoding and encoding not in ("utf-8", "utf-8-sig"):
+        return content.decode(encoding).lstrip("\ufeff").encode(), encoding
+    while content.startswith(codecs.BOM_UTF8):
+        content = content.removeprefix(codecs.BOM_UTF8)
     try:
-        return content.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding and encoding != "utf-8-sig":
-            raise ModelError(
-                f"cannot read {name}: it begins as {encoding.upper()} text, "
-                f"but byte {error.start} is not valid there"
-            ) from None
-    # Line by line, because a comment pasted from an old file must not garble UTF-8 elsewhere.
-    lines = content.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)
-    return "".join(map(_decode_line, lines))
-
-
-def _decode_line(line: bytes) -> str:
-    try:
-        return line.decode()
+        if not content.isascii():
+            content.decode()
+        return content, "utf-8"
     except UnicodeDecodeError:
-        return line.decode("latin-1").translate(_LATIN_1_TO_WINDOWS)
+        if encoding:
+            raise
+    # Line by line, because what is pasted from an old file must not garble UTF-8 elsewhere.
+    lines = content.splitlines(keepends=True)
+    for place, line in enumerate(lines):
+        if not line.isascii() and line.decode(errors="ignore").encode() != line:
+            lines[place] = (fallback or _from_windows)(place + 1, line).encode()
+    return b"".join(lines), "cp1252"
+
+
+def _from_windows(_number: int, line: bytes) -> str:
+    return line.decode("latin-1").translate(_LATIN_1_TO_WINDOWS)
 
 
 def encoding_of(file: IO[bytes]) -> str:
     """The encoding in which text can be added to a file's own, with no second byte-order mark."""
     head = file.read(_SAMPLE_SIZE)
-    if (marked := _marked_encoding(head)) in ("utf-16", "utf-32"):
-        return f"{marked}-{'le' if head.startswith(codecs.BOM_UTF16_LE) else 'be'}"
-    if marked:
-        return marked.removesuffix("-sig")
     file.seek(0)
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        while piece := file.read(PIECE_SIZE):
-            decoder.decode(piece)
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return "windows-1252"
-    return "utf-8"
+    shown = _marked_encoding(head) or _unmarked_utf_16(head)
+    return shown or ("utf-8" if _is_utf_8(file) else "windows-1252")
 
 
 def encoded_as(text: str, encoding: str) -> bytes:
@@ -223,10 +234,11 @@ def encoded_as(text: str, encoding: str) -> bytes:
 
 
 def _marked_encoding(content: bytes) -> str | None:
-    """What a byte-order mark says, or else the zero bytes that UTF-16 gives to ASCII."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
+    return next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+
+
+def _unmarked_utf_16(content: bytes) -> str | None:
+    """UTF-16 gives every ASCII character a zero byte, always on the same side."""
     sample = content[:_SAMPLE_SIZE]
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     if max(even, odd) > len(sample) // 8 + 4 * min(even, odd):

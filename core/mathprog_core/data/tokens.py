@@ -10,7 +10,7 @@ from operator import or_
 
 import numpy as np
 
-from mathprog_core.data.numbers import TOO_LARGE, NumberCodes, may_be_number
+from mathprog_core.data.codes import TOO_LARGE, NumberCodes, Spellings, may_be_number
 from mathprog_core.data.scanning import (
     COMMA,
     END_OF_FILE,
@@ -23,7 +23,6 @@ from mathprog_core.data.scanning import (
     scan,
     scan_chunk,
 )
-from mathprog_core.data.spellings import Spellings
 from mathprog_core.parsing.lexer import string_value
 from mathprog_core.source import Source, Span
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, joined, unroll

@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -66,23 +67,42 @@ def byte_strings(texts: Sequence[str]) -> Array | None:
     words, fits = packed(texts)
     if not fits.all():
         return None
-    strings: Array = np.ascontiguousarray(words.T).view(f"S{len(words) * WORD}").ravel()
+    strings = as_strings(words)
     return strings.astype(f"S{np.strings.str_len(strings).max(initial=1)}")
+
+
+def as_strings(words: Words) -> Array:
+    return np.ascontiguousarray(words.T).view(f"S{len(words) * WORD}").ravel()
 
 
 def unpacked(words: Words) -> list[str]:
     if not words.size:
         return []
-    strings = np.ascontiguousarray(words.T).view(f"S{len(words) * WORD}").ravel()
-    return b"\0".join(strings.tolist()).decode(errors="surrogatepass").split("\0")
+    return b"\0".join(as_strings(words).tolist()).decode(errors="surrogatepass").split("\0")
 
 
-def hashes(words: Words | Sequence[Array], bits: int) -> Rows:
+def hashes(words: Words | Sequence[Array], bits: int, factor: int = _HASH_FACTOR) -> Rows:
     """The last words come first, so that words of zeros make no difference."""
-    mixed: Array = words[-1] * _HASH_FACTOR
+    mixed: Array = words[-1] * factor
     for word in words[-2::-1]:
         mixed ^= mixed >> 29
         mixed ^= word
-        mixed *= _HASH_FACTOR
+        mixed *= factor
     mixed >>= 64 - bits
     return mixed.view(np.int64)
+
+
+def leaders(words: Words, factor: int = _HASH_FACTOR) -> Rows:
+    """For each text, the place of one that stands for all equal ones.
+
+    Texts claim the slots of a hash table; those that lose to a different text try again.
+    """
+    size = words.shape[1]
+    places = hashes(words, bits := size.bit_length() + 1, factor)
+    slots = np.empty(1 << bits, np.intp)
+    slots[places] = np.arange(size)
+    found: Rows = slots.take(places)
+    differs = words != words.T.take(found, axis=0).T
+    if (lost := reduce(np.logical_or, differs).nonzero()[0]).size:
+        found[lost] = lost[leaders(words.T.take(lost, axis=0).T, factor * _HASH_FACTOR % 2**64)]
+    return found

@@ -3,11 +3,8 @@
 import os
 from collections.abc import Iterable, Iterator
 
-from mathprog_drivers.csv.reading import read_batches, read_headings
-from mathprog_drivers.csv.settings import OPTIONS, Settings
-from mathprog_drivers.csv.writing import write_batches
-from mathprog_drivers.file_lock import lock_file
-from mathprog_io.plugin import Batch, Driver, Table
+from mathprog_drivers.files import lock_file
+from mathprog_io.plugin import Batch, Driver, Option, Table
 
 _SUFFIXES = (".csv", ".csv.gz")
 
@@ -16,21 +13,41 @@ class CsvDriver(Driver):
     """Text files of separated values, plain or gzipped."""
 
     usage = "FILE"
-    options = OPTIONS
+    options = (
+        Option("delimiter", "comma, semicolon, tab or another character; detected in reading"),
+        Option("decimal", "The decimal mark; detected in reading", choices=("point", "comma")),
+        Option("encoding", "Such as utf-8 or cp1250; detected in reading, and UTF-8 in writing"),
+        Option("precision", "15 digits as glpsol writes, or every digit", "15", ("15", "exact")),
+        Option(
+            "style",
+            "spreadsheet writes a BOM and CRLF, and keeps text from running as a formula",
+            "glpsol",
+            ("glpsol", "spreadsheet"),
+        ),
+    )
     modes = ("replace", "append")
 
     def read(self, table: Table) -> Iterator[Batch]:
-        return read_batches(table, Settings(table))
+        from mathprog_drivers.csv.reading import read_batches
+
+        return read_batches(table)
 
     def write(self, table: Table, batches: Iterable[Batch]) -> None:
-        write_batches(table, Settings(table), batches)
+        from mathprog_drivers.csv.writing import write_batches
+
+        write_batches(table, batches)
 
     def columns(self, table: Table) -> dict[str, type] | None:
+        from mathprog_drivers.csv.reading import read_headings
+
         if not table.unit.current(table.location).exists():
             return None
-        return dict.fromkeys(read_headings(table, Settings(table)), object)
+        return dict.fromkeys(read_headings(table), object)
 
     def probe(self, table: Table) -> None:
+
+        from mathprog_drivers.csv.dialect import Settings
+
         Settings(table)
         table.unit.stage(table.location)
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 
-from mathprog_drivers.csv.quoting import next_field, unquoted
-from mathprog_drivers.places import fields_named, unnamed_column
+from mathprog_drivers.csv.dialect import next_field, unquoted
+from mathprog_drivers.files import fields_named, unnamed_column
 from mathprog_io.plugin import Table, TableError
 
 RECORD_NUMBER = "RECNO"

@@ -8,16 +8,12 @@ from typing import Any
 import numpy as np
 
 from mathprog_drivers.ahead import made_ahead
-from mathprog_drivers.csv.decoding import load
+from mathprog_drivers.csv.columns import NumberReader, SymbolReader, distinct_texts
+from mathprog_drivers.csv.dialect import Settings, load, unquoted
 from mathprog_drivers.csv.header import RECORD_NUMBER, Header, find_header
 from mathprog_drivers.csv.notation import PLAIN, Notation
-from mathprog_drivers.csv.numbers import NumberReader
-from mathprog_drivers.csv.packed import distinct_texts
-from mathprog_drivers.csv.quoting import unquoted
-from mathprog_drivers.csv.scanning import Array, Block, scan
-from mathprog_drivers.csv.settings import Settings
-from mathprog_drivers.csv.symbols import SymbolReader
-from mathprog_drivers.places import errors_in, run_around
+from mathprog_drivers.csv.scanning import Chunk, scan
+from mathprog_drivers.files import errors_in, numbered_place, run_around
 from mathprog_io.plugin import Batch, Table
 
 _WORTH_A_THREAD = 8_000_000  # bytes
@@ -26,22 +22,24 @@ _LONGEST_NOTES = 2000  # bytes
 _WORDS = re.compile(rb'(?=.*[A-Za-z\x80-\xff])[^"]*(?:"[^"]*"[^"]*)*')
 
 
-def read_headings(table: Table, settings: Settings) -> list[str]:
+def read_headings(table: Table) -> list[str]:
     """The columns' names. One without a heading counts if it has a value near the top."""
+    settings = Settings(table)
     data = load(table, settings.encoding).data
     header = find_header(table, data, settings.delimiter)
     headings, names = header.headings, header.names
     if header.filled < header.width:
-        block = next(scan(table.location, _without_short_notes(table, data, header), header), None)
+        chunk = next(scan(table.location, _without_short_notes(table, data, header), header), None)
         for place in reversed(range(header.width)):
             if not names[place].strip():
-                texts = distinct_texts(block.cells(place))[0] if block else ()
+                texts = distinct_texts(chunk.cells(place))[0] if chunk else ()
                 if not any(text.strip(' "') for text in texts):
                     del headings[place]
     return headings
 
 
-def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
+def read_batches(table: Table) -> Iterator[Batch]:
+    settings = Settings(table)
     data = load(table, settings.encoding).data
     header = find_header(table, data, settings.delimiter)
     if not data[header.end : header.end + 64].strip() and not data[header.end :].strip():
@@ -69,30 +67,32 @@ def read_batches(table: Table, settings: Settings) -> Iterator[Batch]:
         if field not in numeric
     }
     records, are_quotes_meant = 0, True
-    blocks = _blocks(table, data, header, list(columns.values()))
-    parsed = ((block, numbers.read(block)) for block in blocks)
-    for block, amounts in made_ahead(parsed) if len(data) > _WORTH_A_THREAD else parsed:
-        values: list[Any] = [*(reader.read(block) for reader in symbols.values()), *amounts]
+    chunks = _chunks(table, data, header, list(columns.values()))
+    parsed = ((chunk, numbers.read(chunk)) for chunk in chunks)
+    for chunk, amounts in made_ahead(parsed) if len(data) > _WORTH_A_THREAD else parsed:
+        values: list[Any] = [*(reader.read(chunk) for reader in symbols.values()), *amounts]
         if not records:
             # Where even the amounts are quoted, the quotes around a key may not be meant either.
-            are_quotes_meant = not any(_is_quoted_number(block, at) for at in numeric.values())
-        first, records = records + 1, records + len(block.firsts)
+            are_quotes_meant = not any(_is_quoted_number(chunk, at) for at in numeric.values())
+        first, records = records + 1, records + len(chunk.firsts)
         if counted:
             values.append(np.arange(first, records + 1))
         verbatim = [f for f, r in symbols.items() if are_quotes_meant and not r.is_doubtful]
         fields = [*symbols, *numeric, *[RECORD_NUMBER] * counted]
-        row_numbers = None if block.has_long_records else block.lines
-        yield Batch(fields, values, partial(_line, block.lines), row_numbers, verbatim)
+        row_numbers = None if chunk.has_long_records else chunk.lines
+        yield Batch(
+            fields, values, partial(numbered_place, "line", chunk.lines), row_numbers, verbatim
+        )
 
 
-def _blocks(table: Table, data: bytes, header: Header, columns: list[int]) -> Iterator[Block]:
+def _chunks(table: Table, data: bytes, header: Header, columns: list[int]) -> Iterator[Chunk]:
     """Without the rows that belong only to another table, beyond a column with no heading."""
     is_named = [bool(name.strip()) for name in header.names[: header.width]]
     own = run_around(columns or [0], is_named)
     has_neighbour = sum(is_named[own.start : own.stop]) < sum(is_named)
-    for block in scan(table.location, data, header):
-        if len((block := block.filled_in(own) if has_neighbour else block).firsts):
-            yield block
+    for chunk in scan(table.location, data, header):
+        if len((chunk := chunk.filled_in(own) if has_neighbour else chunk).firsts):
+            yield chunk
 
 
 def notation_of(
@@ -101,8 +101,8 @@ def notation_of(
     """The decimal mark, as the option gives it or as these columns show it."""
 
     def numeric_texts() -> Iterator[list[str]]:
-        for block in scan(table.location, data, header):
-            texts = distinct_texts(block.cells_of(columns))[0] if columns else []
+        for chunk in scan(table.location, data, header):
+            texts = distinct_texts(chunk.cells_of(columns))[0] if columns else []
             yield [unquoted(text) or text for text in texts if "." in text or "," in text]
 
     return Notation(table, settings.decimal, header.delimiter, numeric_texts)
@@ -135,10 +135,6 @@ def _without_short_notes(table: Table, data: bytes, header: Header) -> bytes:
     return data[:end]
 
 
-def _is_quoted_number(block: Block, column: int) -> bool:
-    start, end = block.edges[block.firsts[0] + column :][:2]
-    return bool(PLAIN.fullmatch(unquoted(block.text[start + 1 : end].decode()) or ""))
-
-
-def _line(lines: "Array | range", record: int) -> str:
-    return f"line {lines[record]}"
+def _is_quoted_number(chunk: Chunk, column: int) -> bool:
+    start, end = chunk.edges[chunk.firsts[0] + column :][:2]
+    return bool(PLAIN.fullmatch(unquoted(chunk.text[start + 1 : end].decode()) or ""))

@@ -1,42 +1,22 @@
-"""Cuts the text below the header into records and fields, a block at a time, with NumPy."""
+"""Cuts the text below the header into records and fields, a chunk at a time, with NumPy."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
+from mathprog_drivers.csv.dialect import quoted_fields
 from mathprog_drivers.csv.header import Header
-from mathprog_drivers.csv.quoting import quoted_fields
-from mathprog_io.plugin import TableError
+from mathprog_drivers.files import Array
+from mathprog_io.plugin import ByteColumn, TableError
 
-Array: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
-
-BLOCK_SIZE = 1 << 20  # bytes; a block's arrays then stay in the processor's cache
-FEW_RECORDS = 150  # below this, NumPy's overhead is more than it saves
-LONGEST_PACKED = 64
-"""Fields up to this many bytes are handled as machine words."""
-
-_COLUMNS_PER_BLOCK = 128  # a wider table has larger blocks, as each column costs a few calls
+CHUNK_SIZE = 1 << 20  # bytes; a chunk's arrays then stay in the processor's cache
+_PADDING = bytes(72)  # spares `ByteColumn` a copy, as it reads whole words
+_COLUMNS_PER_CHUNK = 128  # a wider table has larger chunks, as each column costs a few calls
 _LINE_FEED, _QUOTE, _APOSTROPHE, _SPACE, _TAB = b"\n\"' \t"
 
 
-class Cells(NamedTuple):
-    """One field of each record, as written: `text[starts[k]:ends[k]]`. Zeros pad `text`."""
-
-    text: bytes
-    starts: Array
-    ends: Array
-
-    def within_quotes(self) -> "Cells":
-        """The same without double quotes, if every field has them."""
-        if self.text[self.starts[0]] == _QUOTE:
-            chars = np.frombuffer(self.text, np.uint8)
-            if ((chars[self.starts] == _QUOTE) & (chars[self.ends - 1] == _QUOTE)).all():
-                return Cells(self.text, self.starts + 1, self.ends - 1)
-        return self
-
-
-class Block(NamedTuple):
+class Chunk(NamedTuple):
     """Some whole records of a file, and where their fields are.
 
     `edges[firsts[k] + c]` is the offset of the delimiter or line feed before record k's field c.
@@ -48,26 +28,26 @@ class Block(NamedTuple):
     text: bytes
     edges: Array
     firsts: Array
-    lines: "Array | range"
+    lines: Array | range
     width: int
     has_long_records: bool
 
-    def cells(self, column: int) -> Cells:
+    def cells(self, column: int) -> ByteColumn:
         size = len(self.firsts)
         if self.width:
             starts = self.edges[column :: self.width][:size] + 1
-            return Cells(self.text, starts, self.edges[column + 1 :: self.width][:size])
+            return ByteColumn(self.text, starts, self.edges[column + 1 :: self.width][:size])
         before = self.firsts + column
-        return Cells(self.text, self.edges[before] + 1, self.edges[before + 1])
+        return ByteColumn(self.text, self.edges[before] + 1, self.edges[before + 1])
 
-    def cells_of(self, columns: Sequence[int]) -> Cells:
+    def cells_of(self, columns: Sequence[int]) -> ByteColumn:
         """The fields of several columns, record by record."""
         if len(columns) == 1:
             return self.cells(columns[0])
         before = np.add.outer(self.firsts, columns).ravel()
-        return Cells(self.text, self.edges.take(before) + 1, self.edges[1:].take(before))
+        return ByteColumn(self.text, self.edges.take(before) + 1, self.edges[1:].take(before))
 
-    def filled_in(self, columns: range) -> "Block":
+    def filled_in(self, columns: range) -> "Chunk":
         """The same without the records that have nothing in these columns."""
         length = self.edges[self.firsts + columns.stop] - self.edges[self.firsts + columns.start]
         filled = length > len(columns)
@@ -75,7 +55,7 @@ class Block(NamedTuple):
         return self._replace(firsts=self.firsts[filled], lines=lines, width=0)
 
 
-def chosen_lines(lines: "Array | range", mask: Array) -> Array:
+def chosen_lines(lines: Array | range, mask: Array) -> Array:
     return mask.nonzero()[0] + lines.start if isinstance(lines, range) else lines.compress(mask)
 
 
@@ -84,16 +64,16 @@ class _Unclosed(Exception):
         self.offset = offset
 
 
-def scan(name: str, data: bytes, header: Header) -> Iterator[Block]:
+def scan(name: str, data: bytes, header: Header) -> Iterator[Chunk]:
     """Blank records are left out. Every other one has all the named columns."""
     scanner = _Scanner(name, header.delimiter, header.width or 1, len(header.cells))
-    usual_size = BLOCK_SIZE * max(1, len(header.cells) // _COLUMNS_PER_BLOCK)
+    usual_size = CHUNK_SIZE * max(1, len(header.cells) // _COLUMNS_PER_CHUNK)
     start, size = header.end, usual_size
     line = data.count(b"\n", 0, start) + 1
     while start < len(data):
         end = data.find(b"\n", start + size) + 1 or len(data)
         try:
-            block, line_count = scanner.block(data[start:end], line)
+            chunk, line_count = scanner.chunk(data[start:end], line)
         except _Unclosed as unclosed:
             if end < len(data):  # it may close further on
                 size *= 2
@@ -107,8 +87,8 @@ def scan(name: str, data: bytes, header: Header) -> Iterator[Block]:
                 None,
                 'Close it, and write a quote inside a quoted field twice: "5"" pipe".',
             ) from None
-        if len(block.firsts):
-            yield block
+        if len(chunk.firsts):
+            yield chunk
         start, size, line = end, usual_size, line + line_count
 
 
@@ -137,9 +117,9 @@ class _Scanner:
         self._fewest = fewest
         self._most = most
 
-    def block(self, text: bytes, first_line: int) -> tuple[Block, int]:
+    def chunk(self, text: bytes, first_line: int) -> tuple[Chunk, int]:
         # A line feed in front gives the first field an edge like any other's.
-        padded = b"".join((b"\n", text, bytes(LONGEST_PACKED + 8)))
+        padded = b"".join((b"\n", text, _PADDING))
         chars = np.frombuffer(padded, np.uint8, len(text) + 1)
         is_line_feed = chars == _LINE_FEED
         line_count = int(np.count_nonzero(is_line_feed)) - 1
@@ -158,9 +138,9 @@ class _Scanner:
             filled = np.logical_or.reduceat(is_ink & ~is_line_feed, edges[firsts])
             firsts, counts, lines = firsts[filled], counts[filled], chosen_lines(lines, filled)
             width *= bool(filled.all())
-        block = Block(padded, edges, firsts, lines, width, has_long_records)
-        self._check_counts(block, counts)
-        return block, line_count
+        chunk = Chunk(padded, edges, firsts, lines, width, has_long_records)
+        self._check_counts(chunk, counts)
+        return chunk, line_count
 
     def _outside_quotes(self, text: bytes, chars: Array, edges: Array) -> Array:
         """Quotes simply pair up in a well-formed file. Any other needs the full rules."""
@@ -188,29 +168,29 @@ class _Scanner:
         leading = chars[edges[:-1] + 1]
         return bool((leading == _APOSTROPHE).any() or (b" '" in text and (leading == _SPACE).any()))
 
-    def _check_counts(self, block: Block, counts: Array) -> None:
+    def _check_counts(self, chunk: Chunk, counts: Array) -> None:
         wrong = counts < self._fewest
         if (long := (counts > self._most).nonzero()[0]).size:
-            starts = block.edges[block.firsts[long] + self._most]
-            ends = block.edges[block.firsts[long] + counts[long]]
+            starts = chunk.edges[chunk.firsts[long] + self._most]
+            ends = chunk.edges[chunk.firsts[long] + counts[long]]
             for place in (ends - starts > counts[long] - self._most).nonzero()[0]:
-                surplus = block.text[starts[place] : ends[place]]
+                surplus = chunk.text[starts[place] : ends[place]]
                 if surplus.strip(b' \t"' + self._delimiter.encode()):
                     wrong[long[place]] = True
                     break
             # Where the last field is often empty, one that is filled in a long record has more
             # likely been pushed there, as by a,1,234, for a,"1,234",
-            last = block.firsts + np.minimum(counts, self._most)
-            is_empty = block.edges[last] - block.edges[last - 1] == 1
+            last = chunk.firsts + np.minimum(counts, self._most)
+            is_empty = chunk.edges[last] - chunk.edges[last - 1] == 1
             if (is_empty & (counts == self._most)).any():
                 wrong[long] |= ~is_empty[long]
         if wrong.any():
             record = int(wrong.argmax())
-            raise self._wrong_count(block, record, int(counts[record]))
+            raise self._wrong_count(chunk, record, int(counts[record]))
 
-    def _wrong_count(self, block: Block, record: int, count: int) -> TableError:
-        first = block.firsts[record]
-        text = block.text[block.edges[first] + 1 : block.edges[first + count]].decode()
+    def _wrong_count(self, chunk: Chunk, record: int, count: int) -> TableError:
+        first = chunk.firsts[record]
+        text = chunk.text[chunk.edges[first] + 1 : chunk.edges[first + count]].decode()
         if count > self._most:
             hint = f"A value that holds {self._delimiter!r} needs double quotes around it."
         elif text.startswith("#"):
@@ -218,7 +198,7 @@ class _Scanner:
         else:
             hint = f"A field with no value still needs its {self._delimiter!r}."
         return TableError(
-            f"{self._name}, line {block.lines[record]}: {count} field{'s' * (count != 1)} where "
+            f"{self._name}, line {chunk.lines[record]}: {count} field{'s' * (count != 1)} where "
             f"the header has {self._most if count > self._most else self._fewest}: {text[:80]!r}",
             None,
             hint,

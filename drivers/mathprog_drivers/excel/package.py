@@ -17,7 +17,7 @@ _SCHEMAS = "http://schemas.openxmlformats.org"
 _ONE_RELATION = (
     f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">'
     f'<Relationship Id="rId1" Type="{_SCHEMAS}/officeDocument/2006/relationships/{{kind}}" '
-    'Target="{target}"/></Relationships>'
+    'Target="{path}"/></Relationships>'
 )
 _MAIN = f'xmlns="{_SCHEMAS}/spreadsheetml/2006/main"'
 _PART_TYPE = (
@@ -34,11 +34,11 @@ _EMPTY_WORKBOOK = {
         f"{_PART_TYPE.format('xl/workbook.xml', 'sheet.main')}"
         f"{_PART_TYPE.format('xl/styles.xml', 'styles')}</Types>"
     ),
-    "_rels/.rels": _ONE_RELATION.format(kind="officeDocument", target="xl/workbook.xml"),
+    "_rels/.rels": _ONE_RELATION.format(kind="officeDocument", path="xl/workbook.xml"),
     "xl/workbook.xml": (
         f"<workbook {_MAIN}><bookViews><workbookView/></bookViews><sheets></sheets></workbook>"
     ),
-    "xl/_rels/workbook.xml.rels": _ONE_RELATION.format(kind="styles", target="styles.xml"),
+    "xl/_rels/workbook.xml.rels": _ONE_RELATION.format(kind="styles", path="styles.xml"),
     "xl/styles.xml": (
         f"<styleSheet {_MAIN}>"
         '<fonts count="1"><font><sz val="11"/><name val="Calibri"/></font></fonts>'
@@ -135,8 +135,8 @@ class Package:
         for element in self.tree(_relations_part(part)):
             namespace, _, kind = element.get("Type", "").rpartition("/")
             path = posixpath.join("/", posixpath.dirname(part), unquote(element.get("Target", "")))
-            target = posixpath.normpath(path).lstrip("/")
-            relations.append(Relation(element.get("Id", ""), namespace, kind, target))
+            path = posixpath.normpath(path).lstrip("/")
+            relations.append(Relation(element.get("Id", ""), namespace, kind, path))
         return relations
 
     def add(self, owner: str, relation: Relation, content: bytes) -> None:
@@ -145,12 +145,12 @@ class Package:
         self.insert_before(
             _CONTENT_TYPES, b"</Types>", _PART_TYPE.format(relation.part, relation.kind)
         )
-        target = posixpath.relpath(relation.part, posixpath.dirname(owner) or ".")
+        path = posixpath.relpath(relation.part, posixpath.dirname(owner) or ".")
         self.insert_before(
             _relations_part(owner),
             b"</Relationships>",
             f'<Relationship Id="{relation.id}" Type="{relation.namespace}/{relation.kind}" '
-            f'Target="{target}"/>',
+            f'Target="{path}"/>',
         )
 
     def remove(self, owner: str, relation: Relation) -> None:

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import python_calamine
 
 from mathprog_drivers.excel.package import DECLARATION, Package, Relation, damaged
-from mathprog_drivers.excel.references import Area, parse_area, split_sheet
-from mathprog_drivers.excel.sheet import Sheet
-from mathprog_io.plugin import Table, TableError, UnitOfWork, retry_if_held
+from mathprog_drivers.excel.sheet import Area, Sheet, parse_area, split_sheet
+from mathprog_drivers.files import file_content
+from mathprog_io.plugin import Table, TableError
 
 _DEFINED_NAME = re.compile(rb"(<definedName\b([^>]*)>)([^<]*)")
 _CALCULATION = re.compile(rb"<calcPr\b[^>]*")
@@ -35,7 +35,7 @@ class ListObject(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TableArea:
+class Region:
     """Where a table lies. `area` is None for a whole sheet; `defined_name` is an ordinal."""
 
     sheet: str
@@ -51,14 +51,25 @@ class Tail(NamedTuple):
     row: int
 
 
+def area_name(table: Table) -> str:
+    """The name of the sheet or the range that the statement means."""
+    if len(table.arguments) > 1:
+        raise TableError(
+            f"unexpected argument {table.arguments[1]!r}",
+            None,
+            "Options go between the file and the sheet: 'book.xlsx' 'mode=append' 'Sheet1'.",
+        )
+    return table.arguments[0] if table.arguments else table.name
+
+
 class Workbook:
     """A `Transaction`. `tails` spares parsing a sheet anew for each append to it."""
 
-    def __init__(self, location: str, unit: UnitOfWork) -> None:
-        self._location = location
-        self._unit = unit
-        source = unit.current(location)
-        self._content = retry_if_held(source.read_bytes) if source.is_file() else None
+    def __init__(self, table: Table) -> None:
+        self._location = table.location
+        self._unit = table.unit
+        is_there = table.unit.current(table.location).is_file()
+        self._content = file_content(table) if is_there else None
         self._package = Package(self._content or None)
         roots = [r for r in self._package.relations("") if r.kind == "officeDocument"]
         if not roots or not roots[0].part.endswith(".xml"):
@@ -69,12 +80,12 @@ class Workbook:
         self._unparsed: set[str] = set()  # sheets edited since `_content` was made
         self._calamine: Any = None
         self._staged: Path | None = None
-        self.tails: dict[TableArea, Tail] = {}
+        self.tails: dict[Region, Tail] = {}
 
     @classmethod
     def joined(cls, table: Table, *, create: bool) -> "Workbook":
         key = "Excel", os.path.normcase(os.path.realpath(table.location))
-        book = table.unit.join(key, lambda: cls(table.location, table.unit))
+        book = table.unit.join(key, lambda: cls(table))
         if not create and not book.sheet_names:
             raise TableError(
                 "the file is empty" if book._content == b"" else "there is no such file"
@@ -105,20 +116,20 @@ class Workbook:
         except KeyError:
             raise damaged("a sheet is missing") from None
 
-    def find(self, name: str) -> TableArea | None:
+    def find(self, name: str) -> Region | None:
         """The sheet, defined name, table or range that `name` stands for, ignoring case."""
         if sheet := self._sheet_named(name):
-            return TableArea(sheet)
+            return Region(sheet)
         scope, local = split_sheet(name)
         sheet = self._sheet_named(scope)
         if scope and not sheet:
             return None
-        if target := self._find_defined_name(local, sheet):
-            return target
-        for target in self.list_objects(*([sheet] if sheet else self._sheets)):
-            if target.list_object and target.list_object.name.casefold() == local.casefold():
-                return target
-        return TableArea(sheet, area) if sheet and (area := parse_area(local)) else None
+        if region := self._find_defined_name(local, sheet):
+            return region
+        for region in self.list_objects(*([sheet] if sheet else self._sheets)):
+            if region.list_object and region.list_object.name.casefold() == local.casefold():
+                return region
+        return Region(sheet, area) if sheet and (area := parse_area(local)) else None
 
     def _sheet_named(self, name: str) -> str | None:
         for fold in (str, str.casefold, lambda text: text.strip().casefold()):
@@ -139,7 +150,7 @@ class Workbook:
             names.append((given.get("name", ""), scope, unescape(formula.decode())))
         return names
 
-    def _find_defined_name(self, name: str, sheet: str | None) -> TableArea | None:
+    def _find_defined_name(self, name: str, sheet: str | None) -> Region | None:
         matches = {
             scope: (number, formula)
             for number, (defined, scope, formula) in enumerate(self._defined_names())
@@ -155,10 +166,10 @@ class Workbook:
         home, area = self._sheet_named(scope), parse_area(cells)
         if not home or not area:
             raise TableError(f"the name {name} stands for {formula}, which is not a range of cells")
-        return TableArea(home, area, defined_name=number)
+        return Region(home, area, defined_name=number)
 
-    def list_objects(self, *sheets: str) -> list[TableArea]:
-        targets = []
+    def list_objects(self, *sheets: str) -> list[Region]:
+        regions = []
         for sheet in sheets:
             for relation in self._package.relations(self._sheets[sheet].part):
                 if relation.kind == "table":
@@ -170,12 +181,12 @@ class Workbook:
                         int(root.get("headerRowCount", 1)),
                         int(root.get("totalsRowCount", 0)),
                     )
-                    targets.append(TableArea(sheet, parse_area(root.get("ref", "")), None, found))
-        return targets
+                    regions.append(Region(sheet, parse_area(root.get("ref", "")), None, found))
+        return regions
 
     def range_names(self) -> list[str]:
         defined = [name for name, _, _ in self._defined_names() if not name.startswith("_xl")]
-        tables = [target.list_object for target in self.list_objects(*self._sheets)]
+        tables = [region.list_object for region in self.list_objects(*self._sheets)]
         return defined + [table.name for table in tables if table]
 
     def calculation_settings(self) -> bytes:
@@ -211,20 +222,20 @@ class Workbook:
         elif name not in self._edited:
             self._ask_for_calculation()
         self._unparsed.add(name)
-        self.tails = {target: tail for target, tail in self.tails.items() if target.sheet != name}
+        self.tails = {region: tail for region, tail in self.tails.items() if region.sheet != name}
         return self._edited.setdefault(name, self.sheet(name))
 
-    def resize(self, target: TableArea, area: Area) -> None:
-        """Make the target's defined name or table cover `area`."""
-        if target.list_object:
-            xml = self._package.text(target.list_object.part)
+    def resize(self, region: Region, area: Area) -> None:
+        """Make the region's defined name or table cover `area`."""
+        if region.list_object:
+            xml = self._package.text(region.list_object.part)
             xml = re.sub(rb"<sortState\b[^>]*?(?:/>|>.*?</sortState>)", b"", xml, flags=re.S)
             reference = rb"""(<(?:table|autoFilter)\b[^>]*?\sref=["'])[^"']*"""
             xml = re.sub(reference, rb"\g<1>" + area.reference().encode(), xml)
-            self._package.put(target.list_object.part, xml)
-        elif target.defined_name is not None:
+            self._package.put(region.list_object.part, xml)
+        elif region.defined_name is not None:
             xml = self._package.text(self._root.part)
-            old = list(_DEFINED_NAME.finditer(xml))[target.defined_name]
+            old = list(_DEFINED_NAME.finditer(xml))[region.defined_name]
             formula = old[3].rpartition(b"!")[0] + b"!" + area.reference("$").encode()
             self._package.put(self._root.part, xml[: old.end(1)] + formula + xml[old.end() :])
 

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_drivers.excel.grid import find_grid
-from mathprog_drivers.excel.references import MAX_COLUMNS, MAX_ROWS, Area, letters
-from mathprog_drivers.excel.sheet import BLANK_TEXT_START
-from mathprog_drivers.excel.workbook import TableArea, Tail, Workbook
-from mathprog_drivers.places import existing_columns
+from mathprog_drivers.excel.reading import find_grid
+from mathprog_drivers.excel.sheet import BLANK_TEXT_START, MAX_COLUMNS, MAX_ROWS, Area, letters
+from mathprog_drivers.excel.workbook import Region, Tail, Workbook, area_name
+from mathprog_drivers.files import existing_columns, used_values
 from mathprog_io.plugin import Batch, Coded, Table, TableError
 
 _MAX_SHEET_NAME = 31
@@ -25,23 +24,24 @@ _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x
 _OTHER_FORMATS = (".xls", ".xlsb", ".ods", ".csv")
 
 
-def check_target(table: Table, book: Workbook, name: str) -> TableArea:
+def find_destination(table: Table) -> tuple[Workbook, Region]:
     """Where the table goes, which may be a sheet yet to be added."""
+    book, name = Workbook.joined(table, create=True), area_name(table)
     suffix = Path(table.location).suffix.lower()
     if suffix in _OTHER_FORMATS or (suffix == ".xlsm" and not book.sheet_names):
         raise TableError("only .xlsx workbooks can be written; change the file's suffix")
     if len(table.fields) > MAX_COLUMNS:
         raise TableError(f"a sheet holds at most {MAX_COLUMNS:,} fields")
-    target = book.find(name)
-    if not target:
+    region = book.find(name)
+    if not region:
         _check_sheet_name(name)
-        return TableArea(name)
-    if not target.area and (listed := book.list_objects(target.sheet)):
+        return book, Region(name)
+    if not region.area and (listed := book.list_objects(region.sheet)):
         if len(listed) > 1:
             names = ", ".join(found.list_object.name for found in listed if found.list_object)
-            raise TableError(f"sheet {target.sheet} holds several tables; name one of {names}")
-        target = listed[0]
-    if listed_table := target.list_object:
+            raise TableError(f"sheet {region.sheet} holds several tables; name one of {names}")
+        region = listed[0]
+    if listed_table := region.list_object:
         if listed_table.totals_rows:
             raise TableError(f"table {listed_table.name} has a total row; switch that off first")
         _match_columns(table, list(zip(listed_table.columns, count(1))))
@@ -50,13 +50,13 @@ def check_target(table: Table, book: Workbook, name: str) -> TableArea:
                 f"to replace table {listed_table.name}, write all its columns: "
                 + ", ".join(listed_table.columns)
             )
-    return target
+    return book, region
 
 
-def write_table(table: Table, book: Workbook, name: str, batches: Iterable[Batch]) -> None:
-    target = check_target(table, book, name)
-    area = target.area or Area()
-    tail = _existing_tail(table, book, target)
+def write_table(table: Table, batches: Iterable[Batch]) -> None:
+    book, region = find_destination(table)
+    area = region.area or Area()
+    tail = _existing_tail(table, book, region)
     if tail:
         top, rows = tail.row, []
         columns = _match_columns(table, tail.columns)
@@ -75,46 +75,46 @@ def write_table(table: Table, book: Workbook, name: str, batches: Iterable[Batch
         rows += _rows(batch, columns, top + len(rows))
 
     end = top + len(rows)
-    sheet = book.edit(target.sheet)
+    sheet = book.edit(region.sheet)
     is_replace = table.mode == "replace"
-    if is_replace and not target.area:
+    if is_replace and not region.area:
         sheet.clear()
     erase = area._replace(top=top) if is_replace else None
     if not is_replace and max(columns) - min(columns) < len(columns):
         # Below the last record these cells look blank, though some may hold empty text.
         erase = Area(top, min(columns), min(end - 1, area.bottom), max(columns))
     sheet.put(top, columns, rows, erase)
-    if target.area:
-        _fit_range(book, target, area._replace(bottom=end - 1, right=max(columns)), is_replace)
+    if region.area:
+        _fit_range(book, region, area._replace(bottom=end - 1, right=max(columns)), is_replace)
     else:
-        book.tails[target] = Tail(tail.columns, end)
+        book.tails[region] = Tail(tail.columns, end)
 
 
-def _existing_tail(table: Table, book: Workbook, target: TableArea) -> Tail | None:
+def _existing_tail(table: Table, book: Workbook, region: Region) -> Tail | None:
     """Where records go under a header that stays; None if a header is to be written."""
-    listed, area = target.list_object, target.area or Area()
+    listed, area = region.list_object, region.area or Area()
     if listed and table.mode == "replace":
         return Tail(list(zip(listed.columns, count(area.left))), area.top + listed.header_rows)
-    if table.mode == "replace" or target.sheet not in book.sheet_names:
+    if table.mode == "replace" or region.sheet not in book.sheet_names:
         return None
-    if (tail := book.tails.get(target)) and set(table.fields) <= dict(tail.columns).keys():
+    if (tail := book.tails.get(region)) and set(table.fields) <= dict(tail.columns).keys():
         return tail
-    grid = find_grid(book, target, table)
+    grid = find_grid(book, region, table)
     return grid and Tail(grid.columns, int(grid.rows.max(initial=grid.header_row)) + 1)
 
 
-def _fit_range(book: Workbook, target: TableArea, used: Area, is_replace: bool) -> None:
+def _fit_range(book: Workbook, region: Region, used: Area, is_replace: bool) -> None:
     """Make a name or a table cover what was written. A range that is spelled out cannot grow."""
-    old = target.area or Area()
-    if listed := target.list_object:
+    old = region.area or Area()
+    if listed := region.list_object:
         # An Excel table has at least one row below its header.
-        book.resize(target, old._replace(bottom=max(used.bottom, old.top + listed.header_rows)))
-    elif target.defined_name is not None:
+        book.resize(region, old._replace(bottom=max(used.bottom, old.top + listed.header_rows)))
+    elif region.defined_name is not None:
         bottom = (
             used.bottom if is_replace and old.bottom < MAX_ROWS else max(used.bottom, old.bottom)
         )
         right = used.right if is_replace else old.right
-        book.resize(target, old._replace(bottom=bottom, right=right))
+        book.resize(region, old._replace(bottom=bottom, right=right))
     elif not old.holds(used.bottom, used.right):
         raise TableError(f"the records need {used.reference()}, but the range is {old.reference()}")
 
@@ -141,8 +141,8 @@ def _rows(batch: Batch, columns: Sequence[int], top: int) -> list[bytes]:
     for number, name, column in sorted(zip(columns, batch.names, batch.columns, strict=True)):
         start = f'<c r="{letters(number)}%d"'.encode()
         if isinstance(column, Coded):
-            used, indices = np.unique(column.indices, return_inverse=True)
-            ends = [_cell_end(column.values[index], name) for index in used.tolist()]
+            used, indices = used_values(column)
+            ends = [_cell_end(value, name) for value in used]
             values: Iterable[Any] = map(ends.__getitem__, indices.tolist())
         elif np.isfinite(column).all():
             cells.append(map((start + b"><v>%a</v></c>").__mod__, enumerate(column.tolist(), top)))

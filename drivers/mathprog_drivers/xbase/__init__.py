@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from mathprog_drivers.places import errors_in
-from mathprog_drivers.xbase.writing import parse_layout, write_table
+from mathprog_drivers.files import errors_in
 from mathprog_io.plugin import Batch, Driver, Option, Table
 
 
@@ -35,9 +34,13 @@ class XbaseDriver(Driver):
             return read_columns(table) if table.unit.current(table.location).exists() else None
 
     def write(self, table: Table, batches: Iterable[Batch]) -> None:
+        from mathprog_drivers.xbase.writing import write_table
+
         with errors_in(table.location):
             write_table(table, batches)
 
     def probe(self, table: Table) -> None:
+        from mathprog_drivers.xbase.writing import parse_layout
+
         with errors_in(table.location):
             parse_layout(table)

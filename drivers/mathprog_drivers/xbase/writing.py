@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mathprog_drivers.files import Array, used_values
 from mathprog_drivers.xbase.format import END_OF_FILE, chosen_codec, cut_name, side_file
 from mathprog_io.plugin import Batch, Coded, Table, TableError
 
@@ -73,7 +73,7 @@ def parse_layout(table: Table) -> list[DbfField]:
 def write_table(table: Table, batches: Iterable[Batch]) -> None:
     layout = parse_layout(table)
     codec = chosen_codec(table) or "utf-8"
-    blocks = []
+    pieces = []
     count = 0
     for batch in batches:
         cells = [
@@ -81,12 +81,12 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
             for field, column in zip(layout, batch.columns, strict=True)
         ]
         live_flags = np.full((len(cells[0]), 1), ord(" "), np.uint8)
-        blocks.append(np.hstack([live_flags, *cells]).tobytes())
+        pieces.append(np.hstack([live_flags, *cells]).tobytes())
         count += len(live_flags)
 
     with table.unit.stage(table.location).open("wb") as file:
-        file.writelines([_header(layout, count, codec), *blocks, bytes([END_OF_FILE])])
-    if not (all(map(bytes.isascii, blocks)) and all(map(str.isascii, table.fields))):
+        file.writelines([_header(layout, count, codec), *pieces, bytes([END_OF_FILE])])
+    if not (all(map(bytes.isascii, pieces)) and all(map(str.isascii, table.fields))):
         table.unit.stage(side_file(table, ".cpg")).write_bytes(_cpg_name(codec).encode())
     for field in layout:
         if field.stored_name != field.name:
@@ -113,11 +113,10 @@ def _header(layout: list[DbfField], count: int, codec: str) -> bytes:
     return b"".join([start, *descriptors, b"\r"])
 
 
-def _column_cells(field: DbfField, column: Any, codec: str, written: int) -> NDArray[np.uint8]:
+def _column_cells(field: DbfField, column: Any, codec: str, written: int) -> Array:
     """The column's bytes, shaped (records, width)."""
     if isinstance(column, Coded):
-        used, indices = np.unique(column.indices, return_inverse=True)
-        values = list(map(column.values.__getitem__, used.tolist()))
+        values, indices = used_values(column)
     else:
         if field.kind == "N" and np.isfinite(column).all():
             pattern = f"%{field.width}.{field.decimals}f".encode()

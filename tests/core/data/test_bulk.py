@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from mathprog_core import text as text_module
+from mathprog_core.data import codes, section, storing, tokens
 from mathprog_core.data import records as records_module
-from mathprog_core.data import section, spellings, storing, tokens
 from tests.support.parsing import load, records, refusal
 
 
@@ -56,7 +56,7 @@ def test_every_spelling_of_a_number_is_one_subscript():
 @pytest.mark.parametrize("slot_bits", [1, 15])
 @pytest.mark.parametrize("piece_size", [2000, 100_000])
 def test_similar_symbols_stay_apart(slot_bits, piece_size, monkeypatch):
-    monkeypatch.setattr(spellings, "_SLOT_BITS", slot_bits)
+    monkeypatch.setattr(codes, "_SLOT_BITS", slot_bits)
     monkeypatch.setattr(text_module, "PIECE_SIZE", piece_size)
     rng = random.Random(2)
     names = [
@@ -71,7 +71,7 @@ def test_similar_symbols_stay_apart(slot_bits, piece_size, monkeypatch):
 
 @pytest.mark.usefixtures("_small_parts")
 def test_a_symbol_is_not_taken_for_a_longer_one_of_an_earlier_chunk(monkeypatch):
-    monkeypatch.setattr(spellings, "_SLOT_BITS", 1)
+    monkeypatch.setattr(codes, "_SLOT_BITS", 1)
     values = ["n" * size for size in (*range(70, 0, -1), *range(1, 70)) for _ in range(3)]
     body = "\n".join(f"{key} {value}" for key, value in enumerate(values))
     loaded = load("param p{0..999} symbolic;", f"param p := {body};")

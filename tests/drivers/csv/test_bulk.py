@@ -11,8 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from mathprog_drivers.csv import reading, scanning
-from mathprog_drivers.csv.decimals import plain_decimals
-from mathprog_io.plugin import TableError
+from mathprog_io.plugin import ByteColumn, TableError
 
 
 def awkward_numbers():
@@ -55,11 +54,11 @@ def test_exact_precision_round_trip(tables, options):
 @given(
     texts=st.lists(st.text("ab,;\"'\n é東#", max_size=12), min_size=1, max_size=12),
     repeats=st.sampled_from([1, 200]),
-    block_size=st.sampled_from([40, 3000, 1 << 20]),
+    chunk_size=st.sampled_from([40, 3000, 1 << 20]),
     delimiter=st.sampled_from(",;\t"),
 )
-def test_agrees_with_the_csv_module(read, monkeypatch, texts, repeats, block_size, delimiter):
-    monkeypatch.setattr(scanning, "BLOCK_SIZE", block_size if repeats == 1 else block_size + 2000)
+def test_agrees_with_the_csv_module(read, monkeypatch, texts, repeats, chunk_size, delimiter):
+    monkeypatch.setattr(scanning, "CHUNK_SIZE", chunk_size if repeats == 1 else chunk_size + 2000)
     rows = [(number, text) for number, text in enumerate(texts * repeats)]
     stream = io.StringIO()
     csv.writer(stream, delimiter=delimiter, quoting=csv.QUOTE_NONNUMERIC).writerows(
@@ -68,8 +67,8 @@ def test_agrees_with_the_csv_module(read, monkeypatch, texts, repeats, block_siz
     assert read(stream.getvalue(), symbolic=["s"], numeric=[]) == rows
 
 
-def test_many_distinct_keys_across_blocks(read, monkeypatch):
-    monkeypatch.setattr(scanning, "BLOCK_SIZE", 50_000)
+def test_many_distinct_keys_across_chunks(read, monkeypatch):
+    monkeypatch.setattr(scanning, "CHUNK_SIZE", 50_000)
     rows = [(f"{'x' * (n % 40)}k{n}", f"p{n % 7}", n + 1, n) for n in range(20_000)]
     text = "k,p,v\n" + "".join(f"{k},{p},{v}\n" for k, p, _, v in rows)
     assert read(text, keys=["k", "p", "RECNO"]) == rows
@@ -136,19 +135,20 @@ def test_numbers_near_halfway_between_two_doubles(read):
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], deadline=None)
 @given(st.lists(st.text("0019.-+e", max_size=26), min_size=1, max_size=10))
-def test_the_array_parser_accepts_only_what_float_does(texts):
+def test_a_byte_column_agrees_with_float_and_set(texts):
     fields = [text.encode() for text in texts * 200]
     ends = np.cumsum([len(field) + 1 for field in fields])
-    cells = scanning.Cells(
-        b",".join([b"", *fields, bytes(72)]), ends - list(map(len, fields)), ends
-    )
-    numbers, others = plain_decimals(cells, ".")
+    cells = ByteColumn(b",".join([b"", *fields]), ends - list(map(len, fields)), ends)
+    numbers, others = cells.numbers()
+    values, indices = cells.distinct()
+    assert sorted(values) == sorted(set(fields))
+    assert values[indices].tolist() == fields
     for field, number, is_other in zip(fields, numbers.tolist(), others, strict=True):
         assert is_other or (number == float(field) if field else np.isnan(number))
 
 
 def test_a_second_thread_changes_neither_records_nor_errors(read, monkeypatch):
-    monkeypatch.setattr(scanning, "BLOCK_SIZE", 5000)
+    monkeypatch.setattr(scanning, "CHUNK_SIZE", 5000)
     monkeypatch.setattr(reading, "_WORTH_A_THREAD", 0)
     rows = [(f"k{n}", n / 7) for n in range(3000)]
     text = "k,v\n" + "".join(f"{k},{v!r}\n" for k, v in rows)

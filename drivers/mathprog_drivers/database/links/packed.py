@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mathprog_drivers.csv.decimals import plain_decimals
-from mathprog_drivers.csv.scanning import Cells
 from mathprog_drivers.database.cells import distinct
-from mathprog_io.plugin import Coded
+from mathprog_io.plugin import ByteColumn, Coded
 
 Positions = NDArray[np.intp]
 
@@ -48,7 +46,7 @@ class RowBytes:
 
     def numerals(self, at: Positions, lengths: Positions) -> NDArray[np.float64]:
         """A column of numbers that are written out. An empty cell is NaN."""
-        numbers, others = plain_decimals(Cells(self._data, at, at + lengths), ".")
+        numbers, others = ByteColumn(self._data, at, at + lengths).numbers()
         texts = self.cells(at[others], lengths[others])
         numbers[others] = [float(text or "nan") for text in texts]
         return numbers

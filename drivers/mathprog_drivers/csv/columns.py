@@ -1,0 +1,264 @@
+"""Reads the columns of a CSV file as numbers or symbols.
+
+As in glpsol, a bare key or symbolic value that spells a number is one: `007`, `1e3`. It is text if
+
+- it is in quotes: `"2030"`;
+- it has spaces around it, unless the column's heading has too;
+- it is no plain number: `2030-01`, `1 234`, `inf`, `1e999`, or `1.2` among decimal commas;
+- or the option `text=` names its field.
+
+The core's `text_keys.py` then makes such text a number under `numeric_text=number`, or where the
+key's domain holds only the number. It also warns of doubtful keys.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mathprog_drivers.csv.dialect import unquoted
+from mathprog_drivers.csv.notation import PLAIN, Notation
+from mathprog_drivers.csv.scanning import Chunk
+from mathprog_drivers.files import Array
+from mathprog_io.plugin import ByteColumn, Coded, Table, Unreadable
+
+Value = str | float | Unreadable
+
+# These two search fields that are joined by NUL, which no field holds.
+_NOT_PLAIN_NUMBER = re.compile(r"[^0-9.eE+\-\0]")
+_NOT_BARE_TEXT = re.compile(r"""\0[\0\s"'+\-.,0-9]|\s\0""")
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?", re.ASCII)
+_LEADING_ZERO = re.compile(r"[+-]?0\d")
+# In UTF-8: the first byte of the usual combining accents, and the characters of no width.
+_TAKES_NO_ROOM = (b"\xcc", *map(str.encode, "\u200b\u2060\ufeff"))
+_SURELY_EXACT = 15  # digits
+_POWERS_OF_TEN = 10 ** np.arange(1, _SURELY_EXACT + 1, dtype=np.int64)
+_MOST_LEFT_OVER = 25  # fields: a chunk's first few
+_QUOTE = ord('"')
+
+
+def _flags(characters: bytes) -> Array:
+    return np.bincount(list(characters), minlength=256) > 0
+
+
+_SPACES = [space.encode() for space in filter(str.isspace, map(chr, range(0x3001)))]
+_NARROW_SPACES = b"".join(space for space in _SPACES if space.isascii())
+_WIDE_SPACES = [space for space in _SPACES if not space.isascii()]
+_IS_BLANK = _flags(_NARROW_SPACES)
+_OPENS_NO_BARE_TEXT = _flags(b"\0\"'" + _NARROW_SPACES)
+_OPENS_WIDE_SPACE = _flags(b"".join(space[:1] for space in _WIDE_SPACES))
+_CLOSES_WIDE_SPACE = _flags(b"".join(space[-1:] for space in _WIDE_SPACES))
+_OPENS_NUMBER = _flags(b"+-.,0123456789")
+_IS_IN_NUMBER = _flags(b"+-.,0123456789eE\0")
+
+
+class NumberReader:
+    """Reads all of a file's numeric columns in one go, since a wide table may have thousands.
+
+    Text that is no bare number is passed on, for the core to accept (`Infinity`, `12%`) or report.
+    """
+
+    def __init__(self, table: Table, columns: Sequence[int], notation: Notation) -> None:
+        self._columns = columns
+        self._notation = notation
+        # The core applies this option. Doing so here too keeps a column with many NA in an array.
+        self._missing = {
+            "",
+            *map(str.strip, table.options.get("missing", "").casefold().split(",")),
+        }
+
+    def read(self, chunk: Chunk) -> list[Array | Coded]:
+        if not self._columns:
+            return []
+        cells = _within_quotes(chunk.cells_of(self._columns))
+        numbers, others = cells.numbers(self._notation.plain_mark or "")
+        shape = len(chunk.firsts), len(self._columns)
+        columns: list[Array | Coded] = list(numbers.reshape(shape).T)
+        if not others.any():
+            return columns
+        texts, indices = distinct_texts(
+            ByteColumn(cells.content, cells.starts[others], cells.ends[others])
+        )
+        values = self._plain(texts) or list(map(self._value, texts))
+        is_number = np.fromiter(map(float.__instancecheck__, values), bool, len(values))
+        numbers[others] = np.where(is_number, np.array(values, object), 0.0).astype(float)[indices]
+        if not is_number.all():
+            passed_on = np.full(len(numbers), -1)  # each such cell's place in `values`
+            passed_on[others] = np.where(is_number[indices], -1, indices)
+            grid = passed_on.reshape(shape)
+            for k in np.flatnonzero((grid >= 0).any(axis=0)).tolist():
+                columns[k] = _mixed(numbers.reshape(shape)[:, k], grid[:, k], values)
+        return columns
+
+    def _plain(self, texts: list[str]) -> list[Value] | None:
+        """The numbers, if every field is one as glpsol writes them."""
+        if self._notation.plain_mark != ".":
+            return None
+        if _NOT_PLAIN_NUMBER.search("\0".join(texts)):
+            return None
+        try:
+            numbers = np.fromiter(map(float, texts), float, len(texts))
+        except ValueError:
+            return None
+        return (numbers + 0.0).tolist() if np.isfinite(numbers).all() else None
+
+    def _value(self, written: str) -> Value:
+        inner = unquoted(written)
+        text = written if inner is None else inner
+        return math.nan if text.strip().casefold() in self._missing else self._notation.value(text)
+
+
+def _mixed(numbers: Array, places: Array, values: list[Value]) -> Coded:
+    """A column of `numbers`, but of `values` where `places` has a place among those."""
+    is_number = places < 0
+    count = np.count_nonzero(is_number)
+    used, indices = np.unique(places[~is_number], return_inverse=True)
+    chosen = np.empty(len(places), np.intp)
+    chosen[is_number], chosen[~is_number] = np.arange(count), count + indices
+    return Coded([*numbers[is_number].tolist(), *map(values.__getitem__, used.tolist())], chosen)
+
+
+class SymbolReader:
+    """Reads one column for `field`. `title` is the column's name as the header has it.
+
+    `is_doubtful` turns true at a field that the core should look at: one with outer spaces and no
+    quotes to show that they are meant, or with a character that takes no room.
+    """
+
+    def __init__(
+        self, table: Table, field: str, column: int, title: str, notation: Notation
+    ) -> None:
+        self.is_doubtful = False
+        self._table = table
+        self._field = field
+        self._column = column
+        self._notation = notation
+        self._as_text = field in table.text_fields
+        # Spaces around the name show that the file pads its fields, and glpsol cannot read it.
+        self._padded = title != title.strip()
+        self._watches_losses = field in table.keys
+
+    def read(self, chunk: Chunk) -> Array | Coded:
+        cells = chunk.cells(self._column)
+        if not self._as_text and (whole := _whole_numbers(cells)) is not None:
+            return whole
+        if not chunk.text.isascii() and any(map(chunk.text.__contains__, _TAKES_NO_ROOM)):
+            self.is_doubtful = True
+        if (inner := _within_quotes(cells)) is not cells:
+            strings, indices = inner.distinct()
+            joined = "".join(strings).encode() if isinstance(strings, list) else strings.tobytes()
+            if _QUOTE not in joined:
+                return Coded(strings, indices)
+        strings, indices = cells.distinct()
+        if _are_bare_texts(strings):
+            return Coded(strings, indices)
+        texts = _decoded(strings)
+        values = list(map(self._symbol, texts))
+        if self._watches_losses:
+            self._warn_of_loss(chunk, texts, values, indices)
+        return Coded(values, indices)
+
+    def _symbol(self, written: str) -> str | float | Unreadable | None:
+        if (inner := unquoted(written)) is not None:
+            return inner
+        text = written.strip() if self._padded else written
+        if not text.strip():
+            return None
+        self.is_doubtful |= text != text.strip()
+        if self._as_text:
+            return text
+        if PLAIN.fullmatch(text):
+            is_section_number = "." in text and self._notation.plain_mark == ","
+            return text if is_section_number or math.isinf(number := float(text)) else number + 0.0
+        if _DECIMAL_COMMA.fullmatch(text) and self._notation.mark != ".":
+            return self._notation.value(text)
+        return text
+
+    def _warn_of_loss(
+        self, chunk: Chunk, texts: list[str], values: list[Any], indices: Array
+    ) -> None:
+        for place, (written, number) in enumerate(zip(texts, values, strict=True)):
+            if isinstance(number, float) and (loss := _loss(text := written.strip(), number)):
+                line, table = chunk.lines[int((indices == place).argmax())], self._table
+                table.unit.warn(
+                    f"{table.location}, line {line}: key {text} in field {self._field} is read as "
+                    f"the number {number:.17g}, and loses {loss}. To keep it as text, quote it or "
+                    f"{table.how_to_set(f'text={self._field}')}."
+                )
+                self._watches_losses = False
+                return
+
+
+def _loss(text: str, number: float) -> str:
+    if _LEADING_ZERO.match(text):
+        return "its leading zeros"
+    if len(text) > _SURELY_EXACT and text.lstrip("+-").isdigit() and int(text) != number:
+        return "digits"
+    return ""
+
+
+def distinct_texts(cells: ByteColumn) -> tuple[list[str], Array]:
+    """The different fields, and for each record its field's place among them."""
+    strings, indices = cells.distinct()
+    return _decoded(strings), indices
+
+
+def _decoded(strings: list[str] | Array) -> list[str]:
+    return (
+        strings if isinstance(strings, list) else b"\0".join(strings.tolist()).decode().split("\0")
+    )
+
+
+def _within_quotes(cells: ByteColumn) -> ByteColumn:
+    """The same without double quotes, if every field has them."""
+    if cells.content[cells.starts[0]] == _QUOTE:
+        chars = np.frombuffer(cells.content, np.uint8)
+        if ((chars[cells.starts] == _QUOTE) & (chars[cells.ends - 1] == _QUOTE)).all():
+            return ByteColumn(cells.content, cells.starts + 1, cells.ends - 1)
+    return cells
+
+
+def _whole_numbers(cells: ByteColumn) -> Array | None:
+    """The values, if every field is a whole number that loses nothing as a double."""
+    if not cells.content[cells.starts[0] : cells.ends[0]].isdigit():
+        return None
+    numbers, others = cells.numbers(mark="")
+    for place in others.nonzero()[0][:_MOST_LEFT_OVER].tolist():
+        if not (field := cells.content[cells.starts[place] : cells.ends[place]]).isdigit():
+            return None
+        numbers[place], others[place] = float(field), False
+    if others.any() or not ((numbers >= 0) & (numbers < 2**53)).all():
+        return None
+    digits = _POWERS_OF_TEN.searchsorted(numbers.astype(np.int64), "right") + 1
+    return numbers if (digits == cells.ends - cells.starts).all() else None  # no leading zeros
+
+
+def _are_bare_texts(strings: list[str] | Array) -> bool:
+    """Whether each of these fields surely means the text that it spells."""
+    if isinstance(strings, list):
+        return not _NOT_BARE_TEXT.search("\0".join(["", *strings, ""]))
+    rows = strings.view(np.uint8).reshape(len(strings), -1)
+    firsts = rows[:, 0]
+    lasts = rows[np.arange(len(rows)), np.strings.str_len(strings) - 1]
+    if _OPENS_NO_BARE_TEXT.take(firsts).any() or _IS_BLANK.take(lasts).any():
+        return False
+    if _has_wide_space(strings[_OPENS_WIDE_SPACE.take(firsts) | _CLOSES_WIDE_SPACE.take(lasts)]):
+        return False
+    if not (may_be_number := _OPENS_NUMBER.take(firsts)).any():
+        return True
+    rows = rows[may_be_number]
+    is_text = ~_IS_IN_NUMBER.take(rows)
+    is_text[:, 1:] |= (rows[:, 1:] == ord("-")) & (rows[:, :-1] | 0x20 != ord("e"))  # as in a date
+    return bool(is_text.any(axis=1).all())
+
+
+def _has_wide_space(strings: Array) -> bool:
+    """Whether any begins or ends with a space outside ASCII, such as the no-break one."""
+    content = strings.tobytes()
+    return any(
+        (np.strings.startswith(strings, space) | np.strings.endswith(strings, space)).any()
+        for space in _WIDE_SPACES
+        if space in content
+    )

@@ -1,0 +1,202 @@
+"""How a CSV file is spelt: the options that say so, its encoding and line ends, and its quotes.
+
+A field is quoted if it begins and ends with the same quote, apart from spaces around it. Single
+quotes count as in glpsol, but only within one line, so that 's-Hertogenbosch is plain text.
+"""
+
+import codecs
+import os
+import re
+from functools import cache
+from typing import NamedTuple
+
+from mathprog_drivers.files import file_content
+from mathprog_io.plugin import Table, TableError, decode_text, decompress
+
+_DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+_DELIMITER = re.compile(r"[\t ,;:|!#$%&*/<=>?@\\^_`~]")
+_DOUBLE = r'"[^"]*+(?:""[^"]*+)*+"'
+_SINGLE = r"'[^'\n]*+(?:''[^'\n]*+)*+'"
+_WHOLE = re.compile(rf" *({_DOUBLE}|{_SINGLE}) *")
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "an Excel workbook or a zip archive; the Excel driver reads workbooks",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as CSV or as .xlsx",
+    b"PAR1\x15": "a Parquet file; the Parquet driver reads it",
+    b"SQLite format 3\0": "a SQLite database; the SQL driver reads it",
+}
+_SAMPLE_SIZE = 4096
+
+
+class Settings:
+    """One table's CSV options, checked.
+
+    `delimiter`, `decimal` and `encoding` are None unless the model gives them.
+    """
+
+    def __init__(self, table: Table) -> None:
+        options = table.options
+        self.delimiter = _delimiter(options["delimiter"]) if "delimiter" in options else None
+        self.decimal = {"point": ".", "comma": ","}.get(options.get("decimal", ""))
+        self.encoding = _encoding(options["encoding"]) if "encoding" in options else None
+        self.exact = options.get("precision") == "exact"
+        self.for_spreadsheet = options.get("style") == "spreadsheet"
+        for argument in table.arguments:
+            table.unit.warn(
+                f"{table.location}: the argument {argument!r} is ignored; "
+                "options are written name=value, right after the file name"
+            )
+
+
+def _delimiter(given: str) -> str:
+    delimiter = _DELIMITER_NAMES.get(given.strip().lower(), given)
+    if not _DELIMITER.fullmatch(delimiter):
+        raise TableError(
+            f"option delimiter cannot be {given!r}",
+            None,
+            "It can be comma, semicolon, tab, space, or one character such as |.",
+        )
+    return delimiter
+
+
+def _encoding(given: str) -> str:
+    try:
+        "".encode(given.strip())
+        return codecs.lookup(given.strip()).name
+    except (LookupError, ValueError):
+        raise TableError(
+            f"there is no encoding named {given!r}", None, "Usual ones: utf-8, cp1252, utf-16."
+        ) from None
+
+
+class Text(NamedTuple):
+    """A file's decoded contents.
+
+    `data` is UTF-8 in which every line ends with a line feed. The rest says how it was saved.
+    """
+
+    data: bytes
+    encoding: str
+    line_end: str
+    compressed: bool
+    ends_with_line_end: bool
+
+
+def load(table: Table, encoding: str | None) -> Text:
+    name = table.location
+    try:
+        data = decompress(content := file_content(table))
+    except FileNotFoundError:
+        raise TableError(f"cannot read {name}: no such file", None, _where_hint(name)) from None
+    except ValueError as error:
+        raise TableError(f"cannot read {name}: {error}") from None
+    compressed = data is not content
+    del content
+    for mark, kind in _OTHER_FORMATS.items():
+        if data.startswith(mark):
+            raise TableError(f"{name} is not a CSV file but {kind}")
+    data, encoding = _as_utf8(table, data, encoding)
+    ends_with_line_end = data.endswith((b"\n", b"\r"))
+    data = data.rstrip(b"\x1a")  # DOS's end-of-file mark
+    if (place := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, place) + 1
+        raise TableError(
+            f"{name}, line {line}: a NUL character; this is not text, or it is damaged"
+        )
+    line_end = "\n"
+    if b"\r" in data:
+        data, line_end = _with_line_feeds(data)
+    data = data if data.endswith(b"\n") else data + b"\n"
+    return Text(data, encoding, line_end, compressed, ends_with_line_end)
+
+
+def _where_hint(name: str) -> str:
+    import difflib
+
+    folder, base = os.path.split(name)
+    neighbours = os.listdir(folder or ".") if os.path.isdir(folder or ".") else []
+    by_folded = {neighbour.casefold(): neighbour for neighbour in neighbours}
+    if close := difflib.get_close_matches(base.casefold(), by_folded, n=1, cutoff=0.8):
+        return f"Did you mean {os.path.join(folder, by_folded[close[0]])}?"
+    return "" if os.path.isabs(name) else f"The current folder is {os.getcwd()}."
+
+
+def _as_utf8(table: Table, data: bytes, given: str | None) -> tuple[bytes, str]:
+    guessed: list[tuple[int, str]] = []
+
+    def refusal(line: int, problem: str) -> TableError:
+        hint = (
+            f"Save it as UTF-8, or name its encoding: {table.how_to_set('encoding=cp1250')}, say."
+        )
+        return TableError(f"{table.location}, line {line}: this is {problem} text", None, hint)
+
+    def from_windows(number: int, line: bytes) -> str:
+        text = line.decode("cp1252", "replace")
+        if (
+            "\ufffd" in text or not line.decode(errors="ignore").isascii()
+        ):  # UTF-8 with a stray byte
+            raise refusal(number, "neither UTF-8 nor Windows-1252")
+        if not guessed:
+            guessed.append((number, text.strip()[:60]))
+        return text
+
+    given = given or _utf16_by_header(table, data[:_SAMPLE_SIZE])
+    try:
+        decoded = decode_text(data, given, from_windows)
+    except UnicodeDecodeError as error:
+        encoding = given if given and error.encoding == "charmap" else error.encoding
+        line = error.object[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise refusal(line, f"not {encoding}") from None
+    for number, example in guessed:
+        table.unit.warn(
+            f"{table.location}, line {number} is not UTF-8, and is read as Windows-1252: "
+            f"{example!r}. If that is right, {table.how_to_set('encoding=cp1252')}; "
+            "if not, name the encoding."
+        )
+    return decoded
+
+
+def _utf16_by_header(table: Table, sample: bytes) -> str | None:
+    """In some scripts, too little of UTF-16 is ASCII for its zero bytes to show it."""
+    for encoding in ("utf-16-le", "utf-16-be") if 0 in sample else ():
+        text = sample.decode(encoding, "replace").casefold()
+        if re.search("[\r\n]", text) and any(field.casefold() in text for field in table.fields):
+            return encoding
+    return None
+
+
+def _with_line_feeds(data: bytes) -> tuple[bytes, str]:
+    line_end = "\r\n" if b"\r\n" in data else "\n"
+    if b"\n" not in data:
+        return data.replace(b"\r", b"\n"), "\r"
+    data = data.replace(b"\r\n", b"\n")
+    if b"\r" in data:
+        # A CR on its own is text within quotes, and ends a line outside them.
+        data = re.sub(rb'((?<![^,;\t|\r\n"])"[^"]*")|\r\n?', lambda m: m[1] or b"\n", data)
+    return data, line_end
+
+
+@cache
+def quoted_fields(delimiter: str) -> re.Pattern[bytes]:
+    """Finds each quoted field, or else as group 1 an opening quote that nothing closes."""
+    boundary, spaces = re.escape(delimiter) + r"\n", "" if delimiter == " " else " *+"
+    quoted = rf"{spaces}(?:{_DOUBLE}|{_SINGLE}){spaces}(?=[{boundary}])"
+    return re.compile(rf'(?<![^{boundary}])(?:{quoted}|("))'.encode())
+
+
+@cache
+def next_field(delimiter: str) -> re.Pattern[bytes]:
+    """Matches a field as written, and then what ends it."""
+    boundary = re.escape(delimiter) + r"\n"
+    return re.compile(rf"( *(?:{_DOUBLE}|{_SINGLE}) *?|[^{boundary}]*)([{boundary}])".encode())
+
+
+def unquoted(field: str) -> str | None:
+    """The text within a field's quotes, or None if it has none."""
+    if match := _WHOLE.fullmatch(field):
+        quote = match[1][0]
+        return match[1][1:-1].replace(quote * 2, quote)
+    return None
+
+
+def quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'

@@ -1,0 +1,120 @@
+"""What the file drivers share: reading and locking a file, and finding fields among columns."""
+
+import errno
+import os
+import re
+import sys
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import filterfalse
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mathprog_io.plugin import Coded, Table, TableError, retry_if_held
+
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+
+_FIGURE = re.compile(r"\s*-?\d")
+_QUIET_SECONDS = 5
+
+
+def numbered_place(word: str, numbers: Array | range, record: int) -> str:
+    """A record's place, as in `line 9`. A `partial` of this can be pickled as `Batch.locate`."""
+    return f"{word} {numbers[record]}"
+
+
+def file_content(table: Table) -> bytes:
+    return retry_if_held(table.unit.current(table.location).read_bytes)
+
+
+def lock_file(table: Table) -> None:
+    """Lock `table.location` by a hidden file beside it, which goes when the unit ends."""
+    folder, name = os.path.split(os.path.realpath(table.location))
+    path = os.path.join(folder, f".{name}.lock")
+    # Never written: the unit makes the folder, and removes it on failure.
+    table.unit.stage(f"{path}-folder")
+    table.unit.hold(("file lock", os.path.normcase(path)), _locked(path, table))
+
+
+@contextmanager
+def _locked(path: str, table: Table) -> Iterator[None]:
+    import filelock
+
+    lock, seconds = filelock.FileLock(path, thread_local=False), 0
+    while not lock.is_locked:
+        try:
+            lock.acquire(timeout=1)
+        except filelock.Timeout:
+            table.unit.checkpoint()
+            if (seconds := seconds + 1) == _QUIET_SECONDS:
+                table.unit.warn(f"waiting for another run that is writing to {table.location}")
+        except OSError as error:
+            if error.errno not in (errno.ENOLCK, errno.ENOTSUP):
+                raise
+            break  # this file system has no locks; the unit still refuses to overwrite a change
+    try:
+        yield
+    finally:
+        # Removed while it is held: filelock starts again if the file that it locks has gone.
+        # On Windows an open file cannot be removed, and filelock does that on release.
+        if sys.platform != "win32":
+            with suppress(OSError):
+                os.unlink(path)
+        lock.release()
+
+
+@contextmanager
+def errors_in(place: str) -> Iterator[None]:
+    try:
+        yield
+    except TableError as error:
+        raise TableError(f"{place}: {error.message}", None, *error.hints) from None
+
+
+def unnamed_column(label: int | str) -> str:
+    """The name of a column without a heading, from its number or its letter."""
+    return f"(column {label})"
+
+
+def fields_named(table: Table, names: Iterable[str]) -> set[str]:
+    """The fields that a row has headings for, if it is the header."""
+    fields, names = set(table.fields), list(names)
+    if fields.issubset(names):
+        return fields
+    if not any(map(_FIGURE.match, fields)):  # spares the work on a row of a thousand numbers
+        names = list(filterfalse(_FIGURE.match, names))
+    # A row of data may repeat a word, which in a header would be an error.
+    once = {(n in fields and n, " ".join(n.split()).casefold()): n for n in names}
+    return set(table.match(list(once.values())))
+
+
+def run_around(places: Collection[int], is_named: Sequence[bool]) -> range:
+    """The columns from the first of `places` to the last, and the named ones that adjoin them."""
+    start, stop = min(places), max(places) + 1
+    while start and is_named[start - 1]:
+        start -= 1
+    while stop < len(is_named) and is_named[stop]:
+        stop += 1
+    return range(start, stop)
+
+
+def existing_columns(table: Table, names: Sequence[str]) -> list[int]:
+    """For each field to be written, its place among the columns of the table that is there."""
+    places = table.match(names)
+    chosen: list[int] = []
+    for field in table.fields:
+        if field not in places or places[field] in chosen:
+            raise TableError(
+                f"the table that is there has no column {'left ' * (field in places)}for {field}",
+                None,
+                f"Its columns are: {', '.join(names)}.",
+            )
+        chosen.append(places[field])
+    return chosen
+
+
+def used_values(column: Coded) -> tuple[list[Any], Array]:
+    """The values that a column's records hold, and each record's place among those."""
+    used, indices = np.unique(column.indices, return_inverse=True)
+    return list(map(column.values.__getitem__, used.tolist())), indices

@@ -1,0 +1,268 @@
+"""Reads and writes Parquet with Arrow, which is imported only once a table needs it."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from mathprog_drivers.files import existing_columns, used_values
+from mathprog_io.plugin import Batch, Coded, Table, TableError, retry_if_held
+
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+_PANDAS_TYPES = {
+    "unicode|str": pa.string(),
+    "int": pa.int64(),
+    "uint": pa.uint64(),
+    "float": pa.float64(),
+    "bool": pa.bool_(),
+}
+
+
+def read_table(table: Table) -> Batch:
+    path = table.unit.current(table.location)
+    with _arrow_errors("this is not Parquet, or it is damaged"):
+        if path.is_dir():
+            dataset = _dataset(path, table)
+            names = dataset.schema.names
+            data = dataset.to_table(_wanted(names, table))
+        else:
+            names, data = _read_file(path, table)
+    # An unread column keeps its name in the batch, for the message about a missing field.
+    unread = [name for name in names if name not in data.column_names]
+    columns = [
+        *map(_as_meant, data.schema, data.columns),
+        *(pa.nulls(data.num_rows) for _ in unread),
+    ]
+    return Batch([*data.column_names, *unread], columns)
+
+
+def read_columns(table: Table) -> dict[str, type]:
+    path = table.unit.current(table.location)
+    with _arrow_errors("this is not Parquet, or it is damaged"):
+        if path.is_dir():
+            schema, ranges = _dataset(path, table).schema, {}
+        else:
+            with _opened(path) as stream:
+                file = pq.ParquetFile(stream)
+                schema, ranges = file.schema_arrow, _range_index(file)
+    types = {field.name: float if _is_numeric(field.type) else object for field in schema}
+    # pandas stores the numbers of its rows once they have gaps, as after a filter.
+    for name in filter(_UNNAMED_INDEX.fullmatch, list(types)):
+        if types[name] is float:
+            del types[name]
+    return {**dict.fromkeys(ranges, float), **types}
+
+
+def write_table(table: Table, batches: Iterable[Batch]) -> None:
+    data = _collect(table.fields, batches)
+    if table.mode == "append" and (old := _existing(table)) is not None:
+        data = _appended(old, data, existing_columns(table, old.column_names))
+    with table.unit.stage(table.location).open("wb") as stream:
+        pq.write_table(data, stream)
+
+
+@contextmanager
+def _arrow_errors(problem: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError) as error:
+        if isinstance(error, OSError) and error.errno:
+            raise
+        raise TableError(f"{problem} ({str(error).strip()})") from None
+
+
+def _opened(path: Path) -> Any:
+    """Arrow's own file. If its threads hold a Python file's bytes as Python exits, both hang."""
+    # Python's opening words a fault, and on Windows keeps the file from being renamed meanwhile.
+    with retry_if_held(lambda: path.open("rb")):
+        return pa.OSFile(str(path))
+
+
+def _is_numeric(kind: Any) -> bool:
+    return bool(
+        pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+    )
+
+
+def _wanted(names: Sequence[str], table: Table) -> list[str]:
+    """The fields' columns; all of them if there is none, so that the records still count."""
+    return list(dict.fromkeys(names[place] for place in table.match(names).values()) or names)
+
+
+def _read_file(path: Path, table: Table) -> tuple[list[str], Any]:
+    with _opened(path) as stream:
+        file = pq.ParquetFile(stream)
+        ranges = _range_index(file)
+        names = [*file.schema_arrow.names, *ranges]
+        data = file.read([name for name in _wanted(names, table) if name not in ranges])
+        for name, values in ranges.items():
+            data = data.append_column(name, values)
+        return names, data
+
+
+def _range_index(file: Any) -> dict[str, Any]:
+    """A named index of evenly spaced integers, of which pandas stores only the ends."""
+    schema = file.schema_arrow
+    for index in (schema.pandas_metadata or {}).get("index_columns", ()):
+        if isinstance(index, dict) and index.get("name") not in (None, *schema.names):
+            values = np.arange(index["start"], index["stop"], index["step"], dtype=np.int64)
+            if len(values) == file.metadata.num_rows:
+                buffers = [None, pa.py_buffer(values)]
+                return {str(index["name"]): pa.Array.from_buffers(pa.int64(), len(values), buffers)}
+    return {}
+
+
+def _as_meant(field: Any, column: Any) -> Any:
+    """pandas stores a period as its distance from 1970, which is not what its user sees."""
+    marks = field.metadata or {}
+    if marks.get(b"ARROW:extension:name") == b"pandas.period":  # Arrow does not know the type yet.
+        import json
+
+        frequency = json.loads(marks[b"ARROW:extension:metadata"])["freq"]
+    elif getattr(field.type, "extension_name", "") == "pandas.period":
+        frequency, column = field.type.freq, column.cast(pa.int64())
+    else:
+        return column
+    import pandas as pd
+
+    no_period = np.iinfo(np.int64).min
+    return pd.PeriodIndex.from_ordinals(column.fill_null(no_period).to_numpy(), freq=frequency)
+
+
+def _dataset(path: Path, table: Table) -> Any:
+    """A data set as Spark or pandas writes it, with columns from folder names like year=2030."""
+    import pyarrow.dataset
+
+    dataset = pyarrow.dataset.dataset(path, format="parquet", partitioning="hive")
+    if not dataset.files:
+        raise TableError("the folder holds no Parquet files")
+    stored = [part.physical_schema for part in dataset.get_fragments()]
+    folders = {name for file in dataset.files for name in Path(file).relative_to(path).parts[:-1]}
+    named = {unquote(name.partition("=")[0]) for name in folders if "=" in name}
+    if levels := [field for field in dataset.schema if field.name in named]:
+        typed = pa.schema(_level(field, stored[0], folders, table) for field in levels)
+        partitioning = pyarrow.dataset.partitioning(typed, flavor="hive")
+        dataset = pyarrow.dataset.dataset(path, format="parquet", partitioning=partitioning)
+    # Left alone, Arrow takes the first file's columns and types for those of all.
+    schema = pa.unify_schemas([dataset.schema, *stored], promote_options="permissive")
+    return dataset.replace_schema(schema)
+
+
+def _level(guessed: Any, stored: Any, folders: set[str], table: Table) -> Any:
+    """The field for a level of folders. Arrow guesses a number for 007, and text for 2.5."""
+    for column in (stored.pandas_metadata or {}).get("columns", ()):
+        if column.get("name") == guessed.name and column.get("pandas_type") != "categorical":
+            for pattern, kind in _PANDAS_TYPES.items():
+                if any(
+                    re.match(pattern, str(column.get(k))) for k in ("pandas_type", "numpy_type")
+                ):
+                    return guessed.with_type(kind)
+    if pa.types.is_integer(guessed.type) and table.match([guessed.name]).keys() & set(table.keys):
+        padded = re.compile(rf"{re.escape(guessed.name)}=0\d").match
+        if example := min(filter(padded, folders), default=None):
+            table.unit.warn(
+                f"{table.location}: the key in the folder name {example} is read as a number, "
+                "and loses its leading zeros. To keep them, store it as a column of text."
+            )
+    return guessed
+
+
+def _existing(table: Table) -> Any:
+    path = table.unit.current(table.location)
+    if not (path.is_file() and path.stat().st_size):
+        return None
+    with _arrow_errors("the file that is there is not Parquet"), _opened(path) as stream:
+        file = pq.ParquetFile(stream)
+        data = file.read()
+        for name, values in _range_index(file).items():  # More rows would not fit the range.
+            data = data.append_column(name, values).replace_schema_metadata()
+        return data
+
+
+def _collect(fields: Sequence[str], batches: Iterable[Batch]) -> Any:
+    """Arrays are made from buffers, because `pa.array` would spend a second importing pandas."""
+    pieces: list[list[Any]] = [[] for _ in fields]
+    for batch in batches:
+        for field, arrays, column in zip(fields, pieces, batch.columns, strict=True):
+            arrays.append(_to_arrow(field, column))
+    return pa.Table.from_arrays(list(map(_join, fields, pieces)), names=list(fields))
+
+
+def _numbers(values: Any) -> Any:
+    values = np.ascontiguousarray(values, np.float64)
+    present = pa.py_buffer(np.packbits(~np.isnan(values), bitorder="little"))
+    return pa.Array.from_buffers(pa.float64(), len(values), [present, pa.py_buffer(values)])
+
+
+def _to_arrow(field: str, column: Any) -> Any:
+    if not isinstance(column, Coded):
+        return _numbers(column)
+    values, indices = used_values(column)
+    texts = list(filter(str.__instancecheck__, values))
+    if not texts:
+        return _numbers(np.array(values, np.float64)[indices])
+    if numbers := [value for value in values if not isinstance(value, str) and value == value]:
+        raise _mixed(field, numbers[0], texts[0])
+    is_text = np.fromiter(map(str.__instancecheck__, values), bool)  # the others are NaN
+    encoded = list(map(str.encode, texts))
+    offsets = np.fromiter(accumulate(map(len, encoded), initial=0), np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    distinct = pa.Array.from_buffers(pa.string(), len(texts), buffers)
+    places = pa.py_buffer((is_text.cumsum(dtype=np.int64) - 1)[indices])
+    present = pa.py_buffer(np.packbits(is_text[indices], bitorder="little"))
+    return distinct.take(pa.Array.from_buffers(pa.int64(), len(indices), [present, places]))
+
+
+def _join(field: str, arrays: list[Any]) -> Any:
+    """One column. With no values it has no type yet, so that either kind can be appended."""
+    typed = {array.type: array for array in arrays if array.null_count < len(array)}
+    if len(typed) > 1:
+        raise _mixed(field, *(typed[t].drop_null()[0].as_py() for t in (pa.float64(), pa.string())))
+    kind = next(iter(typed), pa.null())
+    return pa.chunked_array([a if a.type == kind else pa.nulls(len(a), kind) for a in arrays], kind)
+
+
+def _mixed(field: str, *examples: object) -> TableError:
+    number, text = examples
+    return TableError(
+        f"field {field} holds both numbers ({number!r}) and text ({text!r}), "
+        "but a Parquet column has one type",
+        None,
+        f"To write it all as text, add & '' to its expression, as in i & '' ~ {field}.",
+    )
+
+
+def _appended(old: Any, new: Any, places: Sequence[int]) -> Any:
+    """`new` below `old`, in the old columns and types. Columns that `new` lacks hold nulls."""
+    added = dict(zip(places, new.columns, strict=True))
+    fields, columns = [], []
+    for place, (field, above) in enumerate(zip(old.schema, old.columns, strict=True)):
+        below = added.get(place, pa.chunked_array([pa.nulls(new.num_rows)]))
+        kind = below.type if field.type == pa.null() else field.type
+        below = _convert(field.name, below, kind)
+        fields.append(field.with_type(kind).with_nullable(field.nullable or below.null_count > 0))
+        columns.append(pa.chunked_array([*above.cast(kind).chunks, *below.chunks], kind))
+    return pa.Table.from_arrays(columns, schema=pa.schema(fields, old.schema.metadata))
+
+
+def _convert(field: str, column: Any, kind: Any) -> Any:
+    """The column in the file's type, provided that it will read back the same."""
+    if column.type == pa.null():
+        return pa.chunked_array([pa.nulls(len(column), kind)])
+    plain = kind.value_type if pa.types.is_dictionary(kind) else kind
+    is_numeric = _is_numeric(plain) or pa.types.is_boolean(plain)
+    problem = f"the values of field {field} do not fit the file's column of type {plain}"
+    if is_numeric != (column.type == pa.float64()):
+        raise TableError(f"{problem}: they are {'text' if is_numeric else 'numbers'}")
+    with _arrow_errors(problem):
+        converted = column.cast(plain)
+        if is_numeric and not converted.cast(column.type).equals(column):
+            raise TableError(f"{problem}: they would be rounded")
+        return converted if plain == kind else converted.dictionary_encode().cast(kind)
