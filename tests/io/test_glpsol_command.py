@@ -1,7 +1,6 @@
 """`mathprog-glpsol`, alone and beside glpsol."""
 
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -10,8 +9,8 @@ import pytest
 
 from mathprog_io._cli import glpsol
 from tests.support.commands import HARD_MIP, SHIPPING, installed
+from tests.support.problems import needs_glpsol
 
-needs_glpsol = pytest.mark.skipif(not shutil.which("glpsol"), reason="glpsol is not installed")
 LOOKED_FOR = re.compile(
     r"[A-Z ;]+$|Generating|Checking|Reading \w+ section|Model has|Number of|--- |.* error$"
 )
