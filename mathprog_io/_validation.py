@@ -13,7 +13,7 @@ from mathprog_core.errors import counted
 from mathprog_core.redaction import redact
 from mathprog_core.store.symbols import quoted_text
 from mathprog_core.syntax.statements import CheckedModel, TableIn
-from mathprog_core.validation.failures import title_of
+from mathprog_core.validation.findings import title_of
 from mathprog_core.validation.rehearsal import Rehearsal
 from mathprog_core.validation.validator import Validator
 from mathprog_io._inputs import DataSource, read_inputs

@@ -54,7 +54,7 @@ _TABLE_LABELS = b"(?:[hH]|[tT]tth?)v*+"  # `: a b`, `(tr) a b` or `(tr) : a b`
 _TABLE_BEFORE_COMMA = b"[hHt]v*+av*+(?=V)"  # `: a b := x 1 2`, if a comma and a value follow
 
 
-class Shape(NamedTuple):
+class Subject(NamedTuple):
     """What a block describes: a set of this dimension, or a parameter with as many subscripts."""
 
     name: str
@@ -111,20 +111,22 @@ class Body(NamedTuple):
     stop: int
 
 
-def read_records(body: Body, shape: Shape, symbols: Symbols) -> DataRecords:
+def read_records(body: Body, subject: Subject, symbols: Symbols) -> DataRecords:
     kinds, _, start, stop = body
     first = start + (kinds[start] | LOWER_CASE == ASSIGN)
     if first_delimiter(kinds, first) == stop and kinds[stop] | LOWER_CASE == SEMICOLON:
-        width = shape.dimen + (not shape.is_set)
-        return plain_rows(body._replace(start=first), shape, width, _layout(shape, shape.dimen))
-    _check_grammar(body, shape)
-    parts = (_Runs(batch, shape).records(symbols) for batch in _batches(body, shape))
-    return concatenated(chain.from_iterable(parts), shape, stop - start)
+        width = subject.dimen + (not subject.is_set)
+        return plain_rows(
+            body._replace(start=first), subject, width, _layout(subject, subject.dimen)
+        )
+    _check_grammar(body, subject)
+    parts = (_Runs(batch, subject).records(symbols) for batch in _batches(body, subject))
+    return concatenated(chain.from_iterable(parts), subject, stop - start)
 
 
-def concatenated(parts: Iterable[DataRecords], shape: Shape, most: int) -> DataRecords:
+def concatenated(parts: Iterable[DataRecords], subject: Subject, most: int) -> DataRecords:
     """Each part can go as soon as it is added. Room that is never written to takes no memory."""
-    wholes = [np.empty(most, dtype) for dtype in [np.int32] * (shape.dimen + 1) + [np.uint8]]
+    wholes = [np.empty(most, dtype) for dtype in [np.int32] * (subject.dimen + 1) + [np.uint8]]
     count = 0
     for part in parts:
         for whole, array in zip(wholes, [*part.columns, part.places(), part.extents], strict=True):
@@ -140,15 +142,15 @@ def first_delimiter(kinds: bytearray, start: int) -> int:
     return _end_of(_VALUES, kinds, start, len(kinds))
 
 
-def plain_rows(body: Body, shape: Shape, width: int, layout: str) -> DataRecords:
+def plain_rows(body: Body, subject: Subject, width: int, layout: str) -> DataRecords:
     """A body of values alone, in rows of `width` that begin with the subscripts.
 
     In `param cost := Lyon Paris 4  Lyon Nice 7;` each column is every third token.
     """
     _, codes, start, stop = body
     if (stop - start) % width:
-        raise Incomplete(start, stop - 1, width, shape.name, layout)
-    columns = [codes[start + place : stop : width].copy() for place in range(shape.dimen)]
+        raise Incomplete(start, stop - 1, width, subject.name, layout)
+    columns = [codes[start + place : stop : width].copy() for place in range(subject.dimen)]
     return leading(columns, start, stop, width, width)
 
 
@@ -159,8 +161,8 @@ def leading(columns: list[Codes], start: int, stop: int, width: int, extent: int
     return DataRecords(columns, lasts, np.ndarray(len(lasts), np.uint8, same, strides=(0,)))
 
 
-def _layout(shape: Shape, stars: int) -> str:
-    if shape.is_set:
+def _layout(subject: Subject, stars: int) -> str:
+    if subject.is_set:
         return counted(stars, "component")
     return f"{counted(stars, 'subscript')} and a value"
 
@@ -184,14 +186,14 @@ def _grammar(slice_open: int, slice_close: int) -> bytes:
     return b"%b(?:(?:%b|%b)%b)*+" % (values, slice_, heading, values)
 
 
-def _check_grammar(body: Body, shape: Shape) -> None:
+def _check_grammar(body: Body, subject: Subject) -> None:
     kinds, _, start, stop = body
-    at = _end_of(_grammar(shape.slice_open, shape.slice_close), kinds, start, stop + 1)
+    at = _end_of(_grammar(subject.slice_open, subject.slice_close), kinds, start, stop + 1)
     if at > stop:
         return
     kind = kinds[at] | LOWER_CASE
-    opening, closing = "()" if shape.is_set else "[]"
-    if kind == shape.slice_open:
+    opening, closing = "()" if subject.is_set else "[]"
+    if kind == subject.slice_open:
         inside = _end_of(_SLICE_COMPONENTS, kinds, at + 1, stop)
         wanted = f"',' or '{closing}'" if inside > at + 1 else "a number, a symbol or '*'"
         raise Unexpected(inside, f"{wanted} in this slice")
@@ -200,15 +202,15 @@ def _check_grammar(body: Body, shape: Shape) -> None:
         raise Unexpected(after, "a column label or ':=' in the heading of this table")
     hint = ""
     if kind in (TUPLE_OPEN, SLICE_OPEN, STAR):
-        noun = "set" if shape.is_set else "parameter"
+        noun = "set" if subject.is_set else "parameter"
         hint = f"A slice of a {noun} is written as in {opening}a,*{closing}."
-    raise Unexpected(at, f"data for {shape.name} or ';'", hint)
+    raise Unexpected(at, f"data for {subject.name} or ';'", hint)
 
 
-def _batches(body: Body, shape: Shape) -> Iterator[Body]:
+def _batches(body: Body, subject: Subject) -> Iterator[Body]:
     """Parts of a modest size, cut before a slice or a semicolon, where nothing carries over."""
     kinds, _, start, stop = body
-    up_to_cut = b"v*+[^%b]*" % _either_case(shape.slice_open, SEMICOLON)
+    up_to_cut = b"v*+[^%b]*" % _either_case(subject.slice_open, SEMICOLON)
     while stop - start > (size := 2 * BATCH_SIZE):
         cut = _end_of(up_to_cut, kinds, start + size, stop)
         yield body._replace(start=start, stop=cut)
@@ -222,14 +224,14 @@ class _Runs:
     Every array has an element for each run.
     """
 
-    def __init__(self, body: Body, shape: Shape) -> None:
-        self.body, self.shape = body, shape
+    def __init__(self, body: Body, subject: Subject) -> None:
+        self.body, self.subject = body, subject
         self.letters = np.frombuffer(body.kinds, np.uint8)
         self.starts, self.lengths, delimiters = self._cut()
         is_heading = (delimiters == COLON) | (delimiters == TRANSPOSE)
         self.is_table = delimiters == ASSIGN
         self.is_table[1:] &= is_heading[:-1]
-        self.is_slice = delimiters == shape.slice_open
+        self.is_slice = delimiters == subject.slice_open
         self.is_data = ~(is_heading | self.is_slice)
         self._check_slices()
         # The run that holds the slice in force; after a semicolon, that is all stars.
@@ -244,11 +246,8 @@ class _Runs:
         letters = self.letters[start:stop] | LOWER_CASE
         places = ((letters != VALUE) & (letters != STAR)).nonzero()[0]
         bounds = np.concatenate(([start - 1], places + start, [stop]))
-        starts, ends, delimiters = (
-            bounds[:-1] + 1,
-            bounds[1:],
-            self.letters[bounds[:-1]] | LOWER_CASE,
-        )
+        starts, ends = bounds[:-1] + 1, bounds[1:]
+        delimiters = self.letters[bounds[:-1]] | LOWER_CASE
         delimiters[0] = SEMICOLON
         if kinds.find(b"V", start, stop) >= 0 and (delimiters[1:] == ASSIGN).any():
             # A comma ends a table, and plain records may follow.
@@ -260,7 +259,7 @@ class _Runs:
         return starts, ends - starts, delimiters
 
     def _check_slices(self) -> None:
-        name, dimen, is_set = self.shape
+        name, dimen, is_set = self.subject
         is_wrong = self.is_slice & (self.lengths != dimen)
         if is_wrong.any():
             run = is_wrong.argmax()
@@ -272,16 +271,16 @@ class _Runs:
             )
 
     def records(self, symbols: Symbols) -> Iterator[DataRecords]:
-        shape, codes = self.shape, self.body.codes
+        subject, codes = self.subject, self.body.codes
         runs = self.is_data.nonzero()[0]  # from here on, an element for each run of data
         starts, lengths, is_table = self.starts[runs], self.lengths[runs], self.is_table[runs]
         slices = self.slices[runs]
         slice_starts, is_whole = self.starts[slices], ~self.is_slice[slices]
-        places = slice_starts + np.arange(shape.dimen)[:, None]  # a row for each component
+        places = slice_starts + np.arange(subject.dimen)[:, None]  # a row for each component
         is_star = is_whole | (self.letters.take(places, mode="clip") | LOWER_CASE == STAR)
         stars = is_star.sum(axis=0)
         columns = np.where(is_table, self.lengths[runs - 1], 1)
-        widths = np.where(is_table, columns + 1, stars + (not shape.is_set))
+        widths = np.where(is_table, columns + 1, stars + (not subject.is_set))
         rows = lengths // np.maximum(widths, 1)
         self._check_counts(runs, stars, widths, lengths != rows * widths)
         # A set's slice without stars is itself a record, which ends just before the next run.
@@ -294,7 +293,7 @@ class _Runs:
         row_steps = widths * (is_star & ~is_column_label)
         components = list(zip(offsets, row_steps, is_column_label, strict=True))
         last = (starts + np.where(is_table, 1, widths - 1), widths, is_table)
-        extents = np.where(is_table, 1, np.where(is_tuple, shape.dimen + 2, widths))
+        extents = np.where(is_table, 1, np.where(is_tuple, subject.dimen + 2, widths))
         extents = np.minimum(extents, _LONGEST_EXTENT).astype(np.uint8)
         for grid in _grids(rows + is_tuple, columns):
             records = DataRecords(
@@ -313,30 +312,30 @@ class _Runs:
         if not is_wrong.any():
             return
         wrong = is_wrong.argmax()
-        run, name = runs[wrong], self.shape.name
+        run, name = runs[wrong], self.subject.name
         start, last = self.starts[run], self.starts[run] + self.lengths[run] - 1
         if is_misplaced[wrong]:
             giver = "the slice in force" if self.is_slice[self.slices[run]] else name
             hint = "Put a slice with two stars before it, or write plain records."
             message = f"a table gives 2 components, but {giver} needs {stars[wrong] or 'none'}"
-            raise Fault(self.starts[run - 1] - 1, message, hint if self.shape.dimen > 1 else "")
+            raise Fault(self.starts[run - 1] - 1, message, hint if self.subject.dimen > 1 else "")
         if not widths[wrong]:
             hint = "After a tuple in parentheses, each further one needs them too."
             raise Unexpected(start, "a tuple in parentheses", hint)
-        layout = _layout(self.shape, stars[wrong])
+        layout = _layout(self.subject, stars[wrong])
         if self.is_table[run]:
             layout = f"a row label and {counted(widths[wrong] - 1, 'cell')}"
-            layout += "" if self.shape.is_set else "; write . in an empty cell"
+            layout += "" if self.subject.is_set else "; write . in an empty cell"
         raise Incomplete(start, last, widths[wrong], name, layout)
 
     def _is_present(self, lasts: Rows, is_cell: Mask, symbols: Symbols) -> Mask:
         cells = self.body.codes.take(lasts)
-        is_present: Mask = ~is_cell | (cells != symbols.code("-" if self.shape.is_set else "."))
-        if self.shape.is_set:
+        is_present: Mask = ~is_cell | (cells != symbols.code("-" if self.subject.is_set else "."))
+        if self.subject.is_set:
             is_wrong = is_cell & is_present & (cells != symbols.code("+"))
             if is_wrong.any():
                 raise Unexpected(
-                    lasts[is_wrong.argmax()], f"+ or - in the table of {self.shape.name}"
+                    lasts[is_wrong.argmax()], f"+ or - in the table of {self.subject.name}"
                 )
         return is_present
 

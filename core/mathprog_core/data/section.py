@@ -12,7 +12,7 @@ from mathprog_core.data.log import FaultLog
 from mathprog_core.data.records import (
     Body,
     DataRecords,
-    Shape,
+    Subject,
     concatenated,
     first_delimiter,
     leading,
@@ -56,7 +56,7 @@ class _Section:
 
     def __init__(self, model: CheckedModel, tokens: DataTokens, data: ModelData) -> None:
         self.model, self.tokens, self.kinds = model, tokens, tokens.kinds
-        self.fault_log = data.fault_log
+        self.symbols, self.fault_log = data.symbols, data.fault_log
         self.store = SectionLoader(tokens, data)
         semicolons = np.concatenate(
             [
@@ -68,7 +68,7 @@ class _Section:
         self.stops = np.append(semicolons, tokens.places.count)
 
     def read(self, is_file: bool) -> None:
-        tokens, code = self.tokens, self.tokens.symbols.code
+        tokens, code = self.tokens, self.symbols.code
         keywords = tokens.codes[self.starts]
         is_end = (keywords == code("end")) | (tokens.letters[self.starts] == END_OF_FILE)
         first = int(is_file and tokens.word(0) == "data" and self.kinds[1] == SEMICOLON)
@@ -96,7 +96,7 @@ class _Section:
         """Any object that the block names may have lost its data, as may one that it misspells."""
         objects = self.model.declarations
         names = [name for name, it in objects.items() if isinstance(it, SetDeclaration | Parameter)]
-        is_named = np.isin(self.tokens.symbols.encode_texts(names), self.tokens.codes[start:stop])
+        is_named = np.isin(self.symbols.encode_texts(names), self.tokens.codes[start:stop])
         lost = list(compress(names, is_named))
         heading = self.tokens.word(start + 1) if start + 1 < stop else ""
         subject = heading if heading in lost else nearest_name(heading, names)
@@ -140,19 +140,16 @@ class _Section:
             raise Fault(token, *computed_object_error(declared))
         return declared
 
-    def _records(self, body: Body, shape: Shape) -> DataRecords:
-        return read_records(body, shape, self.tokens.symbols)
-
     def _body(self, start: int, stop: int) -> Body:
         return Body(self.kinds, self.tokens.codes, start, stop)
 
     def _set(self, starts: Rows, stops: Rows) -> None:
         start = int(starts[0])
         declared = self._declared(start + 1, SetDeclaration)
-        shape = Shape(declared.name, declared.dimen, is_set=True)
+        subject = Subject(declared.name, declared.dimen, is_set=True)
         count = declared.subscript_count
         if not count and self.kinds[start + 2] != SLICE_OPEN:
-            records = self._records(self._body(start + 2, int(stops[0])), shape)
+            records = read_records(self._body(start + 2, int(stops[0])), subject, self.symbols)
             self.store.simple_set(declared, start + 1, records)
             return
         # The kinds of the tokens in `set S[a,b]`.
@@ -164,8 +161,8 @@ class _Section:
         if is_wrong.any():
             raise self._heading_fault(declared, int(starts[is_wrong.argmax()]))
         subscripts = [self.tokens.codes[starts + 3 + place] for place in range(count)]
-        parts = self._scattered_records(starts + len(heading), stops, shape)
-        records = concatenated(parts, shape, int((stops - starts).sum()))
+        parts = self._scattered_records(starts + len(heading), stops, subject)
+        records = concatenated(parts, subject, int((stops - starts).sum()))
         self.store.indexed_set(declared, starts + 1, subscripts, records)
 
     def _heading_fault(self, declared: SetDeclaration, start: int) -> Fault:
@@ -184,7 +181,9 @@ class _Section:
         error = subscript_count_error(declared, given, declared.span)
         return Fault(start + 1, error.message, *error.hints, last=last)
 
-    def _scattered_records(self, starts: Rows, stops: Rows, shape: Shape) -> Iterator[DataRecords]:
+    def _scattered_records(
+        self, starts: Rows, stops: Rows, subject: Subject
+    ) -> Iterator[DataRecords]:
         """The records of many bodies. A batch of them is read as one, with semicolons inside.
 
         `set S[1] := a b; set S[2] := c;` is read as the one body `:= a b; := c;`.
@@ -196,7 +195,7 @@ class _Section:
             kinds = bytearray(self.tokens.letters[places].data)
             try:
                 body = Body(kinds, self.tokens.codes[places], 0, len(kinds) - 1)
-                records = self._records(body, shape)
+                records = read_records(body, subject, self.symbols)
             except Fault as fault:
                 fault.first, fault.last = int(places[fault.first]), int(places[fault.last])
                 raise
@@ -217,8 +216,9 @@ class _Section:
             return
         declared = self._declared(at, Parameter)
         default, first = self._default(at + 1)
-        shape = Shape(declared.name, declared.subscript_count, is_set=False)
-        self.store.parameter(declared, at, self._records(self._body(first, stop), shape), default)
+        subject = Subject(declared.name, declared.subscript_count, is_set=False)
+        records = read_records(self._body(first, stop), subject, self.symbols)
+        self.store.parameter(declared, at, records, default)
 
     def _tabbing(self, colon: int, stop: int, default: int | None) -> None:
         """`param : SET : p q := ...`, where each row has subscripts and a value for each name."""
@@ -251,15 +251,12 @@ class _Section:
 
         layout = f"{counted(dimen, 'subscript')} and {counted(len(parameters), 'value')}"
         start, width = assign + 1, dimen + len(parameters)
-        columns = plain_rows(
-            self._body(start, stop),
-            Shape(name, dimen, is_set=False),
-            width,
-            f"{layout}; write . for a value that is absent",
-        ).columns
+        layout += "; write . for a value that is absent"
+        subject = Subject(name, dimen, is_set=False)
+        columns = plain_rows(self._body(start, stop), subject, width, layout).columns
         if control:
             self.store.simple_set(control, colon + 1, leading(columns, start, stop, width, dimen))
         for place, declared in enumerate(parameters):
             records = leading(columns, start, stop, width, dimen + place + 1)
-            is_present = records.last_codes(self.tokens.codes) != self.tokens.symbols.code(".")
+            is_present = records.last_codes(self.tokens.codes) != self.symbols.code(".")
             self.store.parameter(declared, first + place, records.where(is_present), default)

@@ -36,10 +36,7 @@ _PARTS: dict[type, Callable[[Any], Iterable[Any]]] = {
     e.LiteralSet: lambda n: [component for components in n.tuples for component in components],
     e.Range: lambda n: (n.start, n.stop, n.step),
     s.SetDeclaration: lambda n: (n.domain, *n.within, n.assigned, n.default),
-    s.Parameter: lambda n: (
-        *(n.domain, *n.within, n.assigned, n.default),
-        *(bound for _, bound in n.conditions),
-    ),
+    s.Parameter: lambda n: (n.domain, n.assigned, n.default, *rules_of(n)),
     s.Variable: lambda n: (n.domain, n.lower, n.upper),
     s.Constraint: lambda n: (n.domain, *n.operands),
     s.Check: lambda n: (n.domain, n.condition),
@@ -70,17 +67,50 @@ def may_cancel(form: e.Expression) -> bool:
     return len(set(variables)) < len(variables)
 
 
+def split_product(node: e.Chain) -> tuple[e.Expression, list[tuple[str, e.Expression]]]:
+    """A product's linear operand, and the others with their operators, in order."""
+    steps = list(zip(("*", *node.operators), node.operands, strict=True))
+    (form,) = (operand for operand in node.operands if operand.type is e.Type.LINEAR)
+    return form, [step for step in steps if step[1] is not form]
+
+
+def operands_in_order(node: e.Expression) -> list[Any]:
+    """The parts of a node that evaluates them all. glpsol begins most operators at the right."""
+    if isinstance(node, e.Chain) and node.type is e.Type.LINEAR and node.operators[0] in "*/":
+        form, factors = split_product(node)
+        return [form, *(factor for _, factor in factors)]
+    is_call = isinstance(node, e.Call) and node.function not in (*LEFT_FIRST, "()")
+    return parts(node)[:: -1 if is_call or isinstance(node, e.Chain | e.Range) else 1]
+
+
+def sides(constraint: s.Constraint) -> tuple[Sequence[e.Expression], Sequence[e.Expression]]:
+    """The sides that make a row's form, and a double inequality's lower and upper end.
+
+    glpsol evaluates them in this order.
+    """
+    operands = constraint.operands
+    if len(operands) < 3:
+        return operands, ()
+    return operands[1:2], operands[:: 2 if constraint.relation == "<=" else -2]
+
+
 def formula_of(declaration: s.Declaration) -> list[e.Expression]:
     """What is evaluated to make a member that has no data: its value, or its bounds."""
     if isinstance(declaration, s.Variable):
         return list(filter(None, (declaration.lower, declaration.upper)))
-    assert isinstance(declaration, s.Parameter | s.SetDeclaration)
+    assert isinstance(declaration, s.Valued)
     return list(filter(None, [declaration.assigned or declaration.default]))
 
 
-def _is_lazy(declaration: object) -> bool:
-    """Whether a reference can make members. A constraint's rows are made by its own statement."""
-    return isinstance(declaration, s.Declaration) and not isinstance(declaration, s.Constraint)
+def rules_of(declaration: s.Valued) -> list[e.Expression]:
+    """The bounds and supersets that the object's values must keep to."""
+    conditions = declaration.conditions if isinstance(declaration, s.Parameter) else ()
+    return [*(bound for _, bound in conditions), *declaration.within]
+
+
+def has_rules(declaration: s.Valued) -> bool:
+    """Whether there is anything to check in the object's values."""
+    return bool(rules_of(declaration)) or getattr(declaration, "kind", "") in ("integer", "binary")
 
 
 def _displayed_whole(statements: Sequence[s.Statement]) -> set[s.Declaration]:
@@ -106,11 +136,9 @@ class Analysis:
         self._settled: set[s.Declaration] = set()
         self._may_draw = bool(re.search("|".join(RANDOM_FUNCTIONS), model.source.text))
         # `display` lists the members used so far, so for these the laziness shows.
+        shown = _displayed_whole(model.statements)
         self.watched = {
-            declaration
-            for declaration in _displayed_whole(model.statements)
-            if not isinstance(declaration, s.Constraint)
-            and not getattr(declaration, "assigned", None)
+            x for x in shown if isinstance(x, s.Lazy) and not getattr(x, "assigned", None)
         }
 
     def free(self, node: Node) -> frozenset[e.Dummy]:
@@ -147,7 +175,7 @@ class Analysis:
         """`mentions`, with all that evaluating those declarations can call on in turn."""
         if node not in self._reach:
             direct = self.mentions(node)
-            further = [self.reach(x) for x in direct if x is not node and _is_lazy(x)]
+            further = [self.reach(x) for x in direct if x is not node and isinstance(x, s.Lazy)]
             self._reach[node] = direct.union(*further)
         return self._reach[node]
 
@@ -163,7 +191,9 @@ class Analysis:
 
     def is_plain_formula(self, declaration: s.Declaration) -> bool:
         """Whether a member is computed in a few steps: with no loop, recursion, draw or clock."""
-        used = [each for each in (declaration, *self.reach(declaration)) if _is_lazy(each)]
+        used = [
+            each for each in (declaration, *self.reach(declaration)) if isinstance(each, s.Lazy)
+        ]
         # What has no subscripts is computed only once.
         pending: list[Node] = [node for each in used if each.domain for node in formula_of(each)]
         for node in pending:
@@ -176,18 +206,15 @@ class Analysis:
             return False
         if node not in self._is_random:
             self._is_random[node] = node not in self._settled and any(
-                declaration is RANDOM or (_is_lazy(declaration) and self.is_random(declaration))
-                for declaration in self.mentions(node)
-                if declaration is not node
+                used is RANDOM or (isinstance(used, s.Lazy) and self.is_random(used))
+                for used in self.mentions(node)
+                if used is not node
             )
         return self._is_random[node]
 
     def uses_random_members(self, node: Node) -> bool:
         """Whether evaluating the node could still make a random member, whose draws are kept."""
-        return any(
-            _is_lazy(declaration) and self.is_random(declaration)
-            for declaration in self.mentions(node)
-        )
+        return any(isinstance(x, s.Lazy) and self.is_random(x) for x in self.mentions(node))
 
     def set_settled(self, declaration: s.Declaration, is_settled: bool) -> None:
         """Note whether a random object has all its members, and so is random no more."""
@@ -278,13 +305,10 @@ def _certain_parts(node: Node) -> list[Node]:
     """The operands of a number, symbol or condition that every row evaluates, in that order."""
     if not isinstance(node, e.Expression) or node.type in (e.Type.SET, e.Type.LINEAR):
         return []
-    if isinstance(node, e.Call):
-        return parts(node)[:: 1 if node.function in LEFT_FIRST else -1]
-    if isinstance(node, e.Chain) and node.type is not e.Type.LOGICAL:
-        return parts(node)[::-1]
     if isinstance(node, e.Conditional):
         return [node.condition]
-    return parts(node) if isinstance(node, e.Comparison) else []
+    is_eager = isinstance(node, e.Chain) and node.type is not e.Type.LOGICAL
+    return operands_in_order(node) if is_eager or isinstance(node, e.Call | e.Comparison) else []
 
 
 def _keeps_row_order(node: Node) -> bool:

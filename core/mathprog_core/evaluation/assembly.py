@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from mathprog_core.evaluation.engine import Engine
-from mathprog_core.evaluation.functions.operators import LARGEST
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.objects.variables import VariableStore
+from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.matrix.problem import Block, Problem
 from mathprog_core.store.arrays import Array, Numbers, joined, run_offsets
 from mathprog_core.syntax import statements as s

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -11,23 +11,21 @@ from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.evaluation import inputs
 from mathprog_core.evaluation.analysis import RANDOM, Analysis, Node
 from mathprog_core.evaluation.arrays import plan, sets
-from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.arrays.tabulation import Tabulation
-from mathprog_core.evaluation.functions.operators import FUNCTIONS
-from mathprog_core.evaluation.functions.random_stream import RandomStream
-from mathprog_core.evaluation.objects.base import LazyStore, ModelObject
+from mathprog_core.evaluation.arrays.frame import Frame, Tabulation
+from mathprog_core.evaluation.objects.base import LazyStore, ModelObject, ValuedStore
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
-from mathprog_core.evaluation.objects.numbering import VariableNumbering
 from mathprog_core.evaluation.objects.parameters import ParameterStore
 from mathprog_core.evaluation.objects.sets import SetStore
-from mathprog_core.evaluation.objects.valued import ValuedStore
-from mathprog_core.evaluation.objects.variables import VariableStore
+from mathprog_core.evaluation.objects.variables import VariableNumbering, VariableStore
+from mathprog_core.evaluation.operators import FUNCTIONS
+from mathprog_core.evaluation.random_stream import RandomStream
 from mathprog_core.evaluation.time_keys import with_domain_spelling
-from mathprog_core.evaluation.tuples.elements import Elements, Key
 from mathprog_core.evaluation.tuples.evaluator import TupleEvaluator
+from mathprog_core.evaluation.tuples.sets import Elements
 from mathprog_core.matrix.solution import SolutionValues
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Codes, Rows
+from mathprog_core.store.symbols import Key
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 
@@ -181,7 +179,7 @@ class Engine:
 
     def forget_constants(self) -> None:
         self._constants.clear()
-        self.tabulation.clear()
+        self.tabulation = Tabulation(self.analysis)
 
     def entries(self, domain: e.Domain) -> list[e.Entry]:
         if domain not in self._entries:
@@ -202,34 +200,22 @@ class Engine:
         return sets.family(node, Frame(self)).relation.columns
 
     def lazy_store(self, declaration: s.Declaration) -> LazyStore:
-        store = self.objects[declaration]
-        assert isinstance(store, LazyStore)
-        return store
+        return cast("LazyStore", self.objects[declaration])
 
     def valued_store(self, declaration: s.Declaration) -> ValuedStore:
-        store = self.objects[declaration]
-        assert isinstance(store, ValuedStore)
-        return store
+        return cast("ValuedStore", self.objects[declaration])
 
     def set_store(self, declaration: s.Declaration) -> SetStore:
-        store = self.objects[declaration]
-        assert isinstance(store, SetStore)
-        return store
+        return cast("SetStore", self.objects[declaration])
 
     def parameter_store(self, declaration: s.Declaration) -> ParameterStore:
-        store = self.objects[declaration]
-        assert isinstance(store, ParameterStore)
-        return store
+        return cast("ParameterStore", self.objects[declaration])
 
     def variable_store(self, declaration: s.Declaration) -> VariableStore:
-        store = self.objects[declaration]
-        assert isinstance(store, VariableStore)
-        return store
+        return cast("VariableStore", self.objects[declaration])
 
     def constraint_store(self, declaration: s.Declaration) -> ConstraintStore:
-        store = self.objects[declaration]
-        assert isinstance(store, ConstraintStore)
-        return store
+        return cast("ConstraintStore", self.objects[declaration])
 
     def given(self, declaration: s.Declaration) -> GivenSet | GivenParameter | None:
         if declaration not in self._given:
@@ -255,9 +241,6 @@ class Engine:
         self.objects[declaration] = self._new_store(declaration)
         self.analysis.set_settled(declaration, False)
         self.tuples.expect_new_data(declaration)
-
-    def prepare(self, declaration: s.Declaration) -> None:
-        self.valued_store(declaration).prepare()
 
     def stored_value(self, declaration: s.Declaration, key: Key, suffix: str, span: Span) -> Any:
         """One member from its store, for the tuple evaluator."""

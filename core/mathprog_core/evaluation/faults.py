@@ -2,11 +2,16 @@
 
 from collections.abc import Mapping
 
+from mathprog_core.data.given import Origin
 from mathprog_core.errors import ModelError
 from mathprog_core.limits import LONGEST_SEARCH, MOST_VISITS
 from mathprog_core.source import Span
 from mathprog_core.store.symbols import Symbol, quoted_text
 from mathprog_core.syntax.expressions import Dummy
+
+
+class Undefined(Exception):
+    """An operation has no result. The evaluator that catches this adds the place."""
 
 
 def bindings_hint(values: Mapping[Dummy, Symbol]) -> str:
@@ -31,4 +36,15 @@ def too_large(span: Span, size: float, limit: int) -> ModelError:
         f"this set is too large: it {verb} about {size:.3g} tuples, and the limit is {limit:,}",
         span,
         "Check its bounds, or index over a set of just the tuples that are needed.",
+    )
+
+
+def located(error: ModelError, origin: Origin, record: int | None) -> ModelError:
+    """A fault of given data, with the place of its record besides the model's line."""
+    place = None if record is None else origin.locate(record)
+    if isinstance(place, Span):
+        declared = f"See the declaration at {error.file}:{error.line}."
+        return ModelError(error.message, place, *error.hints, declared)
+    return ModelError(
+        error.message, error.span, *error.hints, f"It is from {place}." if place else ""
     )

@@ -13,18 +13,18 @@ import numpy as np
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.errors import MathProgError, ModelError
 from mathprog_core.evaluation import table_statements
+from mathprog_core.evaluation.actions import run_action
 from mathprog_core.evaluation.announcing import Announcer, Lookahead
 from mathprog_core.evaluation.assembly import assemble, reassemble
 from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.interfaces import InputOutput, Observer, StatementCost
 from mathprog_core.evaluation.objects.base import Members
-from mathprog_core.evaluation.reports.bulk import run_report
-from mathprog_core.evaluation.tuples.elements import Key
 from mathprog_core.interruption import checkpoint
 from mathprog_core.limits import deep_recursion, with_roomy_stack
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import SolutionValues
 from mathprog_core.store.arrays import Rows
+from mathprog_core.store.symbols import Key
 from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:
@@ -228,7 +228,7 @@ class Instance:
         elif isinstance(statement, s.TableOut):
             table_statements.write(engine, io, statement)
         elif isinstance(statement, s.Check | s.Display | s.Printf | s.For):
-            run_report(engine, io, statement)
+            run_action(engine, io, statement)
         return 0, 0
 
 

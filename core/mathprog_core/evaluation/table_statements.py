@@ -13,8 +13,8 @@ from mathprog_core.evaluation.arrays import expansion, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.bound_values import bind_option_place, bound_references, with_values
 from mathprog_core.evaluation.engine import Engine
+from mathprog_core.evaluation.faults import located
 from mathprog_core.evaluation.interfaces import InputOutput
-from mathprog_core.evaluation.tuples.explaining import located
 from mathprog_core.store.arrays import Array, filled
 from mathprog_core.store.index import TupleIndex, plain
 from mathprog_core.store.symbols import member_name

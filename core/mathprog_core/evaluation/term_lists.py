@@ -17,11 +17,11 @@ import numpy as np
 
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.arrays import linear
-from mathprog_core.evaluation.functions.operators import LARGEST
-from mathprog_core.evaluation.functions.undefined import Undefined
-from mathprog_core.evaluation.tuples.elements import Key
+from mathprog_core.evaluation.faults import Undefined
+from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.store.arrays import Numbers, Rows, objects, run_offsets
 from mathprog_core.store.index import stable_order
+from mathprog_core.store.symbols import Key
 from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:
@@ -83,22 +83,20 @@ def _apply_parameters(
     coefficients[(starts[rows] + places)[~is_constant].astype(np.intp)] *= values[~is_constant]
 
 
-def _looked_up(
-    engine: Engine, declarations: Sequence[s.Declaration], keys: Sequence[Key]
-) -> Numbers:
+def _looked_up(engine: Engine, owners: Sequence[s.Declaration], keys: Sequence[Key]) -> Numbers:
     """For each member, a parameter's value or a variable's number."""
-    distinct = list(dict.fromkeys(declarations))
+    distinct = list(dict.fromkeys(owners))
     if any(map(engine.is_random, distinct)):
         raise _OrderMatters
     places = dict(zip(distinct, range(len(distinct)), strict=True))
-    ids = np.fromiter(map(places.__getitem__, declarations), np.intp, len(declarations))
+    ids = np.fromiter(map(places.__getitem__, owners), np.intp, len(owners))
     found = np.array([0 if x.domain else _scalar(engine, x) for x in distinct], float)[ids]
     if indexed := [place for place, declaration in enumerate(distinct) if declaration.domain]:
         all_keys = objects(list(keys))
         order, starts = stable_order(ids), run_offsets(np.bincount(ids))
         for place in indexed:
             declaration, members = distinct[place], order[starts[place] : starts[place + 1]]
-            columns = [engine.symbols.encode(x) for x in zip(*all_keys[members], strict=True)]
+            columns = engine.symbols.columns(all_keys[members])
             found[members] = engine.objects[declaration].lookup(columns, "", declaration.span)
     return found
 

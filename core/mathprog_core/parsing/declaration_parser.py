@@ -6,31 +6,17 @@ from typing import TypeVar
 
 from mathprog_core.errors import ModelError
 from mathprog_core.parsing import hints
+from mathprog_core.parsing import operands as check
 from mathprog_core.parsing.expression_parser import CONCAT, SYNONYMS, UNION, ExpressionParser
 from mathprog_core.parsing.lexer import END_OF_FILE, is_name, is_number, is_string, number_value
-from mathprog_core.parsing.operands import (
-    A_FORM,
-    A_NUMBER,
-    A_SET,
-    A_VALUE,
-    LINEAR,
-    require,
-    require_dimension,
-)
+from mathprog_core.parsing.operands import A_FORM, A_NUMBER, A_SET, A_VALUE, LINEAR
 from mathprog_core.parsing.scope import complete, kind_of
 from mathprog_core.parsing.term_lists import DeferredOperands, TermListReader
 from mathprog_core.source import Source
+from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Expression
-from mathprog_core.syntax.statements import (
-    Constraint,
-    Declaration,
-    Parameter,
-    SetDeclaration,
-    TermList,
-    Variable,
-)
 
-_D = TypeVar("_D", bound=Declaration)
+_D = TypeVar("_D", bound=s.Declaration)
 
 _LARGEST_DIMEN = 20
 _RELATIONS = ("<", "<=", "=", "==", ">=", ">", "<>", "!=")
@@ -89,19 +75,15 @@ class DeclarationParser(ExpressionParser):
     def _attribute_error(self, message: str, hint: str = "") -> ModelError:
         return ModelError(message, self.span_at(self.at - 1), hint)
 
-    def _require_one_source(self, declaration: SetDeclaration | Parameter, word: str) -> None:
-        is_gathered = isinstance(declaration, SetDeclaration) and declaration.gather
-        if (
-            declaration.assigned
-            or (declaration.default and word != "data")
-            or (is_gathered and word != "default")
-        ):
+    def _require_one_source(self, declaration: s.SetDeclaration | s.Parameter, word: str) -> None:
+        is_gathered = getattr(declaration, "gather", None) and word != "default"
+        if declaration.assigned or (declaration.default and word != "data") or is_gathered:
             raise self._attribute_error(
                 f"{declaration.name} already has a value or a default, so {word} cannot follow"
             )
 
-    def set_declaration(self) -> SetDeclaration:
-        declared = self._heading(SetDeclaration, "a set")
+    def set_declaration(self) -> s.SetDeclaration:
+        declared = self._heading(s.SetDeclaration, "a set")
         complete(declared, dimen=0)  # not known yet
         while word := self._attribute(_SET_ATTRIBUTES, hints.SET_ATTRIBUTES):
             if word == "dimen":
@@ -119,7 +101,7 @@ class DeclarationParser(ExpressionParser):
         complete(declared, dimen=declared.dimen or 1)
         return declared
 
-    def _dimen(self, declared: SetDeclaration) -> None:
+    def _dimen(self, declared: s.SetDeclaration) -> None:
         if declared.dimen:
             raise self._attribute_error(
                 f"the dimension of {declared.name} is already known to be {declared.dimen}",
@@ -134,15 +116,15 @@ class DeclarationParser(ExpressionParser):
         self.at += 1
         return int(value)
 
-    def _members(self, declared: SetDeclaration, word: str) -> Expression:
+    def _members(self, declared: s.SetDeclaration, word: str) -> Expression:
         members = self.typed(UNION, A_SET, f"what follows {word}")
         dimen = declared.dimen or members.dimen
         complete(declared, dimen=dimen)
-        return require_dimension(members, dimen, f"{declared.name} has dimension {dimen}")
+        return check.require_dimension(members, dimen, f"{declared.name} has dimension {dimen}")
 
-    def _gather(self, declared: SetDeclaration) -> None:
+    def _gather(self, declared: s.SetDeclaration) -> None:
         first = self.at
-        plain = self.declared(SetDeclaration, "a set")
+        plain = self.declared(s.SetDeclaration, "a set")
         if plain.domain or plain is declared:
             raise self._attribute_error("what follows data must be another set, with no subscripts")
         dimen = plain.dimen - declared.subscript_count
@@ -153,17 +135,15 @@ class DeclarationParser(ExpressionParser):
                 f"but the subscripts and tuples of {declared.name} need {needed}"
             )
         self.expect("(", "the order of the components, as in (2,1)")
-        order = [self._whole_number("a component", plain.dimen) - 1]
-        while self.accept(","):
-            order.append(self._whole_number("a component", plain.dimen) - 1)
+        order = self.listed(lambda: self._whole_number("a component", plain.dimen) - 1)
         self.expect(")")
         if sorted(order) != list(range(plain.dimen)):
             message = f"each of the {plain.dimen} components of {plain.name} must be listed once"
             raise ModelError(message, self.span_from(first))
         complete(declared, dimen=dimen, gather=(plain, tuple(order)))
 
-    def parameter(self) -> Parameter:
-        declared = self._heading(Parameter, "a parameter")
+    def parameter(self) -> s.Parameter:
+        declared = self._heading(s.Parameter, "a parameter")
         seen: list[str] = []
         while word := self._attribute(_PARAMETER_ATTRIBUTES, hints.PARAMETER_ATTRIBUTES):
             role = f"what follows {word}"
@@ -175,7 +155,9 @@ class DeclarationParser(ExpressionParser):
                 self._whole_kind(declared, word, seen)
             elif word in ("in", "within"):
                 superset = self.typed(UNION, A_SET, role)
-                require_dimension(superset, 1, "a parameter's value is a single number or symbol")
+                check.require_dimension(
+                    superset, 1, "a parameter's value is a single number or symbol"
+                )
                 complete(declared, within=(*declared.within, superset))
             elif word in _RELATIONS:
                 condition = (word, self.typed(CONCAT, A_VALUE, role))
@@ -190,7 +172,7 @@ class DeclarationParser(ExpressionParser):
             seen.append(word)
         return declared
 
-    def _whole_kind(self, declared: Parameter | Variable, word: str, seen: list[str]) -> None:
+    def _whole_kind(self, declared: s.Parameter | s.Variable, word: str, seen: list[str]) -> None:
         if declared.kind == "symbolic":
             raise self._attribute_error(f"a symbolic parameter cannot be {word}")
         if word in seen or (word != "integer" and declared.kind == "binary"):
@@ -198,8 +180,8 @@ class DeclarationParser(ExpressionParser):
         if declared.kind != "binary":
             complete(declared, kind="integer" if word == "integer" else "binary")
 
-    def variable(self) -> Variable:
-        declared = self._heading(Variable, "a variable")
+    def variable(self) -> s.Variable:
+        declared = self._heading(s.Variable, "a variable")
         seen: list[str] = []
         while word := self._attribute(_VARIABLE_ATTRIBUTES, hints.VARIABLE_ATTRIBUTES):
             if word in _WHOLE_KINDS:
@@ -209,7 +191,7 @@ class DeclarationParser(ExpressionParser):
             seen.append(word)
         return declared
 
-    def _bound(self, declared: Variable, relation: str, seen: list[str]) -> None:
+    def _bound(self, declared: s.Variable, relation: str, seen: list[str]) -> None:
         sides = {">=": ("lower",), "<=": ("upper",), "=": ("lower", "upper")}.get(relation)
         if sides is None:
             raise self._attribute_error(f"a bound cannot use {relation}", _STRICT_HINT)
@@ -222,7 +204,7 @@ class DeclarationParser(ExpressionParser):
             hint = hints.DEFINED_VARIABLE if relation == "=" else "Write it as a constraint."
             message = "a bound must be a number, but is an expression with variables"
             raise ModelError(message, bound.span, hint)
-        complete(declared, **dict.fromkeys(sides, require(bound, A_NUMBER, "a bound")))
+        complete(declared, **dict.fromkeys(sides, check.require(bound, A_NUMBER, "a bound")))
 
     def has_label(self) -> bool:
         """Whether a name, perhaps an alias and a domain, and then a colon come next."""
@@ -235,17 +217,16 @@ class DeclarationParser(ExpressionParser):
         if self.has_label():
             return False
         is_operator = token in ("sum", "forall", "abs", "min", "max") and following in ("{", "(")
-        return (
-            is_operator or is_number(token) or token in self.names or token in ("(", "-", "{", ":")
-        )
+        is_operand = is_number(token) or token in self.names
+        return is_operator or is_operand or token in ("(", "-", "{", ":")
 
     def unnamed(self, noun: str, example: str) -> ModelError:
         return self.error(f"{noun} needs a name and a colon", f"Write it like {example}.")
 
-    def objective(self, sense: str) -> Constraint:
+    def objective(self, sense: str) -> s.Constraint:
         if self.begins_formula():
             raise self.unnamed("an objective", hints.OBJECTIVE_FORM.replace("minimize", sense))
-        declared = self._heading(Constraint, "an objective")
+        declared = self._heading(s.Constraint, "an objective")
         complete(declared, relation=sense)
         self.expect(":", "':' after the objective's name")
         if self._term_list(declared, sense):
@@ -254,12 +235,12 @@ class DeclarationParser(ExpressionParser):
         self.end_statement()
         return declared
 
-    def constraint(self) -> Constraint:
+    def constraint(self) -> s.Constraint:
         if self.token == "if":
             raise self.unexpected("the name of a constraint", hints.CONDITIONAL_CONSTRAINT)
         if self.begins_formula():
             raise self.unnamed("a constraint", hints.CONSTRAINT_FORM)
-        declared = self._heading(Constraint, "a constraint")
+        declared = self._heading(s.Constraint, "a constraint")
         self.expect(":", "':' after the constraint's name")
         if self._term_list(declared):
             return declared
@@ -282,7 +263,7 @@ class DeclarationParser(ExpressionParser):
         self.end_statement(hints=hints.AFTER_CONSTRAINT)
         return declared
 
-    def _term_list(self, declared: Constraint, sense: str = "") -> bool:
+    def _term_list(self, declared: s.Constraint, sense: str = "") -> bool:
         """Take the short cut, if the rest of the statement is written out term by term."""
         found = not declared.domain and self._term_lists.read(self.at, is_objective=bool(sense))
         if not found:
@@ -305,18 +286,17 @@ class DeclarationParser(ExpressionParser):
     def _constraint_relation(self) -> str:
         self.accept(",")
         relation = SYNONYMS.get(self.token, self.token)
-        if relation == "<>":
+        if relation in ("<", ">", "<>"):
             choice = f"It is a choice between < and >. {hints.AFTER_CONSTRAINT['or']}"
-            raise self.error(f"a constraint cannot use {self.token}", _STRICT_HINT, choice)
-        if relation in ("<", ">"):
-            raise self.error(f"a constraint cannot use {self.token}", _STRICT_HINT)
+            hint = choice if relation == "<>" else ""
+            raise self.error(f"a constraint cannot use {self.token}", _STRICT_HINT, hint)
         if relation not in _RELATIONS:
             raise self.unexpected("<=, >= or = in this constraint")
         self.at += 1
         return relation
 
 
-def _sides_of(source: Source, start: int, stop: int, terms: TermList) -> tuple[Expression, ...]:
+def _sides_of(source: Source, start: int, stop: int, terms: s.TermList) -> tuple[Expression, ...]:
     """The trees of a term list's sides. Each is followed by one token: a relation or the `;`."""
     parser = ExpressionParser(source, start, stop)
     parser.names.update((variable.name, variable) for variable in terms.variables)

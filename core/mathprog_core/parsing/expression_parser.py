@@ -5,47 +5,25 @@ import sys
 from mathprog_core.errors import ModelError, counted, nearest_name_hint
 from mathprog_core.parsing import hints
 from mathprog_core.parsing import operands as check
-from mathprog_core.parsing.cursor import DEEPEST_NESTING, Cursor
-from mathprog_core.parsing.lexer import is_name, is_number, is_string, number_value, string_value
-from mathprog_core.parsing.operands import (
-    A_BRANCH,
-    A_CONDITION,
-    A_FORM,
-    A_NUMBER,
-    A_SET,
-    A_VALUE,
-    LINEAR,
-    LOGICAL,
-    NUMBER,
-    SET,
-    SYMBOL,
-    require,
-    require_dimension,
+from mathprog_core.parsing.lexer import (
+    DEEPEST_NESTING,
+    Cursor,
+    is_name,
+    is_number,
+    is_string,
+    number_value,
+    string_value,
 )
+from mathprog_core.parsing.operands import LINEAR, LOGICAL, NUMBER, SET, SYMBOL, require
 from mathprog_core.parsing.scope import SUFFIXES, Scope
 from mathprog_core.source import Source
-from mathprog_core.syntax.expressions import (
-    Call,
-    Comparison,
-    Domain,
-    DomainSet,
-    Dummy,
-    DummyReference,
-    Entry,
-    Expression,
-    Iterated,
-    Literal,
-    LiteralSet,
-    Range,
-    SetOf,
-    Within,
-)
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax.expressions import Dummy, Expression
 from mathprog_core.syntax.statements import Declaration
 
 # Levels of precedence, from the loosest. Parsing at a level takes in all tighter operators.
-OR, AND, NOT, RELATION, UNION, INTER, CROSS, RANGE, CONCAT, SUM, PRODUCT, SIGN, POWER, ATOM = range(
-    1, 15
-)
+OR, AND, NOT, RELATION, UNION, INTER, CROSS, RANGE = range(1, 9)
+CONCAT, SUM, PRODUCT, SIGN, POWER, ATOM = range(9, 15)
 
 _LEVELS = {
     token: level
@@ -76,7 +54,9 @@ class ExpressionParser(Cursor):
         self.scope = Scope()
         self.names = self.scope.names
 
-    def typed(self, level: int, wanted: check.Wanted, role: str, operator: str = "") -> Expression:
+    def typed(
+        self, level: int, wanted: check.AllowedTypes, role: str, operator: str = ""
+    ) -> Expression:
         """The next expression, which must be what is wanted (see `require`)."""
         return require(self.expression(level), wanted, role, operator)
 
@@ -93,13 +73,13 @@ class ExpressionParser(Cursor):
             left = self._named(named)
         elif token in ("-", "+") and level <= SIGN:
             self.at += 1
-            operand = self.typed(POWER, A_FORM, "what follows a sign")
+            operand = self.typed(POWER, check.A_FORM, "what follows a sign")
             type_ = LINEAR if operand.type is LINEAR else NUMBER
-            left, ceiling = Call(self.span_from(first), type_, 0, token, (operand,)), SIGN
+            left, ceiling = e.Call(self.span_from(first), type_, 0, token, (operand,)), SIGN
         elif token in ("not", "!") and level <= NOT:
             self.at += 1
-            operand = self.typed(RELATION, A_CONDITION, "what follows not")
-            left, ceiling = Call(self.span_from(first), LOGICAL, 0, "not", (operand,)), NOT
+            operand = self.typed(RELATION, check.A_CONDITION, "what follows not")
+            left, ceiling = e.Call(self.span_from(first), LOGICAL, 0, "not", (operand,)), NOT
         else:
             left = self._primary()
         while level <= (found := _LEVELS.get(tokens[self.at], 0)) < ceiling:
@@ -132,42 +112,40 @@ class ExpressionParser(Cursor):
             if self.token not in ("in", "within"):
                 raise self.unexpected("in or within after not")
             inner = self._relation(first, left)
-            if isinstance(inner, Within):
-                return Within(inner.span, LOGICAL, 0, inner.subset, inner.superset, True)
-            return Call(inner.span, LOGICAL, 0, "not", (inner,))
+            if isinstance(inner, e.Within):
+                return e.Within(inner.span, LOGICAL, 0, inner.subset, inner.superset, True)
+            return e.Call(inner.span, LOGICAL, 0, "not", (inner,))
         right = self.expression(UNION)
         span = self.span_from(first)
         if operator == "in":
             return check.membership(span, left, right)
-        wanted = A_SET if operator == "within" else A_VALUE
+        wanted = check.A_SET if operator == "within" else check.A_VALUE
         require(left, wanted, f"the left side of {operator}", operator)
         require(right, wanted, f"the right side of {operator}", operator)
         if operator != "within":
-            return Comparison(span, LOGICAL, 0, operator, left, right)
-        require_dimension(right, left.dimen, f"the one before within has dimension {left.dimen}")
-        return Within(span, LOGICAL, 0, left, right)
+            return e.Comparison(span, LOGICAL, 0, operator, left, right)
+        check.require_dimension(
+            right, left.dimen, f"the one before within has dimension {left.dimen}"
+        )
+        return e.Within(span, LOGICAL, 0, left, right)
 
-    def _range(self, first: int, start: Expression) -> Range:
-        require(start, A_NUMBER, "the start of a range")
+    def _range(self, first: int, start: Expression) -> e.Range:
+        require(start, check.A_NUMBER, "the start of a range")
         self.at += 1
-        stop = self.typed(CONCAT, A_NUMBER, "the end of a range")
-        step = self.typed(CONCAT, A_NUMBER, "the step of a range") if self.accept("by") else None
-        return Range(self.span_from(first), SET, 1, start, stop, step)
+        stop = self.typed(CONCAT, check.A_NUMBER, "the end of a range")
+        step = (
+            self.typed(CONCAT, check.A_NUMBER, "the step of a range") if self.accept("by") else None
+        )
+        return e.Range(self.span_from(first), SET, 1, start, stop, step)
 
     def _primary(self) -> Expression:
         first = self.at
         token = self.tokens[first]
         if token == "(":
             self.at += 1
-            inner = self.expression(OR)
-            if self.tokens[self.at] == ",":
-                components = [inner]
-                while self.accept(","):
-                    components.append(self.expression(OR))
-                self._close(first, ")")
-                return check.make_tuple(self.span_from(first), components)
+            inside = self.listed(lambda: self.expression(OR))
             self._close(first, ")")
-            return inner
+            return check.make_tuple(self.span_from(first), inside) if inside[1:] else inside[0]
         if token == "if":
             return self._conditional()
         if token == "{":
@@ -176,11 +154,11 @@ class ExpressionParser(Cursor):
             return self._applied(token)
         span = self.span_at(first)
         if is_number(token):
-            literal = Literal(span, NUMBER, 0, number_value(token, span))
+            literal = e.Literal(span, NUMBER, 0, number_value(token, span))
         elif is_string(token):
-            literal = Literal(span, SYMBOL, 0, string_value(token))
+            literal = e.Literal(span, SYMBOL, 0, string_value(token))
         elif token == "Infinity":
-            literal = Literal(span, NUMBER, 0, sys.float_info.max)
+            literal = e.Literal(span, NUMBER, 0, sys.float_info.max)
         else:
             raise self.unexpected("an expression", hints.OPERANDS.get(token, ""))
         self.at += 1
@@ -189,10 +167,8 @@ class ExpressionParser(Cursor):
     def _close(self, opening: int, bracket: str) -> None:
         if self.tokens[self.at] != bracket:
             span = self.span_at(opening)
-            raise self.unexpected(
-                f"'{bracket}'",
-                f"The {span.text} on line {span.line}, column {span.column} is open.",
-            )
+            hint = f"The {span.text} on line {span.line}, column {span.column} is open."
+            raise self.unexpected(f"'{bracket}'", hint)
         self.at += 1
 
     def _applied(self, name: str) -> Expression:
@@ -202,9 +178,7 @@ class ExpressionParser(Cursor):
         if following == "(":
             check.require_function(name, self.span_at(first), name in self.names)
             self.at += 2
-            arguments = [] if self.token == ")" else [self.expression(UNION)]
-            while self.accept(","):
-                arguments.append(self.expression(UNION))
+            arguments = [] if self.token == ")" else self.listed(lambda: self.expression(UNION))
             self._close(first + 1, ")")
             return check.call(self.span_from(first), name, arguments)
         if following != "{":
@@ -219,14 +193,16 @@ class ExpressionParser(Cursor):
         result: Expression
         if name == "setof":
             components = check.components_of(self.expression(CONCAT), role)
-            result = SetOf(self.span_from(first), SET, len(components), domain, components)
+            result = e.SetOf(self.span_from(first), SET, len(components), domain, components)
         elif name in ("forall", "exists"):
-            integrand = self.typed(AND, A_CONDITION, role)
-            result = Iterated(self.span_from(first), LOGICAL, 0, name, domain, integrand)
+            integrand = self.typed(AND, check.A_CONDITION, role)
+            result = e.Iterated(self.span_from(first), LOGICAL, 0, name, domain, integrand)
         else:
-            integrand = self.typed(PRODUCT, A_FORM if name == "sum" else A_NUMBER, role, name)
+            integrand = self.typed(
+                PRODUCT, check.A_FORM if name == "sum" else check.A_NUMBER, role, name
+            )
             type_ = LINEAR if integrand.type is LINEAR else NUMBER
-            result = Iterated(self.span_from(first), type_, 0, name, domain, integrand)
+            result = e.Iterated(self.span_from(first), type_, 0, name, domain, integrand)
         self.scope.release(domain.dummies)
         return result
 
@@ -237,7 +213,7 @@ class ExpressionParser(Cursor):
         if isinstance(named, Dummy):
             if tokens[self.at] in ("[", "."):
                 raise self.error(f"{named.name} is a dummy index: it takes no subscript or suffix")
-            return DummyReference(self.span_at(first), SYMBOL, 0, named)
+            return e.DummyReference(self.span_at(first), SYMBOL, 0, named)
         subscripts = self._subscripts() if tokens[self.at] == "[" else ()
         suffix = ""
         if tokens[self.at] == ".":
@@ -257,23 +233,22 @@ class ExpressionParser(Cursor):
             at = self.at = self.at + 1
             named = self.names.get(tokens[at])
             if isinstance(named, Dummy) and tokens[at + 1] in (",", "]"):  # a third of all nodes
-                subscripts.append(DummyReference(self.span_at(at), SYMBOL, 0, named))
+                subscripts.append(e.DummyReference(self.span_at(at), SYMBOL, 0, named))
                 self.at += 1
             else:
-                subscripts.append(self.typed(CONCAT, A_VALUE, "a subscript", "["))
+                subscripts.append(self.typed(CONCAT, check.A_VALUE, "a subscript", "["))
         self._close(opening, "]")
         return tuple(subscripts)
 
     def _conditional(self) -> Expression:
         first = self.at
         self.at += 1
-        condition = self.typed(OR, A_CONDITION, "what follows if", "if")
+        condition = self.typed(OR, check.A_CONDITION, "what follows if", "if")
         if self.token == "}":
-            raise self.unexpected(
-                "'then'", "{if ...} belongs to AMPL.", hints.CONDITIONAL_CONSTRAINT
-            )
+            hint = "{if ...} belongs to AMPL."
+            raise self.unexpected("'then'", hint, hints.CONDITIONAL_CONSTRAINT)
         self.expect("then")
-        then = self.typed(UNION, A_BRANCH, "what follows then")
+        then = self.typed(UNION, check.A_BRANCH, "what follows then")
         otherwise = self.expression(UNION) if self.accept("else") else None
         return check.conditional(self.span_from(first), condition, then, otherwise)
 
@@ -281,16 +256,16 @@ class ExpressionParser(Cursor):
         first = self.at
         if self.tokens[first + 1] == "}":
             self.at += 2
-            return LiteralSet(self.span_from(first), SET, 1, ())
+            return e.LiteralSet(self.span_from(first), SET, 1, ())
         domain = self.domain()
         self.scope.release(domain.dummies)
         entry = domain.entries[0]
         is_plain = len(domain.entries) == 1 and domain.predicate is None
-        if is_plain and isinstance(entry.set, LiteralSet) and entry.set.span == entry.span:
-            return LiteralSet(domain.span, SET, entry.set.dimen, entry.set.tuples)
-        return DomainSet(domain.span, SET, len(domain.dummies), domain)
+        if is_plain and isinstance(entry.set, e.LiteralSet) and entry.set.span == entry.span:
+            return e.LiteralSet(domain.span, SET, entry.set.dimen, entry.set.tuples)
+        return e.DomainSet(domain.span, SET, len(domain.dummies), domain)
 
-    def domain(self) -> Domain:
+    def domain(self) -> e.Domain:
         """An indexing expression. Its dummies stay in scope until the caller releases them."""
         first = self.at
         self.expect("{", "an indexing expression in braces")
@@ -301,14 +276,13 @@ class ExpressionParser(Cursor):
             if len(entries) == DEEPEST_NESTING:
                 raise self.too_deep()
             entries.append(self._entry())
-        predicate = (
-            self.typed(OR, A_CONDITION, "what follows the colon") if self.accept(":") else None
-        )
+        role = "what follows the colon"
+        predicate = self.typed(OR, check.A_CONDITION, role) if self.accept(":") else None
         self._close(first, "}")
         dummies = [slot for entry in entries for slot in entry.slots if isinstance(slot, Dummy)]
-        return Domain(self.span_from(first), tuple(entries), predicate, tuple(dummies))
+        return e.Domain(self.span_from(first), tuple(entries), predicate, tuple(dummies))
 
-    def _entry(self) -> Entry:
+    def _entry(self) -> e.Entry:
         first = self.at
         token = self.tokens[first]
         slots: list[Dummy | Expression]
@@ -322,16 +296,16 @@ class ExpressionParser(Cursor):
             if members.type is not SET:
                 members = self._literal_members(first, members)
             unnamed = tuple(Dummy("") for _ in range(members.dimen))
-            return Entry(self.span_from(first), unnamed, members)
+            return e.Entry(self.span_from(first), unnamed, members)
         self.at += 1
-        members = self.typed(UNION, A_SET, "what follows in")
+        members = self.typed(UNION, check.A_SET, "what follows in")
         if members.dimen != len(slots):
             indices = "1 index stands" if len(slots) == 1 else f"{len(slots)} indices stand"
-            require_dimension(members, len(slots), f"{indices} before in")
+            check.require_dimension(members, len(slots), f"{indices} before in")
         for slot in slots:
             if isinstance(slot, Dummy):
                 self.names[slot.name] = slot
-        return Entry(self.span_from(first), tuple(slots), members)
+        return e.Entry(self.span_from(first), tuple(slots), members)
 
     def _opens_slots(self, opening: int) -> bool:
         """Whether this parenthesis holds a list and is followed by `in`."""
@@ -365,7 +339,7 @@ class ExpressionParser(Cursor):
                 slots.append(Dummy(token))
                 self.at += 1
             else:
-                slots.append(self.typed(OR, A_VALUE, "a component of a tuple"))
+                slots.append(self.typed(OR, check.A_VALUE, "a component of a tuple"))
         self._close(first, ")")
         if not new:
             raise ModelError(
@@ -375,7 +349,7 @@ class ExpressionParser(Cursor):
             )
         return slots
 
-    def _literal_members(self, first: int, member: Expression) -> LiteralSet:
+    def _literal_members(self, first: int, member: Expression) -> e.LiteralSet:
         """Members that stand as an entry. They run to the closing brace, and form one set."""
         if self.token == "in":
             raise ModelError(
@@ -394,4 +368,4 @@ class ExpressionParser(Cursor):
                 raise ModelError(f"this member has {has}, but the first has {dimen}", member.span)
         if self.token != "}":
             raise self.unexpected("',' or '}' after a member of a set")
-        return LiteralSet(self.span_from(first), SET, dimen, tuple(tuples))
+        return e.LiteralSet(self.span_from(first), SET, dimen, tuple(tuples))

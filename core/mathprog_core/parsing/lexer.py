@@ -1,4 +1,4 @@
-"""Cuts the model section into tokens, and holds the lexical rules that data sections share.
+"""Cuts the model section into tokens and reads them in turn. Data sections share its lexical rules.
 
 A token is its own text. One that breaks a rule is kept, and refused when the parser reaches it,
 so faults are reported in order and whatever follows `end;` is ignored.
@@ -6,11 +6,12 @@ so faults are reported in order and whatever follows `end;` is ignored.
 
 import re
 import sys
+from collections.abc import Callable, Iterable, Mapping
 from itertools import accumulate
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from mathprog_core.errors import ModelError
-from mathprog_core.source import Span
+from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.source import Source, Span
 
 END_OF_FILE = ""
 RESERVED = frozenset(
@@ -20,6 +21,7 @@ RESERVED = frozenset(
 INVISIBLE = "\u200b\u2060\ufeff"
 """Characters of no width, which count as white space as the non-breaking space does."""
 
+NUMERAL = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 COMMENT = r"\#[^\n]*+|/\*(?s:.*?)\*/"
 STRING = r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\""""
 
@@ -42,6 +44,11 @@ _LOOKALIKES = {
     "\u221e": "Infinity",
 }
 _OPERATOR_HINTS = {"%": "Did you mean mod, or # for a comment?", "|": "Did you mean || or a colon?"}
+DEEPEST_NESTING = 2_000
+"""Levels of parentheses, operators, `else if` and `for` inside one another."""
+
+_T = TypeVar("_T")
+_new_tuple = tuple.__new__  # skips the Python-level constructor of a named tuple
 
 
 class Tokens(NamedTuple):
@@ -149,3 +156,102 @@ def character_error(span: Span, hint: str) -> ModelError:
     if not character.isascii():
         shown += f" ({unicodedata.name(character, 'unnamed').lower()})"
     return ModelError(f"the character {shown} is not allowed here", span, hint)
+
+
+class Cursor:
+    """A model's tokens, read from left to right. `at` is the place of the next one."""
+
+    def __init__(self, source: Source, start: int = 0, stop: int | None = None) -> None:
+        self.source = source
+        self.tokens, self.starts, self.ends = tokenize(source.text, start, stop)
+        self.at = 0
+        self.depth = 0
+
+    @property
+    def token(self) -> str:
+        return self.tokens[self.at]
+
+    def span_at(self, place: int) -> Span:
+        return _new_tuple(Span, (self.source, self.starts[place], self.ends[place]))
+
+    def span_from(self, first: int) -> Span:
+        """From the token at `first` to the last one read."""
+        return _new_tuple(Span, (self.source, self.starts[first], self.ends[self.at - 1]))
+
+    def accept(self, token: str) -> bool:
+        if self.tokens[self.at] != token:
+            return False
+        self.at += 1
+        return True
+
+    def expect(self, token: str, wanted: str = "") -> None:
+        if self.tokens[self.at] != token:
+            raise self.unexpected(wanted or f"'{token}'", keywords=[token])
+        self.at += 1
+
+    def name(self, wanted: str) -> str:
+        token = self.token
+        if token in RESERVED:
+            raise self.error(f"{token} is a reserved word, so it cannot be {wanted}")
+        if not is_name(token):
+            raise self.unexpected(wanted)
+        self.at += 1
+        return token
+
+    def listed(self, read: Callable[[], _T]) -> list[_T]:
+        """One or more items with commas between them."""
+        items = [read()]
+        while self.accept(","):
+            items.append(read())
+        return items
+
+    def alias(self) -> str:
+        if not is_string(self.token):
+            return ""
+        self.at += 1
+        return string_value(self.tokens[self.at - 1])
+
+    def end_statement(
+        self, wanted: str = "';'", keywords: Iterable[str] = (), hints: Mapping[str, str] = {}
+    ) -> None:
+        """`hints` are for words that people write in place of the semicolon."""
+        if self.accept(";"):
+            return
+        gap = self.source.text[self.ends[self.at - 1] : self.starts[self.at]]
+        error = self.unexpected(wanted, keywords=keywords)
+        if not error.hints and (self.token == END_OF_FILE or ("\n" in gap and is_name(self.token))):
+            span = self.span_at(self.at - 1)
+            raise ModelError("';' is missing after this", span, error.message)
+        raise self.unexpected(wanted, hints.get(self.token, ""), keywords=keywords)
+
+    def after_braces(self, place: int) -> int:
+        """The place after the `{...}` that opens at `place`, or that place itself if none does."""
+        depth = 0
+        while (token := self.tokens[place]) == "{" or (depth and token != END_OF_FILE):
+            depth += (token == "{") - (token == "}")
+            place += 1
+        return place
+
+    def error(self, message: str, *hints: str) -> ModelError:
+        """An error at the next token."""
+        return ModelError(message, self.span_at(self.at), *hints)
+
+    def unexpected(self, wanted: str, *hints: str, keywords: Iterable[str] = ()) -> ModelError:
+        """`keywords` are those that could stand here, in case the token is one misspelt."""
+        token = self.token
+        if fault := lexical_error(self.span_at(self.at)):
+            return fault
+        found = token if is_string(token) else f"'{token}'"
+        if token == END_OF_FILE:
+            found = "the end of the file"
+        elif token == "<-":
+            hints = ("To compare with a negative number, put a space between < and -.",)
+        elif is_name(token) and not any(hints):
+            hints = (nearest_name_hint(token, filter(str.isalpha, keywords)),)
+        return self.error(f"expected {wanted}, but found {found}", *hints)
+
+    def too_deep(self) -> ModelError:
+        return self.error(
+            f"this is nested more than {DEEPEST_NESTING:,} levels deep",
+            "Give a part of it a name of its own, or put the cases in a parameter.",
+        )

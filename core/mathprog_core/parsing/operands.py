@@ -5,40 +5,34 @@ from typing import NamedTuple
 from mathprog_core.errors import ModelError, counted, nearest_name_hint
 from mathprog_core.parsing import hints
 from mathprog_core.source import Span
-from mathprog_core.syntax.expressions import (
-    Call,
-    Chain,
-    Conditional,
-    Expression,
-    Membership,
-    Type,
-)
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax.expressions import Chain, Expression, Type
 
 NUMBER, SYMBOL, LOGICAL, SET, LINEAR = Type.NUMBER, Type.SYMBOL, Type.LOGICAL, Type.SET, Type.LINEAR
 
 
-class Tuple(Call):
+class Tuple(e.Call):
     """A tuple such as `(a, b)`, until the parser has found out what it belongs to.
 
     Its negative `dimen` keeps it from passing for the SYMBOL that its type says.
     """
 
 
-class Wanted(NamedTuple):
+class AllowedTypes(NamedTuple):
     """The types that may stand in some place, and what a message calls them."""
 
     description: str
     types: tuple[Type, ...]
 
 
-A_NUMBER = Wanted("a number", (NUMBER, SYMBOL))
-A_VALUE = Wanted("a number or a symbol", (NUMBER, SYMBOL))
-A_FORM = Wanted("a number or a linear expression", (NUMBER, LINEAR, SYMBOL))
-A_CONDITION = Wanted("a condition", (LOGICAL, NUMBER, SYMBOL))
-A_SET = Wanted("a set", (SET,))
-A_BRANCH = Wanted("a number, a symbol, a set or a linear expression", (NUMBER, SYMBOL, SET, LINEAR))
-PRINTABLE = Wanted("a number, a symbol or a condition", (NUMBER, SYMBOL, LOGICAL))
-LOGICAL_ONLY = Wanted("a condition", (LOGICAL,))
+A_NUMBER = AllowedTypes("a number", (NUMBER, SYMBOL))
+A_VALUE = AllowedTypes("a number or a symbol", (NUMBER, SYMBOL))
+A_FORM = AllowedTypes("a number or a linear expression", (NUMBER, LINEAR, SYMBOL))
+A_CONDITION = AllowedTypes("a condition", (LOGICAL, NUMBER, SYMBOL))
+A_SET = AllowedTypes("a set", (SET,))
+A_BRANCH = AllowedTypes("a number, a symbol, a set or a linear expression", (*A_FORM.types, SET))
+PRINTABLE = AllowedTypes("a number, a symbol or a condition", (NUMBER, SYMBOL, LOGICAL))
+LOGICAL_ONLY = AllowedTypes("a condition", (LOGICAL,))
 
 _FOUND = {
     NUMBER: "a number",
@@ -55,7 +49,7 @@ class _Signature(NamedTuple):
     fewest: int
     most: float
     result: Type = NUMBER
-    argument: Wanted = A_NUMBER
+    argument: AllowedTypes = A_NUMBER
 
 
 FUNCTIONS = {
@@ -73,7 +67,7 @@ FUNCTIONS = {
 }
 
 
-def require(operand: Expression, wanted: Wanted, role: str, operator: str = "") -> Expression:
+def require(operand: Expression, wanted: AllowedTypes, role: str, operator: str = "") -> Expression:
     """`operand`, if it is what is wanted. `role` says where it stands, as in 'a subscript'.
 
     `operator` is the operator or function that takes it, for a hint on what is not linear.
@@ -124,7 +118,7 @@ def require_function(name: str, span: Span, is_declared: bool) -> None:
         raise ModelError(f"there is no function {name}", span, hint)
 
 
-def call(span: Span, function: str, arguments: list[Expression]) -> Call:
+def call(span: Span, function: str, arguments: list[Expression]) -> e.Call:
     fewest, most, result, wanted = FUNCTIONS[function]
     if not fewest <= len(arguments) <= most:
         takes = counted(fewest, "argument")
@@ -133,12 +127,12 @@ def call(span: Span, function: str, arguments: list[Expression]) -> Call:
         raise ModelError(f"{function} takes {takes}, but has {len(arguments) or 'none'}", span)
     for argument in arguments:
         require(argument, wanted, f"an argument of {function}", function)
-    return Call(span, result, 0, function, tuple(arguments))
+    return e.Call(span, result, 0, function, tuple(arguments))
 
 
 def conditional(
     span: Span, condition: Expression, then: Expression, otherwise: Expression | None
-) -> Conditional:
+) -> e.Conditional:
     type_ = then.type
     if otherwise is None:
         if type_ is SET:
@@ -150,19 +144,18 @@ def conditional(
         require(otherwise, A_FORM, "the else part, like the then part,")
         if otherwise.type is LINEAR or type_ is NUMBER:
             type_ = otherwise.type
-    return Conditional(span, type_, then.dimen, condition, then, otherwise)
+    return e.Conditional(span, type_, then.dimen, condition, then, otherwise)
 
 
-def membership(span: Span, member: Expression, of: Expression) -> Membership:
+def membership(span: Span, member: Expression, of: Expression) -> e.Membership:
     if member.type is SET:
         hint = "To ask whether one set lies in another, write within."
         raise ModelError("a set cannot be a member of a set", member.span, hint)
     components = components_of(member, "the left side of in")
     require(of, A_SET, "the right side of in")
-    require_dimension(
-        of, len(components), f"the member has {counted(len(components), 'component')}"
-    )
-    return Membership(span, LOGICAL, 0, components, of)
+    has = counted(len(components), "component")
+    require_dimension(of, len(components), f"the member has {has}")
+    return e.Membership(span, LOGICAL, 0, components, of)
 
 
 def plain_chain(span: Span, operands: list[Expression], operators: list[str]) -> Chain:
@@ -224,11 +217,9 @@ def arithmetic_chain(span: Span, operands: list[Expression], operators: list[str
 
 def _role(operands: list[Expression], operators: list[str], operand: Expression) -> str:
     place = operands.index(operand)
-    return (
-        f"the right side of {operators[place - 1]}" if place else f"the left side of {operators[0]}"
-    )
+    return f"the {'right' if place else 'left'} side of {operators[max(place - 1, 0)]}"
 
 
 def _brief(operand: Expression) -> str:
-    text = " ".join(operand.span.text.split())
+    text = operand.span.one_line
     return text if len(text) <= 40 else f"{text[:37]}..."

@@ -6,36 +6,20 @@ from collections.abc import Collection
 from mathprog_core.errors import ModelError, counted, nearest_name_hint
 from mathprog_core.limits import deep_recursion
 from mathprog_core.parsing import hints
-from mathprog_core.parsing.cursor import DEEPEST_NESTING
 from mathprog_core.parsing.declaration_parser import DeclarationParser
 from mathprog_core.parsing.expression_parser import CONCAT, OR, UNION
-from mathprog_core.parsing.lexer import END_OF_FILE, is_name, is_string
+from mathprog_core.parsing.lexer import DEEPEST_NESTING, END_OF_FILE, is_name, is_string
 from mathprog_core.parsing.operands import A_VALUE, LOGICAL_ONLY, PRINTABLE, Tuple
 from mathprog_core.parsing.scope import computed_object_error
 from mathprog_core.source import Source
+from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Call, Domain, DummyReference, Expression
-from mathprog_core.syntax.statements import (
-    Check,
-    CheckedModel,
-    Constraint,
-    Declaration,
-    Display,
-    For,
-    Parameter,
-    Printf,
-    SetDeclaration,
-    Solve,
-    Statement,
-    TableIn,
-    TableOut,
-    Variable,
-)
 
 _ACTIONS = ("check", "display", "printf", "for")
 _KEYWORDS = (*_ACTIONS, "set", "param", "var", "minimize", "maximize", "solve", "table", "subject")
 
 
-def parse_model(source: Source, *, as_defaults: Collection[str] = ()) -> CheckedModel:
+def parse_model(source: Source, *, as_defaults: Collection[str] = ()) -> s.CheckedModel:
     """For the parameters named in `as_defaults`, `:=` is read as `default`."""
     # A growing tree holds no garbage, and searching it for some would nearly double the time.
     was_collecting = gc.isenabled()
@@ -51,7 +35,7 @@ def parse_model(source: Source, *, as_defaults: Collection[str] = ()) -> Checked
 class _Parser(DeclarationParser):
     """The whole parser: it adds the statements that declare nothing."""
 
-    def model(self) -> CheckedModel:
+    def model(self) -> s.CheckedModel:
         statements = []
         while self.token not in (END_OF_FILE, "data", "end"):
             statements.append(self._statement())
@@ -63,9 +47,9 @@ class _Parser(DeclarationParser):
             data_start = self.ends[self.at - 1]
         if not statements:
             raise self.error("the model has no statements")
-        return CheckedModel(self.source, tuple(statements), self.scope.declarations, data_start)
+        return s.CheckedModel(self.source, tuple(statements), self.scope.declarations, data_start)
 
-    def _statement(self) -> Statement:
+    def _statement(self) -> s.Statement:
         if self.token in _ACTIONS:
             return self._action()
         first = self.at
@@ -76,12 +60,12 @@ class _Parser(DeclarationParser):
                 raise ModelError("a model can have only one solve", self.span_at(first))
             self.scope.is_solved = True
             self.end_statement()
-            return Solve(self.span_at(first))
+            return s.Solve(self.span_at(first))
         declaration = self._declaration()
         self._release(declaration.domain)
         return declaration
 
-    def _declaration(self) -> Declaration:
+    def _declaration(self) -> s.Declaration:
         if self.accept("set"):
             return self.set_declaration()
         if self.accept("param"):
@@ -120,7 +104,7 @@ class _Parser(DeclarationParser):
         if domain:
             self.scope.release(domain.dummies)
 
-    def _action(self) -> Check | Display | Printf | For:
+    def _action(self) -> s.Action:
         first = self.at
         keyword = self.token
         if keyword not in _ACTIONS:
@@ -131,22 +115,20 @@ class _Parser(DeclarationParser):
             return self._for(first)
         domain = self.domain() if self.token == "{" else None
         self.accept(":")
-        action: Check | Display | Printf
+        action: s.Action
         if keyword == "check":
             condition = self.typed(OR, LOGICAL_ONLY, "what is checked")
-            action = Check(self.span_from(first), domain, condition)
+            action = s.Check(self.span_from(first), domain, condition)
         elif keyword == "display":
-            items = [self._display_item()]
-            while self.accept(","):
-                items.append(self._display_item())
-            action = Display(self.span_from(first), domain, tuple(items))
+            items = self.listed(self._display_item)
+            action = s.Display(self.span_from(first), domain, tuple(items))
         else:
             action = self._printf(first, domain)
         self.end_statement()
         self._release(domain)
         return action
 
-    def _for(self, first: int) -> For:
+    def _for(self, first: int) -> s.For:
         self.depth += 1
         if self.depth > DEEPEST_NESTING:
             raise self.too_deep()
@@ -160,12 +142,12 @@ class _Parser(DeclarationParser):
             body.append(self._action())
         self._release(domain)
         self.depth -= 1
-        return For(self.span_from(first), domain, tuple(body))
+        return s.For(self.span_from(first), domain, tuple(body))
 
-    def _display_item(self) -> Declaration | Expression:
+    def _display_item(self) -> s.Declaration | Expression:
         whole = self.scope.declarations.get(self.token)
         if whole and self.tokens[self.at + 1] in (",", ";"):
-            if isinstance(whole, Variable | Constraint):
+            if isinstance(whole, s.Variable | s.Constraint):
                 self.scope.require_solution(whole, self.span_at(self.at))
             self.at += 1
             return whole
@@ -177,27 +159,23 @@ class _Parser(DeclarationParser):
             return Call(self.span_from(first), item.type, 0, "()", (item,))
         return item
 
-    def _printf(self, first: int, domain: Domain | None) -> Printf:
+    def _printf(self, first: int, domain: Domain | None) -> s.Printf:
         format_ = self.typed(CONCAT, A_VALUE, "the format")
         arguments = []
         while self.accept(","):
             arguments.append(self.typed(UNION, PRINTABLE, "an argument of printf"))
         append = self.accept(">>")
         file = self.typed(CONCAT, A_VALUE, "a file name") if append or self.accept(">") else None
-        return Printf(self.span_from(first), domain, format_, tuple(arguments), file, append)
+        return s.Printf(self.span_from(first), domain, format_, tuple(arguments), file, append)
 
-    def _table(self) -> TableIn | TableOut:
+    def _table(self) -> s.TableIn | s.TableOut:
         first = self.at - 1
         name = self.name("the name of a table")
         self.scope.require_unused(name, self.span_at(first + 1))
         self.alias()
-        table: TableIn | TableOut
-        if self.token == "{":
-            table = self._table_out(first, name)
-        elif self.token == "OUT":
+        if self.token == "OUT":
             raise self.error("an output table needs an indexing expression before OUT")
-        else:
-            table = self._table_in(first, name)
+        table = self._table_out(first, name) if self.token == "{" else self._table_in(first, name)
         self.end_statement("',' or ';'")
         return table
 
@@ -210,12 +188,12 @@ class _Parser(DeclarationParser):
             arguments.append(self.typed(CONCAT, A_VALUE, "an argument of a table"))
         return tuple(arguments)
 
-    def _table_in(self, first: int, name: str) -> TableIn:
+    def _table_in(self, first: int, name: str) -> s.TableIn:
         self.expect("IN", "IN, or an indexing expression and OUT")
         arguments = self._table_arguments()
         control_set = None
         if self.token != "[":
-            control_set = self.declared(SetDeclaration, "a set")
+            control_set = self.declared(s.SetDeclaration, "a set")
             self._require_data_taker(control_set)
             if control_set.domain:
                 message = f"{control_set.name} has subscripts, so a table cannot fill it"
@@ -223,9 +201,7 @@ class _Parser(DeclarationParser):
             self.expect("<-")
         opening = self.at
         self.expect("[", "the key fields in square brackets")
-        keys = [self._field()]
-        while self.accept(","):
-            keys.append(self._field())
+        keys = self.listed(self._field)
         self.expect("]", "',' or ']'")
         has_keys = f"the table has {counted(len(keys), 'key field')}"
         if control_set and control_set.dimen != len(keys):
@@ -233,7 +209,7 @@ class _Parser(DeclarationParser):
             raise ModelError(message, self.span_from(opening))
         parameters = []
         while self.accept(","):
-            parameter = self.declared(Parameter, "a parameter")
+            parameter = self.declared(s.Parameter, "a parameter")
             span = self.span_at(self.at - 1)
             if parameter.subscript_count != len(keys):
                 takes = counted(parameter.subscript_count, "subscript")
@@ -241,14 +217,14 @@ class _Parser(DeclarationParser):
             self._require_data_taker(parameter)
             parameters.append((parameter, self._field() if self.accept("~") else parameter.name))
         span = self.span_from(first)
-        return TableIn(span, name, arguments, control_set, tuple(keys), tuple(parameters))
+        return s.TableIn(span, name, arguments, control_set, tuple(keys), tuple(parameters))
 
-    def _require_data_taker(self, declaration: SetDeclaration | Parameter) -> None:
+    def _require_data_taker(self, declaration: s.Valued) -> None:
         if declaration.assigned:
             message, hint = computed_object_error(declaration)
             raise ModelError(message, self.span_at(self.at - 1), hint)
 
-    def _table_out(self, first: int, name: str) -> TableOut:
+    def _table_out(self, first: int, name: str) -> s.TableOut:
         domain = self.domain()
         self.expect("OUT", "OUT, as only an output table has an indexing expression")
         # The arguments are evaluated once, outside the domain.
@@ -256,11 +232,9 @@ class _Parser(DeclarationParser):
         self._release(domain)
         arguments = self._table_arguments()
         self.names.update(hidden)
-        fields = [self._output_field()]
-        while self.accept(","):
-            fields.append(self._output_field())
+        fields = self.listed(self._output_field)
         self._release(domain)
-        return TableOut(self.span_from(first), name, arguments, domain, tuple(fields))
+        return s.TableOut(self.span_from(first), name, arguments, domain, tuple(fields))
 
     def _output_field(self) -> tuple[Expression, str]:
         leading = self.token

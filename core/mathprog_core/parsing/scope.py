@@ -1,16 +1,11 @@
 """What each name means at one point of the model, and what may be said about an object there."""
 
 from mathprog_core.errors import ModelError, counted, nearest_name_hint
-from mathprog_core.parsing.operands import LINEAR, NUMBER, SET, SYMBOL
+from mathprog_core.parsing.operands import LINEAR, NUMBER, SET
 from mathprog_core.source import Span
+from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Dummy, Expression, Reference
-from mathprog_core.syntax.statements import (
-    Constraint,
-    Declaration,
-    Parameter,
-    SetDeclaration,
-    Variable,
-)
+from mathprog_core.syntax.statements import Declaration
 
 SUFFIXES = ("lb", "ub", "status", "val", "dual")
 
@@ -48,29 +43,27 @@ class Scope:
                 f"{name} was a dummy index earlier, but not here. "
                 "A sum reaches only to the next + or -, unless its terms are in parentheses."
             )
-        return ModelError(
-            f"{name} is not defined", span, hint or "Declare each object above its first use."
-        )
+        hint = hint or "Declare each object above its first use."
+        return ModelError(f"{name} is not defined", span, hint)
 
     def reference(
         self, span: Span, declaration: Declaration, subscripts: tuple[Expression, ...], suffix: str
     ) -> Reference:
-        if len(subscripts) != (len(declaration.domain.dummies) if declaration.domain else 0):
+        if len(subscripts) != len(declaration.dummies):
             raise subscript_count_error(declaration, len(subscripts), span)
-        if isinstance(declaration, Parameter) and not suffix:
-            type_ = SYMBOL if declaration.kind == "symbolic" else NUMBER
-            return Reference(span, type_, 0, declaration, subscripts, "")
-        if isinstance(declaration, SetDeclaration) and not suffix:
+        if isinstance(declaration, s.Parameter) and not suffix:
+            return Reference(span, declaration.type, 0, declaration, subscripts, "")
+        if isinstance(declaration, s.SetDeclaration) and not suffix:
             if not declaration.dimen:  # it refers to itself before any attribute gave the dimension
                 complete(declaration, dimen=1)
             return Reference(span, SET, declaration.dimen, declaration, subscripts, "")
-        if not isinstance(declaration, Variable | Constraint):
+        if not isinstance(declaration, s.Variable | s.Constraint):
             raise ModelError(
                 f"the {kind_of(declaration)} {declaration.name} cannot have a suffix",
                 span,
                 "Only variables, constraints and objectives have suffixes.",
             )
-        if isinstance(declaration, Variable) and not suffix and not self.is_solved:
+        if isinstance(declaration, s.Variable) and not suffix and not self.is_solved:
             return Reference(span, LINEAR, 0, declaration, subscripts, "")
         if suffix not in ("lb", "ub"):
             self.require_solution(declaration, span)
@@ -91,16 +84,16 @@ def complete(declaration: Declaration, **attributes: object) -> None:
 
 
 def kind_of(declaration: Declaration) -> str:
-    if isinstance(declaration, Constraint):
+    if isinstance(declaration, s.Constraint):
         return "objective" if declaration.relation in ("minimize", "maximize") else "constraint"
-    if isinstance(declaration, SetDeclaration):
+    if isinstance(declaration, s.SetDeclaration):
         return "set"
-    return "parameter" if isinstance(declaration, Parameter) else "variable"
+    return "parameter" if isinstance(declaration, s.Parameter) else "variable"
 
 
 def subscript_count_error(declaration: Declaration, given: int, span: Span) -> ModelError:
     wanted = counted(declaration.subscript_count, "subscript")
-    domain = " ".join(declaration.domain.span.text.split()) if declaration.domain else ""
+    domain = declaration.domain.span.one_line if declaration.domain else ""
     return ModelError(
         f"{declaration.name} takes {wanted}, but has {given or 'none'} here",
         span,
@@ -108,10 +101,8 @@ def subscript_count_error(declaration: Declaration, given: int, span: Span) -> M
     )
 
 
-def computed_object_error(declaration: SetDeclaration | Parameter) -> tuple[str, str]:
+def computed_object_error(declaration: s.Valued) -> tuple[str, str]:
     """The message and the hint for data given to an object that the model computes."""
     hint = f"To let data replace the value on line {declaration.span.line}, write default for :=."
-    return (
-        f"{declaration.name} takes no data: the model computes it",
-        hint if declaration.assigned else "",
-    )
+    message = f"{declaration.name} takes no data: the model computes it"
+    return message, hint if declaration.assigned else ""

@@ -29,7 +29,7 @@ class _Irregular(Exception):
     """The statement is no plain list of terms."""
 
 
-class Reading(NamedTuple):
+class WrittenOut(NamedTuple):
     """A statement's terms, its relation if it has one, its number of sides, and its `;`."""
 
     terms: TermList
@@ -74,21 +74,21 @@ class TermListReader:
     def __init__(self, tokens: list[str], names: Mapping[str, object]) -> None:
         self._tokens, self._names, self._numbers = tokens, names, _Numbers()
 
-    def read(self, at: int, *, is_objective: bool) -> Reading | None:
+    def read(self, at: int, *, is_objective: bool) -> WrittenOut | None:
         """The statement whose formula begins at this token, if it is a term list."""
         try:
             return self._statement(at, is_objective)
         except _Irregular:
             return None
 
-    def _statement(self, at: int, is_objective: bool) -> Reading:
+    def _statement(self, at: int, is_objective: bool) -> WrittenOut:
         tokens = self._tokens
         terms: _Terms = [], [], [], []
         coefficients, _, _, uses = terms
         at, first = self._sum(at, terms)
         left_count, left_uses = len(coefficients), len(uses)
         if is_objective and tokens[at] == ";":
-            return Reading(TermList(*terms, left_count, first, ()), "", 1, at)
+            return WrittenOut(TermList(*terms, left_count, first, ()), "", 1, at)
         relation = _RELATIONS.get(tokens[at])
         if is_objective or not relation:
             raise _Irregular
@@ -101,14 +101,14 @@ class TermListReader:
                 if sum(use.term is None for use in uses) > 1:
                     raise _Irregular
                 uses[left_uses:] = [use._replace(factor=-use.factor) for use in uses[left_uses:]]
-            return Reading(TermList(*terms, left_count, first - second, ()), relation, 2, at)
+            return WrittenOut(TermList(*terms, left_count, first - second, ()), relation, 2, at)
         if left_count or relation == "=" or tokens[at] != relation:
             raise _Irregular
         at, third = self._sum(at + 1, terms)
         if tokens[at] != ";" or len(coefficients) > count or any(x.term is None for x in uses):
             raise _Irregular
         ends = (first, third) if relation == "<=" else (third, first)
-        return Reading(TermList(*terms, count, second, ends), relation, 3, at)
+        return WrittenOut(TermList(*terms, count, second, ends), relation, 3, at)
 
     def _sum(self, at: int, terms: _Terms, depth: int = 0) -> tuple[int, float]:
         """Append a sum's terms. Returns the place after it, and its constant."""
@@ -158,11 +158,8 @@ class TermListReader:
         operator, number, number_count = "*", sign, 0
         constant: float | None = None
         while True:
-            has_variables, count, use_count = (
-                len(coefficients) > first,
-                len(coefficients),
-                len(uses),
-            )
+            count, use_count = len(coefficients), len(uses)
+            has_variables = count > first
             at, value = self._operand(at, terms, depth)
             if len(coefficients) > count:
                 if has_variables or operator == "/":

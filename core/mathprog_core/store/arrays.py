@@ -36,6 +36,10 @@ def joined(parts: list[Array], dtype: Any) -> Array:
     return np.concatenate(parts, dtype=dtype) if parts else np.empty(0, dtype)
 
 
+def joined_columns(pieces: list[list[Array]], width: int) -> list[Codes]:
+    return [joined([piece[place] for piece in pieces], np.int32) for place in range(width)]
+
+
 def objects(values: list[Any]) -> Objects:
     return np.fromiter(values, object, len(values))
 

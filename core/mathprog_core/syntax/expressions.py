@@ -14,12 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, dataclass_transform
 from mathprog_core.source import Span
 
 if TYPE_CHECKING:
-    from mathprog_core.syntax.statements import (
-        Constraint,
-        Parameter,
-        SetDeclaration,
-        Variable,
-    )
+    from mathprog_core.syntax.statements import Constraint, Lazy
 
 _T = TypeVar("_T")
 
@@ -93,7 +88,7 @@ class Reference(Expression):
     and a variable above `solve` (LINEAR); a bare variable or constraint below `solve` has `val`.
     """
 
-    declaration: SetDeclaration | Parameter | Variable | Constraint
+    declaration: Lazy | Constraint
     subscripts: tuple[Expression, ...]
     suffix: str
 

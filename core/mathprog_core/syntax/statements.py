@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from mathprog_core.source import Source, Span
-from mathprog_core.syntax.expressions import Domain, Expression, node
+from mathprog_core.syntax.expressions import Domain, Dummy, Expression, Type, node
 
 
 @node
@@ -29,8 +29,12 @@ class Declaration(Statement):
     domain: Domain | None
 
     @property
+    def dummies(self) -> tuple[Dummy, ...]:
+        return self.domain.dummies if self.domain else ()
+
+    @property
     def subscript_count(self) -> int:
-        return len(self.domain.dummies) if self.domain else 0
+        return len(self.dummies)
 
 
 @node
@@ -61,6 +65,10 @@ class Parameter(Declaration):
     assigned: Expression | None = None
     default: Expression | None = None
 
+    @property
+    def type(self) -> Type:
+        return Type.SYMBOL if self.kind == "symbolic" else Type.NUMBER
+
 
 @node
 class Variable(Declaration):
@@ -72,6 +80,10 @@ class Variable(Declaration):
     kind: str = "continuous"
     lower: Expression | None = None
     upper: Expression | None = None
+
+
+Valued: TypeAlias = SetDeclaration | Parameter  # these may be given data
+Lazy: TypeAlias = SetDeclaration | Parameter | Variable  # their members are made at first use
 
 
 class ParameterUse(NamedTuple):
@@ -120,8 +132,6 @@ class Constraint(Declaration):
 class Solve(Statement):
     """The `solve` statement."""
 
-    pass
-
 
 @node
 class Check(Statement):
@@ -159,7 +169,10 @@ class For(Statement):
     """A `for` statement."""
 
     domain: Domain
-    body: tuple[Check | Display | Printf | For, ...]
+    body: tuple[Action, ...]
+
+
+Action: TypeAlias = Check | Display | Printf | For
 
 
 @node
@@ -179,7 +192,7 @@ class TableIn(TableStatement):
     parameters: tuple[tuple[Parameter, str], ...]
 
     @property
-    def filled(self) -> list[SetDeclaration | Parameter]:
+    def filled(self) -> list[Valued]:
         """The objects that the table gives data to."""
         control = [self.control_set] if self.control_set else []
         return [*control, *(parameter for parameter, _ in self.parameters)]

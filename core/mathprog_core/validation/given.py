@@ -1,28 +1,31 @@
 """Checks an object's records against its domain and its rules, and takes out those at fault."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from mathprog_core.data.given import GivenParameter, GivenSet, Origin
-from mathprog_core.data.log import MOST_LISTED, DataFault, FaultLog, more_faults
-from mathprog_core.errors import ModelError, counted
-from mathprog_core.evaluation.arrays import membership, plan
+from mathprog_core.data.log import MOST_LISTED, DataFault, FaultLog, KeyPattern, more_faults
+from mathprog_core.errors import ModelError, counted, nearest_name
+from mathprog_core.evaluation.analysis import rules_of
+from mathprog_core.evaluation.arrays import plan, sets
+from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Codes, Mask, Rows
-from mathprog_core.store.index import TupleIndex
+from mathprog_core.store.arrays import Array, Codes, Mask, Rows, filled
+from mathprog_core.store.index import TupleIndex, plain
 from mathprog_core.store.relation import Relation
-from mathprog_core.store.symbols import Symbol, member_name, tuple_text
+from mathprog_core.store.symbols import Key, Symbol, member_name, plain_text, tuple_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
-from mathprog_core.validation.doubts import Doubts
-from mathprog_core.validation.needs import domain_error
-from mathprog_core.validation.slips import GapFinder, listed_members, nearest_member
-from mathprog_core.validation.tracing import ADMITTED, Tracer, member_frame, rules_of
+from mathprog_core.validation.findings import UnreliableObjects, domain_error
+from mathprog_core.validation.tracing import ADMITTED, Tracer, member_frame
 
 _WIDESPREAD_ROWS = 3
+_MOST_COMPARED = 5000
+_MOST_RECORDS_TRACED = 200
 
 
 class _Kept(NamedTuple):
@@ -53,19 +56,21 @@ class _Stray:
 class GivenChecker:
     """Leaves each object with data that the engine accepts, and logs what was wrong with it."""
 
-    def __init__(self, engine: Engine, log: FaultLog, doubts: Doubts, tracer: Tracer) -> None:
-        self._engine, self._log, self._doubts, self._tracer = engine, log, doubts, tracer
-        self._strays: dict[tuple[object, tuple[Symbol, ...]], _Stray] = {}
+    def __init__(
+        self, engine: Engine, log: FaultLog, unreliable: UnreliableObjects, tracer: Tracer
+    ) -> None:
+        self._engine, self._log, self._unreliable, self._tracer = engine, log, unreliable, tracer
+        self._strays: dict[tuple[object, Key], _Stray] = {}
         self._holed: set[s.Declaration] = set()  # sets with a member that could not be read
 
     def check(
-        self, declaration: s.Parameter | s.SetDeclaration, given: GivenSet | GivenParameter
+        self, declaration: s.Valued, given: GivenSet | GivenParameter
     ) -> GivenSet | GivenParameter:
         """The data without the records at fault."""
-        name, doubts = declaration.name, self._doubts
-        if name not in self._log.spoilt and not doubts.is_suspect(declaration):
+        name, unreliable = declaration.name, self._unreliable
+        if name not in self._log.spoilt and not unreliable.is_suspect(declaration):
             try:
-                self._engine.prepare(declaration)
+                self._engine.valued_store(declaration).prepare()
                 return given
             except ModelError:
                 pass
@@ -79,14 +84,14 @@ class GivenChecker:
             given = self._set(declaration, given)
         if name in self._log.spoilt:
             is_simple_set = isinstance(given, GivenSet) and not given.subscripts
-            (doubts.incomplete if is_simple_set else doubts.spoilt).add(declaration)
+            (unreliable.incomplete if is_simple_set else unreliable.spoilt).add(declaration)
         return given
 
     def blame_sets(self) -> None:
         """A member that several objects use is taken to be missing from its set."""
         for (declaration, _), stray in self._strays.items():
             if stray.is_widespread and isinstance(declaration, s.SetDeclaration):
-                self._doubts.incomplete.add(declaration)
+                self._unreliable.incomplete.add(declaration)
 
     def list_strays(self) -> None:
         for (declaration, _), stray in self._strays.items():
@@ -104,9 +109,9 @@ class GivenChecker:
     def _parameter(self, parameter: s.Parameter, given: GivenParameter) -> GivenParameter:
         engine, name, keys = self._engine, parameter.name, given.subscripts
         frame = member_frame(engine, parameter, keys)
-        in_doubt = self._doubts.spoilt_members(parameter, keys, frame.size, exact=True)
+        in_doubt = self._unreliable.spoilt_members(parameter, keys, frame.size, exact=True)
         verdicts = self._tracer.rejections(parameter, frame)
-        self._note_strays(parameter, keys, verdicts, given.origin, np.arange(frame.size))
+        self._note_strays(parameter, given, verdicts, np.arange(frame.size))
         # Even where the domain is in doubt, a value can be seen to break a bound.
         judged = verdicts < 0
         judged[judged] = self._tracer.all_sound(rules_of(parameter), frame.where(judged))
@@ -140,20 +145,20 @@ class GivenChecker:
         owners = np.zeros(count, np.intp) if given.owners is None else given.owners
         verdicts = self._tracer.rejections(declared, frame)
         firsts = np.append(np.arange(count), -1)[owners.searchsorted(np.arange(frame.size))]
-        self._note_strays(declared, keys, verdicts, given.origin, firsts)
+        self._note_strays(declared, given, verdicts, firsts)
         usable = verdicts == ADMITTED
         usable[usable] = self._tracer.all_sound(declared.within, frame.where(usable))
         kept = usable[owners]
         for superset in declared.within:
             if len(rows := kept.nonzero()[0]):
                 tuples = [column[rows] for column in given.components]
-                inside = membership.contains(superset, tuples, frame.select(owners[rows]))
+                inside = sets.contains(superset, tuples, frame.select(owners[rows]))
                 kept[rows] = inside
-                self._note_outsiders(declared, given, superset, rows[~kept[rows]], owners)
+                self._note_outsiders(declared, given, superset, rows[~kept[rows]])
         if not keys and not usable[0]:
             self._log.lost.add(declared.name)
-            self._doubts.spoilt.add(declared)
-        usable &= ~self._doubts.spoilt_members(declared, keys, frame.size) if keys else True
+            self._unreliable.spoilt.add(declared)
+        usable &= ~self._unreliable.spoilt_members(declared, keys, frame.size) if keys else True
         if keys:
             usable[owners[~kept]] = False
             self._spoil(declared.name, keys, ~usable & (verdicts < 0))
@@ -175,14 +180,9 @@ class GivenChecker:
                 self._log.spoil(name, key)
 
     def _note_outsiders(
-        self,
-        declared: s.SetDeclaration,
-        given: GivenSet,
-        superset: e.Expression,
-        records: Rows,
-        owners: Rows,
+        self, declared: s.SetDeclaration, given: GivenSet, superset: e.Expression, records: Rows
     ) -> None:
-        if self._doubts.reaches(superset, self._holed):
+        if self._unreliable.reaches(superset, self._holed):
             return
         key_at = self._engine.objects[declared].key_at
         is_product = isinstance(superset, e.Chain) and superset.operators[0] == "cross"
@@ -190,7 +190,8 @@ class GivenChecker:
         members = [listed_members(self._engine, factor) for factor in factors]
         for record in records[:MOST_LISTED].tolist():
             element = key_at(given.components, record)
-            name = member_name(declared.name, key_at(given.subscripts, int(owners[record])))
+            owner = 0 if given.owners is None else int(given.owners[record])
+            name = member_name(declared.name, key_at(given.subscripts, owner))
             message = f"{name} contains {tuple_text(element)}, which is not in {superset.span.text}"
             hints, end = [], 0
             for factor, known in zip(factors, members, strict=True):
@@ -203,25 +204,25 @@ class GivenChecker:
 
     def _note_strays(
         self,
-        declaration: s.Declaration,
-        keys: list[Codes],
+        declaration: s.Valued,
+        given: GivenSet | GivenParameter,
         verdicts: Array,
-        origin: Origin,
         records: Rows,
     ) -> None:
         """One fault for each tuple that the domain rejects, however many rows have it."""
         if declaration.domain is None or not (verdicts >= 0).any():
             return
-        engine, dummies = self._engine, declaration.domain.dummies
+        engine, name, dummies = self._engine, declaration.name, declaration.dummies
         entries = engine.entries(declaration.domain)
+        keys, origin = given.subscripts, given.origin
         present = Relation(keys)
         for verdict in np.unique(verdicts[verdicts >= 0]).tolist():
             entry = entries[verdict] if verdict < len(entries) else None
             own = plan.dummies_of(entry) if entry else []
             places = list(map(dummies.index, own or dummies))
             rows = (verdicts == verdict).nonzero()[0]
-            meant = self._spoil_meant(declaration, present, rows, places, entry)
-            if self._doubts.reaches(entry.set if entry else declaration.domain, self._holed):
+            meant = self._spoil_meant(name, present, rows, places, entry) if entry else {}
+            if self._unreliable.reaches(entry.set if entry else declaration.domain, self._holed):
                 continue
             order, starts, _ = TupleIndex([keys[place][rows] for place in places]).groups
             groups = np.split(rows[order], starts[1:-1])
@@ -239,23 +240,14 @@ class GivenChecker:
                 stray = _Stray(tuple_text(element), entry.set.span.text if entry else "")
                 stray = self._strays.setdefault((owner, element), stray)
                 stray.rows += len(group)
-                stray.faults.append(
-                    DataFault(declaration.name, "domain", error.message, where, hints)
-                )
-            self._log.faults += more_faults(declaration.name, "domain", len(groups))
+                stray.faults.append(DataFault(name, "domain", error.message, where, hints))
+            self._log.faults += more_faults(name, "domain", len(groups))
 
     def _spoil_meant(
-        self,
-        declaration: s.Declaration,
-        present: Relation,
-        rows: Rows,
-        places: list[int],
-        entry: e.Entry | None,
+        self, name: str, present: Relation, rows: Rows, places: list[int], entry: e.Entry
     ) -> dict[int, list[str]]:
         """Put the gaps that these stray records may have left in doubt. Returns hints by row."""
-        if entry is None:
-            return {}
-        name, hints = declaration.name, {}
+        hints = {}
         finder = GapFinder(self._engine, present, entry.set, places)
         keys = self._engine.symbols.tuples([column[rows] for column in present.columns])
         for row, key in zip(rows.tolist(), keys, strict=True):
@@ -265,3 +257,84 @@ class GivenChecker:
             if likely:
                 hints[row] = [f"Is it for {member_name(name, likely)}, which has no record?"]
         return hints
+
+
+def listed_members(engine: Engine, node: e.Expression) -> list[Key]:
+    """The members of a set, unless they depend on a dummy index or are too many to compare."""
+    if engine.analysis.free(node):
+        return []
+    try:
+        relation = sets.family(node, Frame(engine)).relation
+    except ModelError:
+        return []
+    return engine.symbols.tuples(relation.columns) if relation.size <= _MOST_COMPARED else []
+
+
+def nearest_member(element: Key, members: Sequence[Key]) -> Key | None:
+    """The member that differs in one component only, by spelling or as text from a number."""
+    for place, symbol in enumerate(element):
+        rest = element[:place], element[place + 1 :]
+        spelt = {plain_text(m[place]): m for m in members if (m[:place], m[place + 1 :]) == rest}
+        # Numbers are not near each other: 2041 is no more 2040 than it is 2014.
+        near = (
+            nearest_name(symbol.strip(), spelt) if isinstance(symbol, str) else plain_text(symbol)
+        )
+        if near in spelt:
+            return spelt[near]
+    return None
+
+
+class GapFinder:
+    """Guesses the members that records outside their domain were meant for.
+
+    A misspelt record leaves a gap among the `present` ones, which is no second fault. Its
+    subscripts at `places` are not in the set `node`.
+    """
+
+    def __init__(
+        self, engine: Engine, present: Relation, node: e.Expression, places: Sequence[int]
+    ) -> None:
+        self._symbols, self._present, self._places = engine.symbols, present, places
+        self._members = listed_members(engine, node) if node.dimen == len(places) else []
+        self._known = set(self._members)
+        self._columns = self._symbols.columns(self._members)
+        self._count = 0
+
+    def gaps(self, key: Key) -> tuple[list[KeyPattern], Key | None]:
+        """The members that the record may be for, and one of them if it is worth a hint."""
+        self._count += 1
+        if not self._members or self._count > _MOST_RECORDS_TRACED:
+            return [tuple(None if k in self._places else x for k, x in enumerate(key))], None
+        swapped: list[KeyPattern] = [each for each in self._swapped(key) if self._is_absent(each)]
+        element = tuple(key[place] for place in self._places)
+        size = len(self._members)
+        candidates = [filled(self._symbols.encode([symbol]), size) for symbol in key]
+        for place, column in zip(self._places, self._columns, strict=True):
+            candidates[place] = column
+        absent = (plain(self._present.rows_of(candidates)) < 0).nonzero()[0]
+        gaps = [self._members[row] for row in absent]
+        if near := nearest_member(element, gaps):
+            is_told = len(near) == 1 and near == nearest_member(element, self._members)
+            return [*swapped, self._with(key, near)], None if is_told else self._with(key, near)
+        # The other subscripts may leave only one choice.
+        if len(gaps) == 1 and len(key) > len(element) and not swapped:
+            return [self._with(key, gaps[0])], self._with(key, gaps[0])
+        return swapped, None
+
+    def _swapped(self, key: Key) -> list[Key]:
+        """The key with two subscripts exchanged, in each way that puts it into the set."""
+        found = []
+        for place in self._places:
+            for other in range(len(key)):
+                swapped = list(key)
+                swapped[place], swapped[other] = key[other], key[place]
+                if tuple(swapped[k] for k in self._places) in self._known:
+                    found.append(tuple(swapped))
+        return found
+
+    def _is_absent(self, key: Key) -> bool:
+        return bool(plain(self._present.rows_of(self._symbols.columns([key])))[0] < 0)
+
+    def _with(self, key: Key, element: Key) -> Key:
+        changes: dict[int, Symbol] = dict(zip(self._places, element, strict=True))
+        return tuple(changes.get(place, symbol) for place, symbol in enumerate(key))

@@ -12,11 +12,10 @@ import numpy as np
 
 from mathprog_core.data.given import GivenParameter
 from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.analysis import parts
-from mathprog_core.evaluation.arrays import expansion, linear, membership, plan, sets, values
+from mathprog_core.evaluation.analysis import formula_of, has_rules, parts, rules_of
+from mathprog_core.evaluation.arrays import expansion, linear, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
-from mathprog_core.evaluation.objects.valued import ValuedStore
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Mask, filled
 from mathprog_core.store.index import TupleIndex, plain
@@ -24,9 +23,7 @@ from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
-from mathprog_core.validation.doubts import Doubts
-from mathprog_core.validation.failures import Failures
-from mathprog_core.validation.needs import Needs
+from mathprog_core.validation.findings import Findings, UnreliableObjects
 
 _MAY_BE_UNDEFINED = {"/", "div", "mod", "^"}
 UNKNOWN = -2
@@ -42,11 +39,10 @@ def member_frame(engine: Engine, declaration: s.Declaration, keys: Sequence[Code
 
 
 class Tracer:
-    """Finds the sound rows of expressions, and tells `needs` of the faults on the way."""
+    """Finds the sound rows of expressions, and tells `findings` of the faults on the way."""
 
-    def __init__(self, engine: Engine, doubts: Doubts, needs: Needs, failures: Failures) -> None:
-        self._failures = failures
-        self._engine, self._doubts, self._needs = engine, doubts, needs
+    def __init__(self, engine: Engine, unreliable: UnreliableObjects, findings: Findings) -> None:
+        self._engine, self._unreliable, self._findings = engine, unreliable, findings
         self._given: dict[s.Declaration, tuple[object, Relation]] = {}
         self._computed: dict[s.Declaration, tuple[Relation, Mask]] = {}
 
@@ -57,11 +53,13 @@ class Tracer:
         if projection := values.projection(node, frame):
             return self.sound(node, projection[0])[projection[1]]
         # A set is not tried as a whole, since a test of membership never builds it.
-        is_tried = node.type is not Type.SET and not self._doubts.is_suspect(node)
+        is_tried = node.type is not Type.SET and not self._unreliable.is_suspect(node)
         if is_tried and not _error_in(node, frame):
             return np.ones(frame.size, bool)
         sound = self._by_parts(node, frame)
-        if _counts_members(node) and self._doubts.reaches(_sets_of(node), self._doubts.incomplete):
+        if _counts_members(node) and self._unreliable.reaches(
+            _sets_of(node), self._unreliable.incomplete
+        ):
             sound[:] = False
         return sound
 
@@ -76,7 +74,7 @@ class Tracer:
         if domain is None:
             yield frame
             return
-        if not self._doubts.reaches(domain, self._doubts.spoilt):
+        if not self._unreliable.reaches(domain, self._unreliable.spoilt):
             try:
                 yield from expansion.expand(domain, frame)
                 return
@@ -110,7 +108,7 @@ class Tracer:
             if not (rest := rest.where(known)).size:
                 break
             if isinstance(test, e.Entry):
-                inside = membership.contains(test.set, values.keys(components, rest), rest)
+                inside = sets.contains(test.set, values.keys(components, rest), rest)
             else:
                 inside = values.logical(test, rest)
             verdicts[rest.rows(frame)[~filled(inside, rest.size)]] = place
@@ -142,7 +140,7 @@ class Tracer:
                 while rows.size > 1:  # halve the rows, down to the first that fails
                     first, second = map(rows.select, np.array_split(np.arange(rows.size), 2))
                     rows = first if _error_in(operation, first) else second
-                self._failures.undefined(self._needs.subject, error, operation, rows)
+                self._findings.undefined(error, operation, rows)
                 return np.zeros(frame.size, bool)
         return sound
 
@@ -172,24 +170,22 @@ class Tracer:
         return self._distinct_members(declaration, distinct, node.span)[index.ids]
 
     def _distinct_members(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> Mask:
-        frame, doubts = member_frame(self._engine, declaration, keys), self._doubts
+        frame, unreliable = member_frame(self._engine, declaration, keys), self._unreliable
         gather = declaration.gather if isinstance(declaration, s.SetDeclaration) else None
-        if doubts.is_lost(declaration) or (
-            gather and not self._distinct_members(gather[0], [], span)[0]
-        ):
+        is_lost = unreliable.is_lost(declaration)
+        if is_lost or (gather and not self._distinct_members(gather[0], [], span)[0]):
             return np.zeros(frame.size, bool)
         sound = self._is_given(declaration, keys, frame.size)
         if sound.all():
             return sound
-        wanted = ~sound & ~doubts.spoilt_members(declaration, keys, frame.size)
+        wanted = ~sound & ~unreliable.spoilt_members(declaration, keys, frame.size)
         verdicts = np.full(frame.size, UNKNOWN)
         if wanted.any():
             verdicts[wanted] = self.rejections(declaration, frame.where(wanted))
         outside, inside = verdicts >= 0, verdicts == ADMITTED
-        if outside.any() and not doubts.reaches(
-            declaration.domain or declaration, doubts.incomplete
-        ):
-            self._needs.outside(declaration, [column[outside] for column in keys], span)
+        domain = declaration.domain or declaration
+        if outside.any() and not unreliable.reaches(domain, unreliable.incomplete):
+            self._findings.outside(declaration, [column[outside] for column in keys], span)
         if inside.any():
             sound[inside] = self._computed_members(declaration, [c[inside] for c in keys], span)
         return sound
@@ -217,39 +213,28 @@ class Tracer:
             rows[is_new] = np.arange(len(verdicts), len(verdicts) + len(new[0]))
             every = list(map(np.append, seen.columns, new)) if len(verdicts) else new
             # They count as unsound meanwhile, which ends a recursion.
-            self._computed[declaration] = (
-                Relation(every),
-                np.append(verdicts, np.zeros(len(new[0]), bool)),
-            )
-            subject, self._needs.subject = self._needs.subject, declaration.name
+            verdicts = np.append(verdicts, np.zeros(len(new[0]), bool))
+            self._computed[declaration] = Relation(every), verdicts
+            subject, self._findings.subject = self._findings.subject, declaration.name
             found = self._formula(declaration, new if keys else [], span)
-            self._needs.subject = subject
+            self._findings.subject = subject
             self._computed[declaration][1][rows[is_new]] = found
         return self._computed[declaration][1].take(rows)
 
     def _formula(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> Mask:
         engine, frame = self._engine, member_frame(self._engine, declaration, keys)
         if isinstance(declaration, s.Variable):
-            return self.all_sound([declaration.lower, declaration.upper], frame)
-        assert isinstance(declaration, s.Parameter | s.SetDeclaration)
-        store = engine.objects[declaration]
-        assert isinstance(store, ValuedStore)
+            return self.all_sound(formula_of(declaration), frame)
+        assert isinstance(declaration, s.Valued)
+        store = engine.valued_store(declaration)
         if not store.has_formula():
-            self._doubts.failing.add(declaration)
-            self._needs.missing(declaration, keys, span)
+            self._unreliable.failing.add(declaration)
+            self._findings.missing(declaration, keys, span)
             return np.zeros(frame.size, bool)
-        if engine.is_sequential(declaration):
-            self._doubts.failing.add(
-                declaration
-            )  # or else each step would try all the others again
-        sound = self.all_sound(
-            [declaration.assigned or declaration.default, *rules_of(declaration)], frame
-        )
-        has_rules = rules_of(declaration) or getattr(declaration, "kind", "") in (
-            "integer",
-            "binary",
-        )
-        if has_rules and sound.any():
+        if engine.is_sequential(declaration):  # or else each step would try all the others again
+            self._unreliable.failing.add(declaration)
+        sound = self.all_sound([*formula_of(declaration), *rules_of(declaration)], frame)
+        if has_rules(declaration) and sound.any():
             try:
                 chosen = [column[sound] for column in keys]
                 if isinstance(declaration, s.SetDeclaration):
@@ -257,15 +242,9 @@ class Tracer:
                 else:
                     store.lookup(chosen, "", span)
             except ModelError as error:
-                self._needs.broke_rule(declaration, error)
+                self._findings.broke_rule(declaration, error)
                 sound[:] = False
         return sound
-
-
-def rules_of(declaration: s.Parameter | s.SetDeclaration) -> list[e.Expression]:
-    """The bounds and supersets that the object's values must keep to."""
-    conditions = declaration.conditions if isinstance(declaration, s.Parameter) else ()
-    return [*(bound for _, bound in conditions), *declaration.within]
 
 
 def _error_in(node: e.Expression, frame: Frame) -> ModelError | None:
@@ -322,14 +301,8 @@ def _sets_of(node: e.Expression) -> e.Expression | e.Domain:
 
 def _without_last(domain: e.Domain) -> tuple[e.Domain | None, e.Expression | e.Domain]:
     """A domain without its last condition, or else without its last entry; and that part."""
-    span, entries, predicate = domain.span, domain.entries, domain.predicate
-    if isinstance(predicate, e.Chain) and predicate.operators[0] == "and":
-        *others, last = predicate.operands
-        rest = e.Chain(span, Type.LOGICAL, 0, tuple(others), predicate.operators[1:])
-        return e.Domain(span, entries, rest if others[1:] else others[0], domain.dummies), last
-    if predicate:
-        return e.Domain(span, entries, None, domain.dummies), predicate
-    own = tuple(plan.dummies_of(entries[-1]))
-    earlier = domain.dummies[: len(domain.dummies) - len(own)]
-    shorter = e.Domain(span, entries[:-1], None, earlier) if entries[:-1] else None
-    return shorter, e.Domain(span, entries[-1:], None, own)
+    span, entries, conjuncts = domain.span, domain.entries, plan.and_operands(domain.predicate)
+    if conjuncts:
+        return plan.domain_of(span, entries, conjuncts[:-1]), conjuncts[-1]
+    shorter = plan.domain_of(span, entries[:-1], []) if entries[:-1] else None
+    return shorter, plan.domain_of(span, entries[-1:], [])

@@ -15,14 +15,12 @@ from mathprog_core.evaluation.analysis import parts
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.instance import Instance, evaluating
 from mathprog_core.evaluation.interfaces import Observer
-from mathprog_core.evaluation.objects.valued import ValuedStore
+from mathprog_core.evaluation.objects.base import ValuedStore
 from mathprog_core.limits import with_roomy_stack
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
-from mathprog_core.validation.doubts import Doubts
-from mathprog_core.validation.failures import Failures, title_of
+from mathprog_core.validation.findings import Findings, UnreliableObjects, title_of
 from mathprog_core.validation.given import GivenChecker
-from mathprog_core.validation.needs import Needs
 from mathprog_core.validation.rehearsal import Rehearsal
 from mathprog_core.validation.tracing import Tracer
 
@@ -53,15 +51,14 @@ class Validator:
         self._overriding, self._amendments = data.overriding, data.amendments
         self._instance = Instance(model, data, io, seed=seed, observer=observer)
         self._engine = engine = self._instance.engine
-        self._doubts = Doubts(engine, log)
-        self._needs = Needs(engine, log)
-        self._failures = Failures(engine, io, log)
-        self._tracer = Tracer(engine, self._doubts, self._needs, self._failures)
-        self._given = GivenChecker(engine, log, self._doubts, self._tracer)
+        self._unreliable = UnreliableObjects(engine, log)
+        self._findings = Findings(engine, io, log)
+        self._tracer = Tracer(engine, self._unreliable, self._findings)
+        self._given = GivenChecker(engine, log, self._unreliable, self._tracer)
         objects = model.declarations.values()
-        self._unchecked = [d for d in objects if isinstance(d, s.Parameter | s.SetDeclaration)]
+        self._unchecked = [d for d in objects if isinstance(d, s.Valued)]
         tables = [each for each in model.statements if isinstance(each, s.TableIn)]
-        self._awaited = {d for table in tables for d in self._wanted(table)}
+        self._awaited = {d for table in tables for d in self._to_fill(table)}
         self._is_below_solve = self._has_unwritten_output = False
 
     def run(self) -> None:
@@ -70,19 +67,18 @@ class Validator:
             self._awaited.clear()
             self._check_data(None)
             self._given.list_strays()
-            self._needs.list_missing()
-            self._failures.count_the_rest()
+            self._findings.list_the_rest()
 
     def _run_statements(self) -> None:
         for statement in self._model.statements:
             if isinstance(statement, s.Solve):
                 self._is_below_solve = self._has_unwritten_output = True
                 objects = self._model.declarations.values()
-                self._doubts.spoilt |= {d for d in objects if isinstance(d, s.Constraint)}
-                self._doubts.failing |= {d for d in objects if isinstance(d, s.Variable)}
-            elif not isinstance(statement, s.SetDeclaration | s.Parameter | s.Variable):
+                self._unreliable.spoilt |= {d for d in objects if isinstance(d, s.Constraint)}
+                self._unreliable.failing |= {d for d in objects if isinstance(d, s.Variable)}
+            elif not isinstance(statement, s.Lazy):
                 self._check_data(statement)
-                self._needs.subject = title_of(statement)
+                self._findings.subject = title_of(statement)
                 if isinstance(statement, s.TableIn):
                     self._read(statement)
                 elif not self._is_below_solve:
@@ -91,13 +87,11 @@ class Validator:
                     self._trace(statement)
                 self._engine.forget_constants()
 
-    def _wanted(self, table: s.TableIn) -> list[s.Declaration]:
-        return [
-            declaration for declaration in table.filled if declaration.name not in self._overriding
-        ]
+    def _to_fill(self, table: s.TableIn) -> list[s.Valued]:
+        return [each for each in table.filled if each.name not in self._overriding]
 
     def _read(self, table: s.TableIn) -> None:
-        declarations = self._wanted(table)
+        declarations = self._to_fill(table)
         self._awaited.difference_update(declarations)
         names = [declaration.name for declaration in declarations]
         is_unwritten = self._has_unwritten_output or self._io.has_dropped_rows
@@ -110,12 +104,10 @@ class Validator:
                 self._instance.run(table)
         for declaration in declarations:
             if declaration.name in self._log.lost:
-                self._doubts.spoilt.add(declaration)
+                self._unreliable.spoilt.add(declaration)
             elif given := self._engine.provided.get(declaration.name):
                 self.data[declaration.name] = given
-            if declaration not in self._unchecked and isinstance(
-                declaration, s.Parameter | s.SetDeclaration
-            ):
+            if declaration not in self._unchecked:
                 self._unchecked.append(declaration)
 
     def _check_data(self, statement: s.Statement | None) -> None:
@@ -128,20 +120,20 @@ class Validator:
             chosen = [d for d in self._unchecked if d in used or awaited.isdisjoint([d, *reach(d)])]
         for declaration in chosen:
             self._unchecked.remove(declaration)
-            self._needs.subject = declaration.name
-            if not self._doubts.is_lost(declaration) and declaration not in self._awaited:
+            self._findings.subject = declaration.name
+            if not self._unreliable.is_lost(declaration) and declaration not in self._awaited:
                 with logged(self._log, declaration.name):
                     self._check_object(declaration)
-            if self._doubts.is_lost(declaration):
-                self._doubts.spoilt.add(declaration)
+            if self._unreliable.is_lost(declaration):
+                self._unreliable.spoilt.add(declaration)
         if chosen:
             self._given.blame_sets()
 
-    def _check_object(self, declaration: s.Parameter | s.SetDeclaration) -> None:
+    def _check_object(self, declaration: s.Valued) -> None:
         name = declaration.name
         if name not in self._engine.provided and name not in self._amendments:
             if name in self._log.spoilt:
-                self._doubts.spoilt.add(declaration)
+                self._unreliable.spoilt.add(declaration)
             return
         given = self._engine.given(declaration)
         assert given is not None
@@ -151,21 +143,21 @@ class Validator:
 
     def _run_or_trace(self, statement: s.Statement) -> None:
         failure = None
-        if not self._doubts.is_suspect(statement):
+        if not self._unreliable.is_suspect(statement):
             try:
                 return self._instance.run(statement)
             except MathProgError as error:
                 failure = error
         if isinstance(statement, s.Constraint):
-            self._doubts.spoilt.add(statement)
+            self._unreliable.spoilt.add(statement)
         is_sound = self._trace(statement)
         if isinstance(statement, s.Printf | s.For | s.TableOut):
             self._has_unwritten_output = True
         if not is_sound:
             self.unsure.append(statement)
-        is_explained = self._needs.has_faults() and (not is_sound or _has_check(statement))
+        is_explained = self._findings.has_faults() and (not is_sound or _has_check(statement))
         if failure and not is_explained:
-            self._needs.failed(failure)
+            self._findings.failed(failure)
 
     def _trace(self, statement: s.Statement) -> bool:
         """Whether every row of the statement is sound."""
@@ -173,7 +165,7 @@ class Validator:
             with evaluating(statement):
                 return self._trace_rows(statement, Frame(self._engine))
         except MathProgError as error:
-            self._needs.failed(error)
+            self._findings.failed(error)
             return False
 
     def _trace_rows(self, statement: s.Statement, frame: Frame) -> bool:
@@ -189,7 +181,7 @@ class Validator:
             rows = tracer.all_sound(expressions, inner)
             is_sound &= bool(rows.all())
             if isinstance(statement, s.Check) and rows.any():
-                self._failures.check(statement, inner.where(rows))
+                self._findings.check(statement, inner.where(rows))
             for nested in statement.body if isinstance(statement, s.For) else ():
                 is_sound &= self._trace_rows(nested, inner)
         return is_sound and bool(sound.all())
@@ -198,7 +190,7 @@ class Validator:
         """Whether it uses an object that has no default, and data for only part of its domain."""
         for used in self._engine.analysis.reach(statement):
             store = self._engine.objects.get(used)
-            if isinstance(store, ValuedStore) and not self._doubts.is_lost(used):
+            if isinstance(store, ValuedStore) and not self._unreliable.is_lost(used):
                 if store.has_formula() or getattr(used, "gather", None):
                     continue
                 given = self._engine.given(used)

@@ -38,7 +38,7 @@ def test_runaway_is_refused_under_a_memory_cap(tmp_path, statements, cause):
 
 
 def test_search_that_finds_nothing_is_cut_off(monkeypatch):
-    monkeypatch.setattr("mathprog_core.evaluation.tuples.domains.LONGEST_SEARCH", 1000)
+    monkeypatch.setattr("mathprog_core.evaluation.tuples.compiler.LONGEST_SEARCH", 1000)
     assert "too large" in str(run_ours("check: forall{i in 1..1e6, j in 1..1e6} i > 0;").error)
 
 

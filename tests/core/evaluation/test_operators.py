@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mathprog_core.evaluation.functions.operators import ARITHMETIC, FUNCTIONS, LARGEST
-from mathprog_core.evaluation.functions.undefined import Undefined
+from mathprog_core.evaluation.faults import Undefined
+from mathprog_core.evaluation.operators import ARITHMETIC, FUNCTIONS, LARGEST
 
 EDGES = [0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 0.1, 17.0, 18.0, 400.0, 2.0**53, 1e-310, 1e-300, LARGEST]
 EDGES += [-edge for edge in EDGES]

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from mathprog_core.parsing.cursor import DEEPEST_NESTING
+from mathprog_core.parsing.lexer import DEEPEST_NESTING
 from mathprog_core.syntax import expressions as nodes
 from mathprog_core.syntax.expressions import Type
 from tests.support.parsing import load, refusal

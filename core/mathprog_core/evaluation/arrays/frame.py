@@ -7,20 +7,26 @@ A frame made from another works those out when they are first needed.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from math import prod
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mathprog_core.store.arrays import Codes, Mask, Numbers, Rows
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import Analysis
+from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, filled
 from mathprog_core.store.index import Gathered, KeyColumn, plain
 from mathprog_core.store.relation import Relation
 from mathprog_core.store.symbols import Symbol
-from mathprog_core.syntax.expressions import Call, Dummy
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax.expressions import Dummy
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
+
+Compute = Callable[[e.Expression, "Frame"], Array]
 
 
 class Axis:
@@ -64,18 +70,14 @@ class Frame:
         self.scale = 1.0
         self.bindings: dict[Dummy, tuple[Axis, int]] = {}
         self.numbers: dict[Dummy, Numbers] = {}
-        self.variates: dict[Call, Numbers] = {}  # drawn, and not used yet
+        self.variates: dict[e.Call, Numbers] = {}  # drawn, and not used yet
         self._rows: dict[Axis | Frame, Rows] = {}
         self._projections: dict[frozenset[Dummy], tuple[Frame, Rows] | None] = {}
 
     def select(self, rows: Rows) -> Frame:
         child = Frame(self.engine, len(rows))
-        child.parent, child.take, child.scale, child.bindings = (
-            self,
-            rows,
-            self.scale,
-            self.bindings,
-        )
+        child.parent, child.take = self, rows
+        child.scale, child.bindings = self.scale, self.bindings
         return child
 
     def where(self, mask: Mask) -> Frame:
@@ -179,3 +181,47 @@ class Frame:
         small.bindings = {d: binding for d, binding in self.bindings.items() if d in dummies}
         small._rows = {axis: self.rows(axis)[samples] for axis in places}
         return small, back
+
+
+@dataclass
+class _ValueTable:
+    """One expression's values for the tuples of a relation, once it has been worth making."""
+
+    relation: Relation
+    rows_seen: int = 0
+    values: Array | None = None
+    is_tried: bool = False
+
+
+class Tabulation:
+    """Tabulates arithmetic on the dummies of one set, once for a whole statement.
+
+    In `{p in P, t in T} s[p,t-1]`, the subscript `t-1` is computed for each member of T. Every
+    frame that runs over T then gathers from that table, and does no arithmetic of its own.
+    """
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self._tables: dict[tuple[e.Expression, Compute], _ValueTable] = {}
+
+    def gathered(self, node: e.Expression, frame: Frame, compute: Compute) -> Gathered | None:
+        """What `compute` gives for the node, if there is a table for it."""
+        if not self._analysis.is_arithmetic(node) or not (dummies := self._analysis.free(node)):
+            return None
+        axis, *others = {frame.bindings[dummy][0] for dummy in dummies}
+        if others:
+            return None
+        relation, table = axis.relation, self._tables.get((node, compute))
+        if table is None or table.relation is not relation:
+            table = self._tables[node, compute] = _ValueTable(relation)
+        table.rows_seen += frame.size
+        if not table.is_tried and table.rows_seen > 2 * relation.size:
+            table.is_tried = True
+            names = {frame.bindings[dummy][1]: dummy for dummy in dummies}
+            slots = map(names.get, range(len(relation.columns)))
+            whole = Frame(frame.engine, relation.size).bind(relation, slots)
+            try:
+                table.values = filled(compute(node, whole), whole.size)
+            except ModelError:  # for a tuple that the model may be guarding against
+                return None
+        return None if table.values is None else Gathered(table.values, frame.rows(axis))

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.evaluation.analysis import may_cancel
+from mathprog_core.evaluation.analysis import may_cancel, split_product
 from mathprog_core.evaluation.arrays import expansion, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.functions.operators import ARITHMETIC
-from mathprog_core.evaluation.tuples.linear import split_product
+from mathprog_core.evaluation.operators import ARITHMETIC
 from mathprog_core.limits import MOST_MEMBERS
 from mathprog_core.store.arrays import Array, Numbers, Rows, filled, picked, run_offsets, unroll
 from mathprog_core.syntax import expressions as e

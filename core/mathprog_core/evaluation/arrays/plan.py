@@ -39,10 +39,6 @@ def entry_components(entry: e.Entry) -> list[e.Expression]:
     ]
 
 
-def _is_plain_product(node: e.Chain, analysis: Analysis) -> bool:
-    return node.operators[0] == "cross" and not analysis.order_shows(node)
-
-
 def bound_slots(entry: e.Entry) -> list[e.Expression]:
     return [slot for slot in entry.slots if not isinstance(slot, e.Dummy)]
 
@@ -59,8 +55,8 @@ def simple_entries(domain: e.Domain, analysis: Analysis) -> list[e.Entry]:
         # Once split, a bound slot would not be evaluated after an empty operand.
         if (
             isinstance(entry.set, e.Chain)
-            and _is_plain_product(entry.set, analysis)
-            and not any(map(analysis.order_shows, bound_slots(entry)))
+            and entry.set.operators[0] == "cross"
+            and not order_shows(entry, analysis)
         ):
             end = len(entry.slots)
             for operand in entry.set.operands[::-1]:
@@ -105,10 +101,10 @@ def _is_zero(node: e.Expression | None) -> bool:
     return node is None or (isinstance(node, e.Literal) and node.value == 0)
 
 
-def and_operands(node: e.Expression) -> list[e.Expression]:
+def and_operands(node: e.Expression | None) -> list[e.Expression]:
     if isinstance(node, e.Chain) and node.operators[0] == "and":
         return [part for operand in node.operands for part in and_operands(operand)]
-    return [node]
+    return [node] if node else []
 
 
 def alternatives(conjunct: Conjunct, analysis: Analysis) -> list[list[Conjunct]]:
@@ -124,9 +120,7 @@ def alternatives(conjunct: Conjunct, analysis: Analysis) -> list[list[Conjunct]]
 
 def order_shows(entry: e.Entry, analysis: Analysis) -> bool:
     """Whether the output could tell for how many rows the entry was evaluated."""
-    return any(
-        analysis.order_shows(x) for x in (entry.set, *entry.slots) if not isinstance(x, e.Dummy)
-    )
+    return any(map(analysis.order_shows, (entry.set, *bound_slots(entry))))
 
 
 def conjuncts(domain: e.Domain, entries: list[e.Entry], analysis: Analysis) -> list[Conjunct]:
@@ -136,7 +130,7 @@ def conjuncts(domain: e.Domain, entries: list[e.Entry], analysis: Analysis) -> l
     earliest = max(
         (level for level, x in enumerate(entries, 1) if order_shows(x, analysis)), default=0
     )
-    for node in and_operands(domain.predicate) if domain.predicate else []:
+    for node in and_operands(domain.predicate):
         free = analysis.free(node)
         is_fixed = is_fixed or analysis.order_shows(node)
         level = max([earliest, *(levels.get(dummy, 0) for dummy in free)])

@@ -1,21 +1,24 @@
-"""Set expressions over all rows of a frame."""
+"""Set expressions, `in` and `within`, over all rows of a frame."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mathprog_core.evaluation.arrays import expansion, values
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.arrays.plan import entry_components
 from mathprog_core.evaluation.faults import fault, too_large
-from mathprog_core.evaluation.functions.operators import LARGEST, Operation, range_size
+from mathprog_core.evaluation.operators import LARGEST, Operation, range_size
 from mathprog_core.limits import MOST_MEMBERS, MOST_VISITS
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Codes, Numbers, Rows, filled, joined, unroll
-from mathprog_core.store.index import TupleIndex, plain, stable_order
+from mathprog_core.store import arrays
+from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, filled, picked, unroll
+from mathprog_core.store.index import Gathered, KeyColumn, TupleIndex, mapped, plain, stable_order
 from mathprog_core.store.relation import Relation
-from mathprog_core.store.symbols import Symbol, Symbols, tuple_text
+from mathprog_core.store.symbols import FIRST_INTERNED, Key, Symbols, tuple_text
 from mathprog_core.syntax import expressions as e
 
 Owned = list[Array]  # a column of frame rows, ascending, and then the tuples that they own
@@ -40,9 +43,6 @@ class Family(NamedTuple):
         starts = numbers.searchsorted(groups)
         return starts, numbers.searchsorted(groups, side="right") - starts
 
-    def sizes(self) -> Rows:
-        return self.runs()[1]
-
     def owned(self, size: int, span: Span) -> Owned:
         """The sets of a frame of `size` rows, written out."""
         if self.groups is None and size == 1:
@@ -54,13 +54,11 @@ class Family(NamedTuple):
         starts, counts = (filled(part, size) for part in self.runs())
         refuse_if_large(counts.sum(), span)
         owners, rows = unroll(starts, counts)
-        return [
-            owners,
-            *(column[rows] for column in self.relation.columns[self.groups is not None :]),
-        ]
+        components = self.relation.columns[self.groups is not None :]
+        return [owners, *(column[rows] for column in components)]
 
 
-def tuples_by_owner(symbols: Symbols, owned: Owned, size: int) -> list[list[tuple[Symbol, ...]]]:
+def tuples_by_owner(symbols: Symbols, owned: Owned, size: int) -> list[list[Key]]:
     """The set of each of `size` rows, as Python tuples."""
     tuples = symbols.tuples(owned[1:])
     edges = owned[0].searchsorted(np.arange(size + 1)).tolist()
@@ -75,9 +73,8 @@ def refuse_if_large(size: float, span: Span) -> None:
 def family(node: e.Expression, frame: Frame) -> Family:
     engine = frame.engine
     if isinstance(node, e.Reference):
-        return engine.set_store(node.declaration).family(
-            values.keys(node.subscripts, frame), node.span
-        )
+        keys = values.keys(node.subscripts, frame)
+        return engine.set_store(node.declaration).family(keys, node.span)
     if frame.bindings and not engine.is_random(node):
         if not engine.analysis.free(node):
             return engine.constant(node, _computed)  # type: ignore[no-any-return]
@@ -139,7 +136,7 @@ class Progression(NamedTuple):
     sizes: Numbers
 
     def members(self, owners: Rows, places: Rows, frame: Frame) -> Codes:
-        start, step = (part if len(part) == 1 else part[owners] for part in self[:2])
+        start, step = picked(self.starts, owners), picked(self.steps, owners)
         return frame.engine.symbols.encode_numbers(start + places * step)
 
 
@@ -192,7 +189,8 @@ def _combined(operator: str, left: Owned, right: Owned, span: Span) -> Owned:
     return _merged([first, _kept(right, left, shared=False)])
 
 
-def _distinct(columns: Owned) -> Owned:
+def distinct(columns: list[Array]) -> list[Array]:
+    """The first row of each tuple."""
     if (columns[-1][1:] > columns[-1][:-1]).all():  # as with new texts, whose codes ascend
         return columns
     rows = TupleIndex(columns).distinct_rows()
@@ -206,12 +204,117 @@ def _gathered(node: e.SetOf | e.DomainSet, frame: Frame) -> Owned:
     for inner in expansion.expand(node.domain, frame, limit):
         if isinstance(node, e.SetOf):
             components = [filled(values.symbol(c, inner), inner.size) for c in node.components]
-            pieces.append(_distinct([inner.rows(frame), *components]))
+            pieces.append(distinct([inner.rows(frame), *components]))
         else:
             pieces.append([inner.rows(frame), *inner.codes(node.domain.dummies)])
         size += len(pieces[-1][0])
         refuse_if_large(size, node.span)
-    columns = [
-        joined([piece[place] for piece in pieces], np.int32) for place in range(node.dimen + 1)
+    columns = arrays.joined_columns(pieces, node.dimen + 1)
+    return distinct(columns) if isinstance(node, e.SetOf) and len(pieces) > 1 else columns
+
+
+def narrowed(columns: Sequence[KeyColumn], rows: Rows) -> list[KeyColumn]:
+    return [
+        Gathered(column.values, picked(column.rows, rows))
+        if isinstance(column, Gathered)
+        else picked(column, rows)
+        for column in columns
     ]
-    return _distinct(columns) if isinstance(node, e.SetOf) and len(pieces) > 1 else columns
+
+
+def contains(node: e.Expression, columns: Sequence[KeyColumn], frame: Frame) -> Mask:
+    """Whether each row's tuple is in that row's set. Like glpsol, it builds no set it can avoid."""
+    match node:
+        case e.Range():
+            return _in_range(node, columns[0], frame)
+        case e.Chain():
+            return _in_chain(node, columns, frame)
+        case e.Conditional():
+            inside = np.zeros(frame.size, bool)
+            for branch, part in values.branches(node, frame):
+                rows = part.rows(frame)
+                inside[rows] = contains(branch, narrowed(columns, rows), part)
+            return inside
+        case e.DomainSet():
+            tuples = Relation([filled(plain(column), frame.size) for column in columns])
+            bound = frame.select(np.arange(frame.size)).bind(tuples, node.domain.dummies)
+            return admits(node.domain, bound)
+        case e.LiteralSet() if not all(type(c) is e.Literal for t in node.tuples for c in t):
+            listed = [e.LiteralSet(node.span, node.type, node.dimen, (t,)) for t in node.tuples]
+            if len(listed) > 1:
+                unions = ("union",) * (len(listed) - 1)
+                chain = e.Chain(node.span, node.type, node.dimen, tuple(listed), unions)
+                return _in_chain(chain, columns, frame)
+            inside = np.ones(1, bool)
+            for component, column in zip(node.tuples[0], columns, strict=True):
+                inside = inside & (values.symbol(component, frame) == plain(column))
+            return inside
+        case e.LiteralSet():
+            relation, groups = frame.engine.constant(node, _listed), None
+        case _:
+            relation, groups = family(node, frame)
+    if not relation.size:
+        return np.zeros(1, bool)
+    found = relation.rows_of(columns if groups is None else [groups, *columns])
+    return plain(mapped(lambda rows: rows >= 0, found))
+
+
+def _listed(node: e.LiteralSet, frame: Frame) -> Relation:
+    """The tuples of a set of literals. Membership does not mind one that repeats."""
+    encode = frame.engine.symbols.encode
+    rows = [[c.value for c in components if isinstance(c, e.Literal)] for components in node.tuples]
+    return Relation([encode([row[place] for row in rows]) for place in range(node.dimen)])
+
+
+def _in_range(node: e.Range, column: KeyColumn, frame: Frame) -> Mask:
+    start, step, size = progression(node, frame)
+    codes = plain(column)
+    numbers = codes.astype(np.float64)
+    if codes.max() >= FIRST_INTERNED:
+        distinct, ids = frame.engine.symbols.distinct(codes)
+        numbers = np.array([np.nan if isinstance(x, str) else x for x in distinct])[ids]
+    place = np.floor((numbers - start) / step + 0.5)
+    inside: Mask = (place >= 0) & (place < size) & (start + place * step == numbers)
+    return inside
+
+
+def _in_chain(node: e.Chain, columns: Sequence[KeyColumn], frame: Frame) -> Mask:
+    inside = np.zeros(frame.size, bool)
+    start = 0
+    for operator, operand in zip(("union", *node.operators), node.operands, strict=True):
+        piece = columns[start : start + operand.dimen]
+        start += operand.dimen if node.operators[0] == "cross" else 0
+        if operator == "symdiff":
+            inside ^= contains(operand, piece, frame)
+            continue
+        undecided = frame.where(~inside if operator == "union" else inside)
+        is_negated = operator == "diff"
+        if undecided is frame:
+            inside[:] = contains(operand, piece, frame) != is_negated
+        elif undecided.size:
+            rows = undecided.rows(frame)
+            inside[rows] = contains(operand, narrowed(piece, rows), undecided) != is_negated
+    return inside
+
+
+def admits(domain: e.Domain, frame: Frame) -> Mask:
+    """Whether the values that `frame` gives the domain's dummies are in the domain."""
+    admitted = frame
+    for entry in domain.entries:
+        if admitted.size:
+            components = values.keys(entry_components(entry), admitted)
+            admitted = admitted.where(contains(entry.set, components, admitted))
+    if domain.predicate and admitted.size:
+        admitted = admitted.where(values.logical(domain.predicate, admitted))
+    inside = np.zeros(frame.size, bool)
+    inside[admitted.rows(frame)] = True
+    return inside
+
+
+def within(node: e.Within, frame: Frame) -> Mask:
+    owners, *columns = owned(node.subset, frame)
+    result = np.ones(frame.size, bool)
+    if len(owners):
+        inside = contains(node.superset, columns, frame.select(owners))
+        result[owners[filled(inside, len(owners)) == node.disjoint]] = False
+    return result

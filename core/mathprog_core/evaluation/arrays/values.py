@@ -11,19 +11,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from mathprog_core.errors import ModelError
+from mathprog_core.evaluation import operators
 from mathprog_core.evaluation.analysis import RANDOM_FUNCTIONS
-from mathprog_core.evaluation.arrays import expansion, membership, sets
+from mathprog_core.evaluation.arrays import expansion, sets
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.faults import empty_extreme, fault
-from mathprog_core.evaluation.functions.operators import (
-    ARITHMETIC,
-    COMPARISONS,
-    Operation,
-    as_number,
-    number_or_nan,
-    symbol_order,
-)
-from mathprog_core.evaluation.functions.undefined import Undefined
+from mathprog_core.evaluation.faults import Undefined, empty_extreme, fault
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Objects, Rows, filled, objects
 from mathprog_core.store.index import Gathered, IntegerIndex, KeyColumn, mapped, plain
 from mathprog_core.store.packing import byte_strings, packed_bytes
@@ -93,7 +85,7 @@ def number(node: e.Expression, frame: Frame) -> Numbers:
     symbols, column = frame.engine.symbols, key(node, frame)
     numbers = plain(mapped(lambda codes: _numbers_or_nan(symbols, codes), column))
     if (row := first_not_finite(numbers)) is not None:
-        _fail(as_number, [symbols.value(int(plain(column)[row]))], node, frame, row)
+        _fail(operators.as_number, [symbols.value(int(plain(column)[row]))], node, frame, row)
     if type(node) is e.DummyReference:
         frame.numbers[node.dummy] = numbers
     return numbers
@@ -103,7 +95,7 @@ def _numbers_or_nan(symbols: Symbols, codes: Codes) -> Numbers:
     if codes.max() < FIRST_INTERNED:
         return codes.astype(np.float64)
     distinct, ids = symbols.distinct(codes)
-    return np.fromiter(map(number_or_nan, distinct), np.float64, len(distinct))[ids]
+    return np.fromiter(map(operators.number_or_nan, distinct), np.float64, len(distinct))[ids]
 
 
 def symbol(node: e.Expression, frame: Frame) -> Codes:
@@ -184,10 +176,10 @@ def compare(operator: str, left: Codes, right: Codes, symbols: Symbols) -> Mask:
     """A comparison of symbols."""
     if operator not in ("=", "<>") and max(left.max(), right.max()) >= FIRST_INTERNED:
         distinct, ids = symbols.distinct(np.concatenate([left, right]))
-        order = list(map(symbol_order, distinct))
+        order = list(map(operators.symbol_order, distinct))
         ranks = np.argsort(sorted(range(len(order)), key=order.__getitem__))[ids]
         left, right = ranks[: len(left)], ranks[len(left) :]
-    return COMPARISONS[operator](left, right)  # type: ignore[no-any-return]
+    return operators.COMPARISONS[operator](left, right)  # type: ignore[no-any-return]
 
 
 def first_not_finite(numbers: Numbers) -> int | None:
@@ -205,7 +197,9 @@ def _fail(
     raise fault("this overflows", node.span, frame.environment(row))
 
 
-def apply(operation: Operation, arguments: list[Array], node: e.Expression, frame: Frame) -> Array:
+def apply(
+    operation: operators.Operation, arguments: list[Array], node: e.Expression, frame: Frame
+) -> Array:
     if operation.array:
         result = operation.array(*arguments)
         if (row := first_not_finite(result)) is not None:
@@ -232,16 +226,15 @@ def _literal(node: e.Literal, frame: Frame) -> Array:
 
 
 def evaluate_reference(node: e.Reference, frame: Frame) -> Array:
-    return frame.engine.objects[node.declaration].evaluate(
-        node, keys(node.subscripts, frame), frame
-    )
+    store = frame.engine.objects[node.declaration]
+    return store.evaluate(node, keys(node.subscripts, frame), frame)
 
 
 def _call(node: e.Call, frame: Frame) -> Array:
     if node.function == "not":
         return ~logical(node.arguments[0], frame)
     if node.function == "card":
-        return sets.family(node.arguments[0], frame).sizes().astype(np.float64)
+        return sets.family(node.arguments[0], frame).runs()[1].astype(np.float64)
     operation = frame.engine.functions[node.function]
     arguments = [
         texts(argument, frame) if place in operation.texts else number(argument, frame)
@@ -262,7 +255,9 @@ def _chain(node: e.Chain, frame: Frame) -> Array:
         return _concatenation(node, frame)
     result = number(first, frame)
     for operator, operand in zip(node.operators, others, strict=True):
-        result = apply(ARITHMETIC[operator], [result, number(operand, frame)], node, frame)
+        result = apply(
+            operators.ARITHMETIC[operator], [result, number(operand, frame)], node, frame
+        )
     return result
 
 
@@ -284,7 +279,7 @@ def _decide(conditions: Sequence[e.Expression], frame: Frame, decisive: bool) ->
 def _comparison(node: e.Comparison, frame: Frame) -> Mask:
     if node.left.type is Type.NUMBER and node.right.type is Type.NUMBER:
         left, right = evaluate(node.left, frame), evaluate(node.right, frame)
-        return COMPARISONS[node.operator](left, right)  # type: ignore[no-any-return]
+        return operators.COMPARISONS[node.operator](left, right)  # type: ignore[no-any-return]
     left, right = symbol(node.left, frame), symbol(node.right, frame)
     return compare(node.operator, left, right, frame.engine.symbols)
 
@@ -351,8 +346,8 @@ _EVALUATORS: dict[type, Callable[[Any, Frame], Array]] = {
     e.Call: _call,
     e.Chain: _chain,
     e.Comparison: _comparison,
-    e.Membership: lambda n, frame: membership.contains(n.set, keys(n.components, frame), frame),
-    e.Within: lambda node, frame: membership.within(node, frame),
+    e.Membership: lambda n, frame: sets.contains(n.set, keys(n.components, frame), frame),
+    e.Within: lambda node, frame: sets.within(node, frame),
     e.Conditional: _conditional,
     e.Iterated: _iterated,
 }

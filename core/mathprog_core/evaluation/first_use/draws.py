@@ -15,7 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import takewhile
+from itertools import pairwise
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -25,7 +25,7 @@ from mathprog_core.evaluation.analysis import RANDOM, Node, formula_of
 from mathprog_core.evaluation.arrays import expansion, plan, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.arrays.plan import bound_slots
-from mathprog_core.evaluation.first_use.drawing import draw
+from mathprog_core.evaluation.faults import Undefined
 from mathprog_core.evaluation.first_use.uses import (
     Body,
     NotOnArrays,
@@ -36,9 +36,8 @@ from mathprog_core.evaluation.first_use.uses import (
     in_order,
     lifted,
 )
-from mathprog_core.evaluation.functions.undefined import Undefined
-from mathprog_core.evaluation.objects.valued import ValuedStore
-from mathprog_core.store.arrays import Array, filled
+from mathprog_core.evaluation.objects.base import ValuedStore
+from mathprog_core.store.arrays import Array, filled, run_offsets, unroll
 from mathprog_core.store.index import KeyColumn, plain
 from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import expressions as e
@@ -57,17 +56,19 @@ _DOUBTFUL = 1
 _WALKED = 2  # a member of a recursion whose own uses are listed, so that it has nothing to draw
 # From here on, anything might be used.
 _UNKNOWN = Uses(np.zeros(1, np.intp), np.full(1, -1, np.int32), np.zeros(1, np.int64))
+_SHORTEST_RUN = 30  # members of one object in a row; fewer are made faster one by one
 
 
 def draw_ahead(engine: Engine, node: s.Statement, frame: Frame) -> bool:
     """See `Engine.draw_ahead`."""
     for _ in range(_MOST_WALKS):
         finder = _DrawFinder(engine, node)
-        uses = _first_uses(finder.of_root(frame))
+        roots = formula_of(node) if isinstance(node, s.Lazy) else [node]
+        uses = _first_uses(finder.of_each(roots, frame))
         is_doubtful = (uses.objects & _DOUBTFUL).astype(bool)
         stop = int(is_doubtful.argmax()) if is_doubtful.any() else None
         sure = np.flatnonzero(uses.objects[:stop] & _WALKED == 0)
-        draw(engine, finder.declarations, uses.objects[sure] >> _FLAG_BITS, uses.positions[sure])
+        _draw(engine, finder.declarations, uses.objects[sure] >> _FLAG_BITS, uses.positions[sure])
         if not engine.still_draws(node) or stop is None:
             return True
         if not len(sure):
@@ -95,10 +96,7 @@ class _DrawFinder(UseFinder):
     """
 
     def __init__(self, engine: Engine, root: s.Statement) -> None:
-        super().__init__(engine, self)
-        self._root = root
-        self.declarations = list(engine.model.declarations.values())
-        self._numbers = {found: number for number, found in enumerate(self.declarations)}
+        super().__init__(engine)
         self._recursions: set[s.Declaration] = set()  # whose formulas are being walked
         self._sources: set[s.Declaration] = set()
         pending: list[Node] = [root]
@@ -113,18 +111,11 @@ class _DrawFinder(UseFinder):
         return self._engine.is_random(node)
 
     def leads_on(self, declaration: object) -> bool:
-        return isinstance(
-            declaration, s.SetDeclaration | s.Parameter | s.Variable
-        ) and self.matters(declaration)
+        return isinstance(declaration, s.Lazy) and self.matters(declaration)
 
     def _is_source(self, declaration: s.Declaration) -> bool:
         """Whether a member is made whole: it calls a random function, or is the only one."""
         return not declaration.domain or RANDOM in self._engine.analysis.mentions(declaration)
-
-    def of_root(self, frame: Frame) -> list[Uses]:
-        if isinstance(self._root, s.SetDeclaration | s.Parameter | s.Variable):
-            return self.of_each(formula_of(self._root), frame)
-        return self.of(self._root, frame)
 
     def of(self, node: Node, frame: Frame) -> list[Uses]:
         if not self.matters(node):
@@ -134,9 +125,8 @@ class _DrawFinder(UseFinder):
                 branches = partial(self.of_each, (node.then, node.otherwise), frame)
                 return self.of(node.condition, frame) + self._in_doubt(branches)
             if isinstance(node, e.Reference) and any(map(self.matters, node.subscripts)):
-                return self.of_each(node.subscripts, frame) + [_UNKNOWN] * self.leads_on(
-                    node.declaration
-                )
+                unknown = [_UNKNOWN] * self.leads_on(node.declaration)
+                return self.of_each(node.subscripts, frame) + unknown
             return super().of(node, frame)
         except (NotOnArrays, ModelError, Undefined):  # a real fault will be met again
             return [_UNKNOWN]
@@ -156,21 +146,15 @@ class _DrawFinder(UseFinder):
             raise NotOnArrays
         return super()._repeatable(node)
 
-    def of_members(
-        self, declaration: s.Declaration, keys: Sequence[KeyColumn], size: int
-    ) -> list[Uses]:
-        if self._engine.analysis.draws_only_in_formula(declaration):
-            return super().of_members(declaration, keys, size)
+    def of_members(self, owner: s.Declaration, keys: Sequence[KeyColumn], size: int) -> list[Uses]:
+        if self._engine.analysis.draws_only_in_formula(owner):
+            return super().of_members(owner, keys, size)
         # Its positions cannot be known yet. But a variable only has its subscripts tested.
-        domain = declaration.domain
-        if not (isinstance(declaration, s.Variable) and domain) or self._is_source(declaration):
+        if not isinstance(owner, s.Variable) or self._is_source(owner):
             return [_UNKNOWN]
         frame = Frame(self._engine, size)
-        frame.bind(Relation([filled(plain(key), size) for key in keys]), domain.dummies)
-        pieces = []
-        for entry in domain.entries:
-            pieces += self.of_each(bound_slots(entry), frame) + self.of_test(entry.set, frame)
-        return pieces + self.of_each([domain.predicate, *formula_of(declaration)], frame)
+        frame.bind(Relation([filled(plain(key), size) for key in keys]), owner.dummies)
+        return self.of_admission(owner.domain, frame) + self.of_each(formula_of(owner), frame)
 
     def new_uses(self, declaration: s.Declaration, positions: Array) -> list[Uses]:
         store = self._engine.lazy_store(declaration)
@@ -203,22 +187,20 @@ class _DrawFinder(UseFinder):
     def over(self, domain: e.Domain | None, frame: Frame, body: Body) -> list[Uses]:
         if domain is None:
             return body(frame)
-        entries = domain.entries
-        conjuncts = plan.and_operands(domain.predicate) if domain.predicate else []
+        entries, conjuncts = domain.entries, plan.and_operands(domain.predicate)
         for place, entry in enumerate(entries):
             if any(map(self.matters, (*bound_slots(entry), entry.set))):
                 rest = plan.domain_of(domain.span, entries[place + 1 :], conjuncts)
                 then = partial(self._over_random_entry, entry, partial(self.over, rest, body=body))
                 return self._loop(plan.domain_of(domain.span, entries[:place], []), frame, then)
-        # The conjuncts before the first random one may still become joins.
-        sure = list(takewhile(lambda conjunct: not self.matters(conjunct), conjuncts))
+        sure = self._sure(conjuncts)
         then = partial(self._while, conjuncts[len(sure) :], True, body)
         return self._loop(plan.domain_of(domain.span, entries, sure), frame, then)
 
     def _loop(self, domain: e.Domain, frame: Frame, body: Body) -> list[Uses]:
         """The uses of `body` over a domain that is not random, as far as any can be a first one."""
         if not domain.entries:
-            return self._while(list(filter(None, [domain.predicate])), True, body, frame)
+            return self._while(plan.and_operands(domain.predicate), True, body, frame)
         found: list[Uses] = []
         for inner in expansion.expand(self._repeatable(domain), frame):
             found += lifted([_first_uses(body(inner))], inner, frame)
@@ -255,16 +237,14 @@ class _DrawFinder(UseFinder):
             raise NotOnArrays
         declaration = named.declaration
         assert isinstance(declaration, s.SetDeclaration)
-        assert declaration.domain
         if not isinstance(declaration.assigned, e.DomainSet):
             raise NotOnArrays
         own = declaration.assigned.domain
         keys = [
             filled(values.symbol(self._repeatable(x), frame), frame.size) for x in named.subscripts
         ]
-        bound = frame.select(np.arange(frame.size)).bind(Relation(keys), declaration.domain.dummies)
-        conjuncts = plan.and_operands(own.predicate) if own.predicate else []
-        sure = list(takewhile(lambda conjunct: not self.matters(conjunct), conjuncts))
+        bound = frame.select(np.arange(frame.size)).bind(Relation(keys), declaration.dummies)
+        sure = self._sure(plan.and_operands(own.predicate))
 
         def renamed(inner: Frame) -> list[Uses]:
             named = inner.select(np.arange(inner.size))
@@ -275,18 +255,81 @@ class _DrawFinder(UseFinder):
     def _while(
         self, conditions: Sequence[e.Expression], goes_on: bool, body: Body, frame: Frame
     ) -> list[Uses]:
-        """The uses of conditions, and then of `body`, for as long as each is `goes_on`."""
-        if not conditions:
-            return body(frame)
-        first, rest = conditions[0], partial(self._while, conditions[1:], goes_on, body)
-        if self.matters(first):
-            return self.of(first, frame) + self._in_doubt(partial(rest, frame))
-        inner = frame.where(values.logical(self._repeatable(first), frame) == goes_on)
-        return lifted(rest(inner), inner, frame) if inner.size else []
+        sure = self._sure(conditions)
+        if len(sure) == len(conditions):
+            return super()._while(sure, goes_on, body, frame)
 
-    def _until_decided(self, node: e.Chain, frame: Frame) -> list[Uses]:
-        return self._while(node.operands, node.operators[0] == "and", lambda inner: [], frame)
+        def then(inner: Frame) -> list[Uses]:
+            rest = partial(self._while, conditions[len(sure) + 1 :], goes_on, body, inner)
+            return self.of(conditions[len(sure)], inner) + self._in_doubt(rest)
+
+        return super()._while(sure, goes_on, then, frame)
 
     def _of_search(self, node: e.Iterated, frame: Frame) -> list[Uses]:
         integrand = partial(self.of, node.integrand)
         return self._in_doubt(partial(self.over, node.domain, frame, integrand))
+
+
+def _draw(
+    engine: Engine, declarations: Sequence[s.Declaration], objects: Array, positions: Array
+) -> None:
+    """Make members in turn. Each has its object's place in `declarations`, and its position."""
+    if not len(objects):
+        return
+    drawn = {number: declarations[number] for number in np.bincount(objects).nonzero()[0].tolist()}
+    calls = {number: _certain_calls(engine, declaration) for number, declaration in drawn.items()}
+    edges = (objects[1:] != objects[:-1]).nonzero()[0] + 1
+    if all(calls.values()):
+        _draw_together(engine, drawn, calls, objects, positions)
+    elif len(edges) <= len(objects) / _SHORTEST_RUN + len(drawn):
+        for start, stop in pairwise([0, *edges.tolist(), len(objects)]):
+            declaration = drawn[int(objects[start])]
+            engine.lazy_store(declaration).slots_at(positions[start:stop], declaration.span)
+    else:
+        _draw_one_by_one(engine, drawn, objects, positions)
+
+
+def _certain_calls(engine: Engine, declaration: s.Declaration) -> list[e.Call]:
+    """A parameter's calls of random functions, if each of its members makes just those."""
+    if not isinstance(declaration, s.Parameter) or engine.analysis.is_recursive(declaration):
+        return []
+    return engine.analysis.certain_draws(formula_of(declaration)[0]) or []
+
+
+def _draw_together(
+    engine: Engine,
+    drawn: dict[int, s.Declaration],
+    calls: dict[int, list[e.Call]],
+    objects: Array,
+    positions: Array,
+) -> None:
+    """Take all the variates from the stream at once, and deal them out to the parameters."""
+    firsts, counts = np.zeros((2, max(drawn) + 1), np.intp)
+    names: list[str] = []
+    for number, own in calls.items():
+        firsts[number], counts[number] = len(names), len(own)
+        names += [call.function for call in own]
+    variates = engine.stream.variates(names, unroll(firsts[objects], counts[objects])[1])
+    offsets = run_offsets(counts[objects])
+    for number, declaration in drawn.items():
+        store, rows = engine.valued_store(declaration), (objects == number).nonzero()[0]
+        frame = store.layout.frame(positions[rows])
+        frame.variates = {
+            call: variates[offsets[rows] + place] for place, call in enumerate(calls[number])
+        }
+        store.compute(positions[rows], frame, declaration.span)
+
+
+def _draw_one_by_one(
+    engine: Engine, drawn: dict[int, s.Declaration], objects: Array, positions: Array
+) -> None:
+    keys = {
+        number: iter(engine.lazy_store(declaration).keys_of(positions[objects == number]))
+        for number, declaration in drawn.items()
+    }
+    for number in objects.tolist():
+        declaration = drawn[number]
+        suffix = "bounds" if isinstance(declaration, s.Variable) else ""
+        engine.tuples.members(declaration).value(next(keys[number]), suffix, declaration.span)
+    for number, declaration in drawn.items():
+        engine.lazy_store(declaration).slots_at(positions[objects == number], declaration.span)

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias, TypeVar
+from itertools import chain, takewhile
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from mathprog_core.data.given import GivenParameter
-from mathprog_core.evaluation.analysis import CLOCK, LEFT_FIRST, RANDOM, Node, parts
+from mathprog_core.evaluation.analysis import CLOCK, RANDOM, Node, operands_in_order, parts, sides
 from mathprog_core.evaluation.arrays import expansion, plan, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.functions.formatting import translate_format
-from mathprog_core.evaluation.tuples.linear import split_product
+from mathprog_core.evaluation.output_text import translate_format
 from mathprog_core.store.arrays import Array, Rows, filled
 from mathprog_core.store.index import KeyColumn, TupleIndex, fits_table, plain, stable_order
 from mathprog_core.store.symbols import plain_text
@@ -50,19 +50,6 @@ class Uses(NamedTuple):
 Body: TypeAlias = Callable[[Frame], list[Uses]]
 
 
-class Interest(Protocol):
-    """Says which references are worth listing."""
-
-    def matters(self, node: Node) -> bool:
-        """Whether evaluating the node could be the first use of a member that is wanted."""
-
-    def leads_on(self, declaration: object) -> bool:
-        """The same, for a reference to a member of this object."""
-
-    def new_uses(self, declaration: s.Declaration, positions: Array) -> list[Uses]:
-        """Of the references to one position in each row, those that could be first ones."""
-
-
 def in_order(pieces: list[Uses]) -> Uses:
     """The pieces as one, row by row."""
     if len(pieces) == 1:
@@ -93,23 +80,6 @@ def first_rows(positions: Array) -> Rows:
     return np.sort(firsts[firsts >= 0])
 
 
-def operands_in_order(node: e.Expression) -> Sequence[Node]:
-    """The parts of a node that evaluates them all. glpsol begins most operators at the right."""
-    if isinstance(node, e.Chain) and node.type is e.Type.LINEAR and node.operators[0] in "*/":
-        form, factors = split_product(node)
-        return [form, *(factor for _, factor in factors)]
-    is_call = isinstance(node, e.Call) and node.function not in (*LEFT_FIRST, "()")
-    return parts(node)[:: -1 if is_call or isinstance(node, e.Chain | e.Range) else 1]
-
-
-def sides_in_order(constraint: s.Constraint) -> Sequence[e.Expression]:
-    """A double inequality begins with its middle, and its lower end is next."""
-    operands = constraint.operands
-    if len(operands) < 3:
-        return operands
-    return [operands[1], *operands[:: 2 if constraint.relation == "<=" else -2]]
-
-
 class UseFinder:
     """Walks expressions over frames as the array engine does, but computes no results.
 
@@ -117,10 +87,24 @@ class UseFinder:
     `is_ahead` says that the statement has not run to its end yet.
     """
 
-    def __init__(self, engine: Engine, interest: Interest) -> None:
-        self._engine, self._interest, self._matters = engine, interest, interest.matters
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self.declarations = list(engine.model.declarations.values())
+        self._numbers = {found: number for number, found in enumerate(self.declarations)}
         self._rows_run_in_turn = True
         self.is_ahead = False
+
+    def matters(self, node: Node) -> bool:
+        """Whether evaluating the node could be the first use of a member that is wanted."""
+        raise NotImplementedError
+
+    def leads_on(self, declaration: object) -> bool:
+        """The same, for a reference to a member of this object."""
+        raise NotImplementedError
+
+    def new_uses(self, declaration: s.Declaration, positions: Array) -> list[Uses]:
+        """Of the references to one position in each row, those that could be first ones."""
+        raise NotImplementedError
 
     @contextmanager
     def listing_every_row(self) -> Iterator[None]:
@@ -137,12 +121,12 @@ class UseFinder:
     def of(self, node: Node, frame: Frame) -> list[Uses]:
         if isinstance(node, s.Statement):
             return self._of_statement(node, frame)
-        if not self._matters(node):
+        if not self.matters(node):
             return []
         match node:
             case e.Reference():
                 pieces = self.of_each(node.subscripts, frame)
-                if not self._interest.leads_on(node.declaration):
+                if not self.leads_on(node.declaration):
                     return pieces
                 keys = values.keys([self._repeatable(x) for x in node.subscripts], frame)
                 return pieces + self.of_members(node.declaration, keys, frame.size)
@@ -152,7 +136,9 @@ class UseFinder:
                     pieces += lifted(self.of(branch, inner), inner, frame)
                 return pieces
             case e.Chain(type=e.Type.LOGICAL):
-                return self._until_decided(node, frame)
+                last = max(k for k, operand in enumerate(node.operands) if self.matters(operand))
+                then = partial(self.of, node.operands[last])
+                return self._while(node.operands[:last], node.operators[0] == "and", then, frame)
             case e.Iterated():
                 return self._of_iterated(node, frame)
             case e.SetOf():
@@ -161,22 +147,27 @@ class UseFinder:
                 return self.over(node.domain, frame, lambda inner: [])
             case e.Membership():
                 return self.of_each(node.components, frame) + self.of_test(node.set, frame)
-            case e.Within() if self._matters(node.superset):
+            case e.Within() if self.matters(node.superset):
                 raise NotOnArrays
         assert isinstance(node, e.Expression)
         return self.of_each(operands_in_order(node), frame)
 
-    def of_members(
-        self, declaration: s.Declaration, keys: Sequence[KeyColumn], size: int
-    ) -> list[Uses]:
-        positions = plain(self._engine.lazy_store(declaration).layout.positions(keys))
+    def of_members(self, owner: s.Declaration, keys: Sequence[KeyColumn], size: int) -> list[Uses]:
+        positions = plain(self._engine.lazy_store(owner).layout.positions(keys))
         if positions.min() < 0:
             raise NotOnArrays
-        return self._interest.new_uses(declaration, filled(positions, size))
+        return self.new_uses(owner, filled(positions, size))
+
+    def of_admission(self, domain: e.Domain | None, frame: Frame) -> list[Uses]:
+        """For the test that the members which `frame` binds are in their domain."""
+        pieces = []
+        for entry in domain.entries if domain else ():
+            pieces += self.of_each(plan.bound_slots(entry), frame) + self.of_test(entry.set, frame)
+        return pieces + self.of_each([domain.predicate] if domain else [], frame)
 
     def of_test(self, node: e.Expression, frame: Frame) -> list[Uses]:
         """For a test of membership, which evaluates only a part of most computed sets."""
-        if self._matters(node) and not isinstance(node, e.Reference | e.Range | e.SetOf):
+        if self.matters(node) and not isinstance(node, e.Reference | e.Range | e.SetOf):
             raise NotOnArrays
         return self.of_each(_unbuilt(node), frame)
 
@@ -184,49 +175,39 @@ class UseFinder:
         """The references of a domain, with those of `body` for each of its tuples in between."""
         if domain is None:
             return body(frame)
-        if not self._matters(domain):
+        if not self.matters(domain):
             inners = expansion.expand(self._repeatable(domain), frame)
             return [piece for inner in inners for piece in lifted(body(inner), inner, frame)]
-        if not any(self._matters(x) for entry in domain.entries for x in entry_inputs(entry)):
-            # The conjuncts before the first with references can still become joins.
-            conjuncts = plan.and_operands(domain.predicate) if domain.predicate else []
-            count = next(k for k, x in enumerate(conjuncts) if self._matters(x))
-            joined = plan.domain_of(domain.span, domain.entries, conjuncts[:count])
-            later = plan.domain_of(domain.span, (), conjuncts[count:]).predicate
-            return self.over(joined, frame, partial(self._where, later, body))
+        entries, conjuncts = domain.entries, plan.and_operands(domain.predicate)
+        if not any(self.matters(x) for entry in entries for x in entry_inputs(entry)):
+            sure = self._sure(conjuncts)
+            then = partial(self._while, conjuncts[len(sure) :], True, body)
+            return self.over(plan.domain_of(domain.span, entries, sure), frame, then)
         # A set of the domain has references, so it is taken an entry at a time.
-        entry, *others = domain.entries
-        dummies = tuple(plan.dummies_of(entry))
-        rest = e.Domain(
-            domain.span, tuple(others), domain.predicate, domain.dummies[len(dummies) :]
-        )
-        pieces = self.of_each(entry_inputs(entry), frame)
-        first = self._repeatable(e.Domain(domain.span, (entry,), None, dummies))
+        then = partial(self._while, conjuncts, True, body)
+        if others := entries[1:]:
+            then = partial(self.over, plan.domain_of(domain.span, others, conjuncts), body=body)
+        pieces = self.of_each(entry_inputs(entries[0]), frame)
+        first = self._repeatable(plan.domain_of(domain.span, entries[:1], []))
         for inner in expansion.expand(first, frame):
-            found = (
-                self.over(rest, inner, body) if others else self._where(rest.predicate, body, inner)
-            )
-            pieces += lifted(found, inner, frame)
+            pieces += lifted(then(inner), inner, frame)
         return pieces
 
-    def _where(self, condition: e.Expression | None, body: Body, frame: Frame) -> list[Uses]:
-        if condition is None:
-            return body(frame)
-        inner = frame.where(values.logical(self._repeatable(condition), frame))
-        return self.of(condition, frame) + lifted(body(inner) if inner.size else [], inner, frame)
+    def _sure(self, conditions: Sequence[e.Expression]) -> list[e.Expression]:
+        """Those before the first with references. In a predicate, they can still become joins."""
+        return list(takewhile(lambda condition: not self.matters(condition), conditions))
 
-    def _until_decided(self, node: e.Chain, frame: Frame) -> list[Uses]:
-        pieces: list[Uses] = []
-        undecided = frame
-        for place, operand in enumerate(node.operands, 1):
-            pieces += lifted(self.of(operand, undecided), undecided, frame)
-            if not any(map(self._matters, node.operands[place:])):
-                break
-            holds = values.logical(self._repeatable(operand), undecided)
-            undecided = undecided.where(~holds if node.operators[0] == "or" else holds)
-            if not undecided.size:
-                break
-        return pieces
+    def _while(
+        self, conditions: Sequence[e.Expression], goes_on: bool, body: Body, frame: Frame
+    ) -> list[Uses]:
+        """The uses of conditions, and then of `body`, for as long as each is `goes_on`."""
+        pieces, inner = [], frame
+        for condition in conditions:
+            pieces += lifted(self.of(condition, inner), inner, frame)
+            inner = inner.where(values.logical(self._repeatable(condition), inner) == goes_on)
+            if not inner.size:
+                return pieces
+        return pieces + lifted(body(inner), inner, frame)
 
     def _of_iterated(self, node: e.Iterated, frame: Frame) -> list[Uses]:
         # Of the rows that agree in the node's dummies, only the first can be first to a member.
@@ -267,7 +248,7 @@ class UseFinder:
         elif isinstance(statement, s.Printf):
             opening = [statement.file]
         pieces = self.of_each(opening, frame)
-        if isinstance(statement, s.TableIn) or not self._matters(statement):
+        if isinstance(statement, s.TableIn) or not self.matters(statement):
             return pieces
         domain = getattr(statement, "domain", None)
         return pieces + self.over(domain, frame, partial(self.of_action, statement))
@@ -276,7 +257,7 @@ class UseFinder:
         """The references of what a statement does with each tuple of its domain."""
         match statement:
             case s.Constraint():
-                return self.of_each(sides_in_order(statement), frame)
+                return self.of_each(chain(*sides(statement)), frame)
             case s.Check():
                 return self.of(statement.condition, frame)
             case s.For():
@@ -300,19 +281,16 @@ class UseFinder:
     def _of_item(self, item: s.Declaration | e.Expression, frame: Frame) -> list[Uses]:
         if isinstance(item, e.Expression):
             return self.of(item, frame)
-        if not isinstance(item, s.Parameter | s.SetDeclaration) or not self._interest.leads_on(
-            item
-        ):
+        if not isinstance(item, s.Valued) or not self.leads_on(item):
             return []
         if item.assigned:
-            dummies = item.domain.dummies if item.domain else ()
 
             def member(inner: Frame) -> list[Uses]:
-                return self.of_members(item, list(map(inner.key, dummies)), inner.size)
+                return self.of_members(item, list(map(inner.key, item.dummies)), inner.size)
 
             return self.over(item.domain, frame.select(np.zeros(1, np.intp)), member)
         # Showing an object has its data checked.
-        return self._interest.new_uses(item, given_positions(self._engine, item)[:1])
+        return self.new_uses(item, given_positions(self._engine, item)[:1])
 
     def _repeatable(self, node: _N) -> _N:
         """The node, if evaluating it now has the same result as in its turn, and no effect."""
@@ -328,10 +306,8 @@ class UseFinder:
 def given_positions(engine: Engine, declaration: s.Declaration) -> Array:
     """The positions of the members that have data, in the data's order."""
     given = engine.given(declaration)
-    keys = (
-        [given.values] if isinstance(given, GivenParameter) else given.subscripts if given else ()
-    )
-    if given is None or any(not len(column) for column in keys):
+    is_blank = isinstance(given, GivenParameter) and not len(given.values)
+    if given is None or is_blank or not all(map(len, given.subscripts)):
         return np.empty(0, np.int64)
     return plain(engine.lazy_store(declaration).layout.positions(given.subscripts))
 

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import sides
 from mathprog_core.evaluation.arrays import expansion, linear, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.functions.operators import LARGEST
 from mathprog_core.evaluation.objects.base import Members, ModelObject
 from mathprog_core.evaluation.objects.variables import SUFFIXES, solved
-from mathprog_core.evaluation.tuples.linear import scaled
+from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.limits import MOST_MEMBERS
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Codes, Numbers, joined, repeating
+from mathprog_core.store.arrays import Array, Codes, Numbers, joined, joined_columns, repeating
 from mathprog_core.store.index import KeyColumn, plain
 from mathprog_core.store.relation import Relation
 from mathprog_core.store.symbols import member_name
@@ -56,10 +56,9 @@ class ConstraintStore(ModelObject):
 
     def generate(self, start: int) -> None:
         self.counts, self.variables, self.coefficients = [], [], []
-        signed, ends = self._parts()
-        in_order = [*(node for _, node in signed), *ends]
+        in_order = [node for nodes in sides(self.declaration) for node in nodes]
         on_arrays = self.engine.ready_for_arrays(self.declaration, in_order)
-        subscripts: list[list[Codes]] = [[] for _ in self.subscripts]
+        subscripts: list[list[Codes]] = []
         lowers: list[Numbers] = []
         uppers: list[Numbers] = []
         first_constant = 0.0
@@ -79,9 +78,8 @@ class ConstraintStore(ModelObject):
             self.accept_terms(counts, variables, coefficients)
             lowers.append(repeating(lower, size))
             uppers.append(repeating(upper, size))
-            for column, part in zip(subscripts, keys, strict=True):
-                column.append(part)
-        self.subscripts = [joined(column, np.int32) for column in subscripts]
+            subscripts.append(keys)
+        self.subscripts = joined_columns(subscripts, len(self.subscripts))
         self.bounds = {"lb": joined(lowers, np.float64), "ub": joined(uppers, np.float64)}
         self.start, self.size, self.first_constant = start, len(self.bounds["lb"]), first_constant
         self._relation = Relation(self.subscripts) if self.subscripts else None
@@ -104,28 +102,18 @@ class ConstraintStore(ModelObject):
         lower = -constants if relation in ("=", ">=") else np.array((-LARGEST,))
         return lower, -constants if relation in ("=", "<=") else np.array((LARGEST,))
 
-    def _parts(self) -> tuple[list[tuple[str, Any]], list[Any]]:
-        """The signed operands of the form, and a double inequality's lower and upper end."""
-        operands = self.declaration.operands
-        if len(operands) < 3:
-            return list(zip("+-", operands, strict=False)), []
-        return [("+", operands[1])], list(
-            operands[:: 2 if self.declaration.relation == "<=" else -2]
-        )
-
     def _array_chunks(self) -> Iterator[_Chunk]:
-        domain = self.declaration.domain
-        signed, ends = self._parts()
-        for frame in expansion.expand(domain, Frame(self.engine), MOST_MEMBERS):
-            forms = linear.signed_sum(signed, frame)
-            keys = frame.codes(domain.dummies) if domain else []
+        operands, ends = sides(self.declaration)
+        for frame in expansion.expand(self.declaration.domain, Frame(self.engine), MOST_MEMBERS):
+            forms = linear.signed_sum(list(zip("+-", operands, strict=False)), frame)
+            keys = frame.codes(self.declaration.dummies)
             yield frame.size, keys, forms, [values.number(end, frame) for end in ends]
 
     def _tuple_chunks(self) -> Iterator[_Chunk]:
         engine, domain = self.engine, self.declaration.domain
-        compiler, dummies = engine.tuples.compiler(), domain.dummies if domain else ()
-        signed, end_nodes = self._parts()
-        left, *right = [compiler.typed(node, Type.LINEAR) for _, node in signed]
+        compiler, dummies = engine.tuples.compiler(), self.declaration.dummies
+        operands, end_nodes = sides(self.declaration)
+        left, *right = [compiler.typed(node, Type.LINEAR) for node in operands]
         ends = [compiler.number(node) for node in end_nodes]
         terms: list[tuple[int, float]] = []
         rows: list[list[Any]] = []
@@ -133,8 +121,8 @@ class ConstraintStore(ModelObject):
         def add_row(env: Environment) -> None:
             own, constant = left(env)
             for side in right:
-                other, offset = scaled(side(env), -1.0)
-                own, constant = own + other, constant + offset
+                other, offset = side(env)
+                own, constant = own + [(place, -value) for place, value in other], constant - offset
             terms.extend(own)
             numbers = [len(own), constant + 0.0, *[end(env) for end in ends]]
             rows.append(numbers + [env[dummy] for dummy in dummies])

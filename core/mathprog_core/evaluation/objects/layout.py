@@ -19,9 +19,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.arrays import expansion, membership, plan, sets, values
+from mathprog_core.evaluation.arrays import expansion, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, filled, joined
+from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, filled, joined_columns
 from mathprog_core.store.index import Gathered, KeyColumn, TupleIndex, mapped, plain, total
 from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import expressions as e
@@ -148,7 +148,7 @@ class OpenLayout(Layout):
         new = [filled(plain(column), len(positions))[unseen] for column in columns]
         rows = TupleIndex(new).distinct_rows()
         frame = Frame(self._engine, len(rows)).bind(Relation(new), self._dummies, rows)
-        rows = rows[membership.admits(self._open_domain, frame)]
+        rows = rows[sets.admits(self._open_domain, frame)]
         pairs = zip(self.factors[0].relation.columns, new, strict=True)
         seen = Relation([np.concatenate([old, column[rows]]) for old, column in pairs])
         self.factors = [self.factors[0]._replace(relation=seen)]
@@ -196,9 +196,6 @@ def _dummies(entries: list[e.Entry]) -> tuple[e.Dummy, ...]:
 def _listed(engine: Engine, domain: e.Domain, entries: list[e.Entry]) -> Relation:
     if len(entries) == 1 and plan.is_plain(entries[0]):
         return sets.family(entries[0].set, Frame(engine)).relation
-    dummies = _dummies(entries)
-    part = e.Domain(domain.span, tuple(entries), None, dummies)
-    pieces = [
-        inner.codes(dummies) for inner in expansion.expand(part, Frame(engine), _LARGEST_FACTOR)
-    ]
-    return Relation([joined([p[place] for p in pieces], np.int32) for place in range(len(dummies))])
+    part, dummies = plan.domain_of(domain.span, entries, []), _dummies(entries)
+    frames = expansion.expand(part, Frame(engine), _LARGEST_FACTOR)
+    return Relation(joined_columns([inner.codes(dummies) for inner in frames], len(dummies)))

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from mathprog_core.data.given import GivenParameter
-from mathprog_core.evaluation.arrays import membership, values
+from mathprog_core.evaluation.analysis import rules_of
+from mathprog_core.evaluation.arrays import sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.functions.operators import COMPARISONS
-from mathprog_core.evaluation.objects.base import Members, first_false
+from mathprog_core.evaluation.objects.base import Members, ValuedStore, first_false
 from mathprog_core.evaluation.objects.layout import Factor
-from mathprog_core.evaluation.objects.valued import ValuedStore
+from mathprog_core.evaluation.operators import COMPARISONS
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, Numbers, Rows, filled
 from mathprog_core.store.index import Gathered, Growing, KeyColumn, plain
@@ -46,7 +46,7 @@ class ParameterStore(ValuedStore):
 
     def __init__(self, engine: Engine, declaration: s.Parameter) -> None:
         super().__init__(engine, declaration)
-        self._type = Type.SYMBOL if declaration.kind == "symbolic" else Type.NUMBER
+        self._type = declaration.type
         self._values = Growing(np.int32 if self._type is Type.SYMBOL else np.float64)
         self._default_is_set = False
 
@@ -76,7 +76,7 @@ class ParameterStore(ValuedStore):
         declaration, engine = self.declaration, self.engine
         if not declaration.domain or declaration.assigned or engine.is_sequential(declaration):
             return False
-        nodes = [declaration.default, *declaration.within, *(b for _, b in declaration.conditions)]
+        nodes = [declaration.default, *rules_of(declaration)]
         varies = any(engine.analysis.free(node) for node in nodes if node)
         return self.has_formula() and not varies and not engine.keeps_defaults(declaration)
 
@@ -103,8 +103,11 @@ class ParameterStore(ValuedStore):
         self._values.extend(found, len(positions))
 
     def _append_values(self, positions: Array, values: list[Any]) -> None:
-        encode = self.engine.symbols.encode if self._type is Type.SYMBOL else np.array
-        self._append(positions, encode(values))
+        self._append(positions, self._encoded(values))
+
+    def _encoded(self, values: list[Any]) -> Array:
+        is_symbolic = self._type is Type.SYMBOL
+        return self.engine.symbols.encode(values) if is_symbolic else np.array(values, float)
 
     def _python_values(self, slots: Rows) -> list[Any]:
         return self.engine.symbols.python_values(self._values.array[slots])
@@ -114,18 +117,13 @@ class ParameterStore(ValuedStore):
         if node := self.declaration.assigned or self.declaration.default:
             computed = values.typed(node, frame, self._type)
         elif isinstance(given, GivenParameter) and given.default is not None:
-            is_symbolic, default = self._type is Type.SYMBOL, [given.default]
-            computed = (
-                self.engine.symbols.encode(default) if is_symbolic else np.array(default, float)
-            )
+            computed = self._encoded([given.default])
         else:
             self.refuse(self._key_of(positions, 0), span)
         if (row := first_false(self.obeys_rules(computed, frame))) is not None:
             # The value itself is checked, as the formula might draw another a second time.
-            members, key = (
-                self.engine.tuples.valued_members(self.declaration),
-                self._key_of(positions, row),
-            )
+            members = self.engine.tuples.valued_members(self.declaration)
+            key = self._key_of(positions, row)
             (value,) = self.engine.symbols.python_values(computed[[row % len(computed)]])
             members.check(key, value, members.enter(key, span))
             self.refuse(key, span)
@@ -146,13 +144,13 @@ class ParameterStore(ValuedStore):
                 valid = valid & COMPARISONS[operator](found, bound)
         for node in declaration.within:
             codes = found if is_symbolic else symbols.encode_numbers(found)
-            valid = valid & membership.contains(node, [codes], frame)
+            valid = valid & sets.contains(node, [codes], frame)
         return valid
 
     def _load(self, given: GivenParameter) -> None:
         if not len(given.values):
             return
-        positions, frame = self._place_given(given, given.subscripts)
+        positions, frame = self._place_given(given)
         if (record := first_false(self.obeys_rules(given.values, frame))) is not None:
             key = self.key_at(given.subscripts, record)
             self._refuse_given(given, key, *self._given_record(given, record))
@@ -187,7 +185,6 @@ class ParameterStore(ValuedStore):
             return self.in_use()
         subscripts = self.engine.domain_columns(self.declaration.domain)
         size = len(subscripts[0]) if subscripts else 1
-        found = (
-            self.lookup(subscripts, "", self.declaration.span) if size else self._values.array[:0]
-        )
+        span = self.declaration.span
+        found = self.lookup(subscripts, "", span) if size else self._values.array[:0]
         return Members(subscripts, {"value": filled(found, size)})

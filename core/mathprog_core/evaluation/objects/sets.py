@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mathprog_core.data.given import GivenSet
-from mathprog_core.evaluation.arrays import membership, sets
+from mathprog_core.evaluation.arrays import sets
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.objects.base import Members, first_false
-from mathprog_core.evaluation.objects.valued import ValuedStore
-from mathprog_core.evaluation.tuples.elements import Elements
+from mathprog_core.evaluation.objects.base import Members, ValuedStore, first_false
+from mathprog_core.evaluation.tuples.sets import Elements
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Rows
 from mathprog_core.store.index import KeyColumn
@@ -78,7 +77,7 @@ class SetStore(ValuedStore):
 
     def _first_outside(self, owners: Array, components: list[Codes], frame: Frame) -> int | None:
         for node in self.declaration.within if len(owners) else ():
-            inside = membership.contains(node, components, frame.select(owners))
+            inside = sets.contains(node, components, frame.select(owners))
             if (row := first_false(inside)) is not None:
                 return row
         return None
@@ -86,10 +85,9 @@ class SetStore(ValuedStore):
     def _load(self, given: GivenSet) -> None:
         if given.subscripts and not len(given.subscripts[0]):
             return
-        positions, frame = self._place_given(given, given.subscripts)
-        owners = (
-            np.zeros(len(given.components[0]), np.intp) if given.owners is None else given.owners
-        )
+        positions, frame = self._place_given(given)
+        count = len(given.components[0])
+        owners = np.zeros(count, np.intp) if given.owners is None else given.owners
         if (row := self._first_outside(owners, given.components, frame)) is not None:
             element = Elements([self.key_at(given.components, row)])
             self._refuse_given(given, self.key_at(given.subscripts, owners[row]), element, row)

@@ -10,8 +10,8 @@ import numpy as np
 from mathprog_core.evaluation.analysis import RANDOM
 from mathprog_core.evaluation.arrays import values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.functions.operators import LARGEST
 from mathprog_core.evaluation.objects.base import LazyStore, Members
+from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.matrix.solution import SolutionValues
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Numbers, Rows, repeating
@@ -23,6 +23,33 @@ if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
 
 SUFFIXES = ("val", "dual", "status", "lb", "ub")
+
+
+class VariableNumbering:
+    """Numbers the members of all variables of a run, in the order in which they are made.
+
+    Linear forms refer to members by these numbers. When the matrix is assembled, each member
+    that has a coefficient gets a column.
+    """
+
+    def __init__(self) -> None:
+        self.count = 0
+        # By number. The last element stays -1, for the members that are made after assembly.
+        self._columns: Array = np.full(1, -1, np.int32)
+
+    def first_of_new(self, count: int) -> int:
+        """The first of `count` new numbers."""
+        self.count += count
+        return self.count - count
+
+    def assign_columns(self, numbers: Array) -> None:
+        """Make these members the columns of the matrix, in this order."""
+        self._columns = np.full(self.count + 1, -1, np.int32)
+        self._columns[numbers] = np.arange(len(numbers), dtype=np.int32)
+
+    def columns(self, numbers: Array) -> Rows:
+        """Each member's column, or -1 if it has none."""
+        return self._columns.take(numbers, mode="clip")
 
 
 def solved(solution: SolutionValues | None, suffix: str, places: Rows) -> Numbers:
@@ -72,7 +99,7 @@ class VariableStore(LazyStore):
             lower = _literal_bound(self.declaration.lower, -LARGEST)
             upper = _literal_bound(self.declaration.upper, LARGEST)
             if lower is not None and upper is not None:
-                self.scalar = Scalar(self.engine.numbering.new_number(), lower, upper)
+                self.scalar = Scalar(self.engine.numbering.first_of_new(1), lower, upper)
         if self.scalar:
             return self.scalar.number
         return int(self.lookup([], "", self.declaration.span)[0])
@@ -107,9 +134,8 @@ class VariableStore(LazyStore):
             lower = values.number(lower_node, frame) if lower_node else np.array((-LARGEST,))
             upper = values.number(upper_node, frame) if upper_node else np.array((LARGEST,))
         self._add_slots(positions)
-        scalar = self.scalar
-        numbers = np.array([scalar.number]) if scalar else engine.numbering.new_numbers(count)
-        self.numbers.extend(numbers, count)
+        first = self.scalar.number if self.scalar else engine.numbering.first_of_new(count)
+        self.numbers.extend(np.arange(first, first + count), count)
         for suffix, node, bounds in (("lb", lower_node, lower), ("ub", upper_node, upper)):
             if node and (engine.analysis.free(node) or is_sequential):
                 self._bounds[suffix].extend(bounds, count)

@@ -10,14 +10,17 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
+from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from mathprog_core.evaluation.analysis import split_product
 from mathprog_core.evaluation.arrays import values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.faults import empty_extreme, fault
-from mathprog_core.evaluation.tuples import linear, sets
-from mathprog_core.evaluation.tuples.domains import Loop, compile_loop
-from mathprog_core.evaluation.tuples.scalars import Writer, is_written_out
+from mathprog_core.evaluation.faults import Undefined, empty_extreme, fault, too_large
+from mathprog_core.evaluation.operators import ARITHMETIC, merged_terms
+from mathprog_core.evaluation.tuples import sets
+from mathprog_core.evaluation.tuples.writer import Writer, is_written_out
+from mathprog_core.limits import LONGEST_SEARCH, MOST_VISITS
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax.expressions import Type
@@ -34,6 +37,12 @@ _FOLDS: dict[str, Callable[..., float]] = {
     "min": min,
     "max": max,
 }
+# Calls an action for each tuple until one returns true. The last argument is how many times
+# the loop is likely to be run, for the limit on visits; or 0 in a search that may stop early,
+# whose tuples are counted as they are tried.
+Loop: TypeAlias = Callable[[Environment, Closure, float], Any]
+# Terms and a constant. A term has a place in `TupleEvaluator.variables`, and a coefficient.
+Form: TypeAlias = tuple[list[tuple[int, float]], float]
 
 
 class Compiler:
@@ -51,7 +60,7 @@ class Compiler:
             if is_written_out(node):
                 closure = self._written(Writer.value, node)
             elif node.type is Type.LINEAR:
-                closure = linear.compile_form(self, node)
+                closure = _form(self, node)
             elif isinstance(node, e.Within):
                 closure = _within(self, node)
             elif isinstance(node, e.Iterated):
@@ -65,7 +74,10 @@ class Compiler:
         if domain is None:
             return lambda env, action, scale: action(env)
         if domain not in self._loops:
-            self._loops[domain] = compile_loop(self, domain)
+            inner = _entry_loop(self, domain, domain.entries[-1], None)
+            for entry in domain.entries[-2::-1]:
+                inner = _entry_loop(self, domain, entry, inner)
+            self._loops[domain] = inner
         return self._loops[domain]
 
     def number(self, node: e.Expression) -> Closure:
@@ -85,12 +97,6 @@ class Compiler:
     def key(self, nodes: Sequence[e.Expression]) -> Closure:
         """A function for a tuple of symbols."""
         return self._written(Writer.key, nodes)
-
-    def conditional(self, node: e.Conditional) -> Closure:
-        return self._written(Writer.conditional, node)
-
-    def reference(self, node: e.Reference) -> Closure:
-        return self._written(Writer.reference, node)
 
     def admits(self, domain: e.Domain) -> Closure:
         """A function for whether the values of the domain's own dummies are one of its tuples."""
@@ -166,3 +172,102 @@ def _iterated(compiler: Compiler, node: e.Iterated) -> Closure:
         return result
 
     return iterate
+
+
+def _entry_loop(compiler: Compiler, domain: e.Domain, entry: e.Entry, inner: Loop | None) -> Loop:
+    test = compiler.logical(domain.predicate) if domain.predicate and not inner else None
+    dummies = [(slot, place) for place, slot in enumerate(entry.slots) if isinstance(slot, e.Dummy)]
+    bound = {place: slot for place, slot in enumerate(entry.slots) if not isinstance(slot, e.Dummy)}
+    places, wanted = tuple(bound), compiler.key(list(bound.values())) if bound else None
+    is_range = isinstance(entry.set, e.Range) and not bound
+    evaluator, elements = compiler.engine.tuples, compiler.value(entry.set)
+    progression = sets.compile_progression(compiler, entry.set) if is_range else None
+
+    def loop(env: Environment, action: Closure, scale: float) -> bool:
+        if progression:
+            size, keys = progression(env)
+        else:
+            selection = wanted(env) if wanted else ()  # before the set, for the order of draws
+            keys = elements(env).matching(places, selection) if places else elements(env).tuples
+            size = len(keys)
+        evaluator.steps += size if scale else 1
+        scale *= size
+        if scale > MOST_VISITS:
+            raise too_large(domain.span, scale, MOST_VISITS)
+        stopped = False
+        for key in islice(keys, LONGEST_SEARCH) if size > LONGEST_SEARCH and not scale else keys:
+            for dummy, place in dummies:
+                env[dummy] = key[place]
+            if inner(env, action, scale) if inner else (not test or test(env)) and action(env):
+                stopped = True
+                break
+        if not (scale or stopped):
+            compiler.searched += size
+            if compiler.searched > LONGEST_SEARCH:
+                raise too_large(domain.span, compiler.searched, LONGEST_SEARCH)
+        for dummy, _ in dummies:
+            env.pop(dummy, None)
+        return stopped
+
+    return loop
+
+
+def _scaled(form: Form, factor: float) -> Form:
+    return [(variable, factor * value) for variable, value in form[0]], factor * form[1]
+
+
+def _form(compiler: Compiler, node: e.Expression) -> Closure:
+    match node:
+        case e.Call():
+            operand, sign = compiler.value(node.arguments[0]), -1.0 if node.function == "-" else 1.0
+            return lambda env: _scaled(operand(env), sign)
+        case e.Iterated():
+            return _iterated_form(compiler, node)
+    assert isinstance(node, e.Chain)
+    return _sum(compiler, node) if node.operators[0] in "+-" else _product(compiler, node)
+
+
+def _total(forms: list[Form]) -> Form:
+    constant = 0.0
+    for form in forms:
+        constant += form[1]
+    return [term for form in forms for term in form[0]], constant
+
+
+def _iterated_form(compiler: Compiler, node: e.Iterated) -> Closure:
+    loop, integrand = compiler.loop(node.domain), compiler.value(node.integrand)
+
+    def iterate(env: Environment) -> Form:
+        forms: list[Form] = []
+        loop(env, lambda env: forms.append(integrand(env)), 1)
+        return _total(forms)
+
+    return iterate
+
+
+def _sum(compiler: Compiler, node: e.Chain) -> Closure:
+    operands = [compiler.typed(operand, Type.LINEAR) for operand in node.operands]
+    signed = list(zip(("+", *node.operators), operands, strict=True))[::-1]
+    return lambda env: _total(
+        [part(env) if sign == "+" else _scaled(part(env), -1.0) for sign, part in signed][::-1]
+    )
+
+
+def _product(compiler: Compiler, node: e.Chain) -> Closure:
+    operand, steps = split_product(node)
+    form_of = compiler.value(operand)
+    factors = [(operator == "/", compiler.number(factor)) for operator, factor in steps]
+    divide = ARITHMETIC["/"].single
+
+    def multiply(env: Environment) -> Form:
+        form: Form = form_of(env)
+        if len(form[0]) > 1:  # terms that cancel now might leave a residue once scaled
+            form = merged_terms(form[0]), form[1]
+        try:
+            for divides, factor in factors:
+                form = _scaled(form, divide(1.0, factor(env)) if divides else factor(env))
+        except Undefined as cause:
+            raise fault(cause, node.span, env) from None
+        return form
+
+    return multiply

@@ -10,10 +10,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from mathprog_core.evaluation.analysis import RANDOM
-from mathprog_core.evaluation.tuples.linear import split_product
+from mathprog_core.evaluation.analysis import RANDOM, operands_in_order
 from mathprog_core.evaluation.tuples.members import AllDrawn
-from mathprog_core.evaluation.tuples.scalars import Writer
+from mathprog_core.evaluation.tuples.writer import Writer
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 
@@ -39,7 +38,7 @@ def draws_to_the_end(
     """
     watched = []
     for source in _sources(engine, root):
-        if isinstance(source, s.Parameter | s.SetDeclaration) and source.domain:
+        if isinstance(source, s.Valued) and source.domain:
             watched.append(members := engine.tuples.valued_members(source))
             layout = engine.lazy_store(source).layout
             members.stop_at = None if layout.predicate else layout.span
@@ -58,8 +57,7 @@ def _sources(engine: Engine, root: s.Statement) -> list[s.Declaration]:
     analysis = engine.analysis
 
     def random_ones(found: frozenset[object]) -> list[s.Declaration]:
-        lazy = s.SetDeclaration | s.Parameter | s.Variable
-        return [x for x in found if isinstance(x, lazy) and engine.is_random(x)]
+        return [x for x in found if isinstance(x, s.Lazy) and engine.is_random(x)]
 
     sources = [x for x in random_ones(analysis.reach(root)) if RANDOM in analysis.mentions(x)]
     is_safe = all(
@@ -90,15 +88,4 @@ def _write(compiler: Compiler, writer: Writer, nodes: Sequence[e.Expression | No
             integrand = writer.constant(_in_turn(compiler, [node.integrand]))
             writer.line(writer.call(compiler.loop(node.domain), "env", integrand, "1"))
         else:
-            _write(compiler, writer, _operands(node))
-
-
-def _operands(node: e.Expression) -> Sequence[e.Expression]:
-    """Those of a linear sign, sum or product, in the order of their evaluation."""
-    if isinstance(node, e.Call):
-        return node.arguments
-    assert isinstance(node, e.Chain)
-    if node.operators[0] in "+-":
-        return node.operands[::-1]
-    form, factors = split_product(node)
-    return [form, *(factor for _, factor in factors)]
+            _write(compiler, writer, operands_in_order(node))

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from mathprog_core.evaluation.tuples.elements import Key
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.index import Growing
+from mathprog_core.store.symbols import Key
 from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:

@@ -4,20 +4,29 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mathprog_core.data.given import GivenParameter, GivenSet
-from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.analysis import RANDOM
-from mathprog_core.evaluation.functions.operators import COMPARISONS, LARGEST, symbol_order
+from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.evaluation.analysis import RANDOM, has_rules
+from mathprog_core.evaluation.arrays.plan import entry_components
+from mathprog_core.evaluation.faults import located
+from mathprog_core.evaluation.operators import COMPARISONS, LARGEST, number_or_nan, symbol_order
 from mathprog_core.evaluation.tuples import sets
-from mathprog_core.evaluation.tuples.elements import Elements, Key
-from mathprog_core.evaluation.tuples.explaining import located, no_value, outside_domain
-from mathprog_core.evaluation.tuples.scalars import Writer
+from mathprog_core.evaluation.tuples.sets import Elements
+from mathprog_core.evaluation.tuples.writer import Writer
 from mathprog_core.limits import DEEPEST_RECURSION
 from mathprog_core.source import Span
-from mathprog_core.store.symbols import Symbol, member_name, quoted_text, tuple_text
+from mathprog_core.store.symbols import (
+    Key,
+    Symbol,
+    member_name,
+    plain_text,
+    quoted_text,
+    tuple_text,
+)
+from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 
@@ -26,6 +35,7 @@ if TYPE_CHECKING:
     from mathprog_core.evaluation.tuples.compiler import Closure, Environment
 
 _UNWATCHED_DEPTH = 1000  # looking for cycles is costly, and any cycle gets this deep
+_MOST_NAMES_COMPARED = 5000
 
 
 class AllDrawn(Exception):
@@ -51,10 +61,8 @@ class MemberCache:
     def compute(self, key: Key, suffix: str, span: Span) -> Any:
         """The value of a member that is not known yet, referred to at `span`."""
         self.enter(key, span)
-        value = self._known[suffix][key] = self.engine.stored_value(
-            self.declaration, key, suffix, span
-        )
-        return value
+        self._known[suffix][key] = self.engine.stored_value(self.declaration, key, suffix, span)
+        return self._known[suffix][key]
 
     @cached_property
     def enter(self) -> Callable[[Key, Span], Environment]:
@@ -65,16 +73,27 @@ class MemberCache:
     def _writer(self) -> Writer:
         """Begins a function of a member's key, which it first tests against the domain."""
         domain = self.declaration.domain
-        writer = Writer(self.engine.tuples.compiler(), domain.dummies if domain else ())
+        writer = Writer(self.engine.tuples.compiler(), self.declaration.dummies)
         if domain:
-            refusal = partial(outside_domain, self.engine, self.declaration)
+            refusal = writer.constant(self._outside_domain)
             writer.enter(
-                domain,
-                lambda part: (
-                    f"raise {writer.call(refusal, 'key', part, writer.environment, 'span')}"
-                ),
+                domain, lambda part: f"raise {refusal}({part}, {writer.environment}, span)"
             )
         return writer
+
+    def _outside_domain(
+        self, rejecting: e.Entry | e.Expression, env: Environment, span: Span
+    ) -> ModelError:
+        name, domain = self.declaration.name, self.declaration.domain
+        assert domain
+        member = member_name(name, [env[dummy] for dummy in domain.dummies])
+        if isinstance(rejecting, e.Entry):
+            element = self.engine.tuples.compiler().key(entry_components(rejecting))(env)
+            cure = _likely_cure(self.engine, domain, rejecting, element, env)
+            hint = f"{tuple_text(element)} is not in {rejecting.set.span.one_line}{cure}".rstrip()
+        else:
+            hint = f"It does not meet the condition {rejecting.span.one_line}."
+        return ModelError(f"{member} is outside the domain of {name}", span, hint)
 
 
 class VariableMembers(MemberCache):
@@ -107,7 +126,7 @@ class VariableMembers(MemberCache):
 class ValuedMembers(MemberCache):
     """What sets and parameters share: given data, a formula, and rules to check."""
 
-    declaration: s.Parameter | s.SetDeclaration
+    declaration: s.Valued
 
     def __init__(self, engine: Engine, declaration: s.Declaration) -> None:
         super().__init__(engine, declaration)
@@ -115,13 +134,6 @@ class ValuedMembers(MemberCache):
         self.has_data = False  # the given data has been taken in
         self.is_loaded = False  # so have the members that the store has drawn
         self.stop_at: int | None = None  # the number of random members at which to raise AllDrawn
-        self._type, self._has_rules = Type.SET, bool(self.declaration.within)
-        if isinstance(declaration, s.Parameter):
-            self._type = Type.SYMBOL if declaration.kind == "symbolic" else Type.NUMBER
-            self._has_rules |= bool(declaration.conditions) or declaration.kind in (
-                "integer",
-                "binary",
-            )
 
     def compute(self, key: Key, suffix: str, span: Span) -> Any:
         if not self.is_loaded:
@@ -148,16 +160,15 @@ class ValuedMembers(MemberCache):
         """Evaluates and checks a member's formula, without turning to its store."""
         writer, declaration = self._writer(), self.declaration
         if node := declaration.assigned or declaration.default:
-            value = writer.typed(node, self._type)
+            value = writer.typed(node, getattr(declaration, "type", Type.SET))
         else:
             value = writer.assign(writer.call(self._data_default, "key", "span"))
-        if self._has_rules:
+        if has_rules(declaration):
             writer.line(writer.call(self.check, "key", value, writer.environment))
         writer.line(f"{writer.constant(self._values)}[key] = {value}")
         if RANDOM in self.engine.analysis.mentions(declaration):
-            writer.line(
-                f"if {writer.constant(self)}.stop_at: {writer.call(self._stop_if_all_drawn)}"
-            )
+            stop = writer.call(self._stop_if_all_drawn)
+            writer.line(f"if {writer.constant(self)}.stop_at: {stop}")
         evaluate = writer.function(value)
         is_recursive = self.engine.analysis.is_recursive(declaration)
         return self._guarded(evaluate) if is_recursive else evaluate
@@ -237,11 +248,19 @@ class ValuedMembers(MemberCache):
     def check(self, key: Key, value: Any, env: Environment) -> None:
         raise NotImplementedError
 
+    @cached_property
+    def _supersets(self) -> list[tuple[Span, sets.Test]]:
+        compiler = self.engine.tuples.compiler()
+        return [(node.span, sets.compile_test(compiler, node)) for node in self.declaration.within]
+
     def _data_default(self, key: Key, span: Span) -> Symbol:
-        given = self.engine.given(self.declaration)
-        if not isinstance(given, GivenParameter) or given.default is None:
-            raise no_value(self.engine, self.declaration, key, span)
-        return given.default
+        name, given = self.declaration.name, self.engine.given(self.declaration)
+        if isinstance(given, GivenParameter) and given.default is not None:
+            return given.default
+        hint = f"No data section or table has given data for {name} so far, and it has no default."
+        if given:
+            hint = f"The data for {name} leaves it out, and {name} has no default."
+        raise ModelError(f"no value for {member_name(name, key)}", span, hint)
 
     def _records(self, given: Any) -> list[tuple[Key, Any, int]]:
         raise NotImplementedError
@@ -262,12 +281,11 @@ class ParameterMembers(ValuedMembers):
         kind = self.declaration.kind
         if (kind == "integer" and value % 1) or (kind == "binary" and value not in (0, 1)):
             raise self._broken(key, value, kind, self.declaration.span)
-        conditions, supersets = self._rules
-        for operator, span, bound_of in conditions:
+        for operator, span, bound_of in self._conditions:
             bound = bound_of(env)
             if not COMPARISONS[operator](symbol_order(value), symbol_order(bound)):
                 raise self._broken(key, value, f"{operator} {quoted_text(bound)}", span)
-        for span, contains in supersets:
+        for span, contains in self._supersets:
             if not contains(env, (value,)):
                 raise self._broken(key, value, f"in {span.text}", span)
 
@@ -276,21 +294,16 @@ class ParameterMembers(ValuedMembers):
         return BrokenRule(f"{name} = {quoted_text(value)} is not {rule}", span)
 
     @cached_property
-    def _rules(self) -> tuple[list[tuple[str, Span, Closure]], list[tuple[Span, sets.Test]]]:
+    def _conditions(self) -> list[tuple[str, Span, Closure]]:
         compiler, declaration = self.engine.tuples.compiler(), self.declaration
-        return (
-            [
-                (op, node.span, compiler.typed(node, self._type))
-                for op, node in declaration.conditions
-            ],
-            [(node.span, sets.compile_test(compiler, node)) for node in declaration.within],
-        )
+        bounds = declaration.conditions
+        return [(op, node.span, compiler.typed(node, declaration.type)) for op, node in bounds]
 
     def _records(self, given: GivenParameter) -> list[tuple[Key, Any, int]]:
         symbols = self.engine.symbols
-        values = symbols.decode(given.values) if self._type is Type.SYMBOL else given.values
+        values = symbols.python_values(given.values)
         keys = symbols.tuples(given.subscripts) if given.subscripts else [()] * len(values)
-        return list(zip(keys, values.tolist(), range(len(keys)), strict=True))
+        return list(zip(keys, values, range(len(keys)), strict=True))
 
 
 class SetMembers(ValuedMembers):
@@ -307,11 +320,6 @@ class SetMembers(ValuedMembers):
                     error = BrokenRule(message, span)
                     error.offset = offset
                     raise error
-
-    @cached_property
-    def _supersets(self) -> list[tuple[Span, sets.Test]]:
-        compiler = self.engine.tuples.compiler()
-        return [(node.span, sets.compile_test(compiler, node)) for node in self.declaration.within]
 
     def _records(self, given: GivenSet) -> list[tuple[Key, Any, int]]:
         tuples = self.engine.symbols.tuples(given.components)
@@ -334,3 +342,35 @@ _KINDS: dict[type, type[MemberCache]] = {
 
 def members_of(engine: Engine, declaration: s.Declaration) -> MemberCache:
     return _KINDS.get(type(declaration), MemberCache)(engine, declaration)
+
+
+def _likely_cure(
+    engine: Engine, domain: e.Domain, entry: e.Entry, element: Key, env: Environment
+) -> str:
+    """The rest of the sentence that says which subscript is not in which set."""
+
+    def holds(node: e.Expression, candidate: Key) -> bool:
+        contains = sets.compile_test(engine.tuples.compiler(), node)
+        try:
+            return node.dimen == len(candidate) and contains(env, candidate)
+        except ModelError:
+            return False
+
+    for other in domain.entries:
+        if holds(other.set, element):
+            return f", but it is in {other.set.span.one_line}. Are the subscripts swapped?"
+    if holds(entry.set, element[::-1]):
+        return f", but {tuple_text(element[::-1])} is. Are the subscripts swapped?"
+    for place, symbol in enumerate(element):
+        twin = number_or_nan(symbol) if isinstance(symbol, str) else plain_text(symbol)
+        if holds(entry.set, (*element[:place], twin, *element[place + 1 :])):
+            return (
+                f", which has {quoted_text(twin)} where this has {quoted_text(symbol)}."
+                " A number and quoted text are different symbols."
+            )
+    if isinstance(entry.set, e.Reference) and len(element) == 1 and isinstance(element[0], str):
+        members = engine.tuples.compiler().value(entry.set)(env).tuples
+        if len(members) <= _MOST_NAMES_COMPARED:
+            names = [quoted_text(member[0]) for member in members]
+            return f". {nearest_name_hint(quoted_text(element[0]), names)}"
+    return "."

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import accumulate
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from mathprog_core.evaluation.faults import fault, too_large
-from mathprog_core.evaluation.functions.operators import range_size
-from mathprog_core.evaluation.functions.undefined import Undefined
-from mathprog_core.evaluation.tuples.elements import Elements, Key
+from mathprog_core.evaluation.faults import Undefined, fault, too_large
+from mathprog_core.evaluation.operators import range_size
 from mathprog_core.limits import MOST_MEMBERS, MOST_VISITS
-from mathprog_core.store.symbols import Symbol, tuple_text
+from mathprog_core.store.symbols import Key, Symbol, tuple_text
 from mathprog_core.syntax import expressions as e
 
 if TYPE_CHECKING:
@@ -28,10 +27,28 @@ _OPERATIONS: dict[str, Callable[[dict[Key, None], dict[Key, None]], Any]] = {
 }
 
 
+class Elements:
+    """The tuples of one elemental set, in order, with slices that are built on demand."""
+
+    __slots__ = ("_slices", "tuples")
+
+    def __init__(self, tuples: Iterable[Key]) -> None:
+        self.tuples = dict.fromkeys(tuples)
+        self._slices: dict[tuple[int, ...], dict[Any, list[Key]]] = {}
+
+    def matching(self, places: tuple[int, ...], values: Key) -> Collection[Key]:
+        """The tuples that have `values` at `places`, in order."""
+        groups = self._slices.get(places)
+        if groups is None:
+            groups = self._slices[places] = {}
+            pick = itemgetter(*places)
+            for components in self.tuples:
+                groups.setdefault(pick(components), []).append(components)
+        return groups.get(values if len(places) > 1 else values[0], ())
+
+
 def compile_set(compiler: Compiler, node: e.Expression) -> Closure:
     match node:
-        case e.Conditional():
-            return compiler.conditional(node)
         case e.LiteralSet():
             return _literal(compiler, node)
         case e.Chain():

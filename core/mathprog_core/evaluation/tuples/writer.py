@@ -2,28 +2,110 @@
 
 Each method returns the name that then holds the value. Where glpsol evaluates the right operand
 first, so do the lines: that decides the order of random draws.
+No text of the model enters the source: values, dummies and callees are all bound to made-up names.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+from itertools import count
+from types import CodeType
 from typing import TYPE_CHECKING, Any
 
+from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import LEFT_FIRST
 from mathprog_core.evaluation.arrays.plan import entry_components
-from mathprog_core.evaluation.functions.operators import ARITHMETIC, as_number, symbol_order
+from mathprog_core.evaluation.faults import Undefined, fault
+from mathprog_core.evaluation.operators import ARITHMETIC, LARGEST, as_number, symbol_order
 from mathprog_core.evaluation.tuples import sets
-from mathprog_core.evaluation.tuples.python_code import PythonCode, tuple_of
-from mathprog_core.store.symbols import plain_text
+from mathprog_core.source import Span
+from mathprog_core.store.symbols import Symbol, plain_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
-from mathprog_core.syntax.expressions import Type
+from mathprog_core.syntax.expressions import Dummy, Type
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.tuples.compiler import Compiler
 
 _DEEPEST_BLOCK = 40  # Python allows 100; what lies deeper becomes a function of its own
 _PYTHON_COMPARISONS = {"=": "==", "<>": "!="}
+
+
+class PythonCode:
+    """A function of `env`, the dummies' values; or of a member's `key` and the `span` of its use.
+
+    `environment` is the code for the dummies' values as a dictionary.
+    """
+
+    def __init__(self, key: Sequence[Dummy] | None = None) -> None:
+        self.depth = 0
+        self._numbers = count()
+        self._spans: dict[int, Span] = {}
+        self._names: dict[str, Any] = {"LARGEST": LARGEST, "LEAST": -LARGEST}
+        self._dummies = {dummy: self.variable() for dummy in key or ()}
+        self._lines = [f"def run({'env' if key is None else 'key, span'}):", " try:"]
+        pairs = [f"{self.constant(dummy)}: {name}" for dummy, name in self._dummies.items()]
+        self.environment = "env" if key is None else f"{{{', '.join(pairs)}}}"
+        if key:
+            self.line(f"{tuple_of(list(self._dummies.values()))} = key")
+
+    def constant(self, value: object) -> str:
+        name = f"c{next(self._numbers)}"
+        self._names[name] = value
+        return name
+
+    def variable(self) -> str:
+        return f"v{next(self._numbers)}"
+
+    def dummy(self, dummy: Dummy) -> str:
+        return self._dummies.get(dummy) or self.assign(f"env[{self.constant(dummy)}]")
+
+    def line(self, code: str, span: Span | None = None) -> None:
+        """`span` is the place to blame if the line raises `Undefined`."""
+        self._lines.append(" " * (2 + self.depth) + code)
+        if span:
+            self._spans[len(self._lines)] = span
+
+    def assign(self, code: str, span: Span | None = None) -> str:
+        name = self.variable()
+        self.line(f"{name} = {code}", span)
+        return name
+
+    def call(self, function: Callable[..., Any], *arguments: str) -> str:
+        return f"{self.constant(function)}({', '.join(arguments)})"
+
+    @contextmanager
+    def block(self, heading: str) -> Iterator[None]:
+        self.line(f"{heading}:")
+        self.depth += 1
+        yield
+        self.depth -= 1
+
+    def function(self, result: str) -> Callable[..., Any]:
+        spans = self._spans
+
+        def located(cause: Undefined, env: dict[Dummy, Symbol]) -> ModelError:
+            assert cause.__traceback__
+            return fault(cause, spans[cause.__traceback__.tb_lineno], env)
+
+        self.line(f"return {result}")
+        self._lines += [
+            f" except {self.constant(Undefined)} as cause:",
+            f"  raise {self.call(located, 'cause', self.environment)} from None",
+        ]
+        exec(_compiled("\n".join(self._lines)), self._names)
+        return self._names.pop("run")  # type: ignore[no-any-return]
+
+
+def tuple_of(names: Sequence[str]) -> str:
+    return f"({''.join(f'{name},' for name in names)})"
+
+
+@lru_cache(maxsize=1024)  # expressions of one shape have the same source
+def _compiled(text: str) -> CodeType:
+    return compile(text, "<MathProg expression>", "exec")
 
 
 class Writer(PythonCode):
@@ -71,18 +153,16 @@ class Writer(PythonCode):
         return self.assign(tuple_of([self.symbol(node) for node in nodes]))
 
     def reference(self, node: e.Reference) -> str:
-        members, key = (
-            self._compiler.engine.tuples.members(node.declaration),
-            self.key(node.subscripts),
-        )
+        members = self._compiler.engine.tuples.members(node.declaration)
+        key = self.key(node.subscripts)
         value = self.assign(self.call(members.known(node.suffix).get, key))
         span = self.constant(node.span)
         new = self.call(members.compute, key, self.constant(node.suffix), span)
-        if node.subscripts and isinstance(node.declaration, s.Parameter | s.SetDeclaration):
+        if node.subscripts and isinstance(node.declaration, s.Valued):
             owner = self.constant(members)  # this saves a call for each member
             new = f"{owner}.compute_alone({key}, {span}) if {owner}.is_loaded else {new}"
         self.line(f"if {value} is None: {value} = {new}")
-        return value
+        return self.assign(f"[({value}, 1.0)], 0.0") if node.type is Type.LINEAR else value
 
     def conditional(self, node: e.Conditional) -> str:
         result, zero = self.variable(), e.Literal(node.span, Type.NUMBER, 0, 0.0)
@@ -179,7 +259,7 @@ _WRITERS: dict[type, Callable[[Writer, Any], str]] = {
 
 
 def is_written_out(node: e.Expression) -> bool:
-    """Whether the node becomes lines. Loops, linear forms and set operations are called."""
-    if node.type is Type.SET:
-        return isinstance(node, e.Reference)
-    return node.type is not Type.LINEAR and type(node) in _WRITERS
+    """Whether the node becomes lines. Loops, and operations on forms and sets, are called."""
+    if node.type in (Type.SET, Type.LINEAR):
+        return isinstance(node, e.Reference | e.Conditional)
+    return type(node) in _WRITERS

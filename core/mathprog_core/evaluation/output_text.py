@@ -1,17 +1,27 @@
-"""The text of `display`, in glpsol's layout."""
+"""The text that `printf` and `display` write, in glpsol's layout."""
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from itertools import repeat
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mathprog_core.evaluation.arrays.sets import tuples_by_owner
+from mathprog_core.evaluation.faults import Undefined
 from mathprog_core.evaluation.objects.sets import SetStore
-from mathprog_core.evaluation.tuples.elements import Key
-from mathprog_core.evaluation.tuples.linear import merged
+from mathprog_core.evaluation.operators import merged_terms
 from mathprog_core.store.arrays import Codes, objects
-from mathprog_core.store.symbols import member_name, quoted_text, tuple_text
+from mathprog_core.store.symbols import (
+    Key,
+    Symbol,
+    member_name,
+    plain_text,
+    quoted_text,
+    tuple_text,
+)
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
@@ -19,8 +29,66 @@ from mathprog_core.syntax.expressions import Type
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
 
+_PIECE = re.compile(r"\\(.?)|%%|%([-+ #0]*)([0-9]*)(\.[0-9]*)?(.?)|[^\\%]+", re.DOTALL)
+_ESCAPES = {"n": "\n", "t": "\t", "%": "%%"}
+_WIDEST = 1_000_000
 # An expression's value in each row: a symbol, a truth value, a collection of tuples, or a form.
 Values = Callable[[e.Expression], Sequence[Any]]
+
+
+class Format(NamedTuple):
+    """A `printf` format as a template for Python's `%`, and the kinds of value that it takes.
+
+    `kinds` has a letter for each value: `s` for text, `f` for a number, and `d` for a whole
+    number. `%.0d` prints no digit for zero: its kind is the sign option, `+`, `-` or a space.
+    """
+
+    template: str
+    kinds: str
+
+
+@lru_cache(maxsize=4096)
+def translate_format(text: str, argument_count: int) -> Format:
+    """As in glpsol, the output stops at the first conversion that has no argument left."""
+    template, kinds = [], ""
+    for piece in _PIECE.finditer(text):
+        escaped, flags, width, precision, letter = piece.groups()
+        if escaped == "":
+            raise Undefined(f"the format '{text}' ends in a backslash")
+        if letter is None:
+            template.append(piece[0] if escaped is None else _ESCAPES.get(escaped, escaped))
+            continue
+        if len(kinds) == argument_count:
+            break
+        digits = None if precision is None else float(precision[1:] or 0)
+        if not letter or letter not in "difFeEgGs":
+            raise Undefined(
+                f"'{piece[0]}' is not one of the conversions %d %i %f %F %e %E %g %G %s"
+            )
+        if max(float(width or 0), digits or 0) > _WIDEST:
+            raise Undefined(f"'{piece[0]}' is wider than {_WIDEST:,} characters")
+        kind = "s" if letter == "s" else "d" if letter in "di" else "f"
+        if kind == "d" and digits is not None:
+            flags = flags.replace("0", "")  # C ignores it here; Python does not
+            if digits == 0:
+                kind, letter, precision = max(set(flags) & set("+ ") or "-"), "s", None
+        template.append(f"%{flags}{width}{precision or ''}{letter}")
+        kinds += kind
+    return Format("".join(template), kinds)
+
+
+def converted(kind: str, value: Symbol | bool) -> Any:
+    """A value as a conversion of that kind takes it."""
+    if kind == "s":
+        return "FT"[value] if isinstance(value, bool) else plain_text(value)
+    if isinstance(value, str):
+        raise Undefined(f"cannot print {quoted_text(value)} as a number; %s prints text")
+    if kind == "f":
+        return value
+    whole = math.floor(value + 0.5)
+    if kind == "d":
+        return whole
+    return f"{whole:{kind}}"[: None if whole else -1]
 
 
 def heading(statement: s.Display) -> str:
@@ -41,7 +109,8 @@ def item_texts(
     if not isinstance(item, e.Reference):
         return [_value_text(engine, item.type, value) for value in values_of(item)]
     keys = list(zip(*map(values_of, item.subscripts), strict=True)) or [()] * size
-    names = [member_name(item.declaration.name, map(_no_minus_zero, key)) for key in keys]
+    unsigned = ([x if isinstance(x, str) else x + 0.0 for x in key] for key in keys)  # never -0
+    names = [member_name(item.declaration.name, key) for key in unsigned]
     # The subscripts are evaluated twice, unless that would draw other random numbers.
     if any(map(engine.is_random, item.subscripts)):
         members = engine.tuples.members(item.declaration)
@@ -54,10 +123,6 @@ def item_texts(
     if item.type is Type.LINEAR:
         return [f"{name}.val = 0\n" for name in names]
     return list(map(_member_text, names, repeat(item.suffix), found))
-
-
-def _no_minus_zero(symbol: Any) -> Any:
-    return symbol if isinstance(symbol, str) else symbol + 0.0
 
 
 def _member_text(name: str, suffix: str, value: Any) -> str:
@@ -80,9 +145,9 @@ def _value_text(engine: Engine, kind: Type, value: Any) -> str:
         return _tuple_lines(value) or "set is empty\n"
     if kind is not Type.LINEAR:
         return f"{quoted_text(value)}\n"
-    terms, constant = merged(value)
+    terms, constant = value
     lines = [f"   {constant:.15g}\n"] if constant else []
-    for place, coefficient in terms:
+    for place, coefficient in merged_terms(terms):
         variable, key = engine.tuples.variables[place]
         if coefficient:
             lines.append(f"   {coefficient:.15g} {member_name(variable.name, key)}\n")

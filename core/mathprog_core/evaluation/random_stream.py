@@ -12,8 +12,8 @@ from itertools import chain
 
 import numpy as np
 
-from mathprog_core.evaluation.functions.operators import Operation
-from mathprog_core.evaluation.functions.undefined import Undefined
+from mathprog_core.evaluation.faults import Undefined
+from mathprog_core.evaluation.operators import Operation
 from mathprog_core.store.arrays import Numbers, Rows
 
 _MODULUS = 1 << 31

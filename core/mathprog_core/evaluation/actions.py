@@ -1,13 +1,13 @@
-"""Runs check, display, printf and nested for statements on whole frames.
+"""Runs the actions: check, display, printf and for.
 
-Each statement makes its text for all rows at once, and a stable sort by row puts the texts in
-the order that a loop would give. When some row fails, the rows before it still print.
+On arrays, each statement makes its text for all rows at once, and a stable sort by row puts the
+texts in the order that a loop would give. When some row fails, the rows before it still print.
 """
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import repeat
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,23 +15,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from mathprog_core.errors import ModelError
+from mathprog_core.evaluation import output_text
 from mathprog_core.evaluation.analysis import Analysis
 from mathprog_core.evaluation.arrays import expansion, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.functions.formatting import converted, translate_format
-from mathprog_core.evaluation.functions.undefined import Undefined
+from mathprog_core.evaluation.faults import Undefined, bindings_hint, fault
 from mathprog_core.evaluation.interfaces import InputOutput
-from mathprog_core.evaluation.reports import display
-from mathprog_core.evaluation.reports.by_tuple import Report, TupleReports
+from mathprog_core.evaluation.output_text import converted, translate_format
 from mathprog_core.store.arrays import Array, Codes, Objects, Rows, filled, objects, picked
 from mathprog_core.store.index import TupleIndex, stable_order
-from mathprog_core.store.symbols import plain_text
+from mathprog_core.store.symbols import member_name, plain_text, quoted_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
+    from mathprog_core.evaluation.tuples.compiler import Closure, Environment
 
 _DISPLAY = np.array((np.iinfo(np.int32).min,), np.int32)  # no symbol has this code
 _NO_TEXT = objects([""])
@@ -52,19 +52,19 @@ class _RowFails(Exception):
     """Some row fails, and the tuple evaluator is to say how."""
 
 
-def run_report(engine: Engine, io: InputOutput, statement: Report) -> None:
+def run_action(engine: Engine, io: InputOutput, statement: s.Action) -> None:
     """Run a statement on arrays if its output cannot tell, and else a tuple at a time."""
     by_tuple, is_drawn = engine.needs_tuples(statement), False
     if by_tuple and not _shows_state(statement):
         is_drawn = engine.draw_ahead(statement, Frame(engine))
     if (by_tuple and not is_drawn) or _sees_its_own_domain(statement, engine.analysis):
-        TupleReports(engine, io).statement(statement)({})
+        TupleActions(engine, io).statement(statement)({})
     else:
-        BulkReports(engine, io, is_drawn=is_drawn).run(statement, Frame(engine))
+        _ArrayActions(engine, io, is_drawn=is_drawn).run(statement, Frame(engine))
 
 
-class BulkReports:
-    """Runs report statements on the array engine."""
+class _ArrayActions:
+    """Runs actions on the array engine."""
 
     def __init__(self, engine: Engine, io: InputOutput, *, is_drawn: bool) -> None:
         self._engine = engine
@@ -72,7 +72,7 @@ class BulkReports:
         self._io = io
         self._texts_written = 0
 
-    def run(self, statement: Report, frame: Frame) -> None:
+    def run(self, statement: s.Action, frame: Frame) -> None:
         """Run a statement for a frame of one row, writing as it goes."""
         files, opening = self._open(statement, frame)
         self._write(opening)
@@ -86,7 +86,7 @@ class BulkReports:
                     1, step * _TEXTS_HELD // max(self._texts_written - before, _TEXTS_HELD >> 9)
                 )
 
-    def _run_rows(self, statement: Report, frame: Frame, files: Codes) -> None:
+    def _run_rows(self, statement: s.Action, frame: Frame, files: Codes) -> None:
         if frame.size == 1 and isinstance(statement, s.For):
             for inner in statement.body:
                 self.run(inner, frame)
@@ -122,13 +122,13 @@ class BulkReports:
                 self._write([_Output(np.zeros(1, np.intp), self._item(item, frame), files)])
         else:
             write = partial(self._io.write_text, self._file_name(files[0]), append=True)
-            action = TupleReports(self._engine, self._io).action(statement, write)
+            action = TupleActions(self._engine, self._io).action(statement, write)
             action(frame.environment(0))
 
-    def _open(self, statement: Report, frame: Frame) -> tuple[Codes, list[_Output]]:
+    def _open(self, statement: s.Action, frame: Frame) -> tuple[Codes, list[_Output]]:
         """Each row's file, and what the statement writes even if its domain is empty."""
         if isinstance(statement, s.Display):
-            files, opening = _DISPLAY, objects([display.heading(statement)])
+            files, opening = _DISPLAY, objects([output_text.heading(statement)])
         elif isinstance(statement, s.Printf) and statement.file:
             files = values.symbol(statement.file, frame)
             if statement.append and not statement.domain:
@@ -138,19 +138,17 @@ class BulkReports:
             return _DISPLAY, []
         return files, [_Output(np.arange(frame.size), filled(opening, frame.size), files)]
 
-    def _outputs(self, statement: Report, frame: Frame) -> list[_Output]:
+    def _outputs(self, statement: s.Action, frame: Frame) -> list[_Output]:
         files, outputs = self._open(statement, frame)
         for inner in expansion.expand(statement.domain, frame):
             if inner is frame:
                 return outputs + self._act(statement, frame, files)
             owners = inner.rows(frame)
-            for rows, texts, declarations in _in_order(
-                self._act(statement, inner, picked(files, owners))
-            ):
-                outputs.append(_Output(owners[rows], texts, declarations))
+            for output in _in_order(self._act(statement, inner, picked(files, owners))):
+                outputs.append(output._replace(rows=owners[output.rows]))
         return outputs
 
-    def _act(self, statement: Report, frame: Frame, files: Codes) -> list[_Output]:
+    def _act(self, statement: s.Action, frame: Frame, files: Codes) -> list[_Output]:
         """What the statement writes for each tuple of its domain."""
         if isinstance(statement, s.For):
             return [output for inner in statement.body for output in self._outputs(inner, frame)]
@@ -162,7 +160,8 @@ class BulkReports:
         if isinstance(statement, s.Display):
             return [_Output(rows, self._item(item, frame), files) for item in statement.items]
         texts = np.empty(frame.size, object)
-        for layout, part in _by_symbol(values.symbol(statement.format, frame), frame):
+        for layout, chosen in _groups(values.symbol(statement.format, frame)):
+            part = frame if chosen is None else frame.select(chosen)
             template, kinds = translate_format(self._text(layout), len(statement.arguments))
             pairs = zip(kinds, statement.arguments, strict=False)
             columns = [_printed(kind, node, part) for kind, node in pairs]
@@ -182,7 +181,7 @@ class BulkReports:
             found = filled(values.evaluate(node, frame), frame.size)
             return engine.symbols.python_values(found)
 
-        return objects(display.item_texts(engine, item, values_of, frame.size))
+        return objects(output_text.item_texts(engine, item, values_of, frame.size))
 
     def _text(self, code: int) -> str:
         return plain_text(self._engine.symbols.value(int(code)))
@@ -212,7 +211,7 @@ def _may_coincide(names: list[str | None]) -> bool:
     return len(places) < len(names)
 
 
-def _sees_its_own_domain(statement: Report, analysis: Analysis) -> bool:
+def _sees_its_own_domain(statement: s.Action, analysis: Analysis) -> bool:
     """Whether a display in it could tell that a domain was expanded ahead of its body."""
     if not _shows_state(statement):
         return False
@@ -222,7 +221,7 @@ def _sees_its_own_domain(statement: Report, analysis: Analysis) -> bool:
     return any(_sees_its_own_domain(inner, analysis) for inner in body)
 
 
-def _shows_state(statement: Report) -> bool:
+def _shows_state(statement: s.Action) -> bool:
     """Whether it displays a whole object, whose text depends on what has been used so far."""
     if isinstance(statement, s.For):
         return any(map(_shows_state, statement.body))
@@ -260,10 +259,6 @@ def _groups(codes: Codes) -> Iterator[tuple[int, Rows | None]]:
         yield codes[rows[0]], rows
 
 
-def _by_symbol(codes: Codes, frame: Frame) -> Iterator[tuple[int, Frame]]:
-    return ((code, frame if rows is None else frame.select(rows)) for code, rows in _groups(codes))
-
-
 def _printed(kind: str, node: e.Expression, frame: Frame) -> list[Any]:
     """An argument's values, ready for Python's `%`."""
     found: Array
@@ -276,3 +271,107 @@ def _printed(kind: str, node: e.Expression, frame: Frame) -> list[Any]:
         symbols = frame.engine.symbols.python_values(values.evaluate(node, frame))
         found = objects(list(map(converted, repeat(kind), symbols)))
     return filled(found, frame.size).tolist()  # type: ignore[no-any-return]
+
+
+class TupleActions:
+    """Compiles actions for the tuple evaluator."""
+
+    def __init__(self, engine: Engine, io: InputOutput) -> None:
+        self._engine = engine
+        self._compiler = engine.tuples.compiler()
+        self._write = io.write_text
+
+    def statement(self, statement: s.Action) -> Closure:
+        """A closure that runs the whole statement."""
+        loop = self._compiler.loop(statement.domain)
+        file = statement.file if isinstance(statement, s.Printf) else None
+        file_of = self._compiler.text(file) if file else None
+        name: list[str | None] = [None]
+        action = self.action(statement, lambda text: self._write(name[0], text, append=True))
+        opening = output_text.heading(statement) if isinstance(statement, s.Display) else None
+
+        def run(env: Environment) -> None:
+            if file_of and isinstance(statement, s.Printf):
+                name[0] = file_of(env)
+                self._write(name[0], "", append=statement.append)
+            elif opening:
+                self._write(None, opening, append=True)
+            loop(env, action, 1)
+
+        return run
+
+    def action(self, statement: s.Action, write: Callable[[str], None]) -> Closure:
+        """A closure for what the statement does with one tuple of its domain."""
+        if isinstance(statement, s.Check):
+            return self._check(statement)
+        if isinstance(statement, s.Printf):
+            return self._printf(statement, write)
+        if isinstance(statement, s.Display):
+            return self._display(statement, write)
+        body = [self.statement(inner) for inner in statement.body]
+
+        def run_body(env: Environment) -> None:
+            for run in body:
+                run(env)
+
+        return run_body
+
+    def _check(self, statement: s.Check) -> Closure:
+        holds = self._compiler.logical(statement.condition)
+        dummies = statement.domain.dummies if statement.domain else ()
+
+        def check(env: Environment) -> None:
+            if not holds(env):
+                name = member_name("check", [env[dummy] for dummy in dummies])
+                hints = [*self._compared(statement.condition, env), bindings_hint(env)]
+                raise ModelError(f"{name} failed", statement.condition.span, *hints)
+
+        return check
+
+    def _compared(self, node: e.Expression, env: Environment) -> list[str]:
+        """The values on both sides of the comparisons that made a condition false."""
+        if self._engine.is_random(node):
+            return []
+        if isinstance(node, e.Comparison):
+            sides = [self._compiler.value(side)(env) for side in (node.left, node.right)]
+            left, right = map(quoted_text, sides)
+            if left == right and sides[0] != sides[1]:
+                left, right = map(repr, sides)  # they differ past the 15th digit
+            return [f"{left} {node.operator} {right} is false."]
+        if not isinstance(node, e.Chain) or node.type is not e.Type.LOGICAL:
+            return []
+        hints: list[str] = []
+        for operand in node.operands:
+            if not self._compiler.logical(operand)(env):
+                hints += self._compared(operand, env)
+                if node.operators[0] == "and":
+                    break
+        return hints
+
+    def _printf(self, statement: s.Printf, write: Callable[[str], None]) -> Closure:
+        format_of = self._compiler.text(statement.format)
+        arguments = [(self._compiler.value(node), node.span) for node in statement.arguments]
+
+        def printf(env: Environment) -> None:
+            span = statement.format.span
+            try:
+                template, kinds = translate_format(format_of(env), len(arguments))
+                found = []
+                for kind, (argument, span) in zip(kinds, arguments, strict=False):  # noqa: B007
+                    found.append(converted(kind, argument(env)))
+            except Undefined as cause:
+                raise fault(cause, span, env) from None
+            write(template % tuple(found))
+
+        return printf
+
+    def _display(self, statement: s.Display, write: Callable[[str], None]) -> Closure:
+        def show(env: Environment) -> None:
+            def values_of(node: e.Expression) -> Sequence[Any]:
+                value = self._compiler.value(node)(env)
+                return [value.tuples if node.type is e.Type.SET else value]
+
+            for item in statement.items:
+                write(output_text.item_texts(self._engine, item, values_of, 1)[0])
+
+        return show

@@ -1,1 +1,0 @@
-"""What each operator and built-in function means, for both evaluators."""

@@ -1,1 +1,0 @@
-"""The statements that check and print: check, display, printf and for."""

@@ -1,0 +1,242 @@
+"""What validation has found so far: the faults met in evaluation, and what they leave unknown."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mathprog_core.data.given import GivenParameter, place_text
+from mathprog_core.data.log import MOST_LISTED, DataFault, FaultKind, FaultLog, more_faults
+from mathprog_core.errors import MathProgError, ModelError, counted
+from mathprog_core.evaluation.actions import TupleActions
+from mathprog_core.evaluation.analysis import Node, parts
+from mathprog_core.evaluation.arrays import sets, values
+from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.engine import Engine
+from mathprog_core.evaluation.interfaces import InputOutput
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Codes, Mask, joined_columns
+from mathprog_core.store.index import TupleIndex, plain
+from mathprog_core.store.relation import Relation
+from mathprog_core.store.symbols import Key, member_name
+from mathprog_core.syntax import expressions as e
+from mathprog_core.syntax import statements as s
+
+_MOST_RECORDS = 12  # that are named for one sum
+
+_Places = dict[tuple[s.Declaration, int], Span | str]
+
+
+class UnreliableObjects:
+    """The objects that the engine cannot be trusted with.
+
+    For a `spoilt` one it would give a default in place of a value that was lost. A `failing` one
+    is known to raise for some members. An `incomplete` set seems to lack a member, so a sum over
+    it may be too small.
+    """
+
+    def __init__(self, engine: Engine, log: FaultLog) -> None:
+        self._engine, self._log = engine, log
+        self.spoilt: set[s.Declaration] = set()
+        self.failing: set[s.Declaration] = set()
+        self.incomplete: set[s.Declaration] = set()
+
+    def is_suspect(self, node: Node) -> bool:
+        """Whether evaluating the node could run into a fault that is known."""
+        return any(
+            self.reaches(node, some) for some in (self.spoilt, self.failing, self.incomplete)
+        )
+
+    def reaches(self, node: Node, objects: set[s.Declaration]) -> bool:
+        return bool(objects) and not objects.isdisjoint(self._engine.analysis.reach(node))
+
+    def is_lost(self, declaration: s.Declaration) -> bool:
+        return declaration.name in self._log.lost
+
+    def spoilt_members(
+        self, declaration: s.Declaration, keys: Sequence[Codes], size: int, *, exact: bool = False
+    ) -> Mask:
+        """Which of these members a spoilt record may be for; with `exact`, which it is for."""
+        by_known: dict[tuple[int, ...], list[list[int]]] = {}
+        for pattern in self._log.spoilt.get(declaration.name, ()):
+            known = {k: each for k, each in enumerate(pattern[: len(keys)]) if each is not None}
+            if not exact or len(known) == len(keys):
+                codes = list(map(self._engine.symbols.code, known.values()))
+                by_known.setdefault(tuple(known), []).append(codes)
+        matches = np.zeros(size, bool)
+        for places, rows in by_known.items():
+            if not places:
+                return np.ones(size, bool)
+            index = TupleIndex(list(np.array(rows, np.int32).T))
+            matches |= plain(index.find([keys[place] for place in places])) >= 0
+        return matches
+
+
+def domain_error(engine: Engine, declaration: s.Declaration, key: Key, span: Span) -> ModelError:
+    """What a run says of a member that is outside its domain."""
+    try:
+        engine.tuples.members(declaration).enter(key, span)
+    except ModelError as error:
+        return error
+    name = declaration.name
+    return ModelError(f"{member_name(name, key)} is outside the domain of {name}", span)
+
+
+def title_of(statement: s.Statement) -> str:
+    """What a statement's faults are listed under."""
+    if isinstance(statement, s.Declaration):
+        return statement.name
+    if isinstance(statement, s.TableStatement):
+        return f"table {statement.name}"
+    return f"{type(statement).__name__.lower()} at {place_text(statement.span)}"
+
+
+class _Failure(NamedTuple):
+    subject: str
+    records: frozenset[tuple[s.Declaration, int]]
+    hints: list[str]
+
+
+class Findings:
+    """The faults that turn up while the model is evaluated, each listed once however often it does.
+
+    `subject` names the statement at hand. Failed checks and undefined operations are listed with
+    the records that they use, and those on the same records are one fault.
+    """
+
+    def __init__(self, engine: Engine, io: InputOutput, log: FaultLog) -> None:
+        self._engine, self._io, self._log = engine, io, log
+        self.subject = ""
+        self._missing: dict[s.Declaration, list[list[Codes]]] = {}
+        self._first_use: dict[s.Declaration, Span] = {}
+        self._failures: list[_Failure] = []
+        self._failed_checks: dict[s.Check, int] = {}
+        self._seen: set[object] = set()
+
+    def missing(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> None:
+        self._missing.setdefault(declaration, []).append(keys)
+        self._first_use.setdefault(declaration, span)
+
+    def outside(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> None:
+        """A reference in the model, at `span`, is to members that cannot exist."""
+        if self._is_new(span):
+            [key] = self._engine.symbols.tuples([column[:1] for column in keys])
+            error = domain_error(self._engine, declaration, key, span)
+            if others := len(keys[0]) - 1:
+                error.hints.append(f"The same goes for {counted(others, 'other member')} here.")
+            self._log.add_error(declaration.name, "domain", error)
+
+    def broke_rule(self, declaration: s.Declaration, error: ModelError) -> None:
+        """A default or a formula gives a value that the declaration forbids."""
+        if self._is_new(declaration):
+            self._log.add_error(declaration.name, "bound", error)
+
+    def failed(self, error: MathProgError) -> None:
+        """Any other error, such as a division by zero."""
+        if self._is_new(error.span or error.message):
+            self._log.add_error(self.subject, "error", error)
+
+    def has_faults(self) -> bool:
+        return bool(self._log.faults or self._missing)
+
+    def list_the_rest(self) -> None:
+        """List the missing members, and count the failed checks that were not listed."""
+        for declaration, pieces in self._missing.items():
+            name, span = declaration.name, self._first_use[declaration]
+            needed = f"It is needed at {span.source.name}:{span.line}, and has no default."
+            keys = joined_columns(pieces, declaration.subscript_count)
+            given = self._engine.given(declaration)
+            if given is None or not keys:
+                places = [given.origin.locate(-1) if given else declaration.span]
+                self._log.add(DataFault(name, "missing", f"no data for {name}", places, [needed]))
+                continue
+            places, keys = [given.origin.locate(-1)], sets.distinct(keys)
+            for key in self._engine.symbols.tuples([column[:MOST_LISTED] for column in keys]):
+                message = f"no value for {member_name(name, key)}"
+                self._log.add(DataFault(name, "missing", message, places, [needed]))
+            self._log.faults += more_faults(name, "missing", len(keys[0]))
+        for statement, count in self._failed_checks.items():
+            self._log.faults += more_faults(title_of(statement), "check", count)
+
+    def check(self, statement: s.Check, frame: Frame) -> None:
+        """`frame` has rows of the check's domain for which its condition can be evaluated."""
+        failing = frame.where(~values.logical(statement.condition, frame))
+        if not failing.size:
+            return
+        before = self._failed_checks.get(statement, 0)
+        self._failed_checks[statement] = before + failing.size
+        check = TupleActions(self._engine, self._io).action(statement, lambda text: None)
+        for row in range(min(failing.size, MOST_LISTED - before)):
+            bindings = failing.environment(row)
+            if not self._is_new((statement, *bindings.values())):
+                self._failed_checks[statement] -= 1
+                continue
+            try:
+                check(dict(bindings))
+            except ModelError as error:
+                one_row = failing.select(np.array([row]))
+                self._note(title_of(statement), "check", error, statement.condition, one_row)
+
+    def undefined(self, error: ModelError, node: e.Expression, row: Frame) -> None:
+        """An operation, such as a division, fails in this row. Its other rows are not listed."""
+        if self._is_new((node.span.start, node.span.end)):
+            if error.span:
+                error.hints.append(f"That is in {self.subject} at {place_text(error.span)}.")
+            self._note(self.subject, "error", error, node, row)
+
+    def _is_new(self, cause: object) -> bool:
+        cause = (cause.source.name, cause.start, cause.end) if isinstance(cause, Span) else cause
+        is_new = cause not in self._seen
+        self._seen.add(cause)
+        return is_new
+
+    def _note(
+        self, subject: str, kind: FaultKind, error: ModelError, node: e.Expression, row: Frame
+    ) -> None:
+        found = self._records(node, row)
+        records = frozenset(found)
+        for earlier in self._failures if records else ():
+            is_nested = earlier.records <= records or records <= earlier.records
+            if earlier.subject != subject and is_nested:
+                if (also := f"The same records fail in {subject}.") not in earlier.hints:
+                    earlier.hints.append(also)
+                return
+        places, hints = list(dict.fromkeys(found.values())) or [node.span], list(error.hints)
+        self._log.add(DataFault(subject, kind, error.message, places, hints))
+        if records:
+            self._failures.append(_Failure(subject, records, hints))
+
+    def _records(self, node: Node, row: Frame) -> _Places:
+        """The given records that an expression refers to in one row, also through formulas."""
+        found: _Places = {}
+        if isinstance(node, e.Reference) and isinstance(node.declaration, s.Parameter):
+            try:
+                found = self._records_of(node.declaration, node, row)
+            except ModelError:  # it stands in a branch that is not taken
+                return {}
+        for part in parts(node):
+            found |= self._records(part, row)
+        return found
+
+    def _records_of(self, parameter: s.Parameter, node: e.Reference, row: Frame) -> _Places:
+        engine, given = self._engine, self._engine.given(parameter)
+        # A subscript that a sum runs over matches any record.
+        keys = {
+            place: plain(values.key(subscript, row))
+            for place, subscript in enumerate(node.subscripts)
+            if engine.analysis.free(subscript) <= row.bindings.keys()
+        }
+        if isinstance(given, GivenParameter):
+            matches = np.ones(len(given.values), bool)
+            for place, key in keys.items():
+                matches &= given.subscripts[place] == key
+            if records := matches.nonzero()[0][:_MOST_RECORDS].tolist():
+                return {(parameter, record): given.origin.locate(record) for record in records}
+        formula = parameter.assigned or parameter.default
+        if not formula or engine.is_sequential(parameter):
+            return {}
+        member = Frame(engine)
+        if parameter.domain and keys:
+            dummies = [parameter.domain.dummies[place] for place in keys]
+            member.bind(Relation(list(keys.values())), dummies)
+        return self._records(formula, member)
