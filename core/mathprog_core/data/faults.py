@@ -2,15 +2,7 @@
 
 import numpy as np
 
-from mathprog_core.data.scanning import (
-    ASSIGN,
-    COLON,
-    END_OF_FILE,
-    FAULTY,
-    SEMICOLON,
-    TRANSPOSE,
-    VALUE,
-)
+from mathprog_core.data.scanning import Kind
 from mathprog_core.data.tokens import LOWER_CASE, NUMBER, DataTokens
 from mathprog_core.errors import ModelError, counted
 from mathprog_core.parsing.lexer import character_error, lexical_error, number_value
@@ -41,9 +33,13 @@ class Unexpected(Fault):
     def error(self, tokens: DataTokens) -> ModelError:
         span = tokens.places.span(self.first)
         kind = tokens.kinds[self.first] | LOWER_CASE
-        if kind == FAULTY:
+        if kind == Kind.FAULTY:
             return _faulty_token(span)
-        found = {END_OF_FILE: "the end of the file", ASSIGN: "':='", TRANSPOSE: "(tr)"}.get(kind)
+        found = {
+            Kind.END_OF_FILE: "the end of the file",
+            Kind.ASSIGN: "':='",
+            Kind.TRANSPOSE: "(tr)",
+        }.get(kind)
         found = found or (span.text if span.text[0] in "'\"" else f"'{span.text}'")
         if kind != tokens.kinds[self.first]:
             found = f"a comma and {found}"
@@ -114,7 +110,7 @@ def missing_semicolon(
     found = tokens.find(keywords, block + 2, stop)
     if not len(found):
         return None
-    for token in found[tokens.letters[found - 1] | LOWER_CASE != SEMICOLON].tolist():
+    for token in found[tokens.letters[found - 1] | LOWER_CASE != Kind.SEMICOLON].tolist():
         if _is_heading(model, tokens, token, has_failed):
             span = tokens.places.span(token)
             if span.text[0] not in "'\"":
@@ -130,22 +126,28 @@ def _is_heading(model: CheckedModel, tokens: DataTokens, token: int, has_failed:
     keyword, name = tokens.word(token), tokens.word(token + 1)
     kinds = tokens.kinds
     if keyword == "end":
-        return kinds[token + 1] in (SEMICOLON, END_OF_FILE) and kinds[token + 2] == END_OF_FILE
+        return (
+            kinds[token + 1] in (Kind.SEMICOLON, Kind.END_OF_FILE)
+            and kinds[token + 2] == Kind.END_OF_FILE
+        )
     if not isinstance(model.declarations.get(name), BLOCK_KINDS[keyword]):
-        is_tabbing = keyword == "param" and (kinds[token + 1] == COLON or name == "default")
+        is_tabbing = keyword == "param" and (kinds[token + 1] == Kind.COLON or name == "default")
         return is_tabbing and has_failed
     if has_failed:
         return (
-            kinds[token + 2] != VALUE
+            kinds[token + 2] != Kind.VALUE
             or tokens.word(token + 2) == "default"
             or _opens_line(tokens, token)
         )
     after = token + (4 if tokens.word(token + 2) == "default" else 2)
-    if kinds[after] != ASSIGN:
+    if kinds[after] != Kind.ASSIGN:
         return False
-    while kinds[token] | LOWER_CASE == VALUE and token:
+    while kinds[token] | LOWER_CASE == Kind.VALUE and token:
         token -= 1
-    return kinds[token] | LOWER_CASE not in (COLON, TRANSPOSE)  # else it is a table's heading
+    return kinds[token] | LOWER_CASE not in (
+        Kind.COLON,
+        Kind.TRANSPOSE,
+    )  # else it is a table's heading
 
 
 def _opens_line(tokens: DataTokens, token: int) -> bool:

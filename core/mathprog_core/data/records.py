@@ -28,18 +28,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mathprog_core.data.faults import Fault, Incomplete, Unexpected
-from mathprog_core.data.scanning import (
-    ASSIGN,
-    COLON,
-    SEMICOLON,
-    SLICE_CLOSE,
-    SLICE_OPEN,
-    STAR,
-    TRANSPOSE,
-    TUPLE_CLOSE,
-    TUPLE_OPEN,
-    VALUE,
-)
+from mathprog_core.data.scanning import Kind
 from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, batches
 from mathprog_core.errors import counted
 from mathprog_core.store.arrays import Array, Codes, Mask, Rows, run_offsets, unroll
@@ -64,11 +53,11 @@ class Subject(NamedTuple):
     @property
     def slice_open(self) -> int:
         """The kind of token that opens a slice: `(a,*)` in a set, `[a,*]` in a parameter."""
-        return TUPLE_OPEN if self.is_set else SLICE_OPEN
+        return Kind.TUPLE_OPEN if self.is_set else Kind.SLICE_OPEN
 
     @property
     def slice_close(self) -> int:
-        return TUPLE_CLOSE if self.is_set else SLICE_CLOSE
+        return Kind.TUPLE_CLOSE if self.is_set else Kind.SLICE_CLOSE
 
 
 class DataRecords(NamedTuple):
@@ -113,8 +102,8 @@ class Body(NamedTuple):
 
 def read_records(body: Body, subject: Subject, symbols: Symbols) -> DataRecords:
     kinds, _, start, stop = body
-    first = start + (kinds[start] | LOWER_CASE == ASSIGN)
-    if first_delimiter(kinds, first) == stop and kinds[stop] | LOWER_CASE == SEMICOLON:
+    first = start + (kinds[start] | LOWER_CASE == Kind.ASSIGN)
+    if first_delimiter(kinds, first) == stop and kinds[stop] | LOWER_CASE == Kind.SEMICOLON:
         width = subject.dimen + (not subject.is_set)
         return plain_rows(
             body._replace(start=first), subject, width, _layout(subject, subject.dimen)
@@ -181,8 +170,8 @@ def _either_case(*kinds: int) -> bytes:
 def _grammar(slice_open: int, slice_close: int) -> bytes:
     """The pattern of a body: values, among which stand slices and the headings of tables."""
     slice_ = b"[%b]%b%c" % (_either_case(slice_open), _SLICE_COMPONENTS, slice_close)
-    heading = b"%b%c" % (_TABLE_LABELS, ASSIGN)
-    values = b"v*+[%b]*+" % _either_case(VALUE, ASSIGN, SEMICOLON)
+    heading = b"%b%c" % (_TABLE_LABELS, Kind.ASSIGN)
+    values = b"v*+[%b]*+" % _either_case(Kind.VALUE, Kind.ASSIGN, Kind.SEMICOLON)
     return b"%b(?:(?:%b|%b)%b)*+" % (values, slice_, heading, values)
 
 
@@ -197,11 +186,11 @@ def _check_grammar(body: Body, subject: Subject) -> None:
         inside = _end_of(_SLICE_COMPONENTS, kinds, at + 1, stop)
         wanted = f"',' or '{closing}'" if inside > at + 1 else "a number, a symbol or '*'"
         raise Unexpected(inside, f"{wanted} in this slice")
-    if kind in (COLON, TRANSPOSE):
+    if kind in (Kind.COLON, Kind.TRANSPOSE):
         after = _end_of(_TABLE_LABELS, kinds, at, stop)
         raise Unexpected(after, "a column label or ':=' in the heading of this table")
     hint = ""
-    if kind in (TUPLE_OPEN, SLICE_OPEN, STAR):
+    if kind in (Kind.TUPLE_OPEN, Kind.SLICE_OPEN, Kind.STAR):
         noun = "set" if subject.is_set else "parameter"
         hint = f"A slice of a {noun} is written as in {opening}a,*{closing}."
     raise Unexpected(at, f"data for {subject.name} or ';'", hint)
@@ -210,7 +199,7 @@ def _check_grammar(body: Body, subject: Subject) -> None:
 def _batches(body: Body, subject: Subject) -> Iterator[Body]:
     """Parts of a modest size, cut before a slice or a semicolon, where nothing carries over."""
     kinds, _, start, stop = body
-    up_to_cut = b"v*+[^%b]*" % _either_case(subject.slice_open, SEMICOLON)
+    up_to_cut = b"v*+[^%b]*" % _either_case(subject.slice_open, Kind.SEMICOLON)
     while stop - start > (size := 2 * BATCH_SIZE):
         cut = _end_of(up_to_cut, kinds, start + size, stop)
         yield body._replace(start=start, stop=cut)
@@ -228,34 +217,36 @@ class _Runs:
         self.body, self.subject = body, subject
         self.letters = np.frombuffer(body.kinds, np.uint8)
         self.starts, self.lengths, delimiters = self._cut()
-        is_heading = (delimiters == COLON) | (delimiters == TRANSPOSE)
-        self.is_table = delimiters == ASSIGN
+        is_heading = (delimiters == Kind.COLON) | (delimiters == Kind.TRANSPOSE)
+        self.is_table = delimiters == Kind.ASSIGN
         self.is_table[1:] &= is_heading[:-1]
         self.is_slice = delimiters == subject.slice_open
         self.is_data = ~(is_heading | self.is_slice)
         self._check_slices()
         # The run that holds the slice in force; after a semicolon, that is all stars.
         everyone = np.arange(len(delimiters))
-        self.slices = np.maximum.accumulate(everyone * (self.is_slice | (delimiters == SEMICOLON)))
+        self.slices = np.maximum.accumulate(
+            everyone * (self.is_slice | (delimiters == Kind.SEMICOLON))
+        )
         self.is_transposed = (
-            np.maximum.accumulate(everyone * (delimiters == TRANSPOSE)) > self.slices
+            np.maximum.accumulate(everyone * (delimiters == Kind.TRANSPOSE)) > self.slices
         )
 
     def _cut(self) -> tuple[Rows, Rows, Array]:
         kinds, _, start, stop = self.body
         letters = self.letters[start:stop] | LOWER_CASE
-        places = ((letters != VALUE) & (letters != STAR)).nonzero()[0]
+        places = ((letters != Kind.VALUE) & (letters != Kind.STAR)).nonzero()[0]
         bounds = np.concatenate(([start - 1], places + start, [stop]))
         starts, ends = bounds[:-1] + 1, bounds[1:]
         delimiters = self.letters[bounds[:-1]] | LOWER_CASE
-        delimiters[0] = SEMICOLON
-        if kinds.find(b"V", start, stop) >= 0 and (delimiters[1:] == ASSIGN).any():
+        delimiters[0] = Kind.SEMICOLON
+        if kinds.find(b"V", start, stop) >= 0 and (delimiters[1:] == Kind.ASSIGN).any():
             # A comma ends a table, and plain records may follow.
             tables = re.compile(_TABLE_BEFORE_COMMA).finditer(kinds, start, stop)
             if commas := [table.end() for table in tables]:
                 runs = starts.searchsorted(commas, "right")
                 starts, ends = np.insert(starts, runs, commas), np.insert(ends, runs - 1, commas)
-                delimiters = np.insert(delimiters, runs, ASSIGN)
+                delimiters = np.insert(delimiters, runs, Kind.ASSIGN)
         return starts, ends - starts, delimiters
 
     def _check_slices(self) -> None:
@@ -277,7 +268,7 @@ class _Runs:
         slices = self.slices[runs]
         slice_starts, is_whole = self.starts[slices], ~self.is_slice[slices]
         places = slice_starts + np.arange(subject.dimen)[:, None]  # a row for each component
-        is_star = is_whole | (self.letters.take(places, mode="clip") | LOWER_CASE == STAR)
+        is_star = is_whole | (self.letters.take(places, mode="clip") | LOWER_CASE == Kind.STAR)
         stars = is_star.sum(axis=0)
         columns = np.where(is_table, self.lengths[runs - 1], 1)
         widths = np.where(is_table, columns + 1, stars + (not subject.is_set))

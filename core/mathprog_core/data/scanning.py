@@ -23,10 +23,6 @@ from mathprog_core.parsing.lexer import COMMENT, INVISIBLE, STRING
 from mathprog_core.store.arrays import Array, Rows, unroll
 from mathprog_core.store.packing import LONGEST
 
-VALUE, STAR, COLON, ASSIGN, SEMICOLON, COMMA = b"vshaec"
-TUPLE_OPEN, TUPLE_CLOSE, SLICE_OPEN, SLICE_CLOSE = b"pqbd"
-TRANSPOSE, FAULTY, END_OF_FILE = b"txz"
-
 MARGIN = LONGEST
 """Blanks on both sides of a chunk's bytes, so that whole words can be read around any token."""
 
@@ -36,11 +32,18 @@ _PADDING = b"\n".rjust(MARGIN)  # only an open comment runs on to the end of it
 _UNICODE_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + INVISIBLE
 
 
+class Kind:
+    """The letters, as plain integers for the sake of speed."""
+
+    VALUE, STAR, COLON, ASSIGN, SEMICOLON, COMMA = b"vshaec"
+    TUPLE_OPEN, TUPLE_CLOSE, SLICE_OPEN, SLICE_CLOSE = b"pqbd"
+    TRANSPOSE, FAULTY, END_OF_FILE = b"txz"
+
+
 def _kinds_of_bytes() -> bytes:
-    kinds = bytearray(VALUE if bytes([byte]).isalnum() else FAULTY for byte in range(256))
-    marks = (STAR, COLON, SEMICOLON, COMMA, TUPLE_OPEN, TUPLE_CLOSE, SLICE_OPEN, SLICE_CLOSE)
-    others = dict(zip(b"*:;,()[]", marks, strict=True))
-    others |= dict.fromkeys(b"_+-.", VALUE) | dict.fromkeys(b" \t\n\r\v\f", _BLANK)
+    kinds = bytearray(Kind.VALUE if bytes([byte]).isalnum() else Kind.FAULTY for byte in range(256))
+    others = dict(zip(b"*:;,()[]", b"shecpqbd", strict=True))
+    others |= dict.fromkeys(b"_+-.", Kind.VALUE) | dict.fromkeys(b" \t\n\r\v\f", _BLANK)
     for byte, kind in others.items():
         kinds[byte] = kind
     kinds[0x80:0xC0] = [_BLANK] * 0x40  # the rest of a character: it is one token at most
@@ -109,22 +112,22 @@ def scan_chunk(text: str, start: int) -> Chunk:
         is_string = (characters[openings] == ord("'")) | (characters[openings] == ord('"'))
         kinds[openings[is_string]] = _QUOTED
         if closings[-1] == len(content):
-            kinds[openings[-1]] = FAULTY
+            kinds[openings[-1]] = Kind.FAULTY
     if b"=" in content:
-        colons = (kinds == COLON).nonzero()[0]
+        colons = (kinds == Kind.COLON).nonzero()[0]
         assignments = colons[characters[colons + 1] == ord("=")]
-        kinds[assignments], kinds[assignments + 1] = ASSIGN, _BLANK
+        kinds[assignments], kinds[assignments + 1] = Kind.ASSIGN, _BLANK
     starts, ends = _token_bounds(kinds)
     kinds = kinds.take(starts)
     if len(openings):
         strings = (kinds == _QUOTED).nonzero()[0]
-        kinds[strings], ends[strings] = VALUE, closings[is_string]
+        kinds[strings], ends[strings] = Kind.VALUE, closings[is_string]
     return Chunk(start, start + len(text), content, kinds, starts, ends)
 
 
 def _token_bounds(kinds: Array) -> tuple[Rows, Rows]:
     """A run of VALUE bytes is a token, and so is every other byte that is not blank."""
-    is_word, is_token = kinds == VALUE, kinds != _BLANK
+    is_word, is_token = kinds == Kind.VALUE, kinds != _BLANK
     is_edge = np.zeros(len(kinds), bool)
     np.not_equal(is_word[1:], is_word[:-1], out=is_edge[1:])
     is_mark = is_token ^ is_word

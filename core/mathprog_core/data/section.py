@@ -19,15 +19,7 @@ from mathprog_core.data.records import (
     plain_rows,
     read_records,
 )
-from mathprog_core.data.scanning import (
-    ASSIGN,
-    COLON,
-    END_OF_FILE,
-    SEMICOLON,
-    SLICE_CLOSE,
-    SLICE_OPEN,
-    VALUE,
-)
+from mathprog_core.data.scanning import Kind
 from mathprog_core.data.storing import SectionLoader
 from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, DataTokens, batches
 from mathprog_core.errors import ModelError, counted, nearest_name, nearest_name_hint
@@ -60,7 +52,7 @@ class _Section:
         self.store = SectionLoader(tokens, data)
         semicolons = np.concatenate(
             [
-                (tokens.letters[part] | LOWER_CASE == SEMICOLON).nonzero()[0] + part.start
+                (tokens.letters[part] | LOWER_CASE == Kind.SEMICOLON).nonzero()[0] + part.start
                 for part in batches(0, len(self.kinds), 8 * BATCH_SIZE)
             ]
         )
@@ -70,12 +62,14 @@ class _Section:
     def read(self, is_file: bool) -> None:
         tokens, code = self.tokens, self.symbols.code
         keywords = tokens.codes[self.starts]
-        is_end = (keywords == code("end")) | (tokens.letters[self.starts] == END_OF_FILE)
-        first = int(is_file and tokens.word(0) == "data" and self.kinds[1] == SEMICOLON)
+        is_end = (keywords == code("end")) | (tokens.letters[self.starts] == Kind.END_OF_FILE)
+        first = int(is_file and tokens.word(0) == "data" and self.kinds[1] == Kind.SEMICOLON)
         blocks = np.arange(first, is_end.argmax() if is_end.any() else len(is_end))
         # Only the members of indexed sets can be many, so each such set is read in one go.
         starts = self.starts[blocks]
-        is_member = (keywords[blocks] == code("set")) & (tokens.letters[starts + 2] == SLICE_OPEN)
+        is_member = (keywords[blocks] == code("set")) & (
+            tokens.letters[starts + 2] == Kind.SLICE_OPEN
+        )
         members, names = blocks[is_member], tokens.codes[starts[is_member] + 1]
         groups: list[Rows] = [blocks[place : place + 1] for place in (~is_member).nonzero()[0]]
         if len(members):
@@ -107,7 +101,7 @@ class _Section:
     def _read_blocks(self, starts: Rows, stops: Rows) -> None:
         start, stop = int(starts[0]), int(stops[0])
         try:
-            keyword = self.tokens.word(start) if self.kinds[start] == VALUE else ""
+            keyword = self.tokens.word(start) if self.kinds[start] == Kind.VALUE else ""
             if keyword == "set":
                 self._set(starts, stops)
             elif keyword == "param":
@@ -117,7 +111,7 @@ class _Section:
                 raise Unexpected(start, "set, param or end in the data section", hint)
         except Fault as fault:
             block = max(0, int(starts.searchsorted(fault.first, "right")) - 1)
-            slip = self.kinds[start] == VALUE and missing_semicolon(
+            slip = self.kinds[start] == Kind.VALUE and missing_semicolon(
                 self.model, self.tokens, int(starts[block]), int(stops[block]), has_failed=True
             )
             raise slip or fault.error(self.tokens) from None
@@ -128,7 +122,7 @@ class _Section:
     def _declared(self, token: int, kind: type[_D], *, may_follow_comma: bool = False) -> _D:
         noun = "set" if kind is SetDeclaration else "parameter"
         name = self.tokens.word(token)
-        if not name or (self.kinds[token] != VALUE and not may_follow_comma):
+        if not name or (self.kinds[token] != Kind.VALUE and not may_follow_comma):
             raise Unexpected(token, f"the name of a {noun}")
         declared = self.model.declarations.get(name)
         if declared is None:
@@ -148,13 +142,13 @@ class _Section:
         declared = self._declared(start + 1, SetDeclaration)
         subject = Subject(declared.name, declared.dimen, is_set=True)
         count = declared.subscript_count
-        if not count and self.kinds[start + 2] != SLICE_OPEN:
+        if not count and self.kinds[start + 2] != Kind.SLICE_OPEN:
             records = read_records(self._body(start + 2, int(stops[0])), subject, self.symbols)
             self.store.simple_set(declared, start + 1, records)
             return
         # The kinds of the tokens in `set S[a,b]`.
-        further = [VALUE - LOWER_CASE] * (count - 1)
-        heading = [VALUE, VALUE, SLICE_OPEN, VALUE, *further, SLICE_CLOSE]
+        further = [Kind.VALUE - LOWER_CASE] * (count - 1)
+        heading = [Kind.VALUE, Kind.VALUE, Kind.SLICE_OPEN, Kind.VALUE, *further, Kind.SLICE_CLOSE]
         is_wrong = np.full(len(starts), not count)
         for place, kind in enumerate(heading):
             is_wrong |= self.tokens.letters.take(starts + place, mode="clip") != kind
@@ -166,16 +160,18 @@ class _Section:
         self.store.indexed_set(declared, starts + 1, subscripts, records)
 
     def _heading_fault(self, declared: SetDeclaration, start: int) -> Fault:
-        if self.kinds[start : start + 2] != bytes([VALUE, VALUE]):
-            return Unexpected(start + (self.kinds[start] == VALUE), "set and the name of a set")
+        if self.kinds[start : start + 2] != bytes([Kind.VALUE, Kind.VALUE]):
+            return Unexpected(
+                start + (self.kinds[start] == Kind.VALUE), "set and the name of a set"
+            )
         last, given = start + 1, 0
-        if self.kinds[start + 2] == SLICE_OPEN:
-            if self.kinds[start + 3] != VALUE:
+        if self.kinds[start + 2] == Kind.SLICE_OPEN:
+            if self.kinds[start + 3] != Kind.VALUE:
                 return Unexpected(start + 3, "a number or a symbol as a subscript")
             last = start + 4
-            while self.kinds[last] == VALUE - LOWER_CASE:
+            while self.kinds[last] == Kind.VALUE - LOWER_CASE:
                 last += 1
-            if self.kinds[last] != SLICE_CLOSE:
+            if self.kinds[last] != Kind.SLICE_CLOSE:
                 return Unexpected(last, "',' and a subscript, or ']'")
             given = last - start - 3
         error = subscript_count_error(declared, given, declared.span)
@@ -203,15 +199,15 @@ class _Section:
 
     def _default(self, token: int) -> tuple[int | None, int]:
         """The token of the default value, if one is given here, and the token to go on from."""
-        if self.kinds[token] != VALUE or self.tokens.word(token) != "default":
+        if self.kinds[token] != Kind.VALUE or self.tokens.word(token) != "default":
             return None, token
-        if self.kinds[token + 1] != VALUE:
+        if self.kinds[token + 1] != Kind.VALUE:
             raise Unexpected(token + 1, "a value after default")
         return token + 1, token + 2
 
     def _parameter(self, start: int, stop: int) -> None:
         default, at = self._default(start + 1)
-        if default is not None or self.kinds[at] == COLON:
+        if default is not None or self.kinds[at] == Kind.COLON:
             self._tabbing(at, stop, default)
             return
         declared = self._declared(at, Parameter)
@@ -222,16 +218,16 @@ class _Section:
 
     def _tabbing(self, colon: int, stop: int, default: int | None) -> None:
         """`param : SET : p q := ...`, where each row has subscripts and a value for each name."""
-        if self.kinds[colon] != COLON:
+        if self.kinds[colon] != Kind.COLON:
             raise Unexpected(colon, "':' and the names of parameters")
-        has_set = self.kinds[colon + 1 : colon + 3] == bytes([VALUE, COLON])
+        has_set = self.kinds[colon + 1 : colon + 3] == bytes([Kind.VALUE, Kind.COLON])
         first = colon + (3 if has_set else 1)
         assign = first_delimiter(self.kinds, first)
         parameters = [
             self._declared(token, Parameter, may_follow_comma=token > first)
             for token in range(first, max(assign, first + 1))
         ]
-        if self.kinds[assign] | LOWER_CASE != ASSIGN:
+        if self.kinds[assign] | LOWER_CASE != Kind.ASSIGN:
             raise Unexpected(assign, "the name of a parameter or ':='")
         name, dimen = parameters[0].name, parameters[0].subscript_count
         has_subscripts = f"{name} takes {counted(dimen, 'subscript')}"
@@ -246,7 +242,10 @@ class _Section:
         if control and control.dimen != dimen:
             message = f"{control.name} has dimension {control.dimen}, but {has_subscripts}"
             raise Fault(colon + 1, message)
-        if self.kinds[end := first_delimiter(self.kinds, assign + 1)] | LOWER_CASE != SEMICOLON:
+        if (
+            self.kinds[end := first_delimiter(self.kinds, assign + 1)] | LOWER_CASE
+            != Kind.SEMICOLON
+        ):
             raise Unexpected(end, "a number, a symbol or ';'")
 
         layout = f"{counted(dimen, 'subscript')} and {counted(len(parameters), 'value')}"

@@ -11,18 +11,7 @@ from operator import or_
 import numpy as np
 
 from mathprog_core.data.codes import TOO_LARGE, NumberCodes, Spellings, may_be_number
-from mathprog_core.data.scanning import (
-    COMMA,
-    END_OF_FILE,
-    FAULTY,
-    TRANSPOSE,
-    TUPLE_CLOSE,
-    TUPLE_OPEN,
-    VALUE,
-    Chunk,
-    scan,
-    scan_chunk,
-)
+from mathprog_core.data.scanning import Chunk, Kind, scan, scan_chunk
 from mathprog_core.parsing.lexer import string_value
 from mathprog_core.source import Source, Span
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, joined, unroll
@@ -111,7 +100,7 @@ class DataTokens:
                 kept = slice(None) if is_kept.all() else is_kept.nonzero()[0]
                 codes[before : self.places.count] = new[kept]
                 kinds[before : self.places.count] = chunk.kinds[kept]
-        kinds[self.places.count :][:_LOOKAHEAD] = END_OF_FILE
+        kinds[self.places.count :][:_LOOKAHEAD] = Kind.END_OF_FILE
         self.kinds = bytearray(kinds[: self.places.count + _LOOKAHEAD].data)
         self.letters: Array = np.frombuffer(self.kinds, np.uint8)
         codes.resize(len(self.kinds), refcheck=False)
@@ -127,7 +116,7 @@ class DataTokens:
 
     def word(self, token: int) -> str:
         """The token's text if it is a string, with or without quotes; else nothing."""
-        symbol = self.symbol(token) if self.kinds[token] | LOWER_CASE == VALUE else ""
+        symbol = self.symbol(token) if self.kinds[token] | LOWER_CASE == Kind.VALUE else ""
         return symbol if isinstance(symbol, str) else ""
 
     def find(self, words: list[str], start: int, stop: int) -> Rows:
@@ -150,7 +139,7 @@ class DataTokens:
         content = chunk.content
         codes = np.zeros(len(chunk.kinds), np.int32)
         first = np.frombuffer(content, np.uint8).take(chunk.starts)
-        is_pending = chunk.kinds == VALUE
+        is_pending = chunk.kinds == Kind.VALUE
         tried = (is_pending & may_be_number(first)).nonzero()[0]
         if len(tried):
             # Where most tokens may be numbers, picking them out costs more than trying all.
@@ -166,7 +155,7 @@ class DataTokens:
             codes[rest] = self._spellings.codes(
                 content, starts, ends, partial(self._encode_new, content)
             )
-            chunk.kinds[codes == TOO_LARGE] = FAULTY
+            chunk.kinds[codes == TOO_LARGE] = Kind.FAULTY
         return codes
 
     def _encode_new(self, content: bytes, starts: Rows, lengths: Rows, words: Words) -> Codes:
@@ -200,9 +189,9 @@ class DataTokens:
         places = self.find(["tr"], 0, len(self.codes))
         around = self.letters[places[:, None] + np.arange(-1, 2)]
         around[:, 0] |= LOWER_CASE
-        places = places[(around == [TUPLE_OPEN, VALUE, TUPLE_CLOSE]).all(axis=1)]
-        self.letters[places - 1] += TRANSPOSE - TUPLE_OPEN
-        self.letters[places] = self.letters[places + 1] = TRANSPOSE
+        places = places[(around == [Kind.TUPLE_OPEN, Kind.VALUE, Kind.TUPLE_CLOSE]).all(axis=1)]
+        self.letters[places - 1] += Kind.TRANSPOSE - Kind.TUPLE_OPEN
+        self.letters[places] = self.letters[places + 1] = Kind.TRANSPOSE
 
 
 def _texts(content: bytes, starts: Rows, lengths: Rows) -> list[str]:
@@ -232,7 +221,7 @@ def _absorb_commas(kinds: Array, follows_comma: bool) -> tuple[Mask, bool]:
 
     A comma after a comma stays, for the grammar to refuse.
     """
-    is_comma = kinds == COMMA
+    is_comma = kinds == Kind.COMMA
     is_after_comma = np.empty_like(is_comma)
     is_after_comma[0], is_after_comma[1:] = follows_comma, is_comma[:-1]
     kinds -= is_after_comma.view(np.uint8) * LOWER_CASE

@@ -16,7 +16,7 @@ import numpy as np
 
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation import output_text
-from mathprog_core.evaluation.analysis import Analysis
+from mathprog_core.evaluation.analysis import Analysis, displayed_whole, nested
 from mathprog_core.evaluation.arrays import expansion, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.faults import Undefined, bindings_hint, fault
@@ -55,7 +55,7 @@ class _RowFails(Exception):
 def run_action(engine: Engine, io: InputOutput, statement: s.Action) -> None:
     """Run a statement on arrays if its output cannot tell, and else a tuple at a time."""
     by_tuple, is_drawn = engine.needs_tuples(statement), False
-    if by_tuple and not _shows_state(statement):
+    if by_tuple and not displayed_whole(statement):
         is_drawn = engine.draw_ahead(statement, Frame(engine))
     if (by_tuple and not is_drawn) or _sees_its_own_domain(statement, engine.analysis):
         TupleActions(engine, io).statement(statement)({})
@@ -82,9 +82,8 @@ class _ArrayActions:
                 before = self._texts_written
                 self._run_rows(statement, _rows(inner, start, start + step), files)
                 start += step
-                step = max(
-                    1, step * _TEXTS_HELD // max(self._texts_written - before, _TEXTS_HELD >> 9)
-                )
+                written = max(self._texts_written - before, _TEXTS_HELD >> 9)
+                step = max(1, step * _TEXTS_HELD // written)
 
     def _run_rows(self, statement: s.Action, frame: Frame, files: Codes) -> None:
         if frame.size == 1 and isinstance(statement, s.For):
@@ -92,7 +91,7 @@ class _ArrayActions:
                 self.run(inner, frame)
             return
         outputs = None
-        if not _shows_state(statement):
+        if not displayed_whole(statement):  # whose text depends on what has been used so far
             stream = self._engine.stream
             position = stream.position
             try:
@@ -205,28 +204,14 @@ class _ArrayActions:
 
 def _may_coincide(names: list[str | None]) -> bool:
     """Whether two of the names could be one file, whose texts must then keep their order."""
-    places = {
-        os.path.abspath(name) if name and not name.startswith("/dev/") else "" for name in names
-    }
-    return len(places) < len(names)
+    files = [name if name and not name.startswith("/dev/") else "" for name in names]
+    return len({file and os.path.abspath(file) for file in files}) < len(names)
 
 
 def _sees_its_own_domain(statement: s.Action, analysis: Analysis) -> bool:
     """Whether a display in it could tell that a domain was expanded ahead of its body."""
-    if not _shows_state(statement):
-        return False
-    if statement.domain and analysis.order_shows(statement.domain):
-        return True
-    body = statement.body if isinstance(statement, s.For) else ()
-    return any(_sees_its_own_domain(inner, analysis) for inner in body)
-
-
-def _shows_state(statement: s.Action) -> bool:
-    """Whether it displays a whole object, whose text depends on what has been used so far."""
-    if isinstance(statement, s.For):
-        return any(map(_shows_state, statement.body))
-    items = statement.items if isinstance(statement, s.Display) else ()
-    return any(isinstance(item, s.Declaration) for item in items)
+    domains = [(each, getattr(each, "domain", None)) for each in nested(statement)]
+    return any(x and analysis.order_shows(x) and displayed_whole(each) for each, x in domains)
 
 
 def _rows(frame: Frame, start: int, stop: int) -> Frame:

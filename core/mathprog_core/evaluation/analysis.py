@@ -54,6 +54,28 @@ def parts(node: Node) -> list[Node]:
     return list(filter(None, children(node))) if children else []
 
 
+def walk(*nodes: Node) -> list[Node]:
+    """These nodes and all that they hold, however deep."""
+    found = list(nodes)
+    for node in found:
+        found += parts(node)
+    return found
+
+
+def nested(*statements: s.Statement) -> list[s.Statement]:
+    """These statements, and those in the bodies of their loops."""
+    found = list(statements)
+    for statement in found:
+        found += statement.body if isinstance(statement, s.For) else ()
+    return found
+
+
+def displayed_whole(*statements: s.Statement) -> set[s.Declaration]:
+    """The objects that are displayed by their bare names."""
+    displays = [each for each in nested(*statements) if isinstance(each, s.Display)]
+    return {item for each in displays for item in each.items if isinstance(item, s.Declaration)}
+
+
 def may_cancel(form: e.Expression) -> bool:
     """Whether a linear expression names a variable twice.
 
@@ -113,16 +135,6 @@ def has_rules(declaration: s.Valued) -> bool:
     return bool(rules_of(declaration)) or getattr(declaration, "kind", "") in ("integer", "binary")
 
 
-def _displayed_whole(statements: Sequence[s.Statement]) -> set[s.Declaration]:
-    found: set[s.Declaration] = set()
-    for statement in statements:
-        if isinstance(statement, s.For):
-            found |= _displayed_whole(statement.body)
-        elif isinstance(statement, s.Display):
-            found.update(item for item in statement.items if isinstance(item, s.Declaration))
-    return found
-
-
 class Analysis:
     """Facts about the nodes of one model, each worked out when it is first asked for."""
 
@@ -136,10 +148,8 @@ class Analysis:
         self._settled: set[s.Declaration] = set()
         self._may_draw = bool(re.search("|".join(RANDOM_FUNCTIONS), model.source.text))
         # `display` lists the members used so far, so for these the laziness shows.
-        shown = _displayed_whole(model.statements)
-        self.watched = {
-            x for x in shown if isinstance(x, s.Lazy) and not getattr(x, "assigned", None)
-        }
+        shown = [x for x in displayed_whole(*model.statements) if isinstance(x, s.Lazy)]
+        self.watched = {x for x in shown if not getattr(x, "assigned", None)}
 
     def free(self, node: Node) -> frozenset[e.Dummy]:
         """The dummies whose values the node takes from outside."""
@@ -159,15 +169,13 @@ class Analysis:
         """The declarations that the node names, and RANDOM or CLOCK if it calls on those."""
         if node not in self._mentions:
             found: set[Any] = set()
-            pending = [node]
-            for part in pending:
+            for part in walk(node):
                 if type(part) is e.Reference:
                     found.add(part.declaration)
                 elif type(part) is e.Call and part.function in RANDOM_FUNCTIONS:
                     found.add(RANDOM)
                 elif type(part) is e.Call and part.function == "gmtime":
                     found.add(CLOCK)
-                pending += parts(part)
             self._mentions[node] = frozenset(found)
         return self._mentions[node]
 
@@ -191,14 +199,10 @@ class Analysis:
 
     def is_plain_formula(self, declaration: s.Declaration) -> bool:
         """Whether a member is computed in a few steps: with no loop, recursion, draw or clock."""
-        used = [
-            each for each in (declaration, *self.reach(declaration)) if isinstance(each, s.Lazy)
-        ]
+        used = [x for x in (declaration, *self.reach(declaration)) if isinstance(x, s.Lazy)]
         # What has no subscripts is computed only once.
-        pending: list[Node] = [node for each in used if each.domain for node in formula_of(each)]
-        for node in pending:
-            pending += parts(node)
-        return not (any(map(self.is_sequential, used)) or e.Domain in map(type, pending))
+        nodes = walk(*(node for each in used if each.domain for node in formula_of(each)))
+        return not (any(map(self.is_sequential, used)) or e.Domain in map(type, nodes))
 
     def is_random(self, node: Node) -> bool:
         """Whether evaluating the node could still draw a random number."""
@@ -318,11 +322,7 @@ def _keeps_row_order(node: Node) -> bool:
         return node.operator not in ("forall", "exists")
     if isinstance(node, s.Printf):
         return isinstance(node.format, e.Literal)
-    return not (isinstance(node, e.Membership) or _may_run_again(node))
-
-
-def _may_run_again(node: Node) -> bool:
-    """A check or a display, with the loops around it, is repeated to find a failing row."""
-    if isinstance(node, s.For):
-        return any(map(_may_run_again, node.body))
-    return isinstance(node, s.Check | s.Display)
+    if isinstance(node, s.Statement):
+        # A check or a display, with the loops around it, is repeated to find a failing row.
+        return not any(isinstance(each, s.Check | s.Display) for each in nested(node))
+    return not isinstance(node, e.Membership)

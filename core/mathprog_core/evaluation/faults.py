@@ -15,9 +15,7 @@ class Undefined(Exception):
 
 
 def bindings_hint(values: Mapping[Dummy, Symbol]) -> str:
-    named = [
-        f"{dummy.name} = {quoted_text(value)}" for dummy, value in values.items() if dummy.name
-    ]
+    named = [f"{x.name} = {quoted_text(value)}" for x, value in values.items() if x.name]
     return f"Here {', '.join(named)}." if named else ""
 
 
@@ -25,8 +23,11 @@ def fault(cause: object, span: Span, values: Mapping[Dummy, Symbol]) -> ModelErr
     return ModelError(str(cause), span, bindings_hint(values))
 
 
-def empty_extreme(operator: str) -> str:
-    return f"{operator} over an empty set has no value"
+def failed_fold(operator: str) -> str:
+    """Why an iterated `sum`, `prod`, `min` or `max` has no finite value."""
+    if operator in ("min", "max"):
+        return f"{operator} over an empty set has no value"
+    return f"this {operator} overflows"
 
 
 def too_large(span: Span, size: float, limit: int) -> ModelError:
@@ -45,6 +46,5 @@ def located(error: ModelError, origin: Origin, record: int | None) -> ModelError
     if isinstance(place, Span):
         declared = f"See the declaration at {error.file}:{error.line}."
         return ModelError(error.message, place, *error.hints, declared)
-    return ModelError(
-        error.message, error.span, *error.hints, f"It is from {place}." if place else ""
-    )
+    source = f"It is from {place}." if place else ""
+    return ModelError(error.message, error.span, *error.hints, source)

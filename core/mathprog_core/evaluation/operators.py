@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mathprog_core.data.tokens import NUMBER
 from mathprog_core.evaluation.faults import Undefined
-from mathprog_core.parsing.lexer import NUMERAL
 from mathprog_core.store.arrays import Array, Numbers
 from mathprog_core.store.symbols import Symbol, plain_text, quoted_text
 
@@ -166,7 +166,7 @@ class Operation(NamedTuple):
 def number_or_nan(symbol: Symbol) -> float:
     if not isinstance(symbol, str):
         return symbol
-    number = float(symbol) if NUMERAL.fullmatch(symbol) else math.nan
+    number = float(symbol) if NUMBER.fullmatch(symbol) else math.nan
     return math.nan if math.isinf(number) else 0.0 if abs(number) < _SMALLEST else number
 
 

@@ -88,7 +88,7 @@ class RandomStream:
         return self._begun
 
     def variates(self, names: Sequence[str], turns: Rows) -> Numbers:
-        """What calls of these functions draw, if `turns` says which is next. See `shaped`."""
+        """What calls of these functions draw, if `turns` says which is next. See `array_form`."""
         is_normal = [name.startswith("Normal") for name in names]
         if len(set(is_normal)) == 1:
             return self._normals(len(turns)) if is_normal[0] else self._uniforms(len(turns))
@@ -98,9 +98,9 @@ class RandomStream:
         calls = map(draws.__getitem__, turns.tolist())
         return np.fromiter(map(operator.call, calls), float, len(turns))
 
-    def shaped(self, name: str, variates: Numbers) -> Operation:
+    def array_form(self, name: str, variates: Numbers) -> Operation:
         """The function's array form, for rows that have drawn these variates."""
-        return Operation(self.functions[name].single, partial(_SHAPES[name], variates))
+        return Operation(self.functions[name].single, partial(_ARRAY_FORMS[name], variates))
 
     def _uniforms(self, count: int) -> Numbers:
         parts = [np.fromiter(self._begun, float, min(count, operator.length_hint(self._begun)))]
@@ -122,7 +122,7 @@ class RandomStream:
         return np.concatenate(parts)
 
 
-_SHAPES: dict[str, Callable[..., Numbers]] = {
+_ARRAY_FORMS: dict[str, Callable[..., Numbers]] = {
     "Irand224": lambda shares: ((shares * _MODULUS).astype(np.int64) & 0xFFFFFF).astype(float),
     "Uniform01": np.ascontiguousarray,
     "Uniform": lambda shares, low, high: np.where(

@@ -21,7 +21,6 @@ RESERVED = frozenset(
 INVISIBLE = "\u200b\u2060\ufeff"
 """Characters of no width, which count as white space as the non-breaking space does."""
 
-NUMERAL = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 COMMENT = r"\#[^\n]*+|/\*(?s:.*?)\*/"
 STRING = r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\""""
 

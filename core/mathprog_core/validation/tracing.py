@@ -12,7 +12,7 @@ import numpy as np
 
 from mathprog_core.data.given import GivenParameter
 from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.analysis import formula_of, has_rules, parts, rules_of
+from mathprog_core.evaluation.analysis import Node, formula_of, has_rules, parts, rules_of
 from mathprog_core.evaluation.arrays import expansion, linear, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
@@ -57,9 +57,8 @@ class Tracer:
         if is_tried and not _error_in(node, frame):
             return np.ones(frame.size, bool)
         sound = self._by_parts(node, frame)
-        if _counts_members(node) and self._unreliable.reaches(
-            _sets_of(node), self._unreliable.incomplete
-        ):
+        counted = _counted_sets(node)
+        if counted and self._unreliable.reaches(counted, self._unreliable.incomplete):
             sound[:] = False
         return sound
 
@@ -82,7 +81,9 @@ class Tracer:
                 pass  # what has been yielded comes again, and its faults count once
         shorter, last = _without_last(domain)
         for outer in self.expand(shorter, frame, sound):
-            known = self.all_sound(_operands(last) if isinstance(last, e.Domain) else [last], outer)
+            known = self.all_sound(
+                operands_of(last) if isinstance(last, e.Domain) else [last], outer
+            )
             sound[outer.rows(frame)[~known]] = False
             if not (inner := outer.where(known)).size:
                 continue
@@ -128,9 +129,9 @@ class Tracer:
         if isinstance(node, e.Iterated | e.SetOf | e.DomainSet):
             sound = np.ones(frame.size, bool)
             for inner in self.expand(node.domain, frame, sound):
-                sound[inner.rows(frame)[~self.all_sound(_operands(node), inner)]] = False
+                sound[inner.rows(frame)[~self.all_sound(operands_of(node), inner)]] = False
         else:
-            sound = self.all_sound(_operands(node), frame)
+            sound = self.all_sound(operands_of(node), frame)
         if not (rows := frame.where(sound)).size:
             return sound
         if isinstance(node, e.Reference):
@@ -261,7 +262,7 @@ def _error_in(node: e.Expression, frame: Frame) -> ModelError | None:
     return None
 
 
-def _operands(node: e.Expression | e.Domain) -> list[e.Expression]:
+def operands_of(node: Node) -> list[e.Expression]:
     return [part for part in parts(node) if isinstance(part, e.Expression)]
 
 
@@ -279,24 +280,20 @@ def _partial_operations(node: e.Expression) -> list[e.Expression]:
             isinstance(node, e.Call)
             or (isinstance(node, e.Chain) and _MAY_BE_UNDEFINED.intersection(node.operators))
             or (isinstance(node, e.Iterated) and node.operator in ("min", "max"))
-            or any(operand.type is Type.SYMBOL for operand in _operands(node))
+            or any(operand.type is Type.SYMBOL for operand in operands_of(node))
         )
         return [node] if is_partial else []
     return [node] if isinstance(node, e.Range) else []
 
 
-def _counts_members(node: e.Expression) -> bool:
-    """Whether the node's value would differ if a set in it had one more member."""
+def _counted_sets(node: e.Expression) -> Node | None:
+    """The part whose sets, with one more member, would give the node another value."""
     if isinstance(node, e.Iterated):
-        return node.type is not Type.LINEAR
+        return None if node.type is Type.LINEAR else node.domain
+    if isinstance(node, e.Membership):
+        return node.set
     is_card = isinstance(node, e.Call) and node.function == "card"
-    return is_card or isinstance(node, e.Membership | e.Within)
-
-
-def _sets_of(node: e.Expression) -> e.Expression | e.Domain:
-    if isinstance(node, e.Iterated):
-        return node.domain
-    return node.set if isinstance(node, e.Membership) else node
+    return node if is_card or isinstance(node, e.Within) else None
 
 
 def _without_last(domain: e.Domain) -> tuple[e.Domain | None, e.Expression | e.Domain]:

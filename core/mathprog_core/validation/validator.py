@@ -11,7 +11,7 @@ import numpy as np
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
 from mathprog_core.data.log import FaultLog, logged
 from mathprog_core.errors import MathProgError
-from mathprog_core.evaluation.analysis import parts
+from mathprog_core.evaluation.analysis import nested
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.instance import Instance, evaluating
 from mathprog_core.evaluation.interfaces import Observer
@@ -22,7 +22,7 @@ from mathprog_core.syntax import statements as s
 from mathprog_core.validation.findings import Findings, UnreliableObjects, title_of
 from mathprog_core.validation.given import GivenChecker
 from mathprog_core.validation.rehearsal import Rehearsal
-from mathprog_core.validation.tracing import Tracer
+from mathprog_core.validation.tracing import Tracer, operands_of
 
 
 class Validator:
@@ -173,17 +173,15 @@ class Validator:
         before: Sequence[e.Expression | None] = getattr(statement, "arguments", ())
         if isinstance(statement, s.Printf):
             before = [statement.file]
-        expressions = [
-            p for p in parts(statement) if isinstance(p, e.Expression) and p not in before
-        ]
+        expressions = [part for part in operands_of(statement) if part not in before]
         is_sound = bool(tracer.all_sound(before, frame).all())
         for inner in tracer.expand(getattr(statement, "domain", None), frame, sound):
             rows = tracer.all_sound(expressions, inner)
             is_sound &= bool(rows.all())
             if isinstance(statement, s.Check) and rows.any():
                 self._findings.check(statement, inner.where(rows))
-            for nested in statement.body if isinstance(statement, s.For) else ():
-                is_sound &= self._trace_rows(nested, inner)
+            for action in statement.body if isinstance(statement, s.For) else ():
+                is_sound &= self._trace_rows(action, inner)
         return is_sound and bool(sound.all())
 
     def _may_lack_data(self, statement: s.Statement) -> bool:
@@ -204,5 +202,4 @@ class Validator:
 
 
 def _has_check(statement: s.Statement) -> bool:
-    body = statement.body if isinstance(statement, s.For) else ()
-    return isinstance(statement, s.Check) or any(map(_has_check, body))
+    return any(isinstance(each, s.Check) for each in nested(statement))

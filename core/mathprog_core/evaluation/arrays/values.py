@@ -15,7 +15,8 @@ from mathprog_core.evaluation import operators
 from mathprog_core.evaluation.analysis import RANDOM_FUNCTIONS
 from mathprog_core.evaluation.arrays import expansion, sets
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.faults import Undefined, empty_extreme, fault
+from mathprog_core.evaluation.faults import Undefined, failed_fold, fault
+from mathprog_core.evaluation.operators import ARITHMETIC, Operation
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Objects, Rows, filled, objects
 from mathprog_core.store.index import Gathered, IntegerIndex, KeyColumn, mapped, plain
 from mathprog_core.store.packing import byte_strings, packed_bytes
@@ -197,9 +198,7 @@ def _fail(
     raise fault("this overflows", node.span, frame.environment(row))
 
 
-def apply(
-    operation: operators.Operation, arguments: list[Array], node: e.Expression, frame: Frame
-) -> Array:
+def apply(operation: Operation, arguments: list[Array], node: e.Expression, frame: Frame) -> Array:
     if operation.array:
         result = operation.array(*arguments)
         if (row := first_not_finite(result)) is not None:
@@ -243,7 +242,7 @@ def _call(node: e.Call, frame: Frame) -> Array:
     if node.function in RANDOM_FUNCTIONS:
         if node not in frame.variates:
             _draw([node], frame)
-        operation = frame.engine.stream.shaped(node.function, frame.variates.pop(node))
+        operation = frame.engine.stream.array_form(node.function, frame.variates.pop(node))
     return apply(operation, arguments, node, frame)
 
 
@@ -255,9 +254,7 @@ def _chain(node: e.Chain, frame: Frame) -> Array:
         return _concatenation(node, frame)
     result = number(first, frame)
     for operator, operand in zip(node.operators, others, strict=True):
-        result = apply(
-            operators.ARITHMETIC[operator], [result, number(operand, frame)], node, frame
-        )
+        result = apply(ARITHMETIC[operator], [result, number(operand, frame)], node, frame)
     return result
 
 
@@ -314,9 +311,7 @@ def _iterated(node: e.Iterated, frame: Frame) -> Array:
         # `at` folds in row order, as glpsol does, so sums round alike.
         fold.at(result, inner.rows(frame), filled(number(integrand, inner), inner.size))
     if (row := first_not_finite(result)) is not None:
-        is_extreme = node.operator in ("min", "max")
-        cause = empty_extreme(node.operator) if is_extreme else f"this {node.operator} overflows"
-        raise fault(cause, node.span, frame.environment(row))
+        raise fault(failed_fold(node.operator), node.span, frame.environment(row))
     return result
 
 

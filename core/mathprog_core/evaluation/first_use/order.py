@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.analysis import Node, formula_of
+from mathprog_core.evaluation.analysis import Node, displayed_whole, formula_of
 from mathprog_core.evaluation.arrays import expansion
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.faults import Undefined
@@ -146,9 +146,7 @@ class Ranking(UseFinder):
         return members[: terms.left_count][::-1] + members[terms.left_count :][::-1]
 
     def matters(self, node: Node) -> bool:
-        if isinstance(node, s.Display) and any(map(self.leads_on, node.items)):
-            return True
-        if isinstance(node, s.For) and any(map(self.matters, node.body)):
+        if isinstance(node, s.Statement) and any(map(self.leads_on, displayed_whole(node))):
             return True
         return any(map(self.leads_on, self._engine.analysis.mentions(node)))
 

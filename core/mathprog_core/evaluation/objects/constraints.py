@@ -68,10 +68,8 @@ class ConstraintStore(ModelObject):
             for numbers in (coefficients, forms.constants, lower, upper):
                 if (place := values.first_not_finite(numbers)) is not None:
                     key = self.key_at(keys, rows[place] if numbers is coefficients else place)
-                    name = member_name(self.declaration.name, key)
-                    raise ModelError(
-                        f"a coefficient or bound of {name} overflows", self.declaration.span
-                    )
+                    name, span = member_name(self.declaration.name, key), self.declaration.span
+                    raise ModelError(f"a coefficient or bound of {name} overflows", span)
             if not lowers:
                 first_constant = float(forms.constants[0])
             counts = np.bincount(rows, minlength=size).astype(np.int32)

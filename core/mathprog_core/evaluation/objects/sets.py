@@ -70,10 +70,14 @@ class SetStore(ValuedStore):
         self._append(positions, owners, components)
 
     def _python_values(self, slots: Rows) -> list[Any]:
-        assert self._relation is not None
+        tuples = sets.tuples_by_owner(self.engine.symbols, self._owned(slots), len(slots))
+        return list(map(Elements, tuples))
+
+    def _owned(self, slots: Rows) -> sets.Owned:
+        if self._relation is None:
+            return [slots] * (self.declaration.dimen + 1)
         family = sets.Family(self._relation, slots if self.declaration.domain else None)
-        owned = family.owned(len(slots), self.declaration.span)
-        return list(map(Elements, sets.tuples_by_owner(self.engine.symbols, owned, len(slots))))
+        return family.owned(len(slots), self.declaration.span)
 
     def _first_outside(self, owners: Array, components: list[Codes], frame: Frame) -> int | None:
         for node in self.declaration.within if len(owners) else ():
@@ -112,10 +116,7 @@ class SetStore(ValuedStore):
         """The members' subscripts, their tuples, and how many members there are."""
         self.make_known(whole=whole)
         subscripts, slots = self.listed()
-        if self._relation is None:
-            return subscripts, [slots] * (self.declaration.dimen + 1), 0
-        family = sets.Family(self._relation, slots if subscripts else None)
-        return subscripts, family.owned(len(slots), self.declaration.span), len(slots)
+        return subscripts, self._owned(slots), len(slots)
 
     def all_members(self) -> Members:
         subscripts, (owners, *components), _ = self.elemental_sets(whole=self.has_formula())

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from mathprog_core.evaluation.analysis import split_product
 from mathprog_core.evaluation.arrays import values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.faults import Undefined, empty_extreme, fault, too_large
+from mathprog_core.evaluation.faults import Undefined, failed_fold, fault, too_large
 from mathprog_core.evaluation.operators import ARITHMETIC, merged_terms
 from mathprog_core.evaluation.tuples import sets
 from mathprog_core.evaluation.tuples.writer import Writer, is_written_out
@@ -165,10 +165,8 @@ def _iterated(compiler: Compiler, node: e.Iterated) -> Closure:
             return float(values.number(node, Frame(engine))[0])
         terms = start.copy()
         loop(env, lambda env: terms.append(integrand(env)), 1)
-        if not terms:
-            raise fault(empty_extreme(node.operator), node.span, env)
-        if not math.isfinite(result := reduce(fold, terms)):
-            raise fault(f"this {node.operator} overflows", node.span, env)
+        if not terms or not math.isfinite(result := reduce(fold, terms)):
+            raise fault(failed_fold(node.operator), node.span, env)
         return result
 
     return iterate

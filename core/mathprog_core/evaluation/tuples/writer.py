@@ -24,7 +24,7 @@ from mathprog_core.source import Span
 from mathprog_core.store.symbols import Symbol, plain_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
-from mathprog_core.syntax.expressions import Dummy, Type
+from mathprog_core.syntax.expressions import Type
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.tuples.compiler import Compiler
@@ -33,13 +33,18 @@ _DEEPEST_BLOCK = 40  # Python allows 100; what lies deeper becomes a function of
 _PYTHON_COMPARISONS = {"=": "==", "<>": "!="}
 
 
-class PythonCode:
-    """A function of `env`, the dummies' values; or of a member's `key` and the `span` of its use.
+class Writer:
+    """The source of one function, to which each method adds the lines for a kind of node.
 
-    `environment` is the code for the dummies' values as a dictionary.
+    It is a function of `env`, the dummies' values; or of a member's `key` and the `span` of its
+    use. `environment` is the code for the dummies' values as a dictionary.
+
+    `if t > 1 then s[t-1]` becomes a comparison and an `if` block, in which a dictionary of the
+    known members of s is tried before the member is computed.
     """
 
-    def __init__(self, key: Sequence[Dummy] | None = None) -> None:
+    def __init__(self, compiler: Compiler, key: Sequence[e.Dummy] | None = None) -> None:
+        self._compiler = compiler
         self.depth = 0
         self._numbers = count()
         self._spans: dict[int, Span] = {}
@@ -59,7 +64,7 @@ class PythonCode:
     def variable(self) -> str:
         return f"v{next(self._numbers)}"
 
-    def dummy(self, dummy: Dummy) -> str:
+    def dummy(self, dummy: e.Dummy) -> str:
         return self._dummies.get(dummy) or self.assign(f"env[{self.constant(dummy)}]")
 
     def line(self, code: str, span: Span | None = None) -> None:
@@ -77,7 +82,7 @@ class PythonCode:
         return f"{self.constant(function)}({', '.join(arguments)})"
 
     @contextmanager
-    def block(self, heading: str) -> Iterator[None]:
+    def indented(self, heading: str) -> Iterator[None]:
         self.line(f"{heading}:")
         self.depth += 1
         yield
@@ -86,7 +91,7 @@ class PythonCode:
     def function(self, result: str) -> Callable[..., Any]:
         spans = self._spans
 
-        def located(cause: Undefined, env: dict[Dummy, Symbol]) -> ModelError:
+        def located(cause: Undefined, env: dict[e.Dummy, Symbol]) -> ModelError:
             assert cause.__traceback__
             return fault(cause, spans[cause.__traceback__.tb_lineno], env)
 
@@ -97,27 +102,6 @@ class PythonCode:
         ]
         exec(_compiled("\n".join(self._lines)), self._names)
         return self._names.pop("run")  # type: ignore[no-any-return]
-
-
-def tuple_of(names: Sequence[str]) -> str:
-    return f"({''.join(f'{name},' for name in names)})"
-
-
-@lru_cache(maxsize=1024)  # expressions of one shape have the same source
-def _compiled(text: str) -> CodeType:
-    return compile(text, "<MathProg expression>", "exec")
-
-
-class Writer(PythonCode):
-    """The source of one function, to which each method adds the lines for a kind of node.
-
-    `if t > 1 then s[t-1]` becomes a comparison and an `if` block, in which a dictionary of the
-    known members of s is tried before the member is computed.
-    """
-
-    def __init__(self, compiler: Compiler, key: Sequence[e.Dummy] | None = None) -> None:
-        super().__init__(key)
-        self._compiler = compiler
 
     def value(self, node: e.Expression) -> str:
         if is_written_out(node) and self.depth < _DEEPEST_BLOCK:
@@ -166,9 +150,9 @@ class Writer(PythonCode):
 
     def conditional(self, node: e.Conditional) -> str:
         result, zero = self.variable(), e.Literal(node.span, Type.NUMBER, 0, 0.0)
-        with self.block(f"if {self.logical(node.condition)}"):
+        with self.indented(f"if {self.logical(node.condition)}"):
             self.line(f"{result} = {self.typed(node.then, node.type)}")
-        with self.block("else"):
+        with self.indented("else"):
             self.line(f"{result} = {self.typed(node.otherwise or zero, node.type)}")
         return result
 
@@ -232,7 +216,9 @@ class Writer(PythonCode):
     def _deciding(self, node: e.Chain) -> str:
         result = self.assign(self.logical(node.operands[0]))
         for operand in node.operands[1:]:
-            with self.block(f"if {result}" if node.operators[0] == "and" else f"if not {result}"):
+            with self.indented(
+                f"if {result}" if node.operators[0] == "and" else f"if not {result}"
+            ):
                 self.line(f"{result} = {self.logical(operand)}")
         return result
 
@@ -263,3 +249,12 @@ def is_written_out(node: e.Expression) -> bool:
     if node.type in (Type.SET, Type.LINEAR):
         return isinstance(node, e.Reference | e.Conditional)
     return type(node) in _WRITERS
+
+
+def tuple_of(names: Sequence[str]) -> str:
+    return f"({''.join(f'{name},' for name in names)})"
+
+
+@lru_cache(maxsize=1024)  # expressions of one form have the same source
+def _compiled(text: str) -> CodeType:
+    return compile(text, "<MathProg expression>", "exec")
