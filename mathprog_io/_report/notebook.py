@@ -28,7 +28,7 @@ def model_html(model: CheckedModel) -> str:
                 (kind + "s" * (len(names) > 1), escape(", ".join(names[:_MOST_NAMES]) + more))
             )
     hint = "<code>.solve(data)</code> runs it, and gives a result."
-    return _card(f"CheckedModel {redact(model.source.name)}", rows, hint)
+    return _card(f"Model {redact(model.source.name)}", rows, hint)
 
 
 def result_html(run: Run, output: str, explanation: str | None, warnings: Sequence[str]) -> str:
