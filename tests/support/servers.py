@@ -9,6 +9,7 @@ Debian has no MySQL. Its binary is the one that `MATHPROG_TEST_MYSQLD` names, el
 .ci/run installs in .servers. `MATHPROG_TEST_MYSQLD_LATEST` names a second, for a short suite.
 """
 
+import atexit
 import glob
 import os
 import secrets
@@ -21,6 +22,7 @@ import time
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 from urllib.parse import unquote, urlsplit
 
 from tests.support.commands import PROJECT
@@ -33,6 +35,8 @@ PASSWORD = "Planted7Secret"
 """The password of every server that is started here. No output may hold it."""
 
 _START_SECONDS = 180
+_MEMORY_FOLDER = "/dev/shm"
+_ROOM_NEEDED = 4 << 30  # bytes; a container often has only 64 MB there
 _ENGINE_SOCKETS = (
     "/var/run/docker.sock",
     "~/.docker/run/docker.sock",
@@ -132,6 +136,8 @@ def free_port():
 class LocalServer:
     """A throwaway server in a temporary folder, which a test may kill and start again."""
 
+    _pristine: ClassVar = {}  # A copy of the data folder of each daemon, as it was initialised.
+
     def __init__(self, kind, *, durable=False, latest=False):
         """`latest` chooses the newer of the two MySQLs."""
         note_use("server")
@@ -148,7 +154,7 @@ class LocalServer:
         self.process = None
 
     def __enter__(self):
-        self.folder = Path(tempfile.mkdtemp(prefix="mathprog-db-"))
+        self.folder = _new_folder(in_memory=not self._durable)
         self.socket = self.folder / "socket"
         self._as_owner = {"cwd": self.folder}
         try:
@@ -156,11 +162,8 @@ class LocalServer:
             if _is_root() and self.server.kind != "mysql":
                 shutil.chown(self.folder, "nobody")
                 self._as_owner["user"] = "nobody"
-            done = subprocess.run(
-                self._initialising(), capture_output=True, text=True, **self._as_owner
-            )
-            if done.returncode:
-                raise RuntimeError(f"{self._initialiser} failed:\n{done.stdout}{done.stderr}")
+            self._write_login()
+            self._make_data_folder()
             self.start()
         except BaseException:
             self.__exit__()
@@ -192,19 +195,39 @@ class LocalServer:
                     self.process.kill()
             self.process.wait()
 
-    def _initialising(self):
-        login = self.folder / "login"
-        if self._is_postgresql:
-            login.write_text(PASSWORD)
-            return [
-                *(self._initialiser, "--pgdata=data", "--username=mathprog", f"--pwfile={login}"),
-                *("--auth=scram-sha-256", "--encoding=UTF8", "--locale=C", "--no-sync"),
-                "--wal-segsize=1",
-            ]
-        login.write_text(
+    def _write_login(self):
+        script = (
             f"CREATE USER IF NOT EXISTS mathprog IDENTIFIED BY '{PASSWORD}';\n"
             "GRANT ALL ON *.* TO mathprog WITH GRANT OPTION;\n"
         )
+        (self.folder / "login").write_text(PASSWORD if self._is_postgresql else script)
+
+    def _make_data_folder(self):
+        """Initialising takes seconds, so only a process's first server of a kind does it."""
+        data, key = self.folder / "data", (self._daemon, self._durable)
+        if key in self._pristine:
+            shutil.copytree(self._pristine[key], data)
+            if owner := self._as_owner.get("user"):
+                for path in [data, *data.rglob("*")]:
+                    shutil.chown(path, owner)
+            return
+        command = self._initialising()
+        done = subprocess.run(command, capture_output=True, text=True, **self._as_owner)
+        if done.returncode:
+            raise RuntimeError(f"{self._initialiser} failed:\n{done.stdout}{done.stderr}")
+        kept = _new_folder(in_memory=False)
+        atexit.register(shutil.rmtree, kept, ignore_errors=True)
+        self._pristine[key] = shutil.copytree(data, kept / "data")
+
+    def _initialising(self):
+        if self._is_postgresql:
+            # SCRAM doubles the cost of a connection. The users that tests create still get it.
+            auth = "scram-sha-256" if self._durable else "md5"
+            return [
+                *(self._initialiser, "--pgdata=data", "--username=mathprog", "--pwfile=login"),
+                *(f"--auth={auth}", "--encoding=UTF8", "--locale=C", "--no-sync"),
+                "--wal-segsize=1",
+            ]
         action = "--initialize-insecure" if self.server.kind == "mysql" else "--skip-test-db"
         return [self._initialiser, *self._mysql_options(), action]
 
@@ -213,7 +236,8 @@ class LocalServer:
         if self._is_postgresql:
             return [
                 *(self._daemon, "-D", "data", "-h", "127.0.0.1", "-p", str(port), "-k", ""),
-                *([] if self._durable else ["-F"]),
+                "--password-encryption=scram-sha-256",
+                *([] if self._durable else ["-F", "--full-page-writes=off"]),
             ]
         return [
             *(self._daemon, *self._mysql_options(), "--bind-address=127.0.0.1", f"--port={port}"),
@@ -226,6 +250,7 @@ class LocalServer:
         if self.server.kind == "mysql":
             own = ["--loose-mysqlx=OFF", *["--user=root"] * _is_root()]
             hasty += ["--skip-log-bin", "--innodb-doublewrite=OFF", "--performance-schema=OFF"]
+            hasty += ["--innodb-redo-log-capacity=32M"]
             hasty += ["--innodb-flush-method=nosync"] * (os.name == "posix")
         else:
             hasty += ["--innodb-log-file-size=8M", "--skip-sync-frm"]
@@ -233,6 +258,14 @@ class LocalServer:
             *("--no-defaults", f"--datadir={self.folder / 'data'}", f"--tmpdir={self.folder}"),
             *("--skip-name-resolve", *own, *([] if self._durable else hasty)),
         ]
+
+
+def _new_folder(*, in_memory):
+    has_room = os.access(_MEMORY_FOLDER, os.W_OK) and (
+        shutil.disk_usage(_MEMORY_FOLDER).free > _ROOM_NEEDED
+    )
+    parent = _MEMORY_FOLDER if in_memory and has_room else None
+    return Path(tempfile.mkdtemp(prefix="mathprog-db-", dir=parent))
 
 
 def _check_wanted():
