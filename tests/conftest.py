@@ -4,6 +4,8 @@
 own.
 """
 
+import gc
+import importlib.metadata
 import os
 import signal
 from contextlib import ExitStack, contextmanager
@@ -21,11 +23,19 @@ def pytest_addoption(pluginmanager):
 
 
 def pytest_configure():
-    """`&` and nohup start a program with signals ignored, and the tests' processes inherit that."""
+    # Scanning the collected tests and the libraries for garbage would take a tenth of the time.
+    gc.set_threshold(50_000)
+    # Otherwise each process that imports NumPy starts threads, which spin before they sleep.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # `&` and nohup start a program with signals ignored, and the tests' processes inherit that.
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
         signal.signal(signal.SIGHUP, lambda *_: None)  # a handler is not inherited
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
@@ -102,6 +112,15 @@ def duckdb(new_database):
 @pytest.fixture
 def postgresql(new_database):
     return new_database("postgresql")
+
+
+@pytest.fixture
+def own_registry(monkeypatch):
+    """The drivers that the test registers are forgotten after it."""
+    monkeypatch.setattr("mathprog_core.tables.registry._registered", {})
+    # Registering a new name reads the metadata of every installed package.
+    ours = [importlib.metadata.distribution("mathprog-io")]
+    monkeypatch.setattr(importlib.metadata, "distributions", lambda: ours)
 
 
 @pytest.fixture(autouse=True)

@@ -136,7 +136,8 @@ def test_checking_does_not_load_the_solver():
     assert "highspy" not in modules_after(code)
 
 
-def test_importing_the_package_is_light_and_changes_nothing():
+def test_importing_the_package_is_light_and_changes_nothing(monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
     modules = modules_after(
         "import gc, os, signal\n"
         "state = lambda: (dict(os.environ), gc.get_threshold(), signal.getsignal(signal.SIGTERM))\n"

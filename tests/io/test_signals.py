@@ -88,8 +88,7 @@ def signalled_driver(lose_signal, moment):
 
 
 @pytest.fixture(autouse=True)
-def files(monkeypatch, folder):
-    monkeypatch.setattr("mathprog_core.tables.registry._registered", {})
+def files(own_registry, folder):
     Path("in.csv").write_text("k\na\n")
     Path("out.csv").write_text("old")
     Path("m.mod").write_text(MODEL)

@@ -165,9 +165,7 @@ CHECKS = {name.removeprefix("test_") for name in vars(DriverSuite) if name.start
 
 
 @pytest.fixture
-def run_suite(pytester, monkeypatch):
-    monkeypatch.setattr("mathprog_core.tables.registry._registered", {})
-
+def run_suite(pytester, own_registry, monkeypatch):
     def run(driver, *options, source=SUITE + SEED):
         module = type(sys)("driver_under_test")
         module.driver = driver

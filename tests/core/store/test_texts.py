@@ -34,11 +34,13 @@ def test_a_symbol_has_one_code_wherever_it_is_kept(seed, monkeypatch):
     monkeypatch.setattr(symbols_module, "_MANY_TEXTS", rng.choice([0, 50, 300]))
     monkeypatch.setattr(symbols_module, "_VISIT_COST", rng.choice([1, 8, 30]))
     monkeypatch.setattr(symbols_module, "_AT_ONCE", 37)
+    texts = [*AWKWARD, *SIMILAR]
     if seed % 4 == 0:
+        texts = [*AWKWARD, *SIMILAR[::8]]  # With one hash for all, the work is quadratic.
         monkeypatch.setattr(symbols_module, "hashes", lambda words, _: np.zeros(len(words[0]), int))
     symbols, known = Symbols(), {}
     for _ in range(60):
-        pool = [*AWKWARD, *SIMILAR][: rng.choice([12, 130, 500, 1000])]
+        pool = texts[: rng.choice([12, 130, 500, 1000])]
         values = rng.choices(pool, k=rng.choice([0, 1, 5, 40, 150]))
         way = rng.choice(["load_texts", "load_words", "encode_texts", "encode", "encode_numbers"])
         if way == "load_words":

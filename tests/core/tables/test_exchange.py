@@ -13,7 +13,6 @@ import pytest
 
 from mathprog_core.errors import ModelError
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.tables import registry
 from mathprog_io.plugin import Batch, Coded, Driver, Option, TableError, register_driver
 from tests.support.tables import Tables
 
@@ -34,8 +33,7 @@ class Memory(Driver):
 
 
 @pytest.fixture
-def driver(monkeypatch):
-    monkeypatch.setattr(registry, "_registered", {})
+def driver(own_registry):
     register_driver("Memory", driver := Memory())
     return driver
 

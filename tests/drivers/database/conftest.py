@@ -12,9 +12,8 @@ def route(request, new_database):
 
 
 @pytest.fixture
-def steps(monkeypatch):
+def steps(own_registry):
     """What `overlap.step(NAME)` does in a model, by name."""
-    monkeypatch.setattr("mathprog_core.tables.registry._registered", {})
     driver = StepDriver()
     register_driver("Step", driver)
     return driver.steps

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from mathprog_io._cli import main
 from tests.support.commands import installed
 from tests.support.databases import FILE_KINDS
 from tests.support.routes import EVERY_PAIR, PAIRS, Route, only_on, require_odbc_driver
@@ -26,15 +27,43 @@ ENDLESS = (
 )
 
 
+def write_model(folder, route, model):
+    (folder / "plan.mod").write_text(
+        model.replace("{db}", f"'{route.driver}' '{route.connection}'")
+    )
+
+
+def clean_failure(route, code, output):
+    """What a run printed, if it has failed cleanly."""
+    assert code != 0, output
+    assert "Traceback" not in output
+    passwords = {PASSWORD, route.db.password} - {""}
+    assert not any(part in output for p in passwords for part in (p[:6], p[-6:])), output
+    return output
+
+
+@pytest.fixture
+def failure(tmp_path, monkeypatch, capfd):
+    """Runs the command in this process, and returns what it printed as it failed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(route, model, *options):
+        write_model(tmp_path, route, model)
+        code = main.execute(["run", "plan.mod", *options])
+        return clean_failure(route, code, "".join(capfd.readouterr()))
+
+    return run
+
+
 class Command:
-    def __init__(self, folder, route, model, *options, environment=None, **popen):
-        text = model.replace("{db}", f"'{route.driver}' '{route.connection}'")
-        (folder / "plan.mod").write_text(text)
-        self._passwords = {PASSWORD, route.db.password} - {""}
+    """The command as a process of its own, to be stopped, limited, or searched for passwords."""
+
+    def __init__(self, folder, route, model, *options, **popen):
+        write_model(folder, route, model)
+        self._route = route
         self.process = subprocess.Popen(
             [installed("mathprog-io"), "run", "plan.mod", *options],
             cwd=folder,
-            env=os.environ | (environment or {}),
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
@@ -42,15 +71,11 @@ class Command:
         )
 
     def failure(self):
-        """What the run printed, once it has failed cleanly."""
         try:
             output, _ = self.process.communicate(timeout=120)
         finally:
             self.process.kill()
-        assert self.process.returncode != 0, output
-        assert "Traceback" not in output
-        assert not any(part in output for p in self._passwords for part in (p[:6], p[-6:])), output
-        return output
+        return clean_failure(self._route, self.process.returncode, output)
 
 
 def start_endless(folder, route):
@@ -95,7 +120,7 @@ def private_route(own_server, pair):
 
 
 @pytest.mark.parametrize("creates", ["nothing", "an earlier table", "the failing table"])
-def test_a_constraint_violation_in_the_second_table(route, tmp_path, creates):
+def test_a_constraint_violation_in_the_second_table(route, failure, creates):
     old = route.seed()
     made = FIRST.replace("'DELETE FROM t;' 't'", "'made'")
     violation = "table second{i in 1..3} OUT {db} 'u': 'same' ~ k, i ~ v;"
@@ -107,7 +132,7 @@ def test_a_constraint_violation_in_the_second_table(route, tmp_path, creates):
             "i ~ v", "(if i = 2 then 'x' else i) ~ v"
         )
     route.seed(table="u", k="VARCHAR(9) PRIMARY KEY")
-    output = Command(tmp_path, route, SOLVED + FIRST + second).failure()
+    output = failure(route, SOLVED + FIRST + second)
     is_text = creates == "the failing table"
     if route.db.kind == "duckdb":  # It has no savepoints to find the row with, but names the value.
         assert ("convert string 'x'" if is_text else 'duplicate key "same"') in output
@@ -118,11 +143,11 @@ def test_a_constraint_violation_in_the_second_table(route, tmp_path, creates):
     assert (route.db.tables(), route.db.rows("t"), route.db.rows("u")) == (["t", "u"], old, old)
 
 
-def test_a_failed_check_after_tables_and_files(route, tmp_path):
+def test_a_failed_check_after_tables_and_files(route, failure, tmp_path):
     old = route.seed()
     (tmp_path / "plan.csv").write_text("old")
     model = SOLVED + FIRST + "table f{1..1} OUT 'CSV' 'plan.csv': x; check x > 5;"
-    assert "check" in Command(tmp_path, route, model).failure()
+    assert "check" in failure(route, model)
     assert (route.db.rows("t"), (tmp_path / "plan.csv").read_text()) == (old, "old")
 
 
@@ -141,7 +166,7 @@ SERVER_PAIRS = [pair for pair in PAIRS if pair.endswith(("mariadb", "postgresql"
 
 @posix_only
 @pytest.mark.parametrize("pair", SERVER_PAIRS)
-def test_the_server_stops_in_mid_write(own_server, tmp_path, pair):
+def test_the_server_stops_in_mid_write(own_server, failure, tmp_path, pair):
     with private_route(own_server, pair) as (local, route):
         old = route.seed()
         command = start_endless(tmp_path, route)
@@ -149,7 +174,7 @@ def test_the_server_stops_in_mid_write(own_server, tmp_path, pair):
         pipe = os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)
         try:
             assert "cannot " in command.failure()
-            assert "cannot connect" in Command(tmp_path, route, SOLVED + FIRST).failure()
+            assert "cannot connect" in failure(route, SOLVED + FIRST)
         finally:
             os.close(pipe)
             local.start()
@@ -181,11 +206,11 @@ def test_a_full_disk_under_sqlite(route, tmp_path):
     assert route.db.rows("t") == old
 
 
-def test_a_query_that_fails_in_mid_read(route, tmp_path):
+def test_a_query_that_fails_in_mid_read(route, failure):
     old = route.seed([(str(n), n) for n in range(5)], v="BIGINT")
     value = "abs(-9223372036854775805 - v)"
     model = f"set S; param p{{S}}; table q IN {{db}} 'SELECT k, {value} AS p FROM t': S <- [k], p;"
-    assert "cannot read" in Command(tmp_path, route, model + SOLVED + FIRST).failure()
+    assert "cannot read" in failure(route, model + SOLVED + FIRST)
     assert route.db.rows("t") == old
 
 
@@ -233,7 +258,7 @@ NAMED = READ.replace("{db}", "'SQL' 'plan'")
         (SOLVED + FIRST.replace("x ~ v", "'text' ~ v"), []),
     ],
 )
-def test_no_failure_shows_the_password(mariadb, tmp_path, model, options):
+def test_no_failure_shows_the_password(mariadb, tmp_path, monkeypatch, model, options):
     route = Route("MySQL", mariadb)
     route.seed()
     password = mariadb.password
@@ -244,8 +269,5 @@ def test_no_failure_shows_the_password(mariadb, tmp_path, model, options):
             text = text.replace(f"{{{name}}}", value)
         return text
 
-    environment = {"MATHPROG_IO_DSN": mariadb.url}
-    command = Command(
-        tmp_path, route, filled(model), *map(filled, options), environment=environment
-    )
-    assert command.failure()
+    monkeypatch.setenv("MATHPROG_IO_DSN", mariadb.url)
+    assert Command(tmp_path, route, filled(model), *map(filled, options)).failure()
