@@ -5,11 +5,11 @@ own.
 """
 
 import gc
-import importlib.metadata
 import os
 import signal
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from importlib import metadata
 
 import pytest
 
@@ -114,13 +114,17 @@ def postgresql(new_database):
     return new_database("postgresql")
 
 
+_installed = cache(lambda find=metadata.distributions: list(find()))
+_package_name = cache(metadata.Distribution.name.fget)
+
+
 @pytest.fixture
 def own_registry(monkeypatch):
     """The drivers that the test registers are forgotten after it."""
     monkeypatch.setattr("mathprog_core.tables.registry._registered", {})
-    # Registering a new name reads the metadata of every installed package.
-    ours = [importlib.metadata.distribution("mathprog-io")]
-    monkeypatch.setattr(importlib.metadata, "distributions", lambda: ours)
+    # Each new name would have the metadata of every installed package parsed again.
+    monkeypatch.setattr(metadata, "distributions", _installed)
+    monkeypatch.setattr(metadata.Distribution, "name", property(_package_name))
 
 
 @pytest.fixture(autouse=True)
