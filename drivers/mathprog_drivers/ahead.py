@@ -1,4 +1,4 @@
-"""Overlaps the making of a driver's blocks with their use."""
+"""Overlaps the making of a driver's batches with their use."""
 
 from collections.abc import Iterator
 from typing import TypeVar

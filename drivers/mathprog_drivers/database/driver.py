@@ -4,26 +4,23 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 
 from mathprog_drivers.database.address import address_of
-from mathprog_drivers.database.binding import as_fields, bind
 from mathprog_drivers.database.columns import NUMERIC
 from mathprog_drivers.database.leading_sql import run_settings_ahead, table_statement
-from mathprog_drivers.database.locks import locks_for, table_lock
-from mathprog_drivers.database.output import Output, written_table
-from mathprog_drivers.database.probing import probe
-from mathprog_drivers.database.reading import read_table
-from mathprog_drivers.database.script import NAME, Lexicon, Script, parse_script, scan, table_name
-from mathprog_drivers.database.session import Session
-from mathprog_drivers.database.sessions import join_session
+from mathprog_drivers.database.script import NAME, Lexicon, Script, parse_script, scan
+from mathprog_drivers.database.session import Session, join_session
+from mathprog_drivers.database.table_in import read_table
+from mathprog_drivers.database.table_out import TableOut, written_table
+from mathprog_drivers.database.template import as_fields, bind
+from mathprog_drivers.database.transaction import locks_for, table_lock
 from mathprog_drivers.database.waiting import GAVE_UP, USUAL_LIMIT
-from mathprog_drivers.database.writing import Writer
 from mathprog_io.plugin import Batch, Driver, Option, Table, TableError
 
 ARGUMENTS = "[OPTION=VALUE]... [STATEMENT;]... (TABLE | QUERY | TEMPLATE)"
 
 _LONGEST_LIMIT = 2_000_000  # seconds, which PostgreSQL takes as 32 bits of milliseconds
+_CREATES = re.compile(r"(?i)\s*CREATE\s+TABLE")
 _TIMED_OUT = rf"(?i){GAVE_UP}|lock (?:wait )?timeout"
 _OUTDATED = (
     r"could not serialize|Table definition has changed|Record has changed since"
@@ -52,46 +49,46 @@ class DatabaseDriver(Driver):
     def expect(self, table: Table) -> None:
         with self._connected(table) as session:
             script = _script(session, table) if table.arguments else None
-            is_first_to_write = not session.plan.locks
-            session.plan.expect(script, table.mode, session.link.dialect)
+            is_first_to_write = not session.agenda.locks
+            session.agenda.expect(script, table.mode, session.dialect)
             if script and is_first_to_write:
                 with suppress(*session.link.errors):  # The statement's own turn will tell.
                     run_settings_ahead(session, script.first)
 
     def read(self, table: Table) -> Iterator[Batch]:
         with self._opened(table) as (session, script):
-            session.plan.need(locks_for(script, is_output=False))
+            session.agenda.need(locks_for(script, is_output=False))
             yield from read_table(session, table, script)
 
     def write(self, table: Table, batches: Iterable[Batch]) -> None:
         with self._opened(table) as (session, script):
-            session.plan.need(locks_for(script, is_output=True))
+            session.agenda.need(locks_for(script, is_output=True))
             table, script, batches = as_fields(table, script, batches)
-            Writer(session, Output(table, script, self.describe(table))).write(batches)
+            TableOut(session, table, script, self.describe(table)).write(batches)
 
     def probe(self, table: Table) -> None:
         with self._opened(table) as (session, script):
             table, script, _ = as_fields(table, script)
-            probe(session, Output(table, script, self.describe(table)))
+            TableOut(session, table, script, self.describe(table)).probe()
 
     def columns(self, table: Table) -> dict[str, type] | None:
         with self._opened(table) as (session, script), table_statement(session, writing=False):
-            target = session.find(table_name(script.last) or [script.last.text])
-        if target is None:
+            existing = session.find(script.last.name or [script.last.text])
+        if existing is None:
             return None
-        return {c.name: float if c.kind in NUMERIC else object for c in target.visible}
+        return {c.name: float if c.kind in NUMERIC else object for c in existing.visible}
 
     def tables(self, table: Table) -> list[str] | None:
         with self._connected(table) as session, table_statement(session, writing=False):
-            schema = table_name(scan(_schema(session, table), Lexicon()))
+            schema = scan(_schema(session, table), Lexicon()).name
             name = session.stored_name(schema)[-1] if schema else None
-            return session.wait(partial(session.link.dialect.tables, session.link, name))
+            return session.wait(session.dialect.tables, name)
 
     def lock(self, table: Table) -> None:
         """Takes all the database's locks, since the caller goes on to write tables of any name."""
         with self._opened(table, "write") as (session, script):
             session.wait(session.link.check_writable)
-            session.plan.lock_all(table_lock(table_name(script.last) or [""]).schema)
+            session.agenda.lock_all(table_lock(script.last.name or [""]).schema)
             session.begin()
 
     def describe(self, table: Table) -> str:
@@ -120,17 +117,13 @@ class DatabaseDriver(Driver):
         """Gives every failure inside the table's place, and takes the password out of it."""
         address = address_of(table)
         action = action or ("write" if table.mode else "read")
-        creates = action == "write" or any(
-            re.match(r"(?i)\s*CREATE\s+TABLE", a) for a in table.arguments
-        )
+        creates = action == "write" or any(map(_CREATES.match, table.arguments))
         try:
             limit = _lock_timeout(table)
             session = join_session(table, address, create=creates)
             session.waiter.shorten(limit)
-            try:
+            with session.link.explained():
                 yield session
-            except session.link.errors as error:
-                raise TableError(session.link.explain(error)) from None
         except TableError as error:
             if error.span:
                 raise
@@ -142,18 +135,18 @@ class DatabaseDriver(Driver):
 
 def _script(session: Session, table: Table) -> Script:
     """The table's SQL, with option `schema` put before its name."""
-    lexicon = session.link.dialect.lexicon
+    lexicon = session.dialect.lexicon
     script = parse_script(table.arguments, lexicon)
     if not (schema := _schema(session, table)):
         return script
-    name = table_name(script.last)
+    name = script.last.name
     if script.first or (not name and re.search(r"[\s?]", script.last.code)) or len(name or ()) > 1:
         raise TableError(
             "option schema needs a table's name alone, without other SQL or a schema of its own",
             None,
             f"In SQL, write the schema before each name: {schema}.NAME.",
         )
-    text = script.last.text if name else session.link.dialect.quote(script.last.text)
+    text = script.last.text if name else session.dialect.quote(script.last.text)
     return script._replace(last=scan(f"{schema}.{text}", lexicon))
 
 
@@ -161,7 +154,7 @@ def _schema(session: Session, table: Table) -> str:
     """As SQL, or "" for none."""
     schema = table.options.get("schema", "").strip()
     is_sql = not schema or re.fullmatch(NAME, schema)
-    return schema if is_sql else session.link.dialect.quote(schema)
+    return schema if is_sql else session.dialect.quote(schema)
 
 
 def _lock_timeout(table: Table) -> float | None:

@@ -5,23 +5,20 @@ from contextlib import contextmanager
 from functools import partial
 
 from mathprog_drivers.database.dialects.base import LEVELS
-from mathprog_drivers.database.plan import copies
-from mathprog_drivers.database.script import NAME, Statement, changed_table
+from mathprog_drivers.database.script import CREATES_TEMPORARY, NAME, Statement
 from mathprog_drivers.database.session import Session
-from mathprog_drivers.database.transaction_sql import Request, request_of
+from mathprog_drivers.database.transaction import TransactionRequest, copies, request_of
 from mathprog_io.plugin import TableError
 
-_CREATE_OR_DROP = (
-    rf"(CREATE|DROP)\s+(?:LOCAL\s+)?(TEMP(?:ORARY)?\s+)?(TABLE|VIEW)\s+(?:IF\s+(?:NOT\s+)?EXISTS\s+)?"
-    rf"({NAME})"
-)
+_DROPS = rf"DROP\s+(?:TEMP(?:ORARY)?\s+)?(?:TABLE|VIEW)\s+(?:IF\s+EXISTS\s+)?({NAME})"
+_CREATES = rf"(?!CREATE\s+OR\b){CREATES_TEMPORARY}"
 
 
 @contextmanager
 def table_statement(
     session: Session, first: Sequence[Statement] = (), *, writing: bool
 ) -> Iterator[None]:
-    """Run the statements `first`, and then the block, in the session's transaction."""
+    """Run the statements `first`, and then the body, in the session's transaction."""
     try:
         for statement in first:
             _run(session, statement)
@@ -46,17 +43,12 @@ def run_settings_ahead(session: Session, first: Sequence[Statement]) -> None:
         session.ran_ahead.append(statement.text)
 
 
-def sql_hint(statement: Statement) -> str:
-    text = " ".join(statement.text.split())
-    return f"The SQL was: {text[:300]}{'...' if len(text) > 300 else ''}"
-
-
 def _run(session: Session, statement: Statement) -> None:
-    link, dialect = session.link, session.link.dialect
+    link, dialect = session.link, session.dialect
     if statement.text in session.ran_ahead:
         session.ran_ahead.remove(statement.text)
         return
-    if request := request_of(statement, may_set=bool(dialect.isolation_levels)):
+    if request := request_of(statement, dialect):
         _honour(session, statement, request)
         return
     if statement.starts(r"(?:ROLLBACK|ABORT)\b(?!.*\bTO\b)"):
@@ -73,20 +65,18 @@ def _run(session: Session, statement: Statement) -> None:
             " was written there before it; a later failure cannot undo that."
             " DELETE and mode=replace can be undone."
         )
-    elif dialect.snapshot_is_partial and session.plan.reads > 1 and copies(statement):
+    elif dialect.snapshot_is_partial and session.agenda.reads > 1 and copies(statement):
         session.warn(
             f"{session.place}: on this database a SELECT within {statement.verb} reads the latest"
             " rows, and not the snapshot that the run's queries share"
         )
-    try:
+    with link.explained(statement.hint):
         if not _run_setting(session, statement):
             session.begin()
             session.has_changed |= not statement.only_reads
-            if changed := changed_table(statement):
+            if changed := statement.changed_table:
                 session.check_undoable(changed)
             session.execute(*link.bound(statement))
-    except link.errors as error:
-        raise TableError(link.explain(error), None, sql_hint(statement)) from None
 
 
 def _run_setting(session: Session, statement: Statement) -> bool:
@@ -96,14 +86,14 @@ def _run_setting(session: Session, statement: Statement) -> bool:
         session.end_transaction()
         session.execute(*link.bound(statement))
         return True
-    return session.waiter.retry(link, partial(link.run_setting, statement))
+    return session.waiter.retry(link, partial(link.dialect.run_setting, statement))
 
 
-def _honour(session: Session, statement: Statement, request: Request) -> None:
+def _honour(session: Session, statement: Statement, request: TransactionRequest) -> None:
     """The unit of work begins and commits, but in the way that the model asks if it can."""
-    if request == Request():
+    if request == TransactionRequest():
         return
-    session.plan.ask(request, session.link.dialect)
+    session.agenda.ask(request, session.dialect)
     session.begin()
     assert session.transaction
     given = session.transaction.level
@@ -125,25 +115,24 @@ def _honour(session: Session, statement: Statement, request: Request) -> None:
 
 def _tidy(session: Session, first: Sequence[Statement]) -> None:
     """With glpsol each table statement has a connection of its own, and models rely on it."""
-    link, dialect = session.link, session.link.dialect
+    dialect = session.dialect
     drops: dict[str, str] = {}
     for statement in first:
-        if found := statement.starts(_CREATE_OR_DROP):
-            name = statement.text[found.start(4) : found.end(4)]
-            if statement.verb == "DROP":
-                drops.pop(name.casefold(), None)
-            elif found[2]:
-                drops[name.casefold()] = dialect.drop_temporary.format(found[3], name)
+        if found := statement.starts(_CREATES):
+            name = statement.part(*found.span(2)).text
+            drops[name.casefold()] = dialect.drop_temporary.format(found[1], name)
+        elif found := statement.starts(_DROPS):
+            drops.pop(statement.part(*found.span(1)).text.casefold(), None)
     for drop in reversed(drops.values()):
-        link.execute(drop)
+        dialect.execute(drop)
     if any(statement.verb in ("USE", "SET") for statement in first):
-        dialect.restore(link, session.identity)
+        dialect.reset_schema()
 
 
 def _has_aborted(session: Session) -> bool:
     """Whether a failed read took the transaction with it, as on PostgreSQL."""
     try:
-        session.link.execute(session.link.dialect.ping or "SELECT 1")
+        session.link.execute(session.dialect.ping or "SELECT 1")
     except session.link.errors:
         return True
     return False

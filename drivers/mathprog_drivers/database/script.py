@@ -1,11 +1,15 @@
-"""Turns a table statement's arguments into SQL statements, and tells code from quoted text."""
+"""Turns a table statement's arguments into SQL statements, and tells code from quoted text.
+
+Some runs of statements must reach a database in one piece: a compound statement such as
+`BEGIN p(?); END`, and a batch of SQL Server's such as `DECLARE @y int = 2030; SELECT @y`, whose
+variables last no longer than it does.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
-from mathprog_drivers.database.grouping import Group, groups
 from mathprog_io.plugin import TableError
 
 COMMENT = r"--[^\n]*|/\*.*?(?:\*/|\Z)"
@@ -24,6 +28,23 @@ _QUERY_WORDS = "SELECT|WITH|VALUES|TABLE|SHOW|CALL|EXEC|EXECUTE|PRAGMA"
 _COMMAND_WORDS = "INSERT|UPDATE|DELETE|REPLACE|MERGE|CREATE|DROP|ALTER|TRUNCATE|SET|BEGIN|USE"
 _HAS_BODY = r"(?is)\s*CREATE\b[^(]*?\b(?:TRIGGER|PROCEDURE|FUNCTION|EVENT)\b"
 _SEMICOLON_HINT = "End each statement before the last with a semicolon."
+BEGINS_TRANSACTION = (
+    r"BEGIN(?=\s*\Z|\s+(?:WORK|TRAN|TRANSACTION|DEFERRED|IMMEDIATE|EXCLUSIVE|ISOLATION|READ"
+    r"|DISTRIBUTED|(?:NOT\s+)?DEFERRABLE)\b)"
+)
+CREATES_TEMPORARY = (
+    r"CREATE\s+(?:OR\s+REPLACE\s+)?(?:LOCAL\s+)?TEMP(?:ORARY)?\s+(TABLE|VIEW)\s+"
+    rf"(?:IF\s+NOT\s+EXISTS\s+)?({NAME})"
+)
+_BEGIN = rf"(?<![@.])\b(?!{BEGINS_TRANSACTION})BEGIN\b"
+_NESTING = (
+    rf"(?i)(?P<opening>{_BEGIN}|\bCASE\b)"
+    r"|(?<![@.])\bEND\s+(?:IF|LOOP|WHILE|REPEAT|FOR)\b(?=\s*\w*\s*\Z)"
+    r"|(?P<closing>(?<![@.])\bEND\b(?:\s+CASE\b)?)"
+)
+_VARIABLE = r"(?<!@)@\w+"
+_ASSIGNING = rf"(?i)\b(?:DECLARE|OUT|OUTPUT)\b|(?:\b(?:SET|SELECT|EXEC\w*)|,)\s*{_VARIABLE}\s*\W?="
+_CONSTANT = r"(?is)\s*(?:DECLARE|SET)\s+@(?!.*\b(?:SELECT|TABLE|NEXT)\b|.*=.*[A-Za-z_]\s*\(\s*\))"
 
 
 class Lexicon(NamedTuple):
@@ -35,15 +56,6 @@ class Lexicon(NamedTuple):
     comment: str = COMMENT
     quoted: str = f"{STRING}|{QUOTED_NAME}|{BRACKETED_NAME}"
     terminated: str = "(?!)"
-
-
-def reported_lexicon(product: str) -> Lexicon:
-    """For a database without a dialect of ours, by the name that its library gives it."""
-    if re.search("(?i)mssql|sql server", product):
-        return Lexicon(terminated=r"(?:.*[;)]\s*)?MERGE\s[^;]*\Z")
-    if re.search("(?i)oracle", product):
-        return Lexicon(terminated=r"CREATE\b.*;\s*END(?:\s+\S+)?\Z")
-    return Lexicon()
 
 
 class Statement(NamedTuple):
@@ -62,6 +74,11 @@ class Statement(NamedTuple):
         first = re.search(r"\w+", self.code)
         return first[0].upper() if first else ""
 
+    @property
+    def hint(self) -> str:
+        text = " ".join(self.text.split())
+        return f"The SQL was: {text[:300]}{'...' if len(text) > 300 else ''}"
+
     def starts(self, pattern: str) -> re.Match[str] | None:
         return re.match(rf"(?is)\s*(?:{pattern})", self.code)
 
@@ -70,6 +87,18 @@ class Statement(NamedTuple):
 
     def part(self, start: int, end: int | None = None) -> "Statement":
         return Statement(self.text[start:end], self.code[start:end], self.values)
+
+    @property
+    def name(self) -> list[str] | None:
+        """The dotted parts of a statement that is only a table's name, each with its quotes."""
+        return re.findall(NAME_PART, self.text) if re.fullmatch(NAME, self.text) else None
+
+    def inside(self, head: str, tail: str) -> "Statement":
+        return Statement(head + self.text + tail, head + self.code + tail, self.values)
+
+    def name_in(self, found: re.Match[str]) -> list[str] | None:
+        """The parts of the table's name that is the last group of a match."""
+        return self.part(*found.span(found.lastindex or 0)).name
 
     def trimmed(self) -> "Statement":
         """Without spaces and comments at its ends."""
@@ -107,6 +136,13 @@ class Statement(NamedTuple):
     def only_reads(self) -> bool:
         return self.verb in ("SELECT", "WITH", "VALUES", "TABLE") and not self.may_write
 
+    @property
+    def changed_table(self) -> list[str] | None:
+        """The parts of the name that an INSERT, UPDATE or DELETE begins with."""
+        filler = r"(?:(?:OR\s+\w+|LOW_PRIORITY|IGNORE|INTO|FROM|ONLY)\s+)*"
+        found = self.starts(rf"(?:INSERT|REPLACE|UPDATE|DELETE|MERGE)\s+{filler}({NAME})")
+        return self.name_in(found) if found else None
+
 
 class Script(NamedTuple):
     """The SQL statements of one table statement.
@@ -117,6 +153,13 @@ class Script(NamedTuple):
     first: list[Statement]
     last: Statement
     lost_in_comment: str | None
+
+
+class _Group(NamedTuple):
+    """The places of statements that go together. A compound one needs its last semicolon too."""
+
+    places: Sequence[int]
+    is_compound: bool = False
 
 
 def parse_script(arguments: Sequence[str], lexicon: Lexicon) -> Script:
@@ -140,27 +183,13 @@ def parse_script(arguments: Sequence[str], lexicon: Lexicon) -> Script:
             "For example: table t IN 'SQL' 'plan' 'SELECT city, demand FROM markets' : ...",
         )
     codes = [statement.code for statement in statements]
-    *first, last = (_joined(statements, group, lexicon) for group in groups(codes))
+    *first, last = (_joined(statements, group, lexicon) for group in _groups(codes))
     if len(pieces) > 1 and not last.is_query and "?" not in last.code:
         final = pieces[-1].strip("; ")
         if re.fullmatch(NAME, final) and last.text != final and last.text.endswith(final):
             before = last.text.removesuffix(final).strip()
             raise TableError(f"'{before}' runs into the table name {final}", None, _SEMICOLON_HINT)
     return Script(first, last, lost)
-
-
-def table_name(statement: Statement) -> list[str] | None:
-    """The dotted parts of a statement that is only a name, each with its quotes."""
-    return re.findall(NAME_PART, statement.text) if re.fullmatch(NAME, statement.text) else None
-
-
-def changed_table(statement: Statement) -> list[str] | None:
-    """The parts of the name that an INSERT, UPDATE or DELETE begins with."""
-    filler = r"OR\s+\w+|LOW_PRIORITY|IGNORE|INTO|FROM|ONLY"
-    found = statement.starts(
-        rf"(?:INSERT|REPLACE|UPDATE|DELETE|MERGE)\s+(?:(?:{filler})\s+)*({NAME})"
-    )
-    return table_name(statement.part(*found.span(1))) if found else None
 
 
 def unquoted(part: str) -> str:
@@ -184,10 +213,10 @@ def scan(text: str, lexicon: Lexicon) -> Statement:
     return Statement(text, re.sub(pattern, mask, text))
 
 
-def _joined(statements: list[Statement], group: Group, lexicon: Lexicon) -> Statement:
+def _joined(statements: list[Statement], group: _Group, lexicon: Lexicon) -> Statement:
     parts = [statements[place] for place in group.places]
     whole = Statement("; ".join(p.text for p in parts), "; ".join(p.code for p in parts))
-    if group.is_block or whole.starts(lexicon.terminated):
+    if group.is_compound or whole.starts(lexicon.terminated):
         return Statement(f"{whole.text};", f"{whole.code};")
     return whole
 
@@ -206,3 +235,73 @@ def _split(statement: Statement) -> list[Statement]:
         parts.append(statement.part(start, semicolon.start()))
         start = semicolon.end()
     return [part.trimmed() for part in [*parts, statement.part(start)] if part.code.strip()]
+
+
+def _groups(codes: Sequence[str]) -> list[_Group]:
+    """`codes` are the statements between semicolons, without their quoted text and comments."""
+    found: list[_Group] = []
+    start = 0
+    while start < len(codes):
+        if re.match(r"(?i)\s*DECLARE\s+@", codes[start]):
+            end = _end_of_batch(codes, start)
+            found += _batches(codes, start, end)
+        elif _begins_compound(codes, start):
+            end = _end_of_compound(codes, start)
+            found.append(_Group(range(start, end), is_compound=True))
+        else:
+            end = start + 1
+            found.append(_Group([start]))
+        start = end
+    return found
+
+
+def _begins_compound(codes: Sequence[str], start: int) -> bool:
+    if re.match(r"(?i)\s*(?:<<\w+>>\s*)?DECLARE\b", codes[start]):  # or it is PostgreSQL's cursor
+        return any(re.search(f"(?i){_BEGIN}", code) for code in codes[start:])
+    opening = rf"(?is)\s*(?:<<\w+>>\s*|(?:IF|WHILE)\b.*?)?{_BEGIN}"
+    return re.match(opening, codes[start]) is not None
+
+
+def _end_of_compound(codes: Sequence[str], start: int) -> int:
+    """Just after the END that closes it. A routine that it declares has a BEGIN of its own."""
+    depth, has_begun, routines = 0, False, 0
+    for place in range(start, len(codes)):
+        if depth == 0 and re.search(
+            r"(?is)\b(?:PROCEDURE|FUNCTION)\b.*\b(?:IS|AS)\b", codes[place]
+        ):
+            routines += 1
+        for word in re.finditer(_NESTING, codes[place]):
+            depth += bool(word["opening"]) - bool(word["closing"])
+            has_begun |= word[0].upper() == "BEGIN"
+        if has_begun and depth <= 0:
+            goes_on = re.match(r"(?i)\s*ELSE\b", "".join(codes[place + 1 : place + 2]))
+            if not (routines or goes_on):
+                return place + 1
+            depth, has_begun, routines = 0, False, max(routines - 1, 0)
+    return len(codes)
+
+
+def _end_of_batch(codes: Sequence[str], start: int) -> int:
+    """Just after the last statement that uses a variable, or the compound one that it is in."""
+    last = max(k for k in range(start, len(codes)) if re.search(_VARIABLE, codes[k]))
+    end = start + 1
+    while end <= last:
+        end = _end_of_compound(codes, end) if _begins_compound(codes, end) else end + 1
+    return end
+
+
+def _batches(codes: Sequence[str], start: int, end: int) -> list[_Group]:
+    """A template runs for each row, so it takes along only what gives constants to variables."""
+    *before, last = range(start, end)
+    if not before or "?" not in codes[last] or any("?" in codes[k] for k in before):
+        return [_Group(range(start, end))]
+    constants = [k for k in before if re.match(_CONSTANT, codes[k])]
+    others = [codes[k] for k in before if k not in constants]
+    if any(re.search(_ASSIGNING, code) for code in others):
+        raise TableError(
+            "a variable lasts for one batch, and the template is one for each row, so its value"
+            " would be computed again and again",
+            None,
+            "Read the value with a table IN, and pass it with the option bind.",
+        )
+    return [*[_Group(before)] * bool(others), _Group([*constants, last])]

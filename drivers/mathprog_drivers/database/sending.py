@@ -3,37 +3,35 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from functools import partial
-from itertools import chain
+from itertools import chain, compress
 
-from mathprog_drivers.database.fitting import Fitter, shown
-from mathprog_drivers.database.links.base import CHARACTERS_PER_STATEMENT, ROWS_AT_ONCE, Link
-from mathprog_drivers.database.links.rows import Rows, part_of
+from mathprog_drivers.database.columns import Column
+from mathprog_drivers.database.conversion import Converter, shown
+from mathprog_drivers.database.links.base import Link
+from mathprog_drivers.database.rows import ROWS_AT_ONCE, Row, Rows, part_of
 from mathprog_drivers.database.session import Session
-from mathprog_drivers.database.template import Template
+from mathprog_drivers.database.template import Template, insert_template
 from mathprog_io.plugin import Batch, TableError
 
 _SAVEPOINT = "mathprog_io"
 
-Send = Callable[[int, Rows], None]
-"""Takes a bound on the characters in a row, and the rows."""
+Send = Callable[[Rows], None]
+_STAGE = "mathprog_io_merge"
+_NO_COUNTS = "mode=merge needs row counts, which this database withholds"
 
 
 def template_sender(link: Link, template: Template, copy_to: tuple[str, str] | None) -> Send:
     """`copy_to` is the table and its list of columns, if the template is a plain INSERT."""
 
-    def send(width: int, rows: Rows) -> None:
+    def send(rows: Rows) -> None:
         if copy_to and link.copy(*copy_to, rows):
             return
         if not (template.insertion and link.values_per_statement):
             link.execute_many(link.with_marks(template.pieces), rows)
             return
         head, row, tail, _ = template.insertion
-        width += sum(map(len, row))
-        step = (
-            min(link.values_per_statement // len(rows.fields), CHARACTERS_PER_STATEMENT // width)
-            or 1
-        )
+        most = link.values_per_statement // len(rows.fields)
+        step = min(most, rows.per_statement(sum(map(len, row)))) or 1
         later_row = [*row[1:-1], f"{row[-1]},{row[0]}"]
         listed = list(rows)
         for start in range(0, len(rows), step):
@@ -45,28 +43,21 @@ def template_sender(link: Link, template: Template, copy_to: tuple[str, str] | N
 
 
 def send_batches(
-    session: Session, batches: Iterable[Batch], fitters: list[Fitter], send: Send
+    session: Session, batches: Iterable[Batch], converters: list[Converter], send: Send
 ) -> None:
     done = 0
     for batch in batches:
         for start in range(0, len(batch.columns[0]), ROWS_AT_ONCE):
             part = slice(start, start + ROWS_AT_ONCE)
             columns = (part_of(column, part) for column in batch.columns)
-            rows = Rows(list(map(Fitter.fitted, fitters, columns)))
-            width = sum(fitter.longest + 4 for fitter in fitters)
-            session.wait(partial(_send, session, rows, done, batch.names, partial(send, width)))
+            rows = Rows(list(map(Converter.converted, converters, columns)))
+            session.wait(_send, session, rows, done, batch.names, send)
             done += len(rows)
 
 
-def _send(
-    session: Session,
-    rows: Rows,
-    done: int,
-    fields: Sequence[str],
-    send: Callable[[Rows], None],
-) -> None:
+def _send(session: Session, rows: Rows, done: int, fields: Sequence[str], send: Send) -> None:
     link = session.link
-    if not (session.can_undo and _has_savepoints(link)):
+    if not (session.can_undo and _has_savepoints(link, rows)):
         send(rows)
         return
     error = _attempt(link, rows, send)
@@ -76,14 +67,13 @@ def _send(
     with suppress(*link.errors):
         if _blames_values(error):
             place, error = _first_refused(link, rows, send, error)
-            values = ", ".join(map("{}={}".format, fields, map(shown, rows[place])))
+            [row] = rows[place : place + 1]
+            values = ", ".join(map("{}={}".format, fields, map(shown, row)))
             reason = f"row {done + place + 1} ({values}): {link.explain(error)}"
     raise TableError(reason)
 
 
-def _first_refused(
-    link: Link, rows: Rows, send: Callable[[Rows], None], error: Exception
-) -> tuple[int, Exception]:
+def _first_refused(link: Link, rows: Rows, send: Send, error: Exception) -> tuple[int, Exception]:
     """Send ever smaller halves. All of it is rolled back afterwards."""
     start, end = 0, len(rows)
     while end - start > 1:
@@ -96,7 +86,7 @@ def _first_refused(
     return start, _attempt(link, rows[start:end], send) or error
 
 
-def _attempt(link: Link, rows: Rows, send: Callable[[Rows], None]) -> Exception | None:
+def _attempt(link: Link, rows: Rows, send: Send) -> Exception | None:
     link.execute(f"SAVEPOINT {_SAVEPOINT}")
     try:
         send(rows)
@@ -118,11 +108,93 @@ def _blames_values(error: Exception) -> bool:
     )
 
 
-def _has_savepoints(link: Link) -> bool:
+def _has_savepoints(link: Link, rows: Rows) -> bool:
     """MariaDB has none once a transaction has touched one of its Aria tables."""
-    if link.dialect.has_savepoints:
-        with suppress(*link.errors):
-            link.execute(f"SAVEPOINT {_SAVEPOINT}")
-            link.execute(f"RELEASE SAVEPOINT {_SAVEPOINT}")
-            return True
+    with suppress(*link.errors):
+        return link.dialect.has_savepoints and not _attempt(link, rows, lambda _: None)
     return False
+
+
+class Merge:
+    """A merge of rows with these `columns` into `table`. `is_key` has an entry for each."""
+
+    def __init__(
+        self, session: Session, table: str, columns: list[Column], is_key: list[bool]
+    ) -> None:
+        self._session, self._link, self._table = session, session.link, table
+        self._names = [session.dialect.quote(column.name) for column in columns]
+        self._is_key = is_key
+        self._key_columns = list(compress(columns, is_key))
+        self._keys = list(compress(self._names, is_key))
+        values = [name for name in self._names if name not in self._keys]
+        self._updates = session.dialect.merging(table, _STAGE, values, self._keys)
+        self._drop = session.dialect.drop_temporary.format("TABLE", _STAGE)
+
+    def check_rights(self) -> None:
+        """Raise if the staging table may not be made, or the table not updated from it."""
+        self._make_stage()
+        for sql in self._updates:
+            if not sql.startswith("ANALYZE"):
+                self._session.wait(self._link.dialect.check_statement, [sql])
+        self._link.execute(self._drop)
+
+    def through_stage(self, fill: Callable[[str], None], *, is_new: bool) -> None:
+        """By way of a temporary table, so that the table needs no unique index, nor any index.
+
+        `fill` inserts the rows into the table that it is given. One that `is_new` is empty.
+        """
+        session = self._session
+        listed, keys = ", ".join(self._names), ", ".join(self._keys)
+        self._make_stage()
+        fill(_STAGE)
+        twice = f"SELECT {keys} FROM {_STAGE} GROUP BY {keys} HAVING COUNT(*) > 1 LIMIT 1"
+        for key in session.execute(twice):
+            raise _repeated(key)
+        for sql in () if is_new else self._updates:
+            session.execute(sql)
+        # Even an INSERT of no rows is refused if it names a GENERATED ALWAYS key.
+        if session.execute(f"SELECT 1 FROM {_STAGE} LIMIT 1"):
+            session.execute(f"INSERT INTO {self._table} ({listed}) SELECT {listed} FROM {_STAGE}")
+        session.execute(self._drop)
+
+    def row_by_row(self) -> Send:
+        """For a database that may have no temporary tables."""
+        link, names = self._link, self._names
+        keys = list(compress(range(len(names)), self._is_key))
+        values = [k for k in range(len(names)) if k not in keys] or keys
+        pieces = [
+            f"{', ' if n else f'UPDATE {self._table} SET '}{names[k]} = "
+            for n, k in enumerate(values)
+        ]
+        pieces += [f" {'AND' if n else 'WHERE'} {names[k]} = " for n, k in enumerate(keys)]
+        update = link.with_marks([*pieces, ""])
+        insert = link.with_marks(insert_template(self._table, names).pieces)
+        seen: set[Row] = set()
+
+        def send(rows: Rows) -> None:
+            with link.cursor() as cursor:
+                for row in rows:
+                    key = tuple(row[k] for k in keys)
+                    if key in seen:
+                        raise _repeated(key)
+                    seen.add(key)
+                    link.run(cursor, update, [*(row[k] for k in values), *key])
+                    if cursor.rowcount < 0:
+                        raise TableError(_NO_COUNTS)
+                    if cursor.rowcount == 0:
+                        link.run(cursor, insert, row)
+
+        return send
+
+    def _make_stage(self) -> None:
+        dialect, listed = self._link.dialect, ", ".join(self._names)
+        try:
+            self._session.execute(dialect.staging(_STAGE, self._table, listed, self._key_columns))
+        except self._link.errors as error:
+            hint = "mode=merge needs the rights to read the table, and to make a temporary one."
+            reason = self._link.explain(error)
+            raise TableError(reason, None, hint * ("denied" in reason)) from None
+
+
+def _repeated(key: Row) -> TableError:
+    return TableError(f"two of the rows to merge have the key ({', '.join(map(str, key))})")

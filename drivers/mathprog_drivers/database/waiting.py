@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import copy_context
-from typing import Generic, TypeVar
+from typing import TypeVar
 
 from mathprog_drivers.database.links.base import Link
 from mathprog_io.plugin import TableError, UnitOfWork
@@ -27,9 +27,9 @@ class Waiter:
 
     def __init__(self, unit: UnitOfWork, place: str, connect: Callable[[], Link]) -> None:
         self.given_limit: float | None = None
-        self._unit = unit
-        self._place = place
-        self._connect = connect
+        self.unit = unit
+        self.place = place
+        self.connect = connect
 
     @property
     def limit(self) -> float:
@@ -64,34 +64,46 @@ class Waiter:
         ODBC, and any socket on Windows, cannot be interrupted. So the call gets a thread of its
         own, and if it takes long, a second connection asks the server why, or cancels it.
         """
-        work, observer = _Work(call), _Observer(self._connect, number)
+        done, observer = threading.Event(), _Observer(self.connect, number)
+        values: list[_T] = []
+        errors: list[BaseException] = []
+
+        def work() -> None:
+            try:
+                values.append(call())
+            except BaseException as error:
+                errors.append(error)
+            done.set()
+
         began = next_look = time.monotonic()
         try:
-            work.start()
-            while not work.done.wait(_PAUSE):
-                self._unit.checkpoint()
+            threading.Thread(target=copy_context().run, args=[work], daemon=True).start()
+            while not done.wait(_PAUSE):
+                self.unit.checkpoint()
                 now = time.monotonic()
                 if now > next_look + _QUIET_SECONDS:
                     next_look = now
                     if awaited := observer.blocker():
                         self._announce(awaited)
                     elif observer.is_blind and now > began + _UNEXPLAINED_SECONDS:
-                        self._unit.warn(
-                            f"{self._place}: a statement is taking long, and may be waiting for"
+                        self.unit.warn(
+                            f"{self.place}: a statement is taking long, and may be waiting for"
                             f" a lock (for up to {self.limit:g} s)"
                         )
         except BaseException:
             deadline = time.monotonic() + _CANCEL_SECONDS
             try:
-                while not work.done.wait(2 * _PAUSE) and time.monotonic() < deadline:
+                while not done.wait(2 * _PAUSE) and time.monotonic() < deadline:
                     observer.cancel()
             finally:
-                if not work.done.is_set():
+                if not done.is_set():
                     link.abandon()
             raise
         finally:
             observer.close()
-        return work.result()
+        if errors:
+            raise errors[0]
+        return values[0]
 
     def _pause(self, began: float, awaited: str) -> None:
         waited = time.monotonic() - began
@@ -99,36 +111,11 @@ class Waiter:
             raise TableError(f"{GAVE_UP} {self.limit:g} s for {awaited}")
         if waited >= _QUIET_SECONDS:
             self._announce(awaited)
-        self._unit.checkpoint()
+        self.unit.checkpoint()
         time.sleep(_PAUSE)
 
     def _announce(self, awaited: str) -> None:
-        self._unit.warn(f"{self._place}: waiting up to {self.limit:g} s for {awaited}")
-
-
-class _Work(threading.Thread, Generic[_T]):
-    """A call in a thread that does not keep the process alive."""
-
-    _value: _T
-
-    def __init__(self, call: Callable[[], _T]) -> None:
-        super().__init__(daemon=True)
-        self.done = threading.Event()
-        self._call = call
-        self._variables = copy_context()
-        self._error: BaseException | None = None
-
-    def run(self) -> None:
-        try:
-            self._value = self._variables.run(self._call)
-        except BaseException as error:
-            self._error = error
-        self.done.set()
-
-    def result(self) -> _T:
-        if self._error:
-            raise self._error
-        return self._value
+        self.unit.warn(f"{self.place}: waiting up to {self.limit:g} s for {awaited}")
 
 
 class _Observer:
@@ -143,16 +130,14 @@ class _Observer:
     def blocker(self) -> str | None:
         if not self.is_blind:
             try:
-                link = self._opened()
-                return link.dialect.blocker(link, self._number)
+                return self._opened().dialect.blocker(self._number)
             except Exception:
                 self.is_blind = True
         return None
 
     def cancel(self) -> None:
         with suppress(Exception):
-            link = self._opened()
-            link.dialect.cancel(link, self._number)
+            self._opened().dialect.cancel(self._number)
         self.close()  # The signal may have caught it in the middle of a call.
 
     def close(self) -> None:

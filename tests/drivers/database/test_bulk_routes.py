@@ -6,7 +6,7 @@ import random
 import pymysql
 import pytest
 
-from mathprog_drivers.database.links import mysql, mysql_rows, postgresql
+from mathprog_drivers.database.links import mysql, postgresql
 from mathprog_drivers.database.links.sqlite import SqliteLink
 from mathprog_io.plugin import TableError
 from tests.support.routes import Route
@@ -36,9 +36,9 @@ def route(request, new_database):
 def bulk_reads(monkeypatch):
     """Grows by one for each result that is read in bulk."""
     calls = []
-    for module, name in ((mysql, "read_in_bulk"), (postgresql, "read_blocks")):
-        reader = getattr(module, name)
-        monkeypatch.setattr(module, name, lambda *a, reader=reader: calls.append(1) or reader(*a))
+    for module in (mysql, postgresql):
+        read = module.read_in_bulk
+        monkeypatch.setattr(module, "read_in_bulk", lambda *a, f=read: calls.append(1) or f(*a))
     return calls
 
 
@@ -102,7 +102,7 @@ def test_packets_are_found_among_bytes_that_look_like_them():
             body = bytes(draw.choices([0, 0, 0, 1, 2, 3, 65], k=draw.choice([1, 2, 7, 300])))
             starts.append(len(data))
             data += len(body).to_bytes(3, "little") + bytes([(250 + number) % 256]) + body
-        found, end = mysql_rows._whole_packets(data + b"\x09\0\0\0ab"[: draw.randrange(7)])
+        found, end = mysql._whole_packets(data + b"\x09\0\0\0ab"[: draw.randrange(7)])
         assert (found.tolist(), end) == (starts, len(data))
 
 

@@ -8,8 +8,7 @@ from pathlib import PurePosixPath, PureWindowsPath
 import pytest
 
 from mathprog_drivers.database.address import parse_address
-from mathprog_drivers.database.links.new_file import NewFile
-from mathprog_drivers.database.links.sqlite_files import file_of, file_uri, path_hint
+from mathprog_drivers.database.links.files import NewFile, file_of, file_uri, path_hint
 from mathprog_io.plugin import TableError
 
 

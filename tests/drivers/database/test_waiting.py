@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from mathprog_drivers.database.links.duckdb_gate import gate
+from mathprog_drivers.database.links.files import gate
 from mathprog_io.plugin import TableError
 from tests.support.commands import installed
 from tests.support.overlap import PATIENCE, at_once, eventually

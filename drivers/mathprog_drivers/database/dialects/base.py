@@ -1,17 +1,21 @@
 """The dialect of standard SQL, which each database's own dialect overrides where it differs."""
 
 import secrets
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mathprog_drivers.database.columns import Column, Kind
-from mathprog_drivers.database.locks import Lock
+from mathprog_drivers.database.rows import ResultRows
 from mathprog_drivers.database.script import Lexicon, Statement
+
+if TYPE_CHECKING:
+    from mathprog_drivers.database.links.base import Link
 
 READ_COMMITTED = "READ COMMITTED"
 SNAPSHOT = "REPEATABLE READ"
 LEVELS = ("READ UNCOMMITTED", READ_COMMITTED, SNAPSHOT, "SERIALIZABLE")
 """The isolation levels, the weakest first."""
+WITH_SNAPSHOT = LEVELS[2:]
 
 Name = Sequence[str]
 """A table's name as the database stores it: without quotes, after any schema."""
@@ -34,28 +38,29 @@ class Isolation(NamedTuple):
     read_only: bool = False
 
 
-class Connection(Protocol):
-    """What a dialect needs of a `Link`."""
+class Lock(NamedTuple):
+    """One of a database's locks. `schema` is "" for the connection's own."""
 
-    errors: tuple[type[Exception], ...]
-    has_begin_listener: bool
-    can_chain: bool
-
-    def execute(self, sql: str, values: Sequence[Any] = ()) -> list[Sequence[Any]]: ...
-
-    def with_marks(self, pieces: Sequence[str]) -> str: ...
-
-    def catalogue(self, table: Name) -> list[Column]: ...
-
-    def commit(self) -> None: ...
+    schema: str
+    number: int
 
 
 class Dialect:
     """A database's SQL. This class serves one of which we know only what its library reports.
 
-    An instance belongs to one connection.
+    An instance belongs to one connection, its `link`.
     """
 
+    link: "Link"
+    quotes = '""'
+    fold: Callable[[str], str] = str
+    """Does to a name what the database does to it when it is not quoted."""
+    text_type = "TEXT"
+    number_type = "DOUBLE PRECISION"
+    has_transactions = True
+    ddl_commits = False
+    creates_apart = False
+    """Whether a second connection must create tables, as when CREATE would commit our rows."""
     lexicon = Lexicon()
     is_known = False
     """Whether the database has temporary tables, and a catalogue that we can trust."""
@@ -74,66 +79,64 @@ class Dialect:
     any_row = "SELECT 1 FROM {}"
     outside_transaction = "(?!)"
     """A pattern for the statements that fail or do nothing inside a transaction."""
-    locks_file = False
-    """Whether a writer locks the whole database, and must do so as its transaction begins."""
+    is_embedded = False
+    """Whether the database is a file that this process opens. A writer then locks all of it, and
+    must do so as its transaction begins."""
     needs_process_lock = False
     """Whether that lock fails to keep out the other threads of the same process."""
     busy = "(?!)"
     """A pattern for the error of a call that found a file locked, and can be tried again."""
+    odbc_settings: Mapping[str, str] = {}
+    """What its ODBC driver needs in a connection string that does not say otherwise."""
+    odbc_checks_numbers = True
+    """Whether text such as 'x' is sure to fail in a numeric column, when it comes through ODBC."""
+    odbc_single_digits: int | None = None
+    """The true digits of a single-precision number, if its ODBC driver shows more."""
 
-    def __init__(
-        self,
-        *,
-        quotes: str = '""',
-        fold: Callable[[str], str] = str,
-        text_type: str = "TEXT",
-        number_type: str = "DOUBLE PRECISION",
-        ddl_commits: bool = False,
-        has_transactions: bool = True,
-    ) -> None:
-        """`fold` does to a name what the database does to it when it is not quoted."""
-        self._quotes = quotes
-        self.fold = fold
-        self._text_type = text_type
-        self._number_type = number_type
-        self.ddl_commits = ddl_commits
-        # A second connection keeps a CREATE from committing our rows. But on an unknown database
-        # it may wait for our own locks, or make a table that our snapshot cannot see.
-        self.creates_apart = ddl_commits and has_transactions
-        self.has_transactions = has_transactions
+    def execute(self, sql: str, *values: Any) -> list[Sequence[Any]]:
+        """If there are `values`, each has a `?` in the SQL."""
+        return self.link.execute(self.link.with_marks(sql.split("?")) if values else sql, values)
 
     # Names and tables
 
     def quote(self, name: str) -> str:
-        if not self._quotes:
+        if not self.quotes:
             return name
-        opening, closing = self._quotes[0], self._quotes[-1]
+        opening, closing = self.quotes[0], self.quotes[-1]
         return opening + name.replace(closing, closing * 2) + closing
 
     def qualified(self, table: Name) -> str:
         return ".".join(map(self.quote, table))
 
-    def tables(self, link: Connection, schema: str | None) -> list[str] | None:
+    def tables(self, schema: str | None) -> list[str] | None:
         """The names of the tables and views, or None if we cannot tell."""
         if not self.list_tables:
             return None
-        rows = link.execute(link.with_marks(self.list_tables.split("?")), [schema])
-        return [decoded(name) for (name,) in rows]
+        return [decoded(name) for (name,) in self.execute(self.list_tables, schema)]
 
-    def columns(self, link: Connection, table: Name) -> list[Column]:
+    def columns(self, table: Name) -> list[Column]:
         """Empty if there is no such table."""
-        return link.catalogue(table)
+        return self.link.catalogue(table)
 
     def selected(self, column: Column) -> str:
         """The column in a SELECT. A BIT is made a number, as ODBC does not mark it as one."""
         return self.quote(column.name)
 
+    def select(self, query: Statement) -> Generator[ResultRows, None, None]:
+        """A query's result, in one part or more."""
+        return self.link.select(query)
+
+    def result_names(self, query: Statement) -> list[str]:
+        """The names of a query's columns, without running it."""
+        [empty] = self.link.select(query.inside("SELECT * FROM (", ") AS q LIMIT 0"))
+        return empty.names
+
     def column_type(self, kinds: set[Kind]) -> str:
         """The type of a new column whose values are of these kinds."""
-        return self._number_type if kinds and Kind.TEXT not in kinds else self._text_type
+        return self.number_type if kinds and Kind.TEXT not in kinds else self.text_type
 
     def creating(
-        self, link: Connection, table: Name, columns: Sequence[Column], indexed: Sequence[Column]
+        self, table: Name, columns: Sequence[Column], indexed: Sequence[Column]
     ) -> list[str]:
         """Statements that make a table, with one index if any columns are `indexed`."""
         create = f"CREATE TABLE {self.qualified(table)} ({self.definitions(columns)})"
@@ -155,23 +158,36 @@ class Dialect:
 
     def merging(self, table: str, stage: str, values: list[str], keys: list[str]) -> list[str]:
         """Statements that update `table` from `stage`, and leave in `stage` only the new rows."""
-        match = equalities(keys, table, stage, " AND ")
+        match = self.equalities(keys, table, stage)
         assignments = ", ".join(f"{name} = {stage}.{name}" for name in values)
         update = f"UPDATE {table} SET {assignments} FROM {stage} WHERE {match}"
         listed = ", ".join(keys)
         delete = f"DELETE FROM {stage} WHERE ({listed}) IN (SELECT {listed} FROM {table})"
         return [update, delete] if values else [delete]
 
+    def equalities(self, names: list[str], left: str, right: str, joiner: str = " AND ") -> str:
+        return joiner.join(f"{left}.{name} = {right}.{name}" for name in names)
+
     # Connections and transactions
 
-    def set_up(self, link: Connection) -> Identity | None:
+    def set_up(
+        self,
+    ) -> Identity | None:
         """Prepare a new connection, and say which database it reached, if that can be known."""
         return None
 
-    def restore(self, link: Connection, identity: Identity) -> None:
+    def is_encrypted(self) -> bool:
+        """False if TLS was asked for, and the library has gone on without it."""
+        return True
+
+    def reset_schema(self) -> None:
         """Undo the settings by which one table's SQL would redirect the next table's."""
 
-    def begin(self, link: Connection, asked: Isolation) -> str | None:
+    def run_setting(self, statement: Statement) -> bool:
+        """Run a statement that configures the connection and needs care, if it is one."""
+        return False
+
+    def begin(self, asked: Isolation, *, writing: bool) -> str | None:
         """Set up the next transaction, without reading: its snapshot must follow its locks.
 
         Returns the isolation level that it has, if we know.
@@ -183,48 +199,72 @@ class Dialect:
         pattern = rf"(?:{verbs})\b(?!\s+(?:OR\s+REPLACE\s+)?TEMPORARY\b)"
         return self.ddl_commits and statement.starts(pattern) is not None
 
-    def can_undo(self, link: Connection, table: Name) -> bool:
+    def can_undo(self, table: Name) -> bool:
         """Whether a rollback undoes changes to this table."""
         return True
 
-    def rebuilt_table(self, link: Connection) -> str | None:
+    def rebuilt_table(
+        self,
+    ) -> str | None:
         """A table that has been read, and whose rows as of the snapshot are gone."""
         return None
 
+    # A connection that is borrowed from the caller's pool, and must go back as it came
+
+    def is_idle(self) -> bool:
+        """Whether it is sure that no transaction is under way."""
+        return False
+
+    def save_settings(self) -> None:
+        """Remember the connection's settings."""
+
+    def note_setting(self, sql: str) -> None:
+        """Hear of a statement that may change what `restore_settings` could not find by itself."""
+
+    def restore_settings(self) -> None:
+        """Called outside any transaction."""
+
     # Locks
 
-    def try_locks(self, link: Connection, locks: Sequence[Lock]) -> bool:
+    def try_locks(self, locks: Sequence[Lock]) -> bool:
         """Take the locks in a fixed order, and hold them until the transaction ends. Stop at one
         that another connection holds, and return False."""
         return True
 
-    def renew_snapshot(self, link: Connection, locks: Sequence[Lock]) -> None:
+    def all_in_turn(self, calls: Sequence[str]) -> bool:
+        """Call SQL functions until one is false. AND does not promise to keep the order."""
+        cases = " ".join(f"WHEN NOT {call} THEN 0" for call in calls)
+        return int(self.execute(f"SELECT CASE {cases} ELSE 1 END")[0][0]) == 1
+
+    def renew_snapshot(self, locks: Sequence[Lock]) -> None:
         """Drop any snapshot that `try_locks` began, and keep the locks."""
 
-    def limit_lock_waits(self, link: Connection, seconds: float, *, is_default: bool) -> int | None:
+    def limit_lock_waits(self, seconds: float, *, is_default: bool) -> int | None:
         """Make the server give up on a lock after this long. Returns its number for this
         connection, if `blocker` and `cancel` can use one."""
         return None
 
-    def blocker(self, other: Connection, number: int) -> str | None:
-        """The lock for which connection `number` waits, in words, as `other` sees it."""
+    def blocker(self, number: int) -> str | None:
+        """The lock for which connection `number` waits, in words."""
         return None
 
-    def cancel(self, other: Connection, number: int) -> None:
+    def cancel(self, number: int) -> None:
         """Stop the statement that connection `number` is running."""
 
     # Rights. Each of these changes nothing, and raises if the real thing is bound to be refused.
 
-    def check_session(self, link: Connection) -> None:
+    def check_not_read_only(
+        self,
+    ) -> None:
         """Raise if the session is read-only."""
 
-    def check_create(self, link: Connection, table: Name) -> None:
+    def check_create(self, table: Name) -> None:
         """Raise if this table may not be created."""
 
-    def check_truncate(self, link: Connection, table: Name) -> None:
+    def check_truncate(self, table: Name) -> None:
         """Raise if this table may not be truncated."""
 
-    def check_statement(self, link: Connection, pieces: Sequence[str]) -> None:
+    def check_statement(self, pieces: Sequence[str]) -> None:
         """Raise if this INSERT, UPDATE or DELETE may not run. It has a value between each two
         `pieces`. Other faults are let pass, as earlier statements may yet mend them."""
 
@@ -232,16 +272,6 @@ class Dialect:
 def new_index_name() -> str:
     """Not made from the table's name, since a table that was renamed keeps its index."""
     return f"mathprog_index_{secrets.token_hex(6)}"
-
-
-def all_in_turn(link: Connection, calls: Sequence[str]) -> bool:
-    """Call SQL functions until one is false. AND does not promise to keep the order."""
-    cases = " ".join(f"WHEN NOT {call} THEN 0" for call in calls)
-    return int(link.execute(f"SELECT CASE {cases} ELSE 1 END")[0][0]) == 1
-
-
-def equalities(names: Sequence[str], left: str, right: str, joiner: str) -> str:
-    return joiner.join(f"{left}.{name} = {right}.{name}" for name in names)
 
 
 def decoded(value: str | bytes | bytearray) -> str:

@@ -2,16 +2,13 @@
 
 import os
 import string
+from collections.abc import Generator
 
 from mathprog_drivers.database.columns import Column, Kind, declared_column
-from mathprog_drivers.database.dialects.base import (
-    SNAPSHOT,
-    Connection,
-    Dialect,
-    Identity,
-    Name,
-)
-from mathprog_drivers.database.dialects.postgresql import PostgreSql
+from mathprog_drivers.database.dialects import postgresql
+from mathprog_drivers.database.dialects.base import SNAPSHOT, Dialect, Identity, Name
+from mathprog_drivers.database.rows import ResultRows
+from mathprog_drivers.database.script import Statement
 from mathprog_io.plugin import TableError
 
 _LOWER_CASE = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)  # as DuckDB has it
@@ -24,12 +21,15 @@ _COLUMNS = f"""
     WHERE translate(table_name, '{string.ascii_uppercase}', '{string.ascii_lowercase}') = ?
     ORDER BY database_name <> 'temp', schema_name <> current_schema(), column_index
 """
+# Its library garbles times as PostgreSQL's do, but its own text of them is ISO 8601.
+_READINGS = postgresql.time_readings("{0}::text")
 
 
 class DuckDb(Dialect):
     """DuckDB. Every transaction reads a snapshot, and one process at a time may write a file."""
 
-    lexicon = PostgreSql.lexicon
+    lexicon = postgresql.PostgreSql.lexicon
+    number_type = "DOUBLE"
     is_known = True
     has_infinity = True
     isolation_levels = (SNAPSHOT,)
@@ -37,19 +37,16 @@ class DuckDb(Dialect):
         "SELECT table_name FROM information_schema.tables WHERE table_catalog = current_database()"
         " AND lower(table_schema) = lower(coalesce(?, current_schema()))"
     )
-    locks_file = needs_process_lock = True
+    is_embedded = needs_process_lock = True
     busy = (
         "Could not set lock on file|File is already open in|with a different configuration"
         "|being used by another process|Sharing violation"
     )
 
-    def __init__(self) -> None:
-        super().__init__(number_type="DOUBLE")
-
-    def columns(self, link: Connection, table: Name) -> list[Column]:
+    def columns(self, table: Name) -> list[Column]:
         """Asking for the table itself would spoil the transaction if it is missing."""
         *outer, name = (part.translate(_LOWER_CASE) for part in table)
-        rows = link.execute(link.with_marks(_COLUMNS.split("?")), [name])
+        rows = self.execute(_COLUMNS, name)
         found: dict[tuple[str, str], list[Column]] = {}
         for database, schema, is_usual_database, is_usual_schema, *about in rows:
             place = [database.translate(_LOWER_CASE), schema.translate(_LOWER_CASE)]
@@ -71,20 +68,35 @@ class DuckDb(Dialect):
         name = self.quote(column.name)
         return f"{name}::BIGINT AS {name}" if column.declared == "BIT" else name
 
+    def select(self, query: Statement) -> Generator[ResultRows, None, None]:
+        return postgresql.select_exactly(self, query, _READINGS)
+
+    def result_names(self, query: Statement) -> list[str]:
+        """In a subquery, a second v would be renamed v_1."""
+        described = self.link.bound(query.inside("DESCRIBE (", ")"))
+        return [row[0] for row in self.link.execute(*described)]
+
     def indexing(self, table: Name, columns: str) -> str:
         """DuckDB skips blocks by their least and greatest values, and an index hinders ALTER."""
         return ""
 
-    def set_up(self, link: Connection) -> Identity | None:
+    def set_up(
+        self,
+    ) -> Identity | None:
         query = "SELECT path FROM duckdb_databases() WHERE database_name = current_database()"
-        [(path,)] = link.execute(query)
-        link.commit()
+        [(path,)] = self.execute(query)
+        self.link.commit()
         return file_identity(path) if path else None
 
-    def check_create(self, link: Connection, table: Name) -> None:
-        select = "SELECT 1 FROM information_schema.schemata WHERE lower("
-        sql = link.with_marks([select, ") IN (lower(schema_name), lower(catalog_name))"])
-        if len(table) > 1 and not link.execute(sql, [table[-2]]):
+    def is_idle(self) -> bool:
+        """Outside a transaction, each statement has a new number."""
+        ask = self.link.connection.execute
+        return len({ask("SELECT txid_current()").fetchone() for _ in range(2)}) == 2
+
+    def check_create(self, table: Name) -> None:
+        where = "lower(?) IN (lower(schema_name), lower(catalog_name))"
+        sql = f"SELECT 1 FROM information_schema.schemata WHERE {where}"
+        if len(table) > 1 and not self.execute(sql, table[-2]):
             raise TableError(f"there is no schema {table[-2]}")
 
 

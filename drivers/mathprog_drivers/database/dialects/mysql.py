@@ -10,17 +10,14 @@ from mathprog_drivers.database.columns import Column, declared_column
 from mathprog_drivers.database.dialects.base import (
     LEVELS,
     SNAPSHOT,
-    Connection,
     Dialect,
     Identity,
     Isolation,
+    Lock,
     Name,
-    all_in_turn,
     decoded,
-    equalities,
 )
-from mathprog_drivers.database.locks import Lock
-from mathprog_drivers.database.script import QUOTED_NAME, STRING, Lexicon
+from mathprog_drivers.database.script import CREATES_TEMPORARY, QUOTED_NAME, STRING, Lexicon
 
 # The server's error numbers.
 _NO_SUCH_TABLE = (1146, 1103)
@@ -29,6 +26,11 @@ _DENIED = (1044, 1142, 1143)
 _READ_ONLY = (1290, 1792, 1836)
 
 _ROW_NUMBER = "mathprog_io_row BIGINT UNSIGNED NOT NULL AUTO_INCREMENT"
+# The variables that the server changes by itself.
+_CHANGING = (
+    r"timestamp|identity|(?:last_)?insert_id|last_gtid|rand_seed\d|in_transaction|statement_id"
+    r"|(?:warning|error)_count|gtid_\w+|\w+_database|wsrep_\w+"
+)
 
 
 class MySql(Dialect):
@@ -38,6 +40,11 @@ class MySql(Dialect):
         r"(?:--(?=\s|\Z)|#)[^\n]*|/\*(?!M?!).*?(?:\*/|\Z)",
         r"""'(?:[^'\\]|\\.|'')*+'|"(?:[^"\\]|\\.|"")*+"|`(?:[^`]|``)*+`""",
     )
+    quotes = "``"
+    # The usual collations take 'a' and 'A' for one symbol.
+    text_type = "TEXT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin"
+    number_type = "DOUBLE"
+    ddl_commits = creates_apart = True
     is_known = True
     has_savepoints = True
     isolation_levels = LEVELS
@@ -49,25 +56,21 @@ class MySql(Dialect):
     )
     drop_temporary = "DROP TEMPORARY {} {}"
     any_row = "SELECT 1 FROM {} LIMIT 1 FOR UPDATE"
+    # MySQL 8.4 makes a number of any text in a prepared statement, even in strict mode.
+    odbc_checks_numbers = False
+    odbc_single_digits = 6
 
-    def __init__(self) -> None:
-        # The usual collations take 'a' and 'A' for one symbol.
-        text = "TEXT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin"
-        super().__init__(quotes="``", text_type=text, number_type="DOUBLE", ddl_commits=True)
-        self._database = ""
-        self._logs_statements = False
-
-    def columns(self, link: Connection, table: Name) -> list[Column]:
+    def columns(self, table: Name) -> list[Column]:
         name = self.qualified(table)
         # For a missing table, SHOW COLUMNS would keep a lock that stops anyone from creating it.
-        fault = _fault(link, f"SELECT 1 FROM {name}")
+        fault = self._fault(f"SELECT 1 FROM {name}")
         if _number(fault) in _DENIED:
-            fault = _fault(link, f"INSERT INTO {name} () VALUES ()")
+            fault = self._fault(f"INSERT INTO {name} () VALUES ()")
         if _number(fault) in _NO_SUCH_TABLE:
             return []
         try:
-            rows = link.execute(f"SHOW COLUMNS FROM {name}")
-        except link.errors as error:
+            rows = self.execute(f"SHOW COLUMNS FROM {name}")
+        except self.link.errors as error:
             if _number(error) in _NO_SUCH_TABLE:  # Both statements above were denied.
                 return []
             raise
@@ -88,10 +91,10 @@ class MySql(Dialect):
         return f"{name} + 0 AS {name}" if column.declared.startswith("bit") else name
 
     def creating(
-        self, link: Connection, table: Name, columns: Sequence[Column], indexed: Sequence[Column]
+        self, table: Name, columns: Sequence[Column], indexed: Sequence[Column]
     ) -> list[str]:
         parts = [self.definitions(columns)]
-        settings = link.execute(
+        settings = self.execute(
             "SHOW VARIABLES WHERE Variable_name"
             " IN ('sql_require_primary_key', 'innodb_force_primary_key')"
         )
@@ -109,13 +112,15 @@ class MySql(Dialect):
         )
 
     def merging(self, table: str, stage: str, values: list[str], keys: list[str]) -> list[str]:
-        joined = f"{table} JOIN {stage} ON {equalities(keys, table, stage, ' AND ')}"
-        update = f"UPDATE {joined} SET {equalities(values, table, stage, ', ')}"
+        joined = f"{table} JOIN {stage} ON {self.equalities(keys, table, stage)}"
+        update = f"UPDATE {joined} SET {self.equalities(values, table, stage, ', ')}"
         delete = f"DELETE {stage} FROM {joined}"
         return [update, delete] if values else [delete]
 
-    def set_up(self, link: Connection) -> Identity:
-        [(*server, database, user, mode, logs_statements)] = link.execute(
+    def set_up(
+        self,
+    ) -> Identity:
+        [(*server, database, user, mode, logs_statements)] = self.execute(
             "SELECT @@hostname, @@port, @@datadir, DATABASE(), CURRENT_USER(), @@sql_mode,"
             " @@log_bin AND @@binlog_format = 'STATEMENT'"
         )
@@ -123,34 +128,57 @@ class MySql(Dialect):
         if "NO_BACKSLASH_ESCAPES" in mode:
             self.lexicon = self.lexicon._replace(quoted=f"{STRING}|{QUOTED_NAME}")
         # Otherwise the server may cut a value that does not fit.
-        link.execute(f"SET SESSION sql_mode = '{f'{mode},STRICT_ALL_TABLES'.lstrip(',')}'")
-        link.commit()
+        self.execute(f"SET SESSION sql_mode = '{f'{mode},STRICT_ALL_TABLES'.lstrip(',')}'")
+        self.link.commit()
         return Identity((*map(str, server), database), user)
 
-    def restore(self, link: Connection, identity: Identity) -> None:
-        if self._database:
-            link.execute(f"USE {self.quote(self._database)}")
+    def is_encrypted(self) -> bool:
+        return bool(self.execute("SHOW SESSION STATUS LIKE 'Ssl_cipher'")[0][1])
 
-    def begin(self, link: Connection, asked: Isolation) -> str:
+    def reset_schema(self) -> None:
+        if self._database:
+            self.execute(f"USE {self.quote(self._database)}")
+
+    def begin(self, asked: Isolation, *, writing: bool) -> str:
         # A server that logs statements refuses to write at a lower level.
         level = max(asked.level, SNAPSHOT if self._logs_statements else LEVELS[0], key=LEVELS.index)
-        link.execute(f"SET SESSION TRANSACTION ISOLATION LEVEL {level}")
+        self.execute(f"SET SESSION TRANSACTION ISOLATION LEVEL {level}")
         if asked.read_only:
-            link.execute("SET TRANSACTION READ ONLY")
+            self.execute("SET TRANSACTION READ ONLY")
         return level
 
-    def can_undo(self, link: Connection, table: Name) -> bool:
-        select = (
+    def can_undo(self, table: Name) -> bool:
+        sql = (
             "SELECT 1 FROM information_schema.tables JOIN information_schema.engines USING (engine)"
-            " WHERE transactions <> 'YES' AND table_schema = "
+            " WHERE transactions <> 'YES' AND table_name = ? AND table_schema = "
         )
-        if len(table) > 1:
-            return not link.execute(link.with_marks([select, " AND table_name = ", ""]), table[-2:])
-        return not link.execute(
-            link.with_marks([f"{select}DATABASE() AND table_name = ", ""]), table
-        )
+        return not self.execute(sql + ("?" if len(table) > 1 else "DATABASE()"), *table[:-3:-1])
 
-    def try_locks(self, link: Connection, locks: Sequence[Lock]) -> bool:
+    def save_settings(self) -> None:
+        self._saved = self._variables()
+        [(self._database,)] = self.execute("SELECT DATABASE()")
+        self._temporary: set[str] = set()
+        self.link.commit()
+
+    def note_setting(self, sql: str) -> None:
+        """A rollback does not drop a temporary table."""
+        if found := re.match(rf"(?i)\s*{CREATES_TEMPORARY}", sql):
+            self._temporary.add(found[2])
+
+    def restore_settings(self) -> None:
+        for table in self._temporary:
+            self.execute(f"DROP TEMPORARY TABLE IF EXISTS {table}")
+        self.execute("DO RELEASE_ALL_LOCKS()")
+        self.link.commit()
+        self.reset_schema()
+        for name, now in self._variables().items():
+            if (value := self._saved.get(name, now)) != now:
+                if not re.fullmatch(r"-?\d+(?:\.\d+)?", value):
+                    value = f"CONVERT(X'{value.encode().hex()}' USING utf8mb4)"
+                self.execute(f"SET SESSION {name} = {value}")
+        self.link.commit()
+
+    def try_locks(self, locks: Sequence[Lock]) -> bool:
         """A lock's name counts for the whole server. It is held until the connection closes."""
 
         def name(lock: Lock) -> str:
@@ -158,46 +186,48 @@ class MySql(Dialect):
             return f"mathprog_io.{zlib.crc32(database):08x}.{lock.number:02}"
 
         names = sorted(set(map(name, locks)))
-        return all_in_turn(link, [f"COALESCE(GET_LOCK('{each}', 0), 0)" for each in names])
+        return self.all_in_turn([f"COALESCE(GET_LOCK('{each}', 0), 0)" for each in names])
 
-    def limit_lock_waits(self, link: Connection, seconds: float, *, is_default: bool) -> int:
+    def limit_lock_waits(self, seconds: float, *, is_default: bool) -> int:
         whole = max(math.ceil(seconds), 1)
-        link.execute(f"SET innodb_lock_wait_timeout = {whole}, lock_wait_timeout = {whole}")
-        return int(link.execute("SELECT CONNECTION_ID()")[0][0])
+        self.execute(f"SET innodb_lock_wait_timeout = {whole}, lock_wait_timeout = {whole}")
+        return int(self.execute("SELECT CONNECTION_ID()")[0][0])
 
-    def blocker(self, other: Connection, number: int) -> str | None:
-        for connection, *_, state in (row[:7] for row in other.execute("SHOW PROCESSLIST")):
+    def blocker(self, number: int) -> str | None:
+        for connection, *_, state in (row[:7] for row in self.execute("SHOW PROCESSLIST")):
             found = re.fullmatch("Waiting for (.*lock)|User lock", decoded(state or ""))
             if found and int(connection) == number:
                 return f"a {found[1] or 'named lock'} that another session holds"
         # Only this needs the right PROCESS.
-        waits = other.execute(
+        waits = self.execute(
             "SELECT 1 FROM information_schema.innodb_trx"
             f" WHERE trx_mysql_thread_id = {number} AND trx_state = 'LOCK WAIT'"
         )
         return "a row lock that another session holds" if waits else None
 
-    def cancel(self, other: Connection, number: int) -> None:
-        other.execute(f"KILL QUERY {number}")
+    def cancel(self, number: int) -> None:
+        self.execute(f"KILL QUERY {number}")
 
-    def check_session(self, link: Connection) -> None:
+    def check_not_read_only(
+        self,
+    ) -> None:
         """Only the server knows who may write in spite of `read_only`. It tells before it looks
         for the table."""
         try:
-            link.execute("DELETE FROM mathprog_io_no_such_table WHERE 1 = 0")
-        except link.errors as error:
+            self.execute("DELETE FROM mathprog_io_no_such_table WHERE 1 = 0")
+        except self.link.errors as error:
             if _number(error) in _READ_ONLY:
                 raise
 
-    def check_create(self, link: Connection, table: Name) -> None:
-        fault = _fault(link, f"CREATE TABLE {self.qualified(table)} (k INT PRIMARY KEY)")
+    def check_create(self, table: Name) -> None:
+        fault = self._fault(f"CREATE TABLE {self.qualified(table)} (k INT PRIMARY KEY)")
         if fault and _number(fault) in (*_DENIED, *_NO_SUCH_DATABASE):
             raise fault
         if len(table) > 1:
-            link.execute(f"SHOW TABLES FROM {self.quote(table[-2])} LIKE ''")
+            self.execute(f"SHOW TABLES FROM {self.quote(table[-2])} LIKE ''")
 
-    def check_statement(self, link: Connection, pieces: Sequence[str]) -> None:
-        fault = _fault(link, "?".join(pieces))
+    def check_statement(self, pieces: Sequence[str]) -> None:
+        fault = self._fault("?".join(pieces))
         if fault and _number(fault) in _DENIED:
             raise fault
 
@@ -210,19 +240,22 @@ class MySql(Dialect):
 
         return f"KEY ({', '.join(map(part, columns[:15]))})"
 
+    def _fault(self, sql: str) -> Exception | None:
+        """What the server has against a statement, which it checks but does not run."""
+        self.execute("SET @mathprog_io = ?", sql)
+        try:
+            self.execute("PREPARE mathprog_io FROM @mathprog_io")
+        except self.link.errors as error:
+            if _number(error) in (1205, 1317):  # It waited too long for a lock, or was cancelled.
+                raise
+            return error
+        with suppress(*self.link.errors):
+            self.execute("DEALLOCATE PREPARE mathprog_io")
+        return None
 
-def _fault(link: Connection, sql: str) -> Exception | None:
-    """What the server has against a statement, which it checks but does not run."""
-    link.execute(link.with_marks(["SET @mathprog_io = ", ""]), [sql])
-    try:
-        link.execute("PREPARE mathprog_io FROM @mathprog_io")
-    except link.errors as error:
-        if _number(error) in (1205, 1317):  # It waited too long for a lock, or was cancelled.
-            raise
-        return error
-    with suppress(*link.errors):
-        link.execute("DEALLOCATE PREPARE mathprog_io")
-    return None
+    def _variables(self) -> dict[str, str]:
+        rows = self.execute("SHOW SESSION VARIABLES")
+        return {name: value or "" for name, value in rows if not re.fullmatch(_CHANGING, name)}
 
 
 def _instant(column: str) -> str:

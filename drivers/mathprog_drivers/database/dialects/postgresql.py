@@ -2,28 +2,90 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
+from decimal import Decimal
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from mathprog_drivers.database.columns import Column, Kind, declared_column
 from mathprog_drivers.database.dialects.base import (
     LEVELS,
-    READ_COMMITTED,
-    SNAPSHOT,
-    Connection,
+    WITH_SNAPSHOT,
     Dialect,
     Identity,
     Isolation,
+    Lock,
     Name,
-    all_in_turn,
 )
-from mathprog_drivers.database.locks import Lock
-from mathprog_drivers.database.script import COMMENT, QUOTED_NAME, STRING, Lexicon
+from mathprog_drivers.database.rows import EXACT_DIGITS, ResultRows, coded
+from mathprog_drivers.database.script import COMMENT, QUOTED_NAME, STRING, Lexicon, Statement
 from mathprog_io.plugin import TableError
 
 _FIRST_LOCK = 7881708857450983271  # Version 0.1 takes this one to store a run.
 # No right; a read-only transaction; a GENERATED ALWAYS column; a lock wait that ran out or was
 # cancelled.
 _REFUSALS = r"\b(?:42501|25006|428C9|55P03|57014)\b"
+# JSON spells a time in ISO 8601, whatever the session's DateStyle.
+_ISO = "to_json({0}) #>> '{{}}'"
+# Where clocks go back within a day, the instant one shift away may have the same local time.
+_SHIFT = "date_part('timezone', {0} - interval '24h') - date_part('timezone', {0} + interval '24h')"
+_IS_AMBIGUOUS = (
+    f"{_SHIFT} > 0 AND {{0}}::timestamp IN (({{0}} - ({_SHIFT}) * interval '1s')::timestamp,"
+    f" ({{0}} + ({_SHIFT}) * interval '1s')::timestamp)"
+)
+
+
+def _time(text: str) -> str:
+    """As Python spells it, with six decimals or none, and the minutes of an offset."""
+    text = re.sub(r"(?<=\d[+-]\d\d)\Z", ":00", text)
+    return re.sub(r"\.\d+", lambda decimals: decimals[0].ljust(7, "0"), text.replace("T", " "))
+
+
+class _TypeReading(NamedTuple):
+    """How columns of one PostgreSQL type are read.
+
+    `sql` turns a column into a value of the NumPy type `binary`, for `convert` if it is text.
+
+    Unless it `is_garbled`, that is done only to read in bulk.
+    """
+
+    sql: str
+    binary: str = "S"
+    convert: Callable[[str], Any] | None = None
+    is_garbled: bool = False
+
+
+def time_readings(spelt: str) -> dict[str, _TypeReading]:
+    """`spelt` is SQL for a time in ISO 8601. An instant keeps its offset only if it needs that."""
+    local = spelt.replace("{0}", "{0}::timestamp")
+    instant = f"CASE WHEN {_IS_AMBIGUOUS} THEN {spelt} ELSE {local} END"
+    plain = _TypeReading(spelt, "S", _time, True)
+    return {
+        "date": _TypeReading(spelt, "S", None, True),
+        **dict.fromkeys(("timestamp", "timestamp without time zone"), plain),
+        "timestamp with time zone": plain._replace(sql=instant),
+    }
+
+
+_AS_IT_IS = _TypeReading("{0}")
+_READINGS = {
+    **dict.fromkeys(("text", "character varying", "character", "name"), _AS_IT_IS),
+    **dict.fromkeys(("smallint", "integer", "bigint"), _TypeReading("{0}::int8", ">i8")),
+    **dict.fromkeys(
+        ("uuid", "json", "jsonb", "interval"), _TypeReading("{0}::text", is_garbled=True)
+    ),
+    "boolean": _TypeReading("{0}", "u1"),
+    "double precision": _TypeReading("{0}", ">f8"),
+    "real": _TypeReading("{0}::text::float8", ">f8"),  # 0.1, and not 0.10000000149
+    "numeric": _TypeReading("{0}::text", "S", Decimal),
+    "money": _TypeReading("{0}::numeric::text", "S", Decimal, True),
+    "bit": _TypeReading("{0}::text", "S", lambda bits: int(bits or "0", 2), True),
+    "time without time zone": _TypeReading("{0}::text", "S", _time, True),
+    **time_readings(_ISO),
+}
 
 
 class PostgreSql(Dialect):
@@ -34,6 +96,7 @@ class PostgreSql(Dialect):
         rf"\b[Ee]'(?:[^'\\]|\\.|'')*+'|{STRING}|{QUOTED_NAME}"
         r"|(?<![\w$])(?P<tag>\$(?:[^\W\d]\w*)?\$).*?(?P=tag)",
     )
+    fold = staticmethod(lambda name: re.sub("[A-Z]+", lambda found: found[0].lower(), name))
     is_known = True
     has_savepoints = True
     has_infinity = True
@@ -46,31 +109,32 @@ class PostgreSql(Dialect):
         " WHERE relkind IN ('r', 'p', 'v', 'm', 'f')"
         " AND nspname = coalesce(CAST(? AS text), current_schema())"
     )
+    # Without these psqlODBC holds a whole result in memory, gives booleans as text, and lets the
+    # server take the parameter in 2 * ? for an integer.
+    odbc_settings = MappingProxyType(
+        {"UseDeclareFetch": "1", "Fetch": "10000", "BoolsAsChar": "0", "UseServerSidePrepare": "0"}
+    )
 
-    def __init__(self) -> None:
-        super().__init__(fold=lambda name: re.sub("[A-Z]+", lambda m: m[0].lower(), name))
-        self._usual_level = READ_COMMITTED
-        self._isolation = Isolation()
-        self._has_own_lock_timeout = False
-
-    def columns(self, link: Connection, table: Name) -> list[Column]:
+    def columns(self, table: Name) -> list[Column]:
         # A domain is as narrow as the type that it is made from.
-        select = (
+        sql = (
             "SELECT attname::text, CASE typtype WHEN 'd' THEN format_type(typbasetype, typtypmod)"
             " ELSE format_type(atttypid, atttypmod) END,"
             " (attidentity = 'a' OR attgenerated <> '')::int,"
             " (attnotnull AND NOT atthasdef AND attidentity = '' AND typdefault IS NULL)::int"
             " FROM pg_attribute JOIN pg_type ON pg_type.oid = atttypid"
-            " WHERE attnum > 0 AND NOT attisdropped AND attrelid = to_regclass("
+            " WHERE attnum > 0 AND NOT attisdropped AND attrelid = to_regclass(?) ORDER BY attnum"
         )
-        sql = link.with_marks([select, ") ORDER BY attnum"])
         columns = [
             declared_column(name, declared)._replace(
                 is_generated=bool(generated), is_required=bool(required)
             )
-            for name, declared, generated, required in link.execute(sql, [self.qualified(table)])
+            for name, declared, generated, required in self.execute(sql, self.qualified(table))
         ]
-        return [_with_own_types(link, column) for column in columns]
+        return [self._with_own_types(column) for column in columns]
+
+    def select(self, query: Statement) -> Generator[ResultRows, None, None]:
+        return select_exactly(self, query, _READINGS)
 
     def indexing(self, table: Name, columns: str) -> str:
         return f"CREATE INDEX ON {self.qualified(table)} ({columns})"
@@ -78,8 +142,10 @@ class PostgreSql(Dialect):
     def merging(self, table: str, stage: str, values: list[str], keys: list[str]) -> list[str]:
         return [f"ANALYZE {stage}", *super().merging(table, stage, values, keys)]
 
-    def set_up(self, link: Connection) -> Identity:
-        [(*database, user, path, level, lock_timeout, _, _)] = link.execute(
+    def set_up(
+        self,
+    ) -> Identity:
+        [(*database, user, self._path, level, lock_timeout, _, _)] = self.execute(
             "SELECT extract(epoch FROM pg_postmaster_start_time())::text, current_setting('port'),"
             " current_database()::text, current_user::text, current_setting('search_path'),"
             " current_setting('default_transaction_isolation'), current_setting('lock_timeout'),"
@@ -87,29 +153,29 @@ class PostgreSql(Dialect):
             " set_config('cursor_tuple_fraction', '1', false)"
         )
         self._usual_level, self._has_own_lock_timeout = level.upper(), lock_timeout != "0"
-        link.commit()
-        return Identity(tuple(database), (user, path))
+        self.link.commit()
+        return Identity(tuple(database), (user, self._path))
 
-    def restore(self, link: Connection, identity: Identity) -> None:
-        assert isinstance(identity.login, tuple)
-        sql = link.with_marks(["SELECT set_config('search_path', ", ", false)"])
-        link.execute(sql, identity.login[-1:])
+    def reset_schema(self) -> None:
+        self.execute("SELECT set_config('search_path', ?, false)", self._path)
 
-    def begin(self, link: Connection, asked: Isolation) -> str:
+    def begin(self, asked: Isolation, *, writing: bool) -> str:
         """Where the database is set to a stricter level, its other users may count on that."""
         level = max(asked.level, self._usual_level, key=LEVELS.index)
         self._isolation = asked._replace(level=level)
         modes = f"ISOLATION LEVEL {level}{', READ ONLY' * asked.read_only}"
-        if link.has_begin_listener:  # Its query comes first, and then the level is fixed.
-            link.execute(f"SET SESSION CHARACTERISTICS AS TRANSACTION {modes}")
-            link.commit()
+        if self.link.has_begin_listener:  # Its query comes first, and then the level is fixed.
+            self.execute(f"SET SESSION CHARACTERISTICS AS TRANSACTION {modes}")
+            self.link.commit()
         else:
-            link.execute(f"SET TRANSACTION {modes}")
+            self.execute(f"SET TRANSACTION {modes}")
         return level
 
-    def rebuilt_table(self, link: Connection) -> str | None:
+    def rebuilt_table(
+        self,
+    ) -> str | None:
         """After TRUNCATE, DROP or some kinds of ALTER, an older snapshot sees an empty table."""
-        rows = link.execute(
+        rows = self.execute(
             "SELECT relation::regclass::text FROM pg_locks LEFT JOIN pg_class ON oid = relation"
             " WHERE pid = pg_backend_pid() AND relation >= 16384"  # not the system's own
             " AND pg_relation_filenode(relation) <> coalesce(relfilenode, 0)"
@@ -118,33 +184,54 @@ class PostgreSql(Dialect):
         )
         return rows[0][0] if rows else None
 
-    def try_locks(self, link: Connection, locks: Sequence[Lock]) -> bool:
-        return all_in_turn(link, [f"pg_try_advisory_xact_lock({key})" for key in _keys(locks)])
+    def save_settings(self) -> None:
+        self._saved = self._settings()
+        self.link.commit()
 
-    def renew_snapshot(self, link: Connection, locks: Sequence[Lock]) -> None:
+    def note_setting(self, sql: str) -> None:
+        """An application's own settings, such as `app.tenant`, are in no list."""
+        if found := re.match(r"(?i)\s*SET\s+(?:SESSION\s+)?(\w+(?:\.\w+)+)", sql):
+            [(value,)] = self.execute(f"SELECT current_setting('{found[1]}', true)")
+            self._saved.setdefault(found[1].lower(), value)
+
+    def restore_settings(self) -> None:
+        self.execute("SELECT pg_advisory_unlock_all()::text")
+        now = self._settings()
+        for name, value in (dict.fromkeys(now) | self._saved).items():
+            if value is None:
+                self.execute(f"RESET {name}")
+            elif value != now.get(name):
+                text = value.replace("\\", "\\\\").replace("'", "''")
+                self.execute(f"SELECT set_config('{name}', E'{text}', false)")
+        self.link.commit()
+
+    def try_locks(self, locks: Sequence[Lock]) -> bool:
+        return self.all_in_turn([f"pg_try_advisory_xact_lock({key})" for key in _keys(locks)])
+
+    def renew_snapshot(self, locks: Sequence[Lock]) -> None:
         """The session holds the locks for the moment between two transactions."""
 
         def call(function: str) -> None:
             keys = ", ".join(f"({key})" for key in _keys(locks))
-            link.execute(f"SELECT count({function}(k)::text) FROM (VALUES {keys}) AS locks (k)")
+            self.execute(f"SELECT count({function}(k)::text) FROM (VALUES {keys}) AS locks (k)")
 
-        if self._isolation.level in (SNAPSHOT, "SERIALIZABLE"):
+        if self._isolation.level in WITH_SNAPSHOT:
             call("pg_advisory_lock")
-            if link.can_chain and not link.has_begin_listener:
-                link.execute("COMMIT AND CHAIN")  # A pooler cannot step in between.
+            if self.link.can_chain and not self.link.has_begin_listener:
+                self.execute("COMMIT AND CHAIN")  # A pooler cannot step in between.
             else:
-                link.commit()
-                self.begin(link, self._isolation)
+                self.link.commit()
+                self.begin(self._isolation, writing=True)
             call("pg_advisory_xact_lock")
             call("pg_advisory_unlock")
 
-    def limit_lock_waits(self, link: Connection, seconds: float, *, is_default: bool) -> int:
+    def limit_lock_waits(self, seconds: float, *, is_default: bool) -> int:
         if not (is_default and self._has_own_lock_timeout):
-            link.execute(f"SET LOCAL lock_timeout = {max(math.ceil(seconds * 1000), 1)}")
-        return int(link.execute("SELECT pg_backend_pid()")[0][0])
+            self.execute(f"SET LOCAL lock_timeout = {max(math.ceil(seconds * 1000), 1)}")
+        return int(self.execute("SELECT pg_backend_pid()")[0][0])
 
-    def blocker(self, other: Connection, number: int) -> str | None:
-        rows = other.execute(
+    def blocker(self, number: int) -> str | None:
+        rows = self.execute(
             "SELECT relation::regclass::text, array_to_string(pg_blocking_pids(pid), ', ')"
             f" FROM pg_locks WHERE pid = {number} AND NOT granted"
         )
@@ -152,36 +239,51 @@ class PostgreSql(Dialect):
             return f"a lock{f' on {table}' if table else ''} that server process {holders} holds"
         return None
 
-    def cancel(self, other: Connection, number: int) -> None:
-        other.execute(f"SELECT pg_cancel_backend({number})")
+    def cancel(self, number: int) -> None:
+        self.execute(f"SELECT pg_cancel_backend({number})")
 
-    def check_session(self, link: Connection) -> None:
-        if link.execute("SELECT current_setting('transaction_read_only')")[0][0] == "on":
+    def check_not_read_only(
+        self,
+    ) -> None:
+        if self.execute("SELECT current_setting('transaction_read_only')")[0][0] == "on":
             raise TableError("the session is read-only")
 
-    def check_create(self, link: Connection, table: Name) -> None:
-        select = "SELECT name, has_schema_privilege(name, 'CREATE')::int FROM coalesce(CAST("
-        sql = link.with_marks([select, " AS text), current_schema()::text) AS name"])
-        [(schema, may_create)] = link.execute(sql, [table[-2] if len(table) > 1 else None])
+    def check_create(self, table: Name) -> None:
+        name = "coalesce(CAST(? AS text), current_schema()::text) AS name"
+        sql = f"SELECT name, has_schema_privilege(name, 'CREATE')::int FROM {name}"
+        [(schema, may_create)] = self.execute(sql, table[-2] if len(table) > 1 else None)
         if schema is None:
             raise TableError("no schema of the search path exists, so the table cannot be created")
         if not may_create:
             raise TableError(f"permission denied to create a table in schema {schema}")
 
-    def check_truncate(self, link: Connection, table: Name) -> None:
-        sql = link.with_marks(["SELECT has_table_privilege(to_regclass(", "), 'TRUNCATE')::int"])
-        if link.execute(sql, [self.qualified(table)])[0][0] == 0:
+    def check_truncate(self, table: Name) -> None:
+        sql = "SELECT has_table_privilege(to_regclass(?), 'TRUNCATE')::int"
+        if self.execute(sql, self.qualified(table))[0][0] == 0:
             raise TableError(f"permission denied to truncate table {table[-1]}")
 
-    def check_statement(self, link: Connection, pieces: Sequence[str]) -> None:
-        link.execute("SAVEPOINT mathprog_io_check")
+    def check_statement(self, pieces: Sequence[str]) -> None:
+        self.execute("SAVEPOINT mathprog_io_check")
         try:
-            link.execute(f"EXPLAIN {' NULL '.join(pieces)}")
-        except link.errors as error:
+            self.execute(f"EXPLAIN {' NULL '.join(pieces)}")
+        except self.link.errors as error:
             if re.search(_REFUSALS, _state(error)):
                 raise
         finally:
-            link.execute("ROLLBACK TO SAVEPOINT mathprog_io_check")
+            self.execute("ROLLBACK TO SAVEPOINT mathprog_io_check")
+
+    def _with_own_types(self, column: Column) -> Column:
+        if column.declared == "money":  # Its decimals follow the setting lc_monetary.
+            [(scale,)] = self.execute("SELECT scale(0::money::numeric)")
+            return column._replace(kind=Kind.DECIMAL, scale=scale)
+        return column._replace(kind=Kind.FLAG) if column.declared == "bit(1)" else column
+
+    def _settings(self) -> dict[str, str | None]:
+        rows = self.execute(
+            "SELECT name, setting FROM pg_settings WHERE source = 'session'"
+            " AND name NOT LIKE 'transaction%' UNION ALL SELECT 'role', current_setting('role')"
+        )
+        return {row[0]: row[1] for row in rows}
 
 
 def _keys(locks: Sequence[Lock]) -> list[int]:
@@ -189,13 +291,53 @@ def _keys(locks: Sequence[Lock]) -> list[int]:
     return sorted({_FIRST_LOCK + lock.number for lock in locks})
 
 
-def _with_own_types(link: Connection, column: Column) -> Column:
-    if column.declared == "money":  # Its decimals follow the setting lc_monetary.
-        [(scale,)] = link.execute("SELECT scale(0::money::numeric)")
-        return column._replace(kind=Kind.DECIMAL, scale=scale)
-    return column._replace(kind=Kind.FLAG) if column.declared == "bit(1)" else column
-
-
 def _state(error: Exception) -> str:
     """Text that holds the SQLSTATE, which each library keeps in its own place."""
     return str(getattr(error, "sqlstate", None) or getattr(error, "pgcode", None) or error.args[:1])
+
+
+def select_exactly(
+    dialect: Dialect, query: Statement, known: Mapping[str, _TypeReading]
+) -> Generator[ResultRows, None, None]:
+    """Reads a query so that each type comes alike, and whole.
+
+    Libraries garble some types: through ODBC the date 'infinity' is today, and a `timestamptz` has
+    lost its offset. So the query is asked for its types, and the server turns those into text:
+
+        SELECT to_json(c0) #>> '{}', c1::numeric::text FROM (SELECT day, price FROM t) AS q (c0, c1)
+
+    The first part is empty. At that point the query's tables are locked, and the connection is
+    still free for other statements.
+    """
+    link = dialect.link
+    if not query.only_reads:  # It cannot stand inside another.
+        yield from link.select(query)
+        return
+    names = dialect.result_names(query)
+    columns = [f"c{place}" for place in range(len(names))]
+    alias = f"AS q ({', '.join(columns)})"
+    # `coalesce` turns a domain into the type that it is made from.
+    listed = ", ".join(f"pg_typeof(coalesce({column}, NULL))::text" for column in columns)
+    head = f"SELECT {listed} FROM (SELECT 1) AS one LEFT JOIN (SELECT * FROM ("
+    [types] = link.execute(*link.bound(query.inside(head, f") AS q LIMIT 0) {alias} ON true")))
+    readings = list(map(known.get, types))
+    yield ResultRows(names, [[] for _ in names])
+    in_bulk = link.reads_in_bulk(query) and all(readings)
+    used = [each if each and (in_bulk or each.is_garbled) else _AS_IT_IS for each in readings]
+    selected = [each.sql.format(column) for each, column in zip(used, columns, strict=True)]
+    if selected != columns:
+        query = query.inside(f"SELECT {', '.join(selected)} FROM (", f") {alias}")
+    binary = [each.binary for each in used]
+    with closing(link.select_in_bulk(query, binary) if in_bulk else link.select(query)) as parts:
+        for part in parts:
+            yield ResultRows(names, list(map(_converted, part.columns, used)))
+
+
+def _converted(column: Any, reading: _TypeReading) -> Any:
+    if (convert := reading.convert) is None:
+        return column
+    if isinstance(column, np.ndarray):
+        if convert is Decimal and column.itemsize <= EXACT_DIGITS:
+            return column.astype(float)
+        return coded(column.tolist(), lambda text: convert(text.decode()))
+    return coded(column, lambda text: text if text is None else convert(text))

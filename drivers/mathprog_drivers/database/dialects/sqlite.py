@@ -3,32 +3,32 @@
 import re
 
 from mathprog_drivers.database.columns import Column, Kind
-from mathprog_drivers.database.dialects.base import Connection, Dialect, Name, new_index_name
+from mathprog_drivers.database.dialects.base import Dialect, Name, new_index_name
+from mathprog_drivers.database.script import Statement
 
 
 class Sqlite(Dialect):
     """SQLite. Every transaction is serializable."""
 
+    quotes = "``"  # In double quotes, SQLite would take the name of a missing column for a string.
+    number_type = "REAL"
     is_known = True
     has_savepoints = True
     has_infinity = True
     isolation_levels = ("SERIALIZABLE",)
     outside_transaction = r"VACUUM|PRAGMA\s+(?:\w+\.)?(?:foreign_keys|journal_mode|synchronous)\b"
-    locks_file = True
+    is_embedded = True
     busy = "database is locked"
+    _attaching: frozenset[str] = frozenset()
 
-    def __init__(self) -> None:
-        # In double quotes, SQLite would take the name of a missing column for a string.
-        super().__init__(quotes="``", number_type="REAL")
-
-    def tables(self, link: Connection, schema: str | None) -> list[str]:
+    def tables(self, schema: str | None) -> list[str]:
         catalogue = self.qualified([schema or "main", "sqlite_master"])
-        rows = link.execute(f"SELECT name FROM {catalogue} WHERE type IN ('table', 'view')")
+        rows = self.execute(f"SELECT name FROM {catalogue} WHERE type IN ('table', 'view')")
         return [name for (name,) in rows]
 
-    def columns(self, link: Connection, table: Name) -> list[Column]:
+    def columns(self, table: Name) -> list[Column]:
         schema = "".join(f"{self.quote(part)}." for part in table[:-1])
-        rows = link.execute(f"PRAGMA {schema}table_xinfo({self.quote(table[-1])})")
+        rows = self.execute(f"PRAGMA {schema}table_xinfo({self.quote(table[-1])})")
         return [
             Column(name, declared, _affinity(declared))._replace(
                 is_generated=hidden > 1,
@@ -47,6 +47,39 @@ class Sqlite(Dialect):
     def indexing(self, table: Name, columns: str) -> str:
         index = self.qualified([*table[:-1], new_index_name()])
         return f"CREATE INDEX {index} ON {self.quote(table[-1])} ({columns})"
+
+    def run_setting(self, statement: Statement) -> bool:
+        if statement.verb == "ATTACH" and statement.text not in self._attaching:
+            self.link.execute(*self.link.bound(statement))
+            self._attaching |= {statement.text}
+            # Its file is first locked in the middle of a statement, which cannot be tried again.
+            self.execute("PRAGMA busy_timeout = 30000")
+        return statement.verb == "ATTACH"
+
+    def is_idle(self) -> bool:
+        is_always_begun = getattr(self.link.connection, "autocommit", None) is False
+        return is_always_begun or not self.link.connection.in_transaction
+
+    def save_settings(self) -> None:
+        self._attached = self._schemas()
+        self._pragmas: dict[str, object] = {}
+
+    def note_setting(self, sql: str) -> None:
+        """Pragmas that the file keeps are the model's work, as its rows are."""
+        stored = r"(?:\w+\.)?(?:user_version|application_id|journal_mode|auto_vacuum|page_size)\b"
+        if found := re.match(rf"(?i)\s*PRAGMA\s+(?!{stored})([\w.]+)\s*=", sql):
+            for row in self.execute(f"PRAGMA {found[1]}"):
+                self._pragmas.setdefault(found[1].lower(), row[0])
+
+    def restore_settings(self) -> None:
+        self.link.connection.set_progress_handler(None, 0)
+        for name, value in self._pragmas.items():
+            self.execute(f"PRAGMA {name} = {value!r}")
+        for schema in self._schemas() - self._attached - {"temp"}:
+            self.execute("DETACH ?", schema)
+
+    def _schemas(self) -> set[str]:
+        return {row[1] for row in self.execute("PRAGMA database_list")}
 
 
 def _affinity(declared: str) -> Kind:

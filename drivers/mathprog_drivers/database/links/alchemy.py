@@ -2,8 +2,8 @@
 because SQLAlchemy's `text()` would take `:name` in a string for a parameter."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import sqlalchemy
@@ -11,17 +11,12 @@ from sqlalchemy.exc import NoSuchModuleError, NoSuchTableError, SQLAlchemyError
 
 from mathprog_drivers.database.address import LentEngine, Url
 from mathprog_drivers.database.columns import Column, Kind, declared_column
-from mathprog_drivers.database.dialects import Dialect, known_dialect
-from mathprog_drivers.database.links.base import Link, Row, one_line
+from mathprog_drivers.database.dialects import ReportedDialect, known_dialect
+from mathprog_drivers.database.links.base import Link, one_line
 from mathprog_drivers.database.links.lent import BorrowedConnection
-from mathprog_drivers.database.links.percent import (
-    NAMED_ONLY,
-    NamingCursor,
-    doubled_in_code,
-    with_named_marks,
-)
 from mathprog_drivers.database.links.sqlite import SqliteLink
-from mathprog_drivers.database.script import Statement, reported_lexicon
+from mathprog_drivers.database.rows import Row
+from mathprog_drivers.database.script import Statement, scan
 from mathprog_drivers.database.tls import Mode, Tls, is_tls_key, requested_tls, tls_hint
 from mathprog_io.plugin import TableError, install_command
 
@@ -31,38 +26,31 @@ _DEFAULT_LIBRARIES = {
     "mysql": "mysql+pymysql",
     "mariadb": "mysql+pymysql",
 }
-_OWN_LINKS = ("psycopg", "pymysql")
+_NAMED_ONLY = ("mysqlconnector", "pymssql")
 _PACKAGES = {
     "psycopg": "psycopg[binary]",
     "psycopg2": "psycopg2-binary",
     "MySQLdb": "mysqlclient",
     "mysql": "mysql-connector-python",
 }
-# SQLAlchemy cannot be asked, and many of its dialects take a rollback without doing one.
-_WITH_TRANSACTIONS = ("mssql", "oracle", "cockroachdb", "redshift", "ibm_db_sa", "db2", "hana")
 # The standard's FLOAT, unlike MySQL's, is a double.
 _STANDARD_TYPES = {
     r"^(?:FLOAT|BINARY_DOUBLE)\b.*": "DOUBLE",
     "^BINARY_FLOAT": "REAL",
     "^(?:SMALL)?MONEY": "DECIMAL(19,4)",
 }
-# A transaction parameter block: version 3, write, wait, read committed, record version.
-_FIREBIRD_READ_COMMITTED = bytes([3, 9, 6, 15, 17])
 
 
 class AlchemyLink(Link):
+    """A connection through a library that has no link of its own. `owner` is SQLAlchemy's."""
+
     def __init__(self, owner: sqlalchemy.Connection, connection: Any) -> None:
-        self._owner = owner
-        library: Any = owner.dialect.loaded_dbapi
-        dialect = known_dialect(owner.dialect.name)
-        super().__init__(
-            connection,
-            dialect or reported_dialect(owner.dialect),
-            library.Error,
-            library.paramstyle,
-        )
+        self._owner, self._library = owner, owner.dialect.driver
+        module: Any = owner.dialect.loaded_dbapi
+        dialect = known_dialect(owner.dialect.name) or reported_dialect(owner.dialect)
+        super().__init__(connection, dialect, module.Error, module.paramstyle)
         self.errors += (SQLAlchemyError,)
-        if not self.dialect.is_known:
+        if not dialect.is_known:
             self.values_per_statement = 0
 
     def begin(self, *, writing: bool) -> None:
@@ -77,27 +65,39 @@ class AlchemyLink(Link):
             super().commit()
 
     def with_marks(self, pieces: Sequence[str]) -> str:
-        if self._owner.dialect.driver in NAMED_ONLY:
-            return with_named_marks(pieces)
-        if self._owner.dialect.driver == "pg8000":
-            return "%s".join(doubled_in_code(piece, self.dialect.lexicon) for piece in pieces)
+        """The libraries that write a parameter as `%s` disagree on a literal `%`.
+
+        Most want it doubled, but pg8000 only outside quotes and comments. MySQL Connector and
+        pymssql never halve it, and take even `'%s'` for a mark, so they get named marks.
+        """
+        if self._library in _NAMED_ONLY:
+            marks = ["", *(f"%(mathprog_io_{k})s" for k in range(len(pieces) - 1))]
+            return "".join(map(str.__add__, marks, pieces))
+        if self._library == "pg8000":
+            return "%s".join(map(self._doubled_in_code, pieces))
         return super().with_marks(pieces)
+
+    def parameters(self, values: Row) -> Any:
+        is_named = self._library in _NAMED_ONLY
+        return {f"mathprog_io_{k}": value for k, value in enumerate(values)} if is_named else values
+
+    def execute_many(self, sql: str, rows: Iterable[Row]) -> None:
+        super().execute_many(sql, map(self.parameters, rows))
 
     def bound(self, statement: Statement) -> tuple[str, Row]:
         """pg8000 sends no types, so the server would refuse 2.5 beside an integer column."""
         pieces, values = statement.around_values()
-        if self._owner.dialect.driver != "pg8000" or not values:
+        if self._library != "pg8000" or not values:
             return super().bound(statement)
         casts = ["", *({int: "::int8", float: "::float8"}.get(type(v), "") for v in values)]
         return self.with_marks(list(map(str.__add__, casts, pieces))), values
 
-    def explain(self, error: Exception) -> str:
-        return _explain(error)
-
-    @contextmanager
-    def cursor(self, *arguments: Any) -> Iterator[Any]:
-        with super().cursor(*arguments) as cursor:
-            yield NamingCursor(cursor) if self._owner.dialect.driver in NAMED_ONLY else cursor
+    @staticmethod
+    def explain(error: Exception) -> str:
+        """pg8000 gives the fields of the server's message as a dictionary."""
+        if error.args and isinstance(fields := error.args[0], dict) and "M" in fields:
+            return one_line(": ".join(fields[key] for key in "MD" if key in fields))
+        return one_line(str(error)) or type(error).__name__
 
     def catalogue(self, table: Sequence[str]) -> list[Column]:
         try:
@@ -110,13 +110,11 @@ class AlchemyLink(Link):
         stored = dialect.denormalize_name if dialect.requires_name_normalize else str
         return [reflected_column(stored(c["name"]), c["type"], dialect) for c in found]
 
-
-class FirebirdLink(AlchemyLink):
-    def begin(self, *, writing: bool) -> None:
-        """A snapshot, which is Firebird's default, cannot use a table that is made after it."""
-        super().begin(writing=writing)
-        if writing:
-            self.connection.begin(_FIREBIRD_READ_COMMITTED)
+    def _doubled_in_code(self, piece: str) -> str:
+        if "%" not in piece:
+            return piece
+        pairs = zip(piece, scan(piece, self.dialect.lexicon).code, strict=True)
+        return "".join("%%" if sign == "%" else text for text, sign in pairs)
 
 
 def connect_alchemy(url: Url) -> Link:
@@ -156,17 +154,15 @@ def connect_lent(address: LentEngine, *, create: bool) -> Link:
 
 
 def _link(owner: sqlalchemy.Connection, connection: Any) -> Link:
-    if owner.dialect.name.startswith("firebird"):
-        return FirebirdLink(owner, connection)
-    if owner.dialect.driver not in _OWN_LINKS:
-        return AlchemyLink(owner, connection)
     if owner.dialect.driver == "psycopg":
         from mathprog_drivers.database.links.postgresql import PostgreSqlLink
 
         return PostgreSqlLink(connection)
-    from mathprog_drivers.database.links.mysql import MySqlLink
+    if owner.dialect.driver == "pymysql":
+        from mathprog_drivers.database.links.mysql import MySqlLink
 
-    return MySqlLink(connection)
+        return MySqlLink(connection)
+    return AlchemyLink(owner, connection)
 
 
 def _tls_arguments(library: str, tls: Tls) -> dict[str, Any] | None:
@@ -227,19 +223,12 @@ def _open(url: Url, arguments: dict[str, Any]) -> sqlalchemy.Connection:
 
 
 def _cannot_connect(error: Exception) -> TableError:
-    reason = _explain(getattr(error, "orig", None) or error)
+    reason = AlchemyLink.explain(getattr(error, "orig", None) or error)
     if unknown := re.search(r"(?:unexpected keyword|Unsupported) argument '([^']*)'", reason):
         hint = "For TLS, use postgresql:// with sslmode, or mysql:// with ssl_mode."
         message = f"the library that the URL names has no option {unknown[1]}"
         return TableError(message, None, hint if is_tls_key(unknown[1]) else "")
     return TableError(f"cannot connect: {reason}", None, tls_hint(reason))
-
-
-def _explain(error: Exception) -> str:
-    """pg8000 gives the fields of the server's message as a dictionary."""
-    if error.args and isinstance(fields := error.args[0], dict) and "M" in fields:
-        return one_line(": ".join(fields[key] for key in "MD" if key in fields))
-    return one_line(str(error)) or type(error).__name__
 
 
 def reflected_column(name: str, type_: Any, dialect: sqlalchemy.Dialect) -> Column:
@@ -256,15 +245,12 @@ def reflected_column(name: str, type_: Any, dialect: sqlalchemy.Dialect) -> Colu
     return declared_column(name, standard)._replace(declared=declared)
 
 
-def reported_dialect(dialect: sqlalchemy.Dialect) -> Dialect:
+def reported_dialect(dialect: sqlalchemy.Dialect) -> ReportedDialect:
     names = dialect.identifier_preparer
-    reported = Dialect(
+    return ReportedDialect(
+        dialect.name,
         quotes=names.initial_quote + names.final_quote,
         fold=str.upper if dialect.requires_name_normalize else str,
         text_type=sqlalchemy.Unicode(1000).compile(dialect),
         number_type=sqlalchemy.Double().compile(dialect),
-        ddl_commits=dialect.name != "mssql",
-        has_transactions=dialect.name in _WITH_TRANSACTIONS,
     )
-    reported.lexicon = reported_lexicon(dialect.name)
-    return reported

@@ -1,27 +1,16 @@
 """What we need of a connection, in terms of Python's database API."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import Any
 
 from mathprog_drivers.database.columns import Column
-from mathprog_drivers.database.dialects import Dialect, Identity
-from mathprog_drivers.database.links.rows import Row as Row
-from mathprog_drivers.database.links.rows import Rows
+from mathprog_drivers.database.dialects.base import Dialect, Identity
+from mathprog_drivers.database.rows import ROWS_AT_ONCE, ResultRows, Row, Rows
 from mathprog_drivers.database.script import Statement
 from mathprog_drivers.database.tls import Mode, Tls
 from mathprog_io.plugin import TableError
-
-ROWS_AT_ONCE = 50_000
-CHARACTERS_PER_STATEMENT = 500_000
-
-
-class ResultRows(NamedTuple):
-    """Some rows of a result. A column is a list of the library's values, or a float64 array."""
-
-    names: list[str]
-    columns: list[Any]
 
 
 class Link:
@@ -35,6 +24,8 @@ class Link:
     """Whether the library lets a transaction be ended by the SQL COMMIT AND CHAIN."""
     refuses_text_as_number = True
     """Whether text such as 'x' is sure to fail in a numeric column, or else be kept as it is."""
+    rolls_back_on_close = False
+    """Whether that is left to the server, since asking would mean reading a pending result."""
     lock_timeout: float | None = None
     """The seconds to wait for a lock, if the connection's address gives them."""
 
@@ -43,11 +34,12 @@ class Link:
     ) -> None:
         self.connection = connection
         self.dialect = dialect
+        dialect.link = self
         self.errors: tuple[type[Exception], ...] = (error, UnicodeError, OSError)
         self._paramstyle = paramstyle
 
     def set_up(self) -> Identity | None:
-        return self.dialect.set_up(self)
+        return self.dialect.set_up()
 
     def with_marks(self, pieces: Sequence[str]) -> str:
         """SQL with the library's mark for a parameter between each two pieces."""
@@ -63,12 +55,22 @@ class Link:
         pieces, values = statement.around_values()
         return self.with_marks(pieces) if values else statement.text, values
 
+    def run(self, cursor: Any, sql: str, values: Row) -> None:
+        """Given no values at all, libraries leave a `%` in the SQL alone."""
+        if watch := getattr(self.connection, "before_statement", None):  # It is a borrowed one.
+            watch(sql)
+        cursor.execute(sql, self.parameters(values)) if values else cursor.execute(sql)
+
+    def parameters(self, values: Row) -> Any:
+        """The values as the library takes them for the marks of `with_marks`."""
+        return values
+
     def execute(self, sql: str, values: Row = ()) -> list[Row]:
         with self.cursor() as cursor:
-            run(cursor, sql, values)
+            self.run(cursor, sql, values)
             return list(cursor.fetchall()) if cursor.description else []
 
-    def execute_many(self, sql: str, rows: Sequence[Row]) -> None:
+    def execute_many(self, sql: str, rows: Iterable[Row]) -> None:
         with self.cursor() as cursor:
             cursor.executemany(sql, list(rows))
 
@@ -77,16 +79,16 @@ class Link:
         return False
 
     def select(self, query: Statement) -> Generator[ResultRows, None, None]:
-        """The result, in one block or more."""
+        """The result, in one part or more."""
         with self.cursor() as cursor:
-            run(cursor, *self.bound(query))
+            self.run(cursor, *self.bound(query))
             # Each earlier statement of a batch gives a count of rows first.
             while not cursor.description and ";" in query.code and cursor.nextset():
                 pass
-            yield from self.blocks(cursor)
+            yield from self.results(cursor)
 
     def reads_in_bulk(self, query: Statement) -> bool:
-        """Whether `select_in_bulk` can serve for this query of PostgreSQL's."""
+        """Whether `select_in_bulk` can serve for this query."""
         return False
 
     def select_in_bulk(
@@ -95,17 +97,25 @@ class Link:
         """As `select`, for a query whose columns have these types of NumPy's."""
         raise NotImplementedError
 
-    def blocks(self, cursor: Any) -> Iterator[ResultRows]:
+    def results(self, cursor: Any) -> Iterator[ResultRows]:
         names = result_names(cursor)
+        step = len(names)
+        converters = list(enumerate(map(self.converter, cursor.description)))
         while True:
             # No row outlives its turn, so the garbage collector has nothing to walk through.
             cells = list(chain.from_iterable(self.fetch(cursor)))
-            yield ResultRows(names, [cells[k :: len(names)] for k in range(len(names))])
-            if len(cells) < ROWS_AT_ONCE * len(names):
+            columns = [fix(cells[k::step]) if fix else cells[k::step] for k, fix in converters]
+            yield ResultRows(names, columns)
+            if len(cells) < ROWS_AT_ONCE * step:
                 return
 
-    def fetch(self, cursor: Any) -> Iterator[Row]:
-        return islice(iter(cursor.fetchone, None), ROWS_AT_ONCE)
+    def converter(self, column: Sequence[Any]) -> Callable[[list[Any]], Any] | None:
+        """What mends the cells of a column, by its description, if the library garbles them."""
+        return None
+
+    def fetch(self, cursor: Any) -> Iterable[Row]:
+        rows = cursor if isinstance(cursor, Iterable) else iter(cursor.fetchone, None)
+        return islice(rows, ROWS_AT_ONCE)
 
     @contextmanager
     def cursor(self, *arguments: Any) -> Iterator[Any]:
@@ -125,19 +135,11 @@ class Link:
     def begin(self, *, writing: bool) -> None:
         """Get ready for a transaction. Most libraries begin one by themselves."""
 
-    def run_setting(self, statement: Statement) -> bool:
-        """Run a statement that configures the connection and needs care, if it is one."""
-        return False
-
     def require_tls(self, tls: Tls) -> None:
-        """Some of MySQL's libraries go on in plain text when the server has no TLS."""
-        if tls.mode >= Mode.REQUIRED and not self.is_encrypted():
+        """Some libraries go on in plain text when the server has no TLS."""
+        if tls.mode >= Mode.REQUIRED and not self.dialect.is_encrypted():
             self.close()
             raise TableError("TLS is asked for, but the connection is not encrypted")
-
-    def is_encrypted(self) -> bool:
-        """For MySQL and MariaDB."""
-        return bool(self.execute("SHOW SESSION STATUS LIKE 'Ssl_cipher'")[0][1])
 
     def check_writable(self) -> None:
         """Raise if writing is bound to fail."""
@@ -156,17 +158,21 @@ class Link:
 
     def close(self) -> None:
         """Close, which undoes what is not committed. Never fails."""
-        self.rollback()
+        if not self.rolls_back_on_close:
+            self.rollback()
         with suppress(Exception):
             self.connection.close()
 
     def explain(self, error: Exception) -> str:
         return one_line(str(error)) or type(error).__name__
 
-
-def run(cursor: Any, sql: str, values: Row) -> None:
-    """Given no values at all, libraries leave a `%` in the SQL alone."""
-    cursor.execute(sql, values) if values else cursor.execute(sql)
+    @contextmanager
+    def explained(self, *hints: str, prefix: str = "") -> Iterator[None]:
+        """Makes a `TableError` of the library's own."""
+        try:
+            yield
+        except self.errors as error:
+            raise TableError(prefix + self.explain(error), None, *hints) from None
 
 
 def result_names(cursor: Any) -> list[str]:

@@ -2,23 +2,25 @@
 
 import re
 import sqlite3
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import sqlalchemy
 
 from mathprog_drivers.database.address import LentEngine
-from mathprog_drivers.database.links.settings import SessionSettings, settings_of
+from mathprog_drivers.database.dialects import known_dialect
+from mathprog_drivers.database.dialects.base import Dialect
+from mathprog_drivers.database.links.base import Link
 from mathprog_io.plugin import TableError
 
-_IN_PROCESS = ("sqlite", "duckdb")
+_BUSY = "the Engine's only connection is in the middle of a transaction"
+_BUSY_HINT = "End it before the run, which must be able to undo its own work alone."
 
 
 class BorrowedConnection:
     """Stands in for the library's connection, so that a link treats it like one of its own.
 
-    Setting an attribute lasts until `close`, which also undoes the session's settings, and gives
+    Setting an attribute lasts until `close`, which also undoes changed settings, and gives
     the connection back to the pool. Transactions go through `owner`, so that the Engine's `begin`,
     `commit` and `rollback` listeners hear of them.
     """
@@ -27,24 +29,24 @@ class BorrowedConnection:
     raw: Any
     _address: LentEngine
     _attributes: dict[str, Any]
-    _settings: SessionSettings
+    _dialect: Dialect
+    _has_settings = False
 
     def __init__(self, address: LentEngine) -> None:
-        engine = _engine_with_room(address)
+        dialect = known_dialect(address.engine.dialect.name) or Dialect()
+        engine = address.engine if dialect.is_embedded else _engine_with_room(address)
         # Such a pool would roll the caller's work back as soon as it had the connection again.
         if isinstance(engine.pool, sqlalchemy.StaticPool) and engine.pool.connection.in_use:
-            _refuse_if_busy(engine.dialect.name, engine.pool.connection.dbapi_connection)
+            Link(engine.pool.connection.dbapi_connection, dialect, Exception, "qmark")
+            if not dialect.is_idle():
+                raise TableError(_BUSY, None, _BUSY_HINT)
         owner = engine.connect()
         raw: Any = owner.connection.dbapi_connection
-        if engine.dialect.name in _IN_PROCESS:
-            try:
-                _refuse_if_busy(engine.dialect.name, raw)
-            except TableError:
-                owner.close()
-                raise
-        vars(self).update(
-            owner=owner, raw=raw, _address=address, _attributes={}, _settings=SessionSettings(raw)
-        )
+        Link(raw, dialect, Exception, "qmark")  # The Engine's listeners do not hear of this one.
+        if dialect.is_embedded and not dialect.is_idle():
+            owner.close()
+            raise TableError(_BUSY, None, _BUSY_HINT)
+        vars(self).update(owner=owner, raw=raw, _address=address, _attributes={}, _dialect=dialect)
         if any(raw is other.raw for other in address.borrowed):
             raise TableError(
                 "this needs a second connection, and the Engine's creator gives the same one again"
@@ -55,9 +57,9 @@ class BorrowedConnection:
                 self._take_over_sqlite()
             else:
                 self._leave_autocommit()
-                # What a listener has set on checkout must outlast our first rollback.
-                raw.commit()
-            vars(self)["_settings"] = settings_of(owner.dialect.name, raw)
+                raw.commit()  # What a listener has set on checkout must outlast our first rollback.
+            dialect.save_settings()
+            vars(self)["_has_settings"] = True
         except BaseException:
             self.close()
             raise
@@ -69,16 +71,13 @@ class BorrowedConnection:
         self._attributes.setdefault(name, getattr(self.raw, name))
         setattr(self.raw, name, value)
 
-    def cursor(self, *arguments: Any) -> Any:
-        return _WatchedCursor(self.raw.cursor(*arguments), self._before)
-
     def commit(self) -> None:
         self.owner.commit() if self.owner.in_transaction() else self.raw.commit()
 
     def rollback(self) -> None:
         if self.owner.in_transaction():
             self.owner.rollback()
-        elif self.owner.dialect.name != "duckdb":  # which fails if there is nothing to undo
+        elif not self._dialect.is_idle():  # DuckDB fails if there is nothing to undo.
             self.raw.rollback()
 
     def close(self) -> None:
@@ -88,11 +87,12 @@ class BorrowedConnection:
         self._address.borrowed.remove(self)
         try:
             self.rollback()
-            self._settings.restore()
+            if self._has_settings:
+                self._dialect.restore_settings()
             for name, value in reversed(self._attributes.items()):
                 _set(self.raw, name, value)
         except BaseException as error:
-            if self.owner.dialect.name not in _IN_PROCESS:  # The database may go with it.
+            if not self._dialect.is_embedded:  # The database may go with it.
                 self.owner.invalidate()
             if not isinstance(error, Exception):
                 raise
@@ -102,12 +102,12 @@ class BorrowedConnection:
             if self.owner.engine.pool is not self._address.engine.pool:
                 self.owner.engine.pool.dispose()  # the spare one
 
-    def _before(self, sql: str) -> None:
+    def before_statement(self, sql: str) -> None:
         """Listeners hear of a transaction once its level is set, which a query would forbid."""
-        self._settings.note(sql)
+        self._dialect.note_setting(sql)
         if self.owner.in_transaction():
             return
-        if self.owner.dialect.name not in _IN_PROCESS:
+        if not self._dialect.is_embedded:
             if not re.match(r"(?:SET|SET SESSION|START) TRANSACTION\b", sql):
                 self.owner.begin()
         elif sql.startswith("BEGIN"):
@@ -130,40 +130,6 @@ class BorrowedConnection:
             _set(self.raw, "autocommit", False)
 
 
-class _WatchedCursor:
-    """A cursor that shows each statement to `before`, and then runs it."""
-
-    def __init__(self, cursor: Any, before: Callable[[str], None]) -> None:
-        self._cursor = cursor
-        self._before = before
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._cursor, name)
-
-    def __iter__(self) -> Any:
-        return iter(self._cursor)
-
-    def execute(self, sql: str, *values: Any) -> None:
-        self._before(sql)
-        self._cursor.execute(sql, *values)
-
-
-def _refuse_if_busy(product: str, raw: Any) -> None:
-    """For a connection that the caller may be using too. Not every one can say that it is idle."""
-    if product == "duckdb":  # Outside a transaction, each statement has a new number.
-        if len({raw.execute("SELECT txid_current()").fetchone() for _ in range(2)}) == 2:
-            return
-    elif product == "sqlite":
-        is_always_begun = getattr(raw, "autocommit", None) is False
-        if is_always_begun or not raw.in_transaction:
-            return
-    raise TableError(
-        "the Engine's only connection is in the middle of a transaction",
-        None,
-        "End it before the run, which must be able to undo its own work alone.",
-    )
-
-
 def _set(raw: Any, name: str, value: Any) -> None:
     """In the libraries for MySQL and SQL Server, `autocommit` is a method."""
     if name == "autocommit" and callable(raw.autocommit):
@@ -179,8 +145,6 @@ def _engine_with_room(address: LentEngine) -> sqlalchemy.Engine:
     """
     engine: sqlalchemy.Engine = address.engine
     pool = engine.pool
-    if not address.borrowed or engine.dialect.name in _IN_PROCESS:
-        return engine
-    if isinstance(pool, sqlalchemy.QueuePool) and pool.checkedin():
+    if not address.borrowed or (isinstance(pool, sqlalchemy.QueuePool) and pool.checkedin()):
         return engine
     return sqlalchemy.Engine(pool.recreate(), engine.dialect, engine.url)

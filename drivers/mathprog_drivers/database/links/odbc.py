@@ -3,19 +3,18 @@
 import codecs
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from mathprog_drivers.database.address import OdbcString
 from mathprog_drivers.database.columns import Column, declared_column
-from mathprog_drivers.database.dialects import Dialect, MySql, PostgreSql, known_dialect
-from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line
+from mathprog_drivers.database.dialects import ReportedDialect, known_dialect
+from mathprog_drivers.database.dialects.base import Dialect
+from mathprog_drivers.database.links.base import Link, one_line
 from mathprog_drivers.database.links.sqlite import SqliteLink
-from mathprog_drivers.database.script import reported_lexicon
 from mathprog_drivers.database.tls import Mode, Tls, is_tls_key
 from mathprog_io.plugin import TableError, install_command
 
@@ -35,14 +34,6 @@ _PACKAGES = {
     "postgres|psql": "odbc-postgresql",
     "mdb|access": "odbc-mdbtools",
     "sql server|freetds": "tdsodbc, or Microsoft's msodbcsql18",
-}
-# Without these psqlODBC holds a whole result in memory, gives booleans as text, and lets the
-# server take the parameter in 2 * ? for an integer.
-_POSTGRESQL_SETTINGS = {
-    "UseDeclareFetch": "1",
-    "Fetch": "10000",
-    "BoolsAsChar": "0",
-    "UseServerSidePrepare": "0",
 }
 _TLS_KEYS = {
     "maria|maodbc": (
@@ -65,26 +56,17 @@ class OdbcLink(Link):
     can_chain = False  # psqlODBC puts each statement in a savepoint.
 
     def __init__(self, connection: Any, dialect: Dialect | None) -> None:
-        super().__init__(
-            connection, dialect or _reported_dialect(connection), pyodbc.Error, "qmark"
-        )
-        if not self.dialect.is_known:
+        dialect = dialect or _reported_dialect(connection)
+        super().__init__(connection, dialect, pyodbc.Error, "qmark")
+        if not dialect.is_known:
             self.values_per_statement = 0
-        # MySQL 8.4 makes a number of any text in a prepared statement, even in strict mode.
-        self.refuses_text_as_number = not isinstance(self.dialect, MySql)
+        self.refuses_text_as_number = dialect.odbc_checks_numbers
 
-    def fetch(self, cursor: Any) -> Iterator[Row]:
-        return islice(cursor, ROWS_AT_ONCE)
-
-    def blocks(self, cursor: Any) -> Iterator[ResultRows]:
-        """MySQL's FLOAT has six digits, but its ODBC driver shows 0.1 as 0.10000000149."""
-        is_mysql = isinstance(self.dialect, MySql)
-        about = cursor.description or ()
-        singles = [k for k, c in enumerate(about) if is_mysql and c[1] is float and c[3] < 15]
-        for block in super().blocks(cursor):
-            for k in singles:
-                block.columns[k] = [value and float(f"{value:.6g}") for value in block.columns[k]]
-            yield block
+    def converter(self, column: Sequence[Any]) -> Callable[[list[Any]], Any] | None:
+        """A driver may show the single-precision 0.1 as 0.10000000149."""
+        if (digits := self.dialect.odbc_single_digits) and column[1] is float and column[3] < 15:
+            return lambda cells: [cell and float(f"{cell:.{digits}g}") for cell in cells]
+        return None
 
     def catalogue(self, table: Sequence[str]) -> list[Column]:
         names = dict(zip(("table", "schema", "catalog"), reversed(table), strict=False))
@@ -94,8 +76,11 @@ class OdbcLink(Link):
         rows = [row for row in rows if row[2].casefold() == table[-1].casefold()]
         return [_reported_column(*row[3:9]) for row in rows if row[:3] == rows[0][:3]]
 
-    def explain(self, error: Exception) -> str:
-        return _explain(error)
+    @staticmethod
+    def explain(error: Exception) -> str:
+        """Without the names of the layers that the message came through."""
+        message = one_line(str(error.args[-1] if isinstance(error, pyodbc.Error) else error))
+        return re.sub(r"^(?:\[[^\]]*\] ?)+| \(-?\d+\) \(SQL\w+\).*", "", message) or message
 
 
 class MdbToolsLink(OdbcLink):
@@ -108,12 +93,10 @@ class MdbToolsLink(OdbcLink):
         super().__init__(connection, None)
         connection.add_output_converter(pyodbc.SQL_FLOAT, _single)
 
-    def blocks(self, cursor: Any) -> Iterator[ResultRows]:
-        short = [k for k, c in enumerate(cursor.description or ()) if c[1] is int and c[3] == 2]
-        for block in super().blocks(cursor):
-            for k in short:
-                block.columns[k] = [n and (n + 2**15) % 2**16 - 2**15 for n in block.columns[k]]
-            yield block
+    def converter(self, column: Sequence[Any]) -> Callable[[list[Any]], Any] | None:
+        if column[1] is int and column[3] == 2:
+            return lambda cells: [n and (n + 2**15) % 2**16 - 2**15 for n in cells]
+        return None
 
     def check_writable(self) -> None:
         raise TableError("the ODBC driver of MDB Tools can only read")
@@ -131,18 +114,18 @@ def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> 
             return _sqlite_behind(address, create)
         _check_tls_keys(address)
         connection = _open(address, {})
-        dialect = known_dialect(connection.getinfo(pyodbc.SQL_DBMS_NAME))
-        if connection.getinfo(pyodbc.SQL_DBMS_NAME) == "SQLite":
+        product = connection.getinfo(pyodbc.SQL_DBMS_NAME)
+        if product == "SQLite":  # The driver's name did not tell.
             connection.close()
             return _sqlite_behind(address, create)
-        if isinstance(dialect, PostgreSql):
+        if (dialect := known_dialect(product)) and dialect.odbc_settings:
             connection.close()
-            connection = _open(address, _POSTGRESQL_SETTINGS)
+            connection = _open(address, dialect.odbc_settings)
         _set_encoding(connection, encoding or ("utf-8" if dialect else None))
-        if connection.getinfo(pyodbc.SQL_DBMS_NAME).startswith("MDBTOOLS"):
+        if product.startswith("MDBTOOLS"):
             return MdbToolsLink(connection)
         link = OdbcLink(connection, dialect)
-        if isinstance(dialect, MySql) and _asks_for_tls(address):
+        if _asks_for_tls(address):
             link.require_tls(Tls(Mode.REQUIRED))
         return link
     except (pyodbc.Error, ValueError) as error:
@@ -151,10 +134,10 @@ def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> 
         file = address.settings.get("dbq", "")
         if file.lower().endswith((".mdb", ".accdb")) and not os.path.exists(file):
             hint = f"There is no file {file}."
-        raise TableError(f"cannot connect: {_explain(error)}", None, hint) from None
+        raise TableError(f"cannot connect: {OdbcLink.explain(error)}", None, hint) from None
 
 
-def _open(address: OdbcString, defaults: dict[str, str]) -> Any:
+def _open(address: OdbcString, defaults: Mapping[str, str]) -> Any:
     added = (
         f";{key}={value}" for key, value in defaults.items() if key.lower() not in address.settings
     )
@@ -253,7 +236,8 @@ def _reported_dialect(connection: Any) -> Dialect:
 
     transactions = 0 if connection.autocommit else info(pyodbc.SQL_TXN_CAPABLE)
     folds = {1: str.upper, 2: str.lower}  # SQL_IC_UPPER, SQL_IC_LOWER
-    reported = Dialect(
+    return ReportedDialect(
+        connection.getinfo(pyodbc.SQL_DBMS_NAME),
         quotes=connection.getinfo(pyodbc.SQL_IDENTIFIER_QUOTE_CHAR).strip() * 2,
         fold=folds.get(info(pyodbc.SQL_IDENTIFIER_CASE), str),
         text_type=type_name(pyodbc.SQL_WVARCHAR, pyodbc.SQL_VARCHAR),
@@ -261,8 +245,6 @@ def _reported_dialect(connection: Any) -> Dialect:
         ddl_commits=transactions != 2,  # SQL_TC_ALL
         has_transactions=transactions != 0,  # SQL_TC_NONE
     )
-    reported.lexicon = reported_lexicon(connection.getinfo(pyodbc.SQL_DBMS_NAME))
-    return reported
 
 
 def _reported_column(name: str, code: int, declared: str, size: int, _: int, scale: int) -> Column:
@@ -302,9 +284,3 @@ def _install_hint(address: OdbcString) -> str:
         + (f" (on Debian and Ubuntu: apt install {package})" if package else "")
         + f", or name one that is installed: {', '.join(pyodbc.drivers()) or 'there is none'}."
     )
-
-
-def _explain(error: Exception) -> str:
-    """Without the names of the layers that the message came through."""
-    message = one_line(str(error.args[-1] if isinstance(error, pyodbc.Error) else error))
-    return re.sub(r"^(?:\[[^\]]*\] ?)+| \(-?\d+\) \(SQL\w+\).*", "", message) or message

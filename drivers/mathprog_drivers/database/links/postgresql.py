@@ -1,27 +1,45 @@
-"""PostgreSQL through psycopg: COPY where it will do, and else a server-side cursor or INSERT."""
+"""PostgreSQL through psycopg: COPY where it will do, and else a server-side cursor or INSERT.
+
+Binary COPY is coded here a column at a time, which is several times faster than row by row. A row
+is a count of two bytes, then each value after a length of four, which is -1 for NULL.
+"""
 
 import re
-from collections.abc import Generator, Iterator
-from contextlib import closing, suppress
+import selectors
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
 from itertools import count
 from typing import Any
 
+import numpy as np
 import psycopg
+from numpy.typing import NDArray
 from psycopg.adapt import Buffer, Loader
 
 from mathprog_drivers.database.address import Url
-from mathprog_drivers.database.dialects import PostgreSql
-from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, ResultRows, Row, one_line, run
-from mathprog_drivers.database.links.postgresql_copy import binary_rows, read_blocks
-from mathprog_drivers.database.links.rows import Rows
+from mathprog_drivers.database.dialects.postgresql import PostgreSql
+from mathprog_drivers.database.links.base import Link, one_line
+from mathprog_drivers.database.rows import (
+    ROWS_AT_ONCE,
+    Field,
+    Positions,
+    ResultRows,
+    RowBytes,
+    Rows,
+    coded,
+)
 from mathprog_drivers.database.script import Statement
 from mathprog_drivers.database.tls import is_tls_key
-from mathprog_io.plugin import TableError
+from mathprog_io.plugin import Coded, TableError
 
 _CAN_COPY = (
     "SELECT relkind IN ('r', 'p') AND NOT relhasrules AND NOT relrowsecurity"
     " FROM pg_class WHERE oid = to_regclass(%s)"
 )
+_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+_TRAILER = b"\xff\xff"
+_NULL = b"\xff\xff\xff\xff"
+_NUMBER_TYPES = {"double precision": ">f8", "bigint": ">i8", "integer": ">i4", "smallint": ">i2"}
 
 
 class _BitLoader(Loader):
@@ -30,6 +48,8 @@ class _BitLoader(Loader):
 
 
 class PostgreSqlLink(Link):
+    rolls_back_on_close = True
+
     def __init__(self, connection: Any) -> None:
         super().__init__(connection, PostgreSql(), psycopg.Error, "format")
         self._cursor_numbers = count()
@@ -41,8 +61,8 @@ class PostgreSqlLink(Link):
             cursor.adapters.register_loader("bit", _BitLoader)
             for as_text in ("json", "jsonb", "interval"):
                 cursor.adapters.register_loader(as_text, psycopg.types.string.TextLoader)
-            run(cursor, *self.bound(query))
-            yield from self.blocks(cursor)
+            self.run(cursor, *self.bound(query))
+            yield from self.results(cursor)
 
     def reads_in_bulk(self, query: Statement) -> bool:
         """COPY takes no parameters."""
@@ -52,14 +72,10 @@ class PostgreSqlLink(Link):
         self, query: Statement, types: list[str]
     ) -> Generator[ResultRows, None, None]:
         with self.cursor() as cursor, cursor.copy(f"COPY ({query.text}) TO STDOUT BINARY"):
-            blocks = read_blocks(self.connection, types)
-            with closing(blocks):
-                for columns in blocks:
-                    yield ResultRows([], columns)
+            yield from read_in_bulk(self.connection, types)
 
-    def fetch(self, cursor: Any) -> Iterator[Row]:
-        rows: list[Row] = cursor.fetchmany(ROWS_AT_ONCE)
-        return iter(rows)
+    def fetch(self, cursor: Any) -> Any:
+        return cursor.fetchmany(ROWS_AT_ONCE)
 
     def copy(self, table: str, columns: str, rows: Rows) -> bool:
         """COPY would bypass a table's rules, and is refused for views and under row security.
@@ -78,11 +94,6 @@ class PostgreSqlLink(Link):
                 for row in rows:
                     copy.write_row(row)
         return True
-
-    def close(self) -> None:
-        """The server rolls back, even in the middle of a COPY."""
-        with suppress(Exception):
-            self.connection.close()
 
     def explain(self, error: Exception) -> str:
         if isinstance(error, psycopg.Error) and error.diag.message_primary:
@@ -110,3 +121,125 @@ def connect_postgresql(url: Url) -> PostgreSqlLink:
             None,
             hint if unknown and is_tls_key(unknown[1]) else "",
         ) from None
+
+
+def binary_rows(rows: Rows) -> bytes | None:
+    """All that COPY FROM takes, or None if the server must convert some field from text."""
+    columns = list(map(_binary_cells, rows.fields))
+    if any(column is None for column in columns):
+        return None
+    pieces = rows.interleaved([len(columns).to_bytes(2), *columns])
+    return _HEADER + b"".join(pieces) + _TRAILER
+
+
+def _binary_cells(field: Field) -> NDArray[np.object_] | None:
+    values = field.values
+    if re.fullmatch(r"text|character(?: varying)?(?:\(\d+\))?", field.declared):
+        return field._replace(values=coded(values, _binary_text)).cells()
+    if field.declared not in _NUMBER_TYPES:
+        return None
+    if not isinstance(values, Coded):
+        return _binary_numbers(values, _NUMBER_TYPES[field.declared])
+    if str in map(type, values.values):
+        return None
+    cells = _binary_numbers(np.array(values.values, float), _NUMBER_TYPES[field.declared])
+    return None if cells is None else cells.take(values.indices)
+
+
+def _binary_text(text: str | None) -> bytes:
+    return _NULL if text is None else len(data := text.encode()).to_bytes(4) + data
+
+
+def _binary_numbers(numbers: NDArray[np.float64], dtype: str) -> NDArray[np.object_] | None:
+    missing = np.isnan(numbers)
+    present = np.where(missing, 0, numbers) + 0.0  # no -0, as by every other route
+    cells = np.empty(len(numbers), [("length", ">i4"), ("value", dtype)])
+    with np.errstate(invalid="ignore"):
+        cells["length"], cells["value"] = np.dtype(dtype).itemsize, present
+    if (cells["value"] != present).any() or (dtype == ">i8" and (present >= 2.0**63).any()):
+        return None  # The server will say that it is out of range.
+    pieces = cells.view(f"V{cells.itemsize}").astype(object)
+    pieces[missing] = _NULL
+    return pieces
+
+
+def read_in_bulk(connection: Any, types: Sequence[str]) -> Generator[ResultRows, None, None]:
+    """The rows of the COPY that has begun, without names. `types` are NumPy's, and S for text."""
+    start = len(_HEADER)
+    pending = _messages(connection)
+    for data, sizes in pending:
+        starts = np.cumsum(sizes) - sizes
+        starts[:1] += start
+        start = 0
+        chunk = RowBytes(data)
+        try:
+            rows = starts[chunk.values(starts, ">i2") >= 0]
+            yield ResultRows([], _columns(chunk, rows + 2, types))
+        except GeneratorExit:
+            with suppress(psycopg.Error):
+                for _ in pending:  # Cancelling the COPY would abort the transaction.
+                    pass
+            raise
+
+
+def _messages(connection: Any) -> Iterator[tuple[bytes, Positions]]:
+    """Chunks of messages, with the size of each. A message is a row.
+
+    psycopg's own loop would go through a generator for every one.
+    """
+    server, data = connection.pgconn, bytearray()
+    sizes: list[int] = []
+    receive = server.get_copy_data
+    with selectors.DefaultSelector() as selector:
+        selector.register(server.socket, selectors.EVENT_READ)
+
+        def wait() -> None:
+            selector.select(0.1)  # On Windows, no signal ends a wait.
+            server.consume_input()
+
+        while True:
+            size, message = receive(1)
+            while size > 0:
+                data += message
+                sizes.append(size)
+                size, message = receive(1)
+            if size < 0:
+                break
+            if len(sizes) >= ROWS_AT_ONCE:
+                yield bytes(data), np.array(sizes, np.intp)
+                data, sizes = bytearray(), []
+            wait()
+        results = []
+        while True:
+            while server.is_busy():
+                wait()
+            if (result := server.get_result()) is None:
+                break
+            results.append(result)
+    for result in results:
+        if result.status != psycopg.pq.ExecStatus.COMMAND_OK:
+            raise psycopg.errors.error_from_result(result)
+    yield bytes(data), np.array(sizes, np.intp)
+
+
+def _columns(chunk: RowBytes, at: Positions, types: Sequence[str]) -> list[Any]:
+    columns = []
+    for dtype in types:
+        lengths = chunk.values(at, ">i4").astype(np.intp)
+        missing = lengths < 0
+        at, lengths = at + 4, lengths.clip(0)
+        if dtype == "S":
+            columns.append(chunk.texts(at, lengths, missing))
+        else:
+            numbers = chunk.values(at, dtype).astype(np.dtype(dtype).newbyteorder("="))
+            columns.append(_numbers(numbers, missing) if missing.any() else numbers)
+        at = at + lengths
+    return columns
+
+
+def _numbers(numbers: Any, missing: Any) -> Any:
+    """Integers stay such, so that the core can tell if one loses digits."""
+    if numbers.dtype.kind == "f":
+        return np.where(missing, np.nan, numbers)
+    values, indices = np.unique(numbers[~missing], return_inverse=True)
+    return coded(Coded(values.tolist(), indices), None, missing)

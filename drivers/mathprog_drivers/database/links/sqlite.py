@@ -4,7 +4,6 @@ import itertools
 import os
 import re
 import sqlite3
-from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -12,53 +11,38 @@ from typing import Any
 import numpy as np
 
 from mathprog_drivers.database.address import Url
-from mathprog_drivers.database.dialects import Identity, Sqlite
-from mathprog_drivers.database.links.base import ROWS_AT_ONCE, Link, Row
-from mathprog_drivers.database.links.new_file import NewFile, check_may_write
-from mathprog_drivers.database.links.rows import Rows
-from mathprog_drivers.database.links.sqlite_files import file_of, file_uri, path_hint
-from mathprog_drivers.database.script import Statement
+from mathprog_drivers.database.dialects.base import Identity
+from mathprog_drivers.database.dialects.sqlite import Sqlite
+from mathprog_drivers.database.links.files import FileLink, NewFile, file_of, file_uri, path_hint
+from mathprog_drivers.database.rows import Rows
 from mathprog_io.plugin import Coded, TableError
 
-# An attached file is first locked in the middle of a statement, which cannot be tried again.
-_ATTACHED_MILLISECONDS = 30_000
 _MOST_VALUES = 999  # in one statement, before SQLite 3.32
 _ROWS_PER_INSERT = 32
-_PAGE_BYTES = (
-    1 << 14
-)  # of a new file; loading then takes a fifth less time than with the usual 4 kB
+_PAGE_BYTES = 1 << 14  # of a new file; loading takes a fifth less time than with the usual 4 kB
 _ROWS_WORTH_PREPARING = 500
 
 
-class SqliteLink(Link):
+class SqliteLink(FileLink):
     values_per_statement = 0
+    path_hint = path_hint()
 
-    def __init__(
-        self,
-        file: str,
-        *,
-        create: bool,
-        timeout: float | None = None,
-        options: str = "",
-        borrowed: Any = None,
-    ) -> None:
+    def __init__(self, file: str, *, create: bool, options: str = "", borrowed: Any = None) -> None:
         """`file` is empty for a database in memory. `options` are those of SQLite's URIs.
 
         `borrowed` is a connection to `file` from the caller's Engine, to use in place of our own.
         """
         self._is_borrowed = borrowed is not None
-        self._path = Path(file).expanduser().absolute() if file else None
-        self._new_file: NewFile | None = None
-        self.lock_timeout = timeout
-        self._is_read_only = bool(re.search(r"\b(?:mode=ro|immutable=(?:1|true))\b", options))
-        self._writing = False
-        self._attached: set[str] = set()
+        self.is_read_only = bool(re.search(r"\b(?:mode=ro|immutable=(?:1|true))\b", options))
         try:
-            uri = f"{self._ready_file(self._path, create)}?{options}" if self._path else ":memory:"
+            self.locate(file, create=create)
+            if self.path and not _has_content(self.path):
+                self._new_file = NewFile(self.path)
+            uri = f"{file_uri(self.path)}?{options}" if self.path else ":memory:"
             connection = borrowed or sqlite3.connect(uri, isolation_level=None, uri=True)
         except (sqlite3.Error, OSError, ValueError) as error:
             self._remove_unused()
-            raise TableError(f"cannot open {self._path}: {error}") from None
+            raise TableError(f"cannot open {self.path}: {error}") from None
         # Python notices Ctrl-C only while it runs code of its own.
         connection.set_progress_handler(lambda: None, 1_000_000)
         super().__init__(connection, Sqlite(), sqlite3.Error, "qmark")
@@ -66,24 +50,12 @@ class SqliteLink(Link):
         if self._new_file and not self._is_borrowed:
             self.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
 
-    def _ready_file(self, path: Path, create: bool) -> str:
-        if path.is_dir():
-            raise TableError(f"{path} is a folder, not a database")
-        if not _has_content(path):
-            if not (create or path.exists()):
-                raise TableError(f"there is no database file {path}", None, path_hint())
-            self._new_file = NewFile(path)
-        return file_uri(path)
-
     def set_up(self) -> Identity:
-        if self._path is None:
+        if self.path is None:
             owner = self.connection.owner.engine.pool if self._is_borrowed else None
             return Identity(("SQLite in memory", owner))
-        status = self._path.stat()
-        return Identity((status.st_dev, status.st_ino or os.path.realpath(self._path)))
-
-    def fetch(self, cursor: Any) -> Iterator[Row]:
-        return itertools.islice(cursor, ROWS_AT_ONCE)
+        status = self.path.stat()
+        return Identity((status.st_dev, status.st_ino or os.path.realpath(self.path)))
 
     def copy(self, table: str, columns: str, rows: Rows) -> bool:
         """INSERTs of many rows each, which take a third less time than one for each row.
@@ -118,24 +90,11 @@ class SqliteLink(Link):
             self._writing = writing
         self.execute("PRAGMA schema_version")
 
-    def run_setting(self, statement: Statement) -> bool:
-        if statement.verb != "ATTACH":
-            return False
-        if statement.text not in self._attached:
-            self.execute(*self.bound(statement))
-            self._attached.add(statement.text)
-            self.execute(f"PRAGMA busy_timeout = {_ATTACHED_MILLISECONDS}")
-        return True
-
     def check_writable(self) -> None:
-        if self._path is None:
-            if self._is_borrowed:
-                return
-            raise TableError("a database in memory would keep nothing", None, path_hint())
-        self.execute("PRAGMA schema_version")
-        check_may_write(self._path)
-        if self._is_read_only or self.execute("PRAGMA query_only")[0][0]:
-            raise TableError("the connection is read-only")
+        if self.path or not self._is_borrowed:
+            self.execute("PRAGMA schema_version")
+            self.is_read_only |= bool(self.execute("PRAGMA query_only")[0][0])
+            super().check_writable()
 
     def commit(self) -> None:
         super().commit()
@@ -150,8 +109,8 @@ class SqliteLink(Link):
     def _finish_rollback(self) -> None:
         """After a full disk SQLite leaves the file half-written, for its next reader to mend from
         the journal. Until then the disk stays full, and a copy of the file alone is damaged."""
-        if self._path:
-            uri = f"{file_uri(self._path)}?mode=rw"
+        if self.path:
+            uri = f"{file_uri(self.path)}?mode=rw"
             with (
                 suppress(sqlite3.Error),
                 closing(sqlite3.connect(uri, timeout=0, uri=True)) as reader,
@@ -161,8 +120,8 @@ class SqliteLink(Link):
     def _remove_unused(self) -> None:
         """Take away the file and folders that we made, if nothing was committed to them."""
         new_file, self._new_file = self._new_file, None
-        if new_file and self._path:
-            if new_file.is_ours and new_file.hold_alone() and not _has_content(self._path):
+        if new_file and self.path:
+            if new_file.is_ours and new_file.hold_alone() and not _has_content(self.path):
                 new_file.remove()
             new_file.release()
 
@@ -196,9 +155,7 @@ def connect_sqlite(url: Url, *, create: bool) -> SqliteLink:
         timeout = float(options.pop("timeout")) if "timeout" in options else None
     except ValueError:
         raise TableError("the URL's timeout is not a number of seconds") from None
-    return SqliteLink(
-        "" if file == ":memory:" else file,
-        create=create,
-        timeout=timeout,
-        options="&".join(f"{key}={value}" for key, value in options.items()),
-    )
+    query = "&".join(f"{key}={value}" for key, value in options.items())
+    link = SqliteLink(file, create=create, options=query)
+    link.lock_timeout = timeout
+    return link

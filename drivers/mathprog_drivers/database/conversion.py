@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mathprog_drivers.database.columns import NUMERIC, Column, Kind
-from mathprog_drivers.database.links.rows import Field, number_parameters
+from mathprog_drivers.database.links.base import Link
+from mathprog_drivers.database.rows import Field, number_parameters
 from mathprog_io.plugin import Coded, TableError
 
 _NOISE = 1e-14
@@ -29,31 +30,29 @@ def kinds_of(column: Any) -> set[Kind]:
     }
 
 
-class Fitter:
+class Converter:
     """Converts one field. `column` is where it goes, if known; unless `stored`, it is compared."""
 
     def __init__(
         self,
         field: str,
         column: Column | None,
+        link: Link,
+        warn: Callable[[str], None],
         *,
         stored: bool,
-        has_infinity: bool,
-        needs_numerals: bool,
-        warn: Callable[[str], None],
     ) -> None:
         self._field = field
         self._column = column or Column(field, "", Kind.OTHER)
         self._is_money = self._column.declared == "money"
         self._stored = stored
-        self._has_infinity = has_infinity
-        self._needs_numerals = needs_numerals
+        self._link = link
         self._warn: Callable[[str], None] | None = warn
         self._rows_before = 0
         self._indices: NDArray[np.intp] = np.empty(0, np.intp)
-        self.longest = 24
+        self._longest = 26  # of a number
 
-    def fitted(self, column: Any) -> Field:
+    def converted(self, column: Any) -> Field:
         """The next batch's values, as the column takes them."""
         self._rows_before += len(self._indices)
         if isinstance(column, Coded):
@@ -62,7 +61,7 @@ class Fitter:
             is_text = np.array([isinstance(value, str) for value in column.values], bool)
             self._check_texts(column.values, np.flatnonzero(is_text).tolist())
             if is_text.all():
-                return Field(column, self._column.declared)
+                return Field(column, self._column.declared, self._longest)
             values = np.array(column.values, object)
             numbers = self._numbers(np.where(is_text, np.nan, values).astype(float))
             values = np.where(is_text, values, self._parameters(numbers))
@@ -70,12 +69,12 @@ class Fitter:
             self._indices = np.arange(len(column))
             numbers = self._numbers(np.asarray(column, float))
             if self._column.kind not in (Kind.TEXT, Kind.FLAG) and not self._is_money:
-                return Field(numbers, self._column.declared)
+                return Field(numbers, self._column.declared, self._longest)
             values = self._parameters(numbers)
-        return Field(Coded(values.tolist(), self._indices), self._column.declared)
+        return Field(Coded(values.tolist(), self._indices), self._column.declared, self._longest)
 
     def _numbers(self, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
-        if not self._has_infinity:
+        if not self._link.dialect.has_infinity:
             numbers = numbers.clip(-sys.float_info.max, sys.float_info.max)
         return self._checked(numbers) if self._stored else numbers
 
@@ -117,7 +116,7 @@ class Fitter:
                 text = values[place]
                 if re.fullmatch(_NUMBER, text):
                     self._check_numeral(place, text)
-                elif self._needs_numerals:
+                elif not self._link.refuses_text_as_number:
                     raise TableError(self._about(place, text, "is not a number"))
         elif self._column.kind is Kind.DATE:
             for place in places:
@@ -134,7 +133,7 @@ class Fitter:
     def _check_lengths(self, values: Any, places: list[int]) -> None:
         lengths = list(map(len, map(values.__getitem__, places)))
         longest = max(lengths, default=0)
-        self.longest = max(self.longest, longest)
+        self._longest = max(self._longest, longest)
         if self._stored and self._column.length is not None and longest > self._column.length:
             place = places[lengths.index(longest)]
             raise TableError(self._about(place, values[place], "is too long"))

@@ -1,0 +1,270 @@
+"""Table OUT: fills a `?` template, or appends to, replaces, merges into or creates a table."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+from mathprog_drivers.database.columns import Column, ExistingTable, Kind, declared_column
+from mathprog_drivers.database.conversion import Converter, kinds_of
+from mathprog_drivers.database.leading_sql import table_statement
+from mathprog_drivers.database.script import NAME, Script, Statement
+from mathprog_drivers.database.sending import Merge, send_batches, template_sender
+from mathprog_drivers.database.session import Session
+from mathprog_drivers.database.template import Slot, Template, insert_template, parse_template
+from mathprog_io.plugin import Batch, Table, TableError
+
+_CHANGES_ROWS = ("DELETE", "INSERT", "REPLACE", "UPDATE", "MERGE")
+_CHANGES_NOTHING = r"(?:BEGIN|START|COMMIT|END)\b|SET\s+(?:SESSION\s+)?TRANSACTION\b"
+_TRUNCATES = rf"TRUNCATE\s+(?:TABLE\s+)?({NAME})"
+_DEFINES = rf"(?:CREATE|DROP|ALTER)\s+TABLE\s+(?:IF\s+(?:NOT\s+)?EXISTS\s+)?({NAME})(?!\s*,)"
+
+
+class TableOut:
+    """A table OUT whose arguments have been checked. `place` names its table in messages.
+
+    `name` has the parts of the table's name, unless it is hidden in a `template`.
+    """
+
+    def __init__(self, session: Session, table: Table, script: Script, place: str) -> None:
+        self.session, self.dialect = session, session.dialect
+        self.table, self.script, self.place = table, script, place
+        self.template = self._checked_template() if "?" in script.last.code else None
+        self.name = self.template.table if self.template else self._checked_name()
+        self.is_key = [field in table.keys for field in table.fields]
+        self.indexed = _indexed_places(table)
+
+    def write(self, batches: Iterable[Batch]) -> None:
+        session = self.session
+        session.wait(session.link.check_writable)
+        with table_statement(session, self.script.first, writing=True):
+            existing = self._existing()
+            if existing and self.table.mode == "replace":
+                session.execute(f"DELETE FROM {existing.sql}")  # TRUNCATE may commit.
+            if self.template:
+                self._fill(self.template, existing, batches)
+                return
+            is_new = existing is None
+            if existing is None:
+                batches = list(batches)  # The last row can still change a column's type.
+                existing = self._create(batches)
+            columns = self._columns(existing)
+            if self.table.mode != "merge":
+                self._insert(columns, batches, existing.sql)
+                return
+            merge = Merge(session, existing.sql, columns, self.is_key)
+            if self.dialect.is_known:
+                merge.through_stage(partial(self._insert, columns, batches), is_new=is_new)
+            else:
+                send_batches(session, batches, self._converters(columns), merge.row_by_row())
+
+    def probe(self) -> None:
+        """Find out before the solve whether writing is bound to fail. Changes nothing."""
+        session, dialect, name = self.session, self.dialect, self.name
+        session.wait(session.link.check_writable)
+        if session.agenda.is_unpredictable:
+            return
+        with table_statement(session, writing=False):
+            if not _probe_leading_sql(session, self.script.first):
+                session.agenda.is_unpredictable = True
+                return
+            session.wait(dialect.check_not_read_only)
+            if name and session.stored_name(name) in session.agenda.redefined_tables:
+                return
+            existing = self._existing()
+            if existing and self.table.mode == "replace":
+                session.wait(dialect.check_statement, [f"DELETE FROM {existing.sql}"])
+            if self.template:
+                with session.link.explained(self.script.last.hint):
+                    session.wait(dialect.check_statement, self.template.pieces)
+                if name and not existing:
+                    problem = "does not exist yet, and a ? template cannot create it"
+                    session.warn(f"{self.place} {problem}")
+            elif existing:
+                self._probe_columns(existing)
+            else:
+                stored, _ = self._new_names()
+                session.wait(dialect.check_create, stored)
+                session.agenda.redefined_tables.add(stored)
+
+    def _checked_template(self) -> Template:
+        template, mode = parse_template(self.script.last), self.table.mode
+        marks, fields = len(template.slots), len(self.table.fields)
+        if marks != fields:
+            raise TableError(
+                f"the number of ? marks in the template is {marks}, but that of fields is {fields}",
+                None,
+                "Each ? takes the next field. One in quotes or in a comment is only text.",
+            )
+        if mode == "merge" or (mode == "replace" and not template.inserts):
+            needs = "a table name" + (" or an INSERT" if mode == "replace" else "")
+            raise TableError(f"mode={mode} needs {needs}, not this template")
+        return template
+
+    def _checked_name(self) -> list[str]:
+        last = self.script.last
+        if name := last.name:
+            return name
+        if last.is_command or last.is_query or re.search(r"[()'\"`;=]", last.text):
+            problem = "the last statement of a table OUT must be a table name, or have ? marks"
+            raise TableError(problem, None, last.hint)
+        return [last.text]
+
+    def _existing(self) -> ExistingTable | None:
+        existing = self.session.find(self.name) if self.name else None
+        self.session.check_undoable(self.name if existing else None)
+        return existing
+
+    def _columns(self, existing: ExistingTable) -> list[Column]:
+        """The column for each field."""
+        columns: dict[Column, str] = {}
+        for field in self.table.fields:
+            column = existing.column(field)
+            if column is None:
+                names = ", ".join(column.name for column in existing.visible)
+                raise TableError(f"there is no column {field}", None, f"Its columns are: {names}.")
+            if column in columns:
+                problem = f"fields {columns[column]} and {field} both go to column {column.name}"
+                raise TableError(problem, None, "Give each field its own name with ~.")
+            columns[column] = field
+        return list(columns)
+
+    def _probe_columns(self, existing: ExistingTable) -> None:
+        session, dialect, is_merge = self.session, self.dialect, self.table.mode == "merge"
+        columns = self._columns(existing)
+        for column, is_key in zip(columns, self.is_key, strict=True):
+            if column.is_generated and not is_key:
+                problem = f"column {column.name} is GENERATED ALWAYS, and takes no value"
+                raise TableError(problem, None, "Leave that field out.")
+        for column in existing.columns:
+            if column.is_required and column not in columns and not is_merge:
+                problem = f"column {column.name} needs a value, and no field gives it one"
+                if not self.table.has_statement:
+                    raise TableError(problem, None, "Give it a default, or allow NULL in it.")
+                self._warn(f"{problem}, so the write will fail unless a trigger does")
+        if is_merge and dialect.is_known:
+            Merge(session, existing.sql, columns, self.is_key).check_rights()
+        if not any(column.is_generated for column in columns):  # Otherwise it can only update.
+            names = [dialect.quote(column.name) for column in columns]
+            session.wait(dialect.check_statement, insert_template(existing.sql, names).pieces)
+
+    def _new_names(self) -> tuple[tuple[str, ...], list[str]]:
+        """The names of a new table and of its columns, as the database will store them."""
+        name, longest = self.session.stored_name(self.name or ()), self.dialect.longest_name
+        columns = list(map(self.dialect.fold, self.table.fields))
+        if len(set(columns)) < len(columns):
+            columns = list(self.table.fields)
+        for each in (*name, *columns):
+            if longest and len(each.encode()) > longest:
+                raise TableError(f"the name {each} is longer than {longest} bytes")
+        return name, columns
+
+    def _create(self, batches: Sequence[Batch]) -> ExistingTable:
+        """Make the missing table, with column types that suit its rows."""
+        name, names = self._new_names()
+        columns: list[Column] = []
+        for place, field in enumerate(self.table.fields):
+            kinds: set[Kind] = set().union(*(kinds_of(batch.columns[place]) for batch in batches))
+            if not kinds and field in self.table.numeric:
+                kinds = {Kind.DOUBLE}
+            declared = self.dialect.column_type(kinds)
+            if declared and Kind.TEXT in kinds and len(kinds) > 1:
+                self._warn(f"field {field} holds text and numbers, so its numbers become text")
+            columns.append(declared_column(names[place], declared))
+        indexed = [columns[place] for place in self.indexed]
+        made = ExistingTable(self.dialect.qualified(name), columns)
+        self.session.create_table(made, self.dialect.creating(name, columns, indexed))
+        return self.session.find(self.name or ()) or made
+
+    def _fill(
+        self, template: Template, existing: ExistingTable | None, batches: Iterable[Batch]
+    ) -> None:
+        if self.table.mode == "replace" and not existing:
+            raise TableError("there is no such table, and a ? template cannot create it")
+        columns = [_column_of(slot, existing) for slot in template.slots]
+        stored = [slot is not None and slot.stored for slot in template.slots]
+        copy_to = None
+        if existing and template.insertion and template.insertion.plain and all(columns):
+            copy_to = self._copy_to(existing.sql, list(filter(None, columns)))
+        send = template_sender(self.session.link, template, copy_to)
+        try:
+            send_batches(self.session, batches, self._converters(columns, stored), send)
+        except TableError as error:
+            if error.span:
+                raise
+            raise TableError(error.message, None, *error.hints, self.script.last.hint) from None
+
+    def _insert(self, columns: list[Column], batches: Iterable[Batch], table: str) -> None:
+        template = insert_template(table, [self.dialect.quote(column.name) for column in columns])
+        send = template_sender(self.session.link, template, self._copy_to(table, columns))
+        send_batches(self.session, batches, self._converters(columns), send)
+
+    def _copy_to(self, table: str, columns: list[Column]) -> tuple[str, str] | None:
+        """COPY would let a value into a GENERATED ALWAYS column, which INSERT refuses."""
+        if any(column.is_generated for column in columns):
+            return None
+        return table, f"({', '.join(self.dialect.quote(column.name) for column in columns)})"
+
+    def _converters(
+        self, columns: Sequence[Column | None], stored: Sequence[bool] = ()
+    ) -> list[Converter]:
+        kept = stored or [True] * len(columns)
+        return [
+            Converter(field, column, self.session.link, self._warn, stored=is_stored)
+            for field, column, is_stored in zip(self.table.fields, columns, kept, strict=True)
+        ]
+
+    def _warn(self, message: str) -> None:
+        self.session.warn(f"{self.place}: {message}")
+
+
+def written_table(statement: Statement) -> str | None:
+    """The table that a table OUT's last statement writes to, for messages."""
+    if "?" not in statement.code:
+        return None if statement.is_command or statement.is_query else statement.text
+    return ".".join(statement.changed_table or ()) or None
+
+
+def _indexed_places(table: Table) -> list[int]:
+    """The places of the fields that option `index` names."""
+    names = list(filter(None, map(str.strip, table.options.get("index", "").split(","))))
+    places = {field.casefold(): place for place, field in enumerate(table.fields)}
+    places |= {field: place for place, field in enumerate(table.fields)}
+    found = {name: places.get(name, places.get(name.casefold())) for name in names}
+    for name, place in found.items():
+        if place is None and table.has_statement:  # Otherwise it is meant for those that have it.
+            hint = f"Those are: {', '.join(table.fields)}."
+            raise TableError(f"index {name} is not among the fields written", None, hint)
+    return list(dict.fromkeys(place for place in found.values() if place is not None))
+
+
+def _column_of(slot: Slot | None, existing: ExistingTable | None) -> Column | None:
+    if slot is None or existing is None:
+        return None
+    if isinstance(slot.column, str):
+        return existing.column(slot.column)
+    return existing.visible[slot.column] if slot.column < len(existing.visible) else None
+
+
+def _probe_leading_sql(session: Session, first: Sequence[Statement]) -> bool:
+    """Returns False at a statement after which what holds now says nothing about any table."""
+    link, dialect = session.link, session.dialect
+    for statement in first:
+        if statement.verb in _CHANGES_ROWS:
+            with link.explained(statement.hint):
+                session.wait(dialect.check_statement, statement.around_values()[0])
+        elif found := statement.starts(f"{_TRUNCATES}|{_DEFINES}"):
+            parts = statement.name_in(found)
+            if not parts or statement.has(r"\bRENAME\s+TO\b"):
+                return False
+            name = session.stored_name(parts)
+            if statement.verb == "TRUNCATE":
+                session.wait(dialect.check_truncate, name)
+            elif not (statement.has(r"\bIF\s+NOT\s+EXISTS\b") and session.find(parts)):
+                if statement.verb == "CREATE":
+                    session.wait(dialect.check_create, name)
+                session.agenda.redefined_tables.add(name)
+        elif not statement.starts(_CHANGES_NOTHING):
+            if statement.verb not in ("SET", "CALL", "DO"):  # These might change the login's role.
+                session.wait(dialect.check_not_read_only)
+            return False
+    return True
