@@ -144,20 +144,18 @@ def _lock(path: Path, *, wait: bool, shared: bool = False) -> int | None:
     Raises `BlockingIOError` if it must not wait. Windows needs none, as it locks an open file.
     `filelock` opens its file for writing, so it could not wait for one that another user has made.
     """
-    while sys.platform != "win32":
+    if sys.platform != "win32":
+        kind = (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB)
         try:
-            with ExitStack() as stack:
-                descriptor = os.open(path, os.O_RDONLY | os.O_CREAT, 0o666)
-                stack.callback(os.close, descriptor)
-                kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
-                fcntl.flock(descriptor, kind if wait else kind | fcntl.LOCK_NB)
-                with suppress(FileNotFoundError):  # The last holder has removed it.
-                    if os.path.samestat(os.fstat(descriptor), path.stat()):
-                        return os.dup(descriptor)
-        except (BlockingIOError, FileNotFoundError):
-            raise
-        except OSError:
-            break
+            while True:
+                with open(os.open(path, os.O_RDONLY | os.O_CREAT, 0o666), "rb") as file:
+                    fcntl.flock(file, kind)
+                    with suppress(FileNotFoundError):  # The last holder has removed it.
+                        if os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                            return os.dup(file.fileno())
+        except OSError as error:
+            if isinstance(error, BlockingIOError | FileNotFoundError):
+                raise
     return None
 
 
