@@ -14,10 +14,10 @@ from mathprog_drivers.database.template import Template, insert_template
 from mathprog_io.plugin import Batch, TableError
 
 _SAVEPOINT = "mathprog_io"
-
-Send = Callable[[Rows], None]
 _STAGE = "mathprog_io_merge"
 _NO_COUNTS = "mode=merge needs row counts, which this database withholds"
+
+Send = Callable[[Rows], None]
 
 
 def template_sender(link: Link, template: Template, copy_to: tuple[str, str] | None) -> Send:

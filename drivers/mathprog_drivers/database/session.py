@@ -24,9 +24,9 @@ from mathprog_drivers.database.waiting import Waiter
 from mathprog_io.plugin import Table, TableError
 
 _DROP_SECONDS = 30
+_OWN_LOCK_SECONDS = 30
 
 _T = TypeVar("_T")
-_OWN_LOCK_SECONDS = 30
 
 
 class Session:

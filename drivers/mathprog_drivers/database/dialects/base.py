@@ -170,9 +170,7 @@ class Dialect:
 
     # Connections and transactions
 
-    def set_up(
-        self,
-    ) -> Identity | None:
+    def set_up(self) -> Identity | None:
         """Prepare a new connection, and say which database it reached, if that can be known."""
         return None
 
@@ -203,9 +201,7 @@ class Dialect:
         """Whether a rollback undoes changes to this table."""
         return True
 
-    def rebuilt_table(
-        self,
-    ) -> str | None:
+    def rebuilt_table(self) -> str | None:
         """A table that has been read, and whose rows as of the snapshot are gone."""
         return None
 
@@ -253,9 +249,7 @@ class Dialect:
 
     # Rights. Each of these changes nothing, and raises if the real thing is bound to be refused.
 
-    def check_not_read_only(
-        self,
-    ) -> None:
+    def check_not_read_only(self) -> None:
         """Raise if the session is read-only."""
 
     def check_create(self, table: Name) -> None:

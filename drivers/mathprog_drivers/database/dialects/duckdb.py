@@ -80,9 +80,7 @@ class DuckDb(Dialect):
         """DuckDB skips blocks by their least and greatest values, and an index hinders ALTER."""
         return ""
 
-    def set_up(
-        self,
-    ) -> Identity | None:
+    def set_up(self) -> Identity | None:
         query = "SELECT path FROM duckdb_databases() WHERE database_name = current_database()"
         [(path,)] = self.execute(query)
         self.link.commit()

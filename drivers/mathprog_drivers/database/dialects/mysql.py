@@ -117,9 +117,7 @@ class MySql(Dialect):
         delete = f"DELETE {stage} FROM {joined}"
         return [update, delete] if values else [delete]
 
-    def set_up(
-        self,
-    ) -> Identity:
+    def set_up(self) -> Identity:
         [(*server, database, user, mode, logs_statements)] = self.execute(
             "SELECT @@hostname, @@port, @@datadir, DATABASE(), CURRENT_USER(), @@sql_mode,"
             " @@log_bin AND @@binlog_format = 'STATEMENT'"
@@ -208,9 +206,7 @@ class MySql(Dialect):
     def cancel(self, number: int) -> None:
         self.execute(f"KILL QUERY {number}")
 
-    def check_not_read_only(
-        self,
-    ) -> None:
+    def check_not_read_only(self) -> None:
         """Only the server knows who may write in spite of `read_only`. It tells before it looks
         for the table."""
         try:

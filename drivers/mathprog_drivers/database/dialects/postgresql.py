@@ -142,9 +142,7 @@ class PostgreSql(Dialect):
     def merging(self, table: str, stage: str, values: list[str], keys: list[str]) -> list[str]:
         return [f"ANALYZE {stage}", *super().merging(table, stage, values, keys)]
 
-    def set_up(
-        self,
-    ) -> Identity:
+    def set_up(self) -> Identity:
         [(*database, user, self._path, level, lock_timeout, _, _)] = self.execute(
             "SELECT extract(epoch FROM pg_postmaster_start_time())::text, current_setting('port'),"
             " current_database()::text, current_user::text, current_setting('search_path'),"
@@ -171,9 +169,7 @@ class PostgreSql(Dialect):
             self.execute(f"SET TRANSACTION {modes}")
         return level
 
-    def rebuilt_table(
-        self,
-    ) -> str | None:
+    def rebuilt_table(self) -> str | None:
         """After TRUNCATE, DROP or some kinds of ALTER, an older snapshot sees an empty table."""
         rows = self.execute(
             "SELECT relation::regclass::text FROM pg_locks LEFT JOIN pg_class ON oid = relation"
@@ -242,9 +238,7 @@ class PostgreSql(Dialect):
     def cancel(self, number: int) -> None:
         self.execute(f"SELECT pg_cancel_backend({number})")
 
-    def check_not_read_only(
-        self,
-    ) -> None:
+    def check_not_read_only(self) -> None:
         if self.execute("SELECT current_setting('transaction_read_only')")[0][0] == "on":
             raise TableError("the session is read-only")
 
