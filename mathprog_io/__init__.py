@@ -29,22 +29,22 @@ if _TYPE_CHECKING:
     from mathprog_core.errors import MathProgError, ModelError, TableError
     from mathprog_core.matrix.solution import Status
     from mathprog_core.solver.options import SolverError
-    from mathprog_io._matrix import Matrix
-    from mathprog_io._model import Model, load, loads
-    from mathprog_io._reporting import report
-    from mathprog_io._result import Result
-    from mathprog_io._validation import Validation
+    from mathprog_io._api.matrix import Matrix
+    from mathprog_io._api.model import Model, load, loads
+    from mathprog_io._api.result import Result
+    from mathprog_io._api.validation import Validation
+    from mathprog_io._report.stored_page import report
 else:
     # Each name is imported at its first use, so that importing the package costs nothing.
     _HOMES = {
         **dict.fromkeys(("MathProgError", "ModelError", "TableError"), "mathprog_core.errors"),
         "SolverError": "mathprog_core.solver.options",
         "Status": "mathprog_core.matrix.solution",
-        **dict.fromkeys(("Model", "load", "loads"), "mathprog_io._model"),
-        "Matrix": "mathprog_io._matrix",
-        "report": "mathprog_io._reporting",
-        "Result": "mathprog_io._result",
-        "Validation": "mathprog_io._validation",
+        **dict.fromkeys(("Model", "load", "loads"), "mathprog_io._api.model"),
+        "Matrix": "mathprog_io._api.matrix",
+        "report": "mathprog_io._report.stored_page",
+        "Result": "mathprog_io._api.result",
+        "Validation": "mathprog_io._api.validation",
     }
 
     def __getattr__(name: str) -> object:

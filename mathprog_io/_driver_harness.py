@@ -1,6 +1,5 @@
 """Runs a driver as a table statement would, in terms of plain rows, for `mathprog_io.testing`."""
 
-import inspect
 import os
 import stat
 import threading
@@ -10,11 +9,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mathprog_core.data.binding import Binding, bound_fields
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.tables.connections import Connections
-from mathprog_core.tables.contract import Coded, Driver
+from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.exchange import Exchange
-from mathprog_core.tables.registry import load_driver
+from mathprog_core.tables.registry import offers
 
 Columns: TypeAlias = Mapping[str, Sequence[Any]]
 Row: TypeAlias = tuple[Any, ...]
@@ -34,11 +33,7 @@ class Harness:
     def __init__(self, driver: str) -> None:
         self.notices: list[str] = []
         self._driver = driver
-        self._exchange = Exchange(
-            connections=Connections(environ={}),
-            display=self.notices.append,
-            notify=self.notices.append,
-        )
+        self._exchange = Exchange(self.notices.append, display=self.notices.append)
 
     def unit(self) -> AbstractContextManager[object]:
         return self._exchange.unit_of_work()
@@ -48,9 +43,10 @@ class Harness:
     ) -> list[Row]:
         """The records of `fields`, keyed by the first, then `numeric`, with None for no value."""
         symbols = Symbols()
-        records = self._exchange.read(
-            [self._driver, *arguments], [*fields, *numeric], fields[:1], symbols, numeric=numeric
-        )
+        others = bound_fields([*fields, *numeric], numeric)
+        with self.unit():
+            binding = self._binding(arguments, keys=tuple(fields[:1]), fields=others)
+            records = self._exchange.open(binding).read(symbols)
         keys = symbols.decode(records.key_columns[0]).tolist()
         columns = [keys]
         for field in [*fields[1:], *numeric]:
@@ -69,30 +65,27 @@ class Harness:
             if interrupt:
                 raise Interrupted
 
-        self._exchange.write([self._driver, *arguments], list(columns), batches())
+        self._exchange.write(self._output(arguments, list(columns)), batches())
 
     def probe(self, arguments: Sequence[str], fields: Sequence[str]) -> None:
-        self._exchange.probe([self._driver, *arguments], fields)
-
-    def offers(self, method: str) -> bool:
-        """Whether the driver has this optional method, and not something else of that name."""
-        found = getattr(load_driver(self._driver), method)
-        try:
-            inspect.signature(found).bind("table")
-        except (TypeError, ValueError):
-            return False
-        return getattr(found, "__func__", None) is not getattr(Driver, method)
+        self._exchange.probe(self._output(arguments, fields))
 
     def tables(self, arguments: Sequence[str]) -> Sequence[str] | None:
-        if not self.offers("tables"):
+        if not offers(self._driver, "tables"):
             return None
-        with self._exchange.access([self._driver, *arguments], writing=False) as access:
-            return access.tables()
+        with self.unit():
+            return self._exchange.open(self._binding(arguments)).tables()
 
     def lock(self, arguments: Sequence[str]) -> None:
-        if self.offers("lock"):
-            with self._exchange.access([self._driver, *arguments], writing=True) as access:
-                access.lock()
+        if offers(self._driver, "lock"):
+            with self.unit():
+                self._exchange.open(self._output(arguments, ())).lock()
+
+    def _output(self, arguments: Sequence[str], fields: Sequence[str]) -> Binding:
+        return self._binding(arguments, fields=bound_fields(fields), is_output=True)
+
+    def _binding(self, arguments: Sequence[str], **others: Any) -> Binding:
+        return Binding.from_arguments([self._driver, *arguments], **others)
 
 
 class Rival:

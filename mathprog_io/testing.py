@@ -7,13 +7,18 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, ClassVar
 
 import pytest
 
+import mathprog_io
 from mathprog_core.errors import TableError
-from mathprog_core.tables.registry import load_driver
+from mathprog_core.tables.exchange import Exchange
+from mathprog_core.tables.registry import load_driver, offers, target_kind_of
 from mathprog_io._driver_harness import Columns, Harness, Interrupted, Rival, Row, open_handles
+from mathprog_io._targets.tables import Tables
+from mathprog_io._targets.target import open_target
 
 __all__ = ["DriverSuite"]
 
@@ -23,6 +28,13 @@ _PASSWORD = "pl4nted-s3cret"
 _MOST_SHOWN = 5
 _LOCK_HELD_SECONDS = 0.5
 _LOCK_FREED_SECONDS = 60
+_MODEL = """
+set S; set EMPTY; param p{S} default 9; param label symbolic;
+var x{s in S} >= p[s]; minimize total: sum{s in S} x[s];
+printf{s in S} "%s=%g ", s, p[s]; printf "%s %d", label, card(EMPTY);
+data; set S := b 2030 a; set EMPTY := ; param p := b 0.5 2030 2; param label := '007'; end;
+"""
+_SOLUTION = [("b", 0.5), (2030.0, 2.0), ("a", 9.0)]
 
 _Seed = Callable[[Columns], None]
 _Stored = Callable[[Sequence[str]], Iterable[Sequence[Any]]]
@@ -73,6 +85,14 @@ class DriverSuite:
         """For a driver that connects: a function from a password to arguments that hold it, and
         that fail."""
         return None
+
+    @pytest.fixture
+    def target_location(self, arguments: Sequence[str], tmp_path: Path) -> str:
+        """For a driver with a `target_kind`: a place of its own that holds no table yet."""
+        kind = target_kind_of(self.driver)
+        return (
+            str(tmp_path / f"target{kind.suffixes[0]}") if kind and kind.suffixes else arguments[0]
+        )
 
     def arguments_for_writing(self, arguments: Sequence[str], columns: Columns) -> Sequence[str]:
         """Override this where writing takes more arguments than reading, such as a layout."""
@@ -209,13 +229,35 @@ class DriverSuite:
                 trial.harness.lock(arguments)
                 trial.harness.lock(arguments)  # a unit never waits for itself
                 rival = Rival(self.driver, arguments)
-                if trial.harness.offers("lock") and rival.has_locked_within(_LOCK_HELD_SECONDS):
+                if offers(self.driver, "lock") and rival.has_locked_within(_LOCK_HELD_SECONDS):
                     pytest.fail("a second unit took the lock while the first held it")
                 if is_interrupted:
                     raise Interrupted
             if not rival.has_locked_within(_LOCK_FREED_SECONDS):
                 pytest.fail("the lock was still held after its unit had ended")
         _expect(trial.contents(_OLD), _rows(_OLD), "after locking")
+
+    def test_serves_the_places_that_it_claims(self, target_location: str) -> None:
+        if not (kind := target_kind_of(self.driver)):
+            return
+        if not offers(self.driver, "tables"):
+            if kind.schemes or not kind.file_per_table:
+                pytest.fail("a driver with a `target_kind` must have the method `tables`")
+            return  # its files are only read, among those of a folder
+        if not load_driver(self.driver).modes:
+            pytest.skip(f"the {self.driver} driver declares no modes, so it only reads")
+        if (found := open_target(target_location, {}).driver).casefold() != self.driver.casefold():
+            pytest.fail(f"the {found} driver takes {target_location} for its own")
+        model = mathprog_io.loads(_MODEL)
+        model.export(to=target_location)
+        runs = [model.solve(target_location, save_solution=target_location) for _ in range(2)]
+        _expect([(run.output,) for run in runs], [(model.solve().output,)] * 2, "under -d")
+        exchange = Exchange(lambda warning: None)
+        with exchange.unit_of_work():
+            tables = Tables(open_target(target_location, {}), exchange)
+            stored = tables.read_rows("x", {"run_id": str, "s": object, "value": float})
+        expected = [(run.run_id, *row) for run in runs for row in _SOLUTION]
+        _expect([list(row.values()) for row in stored], expected, "under --save-solution")
 
     def test_releases_files_and_connections(self, trial: "_Trial") -> None:
         trial.create(_OLD)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 
 from mathprog_drivers.files import errors_in
-from mathprog_io.plugin import Batch, Driver, Table, TableError
+from mathprog_io.plugin import Batch, Driver, Table, TableError, TargetKind
 
 
 class ParquetDriver(Driver):
@@ -12,6 +12,7 @@ class ParquetDriver(Driver):
 
     usage = "FILE"
     modes = ("replace", "append")
+    target_kind = TargetKind(suffixes=(".parquet",), file_per_table=True)
 
     def read(self, table: Table) -> Iterator[Batch]:
         from mathprog_drivers.parquet_files import read_table

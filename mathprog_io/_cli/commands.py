@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from mathprog_core.redaction import redact
-from mathprog_io._cli.job import Job, parse_amount, parse_seed
+from mathprog_io._request.request import Request, parse_amount, parse_seed
 from mathprog_io._version import __version__
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -186,26 +186,26 @@ def commands() -> None:
 @_saving_options
 @click.option("--scenario", metavar="NAME", help="Label the stored run.")
 @click.option("--check", is_flag=True, help="Run the statements above `solve`, and stop.")
-@_file_option("-r", "--read", help="Take the solution from a file in -w's format; do not solve.")
-@_file_option("-y", "--display", help="Send display and printf output to FILE.")
-@_file_option("-o", "--output", help="Write the solution as glpsol's report.")
+@_file_option(
+    "-r",
+    "--read",
+    "read_solution",
+    help="Take the solution from a file in -w's format; do not solve.",
+)
+@_file_option("-y", "--display", "display_file", help="Send display and printf output to FILE.")
+@_file_option("-o", "--output", help="Write the solution as glpsol's listing.")
 @_file_option("-w", "--write", help="Write the solution in glpsol's plain text format.")
 @_file_option("--ranges", help="Write the sensitivity report of an LP.")
 @_file_option("--wlp", help="Write the problem in CPLEX LP format.")
 @_file_option("--wmps", help="Write the problem in fixed MPS format.")
 @_file_option("--wfreemps", help="Write the problem in free MPS format.")
 @_file_option("--wglp", help="Write the problem in GLPK's format.")
-@_file_option("--log", help="Keep a copy of the terminal output, with the solver's log.")
+@_file_option(
+    "--log", "log_file", help="Keep a copy of the terminal output, with the solver's log."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON summary on standard output.")
 @click.option("--profile", is_flag=True, help="Show each statement's time, rows and non-zeros.")
-def run(
-    models: tuple[str, ...],
-    model: tuple[str, ...],
-    as_json: bool,
-    profile: bool,
-    show: tuple[str, ...],
-    **flags: Any,
-) -> int:
+def run(**flags: Any) -> int:
     """Read MODEL and its data, solve it, and write its results, all or nothing.
 
     A file whose name ends in .gz is compressed.
@@ -223,45 +223,42 @@ def run(
 
     problem_files = take_paths("wmps", "wfreemps", "wlp", "wglp")
     solution_files = take_paths("output", "write", "ranges")
-    job = Job(
-        model=_only_model([*models, *model]),
-        problem_files=problem_files,
-        solution_files=solution_files,
-        **flags,
-    )
-    if complaint := job.clash():
+    request = _request(**flags, problem_files=problem_files, solution_files=solution_files)
+    if complaint := request.clash():
         raise click.UsageError(f"{complaint}.")
-    if job.save_solution is None and (job.save_only or job.skip_zeros or job.scenario):
+    if request.save_solution is None and (
+        request.save_only or request.skip_zeros or request.scenario
+    ):
         raise click.UsageError("--save-only, --skip-zeros and --scenario need --save-solution.")
-    if job.save_solution is not None and job.check:
+    if request.save_solution is not None and request.check:
         raise click.UsageError("--check does not solve, so there is no solution to save.")
-    if job.report is not None and job.check:
+    if request.report is not None and request.check:
         raise click.UsageError("--check does not solve, so there is nothing to report.")
 
-    from mathprog_io._cli.perform import perform
-    from mathprog_io._cli.run_reporter import RunReporter
+    from mathprog_io._cli.perform import perform_run
+    from mathprog_io._cli.run_console import RunConsole
 
-    return perform(job, RunReporter(job, as_json=as_json, profile=profile, show=show))
+    return perform_run(request, RunConsole(request))
 
 
 @commands.command(short_help="Write a model's input sets and parameters as tables.")
 @_input_options
-@click.option("--to", "target", metavar="TARGET", required=True, help=f"Write to {_TARGET}.")
-def export(models: tuple[str, ...], model: tuple[str, ...], target: str, **flags: Any) -> int:
+@click.option("--to", metavar="TARGET", required=True, help=f"Write to {_TARGET}.")
+def export(**flags: Any) -> int:
     """Write the sets and parameters that MODEL is given as tidy tables, all or nothing.
 
     `run -d TARGET` reads them back.
     """
-    from mathprog_io._cli.export import perform_export
+    from mathprog_io._cli.perform import perform_export
 
-    return perform_export(Job(model=_only_model([*models, *model]), **flags), target)
+    return perform_export(_request(**flags))
 
 
 @commands.command(short_help="List all the faults in a model's data.")
 @_input_options
 @_seed_option
 @click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
-def validate(models: tuple[str, ...], model: tuple[str, ...], as_json: bool, **flags: Any) -> int:
+def validate(**flags: Any) -> int:
     """List all the faults in MODEL's data, and where each object's data comes from.
 
     Nothing is solved, and nothing is written.
@@ -272,9 +269,9 @@ def validate(models: tuple[str, ...], model: tuple[str, ...], as_json: bool, **f
       1  a fault in the data, or in the model
       2  a fault in the command line
     """
-    from mathprog_io._cli.validate import perform_validation
+    from mathprog_io._cli.perform import perform_validation
 
-    return perform_validation(Job(model=_only_model([*models, *model]), **flags), as_json)
+    return perform_validation(_request(**flags))
 
 
 @commands.command(short_help="Solve a model for each of many scenarios, in parallel.")
@@ -302,7 +299,7 @@ def validate(models: tuple[str, ...], model: tuple[str, ...], as_json: bool, **f
 @click.option("--scheduler", metavar="ADDRESS", help="Use an existing Dask cluster.")
 @_solver_options
 @click.option("--json", "as_json", is_flag=True, help="Print the closing table as JSON.")
-def sweep(models: tuple[str, ...], model: tuple[str, ...], **flags: Any) -> int:
+def sweep(**flags: Any) -> int:
     """Solve MODEL for each scenario on Dask, and store the solutions. What is done is skipped.
 
     \b
@@ -312,25 +309,24 @@ def sweep(models: tuple[str, ...], model: tuple[str, ...], **flags: Any) -> int:
       2  a fault in the command line
       3  none failed, but one has no solution
     """
-    own = {name: flags.pop(name) for name in flags.keys() - Job._fields}
-    job = Job(model=_only_model([*models, *model]), **flags)
-    if job.save_solution is None:
+    request = _request(**flags)
+    if request.save_solution is None:
         raise click.UsageError("Say where the results go: --save-solution TARGET.")
-    if own["workers"] and own["scheduler"]:
+    if request.workers and request.scheduler:
         raise click.UsageError(
             "--workers starts local processes, so it cannot go with --scheduler."
         )
-    if job.seed is None:
+    if request.is_seed_picked:
         raise click.UsageError("A sweep needs a fixed --seed, to know what is done already.")
 
     from mathprog_io._cli.sweep import perform_sweep
 
-    return perform_sweep(job, **own)
+    return perform_sweep(request)
 
 
 @commands.command(short_help="Write a web page that compares stored runs.")
 @click.argument("target")
-@click.option("--to", "path", metavar="FILE.html", required=True, help="The page to write.")
+@click.option("--to", "report", metavar="FILE.html", required=True, help="The page to write.")
 @click.option(
     "--runs",
     metavar="NAMES",
@@ -341,22 +337,23 @@ def sweep(models: tuple[str, ...], model: tuple[str, ...], **flags: Any) -> int:
     "--show", metavar="NAMES", multiple=True, help="Put these variables first. Repeatable."
 )
 @_table_option
-def report(**flags: Any) -> int:
+def report(target: str, runs: tuple[str, ...], **flags: Any) -> int:
     """Write one web page, which opens offline, on the runs that are stored in TARGET.
 
     TARGET is a database URL, a folder or an .xlsx file that was given to --save-solution.
     """
-    from mathprog_io._cli.report import perform_report
+    from mathprog_io._cli.perform import perform_report
 
-    return perform_report(**flags)
+    return perform_report(Request(**flags), target, runs)
 
 
-def _only_model(paths: list[str]) -> str:
+def _request(models: Sequence[str], model: Sequence[str], **flags: Any) -> Request:
+    paths, seed = [*models, *model], flags.pop("seed", {})
     if not paths:
         raise click.UsageError("Name the model to run.")
     if len(paths) > 1:
         raise click.UsageError(f"A run has one model. If {paths[1]} is data, put -d before it.")
-    return paths[0]
+    return Request(paths[0], **seed, **flags)
 
 
 @commands.command()

@@ -7,7 +7,7 @@ import click
 from mathprog_core.errors import TableError
 from mathprog_core.tables.contract import Driver, Option
 from mathprog_core.tables.options import options_of
-from mathprog_core.tables.registry import list_drivers, load_driver
+from mathprog_core.tables.registry import list_drivers, load_driver, offers, target_kind_of
 
 
 def print_drivers() -> None:
@@ -32,6 +32,10 @@ def print_driver(name: str) -> None:
     page.write(f"Arguments: {driver.usage}\n")
     if driver.uses_connection:
         page.write("--dsn can replace the first argument.\n")
+    if (kind := target_kind_of(name)) and offers(name, "tables"):
+        places = [*(f"{scheme}://" for scheme in kind.schemes), *kind.suffixes]
+        what = "Folders of its files serve" if kind.file_per_table else "It serves"
+        page.write(f"{what} -d, --to and --save-solution: {', '.join(places)}\n")
     if options := options_of(driver):
         with page.section("Options, as name=value right after the first argument"):
             page.write_dl([(option.name, _described(option)) for option in options])

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import NoReturn, TypeVar
 
 from mathprog_core.redaction import redact, redact_connection
-from mathprog_io._cli.job import Job, parse_amount, parse_seed
 from mathprog_io._cli.process import ExitCode, run_as_process
+from mathprog_io._request.request import Request, parse_amount, parse_seed
 
 _T = TypeVar("_T")
 
@@ -101,16 +101,16 @@ def execute(arguments: Sequence[str]) -> int:
         if "--help" in values or "--version" in values:
             print(_help() if "--help" in values else f"{_BANNER}\n{_identity()}")
             return ExitCode.SOLVED
-        job = _job(files, values)
+        request = _request(files, values)
     except UsageError as error:
         print(redact(f"{error}; try mathprog-glpsol --help"))
         return ExitCode.FAULT
 
-    from mathprog_io._cli.glpsol_reporter import GlpsolReporter
-    from mathprog_io._cli.perform import perform
+    from mathprog_io._cli.glpsol_console import GlpsolConsole
+    from mathprog_io._cli.perform import perform_run
 
     opening = [_BANNER, *_parameter_lines(arguments), _identity(), *_notes(values)]
-    exit_code = perform(job, GlpsolReporter(job, opening))
+    exit_code = perform_run(request, GlpsolConsole(request, opening))
     as_glpsol: dict[int, int] = {ExitCode.NO_SOLUTION: 0, ExitCode.USAGE: ExitCode.FAULT}
     return as_glpsol.get(exit_code, exit_code)
 
@@ -168,7 +168,7 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], dict[str, list[str]]]:
     return files, values
 
 
-def _job(files: list[str], values: dict[str, list[str]]) -> Job:
+def _request(files: list[str], values: dict[str, list[str]]) -> Request:
     def single(flag: str, parse: Callable[[str], _T]) -> _T | None:
         texts = values.get(flag, [])
         if len(texts) > 1 and parse is str:
@@ -194,16 +194,15 @@ def _job(files: list[str], values: dict[str, list[str]]) -> Job:
             f"Without --math or -m, {files[0]} would be read as free MPS, which is not supported"
         )
     senses = [flag == "--max" for flag in values if flag in ("--min", "--max")]
-    job = Job(
+    request = Request(
         model=files[0],
         data=values.get("--data", ()),
-        seed=single("--seed", parse_seed) if "--seed" in values else 1,
         check="--check" in values,
-        display=single("--display", str),
-        log=single("--log", str),
+        display_file=single("--display", str),
+        log_file=single("--log", str),
         problem_files=paths(_PROBLEM_FILES),
         solution_files=paths(_SOLUTION_FILES),
-        read=single("--read", str),
+        read_solution=single("--read", str),
         time_limit=single("--tmlim", parse_amount),
         mip_gap=single("--mipgap", parse_amount),
         relax="--nomip" in values,
@@ -211,10 +210,11 @@ def _job(files: list[str], values: dict[str, list[str]]) -> Job:
         name=single("--name", str),
         maximize=senses[-1] if senses else None,
         like_glpsol=True,
+        **(single("--seed", parse_seed) or {}),
     )
-    if complaint := job.clash():
+    if complaint := request.clash():
         raise UsageError(complaint)
-    return job
+    return request
 
 
 def _notes(values: dict[str, list[str]]) -> list[str]:

@@ -1,100 +1,94 @@
-"""Carries out a command line's job, and turns however it ends into words and an exit code."""
+"""Hands a command's request to the API, and turns however it ends into words and an exit code."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from mathprog_core.data.given import ModelData
-from mathprog_core.errors import MathProgError
+from mathprog_core.errors import MathProgError, counted
 from mathprog_core.interruption import recording_signals
 from mathprog_core.parsing.parser import parse_model
-from mathprog_core.solver.options import SolverOptionError, SolverOptions
+from mathprog_core.solver.options import SolverOptionError
 from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.text import read_model_source
-from mathprog_io._cli.job import Job, any_seed
+from mathprog_io._api.run import export, run
+from mathprog_io._cli.console import Console, Ending
 from mathprog_io._cli.process import ExitCode, interpret
-from mathprog_io._cli.reporter import Ending, Reporter
-from mathprog_io._inputs import DataSource, check_table_options, read_inputs
-from mathprog_io._run import Plan, Run, open_exchange
+from mathprog_io._request.request import Request
+from mathprog_io._results.wording import written_lines
 
 
-def perform(job: Job, reporter: Reporter) -> int:
-    run = None
+def perform_run(request: Request, console: Console) -> int:
+    def work() -> Ending:
+        if request.is_seed_picked:
+            console.say(f"Seed value {request.seed} will be used")
+        outcome = run(load_model(request, console), request, console)
+        console.show(outcome)
+        return Ending(ExitCode.NO_SOLUTION if outcome.explanation else ExitCode.SOLVED)
+
+    return console.conclude(attempt(work, console))
+
+
+def perform_export(request: Request) -> int:
+    console = Console(request)
 
     def work() -> Ending:
-        nonlocal run
-        check_table_options(job.table_options, job.data, job.save_solution)
-        plan = plan_of(job, reporter)
-        run = prepare(job, reporter)
-        reporter.prepared(run)
-        run.carry_out(plan)
-        reporter.carried_out(run)
-        is_unsolved = run.solution and not run.solution.status.has_solution
-        return Ending(ExitCode.NO_SOLUTION if is_unsolved else ExitCode.SOLVED)
+        count = len(export(load_model(request, console), request, console))
+        lines = "; ".join(written_lines(console.committed))
+        return Ending(ExitCode.SOLVED, f"Wrote {lines}, for {count} sets and parameters.")
 
-    ending = attempt(work, reporter)
-    return reporter.conclude(run, ending)
+    return console.conclude(attempt(work, console))
 
 
-def attempt(work: Callable[[], Ending], reporter: Reporter) -> Ending:
+def perform_report(request: Request, target: str, runs: Sequence[str]) -> int:
+    from mathprog_io._report.stored_page import write_stored_report
+
+    console, path = Console(request), request.report or ""
+
+    def work() -> Ending:
+        console.reading("solution", "the stored runs")
+        count = write_stored_report(
+            target, path, runs, request.show, request.table_options, console
+        )
+        return Ending(ExitCode.SOLVED, f"Wrote the report of {counted(count, 'run')} to {path}")
+
+    return console.conclude(attempt(work, console))
+
+
+def perform_validation(request: Request) -> int:
+    """What it finds is what the user asked to see, and so goes to standard output."""
+    from mathprog_io._api.validation import Validation, fault_count, validate
+
+    class ValidationConsole(Console):
+        found: Validation | None = None
+
+        def describe(self, ending: Ending) -> None:
+            super().describe(ending)
+            if request.as_json:
+                lists = {n: getattr(self.found, n, []) for n in ("faults", "sources", "unchecked")}
+                is_ok, count = ending.exit_code == ExitCode.SOLVED, fault_count(lists["faults"])
+                last = {"warnings": self.warnings, "error": ending.message or None}
+                self.print_json({"ok": is_ok, "fault_count": count, **lists, **last})
+            elif self.found is not None:
+                self.print(f"{self.found}\n")
+
+    console = ValidationConsole(request)
+
+    def work() -> Ending:
+        console.found = validate(load_model(request, console), request, console)
+        return Ending(ExitCode.SOLVED if console.found.ok else ExitCode.FAULT)
+
+    return console.conclude(attempt(work, console))
+
+
+def attempt(work: Callable[[], Ending], console: Console) -> Ending:
     try:
-        with reporter.running(), recording_signals():
+        with console.running(), recording_signals():
             return work()
     except MathProgError as error:
         exit_code = ExitCode.USAGE if isinstance(error, SolverOptionError) else ExitCode.FAULT
         return Ending(exit_code, str(error), error)
     except (Exception, KeyboardInterrupt) as failure:
-        return Ending(*interpret(failure, reporter.activity))
+        return Ending(*interpret(failure, console.activity))
 
 
-def prepare(job: Job, reporter: Reporter) -> Run:
-    """Parse the model and read its data."""
-    exchange = open_exchange(job.dsn, reporter)
-    seed = job.seed
-    if seed is None:
-        seed = any_seed()
-        reporter.say(f"Seed value {seed} will be used")
-    return Run(*prepare_inputs(job, reporter), exchange, reporter, seed, job.like_glpsol)
-
-
-def prepare_inputs(job: Job, reporter: Reporter) -> tuple[CheckedModel, ModelData]:
-    return read_inputs(load_model(job, reporter), sources_of(job), reporter, job.table_options)
-
-
-def load_model(job: Job, reporter: Reporter) -> CheckedModel:
-    reporter.reading("model section", job.model)
-    return parse_model(read_model_source(job.model))
-
-
-def sources_of(job: Job) -> list[DataSource]:
-    sources: list[DataSource] = list(job.data)
-    if job.settings:
-        from mathprog_io._overrides import parse_setting
-
-        sources += [dict([parse_setting(setting)]) for setting in job.settings]
-    return sources
-
-
-def options_of(job: Job, reporter: Reporter) -> SolverOptions:
-    log = reporter.log if job.log else None
-    return SolverOptions(
-        job.time_limit, job.mip_gap, job.relax, job.highs, log, job.solver, job.solver_options
-    )
-
-
-def plan_of(job: Job, reporter: Reporter) -> Plan:
-    saving = None
-    if job.save_solution is not None:
-        from mathprog_io._storage.opening import open_target
-        from mathprog_io._storage.saving import Saving
-
-        target = open_target(job.save_solution, job.table_options)
-        saving = Saving(target, job.save_only, job.skip_zeros, job.scenario)
-    return Plan(
-        options_of(job, reporter),
-        job.check,
-        job.problem_files,
-        job.solution_files,
-        job.read,
-        job.name,
-        job.maximize,
-        saving,
-    )
+def load_model(request: Request, console: Console) -> CheckedModel:
+    console.reading("model section", request.model)
+    return parse_model(read_model_source(request.model))

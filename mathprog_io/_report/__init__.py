@@ -1,1 +1,1 @@
-"""Shows results to people: on a web page, in a terminal and in a notebook."""
+"""The web page of a run, or of stored runs."""

@@ -11,17 +11,17 @@ from typing import Any
 from mathprog_core.errors import TableError
 from mathprog_core.extras import install_command
 from mathprog_core.tables.devices import is_device
+from mathprog_core.tables.held_files import UnsavedFiles
 from mathprog_core.tables.staging import replacing
-from mathprog_core.tables.unit import Unit
-from mathprog_io._locations import FilePath, output_path
-from mathprog_io._report.values import figure
+from mathprog_io._request.locations import FilePath, output_path
+from mathprog_io._results.members import figure
 from mathprog_io._version import __version__
 
 _SCRIPTS = ("text", "table", "charts", "variables", "constraints", "runs", "main")
 
 
 class Page:
-    """A page that is yet to be written. Making one finds out whether it can be."""
+    """A page that is yet to be written. Making one checks its name and the packages."""
 
     def __init__(self, path: FilePath) -> None:
         self.path = output_path(path)
@@ -33,8 +33,6 @@ class Page:
         if not (is_page or is_device(self.path)):
             hint = "A report is a web page: give it a name that ends in .html."
             raise TableError(f"cannot write a report to {self.path!r}", None, hint)
-        with Unit(lambda warning: None) as unit:
-            unit.stage(self.path)
 
     def refuse_to_replace(self, used: Iterable[str]) -> None:
         """Raise if the page is one of the files that the run has read or written."""
@@ -44,7 +42,9 @@ class Page:
                     message = f"the run uses {self.path}, and the report would overwrite it"
                     raise TableError(message, None, "Give the report another name.")
 
-    def write(self, template: str, content: Mapping[str, Any]) -> None:
+    def write(
+        self, template: str, content: Mapping[str, Any], unsaved: UnsavedFiles | None = None
+    ) -> None:
         """Replace the file in one step. `content["data"]` is what the scripts are given."""
         import jinja2
 
@@ -71,7 +71,7 @@ class Page:
             data_as_json=_inert_json(content["data"]),
             scripts=scripts,
         )
-        with replacing(self.path) as stream:
+        with replacing(self.path, unsaved) as stream:
             stream.write(text.encode(errors="backslashreplace"))
 
 
@@ -80,8 +80,12 @@ def _asset(name: str) -> str:
 
 
 def _chart_library() -> str:
-    """Read as a file, since plotly's own function for this imports IPython where it is there."""
-    return files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
+    """Read as a file, since importing plotly takes longer than writing a small page."""
+    plotly = find_spec("plotly")
+    assert plotly
+    path = os.path.join(os.path.dirname(plotly.origin or ""), "package_data", "plotly.min.js")
+    with open(path, encoding="utf-8") as file:
+        return file.read()
 
 
 def _breakable(name: str) -> str:

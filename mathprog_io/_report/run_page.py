@@ -15,13 +15,13 @@ from mathprog_core.parsing.scope import kind_of
 from mathprog_core.redaction import redact, redact_source
 from mathprog_core.solver.diagnosis import Diagnosis
 from mathprog_core.syntax.statements import CheckedModel, Constraint, Declaration
-from mathprog_io._locations import FilePath
-from mathprog_io._report.binding import Binding, page_constraints, with_duals
-from mathprog_io._report.fitting import SINGLE_VARIABLES, page_variables
+from mathprog_core.tables.held_files import UnsavedFiles
+from mathprog_io._report.constraints import BindingRows, page_constraints, with_duals
 from mathprog_io._report.page import Page
-from mathprog_io._report.values import values_of
-from mathprog_io._run import Run
-from mathprog_io._summary import objective_of
+from mathprog_io._report.variables import SINGLE_VARIABLES, page_variables
+from mathprog_io._results.members import values_of
+from mathprog_io._results.outcome import Outcome
+from mathprog_io._results.wording import objective_of
 
 _LONGEST_OUTPUT = 100_000
 _MOST_WARNINGS = 200
@@ -31,41 +31,17 @@ _AT_BOUND = 1e-7
 _TO_SEMICOLON = re.compile(r"""(?s)(?:'[^'\n]*'|"[^"\n]*"|#[^\n]*|/\*.*?\*/|[^;])*+;?""")
 
 
-class RunReport:
-    """The report of one run. It may be made before the solve, to fail early if it is bound to."""
-
-    def __init__(self, run: Run, path: FilePath, data_files: Sequence[str] = ()) -> None:
-        self.page = Page(path)
-        self.is_written = False
-        self._run = run
-        self._data_files = data_files
-        self._output = ""
-
-    def check(self) -> None:
-        """Raise if the page would replace a file that the run has used so far."""
-        run = self._run
-        written = (each.place for each in run.exchange.committed)
-        self.page.refuse_to_replace(
-            [run.model.source.name, *self._data_files, *run.exchange.table_files, *written]
-        )
-
-    def keep_output(self, text: str) -> None:
-        """The model's `display` and `printf` text, of which the page has the beginning."""
-        if len(self._output) <= _LONGEST_OUTPUT:
-            self._output += text[: 2 * _LONGEST_OUTPUT]
-
-    def write(self, warnings: Sequence[str], first: Sequence[str]) -> None:
-        """The variables named in `first` lead the page's list."""
-        self.check()
-        self.page.write("run", _content(self._run, self._output, warnings, first))
-        self.is_written = True
+def write_run_page(
+    page: Page, run: Outcome, first: Sequence[str], unsaved: UnsavedFiles | None = None
+) -> None:
+    """The variables named in `first` lead the page's list."""
+    page.refuse_to_replace(run.files)
+    page.write("run", _content(run, first), unsaved)
 
 
-def _content(
-    run: Run, output: str, warnings: Sequence[str], first: Sequence[str]
-) -> dict[str, Any]:
+def _content(run: Outcome, first: Sequence[str]) -> dict[str, Any]:
+    output, warnings = run.output, [each for each in run.warnings if each not in run.notes]
     problem, solution = run.problem, run.solution
-    assert problem
     assert solution
     objective, is_solved = objective_of(problem), solution.status.has_solution
     parts = _objective_parts(problem, solution) if is_solved else {}
@@ -96,9 +72,10 @@ def _content(
             "non-zeros": len(problem.coefficients),
         },
         "seconds": {"to build": run.seconds.get("generate"), "to solve": run.seconds.get("solve")},
-        "output": redact(output)[:_LONGEST_OUTPUT].strip("\n"),
+        "output": redact(output[: 2 * _LONGEST_OUTPUT])[:_LONGEST_OUTPUT].strip("\n"),
         "output_is_cut": len(output) > _LONGEST_OUTPUT,
         "warnings": list(map(redact, warnings[:_MOST_WARNINGS])),
+        "notes": run.notes[:_MOST_WARNINGS],
         "warning_count": len(warnings),
         "message": None,
         "diagnosis": run.diagnosis and _diagnosis(run.diagnosis, run.model),
@@ -137,7 +114,7 @@ def _largest_parts(parts: dict[str, float], constant: float) -> list[tuple[str, 
     return lines if len(lines) > 1 else []
 
 
-def _binding(run: Run, problem: Problem) -> Iterator[Binding]:
+def _binding(run: Outcome, problem: Problem) -> Iterator[BindingRows]:
     """A MIP has no duals, so there a constraint binds if it is an inequality at its bound."""
     for declaration, start, size, _ in problem.row_blocks:
         if not isinstance(declaration, Constraint) or kind_of(declaration) != "constraint":
@@ -150,7 +127,7 @@ def _binding(run: Run, problem: Problem) -> Iterator[Binding]:
             rows = slice(start, start + size)
             bounds = np.array([problem.row_lower[rows], problem.row_upper[rows]])
             is_tight = abs(bounds - values.numbers) <= _AT_BOUND * (1 + abs(values.numbers))
-            yield Binding(values.take(is_tight.any(axis=0)), size, relation)
+            yield BindingRows(values.take(is_tight.any(axis=0)), size, relation)
 
 
 def _diagnosis(diagnosis: Diagnosis, model: CheckedModel) -> dict[str, Any]:

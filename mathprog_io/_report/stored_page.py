@@ -1,7 +1,8 @@
 """What the page says about stored runs: one run as it was, or several side by side."""
 
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -11,18 +12,38 @@ from mathprog_core.errors import TableError, counted, nearest_name_hint
 from mathprog_core.redaction import redact
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.columns import NO_VALUE
-from mathprog_core.tables.unit import Unit
-from mathprog_io._locations import FilePath, Location
-from mathprog_io._report.binding import page_constraints, with_duals
-from mathprog_io._report.fitting import SINGLE_VARIABLES, page_variables
+from mathprog_io._model.objects import folded
+from mathprog_io._report.constraints import page_constraints, with_duals
 from mathprog_io._report.page import Page
-from mathprog_io._report.values import Subscript, Values, matching, natural_key
-from mathprog_io._storage.catalogue import stored_objects, stored_runs
-from mathprog_io._storage.opening import open_target, refuse_unused_options
-from mathprog_io._storage.tables import Row, Tables
-from mathprog_io._storage.target import RUNS, folded
+from mathprog_io._report.variables import SINGLE_VARIABLES, page_variables
+from mathprog_io._request.listener import Listener
+from mathprog_io._request.locations import FilePath, Location
+from mathprog_io._results.members import Subscript, Values, matching, natural_key
+from mathprog_io._targets.catalogue import stored_objects, stored_runs
+from mathprog_io._targets.tables import Row, Tables
+from mathprog_io._targets.target import RUNS, open_target, refuse_unused_options
 
 _MOST_NAMED = 5
+
+
+def report(
+    target: Location,
+    *,
+    to: FilePath,
+    runs: str | Sequence[str] = (),
+    show: str | Sequence[str] = (),
+    table_options: Mapping[str, str] | None = None,
+) -> None:
+    """Write a web page that compares the runs stored in a database, a folder or a workbook.
+
+    `runs` chooses among them by scenario or run_id, as in "base,tax*". The variables that `show`
+    names come first on the page. It needs the `report` extra.
+    """
+    listener = Listener()
+    runs, show = ([each] if isinstance(each, str) else each for each in (runs, show))
+    write_stored_report(target, to, runs, show, table_options or {}, listener)
+    for message in listener.warnings:
+        warnings.warn(message, stacklevel=2)
 
 
 def write_stored_report(
@@ -31,14 +52,15 @@ def write_stored_report(
     runs: Sequence[str],
     show: Sequence[str],
     table_options: Mapping[str, str],
-    notify: Callable[[str], None],
+    listener: Listener,
 ) -> int:
     """Returns the number of runs on the page. The target is only read, in one unit of work."""
-    page = Page(path)
+    page, exchange = Page(path), listener.open_exchange()
     refuse_unused_options(table_options, [location])
     target = open_target(location, table_options)
-    with Unit(notify) as unit:
-        tables = Tables(target, unit)
+    with exchange.unit_of_work():
+        exchange.unit.stage(page.path)  # fails now if the page cannot be written
+        tables = Tables(target, exchange)
         records, superseded = _chosen(tables, runs)
         stored = _StoredRuns(tables, records, show)
         is_single = len(records) == 1
@@ -116,6 +138,7 @@ class _StoredRuns:
             "message": record["message"] and redact(record["message"]),
             "has_duals": True,
             **dict.fromkeys(("stopped_by", "gap", "sense", "parts", "warnings", "diagnosis")),
+            "notes": (),
             "size": {},
             "output": "",
             "data": {
@@ -180,10 +203,10 @@ class _StoredRuns:
 
     def _values(self, listed: Row) -> Values:
         tables, symbols, name = self._tables, Symbols(), listed["table_name"]
-        columns = list(tables.shape(name, ["run_id", "value"]) or ())
+        columns = list(tables.columns(name, ["run_id", "value"]) or ())
         places = {folded(column): place for place, column in enumerate(columns)}
         if not {"run_id", "value"} <= places.keys():
-            tables.unit.warn(
+            tables.warn(
                 f"{listed['object']} is left out of the report: {tables.place(name)} "
                 + ("lacks the column run_id or value" if columns else "is not there")
             )

@@ -17,10 +17,9 @@ from distributed.utils import silence_logging_cmgr, sync
 
 from mathprog_core.errors import MathProgError
 from mathprog_core.interruption import checkpoint
-from mathprog_io._listener import Listener
-from mathprog_io._storage.results import failure_fields
-from mathprog_io._sweep.messages import ResultMessage, ScenarioMessage, SweepMessage
-from mathprog_io._sweep.packing import PackedData
+from mathprog_io._outputs.stored_runs import failure_fields
+from mathprog_io._request.listener import Listener
+from mathprog_io._sweep.messages import PackedData, ResultMessage, ScenarioMessage, SweepMessage
 from mathprog_io._sweep.worker import solve_scenario
 
 _LOOPBACK = "127.0.0.1"
@@ -87,7 +86,7 @@ def outcomes(
 ) -> Iterator[dict[str, ResultMessage]]:
     """Each item has all the scenarios that have ended since the one before, by name."""
     if not client.nthreads():
-        listener.notify("the scheduler has no workers yet; the sweep waits for one")
+        listener.warn("the scheduler has no workers yet; the sweep waits for one")
     started = time.time()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")

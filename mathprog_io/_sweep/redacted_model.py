@@ -8,7 +8,7 @@ from mathprog_core.redaction import redact_source
 from mathprog_core.source import Source
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Expression
-from mathprog_io._storage.table_inputs import may_use_database
+from mathprog_io._model.table_statements import may_use_database
 
 _TOKEN = rf"{STRING}|#.*|/\*(?s:.*?)\*/"
 

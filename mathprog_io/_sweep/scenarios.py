@@ -13,18 +13,18 @@ from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.syntax.statements import CheckedModel, Parameter
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Batch
+from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.fields import as_typed, is_unnamed
 from mathprog_core.tables.records import Records
-from mathprog_core.tables.unit import Unit
-from mathprog_io._importing.objects import first_cells
-from mathprog_io._locations import is_connection, is_location, location_of
-from mathprog_io._overrides import override_target, with_constants_open
-from mathprog_io._shapes.frames import as_pandas, labelled_columns
-from mathprog_io._shapes.names import Role, name_meant, named_columns, squeezed
-from mathprog_io._shapes.tables import is_row_numbers
-from mathprog_io._storage.opening import open_table_source
-from mathprog_io._storage.tables import Tables
-from mathprog_io._storage.target import Target
+from mathprog_io._inputs.frames import as_pandas, labelled_columns
+from mathprog_io._inputs.headings import Role, name_meant, named_columns, squeezed
+from mathprog_io._inputs.object_tables import first_cells
+from mathprog_io._inputs.overrides import overridden_by
+from mathprog_io._inputs.shapes import is_row_numbers
+from mathprog_io._model.objects import with_constants_open
+from mathprog_io._request.locations import is_connection, is_location, location_of
+from mathprog_io._targets.tables import Tables
+from mathprog_io._targets.target import Target, open_table_source
 
 _NAME, _DATA = "scenario", "data"
 _USUAL_TABLE = "scenarios"
@@ -114,18 +114,18 @@ def _from_frame(frame: Any, model: CheckedModel, warn: Callable[[str], None]) ->
 def _from_table(
     target: Target, table: str | None, model: CheckedModel, warn: Callable[[str], None]
 ) -> list[Scenario]:
-    target.check_readable()
-    symbols, name = Symbols(), table or _USUAL_TABLE
-    with Unit(warn) as unit:
-        tables = Tables(target, unit)
-        shape = tables.shape(name, [_NAME])
-        if shape is None and table is None and not target.holds_unrelated_tables:
+    symbols, name, exchange = Symbols(), table or _USUAL_TABLE, Exchange(warn)
+    with exchange.unit_of_work():
+        tables = Tables(target, exchange)
+        tables.begin_reading()
+        headings = tables.columns(name, [_NAME])
+        if headings is None and table is None and not target.kind.is_shared:
             name = _sheet_of_scenarios(tables) or name
-            shape = tables.shape(name, [_NAME])
-        if shape is None:
+            headings = tables.columns(name, [_NAME])
+        if headings is None:
             hint = "Name the table or sheet with --scenario-table."
             raise TableError(f"{target.place} has no table {name}", None, hint)
-        names = list(shape)
+        names = list(headings)
         columns = _classified(
             names, lambda k: first_cells(tables, name, names, names[k]), target.place, model, warn
         )
@@ -139,15 +139,16 @@ def _from_table(
             is_ours=False,
             options={"numeric_text": "symbol", **target.options, "text": as_text},
         )
-    return _scenarios(records, columns, symbols, target.base_folder())
+    folder = "" if is_connection(target.location) else os.path.dirname(target.location)
+    return _scenarios(records, columns, symbols, folder)
 
 
 def _sheet_of_scenarios(tables: Tables) -> str | None:
     """It may have any name if it is the only sheet, or the only one with a column of scenarios."""
     names = tables.names()
     if len(names) > 1:
-        shapes = {name: list(tables.shape(name, [_NAME]) or ()) for name in names}
-        names = [name for name in names if named_columns([Role([_NAME])], shapes[name])]
+        headers = {name: list(tables.columns(name, [_NAME]) or ()) for name in names}
+        names = [name for name in names if named_columns([Role([_NAME])], headers[name])]
     return names[0] if len(names) == 1 else None
 
 
@@ -187,7 +188,7 @@ def _classified(
         try:
             stem, bracket, subscripts_text = name.strip().partition("[")
             key = (name_meant(stem, parameters) or stem) + bracket + subscripts_text
-            target, subscripts = override_target(model, key)
+            target, subscripts = overridden_by(model, key)
             if not isinstance(target, Parameter) or len(subscripts) < target.subscript_count:
                 raise ModelError(
                     f"{target.name} takes more than one value",

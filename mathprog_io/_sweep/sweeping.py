@@ -5,39 +5,28 @@ import re
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.extras import install_command
-from mathprog_core.solver.options import DEFAULT_SOLVER, SolverOptions
+from mathprog_core.solver.options import DEFAULT_SOLVER
 from mathprog_core.syntax.statements import CheckedModel
-from mathprog_core.tables.unit import Unit
-from mathprog_io._inputs import DataSource
-from mathprog_io._listener import Listener
-from mathprog_io._storage import results
-from mathprog_io._storage.results import ERROR, Selection, StoredRun, failure_fields
-from mathprog_io._storage.saving import data_names
-from mathprog_io._storage.store import SolutionStore
-from mathprog_io._storage.tables import Row
-from mathprog_io._storage.target import Target
-from mathprog_io._sweep.inputs import InputReader
+from mathprog_core.tables.exchange import Exchange
+from mathprog_io._inputs.gathering import check_table_options
+from mathprog_io._outputs import stored_runs as results
+from mathprog_io._outputs.store import SolutionStore
+from mathprog_io._outputs.stored_runs import ERROR, StoredRun, failure_fields
+from mathprog_io._request.listener import Listener
+from mathprog_io._request.locations import output_path
+from mathprog_io._request.request import Request
+from mathprog_io._sweep.inputs import ScenarioReader
 from mathprog_io._sweep.messages import ResultMessage, ScenarioMessage, SweepMessage
-from mathprog_io._sweep.scenarios import Scenario
+from mathprog_io._sweep.scenarios import read_scenarios
+from mathprog_io._targets.tables import Row
+from mathprog_io._targets.target import open_target
 from mathprog_io._version import __version__
 
 _LONGEST_FOLDER_NAME = 80
-
-
-class SweepSettings(NamedTuple):
-    """What a sweep is asked for. `folder` gets a folder of `printf` files for each scenario."""
-
-    target: Target
-    selection: Selection
-    folder: str
-    options: SolverOptions
-    seed: int
-    workers: int | None
-    scheduler: str | None
 
 
 class Sweep:
@@ -47,61 +36,56 @@ class Sweep:
     earlier sweep did, and `has_files` says if any wrote text.
     """
 
-    def __init__(
-        self,
-        model: CheckedModel,
-        scenarios: Sequence[Scenario],
-        settings: SweepSettings,
-        listener: Listener,
-    ) -> None:
+    def __init__(self, model: CheckedModel, request: Request, listener: Listener) -> None:
+        assert request.save_solution is not None
         self.records: dict[str, Row] = {}
         self.skipped: set[str] = set()
         self.has_files = False
-        self.place = settings.target.place
-        self._model = model
-        self._scenarios = scenarios
-        self._settings = settings
-        self._listener = listener
-        self._blank = results.new_record(model, settings.seed, settings.selection, None)
-        self._folders = _folder_names([scenario.name for scenario in scenarios])
+        self.target = open_target(request.save_solution, request.table_options)
+        self._model, self._request, self._listener = model, request, listener
+        self._selection = results.selection_of(request.save_only, request.skip_zeros)
+        self._folder = output_path(request.output_folder)
+        self._scenarios = read_scenarios(
+            request.scenarios, request.scenario_table, model, listener.warn, request.table_options
+        )
+        self._blank = results.new_record(model, request.seed, self._selection, None)
+        self._folders = _folder_names([scenario.name for scenario in self._scenarios])
         self._hashes: dict[str, str] = {}
         self._warned: set[str] = set()
+        self._writer = Exchange(self._warn)
 
-    def carry_out(
-        self, sources: Sequence[DataSource], dsn: Sequence[str], table_options: Mapping[str, str]
-    ) -> None:
-        settings = self._settings
-        self._check_settings()
-        with Unit(self._warn) as unit:
-            store = self._store(unit)
+    def carry_out(self) -> None:
+        request, exchange = self._request, self._listener.open_exchange(self._request.dsn)
+        self._check_request()
+        with self._writer.unit_of_work():
+            store = SolutionStore(self.target, self._writer, self._model)
             store.probe()
             latest = _latest(store)
-        reader = InputReader(
-            self._model, sources, dsn, table_options, settings.seed, self._listener
-        )
-        source, connected = reader.redacted.source, reader.redacted.connected
-        common = SweepMessage(
-            source, connected, settings.options, settings.seed, settings.selection, __version__
-        )
         waiting: dict[str, ScenarioMessage] = {}
         failed: dict[str, ResultMessage] = {}
-        for scenario in self._scenarios:
-            name = scenario.name
-            try:
-                inputs = reader.read(scenario)
-            except MathProgError as error:
-                failed[name] = ResultMessage(failure_fields(str(error), time.time()))
-                continue
-            self._hashes[name] = _input_hash(common, inputs)
-            if self._is_done(name, latest.get(name)):
-                self.records[name] = latest[name]
-                self.skipped.add(name)
-            else:
-                waiting[name] = inputs
+        with exchange.unit_of_work():
+            reader = ScenarioReader(self._model, request, exchange, self._listener)
+            source, connected = reader.redacted.source, reader.redacted.connected
+            common = SweepMessage(
+                source, connected, request.solving(), request.seed, self._selection, __version__
+            )
+            for scenario in self._scenarios:
+                name = scenario.name
+                try:
+                    inputs = reader.read(scenario)
+                except MathProgError as error:
+                    failed[name] = ResultMessage(failure_fields(str(error), time.time()))
+                    continue
+                self._hashes[name] = _input_hash(common, inputs)
+                if self._is_done(name, latest.get(name)):
+                    self.records[name] = latest[name]
+                    self.skipped.add(name)
+                else:
+                    waiting[name] = inputs
         self._keep(failed)
         if waiting:
             cluster = _cluster_module()
-            with cluster.connected(settings.workers, settings.scheduler, len(waiting)) as client:
+            with cluster.connected(request.workers, request.scheduler, len(waiting)) as client:
                 for ended in cluster.outcomes(
                     client, common, waiting, reader.packed_data, self._listener
                 ):
@@ -117,20 +101,18 @@ class Sweep:
             if name in self.records
         ]
 
-    def _check_settings(self) -> None:
-        settings = self._settings
-        if settings.workers is not None and (settings.scheduler or settings.workers < 1):
+    def _check_request(self) -> None:
+        request, options = self._request, self._request.solving()
+        check_table_options(request, [scenario.data for scenario in self._scenarios])
+        if request.workers is not None and (request.scheduler or request.workers < 1):
             raise ValueError("workers must be at least 1, and cannot go with a scheduler")
-        settings.selection.check(self._model, with_tables=True)
+        self._selection.check(self._model, with_tables=True)
         # On a cluster, only the workers need a commercial solver and its licence.
-        is_elsewhere = settings.scheduler and settings.options.solver != DEFAULT_SOLVER
-        if settings.options.needs_checking and not is_elsewhere:
+        is_elsewhere = request.scheduler and options.solver != DEFAULT_SOLVER
+        if options.needs_checking and not is_elsewhere:
             from mathprog_core.solver.solving import check_options
 
-            check_options(settings.options)
-
-    def _store(self, unit: Unit) -> SolutionStore:
-        return SolutionStore(self._settings.target, unit, data_names(self._model))
+            check_options(options)
 
     def _is_done(self, name: str, record: Row | None) -> bool:
         if record is None or record["status"] == ERROR:
@@ -141,8 +123,9 @@ class Sweep:
     def _keep(self, outcomes: Mapping[str, ResultMessage]) -> None:
         """Store these scenarios in one unit of work, and their files before their records."""
         if outcomes:
-            with Unit(self._warn) as unit:
-                records = self._append(self._store(unit), outcomes)
+            with self._writer.unit_of_work():
+                store = SolutionStore(self.target, self._writer, self._model)
+                records = self._append(store, outcomes)
             self.records |= records
         self._listener.advanced(len(self.records), len(self._scenarios))
 
@@ -168,8 +151,8 @@ class Sweep:
                 "run_id": results.new_run_id(),
             }
             for path, text in outcome.files:
-                file = os.path.join(self._settings.folder, self._folders[name], path)
-                store.tables.unit.write_text(file, text, append=False)
+                file = os.path.join(self._folder, self._folders[name], path)
+                self._writer.write_text(file, text, append=False)
                 self.has_files = True
             same = ("status", "model_hash", "input_hash")
             if earlier and all(earlier[field] == record[field] for field in same):
@@ -184,7 +167,7 @@ class Sweep:
     def _warn(self, message: str, scenario: str | None = None) -> None:
         if message not in self._warned:
             self._warned.add(message)
-            self._listener.notify(f"scenario {scenario}: {message}" if scenario else message)
+            self._listener.warn(f"scenario {scenario}: {message}" if scenario else message)
 
 
 def _cluster_module() -> Any:

@@ -1,31 +1,38 @@
 """Solves one scenario, on a worker that has nothing but what it is sent."""
 
+import re
+import tempfile
 import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 
-from mathprog_core.data.given import GivenParameter, ModelData
-from mathprog_core.errors import MathProgError
+import numpy as np
+
+from mathprog_core.data.binding import Binding
+from mathprog_core.data.given import Given, GivenParameter, ModelData
+from mathprog_core.errors import MathProgError, TableError
+from mathprog_core.evaluation.instance import Instance
 from mathprog_core.parsing.parser import parse_model
 from mathprog_core.source import Source
 from mathprog_core.syntax.statements import CheckedModel, TableStatement
-from mathprog_io._listener import Listener
-from mathprog_io._overrides import with_constants_open
-from mathprog_io._run import Plan, Run
-from mathprog_io._storage.results import failure_fields, outcome_fields, result_tables
-from mathprog_io._sweep.messages import ResultMessage, ScenarioMessage, SweepMessage
-from mathprog_io._sweep.packing import PackedData
-from mathprog_io._sweep.worker_exchange import WorkerExchange
+from mathprog_core.tables.access import Columns
+from mathprog_core.tables.contract import Coded
+from mathprog_core.tables.exchange import Exchange
+from mathprog_core.tables.recorder import Reads, Recorder
+from mathprog_io._model.objects import column_names, distinct_names, with_constants_open
+from mathprog_io._outputs.stored_runs import (
+    ResultTable,
+    failure_fields,
+    outcome_fields,
+    result_tables,
+)
+from mathprog_io._request.listener import Listener
+from mathprog_io._results.outcome import explain, generate, solve
+from mathprog_io._sweep.messages import PackedData, ResultMessage, ScenarioMessage, SweepMessage
 from mathprog_io._version import __version__
 
-
-class _WarningList(Listener):
-    def __init__(self) -> None:
-        self.messages: list[str] = []
-
-    def notify(self, message: str) -> None:
-        self.messages.append(message)
+_DISPLAY_FILE = "display.txt"
 
 
 def solve_scenario(
@@ -34,24 +41,35 @@ def solve_scenario(
     packed_data: Mapping[str, PackedData],
     threads: int,
 ) -> ResultMessage:
-    started, warnings = time.time(), _WarningList()
-    exchange = WorkerExchange(inputs.tables, packed_data, warnings.notify)
-    options = common.options._replace(threads=threads)
-    try:
-        if common.release != __version__:
-            raise MathProgError(f"a worker has mathprog-io {__version__}, not {common.release}")
-        run = Run(
-            _model(common, inputs), _data(inputs, packed_data), exchange, warnings, common.seed
-        )
-        run.carry_out(Plan(options))
-    except MathProgError as error:
-        files = [(f"{path}.partial", text) for path, text in exchange.files()]
-        return ResultMessage(failure_fields(str(error), started), (), files, warnings.messages)
+    """It touches no database, and no file but temporary ones of its own."""
+    started, listener = time.time(), Listener()
+    exchange, options = Exchange(listener.warn), common.options._replace(threads=threads)
+    data, reads = _unpacked(inputs, packed_data)
+    with tempfile.TemporaryDirectory() as folder, exchange.unit_of_work(is_trial=True):
+        recorder = Recorder(exchange, reads, folder=folder)
+        try:
+            if common.release != __version__:
+                raise MathProgError(f"a worker has mathprog-io {__version__}, not {common.release}")
+            instance = Instance(_model(common, inputs), data, seed=common.seed)
+            run = solve(generate(instance, recorder, listener), options, listener)
+            run = explain(run, options, listener)
+            if run.solved:
+                instance.finish(run.solved.rows, run.solved.columns, recorder)
+        except MathProgError as error:
+            files = [(f"{path}.partial", text) for path, text in _files(recorder)]
+            return ResultMessage(failure_fields(str(error), started), (), files, listener.warnings)
     tables = []
-    if run.solution and run.solution.status.has_solution:
-        tables = result_tables(run, common.selection, run.solution)
-        tables += exchange.tables(common.selection.keeps)
-    return ResultMessage(outcome_fields(run), tables, exchange.files(), warnings.messages)
+    if run.solved:
+        tables = result_tables(run, common.selection)
+        names = distinct_names(binding.name for binding, _ in recorder.tables)
+        tables += [
+            ResultTable(
+                name, "table", column_names(each.field_names, ["run_id"]), rows or [_no_rows(each)]
+            )
+            for name, (each, rows) in zip(names, recorder.tables, strict=True)
+            if common.selection.keeps(each.name)
+        ]
+    return ResultMessage(outcome_fields(run), tables, _files(recorder), listener.warnings)
 
 
 def _model(common: SweepMessage, inputs: ScenarioMessage) -> CheckedModel:
@@ -61,7 +79,7 @@ def _model(common: SweepMessage, inputs: ScenarioMessage) -> CheckedModel:
 
 @lru_cache(maxsize=4)  # scenarios nearly always share their tree, which no run changes
 def _parsed(name: str, text: str, given: frozenset[str], connected: frozenset[int]) -> CheckedModel:
-    model = with_constants_open(parse_model(Source(name, text)), [dict.fromkeys(given)])
+    model = with_constants_open(parse_model(Source(name, text)), given)
     statements = [
         replace(statement, arguments=statement.arguments[:1])
         if isinstance(statement, TableStatement) and statement.span.start in connected
@@ -71,14 +89,36 @@ def _parsed(name: str, text: str, given: frozenset[str], connected: frozenset[in
     return replace(model, statements=tuple(statements))
 
 
-def _data(inputs: ScenarioMessage, packed_data: Mapping[str, PackedData]) -> ModelData:
+def _unpacked(
+    inputs: ScenarioMessage, packed_data: Mapping[str, PackedData]
+) -> tuple[ModelData, Reads]:
+    def objects(digests: Mapping[str, str]) -> dict[str, Given]:
+        return {name: packed_data[key].unpacked(data.symbols) for name, key in digests.items()}
+
     data = ModelData()
-    data.overriding = set(inputs.overriding)
-    data.given = {
-        name: packed_data[key].unpacked(data.symbols) for name, key in inputs.given.items()
-    }
-    for name, key in inputs.amendments.items():
-        changes = packed_data[key].unpacked(data.symbols)
+    data.given, data.overriding = objects(inputs.given), set(inputs.overriding)
+    for name, changes in objects(inputs.amendments).items():
         assert isinstance(changes, GivenParameter)
         data.amendments[name] = changes
-    return data
+    return data, {
+        offset: TableError(found) if isinstance(found, str) else objects(found)
+        for offset, found in inputs.tables.items()
+    }
+
+
+def _no_rows(binding: Binding) -> Columns:
+    """Empty columns that still tell a database which of them are numbers."""
+    return [np.empty(0) if f.is_numeric else Coded([], np.empty(0, int)) for f in binding.fields]
+
+
+def _files(recorder: Recorder) -> list[tuple[str, str]]:
+    """The text for each path within the scenario's folder."""
+    texts = [*recorder.texts.items(), *[(_DISPLAY_FILE, recorder.shown)] * bool(recorder.shown)]
+    paths = distinct_names(_inside(file) for file, _ in texts)
+    return [(path, "".join(pieces)) for path, (_, pieces) in zip(paths, texts, strict=True)]
+
+
+def _inside(file: str) -> str:
+    """A relative path that cannot lead out of its folder."""
+    steps = [step.replace(":", "_") for step in re.split(r"[/\\]", file) if step not in ("", ".")]
+    return "/".join("_" if step == ".." else step for step in steps) or "_"

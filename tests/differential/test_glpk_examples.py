@@ -48,7 +48,7 @@ def texts_of(names):
 @pytest.mark.parametrize("names", MODELS + WITH_DATA)
 def test_matrix_optimum_and_output(names, tmp_path):
     texts = texts_of(names)
-    problem = Instance(*load(*texts), Outcome()).generate()
+    problem = Instance(*load(*texts)).generate(Outcome())
     solution, matrix = solve(problem, SolverOptions(mip_gap=0)), matrix_of(problem)
     assert solution.status is Status.OPTIMAL
 

@@ -34,6 +34,10 @@ class TestCsv(DriverSuite):
     def arguments(self, tmp_path):
         return [str(tmp_path / "t.csv")]
 
+    @pytest.fixture
+    def target_location(self, tmp_path):
+        return str(tmp_path / "folder")
+
     def arguments_for_writing(self, arguments, columns):
         return [*arguments, "precision=exact"]
 

@@ -14,10 +14,10 @@ from types import SimpleNamespace
 import pytest
 
 import mathprog_io
-from mathprog_core.tables import devices, held_files, paths, staging
+from mathprog_core.solver import solving
+from mathprog_core.tables import devices, held_files, staging
 from mathprog_core.tables.workspace import Workspace
-from mathprog_io._locations import is_connection, location_of
-from mathprog_io._run import Run
+from mathprog_io._request.locations import is_connection, location_of
 from tests.support.commands import installed
 
 OUTPUTS = """\
@@ -44,14 +44,14 @@ def hold(monkeypatch):
 @pytest.fixture
 def before_solving(monkeypatch):
     """A list of things to do as the solve begins."""
-    actions, solve = [], Run.solve
+    actions, solve = [], solving.solve
 
     def solve_after_actions(*arguments):
         for action in actions:
             action()
         return solve(*arguments)
 
-    monkeypatch.setattr(Run, "solve", solve_after_actions)
+    monkeypatch.setattr(solving, "solve", solve_after_actions)
     return actions
 
 
@@ -159,7 +159,7 @@ def test_a_hidden_folder_goes_though_another_run_is_looking_into_it(glance):
 def test_names_that_differ_in_case_clash_where_they_are_one_file(flags, command, monkeypatch):
     if not Path("SHIP.MOD").exists():
         assert command("run", "ship.mod", *flags).code == 0
-        monkeypatch.setattr(paths, "_ignores_case", lambda folder: True)
+        monkeypatch.setattr(devices, "_ignores_case", lambda folder: True)
     code, _, err = command("run", "ship.mod", *flags)
     assert code == 2
     assert "would be overwritten" in err
@@ -168,7 +168,7 @@ def test_names_that_differ_in_case_clash_where_they_are_one_file(flags, command,
 def test_a_folder_is_known_to_ignore_case_or_not(tmp_path):
     (tmp_path / "Folder").mkdir()
     is_one_folder = (tmp_path / "fOLDER").exists()
-    assert paths._ignores_case(str(tmp_path / "Folder" / "not-yet")) == is_one_folder
+    assert devices._ignores_case(str(tmp_path / "Folder" / "not-yet")) == is_one_folder
 
 
 @pytest.mark.parametrize("null", ["/dev/null", *["NUL", "nul"] * (sys.platform == "win32")])

@@ -327,7 +327,7 @@ def test_running_out_of_memory_is_reported_and_undone(run, monkeypatch):
     def exhaust(*_):
         raise MemoryError
 
-    monkeypatch.setattr(Instance, "report", exhaust)
+    monkeypatch.setattr(Instance, "finish", exhaust)
     code, _, err = run(WRITES_TWICE)
     assert code == 1
     assert err.startswith("Out of memory")

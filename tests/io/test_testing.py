@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from mathprog_io.plugin import Driver, TableError
+from mathprog_io.plugin import Driver, TableError, TargetKind
 from mathprog_io.testing import DriverSuite
 
 pytest_plugins = ["pytester"]
@@ -133,6 +133,7 @@ FAULTS = [
     ("probing_changes_nothing", faulty(probe=lambda self, table: self.save(table, []))),
     ("lists_a_table_once_it_is_there", faulty(tables=lambda _, table: ["always"])),
     ("a_lock_lasts_until_the_unit_ends", faulty(lock=lambda _, table: None)),
+    ("serves_the_places_that_it_claims", faulty(target_kind=TargetKind(suffixes=[".json"]))),
     ("releases_files_and_connections", faulty(load=leaking)),
     ("shows_no_password", telling(print)),
     ("shows_no_password", telling(logging.getLogger("driver").debug)),
@@ -202,7 +203,7 @@ def skips(result):
 def test_a_read_only_driver_is_told_what_was_skipped(run_suite):
     result = run_suite(faulty(modes=()))
     assert skips(result) == {"the UnderTest driver declares no modes, so it only reads"}
-    result.assert_outcomes(passed=11, skipped=len(CHECKS) - 11)
+    result.assert_outcomes(passed=12, skipped=len(CHECKS) - 12)
 
 
 def test_one_fixture_is_enough(run_suite):

@@ -98,17 +98,17 @@ def matrix_of(problem):
 def run_ours(text, *data_files, solution=made_up_solution, **options):
     outcome = Outcome(has_glpsol_order=options.get("glpsol_order", False))
     try:
-        instance = Instance(*_load_once(text, *data_files), outcome, **options)
-        problem = instance.generate()
+        instance = Instance(*_load_once(text, *data_files), **options)
+        problem = instance.generate(outcome)
         matrix = outcome.matrix = matrix_of(problem)
         if outcome.has_glpsol_order:
-            outcome.matrix = matrix_of(problem.with_columns(instance.glpsol_columns(problem)))
+            outcome.matrix = matrix_of(problem.with_columns(instance.glpsol_columns))
         sides = []
         for names in (matrix.rows, matrix.columns):
             values, duals, statuses = np.array([*map(solution, names)], float).reshape(-1, 3).T
             has_basis = not matrix.is_mip
             sides.append(SolutionValues(values, duals * has_basis, statuses * has_basis))
-        instance.report(*sides)
+        instance.finish(*sides, outcome)
     except ModelError as error:
         outcome.error = error
     return outcome
@@ -117,9 +117,9 @@ def run_ours(text, *data_files, solution=made_up_solution, **options):
 def printed_and_steps(text):
     """What a model prints, and how many steps the tuple evaluator took for it."""
     outcome = Outcome()
-    instance = Instance(*load(text), outcome)
-    instance.generate()
-    return outcome.texts[TERMINAL], instance._engine.tuples.steps
+    instance = Instance(*load(text))
+    instance.generate(outcome)
+    return outcome.texts[TERMINAL], instance.engine.tuples.steps
 
 
 def read_matrix(text):

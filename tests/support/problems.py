@@ -55,7 +55,7 @@ end;
 def generate(text):
     """The problem of a model that needs no data, named `plan`."""
     silent = SimpleNamespace(write_text=lambda *arguments, **options: None)
-    return Instance(parse_model(Source("plan.mod", text)), ModelData(), silent).generate()
+    return Instance(parse_model(Source("plan.mod", text)), ModelData()).generate(silent)
 
 
 def solve_model(text, **options):

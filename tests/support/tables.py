@@ -5,9 +5,9 @@ import os
 
 import numpy as np
 
+from mathprog_core.data.binding import Binding, bound_fields
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.columns import NO_VALUE
-from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.exchange import Exchange
 from mathprog_io.plugin import Coded
 
@@ -17,19 +17,13 @@ class Tables:
 
     def __init__(self):
         self.shown, self.warnings = [], []
-        self.exchange = Exchange(
-            connections=Connections(environ={}),
-            display=self.shown.append,
-            notify=self.warnings.append,
-            standard_output=self.shown.append,
-        )
+        self.faults = None
+        self.exchange = Exchange(self.warnings.append, None, self.shown.append, self.shown.append)
 
     def read(self, *arguments, keys=("k",), numeric=("v",), symbolic=()):
         """A tuple for each record: keys, symbolic fields, numeric fields. None is no value."""
         symbols = Symbols()
-        records = self.exchange.read(
-            list(map(os.fspath, arguments)), [*symbolic, *numeric], keys, symbols, numeric=numeric
-        )
+        records = self.records(arguments, keys, symbols, numeric, symbolic)
         columns = [
             [None if code == NO_VALUE else symbols.value(code) for code in records.codes[field]]
             for field in (*keys, *symbolic)
@@ -38,6 +32,14 @@ class Tables:
             columns.append([None if math.isnan(x) else x for x in records.numbers[field].tolist()])
         return list(zip(*columns, strict=True))
 
+    def records(self, arguments, keys, symbols, numeric, symbolic=()):
+        """Faults go to `faults`, if that is a list."""
+        fields = (*bound_fields(symbolic), *bound_fields(numeric, numeric))
+        texts = list(map(os.fspath, arguments))
+        binding = Binding.from_arguments(texts, keys=tuple(keys), fields=fields)
+        with self.exchange.unit_of_work():
+            return self.exchange.open(binding).read(symbols, faults=self.faults)
+
     def write(self, *arguments, **columns):
         batch = [
             Coded(values, np.arange(len(values)))
@@ -45,7 +47,13 @@ class Tables:
             else np.array(values, float)
             for values in columns.values()
         ]
-        self.exchange.write(list(map(os.fspath, arguments)), list(columns), [batch])
+        self.exchange.write(output(arguments, columns), [batch])
+
+
+def output(arguments, fields):
+    """The binding of a `table OUT` statement."""
+    texts = list(map(os.fspath, arguments))
+    return Binding.from_arguments(texts, fields=bound_fields(list(fields)), is_output=True)
 
 
 def contents(folder):

@@ -6,7 +6,7 @@ and attributes, at an object's first use.
 
 from __future__ import annotations
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 from mathprog_core.data.log import FaultLog
 from mathprog_core.source import Span
@@ -49,7 +49,10 @@ class GivenParameter(NamedTuple):
     default: Symbol | None = None
 
 
-def source_name(given: GivenSet | GivenParameter) -> str:
+Given: TypeAlias = GivenSet | GivenParameter
+
+
+def source_name(given: Given) -> str:
     """Where an object's data is from, as in `plan.dat:4` or `d/cost.csv`."""
     return place_text(given.origin.locate(-1))
 
@@ -67,10 +70,10 @@ class ModelData:
     faults in the data are noted there, and reading goes on.
     """
 
-    def __init__(self) -> None:
-        self.symbols = Symbols()
-        self.given: dict[str, GivenSet | GivenParameter] = {}
+    def __init__(self, symbols: Symbols | None = None, fault_log: FaultLog | None = None) -> None:
+        self.symbols = symbols or Symbols()
+        self.given: dict[str, Given] = {}
         self.overriding: set[str] = set()
         self.amendments: dict[str, GivenParameter] = {}
         self.default_sources: dict[str, str] = {}
-        self.fault_log: FaultLog | None = None
+        self.fault_log = fault_log

@@ -2,23 +2,23 @@
 
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.data.given import Given, ModelData
 from mathprog_core.errors import MathProgError, ModelError
 from mathprog_core.evaluation import table_statements
 from mathprog_core.evaluation.actions import run_action
-from mathprog_core.evaluation.announcing import Announcer, Lookahead
 from mathprog_core.evaluation.assembly import assemble, reassemble
 from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.interfaces import InputOutput, Observer, StatementCost
 from mathprog_core.evaluation.objects.base import Members
+from mathprog_core.evaluation.operators import Operation
 from mathprog_core.interruption import checkpoint
 from mathprog_core.limits import deep_recursion, with_roomy_stack
 from mathprog_core.matrix.problem import Problem
@@ -30,114 +30,155 @@ from mathprog_core.syntax import statements as s
 if TYPE_CHECKING:
     from mathprog_core.evaluation.first_use.order import FirstUseOrder
 
-__all__ = ["Instance", "Members", "evaluating"]
+__all__ = ["History", "Instance", "Members", "evaluating"]
 
 _WORKING_BYTES = 1 << 22
 _RESERVE_BYTES = 1 << 25
 _reserve: list[object] = []  # never touched; given back so that running out can still be reported
 
 
-class Instance:
-    """A model with its data, whose statements can be run.
+class History(NamedTuple):
+    """All that an instance has taken from outside since it was made. See `Instance.replay`.
 
-    `by_tuple` evaluates everything one tuple at a time, as a check on the array engine.
-    With `glpsol_order`, `display` lists members in the order of their first use.
+    `reads` has what each `table IN` gave, by its offset, and `clock` each value of `gmtime`.
+    `solutions` has the rows' and the columns' values, once the statements below `solve` have begun.
+    `asked` names the objects whose members were asked for, which may have drawn random numbers.
     """
+
+    reads: dict[int, Mapping[str, Given]]
+    clock: list[float]
+    solutions: list[tuple[SolutionValues, SolutionValues]]
+    asked: dict[str, None]
+
+
+class Instance:
+    """A checked model with its data, and after `generate` its `problem`.
+
+    It keeps no link to the outside: each stage is given one. `by_tuple` evaluates everything one
+    tuple at a time, as a check on the array engine. With `glpsol_order`, `display` lists members
+    in the order of their first use.
+    """
+
+    problem: Problem
 
     def __init__(
         self,
         model: s.CheckedModel,
         data: ModelData,
-        io: InputOutput,
         *,
         seed: int = 1,
-        observer: Observer | None = None,
         by_tuple: bool = False,
         tuning: Tuning | None = None,
         glpsol_order: bool = False,
     ) -> None:
-        self._model, self._io, self._observer = model, io, observer
-        self._overriding = data.overriding
+        self.model, self.data, self.seed = model, data, seed
+        self.history = History({}, [], [], {})
         order = self._display_order if glpsol_order else None
         tuning = tuning or Tuning()
-        self._engine = Engine(model, data, seed, tuning, by_tuple=by_tuple, display_order=order)
-        self._anew_by_tuple = partial(Instance, model, data, seed=seed, by_tuple=True)
-        self._replay: tuple[object, Instance] | None = None
+        self.engine = Engine(model, data, seed, tuning, by_tuple=by_tuple, display_order=order)
+        self._replayed_clock: Iterator[float] = iter(())
+        self.engine.functions["gmtime"] = Operation(
+            partial(self._read_clock, self.engine.functions["gmtime"])
+        )
+        self._twin: tuple[object, Instance] | None = None
         self._begun: list[s.Statement] = []
         self._row_count = 0
-        self._announcer: Announcer | None = None
+        self._unannounced: list[s.TableStatement] = []
         # Once it has freed a block this large, glibc keeps the memory of each frame's temporary
         # arrays for the next frame, instead of fetching it from the system again.
         np.empty(_WORKING_BYTES, np.uint8)
-        statements = model.statements
-        split = next(
-            (k for k, x in enumerate(statements) if isinstance(x, s.Solve)), len(statements)
-        )
-        self._above, self._below = statements[:split], statements[split + 1 :]
+        self._above, self._below = model.above_solve, model.below_solve
 
-    @property
-    def engine(self) -> Engine:
-        return self._engine
-
-    def run(self, statement: s.Statement) -> None:
-        """Run one statement, for a caller that goes through the model by itself."""
-        self._run([statement])
-
-    def announce_tables(self, lookahead: Lookahead, *, below_solve: bool) -> None:
-        """Tell of the table statements that `generate`, or else `report`, is about to run."""
-        statements = self._below if below_solve else self._above
-        self._announcer = Announcer(self._engine, lookahead, statements, self._overriding)
+    def announce(
+        self, io: InputOutput, statements: Sequence[s.Statement], pending: Collection[str] = ()
+    ) -> None:
+        """Tell the drivers of the table statements among these. See `table_statements.announce`."""
+        tables = [
+            each
+            for each in statements
+            if isinstance(each, s.TableStatement)
+            and not table_statements.is_skipped(each, self.data.overriding)
+        ]
         with evaluating(None):
-            self._announcer.announce()
+            self._unannounced = table_statements.announce(self.engine, io, tables, pending)
 
-    def generate(self) -> Problem:
+    def generate(self, io: InputOutput, observer: Observer | None = None) -> Problem:
         """Run the statements above `solve`."""
-        with_roomy_stack(lambda: self._run(self._above))
-        name = os.path.basename(self._model.source.name).partition(".")[0]
+        self.announce(io, self._above)
+        with_roomy_stack(lambda: self.run(self._above, io, observer))
+        name = os.path.basename(self.model.source.name).partition(".")[0]
         with evaluating(None):
-            return assemble(self._engine, name)
+            self.problem = assemble(self.engine, name)
+        return self.problem
 
-    def regenerate(self, problem: Problem, constraint: s.Constraint) -> Problem:
-        """The latest problem, with this constraint's block made again from the engine's data."""
+    def regenerate(self, constraint: s.Constraint) -> Problem:
+        """Make this constraint's block of the problem again, from the engine's data."""
         with evaluating(constraint):
-            return with_roomy_stack(lambda: reassemble(self._engine, problem, constraint))
+            self.problem = with_roomy_stack(
+                lambda: reassemble(self.engine, self.problem, constraint)
+            )
+        return self.problem
 
-    def probe_outputs(self) -> None:
+    def probe_outputs(self, io: InputOutput) -> None:
         """Try each output table and `printf` file below `solve` whose name is known already."""
         for statement in self._below:
             if isinstance(statement, s.TableOut):
                 with evaluating(statement):
-                    table_statements.probe(self._engine, self._io, statement)
+                    table_statements.probe(self.engine, io, statement)
             elif isinstance(statement, s.Printf):
                 with evaluating(statement):
-                    table_statements.probe_printed_file(self._engine, self._io, statement)
+                    table_statements.probe_printed_file(self.engine, io, statement)
 
-    def report(self, rows: SolutionValues, columns: SolutionValues) -> None:
-        """Run the statements below `solve`."""
-        self._engine.accept_solution(rows, columns)
-        with_roomy_stack(lambda: self._run(self._below))
+    def finish(
+        self,
+        rows: SolutionValues,
+        columns: SolutionValues,
+        io: InputOutput,
+        observer: Observer | None = None,
+    ) -> None:
+        """Run the statements below `solve`, with this solution."""
+        self.announce(io, self._below)
+        self.history.solutions.append((rows, columns))
+        self.engine.accept_solution(rows, columns)
+        with_roomy_stack(lambda: self.run(self._below, io, observer))
+
+    def replay(self, history: History) -> None:
+        """Go through what an instance of the same model, data and seed has, and write nothing."""
+        from mathprog_core.tables.recorder import Recorder
+
+        recorder = Recorder(recorded=history.reads)
+        self._replayed_clock = iter(history.clock)
+        problem = self.generate(recorder)
+        for rows, columns in history.solutions:
+            if len(columns.values) == len(problem.column_lower):
+                self.finish(rows, columns, recorder)
+        for name in history.asked:
+            with suppress(ModelError):
+                self.members(name)
 
     def members(self, name: str) -> Members:
         """Every member that has a value. For a variable, those that the model mentions."""
-        declaration = self._model.declarations[name]
+        declaration = self.model.declarations[name]
+        self.history.asked[name] = None
         with evaluating(declaration):
-            return self._engine.objects[declaration].all_members()
+            return self.engine.objects[declaration].all_members()
 
-    def given(self) -> dict[str, GivenSet | GivenParameter]:
+    def given(self) -> dict[str, Given]:
         """The data so far, tables and amendments included, by object name."""
         found = {
-            name: self._engine.given(declaration)
-            for name, declaration in self._model.declarations.items()
-            if name in self._engine.provided or isinstance(declaration, s.Parameter)
+            name: self.engine.given(declaration)
+            for name, declaration in self.model.declarations.items()
+            if name in self.engine.provided or isinstance(declaration, s.Parameter)
         }
         return {name: given for name, given in found.items() if given}
 
-    def glpsol_columns(self, problem: Problem) -> Rows:
+    @cached_property
+    def glpsol_columns(self) -> Rows:
         """The columns of the generated problem, in the order that glpsol gives them."""
 
         def work() -> Rows:
             with evaluating(None):
-                return self._first_use.columns(problem, self._begun)
+                return self._first_use.columns(self.problem, self._begun)
 
         return with_roomy_stack(work)
 
@@ -145,86 +186,90 @@ class Instance:
     def _first_use(self) -> "FirstUseOrder":
         from mathprog_core.evaluation.first_use.order import FirstUseOrder
 
-        return FirstUseOrder(self._engine, self._keys_by_tuple)
+        return FirstUseOrder(self.engine, self._keys_by_tuple)
 
     def _display_order(self, declaration: s.Declaration) -> Rows:
         return self._first_use.members(declaration, self._begun)
 
     def _keys_by_tuple(self, declaration: s.Declaration) -> list[Key]:
         """An object's members as the tuple evaluator makes them, in a silent second run."""
-        from mathprog_core.evaluation.first_use.replay import Replay
-
-        engine = self._engine
-        rows, columns = engine.row_solution, engine.column_solution
-        stage = rows is None, len(engine.provided)
-        if self._replay is None or self._replay[0] != stage:
-            twin = self._anew_by_tuple(Replay(engine.provided))
-            with suppress(ModelError):  # this run will meet the fault in its own time
-                problem = twin.generate()
-                if rows and columns and len(columns.values) == len(problem.column_lower):
-                    twin.report(rows, columns)
-            self._replay = stage, twin
+        stage = len(self.history.solutions), len(self.history.reads)
+        if self._twin is None or self._twin[0] != stage:
+            twin = Instance(self.model, self.data, seed=self.seed, by_tuple=True)
+            with suppress(MathProgError):  # this run will meet the fault in its own time
+                twin.replay(self.history)
+            self._twin = stage, twin
         suffix = "bounds" if isinstance(declaration, s.Variable) else ""
-        return self._replay[1]._engine.tuples.known_keys(declaration, suffix)
+        return self._twin[1].engine.tuples.known_keys(declaration, suffix)
 
-    def _run(self, statements: Sequence[s.Statement]) -> None:
+    def _read_clock(self, clock: Operation) -> float:
+        self.history.clock.append(next(self._replayed_clock, None) or clock.single())
+        return self.history.clock[-1]
+
+    def run(
+        self, statements: Sequence[s.Statement], io: InputOutput, observer: Observer | None = None
+    ) -> None:
+        """Run these statements, for a caller that goes through the model by itself."""
         # The members of sets, parameters and variables are made at first use.
         lazy = s.SetDeclaration, s.Parameter, s.Variable
         active = [statement for statement in statements if not isinstance(statement, lazy)]
         for is_written_out, group in groupby(active, _is_written_out):
             run: list[Any] = list(group)
-            if not (is_written_out and self._run_together(run)):
-                self._run_each(run)
+            if not (is_written_out and self._run_together(run, observer)):
+                self._run_each(run, io, observer)
 
-    def _run_together(self, run: list[s.Constraint]) -> bool:
+    def _run_together(self, run: list[s.Constraint], observer: Observer | None) -> bool:
         from mathprog_core.evaluation.term_lists import generate_together
 
         checkpoint()
         began = time.perf_counter()
         with evaluating(run[0]):
-            counts = generate_together(self._engine, run, self._row_count)
-        self._engine.forget_constants()
+            counts = generate_together(self.engine, run, self._row_count)
+        self.engine.forget_constants()
         if counts is None:
             return False
         self._begun += run
         self._row_count += len(run)
-        if self._observer:
+        if observer:
             seconds = (time.perf_counter() - began) / len(run)
             for statement, count in zip(run, counts.tolist(), strict=True):
-                self._observer.started(statement)
-                self._observer.finished(StatementCost(statement, seconds, 1, count, False))
+                observer.started(statement)
+                observer.finished(StatementCost(statement, seconds, 1, count, False))
         return True
 
-    def _run_each(self, statements: Sequence[s.Statement]) -> None:
-        engine = self._engine
+    def _run_each(
+        self, statements: Sequence[s.Statement], io: InputOutput, observer: Observer | None
+    ) -> None:
+        engine = self.engine
         for statement in statements:
             checkpoint()
             self._begun.append(statement)
-            if self._observer:
-                self._observer.started(statement)
+            if observer:
+                observer.started(statement)
             began, uses = time.perf_counter(), engine.tuples.uses
             with evaluating(statement):
-                rows, non_zeros = self._execute(statement)
+                rows, non_zeros = self._execute(statement, io)
             engine.forget_constants()
-            if self._observer:
+            if observer:
                 seconds = time.perf_counter() - began
                 by_tuple = engine.tuples.uses > uses
-                self._observer.finished(
-                    StatementCost(statement, seconds, rows, non_zeros, by_tuple)
-                )
+                observer.finished(StatementCost(statement, seconds, rows, non_zeros, by_tuple))
 
-    def _execute(self, statement: s.Statement) -> tuple[int, int]:
+    def _execute(self, statement: s.Statement, io: InputOutput) -> tuple[int, int]:
         """The rows and non-zeros that the statement adds to the problem."""
-        engine, io = self._engine, self._io
+        engine = self.engine
         if isinstance(statement, s.Constraint):
             store = engine.constraint_store(statement)
             store.generate(self._row_count)
             self._row_count += store.size
             return store.size, sum(map(len, store.variables))
-        if self._announcer and isinstance(statement, s.TableStatement):
-            self._announcer.announce(statement)
+        if isinstance(statement, s.TableStatement):  # the last may have brought a connection
+            later = table_statements.announce(engine, io, self._unannounced)
+            self._unannounced = [each for each in later if each is not statement]
         if isinstance(statement, s.TableIn):
-            table_statements.read(engine, io, statement, self._overriding)
+            if not table_statements.is_skipped(statement, self.data.overriding):
+                found = table_statements.read(engine, io, statement, self.data.overriding)
+                self.history.reads[statement.span.start] = found
         elif isinstance(statement, s.TableOut):
             table_statements.write(engine, io, statement)
         elif isinstance(statement, s.Check | s.Display | s.Printf | s.For):

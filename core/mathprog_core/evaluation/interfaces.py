@@ -1,35 +1,34 @@
 """What the evaluator needs from outside: tables, files, and someone to tell of its progress."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Protocol
+from __future__ import annotations
 
-from mathprog_core.data.given import GivenParameter, GivenSet
-from mathprog_core.store.arrays import Array
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+from mathprog_core.data.binding import Binding
+from mathprog_core.data.given import Given
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.syntax.statements import Statement, TableIn, TableOut
+from mathprog_core.syntax.statements import Statement
+
+if TYPE_CHECKING:
+    from mathprog_core.tables.access import Columns
 
 
 class InputOutput(Protocol):
-    """The tables and files that a model reads and writes.
+    """The tables and files that a model reads and writes: an `Exchange`, or a `Recorder`."""
 
-    In each method `arguments` are the statement's own as text, the driver's name first.
-    """
-
-    def read_table(
-        self, statement: TableIn, arguments: Sequence[str], symbols: Symbols
-    ) -> dict[str, GivenSet | GivenParameter]:
+    def read(self, binding: Binding, symbols: Symbols) -> Mapping[str, Given]:
         """The data for the control set and for each parameter, by name."""
 
-    def write_table(
-        self,
-        statement: TableOut,
-        arguments: Sequence[str],
-        batches: Iterable[list[Array]],
-        symbols: Symbols,
-    ) -> None:
-        """A batch has an array for each field: float64 numbers, or int32 codes of symbols."""
+    def write(self, binding: Binding, batches: Iterable[Columns]) -> None: ...
 
-    def probe_table(self, statement: TableOut, arguments: Sequence[str]) -> None:
+    def looks_ahead(self, driver_name: str) -> bool:
+        """Whether this driver has any use for `expect`."""
+
+    def expect(self, binding: Binding) -> None:
+        """Hear of a statement before its turn. It may have only its driver and location so far."""
+
+    def probe(self, binding: Binding) -> None:
         """Before the solve, fail if a later write to this table is bound to."""
 
     def probe_text(self, file: str) -> None:

@@ -1,11 +1,10 @@
 """Finds the symbols that an object's subscripts can take, while its data is still being read."""
 
-import copy
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.data.given import ModelData
 from mathprog_core.evaluation.arrays import plan
 from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.objects.layout import layout_of
@@ -16,28 +15,17 @@ from mathprog_core.syntax import statements as s
 
 
 def subscript_members(
-    model: s.CheckedModel,
-    data: ModelData,
-    declaration: s.Declaration,
-    pending: Collection[str],
-    background: Mapping[str, GivenSet | GivenParameter],
+    model: s.CheckedModel, data: ModelData, declaration: s.Declaration, pending: Collection[str]
 ) -> list[Codes | None]:
     """For each subscript its symbols, perhaps with repeats, or None if `data` does not tell.
 
     `pending` names objects whose data is still to come. So is that of table statements.
-    `background` has data that counts where `data` has none.
     """
     domain = declaration.domain
     if domain is None:
         return []
-    known = copy.copy(data)
-    known.given = {**background, **data.given}
-    engine = Engine(model, known, 1, Tuning(), by_tuple=False)
-    tables = [each for each in model.statements if isinstance(each, s.TableIn)]
-    awaited = {
-        declaration.name for table in tables for declaration in table.filled
-    } - data.overriding
-    awaited.update(pending)
+    engine = Engine(model, data, 1, Tuning(), by_tuple=False)
+    awaited = (model.filled_by_tables - data.overriding).union(pending)
 
     def members(part: e.Domain) -> dict[e.Dummy, Codes]:
         if any(getattr(used, "name", None) in awaited for used in engine.analysis.reach(part)):

@@ -1,35 +1,51 @@
-"""Runs table statements: evaluates their arguments and fields, and takes in what they read."""
+"""Runs table statements: makes a binding of each, and takes in what it reads."""
 
-from collections.abc import Iterator, Sequence
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, GivenSet
-from mathprog_core.errors import ModelError
+from mathprog_core.data.binding import Binding, BoundField
+from mathprog_core.data.given import Given, GivenSet
+from mathprog_core.errors import MathProgError, ModelError, nearest_name_hint
 from mathprog_core.evaluation.analysis import CLOCK, RANDOM
 from mathprog_core.evaluation.arrays import expansion, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.bound_values import bind_option_place, bound_references, with_values
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.faults import located
 from mathprog_core.evaluation.interfaces import InputOutput
 from mathprog_core.store.arrays import Array, filled
 from mathprog_core.store.index import TupleIndex, plain
-from mathprog_core.store.symbols import member_name
+from mathprog_core.store.symbols import Symbol, member_name
 from mathprog_core.syntax import statements as s
-from mathprog_core.syntax.expressions import Expression, Type
+from mathprog_core.syntax.expressions import Expression, Reference, Type
+
+if TYPE_CHECKING:
+    from mathprog_core.tables.access import Columns
 
 
-def _arguments(engine: Engine, statement: s.TableStatement) -> list[str]:
-    arguments = argument_texts(engine, statement)
-    if place := bind_option_place(arguments):
-        arguments[place] = with_values(engine, statement, arguments[place])
-    return arguments
+def binding_of(
+    statement: s.TableStatement, arguments: Sequence[str], skipped: Collection[str] = ()
+) -> Binding:
+    """The statement's binding, given its arguments as text. It fills no `skipped` object."""
+    binding = Binding.from_arguments(arguments, name=statement.name, span=statement.span)
+    if isinstance(statement, s.TableOut):
+        fields = [BoundField(field, node.type is Type.NUMBER) for node, field in statement.fields]
+        return binding._replace(is_output=True, fields=tuple(fields))
+    assert isinstance(statement, s.TableIn)
+    fields = [BoundField(name, p.kind != "symbolic", p.name) for p, name in statement.parameters]
+    control_set = statement.control_set.name if statement.control_set else ""
+    return binding._replace(
+        keys=tuple(statement.key_fields),
+        fields=tuple(field for field in fields if field.parameter not in skipped),
+        subject="" if control_set in skipped else control_set,
+    )
 
 
-def argument_texts(
+def _argument_texts(
     engine: Engine, statement: s.TableStatement, count: int | None = None
 ) -> list[str]:
     """The first `count` arguments, or all."""
@@ -39,33 +55,111 @@ def argument_texts(
     return [values.texts(node, Frame(engine))[0] for node in nodes]
 
 
-def read(engine: Engine, io: InputOutput, statement: s.TableIn, overriding: set[str]) -> None:
-    wanted = [declaration for declaration in statement.filled if declaration.name not in overriding]
-    if not wanted and statement.filled:
-        return
-    for declaration in wanted:
-        if declaration.name in engine.provided:
-            hint = "An object takes its data from one table, or from the data section."
+def _evaluated(
+    engine: Engine, statement: s.TableStatement, skipped: Collection[str] = ()
+) -> Binding:
+    """A fault in `bind=` is kept: a driver that binds nothing may have its own use for that."""
+    binding = binding_of(statement, _argument_texts(engine, statement), skipped)
+    try:
+        nodes = _bound_references(engine, binding)
+        return binding._replace(bound=tuple(_bound_value(engine, node) for node in nodes))
+    except ModelError as error:
+        return binding._replace(bound_fault=(error.message, *error.hints))
+
+
+def _bound_references(engine: Engine, binding: Binding) -> list[Reference]:
+    """The scalar parameters that the option `bind=year,region` names."""
+    option = next((value for name, value in binding.options if name.lower() == "bind"), None)
+    names = list(filter(None, map(str.strip, (option or "").split(","))))
+    if option is not None and not names:
+        hint = 'Write it like "bind=year,region".'
+        raise ModelError("option bind names no parameter", None, hint)
+    assert binding.span
+    declarations, references = engine.model.declarations, []
+    for name in dict.fromkeys(names):
+        found, problem = declarations.get(name), f"option bind names {name}, which"
+        if not isinstance(found, s.Parameter):
+            scalars = [
+                n for n, d in declarations.items() if isinstance(d, s.Parameter) and not d.domain
+            ]
+            hint = nearest_name_hint(name, scalars)
+            raise ModelError(f"{problem} is not a parameter of the model", None, hint)
+        if found.domain:
+            hint = f"Bind a scalar, as in: param chosen := {name}[...];"
+            raise ModelError(f"{problem} has subscripts", None, hint)
+        if found.span.start > binding.span.start:
+            raise ModelError(f"{problem} is declared only below this statement")
+        type_ = Type.SYMBOL if found.kind == "symbolic" else Type.NUMBER
+        references.append(Reference(binding.span, type_, 0, found, (), ""))
+    return references
+
+
+def _bound_value(engine: Engine, node: Reference) -> tuple[str, Symbol]:
+    name = node.declaration.name
+    for used in engine.analysis.reach(node):
+        if isinstance(used, s.Variable | s.Constraint) and used not in engine.objects:
             raise ModelError(
-                f"{declaration.name} is already provided with data", statement.span, hint
+                f"the bound parameter {name} depends on the solution, and an export or a sweep"
+                " reads its tables before it solves"
             )
-    narrowed = s.TableIn(
-        *(statement.span, statement.name, statement.arguments),
-        statement.control_set if statement.control_set in wanted else None,
-        statement.key_fields,
-        tuple(pair for pair in statement.parameters if pair[0] in wanted),
-    )
-    found = io.read_table(narrowed, _arguments(engine, statement), engine.symbols)
-    for declaration in wanted:
-        _refuse_used_members(engine, statement, declaration, found[declaration.name])
-        engine.provide(declaration, found[declaration.name])
+    if engine.needs_tuples(node):
+        return name, engine.tuples.compiler().value(node)({})
+    if node.type is Type.NUMBER:
+        return name, float(values.number(node, Frame(engine))[0])
+    return name, engine.symbols.value(int(values.symbol(node, Frame(engine))[0]))
+
+
+def is_skipped(statement: s.Statement, overriding: Collection[str]) -> bool:
+    """Whether this is a `table IN` all of whose objects have data that wins over it."""
+    objects = statement.filled if isinstance(statement, s.TableIn) else ()
+    return bool(objects) and all(each.name in overriding for each in objects)
+
+
+def announce(
+    engine: Engine,
+    io: InputOutput,
+    statements: Sequence[s.TableStatement],
+    pending: Collection[str] = (),
+) -> list[s.TableStatement]:
+    """Tell drivers of these statements. Returns those whose connection is not yet known.
+
+    A database must take the locks for a unit's writes before the unit's first read. The objects
+    named in `pending` may yet be given data.
+    """
+
+    def is_announced(statement: s.TableStatement) -> bool:
+        nodes = statement.arguments
+        if not _are_known(engine, nodes[:1], pending):
+            return False
+        with suppress(MathProgError):  # It is raised again in the statement's own turn.
+            if io.looks_ahead(*_argument_texts(engine, statement, 1)):
+                if not _are_known(engine, nodes[:2], pending):
+                    return False
+                count = None if _are_known(engine, nodes, pending) else 2
+                io.expect(binding_of(statement, _argument_texts(engine, statement, count)))
+        return True
+
+    return [statement for statement in statements if not is_announced(statement)]
+
+
+def read(
+    engine: Engine, io: InputOutput, statement: s.TableIn, overriding: Collection[str]
+) -> Mapping[str, Given]:
+    """Give the statement's objects their data, and return it."""
+    wanted = [each for each in statement.filled if each.name not in overriding]
+    for each in wanted:
+        if each.name in engine.provided:
+            hint = "An object takes its data from one table, or from the data section."
+            raise ModelError(f"{each.name} is already provided with data", statement.span, hint)
+    found = io.read(_evaluated(engine, statement, overriding), engine.symbols)
+    for each in wanted:
+        _refuse_used_members(engine, statement, each, found[each.name])
+        engine.provide(each, found[each.name])
+    return found
 
 
 def _refuse_used_members(
-    engine: Engine,
-    statement: s.TableIn,
-    declaration: s.Declaration,
-    given: GivenSet | GivenParameter,
+    engine: Engine, statement: s.TableIn, declaration: s.Declaration, given: Given
 ) -> None:
     """A default that has been used already cannot give way to the table's value."""
     if getattr(declaration, "default", None) is None:
@@ -93,10 +187,15 @@ def _refuse_used_members(
 
 
 def write(engine: Engine, io: InputOutput, statement: s.TableOut) -> None:
-    arguments = _arguments(engine, statement)
+    from mathprog_core.tables.contract import Coded
+
+    def columns(arrays: list[Array]) -> Columns:
+        return [a if a.dtype.kind == "f" else Coded(*engine.symbols.distinct(a)) for a in arrays]
+
+    binding = _evaluated(engine, statement)
     on_arrays = engine.ready_for_arrays(statement, [node for node, _ in statement.fields])
     batches = _array_batches if on_arrays else _tuple_batches
-    io.write_table(statement, arguments, batches(engine, statement), engine.symbols)
+    io.write(binding, map(columns, batches(engine, statement)))
 
 
 def _array_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array]]:
@@ -118,27 +217,27 @@ def _tuple_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array
 
 def probe(engine: Engine, io: InputOutput, statement: s.TableOut) -> None:
     """Try an output table now, unless its arguments depend on what is still to come."""
-    if not are_known(engine, statement.arguments):
+    if not _are_known(engine, statement.arguments):
         return
-    texts = argument_texts(engine, statement)
+    binding = binding_of(statement, _argument_texts(engine, statement))
     with suppress(ModelError):  # a wrong name is the driver's to report
-        place = bind_option_place(texts)
-        if place and not are_known(engine, bound_references(engine, statement, texts[place])):
+        if not _are_known(engine, _bound_references(engine, binding)):
             return
-    io.probe_table(statement, _arguments(engine, statement))
+    io.probe(_evaluated(engine, statement))
 
 
 def probe_printed_file(engine: Engine, io: InputOutput, statement: s.Printf) -> None:
-    if statement.file and are_known(engine, [statement.file]):
+    if statement.file and _are_known(engine, [statement.file]):
         io.probe_text(engine.tuples.compiler().text(statement.file)({}))
 
 
-def are_known(engine: Engine, nodes: Sequence[Expression]) -> bool:
+def _are_known(engine: Engine, nodes: Sequence[Expression], pending: Collection[str] = ()) -> bool:
     """Whether they can be evaluated ahead of their turn, to the same effect."""
     return not any(
         used in (RANDOM, CLOCK)
         or isinstance(used, s.Variable | s.Constraint)
         or engine.keeps_defaults(used)
+        or getattr(used, "name", None) in pending
         for node in nodes
         for used in engine.analysis.reach(node)
     )

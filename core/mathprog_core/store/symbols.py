@@ -208,6 +208,7 @@ class Symbols:
         codes = np.fromiter(map(self._codes.__getitem__, symbols), np.int32, len(symbols))
         newest = islice(reversed(self._codes), len(self._codes) - known)
         self._values += reversed(list(newest))
+        self._codes.default_factory = None  # a counter cannot be pickled
         return codes
 
     def _intern_words(self, table: TextTable, words: Words) -> Codes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from typing import NamedTuple, TypeAlias
 
 from mathprog_core.source import Source, Span
@@ -217,3 +218,17 @@ class CheckedModel:
     statements: tuple[Statement, ...]
     declarations: Mapping[str, Declaration]
     data_start: int | None
+
+    @property
+    def above_solve(self) -> tuple[Statement, ...]:
+        return tuple(takewhile(lambda each: not isinstance(each, Solve), self.statements))
+
+    @property
+    def below_solve(self) -> tuple[Statement, ...]:
+        return self.statements[len(self.above_solve) + 1 :]
+
+    @property
+    def filled_by_tables(self) -> set[str]:
+        """The names of the objects that `table IN` statements fill."""
+        tables = (each for each in self.statements if isinstance(each, TableIn))
+        return {declaration.name for table in tables for declaration in table.filled}

@@ -1,21 +1,22 @@
-"""Calls a driver on one table, for a table statement or for a table that has none."""
+"""Opens a table binding, and calls the driver on that table."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from itertools import chain
-from typing import Any
+from typing import Any, TypeAlias
 
+from mathprog_core.data.binding import Binding
+from mathprog_core.data.given import Given
+from mathprog_core.data.log import FaultLog
 from mathprog_core.errors import TableError
 from mathprog_core.interruption import checkpoint
 from mathprog_core.redaction import redact
-from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes
 from mathprog_core.store.symbols import Symbol, Symbols
-from mathprog_core.tables.contract import Batch, Coded, Driver, Option, Table
+from mathprog_core.tables.contract import Batch, Coded, Option, Table
 from mathprog_core.tables.failures import guarded
-from mathprog_core.tables.faults import RecordFault
-from mathprog_core.tables.feed import Feed
+from mathprog_core.tables.faults import RecordFault, log_record_faults
 from mathprog_core.tables.fields import as_typed
 from mathprog_core.tables.gathering import as_batches
 from mathprog_core.tables.options import (
@@ -24,37 +25,72 @@ from mathprog_core.tables.options import (
     TEXT,
     WIDE,
     ReadingOptions,
+    checked_options,
     core_options,
     named_fields,
 )
 from mathprog_core.tables.records import Records
+from mathprog_core.tables.registry import load_driver
 from mathprog_core.tables.unit import Unit
 from mathprog_core.tables.wide import Wide, as_stored, pivot, wide_layout, written_fields
 
+Columns: TypeAlias = Sequence[Array | Coded]
+"""A batch to write, with a column for each field: float64, or `Coded` over strings and floats."""
 
-class TableAccess:
-    """A driver's methods applied to one table, within a unit of work.
 
-    Whatever the driver raises becomes a `TableError` that names the table, shown at `span`.
+class OpenTable:
+    """A driver's methods applied to the table of one binding, within a unit of work.
+
+    `resolve` gives the real location for the written one, and is told if that is a connection.
+    Whatever the driver raises becomes a `TableError` that names the table.
     """
 
     def __init__(
-        self, driver_name: str, driver: Driver, table: Table, unit: Unit, span: Span | None = None
+        self, binding: Binding, unit: Unit, resolve: Callable[[Binding, str, bool], str]
     ) -> None:
         checkpoint()
-        self._driver_name = driver_name
-        self._driver = driver
-        self._table = table
-        self._unit = unit
-        self._span = span
-        with guarded(f"table {table.name}".strip(), "open", span):
-            self._place = redact(driver.describe(table))
+        self._binding, self._unit = binding, unit
+        self._driver_name, self._span = binding.driver, binding.span
+        with guarded(f"table {binding.name}".strip(), "open", binding.span):
+            driver = self._driver = load_driver(binding.driver)
+            if binding.location is None:
+                raise TableError(f"the {binding.driver} driver needs arguments: {driver.usage}")
+            location = resolve(binding, binding.location, driver.uses_connection)
+            options, mode, keys = checked_options(binding, driver)
+            if driver.binds_parameters and binding.bound_fault:
+                raise TableError(binding.bound_fault[0], None, *binding.bound_fault[1:])
+            as_symbols = [] if mode else [*keys, *binding.fields_of_kind(numeric=False)]
+            self._table = Table(
+                binding.name,
+                location,
+                list(binding.arguments),
+                options,
+                binding.field_names,
+                keys,
+                mode,
+                unit,
+                [name for name in binding.fields_of_kind(numeric=True) if name not in as_symbols],
+                dict(binding.bound if driver.binds_parameters else ()),
+                binding.has_statement,
+            )
+            self._place = redact(driver.describe(self._table))
+
+    def read_objects(self, symbols: Symbols, log: FaultLog | None) -> dict[str, Given]:
+        """The data of the control set and of each parameter, by name."""
+        control_set, fields = self._binding.subject, self._binding.fields
+        faults: list[RecordFault] = []
+        records = self.read(symbols, faults=faults if log else None)
+        if log:
+            parameters = [(field.parameter, field.name) for field in fields]
+            log_record_faults(log, faults, control_set or None, parameters)
+        given: dict[str, Given] = {control_set: records.given_set()} if control_set else {}
+        for name, is_numeric, parameter in fields:
+            given[parameter] = records.given_parameter(name, symbolic=not is_numeric)
+        return given
 
     def read(
         self,
         symbols: Symbols,
-        symbolic: Collection[str],
-        numeric: Collection[str],
         *,
         wide: Wide | None = None,
         verbatim: bool = False,
@@ -63,6 +99,7 @@ class TableAccess:
         members: Callable[[str], Codes | None] | None = None,
     ) -> Records:
         """The table's keys, and the other fields as symbols or as numbers. See `Records`."""
+        symbolic, numeric = (self._binding.fields_of_kind(numeric=kind) for kind in (False, True))
         with guarded(self._place, "read", self._span), ExitStack() as stack:
             table, yielded = self._table, None
             if table.has_statement and (listed := self._option(TEXT)):
@@ -94,8 +131,7 @@ class TableAccess:
                 faults=faults,
             )
 
-    def write(self, batches: Iterable[Sequence[Array | Coded]]) -> None:
-        """A batch has a column for each field: float64, or `Coded` over strings and floats."""
+    def write(self, batches: Iterable[Columns]) -> None:
         table, key = self._written_table()
         if key:
             whole = list(batches)  # outside the guard, as the model's own errors stay as they are
@@ -104,7 +140,7 @@ class TableAccess:
             is_numeric = written_fields(self._table.fields, key)[1] in self._table.numeric
             numeric = [*table.numeric, *fields[len(table.fields) :] * is_numeric]
             table, batches = replace(table, fields=fields, numeric=numeric), [columns]
-        feed = Feed(table.fields, batches)
+        feed = _Feed(table.fields, batches)
 
         def write() -> int:
             self._driver.write(table, feed)
@@ -131,8 +167,12 @@ class TableAccess:
                 self._driver.probe(table)
 
     def columns(self) -> Mapping[str, type] | None:
-        with guarded(self._place, "read", self._span):
-            return self._driver.columns(self._table)
+        """As `Driver.columns`. Where the driver lacks that, they are those of its first records."""
+        with guarded(self._place, "read", self._span), ExitStack() as stack:
+            with suppress(NotImplementedError):
+                return self._driver.columns(self._table)
+            first = next(as_batches(self._start_reading(self._table, stack)), None)
+            return dict.fromkeys(first.names if first else self._table.fields, object)
 
     def tables(self) -> Sequence[str] | None:
         with guarded(self._place, "read", self._span):
@@ -203,3 +243,28 @@ class TableAccess:
                 raise TableError(f"key {strays[0]} is no column of the wide table")
         numeric = [field for field in table.numeric if field in fields]
         return replace(table, fields=fields, numeric=numeric), key
+
+
+class _Feed:
+    """The batches on their way to a driver. It counts rows, and remembers if evaluation failed."""
+
+    def __init__(self, fields: Sequence[str], batches: Iterable[Columns]) -> None:
+        self._fields = fields
+        self._batches = iter(batches)
+        self.rows = 0
+        self.failure: BaseException | None = None
+
+    def __iter__(self) -> Iterator[Batch]:
+        return self
+
+    def __next__(self) -> Batch:
+        try:
+            checkpoint()
+            for columns in self._batches:
+                if size := len(columns[0]):
+                    self.rows += size
+                    return Batch(self._fields, columns)
+        except BaseException as error:
+            self.failure = error
+            raise
+        raise StopIteration

@@ -195,12 +195,41 @@ class Table:
         return places
 
 
+@dataclass(frozen=True)
+class TargetKind:
+    """The places in which a driver keeps tables by name, for `-d`, `--to` and `--save-solution`.
+
+    They are the URLs with one of `schemes` ("*" is any that no other driver claims), and the paths
+    that end in one of `suffixes`, such as ".ods". A table there is called with that location, and
+    with its name as the one argument. With `file_per_table` the place is a folder, and a table's
+    location is a file in it with the first suffix. Such files are also read among CSV files.
+
+    `exact_options` are the driver's options under which every value comes back as it was written.
+    `typed_columns` says that a column holds either numbers or text, and outlasts its rows.
+    `keeps_order` says that rows come back in order, so that a set needs no column of positions.
+    `is_shared` says that unrelated tables are usual there, and that `tables` may not list them all.
+    Names are cut to `longest_name`, and avoid `reserved_names`. Messages use the `table_word`.
+    """
+
+    schemes: Sequence[str] = ()
+    suffixes: Sequence[str] = ()
+    file_per_table: bool = False
+    exact_options: Mapping[str, str] = field(default_factory=dict)
+    typed_columns: bool = False
+    keeps_order: bool = False
+    is_shared: bool = False
+    longest_name: int = 63
+    reserved_names: Sequence[str] = ()
+    table_word: str = "table"
+
+
 class Driver:
     """A table driver: override `read`, and to write also `write` and `modes`.
 
     `modes` lists the ways it can write (append, replace, merge), its default first.
     `uses_connection` says that `location` is a database connection, which `--dsn` may replace.
     `binds_parameters` gives it the option `bind=a,b`, which fills `Table.parameters`.
+    With a `target_kind` and the method `tables`, it also serves `-d`, `--to` and `--save-solution`.
     """
 
     api_version: ClassVar[int] = API_VERSION
@@ -209,6 +238,7 @@ class Driver:
     modes: ClassVar[Sequence[str]] = ()
     uses_connection: ClassVar[bool] = False
     binds_parameters: ClassVar[bool] = False
+    target_kind: ClassVar[TargetKind | None] = None
 
     def read(self, table: Table) -> Iterable[Any]:
         """Yield the records: each a mapping of field to value, or many at once as a `Batch`, a
@@ -224,7 +254,7 @@ class Driver:
 
         It comes as soon as its location is known, usually before the unit's first statement. If
         its other arguments are not known by then, it has none. An error is ignored, and the
-        statement may never run.
+        statement may never run. Before `-d` reads a place, it comes once for all the tables there.
         """
 
     def probe(self, table: Table) -> None:

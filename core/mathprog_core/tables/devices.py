@@ -1,4 +1,5 @@
-"""Pipes, terminals and standard streams: outputs that cannot be staged, and are written at once."""
+"""What an output's name stands for: a file, or a device, which cannot be staged but is written at
+once. Devices are pipes, terminals and standard streams."""
 
 import os
 import re
@@ -6,6 +7,7 @@ import stat
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from typing import IO, BinaryIO
 
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/(?:self|\d+))/fd/(\d+)")
@@ -13,6 +15,26 @@ _STANDARD = {"/dev/stdout": 1, "/dev/stderr": 2}
 _MOST_LINKS = 40
 _WINDOWS_NULL = ("/dev/null", "nul", "nul:")
 _WINDOWS_CONSOLE = ("/dev/tty", "con", "con:")
+
+
+def file_key(path: str) -> str:
+    """The same text for every name of a file, whether or not the file exists."""
+    real = os.path.normcase(os.path.realpath(path))
+    return real.casefold() if _ignores_case(os.path.dirname(real)) else real
+
+
+@lru_cache(256)
+def _ignores_case(folder: str) -> bool:
+    """As macOS does by default: the nearest folder that exists also has its name in other case."""
+    while (parent := os.path.dirname(folder)) != folder:
+        name = os.path.basename(folder)
+        if name != name.swapcase() and os.path.isdir(folder):
+            try:
+                return os.path.samefile(folder, os.path.join(parent, name.swapcase()))
+            except OSError:
+                return False
+        folder = parent
+    return False
 
 
 def native_name(path: str) -> str:

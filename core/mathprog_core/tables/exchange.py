@@ -1,63 +1,57 @@
-"""The evaluator's link to the outside: runs table statements through drivers, and keeps text.
+"""A run's link to the outside: it opens table bindings, and takes the model's printed text.
 
 What only tables need is imported on first use, so that other models start sooner.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from mathprog_core.data.given import GivenParameter, GivenSet
-from mathprog_core.errors import TableError
+from mathprog_core.data.binding import Binding
+from mathprog_core.data.given import Given
+from mathprog_core.data.log import FaultLog
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array
 from mathprog_core.store.symbols import Symbols, plain_text
-from mathprog_core.syntax.expressions import Literal, Type
-from mathprog_core.syntax.statements import CheckedModel, TableIn, TableOut, TableStatement
+from mathprog_core.syntax.expressions import Literal
+from mathprog_core.syntax.statements import CheckedModel, TableStatement
 from mathprog_core.tables.connections import Connections
-from mathprog_core.tables.failures import guarded
-from mathprog_core.tables.held_files import Rescue, held_error, is_held
+from mathprog_core.tables.held_files import UnsavedFiles, held_error, is_held
 from mathprog_core.tables.unit import Unit, Written
 
 if TYPE_CHECKING:
-    from mathprog_core.tables.access import TableAccess
-    from mathprog_core.tables.contract import Coded
-    from mathprog_core.tables.records import RecordFault, Records
+    from mathprog_core.tables.access import Columns, OpenTable
 
 
 class Exchange:
-    """A run's link to the outside: it runs table statements, and takes the model's printed text.
+    """A run's link to the outside, through which every table is opened.
 
-    `arguments` are always a table statement's: the driver's name, the location, the rest.
     `display` takes the model's own output and `notify` warnings. `standard_output` takes what the
     model sends to /dev/stdout, in place of `sys.stdout`. A call outside `unit_of_work` is a unit
-    of its own. `committed` lists what the units so far have written. If `faults` is set to a
-    list, the faults in records go there in place of being raised.
+    of its own. `committed` lists what the units so far have written.
     """
 
     def __init__(
         self,
-        *,
-        connections: Connections,
-        display: Callable[[str], None],
         notify: Callable[[str], None],
+        connections: Connections | None = None,
+        display: Callable[[str], None] = lambda text: None,
         standard_output: Callable[[str], None] | None = None,
     ) -> None:
         self.committed: list[Written] = []
-        self.table_files: set[str] = set()  # those that were read or written so far
-        self.faults: list[RecordFault] | None = None
-        self._connections = connections
+        self.table_files: set[str] = set()  # those that statements have read or written so far
+        self.unsaved: UnsavedFiles | None = None
+        self._connections = connections or Connections(environ={})
         self._display = display
         self._notify = notify
         self._standard_output = standard_output
         self._notified: set[str] = set()
         self._unit: Unit | None = None
-        self._rescue: Rescue | None = None
+        self._announced: set[Span | None] = set()  # in this unit
         self._first_arguments: dict[Span, str | None] = {}  # None until it is computed
 
-    def expect(self, model: CheckedModel) -> None:
+    def check_connections(self, model: CheckedModel) -> None:
         """Warn of a `--dsn` name that none of the model's tables uses, as soon as that is sure."""
         for statement in model.statements:
             if isinstance(statement, TableStatement) and len(statement.arguments) > 1:
@@ -66,117 +60,72 @@ class Exchange:
                 self._first_arguments[statement.span] = known
         self._warn_of_unused_names()
 
-    @contextmanager
-    def unit_of_work(self) -> Iterator[Unit]:
-        """Commit on a clean exit, else roll back. Inside another unit, this is part of that."""
-        if self._unit:
-            yield self._unit
-            return
-        unit = self._unit = Unit(self._notify_once, self._standard_output, self._rescue)
-        try:
-            with unit:
-                yield unit
-        finally:
-            self._unit = None
-            self.committed += unit.committed
+    @property
+    def unit(self) -> Unit:
+        """The unit of work that is under way."""
+        assert self._unit
+        return self._unit
 
     @contextmanager
-    def rescuing(self) -> Iterator[Rescue]:
-        """In the block, a file that another program holds loses no result. The error follows."""
-        rescue = self._rescue = Rescue()
+    def unit_of_work(self, *, is_trial: bool = False) -> Iterator[None]:
+        """Commit on a clean exit, else roll back. Inside another unit, this is part of that.
+
+        A trial is always rolled back.
+        """
+        if self._unit:
+            yield
+            return
+        self._begin(is_trial)
         try:
-            yield rescue
+            yield
         except BaseException:
-            if lost := rescue.error():
+            self._end(commits=False)
+            raise
+        self._end(commits=True)
+
+    def restart(self, *, commits: bool) -> None:
+        """End the unit of work early, and go on in a new one."""
+        is_trial = self.unit.is_trial
+        try:
+            self._end(commits=commits)
+        finally:
+            self._begin(is_trial)
+
+    @contextmanager
+    def keeping_unsaved_files(self) -> Iterator[None]:
+        """In the block, a file that another program holds loses no result. The error follows."""
+        unsaved = self.unsaved = UnsavedFiles()
+        try:
+            yield
+        except BaseException:
+            if lost := unsaved.error():
                 self._notify(str(lost))
             raise
         finally:
-            self._rescue = None
-        if error := rescue.error():
+            self.unsaved = None
+        if error := unsaved.error():
             raise error
 
+    def open(self, binding: Binding) -> OpenTable:
+        """The table, for the unit of work that is under way."""
+        from mathprog_core.tables.access import OpenTable
+
+        return OpenTable(binding, self.unit, self._location)
+
     def read(
-        self,
-        arguments: Sequence[str],
-        fields: Sequence[str],
-        keys: Sequence[str],
-        symbols: Symbols,
-        *,
-        numeric: Collection[str] = (),
-        name: str = "",
-        span: Span | None = None,
-    ) -> Records:
-        """Read `keys` and `fields`: as numbers those in `numeric`, and all others as symbols."""
-        symbolic = [field for field in fields if field not in numeric]
-        return self._read(arguments, keys, symbolic, list(numeric), symbols, name, span)
+        self, binding: Binding, symbols: Symbols, log: FaultLog | None = None
+    ) -> Mapping[str, Given]:
+        """The data of each object that the table fills. Faults in records go to a `log`."""
+        with self.unit_of_work():
+            return self.open(binding).read_objects(symbols, log)
 
-    def write(
-        self,
-        arguments: Sequence[str],
-        fields: Sequence[str],
-        batches: Iterable[Sequence[Array | Coded]],
-        *,
-        numeric: Sequence[str] = (),
-        name: str = "",
-        span: Span | None = None,
-    ) -> None:
-        """A batch has a column for each field: float64, or `Coded` over strings and floats."""
-        with self.unit_of_work() as unit:
-            self._open(unit, arguments, fields, None, name, span, numeric).write(batches)
+    def write(self, binding: Binding, batches: Iterable[Columns]) -> None:
+        with self.unit_of_work():
+            self.open(binding).write(batches)
 
-    def probe(
-        self,
-        arguments: Sequence[str],
-        fields: Sequence[str],
-        *,
-        name: str = "",
-        span: Span | None = None,
-    ) -> None:
-        """Fail now if a later `write` is bound to."""
-        with self.unit_of_work() as unit:
-            self._open(unit, arguments, fields, None, name, span).probe()
-
-    @contextmanager
-    def access(self, arguments: Sequence[str], *, writing: bool) -> Iterator[TableAccess]:
-        """The table that these arguments name, for the driver's methods that no statement calls."""
-        with self.unit_of_work() as unit:
-            yield self._open(unit, arguments, (), None if writing else (), "", None)
-
-    def read_table(
-        self, statement: TableIn, arguments: Sequence[str], symbols: Symbols
-    ) -> dict[str, GivenSet | GivenParameter]:
-        targets = [(p.name, field, p.kind == "symbolic") for p, field in statement.parameters]
-        records = self._read(
-            arguments,
-            statement.key_fields,
-            [field for _, field, symbolic in targets if symbolic],
-            [field for _, field, symbolic in targets if not symbolic],
-            symbols,
-            statement.name,
-            statement.span,
-        )
-        given: dict[str, GivenSet | GivenParameter] = {}
-        if statement.control_set:
-            given[statement.control_set.name] = records.given_set()
-        for name, field, symbolic in targets:
-            given[name] = records.given_parameter(field, symbolic=symbolic)
-        return given
-
-    def write_table(
-        self,
-        statement: TableOut,
-        arguments: Sequence[str],
-        batches: Iterable[list[Array]],
-        symbols: Symbols,
-    ) -> None:
-        from mathprog_core.tables.feed import output_columns
-
-        fields = [field for _, field in statement.fields]
-        columns = (output_columns(batch, symbols) for batch in batches)
-        numeric = [field for node, field in statement.fields if node.type is Type.NUMBER]
-        self.write(
-            arguments, fields, columns, numeric=numeric, name=statement.name, span=statement.span
-        )
+    def probe(self, binding: Binding) -> None:
+        with self.unit_of_work():
+            self.open(binding).probe()
 
     def looks_ahead(self, driver_name: str) -> bool:
         from mathprog_core.tables.contract import Driver
@@ -184,20 +133,11 @@ class Exchange:
 
         return type(load_driver(driver_name)).expect is not Driver.expect
 
-    def expect_table(self, statement: TableStatement, arguments: Sequence[str]) -> None:
-        """As `Driver.expect`."""
-        if isinstance(statement, TableOut):
-            fields, keys = [field for _, field in statement.fields], None
-        else:
-            assert isinstance(statement, TableIn)
-            keys = statement.key_fields
-            fields = [*keys, *(field for _, field in statement.parameters)]
-        with self.unit_of_work() as unit:
-            self._open(unit, arguments, fields, keys, statement.name, statement.span).expect()
-
-    def probe_table(self, statement: TableOut, arguments: Sequence[str]) -> None:
-        fields = [field for _, field in statement.fields]
-        self.probe(arguments, fields, name=statement.name, span=statement.span)
+    def expect(self, binding: Binding) -> None:
+        with self.unit_of_work():
+            if binding.span not in self._announced:
+                self._announced.add(binding.span)
+                self.open(binding).expect()
 
     def probe_text(self, file: str) -> None:
         if is_held(file):
@@ -209,68 +149,41 @@ class Exchange:
         elif self._unit:
             self._unit.write_text(file, text, append=append)
         else:
-            with self.unit_of_work() as unit:
-                unit.write_text(file, text, append=append)
+            with self.unit_of_work():
+                self.unit.write_text(file, text, append=append)
 
-    def _read(
-        self,
-        arguments: Sequence[str],
-        keys: Sequence[str],
-        symbolic: Sequence[str],
-        numeric: Sequence[str],
-        symbols: Symbols,
-        name: str,
-        span: Span | None,
-    ) -> Records:
-        fields = list(dict.fromkeys([*keys, *symbolic, *numeric]))
-        only_numeric = [field for field in numeric if field not in keys and field not in symbolic]
-        with self.unit_of_work() as unit:
-            access = self._open(unit, arguments, fields, keys, name, span, only_numeric)
-            return access.read(symbols, symbolic, numeric, faults=self.faults)
+    def warn(self, message: str) -> None:
+        """Tell the user something, once in the run."""
+        if message not in self._notified:
+            self._notified.add(message)
+            self._notify(message)
 
-    def _open(
-        self,
-        unit: Unit,
-        arguments: Sequence[str],
-        fields: Sequence[str],
-        keys: Sequence[str] | None,
-        name: str,
-        span: Span | None,
-        numeric: Sequence[str] = (),
-    ) -> TableAccess:
-        """The table that a statement's arguments name. `keys` is None in writing."""
-        from mathprog_core.tables.access import TableAccess
-        from mathprog_core.tables.contract import Table
-        from mathprog_core.tables.options import bound_parameters, split_arguments
-        from mathprog_core.tables.registry import load_driver
+    def _begin(self, is_trial: bool) -> None:
+        self._unit = Unit(self.warn, self._standard_output, self.unsaved, is_trial=is_trial)
+        self._announced = set()
 
-        with guarded(f"table {name}".strip(), "open", span):
-            driver = load_driver(arguments[0])
-            if len(arguments) < 2:
-                raise TableError(f"the {arguments[0]} driver needs arguments: {driver.usage}")
-            location = arguments[1]
-            if span in self._first_arguments:
-                self._first_arguments[span] = location
-                self._warn_of_unused_names()
-            if driver.uses_connection:
-                location = self._connections.resolve(location)
-            else:
-                self.table_files.add(location)
-            options, rest, mode, merge_keys = split_arguments(
-                arguments[0], driver, arguments[2:], fields if keys is None else None
-            )
-            keys = merge_keys if keys is None else keys
-            bound = bound_parameters(driver, arguments)
-            table = Table(name, location, rest, options, fields, keys, mode, unit, numeric, bound)
-        return TableAccess(arguments[0], driver, table, unit, span)
+    def _end(self, *, commits: bool) -> None:
+        unit = self.unit
+        try:
+            unit.__exit__(None if commits else Exception)
+        finally:
+            self._unit = None
+            self.committed += unit.committed
+
+    def _location(self, binding: Binding, written: str, is_connection: bool) -> str:
+        """Where the table really is: `--dsn` may replace a statement's connection."""
+        if not binding.has_statement:
+            return written
+        if binding.span in self._first_arguments:
+            self._first_arguments[binding.span] = written
+            self._warn_of_unused_names()
+        if is_connection:
+            return self._connections.resolve(written)
+        self.table_files.add(written)
+        return written
 
     def _warn_of_unused_names(self) -> None:
         known = [text for text in self._first_arguments.values() if text is not None]
         if len(known) == len(self._first_arguments):
             for message in self._connections.unused(known):
-                self._notify_once(message)
-
-    def _notify_once(self, message: str) -> None:
-        if message not in self._notified:
-            self._notified.add(message)
-            self._notify(message)
+                self.warn(message)

@@ -61,7 +61,7 @@ def held_error(name: str) -> TableError:
     return TableError(f"cannot write {name}: it is open in another program", None, hint)
 
 
-class Rescue:
+class UnsavedFiles:
     """Where results go when a file that should take them was opened during the solve.
 
     A unit of work then replaces none of its files, so that the old ones still belong together.

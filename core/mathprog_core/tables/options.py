@@ -1,19 +1,16 @@
-"""Takes the `name=value` options from the front of a table statement's arguments."""
+"""The `name=value` options of a table: the core's own, and the checking of those given."""
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-from mathprog_core.data.bind_option import BindOption
+from mathprog_core.data.binding import Binding
 from mathprog_core.errors import TableError, nearest_name_hint
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.tables.contract import Driver, Option
 from mathprog_core.tables.fields import as_typed, listed_fields, match_fields
 
-# No SQL statement or table name begins like this. Later pieces of SQL may, so the options end
-# at the first argument that is not one.
-_OPTION = re.compile(r"\s*([A-Za-z_][\w-]*)\s*=(.*)", re.DOTALL)
 _REST_OF_CONNECTION = re.compile(
     r"(?i)[\s;]*(?:dsn|filedsn|driver|server|host|port|socket|database|dbq|data source|uid|user"
     r"|user id|pwd|password|trusted_connection)\s*="
@@ -45,11 +42,14 @@ class ReadingOptions(NamedTuple):
     members: Callable[[str], Codes | None] | None = None
 
 
-class Arguments(NamedTuple):
-    options: dict[str, str]
-    rest: Sequence[str]
-    mode: str | None
-    merge_keys: Sequence[str]
+class _GivenOptions(dict[str, str]):
+    """An option that is declared with no default, and not given, is None when it is looked up."""
+
+    declared: Collection[str] = ()
+
+    def __missing__(self, name: str) -> None:
+        if name not in self.declared:
+            raise KeyError(name)
 
 
 def core_options(driver: Driver) -> list[Option]:
@@ -73,61 +73,50 @@ def options_of(driver: Driver) -> list[Option]:
     return options
 
 
-def bound_parameters(driver: Driver, arguments: Sequence[str]) -> Mapping[str, str | float]:
-    """The values that the evaluator has found for the option `bind`."""
-    for argument in arguments:
-        if driver.binds_parameters and isinstance(argument, BindOption):
-            if argument.fault:
-                raise TableError(argument.fault[0], None, *argument.fault[1:])
-            return argument.values
-    return {}
-
-
-def split_arguments(
-    name: str, driver: Driver, arguments: Sequence[str], written_fields: Sequence[str] | None
-) -> Arguments:
-    """Check the arguments after the first. `written_fields` is None in reading."""
-    declared = {option.name.casefold(): option for option in options_of(driver)}
-    given: dict[str, str] = {}
-    first = arguments[0] if arguments and driver.uses_connection else ""
-    if _REST_OF_CONNECTION.match(first) and first.split("=")[0].strip().casefold() not in declared:
+def checked_options(
+    binding: Binding, driver: Driver
+) -> tuple[dict[str, str], str | None, Sequence[str]]:
+    """The options with their defaults, the mode, and the keys: in writing, those of a merge."""
+    name, declared = binding.driver, {each.name.casefold(): each for each in options_of(driver)}
+    first = [*map("=".join, binding.options), *binding.arguments, ""][0]
+    is_split = driver.uses_connection and binding.has_statement and _REST_OF_CONNECTION.match(first)
+    if is_split and first.split("=")[0].strip().casefold() not in declared:
         raise TableError(
             "the connection is split over two strings",
             None,
             'Write it as one string, or join the two with &: "DRIVER=...;" & "DATABASE=...".',
         )
-    for argument in arguments:
-        if not (match := _OPTION.fullmatch(argument)):
-            break
-        option = declared.get(match[1].casefold())
+    given: dict[str, str] = {}
+    for written, value in binding.options:
+        option = declared.get(written.casefold())
         if option is None:
             known = [option.name for option in declared.values()]
             raise TableError(
-                f"the {name} driver has no option {match[1]}",
+                f"the {name} driver has no option {written}",
                 None,
-                nearest_name_hint(match[1], known),
+                nearest_name_hint(written, known),
                 f"Its options are: {', '.join(known)}." if known else "",
             )
         if option.name in given:
             raise TableError(f"option {option.name} is given twice")
-        given[option.name] = checked_value(option, match[2])
-    rest = arguments[len(given) :]
+        given[option.name] = checked_value(option, value)
     for option in declared.values():
         for choice in option.choices:
-            if (misplaced := f"{option.name}={choice}") in rest:
+            if (misplaced := f"{option.name}={choice}") in binding.arguments:
                 raise TableError(f"{misplaced} must come right after the first argument")
-    defaults = {o.name: o.default for o in driver.options if o.default is not None}
-    chosen_mode = given.pop("mode", None) if driver.modes else None
+    mode = given.pop("mode", None) if driver.modes else None
     key = given.pop("key", None) if "merge" in driver.modes else None
-    if written_fields is None:
-        if chosen_mode or key:
-            raise TableError(f"option {'mode' if chosen_mode else 'key'} is for table OUT only")
-        return Arguments(defaults | given, rest, None, ())
+    options = _GivenOptions({o.name: o.default for o in driver.options if o.default is not None})
+    options.update(given)
+    options.declared = [option.name for option in driver.options]
+    if not binding.is_output:
+        if mode or key:
+            raise TableError(f"option {'mode' if mode else 'key'} is for table OUT only")
+        return options, None, binding.keys
     if not driver.modes:
         raise TableError(f"the {name} driver can only read")
-    chosen_mode = chosen_mode or driver.modes[0]
-    keys = _merge_keys(chosen_mode, key, written_fields)
-    return Arguments(defaults | given, rest, chosen_mode, keys)
+    mode = mode or driver.modes[0]
+    return options, mode, _merge_keys(mode, key, binding.field_names)
 
 
 def checked_value(option: Option, value: str) -> str:

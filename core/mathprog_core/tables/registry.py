@@ -1,16 +1,21 @@
 """Finds table drivers by name, among installed packages and those registered in this process."""
 
+import inspect
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from importlib import import_module
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from mathprog_core.errors import TableError, nearest_name_hint
-from mathprog_core.tables.contract import API_VERSION, Driver
+from mathprog_core.tables.contract import API_VERSION, Driver, TargetKind
 from mathprog_core.tables.failures import missing_package, reason
 
 GROUP = "mathprog_io.drivers"
+_OWN_PACKAGE = "mathprog-io"
+
+_T = TypeVar("_T")
 
 
 class DriverListing(NamedTuple):
@@ -28,7 +33,7 @@ class DriverListing(NamedTuple):
 class _KnownDriver(NamedTuple):
     name: str
     package: str
-    target: str  # module:attribute
+    reference: str  # module:attribute
 
 
 _registered: dict[str, tuple[str, Driver]] = {}
@@ -60,14 +65,53 @@ def load_driver(name: str) -> Driver:
             nearest_name_hint(name, known),
             f"The drivers are: {', '.join(known)}." if known else "",
         )
-    if len({entry.target for entry in entries}) > 1:
+    if len({entry.reference for entry in entries}) > 1:
         packages = " and ".join(entry.package for entry in entries)
         raise TableError(
             f"the packages {packages} each provide a table driver named {name}",
             None,
             "Uninstall one of them.",
         )
-    return _load(entries[0])
+    return _load(entries[0], _checked)
+
+
+def target_kind_of(name: str) -> TargetKind | None:
+    """An older driver may have another use for the attribute's name."""
+    kind = load_driver(name).target_kind
+    return kind if isinstance(kind, TargetKind) else None
+
+
+def offers(name: str, method: str) -> bool:
+    """Whether the driver has this optional method, and not something else of that name."""
+    found = getattr(load_driver(name), method)
+    try:
+        inspect.signature(found).bind("table")
+    except (TypeError, ValueError):
+        return False
+    return getattr(found, "__func__", None) is not getattr(Driver, method)
+
+
+def claiming_driver(claims: Callable[[TargetKind], bool], what: str) -> str | None:
+    """The driver whose places include `what`. Another package's wins over a built-in one."""
+
+    def is_claimant(driver: object) -> bool:
+        kind = getattr(driver, "target_kind", None)
+        return isinstance(kind, TargetKind) and claims(kind)
+
+    def claimants(*, are_own: bool) -> Iterator[tuple[str, str]]:
+        # The class is asked, since a driver that lacks its library still has its claim.
+        for entry in _entries():
+            is_meant = (entry.package == _OWN_PACKAGE) == are_own
+            with suppress(TableError):  # `mathprog-io drivers` tells why a driver does not load
+                if is_meant and _load(entry, lambda found, _: is_claimant(found)):
+                    yield entry.reference, entry.name
+
+    found = [name for name, driver in _registered.values() if is_claimant(driver)]
+    found = found or list(dict(claimants(are_own=False)).values())
+    if len(found) > 1:
+        message = f"the drivers {' and '.join(found)} each take {what} for their own"
+        raise TableError(message, None, "Uninstall one of them.")
+    return found[0] if found else next((name for _, name in claimants(are_own=True)), None)
 
 
 def list_drivers() -> list[DriverListing]:
@@ -84,14 +128,14 @@ def list_drivers() -> list[DriverListing]:
     return sorted(listings, key=lambda listing: listing.name.casefold())
 
 
-def _load(entry: _KnownDriver) -> Driver:
+def _load(entry: _KnownDriver, convert: Callable[[object, str], _T]) -> _T:
     title = f"the {entry.name} driver (from {entry.package})"
-    module, _, attribute = entry.target.partition(":")
+    module, _, attribute = entry.reference.partition(":")
     try:
         found: object = import_module(module)
         for part in filter(None, attribute.split(".")):
             found = getattr(found, part)
-        return _checked(found, title)
+        return convert(found, title)
     except TableError:
         raise
     except (Exception, SystemExit) as error:
@@ -170,8 +214,8 @@ def _parsed(packages: Iterator[tuple[str, str]]) -> list[_KnownDriver]:
         for line in map(str.strip, text.partition(f"[{GROUP}]")[2].splitlines()):
             if line.startswith("["):
                 break
-            name, equals, target = line.partition("=")
+            name, equals, reference = line.partition("=")
             if equals and not line.startswith("#"):
-                target = "".join(target.partition("[")[0].split())
-                entries.append(_KnownDriver(name.strip(), package, target))
+                reference = "".join(reference.partition("[")[0].split())
+                entries.append(_KnownDriver(name.strip(), package, reference))
     return entries

@@ -9,9 +9,8 @@ from typing import BinaryIO
 
 from mathprog_core.errors import TableError
 from mathprog_core.interruption import checkpoint
-from mathprog_core.tables.devices import Devices, is_device
-from mathprog_core.tables.held_files import Rescue, held_error, is_held, retry_if_held
-from mathprog_core.tables.paths import file_key
+from mathprog_core.tables.devices import Devices, file_key, is_device
+from mathprog_core.tables.held_files import UnsavedFiles, held_error, is_held, retry_if_held
 from mathprog_core.tables.workspace import Workspace, exclusive
 
 _MOST_LOCKS = 100
@@ -50,12 +49,12 @@ class StagedFile:
 class Staging:
     """The files of one unit of work: `prepare`, `install`, perhaps `restore`, always `close`.
 
-    A target that another program holds open is an error, unless there is a `rescue`.
+    A target that another program holds open is an error, unless `unsaved` takes the new files.
     """
 
-    def __init__(self, warn: Callable[[str], None], rescue: Rescue | None = None) -> None:
+    def __init__(self, warn: Callable[[str], None], unsaved: UnsavedFiles | None = None) -> None:
         self._warn = warn
-        self._rescue = rescue
+        self._unsaved = unsaved
         self._files: dict[str, StagedFile] = {}
         self._workspaces: dict[str, Workspace] = {}
         self._made_folders: list[str] = []
@@ -147,10 +146,10 @@ class Staging:
                 os.rmdir(folder)
 
     def _set_aside(self, held: str) -> None:
-        if not self._rescue:
+        if not self._unsaved:
             raise held_error(held)
         try:
-            self._rescue.keep(held, [(file.path, file.target) for file in self._written])
+            self._unsaved.keep(held, [(file.path, file.target) for file in self._written])
         except OSError as error:
             raise cannot_write(held, error) from None
         self.is_set_aside = True
@@ -159,7 +158,7 @@ class Staging:
         exists = os.path.exists(target)
         if exists and not os.access(target, os.W_OK):
             raise _os_error(errno.EACCES)
-        if exists and not self._rescue and is_held(target):
+        if exists and not self._unsaved and is_held(target):
             raise held_error(name)
         folder = os.path.dirname(target)
         try:
@@ -234,10 +233,12 @@ class Staging:
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str], rescue: Rescue | None = None) -> Iterator[BinaryIO]:
+def replacing(
+    path: str | os.PathLike[str], unsaved: UnsavedFiles | None = None
+) -> Iterator[BinaryIO]:
     """A stream whose contents replace the file if the block ends well; `.gz` is compressed."""
     name = os.fspath(path)
-    staging = Staging(lambda message: None, rescue)
+    staging = Staging(lambda message: None, unsaved)
     try:
         direct = is_device(name)
         staged = staging.scratch(name) if direct else staging.stage(name).path

@@ -12,7 +12,7 @@ from mathprog_core.interruption import checkpoint, holding_signals
 from mathprog_core.redaction import redact
 from mathprog_core.tables.devices import Devices, is_device
 from mathprog_core.tables.failures import guarded
-from mathprog_core.tables.held_files import Rescue
+from mathprog_core.tables.held_files import UnsavedFiles
 from mathprog_core.tables.printing import Printing, encoded
 from mathprog_core.tables.staging import StagedFile, Staging, cannot_write, pour
 
@@ -36,21 +36,23 @@ class Unit:
     """A unit of work. It commits when its `with` block ends well, and otherwise rolls back.
 
     Afterwards `committed` lists what has lasted. `standard_output` takes what is sent to
-    /dev/stdout, in place of `sys.stdout`.
+    /dev/stdout, in place of `sys.stdout`. A rollback keeps printed text as NAME.partial. A unit
+    that `is_trial` always rolls back, and keeps nothing.
     """
 
     def __init__(
         self,
         notify: Callable[[str], None],
         standard_output: Callable[[str], None] | None = None,
-        rescue: Rescue | None = None,
+        unsaved: UnsavedFiles | None = None,
+        *,
+        is_trial: bool = False,
     ) -> None:
-        self.keeps_partial_text = True  # as NAME.partial, after a rollback
+        self.is_trial = is_trial
         self.committed: list[Written] = []
         self._notify = notify
         self._has_ended = False
-        self._warned: set[str] = set()
-        self._staging = Staging(self.warn, rescue)
+        self._staging = Staging(self.warn, unsaved)
         self._printing = Printing(self._staging)
         self._devices = Devices(standard_output)
         self._destinations: dict[str, StagedFile | None] = {}  # None for a device
@@ -64,7 +66,7 @@ class Unit:
 
     @property
     def has_set_files_aside(self) -> bool:
-        """Whether the files went to the `rescue`, and not to their targets."""
+        """Whether the files went to `unsaved`, and not to their targets."""
         return self._staging.is_set_aside
 
     def stage(self, path: str | Path) -> Path:
@@ -98,9 +100,7 @@ class Unit:
             self._held.add(key)
 
     def warn(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            self._notify(redact(message))
+        self._notify(redact(message))
 
     def checkpoint(self) -> None:
         checkpoint()
@@ -125,7 +125,7 @@ class Unit:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if kind:
+        if kind or self.is_trial:
             self.rollback()
         else:
             self.commit()
@@ -189,7 +189,7 @@ class Unit:
     def _undo(self) -> None:
         try:
             self._staging.restore()
-            if self.keeps_partial_text and (kept := self._printing.keep_partial()):
+            if not self.is_trial and (kept := self._printing.keep_partial()):
                 self.warn(f"the text printed so far is kept in {_listed(kept)}")
             while self._open:
                 _, transaction = self._open.popitem()

@@ -19,9 +19,9 @@ from mathprog_core.evaluation.objects.base import ValuedStore
 from mathprog_core.limits import with_roomy_stack
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
+from mathprog_core.tables.recorder import Recorder
 from mathprog_core.validation.findings import Findings, UnreliableObjects, title_of
 from mathprog_core.validation.given import GivenChecker
-from mathprog_core.validation.rehearsal import Rehearsal
 from mathprog_core.validation.tracing import Tracer, operands_of
 
 
@@ -38,7 +38,7 @@ class Validator:
         model: s.CheckedModel,
         data: ModelData,
         log: FaultLog,
-        io: Rehearsal,
+        io: Recorder,
         read_back: Iterable[s.TableIn],
         *,
         seed: int = 1,
@@ -47,9 +47,9 @@ class Validator:
         self.data: dict[str, GivenSet | GivenParameter] = dict(data.given)
         self.unsure: list[s.Statement] = []
         self._model, self._log, self._read_back = model, log, set(read_back)
-        self._io = io
+        self._io, self._observer = io, observer
         self._overriding, self._amendments = data.overriding, data.amendments
-        self._instance = Instance(model, data, io, seed=seed, observer=observer)
+        self._instance = Instance(model, data, seed=seed)
         self._engine = engine = self._instance.engine
         self._unreliable = UnreliableObjects(engine, log)
         self._findings = Findings(engine, io, log)
@@ -101,7 +101,7 @@ class Validator:
             self.unsure += [table] * (not self._is_below_solve)
         else:
             with logged(self._log, names[0] if names else title_of(table), *names):
-                self._instance.run(table)
+                self._instance.run([table], self._io, self._observer)
         for declaration in declarations:
             if declaration.name in self._log.lost:
                 self._unreliable.spoilt.add(declaration)
@@ -145,7 +145,7 @@ class Validator:
         failure = None
         if not self._unreliable.is_suspect(statement):
             try:
-                return self._instance.run(statement)
+                return self._instance.run([statement], self._io, self._observer)
             except MathProgError as error:
                 failure = error
         if isinstance(statement, s.Constraint):

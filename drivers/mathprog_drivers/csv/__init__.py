@@ -4,9 +4,10 @@ import os
 from collections.abc import Iterable, Iterator
 
 from mathprog_drivers.files import lock_file
-from mathprog_io.plugin import Batch, Driver, Option, Table
+from mathprog_io.plugin import Batch, Driver, Option, Table, TargetKind
 
 _SUFFIXES = (".csv", ".csv.gz")
+_PORTS = [f"{kind}{number}" for kind in ("com", "lpt") for number in range(10)]
 
 
 class CsvDriver(Driver):
@@ -26,6 +27,13 @@ class CsvDriver(Driver):
         ),
     )
     modes = ("replace", "append")
+    target_kind = TargetKind(
+        suffixes=_SUFFIXES,
+        file_per_table=True,
+        exact_options={"precision": "exact", "numeric_text": "symbol"},
+        keeps_order=True,
+        reserved_names=("con", "prn", "aux", "nul", *_PORTS),  # devices on Windows
+    )
 
     def read(self, table: Table) -> Iterator[Batch]:
         from mathprog_drivers.csv.reading import read_batches

@@ -51,6 +51,7 @@ class DatabaseDriver(Driver):
             script = _script(session, table) if table.arguments else None
             is_first_to_write = not session.agenda.locks
             session.agenda.expect(script, table.mode, session.dialect)
+            session.agenda.reads += not table.has_statement  # -d reads many tables
             if script and is_first_to_write:
                 with suppress(*session.link.errors):  # The statement's own turn will tell.
                     run_settings_ahead(session, script.first)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 
 from mathprog_drivers.files import errors_in, lock_file
-from mathprog_io.plugin import Batch, Driver, Table
+from mathprog_io.plugin import Batch, Driver, Table, TargetKind
 
 
 class ExcelDriver(Driver):
@@ -12,6 +12,14 @@ class ExcelDriver(Driver):
 
     usage = "FILE [SHEET | NAME | SHEET!A1:C9]"
     modes = ("replace", "append")
+    target_kind = TargetKind(
+        suffixes=(".xlsx", ".xlsm"),
+        exact_options={"numeric_text": "symbol"},
+        keeps_order=True,
+        longest_name=31,
+        reserved_names=("history",),
+        table_word="sheet",
+    )
 
     def __init__(self) -> None:
         if not find_spec(library := "python_calamine"):  # so that the list of drivers says so

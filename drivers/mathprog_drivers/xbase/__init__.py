@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from mathprog_drivers.files import errors_in
-from mathprog_io.plugin import Batch, Driver, Option, Table
+from mathprog_io.plugin import Batch, Driver, Option, Table, TargetKind
 
 
 class XbaseDriver(Driver):
@@ -11,6 +11,7 @@ class XbaseDriver(Driver):
 
     usage = 'FILE [FORMAT]    (to write, a C(n) or N(n,p) for each field: "C(20)N(12,2)")'
     modes = ("replace",)
+    target_kind = TargetKind(suffixes=(".dbf",), file_per_table=True)
     options = (
         Option("encoding", "The text's encoding, in place of what the file says; UTF-8 to write."),
         Option(

@@ -33,14 +33,14 @@ CHANGES = {
 
 
 def generated(values, **options):
-    instance = Instance(*load(MODEL % values), Outcome(), **options)
-    return instance, instance.generate()
+    instance = Instance(*load(MODEL % values), **options)
+    return instance, instance.generate(Outcome())
 
 
-def remade(instance, problem, values, name="c"):
+def remade(instance, values, name="c"):
     engine = instance.engine
     engine.provide(engine.model.declarations["a"], load(MODEL % values)[1].given["a"])
-    return instance.regenerate(problem, engine.model.declarations[name])
+    return instance.regenerate(engine.model.declarations[name])
 
 
 def described(problem):
@@ -53,11 +53,11 @@ def described(problem):
 def test_a_remade_block_gives_the_matrix_of_a_fresh_run(values, evaluator):
     instance, first = generated(FIRST, **EVALUATORS[evaluator])
     before = described(first)
-    second = remade(instance, first, values)
+    second = remade(instance, values)
     assert described(second) == described(generated(values)[1])
     assert (described(second) == before) == (values == FIRST)
     assert described(first) == before
-    assert described(remade(instance, second, FIRST)) == before
+    assert described(remade(instance, FIRST)) == before
 
 
 @pytest.mark.parametrize("name", ["written", "also_written", "c", "none", "z", "after"])
@@ -70,18 +70,19 @@ def test_no_other_constraint_is_evaluated(name, monkeypatch):
         generate(store, start)
 
     monkeypatch.setattr(ConstraintStore, "generate", noting)
-    assert described(remade(instance, problem, FIRST, name)) == described(problem)
+    assert described(remade(instance, FIRST, name)) == described(problem)
     assert evaluated == [name]
 
 
 def test_columns_may_have_been_put_in_another_order():
     instance, problem = generated(FIRST)
     order = np.concatenate([np.arange(b.size)[::-1] + b.start for b in problem.column_blocks])
-    assert described(remade(instance, problem.with_columns(order), FIRST)) == described(problem)
+    instance.problem = problem.with_columns(order)
+    assert described(remade(instance, FIRST)) == described(problem)
 
 
 def test_a_block_that_fails_leaves_the_problem_as_it_was():
     instance, problem = generated(FIRST, **EVALUATORS["joins"])
     with pytest.raises(ModelError, match="divides by zero"):
-        remade(instance, problem, "4 3")
-    assert described(remade(instance, problem, FIRST, "after")) == described(problem)
+        remade(instance, "4 3")
+    assert described(remade(instance, FIRST, "after")) == described(problem)

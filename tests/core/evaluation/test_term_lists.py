@@ -77,12 +77,12 @@ def written_out_model(seed):
 
 def generated(text):
     model = parse_model(Source("m.mod", text))
-    instance = Instance(model, ModelData(), None)
-    problem = instance.generate()
+    instance = Instance(model, ModelData())
+    problem = instance.generate(None)
     matrix = np.zeros((len(problem.row_lower), len(problem.column_lower)))
     rows = np.arange(len(matrix)).repeat(np.diff(problem.starts))
     matrix[rows, problem.columns] = problem.coefficients
-    arrays = *problem[4:9], matrix, instance.glpsol_columns(problem)
+    arrays = *problem[4:9], matrix, instance.glpsol_columns
     names = Names(problem.symbols, problem.column_blocks).all()
     return model, [*(each.tolist() for each in (*arrays, names)), *problem[-3:]]
 

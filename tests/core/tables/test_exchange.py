@@ -14,7 +14,7 @@ import pytest
 from mathprog_core.errors import ModelError
 from mathprog_core.store.symbols import Symbols
 from mathprog_io.plugin import Batch, Coded, Driver, Option, TableError, register_driver
-from tests.support.tables import Tables
+from tests.support.tables import Tables, output
 
 
 class Memory(Driver):
@@ -161,7 +161,7 @@ def test_exact_name_wins(read):
 
 def test_record_without_a_value_gives_no_member(driver, tables):
     driver.yielded = [{"k": 5, "v": None}, {"k": 6, "v": 2}]
-    records = tables.exchange.read(["Memory", "here"], ["v"], ["k"], Symbols(), numeric=["v"])
+    records = tables.records(["Memory", "here"], ["k"], Symbols(), ["v"])
     given = records.given_parameter("v", symbolic=False)
     assert (given.subscripts[0].tolist(), given.values.tolist()) == ([6], [2])
     assert given.origin.locate(0) == "here, row 2"
@@ -248,13 +248,13 @@ def test_driver_cannot_swallow_the_models_error(tables, driver):
 
     driver.consume = swallow
     with pytest.raises(ModelError, match="division by zero"):
-        tables.exchange.write(["Memory", "here"], ["k"], batches())
+        tables.exchange.write(output(["Memory", "here"], ["k"]), batches())
     assert tables.exchange.committed == []
 
 
 def test_failure_of_the_rows_is_not_blamed_on_the_driver(tables, driver):
     with pytest.raises(ZeroDivisionError):
-        tables.exchange.write(["Memory", "here"], ["k"], ([1 / n] for n in [0]))
+        tables.exchange.write(output(["Memory", "here"], ["k"]), ([1 / n] for n in [0]))
 
 
 def test_driver_cannot_leave_rows_unwritten(tables, driver):

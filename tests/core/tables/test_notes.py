@@ -186,7 +186,7 @@ def test_parse_number(text, number):
 
 
 def test_all_faults_can_be_listed(sheet):
-    faults = sheet.exchange.faults = []
+    faults = sheet.faults = []
     rows = [*CLEAN, ["c", "x"], ["a", 4], [None, 5], ["d", "NA"], ["a", 6], ["e", 7]]
     assert sheet.rows(rows) == [*AB, ("c", None), ("d", None), ("e", 7)]
     assert [(fault.kind, fault.key, fault.place[-1]) for fault in faults] == [
@@ -199,7 +199,7 @@ def test_all_faults_can_be_listed(sheet):
 
 
 def test_a_fault_in_a_wide_table_has_the_whole_key(sheet):
-    faults = sheet.exchange.faults = []
+    faults = sheet.faults = []
     rows = sheet.rows([["k", 2030, 2040], ["a", "x", 1]], "wide=year", keys=["year", "k"])
     assert rows == [(2040, "a", 1)]
     assert [(fault.field, fault.key) for fault in faults] == [("v", (2030, "a"))]

@@ -13,6 +13,7 @@ from mathprog_core.tables import registry
 from mathprog_io import loads
 from mathprog_io.plugin import Driver, TableError, register_driver
 from tests.support.sources import Source
+from tests.support.tables import output
 
 FIELDS = {"keys": ["region", "year"], "numeric": ["demand"]}
 WIDE = [["region", 2030, 2040], ["North", 5, 7], ["South", None, 3]]
@@ -140,7 +141,7 @@ def test_headings_can_stay_text(source, option):
 def test_a_record_knows_its_row_and_column(csv):
     csv.store(WIDE)
     arguments = csv.arguments("wide=year")
-    records = csv.exchange.read(arguments, ["v"], FIELDS["keys"], Symbols(), numeric=["v"])
+    records = csv.records(arguments, FIELDS["keys"], Symbols(), ["v"])
     assert records.places.locate(2) == "t.csv, line 3, column 2040"
 
 
@@ -178,8 +179,10 @@ def test_many_cells_among_text_and_gaps(csv, shape):
 
 def test_what_is_written_reads_back(source):
     source.exchange.probe(
-        [*source.arguments("wide=year"), *["C(10)N(8,2)"] * (source.kind == "xBASE")],
-        ["region", "year", "demand"],
+        output(
+            [*source.arguments("wide=year"), *["C(10)N(8,2)"] * (source.kind == "xBASE")],
+            ["region", "year", "demand"],
+        )
     )
     write(source, LONG)
     assert source.read(*source.arguments("wide=year"), **FIELDS) == LONG

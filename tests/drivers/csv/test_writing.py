@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from mathprog_io.plugin import TableError
+from tests.support.tables import output
 
 
 def written(name="t.csv"):
@@ -39,7 +40,7 @@ def test_no_rows_gives_the_header(tables):
 
 def test_many_and_repeated_names(tables):
     fields = ["a", "a", *(f"f{n}" for n in range(60))]
-    tables.exchange.write(["CSV", "t.csv"], fields, [])
+    tables.exchange.write(output(["CSV", "t.csv"], fields), [])
     assert written() == ",".join(fields) + "\n"
 
 
@@ -96,8 +97,8 @@ def test_refusal_keeps_the_old_file(tables, old, options, key, message):
 
 
 def test_probe_changes_nothing(tables, tmp_path):
-    tables.exchange.probe(["CSV", "new/t.csv"], ["k"])
+    tables.exchange.probe(output(["CSV", "new/t.csv"], ["k"]))
     assert list(tmp_path.iterdir()) == []
     (tmp_path / "new").write_text("")
     with pytest.raises(TableError, match=r"cannot write new/t\.csv"):
-        tables.exchange.probe(["CSV", "new/t.csv"], ["k"])
+        tables.exchange.probe(output(["CSV", "new/t.csv"], ["k"]))

@@ -147,3 +147,28 @@ def test_other_requests_that_cannot_be_met_draw_a_warning(route, sql):
     route.put(f"{sql};", "t", k=[1])
     assert f"'{sql}' is not honoured in full" in route.notices[0]
     assert route.db.rows("t") == [(1,)]
+
+
+@only_on("sqlite", "mariadb", "mysql", "postgresql")
+@pytest.mark.parametrize(
+    "more", ["", "table o{1..1} OUT {db} 'log': 1 ~ k, 2 ~ v;"], ids=["reads", "also writes"]
+)
+def test_the_tables_of_d_share_the_snapshot_of_table_statements(route, steps, more):
+    db = route.db
+    if db.kind == "sqlite":
+        db.execute("PRAGMA journal_mode = WAL")
+    for table, amount in (("a", 100), ("other", 0), ("log", 0)):
+        name = "value" if table == "a" else "v"
+        db.execute(f"CREATE TABLE {table} (k INT, {name} INT)")
+        db.insert(table, [(1, amount)])
+
+    def move_the_money():
+        if not (more and db.kind == "sqlite"):  # there, a run that writes holds writers off
+            db.execute("BEGIN", "UPDATE a SET value = 0", "UPDATE other SET v = 100", "COMMIT")
+        yield 1
+
+    text = "set S; param a{k in 1..1}; param b{1..1}; table t IN {db} 'other': [k], b ~ v;"
+    model = model_of(route, text + more + "printf '%g', a[1] + b[1];")
+    result = model.solve([db.url, {"S": move_the_money()}])
+    assert (result.output, result.warnings) == ("100", [])
+    assert len(db.rows("log")) == 1 + bool(more)

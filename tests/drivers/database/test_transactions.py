@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.exchange import Exchange
 from mathprog_io.plugin import TableError
 from tests.support.overlap import drop_connections, eventually
 from tests.support.routes import Route, only_on, require_odbc_driver
+from tests.support.tables import output
 
 
 class Failure(Exception):
@@ -37,11 +37,11 @@ def test_spellings_of_one_database_share_a_transaction(new_database, kind):
         query = "?charset=utf8mb4" if database.is_mysql else "?application_name=plan"
         spellings.append(("SQL", database.url + query))
     notices = []
-    exchange = Exchange(connections=Connections(), display=print, notify=notices.append)
+    exchange = Exchange(notices.append)
     with exchange.unit_of_work():
         for number, spelling in enumerate(spellings):
             template = "INSERT INTO t SELECT COALESCE(MAX(k), 0) + 1 + ? FROM t"
-            exchange.write([*spelling, "SELECT 1;", template], ["k"], [[_floats(number)]])
+            exchange.write(output([*spelling, "SELECT 1;", template], ["k"]), [[_floats(number)]])
         assert database.rows("t") == []
     assert (database.rows("t"), notices) == ([(1,), (3,), (6,), (10,)], [])
 

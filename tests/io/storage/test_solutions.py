@@ -124,8 +124,10 @@ def test_a_plain_run_loads_none_of_this():
     program = """import sys, mathprog_io._cli.main as m
 m.execute(["run", "ship.mod"]); print(*sys.modules)"""
     modules = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
-    assert "mathprog_io._run" in modules
-    assert not [name for name in ("._storage", "._sweep", "dask") if name in modules]
+    assert "mathprog_io._api.run" in modules
+    assert not [
+        name for name in ("._targets", "._outputs.store", "._sweep", "dask") if name in modules
+    ]
 
 
 def test_a_date_as_the_label(place):

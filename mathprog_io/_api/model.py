@@ -1,0 +1,264 @@
+"""A loaded model: where the Python API begins."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from mathprog_core.parsing.parser import parse_model
+from mathprog_core.solver.options import OptionValue
+from mathprog_core.source import Source
+from mathprog_core.tables.connections import named_connection
+from mathprog_core.text import make_source, read_source
+from mathprog_io._api import run
+from mathprog_io._api.logger import LoggingListener
+from mathprog_io._api.matrix import Matrix
+from mathprog_io._api.result import Result
+from mathprog_io._request.locations import (
+    EngineOrUrl,
+    FilePath,
+    Location,
+    database_location,
+    is_engine_or_url,
+    is_location,
+    refuse_connection_object,
+)
+from mathprog_io._request.request import DataSource, Request
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from _typeshed import SupportsWrite
+
+    from mathprog_io._api.validation import Validation
+
+Data: TypeAlias = "DataSource | Iterable[DataSource] | None"
+Database: TypeAlias = "str | EngineOrUrl"
+Dsn: TypeAlias = "Database | Iterable[Database] | Mapping[str, Database] | None"
+TableOptions: TypeAlias = Mapping[str, str | float] | None
+
+
+def load(path: FilePath) -> Model:
+    """Parse and check the model in a file. Raises `ModelError`."""
+    return Model(read_source(path))
+
+
+def loads(text: str, *, name: str = "model.mod") -> Model:
+    """Parse and check a model's text. `name` stands for its file in messages."""
+    return Model(make_source(name, text))
+
+
+class Model:
+    """A parsed and checked MathProg model.
+
+    Made by `load` or `loads`. It never changes, so any number of threads may solve it.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self._tree = parse_model(source)
+
+    def solve(
+        self,
+        data: Data = None,
+        *,
+        dsn: Dsn = None,
+        time_limit: float | None = None,
+        mip_gap: float | None = None,
+        relax: bool = False,
+        highs: Mapping[str, OptionValue] | None = None,
+        solver: str = "highs",
+        solver_options: Mapping[str, OptionValue] | None = None,
+        seed: int = 1,
+        display: SupportsWrite[str] | None = None,
+        log: SupportsWrite[str] | None = None,
+        save_solution: Location | None = None,
+        save_only: str | Sequence[str] = (),
+        skip_zeros: bool = False,
+        scenario: str | None = None,
+        table_options: TableOptions = None,
+        read_solution: FilePath | None = None,
+    ) -> Result:
+        """Run the whole model, its table statements included.
+
+        `data` is a data file, a mapping of names to values, or a list of these. A mapping
+        overrides files and tables. `dsn` is what `--dsn` takes, or a mapping of names to URLs.
+        A SQLAlchemy Engine or URL serves wherever a database's URL does.
+        `relax` drops integrality. `solver` is "highs", "gurobi" or "cplex", and `solver_options`
+        holds its own options; `highs` does so for HiGHS.
+
+        Nothing is printed: `display` and `printf` text is kept in the result, or else written to
+        the stream `display`. The stream `log` takes the solver's log.
+
+        `save_solution` appends the run to a database, a folder or a workbook, labelled `scenario`.
+        `save_only` and `skip_zeros` choose what is stored. `table_options` are driver options for
+        the tables of `data` and `save_solution`, as in `{"schema": "plan"}`.
+
+        `read_solution` is a file in glpsol's plain text format, which is taken in place of a solve.
+
+        A fault raises `MathProgError`. Having no solution is not a fault: see `Result.status`.
+        """
+        request, listener = _request(locals()), LoggingListener(display, log)
+        if save_solution is None and (save_only or skip_zeros or scenario):
+            raise ValueError("save_only, skip_zeros and scenario need save_solution")
+        with listener.working():
+            return Result(run.run(self._tree, request, listener), listener.committed)
+
+    def matrix(
+        self,
+        data: Data = None,
+        *,
+        dsn: Dsn = None,
+        seed: int = 1,
+        table_options: TableOptions = None,
+    ) -> Matrix:
+        """Run the statements above `solve`, and return the problem without solving it."""
+        request, listener = _request(locals())._replace(check=True), LoggingListener()
+        with listener.working():
+            return Matrix(run.run(self._tree, request, listener).problem, listener.warnings)
+
+    def validate(
+        self,
+        data: Data = None,
+        *,
+        dsn: Dsn = None,
+        seed: int = 1,
+        table_options: TableOptions = None,
+    ) -> Validation:
+        """Find all the faults in the data, where `solve` stops at the first. Nothing is written.
+
+        Only a data file, folder, workbook or database that cannot be opened raises an error.
+        """
+        from mathprog_io._api.validation import validate
+
+        request, listener = _request(locals()), LoggingListener()
+        with listener.working():
+            return validate(self._tree, request, listener)
+
+    def export(
+        self,
+        data: Data = None,
+        *,
+        to: Location,
+        dsn: Dsn = None,
+        table_options: TableOptions = None,
+    ) -> dict[str, str]:
+        """Write the input sets and parameters to a database, a folder or a workbook.
+
+        `solve(data=to)` reads them back. Returns the name of each object's table.
+        """
+        request, listener = _request(locals()), LoggingListener()
+        with listener.working():
+            names = run.export(self._tree, request, listener)
+        listener.issue_warnings()
+        return names
+
+    def sweep(
+        self,
+        data: Data = None,
+        *,
+        scenarios: Location | pd.DataFrame | Mapping[str, Mapping[str, Any]],
+        save_solution: Location,
+        scenario_table: str | None = None,
+        save_only: str | Sequence[str] = (),
+        skip_zeros: bool = False,
+        output_folder: FilePath = "sweep-output",
+        workers: int | None = None,
+        scheduler: str | None = None,
+        dsn: Dsn = None,
+        time_limit: float | None = None,
+        mip_gap: float | None = None,
+        relax: bool = False,
+        highs: Mapping[str, OptionValue] | None = None,
+        solver: str = "highs",
+        solver_options: Mapping[str, OptionValue] | None = None,
+        seed: int = 1,
+        table_options: TableOptions = None,
+    ) -> pd.DataFrame:
+        """Solve each scenario on Dask and store it, unless an earlier sweep has.
+
+        Returns a row for each, with `scenario`, `status`, `objective`, `run_id`, `message` and
+        `skipped`. A scenario's fault gives it the status "error", and raises nothing.
+        """
+        import pandas as pd
+
+        from mathprog_io._sweep.sweeping import Sweep
+
+        request, listener = _request(locals()), LoggingListener()
+        with listener.working():
+            sweep = Sweep(self._tree, request, listener)
+            sweep.carry_out()
+        listener.issue_warnings()
+        return pd.DataFrame(sweep.summary()).astype({"objective": float})
+
+    def __repr__(self) -> str:
+        return f"<mathprog_io.Model {self._tree.source.name}>"
+
+    def _repr_html_(self) -> str:
+        from mathprog_io._results.notebook import model_html
+
+        return model_html(self._tree)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self._tree.source,)  # a syntax tree may be too deep to pickle
+
+
+def _request(arguments: Mapping[str, Any]) -> Request:
+    """From the arguments of a method of `Model`, which have the names of a request's fields."""
+    fields = {
+        name: value
+        for name, value in arguments.items()
+        if name in Request._fields
+        and (value is not None or name not in ("highs", "solver_options"))
+    }
+    for name, convert in _CONVERSIONS.items():
+        if name in fields:
+            fields[name] = convert(fields[name])
+    return Request(**fields)
+
+
+def _seed(seed: int) -> int:
+    """NumPy's integers would overflow in the generator, and hash differently in a sweep."""
+    try:
+        return operator.index(seed)
+    except TypeError:
+        raise TypeError(f"seed takes an integer, not {seed!r}") from None
+
+
+def _table_options(options: TableOptions) -> dict[str, str]:
+    if not isinstance(options, Mapping | None):
+        raise TypeError(f"table_options takes a mapping of names to values, not {options!r}")
+    return {str(name): str(value) for name, value in (options or {}).items()}
+
+
+def _sources(data: Any) -> list[DataSource]:
+    if data is None:
+        return []
+    is_single = is_location(data) or isinstance(data, bytes | Mapping) or hasattr(data, "iloc")
+    return [data] if is_single or not isinstance(data, Iterable) else list(data)
+
+
+def _connections(dsn: Any) -> list[str]:
+    if dsn is None:
+        return []
+    if isinstance(dsn, Mapping):
+        return [named_connection(name, _connection(each)) for name, each in dsn.items()]
+    is_single = is_location(dsn) or not isinstance(dsn, Iterable)
+    return [_connection(dsn)] if is_single else list(map(_connection, dsn))
+
+
+def _connection(database: object) -> str:
+    if is_engine_or_url(database):
+        return database_location(database)
+    if not isinstance(database, str):
+        refuse_connection_object(database)
+        kind = type(database).__name__
+        raise TypeError(f"dsn takes a URL or a SQLAlchemy Engine, not an object of type {kind}")
+    return database
+
+
+_CONVERSIONS: dict[str, Callable[[Any], Any]] = {
+    "data": _sources,
+    "table_options": _table_options,
+    "dsn": _connections,
+    "seed": _seed,
+}

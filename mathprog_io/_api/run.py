@@ -1,0 +1,176 @@
+"""One run, from the request to the outputs. It goes one way: data, instance, solution, outputs.
+
+The first unit of work reads the data and runs the statements above `solve`. The second runs those
+below it, and stores the solution. Whatever can be found wrong before the solve is, as that may be
+long.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from mathprog_core.evaluation.instance import Instance
+from mathprog_core.syntax.statements import CheckedModel
+from mathprog_core.tables.exchange import Exchange
+from mathprog_io._inputs.gathering import InputReader, check_table_options, read_tables_alone
+from mathprog_io._outputs.files import read_solution, write_files
+from mathprog_io._request.listener import Listener
+from mathprog_io._request.request import Request
+from mathprog_io._results.outcome import Outcome, explain, generate, solve
+
+if TYPE_CHECKING:
+    from mathprog_io._outputs.saving import Saving
+    from mathprog_io._report.page import Page
+
+
+def run(model: CheckedModel, request: Request, listener: Listener) -> Outcome:
+    exchange, options = listener.open_exchange(request.dsn), request.solving(listener.solver_log)
+    will_solve = not request.check and request.read_solution is None
+    check_table_options(request)
+    if will_solve and options.needs_checking:
+        from mathprog_core.solver.solving import check_options
+
+        check_options(options)
+    outputs = _Outputs(model, request, exchange, listener)
+
+    with exchange.unit_of_work():
+        model, data = InputReader(model, request, exchange, listener).read(before_statements=True)
+        instance = Instance(model, data, seed=request.seed, glpsol_order=request.like_glpsol)
+        outcome = generate(instance, exchange, listener)
+    outputs.write_problem(instance)
+    if request.check:
+        return outputs.with_account(outcome)
+
+    outputs.probe(outcome, will_solve)
+    if request.read_solution is None:
+        outcome = solve(outcome, options, listener)
+    else:
+        path, like_glpsol = request.read_solution, request.like_glpsol
+        solution = read_solution(path, instance, listener, like_glpsol=like_glpsol)
+        outcome = outcome._replace(solution=solution)
+
+    with exchange.keeping_unsaved_files():
+        writes_last = request.like_glpsol and outcome.solved
+        if not writes_last:
+            outputs.write_solution(outcome)
+        if will_solve:
+            outcome = explain(outcome, options, listener)
+        try:
+            outcome = outputs.write_results(outcome)
+        finally:  # a statement that fails must not cost the solution
+            if writes_last:
+                outputs.write_solution(outcome)
+        outputs.write_page(outcome := outputs.with_account(outcome))
+    return outcome
+
+
+def export(model: CheckedModel, request: Request, listener: Listener) -> dict[str, str]:
+    """Read the data in one unit of work, and write it to `request.to` in another."""
+    from mathprog_io._model.table_statements import outside_inputs
+    from mathprog_io._outputs.exporting import write_export
+    from mathprog_io._targets.target import open_target
+
+    assert request.to is not None
+    check_table_options(request)
+    target = open_target(request.to, request.table_options)
+    exchange = listener.open_exchange(request.dsn)
+    with exchange.unit_of_work():
+        model, data = InputReader(model, request, exchange, listener).read()
+        given = read_tables_alone(model, outside_inputs(model), data, exchange, request.seed)
+    listener.writing("problem data", target.place)
+    return write_export(model, given, data.symbols, exchange, target)
+
+
+class _Outputs:
+    """The outputs that a request asks for. Making this checks what needs no data."""
+
+    def __init__(
+        self, model: CheckedModel, request: Request, exchange: Exchange, listener: Listener
+    ) -> None:
+        self._request, self._exchange, self._listener = request, exchange, listener
+        self._saving: Saving | None = None
+        self._page: Page | None = None
+        self._shown: Sequence[str] = ()
+        if request.save_solution is not None:
+            from mathprog_io._outputs import saving
+
+            self._saving = saving.Saving(model, request, exchange)
+        if request.show:
+            from mathprog_io._results.terminal import names_to_show
+
+            self._shown = names_to_show(model, request.show)
+        if request.report is not None:
+            from mathprog_io._report import page
+
+            self._page = page.Page(request.report)
+
+    def write_problem(self, instance: Instance) -> None:
+        request, problem = self._request, instance.problem
+        maximize = problem.maximize if request.maximize is None else request.maximize
+        instance.problem = problem._replace(name=request.name or problem.name, maximize=maximize)
+        self._listener.generated(instance.problem)
+        write_files(
+            request.problem_files, instance, None, self._listener, like_glpsol=request.like_glpsol
+        )
+
+    def probe(self, outcome: Outcome, will_solve: bool) -> None:
+        """Fail now if an output that is still to come cannot be written."""
+        if self._saving:
+            self._saving.probe(outcome)
+        pages = [self._page.path] if self._page else []
+        with self._exchange.unit_of_work():
+            if will_solve:
+                outcome.instance.probe_outputs(self._exchange)
+            for path in (*self._request.solution_files.values(), *pages):
+                self._exchange.unit.stage(path)
+        if self._page:
+            self._page.refuse_to_replace(self.with_account(outcome).files)
+
+    def write_solution(self, outcome: Outcome) -> None:
+        write_files(
+            self._request.solution_files,
+            outcome.instance,
+            outcome.solution,
+            self._listener,
+            self._exchange.unsaved,
+            like_glpsol=self._request.like_glpsol,
+        )
+
+    def write_results(self, outcome: Outcome) -> Outcome:
+        """The second unit of work: the statements below `solve`, and the stored solution."""
+        exchange, saving, solution = self._exchange, self._saving, outcome.solved
+        with exchange.unit_of_work():
+            if saving:
+                saving.lock_early(outcome)
+            if solution:
+                outcome.instance.finish(solution.rows, solution.columns, exchange, self._listener)
+            if saving:
+                saving.append(outcome)
+        if solution:
+            self._listener.finished_model()
+        if saving and (run_id := saving.committed_id()):
+            self._listener.stored(run_id)
+            return outcome._replace(run_id=run_id)
+        return outcome
+
+    def write_page(self, outcome: Outcome) -> None:
+        if page := self._page:
+            from mathprog_io._report.run_page import write_run_page
+
+            unsaved = self._exchange.unsaved
+            self._listener.writing("report", page.path)
+            write_run_page(page, outcome, self._shown, unsaved)
+            if not (unsaved and page.path in unsaved.held):
+                self._listener.wrote("report", page.path)
+
+    def with_account(self, outcome: Outcome) -> Outcome:
+        """With what the run has printed, said and used so far."""
+        listener, exchange = self._listener, self._exchange
+        files = [outcome.model.source.name, *self._request.data_files, *exchange.table_files]
+        return outcome._replace(
+            output="".join(listener.output),
+            warnings=list(listener.warnings),
+            notes=list(listener.notes),
+            files=[*files, *(each.place for each in exchange.committed)],
+        )

@@ -1,0 +1,257 @@
+"""Where a command's words go: the terminal, the `--display` file and the `--log` file."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from typing import IO, TYPE_CHECKING, NamedTuple, TextIO
+
+from mathprog_core.errors import MathProgError
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.matrix.solution import Solution
+from mathprog_core.solver.options import Progress
+from mathprog_core.syntax.statements import Statement
+from mathprog_core.tables.devices import is_device, open_text
+from mathprog_core.tables.staging import cannot_write
+from mathprog_core.tables.unit import Written
+from mathprog_io._cli.process import ExitCode, Stopped
+from mathprog_io._cli.progress import ProgressLine, is_watched
+from mathprog_io._request.listener import Listener
+from mathprog_io._request.request import Request
+from mathprog_io._results.outcome import Outcome
+from mathprog_io._results.wording import statement_title, written_lines
+
+if TYPE_CHECKING:
+    from mathprog_core.solver.diagnosis import Diagnosis
+
+
+class Ending(NamedTuple):
+    """How a command ended.
+
+    `message` is empty unless the run was cut short, and `error` is then the cause, if known.
+    """
+
+    exit_code: int
+    message: str = ""
+    error: MathProgError | None = None
+
+
+class Console(Listener):
+    """What all commands do alike. Each words the ending in `describe`.
+
+    It keeps the `problem`, `solution`, `diagnosis` and `run_id` of a run as far as it has come.
+    """
+
+    def __init__(self, request: Request) -> None:
+        super().__init__()
+        self.problem: Problem | None = None
+        self.solution: Solution | None = None
+        self.diagnosis: Diagnosis | None = None
+        self.run_id: str | None = None
+        self.solver_log = self.log if request.log_file else None
+        self._request = request
+        self._files_written: list[Written] = []
+        self._pages_written: list[Written] = []
+        self._doing: str | Statement = "Starting"
+        self._progress: ProgressLine | None = None
+        self._display_file: _TextFile | None = None
+        self._log_file: _TextFile | None = None
+        self._line_is_open = False
+
+    @property
+    def message_stream(self) -> TextIO:
+        return sys.stderr
+
+    @property
+    def activity(self) -> str:
+        doing = self._doing
+        if isinstance(doing, str):
+            return doing
+        return f"{statement_title(doing)} ({doing.span.source.name}:{doing.span.line})"
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        if self._request.log_file:
+            self._log_file = _TextFile(self._request.log_file)
+        if self._request.display_file not in (None, "/dev/stdout"):
+            self._display_file = _TextFile(str(self._request.display_file))
+        if is_watched():
+            self.follows_solver = True
+            self._progress = ProgressLine(lambda: self.activity)
+        try:
+            yield
+        finally:
+            if self._progress:
+                self._progress.close()
+            if self._display_file:
+                self._display_file.close()
+
+    def show(self, outcome: Outcome) -> None:
+        """The run has ended without a fault, with a solution or without."""
+
+    def conclude(self, ending: Ending) -> int:
+        """Say how the run ended, and return the exit code."""
+        try:
+            self.describe(ending)
+            if self._log_file:
+                self._log_file.close()
+        except MathProgError as error:
+            self._log_file = None
+            with suppress(OSError):
+                print(error, file=sys.stderr)
+            return ending.exit_code or ExitCode.FAULT
+        except Stopped as stop:
+            return ending.exit_code or stop.exit_code
+        return ending.exit_code
+
+    def describe(self, ending: Ending) -> None:
+        if ending.message:
+            self.say(ending.message)
+
+    @property
+    def written(self) -> list[Written]:
+        return [*self.committed, *self._files_written]
+
+    def say_what_remains(self, ending: Ending) -> None:
+        """Why there is no solution, if there is none, and what has been written."""
+        lines = written_lines(self.written)
+        if ending.exit_code == ExitCode.SOLVED:
+            for line in lines:
+                self.say(f"Wrote {line}")
+            return
+        if self.diagnosis:
+            self.say(str(self.diagnosis))
+        if ending.exit_code == ExitCode.NO_SOLUTION:
+            self.say("Below solve nothing was run and nothing was written: older results remain.")
+        if ending.exit_code == ExitCode.NO_SOLUTION and self.run_id:
+            last_table = sum(each.rows is not None for each in self.written) - 1
+            self.say(f"The run's record is stored: {lines.pop(last_table)}")
+        if lines:
+            self.say("\n  ".join(["Already written, and not undone:", *lines]))
+
+    def say(self, message: str) -> None:
+        """A message starts a line of its own, even where a `printf` has left one open."""
+        stream = self.message_stream
+        if self._line_is_open and (stream is sys.stdout or sys.stdout.isatty()):
+            message, self._line_is_open = f"\n{message}", False
+        self._write(stream, f"{message}\n")
+
+    def print(self, text: str) -> None:
+        if text:
+            self._write(sys.stdout, text)
+            self._line_is_open = not text.endswith("\n")
+
+    def print_json(self, summary: object) -> None:
+        import json
+
+        self.print(json.dumps(summary, ensure_ascii=False, indent=2) + "\n")
+
+    def log(self, text: str) -> None:
+        if self._log_file:
+            self._log_file.write(text)
+
+    def display(self, text: str) -> None:
+        if self._display_file:
+            self._display_file.write(text)
+        else:
+            self.standard_output(text)
+
+    def standard_output(self, text: str) -> None:
+        self.print(text)
+
+    def told(self, kind: str, message: str) -> None:
+        self.say(f"{kind}: {message}")
+
+    def reading(self, what: str, path: str) -> None:
+        self._doing = f"Reading {path}"
+
+    def writing(self, what: str, path: str) -> None:
+        self._doing = f"Writing {path}"
+
+    def wrote(self, what: str, path: str) -> None:
+        (self._pages_written if what == "report" else self._files_written).append(
+            Written(path, None)
+        )
+
+    def stored(self, run_id: str) -> None:
+        self.run_id = run_id
+
+    def generated(self, problem: Problem) -> None:
+        self.problem = problem
+
+    def solved(self, problem: Problem, solution: Solution) -> None:
+        self.solution = solution
+
+    def solution_read(self, path: str, solution: Solution, line_count: int) -> None:
+        self.solution = solution
+
+    def explained(self, diagnosis: Diagnosis) -> None:
+        self.diagnosis = diagnosis
+
+    def started(self, statement: Statement) -> None:
+        self._doing = statement
+
+    def solving(self, problem: Problem) -> None:
+        self._doing = "Solving"
+
+    def progressed(self, progress: Progress) -> None:
+        self._doing = f"Solving: {progress}".removesuffix(": ")
+
+    def explaining(self) -> None:
+        self._doing = "Finding out why there is no solution"
+
+    def _write(self, stream: TextIO, text: str) -> None:
+        self.log(text)
+        progress = self._progress
+        try:
+            with progress.making_way(text) if progress and stream.isatty() else nullcontext():
+                stream.write(text)
+                stream.flush()
+        except OSError as error:
+            if stream is sys.stderr:
+                return  # there is nowhere left to complain, and the run's results do not need it
+            if isinstance(error, BrokenPipeError):
+                raise Stopped(
+                    "Stopped: standard output was closed.", ExitCode.PIPE_CLOSED
+                ) from None
+            raise cannot_write("standard output", error) from None
+
+
+class _TextFile:
+    """A stand-in for the terminal: written as the run goes, and kept if it fails."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self._is_compressed = path.lower().endswith(".gz")
+        with self._naming_failure():
+            if not is_device(path):
+                os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
+            self._stream = self._open()
+
+    def write(self, text: str) -> None:
+        with self._naming_failure():
+            self._stream.write(text)
+            if not self._is_compressed:  # a full disk must show before the unit of work commits
+                self._stream.flush()
+
+    def close(self) -> None:
+        with self._naming_failure():
+            self._stream.close()
+
+    def _open(self) -> IO[str]:
+        if self._is_compressed:
+            import gzip
+
+            return gzip.open(self._path, "wt", encoding="utf-8", errors="backslashreplace")
+        if is_device(self._path):
+            return open_text(self._path)
+        return open(self._path, "w", encoding="utf-8", errors="backslashreplace")
+
+    @contextmanager
+    def _naming_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise cannot_write(self._path, error) from None

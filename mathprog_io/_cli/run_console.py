@@ -1,0 +1,194 @@
+"""What `mathprog-io run` says: its closing messages, and what its flags ask to see."""
+
+import sys
+import time
+from typing import Any
+
+from mathprog_core.evaluation.interfaces import StatementCost
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.matrix.solution import Solution
+from mathprog_io._cli.console import Console, Ending
+from mathprog_io._cli.process import ExitCode
+from mathprog_io._request.request import Request
+from mathprog_io._results.outcome import Outcome
+from mathprog_io._results.wording import (
+    objective_of,
+    size_text,
+    statement_title,
+    why_unsolved,
+    written_lines_by_folder,
+)
+
+_SLOWEST_NAMED = 5
+_LONGEST_KEPT = 200_000  # characters of the model's text, of which a page shows the beginning
+
+
+class RunConsole(Console):
+    """The words of `mathprog-io run`."""
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        self._outcome: Outcome | None = None
+        self._printed = 0  # characters
+        self._costs: list[StatementCost] | None = [] if request.profile else None
+        self._for_json: list[str] = []
+        self._began = time.perf_counter()
+        self._seconds: dict[str, float | None] = {"generate": None, "solve": None}
+
+    def show(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+        if self._request.show:
+            from mathprog_io._results.terminal import names_to_show, tables
+
+            names = names_to_show(outcome.model, self._request.show)
+            for table in tables(outcome, names, sys.stdout):
+                self.standard_output("\n" * (bool(self._printed) + self._line_is_open) + table)
+
+    def display(self, text: str) -> None:
+        if self._display_file:
+            self._keep(text)
+        super().display(text)
+
+    def standard_output(self, text: str) -> None:
+        self._keep(text)
+        if self._request.as_json:
+            self._for_json.append(text)
+        else:
+            self.print(text)
+
+    def _keep(self, text: str) -> None:
+        if self._request.report and self._printed <= _LONGEST_KEPT:
+            self.output.append(text[:_LONGEST_KEPT])
+        self._printed += len(text)
+
+    def finished(self, cost: StatementCost) -> None:
+        if self._costs is not None:
+            self._costs.append(cost)
+
+    def generated(self, problem: Problem) -> None:
+        super().generated(problem)
+        self._seconds["generate"] = time.perf_counter() - self._began
+
+    def solving(self, problem: Problem) -> None:
+        super().solving(problem)
+        self._solve_began = time.perf_counter()
+
+    def solved(self, problem: Problem, solution: Solution) -> None:
+        super().solved(problem, solution)
+        self._seconds["solve"] = time.perf_counter() - self._solve_began
+
+    def describe(self, ending: Ending) -> None:
+        self._seconds["total"] = time.perf_counter() - self._began
+        if self._costs:
+            self.say(self._profile_text(self._costs))
+        verdict = ending.message
+        if not verdict and self.problem:
+            verdict = _outcome_line(self.problem, self.solution)
+        # A person reads a terminal from the bottom, and a script reads a log from the top.
+        is_verdict_last = sys.stderr.isatty()
+        if not is_verdict_last:
+            self.say(verdict)
+        if is_verdict_last and self._outcome and ending.exit_code == ExitCode.SOLVED:
+            self._say_in_short(self._outcome)
+        else:
+            self.say_what_remains(ending)
+        if self.run_id:
+            self.say(f"Its run_id is {self.run_id}")
+        for page in self._pages_written:
+            self.say(f"Wrote the report to {page.place}")
+        if is_verdict_last:
+            self.say(verdict)
+        if self._request.as_json:
+            self.print_json(self._summary(ending))
+
+    def _say_in_short(self, run: Outcome) -> None:
+        """What was written, or else a few values, so that no run ends with nothing to look at."""
+        request = self._request
+        if request.show and sys.stdout.isatty() and not request.as_json:
+            self.say("")
+        for line in written_lines_by_folder(self.written):
+            self.say(f"Wrote {line}")
+        has_answered = self.written or self._printed or request.report or request.as_json
+        has_values = run.solution and len(run.solution.columns.values)
+        if has_values and not has_answered and sys.stdout.isatty():
+            from mathprog_io._results.terminal import short_view
+
+            self.say("\n".join(short_view(run, sys.stderr)))
+
+    def _summary(self, ending: Ending) -> dict[str, Any]:
+        problem, solution = self.problem, self.solution
+        status = solution.status.value if solution else "checked"
+        if ending.message:
+            status = "interrupted" if ending.exit_code > ExitCode.NO_SOLUTION else "error"
+        summary = {
+            "status": status,
+            "objective": solution.objective if solution and solution.status.has_solution else None,
+            "stopped_by": solution and solution.stopped_by,
+            "gap": solution and solution.gap,
+            "rows": problem and len(problem.row_lower),
+            "columns": problem and len(problem.column_lower),
+            "non_zeros": problem and len(problem.coefficients),
+            "run_id": self.run_id,
+            "seed": self._request.seed,
+            "seconds": {name: s and round(s, 4) for name, s in self._seconds.items()},
+            "written": [each._asdict() for each in (*self.written, *self._pages_written)],
+            "warnings": self.warnings,
+            "explanation": self.diagnosis.as_json() if self.diagnosis else None,
+            "error": _error_fields(ending) if ending.message else None,
+            "output": "".join(self._for_json),
+        }
+        if self._costs is not None:
+            summary["profile"] = list(map(_cost_fields, self._costs))
+        return summary
+
+    def _profile_text(self, costs: list[StatementCost]) -> str:
+        lines = [
+            f"{'line':>6} {'seconds':>9} {'rows':>12} {'non-zeros':>12}  {'path':6}  statement"
+        ]
+        for cost in costs:
+            lines.append(
+                f"{cost.statement.span.line:6} {cost.seconds:9.3f} {cost.rows:12,} "
+                f"{cost.non_zeros:12,}  {'tuples' if cost.by_tuple else 'arrays'}  "
+                f"{statement_title(cost.statement)}"
+            )
+        slowest = (
+            f"{statement_title(cost.statement)} (line {cost.statement.span.line})"
+            for cost in sorted(costs, key=lambda cost: -cost.seconds)[:_SLOWEST_NAMED]
+        )
+        stages = (f"{name} {s:.3f}" for name, s in self._seconds.items() if s is not None)
+        return "\n".join(
+            [*lines, f"Slowest: {', '.join(slowest)}", f"Seconds: {', '.join(stages)}"]
+        )
+
+
+def _outcome_line(problem: Problem, solution: Solution | None) -> str:
+    size = size_text(problem)
+    if solution is None:
+        return f"Checked, and not solved ({size})."
+    if not solution.status.has_solution:
+        return f"No solution: {why_unsolved(solution)} ({size})."
+    line = f"{solution.status.capitalize()} solution"
+    if objective := objective_of(problem):
+        line += f": {objective.name} = {solution.objective:.10g}"
+    if solution.stopped_by:
+        line += f", stopped by the {solution.stopped_by}"
+        line += f" with a gap of {solution.gap:.2%}" if solution.gap is not None else ""
+    return f"{line} ({size})."
+
+
+def _error_fields(ending: Ending) -> dict[str, Any]:
+    error = ending.error
+    return {
+        "message": error.message if error else ending.message,
+        "file": error and error.file,
+        "line": error and error.line,
+        "column": error and error.column,
+        "hints": error.hints if error else [],
+    }
+
+
+def _cost_fields(cost: StatementCost) -> dict[str, Any]:
+    return cost._asdict() | {
+        "statement": statement_title(cost.statement),
+        "line": cost.statement.span.line,
+    }

@@ -1,1 +1,0 @@
-"""`-d TARGET`: takes sets and parameters from the tables of an export, otoole or a person."""

@@ -1,0 +1,219 @@
+"""Gathers a run's data: from the model's data section or from files and targets, then mappings.
+
+All of it is read within the caller's unit of work, which the model's own tables then share.
+"""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from mathprog_core.data.given import Given, ModelData
+from mathprog_core.data.log import FaultLog
+from mathprog_core.data.section import read_data_section
+from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.instance import Instance
+from mathprog_core.evaluation.interfaces import InputOutput
+from mathprog_core.syntax import statements as s
+from mathprog_core.tables.exchange import Exchange
+from mathprog_core.text import read_source
+from mathprog_io._model.objects import data_objects, with_constants_open
+from mathprog_io._request.listener import Listener
+from mathprog_io._request.locations import (
+    DATABASE_SUFFIXES,
+    is_connection,
+    is_location,
+    is_text_file,
+    location_of,
+)
+from mathprog_io._request.request import Request
+
+
+class InputReader:
+    """Reads the data that a request names. `paths` are its files and targets."""
+
+    def __init__(
+        self, model: s.CheckedModel, request: Request, exchange: Exchange, listener: Listener
+    ) -> None:
+        self.paths: list[str] = []
+        self.mappings: list[Mapping[str, Any]] = []
+        self._model, self._request, self._exchange = model, request, exchange
+        self._listener = listener
+        for source in request.data:
+            if isinstance(source, Mapping):
+                self.mappings.append(source)
+            elif is_location(source):
+                self.paths.append(location_of(source))
+            else:
+                raise TypeError(
+                    f"data takes file names and mappings, not a {type(source).__name__}; "
+                    "give a value under its name, as in data={'demand': value}"
+                )
+        if request.settings:
+            from mathprog_io._inputs.overrides import parse_setting
+
+            self.mappings += [dict([parse_setting(setting)]) for setting in request.settings]
+        exchange.check_connections(model)
+
+    def read(
+        self, fault_log: FaultLog | None = None, *, before_statements: bool = False
+    ) -> tuple[s.CheckedModel, ModelData]:
+        """The model to run, which is a copy if a constant in it is given a value, and its data.
+
+        With `before_statements`, the statements above `solve` will follow in this unit of work.
+        """
+        keys = {str(key).strip() for mapping in self.mappings for key in mapping}
+        data = self.base(fault_log, keys, before_statements)
+        model = with_constants_open(self._model, [*data.given, *keys])
+        if keys:
+            from mathprog_io._inputs.overrides import read_overrides
+            from mathprog_io._inputs.precedence import winning_data
+
+            data = winning_data(
+                data, read_overrides(model, self.mappings, data, self._listener.warn)
+            )
+        return model, data
+
+    def base(
+        self,
+        fault_log: FaultLog | None = None,
+        overridden: Iterable[str] = (),
+        before_statements: bool = False,
+    ) -> ModelData:
+        """As in glpsol, any data file stands in place of the data section. So does a target."""
+        model, data = self._model, ModelData(fault_log=fault_log)
+        if not self.paths and model.data_start is not None:
+            self._listener.reading("data section", model.source.name)
+            read_data_section(model, model.source, model.data_start, data)
+        self._listener.finished_reading(model.source, model.data_start if self.paths else None)
+        others = self._read_data_files(self.paths, data)
+        if before_statements and any(map(is_connection, others)):
+            self._announce_changes(data, overridden)
+        self._read_targets(others, data, overridden)
+        has_tables = any(isinstance(each, s.TableStatement) for each in model.above_solve)
+        if others and before_statements and not has_tables:  # then let go of the sources now
+            self._exchange.restart(commits=True)
+        return data
+
+    def scenario_data(self, location: str, below: ModelData) -> ModelData:
+        """The layer that a scenario's data file or target makes."""
+        data, path = ModelData(below.symbols), location_of(location)
+        if _is_config(path):
+            raise ModelError(
+                f"{path} is otoole's config, which goes with -d and not with a scenario"
+            )
+        if self._read_data_files([path], data):
+            self._read_targets([path, *filter(_is_config, self.paths)], data, (), below)
+        return data
+
+    def _read_data_files(self, paths: Sequence[str], data: ModelData) -> list[str]:
+        """Returns the other paths: the targets and otoole's configs."""
+        others = [path for path in paths if _is_config(path) or _holds_tables(path)]
+        for path in (path for path in paths if path not in others):
+            self._listener.reading("data section", path)
+            try:
+                read_data_section(self._model, source := read_source(path), 0, data)
+            except ModelError:
+                _refuse_lone_table(path)
+                raise
+            self._listener.finished_reading(source, None)
+        return others
+
+    def _read_targets(
+        self,
+        paths: Sequence[str],
+        data: ModelData,
+        overridden: Iterable[str],
+        below: ModelData | None = None,
+    ) -> None:
+        if not paths:
+            return
+        from mathprog_io._inputs.importing import read_targets
+        from mathprog_io._targets.tables import Tables
+        from mathprog_io._targets.target import open_target
+
+        configs, options = list(filter(_is_config, paths)), self._request.table_options
+        targets = [
+            Tables(open_target(path, options), self._exchange)
+            for path in paths
+            if path not in configs
+        ]
+        read_targets(
+            self._model, targets, configs, data, self._listener, {*overridden}, below=below
+        )
+
+    def _announce_changes(self, data: ModelData, overridden: Iterable[str]) -> None:
+        """Locks and settings must come before a database's snapshot, which `-d` will take."""
+        statements = [
+            each
+            for each in self._model.above_solve
+            if isinstance(each, s.TableOut)
+            or (isinstance(each, s.TableIn) and any(";" in a.span.text for a in each.arguments[2:]))
+        ]
+        if statements:
+            lacking = (d for d in data_objects(self._model) if d.name not in data.given)
+            pending = {each.name for each in lacking if not each.assigned}
+            pending |= {key.partition("[")[0].strip() for key in overridden}
+            Instance(self._model, data).announce(self._exchange, statements, pending)
+
+
+def read_tables_alone(
+    model: s.CheckedModel,
+    statements: Iterable[s.TableIn],
+    data: ModelData,
+    io: InputOutput,
+    seed: int,
+) -> dict[str, Given]:
+    """All the data by object name, once just these statements have run.
+
+    One whose arguments depend on the solution is left out.
+    """
+    from mathprog_core.evaluation.analysis import Analysis
+
+    analysis, solved = Analysis(model), s.Variable | s.Constraint
+    known = tuple(
+        table
+        for table in statements
+        if not any(isinstance(used, solved) for a in table.arguments for used in analysis.reach(a))
+    )
+    objects = {name: d for name, d in model.declarations.items() if not isinstance(d, solved)}
+    instance = Instance(replace(model, statements=known, declarations=objects), data, seed=seed)
+    instance.generate(io)
+    return instance.given()
+
+
+def check_table_options(request: Request, more_data: Iterable[object] = ()) -> None:
+    """Refuse an option that none of the request's targets takes, nor one among `more_data`."""
+    if request.table_options:
+        from mathprog_io._targets.target import refuse_unused_options
+
+        paths = [location_of(each) for each in (*request.data, *more_data) if is_location(each)]
+        others = filter(is_location, (request.save_solution, request.to, request.scenarios))
+        refuse_unused_options(request.table_options, [*filter(_holds_tables, paths), *others])
+
+
+def _holds_tables(path: str) -> bool:
+    if is_text_file(path) and not (os.path.isdir(path) or is_connection(path)):
+        return False  # known without importing what only tables need
+    from mathprog_io._targets.target import holds_tables
+
+    return holds_tables(path)
+
+
+def _is_config(path: str) -> bool:
+    return path.lower().endswith((".yaml", ".yml")) and not _holds_tables(path)
+
+
+def _refuse_lone_table(path: str) -> None:
+    """These are easily taken for what `-d` reads, and are no data sections."""
+    from mathprog_io._targets.target import file_driver
+
+    if path.lower().endswith(DATABASE_SUFFIXES):
+        hint = f"For a SQLite database, write sqlite:///{path}."
+    elif file_driver(path):
+        hint = "For such files, name their folder, with a file for each set and parameter."
+    elif path.lower().endswith((".xls", ".ods")):
+        hint = "Save the workbook as .xlsx."
+    else:
+        return
+    raise ModelError(f"{path} is no MathProg data file", None, hint)

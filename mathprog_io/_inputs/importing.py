@@ -1,0 +1,262 @@
+"""Gives a model the data of all the folders, workbooks and databases that `-d` names.
+
+An object's own table comes first. Three more places only fill an object that has no data from
+anywhere else: a column of its set's table, a table of names and values, and a folder's
+files of other formats, such as Parquet.
+"""
+
+import re
+from collections.abc import Collection, Sequence
+from functools import partial
+
+from mathprog_core.data.given import ModelData
+from mathprog_core.data.log import logged
+from mathprog_core.errors import TableError
+from mathprog_core.evaluation.subscripts import subscript_members
+from mathprog_core.store.arrays import Codes
+from mathprog_core.store.symbols import Symbol
+from mathprog_core.syntax.expressions import Reference
+from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
+from mathprog_core.tables.columns import number
+from mathprog_io._inputs.finding import FoundTable, TableFinder
+from mathprog_io._inputs.object_tables import ObjectTable, ParameterTable, ReadingRules
+from mathprog_io._inputs.otoole import Config, apply_config, read_configs
+from mathprog_io._inputs.precedence import add_given, is_only_default, winning_data
+from mathprog_io._inputs.set_table import SetTable
+from mathprog_io._inputs.settings import SettingsTable
+from mathprog_io._inputs.shapes import ExpectedColumns
+from mathprog_io._model.objects import DataObject, data_objects, key_sets
+from mathprog_io._request.listener import Listener
+from mathprog_io._targets.tables import Row, Tables
+from mathprog_io._targets.target import DATA_LIST
+
+
+def read_targets(
+    model: CheckedModel,
+    targets: Sequence[Tables],
+    config_paths: Sequence[str],
+    data: ModelData,
+    listener: Listener,
+    overridden: Collection[str] = (),
+    *,
+    below: ModelData | None = None,
+) -> None:
+    """Add the data of these targets, and that of otoole's config, to `data`.
+
+    Mappings will replace the `overridden` objects. The data `below` a scenario's has the config's
+    defaults already, and may tell the members of a grid's sets.
+    """
+    config, finders = read_configs(config_paths), []
+    for tables in targets:
+        listener.reading("data section", tables.target.place)
+        tables.begin_reading()
+        finders.append(TableFinder(tables, model, config))
+    _Import(model, finders, data, config, overridden, listener, below).run()
+    if below is None:
+        apply_config(config, model, data, model.filled_by_tables, listener.warn)
+
+
+class _Import:
+    def __init__(
+        self,
+        model: CheckedModel,
+        finders: list[TableFinder],
+        data: ModelData,
+        config: Config,
+        overridden: Collection[str],
+        listener: Listener,
+        below: ModelData | None,
+    ) -> None:
+        self._model, self._finders, self._data, self._config = model, finders, data, config
+        self._overridden, self._listener, self._below = overridden, listener, below
+        self._objects = sorted(data_objects(model), key=lambda each: each.span.start)
+        self._names = [each.name for each in self._objects]
+        self._parameters = {p.name: p for p in self._objects if isinstance(p, Parameter)}
+        self._filled: dict[str, str] = {}  # the place that has filled each object
+        # These have data, or will have, so that no fallback serves them.
+        self._served = {name for name, given in data.given.items() if not is_only_default(given)}
+        self._served |= model.filled_by_tables | {*overridden}
+        self._served |= {each.name for each in self._objects if each.assigned}
+        for finder in finders:
+            self._served |= finder.listed.keys()
+            self._served |= {n for n, some in finder.own.items() if not some[0].is_fallback}
+
+    def run(self) -> None:
+        for finder in self._finders:
+            self._read_settings(finder)
+        # In the model's order, so that the sets of a grid are known when it is read.
+        for declaration in self._objects:
+            for finder in self._finders:
+                with logged(self._data.fault_log, declaration.name):
+                    self._read_object(declaration, finder)
+        without_data = [each.name for each in self._objects if self._lacks_data(each.name)]
+        for finder in self._finders:
+            self._conclude(finder, without_data)
+
+    def _lacks_data(self, name: str) -> bool:
+        given = self._data.given.get(name)
+        return given is None or is_only_default(given)
+
+    def _conclude(self, finder: TableFinder, without_data: list[str]) -> None:
+        place, names = finder.tables.target.place, self._names
+        has_defaults = any(row["default_value"] is not None for row in finder.listed.values())
+        if names and not (finder.has_read_any or finder.own or has_defaults):
+            examples = ", ".join(finder.usual_names[name] for name in names[:5])
+            raise TableError(
+                f"{place} has no table for any set or parameter of {self._model.source.name}",
+                None,
+                f"Tables are named after them, as in {examples}.",
+            )
+        if unused := [n for n, row in finder.listed.items() if n not in names and row["has_data"]]:
+            finder.tables.warn(
+                f"{place} has data that this model does not take: {', '.join(unused)}"
+            )
+        finder.warn_of_unread(without_data)
+
+    def _read_object(self, declaration: DataObject, finder: TableFinder) -> None:
+        name, entry = declaration.name, finder.listed.get(declaration.name, {})
+        found = finder.table_of(name)
+        if found:
+            self._read_table(declaration, finder, found, entry)
+        for table in finder.own.get(name, ()):
+            if table.is_fallback and name in self._overridden:
+                finder.mark_read(table)
+            elif table.is_fallback and self._may_fill(name, table.place):
+                self._read_table(declaration, finder, table, {})
+                self._tell(f"{name} is read from {table.place}.")
+
+    def _read_table(
+        self, declaration: DataObject, finder: TableFinder, found: FoundTable, entry: Row
+    ) -> None:
+        data, name = self._data, declaration.name
+        find_members = partial(self._subscript_members, declaration)
+        is_export = entry.get("format_version") is not None
+        is_otoole = name in self._config and not is_export
+        rules = ReadingRules(data.symbols, self._names, data.fault_log, is_export, is_otoole)
+        if not entry and not found.tables.target.kind.is_shared:
+            finder.mark_read(found)
+        try:
+            kind = ParameterTable if isinstance(declaration, Parameter) else SetTable
+            expected = ExpectedColumns(declaration, data.symbols, find_members)
+            table = kind(found, declaration, expected, rules)
+        except TableError as error:
+            # otoole takes a file with nothing in it for an empty table.
+            if rules.is_otoole and error.message.endswith("it has no header line"):
+                return
+            raise
+        if table.headings is not None:
+            finder.mark_read(found)
+        elif entry.get("has_data"):
+            hint = f"If {name} is to have no data, delete its row in {DATA_LIST} too."
+            raise TableError(f"{table.place} is missing", None, hint)
+        default = _listed_default(declaration, entry, finder.tables)
+        if isinstance(table, ParameterTable):
+            is_there = table.headings is not None
+            given = table.parameter()
+            is_meant = is_there and entry.get("has_data") != 0 and not declaration.assigned
+            if len(given.values) or default is not None or is_meant:
+                add_given(data, name, given._replace(default=default), finder.tables.target.place)
+        elif table.headings is not None:
+            members = table.members(self._parameters)
+            is_blank = not len((members.subscripts or members.components)[0])
+            if not (is_blank and entry.get("has_data") == 0):
+                add_given(data, name, members, finder.tables.target.place)
+        self._read_other_columns(declaration, table, finder, may_fill=not is_export)
+
+    def _subscript_members(self, declaration: DataObject) -> list[Codes | None]:
+        data = winning_data(self._below, self._data) if self._below else self._data
+        return subscript_members(self._model, data, declaration, self._overridden)
+
+    def _read_other_columns(
+        self,
+        declaration: DataObject,
+        table: ObjectTable,
+        finder: TableFinder,
+        may_fill: bool,
+    ) -> None:
+        filled, columns = [], table.other_columns(self._parameters)
+        for heading, parameter in columns.items():
+            place = f"column {heading} of {table.place}"
+            if parameter.name in self._overridden:
+                continue
+            with logged(self._data.fault_log, parameter.name):
+                fits = may_fill and _is_over(parameter, declaration)
+                if fits and self._may_fill(parameter.name, place):
+                    add_given(self._data, parameter.name, table.column(parameter, heading), place)
+                    filled.append(parameter.name)
+                elif parameter is not declaration:
+                    finder.note_unread(place)
+        # A heading such as `cost_eur` or `cost (low)` is not the name, but may be meant for it.
+        lacking = [n for n in self._parameters if n not in self._served and n not in self._filled]
+        for name in (name for name in lacking if _is_over(self._parameters[name], declaration)):
+            for heading in filter(re.compile(rf"{name}[\W_]+\w", re.I).match, table.unread):
+                if heading not in columns:
+                    finder.note_unread(f"column {heading} of {table.place}")
+        if filled:
+            self._tell(f"{_are(filled)} read from the table of {declaration.name}, {table.place}.")
+
+    def _read_settings(self, finder: TableFinder) -> None:
+        scalars = {name: p for name, p in self._parameters.items() if not p.domain}
+        for found in finder.spare if scalars else ():
+            table, filled = SettingsTable(found, scalars, self._data.symbols), []
+            if table.rows:
+                finder.mark_read(found)
+            for row, (title, parameter) in enumerate(table.rows):
+                name = parameter.name if parameter else ""
+                if name in self._overridden:
+                    continue
+                with logged(self._data.fault_log, name):
+                    if not parameter or not self._may_fill(name, found.place):
+                        finder.note_unread(f"{title} ({table.place(row)})")
+                    elif given := table.value(row, parameter):
+                        add_given(self._data, name, given, found.place)
+                        filled.append(name)
+            if filled:
+                self._tell(f"{_are(filled)} read from {found.place}.")
+
+    def _tell(self, source: str) -> None:
+        """Say what a fallback has filled. Validation lists every object's source anyway."""
+        if self._data.fault_log is None:
+            self._listener.note(source)
+
+    def _may_fill(self, name: str, place: str) -> bool:
+        """Whether a fallback at this place is to give the object its data."""
+        if name in self._served:
+            return False
+        if (other := self._filled.setdefault(name, place)) != place:
+            hint = f"Remove one of the two, or give {name} a table of its own."
+            raise TableError(f"{name} has data in {other} and in {place}", None, hint)
+        return True
+
+
+def _are(names: list[str]) -> str:
+    return f"{', '.join(names)} {'are' if len(names) > 1 else 'is'}"
+
+
+def _is_over(parameter: Parameter, declaration: DataObject) -> bool:
+    """Whether a parameter's subscripts are the members of this simple set."""
+    if not isinstance(declaration, SetDeclaration) or declaration.domain or not parameter.domain:
+        return False
+    first, *others = parameter.domain.entries
+    if not others and isinstance(first.set, Reference) and first.set.declaration is declaration:
+        return parameter.subscript_count == declaration.dimen
+    return key_sets(parameter) == key_sets(declaration)
+
+
+def _listed_default(declaration: DataObject, entry: Row, tables: Tables) -> Symbol | None:
+    """The default in an object's row of an export's list."""
+    default: Symbol | None = entry.get("default_value")
+    if default is None:
+        return None
+    try:
+        if not isinstance(declaration, Parameter):
+            raise ValueError("is for a set, which takes none here")
+        if declaration.default:
+            raise ValueError("stands beside the model's own; keep one of the two")
+        value = default if declaration.kind == "symbolic" else number(default)
+    except ValueError as problem:
+        message = (
+            f"{tables.place(DATA_LIST)}: the default {default!r} of {declaration.name} {problem}"
+        )
+        raise TableError(message, declaration.span) from None
+    return value if value == value else None

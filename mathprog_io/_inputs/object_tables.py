@@ -1,0 +1,336 @@
+"""Reads an object from its own table: finds the header and the shape, which is long or a grid."""
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache, partial
+from typing import NamedTuple
+
+from mathprog_core.data.given import GivenParameter
+from mathprog_core.data.log import FaultLog
+from mathprog_core.errors import TableError
+from mathprog_core.store.arrays import Codes
+from mathprog_core.store.symbols import Symbol, Symbols
+from mathprog_core.syntax.statements import Parameter
+from mathprog_core.tables.columns import NO_VALUE
+from mathprog_core.tables.faults import RecordFault, log_record_faults
+from mathprog_core.tables.fields import is_unnamed
+from mathprog_core.tables.records import Records
+from mathprog_core.tables.stray_rows import names_a_total
+from mathprog_core.tables.text_keys import heading_symbol
+from mathprog_core.tables.wide import Wide
+from mathprog_io._inputs.finding import FoundTable
+from mathprog_io._inputs.headings import (
+    named_columns,
+    named_objects,
+    singulars,
+    squeezed,
+    without_unit,
+)
+from mathprog_io._inputs.precedence import only_default
+from mathprog_io._inputs.shapes import (
+    SAMPLED_ROWS,
+    ExpectedColumns,
+    Misfit,
+    Outline,
+    Shape,
+    is_numeral,
+    shape_of,
+)
+from mathprog_io._model.objects import VALUE, DataObject, folded, key_columns
+from mathprog_io._targets.tables import Tables
+from mathprog_io._targets.target import Target
+
+_NO_COLUMN = "(none)"
+
+
+class ReadingRules(NamedTuple):
+    """How tables are read. Text in an export is meant as it stands, and in otoole's is trimmed.
+
+    `declared` has the names of the model's sets and parameters.
+    """
+
+    symbols: Symbols
+    declared: Collection[str]
+    log: FaultLog | None = None
+    is_export: bool = False
+    is_otoole: bool = False
+
+
+def speller(target: Target, *, trims: bool) -> Callable[[Symbol], Symbol] | None:
+    """What gives the symbol for a cell, unless each cell is its own."""
+
+    def symbol(cell: Symbol) -> Symbol:
+        [found] = target.from_cells([cell])
+        return found.strip() if trims and isinstance(found, str) else found
+
+    return symbol if trims or target.respells else None
+
+
+def first_cells(tables: Tables, name: str, headings: Sequence[str], heading: str) -> list[Symbol]:
+    """The values at the top of one column of a table, which help to tell its shape."""
+    symbols, others = Symbols(), [other for other in headings if other != heading]
+    fields = [heading, *others[:2]]  # the others help to find the header
+    records = tables.read(name, [], fields, symbols, faults=[])
+    codes = tables.symbols_in(records.codes[heading][:SAMPLED_ROWS], symbols)
+    return list(symbols.decode(codes[codes != NO_VALUE]))
+
+
+class ObjectTable:
+    """An object's table. `headings` is None if the table is not there.
+
+    After reading, `keys` are the key columns, and `unread` the columns that were passed over.
+    """
+
+    def __init__(
+        self,
+        table: FoundTable,
+        declaration: DataObject,
+        expected: ExpectedColumns,
+        rules: ReadingRules,
+    ) -> None:
+        self.table, self.place = table, table.place
+        self.keys: list[str] = []
+        self.unread: list[str] = []
+        self._declaration, self._expected, self._rules = declaration, expected, rules
+        self._exported = key_columns(declaration)
+        for place, (role, name) in enumerate(zip(expected.keys, self._exported, strict=True)):
+            is_last_component = not expected.has_value and place == len(expected.keys) - 1
+            names = [name, *role.names, *[VALUE] * is_last_component]
+            expected.keys[place] = role._replace(names=list(dict.fromkeys(names)))
+        names = [name for role in expected.roles for name in (*role.names, role.set_name) if name]
+        self._names = sorted(
+            {*names, *(one for r in expected.keys for one in singulars(r.set_name))}
+        )
+        self.headings = self._find_headings()
+        self._sample = cache(partial(first_cells, table.tables, table.name, self.headings or []))
+
+    def _find_headings(self) -> list[str] | None:
+        tables, roles = self.table.tables, self._expected.roles
+        usual = [*self._exported, *[VALUE] * (self._expected.has_value or tables.seeks_header)]
+        found = tables.columns(self.table.name, usual)
+        if found is None or not tables.seeks_header:
+            return None if found is None else list(found)
+        first, is_stranger = list(found), self._expected.is_stranger
+        is_list = len(first) == len(roles) == 1 and self._names_members(first[0])
+        if is_list or len(named_columns(roles, first)) == len(roles):
+            return first
+        # The header is found by its names, which a row of members must not pass for.
+        spellings = {n: {n, n.lower(), n.upper(), n.capitalize()} for n in self._names}
+        sought = [name for name, some in spellings.items() if all(map(is_stranger, some))]
+        second = list(tables.columns(self.table.name, sought or [_NO_COLUMN]) or first)
+        # Above a grid's headings there may be a label such as Year.
+        is_label = len(second) < len(first) and sum(not is_unnamed(name) for name in second) == 1
+        return first if is_label and len(roles) > 2 else second
+
+    def column(
+        self, parameter: Parameter, field: str, amounts: Sequence[str] = ()
+    ) -> GivenParameter:
+        """A parameter whose subscripts are in `keys`, and its values in `field`.
+
+        `amounts` are further numeric columns, which help to tell a row of units or totals.
+        """
+        is_symbolic = parameter.kind == "symbolic"
+        numeric = [field] * (not is_symbolic) + [h for h in amounts if h != field]
+        records = self._records(parameter, self.keys, [field], numeric)
+        if not self.keys and len(records) > 1:
+            place = records.places.locate(1)
+            raise TableError(f"{place}: {parameter.name} takes one value, and so one row")
+        return records.given_parameter(field, symbolic=is_symbolic)
+
+    def other_columns(self, parameters: Mapping[str, Parameter]) -> dict[str, Parameter]:
+        """The unread columns that have a parameter's name."""
+        found = named_objects(self.unread, parameters, self.place)
+        return {self.unread[column]: parameters[name] for column, name in found.items()}
+
+    def _shape(
+        self, headings: list[str], *, has_parameters: bool = False, has_notes: bool = False
+    ) -> Shape | None:
+        """None for a table whose columns do not fit, but which has no rows either.
+
+        The flags say what stands beside the object's own columns.
+        """
+        folded_headings = list(map(folded, headings))
+        exported = [*self._exported, *[VALUE] * self._expected.has_value]
+        if self._rules.is_export and all(folded(name) in folded_headings for name in exported):
+            return Shape(dict(enumerate(folded_headings.index(folded(n)) for n in exported)), [])
+        outline = Outline(
+            [None if is_unnamed(heading) else heading for heading in headings],
+            lambda column: self._sample(headings[column]),
+        )
+        try:
+            shape = shape_of(outline, self._expected)
+        except TableError as error:
+            if isinstance(error, Misfit):
+                if set(map(folded, self._names)).isdisjoint(folded_headings):
+                    self._refuse_data_as_header(headings, has_members=True)
+                if self._expected.has_value and self._is_empty(headings):
+                    return None
+            message = f"{self.place} {error.message}"
+            raise TableError(message, self._declaration.span, *error.hints) from None
+        is_partly_named = 0 < len(shape.guessed) < len(shape.columns)
+        if is_partly_named and self._expected.has_value and self._is_empty(headings):
+            return None
+        guessed = {self._expected.titles[k]: headings[shape.columns[k]] for k in shape.guessed}
+        guessed = {title: name for title, name in guessed.items() if not is_unnamed(name)}
+        if len(guessed) < len(shape.columns) or None in outline.headings:
+            # pandas calls a Series without a name 0.
+            guessed = {title: name for title, name in guessed.items() if name != "0"}
+        has_members = bool(shape.grid) or not self._expected.is_numeric
+        self._refuse_data_as_header(list(guessed.values()), has_members=has_members)
+        used = {*shape.columns.values(), *shape.grid}
+        self.unread = [heading for k, heading in enumerate(headings) if k not in used]
+        if guessed and not self._is_only_reading(
+            shape, list(guessed.values()), has_parameters, has_notes
+        ):
+            self.table.tables.warn(
+                f"{self.place}: the header's {', '.join(guessed.values())} is taken to mean "
+                f"{', '.join(guessed)}"
+            )
+        return shape
+
+    def _is_only_reading(
+        self, shape: Shape, guessed: list[str], has_parameters: bool, has_notes: bool
+    ) -> bool:
+        """Whether one column was left for one role, and its heading means nothing else."""
+        word, own = without_unit(guessed[0]), self._declaration.name
+        others = (name for name in self._rules.declared if name != own)
+        is_other = any(word in (squeezed(name), *singulars(name)) for name in others)
+        has_rivals = has_notes or not all(map(is_unnamed, self.unread))
+        if len(shape.guessed) > 1 or is_other or has_rivals:
+            return False
+        # A lone heading may be the first member of a list that has no header.
+        has_company = shape.grid or len(shape.columns) > 1 or has_parameters
+        return bool(has_company) or self._names_members(guessed[0])
+
+    def _names_members(self, heading: str) -> bool:
+        """As `name` and `Plant ID` do for PLANTS."""
+        word, own = squeezed(heading), self._declaration.name
+        stems = "|".join(map(re.escape, [squeezed(own), *singulars(own)]))
+        return bool(word and re.fullmatch(f"(?:{stems})?(?:name|id|code|member)?s?", word))
+
+    def _refuse_data_as_header(self, names: list[str], *, has_members: bool) -> None:
+        """`names` would be taken for names of columns. Only numbers count, or members too."""
+        expected = self._expected
+        found = [f"the number {name}" for name in names if is_numeral(name)]
+        if has_members and not found:
+            found = [f"the member {name}" for name in names if not expected.is_stranger(name)]
+        if found:
+            raise TableError(
+                f"{self.place} has {found[0]} where a column's name should be",
+                self._declaration.span,
+                f"It needs the header {', '.join(expected.titles)}, and below it a row for each "
+                "member. In a grid, only the last columns have members for headings.",
+            )
+
+    def _is_empty(self, headings: list[str]) -> bool:
+        return not any(map(self._sample, headings[-1:] + headings[:1]))
+
+    def _records(
+        self,
+        declaration: DataObject,
+        keys: list[str],
+        fields: list[str],
+        numeric: list[str],
+        wide: Wide | None = None,
+    ) -> Records:
+        """Those of `numeric` that are not among `fields` are only looked at, and have no faults."""
+        tables, (symbols, _, log, is_export, is_otoole) = self.table.tables, self._rules
+        faults: list[RecordFault] = []
+        spare = set(numeric).difference(fields)
+
+        def members(key: str) -> Codes | None:
+            return self._expected.members(keys.index(key))
+
+        records = tables.read(
+            self.table.name,
+            keys,
+            fields,
+            symbols,
+            numeric=numeric,
+            subject=declaration.name,
+            is_ours=is_export,
+            options={"numeric_text": "number", **tables.target.options} if is_otoole else None,
+            wide=wide,
+            faults=faults if log or spare else None,
+            respell=speller(tables.target, trims=is_otoole),
+            members=members if self._expected.has_value and not is_export else None,
+        )
+        faults = [fault for fault in faults if fault.field not in spare]
+        self._raise_or_log(declaration, faults, fields[0] if fields else "")
+        return records
+
+    def _raise_or_log(self, declaration: DataObject, faults: list[RecordFault], field: str) -> None:
+        log, name = self._rules.log, declaration.name
+        if log is None:
+            for fault in faults:
+                raise TableError(f"{fault.place}: {fault.problem}", None, fault.hint)
+            return
+        if declaration is not self._declaration:  # a column of a set's table: its keys are told
+            for fault in (fault for fault in faults if fault.field != field):
+                log.spoil(name, fault.key)
+            faults = [fault for fault in faults if fault.field == field]
+        if isinstance(declaration, Parameter):
+            log_record_faults(log, faults, None, [(name, field)])
+        else:
+            log_record_faults(log, faults, name, [])
+
+
+class ParameterTable(ObjectTable):
+    """A parameter's own table."""
+
+    def parameter(self) -> GivenParameter:
+        parameter, headings = self._declaration, self.headings
+        assert isinstance(parameter, Parameter)
+        if headings is None or (shape := self._shape(headings)) is None:
+            return only_default(parameter, self.place)
+        if shape.across is not None:
+            return self._grid(parameter, headings, shape)
+        *self.keys, field = (headings[k] for _, k in sorted(shape.columns.items()))
+        given = self.column(parameter, field)
+        others = [column for column in headings if column != field]
+        is_beside = others and (folded(field) != VALUE or is_numeral(others[0]))
+        if not self.keys and is_beside and not self._sample(field):
+            raise TableError(
+                f"{self.place} has a header and no value",
+                parameter.span,
+                f"If {others[0]} is the value, put it below {field}, and not beside it.",
+            )
+        return given
+
+    def _grid(self, parameter: Parameter, headings: list[str], shape: Shape) -> GivenParameter:
+        assert shape.across is not None
+        labels, expected = [headings[k] for k in shape.grid], self._expected
+        if expected.is_known(shape.across):
+            labels = self._without_totals(labels)
+        found = expected.members_among(shape.across, labels)
+        members = {
+            label: heading_symbol(label) if member is None else member
+            for label, member in zip(labels, found, strict=True)
+        }
+        # The fields that no column has need names that no column has.
+        across, field = (
+            name + "_" * (folded(name) in map(folded, headings))
+            for name in (expected.titles[shape.across], VALUE)
+        )
+        keys = [
+            headings[shape.columns[k]] if k != shape.across else across
+            for k in range(len(expected.keys))
+        ]
+        pairs = zip(labels, found, strict=True)
+        doubtful = [
+            label for label, member in pairs if member is None and expected.is_stranger(label)
+        ]
+        is_symbolic = parameter.kind == "symbolic"
+        wide = Wide(across, members, doubtful)
+        records = self._records(parameter, keys, [field], [] if is_symbolic else [field], wide)
+        return records.given_parameter(field, symbolic=is_symbolic)
+
+    def _without_totals(self, labels: list[str]) -> list[str]:
+        totals = [h for h in labels if names_a_total(h) and self._expected.is_stranger(h)]
+        if len(totals) == len(labels):
+            return labels
+        for heading in totals:
+            self.table.tables.warn(
+                f"{self.place}: column {heading} looks like a total, and is left out."
+            )
+        return [label for label in labels if label not in totals]

@@ -1,0 +1,249 @@
+"""Data that a program or `--set` gives by name, in place of what files and tables give."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData
+from mathprog_core.data.log import FaultLog, logged
+from mathprog_core.data.tokens import NUMBER
+from mathprog_core.errors import (
+    MathProgError,
+    ModelError,
+    TableError,
+    counted,
+    nearest_name,
+    nearest_name_hint,
+)
+from mathprog_core.evaluation.subscripts import subscript_members
+from mathprog_core.parsing.lexer import STRING, string_value
+from mathprog_core.parsing.scope import computed_object_error, kind_of
+from mathprog_core.store.arrays import Codes
+from mathprog_core.store.index import TupleIndex, plain, stable_order
+from mathprog_core.store.symbols import Symbol, Symbols, member_name
+from mathprog_core.syntax.statements import CheckedModel, Declaration, Parameter, SetDeclaration
+from mathprog_core.tables.columns import cell, number
+from mathprog_core.tables.contract import Batch
+from mathprog_core.tables.faults import log_record_faults
+from mathprog_core.tables.records import RecordFault, Records
+from mathprog_io._inputs.containers import parameter_columns, set_columns
+from mathprog_io._inputs.frames import Columns
+from mathprog_io._inputs.precedence import winning_data
+from mathprog_io._inputs.shapes import ExpectedColumns
+from mathprog_io._model.objects import key_names
+
+_SUBSCRIPT = rf"""\s*({STRING}|[^\s,'"\[\]][^,\[\]]*?)\s*"""
+_KEY = rf"\s*(?P<name>\w+)\s*(?:\[(?P<subscripts>{_SUBSCRIPT}(?:,{_SUBSCRIPT})*)\]\s*)?"
+
+
+def parse_setting(setting: str) -> tuple[str, Symbol]:
+    """The key and value in `NAME=VALUE` or `NAME[SUBSCRIPTS]=VALUE`."""
+    match = re.fullmatch(rf"(?s)(?P<key>{_KEY})=\s*(?P<value>.*?)\s*", setting)
+    if not match or not match["value"]:
+        raise ModelError(f"--set {setting} is not of the form NAME=VALUE or NAME[a,b]=VALUE")
+    return match["key"], parse_symbol(match["value"])
+
+
+def parse_symbol(text: str) -> Symbol:
+    """As in a data section, `1` is a number and `'1'` is not; other text needs no quotes."""
+    if re.fullmatch(STRING, text):
+        return string_value(text)
+    return float(text) if NUMBER.fullmatch(text) else text
+
+
+def read_overrides(
+    model: CheckedModel,
+    mappings: Iterable[Mapping[str, Any]],
+    below: ModelData,
+    warn: Callable[[str], None],
+) -> ModelData:
+    """A layer for `winning_data`. The data `below` it may tell the members of a grid's sets.
+
+    A key is an object's name, or one member of a parameter. The last to name either wins.
+    """
+    data = ModelData(below.symbols, below.fault_log)
+    log = data.fault_log
+    whole: dict[SetDeclaration | Parameter, Any] = {}
+    members: dict[Parameter, dict[tuple[Symbol, ...], Any]] = {}
+    for mapping in mappings:
+        for key, value in mapping.items():
+            with logged(log, _object_meant(model, key) if log else ""):
+                declaration, subscripts = overridden_by(model, key)
+                if isinstance(declaration, Parameter) and subscripts:
+                    members.setdefault(declaration, {})[subscripts] = value
+                else:
+                    whole[declaration] = value
+                    if isinstance(declaration, Parameter):
+                        members.pop(declaration, None)
+    converter = _Converter(data.symbols, warn, log)
+    pending = {declaration.name for declaration in (*whole, *members)}
+
+    def members_of(declaration: Declaration) -> list[Codes | None]:
+        return subscript_members(model, winning_data(below, data), declaration, pending)
+
+    # In the model's order, so that the sets of a grid are known when it is read.
+    for declaration in sorted(whole, key=lambda each: each.span.start):
+        find_members = partial(members_of, declaration)
+        if log:
+            log.forget_doubts(declaration.name)
+        with logged(log, declaration.name):
+            expected = ExpectedColumns(declaration, data.symbols, find_members)
+            data.given[declaration.name] = converter.whole(
+                declaration, whole[declaration], expected
+            )
+        data.overriding.add(declaration.name)
+        pending.discard(declaration.name)
+    for parameter, values in members.items():
+        with logged(log, parameter.name):
+            data.amendments[parameter.name] = converter.members(parameter, values)
+    return data
+
+
+def _object_meant(model: CheckedModel, key: object) -> str:
+    name = str(key).partition("[")[0].strip()
+    return name if name in model.declarations else nearest_name(name, model.declarations) or name
+
+
+def overridden_by(
+    model: CheckedModel, key: object
+) -> tuple[SetDeclaration | Parameter, tuple[Symbol, ...]]:
+    match = re.fullmatch(_KEY, key) if isinstance(key, str) else None
+    if not match:
+        raise ModelError(f"{key!r} is neither a name nor a member such as cost[Lyon,Paris]")
+    declaration = model.declarations.get(match["name"])
+    if declaration is None:
+        hint = nearest_name_hint(match["name"], model.declarations)
+        raise ModelError(f"{model.source.name} declares nothing named {match['name']}", None, hint)
+    if not isinstance(declaration, SetDeclaration | Parameter):
+        raise ModelError(
+            f"the {kind_of(declaration)} {declaration.name} takes no data", declaration.span
+        )
+    if declaration.assigned or (isinstance(declaration, SetDeclaration) and declaration.gather):
+        message, hint = computed_object_error(declaration)
+        raise ModelError(message, declaration.span, hint)
+    texts = re.findall(rf"{_SUBSCRIPT}(?:,|\Z)", match["subscripts"] or "")
+    if texts and isinstance(declaration, SetDeclaration):
+        raise ModelError(
+            f"{declaration.name} is a set, which can only be given whole", declaration.span
+        )
+    if texts and len(texts) != declaration.subscript_count:
+        wanted = counted(declaration.subscript_count, "subscript")
+        raise ModelError(
+            f"{declaration.name} takes {wanted}, but {key} has {len(texts)}", declaration.span
+        )
+    return declaration, tuple(map(parse_symbol, texts))
+
+
+def _check_single(parameter: Parameter, name: str, value: Any) -> None:
+    """A value that is given on its own is meant, so a missing one is a mistake too."""
+    try:
+        plain = cell(value)
+        if plain is None or (parameter.kind != "symbolic" and np.isnan(number(plain))):
+            raise ValueError("is no value")
+    except ValueError as problem:
+        raise ModelError(f"{name} cannot be set: {value!r} {problem}", parameter.span) from None
+
+
+class _Named:
+    """The origin of records that are best known by what the user wrote."""
+
+    def __init__(self, names: list[str]) -> None:
+        self._names = names
+
+    def locate(self, record: int) -> str:
+        return f"the value given for {self._names[record]}"
+
+
+class _Converter:
+    def __init__(self, symbols: Symbols, warn: Callable[[str], None], log: FaultLog | None) -> None:
+        self._log = log
+        self._symbols = symbols
+        self._warn = warn
+
+    def whole(
+        self, declaration: SetDeclaration | Parameter, value: Any, expected: ExpectedColumns
+    ) -> Given:
+        try:
+            if isinstance(declaration, SetDeclaration):
+                columns, listed = set_columns(declaration, value, expected, self._warn)
+            else:
+                columns = parameter_columns(declaration, value, expected, self._warn)
+        except MathProgError as error:
+            whose = "the DataFrame for " * isinstance(error, TableError) + declaration.name
+            raise ModelError(f"{whose} {error.message}", declaration.span, *error.hints) from None
+        if isinstance(declaration, SetDeclaration):
+            return self._set(declaration, columns, listed)
+        if declaration.subscript_count or value is None:
+            return self._parameter(declaration, columns)
+        return self.members(declaration, {(): columns.columns[0][0]})
+
+    def members(
+        self, parameter: Parameter, values: dict[tuple[Symbol, ...], Any]
+    ) -> GivenParameter:
+        names = [member_name(parameter.name, subscripts) for subscripts in values]
+        for name, value in zip(names, values.values(), strict=True):
+            _check_single(parameter, name, value)
+        columns = [*map(list, zip(*values, strict=True)), list(values.values())]
+        given = self._parameter(parameter, Columns(columns, names.__getitem__))
+        return given._replace(origin=_Named(names))
+
+    def _parameter(self, parameter: Parameter, columns: Columns) -> GivenParameter:
+        records = self._records(parameter, columns, key_names(parameter, ["value"]))
+        return records.given_parameter("value", symbolic=parameter.kind == "symbolic")
+
+    def _set(
+        self, declaration: SetDeclaration, columns: Columns, listed: list[Any] | None
+    ) -> GivenSet:
+        names, count = key_names(declaration), declaration.subscript_count
+        records = self._records(declaration, columns, names)
+        if not count:
+            return records.given_set()
+        subscripts, components = records.key_columns[:count], records.key_columns[count:]
+        everyone = subscripts
+        if listed is not None:
+            keys = Columns(listed, lambda k: f"key {k + 1}")
+            everyone = self._records(declaration, keys, names[:count]).key_columns
+        if not len(everyone[0]):
+            return GivenSet(components, records.places, tuple(everyone), np.empty(0, np.intp))
+        index = TupleIndex(everyone)
+        owners = plain(index.find(subscripts))
+        order = stable_order(owners)
+        return GivenSet(
+            [column[order] for column in components],
+            records.places.only(order),
+            tuple(column[index.first_rows[:-1]] for column in everyone),
+            owners[order],
+        )
+
+    def _records(self, declaration: Declaration, columns: Columns, keys: list[str]) -> Records:
+        symbols, source = self._symbols, f"the data given for {declaration.name}"
+        fields = ["value"] if isinstance(declaration, Parameter) else []
+        is_symbolic = isinstance(declaration, Parameter) and declaration.kind == "symbolic"
+        faults: list[RecordFault] = []
+        try:
+            records = Records(
+                source,
+                Batch([*keys, *fields], *columns),
+                symbols,
+                keys=keys,
+                symbolic=fields if is_symbolic else (),
+                numeric=() if is_symbolic else fields,
+                warn=self._warn,
+                faults=faults if self._log else None,
+            )
+        except MathProgError as error:
+            raise ModelError(error.message, declaration.span, *error.hints) from None
+        if self._log:
+            values = [(declaration.name, field) for field in fields]
+            log_record_faults(self._log, faults, None if fields else declaration.name, values)
+        for name, column in zip(keys, records.key_columns, strict=True):
+            # This is how a blank cell arrives when pandas is told to leave text alone.
+            is_blank = column == symbols.code("")
+            # Validation lists a parameter's blank keys with the others outside its domain.
+            if is_blank.any() and not (self._log and fields):
+                place = records.places.locate(int(is_blank.argmax()))
+                raise ModelError(f"{place}: key field {name} is blank", declaration.span)
+        return records

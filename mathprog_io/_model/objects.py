@@ -1,0 +1,126 @@
+"""A model's objects as tables see them: which take data, and what their columns are called."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
+
+from mathprog_core.parsing.parser import parse_model
+from mathprog_core.syntax.expressions import Call, Chain, Dummy, Expression, Literal, Reference
+from mathprog_core.syntax.statements import CheckedModel, Declaration, Parameter, SetDeclaration
+
+DataObject: TypeAlias = SetDeclaration | Parameter
+
+POSITION, VALUE = "position", "value"
+
+_LONGEST_COLUMN_NAME = 63
+_POSTGRESQL_COLUMNS = ("cmax", "cmin", "ctid", "tableoid", "xmax", "xmin")
+
+
+def data_objects(model: CheckedModel) -> list[DataObject]:
+    """The sets and parameters that take data, and after them the constants, which may."""
+    objects = [each for each in model.declarations.values() if isinstance(each, DataObject)]
+    plain = [each for each in objects if not each.assigned and not getattr(each, "gather", None)]
+    return [*plain, *filter(_is_constant, objects)]
+
+
+def with_constants_open(model: CheckedModel, keys: Iterable[object]) -> CheckedModel:
+    """`model`, or a copy in which each `param n := 10` that is given data has a default instead.
+
+    `keys` name the objects or members that are given data.
+    """
+    names = {str(key).partition("[")[0].strip() for key in keys}
+    if constants := [name for name in names if _is_constant(model.declarations.get(name))]:
+        return parse_model(model.source, as_defaults=constants)
+    return model
+
+
+def _is_constant(declaration: Declaration | None) -> bool:
+    """Whether this is a parameter whose `:=` is a plain number or string."""
+    assigned = declaration.assigned if isinstance(declaration, Parameter) else None
+    if isinstance(assigned, Call) and assigned.function in ("+", "-"):
+        assigned = assigned.arguments[0]
+    return isinstance(assigned, Literal)
+
+
+def key_columns(declaration: Declaration, reserved: Sequence[str] = ()) -> list[str]:
+    """`key_names` for a stored table. By default, the other columns are those of an export."""
+    reserved = reserved or [POSITION if isinstance(declaration, SetDeclaration) else VALUE]
+    return column_names(key_names(declaration, reserved), reserved)
+
+
+def column_names(names: Iterable[str], reserved: Sequence[str]) -> list[str]:
+    return distinct_names(names, [*reserved, *_POSTGRESQL_COLUMNS], _LONGEST_COLUMN_NAME)
+
+
+def folded(name: str) -> str:
+    return name.strip().casefold()
+
+
+def key_names(declaration: Declaration, reserved: Iterable[str] = ()) -> list[str]:
+    """A name for each subscript, and after them for each component of a set.
+
+    A subscript is named after its dummy index, or else after its set. A name that is reserved
+    or has been used, in any letter case, gets `_2`, `_3` and so on.
+    """
+    names = [dummy or set_name or "index" for dummy, set_name in _subscripts(declaration)]
+    if isinstance(declaration, SetDeclaration):
+        names += _component_names(declaration)
+    return distinct_names(names, reserved)
+
+
+def key_sets(declaration: Declaration) -> list[str]:
+    """For each of `key_names`, the name of the set that it comes from, or the empty string."""
+    names = [set_name for _, set_name in _subscripts(declaration)]
+    if isinstance(declaration, SetDeclaration):
+        names += _component_names(declaration)
+    return names
+
+
+def split_names(names: str | Iterable[str]) -> list[str]:
+    """Each text may hold several names or patterns, with commas between them."""
+    texts = [names] if isinstance(names, str) else names
+    return [name for text in texts for name in text.replace(",", " ").split()]
+
+
+def distinct_names(
+    names: Iterable[str], reserved: Iterable[str] = (), longest: int = sys.maxsize
+) -> list[str]:
+    taken = {name.casefold() for name in reserved}
+    distinct = []
+    for name in names:
+        candidate, number = name[:longest], 1
+        while candidate.casefold() in taken:
+            number += 1
+            candidate = f"{name[: longest - 1 - len(str(number))]}_{number}"
+        taken.add(candidate.casefold())
+        distinct.append(candidate)
+    return distinct
+
+
+def _subscripts(declaration: Declaration) -> list[tuple[str, str]]:
+    entries = declaration.domain.entries if declaration.domain else ()
+    return [
+        (slot.name, set_name)
+        for entry in entries
+        for slot, set_name in zip(entry.slots, _set_names(entry.set), strict=True)
+        if isinstance(slot, Dummy)
+    ]
+
+
+def _set_names(members: Expression, inside: Declaration | None = None) -> list[str]:
+    """For each component, the name of the set that it comes from, or the empty string."""
+    if isinstance(members, Reference) and isinstance(members.declaration, SetDeclaration):
+        if members.declaration is not inside:
+            return _component_names(members.declaration)
+    elif isinstance(members, Chain) and members.operators[0] == "cross":
+        return [name for operand in members.operands for name in _set_names(operand, inside)]
+    return [""] * members.dimen
+
+
+def _component_names(declaration: SetDeclaration) -> list[str]:
+    if declaration.dimen == 1:
+        return [declaration.name]
+    for superset in declaration.within:
+        if all(names := _set_names(superset, declaration)):
+            return names
+    return [f"{declaration.name}_{place + 1}" for place in range(declaration.dimen)]

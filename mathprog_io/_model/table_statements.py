@@ -1,0 +1,65 @@
+"""What a model's table statements read and write, as far as its text tells."""
+
+from collections.abc import Iterable, Iterator
+
+from mathprog_core.data.binding import Binding
+from mathprog_core.errors import TableError
+from mathprog_core.evaluation.analysis import Node, parts
+from mathprog_core.evaluation.table_statements import binding_of
+from mathprog_core.syntax import statements as s
+from mathprog_core.syntax.expressions import Expression, Literal
+from mathprog_core.tables.recorder import is_same_table
+from mathprog_core.tables.registry import load_driver
+from mathprog_io._model.objects import folded
+
+
+def may_use_database(statement: s.Statement) -> bool:
+    """Whether this is a table statement with a connection, or with a driver that is not known."""
+    if not isinstance(statement, s.TableStatement):
+        return False
+    driver = statement.arguments[0]
+    try:
+        return not isinstance(driver, Literal) or load_driver(str(driver.value)).uses_connection
+    except TableError:
+        return True
+
+
+def outside_inputs(model: s.CheckedModel) -> Iterator[s.TableIn]:
+    """The statements that do not plainly read back what the model itself has written."""
+    written: list[Binding] = []
+    for statement in model.statements:
+        if not isinstance(statement, s.TableIn):
+            written += _outputs(statement)
+            continue
+        read = binding_of(statement, _as_spelt(statement.arguments))
+        if not any(is_same_table(read, each) for each in written):
+            yield statement
+
+
+def _outputs(statement: s.Statement) -> Iterator[Binding]:
+    if isinstance(statement, s.For):
+        for inner in statement.body:
+            yield from _outputs(inner)
+    elif isinstance(statement, s.TableOut):
+        yield binding_of(statement, _as_spelt(statement.arguments))
+    elif isinstance(statement, s.Printf) and statement.file:
+        yield Binding.from_arguments(["", *_as_spelt([statement.file])])
+
+
+def _as_spelt(arguments: Iterable[Expression]) -> list[str]:
+    return [str(each.value) if isinstance(each, Literal) else each.span.text for each in arguments]
+
+
+def mentioned_names(model: s.CheckedModel) -> Iterator[str]:
+    """The files, sheets and tables that the model's own statements may read or write."""
+    pending: list[Node] = []
+    for statement in model.statements:
+        if isinstance(statement, s.TableStatement):
+            yield from [folded(statement.name)] * (len(statement.arguments) == 2)
+            pending += statement.arguments[1:]
+        elif isinstance(statement, s.Printf) and statement.file:
+            pending.append(statement.file)
+    for node in pending:
+        pending += parts(node)
+        if isinstance(node, Literal) and isinstance(node.value, str):
+            yield folded(node.value.replace("\\", "/").rpartition("/")[2].partition("!")[0])

@@ -1,0 +1,137 @@
+"""Writes a model's input sets and parameters as tidy tables."""
+
+from collections.abc import Mapping
+from itertools import chain
+
+import numpy as np
+
+from mathprog_core.data.given import Given, GivenParameter, GivenSet
+from mathprog_core.errors import TableError
+from mathprog_core.parsing.scope import kind_of
+from mathprog_core.store.arrays import Array
+from mathprog_core.store.index import stable_order
+from mathprog_core.store.symbols import Symbol, Symbols
+from mathprog_core.syntax.statements import CheckedModel, Parameter
+from mathprog_core.tables.access import Columns
+from mathprog_core.tables.columns import NO_VALUE
+from mathprog_core.tables.contract import Coded
+from mathprog_core.tables.exchange import Exchange
+from mathprog_io._model.objects import POSITION, VALUE, DataObject, data_objects, key_columns
+from mathprog_io._outputs.destinations import destination
+from mathprog_io._targets.catalogue import (
+    EXPORT_FIELDS,
+    FORMAT_VERSION,
+    GUARDED_FORMAT_VERSION,
+    data_tables,
+    exported_objects,
+)
+from mathprog_io._targets.journal import EXPORT
+from mathprog_io._targets.spelling import guarded
+from mathprog_io._targets.tables import ColumnTypes, Row, Tables, coded
+from mathprog_io._targets.target import DATA_LIST, Target
+
+
+def write_export(
+    model: CheckedModel,
+    given: Mapping[str, Given],
+    symbols: Symbols,
+    exchange: Exchange,
+    target: Target,
+) -> dict[str, str]:
+    """All or nothing. Returns each object's table."""
+    with exchange.unit_of_work():
+        tables = Tables(target, exchange)
+        tables.lock()
+        if journal := tables.journal():
+            journal.begun.add(EXPORT)
+            journal.settled.add(EXPORT)
+        names = _write(tables, model, given, symbols)
+    tables.summarise()
+    return names
+
+
+def _write(
+    tables: Tables,
+    model: CheckedModel,
+    given: Mapping[str, Given],
+    symbols: Symbols,
+) -> dict[str, str]:
+    listed = exported_objects(tables)
+    destination(tables, DATA_LIST, list(EXPORT_FIELDS), is_replaced=True)
+    names = data_tables(tables, model, listed)
+    rows: dict[str, Row] = {}
+    writes = []
+    for declaration in data_objects(model):
+        name, found = declaration.name, given.get(declaration.name)
+        if declaration.assigned and name not in listed:
+            continue
+        fields, columns = _table(declaration, found, symbols, not tables.target.kind.keeps_order)
+        table = destination(tables, names[name], fields, slice(0, -1), is_replaced=True)
+        if name not in listed:
+            _refuse_foreign(tables, table.name, table.existing)
+        writes.append((table, [columns]))
+        default = getattr(found, "default", None)
+        rows[name] = {
+            "object": name,
+            "kind": kind_of(declaration),
+            "table_name": names[name],
+            "has_data": found is not None,
+            "default_value": default,
+            "format_version": _format_version(tables.target, columns, default),
+        }
+    # The list goes first, so that every table that a killed export leaves is known as ours.
+    tables.write_rows(DATA_LIST, EXPORT_FIELDS, list((listed | rows).values()), "replace")
+    for table, batches in writes:
+        tables.write(*table, batches, "replace")
+    return {name: names[name] for name in rows}
+
+
+def _format_version(target: Target, columns: Columns, default: Symbol | None) -> int:
+    texts = [column.values for column in columns if isinstance(column, Coded)]
+    is_guarded = target.is_guarded and any(
+        guarded(each) is not each for each in chain([default or ""], *texts)
+    )
+    return GUARDED_FORMAT_VERSION if is_guarded else FORMAT_VERSION
+
+
+def _refuse_foreign(tables: Tables, name: str, existing: ColumnTypes | None) -> None:
+    if existing and len(tables.read(name, [], list(existing), Symbols())):
+        raise TableError(
+            f"{tables.place(name)} holds rows that no export wrote, and is left as it is",
+            None,
+            "Rename or remove it, or choose another target.",
+        )
+
+
+def _table(
+    declaration: DataObject,
+    given: Given | None,
+    symbols: Symbols,
+    with_positions: bool,
+) -> tuple[list[str], Columns]:
+    fields = key_columns(declaration)
+    arrays: list[Array] = [np.empty(0, np.int32)] * len(fields)
+    if isinstance(given, GivenParameter):
+        fields, arrays = [*fields, VALUE], [*given.subscripts, given.values]
+    elif isinstance(declaration, Parameter):
+        fields.append(VALUE)
+        arrays.append(np.empty(0, np.int32 if declaration.kind == "symbolic" else float))
+    else:
+        arrays = _set_rows(given) if given else arrays
+        if with_positions:
+            fields.append(POSITION)
+            arrays.append(np.arange(1.0, len(arrays[0]) + 1))
+    return fields, [array if array.dtype.kind == "f" else coded(array, symbols) for array in arrays]
+
+
+def _set_rows(given: GivenSet) -> list[Array]:
+    """An empty member of an indexed set has one row, with its subscripts and nothing else."""
+    if given.owners is None:
+        return list(given.components)
+    empty = (np.bincount(given.owners, minlength=len(given.subscripts[0])) == 0).nonzero()[0]
+    owners = np.append(given.owners, empty)
+    order, blank = stable_order(owners), np.full(len(empty), NO_VALUE, np.int32)
+    return [
+        *(column[owners[order]] for column in given.subscripts),
+        *(np.append(column, blank)[order] for column in given.components),
+    ]

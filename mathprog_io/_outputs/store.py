@@ -1,0 +1,134 @@
+"""The solution store: appends runs to a target's tables, and never changes an earlier run."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mathprog_core.store.symbols import Symbols
+from mathprog_core.syntax.statements import CheckedModel
+from mathprog_core.tables.access import Columns
+from mathprog_core.tables.contract import Coded
+from mathprog_core.tables.exchange import Exchange
+from mathprog_io._model.objects import DataObject, folded
+from mathprog_io._outputs.destinations import Destination, destination
+from mathprog_io._outputs.stored_runs import ResultTable, StoredRun
+from mathprog_io._targets.catalogue import (
+    LIST_FIELDS,
+    RUN_FIELDS,
+    listed_tables,
+    stored_objects,
+    stored_runs,
+)
+from mathprog_io._targets.journal import EXPORT
+from mathprog_io._targets.tables import Row, Tables, coded
+from mathprog_io._targets.target import DATA_LIST, RUNS, SOLUTION_LIST, Target
+
+_SUBSCRIPTS = slice(1, -2)  # between run_id, and value and dual
+
+
+class SolutionStore:
+    """A target's stored runs during one unit of work, in which other writers wait.
+
+    `records` are in the order of storing. The tables of the model's sets and parameters may lie in
+    the target too.
+    """
+
+    def __init__(self, target: Target, exchange: Exchange, model: CheckedModel) -> None:
+        self.tables = tables = Tables(target, exchange)
+        tables.lock()
+        self._journal = tables.journal()
+        self.records = stored_runs(tables)
+        self._lists = [
+            destination(tables, RUNS, list(RUN_FIELDS)),
+            destination(tables, SOLUTION_LIST, list(LIST_FIELDS)),
+        ]
+        self._names: dict[tuple[str, str], str] = {
+            (row["object"], row["kind"]): row["table_name"] for row in stored_objects(tables)
+        }
+        self._exported = listed_tables(tables, DATA_LIST)
+        data_names = [n for n, each in model.declarations.items() if isinstance(each, DataObject)]
+        self._data_tables = set(map(folded, target.table_names(data_names)))
+        self._newly_listed: list[Row] = []
+        self._destinations: dict[str, Destination] = {}
+
+    def check_columns(self, tables: Sequence[ResultTable]) -> None:
+        """Raise `TableError` if a table that is there has other columns."""
+        for table in tables:
+            self._destination(table)
+
+    def check_symbols(self, tables: Sequence[ResultTable]) -> None:
+        """Likewise, and also if text would go to a column of numbers."""
+        for table in tables:
+            name, existing, columns = self._destination(table)
+            self.tables.numeric_fields(name, existing, columns[1:], table.batches)
+
+    def probe(self, tables: Sequence[ResultTable] = ()) -> None:
+        """Raise `TableError` if the driver sees that these tables cannot be written or made."""
+        self.check_symbols(tables)
+        wanted = [*self._lists, *map(self._destination, tables)]
+        existing = [each for each in wanted if each.existing]
+        new = [each for each in wanted if not each.existing]
+        for name, _, columns in [*existing, *new[:1]]:  # whoever may make one table may make all
+            self.tables.probe(name, columns)
+
+    def append(self, runs: Sequence[StoredRun]) -> None:
+        """The records are staged last, so that a run with a record is whole even in a folder."""
+        if self._journal:
+            left = self._journal.unfinished - {EXPORT}
+            self._remove_rows(left - {record["run_id"] for record in self.records})
+            self._journal.settled |= left
+            self._journal.begun |= {run.record["run_id"] for run in runs}
+        batches: dict[str, list[Columns]] = {}
+        for run in runs:
+            for table in run.tables:
+                batches.setdefault(self._destination(table).name, []).extend(
+                    [Coded([run.record["run_id"]], np.zeros(len(batch[0]), int)), *batch]
+                    for batch in table.batches
+                )
+        if listed := [row for row in self._newly_listed if row["table_name"] in batches]:
+            self.tables.write_rows(SOLUTION_LIST, LIST_FIELDS, listed, "append")
+        for name, some in batches.items():
+            stored = self._destinations[name]
+            if stored.existing is None or any(len(batch[0]) for batch in some):
+                self.tables.write(*stored, some, "append")
+        self.tables.write_rows(RUNS, RUN_FIELDS, [run.record for run in runs], "append")
+
+    def _destination(self, table: ResultTable) -> Destination:
+        """A variable that has become a constraint gets another table, listed as that."""
+        key, fields = (table.name, table.kind), ["run_id", *table.fields]
+        if key not in self._names:
+            name = self._names[key] = self._new_name(table.name, fields)
+            self._newly_listed.append(
+                {"object": table.name, "kind": table.kind, "table_name": name}
+            )
+        name = self._names[key]
+        if name not in self._destinations:
+            subscripts = None if table.kind == "table" else _SUBSCRIPTS
+            self._destinations[name] = destination(self.tables, name, fields, subscripts)
+        return self._destinations[name]
+
+    def _new_name(self, wanted: str, fields: list[str]) -> str:
+        taken = [*self._names.values(), *self._exported]
+        while True:
+            [name] = self.tables.target.table_names([wanted], taken)
+            # The table of `set X` may have been made by hand, where `var x` would go.
+            existing = (
+                self.tables.columns(name, fields) if folded(name) in self._data_tables else None
+            )
+            if existing is None or "run_id" in existing:
+                return name
+            taken.append(name)
+
+    def _remove_rows(self, run_ids: set[str]) -> None:
+        """Take out what a killed writer left of runs that never got their record."""
+        tables = self.tables
+        for name in listed_tables(tables, SOLUTION_LIST) if run_ids else ():
+            fields, symbols = list(tables.columns(name, ["run_id"]) or ()), Symbols()
+            if "run_id" not in fields:
+                continue
+            codes = tables.read(name, [], fields, symbols).codes
+            kept = ~np.isin(codes["run_id"], symbols.encode_texts(list(run_ids)))
+            if not kept.all():
+                columns = [tables.symbols_in(codes[field][kept], symbols) for field in fields]
+                batch = [coded(column, symbols) for column in columns]
+                tables.write(name, None, fields, [batch], "replace")

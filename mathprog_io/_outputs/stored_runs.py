@@ -1,0 +1,160 @@
+"""What is stored of a run: its record, and a table for each variable and constraint."""
+
+import hashlib
+import os
+import time
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from fnmatch import fnmatchcase
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.matrix.problem import Block
+from mathprog_core.matrix.solution import Solution
+from mathprog_core.parsing.scope import kind_of
+from mathprog_core.redaction import redact, redact_source
+from mathprog_core.store.symbols import Symbols
+from mathprog_core.syntax.statements import CheckedModel, Constraint, TableOut, Variable
+from mathprog_core.tables.access import Columns
+from mathprog_core.tables.contract import Coded
+from mathprog_io._model.objects import key_columns, split_names
+from mathprog_io._results.outcome import Outcome
+from mathprog_io._targets.catalogue import FORMAT_VERSION, RUN_FIELDS
+from mathprog_io._targets.tables import Row
+
+ERROR = "error"
+_LONGEST_MESSAGE = 4000
+
+
+class ResultTable(NamedTuple):
+    """One run's rows for an object, without the `run_id` column.
+
+    `kind` is variable, constraint, objective, or table for a `table OUT` statement.
+    """
+
+    name: str
+    kind: str
+    fields: list[str]
+    batches: list[Columns]
+
+
+class StoredRun(NamedTuple):
+    """A run as it is stored: its row of `mathprog_runs`, and its rows of the other tables."""
+
+    record: Row
+    tables: Sequence[ResultTable] = ()
+
+
+class Selection(NamedTuple):
+    """What is stored of a run. `only` holds names or patterns such as `Total*`; none means all."""
+
+    only: Sequence[str] = ()
+    skip_zeros: bool = False
+
+    def keeps(self, name: str) -> bool:
+        return not self.only or any(fnmatchcase(name, pattern) for pattern in self.only)
+
+    def check(self, model: CheckedModel, *, with_tables: bool = False) -> None:
+        kinds = Variable | Constraint | TableOut if with_tables else Variable | Constraint
+        names = [getattr(each, "name", "") for each in model.statements if isinstance(each, kinds)]
+        for pattern in self.only:
+            if not any(fnmatchcase(name, pattern) for name in names):
+                raise ModelError(
+                    f"cannot save {pattern}: no variable or constraint has that name",
+                    None,
+                    nearest_name_hint(pattern, names),
+                )
+
+
+def selection_of(only: str | Sequence[str], skip_zeros: bool) -> Selection:
+    return Selection(sorted(set(split_names(only))), skip_zeros)
+
+
+def model_hash(model: CheckedModel) -> str:
+    """Of the text above the data section, with stars for any password."""
+    text = model.source.text[: model.data_start]
+    return digest(redact_source(text, 0, len(text)))
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
+
+
+def new_record(model: CheckedModel, seed: int, selection: Selection, scenario: str | None) -> Row:
+    """The part of a record that is known before the run."""
+    return dict.fromkeys(RUN_FIELDS) | {
+        "scenario": scenario,
+        "model": os.path.basename(model.source.name),
+        "model_hash": model_hash(model),
+        "seed": seed,
+        "zeros": "skipped" if selection.skip_zeros else "kept",
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def outcome_fields(run: Outcome) -> dict[str, Any]:
+    solution = run.solution
+    assert solution
+    message = run.explanation or (solution.stopped_by and f"Stopped by the {solution.stopped_by}.")
+    return _ending(solution.status.value, message, run.started) | {
+        "objective": solution.objective if solution.status.has_solution else None,
+        **{f"{stage}_seconds": round(seconds, 4) for stage, seconds in run.seconds.items()},
+    }
+
+
+def failure_fields(message: str, started: float) -> dict[str, Any]:
+    return _ending(ERROR, message, started)
+
+
+def new_run_id() -> str:
+    """Unique without asking anyone, and in the order of time when sorted."""
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"[:-3] + f"-{os.urandom(4).hex()}"
+
+
+def result_tables(run: Outcome, selection: Selection) -> list[ResultTable]:
+    """Before the solve the tables have no rows, but their columns know their symbols."""
+    blocks = {b.declaration: b for b in (*run.problem.column_blocks, *run.problem.row_blocks)}
+    tables = []
+    for name, declaration in run.model.declarations.items():
+        if isinstance(declaration, Variable | Constraint) and selection.keeps(name):
+            keys = key_columns(declaration, ["run_id", "value", "dual"])
+            if block := blocks.get(declaration):
+                columns = _columns(block, run.symbols, run.solution, selection.skip_zeros)
+            else:
+                columns = [*[Coded([], np.empty(0, int))] * len(keys), np.empty(0), np.empty(0)]
+            fields = [*keys, "value", "dual"]
+            tables.append(ResultTable(name, kind_of(declaration), fields, [columns]))
+    return tables
+
+
+def _columns(
+    block: Block, symbols: Symbols, solution: Solution | None, skip_zeros: bool
+) -> Columns:
+    keys = [symbols.distinct(codes) for codes in block.subscripts()]
+    if solution is None:
+        return [*(Coded(values, ids[:0]) for values, ids in keys), np.empty(0), np.empty(0)]
+    is_variable = isinstance(block.declaration, Variable)
+    found = solution.columns if is_variable else solution.rows
+    span = slice(block.start, block.start + block.size)
+    values = found.values[span] + 0.0
+    # The language gives a MIP duals of 0, which would pass for prices.
+    duals = np.full(block.size, np.nan) if solution.kind == "mip" else found.duals[span] + 0.0
+    kept: Any = slice(None)
+    if skip_zeros:  # a balance has the value 0, and its price is what people look for
+        kept = values != 0 if is_variable else (values != 0) | (abs(duals) > 0)
+    return [*(Coded(distinct, ids[kept]) for distinct, ids in keys), values[kept], duals[kept]]
+
+
+def _ending(status: str, message: str | None, started: float) -> dict[str, Any]:
+    return {
+        "status": status,
+        "message": redact(message)[:_LONGEST_MESSAGE].replace("\0", "") if message else None,
+        "started": _timestamp(started),
+        "finished": _timestamp(time.time()),
+    }
+
+
+def _timestamp(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")

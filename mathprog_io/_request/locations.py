@@ -1,0 +1,125 @@
+"""Where data lives: tells a path from a database's address, and turns either into text.
+
+SQLAlchemy is slow to import, and nobody can hold one of its objects before it has been.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
+
+from mathprog_core.errors import TableError
+from mathprog_core.redaction import redact_connection
+from mathprog_core.tables.connections import EngineLocation
+
+if TYPE_CHECKING:
+    import sqlalchemy
+    from typing_extensions import TypeIs
+
+EngineOrUrl: TypeAlias = "sqlalchemy.Engine | sqlalchemy.URL"
+FilePath: TypeAlias = str | os.PathLike[str]
+Location: TypeAlias = "FilePath | EngineOrUrl"
+
+DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
+
+_LIKE_AN_ADDRESS = (
+    r"(?i)://|\A..[^@:]*:[^@]*@|\A[^/\\]*\b(?:pwd|password|host|server|dbname)\s*="
+    r"|\A(?:sqlite|duckdb|postgres|mysql|mariadb)[\w+]*:"  # a Path drops a URL's double slash
+)
+
+
+def is_connection(location: str) -> bool:
+    """Whether this is a database's URL or connection string, and not a path."""
+    if "://" not in location and "=" not in location:
+        return False
+    # A scheme has two letters or more: C://data is a path.
+    pattern = r"(?i)\s*[a-z][\w+.-]+://|(?:.*;)?\s*(?:dsn|filedsn|driver|database)\s*="
+    return re.match(pattern, location) is not None
+
+
+def is_text_file(path: str) -> bool:
+    """Whether this is the usual name of a data file, a config or the like. No driver claims it."""
+    return (
+        path.lower().removesuffix(".gz").endswith((".dat", ".md", ".mod", ".txt", ".yaml", ".yml"))
+    )
+
+
+def is_location(value: object) -> TypeGuard[Location]:
+    """Whether `location_of` takes this. An open connection is a `TypeError` that says why."""
+    refuse_connection_object(value)
+    return isinstance(value, str | os.PathLike) or is_engine_or_url(value)
+
+
+def location_of(path: Location) -> str:
+    """A path, connection, SQLAlchemy URL or Engine as text, with `~` expanded as a shell would.
+
+    A connection in a form that we do not take is refused. As a path, its password would be
+    printed, or become a folder's name.
+    """
+    if is_engine_or_url(path):
+        return database_location(path)
+    refuse_connection_object(path)
+    location = os.fspath(path)
+    if _is_mistyped_address(location):
+        hint = "Write a database as postgresql://user@host/database, or as DSN=name."
+        raise TableError("that address is no file, folder or URL", None, hint)
+    return os.path.expanduser(location)
+
+
+def _is_mistyped_address(location: str) -> bool:
+    if not (":" in location or "=" in location) or re.match(r"[A-Za-z]:[/\\][^:]*\Z", location):
+        return False
+    if not re.search(_LIKE_AN_ADDRESS, location):
+        return False
+    return not (is_connection(location) or os.path.exists(location))
+
+
+def output_path(path: FilePath) -> str:
+    """As `location_of`, where only a file or folder will do."""
+    location = location_of(path)
+    if is_connection(location):
+        hint = "To store results in a database, give it to --save-solution."
+        raise TableError(f"{redact_connection(location)} is no file or folder", None, hint)
+    return location
+
+
+def is_engine_or_url(value: object) -> TypeIs[EngineOrUrl]:
+    library = sys.modules.get("sqlalchemy")
+    return library is not None and isinstance(value, library.Engine | library.URL)
+
+
+def database_location(database: EngineOrUrl) -> str:
+    """The URL as text. For an Engine, that text is an `EngineLocation`, which carries it."""
+    import sqlalchemy
+
+    if isinstance(database, sqlalchemy.Engine):
+        return EngineLocation(_url_text(database.url), database)
+    return _url_text(database)
+
+
+def refuse_connection_object(value: object) -> None:
+    """Explain why an open connection, a session or an asyncio engine will not do."""
+    kinds = {kind.__name__ for kind in type(value).__mro__}
+    if "AsyncEngine" in kinds:
+        raise TypeError("an AsyncEngine cannot be used; pass a plain Engine or a URL")
+    if "Session" in kinds or any(kind.lower().endswith("connection") for kind in kinds):
+        raise TypeError(
+            f"an open {type(value).__name__} cannot be used, since a run begins and ends its own"
+            " transactions; pass a SQLAlchemy Engine or a URL"
+        )
+
+
+def _url_text(url: sqlalchemy.URL) -> str:
+    """`str(url)` stars the password, and whether it escapes the database depends on the release."""
+    from urllib.parse import quote, urlencode
+
+    login = quote(url.username or "", safe="")
+    if url.password is not None:
+        login += ":" + quote(str(url.password), safe="")
+    host = f"[{url.host}]" if ":" in (url.host or "") else quote(url.host or "", safe="")
+    port = f":{url.port}" if url.port else ""
+    database = "".join(quote(sign) if sign in "%?@" else sign for sign in url.database or "")
+    query = f"?{urlencode(url.query, doseq=True)}" if url.query else ""
+    return f"{url.drivername}://{login}{'@' * bool(login)}{host}{port}/{database}{query}"

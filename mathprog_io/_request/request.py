@@ -1,0 +1,121 @@
+"""What a caller asks for. The commands and the Python API both say it in these terms."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+from mathprog_core.solver.options import DEFAULT_SOLVER, OptionValue, SolverOptions
+from mathprog_core.tables.devices import file_key, is_device
+
+if TYPE_CHECKING:
+    from mathprog_io._request.locations import FilePath, Location
+
+DataSource: TypeAlias = "Location | Mapping[str, Any]"
+
+_LARGEST_SEED = 2**31 - 1
+
+
+class Request(NamedTuple):
+    """All that is asked of a run, an export, a validation or a sweep. Each takes what concerns it.
+
+    The fields have the names of the Python API's arguments. `settings` are the NAME=VALUE texts of
+    `--set`. `problem_files` and `solution_files` give a path for each of glpsol's flags, such as
+    `wlp` or `output`. `name` and `maximize` replace the model's own. With `like_glpsol`, files and
+    `display` have glpsol's order of columns and members, and solution files are written last.
+    """
+
+    model: str = ""
+    # The data
+    data: Sequence[DataSource] = ()
+    settings: Sequence[str] = ()
+    dsn: Sequence[str] = ()
+    table_options: Mapping[str, str] = MappingProxyType({})
+    seed: int = 1
+    is_seed_picked: bool = False
+    # The solve
+    check: bool = False
+    read_solution: FilePath | None = None
+    time_limit: float | None = None
+    mip_gap: float | None = None
+    relax: bool = False
+    highs: Mapping[str, OptionValue] = MappingProxyType({})
+    solver: str = DEFAULT_SOLVER
+    solver_options: Mapping[str, OptionValue] = MappingProxyType({})
+    name: str | None = None
+    maximize: bool | None = None
+    like_glpsol: bool = False
+    # The outputs
+    problem_files: Mapping[str, str] = MappingProxyType({})
+    solution_files: Mapping[str, str] = MappingProxyType({})
+    report: str | None = None
+    show: Sequence[str] = ()
+    save_solution: Location | None = None
+    save_only: str | Sequence[str] = ()
+    skip_zeros: bool = False
+    scenario: str | None = None
+    to: Location | None = None
+    # A sweep
+    scenarios: Any = None
+    scenario_table: str | None = None
+    output_folder: FilePath = "sweep-output"
+    workers: int | None = None
+    scheduler: str | None = None
+    # A command's own words
+    display_file: str | None = None
+    log_file: str | None = None
+    as_json: bool = False
+    profile: bool = False
+
+    def solving(self, log: Callable[[str], None] | None = None) -> SolverOptions:
+        highs, own = dict(self.highs), dict(self.solver_options)
+        return SolverOptions(
+            self.time_limit, self.mip_gap, self.relax, highs, log, self.solver, own
+        )
+
+    @property
+    def data_files(self) -> list[str]:
+        return [os.fspath(each) for each in self.data if isinstance(each, str | os.PathLike)]
+
+    def clash(self) -> str | None:
+        """A complaint, if an output would replace the model, a data file or another output.
+
+        Or if it is a URL, whose password would become a folder's name.
+        """
+        taken = {_file_of(path): "an input" for path in (self.model, *self.data_files)}
+        if self.save_solution:
+            taken[_file_of(str(self.save_solution))] = "where solutions are stored"
+        if self.read_solution and self.read_solution != self.solution_files.get("write"):
+            taken[_file_of(str(self.read_solution))] = "an input"
+        files = *self.problem_files.values(), *self.solution_files.values()
+        for path in filter(None, (self.display_file, self.log_file, self.report, *files)):
+            if is_device(path):
+                continue
+            if re.match(r"[A-Za-z][\w+.-]+://", path):
+                return f"{path} is a URL, where an output file is expected"
+            if role := taken.get(file_key(path)):
+                return f"{path} is {role}, and would be overwritten"
+            taken[file_key(path)] = "another output too"
+        return None
+
+
+def _file_of(location: str) -> str:
+    return file_key(location.removeprefix("sqlite:///"))
+
+
+def parse_seed(text: str) -> dict[str, Any]:
+    """The request's fields for a 32-bit integer, or for `?`, which picks one. Raises ValueError."""
+    seed = int.from_bytes(os.urandom(4)) & _LARGEST_SEED if text == "?" else int(text)
+    if abs(seed) > _LARGEST_SEED:
+        raise ValueError(text)
+    return {"seed": seed, "is_seed_picked": text == "?"}
+
+
+def parse_amount(text: str) -> float:
+    """A number that is not negative. Raises ValueError."""
+    if not (amount := float(text)) >= 0:
+        raise ValueError(text)
+    return amount

@@ -1,0 +1,1 @@
+"""A solved instance, and its values as DataFrames and as text."""

@@ -1,0 +1,182 @@
+"""Values as plain text: the tables of `--show`, and the short view that closes a silent run."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from rich.cells import cell_len, set_cell_size
+
+from mathprog_core.errors import ModelError
+from mathprog_core.matrix.names import Names, printable
+from mathprog_core.redaction import redact
+from mathprog_core.store.arrays import Array, objects
+from mathprog_core.syntax.statements import (
+    CheckedModel,
+    Constraint,
+    Parameter,
+    SetDeclaration,
+    Variable,
+)
+from mathprog_io._results.members import (
+    Subscript,
+    Values,
+    figure,
+    largest,
+    matching,
+    values_of,
+)
+from mathprog_io._results.outcome import Outcome
+
+_LARGEST_SHOWN = 8
+_SPARSEST_GRID = 1 / 3
+_GAP = "  "
+_WIDTH_OF_A_FILE = 100
+
+
+def names_to_show(model: CheckedModel, patterns: str | Iterable[str]) -> list[str]:
+    return matching(patterns, list(model.declarations), "object of the model")
+
+
+def tables(run: Outcome, names: Sequence[str], stream: object) -> Iterator[str]:
+    """A table for each name, with every member that is not zero, laid out for the stream."""
+    for name in names:
+        declaration = run.model.declarations[name]
+        if isinstance(declaration, Variable | Constraint) and not run.solved:
+            yield f"{name}: no values, since there is no solution\n"
+            continue
+        try:
+            values = values_of(run, name)
+        except ModelError as error:  # a parameter that the model never used may have no data
+            yield f"{name}: cannot be shown: {error.message}\n"
+            continue
+        is_symbolic = isinstance(declaration, Parameter) and declaration.kind == "symbolic"
+        if is_symbolic or isinstance(declaration, SetDeclaration):
+            lines = _symbols_table(values)
+        else:
+            lines = _numbers_table(_with_constant(values, run), _width(stream))
+        yield "\n".join(lines) + "\n"
+
+
+def largest_values(run: Outcome) -> list[tuple[str, float]]:
+    """The members of variables that are largest in size, with their values."""
+    assert run.solution
+    numbers = run.solution.columns.values
+    columns = np.flatnonzero(numbers)
+    columns = np.sort(columns[largest(numbers[columns], _LARGEST_SHOWN)])
+    names = map(redact, Names(run.symbols, run.problem.column_blocks).take(columns))
+    return sorted(zip(names, numbers[columns].tolist(), strict=True), key=lambda m: -abs(m[1]))
+
+
+def short_view(run: Outcome, stream: object) -> list[str]:
+    """The largest values and how to see more, in lines that fit the stream's terminal."""
+    assert run.solution
+    if not (members := largest_values(run)):
+        return ["Every variable is zero."]
+    count = np.count_nonzero(run.solution.columns.values)
+    figures = [figure(number) for _, number in members]
+    room = max(10, _width(stream) - 2 * len(_GAP) - max(map(len, figures)) - 1)
+    names = [n if cell_len(n) <= room else set_cell_size(n, room - 1) + "…" for n, _ in members]
+    heading = f"The largest of {count:,} values" if count > len(members) else "The values"
+    more = f"For more: --show {members[0][0].partition('[')[0]}, or --report FILE.html"
+    return [f"{heading} that are not zero:", *_aligned([names], [figures]), more]
+
+
+def _width(stream: object) -> int:
+    try:
+        return os.get_terminal_size(stream.fileno()).columns or _WIDTH_OF_A_FILE  # type: ignore[attr-defined]
+    except (AttributeError, OSError, ValueError):
+        return _WIDTH_OF_A_FILE
+
+
+def _with_constant(values: Values, run: Outcome) -> Values:
+    """The objective as the verdict gives it. Its row alone lacks the constant term."""
+    if values.kind != "objective":
+        return values
+    numbers = values.numbers.copy()
+    for block in run.problem.row_blocks:
+        if block.declaration.name == values.name and block.start == run.problem.objective_row:
+            numbers[:1] += run.problem.objective_constant
+    return values._replace(numbers=numbers)
+
+
+def _symbols_table(values: Values) -> list[str]:
+    count = len(values.numbers)
+    heading = f"{values.name}: {values.kind}, {count:,} member{'s' * (count != 1)}"
+    return [heading, *(_aligned(_key_columns(values), []) if count else ())]
+
+
+def _numbers_table(values: Values, width: int) -> list[str]:
+    duals = values.duals if values.kind == "constraint" else None
+    if not values.subscripts and len(values.numbers):
+        dual = "" if duals is None else f", dual {figure(duals[0])}"
+        return [f"{values.name} = {figure(values.numbers[0])}{dual}"]
+    members = len(values.numbers)
+    values = values._replace(duals=duals)
+    values = values.take((values.numbers != 0) | (False if duals is None else duals != 0))
+    heading = f"{values.name}: {values.kind}, {members:,} member{'s' * (members != 1)}"
+    if zeros := members - len(values.numbers):
+        heading += f", {zeros:,} zero{'s' * (zeros != 1)} left out"
+    if not len(values.numbers):
+        return [heading]
+
+    titled = [
+        s._replace(name=t, set_name="")
+        for s, t in zip(values.subscripts, values.titles(), strict=True)
+    ]
+    varying = [each for each in titled if len(each.symbols) > 1]
+    if len(titled) > 2 and varying:  # a subscript that has only one symbol needs no column
+        constant = (each for each in titled if len(each.symbols) == 1)
+        heading += "".join(f"; {each.name} is {printable(each.labels()[0])}" for each in constant)
+        titled = varying
+    values = values._replace(subscripts=[each.without_unused() for each in titled])
+    if duals is None and len(titled) > 1 and len(values.numbers) > 2:
+        for across in (-1, 0) if len(titled) == 2 else (-1,):
+            if grid := _grid(values, across, width):
+                return [heading, *grid]
+    numbers = [["value", *map(figure, values.numbers.tolist())]]
+    if values.duals is not None:
+        numbers.append(["dual", *map(figure, values.duals.tolist())])
+    return [heading, *_aligned(_key_columns(values), numbers)]
+
+
+def _grid(values: Values, place: int, width: int) -> list[str] | None:
+    """With the subscript at `place` across the top and a dot for a zero, if that fits."""
+    down = list(values.subscripts)
+    across = down.pop(place)
+    if len(across.symbols) * (len(_GAP) + 1) > width:
+        return None
+    keys, rows = np.unique([each.ids for each in down], axis=1, return_inverse=True)
+    cells = np.full((len(across.symbols), keys.shape[1]), ".", object)
+    if len(down) > 1 and len(values.numbers) < _SPARSEST_GRID * cells.size:
+        return None
+    cells[across.ids, rows.ravel()] = objects(list(map(figure, values.numbers.tolist())))
+    texts = [[each.name, *_labels(each, ids)] for each, ids in zip(down, keys, strict=True)]
+    labels = map(printable, across.labels())
+    lines = _aligned(texts, [[label, *column] for label, column in zip(labels, cells, strict=True)])
+    indent = sum(len(_GAP) + max(map(cell_len, column)) for column in texts)
+    return [" " * indent + _GAP + across.name, *lines] if cell_len(lines[0]) < width else None
+
+
+def _key_columns(values: Values) -> list[list[str]]:
+    pairs = zip(values.titles(), values.subscripts, strict=True)
+    return [[title, *_labels(each, each.ids)] for title, each in pairs]
+
+
+def _labels(subscript: Subscript, ids: Array) -> list[str]:
+    return list(objects(list(map(printable, subscript.labels())))[ids])
+
+
+def _aligned(texts: Sequence[list[str]], numbers: Sequence[list[str]]) -> list[str]:
+    """Columns of text, flush left, and then columns of numbers, flush right."""
+    columns = [_padded(column, "<") for column in texts] + [_padded(c, ">") for c in numbers]
+    return [(_GAP + _GAP.join(row)).rstrip() for row in zip(*columns, strict=True)]
+
+
+def _padded(column: list[str], side: str) -> list[str]:
+    """Padded by the room that a terminal gives each text, which for Chinese is twice its length."""
+    lengths = list(map(len if "".join(column).isascii() else cell_len, column))
+    widest = max(lengths)
+    return [
+        f"{text:{side}{widest - length + len(text)}}"
+        for text, length in zip(column, lengths, strict=True)
+    ]

@@ -1,0 +1,316 @@
+"""Makes a binding for each use of a target's tables, and has the run's `Exchange` open it."""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mathprog_core.data.binding import Binding, BoundField, bound_fields
+from mathprog_core.errors import TableError
+from mathprog_core.store.arrays import Array, Codes
+from mathprog_core.store.symbols import Symbol, Symbols, plain_text
+from mathprog_core.tables.access import Columns, OpenTable
+from mathprog_core.tables.columns import NO_VALUE
+from mathprog_core.tables.contract import Coded
+from mathprog_core.tables.exchange import Exchange
+from mathprog_core.tables.records import RecordFault, Records
+from mathprog_core.tables.registry import load_driver, offers
+from mathprog_core.tables.unit import Written
+from mathprog_core.tables.wide import Wide
+from mathprog_io._model.objects import folded
+from mathprog_io._request.locations import is_connection
+from mathprog_io._targets.journal import EXPORT, JOURNAL, Journal, unfinished_work
+from mathprog_io._targets.target import RUNS, Target
+
+ColumnTypes: TypeAlias = Mapping[str, type]
+"""A table's columns, as `Driver.columns` gives them."""
+Row: TypeAlias = Mapping[str, Any]
+
+
+class Tables:
+    """A target's tables during one unit of work. A writer calls `lock` before anything else.
+
+    With `seeks_header`, the driver's `columns` depend on the names that it is told to expect.
+    """
+
+    def __init__(self, target: Target, exchange: Exchange) -> None:
+        self.target, self.exchange, self.warn = target, exchange, exchange.unit.warn
+        self._tells_columns = offers(target.driver, "columns")
+        self.seeks_header = self._tells_columns and not target.has_schema
+        self._rows_written: list[int] = []
+        self._has_warned = False
+
+    def begin_reading(self) -> None:
+        """Raise `TableError` if data cannot be taken from here, and tell the driver of reads."""
+        target = self.target
+        if target.is_folder and EXPORT in unfinished_work(os.path.join(target.location, JOURNAL)):
+            raise TableError(
+                f"an export to {target.place} has not finished, so its files may be of two "
+                "versions",
+                None,
+                "Export again.",
+            )
+        if not (is_connection(target.location) or os.path.exists(target.location)):
+            raise TableError(f"cannot read {target.place}: no such file")
+        self._open((target.location, ())).expect()
+
+    def lock(self) -> None:
+        """Wait for the target's other writers, and hold them off until the unit ends."""
+        modes = load_driver(self.target.driver).modes
+        if missing := [mode for mode in ("append", "replace") if mode not in modes]:
+            problem = f"the {self.target.driver} driver has no mode {' or '.join(missing)}"
+            raise TableError(f"cannot store tables in {self.target.place}: {problem}")
+        self._open(self.target.address(RUNS), RUNS, mode="append").lock()
+
+    def journal(self) -> Journal | None:
+        """The unit's journal, if a commit here takes several steps. The lock must be held."""
+        if not self.target.is_folder:
+            return None
+        path = os.path.join(self.target.location, JOURNAL)
+        return self.exchange.unit.join(("journal", os.path.realpath(path)), lambda: Journal(path))
+
+    def place(self, name: str) -> str:
+        (location, entry), target = self._address(name), self.target
+        if target.is_folder:
+            return location
+        return f"{target.kind.table_word} {entry[0]} in {target.place}" if entry else target.place
+
+    def names(self) -> list[str]:
+        """The names of the tables that are there, as far as the driver can tell."""
+        return list(map(self.target.table_name, self._entries))
+
+    def columns(self, name: str, expected: Sequence[str]) -> ColumnTypes | None:
+        """The columns of the table of that name, or None. `expected` help to find a header."""
+        is_listed = self.target.is_one_table or folded(name) in self._entries_by_name
+        if not (self._tells_columns or is_listed):
+            return None
+        return self._open(self._address(name), name, bound_fields(expected)).columns()
+
+    def read(
+        self,
+        name: str,
+        keys: Sequence[str],
+        fields: Sequence[str],
+        symbols: Symbols,
+        *,
+        numeric: Sequence[str] = (),
+        subject: str = "",
+        is_ours: bool = True,
+        options: Mapping[str, str] | None = None,
+        wide: Wide | None = None,
+        faults: list[RecordFault] | None = None,
+        respell: Callable[[Symbol], Symbol] | None = None,
+        members: Callable[[str], Codes | None] | None = None,
+    ) -> Records:
+        """Read `keys` and `fields`: as numbers those in `numeric`, and all others as symbols.
+
+        They are for the object `subject`. In a table that `is_ours`, text is meant just as it
+        stands. `options` win over the user's. The other arguments are those of `OpenTable.read`.
+        """
+        table = self._open(
+            self._address(name),
+            name,
+            bound_fields(list(dict.fromkeys([*fields, *numeric])), numeric),
+            keys=keys,
+            subject=subject,
+            usual=self.target.exact_options if is_ours else None,
+            forced=options,
+        )
+        return table.read(
+            symbols, verbatim=is_ours, wide=wide, faults=faults, respell=respell, members=members
+        )
+
+    def symbols_in(self, codes: Codes, symbols: Symbols, *, only_text: bool = False) -> Codes:
+        """The symbols that a column's cells stand for. See `Target.from_cells`."""
+        if not self.target.respells:
+            return codes
+        codes, present = codes.copy(), codes != NO_VALUE
+        cells, ids = symbols.distinct(codes[present])
+        codes[present] = symbols.encode(self.target.from_cells(cells, only_text=only_text))[ids]
+        return codes
+
+    def read_rows(self, name: str, fields: Mapping[str, type]) -> list[Row]:
+        """A small table of ours, if it is there. A field is `str`, `float`, or `object`: a symbol.
+
+        Where a cell or a whole column is missing, the value is None.
+        """
+        present = set(map(folded, self.columns(name, list(fields)) or ()))
+        names = [field for field in fields if field in present]
+        if not names:
+            return []
+        symbols, exact = Symbols(), self.target.exact_options
+        numeric = [field for field in names if fields[field] is float]
+        records = self.read(name, [], names, symbols, numeric=numeric, options=exact)
+        columns: dict[str, list[Any]] = {field: [None] * len(records) for field in fields}
+        for field, numbers in records.numbers.items():
+            columns[field] = np.where(np.isnan(numbers), np.array(None), numbers).tolist()
+        for field, codes in records.codes.items():
+            is_text = fields[field] is str
+            for record, code in enumerate(self.symbols_in(codes, symbols, only_text=is_text)):
+                if code != NO_VALUE:
+                    symbol = symbols.value(int(code))
+                    columns[field][record] = plain_text(symbol) if is_text else symbol
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def write_rows(
+        self, name: str, fields: Mapping[str, type], rows: Sequence[Row], mode: str
+    ) -> None:
+        """The counterpart of `read_rows`."""
+
+        def column(field: str) -> Array | Coded:
+            values = [math.nan if row[field] is None else row[field] for row in rows]
+            if fields[field] is float:
+                return np.array(values, float)
+            cells = self.target.to_cells(values, self._warn_once, only_text=fields[field] is str)
+            return Coded(cells, np.arange(len(rows)))
+
+        numeric = [field for field, kind in fields.items() if kind is float]
+        existing = self.columns(name, list(fields))
+        self._write(name, existing, list(fields), [list(map(column, fields))], mode, numeric)
+
+    def numeric_fields(
+        self,
+        name: str,
+        existing: ColumnTypes | None,
+        fields: Sequence[str],
+        batches: Sequence[Columns],
+    ) -> list[str]:
+        """The fields that a database holds as numbers. Text for such a column is an error."""
+        if not self.target.kind.typed_columns:
+            return []
+        types = {folded(column): kind for column, kind in (existing or {}).items()}
+        numeric = []
+        for place, field in enumerate(fields):
+            columns = [batch[place] for batch in batches]
+            coded = [column.values for column in columns if isinstance(column, Coded)]
+            cells = [cell for values in coded for cell in values if cell == cell]
+            text = next(filter(str.__instancecheck__, cells), None)
+            if types.get(folded(field)) is float and text is not None:
+                raise TableError(
+                    f"{self.place(name)} has another shape, and is left as it is",
+                    None,
+                    f"Its column {field} holds numbers, and cannot take the text {text!r}.",
+                    "Make it a text column, or choose another target.",
+                )
+            has_numbers = text is None and bool(cells or len(coded) < len(columns))
+            if types[folded(field)] is float if existing else has_numbers:
+                numeric.append(field)
+        return numeric
+
+    def write(
+        self,
+        name: str,
+        existing: ColumnTypes | None,
+        fields: Sequence[str],
+        batches: Sequence[Columns],
+        mode: str,
+    ) -> None:
+        """Write batches of symbols and numbers. `existing` describes the table that is there."""
+        numeric = self.numeric_fields(name, existing, fields, batches)
+        stored = [
+            [
+                Coded(self.target.to_cells(column.values, self._warn_once), column.indices)
+                if isinstance(column, Coded) and field not in numeric
+                else column
+                for field, column in zip(fields, batch, strict=True)
+            ]
+            for batch in batches
+        ]
+        self._write(name, existing, fields, stored, mode, numeric)
+
+    def probe(self, name: str, fields: Sequence[str]) -> None:
+        """Fail now if appending these fields is bound to."""
+        self._open(self._address(name), name, bound_fields(fields), mode="append").probe()
+
+    def summarise(self) -> None:
+        """After the commit, list one write in place of these, which were the last tables."""
+        committed = self.exchange.committed
+        places = [k for k, written in enumerate(committed) if written.rows is not None]
+        if count := len(self._rows_written):
+            for place in reversed(places[-count:]):
+                del committed[place]
+            committed.append(Written(self.target.place, sum(self._rows_written)))
+
+    @cached_property
+    def _entries(self) -> Sequence[str]:
+        return sorted(self._open((self.target.location, ())).tables() or ())
+
+    @cached_property
+    def _entries_by_name(self) -> dict[str, list[str]]:
+        entries: dict[str, list[str]] = {}
+        for entry in self._entries:
+            entries.setdefault(folded(self.target.table_name(entry)), []).append(entry)
+        return entries
+
+    def _address(self, name: str) -> tuple[str, tuple[str, ...]]:
+        entries = {} if self.target.is_one_table else self._entries_by_name
+        return self.target.address(name, entries.get(folded(name), ()))
+
+    def _write(
+        self,
+        name: str,
+        existing: ColumnTypes | None,
+        fields: Sequence[str],
+        batches: Sequence[Columns],
+        mode: str,
+        numeric: Sequence[str],
+    ) -> None:
+        if existing and mode == "append" and not self.target.has_schema:
+            # A file has no defaults for the columns that its owner has added.
+            others = [column for column in existing if folded(column) not in map(folded, fields)]
+            fields = [*fields, *others]
+            batches = [
+                [*batch, *[np.full(len(batch[0]), np.nan)] * len(others)] for batch in batches
+            ]
+        table = self._open(
+            self._address(name),
+            name,
+            bound_fields(fields, numeric),
+            mode=mode,
+            usual=self.target.exact_options,
+            forced={"index": "run_id"} if fields[0] == "run_id" and mode == "append" else None,
+        )
+        table.write(batches)
+        self._rows_written.append(sum(len(batch[0]) for batch in batches))
+
+    def _open(
+        self,
+        address: tuple[str, tuple[str, ...]],
+        name: str = "",
+        fields: tuple[BoundField, ...] = (),
+        *,
+        keys: Sequence[str] = (),
+        subject: str = "",
+        mode: str | None = None,
+        usual: Mapping[str, str] | None = None,
+        forced: Mapping[str, str] | None = None,
+    ) -> OpenTable:
+        """The user's options win over the `usual` ones, and `forced` ones over the user's."""
+        target, (location, arguments) = self.target, address
+        wanted = {**(usual or {}), **target.options, **(forced or {})}
+        options = [pair for pair in wanted.items() if pair[0] in target.known_options]
+        options += [("mode", mode)] if mode else []
+        binding = Binding(target.driver, location, tuple(options), arguments, name, bool(mode))
+        return self.exchange.open(
+            binding._replace(keys=tuple(keys), fields=fields, subject=subject, has_statement=False)
+        )
+
+    def _warn_once(self, message: str) -> None:
+        """Each column may have an example of its own, and the first will do."""
+        if not self._has_warned:
+            self._has_warned = True
+            self.warn(message)
+
+
+def coded(codes: Codes, symbols: Symbols) -> Coded:
+    """A column for writing, with an empty cell for `NO_VALUE`."""
+    present = codes != NO_VALUE
+    if present.all():
+        return Coded(*symbols.distinct(codes))
+    values, ids = symbols.distinct(codes[present])
+    indices = np.full(len(codes), len(values))
+    indices[present] = ids
+    return Coded([*values, math.nan], indices)

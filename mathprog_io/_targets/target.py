@@ -1,0 +1,221 @@
+"""A place that holds tables by name, as its driver's `TargetKind` describes it."""
+
+import codecs
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+
+from mathprog_core.errors import TableError, nearest_name_hint
+from mathprog_core.redaction import redact_connection
+from mathprog_core.store.symbols import Symbol
+from mathprog_core.tables.contract import Option, TargetKind
+from mathprog_core.tables.held_files import retry_if_held
+from mathprog_core.tables.options import checked_value, core_options
+from mathprog_core.tables.registry import claiming_driver, load_driver, offers, target_kind_of
+from mathprog_io._model.objects import distinct_names
+from mathprog_io._request.locations import (
+    DATABASE_SUFFIXES,
+    Location,
+    is_connection,
+    is_text_file,
+    location_of,
+)
+from mathprog_io._targets import spelling
+
+RUNS, SOLUTION_LIST, DATA_LIST = "mathprog_runs", "mathprog_tables", "mathprog_data"
+
+_USUAL_DRIVER, _USUAL_SUFFIX = "CSV", ".csv"  # for a path that no driver claims
+_SYSTEM_PREFIXES = ("mathprog_", "sqlite_", "pg_")
+_NOT_FOLDERS = (".csv", ".dat", ".dbf", ".json", ".ods", ".parquet", ".sol", ".txt", ".xls")
+
+
+class Target:
+    """A place that holds tables by name. It says where each is, and `Tables` does the work.
+
+    `place` names it in messages, and `options` are those of the user's that its driver takes.
+    One that `is_one_table` is a single file, which is the table whatever name is asked for.
+    An *entry* is a table as the driver lists it, such as `cost.csv` for the table `cost`.
+    """
+
+    def __init__(
+        self, driver: str, location: str, options: Mapping[str, str], *, is_one_table: bool = False
+    ) -> None:
+        self.driver, self.location, self.is_one_table = driver, location, is_one_table
+        self.kind = target_kind_of(driver) or TargetKind((), [_USUAL_SUFFIX], file_per_table=True)
+        self.place = redact_connection(location)
+        self.is_folder = self.kind.file_per_table and not is_one_table
+        self.has_schema = self.kind.typed_columns and not self.kind.file_per_table
+        self.exact_options = {} if is_one_table else self.kind.exact_options
+        self.known_options = {option.name: option for option in _options_of(driver)}
+        given = {name.casefold(): value for name, value in options.items()}
+        self.options = {
+            name: checked_value(option, given[name.casefold()])
+            for name, option in self.known_options.items()
+            if name.casefold() in given
+        }
+        style = self.known_options.get("style") if self.is_folder else None
+        self._can_guard = style is not None and "spreadsheet" in style.choices
+        if self._can_guard and "style" not in self.options and self._began_guarded():
+            self.options["style"] = "spreadsheet"
+        self.is_guarded = self._can_guard and self.options.get("style") == "spreadsheet"
+        """Whether text that a spreadsheet would run as a formula gets an apostrophe in front."""
+        self.respells = self.is_guarded or (self.kind.typed_columns and not is_one_table)
+
+    def address(self, name: str, entries: Sequence[str] = ()) -> tuple[str, tuple[str, ...]]:
+        """The table's location and arguments. `entries` have its name in some letter case.
+
+        The exact name wins, then its lower case, as PostgreSQL has it, then any letter case.
+        """
+        fitting = {self.table_name(entry): entry for entry in reversed(entries)}
+        entry = fitting.get(name) or fitting.get(name.lower()) or min(fitting.values(), default="")
+        if self.is_folder:
+            return os.path.join(self.location, entry or name + self.kind.suffixes[0]), ()
+        return self.location, () if self.is_one_table else (entry or name,)
+
+    def table_name(self, entry: str) -> str:
+        return entry[: len(entry) - len(suffix_of(entry, self.kind))] if self.is_folder else entry
+
+    def table_names(self, names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+        """A table name for each object's name, of which none is `taken` in any letter case."""
+        return distinct_names(
+            ("_" * name.lower().startswith(_SYSTEM_PREFIXES) + name for name in names),
+            [*self.kind.reserved_names, *taken],
+            self.kind.longest_name,
+        )
+
+    def to_cells(
+        self, symbols: Sequence[Symbol], warn: Callable[[str], None], *, only_text: bool = False
+    ) -> Sequence[Symbol]:
+        """What is stored for these symbols in a column that is not numeric. NaN is no value."""
+        if self.is_guarded:
+            return list(map(spelling.guarded, symbols))
+        if self.respells and not only_text:
+            return [spelling.spelt(each) if each == each else each for each in symbols]
+        if self._can_guard and (formula := next(filter(spelling.is_formula, symbols), None)):
+            warn(
+                f"{self.place} gets text such as {str(formula)[:40]!r}, which a spreadsheet would "
+                "run as a formula. To keep it text there, pass --table-option style=spreadsheet "
+                "(in Python, table_options)."
+            )
+        return symbols
+
+    def from_cells(self, cells: Sequence[Symbol], *, only_text: bool = False) -> Sequence[Symbol]:
+        """Undoes `to_cells`."""
+        if self.is_guarded:
+            return list(map(spelling.unguarded, cells))
+        return list(map(spelling.unspelt, cells)) if self.respells and not only_text else cells
+
+    def _began_guarded(self) -> bool:
+        """A folder keeps the style that it was begun in, which a byte order mark gives away."""
+        for name in (RUNS, DATA_LIST):
+            with suppress(OSError):
+                if retry_if_held(partial(_has_byte_order_mark, self.address(name)[0])):
+                    return True
+        return False
+
+
+def _has_byte_order_mark(path: str) -> bool:
+    with open(path, "rb") as file:
+        return file.read(len(codecs.BOM_UTF8)) == codecs.BOM_UTF8
+
+
+def open_target(location: Location, table_options: Mapping[str, str]) -> Target:
+    """The place of the driver that claims it, or else a folder. Nothing there is changed yet."""
+    path = location_of(location)
+    if driver := driver_of(path):
+        return Target(driver, path, table_options)
+    hint = "Name a folder, an .xlsx file, or a URL like sqlite:///plan.db."
+    if path.lower().endswith(DATABASE_SUFFIXES):
+        hint = f"For a SQLite database, write sqlite:///{path}."
+    elif path and not os.path.isfile(path) and not path.lower().endswith(_NOT_FOLDERS):
+        return Target(_USUAL_DRIVER, path, table_options)
+    raise TableError(f"{path or 'an empty name'} is no folder, workbook or URL", None, hint)
+
+
+def open_table_source(location: Location, table_options: Mapping[str, str]) -> Target:
+    """Where a single table is read from: a place with many, or else a file that is one."""
+    path = location_of(location)
+    if not os.path.isdir(path) and holds_tables(path):
+        return open_target(path, table_options)
+    return Target(file_driver(path) or _USUAL_DRIVER, path, table_options, is_one_table=True)
+
+
+def holds_tables(path: str) -> bool:
+    """Whether `-d` takes this for a target, and not for a single file."""
+    if is_connection(path) or os.path.isdir(path):
+        return True
+    return (driver := driver_of(path)) is not None and not _kind(driver).file_per_table
+
+
+def driver_of(location: str) -> str | None:
+    """The driver that keeps tables at this URL, file or folder, and can list them."""
+    if is_connection(location):
+        scheme = found[1].lower() if (found := re.match(r"\s*([\w+.-]+)://", location)) else ""
+        return claiming_driver(lambda kind: not {scheme, "*"}.isdisjoint(kind.schemes), scheme)
+    if not os.path.isdir(location):
+        driver = _listing_driver(location)
+        return None if driver == _USUAL_DRIVER else driver  # plan.csv is no name for a folder
+    files = []
+    with suppress(OSError):  # the driver words that
+        files = sorted(os.listdir(location), key=lambda file: not file.endswith(_USUAL_SUFFIX))
+    # A folder's own lists say whose it is. Without them its name does, unless it has CSV files.
+    telling = [file for file in files if file.partition(".")[0] in (RUNS, DATA_LIST)]
+    telling += [file for file in files[:1] if file.endswith(_USUAL_SUFFIX)]
+    return next(filter(None, map(_listing_driver, [*telling, location])), _USUAL_DRIVER)
+
+
+def file_driver(path: str) -> str | None:
+    """The driver for which a file of this name is one table."""
+    driver = _suffix_driver(path)
+    return driver if driver and _kind(driver).file_per_table else None
+
+
+def suffix_of(path: str, kind: TargetKind) -> str:
+    fitting = (suffix for suffix in kind.suffixes if path.lower().endswith(suffix.lower()))
+    return max(fitting, key=len, default="")
+
+
+def refuse_unused_options(table_options: Mapping[str, str], locations: Iterable[Location]) -> None:
+    """Raise `TableError` for an option that the driver of none of these locations takes."""
+    drivers = [driver_of(location_of(location)) or _USUAL_DRIVER for location in locations]
+    known = {driver: [option.name for option in _options_of(driver)] for driver in drivers}
+    names = [name for some in known.values() for name in some]
+    for name in table_options:
+        if name.casefold() not in map(str.casefold, names):
+            hints = [f"The {driver} driver takes: {', '.join(known[driver])}." for driver in known]
+            raise TableError(
+                f"no table here takes the table option {name}",
+                None,
+                nearest_name_hint(name, names),
+                *hints,
+                "Table options serve the folders, workbooks and databases of -d, --to, "
+                "--save-solution and --scenarios. A table statement has options of its own.",
+            )
+
+
+def _kind(driver: str) -> TargetKind:
+    return target_kind_of(driver) or TargetKind()
+
+
+def _suffix_driver(path: str) -> str | None:
+    """Asking imports the drivers, so the usual names are settled without."""
+    name = os.path.basename(os.path.normpath(path))
+    if name.lower().endswith(_USUAL_SUFFIX):
+        return _USUAL_DRIVER
+    if "." not in name or is_text_file(name):
+        return None
+    return claiming_driver(lambda kind: bool(suffix_of(name, kind)), name)
+
+
+def _listing_driver(path: str) -> str | None:
+    driver = _suffix_driver(path)
+    return driver if driver and offers(driver, "tables") else None
+
+
+def _options_of(driver_name: str) -> list[Option]:
+    """`bind` and `wide` are left out, as they serve one statement and not all of a target."""
+    driver = load_driver(driver_name)
+    options = [*driver.options, *core_options(driver)]
+    return [option for option in options if option.name not in ("bind", "wide")]
