@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
-from mathprog_drivers.database.address import address_of
+from mathprog_drivers.database.address import address_of, secrets_of
 from mathprog_drivers.database.columns import NUMERIC
 from mathprog_drivers.database.leading_sql import run_settings_ahead, table_statement
 from mathprog_drivers.database.script import NAME, Lexicon, Script, parse_script, scan
@@ -129,7 +129,7 @@ class DatabaseDriver(Driver):
             if error.span:
                 raise
             texts = (error.message, *error.hints, _advice(table, error.message))
-            reason, *hints = (_without(address.secrets, text) for text in texts)
+            reason, *hints = (_without(secrets_of(address), text) for text in texts)
             message = f"cannot {action} {self.describe(table)}: {reason}"
             raise TableError(message, None, *hints) from None
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
-from mathprog_drivers.database.dialects.base import LEVELS
+from mathprog_drivers.database.dialects import LEVELS
 from mathprog_drivers.database.script import CREATES_TEMPORARY, NAME, Statement
 from mathprog_drivers.database.session import Session
 from mathprog_drivers.database.transaction import TransactionRequest, copies, request_of

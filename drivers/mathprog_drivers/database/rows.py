@@ -73,13 +73,6 @@ class Rows:
         return pieces.ravel().tolist()
 
 
-class ResultRows(NamedTuple):
-    """Some rows of a result. A column is a list of the library's values, or a float64 array."""
-
-    names: list[str]
-    columns: list[Any]
-
-
 def part_of(column: Any, part: slice) -> Any:
     return Coded(column.values, column.indices[part]) if isinstance(column, Coded) else column[part]
 

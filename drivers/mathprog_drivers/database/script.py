@@ -6,7 +6,7 @@ variables last no longer than it does.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -104,17 +104,18 @@ class Statement(NamedTuple):
         """Without spaces and comments at its ends."""
         return self.part(len(self.code) - len(self.code.lstrip()), len(self.code.rstrip()))
 
+    def around(self, marks: Sequence[re.Match[str]]) -> list[str]:
+        """The text before, between and after these matches in its code."""
+        starts, ends = [0, *(m.end() for m in marks)], [*(m.start() for m in marks), None]
+        return [self.text[start:end] for start, end in zip(starts, ends, strict=True)]
+
     def around_marks(self) -> list[str]:
-        """The text before, between and after the `?` marks."""
-        marks = [mark.start() for mark in re.finditer(r"\?", self.code)]
-        return [self.text[a + 1 : b] for a, b in zip([-1, *marks], [*marks, None], strict=True)]
+        return self.around(list(re.finditer(r"\?", self.code)))
 
     def around_values(self) -> tuple[list[str], list[str | float]]:
         """The text before, between and after the marks of bound values, and the values in order."""
         marks = [mark for mark in re.finditer(NAMED_MARK, self.code) if mark[1] in self.values]
-        starts, ends = [0, *(m.end() for m in marks)], [*(m.start() for m in marks), None]
-        pieces = [self.text[start:end] for start, end in zip(starts, ends, strict=True)]
-        return pieces, [self.values[mark[1]] for mark in marks]
+        return self.around(marks), [self.values[mark[1]] for mark in marks]
 
     @property
     def is_query(self) -> bool:
@@ -155,13 +156,6 @@ class Script(NamedTuple):
     lost_in_comment: str | None
 
 
-class _Group(NamedTuple):
-    """The places of statements that go together. A compound one needs its last semicolon too."""
-
-    places: Sequence[int]
-    is_compound: bool = False
-
-
 def parse_script(arguments: Sequence[str], lexicon: Lexicon) -> Script:
     statements: list[Statement] = []
     pieces: list[str] = []
@@ -183,7 +177,7 @@ def parse_script(arguments: Sequence[str], lexicon: Lexicon) -> Script:
             "For example: table t IN 'SQL' 'plan' 'SELECT city, demand FROM markets' : ...",
         )
     codes = [statement.code for statement in statements]
-    *first, last = (_joined(statements, group, lexicon) for group in _groups(codes))
+    *first, last = (_joined(statements, *group, lexicon) for group in _groups(codes))
     if len(pieces) > 1 and not last.is_query and "?" not in last.code:
         final = pieces[-1].strip("; ")
         if re.fullmatch(NAME, final) and last.text != final and last.text.endswith(final):
@@ -213,12 +207,12 @@ def scan(text: str, lexicon: Lexicon) -> Statement:
     return Statement(text, re.sub(pattern, mask, text))
 
 
-def _joined(statements: list[Statement], group: _Group, lexicon: Lexicon) -> Statement:
-    parts = [statements[place] for place in group.places]
+def _joined(
+    statements: list[Statement], places: Sequence[int], is_compound: bool, lexicon: Lexicon
+) -> Statement:
+    parts = [statements[place] for place in places]
     whole = Statement("; ".join(p.text for p in parts), "; ".join(p.code for p in parts))
-    if group.is_compound or whole.starts(lexicon.terminated):
-        return Statement(f"{whole.text};", f"{whole.code};")
-    return whole
+    return whole.inside("", ";") if is_compound or whole.starts(lexicon.terminated) else whole
 
 
 def _ends_in_line_comment(text: str, lexicon: Lexicon) -> bool:
@@ -237,22 +231,21 @@ def _split(statement: Statement) -> list[Statement]:
     return [part.trimmed() for part in [*parts, statement.part(start)] if part.code.strip()]
 
 
-def _groups(codes: Sequence[str]) -> list[_Group]:
-    """`codes` are the statements between semicolons, without their quoted text and comments."""
-    found: list[_Group] = []
+def _groups(codes: Sequence[str]) -> Iterator[tuple[Sequence[int], bool]]:
+    """The places of the statements that go together, and whether they are a compound one.
+
+    `codes` are the statements between semicolons, without their quoted text and comments.
+    """
     start = 0
     while start < len(codes):
         if re.match(r"(?i)\s*DECLARE\s+@", codes[start]):
             end = _end_of_batch(codes, start)
-            found += _batches(codes, start, end)
-        elif _begins_compound(codes, start):
-            end = _end_of_compound(codes, start)
-            found.append(_Group(range(start, end), is_compound=True))
+            yield from ((places, False) for places in _batches(codes, start, end))
         else:
-            end = start + 1
-            found.append(_Group([start]))
+            is_compound = _begins_compound(codes, start)
+            end = _end_of_compound(codes, start) if is_compound else start + 1
+            yield range(start, end), is_compound
         start = end
-    return found
 
 
 def _begins_compound(codes: Sequence[str], start: int) -> bool:
@@ -290,11 +283,11 @@ def _end_of_batch(codes: Sequence[str], start: int) -> int:
     return end
 
 
-def _batches(codes: Sequence[str], start: int, end: int) -> list[_Group]:
+def _batches(codes: Sequence[str], start: int, end: int) -> list[Sequence[int]]:
     """A template runs for each row, so it takes along only what gives constants to variables."""
     *before, last = range(start, end)
     if not before or "?" not in codes[last] or any("?" in codes[k] for k in before):
-        return [_Group(range(start, end))]
+        return [range(start, end)]
     constants = [k for k in before if re.match(_CONSTANT, codes[k])]
     others = [codes[k] for k in before if k not in constants]
     if any(re.search(_ASSIGNING, code) for code in others):
@@ -304,4 +297,4 @@ def _batches(codes: Sequence[str], start: int, end: int) -> list[_Group]:
             None,
             "Read the value with a table IN, and pass it with the option bind.",
         )
-    return [*[_Group(before)] * bool(others), _Group([*constants, last])]
+    return [*[before] * bool(others), [*constants, last]]

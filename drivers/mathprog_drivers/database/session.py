@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from mathprog_drivers.database.address import Address
 from mathprog_drivers.database.columns import ExistingTable
-from mathprog_drivers.database.dialects.base import (
+from mathprog_drivers.database.dialects import (
     READ_COMMITTED,
     WITH_SNAPSHOT,
     Dialect,

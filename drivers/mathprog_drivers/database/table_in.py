@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from mathprog_drivers.database.dialects.base import WITH_SNAPSHOT
+from mathprog_drivers.database.dialects import WITH_SNAPSHOT
 from mathprog_drivers.database.leading_sql import table_statement
-from mathprog_drivers.database.rows import ResultRows, coded
+from mathprog_drivers.database.rows import coded
 from mathprog_drivers.database.script import Script, Statement, scan
 from mathprog_drivers.database.session import Session
 from mathprog_io.plugin import Batch, Coded, Table, TableError
@@ -27,7 +27,8 @@ def read_table(session: Session, table: Table, script: Script) -> Iterator[Batch
     with table_statement(session, script.first, writing=last.is_query and last.may_write):
         query, hint = (last, last.hint) if last.is_query else _selection(session, table, last)
         with session.link.explained(hint), closing(_results(session, query)) as parts:
-            for names, columns in parts:
+            for part in parts:
+                names, columns = part.names, list(part.columns)
                 places = table.match(names)
                 numeric = {places[field] for field in table.numeric if field in places}
                 for k in set(places.values()):
@@ -35,7 +36,7 @@ def read_table(session: Session, table: Table, script: Script) -> Iterator[Batch
                 yield Batch(names, columns)
 
 
-def _results(session: Session, query: Statement) -> Generator[ResultRows, None, None]:
+def _results(session: Session, query: Statement) -> Generator[Batch, None, None]:
     with closing(session.dialect.select(query)) as parts:
         part = session.wait(next, parts, None)
         has_snapshot = session.transaction and session.transaction.level in WITH_SNAPSHOT

@@ -14,13 +14,7 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
-from mathprog_drivers.database.dialects.base import (
-    READ_COMMITTED,
-    SNAPSHOT,
-    Dialect,
-    Isolation,
-    Lock,
-)
+from mathprog_drivers.database.dialects import READ_COMMITTED, SNAPSHOT, Dialect, Isolation, Lock
 from mathprog_drivers.database.links.base import Link
 from mathprog_drivers.database.script import (
     BEGINS_TRANSACTION,

@@ -59,7 +59,7 @@ def test_both_ways_agree(route, bulk_reads, monkeypatch, count, with_nulls, trim
     in_bulk = route.get(trim, "t ORDER BY k", fields=list(COLUMNS))
     assert (len(in_bulk), len(bulk_reads)) == (count, 1)
     monkeypatch.setattr(mysql, "can_read_in_bulk", lambda _: False)
-    monkeypatch.setattr(postgresql.PostgreSqlLink, "reads_in_bulk", lambda *_: False)
+    monkeypatch.setattr(postgresql.PostgreSqlLink, "bulk_reader", lambda *_: None)
     assert route.get(trim, "t ORDER BY k", fields=list(COLUMNS)) == in_bulk
     assert len(bulk_reads) == 1
 

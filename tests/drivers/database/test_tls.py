@@ -9,8 +9,7 @@ from dataclasses import replace
 import mysql.connector
 import pytest
 
-from mathprog_drivers.database.address import parse_address
-from mathprog_drivers.database.tls import Mode, requested_tls
+from mathprog_drivers.database.address import Mode, parse_address, requested_tls
 from mathprog_io.plugin import TableError
 from tests.support.routes import Route, require_odbc_driver
 

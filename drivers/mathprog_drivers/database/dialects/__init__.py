@@ -5,11 +5,26 @@ dialects/firebird.py is the smallest example.
 """
 
 import re
-from collections.abc import Callable
+import secrets
+from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
 from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mathprog_drivers.database.dialects.base import Dialect
-from mathprog_drivers.database.script import Lexicon
+from mathprog_drivers.database.columns import Column, Kind
+from mathprog_drivers.database.script import Lexicon, Statement
+from mathprog_io.plugin import Batch
+
+if TYPE_CHECKING:
+    from mathprog_drivers.database.links.base import Link
+
+READ_COMMITTED = "READ COMMITTED"
+SNAPSHOT = "REPEATABLE READ"
+LEVELS = ("READ UNCOMMITTED", READ_COMMITTED, SNAPSHOT, "SERIALIZABLE")
+"""The isolation levels, the weakest first."""
+WITH_SNAPSHOT = LEVELS[2:]
+
+Name = Sequence[str]
+"""A table's name as the database stores it: without quotes, after any schema."""
 
 # By the name that SQLAlchemy or an ODBC driver gives the database, in lower case. Only the one
 # that a run needs is loaded.
@@ -23,6 +38,258 @@ _DIALECTS = {
 }
 # SQLAlchemy cannot be asked, and many of its dialects take a rollback without doing one.
 _WITH_TRANSACTIONS = ("mssql", "oracle", "cockroachdb", "redshift", "ibm_db_sa", "db2", "hana")
+
+
+class Identity(NamedTuple):
+    """Which database a connection has reached, and as whom.
+
+    Connections equal in both parts can stand in for each other.
+    """
+
+    database: Hashable
+    login: Hashable = None
+
+
+class Isolation(NamedTuple):
+    """What is asked of a transaction."""
+
+    level: str = READ_COMMITTED
+    read_only: bool = False
+
+
+class Lock(NamedTuple):
+    """One of a database's locks. `schema` is "" for the connection's own."""
+
+    schema: str
+    number: int
+
+
+class Dialect:
+    """A database's SQL. This class serves one of which we know only what its library reports.
+
+    An instance belongs to one connection, its `link`.
+    """
+
+    link: "Link"
+    quotes = '""'
+    fold: Callable[[str], str] = str
+    """Does to a name what the database does to it when it is not quoted."""
+    text_type = "TEXT"
+    number_type = "DOUBLE PRECISION"
+    has_transactions = True
+    ddl_commits = False
+    creates_apart = False
+    """Whether a second connection must create tables, as when CREATE would commit our rows."""
+    lexicon = Lexicon()
+    is_known = False
+    """Whether the database has temporary tables, and a catalogue that we can trust."""
+    has_savepoints = False
+    has_infinity = False
+    longest_name: int | None = None
+    isolation_levels: Sequence[str] = ()
+    """Those that `begin` can give."""
+    snapshot_is_partial = False
+    """Whether a snapshot cannot read a newer table, and does not hold for INSERT ... SELECT."""
+    before_commit = ""
+    ping = ""
+    list_tables = ""
+    """A query for the names of the tables in the schema `?`, or for NULL in the usual one."""
+    drop_temporary = "DROP {} {}"
+    any_row = "SELECT 1 FROM {}"
+    outside_transaction = "(?!)"
+    """A pattern for the statements that fail or do nothing inside a transaction."""
+    is_embedded = False
+    """Whether the database is a file that this process opens. A writer then locks all of it, and
+    must do so as its transaction begins."""
+    needs_process_lock = False
+    """Whether that lock fails to keep out the other threads of the same process."""
+    busy = "(?!)"
+    """A pattern for the error of a call that found a file locked, and can be tried again."""
+    odbc_settings: Mapping[str, str] = {}
+    """What its ODBC driver needs in a connection string that does not say otherwise."""
+    odbc_checks_numbers = True
+    """Whether text such as 'x' is sure to fail in a numeric column, when it comes through ODBC."""
+    odbc_single_digits: int | None = None
+    """The true digits of a single-precision number, if its ODBC driver shows more."""
+
+    def execute(self, sql: str, *values: Any) -> list[Sequence[Any]]:
+        """If there are `values`, each has a `?` in the SQL."""
+        return self.link.execute(self.link.with_marks(sql.split("?")) if values else sql, values)
+
+    # Names and tables
+
+    def quote(self, name: str) -> str:
+        if not self.quotes:
+            return name
+        opening, closing = self.quotes[0], self.quotes[-1]
+        return opening + name.replace(closing, closing * 2) + closing
+
+    def qualified(self, table: Name) -> str:
+        return ".".join(map(self.quote, table))
+
+    def tables(self, schema: str | None) -> list[str] | None:
+        """The names of the tables and views, or None if we cannot tell."""
+        if not self.list_tables:
+            return None
+        return [decoded(name) for (name,) in self.execute(self.list_tables, schema)]
+
+    def columns(self, table: Name) -> list[Column]:
+        """Empty if there is no such table."""
+        return self.link.catalogue(table)
+
+    def selected(self, column: Column) -> str:
+        """The column in a SELECT. A BIT is made a number, as ODBC does not mark it as one."""
+        return self.quote(column.name)
+
+    def select(self, query: Statement) -> Generator[Batch, None, None]:
+        """A query's result, in one part or more."""
+        return self.link.select(query)
+
+    def result_names(self, query: Statement) -> list[str]:
+        """The names of a query's columns, without running it."""
+        [empty] = self.link.select(query.inside("SELECT * FROM (", ") AS q LIMIT 0"))
+        return list(empty.names)
+
+    def column_type(self, kinds: set[Kind]) -> str:
+        """The type of a new column whose values are of these kinds."""
+        return self.number_type if kinds and Kind.TEXT not in kinds else self.text_type
+
+    def creating(
+        self, table: Name, columns: Sequence[Column], indexed: Sequence[Column]
+    ) -> list[str]:
+        """Statements that make a table, with one index if any columns are `indexed`."""
+        create = f"CREATE TABLE {self.qualified(table)} ({self.definitions(columns)})"
+        index = self.indexing(table, ", ".join(self.quote(column.name) for column in indexed))
+        return [create, index] if indexed and index else [create]
+
+    def definitions(self, columns: Sequence[Column]) -> str:
+        return ", ".join(f"{self.quote(column.name)} {column.declared}" for column in columns)
+
+    def indexing(self, table: Name, columns: str) -> str:
+        """The statement that indexes a new table, or "" for none."""
+        return f"CREATE INDEX {new_index_name()} ON {self.qualified(table)} ({columns})"
+
+    # Merging
+
+    def staging(self, stage: str, table: str, columns: str, keys: Sequence[Column]) -> str:
+        """The statement that makes a merge's temporary table, with these columns of `table`."""
+        return f"CREATE TEMPORARY TABLE {stage} AS SELECT {columns} FROM {table} WHERE 1 = 0"
+
+    def merging(self, table: str, stage: str, values: list[str], keys: list[str]) -> list[str]:
+        """Statements that update `table` from `stage`, and leave in `stage` only the new rows."""
+        match = self.equalities(keys, table, stage)
+        assignments = ", ".join(f"{name} = {stage}.{name}" for name in values)
+        update = f"UPDATE {table} SET {assignments} FROM {stage} WHERE {match}"
+        listed = ", ".join(keys)
+        delete = f"DELETE FROM {stage} WHERE ({listed}) IN (SELECT {listed} FROM {table})"
+        return [update, delete] if values else [delete]
+
+    def equalities(self, names: list[str], left: str, right: str, joiner: str = " AND ") -> str:
+        return joiner.join(f"{left}.{name} = {right}.{name}" for name in names)
+
+    # Connections and transactions
+
+    def set_up(self) -> Identity | None:
+        """Prepare a new connection, and say which database it reached, if that can be known."""
+        return None
+
+    def is_encrypted(self) -> bool:
+        """False if TLS was asked for, and the library has gone on without it."""
+        return True
+
+    def reset_schema(self) -> None:
+        """Undo the settings by which one table's SQL would redirect the next table's."""
+
+    def run_setting(self, statement: Statement) -> bool:
+        """Run a statement that configures the connection and needs care, if it is one."""
+        return False
+
+    def begin(self, asked: Isolation, *, writing: bool) -> str | None:
+        """Set up the next transaction, without reading: its snapshot must follow its locks.
+
+        Returns the isolation level that it has, if we know.
+        """
+        return self.isolation_levels[0] if self.isolation_levels else None
+
+    def commits(self, statement: Statement) -> bool:
+        verbs = "ALTER|CREATE|DROP|RENAME|TRUNCATE|LOCK|GRANT|REVOKE|ANALYZE|OPTIMIZE|REPAIR|FLUSH"
+        pattern = rf"(?:{verbs})\b(?!\s+(?:OR\s+REPLACE\s+)?TEMPORARY\b)"
+        return self.ddl_commits and statement.starts(pattern) is not None
+
+    def can_undo(self, table: Name) -> bool:
+        """Whether a rollback undoes changes to this table."""
+        return True
+
+    def rebuilt_table(self) -> str | None:
+        """A table that has been read, and whose rows as of the snapshot are gone."""
+        return None
+
+    # A connection that is borrowed from the caller's pool, and must go back as it came
+
+    def is_idle(self) -> bool:
+        """Whether it is sure that no transaction is under way."""
+        return False
+
+    def save_settings(self) -> None:
+        """Remember the connection's settings."""
+
+    def note_setting(self, sql: str) -> None:
+        """Hear of a statement that may change what `restore_settings` could not find by itself."""
+
+    def restore_settings(self) -> None:
+        """Called outside any transaction."""
+
+    # Locks
+
+    def try_locks(self, locks: Sequence[Lock]) -> bool:
+        """Take the locks in a fixed order, and hold them until the transaction ends. Stop at one
+        that another connection holds, and return False."""
+        return True
+
+    def all_in_turn(self, calls: Sequence[str]) -> bool:
+        """Call SQL functions until one is false. AND does not promise to keep the order."""
+        cases = " ".join(f"WHEN NOT {call} THEN 0" for call in calls)
+        return int(self.execute(f"SELECT CASE {cases} ELSE 1 END")[0][0]) == 1
+
+    def renew_snapshot(self, locks: Sequence[Lock]) -> None:
+        """Drop any snapshot that `try_locks` began, and keep the locks."""
+
+    def limit_lock_waits(self, seconds: float, *, is_default: bool) -> int | None:
+        """Make the server give up on a lock after this long. Returns its number for this
+        connection, if `blocker` and `cancel` can use one."""
+        return None
+
+    def blocker(self, number: int) -> str | None:
+        """The lock for which connection `number` waits, in words."""
+        return None
+
+    def cancel(self, number: int) -> None:
+        """Stop the statement that connection `number` is running."""
+
+    # Rights. Each of these changes nothing, and raises if the real thing is bound to be refused.
+
+    def check_not_read_only(self) -> None:
+        """Raise if the session is read-only."""
+
+    def check_create(self, table: Name) -> None:
+        """Raise if this table may not be created."""
+
+    def check_truncate(self, table: Name) -> None:
+        """Raise if this table may not be truncated."""
+
+    def check_statement(self, pieces: Sequence[str]) -> None:
+        """Raise if this INSERT, UPDATE or DELETE may not run. It has a value between each two
+        `pieces`. Other faults are let pass, as earlier statements may yet mend them."""
+
+
+def new_index_name() -> str:
+    """Not made from the table's name, since a table that was renamed keeps its index."""
+    return f"mathprog_index_{secrets.token_hex(6)}"
+
+
+def decoded(value: str | bytes | bytearray) -> str:
+    """Some libraries give a catalogue's text as bytes."""
+    return value if isinstance(value, str) else value.decode()
 
 
 def known_dialect(product: str) -> Dialect | None:

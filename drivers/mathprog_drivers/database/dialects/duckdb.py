@@ -5,11 +5,9 @@ import string
 from collections.abc import Generator
 
 from mathprog_drivers.database.columns import Column, Kind, declared_column
-from mathprog_drivers.database.dialects import postgresql
-from mathprog_drivers.database.dialects.base import SNAPSHOT, Dialect, Identity, Name
-from mathprog_drivers.database.rows import ResultRows
+from mathprog_drivers.database.dialects import SNAPSHOT, Dialect, Identity, Name, postgresql
 from mathprog_drivers.database.script import Statement
-from mathprog_io.plugin import TableError
+from mathprog_io.plugin import Batch, TableError
 
 _LOWER_CASE = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)  # as DuckDB has it
 # Those of the tables of one name, in every schema. A temporary table hides the others.
@@ -68,7 +66,7 @@ class DuckDb(Dialect):
         name = self.quote(column.name)
         return f"{name}::BIGINT AS {name}" if column.declared == "BIT" else name
 
-    def select(self, query: Statement) -> Generator[ResultRows, None, None]:
+    def select(self, query: Statement) -> Generator[Batch, None, None]:
         return postgresql.select_exactly(self, query, _READINGS)
 
     def result_names(self, query: Statement) -> list[str]:

@@ -1,6 +1,6 @@
 """Firebird's dialect."""
 
-from mathprog_drivers.database.dialects.base import Dialect, Isolation
+from mathprog_drivers.database.dialects import Dialect, Isolation
 
 # A transaction parameter block: version 3, write, wait, read committed, record version.
 _READ_COMMITTED = bytes([3, 9, 6, 15, 17])

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from mathprog_drivers.database.columns import Column, declared_column
-from mathprog_drivers.database.dialects.base import (
+from mathprog_drivers.database.dialects import (
     LEVELS,
     SNAPSHOT,
     Dialect,

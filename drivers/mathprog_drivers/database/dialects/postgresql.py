@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mathprog_drivers.database.columns import Column, Kind, declared_column
-from mathprog_drivers.database.dialects.base import (
+from mathprog_drivers.database.dialects import (
     LEVELS,
     WITH_SNAPSHOT,
     Dialect,
@@ -20,9 +20,9 @@ from mathprog_drivers.database.dialects.base import (
     Lock,
     Name,
 )
-from mathprog_drivers.database.rows import EXACT_DIGITS, ResultRows, coded
+from mathprog_drivers.database.rows import EXACT_DIGITS, coded
 from mathprog_drivers.database.script import COMMENT, QUOTED_NAME, STRING, Lexicon, Statement
-from mathprog_io.plugin import TableError
+from mathprog_io.plugin import Batch, TableError
 
 _FIRST_LOCK = 7881708857450983271  # Version 0.1 takes this one to store a run.
 # No right; a read-only transaction; a GENERATED ALWAYS column; a lock wait that ran out or was
@@ -133,7 +133,7 @@ class PostgreSql(Dialect):
         ]
         return [self._with_own_types(column) for column in columns]
 
-    def select(self, query: Statement) -> Generator[ResultRows, None, None]:
+    def select(self, query: Statement) -> Generator[Batch, None, None]:
         return select_exactly(self, query, _READINGS)
 
     def indexing(self, table: Name, columns: str) -> str:
@@ -292,7 +292,7 @@ def _state(error: Exception) -> str:
 
 def select_exactly(
     dialect: Dialect, query: Statement, known: Mapping[str, _TypeReading]
-) -> Generator[ResultRows, None, None]:
+) -> Generator[Batch, None, None]:
     """Reads a query so that each type comes alike, and whole.
 
     Libraries garble some types: through ODBC the date 'infinity' is today, and a `timestamptz` has
@@ -315,16 +315,16 @@ def select_exactly(
     head = f"SELECT {listed} FROM (SELECT 1) AS one LEFT JOIN (SELECT * FROM ("
     [types] = link.execute(*link.bound(query.inside(head, f") AS q LIMIT 0) {alias} ON true")))
     readings = list(map(known.get, types))
-    yield ResultRows(names, [[] for _ in names])
-    in_bulk = link.reads_in_bulk(query) and all(readings)
+    yield Batch(names, [[] for _ in names])
+    in_bulk = link.bulk_reader(query) if all(readings) else None
     used = [each if each and (in_bulk or each.is_garbled) else _AS_IT_IS for each in readings]
     selected = [each.sql.format(column) for each, column in zip(used, columns, strict=True)]
     if selected != columns:
         query = query.inside(f"SELECT {', '.join(selected)} FROM (", f") {alias}")
     binary = [each.binary for each in used]
-    with closing(link.select_in_bulk(query, binary) if in_bulk else link.select(query)) as parts:
+    with closing(in_bulk(query, binary) if in_bulk else link.select(query)) as parts:
         for part in parts:
-            yield ResultRows(names, list(map(_converted, part.columns, used)))
+            yield Batch(names, list(map(_converted, part.columns, used)))
 
 
 def _converted(column: Any, reading: _TypeReading) -> Any:

@@ -3,7 +3,7 @@
 import re
 
 from mathprog_drivers.database.columns import Column, Kind
-from mathprog_drivers.database.dialects.base import Dialect, Name, new_index_name
+from mathprog_drivers.database.dialects import Dialect, Name, new_index_name
 from mathprog_drivers.database.script import Statement
 
 

@@ -3,9 +3,14 @@
 import re
 from contextlib import suppress
 
-from mathprog_drivers.database.address import SQLITE_SCHEMES, Address, LentEngine, OdbcString
+from mathprog_drivers.database.address import (
+    SQLITE_SCHEMES,
+    Address,
+    LentEngine,
+    OdbcString,
+    is_tls_key,
+)
 from mathprog_drivers.database.links.base import Link
-from mathprog_drivers.database.tls import is_tls_key
 
 
 def connect(address: Address, *, create: bool, encoding: str | None) -> Link:

@@ -5,12 +5,12 @@ from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from typing import Any
 
+from mathprog_drivers.database.address import Mode, Tls
 from mathprog_drivers.database.columns import Column
-from mathprog_drivers.database.dialects.base import Dialect, Identity
-from mathprog_drivers.database.rows import ROWS_AT_ONCE, ResultRows, Row, Rows
+from mathprog_drivers.database.dialects import Dialect, Identity
+from mathprog_drivers.database.rows import ROWS_AT_ONCE, Row, Rows
 from mathprog_drivers.database.script import Statement
-from mathprog_drivers.database.tls import Mode, Tls
-from mathprog_io.plugin import TableError
+from mathprog_io.plugin import Batch, TableError
 
 
 class Link:
@@ -78,8 +78,8 @@ class Link:
         """Load rows by a route quicker than INSERT, or return False if there is none."""
         return False
 
-    def select(self, query: Statement) -> Generator[ResultRows, None, None]:
-        """The result, in one part or more."""
+    def select(self, query: Statement) -> Generator[Batch, None, None]:
+        """The result, in one batch or more. A column holds the library's values, or is an array."""
         with self.cursor() as cursor:
             self.run(cursor, *self.bound(query))
             # Each earlier statement of a batch gives a count of rows first.
@@ -87,17 +87,11 @@ class Link:
                 pass
             yield from self.results(cursor)
 
-    def reads_in_bulk(self, query: Statement) -> bool:
-        """Whether `select_in_bulk` can serve for this query."""
-        return False
+    def bulk_reader(self, query: Statement) -> Callable[..., Generator[Batch, None, None]] | None:
+        """A quicker `select` for this query, if any. It also takes its columns' NumPy types."""
+        return None
 
-    def select_in_bulk(
-        self, query: Statement, types: list[str]
-    ) -> Generator[ResultRows, None, None]:
-        """As `select`, for a query whose columns have these types of NumPy's."""
-        raise NotImplementedError
-
-    def results(self, cursor: Any) -> Iterator[ResultRows]:
+    def results(self, cursor: Any) -> Iterator[Batch]:
         names = result_names(cursor)
         step = len(names)
         converters = list(enumerate(map(self.converter, cursor.description)))
@@ -105,7 +99,7 @@ class Link:
             # No row outlives its turn, so the garbage collector has nothing to walk through.
             cells = list(chain.from_iterable(self.fetch(cursor)))
             columns = [fix(cells[k::step]) if fix else cells[k::step] for k, fix in converters]
-            yield ResultRows(names, columns)
+            yield Batch(names, columns)
             if len(cells) < ROWS_AT_ONCE * step:
                 return
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mathprog_drivers.database.address import Url
-from mathprog_drivers.database.dialects.base import Identity
+from mathprog_drivers.database.dialects import Identity
 from mathprog_drivers.database.dialects.duckdb import DuckDb, file_identity
 from mathprog_drivers.database.links.base import one_line
 from mathprog_drivers.database.links.files import FileLink, NewFile, file_of, gate

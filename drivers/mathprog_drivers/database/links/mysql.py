@@ -18,21 +18,12 @@ from pymysql.constants import CR, FIELD_TYPE
 from pymysql.cursors import SSCursor
 
 from mathprog_drivers.ahead import made_ahead
-from mathprog_drivers.database.address import Url
+from mathprog_drivers.database.address import Mode, Tls, Url, requested_tls, tls_context, tls_hint
 from mathprog_drivers.database.dialects.mysql import MySql
 from mathprog_drivers.database.links.base import Link, one_line, result_names
-from mathprog_drivers.database.rows import (
-    EXACT_DIGITS,
-    Field,
-    Positions,
-    ResultRows,
-    RowBytes,
-    Rows,
-    coded,
-)
+from mathprog_drivers.database.rows import EXACT_DIGITS, Field, Positions, RowBytes, Rows, coded
 from mathprog_drivers.database.script import Statement
-from mathprog_drivers.database.tls import Mode, Tls, requested_tls, tls_context, tls_hint
-from mathprog_io.plugin import ByteColumn, Coded, TableError
+from mathprog_io.plugin import Batch, ByteColumn, Coded, TableError
 
 _USUAL_SOCKETS = ("/run/mysqld/mysqld.sock", "/var/lib/mysql/mysql.sock", "/tmp/mysql.sock")
 _CHUNK_BYTES = 1 << 20
@@ -52,14 +43,14 @@ class MySqlLink(Link):
         super().__init__(connection, MySql(), pymysql.Error, "format")
         connection.decoders = connection.decoders | {FIELD_TYPE.BIT: int.from_bytes}
 
-    def select(self, query: Statement) -> Generator[ResultRows, None, None]:
+    def select(self, query: Statement) -> Generator[Batch, None, None]:
         with self.cursor(SSCursor) as cursor:
             self.run(cursor, *self.bound(query))
             names = result_names(cursor)
             # After a procedure's rows come more results, which only PyMySQL can follow.
             if query.only_reads and can_read_in_bulk(self.connection):
                 for columns in read_in_bulk(self.connection):
-                    yield ResultRows(names, columns)
+                    yield Batch(names, columns)
             else:
                 yield from self.results(cursor)
 

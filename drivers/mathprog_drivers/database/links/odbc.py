@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_drivers.database.address import OdbcString
+from mathprog_drivers.database.address import Mode, OdbcString, Tls, is_tls_key
 from mathprog_drivers.database.columns import Column, declared_column
-from mathprog_drivers.database.dialects import ReportedDialect, known_dialect
-from mathprog_drivers.database.dialects.base import Dialect
+from mathprog_drivers.database.dialects import Dialect, ReportedDialect, known_dialect
 from mathprog_drivers.database.links.base import Link, one_line
 from mathprog_drivers.database.links.sqlite import SqliteLink
-from mathprog_drivers.database.tls import Mode, Tls, is_tls_key
 from mathprog_io.plugin import TableError, install_command
 
 try:
@@ -249,14 +247,10 @@ def _reported_dialect(connection: Any) -> Dialect:
 
 def _reported_column(name: str, code: int, declared: str, size: int, _: int, scale: int) -> Column:
     standard = {
-        pyodbc.SQL_DOUBLE: "double",
-        pyodbc.SQL_FLOAT: "double",
         pyodbc.SQL_REAL: "real",
-        pyodbc.SQL_INTEGER: "int",
-        pyodbc.SQL_SMALLINT: "int",
-        pyodbc.SQL_BIGINT: "int",
-        pyodbc.SQL_DECIMAL: f"decimal({size},{scale})",
-        pyodbc.SQL_NUMERIC: f"decimal({size},{scale})",
+        **dict.fromkeys((pyodbc.SQL_DOUBLE, pyodbc.SQL_FLOAT), "double"),
+        **dict.fromkeys((pyodbc.SQL_INTEGER, pyodbc.SQL_SMALLINT, pyodbc.SQL_BIGINT), "int"),
+        **dict.fromkeys((pyodbc.SQL_DECIMAL, pyodbc.SQL_NUMERIC), f"decimal({size},{scale})"),
     }
     return declared_column(name, standard.get(code, declared))._replace(declared=declared)
 

@@ -16,21 +16,12 @@ import psycopg
 from numpy.typing import NDArray
 from psycopg.adapt import Buffer, Loader
 
-from mathprog_drivers.database.address import Url
+from mathprog_drivers.database.address import Url, is_tls_key
 from mathprog_drivers.database.dialects.postgresql import PostgreSql
 from mathprog_drivers.database.links.base import Link, one_line
-from mathprog_drivers.database.rows import (
-    ROWS_AT_ONCE,
-    Field,
-    Positions,
-    ResultRows,
-    RowBytes,
-    Rows,
-    coded,
-)
+from mathprog_drivers.database.rows import ROWS_AT_ONCE, Field, Positions, RowBytes, Rows, coded
 from mathprog_drivers.database.script import Statement
-from mathprog_drivers.database.tls import is_tls_key
-from mathprog_io.plugin import Coded, TableError
+from mathprog_io.plugin import Batch, Coded, TableError
 
 _CAN_COPY = (
     "SELECT relkind IN ('r', 'p') AND NOT relhasrules AND NOT relrowsecurity"
@@ -55,7 +46,7 @@ class PostgreSqlLink(Link):
         self._cursor_numbers = count()
         connection.prepare_threshold = None  # Tables may be dropped and made again.
 
-    def select(self, query: Statement) -> Generator[ResultRows, None, None]:
+    def select(self, query: Statement) -> Generator[Batch, None, None]:
         name = f"mathprog_io_{next(self._cursor_numbers)}" if query.only_reads else ""
         with self.cursor(name) as cursor:
             cursor.adapters.register_loader("bit", _BitLoader)
@@ -64,13 +55,12 @@ class PostgreSqlLink(Link):
             self.run(cursor, *self.bound(query))
             yield from self.results(cursor)
 
-    def reads_in_bulk(self, query: Statement) -> bool:
+    def bulk_reader(self, query: Statement) -> Any:
         """COPY takes no parameters."""
-        return not query.around_values()[1] and self.connection.info.encoding == "utf-8"
+        can_copy = not query.around_values()[1] and self.connection.info.encoding == "utf-8"
+        return self._copy_out if can_copy else None
 
-    def select_in_bulk(
-        self, query: Statement, types: list[str]
-    ) -> Generator[ResultRows, None, None]:
+    def _copy_out(self, query: Statement, types: list[str]) -> Generator[Batch, None, None]:
         with self.cursor() as cursor, cursor.copy(f"COPY ({query.text}) TO STDOUT BINARY"):
             yield from read_in_bulk(self.connection, types)
 
@@ -163,7 +153,7 @@ def _binary_numbers(numbers: NDArray[np.float64], dtype: str) -> NDArray[np.obje
     return pieces
 
 
-def read_in_bulk(connection: Any, types: Sequence[str]) -> Generator[ResultRows, None, None]:
+def read_in_bulk(connection: Any, types: Sequence[str]) -> Generator[Batch, None, None]:
     """The rows of the COPY that has begun, without names. `types` are NumPy's, and S for text."""
     start = len(_HEADER)
     pending = _messages(connection)
@@ -174,7 +164,7 @@ def read_in_bulk(connection: Any, types: Sequence[str]) -> Generator[ResultRows,
         chunk = RowBytes(data)
         try:
             rows = starts[chunk.values(starts, ">i2") >= 0]
-            yield ResultRows([], _columns(chunk, rows + 2, types))
+            yield Batch([], _columns(chunk, rows + 2, types))
         except GeneratorExit:
             with suppress(psycopg.Error):
                 for _ in pending:  # Cancelling the COPY would abort the transaction.

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mathprog_drivers.database.address import Url
-from mathprog_drivers.database.dialects.base import Identity
+from mathprog_drivers.database.dialects import Identity
 from mathprog_drivers.database.dialects.sqlite import Sqlite
 from mathprog_drivers.database.links.files import FileLink, NewFile, file_of, file_uri, path_hint
 from mathprog_drivers.database.rows import Rows
