@@ -34,6 +34,12 @@ def pytest_configure():
         signal.signal(signal.SIGHUP, lambda *_: None)  # a handler is not inherited
 
 
+@pytest.hookimpl(optionalhook=True, wrapper=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, as many tests wait for a lock or for another process."""
+    return (yield) + 1
+
+
 def pytest_collection_finish():
     gc.freeze()
 

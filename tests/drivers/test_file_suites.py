@@ -29,6 +29,7 @@ def is_text(values):
 
 class TestCsv(DriverSuite):
     driver = "CSV"
+    many_records = 35_000  # more than one batch; the round trip has 100,000
 
     @pytest.fixture
     def arguments(self, tmp_path):
@@ -67,6 +68,7 @@ class TestCsv(DriverSuite):
 
 class TestXbase(DriverSuite):
     driver = "xBASE"
+    many_records = 35_000  # likewise
     numbers = (0.0, 1.0, -1.0, 2.5, 0.1, -123456.789, 1e-7, 1e15, 2.0**53 - 1)  # N(30,9) holds them
 
     @pytest.fixture

@@ -157,7 +157,12 @@ def test_no_rows(store, check):
     check(store, [])
 
 
-@pytest.mark.parametrize("store", ["CSV", "xBASE", *PAIRS], indirect=True)
+# The inherited suite sends more than a batch through every route.
+@pytest.mark.parametrize(
+    "store",
+    ["CSV", "xBASE", "SQL-sqlite", "SQL-mysql", "SQL-postgresql", "ODBC-mariadb"],
+    indirect=True,
+)
 def test_100_000_rows(store, check):
     check(store, [(f"k{n}", f"t{n % 7}", n / 8) for n in range(100_000)])
 

@@ -13,6 +13,9 @@ PAIRS = [
 ]
 # The MySQL driver is the SQL driver with another form of connection, so few tests need it too.
 EVERY_PAIR = [*PAIRS, "MySQL-mariadb", "MySQL-mysql"]
+# For costly tests. ODBC-mysql has the library of ODBC-mariadb and the server of SQL-mysql.
+FEWER_PAIRS = [pair for pair in PAIRS if pair != "ODBC-mysql"]
+on_fewer_routes = pytest.mark.parametrize("route", FEWER_PAIRS, indirect=True)
 
 
 def only_on(*kinds):

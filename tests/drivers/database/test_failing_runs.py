@@ -13,7 +13,14 @@ import pytest
 from mathprog_io._cli import main
 from tests.support.commands import installed
 from tests.support.databases import FILE_KINDS
-from tests.support.routes import EVERY_PAIR, PAIRS, Route, only_on, require_odbc_driver
+from tests.support.routes import (
+    EVERY_PAIR,
+    PAIRS,
+    Route,
+    on_fewer_routes,
+    only_on,
+    require_odbc_driver,
+)
 from tests.support.servers import PASSWORD, SERVER_KINDS
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and named pipes")
@@ -151,6 +158,7 @@ def test_a_failed_check_after_tables_and_files(route, failure, tmp_path):
     assert (route.db.rows("t"), (tmp_path / "plan.csv").read_text()) == (old, "old")
 
 
+@on_fewer_routes
 @posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_a_signal_in_mid_write(route, tmp_path, name):

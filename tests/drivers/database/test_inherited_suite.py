@@ -63,3 +63,4 @@ class TestOdbc(DatabaseSuite):
 @_routes("MySQL")
 class TestMySql(DatabaseSuite):
     driver = "MySQL"
+    many_records = 1000  # TestSql sends many through the same link

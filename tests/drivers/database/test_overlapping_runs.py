@@ -16,7 +16,7 @@ from mathprog_io.plugin import TableError
 from tests.support.commands import installed
 from tests.support.databases import FILE_KINDS
 from tests.support.overlap import at_once, model_of, step
-from tests.support.routes import Route, only_on
+from tests.support.routes import Route, on_fewer_routes, only_on
 from tests.support.servers import SERVER_KINDS
 
 RUNS = range(1, 9)
@@ -46,6 +46,7 @@ def last_writer(database, table):
     return rows[0][1]
 
 
+@on_fewer_routes
 @pytest.mark.parametrize("exists", [False, True])
 @pytest.mark.parametrize("arguments", ["'mode=replace'", "'mode=merge' 'key=k'"])
 def test_one_run_s_rows_remain(route, arguments, exists):
@@ -55,11 +56,13 @@ def test_one_run_s_rows_remain(route, arguments, exists):
     assert last_writer(route.db, "t") in RUNS
 
 
+@on_fewer_routes
 def test_appending_to_a_table_that_each_would_create(route):
     run_all(route, lambda _: out("t") + LINGER)
     assert route.db.rows("t") == [(k, run) for k in (1, 2, 3) for run in RUNS]
 
 
+@on_fewer_routes
 @pytest.mark.parametrize("name", ["'{}'", "if x > 0 then '{}' else 'other'"])
 def test_several_tables_in_different_orders(route, name):
     for table in "abc":
@@ -82,6 +85,7 @@ COUNT = (
 )
 
 
+@on_fewer_routes
 @pytest.mark.parametrize(
     "target", ["'mode=replace' 't'", "'mode=merge' 'key=k' (if n[1] < 99 then 't' else 'u')"]
 )
@@ -147,6 +151,7 @@ def test_a_writer_holds_up_neither_readers_nor_other_tables(route, steps):
     assert (last_writer(route.db, "t"), last_writer(route.db, "u")) == (1, 2)
 
 
+@on_fewer_routes
 def test_runs_that_fail_take_nothing_from_those_that_do_not(route, tmp_path):
     """They would drop the table that they made, and remove the file."""
     if route.db.kind in FILE_KINDS:
@@ -166,7 +171,8 @@ def test_runs_that_fail_take_nothing_from_those_that_do_not(route, tmp_path):
 @pytest.mark.parametrize("kind", [*FILE_KINDS, *SERVER_KINDS])
 def test_eight_processes_replace_merge_and_save(new_database, kind, tmp_path):
     database = new_database(kind)
-    text = SOLVED + out("r", "'mode=replace'") + out("m", "'mode=merge' 'key=k'")
+    text = SOLVED.replace(">= 1", ">= run")
+    text += out("r", "'mode=replace'") + out("m", "'mode=merge' 'key=k'")
     (tmp_path / "plan.mod").write_text(text.replace("{db}", "'SQL' 'plan'"))
     command = [installed("mathprog-io"), "run", "plan.mod", "--dsn", database.url]
     command += ["--save-solution", database.url]
@@ -177,6 +183,10 @@ def test_eight_processes_replace_merge_and_save(new_database, kind, tmp_path):
     stored = database.execute("SELECT run_id FROM x")
     assert sorted(stored) == sorted(database.execute("SELECT run_id FROM mathprog_runs"))
     assert len(stored) == len(set(stored)) == 8
+    objectives = database.execute("SELECT objective FROM mathprog_runs")
+    assert sorted(objectives) == [(run,) for run in RUNS]
+    assert sorted(database.execute("SELECT object FROM mathprog_tables")) == [("x",), ("z",)]
+    assert list(tmp_path.rglob(".*")) == []
 
 
 @pytest.mark.skipif(os.name != "posix", reason="Windows locks a file as it opens it")

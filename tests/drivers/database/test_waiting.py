@@ -12,7 +12,7 @@ from mathprog_drivers.database.links.files import gate
 from mathprog_io.plugin import TableError
 from tests.support.commands import installed
 from tests.support.overlap import PATIENCE, at_once, eventually
-from tests.support.routes import Route, only_on
+from tests.support.routes import Route, on_fewer_routes, only_on
 
 MODEL = (
     "var x >= 1; minimize z: x; solve; table o{1..1} OUT {db} 'mode=replace' 't': 'a' ~ k, x ~ v;"
@@ -60,6 +60,7 @@ def waiting_command(route, folder):
         process.wait()
 
 
+@on_fewer_routes
 @pytest.mark.parametrize("how", ["row", "table"])
 def test_the_run_goes_on_once_the_lock_is_free(route, tmp_path, how):
     route.seed()
@@ -71,6 +72,7 @@ def test_the_run_goes_on_once_the_lock_is_free(route, tmp_path, how):
     assert route.db.rows("t") == [("a", 1)]
 
 
+@on_fewer_routes
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize(("how", "name"), [("run", "SIGINT"), ("row", "SIGTERM")])
 def test_a_signal_ends_the_wait(route, tmp_path, how, name):

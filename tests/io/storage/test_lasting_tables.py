@@ -124,7 +124,9 @@ def test_new_tables_are_indexed_on_the_run(new_database, kind):
     assert indexed == ["limit", "mathprog_runs", "meet", "ship", "total"]
 
 
+@pytest.mark.parametrize("place", ["folder", "workbook"], indirect=True)
 def test_eight_commands_at_once_are_all_stored(place):
+    """The database drivers have such a test of their own."""
     command = [installed("mathprog-io"), "run", "ship.mod", "--save-solution", place.target]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
     processes = [subprocess.Popen([*command, "--set", f"fee={k}"], **quiet) for k in range(8)]
