@@ -14,7 +14,7 @@ from importlib import metadata
 import pytest
 
 from tests.support import needs
-from tests.support.databases import FILE_KINDS, Database
+from tests.support.databases import FILE_KINDS, Database, empty_file
 from tests.support.servers import LocalServer, Unavailable, running_server
 
 
@@ -87,9 +87,9 @@ def new_database(server_of, tmp_path_factory):
 
         def database(kind):
             if kind in FILE_KINDS:
-                made = Database(kind, str(tmp_path_factory.mktemp(kind) / "test.db"))
-                made.execute("VACUUM")
-                return made
+                file = tmp_path_factory.mktemp(kind) / "test.db"
+                file.write_bytes(empty_file(kind))
+                return Database(kind, str(file))
             return databases.enter_context(server_of(kind).new_database())
 
         yield database

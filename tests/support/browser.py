@@ -10,6 +10,15 @@ from tests.support.needs import note_use
 
 LAPTOP = {"width": 1366, "height": 768}
 PHONE = {"width": 390, "height": 844}
+# Chromium would draw through an emulated GPU, and load pages for each window's own controls.
+_UNUSED_FEATURES = [
+    *("InitialWebUI", "PreloadTopChromeWebUI", "SpareRendererForSitePerProcess"),
+    *("WebUIOmniboxPopup", "WebUIOmniboxAimPopup", "WebUIOmniboxFullPopup"),
+]
+_FLAGS = [
+    *("--disable-gpu", "--disable-software-rasterizer"),
+    f"--disable-features={','.join(_UNUSED_FEATURES)}",
+]
 
 
 @contextmanager
@@ -20,7 +29,7 @@ def running_chromium():
     if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("chromium is not on PATH")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program)
+        browser = playwright.chromium.launch(executable_path=program, args=_FLAGS)
         yield browser
         browser.close()
 

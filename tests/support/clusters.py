@@ -7,6 +7,14 @@ import sys
 import time
 from contextlib import contextmanager
 
+# Otherwise an idle cluster keeps a tenth of a core busy with watching itself.
+_QUIET = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__GIL__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
+}
+
 
 class Cluster:
     """`dask scheduler` and two `dask worker`s on loopback, in a folder with none of the files."""
@@ -33,7 +41,7 @@ class Cluster:
             return None
 
     def _start(self, *arguments):
-        environment = {**os.environ, "DASK_TEMPORARY_DIRECTORY": str(self._folder)}
+        environment = {**os.environ, **_QUIET, "DASK_TEMPORARY_DIRECTORY": str(self._folder)}
         return self._stack.enter_context(
             started([sys.executable, "-m", "dask", *arguments], cwd=self._folder, env=environment)
         )

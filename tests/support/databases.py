@@ -1,8 +1,11 @@
 """A database that a test seeds and inspects through its plain client library."""
 
 import sqlite3
+import tempfile
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
 from urllib.parse import quote
 
 FILE_KINDS = ("sqlite", "duckdb")
@@ -133,6 +136,15 @@ class Database:
             " AND pid <> pg_backend_pid() AND backend_type = 'client backend'"
         )
         return [number for (number,) in self.execute(query)]
+
+
+@cache
+def empty_file(kind):
+    """The bytes of a SQLite or DuckDB file with no tables."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "empty.db")
+        Database(kind, str(file)).execute("VACUUM")
+        return file.read_bytes()
 
 
 def _order(row):
