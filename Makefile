@@ -10,7 +10,8 @@ PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 demo: $(VENV)/.installed
 	$(BIN)/python examples/planning/demo.py
 
-# Without the tests that need a database server, a browser, a Dask cluster or glpsol.
+# Without the tests that need a database server, a browser, a Dask cluster or glpsol,
+# and without the stress tests.
 test: $(VENV)/.installed-dev
 	$(PYTEST) --quick $(ARGS)
 

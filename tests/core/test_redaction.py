@@ -86,6 +86,7 @@ def test_any_password_split_anywhere(password, cut, in_url):
     assert "§" not in shown + redact_connection(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "piece",
     [

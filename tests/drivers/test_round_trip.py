@@ -158,6 +158,7 @@ def test_no_rows(store, check):
 
 
 # The inherited suite sends more than a batch through every route.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "store",
     ["CSV", "xBASE", "SQL-sqlite", "SQL-mysql", "SQL-postgresql", "ODBC-mariadb"],

@@ -104,6 +104,7 @@ def test_a_failing_report_does_not_cost_the_solution(like_glpsol):
     assert "j 1 l 1 1\n" in Path("m.sol").read_text()
 
 
+@pytest.mark.slow
 def test_the_memory_is_this_runs_own_peak():
     def peak(count):
         Path("m.mod").write_text(f"set S := 1..{count}; check card(S) > 0;")

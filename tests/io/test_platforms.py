@@ -235,12 +235,14 @@ def solve_again_and_again(*models):
     assert [each.returncode for each in runs] == [0] * len(runs), "".join(said)
 
 
+@pytest.mark.slow
 def test_runs_that_append_again_and_again_never_trip_over_each_other():
     solve_again_and_again(*["printf '%d,', n >> 'out/log.txt';"] * 4)
     assert sorted(map(int, Path("out/log.txt").read_text()[:-1].split(","))) == list(range(400))
     assert os.listdir("out") == ["log.txt"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("place", "layout"),
     [

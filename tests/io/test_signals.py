@@ -97,6 +97,7 @@ def files(own_registry, folder):
     signal.signal(signal.SIGINT, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", MOMENTS)
 @pytest.mark.parametrize("way", WAYS)
 def test_python_gets_the_interrupt_and_nothing_is_written(way, moment, capfd):
@@ -112,6 +113,7 @@ def test_python_gets_the_interrupt_and_nothing_is_written(way, moment, capfd):
     assert mathprog_io.load("m.mod").solve().objective == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS, ids=lambda way: way.__name__)
 @pytest.mark.parametrize(
     ("command", "arguments"), [("main", ["run", "m.mod"]), ("glpsol", ["-m", "m.mod"])]

@@ -1,7 +1,8 @@
 """A pytest plugin that marks the tests that need a server, a browser, a cluster or glpsol.
 
-`--quick` leaves those tests out. The markers follow from a test's fixtures and parameters, or else
-are written on it. A test that uses one of the four without its marker fails.
+The markers follow from a test's fixtures and parameters, or else are written on it. A test that
+uses one of the four without its marker fails. `--quick` leaves them all out, and also the stress
+tests, which are marked `slow`.
 """
 
 import os
@@ -19,6 +20,7 @@ NEEDS = {
     "browser": "a browser",
     "cluster": "a Dask cluster",
     "glpsol": "glpsol",
+    "slow": "large inputs or many processes",
 }
 _NEED_OF_FIXTURE = {
     **dict.fromkeys([*SERVER_KINDS, "own_server"], "server"),
@@ -50,7 +52,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--quick",
         action="store_true",
-        help="leave out the tests that need a server, a browser, a cluster or glpsol",
+        help="leave out slow tests, and those that need a server, a browser, a cluster or glpsol",
     )
 
 
@@ -90,6 +92,8 @@ def _derived_needs(item):
         texts = [value for value in item.callspec.params.values() if isinstance(value, str)]
         if any(word in SERVER_KINDS for text in texts for word in re.split("[-+]", text)):
             needs.add("server")
+    if "_many_records" in item.name:  # inherited from DriverSuite, which has no markers of ours
+        needs.add("slow")
     return needs
 
 

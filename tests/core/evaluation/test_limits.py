@@ -21,6 +21,7 @@ RUNAWAYS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("statements", "cause"), RUNAWAYS)
 def test_runaway_is_refused_under_a_memory_cap(tmp_path, statements, cause):
     resource = pytest.importorskip("resource")
@@ -42,6 +43,7 @@ def test_search_that_finds_nothing_is_cut_off(monkeypatch):
     assert "too large" in str(run_ours("check: forall{i in 1..1e6, j in 1..1e6} i > 0;").error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "expected"),
     [

@@ -58,6 +58,7 @@ WIDE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WIDE)
 def test_wide_layers_are_computed_on_arrays(name):
     printed, steps = printed_and_steps(WIDE[name])

@@ -57,6 +57,7 @@ def test_substituted_variables_get_their_values_and_duals_back(seed, monkeypatch
         assert ours == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seeds", np.arange(400).reshape(8, -1).tolist(), ids=lambda seeds: seeds[0]
 )

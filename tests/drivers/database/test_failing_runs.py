@@ -158,6 +158,7 @@ def test_a_failed_check_after_tables_and_files(route, failure, tmp_path):
     assert (route.db.rows("t"), (tmp_path / "plan.csv").read_text()) == (old, "old")
 
 
+@pytest.mark.slow
 @on_fewer_routes
 @posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
@@ -203,6 +204,7 @@ def test_the_server_s_disk_fills_up(own_server, tmp_path, pair):
         assert route.db.rows("t") == old
 
 
+@pytest.mark.slow
 @only_on("sqlite")
 def test_a_full_disk_under_sqlite(route, tmp_path):
     old = route.seed()

@@ -46,6 +46,7 @@ def last_writer(database, table):
     return rows[0][1]
 
 
+@pytest.mark.slow
 @on_fewer_routes
 @pytest.mark.parametrize("exists", [False, True])
 @pytest.mark.parametrize("arguments", ["'mode=replace'", "'mode=merge' 'key=k'"])
@@ -62,6 +63,7 @@ def test_appending_to_a_table_that_each_would_create(route):
     assert route.db.rows("t") == [(k, run) for k in (1, 2, 3) for run in RUNS]
 
 
+@pytest.mark.slow
 @on_fewer_routes
 @pytest.mark.parametrize("name", ["'{}'", "if x > 0 then '{}' else 'other'"])
 def test_several_tables_in_different_orders(route, name):
@@ -85,6 +87,7 @@ COUNT = (
 )
 
 
+@pytest.mark.slow
 @on_fewer_routes
 @pytest.mark.parametrize(
     "target", ["'mode=replace' 't'", "'mode=merge' 'key=k' (if n[1] < 99 then 't' else 'u')"]
@@ -168,6 +171,7 @@ def test_runs_that_fail_take_nothing_from_those_that_do_not(route, tmp_path):
     assert route.db.rows("t") == [(k, run) for k in (1, 2, 3) for run in (4, 8)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*FILE_KINDS, *SERVER_KINDS])
 def test_eight_processes_replace_merge_and_save(new_database, kind, tmp_path):
     database = new_database(kind)

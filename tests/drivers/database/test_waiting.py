@@ -60,6 +60,7 @@ def waiting_command(route, folder):
         process.wait()
 
 
+@pytest.mark.slow
 @on_fewer_routes
 @pytest.mark.parametrize("how", ["row", "table"])
 def test_the_run_goes_on_once_the_lock_is_free(route, tmp_path, how):
@@ -72,6 +73,7 @@ def test_the_run_goes_on_once_the_lock_is_free(route, tmp_path, how):
     assert route.db.rows("t") == [("a", 1)]
 
 
+@pytest.mark.slow
 @on_fewer_routes
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize(("how", "name"), [("run", "SIGINT"), ("row", "SIGTERM")])

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
+import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
@@ -68,6 +69,7 @@ def rows(matrix):
     return matrix.rows.to_dict("list")
 
 
+@pytest.mark.slow
 @settings(
     phases=[Phase.reuse, Phase.generate],  # shrinking would take minutes
     max_examples=60,

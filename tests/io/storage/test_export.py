@@ -23,6 +23,7 @@ def test_awkward_data_comes_back_as_it_was(place):
         assert (result.output, result.warnings) == (expected, [])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not EXAMPLES, reason="glpk-utils is not installed")
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
 def test_a_glpk_example_gives_the_same_matrix(command, example):

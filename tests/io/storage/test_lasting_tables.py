@@ -124,6 +124,7 @@ def test_new_tables_are_indexed_on_the_run(new_database, kind):
     assert indexed == ["limit", "mathprog_runs", "meet", "ship", "total"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["folder", "workbook"], indirect=True)
 def test_eight_commands_at_once_are_all_stored(place):
     """The database drivers have such a test of their own."""
