@@ -12,17 +12,7 @@ from mathprog_core.formats.common import (
     sorted_entries,
     status_texts,
 )
-from mathprog_core.formats.lines import (
-    Pieces,
-    choose,
-    chunks,
-    numbers,
-    ordinals,
-    pick,
-    run_chunks,
-    write_lines,
-    write_text,
-)
+from mathprog_core.formats.lines import LineWriter, Pieces, choose, numbers, ordinals, pick
 from mathprog_core.matrix.names import Names, NameTable
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import DOUBLE, FREE, UPPER, Bounds, Program
@@ -35,14 +25,14 @@ STATUS_LETTERS = ("", " b", " l", " u", " f", " s")
 
 
 def write_glp(problem: Problem, stream: BinaryIO) -> None:
-    program = Program.of(problem, relax=True)
+    program, out = Program.of(problem, relax=True), LineWriter(stream)
     is_mip = bool(problem.is_integer.any())
     kind, sense = "mip" if is_mip else "lp", "max" if problem.maximize else "min"
     sizes = f"{program.row_count} {program.column_count} {len(program.columns)}"
-    write_text(stream, f"p {kind} {sense} {sizes}\n")
+    out.text(f"p {kind} {sense} {sizes}\n")
     for tag, name in ("p", problem_name(problem)), ("z", objective_name(problem)):
         if name:
-            write_text(stream, f"n {tag} {name}\n")
+            out.text(f"n {tag} {name}\n")
 
     def row_lines(names: NameTable, rows: Rows) -> Pieces:
         bounds = program.row_bounds.take(rows)
@@ -72,12 +62,12 @@ def write_glp(problem: Problem, stream: BinaryIO) -> None:
         (column_lines, problem.column_blocks, program.column_count),
     ):
         names = Names(problem.symbols, blocks).table().between(" ", "\n")
-        write_lines(stream, partial(lines, names), chunks(count))
+        out.lines(partial(lines, names), count)
     if program.constant:
-        write_text(stream, f"a 0 0 {program.constant:.15g}\n")
-    write_lines(stream, cost_lines, chunks(np.flatnonzero(program.costs)))
-    write_lines(stream, entry_lines, run_chunks(program.starts))
-    write_text(stream, "e o f\n")
+        out.text(f"a 0 0 {program.constant:.15g}\n")
+    out.lines(cost_lines, np.flatnonzero(program.costs))
+    out.runs(entry_lines, program.starts)
+    out.text("e o f\n")
 
 
 def _member_lines(
@@ -107,10 +97,11 @@ def _member_lines(
 
 
 def write_solution(problem: Problem, solution: Solution, stream: BinaryIO) -> None:
+    out = LineWriter(stream)
     comments = "".join(f"c {line}\n" for line in heading(problem, solution))
     sizes = f"{len(problem.row_lower)} {len(problem.column_lower)}"
     summary = f"{KIND_WORDS[solution.kind]} {sizes} {status_texts(solution)[1]}"
-    write_text(stream, f"{comments}c\ns {summary} {solution.objective:.15g}\n")
+    out.text(f"{comments}c\ns {summary} {solution.objective:.15g}\n")
 
     def lines(tag: str, side: SolutionValues, part: Rows) -> Pieces:
         return (
@@ -122,5 +113,5 @@ def write_solution(problem: Problem, solution: Solution, stream: BinaryIO) -> No
         )
 
     for tag, side in ("i ", solution.rows), ("j ", solution.columns):
-        write_lines(stream, partial(lines, tag, side), chunks(len(side.values)))
-    write_text(stream, "e o f\n")
+        out.lines(partial(lines, tag, side), len(side.values))
+    out.text("e o f\n")

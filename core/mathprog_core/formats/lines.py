@@ -1,6 +1,6 @@
 """Lines of text put together from whole columns of pieces, a chunk at a time."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import BinaryIO, TypeAlias
 
@@ -26,36 +26,37 @@ class LineCounter:
         self._stream.write(data)
 
 
-def chunks(indices: Rows | int) -> Iterator[Rows]:
-    """`indices`, or all below that number, in pieces."""
-    if isinstance(indices, int):
-        return (np.arange(k, min(k + CHUNK, indices)) for k in range(0, indices, CHUNK))
-    return (indices[k : k + CHUNK] for k in range(0, len(indices), CHUNK))
+class LineWriter:
+    """Writes text, and lines whose pieces a function makes for some members at a time.
 
-
-def run_chunks(starts: Rows) -> Iterator[Rows]:
-    """The numbers of the runs `starts[k]:starts[k + 1]`, in pieces of about equal total length."""
-    weights = starts + np.arange(len(starts))
-    first = 0
-    while first < len(starts) - 1:
-        stop = min(int(weights.searchsorted(weights[first] + CHUNK)), len(starts) - 1)
-        yield np.arange(first, stop)
-        first = stop
-
-
-def write_text(stream: BinaryIO, text: str) -> None:
-    stream.write(text.encode())
-
-
-def write_lines(
-    stream: BinaryIO, pieces_of: Callable[[Rows], Pieces], parts: Iterable[Rows]
-) -> None:
-    """For each part, write the first piece of each column, then the second of each, and so on.
-
-    `pieces_of` is called from several threads, and must change nothing that it shares.
+    That function is called from several threads, and must change nothing that it shares.
     """
-    for content in in_parallel(lambda part: side_by_side(*pieces_of(part)).joined(), parts):
-        stream.write(content.data)
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+
+    def text(self, text: str) -> None:
+        self._stream.write(text.encode())
+
+    def lines(self, pieces_of: Callable[[Rows], Pieces], members: Rows | int) -> None:
+        """For these members, or all below that number."""
+        if isinstance(members, int):
+            parts = (np.arange(k, min(k + CHUNK, members)) for k in range(0, members, CHUNK))
+        else:
+            parts = (members[k : k + CHUNK] for k in range(0, len(members), CHUNK))
+        self._write(pieces_of, parts)
+
+    def runs(self, pieces_of: Callable[[Rows], Pieces], starts: Rows) -> None:
+        """For the runs `starts[k]:starts[k + 1]`, in parts of about equal total length."""
+        weights, edges = starts + np.arange(len(starts)), [0]
+        while edges[-1] < len(starts) - 1:
+            stop = int(weights.searchsorted(weights[edges[-1]] + CHUNK))
+            edges.append(min(stop, len(starts) - 1))
+        self._write(pieces_of, map(np.arange, edges[:-1], edges[1:]))
+
+    def _write(self, pieces_of: Callable[[Rows], Pieces], parts: Iterable[Rows]) -> None:
+        for content in in_parallel(lambda part: side_by_side(*pieces_of(part)).joined(), parts):
+            self._stream.write(content.data)
 
 
 def number_table(values: Numbers, spell: Callable[[float], str] | str) -> tuple[list[str], Rows]:

@@ -7,17 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from mathprog_core.formats.common import heading, integer_counts, objective_line, problem_name
-from mathprog_core.formats.lines import (
-    Pieces,
-    blanks,
-    choose,
-    chunks,
-    numbers,
-    ordinals,
-    pick,
-    write_lines,
-    write_text,
-)
+from mathprog_core.formats.lines import LineWriter, Pieces, blanks, choose, numbers, ordinals, pick
 from mathprog_core.matrix.names import Names
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import FIXED, Bounds, Program
@@ -53,36 +43,32 @@ _RANGES_HEADS = (
 
 
 def write_listing(problem: Problem, solution: Solution, stream: BinaryIO) -> None:
-    program, kind = Program.of(problem, relax=True), solution.kind
+    program, kind, out = Program.of(problem, relax=True), solution.kind, LineWriter(stream)
     lines = heading(problem, solution, integer_counts(problem) if kind == "mip" else "")
-    write_text(stream, "\n".join(lines) + "\n")
+    out.text("\n".join(lines) + "\n")
     rows = Names(problem.symbols, problem.row_blocks)
     columns = Names(problem.symbols, problem.column_blocks)
     stars = problem.is_integer if kind == "mip" else None
-    _write_titles(stream, "  Row name", kind)
-    _write_table(stream, rows, program.row_bounds, solution.rows, kind, None)
-    _write_titles(stream, "Column name", kind)
-    _write_table(stream, columns, program.column_bounds, solution.columns, kind, stars)
-    write_text(stream, "\n" + "".join(_conditions(program, solution)) + "End of output\n")
-
-
-def _write_titles(stream: BinaryIO, title: str, kind: Kind) -> None:
-    status, status_rule = ("St", "--") if kind == "basic" else ("  ", "  ")
-    titles = f"   No. {title:12} {status}   Activity     Lower bound   Upper bound"
-    rule = f"------ ------------ {status_rule}" + " -------------" * 3
-    if kind != "mip":
-        titles, rule = titles + "    Marginal", rule + " -------------"
-    write_text(stream, f"\n{titles}\n{rule}\n")
+    _write_table(out, "  Row name", rows, program.row_bounds, solution.rows, kind, None)
+    _write_table(out, "Column name", columns, program.column_bounds, solution.columns, kind, stars)
+    out.text("\n" + "".join(_conditions(program, solution)) + "End of output\n")
 
 
 def _write_table(
-    stream: BinaryIO,
+    out: LineWriter,
+    title: str,
     names: Names,
     all_bounds: Bounds,
     side: SolutionValues,
     kind: Kind,
     is_starred: Mask | None,
 ) -> None:
+    status, status_rule = ("St", "--") if kind == "basic" else ("  ", "  ")
+    titles = f"   No. {title:12} {status}   Activity     Lower bound   Upper bound"
+    rule = f"------ ------------ {status_rule}" + " -------------" * 3
+    if kind != "mip":
+        titles, rule = titles + "    Marginal", rule + " -------------"
+    out.text(f"\n{titles}\n{rule}\n")
     table = names.table()
 
     def lines(part: Rows) -> Pieces:
@@ -102,7 +88,7 @@ def _write_table(
             "\n",
         )
 
-    write_lines(stream, lines, chunks(len(side.values)))
+    out.lines(lines, len(side.values))
 
 
 def _conditions(program: Program, solution: Solution) -> list[str]:
@@ -168,7 +154,7 @@ def write_ranges(
     stream: BinaryIO,
 ) -> None:
     """`solution` must be optimal and basic. `break_points` numbers the rows, then the columns."""
-    program = Program.of(problem, relax=True)
+    program, out = Program.of(problem, relax=True), LineWriter(stream)
     blocks = problem.row_blocks, problem.column_blocks
     names = np.concatenate([Names(problem.symbols, side).all() for side in blocks])
     fields = _in_name_field(ByteTexts.of(names)).strings()
@@ -184,15 +170,14 @@ def write_ranges(
             if index % _PER_PAGE == 0:
                 page += 1
                 head = _RANGES_HEADS.format(name=name_title, second=second_title)
-                write_text(stream, f"{_RANGES_TITLE:112}Page{page:4}\n\n{subject}\n\n{head}")
+                out.text(f"{_RANGES_TITLE:112}Page{page:4}\n\n{subject}\n\n{head}")
             low, high = break_points(first + index)
-            write_text(
-                stream,
+            out.text(
                 f"{index + 1:6} {fields[first + index]} {_RANGES_STATUS_WORDS[status]}"
                 f"{_numbers(value, seconds[index], bounds.lower[index])} {_end(low, names)}\n"
                 f"{'':36}{_numbers(dual, bounds.upper[index])} {_end(high, names)}\n\n",
             )
-    write_text(stream, "End of report\n")
+    out.text("End of report\n")
 
 
 def _end(point: BreakPoint, names: Objects) -> str:

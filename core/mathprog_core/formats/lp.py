@@ -5,23 +5,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from mathprog_core.formats.common import (
-    CONSTANT_COLUMN,
-    problem_name,
-    right_sides,
-    sorted_entries,
-)
-from mathprog_core.formats.lines import (
-    Pieces,
-    chunks,
-    number_table,
-    numbers,
-    ordinals,
-    pick,
-    run_chunks,
-    write_lines,
-    write_text,
-)
+from mathprog_core.formats.common import CONSTANT_COLUMN, problem_name, right_sides, sorted_entries
+from mathprog_core.formats.lines import LineWriter, Pieces, number_table, numbers, ordinals, pick
 from mathprog_core.matrix.names import Names, NameTable, Spelling
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import DOUBLE, FIXED, FREE, LOWER, UPPER, Bounds, Program
@@ -59,7 +44,7 @@ class _LpWriter:
     """
 
     def __init__(self, problem: Problem, stream: BinaryIO) -> None:
-        self._problem, self._stream = problem, stream
+        self._problem, self._out = problem, LineWriter(stream)
         self._program = Program.of(problem)
         self._row_kinds = self._program.row_bounds.kinds()
         columns = Names(problem.symbols, problem.column_blocks, _COLUMNS).table()
@@ -70,32 +55,30 @@ class _LpWriter:
         self._nothing = f" 0 {some[0] if some else CONSTANT_COLUMN}"
 
     def write(self) -> None:
-        write_text(self._stream, f"\\* Problem: {problem_name(self._problem) or 'Unknown'} *\\\n\n")
+        self._out.text(f"\\* Problem: {problem_name(self._problem) or 'Unknown'} *\\\n\n")
         self._write_objective()
-        write_text(self._stream, "\nSubject To\n")
+        self._out.text("\nSubject To\n")
         if (self._row_kinds == FREE).all():  # glpsol wants at least one
-            write_text(self._stream, f" ~none:{self._nothing} >= 0\n")
-        write_lines(self._stream, self._constraint_words, run_chunks(self._program.starts))
+            self._out.text(f" ~none:{self._nothing} >= 0\n")
+        self._out.runs(self._constraint_words, self._program.starts)
         self._write_bounds()
         if len(integers := np.flatnonzero(self._program.is_integer)):
-            write_text(self._stream, "\nGenerals\n")
-            write_lines(
-                self._stream, lambda x: (" ", *self._names.halves(x), "\n"), chunks(integers)
-            )
-        write_text(self._stream, "\nEnd\n")
+            self._out.text("\nGenerals\n")
+            self._out.lines(lambda x: (" ", *self._names.halves(x), "\n"), integers)
+        self._out.text("\nEnd\n")
 
     def _write_objective(self) -> None:
         program, row = self._program, self._problem.objective_row
-        write_text(self._stream, "Maximize\n" if program.maximize else "Minimize\n")
+        self._out.text("Maximize\n" if program.maximize else "Minimize\n")
         if row is None:
-            write_text(self._stream, f" obj:{self._nothing}\n")
+            self._out.text(f" obj:{self._nothing}\n")
             return
         # glpsol reads no bare constant.
         constant = [_factor(program.constant) + CONSTANT_COLUMN] if program.constant else []
         words = self._words(
             np.array([row]), np.array([bool(constant)]), constant, [""], np.array([0])
         )
-        write_lines(self._stream, lambda rows: words, chunks(1))
+        self._out.lines(lambda rows: words, 1)
 
     def _constraint_words(self, rows: Rows) -> Pieces:
         rows = rows[self._row_kinds[rows] != FREE]
@@ -152,7 +135,7 @@ class _LpWriter:
         bounded = np.flatnonzero((lower != 0) | (upper != np.inf))
         has_constant = program.constant or not program.column_count
         if len(ranges) or len(bounded) or has_constant:
-            write_text(self._stream, "\nBounds\n")
+            self._out.text("\nBounds\n")
 
         def slack_lines(rows: Rows) -> Pieces:
             bounds = program.row_bounds.take(rows)
@@ -163,10 +146,10 @@ class _LpWriter:
         def column_lines(columns: Rows) -> Pieces:
             return _bound_lines(self._names.halves(columns), program.column_bounds.take(columns))
 
-        write_lines(self._stream, slack_lines, chunks(ranges))
-        write_lines(self._stream, column_lines, chunks(bounded))
+        self._out.lines(slack_lines, ranges)
+        self._out.lines(column_lines, bounded)
         if has_constant:
-            write_text(self._stream, f" {CONSTANT_COLUMN} = 1\n")
+            self._out.text(f" {CONSTANT_COLUMN} = 1\n")
 
 
 def _bound_lines(names: Pieces, bounds: Bounds) -> Pieces:

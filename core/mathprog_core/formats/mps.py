@@ -7,32 +7,17 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from mathprog_core.errors import MathProgError
-from mathprog_core.formats.common import (
-    CONSTANT_COLUMN,
-    integer_counts,
-    problem_name,
-    right_sides,
-)
+from mathprog_core.formats.common import CONSTANT_COLUMN, integer_counts, problem_name, right_sides
 from mathprog_core.formats.lines import (
+    LineWriter,
     Pieces,
     blanks,
     choose,
-    chunks,
     number_table,
     numbers,
     pick,
-    run_chunks,
-    write_lines,
-    write_text,
 )
-from mathprog_core.matrix.names import (
-    LONGEST_NAME,
-    Names,
-    NameTable,
-    Spelling,
-    row_name,
-    span_at,
-)
+from mathprog_core.matrix.names import LONGEST_NAME, Names, NameTable, Spelling, row_name, span_at
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import DOUBLE, FIXED, FREE, UPPER, ByColumn, Program
 from mathprog_core.store.arrays import Mask, Numbers, Rows
@@ -108,7 +93,7 @@ class _MpsWriter:
     """Writes one problem, section by section."""
 
     def __init__(self, problem: Problem, stream: BinaryIO, layout: _RecordLayout) -> None:
-        self._problem, self._stream, self._layout = problem, stream, layout
+        self._problem, self._out, self._layout = problem, LineWriter(stream), layout
         self._program = Program.of(problem)
         _refuse_crossed_range(problem)
         spelling = Spelling("[]", layout.respell, layout.longest, "R%07d", _RESERVED.fullmatch)
@@ -122,7 +107,7 @@ class _MpsWriter:
         self._write_columns()
         self._write_right_sides()
         self._write_bounds()
-        write_text(self._stream, "ENDATA\n")
+        self._out.text("ENDATA\n")
 
     def _write_heading(self) -> None:
         problem, layout, name = self._problem, self._layout, problem_name(self._problem)
@@ -141,22 +126,20 @@ class _MpsWriter:
             comments = [comment.encode("ascii", "replace")[:70].decode() for comment in comments]
             name = " " * 9 + name.encode("ascii", "replace")[: layout.longest].decode()
         text = "".join(f"* {comment}\n" for comment in comments)
-        write_text(self._stream, f"{text}*\n{f'NAME {name}'.rstrip()}\n")
+        self._out.text(f"{text}*\n{f'NAME {name}'.rstrip()}\n")
 
     def _write_rows(self) -> None:
         kinds, objective = self._program.row_bounds.kinds(), self._problem.objective_row
         letters = tuple(f" {letter}{self._layout.gap}" for letter in "NGLEE")
-        write_text(self._stream, "ROWS\n")
+        self._out.text("ROWS\n")
         order = np.arange(len(kinds))
         # Readers take the first free row for the objective.
         if objective is None:
-            write_text(self._stream, f"{letters[FREE]}R0000000\n")
+            self._out.text(f"{letters[FREE]}R0000000\n")
         elif (kinds[:objective] == FREE).any():
             order[: objective + 1] = np.roll(order[: objective + 1], 1)
         names = self._row_names.between("", "\n")
-        write_lines(
-            self._stream, lambda x: (pick(letters, kinds[x]), *names.halves(x)), chunks(order)
-        )
+        self._out.lines(lambda x: (pick(letters, kinds[x]), *names.halves(x)), order)
 
     def _write_columns(self) -> None:
         program, layout = self._program, self._layout
@@ -180,10 +163,10 @@ class _MpsWriter:
             pairs = self._pairs(is_second, entry_rows[entries], program.coefficients[entries])
             return pick(markers, marker_ids) if stop > first else "", heads, *pairs
 
-        write_text(self._stream, "COLUMNS\n")
-        write_lines(self._stream, lines, run_chunks(by_column.starts))
+        self._out.text("COLUMNS\n")
+        self._out.runs(lines, by_column.starts)
         if len(changes) % 2:
-            write_text(self._stream, self._marker(len(changes) + 1))
+            self._out.text(self._marker(len(changes) + 1))
         if program.constant:  # readers disagree on the sign of a constant given as a right side
             row, constant = np.array([self._problem.objective_row]), np.array([program.constant])
             self._write_vector(CONSTANT_COLUMN, row, constant)
@@ -200,11 +183,11 @@ class _MpsWriter:
         ranges = np.flatnonzero(kinds == DOUBLE)
         sides = np.where(kinds == FREE, 0, right_sides(bounds))
         rows = np.flatnonzero(sides)
-        write_text(self._stream, "RHS\n")
+        self._out.text("RHS\n")
         self._write_vector("RHS1", rows, sides[rows])
         if len(ranges):
             (lower, upper), anchors = bounds.take(ranges), sides[ranges]
-            write_text(self._stream, "RANGES\n")
+            self._out.text("RANGES\n")
             self._write_vector("RNG1", ranges, np.where(anchors == lower, upper, lower) - anchors)
 
     def _write_vector(self, name: str, rows: Rows, values: Numbers) -> None:
@@ -214,7 +197,7 @@ class _MpsWriter:
             is_second = part % 2 == 1
             return choose(~is_second, head), *self._pairs(is_second, rows[part], values[part])
 
-        write_lines(self._stream, lines, chunks(len(rows)))
+        self._out.lines(lines, len(rows))
 
     def _pairs(self, is_second: Mask, rows: Rows, values: Numbers) -> Pieces:
         """Each row with its value, and then the line's end, unless a second pair follows."""
@@ -230,7 +213,7 @@ class _MpsWriter:
         lower, upper = program.column_bounds
         bounded = np.flatnonzero((lower != 0) | (upper != np.inf) | program.is_integer)
         if len(bounded) or program.constant:
-            write_text(self._stream, "BOUNDS\n")
+            self._out.text("BOUNDS\n")
         words = "FR", "FX", "MI", "LO", "UP", "PL"
         has_number = np.array([False, True, False, True, True, False])
         heads = tuple(f" {word} {'BND1':{layout.name_width}}{layout.gap}" for word in words)
@@ -257,10 +240,10 @@ class _MpsWriter:
                 "\n",
             )
 
-        write_lines(self._stream, lines, chunks(bounded))
+        self._out.lines(lines, bounded)
         if program.constant:
             name = CONSTANT_COLUMN.ljust(layout.name_width)
-            write_text(self._stream, f"{heads[words.index('FX')]}{name}{layout.number(1.0)}\n")
+            self._out.text(f"{heads[words.index('FX')]}{name}{layout.number(1.0)}\n")
 
     def _field(self, names: NameTable, indices: Rows, width: int) -> Pieces:
         """Names, which the fixed layout pads to the width."""

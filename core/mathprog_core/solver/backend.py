@@ -13,12 +13,7 @@ from mathprog_core.interruption import checkpoint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.options import (
-    OptionValue,
-    Progress,
-    SolverError,
-    SolverOptionError,
-)
+from mathprog_core.solver.options import OptionValue, Progress, SolverError, SolverOptionError
 from mathprog_core.store.arrays import Array
 
 T = TypeVar("T")
@@ -92,7 +87,7 @@ class Backend(ABC):
         progress: Callable[[Progress], None] | None = None,
     ) -> None:
         self._deadline, self._log, self._progress = deadline, log, progress
-        self._watch = Watch()
+        self._options, self._watch = options, Watch()
         self._open(options)
 
     @staticmethod

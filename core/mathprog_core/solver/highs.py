@@ -1,5 +1,10 @@
 """HiGHS, the default solver, through its package `highspy`."""
 
+import os
+import pickle
+import sys
+import threading
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar, TypeVar
@@ -8,7 +13,7 @@ import highspy
 import numpy as np
 from highspy import HighsModelStatus as Verdict
 
-from mathprog_core.errors import nearest_name_hint
+from mathprog_core.errors import MathProgError, nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Status
@@ -194,6 +199,44 @@ class HighsBackend(Backend):
         self.highs.setOptionValue("time_limit", 0.0)
 
 
+class HighsProcessBackend(HighsBackend):
+    """HiGHS in a process of its own, for its PDLP methods, which nothing else can stop.
+
+    The child reads its task from standard input. It answers on standard output with pickles: pieces
+    of its log, and then the answer or an error.
+    """
+
+    def load(self, program: Program) -> None:
+        self._program = program
+
+    def run(self) -> Answer:
+        from subprocess import PIPE, Popen
+
+        # -P keeps the model's folder off the import path. Ctrl-C is for the parent alone.
+        command = [sys.executable, "-P", "-m", __name__]
+        self._child = Popen(command, stdin=PIPE, stdout=PIPE, start_new_session=True)
+        return self.call(self._converse)
+
+    def _converse(self) -> Answer:
+        with self._child as child:
+            assert child.stdin
+            assert child.stdout
+            seconds = self._deadline - time.monotonic()
+            try:
+                pickle.dump((self._options, self._program, seconds, bool(self._log)), child.stdin)
+                child.stdin.flush()
+                while isinstance(reply := pickle.load(child.stdout), str):
+                    self._watch.messages.append(reply)
+            except (EOFError, OSError, pickle.UnpicklingError):
+                raise SolverError("HiGHS's process ended without an answer") from None
+        if isinstance(reply, Answer):
+            return reply
+        raise reply
+
+    def _ask_to_stop(self) -> None:
+        self._child.kill()
+
+
 def for_analysis(program: Program, deadline: float, **options: OptionValue) -> HighsBackend:
     """HiGHS with a program loaded, whatever the size of its numbers."""
     options |= {"large_matrix_value": np.inf, "infinite_bound": np.inf}
@@ -246,3 +289,30 @@ def _complaint(name: str, kind: highspy.HighsOptionType, text: str) -> str:
     highs.cbLogging.subscribe(lambda event: messages.append(event.message))
     highs.setOptionValue(name, text)
     return messages[-1].split(":", 1)[-1].strip() if messages else ""
+
+
+def _serve() -> None:
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # PDLP prints past HiGHS's log
+    options, program, seconds, has_log = pickle.load(sys.stdin.buffer)
+
+    def send(reply: object) -> None:
+        pickle.dump(reply, replies)
+        replies.flush()
+
+    def end_with_parent() -> None:
+        os.read(0, 1)
+        os._exit(0)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    try:
+        backend = HighsBackend(options, time.monotonic() + seconds, send if has_log else None)
+        backend.load(program)
+        send(backend.run())
+    except MathProgError as error:
+        send(error)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve()

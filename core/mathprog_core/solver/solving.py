@@ -99,11 +99,9 @@ def _backend_class(options: SolverOptions) -> type[Backend]:
             None,
             "Give that solver's own options with --solver-option (Python: solver_options).",
         )
-    if name == "highs" and options.own_options.get("solver") in ("pdlp", "hipdlp"):
-        from mathprog_core.solver.highs_process import HighsProcessBackend
-
-        return HighsProcessBackend
     package, backend = _SOLVERS[name]
+    if name == "highs" and options.own_options.get("solver") in ("pdlp", "hipdlp"):
+        backend = "HighsProcessBackend"
     try:
         found: type[Backend] = getattr(import_module(f"mathprog_core.solver.{name}"), backend)
     except ImportError as error:
