@@ -1,6 +1,6 @@
 """The exceptions that a user can cause, how they read, and phrases that messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from mathprog_core.redaction import redact, redact_source
 from mathprog_core.source import Span
@@ -88,3 +88,8 @@ def nearest_name_hint(name: str, known: Iterable[str]) -> str:
 def counted(count: int, noun: str) -> str:
     """As in 'no subscripts', '1 subscript' and '2 subscripts'."""
     return f"1 {noun}" if count == 1 else f"{count or 'no'} {noun}s"
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """As in 'a, b and 3 more'."""
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, cast
 
-from mathprog_core.evaluation.interfaces import StatementCost
+from mathprog_core.evaluation.instance import StatementCost
 from mathprog_core.interruption import recording_signals
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution
 from mathprog_core.redaction import redact
 from mathprog_core.solver.options import Progress
 from mathprog_io._request.listener import Listener
-from mathprog_io._results.wording import statement_title, written_lines
+from mathprog_io._results.outcome import statement_title, written_lines
 
 if TYPE_CHECKING:
     from _typeshed import SupportsWrite

@@ -20,7 +20,7 @@ from mathprog_io._request.request import Request
 from mathprog_io._results.outcome import Outcome, explain, generate, solve
 
 if TYPE_CHECKING:
-    from mathprog_io._outputs.saving import Saving
+    from mathprog_io._outputs.store import Saving
     from mathprog_io._report.page import Page
 
 
@@ -93,9 +93,9 @@ class _Outputs:
         self._page: Page | None = None
         self._shown: Sequence[str] = ()
         if request.save_solution is not None:
-            from mathprog_io._outputs import saving
+            from mathprog_io._outputs import store
 
-            self._saving = saving.Saving(model, request, exchange)
+            self._saving = store.Saving(model, request, exchange)
         if request.show:
             from mathprog_io._results.terminal import names_to_show
 
@@ -109,6 +109,7 @@ class _Outputs:
         request, problem = self._request, instance.problem
         maximize = problem.maximize if request.maximize is None else request.maximize
         instance.problem = problem._replace(name=request.name or problem.name, maximize=maximize)
+        self._listener.problem = instance.problem
         self._listener.generated(instance.problem)
         write_files(
             request.problem_files, instance, None, self._listener, like_glpsol=request.like_glpsol
@@ -149,10 +150,8 @@ class _Outputs:
                 saving.append(outcome)
         if solution:
             self._listener.finished_model()
-        if saving and (run_id := saving.committed_id()):
-            self._listener.stored(run_id)
-            return outcome._replace(run_id=run_id)
-        return outcome
+        self._listener.run_id = saving.committed_id() if saving else None
+        return outcome._replace(run_id=self._listener.run_id)
 
     def write_page(self, outcome: Outcome) -> None:
         if page := self._page:

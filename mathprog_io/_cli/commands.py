@@ -3,12 +3,13 @@
 import io
 import sys
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, TypeVar
 
 import click
 
 from mathprog_core.redaction import redact
-from mathprog_io._request.request import Request, parse_amount, parse_seed
+from mathprog_io._request.request import Request, parse_gap, parse_seconds, parse_seed
 from mathprog_io._version import __version__
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -26,144 +27,115 @@ def dispatch(arguments: Sequence[str]) -> int:
         raise KeyboardInterrupt from None
 
 
-def _parsed(parse: Callable[[str], object], expected: str) -> Callable[..., object]:
-    def convert(_context: click.Context, _option: click.Parameter, text: str | None) -> object:
+def _option(
+    flags: str,
+    metavar: str | None,
+    help: str,
+    parse: Callable[[Any], object] | None = None,
+    **settings: Any,
+) -> Callable[[_Command], _Command]:
+    """`flags` end with the field of `Request`, where the last flag is not its name.
+
+    An option without a `metavar` is a switch. `parse` raises ValueError with what is wrong.
+    """
+
+    def convert(_context: click.Context, _option: click.Parameter, given: Any) -> object:
         try:
-            return None if text is None else parse(text)
-        except ValueError:
-            raise click.BadParameter(f"{text!r} is not {expected}.") from None
+            return parse(given) if parse and given is not None else given
+        except ValueError as error:
+            raise click.BadParameter(f"{error}.") from None
 
-    return convert
+    settings |= {"metavar": metavar} if metavar else {"is_flag": True}
+    return click.option(*flags.split(), help=help, callback=convert, **settings)
 
 
-def _assignments(_context: click.Context, _option: click.Parameter, texts: list[str]) -> list[str]:
+def _repeatable(
+    flags: str, metavar: str, help: str, parse: Callable[[Any], object] | None = None
+) -> Callable[[_Command], _Command]:
+    return _option(flags, metavar, f"{help} Repeatable.", parse, multiple=True)
+
+
+def _assignments(texts: Sequence[str]) -> Sequence[str]:
     for text in texts:
         if not all(text.partition("=")):
-            raise click.BadParameter(f"{text!r} is not of the form NAME=VALUE.")
+            raise ValueError(f"{text!r} is not of the form NAME=VALUE")
     return texts
 
 
-def _table_options(
-    context: click.Context, option: click.Parameter, texts: list[str]
-) -> dict[str, str]:
-    options: dict[str, str] = {}
-    for text in _assignments(context, option, texts):
-        name, _, value = text.partition("=")
-        if options.setdefault(name.strip().casefold(), value) != value:
-            raise click.BadParameter(f"{name.strip()} is given twice.")
-    return options
-
-
-def _file_option(*flags: str, help: str, multiple: bool = False) -> Callable[[_Command], _Command]:
-    return click.option(*flags, metavar="FILE", help=help, multiple=multiple)
-
-
-def _named_values(
-    context: click.Context, parameter: click.Parameter, texts: list[str]
-) -> dict[str, str]:
-    pairs = (text.partition("=") for text in _assignments(context, parameter, texts))
+def _named_values(texts: Sequence[str]) -> dict[str, str]:
+    pairs = (text.partition("=") for text in _assignments(texts))
     return {name.strip(): value.strip() for name, _, value in pairs}
 
 
+def _table_options(texts: Sequence[str]) -> dict[str, str]:
+    options: dict[str, str] = {}
+    for name, _, value in (text.partition("=") for text in _assignments(texts)):
+        if options.setdefault(name.strip().casefold(), value) != value:
+            raise ValueError(f"{name.strip()} is given twice")
+    return options
+
+
 def _together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
-    def decorate(command: _Command) -> _Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
+    return lambda command: reduce(lambda done, option: option(done), reversed(options), command)
 
 
-_table_option = click.option(
-    "--table-option",
-    "table_options",
-    metavar="NAME=VALUE",
-    multiple=True,
-    callback=_table_options,
-    help="A driver option for tables that have no statement, as in schema=plan. Repeatable.",
+_TARGET = "a database URL, a folder for CSV files, or an .xlsx file"
+_table_option = _repeatable(
+    "--table-option table_options",
+    "NAME=VALUE",
+    "A driver option for tables that have no statement, as in schema=plan.",
+    _table_options,
 )
 _input_options = _together(
     click.argument("models", metavar="MODEL", nargs=-1),
-    _file_option("-m", "--model", multiple=True, help="The model, as glpsol names it."),
-    _file_option(
-        "-d",
-        "--data",
-        multiple=True,
-        help="A data file, a folder, workbook or database of tables, or otoole's config, in place"
-        " of the data section. Repeatable.",
+    _option("-m --model", "FILE", "The model, as glpsol names it.", multiple=True),
+    _repeatable(
+        "-d --data",
+        "FILE",
+        "A data file, a folder, workbook or database of tables, or otoole's config, in place of"
+        " the data section.",
     ),
-    click.option(
+    _repeatable(
         "--dsn",
-        metavar="[NAME=]URL",
-        multiple=True,
-        help="The database for the model's tables, or those whose connection is NAME. Repeatable.",
+        "[NAME=]URL",
+        "The database for the model's tables, or those whose connection is NAME.",
     ),
-    click.option(
-        "--set",
-        "settings",
-        metavar="NAME=VALUE",
-        multiple=True,
-        callback=_assignments,
-        help="Override a parameter, or one member: --set 'cost[Lyon,Paris]=4'. Repeatable.",
+    _repeatable(
+        "--set settings",
+        "NAME=VALUE",
+        "Override a parameter, or one member: --set 'cost[Lyon,Paris]=4'.",
+        _assignments,
     ),
     _table_option,
 )
-_seed_option = click.option(
-    "--seed",
-    metavar="N",
-    default="1",
-    callback=_parsed(parse_seed, "a 32-bit integer or ?"),
-    help="Seed the random functions (default 1); ? picks a seed.",
+_seed_option = _option(
+    "--seed", "N", "Seed the random functions (default 1); ? picks a seed.", parse_seed, default="1"
 )
 _solver_options = _together(
     _seed_option,
-    click.option(
-        "--tmlim",
-        "time_limit",
-        metavar="SECONDS",
-        callback=_parsed(parse_amount, "a number of seconds"),
-        help="Limit the solver's time.",
-    ),
-    click.option(
-        "--mipgap",
-        "mip_gap",
-        metavar="GAP",
-        callback=_parsed(parse_amount, "a fraction such as 0.01"),
-        help="Stop a MIP at this relative gap (default 0).",
-    ),
-    click.option("--nomip", "relax", is_flag=True, help="Treat integer variables as continuous."),
+    _option("--tmlim time_limit", "SECONDS", "Limit the solver's time.", parse_seconds),
+    _option("--mipgap mip_gap", "GAP", "Stop a MIP at this relative gap (default 0).", parse_gap),
+    _option("--nomip relax", None, "Treat integer variables as continuous."),
     click.option(
         "--solver",
         type=click.Choice(["highs", "gurobi", "cplex"], case_sensitive=False),
         default="highs",
         help="The solver (default highs). The others need their makers' packages.",
     ),
-    click.option(
-        "--solver-option",
-        "solver_options",
-        metavar="NAME=VALUE",
-        multiple=True,
-        callback=_named_values,
-        help="Set any option of that solver: --solver-option Threads=4. Repeatable.",
+    _repeatable(
+        "--solver-option solver_options",
+        "NAME=VALUE",
+        "Set any option of that solver: --solver-option Threads=4.",
+        _named_values,
     ),
-    click.option(
-        "--highs",
-        metavar="NAME=VALUE",
-        multiple=True,
-        callback=_named_values,
-        help="Set any HiGHS option: --highs solver=ipm. Repeatable.",
+    _repeatable(
+        "--highs", "NAME=VALUE", "Set any HiGHS option: --highs solver=ipm.", _named_values
     ),
 )
-_TARGET = "a database URL, a folder for CSV files, or an .xlsx file"
 _saving_options = _together(
-    click.option("--save-solution", metavar="TARGET", help=f"Append the solution to {_TARGET}."),
-    click.option(
-        "--save-only",
-        metavar="NAMES",
-        multiple=True,
-        help="Store only these objects: --save-only 'ship,Total*'. Repeatable.",
-    ),
-    click.option("--skip-zeros", is_flag=True, help="Leave zeros out of the stored solution."),
+    _option("--save-solution", "TARGET", f"Append the solution to {_TARGET}."),
+    _repeatable("--save-only", "NAMES", "Store only these objects: --save-only 'ship,Total*'."),
+    _option("--skip-zeros", None, "Leave zeros out of the stored solution."),
 )
 
 
@@ -175,36 +147,26 @@ def commands() -> None:
 
 @commands.command(short_help="Read a model's data, solve it, and write its results.")
 @_input_options
-@click.option(
-    "--show",
-    metavar="NAMES",
-    multiple=True,
-    help="Print these objects as tables: --show 'ship,Total*'. Repeatable.",
-)
-@click.option("--report", metavar="FILE.html", help="Write the run as a web page, with charts.")
+@_repeatable("--show", "NAMES", "Print these objects as tables: --show 'ship,Total*'.")
+@_option("--report", "FILE.html", "Write the run as a web page, with charts.")
 @_solver_options
 @_saving_options
-@click.option("--scenario", metavar="NAME", help="Label the stored run.")
-@click.option("--check", is_flag=True, help="Run the statements above `solve`, and stop.")
-@_file_option(
-    "-r",
-    "--read",
-    "read_solution",
-    help="Take the solution from a file in -w's format; do not solve.",
+@_option("--scenario", "NAME", "Label the stored run.")
+@_option("--check", None, "Run the statements above `solve`, and stop.")
+@_option(
+    "-r --read read_solution", "FILE", "Take the solution from a file in -w's format; do not solve."
 )
-@_file_option("-y", "--display", "display_file", help="Send display and printf output to FILE.")
-@_file_option("-o", "--output", help="Write the solution as glpsol's listing.")
-@_file_option("-w", "--write", help="Write the solution in glpsol's plain text format.")
-@_file_option("--ranges", help="Write the sensitivity report of an LP.")
-@_file_option("--wlp", help="Write the problem in CPLEX LP format.")
-@_file_option("--wmps", help="Write the problem in fixed MPS format.")
-@_file_option("--wfreemps", help="Write the problem in free MPS format.")
-@_file_option("--wglp", help="Write the problem in GLPK's format.")
-@_file_option(
-    "--log", "log_file", help="Keep a copy of the terminal output, with the solver's log."
-)
-@click.option("--json", "as_json", is_flag=True, help="Print a JSON summary on standard output.")
-@click.option("--profile", is_flag=True, help="Show each statement's time, rows and non-zeros.")
+@_option("-y --display display_file", "FILE", "Send display and printf output to FILE.")
+@_option("-o --output", "FILE", "Write the solution as glpsol's listing.")
+@_option("-w --write", "FILE", "Write the solution in glpsol's plain text format.")
+@_option("--ranges", "FILE", "Write the sensitivity report of an LP.")
+@_option("--wlp", "FILE", "Write the problem in CPLEX LP format.")
+@_option("--wmps", "FILE", "Write the problem in fixed MPS format.")
+@_option("--wfreemps", "FILE", "Write the problem in free MPS format.")
+@_option("--wglp", "FILE", "Write the problem in GLPK's format.")
+@_option("--log log_file", "FILE", "Keep a copy of the terminal output, with the solver's log.")
+@_option("--json as_json", None, "Print a JSON summary on standard output.")
+@_option("--profile", None, "Show each statement's time, rows and non-zeros.")
 def run(**flags: Any) -> int:
     """Read MODEL and its data, solve it, and write its results, all or nothing.
 
@@ -243,7 +205,7 @@ def run(**flags: Any) -> int:
 
 @commands.command(short_help="Write a model's input sets and parameters as tables.")
 @_input_options
-@click.option("--to", metavar="TARGET", required=True, help=f"Write to {_TARGET}.")
+@_option("--to", "TARGET", f"Write to {_TARGET}.", required=True)
 def export(**flags: Any) -> int:
     """Write the sets and parameters that MODEL is given as tidy tables, all or nothing.
 
@@ -257,7 +219,7 @@ def export(**flags: Any) -> int:
 @commands.command(short_help="List all the faults in a model's data.")
 @_input_options
 @_seed_option
-@click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
+@_option("--json as_json", None, "Print the report as JSON.")
 def validate(**flags: Any) -> int:
     """List all the faults in MODEL's data, and where each object's data comes from.
 
@@ -276,29 +238,29 @@ def validate(**flags: Any) -> int:
 
 @commands.command(short_help="Solve a model for each of many scenarios, in parallel.")
 @_input_options
-@click.option(
+@_option(
     "--scenarios",
-    metavar="SOURCE",
+    "SOURCE",
+    "A CSV file, a workbook or a database URL, with a row for each scenario.",
     required=True,
-    help="A CSV file, a workbook or a database URL, with a row for each scenario.",
 )
-@click.option("--scenario-table", metavar="NAME", help="Its table or sheet (default scenarios).")
+@_option("--scenario-table", "NAME", "Its table or sheet (default scenarios).")
 @_saving_options
-@click.option(
+@_option(
     "--output-folder",
-    metavar="FOLDER",
+    "FOLDER",
+    "Gets a folder of printed text for each scenario (default sweep-output).",
     default="sweep-output",
-    help="Gets a folder of printed text for each scenario (default sweep-output).",
 )
-@click.option(
+@_option(
     "--workers",
-    metavar="N",
+    "N",
+    "The number of local processes (default one for each core).",
     type=click.IntRange(min=1),
-    help="The number of local processes (default one for each core).",
 )
-@click.option("--scheduler", metavar="ADDRESS", help="Use an existing Dask cluster.")
+@_option("--scheduler", "ADDRESS", "Use an existing Dask cluster.")
 @_solver_options
-@click.option("--json", "as_json", is_flag=True, help="Print the closing table as JSON.")
+@_option("--json as_json", None, "Print the closing table as JSON.")
 def sweep(**flags: Any) -> int:
     """Solve MODEL for each scenario on Dask, and store the solutions. What is done is skipped.
 
@@ -326,16 +288,9 @@ def sweep(**flags: Any) -> int:
 
 @commands.command(short_help="Write a web page that compares stored runs.")
 @click.argument("target")
-@click.option("--to", "report", metavar="FILE.html", required=True, help="The page to write.")
-@click.option(
-    "--runs",
-    metavar="NAMES",
-    multiple=True,
-    help="Only these scenarios or run ids: --runs 'base,tax*'. Repeatable.",
-)
-@click.option(
-    "--show", metavar="NAMES", multiple=True, help="Put these variables first. Repeatable."
-)
+@_option("--to report", "FILE.html", "The page to write.", required=True)
+@_repeatable("--runs", "NAMES", "Only these scenarios or run ids: --runs 'base,tax*'.")
+@_repeatable("--show", "NAMES", "Put these variables first.")
 @_table_option
 def report(target: str, runs: tuple[str, ...], **flags: Any) -> int:
     """Write one web page, which opens offline, on the runs that are stored in TARGET.

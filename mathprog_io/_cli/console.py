@@ -1,30 +1,24 @@
 """Where a command's words go: the terminal, the `--display` file and the `--log` file."""
 
-from __future__ import annotations
-
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from typing import IO, TYPE_CHECKING, NamedTuple, TextIO
+from typing import IO, NamedTuple, TextIO
 
 from mathprog_core.errors import MathProgError
+from mathprog_core.interruption import recording_signals
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.matrix.solution import Solution
-from mathprog_core.solver.options import Progress
+from mathprog_core.solver.options import Progress, SolverOptionError
 from mathprog_core.syntax.statements import Statement
 from mathprog_core.tables.devices import is_device, open_text
 from mathprog_core.tables.staging import cannot_write
 from mathprog_core.tables.unit import Written
-from mathprog_io._cli.process import ExitCode, Stopped
+from mathprog_io._cli.process import ExitCode, Stopped, interpret
 from mathprog_io._cli.progress import ProgressLine, is_watched
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.request import Request
-from mathprog_io._results.outcome import Outcome
-from mathprog_io._results.wording import statement_title, written_lines
-
-if TYPE_CHECKING:
-    from mathprog_core.solver.diagnosis import Diagnosis
+from mathprog_io._results.outcome import Outcome, statement_title, written_lines
 
 
 class Ending(NamedTuple):
@@ -39,17 +33,10 @@ class Ending(NamedTuple):
 
 
 class Console(Listener):
-    """What all commands do alike. Each words the ending in `describe`.
-
-    It keeps the `problem`, `solution`, `diagnosis` and `run_id` of a run as far as it has come.
-    """
+    """What all commands do alike. Each words the ending in `describe`."""
 
     def __init__(self, request: Request) -> None:
         super().__init__()
-        self.problem: Problem | None = None
-        self.solution: Solution | None = None
-        self.diagnosis: Diagnosis | None = None
-        self.run_id: str | None = None
         self.solver_log = self.log if request.log_file else None
         self._request = request
         self._files_written: list[Written] = []
@@ -91,8 +78,16 @@ class Console(Listener):
     def show(self, outcome: Outcome) -> None:
         """The run has ended without a fault, with a solution or without."""
 
-    def conclude(self, ending: Ending) -> int:
-        """Say how the run ended, and return the exit code."""
+    def perform(self, work: Callable[[], Ending]) -> int:
+        """Do the work, say how it ended, and return the exit code."""
+        try:
+            with self.running(), recording_signals():
+                ending = work()
+        except MathProgError as error:
+            exit_code = ExitCode.USAGE if isinstance(error, SolverOptionError) else ExitCode.FAULT
+            ending = Ending(exit_code, str(error), error)
+        except (Exception, KeyboardInterrupt) as failure:
+            ending = Ending(*interpret(failure, self.activity))
         try:
             self.describe(ending)
             if self._log_file:
@@ -174,21 +169,6 @@ class Console(Listener):
         (self._pages_written if what == "report" else self._files_written).append(
             Written(path, None)
         )
-
-    def stored(self, run_id: str) -> None:
-        self.run_id = run_id
-
-    def generated(self, problem: Problem) -> None:
-        self.problem = problem
-
-    def solved(self, problem: Problem, solution: Solution) -> None:
-        self.solution = solution
-
-    def solution_read(self, path: str, solution: Solution, line_count: int) -> None:
-        self.solution = solution
-
-    def explained(self, diagnosis: Diagnosis) -> None:
-        self.diagnosis = diagnosis
 
     def started(self, statement: Statement) -> None:
         self._doing = statement

@@ -5,7 +5,7 @@ from typing import NoReturn, TypeVar
 
 from mathprog_core.redaction import redact, redact_connection
 from mathprog_io._cli.process import ExitCode, run_as_process
-from mathprog_io._request.request import Request, parse_amount, parse_seed
+from mathprog_io._request.request import Request, parse_gap, parse_seconds, parse_seed
 
 _T = TypeVar("_T")
 
@@ -203,8 +203,8 @@ def _request(files: list[str], values: dict[str, list[str]]) -> Request:
         problem_files=paths(_PROBLEM_FILES),
         solution_files=paths(_SOLUTION_FILES),
         read_solution=single("--read", str),
-        time_limit=single("--tmlim", parse_amount),
-        mip_gap=single("--mipgap", parse_amount),
+        time_limit=single("--tmlim", parse_seconds),
+        mip_gap=single("--mipgap", parse_gap),
         relax="--nomip" in values,
         highs=dict(MAPPED[flag] for flag in values if flag in MAPPED),
         name=single("--name", str),

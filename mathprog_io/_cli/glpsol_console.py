@@ -82,7 +82,6 @@ class GlpsolConsole(Console):
         self.say(f"{_counted(count, 'line')} were read")
 
     def solution_read(self, path: str, solution: Solution, line_count: int) -> None:
-        super().solution_read(path, solution, line_count)
         self._solution_kind = _KINDS[solution.kind]
         self.say(f"Reading {self._solution_kind} solution from '{path}'...")
         self._say_warnings()
@@ -111,7 +110,6 @@ class GlpsolConsole(Console):
             self.say(f"{verb} {statement.name}...")
 
     def generated(self, problem: Problem) -> None:
-        super().generated(problem)
         self.say("Model has been successfully generated")
         self._say_warnings()
         # Not in glpsol's words, "constant term 5 ignored": a script would add it a second time.
@@ -133,7 +131,6 @@ class GlpsolConsole(Console):
             self.say(_integer_counts(problem))
 
     def solved(self, problem: Problem, solution: Solution) -> None:
-        super().solved(problem, solution)
         is_interior = self._request.highs.get("solver") == "ipm" and solution.kind != "mip"
         self._solution_kind = _KINDS[solution.kind]
         self._say_warnings()

@@ -1,18 +1,16 @@
-"""Hands a command's request to the API, and turns however it ends into words and an exit code."""
+"""Hands a command's request to the API, and words how it has ended."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-from mathprog_core.errors import MathProgError, counted
-from mathprog_core.interruption import recording_signals
+from mathprog_core.errors import counted
 from mathprog_core.parsing.parser import parse_model
-from mathprog_core.solver.options import SolverOptionError
 from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.text import read_model_source
 from mathprog_io._api.run import export, run
 from mathprog_io._cli.console import Console, Ending
-from mathprog_io._cli.process import ExitCode, interpret
+from mathprog_io._cli.process import ExitCode
 from mathprog_io._request.request import Request
-from mathprog_io._results.wording import written_lines
+from mathprog_io._results.outcome import written_lines
 
 
 def perform_run(request: Request, console: Console) -> int:
@@ -23,7 +21,7 @@ def perform_run(request: Request, console: Console) -> int:
         console.show(outcome)
         return Ending(ExitCode.NO_SOLUTION if outcome.explanation else ExitCode.SOLVED)
 
-    return console.conclude(attempt(work, console))
+    return console.perform(work)
 
 
 def perform_export(request: Request) -> int:
@@ -34,7 +32,7 @@ def perform_export(request: Request) -> int:
         lines = "; ".join(written_lines(console.committed))
         return Ending(ExitCode.SOLVED, f"Wrote {lines}, for {count} sets and parameters.")
 
-    return console.conclude(attempt(work, console))
+    return console.perform(work)
 
 
 def perform_report(request: Request, target: str, runs: Sequence[str]) -> int:
@@ -49,7 +47,7 @@ def perform_report(request: Request, target: str, runs: Sequence[str]) -> int:
         )
         return Ending(ExitCode.SOLVED, f"Wrote the report of {counted(count, 'run')} to {path}")
 
-    return console.conclude(attempt(work, console))
+    return console.perform(work)
 
 
 def perform_validation(request: Request) -> int:
@@ -75,18 +73,7 @@ def perform_validation(request: Request) -> int:
         console.found = validate(load_model(request, console), request, console)
         return Ending(ExitCode.SOLVED if console.found.ok else ExitCode.FAULT)
 
-    return console.conclude(attempt(work, console))
-
-
-def attempt(work: Callable[[], Ending], console: Console) -> Ending:
-    try:
-        with console.running(), recording_signals():
-            return work()
-    except MathProgError as error:
-        exit_code = ExitCode.USAGE if isinstance(error, SolverOptionError) else ExitCode.FAULT
-        return Ending(exit_code, str(error), error)
-    except (Exception, KeyboardInterrupt) as failure:
-        return Ending(*interpret(failure, console.activity))
+    return console.perform(work)
 
 
 def load_model(request: Request, console: Console) -> CheckedModel:

@@ -4,14 +4,14 @@ import sys
 import time
 from typing import Any
 
-from mathprog_core.evaluation.interfaces import StatementCost
+from mathprog_core.evaluation.instance import StatementCost
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution
 from mathprog_io._cli.console import Console, Ending
 from mathprog_io._cli.process import ExitCode
 from mathprog_io._request.request import Request
-from mathprog_io._results.outcome import Outcome
-from mathprog_io._results.wording import (
+from mathprog_io._results.outcome import (
+    Outcome,
     objective_of,
     size_text,
     statement_title,
@@ -66,7 +66,6 @@ class RunConsole(Console):
             self._costs.append(cost)
 
     def generated(self, problem: Problem) -> None:
-        super().generated(problem)
         self._seconds["generate"] = time.perf_counter() - self._began
 
     def solving(self, problem: Problem) -> None:
@@ -74,7 +73,6 @@ class RunConsole(Console):
         self._solve_began = time.perf_counter()
 
     def solved(self, problem: Problem, solution: Solution) -> None:
-        super().solved(problem, solution)
         self._seconds["solve"] = time.perf_counter() - self._solve_began
 
     def describe(self, ending: Ending) -> None:

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any
 
 from mathprog_io._cli.console import Console, Ending
-from mathprog_io._cli.perform import attempt, load_model
+from mathprog_io._cli.perform import load_model
 from mathprog_io._cli.process import ExitCode
 from mathprog_io._outputs.stored_runs import ERROR
 from mathprog_io._request.request import Request
@@ -62,7 +62,7 @@ def perform_sweep(request: Request) -> int:
             return Ending(ExitCode.FAULT)
         return Ending(ExitCode.SOLVED if statuses <= set(_SOLVED) else ExitCode.NO_SOLUTION)
 
-    return console.conclude(attempt(work, console))
+    return console.perform(work)
 
 
 def _table(rows: list[dict[str, Any]]) -> str:

@@ -13,9 +13,8 @@ from mathprog_core.data.log import FaultLog
 from mathprog_core.data.section import read_data_section
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.instance import Instance
-from mathprog_core.evaluation.interfaces import InputOutput
 from mathprog_core.syntax import statements as s
-from mathprog_core.tables.exchange import Exchange
+from mathprog_core.tables.exchange import Exchange, InputOutput
 from mathprog_core.text import read_source
 from mathprog_io._model.objects import data_objects, with_constants_open
 from mathprog_io._request.listener import Listener

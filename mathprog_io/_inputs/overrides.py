@@ -18,11 +18,11 @@ from mathprog_core.errors import (
     nearest_name,
     nearest_name_hint,
 )
+from mathprog_core.evaluation.inputs import indexed_set
 from mathprog_core.evaluation.subscripts import subscript_members
 from mathprog_core.parsing.lexer import STRING, string_value
 from mathprog_core.parsing.scope import computed_object_error, kind_of
 from mathprog_core.store.arrays import Codes
-from mathprog_core.store.index import TupleIndex, plain, stable_order
 from mathprog_core.store.symbols import Symbol, Symbols, member_name
 from mathprog_core.syntax.statements import CheckedModel, Declaration, Parameter, SetDeclaration
 from mathprog_core.tables.columns import cell, number
@@ -206,17 +206,7 @@ class _Converter:
         if listed is not None:
             keys = Columns(listed, lambda k: f"key {k + 1}")
             everyone = self._records(declaration, keys, names[:count]).key_columns
-        if not len(everyone[0]):
-            return GivenSet(components, records.places, tuple(everyone), np.empty(0, np.intp))
-        index = TupleIndex(everyone)
-        owners = plain(index.find(subscripts))
-        order = stable_order(owners)
-        return GivenSet(
-            [column[order] for column in components],
-            records.places.only(order),
-            tuple(column[index.first_rows[:-1]] for column in everyone),
-            owners[order],
-        )
+        return indexed_set(everyone, subscripts, components, records.places.only)
 
     def _records(self, declaration: Declaration, columns: Columns, keys: list[str]) -> Records:
         symbols, source = self._symbols, f"the data given for {declaration.name}"

@@ -5,8 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from mathprog_core.data.given import GivenParameter, GivenSet
+from mathprog_core.evaluation.inputs import indexed_set
 from mathprog_core.store.arrays import Codes, Rows
-from mathprog_core.store.index import TupleIndex, stable_order
+from mathprog_core.store.index import TupleIndex
 from mathprog_core.store.symbols import Symbol, tuple_text
 from mathprog_core.syntax.statements import Parameter
 from mathprog_core.tables.columns import NO_VALUE
@@ -68,16 +69,8 @@ class SetTable(ObjectTable):
                 rows = rows[rows != row] if self._rules.log else rows
         self._raise_or_log(declaration, faults, "")
         members = self._without_repeats(declaration, fields, columns, places, rows[is_tuple[rows]])
-        owners = firsts = rows
-        if len(rows):
-            index = TupleIndex([column[rows] for column in columns[:count]])
-            firsts, ids = rows[index.first_rows[:-1]], np.zeros(places.count, np.int32)
-            ids[rows] = index.ids
-            members = members[stable_order(ids[members])]
-            owners = ids[members]
-        components = [column[members] for column in columns[count:]]
-        subscripts = tuple(column[firsts] for column in columns[:count])
-        return GivenSet(components, places.only(members), subscripts, owners)
+        given, tuples = ([column[some] for column in columns] for some in (rows, members))
+        return indexed_set(given[:count], tuples[:count], tuples[count:], places.only(members).only)
 
     def _set_columns(self, headings: list[str], parameters: Collection[str]) -> list[str]:
         """Parameters may stand beside the members, which then come first if they are not named."""

@@ -92,7 +92,7 @@ def read_solution(
 
     listener.reading("solution", path := os.fspath(file))
     source, order = read_source(path), instance.glpsol_columns
-    solution = solution_reader.read_solution(
+    solution = listener.solution = solution_reader.read_solution(
         instance.problem, source, order, expects_glpsol=like_glpsol
     )
     for warning in solution.warnings:

@@ -20,8 +20,7 @@ from mathprog_io._report.constraints import BindingRows, page_constraints, with_
 from mathprog_io._report.page import Page
 from mathprog_io._report.variables import SINGLE_VARIABLES, page_variables
 from mathprog_io._results.members import values_of
-from mathprog_io._results.outcome import Outcome
-from mathprog_io._results.wording import objective_of
+from mathprog_io._results.outcome import Outcome, objective_of
 
 _LONGEST_OUTPUT = 100_000
 _MOST_WARNINGS = 200

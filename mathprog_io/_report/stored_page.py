@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_core.errors import TableError, counted, nearest_name_hint
+from mathprog_core.errors import TableError, counted, listed, nearest_name_hint
 from mathprog_core.redaction import redact
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.columns import NO_VALUE
@@ -22,8 +22,6 @@ from mathprog_io._results.members import Subscript, Values, matching, natural_ke
 from mathprog_io._targets.catalogue import stored_objects, stored_runs
 from mathprog_io._targets.tables import Row, Tables
 from mathprog_io._targets.target import RUNS, open_target, refuse_unused_options
-
-_MOST_NAMED = 5
 
 
 def report(
@@ -163,7 +161,7 @@ class _StoredRuns:
         models = list(dict.fromkeys(redact(record["model"] or "?") for record in records))
         notes = []
         if len(models) > 1:
-            notes.append(f"These runs are of different models: {_some(models)}.")
+            notes.append(f"These runs are of different models: {listed(models)}.")
         elif len({record["model_hash"] for record in records}) > 1:
             notes.append("The model's text is not the same in all these runs.")
         if superseded:
@@ -201,19 +199,19 @@ class _StoredRuns:
                 if row["kind"] == kind and len((values := self._values(row)).numbers):
                     yield values
 
-    def _values(self, listed: Row) -> Values:
-        tables, symbols, name = self._tables, Symbols(), listed["table_name"]
+    def _values(self, entry: Row) -> Values:
+        tables, symbols, name = self._tables, Symbols(), entry["table_name"]
         columns = list(tables.columns(name, ["run_id", "value"]) or ())
         places = {folded(column): place for place, column in enumerate(columns)}
         if not {"run_id", "value"} <= places.keys():
             tables.warn(
-                f"{listed['object']} is left out of the report: {tables.place(name)} "
+                f"{entry['object']} is left out of the report: {tables.place(name)} "
                 + ("lacks the column run_id or value" if columns else "is not there")
             )
-            return Values(listed["object"], listed["kind"], [], np.empty(0))
+            return Values(entry["object"], entry["kind"], [], np.empty(0))
         keys = columns[places["run_id"] + 1 : places["value"]]
         numeric = (
-            ["value", "dual"] if listed["kind"] == "constraint" and "dual" in places else ["value"]
+            ["value", "dual"] if entry["kind"] == "constraint" and "dual" in places else ["value"]
         )
         found = tables.read(name, [], ["run_id", *keys, *numeric], symbols, numeric=numeric)
 
@@ -234,7 +232,7 @@ class _StoredRuns:
         if duals is not None and np.isnan(duals).all():
             duals = None
         return Values(
-            listed["object"], listed["kind"], subscripts, found.numbers["value"][kept], duals
+            entry["object"], entry["kind"], subscripts, found.numbers["value"][kept], duals
         )
 
     def _gaps(self, parts: Sequence[Values]) -> tuple[list[int], list[str]]:
@@ -253,7 +251,7 @@ class _StoredRuns:
             else:
                 doubtful.append(place)
         notes = [
-            sentence.format(_some([self._run_names[place] for place in places]))
+            sentence.format(listed([self._run_names[place] for place in places]))
             for sentence, places in (
                 ("It was not stored for {}.", missing),
                 ("Where no row is stored, it is taken to be zero: in {}.", doubtful),
@@ -289,8 +287,3 @@ def _page_run(record: Row, name: str) -> dict[str, Any]:
         "seconds": sum(filter(None, times)) if any(times) else None,
         "model": redact(record["model"] or ""),
     }
-
-
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more

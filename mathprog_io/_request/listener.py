@@ -1,11 +1,9 @@
 """How a run tells its caller what it is doing."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from mathprog_core.evaluation.interfaces import StatementCost
+from mathprog_core.evaluation.instance import StatementCost
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution
 from mathprog_core.redaction import redact
@@ -30,6 +28,11 @@ class Listener:
 
     follows_solver = False
     solver_log: Callable[[str], None] | None = None
+    # These are set as the run comes to them, and so are known even if it fails later.
+    problem: Problem | None = None
+    solution: Solution | None = None
+    diagnosis: "Diagnosis | None" = None
+    run_id: str | None = None
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
@@ -79,9 +82,6 @@ class Listener:
     def wrote(self, what: str, path: str) -> None:
         """A file that `writing` has named is in place."""
 
-    def stored(self, run_id: str) -> None:
-        pass
-
     def counted_lines(self, flag: str, count: int) -> None:
         """The file that was just written for this flag, such as `wlp`, has so many lines.
 
@@ -110,9 +110,6 @@ class Listener:
         pass
 
     def explaining(self) -> None:
-        pass
-
-    def explained(self, diagnosis: Diagnosis) -> None:
         pass
 
     def advanced(self, done: int, total: int) -> None:

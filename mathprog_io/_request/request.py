@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -107,15 +109,20 @@ def _file_of(location: str) -> str:
 
 
 def parse_seed(text: str) -> dict[str, Any]:
-    """The request's fields for a 32-bit integer, or for `?`, which picks one. Raises ValueError."""
-    seed = int.from_bytes(os.urandom(4)) & _LARGEST_SEED if text == "?" else int(text)
-    if abs(seed) > _LARGEST_SEED:
-        raise ValueError(text)
-    return {"seed": seed, "is_seed_picked": text == "?"}
+    """The request's fields for a seed, or for `?`, which picks one. Raises ValueError."""
+    with suppress(ValueError):
+        seed = int.from_bytes(os.urandom(4)) & _LARGEST_SEED if text == "?" else int(text)
+        if abs(seed) <= _LARGEST_SEED:
+            return {"seed": seed, "is_seed_picked": text == "?"}
+    raise ValueError(f"{text!r} is not a 32-bit integer or ?")
 
 
-def parse_amount(text: str) -> float:
-    """A number that is not negative. Raises ValueError."""
-    if not (amount := float(text)) >= 0:
-        raise ValueError(text)
-    return amount
+def _parse_amount(expected: str, text: str) -> float:
+    with suppress(ValueError):
+        if (amount := float(text)) >= 0:
+            return amount
+    raise ValueError(f"{text!r} is not {expected}")
+
+
+parse_seconds = partial(_parse_amount, "a number of seconds")
+parse_gap = partial(_parse_amount, "a fraction such as 0.01")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mathprog_core.evaluation.instance import Members
+from mathprog_core.evaluation.objects.base import Members
 from mathprog_core.store.arrays import Array, Codes, Numbers, objects
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import Declaration, Parameter, SetDeclaration

@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 from html import escape
 
+from mathprog_core.errors import listed
 from mathprog_core.parsing.scope import kind_of
 from mathprog_core.redaction import redact
 from mathprog_core.syntax.statements import CheckedModel
 from mathprog_io._results.members import figure
-from mathprog_io._results.outcome import Outcome
+from mathprog_io._results.outcome import Outcome, objective_of, size_text
 from mathprog_io._results.terminal import largest_values
-from mathprog_io._results.wording import objective_of, size_text
 
 _KINDS = ("set", "parameter", "variable", "constraint", "objective")
 _MOST_NAMES = 12
@@ -22,11 +22,8 @@ def model_html(model: CheckedModel) -> str:
     rows = []
     for kind in _KINDS:
         names = [name for name, each in model.declarations.items() if kind_of(each) == kind]
-        more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
         if names:
-            rows.append(
-                (kind + "s" * (len(names) > 1), escape(", ".join(names[:_MOST_NAMES]) + more))
-            )
+            rows.append((kind + "s" * (len(names) > 1), escape(listed(names, _MOST_NAMES))))
     hint = "<code>.solve(data)</code> runs it, and gives a result."
     return _card(f"Model {redact(model.source.name)}", rows, hint)
 

@@ -1,24 +1,32 @@
-"""Solves an instance, and holds what came of it."""
+"""Solves an instance, holds what came of it, and says that in a few words."""
 
 from __future__ import annotations
 
+import os
+import re
 import time
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
 from mathprog_core.evaluation.instance import Instance
-from mathprog_core.evaluation.interfaces import InputOutput
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.solver.options import SolverOptions
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.syntax.statements import CheckedModel
+from mathprog_core.syntax.statements import CheckedModel, Declaration, Statement, TableStatement
+from mathprog_core.tables.exchange import InputOutput
+from mathprog_core.tables.unit import Written
 from mathprog_io._request.listener import Listener
-from mathprog_io._results.wording import why_unsolved
 
 if TYPE_CHECKING:
     from mathprog_core.solver.diagnosis import Diagnosis
+_MOST_FILES_NAMED = 10
+_MOST_NAMED_ON_A_TERMINAL = 3
+_WITHOUT_SOLUTION = {
+    Status.INFEASIBLE: "the problem is infeasible",
+    Status.UNBOUNDED: "the problem is unbounded",
+}
 
 
 class Outcome(NamedTuple):
@@ -77,9 +85,8 @@ def solve(outcome: Outcome, options: SolverOptions, listener: Listener) -> Outco
     problem = outcome.problem
     listener.solving(problem)
     began = time.perf_counter()
-    solution = solving.solve(
-        problem, options, listener.progressed if listener.follows_solver else None
-    )
+    follow = listener.progressed if listener.follows_solver else None
+    solution = listener.solution = solving.solve(problem, options, follow)
     seconds = {**outcome.seconds, "solve": time.perf_counter() - began}
     listener.solved(problem, solution)
     for warning in solution.warnings:
@@ -95,6 +102,82 @@ def explain(outcome: Outcome, options: SolverOptions, listener: Listener) -> Out
     from mathprog_core.solver.diagnosis import diagnose
 
     listener.explaining()
-    diagnosis = diagnose(outcome.problem, solution, options)
-    listener.explained(diagnosis)
-    return outcome._replace(diagnosis=diagnosis)
+    listener.diagnosis = diagnose(outcome.problem, solution, options)
+    return outcome._replace(diagnosis=listener.diagnosis)
+
+
+def statement_title(statement: Statement) -> str:
+    if isinstance(statement, Declaration):
+        return statement.name
+    if isinstance(statement, TableStatement):
+        return f"table {statement.name}"
+    return type(statement).__name__.lower()
+
+
+def objective_of(problem: Problem) -> Declaration | None:
+    """The objective that is optimised, if the model has one."""
+    for block in problem.row_blocks:
+        if problem.objective_row in range(block.start, block.start + block.size):
+            return block.declaration
+    return None
+
+
+def size_text(problem: Problem) -> str:
+    return (
+        f"{len(problem.row_lower):,} rows, {len(problem.column_lower):,} columns, "
+        f"{len(problem.coefficients):,} non-zeros"
+    )
+
+
+def why_unsolved(solution: Solution) -> str:
+    if solution.status in _WITHOUT_SOLUTION:
+        return _WITHOUT_SOLUTION[solution.status]
+    if solution.stopped_by:
+        return f"the solver stopped ({solution.stopped_by}) before it had found one"
+    return "the solution file holds none"
+
+
+def written_lines(written: Sequence[Written]) -> list[str]:
+    """A line for each table, and for each text file unless there are very many."""
+    lines = [
+        f"{rows:,} {'row' if rows == 1 else 'rows'} to {place}"
+        for place, rows in written
+        if rows is not None
+    ]
+    files = list(dict.fromkeys(place for place, rows in written if rows is None))
+    if len(files) <= _MOST_FILES_NAMED:
+        return lines + files
+    folders: dict[str, list[str]] = {}
+    for file in files:
+        folders.setdefault(os.path.dirname(file) or ".", []).append(file)
+    return lines + [
+        f"{len(inside):,} files in {os.path.join(folder, '')}" if len(inside) > 1 else inside[0]
+        for folder, inside in folders.items()
+    ]
+
+
+def written_lines_by_folder(written: Sequence[Written]) -> list[str]:
+    """As `written_lines`, with one line for a folder, workbook or database that got many."""
+    groups: dict[tuple[str, str], list[Written]] = {}
+    for each in written:
+        groups.setdefault(_container_of(each.place), []).append(each)
+    lines = []
+    for (noun, container), inside in groups.items():
+        count = len({each.place for each in inside})
+        if count <= _MOST_NAMED_ON_A_TERMINAL:
+            lines += written_lines(inside)
+        else:
+            rows = sum(each.rows or 0 for each in inside)
+            lines.append(f"{count:,} {noun} in {container}" + f" ({rows:,} rows)" * bool(rows))
+    return lines
+
+
+def _container_of(place: str) -> tuple[str, str]:
+    """What a written place is one of, and where, from the words of the built-in drivers."""
+    if os.path.isfile(place):
+        return "files", os.path.join(os.path.dirname(place) or ".", "")
+    if table := re.fullmatch(r"table .+? in (.+)", place):
+        return "tables", table[1]
+    if sheet := re.fullmatch(r"(.+)\[.+\]", place):
+        return "sheets", sheet[1]
+    return "tables", place

@@ -72,7 +72,7 @@ def _local_cluster(stack: ExitStack, workers: int) -> Any:
         scheduler_kwargs={"dashboard": False},
         memory_limit=0,  # one large scenario may use more than its share
         silence_logs=logging.CRITICAL,
-        preload=["mathprog_io._sweep.local_worker"],
+        preload=["mathprog_io._sweep.worker"],
     )
     return stack.enter_context(cluster)
 

@@ -1,5 +1,6 @@
 """Solves one scenario, on a worker that has nothing but what it is sent."""
 
+import gc
 import re
 import tempfile
 import time
@@ -33,6 +34,13 @@ from mathprog_io._sweep.messages import PackedData, ResultMessage, ScenarioMessa
 from mathprog_io._version import __version__
 
 _DISPLAY_FILE = "display.txt"
+
+
+def dask_setup(worker: object) -> None:
+    """Dask calls this in a worker that the sweep has started for itself."""
+    # Models make many objects and next to no garbage, and Dask's own need not be searched.
+    gc.freeze()
+    gc.set_threshold(200_000)
 
 
 def solve_scenario(

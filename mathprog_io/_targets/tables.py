@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -11,15 +11,14 @@ import numpy as np
 from mathprog_core.data.binding import Binding, BoundField, bound_fields
 from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Array, Codes
-from mathprog_core.store.symbols import Symbol, Symbols, plain_text
+from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.tables.access import Columns, OpenTable
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.exchange import Exchange
-from mathprog_core.tables.records import RecordFault, Records
+from mathprog_core.tables.records import Records
 from mathprog_core.tables.registry import load_driver, offers
 from mathprog_core.tables.unit import Written
-from mathprog_core.tables.wide import Wide
 from mathprog_io._model.objects import folded
 from mathprog_io._request.locations import is_connection
 from mathprog_io._targets.journal import EXPORT, JOURNAL, Journal, unfinished_work
@@ -100,15 +99,12 @@ class Tables:
         subject: str = "",
         is_ours: bool = True,
         options: Mapping[str, str] | None = None,
-        wide: Wide | None = None,
-        faults: list[RecordFault] | None = None,
-        respell: Callable[[Symbol], Symbol] | None = None,
-        members: Callable[[str], Codes | None] | None = None,
+        **how: Any,
     ) -> Records:
         """Read `keys` and `fields`: as numbers those in `numeric`, and all others as symbols.
 
         They are for the object `subject`. In a table that `is_ours`, text is meant just as it
-        stands. `options` win over the user's. The other arguments are those of `OpenTable.read`.
+        stands. `options` win over the user's. `how` has the other arguments of `OpenTable.read`.
         """
         table = self._open(
             self._address(name),
@@ -119,9 +115,7 @@ class Tables:
             usual=self.target.exact_options if is_ours else None,
             forced=options,
         )
-        return table.read(
-            symbols, verbatim=is_ours, wide=wide, faults=faults, respell=respell, members=members
-        )
+        return table.read(symbols, verbatim=is_ours, **how)
 
     def symbols_in(self, codes: Codes, symbols: Symbols, *, only_text: bool = False) -> Codes:
         """The symbols that a column's cells stand for. See `Target.from_cells`."""

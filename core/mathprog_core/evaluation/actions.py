@@ -20,7 +20,6 @@ from mathprog_core.evaluation.analysis import Analysis, displayed_whole, nested
 from mathprog_core.evaluation.arrays import expansion, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.faults import Undefined, bindings_hint, fault
-from mathprog_core.evaluation.interfaces import InputOutput
 from mathprog_core.evaluation.output_text import converted, translate_format
 from mathprog_core.store.arrays import Array, Codes, Objects, Rows, filled, objects, picked
 from mathprog_core.store.index import TupleIndex, stable_order
@@ -28,6 +27,7 @@ from mathprog_core.store.symbols import member_name, plain_text, quoted_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
+from mathprog_core.tables.exchange import InputOutput
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine

@@ -1,12 +1,13 @@
 """The data that each set and parameter is given: by the data section, tables and amendments."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mathprog_core.data.given import GivenParameter, GivenSet, Origin
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Rows
+from mathprog_core.store.arrays import Codes, Rows
 from mathprog_core.store.index import TupleIndex, plain, stable_order
 from mathprog_core.store.relation import Relation
 
@@ -47,11 +48,24 @@ class _FromDataAttribute(NamedTuple):
 def gathered(source: Relation, name: str, order: tuple[int, ...], subscript_count: int) -> GivenSet:
     """An indexed set's members, from the simple set that its `data` attribute names."""
     columns = [source.columns[place] for place in order]
-    index = TupleIndex(columns[:subscript_count])
-    rows, firsts = stable_order(index.ids), index.first_rows[:-1]
-    return GivenSet(
-        [column[rows] for column in columns[subscript_count:]],
-        _FromDataAttribute(name),
-        tuple(column[firsts] for column in columns[:subscript_count]),
-        index.ids[rows],
-    )
+    subscripts, components = columns[:subscript_count], columns[subscript_count:]
+    return indexed_set(subscripts, subscripts, components, lambda _: _FromDataAttribute(name))
+
+
+def indexed_set(
+    keys: Sequence[Codes],
+    subscripts: Sequence[Codes],
+    components: Sequence[Codes],
+    origin: Callable[[Rows], Origin],
+) -> GivenSet:
+    """An elemental set for each distinct row of `keys`, with the tuples that have its subscripts.
+
+    `origin` is told the order in which the tuples are kept.
+    """
+    order = owners = firsts = np.empty(0, np.intp)
+    if len(keys[0]):
+        index = TupleIndex(keys)
+        owners, firsts = plain(index.find(subscripts)), index.first_rows[:-1]
+        order = stable_order(owners)
+    tuples = [column[order] for column in components]
+    return GivenSet(tuples, origin(order), tuple(key[firsts] for key in keys), owners[order])

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from mathprog_core.evaluation import table_statements
 from mathprog_core.evaluation.actions import run_action
 from mathprog_core.evaluation.assembly import assemble, reassemble
 from mathprog_core.evaluation.engine import Engine, Tuning
-from mathprog_core.evaluation.interfaces import InputOutput, Observer, StatementCost
 from mathprog_core.evaluation.objects.base import Members
 from mathprog_core.evaluation.operators import Operation
 from mathprog_core.interruption import checkpoint
@@ -26,15 +25,32 @@ from mathprog_core.matrix.solution import SolutionValues
 from mathprog_core.store.arrays import Rows
 from mathprog_core.store.symbols import Key
 from mathprog_core.syntax import statements as s
+from mathprog_core.tables.exchange import InputOutput
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.first_use.order import FirstUseOrder
 
-__all__ = ["History", "Instance", "Members", "evaluating"]
-
 _WORKING_BYTES = 1 << 22
 _RESERVE_BYTES = 1 << 25
 _reserve: list[object] = []  # never touched; given back so that running out can still be reported
+
+
+class StatementCost(NamedTuple):
+    """What one statement took and made. `by_tuple` says that the tuple evaluator had a part."""
+
+    statement: s.Statement
+    seconds: float
+    rows: int
+    non_zeros: int
+    by_tuple: bool
+
+
+class Observer(Protocol):
+    """Someone who is told when each statement starts and finishes."""
+
+    def started(self, statement: s.Statement) -> None: ...
+
+    def finished(self, cost: StatementCost) -> None: ...
 
 
 class History(NamedTuple):

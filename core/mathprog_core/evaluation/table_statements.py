@@ -16,12 +16,12 @@ from mathprog_core.evaluation.arrays import expansion, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.faults import located
-from mathprog_core.evaluation.interfaces import InputOutput
 from mathprog_core.store.arrays import Array, filled
 from mathprog_core.store.index import TupleIndex, plain
 from mathprog_core.store.symbols import Symbol, member_name
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Expression, Reference, Type
+from mathprog_core.tables.exchange import InputOutput
 
 if TYPE_CHECKING:
     from mathprog_core.tables.access import Columns

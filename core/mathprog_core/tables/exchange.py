@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 
 from mathprog_core.data.binding import Binding
 from mathprog_core.data.given import Given
-from mathprog_core.data.log import FaultLog
 from mathprog_core.source import Span
 from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.syntax.expressions import Literal
@@ -24,7 +23,34 @@ if TYPE_CHECKING:
     from mathprog_core.tables.access import Columns, OpenTable
 
 
-class Exchange:
+class InputOutput:
+    """The tables and files that a model reads and writes: an `Exchange`, or a `Recorder`."""
+
+    def read(self, binding: Binding, symbols: Symbols) -> Mapping[str, Given]:
+        """The data for the control set and for each parameter, by name."""
+        raise NotImplementedError
+
+    def write(self, binding: Binding, batches: Iterable[Columns]) -> None:
+        """Take all the batches of an output table."""
+
+    def write_text(self, file: str | None, text: str, *, append: bool) -> None:
+        """`printf` and `display` text, to `file` or else to the display output."""
+
+    def looks_ahead(self, driver_name: str) -> bool:
+        """Whether this driver has any use for `expect`."""
+        return False
+
+    def expect(self, binding: Binding) -> None:
+        """Hear of a statement before its turn. It may have only its driver and location so far."""
+
+    def probe(self, binding: Binding) -> None:
+        """Before the solve, fail if a later write to this table is bound to."""
+
+    def probe_text(self, file: str) -> None:
+        """Before the solve, fail if another program holds a file that `printf` will write."""
+
+
+class Exchange(InputOutput):
     """A run's link to the outside, through which every table is opened.
 
     `display` takes the model's own output and `notify` warnings. `standard_output` takes what the
@@ -112,12 +138,9 @@ class Exchange:
 
         return OpenTable(binding, self.unit, self._location)
 
-    def read(
-        self, binding: Binding, symbols: Symbols, log: FaultLog | None = None
-    ) -> Mapping[str, Given]:
-        """The data of each object that the table fills. Faults in records go to a `log`."""
+    def read(self, binding: Binding, symbols: Symbols) -> Mapping[str, Given]:
         with self.unit_of_work():
-            return self.open(binding).read_objects(symbols, log)
+            return self.open(binding).read_objects(symbols, None)
 
     def write(self, binding: Binding, batches: Iterable[Columns]) -> None:
         with self.unit_of_work():
@@ -146,8 +169,6 @@ class Exchange:
     def write_text(self, file: str | None, text: str, *, append: bool) -> None:
         if file is None:
             self._display(text)
-        elif self._unit:
-            self._unit.write_text(file, text, append=append)
         else:
             with self.unit_of_work():
                 self.unit.write_text(file, text, append=append)

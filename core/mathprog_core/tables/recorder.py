@@ -18,7 +18,7 @@ from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.access import Columns
 from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.devices import is_device, native_name
-from mathprog_core.tables.exchange import Exchange
+from mathprog_core.tables.exchange import Exchange, InputOutput
 from mathprog_core.tables.registry import load_driver, target_kind_of
 
 Reads: TypeAlias = Mapping[int, Mapping[str, Given] | TableError]
@@ -27,7 +27,7 @@ Reads: TypeAlias = Mapping[int, Mapping[str, Given] | TableError]
 _TERMINAL = ("/dev/stdout", "/dev/stderr", "/dev/tty")
 
 
-class Recorder:
+class Recorder(InputOutput):
     """Keeps what a model reads in `reads`, and what it writes in `tables`, `texts` and `shown`.
 
     Tables are taken from `recorded` if that is given. Otherwise each distinct one is read once,
@@ -101,18 +101,6 @@ class Recorder:
                     lambda exchange, path: exchange.write_text(path, text, append=append)
                 )
 
-    def looks_ahead(self, driver_name: str) -> bool:
-        return False
-
-    def expect(self, binding: Binding) -> None:
-        pass
-
-    def probe(self, binding: Binding) -> None:
-        pass
-
-    def probe_text(self, file: str) -> None:
-        pass
-
     def _reads_back(self, binding: Binding) -> bool:
         if binding.location is None or _file(binding.location) not in self._writes:
             return False
@@ -127,7 +115,8 @@ class Recorder:
                 self._restart(exchange, commits=True)
             self._scripts.add(binding.span)
         try:
-            return exchange.read(self._with_writes_staged(exchange, binding), symbols, self._log)
+            table = exchange.open(self._with_writes_staged(exchange, binding))
+            return table.read_objects(symbols, self._log)
         except TableError as error:
             self._restart(exchange, commits=False)  # a query that fails may spoil its transaction
             return error

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar, cast
 
-from mathprog_core.errors import MathProgError, TableError
+from mathprog_core.errors import MathProgError, TableError, listed
 from mathprog_core.interruption import checkpoint, holding_signals
 from mathprog_core.redaction import redact
 from mathprog_core.tables.devices import Devices, is_device
@@ -22,7 +22,6 @@ if TYPE_CHECKING:  # a run without tables starts sooner without these
     from mathprog_core.tables.contract import Transaction
 
 _Transaction = TypeVar("_Transaction", bound="Transaction")
-_MOST_NAMED = 5
 
 
 class Written(NamedTuple):
@@ -162,7 +161,7 @@ class Unit:
         except BaseException as error:
             self._undo()
             if isinstance(error, MathProgError) and self.committed:
-                places = _listed([written.place for written in self.committed])
+                places = listed([written.place for written in self.committed])
                 error.hints.append(f"Already committed, and not undone: {places}.")
             raise
         self._close()
@@ -190,7 +189,7 @@ class Unit:
         try:
             self._staging.restore()
             if not self.is_trial and (kept := self._printing.keep_partial()):
-                self.warn(f"the text printed so far is kept in {_listed(kept)}")
+                self.warn(f"the text printed so far is kept in {listed(kept)}")
             while self._open:
                 _, transaction = self._open.popitem()
                 try:
@@ -215,7 +214,7 @@ class Unit:
 
     def _place_of(self, transaction: Transaction) -> str:
         places = [done.place for done, needs in self._writes if id(transaction) in map(id, needs)]
-        return _listed(places) or "a transaction"
+        return listed(places) or "a transaction"
 
     def _uninterrupted(self) -> AbstractContextManager[None]:
         return holding_signals() if self._open or self._destinations else nullcontext()
@@ -227,8 +226,3 @@ def _writing_device(name: str) -> Iterator[None]:
         yield
     except OSError as error:
         raise cannot_write(name, error) from None
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more

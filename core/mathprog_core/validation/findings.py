@@ -13,7 +13,6 @@ from mathprog_core.evaluation.analysis import Node, parts
 from mathprog_core.evaluation.arrays import sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
-from mathprog_core.evaluation.interfaces import InputOutput
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Codes, Mask, joined_columns
 from mathprog_core.store.index import TupleIndex, plain
@@ -21,6 +20,7 @@ from mathprog_core.store.relation import Relation
 from mathprog_core.store.symbols import Key, member_name
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
+from mathprog_core.tables.exchange import InputOutput
 
 _MOST_RECORDS = 12  # that are named for one sum
 

@@ -13,8 +13,7 @@ from mathprog_core.data.log import FaultLog, logged
 from mathprog_core.errors import MathProgError
 from mathprog_core.evaluation.analysis import nested
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.instance import Instance, evaluating
-from mathprog_core.evaluation.interfaces import Observer
+from mathprog_core.evaluation.instance import Instance, Observer, evaluating
 from mathprog_core.evaluation.objects.base import ValuedStore
 from mathprog_core.limits import with_roomy_stack
 from mathprog_core.syntax import expressions as e
