@@ -36,7 +36,7 @@ _PARTS = re.compile(r", (?=(?:line|row|record|column) )")
 class Validation:
     """The faults in a model's data, and the sources of that data.
 
-    Made by `Model.validate`. It prints as the report of `mathprog-io validate`.
+    Made by `Model.validate`. It prints as `mathprog-io validate` does.
 
     `faults` and `sources` are lists of dicts, as in that command's `--json`. `unchecked` names the
     statements that the faults keep from being checked in full.

@@ -219,7 +219,7 @@ def export(**flags: Any) -> int:
 @commands.command(short_help="List all the faults in a model's data.")
 @_input_options
 @_seed_option
-@_option("--json as_json", None, "Print the report as JSON.")
+@_option("--json as_json", None, "Print the findings as JSON.")
 def validate(**flags: Any) -> int:
     """List all the faults in MODEL's data, and where each object's data comes from.
 

@@ -74,8 +74,8 @@ def _descriptor(path: str) -> int | None:
 def open_text(path: str) -> IO[str]:
     """A device, for writing text."""
     descriptor = _descriptor(path)
-    target = native_name(path) if descriptor is None else os.dup(descriptor)
-    return open(target, "a", encoding="utf-8", errors="backslashreplace")
+    destination = native_name(path) if descriptor is None else os.dup(descriptor)
+    return open(destination, "a", encoding="utf-8", errors="backslashreplace")
 
 
 class Devices:

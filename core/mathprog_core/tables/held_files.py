@@ -65,7 +65,7 @@ class UnsavedFiles:
     """Where results go when a file that should take them was opened during the solve.
 
     A unit of work then replaces none of its files, so that the old ones still belong together.
-    All its new ones go to a new folder beside their targets.
+    All its new ones go to a new folder beside their destinations.
     """
 
     def __init__(self) -> None:
@@ -74,13 +74,13 @@ class UnsavedFiles:
         self._folders: dict[str, None] = {}  # an ordered set
 
     def keep(self, held: str, files: Sequence[tuple[str, str]]) -> None:
-        """Move each file, given as its path and its target, to the new folder."""
+        """Move each file, given as its path and its destination, to the new folder."""
         import shutil
 
-        for path, target in files:
-            folder = os.path.join(os.path.dirname(target), self._folder_name)
+        for path, destination in files:
+            folder = os.path.join(os.path.dirname(destination), self._folder_name)
             os.makedirs(folder, exist_ok=True)
-            shutil.move(path, os.path.join(folder, os.path.basename(target)))
+            shutil.move(path, os.path.join(folder, os.path.basename(destination)))
             self._folders[folder] = None
         self.held.append(held)
 

@@ -50,10 +50,12 @@ class Printing:
                 with suppress(OSError, TableError):
                     self._flush(file)
             with suppress(OSError):
-                if os.path.exists(file.target):
-                    os.chmod(file.path, os.stat(file.target).st_mode)
-                os.replace(file.path, file.target + ".partial")
-                kept.append((file.target if os.path.islink(file.name) else file.name) + ".partial")
+                if os.path.exists(file.destination):
+                    os.chmod(file.path, os.stat(file.destination).st_mode)
+                os.replace(file.path, file.destination + ".partial")
+                kept.append(
+                    (file.destination if os.path.islink(file.name) else file.name) + ".partial"
+                )
         return kept
 
     def _flush(self, file: StagedFile) -> None:

@@ -1,4 +1,4 @@
-"""Files that are written beside their targets, and then take their places together."""
+"""Files that are written beside their destinations, and then take their places together."""
 
 import errno
 import os
@@ -16,7 +16,7 @@ from mathprog_core.tables.workspace import Workspace, exclusive
 _MOST_LOCKS = 100
 _FOLDER_TRIES = 50
 _SYNC_THREADS = 16
-_BLOCK = 1 << 20
+_CHUNK = 1 << 20
 
 
 def cannot_write(name: str, error: OSError) -> TableError:
@@ -30,18 +30,18 @@ def is_gzip_name(name: str) -> bool:
 
 
 class StagedFile:
-    """The new contents of `target`, at `path`; the user calls it `name`.
+    """The new contents of `destination`, at `path`; the user calls it `name`.
 
-    `inherited` counts the leading bytes that are a copy of the target, if text is appended to it.
-    `in_place` says that the target cannot be renamed over, and has to be overwritten.
+    `inherited` counts the leading bytes that are a copy of the old file, if text is appended to it.
+    `in_place` says that the old file cannot be renamed over, and has to be overwritten.
     """
 
-    def __init__(self, name: str, target: str, workspace: Workspace, in_place: bool) -> None:
+    def __init__(self, name: str, destination: str, workspace: Workspace, in_place: bool) -> None:
         self.name = name
-        self.target = target
-        self.key = file_key(target)
+        self.destination = destination
+        self.key = file_key(destination)
         self.in_place = in_place
-        self.path = workspace.new_path(os.path.basename(target))
+        self.path = workspace.new_path(os.path.basename(destination))
         self.backup = workspace.new_path("old")
         self.inherited: int | None = None
 
@@ -49,7 +49,7 @@ class StagedFile:
 class Staging:
     """The files of one unit of work: `prepare`, `install`, perhaps `restore`, always `close`.
 
-    A target that another program holds open is an error, unless `unsaved` takes the new files.
+    A destination that another program holds open is an error, unless `unsaved` takes the new files.
     """
 
     def __init__(self, warn: Callable[[str], None], unsaved: UnsavedFiles | None = None) -> None:
@@ -65,10 +65,10 @@ class Staging:
 
     def stage(self, name: str) -> StagedFile:
         try:
-            target = _target(name)
-            key = file_key(target)
+            destination = _real_path(name)
+            key = file_key(destination)
             if key not in self._files:
-                self._files[key] = self._new_file(name, target)
+                self._files[key] = self._new_file(name, destination)
         except OSError as error:
             raise cannot_write(name, error) from None
         return self._files[key]
@@ -83,12 +83,14 @@ class Staging:
         return name
 
     def inherit(self, file: StagedFile) -> None:
-        """Begin a staged file with its target's contents."""
-        self._versions_read[file.key] = _version(file.target)
-        file.inherited = _copy(file.target, file.path) if os.path.exists(file.target) else 0
+        """Begin a staged file with its destination's contents."""
+        self._versions_read[file.key] = _version(file.destination)
+        file.inherited = (
+            _copy(file.destination, file.path) if os.path.exists(file.destination) else 0
+        )
 
     def start_afresh(self, file: StagedFile) -> None:
-        """Note that a staged file no longer builds on its target."""
+        """Note that a staged file no longer builds on its destination."""
         self._versions_read.pop(file.key, None)
         file.inherited = None
 
@@ -99,7 +101,7 @@ class Staging:
     def prepare(self) -> None:
         """Put on disk whatever replaces a file, so that a power cut cannot lose both versions."""
         self._written = [file for file in self._files.values() if os.path.exists(file.path)]
-        replacing = [file for file in self._written if os.path.exists(file.target)]
+        replacing = [file for file in self._written if os.path.exists(file.destination)]
         if len(replacing) <= _SYNC_THREADS // 2:
             for file in replacing:
                 _sync(file)
@@ -111,10 +113,10 @@ class Staging:
             list(pool.map(_sync, replacing))
 
     def install(self) -> None:
-        """Put each file in its target's place, keeping the old one for `restore`."""
-        folders = {os.path.dirname(file.target) for file in self._written}
+        """Put each file in its destination's place, keeping the old one for `restore`."""
+        folders = {os.path.dirname(file.destination) for file in self._written}
         with exclusive(list(folders)[:_MOST_LOCKS]):
-            if held := next((file for file in self._written if is_held(file.target)), None):
+            if held := next((file for file in self._written if is_held(file.destination)), None):
                 return self._set_aside(held.name)
             for step in (self._check_version, _back_up, self._install):
                 for file in self._written:
@@ -128,11 +130,11 @@ class Staging:
         for file in self.installed[::-1]:
             try:
                 if not os.path.exists(file.backup):
-                    os.unlink(file.target)
+                    os.unlink(file.destination)
                 elif file.in_place:
-                    _copy(file.backup, file.target)
+                    _copy(file.backup, file.destination)
                 else:
-                    _replace(file.backup, file.target)
+                    _replace(file.backup, file.destination)
                 self.installed.remove(file)
             except OSError as error:
                 self._warn(f"{file.name} could not be given its old contents: {error.strerror}")
@@ -149,24 +151,24 @@ class Staging:
         if not self._unsaved:
             raise held_error(held)
         try:
-            self._unsaved.keep(held, [(file.path, file.target) for file in self._written])
+            self._unsaved.keep(held, [(file.path, file.destination) for file in self._written])
         except OSError as error:
             raise cannot_write(held, error) from None
         self.is_set_aside = True
 
-    def _new_file(self, name: str, target: str) -> StagedFile:
-        exists = os.path.exists(target)
-        if exists and not os.access(target, os.W_OK):
+    def _new_file(self, name: str, destination: str) -> StagedFile:
+        exists = os.path.exists(destination)
+        if exists and not os.access(destination, os.W_OK):
             raise _os_error(errno.EACCES)
-        if exists and not self._unsaved and is_held(target):
+        if exists and not self._unsaved and is_held(destination):
             raise held_error(name)
-        folder = os.path.dirname(target)
+        folder = os.path.dirname(destination)
         try:
-            return StagedFile(name, target, self._workspace(folder), in_place=False)
+            return StagedFile(name, destination, self._workspace(folder), in_place=False)
         except OSError as error:
             if not exists or error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS):
                 raise
-        return StagedFile(name, target, self._temporary_workspace(), in_place=True)
+        return StagedFile(name, destination, self._temporary_workspace(), in_place=True)
 
     def _temporary_workspace(self) -> Workspace:
         import tempfile
@@ -196,7 +198,7 @@ class Staging:
 
     def _check_version(self, file: StagedFile) -> None:
         read = self._versions_read
-        if file.key not in read or read[file.key] == _version(file.target):
+        if file.key not in read or read[file.key] == _version(file.destination):
             return
         if file.inherited is None:
             raise TableError(
@@ -206,8 +208,8 @@ class Staging:
             )
         # Another run has added to the same log: our text goes after its text.
         merged = file.path + "+"
-        if os.path.exists(file.target):
-            _copy(file.target, merged)
+        if os.path.exists(file.destination):
+            _copy(file.destination, merged)
         _copy(file.path, merged, start=file.inherited, mode="ab")
         _replace(merged, file.path)
         _sync(file)
@@ -215,7 +217,7 @@ class Staging:
     def _install(self, file: StagedFile) -> None:
         if not file.in_place:
             try:
-                _replace(file.path, file.target)
+                _replace(file.path, file.destination)
                 self.installed.append(file)
                 return
             except OSError as error:
@@ -229,7 +231,7 @@ class Staging:
             "a kill at that moment would leave it incomplete"
         )
         self.installed.append(file)
-        _copy(file.path, file.target)
+        _copy(file.path, file.destination)
 
 
 @contextmanager
@@ -269,22 +271,22 @@ def pour(path: str, device: str, devices: Devices) -> None:
     """Send a finished file to a device, in whole lines so that no character is cut in two."""
     try:
         with open(path, "rb") as stream:
-            while block := stream.read(_BLOCK) + stream.readline():
-                devices.write(device, block)
+            while chunk := stream.read(_CHUNK) + stream.readline():
+                devices.write(device, chunk)
     finally:
         devices.close()
 
 
-def _target(name: str) -> str:
-    """The file that a name leads to: a symbolic link stays, and its target is replaced."""
+def _real_path(name: str) -> str:
+    """The file that a name leads to: a symbolic link stays, and its destination is replaced."""
     if not name or "\0" in name:
         raise TableError(f"cannot write {name!r}: that is not a file name")
-    target = os.path.realpath(name)
-    if os.path.isdir(target) or not os.path.basename(name):
+    destination = os.path.realpath(name)
+    if os.path.isdir(destination) or not os.path.basename(name):
         raise _os_error(errno.EISDIR)
     with suppress(FileNotFoundError):
-        os.stat(target)  # reports a name that is too long, a loop of links, a file as a folder
-    return target
+        os.stat(destination)  # reports a name that is too long, a loop of links, a file as a folder
+    return destination
 
 
 def _os_error(code: int) -> OSError:
@@ -309,20 +311,20 @@ def _sync(file: StagedFile) -> None:
 
 
 def _back_up(file: StagedFile) -> None:
-    """Keep the target's contents, and hand its owner and permissions to its successor."""
+    """Keep the destination's contents, and hand its owner and permissions to its successor."""
     try:
-        old = os.stat(file.target)
+        old = os.stat(file.destination)
     except FileNotFoundError:
         return
     if file.in_place:
         with suppress(FileNotFoundError):
-            os.unlink(file.backup)  # a hard link would be overwritten with the target
-        _copy(file.target, file.backup)
+            os.unlink(file.backup)  # a hard link would be overwritten with the destination
+        _copy(file.destination, file.backup)
         return
     try:
-        os.link(file.target, file.backup)
+        os.link(file.destination, file.backup)
     except OSError:
-        _copy(file.target, file.backup)
+        _copy(file.destination, file.backup)
         _copy_access(old, file.backup)
     _copy_access(old, file.path)
 
@@ -343,6 +345,6 @@ def _replace(source: str, destination: str) -> None:
 def _copy(source: str, destination: str, *, start: int = 0, mode: str = "wb") -> int:
     with retry_if_held(lambda: open(source, "rb")) as reader, open(destination, mode) as writer:
         reader.seek(start)
-        while block := reader.read(_BLOCK):
-            writer.write(block)
+        while chunk := reader.read(_CHUNK):
+            writer.write(chunk)
         return reader.tell() - start

@@ -54,7 +54,7 @@ class Unit:
         self._staging = Staging(self.warn, unsaved)
         self._printing = Printing(self._staging)
         self._devices = Devices(standard_output)
-        self._destinations: dict[str, StagedFile | None] = {}  # None for a device
+        self._staged_files: dict[str, StagedFile | None] = {}  # None for a device
         self._for_devices: dict[str, str] = {}
         self._open: dict[Hashable, Transaction] = {}
         self._locks = ExitStack()
@@ -65,7 +65,7 @@ class Unit:
 
     @property
     def has_set_files_aside(self) -> bool:
-        """Whether the files went to `unsaved`, and not to their targets."""
+        """Whether the files went to `unsaved`, and not to their destinations."""
         return self._staging.is_set_aside
 
     def stage(self, path: str | Path) -> Path:
@@ -73,7 +73,7 @@ class Unit:
 
         name = os.fspath(path)
         self._printing.flush()
-        if file := self._destination(name):
+        if file := self._staged_file(name):
             self._touched.append(file)
             return Path(file.path)
         if name not in self._for_devices:
@@ -106,7 +106,7 @@ class Unit:
 
     def write_text(self, name: str, text: str, *, append: bool) -> None:
         checkpoint()  # opening a named pipe may wait for ever
-        if file := self._destination(name):
+        if file := self._staged_file(name):
             self._printing.write(file, text, append=append)
         else:
             with _writing_device(name):
@@ -166,11 +166,11 @@ class Unit:
             raise
         self._close()
 
-    def _destination(self, name: str) -> StagedFile | None:
-        if name not in self._destinations:
+    def _staged_file(self, name: str) -> StagedFile | None:
+        if name not in self._staged_files:
             direct = "\0" not in name and is_device(name)
-            self._destinations[name] = None if direct else self._staging.stage(name)
-        return self._destinations[name]
+            self._staged_files[name] = None if direct else self._staging.stage(name)
+        return self._staged_files[name]
 
     def _pour(self) -> None:
         for name, path in list(self._for_devices.items()):
@@ -217,7 +217,7 @@ class Unit:
         return listed(places) or "a transaction"
 
     def _uninterrupted(self) -> AbstractContextManager[None]:
-        return holding_signals() if self._open or self._destinations else nullcontext()
+        return holding_signals() if self._open or self._staged_files else nullcontext()
 
 
 @contextmanager
