@@ -139,7 +139,7 @@ def glance(monkeypatch):
 @pytest.mark.usefixtures("old_files")
 def test_a_file_that_is_read_just_as_it_is_replaced_is_waited_for(run, glance, monkeypatch):
     back_up = staging._back_up
-    monkeypatch.setattr(staging, "_back_up", lambda file: (back_up(file), glance(file.target)))
+    monkeypatch.setattr(staging, "_back_up", lambda file: (back_up(file), glance(file.destination)))
     code, _, err = run(OUTPUTS)
     assert code == 0, err
     assert contents("out") == dict(zip(FILES, ["x\n2\n", "x\n2\n", "2", "old"], strict=True))
