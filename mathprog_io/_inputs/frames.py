@@ -8,15 +8,8 @@ import numpy as np
 
 from mathprog_core.errors import ModelError, counted
 from mathprog_core.tables.places import grid_cells
-from mathprog_io._inputs.headings import Role
-from mathprog_io._inputs.shapes import (
-    SAMPLED_ROWS,
-    ExpectedColumns,
-    Outline,
-    arranged,
-    is_numeral,
-    shape_of,
-)
+from mathprog_io._inputs.headings import Role, named_columns
+from mathprog_io._inputs.shapes import SAMPLED_ROWS, ExpectedColumns, Outline, is_numeral, shape_of
 
 Warn = Callable[[str], None]
 Labelled = list[tuple[Any, Any]]
@@ -135,7 +128,7 @@ def levels(index: Any) -> Labelled:
 
 
 def by_name(labelled: Labelled, keys: Sequence[Role]) -> list[Any]:
-    """The levels of an index in the order of the keys."""
+    """The levels of an index in the order of the keys: by name, else by place."""
     names = [key.names[0] for key in keys]
     # A level may hold tuples, which stand for several subscripts.
     labelled = [part for label, level in labelled for part in _components(label, level)]
@@ -144,7 +137,9 @@ def by_name(labelled: Labelled, keys: Sequence[Role]) -> list[Any]:
             f"has {counted(len(names), 'subscript')} ({', '.join(names)}), "
             f"and its index has {counted(len(labelled), 'level')}"
         )
-    return [labelled[k][1] for k in arranged([label for label, _ in labelled], keys)]
+    named = named_columns(keys, [label for label, _ in labelled])
+    others = (k for k in range(len(keys)) if k not in named.values())
+    return [labelled[named[k] if k in named else next(others)][1] for k in range(len(keys))]
 
 
 def _components(label: Any, level: Any) -> Labelled:

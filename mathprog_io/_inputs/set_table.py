@@ -6,21 +6,16 @@ import numpy as np
 
 from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.evaluation.inputs import indexed_set
-from mathprog_core.store.arrays import Codes, Rows
-from mathprog_core.store.index import TupleIndex
-from mathprog_core.store.symbols import Symbol, tuple_text
+from mathprog_core.store.arrays import Codes
+from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax.statements import Parameter
 from mathprog_core.tables.columns import NO_VALUE
-from mathprog_core.tables.faults import RecordFault
+from mathprog_core.tables.faults import RecordFault, duplicate, repeats
 from mathprog_core.tables.fields import is_unnamed
 from mathprog_core.tables.places import Places
-from mathprog_io._inputs.headings import (
-    named_columns,
-    squeezed,
-    without_unit,
-)
+from mathprog_io._inputs.headings import named_columns, squeezed, without_unit
 from mathprog_io._inputs.object_tables import ObjectTable
-from mathprog_io._model.objects import POSITION, VALUE, DataObject, folded
+from mathprog_io._model.objects import POSITION, VALUE, folded
 
 
 class SetTable(ObjectTable):
@@ -68,7 +63,12 @@ class SetTable(ObjectTable):
                 faults.append(RecordFault("no key", field, key, places.locate(row), problem))
                 rows = rows[rows != row] if self._rules.log else rows
         self._raise_or_log(declaration, faults, "")
-        members = self._without_repeats(declaration, fields, columns, places, rows[is_tuple[rows]])
+        is_member = is_tuple & np.isin(np.arange(places.count), rows)
+        for row, first in repeats(columns, is_member):
+            is_member[row] = False
+            fault = duplicate(self._key(columns, row), fields, places, row, first)
+            self._raise_or_log(declaration, [fault], "")
+        members = rows[is_member[rows]]
         given, tuples = ([column[some] for column in columns] for some in (rows, members))
         return indexed_set(given[:count], tuples[:count], tuples[count:], places.only(members).only)
 
@@ -98,29 +98,6 @@ class SetTable(ObjectTable):
                 f"{places.locate(0)}: {first} is taken for a member. "
                 "If it is the header, remove the title above it."
             )
-
-    def _without_repeats(
-        self,
-        declaration: DataObject,
-        fields: list[str],
-        columns: Sequence[Codes],
-        places: Places,
-        rows: Rows,
-    ) -> Rows:
-        """Those of `rows` that are the first with their key. Any other is a fault."""
-        if not fields or len(rows) < 2:
-            return rows
-        index = TupleIndex([column[rows] for column in columns])
-        firsts = rows[index.first_rows[index.ids]]
-        for row, first in zip(rows[firsts != rows], firsts[firsts != rows], strict=True):
-            key = self._key(columns, row)
-            problem = (
-                f"duplicate key {tuple_text([each for each in key if each is not None])} in "
-                f"[{', '.join(fields)}], first seen at {places.within(first)}"
-            )
-            fault = RecordFault("duplicate", None, key, places.locate(row), problem)
-            self._raise_or_log(declaration, [fault], "")
-        return rows.compress(firsts == rows)
 
     def _key(self, columns: Sequence[Codes], row: int) -> tuple[Symbol | None, ...]:
         codes = [int(column[row]) for column in columns]

@@ -124,13 +124,6 @@ def shape_of(outline: Outline, expected: ExpectedColumns) -> Shape:
     return _ShapeSearch(outline, expected).shape()
 
 
-def arranged(headings: Sequence[Any], roles: Sequence[Role]) -> list[int]:
-    """The column of each role, where there are just as many columns: by name, else by place."""
-    named = named_columns(roles, headings)
-    others = (column for column in range(len(headings)) if column not in named.values())
-    return [named[place] if place in named else next(others) for place in range(len(roles))]
-
-
 def is_numeral(heading: Any) -> bool:
     return isinstance(heading, str) and NUMBER.fullmatch(heading.strip()) is not None
 

@@ -6,15 +6,16 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mathprog_core.data.log import DataFault, FaultKind, FaultLog
+from mathprog_core.data.log import DataFault, FaultKind, FaultLog, KeyPattern
 from mathprog_core.store.arrays import Array, Codes, Mask
 from mathprog_core.store.index import TupleIndex, is_dense_key
-from mathprog_core.store.symbols import Symbol, tuple_text
+from mathprog_core.store.symbols import tuple_text
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Unreadable
 from mathprog_core.tables.gathering import RawTable
 from mathprog_core.tables.numerals import format_of, parse_number
 from mathprog_core.tables.options import ReadingOptions
+from mathprog_core.tables.places import Places
 
 _LONGEST_SHOWN = 80
 _FLAGS_PER_RECORD = 16
@@ -27,7 +28,7 @@ class RecordFault(NamedTuple):
 
     kind: Literal["unreadable", "no key", "duplicate"]
     field: str | None
-    key: tuple[Symbol | None, ...]
+    key: KeyPattern
     place: str
     problem: str
     hint: str = ""
@@ -51,13 +52,15 @@ def find_faults(
                 if row not in table.unreadable.get(field, ()):
                     place, problem = table.places.locate(row), f"key field {field} has no value"
                     yield RecordFault("no key", field, table.key(row), place, problem)
-    for row, first in _repeats(table, records) if model_keys else ():
-        records[row], key = False, table.key(row)
-        shown = tuple_text([symbol for symbol in key if symbol is not None])
-        repeat = f"duplicate key {shown} in [{', '.join(table.keys)}]"
-        repeat = repeat if table.keys else f"a second row of values for each {model_keys[0]}"
-        problem = f"{repeat}, first seen at {table.places.within(first)}"
-        yield RecordFault("duplicate", None, key, table.places.locate(row), problem)
+    # A wide table with no other key has one row.
+    columns = [table.codes[field] for field in table.keys] or [np.zeros(len(table), np.int32)]
+    for row, first in repeats(columns, records) if model_keys else ():
+        records[row] = False
+        fault = duplicate(table.key(row), table.keys, table.places, row, first)
+        if not table.keys:
+            second = f"a second row of values for each {model_keys[0]}, first seen at "
+            fault = fault._replace(problem=second + table.places.within(first))
+        yield fault
 
 
 def _unreadable(table: RawTable, field: str, row: int, cell: Unreadable) -> RecordFault:
@@ -68,10 +71,16 @@ def _unreadable(table: RawTable, field: str, row: int, cell: Unreadable) -> Reco
     return RecordFault("unreadable", field, table.key(row), place, problem, cell.hint)
 
 
-def _repeats(table: RawTable, records: Mask) -> Iterable[tuple[int, int]]:
-    """Each row whose key an earlier one has, with that one."""
-    # A wide table with no other key has one row.
-    columns = [table.codes[field] for field in table.keys] or [np.zeros(len(table), np.int32)]
+def duplicate(
+    key: KeyPattern, fields: Sequence[str], places: Places, row: int, first: int
+) -> RecordFault:
+    shown = tuple_text([symbol for symbol in key if symbol is not None])
+    problem = f"duplicate key {shown} in [{', '.join(fields)}], first seen at "
+    return RecordFault("duplicate", None, key, places.locate(row), problem + places.within(first))
+
+
+def repeats(columns: list[Codes], records: Mask) -> Iterable[tuple[int, int]]:
+    """Each of the `records` whose key an earlier one has, with that one."""
     if not records.all():
         columns = [column[records] for column in columns]
     if len(columns[0]) < 2 or not _may_repeat(columns):
