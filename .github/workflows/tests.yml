@@ -35,7 +35,7 @@ jobs:
       - run: sudo apt-get update
       - run: sudo apt-get install --yes unixodbc odbc-mariadb odbc-postgresql libsqliteodbc
       # Here a missing glpsol or local server is a skip, not a failure.
-      - run: env -u CI make test-docker ARGS="tests/drivers tests/io/storage tests/io/sweep"
+      - run: env -u CI make test-docker ARGS="-m server"
 
   # The demo, and the tests that need no server.
   desktop:
