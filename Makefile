@@ -11,7 +11,7 @@ demo: $(VENV)/.installed
 	$(BIN)/python examples/planning/demo.py
 
 # Without the tests that need a database server, a browser, a Dask cluster or glpsol,
-# and without the stress tests.
+# and without those that are marked slow.
 test: $(VENV)/.installed-dev
 	$(PYTEST) --quick $(ARGS)
 

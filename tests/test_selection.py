@@ -44,7 +44,7 @@ def test_a_skip_fails_when_ci_is_set(run_pytest):
 
 def test_a_quick_run_says_what_it_left_out(run_pytest):
     module = """
-@pytest.mark.parametrize("kind", ["sqlite", "mysql", "ODBC-mariadb", "postgresql+pg8000"])
+@pytest.mark.parametrize("kind", ["sqlite", "duckdb", "mysql", "ODBC-mariadb", "postgresql+pg8000"])
 def test_by_parameter(new_database, kind): pass
 @pytest.mark.parametrize("word", ["mysql"])
 def test_only_a_word(word): pass
@@ -56,8 +56,8 @@ def test_by_marker(): pass
     printed = run_pytest([module], "--quick", "-p", "xdist.plugin", "-n", "1").stdout
     assert "2 passed" in printed
     assert (
-        "Left out 6 tests, which need: a database server (4), a browser (1), a Dask cluster (1),"
-        " glpsol (1).\n`make test-all`"
+        "Left out 7 tests, which need: a database server (4), a browser (1), a Dask cluster (1),"
+        " glpsol (1), more time (1).\n`make test-all`"
     ) in printed
 
 

@@ -1,8 +1,8 @@
 """A pytest plugin that marks the tests that need a server, a browser, a cluster or glpsol.
 
 The markers follow from a test's fixtures and parameters, or else are written on it. A test that
-uses one of the four without its marker fails. `--quick` leaves them all out, and also the stress
-tests, which are marked `slow`.
+uses one of the four without its marker fails. `--quick` leaves them all out, and also those that
+are marked `slow`: the stress tests, and the DuckDB case of a test that runs on several databases.
 """
 
 import os
@@ -20,7 +20,7 @@ NEEDS = {
     "browser": "a browser",
     "cluster": "a Dask cluster",
     "glpsol": "glpsol",
-    "slow": "large inputs or many processes",
+    "slow": "more time",
 }
 _NEED_OF_FIXTURE = {
     **dict.fromkeys([*SERVER_KINDS, "own_server"], "server"),
@@ -90,8 +90,11 @@ def _derived_needs(item):
     if "server_of" in fixtures and hasattr(item, "callspec"):
         # As in "mysql", "ODBC-mariadb" and "postgresql+pg8000".
         texts = [value for value in item.callspec.params.values() if isinstance(value, str)]
-        if any(word in SERVER_KINDS for text in texts for word in re.split("[-+]", text)):
+        words = {word for text in texts for word in re.split("[-+]", text)}
+        if not words.isdisjoint(SERVER_KINDS):
             needs.add("server")
+        if "duckdb" in words:  # Opening its file makes a case eight times as dear as on SQLite.
+            needs.add("slow")
     if "_many_records" in item.name:  # inherited from DriverSuite, which has no markers of ours
         needs.add("slow")
     return needs

@@ -44,6 +44,7 @@ def test_inner_sum_joins_on_the_outer_dummy():
     assert printed(model) == "ok"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "holds",
     [

@@ -35,6 +35,7 @@ def test_a_run_through_pg8000_ends_quietly(postgresql, tmp_path):
     assert postgresql.rows("o") == [("b", 5)]
 
 
+@pytest.mark.slow
 def test_a_run_on_firebird_ends_quietly(tmp_path, monkeypatch):
     """Firebird's engine runs inside the process that opens the file."""
     require_firebird()

@@ -57,6 +57,7 @@ def test_one_run_s_rows_remain(route, arguments, exists):
     assert last_writer(route.db, "t") in RUNS
 
 
+@pytest.mark.slow
 @on_fewer_routes
 def test_appending_to_a_table_that_each_would_create(route):
     run_all(route, lambda _: out("t") + LINGER)
@@ -154,6 +155,7 @@ def test_a_writer_holds_up_neither_readers_nor_other_tables(route, steps):
     assert (last_writer(route.db, "t"), last_writer(route.db, "u")) == (1, 2)
 
 
+@pytest.mark.slow
 @on_fewer_routes
 def test_runs_that_fail_take_nothing_from_those_that_do_not(route, tmp_path):
     """They would drop the table that they made, and remove the file."""

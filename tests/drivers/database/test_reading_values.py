@@ -108,7 +108,7 @@ def test_each_cell_of_a_mixed_column_keeps_its_type(route):
         route.get("t", fields=["k"], numeric=["v"])
 
 
-@pytest.mark.parametrize("good_rows", [2, 120_000])
+@pytest.mark.parametrize("good_rows", [2, pytest.param(120_000, marks=pytest.mark.slow)])
 def test_a_query_that_fails_midway_is_an_error(route, good_rows):
     route.seed([(n, n) for n in range(good_rows + 3)], k="INT PRIMARY KEY")
     failure = {
@@ -148,6 +148,7 @@ def test_rows_of_every_length_survive_block_boundaries(route):
     assert route.get("t") == rows
 
 
+@pytest.mark.slow
 def test_the_connection_serves_on_after_a_read_is_given_up(route):
     route.seed([(None, 0), *((str(n), n) for n in range(120_000))])
     with route.unit():
