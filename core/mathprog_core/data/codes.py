@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mathprog_core.data.scanning import MARGIN
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows
 from mathprog_core.store.byte_column import EXACT_POWERS, nearest_doubles, split_decimals
 from mathprog_core.store.packing import LONGEST, Words, hashes, words_at
@@ -40,7 +39,9 @@ class NumberCodes:
         """The codes of tokens such as -12.5, whose first bytes are `first`, and which were such."""
         is_negative = first == ord("-")
         lengths = ends - starts
-        lengths = (lengths if lengths.max() < MARGIN else lengths.clip(max=MARGIN)).astype(np.int8)
+        lengths = (lengths if lengths.max() < LONGEST else lengths.clip(max=LONGEST)).astype(
+            np.int8
+        )
         lengths -= is_negative | (first == ord("+"))
         lengths *= may_be_number(first)  # a long symbol must not cost further words
         digits, places, is_decimal = split_decimals(content, ends, lengths, ".")

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from mathprog_core.data.scanning import Kind
-from mathprog_core.data.tokens import LOWER_CASE, NUMBER, DataTokens
+from mathprog_core.data.tokens import LOWER_CASE, NUMBER, DataTokens, Kind
 from mathprog_core.errors import ModelError, counted
 from mathprog_core.parsing.lexer import character_error, lexical_error, number_value
 from mathprog_core.source import Span

@@ -16,7 +16,7 @@ record in row r and column c is at `offset + r * row_step + c * column_step`. Ab
     the value    4         3           1
 
 So all the runs of a block are read together, with three numbers for each run and component.
-The patterns in this module are over the letters that `scanning` gives to the kinds of token.
+The patterns in this module are over the letters that `tokens` gives to the kinds of token.
 """
 
 import re
@@ -28,8 +28,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mathprog_core.data.faults import Fault, Incomplete, Unexpected
-from mathprog_core.data.scanning import Kind
-from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, batches
+from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, Kind, batches
 from mathprog_core.errors import counted
 from mathprog_core.store.arrays import Array, Codes, Mask, Rows, run_offsets, unroll
 from mathprog_core.store.symbols import Symbols

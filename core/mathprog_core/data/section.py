@@ -19,9 +19,8 @@ from mathprog_core.data.records import (
     plain_rows,
     read_records,
 )
-from mathprog_core.data.scanning import Kind
 from mathprog_core.data.storing import SectionLoader
-from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, DataTokens, batches
+from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, DataTokens, Kind, batches
 from mathprog_core.errors import ModelError, counted, nearest_name, nearest_name_hint
 from mathprog_core.parsing.scope import computed_object_error, kind_of, subscript_count_error
 from mathprog_core.source import Source

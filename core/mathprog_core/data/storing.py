@@ -114,7 +114,7 @@ class SectionLoader:
             origin = _JoinedOrigin(earlier.origin, len(earlier.owners), origin)
         if repeat := _first_duplicate(subscripts):
             first, second = repeat
-            member = member_name(name, self._symbols_at(subscripts, second))
+            member = member_name(name, self._tokens.symbols.key_at(subscripts, second))
             hint = "An earlier file has it too."
             if first >= before:
                 hint = self._first_given(self._tokens.places.span(int(headings[first - before])))
@@ -135,7 +135,7 @@ class SectionLoader:
             repeat = (0, 1) if len(records.lasts) > 1 else None
         if repeat:
             self._values(declared, records, slice(repeat[1] + 1))  # text there is the first fault
-            member = member_name(declared.name, self._symbols_at(subscripts, repeat[1]))
+            member = member_name(declared.name, self._tokens.symbols.key_at(subscripts, repeat[1]))
             raise self._repeated(f"{member} is given twice", origin, repeat)
         values = np.empty(len(records.lasts), np.int32 if declared.kind == "symbolic" else float)
         for part in batches(0, len(values)):
@@ -156,7 +156,7 @@ class SectionLoader:
         firsts = index.first_rows[index.ids]
         kept = firsts == rows
         for row in rows[~kept][:MOST_LISTED].tolist():
-            key = self._symbols_at(keys, row)
+            key = self._tokens.symbols.key_at(keys, row)
             message = f"{member_name(name, key)} is given twice"
             message = f"{tuple_text(key)} is listed twice in {name}" if is_set else message
             fault = self._repeated(message, origin, (int(firsts[row]), row))
@@ -170,7 +170,7 @@ class SectionLoader:
             log.faults += more_faults(name, "unreadable", len(wrong))
             kept[wrong] = False
         for row in () if is_set else rows[~kept].tolist():
-            log.spoil(name, tuple(self._symbols_at(keys, row)))
+            log.spoil(name, self._tokens.symbols.key_at(keys, row))
         return records.where(kept)
 
     def _keep(
@@ -195,7 +195,7 @@ class SectionLoader:
     ) -> list[Codes]:
         components = list(map(self._tokens.interned, records.columns))
         if repeat := _first_duplicate([*owners, *components]):
-            member = tuple_text(self._symbols_at(components, repeat[1]))
+            member = tuple_text(self._tokens.symbols.key_at(components, repeat[1]))
             message = f"{member} is listed twice in {declared.name}"
             raise self._repeated(message, self._origin(0, records), repeat)
         return components
@@ -233,9 +233,6 @@ class SectionLoader:
                 raise _text_for_number(declared, token, value)
             return _INFINITIES[value.lower()]
         return value
-
-    def _symbols_at(self, columns: list[Codes], row: int) -> list[Symbol]:
-        return [self._tokens.symbols.value(int(column[row])) for column in columns]
 
     def _repeated(self, message: str, origin: _RecordOrigin, repeat: tuple[int, int]) -> Fault:
         last = int(origin.lasts[repeat[1]])

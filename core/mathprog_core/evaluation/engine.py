@@ -14,8 +14,7 @@ from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame, Tabulation
 from mathprog_core.evaluation.objects.base import LazyStore, ModelObject, ValuedStore
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
-from mathprog_core.evaluation.objects.parameters import ParameterStore
-from mathprog_core.evaluation.objects.sets import SetStore
+from mathprog_core.evaluation.objects.valued import ParameterStore, SetStore
 from mathprog_core.evaluation.objects.variables import VariableNumbering, VariableStore
 from mathprog_core.evaluation.operators import FUNCTIONS
 from mathprog_core.evaluation.random_stream import RandomStream
@@ -151,12 +150,9 @@ class Engine:
         """Where `draw_ahead` has failed: the tuple evaluator draws, for as long as it must."""
         if self.by_tuple or RANDOM in self.analysis.mentions(node):
             return False
-        from mathprog_core.evaluation.tuples.drawing import draw_members, draws_to_the_end
+        from mathprog_core.evaluation.first_use.draws import draw_in_turn
 
-        if draws_to_the_end(self, node, domain, in_order) or not self.still_draws(node):
-            return True
-        if not self.draw_ahead(node, Frame(self)):
-            draw_members(self.tuples.compiler(), domain, in_order)
+        draw_in_turn(self, node, domain, in_order)
         return True
 
     def use_shows(self, node: Node) -> bool:
@@ -194,10 +190,8 @@ class Engine:
         return self._guarded[node]
 
     def domain_columns(self, domain: e.Domain | None) -> list[Codes]:
-        if domain is None:
-            return []
-        node = e.DomainSet(domain.span, e.Type.SET, len(domain.dummies), domain)
-        return sets.family(node, Frame(self)).relation.columns
+        node = domain and e.DomainSet(domain.span, e.Type.SET, len(domain.dummies), domain)
+        return sets.family(node, Frame(self)).relation.columns if node else []
 
     def lazy_store(self, declaration: s.Declaration) -> LazyStore:
         return cast("LazyStore", self.objects[declaration])

@@ -11,17 +11,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mathprog_core.evaluation.arrays.sets import tuples_by_owner
 from mathprog_core.evaluation.faults import Undefined
-from mathprog_core.evaluation.objects.sets import SetStore
+from mathprog_core.evaluation.objects.valued import SetStore
 from mathprog_core.evaluation.operators import merged_terms
 from mathprog_core.store.arrays import Codes, objects
-from mathprog_core.store.symbols import (
-    Key,
-    Symbol,
-    member_name,
-    plain_text,
-    quoted_text,
-    tuple_text,
-)
+from mathprog_core.store.symbols import Key, member_name, plain_text, quoted_text, tuple_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
@@ -77,7 +70,7 @@ def translate_format(text: str, argument_count: int) -> Format:
     return Format("".join(template), kinds)
 
 
-def converted(kind: str, value: Symbol | bool) -> Any:
+def converted(kind: str, value: float | str | bool) -> Any:
     """A value as a conversion of that kind takes it."""
     if kind == "s":
         return "FT"[value] if isinstance(value, bool) else plain_text(value)

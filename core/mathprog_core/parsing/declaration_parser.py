@@ -6,11 +6,10 @@ from typing import TypeVar
 
 from mathprog_core.errors import ModelError
 from mathprog_core.parsing import hints
-from mathprog_core.parsing import operands as check
+from mathprog_core.parsing import scope as check
 from mathprog_core.parsing.expression_parser import CONCAT, SYNONYMS, UNION, ExpressionParser
 from mathprog_core.parsing.lexer import END_OF_FILE, is_name, is_number, is_string, number_value
-from mathprog_core.parsing.operands import A_FORM, A_NUMBER, A_SET, A_VALUE, LINEAR
-from mathprog_core.parsing.scope import complete, kind_of
+from mathprog_core.parsing.scope import A_FORM, A_NUMBER, A_SET, A_VALUE, LINEAR, complete, kind_of
 from mathprog_core.parsing.term_lists import DeferredOperands, TermListReader
 from mathprog_core.source import Source
 from mathprog_core.syntax import statements as s

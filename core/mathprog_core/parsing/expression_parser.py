@@ -3,19 +3,10 @@
 import sys
 
 from mathprog_core.errors import ModelError, counted, nearest_name_hint
-from mathprog_core.parsing import hints
-from mathprog_core.parsing import operands as check
-from mathprog_core.parsing.lexer import (
-    DEEPEST_NESTING,
-    Cursor,
-    is_name,
-    is_number,
-    is_string,
-    number_value,
-    string_value,
-)
-from mathprog_core.parsing.operands import LINEAR, LOGICAL, NUMBER, SET, SYMBOL, require
-from mathprog_core.parsing.scope import SUFFIXES, Scope
+from mathprog_core.parsing import hints, lexer
+from mathprog_core.parsing import scope as check
+from mathprog_core.parsing.lexer import DEEPEST_NESTING, Cursor, is_name
+from mathprog_core.parsing.scope import LINEAR, LOGICAL, NUMBER, SET, SYMBOL, Scope, require
 from mathprog_core.source import Source
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax.expressions import Dummy, Expression
@@ -153,10 +144,10 @@ class ExpressionParser(Cursor):
         if is_name(token):
             return self._applied(token)
         span = self.span_at(first)
-        if is_number(token):
-            literal = e.Literal(span, NUMBER, 0, number_value(token, span))
-        elif is_string(token):
-            literal = e.Literal(span, SYMBOL, 0, string_value(token))
+        if lexer.is_number(token):
+            literal = e.Literal(span, NUMBER, 0, lexer.number_value(token, span))
+        elif lexer.is_string(token):
+            literal = e.Literal(span, SYMBOL, 0, lexer.string_value(token))
         elif token == "Infinity":
             literal = e.Literal(span, NUMBER, 0, sys.float_info.max)
         else:
@@ -219,9 +210,11 @@ class ExpressionParser(Cursor):
         if tokens[self.at] == ".":
             self.at += 1
             suffix = self.token
-            if suffix not in SUFFIXES:
+            if suffix not in check.SUFFIXES:
                 wanted = "a suffix (lb, ub, status, val or dual)"
-                raise self.unexpected(wanted, hints.SUFFIXES.get(suffix, ""), keywords=SUFFIXES)
+                raise self.unexpected(
+                    wanted, hints.SUFFIXES.get(suffix, ""), keywords=check.SUFFIXES
+                )
             self.at += 1
         return self.scope.reference(self.span_from(first), named, subscripts, suffix)
 

@@ -6,11 +6,11 @@ from collections.abc import Collection
 from mathprog_core.errors import ModelError, counted, nearest_name_hint
 from mathprog_core.limits import deep_recursion
 from mathprog_core.parsing import hints
+from mathprog_core.parsing import scope as check
 from mathprog_core.parsing.declaration_parser import DeclarationParser
 from mathprog_core.parsing.expression_parser import CONCAT, OR, UNION
 from mathprog_core.parsing.lexer import DEEPEST_NESTING, END_OF_FILE, is_name, is_string
-from mathprog_core.parsing.operands import A_VALUE, LOGICAL_ONLY, PRINTABLE, Tuple
-from mathprog_core.parsing.scope import computed_object_error
+from mathprog_core.parsing.scope import A_VALUE, Tuple, computed_object_error
 from mathprog_core.source import Source
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Call, Domain, DummyReference, Expression
@@ -117,7 +117,7 @@ class _Parser(DeclarationParser):
         self.accept(":")
         action: s.Action
         if keyword == "check":
-            condition = self.typed(OR, LOGICAL_ONLY, "what is checked")
+            condition = self.typed(OR, check.LOGICAL_ONLY, "what is checked")
             action = s.Check(self.span_from(first), domain, condition)
         elif keyword == "display":
             items = self.listed(self._display_item)
@@ -163,7 +163,7 @@ class _Parser(DeclarationParser):
         format_ = self.typed(CONCAT, A_VALUE, "the format")
         arguments = []
         while self.accept(","):
-            arguments.append(self.typed(UNION, PRINTABLE, "an argument of printf"))
+            arguments.append(self.typed(UNION, check.PRINTABLE, "an argument of printf"))
         append = self.accept(">>")
         file = self.typed(CONCAT, A_VALUE, "a file name") if append or self.accept(">") else None
         return s.Printf(self.span_from(first), domain, format_, tuple(arguments), file, append)

@@ -1,13 +1,17 @@
-"""What each name means at one point of the model, and what may be said about an object there."""
+"""What the parser checks: what each name in scope means, and the types that each operator takes."""
+
+from typing import NamedTuple
 
 from mathprog_core.errors import ModelError, counted, nearest_name_hint
-from mathprog_core.parsing.operands import LINEAR, NUMBER, SET
+from mathprog_core.parsing import hints
 from mathprog_core.source import Span
+from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
-from mathprog_core.syntax.expressions import Dummy, Expression, Reference
+from mathprog_core.syntax.expressions import Chain, Dummy, Expression, Reference, Type
 from mathprog_core.syntax.statements import Declaration
 
 SUFFIXES = ("lb", "ub", "status", "val", "dual")
+NUMBER, SYMBOL, LOGICAL, SET, LINEAR = Type.NUMBER, Type.SYMBOL, Type.LOGICAL, Type.SET, Type.LINEAR
 
 
 class Scope:
@@ -106,3 +110,217 @@ def computed_object_error(declaration: s.Valued) -> tuple[str, str]:
     hint = f"To let data replace the value on line {declaration.span.line}, write default for :=."
     message = f"{declaration.name} takes no data: the model computes it"
     return message, hint if declaration.assigned else ""
+
+
+class Tuple(e.Call):
+    """A tuple such as `(a, b)`, until the parser has found out what it belongs to.
+
+    Its negative `dimen` keeps it from passing for the SYMBOL that its type says.
+    """
+
+
+class AllowedTypes(NamedTuple):
+    """The types that may stand in some place, and what a message calls them."""
+
+    description: str
+    types: tuple[Type, ...]
+
+
+A_NUMBER = AllowedTypes("a number", (NUMBER, SYMBOL))
+A_VALUE = AllowedTypes("a number or a symbol", (NUMBER, SYMBOL))
+A_FORM = AllowedTypes("a number or a linear expression", (NUMBER, LINEAR, SYMBOL))
+A_CONDITION = AllowedTypes("a condition", (LOGICAL, NUMBER, SYMBOL))
+A_SET = AllowedTypes("a set", (SET,))
+A_BRANCH = AllowedTypes("a number, a symbol, a set or a linear expression", (*A_FORM.types, SET))
+PRINTABLE = AllowedTypes("a number, a symbol or a condition", (NUMBER, SYMBOL, LOGICAL))
+LOGICAL_ONLY = AllowedTypes("a condition", (LOGICAL,))
+
+_FOUND = {
+    NUMBER: "a number",
+    SYMBOL: "a symbol",
+    LOGICAL: "a condition",
+    SET: "a set",
+    LINEAR: "an expression with variables",
+}
+
+
+class _Signature(NamedTuple):
+    """How many arguments a function takes, of what type, and what it returns."""
+
+    fewest: int
+    most: float
+    result: Type = NUMBER
+    argument: AllowedTypes = A_NUMBER
+
+
+FUNCTIONS = {
+    **dict.fromkeys(("gmtime", "Irand224", "Uniform01", "Normal01"), _Signature(0, 0)),
+    **dict.fromkeys(("abs", "ceil", "floor", "exp", "log", "log10", "sqrt"), _Signature(1, 1)),
+    **dict.fromkeys(("sin", "cos", "tan"), _Signature(1, 1)),
+    **dict.fromkeys(("atan", "round", "trunc"), _Signature(1, 2)),
+    **dict.fromkeys(("Uniform", "Normal"), _Signature(2, 2)),
+    **dict.fromkeys(("min", "max"), _Signature(1, float("inf"))),
+    "card": _Signature(1, 1, NUMBER, A_SET),
+    "length": _Signature(1, 1, NUMBER, A_VALUE),
+    "str2time": _Signature(2, 2, NUMBER, A_VALUE),
+    "time2str": _Signature(2, 2, SYMBOL, A_VALUE),
+    "substr": _Signature(2, 3, SYMBOL, A_VALUE),
+}
+
+
+def require(operand: Expression, wanted: AllowedTypes, role: str, operator: str = "") -> Expression:
+    """`operand`, if it is what is wanted. `role` says where it stands, as in 'a subscript'.
+
+    `operator` is the operator or function that takes it, for a hint on what is not linear.
+    """
+    if operand.type in wanted.types and operand.dimen >= 0:
+        return operand
+    found, hint = _FOUND[operand.type], ""
+    if isinstance(operand, Tuple):
+        found = "a tuple"
+    elif operand.type is LINEAR:
+        hint = hints.NOT_LINEAR.get(
+            operator,
+            "Above solve a variable has no value: it can only be added, and scaled by numbers.",
+        )
+    elif operand.type is LOGICAL and NUMBER in wanted.types:
+        hint = "To get a number from a condition, write (if ... then 1 else 0)."
+    elif wanted is A_SET and operand.type is not LOGICAL:
+        hint = "For a set of one member write {...}, and for the numbers up to n write 1..n."
+    raise ModelError(f"{role} must be {wanted.description}, but is {found}", operand.span, hint)
+
+
+def require_dimension(operand: Expression, dimen: int, reason: str) -> Expression:
+    """`operand`, a set whose tuples must have `dimen` components for the `reason` given."""
+    if operand.dimen != dimen:
+        hint = "{} has dimension 1. An empty set of pairs is {} cross {}."
+        raise ModelError(
+            f"this set has dimension {operand.dimen}, but {reason}",
+            operand.span,
+            hint if "".join(operand.span.text.split()) == "{}" else "",
+        )
+    return operand
+
+
+def make_tuple(span: Span, components: list[Expression]) -> Tuple:
+    for component in components:
+        require(component, A_VALUE, "a component of a tuple")
+    return Tuple(span, SYMBOL, -1, "()", tuple(components))
+
+
+def components_of(operand: Expression, role: str) -> tuple[Expression, ...]:
+    return operand.arguments if isinstance(operand, Tuple) else (require(operand, A_VALUE, role),)
+
+
+def require_function(name: str, span: Span, is_declared: bool) -> None:
+    if name not in FUNCTIONS:
+        hint = f"Subscripts go in square brackets: {name}[...]." if is_declared else ""
+        hint = hint or hints.FUNCTIONS.get(name) or nearest_name_hint(name, FUNCTIONS)
+        raise ModelError(f"there is no function {name}", span, hint)
+
+
+def call(span: Span, function: str, arguments: list[Expression]) -> e.Call:
+    fewest, most, result, wanted = FUNCTIONS[function]
+    if not fewest <= len(arguments) <= most:
+        takes = counted(fewest, "argument")
+        if most > fewest:
+            takes = f"{fewest} or {most} arguments" if most == fewest + 1 else f"at least {takes}"
+        raise ModelError(f"{function} takes {takes}, but has {len(arguments) or 'none'}", span)
+    for argument in arguments:
+        require(argument, wanted, f"an argument of {function}", function)
+    return e.Call(span, result, 0, function, tuple(arguments))
+
+
+def conditional(
+    span: Span, condition: Expression, then: Expression, otherwise: Expression | None
+) -> e.Conditional:
+    type_ = then.type
+    if otherwise is None:
+        if type_ is SET:
+            raise ModelError("a conditional set needs an else", span, "For no members: else {}.")
+    elif type_ is SET:
+        require(otherwise, A_SET, "the else part, like the then part,")
+        require_dimension(otherwise, then.dimen, f"the then part has dimension {then.dimen}")
+    else:
+        require(otherwise, A_FORM, "the else part, like the then part,")
+        if otherwise.type is LINEAR or type_ is NUMBER:
+            type_ = otherwise.type
+    return e.Conditional(span, type_, then.dimen, condition, then, otherwise)
+
+
+def membership(span: Span, member: Expression, of: Expression) -> e.Membership:
+    if member.type is SET:
+        hint = "To ask whether one set lies in another, write within."
+        raise ModelError("a set cannot be a member of a set", member.span, hint)
+    components = components_of(member, "the left side of in")
+    require(of, A_SET, "the right side of in")
+    has = counted(len(components), "component")
+    require_dimension(of, len(components), f"the member has {has}")
+    return e.Membership(span, LOGICAL, 0, components, of)
+
+
+def plain_chain(span: Span, operands: list[Expression], operators: list[str]) -> Chain:
+    """A chain of `^`, `&`, `and`, `or` or a set operator."""
+    operator = operators[0]
+    wanted, result = _CHAINS[operator]
+    for operand in operands:
+        if operand.type not in wanted.types or operand.dimen < 0:
+            require(operand, wanted, _role(operands, operators, operand), operator)
+    dimen = operands[0].dimen
+    if operator == "cross":
+        dimen = sum(operand.dimen for operand in operands)
+    elif result is SET:
+        for operator, operand in zip(operators, operands[1:], strict=True):
+            require_dimension(operand, dimen, f"the one before {operator} has dimension {dimen}")
+    return Chain(span, result, dimen, tuple(operands), tuple(operators))
+
+
+_CHAINS = {
+    "^": (A_NUMBER, NUMBER),
+    "&": (A_VALUE, SYMBOL),
+    **dict.fromkeys(("and", "or"), (A_CONDITION, LOGICAL)),
+    **dict.fromkeys(("union", "diff", "symdiff", "inter", "cross"), (A_SET, SET)),
+}
+
+
+def arithmetic_chain(span: Span, operands: list[Expression], operators: list[str]) -> Chain:
+    """A chain of `+ - less` or of `* / div mod`."""
+    first_linear = None
+    for place, operand in enumerate(operands):
+        type_ = operand.type
+        if type_ is LINEAR:
+            operator = operators[place - 1] if place else "+"
+            if operator == "*" and first_linear is not None:
+                raise ModelError(
+                    "a product of variables is not linear",
+                    span,
+                    f"Both {_brief(operands[first_linear])} and {_brief(operand)} hold variables.",
+                    hints.PRODUCT_OF_VARIABLES,
+                )
+            if operator not in "+-*":
+                require(operand, A_NUMBER, f"the right side of {operator}", operator)
+            if first_linear is None:
+                first_linear = place
+        elif (type_ is not NUMBER and type_ is not SYMBOL) or operand.dimen:
+            require(operand, A_NUMBER, _role(operands, operators, operand))
+    if first_linear is None:
+        return Chain(span, NUMBER, 0, tuple(operands), tuple(operators))
+    for operator in operators[first_linear:]:
+        if operator not in "+-*/":
+            require(operands[first_linear], A_NUMBER, f"the left side of {operator}", operator)
+    if first_linear > 1:
+        last = first_linear - 1
+        lead_span = Span(span.source, span.start, operands[last].span.end)
+        lead = Chain(lead_span, NUMBER, 0, tuple(operands[:first_linear]), tuple(operators[:last]))
+        operands, operators = [lead, *operands[first_linear:]], operators[last:]
+    return Chain(span, LINEAR, 0, tuple(operands), tuple(operators))
+
+
+def _role(operands: list[Expression], operators: list[str], operand: Expression) -> str:
+    place = operands.index(operand)
+    return f"the {'right' if place else 'left'} side of {operators[max(place - 1, 0)]}"
+
+
+def _brief(operand: Expression) -> str:
+    text = operand.span.one_line
+    return text if len(text) <= 40 else f"{text[:37]}..."

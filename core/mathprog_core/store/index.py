@@ -200,6 +200,17 @@ def _digits(index: IntegerIndex, stride: int, integers: Array) -> Array:
     return (index.find(integers) + np.int64(1)) * stride
 
 
+def first_rows(positions: Array) -> Rows:
+    """Where each position first occurs, in that order."""
+    if (positions[1:] > positions[:-1]).all():
+        return np.arange(len(positions))
+    if not fits_table(span := int(positions.max()) + 1, len(positions) // 4):
+        return TupleIndex([positions]).distinct_rows()
+    firsts = np.full(span, -1)
+    firsts[positions[::-1]] = np.arange(len(positions) - 1, -1, -1)
+    return np.sort(firsts[firsts >= 0])
+
+
 def stable_order(ids: Rows) -> Rows:
     """A stable argsort of non-negative 32-bit integers, several times faster than NumPy's own."""
     if len(ids) < 1000:

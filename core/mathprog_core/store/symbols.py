@@ -257,6 +257,9 @@ class Symbols:
         whole = index.values[:split].astype(float).tolist()
         return [*whole, *map(self._values.__getitem__, interned.tolist())], index.ids
 
+    def key_at(self, columns: Sequence[Codes], row: int) -> Key:
+        return tuple(self.value(int(column[row % len(column)])) for column in columns)
+
     def tuples(self, columns: Sequence[Codes]) -> list[Key]:
         return list(zip(*(self.decode(column).tolist() for column in columns), strict=True))
 

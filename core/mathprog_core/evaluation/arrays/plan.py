@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mathprog_core.evaluation.analysis import Analysis
+from mathprog_core.evaluation.analysis import Analysis, Node, parts
 from mathprog_core.source import Span
 from mathprog_core.syntax import expressions as e
 
@@ -43,6 +43,15 @@ def bound_slots(entry: e.Entry) -> list[e.Expression]:
     return [slot for slot in entry.slots if not isinstance(slot, e.Dummy)]
 
 
+def entry_inputs(entry: e.Entry) -> list[Node]:
+    return [*bound_slots(entry), *unbuilt(entry.set)]
+
+
+def unbuilt(node: e.Expression) -> list[Node]:
+    """What a loop or a test evaluates of a set. It takes a range's bounds from the left."""
+    return parts(node) if isinstance(node, e.Range) else [node]
+
+
 def simple_entries(domain: e.Domain, analysis: Analysis) -> list[e.Entry]:
     """The entries, with each product split, so that it is never built.
 
@@ -77,7 +86,9 @@ def guarded(node: e.Iterated) -> tuple[e.Domain, e.Expression | None]:
     rest: e.Expression | None
     if node.operator == "exists":
         test, rest = body, None
-    elif node.operator == "sum" and isinstance(body, e.Conditional) and _is_zero(body.otherwise):
+    elif node.operator == "sum" and isinstance(body, e.Conditional):
+        if body.otherwise and getattr(body.otherwise, "value", None) != 0:
+            return domain, body
         test, rest = body.condition, body.then
     else:
         return domain, body
@@ -95,10 +106,6 @@ def domain_of(
         predicate = e.Chain(span, e.Type.LOGICAL, 0, tuple(conjuncts), ands)
     dummies = tuple(dummy for entry in entries for dummy in dummies_of(entry))
     return e.Domain(span, tuple(entries), predicate, dummies)
-
-
-def _is_zero(node: e.Expression | None) -> bool:
-    return node is None or (isinstance(node, e.Literal) and node.value == 0)
 
 
 def and_operands(node: e.Expression | None) -> list[e.Expression]:

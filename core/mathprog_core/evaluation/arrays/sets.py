@@ -122,8 +122,8 @@ def _literal(node: e.LiteralSet, frame: Frame) -> Owned:
             table[column, :, place] = values.symbol(component, frame)
     columns = [np.arange(frame.size).repeat(count), *table.reshape(node.dimen, frame.size * count)]
     if count > 1 and (duplicate := TupleIndex(columns).first_duplicate()):
-        owner, *codes = (int(column[duplicate[0]]) for column in columns)
-        element = tuple_text([frame.engine.symbols.value(code) for code in codes])
+        owner = int(columns[0][duplicate[0]])
+        element = tuple_text(frame.engine.symbols.key_at(columns[1:], duplicate[0]))
         raise fault(f"{element} is in this set twice", node.span, frame.environment(owner))
     return columns
 

@@ -21,30 +21,30 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.analysis import RANDOM, Node, formula_of
+from mathprog_core.evaluation.analysis import RANDOM, Node, formula_of, operands_in_order
 from mathprog_core.evaluation.arrays import expansion, plan, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.arrays.plan import bound_slots
 from mathprog_core.evaluation.faults import Undefined
 from mathprog_core.evaluation.first_use.uses import (
     Body,
     NotOnArrays,
     UseFinder,
     Uses,
-    entry_inputs,
-    first_rows,
     in_order,
     lifted,
 )
 from mathprog_core.evaluation.objects.base import ValuedStore
+from mathprog_core.evaluation.tuples.members import AllDrawn
+from mathprog_core.evaluation.tuples.writer import Writer
 from mathprog_core.store.arrays import Array, filled, run_offsets, unroll
-from mathprog_core.store.index import KeyColumn, plain
+from mathprog_core.store.index import KeyColumn, first_rows, plain
 from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
+    from mathprog_core.evaluation.tuples.compiler import Closure, Compiler
 
 _N = TypeVar("_N", bound=Node)
 
@@ -189,9 +189,9 @@ class _DrawFinder(UseFinder):
             return body(frame)
         entries, conjuncts = domain.entries, plan.and_operands(domain.predicate)
         for place, entry in enumerate(entries):
-            if any(map(self.matters, (*bound_slots(entry), entry.set))):
+            if any(map(self.matters, (*plan.bound_slots(entry), entry.set))):
                 rest = plan.domain_of(domain.span, entries[place + 1 :], conjuncts)
-                then = partial(self._over_random_entry, entry, partial(self.over, rest, body=body))
+                then = partial(self._over_random, entry, partial(self.over, rest, body=body))
                 return self._loop(plan.domain_of(domain.span, entries[:place], []), frame, then)
         sure = self._sure(conjuncts)
         then = partial(self._while, conjuncts[len(sure) :], True, body)
@@ -226,14 +226,14 @@ class _DrawFinder(UseFinder):
                 return False
         return True
 
-    def _over_random_entry(self, entry: e.Entry, body: Body, frame: Frame) -> list[Uses]:
-        pieces = self.of_each(entry_inputs(entry), frame)
+    def _over_random(self, entry: e.Entry, body: Body, frame: Frame) -> list[Uses]:
+        pieces = self.of_each(plan.entry_inputs(entry), frame)
         return pieces + self._in_doubt(partial(self._over_superset, entry, body, frame))
 
     def _over_superset(self, entry: e.Entry, body: Body, frame: Frame) -> list[Uses]:
         """For `j in NEAR[i]` and `set NEAR{k in V} := {j in V: ...}`, run through `j in V`."""
         named = entry.set
-        if not isinstance(named, e.Reference) or not named.subscripts or bound_slots(entry):
+        if not isinstance(named, e.Reference) or not named.subscripts or plan.bound_slots(entry):
             raise NotOnArrays
         declaration = named.declaration
         assert isinstance(declaration, s.SetDeclaration)
@@ -333,3 +333,71 @@ def _draw_one_by_one(
         engine.tuples.members(declaration).value(next(keys[number]), suffix, declaration.span)
     for number, declaration in drawn.items():
         engine.lazy_store(declaration).slots_at(positions[objects == number], declaration.span)
+
+
+def draw_in_turn(
+    engine: Engine, root: s.Statement, domain: e.Domain | None, nodes: Sequence[e.Expression]
+) -> None:
+    """The tuple evaluator goes through those parts of `nodes` that lead to a random member.
+
+    Arrays are tried again once some random object has all its members. With the condition
+    `x[i] < x[j] and y[i] < y[j]`, the draws of x decide which y is drawn next. All x are there
+    after the first i, and the order of the remaining y can be found on arrays.
+    """
+    compiler = engine.tuples.compiler()
+    loop, action = compiler.loop(domain), _in_turn(compiler, nodes)
+    watched = []
+    for source in _sources(engine, root):
+        if isinstance(source, s.Valued) and source.domain:
+            watched.append(members := engine.tuples.valued_members(source))
+            layout = engine.lazy_store(source).layout
+            members.stop_at = None if layout.predicate else layout.span
+    try:
+        loop({}, action, 1)
+        return
+    except AllDrawn:
+        pass
+    finally:
+        for members in watched:
+            members.stop_at = None
+    if engine.still_draws(root) and not draw_ahead(engine, root, Frame(engine)):
+        loop({}, action, 1)
+
+
+def _sources(engine: Engine, root: s.Statement) -> list[s.Declaration]:
+    """The objects that are still to draw; none if a stop could catch one of them half drawn."""
+    analysis = engine.analysis
+
+    def random_ones(found: frozenset[object]) -> list[s.Declaration]:
+        return [x for x in found if isinstance(x, s.Lazy) and engine.is_random(x)]
+
+    sources = [x for x in random_ones(analysis.reach(root)) if RANDOM in analysis.mentions(x)]
+    is_safe = all(
+        analysis.draws_only_in_formula(x) and not random_ones(analysis.mentions(x)) for x in sources
+    )
+    return sources if is_safe else []
+
+
+def _in_turn(compiler: Compiler, nodes: Sequence[e.Expression | None]) -> Closure:
+    writer = Writer(compiler)
+    _write(compiler, writer, nodes)
+    return writer.function("None")
+
+
+def _write(compiler: Compiler, writer: Writer, nodes: Sequence[e.Expression | None]) -> None:
+    for node in nodes:
+        if node is None or not compiler.engine.is_random(node):
+            continue
+        if node.type is not e.Type.LINEAR or isinstance(node, e.Reference):
+            writer.value(node)
+        elif isinstance(node, e.Conditional):
+            then, otherwise = (
+                writer.call(_in_turn(compiler, [branch]), "env")
+                for branch in (node.then, node.otherwise)
+            )
+            writer.line(f"{then} if {writer.logical(node.condition)} else {otherwise}")
+        elif isinstance(node, e.Iterated):
+            integrand = writer.constant(_in_turn(compiler, [node.integrand]))
+            writer.line(writer.call(compiler.loop(node.domain), "env", integrand, "1"))
+        else:
+            _write(compiler, writer, operands_in_order(node))

@@ -15,20 +15,12 @@ from mathprog_core.evaluation.analysis import Node, displayed_whole, formula_of
 from mathprog_core.evaluation.arrays import expansion
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.faults import Undefined
-from mathprog_core.evaluation.first_use.uses import (
-    NotOnArrays,
-    UseFinder,
-    Uses,
-    first_rows,
-    given_positions,
-    in_order,
-)
+from mathprog_core.evaluation.first_use.uses import NotOnArrays, UseFinder, Uses, in_order
 from mathprog_core.evaluation.objects.base import ValuedStore
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.store.arrays import Array, Mask, Rows
-from mathprog_core.store.index import Slots, TupleIndex, plain, stable_order
+from mathprog_core.store.index import Slots, TupleIndex, first_rows, plain, stable_order
 from mathprog_core.store.symbols import Key
-from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:
@@ -111,7 +103,7 @@ class Ranking(UseFinder):
         self._graphs: dict[s.Declaration, DependencyGraph] = {}
         for declaration in wanted:
             if not self._formula_matters(declaration):  # then its data may come at any time
-                self._rank(declaration, given_positions(self._engine, declaration))
+                self._rank(declaration, self._engine.lazy_store(declaration).given_positions())
 
     def ranks(self, declaration: s.Declaration, positions: Array) -> Rows:
         """From 1; 0 for a member that no statement has used."""
@@ -175,17 +167,15 @@ class Ranking(UseFinder):
         if not self._unranked or not self.matters(statement):
             return
         frame = Frame(self._engine)
-        if not isinstance(statement, s.Constraint) or not self._is_plain(statement.domain):
+        domain = statement.domain if isinstance(statement, s.Constraint) else None
+        if not domain or self.matters(domain) or self._engine.is_random(domain):
             self._accept(in_order(self.of(statement, frame)))
             return
         # A frame at a time, so that the walk can stop early and holds little.
-        for inner in expansion.expand(statement.domain, frame):
+        for inner in expansion.expand(domain, frame):
             self._accept(in_order(self.of_action(statement, inner)))
             if not self.matters(statement):
                 break
-
-    def _is_plain(self, domain: e.Domain | None) -> bool:
-        return bool(domain and not self.matters(domain) and not self._engine.is_random(domain))
 
     def _walk_members(self, members: list[_Member]) -> None:
         places: dict[s.Declaration, list[int]] = {}
@@ -217,7 +207,7 @@ class Ranking(UseFinder):
             places = is_own.nonzero()[0]
             own = positions[places]
             if not self._ranks_of(declaration).count:  # the first use of all has the data checked
-                given = given_positions(self._engine, declaration)
+                given = self._engine.lazy_store(declaration).given_positions()
                 own = np.append(given, own)
                 places = np.append(places[:1].repeat(len(given)), places)
             firsts = first_rows(own)
@@ -272,7 +262,9 @@ class Ranking(UseFinder):
         if isinstance(declaration, s.Variable):
             return in_order(pieces + self.of_each(formula_of(declaration), frame))
         assert isinstance(declaration, s.Valued)
-        rows = (~np.isin(positions, given_positions(self._engine, declaration))).nonzero()[0]
+        rows = (
+            ~np.isin(positions, self._engine.lazy_store(declaration).given_positions())
+        ).nonzero()[0]
         if len(rows):
             computed = self.of_each(formula_of(declaration), frame.select(rows))
             pieces += [piece._replace(rows=rows[piece.rows]) for piece in computed]

@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter
-from mathprog_core.evaluation.analysis import CLOCK, RANDOM, Node, operands_in_order, parts, sides
+from mathprog_core.evaluation.analysis import CLOCK, RANDOM, Node, operands_in_order, sides
 from mathprog_core.evaluation.arrays import expansion, plan, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.output_text import translate_format
 from mathprog_core.store.arrays import Array, Rows, filled
-from mathprog_core.store.index import KeyColumn, TupleIndex, fits_table, plain, stable_order
+from mathprog_core.store.index import KeyColumn, plain, stable_order
 from mathprog_core.store.symbols import plain_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
@@ -67,17 +66,6 @@ def lifted(pieces: list[Uses], inner: Frame, frame: Frame) -> list[Uses]:
         return pieces
     whole = in_order(pieces)
     return [whole._replace(rows=inner.rows(frame)[whole.rows])]
-
-
-def first_rows(positions: Array) -> Rows:
-    """Where each position first occurs, in that order."""
-    if (positions[1:] > positions[:-1]).all():
-        return np.arange(len(positions))
-    if not fits_table(span := int(positions.max()) + 1, len(positions) // 4):
-        return TupleIndex([positions]).distinct_rows()
-    firsts = np.full(span, -1)
-    firsts[positions[::-1]] = np.arange(len(positions) - 1, -1, -1)
-    return np.sort(firsts[firsts >= 0])
 
 
 class UseFinder:
@@ -169,7 +157,7 @@ class UseFinder:
         """For a test of membership, which evaluates only a part of most computed sets."""
         if self.matters(node) and not isinstance(node, e.Reference | e.Range | e.SetOf):
             raise NotOnArrays
-        return self.of_each(_unbuilt(node), frame)
+        return self.of_each(plan.unbuilt(node), frame)
 
     def over(self, domain: e.Domain | None, frame: Frame, body: Body) -> list[Uses]:
         """The references of a domain, with those of `body` for each of its tuples in between."""
@@ -179,7 +167,7 @@ class UseFinder:
             inners = expansion.expand(self._repeatable(domain), frame)
             return [piece for inner in inners for piece in lifted(body(inner), inner, frame)]
         entries, conjuncts = domain.entries, plan.and_operands(domain.predicate)
-        if not any(self.matters(x) for entry in entries for x in entry_inputs(entry)):
+        if not any(self.matters(x) for entry in entries for x in plan.entry_inputs(entry)):
             sure = self._sure(conjuncts)
             then = partial(self._while, conjuncts[len(sure) :], True, body)
             return self.over(plan.domain_of(domain.span, entries, sure), frame, then)
@@ -187,7 +175,7 @@ class UseFinder:
         then = partial(self._while, conjuncts, True, body)
         if others := entries[1:]:
             then = partial(self.over, plan.domain_of(domain.span, others, conjuncts), body=body)
-        pieces = self.of_each(entry_inputs(entries[0]), frame)
+        pieces = self.of_each(plan.entry_inputs(entries[0]), frame)
         first = self._repeatable(plan.domain_of(domain.span, entries[:1], []))
         for inner in expansion.expand(first, frame):
             pieces += lifted(then(inner), inner, frame)
@@ -290,7 +278,7 @@ class UseFinder:
 
             return self.over(item.domain, frame.select(np.zeros(1, np.intp)), member)
         # Showing an object has its data checked.
-        return self.new_uses(item, given_positions(self._engine, item)[:1])
+        return self.new_uses(item, self._engine.lazy_store(item).given_positions()[:1])
 
     def _repeatable(self, node: _N) -> _N:
         """The node, if evaluating it now has the same result as in its turn, and no effect."""
@@ -301,21 +289,3 @@ class UseFinder:
         if self.is_ahead and analysis.order_shows(node):
             raise NotOnArrays
         return node
-
-
-def given_positions(engine: Engine, declaration: s.Declaration) -> Array:
-    """The positions of the members that have data, in the data's order."""
-    given = engine.given(declaration)
-    is_blank = isinstance(given, GivenParameter) and not len(given.values)
-    if given is None or is_blank or not all(map(len, given.subscripts)):
-        return np.empty(0, np.int64)
-    return plain(engine.lazy_store(declaration).layout.positions(given.subscripts))
-
-
-def entry_inputs(entry: e.Entry) -> list[Node]:
-    return [*plan.bound_slots(entry), *_unbuilt(entry.set)]
-
-
-def _unbuilt(node: e.Expression) -> list[Node]:
-    """What a loop or a test evaluates of a set. It takes a range's bounds from the left."""
-    return parts(node) if isinstance(node, e.Range) else [node]

@@ -65,8 +65,7 @@ class ModelObject:
         return self.in_use()
 
     def key_at(self, columns: Sequence[KeyColumn], row: int) -> Key:
-        codes = [plain(column) for column in columns]
-        return tuple(self.engine.symbols.value(int(column[row % len(column)])) for column in codes)
+        return self.engine.symbols.key_at(list(map(plain, columns)), row)
 
     def refuse(self, key: Key, span: Span) -> NoReturn:
         """Have the tuple evaluator say what is wrong with a member."""
@@ -165,6 +164,14 @@ class LazyStore(ModelObject):
         if not count or (declaration.domain and self.engine.is_random(declaration.domain)):
             return False
         return count == self.layout.member_count(count)
+
+    def given_positions(self) -> Array:
+        """The positions of the members that have data, in the data's order."""
+        given = self.engine.given(self.declaration)
+        is_blank = isinstance(given, GivenParameter) and not len(given.values)
+        if given is None or is_blank or not all(map(len, given.subscripts)):
+            return np.empty(0, np.int64)
+        return plain(self.layout.positions(given.subscripts))
 
     def make_all(self) -> None:
         """Make every member of the domain."""

@@ -22,7 +22,7 @@ from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import CLOCK, RANDOM
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.objects.layout import Layout
-from mathprog_core.evaluation.objects.parameters import ParameterStore
+from mathprog_core.evaluation.objects.valued import ParameterStore
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, run_offsets
 from mathprog_core.store.index import KeyColumn, TupleIndex, plain, stable_order

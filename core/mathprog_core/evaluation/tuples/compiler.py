@@ -226,9 +226,7 @@ def _form(compiler: Compiler, node: e.Expression) -> Closure:
 
 
 def _total(forms: list[Form]) -> Form:
-    constant = 0.0
-    for form in forms:
-        constant += form[1]
+    constant = reduce(operator.add, [form[1] for form in forms], 0.0)  # `sum` would round otherwise
     return [term for form in forms for term in form[0]], constant
 
 

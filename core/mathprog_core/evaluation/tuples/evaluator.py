@@ -61,9 +61,9 @@ class TupleEvaluator:
         """An object's members. Asking for them counts as a use."""
         self.uses += 1
         if declaration not in self._members:
-            from mathprog_core.evaluation.tuples.members import members_of
+            from mathprog_core.evaluation.tuples.members import CACHES
 
-            self._members[declaration] = members_of(self._engine, declaration)
+            self._members[declaration] = CACHES[type(declaration)](self._engine, declaration)
         return self._members[declaration]
 
     def valued_members(self, declaration: s.Declaration) -> ValuedMembers:

@@ -18,14 +18,7 @@ from mathprog_core.evaluation.tuples.sets import Elements
 from mathprog_core.evaluation.tuples.writer import Writer
 from mathprog_core.limits import DEEPEST_RECURSION
 from mathprog_core.source import Span
-from mathprog_core.store.symbols import (
-    Key,
-    Symbol,
-    member_name,
-    plain_text,
-    quoted_text,
-    tuple_text,
-)
+from mathprog_core.store.symbols import Key, member_name, plain_text, quoted_text, tuple_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
@@ -39,7 +32,7 @@ _MOST_NAMES_COMPARED = 5000
 
 
 class AllDrawn(Exception):
-    """A random object has just got its last member. See `drawing.draws_to_the_end`."""
+    """A random object has just got its last member. See `draws.draw_in_turn`."""
 
 
 class MemberCache:
@@ -253,7 +246,7 @@ class ValuedMembers(MemberCache):
         compiler = self.engine.tuples.compiler()
         return [(node.span, sets.compile_test(compiler, node)) for node in self.declaration.within]
 
-    def _data_default(self, key: Key, span: Span) -> Symbol:
+    def _data_default(self, key: Key, span: Span) -> Any:
         name, given = self.declaration.name, self.engine.given(self.declaration)
         if isinstance(given, GivenParameter) and given.default is not None:
             return given.default
@@ -333,15 +326,12 @@ class SetMembers(ValuedMembers):
         ]
 
 
-_KINDS: dict[type, type[MemberCache]] = {
+CACHES: dict[type, type[MemberCache]] = {
+    s.Constraint: MemberCache,
     s.SetDeclaration: SetMembers,
     s.Parameter: ParameterMembers,
     s.Variable: VariableMembers,
 }
-
-
-def members_of(engine: Engine, declaration: s.Declaration) -> MemberCache:
-    return _KINDS.get(type(declaration), MemberCache)(engine, declaration)
 
 
 def _likely_cure(
