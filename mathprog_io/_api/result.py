@@ -154,7 +154,7 @@ class Result:
         with self._lock:
             if not isinstance(self._outcome, Outcome):
                 self._outcome = self._outcome.restored()
-            yield self._outcome
+            yield self._outcome._replace(output=self.output, warnings=self.warnings)
 
     def _write(self, flag: str, path: FilePath) -> None:
         with self._in_use() as run, recording_signals():
