@@ -194,7 +194,7 @@ class Model:
         return f"<mathprog_io.Model {self._tree.source.name}>"
 
     def _repr_html_(self) -> str:
-        from mathprog_io._results.notebook import model_html
+        from mathprog_io._results.terminal import model_html
 
         return model_html(self._tree)
 

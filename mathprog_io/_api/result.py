@@ -134,7 +134,7 @@ class Result:
         return f"<mathprog_io.Result {self.status}{objective}>"
 
     def _repr_html_(self) -> str:
-        from mathprog_io._results.notebook import result_html
+        from mathprog_io._results.terminal import result_html
 
         with self._in_use() as run:
             return result_html(run)

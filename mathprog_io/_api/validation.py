@@ -7,13 +7,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 from typing import Any
 
-from mathprog_core.data.given import (
-    Given,
-    GivenParameter,
-    ModelData,
-    place_text,
-    source_name,
-)
+from mathprog_core.data.given import Given, GivenParameter, ModelData, place_text, source_name
 from mathprog_core.data.log import DataFault, FaultLog
 from mathprog_core.errors import counted
 from mathprog_core.redaction import redact

@@ -12,7 +12,7 @@ from functools import partial
 from mathprog_core.data.given import ModelData
 from mathprog_core.data.log import logged
 from mathprog_core.errors import TableError
-from mathprog_core.evaluation.subscripts import subscript_members
+from mathprog_core.evaluation.instance import subscript_members
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax.expressions import Reference

@@ -19,7 +19,7 @@ from mathprog_core.errors import (
     nearest_name_hint,
 )
 from mathprog_core.evaluation.inputs import indexed_set
-from mathprog_core.evaluation.subscripts import subscript_members
+from mathprog_core.evaluation.instance import subscript_members
 from mathprog_core.parsing.lexer import STRING, string_value
 from mathprog_core.parsing.scope import computed_object_error, kind_of
 from mathprog_core.store.arrays import Codes

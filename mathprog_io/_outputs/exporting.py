@@ -26,9 +26,8 @@ from mathprog_io._targets.catalogue import (
     exported_objects,
 )
 from mathprog_io._targets.journal import EXPORT
-from mathprog_io._targets.spelling import guarded
 from mathprog_io._targets.tables import ColumnTypes, Row, Tables, coded
-from mathprog_io._targets.target import DATA_LIST, Target
+from mathprog_io._targets.target import DATA_LIST, Target, guarded
 
 
 def write_export(

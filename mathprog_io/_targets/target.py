@@ -1,6 +1,13 @@
-"""A place that holds tables by name, as its driver's `TargetKind` describes it."""
+"""A place that holds tables by name, as its driver's `TargetKind` describes it.
+
+Some cells would change a symbol's meaning. A typed text column holds 1 as `1`, and '1' as `'1'`.
+Only a number's one usual spelling counts as a number, so text such as `007` needs no quotes.
+A spreadsheet runs some text as a formula, unless an apostrophe comes first. Text that has such an
+apostrophe of its own gets one more, so that taking one off always gives the text back.
+"""
 
 import codecs
+import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -22,13 +29,16 @@ from mathprog_io._request.locations import (
     is_text_file,
     location_of,
 )
-from mathprog_io._targets import spelling
 
 RUNS, SOLUTION_LIST, DATA_LIST = "mathprog_runs", "mathprog_tables", "mathprog_data"
 
 _USUAL_DRIVER, _USUAL_SUFFIX = "CSV", ".csv"  # for a path that no driver claims
 _SYSTEM_PREFIXES = ("mathprog_", "sqlite_", "pg_")
 _NOT_FOLDERS = (".csv", ".dat", ".dbf", ".json", ".ods", ".parquet", ".sol", ".txt", ".xls")
+_WHOLE_BELOW = 1e16
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NEEDS_GUARD = re.compile(rf"'*(?:{_FORMULA.pattern})")
+_GUARDED = re.compile(rf"'+(?:{_FORMULA.pattern})")
 
 
 class Target:
@@ -90,10 +100,10 @@ class Target:
     ) -> Sequence[Symbol]:
         """What is stored for these symbols in a column that is not numeric. NaN is no value."""
         if self.is_guarded:
-            return list(map(spelling.guarded, symbols))
+            return list(map(guarded, symbols))
         if self.respells and not only_text:
-            return [spelling.spelt(each) if each == each else each for each in symbols]
-        if self._can_guard and (formula := next(filter(spelling.is_formula, symbols), None)):
+            return [spelt(each) if each == each else each for each in symbols]
+        if self._can_guard and (formula := next(filter(is_formula, symbols), None)):
             warn(
                 f"{self.place} gets text such as {str(formula)[:40]!r}, which a spreadsheet would "
                 "run as a formula. To keep it text there, pass --table-option style=spreadsheet "
@@ -104,8 +114,8 @@ class Target:
     def from_cells(self, cells: Sequence[Symbol], *, only_text: bool = False) -> Sequence[Symbol]:
         """Undoes `to_cells`."""
         if self.is_guarded:
-            return list(map(spelling.unguarded, cells))
-        return list(map(spelling.unspelt, cells)) if self.respells and not only_text else cells
+            return list(map(unguarded, cells))
+        return list(map(unspelt, cells)) if self.respells and not only_text else cells
 
     def _began_guarded(self) -> bool:
         """A folder keeps the style that it was begun in, which a byte order mark gives away."""
@@ -219,3 +229,39 @@ def _options_of(driver_name: str) -> list[Option]:
     driver = load_driver(driver_name)
     options = [*driver.options, *core_options(driver)]
     return [option for option in options if option.name not in ("bind", "wide")]
+
+
+def is_formula(symbol: Symbol) -> bool:
+    return isinstance(symbol, str) and _FORMULA.match(symbol) is not None
+
+
+def guarded(symbol: Symbol) -> Symbol:
+    return f"'{symbol}" if isinstance(symbol, str) and _NEEDS_GUARD.match(symbol) else symbol
+
+
+def unguarded(cell: Symbol) -> Symbol:
+    return cell[1:] if isinstance(cell, str) and _GUARDED.match(cell) else cell
+
+
+def spelt(symbol: Symbol) -> str:
+    if isinstance(symbol, str):
+        return f"'{symbol}'" if _is_numeral(symbol.strip("'")) else symbol
+    return str(int(symbol)) if symbol % 1 == 0 and abs(symbol) < _WHOLE_BELOW else repr(symbol)
+
+
+def unspelt(cell: Symbol) -> Symbol:
+    if not isinstance(cell, str) or not _is_numeral(cell.strip("'")):
+        return cell
+    if "'" not in cell:
+        return float(cell)
+    return cell[1:-1] if cell[0] == cell[-1] == "'" else cell
+
+
+def _is_numeral(text: str) -> bool:
+    if not text[-1:].isdigit():
+        return False
+    try:
+        number = float(text)
+    except ValueError:
+        return False
+    return math.isfinite(number) and spelt(number) == text

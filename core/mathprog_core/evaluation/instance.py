@@ -14,16 +14,19 @@ from mathprog_core.data.given import Given, ModelData
 from mathprog_core.errors import MathProgError, ModelError
 from mathprog_core.evaluation import table_statements
 from mathprog_core.evaluation.actions import run_action
+from mathprog_core.evaluation.arrays import plan
 from mathprog_core.evaluation.assembly import assemble, reassemble
 from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.objects.base import Members
+from mathprog_core.evaluation.objects.layout import layout_of
 from mathprog_core.evaluation.operators import Operation
 from mathprog_core.interruption import checkpoint
 from mathprog_core.limits import deep_recursion, with_roomy_stack
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import SolutionValues
-from mathprog_core.store.arrays import Rows
+from mathprog_core.store.arrays import Codes, Rows
 from mathprog_core.store.symbols import Key
+from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.tables.exchange import InputOutput
 
@@ -291,6 +294,39 @@ class Instance:
         elif isinstance(statement, s.Check | s.Display | s.Printf | s.For):
             run_action(engine, io, statement)
         return 0, 0
+
+
+def subscript_members(
+    model: s.CheckedModel, data: ModelData, declaration: s.Declaration, pending: Collection[str]
+) -> list[Codes | None]:
+    """For each subscript its symbols, perhaps with repeats, or None if `data` does not tell.
+
+    `pending` names objects whose data is still to come. So is that of table statements.
+    """
+    domain = declaration.domain
+    if domain is None:
+        return []
+    engine = Engine(model, data, 1, Tuning(), by_tuple=False)
+    awaited = (model.filled_by_tables - data.overriding).union(pending)
+
+    def members(part: e.Domain) -> dict[e.Dummy, Codes]:
+        if any(getattr(used, "name", None) in awaited for used in engine.analysis.reach(part)):
+            return {}
+        with deep_recursion(), np.errstate(all="ignore"):
+            layout = layout_of(engine, part)
+        if layout.span is None:
+            return {}
+        columns = [column for factor in layout.factors for column in factor.relation.columns]
+        return dict(zip(part.dummies, columns, strict=True))
+
+    parts = [
+        e.Domain(domain.span, (entry,), None, tuple(plan.dummies_of(entry)))
+        for entry in engine.entries(domain)
+    ]
+    if any(engine.analysis.free(part) or not part.dummies for part in parts):
+        parts = [e.Domain(domain.span, domain.entries, None, domain.dummies)]
+    found = {dummy: codes for part in parts for dummy, codes in members(part).items()}
+    return [found.get(dummy) for dummy in domain.dummies]
 
 
 def _is_written_out(statement: s.Statement) -> bool:

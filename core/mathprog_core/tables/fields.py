@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from mathprog_core.errors import TableError, nearest_name_hint
+from mathprog_core.errors import TableError, listed, nearest_name_hint
 from mathprog_core.parsing.lexer import STRING, is_name, string_value
 
 _MOST_LISTED = 20
@@ -85,8 +85,7 @@ def as_typed(name: str) -> str:
 
 def missing_field(source: str, field: str, names: Sequence[str]) -> TableError:
     typed = {name: as_typed(name) for name in names if name.strip()}
-    listed = ", ".join(name[:60] for name in list(typed.values())[:_MOST_LISTED])
-    more = f" and {len(typed) - _MOST_LISTED} more" if len(typed) > _MOST_LISTED else ""
+    shown = listed([name[:60] for name in typed.values()], _MOST_LISTED)
     # A heading often adds a unit to the name, and so is too long to count as near.
     stem = _folded(field.replace("_", " "))
     longer = [
@@ -95,7 +94,7 @@ def missing_field(source: str, field: str, names: Sequence[str]) -> TableError:
     return TableError(
         f"{source} has no field {as_typed(field)}",
         None,
-        f"Its fields are: {listed}{more}." if typed else "",
+        f"Its fields are: {shown}." if typed else "",
         f"Did you mean {longer[0]}?" if longer else nearest_name_hint(field, typed.values()),
     )
 
