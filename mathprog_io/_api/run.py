@@ -69,6 +69,7 @@ def export(model: CheckedModel, request: Request, listener: Listener) -> dict[st
     """Read the data in one unit of work, and write it to `request.to` in another."""
     from mathprog_io._model.table_statements import outside_inputs
     from mathprog_io._outputs.exporting import write_export
+    from mathprog_io._targets.tables import Tables
     from mathprog_io._targets.target import open_target
 
     assert request.to is not None
@@ -79,7 +80,10 @@ def export(model: CheckedModel, request: Request, listener: Listener) -> dict[st
         model, data = InputReader(model, request, exchange, listener).read()
         given = read_tables_alone(model, outside_inputs(model), data, exchange, request.seed)
     listener.writing("problem data", target.place)
-    return write_export(model, given, data.symbols, exchange, target)
+    with exchange.unit_of_work():
+        names = write_export(tables := Tables(target, exchange), model, given, data.symbols)
+    tables.summarise()
+    return names
 
 
 class _Outputs:

@@ -4,8 +4,9 @@ All of it is read within the caller's unit of work, which the model's own tables
 """
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import filterfalse
 from typing import Any
 
 from mathprog_core.data.given import Given, ModelData
@@ -76,7 +77,7 @@ class InputReader:
     def base(
         self,
         fault_log: FaultLog | None = None,
-        overridden: Iterable[str] = (),
+        overridden: Collection[str] = (),
         before_statements: bool = False,
     ) -> ModelData:
         """As in glpsol, any data file stands in place of the data section. So does a target."""
@@ -122,26 +123,24 @@ class InputReader:
         self,
         paths: Sequence[str],
         data: ModelData,
-        overridden: Iterable[str],
+        overridden: Collection[str],
         below: ModelData | None = None,
     ) -> None:
         if not paths:
             return
-        from mathprog_io._inputs.importing import read_targets
+        from mathprog_io._inputs.importing import TargetImport
+        from mathprog_io._inputs.otoole import read_configs
         from mathprog_io._targets.tables import Tables
         from mathprog_io._targets.target import open_target
 
-        configs, options = list(filter(_is_config, paths)), self._request.table_options
-        targets = [
-            Tables(open_target(path, options), self._exchange)
-            for path in paths
-            if path not in configs
-        ]
-        read_targets(
-            self._model, targets, configs, data, self._listener, {*overridden}, below=below
-        )
+        config, targets = read_configs(list(filter(_is_config, paths))), []
+        for path in filterfalse(_is_config, paths):
+            targets.append(Tables(open_target(path, self._request.table_options), self._exchange))
+            self._listener.reading("data section", targets[-1].target.place)
+            targets[-1].begin_reading()
+        TargetImport(self._model, targets, config, data, self._listener, overridden, below).run()
 
-    def _announce_changes(self, data: ModelData, overridden: Iterable[str]) -> None:
+    def _announce_changes(self, data: ModelData, overridden: Collection[str]) -> None:
         """Locks and settings must come before a database's snapshot, which `-d` will take."""
         statements = [
             each

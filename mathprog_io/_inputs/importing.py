@@ -20,7 +20,7 @@ from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclarat
 from mathprog_core.tables.columns import number
 from mathprog_io._inputs.finding import FoundTable, TableFinder
 from mathprog_io._inputs.object_tables import ObjectTable, ParameterTable, ReadingRules
-from mathprog_io._inputs.otoole import Config, apply_config, read_configs
+from mathprog_io._inputs.otoole import Config, apply_config
 from mathprog_io._inputs.precedence import add_given, is_only_default, winning_data
 from mathprog_io._inputs.set_table import SetTable
 from mathprog_io._inputs.settings import SettingsTable
@@ -31,43 +31,25 @@ from mathprog_io._targets.tables import Row, Tables
 from mathprog_io._targets.target import DATA_LIST
 
 
-def read_targets(
-    model: CheckedModel,
-    targets: Sequence[Tables],
-    config_paths: Sequence[str],
-    data: ModelData,
-    listener: Listener,
-    overridden: Collection[str] = (),
-    *,
-    below: ModelData | None = None,
-) -> None:
-    """Add the data of these targets, and that of otoole's config, to `data`.
+class TargetImport:
+    """Adds the data of these targets, and that of otoole's config, to `data` when it is `run`.
 
     Mappings will replace the `overridden` objects. The data `below` a scenario's has the config's
     defaults already, and may tell the members of a grid's sets.
     """
-    config, finders = read_configs(config_paths), []
-    for tables in targets:
-        listener.reading("data section", tables.target.place)
-        tables.begin_reading()
-        finders.append(TableFinder(tables, model, config))
-    _Import(model, finders, data, config, overridden, listener, below).run()
-    if below is None:
-        apply_config(config, model, data, model.filled_by_tables, listener.warn)
 
-
-class _Import:
     def __init__(
         self,
         model: CheckedModel,
-        finders: list[TableFinder],
-        data: ModelData,
+        targets: Sequence[Tables],
         config: Config,
-        overridden: Collection[str],
+        data: ModelData,
         listener: Listener,
+        overridden: Collection[str],
         below: ModelData | None,
     ) -> None:
-        self._model, self._finders, self._data, self._config = model, finders, data, config
+        self._finders = finders = [TableFinder(tables, model, config) for tables in targets]
+        self._model, self._data, self._config = model, data, config
         self._overridden, self._listener, self._below = overridden, listener, below
         self._objects = sorted(data_objects(model), key=lambda each: each.span.start)
         self._names = [each.name for each in self._objects]
@@ -92,6 +74,8 @@ class _Import:
         without_data = [each.name for each in self._objects if self._lacks_data(each.name)]
         for finder in self._finders:
             self._conclude(finder, without_data)
+        if self._below is None:
+            apply_config(self._config, self._model, self._data, self._listener.warn)
 
     def _lacks_data(self, name: str) -> bool:
         given = self._data.given.get(name)

@@ -4,7 +4,7 @@ It gives what the tables leave out: each parameter's default, the sets that are 
 no table, and the short names of sheets.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,13 +87,10 @@ def _refuse_repeats(path: str, root: Any) -> None:
 
 
 def apply_config(
-    config: Config,
-    model: CheckedModel,
-    data: ModelData,
-    from_statements: Collection[str],
-    warn: Callable[[str], None],
+    config: Config, model: CheckedModel, data: ModelData, warn: Callable[[str], None]
 ) -> None:
     """Add the defaults, and the empty sets. A default of the model or of a data file wins."""
+    from_statements = model.filled_by_tables
     for name, entry in config.items():
         declared, given = model.declarations.get(name), data.given.get(name)
         if name in from_statements and given is None:

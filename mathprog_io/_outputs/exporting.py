@@ -15,7 +15,6 @@ from mathprog_core.syntax.statements import CheckedModel, Parameter
 from mathprog_core.tables.access import Columns
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Coded
-from mathprog_core.tables.exchange import Exchange
 from mathprog_io._model.objects import POSITION, VALUE, DataObject, data_objects, key_columns
 from mathprog_io._outputs.destinations import destination
 from mathprog_io._targets.catalogue import (
@@ -31,30 +30,13 @@ from mathprog_io._targets.target import DATA_LIST, Target, guarded
 
 
 def write_export(
-    model: CheckedModel,
-    given: Mapping[str, Given],
-    symbols: Symbols,
-    exchange: Exchange,
-    target: Target,
+    tables: Tables, model: CheckedModel, given: Mapping[str, Given], symbols: Symbols
 ) -> dict[str, str]:
-    """All or nothing. Returns each object's table."""
-    with exchange.unit_of_work():
-        tables = Tables(target, exchange)
-        tables.lock()
-        if journal := tables.journal():
-            journal.begun.add(EXPORT)
-            journal.settled.add(EXPORT)
-        names = _write(tables, model, given, symbols)
-    tables.summarise()
-    return names
-
-
-def _write(
-    tables: Tables,
-    model: CheckedModel,
-    given: Mapping[str, Given],
-    symbols: Symbols,
-) -> dict[str, str]:
+    """Returns each object's table."""
+    tables.lock()
+    if journal := tables.journal():
+        journal.begun.add(EXPORT)
+        journal.settled.add(EXPORT)
     listed = exported_objects(tables)
     destination(tables, DATA_LIST, list(EXPORT_FIELDS), is_replaced=True)
     names = data_tables(tables, model, listed)
