@@ -76,7 +76,7 @@ class Result:
 
         A variable or constraint also has `dual`, `lb` and `ub`. A set has its components.
         """
-        from mathprog_io._results.frames import members_frame
+        from mathprog_io._results.members import members_frame
 
         if name not in self._names:
             hint = nearest_name_hint(str(name), self._names)
@@ -86,9 +86,7 @@ class Result:
             if self.explanation and isinstance(declaration, Variable | Constraint):
                 hints = self.explanation.split("\n")
                 raise ModelError(f"{name} has no values", declaration.span, *hints)
-            has_duals = bool(run.solution and run.solution.kind != "mip")
-            members = run.instance.members(name)
-            return members_frame(declaration, members, run.symbols, has_duals=has_duals)
+            return members_frame(run, name)
 
     def show(self, names: str | Sequence[str], *, file: SupportsWrite[str] | None = None) -> None:
         """Print the objects with these names or patterns, as in "ship,Total*", as text tables."""

@@ -1,24 +1,29 @@
-"""The values of one model object, in the form that the terminal and the pages start from."""
+"""The members of one solved object: as the terminal and the pages take them, and as a DataFrame."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.parsing.scope import kind_of
 from mathprog_core.redaction import redact, redact_source
-from mathprog_core.store.arrays import Array, Codes, Numbers
+from mathprog_core.store.arrays import Array, Codes, Numbers, objects
 from mathprog_core.store.symbols import Symbol, Symbols, member_name, plain_text
-from mathprog_core.syntax.statements import Declaration
+from mathprog_core.syntax.statements import Declaration, SetDeclaration
 from mathprog_io._model.objects import key_names, key_sets, split_names
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mathprog_io._results.outcome import Outcome
+_FIELDS = {"value": "value", "val": "value", "dual": "dual", "lb": "lb", "ub": "ub"}
+_EXACT_BELOW = 2.0**53
 
 
 class Subscript(NamedTuple):
@@ -107,21 +112,26 @@ class Values(NamedTuple):
         ]
 
 
+def _columns(run: Outcome, name: str) -> tuple[list[Array], dict[str, Array]]:
+    """An object's keys, and by name its `value` and any `dual`, `lb` and `ub`."""
+    subscripts, columns = run.instance.members(name)
+    if isinstance(run.model.declarations[name], SetDeclaration):
+        return [*subscripts, *columns.values()], {}
+    return list(subscripts), {_FIELDS[each]: columns[each] for each in _FIELDS if each in columns}
+
+
 def values_of(run: Outcome, name: str) -> Values:
     """For a set or a symbolic parameter, the symbols are last subscripts and all numbers are 1."""
-    declaration, members = run.model.declarations[name], run.instance.members(name)
-    columns = members.columns
-    numbers = columns.get("val", columns.get("value"))
-    keys, names = list(members.subscripts), key_names(declaration, ["value", "dual"])
+    declaration, (keys, fields) = run.model.declarations[name], _columns(run, name)
+    names, numbers = [*key_names(declaration, ["value", "dual"]), "value"], fields.get("value")
     if numbers is None or numbers.dtype.kind != "f":
-        keys += columns.values()
-        names += ["value"] * (numbers is not None)
+        keys += fields.values()
         numbers = np.ones(len(keys[-1]))
     set_names = key_sets(declaration) + [""] * len(keys)
     subscripts = [
         Subscript.of(*each, run.symbols) for each in zip(names, set_names, keys, strict=False)
     ]
-    duals = columns.get("dual") if run.solution and run.solution.kind != "mip" else None
+    duals = fields.get("dual") if run.solution and run.solution.kind != "mip" else None
     return Values(name, kind_of(declaration), subscripts, numbers, duals, _description(declaration))
 
 
@@ -171,3 +181,29 @@ def _description(declaration: Declaration) -> str:
     rest = redact_source(span.source.text, span.start, line_end)
     comment = re.fullmatch(r"[^;#]*;\s*#+(.*)", rest)
     return comment[1].strip() if comment else ""
+
+
+def members_frame(run: Outcome, name: str) -> pd.DataFrame:
+    import pandas as pd
+
+    def column(array: Array) -> Any:
+        if array.dtype.kind == "f":
+            return _numbers(array)
+        values, ids = run.symbols.distinct(array)
+        kinds = set(map(type, values))
+        if kinds == {float}:  # integers if all are whole
+            numbers = np.array(values)
+            is_whole = ((numbers == numbers.round()) & (abs(numbers) < _EXACT_BELOW)).all()
+            return (numbers.astype(np.int64) if is_whole else numbers)[ids]
+        return pd.Index(objects(values), dtype=None if kinds == {str} else object).take(ids).array
+
+    keys, fields = _columns(run, name)
+    if "dual" in fields and run.solution and run.solution.kind == "mip":
+        fields["dual"] = np.full(len(fields["dual"]), np.nan)  # its 0 would pass for a price
+    titled = dict(zip(key_names(run.model.declarations[name], fields), keys, strict=True))
+    return pd.DataFrame({title: column(array) for title, array in (titled | fields).items()})
+
+
+def _numbers(numbers: Numbers) -> Numbers:
+    """The language's Infinity is the largest double. Adding 0 turns -0 into 0."""
+    return np.where(abs(numbers) == LARGEST, np.copysign(np.inf, numbers), numbers + 0.0)

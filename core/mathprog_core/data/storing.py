@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mathprog_core.data.faults import Fault
-from mathprog_core.data.given import GivenParameter, GivenSet, ModelData, Origin
+from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData, Origin
 from mathprog_core.data.log import MOST_LISTED, more_faults
 from mathprog_core.data.records import DataRecords
 from mathprog_core.data.tokens import BATCH_SIZE, NUMBER, DataTokens, TokenFinder, batches
@@ -173,9 +173,7 @@ class SectionLoader:
             log.spoil(name, self._tokens.symbols.key_at(keys, row))
         return records.where(kept)
 
-    def _keep(
-        self, declared: SetDeclaration | Parameter, heading: int, given: GivenSet | GivenParameter
-    ) -> None:
+    def _keep(self, declared: SetDeclaration | Parameter, heading: int, given: Given) -> None:
         name = declared.name
         if name in self._data.overriding:
             return

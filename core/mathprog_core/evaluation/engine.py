@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.data.given import Given, GivenParameter, ModelData
 from mathprog_core.evaluation import inputs
 from mathprog_core.evaluation.analysis import RANDOM, Analysis, Node
 from mathprog_core.evaluation.arrays import plan, sets
@@ -88,7 +88,7 @@ class Engine:
         self.column_solution: SolutionValues | None = None
 
         self._amendments = data.amendments
-        self._given: dict[s.Declaration, GivenSet | GivenParameter | None] = {}
+        self._given: dict[s.Declaration, Given | None] = {}
         self._constants: dict[tuple[e.Expression, object], Any] = {}
         self._guarded: dict[e.Iterated, tuple[e.Domain, Any]] = {}
         self._entries: dict[e.Domain, list[e.Entry]] = {}
@@ -211,7 +211,7 @@ class Engine:
     def constraint_store(self, declaration: s.Declaration) -> ConstraintStore:
         return cast("ConstraintStore", self.objects[declaration])
 
-    def given(self, declaration: s.Declaration) -> GivenSet | GivenParameter | None:
+    def given(self, declaration: s.Declaration) -> Given | None:
         if declaration not in self._given:
             if given := self.provided.get(declaration.name):
                 given = with_domain_spelling(self, declaration, given)
@@ -227,7 +227,7 @@ class Engine:
             self._given[declaration] = given
         return self._given[declaration]
 
-    def provide(self, declaration: s.Declaration, given: GivenSet | GivenParameter) -> None:
+    def provide(self, declaration: s.Declaration, given: Given) -> None:
         """Start an object afresh, with a table's data."""
         self.provided[declaration.name] = given
         self._awaiting_table.discard(declaration)

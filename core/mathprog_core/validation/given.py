@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, GivenSet, Origin
+from mathprog_core.data.given import Given, GivenParameter, GivenSet, Origin
 from mathprog_core.data.log import MOST_LISTED, DataFault, FaultLog, KeyPattern, more_faults
 from mathprog_core.errors import ModelError, counted, nearest_name
 from mathprog_core.evaluation.analysis import rules_of
@@ -63,9 +63,7 @@ class GivenChecker:
         self._strays: dict[tuple[object, Key], _Stray] = {}
         self._holed: set[s.Declaration] = set()  # sets with a member that could not be read
 
-    def check(
-        self, declaration: s.Valued, given: GivenSet | GivenParameter
-    ) -> GivenSet | GivenParameter:
+    def check(self, declaration: s.Valued, given: Given) -> Given:
         """The data without the records at fault."""
         name, unreliable = declaration.name, self._unreliable
         if name not in self._log.spoilt and not unreliable.is_suspect(declaration):
@@ -203,11 +201,7 @@ class GivenChecker:
         self._log.faults += more_faults(declared.name, "domain", len(records))
 
     def _note_strays(
-        self,
-        declaration: s.Valued,
-        given: GivenSet | GivenParameter,
-        verdicts: Array,
-        records: Rows,
+        self, declaration: s.Valued, given: Given, verdicts: Array, records: Rows
     ) -> None:
         """One fault for each tuple that the domain rejects, however many rows have it."""
         if declaration.domain is None or not (verdicts >= 0).any():

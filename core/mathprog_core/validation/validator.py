@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.data.given import Given, GivenParameter, ModelData
 from mathprog_core.data.log import FaultLog, logged
 from mathprog_core.errors import MathProgError
 from mathprog_core.evaluation.analysis import nested
@@ -43,7 +43,7 @@ class Validator:
         seed: int = 1,
         observer: Observer | None = None,
     ) -> None:
-        self.data: dict[str, GivenSet | GivenParameter] = dict(data.given)
+        self.data: dict[str, Given] = dict(data.given)
         self.unsure: list[s.Statement] = []
         self._model, self._log, self._read_back = model, log, set(read_back)
         self._io, self._observer = io, observer

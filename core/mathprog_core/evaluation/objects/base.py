@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, GivenSet
+from mathprog_core.data.given import Given, GivenParameter
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import CLOCK, RANDOM, formula_of
 from mathprog_core.evaluation.arrays import expansion
@@ -284,7 +284,7 @@ class ValuedStore(LazyStore):
         """A given member's value for the tuple evaluator, and its record."""
         raise NotImplementedError
 
-    def _place_given(self, given: GivenSet | GivenParameter) -> tuple[Array, Frame]:
+    def _place_given(self, given: Given) -> tuple[Array, Frame]:
         """The positions of the given members, which must be in the domain, and their frame."""
         # A piece at a time, so that millions of records need no temporary arrays of their size.
         subscripts = given.subscripts
@@ -302,9 +302,7 @@ class ValuedStore(LazyStore):
         key = self.key_at(subscripts, member)
         self._refuse_given(given, key, *self._given_record(given, member))
 
-    def _refuse_given(
-        self, given: GivenSet | GivenParameter, key: Key, value: Any, record: int
-    ) -> NoReturn:
+    def _refuse_given(self, given: Given, key: Key, value: Any, record: int) -> NoReturn:
         declaration = self.declaration
         self.engine.tuples.valued_members(declaration).check_given(key, value, given, record)
         raise ModelError(f"the data for {declaration.name} is not valid", declaration.span)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from mathprog_core.data.given import GivenParameter, GivenSet
+from mathprog_core.data.given import Given, GivenParameter, GivenSet
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.evaluation.analysis import RANDOM, has_rules
 from mathprog_core.evaluation.arrays.plan import entry_components
@@ -225,9 +225,7 @@ class ValuedMembers(MemberCache):
                 self.has_data = self.is_loaded = False
                 raise
 
-    def check_given(
-        self, key: Key, value: Any, given: GivenSet | GivenParameter, record: int
-    ) -> None:
+    def check_given(self, key: Key, value: Any, given: Given, record: int) -> None:
         """`record` is the member's place in `given`: for a set, that of its first tuple."""
         span = self.declaration.span
         try:
