@@ -35,6 +35,12 @@ def redact_connection(connection: str) -> str:
     return _starred(connection, _passwords(connection, in_prose=False), keep_length=False)
 
 
+def shown_location(location: str) -> str:
+    """A path or a connection, for messages. A URL loses its query, where a secret may hide."""
+    shown = redact_connection(location)
+    return shown.partition("?")[0] if re.match(r"\s*[A-Za-z][\w+.-]+://", shown) else shown
+
+
 def redact_source(text: str, start: int, end: int) -> str:
     """`text[start:end]` of a model, with a star for each character of a password.
 

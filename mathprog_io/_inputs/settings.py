@@ -72,6 +72,7 @@ class SettingsTable:
             [self._field],
             self._symbols,
             numeric=[self._field] * numeric,
+            subject=self.table.name,
             faults=faults,
             respell=speller(self.table.tables.target, trims=False),
         )

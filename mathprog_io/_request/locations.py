@@ -11,7 +11,7 @@ import sys
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 from mathprog_core.errors import TableError
-from mathprog_core.redaction import redact_connection
+from mathprog_core.redaction import shown_location
 from mathprog_core.tables.connections import EngineLocation
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def output_path(path: FilePath) -> str:
     location = location_of(path)
     if is_connection(location):
         hint = "To store results in a database, give it to --save-solution."
-        raise TableError(f"{redact_connection(location)} is no file or folder", None, hint)
+        raise TableError(f"{shown_location(location)} is no file or folder", None, hint)
     return location
 
 

@@ -55,7 +55,7 @@ def listed_tables(tables: Tables, listing: str) -> list[str]:
 
 def exported_objects(tables: Tables) -> dict[str, Row]:
     """The rows of the export's list by object, if there is such a list."""
-    rows = tables.read_rows(DATA_LIST, EXPORT_FIELDS)
+    rows = tables.read_rows(DATA_LIST, EXPORT_FIELDS, subject=DATA_LIST)
     known = GUARDED_FORMAT_VERSION if tables.target.is_guarded else FORMAT_VERSION
     _check_version(tables, DATA_LIST, rows, known)
     return {row["object"]: row for row in rows if row["object"]}

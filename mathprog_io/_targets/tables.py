@@ -126,7 +126,7 @@ class Tables:
         codes[present] = symbols.encode(self.target.from_cells(cells, only_text=only_text))[ids]
         return codes
 
-    def read_rows(self, name: str, fields: Mapping[str, type]) -> list[Row]:
+    def read_rows(self, name: str, fields: Mapping[str, type], subject: str = "") -> list[Row]:
         """A small table of ours, if it is there. A field is `str`, `float`, or `object`: a symbol.
 
         Where a cell or a whole column is missing, the value is None.
@@ -137,7 +137,9 @@ class Tables:
             return []
         symbols, exact = Symbols(), self.target.exact_options
         numeric = [field for field in names if fields[field] is float]
-        records = self.read(name, [], names, symbols, numeric=numeric, options=exact)
+        records = self.read(
+            name, [], names, symbols, numeric=numeric, subject=subject, options=exact
+        )
         columns: dict[str, list[Any]] = {field: [None] * len(records) for field in fields}
         for field, numbers in records.numbers.items():
             columns[field] = np.where(np.isnan(numbers), np.array(None), numbers).tolist()

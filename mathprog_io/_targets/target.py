@@ -15,7 +15,7 @@ from contextlib import suppress
 from functools import partial
 
 from mathprog_core.errors import TableError, nearest_name_hint
-from mathprog_core.redaction import redact_connection
+from mathprog_core.redaction import shown_location
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.tables.contract import Option, TargetKind
 from mathprog_core.tables.held_files import retry_if_held
@@ -54,7 +54,7 @@ class Target:
     ) -> None:
         self.driver, self.location, self.is_one_table = driver, location, is_one_table
         self.kind = target_kind_of(driver) or TargetKind((), [_USUAL_SUFFIX], file_per_table=True)
-        self.place = redact_connection(location)
+        self.place = shown_location(location)
         self.is_folder = self.kind.file_per_table and not is_one_table
         self.has_schema = self.kind.typed_columns and not self.kind.file_per_table
         self.exact_options = {} if is_one_table else self.kind.exact_options

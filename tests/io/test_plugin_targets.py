@@ -8,7 +8,7 @@ import pytest
 
 import mathprog_io
 from mathprog_core.tables import registry
-from mathprog_io.plugin import Driver, TableError, TargetKind, register_driver
+from mathprog_io.plugin import Driver, Option, TableError, TargetKind, register_driver
 from mathprog_io.testing import DriverSuite
 from tests.support.commands import PROJECT
 
@@ -135,3 +135,17 @@ def test_an_older_drivers_attribute_of_that_name_claims_nothing():
     register_driver("Box", type("Older", (Box,), {"target_kind": ".box"}), replace=True)
     MODEL.export(to="t.box")
     assert Path("t.box/S.csv").exists()
+
+
+def test_an_option_with_no_default_is_none_until_it_is_given():
+    seen = []
+
+    def read(self, table):
+        seen.append((table.options["token"], "token" in table.options))
+        return []
+
+    options = (Option("token", "A key", None),)
+    register_driver("Api", type("Api", (Driver,), {"options": options, "read": read}))
+    for more in ("", "'token=t'"):
+        mathprog_io.loads(f"set S; table t IN 'Api' 'x' {more}: S <- [k];").solve()
+    assert seen == [(None, False), ("t", True)]

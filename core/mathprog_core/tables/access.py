@@ -102,6 +102,8 @@ class OpenTable:
         symbolic, numeric = (self._binding.fields_of_kind(numeric=kind) for kind in (False, True))
         with guarded(self._place, "read", self._span), ExitStack() as stack:
             table, yielded = self._table, None
+            if (table.has_statement or self._binding.subject) and not self._driver.uses_connection:
+                stack.enter_context(self._unit.reading(table.location))
             if table.has_statement and (listed := self._option(TEXT)):
                 named_fields(TEXT.name, listed, table.fields)
             if key := self._wide_key(table.keys):

@@ -11,7 +11,7 @@ from mathprog_core.errors import TableError
 from mathprog_core.interruption import checkpoint
 from mathprog_core.tables.devices import Devices, file_key, is_device
 from mathprog_core.tables.held_files import UnsavedFiles, held_error, is_held, retry_if_held
-from mathprog_core.tables.workspace import Workspace, exclusive
+from mathprog_core.tables.workspace import Workspace, exclusive, file_version
 
 _MOST_LOCKS = 100
 _FOLDER_TRIES = 50
@@ -79,12 +79,12 @@ class Staging:
         file = self._files.get(key)
         if file and os.path.exists(file.path):
             return file.path
-        self._versions_read[key] = _version(name)
+        self._versions_read[key] = file_version(name)
         return name
 
     def inherit(self, file: StagedFile) -> None:
         """Begin a staged file with its destination's contents."""
-        self._versions_read[file.key] = _version(file.destination)
+        self._versions_read[file.key] = file_version(file.destination)
         file.inherited = (
             _copy(file.destination, file.path) if os.path.exists(file.destination) else 0
         )
@@ -198,7 +198,7 @@ class Staging:
 
     def _check_version(self, file: StagedFile) -> None:
         read = self._versions_read
-        if file.key not in read or read[file.key] == _version(file.destination):
+        if file.key not in read or read[file.key] == file_version(file.destination):
             return
         if file.inherited is None:
             raise TableError(
@@ -291,14 +291,6 @@ def _real_path(name: str) -> str:
 
 def _os_error(code: int) -> OSError:
     return OSError(code, os.strerror(code))
-
-
-def _version(path: str) -> tuple[int, ...] | None:
-    try:
-        status = os.stat(path)
-    except (OSError, ValueError):
-        return None
-    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def _sync(file: StagedFile) -> None:

@@ -15,6 +15,7 @@ from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.held_files import UnsavedFiles
 from mathprog_core.tables.printing import Printing, encoded
 from mathprog_core.tables.staging import StagedFile, Staging, cannot_write, pour
+from mathprog_core.tables.workspace import FolderReader
 
 if TYPE_CHECKING:  # a run without tables starts sooner without these
     from pathlib import Path
@@ -56,6 +57,7 @@ class Unit:
         self._devices = Devices(standard_output)
         self._staged_files: dict[str, StagedFile | None] = {}  # None for a device
         self._for_devices: dict[str, str] = {}
+        self._folders_read: dict[str, FolderReader] = {}
         self._open: dict[Hashable, Transaction] = {}
         self._locks = ExitStack()
         self._held: set[Hashable] = set()
@@ -86,6 +88,13 @@ class Unit:
         self._printing.flush()
         self._devices.close()  # whoever reads that pipe may be the one to write this file
         return Path(self._staging.current(os.fspath(path)))
+
+    def reading(self, path: str) -> AbstractContextManager[None]:
+        """Around the reading of a file whose data must be of one age with its neighbours'."""
+        folder = os.path.dirname(path := os.path.abspath(path))
+        if folder not in self._folders_read:
+            self._folders_read[folder] = FolderReader(folder)
+        return self._folders_read[folder].reading(path)
 
     def join(self, key: Hashable, begin: Callable[[], _Transaction]) -> _Transaction:
         if key not in self._open:

@@ -1,6 +1,7 @@
-"""The hidden folder beside a run's output files, where their new contents wait.
+"""How runs share a folder: writers commit one at a time, and readers notice a commit.
 
-Its owner holds a lock for as long as it lives, so a later run can tell what a killed one left.
+New contents wait in a hidden folder, the workspace. Its owner holds a lock for as long as it lives,
+so a later run can tell what a killed one left.
 """
 
 import os
@@ -9,6 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
+from mathprog_core.errors import TableError
 from mathprog_core.tables.held_files import retry_if_held
 
 if sys.platform != "win32":
@@ -51,6 +53,58 @@ class Workspace:
             self._lock = None
         with suppress(OSError):
             retry_if_held(lambda: _remove(self._path))
+
+
+class FolderReader:
+    """Sees to it that the files which one unit of work reads from a folder belong together.
+
+    A file that has been replaced since the first was read is taken only if those before it stand.
+    """
+
+    def __init__(self, folder: str) -> None:
+        self._folder = folder
+        self._versions: dict[str, tuple[int, ...] | None] = {}
+        self._began, self._listing = time.time_ns(), self._listed()
+        if any(name.startswith(_PREFIX) for name in self._listing):  # a commit may be under way
+            with exclusive([folder]):
+                self._listing = self._listed()
+
+    @contextmanager
+    def reading(self, path: str) -> Iterator[None]:
+        self._versions.setdefault(path, file_version(path))
+        yield
+        if len(self._versions) == 1 or self._is_as_listed(path):
+            return
+        with exclusive([self._folder]):
+            changed = [each for each, then in self._versions.items() if file_version(each) != then]
+        if changed:
+            raise TableError(
+                f"{changed[0]} was replaced while this run was reading the tables beside it",
+                None,
+                "The run would have had some old tables and some new. Run it again.",
+            )
+
+    def _is_as_listed(self, path: str) -> bool:
+        now, listed = file_version(path), self._listing.get(os.path.basename(path))
+        if now is None or sys.platform == "win32":
+            return listed == (now and now[1:])
+        return listed == now[:1] and now[2] <= self._began  # an inode may be used again
+
+    def _listed(self) -> dict[str, tuple[int, ...]]:
+        """What tells each file from its successor, and costs no more than listing them."""
+        with suppress(OSError, ValueError), os.scandir(self._folder) as entries:
+            if sys.platform == "win32":
+                return {e.name: (e.stat().st_size, e.stat().st_mtime_ns) for e in entries}
+            return {entry.name: (entry.inode(),) for entry in entries}
+        return {}
+
+
+def file_version(path: str) -> tuple[int, ...] | None:
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 @contextmanager

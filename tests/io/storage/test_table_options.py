@@ -126,3 +126,15 @@ def test_in_spreadsheet_style_such_text_stays_text_and_comes_back():
     assert column("out/x.csv", "s") == column("out/S.csv", "S") == guarded
     assert column("out/mathprog_runs.csv", "scenario") == ["'-5%"]
     assert column("out/mathprog_data.csv", "format_version") == ["2", "1"]
+
+
+def test_a_urls_query_is_not_shown(command):
+    url = "sqlite:///runs.db?timeout=31"
+    said = [
+        command("export", "ship.mod", "--to", url),
+        command("run", "ship.mod", "-d", url, "--save-solution", url, "--json"),
+        command("report", url, "--runs", "absent", "--to", "page.html"),
+    ]
+    for _, out, err in said:
+        assert "sqlite:///runs.db" in out + err
+        assert "timeout" not in out + err
