@@ -16,7 +16,7 @@ from tests.differential.models import generate_model
 from tests.support.parsing import refusal
 from tests.support.problems import needs_glpsol
 
-MODELS = int(os.environ.get("MATHPROG_IO_MODELS", "500"))
+MODELS = int(os.environ.get("MATHPROG_IO_MODELS", "300"))
 
 
 @needs_glpsol

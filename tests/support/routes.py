@@ -13,14 +13,14 @@ PAIRS = [
 ]
 # The MySQL driver is the SQL driver with another form of connection, so few tests need it too.
 EVERY_PAIR = [*PAIRS, "MySQL-mariadb", "MySQL-mysql"]
-# For costly tests. ODBC-mysql has the library of ODBC-mariadb and the server of SQL-mysql.
-FEWER_PAIRS = [pair for pair in PAIRS if pair != "ODBC-mysql"]
+# For costly tests. SQL-mysql and ODBC-mariadb between them have both libraries and both servers.
+FEWER_PAIRS = [pair for pair in PAIRS if pair not in ("SQL-mariadb", "ODBC-mysql")]
 on_fewer_routes = pytest.mark.parametrize("route", FEWER_PAIRS, indirect=True)
 
 
-def only_on(*kinds):
+def only_on(*kinds, among=PAIRS):
     """Narrows the `route` fixture to these kinds of database; mariadb includes mysql."""
-    pairs = [pair for pair in PAIRS if pair.split("-")[1].replace("mysql", "mariadb") in kinds]
+    pairs = [pair for pair in among if pair.split("-")[1].replace("mysql", "mariadb") in kinds]
     return pytest.mark.parametrize("route", pairs, indirect=True)
 
 

@@ -1,11 +1,10 @@
 """GLPK's four SQL examples run unchanged with --dsn."""
 
 import re
-import subprocess
 
 import pytest
 
-from tests.support.commands import installed
+from mathprog_io._cli import main
 from tests.support.parsing import GLPK_EXAMPLES, needs_examples
 from tests.support.routes import require_odbc_driver
 
@@ -14,7 +13,7 @@ pytestmark = needs_examples
 
 
 @pytest.fixture(params=["url", "odbc_string"])
-def run_twice(request, mariadb):
+def run_twice(request, mariadb, capsys):
     """Sets an example's tables up and runs it twice, so that its DELETE has work to do."""
     if request.param == "odbc_string":
         require_odbc_driver(mariadb.odbc_driver)
@@ -24,10 +23,10 @@ def run_twice(request, mariadb):
         mariadb.execute(*re.findall(r"(?m)^(?:CREATE TABLE|INSERT)[^;]*", script))
         dsn = getattr(mariadb, request.param)
         for _ in range(2):
-            command = [installed("mathprog-io"), "run", EXAMPLES / model, "--dsn", dsn]
-            done = subprocess.run(command, capture_output=True, text=True)
-            assert done.returncode == 0, done.stderr
-        return done.stderr
+            code = main.execute(["run", str(EXAMPLES / model), "--dsn", dsn])
+            messages = capsys.readouterr().err
+            assert code == 0, messages
+        return messages
 
     return run
 

@@ -3,7 +3,7 @@
 import pytest
 
 from mathprog_io.plugin import TableError
-from tests.support.routes import only_on
+from tests.support.routes import on_fewer_routes, only_on
 
 TYPES = [
     ("VARCHAR(9)", "'123'", "123"),
@@ -108,6 +108,7 @@ def test_each_cell_of_a_mixed_column_keeps_its_type(route):
         route.get("t", fields=["k"], numeric=["v"])
 
 
+@on_fewer_routes
 @pytest.mark.parametrize("good_rows", [2, pytest.param(120_000, marks=pytest.mark.slow)])
 def test_a_query_that_fails_midway_is_an_error(route, good_rows):
     route.seed([(n, n) for n in range(good_rows + 3)], k="INT PRIMARY KEY")
@@ -148,6 +149,7 @@ def test_rows_of_every_length_survive_block_boundaries(route):
     assert route.get("t") == rows
 
 
+@on_fewer_routes
 @pytest.mark.slow
 def test_the_connection_serves_on_after_a_read_is_given_up(route):
     route.seed([(None, 0), *((str(n), n) for n in range(120_000))])

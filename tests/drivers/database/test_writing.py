@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from mathprog_io.plugin import TableError
-from tests.support.routes import only_on
+from tests.support.routes import FEWER_PAIRS, on_fewer_routes, only_on
 
 INSERTS = ["t", "INSERT INTO t VALUES (?, ?)", "INSERT INTO t (k, v) VALUES (?, ?)"]
 
@@ -24,6 +24,7 @@ def test_replace(route, last):
     assert route.db.rows("t") == [("a", 2)]
 
 
+@on_fewer_routes
 def test_merge_needs_no_index_and_keeps_other_columns(route):
     route.db.execute("CREATE TABLE t (a TEXT, b INT, v FLOAT8, note VARCHAR(9) DEFAULT 'new')")
     route.db.insert("t", [(f"k{n % 100}", n, 0, "old") for n in range(20_000)])
@@ -63,6 +64,7 @@ def test_a_new_table_answers_to_unquoted_names_and_tells_case_apart(route):
     assert sorted(route.db.execute("SELECT City, Flow FROM Result")) == [("A", 7), ("a", 0.5)]
 
 
+@on_fewer_routes
 def test_the_last_row_counts_for_a_new_column_s_type(route):
     keys = [*range(40_000), "007"]
     route.put("t", k=keys)
@@ -81,7 +83,8 @@ def test_a_field_that_the_table_lacks(route):
         route.put("t", k=["a"], K=["b"])
 
 
-@only_on("sqlite", "mariadb", "postgresql")  # DuckDB has no savepoints to find the row with.
+# DuckDB has no savepoints to find the row with.
+@only_on("sqlite", "mariadb", "postgresql", among=FEWER_PAIRS)
 @pytest.mark.parametrize("last", INSERTS)
 def test_a_refused_row_is_named_with_its_values(route, last):
     old = route.seed(v="FLOAT8 CHECK (v >= 0)")

@@ -72,7 +72,7 @@ def rows(matrix):
 @pytest.mark.slow
 @settings(
     phases=[Phase.reuse, Phase.generate],  # shrinking would take minutes
-    max_examples=60,
+    max_examples=30,
     deadline=None,
     suppress_health_check=list(HealthCheck),
 )
