@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+_LONGEST_TEXT = 10**12
+
 
 class Source:
     """A file's decoded text, with every line end as a line feed."""
@@ -11,6 +13,16 @@ class Source:
     def __init__(self, name: str, text: str) -> None:
         self.name = name
         self.text = text
+
+
+class TablesSource(Source):
+    """The text of a model's first, second or later tables file."""
+
+    __slots__ = ("number",)
+
+    def __init__(self, source: Source, number: int) -> None:
+        super().__init__(source.name, source.text)
+        self.number = number
 
 
 class Span(NamedTuple):
@@ -23,6 +35,16 @@ class Span(NamedTuple):
     @property
     def text(self) -> str:
         return self.source.text[self.start : self.end]
+
+    @property
+    def position(self) -> int:
+        """Where it starts among all of a model's sources. Statements are known by this."""
+        number = self.source.number if isinstance(self.source, TablesSource) else 0
+        return number * _LONGEST_TEXT + self.start
+
+    def line_seen_from(self, other: "Span") -> str:
+        """As in 'line 3', with the file's name if the other span is in another."""
+        return f"line {self.line}" + f" of {self.source.name}" * (self.source is not other.source)
 
     @property
     def one_line(self) -> str:

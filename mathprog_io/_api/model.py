@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import operator
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from mathprog_core.parsing.parser import parse_model
 from mathprog_core.solver.options import OptionValue
 from mathprog_core.source import Source
 from mathprog_core.tables.connections import named_connection
@@ -15,6 +15,7 @@ from mathprog_io._api import run
 from mathprog_io._api.logger import LoggingListener
 from mathprog_io._api.matrix import Matrix
 from mathprog_io._api.result import Result
+from mathprog_io._model.sources import parse_sources
 from mathprog_io._request.locations import (
     EngineOrUrl,
     FilePath,
@@ -36,16 +37,22 @@ Data: TypeAlias = "DataSource | Iterable[DataSource] | None"
 Database: TypeAlias = "str | EngineOrUrl"
 Dsn: TypeAlias = "Database | Iterable[Database] | Mapping[str, Database] | None"
 TableOptions: TypeAlias = Mapping[str, str | float] | None
+TablesFiles: TypeAlias = "FilePath | Iterable[FilePath] | None"
 
 
-def load(path: FilePath) -> Model:
-    """Parse and check the model in a file. Raises `ModelError`."""
-    return Model(read_source(path))
+def load(path: FilePath, *, tables: TablesFiles = None) -> Model:
+    """Parse and check the model in a file, with any tables files. Raises `ModelError`."""
+    return Model(read_source(path), *_read_tables_files(tables))
 
 
-def loads(text: str, *, name: str = "model.mod") -> Model:
-    """Parse and check a model's text. `name` stands for its file in messages."""
-    return Model(make_source(name, text))
+def loads(text: str, *, name: str = "model.mod", tables: TablesFiles = None) -> Model:
+    """As `load`, for a model's text. `name` stands for its file in messages."""
+    return Model(make_source(name, text), *_read_tables_files(tables))
+
+
+def _read_tables_files(tables: TablesFiles) -> list[Source]:
+    paths = [tables] if isinstance(tables, str | os.PathLike) else tables or ()
+    return list(map(read_source, paths))
 
 
 class Model:
@@ -54,8 +61,8 @@ class Model:
     Made by `load` or `loads`. It never changes, so any number of threads may solve it.
     """
 
-    def __init__(self, source: Source) -> None:
-        self._tree = parse_model(source)
+    def __init__(self, *sources: Source) -> None:
+        self._tree = parse_sources(sources)
 
     def solve(
         self,
@@ -199,7 +206,7 @@ class Model:
         return model_html(self._tree)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self._tree.source,)  # a syntax tree may be too deep to pickle
+        return Model, self._tree.sources  # a syntax tree may be too deep to pickle
 
 
 def _request(arguments: Mapping[str, Any]) -> Request:

@@ -13,9 +13,9 @@ from mathprog_core.errors import MathProgError, ModelError, nearest_name_hint
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.interruption import recording_signals
 from mathprog_core.matrix.solution import Status
-from mathprog_core.parsing.parser import parse_model
 from mathprog_core.syntax.statements import Constraint, Variable
 from mathprog_io._model.objects import with_constants_open
+from mathprog_io._model.sources import parse_sources
 from mathprog_io._outputs.files import NO_RANGES, has_ranges, write_files
 from mathprog_io._request.listener import Listener
 from mathprog_io._results.outcome import Outcome
@@ -168,7 +168,7 @@ class _PickledOutcome:
     def __init__(self, outcome: Outcome) -> None:
         instance = outcome.instance
         self._release, self._fields = __version__, outcome[1:]
-        self._source, self._data, self._seed = instance.model.source, instance.data, instance.seed
+        self._sources, self._data, self._seed = instance.model.sources, instance.data, instance.seed
         self._history = instance.history._replace(asked=dict(instance.history.asked))
 
     def restored(self) -> Outcome:
@@ -178,7 +178,7 @@ class _PickledOutcome:
             )
             raise MathProgError(problem, None, "To keep results for good, use save_solution.")
         data = self._data
-        model = with_constants_open(parse_model(self._source), [*data.given, *data.amendments])
+        model = with_constants_open(parse_sources(self._sources), [*data.given, *data.amendments])
         instance = Instance(model, data, seed=self._seed)
         instance.replay(self._history)
         return Outcome(instance, *self._fields)

@@ -17,7 +17,7 @@ from mathprog_io._inputs.gathering import InputReader, check_table_options, read
 from mathprog_io._outputs.files import read_solution, write_files
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.request import Request
-from mathprog_io._results.outcome import Outcome, explain, generate, solve
+from mathprog_io._results.outcome import Outcome, explain, finish, generate, solve
 
 if TYPE_CHECKING:
     from mathprog_io._outputs.store import Saving
@@ -149,7 +149,7 @@ class _Outputs:
             if saving:
                 saving.lock_early(outcome)
             if solution:
-                outcome.instance.finish(solution.rows, solution.columns, exchange, self._listener)
+                finish(outcome, exchange, self._listener)
             if saving:
                 saving.append(outcome)
         if solution:
@@ -170,7 +170,8 @@ class _Outputs:
     def with_account(self, outcome: Outcome) -> Outcome:
         """With what the run has printed, said and used so far."""
         listener, exchange = self._listener, self._exchange
-        files = [outcome.model.source.name, *self._request.data_files, *exchange.table_files]
+        sources = [source.name for source in outcome.model.sources]
+        files = [*sources, *self._request.data_files, *exchange.table_files]
         return outcome._replace(
             output="".join(listener.output),
             warnings=list(listener.warnings),

@@ -89,6 +89,7 @@ _table_option = _repeatable(
 _input_options = _together(
     click.argument("models", metavar="MODEL", nargs=-1),
     _option("-m --model", "FILE", "The model, as glpsol names it.", multiple=True),
+    _repeatable("--tables", "FILE", "Table statements and checks that are kept outside the model."),
     _repeatable(
         "-d --data",
         "FILE",

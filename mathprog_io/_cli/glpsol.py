@@ -30,7 +30,7 @@ _PROBLEM_FILES = ("--wmps", "--wfreemps", "--wlp", "--wglp")
 _SOLUTION_FILES = ("--output", "--write", "--ranges", "--save")
 WITH_VALUE = (
     *("--data", "--display", "--read", "--log", "--name", "--seed", "--tmlim", "--mipgap"),
-    *("--memlim", "--ini", "--use", *_PROBLEM_FILES, *_SOLUTION_FILES),
+    *("--memlim", "--ini", "--use", "--tables", *_PROBLEM_FILES, *_SOLUTION_FILES),
 )
 SWITCHES = ("--math", "--check", "--nomip", "--min", "--max", "--help", "--version")
 MAPPED = {
@@ -66,6 +66,7 @@ Runs a GNU MathProg model with mathprog-io and HiGHS, from a command line meant 
 
   -m, --model, --math   the input file is a MathProg model
   -d, --data FILE       a data file, in place of the model's data section (repeatable)
+  --tables FILE         table statements that are kept outside the model (repeatable)
   -y, --display FILE    where display and printf write
   -o, --output FILE     the solution, as a report
   -w, --write FILE      the solution, as plain text
@@ -196,6 +197,7 @@ def _request(files: list[str], values: dict[str, list[str]]) -> Request:
     senses = [flag == "--max" for flag in values if flag in ("--min", "--max")]
     request = Request(
         model=files[0],
+        tables=values.get("--tables", ()),
         data=values.get("--data", ()),
         check="--check" in values,
         display_file=single("--display", str),

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from mathprog_core.errors import counted
-from mathprog_core.parsing.parser import parse_model
 from mathprog_core.syntax.statements import CheckedModel
-from mathprog_core.text import read_model_source
+from mathprog_core.text import read_model_source, read_source
 from mathprog_io._api.run import export, run
 from mathprog_io._cli.console import Console, Ending
 from mathprog_io._cli.process import ExitCode
+from mathprog_io._model.sources import parse_sources
 from mathprog_io._request.request import Request
 from mathprog_io._results.outcome import written_lines
 
@@ -78,4 +78,4 @@ def perform_validation(request: Request) -> int:
 
 def load_model(request: Request, console: Console) -> CheckedModel:
     console.reading("model section", request.model)
-    return parse_model(read_model_source(request.model))
+    return parse_sources([read_model_source(request.model), *map(read_source, request.tables)])

@@ -85,6 +85,8 @@ class InputReader:
         if not self.paths and model.data_start is not None:
             self._listener.reading("data section", model.source.name)
             read_data_section(model, model.source, model.data_start, data)
+            for name in _filled_by_tables_files(model):  # the section may be a mere example
+                data.given.pop(name, None)
         self._listener.finished_reading(model.source, model.data_start if self.paths else None)
         others = self._read_data_files(self.paths, data)
         if before_statements and any(map(is_connection, others)):
@@ -188,6 +190,11 @@ def check_table_options(request: Request, more_data: Iterable[object] = ()) -> N
         paths = [location_of(each) for each in (*request.data, *more_data) if is_location(each)]
         others = filter(is_location, (request.save_solution, request.to, request.scenarios))
         refuse_unused_options(request.table_options, [*filter(_holds_tables, paths), *others])
+
+
+def _filled_by_tables_files(model: s.CheckedModel) -> list[str]:
+    tables = (each for each in model.statements if isinstance(each, s.TableIn))
+    return [d.name for t in tables if t.span.source in model.tables_files for d in t.filled]
 
 
 def _holds_tables(path: str) -> bool:

@@ -51,7 +51,7 @@ class TargetImport:
         self._finders = finders = [TableFinder(tables, model, config) for tables in targets]
         self._model, self._data, self._config = model, data, config
         self._overridden, self._listener, self._below = overridden, listener, below
-        self._objects = sorted(data_objects(model), key=lambda each: each.span.start)
+        self._objects = sorted(data_objects(model), key=lambda each: each.span.position)
         self._names = [each.name for each in self._objects]
         self._parameters = {p.name: p for p in self._objects if isinstance(p, Parameter)}
         self._filled: dict[str, str] = {}  # the place that has filled each object

@@ -85,7 +85,7 @@ def read_overrides(
         return subscript_members(model, winning_data(below, data), declaration, pending)
 
     # In the model's order, so that the sets of a grid are known when it is read.
-    for declaration in sorted(whole, key=lambda each: each.span.start):
+    for declaration in sorted(whole, key=lambda each: each.span.position):
         find_members = partial(members_of, declaration)
         if log:
             log.forget_doubts(declaration.name)

@@ -4,9 +4,9 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
-from mathprog_core.parsing.parser import parse_model
 from mathprog_core.syntax.expressions import Call, Chain, Dummy, Expression, Literal, Reference
 from mathprog_core.syntax.statements import CheckedModel, Declaration, Parameter, SetDeclaration
+from mathprog_io._model.sources import parse_sources
 
 DataObject: TypeAlias = SetDeclaration | Parameter
 
@@ -30,7 +30,7 @@ def with_constants_open(model: CheckedModel, keys: Iterable[object]) -> CheckedM
     """
     names = {str(key).partition("[")[0].strip() for key in keys}
     if constants := [name for name in names if _is_constant(model.declarations.get(name))]:
-        return parse_model(model.source, as_defaults=constants)
+        return parse_sources(model.sources, constants)
     return model
 
 

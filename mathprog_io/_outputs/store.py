@@ -17,10 +17,10 @@ from mathprog_io._outputs.stored_runs import (
     ResultTable,
     StoredRun,
     new_record,
-    new_run_id,
     outcome_fields,
     result_tables,
     selection_of,
+    with_run_id,
 )
 from mathprog_io._request.request import Request
 from mathprog_io._results.outcome import Outcome
@@ -172,8 +172,9 @@ class Saving:
             Tables(self._target, self._exchange).lock()
 
     def append(self, run: Outcome) -> None:
-        self._run_id, self._unit = new_run_id(), self._exchange.unit
-        record = {**self._record, **outcome_fields(run), "run_id": self._run_id}
+        record = with_run_id({**self._record, **outcome_fields(run)})
+        self._run_id: str = record["run_id"]
+        self._unit = self._exchange.unit
         tables = result_tables(run, self._selection) if run.solved else []
         self._store = SolutionStore(self._target, self._exchange, run.model)
         self._store.append([StoredRun(record, tables)])

@@ -4,7 +4,6 @@ import hashlib
 import os
 import time
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from mathprog_core.syntax.statements import CheckedModel, Constraint, TableOut, 
 from mathprog_core.tables.access import Columns
 from mathprog_core.tables.contract import Coded
 from mathprog_io._model.objects import key_columns, split_names
-from mathprog_io._results.outcome import Outcome
+from mathprog_io._results.outcome import Outcome, new_run_id, timestamp
 from mathprog_io._targets.catalogue import FORMAT_VERSION, RUN_FIELDS
 from mathprog_io._targets.tables import Row
 
@@ -73,9 +72,8 @@ def selection_of(only: str | Sequence[str], skip_zeros: bool) -> Selection:
 
 
 def model_hash(model: CheckedModel) -> str:
-    """Of the text above the data section, with stars for any password."""
-    text = model.source.text[: model.data_start]
-    return digest(redact_source(text, 0, len(text)))
+    """Of the text above the data section and the tables files, with stars for any password."""
+    return digest("\0".join(redact_source(text, 0, len(text)) for text in model.texts))
 
 
 def digest(text: str) -> str:
@@ -99,6 +97,7 @@ def outcome_fields(run: Outcome) -> dict[str, Any]:
     assert solution
     message = run.explanation or (solution.stopped_by and f"Stopped by the {solution.stopped_by}.")
     return _ending(solution.status.value, message, run.started) | {
+        "run_id": run.instance.history.facts.get("run_id"),
         "objective": solution.objective if solution.status.has_solution else None,
         **{f"{stage}_seconds": round(seconds, 4) for stage, seconds in run.seconds.items()},
     }
@@ -108,9 +107,9 @@ def failure_fields(message: str, started: float) -> dict[str, Any]:
     return _ending(ERROR, message, started)
 
 
-def new_run_id() -> str:
-    """Unique without asking anyone, and in the order of time when sorted."""
-    return f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"[:-3] + f"-{os.urandom(4).hex()}"
+def with_run_id(record: Row) -> Row:
+    """The record under the id that its tables files were given, or else under a new one."""
+    return {**record, "run_id": record["run_id"] or new_run_id()}
 
 
 def result_tables(run: Outcome, selection: Selection) -> list[ResultTable]:
@@ -151,10 +150,6 @@ def _ending(status: str, message: str | None, started: float) -> dict[str, Any]:
     return {
         "status": status,
         "message": redact(message)[:_LONGEST_MESSAGE].replace("\0", "") if message else None,
-        "started": _timestamp(started),
-        "finished": _timestamp(time.time()),
+        "started": timestamp(started),
+        "finished": timestamp(time.time()),
     }
-
-
-def _timestamp(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")

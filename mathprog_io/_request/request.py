@@ -31,6 +31,7 @@ class Request(NamedTuple):
     """
 
     model: str = ""
+    tables: Sequence[str] = ()
     # The data
     data: Sequence[DataSource] = ()
     settings: Sequence[str] = ()
@@ -87,7 +88,8 @@ class Request(NamedTuple):
 
         Or if it is a URL, whose password would become a folder's name.
         """
-        taken = {_file_of(path): "an input" for path in (self.model, *self.data_files)}
+        inputs = self.model, *self.tables, *self.data_files
+        taken = {_file_of(path): "an input" for path in inputs}
         if self.save_solution:
             taken[_file_of(str(self.save_solution))] = "where solutions are stored"
         if self.read_solution and self.read_solution != self.solution_files.get("write"):

@@ -6,6 +6,7 @@ import os
 import re
 import time
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -75,8 +76,32 @@ class Outcome(NamedTuple):
 def generate(instance: Instance, io: InputOutput, listener: Listener) -> Outcome:
     """Run the statements above `solve`."""
     started, began = time.time(), time.perf_counter()
+    instance.history.facts["run_started"] = timestamp(started)
+    if instance.model.run_facts(["run_id"]):  # otherwise the id is made as the run is stored
+        instance.history.facts["run_id"] = new_run_id()
     instance.generate(io, listener)
     return Outcome(instance, started, {"generate": time.perf_counter() - began})
+
+
+def finish(outcome: Outcome, io: InputOutput, listener: Listener | None = None) -> None:
+    """Run the statements below `solve`."""
+    instance, solution = outcome.instance, outcome.solved
+    assert solution
+    instance.history.facts.update(
+        run_status=solution.status.value,
+        run_gap=solution.proved_gap,
+        run_objective=float(solution.objective),
+    )
+    instance.finish(solution.rows, solution.columns, io, listener)
+
+
+def new_run_id() -> str:
+    """Unique without asking anyone, and in the order of time when sorted."""
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"[:-3] + f"-{os.urandom(4).hex()}"
+
+
+def timestamp(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")
 
 
 def solve(outcome: Outcome, options: SolverOptions, listener: Listener) -> Outcome:

@@ -89,7 +89,8 @@ class ScenarioReader:
             # Whatever else goes wrong here goes wrong on the worker, or concerns no table.
             with suppress(MathProgError):
                 read_tables_alone(model, statements, data, self._recorder, self._seed)
-            sound = [t for t in statements if not isinstance(reads.get(t.span.start), TableError)]
+            failed = {place for place, found in reads.items() if isinstance(found, TableError)}
+            sound = [each for each in statements if each.span.position not in failed]
             statements = sound if len(sound) < len(statements) else []
         return reads
 

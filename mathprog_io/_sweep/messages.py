@@ -16,9 +16,9 @@ from mathprog_io._outputs.stored_runs import ResultTable, Selection
 
 
 class SweepMessage(NamedTuple):
-    """What a worker needs for every scenario. `source` and `connected` are a `RedactedModel`'s."""
+    """What a worker needs for every scenario. `sources` and `connected` are a `RedactedModel`'s."""
 
-    source: Source
+    sources: Sequence[Source]
     connected: frozenset[int]
     options: SolverOptions
     seed: int
@@ -29,7 +29,7 @@ class SweepMessage(NamedTuple):
 class ScenarioMessage(NamedTuple):
     """One scenario's data. It mirrors `ModelData`, with the digest of each object's `PackedData`.
 
-    `tables` has the same for each `table IN` statement by its offset, or else its error.
+    `tables` has the same for each `table IN` statement by its position, or else its error.
     """
 
     given: dict[str, str]

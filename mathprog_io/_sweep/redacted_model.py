@@ -16,7 +16,7 @@ _TOKEN = rf"{STRING}|#.*|/\*(?s:.*?)\*/"
 class RedactedModel:
     """A model's text with its connections starred and its comments blanked.
 
-    `source` has every offset where the model has it, so statements are known by theirs.
+    `sources` have every character where the model's have it, so statements keep their positions.
 
     `connected` are the table statements whose arguments workers neither have nor need.
     `unneeded` names the symbolic parameters that serve only those arguments, and `shared` the
@@ -25,11 +25,11 @@ class RedactedModel:
 
     def __init__(self, model: s.CheckedModel) -> None:
         analysis = Analysis(model)
-        connected = [
-            t for t in model.statements if isinstance(t, s.TableStatement) and may_use_database(t)
-        ]
+        tables = [t for t in model.statements if isinstance(t, s.TableStatement)]
+        tables += model.replaced  # they never run, but their text is sent
+        connected = list(filter(may_use_database, tables))
         arguments = [argument for table in connected for argument in table.arguments[1:]]
-        self.connected = frozenset(table.span.start for table in connected)
+        self.connected = frozenset(table.span.position for table in connected)
         parameters = {
             used
             for argument in arguments
@@ -45,22 +45,25 @@ class RedactedModel:
         needed |= {used for shown in analysis.watched for used in (shown, *analysis.reach(shown))}
         self.unneeded = {parameter.name for parameter in parameters - needed}
         self.shared = {parameter.name for parameter in parameters & needed}
-        tables = [t for t in model.statements if isinstance(t, s.TableStatement)]
         hidden = [*arguments, *(e for p in parameters - needed for e in _values(p))]
         checked = [a for t in tables for a in t.arguments]
         checked += [e for p in parameters & needed for e in _values(p)]
-        self.source = Source(model.source.name, _scrubbed(model, hidden, checked))
+        self.sources = [
+            Source(source.name, _scrubbed(source, text, hidden, checked))
+            for source, text in zip(model.sources, model.texts, strict=True)
+        ]
 
 
 def _values(parameter: s.Parameter) -> list[Expression]:
     return list(filter(None, (parameter.assigned, parameter.default)))
 
 
-def _scrubbed(model: s.CheckedModel, hidden: list[Expression], checked: list[Expression]) -> str:
-    text = model.source.text[: model.data_start]
+def _scrubbed(
+    source: Source, text: str, hidden: list[Expression], checked: list[Expression]
+) -> str:
     redacted = redact_source(text, 0, len(text))
     hidden_at, checked_at = (
-        {place for node in nodes for place in range(node.span.start, node.span.end)}
+        {at for node in nodes if node.span.source is source for at in range(*node.span[1:])}
         for nodes in (hidden, checked)
     )
 

@@ -65,9 +65,9 @@ class Sweep:
         failed: dict[str, ResultMessage] = {}
         with exchange.unit_of_work():
             reader = ScenarioReader(self._model, request, exchange, self._listener)
-            source, connected = reader.redacted.source, reader.redacted.connected
+            sources, connected = reader.redacted.sources, reader.redacted.connected
             common = SweepMessage(
-                source, connected, request.solving(), request.seed, self._selection, __version__
+                sources, connected, request.solving(), request.seed, self._selection, __version__
             )
             for scenario in self._scenarios:
                 name = scenario.name
@@ -143,13 +143,8 @@ class Sweep:
                 store.check_symbols(outcome.tables)
             except TableError as error:
                 outcome = ResultMessage(failure_fields(str(error), time.time()))
-            record = {
-                **self._blank,
-                **outcome.fields,
-                "scenario": name,
-                "input_hash": self._hashes.get(name),
-                "run_id": results.new_run_id(),
-            }
+            own = {"scenario": name, "input_hash": self._hashes.get(name)}
+            record = results.with_run_id({**self._blank, **outcome.fields, **own})
             for path, text in outcome.files:
                 file = os.path.join(self._folder, self._folders[name], path)
                 self._writer.write_text(file, text, append=False)
@@ -195,9 +190,8 @@ def _input_hash(common: SweepMessage, inputs: ScenarioMessage) -> str:
     ]
     if options.solver != DEFAULT_SOLVER:  # format 1 hashes a HiGHS run without the name
         solver.append(options.solver)
-    return results.digest(
-        ascii((common.source.text, tuple(solver), common.seed, *common.selection, groups))
-    )
+    text = "\0".join(source.text for source in common.sources)
+    return results.digest(ascii((text, tuple(solver), common.seed, *common.selection, groups)))
 
 
 def _folder_names(names: Sequence[str]) -> dict[str, str]:

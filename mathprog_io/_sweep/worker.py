@@ -14,7 +14,6 @@ from mathprog_core.data.binding import Binding
 from mathprog_core.data.given import Given, GivenParameter, ModelData
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.evaluation.instance import Instance
-from mathprog_core.parsing.parser import parse_model
 from mathprog_core.source import Source
 from mathprog_core.syntax.statements import CheckedModel, TableStatement
 from mathprog_core.tables.access import Columns
@@ -22,6 +21,7 @@ from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.recorder import Reads, Recorder
 from mathprog_io._model.objects import column_names, distinct_names, with_constants_open
+from mathprog_io._model.sources import parse_sources
 from mathprog_io._outputs.stored_runs import (
     ResultTable,
     failure_fields,
@@ -29,7 +29,7 @@ from mathprog_io._outputs.stored_runs import (
     result_tables,
 )
 from mathprog_io._request.listener import Listener
-from mathprog_io._results.outcome import explain, generate, solve
+from mathprog_io._results.outcome import explain, finish, generate, solve
 from mathprog_io._sweep.messages import PackedData, ResultMessage, ScenarioMessage, SweepMessage
 from mathprog_io._version import __version__
 
@@ -62,7 +62,7 @@ def solve_scenario(
             run = solve(generate(instance, recorder, listener), options, listener)
             run = explain(run, options, listener)
             if run.solved:
-                instance.finish(run.solved.rows, run.solved.columns, recorder)
+                finish(run, recorder)
         except MathProgError as error:
             files = [(f"{path}.partial", text) for path, text in _files(recorder)]
             return ResultMessage(failure_fields(str(error), started), (), files, listener.warnings)
@@ -81,16 +81,18 @@ def solve_scenario(
 
 
 def _model(common: SweepMessage, inputs: ScenarioMessage) -> CheckedModel:
-    source, given = common.source, frozenset({*inputs.given, *inputs.amendments})
-    return _parsed(source.name, source.text, given, common.connected)
+    files = tuple((source.name, source.text) for source in common.sources)
+    return _parsed(files, frozenset({*inputs.given, *inputs.amendments}), common.connected)
 
 
 @lru_cache(maxsize=4)  # scenarios nearly always share their tree, which no run changes
-def _parsed(name: str, text: str, given: frozenset[str], connected: frozenset[int]) -> CheckedModel:
-    model = with_constants_open(parse_model(Source(name, text)), given)
+def _parsed(
+    files: tuple[tuple[str, str], ...], given: frozenset[str], connected: frozenset[int]
+) -> CheckedModel:
+    model = with_constants_open(parse_sources([Source(*file) for file in files]), given)
     statements = [
         replace(statement, arguments=statement.arguments[:1])
-        if isinstance(statement, TableStatement) and statement.span.start in connected
+        if isinstance(statement, TableStatement) and statement.span.position in connected
         else statement
         for statement in model.statements
     ]

@@ -146,7 +146,7 @@ class Analysis:
         self._is_arithmetic: dict[Node, bool] = {}
         self._is_random: dict[Node, bool] = {}
         self._settled: set[s.Declaration] = set()
-        self._may_draw = bool(re.search("|".join(RANDOM_FUNCTIONS), model.source.text))
+        self._may_draw = bool(re.search("|".join(RANDOM_FUNCTIONS), "".join(model.texts)))
         # `display` lists the members used so far, so for these the laziness shows.
         shown = [x for x in displayed_whole(*model.statements) if isinstance(x, s.Lazy)]
         self.watched = {x for x in shown if not getattr(x, "assigned", None)}
@@ -174,7 +174,7 @@ class Analysis:
                     found.add(part.declaration)
                 elif type(part) is e.Call and part.function in RANDOM_FUNCTIONS:
                     found.add(RANDOM)
-                elif type(part) is e.Call and part.function == "gmtime":
+                elif type(part) is e.Call and part.function in ("gmtime", *s.SOLUTION_FACTS):
                     found.add(CLOCK)
             self._mentions[node] = frozenset(found)
         return self._mentions[node]

@@ -25,7 +25,7 @@ from mathprog_core.limits import deep_recursion, with_roomy_stack
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import SolutionValues
 from mathprog_core.store.arrays import Codes, Rows
-from mathprog_core.store.symbols import Key
+from mathprog_core.store.symbols import Key, Symbol
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.tables.exchange import InputOutput
@@ -59,15 +59,17 @@ class Observer(Protocol):
 class History(NamedTuple):
     """All that an instance has taken from outside since it was made. See `Instance.replay`.
 
-    `reads` has what each `table IN` gave, by its offset, and `clock` each value of `gmtime`.
+    `reads` has what each `table IN` gave, by its position, and `clock` each value of `gmtime`.
     `solutions` has the rows' and the columns' values, once the statements below `solve` have begun.
     `asked` names the objects whose members were asked for, which may have drawn random numbers.
+    `facts` has the values of the `RUN_FACTS`, which the caller puts there as they become known.
     """
 
     reads: dict[int, Mapping[str, Given]]
     clock: list[float]
     solutions: list[tuple[SolutionValues, SolutionValues]]
     asked: dict[str, None]
+    facts: dict[str, Symbol]
 
 
 class Instance:
@@ -91,7 +93,7 @@ class Instance:
         glpsol_order: bool = False,
     ) -> None:
         self.model, self.data, self.seed = model, data, seed
-        self.history = History({}, [], [], {})
+        self.history = History({}, [], [], {}, {})
         order = self._display_order if glpsol_order else None
         tuning = tuning or Tuning()
         self.engine = Engine(model, data, seed, tuning, by_tuple=by_tuple, display_order=order)
@@ -99,6 +101,8 @@ class Instance:
         self.engine.functions["gmtime"] = Operation(
             partial(self._read_clock, self.engine.functions["gmtime"])
         )
+        for name in s.RUN_FACTS:
+            self.engine.functions[name] = Operation(partial(_fact, self.history.facts, name))
         self._twin: tuple[object, Instance] | None = None
         self._begun: list[s.Statement] = []
         self._row_count = 0
@@ -167,6 +171,7 @@ class Instance:
 
         recorder = Recorder(recorded=history.reads)
         self._replayed_clock = iter(history.clock)
+        self.history.facts.update(history.facts)
         problem = self.generate(recorder)
         for rows, columns in history.solutions:
             if len(columns.values) == len(problem.column_lower):
@@ -288,7 +293,7 @@ class Instance:
         if isinstance(statement, s.TableIn):
             if not table_statements.is_skipped(statement, self.data.overriding):
                 found = table_statements.read(engine, io, statement, self.data.overriding)
-                self.history.reads[statement.span.start] = found
+                self.history.reads[statement.span.position] = found
         elif isinstance(statement, s.TableOut):
             table_statements.write(engine, io, statement)
         elif isinstance(statement, s.Check | s.Display | s.Printf | s.For):
@@ -327,6 +332,12 @@ def subscript_members(
         parts = [e.Domain(domain.span, domain.entries, None, domain.dummies)]
     found = {dummy: codes for part in parts for dummy, codes in members(part).items()}
     return [found.get(dummy) for dummy in domain.dummies]
+
+
+def _fact(facts: Mapping[str, Symbol], name: str) -> Symbol:
+    if name not in facts:
+        raise ModelError(f"{name} has no value here, as no run has come so far")
+    return facts[name]
 
 
 def _is_written_out(statement: s.Statement) -> bool:

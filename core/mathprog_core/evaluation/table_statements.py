@@ -87,7 +87,7 @@ def _bound_references(engine: Engine, binding: Binding) -> list[Reference]:
         if found.domain:
             hint = f"Bind a scalar, as in: param chosen := {name}[...];"
             raise ModelError(f"{problem} has subscripts", None, hint)
-        if found.span.start > binding.span.start:
+        if found.span.position > binding.span.position and found not in engine.model.run_facts():
             raise ModelError(f"{problem} is declared only below this statement")
         type_ = Type.SYMBOL if found.kind == "symbolic" else Type.NUMBER
         references.append(Reference(binding.span, type_, 0, found, (), ""))

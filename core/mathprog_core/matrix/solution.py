@@ -1,5 +1,6 @@
 """A solution: its status, and the values that it gives to a problem's rows and columns."""
 
+import math
 from enum import StrEnum
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -57,6 +58,13 @@ class Solution(NamedTuple):
     stopped_by: str | None = None
     gap: float | None = None
     warnings: tuple[str, ...] = ()
+
+    @property
+    def proved_gap(self) -> float:
+        """0 for an optimum, and infinite where no bound on the objective is known."""
+        if self.status == Status.OPTIMAL:
+            return 0.0
+        return math.inf if self.gap is None else float(self.gap)
 
     def with_columns(self, order: Rows) -> "Solution":
         """The same solution, for `Problem.with_columns(order)`."""

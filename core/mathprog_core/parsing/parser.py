@@ -1,7 +1,9 @@
 """Parses a model section, in one pass, into a tree with names resolved and types checked."""
 
 import gc
+import re
 from collections.abc import Collection
+from dataclasses import replace
 
 from mathprog_core.errors import ModelError, counted, nearest_name_hint
 from mathprog_core.limits import deep_recursion
@@ -11,9 +13,9 @@ from mathprog_core.parsing.declaration_parser import DeclarationParser
 from mathprog_core.parsing.expression_parser import CONCAT, OR, UNION
 from mathprog_core.parsing.lexer import DEEPEST_NESTING, END_OF_FILE, is_name, is_string
 from mathprog_core.parsing.scope import A_VALUE, Tuple, computed_object_error
-from mathprog_core.source import Source
+from mathprog_core.source import Source, Span
 from mathprog_core.syntax import statements as s
-from mathprog_core.syntax.expressions import Call, Domain, DummyReference, Expression
+from mathprog_core.syntax.expressions import Call, Domain, DummyReference, Expression, Type
 
 _ACTIONS = ("check", "display", "printf", "for")
 _KEYWORDS = (*_ACTIONS, "set", "param", "var", "minimize", "maximize", "solve", "table", "subject")
@@ -30,6 +32,17 @@ def parse_model(source: Source, *, as_defaults: Collection[str] = ()) -> s.Check
     finally:
         if was_collecting:
             gc.enable()
+
+
+def parse_tables_file(
+    model: s.CheckedModel, source: Source, as_defaults: Collection[str] = ()
+) -> s.CheckedModel:
+    """The model with a tables file's statements.
+
+    Those that it adds above `solve` stand last there, and are still to be given their turns.
+    """
+    with deep_recursion():
+        return _TablesParser(model, source, as_defaults).model_with_file()
 
 
 class _Parser(DeclarationParser):
@@ -171,13 +184,16 @@ class _Parser(DeclarationParser):
     def _table(self) -> s.TableIn | s.TableOut:
         first = self.at - 1
         name = self.name("the name of a table")
-        self.scope.require_unused(name, self.span_at(first + 1))
+        self._name_table(name, self.span_at(first + 1))
         self.alias()
         if self.token == "OUT":
             raise self.error("an output table needs an indexing expression before OUT")
         table = self._table_out(first, name) if self.token == "{" else self._table_in(first, name)
         self.end_statement("',' or ';'")
         return table
+
+    def _name_table(self, name: str, span: Span) -> None:
+        self.scope.require_unused(name, span)
 
     def _table_arguments(self) -> tuple[Expression, ...]:
         arguments = [self.typed(CONCAT, A_VALUE, "the name of a table driver")]
@@ -221,7 +237,7 @@ class _Parser(DeclarationParser):
 
     def _require_data_taker(self, declaration: s.Valued) -> None:
         if declaration.assigned:
-            message, hint = computed_object_error(declaration)
+            message, hint = computed_object_error(declaration, self.span_at(self.at))
             raise ModelError(message, self.span_at(self.at - 1), hint)
 
     def _table_out(self, first: int, name: str) -> s.TableOut:
@@ -248,3 +264,90 @@ class _Parser(DeclarationParser):
     def _field(self) -> str:
         """A name, or any text in quotes."""
         return self.alias() if is_string(self.token) else self.name("the name of a field")
+
+
+class _TablesParser(_Parser):
+    """Parses a tables file, which sees all that the model and earlier such files declare."""
+
+    def __init__(self, model: s.CheckedModel, source: Source, as_defaults: Collection[str]) -> None:
+        super().__init__(source, as_defaults)
+        self._model = model
+        self._above, self._below = list(model.above_solve), list(model.below_solve)
+        self._replaceable = [t for t in model.statements if isinstance(t, s.TableStatement)]
+        self._replaced: list[s.TableStatement] = []
+        for declaration in model.declarations.values():
+            self.scope.declare(declaration)
+
+    def model_with_file(self) -> s.CheckedModel:
+        self._declare_run_facts()
+        while self.token not in (END_OF_FILE, "end"):
+            self._take_statement()
+        self._refuse_partial_replacement()
+        model = self._model
+        solve = [each for each in model.statements if isinstance(each, s.Solve)]
+        if self._below and not solve:
+            solve = [s.Solve(self._below[0].span)]
+        return replace(
+            model,
+            statements=(*self._above, *solve, *self._below),
+            declarations=self.scope.declarations,
+            tables_files=(*model.tables_files, self.source),
+            replaced=(*model.replaced, *self._replaced),
+        )
+
+    def _declare_run_facts(self) -> None:
+        """Only those that the file mentions, and that neither it nor the model declares."""
+        pairs = zip(self.tokens, self.tokens[1:], strict=False)
+        taken = {*self.names, *(name for keyword, name in pairs if keyword in ("set", "param"))}
+        for name, type_ in s.RUN_FACTS.items():
+            if name not in taken and (mention := re.search(rf"\b{name}\b", self.source.text)):
+                span = Span(self.source, *mention.span())
+                kind = "symbolic" if type_ is Type.SYMBOL else "numeric"
+                value = Call(span, type_, 0, name, ())
+                self.scope.declare(s.Parameter(span, name, "", None, kind, assigned=value))
+
+    def _take_statement(self) -> None:
+        if self.token == "table":
+            return self._take_table()
+        if self.token == "data":
+            hint = "Name data files with -d, or give a parameter its value with := or default."
+            raise self.error("a tables file cannot have a data section", hint)
+        if self.token in ("var", "minimize", "maximize", "subject", "subj", "s.t.") or (
+            self.token not in _KEYWORDS and self.has_label()
+        ):
+            raise self.error("variables, constraints and objectives belong in the model")
+        if not isinstance(statement := self._statement(), s.Solve):
+            (self._below if self.scope.is_solved else self._above).append(statement)
+
+    def _take_table(self) -> None:
+        """It is parsed for the side of `solve` on which it will run."""
+        name, was_solved = self.tokens[self.at + 1], self.scope.is_solved
+        is_output = "{" in self.tokens[self.at + 2 : self.at + 4]
+        namesakes = [table for table in self._replaceable if table.name == name]
+        namesakes.sort(key=lambda table: isinstance(table, s.TableOut) != is_output)
+        is_late = namesakes[0] in self._below if namesakes else was_solved or is_output
+        self.scope.is_solved = is_late
+        table = self._statement()
+        self.scope.is_solved = was_solved
+        side = self._below if is_late else self._above
+        if namesakes:
+            side[side.index(namesakes[0])] = table
+            self._replaceable.remove(namesakes[0])
+            self._replaced.append(namesakes[0])
+        else:
+            side.append(table)
+
+    def _name_table(self, name: str, span: Span) -> None:
+        if all(table.name != name for table in self._replaceable):
+            super()._name_table(name, span)
+
+    def _refuse_partial_replacement(self) -> None:
+        """Which of several tables with one name is meant cannot be told, unless all are."""
+        gone = {(table.name, type(table)) for table in self._replaced}
+        for table in self._replaceable:
+            if (table.name, type(table)) in gone:
+                raise ModelError(
+                    f"{self.source.name} replaces another table {table.name}, but not this one",
+                    table.span,
+                    "Give it a statement for each table of that name, in the same order.",
+                )

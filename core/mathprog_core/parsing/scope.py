@@ -25,7 +25,7 @@ class Scope:
 
     def require_unused(self, name: str, span: Span) -> None:
         if earlier := self.declarations.get(name):
-            hint = f"It is the {kind_of(earlier)} on line {earlier.span.line}."
+            hint = f"It is the {kind_of(earlier)} on {earlier.span.line_seen_from(span)}."
             raise ModelError(f"{name} is already declared", span, hint)
 
     def declare(self, declaration: Declaration) -> None:
@@ -101,13 +101,14 @@ def subscript_count_error(declaration: Declaration, given: int, span: Span) -> M
     return ModelError(
         f"{declaration.name} takes {wanted}, but has {given or 'none'} here",
         span,
-        f"It is declared as {declaration.name}{domain} on line {declaration.span.line}.",
+        f"It is declared as {declaration.name}{domain} on {declaration.span.line_seen_from(span)}.",
     )
 
 
-def computed_object_error(declaration: s.Valued) -> tuple[str, str]:
+def computed_object_error(declaration: s.Valued, span: Span | None = None) -> tuple[str, str]:
     """The message and the hint for data given to an object that the model computes."""
-    hint = f"To let data replace the value on line {declaration.span.line}, write default for :=."
+    line = declaration.span.line_seen_from(span or declaration.span)
+    hint = f"To let data replace the value on {line}, write default for :=."
     message = f"{declaration.name} takes no data: the model computes it"
     return message, hint if declaration.assigned else ""
 

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import takewhile
 from typing import NamedTuple, TypeAlias
 
 from mathprog_core.source import Source, Span
-from mathprog_core.syntax.expressions import Domain, Dummy, Expression, Type, node
+from mathprog_core.syntax.expressions import Call, Domain, Dummy, Expression, Type, node
+
+RUN_FACTS = {
+    **dict.fromkeys(("run_id", "run_started", "run_status"), Type.SYMBOL),
+    **dict.fromkeys(("run_gap", "run_objective"), Type.NUMBER),
+}
+"""The parameters that a tables file is given. Each is computed by a function of its own name."""
+SOLUTION_FACTS = ("run_status", "run_gap", "run_objective")
 
 
 @node
@@ -209,15 +216,32 @@ class TableOut(TableStatement):
 
 @node
 class CheckedModel:
-    """A parsed model section.
+    """A parsed model section, with the statements of any tables files among its own.
 
     `data_start` is the offset in `source` just past `data;`, if it has a data section.
+    `replaced` are the table statements in whose place a tables file has put another.
     """
 
     source: Source
     statements: tuple[Statement, ...]
     declarations: Mapping[str, Declaration]
     data_start: int | None
+    tables_files: tuple[Source, ...] = ()
+    replaced: tuple[TableStatement, ...] = ()
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return self.source, *self.tables_files
+
+    @property
+    def texts(self) -> list[str]:
+        """The text of each source, without the data section."""
+        return [self.source.text[: self.data_start], *(each.text for each in self.tables_files)]
+
+    def run_facts(self, names: Iterable[str] = RUN_FACTS) -> list[Parameter]:
+        """Those of these `RUN_FACTS` that its tables files are given."""
+        named = (each for each in map(self.declarations.get, names) if isinstance(each, Parameter))
+        return [p for p in named if isinstance(p.assigned, Call) and p.assigned.function == p.name]
 
     @property
     def above_solve(self) -> tuple[Statement, ...]:

@@ -22,7 +22,7 @@ from mathprog_core.tables.exchange import Exchange, InputOutput
 from mathprog_core.tables.registry import load_driver, target_kind_of
 
 Reads: TypeAlias = Mapping[int, Mapping[str, Given] | TableError]
-"""What each `table IN` statement read, or its error, by the statement's offset in the model."""
+"""What each `table IN` statement read, or its error, by the statement's position in the model."""
 
 _TERMINAL = ("/dev/stdout", "/dev/stderr", "/dev/tty")
 
@@ -57,7 +57,7 @@ class Recorder(InputOutput):
 
     def read(self, binding: Binding, symbols: Symbols) -> Mapping[str, Given]:
         assert binding.span
-        exchange, offset = self._exchange, binding.span.start
+        exchange, offset = self._exchange, binding.span.position
         if exchange and (self._recorded is None or self._reads_back(binding)):
             if binding not in self._known:
                 self._known[binding] = self._read_through(exchange, binding, symbols)

@@ -179,7 +179,7 @@ class Findings:
 
     def undefined(self, error: ModelError, node: e.Expression, row: Frame) -> None:
         """An operation, such as a division, fails in this row. Its other rows are not listed."""
-        if self._is_new((node.span.start, node.span.end)):
+        if self._is_new((node.span.position, node.span.end)):
             if error.span:
                 error.hints.append(f"That is in {self.subject} at {place_text(error.span)}.")
             self._note(self.subject, "error", error, node, row)

@@ -118,6 +118,8 @@ class Tracer:
         return verdicts
 
     def _by_parts(self, node: e.Expression, frame: Frame) -> Mask:
+        if isinstance(node, e.Call) and node.function in s.SOLUTION_FACTS:
+            return np.zeros(frame.size, bool)
         if isinstance(node, e.Chain) and node.type is Type.LOGICAL:
             return self._in_turn(node, frame)
         if isinstance(node, e.Conditional):

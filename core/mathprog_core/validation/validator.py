@@ -51,6 +51,7 @@ class Validator:
         self._instance = Instance(model, data, seed=seed)
         self._engine = engine = self._instance.engine
         self._unreliable = UnreliableObjects(engine, log)
+        self._instance.history.facts.update(run_id="none", run_started="1970-01-01T00:00:00+00:00")
         self._findings = Findings(engine, io, log)
         self._tracer = Tracer(engine, self._unreliable, self._findings)
         self._given = GivenChecker(engine, log, self._unreliable, self._tracer)

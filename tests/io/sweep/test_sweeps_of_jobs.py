@@ -1,0 +1,26 @@
+"""Sweeps with tables files, a job file, named connections and the gate."""
+
+from pathlib import Path
+
+import mathprog_io
+
+MODEL = "set I; param cap{I}; param price; var x{i in I} <= cap[i];"
+MODEL += "maximize gain: sum{i in I} price * x[i];"
+
+
+def test_a_sweep_takes_tables_files_and_sees_them_change(cluster):
+    def sweep(tables):
+        Path("t.mod").write_text(tables)
+        return mathprog_io.loads(MODEL, tables="t.mod").sweep(
+            scenarios={"low": {"price": 1}, "high": {"price": 5}},
+            save_solution="runs",
+            scheduler=cluster.address,
+        )
+
+    Path("caps.csv").write_text("i,cap\na,3\nb,4\n")
+    tables = 'table caps IN "CSV" "caps.csv": I <- [i], cap; solve; printf run_id;'
+    done = sweep(tables)
+    assert done["objective"].tolist() == [7, 35]
+    assert Path("sweep-output/low/display.txt").read_text() == done["run_id"][0]
+    assert sweep(tables).skipped.all()
+    assert not sweep(tables + "check card(I) = 2;").skipped.any()
