@@ -71,6 +71,7 @@ class Model:
         dsn: Dsn = None,
         time_limit: float | None = None,
         mip_gap: float | None = None,
+        require_gap: float | None = None,
         relax: bool = False,
         highs: Mapping[str, OptionValue] | None = None,
         solver: str = "highs",
@@ -90,6 +91,7 @@ class Model:
         `data` is a data file, a mapping of names to values, or a list of these. A mapping
         overrides files and tables. `dsn` is what `--dsn` takes, or a mapping of names to URLs.
         A SQLAlchemy Engine or URL serves wherever a database's URL does.
+        A solution that is not proved to be within `require_gap` counts as none.
         `relax` drops integrality. `solver` is "highs", "gurobi" or "cplex", and `solver_options`
         holds its own options; `highs` does so for HiGHS.
 
@@ -174,6 +176,7 @@ class Model:
         dsn: Dsn = None,
         time_limit: float | None = None,
         mip_gap: float | None = None,
+        require_gap: float | None = None,
         relax: bool = False,
         highs: Mapping[str, OptionValue] | None = None,
         solver: str = "highs",
@@ -231,6 +234,12 @@ def _seed(seed: int) -> int:
         raise TypeError(f"seed takes an integer, not {seed!r}") from None
 
 
+def _required_gap(gap: float | None) -> float | None:
+    if gap is not None and not gap >= 0:
+        raise ValueError(f"require_gap takes a fraction such as 0.01, not {gap!r}")
+    return None if gap is None else float(gap)
+
+
 def _table_options(options: TableOptions) -> dict[str, str]:
     if not isinstance(options, Mapping | None):
         raise TypeError(f"table_options takes a mapping of names to values, not {options!r}")
@@ -268,4 +277,5 @@ _CONVERSIONS: dict[str, Callable[[Any], Any]] = {
     "table_options": _table_options,
     "dsn": _connections,
     "seed": _seed,
+    "require_gap": _required_gap,
 }

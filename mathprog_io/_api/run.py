@@ -48,6 +48,7 @@ def run(model: CheckedModel, request: Request, listener: Listener) -> Outcome:
     else:
         path, like_glpsol = request.read_solution, request.like_glpsol
         solution = read_solution(path, instance, listener, like_glpsol=like_glpsol)
+        listener.solution = solution = solution.gated(options.required_gap)
         outcome = outcome._replace(solution=solution)
 
     with exchange.keeping_unsaved_files():

@@ -116,6 +116,12 @@ _solver_options = _together(
     _seed_option,
     _option("--tmlim time_limit", "SECONDS", "Limit the solver's time.", parse_seconds),
     _option("--mipgap mip_gap", "GAP", "Stop a MIP at this relative gap (default 0).", parse_gap),
+    _option(
+        "--require-gap",
+        "GAP",
+        "End as if without a solution, unless it is proved to be within this relative gap.",
+        parse_gap,
+    ),
     _option("--nomip relax", None, "Treat integer variables as continuous."),
     click.option(
         "--solver",
@@ -178,7 +184,7 @@ def run(**flags: Any) -> int:
       0  solved (or checked)
       1  a fault in the model, its data or a table
       2  a fault in the command line
-      3  no solution: infeasible, unbounded, or out of time without one
+      3  no solution: infeasible, unbounded, out of time without one, or outside --require-gap
     """
 
     def take_paths(*names: str) -> dict[str, str]:

@@ -44,6 +44,7 @@ class Request(NamedTuple):
     read_solution: FilePath | None = None
     time_limit: float | None = None
     mip_gap: float | None = None
+    require_gap: float | None = None
     relax: bool = False
     highs: Mapping[str, OptionValue] = MappingProxyType({})
     solver: str = DEFAULT_SOLVER
@@ -75,9 +76,10 @@ class Request(NamedTuple):
 
     def solving(self, log: Callable[[str], None] | None = None) -> SolverOptions:
         highs, own = dict(self.highs), dict(self.solver_options)
-        return SolverOptions(
+        options = SolverOptions(
             self.time_limit, self.mip_gap, self.relax, highs, log, self.solver, own
         )
+        return options._replace(required_gap=self.require_gap)
 
     @property
     def data_files(self) -> list[str]:

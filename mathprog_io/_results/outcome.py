@@ -111,7 +111,8 @@ def solve(outcome: Outcome, options: SolverOptions, listener: Listener) -> Outco
     listener.solving(problem)
     began = time.perf_counter()
     follow = listener.progressed if listener.follows_solver else None
-    solution = listener.solution = solving.solve(problem, options, follow)
+    solution = solving.solve(problem, options, follow).gated(options.required_gap)
+    listener.solution = solution
     seconds = {**outcome.seconds, "solve": time.perf_counter() - began}
     listener.solved(problem, solution)
     for warning in solution.warnings:
@@ -155,6 +156,8 @@ def size_text(problem: Problem) -> str:
 
 
 def why_unsolved(solution: Solution) -> str:
+    if solution.held_back:
+        return solution.held_back
     if solution.status in _WITHOUT_SOLUTION:
         return _WITHOUT_SOLUTION[solution.status]
     if solution.stopped_by:

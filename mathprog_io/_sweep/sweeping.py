@@ -190,6 +190,8 @@ def _input_hash(common: SweepMessage, inputs: ScenarioMessage) -> str:
     ]
     if options.solver != DEFAULT_SOLVER:  # format 1 hashes a HiGHS run without the name
         solver.append(options.solver)
+    if options.required_gap is not None:
+        solver.append(options.required_gap)
     text = "\0".join(source.text for source in common.sources)
     return results.digest(ascii((text, tuple(solver), common.seed, *common.selection, groups)))
 

@@ -4,6 +4,8 @@ import math
 from enum import StrEnum
 from typing import Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
 from mathprog_core.store.arrays import Array, Numbers, Rows
 
 # The values of `.status`.
@@ -48,6 +50,7 @@ class Solution(NamedTuple):
     The objective includes its constant; the value of its row does not. A "mip" solution has zeros
     for duals and statuses, an "interior" one for statuses. `stopped_by` is "time limit", "MIP gap"
     or the like when the solve ended before it had proved its answer. `warnings` are for the user.
+    `held_back` says why a solution that was found counts as none.
     """
 
     status: Status
@@ -58,6 +61,7 @@ class Solution(NamedTuple):
     stopped_by: str | None = None
     gap: float | None = None
     warnings: tuple[str, ...] = ()
+    held_back: str | None = None
 
     @property
     def proved_gap(self) -> float:
@@ -65,6 +69,21 @@ class Solution(NamedTuple):
         if self.status == Status.OPTIMAL:
             return 0.0
         return math.inf if self.gap is None else float(self.gap)
+
+    def gated(self, required_gap: float | None) -> "Solution":
+        """This solution if it is proved to be within the gap, or else none."""
+        if required_gap is None or not self.status.has_solution or self.proved_gap <= required_gap:
+            return self
+        gap = "an unknown gap" if self.gap is None else f"a gap of {100 * self.gap:.4g}%"
+        reason = f"the best one found, with the objective {self.objective:.10g}, has {gap}"
+        reason += f" after the {self.stopped_by} stopped the solver" * bool(self.stopped_by)
+        reason += f", and at most {100 * required_gap:.4g}% is required"
+        rows, columns = (
+            SolutionValues(*map(np.zeros_like, each)) for each in (self.rows, self.columns)
+        )
+        return self._replace(
+            status=Status.UNDEFINED, objective=0.0, rows=rows, columns=columns, held_back=reason
+        )
 
     def with_columns(self, order: Rows) -> "Solution":
         """The same solution, for `Problem.with_columns(order)`."""

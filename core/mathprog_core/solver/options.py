@@ -24,7 +24,8 @@ class SolverOptions(NamedTuple):
 
     `relax` drops integrality. `solver_options` holds the solver's own options, whose values may be
     text; so does `highs`, for HiGHS alone. `log` receives the solver's log in pieces that carry
-    their own line ends. `threads` is a default, which an own option overrides.
+    their own line ends. `threads` is a default, which an own option overrides. A solution
+    that is not proved to be within `required_gap` of the optimum counts as none.
     """
 
     time_limit: float | None = None
@@ -35,6 +36,7 @@ class SolverOptions(NamedTuple):
     solver: str = DEFAULT_SOLVER
     solver_options: Mapping[str, OptionValue] = MappingProxyType({})
     threads: int | None = None
+    required_gap: float | None = None
 
     @property
     def own_options(self) -> dict[str, OptionValue]:

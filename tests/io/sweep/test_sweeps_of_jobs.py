@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import mathprog_io
+from tests.support.commands import HARD_OPTIMUM
 
 MODEL = "set I; param cap{I}; param price; var x{i in I} <= cap[i];"
 MODEL += "maximize gain: sum{i in I} price * x[i];"
@@ -24,3 +25,13 @@ def test_a_sweep_takes_tables_files_and_sees_them_change(cluster):
     assert Path("sweep-output/low/display.txt").read_text() == done["run_id"][0]
     assert sweep(tables).skipped.all()
     assert not sweep(tables + "check card(I) = 2;").skipped.any()
+
+
+def test_the_gate_holds_a_scenario_back_and_is_one_of_its_inputs(sweep):
+    Path("m.mod").write_text(HARD_OPTIMUM)
+    Path("s.csv").write_text("scenario\nbase\n")
+    flags = "m.mod", "--highs", "mip_max_improving_sols=1"
+    done = sweep(*flags, "--require-gap", "1e-6")
+    assert done.code == 3
+    assert "at most 0.0001% is required" in done.err
+    assert sweep(*flags, "--require-gap", "1").code == 0
