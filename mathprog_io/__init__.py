@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from mathprog_io._version import __version__ as __version__
 
 __all__ = [
+    "Job",
     "MathProgError",
     "Matrix",
     "Model",
@@ -21,6 +22,7 @@ __all__ = [
     "TableError",
     "Validation",
     "load",
+    "load_job",
     "loads",
     "report",
 ]
@@ -33,6 +35,7 @@ if _TYPE_CHECKING:
     from mathprog_io._api.model import Model, load, loads
     from mathprog_io._api.result import Result
     from mathprog_io._api.validation import Validation
+    from mathprog_io._cli.job import Job, load_job
     from mathprog_io._report.stored_page import report
 else:
     # Each name is imported at its first use, so that importing the package costs nothing.
@@ -41,6 +44,7 @@ else:
         "SolverError": "mathprog_core.solver.options",
         "Status": "mathprog_core.matrix.solution",
         **dict.fromkeys(("Model", "load", "loads"), "mathprog_io._api.model"),
+        **dict.fromkeys(("Job", "load_job"), "mathprog_io._cli.job"),
         "Matrix": "mathprog_io._api.matrix",
         "report": "mathprog_io._report.stored_page",
         "Result": "mathprog_io._api.result",

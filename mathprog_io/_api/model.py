@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mathprog_core.solver.options import OptionValue
 from mathprog_core.source import Source
-from mathprog_core.tables.connections import named_connection
 from mathprog_core.text import make_source, read_source
 from mathprog_io._api import run
 from mathprog_io._api.logger import LoggingListener
@@ -17,13 +16,12 @@ from mathprog_io._api.matrix import Matrix
 from mathprog_io._api.result import Result
 from mathprog_io._model.sources import parse_sources
 from mathprog_io._request.locations import (
-    EngineOrUrl,
+    Dsn,
     FilePath,
     Location,
-    database_location,
-    is_engine_or_url,
+    connections_of,
     is_location,
-    refuse_connection_object,
+    with_named_connections,
 )
 from mathprog_io._request.request import DataSource, Request
 
@@ -34,8 +32,6 @@ if TYPE_CHECKING:
     from mathprog_io._api.validation import Validation
 
 Data: TypeAlias = "DataSource | Iterable[DataSource] | None"
-Database: TypeAlias = "str | EngineOrUrl"
-Dsn: TypeAlias = "Database | Iterable[Database] | Mapping[str, Database] | None"
 TableOptions: TypeAlias = Mapping[str, str | float] | None
 TablesFiles: TypeAlias = "FilePath | Iterable[FilePath] | None"
 
@@ -60,6 +56,8 @@ class Model:
 
     Made by `load` or `loads`. It never changes, so any number of threads may solve it.
     """
+
+    _job_fields: Mapping[str, Any] = {}  # what a job asks for that the methods have no argument for
 
     def __init__(self, *sources: Source) -> None:
         self._tree = parse_sources(sources)
@@ -223,7 +221,7 @@ def _request(arguments: Mapping[str, Any]) -> Request:
     for name, convert in _CONVERSIONS.items():
         if name in fields:
             fields[name] = convert(fields[name])
-    return Request(**fields)
+    return Request(**arguments["self"]._job_fields, **with_named_connections(fields))
 
 
 def _seed(seed: int) -> int:
@@ -246,36 +244,17 @@ def _table_options(options: TableOptions) -> dict[str, str]:
     return {str(name): str(value) for name, value in (options or {}).items()}
 
 
-def _sources(data: Any) -> list[DataSource]:
+def sources_of(data: Any) -> list[DataSource]:
     if data is None:
         return []
     is_single = is_location(data) or isinstance(data, bytes | Mapping) or hasattr(data, "iloc")
     return [data] if is_single or not isinstance(data, Iterable) else list(data)
 
 
-def _connections(dsn: Any) -> list[str]:
-    if dsn is None:
-        return []
-    if isinstance(dsn, Mapping):
-        return [named_connection(name, _connection(each)) for name, each in dsn.items()]
-    is_single = is_location(dsn) or not isinstance(dsn, Iterable)
-    return [_connection(dsn)] if is_single else list(map(_connection, dsn))
-
-
-def _connection(database: object) -> str:
-    if is_engine_or_url(database):
-        return database_location(database)
-    if not isinstance(database, str):
-        refuse_connection_object(database)
-        kind = type(database).__name__
-        raise TypeError(f"dsn takes a URL or a SQLAlchemy Engine, not an object of type {kind}")
-    return database
-
-
 _CONVERSIONS: dict[str, Callable[[Any], Any]] = {
-    "data": _sources,
+    "data": sources_of,
     "table_options": _table_options,
-    "dsn": _connections,
+    "dsn": connections_of,
     "seed": _seed,
     "require_gap": _required_gap,
 }

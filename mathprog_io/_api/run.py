@@ -11,7 +11,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from mathprog_core.evaluation.instance import Instance
-from mathprog_core.syntax.statements import CheckedModel
+from mathprog_core.syntax.expressions import Literal
+from mathprog_core.syntax.statements import CheckedModel, TableOut
+from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.exchange import Exchange
 from mathprog_io._inputs.gathering import InputReader, check_table_options, read_tables_alone
 from mathprog_io._outputs.files import read_solution, write_files
@@ -28,6 +30,10 @@ def run(model: CheckedModel, request: Request, listener: Listener) -> Outcome:
     exchange, options = listener.open_exchange(request.dsn), request.solving(listener.solver_log)
     will_solve = not request.check and request.read_solution is None
     check_table_options(request)
+    if not request.check:  # the statements above solve may write, before these are tried
+        tables = (each for each in model.below_solve if isinstance(each, TableOut))
+        names = (a.value for t in tables for a in t.arguments[1:2] if isinstance(a, Literal))
+        Connections(request.dsn).refuse_faulty(map(str, names))
     if will_solve and options.needs_checking:
         from mathprog_core.solver.solving import check_options
 

@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 
 import click
 
+from mathprog_core.errors import MathProgError
 from mathprog_core.redaction import redact
+from mathprog_io._request.locations import with_named_connections
 from mathprog_io._request.request import Request, parse_gap, parse_seconds, parse_seed
 from mathprog_io._version import __version__
 
@@ -71,7 +73,8 @@ def _table_options(texts: Sequence[str]) -> dict[str, str]:
     options: dict[str, str] = {}
     for name, _, value in (text.partition("=") for text in _assignments(texts)):
         if options.setdefault(name.strip().casefold(), value) != value:
-            raise ValueError(f"{name.strip()} is given twice")
+            hint = "To give the input and the results one each, put input. or results. in front"
+            raise ValueError(f"{name.strip()} is given twice. {hint}")
     return options
 
 
@@ -83,8 +86,14 @@ _TARGET = "a database URL, a folder for CSV files, or an .xlsx file"
 _table_option = _repeatable(
     "--table-option table_options",
     "NAME=VALUE",
-    "A driver option for tables that have no statement, as in schema=plan.",
+    "A driver option for tables that have no statement, as in schema=plan. With input. or"
+    " results. in front, it is only for those.",
     _table_options,
+)
+_dsn_option = _repeatable(
+    "--dsn",
+    "[NAME=]URL",
+    "The database for the model's tables, or for the connection NAME, which dsn:NAME stands for.",
 )
 _input_options = _together(
     click.argument("models", metavar="MODEL", nargs=-1),
@@ -96,11 +105,7 @@ _input_options = _together(
         "A data file, a folder, workbook or database of tables, or otoole's config, in place of"
         " the data section.",
     ),
-    _repeatable(
-        "--dsn",
-        "[NAME=]URL",
-        "The database for the model's tables, or those whose connection is NAME.",
-    ),
+    _dsn_option,
     _repeatable(
         "--set settings",
         "NAME=VALUE",
@@ -146,10 +151,39 @@ _saving_options = _together(
 )
 
 
+class _RequestCommand(click.Command):
+    """A command whose options may come from a job file, and whose targets may be `dsn:NAME`."""
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        for flag, metavar, help in (
+            ("--job", "FILE.toml", "Take options from this file. The command line overrides them."),
+            ("--env", "NAME", "Let the job file's table [env.NAME] override its other options."),
+        ):
+            self.params.append(click.Option([flag], metavar=metavar, help=help, expose_value=False))
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            if any(word.partition("=")[0] in ("--job", "--env") for word in args):
+                from mathprog_io._cli.job_options import parse_with_job
+
+                parse_with_job(commands, ctx, args, super().parse_args)
+            else:
+                super().parse_args(ctx, args)
+            ctx.params = with_named_connections(ctx.params)
+        except MathProgError as error:
+            click.echo(error, err=True)
+            ctx.exit(click.UsageError.exit_code)
+        return ctx.args
+
+
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, "--version", message="%(prog)s %(version)s")
 def commands() -> None:
     """Run GNU MathProg models against databases and files, and solve them with HiGHS."""
+
+
+commands.command_class = _RequestCommand
 
 
 @commands.command(short_help="Read a model's data, solve it, and write its results.")
@@ -186,22 +220,17 @@ def run(**flags: Any) -> int:
       2  a fault in the command line
       3  no solution: infeasible, unbounded, out of time without one, or outside --require-gap
     """
-
-    def take_paths(*names: str) -> dict[str, str]:
-        return {name: path for name in names if (path := flags.pop(name)) is not None}
-
-    problem_files = take_paths("wmps", "wfreemps", "wlp", "wglp")
-    solution_files = take_paths("output", "write", "ranges")
-    request = _request(**flags, problem_files=problem_files, solution_files=solution_files)
+    files = take_files(flags)
+    request = _request(**files, **flags)
     if complaint := request.clash():
         raise click.UsageError(f"{complaint}.")
     if request.save_solution is None and (
         request.save_only or request.skip_zeros or request.scenario
     ):
         raise click.UsageError("--save-only, --skip-zeros and --scenario need --save-solution.")
-    if request.save_solution is not None and request.check:
+    if request.save_solution is not None and request.check and not request.job:
         raise click.UsageError("--check does not solve, so there is no solution to save.")
-    if request.report is not None and request.check:
+    if request.report is not None and request.check and not request.job:
         raise click.UsageError("--check does not solve, so there is nothing to report.")
 
     from mathprog_io._cli.perform import perform_run
@@ -298,6 +327,7 @@ def sweep(**flags: Any) -> int:
 @_option("--to report", "FILE.html", "The page to write.", required=True)
 @_repeatable("--runs", "NAMES", "Only these scenarios or run ids: --runs 'base,tax*'.")
 @_repeatable("--show", "NAMES", "Put these variables first.")
+@_dsn_option
 @_table_option
 def report(target: str, runs: tuple[str, ...], **flags: Any) -> int:
     """Write one web page, which opens offline, on the runs that are stored in TARGET.
@@ -309,6 +339,18 @@ def report(target: str, runs: tuple[str, ...], **flags: Any) -> int:
     return perform_report(Request(**flags), target, runs)
 
 
+def take_files(flags: dict[str, Any]) -> dict[str, Any]:
+    """Take out the flags of the files that `run` writes, and return them as a request's fields."""
+
+    def take_paths(*names: str) -> dict[str, str]:
+        return {name: path for name in names if (path := flags.pop(name, None)) is not None}
+
+    return {
+        "problem_files": take_paths("wmps", "wfreemps", "wlp", "wglp"),
+        "solution_files": take_paths("output", "write", "ranges"),
+    }
+
+
 def _request(models: Sequence[str], model: Sequence[str], **flags: Any) -> Request:
     paths, seed = [*models, *model], flags.pop("seed", {})
     if not paths:
@@ -318,7 +360,7 @@ def _request(models: Sequence[str], model: Sequence[str], **flags: Any) -> Reque
     return Request(paths[0], **seed, **flags)
 
 
-@commands.command()
+@commands.command(cls=click.Command)
 @click.argument("name", required=False)
 def drivers(name: str | None) -> None:
     """List the table drivers, or show how to use the one called NAME."""

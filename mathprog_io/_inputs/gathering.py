@@ -21,6 +21,7 @@ from mathprog_io._model.objects import data_objects, with_constants_open
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.locations import (
     DATABASE_SUFFIXES,
+    INPUT,
     is_connection,
     is_location,
     is_text_file,
@@ -53,6 +54,8 @@ class InputReader:
             from mathprog_io._inputs.overrides import parse_setting
 
             self.mappings += [dict([parse_setting(setting)]) for setting in request.settings]
+        for warning in request.connections_as_paths():
+            exchange.warn(warning)
         exchange.check_connections(model)
 
     def read(
@@ -137,8 +140,9 @@ class InputReader:
 
         config, targets = read_configs(list(filter(_is_config, paths))), []
         for path in filterfalse(_is_config, paths):
-            targets.append(Tables(open_target(path, self._request.table_options), self._exchange))
-            self._listener.reading("data section", targets[-1].target.place)
+            target = open_target(path, self._request.table_options, INPUT)
+            targets.append(Tables(target, self._exchange))
+            self._listener.reading("data section", target.place)
             targets[-1].begin_reading()
         TargetImport(self._model, targets, config, data, self._listener, overridden, below).run()
 
@@ -188,8 +192,9 @@ def check_table_options(request: Request, more_data: Iterable[object] = ()) -> N
         from mathprog_io._targets.target import refuse_unused_options
 
         paths = [location_of(each) for each in (*request.data, *more_data) if is_location(each)]
-        others = filter(is_location, (request.save_solution, request.to, request.scenarios))
-        refuse_unused_options(request.table_options, [*filter(_holds_tables, paths), *others])
+        inputs = [*filter(_holds_tables, paths), *filter(is_location, [request.scenarios])]
+        results = filter(is_location, (request.save_solution, request.to))
+        refuse_unused_options(request.table_options, list(results), inputs)
 
 
 def _filled_by_tables_files(model: s.CheckedModel) -> list[str]:

@@ -17,7 +17,13 @@ from mathprog_io._report.constraints import page_constraints, with_duals
 from mathprog_io._report.page import Page
 from mathprog_io._report.variables import SINGLE_VARIABLES, page_variables
 from mathprog_io._request.listener import Listener
-from mathprog_io._request.locations import FilePath, Location
+from mathprog_io._request.locations import (
+    Dsn,
+    FilePath,
+    Location,
+    connections_of,
+    with_named_connections,
+)
 from mathprog_io._results.members import Subscript, Values, matching, natural_key
 from mathprog_io._targets.catalogue import stored_objects, stored_runs
 from mathprog_io._targets.tables import Row, Tables
@@ -31,13 +37,16 @@ def report(
     runs: str | Sequence[str] = (),
     show: str | Sequence[str] = (),
     table_options: Mapping[str, str] | None = None,
+    dsn: Dsn = None,
 ) -> None:
     """Write a web page that compares the runs stored in a database, a folder or a workbook.
 
     `runs` chooses among them by scenario or run_id, as in "base,tax*". The variables that `show`
-    names come first on the page. It needs the `report` extra.
+    names come first on the page. `dsn` may define a target like "dsn:runs". It needs the
+    `report` extra.
     """
     listener = Listener()
+    target = with_named_connections({"target": target, "dsn": connections_of(dsn)})["target"]
     runs, show = ([each] if isinstance(each, str) else each for each in (runs, show))
     write_stored_report(target, to, runs, show, table_options or {}, listener)
     for message in listener.warnings:

@@ -1,6 +1,6 @@
 """How a run tells its caller what it is doing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from mathprog_core.evaluation.instance import StatementCost
@@ -10,7 +10,7 @@ from mathprog_core.redaction import redact
 from mathprog_core.solver.options import Progress
 from mathprog_core.source import Source
 from mathprog_core.syntax.statements import Statement
-from mathprog_core.tables.connections import Connections
+from mathprog_core.tables.connections import Connections, Dsns
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.unit import Written
 
@@ -40,7 +40,7 @@ class Listener:
         self.output: list[str] = []
         self.committed: list[Written] = []
 
-    def open_exchange(self, dsn: Sequence[str] = ()) -> Exchange:
+    def open_exchange(self, dsn: Dsns = ()) -> Exchange:
         """The link to real tables and files, whose text, warnings and writes come here."""
         exchange = Exchange(self.warn, Connections(dsn), self.display, self.standard_output)
         exchange.committed = self.committed

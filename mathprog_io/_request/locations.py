@@ -8,11 +8,19 @@ from __future__ import annotations
 import os
 import re
 import sys
-from typing import TYPE_CHECKING, TypeAlias, TypeGuard
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 from mathprog_core.errors import TableError
 from mathprog_core.redaction import shown_location
-from mathprog_core.tables.connections import EngineLocation
+from mathprog_core.tables.connections import (
+    NAME_PREFIX,
+    Connections,
+    Dsns,
+    EngineLocation,
+    SpareConnection,
+    named_connection,
+)
 
 if TYPE_CHECKING:
     import sqlalchemy
@@ -21,8 +29,14 @@ if TYPE_CHECKING:
 EngineOrUrl: TypeAlias = "sqlalchemy.Engine | sqlalchemy.URL"
 FilePath: TypeAlias = str | os.PathLike[str]
 Location: TypeAlias = "FilePath | EngineOrUrl"
+Database: TypeAlias = "str | EngineOrUrl"
+Dsn: TypeAlias = "Database | Iterable[Database] | Mapping[str, Database] | None"
 
 DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
+INPUT, RESULTS = "input.", "results."
+"""In front of a table option's name, these limit it to what is read or to what is stored."""
+MAY_GO_UNUSED = "?"
+"""Ends the name of a job's table option that may be meant for another command's tables."""
 
 _LIKE_AN_ADDRESS = (
     r"(?i)://|\A..[^@:]*:[^@]*@|\A[^/\\]*\b(?:pwd|password|host|server|dbname)\s*="
@@ -62,10 +76,57 @@ def location_of(path: Location) -> str:
         return database_location(path)
     refuse_connection_object(path)
     location = os.fspath(path)
+    if isinstance(path, str) and location.startswith(NAME_PREFIX):
+        hint = "It serves in -d, --to, --save-solution, --scenarios, and as a command's TARGET."
+        raise TableError("a named connection cannot stand here", None, hint)
     if _is_mistyped_address(location):
         hint = "Write a database as postgresql://user@host/database, or as DSN=name."
         raise TableError("that address is no file, folder or URL", None, hint)
     return os.path.expanduser(location)
+
+
+def connections_of(dsn: Any) -> Dsns:
+    if dsn is None:
+        return []
+    if isinstance(dsn, Mapping):
+        return [named_connection(name, _connection(each)) for name, each in dsn.items()]
+    is_single = is_location(dsn) or not isinstance(dsn, Iterable)
+    items = [dsn] if is_single else dsn
+    return [each if isinstance(each, SpareConnection) else _connection(each) for each in items]
+
+
+def _connection(database: object) -> str:
+    if is_engine_or_url(database):
+        return database_location(database)
+    if not isinstance(database, str):
+        refuse_connection_object(database)
+        kind = type(database).__name__
+        raise TypeError(f"dsn takes a URL or a SQLAlchemy Engine, not an object of type {kind}")
+    return database
+
+
+def with_named_connections(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A request's fields, and any `target`, with its connection in place of each `dsn:NAME`."""
+    dsn, found = list(fields.get("dsn", ())), dict(fields)
+
+    def resolved(location: object) -> object:
+        if not (isinstance(location, str) and location.startswith(NAME_PREFIX)):
+            return location
+        name = location.removeprefix(NAME_PREFIX).strip()
+        connection = Connections(dsn).named(name)
+        if not is_connection(connection):
+            hint = "Give it as a URL, or with DSN=, DRIVER= or Database=."
+            raise TableError(f"the connection {name} names no database", None, hint)
+        if dsn:
+            found["dsn"] = dsn
+            dsn.append(SpareConnection(name, connection))
+        return connection
+
+    for field in found.keys() & {"save_solution", "to", "scenarios", "target"}:
+        found[field] = resolved(found[field])
+    if "data" in found:
+        found["data"] = list(map(resolved, found["data"]))
+    return found
 
 
 def _is_mistyped_address(location: str) -> bool:

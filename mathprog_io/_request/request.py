@@ -11,6 +11,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from mathprog_core.solver.options import DEFAULT_SOLVER, OptionValue, SolverOptions
+from mathprog_core.tables.connections import Connections, Dsns
 from mathprog_core.tables.devices import file_key, is_device
 
 if TYPE_CHECKING:
@@ -31,11 +32,12 @@ class Request(NamedTuple):
     """
 
     model: str = ""
+    job: str | None = None
     tables: Sequence[str] = ()
     # The data
     data: Sequence[DataSource] = ()
     settings: Sequence[str] = ()
-    dsn: Sequence[str] = ()
+    dsn: Dsns = ()
     table_options: Mapping[str, str] = MappingProxyType({})
     seed: int = 1
     is_seed_picked: bool = False
@@ -85,12 +87,23 @@ class Request(NamedTuple):
     def data_files(self) -> list[str]:
         return [os.fspath(each) for each in self.data if isinstance(each, str | os.PathLike)]
 
+    def connections_as_paths(self) -> list[str]:
+        """A warning for each path that is also a connection's name, and may be meant as that."""
+        folder, warnings = os.path.dirname(self.job or ""), []
+        for path in (*self.data, self.save_solution, self.to, self.scenarios):
+            name = path.removeprefix(os.path.join(folder, "")) if isinstance(path, str) else ""
+            if re.fullmatch(r"[\w-]+", name) and Connections(self.dsn).defines(name):
+                warnings.append(
+                    f"{name} is taken for a file or folder. For the connection, write dsn:{name}."
+                )
+        return warnings
+
     def clash(self) -> str | None:
         """A complaint, if an output would replace the model, a data file or another output.
 
         Or if it is a URL, whose password would become a folder's name.
         """
-        inputs = self.model, *self.tables, *self.data_files
+        inputs = self.model, *self.tables, *self.data_files, *filter(None, [self.job])
         taken = {_file_of(path): "an input" for path in inputs}
         if self.save_solution:
             taken[_file_of(str(self.save_solution))] = "where solutions are stored"

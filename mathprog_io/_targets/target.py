@@ -24,6 +24,9 @@ from mathprog_core.tables.registry import claiming_driver, load_driver, offers, 
 from mathprog_io._model.objects import distinct_names
 from mathprog_io._request.locations import (
     DATABASE_SUFFIXES,
+    INPUT,
+    MAY_GO_UNUSED,
+    RESULTS,
     Location,
     is_connection,
     is_text_file,
@@ -131,9 +134,11 @@ def _has_byte_order_mark(path: str) -> bool:
         return file.read(len(codecs.BOM_UTF8)) == codecs.BOM_UTF8
 
 
-def open_target(location: Location, table_options: Mapping[str, str]) -> Target:
+def open_target(
+    location: Location, table_options: Mapping[str, str], side: str = RESULTS
+) -> Target:
     """The place of the driver that claims it, or else a folder. Nothing there is changed yet."""
-    path = location_of(location)
+    path, table_options = location_of(location), _options_for(side, table_options)
     if driver := driver_of(path):
         return Target(driver, path, table_options)
     hint = "Name a folder, an .xlsx file, or a URL like sqlite:///plan.db."
@@ -148,8 +153,15 @@ def open_table_source(location: Location, table_options: Mapping[str, str]) -> T
     """Where a single table is read from: a place with many, or else a file that is one."""
     path = location_of(location)
     if not os.path.isdir(path) and holds_tables(path):
-        return open_target(path, table_options)
-    return Target(file_driver(path) or _USUAL_DRIVER, path, table_options, is_one_table=True)
+        return open_target(path, table_options, INPUT)
+    options = _options_for(INPUT, table_options)
+    return Target(file_driver(path) or _USUAL_DRIVER, path, options, is_one_table=True)
+
+
+def _options_for(side: str, table_options: Mapping[str, str]) -> dict[str, str]:
+    """Those for this side alone win over those for both."""
+    options = {n.casefold().removesuffix(MAY_GO_UNUSED): v for n, v in table_options.items()}
+    return options | {n.removeprefix(side): v for n, v in options.items() if n.startswith(side)}
 
 
 def holds_tables(path: str) -> bool:
@@ -187,13 +199,18 @@ def suffix_of(path: str, kind: TargetKind) -> str:
     return max(fitting, key=len, default="")
 
 
-def refuse_unused_options(table_options: Mapping[str, str], locations: Iterable[Location]) -> None:
+def refuse_unused_options(
+    table_options: Mapping[str, str], results: Iterable[Location], inputs: Iterable[Location] = ()
+) -> None:
     """Raise `TableError` for an option that the driver of none of these locations takes."""
-    drivers = [driver_of(location_of(location)) or _USUAL_DRIVER for location in locations]
-    known = {driver: [option.name for option in _options_of(driver)] for driver in drivers}
-    names = [name for some in known.values() for name in some]
+    known: dict[str, list[str]] = {}
+    names: list[str] = []
+    for side, locations in ((INPUT, inputs), (RESULTS, results)):
+        for driver in (driver_of(location_of(each)) or _USUAL_DRIVER for each in locations):
+            known[driver] = [option.name for option in _options_of(driver)]
+            names += [prefix + name for name in known[driver] for prefix in ("", side)]
     for name in table_options:
-        if name.casefold() not in map(str.casefold, names):
+        if name.casefold() not in map(str.casefold, names) and not name.endswith(MAY_GO_UNUSED):
             hints = [f"The {driver} driver takes: {', '.join(known[driver])}." for driver in known]
             raise TableError(
                 f"no table here takes the table option {name}",

@@ -35,3 +35,14 @@ def test_the_gate_holds_a_scenario_back_and_is_one_of_its_inputs(sweep):
     assert done.code == 3
     assert "at most 0.0001% is required" in done.err
     assert sweep(*flags, "--require-gap", "1").code == 0
+
+
+def test_a_job_file_serves_a_sweep(command, cluster):
+    Path("s.csv").write_text("scenario,fee\nlow,1\nhigh,2\n")
+    Path("j.toml").write_text(
+        f'model = "ship.mod"\nscenarios = "s.csv"\nscheduler = "{cluster.address}"\n'
+        'save-solution = "dsn:store"\ndsn.store = "sqlite:///runs.db"\nreport = "${NONE}"\n'
+    )
+    assert command("sweep", "--job", "j.toml").code == 0
+    again = mathprog_io.load_job("j.toml").sweep()
+    assert (again["objective"].tolist(), again["skipped"].all()) == ([176, 177], True)

@@ -1,0 +1,112 @@
+"""A job in Python. It stands with the commands, since their options are its file's keys."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from copy import copy
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from mathprog_core.errors import MathProgError
+from mathprog_io._api.model import Model, load, sources_of
+from mathprog_io._cli.commands import commands, take_files
+from mathprog_io._cli.job_options import added, job_values, read_job, store_of
+from mathprog_io._request.job_file import JobFile
+from mathprog_io._request.locations import FilePath, connections_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mathprog_io._api.model import Data
+    from mathprog_io._api.result import Result
+    from mathprog_io._api.validation import Validation
+
+_TERMINAL_ONLY = ("display_file", "log_file", "as_json", "profile")
+
+
+def load_job(path: FilePath, *, env: str | None = None) -> Job:
+    """Read a job file, as `--job` and `--env` do. Raises `MathProgError`."""
+    return Job(read_job(commands, path, env))
+
+
+class Job:
+    """A job file, as one environment has it. Made by `load_job`.
+
+    Its methods take the arguments of their namesakes, which override the file as a command line
+    does. The options `show` of a run, `display`, `log`, `json` and `profile` serve only commands.
+    """
+
+    def __init__(self, file: JobFile) -> None:
+        self._file = file
+
+    @cached_property
+    def model(self) -> Model:
+        """The job's model with its tables files, and none of its other options."""
+        files = job_values(self._file, commands.commands["run"], {}, only=("model", "tables"))
+        if "model" not in files:
+            raise MathProgError(f"{self._file.path} names no model", None, 'Add model = "FILE".')
+        return load(files["model"][0], tables=files.get("tables"))
+
+    def solve(self, data: Data = None, **options: Any) -> Result:
+        """As `Model.solve`. It also writes the files that the job names, such as its `report`."""
+        result: Result = self._call("run", Model.solve, data, options)
+        return result
+
+    def validate(self, data: Data = None, **options: Any) -> Validation:
+        """As `Model.validate`."""
+        found: Validation = self._call("validate", Model.validate, data, options)
+        return found
+
+    def export(self, data: Data = None, **options: Any) -> dict[str, str]:
+        """As `Model.export`."""
+        return dict(self._call("export", Model.export, data, options))
+
+    def sweep(self, data: Data = None, **options: Any) -> pd.DataFrame:
+        """As `Model.sweep`."""
+        table: pd.DataFrame = self._call("sweep", Model.sweep, data, options)
+        return table
+
+    def report(self, **options: Any) -> None:
+        """As `mathprog_io.report`, on the runs that the job has stored."""
+        from mathprog_io._report.stored_page import report
+
+        renamed = {"report" if name == "to" else name: each for name, each in options.items()}
+        arguments = self._arguments("report", renamed)
+        page = {"to": arguments.pop("report")} if "report" in arguments else {}
+        report(self._store, **page, **arguments)
+
+    def __repr__(self) -> str:
+        return f"<mathprog_io.Job {self._file.path}>"
+
+    @property
+    def _store(self) -> str:
+        for location in store_of(self._file):
+            return location
+        raise MathProgError(f"{self._file.path} has no save-solution, and so no stored runs")
+
+    def _arguments(self, command: str, options: dict[str, Any], *set_names: str) -> dict[str, Any]:
+        if "dsn" in options:
+            options = options | {"dsn": connections_of(options["dsn"])}
+        given = dict.fromkeys(_TERMINAL_ONLY) | {"settings": set_names} | options
+        values = job_values(self._file, commands.commands[command], given)
+        return values | {n: added(values[n], v) if n in values else v for n, v in options.items()}
+
+    def _call(
+        self, command: str, method: Callable[..., Any], data: Data, own: dict[str, Any]
+    ) -> Any:
+        from mathprog_io._inputs.overrides import parse_setting
+
+        signature, model, sources = inspect.signature(method), copy(self.model), sources_of(data)
+        signature.bind_partial(model, **own)
+        names = [key for each in sources if isinstance(each, Mapping) for key in each]
+        arguments = self._arguments(command, own, *names)
+        if arguments.get("check"):
+            raise MathProgError(f"{self._file.path} has check = true, so it is not to be solved")
+        if "seed" in arguments and "seed" not in own:
+            arguments["seed"] = arguments["seed"]["seed"]
+        settings = [dict([parse_setting(each)]) for each in arguments.get("settings", ())]
+        arguments["data"] = [*arguments.get("data", ()), *settings, *sources]
+        page = arguments.get("report")
+        model._job_fields = {"job": self._file.path, "report": page, **take_files(arguments)}
+        return method(model, **{n: v for n, v in arguments.items() if n in signature.parameters})
