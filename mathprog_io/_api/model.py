@@ -181,11 +181,13 @@ class Model:
         solver_options: Mapping[str, OptionValue] | None = None,
         seed: int = 1,
         table_options: TableOptions = None,
+        worth: str | Sequence[str] = (),
     ) -> pd.DataFrame:
         """Solve each scenario on Dask and store it, unless an earlier sweep has.
 
         Returns a row for each, with `scenario`, `status`, `objective`, `run_id`, `message` and
         `skipped`. A scenario's fault gives it the status "error", and raises nothing.
+        `worth` names parameters whose `Result.worth` is stored too, as tables such as `cost_worth`.
         """
         import pandas as pd
 

@@ -88,6 +88,18 @@ class Result:
                 raise ModelError(f"{name} has no values", declaration.span, *hints)
             return members_frame(run, name)
 
+    def worth(self, name: str) -> pd.DataFrame:
+        """A row for each member of a parameter: its subscripts, `value`, `worth` and `mark`.
+
+        `worth` is the change in the objective for one unit more, or NaN where `mark` says why there
+        is no such slope. For a MIP the integers are held fixed, as `attrs["note"]` says.
+        The name "*" gives a row for each `parameter` that takes data, with the `effect` of 1% more.
+        """
+        from mathprog_io._results.worth import Valuation
+
+        with self._in_use() as run:
+            return Valuation(run).frame(name)
+
     def show(self, names: str | Sequence[str], *, file: SupportsWrite[str] | None = None) -> None:
         """Print the objects with these names or patterns, as in "ship,Total*", as text tables."""
         from mathprog_io._results.terminal import names_to_show, tables

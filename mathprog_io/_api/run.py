@@ -111,6 +111,10 @@ class _Outputs:
             from mathprog_io._results.terminal import names_to_show
 
             self._shown = names_to_show(model, request.show)
+        if request.worth:
+            from mathprog_io._results.worth import names_to_value
+
+            names_to_value(model, request.worth)
         if request.report is not None:
             from mathprog_io._report import page
 

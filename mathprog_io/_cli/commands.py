@@ -189,6 +189,7 @@ commands.command_class = _RequestCommand
 @commands.command(short_help="Read a model's data, solve it, and write its results.")
 @_input_options
 @_repeatable("--show", "NAMES", "Print these objects as tables: --show 'ship,Total*'.")
+@_repeatable("--worth", "NAMES", "Print what one unit more of these inputs is worth, or rank '*'.")
 @_option("--report", "FILE.html", "Write the run as a web page, with charts.")
 @_solver_options
 @_saving_options
@@ -230,7 +231,7 @@ def run(**flags: Any) -> int:
         raise click.UsageError("--save-only, --skip-zeros and --scenario need --save-solution.")
     if request.save_solution is not None and request.check and not request.job:
         raise click.UsageError("--check does not solve, so there is no solution to save.")
-    if request.report is not None and request.check and not request.job:
+    if (request.report is not None or request.worth) and request.check and not request.job:
         raise click.UsageError("--check does not solve, so there is nothing to report.")
 
     from mathprog_io._cli.perform import perform_run
@@ -282,6 +283,7 @@ def validate(**flags: Any) -> int:
 )
 @_option("--scenario-table", "NAME", "Its table or sheet (default scenarios).")
 @_saving_options
+@_repeatable("--worth", "NAMES", "Store what one unit more of these inputs is worth.")
 @_option(
     "--output-folder",
     "FOLDER",

@@ -32,6 +32,7 @@ class RunConsole(Console):
         self._printed = 0  # characters
         self._costs: list[StatementCost] | None = [] if request.profile else None
         self._for_json: list[str] = []
+        self._worth: dict[str, list[dict[str, Any]]] | None = None
         self._began = time.perf_counter()
         self._seconds: dict[str, float | None] = {"generate": None, "solve": None}
 
@@ -43,6 +44,22 @@ class RunConsole(Console):
             names = names_to_show(outcome.model, self._request.show)
             for table in tables(outcome, names, sys.stdout):
                 self.standard_output("\n" * (bool(self._printed) + self._line_is_open) + table)
+        if self._request.worth and outcome.solved:
+            self._show_worth(outcome)
+
+    def _show_worth(self, outcome: Outcome) -> None:
+        from mathprog_io._results.worth import Valuation, names_to_value
+
+        self._doing = "Finding what the inputs are worth"
+        valuation = Valuation(outcome)
+        if valuation.note:
+            self.note(valuation.note)
+        names = names_to_value(outcome.model, self._request.worth) if valuation.solution else []
+        if self._request.as_json:
+            self._worth = {name: valuation.records(name) for name in names}
+            return
+        for table in map(valuation.text, names):
+            self.standard_output("\n" * (bool(self._printed) + self._line_is_open) + table)
 
     def display(self, text: str) -> None:
         if self._display_file:
@@ -135,6 +152,8 @@ class RunConsole(Console):
             "error": _error_fields(ending) if ending.message else None,
             "output": "".join(self._for_json),
         }
+        if self._request.worth:
+            summary["worth"] = self._worth
         if self._costs is not None:
             summary["profile"] = list(map(_cost_fields, self._costs))
         return summary

@@ -59,6 +59,7 @@ class Request(NamedTuple):
     solution_files: Mapping[str, str] = MappingProxyType({})
     report: str | None = None
     show: Sequence[str] = ()
+    worth: str | Sequence[str] = ()
     save_solution: Location | None = None
     save_only: str | Sequence[str] = ()
     skip_zeros: bool = False

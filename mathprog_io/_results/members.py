@@ -184,11 +184,20 @@ def _description(declaration: Declaration) -> str:
 
 
 def members_frame(run: Outcome, name: str) -> pd.DataFrame:
+    keys, fields = _columns(run, name)
+    if "dual" in fields and run.solution and run.solution.kind == "mip":
+        fields["dual"] = np.full(len(fields["dual"]), np.nan)  # its 0 would pass for a price
+    titled = dict(zip(key_names(run.model.declarations[name], fields), keys, strict=True))
+    return data_frame(run, titled | fields)
+
+
+def data_frame(run: Outcome, columns: dict[str, Array]) -> pd.DataFrame:
+    """From columns of int32 codes, of numbers, or of anything else, which stays as it is."""
     import pandas as pd
 
     def column(array: Array) -> Any:
-        if array.dtype.kind == "f":
-            return _numbers(array)
+        if array.dtype != np.int32:
+            return _numbers(array) if array.dtype.kind == "f" else array
         values, ids = run.symbols.distinct(array)
         kinds = set(map(type, values))
         if kinds == {float}:  # integers if all are whole
@@ -197,11 +206,7 @@ def members_frame(run: Outcome, name: str) -> pd.DataFrame:
             return (numbers.astype(np.int64) if is_whole else numbers)[ids]
         return pd.Index(objects(values), dtype=None if kinds == {str} else object).take(ids).array
 
-    keys, fields = _columns(run, name)
-    if "dual" in fields and run.solution and run.solution.kind == "mip":
-        fields["dual"] = np.full(len(fields["dual"]), np.nan)  # its 0 would pass for a price
-    titled = dict(zip(key_names(run.model.declarations[name], fields), keys, strict=True))
-    return pd.DataFrame({title: column(array) for title, array in (titled | fields).items()})
+    return pd.DataFrame({title: column(array) for title, array in columns.items()})
 
 
 def _numbers(numbers: Numbers) -> Numbers:

@@ -34,7 +34,8 @@ class Outcome(NamedTuple):
     """An instance, and what a run has made of it. Every output is made from one of these.
 
     `solution` is None if the run stopped before the solve. `seconds` has the times to "generate"
-    and to "solve". `warnings` include the `notes`. `files` are those that the run has used.
+    and to "solve". `warnings` include the `notes`. `files` are those that the run has used,
+    and `options` those of its solve.
     """
 
     instance: Instance
@@ -47,6 +48,7 @@ class Outcome(NamedTuple):
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
     files: Sequence[str] = ()
+    options: SolverOptions | None = None
 
     @property
     def model(self) -> CheckedModel:
@@ -117,7 +119,9 @@ def solve(outcome: Outcome, options: SolverOptions, listener: Listener) -> Outco
     listener.solved(problem, solution)
     for warning in solution.warnings:
         listener.warn(warning)
-    return outcome._replace(solution=solution, seconds=seconds)
+    own = {"highs": dict(options.highs), "solver_options": dict(options.solver_options)}
+    kept = options._replace(log=None, **own)  # type: ignore[arg-type]
+    return outcome._replace(solution=solution, seconds=seconds, options=kept)
 
 
 def explain(outcome: Outcome, options: SolverOptions, listener: Listener) -> Outcome:

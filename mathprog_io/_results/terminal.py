@@ -78,7 +78,7 @@ def short_view(run: Outcome, stream: object) -> list[str]:
     names = [n if cell_len(n) <= room else set_cell_size(n, room - 1) + "…" for n, _ in members]
     heading = f"The largest of {count:,} values" if count > len(members) else "The values"
     more = f"For more: --show {members[0][0].partition('[')[0]}, or --report FILE.html"
-    return [f"{heading} that are not zero:", *_aligned([names], [figures]), more]
+    return [f"{heading} that are not zero:", *aligned([names], [figures]), more]
 
 
 def _width(stream: object) -> int:
@@ -102,7 +102,7 @@ def _with_constant(values: Values, run: Outcome) -> Values:
 def _symbols_table(values: Values) -> list[str]:
     count = len(values.numbers)
     heading = f"{values.name}: {values.kind}, {count:,} member{'s' * (count != 1)}"
-    return [heading, *(_aligned(_key_columns(values), []) if count else ())]
+    return [heading, *(aligned(_key_columns(values), []) if count else ())]
 
 
 def _numbers_table(values: Values, width: int) -> list[str]:
@@ -136,7 +136,7 @@ def _numbers_table(values: Values, width: int) -> list[str]:
     numbers = [["value", *map(figure, values.numbers.tolist())]]
     if values.duals is not None:
         numbers.append(["dual", *map(figure, values.duals.tolist())])
-    return [heading, *_aligned(_key_columns(values), numbers)]
+    return [heading, *aligned(_key_columns(values), numbers)]
 
 
 def _grid(values: Values, place: int, width: int) -> list[str] | None:
@@ -152,7 +152,7 @@ def _grid(values: Values, place: int, width: int) -> list[str] | None:
     cells[across.ids, rows.ravel()] = objects(list(map(figure, values.numbers.tolist())))
     texts = [[each.name, *_labels(each, ids)] for each, ids in zip(down, keys, strict=True)]
     labels = map(printable, across.labels())
-    lines = _aligned(texts, [[label, *column] for label, column in zip(labels, cells, strict=True)])
+    lines = aligned(texts, [[label, *column] for label, column in zip(labels, cells, strict=True)])
     indent = sum(len(_GAP) + max(map(cell_len, column)) for column in texts)
     return [" " * indent + _GAP + across.name, *lines] if cell_len(lines[0]) < width else None
 
@@ -166,7 +166,7 @@ def _labels(subscript: Subscript, ids: Array) -> list[str]:
     return list(objects(list(map(printable, subscript.labels())))[ids])
 
 
-def _aligned(texts: Sequence[list[str]], numbers: Sequence[list[str]]) -> list[str]:
+def aligned(texts: Sequence[list[str]], numbers: Sequence[list[str]]) -> list[str]:
     """Columns of text, flush left, and then columns of numbers, flush right."""
     columns = [_padded(column, "<") for column in texts] + [_padded(c, ">") for c in numbers]
     return [(_GAP + _GAP.join(row)).rstrip() for row in zip(*columns, strict=True)]

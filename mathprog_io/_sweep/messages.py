@@ -24,6 +24,7 @@ class SweepMessage(NamedTuple):
     seed: int
     selection: Selection
     release: str
+    worth: Sequence[str] = ()
 
 
 class ScenarioMessage(NamedTuple):

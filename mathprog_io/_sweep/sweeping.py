@@ -69,6 +69,10 @@ class Sweep:
             common = SweepMessage(
                 sources, connected, request.solving(), request.seed, self._selection, __version__
             )
+            if request.worth:
+                from mathprog_io._results.worth import names_to_value
+
+                common = common._replace(worth=names_to_value(self._model, request.worth))
             for scenario in self._scenarios:
                 name = scenario.name
                 try:
@@ -192,6 +196,7 @@ def _input_hash(common: SweepMessage, inputs: ScenarioMessage) -> str:
         solver.append(options.solver)
     if options.required_gap is not None:
         solver.append(options.required_gap)
+    solver += common.worth
     text = "\0".join(source.text for source in common.sources)
     return results.digest(ascii((text, tuple(solver), common.seed, *common.selection, groups)))
 

@@ -4,9 +4,10 @@ import gc
 import re
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ from mathprog_io._outputs.stored_runs import (
     result_tables,
 )
 from mathprog_io._request.listener import Listener
-from mathprog_io._results.outcome import explain, finish, generate, solve
+from mathprog_io._results.outcome import Outcome, explain, finish, generate, solve
 from mathprog_io._sweep.messages import PackedData, ResultMessage, ScenarioMessage, SweepMessage
 from mathprog_io._version import __version__
 
@@ -77,7 +78,25 @@ def solve_scenario(
             for name, (each, rows) in zip(names, recorder.tables, strict=True)
             if common.selection.keeps(each.name)
         ]
+        tables += _worth_tables(run, common.worth, listener) if common.worth else []
     return ResultMessage(outcome_fields(run), tables, _files(recorder), listener.warnings)
+
+
+def _worth_tables(run: Outcome, names: Sequence[str], listener: Listener) -> list[ResultTable]:
+    from mathprog_io._results.worth import Valuation
+
+    valuation, tables = Valuation(run), []
+    if valuation.note:
+        listener.note(valuation.note)
+    for name in names if valuation.solution else ():
+        keys, fields = valuation.columns(name)
+        rows: list[Any] = [Coded(*run.symbols.distinct(codes)) for codes in keys.values()]
+        for each in fields.values():
+            is_text = each.dtype == object
+            rows.append(Coded(list(each), np.arange(len(each))) if is_text else each.astype(float))
+        titles = column_names([*keys, *fields], ["run_id"])
+        tables.append(ResultTable(f"{name}_worth".removeprefix("*_"), "table", titles, [rows]))
+    return tables
 
 
 def _model(common: SweepMessage, inputs: ScenarioMessage) -> CheckedModel:

@@ -168,11 +168,11 @@ def _causes(
             problem.symbols.decode(codes[inside - block.start]) for codes in block.subscripts()
         ]
         for k, index in enumerate(inside.tolist()):
-            subscripts = [_plain(column[k]) for column in columns]
+            subscripts = [plain_symbol(column[k]) for column in columns]
             yield index, Cause(kind, name, subscripts, next(members), None, None, None, "", *place)
 
 
-def _plain(symbol: Symbol) -> Symbol:
+def plain_symbol(symbol: Symbol) -> Symbol:
     """2030, not 2030.0."""
     is_whole = not isinstance(symbol, str) and abs(symbol) < 2**53 and symbol == int(symbol)
     return int(symbol) if is_whole else symbol
