@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -13,9 +13,6 @@ from mathprog_core.errors import MathProgError
 from mathprog_core.tables.connections import SpareConnection, split_connection
 from mathprog_io._request.job_file import JobFile, Setting
 from mathprog_io._request.locations import MAY_GO_UNUSED, FilePath
-
-if TYPE_CHECKING:
-    pass
 
 _PATHS = ("FILE", "FOLDER", "TARGET", "SOURCE")  # how the metavars of such options begin
 _TARGETS = ("data", "scenarios", "save-solution", "to")
