@@ -14,6 +14,7 @@ from mathprog_io._cli.commands import commands, take_files
 from mathprog_io._cli.job_options import added, job_values, read_job, store_of
 from mathprog_io._request.job_file import JobFile
 from mathprog_io._request.locations import FilePath, connections_of
+from mathprog_io._request.request import Request
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,8 +106,9 @@ class Job:
             raise MathProgError(f"{self._file.path} has check = true, so it is not to be solved")
         if "seed" in arguments and "seed" not in own:
             arguments["seed"] = arguments["seed"]["seed"]
-        settings = [dict([parse_setting(each)]) for each in arguments.get("settings", ())]
+        settings = [dict([parse_setting(each)]) for each in arguments.pop("settings", ())]
         arguments["data"] = [*arguments.get("data", ()), *settings, *sources]
-        page = arguments.get("report")
-        model._job_fields = {"job": self._file.path, "report": page, **take_files(arguments)}
+        others = arguments.keys() & {*Request._fields} - signature.parameters.keys()
+        fields = {name: arguments[name] for name in others}
+        model._job_fields = {**fields, "job": self._file.path, **take_files(arguments)}
         return method(model, **{n: v for n, v in arguments.items() if n in signature.parameters})

@@ -14,7 +14,7 @@ from mathprog_core.source import Span
 from mathprog_core.tables.connections import NAME_PREFIX
 from mathprog_core.tables.devices import is_device
 from mathprog_core.text import read_source
-from mathprog_io._request.locations import FilePath, is_connection
+from mathprog_io._request.locations import FilePath, is_connection, location_of
 
 _VARIABLE = re.compile(r"\$(\$)(?=\{)|\$\{([^}]*)(\}?)")
 _DATABASE_FILE = re.compile(r"(?is)((?:sqlite|duckdb)[\w+]*:///)(?!:memory:|file:)([^?]+)(.*)")
@@ -80,7 +80,10 @@ class JobFile:
         if is_path and (not text or re.search(r"[\0-\x1f]", text)):
             problem = "holds a control character" if text else "is empty"
             raise self.fault(setting.keys, f"this path {problem}", _BACKSLASHES * bool(text))
-        return self.from_its_folder(text) if is_path else text
+        try:
+            return self.from_its_folder(text) if is_path else text
+        except MathProgError as error:
+            raise self.fault(setting.keys, error.message, *error.hints) from None
 
     def from_its_folder(self, location: str) -> str:
         """A path, or the file in a database's URL, starts from the job's folder."""
@@ -90,7 +93,7 @@ class JobFile:
             return url[1] + os.path.join(escaped, url[2]) + url[3]
         if location.startswith(NAME_PREFIX) or is_connection(location) or is_device(location):
             return location
-        return os.path.join(folder, os.path.expanduser(location))
+        return os.path.join(folder, location_of(location))
 
     def fault(self, keys: tuple[str, ...], message: str, *hints: str) -> MathProgError:
         """An error at the line that gives these keys a value.

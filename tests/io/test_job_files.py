@@ -145,6 +145,7 @@ def test_a_variable_is_needed_only_where_it_is_used(job, monkeypatch):
         ("scenario = '${NONE}'", "3:1: the environment variable NONE is not set"),
         ('data = "C:\\temp\\new.dat"', "3:1: this path holds a control character"),
         ('data = "C:\\plans"', "Write a Windows path in single quotes"),
+        ("report = 'host=db password=hush'", "3:1: that address is no file, folder or URL"),
         ("log = ''", "3:1: this path is empty"),
         ("scenario = base", "3:12: this is not valid TOML: invalid value"),
         ("data = [", "3:9: this is not valid TOML"),
@@ -162,6 +163,7 @@ def test_a_fault_names_its_place_and_nothing_is_written(job, text, message):
 
 def test_faults_in_the_flags(job, command):
     assert "has no table [env.prd]\n  Did you mean prod?" in job("run", "--env", "prd").err
+    assert "put --job before it" in command("run", "job/j.toml").err
     assert "needs --job" in command("run", "ship.mod", "--env", "prod").err
     assert "Did you mean j.toml?" in command("run", "--job", "job/j.tml").err
     assert "j.toml is an input" in job("run", "--log", "job/j.toml").err

@@ -110,7 +110,7 @@ def computed_object_error(declaration: s.Valued, span: Span | None = None) -> tu
     line = declaration.span.line_seen_from(span or declaration.span)
     hint = f"To let data replace the value on {line}, write default for :=."
     message = f"{declaration.name} takes no data: the model computes it"
-    return message, hint if declaration.assigned else ""
+    return message, hint if declaration.assigned and declaration.name not in s.RUN_FACTS else ""
 
 
 class Tuple(e.Call):
