@@ -23,7 +23,7 @@ from mathprog_io._request.locations import (
     is_location,
     with_named_connections,
 )
-from mathprog_io._request.request import DataSource, Request
+from mathprog_io._request.request import DataSource, Request, parse_only
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from mathprog_io._api.validation import Validation
 
 Data: TypeAlias = "DataSource | Iterable[DataSource] | None"
+Only: TypeAlias = Mapping[str, Any] | str | Sequence[str] | None
 TableOptions: TypeAlias = Mapping[str, str | float] | None
 TablesFiles: TypeAlias = "FilePath | Iterable[FilePath] | None"
 
@@ -66,10 +67,13 @@ class Model:
         self,
         data: Data = None,
         *,
+        patch: Data = None,
+        only: Only = None,
         dsn: Dsn = None,
         time_limit: float | None = None,
         mip_gap: float | None = None,
         require_gap: float | None = None,
+        objective: str | None = None,
         relax: bool = False,
         highs: Mapping[str, OptionValue] | None = None,
         solver: str = "highs",
@@ -89,6 +93,8 @@ class Model:
         `data` is a data file, a mapping of names to values, or a list of these. A mapping
         overrides files and tables. `dsn` is what `--dsn` takes, or a mapping of names to URLs.
         A SQLAlchemy Engine or URL serves wherever a database's URL does.
+        `patch` is laid over the data member by member, and `only` narrows sets, as in
+        `{"YEAR": range(2020, 2031)}`. `objective` names the one to optimise, in place of the first.
         A solution that is not proved to be within `require_gap` counts as none.
         `relax` drops integrality. `solver` is "highs", "gurobi" or "cplex", and `solver_options`
         holds its own options; `highs` does so for HiGHS.
@@ -114,7 +120,10 @@ class Model:
         self,
         data: Data = None,
         *,
+        patch: Data = None,
+        only: Only = None,
         dsn: Dsn = None,
+        objective: str | None = None,
         seed: int = 1,
         table_options: TableOptions = None,
     ) -> Matrix:
@@ -127,6 +136,8 @@ class Model:
         self,
         data: Data = None,
         *,
+        patch: Data = None,
+        only: Only = None,
         dsn: Dsn = None,
         seed: int = 1,
         table_options: TableOptions = None,
@@ -146,6 +157,8 @@ class Model:
         data: Data = None,
         *,
         to: Location,
+        patch: Data = None,
+        only: Only = None,
         dsn: Dsn = None,
         table_options: TableOptions = None,
     ) -> dict[str, str]:
@@ -171,10 +184,13 @@ class Model:
         output_folder: FilePath = "sweep-output",
         workers: int | None = None,
         scheduler: str | None = None,
+        patch: Data = None,
+        only: Only = None,
         dsn: Dsn = None,
         time_limit: float | None = None,
         mip_gap: float | None = None,
         require_gap: float | None = None,
+        objective: str | None = None,
         relax: bool = False,
         highs: Mapping[str, OptionValue] | None = None,
         solver: str = "highs",
@@ -255,6 +271,8 @@ def sources_of(data: Any) -> list[DataSource]:
 
 _CONVERSIONS: dict[str, Callable[[Any], Any]] = {
     "data": sources_of,
+    "patch": sources_of,
+    "only": parse_only,
     "table_options": _table_options,
     "dsn": connections_of,
     "seed": _seed,

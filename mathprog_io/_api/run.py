@@ -85,7 +85,9 @@ def export(model: CheckedModel, request: Request, listener: Listener) -> dict[st
     exchange = listener.open_exchange(request.dsn)
     with exchange.unit_of_work():
         model, data = InputReader(model, request, exchange, listener).read()
-        given = read_tables_alone(model, outside_inputs(model), data, exchange, request.seed)
+        given = read_tables_alone(
+            model, outside_inputs(model), data, exchange, request.seed
+        ).given()
     listener.writing("problem data", target.place)
     with exchange.unit_of_work():
         names = write_export(tables := Tables(target, exchange), model, given, data.symbols)

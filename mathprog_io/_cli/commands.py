@@ -11,7 +11,7 @@ import click
 from mathprog_core.errors import MathProgError
 from mathprog_core.redaction import redact
 from mathprog_io._request.locations import with_named_connections
-from mathprog_io._request.request import Request, parse_gap, parse_seconds, parse_seed
+from mathprog_io._request.request import Request, parse_gap, parse_only, parse_seconds, parse_seed
 from mathprog_io._version import __version__
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -109,9 +109,11 @@ _input_options = _together(
     _repeatable(
         "--set settings",
         "NAME=VALUE",
-        "Override a parameter, or one member: --set 'cost[Lyon,Paris]=4'.",
+        "Override a parameter, or members: --set 'cost[Lyon,Paris]=4', or 'cost[*,Nice]*=1.2'.",
         _assignments,
     ),
+    _repeatable("--patch", "SOURCE", "Lay what -d takes over the data, member by member."),
+    _repeatable("--only", "SET=MEMBERS", "Narrow a set: --only YEAR=2020..2030.", parse_only),
     _table_option,
 )
 _seed_option = _option(
@@ -127,6 +129,7 @@ _solver_options = _together(
         "End as if without a solution, unless it is proved to be within this relative gap.",
         parse_gap,
     ),
+    _option("--objective", "NAME", "Optimise this objective, in place of the model's first."),
     _option("--nomip relax", None, "Treat integer variables as continuous."),
     click.option(
         "--solver",

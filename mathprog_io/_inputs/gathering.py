@@ -3,17 +3,20 @@
 All of it is read within the caller's unit of work, which the model's own tables then share.
 """
 
+from __future__ import annotations
+
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import filterfalse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mathprog_core.data.given import Given, ModelData
+from mathprog_core.data.given import ModelData
 from mathprog_core.data.log import FaultLog
 from mathprog_core.data.section import read_data_section
-from mathprog_core.errors import ModelError
+from mathprog_core.errors import ModelError, listed
 from mathprog_core.evaluation.instance import Instance
+from mathprog_core.parsing.scope import kind_of
 from mathprog_core.syntax import statements as s
 from mathprog_core.tables.exchange import Exchange, InputOutput
 from mathprog_core.text import read_source
@@ -27,7 +30,10 @@ from mathprog_io._request.locations import (
     is_text_file,
     location_of,
 )
-from mathprog_io._request.request import Request
+from mathprog_io._request.request import DataSource, Request
+
+if TYPE_CHECKING:
+    from mathprog_io._inputs.changes import Step
 
 
 class InputReader:
@@ -40,6 +46,7 @@ class InputReader:
         self.mappings: list[Mapping[str, Any]] = []
         self._model, self._request, self._exchange = model, request, exchange
         self._listener = listener
+        self._opened: dict[frozenset[str], s.CheckedModel] = {}
         for source in request.data:
             if isinstance(source, Mapping):
                 self.mappings.append(source)
@@ -65,17 +72,92 @@ class InputReader:
 
         With `before_statements`, the statements above `solve` will follow in this unit of work.
         """
-        keys = {str(key).strip() for mapping in self.mappings for key in mapping}
+        model, request = self._model, self._request
+        keys = {
+            str(key).strip()
+            for mapping in self.mappings
+            for key, value in mapping.items()
+            if not (isinstance(value, str) and value.lstrip().startswith(("*=", "+=")))
+        }
         data = self.base(fault_log, keys, before_statements)
-        model = with_constants_open(self._model, [*data.given, *keys])
-        if keys:
-            from mathprog_io._inputs.overrides import read_overrides
-            from mathprog_io._inputs.precedence import winning_data
+        if any(self.mappings) or request.patch or request.only:
+            from mathprog_core.tables.recorder import Recorder
 
-            data = winning_data(
-                data, read_overrides(model, self.mappings, data, self._listener.warn)
-            )
+            steps = [*self.patches(request.patch, data), *self.overrides(self.mappings, data)]
+            steps += self.narrowings(request.only)
+            if before_statements and any(step.needs for step in steps):
+                self._announce_changes(data, [name for step in steps for name in step.changes])
+            io = Recorder(self._exchange, log=fault_log) if fault_log else self._exchange
+            model, data = self.changed(data, steps, io)
+        else:
+            model = with_constants_open(model, data.given)
+        has_tables = any(isinstance(each, s.TableStatement) for each in model.above_solve)
+        if before_statements and not has_tables:  # then let go of the sources now
+            self._exchange.restart(commits=True)
         return model, data
+
+    def patches(self, sources: Sequence[DataSource], below: ModelData) -> list[Step]:
+        from mathprog_io._inputs import changes
+        from mathprog_io._inputs.overrides import read_overrides
+
+        steps = []
+        for source in sources:
+            if isinstance(source, Mapping):
+                model = with_constants_open(self._model, source, sets=False)
+                layer = read_overrides(model, [source], below, self._listener.warn)
+                layer.given |= layer.amendments
+            else:
+                layer = self.scenario_data(location_of(source), below)
+            steps += changes.patch_steps(layer)
+        return steps
+
+    def overrides(self, mappings: Iterable[Mapping[str, Any]], below: ModelData) -> list[Step]:
+        from mathprog_io._inputs.changes import override_steps
+
+        return override_steps(self._model, mappings, below, self._listener.warn)
+
+    def narrowings(self, only: Iterable[tuple[str, Any]]) -> list[Step]:
+        from mathprog_io._inputs.changes import narrowing_steps
+
+        return narrowing_steps(self._model, only, self._listener.note)
+
+    def changed(
+        self, data: ModelData, steps: Sequence[Step], io: InputOutput
+    ) -> tuple[s.CheckedModel, ModelData]:
+        """The model and its data after these steps. The tables that they need are read first."""
+        from mathprog_io._inputs.changes import applied
+
+        names = frozenset({*data.given, *(name for step in steps for name in step.changes)})
+        if names not in self._opened:
+            self._opened[names] = with_constants_open(self._model, names)
+        model = self._opened[names]
+        if any(step.needs for step in steps) and model.filled_by_tables - data.overriding:
+            from mathprog_io._model.table_statements import inputs_for
+
+            # A table's arguments may depend on what the other steps change.
+            free = [step for step in steps if not inputs_for(model, step.needs, data.overriding)]
+            needs = [name for step in steps for name in step.needs]
+            data = self.with_tables(model, data, applied(model, data, free), needs, io)
+        return model, applied(model, data, steps)
+
+    def with_tables(
+        self,
+        model: s.CheckedModel,
+        data: ModelData,
+        known: ModelData,
+        names: Collection[str],
+        io: InputOutput,
+    ) -> ModelData:
+        """`data`, with the tables that these objects need, whose arguments take `known`."""
+        from mathprog_io._inputs.precedence import winning_data
+        from mathprog_io._model.table_statements import inputs_for
+
+        layer, statements = ModelData(data.symbols), inputs_for(model, names, known.overriding)
+        for read in read_tables_alone(
+            model, statements, known, io, self._request.seed
+        ).history.reads.values():
+            layer.given |= read
+        return winning_data(data, layer)
 
     def base(
         self,
@@ -85,6 +167,7 @@ class InputReader:
     ) -> ModelData:
         """As in glpsol, any data file stands in place of the data section. So does a target."""
         model, data = self._model, ModelData(fault_log=fault_log)
+        data.objective = _checked_objective(model, self._request, self._listener)
         if not self.paths and model.data_start is not None:
             self._listener.reading("data section", model.source.name)
             read_data_section(model, model.source, model.data_start, data)
@@ -95,13 +178,10 @@ class InputReader:
         if before_statements and any(map(is_connection, others)):
             self._announce_changes(data, overridden)
         self._read_targets(others, data, overridden)
-        has_tables = any(isinstance(each, s.TableStatement) for each in model.above_solve)
-        if others and before_statements and not has_tables:  # then let go of the sources now
-            self._exchange.restart(commits=True)
         return data
 
     def scenario_data(self, location: str, below: ModelData) -> ModelData:
-        """The layer that a scenario's data file or target makes."""
+        """The layer that a patch, or a scenario's data file or target, makes."""
         data, path = ModelData(below.symbols), location_of(location)
         if _is_config(path):
             raise ModelError(
@@ -167,8 +247,8 @@ def read_tables_alone(
     data: ModelData,
     io: InputOutput,
     seed: int,
-) -> dict[str, Given]:
-    """All the data by object name, once just these statements have run.
+) -> Instance:
+    """An instance in which just these statements have run.
 
     One whose arguments depend on the solution is left out.
     """
@@ -183,7 +263,7 @@ def read_tables_alone(
     objects = {name: d for name, d in model.declarations.items() if not isinstance(d, solved)}
     instance = Instance(replace(model, statements=known, declarations=objects), data, seed=seed)
     instance.generate(io)
-    return instance.given()
+    return instance
 
 
 def check_table_options(request: Request, more_data: Iterable[object] = ()) -> None:
@@ -191,7 +271,11 @@ def check_table_options(request: Request, more_data: Iterable[object] = ()) -> N
     if request.table_options:
         from mathprog_io._targets.target import refuse_unused_options
 
-        paths = [location_of(each) for each in (*request.data, *more_data) if is_location(each)]
+        paths = [
+            location_of(each)
+            for each in (*request.data, *request.patch, *more_data)
+            if is_location(each)
+        ]
         inputs = [*filter(_holds_tables, paths), *filter(is_location, [request.scenarios])]
         results = filter(is_location, (request.save_solution, request.to))
         refuse_unused_options(request.table_options, list(results), inputs)
@@ -200,6 +284,19 @@ def check_table_options(request: Request, more_data: Iterable[object] = ()) -> N
 def _filled_by_tables_files(model: s.CheckedModel) -> list[str]:
     tables = (each for each in model.statements if isinstance(each, s.TableIn))
     return [d.name for t in tables if t.span.source in model.tables_files for d in t.filled]
+
+
+def _checked_objective(model: s.CheckedModel, request: Request, listener: Listener) -> str | None:
+    names = [n for n, each in model.declarations.items() if kind_of(each) == "objective"]
+    if request.objective is not None and request.objective not in names:
+        hint = f"Its objectives are: {listed(names)}." * bool(names)
+        raise ModelError(f"{model.source.name} has no objective {request.objective}", None, hint)
+    if request.objective is None and len(names) > 1 and not (request.like_glpsol or request.to):
+        listener.note(
+            f"the first objective, {names[0]}, is optimised, and not {listed(names[1:])}. "
+            "To choose, pass --objective NAME (in Python, objective)."
+        )
+    return request.objective
 
 
 def _holds_tables(path: str) -> bool:

@@ -40,8 +40,8 @@ _KEY = rf"\s*(?P<name>\w+)\s*(?:\[(?P<subscripts>{_SUBSCRIPT}(?:,{_SUBSCRIPT})*)
 
 
 def parse_setting(setting: str) -> tuple[str, Symbol]:
-    """The key and value in `NAME=VALUE` or `NAME[SUBSCRIPTS]=VALUE`."""
-    match = re.fullmatch(rf"(?s)(?P<key>{_KEY})=\s*(?P<value>.*?)\s*", setting)
+    """The key and value in `NAME=VALUE` or `NAME[SUBSCRIPTS]=VALUE`. `*=` leaves `*` in the key."""
+    match = re.fullmatch(rf"(?s)(?P<key>{_KEY}[*+]?)=\s*(?P<value>.*?)\s*", setting)
     if not match or not match["value"]:
         raise ModelError(f"--set {setting} is not of the form NAME=VALUE or NAME[a,b]=VALUE")
     return match["key"], parse_symbol(match["value"])
@@ -107,6 +107,12 @@ def _object_meant(model: CheckedModel, key: object) -> str:
     return name if name in model.declarations else nearest_name(name, model.declarations) or name
 
 
+def subscripts_in(key: object) -> list[str]:
+    """The subscripts in a key such as `cost[Lyon,*]`, as they are spelt."""
+    match = re.fullmatch(_KEY, key) if isinstance(key, str) and "[" in key else None
+    return re.findall(rf"{_SUBSCRIPT}(?:,|\Z)", match["subscripts"]) if match else []
+
+
 def overridden_by(
     model: CheckedModel, key: object
 ) -> tuple[SetDeclaration | Parameter, tuple[Symbol, ...]]:
@@ -124,7 +130,7 @@ def overridden_by(
     if declaration.assigned or (isinstance(declaration, SetDeclaration) and declaration.gather):
         message, hint = computed_object_error(declaration)
         raise ModelError(message, declaration.span, hint)
-    texts = re.findall(rf"{_SUBSCRIPT}(?:,|\Z)", match["subscripts"] or "")
+    texts = subscripts_in(key)
     if texts and isinstance(declaration, SetDeclaration):
         raise ModelError(
             f"{declaration.name} is a set, which can only be given whole", declaration.span

@@ -24,6 +24,7 @@ def winning_data(base: ModelData, *layers: ModelData) -> ModelData:
     data = ModelData(base.symbols, base.fault_log)
     data.given, data.amendments = dict(base.given), dict(base.amendments)
     data.overriding, data.default_sources = set(base.overriding), dict(base.default_sources)
+    data.objective = base.objective
     for layer in layers:
         data.overriding |= layer.overriding | layer.given.keys()
         for name, given in layer.given.items():

@@ -23,13 +23,20 @@ def data_objects(model: CheckedModel) -> list[DataObject]:
     return [*plain, *filter(_is_constant, objects)]
 
 
-def with_constants_open(model: CheckedModel, keys: Iterable[object]) -> CheckedModel:
+def with_constants_open(
+    model: CheckedModel, keys: Iterable[object], *, sets: bool = True
+) -> CheckedModel:
     """`model`, or a copy in which each `param n := 10` that is given data has a default instead.
 
-    `keys` name the objects or members that are given data.
+    `keys` name the objects or members that are given data. With `sets`, so has a computed set.
     """
-    names = {str(key).partition("[")[0].strip() for key in keys}
-    if constants := [name for name in names if _is_constant(model.declarations.get(name))]:
+    named = (model.declarations.get(str(key).partition("[")[0].strip()) for key in keys)
+    if constants := [
+        each.name
+        for each in named
+        if each
+        and (_is_constant(each) or (sets and isinstance(each, SetDeclaration) and each.assigned))
+    ]:
         return parse_sources(model.sources, constants)
     return model
 

@@ -1,10 +1,11 @@
 """What a model's table statements read and write, as far as its text tells."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Collection, Iterable, Iterator
 
 from mathprog_core.data.binding import Binding
 from mathprog_core.errors import TableError
-from mathprog_core.evaluation.analysis import Node, parts
+from mathprog_core.evaluation.analysis import Analysis, Node, parts
 from mathprog_core.evaluation.table_statements import binding_of
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Expression, Literal
@@ -34,6 +35,23 @@ def outside_inputs(model: s.CheckedModel) -> Iterator[s.TableIn]:
         read = binding_of(statement, _as_spelt(statement.arguments))
         if not any(is_same_table(read, each) for each in written):
             yield statement
+
+
+def inputs_for(
+    model: s.CheckedModel, names: Iterable[str], overriding: Collection[str]
+) -> list[s.TableIn]:
+    """The `outside_inputs` that must run before these objects' members and data are known."""
+    reach, found = Analysis(model).reach, list[s.TableIn]()
+    needed = {model.declarations[name] for name in names if name in model.declarations}
+    needed = needed.union(*map(reach, needed))
+    for table in reversed(list(outside_inputs(model)) if needed else []):
+        if any(each in needed and each.name not in overriding for each in table.filled):
+            found.insert(0, table)
+            needed = needed.union(*map(reach, table.arguments))
+            bound = " ".join(text for text in _as_spelt(table.arguments) if "bind" in text.lower())
+            for each in filter(None, map(model.declarations.get, re.findall(r"\w+", bound))):
+                needed |= {each, *reach(each)}
+    return found
 
 
 def _outputs(statement: s.Statement) -> Iterator[Binding]:

@@ -124,8 +124,8 @@ def with_named_connections(fields: Mapping[str, Any]) -> dict[str, Any]:
 
     for field in found.keys() & {"save_solution", "to", "scenarios", "target"}:
         found[field] = resolved(found[field])
-    if "data" in found:
-        found["data"] = list(map(resolved, found["data"]))
+    for field in found.keys() & {"data", "patch"}:
+        found[field] = list(map(resolved, found[field]))
     return found
 
 

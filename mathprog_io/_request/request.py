@@ -37,6 +37,9 @@ class Request(NamedTuple):
     # The data
     data: Sequence[DataSource] = ()
     settings: Sequence[str] = ()
+    patch: Sequence[DataSource] = ()
+    only: Sequence[tuple[str, Any]] = ()  # a set's name, and the members to keep
+    objective: str | None = None
     dsn: Dsns = ()
     table_options: Mapping[str, str] = MappingProxyType({})
     seed: int = 1
@@ -86,7 +89,11 @@ class Request(NamedTuple):
 
     @property
     def data_files(self) -> list[str]:
-        return [os.fspath(each) for each in self.data if isinstance(each, str | os.PathLike)]
+        return [
+            os.fspath(each)
+            for each in (*self.data, *self.patch)
+            if isinstance(each, str | os.PathLike)
+        ]
 
     def connections_as_paths(self) -> list[str]:
         """A warning for each path that is also a connection's name, and may be meant as that."""
@@ -124,6 +131,16 @@ class Request(NamedTuple):
 
 def _file_of(location: str) -> str:
     return file_key(location.removeprefix("sqlite:///"))
+
+
+def parse_only(only: Any) -> list[tuple[str, Any]]:
+    """From a mapping, or from texts such as `YEAR=2020..2030`. Raises ValueError."""
+    if isinstance(only, Mapping):
+        return list(only.items())
+    pairs = [text.partition("=") for text in ([only] if isinstance(only, str) else only or ())]
+    if wrong := ["".join(pair) for pair in pairs if not all(pair)]:
+        raise ValueError(f"{wrong[0]!r} is not of the form SET=MEMBERS, as in YEAR=2020..2030")
+    return [(name.strip(), members) for name, _, members in pairs]
 
 
 def parse_seed(text: str) -> dict[str, Any]:

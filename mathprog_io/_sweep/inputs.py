@@ -1,21 +1,21 @@
 """Reads each scenario's inputs before anything is solved: each distinct source only once."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from mathprog_core.data.given import Given, GivenSet, ModelData
 from mathprog_core.errors import MathProgError, TableError
-from mathprog_core.redaction import redact_connection
+from mathprog_core.redaction import redact_connection, shown_location
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax.statements import CheckedModel, TableIn
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.recorder import Reads, Recorder
+from mathprog_io._inputs.changes import Step, warn_of_small_parts
 from mathprog_io._inputs.gathering import InputReader, read_tables_alone
-from mathprog_io._inputs.overrides import read_overrides
 from mathprog_io._inputs.precedence import winning_data
-from mathprog_io._model.objects import with_constants_open
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.request import Request
 from mathprog_io._sweep.messages import PackedData, ScenarioMessage, packed
@@ -38,30 +38,28 @@ class ScenarioReader:
         self._warn = listener.warn
         self._recorder = Recorder(exchange)
         self._inputs = InputReader(model, request, exchange, listener)
-        self._base, mappings = self._inputs.base(), self._inputs.mappings
+        inputs = self._inputs
+        self._base = inputs.base()
         # Converted only once, as a mapping may hold iterators.
-        open_model = with_constants_open(model, (key for each in mappings for key in each))
-        self._mapped = read_overrides(open_model, mappings, self._base, self._warn)
-        self._variants: dict[str | None, ModelData | MathProgError] = {
-            None: winning_data(self._base, self._mapped)
-        }
-        self._models: dict[frozenset[str], CheckedModel] = {}
+        self._patches = inputs.patches(request.patch, self._base)
+        self._overrides = inputs.overrides(inputs.mappings, self._base)
+        self._narrowings = inputs.narrowings(request.only)
+        self._read_once: dict[tuple[object, str], Any] = {}
         self._digests: dict[int, tuple[Given, str]] = {}  # by identity, which the value keeps alive
 
     def read(self, scenario: Scenario) -> ScenarioMessage:
         """Raises `MathProgError` for a fault in this scenario's data."""
-        if scenario.data is not None and scenario.data not in self._variants:
-            self._variants[scenario.data] = self._variant(scenario.data)
-        variant = self._variants[scenario.data]
-        if isinstance(variant, MathProgError):
-            raise variant
-        names = frozenset({*variant.given, *scenario.overrides, *variant.amendments})
-        if names not in self._models:
-            self._models[names] = with_constants_open(self._model, names)
-        model = self._models[names]
-        data = winning_data(
-            variant, read_overrides(model, [scenario.overrides], variant, self._warn)
-        )
+        inputs = self._inputs
+        base = self._once(self._with_data, scenario.data) if scenario.data else self._base
+        steps = [
+            *self._patches,
+            *(self._once(self._patch, scenario.patch) if scenario.patch else ()),
+            *self._overrides,
+            *inputs.overrides([scenario.overrides], base),
+            *self._narrowings,
+            *inputs.narrowings(scenario.only),
+        ]
+        model, data = inputs.changed(base, steps, self._recorder)
         tables = {
             offset: "\n  ".join([found.message, *found.hints])
             if isinstance(found, TableError)
@@ -69,17 +67,35 @@ class ScenarioReader:
             for offset, found in self._tables(model, data).items()
         }
         given, amendments = self._packed(data.given), self._packed(data.amendments)
-        return ScenarioMessage(given, sorted(data.overriding), amendments, tables)
+        return ScenarioMessage(given, sorted(data.overriding), amendments, tables, data.objective)
 
-    def _variant(self, location: str) -> ModelData | MathProgError:
+    def _once(self, read: Callable[[str], Any], location: str) -> Any:
+        if (read, location) not in self._read_once:
+            try:
+                self._read_once[read, location] = read(location)
+            except MathProgError as error:
+                if isinstance(error, TableError):  # a query that fails may spoil its transaction
+                    self._exchange.restart(commits=False)
+                self._read_once[read, location] = error
+        if isinstance(found := self._read_once[read, location], MathProgError):
+            raise found
+        return found
+
+    def _patch(self, location: str) -> list[Step]:
+        return self._inputs.patches([location], self._base)
+
+    def _with_data(self, location: str) -> ModelData:
         """Like any data file, a scenario's stands in place of the model's data section."""
-        base = self._base if self._inputs.paths else ModelData(self._base.symbols)
-        try:
-            return winning_data(base, self._inputs.scenario_data(location, base), self._mapped)
-        except MathProgError as error:
-            if isinstance(error, TableError):  # a query that fails may spoil its transaction
-                self._exchange.restart(commits=False)
-            return error
+        base, whole = winning_data(self._base), self._base
+        if not self._inputs.paths:
+            base.given.clear()
+        layer = self._inputs.scenario_data(location, base)
+        if self._model.filled_by_tables & layer.given.keys():
+            with suppress(MathProgError):  # the scenario does not need what it replaces
+                model, known = self._inputs.changed(base, self._overrides, self._recorder)
+                whole = self._inputs.with_tables(model, base, known, layer.given, self._recorder)
+        warn_of_small_parts(whole, layer, shown_location(location), self._warn)
+        return winning_data(base, layer)
 
     def _tables(self, model: CheckedModel, data: ModelData) -> Reads:
         """A table that fails may be one that the model writes first, so workers decide on it."""

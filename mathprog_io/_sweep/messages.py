@@ -37,6 +37,7 @@ class ScenarioMessage(NamedTuple):
     overriding: list[str]
     amendments: dict[str, str]
     tables: dict[int, dict[str, str] | str]
+    objective: str | None = None
 
     @property
     def groups(self) -> list[dict[str, str]]:

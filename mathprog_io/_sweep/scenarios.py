@@ -16,6 +16,7 @@ from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.fields import as_typed, is_unnamed
 from mathprog_core.tables.records import Records
+from mathprog_io._inputs.changes import split_operator
 from mathprog_io._inputs.frames import as_pandas, labelled_columns
 from mathprog_io._inputs.headings import Role, name_meant, named_columns, squeezed
 from mathprog_io._inputs.object_tables import first_cells
@@ -23,10 +24,11 @@ from mathprog_io._inputs.overrides import overridden_by
 from mathprog_io._inputs.shapes import is_row_numbers
 from mathprog_io._model.objects import with_constants_open
 from mathprog_io._request.locations import is_connection, is_location, location_of
+from mathprog_io._request.request import parse_only
 from mathprog_io._targets.tables import Tables
 from mathprog_io._targets.target import Target, open_table_source
 
-_NAME, _DATA = "scenario", "data"
+_NAME, _DATA, _PATCH, _ONLY = "scenario", "data", "patch", "only"
 _USUAL_TABLE = "scenarios"
 _NOTES = re.compile("(?:note|comment|remark|description)s?")
 
@@ -35,19 +37,21 @@ class Scenario(NamedTuple):
     name: str
     data: str | None
     overrides: Mapping[str, Any]
+    patch: str | None = None
+    only: Sequence[tuple[str, Any]] = ()
 
 
 class _ScenarioColumns(NamedTuple):
     """A scenario table's columns. `overriding` gives the name or member that each one sets."""
 
     name: str
-    data: str | None
+    special: dict[str, str]  # for data, patch and only
     overriding: dict[str, str]
     numeric: list[str]
 
     @property
     def symbolic(self) -> list[str]:
-        fields = [*filter(None, [self.data]), *self.overriding]
+        fields = [*self.special.values(), *self.overriding]
         return [field for field in fields if field not in self.numeric]
 
 
@@ -62,7 +66,9 @@ def read_scenarios(
     if is_location(source):
         scenarios = _from_table(open_table_source(source, table_options), table, model, warn)
     elif isinstance(source, Mapping):
-        scenarios = [_from_mapping(str(name), overrides) for name, overrides in source.items()]
+        scenarios = [
+            _from_mapping(str(name), overrides, model) for name, overrides in source.items()
+        ]
     elif hasattr(frame := as_pandas(source), "iloc") and frame.ndim == 2:
         scenarios = _from_frame(frame, model, warn)
     else:
@@ -77,14 +83,19 @@ def read_scenarios(
     return scenarios
 
 
-def _from_mapping(name: str, given: Any) -> Scenario:
+def _from_mapping(name: str, given: Any, model: CheckedModel) -> Scenario:
     if not isinstance(given, Mapping):
         raise TypeError(f"scenario {name} must be a mapping of names to values")
     overrides = dict(given)
-    data = overrides.pop(_DATA, None)
-    if data is not None and not is_location(data):
-        raise TypeError(f"scenario {name} takes one file as data, not a {type(data).__name__}")
-    return Scenario(name, None if data is None else location_of(data), overrides)
+    special = [_DATA, *(key for key in (_PATCH, _ONLY) if key not in model.declarations)]
+    found = {key: overrides.pop(key, None) for key in special}
+    for key in (_DATA, _PATCH):
+        if (place := found.get(key)) is not None and not is_location(place):
+            raise TypeError(
+                f"scenario {name} takes one file as {key}, not a {type(place).__name__}"
+            )
+        found[key] = place and location_of(place)
+    return Scenario(name, found[_DATA], overrides, found[_PATCH], parse_only(found.get(_ONLY)))
 
 
 def _from_frame(frame: Any, model: CheckedModel, warn: Callable[[str], None]) -> list[Scenario]:
@@ -166,15 +177,18 @@ def _classified(
     ]
     special = named_columns([Role([_NAME])], names)
     special |= named_columns([Role([_NAME]), Role([_DATA])], not_parameters)
+    for place_of_role, role in enumerate((_PATCH, _ONLY), 2):  # a parameter of that name wins
+        if not name_meant(role, parameters) and (found := named_columns([Role([role])], names)):
+            special[place_of_role] = found[0]
     if 0 not in special and is_unnamed(names[0]) and not is_row_numbers(cells(0)):
         special[0] = 0  # a blank corner, or a DataFrame's index
     if 0 not in special:
         hint = f"Its columns are: {', '.join(name for name in names if not is_unnamed(name))}."
         raise TableError(f"{place} has no column {_NAME}", None, hint)
-    columns = _ScenarioColumns(
-        names[special[0]], names[special[1]] if 1 in special else None, {}, []
-    )
-    model = with_constants_open(model, [dict.fromkeys(parameters)])
+    roles = enumerate((_DATA, _PATCH, _ONLY), 1)
+    others = {role: names[special[k]] for k, role in roles if k in special}
+    columns = _ScenarioColumns(names[special[0]], others, {}, [])
+    model = with_constants_open(model, parameters)
     members: dict[Any, str] = {}
     for column, name in enumerate(names):
         if column in special.values() or name.lstrip().startswith("#"):
@@ -186,16 +200,17 @@ def _classified(
                 warn(f"{place}: {name} has no heading, and is passed over.")
             continue
         try:
-            stem, bracket, subscripts_text = name.strip().partition("[")
+            member, sign, _ = split_operator(model, name.strip(), None)
+            stem, bracket, subscripts_text = str(member).partition("[")
             key = (name_meant(stem, parameters) or stem) + bracket + subscripts_text
-            target, subscripts = overridden_by(model, key)
-            if not isinstance(target, Parameter) or len(subscripts) < target.subscript_count:
+            parameter, subscripts = overridden_by(model, key)
+            if not isinstance(parameter, Parameter) or len(subscripts) < parameter.subscript_count:
                 raise ModelError(
-                    f"{target.name} takes more than one value",
+                    f"{parameter.name} takes more than one value",
                     None,
                     "Name one member, as in cost[Lyon,Paris], or give a data file.",
                 )
-            if (earlier := members.setdefault((target, subscripts), name)) != name:
+            if (earlier := members.setdefault((parameter, subscripts, sign), name)) != name:
                 raise ModelError(f"column {earlier} sets the same member")
         except MathProgError as error:
             hint = "Begin its name with # if it is only a note."
@@ -203,8 +218,9 @@ def _classified(
                 hint = "In a CSV file, put a name that holds a comma in double quotes."
             message = f"{place}, column {name}: {error.message}"
             raise TableError(message, None, *error.hints, hint) from None
-        columns.overriding[name] = key
-        if target.kind != "symbolic":
+        columns.overriding[name] = key + sign
+        has_operators = any(split_operator(model, key, each)[1] for each in cells(column))
+        if parameter.kind != "symbolic" and not has_operators:
             columns.numeric.append(name)
     return columns
 
@@ -219,14 +235,28 @@ def _scenarios(
         code = NO_VALUE if field is None else int(records.codes[field][record])
         return None if code == NO_VALUE else symbols.value(code)
 
+    def text(role: str, record: int) -> str:
+        found = cell(columns.special.get(role), record)
+        return "" if found is None else plain_text(found).strip()
+
+    def location(role: str, record: int) -> str | None:
+        place = text(role, record)
+        return (
+            os.path.join(folder, location_of(place))
+            if place and not is_connection(place)
+            else place or None
+        )
+
     scenarios = []
     for record in range(len(records)):
         cells = {key: cell(field, record) for field, key in columns.overriding.items()}
-        data = cell(columns.data, record)
-        data = None if data is None else plain_text(data).strip()
-        if data and not is_connection(data):
-            data = os.path.join(folder, location_of(data))
         overrides = {key: value for key, value in cells.items() if value is not None}
         name = plain_text(cell(columns.name, record)).strip()
-        scenarios.append(Scenario(name, data or None, overrides))
+        try:
+            only = parse_only([each for each in text(_ONLY, record).split(";") if each.strip()])
+        except ValueError as error:
+            raise TableError(f"{records.places.locate(record)}: {error}") from None
+        scenarios.append(
+            Scenario(name, location(_DATA, record), overrides, location(_PATCH, record), only)
+        )
     return scenarios

@@ -107,7 +107,9 @@ class Sweep:
 
     def _check_request(self) -> None:
         request, options = self._request, self._request.solving()
-        check_table_options(request, [scenario.data for scenario in self._scenarios])
+        check_table_options(
+            request, [place for each in self._scenarios for place in (each.data, each.patch)]
+        )
         if request.workers is not None and (request.scheduler or request.workers < 1):
             raise ValueError("workers must be at least 1, and cannot go with a scheduler")
         self._selection.check(self._model, with_tables=True)
@@ -192,6 +194,8 @@ def _input_hash(common: SweepMessage, inputs: ScenarioMessage) -> str:
         options.relax,
         sorted(options.own_options.items()),
     ]
+    if inputs.objective:
+        solver.append(("objective", inputs.objective))
     if options.solver != DEFAULT_SOLVER:  # format 1 hashes a HiGHS run without the name
         solver.append(options.solver)
     if options.required_gap is not None:

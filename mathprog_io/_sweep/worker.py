@@ -125,6 +125,7 @@ def _unpacked(
         return {name: packed_data[key].unpacked(data.symbols) for name, key in digests.items()}
 
     data = ModelData()
+    data.objective = inputs.objective
     data.given, data.overriding = objects(inputs.given), set(inputs.overriding)
     for name, changes in objects(inputs.amendments).items():
         assert isinstance(changes, GivenParameter)

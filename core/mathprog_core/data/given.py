@@ -76,4 +76,5 @@ class ModelData:
         self.overriding: set[str] = set()
         self.amendments: dict[str, GivenParameter] = {}
         self.default_sources: dict[str, str] = {}
+        self.objective: str | None = None  # the one to optimise, in place of the first
         self.fault_log = fault_log

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.objects.variables import VariableStore
@@ -65,7 +66,13 @@ def assemble(engine: Engine, name: str) -> Problem:
     del column_numbers
     variables = engine.numbering.columns(variables)
 
-    objective = next((c for c in constraints if c.is_objective and c.size), None)
+    objectives = (c for c in constraints if c.is_objective and c.size)
+    objective = next(
+        (c for c in objectives if engine.objective in (None, c.declaration.name)), None
+    )
+    if engine.objective and not objective:
+        span = engine.model.declarations[engine.objective].span
+        raise ModelError(f"the objective {engine.objective} has no members", span)
     row_bounds = [
         np.concatenate([[], *(c.bounds[end] for c in constraints)]) for end in ("lb", "ub")
     ]

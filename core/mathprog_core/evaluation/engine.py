@@ -72,7 +72,7 @@ class Engine:
         self.stream = RandomStream(seed)
         self.functions = FUNCTIONS | self.stream.functions
         self.objects = {d: self._new_store(d) for d in model.declarations.values()}
-        self.provided = dict(data.given)
+        self.provided, self.objective = dict(data.given), data.objective
         self._awaiting_table = {
             declaration
             for statement in model.statements

@@ -12,6 +12,25 @@ from mathprog_core.store.index import TupleIndex, plain, stable_order
 from mathprog_core.store.relation import Relation
 
 
+class Named(NamedTuple):
+    """The origin of records that have no places of their own."""
+
+    name: str
+
+    def locate(self, record: int) -> str:
+        return self.name
+
+
+class Kept(NamedTuple):
+    """The origin of some of another origin's records."""
+
+    whole: Origin
+    records: Rows
+
+    def locate(self, record: int) -> Span | str:
+        return self.whole.locate(int(self.records[record]) if record >= 0 else -1)
+
+
 class _Amended(NamedTuple):
     """The origin of the `kept` records of `first`, followed by all of `second`."""
 
@@ -21,7 +40,7 @@ class _Amended(NamedTuple):
 
     def locate(self, record: int) -> Span | str:
         if record < len(self.kept):
-            return self.first.locate(int(self.kept[record]))
+            return Kept(self.first, self.kept).locate(record)
         return self.second.locate(record - len(self.kept))
 
 
@@ -36,20 +55,11 @@ def amended(given: GivenParameter, changes: GivenParameter) -> GivenParameter:
     )
 
 
-class _FromDataAttribute(NamedTuple):
-    """The origin of an indexed set's tuples, when its `data` attribute takes them from a set."""
-
-    source_name: str
-
-    def locate(self, record: int) -> str:
-        return f"the set {self.source_name}"
-
-
 def gathered(source: Relation, name: str, order: tuple[int, ...], subscript_count: int) -> GivenSet:
     """An indexed set's members, from the simple set that its `data` attribute names."""
     columns = [source.columns[place] for place in order]
     subscripts, components = columns[:subscript_count], columns[subscript_count:]
-    return indexed_set(subscripts, subscripts, components, lambda _: _FromDataAttribute(name))
+    return indexed_set(subscripts, subscripts, components, lambda _: Named(f"the set {name}"))
 
 
 def indexed_set(

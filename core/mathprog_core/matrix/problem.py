@@ -32,7 +32,7 @@ class Problem(NamedTuple):
 
     Row i holds `coefficients[k]` in column `columns[k]` for k in `starts[i]:starts[i + 1]`.
     No coefficient is zero and no column repeats in a row, but a row's columns are in no order.
-    As in glpsol, every objective is a free row, and `objective_row` is the first of them.
+    As in glpsol, every objective is a free row, and `objective_row` is the one to optimise.
     An absent bound is infinite; a binary variable is an integer one with bounds 0 and 1.
     """
 

@@ -93,7 +93,7 @@ class DeclarationParser(ExpressionParser):
                 self._require_one_source(declared, word)
                 if word == "data":
                     self._gather(declared)
-                elif word == "default":
+                elif word == "default" or declared.name in self._as_defaults:
                     complete(declared, default=self._members(declared, word))
                 else:
                     complete(declared, assigned=self._members(declared, word))

@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.data.given import Given, GivenParameter, GivenSet, Origin
+from mathprog_core.data.given import Given, GivenParameter, GivenSet
 from mathprog_core.data.log import MOST_LISTED, DataFault, FaultLog, KeyPattern, more_faults
 from mathprog_core.errors import ModelError, counted, nearest_name
 from mathprog_core.evaluation.analysis import rules_of
 from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
-from mathprog_core.source import Span
+from mathprog_core.evaluation.inputs import Kept
 from mathprog_core.store.arrays import Array, Codes, Mask, Rows, filled
 from mathprog_core.store.index import TupleIndex, plain
 from mathprog_core.store.relation import Relation
@@ -26,16 +25,6 @@ from mathprog_core.validation.tracing import ADMITTED, Tracer, member_frame
 _WIDESPREAD_ROWS = 3
 _MOST_COMPARED = 5000
 _MOST_RECORDS_TRACED = 200
-
-
-class _Kept(NamedTuple):
-    """The origin of the records that remain."""
-
-    origin: Origin
-    records: Rows
-
-    def locate(self, record: int) -> Span | str:
-        return self.origin.locate(int(self.records[record]) if record >= 0 else -1)
 
 
 @dataclass
@@ -131,7 +120,7 @@ class GivenChecker:
         self._log.faults += more_faults(name, "bound", len(broken))
         kept = valid & (verdicts == ADMITTED) & ~in_doubt
         self._spoil(name, keys, ~kept & (verdicts < 0))
-        subscripts, origin = [c[kept] for c in keys], _Kept(given.origin, kept.nonzero()[0])
+        subscripts, origin = [c[kept] for c in keys], Kept(given.origin, kept.nonzero()[0])
         return GivenParameter(subscripts, given.values[kept], origin, given.default)
 
     def _set(self, declared: s.SetDeclaration, given: GivenSet) -> GivenSet:
@@ -167,7 +156,7 @@ class GivenChecker:
             self._log.spoil(declared.name, ())
         return GivenSet(
             [column[kept] for column in given.components],
-            _Kept(given.origin, kept.nonzero()[0]),
+            Kept(given.origin, kept.nonzero()[0]),
             tuple(column[usable] for column in keys),
             (usable.cumsum() - 1)[owners[kept]] if keys else None,
         )

@@ -9,8 +9,14 @@ import pytest
 from mathprog_core.parsing.parser import parse_model
 from mathprog_core.text import make_source
 from mathprog_io import TableError
-from mathprog_io._sweep.scenarios import read_scenarios
+from mathprog_io._sweep import scenarios as scenario_tables
 from tests.support.data_tables import write_workbook
+
+
+def read_scenarios(*arguments):
+    """Each scenario's name, data and overrides."""
+    return [each[:3] for each in scenario_tables.read_scenarios(*arguments)]
+
 
 MODEL = parse_model(make_source("model.mod", "param rate;"))
 FRAME = pd.DataFrame({"scenario": ["a", "b"], "rate": [1, 2], "data": [Path("a.dat"), None]})
