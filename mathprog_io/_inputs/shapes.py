@@ -23,7 +23,7 @@ from mathprog_core.errors import TableError, counted
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
-from mathprog_core.tables.columns import cell
+from mathprog_core.tables.columns import symbol
 from mathprog_io._inputs.headings import Role, named_columns, squeezed
 from mathprog_io._model.objects import VALUE, key_names, key_sets
 
@@ -124,6 +124,13 @@ def shape_of(outline: Outline, expected: ExpectedColumns) -> Shape:
     return _ShapeSearch(outline, expected).shape()
 
 
+def arranged(headings: Sequence[Any], roles: Sequence[Role]) -> list[int]:
+    """The column of each role, where there are just as many columns: by name, else by place."""
+    named = named_columns(roles, headings)
+    others = (column for column in range(len(headings)) if column not in named.values())
+    return [named[place] if place in named else next(others) for place in range(len(roles))]
+
+
 def is_numeral(heading: Any) -> bool:
     return isinstance(heading, str) and NUMBER.fullmatch(heading.strip()) is not None
 
@@ -174,7 +181,7 @@ class _ShapeSearch:
     def _is_notes(self, column: int) -> bool:
         """Whether a column has only words, as one of units or sources does."""
         spelt = filter(None, map(_spellings, self.outline.sample(column)))
-        cells = [symbol for symbol, *_ in spelt if symbol == symbol]
+        cells = [first for first, *_ in spelt if first == first]
         return bool(cells) and all(isinstance(c, str) and not _AMOUNT.match(c) for c in cells)
 
     def _numbers_rows(self, column: int) -> bool:
@@ -301,9 +308,9 @@ def _is_number_or_date(heading: Any) -> bool:
 def _spellings(heading: Any) -> list[Symbol]:
     """The symbols that a heading may stand for: it is text in a file even if it is a number."""
     try:
-        symbol = cell(heading)
+        found = symbol(heading)
     except ValueError:
         return []
-    if not isinstance(symbol, str):
-        return [] if symbol is None else [symbol]
-    return [symbol, float(symbol) if is_numeral(symbol) else symbol.strip()]
+    if not isinstance(found, str):
+        return [] if found is None else [found]
+    return [found, float(found) if is_numeral(found) else found.strip()]

@@ -6,8 +6,10 @@ distinct value is converted once. Neither pandas nor Arrow is imported here.
 
 import datetime
 import math
+import operator
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import count
 from types import NoneType
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -15,7 +17,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from mathprog_core.data.tokens import NUMBER
-from mathprog_core.store.arrays import Array, Mask, Numbers, Rows
+from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows
 from mathprog_core.store.packing import packed_bytes
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.contract import Coded, Unreadable
@@ -24,7 +26,10 @@ from mathprog_core.tables.numerals import format_of, written_numbers
 NO_VALUE = np.iinfo(np.int32).min
 """The code of a missing value. No symbol has it."""
 
-_EXACT_BELOW = 2.0**53
+EXACT_UP_TO = 2**53
+"""A double holds every whole number up to this one, and only some beyond it."""
+
+_LARGEST_ID = 2.0**64
 _FOR_TEXT = "For no value, leave it empty; for text, declare the parameter symbolic."
 _Found = TypeVar("_Found")
 Cell: TypeAlias = str | float | None
@@ -46,11 +51,13 @@ class NotANumber(Unreadable):
 
 class Converted(NamedTuple):
     """A converted column. By record, `unreadable` has the cells that gave no value, and
-    `formatted` the text of numbers such as `12%`."""
+    `formatted` the text of numbers such as `12%`. `long_number` is the first record whose number
+    has become text to keep its digits, or else is a float that may have lost some."""
 
     values: Array
     unreadable: dict[int, Unreadable]
     formatted: dict[int, str]
+    long_number: int | None = None
 
 
 class _Column(NamedTuple):
@@ -119,13 +126,8 @@ def to_numbers(column: Any) -> Converted:
     return Converted(values, plain.by_record(failed), plain.by_record(formatted))
 
 
-def to_codes(
-    column: Any, symbols: Symbols, rounded: Callable[[int, Any], None] | None = None
-) -> Converted:
-    """A column of symbols, with `NO_VALUE` where there is none.
-
-    `rounded` is told the first record, and its value, whose whole number loses digits.
-    """
+def to_codes(column: Any, symbols: Symbols) -> Converted:
+    """A column of symbols, with `NO_VALUE` where there is none."""
     strings: Any = column.values if isinstance(column, Coded) else column
     # An array of byte strings is interned as it is, with no Python object for each.
     is_bytes = type(strings) is np.ndarray and strings.dtype.kind == "S" and strings.ndim == 1
@@ -136,23 +138,42 @@ def to_codes(
     values = plain.values
     failed: dict[int, Unreadable] = {}
     if not isinstance(values, list):
-        numbers = _finite(values)
-        absent = np.isnan(numbers)
-        numbers[absent] = 0
-        codes = symbols.encode_numbers(numbers)
-        codes[absent] = NO_VALUE
-        may_round = values.dtype.kind in "iu" and bool((abs(numbers) >= _EXACT_BELOW).any())
+        codes, is_long = _number_codes(values, symbols)
     elif set(map(type, values)) <= {str}:
-        codes, may_round = symbols.load_texts(values), False
+        codes, is_long = symbols.load_texts(values), None
     else:
-        cells, failed = plain.each(cell)
+        cells, failed = plain.each(symbol)
         coded = [NO_VALUE if each is None else symbols.code(each) for each in cells]
-        codes, may_round = np.array(coded, np.int32), True
-    if rounded and may_round:
-        losses = plain.spread(np.fromiter(map(loses_digits, values), bool, len(values)))
-        for record in losses.nonzero()[0][:1].tolist():
-            rounded(record, values[record if plain.indices is None else plain.indices[record]])
-    return Converted(plain.spread(codes), plain.by_record(failed), {})
+        codes = np.array(coded, np.int32)
+        is_long = np.fromiter(map(_is_long, values, cells), bool, len(cells))
+    longs = () if is_long is None or not is_long.any() else plain.spread(is_long).nonzero()[0]
+    return Converted(plain.spread(codes), plain.by_record(failed), {}, next(map(int, longs), None))
+
+
+def _number_codes(values: Array, symbols: Symbols) -> tuple[Codes, Mask | None]:
+    """`symbol` and `_is_long` for a whole array."""
+    numbers = _finite(values)
+    absent = np.isnan(numbers)
+    numbers[absent] = 0
+    is_long, texts = None, None
+    if max(numbers.max(initial=0), -numbers.min(initial=0)) >= EXACT_UP_TO:
+        if values.dtype.kind == "f":
+            is_long = (abs(numbers) > EXACT_UP_TO) & (abs(numbers) <= _LARGEST_ID)
+        else:
+            is_long = numbers >= float(np.iinfo(values.dtype).max)  # rounded up, out of range
+            is_long |= np.where(is_long, 0, numbers).astype(values.dtype) != values
+            numbers[is_long], texts = 0, values[is_long].astype("S20")
+    codes = symbols.encode_numbers(numbers)
+    codes[absent] = NO_VALUE
+    if texts is not None and len(texts):
+        codes[is_long] = to_codes(texts, symbols).values
+    return codes, is_long
+
+
+def _is_long(value: Any, converted: Cell) -> bool:
+    if isinstance(value, float):
+        return EXACT_UP_TO < abs(value) <= _LARGEST_ID
+    return isinstance(converted, str) and _long_digits(value) is not None
 
 
 def has_value(cells: Array) -> Mask:
@@ -193,7 +214,7 @@ def _from_list(values: Sequence[Any]) -> _Column:
 
 
 def _has_large(numbers: Sequence[Any]) -> bool:
-    return bool(max(map(abs, filter(None, numbers)), default=0) >= _EXACT_BELOW)
+    return any(map(partial(operator.lt, EXACT_UP_TO), map(abs, filter(None, numbers))))
 
 
 def _from_numpy(array: Array) -> _Column:
@@ -296,12 +317,22 @@ def number(value: Cell) -> float:
     return parsed
 
 
-def loses_digits(value: Any) -> bool:
-    """Whether this is a whole number that no double equals."""
-    if isinstance(value, np.integer) and not isinstance(value, np.timedelta64):
-        value = int(value)
-    exact_type = isinstance(value, int) or type(value).__name__ == "Decimal"
-    return bool(exact_type and math.isfinite(value) and int(value) == value != float(value))
+def symbol(value: Any) -> Cell:
+    """As `cell`, but a key is never rounded: a number that no double holds is its digits."""
+    return _long_digits(value) or cell(value)
+
+
+def _long_digits(value: Any) -> str | None:
+    """The digits of an integer or a decimal, if the nearest double has others."""
+    if isinstance(value, int | np.integer) and not isinstance(value, np.timedelta64):
+        whole = int(value)
+        return str(whole) if EXACT_UP_TO < abs(whole) < INFINITY and float(whole) != whole else None
+    if type(value).__name__ != "Decimal" or not math.isfinite(value) or value.adjusted() < -308:
+        return None
+    whole_part, _, fraction = f"{value:f}".partition(".")
+    fraction = fraction.rstrip("0")
+    digits = f"{whole_part}.{fraction}".rstrip(".")
+    return None if digits == f"{float(value):.{len(fraction)}f}" else digits
 
 
 def python_times(times: "np.ndarray[Any, Any]") -> list[Any]:

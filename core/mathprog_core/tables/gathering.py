@@ -1,7 +1,6 @@
 """Joins what a driver yields (rows, DataFrames, batches) into columns of symbols and numbers."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from functools import partial
 from itertools import chain, repeat
 from typing import Any
 
@@ -24,8 +23,9 @@ class RawTable:
 
     `codes` has a column for each of `keys` and `symbolic` (`NO_VALUE` where there is none), and
     `numbers` one for each of `numeric` (NaN). By field and then row, `unreadable` has the cells
-    that gave no value, and `formatted` the text of numbers such as `12%`. `gaps` has the number
-    of blank rows above each row that has any. The text of the `verbatim` fields is meant as it is.
+    that gave no value, and `formatted` the text of numbers such as `12%`. `long_numbers` has each
+    field's `Converted.long_number`, and `gaps` the number of blank rows above each row that has
+    any. The text of the `verbatim` fields is meant as it is.
     """
 
     def __init__(
@@ -44,10 +44,10 @@ class RawTable:
         self.warn = warn
         self.unreadable: dict[str, dict[int, Unreadable]] = {}
         self.formatted: dict[str, dict[int, str]] = {}
+        self.long_numbers: dict[str, int] = {}
         self.gaps: dict[int, int] = {}
         self.verbatim = set(keys)
         self._last_row: int | None = None
-        self._rounded: set[str] = set()
         self._code_parts: dict[str, list[Array]] = {field: [] for field in (*keys, *symbolic)}
         self._number_parts: dict[str, list[Array]] = {field: [] for field in numeric}
         self._fields = list(self._code_parts | self._number_parts)
@@ -97,9 +97,7 @@ class RawTable:
             else:
                 raise missing_field(source, field, self._names)
             if field in self._code_parts:
-                watch = field in self.keys and field not in self._rounded
-                rounded = partial(self._warn_of_rounding, field, start) if watch else None
-                codes = to_codes(column, self.symbols, rounded)
+                codes = to_codes(column, self.symbols)
                 self._code_parts[field].append(self._noted(field, codes, start))
             if field in self._number_parts:
                 self._number_parts[field].append(self._noted(field, to_numbers(column), start))
@@ -126,14 +124,9 @@ class RawTable:
             self.unreadable.setdefault(field, {}).update(_shifted(column.unreadable, start))
         if column.formatted:
             self.formatted.setdefault(field, {}).update(_shifted(column.formatted, start))
+        if column.long_number is not None:
+            self.long_numbers.setdefault(field, start + column.long_number)
         return column.values
-
-    def _warn_of_rounding(self, field: str, start: int, record: int, value: Any) -> None:
-        self._rounded.add(field)
-        self.warn(
-            f"{self.places.locate(start + record)}: key {value} in field {field} loses digits as "
-            f"a number, and becomes {float(value):.0f}. Give the field as text to keep them."
-        )
 
 
 def _shifted(by_row: dict[int, Any], start: int) -> dict[int, Any]:

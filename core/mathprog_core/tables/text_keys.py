@@ -15,7 +15,7 @@ import numpy as np
 from mathprog_core.parsing.lexer import INVISIBLE
 from mathprog_core.store.arrays import Codes, Mask
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols, plain_text
-from mathprog_core.tables.columns import NO_VALUE
+from mathprog_core.tables.columns import INFINITY, NO_VALUE
 from mathprog_core.tables.gathering import RawTable
 from mathprog_core.tables.options import ReadingOptions
 
@@ -32,12 +32,16 @@ def heading_symbol(heading: str) -> Symbol:
 
 def exact_text(symbol: Symbol) -> str:
     """A symbol as text, in which a whole number such as an id keeps all its digits."""
-    if isinstance(symbol, float) and symbol.is_integer() and abs(symbol) < 2**63:
-        return str(int(symbol))
-    return plain_text(symbol)
+    text = plain_text(symbol)
+    if isinstance(symbol, float) and symbol.is_integer() and abs(symbol) < INFINITY:
+        # 1e+30 stays, as the double's own digits are not those that anyone wrote.
+        return text if abs(symbol) > 1e22 and float(text) == symbol else str(int(symbol))
+    return text
 
 
 def apply_text_options(table: RawTable, options: ReadingOptions) -> None:
+    for field, row in table.long_numbers.items():
+        _warn_of_long_number(table, field, row, options)
     for field, codes in table.codes.items():
         if options.respell:
             codes = table.codes[field] = _mapped(codes, table.symbols, options.respell)
@@ -47,6 +51,21 @@ def apply_text_options(table: RawTable, options: ReadingOptions) -> None:
             table.codes[field] = _mapped(codes, table.symbols, _as_number)
         if options.members and field in table.keys and field not in options.text_fields:
             _match_members(table, field, options)
+
+
+def _warn_of_long_number(table: RawTable, field: str, row: int, options: ReadingOptions) -> None:
+    place, found = table.places.locate(row), table.symbol(field, row)
+    if isinstance(found, float):
+        table.warn(
+            f"{place}: {found:.0f} in field {field} is stored as a floating-point number, and so "
+            "may have lost its last digits. If it is an id, store it as an integer or as text."
+        )
+    elif field not in options.text_fields:
+        how = options.how_to_set(f"text={field}") if options.how_to_set else "give it as text"
+        table.warn(
+            f"{place}: {found} in field {field} has more digits than a number holds, and is read "
+            f"as the text '{found}'. To have the whole field as text, {how}."
+        )
 
 
 def _match_members(table: RawTable, field: str, options: ReadingOptions) -> None:

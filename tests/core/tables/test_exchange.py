@@ -118,14 +118,41 @@ def test_one_field_serves_twice(read):
     assert read([{"k": "1"}], numeric=["k"]) == [("1", 1)]
 
 
+LONG = 2**53 + 1
+
+
 @pytest.mark.parametrize(
     "keys",
-    [[1, 2**53 + 1], np.array([1, 2**53 + 1]), pa.array([1, 2**53 + 1]), [1, Decimal(2**53 + 1)]],
+    [
+        *([1, LONG], [1.0, np.int64(LONG)], [1, Decimal(f"{LONG}.00")]),
+        *(np.array([1, LONG]), np.array([1, LONG], np.uint64), Coded([LONG, 1], [1, 0])),
+        *(pa.array([1, LONG]), pd.array([1, LONG], "Int64")),
+    ],
 )
-def test_key_that_loses_digits(read, tables, keys):
-    assert read([Batch(["k"], [keys])], numeric=[]) == [(1,), (2**53,)]
+def test_a_key_that_no_double_holds_is_its_digits(read, tables, keys):
+    assert read([Batch(["k"], [keys])], "text=k", numeric=[]) == [("1",), (str(LONG),)]
+    assert not tables.warnings
+    assert read([Batch(["k"], [keys])], numeric=["k"]) == [(1, 1), (str(LONG), 2**53)]
     [warning] = tables.warnings
-    assert "here, row 2: key 9007199254740993 in field k loses digits" in warning
+    assert f"here, row 2: {LONG} in field k has more digits than a number holds" in warning
+
+
+def test_a_long_symbolic_value_beside_a_blank(read):
+    batch = Batch(["k", "v"], [[1, 2], [np.nan, LONG]])
+    assert read([batch], symbolic=["v"], numeric=[]) == [(1, None), (2, str(LONG))]
+
+
+def test_decimals_are_numbers_unless_they_would_lose_digits(read):
+    keys = list(map(Decimal, ["0.10", "0.30000000000000004", "1E+2", "0.12345678901234567891"]))
+    found = read([Batch(["k"], [keys])], numeric=[])
+    assert found == [(0.1,), (0.1 + 0.2,), (100,), ("0.12345678901234567891",)]
+
+
+@pytest.mark.parametrize("keys", [[1.0, 2.0**60], ["a", 2.0**60]])
+def test_a_long_key_that_is_stored_as_a_float_draws_a_warning(read, tables, keys):
+    assert read([Batch(["k"], [keys])], "text=k", numeric=[])[1] == (str(2**60),)
+    [warning] = tables.warnings
+    assert f"row 2: {2**60} in field k is stored as a floating-point number" in warning
 
 
 @pytest.mark.parametrize(
