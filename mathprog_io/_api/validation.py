@@ -10,6 +10,7 @@ from typing import Any
 from mathprog_core.data.given import Given, GivenParameter, ModelData, place_text, source_name
 from mathprog_core.data.log import DataFault, FaultLog
 from mathprog_core.errors import counted
+from mathprog_core.evaluation.time_keys import spelling_warnings
 from mathprog_core.redaction import redact
 from mathprog_core.store.symbols import quoted_text
 from mathprog_core.syntax.statements import CheckedModel, TableIn
@@ -79,6 +80,8 @@ def validate(model: CheckedModel, request: Request, listener: Listener) -> Valid
         recorder, seed = Recorder(exchange, log=log), request.seed
         validator = Validator(model, data, log, recorder, read_back, seed=seed, observer=listener)
         validator.run()
+    for warning in spelling_warnings(validator.engine):
+        listener.warn(warning)
     order = {name: place for place, name in enumerate(model.declarations)}
     for fault in log.faults:
         order.setdefault(fault.subject, len(order))

@@ -11,6 +11,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
 from mathprog_core.evaluation.instance import Instance
+from mathprog_core.evaluation.time_keys import spelling_warnings
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.solver.options import SolverOptions
@@ -82,6 +83,8 @@ def generate(instance: Instance, io: InputOutput, listener: Listener) -> Outcome
     if instance.model.run_facts(["run_id"]):  # otherwise the id is made as the run is stored
         instance.history.facts["run_id"] = new_run_id()
     instance.generate(io, listener)
+    for warning in spelling_warnings(instance.engine):
+        listener.warn(warning)
     return Outcome(instance, started, {"generate": time.perf_counter() - began})
 
 

@@ -227,6 +227,12 @@ class Engine:
             self._given[declaration] = given
         return self._given[declaration]
 
+    def known_data(self) -> dict[s.Declaration, Given]:
+        """Each object's data, as far as it takes no evaluation to settle how it is spelt."""
+        declarations = map(self.model.declarations.__getitem__, self.provided)
+        unused = {d: self.provided[d.name] for d in declarations if not getattr(d, "within", ())}
+        return unused | {declaration: given for declaration, given in self._given.items() if given}
+
     def provide(self, declaration: s.Declaration, given: Given) -> None:
         """Start an object afresh, with a table's data."""
         self.provided[declaration.name] = given

@@ -1,34 +1,42 @@
-"""Matches dates and times in an object's data to the members of its domain, however spelt.
+"""Keys that the model or its data spells in two ways: above all dates and times.
 
-Sources spell one moment in several ways. With `'2030-01-01 00:00:00'` in `T`, the data of
-`param load{T}` may have `2030-01-01`, `2030-01-01T00:00` or `2030-01-01 00:00:00.000` for it.
-A key that is in the domain as it stands is never changed.
+With `'2030-01-01 00:00:00'` in `T`, the data of `param load{T}` may have `2030-01-01` or
+`2030-01-01T00:00` for it, and an instant may be given in any zone. A key that is in the domain as
+it stands is never changed. Spellings that are less sure, or that no domain settles, are named in
+a hint or a warning. `data/twins.py` knows them, and is imported only for data that may have any.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cache, partial
+from itertools import combinations, filterfalse
 from typing import TYPE_CHECKING, overload
+
+import numpy as np
 
 from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import Node, parts
 from mathprog_core.evaluation.arrays import sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.objects.layout import layout_of
-from mathprog_core.store.arrays import Codes
+from mathprog_core.source import Span
+from mathprog_core.store.arrays import Codes, Mask
 from mathprog_core.store.index import TupleIndex
-from mathprog_core.store.symbols import Symbol, Symbols
+from mathprog_core.store.symbols import Symbol, Symbols, quoted_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:
+    from mathprog_core.data.twins import Twins
     from mathprog_core.evaluation.engine import Engine
 
-_MOMENT = re.compile(
-    r"(\d{4}-\d\d-\d\d)?(?:(?(1)[T ])(\d\d:\d\d)(?::(\d\d)(?:\.(\d*?)0*)?)?(Z|[+-]\d\d:\d\d)?)?"
-)
+# Quick looks, which spare most runs the import: at a key that a domain can settle, and at any twin.
+_ISO_OR_LONG = re.compile(r"\d{4}-\d\d-\d\d|\d\d:\d\d|-?\d{16}")
+_DATE_LIKE = re.compile(r"\d[-/.: ]+\w|[a-z][-. ]+\d\d|\d{16}|[\u3000-\uffef]")
+_CONVERSIONS = ("substr", "str2time", "time2str")
 
 
 @overload
@@ -44,46 +52,62 @@ def with_domain_spelling(
 ) -> GivenSet | GivenParameter:
     """The same data, with times spelt as the domain, or the set that it is `within`, has them."""
     assert isinstance(declaration, s.Parameter | s.SetDeclaration)
-    symbols, domain = engine.symbols, partial(_domain_columns, engine, declaration.domain)
-    subscripts = _respelt(symbols, given.subscripts, domain)
-    allowed = partial(_set_columns, engine, *declaration.within[:1])
+    respelt = partial(_respelt, engine, given)
+    subscripts = respelt(given.subscripts, declaration.domain)
     if isinstance(given, GivenSet):
         components = given.components
         if declaration.within:
             owners = [] if given.owners is None else [given.owners]
-            components = _respelt(symbols, components, allowed, owners)
+            components = respelt(components, declaration.within[0], owners)
         return given._replace(subscripts=tuple(subscripts), components=components)
     values = given.values
     if declaration.within and values.dtype.kind != "f":
-        [values] = _respelt(symbols, [values], allowed, subscripts)
+        [values] = respelt([values], declaration.within[0], subscripts)
     return given._replace(subscripts=subscripts, values=values)
 
 
 def _respelt(
-    symbols: Symbols,
+    engine: Engine,
+    given: GivenSet | GivenParameter,
     columns: Sequence[Codes],
-    allowed: Callable[[], list[Codes]],
+    allowed: e.Domain | e.Expression | None,
     other_keys: Sequence[Codes] = (),
 ) -> list[Codes]:
-    """`allowed` gives the members for each column. It is called only if a column has times."""
-    result = list(columns)
-    timed = [
+    symbols, result = engine.symbols, list(columns)
+    places = [
         place
         for place, column in enumerate(columns)
-        if len(column) and any(_moment(symbols.value(int(code))) for code in column[[0, -1]])
+        if any(_looks_like(_ISO_OR_LONG, symbol) for symbol in _samples(symbols, column))
     ]
+    if not places or allowed is None:
+        return result
+    from mathprog_core.data.twins import identity, rounded_id
+
+    def same_id(symbol: Symbol) -> Hashable | None:
+        return identity(symbol) or rounded_id(symbol)
+
     try:
-        members = allowed() if timed else []
+        members = _columns(engine, allowed)
     except ModelError:  # reported when the data is checked
         return result
-    for place in timed if members else ():
+    for place in places if members else ():
         keys, ids = symbols.distinct(columns[place])
         known = set(symbols.distinct(members[place])[0]) if len(members[place]) else set()
         if strays := set(keys) - known:
+            # As in glpsol, a data section rounds a long id, which a table keeps as text.
+            sources = [
+                engine.provided.get(getattr(used, "name", ""))
+                for used in engine.analysis.reach(allowed)
+            ]
+            is_rounded = _is_data_section(given) != all(
+                map(_is_data_section, filter(None, sources))
+            )
+            meaning = same_id if is_rounded else identity
             spellings: dict[object, list[Symbol]] = {}
             for member in known:
-                spellings.setdefault(_moment(member), []).append(member)
-            fitting = {key: spellings.get(_moment(key) or False, []) for key in strays}
+                spellings.setdefault(meaning(member), []).append(member)
+            spellings.pop(None, None)
+            fitting = {key: spellings.get(meaning(key), []) for key in strays}
             changes = {key: found[0] for key, found in fitting.items() if len(found) == 1}
             result[place] = symbols.encode([changes.get(key, key) for key in keys])[ids]
     is_changed = any(new is not old for new, old in zip(result, columns, strict=True))
@@ -93,23 +117,130 @@ def _respelt(
     return result
 
 
-def _moment(symbol: Symbol) -> tuple[str, ...] | None:
-    """What all ISO spellings of one date or time have in common."""
-    if not (isinstance(symbol, str) and symbol and (match := _MOMENT.fullmatch(symbol))):
-        return None
-    day, minute, second, fraction, zone = match.groups("")
-    return day, minute or "00:00", second or "00", fraction, zone.replace("Z", "+00:00")
+def _is_data_section(given: GivenSet | GivenParameter) -> bool:
+    return isinstance(given.origin.locate(-1), Span)
 
 
-def _domain_columns(engine: Engine, domain: e.Domain | None) -> list[Codes]:
-    factors = layout_of(engine, domain).factors
-    return [column for factor in factors for column in factor.relation.columns]
+def twin_hints(engine: Engine, element: Sequence[Symbol], node: e.Expression) -> list[str]:
+    """A sentence with both spellings, if the set `node` has a component in another one."""
+    from mathprog_core.data.twins import difference, may_have_twin
+
+    if not any(isinstance(symbol, str) or may_have_twin(symbol) for symbol in element):
+        return []  # which spares listing a vast range
+    for symbol, twins in zip(element, engine.constant(node, _twins_in), strict=False):
+        if found := twins.of(symbol):
+            has = f"{node.span.one_line} has {' or '.join(map(quoted_text, found[:2]))}"
+            return [f"{has} where this has {quoted_text(symbol)}. {difference(symbol, found[0])}"]
+    return []
 
 
-def _set_columns(engine: Engine, node: e.Expression) -> list[Codes]:
-    """Nothing, if the set depends on a subscript."""
+def have_twins(engine: Engine, columns: Sequence[Codes], node: e.Expression) -> Mask:
+    """Which of these tuples have `twin_hints`."""
+    index = TupleIndex(columns)
+    elements = engine.symbols.tuples([column[index.first_rows[:-1]] for column in columns])
+    return np.array([bool(twin_hints(engine, each, node)) for each in elements], bool)[index.ids]
+
+
+def _twins_in(node: e.Expression, frame: Frame) -> list[Twins]:
+    from mathprog_core.data.twins import Twins
+
+    engine = frame.engine
+    try:
+        columns = _columns(engine, node)
+    except ModelError:
+        return []
+    if isinstance(node, e.Reference) and not columns:  # one of an indexed set's
+        columns = getattr(engine.given(node.declaration), "components", [])
+    return [Twins(engine.symbols.distinct(column)[0] if len(column) else ()) for column in columns]
+
+
+def spelling_warnings(engine: Engine) -> Iterator[str]:
+    """Of each set, symbolic parameter or literal that has a key which another spells otherwise.
+
+    No domain ties them together, so `d in PEAK` would just be false.
+    """
+    symbols, used = engine.symbols, engine.known_data()
+    columns = [
+        (declaration, column, _samples(symbols, column))
+        for declaration, given in used.items()
+        for column in (given.components if isinstance(given, GivenSet) else [given.values])
+        if column.dtype.kind != "f" and len(column)
+    ]
+    if not any(_looks_like(_DATE_LIKE, each) for *_, samples in columns for each in samples):
+        return
+    from mathprog_core.data.twins import may_have_twin
+
+    def is_dated(samples: list[Symbol]) -> bool:
+        """Any text may show a date, but of serial numbers every one must be plausible."""
+        return all(map(may_have_twin, samples)) or any(
+            _looks_like(_DATE_LIKE, each) and may_have_twin(each) for each in samples
+        )
+
+    columns = [each for each in columns if is_dated(each[2])]
+    if not any(_looks_like(_DATE_LIKE, each) for *_, samples in columns for each in samples):
+        return
+    found = [(owner.name, symbols.distinct(column)[0]) for owner, column, _ in columns]
+    # An object with two columns of dates may map hours to days.
+    owners = [owner for owner, *_ in columns]
+    has_two = len(set(owners)) < len(owners) or any(
+        len(column) and is_dated(_samples(symbols, column))
+        for owner in owners
+        for column in used[owner].subscripts
+    )
+    nodes: list[Node] = list(engine.model.statements)
+    for node in nodes:
+        if not (isinstance(node, e.Call) and node.function == "str2time"):
+            nodes += parts(node)
+    converts = has_two or any(isinstance(n, e.Call) and n.function in _CONVERSIONS for n in nodes)
+    literals = (node.value for node in nodes if isinstance(node, e.Literal))
+    found.append(("the model", [x for x in dict.fromkeys(literals) if _looks_like(_DATE_LIKE, x)]))
+    yield from _clashes(sorted(found, key=lambda each: len(each[1])), converts)
+
+
+def _clashes(columns: list[tuple[str, list[Symbol]]], converts: bool) -> Iterator[str]:
+    """`columns` ascend in size. A model that `converts` may have days beside hours on purpose."""
+    from mathprog_core.data.twins import Twins, difference, precision
+
+    twins = cache(lambda place: Twins(columns[place][1]))
+    told: set[int] = set()
+    for (k, (name, keys)), (j, (other, members)) in combinations(enumerate(columns), 2):
+        strays = list(filterfalse(set(members).__contains__, keys))
+        own = set(keys)
+        pairs = [(key, twin) for key in strays for twin in twins(j).of(key) if twin not in own]
+        if not pairs or told & {k, j}:
+            continue
+        key, twin = pairs[0]
+        # Among many numbers, some are a date's serial number by chance.
+        if type(key) is not type(twin) and 2 * len(pairs) < len(strays):
+            continue
+        coarse, fine = sorted([(precision(key), k), (precision(twin), j)])
+        if converts and coarse[0] < min(fine[0], twins(fine[1]).grain):
+            continue
+        told.add(k)
+        yield (
+            f"{name} has {quoted_text(key)} where {other} has {quoted_text(twin)}, and to the "
+            f"model these are different. {difference(key, twin)}"
+        )
+
+
+def _samples(symbols: Symbols, column: Codes) -> list[Symbol]:
+    """The first, the last and the newest of a column's symbols."""
+    codes = (column[0], column[-1], column.max()) if len(column) else ()
+    return [symbols.value(int(code)) for code in codes]
+
+
+def _looks_like(pattern: re.Pattern[str], symbol: Symbol) -> bool:
+    """Text that has the pattern, or a number so long that it may be a rounded id."""
+    return bool(pattern.search(symbol)) if isinstance(symbol, str) else abs(symbol) >= 2**53
+
+
+def _columns(engine: Engine, node: e.Domain | e.Expression) -> list[Codes]:
+    """The symbols of each subscript or component. Nothing, if a set depends on a subscript."""
+    if isinstance(node, e.Domain):
+        factors = layout_of(engine, node).factors
+        return [column for factor in factors for column in factor.relation.columns]
     if engine.analysis.free(node):
         return []
     if isinstance(node, e.Chain) and node.operators[0] == "cross":
-        return [column for operand in node.operands for column in _set_columns(engine, operand)]
+        return [column for operand in node.operands for column in _columns(engine, operand)]
     return list(sets.family(node, Frame(engine)).relation.columns)

@@ -1,6 +1,7 @@
 """The faults of a table's records: unreadable or ambiguous cells, missing keys and duplicates."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -20,6 +21,8 @@ from mathprog_core.tables.places import Places
 _LONGEST_SHOWN = 80
 _FLAGS_PER_RECORD = 16
 _MIXER = 0x1E3779B97F4A7C15
+_WHEN_CLOCKS_GO_BACK = r"\d{4}-(?:04|1[01])-\d\d[ T]0[1-3]:[\d:]+'"
+_FOR_REPEATED_HOUR = "An hour comes twice when the clocks go back. Give the times with their zone."
 _USUAL_FOR_MISSING = {"na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "-", "..", "\\n"}
 
 
@@ -75,8 +78,11 @@ def duplicate(
     key: KeyPattern, fields: Sequence[str], places: Places, row: int, first: int
 ) -> RecordFault:
     shown = tuple_text([symbol for symbol in key if symbol is not None])
-    problem = f"duplicate key {shown} in [{', '.join(fields)}], first seen at "
-    return RecordFault("duplicate", None, key, places.locate(row), problem + places.within(first))
+    problem = (
+        f"duplicate key {shown} in [{', '.join(fields)}], first seen at {places.within(first)}"
+    )
+    hint = _FOR_REPEATED_HOUR if re.search(_WHEN_CLOCKS_GO_BACK, shown) else ""
+    return RecordFault("duplicate", None, key, places.locate(row), problem, hint)
 
 
 def repeats(columns: list[Codes], records: Mask) -> Iterable[tuple[int, int]]:

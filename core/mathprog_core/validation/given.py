@@ -13,6 +13,7 @@ from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.inputs import Kept
+from mathprog_core.evaluation.time_keys import have_twins, twin_hints
 from mathprog_core.store.arrays import Array, Codes, Mask, Rows, filled
 from mathprog_core.store.index import TupleIndex, plain
 from mathprog_core.store.relation import Relation
@@ -107,6 +108,8 @@ class GivenChecker:
             store = engine.parameter_store(parameter)
             valid[judged] = store.obeys_rules(given.values[judged], frame.where(judged))
         broken = (judged & ~valid).nonzero()[0]
+        for superset in parameter.within if parameter.kind == "symbolic" else ():
+            broken = self._one_respelt([given.values], broken, superset)
         for record in broken[:MOST_LISTED].tolist():
             value = given.values[record].item()
             value = engine.symbols.value(value) if parameter.kind == "symbolic" else value
@@ -116,7 +119,9 @@ class GivenChecker:
             except ModelError as error:
                 rule = f"See the declaration at {error.file}:{error.line}."
                 place = given.origin.locate(record)
-                self._log.add(DataFault(name, "bound", error.message, [place], [rule]))
+                self._log.add(
+                    DataFault(name, "bound", error.message, [place], [*error.hints, rule])
+                )
         self._log.faults += more_faults(name, "bound", len(broken))
         kept = valid & (verdicts == ADMITTED) & ~in_doubt
         self._spoil(name, keys, ~kept & (verdicts < 0))
@@ -175,13 +180,14 @@ class GivenChecker:
         is_product = isinstance(superset, e.Chain) and superset.operators[0] == "cross"
         factors = superset.operands if isinstance(superset, e.Chain) and is_product else [superset]
         members = [listed_members(self._engine, factor) for factor in factors]
+        records = self._one_respelt(given.components, records, superset)
         for record in records[:MOST_LISTED].tolist():
             element = key_at(given.components, record)
             owner = 0 if given.owners is None else int(given.owners[record])
             name = member_name(declared.name, key_at(given.subscripts, owner))
             message = f"{name} contains {tuple_text(element)}, which is not in {superset.span.text}"
-            hints, end = [], 0
-            for factor, known in zip(factors, members, strict=True):
+            hints, end = twin_hints(self._engine, element, superset), 0
+            for factor, known in () if hints else zip(factors, members, strict=True):
                 part, end = element[end : end + factor.dimen], end + factor.dimen
                 if part not in known and (near := nearest_member(part, known)):
                     hints.append(f"Did you mean {tuple_text(near)}?")
@@ -189,10 +195,20 @@ class GivenChecker:
             self._log.add(DataFault(declared.name, "domain", message, [place], hints))
         self._log.faults += more_faults(declared.name, "domain", len(records))
 
+    def _one_respelt(self, columns: Sequence[Codes], records: Rows, node: e.Expression) -> Rows:
+        """Of the records that spell members of a set otherwise, the first stands for all."""
+        if not len(records):
+            return records
+        respelt = have_twins(self._engine, [column[records] for column in columns], node)
+        return np.delete(records, respelt.nonzero()[0][1:])
+
     def _note_strays(
         self, declaration: s.Valued, given: Given, verdicts: Array, records: Rows
     ) -> None:
-        """One fault for each tuple that the domain rejects, however many rows have it."""
+        """One fault for each tuple that the domain rejects, however many rows have it.
+
+        Dates that their set spells otherwise are one slip, and so one fault.
+        """
         if declaration.domain is None or not (verdicts >= 0).any():
             return
         engine, name, dummies = self._engine, declaration.name, declaration.dummies
@@ -204,24 +220,35 @@ class GivenChecker:
             own = plan.dummies_of(entry) if entry else []
             places = list(map(dummies.index, own or dummies))
             rows = (verdicts == verdict).nonzero()[0]
+            columns, is_respelt = [keys[place][rows] for place in places], np.zeros(len(rows), bool)
+            if entry and entry.set.dimen == len(places):
+                is_respelt = have_twins(engine, columns, entry.set)
+            respelt, rows = rows[is_respelt], rows[~is_respelt]
+            others = engine.symbols.tuples([column[respelt] for column in keys])
+            for gap in {tuple(None if k in places else x for k, x in enumerate(o)) for o in others}:
+                self._log.spoil(name, gap)
             meant = self._spoil_meant(name, present, rows, places, entry) if entry else {}
             if self._unreliable.reaches(entry.set if entry else declaration.domain, self._holed):
                 continue
-            order, starts, _ = TupleIndex([keys[place][rows] for place in places]).groups
-            groups = np.split(rows[order], starts[1:-1])
+            groups = [respelt] if len(respelt) else []
+            if len(rows):
+                order, starts, _ = TupleIndex([column[~is_respelt] for column in columns]).groups
+                groups += np.split(rows[order], starts[1:-1])
             for group in sorted(groups, key=min)[:MOST_LISTED]:
                 key = engine.objects[declaration].key_at(keys, int(group[0]))
                 error = domain_error(engine, declaration, key, declaration.span)
                 element = tuple(key[place] for place in places)
                 hints = [*error.hints, *meant.get(int(group[0]), ())]
                 if len(group) > 1:
-                    hints.append(f"{counted(len(group), 'record')} have {tuple_text(element)}.")
+                    what = "that spelling" if group is respelt else tuple_text(element)
+                    hints.append(f"{counted(len(group), 'record')} have {what}.")
                 where = [origin.locate(int(k)) for k in records[group[:MOST_LISTED]]]
                 owner: object = entry or declaration
                 if entry and plan.is_plain(entry) and isinstance(entry.set, e.Reference):
                     owner = entry.set.declaration
-                stray = _Stray(tuple_text(element), entry.set.span.text if entry else "")
-                stray = self._strays.setdefault((owner, element), stray)
+                title = "the spelling of " * (group is respelt) + tuple_text(element)
+                stray = _Stray(title, entry.set.span.text if entry else "")
+                stray = self._strays.setdefault((owner, () if group is respelt else element), stray)
                 stray.rows += len(group)
                 stray.faults.append(DataFault(name, "domain", error.message, where, hints))
             self._log.faults += more_faults(name, "domain", len(groups))

@@ -49,7 +49,7 @@ class Validator:
         self._io, self._observer = io, observer
         self._overriding, self._amendments = data.overriding, data.amendments
         self._instance = Instance(model, data, seed=seed)
-        self._engine = engine = self._instance.engine
+        self.engine = engine = self._instance.engine
         self._unreliable = UnreliableObjects(engine, log)
         self._instance.history.facts.update(run_id="none", run_started="1970-01-01T00:00:00+00:00")
         self._findings = Findings(engine, io, log)
@@ -85,7 +85,7 @@ class Validator:
                     self._run_or_trace(statement)
                 elif _has_check(statement) or self._may_lack_data(statement):
                     self._trace(statement)
-                self._engine.forget_constants()
+                self.engine.forget_constants()
 
     def _to_fill(self, table: s.TableIn) -> list[s.Valued]:
         return [each for each in table.filled if each.name not in self._overriding]
@@ -96,7 +96,7 @@ class Validator:
         names = [declaration.name for declaration in declarations]
         is_unwritten = self._has_unwritten_output or self._io.has_dropped_rows
         is_unwritten &= table in self._read_back
-        if is_unwritten or not self._tracer.all_sound(table.arguments, Frame(self._engine)).all():
+        if is_unwritten or not self._tracer.all_sound(table.arguments, Frame(self.engine)).all():
             self._log.lost.update(names)
             self.unsure += [table] * (not self._is_below_solve)
         else:
@@ -105,14 +105,14 @@ class Validator:
         for declaration in declarations:
             if declaration.name in self._log.lost:
                 self._unreliable.spoilt.add(declaration)
-            elif given := self._engine.provided.get(declaration.name):
+            elif given := self.engine.provided.get(declaration.name):
                 self.data[declaration.name] = given
             if declaration not in self._unchecked:
                 self._unchecked.append(declaration)
 
     def _check_data(self, statement: s.Statement | None) -> None:
         """Check all the data that is complete, and any other that the statement is about to use."""
-        reach = self._engine.analysis.reach
+        reach = self.engine.analysis.reach
         used = reach(statement) if statement else frozenset()
         chosen = [d for d in self._unchecked if d in used]
         if not isinstance(statement, s.TableIn):  # the more at once, the better a set is blamed
@@ -131,15 +131,15 @@ class Validator:
 
     def _check_object(self, declaration: s.Valued) -> None:
         name = declaration.name
-        if name not in self._engine.provided and name not in self._amendments:
+        if name not in self.engine.provided and name not in self._amendments:
             if name in self._log.spoilt:
                 self._unreliable.spoilt.add(declaration)
             return
-        given = self._engine.given(declaration)
+        given = self.engine.given(declaration)
         assert given is not None
         if (checked := self._given.check(declaration, given)) is not given:
             self._amendments.pop(name, None)  # they are part of what was checked
-            self._engine.provide(declaration, checked)
+            self.engine.provide(declaration, checked)
 
     def _run_or_trace(self, statement: s.Statement) -> None:
         failure = None
@@ -163,7 +163,7 @@ class Validator:
         """Whether every row of the statement is sound."""
         try:
             with evaluating(statement):
-                return self._trace_rows(statement, Frame(self._engine))
+                return self._trace_rows(statement, Frame(self.engine))
         except MathProgError as error:
             self._findings.failed(error)
             return False
@@ -186,12 +186,12 @@ class Validator:
 
     def _may_lack_data(self, statement: s.Statement) -> bool:
         """Whether it uses an object that has no default, and data for only part of its domain."""
-        for used in self._engine.analysis.reach(statement):
-            store = self._engine.objects.get(used)
+        for used in self.engine.analysis.reach(statement):
+            store = self.engine.objects.get(used)
             if isinstance(store, ValuedStore) and not self._unreliable.is_lost(used):
                 if store.has_formula() or getattr(used, "gather", None):
                     continue
-                given = self._engine.given(used)
+                given = self.engine.given(used)
                 if given is None:
                     return True
                 if given.subscripts and len(given.subscripts[0]) != store.layout.span:

@@ -13,6 +13,7 @@ from mathprog_core.evaluation.analysis import RANDOM, has_rules
 from mathprog_core.evaluation.arrays.plan import entry_components
 from mathprog_core.evaluation.faults import located
 from mathprog_core.evaluation.operators import COMPARISONS, LARGEST, number_or_nan, symbol_order
+from mathprog_core.evaluation.time_keys import twin_hints
 from mathprog_core.evaluation.tuples import sets
 from mathprog_core.evaluation.tuples.sets import Elements
 from mathprog_core.evaluation.tuples.writer import Writer
@@ -240,9 +241,9 @@ class ValuedMembers(MemberCache):
         raise NotImplementedError
 
     @cached_property
-    def _supersets(self) -> list[tuple[Span, sets.Test]]:
+    def _supersets(self) -> list[tuple[e.Expression, sets.Test]]:
         compiler = self.engine.tuples.compiler()
-        return [(node.span, sets.compile_test(compiler, node)) for node in self.declaration.within]
+        return [(node, sets.compile_test(compiler, node)) for node in self.declaration.within]
 
     def _data_default(self, key: Key, span: Span) -> Any:
         name, given = self.declaration.name, self.engine.given(self.declaration)
@@ -276,9 +277,11 @@ class ParameterMembers(ValuedMembers):
             bound = bound_of(env)
             if not COMPARISONS[operator](symbol_order(value), symbol_order(bound)):
                 raise self._broken(key, value, f"{operator} {quoted_text(bound)}", span)
-        for span, contains in self._supersets:
+        for node, contains in self._supersets:
             if not contains(env, (value,)):
-                raise self._broken(key, value, f"in {span.text}", span)
+                error = self._broken(key, value, f"in {node.span.text}", node.span)
+                error.hints += twin_hints(self.engine, (value,), node)
+                raise error
 
     def _broken(self, key: Key, value: Any, rule: str, span: Span) -> BrokenRule:
         name = member_name(self.declaration.name, key)
@@ -303,12 +306,13 @@ class SetMembers(ValuedMembers):
     declaration: s.SetDeclaration
 
     def check(self, key: Key, value: Any, env: Environment) -> None:
-        for span, contains in self._supersets:
+        for node, contains in self._supersets:
+            span = node.span
             for offset, element in enumerate(value.tuples):
                 if not contains(env, element):
                     name = member_name(self.declaration.name, key)
                     message = f"{name} contains {tuple_text(element)}, which is not in {span.text}"
-                    error = BrokenRule(message, span)
+                    error = BrokenRule(message, span, *twin_hints(self.engine, element, node))
                     error.offset = offset
                     raise error
 
@@ -356,6 +360,8 @@ def _likely_cure(
                 f", which has {quoted_text(twin)} where this has {quoted_text(symbol)}."
                 " A number and quoted text are different symbols."
             )
+    if hints := twin_hints(engine, element, entry.set):
+        return f". {hints[0]}"
     if isinstance(entry.set, e.Reference) and len(element) == 1 and isinstance(element[0], str):
         members = engine.tuples.compiler().value(entry.set)(env).tuples
         if len(members) <= _MOST_NAMES_COMPARED:
