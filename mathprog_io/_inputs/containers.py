@@ -46,7 +46,10 @@ def parameter_columns(
         keys, values = _flattened(value)
         return Columns([*_transposed(keys, names), values], _item)
     if _is_collection(value):
-        return _from_list(_listed(value), names, parameter)
+        items = _listed(value)
+        if None in _range_starts(parameter):
+            _check_not_a_matrix(items, expected, warn)
+        return _from_list(items, names, parameter)
     raise ModelError(
         f"has {counted(len(names), 'subscript')}, so one value is not enough",
         None,
@@ -162,6 +165,33 @@ def _from_list(items: list[Any], names: list[str], parameter: Parameter) -> Colu
             "Give a dict or a Series, such as dict(zip(members, values)).",
         )
     return Columns(_transposed(items, [*names, "value"]), _item)
+
+
+def _check_not_a_matrix(items: list[Any], expected: ExpectedColumns, warn: Warn) -> None:
+    """Rows of numbers are records, unless they have the sizes of the parameter's sets."""
+    sets = (
+        list(map(expected.members, range(len(expected.keys))))
+        if items and type(items[0]) is list
+        else []
+    )
+    sizes = [None if members is None else len(np.unique(members)) for members in sets]
+    if (
+        len(sizes) < 2
+        or sizes[0] != len(items)
+        or list((grid := np.array(items, object)).shape) != sizes
+    ):
+        return
+    if expected.is_numeric and str in set(map(type, grid.flat)):
+        return
+    cure = "Give a matrix as a DataFrame or a dict, with the members as its labels."
+    is_records = grid.shape[1:] == (len(sizes) + 1,) and all(
+        None not in expected.members_among(place, grid[:, place].tolist())
+        for place in range(len(sizes))
+    )
+    if not is_records:
+        message = "is given an array, which needs every subscript to run over a range such as 1..n"
+        raise ModelError(message, None, cure)
+    warn(f"the rows given for {expected.name} are read as records, and not as a matrix. {cure}")
 
 
 def _records_or_grid() -> ModelError:

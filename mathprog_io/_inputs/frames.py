@@ -1,15 +1,23 @@
 """Lays a DataFrame, or the index of a Series, out in columns for a model object."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mathprog_core.errors import ModelError, counted
+from mathprog_core.tables.columns import EXACT_UP_TO
 from mathprog_core.tables.places import grid_cells
-from mathprog_io._inputs.headings import Role, named_columns
-from mathprog_io._inputs.shapes import SAMPLED_ROWS, ExpectedColumns, Outline, is_numeral, shape_of
+from mathprog_io._inputs.headings import Role, named_columns, named_objects
+from mathprog_io._inputs.shapes import (
+    SAMPLED_ROWS,
+    ExpectedColumns,
+    Outline,
+    arranged,
+    is_numeral,
+    shape_of,
+)
 
 Warn = Callable[[str], None]
 Labelled = list[tuple[Any, Any]]
@@ -38,6 +46,10 @@ def as_pandas(value: Any) -> Any:
         value = value.collect()
     elif hasattr(value, "to_arrow_table"):  # DuckDB's relation, whose `df` makes dates midnights
         value = value.to_arrow_table()
+    if type(value).__module__.partition(".")[0] in ("pyarrow", "polars") and hasattr(
+        value, "to_pandas"
+    ):
+        return value.to_pandas(integer_object_nulls=True)  # else a null makes them floats
     return value.to_pandas() if hasattr(value, "to_pandas") else value
 
 
@@ -80,6 +92,22 @@ def frame_columns(frame: Any, expected: ExpectedColumns, warn: Warn) -> Columns:
     return _unpivoted(down, cells.rename_axis(columns=across), expected.keys)
 
 
+def parameters_beside(
+    value: Any, expected: ExpectedColumns, parameters: Collection[str]
+) -> tuple[Any, dict[str, Any]]:
+    """A set's value without the columns that are named after parameters, and those by name."""
+    if getattr(value, "ndim", None) != 2 or not hasattr(value, "iloc"):
+        return value, {}
+    own = named_columns(expected.roles, list(value.columns)).values()
+    headings = [h if isinstance(h, str) and k not in own else "" for k, h in enumerate(value)]
+    found = named_objects(headings, parameters, f"the DataFrame for {expected.name}")
+    rest = value.iloc[:, [k for k in range(value.shape[1]) if k not in found]]
+    has_index = value.index.name is not None or value.index.dtype.kind not in "iu"
+    if not found or rest.shape[1] + value.index.nlevels * has_index < len(expected.keys):
+        return value, {}  # the members themselves stand under such a name
+    return rest, {name: value.iloc[:, column] for column, name in found.items()}
+
+
 def labelled_columns(frame: Any) -> Labelled:
     """A frame's index levels and then its columns, each with its label or None."""
     index = [level for level in levels(frame.index) if not _is_column_too(frame, *level)]
@@ -119,7 +147,10 @@ def _unpivoted(down: Labelled, cells: Any, keys: Sequence[Role]) -> Columns:
     height, width = cells.shape
     across = levels(cells.columns.take(np.tile(np.arange(width), height)))
     labelled = [*((label, column.repeat(width)) for label, column in down), *across]
-    columns = [*by_name(labelled, keys), cells.to_numpy().ravel()]
+    # Beside a column of floats, or with a blank, long integers would be rounded.
+    integers = cells.select_dtypes("integer")
+    has_long = ((integers > EXACT_UP_TO) | (integers < -EXACT_UP_TO)).any(axis=None)
+    columns = [*by_name(labelled, keys), cells.to_numpy(object if has_long else None).ravel()]
     return Columns(columns, grid_cells(row, cells.columns))
 
 
@@ -128,7 +159,7 @@ def levels(index: Any) -> Labelled:
 
 
 def by_name(labelled: Labelled, keys: Sequence[Role]) -> list[Any]:
-    """The levels of an index in the order of the keys: by name, else by place."""
+    """The levels of an index in the order of the keys."""
     names = [key.names[0] for key in keys]
     # A level may hold tuples, which stand for several subscripts.
     labelled = [part for label, level in labelled for part in _components(label, level)]
@@ -137,9 +168,7 @@ def by_name(labelled: Labelled, keys: Sequence[Role]) -> list[Any]:
             f"has {counted(len(names), 'subscript')} ({', '.join(names)}), "
             f"and its index has {counted(len(labelled), 'level')}"
         )
-    named = named_columns(keys, [label for label, _ in labelled])
-    others = (k for k in range(len(keys)) if k not in named.values())
-    return [labelled[named[k] if k in named else next(others)][1] for k in range(len(keys))]
+    return [labelled[k][1] for k in arranged([label for label, _ in labelled], keys)]
 
 
 def _components(label: Any, level: Any) -> Labelled:

@@ -15,17 +15,16 @@ from mathprog_core.errors import TableError
 from mathprog_core.evaluation.instance import subscript_members
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol
-from mathprog_core.syntax.expressions import Reference
-from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
+from mathprog_core.syntax.statements import CheckedModel, Parameter
 from mathprog_core.tables.columns import number
 from mathprog_io._inputs.finding import FoundTable, TableFinder
 from mathprog_io._inputs.object_tables import ObjectTable, ParameterTable, ReadingRules
-from mathprog_io._inputs.otoole import Config, apply_config
+from mathprog_io._inputs.otoole import Config, apply_config, numeric_default, warn_of_fractions
 from mathprog_io._inputs.precedence import add_given, is_only_default, winning_data
 from mathprog_io._inputs.set_table import SetTable
 from mathprog_io._inputs.settings import SettingsTable
 from mathprog_io._inputs.shapes import ExpectedColumns
-from mathprog_io._model.objects import DataObject, data_objects, key_sets
+from mathprog_io._model.objects import DataObject, data_objects, is_over
 from mathprog_io._request.listener import Listener
 from mathprog_io._targets.tables import Row, Tables
 from mathprog_io._targets.target import DATA_LIST
@@ -115,8 +114,12 @@ class TargetImport:
         data, name = self._data, declaration.name
         find_members = partial(self._subscript_members, declaration)
         is_export = entry.get("format_version") is not None
-        is_otoole = name in self._config and not is_export
-        rules = ReadingRules(data.symbols, self._names, data.fault_log, is_export, is_otoole)
+        otoole = None if is_export else self._config.get(name)
+        rules = ReadingRules(data.symbols, self._names, data.fault_log, is_export)
+        if otoole:
+            rules = rules._replace(
+                is_otoole=True, otoole_default=numeric_default(declaration, otoole)
+            )
         if not entry and not found.tables.target.kind.is_shared:
             finder.mark_read(found)
         try:
@@ -137,6 +140,8 @@ class TargetImport:
         if isinstance(table, ParameterTable):
             is_there = table.headings is not None
             given = table.parameter()
+            if otoole:
+                warn_of_fractions(name, given, otoole, finder.tables.warn)
             is_meant = is_there and entry.get("has_data") != 0 and not declaration.assigned
             if len(given.values) or default is not None or is_meant:
                 add_given(data, name, given._replace(default=default), finder.tables.target.place)
@@ -164,15 +169,16 @@ class TargetImport:
             if parameter.name in self._overridden:
                 continue
             with logged(self._data.fault_log, parameter.name):
-                fits = may_fill and _is_over(parameter, declaration)
+                fits = may_fill and is_over(parameter, declaration)
                 if fits and self._may_fill(parameter.name, place):
                     add_given(self._data, parameter.name, table.column(parameter, heading), place)
+                    self._data.fallbacks.add(parameter.name)
                     filled.append(parameter.name)
                 elif parameter is not declaration:
                     finder.note_unread(place)
         # A heading such as `cost_eur` or `cost (low)` is not the name, but may be meant for it.
         lacking = [n for n in self._parameters if n not in self._served and n not in self._filled]
-        for name in (name for name in lacking if _is_over(self._parameters[name], declaration)):
+        for name in (name for name in lacking if is_over(self._parameters[name], declaration)):
             for heading in filter(re.compile(rf"{name}[\W_]+\w", re.I).match, table.unread):
                 if heading not in columns:
                     finder.note_unread(f"column {heading} of {table.place}")
@@ -215,16 +221,6 @@ class TargetImport:
 
 def _are(names: list[str]) -> str:
     return f"{', '.join(names)} {'are' if len(names) > 1 else 'is'}"
-
-
-def _is_over(parameter: Parameter, declaration: DataObject) -> bool:
-    """Whether a parameter's subscripts are the members of this simple set."""
-    if not isinstance(declaration, SetDeclaration) or declaration.domain or not parameter.domain:
-        return False
-    first, *others = parameter.domain.entries
-    if not others and isinstance(first.set, Reference) and first.set.declaration is declaration:
-        return parameter.subscript_count == declaration.dimen
-    return key_sets(parameter) == key_sets(declaration)
 
 
 def _listed_default(declaration: DataObject, entry: Row, tables: Tables) -> Symbol | None:

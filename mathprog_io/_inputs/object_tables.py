@@ -46,7 +46,7 @@ _NO_COLUMN = "(none)"
 class ReadingRules(NamedTuple):
     """How tables are read. Text in an export is meant as it stands, and in otoole's is trimmed.
 
-    `declared` has the names of the model's sets and parameters.
+    `declared` has the names of the model's sets and parameters. `otoole_default` is the config's.
     """
 
     symbols: Symbols
@@ -54,6 +54,7 @@ class ReadingRules(NamedTuple):
     log: FaultLog | None = None
     is_export: bool = False
     is_otoole: bool = False
+    otoole_default: float | None = None
 
 
 def speller(target: Target, *, trims: bool) -> Callable[[Symbol], Symbol] | None:
@@ -234,7 +235,7 @@ class ObjectTable:
         wide: Wide | None = None,
     ) -> Records:
         """Those of `numeric` that are not among `fields` are only looked at, and have no faults."""
-        tables, (symbols, _, log, is_export, is_otoole) = self.table.tables, self._rules
+        tables, (symbols, _, log, is_export, is_otoole, default) = self.table.tables, self._rules
         faults: list[RecordFault] = []
         spare = set(numeric).difference(fields)
 
@@ -254,6 +255,7 @@ class ObjectTable:
             faults=faults if log or spare else None,
             respell=speller(tables.target, trims=is_otoole),
             members=members if self._expected.has_value and not is_export else None,
+            padding=default if declaration is self._declaration else None,
         )
         faults = [fault for fault in faults if fault.field not in spare]
         self._raise_or_log(declaration, faults, fields[0] if fields else "")

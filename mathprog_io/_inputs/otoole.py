@@ -19,6 +19,7 @@ from mathprog_core.tables.columns import cell, number
 from mathprog_core.tables.places import Places
 from mathprog_core.text import read_source
 from mathprog_io._inputs.precedence import only_default
+from mathprog_io._model.objects import DataObject
 
 _KINDS = ("set", "param", "result")
 
@@ -30,6 +31,7 @@ class ConfigEntry(NamedTuple):
     kind: str
     short_name: str | None
     default: Any
+    dtype: Any
 
 
 Config = dict[str, ConfigEntry]
@@ -51,7 +53,9 @@ def _read_config(path: str) -> Config:
             raise ModelError(f"{path}: {name} has no type set, param or result", None, hint)
         short_name = entry.get("short_name")
         short_name = None if short_name is None else str(short_name)
-        config[str(name)] = ConfigEntry(path, entry["type"], short_name, entry.get("default"))
+        config[str(name)] = ConfigEntry(
+            path, entry["type"], short_name, entry.get("default"), entry.get("dtype")
+        )
     return config
 
 
@@ -113,6 +117,25 @@ def apply_config(
                 given = given or only_default(declared, entry.file)
                 data.given[name] = given._replace(default=default)
                 data.default_sources[name] = entry.file
+
+
+def numeric_default(declaration: DataObject, entry: ConfigEntry) -> float | None:
+    if not isinstance(declaration, Parameter) or declaration.assigned or entry.kind != "param":
+        return None
+    return default if isinstance(default := _default(declaration, entry), float) else None
+
+
+def warn_of_fractions(
+    name: str, given: GivenParameter, entry: ConfigEntry, warn: Callable[[str], None]
+) -> None:
+    """otoole cuts the fraction off a value whose `dtype` is int."""
+    if entry.dtype == "int" and given.values.dtype.kind == "f":
+        for record in (given.values % 1).nonzero()[0][:1].tolist():
+            value = float(given.values[record])
+            warn(
+                f"{given.origin.locate(record)}: {plain_text(value)} is read as it is, where "
+                f"otoole makes it {int(value)}, as {entry.file} gives {name} the dtype int."
+            )
 
 
 def _default(parameter: Parameter, entry: ConfigEntry) -> Symbol | None:

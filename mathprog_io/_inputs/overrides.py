@@ -25,17 +25,19 @@ from mathprog_core.parsing.scope import computed_object_error, kind_of
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol, Symbols, member_name
 from mathprog_core.syntax.statements import CheckedModel, Declaration, Parameter, SetDeclaration
-from mathprog_core.tables.columns import cell, number
+from mathprog_core.tables.columns import cell, number, symbol
 from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.faults import log_record_faults
+from mathprog_core.tables.options import ReadingOptions
 from mathprog_core.tables.records import RecordFault, Records
 from mathprog_io._inputs.containers import parameter_columns, set_columns
-from mathprog_io._inputs.frames import Columns
-from mathprog_io._inputs.precedence import winning_data
+from mathprog_io._inputs.frames import Columns, as_pandas, frame_columns, parameters_beside
+from mathprog_io._inputs.precedence import has_own_data, winning_data
 from mathprog_io._inputs.shapes import ExpectedColumns
-from mathprog_io._model.objects import key_names
+from mathprog_io._model.objects import DataObject, data_objects, is_over, key_names
 
 _SUBSCRIPT = rf"""\s*({STRING}|[^\s,'"\[\]][^,\[\]]*?)\s*"""
+_LONG_ID = re.compile(r"-?[0-9]{16,300}")
 _KEY = rf"\s*(?P<name>\w+)\s*(?:\[(?P<subscripts>{_SUBSCRIPT}(?:,{_SUBSCRIPT})*)\]\s*)?"
 
 
@@ -51,6 +53,8 @@ def parse_symbol(text: str) -> Symbol:
     """As in a data section, `1` is a number and `'1'` is not; other text needs no quotes."""
     if re.fullmatch(STRING, text):
         return string_value(text)
+    if _LONG_ID.fullmatch(text):
+        return symbol(int(text)) or 0.0  # as in a table, it keeps its digits
     return float(text) if NUMBER.fullmatch(text) else text
 
 
@@ -84,6 +88,26 @@ def read_overrides(
     def members_of(declaration: Declaration) -> list[Codes | None]:
         return subscript_members(model, winning_data(below, data), declaration, pending)
 
+    def fill_from_column(
+        parameter: Parameter, owner: DataObject, frame: Any, column: Any, expected: ExpectedColumns
+    ) -> None:
+        """As under -d, a column of a set's table serves a parameter that has no other data."""
+        name = parameter.name
+        is_served = (
+            parameter.assigned or name in model.filled_by_tables or has_own_data(below, name)
+        )
+        if is_served or name in data.given or not is_over(parameter, owner):
+            warn(
+                f"column {column.name} of the DataFrame for {owner.name} is not read. "
+                f"If it is data for {name}, give it under that name."
+            )
+            return
+        keys, locate = frame_columns(frame, expected, warn)
+        with logged(log, name):
+            data.given[name] = converter.parameter(parameter, Columns([*keys, column], locate))
+            data.fallbacks.add(name)
+
+    parameters = {each.name: each for each in data_objects(model) if isinstance(each, Parameter)}
     # In the model's order, so that the sets of a grid are known when it is read.
     for declaration in sorted(whole, key=lambda each: each.span.position):
         find_members = partial(members_of, declaration)
@@ -91,9 +115,13 @@ def read_overrides(
             log.forget_doubts(declaration.name)
         with logged(log, declaration.name):
             expected = ExpectedColumns(declaration, data.symbols, find_members)
-            data.given[declaration.name] = converter.whole(
-                declaration, whole[declaration], expected
-            )
+            value, beside = as_pandas(whole[declaration]), dict[str, Any]()
+            if isinstance(declaration, SetDeclaration):
+                value, beside = parameters_beside(value, expected, parameters)
+            data.given[declaration.name] = converter.whole(declaration, value, expected)
+            for name, column in beside.items():
+                if parameters[name] not in whole:
+                    fill_from_column(parameters[name], declaration, value, column, expected)
         data.overriding.add(declaration.name)
         pending.discard(declaration.name)
     for parameter, values in members.items():
@@ -183,7 +211,7 @@ class _Converter:
         if isinstance(declaration, SetDeclaration):
             return self._set(declaration, columns, listed)
         if declaration.subscript_count or value is None:
-            return self._parameter(declaration, columns)
+            return self.parameter(declaration, columns, expected)
         return self.members(declaration, {(): columns.columns[0][0]})
 
     def members(
@@ -193,11 +221,15 @@ class _Converter:
         for name, value in zip(names, values.values(), strict=True):
             _check_single(parameter, name, value)
         columns = [*map(list, zip(*values, strict=True)), list(values.values())]
-        given = self._parameter(parameter, Columns(columns, names.__getitem__))
+        given = self.parameter(parameter, Columns(columns, names.__getitem__))
         return given._replace(origin=_Named(names))
 
-    def _parameter(self, parameter: Parameter, columns: Columns) -> GivenParameter:
-        records = self._records(parameter, columns, key_names(parameter, ["value"]))
+    def parameter(
+        self, parameter: Parameter, columns: Columns, expected: ExpectedColumns | None = None
+    ) -> GivenParameter:
+        keys = key_names(parameter, ["value"])
+        members = (lambda key: expected.members(keys.index(key))) if expected else None
+        records = self._records(parameter, columns, keys, ReadingOptions(members=members))
         return records.given_parameter("value", symbolic=parameter.kind == "symbolic")
 
     def _set(
@@ -214,7 +246,13 @@ class _Converter:
             everyone = self._records(declaration, keys, names[:count]).key_columns
         return indexed_set(everyone, subscripts, components, records.places.only)
 
-    def _records(self, declaration: Declaration, columns: Columns, keys: list[str]) -> Records:
+    def _records(
+        self,
+        declaration: Declaration,
+        columns: Columns,
+        keys: list[str],
+        options: ReadingOptions | None = None,
+    ) -> Records:
         symbols, source = self._symbols, f"the data given for {declaration.name}"
         fields = ["value"] if isinstance(declaration, Parameter) else []
         is_symbolic = isinstance(declaration, Parameter) and declaration.kind == "symbolic"
@@ -228,6 +266,7 @@ class _Converter:
                 symbolic=fields if is_symbolic else (),
                 numeric=() if is_symbolic else fields,
                 warn=self._warn,
+                options=options or ReadingOptions(),
                 faults=faults if self._log else None,
             )
         except MathProgError as error:

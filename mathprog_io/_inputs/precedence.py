@@ -18,6 +18,7 @@ def winning_data(base: ModelData, *layers: ModelData) -> ModelData:
     one may give an object its values. The layers are, in turn: a scenario's data, the mappings and
     `--set`, and a scenario's overrides. A layer replaces an object whole, or amends its members.
     A default from below stays in force, unless a data file's block replaces the parameter.
+    A column of a set's table wins only over another such column.
 
     A `table IN` fills only what no target and no layer has: those objects are `overriding`.
     """
@@ -25,10 +26,17 @@ def winning_data(base: ModelData, *layers: ModelData) -> ModelData:
     data.given, data.amendments = dict(base.given), dict(base.amendments)
     data.overriding, data.default_sources = set(base.overriding), dict(base.default_sources)
     data.objective = base.objective
+    data.fallbacks = set(base.fallbacks)
     for layer in layers:
         data.overriding |= layer.overriding | layer.given.keys()
         for name, given in layer.given.items():
             below = data.given.get(name)
+            if name not in layer.fallbacks:
+                data.fallbacks.discard(name)
+            elif has_own_data(data, name):
+                continue
+            else:
+                data.fallbacks.add(name)
             if isinstance(below, GivenParameter) and isinstance(given, GivenParameter):
                 if given.default is None and not isinstance(given.origin.locate(-1), Span):
                     given = given._replace(default=below.default)
@@ -39,6 +47,11 @@ def winning_data(base: ModelData, *layers: ModelData) -> ModelData:
             earlier = data.amendments.get(name)
             data.amendments[name] = amended(earlier, changes) if earlier else changes
     return data
+
+
+def has_own_data(data: ModelData, name: str) -> bool:
+    given = data.given.get(name)
+    return given is not None and not is_only_default(given) and name not in data.fallbacks
 
 
 def only_default(parameter: Parameter, source: str) -> GivenParameter:

@@ -131,3 +131,13 @@ def _component_names(declaration: SetDeclaration) -> list[str]:
         if all(names := _set_names(superset, declaration)):
             return names
     return [f"{declaration.name}_{place + 1}" for place in range(declaration.dimen)]
+
+
+def is_over(parameter: Parameter, declaration: DataObject) -> bool:
+    """Whether a parameter's subscripts are the members of this simple set."""
+    if not isinstance(declaration, SetDeclaration) or declaration.domain or not parameter.domain:
+        return False
+    first, *others = parameter.domain.entries
+    if not others and isinstance(first.set, Reference) and first.set.declaration is declaration:
+        return parameter.subscript_count == declaration.dimen
+    return key_sets(parameter) == key_sets(declaration)

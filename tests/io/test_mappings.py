@@ -275,8 +275,7 @@ def test_digits_as_column_labels_are_members():
     model = loads("set S := 1..2; set Y; param p{S, Y} default 9;")
     grid = pd.DataFrame({"site": [1, 2], "1": [1, 2], "2": [2, 1]})
     assert model.solve({"Y": ["1", "2"], "p": grid})["p"]["value"].tolist() == [1, 2, 2, 1]
-    with pytest.raises(ModelError, match="A number and quoted text are different"):
-        model.solve({"Y": [1, 2], "p": grid})["p"]
+    assert model.solve({"Y": [1, 2], "p": grid})["p"]["value"].tolist() == [1, 2, 2, 1]
     for labels in (["0", "1", "2"], ["site", "year", 0]):
         records = grid.set_axis(labels, axis=1)
         assert model.solve({"Y": [1, 2], "p": records})["p"]["value"].tolist() == [2, 9, 9, 1]
@@ -360,3 +359,80 @@ def test_sets_and_scalars_from_other_libraries():
     with sqlalchemy.create_engine("sqlite://").connect() as connection:
         assert members("A", connection.exec_driver_sql("SELECT 'x'").all()) == [("x",)]
         assert members("A", connection.exec_driver_sql("SELECT 'x'").scalars()) == [("x",)]
+
+
+MATRIX = "set A := {{{}}}; param P{{A, 1..{}}} default 0; param n := sum{{a in A}} P[a, 1];"
+
+
+@pytest.mark.parametrize(("members", "width"), [("'a', 'b'", 3), ("'a', 'b'", 4), ("1, 2", 3)])
+def test_a_matrix_needs_ranges(members, width):
+    matrix = np.arange(1, 2 * width + 1).reshape(2, width)
+    with pytest.raises(ModelError, match="needs every subscript to run over a range"):
+        loads(MATRIX.format(members, width)).solve({"P": matrix})
+
+
+def test_records_that_may_be_a_matrix_draw_a_warning():
+    result = loads(MATRIX.format("1, 2", 3)).solve({"P": np.array([[1, 1, 5], [2, 1, 6]])})
+    assert result["n"]["value"].item() == 11
+    assert "are read as records, and not as a matrix" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        pa.table({"i": [1, 2], "j": [1, 1], "s": [2**53 + 1, None]}),
+        polars.DataFrame({"i": [1, 2], "j": [1, 1], "s": [2**53 + 1, None]}),
+        pd.DataFrame({1: [2**53 + 1], 2: [np.nan]}, index=pd.Index([1], name="i")),
+    ],
+)
+def test_a_long_integer_is_not_made_a_float_by_its_neighbours(value):
+    result = loads("param s{i in 1..2, j in 1..2} symbolic;").solve({"s": value})
+    assert result["s"]["value"].tolist() == [str(2**53 + 1)]
+
+
+YEARS = pd.DataFrame({"2030": [1, 3], "2031": [2, 4]}, index=pd.Index(["n", "s"], name="R"))
+
+
+@pytest.mark.parametrize(
+    "value", [YEARS, YEARS.T, YEARS.stack(), YEARS.reset_index().melt("R", var_name="Y")]
+)
+def test_years_that_pandas_has_read_as_text(value):
+    model = loads("set R := {'n', 's'}; set Y := 2030..2031; param P{R, Y};")
+    assert model.solve({"P": value})["P"]["value"].tolist() == [1, 2, 3, 4]
+
+
+BESIDE = "set K; param v{K} default 0; var x{k in K} >= 0, <= v[k]; maximize z: sum{k in K} x[k];"
+K = pd.DataFrame({"K": ["a", "b"], "v": [1.0, 2.0]})
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        *(K, K[["v", "K"]], K.set_index("K"), K.set_index("K").rename_axis(None), pa.table(K)),
+        *(K.set_axis(["name", "V (MW)"], axis=1), K.assign(note="x"), K.to_dict("records")),
+    ],
+)
+def test_a_parameter_beside_the_members_of_its_set(table):
+    assert loads(BESIDE).solve({"K": table}).objective == 3
+
+
+def test_such_a_column_serves_only_a_parameter_without_other_data(tmp_path):
+    assert loads(BESIDE).solve({"K": K, "v": {"a": 7}}).objective == 7
+    assert loads(BESIDE).solve({"K": K, "v[a]": 7}).objective == 9
+    result = loads(f"{BESIDE} data; param v := a 5;").solve({"K": K})
+    assert result.objective == 5
+    assert "column v of the DataFrame for K is not read" in result.warnings[0]
+    K.assign(v=10).to_csv(tmp_path / "K.csv", index=False)
+    assert loads(BESIDE).solve([tmp_path, {"K": K}]).objective == 3
+
+
+def test_members_under_the_name_of_a_parameter():
+    result = loads(BESIDE).solve({"K": K[["v"]]})
+    assert result["K"]["K"].tolist() == [1, 2]
+    assert result.objective == 0
+
+
+def test_one_member_with_a_long_id():
+    ids = [2**53, 2**53 + 1]
+    result = loads(BESIDE).solve({"K": ids, f"v[{ids[1]}]": 4})
+    assert result["v"]["value"].tolist() == [0, 4]

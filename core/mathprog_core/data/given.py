@@ -74,6 +74,7 @@ class ModelData:
         self.symbols = symbols or Symbols()
         self.given: dict[str, Given] = {}
         self.overriding: set[str] = set()
+        self.fallbacks: set[str] = set()  # read from a column of their set's table
         self.amendments: dict[str, GivenParameter] = {}
         self.default_sources: dict[str, str] = {}
         self.objective: str | None = None  # the one to optimise, in place of the first

@@ -97,6 +97,7 @@ class OpenTable:
         faults: list[RecordFault] | None = None,
         respell: Callable[[Symbol], Symbol] | None = None,
         members: Callable[[str], Codes | None] | None = None,
+        padding: float | None = None,
     ) -> Records:
         """The table's keys, and the other fields as symbols or as numbers. See `Records`."""
         symbolic, numeric = (self._binding.fields_of_kind(numeric=kind) for kind in (False, True))
@@ -118,6 +119,7 @@ class OpenTable:
                 table.how_to_set,
                 respell,
                 members,
+                padding,
             )
             return Records(
                 self._place,

@@ -31,7 +31,8 @@ class ReadingOptions(NamedTuple):
     """The core's options for reading one table, and `Table.how_to_set` if it can take options.
 
     `respell` gives the symbols that cells stand for, where a source has a spelling of its own.
-    `members` gives the symbols that a key field's domain has, if they are known.
+    `members` gives the symbols that a key field's domain has, if they are known. A record with the
+    value `padding` only fills the table up, and is left out if it does not fit.
     """
 
     numeric_text: str | None = None
@@ -40,6 +41,7 @@ class ReadingOptions(NamedTuple):
     how_to_set: Callable[..., str] | None = None
     respell: Callable[[Symbol], Symbol] | None = None
     members: Callable[[str], Codes | None] | None = None
+    padding: float | None = None
 
 
 class _GivenOptions(dict[str, str]):

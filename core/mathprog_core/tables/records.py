@@ -13,7 +13,7 @@ from mathprog_core.tables.columns import has_value
 from mathprog_core.tables.faults import RecordFault, apply_missing, find_faults, judge_formats
 from mathprog_core.tables.gathering import RawTable
 from mathprog_core.tables.options import ReadingOptions
-from mathprog_core.tables.stray_rows import RecordSearch
+from mathprog_core.tables.stray_rows import RecordSearch, leave_out_padding
 from mathprog_core.tables.text_keys import apply_text_options, warn_of_doubtful_keys
 from mathprog_core.tables.wide import Wide, unpivot, value_columns
 
@@ -63,6 +63,9 @@ class Records:
         headings = value_columns(table, records, wide) if wide else []
         for group in [headings] if wide else [[field] for field in numeric]:
             judge_formats(table, records, group)
+        if options.padding is not None and numeric:
+            across = {wide.key: wide.members} if wide else {}
+            leave_out_padding(table, records, headings or [*numeric][:1], across, options)
         fields = [*keys, *(headings if wide else value_fields)]
         for fault in find_faults(table, records, fields, self._keys):
             if wide:

@@ -7,12 +7,14 @@ the user is told.
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 import numpy as np
 
-from mathprog_core.store.symbols import plain_text
+from mathprog_core.store.arrays import Mask
+from mathprog_core.store.index import TupleIndex
+from mathprog_core.store.symbols import Symbol, plain_text
 from mathprog_core.tables.columns import NO_VALUE, NotANumber
 from mathprog_core.tables.gathering import RawTable
 from mathprog_core.tables.options import ReadingOptions
@@ -36,6 +38,44 @@ _MOST_LOOKED_AT = 200  # rows of one kind
 
 def names_a_total(text: str) -> bool:
     return _ONLY_TOTAL.fullmatch(text) is not None
+
+
+def leave_out_padding(
+    table: RawTable,
+    records: Mask,
+    fields: Sequence[str],
+    across: Mapping[str, Mapping[str, Symbol]],
+    options: ReadingOptions,
+) -> None:
+    """Leave out the cells with the value `padding` that are outside the domain or repeat a key.
+
+    `fields` hold the values. `across` has the member that each stands for, by a wide table's key.
+    """
+    cells = np.array([table.numbers[field] for field in fields])  # by field, then row
+    is_padding = (cells == options.padding) & records
+    if not (is_padding.any() and table.keys and options.members):
+        return
+    misfits = np.zeros_like(is_padding)
+    keys = {key: table.codes[key] for key in table.keys}
+    for key, members in across.items():
+        keys[key] = table.symbols.encode([members[field] for field in fields])[:, np.newaxis]
+    for key, codes in keys.items():
+        if (domain := options.members(key)) is not None:
+            misfits |= is_padding & ~np.isin(codes, domain)
+    # Of the rows with one key, one that has any other value stays; or else the first.
+    is_spare = (is_padding | np.isnan(cells)).all(axis=0) & is_padding.any(axis=0)
+    rows = np.concatenate([(records & ~is_spare).nonzero()[0], is_spare.nonzero()[0]])
+    index = TupleIndex([table.codes[key][rows] for key in table.keys])
+    repeated = rows[(index.first_rows[index.ids] != np.arange(len(rows))) & is_spare[rows]]
+    records[repeated], misfits[:, repeated] = False, is_padding[:, repeated]
+    if misfits.any():
+        for field, column in zip(fields, misfits, strict=True):
+            table.numbers[field][column] = np.nan
+        table.warn(
+            f"{table.places.locate(int(misfits.any(axis=0).argmax()))}: the default "
+            f"{plain_text(options.padding or 0.0)} is given for a key that is repeated or outside "
+            f"its domain. As in otoole, such values are left out ({misfits.sum():,} in all)."
+        )
 
 
 class RecordSearch:

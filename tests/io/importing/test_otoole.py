@@ -5,7 +5,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from mathprog_io import ModelError, loads
+from mathprog_io import MathProgError, ModelError, loads
 from tests.support.data_tables import values, write_folder, write_workbook
 
 LIMIT = "TheHighestActivityOfARegionInTheWholePeriod"
@@ -141,3 +141,50 @@ def test_a_fault_in_the_config_is_named(text, complaint):
     with pytest.raises(ModelError, match=complaint):
         MODEL.solve("config.yaml")
     assert not Path("made").exists()
+
+
+def with_cost(text, sheet):
+    cost = text.replace("YEAR,VALUE", "2030,2031,2099") if sheet else text
+    tables = (
+        write_workbook(SHEETS | {"Cost": cost}) if sheet else write_folder(FOLDER | {"Cost": cost})
+    )
+    return MODEL.solve([tables, "config.yaml"])
+
+
+@pytest.mark.parametrize(
+    ("rows", "sheet", "count"),
+    [
+        (
+            "N,1,2030,1000\nN,1,2030,4\nN,1,2031,5\nS,1,2031,6\nW,1,2030,1000\nS,1,2099,1e3",
+            False,
+            3,
+        ),
+        ("N,1,2030,4\nN,1,2031,5\nS,1,2031,6\nS,1,2030,1000\nS,1,2030,1000", False, 1),
+        ("N,1,1000,,\nN,1,4,5,1000\nS,1,,6,\nW,1,1000,1000,", True, 4),
+    ],
+)
+def test_a_default_that_does_not_fit_is_left_out(rows, sheet, count):
+    result = with_cost(f"REGION,MODE_OF_OPERATION,YEAR,VALUE\n{rows}\n", sheet)
+    assert result["Cost"]["value"].tolist() == [4, 5, 1000, 6]
+    [warning] = result.warnings
+    assert f"such values are left out ({count} in all)" in warning
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("W,1,2030,999", "outside the domain"),
+        ("N,1,2030,1\nN,1,2030,1000\nN,1,2030,2", "duplicate"),
+    ],
+)
+def test_any_other_value_must_fit(rows, message):
+    with pytest.raises(MathProgError, match=message):
+        with_cost(f"REGION,MODE_OF_OPERATION,YEAR,VALUE\n{rows}\n", False)
+
+
+def test_a_fraction_that_otoole_would_cut_off_draws_a_warning():
+    Path("config.yaml").write_text(CONFIG.replace("float, default: 1e3", "int, default: 1000"))
+    result = with_cost("REGION,MODE_OF_OPERATION,YEAR,VALUE\nN,1,2030,4\nN,1,2031,20.7\n", False)
+    assert result["Cost"]["value"].tolist()[:2] == [4, 20.7]
+    [warning] = result.warnings
+    assert "line 3: 20.7 is read as it is, where otoole makes it 20" in warning
