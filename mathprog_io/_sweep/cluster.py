@@ -30,11 +30,14 @@ _LOCAL_SETTINGS = {
     "distributed.admin.system-monitor.disk": False,
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.tick.interval": "500ms",
+    # A scenario that kills its worker gets further tries from `outcomes`.
+    "distributed.scheduler.allowed-failures": 1,
     # Dask has glibc give each freed array back to the system at once. Faulting those pages in
     # again made a scenario half as slow again as a plain run.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 28,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
 }
+_KILLS_ITS_WORKER = "each worker that tried this scenario died, perhaps for lack of memory"
 _POLL_SECONDS = 0.02
 # Storing has a fixed cost for each table, and in a folder copies each file. So after each time,
 # results gather for a multiple of what it took.
@@ -84,10 +87,36 @@ def outcomes(
     packed_data: Mapping[str, PackedData],
     listener: Listener,
 ) -> Iterator[dict[str, ResultMessage]]:
-    """Each item has all the scenarios that have ended since the one before, by name."""
+    """Each item has all the scenarios that have ended since the one before, by name.
+
+    Dask blames a worker's death on every task that was waiting there. So those are run again, one
+    to a worker, and if blamed again, alone.
+    """
     if not client.nthreads():
         listener.warn("the scheduler has no workers yet; the sweep waits for one")
-    started = time.time()
+    started, groups = time.time(), [list(scenarios)]
+    while groups:
+        group, blamed = {name: scenarios[name] for name in groups.pop()}, []
+        for ended in _attempt(client, common, group, packed_data, started):
+            if len(group) > 1:
+                blamed += [name for name, outcome in ended.items() if outcome is None]
+            died = ResultMessage(failure_fields(_KILLS_ITS_WORKER, started))
+            if known := {name: ended[name] or died for name in ended if name not in blamed}:
+                yield known
+        if blamed:
+            slots = max(sum(client.nthreads().values()), 1)
+            size = slots if len(group) > slots else 1
+            groups += [blamed[k : k + size] for k in range(0, len(blamed), size)]
+
+
+def _attempt(
+    client: Any,
+    common: SweepMessage,
+    scenarios: Mapping[str, ScenarioMessage],
+    packed_data: Mapping[str, PackedData],
+    started: float,
+) -> Iterator[dict[str, ResultMessage | None]]:
+    """As `outcomes`, with None for a scenario that is blamed."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         names = _submit(client, common, scenarios, packed_data)
@@ -159,12 +188,11 @@ def _fair_threads() -> int:
     return int(max(1, dask.system.CPU_COUNT // max(1, here)))
 
 
-def _outcome(future: Any, started: float) -> ResultMessage:
+def _outcome(future: Any, started: float) -> ResultMessage | None:
     try:
         outcome: ResultMessage = pickle.loads(future.result())
     except distributed.KilledWorker:
-        message = "each worker that tried this scenario died, perhaps for lack of memory"
-        return ResultMessage(failure_fields(message, started))
+        return None
     except Exception as error:
         if future.status != "error":
             hint = "What has been stored stays. Run the sweep again to go on."

@@ -1,5 +1,6 @@
 import ctypes
 import json
+import os
 import pickle
 import shutil
 import subprocess
@@ -207,6 +208,26 @@ def test_a_sweep_killed_between_two_files_stores_each_scenario_once(sweep, clust
     assert sweep("ship.mod").code == 0
     assert_stored_once(40)
     assert all(path.suffix == ".csv" for path in contents("out"))
+
+
+class Fatal:
+    """Ends the process that unpickles it."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+@pytest.mark.cluster
+def test_only_the_scenario_that_kills_its_worker_is_an_error(monkeypatch):
+    def with_a_fatal_one(client, common, scenarios, *rest, submit=cluster_module._submit):
+        fatal = {"s0": scenarios["s0"]._replace(overriding=[Fatal()])} if "s0" in scenarios else {}
+        return submit(client, common, scenarios | fatal, *rest)
+
+    monkeypatch.setattr(cluster_module, "_submit", with_a_fatal_one)
+    write_scenarios(6)
+    table = SHIP.sweep(scenarios="s.csv", save_solution="out", workers=2)
+    assert list(table.status) == ["error"] + ["optimal"] * 5
+    assert len(pd.read_csv("out/mathprog_runs.csv")) == 6
 
 
 def test_an_iterator_in_the_base_data_serves_every_data_file(cluster):
