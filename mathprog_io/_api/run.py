@@ -146,13 +146,15 @@ class _Outputs:
             self._page.refuse_to_replace(self.with_account(outcome).files)
 
     def write_solution(self, outcome: Outcome) -> None:
+        request = self._request
         write_files(
-            self._request.solution_files,
+            request.solution_files,
             outcome.instance,
             outcome.solution,
             self._listener,
             self._exchange.unsaved,
-            like_glpsol=self._request.like_glpsol,
+            like_glpsol=request.like_glpsol,
+            like_presolver=request.like_glpsol and request.highs.get("presolve") != "off",
         )
 
     def write_results(self, outcome: Outcome) -> Outcome:

@@ -33,8 +33,13 @@ def write_files(
     unsaved: UnsavedFiles | None = None,
     *,
     like_glpsol: bool = False,
+    like_presolver: bool = False,
 ) -> None:
-    """Write the problem, or else this solution of it, to the path that each flag has."""
+    """Write the problem, or else this solution of it, to the path that each flag has.
+
+    With `like_presolver`, `-w` leaves the status of an LP without a solution undefined, as glpsol
+    does after its presolver. Pyomo then goes by the log; it takes "infeasible" here for unbounded.
+    """
     problem = instance.problem
     if files and like_glpsol:
         problem = problem.with_columns(instance.glpsol_columns)
@@ -45,6 +50,9 @@ def write_files(
             solution and solution.kind == "mip" and solution.status.has_solution
         ):
             continue
+        is_unsolved_lp = solution and solution.kind == "basic" and not solution.status.has_solution
+        if solution and flag == "write" and like_presolver and is_unsolved_lp:
+            contents[1] = solution._replace(status=Status.UNDEFINED)
         if flag == "ranges":
             from mathprog_core.solver.sensitivity import Sensitivity
 

@@ -89,6 +89,20 @@ def test_the_reason_for_no_solution_comes_after_glpsols_lines(like_glpsol, model
     assert ours[ours.index("Memory used: 0 Mb (0 bytes)") + 1] == theirs[-1]
 
 
+@pytest.mark.parametrize(
+    ("rest", "flags", "letters"),
+    [
+        ("s.t. c: x + y <= -1;", [], "u u"),
+        ("s.t. c: x - y <= 1; maximize o: x;", [], "u u"),
+        ("s.t. c: x + y <= -1;", ["--nopresol"], "n u"),
+    ],
+)
+def test_the_written_status_is_that_after_glpsols_presolver(like_glpsol, rest, flags, letters):
+    Path("m.mod").write_text(f"var x >= 0; var y >= 0; {rest} end;\n")
+    like_glpsol("-m", "m.mod", "-w", "m.sol", *flags)
+    assert re.search(rf"^s bas \d 2 {letters} 0$", Path("m.sol").read_text(), re.MULTILINE)
+
+
 def test_a_warning_is_not_among_the_models_lines(like_glpsol):
     Path("k.csv").write_text("k\n007\n")
     Path("m.mod").write_text("set K; solve; table t IN 'CSV' 'k.csv': K <- [k]; printf 'one\\n';")
