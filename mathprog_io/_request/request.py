@@ -81,11 +81,9 @@ class Request(NamedTuple):
     profile: bool = False
 
     def solving(self, log: Callable[[str], None] | None = None) -> SolverOptions:
-        highs, own = dict(self.highs), dict(self.solver_options)
-        options = SolverOptions(
-            self.time_limit, self.mip_gap, self.relax, highs, log, self.solver, own
-        )
-        return options._replace(required_gap=self.require_gap)
+        limits, own = (self.time_limit, self.mip_gap), self.solver_options
+        options = SolverOptions(*limits, self.relax, self.highs, log, self.solver, own)
+        return options._replace(required_gap=self.require_gap).checked()
 
     @property
     def data_files(self) -> list[str]:

@@ -13,10 +13,15 @@ from typing import TYPE_CHECKING, NamedTuple
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.evaluation.time_keys import spelling_warnings
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.matrix.solution import Solution, Status
+from mathprog_core.matrix.solution import CUTOFF, Solution, Status
 from mathprog_core.solver.options import SolverOptions
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.syntax.statements import CheckedModel, Declaration, Statement, TableStatement
+from mathprog_core.syntax.statements import (
+    CheckedModel,
+    Declaration,
+    Statement,
+    TableStatement,
+)
 from mathprog_core.tables.exchange import InputOutput
 from mathprog_core.tables.unit import Written
 from mathprog_io._request.listener import Listener
@@ -111,8 +116,10 @@ def timestamp(seconds: float) -> str:
 
 def solve(outcome: Outcome, options: SolverOptions, listener: Listener) -> Outcome:
     from mathprog_core.solver import solving
+    from mathprog_io._results.infinite_bounds import refuse_infinite_bounds
 
     problem = outcome.problem
+    refuse_infinite_bounds(outcome.instance)
     listener.solving(problem)
     began = time.perf_counter()
     follow = listener.progressed if listener.follows_solver else None
@@ -167,6 +174,8 @@ def why_unsolved(solution: Solution) -> str:
         return solution.held_back
     if solution.status in _WITHOUT_SOLUTION:
         return _WITHOUT_SOLUTION[solution.status]
+    if solution.stopped_by == CUTOFF:
+        return "none is better than the cutoff"
     if solution.stopped_by:
         return f"the solver stopped ({solution.stopped_by}) before it had found one"
     return "the solution file holds none"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +25,22 @@ _NOISE = 1e-9
 _ROUNDING = 1e-13
 _SOLVER_TOLERANCE = 1e-7
 _CLEARLY_WRONG = 1e-5
+_SWITCH = 1e5  # an integer variable's term of this size is taken for a big-M
+
+
+class Trust(IntEnum):
+    """What the checks of an answer have found."""
+
+    WRONG = 0
+    UNSURE = 1
+    SOUND = 2
 
 
 class Answer(NamedTuple):
     """What a solver gives back.
 
     The columns' `values` come with a solution; duals and a basis only where they are valid.
+    With an `exact_objective`, they come from exact arithmetic and hold no noise.
     """
 
     status: Status
@@ -40,6 +51,8 @@ class Answer(NamedTuple):
     basic_columns: Mask | None = None
     stopped_by: str | None = None
     gap: float | None = None
+    trust: Trust = Trust.SOUND
+    exact_objective: float | None = None
 
 
 def answer_without_columns(program: Program) -> Answer:
@@ -57,15 +70,16 @@ def tidy_solution(program: Program, answer: Answer) -> Solution:
         return no_solution(program, answer.status, kind)._replace(stopped_by=answer.stopped_by)
     if kind == "basic" and answer.basic_rows is None:
         kind = "interior"
-    values = cleaned(program, answer.values)
+    exact = answer.exact_objective
+    values = cleaned(program, answer.values) if exact is None else answer.values
     activities = row_values(program, values)
     if answer.basic_rows is not None:
         at_bound = ~answer.basic_rows & ~program.row_bounds.is_free()
         activities[at_bound] = _nearest_bound(program.row_bounds, activities)[at_bound] + 0.0
-    unit = min(1.0, abs(program.costs).max(initial=0))
+    unit = min(1.0, abs(program.costs).max(initial=0)) if exact is None else 0.0
     return Solution(
         answer.status,
-        program.objective(values),
+        program.objective(values) if exact is None else exact,
         _side(program.row_bounds, activities, answer.row_duals, answer.basic_rows, unit),
         _side(program.column_bounds, values, answer.column_duals, answer.basic_columns, unit),
         kind,
@@ -114,10 +128,53 @@ def row_values(program: Program, values: Numbers) -> Numbers:
     return activities + 0.0
 
 
-def row_errors(program: Program, values: Numbers) -> Numbers:
-    """How far each row is from holding, relative to the size of its terms."""
+def row_errors(program: Program, values: Numbers, floor: float = 1.0) -> Numbers:
+    """How far each row is from holding, relative to the size of its terms and `floor`.
+
+    A big-M is exact, and must not excuse an error in the other terms.
+    """
     activities, sizes = program.activities(values)
-    return np.asarray(program.row_bounds.excess(activities) / (1 + sizes))
+    excess = program.row_bounds.excess(activities)
+    if program.is_integer.any() and sizes.max(initial=0) >= _SWITCH:
+        terms = abs(program.coefficients * values[program.columns])
+        is_switch = program.is_integer[program.columns] & (abs(program.coefficients) >= _SWITCH)
+        excess = (excess - np.spacing(sizes) * (np.diff(program.starts) - 1)).clip(min=0)
+        sizes = program.by_row(np.add, np.where(is_switch, 0, terms))
+    return np.asarray(excess / (floor + sizes))
+
+
+def holds_closely(
+    program: Program, values: Numbers, noise: float = 0.0, share: float = _NOISE
+) -> bool:
+    """Whether bounds and rows hold to a `share` of their own size, or the rows to `noise`."""
+    floor = noise / share + np.finfo(float).tiny
+    is_outside = program.column_bounds.excess(values) > share * abs(values)
+    with np.errstate(over="ignore"):
+        return not is_outside.any() and not (row_errors(program, values, floor) > share).any()
+
+
+def may_improve(program: Program, answer: Answer) -> bool:
+    """Whether the duals of an LP leave room for a better objective.
+
+    A solver ignores a small reduced cost, though the variable may have very far to go.
+    """
+    assert answer.values is not None
+    if answer.row_duals is None:
+        return False
+    sign, (lower, upper) = -1 if program.maximize else 1, program.row_bounds
+    is_possible = np.where(sign * answer.row_duals > 0, lower > -np.inf, upper < np.inf)
+    duals = np.where(is_possible, answer.row_duals, 0)
+    costs = program.reduced_costs(duals)
+    sizes = abs(program.costs) + program.by_column(abs(program.priced(duals)))
+    rates = sign * np.append(duals, np.where(abs(costs) > _CLEARLY_WRONG * sizes, costs, 0))
+    values = np.append(row_values(program, answer.values), answer.values)
+    lower, upper = program.all_bounds()
+    rooms = np.where(rates > 0, values - lower, upper - values)
+    # Rounding leaves traces in the duals, which count only over a distance seen in the solution.
+    typical = np.median(abs(program.costs[program.costs != 0])) if program.costs.any() else 0
+    far = np.where(abs(rates) > 1e-11 * typical, 1e30, abs(values).max(initial=0))
+    gains = abs(rates) * rooms.clip(0, far)
+    return bool(gains.sum() > _SOLVER_TOLERANCE * abs(program.objective(answer.values)) + _NOISE)
 
 
 def broken_row(program: Program, values: Numbers) -> int | None:

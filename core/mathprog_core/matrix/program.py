@@ -12,6 +12,7 @@ from mathprog_core.store.arrays import Array, Mask, Numbers, Rows, run_offsets, 
 # Which of its bounds a row or column has. LOWER and UPPER are bits.
 FREE, LOWER, UPPER, DOUBLE, FIXED = range(5)
 _WHOLE_ENOUGH = 1e-9
+_SMALLEST_OBJECTIVE = 1e-3
 
 
 class Bounds(NamedTuple):
@@ -113,6 +114,10 @@ class Program(NamedTuple):
         """A value for each row, repeated for each of its coefficients."""
         return of_rows.repeat(np.diff(self.starts))
 
+    def is_binding(self) -> Mask:
+        """For each coefficient, whether its row has a bound."""
+        return self.for_entries(~self.row_bounds.is_free())
+
     def entries_of(self, rows: Rows) -> tuple[Rows, Rows]:
         """For the coefficients of `rows`: the place of each one's row in `rows`, and its own."""
         return unroll(self.starts[rows], self.starts[rows + 1] - self.starts[rows])
@@ -144,6 +149,11 @@ class Program(NamedTuple):
     def objective(self, values: Numbers) -> float:
         return float((self.costs * values).sum() + self.constant) + 0.0
 
+    def gain(self, values: Numbers, other: Numbers) -> float:
+        """The share by which the objective is better at `values` than at `other`."""
+        change = float((self.costs * (values - other)).sum()) * (1 if self.maximize else -1)
+        return change / max(abs(self.objective(other)), _SMALLEST_OBJECTIVE)
+
     def part(self, rows: Rows, columns: Rows) -> Program:
         """Only these rows and columns; other columns count as 0."""
         numbers = np.full(self.column_count, -1, np.int32)
@@ -163,6 +173,11 @@ class Program(NamedTuple):
 
     def without_objective(self) -> Program:
         return self._replace(costs=np.zeros(self.column_count), constant=0.0)
+
+    def with_integers_at(self, values: Numbers) -> Program:
+        """The LP that is left when the integer variables are fixed at these values, rounded."""
+        sides = (np.where(self.is_integer, values.round(), side) for side in self.column_bounds)
+        return self.relaxed()._replace(column_bounds=Bounds(*sides))
 
     def relaxed(self) -> Program:
         return self._replace(is_integer=np.zeros(self.column_count, bool))

@@ -11,6 +11,8 @@ from mathprog_core.store.arrays import Array, Numbers, Rows
 # The values of `.status`.
 NO_STATUS, BASIC, AT_LOWER, AT_UPPER, NONBASIC_FREE, NONBASIC_FIXED = range(6)
 
+CUTOFF = "objective bound"  # as `stopped_by`
+
 Kind: TypeAlias = Literal["basic", "interior", "mip"]
 
 

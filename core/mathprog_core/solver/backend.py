@@ -29,15 +29,18 @@ _STOP_SECONDS = 1.0
 class OptionNames(NamedTuple):
     """A solver's names for the options that a run sets or must heed.
 
-    The values of `objective_sized` are in the objective's units. `tolerance` is a pattern for the
-    options with which a user asks for a rough answer.
+    The values of `cutoffs` and `goals` are in the objective's units: a cutoff rules out worse
+    solutions, and a goal ends the search. `tolerance` is a pattern for the options with which a
+    user asks for a rough answer.
     """
 
     time_limit: str
     mip_gap: str
     absolute_gap: str
     threads: str
-    objective_sized: tuple[str, ...]
+    solutions: str
+    cutoffs: tuple[str, ...]
+    goals: tuple[str, ...]
     tolerance: str
 
 
@@ -78,6 +81,7 @@ class Backend(ABC):
     # A coefficient of this size or less is ignored.
     zero: ClassVar[float] = 0.0
     largest_gap: ClassVar[float] = np.inf
+    longest_time: ClassVar[float] = 1e75
 
     def __init__(
         self,
@@ -96,6 +100,11 @@ class Backend(ABC):
         return typed
 
     @staticmethod
+    def options_in_files() -> Settings:
+        """The numbers that the solver itself would read from the user's file of options."""
+        return {}
+
+    @staticmethod
     def gains_from_reduction(options: Settings) -> bool:
         """Whether a large LP should go through `reduction` first, given the user's options."""
         return False
@@ -104,6 +113,11 @@ class Backend(ABC):
     def room_for_extremes(program: Program) -> Settings:
         """The options under which the solver takes this program's numbers as they are."""
         return {}
+
+    @classmethod
+    def suited_to(cls, program: Program, options: Settings) -> type["Backend"]:
+        """The class that is to solve this program."""
+        return cls
 
     @abstractmethod
     def load(self, program: Program) -> None:
@@ -214,7 +228,10 @@ def finite(number: float, infinity: float = np.inf) -> float | None:
 
 
 class Senses:
-    """The rows that have a bound, as `program`. A range's right side is its lower bound."""
+    """The rows that have a bound, as `program`.
+
+    A range's right side is its bound nearer to 0, which adding the width would drown.
+    """
 
     def __init__(self, whole: Program) -> None:
         has_lower = whole.row_bounds.lower > -USUAL_INFINITY
@@ -225,7 +242,8 @@ class Senses:
         self.program = whole.part(rows, np.arange(whole.column_count))
         lower, upper = self.program.row_bounds
         self.is_range = self._has_lower & self._has_upper & (lower < upper)
-        self.right_sides = np.where(self._has_lower, lower, upper)
+        takes_upper = ~self._has_lower | (self.is_range & (-lower > upper))
+        self.right_sides = np.where(takes_upper, upper, lower)
 
     def letters(self, *, at_most: str, at_least: str, equal: str, between: str) -> Array:
         cases = [self.is_range, ~self._has_lower, ~self._has_upper]

@@ -3,17 +3,20 @@
 import os
 import shutil
 import sysconfig
+import threading
+from contextlib import nullcontext
 from typing import Any, ClassVar
 
 import cplex
 import numpy as np
+from cplex._internal import _procedural
 from cplex.callbacks import Context
 from cplex.exceptions import CplexError, CplexSolverError, error_codes
 
 from mathprog_core.errors import nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import ByColumn, Program
-from mathprog_core.matrix.solution import Status
+from mathprog_core.matrix.solution import CUTOFF, Status
 from mathprog_core.solver.backend import (
     NUMERICAL_TROUBLE,
     Backend,
@@ -32,10 +35,22 @@ _LIMITS = {
     "node_limit": "node limit",
     "solution_limit": "solution limit",
     "mem_limit": "memory limit",
-    "obj_limit": "objective bound",
+    "obj_limit": CUTOFF,
 }
 _OPTIMAL = ("optimal", "MIP_optimal", "optimal_tolerance")
-_LONGEST_SECONDS = 1e75
+_CTRL_C_HANDLER = _procedural.SigIntHandler
+
+
+def _ctrl_c_handler() -> Any:
+    """cplex takes Ctrl-C for itself while it solves, in any thread, and tells nobody.
+
+    Its switch for that is read on import, which the user's program may have done long ago.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    return _CTRL_C_HANDLER() if is_main else nullcontext()
+
+
+_procedural.SigIntHandler = _ctrl_c_handler
 
 
 class CplexBackend(Backend):
@@ -47,9 +62,9 @@ class CplexBackend(Backend):
         "mip.tolerances.mipgap",
         "mip.tolerances.absmipgap",
         "threads",
-        objective_sized=tuple(
-            f"mip.tolerances.{name}" for name in ("absmipgap", "lowercutoff", "uppercutoff")
-        ),
+        "mip.limits.solutions",
+        cutoffs=("mip.tolerances.lowercutoff", "mip.tolerances.uppercutoff"),
+        goals=("mip.limits.lowerobjstop", "mip.limits.upperobjstop"),
         tolerance=r"simplex\.tolerances|integrality|convergetol",
     )
     strict: ClassVar[Settings] = {"mip.tolerances.integrality": 0, "emphasis.numerical": 1}
@@ -58,6 +73,15 @@ class CplexBackend(Backend):
     @staticmethod
     def option_name(typed: str) -> str:
         return typed.lower().replace(" ", ".").removeprefix("parameters.")
+
+    @staticmethod
+    def options_in_files() -> Settings:
+        if "ILOG_CPLEX_PARAMETER_FILE" not in os.environ:
+            return {}
+        backend = CplexBackend({})
+        changed = backend._cplex.parameters.get_changed()
+        backend.close()
+        return {CplexBackend.option_name(str(option)): value for option, value in changed}
 
     def _open(self, options: Settings) -> None:
         # CPLEX looks on PATH for its licence checker, which pip has put beside our commands.
@@ -88,7 +112,7 @@ class CplexBackend(Backend):
         typed = self._typed(name, value, option.type())
         try:
             option.set(typed)
-        except (CplexError, OverflowError) as error:
+        except (CplexError, OverflowError, TypeError, ValueError) as error:
             has_range = option.type() is not str and option.min() < option.max()
             hint = f"It takes {option.min():g} to {option.max():g}." if has_range else str(error)
             raise self._refusal(name, value, hint.strip()) from None
@@ -96,8 +120,12 @@ class CplexBackend(Backend):
     def load(self, program: Program) -> None:
         self._senses = senses = Senses(program)
         part, problem = senses.program, self._cplex
+        if part.row_count and not len(part.columns):  # cplex refuses that, but takes a single 0
+            starts = np.arange(part.row_count + 1).clip(max=1)
+            part = part._replace(starts=starts, columns=np.zeros(1, int), coefficients=np.zeros(1))
         by_column = ByColumn.of(part)
         lower, upper = part.row_bounds
+        far_sides = np.where(senses.right_sides == lower, upper, lower)
         problem.copylp(
             numcols=part.column_count,
             numrows=part.row_count,
@@ -111,7 +139,7 @@ class CplexBackend(Backend):
             matval=part.coefficients[by_column.entries].tolist(),
             lb=part.column_bounds.lower.clip(min=-cplex.infinity).tolist(),
             ub=part.column_bounds.upper.clip(max=cplex.infinity).tolist(),
-            range_values=np.where(senses.is_range, upper - lower, 0.0).tolist(),
+            range_values=np.where(senses.is_range, far_sides - senses.right_sides, 0.0).tolist(),
         )
         problem.objective.set_offset(part.constant)
         if integers := np.flatnonzero(part.is_integer).tolist():
@@ -137,8 +165,7 @@ class CplexBackend(Backend):
         return next((v for k, v in _LIMITS.items() if k in verdict), NUMERICAL_TROUBLE)
 
     def _has_solution(self) -> bool:
-        is_mip = self._senses.program.is_integer.any()
-        return bool(is_mip and self._cplex.solution.is_primal_feasible())
+        return bool(self._cplex.solution.is_primal_feasible())
 
     def _answer(self) -> Answer:
         solution = self._cplex.solution
@@ -160,7 +187,7 @@ class CplexBackend(Backend):
         self._cplex.end()
 
     def _limit_time(self, seconds: float) -> None:
-        self._cplex.parameters.timelimit.set(min(seconds, _LONGEST_SECONDS))
+        self._cplex.parameters.timelimit.set(min(seconds, self.longest_time))
 
     def _ask_to_stop(self) -> None:
         self._aborter.abort()

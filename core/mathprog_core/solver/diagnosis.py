@@ -13,7 +13,7 @@ from mathprog_core.matrix.program import DOUBLE, Bounds, Program
 from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.redaction import redact
 from mathprog_core.solver.options import SolverOptions
-from mathprog_core.solver.solving import Solver
+from mathprog_core.solver.solving import solver_for
 from mathprog_core.store.arrays import Array, Rows
 from mathprog_core.store.symbols import Symbol
 
@@ -78,6 +78,7 @@ class Diagnosis(NamedTuple):
         return "\n".join(lines)
 
 
+@np.errstate(all="ignore")
 def diagnose(problem: Problem, solution: Solution, options: SolverOptions) -> Diagnosis:
     """For an infeasible or unbounded problem. Takes SECONDS at most, or the shorter time limit."""
     program = Program.of(problem, relax=options.relax)
@@ -129,7 +130,7 @@ def _explain_unbounded(problem: Problem, program: Program, seconds: float) -> Di
     cone = program.relaxed()._replace(
         row_bounds=rows, column_bounds=columns, costs=lengths, constant=0.0, maximize=False
     )
-    ray = Solver(SolverOptions(time_limit=seconds), None).answer(cone).values
+    ray = solver_for(SolverOptions(time_limit=seconds)).answer(cone).values
     if ray is None:
         summary = f"No variable that runs away was singled out within {seconds:g} s."
         return Diagnosis(Status.UNBOUNDED, summary, [], 0, False)

@@ -12,7 +12,7 @@ from gurobipy import GRB
 from mathprog_core.errors import nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import ByColumn, Program
-from mathprog_core.matrix.solution import Status
+from mathprog_core.matrix.solution import CUTOFF, Status
 from mathprog_core.solver.backend import (
     NUMERICAL_TROUBLE,
     Backend,
@@ -37,7 +37,7 @@ _ENDINGS = {
     GRB.SOLUTION_LIMIT: "solution limit",
     GRB.MEM_LIMIT: "memory limit",
     GRB.WORK_LIMIT: "work limit",
-    GRB.CUTOFF: "objective bound",
+    GRB.CUTOFF: CUTOFF,
     GRB.USER_OBJ_LIMIT: "objective target",
 }
 
@@ -51,7 +51,9 @@ class GurobiBackend(Backend):
         "MIPGap",
         "MIPGapAbs",
         "Threads",
-        objective_sized=("MIPGapAbs", "Cutoff", "BestObjStop", "BestBdStop"),
+        "SolutionLimit",
+        cutoffs=("Cutoff",),
+        goals=("BestObjStop", "BestBdStop"),
         tolerance="Tol$",
     )
     strict: ClassVar[Settings] = {"IntFeasTol": 1e-9, "IntegralityFocus": 1, "NumericFocus": 3}
@@ -60,6 +62,17 @@ class GurobiBackend(Backend):
     @staticmethod
     def option_name(typed: str) -> str:
         return _OPTIONS.get(typed.lower(), typed)
+
+    @staticmethod
+    def options_in_files() -> Settings:
+        # Gurobi reads gurobi.env only as it starts, and then keeps what it was told before.
+        found = {}
+        with suppress(OSError), open("gurobi.env", encoding="utf-8", errors="replace") as lines:
+            for words in map(str.split, lines):
+                with suppress(LookupError, ValueError):
+                    number = float(words[1])
+                    found[_OPTIONS[words[0].lower()]] = int(number) if number % 1 == 0 else number
+        return found
 
     def _open(self, options: Settings) -> None:
         self._model: Any = None
@@ -85,7 +98,7 @@ class GurobiBackend(Backend):
             kind = str if _SECRET.search(name) else type(self._environment.getParam(name))
             typed = self._typed(name, value, kind)
             self._environment.setParam(name, typed)
-        except (gurobipy.GurobiError, OverflowError) as error:
+        except (gurobipy.GurobiError, OverflowError, UnicodeError) as error:
             raise SolverOptionError(f"Gurobi refuses its option {name}: {error}") from None
         # Gurobi moves a number into its range, and says so only in its log.
         if kind is not str and (nearest := self._environment.getParam(name)) != typed:
@@ -127,7 +140,13 @@ class GurobiBackend(Backend):
         return _ENDINGS.get(self._model.Status, NUMERICAL_TROUBLE)
 
     def _has_solution(self) -> bool:
-        return bool(self._model.IsMIP and self._model.SolCount)
+        # An LP's point does not count as a solution before it is optimal. There may be none at all.
+        model = self._model
+        if model.IsMIP:
+            return bool(model.SolCount)
+        with suppress(AttributeError, gurobipy.GurobiError):
+            return bool(max(model.BoundVio, model.ConstrVio) <= model.Params.FeasibilityTol)
+        return False
 
     def _answer(self) -> Answer:
         model, count = self._model, self._senses.program.column_count

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, ClassVar, TypeVar
 
@@ -16,7 +17,7 @@ from highspy import HighsModelStatus as Verdict
 from mathprog_core.errors import MathProgError, nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
-from mathprog_core.matrix.solution import Status
+from mathprog_core.matrix.solution import CUTOFF, Status
 from mathprog_core.solver.backend import (
     NUMERICAL_TROUBLE,
     USUAL_INFINITY,
@@ -28,12 +29,11 @@ from mathprog_core.solver.backend import (
     option_text,
 )
 from mathprog_core.solver.options import OptionValue, Progress, SolverError
-from mathprog_core.solver.scaling import ALWAYS_DROPPED, DROPPED_BY_DEFAULT
+from mathprog_core.solver.scaling import ALWAYS_DROPPED, DROPPED_BY_DEFAULT, is_tame
 from mathprog_core.store.arrays import Mask, Rows, objects
 
 T = TypeVar("T")
 
-_REFUSED_BY_DEFAULT = 1e15
 _ENDINGS = {
     Verdict.kOptimal: Status.OPTIMAL,
     Verdict.kInfeasible: Status.INFEASIBLE,
@@ -43,9 +43,16 @@ _ENDINGS = {
     Verdict.kIterationLimit: "iteration limit",
     Verdict.kSolutionLimit: "solution limit",
     Verdict.kMemoryLimit: "memory limit",
-    Verdict.kObjectiveBound: "objective bound",
+    Verdict.kObjectiveBound: CUTOFF,
     Verdict.kObjectiveTarget: "objective target",
 }
+ANY_SIZE: Settings = {
+    "large_matrix_value": np.inf,
+    "small_matrix_value": ALWAYS_DROPPED,
+    "infinite_bound": np.inf,
+    "infinite_cost": np.inf,
+}
+_RISKY = 1e12
 _NUMBER_TYPES = {highspy.HighsOptionType.kInt: int, highspy.HighsOptionType.kDouble: float}
 _FALSE_ALARM = "non-empty integrality"  # the bulk call has no way to leave that array out
 
@@ -59,7 +66,9 @@ class HighsBackend(Backend):
         "mip_rel_gap",
         "mip_abs_gap",
         "threads",
-        objective_sized=("objective_bound", "objective_target", "mip_abs_gap"),
+        "mip_max_improving_sols",
+        cutoffs=("objective_bound",),
+        goals=("objective_target",),
         tolerance="_tolerance$",
     )
     strict: ClassVar[Settings] = {"infinite_bound": np.inf, "mip_feasibility_tolerance": 1e-10}
@@ -81,15 +90,23 @@ class HighsBackend(Backend):
         settings: dict[str, OptionValue] = {"infinite_cost": np.inf}
         sizes = abs(program.coefficients)
         if sizes.min(initial=1) <= DROPPED_BY_DEFAULT:
-            binds = program.for_entries(~program.row_bounds.is_free())
+            binds = program.is_binding()
             if (binds & (sizes > ALWAYS_DROPPED) & (sizes <= DROPPED_BY_DEFAULT)).any():
                 settings["small_matrix_value"] = ALWAYS_DROPPED
-        if sizes.max(initial=1) >= _REFUSED_BY_DEFAULT:
-            settings["large_matrix_value"] = np.inf
         for lower, upper in program.row_bounds, program.column_bounds:
             if max(lower.max(initial=0), -upper.min(initial=0)) >= USUAL_INFINITY:
                 settings["infinite_bound"] = np.inf
         return settings
+
+    @classmethod
+    def suited_to(cls, program: Program, options: Settings) -> type[Backend]:
+        # Its branch and bound ends in a segmentation fault on about 1 in 100 such MIPs.
+        may_crash = program.is_integer.any() and (
+            abs(program.coefficients).max(initial=0) > _RISKY
+            or (options.get("presolve") == "off" and not is_tame(program))
+        )
+        is_pdlp = options.get("solver") in ("pdlp", "hipdlp")
+        return HighsProcessBackend if may_crash or is_pdlp else cls
 
     def _open(self, options: Settings) -> None:
         self.highs: Any = _QuietHighs()
@@ -120,14 +137,14 @@ class HighsBackend(Backend):
             raise self._refusal(name, value, _complaint(name, kind, text))
 
     def load(self, program: Program) -> None:
-        self._is_mip = bool(program.is_integer.any())
+        self._is_mip, self._sense = bool(program.is_integer.any()), -1 if program.maximize else 1
         arrays = (program.costs, *program.column_bounds, *program.row_bounds)
         status = self.highs.passModel(
             program.column_count,
             program.row_count,
             len(program.columns),
             int(highspy.MatrixFormat.kRowwise),
-            -1 if program.maximize else 1,
+            self._sense,
             program.constant,
             *arrays,
             program.starts.astype(np.int32, copy=False),
@@ -141,7 +158,11 @@ class HighsBackend(Backend):
 
     def _solve(self) -> Status | str:
         self.call(self.highs.run)
-        return _ENDINGS.get(self.highs.getModelStatus(), NUMERICAL_TROUBLE)
+        ending = _ENDINGS.get(self.highs.getModelStatus(), NUMERICAL_TROUBLE)
+        # With nothing as good as the cutoff, HiGHS calls whatever it has come across optimal.
+        found = self._sense * self.highs.getInfo().objective_function_value
+        is_beyond = self._is_mip and found > float(self._options.get("objective_bound", np.inf))
+        return CUTOFF if ending == Status.OPTIMAL and is_beyond else ending
 
     def _has_solution(self) -> bool:
         status = self.highs.getInfo().primal_solution_status
@@ -200,7 +221,7 @@ class HighsBackend(Backend):
 
 
 class HighsProcessBackend(HighsBackend):
-    """HiGHS in a process of its own, for its PDLP methods, which nothing else can stop.
+    """HiGHS in a process of its own, for PDLP, which nothing else can stop, and where it may crash.
 
     The child reads its task from standard input. It answers on standard output with pickles: pieces
     of its log, and then the answer or an error.
@@ -218,29 +239,29 @@ class HighsProcessBackend(HighsBackend):
         return self.call(self._converse)
 
     def _converse(self) -> Answer:
-        with self._child as child:
+        reply, seconds = None, self._deadline - time.monotonic()
+        with suppress(EOFError, OSError, pickle.UnpicklingError), self._child as child:
             assert child.stdin
             assert child.stdout
-            seconds = self._deadline - time.monotonic()
-            try:
-                pickle.dump((self._options, self._program, seconds, bool(self._log)), child.stdin)
-                child.stdin.flush()
-                while isinstance(reply := pickle.load(child.stdout), str):
-                    self._watch.messages.append(reply)
-            except (EOFError, OSError, pickle.UnpicklingError):
-                raise SolverError("HiGHS's process ended without an answer") from None
+            pickle.dump((self._options, self._program, seconds, bool(self._log)), child.stdin)
+            child.stdin.flush()
+            while isinstance(reply := pickle.load(child.stdout), str):
+                self._watch.messages.append(reply)
         if isinstance(reply, Answer):
             return reply
-        raise reply
+        if isinstance(reply, MathProgError):
+            raise reply
+        if self._program.is_integer.any():
+            return Answer(Status.UNDEFINED, stopped_by=NUMERICAL_TROUBLE)
+        raise SolverError("HiGHS's process ended without an answer")
 
     def _ask_to_stop(self) -> None:
         self._child.kill()
 
 
 def for_analysis(program: Program, deadline: float, **options: OptionValue) -> HighsBackend:
-    """HiGHS with a program loaded, whatever the size of its numbers."""
-    options |= {"large_matrix_value": np.inf, "infinite_bound": np.inf}
-    backend = HighsBackend(options | {"small_matrix_value": ALWAYS_DROPPED}, deadline)
+    """HiGHS with an LP loaded, whatever the size of its numbers."""
+    backend = HighsBackend({**ANY_SIZE, **options}, deadline)
     backend.load(program)
     return backend
 

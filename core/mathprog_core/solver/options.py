@@ -1,6 +1,7 @@
 """What a solve is asked for, and how it reports. Importing this loads no solver."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
 
@@ -44,10 +45,37 @@ class SolverOptions(NamedTuple):
 
     @property
     def needs_checking(self) -> bool:
-        """Whether `check_options` can find anything. It has to load the solver."""
-        limits = self.time_limit or 0, self.mip_gap or 0
-        are_usual = all(isinstance(limit, int | float) and limit >= 0 for limit in limits)
-        return bool(self.own_options) or self.solver != DEFAULT_SOLVER or not are_usual
+        """Whether `check_options`, which has to load the solver, can find more than `checked`."""
+        return bool(self.own_options) or self.solver != DEFAULT_SOLVER
+
+    def checked(self) -> "SolverOptions":
+        """With limits as floats and options as dictionaries, or else a `SolverOptionError`."""
+        if not isinstance(self.solver, str):
+            raise SolverOptionError(f"solver must be a name, not {self.solver!r}")
+        if self.relax not in (True, False, None):  # "no" would count as true
+            raise SolverOptionError(f"relax must be True or False, not {self.relax!r}")
+        return self._replace(
+            time_limit=_limit("time_limit", self.time_limit),
+            mip_gap=_limit("mip_gap", self.mip_gap),
+            highs=_named_values("highs", self.highs),
+            solver_options=_named_values("solver_options", self.solver_options),
+        )
+
+
+def _limit(name: str, value: float | None) -> float | None:
+    with suppress(TypeError, ValueError, OverflowError):
+        if value is None or (value := float(value)) >= 0:
+            return value
+    raise SolverOptionError(f"{name} must be a number that is not negative, not {value!r}")
+
+
+def _named_values(name: str, given: Mapping[str, OptionValue]) -> dict[str, OptionValue]:
+    # The message has no value in it, as one may be a licence's password.
+    with suppress(TypeError, ValueError):
+        options = dict(given)
+        if all(isinstance(key, str) and value is not None for key, value in options.items()):
+            return options
+    raise SolverOptionError(f"{name} must be a dictionary of options' names and their values")
 
 
 class Progress(NamedTuple):

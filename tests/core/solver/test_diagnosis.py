@@ -11,7 +11,7 @@ from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Status
 from mathprog_core.solver import conflict, diagnosis
 from mathprog_core.solver.options import SolverOptions
-from mathprog_core.solver.solving import Solver, solve
+from mathprog_core.solver.solving import solve, solver_for
 from tests.support.commands import HARD_MIP
 from tests.support.problems import generate, random_problem, solve_model
 
@@ -112,7 +112,7 @@ def test_random_conflicts_are_infeasible_and_minimal(integers, tighten, monkeypa
             row_bounds=program.row_bounds.only(row_sides),
             column_bounds=program.column_bounds.only(column_sides),
         )
-        return Solver(SolverOptions(), None).answer(part).status
+        return solver_for(SolverOptions()).answer(part).status
 
     checked = 0
     for seed in range(40):

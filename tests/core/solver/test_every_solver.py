@@ -2,6 +2,8 @@
 
 import _thread
 import json
+import os
+import signal
 import subprocess
 import sys
 import threading
@@ -164,6 +166,12 @@ def test_a_range_has_the_dual_and_status_of_its_active_side(solver, sense, statu
         ("var x >= 0; minimize o: x; s.t. c: 1e18 * x >= 2e18;", 2),
         ("var x >= -1e30, <= 1e30; minimize o: x; s.t. c: 4 <= x <= 1e30;", 4),
         ("var x >= 1, <= 2; minimize o: 1e25 * x;", 1e25),
+        ("var x >= 0, <= 1e25; maximize o: x;", 1e25),
+        ("var x >= 0; maximize o: x; s.t. c: 2 * x <= 1e30;", 5e29),
+        ("var x >= 1e25; minimize o: x;", 1e25),
+        ("var x >= 1, <= 3; maximize o: x; s.t. c: 0 * x <= 1;", 3),
+        ("var x integer >= 1, <= 3; maximize o: x; s.t. c: -1 <= 0 * x <= 1;", 3),
+        ("var x >= 0, <= 10; var b binary; maximize o: x - 3*b; s.t. c: x <= 1e20 * b;", 7),
         ("var x >= 0; var y >= 0; maximize o: 1e-11*x + 2e-11*y; s.t. c: x + y <= 3;", 6e-11),
         (
             "var x >= 0; var b binary; var y >= 0; minimize o: x + 50*b + 1000*y;"
@@ -174,20 +182,6 @@ def test_a_range_has_the_dual_and_status_of_its_active_side(solver, sense, statu
 )
 def test_extreme_numbers_and_empty_problems_keep_their_optimum(solver, model, objective):
     assert solve_with(solver, model).objective == pytest.approx(objective, rel=1e-9, abs=0)
-
-
-@only_commercial
-@pytest.mark.parametrize(
-    "model",
-    [
-        "var x >= 0, <= 1e25; maximize o: x;",
-        "var x >= 0; maximize o: x; s.t. c: 2 * x <= 1e30;",
-        "var x >= 1e25; minimize o: x;",
-    ],
-)
-def test_a_bound_that_the_solver_takes_for_infinite_never_decides_in_silence(solver, model):
-    with pytest.raises(SolverError, match="or more for infinite"):
-        solve_with(solver, model)
 
 
 def test_a_limit_leaves_the_best_solution_or_none(solver):
@@ -201,6 +195,91 @@ def test_a_limit_leaves_the_best_solution_or_none(solver):
     some = solve_with(solver, HARD_OPTIMUM, solver_options={name: "1"})
     assert (some.status, some.stopped_by) == (Status.FEASIBLE, "solution limit")
     assert some.objective > 1000
+
+
+@pytest.mark.parametrize("far", ["1e11", "1e15", "1e18"])
+def test_the_far_side_of_a_range_does_not_blur_the_near_one(solver, far):
+    start = "var x{1..200} >= 0; var s; s.t. d: s = sum{i in 1..200} i * x[i];"
+    most = solve_with(solver, f"{start} maximize o: x[1]; s.t. c: -{far} <= s <= 5.3;")
+    least = solve_with(solver, f"{start} minimize o: s; s.t. c: 5.3 <= s <= {far};")
+    assert (most.objective, least.objective) == pytest.approx((5.3, 5.3), rel=1e-12)
+
+
+def test_an_lp_that_is_stopped_keeps_its_point_if_that_is_feasible(solver):
+    model = (
+        "var x{1..30} >= 0; maximize o: sum{j in 1..30} (30 + j) * x[j];"
+        "s.t. c{i in 1..30}: x[i] + x[i mod 30 + 1] + x[(i + 6) mod 30 + 1] <= 9 + i mod 4;"
+    )
+    method, limit, primal, dual = {
+        "highs": ("simplex_strategy", "simplex_iteration_limit", 4, 1),
+        "gurobi": ("Method", "IterationLimit", 0, 1),
+        "cplex": ("lpmethod", "simplex.limits.iterations", 1, 2),
+    }[solver]
+    off = {"highs": {"presolve": "off"}, "gurobi": {"Presolve": 0}}.get(solver, {})
+    some, none = (
+        solve_with(solver, model, solver_options={method: each, limit: 3, **off})
+        for each in (primal, dual)
+    )
+    assert (some.status, some.stopped_by) == (Status.FEASIBLE, "iteration limit")
+    assert 0 < some.objective < solve_model(model).objective
+    assert (none.status, none.stopped_by) == (Status.UNDEFINED, "iteration limit")
+
+
+KNAPSACK = (
+    "var x{1..9} binary; minimize o: -sum{i in 1..9} (i + 7) * x[i];"
+    "s.t. c: sum{i in 1..9} (i * i mod 7 + 3) * x[i] <= 17;"
+)
+CUTOFFS = {"highs": "objective_bound", "gurobi": "Cutoff", "cplex": "mip.tolerances.uppercutoff"}
+
+
+def test_a_cutoff_beyond_the_optimum_does_not_make_a_problem_infeasible(solver):
+    def solved(model, cutoff):
+        return mathprog_io.loads(model).solve(
+            solver=solver, solver_options={CUTOFFS[solver]: cutoff}
+        )
+
+    beyond = solved(KNAPSACK, -1000)
+    if solver == "highs":  # it keeps what it comes across
+        assert beyond.status == "feasible"
+    else:
+        assert beyond.status == "undefined"
+        assert beyond.explanation == "No solution: none is better than the cutoff."
+    assert solved(KNAPSACK, -10).objective == -53
+    assert solved(f"{KNAPSACK} s.t. d: x[1] + x[2] >= 3;", -1000).status == "infeasible"
+
+
+@pytest.mark.parametrize("solver", ["gurobi"], indirect=True)
+def test_gurobis_file_of_options_is_kept_unless_ours_is_given(solver, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "gurobi.env").write_text("# mine\nmipgap 0.9\n")
+    assert solve_with(solver, HARD_OPTIMUM, time_limit=30).stopped_by == "MIP gap"
+    assert solve_with(solver, HARD_OPTIMUM, time_limit=0.2, mip_gap=0).stopped_by == "time limit"
+    (tmp_path / "gurobi.env").write_text("TimeLimit 0\n")
+    assert solve_with(solver, HARD_MIP).stopped_by == "time limit"
+    assert solve_with(solver, KNAPSACK, time_limit=30).status == Status.OPTIMAL
+
+
+@pytest.mark.parametrize("solver", list(SOLVER_PACKAGES)[2:], indirect=True)
+def test_a_gap_in_cplexs_file_of_options_is_no_proof(solver, tmp_path, monkeypatch):
+    text = "CPLEX Parameter File Version 22.1.0.0\nCPXPARAM_MIP_Tolerances_MIPGap 0.9\n"
+    (tmp_path / "cplex.prm").write_text(text)
+    monkeypatch.setenv("ILOG_CPLEX_PARAMETER_FILE", str(tmp_path / "cplex.prm"))
+    assert solve_with(solver, HARD_OPTIMUM, time_limit=30).stopped_by == "MIP gap"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there, os.kill ends the process")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_real_signal_reaches_the_programs_handler(solver, number):
+    def send(progress):
+        if progress.nodes:
+            os.kill(os.getpid(), number)
+
+    before = signal.signal(number, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve(generate(HARD_MIP), SolverOptions(solver=solver, time_limit=60), send)
+    finally:
+        signal.signal(number, before)
 
 
 def test_without_crossover_there_are_duals_but_no_statuses(solver):
@@ -245,6 +324,7 @@ BAD_OPTIONS = [
     ("gurobi", "MIPGap", "1,5", "takes a number"),
     ("gurobi", "Method", 17, "17"),
     ("cplex", "mipgap", "0.1", " or mip.tolerances.mipgap?"),
+    ("cplex", "output.clonelog", -7, "-7"),
     ("cplex", "mip", "1", "no option"),
     ("cplex", "threads", 1.5, "whole number"),
     ("cplex", "mip.tolerances.mipgap", 2, "0 to 1"),
@@ -283,3 +363,19 @@ def test_an_unknown_solver_and_options_for_another_are_refused():
         check_options(SolverOptions(solver="gurobipy"))
     with pytest.raises(SolverOptionError, match="--solver-option"):
         check_options(SolverOptions(solver="cplex", highs={"threads": 1}))
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        *(("time_limit", bad) for bad in ("a", -1, float("nan"), [1])),
+        *(("solver_options", bad) for bad in ("a", 3, {1: 2}, {"threads": None})),
+        ("mip_gap", "1%"),
+        ("highs", ["threads"]),
+        ("solver", ["highs"]),
+        ("relax", "no"),
+    ],
+)
+def test_a_bad_setting_is_refused_before_the_model_runs(name, value):
+    with pytest.raises(SolverOptionError, match=f"^{name} must be"):
+        mathprog_io.loads("check 1 = 0;").solve(**{name: value})

@@ -114,16 +114,6 @@ def test_a_rough_mip_solution_is_made_exact(monkeypatch):
     assert solution.columns.values.tolist() == [2, 2.5]
 
 
-def test_a_big_m_that_defeats_the_solver_is_never_a_wrong_answer():
-    model = (
-        "var x >= 0; var b binary; var y >= 0; minimize o: x + 50*b + 1000*y;\n"
-        "s.t. on: x <= 1e14 * b; s.t. need: x + y >= 1;"
-    )
-    with pytest.raises(SolverError, match="exact enough for on") as error:
-        solve_model(model, highs={"presolve": "off"})
-    assert error.value.line == 2
-
-
 def test_a_limit_leaves_the_best_solution_or_none():
     none = solve_model(HARD_MIP, time_limit=0.1)
     assert (none.status, none.stopped_by) == (Status.UNDEFINED, "time limit")

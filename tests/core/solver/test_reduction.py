@@ -4,7 +4,7 @@ import pytest
 from mathprog_core.formats.listings import write_listing
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import BASIC
-from mathprog_core.solver import solving
+from mathprog_core.solver import attempts, solving
 from mathprog_core.solver.options import SolverOptions
 from mathprog_core.solver.reduction import Reduction, Substitution, defining_entries
 from tests.support.problems import generate, random_problem, written
@@ -47,8 +47,8 @@ def test_substituted_variables_get_their_values_and_duals_back(seed, monkeypatch
     problem = generate(f"param skipped := sum{{0..{seed}}} Uniform01(); check skipped > 0; {model}")
     assert len(defining_entries(Program.of(problem))[0]) == 8
     plain = solving.solve(problem, SolverOptions())
-    monkeypatch.setattr(solving, "_REDUCE_FROM", 0)
-    monkeypatch.setattr(solving, "_SUBSTITUTE_FROM", 1)
+    monkeypatch.setattr(attempts, "_REDUCE_FROM", 0)
+    monkeypatch.setattr(attempts, "_SUBSTITUTE_FROM", 1)
     restored = solving.solve(problem, SolverOptions())
     assert restored.objective == pytest.approx(plain.objective)
     for ours, expected in zip(
@@ -66,8 +66,8 @@ def test_the_restored_solution_is_optimal_with_a_regular_basis(seeds, monkeypatc
         problem = random_problem(seed, feasible=seed % 4)
         plain = solving.solve(problem, SolverOptions())
         with monkeypatch.context() as patch:
-            patch.setattr(solving, "_REDUCE_FROM", 0)
-            patch.setattr(solving, "_SUBSTITUTE_FROM", 1)
+            patch.setattr(attempts, "_REDUCE_FROM", 0)
+            patch.setattr(attempts, "_SUBSTITUTE_FROM", 1)
             restored = solving.solve(problem, SolverOptions())
         assert restored.status == plain.status, seed
         assert restored.objective == pytest.approx(plain.objective, abs=1e-9), seed
