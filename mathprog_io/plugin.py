@@ -34,6 +34,7 @@ __all__ = [
     "Transaction",
     "UnitOfWork",
     "Unreadable",
+    "check_expansion",
     "decode_text",
     "decompress",
     "install_command",
@@ -44,10 +45,11 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from mathprog_core.store.byte_column import ByteColumn
-    from mathprog_core.text import decode_text, decompress
+    from mathprog_core.text import check_expansion, decode_text, decompress
 else:
     # These are imported at their first use, so that only a driver that needs them waits for NumPy.
-    _HOMES = {"ByteColumn": "store.byte_column", "decode_text": "text", "decompress": "text"}
+    _HOMES = dict.fromkeys(("check_expansion", "decode_text", "decompress"), "text")
+    _HOMES["ByteColumn"] = "store.byte_column"
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:

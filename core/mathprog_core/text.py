@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
@@ -19,6 +20,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _GZIP_MARK = b"\x1f\x8b"
+_WITH_GZIP_HEADER = 31
+_PACKED_PIECE = 1 << 15  # bytes; they unpack to 34 MB at most
+_EXPANSION_RATIO = 100  # tables and sheets reach about 20
+_EXPANSION_MB, _EXPANSION_VARIABLE = 100, "MATHPROG_IO_EXPANSION_MB"
 _STDIN = "/dev/stdin"
 _SAMPLE_SIZE = 4096
 _LARGE_FILE = 1 << 22
@@ -174,13 +179,34 @@ def decompress(content: bytes) -> bytes:
     """What a gzip file holds; any other content as it is. A `ValueError` says what is wrong."""
     if not content.startswith(_GZIP_MARK):
         return content
-    import gzip
     import zlib
 
+    parts, size, member = [], 0, zlib.decompressobj(_WITH_GZIP_HEADER)
     try:
-        return gzip.decompress(content)
-    except (OSError, EOFError, zlib.error) as error:
+        for start in range(0, len(content), _PACKED_PIECE):
+            piece = content[start : start + _PACKED_PIECE]
+            while piece := piece.lstrip(b"\0") if member.eof else piece:  # zeros may pad a file
+                member = zlib.decompressobj(_WITH_GZIP_HEADER) if member.eof else member
+                parts.append(member.decompress(piece))
+                size, piece = size + len(parts[-1]), member.unused_data
+            check_expansion(start + _PACKED_PIECE, size)
+    except zlib.error as error:
         raise ValueError(f"the gzip file is damaged ({error})") from None
+    if not member.eof:
+        raise ValueError("the gzip file is damaged (it is cut short)")
+    return b"".join(parts)
+
+
+def check_expansion(packed: int, unpacked: int) -> None:
+    """Raise `ValueError` if so many compressed bytes give more than any ordinary file's do."""
+    given = os.environ.get(_EXPANSION_VARIABLE, "").strip() or str(_EXPANSION_MB)
+    if not given.isdecimal():
+        raise ValueError(f"{_EXPANSION_VARIABLE} is {given!r}, not a whole number of megabytes")
+    if unpacked > _EXPANSION_RATIO * packed + int(given) * 10**6:
+        raise ValueError(
+            f"it unpacks to over {given} MB more than {_EXPANSION_RATIO} times its size. "
+            f"If that is meant, set the environment variable {_EXPANSION_VARIABLE} above {given}."
+        )
 
 
 def decode_text(
@@ -243,4 +269,9 @@ def _unmarked_utf_16(content: bytes) -> str | None:
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     if max(even, odd) > len(sample) // 8 + 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
+    # In other scripts, little but the separators and the line ends is ASCII.
+    for encoding in ("utf-16-le", "utf-16-be") if even or odd else ():
+        text = sample.decode(encoding, "replace")
+        if "\0" not in text and re.search(r"[\t -~].*[\r\n]", text):
+            return encoding
     return None

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+import mathprog_io
 from mathprog_core import text as text_module
 from mathprog_core.data.given import ModelData
 from mathprog_core.data.section import read_data_section
@@ -101,3 +102,30 @@ def test_standard_input():
     code = "from mathprog_core.text import read_source; print(read_source('/dev/stdin').text)"
     done = subprocess.run([sys.executable, "-c", code], input=b"set S;", capture_output=True)
     assert done.stdout.strip() == b"set S;"
+
+
+def test_gzip_members_may_follow_one_another(monkeypatch):
+    content = gzip.compress(b"ab") + gzip.compress(b"") + bytes(9) + gzip.compress(b"c") + bytes(9)
+    for size in 1, 7, 1000:
+        monkeypatch.setattr(text_module, "_PACKED_PIECE", size)
+        assert text_module.decompress(content) == b"abc"
+
+
+@pytest.mark.parametrize("name", ["p.dat.gz", "p.csv.gz"])
+def test_expansion_has_a_limit_that_can_be_raised(tmp_path, monkeypatch, name):
+    text = b"param p := 7;" if "dat" in name else b"p,note\n7,"
+    (tmp_path / name).write_bytes(gzip.compress(text + b" " * 6_000_000))
+    data = [tmp_path / name if "dat" in name else tmp_path]
+    model = mathprog_io.loads("param p; var x >= p; minimize z: x;")
+    for limit, message in ("1", "set .* MATHPROG_IO_EXPANSION_MB above 1"), ("1GB", "not a whole"):
+        monkeypatch.setenv("MATHPROG_IO_EXPANSION_MB", limit)
+        with pytest.raises(mathprog_io.MathProgError, match=f"{name}: .*{message}"):
+            model.solve(data=data)
+    monkeypatch.setenv("MATHPROG_IO_EXPANSION_MB", "6")
+    assert model.solve(data=data).objective == 7
+
+
+def test_an_ordinary_file_may_unpack_to_any_size(monkeypatch):
+    monkeypatch.setenv("MATHPROG_IO_EXPANSION_MB", "0")
+    text = b"".join(b"REGION,TECHNOLOGY%d,%d,0\n" % divmod(n, 50) for n in range(150_000))
+    assert text_module.decompress(gzip.compress(text, 6)) == text
