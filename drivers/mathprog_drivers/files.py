@@ -16,6 +16,8 @@ from mathprog_io.plugin import Coded, Table, TableError, retry_if_held
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 
 _FIGURE = re.compile(r"\s*-?\d")
+_LONG_INTEGER = re.compile(r"-?[1-9][0-9]{15,37}")
+_LONG_WHOLE = 1e21
 _QUIET_SECONDS = 5
 
 
@@ -118,3 +120,25 @@ def used_values(column: Coded) -> tuple[list[Any], Array]:
     """The values that a column's records hold, and each record's place among those."""
     used, indices = np.unique(column.indices, return_inverse=True)
     return list(map(column.values.__getitem__, used.tolist())), indices
+
+
+def exact_number(numeral: str) -> object:
+    """A key's numeral as the core takes it, with every digit. One with an exponent is a float."""
+    from decimal import Decimal
+
+    if "e" in numeral.lower():
+        return float(numeral)
+    return Decimal(numeral) if "." in numeral else int(Decimal(numeral))
+
+
+def is_long_integer(text: str) -> bool:
+    """Whether text is the digits of a key that no double holds, and so stands for that number."""
+    return bool(_LONG_INTEGER.fullmatch(text)) and float(text) != int(text)
+
+
+def number_text(number: float) -> str:
+    """glpsol's 15 digits, unless a whole number would lose some by them."""
+    short = f"{number:.15g}"
+    if float(short) == number or not number.is_integer() or abs(number) == sys.float_info.max:
+        return short
+    return f"{number:.0f}" if abs(number) < _LONG_WHOLE else repr(number)

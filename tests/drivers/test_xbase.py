@@ -310,3 +310,11 @@ def test_a_cpg_file_is_written_only_for_text_beyond_ascii(dbf, path):
             dbf.put(path, *options, "C(9)", k=["Zürich"])
             assert dbf.rows(path, fields=["k"]) == [("Zürich",)]
         assert cpg.read_text() == name
+
+
+@pytest.mark.parametrize("form", ["N(20)", "N(24,2)"])
+def test_long_keys_keep_their_digits(dbf, path, form):
+    keys = [7.0, 2.0**63, str(2**64 - 1), str(-(2**53) - 1)]
+    dbf.put(path, form + "C(20)", k=keys, v=keys)
+    assert dbf.rows(path) == [(key, str(int(key))) for key in keys]
+    assert dbf.rows(path, fields=["v"], numeric=["k"])[2] == (keys[2], 2.0**64)

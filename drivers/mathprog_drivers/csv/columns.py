@@ -21,7 +21,7 @@ import numpy as np
 from mathprog_drivers.csv.dialect import unquoted
 from mathprog_drivers.csv.notation import PLAIN, Notation
 from mathprog_drivers.csv.scanning import Chunk
-from mathprog_drivers.files import Array
+from mathprog_drivers.files import Array, exact_number
 from mathprog_io.plugin import ByteColumn, Coded, Table, Unreadable
 
 Value = str | float | Unreadable
@@ -33,8 +33,8 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?", re.ASCII)
 _LEADING_ZERO = re.compile(r"[+-]?0\d")
 # In UTF-8: the first byte of the usual combining accents, and the characters of no width.
 _TAKES_NO_ROOM = (b"\xcc", *map(str.encode, "\u200b\u2060\ufeff"))
-_SURELY_EXACT = 15  # digits
-_POWERS_OF_TEN = 10 ** np.arange(1, _SURELY_EXACT + 1, dtype=np.int64)
+_EXACT_BELOW = 2**53
+_POWERS_OF_TEN = 10 ** np.arange(1, 16, dtype=np.int64)
 _MOST_LEFT_OVER = 25  # fields: a chunk's first few
 _QUOTE = ord('"')
 
@@ -63,6 +63,7 @@ class NumberReader:
     def __init__(self, table: Table, columns: Sequence[int], notation: Notation) -> None:
         self._columns = columns
         self._notation = notation
+        self._may_doubt_points = notation.may_have_commas and notation.plain_mark == "."
         # The core applies this option. Doing so here too keeps a column with many NA in an array.
         self._missing = {
             "",
@@ -74,6 +75,8 @@ class NumberReader:
             return []
         cells = _within_quotes(chunk.cells_of(self._columns))
         numbers, others = cells.numbers(self._notation.plain_mark or "")
+        is_doubtful = self._may_doubt_points and self._doubtful_points(cells, numbers, others)
+        others |= is_doubtful
         shape = len(chunk.firsts), len(self._columns)
         columns: list[Array | Coded] = list(numbers.reshape(shape).T)
         if not others.any():
@@ -81,7 +84,8 @@ class NumberReader:
         texts, indices = distinct_texts(
             ByteColumn(cells.content, cells.starts[others], cells.ends[others])
         )
-        values = self._plain(texts) or list(map(self._value, texts))
+        plain = None if np.any(is_doubtful) else self._plain(texts)
+        values = plain or list(map(self._value, texts))
         is_number = np.fromiter(map(float.__instancecheck__, values), bool, len(values))
         numbers[others] = np.where(is_number, np.array(values, object), 0.0).astype(float)[indices]
         if not is_number.all():
@@ -91,6 +95,18 @@ class NumberReader:
             for k in np.flatnonzero((grid >= 0).any(axis=0)).tolist():
                 columns[k] = _mixed(numbers.reshape(shape)[:, k], grid[:, k], values)
         return columns
+
+    def _doubtful_points(self, cells: ByteColumn, numbers: Array, others: Array) -> Array | bool:
+        """The fields such as 1.250, if the file's other columns put their point in doubt."""
+        chars = np.frombuffer(cells.content, np.uint8)
+        may_group = chars.take(cells.ends - len(".000")) == ord(".")
+        if not may_group.any():
+            return False
+        may_group &= cells.ends - cells.starts > len(".000")
+        sizes = abs(np.where(others, 1.0, numbers))
+        shows_point = (may_group & ((sizes < 1) | (sizes >= 1000))) | (~may_group & (sizes % 1 > 0))
+        self._may_doubt_points = not shows_point.any() and self._notation.doubts_points
+        return self._may_doubt_points and may_group
 
     def _plain(self, texts: list[str]) -> list[Value] | None:
         """The numbers, if every field is one as glpsol writes them."""
@@ -160,7 +176,7 @@ class SymbolReader:
             self._warn_of_loss(chunk, texts, values, indices)
         return Coded(values, indices)
 
-    def _symbol(self, written: str) -> str | float | Unreadable | None:
+    def _symbol(self, written: str) -> object:
         if (inner := unquoted(written)) is not None:
             return inner
         text = written.strip() if self._padded else written
@@ -170,8 +186,9 @@ class SymbolReader:
         if self._as_text:
             return text
         if PLAIN.fullmatch(text):
-            is_section_number = "." in text and self._notation.plain_mark == ","
-            return text if is_section_number or math.isinf(number := float(text)) else number + 0.0
+            if ("." in text and self._notation.has_commas) or math.isinf(number := float(text)):
+                return text
+            return exact_number(text) if abs(number) >= _EXACT_BELOW else number + 0.0
         if _DECIMAL_COMMA.fullmatch(text) and self._notation.mark != ".":
             return self._notation.value(text)
         return text
@@ -180,23 +197,16 @@ class SymbolReader:
         self, chunk: Chunk, texts: list[str], values: list[Any], indices: Array
     ) -> None:
         for place, (written, number) in enumerate(zip(texts, values, strict=True)):
-            if isinstance(number, float) and (loss := _loss(text := written.strip(), number)):
+            if isinstance(number, float | int) and _LEADING_ZERO.match(text := written.strip()):
+                shown = number if isinstance(number, int) else f"{number:.17g}"
                 line, table = chunk.lines[int((indices == place).argmax())], self._table
                 table.unit.warn(
                     f"{table.location}, line {line}: key {text} in field {self._field} is read as "
-                    f"the number {number:.17g}, and loses {loss}. To keep it as text, quote it or "
-                    f"{table.how_to_set(f'text={self._field}')}."
+                    f"the number {shown}, and loses its leading zeros. To keep it as text, "
+                    f"quote it or {table.how_to_set(f'text={self._field}')}."
                 )
                 self._watches_losses = False
                 return
-
-
-def _loss(text: str, number: float) -> str:
-    if _LEADING_ZERO.match(text):
-        return "its leading zeros"
-    if len(text) > _SURELY_EXACT and text.lstrip("+-").isdigit() and int(text) != number:
-        return "digits"
-    return ""
 
 
 def distinct_texts(cells: ByteColumn) -> tuple[list[str], Array]:
@@ -229,7 +239,7 @@ def _whole_numbers(cells: ByteColumn) -> Array | None:
         if not (field := cells.content[cells.starts[place] : cells.ends[place]]).isdigit():
             return None
         numbers[place], others[place] = float(field), False
-    if others.any() or not ((numbers >= 0) & (numbers < 2**53)).all():
+    if others.any() or not ((numbers >= 0) & (numbers < _EXACT_BELOW)).all():
         return None
     digits = _POWERS_OF_TEN.searchsorted(numbers.astype(np.int64), "right") + 1
     return numbers if (digits == cells.ends - cells.starts).all() else None  # no leading zeros

@@ -24,7 +24,8 @@ _OTHER_FORMATS = {
     b"PAR1\x15": "a Parquet file; the Parquet driver reads it",
     b"SQLite format 3\0": "a SQLite database; the SQL driver reads it",
 }
-_SAMPLE_SIZE = 4096
+_FENCE = re.compile(rb"(?m)^ *(```+)[\w ]*\n")
+_LONGEST_PREAMBLE = 2000  # bytes
 
 
 class Settings:
@@ -106,7 +107,9 @@ def load(table: Table, encoding: str | None) -> Text:
     if b"\r" in data:
         data, line_end = _with_line_feeds(data)
     data = data if data.endswith(b"\n") else data + b"\n"
-    return Text(data, encoding, line_end, compressed, ends_with_line_end)
+    if (inner := _within_fence(table, data)) is not data and table.mode:
+        raise TableError(f"cannot append to {name}: its table stands in a Markdown fence")
+    return Text(inner, encoding, line_end, compressed, ends_with_line_end)
 
 
 def _where_hint(name: str) -> str:
@@ -139,7 +142,6 @@ def _as_utf8(table: Table, data: bytes, given: str | None) -> tuple[bytes, str]:
             guessed.append((number, text.strip()[:60]))
         return text
 
-    given = given or _utf16_by_header(table, data[:_SAMPLE_SIZE])
     try:
         decoded = decode_text(data, given, from_windows)
     except UnicodeDecodeError as error:
@@ -155,13 +157,17 @@ def _as_utf8(table: Table, data: bytes, given: str | None) -> tuple[bytes, str]:
     return decoded
 
 
-def _utf16_by_header(table: Table, sample: bytes) -> str | None:
-    """In some scripts, too little of UTF-16 is ASCII for its zero bytes to show it."""
-    for encoding in ("utf-16-le", "utf-16-be") if 0 in sample else ():
-        text = sample.decode(encoding, "replace").casefold()
-        if re.search("[\r\n]", text) and any(field.casefold() in text for field in table.fields):
-            return encoding
-    return None
+def _within_fence(table: Table, data: bytes) -> bytes:
+    """The table that a Markdown fence holds, as when it is pasted from a chat. Lines keep their
+    numbers."""
+    opening = _FENCE.search(data, 0, _LONGEST_PREAMBLE)
+    if not opening or data.count(b'"', 0, opening.start()) % 2:
+        return data
+    closing = re.compile(rb"\n *%b *\n" % opening[1]).search(data, opening.end() - 1)
+    end = closing.start() + 1 if closing else len(data)
+    if data[: opening.start()].strip() or (closing and data[closing.end() :].strip()):
+        table.unit.warn(f"{table.location}: only what its first Markdown fence holds is read.")
+    return b"\n" * data.count(b"\n", 0, opening.end()) + data[opening.end() : end]
 
 
 def _with_line_feeds(data: bytes) -> tuple[bytes, str]:

@@ -71,7 +71,8 @@ def find_header(table: Table, data: bytes, delimiter: str | None) -> Header:
         if delimiter or (wanted and is_complete(first)):
             return first
         others = [_record(data, offset, other) for other in _DELIMITERS[1:]]
-        return max([first, *others], key=score)
+        # Other things being equal, a comma is likelier than these to be part of a heading.
+        return max([*others, first] if first.filled > 1 else [first, *others], key=score)
 
     def is_complete(header: Header) -> bool:
         return score(header)[0] == len(wanted)

@@ -14,43 +14,82 @@ _BARE = re.compile(r"[\d\s.,'\u2019eE+\-\u2212]*[\d.,]\s*")
 _ENOUGH_EVIDENCE = 500  # values
 
 
+def is_numeral(text: str) -> bool:
+    return any(parse_number(text, mark) is not None for mark in ".,")
+
+
 def _mark_shown(text: str) -> str | None:
     marks = [mark for mark in ".," if parse_number(text, mark) is not None]
     return marks[0] if len(marks) == 1 else None
 
 
+def _examples(chunks: Iterable[list[str]]) -> dict[str, str]:
+    """For each mark, a value that shows it, from the first chunk that has any."""
+    for texts in chunks:
+        shown = ((mark, text) for text in texts if (mark := _mark_shown(text)))
+        if examples := dict(islice(shown, _ENOUGH_EVIDENCE)):
+            return examples
+    return {}
+
+
 class Notation:
-    """A file's decimal mark. `numeric_texts` gives the values of its numeric fields, which are
-    looked at only when a value such as 1,234 cannot be read without them."""
+    """A file's decimal mark: as the option gives it, or as its columns of numbers show it.
+
+    `own_texts` gives the values of the numeric fields, and `other_texts` those of the file's other
+    columns of numbers. They are looked at only when a value such as 1,234 needs them.
+    """
 
     def __init__(
         self,
         table: Table,
         given: str | None,
         delimiter: str,
-        numeric_texts: Callable[[], Iterable[list[str]]],
+        data: bytes,
+        own_texts: Callable[[], Iterable[list[str]]],
+        other_texts: Callable[[], Iterable[list[str]]],
     ) -> None:
         self._table = table
         self._given = given
         self._delimiter = delimiter
-        self._numeric_texts = numeric_texts
+        self.may_have_commas = (b'"' if delimiter == "," else b",") in data
+        self._own_texts = own_texts
+        self._other_texts = other_texts
+        self._has_warned = False
 
     @cached_property
+    def _own(self) -> dict[str, str]:
+        return {self._given: ""} if self._given else _examples(self._own_texts())
+
+    @cached_property
+    def _others(self) -> dict[str, str]:
+        return {} if self._own else _examples(self._other_texts())
+
+    @property
     def mark(self) -> str | None:
         """What the option says, or the file's values where they agree."""
-        if self._given:
-            return self._given
-        for texts in self._numeric_texts():
-            if shown := set(islice(filter(None, map(_mark_shown, texts)), _ENOUGH_EVIDENCE)):
-                return shown.pop() if len(shown) == 1 else None
-        return None
+        shown = self._own or self._others
+        return next(iter(shown)) if len(shown) == 1 else None
 
     @cached_property
     def plain_mark(self) -> str | None:
-        """The mark that needs no second thought. With commas between fields it is glpsol's."""
+        """The mark by which a column can be parsed at once. Between commas it is glpsol's."""
         if self._given or self._delimiter == ",":
             return self._given or "."
-        return self.mark or (None if self._delimiter == ";" else ".")
+        if len(self._own) == 1:
+            return self.mark
+        return None if self._delimiter == ";" else "."
+
+    @property
+    def doubts_points(self) -> bool:
+        """Whether other columns have decimal commas, so that the point in 1.250 may group."""
+        return self.may_have_commas and "," in self._others
+
+    @property
+    def has_commas(self) -> bool:
+        """Whether a key such as 1.2 is no number."""
+        return (
+            self._given or (self._delimiter != "," and self.may_have_commas and self.mark)
+        ) == ","
 
     def value(self, text: str) -> float | str | Unreadable:
         """The number that `text` is, or else the text.
@@ -88,17 +127,40 @@ class Notation:
             )
         if with_point is None:
             return ","
-        if with_comma in (None, with_point) or (self.plain_mark == "." and "," not in text):
+        if with_comma in (None, with_point):
             return "."
-        return self.mark or Unreadable(
+        if self.plain_mark == "." and "," not in text and not self.doubts_points:
+            return "."
+        remedy = f"To say which, {self._table.how_to_set('decimal=point', 'decimal=comma')}."
+        mark = self._mark_by_others(text, remedy) if self._others else self.mark
+        return mark or Unreadable(
             text,
             f"is ambiguous: it is {with_point:.15g} with a decimal point, "
             f"and {with_comma:.15g} with a decimal comma",
-            f"To say which, {self._table.how_to_set('decimal=point', 'decimal=comma')}.",
+            remedy,
         )
+
+    def _mark_by_others(self, text: str, remedy: str) -> str | None:
+        """Other columns may hold versions such as 2.5, or lists such as 4,5. So they settle the
+        mark in silence only if it is the usual one with this delimiter."""
+        table, mark = self._table, self.mark
+        if mark == ("," if self._delimiter == ";" else "."):
+            return mark
+        if self._delimiter == "," and "," not in text:
+            mark = "." if table.has_statement else None  # as glpsol reads it
+        elif self._delimiter == ";" and table.has_statement:
+            mark = None  # the statement does not take that column for numbers
+        if mark and not self._has_warned:
+            self._has_warned = True
+            example = self._others.get(",") or self._others["."]
+            table.unit.warn(
+                f"{table.location}: {text} is read as {parse_number(text, mark):.15g}, and another "
+                f"column has {example.strip()}. The decimal mark may be either. {remedy}"
+            )
+        return mark
 
     @cached_property
     def _grouped_example(self) -> str:
-        texts = map(str.strip, chain.from_iterable(self._numeric_texts()))
+        texts = map(str.strip, chain.from_iterable(self._own_texts()))
         numbers = filter(parse_number, filter(_POINT_MAY_GROUP.fullmatch, texts))
         return next(numbers, "")

@@ -20,14 +20,13 @@ from mathprog_drivers.csv.dialect import Settings, load, quoted
 from mathprog_drivers.csv.header import find_header
 from mathprog_drivers.csv.notation import PLAIN
 from mathprog_drivers.csv.reading import notation_of
-from mathprog_drivers.files import Array
+from mathprog_drivers.files import Array, number_text
 from mathprog_io.plugin import Batch, Coded, Table, TableError, retry_if_held
 
 _ROWS_AT_ONCE = 8192
 _MOST_BYTES = 1 << 25  # of one padded column
 _FEW = 200  # numbers; below this, NumPy's overhead is more than it saves
 _SHORT_WHOLE = 1e15  # below this, 15 digits hold a whole number
-_LONG_WHOLE = 1e21
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _SIGNIFICANT = 15
 _LOWEST_EXPONENT = -4  # below this, %g changes to exponent form
@@ -117,7 +116,7 @@ class Format(NamedTuple):
         if self.exact:
             text = ("%r\n" * len(values) % tuple(values)).replace(".0\n", "\n")
         elif (abs(numbers) >= _SHORT_WHOLE).any():
-            text = "".join(f"{_keeping_whole_digits(value)}\n" for value in values)
+            text = "".join(f"{number_text(value)}\n" for value in values)
         else:
             text = "%.15g\n" * len(values) % tuple(values)
         text = text.replace("nan", "").replace(".", self.decimal)
@@ -216,14 +215,6 @@ def _encoded(table: Table, chunks: Iterable[bytes], encoding: str) -> Iterator[b
                 None,
                 f"For a new file, {table.how_to_set('encoding=utf-8')}. Save an old one as UTF-8.",
             ) from None
-
-
-def _keeping_whole_digits(number: float) -> str:
-    """glpsol's 15 digits, unless a whole number would lose some by them."""
-    short = f"{number:.15g}"
-    if float(short) == number or not number.is_integer() or abs(number) == sys.float_info.max:
-        return short
-    return f"{number:.0f}" if abs(number) < _LONG_WHOLE else repr(number)
 
 
 def _fixed_point(numbers: Array, mark: str) -> Array:

@@ -15,7 +15,7 @@ from dbfread import DBF, FieldParser
 from dbfread.codepages import codepages
 from dbfread.memo import BinaryMemo, DB3MemoFile, VFPMemoFile
 
-from mathprog_drivers.files import Array, file_content, numbered_place
+from mathprog_drivers.files import Array, exact_number, file_content, numbered_place
 from mathprog_drivers.xbase.format import (
     END_OF_FILE,
     chosen_codec,
@@ -31,6 +31,7 @@ _DBASE_7 = (b"\x04", b"\x8c")
 _NUMBER = re.compile(rb"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _THOUSANDS = re.compile(rb"[-+]?[1-9]\d{0,2},\d{3}")
 _IN_PLAIN_NUMBER = np.isin(np.arange(256), list(b" +-.0123456789eE"))
+_LONG = 2**53  # from here on, a double may not hold a key
 _PADDING = b" \0"
 _UNMARKED, _SYSTEM_CODE_PAGE = 0x00, 0x57
 _NULLABLE = 0x02
@@ -117,7 +118,7 @@ class _Columns:
         edges = np.cumsum([1, *(field.length for field in fields)])
         self._cells = np.split(records, edges, axis=1)[1:-1]
 
-    def parse(self, position: int, name: str) -> Array | Coded:
+    def parse(self, position: int, name: str, *, is_amount: bool) -> Array | Coded:
         field = self._fields[position]
         cells = self._cells[position].copy()
         is_short, is_null = self._foxpro_flags(position)
@@ -127,7 +128,9 @@ class _Columns:
         texts = cells.view(f"S{field.length}")[:, 0] if field.length else np.zeros(len(cells), "S1")
         if field.type in "NF" and _IN_PLAIN_NUMBER[cells].all():
             with suppress(ValueError):
-                return texts.astype(np.float64)
+                numbers = texts.astype(np.float64)
+                if is_amount or not (abs(numbers) >= _LONG).any():
+                    return numbers
 
         distinct, indices = np.unique(texts, return_inverse=True)
 
@@ -174,7 +177,7 @@ class _Columns:
             return lambda cell: self._parser.parse(field, cell)
         raise TableError(f"field {name} has type {field.type!r}, which holds no text or number")
 
-    def _number(self, text: bytes, decimals: int) -> float | None:
+    def _number(self, text: bytes, decimals: int) -> object:
         if text in (b"", b"."):
             return None
         shown = repr(text.decode("latin-1"))
@@ -189,7 +192,8 @@ class _Columns:
             raise ValueError(f"{shown} is not a number")
         if decimals != 3 and _THOUSANDS.fullmatch(text):
             raise ValueError(f"the comma in {shown} may mark either thousands or decimals")
-        return float(text.replace(b",", b"."))
+        number = float(text := text.replace(b",", b"."))
+        return exact_number(text.decode()) if abs(number) >= _LONG else number
 
     def _memo_parser(self, name: str, stack: ExitStack) -> Callable[[bytes], bytes | None]:
         fpt, dbt = side_file(self._table, ".fpt"), side_file(self._table, ".dbt")
@@ -250,15 +254,17 @@ def read_table(table: Table) -> Batch:
     decoder = _Decoder(table, dbf.header.language_driver)
     names = _names(table, dbf, decoder)
     columns = _Columns(table, dbf.fields, FieldParser(dbf), records[numbers - 1], decoder, locate)
-    wanted = table.match(names).values()
+    places = table.match(names)
+    wanted = set(places.values())
+    symbols = {at for f, at in places.items() if f in table.keys or f not in table.numeric}
     # An unread field keeps its name in the batch, for the message about a missing one.
     unread = np.full(len(numbers), np.nan)
     found = [
-        (name, columns.parse(position, name) if position in wanted else unread)
-        for position, name in enumerate(names)
-        if dbf.fields[position].type != "0"
+        (name, columns.parse(at, name, is_amount=at not in symbols) if at in wanted else unread)
+        for at, name in enumerate(names)
+        if dbf.fields[at].type != "0"
     ]
-    if "RECNO" in table.fields and "RECNO" not in table.match(names):
+    if "RECNO" in table.fields and "RECNO" not in places:
         found.append(("RECNO", numbers.astype(float)))
     return Batch([name for name, _ in found], [column for _, column in found], locate)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mathprog_drivers.files import Array, used_values
+from mathprog_drivers.files import Array, is_long_integer, number_text, used_values
 from mathprog_drivers.xbase.format import END_OF_FILE, chosen_codec, cut_name, side_file
 from mathprog_io.plugin import Batch, Coded, Table, TableError
 
@@ -141,13 +141,15 @@ def _column_cells(field: DbfField, column: Any, codec: str, written: int) -> Arr
 
 def _cell(field: DbfField, value: str | float, codec: str) -> bytes:
     if field.kind == "C":
-        text = value if isinstance(value, str) else _number_as_text(value)
+        text = value if isinstance(value, str) else number_text(value).replace("nan", "")
         try:
             cell = text.encode(codec).ljust(field.width)
         except UnicodeEncodeError as error:
             raise _Misfit(f"{codec} has no {text[error.start]!r}") from None
     elif isinstance(value, str):
-        raise _Misfit("it is a symbol, which needs a C field")
+        if not is_long_integer(value):
+            raise _Misfit("it is a symbol, which needs a C field")
+        cell = f"{value}.{'0' * field.decimals}".rstrip(".").rjust(field.width).encode()
     elif np.isnan(value):
         cell = b" " * field.width
     elif abs(value) >= np.finfo(float).max:
@@ -157,13 +159,3 @@ def _cell(field: DbfField, value: str | float, codec: str) -> bytes:
     if len(cell) > field.width:
         raise _Misfit(f"it needs a width of {len(cell)}")
     return cell
-
-
-def _number_as_text(value: float) -> str:
-    """Fifteen digits, as glpsol gives, unless that changes a whole number such as an id."""
-    if np.isnan(value):
-        return ""
-    text = f"{value:.15g}"
-    if abs(value) < 2**63 and value == int(value) != float(text):
-        return str(int(value))
-    return text

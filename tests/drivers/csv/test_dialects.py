@@ -4,6 +4,7 @@ import gzip
 
 import pytest
 
+import mathprog_io
 from mathprog_io.plugin import TableError
 
 CLEAN = "k,v\nZürich,2.5\nO'Brien,1200\n7,-3\n"
@@ -140,3 +141,84 @@ def test_one_column_keeps_other_delimiters(read):
 
 def test_named_delimiter(read):
     assert read('k v\n"a b" 1\n', "delimiter=space") == [("a b", 1)]
+
+
+def plants(delimiter, capacity, cost, rows=1):
+    cost = f'"{cost}"' if delimiter in cost else cost
+    capacity = f'"{capacity}"' if delimiter in capacity else capacity
+    lines = [("plant", "capacity", "cost"), *((f"p{n}", capacity, cost) for n in range(rows))]
+    return "".join(delimiter.join(line) + "\n" for line in lines)
+
+
+@pytest.mark.parametrize("rows", [1, 200])
+@pytest.mark.parametrize(
+    ("delimiter", "capacity", "cost", "meant"),
+    [
+        *((delimiter, "1.250", "4,5", 1250) for delimiter in ";\t|"),
+        *((delimiter, "1,250", "4,5", 1.25) for delimiter in ";\t,"),
+        *((delimiter, "1.250", "4.5", 1.25) for delimiter in ";\t,"),
+        *((delimiter, "1,250", "4.5", 1250) for delimiter in ";\t,"),
+        ("\t", "1.250 €", "1.004,5", 1250),
+        (",", "1.250", "4,5", None),
+        (";", "1.250", "4", None),
+    ],
+)
+def test_every_route_gives_a_file_one_decimal_mark(
+    tmp_path, rows, delimiter, capacity, cost, meant
+):
+    (file := tmp_path / "plant.csv").write_text(plants(delimiter, capacity, cost, rows), "utf-8")
+    declared = "set plant; param capacity{plant}; param cost{plant};"
+    statement = f"table t IN 'CSV' '{file}': plant <- [plant], capacity, cost;"
+    total = "var x >= sum{p in plant} capacity[p] + 0 * cost['p0']; minimize z: x;"
+    for text, data in (declared + statement + total, []), (declared + total, [tmp_path]):
+        model = mathprog_io.loads(text)
+        assert model.validate(data=data).ok == (meant is not None)
+        if meant is None:
+            with pytest.raises(TableError, match=r"(?s)ambiguous.*decimal=comma"):
+                model.solve(data=data)
+        else:
+            assert model.solve(data=data).objective == meant * rows
+
+
+@pytest.mark.parametrize("rows", [1, 200])
+@pytest.mark.parametrize(
+    ("delimiter", "meant", "warns"), [(";", 1250, False), ("\t", 1250, True), (",", 1.25, True)]
+)
+def test_a_column_that_is_not_read_shows_the_mark(read, tables, rows, delimiter, meant, warns):
+    text = plants(delimiter, "1.250", "4,5", rows)
+    assert read(text, keys=["plant"], numeric=["capacity"])[0] == ("p0", meant)
+    assert ["another column has 4,5" in each for each in tables.warnings] == [True] * warns
+
+
+def test_words_and_keys_do_not_show_the_mark(read, tables):
+    notes = "".join(f"{n}\t1.250\t{note}\n" for n, note in enumerate(["4,5", *"abcd"]))
+    assert {v for _, v in read("k\tv\tnote\n" + notes)} == {1.25}
+    assert read("k;v;other\n1.2;1,250;4,5\n") == [("1.2", 1.25)]
+    assert tables.warnings == []
+
+
+def test_a_key_is_the_same_whichever_columns_are_read(read):
+    assert read("k;v\n1.2;4,5\n") == [("1.2", 4.5)]
+    assert read("k;v\n1.2;4,5\n", numeric=[]) == [("1.2",)]
+
+
+def test_a_comma_in_a_heading_is_no_delimiter(tmp_path):
+    (tmp_path / "cost.csv").write_text("Name;Kosten, EUR\nLyon;4,5\n")
+    model = mathprog_io.loads("param cost{{'Lyon'}}; var x >= cost['Lyon']; minimize z: x;")
+    assert model.solve(data=[tmp_path]).objective == 4.5
+
+
+@pytest.mark.parametrize("fence", ["```csv\n{}```", "```\r\n{}```\n\n", "\n```csv\n{}"])
+def test_a_markdown_fence(read, tables, fence):
+    assert read(fence.format(CLEAN)) == ROWS
+    assert tables.warnings == []
+    with pytest.raises(TableError, match="stands in a Markdown fence"):
+        tables.write("CSV", "t.csv", "mode=append", k=["a"], v=[1])
+
+
+def test_what_is_outside_a_fence_is_left_out(read, tables):
+    assert read(f"The costs, then:\n```csv\n{CLEAN}```\nAnything else?") == ROWS
+    assert "only what its first Markdown fence holds" in tables.warnings[0]
+    with pytest.raises(TableError, match="line 3: 3 fields"):
+        read("```\nk,v\na,1,2\n```\n")
+    assert read('k,v\n"a\n```\nb",1\n') == [("a\n```\nb", 1)]

@@ -16,7 +16,7 @@ either_length = pytest.mark.parametrize("padding", [0, 400])
     ("written", "key"),
     [
         *[("1", 1), ('"1"', "1"), ('"007"', "007"), ("007", 7), ("1e3", 1000), ("12E3", 12000)],
-        *[("+5", 5), (".5", 0.5), ("5.", 5), ("-0", 0), ("9007199254740993", 2**53)],
+        *[("+5", 5), (".5", 0.5), ("5.", 5), ("-0", 0), ("9007199254740993",) * 2],
         *[(text, text) for text in ("inf", "Infinity", "NaN", "1e999", "0x10", "1d3", "1_000")],
         *[(text, text) for text in ("2020-01-02", " 1", "1 ", " a b ", "#a", "a\tb", "a\x01")],
         *[(text, text) for text in ("O'Brien", "'s-Hertogenbosch", '5" pipe', "東京", "\u0661")],
@@ -92,7 +92,7 @@ def test_lost_zeros_draw_one_warning(read, tables, padding):
 @pytest.mark.parametrize(
     ("row", "warning"),
     [
-        ("9007199254740993,1", "loses digits"),
+        ("9007199254740993,1", "has more digits than a number holds"),
         (" a,1", "keeps its outer spaces"),
         ('"2020","1"', "is text and not the number 2020"),
     ],
