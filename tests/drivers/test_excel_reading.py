@@ -1,14 +1,16 @@
 import datetime
 import re
 import zipfile
+from string import ascii_uppercase
 
 import openpyxl
 import pytest
+from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.table import Table
 
 from mathprog_io.plugin import TableError
 from tests.support.file_tables import FileTables
-from tests.support.workbooks import Raw, change_parts, parts_of, sheet_xml, write_workbook
+from tests.support.workbooks import Raw, cell_xml, change_parts, parts_of, sheet_xml, write_workbook
 
 CLEAN = [["k", "v"], ["a", 1], ["b", 2]]
 AB = [("a", 1), ("b", 2)]
@@ -268,3 +270,130 @@ def test_true_fractions_of_a_second_stay(excel, path, milliseconds):
     start = datetime.datetime(2030, 1, 1, 12)
     values = [start + datetime.timedelta(milliseconds=n) for n in milliseconds]
     assert times_read(excel, path, values) == list(map(str, values))
+
+
+@pytest.mark.parametrize(
+    ("form", "serials", "in_1900", "in_1904"),
+    [
+        (
+            "h:mm",
+            [0, 1 / 24, 1, 1.25, -0.25, 365],
+            ["00:00:00", "01:00:00", "24:00:00", "30:00:00", "-06:00:00", "8760:00:00"],
+            None,
+        ),
+        ('hh:mm "day"', [0.5, 0.9999999999], ["12:00:00", "24:00:00"], None),
+        ("[h]:mm", [1, -0.25], ["24:00:00", "-06:00:00"], None),
+        ("mm:ss", [2], ["48:00:00"], None),
+        ("h:mm", [45000.25], ["2023-03-15 06:00:00"], ["2027-03-16 06:00:00"]),
+        (
+            "yyyy-mm-dd",
+            [-693593, -1, 1, 59, 61],
+            ["0001-01-01", "1899-12-29", "1900-01-01", "1900-02-28", "1900-03-01"],
+            ["0005-01-02", "1903-12-31", "1904-01-02", "1904-02-29", "1904-03-02"],
+        ),
+        (
+            "m/d/yy h:mm",
+            [-1.25, -1],
+            ["1899-12-28 18:00:00", "1899-12-29 00:00:00"],
+            ["1903-12-30 18:00:00", "1903-12-31 00:00:00"],
+        ),
+    ],
+)
+def test_times_are_read_by_their_format(excel, path, form, serials, in_1900, in_1904):
+    for is_1904, expected in enumerate([in_1900, in_1904 or in_1900]):
+        save_serials(path, form, serials, is_1904)
+        assert excel.rows(path, fields=["k"]) == [(text,) for text in expected]
+
+
+def save_serials(path, form, serials, is_1904):
+    book = openpyxl.Workbook()
+    book.epoch = datetime.datetime(1904, 1, 1) if is_1904 else book.epoch
+    book.active.append(["k"])
+    for row, serial in enumerate(serials, 2):
+        book.active.cell(row, 1, serial).number_format = form
+    book.save(path)
+
+
+@pytest.mark.parametrize(("serial", "in_1904"), [(0, "1904-01-01"), (60, "1904-03-01")])
+def test_days_that_only_excel_has(excel, path, serial, in_1904):
+    save_serials(path, "d/m/yyyy", [serial], is_1904=True)
+    assert excel.rows(path, fields=["k"]) == [(in_1904,)]
+    save_serials(path, "d/m/yyyy", [serial], is_1904=False)
+    with pytest.raises(TableError, match=r"cell A2, .* 1900, a date that only Excel has"):
+        excel.rows(path, fields=["k"])
+
+
+def test_long_keys_keep_their_digits(excel, path, read):
+    rows = read([CLEAN[0], [2**64 - 1, 2**64 - 1], [2**60, 1], [7, 2]])
+    assert rows == [(str(2**64 - 1), 2.0**64), (2**60, 1), (7, 2)]
+    excel.put(path, "New", k=[key for key, _ in rows])
+    assert excel.rows(path, "New", fields=["k"]) == [(key,) for key, _ in rows]
+
+
+@pytest.mark.parametrize(
+    ("area", "rows", "notice"),
+    [
+        ("A1:B1", AB, "covers only a header, so the rows below it are read, as far as row 3"),
+        ("A1:B2", AB[:1], "ends at row 2, and the filled rows just below it are not read"),
+        ("A1:B3", AB, None),
+        ("A5:B6", [("c", 3)], None),
+        ("A8:B9", [("d", 4)], None),
+        ("A10:B10", [], None),
+    ],
+)
+def test_a_range_that_ends_above_filled_rows(excel, path, area, rows, notice):
+    cells = [*CLEAN, [], CLEAN[0], ["c", 3], ["Total", 3], CLEAN[0], ["d", 4], CLEAN[0]]
+    write_workbook(path, {"Data": sheet_xml(cells)}, {"costs": f"Data!{area}"})
+    assert excel.rows(path, "costs") == rows
+    assert [notice in text for text in excel.notices] == [True] * bool(notice)
+
+
+def with_cells(cells, **others):
+    """A sheet with these rows, and below them other cells by their references."""
+    rows = (
+        f'<row r="{at.lstrip(ascii_uppercase)}">{cell_xml(at, others[at])}</row>' for at in others
+    )
+    start = '<dimension ref="A1:XFD1048576"/><sheetData>'
+    xml = sheet_xml(cells).replace("<sheetData>", start)
+    return xml.replace("</sheetData>", "".join(rows) + "</sheetData>")
+
+
+@pytest.mark.parametrize("at", ["D5", "XFD5000", "Z1048576", "XFD1048576"])
+@pytest.mark.parametrize(
+    "stray", ["x", Raw(' s="0">'), Raw(' t="e"><v>#N/A</v>'), Raw("><f>1</f>")]
+)
+def test_a_stray_cell_far_away(excel, path, at, stray):
+    write_workbook(path, {"Data": with_cells(CLEAN, **{at: stray})})
+    assert excel.rows(path) == AB
+    excel.put(path, "mode=append", "Data", k=["c"], v=[3.0])
+    assert excel.rows(path) == [*AB, ("c", 3)]
+    assert f'r="{at}"'.encode() in parts_of(path)["xl/worksheets/sheet1.xml"]
+
+
+def test_far_cells_keep_their_places(excel, path):
+    far = {"XFD900000": "k", "XFD900001": "a", "XFD900002": "b", "XFD1000000": "a"}
+    write_workbook(path, {"Data": with_cells([], **far)})
+    assert excel.rows(path, "Data!XFC1:XFD999999", fields=["k"]) == [("a",), ("b",)]
+    write_workbook(path, {"Data": with_cells(CLEAN, B1048576=3)})
+    with pytest.raises(TableError, match="row 1048576: key field k has no value"):
+        excel.rows(path)
+    with pytest.raises(TableError, match="row 1,048,576 is in use"):
+        excel.put(path, "mode=append", "Data", k=["c"], v=[3.0])
+
+
+def test_cells_scattered_everywhere_are_refused(excel, path):
+    diagonal = {f"{get_column_letter(n)}{n}": 1 for n in range(4, 6002, 2)}
+    write_workbook(path, {"Data": with_cells(CLEAN, **diagonal)})
+    with pytest.raises(TableError, match=r"scattered .* as far as HVT6000"):
+        excel.rows(path)
+
+
+def test_expansion_has_a_limit_that_can_be_raised(excel, path, monkeypatch):
+    write_workbook(path, {"Data": sheet_xml(CLEAN)})
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/large.xml", bytes(3_000_000))
+    monkeypatch.setenv("MATHPROG_IO_EXPANSION_MB", "1")
+    with pytest.raises(TableError, match=r"book\.xlsx: .* MATHPROG_IO_EXPANSION_MB above 1"):
+        excel.rows(path)
+    monkeypatch.setenv("MATHPROG_IO_EXPANSION_MB", "3")
+    assert excel.rows(path) == AB

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
-from mathprog_io.plugin import TableError
+from mathprog_io.plugin import TableError, check_expansion
 
 _CONTENT_TYPES = "[Content_Types].xml"
 _SCHEMAS = "http://schemas.openxmlformats.org"
@@ -85,6 +85,12 @@ class Package:
             self._archive = zipfile.ZipFile(io.BytesIO(content))
         except zipfile.BadZipFile as error:
             raise damaged(error) from None
+        try:
+            for entry in self._archive.infolist():
+                check_expansion(entry.compress_size, entry.file_size)
+            check_expansion(len(content), sum(e.file_size for e in self._archive.infolist()))
+        except ValueError as error:
+            raise TableError(str(error)) from None
         # Some programs on Windows write backslashes in a zip's names.
         self._names = {n.lower().replace("\\", "/"): n for n in self._archive.namelist()}
 
@@ -101,7 +107,8 @@ class Package:
         if self._archive is None or part not in self:
             raise damaged(f"it has no {part}")
         try:
-            return self._archive.read(name)
+            with self._archive.open(name) as stream:  # never more than the size that was checked
+                return stream.read(self._archive.getinfo(name).file_size)
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
             raise damaged(error) from None
 
@@ -160,12 +167,14 @@ class Package:
             element = rb"<(\w+) [^>]*=[\"']%b[\"'][^>]*(?:/>|></\1>)" % re.escape(value.encode())
             self.put(part, re.sub(element, b"", self.text(part)))
 
-    def to_bytes(self) -> bytes:
+    def to_bytes(self, instead: dict[str, bytes] | None = None) -> bytes:
+        """The zip file. `instead` has other contents for parts, by their names in lower case."""
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
             for part, name in self._names.items():
                 entry = zipfile.ZipInfo(name.replace("\\", "/"))
-                archive.writestr(entry, self._raw(part), zipfile.ZIP_DEFLATED, compresslevel=2)
+                content = (instead or {}).get(part) or self._raw(part)
+                archive.writestr(entry, content, zipfile.ZIP_DEFLATED, compresslevel=2)
         return buffer.getvalue()
 
 

@@ -1,19 +1,21 @@
 """Reads a table from among a sheet's cells: its header, below any title, and its records."""
 
+import re
 from functools import partial
 from itertools import chain, filterfalse
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mathprog_drivers.excel.cells import all_cells, even_times
-from mathprog_drivers.excel.sheet import Area, Cell, letters
+from mathprog_drivers.excel.cells import SheetValues, even_times
+from mathprog_drivers.excel.sheet import MAX_ROWS, Area, Cell, letters
 from mathprog_drivers.excel.workbook import Region, Workbook, area_name
 from mathprog_drivers.files import Array, fields_named, numbered_place, run_around, unnamed_column
 from mathprog_io.plugin import Batch, Table, TableError, Unreadable
 
 _HEADER_SEARCH_ROWS = 100
 _TITLE_ROWS = 4
+_TOTAL = re.compile(r"(?i)\b(?:(?:sub)?totals?|sum)\b")
 
 
 class Grid(NamedTuple):
@@ -21,7 +23,8 @@ class Grid(NamedTuple):
 
     `cells` has the records, shaped (records, columns), with None where a cell is blank. `rows` has
     their numbers in the sheet, and `columns` the name and number of each column. `is_below_rows`
-    says that the row just above the header is as full as the header.
+    says that the row just above the header is as full as the header, and `goes_on` that the row
+    just below the range looks like a record.
     """
 
     columns: list[tuple[str, int]]
@@ -30,6 +33,7 @@ class Grid(NamedTuple):
     cells: Array
     formulas: list[Cell]
     is_below_rows: bool
+    goes_on: bool
 
 
 def read_columns(table: Table) -> dict[str, type] | None:
@@ -61,6 +65,16 @@ def read_table(table: Table) -> Batch:
             f"{table.location}: row {grid.header_row} of {name} is taken as the header, and the "
             "rows above it are skipped. If they are titles, put a blank row below them."
         )
+    if region.area and len(grid.rows) and (last := grid.rows[-1]) > region.area.bottom:
+        table.unit.warn(
+            f"{table.location}: {name} covers only a header, so the rows below it are read, "
+            f"as far as row {last}."
+        )
+    elif region.area and grid.goes_on:
+        table.unit.warn(
+            f"{table.location}: {name} ends at row {region.area.bottom}, and the filled rows just "
+            "below it are not read. If they are records, extend it; if not, leave a blank row."
+        )
     for place in places.values():
         columns[place] = even_times(grid.cells[:, place].tolist())
     _warn_of_stale_formulas(table, book, grid, {grid.columns[k][1] for k in places.values()})
@@ -91,43 +105,66 @@ def find_grid(
     `to_list_columns` says that the fields may be only some of the table's, as in a wide one.
     """
     sheet = book.sheet(region.sheet)
-    formulas = sheet.formulas()
-    cells = all_cells(book, region.sheet, sheet, formulas)
-    area = region.area or Area()
-    listed = region.list_object
-    bottom = area.bottom - (listed.totals_rows if listed else 0)
-    inside = cells[area.top - 1 : bottom, area.left - 1 : area.right]
+    values = SheetValues(book, region.sheet, sheet)
+    cells, area, listed = values.cells, region.area or Area(), region.list_object
+    if region.defined_name is not None and area.top == area.bottom and table.mode is None:
+        area = area._replace(bottom=_last_filled_row(values, area))
+    down, across = values.within(
+        area._replace(bottom=area.bottom - (listed.totals_rows if listed else 0))
+    )
+    inside, row_numbers, numbers = (
+        cells[down, across],
+        values.rows[down],
+        values.columns[across].tolist(),
+    )
 
     if listed and not listed.header_rows:
-        header, names = -1, list(listed.columns[: inside.shape[1]])
+        header, header_row = -1, area.top - 1
+        names = [listed.columns[number - area.left] for number in numbers]
     else:
         filled = np.flatnonzero(_is_filled(inside).any(axis=1))
         if not len(filled):
             return None
-        header = _header_index(inside, filled[:_HEADER_SEARCH_ROWS].tolist(), table, area.left)
+        header = _header_index(inside, filled[:_HEADER_SEARCH_ROWS].tolist(), table, numbers)
+        header_row = int(row_numbers[header])
         names = list(map(_name, even_times(inside[header].tolist())))
     below = _is_filled(inside[header + 1 :])
     is_named = list(map(bool, names))
-    names = _headings(names, area.left)
+    names = _headings(names, numbers)
     span = _span(names, is_named, below, table)
     if to_list_columns:
         span = _with_further_numbers(span, is_named, inside[header + 1 :], below)
 
     for merged in sheet.merged_areas():
-        if merged.top > area.top + header and merged.left <= cells.shape[1]:
-            spanned = cells[merged.top - 1 : merged.bottom, merged.left - 1 : merged.right]
+        if merged.top > header_row:
+            spanned = cells[values.within(merged)]
             spanned[:] = spanned[:1, :1].copy()
-    header_row = area.top + header
     for other in book.list_objects(region.sheet):
         if other.area and other.list_object and other.area.top == header_row:
-            _, left, last, right = other.area
-            cells[last - other.list_object.totals_rows : last, left - 1 : right] = None
+            top = other.area.bottom - other.list_object.totals_rows + 1
+            cells[values.within(other.area._replace(top=top))] = None
     body = inside[header + 1 :, span]
     records = np.flatnonzero(_is_filled(body).any(axis=1))
-    columns = [(names[index], area.left + index) for index in span]
+    columns = [(names[index], numbers[index]) for index in span]
     is_below_rows = header > 0 and bool(_is_filled(inside[header - 1, span]).all())
-    rows = records + header_row + 1
-    return Grid(columns, header_row, rows, body[records], formulas, is_below_rows)
+    rows = row_numbers[header + 1 :][records]
+    following = cells[values.within(area._replace(top=area.bottom + 1, bottom=area.bottom + 1))]
+    goes_on = any(_is_record(row[span], body[-1:]) for row in following)
+    return Grid(columns, header_row, rows, body[records], values.formulas, is_below_rows, goes_on)
+
+
+def _last_filled_row(values: SheetValues, area: Area) -> int:
+    """A name for the header alone stands for the rows below it too, as far as a blank one."""
+    below = values.cells[values.within(area._replace(top=area.top + 1, bottom=MAX_ROWS))]
+    return area.top + int(np.append(_is_filled(below).any(axis=1), False).argmin())
+
+
+def _is_record(row: Array, above: Array) -> bool:
+    """Whether a row may continue a table whose last is `above`, and is no total or header."""
+    if not _is_filled(row[:1]).all() or any(isinstance(c, str) and _TOTAL.search(c) for c in row):
+        return False
+    pairs = zip(row, above.ravel(), strict=False)
+    return len(row) > 0 and not any(isinstance(a, str) and isinstance(b, float) for a, b in pairs)
 
 
 def _is_filled(cells: Array) -> Array:
@@ -140,11 +177,11 @@ def _name(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def _headings(names: list[str], left: int) -> list[str]:
-    return [name or unnamed_column(letters(left + k)) for k, name in enumerate(names)]
+def _headings(names: list[str], numbers: list[int]) -> list[str]:
+    return [name or unnamed_column(letters(k)) for k, name in zip(numbers, names, strict=True)]
 
 
-def _header_index(cells: Array, filled: list[int], table: Table, left: int) -> int:
+def _header_index(cells: Array, filled: list[int], table: Table, numbers: list[int]) -> int:
     """The first row that names most of the fields, unless it is a title that happens to name one.
     Where none names any, the first row with more than a title in it."""
     names = {row: list(map(_name, cells[row])) for row in filled}
@@ -153,7 +190,7 @@ def _header_index(cells: Array, filled: list[int], table: Table, left: int) -> i
         named = list(filter(None, names[row]))
         # A title has blank cells too, so those count only in a row that names a field.
         is_header = fields_named(table, named)
-        found[row] = len(is_header and fields_named(table, _headings(names[row], left)))
+        found[row] = len(is_header and fields_named(table, _headings(names[row], numbers)))
         if found[row] == len(table.fields) and sum(map(bool, names[row])) > 1:
             break
     best = max(found.values())

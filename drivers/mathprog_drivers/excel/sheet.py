@@ -4,7 +4,7 @@ Cells are referred to as in B3 and 'My sheet'!$A$1:$C$9. Rows and columns count 
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from mathprog_io.plugin import TableError
 
 MAX_ROWS = 1_048_576
 MAX_COLUMNS = 16_384
+MOST_BLANKS_PER_CELL = 30
+_FEW_CELLS = 100_000
 
 # Empty or all-space text is written in this form, which tells it from a cell that looks blank.
 BLANK_TEXT_START = b'<is><r><t xml:space="preserve">'
@@ -22,15 +24,17 @@ _RANGE = re.compile(f"{_CORNER}(?::{_CORNER})?", re.IGNORECASE)
 _ROW = re.compile(rb"<row\b([^>]*?)(?:/>|>(.*?)</row>)", re.S)
 _CELL = re.compile(rb"<c\b([^>]*?)(?:/>|>(.*?)</c>)", re.S)
 _ROW_NUMBER = re.compile(rb"""\sr=["'](\d+)""")
-_REFERENCE = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)""")
+_REFERENCE = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)["']""")
 _UNNUMBERED = re.compile(rb"<(?:c|row)\b(?![^>]*\sr=)")
-_STYLE = re.compile(rb"""\ss=["']\d+["']""")
+_STYLE = re.compile(rb"""\ss=["'](\d+)["']""")
 _SPANS = re.compile(rb"""\sspans=["'][^"']*["']""")
 _VALUE = re.compile(rb"<v\b[^>]*?(?:/>|>([^<]*)</v>)")
 _ERROR_TYPE = re.compile(rb"""t=["']e["']""")
 _TEXT_RESULT = re.compile(rb"""\st=["']str["']""")
 _FORMULA = re.compile(rb"<f[\s>/]")
 _BLANK_TEXT = re.compile(re.escape(BLANK_TEXT_START) + rb"\s*</t></r></is>")
+_LONG_NUMBER = re.compile(rb"<v>-?\d{16}")
+_BEYOND_Z = re.compile(rb""" r=["']([A-Za-z]{2,3})\d""")
 _MERGED = re.compile(rb"""<mergeCell\s+ref=["']([^"']+)""")
 _DIMENSION = re.compile(rb"<dimension\b[^>]*?(?:/>|>\s*</dimension>)")
 _TIED_TO_CELLS = re.compile(rb"<(mergeCells|hyperlinks|autoFilter)\b[^>]*?(?:/>|>.*?</\1>)", re.S)
@@ -88,12 +92,13 @@ def split_sheet(reference: str) -> tuple[str, str]:
 class Cell(NamedTuple):
     """A cell of a worksheet's XML.
 
-    `value` is the stored value as text, and None if there is none.
+    `value` is the stored value as text, and None if there is none. `style` is its format's number.
     """
 
     row: int
     column: int
     value: str | None
+    style: int
 
 
 class Sheet:
@@ -119,6 +124,42 @@ class Sheet:
     def blank_texts(self) -> list[Cell]:
         return list(self._cells_with(_BLANK_TEXT))
 
+    def long_numbers(self) -> list[Cell]:
+        return list(self._cells_with(_LONG_NUMBER))
+
+    def numbers_in(self, styles: Iterable[int], start: bytes) -> Iterable[Cell]:
+        """The cells of these styles whose value begins as the pattern `start` does."""
+        numbers = b"|".join(b"%d" % style for style in styles)
+        formula = rb"(?:<f[^>]*/>|<f[^<]*</f>)?"
+        pattern = rb""" s=["'](?:%b)["'][^>]*>\s*%b\s*<v>(?:%b)""" % (numbers, formula, start)
+        return self._cells_with(re.compile(pattern)) if numbers else ()
+
+    def is_sparse(self) -> bool:
+        """Whether the rectangle from A1 to the farthest cells is nearly all blank."""
+        last = _CELL.match(self._rows, max(self._rows.rfind(b"<c "), 0))
+        height = _position(last[1])[0] if last else 0
+        room = _FEW_CELLS + MOST_BLANKS_PER_CELL * self._rows.count(b"<c ")
+        if height * MAX_COLUMNS <= room:
+            return False
+        names = map(bytes.decode, set(_BEYOND_Z.findall(self._rows)))
+        return height * max(map(column_number, names), default=column_number("Z")) > room
+
+    def filled_cells(self) -> dict[tuple[int, int], bytes]:
+        """By row and column, each cell's XML after `<c`, without its reference."""
+        return {
+            _position(cell[1]): b"%b>%b</c>" % (_REFERENCE.sub(b"", cell[1]), cell[2])
+            for cell in _CELL.finditer(self._rows)
+            if cell[2]
+        }
+
+    def with_cells(self, cells: dict[tuple[int, int], bytes]) -> bytes:
+        """The XML of this sheet, if it had other `filled_cells`."""
+        rows = (
+            b'<row r="%d"><c r="%b%d"%b</row>' % (row, letters(column).encode(), row, xml)
+            for (row, column), xml in cells.items()
+        )
+        return b"".join([self._head, b"<sheetData>", *rows, b"</sheetData>", self._tail])
+
     def merged_areas(self) -> list[Area]:
         return list(filter(None, (parse_area(r.decode()) for r in _MERGED.findall(self._tail))))
 
@@ -130,7 +171,8 @@ class Sheet:
             stored = _VALUE.search(cell[2] or b"")
             has_value = stored and (stored[1] or _TEXT_RESULT.search(cell[1]))
             value = (stored[1] or b"").decode() if stored and has_value else None
-            yield Cell(*_position(cell[1]), value)
+            style = _STYLE.search(cell[1])
+            yield Cell(*_position(cell[1]), value, int(style[1]) if style else 0)
 
     def clear(self) -> None:
         self._rows.clear()
@@ -204,7 +246,8 @@ def _position(attributes: bytes) -> tuple[int, int]:
 
 def _numbered(rows: bytes) -> bytes:
     """The rows with every position spelled out; the format lets "the next one" go unsaid."""
-    if not _UNNUMBERED.search(rows):
+    is_usual = rows.count(b"<c") + rows.count(b"<row") == rows.count(b' r="')  # quicker to tell
+    if is_usual or not _UNNUMBERED.search(rows):
         return rows
     pieces = []
     number = 0

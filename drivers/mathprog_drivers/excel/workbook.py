@@ -19,6 +19,12 @@ from mathprog_io.plugin import Table, TableError
 _DEFINED_NAME = re.compile(rb"(<definedName\b([^>]*)>)([^<]*)")
 _CALCULATION = re.compile(rb"<calcPr\b[^>]*")
 _RECALCULATE = re.compile(rb"""\sfullCalcOnLoad=["'](\w+)["']""")
+_FROM_1904 = re.compile(rb"""<workbookPr\b[^>]*\sdate1904=["'](?:1|true)""")
+_TIME_FORMATS = {
+    **dict.fromkeys(("14", "15", "16", "17"), "d"),
+    **dict.fromkeys(("18", "19", "20", "21", "45", "47"), "h"),
+    "22": "d h",
+}
 _BEFORE_CALCULATION = re.compile(
     rb".*(?:</sheets>|</functionGroups>|</externalReferences>|</definedNames>)", re.S
 )
@@ -201,18 +207,33 @@ class Workbook:
     def sheet(self, name: str) -> Sheet:
         return self._edited.get(name) or Sheet(self._package.text(self._sheets[name].part))
 
-    def values(self, sheet: str) -> list[list[Any]]:
-        """The sheet's rows from cell A1, with "" for a blank cell."""
+    def values(self, sheet: str, xml: bytes | None = None) -> list[list[Any]]:
+        """The sheet's rows from cell A1, with "" for a blank cell. `xml` stands in for its own."""
         if sheet in self._unparsed:
             self._content, self._calamine = self._to_bytes(), None
             self._unparsed.clear()
         try:
-            if self._calamine is None:
-                self._calamine = python_calamine.load_workbook(io.BytesIO(self._content or b""))
-            cells = self._calamine.get_sheet_by_name(sheet)
-            return list(cells.to_python(skip_empty_area=False))
+            if xml:
+                content = self._package.to_bytes({self._sheets[sheet].part.lower(): xml})
+                book = python_calamine.load_workbook(io.BytesIO(content))
+            elif not (book := self._calamine):
+                book = self._calamine = python_calamine.load_workbook(
+                    io.BytesIO(self._content or b"")
+                )
+            return list(book.get_sheet_by_name(sheet).to_python(skip_empty_area=False))
         except python_calamine.CalamineError as error:
             raise damaged(error) from None
+
+    def number_formats(self) -> list[str]:
+        """For each style, the format of its numbers. Of the built-in ones, only those of times."""
+        parts = [r.part for r in self._package.relations(self._root.part) if r.kind == "styles"]
+        root = self._package.tree(parts[0] if parts else "xl/styles.xml")
+        own = root.iterfind("{*}numFmts/*")
+        formats = _TIME_FORMATS | {f.get("numFmtId", ""): f.get("formatCode", "") for f in own}
+        return [formats.get(xf.get("numFmtId", ""), "") for xf in root.iterfind("{*}cellXfs/*")]
+
+    def counts_from_1904(self) -> bool:
+        return bool(_FROM_1904.search(self._package.text(self._root.part)))
 
     def edit(self, name: str) -> Sheet:
         """The sheet to change, which is added if there is none of this name."""

@@ -68,7 +68,10 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
     for batch in batches:
         if top + len(rows) + len(batch.columns[0]) - 1 > MAX_ROWS:
             raise TableError(
-                f"the records do not fit: a sheet has {MAX_ROWS:,} rows",
+                f"the records do not fit: a sheet has {MAX_ROWS:,} rows"
+                + (
+                    f", and row {top - 1:,} is in use" if table.mode == "append" and top > 2 else ""
+                ),
                 None,
                 "Write fewer records, or write them to Parquet, CSV or a database.",
             )
