@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mathprog_drivers.files import existing_columns, used_values
+from mathprog_drivers.files import existing_columns, is_long_integer, used_values
 from mathprog_io.plugin import Batch, Coded, Table, TableError, retry_if_held
 
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
@@ -96,9 +96,20 @@ def _wanted(names: Sequence[str], table: Table) -> list[str]:
     return list(dict.fromkeys(names[place] for place in table.match(names).values()) or names)
 
 
+def _parquet_file(stream: Any) -> Any:
+    """Arrow takes INT96 timestamps as nanoseconds, which wrap around outside 1677 to 2262."""
+    file = pq.ParquetFile(stream)
+    if old := [column.path for column in file.schema if column.physical_type == "INT96"]:
+        coarse = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
+        wanted = coarse.read(old)
+        if not file.read(old).cast(wanted.schema, safe=False).equals(wanted):
+            return coarse
+    return file
+
+
 def _read_file(path: Path, table: Table) -> tuple[list[str], Any]:
     with _opened(path) as stream:
-        file = pq.ParquetFile(stream)
+        file = _parquet_file(stream)
         ranges = _range_index(file)
         names = [*file.schema_arrow.names, *ranges]
         data = file.read([name for name in _wanted(names, table) if name not in ranges])
@@ -140,7 +151,8 @@ def _dataset(path: Path, table: Table) -> Any:
     """A data set as Spark or pandas writes it, with columns from folder names like year=2030."""
     import pyarrow.dataset
 
-    dataset = pyarrow.dataset.dataset(path, format="parquet", partitioning="hive")
+    parquet = pyarrow.dataset.ParquetFileFormat(coerce_int96_timestamp_unit="us")
+    dataset = pyarrow.dataset.dataset(path, format=parquet, partitioning="hive")
     if not dataset.files:
         raise TableError("the folder holds no Parquet files")
     stored = [part.physical_schema for part in dataset.get_fragments()]
@@ -149,7 +161,7 @@ def _dataset(path: Path, table: Table) -> Any:
     if levels := [field for field in dataset.schema if field.name in named]:
         typed = pa.schema(_level(field, stored[0], folders, table) for field in levels)
         partitioning = pyarrow.dataset.partitioning(typed, flavor="hive")
-        dataset = pyarrow.dataset.dataset(path, format="parquet", partitioning=partitioning)
+        dataset = pyarrow.dataset.dataset(path, format=parquet, partitioning=partitioning)
     # Left alone, Arrow takes the first file's columns and types for those of all.
     schema = pa.unify_schemas([dataset.schema, *stored], promote_options="permissive")
     return dataset.replace_schema(schema)
@@ -179,7 +191,7 @@ def _existing(table: Table) -> Any:
     if not (path.is_file() and path.stat().st_size):
         return None
     with _arrow_errors("the file that is there is not Parquet"), _opened(path) as stream:
-        file = pq.ParquetFile(stream)
+        file = _parquet_file(stream)
         data = file.read()
         for name, values in _range_index(file).items():  # More rows would not fit the range.
             data = data.append_column(name, values).replace_schema_metadata()
@@ -190,8 +202,8 @@ def _collect(fields: Sequence[str], batches: Iterable[Batch]) -> Any:
     """Arrays are made from buffers, because `pa.array` would spend a second importing pandas."""
     pieces: list[list[Any]] = [[] for _ in fields]
     for batch in batches:
-        for field, arrays, column in zip(fields, pieces, batch.columns, strict=True):
-            arrays.append(_to_arrow(field, column))
+        for columns, column in zip(pieces, batch.columns, strict=True):
+            columns.append(_to_arrow(column))
     return pa.Table.from_arrays(list(map(_join, fields, pieces)), names=list(fields))
 
 
@@ -201,15 +213,16 @@ def _numbers(values: Any) -> Any:
     return pa.Array.from_buffers(pa.float64(), len(values), [present, pa.py_buffer(values)])
 
 
-def _to_arrow(field: str, column: Any) -> Any:
+def _to_arrow(column: Any) -> Any:
+    """An array; or, for a column of both numbers and text, a list with None for no value."""
     if not isinstance(column, Coded):
         return _numbers(column)
     values, indices = used_values(column)
     texts = list(filter(str.__instancecheck__, values))
     if not texts:
         return _numbers(np.array(values, np.float64)[indices])
-    if numbers := [value for value in values if not isinstance(value, str) and value == value]:
-        raise _mixed(field, numbers[0], texts[0])
+    if any(not isinstance(value, str) and value == value for value in values):
+        return [value for (value,) in Batch([""], [column]).rows()]
     is_text = np.fromiter(map(str.__instancecheck__, values), bool)  # the others are NaN
     encoded = list(map(str.encode, texts))
     offsets = np.fromiter(accumulate(map(len, encoded), initial=0), np.int32)
@@ -222,15 +235,32 @@ def _to_arrow(field: str, column: Any) -> Any:
 
 def _join(field: str, arrays: list[Any]) -> Any:
     """One column. With no values it has no type yet, so that either kind can be appended."""
-    typed = {array.type: array for array in arrays if array.null_count < len(array)}
-    if len(typed) > 1:
-        raise _mixed(field, *(typed[t].drop_null()[0].as_py() for t in (pa.float64(), pa.string())))
-    kind = next(iter(typed), pa.null())
+    is_mixed = list in map(type, arrays)
+    kinds = () if is_mixed else {array.type for array in arrays if array.null_count < len(array)}
+    if is_mixed or len(kinds) > 1:
+        values = [
+            v for array in arrays for v in (array if type(array) is list else array.to_pylist())
+        ]
+        if (integers := _integers(values)) is None:
+            raise _mixed(field, values)
+        return integers
+    kind = next(iter(kinds), pa.null())
     return pa.chunked_array([a if a.type == kind else pa.nulls(len(a), kind) for a in arrays], kind)
 
 
-def _mixed(field: str, *examples: object) -> TableError:
-    number, text = examples
+def _integers(values: list[Any]) -> Any:
+    """A column of integers, if all are whole numbers or the digits of keys that no double holds."""
+    present = [value for value in values if value is not None]
+    if all(is_long_integer(v) if isinstance(v, str) else v.is_integer() for v in present):
+        wholes = [None if value is None else int(value) for value in values]
+        for kind in pa.int64(), pa.uint64(), pa.decimal128(38):
+            with suppress(OverflowError, pa.ArrowInvalid):
+                return pa.chunked_array([pa.array(wholes, kind)])
+    return None
+
+
+def _mixed(field: str, values: list[Any]) -> TableError:
+    number, text = (next(filter(kind.__instancecheck__, values)) for kind in (float, str))
     return TableError(
         f"field {field} holds both numbers ({number!r}) and text ({text!r}), "
         "but a Parquet column has one type",
@@ -259,10 +289,21 @@ def _convert(field: str, column: Any, kind: Any) -> Any:
     plain = kind.value_type if pa.types.is_dictionary(kind) else kind
     is_numeric = _is_numeric(plain) or pa.types.is_boolean(plain)
     problem = f"the values of field {field} do not fit the file's column of type {plain}"
-    if is_numeric != (column.type == pa.float64()):
+    if is_numeric and not pa.types.is_floating(plain) and _may_be_long(column):
+        column = _integers(column.to_pylist()) or column
+    if is_numeric == (column.type == pa.string()):
         raise TableError(f"{problem}: they are {'text' if is_numeric else 'numbers'}")
     with _arrow_errors(problem):
         converted = column.cast(plain)
         if is_numeric and not converted.cast(column.type).equals(column):
             raise TableError(f"{problem}: they would be rounded")
         return converted if plain == kind else converted.dictionary_encode().cast(kind)
+
+
+def _may_be_long(column: Any) -> bool:
+    """Arrow would not cast such a number to an integer or a decimal, or not exactly."""
+    import pyarrow.compute as pc
+
+    if column.type == pa.float64():
+        return bool((pc.max(pc.abs(column)).as_py() or 0) >= 2**53)
+    return bool(column.type == pa.string())

@@ -176,3 +176,53 @@ def test_a_range_index_of_pandas_is_a_column_and_survives_an_append(parquet, pat
     assert parquet.rows(path, fields=["k"]) == [(2030,), (2035,)]
     parquet.put(path, "mode=append", k=[2050.0], v=[3.0])
     assert pq.read_table(path).to_pydict() == {"k": [2030, 2035, 2050], "v": [1, 2, 3]}
+
+
+MOMENTS = ["0001-01-01 00:00:00", "1677-01-01 12:00:00", "9999-12-31 23:59:59"]
+
+
+@pytest.mark.parametrize("unit", ["s", "ms", "us", "int96"])
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_timestamps_of_every_year(parquet, tmp_path, path, unit, zone):
+    moments = list(map(datetime.datetime.fromisoformat, MOMENTS))
+    column = pa.array(moments, pa.timestamp(unit.replace("int96", "us"), zone))
+    is_old = unit == "int96"
+    options = {"use_deprecated_int96_timestamps": is_old, "store_schema": not is_old}
+    pq.write_table(pa.table({"k": column}), path, **options)
+    for location in path, tmp_path:
+        assert [k[:19] for (k,) in parquet.rows(location, fields=["k"])] == MOMENTS
+    added = "5000-01-01 00:00:00"
+    parquet.put(path, "mode=append", k=[added + "Z" * bool(zone and not is_old)])
+    assert [k[:19] for (k,) in parquet.rows(path, fields=["k"])] == [*MOMENTS, added]
+
+
+def test_nanoseconds_stay_and_refuse_a_year_that_they_cannot_hold(parquet, path):
+    column = pa.array([1], pa.timestamp("ns"))
+    pq.write_table(pa.table({"k": column}), path, use_deprecated_int96_timestamps=True)
+    parquet.put(path, "mode=append", k=["2030-01-01 00:00:00"])
+    assert pq.read_table(path)["k"][0].value == 1
+    with pytest.raises(TableError, match=r"do not fit .* timestamp"):
+        parquet.put(path, "mode=append", k=[MOMENTS[-1]])
+
+
+@pytest.mark.parametrize(
+    ("kind", "long"),
+    [(pa.int64(), 1 - 2**63), (pa.uint64(), 2**64 - 1), (pa.decimal128(30, 2), 10**25)],
+)
+def test_long_keys_keep_their_digits(parquet, path, kind, long):
+    wholes, keys = [7, 2**60, long], [7.0, 2.0**60, str(long)]
+    pq.write_table(pa.table({"k": pa.array(wholes, kind)}), path)
+    assert parquet.rows(path, fields=["k"]) == [(key,) for key in keys]
+    for some in keys, keys[:2], keys[2:]:
+        parquet.put(path, "mode=append", k=some)
+    assert pq.read_table(path)["k"].to_pylist() == wholes * 3
+    parquet.put(path, k=keys)
+    assert pq.read_table(path)["k"].to_pylist() == wholes
+
+
+@pytest.mark.parametrize("kind", [pa.float64(), pa.int32()])
+@pytest.mark.parametrize("others", [[], [7.0]])
+def test_a_long_key_is_not_rounded_to_fit(parquet, path, kind, others):
+    pq.write_table(pa.table({"k": pa.array([1], kind)}), path)
+    with pytest.raises(TableError, match="do not fit"):
+        parquet.put(path, "mode=append", k=[str(2**53 + 1), *others])
