@@ -6,14 +6,20 @@ import re
 import sys
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import filterfalse
+from itertools import filterfalse, zip_longest
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from mathprog_io.plugin import Coded, Table, TableError, retry_if_held
+from mathprog_io.plugin import Coded, Option, Table, TableError, retry_if_held
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+
+HEADER_ROWS = Option(
+    "header_rows",
+    "So many rows at the top are the header, and give names such as north | pv",
+    choices=tuple("123456789"),
+)
 
 _FIGURE = re.compile(r"\s*-?\d")
 _LONG_INTEGER = re.compile(r"-?[1-9][0-9]{15,37}")
@@ -77,6 +83,22 @@ def errors_in(place: str) -> Iterator[None]:
 def unnamed_column(label: int | str) -> str:
     """The name of a column without a heading, from its number or its letter."""
     return f"(column {label})"
+
+
+def header_rows(table: Table) -> int:
+    return int(table.options.get(HEADER_ROWS.name, 1))
+
+
+def stacked_names(rows: Sequence[Sequence[str]]) -> list[str]:
+    """One name for each column of a header of several rows, as in `north | pv`. A heading also
+    stands over the blank cells to its right, as a merged one does."""
+    names, above = [], [""] * len(rows)
+    for column in zip_longest(*rows, fillvalue=""):
+        cells = [cell.strip() for cell in column]
+        first = next((k for k, cell in enumerate(cells) if cell), 0)
+        above = [*above[:first], *cells[first:]]
+        names.append(" | ".join(filter(None, above)))
+    return names
 
 
 def fields_named(table: Table, names: Iterable[str]) -> set[str]:

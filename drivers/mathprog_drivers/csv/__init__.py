@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 
-from mathprog_drivers.files import lock_file
+from mathprog_drivers.files import HEADER_ROWS, lock_file
 from mathprog_io.plugin import Batch, Driver, Option, Table, TargetKind
 
 _SUFFIXES = (".csv", ".csv.gz")
@@ -25,6 +25,7 @@ class CsvDriver(Driver):
             "glpsol",
             ("glpsol", "spreadsheet"),
         ),
+        HEADER_ROWS,
     )
     modes = ("replace", "append")
     target_kind = TargetKind(

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 
-from mathprog_drivers.csv.dialect import next_field, unquoted
-from mathprog_drivers.files import fields_named, unnamed_column
+from mathprog_drivers.csv.dialect import next_field, quoted, unquoted
+from mathprog_drivers.files import fields_named, header_rows, stacked_names, unnamed_column
 from mathprog_io.plugin import Table, TableError
 
 RECORD_NUMBER = "RECNO"
@@ -85,6 +85,8 @@ def find_header(table: Table, data: bytes, delimiter: str | None) -> Header:
             comments.append(offset)
             continue
         header = best_reading(offset)
+        if (height := header_rows(table)) > 1:
+            return _stacked(data, header, height)
         if is_complete(header):
             # A title may happen to be the one field's name.
             if header.width == 1 and (following := next(lines, None)) is not None:
@@ -105,6 +107,14 @@ def find_header(table: Table, data: bytes, delimiter: str | None) -> Header:
         raise TableError(f"{table.location} is empty: it has no header line")
     # Never the last line: that would make a table with rows look like one without.
     return max(above[:-1] or above, key=lambda header: (score(header)[0], header.width))
+
+
+def _stacked(data: bytes, top: Header, height: int) -> Header:
+    rows = [top]
+    while len(rows) < height and rows[-1].end < len(data):
+        rows.append(_record(data, rows[-1].end, top.delimiter))
+    names = stacked_names([row.names for row in rows])
+    return Header(list(map(quoted, names)), top.delimiter, top.start, rows[-1].end)
 
 
 def _line_starts(data: bytes, start: int) -> Iterator[int]:

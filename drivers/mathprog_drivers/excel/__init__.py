@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 
-from mathprog_drivers.files import errors_in, lock_file
+from mathprog_drivers.files import HEADER_ROWS, errors_in, lock_file
 from mathprog_io.plugin import Batch, Driver, Table, TargetKind
 
 
@@ -11,6 +11,7 @@ class ExcelDriver(Driver):
     """Excel .xlsx workbooks: sheets, named ranges and tables."""
 
     usage = "FILE [SHEET | NAME | SHEET!A1:C9]"
+    options = (HEADER_ROWS,)
     modes = ("replace", "append")
     target_kind = TargetKind(
         suffixes=(".xlsx", ".xlsm"),

@@ -10,7 +10,15 @@ import numpy as np
 from mathprog_drivers.excel.cells import SheetValues, even_times
 from mathprog_drivers.excel.sheet import MAX_ROWS, Area, Cell, letters
 from mathprog_drivers.excel.workbook import Region, Workbook, area_name
-from mathprog_drivers.files import Array, fields_named, numbered_place, run_around, unnamed_column
+from mathprog_drivers.files import (
+    Array,
+    fields_named,
+    header_rows,
+    numbered_place,
+    run_around,
+    stacked_names,
+    unnamed_column,
+)
 from mathprog_io.plugin import Batch, Table, TableError, Unreadable
 
 _HEADER_SEARCH_ROWS = 100
@@ -119,15 +127,21 @@ def find_grid(
     )
 
     if listed and not listed.header_rows:
-        header, header_row = -1, area.top - 1
+        top, header, header_row = -1, -1, area.top - 1
         names = [listed.columns[number - area.left] for number in numbers]
     else:
         filled = np.flatnonzero(_is_filled(inside).any(axis=1))
         if not len(filled):
             return None
-        header = _header_index(inside, filled[:_HEADER_SEARCH_ROWS].tolist(), table, numbers)
+        if (height := header_rows(table)) > 1:
+            top, header = int(filled[0]), min(int(filled[0]) + height, len(inside)) - 1
+        else:
+            top = header = _header_index(
+                inside, filled[:_HEADER_SEARCH_ROWS].tolist(), table, numbers
+            )
         header_row = int(row_numbers[header])
-        names = list(map(_name, even_times(inside[header].tolist())))
+        levels = [list(map(_name, even_times(row))) for row in inside[top : header + 1].tolist()]
+        names = stacked_names(levels) if height > 1 else levels[0]
     below = _is_filled(inside[header + 1 :])
     is_named = list(map(bool, names))
     names = _headings(names, numbers)
@@ -141,12 +155,12 @@ def find_grid(
             spanned[:] = spanned[:1, :1].copy()
     for other in book.list_objects(region.sheet):
         if other.area and other.list_object and other.area.top == header_row:
-            top = other.area.bottom - other.list_object.totals_rows + 1
-            cells[values.within(other.area._replace(top=top))] = None
+            first = other.area.bottom - other.list_object.totals_rows + 1
+            cells[values.within(other.area._replace(top=first))] = None
     body = inside[header + 1 :, span]
     records = np.flatnonzero(_is_filled(body).any(axis=1))
     columns = [(names[index], numbers[index]) for index in span]
-    is_below_rows = header > 0 and bool(_is_filled(inside[header - 1, span]).all())
+    is_below_rows = top > 0 and bool(_is_filled(inside[top - 1, span]).all())
     rows = row_numbers[header + 1 :][records]
     following = cells[values.within(area._replace(top=area.bottom + 1, bottom=area.bottom + 1))]
     goes_on = any(_is_record(row[span], body[-1:]) for row in following)
