@@ -125,12 +125,13 @@ def find_grid(
         values.rows[down],
         values.columns[across].tolist(),
     )
+    is_filled = _is_filled(inside)
 
     if listed and not listed.header_rows:
         top, header, header_row = -1, -1, area.top - 1
         names = [listed.columns[number - area.left] for number in numbers]
     else:
-        filled = np.flatnonzero(_is_filled(inside).any(axis=1))
+        filled = np.flatnonzero(is_filled.any(axis=1))
         if not len(filled):
             return None
         if (height := header_rows(table)) > 1:
@@ -142,7 +143,7 @@ def find_grid(
         header_row = int(row_numbers[header])
         levels = [list(map(_name, even_times(row))) for row in inside[top : header + 1].tolist()]
         names = stacked_names(levels) if height > 1 else levels[0]
-    below = _is_filled(inside[header + 1 :])
+    below = is_filled[header + 1 :]
     is_named = list(map(bool, names))
     names = _headings(names, numbers)
     span = _span(names, is_named, below, table)
