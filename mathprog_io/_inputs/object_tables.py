@@ -26,6 +26,7 @@ from mathprog_io._inputs.headings import (
     squeezed,
     without_unit,
 )
+from mathprog_io._inputs.levels import HEADER_ROWS, Levels, find_levels
 from mathprog_io._inputs.precedence import only_default
 from mathprog_io._inputs.shapes import (
     SAMPLED_ROWS,
@@ -233,6 +234,7 @@ class ObjectTable:
         fields: list[str],
         numeric: list[str],
         wide: Wide | None = None,
+        options: Mapping[str, str] | None = None,
     ) -> Records:
         """Those of `numeric` that are not among `fields` are only looked at, and have no faults."""
         tables, (symbols, _, log, is_export, is_otoole, default) = self.table.tables, self._rules
@@ -250,7 +252,7 @@ class ObjectTable:
             numeric=numeric,
             subject=declaration.name,
             is_ours=is_export,
-            options={"numeric_text": "number", **tables.target.options} if is_otoole else None,
+            options={"numeric_text": "number", **tables.target.options} if is_otoole else options,
             wide=wide,
             faults=faults if log or spare else None,
             respell=speller(tables.target, trims=is_otoole),
@@ -283,6 +285,8 @@ class ParameterTable(ObjectTable):
     def parameter(self) -> GivenParameter:
         parameter, headings = self._declaration, self.headings
         assert isinstance(parameter, Parameter)
+        if headings and (levels := find_levels(self.table, headings, self._expected)):
+            return self._levelled_grid(parameter, levels)
         if headings is None or (shape := self._shape(headings)) is None:
             return only_default(parameter, self.place)
         if shape.across is not None:
@@ -326,6 +330,12 @@ class ParameterTable(ObjectTable):
         wide = Wide(across, members, doubtful)
         records = self._records(parameter, keys, [field], [] if is_symbolic else [field], wide)
         return records.given_parameter(field, symbolic=is_symbolic)
+
+    def _levelled_grid(self, parameter: Parameter, levels: Levels) -> GivenParameter:
+        is_symbolic, options = parameter.kind == "symbolic", {HEADER_ROWS: str(levels.height)}
+        numeric = [] if is_symbolic else [VALUE]
+        records = self._records(parameter, levels.keys, [VALUE], numeric, levels.wide, options)
+        return records.given_parameter(VALUE, symbolic=is_symbolic)
 
     def _without_totals(self, labels: list[str]) -> list[str]:
         totals = [h for h in labels if names_a_total(h) and self._expected.is_stranger(h)]

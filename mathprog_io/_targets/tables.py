@@ -81,12 +81,14 @@ class Tables:
         """The names of the tables that are there, as far as the driver can tell."""
         return list(map(self.target.table_name, self._entries))
 
-    def columns(self, name: str, expected: Sequence[str]) -> ColumnTypes | None:
+    def columns(self, name: str, expected: Sequence[str], **options: str) -> ColumnTypes | None:
         """The columns of the table of that name, or None. `expected` help to find a header."""
         is_listed = self.target.is_one_table or folded(name) in self._entries_by_name
         if not (self._tells_columns or is_listed):
             return None
-        return self._open(self._address(name), name, bound_fields(expected)).columns()
+        return self._open(
+            self._address(name), name, bound_fields(expected), forced=options
+        ).columns()
 
     def read(
         self,

@@ -51,7 +51,7 @@ class Records:
         self._keys = keys
         value_fields = [*symbolic, *numeric]
         if wide:
-            keys = [wide.corner.get(field, field) for field in keys if field != wide.key]
+            keys = wide.row_keys(keys)
             symbolic, numeric = ((), wide.members) if numeric else (wide.members, ())
         table = RawTable(source, yielded, symbols, keys, symbolic, numeric, warn)
         apply_text_options(table, options)
@@ -105,6 +105,6 @@ class Records:
 
 def _in_long_table(fault: RecordFault, wide: Wide, keys: Sequence[str], value: str) -> RecordFault:
     """A wide table's fault, with the key and the field that the model knows."""
-    member, place = wide.members.get(fault.field or ""), keys.index(wide.key)
-    key = (*fault.key[:place], member, *fault.key[place:])
-    return fault._replace(key=key, field=fault.field if member is None else value)
+    heading, down, across = fault.field or "", iter(fault.key), wide.across
+    key = tuple(across[k].get(heading) if k in across else next(down, None) for k in keys)
+    return fault._replace(key=key, field=value if heading in wide.members else fault.field)

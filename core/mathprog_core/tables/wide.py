@@ -30,13 +30,23 @@ class Wide(NamedTuple):
     """How a table is wide: each heading in `members` stands for that member of the field `key`.
 
     The `doubtful` headings are passed over if their columns turn out to hold text. `corner` has
-    the column for each other key field that the header does not name.
+    the column for each other key field that the header does not name. `levels` is like `members`,
+    for each further key field that the headings stand for.
     """
 
     key: str
     members: Mapping[str, Symbol]
     doubtful: Collection[str] = ()
     corner: Mapping[str, str] = {}
+    levels: Mapping[str, Mapping[str, Symbol]] = {}
+
+    @property
+    def across(self) -> dict[str, Mapping[str, Symbol]]:
+        return {self.key: self.members, **self.levels}
+
+    def row_keys(self, keys: Sequence[str]) -> list[str]:
+        """The columns of those key fields that label the rows."""
+        return [self.corner.get(field, field) for field in keys if field not in self.across]
 
 
 def wide_layout(
@@ -75,7 +85,7 @@ def wide_layout(
 
 def as_stored(table: Table, wide: Wide, *, is_numeric: bool) -> Table:
     """What the driver is asked for: the columns that the wide table really has."""
-    keys = [wide.corner.get(field, field) for field in table.keys if field != wide.key]
+    keys = wide.row_keys(table.keys)
     options, headings = dict(table.options), list(wide.members)
     if table.text_fields:
         texts = [wide.corner.get(field, field) for field in table.text_fields]
@@ -109,9 +119,10 @@ def value_columns(table: RawTable, records: Mask, wide: Wide) -> list[str]:
                 f"{wide.key}. If it is none, take its column out of the table."
             )
     headings = [name for name in wide.members if name not in words]
-    seen: dict[Symbol, str] = {}
+    seen: dict[tuple[Symbol, ...], str] = {}
+    across = wide.across.values()
     for name in headings:
-        if (other := seen.setdefault(wide.members[name], name)) != name:
+        if (other := seen.setdefault(tuple(members[name] for members in across), name)) != name:
             raise TableError(f"{source}: the headings {other!r} and {name!r} are one {wide.key}")
     return headings
 
@@ -124,10 +135,11 @@ def unpivot(
     dtype = float if table.numbers else np.int32
     cells = np.array([columns[name] for name in headings], dtype).reshape(width, len(table)).T
     filled = has_value(cells) & records[:, np.newaxis]
-    members = table.symbols.encode([wide.members[name] for name in headings])
     counts = filled.sum(axis=1)
     keys = {field: table.codes[field].repeat(counts) for field in table.keys}
-    keys[wide.key] = np.broadcast_to(members, cells.shape)[filled]
+    for field, members in wide.across.items():
+        codes = table.symbols.encode([members[name] for name in headings])
+        keys[field] = np.broadcast_to(codes, cells.shape)[filled]
     places = Places(table.places.source).add(cells.size, grid_cells(table.places.within, headings))
     return keys, cells[filled], places.only(filled.ravel())
 
