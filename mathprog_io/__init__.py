@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from mathprog_io._version import __version__ as __version__
 
 __all__ = [
+    "CancelledError",
     "Job",
     "MathProgError",
     "Matrix",
     "Model",
     "ModelError",
+    "Progress",
     "Result",
     "SolverError",
     "Status",
@@ -28,9 +30,9 @@ __all__ = [
 ]
 
 if _TYPE_CHECKING:
-    from mathprog_core.errors import MathProgError, ModelError, TableError
+    from mathprog_core.errors import CancelledError, MathProgError, ModelError, TableError
     from mathprog_core.matrix.solution import Status
-    from mathprog_core.solver.options import SolverError
+    from mathprog_core.solver.options import Progress, SolverError
     from mathprog_io._api.matrix import Matrix
     from mathprog_io._api.model import Model, load, loads
     from mathprog_io._api.result import Result
@@ -41,7 +43,8 @@ else:
     # Each name is imported at its first use, so that importing the package costs nothing.
     _HOMES = {
         **dict.fromkeys(("MathProgError", "ModelError", "TableError"), "mathprog_core.errors"),
-        "SolverError": "mathprog_core.solver.options",
+        "CancelledError": "mathprog_core.errors",
+        **dict.fromkeys(("Progress", "SolverError"), "mathprog_core.solver.options"),
         "Status": "mathprog_core.matrix.solution",
         **dict.fromkeys(("Model", "load", "loads"), "mathprog_io._api.model"),
         **dict.fromkeys(("Job", "load_job"), "mathprog_io._cli.job"),

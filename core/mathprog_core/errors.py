@@ -58,6 +58,10 @@ class TableError(MathProgError):
     """A table or an output file could not be read or written."""
 
 
+class CancelledError(MathProgError):
+    """The run was stopped by its `cancel` event."""
+
+
 def _excerpt(span: Span) -> list[str]:
     """The source line with the span underlined; a very long line is cut around the span."""
     start = span.column - 1

@@ -5,12 +5,12 @@ a weak-reference callback or a `__del__`, Python drops the exception, and a libr
 or turn it into an error of its own. So the exception is also recorded, and `checkpoint` raises it
 again: before each statement and batch, while waiting, and before every commit.
 
-Python runs handlers in the main thread only, so runs in other threads are never interrupted.
+Python runs handlers in the main thread only, so only an event stops a run in another thread.
 """
 
 import signal
 import sys
-from _thread import get_ident
+from _thread import allocate_lock, get_ident
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
@@ -26,12 +26,59 @@ _Handler: TypeAlias = Callable[[int, FrameType | None], Any]
 
 _recorded: dict[int, BaseException] = {}  # by thread; the first signal is the one that counts
 _recording: set[int] = set()
+_undisturbed: set[int] = set()  # threads that are stopping already, or committing
+_disturbing = allocate_lock()
+
+_POLL_SECONDS = 0.02
+_GRACE_SECONDS = 0.3
+
+
+class Cancellation(KeyboardInterrupt):
+    """Unwinds a cancelled run just as Ctrl-C would."""
 
 
 def checkpoint() -> None:
     """Raise the exception of a signal that has been recorded."""
     if _recorded and (stop := _recorded.get(get_ident())):
+        _undisturbed.add(get_ident())
         raise stop
+
+
+@contextmanager
+def cancelled_by(is_set: Callable[[], bool]) -> Iterator[None]:
+    """Within `recording_signals`, end the block with a `Cancellation` once `is_set` says so.
+
+    If the block reaches no `checkpoint` soon, that is raised wherever it is, as a signal would be.
+    """
+    import ctypes
+    import threading
+
+    thread, ended, stop = get_ident(), threading.Event(), Cancellation()
+
+    def watch() -> None:
+        while not (ended.wait(_POLL_SECONDS) or is_set()):
+            pass
+        with _disturbing:
+            if not ended.is_set():
+                _recorded.setdefault(thread, stop)
+        ended.wait(_GRACE_SECONDS)
+        with _disturbing:
+            if not ended.is_set() and thread not in _undisturbed:
+                arguments = ctypes.c_ulong(thread), ctypes.py_object(Cancellation)
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(*arguments)
+
+    if is_set():
+        raise stop
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+        with _disturbing:
+            ended.set()
+        if _recorded.get(thread) is stop:  # too late: all is written
+            del _recorded[thread]
+    finally:
+        with _disturbing:
+            ended.set()
 
 
 @contextmanager
@@ -66,6 +113,7 @@ def recording_signals() -> Iterator[None]:
         yield
     finally:
         _recording.discard(thread)
+        _undisturbed.discard(thread)
         stop = _recorded.pop(thread, None)
         if sys.unraisablehook is show_unless_recorded:
             sys.unraisablehook = show_dropped
@@ -93,9 +141,13 @@ def holding_signals() -> Iterator[None]:
             release()
 
     try:
+        with _disturbing:
+            _undisturbed.add(get_ident())
         _replace_handlers(hold, originals, lambda old: old not in (None, signal.SIG_IGN))
         yield
     finally:
+        if get_ident() not in _recorded:
+            _undisturbed.discard(get_ident())
         release()
 
 

@@ -5,19 +5,23 @@ from __future__ import annotations
 import logging
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, cast
 
+from mathprog_core.errors import CancelledError
 from mathprog_core.evaluation.instance import StatementCost
-from mathprog_core.interruption import recording_signals
+from mathprog_core.interruption import Cancellation, cancelled_by, recording_signals
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.matrix.solution import Solution
+from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.redaction import redact
 from mathprog_core.solver.options import Progress
+from mathprog_core.syntax.statements import Statement
 from mathprog_io._request.listener import Listener
 from mathprog_io._results.outcome import statement_title, written_lines
 
 if TYPE_CHECKING:
+    from threading import Event
+
     from _typeshed import SupportsWrite
 
 _SECONDS_BETWEEN_PROGRESS = 5.0
@@ -30,10 +34,15 @@ class LoggingListener(Listener):
     """Logs warnings at WARNING, a run's stages at INFO, and each statement at DEBUG.
 
     The model's text is kept, or else written to `display`. `log` takes the solver's log.
+    `progress` and `cancel` are those of `Model.solve`.
     """
 
     def __init__(
-        self, display: SupportsWrite[str] | None = None, log: SupportsWrite[str] | None = None
+        self,
+        display: SupportsWrite[str] | None = None,
+        log: SupportsWrite[str] | None = None,
+        progress: Callable[[Progress], object] | None = None,
+        cancel: Event | None = None,
     ) -> None:
         super().__init__()
         for stream in (display, log):
@@ -41,7 +50,12 @@ class LoggingListener(Listener):
                 raise TypeError(f"display and log take a stream such as sys.stdout, not {stream!r}")
         self._write: Callable[[str], Any] = self.output.append if display is None else display.write
         self.solver_log = None if log is None else cast(Callable[[str], None], log.write)
-        self.follows_solver = logger.isEnabledFor(logging.INFO)
+        if not (progress is None or callable(progress)):
+            raise TypeError(f"progress takes a function, not {progress!r}")
+        if not (cancel is None or hasattr(cancel, "is_set")):
+            raise TypeError(f"cancel takes an event such as threading.Event(), not {cancel!r}")
+        self._progress, self._cancel, self._latest = progress, cancel, Progress(0, stage="")
+        self.follows_solver = progress is not None or logger.isEnabledFor(logging.INFO)
         self._progress_due = _SECONDS_BETWEEN_PROGRESS
 
     def display(self, text: str) -> None:
@@ -53,6 +67,9 @@ class LoggingListener(Listener):
     def reading(self, what: str, path: str) -> None:
         logger.info("Reading data from %s", redact(path))
 
+    def started(self, statement: Statement) -> None:
+        self._enter("writing" if self.solution else "generating")
+
     def finished(self, cost: StatementCost) -> None:
         logger.debug("%s took %.3f s", statement_title(cost.statement), cost.seconds)
 
@@ -62,8 +79,10 @@ class LoggingListener(Listener):
 
     def solving(self, problem: Problem) -> None:
         logger.info("Solving")
+        self._enter("solving")
 
     def progressed(self, progress: Progress) -> None:
+        self._tell(progress)
         if progress.seconds >= self._progress_due:
             self._progress_due = progress.seconds + _SECONDS_BETWEEN_PROGRESS
             logger.info("Solving for %.0f s: %s", progress.seconds, progress)
@@ -71,11 +90,18 @@ class LoggingListener(Listener):
     def solved(self, problem: Problem, solution: Solution) -> None:
         if solution.status.has_solution:
             logger.info("Solved: %s, objective %.10g", solution.status.value, solution.objective)
+            is_proved = solution.status is Status.OPTIMAL and not solution.gap
+            bound, gap = (
+                (solution.objective, 0.0) if is_proved else (self._latest.bound, solution.gap)
+            )
+            self._tell(self._latest._replace(objective=solution.objective, bound=bound, gap=gap))
+            self._enter("writing")
         else:
             logger.info("No solution: %s", solution.status.value)
 
     def explaining(self) -> None:
         logger.info("Looking for the reason")
+        self._enter("explaining")
 
     def advanced(self, done: int, total: int) -> None:
         logger.info("%d of %d scenarios are stored", done, total)
@@ -84,7 +110,8 @@ class LoggingListener(Listener):
     def working(self) -> Iterator[None]:
         """Around the work that a method of `Model` does. An error tells what has been written."""
         try:
-            with recording_signals():
+            with self._cancellable():
+                self._enter("reading")
                 yield
         except BaseException as failure:
             if lines := written_lines(self.committed):
@@ -93,6 +120,28 @@ class LoggingListener(Listener):
         finally:
             for line in written_lines(self.committed):
                 logger.info("Wrote %s", line)
+
+    @contextmanager
+    def _cancellable(self) -> Iterator[None]:
+        try:
+            with (
+                recording_signals(),
+                cancelled_by(self._cancel.is_set) if self._cancel else nullcontext(),
+            ):
+                yield
+        except Cancellation:
+            raise CancelledError("the run was cancelled") from None
+
+    def _enter(self, stage: str) -> None:
+        if stage != self._latest.stage:
+            self._tell(self._latest._replace(seconds=0.0, stage=stage))
+
+    def _tell(self, progress: Progress) -> None:
+        self._latest = progress
+        if self._progress:
+            self._progress(progress)
+            if self._cancel and self._cancel.is_set():  # as that function may have done
+                raise Cancellation
 
     def issue_warnings(self) -> None:
         """For a method whose result has no place for them."""

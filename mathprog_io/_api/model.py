@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from mathprog_core.solver.options import OptionValue
+from mathprog_core.solver.options import OptionValue, Progress
 from mathprog_core.source import Source
 from mathprog_core.text import make_source, read_source
 from mathprog_io._api import run
@@ -26,6 +26,8 @@ from mathprog_io._request.locations import (
 from mathprog_io._request.request import DataSource, Request, parse_only
 
 if TYPE_CHECKING:
+    from threading import Event
+
     import pandas as pd
     from _typeshed import SupportsWrite
 
@@ -87,6 +89,8 @@ class Model:
         scenario: str | None = None,
         table_options: TableOptions = None,
         read_solution: FilePath | None = None,
+        progress: Callable[[Progress], object] | None = None,
+        cancel: Event | None = None,
     ) -> Result:
         """Run the whole model, its table statements included.
 
@@ -108,9 +112,12 @@ class Model:
 
         `read_solution` is a file in glpsol's plain text format, which is taken in place of a solve.
 
+        `progress` is called with a `Progress` at each stage, and while the solver runs. Setting the
+        event `cancel` stops the run, which then raises `CancelledError`.
+
         A fault raises `MathProgError`. Having no solution is not a fault: see `Result.status`.
         """
-        request, listener = _request(locals()), LoggingListener(display, log)
+        request, listener = _request(locals()), LoggingListener(display, log, progress, cancel)
         if save_solution is None and (save_only or skip_zeros or scenario):
             raise ValueError("save_only, skip_zeros and scenario need save_solution")
         with listener.working():

@@ -79,7 +79,11 @@ def _named_values(name: str, given: Mapping[str, OptionValue]) -> dict[str, Opti
 
 
 class Progress(NamedTuple):
-    """A running solve. The best objective, its bound and their gap are known only in a MIP."""
+    """How far a run has come. The best objective, its bound and their gap are known only in a MIP.
+
+    `stage` is "reading", "generating", "solving", "explaining" or "writing", and `seconds` counts
+    from its start.
+    """
 
     seconds: float
     iterations: int = 0
@@ -87,6 +91,7 @@ class Progress(NamedTuple):
     objective: float | None = None
     bound: float | None = None
     gap: float | None = None
+    stage: str = "solving"
 
     def __str__(self) -> str:
         parts = [f"{self.iterations:,} iterations"] if self.iterations else []
