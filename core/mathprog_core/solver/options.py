@@ -66,7 +66,8 @@ def _limit(name: str, value: float | None) -> float | None:
     with suppress(TypeError, ValueError, OverflowError):
         if value is None or (value := float(value)) >= 0:
             return value
-    raise SolverOptionError(f"{name} must be a number that is not negative, not {value!r}")
+        raise SolverOptionError(f"{name} must be 0 or more, not {value:g}")
+    raise SolverOptionError(f"{name} must be a number, not {value!r}")
 
 
 def _named_values(name: str, given: Mapping[str, OptionValue]) -> dict[str, OptionValue]:
