@@ -290,8 +290,8 @@ def _on_iteration(watch: Watch, method: str, event: Any) -> None:
 
 def _on_mip(watch: Watch, event: Any) -> None:
     data = event.data_out
-    figures = map(finite, (data.mip_primal_bound, data.mip_dual_bound, data.mip_gap))
-    watch.latest = Progress(0.0, 0, data.mip_node_count, *figures)
+    best, bound, gap = map(finite, (data.mip_primal_bound, data.mip_dual_bound, data.mip_gap))
+    watch.latest = Progress(0.0, 0, data.mip_node_count, best, bound, gap)
     if watch.must_stop:
         event.interrupt()
 
