@@ -23,7 +23,7 @@ from mathprog_io._request.locations import (
     is_location,
     with_named_connections,
 )
-from mathprog_io._request.request import DataSource, Request, parse_only
+from mathprog_io._request.request import DataSource, Request, added, parse_only
 
 if TYPE_CHECKING:
     from threading import Event
@@ -60,7 +60,7 @@ class Model:
     Made by `load` or `loads`. It never changes, so any number of threads may solve it.
     """
 
-    _job_fields: Mapping[str, Any] = {}  # what a job asks for that the methods have no argument for
+    _job_fields: Mapping[str, Any] = {}  # what a job adds to the request that a method makes
 
     def __init__(self, *sources: Source) -> None:
         self._tree = parse_sources(sources)
@@ -246,7 +246,7 @@ def _request(arguments: Mapping[str, Any]) -> Request:
     for name, convert in _CONVERSIONS.items():
         if name in fields:
             fields[name] = convert(fields[name])
-    return Request(**arguments["self"]._job_fields, **with_named_connections(fields))
+    return Request(**with_named_connections(added(arguments["self"]._job_fields, fields)))
 
 
 def _seed(seed: int) -> int:

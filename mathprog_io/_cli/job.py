@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 from mathprog_core.errors import MathProgError
 from mathprog_io._api.model import Model, load, sources_of
 from mathprog_io._cli.commands import commands, take_files
-from mathprog_io._cli.job_options import added, job_values, read_job, store_of
+from mathprog_io._cli.job_options import job_values, read_job, store_of
 from mathprog_io._request.job_file import JobFile
 from mathprog_io._request.locations import FilePath, connections_of
-from mathprog_io._request.request import Request
+from mathprog_io._request.request import Request, added
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,29 +86,32 @@ class Job:
             return location
         raise MathProgError(f"{self._file.path} has no save-solution, and so no stored runs")
 
-    def _arguments(self, command: str, options: dict[str, Any], *set_names: str) -> dict[str, Any]:
-        if "dsn" in options:
-            options = options | {"dsn": connections_of(options["dsn"])}
-        given = dict.fromkeys(_TERMINAL_ONLY) | {"settings": set_names} | options
-        values = job_values(self._file, commands.commands[command], given)
-        return values | {n: added(values[n], v) if n in values else v for n, v in options.items()}
+    def _values(self, command: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        given = {**dict.fromkeys(_TERMINAL_ONLY), **given}
+        return job_values(self._file, commands.commands[command], given)
+
+    def _arguments(self, command: str, own: dict[str, Any]) -> dict[str, Any]:
+        """For a function on stored runs."""
+        own["dsn"] = connections_of(own.get("dsn"))
+        return added(self._values(command, own), own)
 
     def _call(
         self, command: str, method: Callable[..., Any], data: Data, own: dict[str, Any]
     ) -> Any:
+        """Single values become arguments. The others join the request that the method makes."""
         from mathprog_io._inputs.overrides import parse_setting
 
-        signature, model, sources = inspect.signature(method), copy(self.model), sources_of(data)
-        signature.bind_partial(model, **own)
+        model, sources = copy(self.model), sources_of(data)
         names = [key for each in sources if isinstance(each, Mapping) for key in each]
-        arguments = self._arguments(command, own, *names)
-        if arguments.get("check"):
+        values = self._values(command, {**own, "data": sources, "settings": names})
+        if values.get("check"):
             raise MathProgError(f"{self._file.path} has check = true, so it is not to be solved")
-        if "seed" in arguments and "seed" not in own:
-            arguments["seed"] = arguments["seed"]["seed"]
-        settings = [dict([parse_setting(each)]) for each in arguments.pop("settings", ())]
-        arguments["data"] = [*arguments.get("data", ()), *settings, *sources]
-        others = arguments.keys() & {*Request._fields} - signature.parameters.keys()
-        fields = {name: arguments[name] for name in others}
-        model._job_fields = {**fields, "job": self._file.path, **take_files(arguments)}
-        return method(model, **{n: v for n, v in arguments.items() if n in signature.parameters})
+        # As mappings, so that the caller's own come later and win.
+        settings = [dict([parse_setting(each)]) for each in values.pop("settings", ())]
+        values |= {"data": [*values.get("data", ()), *settings], "job": self._file.path}
+        values |= take_files(values) | values.pop("seed", {})
+        for name in values.keys() & inspect.signature(method).parameters.keys():
+            if not isinstance(values[name], dict | list | tuple):
+                own[name] = values.pop(name)
+        model._job_fields = {name: values[name] for name in values.keys() & Request._fields}
+        return method(model, sources, **own)

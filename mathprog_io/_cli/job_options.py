@@ -13,6 +13,7 @@ from mathprog_core.errors import MathProgError
 from mathprog_core.tables.connections import SpareConnection, split_connection
 from mathprog_io._request.job_file import JobFile, Setting
 from mathprog_io._request.locations import MAY_GO_UNUSED, FilePath
+from mathprog_io._request.request import added, as_list
 
 _PATHS = ("FILE", "FOLDER", "TARGET", "SOURCE")  # how the metavars of such options begin
 _TARGETS = ("data", "scenarios", "save-solution", "to")
@@ -43,8 +44,7 @@ def parse_with_job(
         o.name: values[o.name] for o in options if o.required and o.name in values
     }
     parse(context, words)
-    for name, value in values.items():
-        context.params[name] = added(value, context.params[name]) if name in given else value
+    context.params |= added(values, {n: context.params[n] for n in values if n in given})
     if "models" in context.params:
         context.params["job"] = job.path
 
@@ -86,12 +86,11 @@ def job_values(
         if key == "dsn":
             values[name] = [_connection(job, setting) for setting in settings]
         elif adds_up:
-            latest = {_name(job, option, setting): setting for setting in settings}
-            for each in _listed(given.get(name)):
-                latest.pop(_name(None, option, Setting((), each)), None)
-            parts = [_converted(job, command, option, setting) for setting in latest.values()]
-            for part in parts:
-                values[name] = added(values[name], part) if name in values else part
+            names = [_name(job, option, setting) for setting in settings]
+            names += [_name(None, option, Setting((), each)) for each in as_list(given.get(name))]
+            for place, setting in enumerate(settings):
+                if names[place] not in names[place + 1 :]:
+                    values = added(values, {name: _converted(job, command, option, setting)})
         else:
             values[name] = _converted(job, command, option, settings[-1])
     if "table_options" in values and any(k not in options and job.settings(k) for k in _TARGETS):
@@ -147,14 +146,3 @@ def _connection(job: JobFile, setting: Setting) -> SpareConnection:
     return SpareConnection(
         setting.name or named, job.from_its_folder(connection) if is_url else connection
     )
-
-
-def _listed(value: Any) -> list[Any]:
-    return [value] if isinstance(value, str) else list(value or ())
-
-
-def added(first: Any, second: Any) -> Any:
-    """The values of a repeatable option from two places."""
-    if isinstance(first, dict):
-        return first | dict(second or {})
-    return [*first, *_listed(second)]

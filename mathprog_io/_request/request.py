@@ -127,6 +127,24 @@ class Request(NamedTuple):
         return None
 
 
+def added(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of two places together. Those that both have are repeatable, and add up."""
+    both = {**first, **second}
+    for name in first.keys() & second.keys():
+        if isinstance(first[name], dict):
+            both[name] = first[name] | dict(second[name] or {})
+        else:
+            both[name] = [*first[name], *as_list(second[name])]
+    return both
+
+
+def as_list(value: object) -> list[Any]:
+    """The values of a repeatable option, of which Python may give one alone."""
+    if isinstance(value, list | tuple | set | Mapping):
+        return list(value)
+    return [] if value is None else [value]
+
+
 def _file_of(location: str) -> str:
     return file_key(location.removeprefix("sqlite:///"))
 

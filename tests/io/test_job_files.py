@@ -100,6 +100,19 @@ def test_values_are_given_as_they_would_be_typed(job, monkeypatch, value, printe
     assert job("run", text=f'\ufeffmodel = "m.mod"\r\nset.day = {value}').out == printed
 
 
+def test_changes_keep_their_order_on_the_command_line_and_in_python(job):
+    text = """model = "../ship.mod"
+        only.MARKETS = "Paris"
+        patch = "fee.dat"
+        set = {"cost[Lyon,Paris]" = 9, "cost[*,Paris]" = 2}
+        env.x.set = ["cost[Lyon,Paris]=1", "fee*=2"]"""
+    Path("job/fee.dat").write_text("param fee := 100;")
+    assert objective(job("run", "--env", "x", "--json", text=text)) == 240
+    in_python = mathprog_io.load_job("job/j.toml", env="x")
+    assert in_python.solve().objective == 240
+    assert in_python.solve(only={"MARKETS": ["Nice"]}, patch={"fee": 1}).objective == 77
+
+
 def test_one_file_serves_every_command(job):
     text = f'to = "exported"\nworkers = 2\ntable-option.results.schema = "main"\n{JOB}'
     for words in ("validate", "export", "run --check", "run", "report --to runs.html"):
