@@ -31,6 +31,7 @@ _MONTH_NAMES = (
 _MONTH = re.compile("|".join(f"({names})" for names in _MONTH_NAMES))
 _FULL_WIDTH = re.compile(r"[\u3000\uff01-\uffef]")
 _LONG_ID = re.compile(r"-?[1-9]\d{15,300}", re.ASCII)
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _SERIAL_ZERO = dt.datetime(1899, 12, 30)
 _SERIALS = 10_000, 110_000  # 1927 to 2201
 
@@ -82,13 +83,41 @@ class Twins:
         found += [m for m in likenesses if isinstance(m, str | float) and m in self._members]
         return [twin for twin in dict.fromkeys(found) if not _is_reordered(symbol, twin)]
 
-    @property
-    def grain(self) -> int:
-        """The finest `precision` that these dates need."""
-        moments = [moment for moment in self._by_meaning if isinstance(moment, dt.datetime)]
-        if any(moment.time() != dt.time() for moment in moments):
-            return 2
-        return int(any(moment.day > 1 for moment in moments))
+
+def twins_among(keys: list[Symbol], members: list[Symbol]) -> list[tuple[Symbol, Symbol]]:
+    """Each key with each of its twins. Long series of plain ISO times are not parsed one by one."""
+    if layout := _iso_layout(members):
+        if layout == _iso_layout(keys):
+            return []
+        moments = [each for key in keys for some in _readings(key) for each in some]
+        if all(map(precision, keys)):  # a month, or a day without a year, is no one moment
+            starts = {
+                m.isoformat(layout[10:11] or " ")[: len(layout)]
+                for m in moments
+                if isinstance(m, dt.datetime)
+            }
+            members = list(filter(starts.__contains__, members))
+    twins = Twins(members)
+    return [(key, twin) for key in keys for twin in twins.of(key)]
+
+
+def _iso_layout(symbols: list[Symbol]) -> str:
+    """As in `0000-00-00 00:00`, if all of these are spelt so."""
+    if set(map(type, symbols)) != {str}:
+        return ""
+    layouts = "\n".join(map(str, symbols)).translate(_ZEROS)
+    first = layouts.partition("\n")[0]
+    is_plain = re.fullmatch("0000-00-00(?:[ T]00:00(?::00)?)?", first)
+    return first if is_plain and layouts == "\n".join([first] * len(symbols)) else ""
+
+
+def grain(dates: list[Symbol]) -> int:
+    """The finest `precision` that the first hundred of these dates need."""
+    readings = (each for date in dates[:100] for some in _readings(date) for each in some)
+    moments = [moment for moment in readings if isinstance(moment, dt.datetime)]
+    if any(moment.time() != dt.time() for moment in moments):
+        return 2
+    return int(any(moment.day > 1 for moment in moments))
 
 
 def precision(date: Symbol) -> int:

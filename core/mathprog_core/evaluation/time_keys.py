@@ -10,8 +10,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Iterator, Sequence
-from functools import cache, partial
-from itertools import combinations, filterfalse
+from functools import partial
+from itertools import combinations
 from typing import TYPE_CHECKING, overload
 
 import numpy as np
@@ -91,6 +91,8 @@ def _respelt(
     except ModelError:  # reported when the data is checked
         return result
     for place in places if members else ():
+        if np.isin(columns[place], members[place]).all():
+            continue
         keys, ids = symbols.distinct(columns[place])
         known = set(symbols.distinct(members[place])[0]) if len(members[place]) else set()
         if strays := set(keys) - known:
@@ -179,7 +181,7 @@ def spelling_warnings(engine: Engine) -> Iterator[str]:
     columns = [each for each in columns if is_dated(each[2])]
     if not any(_looks_like(_DATE_LIKE, each) for *_, samples in columns for each in samples):
         return
-    found = [(owner.name, symbols.distinct(column)[0]) for owner, column, _ in columns]
+    found = [(owner.name, column) for owner, column, _ in columns]
     # An object with two columns of dates may map hours to days.
     owners = [owner for owner, *_ in columns]
     has_two = len(set(owners)) < len(owners) or any(
@@ -193,28 +195,31 @@ def spelling_warnings(engine: Engine) -> Iterator[str]:
             nodes += parts(node)
     converts = has_two or any(isinstance(n, e.Call) and n.function in _CONVERSIONS for n in nodes)
     literals = (node.value for node in nodes if isinstance(node, e.Literal))
-    found.append(("the model", [x for x in dict.fromkeys(literals) if _looks_like(_DATE_LIKE, x)]))
-    yield from _clashes(sorted(found, key=lambda each: len(each[1])), converts)
+    dates = [each for each in dict.fromkeys(literals) if _looks_like(_DATE_LIKE, each)]
+    found += [("the model", symbols.encode(dates))] if dates else []
+    yield from _clashes(symbols, sorted(found, key=lambda each: len(each[1])), converts)
 
 
-def _clashes(columns: list[tuple[str, list[Symbol]]], converts: bool) -> Iterator[str]:
+def _clashes(symbols: Symbols, columns: list[tuple[str, Codes]], converts: bool) -> Iterator[str]:
     """`columns` ascend in size. A model that `converts` may have days beside hours on purpose."""
-    from mathprog_core.data.twins import Twins, difference, precision
+    from mathprog_core.data.twins import difference, grain, precision, twins_among
 
-    twins = cache(lambda place: Twins(columns[place][1]))
     told: set[int] = set()
     for (k, (name, keys)), (j, (other, members)) in combinations(enumerate(columns), 2):
-        strays = list(filterfalse(set(members).__contains__, keys))
-        own = set(keys)
-        pairs = [(key, twin) for key in strays for twin in twins(j).of(key) if twin not in own]
-        if not pairs or told & {k, j}:
+        if told & {k, j} or (is_shared := np.isin(keys, members)).all():
+            continue
+        strays = symbols.distinct(keys[~is_shared])[0]
+        if not len(others := members[~np.isin(members, keys)]):
+            continue
+        rest = symbols.distinct(others)[0]
+        if not (pairs := twins_among(strays, rest)):
             continue
         key, twin = pairs[0]
         # Among many numbers, some are a date's serial number by chance.
         if type(key) is not type(twin) and 2 * len(pairs) < len(strays):
             continue
-        coarse, fine = sorted([(precision(key), k), (precision(twin), j)])
-        if converts and coarse[0] < min(fine[0], twins(fine[1]).grain):
+        coarse, finer = (key, rest) if precision(key) < precision(twin) else (twin, strays)
+        if converts and precision(key) != precision(twin) and precision(coarse) < grain(finer):
             continue
         told.add(k)
         yield (
