@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mathprog_core.data.tokens import NUMBER
+from mathprog_core.data.twins import is_date
 from mathprog_core.errors import TableError, counted
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol, Symbols
@@ -30,7 +31,6 @@ from mathprog_io._model.objects import VALUE, key_names, key_sets
 SAMPLED_ROWS = 1000
 
 _AMOUNT = re.compile(r"\W*(?:[A-Z]{3} ?)?\d|(?i:-?inf|-?infinity|true|false)\Z")
-_DATE = re.compile(r"\d{4}-\d\d(?:-\d\d\b.*)?")
 
 
 class Misfit(TableError):
@@ -301,7 +301,7 @@ class _ShapeSearch:
 
 def _is_number_or_date(heading: Any) -> bool:
     if isinstance(heading, str):
-        return is_numeral(heading) or _DATE.fullmatch(heading.strip()) is not None
+        return is_numeral(heading) or is_date(heading.strip())
     return heading is not None
 
 

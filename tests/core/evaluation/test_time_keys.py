@@ -208,3 +208,11 @@ def test_a_long_id_is_not_taken_for_its_neighbour():
     model = mathprog_io.loads("set S; param p{S}; display p;")
     with pytest.raises(ModelError, match="outside the domain"):
         model.solve({"S": [2**53], "p": {2**53 + 1: 5}})
+
+
+@pytest.mark.parametrize("headings", ["02/01/2030,03/01/2030", "02-Jan,03-Jan", "47485,47486"])
+def test_headings_of_a_grid_in_another_spelling(tmp_path, headings):
+    (tmp_path / "p.csv").write_text(f"R,{headings}\nn,1,2\n")
+    model = mathprog_io.loads(f"set R := {{'n'}}; set D := {set(DAYS)}; param p{{R, D}};")
+    [fault] = model.validate(tmp_path).faults
+    assert "D has '2030-01-02' where this has" in fault["hints"][0]
