@@ -19,7 +19,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mathprog_core.data.tokens import NUMBER
-from mathprog_core.data.twins import is_date
 from mathprog_core.errors import TableError, counted
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol, Symbols
@@ -301,8 +300,16 @@ class _ShapeSearch:
 
 def _is_number_or_date(heading: Any) -> bool:
     if isinstance(heading, str):
-        return is_numeral(heading) or is_date(heading.strip())
+        return is_numeral(heading) or _is_date(heading.strip())
     return heading is not None
+
+
+def _is_date(heading: str) -> bool:
+    if not re.search(r"\d[-/. ]+\w|[a-z][-. ]+\d\d", heading):
+        return False
+    from mathprog_core.data.twins import is_date
+
+    return is_date(heading)
 
 
 def _spellings(heading: Any) -> list[Symbol]:

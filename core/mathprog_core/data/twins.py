@@ -57,9 +57,7 @@ def rounded_id(symbol: Symbol) -> float | None:
 
 def is_date(text: str) -> bool:
     """Whether this spells a month or a day in any way, perhaps with a time."""
-    if re.fullmatch(r"\d{4}-\d\d(?:-\d\d\b.*)?", text):
-        return True
-    return bool(re.search(r"\d[-/. ]+\w|[a-z][-. ]+\d\d", text) and _dates(text))
+    return bool(re.fullmatch(r"\d{4}-\d\d(?:-\d\d\b.*)?", text) or _dates(text))
 
 
 def may_have_twin(symbol: Symbol) -> bool:

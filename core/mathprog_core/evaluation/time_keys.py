@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 # Quick looks, which spare most runs the import: at a key that a domain can settle, and at any twin.
 _ISO_OR_LONG = re.compile(r"\d{4}-\d\d-\d\d|\d\d:\d\d|-?\d{16}")
-_DATE_LIKE = re.compile(r"\d[-/.: ]+\w|[a-z][-. ]+\d\d|\d{16}|[\u3000-\uffef]")
+_DATE_LIKE = re.compile(r"\d[-/.: ]+\w|[a-z][-. ]+\d\d|\d{16}|[\u3000\u5e74\uff01-\uffef]")
 _CONVERSIONS = ("substr", "str2time", "time2str")
 
 
