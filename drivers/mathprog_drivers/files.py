@@ -161,6 +161,9 @@ def is_long_integer(text: str) -> bool:
 def number_text(number: float) -> str:
     """glpsol's 15 digits, unless a whole number would lose some by them."""
     short = f"{number:.15g}"
-    if float(short) == number or not number.is_integer() or abs(number) == sys.float_info.max:
+    if not number.is_integer() or abs(number) == sys.float_info.max:
         return short
-    return f"{number:.0f}" if abs(number) < _LONG_WHOLE else repr(number)
+    if abs(number) < _LONG_WHOLE:  # to whoever reads an id, the same double is not enough
+        whole = f"{number:.0f}"
+        return whole if len(whole.strip("-0")) > 15 else short
+    return short if float(short) == number else repr(number)
