@@ -5,7 +5,7 @@ import math
 import shlex
 import sqlite3
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import chdir, closing
 from pathlib import Path
 
 from benchmarks import inputs
@@ -18,6 +18,10 @@ Seconds = tuple[float, float]
 """The plain way's time, and the route's."""
 
 _SAVING = ["--save-solution", "sqlite:///runs.db"]
+_ROOM = (
+    "SELECT sum(pgsize) / 1000.0 FROM dbstat JOIN sqlite_master USING (name)"
+    " WHERE tbl_name LIKE 'mathprog%' AND tbl_name NOT IN ('mathprog_runs', 'mathprog_tables')"
+)
 _RATE = "DiscountRate[SIMPLICITY]"
 _RATES = [f"0.0{40 + step}" for step in range(20)]
 
@@ -53,6 +57,31 @@ def _save_solution(bench: Bench, place: Workplace, folder: Path) -> Seconds:
     return plain, saving
 
 
+def _save_inputs(bench: Bench, place: Workplace, folder: Path) -> Seconds:
+    command = [*OURS, *GLPSOL_CASES["osemosys-solved"].prepare(place, folder).inputs, *_SAVING]
+    plain, saving = (bench.timed([*command, *f], folder).seconds for f in ([], ["--save-inputs"]))
+    if len(_column(bench, "SELECT DISTINCT hash FROM mathprog_contents")) < 20:
+        raise Disagreement("the inputs were not stored")
+    return plain, saving
+
+
+def _room_of_inputs(bench: Bench, place: Workplace, folder: Path) -> tuple[float, float]:
+    """In kB, of all the lineage's tables and indexes. The solver gets no time, to spare ours."""
+    import mathprog_io
+
+    model, sizes = mathprog_io.load(place.public("osemosys.txt")), []
+    model.export(place.public("simplicity.txt"), to=folder / "data")
+    with chdir(folder):
+        for run in range(31):
+            inputs.write_csv(Path("data/DiscountRate.csv"), "r,value", [("SIMPLICITY", run / 999)])
+            result = model.solve("data", time_limit=0, save_solution=_SAVING[1], save_inputs=True)
+            with closing(sqlite3.connect("runs.db")) as database:
+                sizes += database.execute(_ROOM).fetchone()
+        if mathprog_io.replay(_SAVING[1], str(result.run_id)).same_matrix is not True:
+            raise Disagreement("the last run is not replayed")
+    return sizes[0], sizes[-1]
+
+
 def _wide_csv(bench: Bench, place: Workplace, folder: Path) -> Seconds:
     """`read-csv-wide` checks that the two files give the same values."""
     job = GLPSOL_CASES["read-csv-wide"].prepare(place, folder)
@@ -75,6 +104,15 @@ CASES: dict[str, tuple[str, Callable[[Bench, Workplace, Path], Seconds]]] = {
     "save-solution": (
         "`osemosys-solved` with `--save-solution` to SQLite, against the same without",
         _save_solution,
+    ),
+    "save-inputs": (
+        "`save-solution` with `--save-inputs`, against the same without",
+        _save_inputs,
+    ),
+    "save-inputs-room": (
+        "In kB: the lineage of simplicity after 30 more runs that each change one small table, "
+        "against that of the first",
+        _room_of_inputs,
     ),
     "wide-csv": (
         "`table IN` of 1,000,000 values from a wide CSV file, against a long one",

@@ -12,20 +12,24 @@ from mathprog_io._version import __version__ as __version__
 
 __all__ = [
     "CancelledError",
+    "Diff",
     "Job",
     "MathProgError",
     "Matrix",
     "Model",
     "ModelError",
     "Progress",
+    "Replay",
     "Result",
     "SolverError",
     "Status",
     "TableError",
     "Validation",
+    "diff",
     "load",
     "load_job",
     "loads",
+    "replay",
     "report",
 ]
 
@@ -36,6 +40,7 @@ if _TYPE_CHECKING:
     from mathprog_io._api.matrix import Matrix
     from mathprog_io._api.model import Model, load, loads
     from mathprog_io._api.result import Result
+    from mathprog_io._api.stored import Diff, Replay, diff, replay
     from mathprog_io._api.validation import Validation
     from mathprog_io._cli.job import Job, load_job
     from mathprog_io._report.stored_page import report
@@ -48,6 +53,7 @@ else:
         "Status": "mathprog_core.matrix.solution",
         **dict.fromkeys(("Model", "load", "loads"), "mathprog_io._api.model"),
         **dict.fromkeys(("Job", "load_job"), "mathprog_io._cli.job"),
+        **dict.fromkeys(("Diff", "Replay", "diff", "replay"), "mathprog_io._api.stored"),
         "Matrix": "mathprog_io._api.matrix",
         "report": "mathprog_io._report.stored_page",
         "Result": "mathprog_io._api.result",

@@ -86,6 +86,7 @@ class Model:
         save_solution: Location | None = None,
         save_only: str | Sequence[str] = (),
         skip_zeros: bool = False,
+        save_inputs: bool = False,
         scenario: str | None = None,
         table_options: TableOptions = None,
         read_solution: FilePath | None = None,
@@ -107,8 +108,9 @@ class Model:
         the stream `display`. The stream `log` takes the solver's log.
 
         `save_solution` appends the run to a database, a folder or a workbook, labelled `scenario`.
-        `save_only` and `skip_zeros` choose what is stored. `table_options` are driver options for
-        the tables of `data` and `save_solution`, as in `{"schema": "plan"}`.
+        `save_only` and `skip_zeros` choose what is stored, and `save_inputs` adds the model and its
+        data. `table_options` are driver options for the tables of `data` and `save_solution`, as in
+        `{"schema": "plan"}`.
 
         `read_solution` is a file in glpsol's plain text format, which is taken in place of a solve.
 
@@ -118,8 +120,8 @@ class Model:
         A fault raises `MathProgError`. Having no solution is not a fault: see `Result.status`.
         """
         request, listener = _request(locals()), LoggingListener(display, log, progress, cancel)
-        if save_solution is None and (save_only or skip_zeros or scenario):
-            raise ValueError("save_only, skip_zeros and scenario need save_solution")
+        if save_solution is None and (save_only or skip_zeros or save_inputs or scenario):
+            raise ValueError("save_inputs, save_only, skip_zeros and scenario need save_solution")
         with listener.working():
             return Result(run.run(self._tree, request, listener), listener.committed)
 
@@ -188,6 +190,7 @@ class Model:
         scenario_table: str | None = None,
         save_only: str | Sequence[str] = (),
         skip_zeros: bool = False,
+        save_inputs: bool = False,
         output_folder: FilePath = "sweep-output",
         workers: int | None = None,
         scheduler: str | None = None,
@@ -263,7 +266,7 @@ def _required_gap(gap: float | None) -> float | None:
     return None if gap is None else float(gap)
 
 
-def _table_options(options: TableOptions) -> dict[str, str]:
+def checked_table_options(options: TableOptions) -> dict[str, str]:
     if not isinstance(options, Mapping | None):
         raise TypeError(f"table_options takes a mapping of names to values, not {options!r}")
     return {str(name): str(value) for name, value in (options or {}).items()}
@@ -280,7 +283,7 @@ _CONVERSIONS: dict[str, Callable[[Any], Any]] = {
     "data": sources_of,
     "patch": sources_of,
     "only": parse_only,
-    "table_options": _table_options,
+    "table_options": checked_table_options,
     "dsn": connections_of,
     "seed": _seed,
     "require_gap": _required_gap,

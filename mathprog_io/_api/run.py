@@ -24,6 +24,7 @@ from mathprog_io._results.outcome import Outcome, explain, finish, generate, sol
 if TYPE_CHECKING:
     from mathprog_io._outputs.store import Saving
     from mathprog_io._report.page import Page
+    from mathprog_io._targets.lineage import Input
 
 
 def run(model: CheckedModel, request: Request, listener: Listener) -> Outcome:
@@ -46,6 +47,7 @@ def run(model: CheckedModel, request: Request, listener: Listener) -> Outcome:
         outcome = generate(instance, exchange, listener)
     outputs.write_problem(instance)
     if request.check:
+        outputs.list_inputs(outcome)
         return outputs.with_account(outcome)
 
     outputs.probe(outcome, will_solve)
@@ -165,12 +167,25 @@ class _Outputs:
                 saving.lock_early(outcome)
             if solution:
                 finish(outcome, exchange, self._listener)
+            inputs = self.list_inputs(outcome)
             if saving:
-                saving.append(outcome)
+                saving.append(outcome, inputs)
         if solution:
             self._listener.finished_model()
         self._listener.run_id = saving.committed_id() if saving else None
         return outcome._replace(run_id=self._listener.run_id)
+
+    def list_inputs(self, outcome: Outcome) -> Sequence[Input]:
+        """All that the run has read. Hashing it is left to a run that is stored or has `--json`."""
+        if not (self._saving or self._request.as_json):
+            return ()
+        from mathprog_io._inputs.lineage import InputLister
+
+        lister, history = InputLister(outcome.model, self._request), outcome.instance.history
+        found = lister.data(outcome.instance.data, history.reads)
+        rows = (dict(zip(each._fields, each[:-1], strict=False)) for each in found)
+        self._listener.inputs_read = [row for row in rows if row["kind"] != "option"]
+        return [*lister.common, *lister.facts(history), *found] if self._saving else found
 
     def write_page(self, outcome: Outcome) -> None:
         if page := self._page:

@@ -151,6 +151,7 @@ _saving_options = _together(
     _option("--save-solution", "TARGET", f"Append the solution to {_TARGET}."),
     _repeatable("--save-only", "NAMES", "Store only these objects: --save-only 'ship,Total*'."),
     _option("--skip-zeros", None, "Leave zeros out of the stored solution."),
+    _option("--save-inputs", None, "Store the model's text and its data too, for replay and diff."),
 )
 
 
@@ -229,9 +230,11 @@ def run(**flags: Any) -> int:
     if complaint := request.clash():
         raise click.UsageError(f"{complaint}.")
     if request.save_solution is None and (
-        request.save_only or request.skip_zeros or request.scenario
+        request.save_only or request.skip_zeros or request.save_inputs or request.scenario
     ):
-        raise click.UsageError("--save-only, --skip-zeros and --scenario need --save-solution.")
+        raise click.UsageError(
+            "--save-inputs, --save-only, --skip-zeros and --scenario need --save-solution."
+        )
     if request.save_solution is not None and request.check and not request.job:
         raise click.UsageError("--check does not solve, so there is no solution to save.")
     if (request.report is not None or request.worth) and request.check and not request.job:
@@ -342,6 +345,40 @@ def report(target: str, runs: tuple[str, ...], **flags: Any) -> int:
     from mathprog_io._cli.perform import perform_report
 
     return perform_report(Request(**flags), target, runs)
+
+
+_stored_run_options = _together(
+    _dsn_option, _table_option, _option("--json as_json", None, "Print the answer as JSON.")
+)
+
+
+@commands.command(short_help="Solve a stored run again, from the store alone.")
+@click.argument("target")
+@click.argument("run")
+@_stored_run_options
+def replay(target: str, run: str, **flags: Any) -> int:
+    """Solve a run that --save-inputs has stored in TARGET again, and write nothing.
+
+    RUN is its id, a unique beginning of that, or a scenario's name for its latest run. The exit
+    code is 0 for the same objective, and 3 for another.
+    """
+    from mathprog_io._cli.perform import perform_tracing
+
+    return perform_tracing(Request(**flags), target, [run])
+
+
+@commands.command(short_help="List the inputs and results in which two stored runs differ.")
+@click.argument("target")
+@click.argument("runs", nargs=2, metavar="RUN RUN")
+@_stored_run_options
+def diff(target: str, runs: tuple[str, str], **flags: Any) -> int:
+    """List the inputs, and then the results, that differ between two runs in TARGET.
+
+    RUN is an id, a unique beginning of one, or a scenario's name for its latest run.
+    """
+    from mathprog_io._cli.perform import perform_tracing
+
+    return perform_tracing(Request(**flags), target, runs)
 
 
 def take_files(flags: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Hands a command's request to the API, and words how it has ended."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from mathprog_core.errors import counted
 from mathprog_core.syntax.statements import CheckedModel
@@ -50,24 +51,48 @@ def perform_report(request: Request, target: str, runs: Sequence[str]) -> int:
     return console.perform(work)
 
 
+class _AnswerConsole(Console):
+    """What the command finds is what the user asked to see, and so goes to standard output."""
+
+    found: Any = None
+
+    def __init__(self, request: Request, as_json: Callable[[Any], dict[str, Any]]) -> None:
+        super().__init__(request)
+        self._as_json = as_json
+
+    def describe(self, ending: Ending) -> None:
+        super().describe(ending)
+        if self._request.as_json:
+            last = {"warnings": self.warnings, "error": ending.message or None}
+            self.print_json(self._as_json(self.found) | last)
+        elif self.found is not None:
+            self.print(f"{self.found}\n")
+
+
+def perform_tracing(request: Request, target: str, runs: Sequence[str]) -> int:
+    """Replay one stored run, or compare two."""
+    from mathprog_io._api.stored import diff_runs, replay_run
+
+    console = _AnswerConsole(request, lambda found: found._as_json() if found else {})
+
+    def work() -> Ending:
+        console.reading("solution", "the stored runs")
+        trace = diff_runs if runs[1:] else replay_run
+        console.found = trace(target, runs, request.table_options, console)
+        is_same = getattr(console.found, "same_objective", True)
+        return Ending(ExitCode.SOLVED if is_same else ExitCode.NO_SOLUTION)
+
+    return console.perform(work)
+
+
 def perform_validation(request: Request) -> int:
-    """What it finds is what the user asked to see, and so goes to standard output."""
     from mathprog_io._api.validation import Validation, fault_count, validate
 
-    class ValidationConsole(Console):
-        found: Validation | None = None
+    def as_json(found: Validation | None) -> dict[str, Any]:
+        lists = {name: getattr(found, name, []) for name in ("faults", "sources", "unchecked")}
+        return {"ok": bool(found), "fault_count": fault_count(lists["faults"]), **lists}
 
-        def describe(self, ending: Ending) -> None:
-            super().describe(ending)
-            if request.as_json:
-                lists = {n: getattr(self.found, n, []) for n in ("faults", "sources", "unchecked")}
-                is_ok, count = ending.exit_code == ExitCode.SOLVED, fault_count(lists["faults"])
-                last = {"warnings": self.warnings, "error": ending.message or None}
-                self.print_json({"ok": is_ok, "fault_count": count, **lists, **last})
-            elif self.found is not None:
-                self.print(f"{self.found}\n")
-
-    console = ValidationConsole(request)
+    console = _AnswerConsole(request, as_json)
 
     def work() -> Ending:
         console.found = validate(load_model(request, console), request, console)

@@ -147,6 +147,7 @@ class RunConsole(Console):
             "run_id": self.run_id,
             "seed": self._request.seed,
             "seconds": {name: s and round(s, 4) for name, s in self._seconds.items()},
+            "read": self.inputs_read,
             "written": [each._asdict() for each in (*self.written, *self._pages_written)],
             "warnings": self.warnings,
             "explanation": self.diagnosis.as_json() if self.diagnosis else None,

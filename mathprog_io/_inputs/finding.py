@@ -14,8 +14,7 @@ from mathprog_io._model.table_statements import mentioned_names
 from mathprog_io._targets.catalogue import data_tables, exported_objects, listed_tables
 from mathprog_io._targets.tables import Tables
 from mathprog_io._targets.target import (
-    DATA_LIST,
-    RUNS,
+    OWN_TABLES,
     SOLUTION_LIST,
     Target,
     file_driver,
@@ -52,7 +51,7 @@ class TableFinder:
         self._notes: list[str] = []
         self._read: set[str] = set()
         self._unreadable: list[tuple[str, str]] = []
-        ours = [DATA_LIST, RUNS, SOLUTION_LIST, *listed_tables(tables, SOLUTION_LIST)]
+        ours = [*OWN_TABLES, *listed_tables(tables, SOLUTION_LIST)]
         ours += [row["table_name"] for row in self.listed.values() if row["table_name"]]
         self._ours = set(map(folded, ours))
         self.all = [each for each in self._found() if folded(each.name) not in self._ours]

@@ -123,6 +123,7 @@ def read_overrides(
                 if parameters[name] not in whole:
                     fill_from_column(parameters[name], declaration, value, column, expected)
         data.overriding.add(declaration.name)
+        data.overridden.add(declaration.name)
         pending.discard(declaration.name)
     for parameter, values in members.items():
         with logged(log, parameter.name):

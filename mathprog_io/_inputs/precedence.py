@@ -27,6 +27,7 @@ def winning_data(base: ModelData, *layers: ModelData) -> ModelData:
     data.overriding, data.default_sources = set(base.overriding), dict(base.default_sources)
     data.objective = base.objective
     data.fallbacks = set(base.fallbacks)
+    data.overridden = base.overridden.union(*(layer.overridden for layer in layers))
     for layer in layers:
         data.overriding |= layer.overriding | layer.given.keys()
         for name, given in layer.given.items():

@@ -1,9 +1,11 @@
 """The solution store: appends runs to a target's tables, and never changes an earlier run."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
+from mathprog_core.errors import TableError
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.tables.access import Columns
@@ -16,6 +18,7 @@ from mathprog_io._outputs.destinations import Destination, destination
 from mathprog_io._outputs.stored_runs import (
     ResultTable,
     StoredRun,
+    lineage_fields,
     new_record,
     outcome_fields,
     result_tables,
@@ -24,6 +27,7 @@ from mathprog_io._outputs.stored_runs import (
 )
 from mathprog_io._request.request import Request
 from mathprog_io._results.outcome import Outcome
+from mathprog_io._targets import lineage
 from mathprog_io._targets.catalogue import (
     LIST_FIELDS,
     RUN_FIELDS,
@@ -57,7 +61,6 @@ class SolutionStore:
         self._names: dict[tuple[str, str], str] = {
             (row["object"], row["kind"]): row["table_name"] for row in stored_objects(tables)
         }
-        self._exported = listed_tables(tables, DATA_LIST)
         data_names = [n for n, each in model.declarations.items() if isinstance(each, DataObject)]
         self._data_tables = set(map(folded, target.table_names(data_names)))
         self._newly_listed: list[Row] = []
@@ -83,6 +86,25 @@ class SolutionStore:
         for name, _, columns in [*existing, *new[:1]]:  # whoever may make one table may make all
             self.tables.probe(name, columns)
 
+    def probe_lineage(self, with_contents: bool) -> bool:
+        """Whether the lineage can be stored. Only `with_contents` is it an error if not.
+
+        This comes last in its unit of work, which a refused query may spoil.
+        """
+        wanted = {n: f for n, f in lineage.FIELDS.items() if with_contents or n != lineage.CONTENTS}
+        try:
+            for name, fields in wanted.items():
+                self.tables.probe(name, destination(self.tables, name, [*fields]).columns)
+                lineage.check_readable(self.tables, name)
+        except TableError as error:
+            if with_contents:
+                problem = f"--save-inputs needs the tables {', '.join(wanted)}: {error.message}"
+                raise TableError(problem, None, *error.hints) from None
+            self.tables.warn(f"the run is stored without its lineage: {error.message}")
+            self.tables.exchange.restart(commits=False)
+            return False
+        return True
+
     def append(self, runs: Sequence[StoredRun]) -> None:
         """The records are staged last, so that a run with a record is whole even in a folder."""
         if self._journal:
@@ -103,6 +125,8 @@ class SolutionStore:
             stored = self._destinations[name]
             if stored.existing is None or any(len(batch[0]) for batch in some):
                 self.tables.write(*stored, some, "append")
+        if traced := {run.record["run_id"]: run.lineage for run in runs if run.lineage}:
+            lineage.append_lineage(self.tables, traced)
         self.tables.write_rows(RUNS, RUN_FIELDS, [run.record for run in runs], "append")
 
     def _destination(self, table: ResultTable) -> Destination:
@@ -119,6 +143,11 @@ class SolutionStore:
             self._destinations[name] = destination(self.tables, name, fields, subscripts)
         return self._destinations[name]
 
+    @cached_property
+    def _exported(self) -> list[str]:
+        """Read only if needed: MySQL may deny a login even a table that is not there."""
+        return listed_tables(self.tables, DATA_LIST)
+
     def _new_name(self, wanted: str, fields: list[str]) -> str:
         taken = [*self._names.values(), *self._exported]
         while True:
@@ -134,7 +163,8 @@ class SolutionStore:
     def _remove_rows(self, run_ids: set[str]) -> None:
         """Take out what a killed writer left of runs that never got their record."""
         tables = self.tables
-        for name in listed_tables(tables, SOLUTION_LIST) if run_ids else ():
+        ours = lineage.LINEAGE, lineage.READS
+        for name in [*listed_tables(tables, SOLUTION_LIST), *ours] if run_ids else ():
             fields, symbols = list(tables.columns(name, ["run_id"]) or ()), Symbols()
             if "run_id" not in fields:
                 continue
@@ -151,7 +181,7 @@ class Saving:
 
     def __init__(self, model: CheckedModel, request: Request, exchange: Exchange) -> None:
         assert request.save_solution is not None
-        self._exchange = exchange
+        self._exchange, self._request = exchange, request
         self._target = open_target(request.save_solution, request.table_options)
         self._is_connected = load_driver(self._target.driver).uses_connection
         self._selection = selection_of(request.save_only, request.skip_zeros)
@@ -164,6 +194,7 @@ class Saving:
         with self._exchange.unit_of_work():
             store = SolutionStore(self._target, self._exchange, run.model)
             store.probe(result_tables(run, self._selection))
+            self._has_lineage = store.probe_lineage(self._request.save_inputs)
 
     def lock_early(self, run: Outcome) -> None:
         """The model's tables may share the transaction, whose snapshot must follow the lock."""
@@ -171,13 +202,16 @@ class Saving:
             run.instance.announce(self._exchange, run.model.below_solve if run.solved else ())
             Tables(self._target, self._exchange).lock()
 
-    def append(self, run: Outcome) -> None:
+    def append(self, run: Outcome, inputs: Sequence[lineage.Input]) -> None:
         record = with_run_id({**self._record, **outcome_fields(run)})
         self._run_id: str = record["run_id"]
         self._unit = self._exchange.unit
         tables = result_tables(run, self._selection) if run.solved else []
+        solver = None if self._request.read_solution else self._request.solver
+        fields = lineage_fields(run, self._request.save_inputs) | {"solver": solver}
+        traced = lineage.Lineage(fields, inputs) if self._has_lineage else None
         self._store = SolutionStore(self._target, self._exchange, run.model)
-        self._store.append([StoredRun(record, tables)])
+        self._store.append([StoredRun(record, tables, traced)])
 
     def committed_id(self) -> str | None:
         """After the commit, the run's id, unless its files had to be set aside."""

@@ -1,6 +1,7 @@
 """What is stored of a run: its record, and a table for each variable and constraint."""
 
 import hashlib
+import math
 import os
 import time
 from collections.abc import Sequence
@@ -18,9 +19,11 @@ from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import CheckedModel, Constraint, TableOut, Variable
 from mathprog_core.tables.access import Columns
 from mathprog_core.tables.contract import Coded
+from mathprog_io._inputs.lineage import matrix_hash
 from mathprog_io._model.objects import key_columns, split_names
 from mathprog_io._results.outcome import Outcome, new_run_id, timestamp
 from mathprog_io._targets.catalogue import FORMAT_VERSION, RUN_FIELDS
+from mathprog_io._targets.lineage import Lineage
 from mathprog_io._targets.tables import Row
 
 ERROR = "error"
@@ -44,6 +47,7 @@ class StoredRun(NamedTuple):
 
     record: Row
     tables: Sequence[ResultTable] = ()
+    lineage: Lineage | None = None
 
 
 class Selection(NamedTuple):
@@ -101,6 +105,13 @@ def outcome_fields(run: Outcome) -> dict[str, Any]:
         "objective": solution.objective if solution.status.has_solution else None,
         **{f"{stage}_seconds": round(seconds, 4) for stage, seconds in run.seconds.items()},
     }
+
+
+def lineage_fields(run: Outcome, with_matrix: bool) -> dict[str, Any]:
+    assert run.solution
+    gap = run.solution.proved_gap
+    hashed = matrix_hash(run.problem) if with_matrix else None
+    return {"gap": gap if math.isfinite(gap) else None, "matrix_hash": hashed}
 
 
 def failure_fields(message: str, started: float) -> dict[str, Any]:

@@ -11,8 +11,6 @@ import numpy as np
 from mathprog_core.errors import TableError, counted, listed, nearest_name_hint
 from mathprog_core.redaction import redact
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.tables.columns import NO_VALUE
-from mathprog_io._model.objects import folded
 from mathprog_io._report.constraints import page_constraints, with_duals
 from mathprog_io._report.page import Page
 from mathprog_io._report.variables import SINGLE_VARIABLES, page_variables
@@ -24,8 +22,10 @@ from mathprog_io._request.locations import (
     connections_of,
     with_named_connections,
 )
+from mathprog_io._results.differences import change_lines, changed_inputs
 from mathprog_io._results.members import Subscript, Values, matching, natural_key
-from mathprog_io._targets.catalogue import stored_objects, stored_runs
+from mathprog_io._targets.catalogue import stored_objects, stored_runs, stored_values
+from mathprog_io._targets.lineage import stored_lineage
 from mathprog_io._targets.tables import Row, Tables
 from mathprog_io._targets.target import RUNS, open_target, refuse_unused_options
 
@@ -184,6 +184,7 @@ class _StoredRuns:
             "statuses": dict(Counter(record["status"] for record in records).most_common()),
             "messages": {r["run_id"]: redact(r["message"] or "") for r in records},
             "notes": notes,
+            "inputs": self._changed_inputs(),
             "data": {
                 "noun": "scenario" if len(scenarios - {None}) == len(records) else "run",
                 "objectiveName": self._objective_name() if len(models) == 1 else "objective",
@@ -192,6 +193,19 @@ class _StoredRuns:
                 "opening": self._opening(variables, 1),
             },
         }
+
+    def _changed_inputs(self) -> list[tuple[str, list[str]]]:
+        """Each run that has a lineage, with lines on how it differs from the first of them."""
+        names = dict(zip((each["run_id"] for each in self._records), self._run_names, strict=True))
+        try:
+            found = stored_lineage(self._tables, names)
+            runs = [found[run_id] for run_id in names if run_id in found]
+            changes = changed_inputs(self._tables, runs[0], runs) if runs[1:] else []
+        except TableError as error:
+            self._tables.warn(f"the changed inputs are left out of the report: {error.message}")
+            return []
+        titles = (name for run_id, name in names.items() if run_id in found)
+        return list(zip(titles, map(change_lines, changes), strict=False))
 
     def _objective_name(self) -> str:
         names = [row["object"] for row in self._objects if row["kind"] == "objective"]
@@ -209,40 +223,12 @@ class _StoredRuns:
                     yield values
 
     def _values(self, entry: Row) -> Values:
-        tables, symbols, name = self._tables, Symbols(), entry["table_name"]
-        columns = list(tables.columns(name, ["run_id", "value"]) or ())
-        places = {folded(column): place for place, column in enumerate(columns)}
-        if not {"run_id", "value"} <= places.keys():
-            tables.warn(
-                f"{entry['object']} is left out of the report: {tables.place(name)} "
-                + ("lacks the column run_id or value" if columns else "is not there")
-            )
+        symbols = Symbols()
+        if not (found := stored_values(self._tables, entry, self._records, symbols)):
             return Values(entry["object"], entry["kind"], [], np.empty(0))
-        keys = columns[places["run_id"] + 1 : places["value"]]
-        numeric = (
-            ["value", "dual"] if entry["kind"] == "constraint" and "dual" in places else ["value"]
-        )
-        found = tables.read(name, [], ["run_id", *keys, *numeric], symbols, numeric=numeric)
-
-        place_of = {record["run_id"]: place for place, record in enumerate(self._records)}
-        kept = np.flatnonzero(
-            (found.codes["run_id"] != NO_VALUE) & ~np.isnan(found.numbers["value"])
-        )
-        run_ids, ids = symbols.distinct(found.codes["run_id"][kept])
-        runs = np.array([place_of.get(each, -1) for each in run_ids], np.int32)[ids]
-        in_order = np.argsort(runs, kind="stable")[np.count_nonzero(runs < 0) :]
-        kept, runs = kept[in_order], runs[in_order]
-        subscripts = [Subscript("", "", list(self._run_names), runs)]
-        for key in keys:
-            codes = tables.symbols_in(found.codes[key][kept], symbols)
-            if (codes != NO_VALUE).all():  # with blanks, it is a column that its owner has added
-                subscripts.append(Subscript.of(key, "", codes, symbols))
-        duals = found.numbers["dual"][kept] if "dual" in numeric else None
-        if duals is not None and np.isnan(duals).all():
-            duals = None
-        return Values(
-            entry["object"], entry["kind"], subscripts, found.numbers["value"][kept], duals
-        )
+        subscripts = [Subscript("", "", list(self._run_names), found.runs)]
+        subscripts += (Subscript.of(key, "", codes, symbols) for key, codes in found.keys.items())
+        return Values(entry["object"], entry["kind"], subscripts, found.values, found.duals)
 
     def _gaps(self, parts: Sequence[Values]) -> tuple[list[int], list[str]]:
         """The places of the runs that did not store these variables, and notes where it is unsure.

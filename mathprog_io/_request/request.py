@@ -66,6 +66,7 @@ class Request(NamedTuple):
     save_solution: Location | None = None
     save_only: str | Sequence[str] = ()
     skip_zeros: bool = False
+    save_inputs: bool = False
     scenario: str | None = None
     to: Location | None = None
     # A sweep

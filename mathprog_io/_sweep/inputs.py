@@ -4,29 +4,29 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
-from mathprog_core.data.given import Given, GivenSet, ModelData
+from mathprog_core.data.given import Given, ModelData
 from mathprog_core.errors import MathProgError, TableError
-from mathprog_core.redaction import redact_connection, shown_location
-from mathprog_core.store.symbols import Symbol
+from mathprog_core.redaction import shown_location
 from mathprog_core.syntax.statements import CheckedModel, TableIn
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.recorder import Reads, Recorder
 from mathprog_io._inputs.changes import Step, warn_of_small_parts
 from mathprog_io._inputs.gathering import InputReader, read_tables_alone
+from mathprog_io._inputs.lineage import InputLister
 from mathprog_io._inputs.precedence import winning_data
+from mathprog_io._model.redacted_model import RedactedModel
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.request import Request
 from mathprog_io._sweep.messages import PackedData, ScenarioMessage, packed
-from mathprog_io._sweep.redacted_model import RedactedModel
 from mathprog_io._sweep.scenarios import Scenario
+from mathprog_io._targets.lineage import Input
 
 
 class ScenarioReader:
     """Reads the data of one scenario after another in one unit of work, and packs it for workers.
 
-    `packed_data` holds, by digest, all the data that the messages so far refer to.
+    `packed_data` holds, by digest, all the data that the messages so far refer to, and
+    `inputs` lists each scenario's for its lineage.
     """
 
     def __init__(
@@ -35,6 +35,8 @@ class ScenarioReader:
         self.redacted = RedactedModel(model)
         self.packed_data: dict[str, PackedData] = {}
         self._model, self._seed, self._exchange = model, request.seed, exchange
+        self.lister = InputLister(model, request)
+        self.inputs: dict[str, list[Input]] = {}
         self._warn = listener.warn
         self._recorder = Recorder(exchange)
         self._inputs = InputReader(model, request, exchange, listener)
@@ -60,11 +62,14 @@ class ScenarioReader:
             *inputs.narrowings(scenario.only),
         ]
         model, data = inputs.changed(base, steps, self._recorder)
+        reads = self._tables(model, data)
+        sound = {at: found for at, found in reads.items() if not isinstance(found, TableError)}
+        self.inputs[scenario.name] = self.lister.data(data, sound)
         tables = {
             offset: "\n  ".join([found.message, *found.hints])
             if isinstance(found, TableError)
             else self._packed(found)
-            for offset, found in self._tables(model, data).items()
+            for offset, found in reads.items()
         }
         given, amendments = self._packed(data.given), self._packed(data.amendments)
         return ScenarioMessage(given, sorted(data.overriding), amendments, tables, data.objective)
@@ -115,21 +120,8 @@ class ScenarioReader:
 
     def _digest(self, name: str, given: Given) -> str:
         if id(given) not in self._digests:
-            data = packed(name, self._without_secrets(name, given), self._base.symbols)
+            symbols = self._base.symbols
+            data = packed(name, self.redacted.without_secrets(name, given, symbols), symbols)
             self.packed_data.setdefault(data.digest, data)
             self._digests[id(given)] = given, data.digest
         return self._digests[id(given)][1]
-
-    def _without_secrets(self, name: str, given: Given) -> Given:
-        redacted, symbols = self.redacted, self._base.symbols
-        if isinstance(given, GivenSet) or name not in redacted.unneeded | redacted.shared:
-            return given
-
-        def starred(symbol: Symbol) -> Symbol:
-            if name in redacted.unneeded:
-                return "***"
-            return redact_connection(symbol) if isinstance(symbol, str) else symbol
-
-        values = symbols.encode(list(map(starred, symbols.decode(np.asarray(given.values)))))
-        default = None if given.default is None else starred(given.default)
-        return given._replace(values=values, default=default)

@@ -1,18 +1,17 @@
 """The messages between a sweep's own process and its workers, and the data in them."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from mathprog_core.data.given import Given, GivenSet
 from mathprog_core.solver.options import SolverOptions
 from mathprog_core.source import Source, Span
-from mathprog_core.store.arrays import Array
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.contract import Coded
+from mathprog_io._inputs.lineage import content_of, portable
 from mathprog_io._outputs.stored_runs import ResultTable, Selection
+from mathprog_io._targets.lineage import Lineage
 
 
 class SweepMessage(NamedTuple):
@@ -24,6 +23,7 @@ class SweepMessage(NamedTuple):
     seed: int
     selection: Selection
     release: str
+    save_inputs: bool = False
     worth: Sequence[str] = ()
 
 
@@ -52,69 +52,37 @@ class ScenarioMessage(NamedTuple):
 class ResultMessage(NamedTuple):
     """What a worker sends back for a scenario.
 
-    `fields` are for the run's record. `files` pairs relative paths with their text.
+    `fields` are for the run's record. `files` pairs relative paths with their text. `lineage`
+    has only the inputs that the worker did not get, such as a table that the model reads back.
     """
 
     fields: dict[str, Any]
     tables: Sequence[ResultTable] = ()
     files: Sequence[tuple[str, str]] = ()
     warnings: Sequence[str] = ()
-
-
-class _NamedOrigin(NamedTuple):
-    """An origin that holds none of the source's text."""
-
-    name: str
-
-    def locate(self, record: int) -> str:
-        return f"{self.name}, record {record + 1}" if record >= 0 else self.name
+    lineage: Lineage | None = None
 
 
 class PackedData(NamedTuple):
-    """One set's or parameter's data in a form that can be hashed and sent.
+    """One set's or parameter's data as it is sent. `digest` depends on the data alone."""
 
-    `given` has `Coded` columns in place of codes. `digest` depends on the data alone.
-    """
-
-    given: Any
+    content: bytes
+    source: str
     digest: str
-
-    def unpacked(self, symbols: Symbols) -> Given:
-        def codes(column: Any) -> Array:
-            if isinstance(column, Coded):
-                return symbols.encode(column.values)[column.indices]  # type: ignore[no-any-return]
-            return np.array(column)  # the engine may write to it, and scenarios share this
-
-        given: Given = _with_columns(self.given, codes)
-        return given
 
 
 def packed(name: str, given: Given, symbols: Symbols) -> PackedData:
+    """The digest goes into each stored `input_hash`, so its recipe may never change."""
     hashed = hashlib.sha256(ascii((name, getattr(given, "default", None))).encode())
-
-    def portable(column: Array) -> Array | Coded:
-        if column.dtype.kind == "f":
-            hashed.update(column.astype("<f8").tobytes())
-            return column
-        # In order of appearance, because codes depend on what else has been read.
-        codes, firsts, ids = np.unique(column, return_index=True, return_inverse=True)
-        order = firsts.argsort()
-        coded = Coded(symbols.decode(codes[order]).tolist(), order.argsort()[ids].astype("<i4"))
-        hashed.update(ascii((len(column), coded.values)).encode() + coded.indices.tobytes())
-        return coded
-
     if isinstance(given, GivenSet) and given.owners is not None:
         hashed.update(given.owners.astype("<i8").tobytes())
-    origin = _NamedOrigin(f"{name} in {_source_name(given)}")
-    return PackedData(_with_columns(given, portable)._replace(origin=origin), hashed.hexdigest())
-
-
-def _with_columns(given: Any, convert: Callable[[Any], Any]) -> Any:
-    subscripts = list(map(convert, given.subscripts))
-    if isinstance(given, GivenSet):
-        components = list(map(convert, given.components))
-        return given._replace(components=components, subscripts=tuple(subscripts))
-    return given._replace(subscripts=subscripts, values=convert(given.values))
+    for column in (columns := portable(given, symbols)):
+        if isinstance(column, Coded):
+            hashed.update(ascii((len(column), column.values)).encode() + column.indices.tobytes())
+        else:
+            hashed.update(column.astype("<f8").tobytes())
+    source = f"{name} in {_source_name(given)}"
+    return PackedData(content_of(given, columns), source, hashed.hexdigest())
 
 
 def _source_name(given: Given) -> str:

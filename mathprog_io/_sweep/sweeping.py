@@ -22,6 +22,7 @@ from mathprog_io._request.request import Request
 from mathprog_io._sweep.inputs import ScenarioReader
 from mathprog_io._sweep.messages import ResultMessage, ScenarioMessage, SweepMessage
 from mathprog_io._sweep.scenarios import read_scenarios
+from mathprog_io._targets.lineage import Lineage, append_contents
 from mathprog_io._targets.tables import Row
 from mathprog_io._targets.target import open_target
 from mathprog_io._version import __version__
@@ -60,15 +61,15 @@ class Sweep:
         with self._writer.unit_of_work():
             store = SolutionStore(self.target, self._writer, self._model)
             store.probe()
+            self._has_lineage = store.probe_lineage(request.save_inputs)
             latest = _latest(store)
         waiting: dict[str, ScenarioMessage] = {}
         failed: dict[str, ResultMessage] = {}
         with exchange.unit_of_work():
-            reader = ScenarioReader(self._model, request, exchange, self._listener)
+            reader = self._reader = ScenarioReader(self._model, request, exchange, self._listener)
             sources, connected = reader.redacted.sources, reader.redacted.connected
-            common = SweepMessage(
-                sources, connected, request.solving(), request.seed, self._selection, __version__
-            )
+            settings = request.solving(), request.seed, self._selection
+            common = SweepMessage(sources, connected, *settings, __version__, request.save_inputs)
             if request.worth:
                 from mathprog_io._results.worth import names_to_value
 
@@ -86,6 +87,11 @@ class Sweep:
                     self.skipped.add(name)
                 else:
                     waiting[name] = inputs
+        if self.skipped and request.save_inputs:  # an earlier sweep may have gone without
+            done = [each for name in self.skipped for each in self._lineage(name).inputs]
+            with self._writer.unit_of_work():
+                store = SolutionStore(self.target, self._writer, self._model)
+                append_contents(store.tables, done)
         self._keep(failed)
         if waiting:
             cluster = _cluster_module()
@@ -160,10 +166,17 @@ class Sweep:
                 records[name] = {**earlier, "message": record["message"]}  # it has failed again
             else:
                 records[name] = record
-                runs.append(StoredRun(record, outcome.tables))
+                lineage = self._lineage(name, outcome.lineage) if self._has_lineage else None
+                runs.append(StoredRun(record, outcome.tables, lineage))
         if runs:
             store.append(runs)
         return {name: records[name] for name in outcomes}
+
+    def _lineage(self, name: str, from_worker: Lineage | None = None) -> Lineage:
+        fields, own = from_worker or ({}, ())
+        inputs = [*self._reader.lister.common, *self._reader.inputs.get(name, ()), *own]
+        latest = {(each.kind, each.name): each for each in inputs}
+        return Lineage({**fields, "solver": self._request.solver}, list(latest.values()))
 
     def _warn(self, message: str, scenario: str | None = None) -> None:
         if message not in self._warned:

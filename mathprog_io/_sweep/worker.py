@@ -5,7 +5,6 @@ import re
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -16,22 +15,27 @@ from mathprog_core.data.given import Given, GivenParameter, ModelData
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.source import Source
-from mathprog_core.syntax.statements import CheckedModel, TableStatement
+from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.tables.access import Columns
 from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.recorder import Reads, Recorder
+from mathprog_io._inputs.lineage import InputLister, given_of
 from mathprog_io._model.objects import column_names, distinct_names, with_constants_open
+from mathprog_io._model.redacted_model import without_connections
 from mathprog_io._model.sources import parse_sources
 from mathprog_io._outputs.stored_runs import (
     ResultTable,
     failure_fields,
+    lineage_fields,
     outcome_fields,
     result_tables,
 )
 from mathprog_io._request.listener import Listener
+from mathprog_io._request.request import Request
 from mathprog_io._results.outcome import Outcome, explain, finish, generate, solve
 from mathprog_io._sweep.messages import PackedData, ResultMessage, ScenarioMessage, SweepMessage
+from mathprog_io._targets.lineage import Lineage
 from mathprog_io._version import __version__
 
 _DISPLAY_FILE = "display.txt"
@@ -79,7 +83,12 @@ def solve_scenario(
             if common.selection.keeps(each.name)
         ]
         tables += _worth_tables(run, common.worth, listener) if common.worth else []
-    return ResultMessage(outcome_fields(run), tables, _files(recorder), listener.warnings)
+    lister = InputLister(run.model, Request(save_inputs=common.save_inputs))
+    history = instance.history
+    read_back = {at: found for at, found in history.reads.items() if found is not reads.get(at)}
+    own = [each._replace(source=None) for each in lister.data(ModelData(data.symbols), read_back)]
+    lineage = Lineage(lineage_fields(run, common.save_inputs), [*own, *lister.facts(history)])
+    return ResultMessage(outcome_fields(run), tables, _files(recorder), listener.warnings, lineage)
 
 
 def _worth_tables(run: Outcome, names: Sequence[str], listener: Listener) -> list[ResultTable]:
@@ -109,20 +118,15 @@ def _parsed(
     files: tuple[tuple[str, str], ...], given: frozenset[str], connected: frozenset[int]
 ) -> CheckedModel:
     model = with_constants_open(parse_sources([Source(*file) for file in files]), given)
-    statements = [
-        replace(statement, arguments=statement.arguments[:1])
-        if isinstance(statement, TableStatement) and statement.span.position in connected
-        else statement
-        for statement in model.statements
-    ]
-    return replace(model, statements=tuple(statements))
+    return without_connections(model, connected)
 
 
 def _unpacked(
     inputs: ScenarioMessage, packed_data: Mapping[str, PackedData]
 ) -> tuple[ModelData, Reads]:
     def objects(digests: Mapping[str, str]) -> dict[str, Given]:
-        return {name: packed_data[key].unpacked(data.symbols) for name, key in digests.items()}
+        found = {name: packed_data[key] for name, key in digests.items()}
+        return {name: given_of(p.content, data.symbols, p.source) for name, p in found.items()}
 
     data = ModelData()
     data.objective = inputs.objective

@@ -147,16 +147,21 @@ class Tables:
             columns[field] = np.where(np.isnan(numbers), np.array(None), numbers).tolist()
         for field, codes in records.codes.items():
             is_text = fields[field] is str
-            for record, code in enumerate(self.symbols_in(codes, symbols, only_text=is_text)):
-                if code != NO_VALUE:
-                    symbol = symbols.value(int(code))
-                    columns[field][record] = plain_text(symbol) if is_text else symbol
+            cells = coded(self.symbols_in(codes, symbols, only_text=is_text), symbols)
+            values = [None if v != v else plain_text(v) if is_text else v for v in cells.values]
+            columns[field] = list(map(values.__getitem__, cells.indices.tolist()))
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def write_rows(
-        self, name: str, fields: Mapping[str, type], rows: Sequence[Row], mode: str
+        self,
+        name: str,
+        fields: Mapping[str, type],
+        rows: Sequence[Row],
+        mode: str,
+        *,
+        is_counted: bool = True,
     ) -> None:
-        """The counterpart of `read_rows`."""
+        """The counterpart of `read_rows`. `summarise` has the rows only if `is_counted`."""
 
         def column(field: str) -> Array | Coded:
             values = [math.nan if row[field] is None else row[field] for row in rows]
@@ -168,6 +173,7 @@ class Tables:
         numeric = [field for field, kind in fields.items() if kind is float]
         existing = self.columns(name, list(fields))
         self._write(name, existing, list(fields), [list(map(column, fields))], mode, numeric)
+        self._rows_written[-1] *= is_counted
 
     def numeric_fields(
         self,

@@ -149,3 +149,11 @@ def test_an_option_with_no_default_is_none_until_it_is_given():
     for more in ("", "'token=t'"):
         mathprog_io.loads(f"set S; table t IN 'Api' 'x' {more}: S <- [k];").solve()
     assert seen == [(None, False), ("t", True)]
+
+
+@pytest.mark.parametrize("target", ["t.box", "shelf://t", "t.jsonl"])
+def test_it_holds_a_runs_inputs(target):
+    for name, data in (("a", {}), ("b", {"p[b]": 5})):
+        MODEL.solve(data, save_solution=target, save_inputs=True, scenario=name)
+    assert mathprog_io.replay(target, "b").result.objective == 6
+    assert "Inputs:\n  p[b]: 2 -> 5\n" in str(mathprog_io.diff(target, "a", "b"))

@@ -241,6 +241,7 @@ def test_json_of_a_solved_run(run):
         "non_zeros": 2,
         "run_id": None,
         "seed": 1,
+        "read": [],
         "written": [{"place": "early.csv", "rows": 2}, {"place": "late.csv", "rows": 3}],
         "warnings": [],
         "explanation": None,

@@ -9,8 +9,8 @@ import pytest
 
 import mathprog_io
 from mathprog_core.source import Source
+from mathprog_io._model.redacted_model import RedactedModel
 from mathprog_io._model.sources import parse_sources
-from mathprog_io._sweep.redacted_model import RedactedModel
 
 MODEL = """\
 set I; param cap{I}; param price := 2;

@@ -64,10 +64,11 @@ def place_text(place: Span | str) -> str:
 class ModelData:
     """The data of one run, by object name.
 
-    `overriding` names objects whose data stands in place of any table's. `amendments` replace or
-    add single members of a parameter, wherever its other data comes from. `default_sources` names
-    the file of each default that has not come with the parameter's values. With a `fault_log`,
-    faults in the data are noted there, and reading goes on.
+    `overriding` names objects whose data stands in place of any table's, and `overridden` those of
+    them that the caller has given by name. `amendments` replace or add single members of a
+    parameter, wherever its other data comes from. `default_sources` names the file of each default
+    that has not come with the parameter's values. With a `fault_log`, faults in the data are noted
+    there, and reading goes on.
     """
 
     def __init__(self, symbols: Symbols | None = None, fault_log: FaultLog | None = None) -> None:
@@ -75,6 +76,7 @@ class ModelData:
         self.given: dict[str, Given] = {}
         self.overriding: set[str] = set()
         self.fallbacks: set[str] = set()  # read from a column of their set's table
+        self.overridden: set[str] = set()
         self.amendments: dict[str, GivenParameter] = {}
         self.default_sources: dict[str, str] = {}
         self.objective: str | None = None  # the one to optimise, in place of the first

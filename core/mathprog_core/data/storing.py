@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mathprog_core.data.faults import Fault
-from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData, Origin
+from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData, Origin, place_text
 from mathprog_core.data.log import MOST_LISTED, more_faults
 from mathprog_core.data.records import DataRecords
 from mathprog_core.data.tokens import BATCH_SIZE, NUMBER, DataTokens, TokenFinder, batches
@@ -73,6 +73,15 @@ class _JoinedOrigin(NamedTuple):
         if record < self.earlier_count:
             return self.earlier.locate(record)
         return self.later.locate(record - self.earlier_count)
+
+
+def origin_name(origin: Origin) -> str:
+    """The file or table. Finding a block's line would take another scan of its text."""
+    if isinstance(origin, _JoinedOrigin):
+        return origin_name(origin.earlier)
+    if isinstance(origin, _RecordOrigin):
+        return origin.places.source.name
+    return place_text(origin.locate(-1))
 
 
 class SectionLoader:

@@ -121,7 +121,8 @@ def test_new_tables_are_indexed_on_the_run(new_database, kind):
         " WHERE table_schema = DATABASE() AND column_name = 'run_id'",
     )
     indexed = sorted(name for (name,) in database.execute(query))
-    assert indexed == ["limit", "mathprog_runs", "meet", "ship", "total"]
+    ours = ["mathprog_lineage", "mathprog_reads", "mathprog_runs"]
+    assert indexed == ["limit", *ours, "meet", "ship", "total"]
 
 
 @pytest.mark.slow

@@ -59,3 +59,26 @@ def test_a_later_format_is_refused(model):
     runs.write_text(runs.read_text().replace(",1\n", ",99\n"))
     with pytest.raises(mathprog_io.TableError, match="is in format 99"):
         model.solve(save_solution="folder")
+
+
+def test_new_runs_have_a_lineage_beside_the_old(model, target):
+    old = table(target, "mathprog_runs").run_id[0]
+    result = model.solve(save_solution=target, save_inputs=True)
+    assert result.warnings == []
+    assert mathprog_io.replay(target, result.run_id).result.output == result.output
+    assert mathprog_io.diff(target, old, result.run_id).results == []
+
+
+@pytest.mark.parametrize("model", SAMPLES[1:], indirect=True, ids=lambda path: path.name)
+def test_stored_inputs_are_replayed_compared_and_not_stored_again(model, target):
+    stored = len(table(target, "mathprog_contents"))
+    again = mathprog_io.replay(target, "first")
+    assert (again.same_objective, again.same_matrix) == (True, True)
+    assert again.result.output == model.solve().output
+    changes = mathprog_io.diff(target, "first", "second").inputs
+    assert [(each["object"], each["subscripts"], each["after"]) for each in changes] == [
+        ("fee", [], 1e10),
+        ("least", ["1", 2030], 3),
+    ]
+    model.solve(save_solution=target, save_inputs=True)
+    assert len(table(target, "mathprog_contents")) == stored

@@ -77,11 +77,12 @@ def test_dsn_does_not_redirect_the_target_and_no_password_is_stored(run, sqlite,
         *("--dsn", sqlite.url, "--save-solution", postgresql.url),
     )
     assert sqlite.tables() == ["t"]
-    assert postgresql.tables() == ["mathprog_runs", "mathprog_tables", "x", "z"]
+    ours = [f"mathprog_{name}" for name in ("inputs", "lineage", "reads", "runs", "tables")]
+    assert postgresql.tables() == [*ours, "x", "z"]
     assert postgresql.password not in done.err + str(postgresql.rows("mathprog_runs"))
 
 
-@pytest.mark.parametrize("files", [1, 2, 4])
+@pytest.mark.parametrize("files", [1, 2, 4, 6])
 def test_rows_of_a_run_that_was_killed_between_two_files_are_removed(command, files):
     arguments = ["run", "ship.mod", "--save-solution", "out"]
     command(*arguments)
@@ -93,6 +94,7 @@ def test_rows_of_a_run_that_was_killed_between_two_files_are_removed(command, fi
     assert lines == {
         **{"ship.csv": 4, "limit.csv": 2, "meet.csv": 2, "total.csv": 2},
         **{"mathprog_runs.csv": 2, "mathprog_tables.csv": 4},
+        **{"mathprog_lineage.csv": 2, "mathprog_reads.csv": 3, "mathprog_inputs.csv": 8},
     }
 
 

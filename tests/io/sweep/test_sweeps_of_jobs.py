@@ -46,3 +46,27 @@ def test_a_job_file_serves_a_sweep(command, cluster):
     assert command("sweep", "--job", "j.toml").code == 0
     again = mathprog_io.load_job("j.toml").sweep()
     assert (again["objective"].tolist(), again["skipped"].all()) == ([176, 177], True)
+
+
+def test_a_sweeps_runs_have_a_lineage_and_can_be_replayed(cluster):
+    Path("caps.csv").write_text("i,cap\na,3\nb,4\n")
+    text = """set I; param cap{I}; param price; param dear{I};
+        table caps IN "CSV" "caps.csv": I <- [i], cap;
+        table made{i in I} OUT "CSV" "dear.csv": i, price + 1 ~ dear;
+        table back IN "CSV" "dear.csv": [i], dear;
+        var x{i in I} <= cap[i]; maximize gain: sum{i in I} dear[i] * x[i];"""
+
+    def sweep(prices, **options):
+        scenarios = {f"at {price}": {"price": price} for price in prices}
+        return mathprog_io.loads(text).sweep(
+            scenarios=scenarios, save_solution="runs", scheduler=cluster.address, **options
+        )
+
+    sweep([1])
+    assert sweep([1, 5], save_inputs=True).skipped.tolist() == [True, False]
+    Path("caps.csv").unlink()
+    again = mathprog_io.replay("runs", "at 5")
+    assert (again.result.objective, again.same_objective, again.same_matrix) == (42, True, True)
+    changes = mathprog_io.diff("runs", "at 1", "at 5").inputs
+    assert [each["object"] for each in changes] == ["dear", "price"]
+    assert (changes[1]["before"], changes[1]["after"]) == (1, 5)
