@@ -33,7 +33,7 @@ class Listener:
     solution: Solution | None = None
     diagnosis: "Diagnosis | None" = None
     run_id: str | None = None
-    inputs_read: list[dict[str, object]] | None = None
+    inputs_read: list[dict[str, str | float | None]] | None = None
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
