@@ -1,4 +1,4 @@
-"""Keeps passwords out of every text that is shown or stored.
+"""Keeps passwords and terminal codes out of every message that is shown or stored.
 
 Patterns are compiled on first use, and each scan moves only forward, so time is linear.
 """
@@ -16,6 +16,7 @@ _KEY = (
     r"|(?:secret|token|(?:api|access|account)_?key|(?<![a-z])pass)(?=[=%]))"
 )
 _CLUE = rf"(?i)://|{_KEY}|identified"
+_CONTROL = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]|\r(?!\n)"
 _PARAMETER = r"param\s++(?:\w*_)?(?:db)?(?:pw|pass|secret)\b"
 _QUOTED = r"""'(?:[^'\\\n]|\\.|'')*+'?|"(?:[^"\\\n]|\\.|"")*+"?"""
 _BRACED = r"\{(?:[^}\n]|\}\})*+\}?"
@@ -26,12 +27,21 @@ _LITERAL = r"""'(?:[^'\n]|'')*+'?|"(?:[^"\n]|"")*+"?"""
 
 
 def redact(text: str) -> str:
-    """`text` with stars for passwords."""
+    """`text` as a message may show it: with stars for passwords, and `escaped`."""
+    return escaped(without_passwords(text))
+
+
+def without_passwords(text: str) -> str:
     return _starred(text, _passwords(text, in_prose=True), keep_length=False)
 
 
+def escaped(text: str, form: str = r"\x{:02x}") -> str:
+    """`text` with what a terminal would obey written out, but for tabs and line ends."""
+    return text if text.isprintable() else re.sub(_CONTROL, lambda x: form.format(ord(x[0])), text)
+
+
 def redact_connection(connection: str) -> str:
-    """Like `redact`, for a text that is one connection and nothing else."""
+    """Like `without_passwords`, for a text that is one connection and nothing else."""
     return _starred(connection, _passwords(connection, in_prose=False), keep_length=False)
 
 

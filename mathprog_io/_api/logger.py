@@ -119,7 +119,7 @@ class LoggingListener(Listener):
             raise
         finally:
             for line in written_lines(self.committed):
-                logger.info("Wrote %s", line)
+                logger.info("Wrote %s", redact(line))
 
     @contextmanager
     def _cancellable(self) -> Iterator[None]:

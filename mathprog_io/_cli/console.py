@@ -9,6 +9,7 @@ from typing import IO, NamedTuple, TextIO
 from mathprog_core.errors import MathProgError
 from mathprog_core.interruption import recording_signals
 from mathprog_core.matrix.problem import Problem
+from mathprog_core.redaction import escaped
 from mathprog_core.solver.options import Progress, SolverOptionError
 from mathprog_core.syntax.statements import Statement
 from mathprog_core.tables.devices import is_device, open_text
@@ -66,7 +67,7 @@ class Console(Listener):
             self._display_file = _TextFile(str(self._request.display_file))
         if is_watched():
             self.follows_solver = True
-            self._progress = ProgressLine(lambda: self.activity)
+            self._progress = ProgressLine(lambda: escaped(self.activity))
         try:
             yield
         finally:
@@ -131,7 +132,7 @@ class Console(Listener):
         stream = self.message_stream
         if self._line_is_open and (stream is sys.stdout or sys.stdout.isatty()):
             message, self._line_is_open = f"\n{message}", False
-        self._write(stream, f"{message}\n")
+        self._write(stream, f"{escaped(message)}\n")
 
     def print(self, text: str) -> None:
         if text:
@@ -141,7 +142,7 @@ class Console(Listener):
     def print_json(self, summary: object) -> None:
         import json
 
-        self.print(json.dumps(summary, ensure_ascii=False, indent=2) + "\n")
+        self.print(escaped(json.dumps(summary, ensure_ascii=False, indent=2), r"\u{:04x}") + "\n")
 
     def log(self, text: str) -> None:
         if self._log_file:

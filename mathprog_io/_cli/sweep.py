@@ -4,6 +4,7 @@ import sys
 from collections import Counter
 from typing import Any
 
+from mathprog_core.redaction import escaped
 from mathprog_io._cli.console import Console, Ending
 from mathprog_io._cli.perform import load_model
 from mathprog_io._cli.process import ExitCode
@@ -27,7 +28,7 @@ class _SweepConsole(Console):
         if self._request.as_json:
             self.print_json({"scenarios": rows, "error": ending.message or None})
         elif rows:
-            self.print(_table(rows))
+            self.print(escaped(_table(rows)))
         for row in rows:
             if row["status"] not in _SOLVED and row["message"]:
                 self.say(f"Scenario {row['scenario']}: {row['message']}")

@@ -12,7 +12,7 @@ import numpy as np
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution
 from mathprog_core.parsing.scope import kind_of
-from mathprog_core.redaction import redact, redact_source
+from mathprog_core.redaction import redact, redact_source, without_passwords
 from mathprog_core.solver.diagnosis import Diagnosis
 from mathprog_core.syntax.statements import CheckedModel, Constraint, Declaration
 from mathprog_core.tables.held_files import UnsavedFiles
@@ -71,7 +71,7 @@ def _content(run: Outcome, first: Sequence[str]) -> dict[str, Any]:
             "non-zeros": len(problem.coefficients),
         },
         "seconds": {"to build": run.seconds.get("generate"), "to solve": run.seconds.get("solve")},
-        "output": redact(output[: 2 * _LONGEST_OUTPUT])[:_LONGEST_OUTPUT].strip("\n"),
+        "output": without_passwords(output[: 2 * _LONGEST_OUTPUT])[:_LONGEST_OUTPUT].strip("\n"),
         "output_is_cut": len(output) > _LONGEST_OUTPUT,
         "warnings": list(map(redact, warnings[:_MOST_WARNINGS])),
         "notes": run.notes[:_MOST_WARNINGS],
