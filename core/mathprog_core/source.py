@@ -8,11 +8,18 @@ _LONGEST_TEXT = 10**12
 class Source:
     """A file's decoded text, with every line end as a line feed."""
 
-    __slots__ = ("name", "text")
+    _last_place = (0, 1)  # an offset and its line
 
     def __init__(self, name: str, text: str) -> None:
         self.name = name
         self.text = text
+
+    def line_at(self, offset: int) -> int:
+        """It counts from the place last asked for, as the next is seldom far from that."""
+        known, line = self._last_place
+        line += self.text.count("\n", known, offset) - self.text.count("\n", offset, known)
+        self._last_place = offset, line
+        return line
 
 
 class TablesSource(Source):
@@ -53,7 +60,7 @@ class Span(NamedTuple):
 
     @property
     def line(self) -> int:
-        return self.source.text.count("\n", 0, self.start) + 1
+        return self.source.line_at(self.start)
 
     @property
     def column(self) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 from mathprog_core.data.binding import Binding
 from mathprog_core.errors import TableError
-from mathprog_core.evaluation.analysis import Analysis, Node, parts
+from mathprog_core.evaluation.analysis import Analysis, Node, nested, walk
 from mathprog_core.evaluation.table_statements import binding_of
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Expression, Literal
@@ -30,7 +30,7 @@ def outside_inputs(model: s.CheckedModel) -> Iterator[s.TableIn]:
     written: list[Binding] = []
     for statement in model.statements:
         if not isinstance(statement, s.TableIn):
-            written += _outputs(statement)
+            written += _outputs(nested(statement))
             continue
         read = binding_of(statement, _as_spelt(statement.arguments))
         if not any(is_same_table(read, each) for each in written):
@@ -54,14 +54,12 @@ def inputs_for(
     return found
 
 
-def _outputs(statement: s.Statement) -> Iterator[Binding]:
-    if isinstance(statement, s.For):
-        for inner in statement.body:
-            yield from _outputs(inner)
-    elif isinstance(statement, s.TableOut):
-        yield binding_of(statement, _as_spelt(statement.arguments))
-    elif isinstance(statement, s.Printf) and statement.file:
-        yield Binding.from_arguments(["", *_as_spelt([statement.file])])
+def _outputs(statements: Iterable[s.Statement]) -> Iterator[Binding]:
+    for statement in statements:
+        if isinstance(statement, s.TableOut):
+            yield binding_of(statement, _as_spelt(statement.arguments))
+        elif isinstance(statement, s.Printf) and statement.file:
+            yield Binding.from_arguments(["", *_as_spelt([statement.file])])
 
 
 def _as_spelt(arguments: Iterable[Expression]) -> list[str]:
@@ -77,7 +75,6 @@ def mentioned_names(model: s.CheckedModel) -> Iterator[str]:
             pending += statement.arguments[1:]
         elif isinstance(statement, s.Printf) and statement.file:
             pending.append(statement.file)
-    for node in pending:
-        pending += parts(node)
+    for node in walk(*pending):
         if isinstance(node, Literal) and isinstance(node.value, str):
             yield folded(node.value.replace("\\", "/").rpartition("/")[2].partition("!")[0])

@@ -9,6 +9,7 @@ import pytest
 
 from mathprog_io import MathProgError, load, loads
 from tests.support.data_tables import write_folder, write_workbook
+from tests.support.deep_models import FAULTY
 from tests.support.parsing import GLPK_EXAMPLES
 
 DECLARATIONS = """
@@ -320,3 +321,24 @@ def test_a_source_that_cannot_be_opened_is_an_error(command):
         MODEL.validate("none.dat")
     done = command("validate", "ship.mod", "-d", "none.xlsx", "--json")
     assert (done.code, json.loads(done.out)["error"]) == (1, "cannot read none.xlsx: no such file")
+
+
+def test_many_misspelt_keys_each_have_their_hint():
+    faults = loads(FAULTY["misspelt"](150)).validate().faults
+    assert len(faults) == 150
+    for number, fault in enumerate(faults, 1):
+        assert fault["hints"][0].endswith(f"plnt{number} is not in S. Did you mean plant{number}?")
+
+
+@pytest.mark.parametrize(
+    ("kind", "size", "message"),
+    [
+        ("chain", 300, "no data for p0"),
+        ("checked-chain", 100, "check failed"),
+        ("recursion", 300, "no data for q"),
+        ("recursion", 600, "no value for q"),
+    ],
+)
+def test_a_fault_at_the_end_of_many_steps_is_one_fault(kind, size, message):
+    faults = loads(FAULTY[kind](size)).validate().faults
+    assert [fault["message"] for fault in faults] == [message]

@@ -1,7 +1,7 @@
 """Reads a data section: finds its blocks, parses their headings and stores their records."""
 
 from collections.abc import Iterator
-from itertools import compress
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -21,11 +21,11 @@ from mathprog_core.data.records import (
 )
 from mathprog_core.data.storing import SectionLoader
 from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, DataTokens, Kind, batches
-from mathprog_core.errors import ModelError, counted, nearest_name, nearest_name_hint
+from mathprog_core.errors import ModelError, NearNames, counted, nearest_name_hint
 from mathprog_core.parsing.scope import computed_object_error, kind_of, subscript_count_error
 from mathprog_core.source import Source
-from mathprog_core.store.arrays import Rows, unroll
-from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
+from mathprog_core.store.arrays import Codes, Rows, unroll
+from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration, Valued
 from mathprog_core.text import whole
 
 _D = TypeVar("_D", SetDeclaration, Parameter)
@@ -48,6 +48,7 @@ class _Section:
     def __init__(self, model: CheckedModel, tokens: DataTokens, data: ModelData) -> None:
         self.model, self.tokens, self.kinds = model, tokens, tokens.kinds
         self.symbols, self.fault_log = data.symbols, data.fault_log
+        self._known: dict[type, NearNames] = {}
         self.store = SectionLoader(tokens, data)
         semicolons = np.concatenate(
             [
@@ -85,14 +86,17 @@ class _Section:
                 del self.fault_log.faults[earlier:]  # its records have not been read as meant
                 self._log_lost_block(self.fault_log, error, int(starts[0]), int(stops[0]))
 
+    @cached_property
+    def _data_takers(self) -> tuple[NearNames, Codes]:
+        names = [name for name, it in self.model.declarations.items() if isinstance(it, Valued)]
+        return NearNames(names), self.symbols.encode_texts(names)
+
     def _log_lost_block(self, log: FaultLog, error: ModelError, start: int, stop: int) -> None:
         """Any object that the block names may have lost its data, as may one that it misspells."""
-        objects = self.model.declarations
-        names = [name for name, it in objects.items() if isinstance(it, SetDeclaration | Parameter)]
-        is_named = np.isin(self.symbols.encode_texts(names), self.tokens.codes[start:stop])
-        lost = list(compress(names, is_named))
+        names, codes = self._data_takers
+        lost = [names.names[k] for k in np.isin(codes, self.tokens.codes[start:stop]).nonzero()[0]]
         heading = self.tokens.word(start + 1) if start + 1 < stop else ""
-        subject = heading if heading in lost else nearest_name(heading, names)
+        subject = heading if heading in lost else names.nearest(heading)
         subject = subject or (lost[0] if lost else "data section")
         log.add_error(subject, "source", error)
         log.lost.update([subject, *lost])
@@ -125,8 +129,10 @@ class _Section:
             raise Unexpected(token, f"the name of a {noun}")
         declared = self.model.declarations.get(name)
         if declared is None:
-            known = [key for key, it in self.model.declarations.items() if isinstance(it, kind)]
-            raise Fault(token, f"the model has no {noun} {name}", nearest_name_hint(name, known))
+            if kind not in self._known:
+                objects = self.model.declarations.values()
+                self._known[kind] = NearNames(it.name for it in objects if isinstance(it, kind))
+            raise Fault(token, f"the model has no {noun} {name}", self._known[kind].hint(name))
         if not isinstance(declared, kind):
             raise Fault(token, f"expected a {noun}, but found the {kind_of(declared)} {name}")
         if declared.assigned or (isinstance(declared, SetDeclaration) and declared.gather):

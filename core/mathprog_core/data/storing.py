@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from functools import cached_property
 from math import prod
 from typing import NamedTuple
 
@@ -40,8 +41,12 @@ class _PackedRows:
     def __len__(self) -> int:
         return self._count
 
+    @cached_property
+    def _offsets(self) -> Rows:
+        return np.unpackbits(self._bits).view(bool).nonzero()[0]
+
     def __getitem__(self, place: int) -> int:
-        return self._first + int(np.unpackbits(self._bits).view(bool).nonzero()[0][place])
+        return self._first + int(self._offsets[place])
 
 
 class _RecordOrigin(NamedTuple):

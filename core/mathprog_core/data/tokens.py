@@ -16,7 +16,7 @@ import re
 import sys
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
-from functools import cache, partial, reduce
+from functools import cache, lru_cache, partial, reduce
 from itertools import chain, compress
 from operator import or_
 from typing import NamedTuple
@@ -142,6 +142,9 @@ def scan_chunk(text: str, start: int) -> Chunk:
     return Chunk(start, start + len(text), content, kinds, starts, ends)
 
 
+_scan_again = lru_cache(1)(scan_chunk)  # the next fault is often in the same chunk
+
+
 def _token_bounds(kinds: Array) -> tuple[Rows, Rows]:
     """A run of VALUE bytes is a token, and so is every other byte that is not blank."""
     is_word, is_token = kinds == Kind.VALUE, kinds != _BLANK
@@ -220,7 +223,7 @@ class TokenFinder:
         low, high = (bisect_right(self._first_tokens, token) - 1 for token in (first, stop - 1))
         starts, ends = [], []
         for start, end, kept_bits in self._chunks[low : high + 1]:
-            chunk = scan_chunk(self.source.text[start:end], start)
+            chunk = _scan_again(self.source.text[start:end], start)
             kept = np.unpackbits(kept_bits).nonzero()[0]
             starts.append(chunk.text_offsets(chunk.starts[kept]))
             ends.append(chunk.text_offsets(chunk.ends[kept]))

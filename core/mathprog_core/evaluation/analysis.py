@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 from mathprog_core.syntax import expressions as e
@@ -139,9 +140,9 @@ class Analysis:
     """Facts about the nodes of one model, each worked out when it is first asked for."""
 
     def __init__(self, model: s.CheckedModel) -> None:
+        self._model = model
         self._free: dict[Node, frozenset[e.Dummy]] = {}
         self._mentions: dict[Node, frozenset[Any]] = {}
-        self._reach: dict[Node, frozenset[Any]] = {}
         self._draws: dict[Node, list[e.Call] | None] = {}
         self._is_arithmetic: dict[Node, bool] = {}
         self._is_random: dict[Node, bool] = {}
@@ -150,6 +151,8 @@ class Analysis:
         # `display` lists the members used so far, so for these the laziness shows.
         shown = [x for x in displayed_whole(*model.statements) if isinstance(x, s.Lazy)]
         self.watched = {x for x in shown if not getattr(x, "assigned", None)}
+        self._shown = Traced(self, self.watched)
+        self._draws_made = Traced(self, [RANDOM] * self._may_draw)
 
     def free(self, node: Node) -> frozenset[e.Dummy]:
         """The dummies whose values the node takes from outside."""
@@ -167,33 +170,44 @@ class Analysis:
 
     def mentions(self, node: Node) -> frozenset[Any]:
         """The declarations that the node names, and RANDOM or CLOCK if it calls on those."""
-        if node not in self._mentions:
-            found: set[Any] = set()
-            for part in walk(node):
-                if type(part) is e.Reference:
-                    found.add(part.declaration)
-                elif type(part) is e.Call and part.function in RANDOM_FUNCTIONS:
-                    found.add(RANDOM)
-                elif type(part) is e.Call and part.function in ("gmtime", *s.SOLUTION_FACTS):
-                    found.add(CLOCK)
-            self._mentions[node] = frozenset(found)
-        return self._mentions[node]
+        known = self._mentions
+        if node not in known:
+            pending = [(node, parts(node))]
+            for _, children in pending:
+                pending += [(child, parts(child)) for child in children if child not in known]
+            for part, children in reversed(pending):  # so each part is walked once, however deep
+                found = [x for x in (_named_by(part), *map(known.__getitem__, children)) if x]
+                known[part] = found[0] if len(found) == 1 else _NOTHING.union(*found) or _NOTHING
+        return known[node]
 
     def reach(self, node: Node) -> frozenset[Any]:
         """`mentions`, with all that evaluating those declarations can call on in turn."""
-        if node not in self._reach:
-            direct = self.mentions(node)
-            further = [self.reach(x) for x in direct if x is not node and isinstance(x, s.Lazy)]
-            self._reach[node] = direct.union(*further)
-        return self._reach[node]
+        pending = list(found := set(self.mentions(node)))
+        for used in pending:
+            if isinstance(used, s.Lazy):
+                pending += self.mentions(used) - found
+                found |= self.mentions(used)
+        return frozenset(found)
+
+    @cached_property
+    def users(self) -> dict[object, list[s.Lazy]]:
+        """For all that is mentioned, the sets, parameters and variables that mention it."""
+        found: dict[object, list[s.Lazy]] = {}
+        for user in self._model.declarations.values():
+            if isinstance(user, s.Lazy):
+                for used in self.mentions(user):
+                    found.setdefault(used, []).append(user)
+        return found
 
     def is_arithmetic(self, node: Node) -> bool:
         """Whether the node only calculates: it has no loop, set, model object, draw or clock."""
         found = self._is_arithmetic.get(node)
         if found is None:
-            found = type(node) in _ARITHMETIC and all(map(self.is_arithmetic, parts(node)))
+            found = type(node) in _ARITHMETIC
             if type(node) is e.Call and node.function in (*RANDOM_FUNCTIONS, "gmtime"):
                 found = False
+            for part in parts(node):  # a loop uses no C stack, as `all` would
+                found = found and self.is_arithmetic(part)
             self._is_arithmetic[node] = found
         return found
 
@@ -209,11 +223,12 @@ class Analysis:
         if not self._may_draw:
             return False
         if node not in self._is_random:
-            self._is_random[node] = node not in self._settled and any(
-                used is RANDOM or (isinstance(used, s.Lazy) and self.is_random(used))
-                for used in self.mentions(node)
-                if used is not node
-            )
+            mentions = _NOTHING if node in self._settled else self.mentions(node)
+            found = RANDOM in mentions
+            for used in mentions:  # a loop uses no C stack, as `any` would
+                if not found and used is not node and isinstance(used, s.Lazy):
+                    found = self.is_random(used)
+            self._is_random[node] = found
         return self._is_random[node]
 
     def uses_random_members(self, node: Node) -> bool:
@@ -228,7 +243,7 @@ class Analysis:
 
     def rests_on_draws(self, node: Node) -> bool:
         """Whether the node's value depends on random numbers, drawn already or not."""
-        return self._may_draw and RANDOM in self.reach(node)
+        return self._draws_made.is_reached_by(node)
 
     def is_recursive(self, declaration: s.Declaration) -> bool:
         return declaration in self.mentions(declaration)
@@ -246,9 +261,7 @@ class Analysis:
 
     def order_shows(self, node: Node) -> bool:
         """Whether evaluating the node for more rows, or fewer, could change the output."""
-        if self.is_random(node):
-            return True
-        return bool(self.watched) and not self.watched.isdisjoint(self.reach(node))
+        return self.is_random(node) or self._shown.is_reached_by(node)
 
     def certain_draws(self, node: Node) -> list[e.Call] | None:
         """The node's calls of random functions in their order, if every row makes just those."""
@@ -303,6 +316,35 @@ class Analysis:
         if isinstance(node, s.SetDeclaration) and isinstance(node.assigned, e.SetOf | e.DomainSet):
             return sum(map(sources, parts(node.assigned))) <= 1  # here such a set is built once
         return sources(node) <= 1
+
+
+class Traced:
+    """Some objects, each traced once to all that depend on it, however long the way."""
+
+    def __init__(self, analysis: Analysis, objects: Iterable[object] = ()) -> None:
+        self._analysis = analysis
+        self._with_users: set[object] = set()
+        self.add(*objects)
+
+    def add(self, *objects: object) -> None:
+        pending = list(objects)
+        for each in pending:
+            if each not in self._with_users:
+                self._with_users.add(each)
+                pending += self._analysis.users.get(each, ())
+
+    def is_reached_by(self, node: Node) -> bool:
+        """Whether evaluating the node could call on one of the objects."""
+        found = self._with_users
+        return bool(found) and not found.isdisjoint(self._analysis.mentions(node))
+
+
+def _named_by(node: Node) -> frozenset[Any]:
+    if type(node) is e.Reference:
+        return frozenset((node.declaration,))
+    if type(node) is e.Call and node.function in RANDOM_FUNCTIONS:
+        return frozenset((RANDOM,))
+    return frozenset((CLOCK,)) if type(node) is e.Call and node.function == "gmtime" else _NOTHING
 
 
 def _certain_parts(node: Node) -> list[Node]:

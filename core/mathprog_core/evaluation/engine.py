@@ -87,6 +87,7 @@ class Engine:
         self.row_solution: SolutionValues | None = None
         self.column_solution: SolutionValues | None = None
 
+        self._begun: set[s.Declaration] = set()  # random objects that may have all their members
         self._amendments = data.amendments
         self._given: dict[s.Declaration, Given | None] = {}
         self._constants: dict[tuple[e.Expression, object], Any] = {}
@@ -106,16 +107,21 @@ class Engine:
     def is_sequential(self, declaration: s.Declaration) -> bool:
         return self.by_tuple or self.analysis.is_sequential(declaration)
 
+    def expect_members(self, declaration: s.Declaration) -> None:
+        """Note that one of the evaluators is making members of this object."""
+        if isinstance(declaration, s.Lazy) and self.analysis.rests_on_draws(declaration):
+            self._begun.add(declaration)
+
     def still_draws(self, node: Node) -> bool:
         """`is_random`, after taking note of the random objects that have all their members."""
         if not self.is_random(node):
             return False
-        reach = self.analysis.reach(node)
-        for declaration in () if self.by_tuple else self.objects:  # those that others need first
-            if declaration in reach and self.is_random(declaration):
-                store = self.objects[declaration]
-                if isinstance(store, LazyStore) and store.is_complete():
-                    self.analysis.set_settled(declaration, True)
+        begun = self._begun & self.analysis.reach(node) if self._begun and not self.by_tuple else ()
+        for declaration in sorted(begun, key=lambda x: x.span.start):  # others need the first
+            if self.is_random(declaration) and self.lazy_store(declaration).is_complete():
+                self.analysis.set_settled(declaration, True)
+            if not self.is_random(declaration):
+                self._begun.discard(declaration)
         return self.is_random(node)
 
     def needs_tuples(self, node: Node) -> bool:
@@ -157,7 +163,8 @@ class Engine:
 
     def use_shows(self, node: Node) -> bool:
         """Whether the output could tell that the node was evaluated for rows that none needs."""
-        for declaration in filter(self.keeps_defaults, self.analysis.reach(node)):
+        reach = self.analysis.reach(node) if self.analysis.watched or self._awaiting_table else ()
+        for declaration in filter(self.keeps_defaults, reach):
             store = self.objects[declaration]
             if not isinstance(store, ParameterStore) or store.has_formula():
                 return True

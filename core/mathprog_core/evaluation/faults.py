@@ -14,6 +14,10 @@ class Undefined(Exception):
     """An operation has no result. The evaluator that catches this adds the place."""
 
 
+class PastLimit(ModelError):
+    """The model is past one of the limits of size. Trying again, in parts, would only take long."""
+
+
 def bindings_hint(values: Mapping[Dummy, Symbol]) -> str:
     named = [f"{x.name} = {quoted_text(value)}" for x, value in values.items() if x.name]
     return f"Here {', '.join(named)}." if named else ""
@@ -30,11 +34,12 @@ def failed_fold(operator: str) -> str:
     return f"this {operator} overflows"
 
 
-def too_large(span: Span, size: float, limit: int) -> ModelError:
+def too_large(span: Span, size: float, limit: int) -> PastLimit:
     """A set or an indexing expression is past one of the limits."""
     verb = "runs through" if limit in (MOST_VISITS, LONGEST_SEARCH) else "has"
-    return ModelError(
-        f"this set is too large: it {verb} about {size:.3g} tuples, and the limit is {limit:,}",
+    amount = f"about {size:.3g}" if size > 1.05 * limit else "too many"  # counting has stopped
+    return PastLimit(
+        f"this set is too large: it {verb} {amount} tuples, and the limit is {limit:,}",
         span,
         "Check its bounds, or index over a set of just the tuples that are needed.",
     )

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, place_text
+from mathprog_core.data.given import GivenParameter, GivenSet, place_text
 from mathprog_core.data.log import MOST_LISTED, DataFault, FaultKind, FaultLog, more_faults
 from mathprog_core.errors import MathProgError, ModelError, counted
 from mathprog_core.evaluation.actions import TupleActions
-from mathprog_core.evaluation.analysis import Node, parts
+from mathprog_core.evaluation.analysis import Node, Traced, parts
 from mathprog_core.evaluation.arrays import sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
@@ -37,18 +37,11 @@ class UnreliableObjects:
 
     def __init__(self, engine: Engine, log: FaultLog) -> None:
         self._engine, self._log = engine, log
-        self.spoilt: set[s.Declaration] = set()
-        self.failing: set[s.Declaration] = set()
-        self.incomplete: set[s.Declaration] = set()
+        self.spoilt, self.failing, self.incomplete = (Traced(engine.analysis) for _ in range(3))
 
     def is_suspect(self, node: Node) -> bool:
         """Whether evaluating the node could run into a fault that is known."""
-        return any(
-            self.reaches(node, some) for some in (self.spoilt, self.failing, self.incomplete)
-        )
-
-    def reaches(self, node: Node, objects: set[s.Declaration]) -> bool:
-        return bool(objects) and not objects.isdisjoint(self._engine.analysis.reach(node))
+        return any(x.is_reached_by(node) for x in (self.spoilt, self.failing, self.incomplete))
 
     def is_lost(self, declaration: s.Declaration) -> bool:
         return declaration.name in self._log.lost
@@ -109,7 +102,8 @@ class Findings:
         self.subject = ""
         self._missing: dict[s.Declaration, list[list[Codes]]] = {}
         self._first_use: dict[s.Declaration, Span] = {}
-        self._failures: list[_Failure] = []
+        self._given: dict[s.Declaration, tuple[object, Relation]] = {}
+        self._failures: dict[tuple[s.Declaration, int], list[_Failure]] = {}  # by record
         self._failed_checks: dict[s.Check, int] = {}
         self._seen: set[object] = set()
 
@@ -135,6 +129,12 @@ class Findings:
         """Any other error, such as a division by zero."""
         if self._is_new(error.span or error.message):
             self._log.add_error(self.subject, "error", error)
+
+    def given_keys(self, declaration: s.Declaration, given: GivenSet | GivenParameter) -> Relation:
+        """The subscripts of an object's data, which are indexed once for all its faults."""
+        if self._given.get(declaration, (None,))[0] is not given:
+            self._given[declaration] = given, Relation(given.subscripts)
+        return self._given[declaration][1]
 
     def has_faults(self) -> bool:
         return bool(self._log.faults or self._missing)
@@ -193,9 +193,9 @@ class Findings:
     def _note(
         self, subject: str, kind: FaultKind, error: ModelError, node: e.Expression, row: Frame
     ) -> None:
-        found = self._records(node, row)
+        found = self._records(node, row, set())
         records = frozenset(found)
-        for earlier in self._failures if records else ():
+        for earlier in (each for record in found for each in self._failures.get(record, ())):
             is_nested = earlier.records <= records or records <= earlier.records
             if earlier.subject != subject and is_nested:
                 if (also := f"The same records fail in {subject}.") not in earlier.hints:
@@ -203,22 +203,24 @@ class Findings:
                 return
         places, hints = list(dict.fromkeys(found.values())) or [node.span], list(error.hints)
         self._log.add(DataFault(subject, kind, error.message, places, hints))
-        if records:
-            self._failures.append(_Failure(subject, records, hints))
+        for record in records:
+            self._failures.setdefault(record, []).append(_Failure(subject, records, hints))
 
-    def _records(self, node: Node, row: Frame) -> _Places:
+    def _records(self, node: Node, row: Frame, seen: set[object]) -> _Places:
         """The given records that an expression refers to in one row, also through formulas."""
         found: _Places = {}
         if isinstance(node, e.Reference) and isinstance(node.declaration, s.Parameter):
             try:
-                found = self._records_of(node.declaration, node, row)
+                found = self._records_of(node.declaration, node, row, seen)
             except ModelError:  # it stands in a branch that is not taken
                 return {}
         for part in parts(node):
-            found |= self._records(part, row)
+            found |= self._records(part, row, seen)
         return found
 
-    def _records_of(self, parameter: s.Parameter, node: e.Reference, row: Frame) -> _Places:
+    def _records_of(
+        self, parameter: s.Parameter, node: e.Reference, row: Frame, seen: set[object]
+    ) -> _Places:
         engine, given = self._engine, self._engine.given(parameter)
         # A subscript that a sum runs over matches any record.
         keys = {
@@ -227,16 +229,23 @@ class Findings:
             if engine.analysis.free(subscript) <= row.bindings.keys()
         }
         if isinstance(given, GivenParameter):
-            matches = np.ones(len(given.values), bool)
-            for place, key in keys.items():
-                matches &= given.subscripts[place] == key
-            if records := matches.nonzero()[0][:_MOST_RECORDS].tolist():
+            records = list(range(min(len(given.values), _MOST_RECORDS)))
+            if keys and records:
+                index = self.given_keys(parameter, given).index(tuple(keys))
+                (found,), (order, starts, counts) = (
+                    plain(index.find([*keys.values()])),
+                    index.groups,
+                )
+                records = order[starts[found] :][: min(counts[found], _MOST_RECORDS)].tolist()
+            if records:
                 return {(parameter, record): given.origin.locate(record) for record in records}
         formula = parameter.assigned or parameter.default
-        if not formula or engine.is_sequential(parameter):
+        identity = parameter, *((place, int(key[0])) for place, key in keys.items())
+        if not formula or engine.is_sequential(parameter) or identity in seen:
             return {}
+        seen.add(identity)  # formulas that each use the last twice would take exponential time
         member = Frame(engine)
         if parameter.domain and keys:
             dummies = [parameter.domain.dummies[place] for place in keys]
             member.bind(Relation(list(keys.values())), dummies)
-        return self._records(formula, member)
+        return self._records(formula, member, seen)

@@ -1,20 +1,23 @@
 """Checks an object's records against its domain and its rules, and takes out those at fault."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 
 from mathprog_core.data.given import Given, GivenParameter, GivenSet
 from mathprog_core.data.log import MOST_LISTED, DataFault, FaultLog, KeyPattern, more_faults
-from mathprog_core.errors import ModelError, counted, nearest_name
-from mathprog_core.evaluation.analysis import rules_of
+from mathprog_core.errors import ModelError, NearNames, counted
+from mathprog_core.evaluation.analysis import Traced, rules_of
 from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.inputs import Kept
 from mathprog_core.evaluation.time_keys import have_twins, twin_hints
-from mathprog_core.store.arrays import Array, Codes, Mask, Rows, filled
+from mathprog_core.limits import MOST_NAMES_COMPARED
+from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, Rows, filled
 from mathprog_core.store.index import TupleIndex, plain
 from mathprog_core.store.relation import Relation
 from mathprog_core.store.symbols import Key, Symbol, member_name, plain_text, tuple_text
@@ -24,7 +27,6 @@ from mathprog_core.validation.findings import UnreliableObjects, domain_error
 from mathprog_core.validation.tracing import ADMITTED, Tracer, member_frame
 
 _WIDESPREAD_ROWS = 3
-_MOST_COMPARED = 5000
 _MOST_RECORDS_TRACED = 200
 
 
@@ -51,7 +53,7 @@ class GivenChecker:
     ) -> None:
         self._engine, self._log, self._unreliable, self._tracer = engine, log, unreliable, tracer
         self._strays: dict[tuple[object, Key], _Stray] = {}
-        self._holed: set[s.Declaration] = set()  # sets with a member that could not be read
+        self._holed = Traced(engine.analysis)  # sets with a member that could not be read
 
     def check(self, declaration: s.Valued, given: Given) -> Given:
         """The data without the records at fault."""
@@ -174,12 +176,12 @@ class GivenChecker:
     def _note_outsiders(
         self, declared: s.SetDeclaration, given: GivenSet, superset: e.Expression, records: Rows
     ) -> None:
-        if self._unreliable.reaches(superset, self._holed):
+        if self._holed.is_reached_by(superset):
             return
         key_at = self._engine.objects[declared].key_at
         is_product = isinstance(superset, e.Chain) and superset.operators[0] == "cross"
         factors = superset.operands if isinstance(superset, e.Chain) and is_product else [superset]
-        members = [listed_members(self._engine, factor) for factor in factors]
+        members = [_ListedSet(self._engine, factor) for factor in factors]
         records = self._one_respelt(given.components, records, superset)
         for record in records[:MOST_LISTED].tolist():
             element = key_at(given.components, record)
@@ -187,9 +189,9 @@ class GivenChecker:
             name = member_name(declared.name, key_at(given.subscripts, owner))
             message = f"{name} contains {tuple_text(element)}, which is not in {superset.span.text}"
             hints, end = twin_hints(self._engine, element, superset), 0
-            for factor, known in () if hints else zip(factors, members, strict=True):
+            for factor, listed in () if hints else zip(factors, members, strict=True):
                 part, end = element[end : end + factor.dimen], end + factor.dimen
-                if part not in known and (near := nearest_member(part, known)):
+                if part not in listed.known and (near := listed.nearest(part)):
                     hints.append(f"Did you mean {tuple_text(near)}?")
             place = given.origin.locate(record)
             self._log.add(DataFault(declared.name, "domain", message, [place], hints))
@@ -228,7 +230,7 @@ class GivenChecker:
             for gap in {tuple(None if k in places else x for k, x in enumerate(o)) for o in others}:
                 self._log.spoil(name, gap)
             meant = self._spoil_meant(name, present, rows, places, entry) if entry else {}
-            if self._unreliable.reaches(entry.set if entry else declaration.domain, self._holed):
+            if self._holed.is_reached_by(entry.set if entry else declaration.domain):
                 continue
             groups = [respelt] if len(respelt) else []
             if len(rows):
@@ -269,29 +271,33 @@ class GivenChecker:
         return hints
 
 
-def listed_members(engine: Engine, node: e.Expression) -> list[Key]:
+class _ListedSet:
     """The members of a set, unless they depend on a dummy index or are too many to compare."""
-    if engine.analysis.free(node):
-        return []
-    try:
-        relation = sets.family(node, Frame(engine)).relation
-    except ModelError:
-        return []
-    return engine.symbols.tuples(relation.columns) if relation.size <= _MOST_COMPARED else []
 
+    def __init__(self, engine: Engine, node: e.Expression) -> None:
+        self._symbols, self.columns = engine.symbols, [np.empty(0, np.int32)] * node.dimen
+        with suppress(ModelError):
+            if not engine.analysis.free(node):
+                relation = sets.family(node, Frame(engine)).relation
+                if relation.size <= MOST_NAMES_COMPARED:
+                    self.columns = relation.columns
+        self.keys = engine.symbols.tuples(self.columns)
+        self.known = set(self.keys)
+        self._names = [NearNames(map(plain_text, each)) for each in zip(*self.keys, strict=True)]
 
-def nearest_member(element: Key, members: Sequence[Key]) -> Key | None:
-    """The member that differs in one component only, by spelling or as text from a number."""
-    for place, symbol in enumerate(element):
-        rest = element[:place], element[place + 1 :]
-        spelt = {plain_text(m[place]): m for m in members if (m[:place], m[place + 1 :]) == rest}
-        # Numbers are not near each other: 2041 is no more 2040 than it is 2014.
-        near = (
-            nearest_name(symbol.strip(), spelt) if isinstance(symbol, str) else plain_text(symbol)
-        )
-        if near in spelt:
-            return spelt[near]
-    return None
+    def nearest(self, element: Key, among: Mask = ALL_ROWS) -> Key | None:
+        """The member that differs in one component only, by spelling or as text from a number."""
+        agrees = [x == self._symbols.code(y) for x, y in zip(self.columns, element, strict=True)]
+        for place, (symbol, names) in enumerate(zip(element, self._names, strict=False)):
+            rest = reduce(np.logical_and, agrees[:place] + agrees[place + 1 :], among)
+            if isinstance(symbol, str):
+                row = names.place_of_nearest(symbol.strip(), rest)
+            else:  # numbers are not near each other: 2041 is no more 2040 than it is 2014
+                is_twin = self.columns[place] == self._symbols.code(plain_text(symbol))
+                row = next(iter(np.flatnonzero(rest & (is_twin | agrees[place])).tolist()), None)
+            if row is not None:
+                return self.keys[row]
+        return None
 
 
 class GapFinder:
@@ -305,30 +311,30 @@ class GapFinder:
         self, engine: Engine, present: Relation, node: e.Expression, places: Sequence[int]
     ) -> None:
         self._symbols, self._present, self._places = engine.symbols, present, places
-        self._members = listed_members(engine, node) if node.dimen == len(places) else []
-        self._known = set(self._members)
-        self._columns = self._symbols.columns(self._members)
+        self._members = _ListedSet(engine, node)
         self._count = 0
 
     def gaps(self, key: Key) -> tuple[list[KeyPattern], Key | None]:
         """The members that the record may be for, and one of them if it is worth a hint."""
         self._count += 1
-        if not self._members or self._count > _MOST_RECORDS_TRACED:
+        members = self._members
+        is_listed = members.keys and len(members.columns) == len(self._places)
+        if not is_listed or self._count > _MOST_RECORDS_TRACED:
             return [tuple(None if k in self._places else x for k, x in enumerate(key))], None
         swapped: list[KeyPattern] = [each for each in self._swapped(key) if self._is_absent(each)]
         element = tuple(key[place] for place in self._places)
-        size = len(self._members)
+        size = len(members.keys)
         candidates = [filled(self._symbols.encode([symbol]), size) for symbol in key]
-        for place, column in zip(self._places, self._columns, strict=True):
+        for place, column in zip(self._places, members.columns, strict=True):
             candidates[place] = column
-        absent = (plain(self._present.rows_of(candidates)) < 0).nonzero()[0]
-        gaps = [self._members[row] for row in absent]
-        if near := nearest_member(element, gaps):
-            is_told = len(near) == 1 and near == nearest_member(element, self._members)
+        is_gap = plain(self._present.rows_of(candidates)) < 0
+        if near := members.nearest(element, is_gap):
+            is_told = len(near) == 1 and near == members.nearest(element)
             return [*swapped, self._with(key, near)], None if is_told else self._with(key, near)
         # The other subscripts may leave only one choice.
-        if len(gaps) == 1 and len(key) > len(element) and not swapped:
-            return [self._with(key, gaps[0])], self._with(key, gaps[0])
+        if is_gap.sum() == 1 and len(key) > len(element) and not swapped:
+            only = self._with(key, members.keys[is_gap.argmax()])
+            return [only], only
         return swapped, None
 
     def _swapped(self, key: Key) -> list[Key]:
@@ -338,7 +344,7 @@ class GapFinder:
             for other in range(len(key)):
                 swapped = list(key)
                 swapped[place], swapped[other] = key[other], key[place]
-                if tuple(swapped[k] for k in self._places) in self._known:
+                if tuple(swapped[k] for k in self._places) in self._members.known:
                     found.append(tuple(swapped))
         return found
 

@@ -6,16 +6,20 @@ In `if p[i] > 0 then q[i]`, a missing p[a] is noted, and row a is then unsound: 
 whether q[a] is needed, so it is not asked for.
 """
 
+from bisect import bisect_right
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mathprog_core.data.given import GivenParameter
-from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.analysis import Node, formula_of, has_rules, parts, rules_of
+from mathprog_core.errors import MathProgError, ModelError
+from mathprog_core.evaluation.analysis import Node, Traced, formula_of, has_rules, parts, rules_of
 from mathprog_core.evaluation.arrays import expansion, linear, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
+from mathprog_core.evaluation.faults import PastLimit
+from mathprog_core.limits import next_or_none
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Mask, filled
 from mathprog_core.store.index import TupleIndex, plain
@@ -26,6 +30,8 @@ from mathprog_core.syntax.expressions import Type
 from mathprog_core.validation.findings import Findings, UnreliableObjects
 
 _MAY_BE_UNDEFINED = {"/", "div", "mod", "^"}
+_MOST_JOINED = 8  # conjuncts that are tried for joins; the others are taken as one condition
+_DEEPEST_TRACED = 500  # steps of a recursion; beyond them only the first fault is found
 UNKNOWN = -2
 """In the result of `Tracer.rejections`: the domain is in doubt for this member."""
 ADMITTED = -1
@@ -43,8 +49,9 @@ class Tracer:
 
     def __init__(self, engine: Engine, unreliable: UnreliableObjects, findings: Findings) -> None:
         self._engine, self._unreliable, self._findings = engine, unreliable, findings
-        self._given: dict[s.Declaration, tuple[object, Relation]] = {}
         self._computed: dict[s.Declaration, tuple[Relation, Mask]] = {}
+        self._raising = Traced(engine.analysis)
+        self._depths: Counter[s.Declaration] = Counter()
 
     def sound(self, node: e.Expression, frame: Frame) -> Mask:
         """For each row, whether the engine can evaluate the node, and from known data alone."""
@@ -53,14 +60,23 @@ class Tracer:
         if projection := values.projection(node, frame):
             return self.sound(node, projection[0])[projection[1]]
         # A set is not tried as a whole, since a test of membership never builds it.
-        is_tried = node.type is not Type.SET and not self._unreliable.is_suspect(node)
-        if is_tried and not _error_in(node, frame):
-            return np.ones(frame.size, bool)
+        is_suspect = self._unreliable.is_suspect(node) or self._raising.is_reached_by(node)
+        if node.type is not Type.SET and not is_suspect:
+            if (error := _error_in(node, frame)) is None:
+                return np.ones(frame.size, bool)
+            self.note_failure(error)
         sound = self._by_parts(node, frame)
         counted = _counted_sets(node)
-        if counted and self._unreliable.reaches(counted, self._unreliable.incomplete):
+        if counted and self._unreliable.incomplete.is_reached_by(counted):
             sound[:] = False
         return sound
+
+    def note_failure(self, error: MathProgError) -> None:
+        """The way to the formula that has failed is not tried again from each step along it."""
+        model, span = self._engine.model, error.span
+        if span and span.source is model.source:
+            place = bisect_right(model.statements, span.start, key=lambda each: each.span.start)
+            self._raising.add(model.statements[place - 1])
 
     def all_sound(self, nodes: Sequence[e.Expression | None], frame: Frame) -> Mask:
         sound = np.ones(frame.size, bool)
@@ -73,14 +89,18 @@ class Tracer:
         if domain is None:
             yield frame
             return
-        if not self._unreliable.reaches(domain, self._unreliable.spoilt):
+        if not self._unreliable.spoilt.is_reached_by(domain):
             try:
                 yield from expansion.expand(domain, frame)
+                return
+            except PastLimit:
+                sound[:] = False
                 return
             except ModelError:
                 pass  # what has been yielded comes again, and its faults count once
         shorter, last = _without_last(domain)
-        for outer in self.expand(shorter, frame, sound):
+        outers = self.expand(shorter, frame, sound)
+        while outer := next_or_none(outers):
             known = self.all_sound(
                 operands_of(last) if isinstance(last, e.Domain) else [last], outer
             )
@@ -130,7 +150,8 @@ class Tracer:
             return sound
         if isinstance(node, e.Iterated | e.SetOf | e.DomainSet):
             sound = np.ones(frame.size, bool)
-            for inner in self.expand(node.domain, frame, sound):
+            inners = self.expand(node.domain, frame, sound)
+            while inner := next_or_none(inners):
                 sound[inner.rows(frame)[~self.all_sound(operands_of(node), inner)]] = False
         else:
             sound = self.all_sound(operands_of(node), frame)
@@ -187,7 +208,7 @@ class Tracer:
             verdicts[wanted] = self.rejections(declaration, frame.where(wanted))
         outside, inside = verdicts >= 0, verdicts == ADMITTED
         domain = declaration.domain or declaration
-        if outside.any() and not unreliable.reaches(domain, unreliable.incomplete):
+        if outside.any() and not unreliable.incomplete.is_reached_by(domain):
             self._findings.outside(declaration, [column[outside] for column in keys], span)
         if inside.any():
             sound[inside] = self._computed_members(declaration, [c[inside] for c in keys], span)
@@ -200,13 +221,13 @@ class Tracer:
             return np.full(size, given is not None and not is_blank)
         if not len(given.subscripts[0]):
             return np.zeros(size, bool)
-        if self._given.get(declaration, (None,))[0] is not given:
-            self._given[declaration] = given, Relation(given.subscripts)
-        return plain(self._given[declaration][1].rows_of(keys)) >= 0
+        return plain(self._findings.given_keys(declaration, given).rows_of(keys)) >= 0
 
     def _computed_members(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> Mask:
         """Members of the domain that have no data. Each is looked into only once."""
         columns = keys or [np.zeros(1, np.int32)]
+        if self._depths[declaration] == _DEEPEST_TRACED:
+            return np.zeros(len(columns[0]), bool)
         rows, verdicts = np.full(len(columns[0]), -1), np.zeros(0, bool)
         if declaration in self._computed:
             seen, verdicts = self._computed[declaration]
@@ -219,7 +240,11 @@ class Tracer:
             verdicts = np.append(verdicts, np.zeros(len(new[0]), bool))
             self._computed[declaration] = Relation(every), verdicts
             subject, self._findings.subject = self._findings.subject, declaration.name
-            found = self._formula(declaration, new if keys else [], span)
+            self._depths[declaration] += 1
+            try:
+                found = self._formula(declaration, new if keys else [], span)
+            finally:
+                self._depths[declaration] -= 1
             self._findings.subject = subject
             self._computed[declaration][1][rows[is_new]] = found
         return self._computed[declaration][1].take(rows)
@@ -301,7 +326,8 @@ def _counted_sets(node: e.Expression) -> Node | None:
 def _without_last(domain: e.Domain) -> tuple[e.Domain | None, e.Expression | e.Domain]:
     """A domain without its last condition, or else without its last entry; and that part."""
     span, entries, conjuncts = domain.span, domain.entries, plan.and_operands(domain.predicate)
-    if conjuncts:
-        return plan.domain_of(span, entries, conjuncts[:-1]), conjuncts[-1]
+    count = min(len(conjuncts) - 1, _MOST_JOINED)
+    if last := plan.domain_of(span, (), conjuncts[count:]).predicate:
+        return plan.domain_of(span, entries, conjuncts[:count]), last
     shorter = plan.domain_of(span, entries[:-1], []) if entries[:-1] else None
     return shorter, plan.domain_of(span, entries[-1:], [])

@@ -11,8 +11,9 @@ import numpy as np
 from mathprog_core.data.given import Given, GivenParameter, ModelData
 from mathprog_core.data.log import FaultLog, logged
 from mathprog_core.errors import MathProgError
-from mathprog_core.evaluation.analysis import nested
+from mathprog_core.evaluation.analysis import Traced, nested
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.faults import PastLimit
 from mathprog_core.evaluation.instance import Instance, Observer, evaluating
 from mathprog_core.evaluation.objects.base import ValuedStore
 from mathprog_core.limits import with_roomy_stack
@@ -56,7 +57,7 @@ class Validator:
         self._tracer = Tracer(engine, self._unreliable, self._findings)
         self._given = GivenChecker(engine, log, self._unreliable, self._tracer)
         objects = model.declarations.values()
-        self._unchecked = [d for d in objects if isinstance(d, s.Valued)]
+        self._unchecked = dict.fromkeys(d for d in objects if isinstance(d, s.Valued))
         tables = [each for each in model.statements if isinstance(each, s.TableIn)]
         self._awaited = {d for table in tables for d in self._to_fill(table)}
         self._is_below_solve = self._has_unwritten_output = False
@@ -74,8 +75,8 @@ class Validator:
             if isinstance(statement, s.Solve):
                 self._is_below_solve = self._has_unwritten_output = True
                 objects = self._model.declarations.values()
-                self._unreliable.spoilt |= {d for d in objects if isinstance(d, s.Constraint)}
-                self._unreliable.failing |= {d for d in objects if isinstance(d, s.Variable)}
+                self._unreliable.spoilt.add(*(d for d in objects if isinstance(d, s.Constraint)))
+                self._unreliable.failing.add(*(d for d in objects if isinstance(d, s.Variable)))
             elif not isinstance(statement, s.Lazy):
                 self._check_data(statement)
                 self._findings.subject = title_of(statement)
@@ -107,19 +108,18 @@ class Validator:
                 self._unreliable.spoilt.add(declaration)
             elif given := self.engine.provided.get(declaration.name):
                 self.data[declaration.name] = given
-            if declaration not in self._unchecked:
-                self._unchecked.append(declaration)
+            self._unchecked[declaration] = None
 
     def _check_data(self, statement: s.Statement | None) -> None:
         """Check all the data that is complete, and any other that the statement is about to use."""
-        reach = self.engine.analysis.reach
-        used = reach(statement) if statement else frozenset()
+        analysis, awaited = self.engine.analysis, self._awaited
+        used = analysis.reach(statement) if statement and self._unchecked else frozenset()
         chosen = [d for d in self._unchecked if d in used]
         if not isinstance(statement, s.TableIn):  # the more at once, the better a set is blamed
-            awaited = self._awaited
-            chosen = [d for d in self._unchecked if d in used or awaited.isdisjoint([d, *reach(d)])]
+            waits = Traced(analysis, awaited).is_reached_by
+            chosen = [d for d in self._unchecked if d in used or not (d in awaited or waits(d))]
         for declaration in chosen:
-            self._unchecked.remove(declaration)
+            del self._unchecked[declaration]
             self._findings.subject = declaration.name
             if not self._unreliable.is_lost(declaration) and declaration not in self._awaited:
                 with logged(self._log, declaration.name):
@@ -147,16 +147,16 @@ class Validator:
             try:
                 return self._instance.run([statement], self._io, self._observer)
             except MathProgError as error:
-                failure = error
+                self._tracer.note_failure(failure := error)
         if isinstance(statement, s.Constraint):
             self._unreliable.spoilt.add(statement)
-        is_sound = self._trace(statement)
+        is_sound = not isinstance(failure, PastLimit) and self._trace(statement)
         if isinstance(statement, s.Printf | s.For | s.TableOut):
             self._has_unwritten_output = True
         if not is_sound:
             self.unsure.append(statement)
         is_explained = self._findings.has_faults() and (not is_sound or _has_check(statement))
-        if failure and not is_explained:
+        if failure and (isinstance(failure, PastLimit) or not is_explained):
             self._findings.failed(failure)
 
     def _trace(self, statement: s.Statement) -> bool:

@@ -1,31 +1,103 @@
 """Models that are deep or long still run, and runaway ones are refused at their place."""
 
+import random
 import subprocess
 
 import pytest
 
+import mathprog_io
+from mathprog_core.parsing.lexer import DEEPEST_NESTING
 from tests.support.commands import installed
-from tests.support.outcomes import TERMINAL, run_ours
+from tests.support.deep_models import LONG, NESTED, RUNAWAYS
+from tests.support.outcomes import EVALUATORS, TERMINAL, run_ours
 
-RUNAWAYS = [
-    ("display card(1..1e12);", "too large"),
-    ("set S := A cross A cross A cross A; display card(S);", "too large"),
-    ("set S := {A, A, A}; display card(S);", "too large"),
-    ("display sum{a in A, b in A, c in A, d in A: a + b + c + d = 7} 1;", "too large"),
-    ("var x{A, A, A}; s.t. c{a in A, b in A, d in A}: x[a,b,d] >= 0;", "too large"),
-    ("for{i in 1..1e6} for{j in 1..1e6} printf '';", "too large"),
-    ("display sum{i in 1..1e6, j in 1..1e6} Uniform01() * Uniform01();", "too large"),
-    ("param p := p + 1; display p;", "p depends on itself"),
-    ("param p{i in 1..1e9} := p[i+1]; display p[1];", "depends on more than 200,000 others"),
-    ("var x{1..9000, 1..9000}; s.t. c{a in 1..9000, b in 1..9000}: x[a,b] >= 0;", "more memory"),
-]
+OUT_OF_MEMORY = "\nvar x{1..9000, 1..9000}; s.t. c{a in 1..9000, b in 1..9000}: x[a,b] >= 0;"
+
+
+def cheap_or_slow(cases, *cheap):
+    return [name if name in cheap else pytest.param(name, marks=pytest.mark.slow) for name in cases]
+
+
+def printed(model, **options):
+    outcome = run_ours(model, **options)
+    assert outcome.error is None, str(outcome.error)
+    return outcome.texts[TERMINAL]
+
+
+@pytest.mark.parametrize("kind", cheap_or_slow(NESTED, "parentheses", "operators", "setof"))
+def test_nesting_runs_up_to_its_limit_and_is_refused_past_it(kind):
+    levels, write = NESTED[kind]
+    size = (DEEPEST_NESTING - 8) // levels  # what stands around the nest takes a few
+    assert printed(write(size)) == f"{size}\n"
+    assert printed(write(130), by_tuple=True) == "130\n"
+    assert mathprog_io.loads(write(size if kind == "for" else 130)).validate().ok
+    assert "more than 2,000 levels" in run_ours(write(DEEPEST_NESTING // levels + 2)).error.message
+
+
+@pytest.mark.parametrize("kind", LONG)
+def test_what_is_long_is_not_nested(kind):
+    for options in EVALUATORS.values():
+        assert printed(LONG[kind](130), **options) == "130\n"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("statements", "cause"), RUNAWAYS)
-def test_runaway_is_refused_under_a_memory_cap(tmp_path, statements, cause):
+@pytest.mark.parametrize("kind", ["sets", "domains", "random-parameters"])
+def test_a_chain_of_objects_needs_little_stack(tmp_path, kind):
     resource = pytest.importorskip("resource")
-    (tmp_path / "m.mod").write_text(f"set A := 1..1000;\n{statements}\n")
+    (tmp_path / "m.mod").write_text(LONG[kind](1000))
+    done = subprocess.run(
+        [installed("mathprog-glpsol"), "-m", "m.mod", "--check"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_STACK, (1 << 18, 1 << 18)),
+    )
+    assert "\n1000\n" in done.stdout
+
+
+def test_a_fault_at_the_end_of_a_chain_keeps_its_place():
+    error = run_ours(LONG["sets"](200).replace("{0}", "{1/0}")).error
+    assert (error.message, error.line) == ("1 / 0 divides by zero", 1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_long_chain_of_set_operators_keeps_the_order(seed):
+    rng = random.Random(seed)
+    chain = "1..40 + k" + "".join(
+        f" {rng.choice(['union', 'diff', 'symdiff'])} {{{rng.randrange(35, 45)}, 45 + k}}"
+        for _ in range(60)
+    )
+    model = f"set S{{k in 1..3}} := {chain}; printf{{k in 1..3, i in S[k]}} '%d ', i;"
+    assert printed(model) == printed(model, by_tuple=True)
+
+
+@pytest.mark.slow
+def test_recursion_runs_up_to_its_limit_and_is_refused_past_it():
+    assert printed(LONG["recursion"](199_999)) == "199999\n"
+    assert "more than 200,000" in run_ours(LONG["recursion"](200_000)).error.message
+
+
+def test_dimension_and_width_at_their_limits():
+    assert printed("set S dimen 20; printf '%1000000d', 1;") == "1".rjust(1_000_000)
+    assert "from 1 to 20" in run_ours("set S dimen 21;").error.message
+
+
+@pytest.mark.parametrize("kind", ["product", "rows", "terms", "loops", "forall", "cycle", "width"])
+def test_validation_finds_a_runaway_as_one_fault(kind):
+    model, cause = RUNAWAYS[kind]
+    (fault,) = mathprog_io.loads(model).validate().faults
+    assert cause in fault["message"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "cause"),
+    [*RUNAWAYS.values(), (OUT_OF_MEMORY, "more memory")],
+    ids=[*RUNAWAYS, "memory"],
+)
+def test_runaway_is_refused_under_a_memory_cap(tmp_path, model, cause):
+    resource = pytest.importorskip("resource")
+    (tmp_path / "m.mod").write_text(model)
     done = subprocess.run(
         [installed("mathprog-io"), "run", "m.mod", "--check"],
         cwd=tmp_path,
@@ -40,7 +112,9 @@ def test_runaway_is_refused_under_a_memory_cap(tmp_path, statements, cause):
 
 def test_search_that_finds_nothing_is_cut_off(monkeypatch):
     monkeypatch.setattr("mathprog_core.evaluation.tuples.compiler.LONGEST_SEARCH", 1000)
-    assert "too large" in str(run_ours("check: forall{i in 1..1e6, j in 1..1e6} i > 0;").error)
+    assert "too large" in str(
+        run_ours("check: forall{i in 1..1e6, j in 1..1e6} Uniform01() > -1;").error
+    )
 
 
 @pytest.mark.slow

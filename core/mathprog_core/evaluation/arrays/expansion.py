@@ -6,25 +6,31 @@ predicate is applied as early as it can be, and those that can become joins do (
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from itertools import takewhile
+from typing import TypeAlias
 
 import numpy as np
 
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.arrays import joins, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.faults import too_large
-from mathprog_core.limits import MOST_VISITS
+from mathprog_core.evaluation.faults import PastLimit, too_large
+from mathprog_core.limits import LONGEST_SEARCH, MOST_MEMBERS, MOST_VISITS, next_or_none
 from mathprog_core.store.arrays import Rows, run_offsets, unroll
 from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import expressions as e
+
+_KEPT_UNCOUNTED = 2_000_000  # tuples
+_Steps: TypeAlias = Iterator["Frame | _Steps"]  # finished frames, and levels to run through first
 
 
 def expand(domain: e.Domain | None, frame: Frame, limit: int = MOST_VISITS) -> Iterator[Frame]:
     """Frames that stem from `frame`, none empty, with the domain's dummies bound.
 
     A caller that keeps something for each tuple passes the lower `limit` that applies to it.
+    With `LONGEST_SEARCH`, for one that may stop early, only the tuples that are reached count.
     """
     if domain is None:
         return iter((frame,))
@@ -49,19 +55,38 @@ class Expansion:
         self.joins: dict[object, joins.Candidates | None] = {}  # shared by a level's chunks
         self._frame = frame
         self._limit = limit
+        self._visited = 0
         self._failing: set[e.Expression] = set()
 
-    def frames(self) -> Iterator[Frame]:
-        size = 0
-        for inner in self._from_level(0, self._frame, None):
-            size += inner.size
-            if size > self._limit:
-                raise too_large(self.domain.span, size, self._limit)
-            yield inner
+    def frames(self, *, is_counted: bool = False) -> Iterator[Frame]:
+        size, levels = 0, [self._from_level(0, self._frame, None)]
+        while levels:
+            if (found := next_or_none(levels[-1])) is None:
+                levels.pop()
+            elif isinstance(found, Frame):
+                size += found.size
+                if size > self._limit:
+                    raise too_large(self.domain.span, size, self._limit)
+                expected = found.size * found.scale / self._frame.scale
+                if not is_counted and expected > self._limit and size > _KEPT_UNCOUNTED:
+                    is_counted = True
+                    self._count()
+                yield found
+            else:
+                levels.append(found)
 
-    def _from_level(
-        self, level: int, frame: Frame, pending: list[plan.Conjunct] | None
-    ) -> Iterator[Frame]:
+    def _count(self) -> None:
+        """Find out whether the limit will be passed, before the caller fills the memory."""
+        if self._limit != MOST_MEMBERS or self.engine.analysis.order_shows(self.domain):
+            return
+        try:
+            deque(Expansion(self.domain, self._frame, self._limit).frames(is_counted=True), 0)
+        except PastLimit:
+            raise
+        except ModelError:
+            pass  # it will be met in its turn
+
+    def _from_level(self, level: int, frame: Frame, pending: list[plan.Conjunct] | None) -> _Steps:
         """`pending` are the conjuncts not applied yet, or None while the product is small."""
         if level == len(self.entries):
             predicate = [self.domain.predicate] if pending is None else [c.node for c in pending]
@@ -74,7 +99,7 @@ class Expansion:
         if pending is None and (relations := self._plain_run(level, frame)):
             inner = frame.crossed(relations, [entry.slots for entry in self.entries[level:]])
             if inner.size:
-                yield from self._from_level(level + len(relations), inner, None)
+                yield self._from_level(level + len(relations), inner, None)
             return
         entry = self.entries[level]
         matches = None
@@ -92,12 +117,16 @@ class Expansion:
         assert matches is not None
         is_final = level + 1 == len(self.entries) and not pending
         limit = self._limit if is_final else MOST_VISITS
-        if matches.total * frame.scale > limit:
+        is_search = self._limit == LONGEST_SEARCH
+        if matches.total * frame.scale > limit and not is_search:
             raise too_large(self.domain.span, matches.total * frame.scale, limit)
         for owners, places in _chunks(matches, frame.size, self.engine.tuning.chunk_rows):
+            if is_search and self._visited > LONGEST_SEARCH + level * self.engine.tuning.chunk_rows:
+                raise too_large(self.domain.span, self._visited, LONGEST_SEARCH)
+            self._visited += len(owners)
             inner = matches.bind(frame.select(owners), owners, places)
             inner.scale = frame.scale * matches.total / inner.size
-            yield from self._from_level(level + 1, inner, pending)
+            yield self._from_level(level + 1, inner, pending)
 
     def _plain_run(self, level: int, frame: Frame) -> list[Relation]:
         """The sets of the next entries, as far as they can be crossed in one step."""

@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import walk
 from mathprog_core.evaluation.arrays import plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.operators import COMPARISONS
@@ -380,9 +381,12 @@ def _implied_by(
 
 def _is_stored(node: e.Expression) -> bool:
     """Whether building the set costs no more than its stored operands did."""
-    if isinstance(node, e.Chain):
-        return node.operators[0] != "cross" and all(map(_is_stored, node.operands))
-    return isinstance(node, e.Reference) and not node.subscripts
+    return all(
+        part.operators[0] != "cross"
+        if isinstance(part, e.Chain)
+        else isinstance(part, e.Reference) and not part.subscripts
+        for part in walk(node)
+    )
 
 
 def _sparse_parameter(

@@ -23,6 +23,9 @@ from mathprog_core.syntax import expressions as e
 
 Owned = list[Array]  # a column of frame rows, ascending, and then the tuples that they own
 
+_CHANGES = {"union": 1, "diff": -1, "symdiff": 0}
+_MANY_OPERANDS = 8
+
 
 class Family(NamedTuple):
     """An elemental set for each row of a frame.
@@ -96,9 +99,7 @@ def _computed(node: e.Expression, frame: Frame) -> Family:
         case e.Range():
             columns = _arithmetic(node, frame)
         case e.Chain():
-            columns = owned(node.operands[0], frame)
-            for operator, operand in zip(node.operators, node.operands[1:], strict=True):
-                columns = _combined(operator, columns, owned(operand, frame), node.span)
+            columns = _chain(node, frame)
         case e.Conditional():
             pieces = []
             for branch, rows in values.branches(node, frame):
@@ -175,6 +176,44 @@ def _kept(columns: Owned, others: Owned, *, shared: bool) -> Owned:
         return [column[:0] for column in columns] if shared else columns
     keep = (plain(TupleIndex(others).find(columns)) >= 0) == shared
     return [column[keep] for column in columns]
+
+
+def _chain(node: e.Chain, frame: Frame) -> Owned:
+    """Small operands wait until together they match the result so far, and so pay for a pass."""
+    columns, size = owned(node.operands[0], frame), 0
+    waiting: list[tuple[str, Owned]] = []
+    for operator, operand in zip(node.operators, node.operands[1:], strict=True):
+        waiting.append((operator, owned(operand, frame)))
+        size += len(waiting[-1][1][0])
+        if size < len(columns[0]) and operator in _CHANGES and operand is not node.operands[-1]:
+            continue
+        if len(waiting) < _MANY_OPERANDS:
+            for operator, right in waiting:
+                columns = _combined(operator, columns, right, node.span)
+        else:
+            columns = _combined_at_once([("union", columns), *waiting])
+        waiting, size = [], 0
+    return columns
+
+
+def _combined_at_once(steps: list[tuple[str, Owned]]) -> Owned:
+    """Each operand puts its tuples in, takes them out, or for `symdiff` does whichever changes."""
+    columns = [np.concatenate(parts) for parts in zip(*(x for _, x in steps), strict=True)]
+    changes = np.repeat([_CHANGES[name] for name, _ in steps], [len(x[0]) for _, x in steps])
+    if not len(changes):
+        return columns
+    order, starts, _ = TupleIndex(columns).groups  # each tuple's changes, in turn
+    is_first = np.bincount(starts[:-1], minlength=len(order)) > 0
+    puts, flips = changes[order] >= 0, changes[order] == 0
+    since = np.maximum.accumulate(np.arange(len(order)) * (is_first | ~flips))
+    is_in = puts[since] ^ ((np.arange(len(order)) - since) % 2 == 1)
+    # A tuple that is in at the end stands where it last came in.
+    enters = is_in & (is_first | ~np.roll(is_in, 1))
+    lasts = starts[1:] - 1
+    rows = np.sort(
+        order[np.maximum.accumulate(np.arange(len(order)) * enters)[lasts[is_in[lasts]]]]
+    )
+    return _merged([[column[rows] for column in columns]])
 
 
 def _combined(operator: str, left: Owned, right: Owned, span: Span) -> Owned:

@@ -12,11 +12,12 @@ import numpy as np
 
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation import operators
-from mathprog_core.evaluation.analysis import RANDOM_FUNCTIONS
+from mathprog_core.evaluation.analysis import RANDOM_FUNCTIONS, walk
 from mathprog_core.evaluation.arrays import expansion, sets
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.faults import Undefined, failed_fold, fault
+from mathprog_core.evaluation.faults import PastLimit, Undefined, failed_fold, fault
 from mathprog_core.evaluation.operators import ARITHMETIC, Operation
+from mathprog_core.limits import LONGEST_SEARCH
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Objects, Rows, filled, objects
 from mathprog_core.store.index import Gathered, IntegerIndex, KeyColumn, mapped, plain
 from mathprog_core.store.packing import byte_strings, packed_bytes
@@ -328,10 +329,25 @@ def _quantified(node: e.Iterated, frame: Frame) -> Mask:
                 if (result == decisive).all():
                     break
             return result
+        except PastLimit:
+            _refuse_endless(node, frame.select(np.zeros(1, np.intp)))
         except ModelError:
             pass
     closure = engine.tuples.compiler().value(node)
     return np.array([closure(frame.environment(row)) for row in range(frame.size)], bool)
+
+
+def _refuse_endless(node: e.Iterated, row: Frame) -> None:
+    """If this row's search is too long, arrays find that out far sooner than tuples would."""
+    if e.Domain in map(type, walk(node.integrand)):
+        return  # a whole frame of inner loops might take longer than the search
+    try:
+        for inner in expansion.expand(node.domain, row, LONGEST_SEARCH):
+            if (logical(node.integrand, inner) == (node.operator == "exists")).any():
+                return
+    except ModelError as error:
+        if isinstance(error, PastLimit) and error.span is node.domain.span:
+            raise
 
 
 _EVALUATORS: dict[type, Callable[[Any, Frame], Array]] = {

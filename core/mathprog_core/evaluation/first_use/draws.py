@@ -36,6 +36,7 @@ from mathprog_core.evaluation.first_use.uses import (
 from mathprog_core.evaluation.objects.base import ValuedStore
 from mathprog_core.evaluation.tuples.members import AllDrawn
 from mathprog_core.evaluation.tuples.writer import Writer
+from mathprog_core.limits import may_nest
 from mathprog_core.store.arrays import Array, filled, run_offsets, unroll
 from mathprog_core.store.index import KeyColumn, first_rows, plain
 from mathprog_core.store.relation import Relation
@@ -100,11 +101,13 @@ class _DrawFinder(UseFinder):
         self._recursions: set[s.Declaration] = set()  # whose formulas are being walked
         self._sources: set[s.Declaration] = set()
         pending: list[Node] = [root]
+        seen = set(pending)
         for node in pending:
             for declaration in filter(self.leads_on, engine.analysis.mentions(node)):
                 if self._is_source(declaration):
                     self._sources.add(declaration)
-                elif declaration not in pending:
+                elif declaration not in seen:
+                    seen.add(declaration)
                     pending.append(declaration)
 
     def matters(self, node: Node) -> bool:
@@ -117,6 +120,7 @@ class _DrawFinder(UseFinder):
         """Whether a member is made whole: it calls a random function, or is the only one."""
         return not declaration.domain or RANDOM in self._engine.analysis.mentions(declaration)
 
+    @may_nest
     def of(self, node: Node, frame: Frame) -> list[Uses]:
         if not self.matters(node):
             return []
@@ -131,6 +135,7 @@ class _DrawFinder(UseFinder):
         except (NotOnArrays, ModelError, Undefined):  # a real fault will be met again
             return [_UNKNOWN]
 
+    @may_nest
     def _in_doubt(self, find: Callable[[], list[Uses]]) -> list[Uses]:
         """The uses of something that may not be evaluated at all."""
         was_ahead, self.is_ahead = self.is_ahead, True

@@ -17,6 +17,7 @@ from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.faults import Undefined
 from mathprog_core.evaluation.first_use.uses import NotOnArrays, UseFinder, Uses, in_order
 from mathprog_core.evaluation.objects.base import ValuedStore
+from mathprog_core.limits import may_nest
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.store.arrays import Array, Mask, Rows
 from mathprog_core.store.index import Slots, TupleIndex, first_rows, plain, stable_order
@@ -157,6 +158,7 @@ class Ranking(UseFinder):
             )
         return self._is_open[declaration]
 
+    @may_nest
     def _formula_matters(self, declaration: s.Declaration) -> bool:
         if declaration in self._ranks and self._ranks[declaration].count and not declaration.domain:
             return False

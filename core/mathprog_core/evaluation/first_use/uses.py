@@ -14,6 +14,7 @@ from mathprog_core.evaluation.analysis import CLOCK, RANDOM, Node, operands_in_o
 from mathprog_core.evaluation.arrays import expansion, plan, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.output_text import translate_format
+from mathprog_core.limits import may_nest
 from mathprog_core.store.arrays import Array, Rows, filled
 from mathprog_core.store.index import KeyColumn, plain, stable_order
 from mathprog_core.store.symbols import plain_text
@@ -106,6 +107,7 @@ class UseFinder:
     def of_each(self, nodes: Iterable[Node | None], frame: Frame) -> list[Uses]:
         return [piece for node in nodes if node for piece in self.of(node, frame)]
 
+    @may_nest
     def of(self, node: Node, frame: Frame) -> list[Uses]:
         if isinstance(node, s.Statement):
             return self._of_statement(node, frame)
@@ -159,6 +161,7 @@ class UseFinder:
             raise NotOnArrays
         return self.of_each(plan.unbuilt(node), frame)
 
+    @may_nest
     def over(self, domain: e.Domain | None, frame: Frame, body: Body) -> list[Uses]:
         """The references of a domain, with those of `body` for each of its tuples in between."""
         if domain is None:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
 from itertools import compress, islice
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
@@ -26,6 +25,8 @@ from mathprog_core.syntax import statements as s
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
 
+_T = TypeVar("_T")
+
 
 class Members(NamedTuple):
     """An object's members in domain order, a row for each (for a set, for each tuple).
@@ -36,6 +37,17 @@ class Members(NamedTuple):
 
     subscripts: list[Codes]
     columns: dict[str, Array]
+
+
+class computed_once(Generic[_T]):
+    """`cached_property` without the lock of Python 3.11, which `may_nest` would deadlock."""
+
+    def __init__(self, compute: Callable[[Any], _T]) -> None:
+        self._compute = compute
+
+    def __get__(self, instance: object, owner: type | None = None) -> _T:
+        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        return value
 
 
 def first_false(mask: Mask) -> int | None:
@@ -84,17 +96,18 @@ class LazyStore(ModelObject):
 
     _has_members = False
 
-    @cached_property
+    @computed_once
     def layout(self) -> Layout:
         return layout_of(self.engine, self.declaration.domain)
 
-    @cached_property
+    @computed_once
     def slots(self) -> Slots:
         return Slots(self.layout.span)
 
     def _add_slots(self, positions: Array) -> None:
         self.slots.add(positions)
         self._has_members = True
+        self.engine.expect_members(self.declaration)
 
     def _make(self, positions: Array, frame: Frame, span: Span) -> None:
         """Store the values of new members, in order; `frame` binds their subscripts."""

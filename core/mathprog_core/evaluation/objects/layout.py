@@ -21,6 +21,7 @@ import numpy as np
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.arrays import expansion, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.limits import may_nest
 from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, filled, joined_columns
 from mathprog_core.store.index import Gathered, KeyColumn, TupleIndex, mapped, plain, total
 from mathprog_core.store.relation import Relation
@@ -155,6 +156,7 @@ class OpenLayout(Layout):
         return super().positions(columns)
 
 
+@may_nest
 def layout_of(engine: Engine, domain: e.Domain | None) -> Layout:
     if domain is None:
         return Layout(engine, None, [])

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 from itertools import combinations, pairwise, product
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,8 +21,10 @@ import numpy as np
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import CLOCK, RANDOM
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.objects.base import computed_once
 from mathprog_core.evaluation.objects.layout import Layout
 from mathprog_core.evaluation.objects.valued import ParameterStore
+from mathprog_core.limits import may_nest
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, run_offsets
 from mathprog_core.store.index import KeyColumn, TupleIndex, plain, stable_order
@@ -74,13 +76,14 @@ class RecursiveParameterStore(ParameterStore):
             found[is_absent] = 1
         return found.astype(self._values.array.dtype, copy=False)
 
-    @cached_property
+    @computed_once
     def _untried(self) -> list[Layering]:
         engine, declaration = self.engine, self.declaration
         if engine.by_tuple or not engine.analysis.mentions(declaration).isdisjoint((RANDOM, CLOCK)):
             return []
         return layerings(self.layout) if 0 < (self.layout.span or 0) <= _LARGEST_DOMAIN else []
 
+    @may_nest
     def _make_in_turn(self, positions: Array, span: Span) -> None:
         while len(positions := self._not_computed_ahead(positions)):
             by_tuple = partial(super()._make_in_turn, positions, span)

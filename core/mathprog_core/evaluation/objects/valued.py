@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.evaluation.analysis import rules_of
 from mathprog_core.evaluation.arrays import sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.objects.base import Members, ValuedStore, first_false
+from mathprog_core.evaluation.objects.base import Members, ValuedStore, computed_once, first_false
 from mathprog_core.evaluation.objects.layout import Factor
 from mathprog_core.evaluation.operators import COMPARISONS
 from mathprog_core.evaluation.tuples.sets import Elements
@@ -73,7 +72,7 @@ class ParameterStore(ValuedStore):
         found: Array = self._values.array.take(slots).take(column.rows)
         return found
 
-    @cached_property
+    @computed_once
     def _shares_default(self) -> bool:
         declaration, engine = self.declaration, self.engine
         if not declaration.domain or declaration.assigned or engine.is_sequential(declaration):

@@ -20,7 +20,7 @@ from mathprog_core.evaluation.faults import Undefined, failed_fold, fault, too_l
 from mathprog_core.evaluation.operators import ARITHMETIC, merged_terms
 from mathprog_core.evaluation.tuples import sets
 from mathprog_core.evaluation.tuples.writer import Writer, is_written_out
-from mathprog_core.limits import LONGEST_SEARCH, MOST_VISITS
+from mathprog_core.limits import LONGEST_SEARCH, MOST_VISITS, may_nest
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax.expressions import Type
@@ -104,6 +104,7 @@ class Compiler:
         writer.enter(domain, lambda part: "return False")
         return writer.function("True")
 
+    @may_nest
     def _written(self, write: Callable[..., str], *arguments: object) -> Closure:
         writer = Writer(self)
         return writer.function(write(writer, *arguments))

@@ -8,16 +8,16 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mathprog_core.data.given import Given, GivenParameter, GivenSet
-from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import RANDOM, has_rules
 from mathprog_core.evaluation.arrays.plan import entry_components
-from mathprog_core.evaluation.faults import located
+from mathprog_core.evaluation.faults import PastLimit, located
 from mathprog_core.evaluation.operators import COMPARISONS, LARGEST, number_or_nan, symbol_order
 from mathprog_core.evaluation.time_keys import twin_hints
 from mathprog_core.evaluation.tuples import sets
 from mathprog_core.evaluation.tuples.sets import Elements
 from mathprog_core.evaluation.tuples.writer import Writer
-from mathprog_core.limits import DEEPEST_RECURSION
+from mathprog_core.limits import DEEPEST_RECURSION, MOST_NAMES_COMPARED
 from mathprog_core.source import Span
 from mathprog_core.store.symbols import Key, member_name, plain_text, quoted_text, tuple_text
 from mathprog_core.syntax import expressions as e
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from mathprog_core.evaluation.tuples.compiler import Closure, Environment
 
 _UNWATCHED_DEPTH = 1000  # looking for cycles is costly, and any cycle gets this deep
-_MOST_NAMES_COMPARED = 5000
 
 
 class AllDrawn(Exception):
@@ -67,6 +66,7 @@ class MemberCache:
     def _writer(self) -> Writer:
         """Begins a function of a member's key, which it first tests against the domain."""
         domain = self.declaration.domain
+        self.engine.expect_members(self.declaration)
         writer = Writer(self.engine.tuples.compiler(), self.declaration.dummies)
         if domain:
             refusal = writer.constant(self._outside_domain)
@@ -190,10 +190,13 @@ class ValuedMembers(MemberCache):
                 cause = f"more than {DEEPEST_RECURSION:,} others in turn"
                 name = member_name(self.declaration.name, key)
                 message = f"{name} depends on {'itself' if key in waiting else cause}"
-                raise ModelError(message, span, "Does the recursion have an end?")
+                kind = ModelError if key in waiting else PastLimit
+                raise kind(message, span, "Does the recursion have an end?")
             waiting.add(key)
             try:
                 return evaluate(key, span)
+            except ModelError as error:  # its traceback would keep every frame on the way back
+                raise error.with_traceback(None) from None
             finally:
                 waiting.discard(key)
 
@@ -218,6 +221,7 @@ class ValuedMembers(MemberCache):
         self._values.update((key, value) for key, value, _ in records)
         self.has_data = self.is_loaded = True
         if is_owner and given:
+            engine.expect_members(self.declaration)
             try:
                 for key, value, record in records:
                     self.check_given(key, value, given, record)
@@ -363,8 +367,7 @@ def _likely_cure(
     if hints := twin_hints(engine, element, entry.set):
         return f". {hints[0]}"
     if isinstance(entry.set, e.Reference) and len(element) == 1 and isinstance(element[0], str):
-        members = engine.tuples.compiler().value(entry.set)(env).tuples
-        if len(members) <= _MOST_NAMES_COMPARED:
-            names = [quoted_text(member[0]) for member in members]
-            return f". {nearest_name_hint(quoted_text(element[0]), names)}"
+        members = engine.tuples.compiler().value(entry.set)(env)
+        if len(members.tuples) <= MOST_NAMES_COMPARED:
+            return f". {members.hint(element[0])}"
     return "."

@@ -7,10 +7,11 @@ from itertools import accumulate
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from mathprog_core.errors import NearNames
 from mathprog_core.evaluation.faults import Undefined, fault, too_large
 from mathprog_core.evaluation.operators import range_size
 from mathprog_core.limits import MOST_MEMBERS, MOST_VISITS
-from mathprog_core.store.symbols import Key, Symbol, tuple_text
+from mathprog_core.store.symbols import Key, Symbol, quoted_text, tuple_text
 from mathprog_core.syntax import expressions as e
 
 if TYPE_CHECKING:
@@ -18,23 +19,21 @@ if TYPE_CHECKING:
 
 Test: TypeAlias = Callable[["Environment", Key], bool]
 
-_OPERATIONS: dict[str, Callable[[dict[Key, None], dict[Key, None]], Any]] = {
-    "union": lambda x, y: x | y,
-    "inter": lambda x, y: [key for key in x if key in y],
-    "diff": lambda x, y: [key for key in x if key not in y],
-    "symdiff": lambda x, y: [key for key in x | y if (key in x) != (key in y)],
-    "cross": lambda x, y: [left + right for left in x for right in y],
-}
-
 
 class Elements:
     """The tuples of one elemental set, in order, with slices that are built on demand."""
 
-    __slots__ = ("_slices", "tuples")
+    __slots__ = ("_names", "_slices", "tuples")
 
     def __init__(self, tuples: Iterable[Key]) -> None:
         self.tuples = dict.fromkeys(tuples)
         self._slices: dict[tuple[int, ...], dict[Any, list[Key]]] = {}
+
+    def hint(self, symbol: Symbol) -> str:
+        """In a set of dimension 1, the member that this symbol may be meant for."""
+        if not hasattr(self, "_names"):
+            self._names = NearNames(quoted_text(member) for (member,) in self.tuples)
+        return self._names.hint(quoted_text(symbol))
 
     def matching(self, places: tuple[int, ...], values: Key) -> Collection[Key]:
         """The tuples that have `values` at `places`, in order."""
@@ -88,12 +87,22 @@ def _chain(compiler: Compiler, node: e.Chain) -> Closure:
 
     def fold(env: Environment) -> Any:
         values = [operand(env) for operand in operands]
-        result = values.pop()
+        result = Elements(values.pop().tuples)
         for operator in node.operators:
             left, right = result.tuples, values.pop().tuples
-            if operator == "cross" and len(left) * len(right) > MOST_MEMBERS:
-                raise too_large(node.span, len(left) * len(right), MOST_MEMBERS)
-            result = Elements(_OPERATIONS[operator](left, right))
+            if operator == "cross":
+                if len(left) * len(right) > MOST_MEMBERS:
+                    raise too_large(node.span, len(left) * len(right), MOST_MEMBERS)
+                result = Elements([first + second for first in left for second in right])
+            elif operator == "inter":
+                result = Elements([key for key in left if key in right])
+            elif operator == "union":
+                left.update(right)
+            else:
+                added = [key for key in right if key not in left] if operator == "symdiff" else ()
+                for key in left.keys() & right.keys():
+                    del left[key]
+                left.update(dict.fromkeys(added))
         return result
 
     return fold
