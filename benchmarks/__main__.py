@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from benchmarks import bulk_clients, inputs, routes
+from benchmarks import bulk_clients, inputs, limits, routes
 from benchmarks.agreement import Disagreement
 from benchmarks.cases import CASES, Job, Missing, Workplace
 from benchmarks.measuring import Failure
@@ -147,6 +147,26 @@ def growth(bench: Bench, scratch: Path, wanted: Wanted) -> None:
         row(f"`{name}`", label, f"{size:,}", *figures, *ratios)
 
 
+def at_the_limits(scratch: Path, wanted: Wanted, repeats: int) -> None:
+    if cases := [case for case in limits.refusals() if wanted(case[0])]:
+        heading("Run s", "MB", "Validate s", "MB", words=("Case", "Refused with"))
+    for name, write, cause in cases:
+        with case_row(name, cause) as figures:
+            folder = new_folder(scratch)
+            for cost in limits.refusal_costs(write(folder), cause, folder, repeats):
+                figures += [f"{cost.seconds:.2f}", f"{cost.megabytes:.0f}"]
+    if growths := [case for case in limits.growths() if wanted(case[0])]:
+        ratios = "Times the time", "Times the memory"
+        heading("Size", "s", "MB", "Size x 10: s", "MB", *ratios, words=("Case", "Command"))
+    for name, command, model, size in growths:
+        with case_row(name, command) as figures:
+            models = [model(size // 10), model(size)]
+            costs = limits.growth_costs(name, command, models, new_folder(scratch), repeats)
+            figures.append(f"{size // 10:,}")
+            figures += [text for cost in costs for text in (f"{cost[0]:.2f}", f"{cost[1]:.0f}")]
+            figures += [f"{large / small:.1f}" for small, large in zip(*costs, strict=True)]
+
+
 def matches(name: str, patterns: list[str]) -> bool:
     return any(fnmatch.fnmatch(name, pattern) for pattern in patterns)
 
@@ -185,6 +205,7 @@ def main() -> None:
             small_models(bench, place, scratch, wanted)
         if any(map(wanted, _GROWING)):
             growth(bench, scratch, wanted)
+        at_the_limits(scratch, wanted, options.repeats)
     if _faults:
         sys.exit("\n".join(_faults))
 

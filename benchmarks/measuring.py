@@ -27,11 +27,12 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def measure(command: list[str], folder: Path) -> Cost:
+def measure(command: list[str], folder: Path, refusal: str = "") -> Cost:
+    """With `refusal`, the command must fail with those words."""
     launcher = [sys.executable, "-S", "-c", _LAUNCHER, *command]
     done = subprocess.run(launcher, cwd=folder, capture_output=True, text=True, errors="replace")
     exit_code, seconds, peak = done.stdout.split() or ["not started", "", ""]
-    if exit_code != "0":
+    if exit_code != ("1" if refusal else "0") or refusal not in done.stderr:
         raise Failure(f"{command[0]} failed ({exit_code}):\n{done.stderr[-1500:]}")
     return Cost(float(seconds), float(peak) * _BYTES_PER_UNIT / 1e6)
 
