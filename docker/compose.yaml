@@ -40,3 +40,19 @@ services:
       interval: 2s
       timeout: 5s
       retries: 60
+
+  # The same PostgreSQL, through a pool in transaction mode.
+  pgbouncer:
+    build:
+      context: pgbouncer
+    depends_on:
+      - postgresql
+    environment:
+      DB_PASSWORD: ${DB_PASSWORD:-mathprog}
+    ports:
+      - "127.0.0.1:${PGBOUNCER_PORT:-36432}:6432"
+    healthcheck:
+      test: ["CMD", "pg_isready", "--host=127.0.0.1", "--port=6432", "--username=postgres"]
+      interval: 2s
+      timeout: 5s
+      retries: 60

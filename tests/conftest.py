@@ -15,6 +15,7 @@ import pytest
 
 from tests.support import needs
 from tests.support.databases import FILE_KINDS, Database, empty_file
+from tests.support.pgbouncer import pooled
 from tests.support.servers import LocalServer, Unavailable, running_server
 
 
@@ -90,6 +91,9 @@ def new_database(server_of, tmp_path_factory):
                 file = tmp_path_factory.mktemp(kind) / "test.db"
                 file.write_bytes(empty_file(kind))
                 return Database(kind, str(file))
+            if kind == "postgresql-pooled":
+                with _skipped_if_unavailable():
+                    return databases.enter_context(pooled(database("postgresql")))
             return databases.enter_context(server_of(kind).new_database())
 
         yield database

@@ -20,7 +20,10 @@ _ODBC_DRIVERS = {
 
 @dataclass(frozen=True)
 class Database:
-    """`kind` is sqlite or duckdb (then `name` is the file), mariadb, mysql or postgresql."""
+    """`kind` is sqlite or duckdb (then `name` is the file), mariadb, mysql or postgresql.
+
+    With a `pooler_port`, that is where the driver under test connects.
+    """
 
     kind: str
     name: str
@@ -28,6 +31,7 @@ class Database:
     port: int = 0
     user: str = ""
     password: str = field(default="", repr=False)
+    pooler_port: int = 0
 
     @property
     def is_mysql(self):
@@ -44,12 +48,12 @@ class Database:
             return f"{self.kind}:///{self.name}"
         scheme = "mysql" if self.is_mysql else "postgresql"
         login = f"{quote(self.user, safe='')}:{quote(self.password, safe='')}"
-        return f"{scheme}://{login}@{self.host}:{self.port}/{self.name}"
+        return f"{scheme}://{login}@{self.host}:{self.pooler_port or self.port}/{self.name}"
 
     @property
     def mysql_string(self):
         return (
-            f"Server={self.host};Port={self.port};Database={self.name};"
+            f"Server={self.host};Port={self.pooler_port or self.port};Database={self.name};"
             f"UID={self.user};PWD={self.password}"
         )
 

@@ -16,6 +16,8 @@ EVERY_PAIR = [*PAIRS, "MySQL-mariadb", "MySQL-mysql"]
 # For costly tests. SQL-mysql and ODBC-mariadb between them have both libraries and both servers.
 FEWER_PAIRS = [pair for pair in PAIRS if pair not in ("SQL-mariadb", "ODBC-mysql")]
 on_fewer_routes = pytest.mark.parametrize("route", FEWER_PAIRS, indirect=True)
+_POOLED = ["SQL-postgresql-pooled", "ODBC-postgresql-pooled"]  # through PgBouncer
+WITH_POOLER, FEWER_WITH_POOLER = [*PAIRS, *_POOLED], [*FEWER_PAIRS, *_POOLED]
 
 
 def only_on(*kinds, among=PAIRS):
@@ -25,7 +27,7 @@ def only_on(*kinds, among=PAIRS):
 
 
 def open_route(pair, new_database):
-    driver, kind = pair.split("-")
+    driver, kind = pair.split("-", 1)
     database = new_database(kind)
     if driver == "ODBC":
         require_odbc_driver(database.odbc_driver)

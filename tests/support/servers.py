@@ -133,6 +133,11 @@ def free_port():
         return listener.getsockname()[1]
 
 
+def is_listening(port):
+    with socket.socket() as client:
+        return client.connect_ex(("127.0.0.1", port)) == 0
+
+
 class LocalServer:
     """A throwaway server in a temporary folder, which a test may kill and start again."""
 
