@@ -136,7 +136,8 @@ def _parse_url(scheme: str, rest: str) -> Url:
                 None,
                 "" if "@" in file else f"Write {scheme}:///{file}.",
             )
-        return Url(scheme, database=unquote(file[1:]) or None, query=tuple(parse_qsl(query)))
+        keys = tuple(parse_qsl(query, keep_blank_values=True))
+        return Url(scheme, database=unquote(file[1:]) or None, query=keys)
     login = ""
     if not re.match(r"/|[\w.-]*(?::\d+)?/[^@?]*\?\w+=", rest):
         found = re.match(r"(?s)([^/]*)@(?=[^@/]*/[^@?]*\?\w+=)", rest) or re.match(

@@ -12,12 +12,13 @@ class Kind(Enum):
     DECIMAL = auto()
     SINGLE = auto()
     DOUBLE = auto()
+    NUMBER = auto()  # SQLite's: an integer of 64 bits if it is one, or else a double.
     FLAG = auto()  # PostgreSQL's BOOLEAN and BIT, which take 1 only as text.
     DATE = auto()
     OTHER = auto()
 
 
-NUMERIC = (Kind.INTEGER, Kind.DECIMAL, Kind.SINGLE, Kind.DOUBLE)
+NUMERIC = (Kind.INTEGER, Kind.DECIMAL, Kind.SINGLE, Kind.DOUBLE, Kind.NUMBER)
 
 
 class Column(NamedTuple):

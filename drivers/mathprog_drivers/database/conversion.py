@@ -2,8 +2,11 @@
 
 import re
 import sys
+from collections import defaultdict
 from collections.abc import Callable
 from decimal import Decimal
+from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,11 +14,20 @@ from numpy.typing import NDArray
 
 from mathprog_drivers.database.columns import NUMERIC, Column, Kind
 from mathprog_drivers.database.links.base import Link
-from mathprog_drivers.database.rows import Field, number_parameters
+from mathprog_drivers.database.rows import (
+    EXACT_BELOW,
+    LARGEST_ID,
+    LARGEST_INTEGER,
+    Field,
+    number_parameters,
+)
 from mathprog_io.plugin import Coded, TableError
 
 _NOISE = 1e-14
 """A relative difference too small to show in the 15 digits that glpsol writes."""
+_LONG = re.compile(r"-?[1-9][0-9]{15,80}").fullmatch
+"""The digits of a whole number that a double may not hold, which is how a model has such a key."""
+_FLOATING = (Kind.SINGLE, Kind.DOUBLE)
 _NUMBER = r"\s*[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?\s*"
 
 
@@ -31,7 +43,11 @@ def kinds_of(column: Any) -> set[Kind]:
 
 
 class Converter:
-    """Converts one field. `column` is where it goes, if known; unless `stored`, it is compared."""
+    """Converts one field. `column` is where it goes, if known; unless `stored`, it is compared.
+
+    For a field that says which rows to change, `keys` reads the values that its column has, or
+    gives None if that is not known.
+    """
 
     def __init__(
         self,
@@ -41,12 +57,15 @@ class Converter:
         warn: Callable[[str], None],
         *,
         stored: bool,
+        keys: Callable[[], list[Any] | None] | None = None,
     ) -> None:
         self._field = field
         self._column = column or Column(field, "", Kind.OTHER)
         self._is_money = self._column.declared == "money"
         self._stored = stored
         self._link = link
+        self._keys = keys and cache(lambda: _by_double(keys()))
+        self._has_long_text = False
         self._warn: Callable[[str], None] | None = warn
         self._rows_before = 0
         self._indices: NDArray[np.intp] = np.empty(0, np.intp)
@@ -57,29 +76,52 @@ class Converter:
         self._rows_before += len(self._indices)
         if isinstance(column, Coded):
             column = _used(column)
-            self._indices = column.indices
-            is_text = np.array([isinstance(value, str) for value in column.values], bool)
-            self._check_texts(column.values, np.flatnonzero(is_text).tolist())
-            if is_text.all():
-                return Field(column, self._column.declared, self._longest)
-            values = np.array(column.values, object)
-            numbers = self._numbers(np.where(is_text, np.nan, values).astype(float))
-            values = np.where(is_text, values, self._parameters(numbers))
+            self._indices, values = column.indices, column.values
+            is_text = np.array([isinstance(value, str) for value in values], bool)
+            self._convert_texts(values, np.flatnonzero(is_text).tolist())
+            if not is_text.all():
+                cells = np.array(values, object)
+                numbers = self._numbers(np.where(is_text, np.nan, cells).astype(float))
+                values = np.where(is_text, cells, self._parameters(numbers)).tolist()
         else:
             self._indices = np.arange(len(column))
             numbers = self._numbers(np.asarray(column, float))
-            if self._column.kind not in (Kind.TEXT, Kind.FLAG) and not self._is_money:
+            is_plain = self._column.kind not in (Kind.TEXT, Kind.FLAG) and not self._is_money
+            if is_plain and not self._long_places(numbers, LARGEST_INTEGER):
                 return Field(numbers, self._column.declared, self._longest)
-            values = self._parameters(numbers)
-        return Field(Coded(values.tolist(), self._indices), self._column.declared, self._longest)
+            values = self._parameters(numbers).tolist()
+        return Field(Coded(values, self._indices), self._column.declared, self._longest)
 
     def _numbers(self, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
         if not self._link.dialect.has_infinity:
             numbers = numbers.clip(-sys.float_info.max, sys.float_info.max)
+        if self._keys and not self._has_long_text:  # Beside their digits, numbers are exact too.
+            for place in self._long_places(numbers, EXACT_BELOW):
+                self._check_key(place, int(numbers[place]), self._keys())
         return self._checked(numbers) if self._stored else numbers
+
+    def _long_places(self, numbers: NDArray[np.float64], least: float) -> list[int]:
+        """Those of the numbers from `least` on that may be identifiers."""
+        if self._column.kind in _FLOATING:
+            return []
+        most = 1e80 if self._keys and self._column.kind is Kind.DECIMAL else LARGEST_ID
+        return np.flatnonzero((abs(numbers) >= least) & (abs(numbers) <= most)).tolist()
+
+    def _check_key(self, place: int, key: int, known: dict[float, list[Any]] | None) -> None:
+        """A key that may have been rounded must not find another's row, or make a new one."""
+        if known is not None:
+            alike = list(map(Decimal, known.get(float(key), ())))
+            if alike == [key] or not (alike or self._stored):
+                return
+        problem = self._about(place, key, "is a key so long that it may have been rounded")
+        hint = "Keep its digits as text: in quotes in a data section, or with text= in a table IN."
+        raise TableError(problem, None, hint)
 
     def _parameters(self, numbers: NDArray[np.float64]) -> NDArray[np.object_]:
         values, present = number_parameters(numbers), ~np.isnan(numbers)
+        exact = int if self._column.kind is Kind.TEXT else self._link.long_integer
+        for place in self._long_places(numbers, LARGEST_INTEGER):
+            values[place] = exact(int(numbers[place]))
         if self._column.kind in (Kind.TEXT, Kind.FLAG):
             # A database would spell it its own way, and some keep only 15 digits.
             values[present] = list(map(str, values[present]))
@@ -107,26 +149,44 @@ class Converter:
             self._warn_once(place, numbers[place], "is rounded")
         return kept if column.kind is Kind.INTEGER else numbers
 
-    def _check_texts(self, values: Any, places: list[int]) -> None:
+    def _convert_texts(self, values: list[Any], places: list[int]) -> None:
+        """Checks the texts, and puts an integer in place of the digits of a long one."""
         self._check_lengths(values, places)
-        if not self._stored:
-            return
-        if self._column.kind in NUMERIC:
+        kind = self._column.kind
+        if self._keys or kind in NUMERIC:
+            for place in compress(places, map(_LONG, map(values.__getitem__, places))):
+                self._has_long_text = True
+                values[place] = self._long_number(place, values[place])
+        if self._stored and kind in NUMERIC:
             for place in places:
-                text = values[place]
+                if not isinstance(text := values[place], str):
+                    continue
                 if re.fullmatch(_NUMBER, text):
                     self._check_numeral(place, text)
                 elif not self._link.refuses_text_as_number:
                     raise TableError(self._about(place, text, "is not a number"))
-        elif self._column.kind is Kind.DATE:
+        elif self._stored and kind is Kind.DATE:
             for place in places:
                 if re.search(r"[ T](?=\d\d?:)[0:.]*[1-9]", values[place]):
                     self._warn_once(place, values[place], "loses its time of day")
 
+    def _long_number(self, place: int, text: str) -> Any:
+        """As text it might be compared as a double, and so be equal to its neighbours."""
+        number, kind = int(text), self._column.kind
+        if kind not in NUMERIC:  # SQLite's column without a type may hold either.
+            known = self._keys() if self._keys and kind is Kind.OTHER else None
+            return number if known and number in known.get(float(number), ()) else text
+        if kind in _FLOATING or (kind is Kind.NUMBER and not -(2**63) <= number < 2**63):
+            if float(number) != number:
+                hint = "Use a column of text, or of integers that are long enough."
+                raise TableError(self._about(place, text, "would lose digits"), None, hint)
+            return float(number)
+        return number if -(2**63) <= number < 2**63 else self._link.long_integer(number)
+
     def _check_numeral(self, place: int, text: str) -> None:
         number = float(text)
         if text not in (repr(number), f"{number:.0f}") or (
-            number % 1 and self._column.kind is not Kind.DOUBLE
+            number % 1 and self._column.kind not in (Kind.DOUBLE, Kind.NUMBER)
         ):
             self._warn_once(place, text, "becomes a number that may read differently")
 
@@ -145,15 +205,23 @@ class Converter:
 
     def _about(self, place: int, value: Any, problem: str) -> str:
         row = self._rows_before + int(np.argmax(self._indices == place)) + 1
-        return (
-            f"row {row}: {shown(value)} in field {self._field} {problem}"
-            f" (column {self._column.name} is {self._column.declared})"
-        )
+        name, declared, *_ = self._column
+        about = f" (column {name} is {declared})" if declared else ""
+        return f"row {row}: {shown(value)} in field {self._field} {problem}{about}"
 
 
 def shown(value: Any) -> str:
     text = "NULL" if value is None else repr(value) if isinstance(value, str) else str(value)
     return text if len(text) <= 80 else f"{text[:80]}..."
+
+
+def _by_double(keys: list[Any] | None) -> dict[float, list[Any]] | None:
+    """The numbers among a column's values, by their nearest doubles."""
+    found = defaultdict(list)
+    for key in keys or ():
+        if isinstance(key, int | float | Decimal) or (isinstance(key, str) and _LONG(key)):
+            found[float(key)].append(key)
+    return None if keys is None else found
 
 
 def _used(column: Coded) -> Coded:

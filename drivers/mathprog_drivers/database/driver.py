@@ -85,6 +85,16 @@ class DatabaseDriver(Driver):
             name = session.stored_name(schema)[-1] if schema else None
             return session.wait(session.dialect.tables, name)
 
+    def limits(self, table: Table) -> tuple[int | None, int | None]:
+        with self._connected(table) as session:
+            size = re.search(r"\((\d+)", session.dialect.text_type)
+            lengths = [int(size[1]) if size else None]
+            if table.arguments:
+                with table_statement(session, writing=False):
+                    if existing := session.find(_script(session, table).last.name or [""]):
+                        lengths = [c.length for c in map(existing.column, table.fields) if c]
+            return session.dialect.longest_name, min(filter(None, lengths), default=None)
+
     def lock(self, table: Table) -> None:
         """Takes all the database's locks, since the caller goes on to write tables of any name."""
         with self._opened(table, "write") as (session, script):

@@ -76,16 +76,15 @@ def _run(session: Session, statement: Statement) -> None:
             session.has_changed |= not statement.only_reads
             if changed := statement.changed_table:
                 session.check_undoable(changed)
-            session.execute(*link.bound(statement))
+            with dialect.confined(statement) as confined:
+                session.execute(*link.bound(confined))
 
 
 def _run_setting(session: Session, statement: Statement) -> bool:
     """Run a statement that configures the connection and needs care, if it is one."""
     link = session.link
-    if statement.starts(link.dialect.outside_transaction) and not session.has_changed:
-        session.end_transaction()
-        session.execute(*link.bound(statement))
-        return True
+    if statement.starts(link.dialect.outside_transaction):
+        return session.run_outside_transaction(statement)
     return session.waiter.retry(link, partial(link.dialect.run_setting, statement))
 
 

@@ -15,6 +15,9 @@ Row = Sequence[Any]
 ROWS_AT_ONCE = 50_000
 _CHARACTERS_PER_STATEMENT = 500_000
 LARGEST_INTEGER = 2.0**63
+EXACT_BELOW = 2.0**53
+"""From here on, one double stands for several whole numbers."""
+LARGEST_ID = 2.0**64
 Positions = NDArray[np.intp]
 
 EXACT_DIGITS = 15

@@ -96,6 +96,14 @@ class Statement(NamedTuple):
     def inside(self, head: str, tail: str) -> "Statement":
         return Statement(head + self.text + tail, head + self.code + tail, self.values)
 
+    def replaced(self, pattern: str, new: str) -> "Statement":
+        """With `new` in place of the first group of each match in its code."""
+        text, code = self.text, self.code
+        for found in reversed(list(re.finditer(f"(?is){pattern}", code))):
+            start, end = found.span(1)
+            text, code = (each[:start] + new + each[end:] for each in (text, code))
+        return Statement(text, code, self.values)
+
     def name_in(self, found: re.Match[str]) -> list[str] | None:
         """The parts of the table's name that is the last group of a match."""
         return self.part(*found.span(found.lastindex or 0)).name

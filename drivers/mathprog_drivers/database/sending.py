@@ -1,7 +1,7 @@
 """Sends rows by the quickest route that a statement allows, and names a row that is refused."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, compress
 
@@ -9,11 +9,13 @@ from mathprog_drivers.database.columns import Column
 from mathprog_drivers.database.conversion import Converter, shown
 from mathprog_drivers.database.links.base import Link
 from mathprog_drivers.database.rows import ROWS_AT_ONCE, Row, Rows, part_of
+from mathprog_drivers.database.script import Statement
 from mathprog_drivers.database.session import Session
-from mathprog_drivers.database.template import Template, insert_template
+from mathprog_drivers.database.template import Template, insert_template, matching_query
 from mathprog_io.plugin import Batch, TableError
 
 _SAVEPOINT = "mathprog_io"
+_QUERIES_AT_ONCE = 100
 _STAGE = "mathprog_io_merge"
 _NO_COUNTS = "mode=merge needs row counts, which this database withholds"
 
@@ -42,6 +44,32 @@ def template_sender(link: Link, template: Template, copy_to: tuple[str, str] | N
     return send
 
 
+def update_sender(link: Link, update: Statement, unmatched: list[Row]) -> Send:
+    """Adds to `unmatched` the rows for which the UPDATE finds nothing to change."""
+
+    def send(rows: Rows) -> None:
+        listed = list(rows)
+        counts = link.counts(link.with_marks(update.around_marks()), listed)
+        missed = list(compress(listed, map((0).__eq__, counts)))
+        unmatched.extend(missed if link.counts_matches else _without_matches(link, update, missed))
+
+    return send
+
+
+def _without_matches(link: Link, update: Statement, rows: list[Row]) -> Iterator[Row]:
+    pieces, places = matching_query(update)
+    query = f"EXISTS ({link.with_marks(pieces) if places else pieces[0]})"
+    for start in range(0, len(rows), _QUERIES_AT_ONCE):
+        some = rows[start : start + _QUERIES_AT_ONCE]
+        sql = f"SELECT {', '.join([query] * len(some))}"
+        [found] = link.execute(sql, [row[k] for row in some for k in places])
+        yield from (row for row, is_found in zip(some, found, strict=True) if not is_found)
+
+
+def described(fields: Sequence[str], row: Row) -> str:
+    return ", ".join(map("{}={}".format, fields, map(shown, row)))
+
+
 def send_batches(
     session: Session, batches: Iterable[Batch], converters: list[Converter], send: Send
 ) -> None:
@@ -68,8 +96,7 @@ def _send(session: Session, rows: Rows, done: int, fields: Sequence[str], send: 
         if _blames_values(error):
             place, error = _first_refused(link, rows, send, error)
             [row] = rows[place : place + 1]
-            values = ", ".join(map("{}={}".format, fields, map(shown, row)))
-            reason = f"row {done + place + 1} ({values}): {link.explain(error)}"
+            reason = f"row {done + place + 1} ({described(fields, row)}): {link.explain(error)}"
     raise TableError(reason)
 
 

@@ -1,8 +1,8 @@
 """A unit of work's one connection to each database, with its one transaction."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -18,7 +18,7 @@ from mathprog_drivers.database.dialects import (
 from mathprog_drivers.database.links import connect
 from mathprog_drivers.database.links.base import Link
 from mathprog_drivers.database.rows import Row
-from mathprog_drivers.database.script import LETTER, unquoted
+from mathprog_drivers.database.script import LETTER, Statement, scan, unquoted
 from mathprog_drivers.database.transaction import Agenda, OpenTransaction
 from mathprog_drivers.database.waiting import Waiter
 from mathprog_io.plugin import Table, TableError
@@ -51,6 +51,7 @@ class Session:
         self.has_failed = False
         self.ran_ahead: list[str] = []
         self._neighbours = neighbours
+        self._settings: dict[str, str] = {}
         self._created_apart: dict[str, ExistingTable] = {}
 
     @property
@@ -60,11 +61,10 @@ class Session:
     def begin(self) -> None:
         """See that the transaction is under way, with the locks of the agenda.
 
-        Every run locks its databases in the same order, so that no two wait for each other.
+        Every run locks its databases in the same order, so that no two wait for each other. Of
+        two logins to one database, the one that will commit last takes the locks that they share.
         """
-        writers = (
-            [each for each in self._neighbours if each.agenda.locks] if self.agenda.locks else []
-        )
+        writers = [s for s in reversed(self._neighbours) if s.agenda.locks and self.agenda.locks]
         for session in sorted(writers, key=lambda each: repr(each.identity.database)) or [self]:
             with session.link.explained(prefix="" if session is self else f"{session.place}: "):
                 session._follow_agenda()
@@ -74,6 +74,27 @@ class Session:
         if self.transaction:
             self.link.commit()
             self._forget_transaction()
+
+    def run_outside_transaction(self, statement: Statement) -> bool:
+        """For a statement that fails or does nothing inside one. False if it is too late."""
+        name, _, value = "".join(statement.text.casefold().split()).partition("=")
+        value = "on" if value in ("1", "true", "yes") else value
+        if value and self._settings.get(name) == value:  # Models repeat it for each table.
+            return True
+        if self.has_changed:
+            self.warn(
+                f"{self.place}: '{statement.text}' has no effect once the run has written there"
+            )
+            return False
+        if self.has_read and self.transaction:
+            self.warn(
+                f"{self.place}: '{statement.text}' ends the transaction, so the tables that are"
+                " read before and after it may be from different moments"
+            )
+        self.end_transaction()
+        self.execute(*self.link.bound(statement))
+        self._settings[name] = value
+        return True
 
     def wait(self, call: Callable[..., _T], *arguments: Any) -> _T:
         """Make a call to the link that another connection's lock may hold up."""
@@ -99,19 +120,26 @@ class Session:
         return tuple(fold(part) if is_bare(part) else unquoted(part) for part in parts)
 
     def create_table(self, table: ExistingTable, statements: Sequence[str]) -> None:
-        """Where our own transaction cannot, another connection creates the table."""
+        """As `Dialect.creating` gives them. Where ours cannot, another connection runs them."""
+        create, *indexes = statements
         if not self.dialect.creates_apart:
-            for sql in statements:
-                self.execute(sql)
+            self.execute(create)
+            self._index(indexes, self.execute)
             return
-        with self._apart() as link:
+        with closing(self.waiter.connect()) as link:
+            apart = OpenTransaction(link, self.identity.database, self.waiter)
 
-            def create() -> None:
-                for sql in statements:
-                    link.execute(sql)
-                    self._created_apart[table.sql] = table
+            def run(sql: str) -> None:
+                try:
+                    apart.wait(partial(link.execute, sql))
+                    link.commit()
+                except link.errors:
+                    link.rollback()
+                    raise
 
-            OpenTransaction(link, self.identity.database, self.waiter).wait(create)
+            run(create)
+            self._created_apart[table.sql] = table
+            self._index(indexes, run)
 
     def check_undoable(self, parts: Sequence[str] | None) -> None:
         """Warn before a change that no rollback undoes. `parts` name its table, if there is one."""
@@ -148,9 +176,10 @@ class Session:
     def prepare(self) -> None:
         if self.has_failed:
             raise TableError(f"cannot commit to {self.place}: an earlier statement there failed")
-        if self.has_changed and self.dialect.before_commit:
-            with self.link.explained(prefix=f"cannot commit to {self.place}: "):
+        with self.link.explained(prefix=f"cannot commit to {self.place}: "):
+            if self.has_changed and self.dialect.before_commit:
                 self.execute(self.dialect.before_commit)
+            self.dialect.tidy()
 
     def commit(self) -> None:
         hint = "If the connection was lost, only the database can tell whether it committed."
@@ -158,7 +187,7 @@ class Session:
             with self.link.explained(hint if self.dialect.ping else ""):
                 if self.has_changed:
                     self.waiter.retry(self.link, self.link.commit)
-                else:
+                elif self.transaction:
                     with suppress(*self.link.errors):
                         self.link.commit()
         except TableError as error:
@@ -181,14 +210,13 @@ class Session:
     def _follow_agenda(self) -> None:
         agenda, current = self.agenda, self.transaction
         # Another login of this unit's may hold them, and must not be waited for.
-        locks = agenda.locks.difference(
-            *(
-                each.transaction.locks
-                for each in self._neighbours
-                if each is not self and each.transaction
-                if each.identity.database == self.identity.database
-            )
-        )
+        held = {
+            each.dialect.lock_key(lock, each.identity)
+            for each in self._neighbours
+            if each is not self and each.transaction
+            for lock in each.transaction.locks
+        }
+        locks = {k for k in agenda.locks if self.dialect.lock_key(k, self.identity) not in held}
         if current is None:
             self._start(locks)
         elif missing := locks - current.locks:
@@ -226,6 +254,14 @@ class Session:
                     self._start(locks)
                     return
 
+    def _index(self, choices: Sequence[str], run: Callable[[str], object]) -> None:
+        """An index only saves time. A database of which we know little may refuse any, or one with
+        a long key, as Firebird does for two columns of text."""
+        for sql in choices:
+            with suppress(*() if self.dialect.is_known else self.link.errors):
+                run(sql)
+                return
+
     def _close(self) -> None:
         try:
             self.link.close()
@@ -239,23 +275,15 @@ class Session:
 
     def _drop_if_empty(self, table: str) -> None:
         try:
-            with self._apart() as link:
+            with closing(self.waiter.connect()) as link:
                 link.dialect.limit_lock_waits(_DROP_SECONDS, is_default=False)
                 # Rows here were committed, by someone else.
                 if not link.execute(link.dialect.any_row.format(table)):
                     link.commit()
                     link.execute(f"DROP TABLE {table}")
+                    link.commit()
         except Exception:
             self.warn(f"{self.place}: the new table {table} could not be dropped again")
-
-    @contextmanager
-    def _apart(self) -> Iterator[Link]:
-        link = self.waiter.connect()
-        try:
-            yield link
-            link.commit()
-        finally:
-            link.close()
 
 
 class _Directory:
@@ -284,9 +312,15 @@ def join_session(table: Table, address: Address, *, create: bool) -> Session:
     new = Session(link, identity, waiter, directory.sessions)
     joined = directory.by_location[table.location] = table.unit.join(identity, lambda: new)
     joined.waiter.shorten(link.lock_timeout)
+    for key in link.ignored_keys:
+        table.unit.warn(f"{new.place}: the URL's key {key} has no effect")
     if joined is not new:
         link.close()
         joined.revive()
+    with joined.link.explained():
+        for sql in link.settings:
+            joined.run_outside_transaction(scan(sql, link.dialect.lexicon))
+    if joined is not new:
         return joined
     directory.sessions.append(new)
     rivals = [each for each in directory.sessions if each.identity.database == identity.database]

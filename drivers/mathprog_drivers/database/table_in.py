@@ -24,13 +24,14 @@ def read_table(session: Session, table: Table, script: Script) -> Iterator[Batch
     if last.is_command and not last.is_query:
         raise TableError(f"the last statement of a table IN is {last.verb}, not a query or a table")
     trim = table.options.get("trim") != "no"
+    symbolic = {*table.keys, *(field for field in table.fields if field not in table.numeric)}
     with table_statement(session, script.first, writing=last.is_query and last.may_write):
         query, hint = (last, last.hint) if last.is_query else _selection(session, table, last)
         with session.link.explained(hint), closing(_results(session, query)) as parts:
             for part in parts:
                 names, columns = part.names, list(part.columns)
                 places = table.match(names)
-                numeric = {places[field] for field in table.numeric if field in places}
+                numeric = set(places.values()) - {places.get(field) for field in symbolic}
                 for k in set(places.values()):
                     columns[k] = _even_column(columns[k], numeric=k in numeric, trim=trim)
                 yield Batch(names, columns)

@@ -3,12 +3,20 @@
 import re
 from collections.abc import Iterable, Sequence
 from functools import partial
+from typing import Any
 
 from mathprog_drivers.database.columns import Column, ExistingTable, Kind, declared_column
 from mathprog_drivers.database.conversion import Converter, kinds_of
 from mathprog_drivers.database.leading_sql import table_statement
+from mathprog_drivers.database.rows import Row
 from mathprog_drivers.database.script import NAME, Script, Statement
-from mathprog_drivers.database.sending import Merge, send_batches, template_sender
+from mathprog_drivers.database.sending import (
+    Merge,
+    described,
+    send_batches,
+    template_sender,
+    update_sender,
+)
 from mathprog_drivers.database.session import Session
 from mathprog_drivers.database.template import Slot, Template, insert_template, parse_template
 from mathprog_io.plugin import Batch, Table, TableError
@@ -43,19 +51,21 @@ class TableOut:
             if self.template:
                 self._fill(self.template, existing, batches)
                 return
-            is_new = existing is None
+            merged_into = existing if self.table.mode == "merge" else None
             if existing is None:
                 batches = list(batches)  # The last row can still change a column's type.
                 existing = self._create(batches)
             columns = self._columns(existing)
+            converters = self._converters(columns, merged_into)
+            insert = partial(self._insert, columns, converters, batches)
             if self.table.mode != "merge":
-                self._insert(columns, batches, existing.sql)
+                insert(existing.sql)
                 return
             merge = Merge(session, existing.sql, columns, self.is_key)
             if self.dialect.is_known:
-                merge.through_stage(partial(self._insert, columns, batches), is_new=is_new)
+                merge.through_stage(insert, is_new=not merged_into)
             else:
-                send_batches(session, batches, self._converters(columns), merge.row_by_row())
+                send_batches(session, batches, converters, merge.row_by_row())
 
     def probe(self) -> None:
         """Find out before the solve whether writing is bound to fail. Changes nothing."""
@@ -181,22 +191,34 @@ class TableOut:
         if self.table.mode == "replace" and not existing:
             raise TableError("there is no such table, and a ? template cannot create it")
         columns = [_column_of(slot, existing) for slot in template.slots]
-        stored = [slot is not None and slot.stored for slot in template.slots]
         copy_to = None
         if existing and template.insertion and template.insertion.plain and all(columns):
             copy_to = self._copy_to(existing.sql, list(filter(None, columns)))
         send = template_sender(self.session.link, template, copy_to)
+        unmatched: list[Row] = []
+        if self.script.last.starts(r"UPDATE\b.*\bSET\b"):
+            send = update_sender(self.session.link, self.script.last, unmatched)
         try:
-            send_batches(self.session, batches, self._converters(columns, stored), send)
+            send_batches(self.session, batches, self._converters(columns, existing), send)
         except TableError as error:
             if error.span:
                 raise
             raise TableError(error.message, None, *error.hints, self.script.last.hint) from None
+        if unmatched:
+            others = f", nor for {len(unmatched) - 1:,} more" if len(unmatched) > 1 else ""
+            first = described(self.table.fields, unmatched[0])
+            self._warn(f"the UPDATE matches no row for ({first}){others}")
 
-    def _insert(self, columns: list[Column], batches: Iterable[Batch], table: str) -> None:
+    def _insert(
+        self,
+        columns: list[Column],
+        converters: list[Converter],
+        batches: Iterable[Batch],
+        table: str,
+    ) -> None:
         template = insert_template(table, [self.dialect.quote(column.name) for column in columns])
         send = template_sender(self.session.link, template, self._copy_to(table, columns))
-        send_batches(self.session, batches, self._converters(columns), send)
+        send_batches(self.session, batches, converters, send)
 
     def _copy_to(self, table: str, columns: list[Column]) -> tuple[str, str] | None:
         """COPY would let a value into a GENERATED ALWAYS column, which INSERT refuses."""
@@ -205,13 +227,30 @@ class TableOut:
         return table, f"({', '.join(self.dialect.quote(column.name) for column in columns)})"
 
     def _converters(
-        self, columns: Sequence[Column | None], stored: Sequence[bool] = ()
+        self, columns: Sequence[Column | None], existing: ExistingTable | None
     ) -> list[Converter]:
-        kept = stored or [True] * len(columns)
-        return [
-            Converter(field, column, self.session.link, self._warn, stored=is_stored)
-            for field, column, is_stored in zip(self.table.fields, columns, kept, strict=True)
-        ]
+        """Keys are checked against `existing`. A table that is new has none to mistake."""
+        template, converters = self.template, []
+        for place, (field, column) in enumerate(zip(self.table.fields, columns, strict=True)):
+            if template:
+                slot = template.slots[place]
+                stored, is_key = bool(slot and slot.stored), place in template.keys
+            else:
+                stored, is_key = True, bool(existing) and self.is_key[place]
+            keys = partial(self._values_of, existing, column) if is_key else None
+            converter = Converter(
+                field, column, self.session.link, self._warn, stored=stored, keys=keys
+            )
+            converters.append(converter)
+        return converters
+
+    def _values_of(self, existing: ExistingTable | None, column: Column | None) -> list[Any] | None:
+        if not (existing and column):
+            return None
+        rows = self.session.execute(
+            f"SELECT DISTINCT {self.dialect.quote(column.name)} FROM {existing.sql}"
+        )
+        return [row[0] for row in rows]
 
     def _warn(self, message: str) -> None:
         self.session.warn(f"{self.place}: {message}")

@@ -4,13 +4,13 @@ A template is understood as far as it takes to batch it, and to check what it st
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_drivers.database.rows import LARGEST_INTEGER
+from mathprog_drivers.database.rows import EXACT_BELOW, LARGEST_ID, LARGEST_INTEGER
 from mathprog_drivers.database.script import (
     NAME,
     NAME_PART,
@@ -25,12 +25,14 @@ _INSERT = (
     rf"(?P<verb>(?:INSERT|REPLACE)\s+(?:(?:OR\s+\w+|IGNORE)\s+)?)(?:INTO\s+)?{NAME}\s*"
     r"(?:\((?P<columns>[^()?]*)\))?\s*VALUES?\s*(?=\()"
 )
-_CHANGE = rf"(?:UPDATE|DELETE\s+FROM)\s+{NAME}\s+(?:SET|WHERE)\b"
+_CHANGE = rf"(?:UPDATE|DELETE\s+FROM)\s+{NAME}\s+(?:(?:AS\s+)?\w+\s+)??(?:SET|WHERE)\b"
+_UPSERT = r"\A\s*(?:REPLACE|MERGE|INSERT\s+OR\s+REPLACE)\b|\bON\s+(?:CONFLICT|DUPLICATE)\b"
+_UPDATE = r"(?is)\s*UPDATE\s+(?:(?:LOW_PRIORITY|IGNORE)\s+)*(.*?)(\bSET\b.*?)(?=\bWHERE\b|\Z)"
+_TESTS = r"(?:(?<![<>!])=|\bIN\s*\([^()]*)[\s(]*\Z"
 _COMPARED = (
-    rf"(?is)(?:\b(?:SET|WHERE|AND|OR)\s|,)\s*({NAME_PART})\s*=\s*\?"
-    r"(?=\s*(?:,|\Z|(?:WHERE|AND|OR)\b))"
+    rf"(?is)(?:\b(?:SET|WHERE|AND|OR)\b[\s(]*|,\s*)({NAME_PART}\.)?({NAME_PART})\s*"
+    r"(?:=\s*\?(?=\s*(?:[,)]|\Z|(?:WHERE|AND|OR|LIMIT|RETURNING)\b))|\bIN\s*\([\s,?]+\))"
 )
-_EXACT_BELOW = 2.0**53
 # A colon also begins the end of a slice, a struct's value, and a trigger's :new.column.
 _SURELY_A_MARK = rf'(?<![\["\]]){NAMED_MARK}(?![.\]])'
 
@@ -57,7 +59,8 @@ class Insertion(NamedTuple):
 class Template(NamedTuple):
     """An SQL statement with a `?` for each field.
 
-    `pieces` is the text around the marks, and `slots` has an entry for each mark.
+    `pieces` is the text around the marks, and `slots` has an entry for each mark. `keys` are the
+    places of the marks that may say which rows to change.
     """
 
     pieces: list[str]
@@ -65,6 +68,7 @@ class Template(NamedTuple):
     table: list[str] | None = None
     inserts: bool = False
     insertion: Insertion | None = None
+    keys: Collection[int] = ()
 
 
 def parse_template(statement: Statement) -> Template:
@@ -76,13 +80,53 @@ def parse_template(statement: Statement) -> Template:
         slots, insertion = _values(statement, found)
     elif statement.starts(_CHANGE):
         where = re.search(r"(?i)\bWHERE\b|\Z", statement.code)
+        outermost = _outermost(statement.code)
+        has_others = statement.has(r"\b(?:SET|WHERE)\b.*\bFROM\b")
         for compared in re.finditer(_COMPARED, statement.code):
-            name = unquoted(statement.text[compared.start(1) : compared.end(1)])
-            slots[compared.end() - 1] = Slot(name, where is None or compared.end() <= where.start())
+            if has_others and (compared[1] or outermost[compared.start(2)] == " "):
+                continue  # It may be another table's column.
+            name = unquoted(statement.part(*compared.span(2)).text)
+            slot = Slot(name, where is None or compared.end() <= where.start())
+            slots |= {at: slot for at in marks if at in range(*compared.span())}
     inserts = statement.verb in ("INSERT", "REPLACE")
-    return Template(
-        pieces, list(map(slots.get, marks)), statement.changed_table, inserts, insertion
-    )
+    keys = {marks.index(found.start()) for found in _keys(statement, r"\?")}
+    table = statement.changed_table
+    return Template(pieces, list(map(slots.get, marks)), table, inserts, insertion, keys)
+
+
+def matching_query(update: Statement) -> tuple[list[str], list[int]]:
+    """A query for the rows that an UPDATE matches: the text around its marks, and their places."""
+    found = re.match(_UPDATE, _outermost(update.code))
+    assert found
+    tables, rest = update.part(*found.span(1)), update.part(found.end())
+    query = Statement(tables.text + rest.text, tables.code + rest.code).inside("SELECT 1 FROM ", "")
+    marks = enumerate(re.finditer(r"\?", update.code))
+    assignments = range(*found.span(2))
+    return query.around_marks(), [k for k, mark in marks if mark.start() not in assignments]
+
+
+def _outermost(code: str) -> str:
+    """With spaces for all that is in parentheses."""
+    count = 1
+    while count:
+        code, count = re.subn(r"\([^()]*\)", lambda found: " " * len(found[0]), code)
+    return code
+
+
+def _keys(statement: Statement, mark: str) -> list[re.Match[str]]:
+    """The marks that a condition tests for equality. In an upsert, any may be a key."""
+    marks = list(re.finditer(mark, statement.code))
+    if statement.has(_UPSERT):
+        return marks
+    condition = re.search(r"(?i)\b(?:WHERE|ON)\b|\Z", statement.code)
+    start = condition.end() if condition else 0
+    return [
+        found
+        for found in marks
+        if found.start() >= start
+        if statement.part(start, found.start()).has(_TESTS)
+        or statement.part(found.end()).starts("=")
+    ]
 
 
 def insert_template(table: str, columns: Sequence[str]) -> Template:
@@ -149,6 +193,10 @@ def bind(script: Script, table: Table) -> Script:
             hint = "In quotes or in a comment it is only text. Text is bound without quotes."
             problem = f"option bind names {name}, but the SQL has no :{name}"
             raise TableError(problem, None, hint if is_quoted else "")
+    for statement in statements:
+        if statement.may_write and "?" not in statement.code:  # A template is checked later.
+            for mark in _keys(statement, NAMED_MARK):
+                _refuse_long_number(mark[1], table.parameters.get(mark[1], ""))
     values = {name: _sent(table, name, value) for name, value in table.parameters.items()}
     *first, last = (statement._replace(values=values) for statement in statements)
     return script._replace(first=first, last=last)
@@ -194,9 +242,15 @@ def _sent(table: Table, name: str, value: str | float) -> str | float:
     """A whole number goes as an integer, which compares exactly and may follow LIMIT."""
     if isinstance(value, str) or value % 1 or abs(value) >= LARGEST_INTEGER:
         return value
-    if abs(value) >= _EXACT_BELOW:
+    if abs(value) >= EXACT_BELOW:
         table.unit.warn(
             f"table {table.name}: {name} is bound as {int(value)}, and a number that long may have"
             " been rounded. For an identifier, make the parameter symbolic and its value text."
         )
     return int(value)
+
+
+def _refuse_long_number(name: str, key: str | float) -> None:
+    if not isinstance(key, str) and EXACT_BELOW <= abs(key) <= LARGEST_ID:
+        problem = f"{name} is a key so long that it may have been rounded to {int(key)}"
+        raise TableError(problem, None, "Make the parameter symbolic, and its value text.")

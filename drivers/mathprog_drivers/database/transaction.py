@@ -8,6 +8,7 @@ which costs only a wait.
 
 import re
 import threading
+import time
 import zlib
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
@@ -49,6 +50,8 @@ _MODES = re.compile(
     rf"|{_FILLER}|(?P<other>\S+)"
 )
 _ANOTHER_RUN = "another run that is writing there"
+_A_LULL = "a moment without a commit on the server, in which to begin a snapshot"
+_QUICK_TRIES = 20
 
 _T = TypeVar("_T")
 
@@ -227,14 +230,22 @@ class OpenTransaction:
         self.asked = asked
         if locks and dialect.needs_process_lock:
             self._take_process_lock()
-        self._waiter.retry(link, partial(link.begin, writing=bool(locks)))
-        self.level = dialect.begin(asked, writing=bool(locks))
-        if locks:
-            self.lock(locks)
-            dialect.renew_snapshot(list(locks))
+        began = time.monotonic()
 
-    def lock(self, locks: set[Lock]) -> None:
-        self._waiter.until(partial(self._link.dialect.try_locks, list(locks)), _ANOTHER_RUN)
+        def attempt() -> bool:
+            self._waiter.retry(link, partial(link.begin, writing=bool(locks)))
+            self.level = dialect.begin(asked, writing=bool(locks))
+            if locks:
+                self.lock(locks, began)
+                if dialect.missed_a_commit:
+                    link.rollback()
+                    return False
+            return True
+
+        self._waiter.until(lambda: any(attempt() for _ in range(_QUICK_TRIES)), _A_LULL, began)
+
+    def lock(self, locks: set[Lock], began: float | None = None) -> None:
+        self._waiter.until(partial(self._link.dialect.try_locks, list(locks)), _ANOTHER_RUN, began)
         self.locks |= locks
 
     def wait(self, call: Callable[[], _T]) -> _T:

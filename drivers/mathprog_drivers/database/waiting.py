@@ -4,10 +4,11 @@ import re
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from contextvars import copy_context
 from typing import TypeVar
 
+from mathprog_drivers.database.dialects import Dialect
 from mathprog_drivers.database.links.base import Link
 from mathprog_io.plugin import TableError, UnitOfWork
 
@@ -30,6 +31,7 @@ class Waiter:
         self.unit = unit
         self.place = place
         self.connect = connect
+        self._observer = _Observer(connect)
 
     @property
     def limit(self) -> float:
@@ -40,9 +42,9 @@ class Waiter:
         if seconds is not None and (self.given_limit is None or seconds < self.given_limit):
             self.given_limit = seconds
 
-    def until(self, attempt: Callable[[], bool], awaited: str) -> None:
+    def until(self, attempt: Callable[[], bool], awaited: str, began: float | None = None) -> None:
         """Repeat an attempt that does not wait by itself, until it succeeds."""
-        began = time.monotonic()
+        began = began or time.monotonic()
         while not attempt():
             self._pause(began, awaited)
 
@@ -63,8 +65,10 @@ class Waiter:
 
         ODBC, and any socket on Windows, cannot be interrupted. So the call gets a thread of its
         own, and if it takes long, a second connection asks the server why, or cancels it.
+        A pooler gives itself away by a number of its own, and is not asked for a connection.
         """
-        done, observer = threading.Event(), _Observer(self.connect, number)
+        done, observer = threading.Event(), self._observer
+        observer.awaited = None
         values: list[_T] = []
         errors: list[BaseException] = []
 
@@ -75,32 +79,35 @@ class Waiter:
                 errors.append(error)
             done.set()
 
-        began = next_look = time.monotonic()
+        may_look = link.announced_number() in (None, number)
+        began, next_look = time.monotonic(), _QUIET_SECONDS
         try:
             threading.Thread(target=copy_context().run, args=[work], daemon=True).start()
             while not done.wait(_PAUSE):
                 self.unit.checkpoint()
-                now = time.monotonic()
-                if now > next_look + _QUIET_SECONDS:
-                    next_look = now
-                    if awaited := observer.blocker():
-                        self._announce(awaited)
-                    elif observer.is_blind and now > began + _UNEXPLAINED_SECONDS:
+                if observer.awaited:
+                    self._announce(observer.awaited)
+                if (waited := time.monotonic() - began) > next_look:
+                    next_look = waited + min(waited / 2, _UNEXPLAINED_SECONDS)
+                    if waited > _UNEXPLAINED_SECONDS and not observer.has_answered:
                         self.unit.warn(
                             f"{self.place}: a statement is taking long, and may be waiting for"
                             f" a lock (for up to {self.limit:g} s)"
                         )
+                    if may_look:
+                        observer.ask(lambda other: other.blocker(number), done)
         except BaseException:
             deadline = time.monotonic() + _CANCEL_SECONDS
             try:
                 while not done.wait(2 * _PAUSE) and time.monotonic() < deadline:
-                    observer.cancel()
+                    if not link.cancel():
+                        observer.ask(lambda other: other.cancel(number), done)
             finally:
                 if not done.is_set():
                     link.abandon()
             raise
         finally:
-            observer.close()
+            observer.finish(done)
         if errors:
             raise errors[0]
         return values[0]
@@ -119,32 +126,33 @@ class Waiter:
 
 
 class _Observer:
-    """A second connection, opened when it is needed. It is blind if it may not ask."""
+    """Asks the server about a call, through a second connection that lasts for one question.
 
-    def __init__(self, connect: Callable[[], Link], number: int) -> None:
-        self.is_blind = False
+    Nothing waits for it, since a pool may have no connection to give until the unit has ended.
+    """
+
+    def __init__(self, connect: Callable[[], Link]) -> None:
+        self.has_answered = False
+        self.awaited: str | None = None
         self._connect = connect
-        self._number = number
-        self._link: Link | None = None
+        self._thread = threading.Thread()
+        self._about: threading.Event | None = None
 
-    def blocker(self) -> str | None:
-        if not self.is_blind:
-            try:
-                return self._opened().dialect.blocker(self._number)
-            except Exception:
-                self.is_blind = True
-        return None
+    def ask(self, question: Callable[[Dialect], str | None], done: threading.Event) -> None:
+        """Once the call is `done`, its number may be another client's."""
 
-    def cancel(self) -> None:
-        with suppress(Exception):
-            self._opened().dialect.cancel(self._number)
-        self.close()  # The signal may have caught it in the middle of a call.
+        def work() -> None:
+            with suppress(Exception), closing(self._connect()) as link:
+                if not done.is_set():
+                    self.awaited = question(link.dialect)
+                    self.has_answered = True
 
-    def close(self) -> None:
-        if self._link:
-            self._link.close()
-            self._link = None
+        if not self._thread.is_alive():
+            self.has_answered, self._about = False, done
+            self._thread = threading.Thread(target=copy_context().run, args=[work], daemon=True)
+            self._thread.start()
 
-    def _opened(self) -> Link:
-        self._link = self._link or self._connect()
-        return self._link
+    def finish(self, done: threading.Event) -> None:
+        """Gives a question about this call a moment to return its connection."""
+        if self._about is done:
+            self._thread.join(4 * _PAUSE)

@@ -2,6 +2,7 @@
 
 import pytest
 import sqlalchemy
+from sqlalchemy.dialects.postgresql.psycopg import PGDialect_psycopg
 from sqlalchemy.dialects.sqlite.pysqlite import SQLiteDialect_pysqlite
 
 import mathprog_io
@@ -99,3 +100,28 @@ def test_a_url_cannot_turn_transactions_off(new_database, kind):
     with pytest.raises(TableError, match=r"(?i)duplicate"):
         route.put("mode=replace", "t", k=["a", "a"], v=[1, 2])
     assert database.rows("t") == old
+
+
+@pytest.mark.filterwarnings("ignore:stranger.* has no transactions")
+@pytest.mark.parametrize("name", ["snowflake", "bigquery", "stranger"])
+def test_an_index_is_made_only_where_the_database_takes_one(stranger, monkeypatch, name):
+    monkeypatch.setattr(Stranger, "name", name)
+    mathprog_io.loads(SHIPPING).solve(save_solution=stranger.connection)
+    indexes = stranger.db.execute("SELECT 1 FROM sqlite_master WHERE type = 'index'")
+    assert (len(stranger.db.rows("ship")), bool(indexes)) == (4, name == "stranger")
+
+
+def test_a_relative_of_postgresql_gets_none_of_its_locks(postgresql, monkeypatch):
+    class Cockroach(PGDialect_psycopg):
+        name = "cockroachdb"
+        supports_statement_cache = False
+
+    monkeypatch.setitem(
+        sqlalchemy.dialects.registry.impls, "cockroachdb.psycopg", lambda: Cockroach
+    )
+    route = Route("SQL", postgresql, postgresql.url.replace("postgresql", "cockroachdb+psycopg"))
+    locks = "SELECT 1 FROM pg_locks JOIN pg_database ON oid = database WHERE locktype = 'advisory'"
+    with route.unit():
+        route.put("t", k=["a"], v=[1])
+        assert postgresql.execute(f"{locks} AND datname = current_database()") == []
+    assert (postgresql.rows("t"), route.notices) == ([("a", 1)], [])

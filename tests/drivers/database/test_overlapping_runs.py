@@ -16,12 +16,19 @@ from mathprog_io.plugin import TableError
 from tests.support.commands import installed
 from tests.support.databases import FILE_KINDS
 from tests.support.overlap import at_once, model_of, step
-from tests.support.routes import Route, on_fewer_routes, only_on
+from tests.support.routes import FEWER_WITH_POOLER, WITH_POOLER, Route, only_on, open_route
 from tests.support.servers import SERVER_KINDS
+
+on_fewer_routes = pytest.mark.parametrize("route", FEWER_WITH_POOLER, indirect=True)
 
 RUNS = range(1, 9)
 SOLVED = "param run; var x >= 1; minimize z: x; solve;\n"
 LINGER = step("linger")  # It holds the unit open, so that the runs surely overlap.
+
+
+@pytest.fixture(params=WITH_POOLER)
+def route(request, new_database):
+    return open_route(request.param, new_database)
 
 
 @pytest.fixture(autouse=True)
@@ -138,7 +145,7 @@ def test_two_databases_in_different_orders(postgresql, mariadb):
     assert last_writer(postgresql, "a") == last_writer(mariadb, "b")
 
 
-@only_on("mariadb", "postgresql")
+@only_on("mariadb", "postgresql", among=WITH_POOLER)
 def test_a_writer_holds_up_neither_readers_nor_other_tables(route, steps):
     old = route.seed([(1, 0)], k="INT")
     other = model_of(route, SOLVED + out("u", "'lock_timeout=0'"))
@@ -217,3 +224,21 @@ def test_no_run_opens_a_duckdb_file_while_another_opens_or_closes_it(duckdb, mon
     route.put("t", k=["a"], v=[1])
     assert route.get("t") == [("a", 1)]
     assert (calls, list(file.parent.iterdir())) == (["open", "close"] * 2, [file])
+
+
+@pytest.mark.parametrize("kind", ["mariadb", "postgresql"])
+def test_a_run_does_not_wait_for_its_own_other_connection(new_database, kind):
+    """Both connections need the same lock, though they name its table differently."""
+    plan = new_database(kind)
+    if kind == "postgresql":
+        plan.execute("CREATE SCHEMA results")
+        store, schema, table = f"{plan.url}?options=-csearch_path%3Dresults", "results", "t"
+    else:
+        other = new_database(kind)
+        store, schema, table = other.url, other.name, f"{other.name}.t"
+    model = model_of(
+        Route("SQL", plan), SOLVED + out("t", "'lock_timeout=0'").replace("'t'", f"'{table}'")
+    )
+    options = {"schema": schema, "lock_timeout": "0"}
+    model.solve({"run": 1}, save_solution=store, table_options=options)
+    assert (len(plan.rows(table)), len(plan.rows(f"{schema}.x"))) == (3, 1)

@@ -6,7 +6,7 @@ import pytest
 
 from mathprog_io.plugin import TableError
 from tests.support.overlap import at_once, drop_connections, eventually, model_of, step
-from tests.support.routes import only_on
+from tests.support.routes import WITH_POOLER, only_on, open_route
 
 TWO_READS = (
     "param a{1..1}; param b{1..1};\n"
@@ -15,6 +15,11 @@ TWO_READS = (
     "table tb IN {db} {second} 'SELECT 1 AS k, v FROM b': [k], b ~ v;\n"
     "printf '%g', a[1] + b[1];\n"
 )
+
+
+@pytest.fixture(params=WITH_POOLER)
+def route(request, new_database):
+    return open_route(request.param, new_database)
 
 
 @pytest.fixture
@@ -34,21 +39,21 @@ def accounts(route, steps):
     return run
 
 
-@only_on("sqlite", "mariadb", "postgresql")
+@only_on("sqlite", "mariadb", "postgresql", among=WITH_POOLER)
 @pytest.mark.parametrize("second", ["", "'CREATE TEMPORARY TABLE own (k INT);'"])
 def test_two_reads_see_one_state(accounts, second):
     result = accounts(second=second)
     assert (result.output, result.warnings) == ("200", [])
 
 
-@only_on("mariadb", "postgresql")
+@only_on("mariadb", "postgresql", among=WITH_POOLER)
 @pytest.mark.parametrize("mode", ["'mode=append'", "'mode=replace'", "'mode=merge' 'key=k'"])
 def test_a_unit_that_also_creates_a_table_keeps_its_snapshot(route, accounts, mode):
     result = accounts(more=f"table o{{1..1}} OUT {{db}} {mode} 'made': 1 ~ k, b[1] ~ v;")
     assert (result.output, result.warnings, route.db.rows("made")) == ("200", [], [(1, 100)])
 
 
-@only_on("mariadb", "postgresql")
+@only_on("mariadb", "postgresql", among=WITH_POOLER)
 def test_a_unit_that_is_also_stored_keeps_its_snapshot(route, accounts):
     text = "var x >= 1; minimize z: x; solve;" + TWO_READS
     model = model_of(route, text.replace("{first}", "").replace("{second}", ""))
@@ -70,14 +75,14 @@ def test_a_copy_that_mysql_makes_outside_the_snapshot_draws_a_warning(accounts):
     assert "reads the latest rows" in warning
 
 
-@only_on("mariadb", "postgresql")
+@only_on("mariadb", "postgresql", among=WITH_POOLER)
 def test_a_table_truncated_since_the_snapshot_is_not_read_as_empty(route, accounts, steps):
     steps["between"] = lambda: route.db.execute("TRUNCATE b", "INSERT INTO b VALUES ('x', 5)")
     with pytest.raises(TableError, match="Running it again may succeed"):
         accounts()
 
 
-@only_on("postgresql")
+@only_on("postgresql", among=WITH_POOLER)
 def test_a_first_read_that_waited_for_a_truncate_sees_the_new_rows(route, accounts, steps):
     steps["between"] = lambda: None
     with closing(route.db.connect()) as other:
@@ -97,13 +102,13 @@ def test_a_snapshot_that_is_lost_with_its_connection_draws_a_warning(route, acco
     assert "may be from different moments" in warning
 
 
-@only_on("mariadb", "postgresql")
+@only_on("mariadb", "postgresql", among=WITH_POOLER)
 def test_a_model_may_ask_for_a_weaker_level(accounts):
     result = accounts(first="'SET TRANSACTION ISOLATION LEVEL READ COMMITTED;'")
     assert (result.output, result.warnings) == ("300", [])
 
 
-@only_on("postgresql")
+@only_on("postgresql", among=WITH_POOLER)
 @pytest.mark.parametrize(
     ("sql", "level", "read_only"),
     [
@@ -131,7 +136,7 @@ def test_what_can_be_honoured_draws_no_warning(route, sql):
     assert (route.get(f"{sql};", "t"), route.notices) == (old, [])
 
 
-@only_on("mariadb", "postgresql", "duckdb")
+@only_on("mariadb", "postgresql", "duckdb", among=WITH_POOLER)
 def test_a_level_that_comes_too_late_draws_a_warning(route):
     route.seed()
     with route.unit():

@@ -7,9 +7,11 @@ from pathlib import PurePosixPath, PureWindowsPath
 
 import pytest
 
+import mathprog_io
 from mathprog_drivers.database.address import parse_address
 from mathprog_drivers.database.links.files import NewFile, file_of, file_uri, path_hint
 from mathprog_io.plugin import TableError
+from tests.support.routes import Route
 
 
 @pytest.mark.parametrize(
@@ -68,3 +70,35 @@ def test_a_new_folder_that_another_run_removes_is_made_again(tmp_path, monkeypat
     NewFile(tmp_path / "new/ours.db").release()
     assert os.mkdir is make
     assert (tmp_path / "new").is_dir()
+
+
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_url_turns_foreign_keys_on(sqlite, is_first):
+    sqlite.execute("CREATE TABLE p (k INT PRIMARY KEY)", "CREATE TABLE t (k REFERENCES p)")
+    text = "" if is_first else f"table i IN 'SQL' '{sqlite.url}' 'p': [k];"
+    text += f"table o{{1..1}} OUT 'SQL' '{sqlite.url}?foreign_keys=on' 't': 7 ~ k;"
+    with pytest.raises(TableError, match="FOREIGN KEY constraint failed"):
+        mathprog_io.loads(text).solve()
+    assert sqlite.rows("t") == []
+
+
+def test_a_url_s_key_is_used_or_refused_or_warned_of(sqlite):
+    route = Route("SQL", sqlite, f"{sqlite.url}?mode=rw&foreignkeys=on&fast&autocommit=1")
+    route.put("t", k=[1])
+    keys = [notice.split()[-4] for notice in route.notices if notice.endswith("has no effect")]
+    assert keys == ["foreignkeys", "fast", "autocommit"]
+    with pytest.raises(TableError, match="foreign_keys is on or off, and cannot be 'maybe'"):
+        route.read([f"{sqlite.url}?foreign_keys=maybe", "t"], ["k"])
+
+
+def test_a_pragma_that_cuts_the_snapshot_or_comes_too_late_draws_a_warning(sqlite):
+    route = Route("SQL", sqlite)
+    route.seed()
+    with route.unit():
+        route.get("PRAGMA foreign_keys = ON;", "t")
+        route.get("PRAGMA foreign_keys=1;", "t")
+        assert route.notices == []
+        route.put("PRAGMA synchronous = OFF;", "t", k=["a"])
+        route.put("PRAGMA foreign_keys = OFF;", "t", k=["b"])
+    assert "may be from different moments" in route.notices[0]
+    assert "'PRAGMA foreign_keys = OFF' has no effect" in route.notices[1]

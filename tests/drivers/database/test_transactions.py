@@ -11,7 +11,7 @@ import pytest
 from mathprog_core.tables.exchange import Exchange
 from mathprog_io.plugin import TableError
 from tests.support.overlap import drop_connections, eventually
-from tests.support.routes import Route, only_on, require_odbc_driver
+from tests.support.routes import WITH_POOLER, Route, only_on, require_odbc_driver
 from tests.support.tables import output
 
 
@@ -51,7 +51,7 @@ def _floats(*values):
     return np.array(values, float)
 
 
-@only_on("mariadb", "postgresql")
+@only_on("mariadb", "postgresql", among=WITH_POOLER)
 def test_two_logins_draw_a_warning(route):
     route.seed()
     user = f"u_{route.db.name}"
@@ -99,7 +99,7 @@ def test_a_model_s_own_commit_does_not_end_the_unit(route):
     assert route.db.rows("t") == old
 
 
-@only_on("sqlite", "postgresql")
+@only_on("sqlite", "postgresql", among=WITH_POOLER)
 def test_drop_and_create_are_undone(route):
     old = route.seed()
     fail_after(route, lambda: route.put("DROP TABLE t;", "CREATE TABLE t (k INT);", "t", k=[1]))

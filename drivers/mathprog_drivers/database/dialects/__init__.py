@@ -6,7 +6,8 @@ dialects/firebird.py is the smallest example.
 
 import re
 import secrets
-from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,6 +23,8 @@ SNAPSHOT = "REPEATABLE READ"
 LEVELS = ("READ UNCOMMITTED", READ_COMMITTED, SNAPSHOT, "SERIALIZABLE")
 """The isolation levels, the weakest first."""
 WITH_SNAPSHOT = LEVELS[2:]
+AHEAD = "/* ahead */ "
+"""Begins a query that must come before any that a lent Engine's `begin` listener runs."""
 
 Name = Sequence[str]
 """A table's name as the database stores it: without quotes, after any schema."""
@@ -38,6 +41,9 @@ _DIALECTS = {
 }
 # SQLAlchemy cannot be asked, and many of its dialects take a rollback without doing one.
 _WITH_TRANSACTIONS = ("mssql", "oracle", "cockroachdb", "redshift", "ibm_db_sa", "db2", "hana")
+_WITHOUT_INDEXES = (
+    "(?i)snowflake|bigquery|redshift|databricks|spark|hive|athena|trino|presto|clickhouse|vertica"
+)
 
 
 class Identity(NamedTuple):
@@ -84,6 +90,7 @@ class Dialect:
     is_known = False
     """Whether the database has temporary tables, and a catalogue that we can trust."""
     has_savepoints = False
+    has_indexes = True
     has_infinity = False
     longest_name: int | None = None
     isolation_levels: Sequence[str] = ()
@@ -103,12 +110,19 @@ class Dialect:
     must do so as its transaction begins."""
     needs_process_lock = False
     """Whether that lock fails to keep out the other threads of the same process."""
+    missed_a_commit = False
+    """Whether the snapshot is older than the locks that `try_locks` has just got, so that it may
+    lack what their last holder wrote."""
     busy = "(?!)"
     """A pattern for the error of a call that found a file locked, and can be tried again."""
     odbc_settings: Mapping[str, str] = {}
     """What its ODBC driver needs in a connection string that does not say otherwise."""
+    odbc_reset = ""
+    """Undoes what its ODBC driver sets on connecting, which a pooler would pass on to others."""
     odbc_checks_numbers = True
     """Whether text such as 'x' is sure to fail in a numeric column, when it comes through ODBC."""
+    odbc_counts_matches = True
+    """As `Link.counts_matches`."""
     odbc_single_digits: int | None = None
     """The true digits of a single-precision number, if its ODBC driver shows more."""
 
@@ -150,6 +164,10 @@ class Dialect:
         [empty] = self.link.select(query.inside("SELECT * FROM (", ") AS q LIMIT 0"))
         return list(empty.names)
 
+    def changed_rows(self, cursor: Any) -> int:
+        """The count of the UPDATE that has just run."""
+        return int(cursor.rowcount)
+
     def column_type(self, kinds: set[Kind]) -> str:
         """The type of a new column whose values are of these kinds."""
         return self.number_type if kinds and Kind.TEXT not in kinds else self.text_type
@@ -157,16 +175,18 @@ class Dialect:
     def creating(
         self, table: Name, columns: Sequence[Column], indexed: Sequence[Column]
     ) -> list[str]:
-        """Statements that make a table, with one index if any columns are `indexed`."""
+        """The statement that makes a table, then those that index it: the best first, and any
+        others in case that is refused."""
         create = f"CREATE TABLE {self.qualified(table)} ({self.definitions(columns)})"
-        index = self.indexing(table, ", ".join(self.quote(column.name) for column in indexed))
-        return [create, index] if indexed and index else [create]
+        names = [self.quote(column.name) for column in indexed] if self.has_indexes else []
+        lists = (", ".join(names[:count]) for count in range(len(names), 0, -1))
+        return [create, *(self.indexing(table, listed) for listed in lists)]
 
     def definitions(self, columns: Sequence[Column]) -> str:
         return ", ".join(f"{self.quote(column.name)} {column.declared}" for column in columns)
 
     def indexing(self, table: Name, columns: str) -> str:
-        """The statement that indexes a new table, or "" for none."""
+        """The statement that indexes a new table."""
         return f"CREATE INDEX {new_index_name()} ON {self.qualified(table)} ({columns})"
 
     # Merging
@@ -203,6 +223,14 @@ class Dialect:
     def run_setting(self, statement: Statement) -> bool:
         """Run a statement that configures the connection and needs care, if it is one."""
         return False
+
+    @contextmanager
+    def confined(self, statement: Statement) -> Iterator[Statement]:
+        """Gives a statement of the model's to run, and keeps its effects from other clients."""
+        yield statement
+
+    def tidy(self) -> None:
+        """Before the commit, remove what `confined` statements have left on the connection."""
 
     def begin(self, asked: Isolation, *, writing: bool) -> str | None:
         """Set up the next transaction, without reading: its snapshot must follow its locks.
@@ -241,18 +269,14 @@ class Dialect:
 
     # Locks
 
+    def lock_key(self, lock: Lock, identity: Identity) -> Hashable:
+        """Equal for two locks of which only one connection can be the holder."""
+        return identity.database, lock.number
+
     def try_locks(self, locks: Sequence[Lock]) -> bool:
         """Take the locks in a fixed order, and hold them until the transaction ends. Stop at one
         that another connection holds, and return False."""
         return True
-
-    def all_in_turn(self, calls: Sequence[str]) -> bool:
-        """Call SQL functions until one is false. AND does not promise to keep the order."""
-        cases = " ".join(f"WHEN NOT {call} THEN 0" for call in calls)
-        return int(self.execute(f"SELECT CASE {cases} ELSE 1 END")[0][0]) == 1
-
-    def renew_snapshot(self, locks: Sequence[Lock]) -> None:
-        """Drop any snapshot that `try_locks` began, and keep the locks."""
 
     def limit_lock_waits(self, seconds: float, *, is_default: bool) -> int | None:
         """Make the server give up on a lock after this long. Returns its number for this
@@ -319,6 +343,7 @@ class ReportedDialect(Dialect):
         self.has_transactions, self.ddl_commits = has_transactions, bool(ddl_commits)
         # Without transactions, a second connection gains nothing, and may wait for our own locks.
         self.creates_apart = self.ddl_commits and has_transactions
+        self.has_indexes = not re.search(_WITHOUT_INDEXES, product)
         if re.search("(?i)mssql|sql server", product):
             self.lexicon = Lexicon(terminated=r"(?:.*[;)]\s*)?MERGE\s[^;]*\Z")
         elif re.search("(?i)oracle", product):

@@ -3,6 +3,7 @@
 import os
 import string
 from collections.abc import Generator
+from typing import Any
 
 from mathprog_drivers.database.columns import Column, Kind, declared_column
 from mathprog_drivers.database.dialects import SNAPSHOT, Dialect, Identity, Name, postgresql
@@ -30,6 +31,7 @@ class DuckDb(Dialect):
     number_type = "DOUBLE"
     is_known = True
     has_infinity = True
+    has_indexes = False  # It skips rows by their least and greatest values; an index hinders ALTER.
     isolation_levels = (SNAPSHOT,)
     list_tables = (
         "SELECT table_name FROM information_schema.tables WHERE table_catalog = current_database()"
@@ -74,9 +76,10 @@ class DuckDb(Dialect):
         described = self.link.bound(query.inside("DESCRIBE (", ")"))
         return [row[0] for row in self.link.execute(*described)]
 
-    def indexing(self, table: Name, columns: str) -> str:
-        """DuckDB skips blocks by their least and greatest values, and an index hinders ALTER."""
-        return ""
+    def changed_rows(self, cursor: Any) -> int:
+        """The count is a result, unless the statement has one of its own."""
+        rows = cursor.fetchall()
+        return int(rows[0][0]) if cursor.description[0][0] == "Count" else len(rows)
 
     def set_up(self) -> Identity | None:
         query = "SELECT path FROM duckdb_databases() WHERE database_name = current_database()"

@@ -3,7 +3,7 @@
 import math
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 
 from mathprog_drivers.database.columns import Column, declared_column
@@ -58,6 +58,7 @@ class MySql(Dialect):
     any_row = "SELECT 1 FROM {} LIMIT 1 FOR UPDATE"
     # MySQL 8.4 makes a number of any text in a prepared statement, even in strict mode.
     odbc_checks_numbers = False
+    odbc_counts_matches = False
     odbc_single_digits = 6
 
     def columns(self, table: Name) -> list[Column]:
@@ -128,7 +129,8 @@ class MySql(Dialect):
         # Otherwise the server may cut a value that does not fit.
         self.execute(f"SET SESSION sql_mode = '{f'{mode},STRICT_ALL_TABLES'.lstrip(',')}'")
         self.link.commit()
-        return Identity((*map(str, server), database), user)
+        self._server = tuple(map(str, server))
+        return Identity((*self._server, database), user)
 
     def is_encrypted(self) -> bool:
         return bool(self.execute("SHOW SESSION STATUS LIKE 'Ssl_cipher'")[0][1])
@@ -176,15 +178,14 @@ class MySql(Dialect):
                 self.execute(f"SET SESSION {name} = {value}")
         self.link.commit()
 
+    def lock_key(self, lock: Lock, identity: Identity) -> Hashable:
+        return self._server, self._lock_name(lock)
+
     def try_locks(self, locks: Sequence[Lock]) -> bool:
-        """A lock's name counts for the whole server. It is held until the connection closes."""
-
-        def name(lock: Lock) -> str:
-            database = (lock.schema or self._database).casefold().encode(errors="replace")
-            return f"mathprog_io.{zlib.crc32(database):08x}.{lock.number:02}"
-
-        names = sorted(set(map(name, locks)))
-        return self.all_in_turn([f"COALESCE(GET_LOCK('{each}', 0), 0)" for each in names])
+        """They are held until the connection closes. Unlike CASE, AND may change the order."""
+        names = sorted(set(map(self._lock_name, locks)))
+        cases = " ".join(f"WHEN NOT COALESCE(GET_LOCK('{name}', 0), 0) THEN 0" for name in names)
+        return int(self.execute(f"SELECT CASE {cases} ELSE 1 END")[0][0]) == 1
 
     def limit_lock_waits(self, seconds: float, *, is_default: bool) -> int:
         whole = max(math.ceil(seconds), 1)
@@ -235,6 +236,11 @@ class MySql(Dialect):
             return self.quote(key.name) + ("(48)" if is_long else "")
 
         return f"KEY ({', '.join(map(part, columns[:15]))})"
+
+    def _lock_name(self, lock: Lock) -> str:
+        """It counts for the whole server."""
+        database = (lock.schema or self._database).casefold().encode(errors="replace")
+        return f"mathprog_io.{zlib.crc32(database):08x}.{lock.number:02}"
 
     def _fault(self, sql: str) -> Exception | None:
         """What the server has against a statement, which it checks but does not run."""

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Generator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from decimal import Decimal
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -12,8 +12,8 @@ import numpy as np
 
 from mathprog_drivers.database.columns import Column, Kind, declared_column
 from mathprog_drivers.database.dialects import (
+    AHEAD,
     LEVELS,
-    WITH_SNAPSHOT,
     Dialect,
     Identity,
     Isolation,
@@ -28,6 +28,42 @@ _FIRST_LOCK = 7881708857450983271  # Version 0.1 takes this one to store a run.
 # No right; a read-only transaction; a GENERATED ALWAYS column; a lock wait that ran out or was
 # cancelled.
 _REFUSALS = r"\b(?:42501|25006|428C9|55P03|57014)\b"
+_SETTINGS = {"extra_float_digits": 3, "cursor_tuple_fraction": 1}
+# The query that takes the locks also begins the snapshot, a moment before it has them. So it asks
+# whether any transaction has committed in between: one that was under way, or one that came later.
+# Our own gets its id only then, unless a listener has written.
+_TRY_LOCKS = """
+    SELECT CASE
+        WHEN EXISTS (SELECT FROM unnest(ARRAY[{}]) AS k WHERE NOT pg_try_advisory_xact_lock(k))
+            THEN 'held'
+        WHEN level LIKE 'read %' OR pg_is_in_recovery() THEN 'taken'
+        WHEN txid_current_if_assigned() IS NOT NULL OR EXISTS (
+            SELECT FROM (
+                SELECT txid_snapshot_xip(seen)
+                UNION ALL SELECT generate_series(txid_snapshot_xmax(seen), (SELECT txid_current()))
+            ) AS unseen (id) WHERE txid_status(id) = 'committed'
+        ) THEN 'missed'
+        ELSE 'taken' END, level
+    FROM current_setting('transaction_isolation') AS level, txid_current_snapshot() AS seen
+"""
+_TO_LOCAL = {
+    r"\A\s*SET\s++(?!(?:LOCAL|CONSTRAINTS|TRANSACTION)\s)((?:SESSION\s++(?!AUTHORI))?)": "LOCAL ",
+    r"\bset_config\s*\((?:[^()]|\([^()]*\))*,\s*(false)\s*\)": "true",
+    r"\bpg_(?:try_)?advisory_()lock(?:_shared)?\s*\(": "xact_",
+}
+_HIDES_EFFECTS = (
+    r"(?:DO|CALL|SELECT|WITH|RESET|PREPARE)\b|CREATE\b[^(]*\b(?:TEMP|TEMPORARY|pg_temp)\b"
+)
+# The connection's settings, and a statement to remove each thing that it holds.
+_STATE = """
+    SELECT name, setting FROM pg_settings WHERE source = 'session' AND name NOT LIKE 'transaction%'
+    UNION ALL SELECT 'role', current_setting('role')
+    UNION ALL SELECT 'DEALLOCATE ' || quote_ident(name), '' FROM pg_prepared_statements
+    WHERE from_sql
+    UNION ALL SELECT 'DROP ' || CASE relkind WHEN 'v' THEN 'VIEW' ELSE 'TABLE' END
+        || ' IF EXISTS pg_temp.' || quote_ident(relname) || ' CASCADE', '' FROM pg_class
+    WHERE pg_my_temp_schema() <> 0 AND relnamespace = pg_my_temp_schema() AND relkind IN ('r', 'v')
+"""
 # JSON spells a time in ISO 8601, whatever the session's DateStyle.
 _ISO = "to_json({0}) #>> '{{}}'"
 # Where clocks go back within a day, the instant one shift away may have the same local time.
@@ -89,7 +125,8 @@ _READINGS = {
 
 
 class PostgreSql(Dialect):
-    """PostgreSQL. Its locks last for a transaction, so that a pooler may share the session."""
+    """PostgreSQL. No lock or setting outlives its transaction, since a pooler such as PgBouncer
+    then hands the server's connection to another client."""
 
     lexicon = Lexicon(
         COMMENT,
@@ -114,6 +151,7 @@ class PostgreSql(Dialect):
     odbc_settings = MappingProxyType(
         {"UseDeclareFetch": "1", "Fetch": "10000", "BoolsAsChar": "0", "UseServerSidePrepare": "0"}
     )
+    odbc_reset = "RESET extra_float_digits"
 
     def columns(self, table: Name) -> list[Column]:
         # A domain is as narrow as the type that it is made from.
@@ -134,7 +172,7 @@ class PostgreSql(Dialect):
         return [self._with_own_types(column) for column in columns]
 
     def select(self, query: Statement) -> Generator[Batch, None, None]:
-        return select_exactly(self, query, _READINGS)
+        return select_exactly(self, _local(query), _READINGS)
 
     def indexing(self, table: Name, columns: str) -> str:
         return f"CREATE INDEX ON {self.qualified(table)} ({columns})"
@@ -143,31 +181,47 @@ class PostgreSql(Dialect):
         return [f"ANALYZE {stage}", *super().merging(table, stage, values, keys)]
 
     def set_up(self) -> Identity:
-        [(*database, user, self._path, level, lock_timeout, _, _)] = self.execute(
+        [(*database, user, self._path, level, lock_timeout)] = self.execute(
             "SELECT extract(epoch FROM pg_postmaster_start_time())::text, current_setting('port'),"
             " current_database()::text, current_user::text, current_setting('search_path'),"
-            " current_setting('default_transaction_isolation'), current_setting('lock_timeout'),"
-            " set_config('extra_float_digits', '3', false),"
-            " set_config('cursor_tuple_fraction', '1', false)"
+            " current_setting('default_transaction_isolation'), current_setting('lock_timeout')"
         )
         self._usual_level, self._has_own_lock_timeout = level.upper(), lock_timeout != "0"
+        self._left_behind: set[str] = set()
         self.link.commit()
         return Identity(tuple(database), (user, self._path))
 
     def reset_schema(self) -> None:
-        self.execute("SELECT set_config('search_path', ?, false)", self._path)
+        self.execute("SELECT set_config('search_path', ?, true)", self._path)
 
     def begin(self, asked: Isolation, *, writing: bool) -> str:
         """Where the database is set to a stricter level, its other users may count on that."""
         level = max(asked.level, self._usual_level, key=LEVELS.index)
-        self._isolation = asked._replace(level=level)
         modes = f"ISOLATION LEVEL {level}{', READ ONLY' * asked.read_only}"
-        if self.link.has_begin_listener:  # Its query comes first, and then the level is fixed.
-            self.execute(f"SET SESSION CHARACTERISTICS AS TRANSACTION {modes}")
-            self.link.commit()
-        else:
-            self.execute(f"SET TRANSACTION {modes}")
+        settings = "".join(f"; SET LOCAL {name} = {value}" for name, value in _SETTINGS.items())
+        self.execute(f"SET TRANSACTION {modes}{settings}")
         return level
+
+    @contextmanager
+    def confined(self, statement: Statement) -> Iterator[Statement]:
+        """Where the SQL does not show what it sets, the connection is compared before and after."""
+        if not statement.starts(_HIDES_EFFECTS):
+            yield _local(statement)
+            return
+        before = self._state()
+        yield _local(statement)
+        after = self._state()
+        for name in dict(before.items() ^ after.items()):
+            if name.startswith(("DROP ", "DEALLOCATE ")):
+                self._left_behind |= {name} & after.keys()
+            else:  # NULL is the default.
+                old = None if name in (*_SETTINGS, "lock_timeout") else before.get(name)
+                self.execute("SELECT set_config(?, ?, false)", name, old)
+                self.execute("SELECT set_config(?, ?, true)", name, after.get(name))
+
+    def tidy(self) -> None:
+        for sql in self._left_behind and self._left_behind & self._state().keys():
+            self.execute(sql)
 
     def rebuilt_table(self) -> str | None:
         """After TRUNCATE, DROP or some kinds of ALTER, an older snapshot sees an empty table."""
@@ -180,46 +234,14 @@ class PostgreSql(Dialect):
         )
         return rows[0][0] if rows else None
 
-    def save_settings(self) -> None:
-        self._saved = self._settings()
-        self.link.commit()
-
-    def note_setting(self, sql: str) -> None:
-        """An application's own settings, such as `app.tenant`, are in no list."""
-        if found := re.match(r"(?i)\s*SET\s+(?:SESSION\s+)?(\w+(?:\.\w+)+)", sql):
-            [(value,)] = self.execute(f"SELECT current_setting('{found[1]}', true)")
-            self._saved.setdefault(found[1].lower(), value)
-
-    def restore_settings(self) -> None:
-        self.execute("SELECT pg_advisory_unlock_all()::text")
-        now = self._settings()
-        for name, value in (dict.fromkeys(now) | self._saved).items():
-            if value is None:
-                self.execute(f"RESET {name}")
-            elif value != now.get(name):
-                text = value.replace("\\", "\\\\").replace("'", "''")
-                self.execute(f"SELECT set_config('{name}', E'{text}', false)")
-        self.link.commit()
-
     def try_locks(self, locks: Sequence[Lock]) -> bool:
-        return self.all_in_turn([f"pg_try_advisory_xact_lock({key})" for key in _keys(locks)])
-
-    def renew_snapshot(self, locks: Sequence[Lock]) -> None:
-        """The session holds the locks for the moment between two transactions."""
-
-        def call(function: str) -> None:
-            keys = ", ".join(f"({key})" for key in _keys(locks))
-            self.execute(f"SELECT count({function}(k)::text) FROM (VALUES {keys}) AS locks (k)")
-
-        if self._isolation.level in WITH_SNAPSHOT:
-            call("pg_advisory_lock")
-            if self.link.can_chain and not self.link.has_begin_listener:
-                self.execute("COMMIT AND CHAIN")  # A pooler cannot step in between.
-            else:
-                self.link.commit()
-                self.begin(self._isolation, writing=True)
-            call("pg_advisory_xact_lock")
-            call("pg_advisory_unlock")
+        """A lock counts for the whole database, whatever the schema."""
+        keys = ", ".join(map(str, sorted({_FIRST_LOCK + lock.number for lock in locks})))
+        [(answer, level)] = self.execute(AHEAD * self.missed_a_commit + _TRY_LOCKS.format(keys))
+        self.missed_a_commit = answer == "missed"
+        if self.missed_a_commit:  # The next try is ahead of any listener, and needs its level.
+            self._usual_level = level.upper()
+        return bool(answer != "held")
 
     def limit_lock_waits(self, seconds: float, *, is_default: bool) -> int:
         if not (is_default and self._has_own_lock_timeout):
@@ -261,7 +283,7 @@ class PostgreSql(Dialect):
         try:
             self.execute(f"EXPLAIN {' NULL '.join(pieces)}")
         except self.link.errors as error:
-            if re.search(_REFUSALS, _state(error)):
+            if re.search(_REFUSALS, _sqlstate(error)):
                 raise
         finally:
             self.execute("ROLLBACK TO SAVEPOINT mathprog_io_check")
@@ -272,22 +294,20 @@ class PostgreSql(Dialect):
             return column._replace(kind=Kind.DECIMAL, scale=scale)
         return column._replace(kind=Kind.FLAG) if column.declared == "bit(1)" else column
 
-    def _settings(self) -> dict[str, str | None]:
-        rows = self.execute(
-            "SELECT name, setting FROM pg_settings WHERE source = 'session'"
-            " AND name NOT LIKE 'transaction%' UNION ALL SELECT 'role', current_setting('role')"
-        )
-        return {row[0]: row[1] for row in rows}
+    def _state(self) -> dict[str, str]:
+        return {row[0]: row[1] for row in self.execute(_STATE)}
 
 
-def _keys(locks: Sequence[Lock]) -> list[int]:
-    """A lock counts for the whole database, whatever the schema."""
-    return sorted({_FIRST_LOCK + lock.number for lock in locks})
-
-
-def _state(error: Exception) -> str:
+def _sqlstate(error: Exception) -> str:
     """Text that holds the SQLSTATE, which each library keeps in its own place."""
     return str(getattr(error, "sqlstate", None) or getattr(error, "pgcode", None) or error.args[:1])
+
+
+def _local(statement: Statement) -> Statement:
+    """With its settings and advisory locks lasting for the transaction, as the unit does."""
+    for pattern, new in () if statement.verb == "CREATE" else _TO_LOCAL.items():
+        statement = statement.replaced(pattern, new)
+    return statement
 
 
 def select_exactly(

@@ -84,8 +84,12 @@ class Sqlite(Dialect):
 
 def _affinity(declared: str) -> Kind:
     """SQLite neither cuts nor rounds, but it converts between text and numbers."""
-    if "INT" in declared.upper():
-        return Kind.DOUBLE
-    if re.search("(?i)CHAR|CLOB|TEXT", declared):
-        return Kind.TEXT
-    return Kind.OTHER if not declared or "BLOB" in declared.upper() else Kind.DOUBLE
+    kinds = {
+        "INT": Kind.NUMBER,
+        "CHAR|CLOB|TEXT": Kind.TEXT,
+        r"BLOB|\A\Z": Kind.OTHER,
+        "REAL|FLOA|DOUB": Kind.DOUBLE,
+    }
+    return next(
+        (k for words, k in kinds.items() if re.search(words, declared.upper())), Kind.NUMBER
+    )

@@ -8,6 +8,7 @@ from mathprog_drivers.database.address import (
     Address,
     LentEngine,
     OdbcString,
+    Url,
     is_tls_key,
 )
 from mathprog_drivers.database.links.base import Link
@@ -28,8 +29,14 @@ def connect(address: Address, *, create: bool, encoding: str | None) -> Link:
 
         return connect_odbc(address, create=create, encoding=encoding)
     # The run owns the transaction.
-    query = tuple(pair for pair in address.query if pair[0].lower() != "autocommit")
-    address = address._replace(query=query)
+    ignored = [key for key, _ in address.query if key.lower() == "autocommit"]
+    query = tuple(pair for pair in address.query if pair[0] not in ignored)
+    link = _connect_url(address._replace(query=query), create)
+    link.ignored_keys = [*link.ignored_keys, *ignored]
+    return link
+
+
+def _connect_url(address: Url, create: bool) -> Link:
     if address.scheme in SQLITE_SCHEMES:
         from mathprog_drivers.database.links.sqlite import connect_sqlite
 

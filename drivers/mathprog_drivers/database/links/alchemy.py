@@ -23,8 +23,8 @@ from mathprog_drivers.database.address import (
     tls_hint,
 )
 from mathprog_drivers.database.columns import Column, Kind, declared_column
-from mathprog_drivers.database.dialects import Dialect, ReportedDialect, known_dialect
-from mathprog_drivers.database.links.base import Link, one_line
+from mathprog_drivers.database.dialects import AHEAD, Dialect, ReportedDialect, known_dialect
+from mathprog_drivers.database.links.base import Link, commit, one_line
 from mathprog_drivers.database.links.sqlite import SqliteLink
 from mathprog_drivers.database.rows import Row
 from mathprog_drivers.database.script import Statement, scan
@@ -93,7 +93,7 @@ class BorrowedConnection:
                 self._take_over_sqlite()
             else:
                 self._leave_autocommit()
-                raw.commit()  # What a listener has set on checkout must outlast our first rollback.
+                commit(raw)  # What a listener has set on checkout must outlast our first rollback.
             dialect.save_settings()
             vars(self)["_has_settings"] = True
         except BaseException:
@@ -108,7 +108,7 @@ class BorrowedConnection:
         setattr(self.raw, name, value)
 
     def commit(self) -> None:
-        self.owner.commit() if self.owner.in_transaction() else self.raw.commit()
+        self.owner.commit() if self.owner.in_transaction() else commit(self.raw)
 
     def rollback(self) -> None:
         if self.owner.in_transaction():
@@ -144,11 +144,11 @@ class BorrowedConnection:
         if self.owner.in_transaction():
             return
         if not self._dialect.is_embedded:
-            if not re.match(r"(?:SET|SET SESSION|START) TRANSACTION\b", sql):
+            if not sql.startswith((AHEAD, "SET TRANSACTION", "SET SESSION TRANSACTION")):
                 self.owner.begin()
         elif sql.startswith("BEGIN"):
             self.owner.begin()
-            self.raw.commit()  # The Engine may have begun one, which ours replaces.
+            commit(self.raw)  # The Engine may have begun one, which ours replaces.
 
     def _take_over_sqlite(self) -> None:
         """The link begins its transactions by hand, so that DDL is in them."""
@@ -199,8 +199,11 @@ class AlchemyLink(Link):
             self.values_per_statement = 0
 
     def begin(self, *, writing: bool) -> None:
-        """Some libraries commit each statement unless they are told to begin."""
-        if not self._owner.in_transaction():
+        """Some libraries commit each statement unless they are told to begin.
+
+        Where the dialect sets a level, an Engine's listeners must hear of the transaction later.
+        """
+        if len(self.dialect.isolation_levels) < 2 and not self._owner.in_transaction():
             self._owner.begin()
 
     def commit(self) -> None:
@@ -255,6 +258,10 @@ class AlchemyLink(Link):
         stored = dialect.denormalize_name if dialect.requires_name_normalize else str
         return [reflected_column(stored(c["name"]), c["type"], dialect) for c in found]
 
+    def announced_number(self) -> int | None:
+        key = getattr(self.connection, "_backend_key_data", None)  # pg8000's
+        return int.from_bytes(key[:4]) if key else None
+
     def _doubled_in_code(self, piece: str) -> str:
         if "%" not in piece:
             return piece
@@ -290,20 +297,20 @@ def connect_lent(address: LentEngine, *, create: bool) -> Link:
         if engine.dialect.driver == "pysqlite":
             file = connection.raw.execute("PRAGMA database_list").fetchone()[2]
             return SqliteLink(file, create=create, borrowed=connection)
-        link = _link(connection.owner, connection)
-        link.has_begin_listener = bool(connection.owner.dispatch.begin)
-        return link
+        return _link(connection.owner, connection)
     except BaseException:
         connection.close()
         raise
 
 
 def _link(owner: sqlalchemy.Connection, connection: Any) -> Link:
-    if owner.dialect.driver == "psycopg":
+    """Other databases use these two libraries too, such as CockroachDB, which lacks the locks."""
+    library = owner.dialect.driver if known_dialect(owner.dialect.name) else None
+    if library == "psycopg":
         from mathprog_drivers.database.links.postgresql import PostgreSqlLink
 
         return PostgreSqlLink(connection)
-    if owner.dialect.driver == "pymysql":
+    if library == "pymysql":
         from mathprog_drivers.database.links.mysql import MySqlLink
 
         return MySqlLink(connection)

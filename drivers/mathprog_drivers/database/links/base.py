@@ -18,14 +18,18 @@ class Link:
 
     values_per_statement = 2000
     """The most parameters in one INSERT of many rows; 0 if `execute_many` is quicker."""
-    has_begin_listener = False
-    """Whether a lent Engine runs SQL of its own at the start of each transaction."""
-    can_chain = True
-    """Whether the library lets a transaction be ended by the SQL COMMIT AND CHAIN."""
     refuses_text_as_number = True
     """Whether text such as 'x' is sure to fail in a numeric column, or else be kept as it is."""
+    long_integer: Callable[[int], Any] = int
+    """Makes a parameter of an integer of more than 63 bits."""
+    counts_matches = True
+    """Whether an UPDATE's count takes in the rows that have the new values already."""
     rolls_back_on_close = False
     """Whether that is left to the server, since asking would mean reading a pending result."""
+    settings: Sequence[str] = ()
+    """Statements that the connection's address asks for, to be run outside any transaction."""
+    ignored_keys: Sequence[str] = ()
+    """Those in the URL's query that nothing uses."""
     lock_timeout: float | None = None
     """The seconds to wait for a lock, if the connection's address gives them."""
 
@@ -73,6 +77,18 @@ class Link:
     def execute_many(self, sql: str, rows: Iterable[Row]) -> None:
         with self.cursor() as cursor:
             cursor.executemany(sql, list(rows))
+
+    def counts(self, sql: str, rows: list[Row]) -> list[int]:
+        """As `execute_many`. Returns how many rows each run has matched, or -1 where not known."""
+        with self.cursor() as cursor:
+            if not self.dialect.is_known:  # One call may be far quicker there, and gives the sum.
+                cursor.executemany(sql, list(map(self.parameters, rows)))
+                return [-1 if cursor.rowcount else 0] * len(rows)
+            counts = []
+            for row in rows:
+                self.run(cursor, sql, row)
+                counts.append(self.dialect.changed_rows(cursor))
+            return counts
 
     def copy(self, table: str, columns: str, rows: Rows) -> bool:
         """Load rows by a route quicker than INSERT, or return False if there is none."""
@@ -139,7 +155,7 @@ class Link:
         """Raise if writing is bound to fail."""
 
     def commit(self) -> None:
-        self.connection.commit()
+        commit(self.connection)
 
     def rollback(self) -> None:
         """Never fails."""
@@ -149,6 +165,14 @@ class Link:
     def abandon(self) -> None:
         """Leave the connection to a thread that is stuck in it. Nothing can commit it now."""
         self.connection = None
+
+    def announced_number(self) -> int | None:
+        """The server's number for the connection, as it was told on connecting, if we know it."""
+        return None
+
+    def cancel(self) -> bool:
+        """Stop what another thread is running, if the library can without a second connection."""
+        return False
 
     def close(self) -> None:
         """Close, which undoes what is not committed. Never fails."""
@@ -177,3 +201,9 @@ def result_names(cursor: Any) -> list[str]:
 
 def one_line(message: str) -> str:
     return " ".join(message.split())
+
+
+def commit(connection: Any) -> None:
+    """pg8000 sends COMMIT in two parts. If no transaction is open, a pooler may part them."""
+    if getattr(connection, "_transaction_status", None) != b"I":
+        connection.commit()

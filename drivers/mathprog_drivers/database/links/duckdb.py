@@ -101,7 +101,7 @@ class DuckDbLink(FileLink):
 
         try:
             arrays = [pyarrow.array(field.cells().tolist()) for field in rows.fields]
-        except pyarrow.ArrowException:
+        except (pyarrow.ArrowException, OverflowError):
             return False  # A column's values have no one type.
         arrow = pyarrow.table(arrays, names=[f"c{k}" for k in range(len(arrays))])
         self.connection.register("mathprog_io_rows", arrow)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pymysql
 from numpy.typing import NDArray
-from pymysql.constants import CR, FIELD_TYPE
+from pymysql.constants import CLIENT, CR, FIELD_TYPE
 from pymysql.cursors import SSCursor
 
 from mathprog_drivers.ahead import made_ahead
@@ -42,6 +42,7 @@ class MySqlLink(Link):
     def __init__(self, connection: Any) -> None:
         super().__init__(connection, MySql(), pymysql.Error, "format")
         connection.decoders = connection.decoders | {FIELD_TYPE.BIT: int.from_bytes}
+        self.counts_matches = bool(connection.client_flag & CLIENT.FOUND_ROWS)
 
     def select(self, query: Statement) -> Generator[Batch, None, None]:
         with self.cursor(SSCursor) as cursor:
@@ -99,6 +100,7 @@ def connect_mysql(url: Url) -> MySqlLink:
             database=url.database,
             unix_socket=dict(url.query).get("unix_socket") or _local_socket(url),
             charset="utf8mb4",
+            client_flag=CLIENT.FOUND_ROWS,
             **tls_arguments(tls),
         )
     except (pymysql.Error, OSError, ValueError, RuntimeError) as error:

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ _TLS_KEYS = {
 
 
 class OdbcLink(Link):
-    can_chain = False  # psqlODBC puts each statement in a savepoint.
+    long_integer = Decimal
 
     def __init__(self, connection: Any, dialect: Dialect | None) -> None:
         dialect = dialect or _reported_dialect(connection)
@@ -59,6 +60,7 @@ class OdbcLink(Link):
         if not dialect.is_known:
             self.values_per_statement = 0
         self.refuses_text_as_number = dialect.odbc_checks_numbers
+        self.counts_matches = dialect.odbc_counts_matches
 
     def converter(self, column: Sequence[Any]) -> Callable[[list[Any]], Any] | None:
         """A driver may show the single-precision 0.1 as 0.10000000149."""
@@ -119,6 +121,8 @@ def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> 
         if (dialect := known_dialect(product)) and dialect.odbc_settings:
             connection.close()
             connection = _open(address, dialect.odbc_settings)
+        if dialect and dialect.odbc_reset:
+            connection.execute(dialect.odbc_reset).commit()
         _set_encoding(connection, encoding or ("utf-8" if dialect else None))
         if product.startswith("MDBTOOLS"):
             return MdbToolsLink(connection)
@@ -178,7 +182,7 @@ def _sqlite_behind(address: OdbcString, create: bool) -> SqliteLink:
             file = connection.execute("PRAGMA database_list").fetchone()[2]
             checks_keys = _has_foreign_keys(connection)
     link = SqliteLink(file or "", create=create)
-    link.execute(f"PRAGMA foreign_keys = {checks_keys:d}")
+    link.settings = ["PRAGMA foreign_keys = on"] if checks_keys else []
     return link
 
 

@@ -19,7 +19,16 @@ from psycopg.adapt import Buffer, Loader
 from mathprog_drivers.database.address import Url, is_tls_key
 from mathprog_drivers.database.dialects.postgresql import PostgreSql
 from mathprog_drivers.database.links.base import Link, one_line
-from mathprog_drivers.database.rows import ROWS_AT_ONCE, Field, Positions, RowBytes, Rows, coded
+from mathprog_drivers.database.rows import (
+    EXACT_BELOW,
+    ROWS_AT_ONCE,
+    Field,
+    Positions,
+    Row,
+    RowBytes,
+    Rows,
+    coded,
+)
 from mathprog_drivers.database.script import Statement
 from mathprog_io.plugin import Batch, Coded, TableError
 
@@ -44,7 +53,7 @@ class PostgreSqlLink(Link):
     def __init__(self, connection: Any) -> None:
         super().__init__(connection, PostgreSql(), psycopg.Error, "format")
         self._cursor_numbers = count()
-        connection.prepare_threshold = None  # Tables may be dropped and made again.
+        connection.prepare_threshold = None  # A pooler would not keep them for us.
 
     def select(self, query: Statement) -> Generator[Batch, None, None]:
         name = f"mathprog_io_{next(self._cursor_numbers)}" if query.only_reads else ""
@@ -83,6 +92,19 @@ class PostgreSqlLink(Link):
             else:
                 for row in rows:
                     copy.write_row(row)
+        return True
+
+    def counts(self, sql: str, rows: list[Row]) -> list[int]:
+        with self.cursor() as cursor:
+            cursor.executemany(sql, rows, returning=True)
+            return [cursor.rowcount, *(cursor.rowcount for _ in iter(cursor.nextset, None))]
+
+    def announced_number(self) -> int | None:
+        return int(self.connection.info.backend_pid)
+
+    def cancel(self) -> bool:
+        with suppress(psycopg.Error):
+            self.connection.cancel()
         return True
 
     def explain(self, error: Exception) -> str:
@@ -132,7 +154,10 @@ def _binary_cells(field: Field) -> NDArray[np.object_] | None:
         return _binary_numbers(values, _NUMBER_TYPES[field.declared])
     if str in map(type, values.values):
         return None
-    cells = _binary_numbers(np.array(values.values, float), _NUMBER_TYPES[field.declared])
+    numbers = np.array(values.values, float)
+    if (abs(numbers) >= EXACT_BELOW).any():  # An integer may have lost digits.
+        return None
+    cells = _binary_numbers(numbers, _NUMBER_TYPES[field.declared])
     return None if cells is None else cells.take(values.indices)
 
 

@@ -4,7 +4,9 @@ import itertools
 import os
 import re
 import sqlite3
+from array import array
 from contextlib import closing, suppress
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +16,20 @@ from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import Identity
 from mathprog_drivers.database.dialects.sqlite import Sqlite
 from mathprog_drivers.database.links.files import FileLink, NewFile, file_of, file_uri, path_hint
-from mathprog_drivers.database.rows import Rows
+from mathprog_drivers.database.rows import Row, Rows
 from mathprog_io.plugin import Coded, TableError
 
 _MOST_VALUES = 999  # in one statement, before SQLite 3.32
 _ROWS_PER_INSERT = 32
+_URI_KEYS = ("vfs", "mode", "cache", "psow", "nolock", "immutable", "modeof")
+_SWITCHES = ("on", "off", "true", "false", "yes", "no", "1", "0")
 _PAGE_BYTES = 1 << 14  # of a new file; loading takes a fifth less time than with the usual 4 kB
 _ROWS_WORTH_PREPARING = 500
 
 
 class SqliteLink(FileLink):
     values_per_statement = 0
+    long_integer = float
     path_hint = path_hint()
 
     def __init__(self, file: str, *, create: bool, options: str = "", borrowed: Any = None) -> None:
@@ -82,6 +87,16 @@ class SqliteLink(FileLink):
         if rest:
             self.execute_many(f"{insert}({', '.join('?' * len(same))})", rows[-rest:])
         return True
+
+    def counts(self, sql: str, rows: list[Row]) -> list[int]:
+        """The total is noted as each row is taken. It also has what a view's trigger changes."""
+        totals = array("q")
+        with self.cursor() as cursor:
+            now = map(attrgetter("total_changes"), itertools.repeat(cursor.connection))
+            noting = map(totals.append, now)
+            cursor.executemany(sql, map(itemgetter(0), zip(rows, noting, strict=False)))
+            next(noting)
+        return list(np.diff(totals).tolist())
 
     def begin(self, *, writing: bool) -> None:
         """Takes the file's lock now, so that no later statement finds it locked."""
@@ -155,7 +170,12 @@ def connect_sqlite(url: Url, *, create: bool) -> SqliteLink:
         timeout = float(options.pop("timeout")) if "timeout" in options else None
     except ValueError:
         raise TableError("the URL's timeout is not a number of seconds") from None
-    query = "&".join(f"{key}={value}" for key, value in options.items())
+    checks_keys = options.pop("foreign_keys", None)
+    if checks_keys is not None and checks_keys.lower() not in _SWITCHES:
+        raise TableError(f"the URL's foreign_keys is on or off, and cannot be {checks_keys!r}")
+    query = "&".join(f"{key}={value}" for key, value in options.items() if key in _URI_KEYS)
     link = SqliteLink(file, create=create, options=query)
     link.lock_timeout = timeout
+    link.settings = [f"PRAGMA foreign_keys = {checks_keys}"] if checks_keys else []
+    link.ignored_keys = [key for key in options if key not in _URI_KEYS]
     return link
