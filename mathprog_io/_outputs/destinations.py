@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mathprog_core.errors import TableError
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.columns import NO_VALUE
-from mathprog_io._model.objects import folded
+from mathprog_io._model.objects import distinct_names, folded
 from mathprog_io._targets.tables import ColumnTypes, Tables
 
 
@@ -31,6 +31,8 @@ def destination(
     It may have further columns, unless it is a file that `is_replaced`, which would lose them.
     The fields in `subscripts` are known by their place too, as a dummy index may be renamed.
     """
+    if max(map(len, fields)) > tables.longest_name:
+        fields = distinct_names(fields, longest=tables.longest_name)
     existing = tables.columns(name, fields)
     if existing is None or sorted(map(folded, existing)) == sorted(map(folded, fields)):
         return Destination(name, existing, fields)

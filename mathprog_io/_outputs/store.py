@@ -1,7 +1,7 @@
 """The solution store: appends runs to a target's tables, and never changes an earlier run."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class SolutionStore:
             (row["object"], row["kind"]): row["table_name"] for row in stored_objects(tables)
         }
         data_names = [n for n, each in model.declarations.items() if isinstance(each, DataObject)]
-        self._data_tables = set(map(folded, target.table_names(data_names)))
+        self._data_tables = set(map(folded, tables.table_names(data_names)))
         self._newly_listed: list[Row] = []
         self._destinations: dict[str, Destination] = {}
 
@@ -127,7 +127,9 @@ class SolutionStore:
                 self.tables.write(*stored, some, "append")
         if traced := {run.record["run_id"]: run.lineage for run in runs if run.lineage}:
             lineage.append_lineage(self.tables, traced)
-        self.tables.write_rows(RUNS, RUN_FIELDS, [run.record for run in runs], "append")
+        cut = cache(partial(self.tables.cut, RUNS, "message"))
+        records = [{**run.record, "message": cut(run.record["message"])} for run in runs]
+        self.tables.write_rows(RUNS, RUN_FIELDS, records, "append")
 
     def _destination(self, table: ResultTable) -> Destination:
         """A variable that has become a constraint gets another table, listed as that."""
@@ -151,7 +153,7 @@ class SolutionStore:
     def _new_name(self, wanted: str, fields: list[str]) -> str:
         taken = [*self._names.values(), *self._exported]
         while True:
-            [name] = self.tables.target.table_names([wanted], taken)
+            [name] = self.tables.table_names([wanted], taken)
             # The table of `set X` may have been made by hand, where `var x` would go.
             existing = (
                 self.tables.columns(name, fields) if folded(name) in self._data_tables else None

@@ -127,7 +127,7 @@ def data_tables(tables: Tables, model: CheckedModel, listed: Mapping[str, Row]) 
     names = {name: row["table_name"] for name, row in listed.items() if row["table_name"]}
     others = [each.name for each in data_objects(model) if each.name not in names]
     taken = [*names.values(), *listed_tables(tables, SOLUTION_LIST)]
-    return names | dict(zip(others, tables.target.table_names(others, taken), strict=True))
+    return names | dict(zip(others, tables.table_names(others, taken), strict=True))
 
 
 def check_version(tables: Tables, name: str, rows: Sequence[Row], known: int) -> None:

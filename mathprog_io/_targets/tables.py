@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -19,7 +20,7 @@ from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.records import Records
 from mathprog_core.tables.registry import load_driver, offers
 from mathprog_core.tables.unit import Written
-from mathprog_io._model.objects import folded
+from mathprog_io._model.objects import distinct_names, folded
 from mathprog_io._request.locations import is_connection
 from mathprog_io._targets.journal import EXPORT, JOURNAL, Journal, unfinished_work
 from mathprog_io._targets.target import RUNS, Target
@@ -27,6 +28,8 @@ from mathprog_io._targets.target import RUNS, Target
 ColumnTypes: TypeAlias = Mapping[str, type]
 """A table's columns, as `Driver.columns` gives them."""
 Row: TypeAlias = Mapping[str, Any]
+
+_SYSTEM_PREFIXES = ("mathprog_", "sqlite_", "pg_")
 
 
 class Tables:
@@ -80,6 +83,29 @@ class Tables:
     def names(self) -> list[str]:
         """The names of the tables that are there, as far as the driver can tell."""
         return list(map(self.target.table_name, self._entries))
+
+    def table_names(self, names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+        """A table name for each object's name, of which none is `taken` in any letter case."""
+        return distinct_names(
+            ("_" * name.lower().startswith(_SYSTEM_PREFIXES) + name for name in names),
+            [*self.target.kind.reserved_names, *taken],
+            min(self.target.kind.longest_name, self.longest_name),
+        )
+
+    @cached_property
+    def longest_name(self) -> int:
+        """Of a table or a column, if the place itself sets a limit, as Firebird does."""
+        if not offers(self.target.driver, "limits"):
+            return sys.maxsize
+        return self._open((self.target.location, ())).limits()[0] or sys.maxsize
+
+    def cut(self, name: str, field: str, text: str | None) -> str | None:
+        """As much of the text as this column takes, even if it counts bytes."""
+        if text and offers(self.target.driver, "limits"):
+            longest = self._open(self._address(name), name, bound_fields([field])).limits()[1]
+            if longest and len(data := text.encode(errors="replace")) > longest:
+                return data[: longest - 3].decode(errors="ignore") + "..."
+        return text
 
     def columns(self, name: str, expected: Sequence[str], **options: str) -> ColumnTypes | None:
         """The columns of the table of that name, or None. `expected` help to find a header."""

@@ -21,7 +21,6 @@ from mathprog_core.tables.contract import Option, TargetKind
 from mathprog_core.tables.held_files import retry_if_held
 from mathprog_core.tables.options import checked_value, core_options
 from mathprog_core.tables.registry import claiming_driver, load_driver, offers, target_kind_of
-from mathprog_io._model.objects import distinct_names
 from mathprog_io._request.locations import (
     DATABASE_SUFFIXES,
     INPUT,
@@ -38,7 +37,6 @@ LINEAGE_TABLES = "mathprog_lineage", "mathprog_reads", "mathprog_inputs", "mathp
 OWN_TABLES = RUNS, SOLUTION_LIST, DATA_LIST, *LINEAGE_TABLES
 
 _USUAL_DRIVER, _USUAL_SUFFIX = "CSV", ".csv"  # for a path that no driver claims
-_SYSTEM_PREFIXES = ("mathprog_", "sqlite_", "pg_")
 _NOT_FOLDERS = (".csv", ".dat", ".dbf", ".json", ".ods", ".parquet", ".sol", ".txt", ".xls")
 _WHOLE_BELOW = 1e16
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -91,14 +89,6 @@ class Target:
 
     def table_name(self, entry: str) -> str:
         return entry[: len(entry) - len(suffix_of(entry, self.kind))] if self.is_folder else entry
-
-    def table_names(self, names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
-        """A table name for each object's name, of which none is `taken` in any letter case."""
-        return distinct_names(
-            ("_" * name.lower().startswith(_SYSTEM_PREFIXES) + name for name in names),
-            [*self.kind.reserved_names, *taken],
-            self.kind.longest_name,
-        )
 
     def to_cells(
         self, symbols: Sequence[Symbol], warn: Callable[[str], None], *, only_text: bool = False

@@ -182,6 +182,10 @@ class OpenTable:
         with guarded(self._place, "read", self._span):
             return self._driver.tables(self._table)
 
+    def limits(self) -> tuple[int | None, int | None]:
+        with guarded(self._place, "read", self._span):
+            return self._driver.limits(self._table)
+
     def lock(self) -> None:
         with guarded(self._place, "lock", self._span):
             self._driver.lock(self._table)

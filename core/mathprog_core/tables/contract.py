@@ -271,6 +271,11 @@ class Driver:
         No table statement needs it."""
         return None
 
+    def limits(self, table: Table) -> tuple[int | None, int | None]:
+        """The longest name at `table.location`, and the longest text that the table's `fields`
+        take, or would if it were made. None is no limit. No table statement needs it."""
+        return None, None
+
     def lock(self, table: Table) -> None:
         """Wait until no other run holds the lock that this location and table name, and hold it
         until `table.unit` ends. The table need not exist. What the unit reads afterwards includes
