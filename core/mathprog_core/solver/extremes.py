@@ -126,7 +126,8 @@ def _arbitrated(program: Program, answer: Answer, steps: int) -> Answer:
         exact = exact_answer(program._replace(row_bounds=_widened(program.row_bounds)), steps)
     if exact is None:
         return answer
-    if answer.values is None or answer.trust == Trust.WRONG or exact.status == Status.UNBOUNDED:
+    is_rival = answer.status == Status.OPTIMAL and answer.trust != Trust.WRONG
+    if answer.values is None or not is_rival or exact.status == Status.UNBOUNDED:
         return exact
     values = cleaned(program, answer.values)
     if exact.exact_objective is None:

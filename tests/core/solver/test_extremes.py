@@ -64,6 +64,11 @@ def test_generated_models_have_their_exact_answer(kind, seed):
     assert case.least <= found[0] <= case.most or found[0] == close(case.most), case.model
 
 
+def test_the_exact_optimum_replaces_an_equal_solution_that_was_not_proved():
+    case = extremes.tiny(1107, integers=True)  # HiGHS fails on all but the guess at its big-Ms
+    assert minimum(generate(case.model), "highs") == pytest.approx(case.most)
+
+
 # Too large for exact arithmetic, and nothing limits `x`.
 def switched(big):
     return (
