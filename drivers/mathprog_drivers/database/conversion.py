@@ -169,6 +169,8 @@ class Converter:
             for place in places:
                 if re.search(r"[ T](?=\d\d?:)[0:.]*[1-9]", values[place]):
                     self._warn_once(place, values[place], "loses its time of day")
+        elif self._stored and places and len(values) == 1:
+            values[0] = self._link.dialect.spelt_for(self._column, values[0])
 
     def _long_number(self, place: int, text: str) -> Any:
         """As text it might be compared as a double, and so be equal to its neighbours."""

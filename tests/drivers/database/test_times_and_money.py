@@ -125,3 +125,12 @@ def test_mysql_has_the_same_instants(own_server, monkeypatch):
 
 def test_bits_in_a_query_are_a_number(route):
     assert column(route, "SELECT 321::bit(12) AS k") == [321]
+
+
+@pytest.mark.parametrize("name", ["SQL-mariadb", "ODBC-mariadb", "SQL-mysql"])
+@pytest.mark.parametrize("type_", ["datetime(3)", "timestamp(3)"])
+def test_one_time_with_an_offset_is_written_in_the_sessions_zone(new_database, name, type_):
+    route, zone = open_route(name, new_database), "SET time_zone = '+02:00';"
+    route.seed([], k=type_)
+    route.put(zone, "t", k=["2030-01-02T23:30:00.125+00:00"])
+    assert column(route, zone, "SELECT CONCAT(k) AS k FROM t") == ["2030-01-03 01:30:00.125"]

@@ -155,6 +155,10 @@ class Dialect:
         """The column in a SELECT. A BIT is made a number, as ODBC does not mark it as one."""
         return self.quote(column.name)
 
+    def spelt_for(self, column: Column, text: str) -> str:
+        """A text that a batch has in every row, as the column takes it. It may cost a query."""
+        return text
+
     def select(self, query: Statement) -> Generator[Batch, None, None]:
         """A query's result, in one part or more."""
         return self.link.select(query)

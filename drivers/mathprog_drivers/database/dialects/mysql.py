@@ -5,6 +5,7 @@ import re
 import zlib
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from datetime import datetime
 
 from mathprog_drivers.database.columns import Column, declared_column
 from mathprog_drivers.database.dialects import (
@@ -90,6 +91,18 @@ class MySql(Dialect):
         if column.declared.startswith("timestamp"):
             return f"{_instant(name)} AS {name}"
         return f"{name} + 0 AS {name}" if column.declared.startswith("bit") else name
+
+    def spelt_for(self, column: Column, text: str) -> str:
+        """MariaDB takes no time with an offset, so it gets the session's time, as MySQL would."""
+        time = re.fullmatch(r"(\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d)(\.\d+)?([+-]\d\d:\d\d)", text)
+        if time and column.declared.startswith(("datetime", "timestamp")):
+            with suppress(ValueError):
+                epoch = int(datetime.fromisoformat(time[1] + time[3]).timestamp())
+                local = f"FROM_UNIXTIME({epoch})"
+                [(spelt, back)] = self.execute(f"SELECT CONCAT({local}), UNIX_TIMESTAMP({local})")
+                if back is not None and float(back) == epoch:  # unless that hour comes twice
+                    return decoded(spelt) + (time[2] or "")
+        return text
 
     def creating(
         self, table: Name, columns: Sequence[Column], indexed: Sequence[Column]
