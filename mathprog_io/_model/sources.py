@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import RANDOM, Analysis, displayed_whole
@@ -36,6 +37,7 @@ class _Order:
         self._own = model.above_solve[:own_count]
         self._waiting = list(model.above_solve[own_count:])
         self._placed: list[s.Statement] = []
+        self._needs = cache(self._find_needs)
         self._refuse_use_of_solution()
 
     def statements(self) -> list[s.Statement]:
@@ -57,7 +59,7 @@ class _Order:
                 self._place(table)
         self._placed.append(statement)
 
-    def _needs(self, statement: s.Statement) -> set[object]:
+    def _find_needs(self, statement: s.Statement) -> set[object]:
         """All that running the statement can call on. Declaring a set or the like runs nothing."""
         if isinstance(statement, s.Lazy):
             return set()

@@ -344,7 +344,8 @@ def _named_by(node: Node) -> frozenset[Any]:
         return frozenset((node.declaration,))
     if type(node) is e.Call and node.function in RANDOM_FUNCTIONS:
         return frozenset((RANDOM,))
-    return frozenset((CLOCK,)) if type(node) is e.Call and node.function == "gmtime" else _NOTHING
+    is_timely = type(node) is e.Call and node.function in ("gmtime", *s.SOLUTION_FACTS)
+    return frozenset((CLOCK,)) if is_timely else _NOTHING
 
 
 def _certain_parts(node: Node) -> list[Node]:
