@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mathprog_core.errors import MathProgError
+from mathprog_io._api import stored
 from mathprog_io._api.model import Model, load, sources_of
 from mathprog_io._cli.commands import commands, take_files
 from mathprog_io._cli.job_options import job_values, read_job, store_of
@@ -76,6 +77,14 @@ class Job:
         arguments = self._arguments("report", renamed)
         page = {"to": arguments.pop("report")} if "report" in arguments else {}
         report(self._store, **page, **arguments)
+
+    def replay(self, run: str, **options: Any) -> stored.Replay:
+        """As `mathprog_io.replay`, for a run that the job has stored."""
+        return stored.replay(self._store, run, **self._arguments("replay", options))
+
+    def diff(self, run: str, other: str, **options: Any) -> stored.Diff:
+        """As `mathprog_io.diff`, for runs that the job has stored."""
+        return stored.diff(self._store, run, other, **self._arguments("diff", options))
 
     def __repr__(self) -> str:
         return f"<mathprog_io.Job {self._file.path}>"

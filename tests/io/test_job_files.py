@@ -216,3 +216,17 @@ def test_arguments_override_the_file_in_python():
     assert caught.value.line == 11
     assert job.solve(dsn={"erp": "sqlite:///mine.db"}, save_solution=None).objective == 24
     assert made() == {"mine.db"}
+
+
+def test_the_stored_runs_of_a_job_are_replayed_and_compared(job):
+    Path("job/t.mod").write_text('table t{1..1} OUT "SQL" "erp" "plan": x, run_id, run_gap;')
+    for name, b in (("low", 1), ("high", 2)):
+        done = job("run", "--scenario", name, "--set", f"b={b}", text=f"save-inputs = true\n{JOB}")
+        assert done.code == 0
+    Path("job/dev.db").unlink()
+    in_python = mathprog_io.load_job("job/j.toml")
+    assert in_python.replay("low").result.objective == 21
+    assert job("replay", "high").code == 0
+    assert job("diff", "low", "high").out.strip() == str(in_python.diff("low", "high"))
+    assert job("diff", "sqlite:///job/runs.db", "low", "high").code == 0
+    assert made() == {"job/runs.db"}
