@@ -14,6 +14,7 @@ WRITES = "table o{i in 1..1} OUT 'CSV' 'out.csv': i;"
 # None of these would end within the tests' time.
 ENDLESS_QUERIES = {
     "sqlite": "WITH n(k) AS (SELECT 1 UNION ALL SELECT k + 1 FROM n) SELECT max(k) AS k FROM n",
+    "duckdb": "SELECT max(hash(i)) AS k FROM range(1000000000000) AS t(i)",
     "postgresql": "SELECT 1 AS k FROM pg_sleep(3600)",
     "mariadb": "SELECT SLEEP(3600) AS k",
 }

@@ -8,6 +8,7 @@ import numpy as np
 
 from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData
 from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import Traced
 from mathprog_core.evaluation.arrays import sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine, Tuning
@@ -29,9 +30,9 @@ class DataView:
 
     def dependants(self, declaration: s.Declaration) -> list[str]:
         """The names of this object, and of the sets and parameters whose declarations reach it."""
-        reach = self._engine.analysis.reach
+        reaches = Traced(self._engine.analysis, [declaration]).is_reached_by
         valued = (each for each in self._model.declarations.values() if isinstance(each, s.Valued))
-        return [each.name for each in valued if each is declaration or declaration in reach(each)]
+        return [each.name for each in valued if each is declaration or reaches(each)]
 
     def given_set(self, declaration: s.SetDeclaration) -> GivenSet:
         """A simple set's data, or else the members that its formula gives."""

@@ -256,7 +256,8 @@ class OpenTransaction:
             self._number = link.dialect.limit_lock_waits(waiter.limit, is_default=is_default)
         if self._number is None:
             return waiter.retry(link, call)
-        return waiter.watch(link, self._number, call)
+        watched = partial(waiter.watch, link, self._number, call)
+        return watched() if self._number else waiter.retry(link, watched)
 
     def release(self) -> None:
         """Call this once the transaction has ended."""

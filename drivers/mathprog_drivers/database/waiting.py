@@ -66,6 +66,7 @@ class Waiter:
         ODBC, and any socket on Windows, cannot be interrupted. So the call gets a thread of its
         own, and if it takes long, a second connection asks the server why, or cancels it.
         A pooler gives itself away by a number of its own, and is not asked for a connection.
+        With the number 0 there is no server to ask, and the link itself cancels.
         """
         done, observer = threading.Event(), self._observer
         observer.awaited = None
@@ -87,7 +88,7 @@ class Waiter:
                 self.unit.checkpoint()
                 if observer.awaited:
                     self._announce(observer.awaited)
-                if (waited := time.monotonic() - began) > next_look:
+                if number and (waited := time.monotonic() - began) > next_look:
                     next_look = waited + min(waited / 2, _UNEXPLAINED_SECONDS)
                     if waited > _UNEXPLAINED_SECONDS and not observer.has_answered:
                         self.unit.warn(

@@ -43,6 +43,10 @@ class DuckDb(Dialect):
         "|being used by another process|Sharing violation"
     )
 
+    def limit_lock_waits(self, seconds: float, *, is_default: bool) -> int:
+        """There is no server, but a long query is watched so that it can be cancelled."""
+        return 0
+
     def columns(self, table: Name) -> list[Column]:
         """Asking for the table itself would spoil the transaction if it is missing."""
         *outer, name = (part.translate(_LOWER_CASE) for part in table)

@@ -85,6 +85,10 @@ class DuckDbLink(FileLink):
         """DuckDB's cursors are further connections, each with a transaction of its own."""
         yield self.connection
 
+    def cancel(self) -> bool:
+        self.connection.interrupt()
+        return True
+
     def fetch(self, cursor: Any) -> Any:
         return cursor.fetchmany(ROWS_AT_ONCE)
 
