@@ -19,6 +19,7 @@ from mathprog_core.errors import ModelError, counted, listed, nearest_name_hint
 from mathprog_core.evaluation.data_view import DataView
 from mathprog_core.evaluation.inputs import Named, indexed_set
 from mathprog_core.evaluation.instance import subscript_members
+from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.index import TupleIndex, plain
 from mathprog_core.store.symbols import Symbol, plain_text
@@ -117,12 +118,11 @@ def _with_pattern(
         ]
         what = "no member that has a value" if sign else "no member"
         raise ModelError(f"{title} matches {what}", parameter.span, *hints)
-    values = _OPERATIONS[sign](old, operand.values) if sign else operand.values.repeat(len(old))
+    values = operand.values.repeat(len(old))
     if sign:  # the language's Infinity is the largest double, and stays so
-        largest = np.finfo(float).max
-        values = np.where(
-            abs(old) == largest, np.sign(values) * largest, values.clip(-largest, largest)
-        )
+        with np.errstate(all="ignore"):
+            values = _OPERATIONS[sign](np.where(abs(old) == LARGEST, old * np.inf, old), values)
+        values = np.nan_to_num(values)
     layer = ModelData(data.symbols)
     layer.amendments[parameter.name] = GivenParameter(
         columns, values, Named(f"the override {title}")
