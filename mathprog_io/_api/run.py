@@ -48,6 +48,10 @@ def run(model: CheckedModel, request: Request, listener: Listener) -> Outcome:
     outputs.write_problem(instance)
     if request.check:
         outputs.list_inputs(outcome)
+        if request.checks_outputs:
+            with exchange.unit_of_work(is_trial=True):
+                for binding in instance.foreseen_outputs(exchange, model.below_solve):
+                    exchange.check(binding)
         return outputs.with_account(outcome)
 
     outputs.probe(outcome, will_solve)

@@ -82,6 +82,8 @@ def validate(model: CheckedModel, request: Request, listener: Listener) -> Valid
         validator.run()
     for warning in spelling_warnings(validator.engine):
         listener.warn(warning)
+    with exchange.unit_of_work(is_trial=True):
+        validator.check_outputs(exchange)
     order = {name: place for place, name in enumerate(model.declarations)}
     for fault in log.faults:
         order.setdefault(fault.subject, len(order))

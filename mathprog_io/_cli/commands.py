@@ -226,7 +226,7 @@ def run(**flags: Any) -> int:
       3  no solution: infeasible, unbounded, out of time without one, or outside --require-gap
     """
     files = take_files(flags)
-    request = _request(**files, **flags)
+    request = _request(**files, **flags, checks_outputs=flags["check"])
     if complaint := request.clash():
         raise click.UsageError(f"{complaint}.")
     if request.save_solution is None and (

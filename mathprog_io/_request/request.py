@@ -46,6 +46,7 @@ class Request(NamedTuple):
     is_seed_picked: bool = False
     # The solve
     check: bool = False
+    checks_outputs: bool = False
     read_solution: FilePath | None = None
     time_limit: float | None = None
     mip_gap: float | None = None

@@ -236,7 +236,7 @@ def _listing_driver(path: str) -> str | None:
 def _options_of(driver_name: str) -> list[Option]:
     """`bind` and `wide` are left out, as they serve one statement and not all of a target."""
     driver = load_driver(driver_name)
-    options = [*driver.options, *core_options(driver)]
+    options = [*driver.options, *core_options(driver, for_statement=False)]
     return [option for option in options if option.name not in ("bind", "wide")]
 
 

@@ -32,7 +32,7 @@ class Binding(NamedTuple):
     In reading, `keys` tell the records apart, and `fields` are the others. `subject` is the object
     whose members the records are, such as a statement's control set. `bound` has the values of the
     parameters that the option `bind` names, or else `bound_fault` the message and hints of the
-    error that kept them from being known.
+    error that kept them from being known. `scalars` and `follows_unprobed` are as in `Table`.
     """
 
     driver: str
@@ -48,6 +48,8 @@ class Binding(NamedTuple):
     bound_fault: tuple[str, ...] = ()
     span: Span | None = None
     has_statement: bool = True
+    scalars: tuple[tuple[str, Symbol], ...] = ()
+    follows_unprobed: bool = False
 
     @classmethod
     def from_arguments(cls, texts: Sequence[str], **others: Any) -> Binding:

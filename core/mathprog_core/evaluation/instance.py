@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from mathprog_core.data.binding import Binding
 from mathprog_core.data.given import Given, ModelData
 from mathprog_core.errors import MathProgError, ModelError
 from mathprog_core.evaluation import table_statements
@@ -142,13 +143,17 @@ class Instance:
             )
         return self.problem
 
+    def foreseen_outputs(self, io: InputOutput, statements: Sequence[s.Statement]) -> list[Binding]:
+        """The output tables among these statements whose arguments are known already."""
+        with evaluating(None):
+            return list(table_statements.foreseen_outputs(self.engine, io, statements))
+
     def probe_outputs(self, io: InputOutput) -> None:
         """Try each output table and `printf` file below `solve` whose name is known already."""
+        for binding in self.foreseen_outputs(io, self._below):
+            io.probe(binding)
         for statement in self._below:
-            if isinstance(statement, s.TableOut):
-                with evaluating(statement):
-                    table_statements.probe(self.engine, io, statement)
-            elif isinstance(statement, s.Printf):
+            if isinstance(statement, s.Printf):
                 with evaluating(statement):
                     table_statements.probe_printed_file(self.engine, io, statement)
 

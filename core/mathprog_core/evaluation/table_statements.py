@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -25,6 +26,8 @@ from mathprog_core.tables.exchange import InputOutput
 
 if TYPE_CHECKING:
     from mathprog_core.tables.access import Columns
+
+_MAY_CHANGE = r"(?i);\s*\S|\b(?:CALL|EXEC|EXECUTE|INTO)\s"  # the SQL of a table IN
 
 
 def binding_of(
@@ -102,11 +105,16 @@ def _bound_value(engine: Engine, node: Reference) -> tuple[str, Symbol]:
                 f"the bound parameter {name} depends on the solution, and an export or a sweep"
                 " reads its tables before it solves"
             )
+    return name, _value(engine, node)
+
+
+def _value(engine: Engine, node: Expression) -> Symbol:
     if engine.needs_tuples(node):
-        return name, engine.tuples.compiler().value(node)({})
+        value: Symbol = engine.tuples.compiler().value(node)({})
+        return value
     if node.type is Type.NUMBER:
-        return name, float(values.number(node, Frame(engine))[0])
-    return name, engine.symbols.value(int(values.symbol(node, Frame(engine))[0]))
+        return float(values.number(node, Frame(engine))[0])
+    return engine.symbols.value(int(values.symbol(node, Frame(engine))[0]))
 
 
 def is_skipped(statement: s.Statement, overriding: Collection[str]) -> bool:
@@ -193,6 +201,7 @@ def write(engine: Engine, io: InputOutput, statement: s.TableOut) -> None:
         return [a if a.dtype.kind == "f" else Coded(*engine.symbols.distinct(a)) for a in arrays]
 
     binding = _evaluated(engine, statement)
+    binding = binding._replace(scalars=_scalars(engine, statement, binding))
     on_arrays = engine.ready_for_arrays(statement, [node for node, _ in statement.fields])
     batches = _array_batches if on_arrays else _tuple_batches
     io.write(binding, map(columns, batches(engine, statement)))
@@ -215,15 +224,56 @@ def _tuple_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array
         ]
 
 
-def probe(engine: Engine, io: InputOutput, statement: s.TableOut) -> None:
-    """Try an output table now, unless its arguments depend on what is still to come."""
+def foreseen_outputs(
+    engine: Engine, io: InputOutput, statements: Sequence[s.Statement]
+) -> Iterator[Binding]:
+    """The output tables that can be tried now, as their arguments are known."""
+    follows_unprobed = False
+    for statement in statements:
+        if not isinstance(statement, s.TableStatement):
+            continue
+        if not (binding := _foreseen(engine, statement)):
+            follows_unprobed |= _may_use_database(engine, io, statement)
+        elif isinstance(statement, s.TableOut):
+            scalars = _scalars(engine, statement, binding, is_ahead=True)
+            yield binding._replace(scalars=scalars, follows_unprobed=follows_unprobed)
+        else:
+            follows_unprobed |= bool(re.search(_MAY_CHANGE, " ".join(binding.arguments)))
+
+
+def _foreseen(engine: Engine, statement: s.TableStatement) -> Binding | None:
     if not _are_known(engine, statement.arguments):
-        return
+        return None
     binding = binding_of(statement, _argument_texts(engine, statement))
     with suppress(ModelError):  # a wrong name is the driver's to report
         if not _are_known(engine, _bound_references(engine, binding)):
-            return
-    io.probe(_evaluated(engine, statement))
+            return None
+    return _evaluated(engine, statement)
+
+
+def _may_use_database(engine: Engine, io: InputOutput, statement: s.TableStatement) -> bool:
+    with suppress(MathProgError):
+        if _are_known(engine, statement.arguments[:1]):
+            return io.looks_ahead(*_argument_texts(engine, statement, 1))
+    return True
+
+
+def _scalars(
+    engine: Engine, statement: s.TableOut, binding: Binding, *, is_ahead: bool = False
+) -> tuple[tuple[str, Symbol], ...]:
+    """See `Table.scalars`. Only a probe has a use for those of the option `key`."""
+    from mathprog_core.tables.fields import named_fields
+
+    nodes, found = {field: node for node, field in statement.fields}, {}
+    for option, listed in binding.options:
+        if option.lower() == "scope" or (is_ahead and option.lower() == "key"):
+            with suppress(MathProgError):  # It is raised again where it matters.
+                for field in named_fields(option, listed, list(nodes)):
+                    node, analysis = nodes[field], engine.analysis
+                    varies = analysis.free(node) or RANDOM in analysis.reach(node)
+                    if not varies and (not is_ahead or _are_known(engine, [node])):
+                        found[field] = _value(engine, node)
+    return tuple(found.items())
 
 
 def probe_printed_file(engine: Engine, io: InputOutput, statement: s.Printf) -> None:

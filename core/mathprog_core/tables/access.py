@@ -3,8 +3,11 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from mathprog_core.data.binding import Binding
 from mathprog_core.data.given import Given
@@ -17,17 +20,18 @@ from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.tables.contract import Batch, Coded, Option, Table
 from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.faults import RecordFault, log_record_faults
-from mathprog_core.tables.fields import as_typed
+from mathprog_core.tables.fields import as_typed, named_fields
 from mathprog_core.tables.gathering import as_batches
 from mathprog_core.tables.options import (
     MISSING,
+    NULL,
     NUMERIC_TEXT,
     TEXT,
     WIDE,
     ReadingOptions,
     checked_options,
     core_options,
-    named_fields,
+    nulled,
 )
 from mathprog_core.tables.records import Records
 from mathprog_core.tables.registry import load_driver
@@ -72,8 +76,20 @@ class OpenTable:
                 [name for name in binding.fields_of_kind(numeric=True) if name not in as_symbols],
                 dict(binding.bound if driver.binds_parameters else ()),
                 binding.has_statement,
+                dict(binding.scalars),
+                binding.follows_unprobed,
             )
             self._place = redact(driver.describe(self._table))
+        if mode and binding.has_statement and (missing := self._option(MISSING)) is not None:
+            unit.warn(
+                f"table {binding.name}: missing= has no effect in a table OUT. To write that value "
+                f'as NULL, use "null={missing}".'
+            )
+        if mode and binding.scalars:
+            values = [Coded([value], np.zeros(1, int)) for _, value in binding.scalars]
+            cells = Batch([], self._with_nulls(list(self._table.scalars), values)).rows()
+            scalars = dict(zip(self._table.scalars, next(cells), strict=True))
+            self._table = replace(self._table, scalars=scalars)
 
     def read_objects(self, symbols: Symbols, log: FaultLog | None) -> dict[str, Given]:
         """The data of the control set and of each parameter, by name."""
@@ -144,7 +160,7 @@ class OpenTable:
             is_numeric = written_fields(self._table.fields, key)[1] in self._table.numeric
             numeric = [*table.numeric, *fields[len(table.fields) :] * is_numeric]
             table, batches = replace(table, fields=fields, numeric=numeric), [columns]
-        feed = _Feed(table.fields, batches)
+        feed = _Feed(table.fields, map(partial(self._with_nulls, table.fields), batches))
 
         def write() -> int:
             self._driver.write(table, feed)
@@ -194,6 +210,15 @@ class OpenTable:
         return (
             self._table.options.get(option.name) if option in core_options(self._driver) else None
         )
+
+    def _with_nulls(self, fields: Sequence[str], columns: Columns) -> Columns:
+        """A merge's keys stay as they are, since NULL would match no row."""
+        if (listed := self._option(NULL)) is None:
+            return columns
+        return [
+            column if field in self._table.keys else nulled(column, listed)
+            for field, column in zip(fields, columns, strict=True)
+        ]
 
     def _start_reading(self, table: Table, stack: ExitStack) -> Any:
         yielded = self._driver.read(table)

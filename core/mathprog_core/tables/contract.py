@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
 
 from mathprog_core.tables.connections import EngineLocation
-from mathprog_core.tables.fields import listed_fields, match_fields
+from mathprog_core.tables.fields import listed_fields, match_fields, named_fields
 
 API_VERSION = 1
 
@@ -141,7 +141,9 @@ class Table:
     to be numbers even if there are no records. For a driver that `binds_parameters`,
     `parameters` has the value of each of the model's scalar parameters that `bind=` names.
     `has_statement` is False for a table of `-d`, `--save-solution` and the like, whose `options`
-    are meant for all the tables there.
+    are meant for all the tables there. `scalars` has the value of each field in the options `key`
+    and `scope` that is the same in any record, if that is known. In a probe, `follows_unprobed`
+    says that an earlier statement, which could not be probed, may yet change the tables.
     """
 
     name: str
@@ -155,6 +157,8 @@ class Table:
     numeric: Sequence[str] = ()
     parameters: Mapping[str, str | float] = field(default_factory=dict, repr=False)
     has_statement: bool = True
+    scalars: Mapping[str, str | float | None] = field(default_factory=dict, repr=False)
+    follows_unprobed: bool = False
 
     @property
     def engine(self) -> Any:
@@ -170,6 +174,10 @@ class Table:
         names = listed_fields(self.options.get("text", ""), self.fields)
         fields = list(dict.fromkeys(self.fields))
         return {fields[place] for place in match_fields(names, fields).values()}
+
+    def fields_in(self, option: str) -> list[str]:
+        """The fields that an option lists, as in `keep=a,b`. Another name is a `TableError`."""
+        return named_fields(option, self.options.get(option) or "", self.fields)
 
     def how_to_set(self, *options: str) -> str:
         """Words for a hint, which tell the user how to give this table one of these options.

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from mathprog_core.data.binding import Binding
 from mathprog_core.data.given import Given
+from mathprog_core.errors import TableError
 from mathprog_core.source import Span
 from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.syntax.expressions import Literal
@@ -149,6 +150,20 @@ class Exchange(InputOutput):
     def probe(self, binding: Binding) -> None:
         with self.unit_of_work():
             self.open(binding).probe()
+
+    def check(self, binding: Binding) -> None:
+        """As `probe`, for a run that will not write, and so need not have the database at hand."""
+        from mathprog_core.tables.registry import load_driver
+
+        with self.unit_of_work():
+            try:
+                if is_connected := load_driver(binding.driver).uses_connection:
+                    self.open(binding._replace(options=())).tables()
+            except TableError as error:
+                return self.warn(f"table {binding.name} is not checked: {error.message}")
+            table = self.open(binding)
+            if is_connected:
+                table.probe()
 
     def looks_ahead(self, driver_name: str) -> bool:
         from mathprog_core.tables.contract import Driver

@@ -75,6 +75,20 @@ def listed_fields(text: str, fields: Sequence[str]) -> list[str]:
     return list(filter(None, names))
 
 
+def named_fields(option: str, value: str, fields: Sequence[str]) -> list[str]:
+    """The statement's fields that an option lists."""
+    fields = list(dict.fromkeys(fields))
+    names = listed_fields(value, fields)
+    places = match_fields(names, fields)
+    for name in names:
+        if name not in places:
+            problem = f"option {option} names {name}, which is not a field of this statement"
+            if option == "key":
+                problem = f"key {name} is not among the fields written"
+            raise TableError(problem, None, f"Its fields are: {', '.join(map(as_typed, fields))}.")
+    return [fields[place] for place in dict.fromkeys(places.values())]
+
+
 def as_typed(name: str) -> str:
     """A column's name as a table statement spells it."""
     if is_name(name):

@@ -1,22 +1,32 @@
 """The `name=value` options of a table: the core's own, and the checking of those given."""
 
+import math
 import re
+import sys
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from mathprog_core.data.binding import Binding
 from mathprog_core.errors import TableError, nearest_name_hint
-from mathprog_core.store.arrays import Codes
+from mathprog_core.store.arrays import Array, Codes
 from mathprog_core.store.symbols import Symbol
-from mathprog_core.tables.contract import Driver, Option
-from mathprog_core.tables.fields import as_typed, listed_fields, match_fields
+from mathprog_core.tables.contract import Coded, Driver, Option
+from mathprog_core.tables.fields import as_typed, named_fields
 
 _REST_OF_CONNECTION = re.compile(
     r"(?i)[\s;]*(?:dsn|filedsn|driver|server|host|port|socket|database|dbq|data source|uid|user"
     r"|user id|pwd|password|trusted_connection)\s*="
     r"|[\s;]*\w+\s*=[^;]*;"
 )
+_NUMBER = re.compile(r"(?i)[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)")
+_HINTS = {
+    "scope": "Only a database can replace some of a table's rows. Write a file for each scope.",
+    "keep": "It goes with mode=merge in a database.",
+}
 
+NULL = Option("null", "What table OUT writes as NULL, as in null=-1, or null= for empty text")
 WIDE = Option("wide", "The key field whose values are the columns' headings, as in wide=year")
 TEXT = Option("text", "Fields to read as symbols even where they look like numbers, as in text=a,b")
 MISSING = Option("missing", "What stands for no value in a numeric field, as in missing=NA,-999")
@@ -54,10 +64,11 @@ class _GivenOptions(dict[str, str]):
             raise KeyError(name)
 
 
-def core_options(driver: Driver) -> list[Option]:
+def core_options(driver: Driver, *, for_statement: bool = True) -> list[Option]:
     """The options that the core applies for any driver, unless it has its own of that name."""
     own = {option.name.casefold() for option in driver.options}
-    return [option for option in (WIDE, TEXT, NUMERIC_TEXT, MISSING) if option.name not in own]
+    options = [WIDE, TEXT, NUMERIC_TEXT, MISSING, *[NULL] * bool(for_statement and driver.modes)]
+    return [option for option in options if option.name not in own]
 
 
 def options_of(driver: Driver) -> list[Option]:
@@ -96,7 +107,7 @@ def checked_options(
             raise TableError(
                 f"the {name} driver has no option {written}",
                 None,
-                nearest_name_hint(written, known),
+                _HINTS.get(written.casefold()) or nearest_name_hint(written, known),
                 f"Its options are: {', '.join(known)}." if known else "",
             )
         if option.name in given:
@@ -114,6 +125,9 @@ def checked_options(
     if not binding.is_output:
         if mode or key:
             raise TableError(f"option {'mode' if mode else 'key'} is for table OUT only")
+        if NULL.name in given and NULL in core_options(driver):
+            hint = "In reading, missing= says what stands for no value."
+            raise TableError("option null is for table OUT only", None, hint)
         return options, None, binding.keys
     if not driver.modes:
         raise TableError(f"the {name} driver can only read")
@@ -147,15 +161,14 @@ def _merge_keys(mode: str, key: str | None, fields: Sequence[str]) -> list[str]:
     return keys
 
 
-def named_fields(option: str, value: str, fields: Sequence[str]) -> list[str]:
-    """The statement's fields that an option lists."""
-    fields = list(dict.fromkeys(fields))
-    names = listed_fields(value, fields)
-    places = match_fields(names, fields)
-    for name in names:
-        if name not in places:
-            problem = f"option {option} names {name}, which is not a field of this statement"
-            if option == "key":
-                problem = f"key {name} is not among the fields written"
-            raise TableError(problem, None, f"Its fields are: {', '.join(map(as_typed, fields))}.")
-    return [fields[place] for place in dict.fromkeys(places.values())]
+def nulled(column: "Array | Coded", listed: str) -> "Array | Coded":
+    """A column to be written, with no value in place of those that option `null` lists."""
+    texts = [text.strip() for text in listed.split(",")]
+    texts = [text[1:-1] if re.fullmatch(r"(['\"]).*\1", text) else text for text in texts]
+    numbers = [float(text) for text in texts if _NUMBER.fullmatch(text)]
+    numbers += [math.copysign(sys.float_info.max, each) for each in numbers if math.isinf(each)]
+    if not isinstance(column, Coded):
+        return np.where(np.isin(column, numbers), np.nan, column) if numbers else column
+    values = np.array(column.values, object)
+    values[np.fromiter(map({*texts, *numbers}.__contains__, column.values), bool)] = math.nan
+    return Coded(values.tolist(), column.indices)

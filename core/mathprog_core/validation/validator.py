@@ -5,12 +5,13 @@ is traced row by row. So data without a fault here runs, and costs little more t
 """
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from mathprog_core.data.given import Given, GivenParameter, ModelData
 from mathprog_core.data.log import FaultLog, logged
-from mathprog_core.errors import MathProgError
+from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.evaluation.analysis import Traced, nested
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.faults import PastLimit
@@ -19,6 +20,7 @@ from mathprog_core.evaluation.objects.base import ValuedStore
 from mathprog_core.limits import with_roomy_stack
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
+from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.recorder import Recorder
 from mathprog_core.validation.findings import Findings, UnreliableObjects, title_of
 from mathprog_core.validation.given import GivenChecker
@@ -69,6 +71,15 @@ class Validator:
             self._check_data(None)
             self._given.list_strays()
             self._findings.list_the_rest()
+
+    def check_outputs(self, exchange: Exchange) -> None:
+        """Add the faults that a run would find in its output tables before it solves."""
+        with suppress(MathProgError):  # in the arguments, whose data has been judged
+            for binding in self._instance.foreseen_outputs(exchange, self._model.statements):
+                try:
+                    exchange.check(binding)
+                except TableError as error:
+                    self._log.add_error(f"table {binding.name}", "error", error)
 
     def _run_statements(self) -> None:
         for statement in self._model.statements:

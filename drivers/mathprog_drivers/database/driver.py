@@ -20,6 +20,7 @@ from mathprog_io.plugin import Batch, Driver, Option, Table, TableError
 ARGUMENTS = "[OPTION=VALUE]... [STATEMENT;]... (TABLE | QUERY | TEMPLATE)"
 
 _LONGEST_LIMIT = 2_000_000  # seconds, which PostgreSQL takes as 32 bits of milliseconds
+_NEEDED_MODES = {"scope": "replace", "keep": "merge"}
 _CREATES = re.compile(r"(?i)\s*CREATE\s+TABLE")
 _TIMED_OUT = rf"(?i){GAVE_UP}|lock (?:wait )?timeout"
 _OUTDATED = (
@@ -40,6 +41,8 @@ class DatabaseDriver(Driver):
         ),
         Option("schema", "The schema of a table that is given by its name alone"),
         Option("index", "The fields to index if the table has to be created, as in index=a,b"),
+        Option("scope", "mode=replace takes only the rows with this run's values of these fields"),
+        Option("keep", "The fields that mode=merge sets only in a new row, as in keep=created_at"),
         Option("lock_timeout", f"The seconds to wait for a lock, in place of {USUAL_LIMIT:g}"),
     )
     modes = ("append", "replace", "merge")
@@ -116,6 +119,9 @@ class DatabaseDriver(Driver):
     def _opened(self, table: Table, action: str = "") -> Iterator[tuple[Session, Script]]:
         with self._connected(table, action) as session:
             script = _script(session, table)
+            for name, mode in _NEEDED_MODES.items():
+                if name in table.options and not (table.mode == mode and table.has_statement):
+                    raise TableError(f"option {name} is only for a table OUT with mode={mode}")
             if script.lost_in_comment:
                 table.unit.warn(
                     f"{self.describe(table)}: '{script.lost_in_comment}' is part of the comment"

@@ -76,7 +76,7 @@ class Rows:
         return pieces.ravel().tolist()
 
 
-def part_of(column: Any, part: slice) -> Any:
+def part_of(column: Any, part: slice | Positions) -> Any:
     return Coded(column.values, column.indices[part]) if isinstance(column, Coded) else column[part]
 
 

@@ -3,9 +3,13 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from decimal import MAX_PREC, ROUND_HALF_UP, Context, Decimal
 from itertools import chain, compress
+from typing import Any
 
-from mathprog_drivers.database.columns import Column
+import numpy as np
+
+from mathprog_drivers.database.columns import Column, Kind
 from mathprog_drivers.database.conversion import Converter, shown
 from mathprog_drivers.database.links.base import Link
 from mathprog_drivers.database.rows import ROWS_AT_ONCE, Row, Rows, part_of
@@ -16,6 +20,7 @@ from mathprog_io.plugin import Batch, TableError
 
 _SAVEPOINT = "mathprog_io"
 _QUERIES_AT_ONCE = 100
+_LONGEST_LIST = 900  # SQLite may take only 999 values, and Oracle 1000
 _STAGE = "mathprog_io_merge"
 _NO_COUNTS = "mode=merge needs row counts, which this database withholds"
 
@@ -64,6 +69,43 @@ def _without_matches(link: Link, update: Statement, rows: list[Row]) -> Iterator
         sql = f"SELECT {', '.join([query] * len(some))}"
         [found] = link.execute(sql, [row[k] for row in some for k in places])
         yield from (row for row, is_found in zip(some, found, strict=True) if not is_found)
+
+
+def conditions(
+    link: Link, columns: Sequence[Column], rows: Rows
+) -> Iterator[tuple[list[str], Row]]:
+    """Conditions that between them find the table's rows with these values, each row once.
+
+    Each is the text around its marks, and their values. The most varied column goes into IN lists,
+    since each condition may cost a pass over the table.
+    """
+    cells = [[_as_held(c, v) for v in f.cells()] for c, f in zip(columns, rows.fields, strict=True)]
+    order = sorted(range(len(columns)), key=lambda place: len(set(cells[place])))
+    *names, last = (link.dialect.quote(columns[place].name) for place in order)
+    groups: dict[Row, list[Any]] = {}
+    for *others, value in dict.fromkeys(zip(*(cells[place] for place in order), strict=True)):
+        groups.setdefault(tuple(others), []).append(value)
+    for shared, values in groups.items():
+        head, given = [""], [value for value in shared if value is not None]
+        for name, value in zip(names, shared, strict=True):
+            head[-1] += f"{name} IS NULL AND " if value is None else f"{name} = "
+            head += [" AND "] * (value is not None)
+        if None in values:
+            values.remove(None)
+            yield [*head[:-1], f"{head[-1]}{last} IS NULL"], given
+        for start in range(0, len(values), _LONGEST_LIST):
+            some = values[start : start + _LONGEST_LIST]
+            marks = [f"{head[-1]}{last} IN (", *[", "] * (len(some) - 1), ")"]
+            yield [*head[:-1], *marks], [*given, *some]
+
+
+def _as_held(column: Column, value: Any) -> Any:
+    """A number as the column has rounded it, or it would not find the row that it has made."""
+    if isinstance(value, float) and column.scale is not None:
+        step = Decimal(1).scaleb(-column.scale)
+        return float(Decimal(repr(value)).quantize(step, ROUND_HALF_UP, Context(MAX_PREC)))
+    is_single = isinstance(value, float) and column.kind is Kind.SINGLE
+    return float(np.float32(value)) if is_single else value
 
 
 def described(fields: Sequence[str], row: Row) -> str:
@@ -143,17 +185,24 @@ def _has_savepoints(link: Link, rows: Rows) -> bool:
 
 
 class Merge:
-    """A merge of rows with these `columns` into `table`. `is_key` has an entry for each."""
+    """A merge of rows with these `columns` into `table`. `is_key` has an entry for each, and so
+    has `is_kept`, for those that only a new row gets."""
 
     def __init__(
-        self, session: Session, table: str, columns: list[Column], is_key: list[bool]
+        self,
+        session: Session,
+        table: str,
+        columns: list[Column],
+        is_key: list[bool],
+        is_kept: list[bool],
     ) -> None:
         self._session, self._link, self._table = session, session.link, table
         self._names = [session.dialect.quote(column.name) for column in columns]
         self._is_key = is_key
         self._key_columns = list(compress(columns, is_key))
         self._keys = list(compress(self._names, is_key))
-        values = [name for name in self._names if name not in self._keys]
+        self._updated = [k for k in range(len(columns)) if not (is_key[k] or is_kept[k])]
+        values = [self._names[k] for k in self._updated]
         self._updates = session.dialect.merging(table, _STAGE, values, self._keys)
         self._drop = session.dialect.drop_temporary.format("TABLE", _STAGE)
 
@@ -161,8 +210,8 @@ class Merge:
         """Raise if the staging table may not be made, or the table not updated from it."""
         self._make_stage()
         for sql in self._updates:
-            if not sql.startswith("ANALYZE"):
-                self._session.wait(self._link.dialect.check_statement, [sql])
+            if self._link.dialect.has_savepoints and not sql.startswith("ANALYZE"):
+                self._session.check_statement([sql])
         self._link.execute(self._drop)
 
     def through_stage(self, fill: Callable[[str], None], *, is_new: bool) -> None:
@@ -188,7 +237,7 @@ class Merge:
         """For a database that may have no temporary tables."""
         link, names = self._link, self._names
         keys = list(compress(range(len(names)), self._is_key))
-        values = [k for k in range(len(names)) if k not in keys] or keys
+        values = self._updated or keys
         pieces = [
             f"{', ' if n else f'UPDATE {self._table} SET '}{names[k]} = "
             for n, k in enumerate(values)

@@ -5,13 +5,16 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from mathprog_drivers.database.columns import Column, ExistingTable, Kind, declared_column
 from mathprog_drivers.database.conversion import Converter, kinds_of
 from mathprog_drivers.database.leading_sql import table_statement
-from mathprog_drivers.database.rows import Row
+from mathprog_drivers.database.rows import Row, Rows, part_of
 from mathprog_drivers.database.script import NAME, Script, Statement
 from mathprog_drivers.database.sending import (
     Merge,
+    conditions,
     described,
     send_batches,
     template_sender,
@@ -19,7 +22,7 @@ from mathprog_drivers.database.sending import (
 )
 from mathprog_drivers.database.session import Session
 from mathprog_drivers.database.template import Slot, Template, insert_template, parse_template
-from mathprog_io.plugin import Batch, Table, TableError
+from mathprog_io.plugin import Batch, Coded, Table, TableError
 
 _CHANGES_ROWS = ("DELETE", "INSERT", "REPLACE", "UPDATE", "MERGE")
 _CHANGES_NOTHING = r"(?:BEGIN|START|COMMIT|END)\b|SET\s+(?:SESSION\s+)?TRANSACTION\b"
@@ -40,6 +43,8 @@ class TableOut:
         self.name = self.template.table if self.template else self._checked_name()
         self.is_key = [field in table.keys for field in table.fields]
         self.indexed = _indexed_places(table)
+        self.scope, kept = _places_in(table, "scope"), _places_in(table, "keep")
+        self.is_kept = [place in kept for place in range(len(table.fields))]
 
     def write(self, batches: Iterable[Batch]) -> None:
         session = self.session
@@ -47,7 +52,9 @@ class TableOut:
         with table_statement(session, self.script.first, writing=True):
             existing = self._existing()
             if existing and self.table.mode == "replace":
-                session.execute(f"DELETE FROM {existing.sql}")  # TRUNCATE may commit.
+                batches = list(batches) if self.scope else batches
+                for where, values in self._replaced(existing, batches):
+                    session.execute(f"DELETE FROM {existing.sql}{where}", values)
             if self.template:
                 self._fill(self.template, existing, batches)
                 return
@@ -61,7 +68,7 @@ class TableOut:
             if self.table.mode != "merge":
                 insert(existing.sql)
                 return
-            merge = Merge(session, existing.sql, columns, self.is_key)
+            merge = Merge(session, existing.sql, columns, self.is_key, self.is_kept)
             if self.dialect.is_known:
                 merge.through_stage(insert, is_new=not merged_into)
             else:
@@ -73,6 +80,7 @@ class TableOut:
         session.wait(session.link.check_writable)
         if session.agenda.is_unpredictable:
             return
+        session.agenda.has_unknown_effects |= self.table.follows_unprobed
         with table_statement(session, writing=False):
             if not _probe_leading_sql(session, self.script.first):
                 session.agenda.is_unpredictable = True
@@ -82,19 +90,59 @@ class TableOut:
                 return
             existing = self._existing()
             if existing and self.table.mode == "replace":
-                session.wait(dialect.check_statement, [f"DELETE FROM {existing.sql}"])
+                names = [dialect.quote(c.name) for c in self._columns_at(self.scope, existing)]
+                tests = " AND ".join(f"{name} IS NULL" for name in names) or "1 = 1"
+                session.check_statement([f"DELETE FROM {existing.sql} WHERE {tests}"])
             if self.template:
-                with session.link.explained(self.script.last.hint):
-                    session.wait(dialect.check_statement, self.template.pieces)
+                _probe_statement(session, self.script.last, self.template.pieces)
                 if name and not existing:
                     problem = "does not exist yet, and a ? template cannot create it"
                     session.warn(f"{self.place} {problem}")
+                elif existing and self.template.listed:
+                    self._probe_required(existing, list(map(existing.column, self.template.listed)))
             elif existing:
                 self._probe_columns(existing)
             else:
                 stored, _ = self._new_names()
                 session.wait(dialect.check_create, stored)
                 session.agenda.redefined_tables.add(stored)
+            session.agenda.filled_tables |= {existing.sql} if existing else set()
+
+    def _replaced(self, existing: ExistingTable, batches: Iterable[Batch]) -> list[tuple[str, Row]]:
+        """The WHERE clauses that find the rows for mode=replace to delete, with their values."""
+        if not self.scope:
+            return [("", ())]
+        fields = [self.table.fields[place] for place in self.scope]
+        if values := _distinct(batches, self.scope):
+            return self._clauses(existing, self.scope, values)
+        if varying := [field for field in fields if field not in self.table.scalars]:
+            self._warn(f"no row is written, so {varying[0]} has no value and nothing is replaced")
+            return []
+        return self._clauses(existing, self.scope)
+
+    def _clauses(
+        self, existing: ExistingTable, places: Sequence[int], values: Sequence[Coded] = ()
+    ) -> list[tuple[str, Row]]:
+        """WHERE clauses for the rows with these values of some fields, or else with the scalars."""
+        link, columns = self.session.link, self._columns_at(places, existing)
+        fields, converted = [self.table.fields[place] for place in places], []
+        values = values or [Coded([self.table.scalars[f]], np.zeros(1, int)) for f in fields]
+        for field, column, cells in zip(fields, columns, values, strict=True):
+            keys = partial(self._values_of, existing, column)
+            converter = Converter(field, column, link, self._warn, stored=False, keys=keys)
+            converted.append(converter.converted(cells))
+        found = conditions(link, columns, Rows(converted))
+        return [(f" WHERE {link.with_marks(text) if v else text[0]}", v) for text, v in found]
+
+    def _columns_at(self, places: Sequence[int], existing: ExistingTable) -> list[Column]:
+        if not self.template:
+            return list(map(self._columns(existing).__getitem__, places))
+        columns = [_column_of(self.template.slots[place], existing) for place in places]
+        if not all(columns):
+            field = self.table.fields[places[columns.index(None)]]
+            problem = f"option scope names {field}, whose ? is not by itself the value of a column"
+            raise TableError(problem, None, self.script.last.hint)
+        return list(filter(None, columns))
 
     def _checked_template(self) -> Template:
         template, mode = parse_template(self.script.last), self.table.mode
@@ -145,17 +193,40 @@ class TableOut:
             if column.is_generated and not is_key:
                 problem = f"column {column.name} is GENERATED ALWAYS, and takes no value"
                 raise TableError(problem, None, "Leave that field out.")
-        for column in existing.columns:
-            if column.is_required and column not in columns and not is_merge:
-                problem = f"column {column.name} needs a value, and no field gives it one"
-                if not self.table.has_statement:
-                    raise TableError(problem, None, "Give it a default, or allow NULL in it.")
-                self._warn(f"{problem}, so the write will fail unless a trigger does")
         if is_merge and dialect.is_known:
-            Merge(session, existing.sql, columns, self.is_key).check_rights()
+            Merge(session, existing.sql, columns, self.is_key, self.is_kept).check_rights()
         if not any(column.is_generated for column in columns):  # Otherwise it can only update.
             names = [dialect.quote(column.name) for column in columns]
-            session.wait(dialect.check_statement, insert_template(existing.sql, names).pieces)
+            session.check_statement(insert_template(existing.sql, names).pieces)
+        self._probe_required(existing, columns)
+
+    def _probe_required(self, existing: ExistingTable, given: Sequence[Column | None]) -> None:
+        """A NOT NULL column without a default or a field is an error, unless it may yet work."""
+        lacking = [each.name for each in existing.columns if each.is_required and each not in given]
+        if not lacking:
+            return
+        session, table, name = self.session, self.table, self.session.stored_name(self.name or ())
+        problem = f"column {lacking[0]} needs a value, and no field gives it one"
+        if lacking[1:]:
+            problem = f"columns {', '.join(lacking)} need values, and no field gives them any"
+        if table.mode == "merge" and self._may_only_update(existing):
+            self._warn(f"{problem}, so the merge will fail if it has a row to add")
+        elif table.has_statement and (
+            session.agenda.has_unknown_effects or session.wait(self.dialect.may_have_trigger, name)
+        ):
+            self._warn(f"{problem}, so the write will fail unless a trigger does")
+        else:
+            hint = "Add a field, or give the column a default." * table.has_statement
+            raise TableError(problem, None, hint or "Give it a default, or allow NULL in it.")
+
+    def _may_only_update(self, existing: ExistingTable) -> bool:
+        """Whether the table has rows that agree with the keys that are known before the solve."""
+        session, table = self.session, self.table
+        if existing.sql in session.agenda.filled_tables or not self.dialect.is_known:
+            return True
+        known = [table.fields.index(key) for key in table.keys if key in table.scalars]
+        [(where, values)] = self._clauses(existing, known) if known else [("", ())]
+        return bool(session.execute(f"SELECT 1 FROM {existing.sql}{where} LIMIT 1", values))
 
     def _new_names(self) -> tuple[tuple[str, ...], list[str]]:
         """The names of a new table and of its columns, as the database will store them."""
@@ -276,6 +347,26 @@ def _indexed_places(table: Table) -> list[int]:
     return list(dict.fromkeys(place for place in found.values() if place is not None))
 
 
+def _places_in(table: Table, option: str) -> list[int]:
+    """The places of the fields that an option names."""
+    fields = table.fields_in(option)
+    if option in table.options and not fields:
+        raise TableError(f"option {option} names no field")
+    return list(map(table.fields.index, fields))
+
+
+def _distinct(batches: Iterable[Batch], places: Sequence[int]) -> list[Coded]:
+    """A column for each of these fields, with each combination of their values once."""
+    rows: dict[Row, None] = {}
+    for batch in batches:
+        columns = [batch.columns[place] for place in places]
+        codes = np.array([each.indices if isinstance(each, Coded) else each for each in columns])
+        order = np.lexsort(codes)
+        firsts = order[np.r_[True, (codes[:, order[1:]] != codes[:, order[:-1]]).any(axis=0)]]
+        rows |= dict.fromkeys(Batch([], [part_of(each, firsts) for each in columns]).rows())
+    return [Coded(values, np.arange(len(rows))) for values in zip(*rows, strict=True)]
+
+
 def _column_of(slot: Slot | None, existing: ExistingTable | None) -> Column | None:
     if slot is None or existing is None:
         return None
@@ -284,18 +375,40 @@ def _column_of(slot: Slot | None, existing: ExistingTable | None) -> Column | No
     return existing.visible[slot.column] if slot.column < len(existing.visible) else None
 
 
+def _probe_statement(session: Session, statement: Statement, pieces: Sequence[str]) -> None:
+    """Check a statement of the model's that changes rows, and note what it may do."""
+    agenda = session.agenda
+    with session.link.explained(statement.hint):
+        if fault := session.check_statement(pieces):
+            _refuse_missing(session, session.link.explain(fault), statement)
+    name = statement.changed_table
+    agenda.has_unknown_effects |= not name
+    if name and statement.verb != "DELETE" and (existing := session.find(name)):
+        agenda.filled_tables.add(existing.sql)
+
+
+def _refuse_missing(session: Session, problem: str, statement: Statement) -> None:
+    """Unless an earlier statement may make the table that the `problem` is about."""
+    made = (re.escape(name[-1]) for name in session.agenda.redefined_tables)
+    is_made = any(re.search(rf"(?i)(?<!\w){name}(?!\w)", problem) for name in made)
+    if not (is_made or session.agenda.has_unknown_effects):
+        raise TableError(problem, None, statement.hint)
+
+
 def _probe_leading_sql(session: Session, first: Sequence[Statement]) -> bool:
     """Returns False at a statement after which what holds now says nothing about any table."""
-    link, dialect = session.link, session.dialect
+    dialect = session.dialect
     for statement in first:
         if statement.verb in _CHANGES_ROWS:
-            with link.explained(statement.hint):
-                session.wait(dialect.check_statement, statement.around_values()[0])
+            _probe_statement(session, statement, statement.around_values()[0])
         elif found := statement.starts(f"{_TRUNCATES}|{_DEFINES}"):
             parts = statement.name_in(found)
             if not parts or statement.has(r"\bRENAME\s+TO\b"):
                 return False
             name = session.stored_name(parts)
+            is_needed = statement.verb != "CREATE" and not statement.has(r"\bIF\s+EXISTS\b")
+            if is_needed and dialect.is_known and not session.find(parts):
+                _refuse_missing(session, f"there is no table {'.'.join(parts)}", statement)
             if statement.verb == "TRUNCATE":
                 session.wait(dialect.check_truncate, name)
             elif not (statement.has(r"\bIF\s+NOT\s+EXISTS\b") and session.find(parts)):

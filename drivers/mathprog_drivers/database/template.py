@@ -60,7 +60,8 @@ class Template(NamedTuple):
     """An SQL statement with a `?` for each field.
 
     `pieces` is the text around the marks, and `slots` has an entry for each mark. `keys` are the
-    places of the marks that may say which rows to change.
+    places of the marks that may say which rows to change. `listed` are the columns that a
+    plain INSERT names.
     """
 
     pieces: list[str]
@@ -69,15 +70,18 @@ class Template(NamedTuple):
     inserts: bool = False
     insertion: Insertion | None = None
     keys: Collection[int] = ()
+    listed: Sequence[str] = ()
 
 
 def parse_template(statement: Statement) -> Template:
     pieces = statement.around_marks()
     marks = [mark.start() for mark in re.finditer(r"\?", statement.code)]
     slots: dict[int, Slot] = {}
-    insertion = None
+    insertion, listed = None, []
     if found := statement.starts(_INSERT):
         slots, insertion = _values(statement, found)
+        if not statement.has(rf"{_UPSERT}|\bIGNORE\b"):
+            listed = _listed_columns(statement, found)
     elif statement.starts(_CHANGE):
         where = re.search(r"(?i)\bWHERE\b|\Z", statement.code)
         outermost = _outermost(statement.code)
@@ -91,7 +95,7 @@ def parse_template(statement: Statement) -> Template:
     inserts = statement.verb in ("INSERT", "REPLACE")
     keys = {marks.index(found.start()) for found in _keys(statement, r"\?")}
     table = statement.changed_table
-    return Template(pieces, list(map(slots.get, marks)), table, inserts, insertion, keys)
+    return Template(pieces, list(map(slots.get, marks)), table, inserts, insertion, keys, listed)
 
 
 def matching_query(update: Statement) -> tuple[list[str], list[int]]:
@@ -142,10 +146,7 @@ def _values(statement: Statement, head: re.Match[str]) -> tuple[dict[int, Slot],
     items = _items(statement.code, head.end())
     if not items:
         return {}, None
-    columns: list[str | int] = list(range(len(items)))
-    if head["columns"]:
-        names = _items(statement.code, head.start("columns") - 1)
-        columns = [unquoted(statement.part(*span).trimmed().text) for span in names]
+    columns: Sequence[str | int] = _listed_columns(statement, head) or range(len(items))
     slots = {
         statement.code.index("?", start): Slot(column)
         for (start, end), column in zip(items, columns, strict=False)
@@ -159,6 +160,11 @@ def _values(statement: Statement, head: re.Match[str]) -> tuple[dict[int, Slot],
         return slots, None
     plain = len(slots) == len(items) and not tail.code and head["verb"].strip().upper() == "INSERT"
     return slots, Insertion(statement.text[: head.end()], row.around_marks(), tail.text, plain)
+
+
+def _listed_columns(statement: Statement, head: re.Match[str]) -> list[str]:
+    spans = _items(statement.code, head.start("columns") - 1) if head["columns"] else []
+    return [unquoted(statement.part(*span).trimmed().text) for span in spans]
 
 
 def _items(code: str, opening: int) -> list[tuple[int, int]]:

@@ -145,6 +145,8 @@ class Agenda:
         # What probing has learnt: tables that will differ from what they are now, or that any may.
         self.redefined_tables: set[tuple[str, ...]] = set()
         self.is_unpredictable = False
+        self.filled_tables: set[str] = set()  # those that may have got rows, as SQL names them
+        self.has_unknown_effects = False
         self.asked_level: str | None = None
         self._asked_read_only = False
         self._scripts: list[tuple[Script, str | None]] = []

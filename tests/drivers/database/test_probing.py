@@ -105,11 +105,10 @@ def test_a_read_only_session(new_database, kind, arguments):
         route.probe([route.connection, *arguments], FIELDS)
 
 
-def test_a_column_that_needs_a_value_draws_a_warning(route):
+def test_a_column_that_needs_a_value(route):
     route.db.execute("CREATE TABLE t (k INT, a INT, b INT NOT NULL DEFAULT 1, c INT NOT NULL)")
-    route.probe([route.connection, "t"], ["k"])
-    [notice] = route.notices
-    assert "column c needs a value" in notice
+    with pytest.raises(TableError, match="column c needs a value"):
+        route.probe([route.connection, "t"], ["k"])
 
 
 def test_a_missing_schema(route):

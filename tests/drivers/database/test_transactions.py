@@ -205,8 +205,8 @@ def test_probing(route):
         route.probe([route.connection, "DELETE FROM t;", "t"], ["k", "w"])
     with pytest.raises(TableError, match="marks in the template"):
         route.probe([route.connection, "INSERT INTO t VALUES (?, ?)"], ["k"])
-    route.probe([route.connection, "INSERT INTO absent VALUES (?)"], ["k"])
-    assert "does not exist yet" in route.notices[0]
+    with pytest.raises(TableError, match="absent"):
+        route.probe([route.connection, "INSERT INTO absent VALUES (?)"], ["k"])
 
 
 @only_on("sqlite")

@@ -305,9 +305,15 @@ class Dialect:
     def check_truncate(self, table: Name) -> None:
         """Raise if this table may not be truncated."""
 
-    def check_statement(self, pieces: Sequence[str]) -> None:
+    def check_statement(self, pieces: Sequence[str]) -> Exception | None:
         """Raise if this INSERT, UPDATE or DELETE may not run. It has a value between each two
-        `pieces`. Other faults are let pass, as earlier statements may yet mend them."""
+        `pieces`. Other faults are let pass, as earlier statements may yet mend them. That of a
+        missing table is returned."""
+        return None
+
+    def may_have_trigger(self, table: Name) -> bool:
+        """Whether a trigger, rule or view may let in a row that lacks a NOT NULL column."""
+        return not self.is_known
 
 
 def new_index_name() -> str:

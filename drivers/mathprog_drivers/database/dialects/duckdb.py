@@ -2,7 +2,7 @@
 
 import os
 import string
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from typing import Any
 
 from mathprog_drivers.database.columns import Column, Kind, declared_column
@@ -101,6 +101,15 @@ class DuckDb(Dialect):
         sql = f"SELECT 1 FROM information_schema.schemata WHERE {where}"
         if len(table) > 1 and not self.execute(sql, table[-2]):
             raise TableError(f"there is no schema {table[-2]}")
+
+    def check_statement(self, pieces: Sequence[str]) -> Exception | None:
+        """Any fault spoils the transaction, so it must have nothing to lose."""
+        try:
+            self.execute(f"EXPLAIN {' NULL '.join(pieces)}")
+        except self.link.errors as error:
+            self.execute("ROLLBACK; BEGIN")
+            return error if "Table with name" in str(error) else None
+        return None
 
 
 def file_identity(path: str | os.PathLike[str]) -> Identity:

@@ -236,10 +236,26 @@ class MySql(Dialect):
         if len(table) > 1:
             self.execute(f"SHOW TABLES FROM {self.quote(table[-2])} LIKE ''")
 
-    def check_statement(self, pieces: Sequence[str]) -> None:
+    def check_statement(self, pieces: Sequence[str]) -> Exception | None:
         fault = self._fault("?".join(pieces))
         if fault and _number(fault) in _DENIED:
             raise fault
+        return fault if _number(fault) in (*_NO_SUCH_TABLE, *_NO_SUCH_DATABASE) else None
+
+    def may_have_trigger(self, table: Name) -> bool:
+        """MySQL shows triggers only to a login with the right TRIGGER."""
+        schema, name = (self._database, *table)[-2:]
+        sql = (
+            "SELECT 1 FROM information_schema.triggers WHERE event_object_schema = ?"
+            " AND event_object_table = ? UNION SELECT 1 FROM information_schema.tables"
+            " WHERE table_schema = ? AND table_name = ? AND table_type = 'VIEW'"
+        )
+        grants = "\n".join(decoded(row[0]) for row in self.execute("SHOW GRANTS"))
+        place = rf"(?:\*|{re.escape(schema)})\.(?:\*|{re.escape(name)})"
+        sees = re.search(
+            rf"(?:ALL PRIVILEGES|TRIGGER).* ON {place} ", re.sub(r'[`"\\]', "", grants)
+        )
+        return not sees or bool(self.execute(sql, *[schema, name] * 2))
 
     def _key(self, columns: Sequence[Column]) -> str:
         """An index holds up to 16 columns, and only the start of long text."""

@@ -278,15 +278,25 @@ class PostgreSql(Dialect):
         if self.execute(sql, self.qualified(table))[0][0] == 0:
             raise TableError(f"permission denied to truncate table {table[-1]}")
 
-    def check_statement(self, pieces: Sequence[str]) -> None:
+    def check_statement(self, pieces: Sequence[str]) -> Exception | None:
         self.execute("SAVEPOINT mathprog_io_check")
         try:
             self.execute(f"EXPLAIN {' NULL '.join(pieces)}")
         except self.link.errors as error:
             if re.search(_REFUSALS, _sqlstate(error)):
                 raise
+            return error if "42P01" in _sqlstate(error) else None
         finally:
             self.execute("ROLLBACK TO SAVEPOINT mathprog_io_check")
+        return None
+
+    def may_have_trigger(self, table: Name) -> bool:
+        sql = (  # 7 is BEFORE INSERT FOR EACH ROW. A foreign table's NOT NULL is only a claim.
+            "SELECT 1 FROM pg_class AS c WHERE oid = to_regclass(?) AND (relhasrules"
+            " OR relkind = 'f' OR EXISTS (SELECT FROM pg_trigger WHERE tgtype & 7 = 7 AND"
+            " (tgrelid = c.oid OR tgrelid IN (SELECT relid FROM pg_partition_tree(c.oid)))))"
+        )
+        return bool(self.execute(sql, self.qualified(table)))
 
     def _with_own_types(self, column: Column) -> Column:
         if column.declared == "money":  # Its decimals follow the setting lc_monetary.

@@ -1,6 +1,7 @@
 """SQLite's dialect."""
 
 import re
+from collections.abc import Sequence
 
 from mathprog_drivers.database.columns import Column, Kind
 from mathprog_drivers.database.dialects import Dialect, Name, new_index_name
@@ -29,10 +30,13 @@ class Sqlite(Dialect):
     def columns(self, table: Name) -> list[Column]:
         schema = "".join(f"{self.quote(part)}." for part in table[:-1])
         rows = self.execute(f"PRAGMA {schema}table_xinfo({self.quote(table[-1])})")
+        keys = [row[2].upper() for row in rows if row[5]]
+        numbers_rows = keys == ["INTEGER"]
         return [
             Column(name, declared, _affinity(declared))._replace(
                 is_generated=hidden > 1,
-                is_required=bool(not_null) and default is None and not (hidden or in_key),
+                is_required=bool(not_null and default is None)
+                and not (hidden or (in_key and numbers_rows)),
             )
             for _, name, declared, not_null, default, in_key, hidden in rows
         ]
@@ -77,6 +81,20 @@ class Sqlite(Dialect):
             self.execute(f"PRAGMA {name} = {value!r}")
         for schema in self._schemas() - self._attached - {"temp"}:
             self.execute("DETACH ?", schema)
+
+    def check_statement(self, pieces: Sequence[str]) -> Exception | None:
+        try:
+            self.execute(f"EXPLAIN {' NULL '.join(pieces)}")
+        except self.link.errors as error:
+            return error if "no such table" in str(error) else None
+        return None
+
+    def may_have_trigger(self, table: Name) -> bool:
+        """A trigger cannot change the row, but it can set it aside, as ON CONFLICT IGNORE does."""
+        catalogue = self.qualified([*table[:-1], "sqlite_master"])
+        sql = f"SELECT sql FROM {catalogue} WHERE lower(tbl_name) = lower(?)"
+        pattern = r"(?i)(?:RAISE\s*\(|CONFLICT\s)\s*IGNORE"
+        return any(re.search(pattern, text or "") for (text,) in self.execute(sql, table[-1]))
 
     def _schemas(self) -> set[str]:
         return {row[1] for row in self.execute("PRAGMA database_list")}
