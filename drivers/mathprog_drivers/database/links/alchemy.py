@@ -8,6 +8,7 @@ import re
 import sqlite3
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import sqlalchemy
@@ -24,7 +25,7 @@ from mathprog_drivers.database.address import (
 )
 from mathprog_drivers.database.columns import Column, Kind, declared_column
 from mathprog_drivers.database.dialects import AHEAD, Dialect, ReportedDialect, known_dialect
-from mathprog_drivers.database.links.base import Link, commit, one_line
+from mathprog_drivers.database.links.base import Link, one_line
 from mathprog_drivers.database.links.sqlite import SqliteLink
 from mathprog_drivers.database.rows import Row
 from mathprog_drivers.database.script import Statement, scan
@@ -93,7 +94,8 @@ class BorrowedConnection:
                 self._take_over_sqlite()
             else:
                 self._leave_autocommit()
-                commit(raw)  # What a listener has set on checkout must outlast our first rollback.
+                _end_in_one_message(self, engine.dialect.driver)
+                raw.commit()  # What a listener has set on checkout must outlast our first rollback.
             dialect.save_settings()
             vars(self)["_has_settings"] = True
         except BaseException:
@@ -108,7 +110,7 @@ class BorrowedConnection:
         setattr(self.raw, name, value)
 
     def commit(self) -> None:
-        self.owner.commit() if self.owner.in_transaction() else commit(self.raw)
+        self.owner.commit() if self.owner.in_transaction() else self.raw.commit()
 
     def rollback(self) -> None:
         if self.owner.in_transaction():
@@ -148,7 +150,7 @@ class BorrowedConnection:
                 self.owner.begin()
         elif sql.startswith("BEGIN"):
             self.owner.begin()
-            commit(self.raw)  # The Engine may have begun one, which ours replaces.
+            self.raw.commit()  # The Engine may have begun one, which ours replaces.
 
     def _take_over_sqlite(self) -> None:
         """The link begins its transactions by hand, so that DDL is in them."""
@@ -278,6 +280,7 @@ def connect_alchemy(url: Url) -> Link:
     owner = _open(url, arguments or {})
     connection = owner.connection.dbapi_connection
     owner.detach()  # The link closes the connection, and some libraries fail at a second close.
+    _end_in_one_message(connection, owner.dialect.driver)
     link = _link(owner, connection)
     link.require_tls(tls)
     return link
@@ -315,6 +318,14 @@ def _link(owner: sqlalchemy.Connection, connection: Any) -> Link:
 
         return MySqlLink(connection)
     return AlchemyLink(owner, connection)
+
+
+def _end_in_one_message(connection: Any, library: str) -> None:
+    """pg8000 sends COMMIT and ROLLBACK in parts. PgBouncer may pass those to different server
+    connections, or lose count of them and keep one for an idle client."""
+    if library == "pg8000":
+        connection.commit = partial(connection.execute_simple, "COMMIT")
+        connection.rollback = partial(connection.execute_simple, "ROLLBACK")
 
 
 def _tls_arguments(library: str, tls: Tls) -> dict[str, Any] | None:

@@ -155,7 +155,7 @@ class Link:
         """Raise if writing is bound to fail."""
 
     def commit(self) -> None:
-        commit(self.connection)
+        self.connection.commit()
 
     def rollback(self) -> None:
         """Never fails."""
@@ -201,9 +201,3 @@ def result_names(cursor: Any) -> list[str]:
 
 def one_line(message: str) -> str:
     return " ".join(message.split())
-
-
-def commit(connection: Any) -> None:
-    """pg8000 sends COMMIT in two parts. If no transaction is open, a pooler may part them."""
-    if getattr(connection, "_transaction_status", None) != b"I":
-        connection.commit()
