@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from benchmarks import bulk_clients, inputs, limits, routes
+from benchmarks import bulk_clients, inputs, limits, planted, routes
 from benchmarks.agreement import Disagreement
 from benchmarks.cases import CASES, Job, Missing, Workplace
 from benchmarks.measuring import Failure
@@ -167,6 +167,17 @@ def at_the_limits(scratch: Path, wanted: Wanted, repeats: int) -> None:
             figures += [f"{large / small:.1f}" for small, large in zip(*costs, strict=True)]
 
 
+def repairs(place: Workplace, wanted: Wanted, seed: int) -> None:
+    heading("Place among the repairs", "Confirmed", "Lines", "CPU s", words=("Slip", "Cell"))
+    ranks = []
+    for name in filter(wanted, planted.CASES):
+        with case_row(name, "all its confirmed repairs hold"):
+            for each in planted.plant(*planted.model_of(name, place), *planted.CASES[name], seed):
+                row(*each[:-1], f"{each.seconds:.1f}")
+                ranks.append(each.rank)
+    print(f"\nAmong the first three: {sum(rank in (1, 2, 3) for rank in ranks)} of {len(ranks)}.")
+
+
 def matches(name: str, patterns: list[str]) -> bool:
     return any(fnmatch.fnmatch(name, pattern) for pattern in patterns)
 
@@ -179,6 +190,7 @@ def main() -> None:
     parser.add_argument("--examples", type=Path, default="/usr/share/doc/glpk-utils/examples")
     parser.add_argument("--solutions", type=Path, help="a folder to keep solutions for -r in")
     parser.add_argument("--repeats", type=int, default=5, help="of short runs; the median counts")
+    parser.add_argument("--seed", type=int, default=1, help="of the planted cells")
     options = parser.parse_args()
     if not shutil.which(THEIRS[0]):
         parser.error("glpsol is not installed")
@@ -200,6 +212,8 @@ def main() -> None:
             against_bulk_clients(place, scratch, wanted, options.repeats)
         if any(map(wanted, routes.CASES)):
             against_plain_routes(bench, place, scratch, wanted)
+        if any(map(wanted, planted.CASES)):
+            repairs(place, wanted, options.seed)
         asks_for_small = any(pattern.startswith(("small", "*")) for pattern in options.patterns)
         if asks_for_small and "small-*" not in options.skip:
             small_models(bench, place, scratch, wanted)

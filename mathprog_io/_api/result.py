@@ -46,6 +46,8 @@ class Result:
     """Why there is no solution: the constraints that conflict, or the variables that run away."""
     causes: list[dict[str, Any]]
     """Those constraints, bounds or variables, each with `kind`, `name`, `subscripts` and more."""
+    repairs: list[dict[str, Any]]
+    """What would mend it: `parameter`, `member`, `value`, `needs`, `confirmed`, `source`."""
     output: str
     """The text of `display` and `printf`, unless it went to a stream."""
     warnings: list[str]
@@ -62,7 +64,8 @@ class Result:
         self.stopped_by = solution.stopped_by
         self.gap = solution.gap
         self.explanation = outcome.explanation
-        self.causes = outcome.diagnosis.as_json()["causes"] if outcome.diagnosis else []
+        found = outcome.diagnosis.as_json() if outcome.diagnosis else {}
+        self.causes, self.repairs = found.get("causes", []), found.get("repairs", [])
         self.output = outcome.output
         self.warnings = list(outcome.warnings)
         self.written = list(written)

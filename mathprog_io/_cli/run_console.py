@@ -151,6 +151,7 @@ class RunConsole(Console):
             "written": [each._asdict() for each in (*self.written, *self._pages_written)],
             "warnings": self.warnings,
             "explanation": self.diagnosis.as_json() if self.diagnosis else None,
+            "repairs": self.diagnosis.as_json()["repairs"] if self.diagnosis else [],
             "error": _error_fields(ending) if ending.message else None,
             "output": "".join(self._for_json),
         }

@@ -26,6 +26,9 @@ class _SweepConsole(Console):
     def describe(self, ending: Ending) -> None:
         rows = self.sweep.summary() if self.sweep else []
         if self._request.as_json:
+            for row in rows:
+                if repairs := self.sweep and self.sweep.repairs.get(row["scenario"]):
+                    row["repairs"] = repairs
             self.print_json({"scenarios": rows, "error": ending.message or None})
         elif rows:
             self.print(escaped(_table(rows)))

@@ -135,14 +135,15 @@ def solve(outcome: Outcome, options: SolverOptions, listener: Listener) -> Outco
 
 
 def explain(outcome: Outcome, options: SolverOptions, listener: Listener) -> Outcome:
-    """Look for the conflict or the runaway variables behind a missing solution."""
+    """Look for the inputs, and the conflict or the runaway variables, behind a missing solution."""
     solution = outcome.solution
     if not solution or solution.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         return outcome
-    from mathprog_core.solver.diagnosis import diagnose
+    from mathprog_core.explanation import repairs
 
     listener.explaining()
-    listener.diagnosis = diagnose(outcome.problem, solution, options)
+    took = sum(outcome.seconds.values())
+    listener.diagnosis = repairs.explain(outcome.instance, solution.status, options, took)
     return outcome._replace(diagnosis=listener.diagnosis)
 
 

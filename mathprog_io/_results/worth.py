@@ -132,16 +132,16 @@ class Valuation:
         if not self.solution:
             raise MathProgError(self.note)
         instance, ones = self._run.instance, np.ones(len(self.weights.lower))
-        finder = SlopeFinder(instance, parameters, point := self.solution.columns.values)
+        finder = SlopeFinder(instance, parameters, self.solution.columns.values)
         decisions = Decisions(instance, parameters)
         rows = [d for d in instance.model.declarations.values() if isinstance(d, Constraint)]
         found, may_draw = [], any(map(instance.engine.analysis.rests_on_draws, rows))
         with evaluating(None):
             all_slopes = finder.slopes(self.weights)
-            all_decided = decisions.find(Weights(ones, ones, 1), rows)
+            all_decided = decisions.find(every := Weights(ones, ones / 3, 1), rows)
             # For a parameter that does nothing but decide, a slope of 0 would mislead.
             idle = all_decided.keys() - all_slopes.keys()
-            idle -= SlopeFinder(instance, idle, 1 + point).slopes(Weights(ones, ones / 3, 1)).keys()
+            idle -= SlopeFinder(instance, idle, anywhere=True).slopes(every).keys()
             for each in parameters:
                 members = Input(instance.engine, each)
                 slopes, decided = (x.get(each, NO_SLOPES) for x in (all_slopes, all_decided))
@@ -258,10 +258,7 @@ def _with_duals(run: Outcome) -> tuple[Solution | None, str]:
         try:
             solution = solve(fixed, options)
         except MathProgError as error:
-            return (
-                None,
-                f"No input has a worth, since the integers cannot be fixed: {error.message}.",
-            )
+            return None, f"No input has a worth: with the integers fixed, {error.message}."
     if solution.status != Status.OPTIMAL:
         return None, "No input has a worth, since the solver did not reach an optimum."
     return solution, note

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from mathprog_core.data.given import Given, ModelData
+from mathprog_core.data.given import Given, ModelData, source_text
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.redaction import shown_location
 from mathprog_core.syntax.statements import CheckedModel, TableIn
@@ -17,7 +17,7 @@ from mathprog_io._inputs.precedence import winning_data
 from mathprog_io._model.redacted_model import RedactedModel
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.request import Request
-from mathprog_io._sweep.messages import PackedData, ScenarioMessage, packed
+from mathprog_io._sweep.messages import PackedData, ResultMessage, ScenarioMessage, packed
 from mathprog_io._sweep.scenarios import Scenario
 from mathprog_io._targets.lineage import Input
 
@@ -73,6 +73,21 @@ class ScenarioReader:
         }
         given, amendments = self._packed(data.given), self._packed(data.amendments)
         return ScenarioMessage(given, sorted(data.overriding), amendments, tables, data.objective)
+
+    def with_places(self, outcome: ResultMessage, inputs: ScenarioMessage) -> ResultMessage:
+        """A worker knows a repair's record only by its number. Here it has its line or cell."""
+        origins = {
+            self.packed_data[digest].source: given.origin
+            for given, digest in (self._digests.values() if outcome.repairs else ())
+            if digest in inputs.digests
+        }
+        for repair in outcome.repairs:
+            source, _, record = (old := repair["source"]).rpartition(", record ")
+            if source in origins:
+                new = repair["source"] = source_text(origins[source].locate(int(record) - 1))
+                for fields, name in (repair, "text"), (outcome.fields, "message"):
+                    fields[name] = fields[name].replace(f"({old})", f"({new})")
+        return outcome
 
     def _once(self, read: Callable[[str], Any], location: str) -> Any:
         if (read, location) not in self._read_once:

@@ -61,6 +61,7 @@ class ResultMessage(NamedTuple):
     files: Sequence[tuple[str, str]] = ()
     warnings: Sequence[str] = ()
     lineage: Lineage | None = None
+    repairs: Sequence[dict[str, Any]] = ()
 
 
 class PackedData(NamedTuple):

@@ -41,6 +41,7 @@ class Sweep:
         assert request.save_solution is not None
         self.records: dict[str, Row] = {}
         self.skipped: set[str] = set()
+        self.repairs: dict[str, Sequence[dict[str, Any]]] = {}
         self.has_files = False
         self.target = open_target(request.save_solution, request.table_options)
         self._model, self._request, self._listener = model, request, listener
@@ -99,6 +100,8 @@ class Sweep:
                 for ended in cluster.outcomes(
                     client, common, waiting, reader.packed_data, self._listener
                 ):
+                    for name, outcome in ended.items():
+                        self.repairs[name] = reader.with_places(outcome, waiting[name]).repairs
                     self._keep(ended)
 
     def summary(self) -> list[dict[str, Any]]:

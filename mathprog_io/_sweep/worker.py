@@ -88,7 +88,9 @@ def solve_scenario(
     read_back = {at: found for at, found in history.reads.items() if found is not reads.get(at)}
     own = [each._replace(source=None) for each in lister.data(ModelData(data.symbols), read_back)]
     lineage = Lineage(lineage_fields(run, common.save_inputs), [*own, *lister.facts(history)])
-    return ResultMessage(outcome_fields(run), tables, _files(recorder), listener.warnings, lineage)
+    repairs = [each._asdict() for each in run.diagnosis.repairs] if run.diagnosis else []
+    files = _files(recorder)
+    return ResultMessage(outcome_fields(run), tables, files, listener.warnings, lineage, repairs)
 
 
 def _worth_tables(run: Outcome, names: Sequence[str], listener: Listener) -> list[ResultTable]:

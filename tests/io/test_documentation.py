@@ -55,7 +55,9 @@ def run_commands(text):
                 capture_output=True,
                 encoding="utf-8",
             )
-            assert done.returncode == (1 if "exit=1" in marks else 0), done.stderr
+            assert done.returncode == next((n for n in (1, 3) if f"exit={n}" in marks), 0), (
+                done.stderr
+            )
             printed = [*done.stdout.splitlines(), *done.stderr.splitlines()]
 
 

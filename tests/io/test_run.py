@@ -245,6 +245,7 @@ def test_json_of_a_solved_run(run):
         "written": [{"place": "early.csv", "rows": 2}, {"place": "late.csv", "rows": 3}],
         "warnings": [],
         "explanation": None,
+        "repairs": [],
         "error": None,
         "output": "ab",
     }

@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple, Protocol, TypeAlias
 
 from mathprog_core.data.log import FaultLog
+from mathprog_core.redaction import redact
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Rows
 from mathprog_core.store.symbols import Symbol, Symbols
@@ -59,6 +60,12 @@ def source_name(given: Given) -> str:
 
 def place_text(place: Span | str) -> str:
     return f"{place.source.name}:{place.line}" if isinstance(place, Span) else place
+
+
+def source_text(place: Span | str) -> str:
+    """`place_text`, which says so of a value that a program or `--set` has given."""
+    text = redact(place_text(place))
+    return "an override: " * text.startswith(("the value given", "the data given")) + text
 
 
 class ModelData:

@@ -49,6 +49,10 @@ class Decisions(Walk):
         self.lost |= self._marker.lost
         return found
 
+    def _enter(self, declaration: s.Declaration, flow: Flow) -> None:
+        if declaration.domain and declaration.domain.predicate:
+            self._as_condition(declaration.domain.predicate, flow)
+
     def _whole(self, declaration: s.Declaration, nodes: list[e.Expression], tag: int) -> None:
         with self._within(declaration):
             flow = Flow(Frame(self._engine), np.ones(1), np.array([tag]))

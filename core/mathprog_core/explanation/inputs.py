@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, place_text
+from mathprog_core.data.given import GivenParameter, source_text
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.matrix.names import printable
@@ -15,6 +15,9 @@ from mathprog_core.store.index import IntegerIndex, plain
 from mathprog_core.store.symbols import Symbol, member_name
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
+
+_SAMPLE = 2000
+_LEAST_STEP = 0.02  # in powers of ten: about 5%
 
 
 def numeric_parameters(model: s.CheckedModel) -> list[s.Parameter]:
@@ -85,8 +88,49 @@ class Input:
         kind = "the model's text, " if parameter.assigned else "the default, "
         if self._data and record >= 0:
             place, kind = self._data.origin.locate(record), ""
-            if isinstance(place, str) and place.startswith(("the value given", "the data given")):
-                kind = "an override: "
         elif self._data and self._data.default is not None:
             place = self._data.origin.locate(-1)
-        return printable(redact(kind + place_text(place)))
+        return printable(kind + source_text(place))
+
+    def oddness(self, positions: Array, values: Numbers) -> tuple[Numbers, Array]:
+        """How far each value lies outside its two neighbours, in usual steps; and their positions.
+
+        Neighbours differ in the subscript along which the data varies least, such as the year.
+        """
+        sample = self.given[:: len(self.given) // _SAMPLE + 1]
+        sample = sample[self.values(sample) != 0]
+        best, usual, beside = (True, np.inf), 1.0, np.full((2, len(positions)), -1)
+        for factor, stride in zip(self.layout.factors, self.layout.strides, strict=True):
+            if (size := factor.relation.size) > 1:
+                steps = distance(self.values(sample), self.values(_beside(sample, stride, size)[0]))
+                steps = np.sort(steps) if len(steps) else np.ones(1)
+                middle = steps[(len(steps) - 1) // 2]
+                if (roughness := (size == 2, middle + steps.mean() / 2)) <= best:
+                    best, usual, beside = roughness, roughness[1], _beside(positions, stride, size)
+        first, second = map(self.values, beside)
+        low, high = np.fmin(first, second), np.fmax(first, second)
+        outside = np.where(np.isnan(low), 0, distance(values, values.clip(low, high)))
+        oddness = outside / (usual + distance(low, high) / 2 + _LEAST_STEP)
+        if len(known := np.sort(self.values(self.given))) > 2:
+            # Where the members are in no order, what tells is to lie far from all the others.
+            low = np.where(values == known[0], known[1], known[0])
+            high = np.where(values == known[-1], known[-2], known[-1])
+            outside = distance(values, values.clip(low, high)) * (self.records(positions) >= 0)
+            oddness = np.fmax(oddness, outside / (distance(low, high) / 4 + 2 * _LEAST_STEP))
+        return oddness, beside
+
+
+def distance(first: Numbers, second: Numbers) -> Numbers:
+    """In powers of ten, up to 2. From zero, or across it, it is 1."""
+    apart = np.where(first * second > 0, abs(np.log10(abs(first / second))).clip(max=2), 1)
+    return np.where(first == second, 0, apart)
+
+
+def _beside(positions: Array, stride: int, size: int) -> Array:
+    """The members before and after each, or at either end the next two."""
+    place = positions // stride % size
+    places = np.stack([np.where(place, place - 1, 1), np.where(place, place + 1, 2)])
+    places[1, places[1] == size] = size - 3
+    return np.where(
+        (places < 0) | (size == 2) & (places == place), -1, positions + (places - place) * stride
+    )

@@ -148,6 +148,9 @@ class Walk:
     def visit(self, node: e.Expression, flow: Flow) -> None:
         raise NotImplementedError
 
+    def _enter(self, declaration: s.Declaration, flow: Flow) -> None:
+        """Before the expressions of these rows or bounds."""
+
     def _refuse_draws(self, node: e.Expression | e.Domain) -> None:
         if not self._mentions(node).isdisjoint((RANDOM, CLOCK)):
             raise ModelError("it would not come out the same again")
@@ -188,6 +191,7 @@ class Walk:
                 factors = [lower[rows], upper[rows]] if ends else [-terms[rows]]
                 factors.insert(0, terms[rows])
             with self._within(declaration):
+                self._enter(declaration, flow)
                 for node, factor in zip(nodes, factors, strict=False):
                     if node:
                         self.visit(node, flow.times(factor))
@@ -222,13 +226,21 @@ class Walk:
 
 
 class SlopeFinder(Walk):
-    """Finds slopes, with the variables at `point`. With none, only constants and bounds count."""
+    """Finds slopes, with the variables at `point`. With none, only constants and bounds count.
+
+    With `anywhere` in its place, no variable is 0 and no two are equal, so every factor counts.
+    """
 
     def __init__(
-        self, instance: Instance, wanted: Iterable[s.Parameter], point: Numbers | None = None
+        self,
+        instance: Instance,
+        wanted: Iterable[s.Parameter],
+        point: Numbers | None = None,
+        *,
+        anywhere: bool = False,
     ) -> None:
         super().__init__(instance, wanted)
-        self._point = point
+        self._point, self._anywhere = point, anywhere
 
     def slopes(self, weights: Weights) -> dict[s.Parameter, Slopes]:
         self._rows_and_bounds(weights)
@@ -238,7 +250,7 @@ class SlopeFinder(Walk):
     def _variables(self) -> Numbers:
         """By the members' numbers. One that has no column rests at its bound nearest to 0."""
         engine = self._engine
-        found = np.zeros(engine.numbering.count + 1)
+        found = np.linspace(1, 2, engine.numbering.count + 1) * self._anywhere
         if self._point is None:
             return found
         for each in self._instance.model.declarations.values():

@@ -1,7 +1,7 @@
 """Finds a small set of rows and bounds that cannot all hold, within a time limit.
 
 HiGHS's search for an irreducible set solves an LP for every candidate, so it is first given a
-short list: from bound tightening, or else from the weights in the simplex method's own proof.
+short list: the rows with a weight in the problem's strain, or else those of bound tightening.
 """
 
 import time
@@ -12,8 +12,8 @@ import numpy as np
 
 from mathprog_core.matrix.program import LOWER, UPPER, Program
 from mathprog_core.matrix.solution import Status
+from mathprog_core.solver.elastic import Strain, shortfall
 from mathprog_core.solver.highs import ANY_SIZE, HighsBackend, for_analysis
-from mathprog_core.solver.reduction import Reduction
 from mathprog_core.solver.scaling import choose_scaling
 from mathprog_core.solver.tightening import rows_in_conflict
 from mathprog_core.store.arrays import Array, Rows
@@ -25,6 +25,7 @@ _SIDES = {
 }
 _IIS_STRATEGY = 2 | 4  # an elastic LP, then deletion of one candidate at a time
 _IS_IRREDUCIBLE = 3
+_MOST_THINNED = 300  # rows; the search takes time as their square
 _SHARE_PER_TRIAL = 0.1
 
 
@@ -37,24 +38,27 @@ class Conflict(NamedTuple):
     is_minimal: bool
 
 
-def find_conflict(program: Program, deadline: float) -> Conflict | None:
+def find_conflict(
+    program: Program, deadline: float, strain: Strain | None = None
+) -> Conflict | None:
+    """In the largest part of the program's `strain`, if that is known."""
     program = program.without_objective()
     if conflict := _lone_conflict(program):
         return conflict
+    strain = strain or shortfall(program.relaxed(), (time.monotonic() + deadline) / 2)
     if scaling := choose_scaling(program):
         program = scaling.apply(program)
-    relaxed = program.relaxed()
-    for candidate, narrow in (
-        (relaxed, rows_in_conflict),
-        (relaxed, _rows_in_proof),
-        (program, rows_in_conflict),
-        (program, _bounded_rows),
-    ):
-        if candidate is program and not program.is_integer.any():
-            break
+    if strain and strain.amounts.any() and not strain.needs_integers:
+        sides = ((strain.lower != 0) * LOWER + (strain.upper != 0) * UPPER).astype(np.int8)
+        sides[strain.parts != strain.amounts.argmax()] = 0
+        proof = Conflict(sides[: program.row_count], sides[program.row_count :], False, False)
+        rows = np.flatnonzero(proof.row_sides)
+        is_short = len(rows) <= _MOST_THINNED
+        return (is_short and _conflict_among(program.relaxed(), rows, deadline)) or proof
+    for narrow, share in (rows_in_conflict, 0.25), (_bounded_rows, 1):
         now = time.monotonic()
-        rows = narrow(candidate, now + (deadline - now) / (4 if narrow is rows_in_conflict else 1))
-        if rows is not None and (conflict := _conflict_among(candidate, rows, deadline)):
+        found = narrow(program, now + share * (deadline - now))
+        if found is not None and (conflict := _conflict_among(program, found, deadline)):
             return conflict
     return None
 
@@ -75,26 +79,6 @@ def _lone_conflict(program: Program) -> Conflict | None:
 
 def _bounded_rows(program: Program, deadline: float) -> Rows | None:
     return np.flatnonzero(~program.row_bounds.is_free()) if time.monotonic() < deadline else None
-
-
-def _rows_in_proof(program: Program, deadline: float) -> Rows | None:
-    """The rows with a weight in a sum of rows that is plainly impossible."""
-    reduction = Reduction(program)
-    remainder = reduction.remainder
-    is_empty = np.diff(remainder.starts) == 0  # such a row is left only if it cannot hold
-    if is_empty.any():
-        weights = np.arange(remainder.row_count) == is_empty.argmax()
-    elif not remainder.row_count:
-        return None
-    else:
-        backend = for_analysis(remainder, deadline, presolve="off", solver="simplex")
-        if backend.run().status != Status.INFEASIBLE:
-            return None
-        _, exists, weights = backend.call(backend.highs.getDualRay)
-        if not exists:
-            return _bounded_rows(program, deadline)
-    weights = abs(reduction.restore_ray(weights))
-    return np.flatnonzero(weights > 1e-12 * weights.max(initial=0))
 
 
 def _conflict_among(program: Program, rows: Rows, deadline: float) -> Conflict | None:

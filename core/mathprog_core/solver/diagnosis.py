@@ -1,26 +1,37 @@
 """Explains a missing solution in the model's terms: what conflicts, or what runs away."""
 
 import time
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
+from mathprog_core.evaluation.analysis import sides, walk
 from mathprog_core.matrix.names import Names, printable
 from mathprog_core.matrix.problem import Block, Problem
 from mathprog_core.matrix.program import DOUBLE, Bounds, Program
-from mathprog_core.matrix.solution import Solution, Status
+from mathprog_core.matrix.solution import Status
 from mathprog_core.redaction import redact
 from mathprog_core.solver.options import SolverOptions
-from mathprog_core.solver.solving import solver_for
-from mathprog_core.store.arrays import Array, Rows
+from mathprog_core.store.arrays import Array, Mask, Rows
 from mathprog_core.store.symbols import Symbol
+
+if TYPE_CHECKING:
+    from mathprog_core.solver.conflict import Conflict
+    from mathprog_core.solver.elastic import Strain
+    from mathprog_core.syntax.statements import Constraint
+
+_InputsIn: TypeAlias = Callable[[Array, Mask], dict[int, list[str]]]
 
 SECONDS = 10.0
 _MOST_RECORDS = 1000
 _MEMBERS_SHOWN = 5
-_DECLARATIONS_SHOWN = 30
+_FAULTS_SHOWN = 6
+_LINES = 23
+_FEW = 12  # causes
 _TERMS_SHOWN = 4
 _SOURCE_WIDTH = 120
 
@@ -30,6 +41,7 @@ class Cause(NamedTuple):
 
     `lower` and `upper` are the bounds that take part; `direction` is "up" or "down". `text` says
     it all in a line, and `source` is the line of the model on which the declaration begins.
+    `inputs` has a few of those that it holds, as in `cap[a] = 40`. A balance holds no number.
     """
 
     kind: str
@@ -43,14 +55,33 @@ class Cause(NamedTuple):
     file: str
     line: int
     source: str
+    inputs: Sequence[str] = ()
+    is_balance: bool = False
+
+
+class Repair(NamedTuple):
+    """An input, and the value that it `needs`. Each `group` of repairs, from 1, is for one fault.
+
+    It is `confirmed` if the model with that one change was evaluated again, and solved.
+    """
+
+    parameter: str
+    member: list[Symbol]
+    value: float
+    needs: float | None
+    confirmed: bool
+    source: str
+    group: int
+    text: str
+    advice: str
 
 
 class Diagnosis(NamedTuple):
     """The reason why a problem has no solution.
 
-    `causes` holds at most 1,000 of each kind out of `total`; none if time ran out.
-
-    A conflict `is_minimal` when leaving out any one of its causes would resolve it.
+    `causes` holds all that have inputs, and then at most 1,000 others of each kind, out of `total`;
+    none if time ran out. A conflict `is_minimal` when leaving out any one of its causes would
+    resolve it. `note` goes with the `repairs`.
     """
 
     status: Status
@@ -58,85 +89,136 @@ class Diagnosis(NamedTuple):
     causes: list[Cause]
     total: int
     is_minimal: bool
+    balances: int = 0
+    repairs: Sequence[Repair] = ()
+    note: str = ""
+
+    @property
+    def easing(self) -> str:
+        if self.status == Status.UNBOUNDED or not self.causes:
+            return "A limit is missing, or else a cost is wrong." * bool(self.causes)
+        if not self.is_minimal:
+            return "At least one of them must be eased."
+        which = "it" if self.total == 1 else "any one of them"
+        return f"Easing {which} enough removes this conflict, though there may be others."
 
     def as_json(self) -> dict[str, Any]:
-        causes = [cause._asdict() for cause in self.causes]
-        return self._asdict() | {"status": self.status.value, "causes": causes}
+        lists = {name: [x._asdict() for x in getattr(self, name)] for name in ("causes", "repairs")}
+        return self._asdict() | {"status": self.status.value, **lists}
 
     def __str__(self) -> str:
-        lines, shown = [self.summary], 0
-        groups = groupby(self.causes, lambda cause: cause.name)
-        for _, (_, group) in zip(range(_DECLARATIONS_SHOWN), groups, strict=False):
-            causes = list(group)
-            lines.append(f"  {causes[0].file}:{causes[0].line}: {causes[0].source}")
-            lines += [f"      {cause.text}" for cause in causes[:_MEMBERS_SHOWN]]
-            if len(causes) > _MEMBERS_SHOWN:
-                lines.append(f"      and {len(causes) - _MEMBERS_SHOWN:,} more")
-            shown += len(causes)
-        if shown < self.total:
-            lines.append(f"  and {self.total - shown:,} others")
+        """The repairs, and then as much of each cause as fits a screen."""
+        groups = [list(group) for _, group in groupby(self.repairs, lambda each: each.group)]
+        lines = [
+            f"{each.text}\n  {each.advice}"
+            for group in groups
+            for each in group[: 3 // len(groups) or 1]
+        ]
+        if len(lines) > _FAULTS_SHOWN:
+            lines[_FAULTS_SHOWN:] = [f"and {len(lines) - _FAULTS_SHOWN} more, which --json lists."]
+        lines += [self.note] * bool(self.note) + [
+            "For the first, " * (len(groups) > 1) + self.summary
+        ]
+        declarations: dict[str, list[Cause]] = {}
+        for cause in self.causes:
+            if not cause.is_balance:
+                declarations.setdefault(cause.name, []).append(cause)
+        room = (_LINES - "\n".join(lines).count("\n") - 3) // max(len(declarations), 1)
+        shown = max(1, min(room - 1, _MEMBERS_SHOWN))
+        for causes in declarations.values():
+            place = f"  {causes[0].file}:{causes[0].line}:"
+            lines += [f"{place} {causes[0].source}"] * (room > 1)
+            for cause in causes[:shown]:
+                inputs = f"  ({', '.join(cause.inputs)})" * bool(cause.inputs)
+                lines.append(f"{'     ' if room > 1 else place} {cause.text}{inputs}")
+            lines[-1] += f", and {len(causes) - shown:,} more" * (len(causes) > shown)
+        if others := self.total - self.balances - sum(map(len, declarations.values())):
+            lines.append(f"  and {_counted(others, 'other')}")
+        if self.balances:
+            has_bounds = any(each.is_balance and each.kind == "bound" for each in self.causes)
+            noun = "balances and bounds of zero" if has_bounds else "balances"
+            lines.append(f"  and between them, {noun}: {self.balances:,}")
         return "\n".join(lines)
 
 
 @np.errstate(all="ignore")
-def diagnose(problem: Problem, solution: Solution, options: SolverOptions) -> Diagnosis:
+def diagnose(
+    problem: Problem,
+    status: Status,
+    options: SolverOptions,
+    strain: "Strain | None" = None,
+    inputs_in: _InputsIn = lambda sides, is_balance: {},
+) -> Diagnosis:
     """For an infeasible or unbounded problem. Takes SECONDS at most, or the shorter time limit."""
+    from mathprog_core.solver.conflict import find_conflict  # it loads HiGHS
+    from mathprog_core.solver.elastic import runaway
+
     program = Program.of(problem, relax=options.relax)
     seconds = SECONDS if options.time_limit is None else min(SECONDS, max(options.time_limit, 1))
-    if solution.status == Status.UNBOUNDED:
-        return _explain_unbounded(problem, program, seconds)
-    return _explain_infeasible(problem, program, seconds)
+    deadline = time.monotonic() + seconds
+    if status == Status.UNBOUNDED:
+        if strain := strain or runaway(program, problem.objective_row or 0, deadline):
+            return _explain_unbounded(problem, strain.point)
+        summary = "No variable that runs away was singled out"
+    elif conflict := find_conflict(program, deadline, strain):
+        return _explain_infeasible(problem, program, conflict, inputs_in)
+    else:
+        summary = "No conflicting constraints were singled out"
+    summary += f" within {seconds:g} s." if time.monotonic() >= deadline else "."
+    return Diagnosis(status, summary, [], 0, False)
 
 
-def _explain_infeasible(problem: Problem, program: Program, seconds: float) -> Diagnosis:
-    from mathprog_core.solver.conflict import find_conflict  # it loads HiGHS
+def _explain_infeasible(
+    problem: Problem, program: Program, conflict: "Conflict", inputs_in: _InputsIn
+) -> Diagnosis:
+    count, sides = program.row_count, np.append(conflict.row_sides, conflict.column_sides)
+    bounds = program.row_bounds.followed_by(Bounds(problem.column_lower, problem.column_upper))
+    bounds, is_large = _taking_part(bounds, sides), np.count_nonzero(sides) > _FEW
+    is_balance = np.isin(bounds, [0, -np.inf, np.inf]).all(axis=0) & (sides > 0)
+    is_balance[:count] &= is_large | (np.diff(program.starts) > 1)
+    is_balance[count:] &= np.count_nonzero(sides) > _MEMBERS_SHOWN
+    inputs = inputs_in(sides, is_balance & (bounds.lower == bounds.upper) & is_large)
+    ranks = np.where(sides > 0, 1 + is_balance, 3)
+    ranks[list(inputs)] = 0
+    found = []
+    for kind, blocks, start, stop in (
+        ("constraint", problem.row_blocks, 0, count),
+        ("bound", problem.column_blocks, count, None),
+    ):
+        own = ranks[start:stop]
+        most = min(np.count_nonzero(own == 0) + _MOST_RECORDS, np.count_nonzero(own < 3))
+        chosen = np.sort(own.argsort(kind="stable")[:most])
+        terms = _terms(problem, program, chosen[: 0 if start else None])
+        for index, cause in _causes(problem, blocks, chosen, kind):
+            cause = cause._replace(
+                inputs=inputs.get(start + index, []), is_balance=bool(own[index] == 2)
+            )
+            if kind == "bound":
+                cause = _bounded(cause, bounds, start + index, cause.member, "")
+                text = cause.text + ", integer" * bool(program.is_integer[index])
+            else:
+                cause = _bounded(cause, bounds, index, *next(terms))
+                text = f"{cause.member}: {cause.text}"
+            found.append((own[index] if is_large else own[index] == 2, cause._replace(text=text)))
 
-    conflict = find_conflict(program, time.monotonic() + seconds)
-    if conflict is None:
-        summary = f"No conflicting constraints were singled out within {seconds:g} s."
-        return Diagnosis(Status.INFEASIBLE, summary, [], 0, False)
-    rows, columns = map(np.flatnonzero, (conflict.row_sides, conflict.column_sides))
-    bounds = _taking_part(program.row_bounds, conflict.row_sides)
-    sums = _sums(problem, program, rows[:_MOST_RECORDS])
-    causes = [
-        _bounded(cause, bounds, row, next(sums), before=f"{cause.member}: ")
-        for row, cause in _causes(problem, problem.row_blocks, rows, "constraint")
-    ]
-    bounds = _taking_part(Bounds(problem.column_lower, problem.column_upper), conflict.column_sides)
-    for column, cause in _causes(problem, problem.column_blocks, columns, "bound"):
-        after = ", integer" if program.is_integer[column] else ""
-        causes.append(_bounded(cause, bounds, column, cause.member, after=after))
-
-    counts = (len(rows), "constraint"), (len(columns), "bound")
+    rows, columns = (int(np.count_nonzero(each)) for each in conflict[:2])
+    counts = (rows, "constraint"), (columns, "bound")
     subject = " and ".join(_counted(count, noun) for count, noun in counts if count)
     summary = f"{subject} cannot hold together"
-    if len(rows) + len(columns) == 1:
-        summary = "This constraint cannot hold" if len(rows) else "These bounds cannot hold"
+    if rows + columns == 1:
+        summary = "This constraint cannot hold" if rows else "These bounds cannot hold"
     summary += " with the integer variables whole" if conflict.needs_integers else ""
     summary += ":" if conflict.is_minimal else " (some may play no part):"
-    count = len(rows) + len(columns)
-    return Diagnosis(Status.INFEASIBLE, summary, causes, count, conflict.is_minimal)
+    causes = [cause for _, cause in sorted(found, key=lambda each: each[0])]
+    totals = rows + columns, conflict.is_minimal, int(np.count_nonzero(ranks == 2))
+    return Diagnosis(Status.INFEASIBLE, summary, causes, *totals)
 
 
-def _explain_unbounded(problem: Problem, program: Program, seconds: float) -> Diagnosis:
-    """Solves for the shortest direction that no bound stops and that improves the objective."""
-    rows, columns = (
-        Bounds(*(np.where(np.isfinite(side), 0, side) for side in bounds))
-        for bounds in (program.row_bounds, program.column_bounds)
-    )
-    gain = abs(program.costs).max() * (1 if program.maximize else -1)
-    rows.lower[problem.objective_row] = rows.upper[problem.objective_row] = gain
-    lengths = np.isfinite(columns.lower) - np.isfinite(columns.upper).astype(float)
-    cone = program.relaxed()._replace(
-        row_bounds=rows, column_bounds=columns, costs=lengths, constant=0.0, maximize=False
-    )
-    ray = solver_for(SolverOptions(time_limit=seconds)).answer(cone).values
-    if ray is None:
-        summary = f"No variable that runs away was singled out within {seconds:g} s."
-        return Diagnosis(Status.UNBOUNDED, summary, [], 0, False)
-    moving = np.flatnonzero(abs(ray) > 1e-9 * abs(ray).max())
-    causes = []
-    for column, cause in _causes(problem, problem.column_blocks, moving, "variable"):
+def _explain_unbounded(problem: Problem, ray: Array) -> Diagnosis:
+    moving, causes = np.flatnonzero(ray), []
+    for column, cause in _causes(
+        problem, problem.column_blocks, moving[:_MOST_RECORDS], "variable"
+    ):
         direction, verb = ("up", "grows") if ray[column] > 0 else ("down", "falls")
         text = f"{cause.member} {verb} without limit"
         causes.append(cause._replace(direction=direction, text=text))
@@ -154,7 +236,6 @@ def _causes(
     problem: Problem, blocks: list[Block], indices: Rows, kind: str
 ) -> Iterator[tuple[int, Cause]]:
     """Who each row or column is, and where it was declared."""
-    indices = indices[:_MOST_RECORDS]
     members = iter(Names(problem.symbols, blocks).take(indices))
     for block in blocks:
         inside = indices[(indices >= block.start) & (indices < block.start + block.size)]
@@ -179,39 +260,64 @@ def plain_symbol(symbol: Symbol) -> Symbol:
     return int(symbol) if is_whole else symbol
 
 
-def _sums(problem: Problem, program: Program, rows: Rows) -> Iterator[str]:
-    """The first few terms of each row."""
-    owners, entries = program.entries_of(rows)
-    entries = entries[entries - program.starts[rows][owners] < _TERMS_SHOWN]
-    columns = np.unique(program.columns[entries])
-    spelt = Names(problem.symbols, problem.column_blocks).take(columns)
-    names = dict(zip(columns.tolist(), spelt, strict=True))
-    for start, stop in zip(program.starts[rows], program.starts[rows + 1], strict=True):
+def number_text(number: float) -> str:
+    return f"{number + 0.0:.15g}".replace("1.79769313486232e+308", "Infinity")
+
+
+def _terms(problem: Problem, program: Program, rows: Rows) -> Iterator[tuple[str, str]]:
+    """The first few terms on the left and on the right of each row, as the model has them."""
+    columns = np.unique(program.columns[program.entries_of(rows)[1]])
+    names = Names(problem.symbols, problem.column_blocks).take(columns)
+    row_starts, column_starts = (
+        [b.start for b in x] for x in (problem.row_blocks, problem.column_blocks)
+    )
+
+    @cache
+    def sides_of(block: int) -> Array:
+        """For each variable: 1 if it stands only on the right, -1 if not there, and else 0."""
+        operands = sides(cast("Constraint", problem.row_blocks[block].declaration))[0]
+        left, right = (
+            {getattr(x, "declaration", None) for x in walk(*nodes)}
+            for nodes in (operands[:1], operands[1:])
+        )
+        variables = [each.declaration for each in problem.column_blocks]
+        return np.array([(each not in left) if each in right else -1 for each in variables], int)
+
+    def total(entries: Rows, sign: int) -> str:
         text = ""
-        for entry in range(start, min(stop, start + _TERMS_SHOWN)):
-            value = program.coefficients[entry]
+        for entry in entries[:_TERMS_SHOWN]:
+            value = sign * program.coefficients[entry]
             text += " - " if value < 0 else " + "
             text += "" if abs(value) == 1 else f"{abs(value):.6g} "
-            text += names[program.columns[entry]]
-        if stop - start > _TERMS_SHOWN:
-            text += f" + {_counted(stop - start - _TERMS_SHOWN, 'more term')}"
-        yield text.removeprefix(" + ").strip() or "0"
+            text += names[columns.searchsorted(program.columns[entry])]
+        if len(entries) > _TERMS_SHOWN:
+            text += f" + {_counted(len(entries) - _TERMS_SHOWN, 'more term')}"
+        return text.removeprefix(" + ").strip()
+
+    for row in rows:
+        entries = np.arange(program.starts[row], program.starts[row + 1])
+        variables = np.searchsorted(column_starts, program.columns[entries], "right") - 1
+        places = sides_of(bisect_right(row_starts, row) - 1)[variables]
+        is_right = np.where(places, places > 0, program.coefficients[entries] < 0)
+        yield total(entries[~is_right], 1), total(entries[is_right], -1)
 
 
-def _bounded(
-    cause: Cause, bounds: Bounds, index: int, subject: str, before: str = "", after: str = ""
-) -> Cause:
+def _bounded(cause: Cause, bounds: Bounds, index: int, left: str, right: str) -> Cause:
+    """The constants are one number, on the side that has no variable, or else on the right."""
     lower, upper = (float(side[index]) + 0.0 for side in bounds)
-    if lower == upper:
-        text = f"{subject} = {lower:.15g}"
-    elif upper == np.inf:
-        text = f"{subject} >= {lower:.15g}"
-    elif lower == -np.inf:
-        text = f"{subject} <= {upper:.15g}"
+    relation, limit = (
+        ("<=", upper) if lower == -np.inf else ("=" if lower == upper else ">=", lower)
+    )
+    if lower != upper and np.isfinite([lower, upper]).all():
+        text = f"{lower:.15g} <= {left or 0} <= {upper:.15g}"
+    elif left and right:
+        text = f"{left} {relation} {right}" + f" {'+-'[limit < 0]} {abs(limit):.15g}" * bool(limit)
     else:
-        text = f"{lower:.15g} <= {subject} <= {upper:.15g}"
+        text = (
+            f"{left or number_text(-limit * bool(right))} {relation} {right or number_text(limit)}"
+        )
     stated = [side if np.isfinite(side) else None for side in (lower, upper)]
-    return cause._replace(lower=stated[0], upper=stated[1], text=before + text + after)
+    return cause._replace(lower=stated[0], upper=stated[1], text=text)
 
 
 def _counted(count: int, noun: str) -> str:

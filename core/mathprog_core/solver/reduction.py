@@ -176,12 +176,6 @@ class Reduction:
             rows[pivots.rows], columns[pivots.columns] = False, True
         return answer._replace(basic_rows=rows, basic_columns=columns)
 
-    def restore_ray(self, weights: Numbers) -> Numbers:
-        """The weights of all rows in a proof of infeasibility, from those of the remainder."""
-        program = self._program
-        zeros = np.zeros(program.row_count)
-        return self._restored_duals(zeros, weights, np.zeros(program.column_count))
-
     def _restored_values(self, remaining: Numbers) -> Numbers:
         program, values = self._program, self._values.copy()
         values[self._columns] = remaining

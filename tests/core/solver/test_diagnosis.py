@@ -26,7 +26,7 @@ s.t. meet{y in 2030..2031}:
 
 def explain(model):
     problem = generate(model)
-    return diagnosis.diagnose(problem, solve(problem, SolverOptions()), SolverOptions())
+    return diagnosis.diagnose(problem, solve(problem, SolverOptions()).status, SolverOptions())
 
 
 def texts(model):
@@ -62,6 +62,11 @@ def test_the_records_are_plain_json():
         ("var x integer >= 0.2, <= 0.8; minimize o: x;", ["0.2 <= x <= 0.8, integer"]),
         ("var x; s.t. c: 3 <= x <= 2;", ["c: 3 <= x <= 2"]),
         ("s.t. c: 1 >= 2;", ["c: 0 >= 1"]),
+        ("var x <= 9; s.t. order: 70 <= x;", ["order: 70 <= x", "x <= 9"]),
+        (
+            "var x >= 3; var y <= 1; s.t. c: x - 1 <= y / 2;",
+            ["c: x <= 0.5 y + 1", "x >= 3", "y <= 1"],
+        ),
         ("var x; s.t. ok: x >= 0; s.t. c: 0 * x >= 1;", ["c: 0 >= 1"]),
         ("var x <= 1e12; s.t. c: 1e-13 * x >= 1;", ["c: 1e-13 x >= 1", "x <= 1000000000000"]),
         (
@@ -96,7 +101,7 @@ def test_a_long_conflict_is_shortened_in_the_text():
 def test_when_time_runs_out_nothing_is_made_up():
     problem = generate(HARD_MIP)
     claimed = solve_model("s.t. c: 1 >= 2;")
-    found = diagnosis.diagnose(problem, claimed, SolverOptions(time_limit=0.1))
+    found = diagnosis.diagnose(problem, claimed.status, SolverOptions(time_limit=0.1))
     assert found.causes == []
     assert "within 1 s" in found.summary
 
@@ -106,6 +111,8 @@ def test_when_time_runs_out_nothing_is_made_up():
 def test_random_conflicts_are_infeasible_and_minimal(integers, tighten, monkeypatch):
     if not tighten:
         monkeypatch.setattr(conflict, "rows_in_conflict", lambda program, deadline: None)
+    else:
+        monkeypatch.setattr(conflict, "shortfall", lambda program, deadline: None)
 
     def status(program, row_sides, column_sides):
         part = program.without_objective()._replace(
@@ -143,7 +150,7 @@ def test_a_problem_with_its_solution_and_diagnosis_is_pickled_and_needs_no_solve
     problem = generate("var x{1..2} >= 0; s.t. a{i in 1..2}: x[i] <= i; s.t. b: x[1] + x[2] >= 9;")
     problem = problem.with_columns(np.array([1, 0]))
     solution = solve(problem, SolverOptions())
-    found = diagnosis.diagnose(problem, solution, SolverOptions())
+    found = diagnosis.diagnose(problem, solution.status, SolverOptions())
     code = (
         "import pickle, sys; from mathprog_core.matrix.names import column_name;"
         "problem, solution, found = pickle.load(sys.stdin.buffer);"

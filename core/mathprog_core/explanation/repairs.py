@@ -1,0 +1,281 @@
+"""Finds the changes of single inputs that would mend an infeasible or unbounded model.
+
+Each suspect is put on trial: the model is evaluated again with its one value changed, and solved.
+Where that falls short, the trial's own slopes give the next value.
+"""
+
+import copy
+import math
+import time
+from collections import Counter
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from mathprog_core.data.given import GivenParameter
+from mathprog_core.errors import MathProgError
+from mathprog_core.evaluation.inputs import amended
+from mathprog_core.evaluation.instance import Instance, evaluating
+from mathprog_core.explanation.inputs import Input, input_parameters
+from mathprog_core.explanation.slopes import NO_SLOPES, SlopeFinder, Weights
+from mathprog_core.explanation.suspects import Suspect, find_suspects, strain_slopes
+from mathprog_core.matrix.answer import row_errors
+from mathprog_core.matrix.program import LOWER, UPPER, Program
+from mathprog_core.matrix.solution import Status
+from mathprog_core.solver.diagnosis import Diagnosis, Repair, diagnose, number_text, plain_symbol
+from mathprog_core.solver.elastic import Strain, runaway, shortfall
+from mathprog_core.solver.options import DEFAULT_SOLVER, SolverOptions
+from mathprog_core.solver.solving import solve
+from mathprog_core.store.arrays import Array, Mask, Numbers
+from mathprog_core.tables.places import Places
+
+_LEAST_SECONDS, _TIMES_THE_RUN = 10, 5
+# The effort of all trials, counted in non-zeros, of which each statement and trial has its share.
+_EFFORT, _PER_STATEMENT, _PER_TRIAL = 2_000_000, 500, 15_000
+_CHEAP = 15  # with so many trials left, a figure is narrowed down and its far side is tried
+_MOST_REPAIRS, _MOST_GROUPS, _MOST_STEPS, _MOST_FAILURES, _MOST_NAMED = 5, 100, 20, 3, 3
+_MET = 1e-9
+
+
+class _Change(NamedTuple):
+    """A new value. With `is_open`, one that goes further should serve as well."""
+
+    suspect: Suspect
+    needs: float
+    is_open: bool = False
+    mends_all: bool = False
+
+
+class _Trial(NamedTuple):
+    """A model with some changes. It has no `strain` if it was solved."""
+
+    instance: Instance
+    strain: Strain | None = None
+
+
+def explain(instance: Instance, status: Status, options: SolverOptions, took: float) -> Diagnosis:
+    """For an infeasible or unbounded run, which `took` so many seconds."""
+    seconds: float = math.ceil(max(_LEAST_SECONDS, _TIMES_THE_RUN * took))
+    seconds = min(seconds, max(options.time_limit or seconds, 1))
+    with evaluating(None):
+        search = _RepairSearch(instance, status, options, time.monotonic() + seconds)
+        strain = search.strain_of(instance)
+        note = search.find_all(strain) if strain else ""
+        if time.monotonic() > search.deadline:
+            note += f" The search for repairs ended at its limit of {seconds:g} s."
+        if strain and search.groups:  # the conflict to show is that of the first repair
+            strain.amounts[list(search.groups[0][0].suspect.parts)] += strain.amounts.max()
+        found = diagnose(instance.problem, status, options, strain, search.inputs_in)
+        groups = enumerate(search.groups, 1)
+        repairs = [_repair(each, number, status) for number, group in groups for each in group]
+    return found._replace(repairs=repairs, note=note.strip())
+
+
+class _RepairSearch:
+    """The search for one run's repairs. `groups` has those of each fault, the likeliest first."""
+
+    def __init__(self, instance: Instance, status: Status, options: SolverOptions, deadline: float):
+        self._instance, self._options, self.deadline = instance, options, deadline
+        self._is_unbounded = status == Status.UNBOUNDED
+        self._program = Program.of(instance.problem, relax=options.relax)
+        effort = len(self._program.columns) + _PER_STATEMENT * len(instance.model.above_solve)
+        self._trials = _EFFORT // (effort + _PER_TRIAL)  # the first repair gets all that it needs
+        self.groups: list[list[_Change]] = []
+
+    def strain_of(self, instance: Instance, before: Program | None = None) -> Strain | None:
+        program = Program.of(instance.problem, relax=self._options.relax)
+        if self._is_unbounded:
+            return runaway(program, instance.problem.objective_row or 0, self.deadline)
+        return shortfall(program, self.deadline, before)
+
+    def find_all(self, strain: Strain) -> str:
+        """Fill `groups`, and say what they add up to. Mending some faults may bring out others."""
+        trial: _Trial | None = _Trial(self._instance, strain)
+        leaders: list[_Change] = []
+        for _ in range(_MOST_REPAIRS):
+            if not (trial and trial.strain):
+                break
+            suspects = list(find_suspects(trial.instance, trial.strain))
+            left = set(np.flatnonzero(trial.strain.amounts).tolist())
+            while left and len(self.groups) < _MOST_GROUPS:
+                if not (group := self._group(suspects, left, trial.strain, leaders)):
+                    break
+                self.groups.append(group)
+                left -= group[0].suspect.parts
+            if len(self.groups) == len(leaders) or self.groups[0][0].mends_all:
+                break
+            leaders = [group[0] for group in self.groups]
+            trial = self._trial(leaders)
+        note = f"There are {len(self.groups)} separate faults." * (len(self.groups) > 1)
+        if trial and not trial.strain:
+            return note and f"{note} A solve with the first change for each has confirmed them."
+        return note + " These changes are not enough." * bool(trial and leaders)
+
+    def _group(
+        self, suspects: list[Suspect], left: set[int], strain: Strain, earlier: list[_Change]
+    ) -> list[_Change]:
+        """The repairs for the likeliest fault in the parts that are `left`."""
+        taken = {group[0].suspect.key for group in self.groups}
+        ranked = [each for each in suspects if each.parts & left and each.key not in taken]
+        ranked.sort(key=lambda each: -each.score - len(each.parts & left) / len(left))
+        group: list[_Change] = []
+        failures: Counter[Input] = Counter()
+        for suspect in ranked:
+            parts = group[0].suspect.parts if group else suspect.parts
+            is_hopeless = failures[suspect.members] >= _MOST_FAILURES and self._trials < 4 * _CHEAP
+            if len(group) == _MOST_REPAIRS or is_hopeless or not parts <= suspect.parts:
+                continue
+            change: _Change | None = _estimate(suspect)
+            is_first = not (self.groups or group or failures.total() >= _MOST_FAILURES)
+            if (self._trials > 0 or is_first) and not math.isnan(suspect.guess):
+                others = strain.amounts.sum() - strain.amounts[list(parts)].sum()
+                mended = self._mend(suspect, others, earlier)
+                change = mended or (change if time.monotonic() > self.deadline else None)
+            elif not (suspect.is_reckoned or suspect.is_odd or strain.is_ray):
+                change = None
+            if not change and suspect is ranked[0]:  # there may be two faults in one part
+                is_one_of_two = sum(x.is_odd for x in ranked if x.parts & parts) > 1
+                change = (
+                    _estimate(suspect, usual=True) if is_one_of_two and suspect.is_odd else None
+                )
+            failures[suspect.members] += not change
+            group += [change] if change else []
+        # If no input is enough by itself, the likeliest may be one of several that are needed.
+        return group or [_estimate(each, usual=each.is_odd) for each in ranked[:1]]
+
+    def _mend(self, suspect: Suspect, others: float, earlier: list[_Change]) -> _Change | None:
+        """The nearest value that leaves only the `others` of the strain."""
+        value, guess, rounded = suspect.value, _estimate(suspect).needs, suspect.rounded
+        bad, good, is_whole, point = value, None, False, None
+        for step in range(_MOST_STEPS):
+            trial = self._trial([*earlier, _Change(suspect, guess)], point, may_go_on=not earlier)
+            strain = trial.strain if trial else None
+            is_eased = trial and (not strain or strain.amounts.sum() * (1 - 1e-7) <= others)
+            if is_eased and not (strain and strain.steps):
+                # The first figure is mostly the best, so the next is just short of it.
+                short = guess + math.copysign(1e-3 * abs(guess or value), value - guess)
+                good, guess = guess, rounded(short if good is None else (guess + bad) / 2, bad, 4)
+                is_whole = not strain
+                if not suspect.is_reckoned or self._trials < _CHEAP:
+                    break
+            elif good is not None:
+                bad, guess = guess, rounded((good + guess) / 2, value, 4)
+            elif strain and is_eased:
+                point = strain.point
+                bad, guess = guess, rounded(guess + strain.steps * (guess - value), guess)
+            elif not trial or not strain or strain.steps or step > min(max(self._trials, 2), 7):
+                return None
+            elif move := _next_move(suspect, trial.instance, strain):
+                digits = 6 if move * (guess - value) > 0 else 15  # an equation needs them all
+                bad, guess = guess, rounded(guess + move, guess, digits)
+            if guess == bad or guess * value < 0 <= suspect.guess * value:
+                break
+            if good is not None and not min(good, bad) < guess < max(good, bad):
+                break
+        if good is None:
+            return None
+        is_open = suspect.is_reckoned and (good != 0 or value < 0)
+        if is_open and is_whole and self._trials >= _CHEAP:
+            beyond = rounded(good + math.copysign((good or value) / 50, good - value), good)
+            further = self._trial([*earlier, _Change(suspect, beyond)])
+            is_open = bool(further and not further.strain)
+        return _Change(suspect, good, is_open, is_whole and not earlier)
+
+    def _trial(
+        self, changes: list[_Change], point: Numbers | None = None, *, may_go_on: bool = False
+    ) -> _Trial | None:
+        """None if the model refuses the changes, or time runs out. `point` may be a solution."""
+        self._trials -= 1
+        first, options, seconds = self._instance, self._options, self.deadline - time.monotonic()
+        if seconds <= 0 or any(math.isnan(each.needs) for each in changes):
+            return None
+        data = copy.copy(first.data)
+        data.amendments = dict(data.amendments)
+        for suspect, needs, *_ in changes:
+            name = suspect.members.parameter.name
+            subscripts = suspect.members.layout.subscripts(np.array([suspect.position]))
+            change = GivenParameter(subscripts, np.array([needs]), Places(name).add(1, None))
+            data.amendments[name] = amended(data.amendments.get(name, change), change)
+        with suppress(MathProgError):  # such as a check that the new value fails
+            instance = Instance(first.model, data, seed=first.seed)
+            instance.replay(first.history._replace(solutions=[], asked={}))
+            problem = instance.problem = instance.problem._replace(maximize=first.problem.maximize)
+            program = Program.of(problem, relax=options.relax)
+            if not _solves(point, program):
+                strain = self.strain_of(instance, self._program if may_go_on else None)
+                if strain and (strain.amounts.any() or strain.steps):
+                    return _Trial(instance, strain)
+                point = strain.point if strain else None
+            # HiGHS has found that solution already, and a large model is not solved twice.
+            if (
+                self._trials < _CHEAP
+                and options.solver == DEFAULT_SOLVER
+                and _solves(point, program)
+            ):
+                return _Trial(instance)
+            problem = problem if self._is_unbounded else problem._replace(objective_row=None)
+            options = SolverOptions(seconds, relax=options.relax, solver=options.solver)
+            if solve(problem, options).status.has_solution:
+                return _Trial(instance)
+        return None
+
+    def inputs_in(self, sides: Array, is_balance: Mask) -> dict[int, list[str]]:
+        """For the rows and columns with `sides`, a few inputs each. In a balance, only repairs."""
+        weights = Weights((sides & LOWER) / 3, 1.0 * (sides & UPPER), 0, np.arange(len(sides)))
+        instance = self._instance
+        keys = [each.suspect.key for group in self.groups for each in group[:_MOST_NAMED]]
+        finder = SlopeFinder(instance, input_parameters(instance.model), anywhere=True)
+        found: dict[int, list[str]] = {}
+        for parameter, (positions, rows, _) in finder.slopes(weights).items():
+            members = Input(instance.engine, parameter)
+            is_named = np.isin(
+                positions, [position for each, position in keys if each is parameter]
+            )
+            values = members.values(positions)
+            for k in np.flatnonzero(is_named | ~is_balance[rows]):
+                if len(texts := found.setdefault(int(rows[k]), [])) < _MOST_NAMED or is_named[k]:
+                    text = f"{members.name(positions[k])} = {number_text(values[k])}"
+                    texts.insert(0 if is_named[k] else len(texts), text)
+        return found
+
+
+def _estimate(suspect: Suspect, *, usual: bool = False) -> _Change:
+    if usual:
+        return _Change(suspect, min(suspect.neighbours, key=lambda x: abs(x - suspect.value)))
+    if suspect.is_reckoned:
+        return _Change(suspect, suspect.rounded(suspect.guess, suspect.value), True)
+    return _Change(suspect, suspect.guess)
+
+
+def _next_move(suspect: Suspect, instance: Instance, strain: Strain) -> float:
+    """The step that the slopes ask of the suspect, or 0 if it has no hand in this strain."""
+    parameter = suspect.members.parameter
+    slopes = strain_slopes(instance, strain, [parameter]).get(parameter, NO_SLOPES)
+    moves = (-strain.amounts[slopes.tags] / slopes.amounts)[slopes.positions == suspect.position]
+    return float(max(moves[np.isfinite(moves)], key=abs, default=0))
+
+
+def _solves(point: Numbers | None, program: Program) -> bool:
+    if point is None or len(point) != program.column_count:
+        return False
+    errors = row_errors(program, point), program.column_bounds.excess(point)
+    return all(each.max(initial=0) <= _MET for each in errors)
+
+
+def _repair(change: _Change, group: int, status: Status) -> Repair:
+    suspect, needs, is_open, is_confirmed = change
+    members, position, value = suspect.members, suspect.position, suspect.value
+    figure = number_text(needs) + is_open * (" or less" if needs < value else " or more")
+    advice = f"It may need {figure} (an estimate)."
+    if is_confirmed:
+        verdict = "has an optimum" if status == Status.UNBOUNDED else "is feasible"
+        advice = f"The model {verdict} with {figure}."
+    elif math.isnan(needs):
+        advice = "With that value, a limit may be missing."
+    if shown := list(map(number_text, suspect.neighbours)):
+        advice += f" Its neighbour{'s are' if shown[1:] else ' is'} {' and '.join(shown)}."
+    name, member = members.parameter.name, list(map(plain_symbol, members.member(position)))
+    figures, source = (value, None if math.isnan(needs) else needs), members.source(position)
+    text = f"{members.name(position)} is {number_text(value)} ({source})."
+    return Repair(name, member, *figures, is_confirmed, source, group, text, advice)
