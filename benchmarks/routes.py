@@ -19,7 +19,7 @@ Seconds = tuple[float, float]
 
 _SAVING = ["--save-solution", "sqlite:///runs.db"]
 _ROOM = (
-    "SELECT sum(pgsize) / 1000.0 FROM dbstat JOIN sqlite_master USING (name)"
+    "SELECT sum(payload) / 1000.0 FROM dbstat JOIN sqlite_master USING (name)"
     " WHERE tbl_name LIKE 'mathprog%' AND tbl_name NOT IN ('mathprog_runs', 'mathprog_tables')"
 )
 _RATE = "DiscountRate[SIMPLICITY]"
@@ -66,14 +66,15 @@ def _save_inputs(bench: Bench, place: Workplace, folder: Path) -> Seconds:
 
 
 def _room_of_inputs(bench: Bench, place: Workplace, folder: Path) -> tuple[float, float]:
-    """In kB, of all the lineage's tables and indexes. The solver gets no time, to spare ours."""
+    """In kB, in the lineage's tables and indexes. Whole pages would hide the growth."""
     import mathprog_io
 
     model, sizes = mathprog_io.load(place.public("osemosys.txt")), []
     model.export(place.public("simplicity.txt"), to=folder / "data")
     with chdir(folder):
         for run in range(31):
-            inputs.write_csv(Path("data/DiscountRate.csv"), "r,value", [("SIMPLICITY", run / 999)])
+            rate = [("SIMPLICITY", 0.04 + run / 999)]
+            inputs.write_csv(Path("data/DiscountRate.csv"), "r,value", rate)
             result = model.solve("data", time_limit=0, save_solution=_SAVING[1], save_inputs=True)
             with closing(sqlite3.connect("runs.db")) as database:
                 sizes += database.execute(_ROOM).fetchone()

@@ -13,7 +13,7 @@ from mathprog_io._api.model import TableOptions, checked_table_options
 from mathprog_io._api.result import Result
 from mathprog_io._inputs.lineage import matrix_hash, restored
 from mathprog_io._request.listener import Listener
-from mathprog_io._request.locations import Dsn, Location, connections_of, with_named_connections
+from mathprog_io._request.locations import Dsn, Location, named_target
 from mathprog_io._results.differences import (
     TOLERANCE,
     Change,
@@ -80,10 +80,7 @@ class Diff:
     def __init__(self, records: Sequence[Row], **parts: list[Change] | None) -> None:
         self.runs, self._parts = list(map(_about, records)), parts
         self.inputs, self.results = (
-            None
-            if some is None
-            else [each._asdict() | {"subscripts": list(each.subscripts)} for each in some]
-            for some in parts.values()
+            None if some is None else list(map(Change._asdict, some)) for some in parts.values()
         )
 
     def __str__(self) -> str:
@@ -106,7 +103,7 @@ def replay(
     `run` is its id, a unique beginning of that, or a scenario's name for its latest run.
     """
     with (listener := LoggingListener()).working():
-        return replay_run(_resolved(target, dsn), [run], table_options, listener)
+        return replay_run(named_target(target, dsn), [run], table_options, listener)
 
 
 def diff(
@@ -114,7 +111,7 @@ def diff(
 ) -> Diff:
     """The inputs and the results that differ between two stored runs, named as for `replay`."""
     with (listener := LoggingListener()).working():
-        found = diff_runs(_resolved(target, dsn), [run, other], table_options, listener)
+        found = diff_runs(named_target(target, dsn), [run, other], table_options, listener)
     listener.issue_warnings()
     return found
 
@@ -156,10 +153,6 @@ def diff_runs(
     return Diff(records, inputs=inputs, results=results)
 
 
-def _resolved(target: Location, dsn: Dsn) -> Any:
-    return with_named_connections({"target": target, "dsn": connections_of(dsn)})["target"]
-
-
 @contextmanager
 def _reading(target: Location, table_options: TableOptions, listener: Listener) -> Iterator[Tables]:
     options, exchange = checked_table_options(table_options), listener.open_exchange()
@@ -174,6 +167,5 @@ def _about(record: Row) -> dict[str, Any]:
 
 def _run_text(run: Row) -> str:
     objective = None if run["objective"] is None else f"objective {run['objective']:.15g}"
-    return ", ".join(
-        filter(None, [run.get("run_id"), run.get("scenario"), run["status"], objective])
-    )
+    parts = run.get("run_id"), run.get("scenario"), run["status"], objective
+    return ", ".join(filter(None, parts))

@@ -21,6 +21,7 @@ from mathprog_core.matrix.problem import Problem
 from mathprog_core.redaction import redact, redact_connection
 from mathprog_core.source import Source
 from mathprog_core.store.arrays import Array, objects
+from mathprog_core.store.index import first_rows
 from mathprog_core.store.symbols import Symbols, member_name, quoted_text
 from mathprog_core.syntax.statements import CheckedModel, TableIn
 from mathprog_core.tables.contract import Coded
@@ -155,9 +156,7 @@ def portable(given: Given, symbols: Symbols) -> list[Array | Coded]:
 
     def coded(column: Array) -> Coded:
         values, ids = symbols.distinct(column)
-        firsts = np.empty(len(values), np.intp)
-        firsts[ids[::-1]] = np.arange(len(ids) - 1, -1, -1)
-        order = firsts.argsort()
+        order = ids[first_rows(ids)]
         return Coded(objects(values)[order].tolist(), order.argsort().astype("<i4")[ids])
 
     return [each if each.dtype.kind == "f" else coded(each) for each in columns_of(given)]
@@ -175,9 +174,8 @@ def content_of(given: Given, columns: Sequence[Array | Coded]) -> bytes:
         array = column.indices if isinstance(column, Coded) else column
         arrays.append(np.ascontiguousarray(array, "<f8" if array.dtype.kind == "f" else "<i4"))
         symbols = column.values if isinstance(column, Coded) else None
-        head["columns"].append(
-            {"type": arrays[-1].dtype.str, "rows": len(array), "symbols": symbols}
-        )
+        described = {"type": arrays[-1].dtype.str, "rows": len(array), "symbols": symbols}
+        head["columns"].append(described)
     return b"".join([json.dumps(head, separators=(",", ":")).encode(), b"\n", *arrays])
 
 
@@ -223,16 +221,13 @@ class _NamedOrigin(NamedTuple):
 def _setting(name: str, given: GivenParameter, symbols: Symbols) -> str:
     """As in `cost[Lyon,Paris] = 4; cost[Lyon,Nice] = 2`."""
     columns = [symbols.python_values(column[:_MOST_MEMBERS_SHOWN]) for column in columns_of(given)]
-    members = [
-        f"{member_name(name, key)} = {quoted_text(value)}"
-        for *key, value in zip(*columns, strict=True)
-    ]
+    rows = zip(*columns, strict=True)
+    members = [f"{member_name(name, key)} = {quoted_text(value)}" for *key, value in rows]
     return "; ".join(members + ["..."] * (len(given.values) > _MOST_MEMBERS_SHOWN))
 
 
 def _cell(text: str) -> str | None:
     """Text for people, which every target can hold."""
     data = (text if text.isprintable() else repr(text)[1:-1]).strip().encode()
-    return (
-        data[:_LONGEST_CELL].decode(errors="ignore") + "..." * (len(data) > _LONGEST_CELL) or None
-    )
+    start = data[:_LONGEST_CELL].decode(errors="ignore")
+    return start + "..." * (len(data) > _LONGEST_CELL) or None

@@ -15,13 +15,7 @@ from mathprog_io._report.constraints import page_constraints, with_duals
 from mathprog_io._report.page import Page
 from mathprog_io._report.variables import SINGLE_VARIABLES, page_variables
 from mathprog_io._request.listener import Listener
-from mathprog_io._request.locations import (
-    Dsn,
-    FilePath,
-    Location,
-    connections_of,
-    with_named_connections,
-)
+from mathprog_io._request.locations import Dsn, FilePath, Location, named_target
 from mathprog_io._results.differences import change_lines, changed_inputs
 from mathprog_io._results.members import Subscript, Values, matching, natural_key
 from mathprog_io._targets.catalogue import stored_objects, stored_runs, stored_values
@@ -46,9 +40,8 @@ def report(
     `report` extra.
     """
     listener = Listener()
-    target = with_named_connections({"target": target, "dsn": connections_of(dsn)})["target"]
     runs, show = ([each] if isinstance(each, str) else each for each in (runs, show))
-    write_stored_report(target, to, runs, show, table_options or {}, listener)
+    write_stored_report(named_target(target, dsn), to, runs, show, table_options or {}, listener)
     for message in listener.warnings:
         warnings.warn(message, stacklevel=2)
 

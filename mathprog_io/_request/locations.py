@@ -105,6 +105,10 @@ def _connection(database: object) -> str:
     return database
 
 
+def named_target(target: Location, dsn: Dsn) -> Any:
+    return with_named_connections({"target": target, "dsn": connections_of(dsn)})["target"]
+
+
 def with_named_connections(fields: Mapping[str, Any]) -> dict[str, Any]:
     """A request's fields, and any `target`, with its connection in place of each `dsn:NAME`."""
     dsn, found = list(fields.get("dsn", ())), dict(fields)

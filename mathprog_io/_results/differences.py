@@ -32,7 +32,7 @@ class Change(NamedTuple):
 
     object: str
     kind: str
-    subscripts: Sequence[Any] = ()
+    subscripts: list[Any]
     before: Any = None
     after: Any = None
 
@@ -71,7 +71,7 @@ def changed_inputs(tables: Tables, base: Lineage, others: Sequence[Lineage]) -> 
     changes = []
     for other, pairs in zip(others, differing, strict=True):
         both = [(name, base.fields[name], other.fields[name]) for name in ("version", "solver")]
-        changes.append([Change(name, "whole", (), a, b) for name, a, b in both if a != b])
+        changes.append([Change(name, "whole", [], a, b) for name, a, b in both if a != b])
         changes[-1] += (each for pair in pairs for each in _input_changes(*pair, contents))
     return changes
 
@@ -94,7 +94,7 @@ def changed_results(
         if all(has):
             yield from _cell_changes(name, "value", old, new, symbols, TOLERANCE, zeros)
         elif len(found.runs):
-            yield Change(name, "whole", (), *("stored" if each else None for each in has))
+            yield Change(name, "whole", [], *("stored" if each else None for each in has))
 
 
 def _by_name(run: Lineage) -> dict[tuple[bool, str], dict[str, Input]]:
@@ -111,9 +111,7 @@ def _input_changes(
 ) -> list[Change]:
     name, symbols = [*before.values(), *after.values()][0].name, Symbols()
     if contents.keys() >= {*before, *after}:
-        sides = [
-            [given_of(contents[key], symbols, name) for key in side] for side in (before, after)
-        ]
+        sides = ([given_of(contents[k], symbols, name) for k in side] for side in (before, after))
         changes = _data_changes(name, *sides, symbols=symbols)
         if changes or (changes is not None and before and after):
             return changes
@@ -121,7 +119,7 @@ def _input_changes(
         "; ".join(_summary(each) for key, each in side.items() if key not in other) or None
         for side, other in ((before, after), (after, before))
     )
-    return [Change(name, "whole", (), *texts)]
+    return [Change(name, "whole", [], *texts)]
 
 
 def _summary(each: Input) -> str:
@@ -147,10 +145,9 @@ def _data_changes(name: str, *sides: Sequence[Any], symbols: Symbols) -> list[Ch
         return None
     old, new = (own or [column[:0] for column in cells[0] or cells[1]] for own in cells)
     if old[-1].dtype == bool:
-        return [*_cell_changes(name, "member", old, new, symbols)] or [Change(name, "order")] * all(
-            sides
-        )
-    changes = [Change(name, "default", (), *defaults)] * (defaults[0] != defaults[1])
+        changes = list(_cell_changes(name, "member", old, new, symbols))
+        return changes or [Change(name, "order", [])] * all(sides)
+    changes = [Change(name, "default", [], *defaults)] * (defaults[0] != defaults[1])
     return [*changes, *_cell_changes(name, "value", old, new, symbols)]
 
 
@@ -167,17 +164,13 @@ def _cell_changes(
     *keys, given = (np.concatenate(pair) for pair in zip(old, new, strict=True))
     index = TupleIndex(keys or [np.zeros(len(given), np.int32)])
     places = (np.arange(len(given)) >= len(old[-1])).astype(int), index.ids
-    values, has = (
-        np.zeros((2, index.count), given.dtype),
-        np.outer(zeros, np.ones(index.count, bool)),
-    )
+    values = np.zeros((2, index.count), given.dtype)
+    has = np.outer(zeros, np.ones(index.count, bool))
     values[places], has[places] = given, True
     differs = ~np.isclose(values[0], values[1], tolerance, tolerance)
     rows = np.sort(index.first_rows[:-1][(has[0] != has[1]) | differs])
     ids = index.ids[rows]
-    cells = (
-        np.where(has[k, ids], objects(symbols.python_values(values[k, ids])), np.array(None))
-        for k in (0, 1)
-    )
+    found = [objects(symbols.python_values(side[ids])) for side in values]
+    cells = np.where(has[:, ids], found, np.array(None))
     subscripts = symbols.tuples([key[rows] for key in keys]) or [()] * len(rows)
-    return (Change(name, kind, *each) for each in zip(subscripts, *cells, strict=True))
+    return (Change(name, kind, *each) for each in zip(map(list, subscripts), *cells, strict=True))
