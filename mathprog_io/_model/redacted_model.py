@@ -38,9 +38,7 @@ class RedactedModel:
         tables = [t for t in model.statements if isinstance(t, s.TableStatement)]
         tables += model.replaced  # they never run, but their text is there
         connected = list(filter(may_use_database, tables))
-        arguments = [
-            a for table in connected for a in table.arguments[1 : 2 if is_stored else None]
-        ]
+        arguments = [a for t in connected for a in t.arguments[1 : 2 if is_stored else None]]
         self.connected = frozenset(table.span.position for table in connected)
         parameters = {
             used

@@ -34,7 +34,7 @@ FIELDS: dict[str, dict[str, type]] = {
     CONTENTS: {"hash": str, "part": float, "content": str},
 }
 
-_LONGEST_PART = 8000  # characters
+_LONGEST_PART = 8000  # characters, unless the column takes fewer
 _PART_MARK = "z"  # a letter first, so that nothing takes a part for a number or a formula
 
 
@@ -103,7 +103,8 @@ def append_contents(tables: Tables, inputs: Iterable[Input]) -> None:
         return
     for row in tables.read_rows(CONTENTS, {"hash": str}):
         contents.pop(row["hash"], None)
-    size, rows = _LONGEST_PART - len(_PART_MARK), []
+    longest = tables.cut(CONTENTS, "content", _PART_MARK * _LONGEST_PART) or ""
+    size, rows = len(longest) - len(_PART_MARK), []
     for key, content in contents.items():
         is_large = len(content) > 1 << 20  # then time counts for more than the last few bytes
         text = base64.b64encode(zlib.compress(content, 1 if is_large else 6)).decode()

@@ -68,6 +68,13 @@ def test_a_long_message_is_cut_to_its_column(route):
         assert 495 < len(message.encode()) <= 500
 
 
+def test_saved_inputs_are_cut_into_parts_that_fit(route):
+    model = mathprog_io.loads("param note symbolic; solve; printf '%s', note;")
+    note = "".join(f"é{k**3}" for k in range(600))
+    stored = model.solve({"note": note}, save_solution=route.connection, save_inputs=True)
+    assert mathprog_io.replay(route.connection, stored.run_id).result.output == note
+
+
 def test_an_index_takes_as_many_fields_as_fit_its_key(route):
     route.put("index=a,b", "t", a=["x"], b=["y"], v=[1])
     assert (route.get("t", fields=["a", "b"]), route.notices) == ([("x", "y")], [])
