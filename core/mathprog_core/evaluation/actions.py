@@ -97,7 +97,7 @@ class _ArrayActions:
             try:
                 outputs = self._act(statement, frame, files)
             except (ModelError, Undefined) as error:
-                is_final = frame.size == 1 and not isinstance(statement, s.Display)
+                is_final = frame.size == 1 and len(getattr(statement, "items", ())) < 2
                 # With other random numbers, a second attempt could pass. So the draws are taken
                 # back, which cannot be done once members hold them.
                 analysis = self._engine.analysis
