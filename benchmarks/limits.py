@@ -1,4 +1,4 @@
-"""The cost of being refused at each limit, and of ten times the input below it."""
+"""Processor time and memory of a refusal at each limit, and of ten times the input below it."""
 
 import gzip
 from collections.abc import Callable, Iterator
@@ -23,7 +23,7 @@ _LARGE: dict[str, tuple[Write, int]] = {
 
 def _cost(command: str, folder: Path, repeats: int, refusal: str = "") -> Cost:
     words = [installed("mathprog-io"), *_COMMANDS[command]]
-    return median([measure(words, folder, refusal) for _ in range(repeats)])
+    return median([measure(words, folder, refusal, cpu=True) for _ in range(repeats)])
 
 
 def _write_gzip(folder: Path) -> str:
@@ -64,12 +64,12 @@ def growths() -> Iterator[tuple[str, str, Write, int]]:
     """Each case's name, its command, what writes its model, and its larger size."""
     sizes = {f"nested-{x}": (write, 1980 // levels) for x, (levels, write) in NESTED.items()}
     sizes |= {
-        f"long-{x}": (write, 190_000 if "recursion" in x else 5000) for x, write in LONG.items()
+        f"long-{x}": (write, 190_000 if "recursion" in x else 3000) for x, write in LONG.items()
     }
     sizes |= {f"large-{x}": case for x, case in _LARGE.items()}
     for name, (write, size) in sizes.items():
         for command in _COMMANDS:
-            yield f"below-{name}", command, write, size
+            yield f"below-{name}-{command}", command, write, size
     for name, write in FAULTY.items():
         yield f"below-faults-{name}", "validate", write, 3000
 
