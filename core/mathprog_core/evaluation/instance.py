@@ -15,6 +15,7 @@ from mathprog_core.data.given import Given, ModelData
 from mathprog_core.errors import MathProgError, ModelError
 from mathprog_core.evaluation import table_statements
 from mathprog_core.evaluation.actions import run_action
+from mathprog_core.evaluation.analysis import Analysis
 from mathprog_core.evaluation.arrays import plan
 from mathprog_core.evaluation.assembly import assemble, reassemble
 from mathprog_core.evaluation.engine import Engine, Tuning
@@ -316,8 +317,11 @@ def subscript_members(
     domain = declaration.domain
     if domain is None:
         return []
-    engine = Engine(model, data, 1, Tuning(), by_tuple=False)
     awaited = (model.filled_by_tables - data.overriding).union(pending)
+    reach = Analysis(model).reach(domain)  # This is asked of every object, so the rest is left out.
+    needed = {name: each for name, each in model.declarations.items() if each in reach}
+    part_of_model = s.CheckedModel(model.source, (), needed, model.data_start, model.tables_files)
+    engine = Engine(part_of_model, data, 1, Tuning(), by_tuple=False)
 
     def members(part: e.Domain) -> dict[e.Dummy, Codes]:
         if any(getattr(used, "name", None) in awaited for used in engine.analysis.reach(part)):
