@@ -18,15 +18,15 @@ from mathprog_drivers.database.rows import (
     EXACT_BELOW,
     LARGEST_ID,
     LARGEST_INTEGER,
+    MAY_MATCH_NEIGHBOURS,
     Field,
+    is_long_key,
     number_parameters,
 )
 from mathprog_io.plugin import Coded, TableError
 
 _NOISE = 1e-14
 """A relative difference too small to show in the 15 digits that glpsol writes."""
-_LONG = re.compile(r"-?[1-9][0-9]{15,80}").fullmatch
-"""The digits of a whole number that a double may not hold, which is how a model has such a key."""
 _FLOATING = (Kind.SINGLE, Kind.DOUBLE)
 _NUMBER = r"\s*[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?\s*"
 
@@ -154,7 +154,7 @@ class Converter:
         self._check_lengths(values, places)
         kind = self._column.kind
         if self._keys or kind in NUMERIC:
-            for place in compress(places, map(_LONG, map(values.__getitem__, places))):
+            for place in compress(places, map(is_long_key, map(values.__getitem__, places))):
                 self._has_long_text = True
                 values[place] = self._long_number(place, values[place])
         if self._stored and kind in NUMERIC:
@@ -175,6 +175,8 @@ class Converter:
     def _long_number(self, place: int, text: str) -> Any:
         """As text it might be compared as a double, and so be equal to its neighbours."""
         number, kind = int(text), self._column.kind
+        if not self._column.declared and self._link.dialect.compares_text_as_double:
+            self._warn_once(place, text, MAY_MATCH_NEIGHBOURS)
         if kind not in NUMERIC:  # SQLite's column without a type may hold either.
             known = self._keys() if self._keys and kind is Kind.OTHER else None
             return number if known and number in known.get(float(number), ()) else text
@@ -221,7 +223,7 @@ def _by_double(keys: list[Any] | None) -> dict[float, list[Any]] | None:
     """The numbers among a column's values, by their nearest doubles."""
     found = defaultdict(list)
     for key in keys or ():
-        if isinstance(key, int | float | Decimal) or (isinstance(key, str) and _LONG(key)):
+        if isinstance(key, int | float | Decimal) or (isinstance(key, str) and is_long_key(key)):
             found[float(key)].append(key)
     return None if keys is None else found
 

@@ -12,7 +12,7 @@ from mathprog_drivers.database.script import NAME, Lexicon, Script, parse_script
 from mathprog_drivers.database.session import Session, join_session
 from mathprog_drivers.database.table_in import read_table
 from mathprog_drivers.database.table_out import TableOut, written_table
-from mathprog_drivers.database.template import as_fields, bind
+from mathprog_drivers.database.template import as_fields, bind, warn_of_long_keys
 from mathprog_drivers.database.transaction import locks_for, table_lock
 from mathprog_drivers.database.waiting import GAVE_UP, USUAL_LIMIT
 from mathprog_io.plugin import Batch, Driver, Option, Table, TableError
@@ -127,6 +127,8 @@ class DatabaseDriver(Driver):
                     f"{self.describe(table)}: '{script.lost_in_comment}' is part of the comment"
                     " before it, as arguments are joined on one line. Use /* ... */."
                 )
+            if table.parameters and session.dialect.compares_text_as_double:
+                warn_of_long_keys(script, table)
             yield session, bind(script, table)
 
     @contextmanager

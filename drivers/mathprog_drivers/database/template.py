@@ -10,7 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_drivers.database.rows import EXACT_BELOW, LARGEST_ID, LARGEST_INTEGER
+from mathprog_drivers.database.rows import (
+    EXACT_BELOW,
+    LARGEST_ID,
+    LARGEST_INTEGER,
+    MAY_MATCH_NEIGHBOURS,
+    is_long_key,
+)
 from mathprog_drivers.database.script import (
     NAME,
     NAME_PART,
@@ -33,6 +39,7 @@ _COMPARED = (
     rf"(?is)(?:\b(?:SET|WHERE|AND|OR)\b[\s(]*|,\s*)({NAME_PART}\.)?({NAME_PART})\s*"
     r"(?:=\s*\?(?=\s*(?:[,)]|\Z|(?:WHERE|AND|OR|LIMIT|RETURNING)\b))|\bIN\s*\([\s,?]+\))"
 )
+_BARE_COLUMN = rf"(?:\b(?:SET|WHERE|AND|OR|ON)\b[\s(]*{NAME}\s*=|\bVALUES?\s*\([^()]*)\s*\Z"
 # A colon also begins the end of a slice, a struct's value, and a trigger's :new.column.
 _SURELY_A_MARK = rf'(?<![\["\]]){NAMED_MARK}(?![.\]])'
 
@@ -206,6 +213,15 @@ def bind(script: Script, table: Table) -> Script:
     values = {name: _sent(table, name, value) for name, value in table.parameters.items()}
     *first, last = (statement._replace(values=values) for statement in statements)
     return script._replace(first=first, last=last)
+
+
+def warn_of_long_keys(script: Script, table: Table) -> None:
+    """For a database that compares such a bound key exactly with a bare column alone."""
+    for statement in (*script.first, script.last):
+        for mark in _keys(statement, NAMED_MARK):
+            is_plain = statement.part(0, mark.start()).has(_BARE_COLUMN)
+            if is_long_key(str(table.parameters.get(mark[1]))) and not is_plain:
+                table.unit.warn(f"table {table.name}: {mark[0]} {MAY_MATCH_NEIGHBOURS}")
 
 
 def as_fields(

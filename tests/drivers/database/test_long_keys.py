@@ -116,3 +116,17 @@ def test_the_first_and_last_days_go_in_and_out(route):
     route.seed([], k="DATE", v="DATETIME" if route.db.is_mysql else "TIMESTAMP")
     route.put("t", k=days, v=times)
     assert sorted(route.get("t")) == list(zip(days, times, strict=True))
+
+
+@only_on("mariadb")
+@pytest.mark.parametrize(
+    ("test", "is_exact"), [("k + 0 = {}", False), ("k + 0 = CAST({} AS DECIMAL(20))", True)]
+)
+def test_digits_that_mysql_may_compare_as_a_double_get_a_warning(route, test, is_exact):
+    seed(route, [ROUND, ROUND + 1])
+    route.put("UPDATE t SET v = ? WHERE " + test.format("?"), v=[1], k=[str(ROUND + 1)])
+    text = f"param id symbolic := '{ROUND + 1}'; set K;"
+    text += f"table i IN {{db}} 'bind=id' 'SELECT v FROM t WHERE {test.format(':id')} LIMIT 1':"
+    warnings = [*route.notices, *model_of(route, text + " K <- [v];").solve().warnings]
+    assert str(warnings).count("may match its neighbours") == (0 if is_exact else 2)
+    assert not is_exact or changed(route) == [ROUND + 1]

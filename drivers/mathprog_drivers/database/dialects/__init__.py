@@ -92,6 +92,7 @@ class Dialect:
     has_savepoints = False
     has_indexes = True
     has_infinity = False
+    compares_text_as_double = False
     longest_name: int | None = None
     isolation_levels: Sequence[str] = ()
     """Those that `begin` can give."""

@@ -45,7 +45,7 @@ class MySql(Dialect):
     # The usual collations take 'a' and 'A' for one symbol.
     text_type = "TEXT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin"
     number_type = "DOUBLE"
-    ddl_commits = creates_apart = True
+    ddl_commits = creates_apart = compares_text_as_double = True
     is_known = True
     has_savepoints = True
     isolation_levels = LEVELS
