@@ -399,8 +399,6 @@ def _request(models: Sequence[str], model: Sequence[str], **flags: Any) -> Reque
         raise click.UsageError("Name the model to run.")
     if len(paths) > 1:
         raise click.UsageError(f"A run has one model. If {paths[1]} is data, put -d before it.")
-    if paths[0].lower().endswith(".toml"):
-        raise click.UsageError(f"If {paths[0]} is a job file, put --job before it.")
     return Request(paths[0], **seed, **flags)
 
 

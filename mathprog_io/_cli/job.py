@@ -9,13 +9,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mathprog_core.errors import MathProgError
-from mathprog_io._api import stored
 from mathprog_io._api.model import Model, load, sources_of
 from mathprog_io._cli.commands import commands, take_files
-from mathprog_io._cli.job_options import job_values, read_job, store_of
+from mathprog_io._cli.job_options import job_values, read_job
 from mathprog_io._request.job_file import JobFile
-from mathprog_io._request.locations import FilePath, connections_of
-from mathprog_io._request.request import Request, added
+from mathprog_io._request.locations import FilePath
+from mathprog_io._request.request import Request
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +35,7 @@ class Job:
     """A job file, as one environment has it. Made by `load_job`.
 
     Its methods take the arguments of their namesakes, which override the file as a command line
-    does. The options `show` of a run, `display`, `log`, `json` and `profile` serve only commands.
+    does. The options `show`, `display`, `log`, `json` and `profile` serve only commands.
     """
 
     def __init__(self, file: JobFile) -> None:
@@ -69,40 +68,8 @@ class Job:
         table: pd.DataFrame = self._call("sweep", Model.sweep, data, options)
         return table
 
-    def report(self, **options: Any) -> None:
-        """As `mathprog_io.report`, on the runs that the job has stored."""
-        from mathprog_io._report.stored_page import report
-
-        renamed = {"report" if name == "to" else name: each for name, each in options.items()}
-        arguments = self._arguments("report", renamed)
-        page = {"to": arguments.pop("report")} if "report" in arguments else {}
-        report(self._store, **page, **arguments)
-
-    def replay(self, run: str, **options: Any) -> stored.Replay:
-        """As `mathprog_io.replay`, for a run that the job has stored."""
-        return stored.replay(self._store, run, **self._arguments("replay", options))
-
-    def diff(self, run: str, other: str, **options: Any) -> stored.Diff:
-        """As `mathprog_io.diff`, for runs that the job has stored."""
-        return stored.diff(self._store, run, other, **self._arguments("diff", options))
-
     def __repr__(self) -> str:
         return f"<mathprog_io.Job {self._file.path}>"
-
-    @property
-    def _store(self) -> str:
-        for location in store_of(self._file):
-            return location
-        raise MathProgError(f"{self._file.path} has no save-solution, and so no stored runs")
-
-    def _values(self, command: str, given: Mapping[str, Any]) -> dict[str, Any]:
-        given = {**dict.fromkeys(_TERMINAL_ONLY), **given}
-        return job_values(self._file, commands.commands[command], given)
-
-    def _arguments(self, command: str, own: dict[str, Any]) -> dict[str, Any]:
-        """For a function on stored runs."""
-        own["dsn"] = connections_of(own.get("dsn"))
-        return added(self._values(command, own), own)
 
     def _call(
         self, command: str, method: Callable[..., Any], data: Data, own: dict[str, Any]
@@ -112,7 +79,8 @@ class Job:
 
         model, sources = copy(self.model), sources_of(data)
         names = [key for each in sources if isinstance(each, Mapping) for key in each]
-        values = self._values(command, {**own, "data": sources, "settings": names})
+        given = {**dict.fromkeys(_TERMINAL_ONLY), **own, "data": sources, "settings": names}
+        values = job_values(self._file, commands.commands[command], given)
         if values.get("check"):
             raise MathProgError(f"{self._file.path} has check = true, so it is not to be solved")
         # As mappings, so that the caller's own come later and win.

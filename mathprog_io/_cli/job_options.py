@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -38,11 +39,10 @@ def parse_with_job(
     job = read_job(commands, given["job"], given.get("env"))
     wanted = [each for each in command.params if isinstance(each, click.Argument)]
     if wanted and wanted[0].name == "target" and len(arguments) < sum(a.nargs for a in wanted):
-        words = [*store_of(job), *words]
+        words = [*(job.text(s, is_path=True) for s in job.settings("save-solution")[-1:]), *words]
     values = job_values(job, command, given | {"model": arguments} if arguments else given)
-    context.default_map = {
-        o.name: values[o.name] for o in options if o.required and o.name in values
-    }
+    required = {option.name for option in options if option.required}
+    context.default_map = {name: value for name, value in values.items() if name in required}
     parse(context, words)
     context.params |= added(values, {n: context.params[n] for n in values if n in given})
     if "models" in context.params:
@@ -59,11 +59,6 @@ def _options(command: click.Command) -> dict[str, click.Option]:
     """By their long names, which are the keys of a job file."""
     options = (p for p in command.params if isinstance(p, click.Option) and p.expose_value)
     return {max(option.opts, key=len).lstrip("-"): option for option in options}
-
-
-def store_of(job: JobFile) -> list[str]:
-    """Where the job stores its runs, if it does."""
-    return [job.text(each, is_path=True) for each in job.settings("save-solution")[-1:]]
 
 
 def job_values(
@@ -133,16 +128,12 @@ def _converted(job: JobFile, command: click.Command, option: click.Option, setti
 
 def _connection(job: JobFile, setting: Setting) -> SpareConnection:
     """A fault is kept until the connection is used, which this command may never do."""
-    written = str(setting.value).partition("=${")
-    name = setting.name or (
-        written[0].strip() if written[1] and written[0].isidentifier() else None
-    )
+    written = re.match(r"\s*(\w+)\s*=\s*\$\{", str(setting.value))
+    name = setting.name or (written[1] if written else None)
     try:
         named, connection = split_connection(job.text(setting), "this")
     except MathProgError as error:
         fault = error if error.span else job.fault(setting.keys, error.message, *error.hints)
         return SpareConnection(name, "", fault)
-    is_url = "://" in connection
-    return SpareConnection(
-        setting.name or named, job.from_its_folder(connection) if is_url else connection
-    )
+    connection = job.from_its_folder(connection) if "://" in connection else connection
+    return SpareConnection(setting.name or named, connection)

@@ -7,7 +7,6 @@ from typing import Any
 from mathprog_core.evaluation.instance import StatementCost
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution
-from mathprog_core.source import Span, TablesSource
 from mathprog_io._cli.console import Console, Ending
 from mathprog_io._cli.process import ExitCode
 from mathprog_io._request.request import Request
@@ -169,12 +168,11 @@ class RunConsole(Console):
             lines.append(
                 f"{cost.statement.span.line:6} {cost.seconds:9.3f} {cost.rows:12,} "
                 f"{cost.non_zeros:12,}  {'tuples' if cost.by_tuple else 'arrays'}  "
-                f"{statement_title(cost.statement)}{_in_tables_file(cost.statement.span)}"
+                f"{statement_title(cost.statement)}"
             )
         slowest = (
-            f"{statement_title(cost.statement)} (line {span.line}{_in_tables_file(span)})"
+            f"{statement_title(cost.statement)} (line {cost.statement.span.line})"
             for cost in sorted(costs, key=lambda cost: -cost.seconds)[:_SLOWEST_NAMED]
-            for span in [cost.statement.span]
         )
         stages = (f"{name} {s:.3f}" for name, s in self._seconds.items() if s is not None)
         return "\n".join(
@@ -206,10 +204,6 @@ def _error_fields(ending: Ending) -> dict[str, Any]:
         "column": error and error.column,
         "hints": error.hints if error else [],
     }
-
-
-def _in_tables_file(span: Span) -> str:
-    return f" in {span.source.name}" if isinstance(span.source, TablesSource) else ""
 
 
 def _cost_fields(cost: StatementCost) -> dict[str, Any]:

@@ -176,7 +176,6 @@ def test_a_fault_names_its_place_and_nothing_is_written(job, text, message):
 
 def test_faults_in_the_flags(job, command):
     assert "has no table [env.prd]\n  Did you mean prod?" in job("run", "--env", "prd").err
-    assert "put --job before it" in command("run", "job/j.toml").err
     assert "needs --job" in command("run", "ship.mod", "--env", "prod").err
     assert "Did you mean j.toml?" in command("run", "--job", "job/j.tml").err
     assert "j.toml is an input" in job("run", "--log", "job/j.toml").err
@@ -203,8 +202,7 @@ def test_python_takes_the_same_file():
     assert job.solve().objective == 23
     assert job.solve({"b": 7}, scenario="mine", seed=4).objective == 27
     assert job.export(to="exported")["a"] == "a"
-    job.report(to="runs.html", runs="mine")
-    assert {"job/dev.db", "job/runs.db", "job/x.txt", "runs.html"} <= made()
+    assert {"job/dev.db", "job/runs.db", "job/x.txt"} <= made()
     with pytest.raises(TypeError, match="tmlim"):
         job.solve(tmlim=1)
 
@@ -224,9 +222,8 @@ def test_the_stored_runs_of_a_job_are_replayed_and_compared(job):
         done = job("run", "--scenario", name, "--set", f"b={b}", text=f"save-inputs = true\n{JOB}")
         assert done.code == 0
     Path("job/dev.db").unlink()
-    in_python = mathprog_io.load_job("job/j.toml")
-    assert in_python.replay("low").result.objective == 21
-    assert job("replay", "high").code == 0
-    assert job("diff", "low", "high").out.strip() == str(in_python.diff("low", "high"))
+    assert "objective 22" in job("replay", "high").out
+    compared = mathprog_io.diff("sqlite:///job/runs.db", "low", "high")
+    assert job("diff", "low", "high").out.strip() == str(compared)
     assert job("diff", "sqlite:///job/runs.db", "low", "high").code == 0
     assert made() == {"job/runs.db"}

@@ -181,11 +181,6 @@ def test_every_command_takes_tables_files(command, like_glpsol):
     assert "t.mod is an input" in command("run", "m.mod", "--tables", "t.mod", "-o", "t.mod").err
 
 
-def test_a_profile_names_the_tables_file(run):
-    Path("t.mod").write_text(READ)
-    assert "table caps in t.mod\n" in run(MODEL, "--tables", "t.mod", "--profile").err
-
-
 def test_workers_get_no_password_of_any_file_or_replaced_table():
     table = 'table caps IN "SQL" "mysql://me:{}@host/db" "caps": I <- [i], cap;'
     texts = [MODEL + table.format("hush"), table.format("secret")]

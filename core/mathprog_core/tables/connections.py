@@ -79,8 +79,7 @@ class Connections:
 
     def resolve(self, first_argument: str) -> str:
         """The connection to use for a statement with this first argument."""
-        written = first_argument.strip()
-        written = written.removeprefix(NAME_PREFIX)
+        written = first_argument.strip().removeprefix(NAME_PREFIX)
         for known in (self._given, self._spare):
             if written in known:
                 return self.named(written)
@@ -107,9 +106,7 @@ class Connections:
         if self.defines(name):
             return split_connection(self._from_environment, ENVIRONMENT_VARIABLE)[1]
         prefix = f"{ENVIRONMENT_VARIABLE}_"
-        names = [
-            key.removeprefix(prefix).lower() for key in self._environ if key.startswith(prefix)
-        ]
+        names = [key[len(prefix) :].lower() for key in self._environ if key.startswith(prefix)]
         # What is no plain name may be a mistyped URL, with a password.
         variable = variable if re.fullmatch(r"[\w .-]+", name) else f"{prefix}NAME"
         raise TableError(
