@@ -70,7 +70,8 @@ def find_header(table: Table, data: bytes, delimiter: str | None) -> Header:
         first = _record(data, offset, delimiter or ",")
         if delimiter or (wanted and is_complete(first)):
             return first
-        others = [_record(data, offset, other) for other in _DELIMITERS[1:]]
+        top, *rest = (_record(data, offset, other) for other in _DELIMITERS[1:])
+        others = [top, *(other for other in rest if other.cells != top.cells)]
         # Other things being equal, a comma is likelier than these to be part of a heading.
         return max([*others, first] if first.filled > 1 else [first, *others], key=score)
 
