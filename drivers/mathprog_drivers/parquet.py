@@ -12,6 +12,7 @@ class ParquetDriver(Driver):
 
     usage = "FILE"
     modes = ("replace", "append")
+    allows_dry_run = True
     target_kind = TargetKind(suffixes=(".parquet",), file_per_table=True)
 
     def read(self, table: Table) -> Iterator[Batch]:

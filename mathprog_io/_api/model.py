@@ -90,6 +90,7 @@ class Model:
         scenario: str | None = None,
         table_options: TableOptions = None,
         read_solution: FilePath | None = None,
+        dry_run: bool = False,
         progress: Callable[[Progress], object] | None = None,
         cancel: Event | None = None,
     ) -> Result:
@@ -113,6 +114,7 @@ class Model:
         `{"schema": "plan"}`.
 
         `read_solution` is a file in glpsol's plain text format, which is taken in place of a solve.
+        A `dry_run` changes nothing: see `Result.changes` and `Result.tables`.
 
         `progress` is called with a `Progress` at each stage, and while the solver runs. Setting the
         event `cancel` stops the run, which then raises `CancelledError`.
@@ -123,7 +125,9 @@ class Model:
         if save_solution is None and (save_only or skip_zeros or save_inputs or scenario):
             raise ValueError("save_inputs, save_only, skip_zeros and scenario need save_solution")
         with listener.working():
-            return Result(run.run(self._tree, request, listener), listener.committed)
+            return Result(
+                run.run(self._tree, request, listener), listener.committed, listener.dry_run
+            )
 
     def matrix(
         self,

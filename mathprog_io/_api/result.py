@@ -14,7 +14,8 @@ from mathprog_core.evaluation.instance import Instance
 from mathprog_core.interruption import recording_signals
 from mathprog_core.matrix.solution import Status
 from mathprog_core.syntax.statements import Constraint, Variable
-from mathprog_io._model.objects import with_constants_open
+from mathprog_core.tables.dry_run import DryRun
+from mathprog_io._model.objects import distinct_names, with_constants_open
 from mathprog_io._model.sources import parse_sources
 from mathprog_io._outputs.files import NO_RANGES, has_ranges, write_files
 from mathprog_io._request.listener import Listener
@@ -55,8 +56,17 @@ class Result:
     """Each table that was written with its number of rows, and each `printf` file with None."""
     run_id: str | None
     """The id under which `save_solution` stored this run."""
+    changes: list[dict[str, Any]]
+    """In a dry run, each `place` with its rows `added`, `replaced` and `removed`, and `untried`."""
+    tables: dict[str, pd.DataFrame]
+    """In a dry run, the rows of each `table OUT`, by the statement's name."""
 
-    def __init__(self, outcome: Outcome, written: Sequence[tuple[str, int | None]]) -> None:
+    def __init__(
+        self,
+        outcome: Outcome,
+        written: Sequence[tuple[str, int | None]],
+        dry_run: DryRun | None = None,
+    ) -> None:
         solution = outcome.solution
         assert solution
         self.status = solution.status
@@ -70,6 +80,14 @@ class Result:
         self.warnings = list(outcome.warnings)
         self.written = list(written)
         self.run_id = outcome.run_id
+        self.changes, self.tables = [], {}
+        if dry_run:
+            from mathprog_io._results.members import table_frame
+
+            self.changes = [each._asdict() for each in dry_run.changes.values()]
+            names = distinct_names(name for name, _, _ in dry_run.tables)
+            for name, (_, fields, batches) in zip(names, dry_run.tables, strict=True):
+                self.tables[name] = table_frame(fields, batches)
         self._names = dict.fromkeys(outcome.model.declarations)
         self._outcome: Outcome | _PickledOutcome = outcome
         self._lock = threading.Lock()

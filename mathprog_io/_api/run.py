@@ -14,6 +14,7 @@ from mathprog_core.evaluation.instance import Instance
 from mathprog_core.syntax.expressions import Literal
 from mathprog_core.syntax.statements import CheckedModel, TableOut
 from mathprog_core.tables.connections import Connections
+from mathprog_core.tables.dry_run import DryRun
 from mathprog_core.tables.exchange import Exchange
 from mathprog_io._inputs.gathering import InputReader, check_table_options, read_tables_alone
 from mathprog_io._outputs.files import read_solution, write_files
@@ -39,6 +40,9 @@ def run(model: CheckedModel, request: Request, listener: Listener) -> Outcome:
         from mathprog_core.solver.solving import check_options
 
         check_options(options)
+    if request.dry_run:
+        exchange.dry_run = listener.dry_run = DryRun()
+        request = _without_files(request, exchange)
     outputs = _Outputs(model, request, exchange, listener)
 
     with exchange.unit_of_work():
@@ -76,6 +80,17 @@ def run(model: CheckedModel, request: Request, listener: Listener) -> Outcome:
                 outputs.write_solution(outcome)
         outputs.write_page(outcome := outputs.with_account(outcome))
     return outcome
+
+
+def _without_files(request: Request, exchange: Exchange) -> Request:
+    """For a dry run, which only sees that the files of its options could be written."""
+    later = [] if request.check else [*request.solution_files.values(), request.report]
+    paths = [*request.problem_files.values(), *later, request.display_file, request.log_file]
+    with exchange.unit_of_work():
+        for path in filter(None, paths):
+            exchange.unit.stage(path)
+            exchange.unit.would_change(path)
+    return request._replace(problem_files={}, solution_files={}, report=None)
 
 
 def export(model: CheckedModel, request: Request, listener: Listener) -> dict[str, str]:
@@ -176,7 +191,7 @@ class _Outputs:
                 saving.append(outcome, inputs)
         if solution:
             self._listener.finished_model()
-        self._listener.run_id = saving.committed_id() if saving else None
+        self._listener.run_id = saving.committed_id() if saving and not exchange.dry_run else None
         return outcome._replace(run_id=self._listener.run_id)
 
     def list_inputs(self, outcome: Outcome) -> Sequence[Input]:

@@ -78,6 +78,12 @@ def _table_options(texts: Sequence[str]) -> dict[str, str]:
     return options
 
 
+def _refuse_dry_run(is_given: bool) -> bool:
+    if is_given:
+        raise ValueError("only `run` has a dry run")
+    return False
+
+
 def _together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
     return lambda command: reduce(lambda done, option: option(done), reversed(options), command)
 
@@ -147,6 +153,8 @@ _solver_options = _together(
         "--highs", "NAME=VALUE", "Set any HiGHS option: --highs solver=ipm.", _named_values
     ),
 )
+# Otherwise a job file's dry-run would be passed over, and the command would write.
+_no_dry_run = _option("--dry-run", None, "", _refuse_dry_run, hidden=True)
 _saving_options = _together(
     _option("--save-solution", "TARGET", f"Append the solution to {_TARGET}."),
     _repeatable("--save-only", "NAMES", "Store only these objects: --save-only 'ship,Total*'."),
@@ -198,6 +206,7 @@ commands.command_class = _RequestCommand
 @_solver_options
 @_saving_options
 @_option("--scenario", "NAME", "Label the stored run.")
+@_option("--dry-run", None, "Change nothing, and say what each table would get.")
 @_option("--check", None, "Run the statements above `solve`, and stop.")
 @_option(
     "-r --read read_solution", "FILE", "Take the solution from a file in -w's format; do not solve."
@@ -249,6 +258,7 @@ def run(**flags: Any) -> int:
 @commands.command(short_help="Write a model's input sets and parameters as tables.")
 @_input_options
 @_option("--to", "TARGET", f"Write to {_TARGET}.", required=True)
+@_no_dry_run
 def export(**flags: Any) -> int:
     """Write the sets and parameters that MODEL is given as tidy tables, all or nothing.
 
@@ -305,6 +315,7 @@ def validate(**flags: Any) -> int:
 @_option("--scheduler", "ADDRESS", "Use an existing Dask cluster.")
 @_solver_options
 @_option("--json as_json", None, "Print the closing table as JSON.")
+@_no_dry_run
 def sweep(**flags: Any) -> int:
     """Solve MODEL for each scenario on Dask, and store the solutions. What is done is skipped.
 

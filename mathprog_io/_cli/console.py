@@ -61,9 +61,9 @@ class Console(Listener):
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        if self._request.log_file:
+        if self._request.log_file and not self._request.dry_run:
             self._log_file = _TextFile(self._request.log_file)
-        if self._request.display_file not in (None, "/dev/stdout"):
+        if self._request.display_file not in (None, "/dev/stdout") and not self._request.dry_run:
             self._display_file = _TextFile(str(self._request.display_file))
         if is_watched():
             self.follows_solver = True

@@ -107,6 +107,9 @@ class RunConsole(Console):
             self._say_in_short(self._outcome)
         else:
             self.say_what_remains(ending)
+        if self.dry_run:
+            changes = [f"Would write {each}" for each in self.dry_run.changes.values()]
+            self.say("\n".join([*changes * (not ending.message), "Dry run: nothing was changed."]))
         if self.run_id:
             self.say(f"Its run_id is {self.run_id}")
         for page in self._pages_written:
@@ -156,6 +159,8 @@ class RunConsole(Console):
         }
         if self._request.worth:
             summary["worth"] = self._worth
+        if self.dry_run:
+            summary["changes"] = [each._asdict() for each in self.dry_run.changes.values()]
         if self._costs is not None:
             summary["profile"] = list(map(_cost_fields, self._costs))
         return summary

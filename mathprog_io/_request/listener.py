@@ -11,6 +11,7 @@ from mathprog_core.solver.options import Progress
 from mathprog_core.source import Source
 from mathprog_core.syntax.statements import Statement
 from mathprog_core.tables.connections import Connections, Dsns
+from mathprog_core.tables.dry_run import DryRun
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.unit import Written
 
@@ -33,6 +34,7 @@ class Listener:
     solution: Solution | None = None
     diagnosis: "Diagnosis | None" = None
     run_id: str | None = None
+    dry_run: DryRun | None = None
     inputs_read: list[dict[str, str | float | None]] | None = None
 
     def __init__(self) -> None:

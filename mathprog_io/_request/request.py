@@ -59,6 +59,7 @@ class Request(NamedTuple):
     maximize: bool | None = None
     like_glpsol: bool = False
     # The outputs
+    dry_run: bool = False
     problem_files: Mapping[str, str] = MappingProxyType({})
     solution_files: Mapping[str, str] = MappingProxyType({})
     report: str | None = None

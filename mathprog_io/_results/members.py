@@ -209,6 +209,19 @@ def data_frame(run: Outcome, columns: dict[str, Array]) -> pd.DataFrame:
     return pd.DataFrame({title: column(array) for title, array in columns.items()})
 
 
+def table_frame(fields: Sequence[str], batches: Sequence[Sequence[Any]]) -> pd.DataFrame:
+    """From the batches of a `table OUT`."""
+    import pandas as pd
+
+    def cells(column: Any) -> Any:
+        is_coded = hasattr(column, "indices")
+        return objects(column.values)[column.indices] if is_coded else _numbers(column)
+
+    parts = [pd.DataFrame(dict(enumerate(map(cells, batch)))) for batch in batches]
+    whole = pd.concat(parts or [pd.DataFrame(columns=range(len(fields)))], ignore_index=True)
+    return whole.infer_objects().set_axis(list(fields), axis=1)
+
+
 def _numbers(numbers: Numbers) -> Numbers:
     """The language's Infinity is the largest double. Adding 0 turns -0 into 0."""
     return np.where(abs(numbers) == LARGEST, np.copysign(np.inf, numbers), numbers + 0.0)

@@ -18,6 +18,8 @@ from mathprog_core.redaction import redact
 from mathprog_core.store.arrays import Array, Codes
 from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.tables.contract import Batch, Coded, Option, Table
+from mathprog_core.tables.devices import is_device, is_terminal
+from mathprog_core.tables.dry_run import DEVICE
 from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.faults import RecordFault, log_record_faults
 from mathprog_core.tables.fields import as_typed, named_fields
@@ -40,6 +42,11 @@ from mathprog_core.tables.wide import Wide, as_stored, pivot, wide_layout, writt
 
 Columns: TypeAlias = Sequence[Array | Coded]
 """A batch to write, with a column for each field: float64, or `Coded` over strings and floats."""
+
+
+def copied(batches: Iterable[Columns]) -> list[Columns]:
+    """For keeping: the evaluator may use a batch's arrays again."""
+    return [[c if isinstance(c, Coded) else np.copy(c) for c in batch] for batch in batches]
 
 
 class OpenTable:
@@ -160,7 +167,10 @@ class OpenTable:
             is_numeric = written_fields(self._table.fields, key)[1] in self._table.numeric
             numeric = [*table.numeric, *fields[len(table.fields) :] * is_numeric]
             table, batches = replace(table, fields=fields, numeric=numeric), [columns]
-        feed = _Feed(table.fields, map(partial(self._with_nulls, table.fields), batches))
+        batches = map(partial(self._with_nulls, table.fields), batches)
+        if self._unit.dry_run and not self._may_try(table, batches := list(batches)):
+            return
+        feed = _Feed(table.fields, batches)
 
         def write() -> int:
             self._driver.write(table, feed)
@@ -210,6 +220,33 @@ class OpenTable:
         return (
             self._table.options.get(option.name) if option in core_options(self._driver) else None
         )
+
+    def _may_try(self, table: Table, batches: list[Columns]) -> bool:
+        """In a dry run, note what the table would get, unless its driver is going to."""
+        driver, dry_run = self._driver, self._unit.dry_run
+        if dry_run and table.has_statement and not dry_run.is_repeating:
+            dry_run.tables.append((table.name, table.fields, batches))
+        if driver.allows_dry_run and driver.uses_connection:
+            return True
+        is_stream = not driver.uses_connection and is_device(table.location)
+        untried = DEVICE * (is_stream and not is_terminal(table.location))
+        if not driver.allows_dry_run:
+            self.probe()
+            untried = f"the {self._driver_name} driver does not say that it allows a dry run"
+        removed = 0 if table.mode == "append" or is_stream else self._count_rows(table)
+        counts = sum(len(batch[0]) for batch in batches), 0, removed
+        is_clear = table.mode in ("append", "replace")
+        self._unit.would_change(self._place, *counts * is_clear, untried=untried)
+        return not untried
+
+    def _count_rows(self, table: Table) -> int | None:
+        """Those that a table to be written has now, or None if they cannot be read."""
+        with suppress(Exception), ExitStack() as stack:
+            if not (names := list(self._driver.columns(table := replace(table, mode=None)) or ())):
+                return 0
+            yielded = self._start_reading(replace(table, fields=names, keys=(), numeric=()), stack)
+            return sum(len(batch.columns[0]) for batch in as_batches(yielded))
+        return None
 
     def _with_nulls(self, fields: Sequence[str], columns: Columns) -> Columns:
         """A merge's keys stay as they are, since NULL would match no row."""

@@ -105,6 +105,20 @@ _Transaction = TypeVar("_Transaction", bound=Transaction)
 class UnitOfWork(Protocol):
     """All that a run writes above `solve`, or below it: kept together or not at all."""
 
+    @property
+    def is_dry_run(self) -> bool:
+        """Whether the unit will be rolled back, and nothing may be done that would outlast that."""
+
+    def would_change(
+        self,
+        place: str,
+        added: int | None = None,
+        replaced: int | None = None,
+        removed: int | None = None,
+        untried: str = "",
+    ) -> None:
+        """In a dry run, say what a write does to a table's rows, and why it is `untried` if so."""
+
     def stage(self, path: str | Path) -> Path:
         """A file to write in place of `path`, which it replaces when the unit commits.
 
@@ -237,6 +251,8 @@ class Driver:
     `modes` lists the ways it can write (append, replace, merge), its default first.
     `uses_connection` says that `location` is a database connection, which `--dsn` may replace.
     `binds_parameters` gives it the option `bind=a,b`, which fills `Table.parameters`.
+    A dry run calls `write` only if the driver `allows_dry_run`. If it also `uses_connection`, it
+    must then call `UnitOfWork.would_change`.
     With a `target_kind` and the method `tables`, it also serves `-d`, `--to` and `--save-solution`.
     """
 
@@ -246,6 +262,7 @@ class Driver:
     modes: ClassVar[Sequence[str]] = ()
     uses_connection: ClassVar[bool] = False
     binds_parameters: ClassVar[bool] = False
+    allows_dry_run: ClassVar[bool] = False
     target_kind: ClassVar[TargetKind | None] = None
 
     def read(self, table: Table) -> Iterable[Any]:

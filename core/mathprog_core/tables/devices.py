@@ -57,6 +57,11 @@ def is_device(path: str) -> bool:
     return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
 
 
+def is_terminal(path: str) -> bool:
+    """Whether what is written there is at most shown."""
+    return _descriptor(path) in (1, 2) or native_name(path) in ("/dev/tty", os.devnull)
+
+
 def _descriptor(path: str) -> int | None:
     """The open descriptor that a path names. It may well be redirected to an ordinary file."""
     path = native_name(path)

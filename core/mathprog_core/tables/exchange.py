@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING
 
 from mathprog_core.data.binding import Binding
 from mathprog_core.data.given import Given
-from mathprog_core.errors import TableError
+from mathprog_core.errors import MathProgError, TableError, listed
 from mathprog_core.source import Span
 from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.syntax.expressions import Literal
 from mathprog_core.syntax.statements import CheckedModel, TableStatement
 from mathprog_core.tables.connections import Connections
+from mathprog_core.tables.devices import is_device
+from mathprog_core.tables.dry_run import DryRun
 from mathprog_core.tables.held_files import UnsavedFiles, held_error, is_held
 from mathprog_core.tables.unit import Unit, Written
 
@@ -56,7 +58,8 @@ class Exchange(InputOutput):
 
     `display` takes the model's own output and `notify` warnings. `standard_output` takes what the
     model sends to /dev/stdout, in place of `sys.stdout`. A call outside `unit_of_work` is a unit
-    of its own. `committed` lists what the units so far have written.
+    of its own. `committed` lists what the units so far have written. With a `dry_run`, every unit
+    is a trial, and begins by making the writes of those before it again.
     """
 
     def __init__(
@@ -69,6 +72,8 @@ class Exchange(InputOutput):
         self.committed: list[Written] = []
         self.table_files: set[str] = set()  # those that statements have read or written so far
         self.unsaved: UnsavedFiles | None = None
+        self.dry_run: DryRun | None = None
+        self._is_behind = False
         self._connections = connections or Connections(environ={})
         self._display = display
         self._notify = notify
@@ -105,7 +110,9 @@ class Exchange(InputOutput):
         self._begin(is_trial)
         try:
             yield
-        except BaseException:
+        except BaseException as error:
+            if isinstance(error, MathProgError) and self.dry_run and self.dry_run.untried:
+                error.hints.append(f"The dry run has not written {listed(self.dry_run.untried)}.")
             self._end(commits=False)
             raise
         self._end(commits=True)
@@ -137,19 +144,40 @@ class Exchange(InputOutput):
         """The table, for the unit of work that is under way."""
         from mathprog_core.tables.access import OpenTable
 
+        self._catch_up()
         return OpenTable(binding, self.unit, self._location)
 
     def read(self, binding: Binding, symbols: Symbols) -> Mapping[str, Given]:
         with self.unit_of_work():
-            return self.open(binding).read_objects(symbols, None)
+            table = self.open(binding)
+            if not (dry_run := self.dry_run):
+                return table.read_objects(symbols, None)
+            count = dry_run.count
+            try:
+                return table.read_objects(symbols, None)
+            finally:
+                if dry_run.count > count:  # its SQL has changed something
+                    self._remember(lambda: self.open(binding).read_objects(Symbols(), None))
+                if places := listed(dry_run.untried):
+                    self.warn(
+                        f"table {binding.name} cannot see what a real run would by then have "
+                        f"written to {places}"
+                    )
 
     def write(self, binding: Binding, batches: Iterable[Columns]) -> None:
         with self.unit_of_work():
-            self.open(binding).write(batches)
+            table = self.open(binding)
+            if self.dry_run:
+                from mathprog_core.tables.access import copied
+
+                batches = copied(batches)
+                self._remember(lambda: self.open(binding).write(batches), binding.location)
+            table.write(batches)
 
     def probe(self, binding: Binding) -> None:
         with self.unit_of_work():
-            self.open(binding).probe()
+            is_unsure = binding.follows_unprobed or bool(self.dry_run and self.dry_run.untried)
+            self.open(binding._replace(follows_unprobed=is_unsure)).probe()
 
     def check(self, binding: Binding) -> None:
         """As `probe`, for a run that will not write, and so need not have the database at hand."""
@@ -186,6 +214,9 @@ class Exchange(InputOutput):
             self._display(text)
         else:
             with self.unit_of_work():
+                if self.dry_run:
+                    self._catch_up()
+                    self._remember(lambda: self.unit.write_text(file, text, append=append), file)
                 self.unit.write_text(file, text, append=append)
 
     def warn(self, message: str) -> None:
@@ -195,8 +226,21 @@ class Exchange(InputOutput):
             self._notify(message)
 
     def _begin(self, is_trial: bool) -> None:
-        self._unit = Unit(self.warn, self._standard_output, self.unsaved, is_trial=is_trial)
-        self._announced = set()
+        self._unit = Unit(
+            self.warn, self._standard_output, self.unsaved, is_trial=is_trial, dry_run=self.dry_run
+        )
+        self._announced, self._is_behind = set(), True
+
+    def _remember(self, step: Callable[[], object], location: str | None = None) -> None:
+        if self.dry_run and not (location and is_device(location)):
+            self.dry_run.steps.append(step)
+
+    def _catch_up(self) -> None:
+        if self.dry_run and self._is_behind:
+            self._is_behind, self.dry_run.is_repeating = False, True
+            for step in self.dry_run.steps:
+                step()
+            self.dry_run.is_repeating = False
 
     def _end(self, *, commits: bool) -> None:
         unit = self.unit

@@ -8,15 +8,12 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import TypeAlias
 
-import numpy as np
-
 from mathprog_core.data.binding import Binding
 from mathprog_core.data.given import Given
 from mathprog_core.data.log import FaultLog
 from mathprog_core.errors import TableError
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.tables.access import Columns
-from mathprog_core.tables.contract import Coded
+from mathprog_core.tables.access import Columns, copied
 from mathprog_core.tables.devices import is_device, native_name
 from mathprog_core.tables.exchange import Exchange, InputOutput
 from mathprog_core.tables.registry import load_driver, target_kind_of
@@ -76,11 +73,7 @@ class Recorder(InputOutput):
         return found
 
     def write(self, binding: Binding, batches: Iterable[Columns]) -> None:
-        rows: list[Columns] = [
-            [each if isinstance(each, Coded) else np.copy(each) for each in batch]
-            for batch in batches
-        ]
-        self.tables.append((binding, rows))
+        self.tables.append((binding, rows := copied(batches)))
         # Where the tables are recorded, their drivers need not be installed.
         is_sent = self._recorded is None and load_driver(binding.driver).uses_connection
         if is_sent or binding.location is None:

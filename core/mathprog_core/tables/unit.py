@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 from mathprog_core.errors import MathProgError, TableError, listed
 from mathprog_core.interruption import checkpoint, holding_signals
 from mathprog_core.redaction import redact
-from mathprog_core.tables.devices import Devices, is_device
+from mathprog_core.tables.devices import Devices, is_device, is_terminal
+from mathprog_core.tables.dry_run import DEVICE, Change, DryRun
 from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.held_files import UnsavedFiles
 from mathprog_core.tables.printing import Printing, encoded
@@ -37,7 +38,8 @@ class Unit:
 
     Afterwards `committed` lists what has lasted. `standard_output` takes what is sent to
     /dev/stdout, in place of `sys.stdout`. A rollback keeps printed text as NAME.partial. A unit
-    that `is_trial` always rolls back, and keeps nothing.
+    that `is_trial` always rolls back, and keeps nothing. So does one of a `dry_run`, but only once
+    its writes are prepared.
     """
 
     def __init__(
@@ -47,8 +49,13 @@ class Unit:
         unsaved: UnsavedFiles | None = None,
         *,
         is_trial: bool = False,
+        dry_run: DryRun | None = None,
     ) -> None:
-        self.is_trial = is_trial
+        self.is_trial, self.dry_run, self.is_dry_run = (
+            is_trial or bool(dry_run),
+            dry_run,
+            bool(dry_run),
+        )
         self.committed: list[Written] = []
         self._notify = notify
         self._has_ended = False
@@ -113,10 +120,18 @@ class Unit:
     def checkpoint(self) -> None:
         checkpoint()
 
+    def would_change(self, place: str, *counts: Any, **others: Any) -> None:
+        if self.dry_run:
+            self.dry_run.note(Change(redact(place), *counts, **others))
+
     def write_text(self, name: str, text: str, *, append: bool) -> None:
         checkpoint()  # opening a named pipe may wait for ever
         if file := self._staged_file(name):
+            if file not in self._printing.files:
+                self.would_change(name)
             self._printing.write(file, text, append=append)
+        elif self.is_dry_run and not is_terminal(name):
+            self.would_change(name, untried=DEVICE)
         else:
             with _writing_device(name):
                 self._devices.write(name, encoded(text))
@@ -133,14 +148,19 @@ class Unit:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if kind or self.is_trial:
+        if self.is_dry_run and not kind:
+            try:  # A deferred constraint is checked only now.
+                self._prepare([each for _, needs in self._writes for each in needs])
+            finally:
+                self.rollback()
+        elif kind or self.is_trial:
             self.rollback()
         else:
             self.commit()
 
     def commit(self) -> None:
         try:
-            self._prepare()
+            self._prepare(list(self._open.values()))
             with self._uninterrupted():
                 checkpoint()  # the last: from here on, a signal waits for the commit
                 self._make_lasting()
@@ -153,10 +173,10 @@ class Unit:
             with self._uninterrupted():
                 self._undo()
 
-    def _prepare(self) -> None:
+    def _prepare(self, wanted: list[object]) -> None:
         checkpoint()
         self._printing.flush()
-        for transaction in self._open.values():
+        for transaction in filter(wanted.__contains__, self._open.values()):
             with guarded(self._place_of(transaction), "commit"):
                 transaction.prepare()
         self._pour()

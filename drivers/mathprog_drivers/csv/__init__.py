@@ -28,6 +28,7 @@ class CsvDriver(Driver):
         HEADER_ROWS,
     )
     modes = ("replace", "append")
+    allows_dry_run = True
     target_kind = TargetKind(
         suffixes=_SUFFIXES,
         file_per_table=True,

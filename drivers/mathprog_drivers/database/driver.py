@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 
 from mathprog_drivers.database.address import address_of, secrets_of
 from mathprog_drivers.database.columns import NUMERIC
+from mathprog_drivers.database.dry_run import safe_part
 from mathprog_drivers.database.leading_sql import run_settings_ahead, table_statement
 from mathprog_drivers.database.script import NAME, Lexicon, Script, parse_script, scan
 from mathprog_drivers.database.session import Session, join_session
@@ -47,7 +48,7 @@ class DatabaseDriver(Driver):
     )
     modes = ("append", "replace", "merge")
     uses_connection = True
-    binds_parameters = True
+    binds_parameters = allows_dry_run = True
 
     def expect(self, table: Table) -> None:
         with self._connected(table) as session:
@@ -55,20 +56,25 @@ class DatabaseDriver(Driver):
             is_first_to_write = not session.agenda.locks
             session.agenda.expect(script, table.mode, session.dialect)
             session.agenda.reads += not table.has_statement  # -d reads many tables
-            if script and is_first_to_write:
+            if script and is_first_to_write and not table.unit.is_dry_run:
                 with suppress(*session.link.errors):  # The statement's own turn will tell.
                     run_settings_ahead(session, script.first)
 
     def read(self, table: Table) -> Iterator[Batch]:
         with self._opened(table) as (session, script):
             session.agenda.need(locks_for(script, is_output=False))
+            if table.unit.is_dry_run:
+                script, _ = safe_part(session, script, is_output=False)
+                if script.last.is_query and script.last.may_write:
+                    table.unit.would_change(session.place)
             yield from read_table(session, table, script)
 
     def write(self, table: Table, batches: Iterable[Batch]) -> None:
         with self._opened(table) as (session, script):
             session.agenda.need(locks_for(script, is_output=True))
             table, script, batches = as_fields(table, script, batches)
-            TableOut(session, table, script, self.describe(table)).write(batches)
+            output = TableOut(session, table, script, self.describe(table))
+            output.try_out(list(batches)) if table.unit.is_dry_run else output.write(batches)
 
     def probe(self, table: Table) -> None:
         with self._opened(table) as (session, script):

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from mathprog_drivers.database.dialects import LEVELS
+from mathprog_drivers.database.dry_run import run_counted
 from mathprog_drivers.database.script import CREATES_TEMPORARY, NAME, Statement
 from mathprog_drivers.database.session import Session
 from mathprog_drivers.database.transaction import TransactionRequest, copies, request_of
@@ -77,7 +78,10 @@ def _run(session: Session, statement: Statement) -> None:
             if changed := statement.changed_table:
                 session.check_undoable(changed)
             with dialect.confined(statement) as confined:
-                session.execute(*link.bound(confined))
+                if session.unit.is_dry_run:
+                    run_counted(session, confined)
+                else:
+                    session.execute(*link.bound(confined))
 
 
 def _run_setting(session: Session, statement: Statement) -> bool:

@@ -49,12 +49,14 @@ def template_sender(link: Link, template: Template, copy_to: tuple[str, str] | N
     return send
 
 
-def update_sender(link: Link, update: Statement, unmatched: list[Row]) -> Send:
-    """Adds to `unmatched` the rows for which the UPDATE finds nothing to change."""
+def update_sender(link: Link, update: Statement, unmatched: list[Row], matched: list[int]) -> Send:
+    """Adds to `unmatched` the rows for which the UPDATE finds nothing to change, and to
+    `matched` each row's count."""
 
     def send(rows: Rows) -> None:
         listed = list(rows)
         counts = link.counts(link.with_marks(update.around_marks()), listed)
+        matched.extend(counts)
         missed = list(compress(listed, map((0).__eq__, counts)))
         unmatched.extend(missed if link.counts_matches else _without_matches(link, update, missed))
 

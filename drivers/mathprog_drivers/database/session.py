@@ -41,7 +41,7 @@ class Session:
         self.link = link
         self.identity = identity
         self.place = waiter.place
-        self.warn = waiter.unit.warn
+        self.unit, self.warn = waiter.unit, waiter.unit.warn
         self.agenda = Agenda()
         self.waiter = waiter
         self.can_undo = True

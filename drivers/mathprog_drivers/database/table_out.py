@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from mathprog_drivers.database.columns import Column, ExistingTable, Kind, declared_column
 from mathprog_drivers.database.conversion import Converter, kinds_of
+from mathprog_drivers.database.dry_run import counted, row_count, safe_part
 from mathprog_drivers.database.leading_sql import table_statement
 from mathprog_drivers.database.rows import Row, Rows, part_of
 from mathprog_drivers.database.script import NAME, Script, Statement
@@ -26,6 +28,7 @@ from mathprog_io.plugin import Batch, Coded, Table, TableError
 
 _CHANGES_ROWS = ("DELETE", "INSERT", "REPLACE", "UPDATE", "MERGE")
 _CHANGES_NOTHING = r"(?:BEGIN|START|COMMIT|END)\b|SET\s+(?:SESSION\s+)?TRANSACTION\b"
+_ONLY_ADDS = r"INSERT\s(?!.*\b(?:IGNORE|REPLACE\s|DUPLICATE))"
 _TRUNCATES = rf"TRUNCATE\s+(?:TABLE\s+)?({NAME})"
 _DEFINES = rf"(?:CREATE|DROP|ALTER)\s+TABLE\s+(?:IF\s+(?:NOT\s+)?EXISTS\s+)?({NAME})(?!\s*,)"
 
@@ -51,28 +54,74 @@ class TableOut:
         session.wait(session.link.check_writable)
         with table_statement(session, self.script.first, writing=True):
             existing = self._existing()
-            if existing and self.table.mode == "replace":
-                batches = list(batches) if self.scope else batches
-                for where, values in self._replaced(existing, batches):
-                    session.execute(f"DELETE FROM {existing.sql}{where}", values)
-            if self.template:
-                self._fill(self.template, existing, batches)
-                return
-            merged_into = existing if self.table.mode == "merge" else None
-            if existing is None:
-                batches = list(batches)  # The last row can still change a column's type.
-                existing = self._create(batches)
-            columns = self._columns(existing)
-            converters = self._converters(columns, merged_into)
-            insert = partial(self._insert, columns, converters, batches)
-            if self.table.mode != "merge":
-                insert(existing.sql)
-                return
-            merge = Merge(session, existing.sql, columns, self.is_key, self.is_kept)
-            if self.dialect.is_known:
-                merge.through_stage(insert, is_new=not merged_into)
-            else:
-                send_batches(session, batches, converters, merge.row_by_row())
+            batches = list(batches) if self.scope else batches
+            self._delete(existing, self._replaced(existing, batches))
+            self._send(existing, batches, [])
+
+    def try_out(self, batches: list[Batch]) -> None:
+        """For a dry run: write if that can be undone, and note what the table would get."""
+        session, note = self.session, partial(self.table.unit.would_change, self.place)
+        session.wait(session.link.check_writable)
+        script, reason = safe_part(session, self.script, is_output=True)
+        rows, template = sum(len(batch.columns[0]) for batch in batches), self.template
+        is_plain = not template or (template.insertion and script.last.starts(_ONLY_ADDS))
+        only_adds = bool(is_plain) and self.table.mode != "merge"
+        with table_statement(session, script.first, writing=True):
+            existing = session.find(self.name) if self.name else None
+            clauses = self._replaced(existing, batches)
+            counts = [row_count(session, existing, *clause) for clause in clauses]
+            removed = None if None in counts else sum(filter(None, counts))
+            if not (reason or existing or template) and self.dialect.creates_apart:
+                existing = self._stand_in(batches)
+                reason = "" if existing else "creating it would commit"
+            if reason:
+                return note(rows, 0, removed, reason) if only_adds else note(untried=reason)
+            self._delete(existing, clauses)
+            if only_adds:
+                self._send(existing, batches, [])
+                return note(rows, 0, removed)
+            note(0, 0, removed)
+            with counted(session, self.place, self.name) as matched:
+                self._send(existing, batches, matched)
+                if not (matched or script.last.has(r"\ADELETE\b|\bIGNORE\b|\bDO\s+NOTHING\b")):
+                    matched.append(rows)
+
+    def _stand_in(self, batches: Sequence[Batch]) -> ExistingTable | None:
+        """A temporary table in place of a missing one, if the login may make both."""
+        if self.dialect.is_known:
+            self.session.wait(self.dialect.check_create, self._new_names()[0])
+            with suppress(*self.session.link.errors):
+                return self._create(batches, is_temporary=True)
+        return None
+
+    def _delete(self, existing: ExistingTable | None, clauses: list[tuple[str, Row]]) -> None:
+        for where, values in clauses:
+            assert existing
+            self.session.execute(
+                f"DELETE FROM {existing.sql}{where}", values
+            )  # TRUNCATE may commit
+
+    def _send(
+        self, existing: ExistingTable | None, batches: Iterable[Batch], matched: list[int]
+    ) -> None:
+        if self.template:
+            self._fill(self.template, existing, batches, matched)
+            return
+        merged_into = existing if self.table.mode == "merge" else None
+        if existing is None:
+            batches = list(batches)  # The last row can still change a column's type.
+            existing = self._create(batches)
+        columns = self._columns(existing)
+        converters = self._converters(columns, merged_into)
+        insert = partial(self._insert, columns, converters, batches)
+        if self.table.mode != "merge":
+            insert(existing.sql)
+            return
+        merge = Merge(self.session, existing.sql, columns, self.is_key, self.is_kept)
+        if self.dialect.is_known:
+            merge.through_stage(insert, is_new=not merged_into)
+        else:
+            send_batches(self.session, batches, converters, merge.row_by_row())
 
     def probe(self) -> None:
         """Find out before the solve whether writing is bound to fail. Changes nothing."""
@@ -108,8 +157,12 @@ class TableOut:
                 session.agenda.redefined_tables.add(stored)
             session.agenda.filled_tables |= {existing.sql} if existing else set()
 
-    def _replaced(self, existing: ExistingTable, batches: Iterable[Batch]) -> list[tuple[str, Row]]:
+    def _replaced(
+        self, existing: ExistingTable | None, batches: Iterable[Batch]
+    ) -> list[tuple[str, Row]]:
         """The WHERE clauses that find the rows for mode=replace to delete, with their values."""
+        if not existing or self.table.mode != "replace":
+            return []
         if not self.scope:
             return [("", ())]
         fields = [self.table.fields[place] for place in self.scope]
@@ -239,7 +292,7 @@ class TableOut:
                 raise TableError(f"the name {each} is longer than {longest} bytes")
         return name, columns
 
-    def _create(self, batches: Sequence[Batch]) -> ExistingTable:
+    def _create(self, batches: Sequence[Batch], *, is_temporary: bool = False) -> ExistingTable:
         """Make the missing table, with column types that suit its rows."""
         name, names = self._new_names()
         columns: list[Column] = []
@@ -253,11 +306,19 @@ class TableOut:
             columns.append(declared_column(names[place], declared))
         indexed = [columns[place] for place in self.indexed]
         made = ExistingTable(self.dialect.qualified(name), columns)
-        self.session.create_table(made, self.dialect.creating(name, columns, indexed))
+        statements = self.dialect.creating(name, columns, indexed)
+        if is_temporary:
+            self.session.execute(statements[0].replace("TABLE", "TEMPORARY TABLE", 1))
+        else:
+            self.session.create_table(made, statements)
         return self.session.find(self.name or ()) or made
 
     def _fill(
-        self, template: Template, existing: ExistingTable | None, batches: Iterable[Batch]
+        self,
+        template: Template,
+        existing: ExistingTable | None,
+        batches: Iterable[Batch],
+        matched: list[int],
     ) -> None:
         if self.table.mode == "replace" and not existing:
             raise TableError("there is no such table, and a ? template cannot create it")
@@ -268,7 +329,7 @@ class TableOut:
         send = template_sender(self.session.link, template, copy_to)
         unmatched: list[Row] = []
         if self.script.last.starts(r"UPDATE\b.*\bSET\b"):
-            send = update_sender(self.session.link, self.script.last, unmatched)
+            send = update_sender(self.session.link, self.script.last, unmatched, matched)
         try:
             send_batches(self.session, batches, self._converters(columns, existing), send)
         except TableError as error:

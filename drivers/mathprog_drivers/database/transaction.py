@@ -147,6 +147,7 @@ class Agenda:
         self.is_unpredictable = False
         self.filled_tables: set[str] = set()  # those that may have got rows, as SQL names them
         self.has_unknown_effects = False
+        self.temporary_tables: set[str] = set()  # which a dry run does not list
         self.asked_level: str | None = None
         self._asked_read_only = False
         self._scripts: list[tuple[Script, str | None]] = []

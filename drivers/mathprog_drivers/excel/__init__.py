@@ -13,6 +13,7 @@ class ExcelDriver(Driver):
     usage = "FILE [SHEET | NAME | SHEET!A1:C9]"
     options = (HEADER_ROWS,)
     modes = ("replace", "append")
+    allows_dry_run = True
     target_kind = TargetKind(
         suffixes=(".xlsx", ".xlsm"),
         exact_options={"numeric_text": "symbol"},

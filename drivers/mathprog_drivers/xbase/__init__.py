@@ -11,6 +11,7 @@ class XbaseDriver(Driver):
 
     usage = 'FILE [FORMAT]    (to write, a C(n) or N(n,p) for each field: "C(20)N(12,2)")'
     modes = ("replace",)
+    allows_dry_run = True
     target_kind = TargetKind(suffixes=(".dbf",), file_per_table=True)
     options = (
         Option("encoding", "The text's encoding, in place of what the file says; UTF-8 to write."),

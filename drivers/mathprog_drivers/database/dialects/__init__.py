@@ -253,6 +253,10 @@ class Dialect:
         """Whether a rollback undoes changes to this table."""
         return True
 
+    def may_escape_rollback(self, statement: Statement, table: Name) -> bool:
+        """Whether a change to `table`, if that is known, may reach one that cannot be undone."""
+        return False
+
     def rebuilt_table(self) -> str | None:
         """A table that has been read, and whose rows as of the snapshot are gone."""
         return None

@@ -18,7 +18,13 @@ from mathprog_drivers.database.dialects import (
     Name,
     decoded,
 )
-from mathprog_drivers.database.script import CREATES_TEMPORARY, QUOTED_NAME, STRING, Lexicon
+from mathprog_drivers.database.script import (
+    CREATES_TEMPORARY,
+    QUOTED_NAME,
+    STRING,
+    Lexicon,
+    Statement,
+)
 
 # The server's error numbers.
 _NO_SUCH_TABLE = (1146, 1103)
@@ -166,6 +172,16 @@ class MySql(Dialect):
             " WHERE transactions <> 'YES' AND table_name = ? AND table_schema = "
         )
         return not self.execute(sql + ("?" if len(table) > 1 else "DATABASE()"), *table[:-3:-1])
+
+    def may_escape_rollback(self, statement: Statement, table: Name) -> bool:
+        rows = self.execute(
+            "SELECT table_name FROM information_schema.tables JOIN information_schema.engines"
+            " USING (engine) WHERE transactions <> 'YES' AND table_schema NOT IN"
+            " ('mysql', 'sys', 'information_schema', 'performance_schema')"
+        )
+        names = "|".join(re.escape(decoded(name)) for (name,) in rows)
+        is_named = re.search(rf"(?i)(?<!\w)(?:{names})(?!\w)", statement.text)
+        return bool(rows and (is_named or (table and self.may_have_trigger(table))))
 
     def save_settings(self) -> None:
         self._saved = self._variables()
