@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+import mathprog_io
 from mathprog_io.plugin import TableError
 from tests.support.routes import Route, only_on
 
@@ -114,3 +115,21 @@ def test_a_column_that_needs_a_value(route):
 def test_a_missing_schema(route):
     with pytest.raises(TableError, match="absent"):
         route.probe([route.connection, "schema=absent", "t"], FIELDS)
+
+
+@only_on("postgresql")
+def test_no_right_to_a_serial_column_s_sequence(route, limited):
+    user = limited("INSERT")
+    route.db.execute("ALTER TABLE t ADD a INT GENERATED ALWAYS AS IDENTITY")
+    user.probe([user.connection, "t"], FIELDS)
+    route.db.execute("ALTER TABLE t ADD b SERIAL")
+    with pytest.raises(TableError, match="denied for sequence t_b_seq"):
+        user.probe([user.connection, "t"], FIELDS)
+
+
+@only_on("mariadb", "postgresql")
+def test_a_dry_run_needs_no_more_rights_than_the_run(limited):
+    user = limited("INSERT, DELETE")
+    text = f"table o{{i in 1..2}} OUT '{user.driver}' '{user.connection}' 'mode=replace' 't': i~v;"
+    [change] = mathprog_io.loads(text).solve(dry_run=True).changes
+    assert (change["added"], change["removed"], change["untried"]) == (2, None, "")

@@ -281,13 +281,19 @@ class PostgreSql(Dialect):
     def check_statement(self, pieces: Sequence[str]) -> Exception | None:
         self.execute("SAVEPOINT mathprog_io_check")
         try:
-            self.execute(f"EXPLAIN {' NULL '.join(pieces)}")
+            plan = self.execute(f"EXPLAIN VERBOSE {' NULL '.join(pieces)}")
         except self.link.errors as error:
             if re.search(_REFUSALS, _sqlstate(error)):
                 raise
             return error if "42P01" in _sqlstate(error) else None
         finally:
             self.execute("ROLLBACK TO SAVEPOINT mathprog_io_check")
+        # A serial column's sequence has rights of its own, which EXPLAIN does not check.
+        for name in re.findall(r"nextval\('([^']+)'::regclass", "".join(row[0] for row in plan)):
+            if not self.execute("SELECT has_sequence_privilege(?, 'USAGE, UPDATE')::int", name)[0][
+                0
+            ]:
+                raise TableError(f"permission denied for sequence {name}")
         return None
 
     def may_have_trigger(self, table: Name) -> bool:
