@@ -214,8 +214,15 @@ def table_frame(fields: Sequence[str], batches: Sequence[Sequence[Any]]) -> pd.D
     import pandas as pd
 
     def cells(column: Any) -> Any:
-        is_coded = hasattr(column, "indices")
-        return objects(column.values)[column.indices] if is_coded else _numbers(column)
+        if not hasattr(column, "indices"):
+            return _numbers(column)
+        whole = (
+            isinstance(v, float) and v.is_integer() and abs(v) < _EXACT_BELOW for v in column.values
+        )
+        values = [
+            int(v) if is_whole else v for v, is_whole in zip(column.values, whole, strict=True)
+        ]
+        return objects(values)[column.indices]
 
     parts = [pd.DataFrame(dict(enumerate(map(cells, batch)))) for batch in batches]
     whole = pd.concat(parts or [pd.DataFrame(columns=range(len(fields)))], ignore_index=True)

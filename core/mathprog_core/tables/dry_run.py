@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 DEVICE = "it is a pipe or a device"
 
 
-class Change(NamedTuple):
+class TableChange(NamedTuple):
     """The rows that a table would gain, have replaced and lose: None if unknown, or for a file of
     text. `untried` says why the write was not tried and rolled back, if it was not."""
 
@@ -30,7 +30,7 @@ class DryRun:
     """
 
     def __init__(self) -> None:
-        self.changes: dict[str, Change] = {}
+        self.changes: dict[str, TableChange] = {}
         self.tables: list[tuple[str, Sequence[str], list[Any]]] = []
         self.steps: list[Callable[[], object]] = []
         self.count = 0  # of the changes noted
@@ -40,12 +40,12 @@ class DryRun:
     def untried(self) -> list[str]:
         return [change.place for change in self.changes.values() if change.untried]
 
-    def note(self, new: Change) -> None:
+    def note(self, new: TableChange) -> None:
         if self.is_repeating:
             return
-        old = self.changes.get(new.place, Change("", 0, 0, 0))
+        old = self.changes.get(new.place, TableChange("", 0, 0, 0))
         pairs = zip(old[1:4], new[1:4], strict=True)
         added, replaced, removed = (None if a is None or b is None else a + b for a, b in pairs)
         untried = old.untried or new.untried
-        self.changes[new.place] = Change(new.place, added, replaced, removed, untried)
+        self.changes[new.place] = TableChange(new.place, added, replaced, removed, untried)
         self.count += 1

@@ -11,7 +11,7 @@ from mathprog_core.errors import MathProgError, TableError, listed
 from mathprog_core.interruption import checkpoint, holding_signals
 from mathprog_core.redaction import redact
 from mathprog_core.tables.devices import Devices, is_device, is_terminal
-from mathprog_core.tables.dry_run import DEVICE, Change, DryRun
+from mathprog_core.tables.dry_run import DEVICE, DryRun, TableChange
 from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.held_files import UnsavedFiles
 from mathprog_core.tables.printing import Printing, encoded
@@ -122,7 +122,7 @@ class Unit:
 
     def would_change(self, place: str, *counts: Any, **others: Any) -> None:
         if self.dry_run:
-            self.dry_run.note(Change(redact(place), *counts, **others))
+            self.dry_run.note(TableChange(redact(place), *counts, **others))
 
     def write_text(self, name: str, text: str, *, append: bool) -> None:
         checkpoint()  # opening a named pipe may wait for ever

@@ -56,7 +56,7 @@ class DatabaseDriver(Driver):
             is_first_to_write = not session.agenda.locks
             session.agenda.expect(script, table.mode, session.dialect)
             session.agenda.reads += not table.has_statement  # -d reads many tables
-            if script and is_first_to_write and not table.unit.is_dry_run:
+            if script and is_first_to_write:
                 with suppress(*session.link.errors):  # The statement's own turn will tell.
                     run_settings_ahead(session, script.first)
 

@@ -39,7 +39,9 @@ def table_statement(
 def run_settings_ahead(session: Session, first: Sequence[Statement]) -> None:
     """Run now what cannot run in a transaction, so that none has to be cut in two for it later."""
     for statement in first:
-        if not _run_setting(session, statement):
+        if (session.unit.is_dry_run and statement.verb == "ATTACH") or not _run_setting(
+            session, statement
+        ):
             return
         session.ran_ahead.append(statement.text)
 
@@ -87,6 +89,8 @@ def _run(session: Session, statement: Statement) -> None:
 def _run_setting(session: Session, statement: Statement) -> bool:
     """Run a statement that configures the connection and needs care, if it is one."""
     link = session.link
+    if session.unit.is_dry_run and statement.starts(r"VACUUM|PRAGMA\b.*journal_mode"):
+        return True  # They rewrite the file, and no row depends on them.
     if statement.starts(link.dialect.outside_transaction):
         return session.run_outside_transaction(statement)
     return session.waiter.retry(link, partial(link.dialect.run_setting, statement))

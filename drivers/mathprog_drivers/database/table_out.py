@@ -66,6 +66,8 @@ class TableOut:
         rows, template = sum(len(batch.columns[0]) for batch in batches), self.template
         is_plain = not template or (template.insertion and script.last.starts(_ONLY_ADDS))
         only_adds = bool(is_plain) and self.table.mode != "merge"
+        if reason and self.script.first:  # The table may not be as that SQL would have left it.
+            return note(rows if only_adds else None, untried=reason)
         with table_statement(session, script.first, writing=True):
             existing = session.find(self.name) if self.name else None
             clauses = self._replaced(existing, batches)

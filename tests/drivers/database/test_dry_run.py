@@ -123,8 +123,9 @@ def test_no_file_changes(tmp_path, monkeypatch, capsys):
         "'Excel' 't.xlsx' 's'",
         "'Parquet' 't.parquet'",
         "'xBASE' 't.dbf' 'N(5)N(5)'",
-        "'SQL' 'sqlite:///new/t.db' 'mode=replace' 't'",
+        "'SQL' 'sqlite:///new/t.db' 'mode=replace' 'PRAGMA journal_mode = WAL; VACUUM;' 't'",
         "'SQL' 'duckdb:///new/t.duckdb' 'mode=replace' 't'",
+        "'SQL' 'sqlite:///new/a.db' 'ATTACH ''b.db'' AS b;' 'b.t'",
     ]
     tables = "".join(f"table o{k}{{i in 1..n}} OUT {each}: {ROWS}" for k, each in enumerate(places))
     Path("m.mod").write_text(
