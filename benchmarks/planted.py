@@ -51,7 +51,7 @@ SIMPLICITY = [
     Slip("demand", "AccumulatedAnnualDemand", _times(100, 1000), "f == 'ETH'"),
     Slip("emission limit", "AnnualEmissionLimit", _between(0, 0.04)),
     Slip("emission limit", "ModelPeriodEmissionLimit", _between(-0.9, -0.1), "e == 'CO2'"),
-    Slip("capacity limit", "TotalAnnualMaxCapacity", _between(0, 0.01), "t == 'ETHPLANT'"),
+    Slip("capacity limit", "TotalAnnualMaxCapacity", _between(1, 1.1), "t == 'ETHPLANT'"),
     Slip("capacity limit", "TotalTechnologyAnnualActivityUpperLimit", _times(0.01, 0.001)),
     Slip("lower limit", "TotalAnnualMinCapacity", _between(20, 90), _CAPPED),
     Slip("factor", "InputActivityRatio", _times(100, 1000), _FORCED),
@@ -61,7 +61,7 @@ SIMPLICITY = [
 DISTRIBUTION = [
     Slip("demand", "dt", _times(10, 100)),
     Slip("capacity limit", "rmax", _times(0.5, 0.1)),
-    Slip("lower limit", "omin", _between(1, 3000), "value == 0"),
+    Slip("lower limit", "rtmin", _between(7.9, 8), "value == 0"),
     Slip("missing row", "sc", lambda *_: None, "value < 99"),
     Slip("factor", "pt", _times(10, 100, 0.01)),
     Slip("factor", "hd", _times(10, 0.1)),

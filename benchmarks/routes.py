@@ -91,6 +91,19 @@ def _wide_csv(bench: Bench, place: Workplace, folder: Path) -> Seconds:
     return bench.timed(long, folder).seconds, bench.timed(wide, folder).seconds
 
 
+def _worth(bench: Bench, place: Workplace, folder: Path) -> Seconds:
+    plain = [*OURS, *GLPSOL_CASES["osemosys-solved"].prepare(place, folder).inputs]
+    asked = [*plain, "--worth", "CapitalCost,SpecifiedAnnualDemand"]
+    return bench.timed(plain, folder).seconds, bench.timed(asked, folder).seconds
+
+
+def _explanation(bench: Bench, place: Workplace, folder: Path) -> Seconds:
+    plain = [*OURS, *GLPSOL_CASES["osemosys-solved"].prepare(place, folder).inputs]
+    spoilt = shlex.join([*plain, "--set", "AccumulatedAnnualDemand[SIMPLICITY,ETH,2030]=150"])
+    confirmed = ["sh", "-c", f"{spoilt} 2>&1 | grep 'is feasible with'"]
+    return bench.timed(plain, folder).seconds, bench.timed(confirmed, folder).seconds
+
+
 def _column(bench: Bench, query: str) -> list:
     with closing(sqlite3.connect(bench.last_run / "runs.db")) as database:
         return [value for (value,) in database.execute(query)]
@@ -114,6 +127,11 @@ CASES: dict[str, tuple[str, Callable[[Bench, Workplace, Path], Seconds]]] = {
         "In kB: the lineage of simplicity after 30 more runs that each change one small table, "
         "against that of the first",
         _room_of_inputs,
+    ),
+    "worth": ("`osemosys-solved` with `--worth` for two parameters, against none", _worth),
+    "explanation": (
+        "`osemosys-solved` with one demand too large, up to a confirmed repair, against as it is",
+        _explanation,
     ),
     "wide-csv": (
         "`table IN` of 1,000,000 values from a wide CSV file, against a long one",

@@ -118,6 +118,15 @@ def test_a_decision_or_a_kink_is_marked(text, worth, mark):
     assert frame["worth"][0] == pytest.approx(np.nan if worth is None else worth, nan_ok=True)
 
 
+def test_a_long_recursion_hands_every_weight_back():
+    result = loads("""
+        param rain{1..3000} default 1;
+        param stock{t in 1..3000} := rain[t] + if t > 1 then stock[t-1];
+        var x{t in 1..3000} <= stock[t]; maximize z: sum{t in 1..3000} x[t];
+    """).solve()
+    assert worths(result, "rain") == list(range(3000, 0, -1))
+
+
 def test_a_mip_holds_its_integers_fixed_and_says_so_after_pickling():
     result = pickle.loads(pickle.dumps(loads(PLANTS).solve({"need": 60})))
     assert [worths(result, name) for name in ("size", "need", "rent")] == [[-1, 0], [2], [2]]

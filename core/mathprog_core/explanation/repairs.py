@@ -20,7 +20,6 @@ from mathprog_core.evaluation.instance import Instance, evaluating
 from mathprog_core.explanation.inputs import Input, input_parameters
 from mathprog_core.explanation.slopes import NO_SLOPES, SlopeFinder, Weights
 from mathprog_core.explanation.suspects import Suspect, find_suspects, strain_slopes
-from mathprog_core.matrix.answer import row_errors
 from mathprog_core.matrix.program import LOWER, UPPER, Program
 from mathprog_core.matrix.solution import Status
 from mathprog_core.solver.diagnosis import Diagnosis, Repair, diagnose, number_text, plain_symbol
@@ -34,8 +33,9 @@ _LEAST_SECONDS, _TIMES_THE_RUN = 10, 5
 # The effort of all trials, counted in non-zeros, of which each statement and trial has its share.
 _EFFORT, _PER_STATEMENT, _PER_TRIAL = 2_000_000, 500, 15_000
 _CHEAP = 15  # with so many trials left, a figure is narrowed down and its far side is tried
-_MOST_REPAIRS, _MOST_GROUPS, _MOST_STEPS, _MOST_FAILURES, _MOST_NAMED = 5, 100, 20, 3, 3
-_MET = 1e-9
+_MOST_REPAIRS, _MOST_FAILURES, _MOST_NAMED = 3, 3, 3
+_MOST_GROUPS, _MOST_ROUNDS, _MOST_STEPS = 100, 8, 20
+_TOLERANCE = 1e-7  # that of the solvers
 
 
 class _Change(NamedTuple):
@@ -93,7 +93,7 @@ class _RepairSearch:
         """Fill `groups`, and say what they add up to. Mending some faults may bring out others."""
         trial: _Trial | None = _Trial(self._instance, strain)
         leaders: list[_Change] = []
-        for _ in range(_MOST_REPAIRS):
+        for _ in range(_MOST_ROUNDS):
             if not (trial and trial.strain):
                 break
             suspects = list(find_suspects(trial.instance, trial.strain))
@@ -224,7 +224,7 @@ class _RepairSearch:
         """For the rows and columns with `sides`, a few inputs each. In a balance, only repairs."""
         weights = Weights((sides & LOWER) / 3, 1.0 * (sides & UPPER), 0, np.arange(len(sides)))
         instance = self._instance
-        keys = [each.suspect.key for group in self.groups for each in group[:_MOST_NAMED]]
+        keys = [each.suspect.key for group in self.groups for each in group]
         finder = SlopeFinder(instance, input_parameters(instance.model), anywhere=True)
         found: dict[int, list[str]] = {}
         for parameter, (positions, rows, _) in finder.slopes(weights).items():
@@ -259,8 +259,8 @@ def _next_move(suspect: Suspect, instance: Instance, strain: Strain) -> float:
 def _solves(point: Numbers | None, program: Program) -> bool:
     if point is None or len(point) != program.column_count:
         return False
-    errors = row_errors(program, point), program.column_bounds.excess(point)
-    return all(each.max(initial=0) <= _MET for each in errors)
+    values = np.append(program.activities(point)[0], point)
+    return bool(program.all_bounds().excess(values).max(initial=0) <= _TOLERANCE)
 
 
 def _repair(change: _Change, group: int, status: Status) -> Repair:

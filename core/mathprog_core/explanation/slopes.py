@@ -8,6 +8,7 @@ inputs at once, and a run that asks for none has kept nothing for it.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -23,14 +24,15 @@ from mathprog_core.evaluation.instance import Instance
 from mathprog_core.evaluation.operators import ARITHMETIC
 from mathprog_core.explanation.inputs import Input
 from mathprog_core.interruption import checkpoint
-from mathprog_core.store.arrays import Array, Mask, Numbers, Rows, filled
-from mathprog_core.store.index import TupleIndex, plain
+from mathprog_core.store.arrays import Array, Mask, Numbers, Rows, filled, run_offsets, unroll
+from mathprog_core.store.index import TupleIndex, plain, search
 from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 
 _CANCELLED = 1e-11  # relative to the terms that were added up
+_MOST_RECURSIVE = 30_000_000  # members, times the sums that are kept apart
 ROUNDINGS = ("floor", "ceil", "round", "trunc")
 
 
@@ -212,17 +214,50 @@ class Walk:
         for each in reversed(list(self._instance.model.declarations.values())):
             if not (isinstance(each, s.Parameter) and each in self._waiting):
                 continue
-            members, pieces = Input(self._engine, each), []
-            while waiting := self._waiting.pop(each, None):
-                pieces.append(piece := Slopes.total(waiting))
-                rows = np.flatnonzero(members.records(piece.positions) < 0)
-                for node in formula_of(each) if len(rows) else ():
-                    frame = members.layout.frame(piece.positions[rows])
-                    with self._within(each):
-                        self.visit(node, Flow(frame, piece.amounts[rows], piece.tags[rows]))
+            members, piece = Input(self._engine, each), Slopes.total(self._waiting[each])
+            with self._within(each):
+                if self._engine.analysis.is_recursive(each):
+                    piece = self._through_recursion(members, piece)
+                self._into_formula(members, piece)
+            del self._waiting[each]
             if each in self._wanted:
-                found[each] = Slopes.total(pieces)
+                found[each] = piece
         return found
+
+    def _into_formula(self, members: Input, piece: Slopes) -> None:
+        rows = np.flatnonzero(members.records(piece.positions) < 0)
+        for node in formula_of(members.parameter) if len(rows) else ():
+            frame = members.layout.frame(piece.positions[rows])
+            self.visit(node, Flow(frame, piece.amounts[rows], piece.tags[rows]))
+
+    def _through_recursion(self, members: Input, piece: Slopes) -> Slopes:
+        """With all that each member gets from those that are made from it, a layer at a time."""
+        parameter, (tags, tag_ids) = members.parameter, np.unique(piece.tags, return_inverse=True)
+        if (members.layout.span or 1) * len(tags) > _MOST_RECURSIVE:
+            raise ModelError("the recursion is too large to follow")
+        columns = self._engine.domain_columns(parameter.domain)
+        every = np.unique(members.positions(columns, len(columns[0]) if columns else 1))
+        # Each member's slopes in the others, with its own number for a tag.
+        inner, count = copy.copy(self), len(every)
+        inner._leading, inner._waiting = {parameter}, {parameter: [NO_SLOPES]}
+        inner._into_formula(members, Slopes(every, np.arange(count), np.ones(count)))
+        needed, users, slopes = Slopes.total(inner._waiting[parameter])
+        inside = (needed := search(every, needed)) >= 0  # a member that is never used may not be
+        needed, users, slopes = needed[inside], users[inside], slopes[inside]
+        order = users.argsort()
+        starts, waits = run_offsets(np.bincount(users, minlength=count)), np.zeros(count, int)
+        np.add.at(waits, needed, 1)
+        totals, ready = np.zeros((count, len(tags))), np.flatnonzero(waits == 0)
+        totals[every.searchsorted(piece.positions), tag_ids] = piece.amounts
+        while len(links := order[unroll(starts[ready], starts[ready + 1] - starts[ready])[1]]):
+            amounts, reached = totals[users[links]], needed[links]
+            np.add.at(totals, reached, np.where(amounts, amounts * slopes[links, None], 0))
+            np.subtract.at(waits, reached, 1)
+            ready = np.unique(reached[waits[reached] == 0])
+        if waits.any():
+            raise ModelError("members that are never used wait for each other")
+        rows, places = totals.nonzero()
+        return Slopes(every[rows], tags[places], totals[rows, places])
 
 
 class SlopeFinder(Walk):

@@ -139,7 +139,8 @@ def _scored(
     is_alone = (members.records(beside[0]) < 0) & (members.records(beside[1]) < 0)
     oddness *= ((usual - values) * moves >= 0) | is_alone
     is_reckoned &= is_limit | (oddness < 1) | (not strain.needs_integers)
-    is_near = np.isin(members.layout.subscripts(positions), symbols).all(axis=0)
+    matches = np.isin(members.layout.subscripts(positions), symbols)
+    is_near = matches.sum(axis=0) >= len(matches) - (len(matches) > 1)
     is_missing = is_near & (is_deciding | (is_limit & (abs(values) >= _NO_LIMIT)))
     is_zero = is_factor & ~is_limit & (values == 0) & ((records >= 0) | is_scalar)
     cases = [is_reckoned, (oddness > 0) & (is_factor | is_missing), is_zero & (not strain.is_ray)]
