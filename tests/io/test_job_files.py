@@ -199,6 +199,7 @@ def test_python_takes_the_same_file():
     Path("job/j.toml").write_text(f'output = "x.txt"\nlog = "${{NONE}}"\nseed = 3\n{JOB}')
     job = mathprog_io.load_job("job/j.toml")
     assert job.validate().ok
+    assert (job.solve(dry_run=True).objective, made()) == (23, set())
     assert job.solve().objective == 23
     assert job.solve({"b": 7}, scenario="mine", seed=4).objective == 27
     assert job.export(to="exported")["a"] == "a"

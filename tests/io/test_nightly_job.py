@@ -53,7 +53,9 @@ def test_the_pages_commands_leave_one_plan_for_each_day(erp, command):
         rows = erp.execute(f"SELECT id, promised, made FROM plan WHERE day = '{day}' ORDER BY id")
         return [(order, promised and str(promised), made) for order, promised, made in rows]
 
-    thursday, wednesday, *looking_back = COMMANDS
+    rehearsal, thursday, wednesday, *looking_back = COMMANDS
+    carry_out(rehearsal)
+    assert erp.rows("plan") == erp.rows("plan_run") == []
     carry_out(thursday)
     other_day = plan("2030-01-03")
     assert [row[:2] for row in other_day] == [("B1", "2030-01-03")]
