@@ -125,3 +125,17 @@ def test_a_relative_of_postgresql_gets_none_of_its_locks(postgresql, monkeypatch
         route.put("t", k=["a"], v=[1])
         assert postgresql.execute(f"{locks} AND datname = current_database()") == []
     assert (postgresql.rows("t"), route.notices) == ([("a", 1)], [])
+
+
+def test_scope_keep_and_a_dry_run(other):
+    other.put("t", k=["a", "b"], v=[1, 1])
+    other.put("mode=replace", "scope=k", "t", k=["a"], v=[2])
+    other.put("mode=merge", "key=k", "keep=v", "t", k=["b", "c"], v=[3, 3])
+    text = "".join(
+        f"table {name}{{i in 1..2}} OUT 'SQL' '{other.connection}' 'mode=replace' '{name}': i~v;"
+        for name in ("t", "made")
+    )
+    old, new = mathprog_io.loads(text).solve(dry_run=True).changes
+    assert (old["added"], old["removed"], new["added"]) == (2, 3, 2)
+    assert (bool(old["untried"]), bool(new["untried"])) == ("stranger" in other.connection, True)
+    assert sorted(other.get("t")) == [("a", 2), ("b", 1), ("c", 3)]
