@@ -157,5 +157,14 @@ RUNAWAYS = {
     "cycle": (_A + "param p := p + 1; display p;", "p depends on itself"),
     "recursion": (_A + "param p{i in 1..1e9} := p[i+1]; display p[1];", "than 200,000 others"),
     "set-recursion": (_A + "set S{i in 1..1e9} := S[i+1]; display S[1];", "than 200,000 others"),
+    "sum-recursion": (
+        _A + "param p{i in 1..1e9} := sum{j in 1..2} p[i+j]; display p[1];",
+        "than 200,000 others",
+    ),
+    "setof": (_A + "display card(setof{a in A, b in A, d in A} (d, b, a));", "too large"),
+    "computed-setof": (
+        _A + "display card(setof{a in A, b in A, d in A} (a * 1e6 + b * 1e3 + d));",
+        "too large",
+    ),
     "width": (_A + "printf '%1000001d', 1;", "wider than 1,000,000"),
 }

@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 import mathprog_io
+from mathprog_core.evaluation.engine import Tuning
 from mathprog_core.parsing.lexer import DEEPEST_NESTING
 from tests.support.commands import installed
 from tests.support.deep_models import LONG, NESTED, RUNAWAYS
@@ -142,3 +143,21 @@ def test_ten_thousand_written_linear_terms():
     terms = " + ".join(f"{k} * x[{k}]" for k in range(1, 10_001))
     entries = run_ours(f"var x{{1..10000}}; s.t. c: {terms} >= 0;").matrix.entries
     assert entries == {("c", f"x[{k}]"): k for k in range(1, 10_001)}
+
+
+def test_a_branching_recursion_goes_on_where_its_frames_were_dropped(monkeypatch):
+    monkeypatch.setattr("mathprog_core.evaluation.tuples.evaluator._STAGE_DEPTH", 50)
+    model = """
+        param p{i in 0..1500, k in 1..3} := if i then 1 + max{j in 1..3} (p[i-1,j] + j * k) mod 97;
+        printf '%d', p[1500,2];
+    """
+    p = [0, 0, 0]
+    for _ in range(1500):
+        p = [max((p[j - 1] + j * k) % 97 for j in (1, 2, 3)) + 1 for k in (1, 2, 3)]
+    assert printed(model) == str(p[1])
+
+
+def test_a_setof_that_only_looks_too_large_keeps_its_members(monkeypatch):
+    monkeypatch.setattr("mathprog_core.evaluation.arrays.sets.MOST_MEMBERS", 1500)
+    model = "printf '%d', card(setof{a in 1..60, b in 1..100: a <= 10 + b / 1e9} (a * 1e4 + b));"
+    assert printed(model, tuning=Tuning(chunk_rows=500)) == "1000"

@@ -236,11 +236,12 @@ def distinct(columns: list[Array]) -> list[Array]:
     return [column[rows] for column in columns]
 
 
-def _gathered(node: e.SetOf | e.DomainSet, frame: Frame) -> Owned:
+def _gathered(node: e.SetOf | e.DomainSet, frame: Frame, *, is_counted: bool = False) -> Owned:
     pieces: list[Owned] = []
-    size = 0
-    limit = MOST_VISITS if isinstance(node, e.SetOf) else MOST_MEMBERS
-    for inner in expansion.expand(node.domain, frame, limit):
+    size, is_counting = 0, False
+    named = {getattr(each, "dummy", None) for each in getattr(node, "components", ())}
+    may_repeat = isinstance(node, e.SetOf) and not named.issuperset(node.domain.dummies)
+    for inner in expansion.expand(node.domain, frame, MOST_VISITS if may_repeat else MOST_MEMBERS):
         if isinstance(node, e.SetOf):
             components = [filled(values.symbol(c, inner), inner.size) for c in node.components]
             pieces.append(distinct([inner.rows(frame), *components]))
@@ -248,6 +249,12 @@ def _gathered(node: e.SetOf | e.DomainSet, frame: Frame) -> Owned:
             pieces.append([inner.rows(frame), *inner.codes(node.domain.dummies)])
         size += len(pieces[-1][0])
         refuse_if_large(size, node.span)
+        if may_repeat and not is_counted and len(pieces[-1][0]) * inner.scale > MOST_MEMBERS:
+            is_counting = not frame.engine.analysis.order_shows(node)
+        if is_counting:  # it may well be too large, which should not take the memory to find out
+            pieces.clear()
+    if is_counting:
+        return _gathered(node, frame, is_counted=True)
     columns = arrays.joined_columns(pieces, node.dimen + 1)
     return distinct(columns) if isinstance(node, e.SetOf) and len(pieces) > 1 else columns
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -22,9 +22,15 @@ if TYPE_CHECKING:
     from mathprog_core.evaluation.tuples.compiler import Compiler
     from mathprog_core.evaluation.tuples.members import MemberCache, ValuedMembers
 
+_STAGE_DEPTH = 20_000
+
 
 class _Stopped(Exception):
     """Ends the work of `run_until`."""
+
+
+class _StageEnded(Exception):
+    """Holds what computes the member at which the next stage begins, and its depth."""
 
 
 class TupleEvaluator:
@@ -42,6 +48,7 @@ class TupleEvaluator:
         self.depth = 0  # members of recursive objects that are begun and not finished
         self.steps = 0  # such members begun, and tuples that loops have visited
         self.next_pause = math.inf  # the step after which to call `pause`
+        self.stage_end = math.inf  # the depth from which to call `end_stage`
         self._started = 0
         self._should_stop: Callable[[], bool] = lambda: False
         self.uses = 0  # tells `--profile` which statements came here
@@ -69,6 +76,27 @@ class TupleEvaluator:
     def valued_members(self, declaration: s.Declaration) -> ValuedMembers:
         """`members`, for a set or a parameter."""
         return cast("ValuedMembers", self.members(declaration))
+
+    def in_stages(self, compute: Callable[[], Any]) -> Any:
+        """A deep recursion's value. To save memory, its frames are dropped and later made again."""
+        stages: list[Any] = [(compute, self.depth)]
+        while stages:
+            compute, self.depth = stages[-1]
+            self.stage_end = self.depth + _STAGE_DEPTH
+            try:
+                value = compute()
+                stages.pop()
+            except _StageEnded as ended:
+                stages.append(ended.args)
+            finally:
+                self.stage_end = math.inf
+        return value
+
+    def end_stage(self, compute: Callable[[], Any]) -> None:
+        if self.depth == self.stage_end:
+            self._next_stage = compute, self.depth
+        elif self.depth > self.stage_end + _STAGE_DEPTH / 10:  # else it was not worth starting over
+            raise _StageEnded(*self._next_stage)
 
     def known_keys(self, declaration: s.Declaration, suffix: str = "") -> list[Key]:
         """The subscripts of the members that have been evaluated here."""

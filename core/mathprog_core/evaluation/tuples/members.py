@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from mathprog_core.data.given import Given, GivenParameter, GivenSet
@@ -173,7 +173,7 @@ class ValuedMembers(MemberCache):
 
     def _guarded(self, evaluate: Callable[[Key, Span], Any]) -> Callable[[Key, Span], Any]:
         """The same function, but it stops a recursion that has no end."""
-        evaluator, waiting = self.engine.tuples, set[Key]()
+        declaration, evaluator, waiting = self.declaration, self.engine.tuples, set[Key]()
 
         def guarded(key: Key, span: Span) -> Any:
             evaluator.steps += 1
@@ -188,12 +188,16 @@ class ValuedMembers(MemberCache):
         def watched(key: Key, span: Span) -> Any:
             if key in waiting or evaluator.depth > DEEPEST_RECURSION:
                 cause = f"more than {DEEPEST_RECURSION:,} others in turn"
-                name = member_name(self.declaration.name, key)
+                name = member_name(declaration.name, key)
                 message = f"{name} depends on {'itself' if key in waiting else cause}"
                 kind = ModelError if key in waiting else PastLimit
                 raise kind(message, span, "Does the recursion have an end?")
             waiting.add(key)
             try:
+                if evaluator.depth == _UNWATCHED_DEPTH and not self.engine.is_random(declaration):
+                    return evaluator.in_stages(partial(evaluate, key, span))
+                if evaluator.depth >= evaluator.stage_end:
+                    evaluator.end_stage(partial(evaluate, key, span))
                 return evaluate(key, span)
             except ModelError as error:  # its traceback would keep every frame on the way back
                 raise error.with_traceback(None) from None
