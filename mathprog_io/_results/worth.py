@@ -110,7 +110,8 @@ class Valuation:
         self.solution, self.note = _with_duals(run)
         if self.solution:
             duals = np.append(self.solution.rows.duals, self.solution.columns.duals)
-            self.weights = Weights.of_duals(duals, maximize=run.problem.maximize, objective=1)
+            is_lower = (duals > 0) != run.problem.maximize
+            self.weights = Weights(duals * is_lower, duals * ~is_lower, 1)
             self._set_aside_bounds(self.solution.columns.values)
 
     def _set_aside_bounds(self, values: Numbers) -> None:
@@ -177,18 +178,15 @@ class Valuation:
             hint = nearest_name_hint(str(name), parameters)
             raise ModelError(f"the model has no numeric parameter named {name}", None, hint)
         ((members, positions, *fields),) = self.of([parameters[name]])
-        keys = zip(
-            key_names(members.parameter, FIELDS), members.layout.subscripts(positions), strict=True
-        )
+        titles = key_names(members.parameter, FIELDS)
+        keys = zip(titles, members.layout.subscripts(positions), strict=True)
         return dict(keys), dict(zip(FIELDS, fields, strict=True))
 
     @staticmethod
     def _ranking(found: list[_Worths]) -> dict[str, Array]:
         """The effect of 1% more of every member, and how many members had to be left out of it."""
         effects = np.array([np.nansum(x.values * x.worths) / 100 for x in found], float)
-        marked = np.array(
-            [np.count_nonzero(np.isnan(x.worths) & (x.values != 0)) for x in found], int
-        )
+        marked = np.array([(np.isnan(x.worths) & (x.values != 0)).sum() for x in found], int)
         effects[(effects == 0) & (marked > 0)] = np.nan
         order = largest(np.nan_to_num(effects), len(found))
         names = objects([x.members.parameter.name for x in found])

@@ -83,11 +83,6 @@ class Weights(NamedTuple):
     objective: float = 0.0
     tags: Rows | None = None
 
-    @classmethod
-    def of_duals(cls, duals: Numbers, *, maximize: bool = False, objective: float = 0.0) -> Weights:
-        is_lower = (duals > 0) != maximize
-        return cls(np.where(is_lower, duals, 0), np.where(is_lower, 0, duals), objective)
-
 
 class Slopes(NamedTuple):
     """For some members of a parameter: how the sum with each tag moves. NaN stands for a kink."""

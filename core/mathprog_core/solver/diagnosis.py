@@ -109,16 +109,11 @@ class Diagnosis(NamedTuple):
     def __str__(self) -> str:
         """The repairs, and then as much of each cause as fits a screen."""
         groups = [list(group) for _, group in groupby(self.repairs, lambda each: each.group)]
-        lines = [
-            f"{each.text}\n  {each.advice}"
-            for group in groups
-            for each in group[: 3 // len(groups) or 1]
-        ]
+        first = [each for group in groups for each in group[: 3 // len(groups) or 1]]
+        lines = [f"{each.text}\n  {each.advice}" for each in first]
         if len(lines) > _FAULTS_SHOWN:
             lines[_FAULTS_SHOWN:] = [f"and {len(lines) - _FAULTS_SHOWN} more, which --json lists."]
-        lines += [self.note] * bool(self.note) + [
-            "For the first, " * (len(groups) > 1) + self.summary
-        ]
+        lines += filter(None, (self.note, "For the first, " * (len(groups) > 1) + self.summary))
         declarations: dict[str, list[Cause]] = {}
         for cause in self.causes:
             if not cause.is_balance:
@@ -190,16 +185,15 @@ def _explain_infeasible(
         chosen = np.sort(own.argsort(kind="stable")[:most])
         terms = _terms(problem, program, chosen[: 0 if start else None])
         for index, cause in _causes(problem, blocks, chosen, kind):
-            cause = cause._replace(
-                inputs=inputs.get(start + index, []), is_balance=bool(own[index] == 2)
-            )
             if kind == "bound":
                 cause = _bounded(cause, bounds, start + index, cause.member, "")
                 text = cause.text + ", integer" * bool(program.is_integer[index])
             else:
                 cause = _bounded(cause, bounds, index, *next(terms))
                 text = f"{cause.member}: {cause.text}"
-            found.append((own[index] if is_large else own[index] == 2, cause._replace(text=text)))
+            held, is_last = inputs.get(start + index, []), bool(own[index] == 2)
+            cause = cause._replace(text=text, inputs=held, is_balance=is_last)
+            found.append((own[index] if is_large else is_last, cause))
 
     rows, columns = (int(np.count_nonzero(each)) for each in conflict[:2])
     counts = (rows, "constraint"), (columns, "bound")
@@ -215,10 +209,8 @@ def _explain_infeasible(
 
 
 def _explain_unbounded(problem: Problem, ray: Array) -> Diagnosis:
-    moving, causes = np.flatnonzero(ray), []
-    for column, cause in _causes(
-        problem, problem.column_blocks, moving[:_MOST_RECORDS], "variable"
-    ):
+    moving, causes, blocks = np.flatnonzero(ray), [], problem.column_blocks
+    for column, cause in _causes(problem, blocks, moving[:_MOST_RECORDS], "variable"):
         direction, verb = ("up", "grows") if ray[column] > 0 else ("down", "falls")
         text = f"{cause.member} {verb} without limit"
         causes.append(cause._replace(direction=direction, text=text))
@@ -268,9 +260,8 @@ def _terms(problem: Problem, program: Program, rows: Rows) -> Iterator[tuple[str
     """The first few terms on the left and on the right of each row, as the model has them."""
     columns = np.unique(program.columns[program.entries_of(rows)[1]])
     names = Names(problem.symbols, problem.column_blocks).take(columns)
-    row_starts, column_starts = (
-        [b.start for b in x] for x in (problem.row_blocks, problem.column_blocks)
-    )
+    row_starts = [block.start for block in problem.row_blocks]
+    column_starts = [block.start for block in problem.column_blocks]
 
     @cache
     def sides_of(block: int) -> Array:
@@ -305,17 +296,15 @@ def _terms(problem: Problem, program: Program, rows: Rows) -> Iterator[tuple[str
 def _bounded(cause: Cause, bounds: Bounds, index: int, left: str, right: str) -> Cause:
     """The constants are one number, on the side that has no variable, or else on the right."""
     lower, upper = (float(side[index]) + 0.0 for side in bounds)
-    relation, limit = (
-        ("<=", upper) if lower == -np.inf else ("=" if lower == upper else ">=", lower)
-    )
+    relation = "<=" if lower == -np.inf else "=" if lower == upper else ">="
+    limit = upper if relation == "<=" else lower
     if lower != upper and np.isfinite([lower, upper]).all():
         text = f"{lower:.15g} <= {left or 0} <= {upper:.15g}"
     elif left and right:
         text = f"{left} {relation} {right}" + f" {'+-'[limit < 0]} {abs(limit):.15g}" * bool(limit)
     else:
-        text = (
-            f"{left or number_text(-limit * bool(right))} {relation} {right or number_text(limit)}"
-        )
+        left = left or number_text(-limit * bool(right))
+        text = f"{left} {relation} {right or number_text(limit)}"
     stated = [side if np.isfinite(side) else None for side in (lower, upper)]
     return cause._replace(lower=stated[0], upper=stated[1], text=text)
 
