@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from typing import IO, NamedTuple, TextIO
@@ -40,6 +41,7 @@ class Console(Listener):
         super().__init__()
         self.solver_log = self.log if request.log_file else None
         self._request = request
+        self._message_stream = sys.stderr
         self._files_written: list[Written] = []
         self._pages_written: list[Written] = []
         self._doing: str | Statement = "Starting"
@@ -47,10 +49,6 @@ class Console(Listener):
         self._display_file: _TextFile | None = None
         self._log_file: _TextFile | None = None
         self._line_is_open = False
-
-    @property
-    def message_stream(self) -> TextIO:
-        return sys.stderr
 
     @property
     def activity(self) -> str:
@@ -129,7 +127,7 @@ class Console(Listener):
 
     def say(self, message: str) -> None:
         """A message starts a line of its own, even where a `printf` has left one open."""
-        stream = self.message_stream
+        stream = self._message_stream
         if self._line_is_open and (stream is sys.stdout or sys.stdout.isatty()):
             message, self._line_is_open = f"\n{message}", False
         self._write(stream, f"{escaped(message)}\n")
@@ -176,6 +174,7 @@ class Console(Listener):
 
     def solving(self, problem: Problem) -> None:
         self._doing = "Solving"
+        self._solve_began = time.perf_counter()
 
     def progressed(self, progress: Progress) -> None:
         self._doing = f"Solving: {progress}".removesuffix(": ")

@@ -110,7 +110,9 @@ def execute(arguments: Sequence[str]) -> int:
     from mathprog_io._cli.glpsol_console import GlpsolConsole
     from mathprog_io._cli.perform import perform_run
 
-    opening = [_BANNER, *_parameter_lines(arguments), _identity(), *_notes(values)]
+    opening = [_BANNER, *_parameter_lines(arguments), _identity()]
+    if ignored := " ".join(flag for flag in values if flag in IGNORED):
+        opening.append(f"Note: ignoring {ignored}, since HiGHS chooses its own methods")
     exit_code = perform_run(request, GlpsolConsole(request, opening))
     as_glpsol: dict[int, int] = {ExitCode.NO_SOLUTION: 0, ExitCode.USAGE: ExitCode.FAULT}
     return as_glpsol.get(exit_code, exit_code)
@@ -217,8 +219,3 @@ def _request(files: list[str], values: dict[str, list[str]]) -> Request:
     if complaint := request.clash():
         raise UsageError(complaint)
     return request
-
-
-def _notes(values: dict[str, list[str]]) -> list[str]:
-    ignored = " ".join(flag for flag in values if flag in IGNORED)
-    return [f"Note: ignoring {ignored}, since HiGHS chooses its own methods"] if ignored else []

@@ -5,7 +5,6 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import TextIO
 
 import numpy as np
 
@@ -48,13 +47,9 @@ class GlpsolConsole(Console):
     def __init__(self, request: Request, opening: Sequence[str]) -> None:
         super().__init__(request)
         self._opening = opening
-        self._solve_began = 0.0
+        self._message_stream = sys.stdout
         self._solution_kind = ""
         self._waiting: list[tuple[str, str]] = []
-
-    @property
-    def message_stream(self) -> TextIO:
-        return sys.stdout
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -122,7 +117,6 @@ class GlpsolConsole(Console):
 
     def solving(self, problem: Problem) -> None:
         super().solving(problem)
-        self._solve_began = time.perf_counter()
         is_mip = problem.is_integer.any() and not self._request.relax
         self.say(f"GLPK {'Integer' if is_mip else 'Simplex'} Optimizer 5.0")
         sizes = len(problem.row_lower), len(problem.column_lower), len(problem.coefficients)
@@ -152,8 +146,7 @@ class GlpsolConsole(Console):
 
     def describe(self, ending: Ending) -> None:
         self._say_warnings()
-        if ending.message:
-            self.say(ending.message)
+        super().describe(ending)
         if ending.exit_code != ExitCode.SOLVED:
             self.say_what_remains(ending)
         elif self.problem and not self.solution:

@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from copy import copy
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from mathprog_core.errors import MathProgError
 from mathprog_io._api.model import Model, load, sources_of
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from mathprog_io._api.result import Result
     from mathprog_io._api.validation import Validation
 
+_T = TypeVar("_T")
 _TERMINAL_ONLY = ("display_file", "log_file", "as_json", "profile")
 
 
@@ -51,29 +52,24 @@ class Job:
 
     def solve(self, data: Data = None, **options: Any) -> Result:
         """As `Model.solve`. It also writes the files that the job names, such as its `report`."""
-        result: Result = self._call("run", Model.solve, data, options)
-        return result
+        return self._call("run", Model.solve, data, options)
 
     def validate(self, data: Data = None, **options: Any) -> Validation:
         """As `Model.validate`."""
-        found: Validation = self._call("validate", Model.validate, data, options)
-        return found
+        return self._call("validate", Model.validate, data, options)
 
     def export(self, data: Data = None, **options: Any) -> dict[str, str]:
         """As `Model.export`."""
-        return dict(self._call("export", Model.export, data, options))
+        return self._call("export", Model.export, data, options)
 
     def sweep(self, data: Data = None, **options: Any) -> pd.DataFrame:
         """As `Model.sweep`."""
-        table: pd.DataFrame = self._call("sweep", Model.sweep, data, options)
-        return table
+        return self._call("sweep", Model.sweep, data, options)
 
     def __repr__(self) -> str:
         return f"<mathprog_io.Job {self._file.path}>"
 
-    def _call(
-        self, command: str, method: Callable[..., Any], data: Data, own: dict[str, Any]
-    ) -> Any:
+    def _call(self, command: str, method: Callable[..., _T], data: Data, own: dict[str, Any]) -> _T:
         """Single values become arguments. The others join the request that the method makes."""
         from mathprog_io._inputs.overrides import parse_setting
 

@@ -85,10 +85,6 @@ class RunConsole(Console):
     def generated(self, problem: Problem) -> None:
         self._seconds["generate"] = time.perf_counter() - self._began
 
-    def solving(self, problem: Problem) -> None:
-        super().solving(problem)
-        self._solve_began = time.perf_counter()
-
     def solved(self, problem: Problem, solution: Solution) -> None:
         self._seconds["solve"] = time.perf_counter() - self._solve_began
 
@@ -162,7 +158,11 @@ class RunConsole(Console):
         if self.dry_run:
             summary["changes"] = [each._asdict() for each in self.dry_run.changes.values()]
         if self._costs is not None:
-            summary["profile"] = list(map(_cost_fields, self._costs))
+            summary["profile"] = [
+                cost._asdict()
+                | {"statement": statement_title(cost.statement), "line": cost.statement.span.line}
+                for cost in self._costs
+            ]
         return summary
 
     def _profile_text(self, costs: list[StatementCost]) -> str:
@@ -208,11 +208,4 @@ def _error_fields(ending: Ending) -> dict[str, Any]:
         "line": error and error.line,
         "column": error and error.column,
         "hints": error.hints if error else [],
-    }
-
-
-def _cost_fields(cost: StatementCost) -> dict[str, Any]:
-    return cost._asdict() | {
-        "statement": statement_title(cost.statement),
-        "line": cost.statement.span.line,
     }
