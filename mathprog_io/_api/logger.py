@@ -109,10 +109,14 @@ class LoggingListener(Listener):
     @contextmanager
     def working(self) -> Iterator[None]:
         """Around the work that a method of `Model` does. An error tells what has been written."""
+        watching = cancelled_by(self._cancel.is_set) if self._cancel else nullcontext()
         try:
-            with self._cancellable():
-                self._enter("reading")
-                yield
+            try:
+                with recording_signals(), watching:
+                    self._enter("reading")
+                    yield
+            except Cancellation:
+                raise CancelledError("the run was cancelled") from None
         except BaseException as failure:
             if lines := written_lines(self.committed):
                 failure.add_note(f"Already written, and not undone: {'; '.join(lines)}")
@@ -120,17 +124,6 @@ class LoggingListener(Listener):
         finally:
             for line in written_lines(self.committed):
                 logger.info("Wrote %s", redact(line))
-
-    @contextmanager
-    def _cancellable(self) -> Iterator[None]:
-        try:
-            with (
-                recording_signals(),
-                cancelled_by(self._cancel.is_set) if self._cancel else nullcontext(),
-            ):
-                yield
-        except Cancellation:
-            raise CancelledError("the run was cancelled") from None
 
     def _enter(self, stage: str) -> None:
         if stage != self._latest.stage:

@@ -29,12 +29,15 @@ def outside_inputs(model: s.CheckedModel) -> Iterator[s.TableIn]:
     """The statements that do not plainly read back what the model itself has written."""
     written: list[Binding] = []
     for statement in model.statements:
-        if not isinstance(statement, s.TableIn):
-            written += _outputs(nested(statement))
-            continue
-        read = binding_of(statement, _as_spelt(statement.arguments))
-        if not any(is_same_table(read, each) for each in written):
-            yield statement
+        if isinstance(statement, s.TableIn):
+            read = binding_of(statement, _as_spelt(statement.arguments))
+            if not any(is_same_table(read, each) for each in written):
+                yield statement
+        for inner in nested(statement):
+            if isinstance(inner, s.TableOut):
+                written.append(binding_of(inner, _as_spelt(inner.arguments)))
+            elif isinstance(inner, s.Printf) and inner.file:
+                written.append(Binding.from_arguments(["", *_as_spelt([inner.file])]))
 
 
 def inputs_for(
@@ -52,14 +55,6 @@ def inputs_for(
             for each in filter(None, map(model.declarations.get, re.findall(r"\w+", bound))):
                 needed |= {each, *reach(each)}
     return found
-
-
-def _outputs(statements: Iterable[s.Statement]) -> Iterator[Binding]:
-    for statement in statements:
-        if isinstance(statement, s.TableOut):
-            yield binding_of(statement, _as_spelt(statement.arguments))
-        elif isinstance(statement, s.Printf) and statement.file:
-            yield Binding.from_arguments(["", *_as_spelt([statement.file])])
 
 
 def _as_spelt(arguments: Iterable[Expression]) -> list[str]:

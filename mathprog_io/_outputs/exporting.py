@@ -25,7 +25,7 @@ from mathprog_io._targets.catalogue import (
     exported_objects,
 )
 from mathprog_io._targets.journal import EXPORT
-from mathprog_io._targets.tables import ColumnTypes, Row, Tables, coded
+from mathprog_io._targets.tables import Row, Tables, coded
 from mathprog_io._targets.target import DATA_LIST, Target, guarded
 
 
@@ -48,8 +48,13 @@ def write_export(
             continue
         fields, columns = _table(declaration, found, symbols, not tables.target.kind.keeps_order)
         table = destination(tables, names[name], fields, slice(0, -1), is_replaced=True)
-        if name not in listed:
-            _refuse_foreign(tables, table.name, table.existing)
+        unlisted = [] if name in listed else list(table.existing or ())
+        if unlisted and len(tables.read(table.name, [], unlisted, Symbols())):
+            raise TableError(
+                f"{tables.place(table.name)} holds rows that no export wrote, and is left as it is",
+                None,
+                "Rename or remove it, or choose another target.",
+            )
         writes.append((table, [columns]))
         default = getattr(found, "default", None)
         rows[name] = {
@@ -73,15 +78,6 @@ def _format_version(target: Target, columns: Columns, default: Symbol | None) ->
         guarded(each) is not each for each in chain([default or ""], *texts)
     )
     return GUARDED_FORMAT_VERSION if is_guarded else FORMAT_VERSION
-
-
-def _refuse_foreign(tables: Tables, name: str, existing: ColumnTypes | None) -> None:
-    if existing and len(tables.read(name, [], list(existing), Symbols())):
-        raise TableError(
-            f"{tables.place(name)} holds rows that no export wrote, and is left as it is",
-            None,
-            "Rename or remove it, or choose another target.",
-        )
 
 
 def _table(

@@ -97,7 +97,10 @@ def outcomes(
     started, groups = time.time(), [list(scenarios)]
     while groups:
         group, blamed = {name: scenarios[name] for name in groups.pop()}, []
-        for ended in _attempt(client, common, group, packed_data, started):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            futures = _submit(client, common, group, packed_data)
+        for ended in _attempt(client, futures, started):
             if len(group) > 1:
                 blamed += [name for name, outcome in ended.items() if outcome is None]
             died = ResultMessage(failure_fields(_KILLS_ITS_WORKER, started))
@@ -110,17 +113,10 @@ def outcomes(
 
 
 def _attempt(
-    client: Any,
-    common: SweepMessage,
-    scenarios: Mapping[str, ScenarioMessage],
-    packed_data: Mapping[str, PackedData],
-    started: float,
+    client: Any, names: dict[Any, str], started: float
 ) -> Iterator[dict[str, ResultMessage | None]]:
-    """As `outcomes`, with None for a scenario that is blamed."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        names = _submit(client, common, scenarios, packed_data)
-    completed = distributed.as_completed(list(names), loop=client.loop)
+    """As `outcomes`, for the scenarios of these futures, with None for one that is blamed."""
+    completed, total = distributed.as_completed(list(names), loop=client.loop), len(names)
     ended: list[Any] = []
     due = submitted = time.monotonic()
     while names:
@@ -134,7 +130,7 @@ def _attempt(
         while ended:
             ended.pop().release()
         now = time.monotonic()
-        seconds_left = (began - submitted) * len(names) / (len(scenarios) - len(names))
+        seconds_left = (began - submitted) * len(names) / (total - len(names))
         longest = min(_LONGEST_PAUSE_SECONDS, _PAUSE_PER_SECOND_LEFT * seconds_left)
         due = now + min(_PAUSE_PER_STORING_SECOND * (now - began), longest)
 

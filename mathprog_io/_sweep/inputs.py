@@ -39,8 +39,7 @@ class ScenarioReader:
         self.inputs: dict[str, list[Input]] = {}
         self._warn = listener.warn
         self._recorder = Recorder(exchange)
-        self._inputs = InputReader(model, request, exchange, listener)
-        inputs = self._inputs
+        inputs = self._inputs = InputReader(model, request, exchange, listener)
         self._base = inputs.base()
         # Converted only once, as a mapping may hold iterators.
         self._patches = inputs.patches(request.patch, self._base)
