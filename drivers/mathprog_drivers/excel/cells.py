@@ -156,7 +156,10 @@ def _without_drift(times: list[_Time], midnights: dict[Any, Any]) -> dict[_Time,
     column are that slight, and are not all that tells its times apart. Otherwise they are meant."""
     rounded = {}
     for moment in times:
-        length = _since_origin(moment)
+        if isinstance(moment, timedelta):
+            length = moment
+        else:
+            length = timedelta(seconds=moment.second, microseconds=moment.microsecond)
         if not length.microseconds:
             continue
         for unit, drift in _DRIFTS:
@@ -168,12 +171,6 @@ def _without_drift(times: list[_Time], midnights: dict[Any, Any]) -> dict[_Time,
     exact = {*times, *midnights.values()} - rounded.keys()
     is_series = len({*rounded.values(), *exact}) > 1 or len(times) + len(midnights) == 1
     return rounded if is_series else {}
-
-
-def _since_origin(moment: _Time) -> timedelta:
-    if isinstance(moment, timedelta):
-        return moment
-    return timedelta(seconds=moment.second, microseconds=moment.microsecond)
 
 
 def _earlier(moment: _Time, error: timedelta) -> _Time:

@@ -85,17 +85,14 @@ def read_table(table: Table) -> Batch:
         )
     for place in places.values():
         columns[place] = even_times(grid.cells[:, place].tolist())
-    _warn_of_stale_formulas(table, book, grid, {grid.columns[k][1] for k in places.values()})
-    return Batch(names, columns, partial(numbered_place, "row", grid.rows), grid.rows)
-
-
-def _warn_of_stale_formulas(table: Table, book: Workbook, grid: Grid, columns: set[int]) -> None:
-    rows = {cell.row for cell in grid.formulas if cell.column in columns}
-    if rows and book.awaits_calculation() and not rows.isdisjoint(grid.rows.tolist()):
+    read = {grid.columns[place][1] for place in places.values()}
+    computed = {cell.row for cell in grid.formulas if cell.column in read}
+    if computed and book.awaits_calculation() and not computed.isdisjoint(grid.rows.tolist()):
         table.unit.warn(
             f"{table.location} has been changed since its formulas were computed, so their "
             "results may be out of date; open it in a spreadsheet program and save it"
         )
+    return Batch(names, columns, partial(numbered_place, "row", grid.rows), grid.rows)
 
 
 def _source(table: Table, book: Workbook) -> str:

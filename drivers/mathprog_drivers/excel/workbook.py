@@ -81,7 +81,14 @@ class Workbook:
         if not roots or not roots[0].part.endswith(".xml"):
             raise damaged("it holds no workbook")
         self._root = roots[0]
-        self._sheets = self._list_sheets()
+        relations = {relation.id: relation for relation in self._package.relations(self._root.part)}
+        try:
+            self._sheets = {
+                sheet.attrib["name"]: relations[sheet.attrib[f"{{{self._root.namespace}}}id"]]
+                for sheet in self._package.tree(self._root.part).iterfind("{*}sheets/{*}sheet")
+            }
+        except KeyError:
+            raise damaged("a sheet is missing") from None
         self._edited: dict[str, Sheet] = {}
         self._unparsed: set[str] = set()  # sheets edited since `_content` was made
         self._calamine: Any = None
@@ -111,16 +118,6 @@ class Workbook:
     @property
     def sheet_names(self) -> list[str]:
         return list(self._sheets)
-
-    def _list_sheets(self) -> dict[str, Relation]:
-        relations = {relation.id: relation for relation in self._package.relations(self._root.part)}
-        try:
-            return {
-                sheet.attrib["name"]: relations[sheet.attrib[f"{{{self._root.namespace}}}id"]]
-                for sheet in self._package.tree(self._root.part).iterfind("{*}sheets/{*}sheet")
-            }
-        except KeyError:
-            raise damaged("a sheet is missing") from None
 
     def find(self, name: str) -> Region | None:
         """The sheet, defined name, table or range that `name` stands for, ignoring case."""
