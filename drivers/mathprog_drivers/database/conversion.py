@@ -162,7 +162,10 @@ class Converter:
                 if not isinstance(text := values[place], str):
                     continue
                 if re.fullmatch(_NUMBER, text):
-                    self._check_numeral(place, text)
+                    number = float(text)
+                    may_round = number % 1 and kind not in (Kind.DOUBLE, Kind.NUMBER)
+                    if text not in (repr(number), f"{number:.0f}") or may_round:
+                        self._warn_once(place, text, "becomes a number that may read differently")
                 elif not self._link.refuses_text_as_number:
                     raise TableError(self._about(place, text, "is not a number"))
         elif self._stored and kind is Kind.DATE:
@@ -186,13 +189,6 @@ class Converter:
                 raise TableError(self._about(place, text, "would lose digits"), None, hint)
             return float(number)
         return number if -(2**63) <= number < 2**63 else self._link.long_integer(number)
-
-    def _check_numeral(self, place: int, text: str) -> None:
-        number = float(text)
-        if text not in (repr(number), f"{number:.0f}") or (
-            number % 1 and self._column.kind not in (Kind.DOUBLE, Kind.NUMBER)
-        ):
-            self._warn_once(place, text, "becomes a number that may read differently")
 
     def _check_lengths(self, values: Any, places: list[int]) -> None:
         lengths = list(map(len, map(values.__getitem__, places)))

@@ -23,44 +23,40 @@ _QUERIES_AT_ONCE = 100
 _LONGEST_LIST = 900  # SQLite may take only 999 values, and Oracle 1000
 _STAGE = "mathprog_io_merge"
 _NO_COUNTS = "mode=merge needs row counts, which this database withholds"
+_FAULTS_OF_VALUES = {"IntegrityError", "DataError", "UnicodeError"}
+_BLAMES_VALUES = r"(?i)constraint|incorrect \w+ value"
 
 Send = Callable[[Rows], None]
 
 
-def template_sender(link: Link, template: Template, copy_to: tuple[str, str] | None) -> Send:
+def send_rows(link: Link, template: Template, copy_to: tuple[str, str] | None, rows: Rows) -> None:
     """`copy_to` is the table and its list of columns, if the template is a plain INSERT."""
-
-    def send(rows: Rows) -> None:
-        if copy_to and link.copy(*copy_to, rows):
-            return
-        if not (template.insertion and link.values_per_statement):
-            link.execute_many(link.with_marks(template.pieces), rows)
-            return
-        head, row, tail, _ = template.insertion
-        most = link.values_per_statement // len(rows.fields)
-        step = min(most, rows.per_statement(sum(map(len, row)))) or 1
-        later_row = [*row[1:-1], f"{row[-1]},{row[0]}"]
-        listed = list(rows)
-        for start in range(0, len(rows), step):
-            some = listed[start : start + step]
-            pieces = [head + row[0], *later_row * (len(some) - 1), *row[1:-1], row[-1] + tail]
-            link.execute(link.with_marks(pieces), list(chain.from_iterable(some)))
-
-    return send
+    if copy_to and link.copy(*copy_to, rows):
+        return
+    if not (template.insertion and link.values_per_statement):
+        link.execute_many(link.with_marks(template.pieces), rows)
+        return
+    head, row, tail, _ = template.insertion
+    most = link.values_per_statement // len(rows.fields)
+    step = min(most, rows.per_statement(sum(map(len, row)))) or 1
+    later_row = [*row[1:-1], f"{row[-1]},{row[0]}"]
+    listed = list(rows)
+    for start in range(0, len(rows), step):
+        some = listed[start : start + step]
+        pieces = [head + row[0], *later_row * (len(some) - 1), *row[1:-1], row[-1] + tail]
+        link.execute(link.with_marks(pieces), list(chain.from_iterable(some)))
 
 
-def update_sender(link: Link, update: Statement, unmatched: list[Row], matched: list[int]) -> Send:
+def send_updates(
+    link: Link, update: Statement, unmatched: list[Row], matched: list[int], rows: Rows
+) -> None:
     """Adds to `unmatched` the rows for which the UPDATE finds nothing to change, and to
     `matched` each row's count."""
-
-    def send(rows: Rows) -> None:
-        listed = list(rows)
-        counts = link.counts(link.with_marks(update.around_marks()), listed)
-        matched.extend(counts)
-        missed = list(compress(listed, map((0).__eq__, counts)))
-        unmatched.extend(missed if link.counts_matches else _without_matches(link, update, missed))
-
-    return send
+    listed = list(rows)
+    counts = link.counts(link.with_marks(update.around_marks()), listed)
+    matched.extend(counts)
+    missed = list(compress(listed, map((0).__eq__, counts)))
+    unmatched.extend(missed if link.counts_matches else _without_matches(link, update, missed))
 
 
 def _without_matches(link: Link, update: Statement, rows: list[Row]) -> Iterator[Row]:
@@ -136,8 +132,9 @@ def _send(session: Session, rows: Rows, done: int, fields: Sequence[str], send: 
     if error is None:
         return
     reason = link.explain(error)
+    kinds = {kind.__name__ for kind in type(error).__mro__}
     with suppress(*link.errors):
-        if _blames_values(error):
+        if kinds & _FAULTS_OF_VALUES or re.search(_BLAMES_VALUES, str(error)):
             place, error = _first_refused(link, rows, send, error)
             [row] = rows[place : place + 1]
             reason = f"row {done + place + 1} ({described(fields, row)}): {link.explain(error)}"
@@ -169,14 +166,6 @@ def _attempt(link: Link, rows: Rows, send: Send) -> Exception | None:
         return error
     link.execute(f"RELEASE SAVEPOINT {_SAVEPOINT}")
     return None
-
-
-def _blames_values(error: Exception) -> bool:
-    kinds = {kind.__name__ for kind in type(error).__mro__}
-    return bool(
-        kinds & {"IntegrityError", "DataError", "UnicodeError"}
-        or re.search(r"(?i)constraint|incorrect \w+ value", str(error))
-    )
 
 
 def _has_savepoints(link: Link, rows: Rows) -> bool:

@@ -68,10 +68,9 @@ def _selection(session: Session, table: Table, source: Statement) -> tuple[State
         for field, column in zip(table.fields, columns, strict=True)
     ]
     listed = ", ".join(dict.fromkeys(selected))
-    head = scan(f"SELECT {listed} FROM {existing.sql if existing else ''}", dialect.lexicon)
-    query = head
+    query = scan(f"SELECT {listed} FROM {existing.sql if existing else ''}", dialect.lexicon)
     if not existing:
-        query = Statement(head.text + source.text, head.code + source.code, source.values)
+        query = Statement(query.text + source.text, query.code + source.code, source.values)
     if existing and not all(columns):
         return query, f"Its columns are: {', '.join(column.name for column in existing.visible)}."
     return query, query.hint

@@ -19,8 +19,8 @@ from mathprog_drivers.database.sending import (
     conditions,
     described,
     send_batches,
-    template_sender,
-    update_sender,
+    send_rows,
+    send_updates,
 )
 from mathprog_drivers.database.session import Session
 from mathprog_drivers.database.template import Slot, Template, insert_template, parse_template
@@ -74,7 +74,11 @@ class TableOut:
             counts = [row_count(session, existing, *clause) for clause in clauses]
             removed = None if None in counts else sum(filter(None, counts))
             if not (reason or existing or template) and self.dialect.creates_apart:
-                existing = self._stand_in(batches)
+                # A temporary table stands in for the missing one, if the login may make both.
+                if self.dialect.is_known:
+                    session.wait(self.dialect.check_create, self._new_names()[0])
+                    with suppress(*session.link.errors):
+                        existing = self._create(batches, is_temporary=True)
                 reason = "" if existing else "creating it would commit"
             if reason:
                 return note(rows, 0, removed, reason) if only_adds else note(untried=reason)
@@ -87,14 +91,6 @@ class TableOut:
                 self._send(existing, batches, matched)
                 if not (matched or script.last.has(r"\ADELETE\b|\bIGNORE\b|\bDO\s+NOTHING\b")):
                     matched.append(rows)
-
-    def _stand_in(self, batches: Sequence[Batch]) -> ExistingTable | None:
-        """A temporary table in place of a missing one, if the login may make both."""
-        if self.dialect.is_known:
-            self.session.wait(self.dialect.check_create, self._new_names()[0])
-            with suppress(*self.session.link.errors):
-                return self._create(batches, is_temporary=True)
-        return None
 
     def _delete(self, existing: ExistingTable | None, clauses: list[tuple[str, Row]]) -> None:
         for where, values in clauses:
@@ -115,7 +111,12 @@ class TableOut:
             existing = self._create(batches)
         columns = self._columns(existing)
         converters = self._converters(columns, merged_into)
-        insert = partial(self._insert, columns, converters, batches)
+
+        def insert(table: str) -> None:
+            template = insert_template(table, [self.dialect.quote(each.name) for each in columns])
+            send = partial(send_rows, self.session.link, template, self._copy_to(table, columns))
+            send_batches(self.session, batches, converters, send)
+
         if self.table.mode != "merge":
             insert(existing.sql)
             return
@@ -208,7 +209,8 @@ class TableOut:
                 None,
                 "Each ? takes the next field. One in quotes or in a comment is only text.",
             )
-        if mode == "merge" or (mode == "replace" and not template.inserts):
+        inserts = self.script.last.verb in ("INSERT", "REPLACE")
+        if mode == "merge" or (mode == "replace" and not inserts):
             needs = "a table name" + (" or an INSERT" if mode == "replace" else "")
             raise TableError(f"mode={mode} needs {needs}, not this template")
         return template
@@ -328,10 +330,10 @@ class TableOut:
         copy_to = None
         if existing and template.insertion and template.insertion.plain and all(columns):
             copy_to = self._copy_to(existing.sql, list(filter(None, columns)))
-        send = template_sender(self.session.link, template, copy_to)
+        send = partial(send_rows, self.session.link, template, copy_to)
         unmatched: list[Row] = []
         if self.script.last.starts(r"UPDATE\b.*\bSET\b"):
-            send = update_sender(self.session.link, self.script.last, unmatched, matched)
+            send = partial(send_updates, self.session.link, self.script.last, unmatched, matched)
         try:
             send_batches(self.session, batches, self._converters(columns, existing), send)
         except TableError as error:
@@ -342,17 +344,6 @@ class TableOut:
             others = f", nor for {len(unmatched) - 1:,} more" if len(unmatched) > 1 else ""
             first = described(self.table.fields, unmatched[0])
             self._warn(f"the UPDATE matches no row for ({first}){others}")
-
-    def _insert(
-        self,
-        columns: list[Column],
-        converters: list[Converter],
-        batches: Iterable[Batch],
-        table: str,
-    ) -> None:
-        template = insert_template(table, [self.dialect.quote(column.name) for column in columns])
-        send = template_sender(self.session.link, template, self._copy_to(table, columns))
-        send_batches(self.session, batches, converters, send)
 
     def _copy_to(self, table: str, columns: list[Column]) -> tuple[str, str] | None:
         """COPY would let a value into a GENERATED ALWAYS column, which INSERT refuses."""

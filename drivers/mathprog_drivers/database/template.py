@@ -4,7 +4,7 @@ A template is understood as far as it takes to batch it, and to check what it st
 """
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -74,7 +74,6 @@ class Template(NamedTuple):
     pieces: list[str]
     slots: list[Slot | None]
     table: list[str] | None = None
-    inserts: bool = False
     insertion: Insertion | None = None
     keys: Collection[int] = ()
     listed: Sequence[str] = ()
@@ -99,10 +98,9 @@ def parse_template(statement: Statement) -> Template:
             name = unquoted(statement.part(*compared.span(2)).text)
             slot = Slot(name, where is None or compared.end() <= where.start())
             slots |= {at: slot for at in marks if at in range(*compared.span())}
-    inserts = statement.verb in ("INSERT", "REPLACE")
     keys = {marks.index(found.start()) for found in _keys(statement, r"\?")}
     table = statement.changed_table
-    return Template(pieces, list(map(slots.get, marks)), table, inserts, insertion, keys, listed)
+    return Template(pieces, list(map(slots.get, marks)), table, insertion, keys, listed)
 
 
 def matching_query(update: Statement) -> tuple[list[str], list[int]]:
@@ -209,7 +207,11 @@ def bind(script: Script, table: Table) -> Script:
     for statement in statements:
         if statement.may_write and "?" not in statement.code:  # A template is checked later.
             for mark in _keys(statement, NAMED_MARK):
-                _refuse_long_number(mark[1], table.parameters.get(mark[1], ""))
+                name, key = mark[1], table.parameters.get(mark[1], "")
+                if not isinstance(key, str) and EXACT_BELOW <= abs(key) <= LARGEST_ID:
+                    problem = f"{name} is a key so long that it may have been rounded to {int(key)}"
+                    hint = "Make the parameter symbolic, and its value text."
+                    raise TableError(problem, None, hint)
     values = {name: _sent(table, name, value) for name, value in table.parameters.items()}
     *first, last = (statement._replace(values=values) for statement in statements)
     return script._replace(first=first, last=last)
@@ -245,19 +247,14 @@ def as_fields(
         text, code = (f"{each[: mark.start()]}?{each[mark.end() :]}" for each in (text, code))
     own = iter(table.fields)
     fields = [mark[0] if mark[1] else next(own) for mark in marks]
-    widened = _with_constants(batches, fields, [mark[1] for mark in marks], table.parameters)
-    return replace(table, fields=fields), script._replace(last=Statement(text, code)), widened
 
+    def widened(batch: Batch) -> Batch:
+        given, zeros = iter(batch.columns), np.zeros(len(batch.columns[0]), np.intp)
+        columns = [Coded([table.parameters[m[1]]], zeros) if m[1] else next(given) for m in marks]
+        return Batch(fields, columns)
 
-def _with_constants(
-    batches: Iterable[Batch],
-    fields: list[str],
-    names: list[str | None],
-    values: Mapping[str, str | float],
-) -> Iterator[Batch]:
-    for batch in batches:
-        own, zeros = iter(batch.columns), np.zeros(len(batch.columns[0]), np.intp)
-        yield Batch(fields, [Coded([values[n]], zeros) if n else next(own) for n in names])
+    script = script._replace(last=Statement(text, code))
+    return replace(table, fields=fields), script, map(widened, batches)
 
 
 def _sent(table: Table, name: str, value: str | float) -> str | float:
@@ -270,9 +267,3 @@ def _sent(table: Table, name: str, value: str | float) -> str | float:
             " been rounded. For an identifier, make the parameter symbolic and its value text."
         )
     return int(value)
-
-
-def _refuse_long_number(name: str, key: str | float) -> None:
-    if not isinstance(key, str) and EXACT_BELOW <= abs(key) <= LARGEST_ID:
-        problem = f"{name} is a key so long that it may have been rounded to {int(key)}"
-        raise TableError(problem, None, "Make the parameter symbolic, and its value text.")
