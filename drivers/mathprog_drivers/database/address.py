@@ -258,8 +258,11 @@ def requested_tls(settings: Iterable[tuple[str, str]]) -> Tls:
         texts[field] = os.path.expanduser(texts[field])
         if not os.path.exists(texts[field]):
             raise TableError(f"there is no file {texts[field]}, which ssl_{field} names")
-    if "version" in texts:
-        texts["version"] = _oldest_version(texts["version"])
+    if listed := texts.get("version"):
+        found = [re.fullmatch(r"(?:tlsv?)?1\.?([23])", _plain(each)) for each in listed.split(",")]
+        if not any(found):
+            raise TableError(f"tls_version can be TLSv1.2 or TLSv1.3, not {listed}")
+        texts["version"] = f"TLSv1_{min(each[1] for each in found if each)}"
     return Tls(mode, **texts)
 
 
@@ -325,13 +328,6 @@ def _mode(key: str, value: str) -> Mode:
                 raise TableError(f"{key} must be true or false", None, _HOW)
             return if_true if _TRUTHS[_plain(value)] else if_false
     raise TableError(f"the TLS setting {key} cannot be honoured", None, _HOW)
-
-
-def _oldest_version(listed: str) -> str:
-    found = [re.fullmatch(r"(?:tlsv?)?1\.?([23])", _plain(each)) for each in listed.split(",")]
-    if not any(found):
-        raise TableError(f"tls_version can be TLSv1.2 or TLSv1.3, not {listed}")
-    return f"TLSv1_{min(each[1] for each in found if each)}"
 
 
 def _plain(text: str) -> str:

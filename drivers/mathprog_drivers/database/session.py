@@ -21,6 +21,7 @@ from mathprog_drivers.database.rows import Row
 from mathprog_drivers.database.script import LETTER, Statement, scan, unquoted
 from mathprog_drivers.database.transaction import Agenda, OpenTransaction
 from mathprog_drivers.database.waiting import Waiter
+from mathprog_drivers.files import errors_in
 from mathprog_io.plugin import Table, TableError
 
 _DROP_SECONDS = 30
@@ -188,16 +189,13 @@ class Session:
 
     def commit(self) -> None:
         hint = "If the connection was lost, only the database can tell whether it committed."
-        try:
-            with self.link.explained(hint if self.dialect.ping else ""):
-                if self.has_changed:
-                    self.waiter.retry(self.link, self.link.commit)
-                elif self.transaction:
-                    with suppress(*self.link.errors):
-                        self.link.commit()
-        except TableError as error:
-            message = f"cannot commit to {self.place}: {error.message}"
-            raise TableError(message, None, *error.hints) from None
+        hint = hint if self.dialect.ping else ""
+        with errors_in(f"cannot commit to {self.place}"), self.link.explained(hint):
+            if self.has_changed:
+                self.waiter.retry(self.link, self.link.commit)
+            elif self.transaction:
+                with suppress(*self.link.errors):
+                    self.link.commit()
         self._close()
 
     def rollback(self) -> None:

@@ -232,7 +232,10 @@ class OpenTransaction:
         link, dialect = self._link, self._link.dialect
         self.asked = asked
         if locks and dialect.needs_process_lock:
-            self._take_process_lock()
+            with _process_locks_guard:
+                lock = _process_locks.setdefault(self._database, threading.Lock())
+            self._waiter.until(partial(lock.acquire, blocking=False), _ANOTHER_RUN)
+            self._process_lock = lock
         began = time.monotonic()
 
         def attempt() -> bool:
@@ -267,9 +270,3 @@ class OpenTransaction:
         if self._process_lock:
             self._process_lock.release()
             self._process_lock = None
-
-    def _take_process_lock(self) -> None:
-        with _process_locks_guard:
-            lock = _process_locks.setdefault(self._database, threading.Lock())
-        self._waiter.until(partial(lock.acquire, blocking=False), _ANOTHER_RUN)
-        self._process_lock = lock

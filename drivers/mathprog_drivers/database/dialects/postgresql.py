@@ -283,9 +283,12 @@ class PostgreSql(Dialect):
         try:
             plan = self.execute(f"EXPLAIN VERBOSE {' NULL '.join(pieces)}")
         except self.link.errors as error:
-            if re.search(_REFUSALS, _sqlstate(error)):
+            # Each library keeps the SQLSTATE in its own place.
+            code = getattr(error, "sqlstate", None) or getattr(error, "pgcode", None)
+            state = str(code or error.args[:1])
+            if re.search(_REFUSALS, state):
                 raise
-            return error if "42P01" in _sqlstate(error) else None
+            return error if "42P01" in state else None
         finally:
             self.execute("ROLLBACK TO SAVEPOINT mathprog_io_check")
         # A serial column's sequence has rights of its own, which EXPLAIN does not check.
@@ -312,11 +315,6 @@ class PostgreSql(Dialect):
 
     def _state(self) -> dict[str, str]:
         return {row[0]: row[1] for row in self.execute(_STATE)}
-
-
-def _sqlstate(error: Exception) -> str:
-    """Text that holds the SQLSTATE, which each library keeps in its own place."""
-    return str(getattr(error, "sqlstate", None) or getattr(error, "pgcode", None) or error.args[:1])
 
 
 def _local(statement: Statement) -> Statement:

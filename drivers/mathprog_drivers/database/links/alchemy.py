@@ -91,7 +91,10 @@ class BorrowedConnection:
         address.borrowed.append(self)
         try:
             if isinstance(raw, sqlite3.Connection):
-                self._take_over_sqlite()
+                # The link begins its transactions by hand, so that DDL is in them.
+                if hasattr(raw, "autocommit"):  # from Python 3.12
+                    self.autocommit = getattr(sqlite3, "LEGACY_TRANSACTION_CONTROL", -1)
+                self.isolation_level = None
             else:
                 self._leave_autocommit()
                 _end_in_one_message(self, engine.dialect.driver)
@@ -152,12 +155,6 @@ class BorrowedConnection:
             self.owner.begin()
             self.raw.commit()  # The Engine may have begun one, which ours replaces.
 
-    def _take_over_sqlite(self) -> None:
-        """The link begins its transactions by hand, so that DDL is in them."""
-        if hasattr(self.raw, "autocommit"):  # from Python 3.12
-            self.autocommit = getattr(sqlite3, "LEGACY_TRANSACTION_CONTROL", -1)
-        self.isolation_level = None
-
     def _leave_autocommit(self) -> None:
         mode = getattr(self.raw, "autocommit", False)
         if callable(mode):
@@ -197,8 +194,6 @@ class AlchemyLink(Link):
         dialect = known_dialect(owner.dialect.name) or reported_dialect(owner.dialect)
         super().__init__(connection, dialect, module.Error, module.paramstyle)
         self.errors += (SQLAlchemyError,)
-        if not dialect.is_known:
-            self.values_per_statement = 0
 
     def begin(self, *, writing: bool) -> None:
         """Some libraries commit each statement unless they are told to begin.

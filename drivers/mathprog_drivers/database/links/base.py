@@ -41,6 +41,8 @@ class Link:
         dialect.link = self
         self.errors: tuple[type[Exception], ...] = (error, UnicodeError, OSError)
         self._paramstyle = paramstyle
+        if not dialect.is_known:
+            self.values_per_statement = 0
 
     def set_up(self) -> Identity | None:
         return self.dialect.set_up()

@@ -34,6 +34,7 @@ _PACKAGES = {
     "mdb|access": "odbc-mdbtools",
     "sql server|freetds": "tdsodbc, or Microsoft's msodbcsql18",
 }
+_TLS_OFF = ("", "0", "false", "no", "disabled", "preferred")
 _TLS_KEYS = {
     "maria|maodbc": (
         "ssl(?:ca|capath|cert|key|cipher|crl|crlpath|verify|fp|fplist)|forcetls"
@@ -57,8 +58,6 @@ class OdbcLink(Link):
     def __init__(self, connection: Any, dialect: Dialect | None) -> None:
         dialect = dialect or _reported_dialect(connection)
         super().__init__(connection, dialect, pyodbc.Error, "qmark")
-        if not dialect.is_known:
-            self.values_per_statement = 0
         self.refuses_text_as_number = dialect.odbc_checks_numbers
         self.counts_matches = dialect.odbc_counts_matches
 
@@ -127,7 +126,7 @@ def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> 
         if product.startswith("MDBTOOLS"):
             return MdbToolsLink(connection)
         link = OdbcLink(connection, dialect)
-        if _asks_for_tls(address):
+        if any(is_tls_key(k) and v.lower() not in _TLS_OFF for k, v in address.settings.items()):
             link.require_tls(Tls(Mode.REQUIRED))
         return link
     except (pyodbc.Error, ValueError) as error:
@@ -160,11 +159,6 @@ def _check_tls_keys(address: OdbcString) -> None:
                 if not re.fullmatch(known, key):
                     raise TableError(f"this ODBC driver would ignore {key}", None, f"Write {how}.")
             return
-
-
-def _asks_for_tls(address: OdbcString) -> bool:
-    off = ("", "0", "false", "no", "disabled", "preferred")
-    return any(is_tls_key(key) and v.lower() not in off for key, v in address.settings.items())
 
 
 def _sqlite_behind(address: OdbcString, create: bool) -> SqliteLink:

@@ -117,20 +117,13 @@ class SqliteLink(FileLink):
 
     def close(self) -> None:
         super().close()
-        if self._writing:
-            self._finish_rollback()
-        self._remove_unused()
-
-    def _finish_rollback(self) -> None:
-        """After a full disk SQLite leaves the file half-written, for its next reader to mend from
-        the journal. Until then the disk stays full, and a copy of the file alone is damaged."""
-        if self.path:
+        # After a full disk SQLite leaves the file half-written, for its next reader to mend from
+        # the journal. Until then the disk stays full, and a copy of the file alone is damaged.
+        if self._writing and self.path:
             uri = f"{file_uri(self.path)}?mode=rw"
-            with (
-                suppress(sqlite3.Error),
-                closing(sqlite3.connect(uri, timeout=0, uri=True)) as reader,
-            ):
-                reader.execute("PRAGMA schema_version")
+            with suppress(sqlite3.Error), closing(sqlite3.connect(uri, timeout=0, uri=True)) as db:
+                db.execute("PRAGMA schema_version")
+        self._remove_unused()
 
     def _remove_unused(self) -> None:
         """Take away the file and folders that we made, if nothing was committed to them."""
