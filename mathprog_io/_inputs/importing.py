@@ -19,7 +19,13 @@ from mathprog_core.syntax.statements import CheckedModel, Parameter
 from mathprog_core.tables.columns import number
 from mathprog_io._inputs.finding import FoundTable, TableFinder
 from mathprog_io._inputs.object_tables import ObjectTable, ParameterTable, ReadingRules
-from mathprog_io._inputs.otoole import Config, apply_config, numeric_default, warn_of_fractions
+from mathprog_io._inputs.otoole import (
+    Config,
+    apply_config,
+    numeric_default,
+    suggest_config,
+    warn_of_fractions,
+)
 from mathprog_io._inputs.precedence import add_given, is_only_default, winning_data
 from mathprog_io._inputs.set_table import SetTable
 from mathprog_io._inputs.settings import SettingsTable
@@ -64,6 +70,8 @@ class TargetImport:
 
     def run(self) -> None:
         for finder in self._finders:
+            if not (self._config or self._below or finder.listed):
+                suggest_config(finder.tables.target.location, self._listener.warn)
             self._read_settings(finder)
         # In the model's order, so that the sets of a grid are known when it is read.
         for declaration in self._objects:

@@ -5,6 +5,8 @@ no table, and the short names of sheets.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +42,14 @@ Config = dict[str, ConfigEntry]
 def read_configs(paths: Sequence[str]) -> Config:
     """Of two files that name an object, the later wins."""
     return {name: entry for path in paths for name, entry in _read_config(path).items()}
+
+
+def suggest_config(target: str, warn: Callable[[str], None]) -> None:
+    """If a config.yaml like otoole's lies beside a folder or workbook, or in it."""
+    for path in Path(target).parent / "config.yaml", Path(target, "config.yaml"):
+        with suppress(OSError, ValueError):
+            if Path(target).exists() and b"type: param" in path.read_bytes():
+                warn(f"{path} is not read. For otoole's defaults, add -d {path}")
 
 
 def _read_config(path: str) -> Config:

@@ -109,8 +109,14 @@ def test_numbers_in_text_cells_are_numbers():
 def test_a_short_name_without_the_config_is_warned_of():
     model = loads(f"set REGION; param {LIMIT}{{REGION}} default 0;")
     book = write_workbook({"REGION": "VALUE\nS\n", "HighestActivity": "REGION,VALUE\nS,3\n"})
-    assert "sheet HighestActivity in d.xlsx is not read" in model.solve(book).warnings[0]
+    assert "sheet HighestActivity in d.xlsx is not read" in model.solve(book).warnings[-1]
     assert values(model.solve([book, "config.yaml"]), LIMIT) == [3]
+
+
+def test_a_config_beside_the_data_is_suggested():
+    model, folder = loads("set REGION;"), write_folder({"REGION": "VALUE\nS\n"})
+    assert "add -d config.yaml" in model.solve(folder).warnings[0]
+    assert "add -d" not in str(model.solve([folder, "config.yaml"]).warnings)
 
 
 def test_another_default_wins_over_the_configs(tables):
