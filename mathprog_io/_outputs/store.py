@@ -23,6 +23,7 @@ from mathprog_io._outputs.stored_runs import (
     outcome_fields,
     result_tables,
     selection_of,
+    subscript_rows,
     with_run_id,
 )
 from mathprog_io._request.request import Request
@@ -211,6 +212,7 @@ class Saving:
         tables = result_tables(run, self._selection) if run.solved else []
         solver = None if self._request.read_solution else self._request.solver
         fields = lineage_fields(run, self._request.save_inputs) | {"solver": solver}
+        inputs = [*inputs, *subscript_rows(run, self._selection)]
         traced = lineage.Lineage(fields, inputs) if self._has_lineage else None
         self._store = SolutionStore(self._target, self._exchange, run.model)
         self._store.append([StoredRun(record, tables, traced)])

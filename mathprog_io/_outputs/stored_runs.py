@@ -1,10 +1,11 @@
 """What is stored of a run: its record, and a table for each variable and constraint."""
 
 import hashlib
+import json
 import math
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
@@ -20,14 +21,16 @@ from mathprog_core.syntax.statements import CheckedModel, Constraint, TableOut, 
 from mathprog_core.tables.access import Columns
 from mathprog_core.tables.contract import Coded
 from mathprog_io._inputs.lineage import matrix_hash
-from mathprog_io._model.objects import key_columns, split_names
+from mathprog_io._model.objects import key_columns, key_sets, split_names
+from mathprog_io._results.members import Subscript
 from mathprog_io._results.outcome import Outcome, new_run_id, timestamp
 from mathprog_io._targets.catalogue import FORMAT_VERSION, RUN_FIELDS
-from mathprog_io._targets.lineage import Lineage
+from mathprog_io._targets.lineage import SUBSCRIPT, Input, Lineage
 from mathprog_io._targets.tables import Row
 
 ERROR = "error"
 _LONGEST_MESSAGE = 4000
+_LONGEST_SETTING = 480  # as for other inputs
 
 
 class ResultTable(NamedTuple):
@@ -137,6 +140,20 @@ def result_tables(run: Outcome, selection: Selection) -> list[ResultTable]:
             fields = [*keys, "value", "dual"]
             tables.append(ResultTable(name, kind_of(declaration), fields, [columns]))
     return tables
+
+
+def subscript_rows(run: Outcome, selection: Selection) -> Iterator[Input]:
+    """What a variable's table does not tell: each subscript's set, and the symbols of its zeros."""
+    for block in run.problem.column_blocks:
+        for place, set_name in enumerate(key_sets(block.declaration)):
+            name, text = f"{block.declaration.name}.{place + 1}", ""
+            if selection.skip_zeros:
+                symbols: Any = Subscript.of("", "", block.subscripts()[place], run.symbols).symbols
+                is_even = str not in set(map(type, symbols)) and len(set(np.diff(symbols))) == 1
+                span = is_even and {"start": symbols[0], "stop": symbols[-1], "num": len(symbols)}
+                text = json.dumps(span or symbols[:_LONGEST_SETTING], separators=(",", ":"))
+            setting = text if 0 < len(text) <= _LONGEST_SETTING and redact(text) == text else None
+            yield Input(SUBSCRIPT, name, set_name or None, None, None, setting, digest(text))
 
 
 def _columns(

@@ -15,7 +15,7 @@ from mathprog_core.store.index import TupleIndex
 from mathprog_core.store.symbols import Symbols, member_name, quoted_text, tuple_text
 from mathprog_io._inputs.lineage import DATA_KINDS, columns_of, given_of
 from mathprog_io._targets.catalogue import stored_objects, stored_values
-from mathprog_io._targets.lineage import Input, Lineage, stored_contents
+from mathprog_io._targets.lineage import SUBSCRIPT, Input, Lineage, stored_contents
 from mathprog_io._targets.tables import Row, Tables
 
 TOLERANCE = 1e-9
@@ -101,7 +101,7 @@ def _by_name(run: Lineage) -> dict[tuple[bool, str], dict[str, Input]]:
     """Each name's inputs by hash. A parameter may have two, of which its amendment is the last."""
     found: dict[tuple[bool, str], dict[str, Input]] = {}
     for each in sorted(run.inputs, key=lambda each: each.kind == "amendment"):
-        if each.kind != "fact":
+        if each.kind not in ("fact", SUBSCRIPT):
             found.setdefault((each.kind in DATA_KINDS, each.name), {})[each.hash] = each
     return found
 

@@ -22,9 +22,10 @@ from mathprog_io._request.request import Request
 from mathprog_io._sweep.inputs import ScenarioReader
 from mathprog_io._sweep.messages import ResultMessage, ScenarioMessage, SweepMessage
 from mathprog_io._sweep.scenarios import read_scenarios
+from mathprog_io._targets.catalogue import dropped_runs, is_swept
 from mathprog_io._targets.lineage import Lineage, append_contents
 from mathprog_io._targets.tables import Row
-from mathprog_io._targets.target import open_target
+from mathprog_io._targets.target import DROPPED, RUNS, open_target
 from mathprog_io._version import __version__
 
 _LONGEST_FOLDER_NAME = 80
@@ -93,6 +94,8 @@ class Sweep:
             with self._writer.unit_of_work():
                 store = SolutionStore(self.target, self._writer, self._model)
                 append_contents(store.tables, done)
+        if store.records and self._has_lineage:
+            self._mark_dropped(store.records)
         self._keep(failed)
         if waiting:
             cluster = _cluster_module()
@@ -103,6 +106,20 @@ class Sweep:
                     for name, outcome in ended.items():
                         self.repairs[name] = reader.with_places(outcome, waiting[name]).repairs
                     self._keep(ended)
+
+    def _mark_dropped(self, earlier: Sequence[Row]) -> None:
+        """List the runs that this sweep no longer has, which no report should call the best."""
+        own = {r["run_id"]: r for r in earlier if r["model"] == self._blank["model"]}
+        dropped = {k for k, r in own.items() if is_swept(r) and r["scenario"] not in self._folders}
+        try:
+            with self._writer.unit_of_work():
+                tables = SolutionStore(self.target, self._writer, self._model).tables
+                before = dropped_runs(tables)
+                if (now := (before - own.keys()) | dropped) != before:
+                    rows = [{"run_id": each} for each in sorted(now)]
+                    tables.write_rows(DROPPED, {"run_id": str}, rows, "replace", is_counted=False)
+        except TableError as error:
+            self._warn(f"the scenarios of earlier sweeps are not marked: {error.message}")
 
     def summary(self) -> list[dict[str, Any]]:
         """A row for each scenario that is done, in the order in which they were given."""
@@ -164,8 +181,9 @@ class Sweep:
                 file = os.path.join(self._folder, self._folders[name], path)
                 self._writer.write_text(file, text, append=False)
                 self.has_files = True
-            same = ("status", "model_hash", "input_hash")
-            if earlier and all(earlier[field] == record[field] for field in same):
+            reason = store.tables.cut(RUNS, "message", record["message"])
+            same = {x: record[x] for x in ("status", "model_hash", "input_hash")}
+            if earlier and {**earlier, **same, "message": reason} == earlier:
                 records[name] = {**earlier, "message": record["message"]}  # it has failed again
             else:
                 records[name] = record

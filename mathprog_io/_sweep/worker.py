@@ -30,6 +30,7 @@ from mathprog_io._outputs.stored_runs import (
     lineage_fields,
     outcome_fields,
     result_tables,
+    subscript_rows,
 )
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.request import Request
@@ -87,6 +88,7 @@ def solve_scenario(
     history = instance.history
     read_back = {at: found for at, found in history.reads.items() if found is not reads.get(at)}
     own = [each._replace(source=None) for each in lister.data(ModelData(data.symbols), read_back)]
+    own += subscript_rows(run, common.selection)
     lineage = Lineage(lineage_fields(run, common.save_inputs), [*own, *lister.facts(history)])
     repairs = [each._asdict() for each in run.diagnosis.repairs] if run.diagnosis else []
     files = _files(recorder)

@@ -15,7 +15,7 @@ from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_io._model.objects import data_objects, folded
 from mathprog_io._targets.tables import Row, Tables
-from mathprog_io._targets.target import DATA_LIST, RUNS, SOLUTION_LIST
+from mathprog_io._targets.target import DATA_LIST, DROPPED, RUNS, SOLUTION_LIST
 
 FORMAT_VERSION = 1
 GUARDED_FORMAT_VERSION = 2
@@ -46,6 +46,16 @@ def stored_runs(tables: Tables) -> list[Row]:
     records = sorted(tables.read_rows(RUNS, RUN_FIELDS), key=lambda row: row["run_id"] or "")
     check_version(tables, RUNS, records, FORMAT_VERSION)
     return records
+
+
+def is_swept(record: Row) -> bool:
+    """Only a sweep stores a failure, which has no input hash if its data could not be read."""
+    return bool(record["input_hash"]) or record["status"] == "error"
+
+
+def dropped_runs(tables: Tables) -> set[str]:
+    """The ids of the runs whose scenarios were not in the latest sweep of their model."""
+    return {row["run_id"] for row in tables.read_rows(DROPPED, {"run_id": str})}
 
 
 def find_runs(tables: Tables, names: Sequence[str]) -> list[Row]:

@@ -21,6 +21,7 @@ from mathprog_io._version import __version__
 
 LINEAGE, READS, INPUTS, CONTENTS = LINEAGE_TABLES
 LINEAGE_VERSION = 1
+SUBSCRIPT = "subscript"
 FIELDS: dict[str, dict[str, type]] = {
     LINEAGE: {
         **dict.fromkeys(("run_id", "version", "solver"), str),
@@ -115,8 +116,10 @@ def append_contents(tables: Tables, inputs: Iterable[Input]) -> None:
     _append(tables, CONTENTS, rows)
 
 
-def stored_lineage(tables: Tables, run_ids: Collection[str]) -> dict[str, Lineage]:
-    """Of those of these runs that have one."""
+def stored_lineage(
+    tables: Tables, run_ids: Collection[str], *, with_subscripts: bool = False
+) -> dict[str, Lineage]:
+    """Of those of these runs that have one. Rows on subscripts are for reports, and not inputs."""
     rows = [row for row in tables.read_rows(LINEAGE, FIELDS[LINEAGE]) if row["run_id"] in run_ids]
     check_version(tables, LINEAGE, rows, LINEAGE_VERSION)
     inputs = _stored_inputs(tables) if rows else {}
@@ -131,6 +134,8 @@ def stored_lineage(tables: Tables, run_ids: Collection[str]) -> dict[str, Lineag
         is_whole = False
     if not is_whole:
         raise TableError(f"{tables.target.place} has lost rows of {READS} or {INPUTS}")
+    if not with_subscripts:
+        found = {key: [x for x in each if x.kind != SUBSCRIPT] for key, each in found.items()}
     return {row["run_id"]: Lineage(row, found[row["run_id"]]) for row in rows}
 
 

@@ -34,7 +34,8 @@ from mathprog_io._request.locations import (
 
 RUNS, SOLUTION_LIST, DATA_LIST = "mathprog_runs", "mathprog_tables", "mathprog_data"
 LINEAGE_TABLES = "mathprog_lineage", "mathprog_reads", "mathprog_inputs", "mathprog_contents"
-OWN_TABLES = RUNS, SOLUTION_LIST, DATA_LIST, *LINEAGE_TABLES
+DROPPED = "mathprog_dropped"  # the scenarios that the latest sweep of a model no longer had
+OWN_TABLES = RUNS, SOLUTION_LIST, DATA_LIST, DROPPED, *LINEAGE_TABLES
 
 _USUAL_DRIVER, _USUAL_SUFFIX = "CSV", ".csv"  # for a path that no driver claims
 _NOT_FOLDERS = (".csv", ".dat", ".dbf", ".json", ".ods", ".parquet", ".sol", ".txt", ".xls")

@@ -116,6 +116,8 @@ def test_every_stored_run_records_its_lineage(command):
         ("data", "cost", "d.dat", 4, None),
         ("amendment", "cost", None, 1, "cost[Lyon,Nice] = -2"),
         ("override", "fee", None, 1, "fee = 3"),
+        ("subscript", "ship.1", "PLANTS", None, None),
+        ("subscript", "ship.2", "MARKETS", None, None),
     }
     read = json.loads(done.out)["read"]
     assert {(each["name"], each["row_count"], each["hash"]) for each in read} == {

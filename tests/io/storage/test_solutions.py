@@ -94,7 +94,7 @@ def test_rows_of_a_run_that_was_killed_between_two_files_are_removed(command, fi
     assert lines == {
         **{"ship.csv": 4, "limit.csv": 2, "meet.csv": 2, "total.csv": 2},
         **{"mathprog_runs.csv": 2, "mathprog_tables.csv": 4},
-        **{"mathprog_lineage.csv": 2, "mathprog_reads.csv": 3, "mathprog_inputs.csv": 8},
+        **{"mathprog_lineage.csv": 2, "mathprog_reads.csv": 3, "mathprog_inputs.csv": 10},
     }
 
 
