@@ -225,5 +225,6 @@ class _Outputs:
             output="".join(listener.output),
             warnings=list(listener.warnings),
             notes=list(listener.notes),
+            case=self._request.case(),
             files=[*files, *(each.place for each in exchange.committed)],
         )

@@ -205,7 +205,7 @@ commands.command_class = _RequestCommand
 @_option("--report", "FILE.html", "Write the run as a web page, with charts.")
 @_solver_options
 @_saving_options
-@_option("--scenario", "NAME", "Label the stored run.")
+@_option("--scenario", "NAME", "Label the stored run and the report.")
 @_option("--dry-run", None, "Change nothing, and say what each table would get.")
 @_option("--check", None, "Run the statements above `solve`, and stop.")
 @_option(
@@ -238,8 +238,9 @@ def run(**flags: Any) -> int:
     request = _request(**files, **flags, checks_outputs=flags["check"])
     if complaint := request.clash():
         raise click.UsageError(f"{complaint}.")
+    label = request.scenario and not request.report
     if request.save_solution is None and (
-        request.save_only or request.skip_zeros or request.save_inputs or request.scenario
+        request.save_only or request.skip_zeros or request.save_inputs or label
     ):
         raise click.UsageError(
             "--save-inputs, --save-only, --skip-zeros and --scenario need --save-solution."

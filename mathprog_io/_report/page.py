@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Mapping
+from functools import partial
 from importlib.resources import files
 from importlib.util import find_spec
 from typing import Any
@@ -17,7 +18,12 @@ from mathprog_io._request.locations import FilePath, output_path
 from mathprog_io._results.members import figure
 from mathprog_io._version import __version__
 
-_SCRIPTS = ("text", "table", "charts", "variables", "constraints", "runs", "main")
+_SCRIPTS = (
+    *("text", "filter", "table", "labels", "charts", "series"),
+    *("variables", "limits", "runs", "changes", "reading", "main"),
+)
+_RIGHT_TO_LEFT = re.compile(r"(?<=[\[,])(?=[^,\]]*[\u0590-\u08ff])('(?:[^']|'')*'|[^,\]]*)")
+_isolated = partial(_RIGHT_TO_LEFT.sub, "\u2068\\1\u2069")
 
 
 class Page:
@@ -58,8 +64,8 @@ class Page:
         environment.filters |= {
             "figure": figure,
             "count": "{:,}".format,
-            "duration": _duration,
             "breakable": _breakable,
+            "isolated": _isolated,
         }
         scripts = [_asset(f"{name}.js") for name in _SCRIPTS]
         if content["data"]["variables"] or content["data"].get("runs"):
@@ -89,19 +95,13 @@ def _chart_library() -> str:
 
 
 def _breakable(name: str) -> str:
-    """As `breakable` in text.js: a long name may wrap between its words."""
+    """As `breakable` in text.js: a name may wrap, and its symbols keep their order."""
     from markupsafe import Markup
 
-    return Markup("<wbr>").join(re.split(r"(?<=[a-z])(?=[A-Z])|(?<=[_,\[])", name))
+    return Markup("<wbr>").join(re.split(r"(?<=[a-z])(?=[A-Z])|(?<=[_,\[])", _isolated(name)))
 
 
 def _inert_json(data: object) -> str:
     """With no `<` in it, no text of the user's can end the element that holds it."""
     text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
     return text.replace("<", "\\u003c")
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return "under 0.01 s" if seconds < 0.01 else f"{seconds:.{2 if seconds < 10 else 0}f} s"
-    return f"{seconds / 60:.1f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

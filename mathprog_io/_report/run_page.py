@@ -2,9 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,23 @@ import numpy as np
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution
 from mathprog_core.parsing.scope import kind_of
-from mathprog_core.redaction import redact, redact_source, without_passwords
-from mathprog_core.solver.diagnosis import Diagnosis
-from mathprog_core.syntax.statements import CheckedModel, Constraint, Declaration
+from mathprog_core.redaction import redact, redact_source, shown_location, without_passwords
+from mathprog_core.solver.diagnosis import Cause, Diagnosis
+from mathprog_core.syntax.statements import CheckedModel, Declaration
 from mathprog_core.tables.held_files import UnsavedFiles
-from mathprog_io._report.constraints import BindingRows, page_constraints, with_duals
+from mathprog_io._model.redacted_model import SECRET_WORD, STARS, RedactedModel
+from mathprog_io._report.constraints import binding_limits, page_constraints
 from mathprog_io._report.page import Page
 from mathprog_io._report.variables import SINGLE_VARIABLES, page_variables
-from mathprog_io._results.members import values_of
+from mathprog_io._results.members import statement_end, values_of
 from mathprog_io._results.outcome import Outcome, objective_of
+from mathprog_io._results.worth import MARKS, MostWorth, most_worth
 
 _LONGEST_OUTPUT = 100_000
 _MOST_WARNINGS = 200
-_MOST_PARTS = 5
 _LONGEST_SOURCE = 1200
-_AT_BOUND = 1e-7
-_TO_SEMICOLON = re.compile(r"""(?s)(?:'[^'\n]*'|"[^"\n]*"|#[^\n]*|/\*.*?\*/|[^;])*+;?""")
+_MOST_NON_ZEROS_VALUED = 2_000_000
+_NOT_VALUED = MostWorth("So large a model's inputs are valued only by --worth.", [], [], None)
 
 
 def write_run_page(
@@ -50,9 +50,13 @@ def _content(run: Outcome, first: Sequence[str]) -> dict[str, Any]:
     entries = page_variables(variables)
     indexed = {each["name"] for each in entries}
     opening = [name if name in indexed else SINGLE_VARIABLES for name in (*first, *parts)]
+    is_valued = len(problem.coefficients) <= _MOST_NON_ZEROS_VALUED
+    worth = most_worth(run, count=12) if is_valued else _NOT_VALUED
+    priced = worth.solution or (None if solution.kind == "mip" else solution)
     return {
         "model": redact(os.path.basename(run.model.source.name)),
-        "scenario": None,
+        "case": _case(run),
+        "is_relaxed": solution.kind != "mip" and problem.is_integer.any(),
         "when": f"{datetime.fromtimestamp(run.started, UTC):%Y-%m-%d %H:%M} UTC",
         "run_id": run.run_id,
         "status": solution.status.value,
@@ -61,7 +65,8 @@ def _content(run: Outcome, first: Sequence[str]) -> dict[str, Any]:
         "objective": solution.objective if is_solved and objective else None,
         "objective_name": objective and objective.name,
         "sense": "maximised" if problem.maximize else "minimised",
-        "parts": _largest_parts(parts, problem.objective_constant),
+        "parts": list(parts.items()),
+        "constant": problem.objective_constant,
         "size": {
             "variables": len(problem.column_lower),
             "integer variables": int(problem.is_integer.sum()) or None,
@@ -78,11 +83,13 @@ def _content(run: Outcome, first: Sequence[str]) -> dict[str, Any]:
         "warning_count": len(warnings),
         "message": None,
         "diagnosis": run.diagnosis and _diagnosis(run.diagnosis, run.model),
-        "has_duals": solution.kind != "mip",
+        "is_mip": solution.kind == "mip",
+        "worth": worth if is_solved else None,
+        "marks": MARKS,
         "data": {
             "variables": entries,
             "opening": opening,
-            "constraints": page_constraints(_binding(run, problem)) if is_solved else None,
+            "constraints": page_constraints(binding_limits(run, priced)) if is_solved else None,
         },
     }
 
@@ -102,54 +109,32 @@ def _objective_parts(problem: Problem, solution: Solution) -> dict[str, float]:
     return dict(sorted((part for part in parts if part[1]), key=lambda part: -abs(part[1])))
 
 
-def _largest_parts(parts: dict[str, float], constant: float) -> list[tuple[str, float]]:
-    """A few lines that add up to the objective, or none if one line would be all."""
-    lines = list(parts.items())
-    if len(lines) > _MOST_PARTS:
-        rest = lines[_MOST_PARTS - 1 :]
-        lines[_MOST_PARTS - 1 :] = [(f"{len(rest):,} others", sum(part for _, part in rest))]
-    if constant and lines:
-        lines.append(("constant term", constant))
-    return lines if len(lines) > 1 else []
-
-
-def _binding(run: Outcome, problem: Problem) -> Iterator[BindingRows]:
-    """A MIP has no duals, so there a constraint binds if it is an inequality at its bound."""
-    for declaration, start, size, _ in problem.row_blocks:
-        if not isinstance(declaration, Constraint) or kind_of(declaration) != "constraint":
-            continue
-        values = values_of(run, declaration.name)
-        relation = "range" if len(declaration.operands) == 3 else declaration.relation
-        if values.duals is not None:
-            yield with_duals(values, relation)
-        elif relation != "=":
-            rows = slice(start, start + size)
-            bounds = np.array([problem.row_lower[rows], problem.row_upper[rows]])
-            is_tight = abs(bounds - values.numbers) <= _AT_BOUND * (1 + abs(values.numbers))
-            yield BindingRows(values.take(is_tight.any(axis=0)), size, relation)
+def _case(run: Outcome) -> list[tuple[str, str]]:
+    """The run's case, without the value of any override that may be a password."""
+    secrets, case = RedactedModel(run.model, is_stored=True).unneeded, []
+    for label, text in run.case:
+        name = re.split(r"[\[=]", text)[0].strip()
+        is_symbolic = getattr(run.model.declarations.get(name), "kind", "") == "symbolic"
+        is_secret = is_symbolic and (name in secrets or re.search(SECRET_WORD, name))
+        case.append((label, f"{name}={STARS}" if is_secret else redact(shown_location(text))))
+    return case
 
 
 def _diagnosis(diagnosis: Diagnosis, model: CheckedModel) -> dict[str, Any]:
-    groups = []
-    for name, group in groupby(diagnosis.causes, lambda cause: cause.name):
-        causes = list(group)
-        groups.append(
+    """The causes by declaration. Those that hold inputs come first, and balances are counted."""
+    groups: dict[str, list[Cause]] = {}
+    for cause in (each for each in diagnosis.causes if not each.is_balance):
+        groups.setdefault(cause.name, []).append(cause)
+    return diagnosis._asdict() | {
+        "easing": diagnosis.easing,
+        "groups": [
             {
-                "name": name,
-                "kind": causes[0].kind,
+                "causes": [each._replace(text=redact(each.text)) for each in causes],
                 "place": f"{redact(os.path.basename(causes[0].file))}, line {causes[0].line}",
                 "source": _source(model.declarations[name]),
-                "texts": [redact(cause.text) for cause in causes],
-                "has_amount": any(cause.lower or cause.upper for cause in causes),
             }
-        )
-    # What is demanded or allowed is usually data, and so the first thing to look at.
-    groups.sort(key=lambda group: not group["has_amount"])
-    return {
-        "summary": diagnosis.summary.removesuffix(":").removesuffix("."),
-        "is_minimal": diagnosis.is_minimal,
-        "groups": groups,
-        "left_out": diagnosis.total - len(diagnosis.causes),
+            for name, causes in groups.items()
+        ],
     }
 
 
@@ -157,7 +142,5 @@ def _source(declaration: Declaration) -> str:
     """The whole declaration, from its keyword to its semicolon."""
     span, text = declaration.span, declaration.span.source.text
     start = max(span.start - span.column, text.rfind(";", 0, span.start)) + 1
-    statement = _TO_SEMICOLON.match(text, span.start)
-    assert statement
-    end = min(statement.end(), start + _LONGEST_SOURCE)
-    return redact_source(text, start, end).strip() + " …" * (end < statement.end())
+    end = min(last := statement_end(declaration), start + _LONGEST_SOURCE)
+    return redact_source(text, start, end).strip() + " …" * (end < last)

@@ -1,5 +1,6 @@
 """What the page says about stored runs: one run as it was, or several side by side."""
 
+import json
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,17 +12,20 @@ import numpy as np
 from mathprog_core.errors import TableError, counted, listed, nearest_name_hint
 from mathprog_core.redaction import redact
 from mathprog_core.store.symbols import Symbols
-from mathprog_io._report.constraints import page_constraints, with_duals
+from mathprog_io._report.constraints import NOISE, Binding, page_constraints
 from mathprog_io._report.page import Page
 from mathprog_io._report.variables import SINGLE_VARIABLES, page_variables
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.locations import Dsn, FilePath, Location, named_target
 from mathprog_io._results.differences import change_lines, changed_inputs
 from mathprog_io._results.members import Subscript, Values, matching, natural_key
-from mathprog_io._targets.catalogue import stored_objects, stored_runs, stored_values
-from mathprog_io._targets.lineage import stored_lineage
+from mathprog_io._targets import catalogue
+from mathprog_io._targets.catalogue import is_swept
+from mathprog_io._targets.lineage import SUBSCRIPT, Lineage, stored_lineage
 from mathprog_io._targets.tables import Row, Tables
 from mathprog_io._targets.target import RUNS, open_target, refuse_unused_options
+
+_OVERRIDES = ("override", "amendment")
 
 
 def report(
@@ -72,34 +76,33 @@ def write_stored_report(
 
 def _chosen(tables: Tables, patterns: Sequence[str]) -> tuple[list[Row], int]:
     """The records to show, and how many were left out because a sweep has solved them again."""
-    records = [record for record in stored_runs(tables) if record["run_id"]]
+    records = [record for record in catalogue.stored_runs(tables) if record["run_id"]]
     if not records:
         hint = f"It has no records in {RUNS}. `run` and `sweep` store runs with --save-solution."
         raise TableError(f"no run is stored in {tables.target.place}", None, hint)
-    latest = {(r["model"], r["scenario"]): r for r in records if r["input_hash"]}
-    current = [r for r in records if not r["input_hash"] or latest[r["model"], r["scenario"]] is r]
-    if all(record["input_hash"] for record in current):  # stored as its workers happened to end
+    latest = {(r["model"], r["scenario"]): r for r in records if is_swept(r)}
+    current = [r for r in records if not is_swept(r) or latest[r["model"], r["scenario"]] is r]
+    if all(map(is_swept, current)):  # stored as its workers happened to end
         current.sort(key=lambda record: natural_key(record["scenario"] or ""))
     if not patterns:
         return current, len(records) - len(current)
     chosen: dict[str, Row] = {}
-    for text in patterns:
-        # A scenario's name may have commas and spaces of its own.
-        is_whole = any(record["scenario"] == text for record in records)
-        for pattern in [text] if is_whole else map(str.strip, text.split(",")):
-            found = [r for r in current if r["scenario"] == pattern] or [
-                *(r for r in current if r["scenario"] and fnmatchcase(r["scenario"], pattern)),
-                *(
-                    r
-                    for r in records
-                    if pattern[:1].isdigit() and fnmatchcase(r["run_id"], pattern)
-                ),
-            ]
-            if not found:
+    for parts in (text.split(",") for text in patterns):
+        while parts:  # a name may have commas of its own, so the longest one that is there counts
+            for count in range(len(parts), 0, -1):
+                pattern = ",".join(parts[:count]).strip()
+                ids = (r for r in records if fnmatchcase(r["run_id"], pattern))
+                if found := [r for r in current if (r["scenario"] or "").strip() == pattern] or [
+                    *(r for r in current if r["scenario"] and fnmatchcase(r["scenario"], pattern)),
+                    *(ids if pattern[:1].isdigit() else ()),
+                ]:
+                    break
+            else:
                 hint = nearest_name_hint(pattern, (r["scenario"] or r["run_id"] for r in records))
                 message = f"no run in {tables.target.place} has the scenario or run_id {pattern}"
                 raise TableError(message, None, hint)
             chosen |= {record["run_id"]: record for record in found}
+            del parts[:count]
     return list(chosen.values()), 0
 
 
@@ -108,8 +111,19 @@ class _StoredRuns:
 
     def __init__(self, tables: Tables, records: Sequence[Row], show: Sequence[str]) -> None:
         self._tables = tables
-        self._records = records
-        self._objects = stored_objects(tables)
+        self._lineages: dict[str, Lineage] = {}
+        dropped: set[str] = set()
+        try:
+            ids = {record["run_id"] for record in records}
+            self._lineages = stored_lineage(tables, ids, with_subscripts=True)
+            dropped = catalogue.dropped_runs(tables) if self._lineages else dropped
+        except TableError as error:
+            tables.warn(f"the runs' inputs are left out of the report: {error.message}")
+        records = [{**record, "is_dropped": record["run_id"] in dropped} for record in records]
+        self._records = records = sorted(records, key=lambda record: record["is_dropped"])
+        self._unlisted: dict[str, list[str]] = {}  # subscripts that may lack a symbol, by object
+        self._inputs = [each for run in self._lineages.values() for each in run.inputs]
+        self._objects = catalogue.stored_objects(tables)
         names = [row["object"] for row in self._objects if row["kind"] == "variable"]
         self._first = matching(show, names, "stored variable")
         self._objects.sort(key=lambda row: [*self._first, row["object"]].index(row["object"]))
@@ -122,10 +136,18 @@ class _StoredRuns:
             [each._replace(subscripts=each.subscripts[1:]) for each in self._read(kind)]
             for kind in ("variable", "constraint")
         )
-        priced = [with_duals(each) for each in constraints if each.duals is not None]
+        priced = [
+            Binding(x, np.flatnonzero(abs(x.duals) > NOISE), {"value": x.numbers, "dual": x.duals})
+            for x in constraints
+            if x.duals is not None
+        ]
+        case = [("scenario", record["scenario"] and redact(record["scenario"]))]
+        case += (("data", x.source) for x in self._inputs if x.kind in ("data", "table"))
+        case += (("set", x.setting or x.name) for x in self._inputs if x.kind in _OVERRIDES)
         return {
             "model": redact(record["model"] or "A stored run"),
-            "scenario": record["scenario"] and redact(record["scenario"]),
+            "case": [each for each in dict.fromkeys(case) if each[1]],
+            "is_relaxed": any(x[:2] == ("option", "relax") for x in self._inputs),
             "when": _time(record) + " UTC",
             "run_id": record["run_id"],
             "status": record["status"],
@@ -136,8 +158,8 @@ class _StoredRuns:
                 "to solve": record["solve_seconds"],
             },
             "message": record["message"] and redact(record["message"]),
-            "has_duals": True,
             **dict.fromkeys(("stopped_by", "gap", "sense", "parts", "warnings", "diagnosis")),
+            **dict.fromkeys(("is_mip", "worth")),
             "notes": (),
             "size": {},
             "output": "",
@@ -160,6 +182,7 @@ class _StoredRuns:
             ]
             entry["missingIn"], doubts = self._gaps(parts)
             entry["notes"] = entry["notes"] + doubts
+            entry["lacksZeros"] = self._unlisted.get(entry["name"], [])
         models = list(dict.fromkeys(redact(record["model"] or "?") for record in records))
         notes = []
         if len(models) > 1:
@@ -190,14 +213,13 @@ class _StoredRuns:
     def _changed_inputs(self) -> list[tuple[str, list[str]]]:
         """Each run that has a lineage, with lines on how it differs from the first of them."""
         names = dict(zip((each["run_id"] for each in self._records), self._run_names, strict=True))
+        runs = [self._lineages[run_id] for run_id in names if run_id in self._lineages]
         try:
-            found = stored_lineage(self._tables, names)
-            runs = [found[run_id] for run_id in names if run_id in found]
             changes = changed_inputs(self._tables, runs[0], runs) if runs[1:] else []
         except TableError as error:
             self._tables.warn(f"the changed inputs are left out of the report: {error.message}")
             return []
-        titles = (name for run_id, name in names.items() if run_id in found)
+        titles = (name for run_id, name in names.items() if run_id in self._lineages)
         return list(zip(titles, map(change_lines, changes), strict=False))
 
     def _objective_name(self) -> str:
@@ -217,10 +239,20 @@ class _StoredRuns:
 
     def _values(self, entry: Row) -> Values:
         symbols = Symbols()
-        if not (found := stored_values(self._tables, entry, self._records, symbols)):
+        if not (found := catalogue.stored_values(self._tables, entry, self._records, symbols)):
             return Values(entry["object"], entry["kind"], [], np.empty(0))
         subscripts = [Subscript("", "", list(self._run_names), found.runs)]
-        subscripts += (Subscript.of(key, "", codes, symbols) for key, codes in found.keys.items())
+        for place, (key, codes) in enumerate(found.keys.items(), 1):
+            name = SUBSCRIPT, f"{entry['object']}.{place}"
+            rows = list(dict.fromkeys(each for each in self._inputs if each[:2] == name))
+            lists = (json.loads(each.setting or "[]") for each in rows)
+            every = (np.linspace(**x).tolist() if isinstance(x, dict) else x for x in lists)
+            known = symbols.encode([symbol for some in every for symbol in some])
+            set_name = (rows[-1].source or "") if rows else ""
+            whole = Subscript.of(key, set_name, np.append(known, codes), symbols)
+            if not len(known) and all(each["zeros"] == "skipped" for each in self._records):
+                self._unlisted.setdefault(entry["object"], []).extend([key, set_name])
+            subscripts.append(whole._replace(ids=whole.ids[len(known) :]))
         return Values(entry["object"], entry["kind"], subscripts, found.values, found.duals)
 
     def _gaps(self, parts: Sequence[Values]) -> tuple[list[int], list[str]]:
@@ -268,7 +300,8 @@ def _time(record: Row) -> str:
 def _page_run(record: Row, name: str) -> dict[str, Any]:
     times = [record["generate_seconds"], record["solve_seconds"]]
     return {
-        "name": name,
+        "name": name + " (earlier sweep)" * record["is_dropped"],
+        "isDropped": record["is_dropped"],
         "id": record["run_id"],
         "status": record["status"] or "",
         "objective": record["objective"],

@@ -24,7 +24,9 @@ _LABELS_SAMPLED = 50
 _TIME_WORDS = re.compile(
     r"(?<![a-z])(hour|month|week|da(y|te|ily)|time|period|season|quarter|step|stage|slice)"
 )
-_TIME_LABELS = re.compile(r"\d{4}-\d\d.*|\d\d?:\d\d.*|[thTH]_?\d+")
+_TIME_LABELS = re.compile(
+    r"(?i)\d{4}-\d\d.*|\d\d?:\d\d.*|[th]_?\d+|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+)
 
 
 class Time(IntEnum):
@@ -55,7 +57,7 @@ def page_variables(variables: Sequence[Values], *, by_run: bool = False) -> list
     if singles:
         variables.append(_stacked(singles))
     sparse = [_without_zeros(each, fixed) for each in variables]
-    share = _share(list(map(_bytes, sparse)))
+    share = fair_share(list(map(_bytes, sparse)), BYTES_FOR_VARIABLES)
     entries = []
     for whole, values in zip(variables, sparse, strict=True):
         fitted, notes = _fitted(values, share, fixed)
@@ -63,6 +65,7 @@ def page_variables(variables: Sequence[Values], *, by_run: bool = False) -> list
             {
                 "name": whole.name,
                 "description": whole.description,
+                "descriptions": [x.description for x in singles if whole.name == SINGLE_VARIABLES],
                 "members": len(whole.numbers),
                 "nonZeros": len(values.numbers),
                 "isSeveral": whole.name == SINGLE_VARIABLES,
@@ -117,9 +120,8 @@ def _sample(subscript: Subscript) -> list[Symbol]:
     return subscript.symbols[:: 1 + len(subscript.symbols) // _LABELS_SAMPLED]
 
 
-def _share(sizes: Sequence[float]) -> float:
-    """The most bytes that a variable may take, when the small ones are left whole."""
-    left: float = BYTES_FOR_VARIABLES
+def fair_share(sizes: Sequence[float], left: float) -> float:
+    """The most that each may take of the room that is `left`, when the small ones stay whole."""
     for place, size in enumerate(sorted(sizes)):
         if size > (share := left / (len(sizes) - place)):
             return share

@@ -7,12 +7,14 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from numbers import Real
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from mathprog_core.solver.options import DEFAULT_SOLVER, OptionValue, SolverOptions
 from mathprog_core.tables.connections import Connections, Dsns
 from mathprog_core.tables.devices import file_key, is_device
+from mathprog_io._request.locations import location_of
 
 if TYPE_CHECKING:
     from mathprog_io._request.locations import FilePath, Location
@@ -95,6 +97,20 @@ class Request(NamedTuple):
             for each in (*self.data, *self.patch)
             if isinstance(each, str | os.PathLike)
         ]
+
+    def case(self) -> list[tuple[str, str]]:
+        """What sets this run apart from others of its model: labels, and texts to be redacted."""
+        case = [("scenario", str(self.scenario))] * (self.scenario is not None)
+        for label, sources in ("data", self.data), ("tables", self.tables), ("patch", self.patch):
+            for source in sources:
+                if not isinstance(source, Mapping):
+                    case.append((label, location_of(source)))
+                    continue
+                for name, value in source.items():
+                    text = f"{name}={value}" if isinstance(value, str | Real) else str(name)
+                    case.append(("given" if label == "data" else label, text))
+        case += (("only", f"{name}={members}") for name, members in self.only)
+        return case + [("set", setting) for setting in self.settings]
 
     def connections_as_paths(self) -> list[str]:
         """A warning for each path that is also a connection's name, and may be meant as that."""

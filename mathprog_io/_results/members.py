@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from mathprog_io._results.outcome import Outcome
 _FIELDS = {"value": "value", "val": "value", "dual": "dual", "lb": "lb", "ub": "ub"}
 _EXACT_BELOW = 2.0**53
+_TO_SEMICOLON = re.compile(r"""(?s)(?:'[^'\n]*'|"[^"\n]*"|#[^\n]*|/\*.*?\*/|[^;])*+;?""")
 
 
 class Subscript(NamedTuple):
@@ -170,17 +171,20 @@ def figure(number: float) -> str:
     return f"{number + 0.0:.6g}".replace("1.79769e+308", "Infinity")
 
 
+def statement_end(declaration: Declaration) -> int:
+    """The place in its text that follows its semicolon."""
+    found = _TO_SEMICOLON.match(declaration.span.source.text, declaration.span.start)
+    return found.end() if found else declaration.span.start
+
+
 def _description(declaration: Declaration) -> str:
-    """The declaration's alias, or else the comment that follows it on its line."""
+    """The declaration's alias, or else the comment after it, or else the one on its first line."""
     if declaration.alias:
         return redact(declaration.alias)
-    span = declaration.span
-    line_end = span.start - span.column + 1 + len(span.line_text)
-    if "#" not in span.source.text[span.start : line_end]:
-        return ""
-    rest = redact_source(span.source.text, span.start, line_end)
-    comment = re.fullmatch(r"[^;#]*;\s*#+(.*)", rest)
-    return comment[1].strip() if comment else ""
+    text = declaration.span.source.text
+    after = re.compile(r"[ \t]*#+(.*)").match(text, statement_end(declaration))
+    comment = after or re.compile(r"""[^;#'"\n]*#+(.*)""").match(text, declaration.span.start)
+    return redact_source(text, *comment.span(1)).strip() if comment else ""
 
 
 def members_frame(run: Outcome, name: str) -> pd.DataFrame:

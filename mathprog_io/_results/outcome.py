@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
 
     `solution` is None if the run stopped before the solve. `seconds` has the times to "generate"
     and to "solve". `warnings` include the `notes`. `files` are those that the run has used,
-    and `options` those of its solve.
+    and `options` those of its solve. `case` is its request's.
     """
 
     instance: Instance
@@ -55,6 +55,7 @@ class Outcome(NamedTuple):
     notes: Sequence[str] = ()
     files: Sequence[str] = ()
     options: SolverOptions | None = None
+    case: Sequence[tuple[str, str]] = ()
 
     @property
     def model(self) -> CheckedModel:

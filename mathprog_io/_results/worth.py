@@ -93,6 +93,7 @@ def most_worth(run: Outcome, count: int = 20) -> MostWorth:
         for members, positions, values, worths, marks in valuation.of(parameters, whole=False):
             is_limit = np.isin(positions, constants.get(members.parameter, NO_SLOPES).positions)
             sizes = np.nan_to_num(abs(np.where(is_limit, worths, worths * values)))
+            sizes[values == 0] = 0  # there a dual often holds only for less, which cannot be
             for chosen, own in (limits, sizes * is_limit), (others, sizes * ~is_limit):
                 for k in filter(own.__getitem__, largest(own, count)):
                     name, source = members.name(positions[k]), members.source(positions[k])

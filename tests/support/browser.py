@@ -10,6 +10,7 @@ from tests.support.needs import note_use
 
 LAPTOP = {"width": 1366, "height": 768}
 PHONE = {"width": 390, "height": 844}
+SMALL_PHONE = {"width": 360, "height": 740}
 # Chromium would draw through an emulated GPU, and load pages for each window's own controls.
 _UNUSED_FEATURES = [
     *("InitialWebUI", "PreloadTopChromeWebUI", "SpareRendererForSitePerProcess"),
@@ -58,6 +59,8 @@ class OpenReport:
         return select.evaluate("select => select.selectedOptions[0].text")
 
     def show_variable(self, name):
+        if self.page.locator("#variable-choice").is_visible():
+            return self.choose("#variables", "Variable", name)
         self.page.locator("#variable-list").get_by_role("button", name=name, exact=True).click()
 
     def sort(self, table, column):
@@ -92,6 +95,16 @@ class OpenReport:
     def is_on_first_screen(self, selector):
         box, screen = self.page.locator(selector).bounding_box(), self.page.viewport_size
         return box["y"] + box["height"] <= screen["height"]
+
+    def cut_off(self, selector):
+        """The texts of those that reach beyond their chart, table or card."""
+        return self.page.locator(selector).evaluate_all(
+            """all => all.filter(each => {
+                const own = each.getBoundingClientRect();
+                const frame = each.closest(".chart, .rows, .card").getBoundingClientRect();
+                return own.width && (own.left < frame.left - 1 || own.right > frame.right + 1);
+            }).map(each => each.textContent)"""
+        )
 
     def scrolls_sideways(self):
         return self.page.evaluate("document.documentElement.scrollWidth > innerWidth")

@@ -14,38 +14,35 @@ const COLOURS = [
   "#7f9c3c",
 ];
 const INK = "#17212f";
+const SLATE = "#5d6b80";
 const GREY = "#aab3bf";
 const DASHES = ["solid", "dash", "dot"];
-const ROW_HEIGHT = 24;
+const LINE_HEIGHT = 15;
+const LETTER_WIDTH = 7.2;
+const SHEET_WIDTH = 640;
+const LEAST_BAR_WIDTH = 70;
 const MOST_BARS_ACROSS = 200; // more would be slow to draw and too thin to see, so they become areas
 
 /** Plotly reads tags such as <a> in any text, so a user's own must be escaped. */
-const inert = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
+const inert = (text) =>
+  isolated(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
 
-const isNarrow = (container) => container.clientWidth < 560;
-const redraws = new Map();
-
-/** Calls `draw` now, and again when the page's width changes, since labels are cut to fit it. */
-function keepDrawn(container, draw) {
-  redraws.set(container, draw);
-  draw();
-}
-
-let drawnWidth = window.innerWidth;
-window.addEventListener("resize", () => {
-  if (window.innerWidth !== drawnWidth) redraws.forEach((draw) => draw());
-  drawnWidth = window.innerWidth;
-});
+const widthOf = (container) => (isPrinting ? SHEET_WIDTH : container.clientWidth);
+const isNarrow = (container) => widthOf(container) < 560;
 
 /**
  * A chart has `labels`, and `series` with a number for each label and perhaps a `name` and a
- * `colour`. Its `kind` is "stacked", "grouped" or "lines". `positions` puts the labels on a scale.
- * If it `isHorizontal` they go downwards, and `beside(place, format)` may give each a text.
+ * `colour` or the number of a `style`. Its `kind` is "stacked", "grouped" or "lines". `positions` puts the labels on a scale.
+ * If it `isHorizontal` they go downwards, and `beside(place)` may give each some texts.
  * A `span` is the lowest and the highest number that its scale shows.
  */
 function drawChart(container, chart) {
   keepDrawn(container, () => {
-    const traces = chart.series.map((series, index) => traceOf(chart, series, index));
+    const names = toldApart(
+      chart.series.map((series) => series.name ?? ""),
+      28,
+    );
+    const traces = chart.series.map((series, index) => traceOf(chart, series, names[index]));
     const layout = layoutOf(container, chart);
     container.style.height = `${layout.height}px`;
     const named = isNarrow(container) ? chart.series.filter((series) => series.name) : [];
@@ -58,17 +55,17 @@ function drawChart(container, chart) {
   });
 }
 
-const colourOf = (series, index) => series.colour ?? COLOURS[index % COLOURS.length];
+const colourOf = (series) => series.colour ?? COLOURS[(series.style ?? 0) % COLOURS.length];
 
-function traceOf({ labels, kind, isHorizontal, positions }, series, index) {
+function traceOf({ labels, kind, isHorizontal, positions }, series, name) {
   // Places stand in for the labels, which may be the same once they are cut.
   const places = positions ?? range(labels.length);
   const about = series.name ? `${inert(series.name)}<br>` : "";
   const trace = {
-    name: inert(shortened(series.name ?? "", 28)),
+    name: inert(name),
     x: isHorizontal ? series.numbers : places,
     y: isHorizontal ? places : series.numbers,
-    marker: { color: colourOf(series, index), line: { width: 0 } },
+    marker: { color: colourOf(series), line: { width: 0 } },
     hoverinfo: "text",
     hovertext: series.numbers.map((n, place) => `${about}${inert(labels[place])}: ${figure(n)}`),
   };
@@ -77,18 +74,22 @@ function traceOf({ labels, kind, isHorizontal, positions }, series, index) {
     return { ...trace, ...area, type: "scatter", mode: "lines" };
   }
   if (kind !== "lines") return { ...trace, type: "bar", orientation: isHorizontal ? "h" : "v" };
-  const dash = DASHES[Math.floor(index / COLOURS.length) % DASHES.length];
+  const dash = DASHES[Math.floor((series.style ?? 0) / COLOURS.length) % DASHES.length];
   const mode = labels.length > 40 ? "lines" : "lines+markers";
   return { ...trace, type: "scatter", mode, line: { color: trace.marker.color, width: 2, dash } };
 }
 
 function layoutOf(container, chart) {
   const { labels, series, kind, isHorizontal, positions, title, beside, span } = chart;
+  const joint = isNarrow(container) ? "\n" : "  ";
+  const texts = isHorizontal && beside ? labels.map((_, place) => beside(place).join(joint)) : [];
+  const textLines = texts.map((text) => text.split("\n"));
+  const textWidth = LETTER_WIDTH * Math.max(0, ...textLines.flat().map((line) => line.length));
   const labelAxis = isHorizontal
-    ? labelsDownwards(container, labels)
+    ? labelsDownwards(container, labels, widthOf(container) - textWidth - LEAST_BAR_WIDTH - 30)
     : labelsAcross(container, labels, positions, title);
   const numberAxis = {
-    gridcolor: "#e9edf2",
+    gridcolor: "#8894a433",
     zerolinecolor: GREY,
     rangemode: "tozero",
     ...(span && { range: span }),
@@ -97,16 +98,16 @@ function layoutOf(container, chart) {
     fixedrange: true,
     automargin: true,
   };
-  const format = isNarrow(container) ? compact : figure;
-  const texts = isHorizontal && beside ? labels.map((_, place) => beside(place, format)) : [];
-  const textWidth = 7.2 * Math.max(0, ...texts.map((text) => text.length));
   const showlegend = !isNarrow(container) && series.some((each) => each.name);
-  const isWrapped = isHorizontal && labelAxis.ticktext.some((text) => text.includes("<br>"));
-  const rowHeight =
-    ROW_HEIGHT * Math.max(isWrapped ? 1.5 : 1, kind === "grouped" ? series.length / 2 : 1);
+  const labelLines = isHorizontal ? labelAxis.ticktext.map((text) => text.split("<br>")) : [];
+  const lineCount = Math.max(1, ...[...labelLines, ...textLines].map((lines) => lines.length));
+  const rowHeight = Math.max(LINE_HEIGHT * lineCount + 9, kind === "grouped" && 12 * series.length);
   const legendHeight = showlegend ? 20 * series.length : 0;
   return {
-    width: container.clientWidth,
+    width: widthOf(container),
+    minreducedwidth: 10,
+    paper_bgcolor: "#0000",
+    plot_bgcolor: "#0000",
     height: isHorizontal ? Math.max(labels.length * rowHeight, legendHeight, 50) + 44 : 300,
     margin: { l: 8, r: 12 + textWidth, t: 14, b: 28 },
     font: { family: getComputedStyle(container).fontFamily, size: 12, color: "#3a4656" },
@@ -114,8 +115,9 @@ function layoutOf(container, chart) {
     bargap: labels.length > 100 ? 0 : labels.length > 4 || isHorizontal ? 0.28 : 0.45,
     xaxis: isHorizontal ? numberAxis : labelAxis,
     yaxis: isHorizontal ? labelAxis : numberAxis,
-    annotations: texts.map((text, y) => ({
-      text,
+    annotations: textLines.map((lines, y) => ({
+      text: lines.map(inert).join("<br>"),
+      align: "right",
       y,
       x: 1,
       xref: "paper",
@@ -135,21 +137,20 @@ function layoutOf(container, chart) {
 function setLegend(container, series) {
   if (container.previousElementSibling?.className === "key")
     container.previousElementSibling.remove();
-  const entries = series.map((each, index) =>
-    element("span", { style: `--colour: ${colourOf(each, index)}` }, [each.name]),
+  const entries = series.map((each) =>
+    element("span", { style: `--colour: ${colourOf(each)}` }, [each.name]),
   );
   if (entries.length) container.before(element("p", { className: "key" }, entries));
 }
 
-/** A member's subscripts go below its name if both do not fit on one line. */
-function labelsDownwards(container, labels) {
-  const length = isNarrow(container) ? 20 : 52;
-  const linesOf = (label) =>
-    (label.length > length && label.match(/^(\w+)(\[.*)$/s)?.slice(1)) || [label];
-  const textOf = (line) => `${inert(shortened(line, length))} `;
+/** Each label has two lines of what `room` the figures leave, or three on a phone. */
+function labelsDownwards(container, labels, room) {
+  const length = Math.min(52, Math.max(10, Math.floor(room / LETTER_WIDTH)));
+  const brief = toldApart(labels, Math.floor(length * (isNarrow(container) ? 2.4 : 1.7)));
+  const textOf = (line) => `${inert(line)} `;
   return {
     tickvals: range(labels.length),
-    ticktext: labels.map((label) => linesOf(label).map(textOf).join("<br>")),
+    ticktext: brief.map((label) => wrapped(label, length).map(textOf).join("<br>")),
     range: [labels.length - 0.5, -0.5],
     showgrid: false,
     zeroline: false,
@@ -169,13 +170,17 @@ function labelsAcross(container, labels, positions, title) {
   };
   if (positions && labels.length > 12) return { ...axis, tickformat: "~f" };
   const longest = labels.reduce((most, label) => Math.max(most, Math.min(label.length, 20)), 1);
-  const room = Math.max(2, Math.floor((0.75 * container.clientWidth) / (8 * longest + 10)));
+  const room = Math.max(2, Math.floor((0.75 * widthOf(container)) / (8 * longest + 10)));
   const step = labels.length <= 12 ? 1 : Math.ceil(labels.length / room);
   const ticks = range(labels.length).filter((place) => place % step === 0);
+  const texts = toldApart(
+    ticks.map((place) => labels[place]),
+    20,
+  );
   return {
     ...axis,
     tickvals: ticks.map((place) => positions?.[place] ?? place),
-    ticktext: ticks.map((place) => inert(shortened(labels[place], 20))),
+    ticktext: texts.map(inert),
   };
 }
 

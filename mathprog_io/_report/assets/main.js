@@ -4,5 +4,7 @@
 if (byId("objectives")) showObjectives();
 const mostChanged = byId("changes") ? showChanges() : [];
 if (byId("variables")) showVariables([...report.opening, ...mostChanged]);
-if (byId("constraints")) showConstraints();
+if (byId("constraints")) showLimits();
 if (byId("runs")) showRunTable();
+offerDigits();
+preparePrinting();

@@ -11,9 +11,8 @@ const numberFormat = (options) => new Intl.NumberFormat("en-US", options).format
 const whole = numberFormat({ maximumFractionDigits: 0 });
 const twoDecimals = numberFormat({ maximumFractionDigits: 2 });
 const sixDigits = numberFormat({ maximumSignificantDigits: 6 });
-const compact = numberFormat({ maximumSignificantDigits: 3, notation: "compact" });
 
-/** At least six digits, and never fewer than the whole part has, like `figure` in values.py. */
+/** At least six digits, and never fewer than the whole part has, like `figure` in members.py. */
 function figure(number) {
   const size = Math.abs(number);
   if (size === 0) return "0";
@@ -26,6 +25,7 @@ const counted = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : "
 
 function percentage(fraction) {
   const percent = 100 * fraction;
+  if (percent && Math.abs(percent) < 0.001) return "under 0.001%";
   const digits = Math.abs(percent) < 1 ? percent.toPrecision(2) : percent.toFixed(1);
   return `${signed(Number(digits))}%`;
 }
@@ -36,16 +36,16 @@ const sentences = (...texts) => texts.filter(Boolean).join(" ");
 /** As in "a, b and c". */
 const listed = (words) => new Intl.ListFormat("en-GB").format(words);
 
-/** Long names often differ at their ends, so it is the middle that goes. */
-function shortened(text, length) {
-  if (text.length <= length) return text;
-  const tail = Math.floor(length / 2.5);
-  return `${text.slice(0, length - tail - 1)}…${text.slice(-tail)}`;
-}
+const RIGHT_TO_LEFT = /(?<=[[,])(?=[^,\]]*[\u0590-\u08ff])('(?:[^']|'')*'|[^,\]]*)/g;
+
+/** Two Hebrew or Arabic subscripts side by side would otherwise be drawn in reverse. */
+const isolated = (member) => member.replace(RIGHT_TO_LEFT, "\u2068$1\u2069");
 
 /** The parts of a name such as TotalAnnualCost, with a place between them where a line may break. */
 const breakable = (name) =>
-  name.split(/(?<=[a-z])(?=[A-Z])|(?<=[_,[])/).flatMap((part) => [part, element("wbr")]);
+  isolated(name)
+    .split(/(?<=[a-z])(?=[A-Z])|(?<=[_,[])/)
+    .flatMap((part) => [part, element("wbr")]);
 
 function element(tag, properties = {}, children = []) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -55,13 +55,33 @@ function element(tag, properties = {}, children = []) {
 
 /** A labelled drop-down list of [value, text] pairs. */
 function choice(label, options, chosen, onChoose) {
+  const texts = toldApart(
+    options.map(([, text]) => text),
+    window.innerWidth < 760 ? 38 : 64,
+  );
   const select = element(
     "select",
     { ariaLabel: label, onchange: () => onChoose(options[select.selectedIndex][0]) },
-    options.map(([value, text]) => element("option", { selected: value === chosen }, [text])),
+    options.map(([value], k) => element("option", { selected: value === chosen }, [texts[k]])),
   );
   return element("label", {}, [label, select]);
 }
+
+let isPrinting = false;
+const redraws = new Map();
+const redraw = () => redraws.forEach((draw) => draw());
+
+/** Calls `draw` now, and again when the page is printed or its width changes. */
+function keepDrawn(container, draw) {
+  redraws.set(container, draw);
+  draw();
+}
+
+let drawnWidth = window.innerWidth;
+window.addEventListener("resize", () => {
+  if (window.innerWidth !== drawnWidth) redraw();
+  drawnWidth = window.innerWidth;
+});
 
 /** Fills a row of controls anew, and keeps the keyboard's place in it. */
 function setControls(container, controls) {

@@ -2,11 +2,12 @@
 // In a report of several runs, the run is each variable's first subscript. It is never summed.
 "use strict";
 
-const MOST_BARS = 25;
-const MOST_RUNS_AS_BARS = 60;
 const MOST_RUNS_AS_LINES = 8;
-const MOST_POINTS = 20000;
 const MOST_OPTIONS = 2000;
+const ORDERS = [
+  [false, "As listed"],
+  [true, "By value"],
+];
 
 function unpacked(base64, Type) {
   const text = atob(base64);
@@ -99,9 +100,20 @@ function showVariable(variable) {
   byId("variable-notes").replaceChildren(
     ...variable.notes.map((note) => element("p", { className: "note" }, [note])),
   );
+  byId("variable-table").replaceChildren(); // its filter was for another variable
   if (nonZeros) return showView(variable, firstView(variable));
   clearChart(byId("variable-chart"));
-  for (const part of ["controls", "caption", "table"]) byId(`variable-${part}`).replaceChildren();
+  for (const part of ["controls", "caption"]) byId(`variable-${part}`).replaceChildren();
+}
+
+/** How many different pictures the runs give, if they are summed over all but this subscript. */
+function distinctRuns({ numbers }, run, subscript) {
+  const sums = new Map(run.shown.map((id) => [id, new Float64Array(subscript.labels.length)]));
+  numbers.forEach((number, row) => {
+    if (sums.has(run.ids[row])) sums.get(run.ids[row])[subscript.ids[row]] += number;
+  });
+  const picture = (totals) => Array.from(totals, (total) => total.toPrecision(4)).join();
+  return new Set([...sums.values()].map(picture)).size;
 }
 
 /** Time goes on the axis, and the subscript with the most symbols gives the colours. */
@@ -119,8 +131,12 @@ function firstView(variable) {
   }
   // Otherwise time would give the colours, and there are too few for it.
   const hasOnlyLongTime = varying.every((each) => each.time) && time?.used.length > COLOURS.length;
-  if (run && time && (run.shown.length <= MOST_RUNS_AS_LINES || hasOnlyLongTime))
-    return { ...view, axis: time, colour: run };
+  if (run && time && (run.shown.length <= MOST_RUNS_AS_LINES || hasOnlyLongTime)) {
+    // Lines would lie on top of each other where only the mix differs, and not the total.
+    const lines = distinctRuns(variable, run, time);
+    const mix = varying.find((each) => !each.time && distinctRuns(variable, run, each) > lines);
+    return mix ? { ...view, axis: run, colour: mix } : { ...view, axis: time, colour: run };
+  }
   const axis = run ?? time ?? varying[0] ?? others[0];
   const rest = varying.filter((each) => each !== axis);
   return { ...view, axis, colour: rest.find((each) => !each.time) ?? rest[0] ?? null };
@@ -131,39 +147,58 @@ function showView(variable, view) {
   const { subscripts, numbers } = variable;
   const run = subscripts.find((each) => each.isRun);
   const isCharted = (subscript) => subscript === view.axis || subscript === view.colour;
-  if (run && !isCharted(run) && !view.filters.has(run)) view.filters.set(run, run.shown[0]);
+  for (const each of subscripts) {
+    if (isNeverSummed(variable, each) && !isCharted(each) && !view.filters.has(each)) {
+      view.filters.set(each, each.isRun ? each.shown[0] : each.used[0]);
+    }
+  }
   const filters = [...view.filters];
-  const rows = range(numbers.length).filter((row) =>
-    filters.every(([by, id]) => by.ids[row] === id),
+  const inAnyRun = range(numbers.length).filter((row) =>
+    filters.every(([by, id]) => by.isRun || by.ids[row] === id),
   );
+  const isInRun = (row) => !view.filters.has(run) || run.ids[row] === view.filters.get(run);
 
-  const chart = chartOf(variable, view, rows);
-  setControls(byId("variable-controls"), viewControls(variable, view, chart.kind));
-  if (rows.length) drawChart(byId("variable-chart"), chart);
-  else clearChart(byId("variable-chart"));
-
-  const isSummed = (each) => each.used.length > 1 && !isCharted(each) && !view.filters.has(each);
-  const summed = subscripts.filter(isSummed).map((each) => each.title);
-  const remarks = summed.length
-    ? [`Summed over ${listed(summed)}.`, ...chart.remarks]
-    : chart.remarks;
-  byId("variable-caption").textContent = rows.length
-    ? remarks.join(" ")
-    : "Every value is zero for this choice.";
+  function showChart(keeps, query) {
+    const kept = inAnyRun.filter(keeps);
+    const rows = kept.filter(isInRun);
+    const chart = chartOf(variable, view, rows, kept);
+    setControls(byId("variable-controls"), viewControls(variable, view, chart));
+    if (rows.length) drawChart(byId("variable-chart"), chart);
+    else clearChart(byId("variable-chart"));
+    const isSummed = (each) => each.used.length > 1 && !isCharted(each) && !view.filters.has(each);
+    const summed = subscripts.filter(isSummed).map((each) => each.title);
+    byId("variable-caption").textContent = rows.length
+      ? sentences(
+          query && `Only “${query}”.`,
+          summed.length && `Summed over ${listed(summed)}.`,
+          ...chart.remarks,
+        )
+      : "Every value is zero for this choice.";
+  }
 
   const value = { title: "value", number: (row) => numbers[row] };
   const columns = subscripts.map(({ title, labels, ids, isNumeric, time }) => ({
     title,
+    labels,
     text: (row) => labels[ids[row]],
     rank: isNumeric || time ? (row) => ids[row] : null,
   }));
+  const { descriptions } = variable;
+  const about = { title: "about", text: (row) => descriptions[subscripts.at(-1).ids[row]] };
+  columns.push(value, ...(descriptions.some(Boolean) ? [about] : []));
   const canBeAdded = !variable.isSeveral && (!run || view.filters.has(run));
-  showTable(byId("variable-table"), [...columns, value], rows, {
+  showTable(byId("variable-table"), columns, inAnyRun.filter(isInRun), {
     total: canBeAdded ? value : null,
+    onFilter: showChart,
   });
+  const filter = byId("variable-table").querySelector("input");
+  filter.placeholder = "Filter the chart and the table: a, b, c*";
 }
 
-function viewControls(variable, view, kind) {
+/** Runs are alternatives, and single variables have units of their own. */
+const isNeverSummed = (variable, subscript) => subscript.isRun || variable.isSeveral;
+
+function viewControls(variable, view, { kind, isHorizontal }) {
   const update = (changes) => showView(variable, { ...view, ...changes });
   const varying = variable.subscripts.filter(
     (each) => each.labels.length > 1 || each === view.axis,
@@ -179,7 +214,8 @@ function viewControls(variable, view, kind) {
   const setColour = (colour) => chart(view.axis, colour, colour);
   const colours = [[null, "None"], ...options.filter(([each]) => each !== view.axis)];
   const kinds = [
-    !view.colour?.isRun && ["stacked", view.colour ? "Stacked" : "Bars"],
+    !(view.colour && isNeverSummed(variable, view.colour)) &&
+      ["stacked", view.colour ? "Stacked" : "Bars"],
     view.colour &&
       !(view.axis.time && view.axis.shown.length > MOST_BARS_ACROSS) && ["grouped", "Grouped"],
     ["lines", "Lines"],
@@ -188,13 +224,16 @@ function viewControls(variable, view, kind) {
     varying.length > 1 && choice("Axis", options, view.axis, setAxis),
     varying.length > 1 && choice("Colour", colours, view.colour, setColour),
     choice("Chart", kinds.filter(Boolean), kind, (kind) => update({ kind })),
+    isHorizontal &&
+      view.axis.used.length > 2 &&
+      choice("Order", ORDERS, Boolean(view.isBySize), (isBySize) => update({ isBySize })),
   ];
   for (const subscript of varying) {
     if (subscript === view.axis || subscript.used.length > MOST_OPTIONS) continue;
     const ids = subscript.isRun ? subscript.shown : subscript.used;
     const symbols = ids.map((id) => [id, subscript.labels[id]]);
     if (subscript === view.colour) symbols.unshift([null, "All"]);
-    else if (!subscript.isRun) symbols.unshift([null, "All, summed"]);
+    else if (!isNeverSummed(variable, subscript)) symbols.unshift([null, "All, summed"]);
     controls.push(
       choice(subscript.title, symbols, view.filters.get(subscript) ?? null, (id) => {
         if (id === null) view.filters.delete(subscript);
@@ -204,74 +243,4 @@ function viewControls(variable, view, kind) {
     );
   }
   return controls.filter(Boolean);
-}
-
-/** What `drawChart` takes, and `remarks` on what was left out or added together. */
-function chartOf(variable, { axis, colour, kind, filters }, rows) {
-  const { numbers } = variable;
-  const remarks = [];
-  const largestFirst = (subscript) => {
-    const sizes = new Float64Array(subscript.labels.length);
-    for (const row of rows) sizes[subscript.ids[row]] += Math.abs(numbers[row]);
-    const ids = subscript.shown.filter(
-      (id) => sizes[id] || (subscript.isRun && !filters.has(subscript)),
-    );
-    return ids.sort((a, b) => sizes[b] - sizes[a]);
-  };
-  const inOwnOrder = (ids) => ids.sort((a, b) => a - b);
-
-  const isSequence = (axis.time > 0 || axis.isNumeric) && axis.shown.length <= MOST_POINTS;
-  let places = axis.shown;
-  if (!isSequence) {
-    const all = largestFirst(axis);
-    places = all.slice(0, axis.isRun ? MOST_RUNS_AS_BARS : MOST_BARS);
-    if (axis.isRun) inOwnOrder(places);
-    if (all.length > places.length) {
-      remarks.push(
-        `The chart has the ${places.length} largest of ${figure(all.length)} for ${axis.title}.`,
-      );
-    }
-  }
-
-  let series = [{}];
-  const seriesOf = new Map();
-  if (colour) {
-    const all = largestFirst(colour);
-    const room = colour.isRun ? COLOURS.length * DASHES.length : COLOURS.length;
-    const own = inOwnOrder(all.slice(0, room));
-    // While there are colours enough, a symbol keeps its own when others are filtered out.
-    const fixed = colour.used.length <= COLOURS.length && !colour.isRun;
-    series = own.map((id) => ({
-      name: colour.labels[id],
-      colour: fixed ? COLOURS[colour.used.indexOf(id)] : null,
-    }));
-    own.forEach((id, place) => seriesOf.set(id, series[place]));
-    const rest = all.slice(room);
-    if (rest.length && colour.isRun) {
-      remarks.push(
-        `The chart has the ${room} largest of ${figure(all.length)} for ${colour.title}.`,
-      );
-    } else if (rest.length) {
-      series.push({ name: counted(rest.length, "other"), colour: GREY });
-      for (const id of rest) seriesOf.set(id, series.at(-1));
-      remarks.push(`Grey is the sum of the smallest for ${colour.title}.`);
-    }
-  }
-
-  const placeOf = new Map(places.map((id, place) => [id, place]));
-  for (const each of series) each.numbers = new Array(places.length).fill(0);
-  for (const row of rows) {
-    const target = colour ? seriesOf.get(colour.ids[row]) : series[0];
-    const place = placeOf.get(axis.ids[row]);
-    if (target && place !== undefined) target.numbers[place] += numbers[row];
-  }
-
-  if (colour?.isRun) kind ??= isSequence ? "lines" : "grouped";
-  const isLong = places.length > MOST_BARS_ACROSS;
-  kind ??= isLong && rows.some((row) => numbers[row] < 0) ? "lines" : "stacked"; // areas would overlap
-  const labels = places.map((id) => axis.labels[id]);
-  const isHorizontal = !isSequence && kind !== "lines";
-  const beside = colour ? null : (place, format) => format(series[0].numbers[place]);
-  const positions = isSequence && axis.isNumeric && axis.time ? labels.map(Number) : null;
-  return { labels, series, kind, isHorizontal, positions, beside, title: axis.title, remarks };
 }

@@ -155,12 +155,12 @@ def test_binding_constraints_come_by_the_size_of_their_duals(open_report):
     written(SHIPPING)
     report = open_report()
     assert report.rows("#constraint-table") == [
-        ["meet[Paris]", "at least", 40, 4],
-        ["meet[Nice]", "at least", 25, 3],
-        ["limit[Lille]", "at most", 30, -2],
+        ["meet[Paris]", 40, "at least", 40, 4],
+        ["meet[Nice]", 25, "at least", 25, 3],
+        ["limit[Lille]", 30, "at most", 30, -2],
     ]
     report.choose("#constraints", "Constraint", "limit (1 of 2)")
-    assert report.rows("#constraint-table") == [["limit[Lille]", "at most", 30, -2]]
+    assert report.rows("#constraint-table") == [["limit[Lille]", 30, "at most", 30, -2]]
 
 
 def test_equations_do_not_crowd_out_the_limits(open_report):
@@ -169,21 +169,22 @@ def test_equations_do_not_crowd_out_the_limits(open_report):
         s.t. define{i in 1..20}: x[i] = i; s.t. least: y >= 2;
     """)
     report = open_report()
-    assert report.rows("#constraint-table") == [["least", "at least", 2, 1]]
+    assert report.rows("#constraint-table") == [["least", 2, "at least", 2, 1]]
     report.choose("#constraints", "Constraint", "All")
-    assert report.rows("#constraint-table")[0] == ["define[1]", "equal to", 1, 5]
+    assert report.rows("#constraint-table")[0] == ["define[1]", 1, "equal to", 1, 5]
 
 
 def test_a_conflict_begins_with_its_amounts(open_report):
     written("var x; var y; s.t. link: x = y; s.t. need: x >= 5; s.t. room: y <= 3;")
-    assert open_report().page.locator(".cause h3").all_inner_texts() == ["need", "room", "link"]
+    report = open_report()
+    assert report.page.locator(".cause h3").all_inner_texts() == ["need", "room"]
+    assert "1 balance" in report.text("#balances")
 
 
-def test_a_mip_has_tight_constraints_and_no_duals(open_report):
+def test_a_mip_has_its_tight_constraints(open_report):
     written("var n integer; maximize z: n; s.t. tight: n <= 3; s.t. loose: n <= 9;")
     report = open_report()
-    assert "no duals" in report.text("#constraints")
-    assert report.rows("#constraint-table") == [["tight", "at most", 3]]
+    assert report.rows("#constraint-table") == [["tight", 3, "at most", 3]]
 
 
 @pytest.mark.parametrize("screen", [LAPTOP, PHONE], ids=["laptop", "phone"])

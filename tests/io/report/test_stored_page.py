@@ -89,7 +89,8 @@ def test_a_sweep_opens_on_what_differs_and_an_outlier_flattens_nothing(open_repo
 
     assert report.chosen("#variables", "Variable") == "delivered_to_the_customer"
     assert report.rows(TABLE)[0] == ["need 8", "a", 8]
-    assert report.page.locator("#change-chart .ytick").first.text_content().endswith(" [a] ")
+    label = report.page.locator("#change-chart .ytick").first.text_content()
+    assert label.replace(" ", "") == "delivered_to_the_customer[a]"
     report.choose("#variables", "Variable", "fixed")
     assert (report.chosen(VIEW, "Axis"), report.chosen(VIEW, "Colour")) == ("year", "scenario")
 
