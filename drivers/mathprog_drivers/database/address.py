@@ -80,12 +80,25 @@ def parse_address(connection: str) -> Url | OdbcString:
     settings = _settings(connection)
     if _ODBC_KEYS & settings.keys():
         return OdbcString(connection, settings)
-    if {"database", "server", "uid", "socket"} & settings.keys():
-        return _mysql_url(settings)
-    raise TableError(
-        "the connection is not a URL, and has none of the keys DSN, DRIVER, Server and Database",
-        None,
-        "Write it like sqlite:///plan.db, DSN=plan, or Server=host;Database=plan;UID=user.",
+    if {"database", "server", "uid", "socket"}.isdisjoint(settings):
+        raise TableError(
+            "the connection is not a URL, and has none of the keys DSN, DRIVER, Server and"
+            " Database",
+            None,
+            "Write it like sqlite:///plan.db, DSN=plan, or Server=host;Database=plan;UID=user.",
+        )
+    return Url(
+        "mysql",
+        settings.get("uid", settings.get("user")),
+        settings.get("pwd", settings.get("password")),
+        settings.get("server", settings.get("host")),
+        _port(settings.get("port")),
+        settings.get("database"),
+        tuple(
+            ("unix_socket" if key == "socket" else key, value)
+            for key, value in settings.items()
+            if key == "socket" or is_tls_key(key)
+        ),
     )
 
 
@@ -108,22 +121,6 @@ def _settings(text: str) -> dict[str, str]:
         plain = plain if key in ("pwd", "password") else plain.strip()
         settings.setdefault(key, braced.replace("}}", "}") or plain)
     return settings
-
-
-def _mysql_url(settings: Mapping[str, str]) -> Url:
-    return Url(
-        "mysql",
-        settings.get("uid", settings.get("user")),
-        settings.get("pwd", settings.get("password")),
-        settings.get("server", settings.get("host")),
-        _port(settings.get("port")),
-        settings.get("database"),
-        tuple(
-            ("unix_socket" if key == "socket" else key, value)
-            for key, value in settings.items()
-            if key == "socket" or is_tls_key(key)
-        ),
-    )
 
 
 def _parse_url(scheme: str, rest: str) -> Url:

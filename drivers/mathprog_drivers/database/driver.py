@@ -152,8 +152,11 @@ class DatabaseDriver(Driver):
         except TableError as error:
             if error.span:
                 raise
-            texts = (error.message, *error.hints, _advice(table, error.message))
-            reason, *hints = (_without(secrets_of(address), text) for text in texts)
+            texts = [error.message, *error.hints, _advice(table, error.message)]
+            # A library may quote any part of a connection that it did not understand.
+            for secret in filter(None, secrets_of(address)):
+                texts = [re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", t) for t in texts]
+            reason, *hints = texts
             message = f"cannot {action} {self.describe(table)}: {reason}"
             raise TableError(message, None, *hints) from None
 
@@ -199,10 +202,3 @@ def _advice(table: Table, message: str) -> str:
     if re.search(_OUTDATED, message):
         return "The table was changed while this run was using it. Running it again may succeed."
     return ""
-
-
-def _without(secrets: list[str], text: str) -> str:
-    """A library may quote any part of a connection that it did not understand."""
-    for secret in filter(None, secrets):
-        text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
-    return text

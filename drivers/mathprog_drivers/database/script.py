@@ -247,7 +247,11 @@ def _groups(codes: Sequence[str]) -> Iterator[tuple[Sequence[int], bool]]:
     start = 0
     while start < len(codes):
         if re.match(r"(?i)\s*DECLARE\s+@", codes[start]):
-            end = _end_of_batch(codes, start)
+            # A batch ends at the last statement that uses a variable, or its compound one.
+            last = max(k for k in range(start, len(codes)) if re.search(_VARIABLE, codes[k]))
+            end = start + 1
+            while end <= last:
+                end = _end_of_compound(codes, end) if _begins_compound(codes, end) else end + 1
             yield from ((places, False) for places in _batches(codes, start, end))
         else:
             is_compound = _begins_compound(codes, start)
@@ -280,15 +284,6 @@ def _end_of_compound(codes: Sequence[str], start: int) -> int:
                 return place + 1
             depth, has_begun, routines = 0, False, max(routines - 1, 0)
     return len(codes)
-
-
-def _end_of_batch(codes: Sequence[str], start: int) -> int:
-    """Just after the last statement that uses a variable, or the compound one that it is in."""
-    last = max(k for k in range(start, len(codes)) if re.search(_VARIABLE, codes[k]))
-    end = start + 1
-    while end <= last:
-        end = _end_of_compound(codes, end) if _begins_compound(codes, end) else end + 1
-    return end
 
 
 def _batches(codes: Sequence[str], start: int, end: int) -> list[Sequence[int]]:

@@ -113,7 +113,10 @@ def find_grid(
     values = SheetValues(book, region.sheet, sheet)
     cells, area, listed = values.cells, region.area or Area(), region.list_object
     if region.defined_name is not None and area.top == area.bottom and table.mode is None:
-        area = area._replace(bottom=_last_filled_row(values, area))
+        # A name for the header alone stands for the rows below it too, as far as a blank one.
+        rest = cells[values.within(area._replace(top=area.top + 1, bottom=MAX_ROWS))]
+        count = int(np.append(_is_filled(rest).any(axis=1), False).argmin())
+        area = area._replace(bottom=area.top + count)
     down, across = values.within(
         area._replace(bottom=area.bottom - (listed.totals_rows if listed else 0))
     )
@@ -163,12 +166,6 @@ def find_grid(
     following = cells[values.within(area._replace(top=area.bottom + 1, bottom=area.bottom + 1))]
     goes_on = any(_is_record(row[span], body[-1:]) for row in following)
     return Grid(columns, header_row, rows, body[records], values.formulas, is_below_rows, goes_on)
-
-
-def _last_filled_row(values: SheetValues, area: Area) -> int:
-    """A name for the header alone stands for the rows below it too, as far as a blank one."""
-    below = values.cells[values.within(area._replace(top=area.top + 1, bottom=MAX_ROWS))]
-    return area.top + int(np.append(_is_filled(below).any(axis=1), False).argmin())
 
 
 def _is_record(row: Array, above: Array) -> bool:

@@ -190,7 +190,12 @@ class Sheet:
             ):
                 raise TableError(f"the merged cells {merged.reference()} are in the way")
 
-        start = self._start_of_rows_from(top)
+        # The search goes from the end, so that appending does not depend on the sheet's length.
+        start = len(self._rows)
+        while (earlier := self._rows.rfind(b"<row", 0, start)) >= 0:
+            if _row_number(bytes(self._rows[earlier : self._rows.find(b">", earlier)])) < top:
+                break
+            start = earlier
         lines = dict(zip(count(top), map(b'<row r="%d">%b</row>'.__mod__, enumerate(rows, top))))
         for old in _ROW.finditer(bytes(self._rows[start:])):
             number = _row_number(old[1])
@@ -203,15 +208,6 @@ class Sheet:
             )
             lines[number] = b"<row%b>%b</row>" % (_SPANS.sub(b"", old[1]), cells)
         self._rows[start:] = b"".join(lines.values())
-
-    def _start_of_rows_from(self, top: int) -> int:
-        """Searches from the end, so that appending does not depend on the sheet's length."""
-        start = len(self._rows)
-        while (earlier := self._rows.rfind(b"<row", 0, start)) >= 0:
-            if _row_number(bytes(self._rows[earlier : self._rows.find(b">", earlier)])) < top:
-                break
-            start = earlier
-        return start
 
 
 def _merge_cells(old: bytes, new: bytes, columns: Sequence[int], erase: Area | None) -> bytes:

@@ -96,7 +96,13 @@ class BorrowedConnection:
                     self.autocommit = getattr(sqlite3, "LEGACY_TRANSACTION_CONTROL", -1)
                 self.isolation_level = None
             else:
-                self._leave_autocommit()
+                mode = getattr(raw, "autocommit", False)
+                if callable(mode):
+                    reader = getattr(raw, "get_autocommit", None)
+                    mode = reader() if reader else getattr(raw, "autocommit_state", False)
+                if mode:
+                    self._attributes["autocommit"] = mode
+                    _set(raw, "autocommit", False)
                 _end_in_one_message(self, engine.dialect.driver)
                 raw.commit()  # What a listener has set on checkout must outlast our first rollback.
             dialect.save_settings()
@@ -154,15 +160,6 @@ class BorrowedConnection:
         elif sql.startswith("BEGIN"):
             self.owner.begin()
             self.raw.commit()  # The Engine may have begun one, which ours replaces.
-
-    def _leave_autocommit(self) -> None:
-        mode = getattr(self.raw, "autocommit", False)
-        if callable(mode):
-            reader = getattr(self.raw, "get_autocommit", None)
-            mode = reader() if reader else getattr(self.raw, "autocommit_state", False)
-        if mode:
-            self._attributes["autocommit"] = mode
-            _set(self.raw, "autocommit", False)
 
 
 def _set(raw: Any, name: str, value: Any) -> None:

@@ -256,7 +256,10 @@ def _columns(data: bytes, starts: Positions, result: Any) -> list[Any]:
         at, lengths, missing = _values(chunk.raw, at)
         is_short = lengths.max(initial=0) <= EXACT_DIGITS
         if field.type_code in _DOUBLES or (field.type_code in _EXACT_NUMBERS and is_short):
-            columns.append(_numbers(chunk, at, lengths))
+            numbers, others = ByteColumn(chunk.data, at, at + lengths).numbers()
+            texts = chunk.cells(at[others], lengths[others])
+            numbers[others] = [float(text or "nan") for text in texts]  # An empty cell is NaN.
+            columns.append(numbers)
         elif encoding == "utf8" and convert is None:
             columns.append(chunk.texts(at, lengths, missing))
         else:
@@ -265,13 +268,6 @@ def _columns(data: bytes, starts: Positions, result: Any) -> list[Any]:
             columns.append(coded(present, convert, missing))
         at = at + lengths
     return columns
-
-
-def _numbers(chunk: RowBytes, at: Positions, lengths: Positions) -> NDArray[np.float64]:
-    """A column of numbers that are written out. An empty cell is NaN."""
-    numbers, others = ByteColumn(chunk.data, at, at + lengths).numbers()
-    numbers[others] = [float(text or "nan") for text in chunk.cells(at[others], lengths[others])]
-    return numbers
 
 
 def _values(raw: NDArray[np.uint8], at: Positions) -> tuple[Positions, Positions, Any]:
