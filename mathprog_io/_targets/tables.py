@@ -57,7 +57,7 @@ class Tables:
             )
         if not (is_connection(target.location) or os.path.exists(target.location)):
             raise TableError(f"cannot read {target.place}: no such file")
-        self._open((target.location, ())).expect()
+        self._open(address=(target.location, ())).expect()
 
     def lock(self) -> None:
         """Wait for the target's other writers, and hold them off until the unit ends."""
@@ -65,7 +65,7 @@ class Tables:
         if missing := [mode for mode in ("append", "replace") if mode not in modes]:
             problem = f"the {self.target.driver} driver has no mode {' or '.join(missing)}"
             raise TableError(f"cannot store tables in {self.target.place}: {problem}")
-        self._open(self.target.address(RUNS), RUNS, mode="append").lock()
+        self._open(RUNS, address=self.target.address(RUNS), mode="append").lock()
 
     def journal(self) -> Journal | None:
         """The unit's journal, if a commit here takes several steps. The lock must be held."""
@@ -97,12 +97,12 @@ class Tables:
         """Of a table or a column, if the place itself sets a limit, as Firebird does."""
         if not offers(self.target.driver, "limits"):
             return sys.maxsize
-        return self._open((self.target.location, ())).limits()[0] or sys.maxsize
+        return self._open(address=(self.target.location, ())).limits()[0] or sys.maxsize
 
     def cut(self, name: str, field: str, text: str | None) -> str | None:
         """As much of the text as this column takes, even if it counts bytes."""
         if text and offers(self.target.driver, "limits"):
-            longest = self._open(self._address(name), name, bound_fields([field])).limits()[1]
+            longest = self._open(name, bound_fields([field])).limits()[1]
             if longest and len(data := text.encode(errors="replace")) > longest:
                 return data[: longest - 3].decode(errors="ignore") + "..."
         return text
@@ -112,9 +112,7 @@ class Tables:
         is_listed = self.target.is_one_table or folded(name) in self._entries_by_name
         if not (self._tells_columns or is_listed):
             return None
-        return self._open(
-            self._address(name), name, bound_fields(expected), forced=options
-        ).columns()
+        return self._open(name, bound_fields(expected), forced=options).columns()
 
     def read(
         self,
@@ -135,7 +133,6 @@ class Tables:
         stands. `options` win over the user's. `how` has the other arguments of `OpenTable.read`.
         """
         table = self._open(
-            self._address(name),
             name,
             bound_fields(list(dict.fromkeys([*fields, *numeric])), numeric),
             keys=keys,
@@ -253,7 +250,7 @@ class Tables:
 
     def probe(self, name: str, fields: Sequence[str]) -> None:
         """Fail now if appending these fields is bound to."""
-        self._open(self._address(name), name, bound_fields(fields), mode="append").probe()
+        self._open(name, bound_fields(fields), mode="append").probe()
 
     def summarise(self) -> None:
         """After the commit, list one write in place of these, which were the last tables."""
@@ -266,7 +263,7 @@ class Tables:
 
     @cached_property
     def _entries(self) -> Sequence[str]:
-        return sorted(self._open((self.target.location, ())).tables() or ())
+        return sorted(self._open(address=(self.target.location, ())).tables() or ())
 
     @cached_property
     def _entries_by_name(self) -> dict[str, list[str]]:
@@ -296,7 +293,6 @@ class Tables:
                 [*batch, *[np.full(len(batch[0]), np.nan)] * len(others)] for batch in batches
             ]
         table = self._open(
-            self._address(name),
             name,
             bound_fields(fields, numeric),
             mode=mode,
@@ -308,10 +304,10 @@ class Tables:
 
     def _open(
         self,
-        address: tuple[str, tuple[str, ...]],
         name: str = "",
         fields: tuple[BoundField, ...] = (),
         *,
+        address: tuple[str, tuple[str, ...]] | None = None,
         keys: Sequence[str] = (),
         subject: str = "",
         mode: str | None = None,
@@ -319,7 +315,7 @@ class Tables:
         forced: Mapping[str, str] | None = None,
     ) -> OpenTable:
         """The user's options win over the `usual` ones, and `forced` ones over the user's."""
-        target, (location, arguments) = self.target, address
+        target, (location, arguments) = self.target, address or self._address(name)
         wanted = {**(usual or {}), **target.options, **(forced or {})}
         options = [pair for pair in wanted.items() if pair[0] in target.known_options]
         options += [("mode", mode)] if mode else []
