@@ -220,11 +220,9 @@ def table_frame(fields: Sequence[str], batches: Sequence[Sequence[Any]]) -> pd.D
     def cells(column: Any) -> Any:
         if not hasattr(column, "indices"):
             return _numbers(column)
-        whole = (
-            isinstance(v, float) and v.is_integer() and abs(v) < _EXACT_BELOW for v in column.values
-        )
         values = [
-            int(v) if is_whole else v for v, is_whole in zip(column.values, whole, strict=True)
+            int(v) if isinstance(v, float) and v.is_integer() and abs(v) < _EXACT_BELOW else v
+            for v in column.values
         ]
         return objects(values)[column.indices]
 

@@ -64,7 +64,9 @@ def solve_scenario(
         try:
             if common.release != __version__:
                 raise MathProgError(f"a worker has mathprog-io {__version__}, not {common.release}")
-            instance = Instance(_model(common, inputs), data, seed=common.seed)
+            texts = tuple((source.name, source.text) for source in common.sources)
+            model = _parsed(texts, frozenset({*inputs.given, *inputs.amendments}), common.connected)
+            instance = Instance(model, data, seed=common.seed)
             run = solve(generate(instance, recorder, listener), options, listener)
             run = explain(run, options, listener)
             if run.solved:
@@ -110,11 +112,6 @@ def _worth_tables(run: Outcome, names: Sequence[str], listener: Listener) -> lis
         titles = column_names([*keys, *fields], ["run_id"])
         tables.append(ResultTable(f"{name}_worth".removeprefix("*_"), "table", titles, [rows]))
     return tables
-
-
-def _model(common: SweepMessage, inputs: ScenarioMessage) -> CheckedModel:
-    files = tuple((source.name, source.text) for source in common.sources)
-    return _parsed(files, frozenset({*inputs.given, *inputs.amendments}), common.connected)
 
 
 @lru_cache(maxsize=4)  # scenarios nearly always share their tree, which no run changes

@@ -99,9 +99,10 @@ class Target:
             return list(map(guarded, symbols))
         if self.respells and not only_text:
             return [spelt(each) if each == each else each for each in symbols]
-        if self._can_guard and (formula := next(filter(is_formula, symbols), None)):
+        formulas = (each for each in symbols if isinstance(each, str) and _FORMULA.match(each))
+        if self._can_guard and (formula := next(formulas, None)):
             warn(
-                f"{self.place} gets text such as {str(formula)[:40]!r}, which a spreadsheet would "
+                f"{self.place} gets text such as {formula[:40]!r}, which a spreadsheet would "
                 "run as a formula. To keep it text there, pass --table-option style=spreadsheet "
                 "(in Python, table_options)."
             )
@@ -239,10 +240,6 @@ def _options_of(driver_name: str) -> list[Option]:
     driver = load_driver(driver_name)
     options = [*driver.options, *core_options(driver, for_statement=False)]
     return [option for option in options if option.name not in ("bind", "wide")]
-
-
-def is_formula(symbol: Symbol) -> bool:
-    return isinstance(symbol, str) and _FORMULA.match(symbol) is not None
 
 
 def guarded(symbol: Symbol) -> Symbol:
