@@ -27,9 +27,9 @@ from mathprog_core.store.symbols import Symbol, Symbols, member_name
 from mathprog_core.syntax.statements import CheckedModel, Declaration, Parameter, SetDeclaration
 from mathprog_core.tables.columns import cell, number, symbol
 from mathprog_core.tables.contract import Batch
-from mathprog_core.tables.faults import log_record_faults
+from mathprog_core.tables.faults import RecordFault, log_record_faults
 from mathprog_core.tables.options import ReadingOptions
-from mathprog_core.tables.records import RecordFault, Records
+from mathprog_core.tables.records import Records
 from mathprog_io._inputs.containers import parameter_columns, set_columns
 from mathprog_io._inputs.frames import Columns, as_pandas, frame_columns, parameters_beside
 from mathprog_io._inputs.precedence import has_own_data, winning_data

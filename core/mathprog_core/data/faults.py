@@ -85,9 +85,8 @@ def _faulty_token(span: Span) -> ModelError:
             number_value(span.text, span)
         except ModelError as error:
             return error
-    span = Span(
-        span.source, span.start, span.start + (2 if text.startswith("/*", span.start) else 1)
-    )
+    width = 2 if text.startswith("/*", span.start) else 1
+    span = Span(span.source, span.start, span.start + width)
     if span.text in ("/*", "'", '"') and (fault := lexical_error(span)):
         return fault
     if span.text == "=":
@@ -143,10 +142,8 @@ def _is_heading(model: CheckedModel, tokens: DataTokens, token: int, has_failed:
         return False
     while kinds[token] | LOWER_CASE == Kind.VALUE and token:
         token -= 1
-    return kinds[token] | LOWER_CASE not in (
-        Kind.COLON,
-        Kind.TRANSPOSE,
-    )  # else it is a table's heading
+    heads_a_table = kinds[token] | LOWER_CASE in (Kind.COLON, Kind.TRANSPOSE)
+    return not heads_a_table
 
 
 def _opens_line(tokens: DataTokens, token: int) -> bool:

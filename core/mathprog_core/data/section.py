@@ -247,10 +247,8 @@ class _Section:
         if control and control.dimen != dimen:
             message = f"{control.name} has dimension {control.dimen}, but {has_subscripts}"
             raise Fault(colon + 1, message)
-        if (
-            self.kinds[end := first_delimiter(self.kinds, assign + 1)] | LOWER_CASE
-            != Kind.SEMICOLON
-        ):
+        end = first_delimiter(self.kinds, assign + 1)
+        if self.kinds[end] | LOWER_CASE != Kind.SEMICOLON:
             raise Unexpected(end, "a number, a symbol or ';'")
 
         layout = f"{counted(dimen, 'subscript')} and {counted(len(parameters), 'value')}"

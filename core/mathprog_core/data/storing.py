@@ -3,19 +3,26 @@
 import sys
 from collections.abc import Sequence
 from functools import cached_property
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from mathprog_core.data.faults import Fault
-from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData, Origin, place_text
+from mathprog_core.data.given import (
+    Given,
+    GivenParameter,
+    GivenSet,
+    JoinedOrigin,
+    ModelData,
+    Origin,
+    place_text,
+)
 from mathprog_core.data.log import MOST_LISTED, more_faults
 from mathprog_core.data.records import DataRecords
 from mathprog_core.data.tokens import BATCH_SIZE, NUMBER, DataTokens, TokenFinder, batches
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Rows
-from mathprog_core.store.index import TupleIndex, fits_table, is_dense_key
+from mathprog_core.store.index import TupleIndex, may_repeat
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, member_name, quoted_text, tuple_text
 from mathprog_core.syntax.statements import Parameter, SetDeclaration
 
@@ -24,8 +31,6 @@ _INFINITIES = {
     for sign in ("", "+", "-")
     for word in ("infinity", "inf")
 }
-_FEW = 100  # records; below this, NumPy's overhead is more than it saves
-_HASH_FACTOR = 0x1E3779B97F4A7C15
 
 
 class _PackedRows:
@@ -67,22 +72,9 @@ class _RecordOrigin(NamedTuple):
         return self.places.span(last - int(self.extents[record]) + 1, last)
 
 
-class _JoinedOrigin(NamedTuple):
-    """Where the records of an indexed set stand, when two files share them."""
-
-    earlier: Origin
-    earlier_count: int
-    later: Origin
-
-    def locate(self, record: int) -> Span | str:
-        if record < self.earlier_count:
-            return self.earlier.locate(record)
-        return self.later.locate(record - self.earlier_count)
-
-
 def origin_name(origin: Origin) -> str:
     """The file or table. Finding a block's line would take another scan of its text."""
-    if isinstance(origin, _JoinedOrigin):
+    if isinstance(origin, JoinedOrigin):
         return origin_name(origin.earlier)
     if isinstance(origin, _RecordOrigin):
         return origin.places.source.name
@@ -125,7 +117,7 @@ class SectionLoader:
             subscripts = list(map(np.append, earlier.subscripts, subscripts))
             components = list(map(np.append, earlier.components, components))
             owners = np.append(earlier.owners, owners + before)
-            origin = _JoinedOrigin(earlier.origin, len(earlier.owners), origin)
+            origin = JoinedOrigin(earlier.origin, len(earlier.owners), origin)
         if repeat := _first_duplicate(subscripts):
             first, second = repeat
             member = member_name(name, self._tokens.symbols.key_at(subscripts, second))
@@ -278,33 +270,5 @@ def _text_for_number(declared: Parameter, token: int, text: str) -> Fault:
 
 
 def _first_duplicate(columns: Sequence[Array]) -> tuple[int, int] | None:
-    """The earlier and the later row of the first tuple that repeats.
-
-    One number for each tuple rules duplicates out, at a fraction of the cost of an index.
-    """
-    count = len(columns[0])
-    if count < _FEW and len(set(zip(*map(np.ndarray.tolist, columns), strict=True))) == count:
-        return None
-    lows = [int(column.min()) for column in columns]
-    radices = [int(column.max()) - low + 1 for column, low in zip(columns, lows, strict=True)]
-    if fits_table(prod(radices), count):
-        is_used = np.zeros(prod(radices), bool)
-        for part in batches(0, count):
-            digits = [column[part] - low for column, low in zip(columns, lows, strict=True)]
-            is_used[_combined(digits, radices)] = True
-        is_suspect = np.count_nonzero(is_used) < count
-    elif any(map(is_dense_key, columns)):
-        return None
-    else:
-        hashes = _combined(columns, [_HASH_FACTOR] * len(columns))
-        hashes.sort()
-        is_suspect = (hashes[1:] == hashes[:-1]).any()
-    return TupleIndex(columns).first_duplicate() if is_suspect else None
-
-
-def _combined(columns: Sequence[Array], factors: list[int]) -> Array:
-    keys = columns[0].astype(np.int64)
-    for column, factor in zip(columns[1:], factors[1:], strict=True):
-        keys *= factor
-        keys += column
-    return keys
+    """The earlier and the later row of the first tuple that repeats."""
+    return TupleIndex(columns).first_duplicate() if may_repeat(columns) else None

@@ -9,10 +9,10 @@ import numpy as np
 from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import Traced
-from mathprog_core.evaluation.arrays import sets
+from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine, Tuning
-from mathprog_core.evaluation.inputs import Kept, Named
+from mathprog_core.evaluation.inputs import Named, kept_part
 from mathprog_core.evaluation.instance import evaluating
 from mathprog_core.store.arrays import Array, Codes, Mask, filled
 from mathprog_core.store.index import plain
@@ -87,7 +87,7 @@ class DataView:
         awaited = self._model.filled_by_tables - data.overriding
         names = [n for n in names if n not in awaited and n in {**data.given, **data.amendments}]
         data.amendments = {n: each for n, each in data.amendments.items() if n not in names}
-        data.given[declaration.name] = _only(whole, np.ones(0, bool), kept)
+        data.given[declaration.name] = kept_part(whole, np.ones(0, bool), kept)
         after = DataView(self._model, data)
         for each in (self._model.declarations[name] for name in names if name != declaration.name):
             given = self._engine.given(each)
@@ -95,7 +95,7 @@ class DataView:
             with suppress(ModelError):  # the run will meet this fault, if it uses the object
                 masks = zip(self._fitting(each, given), after._fitting(each, given), strict=True)
                 members, records = (now | ~before for before, now in masks)
-                given = _only(given, members, records)
+                given = kept_part(given, members, records)
                 if count := int(np.count_nonzero(~records)):
                     left_out[each.name] = count
             data.given[each.name] = given
@@ -122,9 +122,8 @@ class DataView:
             for superset in declaration.within:
                 if records.any():
                     tuples = [column[records] for column in given.components]
-                    records[records] = sets.contains(
-                        superset, tuples, frame.select(rows[owners[records]])
-                    )
+                    owning = frame.select(rows[owners[records]])
+                    records[records] = sets.contains(superset, tuples, owning)
             return members, records
 
     def _refuse_draws(self, node: s.Declaration | e.Domain | None) -> None:
@@ -143,25 +142,7 @@ def _with_symbols(domain: e.Domain | None, pattern: Sequence[Symbol | None]) -> 
     for dummy, symbol in zip(domain.dummies, pattern, strict=True):
         if symbol is not None:
             kind = e.Type.SYMBOL if isinstance(symbol, str) else e.Type.NUMBER
-            sides = (
-                e.DummyReference(span, e.Type.SYMBOL, 0, dummy),
-                e.Literal(span, kind, 0, symbol),
-            )
-            tests.insert(0, e.Comparison(span, e.Type.LOGICAL, 0, "=", *sides))
-    if len(tests) > 1:
-        tests = [e.Chain(span, e.Type.LOGICAL, 0, tuple(tests), ("and",) * (len(tests) - 1))]
-    return e.Domain(span, domain.entries, tests[0] if tests else None, domain.dummies)
-
-
-def _only(given: Given, members: Mask, records: Mask) -> Given:
-    origin = Kept(given.origin, records.nonzero()[0])
-    if isinstance(given, GivenParameter):
-        subscripts = [column[records] for column in given.subscripts]
-        return GivenParameter(subscripts, given.values[records], origin, given.default)
-    components = [column[records] for column in given.components]
-    if given.owners is None:
-        return GivenSet(components, origin)
-    owners = (members.cumsum() - 1)[given.owners[records]]
-    return GivenSet(
-        components, origin, tuple(column[members] for column in given.subscripts), owners
-    )
+            index = e.DummyReference(span, e.Type.SYMBOL, 0, dummy)
+            value = e.Literal(span, kind, 0, symbol)
+            tests.insert(0, e.Comparison(span, e.Type.LOGICAL, 0, "=", index, value))
+    return plan.domain_of(span, domain.entries, tests)

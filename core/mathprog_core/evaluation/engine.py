@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from mathprog_core.data.given import Given, GivenParameter, ModelData
-from mathprog_core.evaluation import inputs
 from mathprog_core.evaluation.analysis import RANDOM, Analysis, Node
 from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame, Tabulation
+from mathprog_core.evaluation.inputs import amended, gathered
 from mathprog_core.evaluation.objects.base import LazyStore, ModelObject, ValuedStore
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.objects.valued import ParameterStore, SetStore
@@ -73,13 +73,8 @@ class Engine:
         self.functions = FUNCTIONS | self.stream.functions
         self.objects = {d: self._new_store(d) for d in model.declarations.values()}
         self.provided, self.objective = dict(data.given), data.objective
-        self._awaiting_table = {
-            declaration
-            for statement in model.statements
-            if isinstance(statement, s.TableIn)
-            for declaration in statement.filled
-            if declaration.name not in data.overriding
-        }
+        awaited = model.filled_by_tables - data.overriding
+        self.awaiting_table = {model.declarations[name] for name in awaited}
 
         self.tabulation = Tabulation(self.analysis)
         self.numbering = VariableNumbering()
@@ -163,7 +158,7 @@ class Engine:
 
     def use_shows(self, node: Node) -> bool:
         """Whether the output could tell that the node was evaluated for rows that none needs."""
-        reach = self.analysis.reach(node) if self.analysis.watched or self._awaiting_table else ()
+        reach = self.analysis.reach(node) if self.analysis.watched or self.awaiting_table else ()
         for declaration in filter(self.keeps_defaults, reach):
             store = self.objects[declaration]
             if not isinstance(store, ParameterStore) or store.has_formula():
@@ -172,7 +167,7 @@ class Engine:
 
     def keeps_defaults(self, declaration: s.Declaration) -> bool:
         """Whether it matters which defaulted members have been used."""
-        return declaration in self.analysis.watched or declaration in self._awaiting_table
+        return declaration in self.analysis.watched or declaration in self.awaiting_table
 
     def constant(self, node: e.Expression, compute: Callable[[Any, Frame], Any]) -> Any:
         """The value of a node with no free dummies, computed once in a statement."""
@@ -223,14 +218,12 @@ class Engine:
             if given := self.provided.get(declaration.name):
                 given = with_domain_spelling(self, declaration, given)
             if changes := self._amendments.get(declaration.name):
-                changes = with_domain_spelling(self, declaration, changes)
-                given = (
-                    inputs.amended(given, changes) if isinstance(given, GivenParameter) else changes
-                )
+                changes = cast(GivenParameter, with_domain_spelling(self, declaration, changes))
+                given = amended(given, changes) if isinstance(given, GivenParameter) else changes
             elif given is None and isinstance(declaration, s.SetDeclaration) and declaration.gather:
                 source, order = declaration.gather
                 relation = self.set_store(source).family([], declaration.span).relation
-                given = inputs.gathered(relation, source.name, order, declaration.subscript_count)
+                given = gathered(relation, source.name, order, declaration.subscript_count)
             self._given[declaration] = given
         return self._given[declaration]
 
@@ -243,7 +236,7 @@ class Engine:
     def provide(self, declaration: s.Declaration, given: Given) -> None:
         """Start an object afresh, with a table's data."""
         self.provided[declaration.name] = given
-        self._awaiting_table.discard(declaration)
+        self.awaiting_table.discard(declaration)
         self._given.pop(declaration, None)
         self.objects[declaration] = self._new_store(declaration)
         self.analysis.set_settled(declaration, False)

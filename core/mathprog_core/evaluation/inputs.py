@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, GivenSet, Origin
+from mathprog_core.data.given import Given, GivenParameter, GivenSet, JoinedOrigin, Origin
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Codes, Rows
+from mathprog_core.store.arrays import Codes, Mask, Rows
 from mathprog_core.store.index import TupleIndex, plain, stable_order
 from mathprog_core.store.relation import Relation
 
@@ -31,17 +31,17 @@ class Kept(NamedTuple):
         return self.whole.locate(int(self.records[record]) if record >= 0 else -1)
 
 
-class _Amended(NamedTuple):
-    """The origin of the `kept` records of `first`, followed by all of `second`."""
-
-    first: Origin
-    kept: Rows
-    second: Origin
-
-    def locate(self, record: int) -> Span | str:
-        if record < len(self.kept):
-            return Kept(self.first, self.kept).locate(record)
-        return self.second.locate(record - len(self.kept))
+def kept_part(given: Given, members: Mask, records: Mask) -> Given:
+    """The data with only these records, and of an indexed set only these elemental sets."""
+    origin = Kept(given.origin, records.nonzero()[0])
+    if isinstance(given, GivenParameter):
+        subscripts = [column[records] for column in given.subscripts]
+        return GivenParameter(subscripts, given.values[records], origin, given.default)
+    components = [column[records] for column in given.components]
+    if given.owners is None:
+        return GivenSet(components, origin)
+    keys = tuple(column[members] for column in given.subscripts)
+    return GivenSet(components, origin, keys, (members.cumsum() - 1)[given.owners[records]])
 
 
 def amended(given: GivenParameter, changes: GivenParameter) -> GivenParameter:
@@ -50,9 +50,8 @@ def amended(given: GivenParameter, changes: GivenParameter) -> GivenParameter:
         kept = (plain(TupleIndex(changes.subscripts).find(given.subscripts)) < 0).nonzero()[0]
     old, new = [*given.subscripts, given.values], [*changes.subscripts, changes.values]
     *subscripts, values = (np.concatenate([a[kept], b]) for a, b in zip(old, new, strict=True))
-    return GivenParameter(
-        subscripts, values, _Amended(given.origin, kept, changes.origin), given.default
-    )
+    origin = JoinedOrigin(Kept(given.origin, kept), len(kept), changes.origin)
+    return GivenParameter(subscripts, values, origin, given.default)
 
 
 def gathered(source: Relation, name: str, order: tuple[int, ...], subscript_count: int) -> GivenSet:

@@ -100,11 +100,10 @@ class Instance:
         tuning = tuning or Tuning()
         self.engine = Engine(model, data, seed, tuning, by_tuple=by_tuple, display_order=order)
         self._replayed_clock: Iterator[float] = iter(())
-        self.engine.functions["gmtime"] = Operation(
-            partial(self._read_clock, self.engine.functions["gmtime"])
-        )
+        functions = self.engine.functions
+        functions["gmtime"] = Operation(partial(self._read_clock, functions["gmtime"]))
         for name in s.RUN_FACTS:
-            self.engine.functions[name] = Operation(partial(_fact, self.history.facts, name))
+            functions[name] = Operation(partial(_fact, self.history.facts, name))
         self._twin: tuple[object, Instance] | None = None
         self._begun: list[s.Statement] = []
         self._row_count = 0
@@ -241,8 +240,7 @@ class Instance:
     ) -> None:
         """Run these statements, for a caller that goes through the model by itself."""
         # The members of sets, parameters and variables are made at first use.
-        lazy = s.SetDeclaration, s.Parameter, s.Variable
-        active = [statement for statement in statements if not isinstance(statement, lazy)]
+        active = [statement for statement in statements if not isinstance(statement, s.Lazy)]
         for is_written_out, group in groupby(active, _is_written_out):
             run: list[Any] = list(group)
             if not (is_written_out and self._run_together(run, observer)):
@@ -333,10 +331,7 @@ def subscript_members(
         columns = [column for factor in layout.factors for column in factor.relation.columns]
         return dict(zip(part.dummies, columns, strict=True))
 
-    parts = [
-        e.Domain(domain.span, (entry,), None, tuple(plan.dummies_of(entry)))
-        for entry in engine.entries(domain)
-    ]
+    parts = [plan.domain_of(domain.span, [entry], []) for entry in engine.entries(domain)]
     if any(engine.analysis.free(part) or not part.dummies for part in parts):
         parts = [e.Domain(domain.span, domain.entries, None, domain.dummies)]
     found = {dummy: codes for part in parts for dummy, codes in members(part).items()}

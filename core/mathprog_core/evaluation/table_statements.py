@@ -185,13 +185,9 @@ def _refuse_used_members(
             clashes &= plain(TupleIndex(amended.subscripts).find(given.subscripts)) < 0
         if clashes.any():
             record = int(clashes.argmax())
-            name = member_name(
-                declaration.name, engine.objects[declaration].key_at(given.subscripts, record)
-            )
-            error = ModelError(
-                f"{name} was used with its default before this table", statement.span, hint
-            )
-            raise located(error, given.origin, record)
+            name = member_name(declaration.name, engine.symbols.key_at(given.subscripts, record))
+            message = f"{name} was used with its default before this table"
+            raise located(ModelError(message, statement.span, hint), given.origin, record)
 
 
 def write(engine: Engine, io: InputOutput, statement: s.TableOut) -> None:

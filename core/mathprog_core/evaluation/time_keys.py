@@ -12,11 +12,11 @@ import re
 from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 from itertools import combinations
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, GivenSet
+from mathprog_core.data.given import Given, GivenSet
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import Node, parts
 from mathprog_core.evaluation.arrays import sets
@@ -39,17 +39,7 @@ _DATE_LIKE = re.compile(r"\d[-/.: ]+\w|[a-z][-. ]+\d\d|\d{16}|[\u3000\u5e74\uff0
 _CONVERSIONS = ("substr", "str2time", "time2str")
 
 
-@overload
-def with_domain_spelling(
-    engine: Engine, declaration: s.Declaration, given: GivenParameter
-) -> GivenParameter: ...
-@overload
-def with_domain_spelling(
-    engine: Engine, declaration: s.Declaration, given: GivenSet
-) -> GivenSet: ...
-def with_domain_spelling(
-    engine: Engine, declaration: s.Declaration, given: GivenSet | GivenParameter
-) -> GivenSet | GivenParameter:
+def with_domain_spelling(engine: Engine, declaration: s.Declaration, given: Given) -> Given:
     """The same data, with times spelt as the domain, or the set that it is `within`, has them."""
     assert isinstance(declaration, s.Parameter | s.SetDeclaration)
     respelt = partial(_respelt, engine, given)
@@ -68,7 +58,7 @@ def with_domain_spelling(
 
 def _respelt(
     engine: Engine,
-    given: GivenSet | GivenParameter,
+    given: Given,
     columns: Sequence[Codes],
     allowed: e.Domain | e.Expression | None,
     other_keys: Sequence[Codes] = (),
@@ -97,13 +87,9 @@ def _respelt(
         known = set(symbols.distinct(members[place])[0]) if len(members[place]) else set()
         if strays := set(keys) - known:
             # As in glpsol, a data section rounds a long id, which a table keeps as text.
-            sources = [
-                engine.provided.get(getattr(used, "name", ""))
-                for used in engine.analysis.reach(allowed)
-            ]
-            is_rounded = _is_data_section(given) != all(
-                map(_is_data_section, filter(None, sources))
-            )
+            names = (getattr(used, "name", "") for used in engine.analysis.reach(allowed))
+            sources = filter(None, map(engine.provided.get, names))
+            is_rounded = _is_data_section(given) != all(map(_is_data_section, sources))
             meaning = same_id if is_rounded else identity
             spellings: dict[object, list[Symbol]] = {}
             for member in known:
@@ -119,7 +105,7 @@ def _respelt(
     return result
 
 
-def _is_data_section(given: GivenSet | GivenParameter) -> bool:
+def _is_data_section(given: Given) -> bool:
     return isinstance(given.origin.locate(-1), Span)
 
 

@@ -23,7 +23,7 @@ from mathprog_core.matrix.program import DOUBLE, FIXED, FREE, UPPER, ByColumn, P
 from mathprog_core.store.arrays import Mask, Numbers, Rows
 from mathprog_core.store.byte_texts import ByteTexts, side_by_side, stacked
 
-_FIXED_NAME_WIDTH = 8
+_NAME_WIDTH = 8  # in fixed MPS
 _FIXED_NUMBER_WIDTH = 12
 _MOST_FIXED_MEMBERS = 9_999_999
 _SPACE = re.compile(r"\s")
@@ -39,7 +39,6 @@ class _RecordLayout(NamedTuple):
 
     title: str
     respell: Callable[[str], str | None]
-    longest: int
     name_width: int
     indent: str
     gap: str
@@ -66,17 +65,8 @@ def _fixed_number(value: float) -> str:
     return text.rjust(2 + _FIXED_NUMBER_WIDTH)
 
 
-_FREE = _RecordLayout("Free", _respell_free, LONGEST_NAME, 0, " ", " ", " ", " %.15g".__mod__)
-_FIXED = _RecordLayout(
-    "Fixed",
-    _respell_fixed,
-    _FIXED_NAME_WIDTH,
-    _FIXED_NAME_WIDTH,
-    "    ",
-    "  ",
-    "   ",
-    _fixed_number,
-)
+_FREE = _RecordLayout("Free", _respell_free, 0, " ", " ", " ", " %.15g".__mod__)
+_FIXED = _RecordLayout("Fixed", _respell_fixed, _NAME_WIDTH, "    ", "  ", "   ", _fixed_number)
 
 
 def write_free_mps(problem: Problem, stream: BinaryIO) -> None:
@@ -96,7 +86,8 @@ class _MpsWriter:
         self._problem, self._out, self._layout = problem, LineWriter(stream), layout
         self._program = Program.of(problem)
         _refuse_crossed_range(problem)
-        spelling = Spelling("[]", layout.respell, layout.longest, "R%07d", _RESERVED.fullmatch)
+        longest = layout.name_width or LONGEST_NAME
+        spelling = Spelling("[]", layout.respell, longest, "R%07d", _RESERVED.fullmatch)
         self._row_names = Names(problem.symbols, problem.row_blocks, spelling).table()
         spelling = spelling._replace(substitute="C%07d")
         self._column_names = Names(problem.symbols, problem.column_blocks, spelling).table()
@@ -124,7 +115,7 @@ class _MpsWriter:
             comments.append("Sense:      maximize (tell the solver: MPS does not carry it)")
         if layout.name_width:
             comments = [comment.encode("ascii", "replace")[:70].decode() for comment in comments]
-            name = " " * 9 + name.encode("ascii", "replace")[: layout.longest].decode()
+            name = " " * 9 + name.encode("ascii", "replace")[: layout.name_width].decode()
         text = "".join(f"* {comment}\n" for comment in comments)
         self._out.text(f"{text}*\n{f'NAME {name}'.rstrip()}\n")
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.store.arrays import Array, Mask, Numbers, Rows, run_offsets, unroll
+from mathprog_core.store.index import stable_order
 
 # Which of its bounds a row or column has. LOWER and UPPER are bits.
 FREE, LOWER, UPPER, DOUBLE, FIXED = range(5)
@@ -195,16 +196,10 @@ class ByColumn(NamedTuple):
     @classmethod
     def of(cls, program: Program) -> ByColumn:
         counts = np.bincount(program.columns, minlength=program.column_count)
-        # Sorting packed keys is several times faster than a stable argsort.
-        keys = program.columns.astype(np.int64)
-        keys <<= 32
-        keys |= np.arange(len(keys), dtype=np.uint32)
-        keys.sort()
-        return cls(run_offsets(counts), keys.astype(np.int32))
+        return cls(run_offsets(counts), stable_order(program.columns).astype(np.int32))
 
     def entries_of(self, columns: Rows) -> tuple[Rows, Rows]:
         """As `Program.entries_of`, for columns."""
-        owners, places = unroll(
-            self.starts[columns], self.starts[columns + 1] - self.starts[columns]
-        )
+        firsts = self.starts[columns]
+        owners, places = unroll(firsts, self.starts[columns + 1] - firsts)
         return owners, self.entries[places]

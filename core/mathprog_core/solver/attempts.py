@@ -288,10 +288,8 @@ def _trust(program: Program, answer: Answer, infinity: float) -> Trust:
     if answer.values is not None and abs(answer.values).max(initial=0) >= infinity:
         return Trust.WRONG
     is_mip_optimum = answer.status == Status.OPTIMAL and program.is_integer.any()
-    if (
-        is_mip_optimum
-        and abs(program.coefficients[program.is_binding()]).max(initial=0) > _UNRELIABLE
-    ):
+    sizes = abs(program.coefficients[program.is_binding()]) if is_mip_optimum else np.empty(0)
+    if sizes.max(initial=0) > _UNRELIABLE:
         return Trust.UNSURE
     return Trust.UNSURE if answer.stopped_by == NUMERICAL_TROUBLE else Trust.SOUND
 
@@ -299,6 +297,4 @@ def _trust(program: Program, answer: Answer, infinity: float) -> Trust:
 def _dropped(program: Program, zero: float) -> Mask | None:
     """The coefficients, in rows with a bound, that are too small for the solver to see."""
     is_tiny = abs(program.coefficients) <= zero
-    if not is_tiny.any():
-        return None
-    return np.asarray(is_tiny & program.is_binding())
+    return np.asarray(is_tiny & program.is_binding()) if is_tiny.any() else None

@@ -83,8 +83,7 @@ def shortfall(program: Program, deadline: float, before: Program | None = None) 
     found, needs_integers = _optimum(elastic.relaxed(), deadline), False
     if found and program.is_integer.any() and not found.columns.values[first:-1].any():
         if whole := _optimum(elastic, deadline):
-            fixed = np.where(elastic.is_integer, whole.columns.values, elastic.column_bounds)
-            elastic = elastic.relaxed()._replace(column_bounds=Bounds(*fixed))
+            elastic = elastic.with_integers_at(whole.columns.values)
         found, needs_integers = whole and _optimum(elastic, deadline), True
     if not found:
         return None

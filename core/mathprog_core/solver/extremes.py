@@ -22,13 +22,11 @@ _SAME = 1e-9
 
 def careful_answer(solver: Solver, program: Program) -> Answer:
     """The solver's answer, with big-Ms made smaller first, and checked exactly if that is quick."""
-    if not (is_mip := program.is_integer.any()):
-        answer, solved = solver.answer(program), program
-    else:
-        # A solver that is not asked cannot crash.
-        if not solver.is_rough and (exact := _at_a_glance(program)):
-            return exact
-        answer, solved = _mip_answer(solver, program)
+    is_mip = program.is_integer.any()
+    # A solver that is not asked cannot crash.
+    if is_mip and not solver.is_rough and (exact := _at_a_glance(program)):
+        return exact
+    answer, solved = _mip_answer(solver, program) if is_mip else (solver.answer(program), program)
     if solver.is_rough or (answer.stopped_by and answer.trust == Trust.SOUND):
         return answer
     if solved is not program and answer.trust == Trust.SOUND and is_ordinary(solved):
@@ -88,9 +86,8 @@ def _mip_answer(solver: Solver, program: Program) -> tuple[Answer, Program]:
         if found.values is not None and found.trust == Trust.SOUND:
             safe = with_smaller_big_ms(safe, program.objective(found.values))
         if largest(safe) > LARGEST_COEFFICIENT:
-            return found if found.status == Status.FEASIBLE else found._replace(
-                trust=Trust.WRONG
-            ), safe
+            trust = found.trust if found.status == Status.FEASIBLE else Trust.WRONG
+            return found._replace(trust=trust), safe
     answer = _no_worse(program, solver.answer(safe), found)
     if not largest(safe) or (answer.stopped_by and answer.trust == Trust.SOUND):
         return answer, safe

@@ -7,13 +7,7 @@ import numpy as np
 
 from mathprog_core.errors import nearest_name_hint
 from mathprog_core.extras import install_command
-from mathprog_core.matrix.answer import (
-    Answer,
-    Trust,
-    broken_row,
-    cleaned,
-    tidy_solution,
-)
+from mathprog_core.matrix.answer import Answer, Trust, broken_row, cleaned, tidy_solution
 from mathprog_core.matrix.names import column_name, row_name, span_at
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Bounds, Program
@@ -143,9 +137,8 @@ def _culprit(problem: Problem, program: Program, answer: Answer) -> tuple[str, S
         bounds = np.stack(program.all_bounds())
         sizes = np.where(np.isfinite(bounds), abs(bounds), 0)
         side, index = map(int, np.unravel_index(sizes.argmax(), sizes.shape))
-        if sizes[side, index] >= 10 ** max(_SUSPICIOUS, remoteness.max(initial=0)) or not len(
-            remoteness
-        ):
+        least = 10 ** max(_SUSPICIOUS, remoteness.max(initial=0))
+        if sizes[side, index] >= least or not len(remoteness):
             name, span = _member(problem, index)
             return f"the bound {bounds[side, index]:.6g} of {name}", span
     entry = int(remoteness.argmax())
@@ -154,11 +147,8 @@ def _culprit(problem: Problem, program: Program, answer: Answer) -> tuple[str, S
 
 def _rounded_sides(problem: Problem) -> Iterator[str]:
     """In `x + 3 <= y + 1e20 * (1 - b)`, the 3 is gone before any solver sees the row."""
-    if abs(problem.coefficients).max(initial=0) < _COARSE:
-        return
-    entries = np.flatnonzero(
-        problem.is_integer[problem.columns] & (abs(problem.coefficients) >= _COARSE)
-    )
+    entries = np.flatnonzero(abs(problem.coefficients) >= _COARSE)
+    entries = entries[problem.is_integer[problem.columns[entries]]]
     rows = problem.starts.searchsorted(entries, "right") - 1
     sides = abs(Bounds(problem.row_lower[rows], problem.row_upper[rows]).resting_values())
     is_near = sides <= 4 * abs(problem.coefficients[entries])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
+from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,6 +13,8 @@ from mathprog_core.store.arrays import Array, Rows, run_offsets
 _TABLE_FACTOR = 8
 _SMALL_TABLE = 1 << 14
 _LARGEST_KEY = 1 << 62
+_FEW = 100  # tuples; below this, NumPy's overhead is more than it saves
+_HASH_FACTOR = 0x1E3779B97F4A7C15
 _AT_ONCE = 1 << 14  # positions; a temporary array for millions would set the peak of memory
 
 
@@ -73,6 +76,34 @@ def is_dense_key(column: Array) -> bool:
     is_used = np.zeros(span, bool)
     is_used[column - low] = True
     return bool(np.count_nonzero(is_used) == len(column))
+
+
+def may_repeat(columns: Sequence[Array]) -> bool:
+    """Whether a tuple may be there twice, in far less time and memory than an index would take."""
+    count = len(columns[0])
+    if count < _FEW:
+        return len(set(zip(*map(np.ndarray.tolist, columns), strict=True))) < count
+    lows = [int(column.min()) for column in columns]
+    radices = [int(column.max()) - low + 1 for column, low in zip(columns, lows, strict=True)]
+    if fits_table(prod(radices), 2 * count):
+        is_used = np.zeros(prod(radices), bool)
+        for at in range(0, count, _AT_ONCE):
+            digits = [x[at : at + _AT_ONCE] - low for x, low in zip(columns, lows, strict=True)]
+            is_used[_combined(digits, radices)] = True
+        return bool(np.count_nonzero(is_used) < count)
+    if any(map(is_dense_key, columns)):
+        return False
+    hashes = _combined(columns, [_HASH_FACTOR] * len(columns))
+    hashes.sort()
+    return bool((hashes[1:] == hashes[:-1]).any())
+
+
+def _combined(columns: Sequence[Array], factors: list[int]) -> Array:
+    keys = columns[0].astype(np.int64)
+    for column, factor in zip(columns[1:], factors[1:], strict=True):
+        keys *= factor
+        keys += column
+    return keys
 
 
 def search(ascending: Array, wanted: Array) -> Rows:

@@ -76,14 +76,10 @@ class Batch:
 
 
 def _cells(column: Any) -> Iterable[Any]:
-    if isinstance(column, Coded):
-        return map(_cells_of(column.values).__getitem__, column.indices)
-    return _cells_of(column)
-
-
-def _cells_of(values: Any) -> list[Any]:
+    values = column.values if isinstance(column, Coded) else column
     plain = values.tolist() if hasattr(values, "tolist") else values
-    return [value if value == value else None for value in plain]  # NaN is not itself
+    cells = [value if value == value else None for value in plain]  # NaN is not itself
+    return map(cells.__getitem__, column.indices) if isinstance(column, Coded) else cells
 
 
 class Transaction(Protocol):

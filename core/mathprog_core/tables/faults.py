@@ -1,6 +1,5 @@
 """The faults of a table's records: unreadable or ambiguous cells, missing keys and duplicates."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Literal, NamedTuple
@@ -8,8 +7,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mathprog_core.data.log import DataFault, FaultKind, FaultLog, KeyPattern
-from mathprog_core.store.arrays import Array, Codes, Mask
-from mathprog_core.store.index import TupleIndex, is_dense_key
+from mathprog_core.store.arrays import Codes, Mask
+from mathprog_core.store.index import TupleIndex, may_repeat
 from mathprog_core.store.symbols import tuple_text
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Unreadable
@@ -19,8 +18,6 @@ from mathprog_core.tables.options import ReadingOptions
 from mathprog_core.tables.places import Places
 
 _LONGEST_SHOWN = 80
-_FLAGS_PER_RECORD = 16
-_MIXER = 0x1E3779B97F4A7C15
 _WHEN_CLOCKS_GO_BACK = r"\d{4}-(?:04|1[01])-\d\d[ T]0[1-3]:[\d:]+'"
 _FOR_REPEATED_HOUR = "An hour comes twice when the clocks go back. Give the times with their zone."
 _USUAL_FOR_MISSING = {"na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "-", "..", "\\n"}
@@ -89,33 +86,12 @@ def repeats(columns: list[Codes], records: Mask) -> Iterable[tuple[int, int]]:
     """Each of the `records` whose key an earlier one has, with that one."""
     if not records.all():
         columns = [column[records] for column in columns]
-    if len(columns[0]) < 2 or not _may_repeat(columns):
+    if not may_repeat(columns):
         return ()
     index, rows = TupleIndex(columns), records.nonzero()[0]
     firsts = rows[index.first_rows[index.ids]]
     is_repeat = firsts != rows
     return zip(rows[is_repeat].tolist(), firsts[is_repeat].tolist(), strict=True)
-
-
-def _may_repeat(columns: list[Codes]) -> bool:
-    """A quick look, in far less time and memory than an index of the tuples would take."""
-    size = len(columns[0])
-    lows = [int(column.min()) for column in columns]
-    spans = [int(column.max()) - low + 1 for column, low in zip(columns, lows, strict=True)]
-    is_dense = math.prod(spans) <= min(_FLAGS_PER_RECORD * size, 1 << 30)
-    if not is_dense and any(map(is_dense_key, columns)):
-        return False
-    keys: Array = np.zeros(size, np.int32 if is_dense else np.int64)
-    for column, low, span in zip(columns, lows, spans, strict=True):
-        keys *= span if is_dense else _MIXER
-        keys += column
-        keys -= low
-    if is_dense:
-        seen = np.zeros(math.prod(spans), bool)
-        seen[keys] = True
-        return bool(np.count_nonzero(seen) < size)
-    keys.sort()
-    return bool((keys[1:] == keys[:-1]).any())
 
 
 def _shown(value: Any) -> str:

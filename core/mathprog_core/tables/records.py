@@ -17,8 +17,6 @@ from mathprog_core.tables.stray_rows import RecordSearch, leave_out_padding
 from mathprog_core.tables.text_keys import apply_text_options, warn_of_doubtful_keys
 from mathprog_core.tables.wide import Wide, unpivot, value_columns
 
-__all__ = ["RecordFault", "Records"]
-
 
 class Records:
     """A whole source, in which every record has a key of its own.

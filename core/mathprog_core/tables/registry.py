@@ -143,9 +143,8 @@ def _load(entry: _KnownDriver, convert: Callable[[object, str], _T]) -> _T:
         if absent and absent.partition(".")[0] != module.partition(".")[0]:
             message = f"{title} lacks a dependency: {missing_package(absent)}"
         else:
-            message = (
-                f"{title} failed to load: {f'no module {absent}' if absent else reason(error)}"
-            )
+            cause = f"no module {absent}" if absent else reason(error)
+            message = f"{title} failed to load: {cause}"
     raise TableError(message)
 
 
@@ -187,8 +186,8 @@ def _entries(thorough: bool = False) -> list[_KnownDriver]:
 
 
 def _packages_in_folders() -> Iterator[tuple[str, str]]:
-    for folder in sys.path:
-        for name in os.listdir(folder or ".") if _is_listable(folder or ".") else ():
+    for folder in filter(os.path.isdir, (each or "." for each in sys.path)):
+        for name in os.listdir(folder) if os.access(folder, os.R_OK) else ():
             if name.endswith((".dist-info", ".egg-info")):
                 try:
                     with open(os.path.join(folder, name, "entry_points.txt"), "rb") as stream:
@@ -196,10 +195,6 @@ def _packages_in_folders() -> Iterator[tuple[str, str]]:
                 except OSError:
                     continue
                 yield name.rpartition(".")[0].partition("-")[0], text
-
-
-def _is_listable(folder: str) -> bool:
-    return os.path.isdir(folder) and os.access(folder, os.R_OK)
 
 
 def _parsed(packages: Iterator[tuple[str, str]]) -> list[_KnownDriver]:

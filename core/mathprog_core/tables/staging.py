@@ -175,19 +175,16 @@ class Staging:
 
         return self._workspace(tempfile.gettempdir())
 
-    def _workspace(self, folder: str) -> Workspace:
-        if folder not in self._workspaces:
-            self._workspaces[folder] = self._new_workspace(folder)
+    def _workspace(self, folder: str, tries: int = _FOLDER_TRIES) -> Workspace:
+        while folder not in self._workspaces:
+            try:
+                self._make_folder(folder)
+                is_locked = len(self._workspaces) < _MOST_LOCKS
+                self._workspaces[folder] = Workspace(folder, locked=is_locked)
+            except FileNotFoundError:  # another run had made the folder for nothing, and removed it
+                if not (tries := tries - 1):
+                    raise
         return self._workspaces[folder]
-
-    def _new_workspace(self, folder: str, tries: int = _FOLDER_TRIES) -> Workspace:
-        try:
-            self._make_folder(folder)
-            return Workspace(folder, locked=len(self._workspaces) < _MOST_LOCKS)
-        except FileNotFoundError:  # another run had made the folder for nothing, and removed it
-            if tries == 1:
-                raise
-        return self._new_workspace(folder, tries - 1)
 
     def _make_folder(self, folder: str) -> None:
         if not os.path.exists(folder) and folder != os.path.dirname(folder):

@@ -119,11 +119,8 @@ class RecordSearch:
         """Without a header, a title or several blank rows are all that show another table."""
         for row, blanks in self._gaps.items():
             is_title = self._has_values and self._lone_text(row) is not None and row + 1 < end
-            if (
-                row < end
-                and self.records[row]
-                and (is_title or (blanks > 1 and len(self._gaps) == 1))
-            ):
+            is_apart = blanks > 1 and len(self._gaps) == 1
+            if row < end and self.records[row] and (is_title or is_apart):
                 self._table.warn(
                     f"{self._place(row)} looks like the start of another table, but is read as "
                     "more records. If it is one, move it; if not, remove the blank rows above it."

@@ -232,10 +232,8 @@ class Findings:
             records = list(range(min(len(given.values), _MOST_RECORDS)))
             if keys and records:
                 index = self.given_keys(parameter, given).index(tuple(keys))
-                (found,), (order, starts, counts) = (
-                    plain(index.find([*keys.values()])),
-                    index.groups,
-                )
+                order, starts, counts = index.groups
+                (found,) = plain(index.find([*keys.values()]))
                 records = order[starts[found] :][: min(counts[found], _MOST_RECORDS)].tolist()
             if records:
                 return {(parameter, record): given.origin.locate(record) for record in records}

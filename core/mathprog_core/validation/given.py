@@ -14,7 +14,7 @@ from mathprog_core.evaluation.analysis import Traced, rules_of
 from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
-from mathprog_core.evaluation.inputs import Kept
+from mathprog_core.evaluation.inputs import kept_part
 from mathprog_core.evaluation.time_keys import have_twins, twin_hints
 from mathprog_core.limits import MOST_NAMES_COMPARED
 from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, Rows, filled
@@ -59,11 +59,9 @@ class GivenChecker:
         """The data without the records at fault."""
         name, unreliable = declaration.name, self._unreliable
         if name not in self._log.spoilt and not unreliable.is_suspect(declaration):
-            try:
+            with suppress(ModelError):
                 self._engine.valued_store(declaration).prepare()
                 return given
-            except ModelError:
-                pass
         if isinstance(given, GivenParameter):
             assert isinstance(declaration, s.Parameter)
             given = self._parameter(declaration, given) if len(given.values) else given
@@ -96,7 +94,7 @@ class GivenChecker:
             hints = [*stray.faults[0].hints[:1], f"They are in {users}."]
             self._log.add(DataFault(declaration.name, "domain", message, places, hints))
 
-    def _parameter(self, parameter: s.Parameter, given: GivenParameter) -> GivenParameter:
+    def _parameter(self, parameter: s.Parameter, given: GivenParameter) -> Given:
         engine, name, keys = self._engine, parameter.name, given.subscripts
         frame = member_frame(engine, parameter, keys)
         in_doubt = self._unreliable.spoilt_members(parameter, keys, frame.size, exact=True)
@@ -113,24 +111,20 @@ class GivenChecker:
         for superset in parameter.within if parameter.kind == "symbolic" else ():
             broken = self._one_respelt([given.values], broken, superset)
         for record in broken[:MOST_LISTED].tolist():
-            value = given.values[record].item()
-            value = engine.symbols.value(value) if parameter.kind == "symbolic" else value
+            (value,) = engine.symbols.python_values(given.values[[record]])
             key = engine.objects[parameter].key_at(keys, record)
             try:
                 engine.tuples.valued_members(parameter).check(key, value, frame.environment(record))
             except ModelError as error:
-                rule = f"See the declaration at {error.file}:{error.line}."
-                place = given.origin.locate(record)
-                self._log.add(
-                    DataFault(name, "bound", error.message, [place], [*error.hints, rule])
-                )
+                hints = [*error.hints, f"See the declaration at {error.file}:{error.line}."]
+                places = [given.origin.locate(record)]
+                self._log.add(DataFault(name, "bound", error.message, places, hints))
         self._log.faults += more_faults(name, "bound", len(broken))
         kept = valid & (verdicts == ADMITTED) & ~in_doubt
         self._spoil(name, keys, ~kept & (verdicts < 0))
-        subscripts, origin = [c[kept] for c in keys], Kept(given.origin, kept.nonzero()[0])
-        return GivenParameter(subscripts, given.values[kept], origin, given.default)
+        return kept_part(given, kept, kept)
 
-    def _set(self, declared: s.SetDeclaration, given: GivenSet) -> GivenSet:
+    def _set(self, declared: s.SetDeclaration, given: GivenSet) -> Given:
         engine, keys = self._engine, list(given.subscripts)
         frame = member_frame(engine, declared, keys)
         if not frame.size:
@@ -161,12 +155,7 @@ class GivenChecker:
             # Parameters may well use the members that are taken out.
             self._holed.add(declared)
             self._log.spoil(declared.name, ())
-        return GivenSet(
-            [column[kept] for column in given.components],
-            Kept(given.origin, kept.nonzero()[0]),
-            tuple(column[usable] for column in keys),
-            (usable.cumsum() - 1)[owners[kept]] if keys else None,
-        )
+        return kept_part(given, usable, kept)
 
     def _spoil(self, name: str, keys: list[Codes], chosen: Mask) -> None:
         if chosen.any():

@@ -101,9 +101,8 @@ class Tracer:
         shorter, last = _without_last(domain)
         outers = self.expand(shorter, frame, sound)
         while outer := next_or_none(outers):
-            known = self.all_sound(
-                operands_of(last) if isinstance(last, e.Domain) else [last], outer
-            )
+            needed = operands_of(last) if isinstance(last, e.Domain) else [last]
+            known = self.all_sound(needed, outer)
             sound[outer.rows(frame)[~known]] = False
             if not (inner := outer.where(known)).size:
                 continue

@@ -60,8 +60,7 @@ class Validator:
         self._given = GivenChecker(engine, log, self._unreliable, self._tracer)
         objects = model.declarations.values()
         self._unchecked = dict.fromkeys(d for d in objects if isinstance(d, s.Valued))
-        tables = [each for each in model.statements if isinstance(each, s.TableIn)]
-        self._awaited = {d for table in tables for d in self._to_fill(table)}
+        self._awaited = set(engine.awaiting_table)
         self._is_below_solve = self._has_unwritten_output = False
 
     def run(self) -> None:
@@ -99,11 +98,8 @@ class Validator:
                     self._trace(statement)
                 self.engine.forget_constants()
 
-    def _to_fill(self, table: s.TableIn) -> list[s.Valued]:
-        return [each for each in table.filled if each.name not in self._overriding]
-
     def _read(self, table: s.TableIn) -> None:
-        declarations = self._to_fill(table)
+        declarations = [each for each in table.filled if each.name not in self._overriding]
         self._awaited.difference_update(declarations)
         names = [declaration.name for declaration in declarations]
         is_unwritten = self._has_unwritten_output or self._io.has_dropped_rows

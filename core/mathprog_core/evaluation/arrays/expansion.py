@@ -194,7 +194,6 @@ def _chunks(matches: joins.Matches, size: int, most: int) -> Iterator[tuple[Rows
         high = min(low + most, total)
         first, last = int(offsets.searchsorted(low, "right")) - 1, int(offsets.searchsorted(high))
         edges = offsets[first : last + 1].clip(low, high)
-        owners, places = unroll(
-            starts[first:last] + edges[:-1] - offsets[first:last], np.diff(edges)
-        )
+        skipped = edges[:-1] - offsets[first:last]
+        owners, places = unroll(starts[first:last] + skipped, np.diff(edges))
         yield owners + first, places

@@ -179,7 +179,7 @@ def _independent_runs(engine: Engine, domain: e.Domain) -> list[list[e.Entry]]:
         return [[entry] for entry in engine.entries(domain)]
     runs: list[list[e.Entry]] = []
     for entry in engine.entries(domain):
-        inputs = [entry.set, *(slot for slot in entry.slots if not isinstance(slot, e.Dummy))]
+        inputs = [entry.set, *plan.bound_slots(entry)]
         needed = frozenset[e.Dummy]().union(*map(engine.analysis.free, inputs))
         run = [entry]
         while runs and (needed or not _dummies(run)):

@@ -160,8 +160,7 @@ class ParameterStore(ValuedStore):
         self._values.extend(given.values, len(given.values))
 
     def _given_record(self, given: GivenParameter, member: int) -> tuple[Any, int]:
-        value = given.values[member].item()
-        return self.engine.symbols.value(value) if self._type is Type.SYMBOL else value, member
+        return self.engine.symbols.python_values(given.values[[member]])[0], member
 
     def sparse_form(self) -> SparseForm | None:
         """None unless a test that the default fails can hold only for given members."""
