@@ -151,4 +151,4 @@ def test_a_missing_solution_is_explained_whatever_the_numbers(seed):
     )
     problem = generate(case.model)
     solution = solve(problem, SolverOptions())
-    assert diagnose(problem, solution, SolverOptions()).status == solution.status
+    assert diagnose(problem, solution.status, SolverOptions()).status == solution.status
