@@ -36,10 +36,8 @@ def read_table(table: Table) -> Batch:
             names, data = _read_file(path, table)
     # An unread column keeps its name in the batch, for the message about a missing field.
     unread = [name for name in names if name not in data.column_names]
-    columns = [
-        *map(_as_meant, data.schema, data.columns),
-        *(pa.nulls(data.num_rows) for _ in unread),
-    ]
+    columns = list(map(_as_meant, data.schema, data.columns))
+    columns += [pa.nulls(data.num_rows)] * len(unread)
     return Batch([*data.column_names, *unread], columns)
 
 
@@ -171,10 +169,9 @@ def _level(guessed: Any, stored: Any, folders: set[str], table: Table) -> Any:
     """The field for a level of folders. Arrow guesses a number for 007, and text for 2.5."""
     for column in (stored.pandas_metadata or {}).get("columns", ()):
         if column.get("name") == guessed.name and column.get("pandas_type") != "categorical":
+            spellings = [str(column.get(key)) for key in ("pandas_type", "numpy_type")]
             for pattern, kind in _PANDAS_TYPES.items():
-                if any(
-                    re.match(pattern, str(column.get(k))) for k in ("pandas_type", "numpy_type")
-                ):
+                if any(re.match(pattern, spelling) for spelling in spellings):
                     return guessed.with_type(kind)
     if pa.types.is_integer(guessed.type) and table.match([guessed.name]).keys() & set(table.keys):
         padded = re.compile(rf"{re.escape(guessed.name)}=0\d").match

@@ -55,7 +55,6 @@ class CsvDriver(Driver):
         return dict.fromkeys(read_headings(table), object)
 
     def probe(self, table: Table) -> None:
-
         from mathprog_drivers.csv.dialect import Settings
 
         Settings(table)

@@ -20,7 +20,7 @@ import numpy as np
 
 from mathprog_drivers.csv.dialect import unquoted
 from mathprog_drivers.csv.notation import PLAIN, Notation
-from mathprog_drivers.csv.scanning import Chunk
+from mathprog_drivers.csv.scanning import Chunk, decoded, distinct_texts
 from mathprog_drivers.files import Array, exact_number
 from mathprog_io.plugin import ByteColumn, Coded, Table, Unreadable
 
@@ -65,10 +65,8 @@ class NumberReader:
         self._notation = notation
         self._may_doubt_points = notation.may_have_commas and notation.plain_mark == "."
         # The core applies this option. Doing so here too keeps a column with many NA in an array.
-        self._missing = {
-            "",
-            *map(str.strip, table.options.get("missing", "").casefold().split(",")),
-        }
+        markers = table.options.get("missing", "").casefold().split(",")
+        self._missing = {"", *map(str.strip, markers)}
 
     def read(self, chunk: Chunk) -> list[Array | Coded]:
         if not self._columns:
@@ -81,9 +79,8 @@ class NumberReader:
         columns: list[Array | Coded] = list(numbers.reshape(shape).T)
         if not others.any():
             return columns
-        texts, indices = distinct_texts(
-            ByteColumn(cells.content, cells.starts[others], cells.ends[others])
-        )
+        written = ByteColumn(cells.content, cells.starts[others], cells.ends[others])
+        texts, indices = distinct_texts(written)
         plain = None if np.any(is_doubtful) else self._plain(texts)
         values = plain or list(map(self._value, texts))
         is_number = np.fromiter(map(float.__instancecheck__, values), bool, len(values))
@@ -170,7 +167,7 @@ class SymbolReader:
         strings, indices = cells.distinct()
         if _are_bare_texts(strings):
             return Coded(strings, indices)
-        texts = _decoded(strings)
+        texts = decoded(strings)
         values = list(map(self._symbol, texts))
         if self._watches_losses:
             self._warn_of_loss(chunk, texts, values, indices)
@@ -207,18 +204,6 @@ class SymbolReader:
                 )
                 self._watches_losses = False
                 return
-
-
-def distinct_texts(cells: ByteColumn) -> tuple[list[str], Array]:
-    """The different fields, and for each record its field's place among them."""
-    strings, indices = cells.distinct()
-    return _decoded(strings), indices
-
-
-def _decoded(strings: list[str] | Array) -> list[str]:
-    return (
-        strings if isinstance(strings, list) else b"\0".join(strings.tolist()).decode().split("\0")
-    )
 
 
 def _within_quotes(cells: ByteColumn) -> ByteColumn:

@@ -134,9 +134,8 @@ def _as_utf8(table: Table, data: bytes, given: str | None) -> tuple[bytes, str]:
 
     def from_windows(number: int, line: bytes) -> str:
         text = line.decode("cp1252", "replace")
-        if (
-            "\ufffd" in text or not line.decode(errors="ignore").isascii()
-        ):  # UTF-8 with a stray byte
+        has_some_utf_8 = not line.decode(errors="ignore").isascii()  # beside a stray byte
+        if "\ufffd" in text or has_some_utf_8:
             raise refusal(number, "neither UTF-8 nor Windows-1252")
         if not guessed:
             guessed.append((number, text.strip()[:60]))

@@ -2,20 +2,36 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, partial
 from itertools import chain, islice
 
+from mathprog_drivers.csv.dialect import Settings, unquoted
+from mathprog_drivers.csv.header import Header
+from mathprog_drivers.csv.scanning import Chunk, distinct_texts, scan
 from mathprog_io.plugin import Table, Unreadable, parse_number
 
 PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _POINT_MAY_GROUP = re.compile(r"[^\d.,]*[1-9]\d{0,2}\.\d{3}[^\d.,]*")
 _BARE = re.compile(r"[\d\s.,'\u2019eE+\-\u2212]*[\d.,]\s*")
+_SAMPLED_ROWS = 20
 _ENOUGH_EVIDENCE = 500  # values
 
 
-def is_numeral(text: str) -> bool:
+def _is_numeral(text: str) -> bool:
     return any(parse_number(text, mark) is not None for mark in ".,")
+
+
+def _holds_numbers(chunk: Chunk, column: int) -> bool:
+    """Whether a column is blank at its top, or has numerals there beside a word or two."""
+    top = chunk._replace(firsts=chunk.firsts[:_SAMPLED_ROWS]).cells(column)
+    texts = [unquoted(text) or text for text in distinct_texts(top)[0] if text.strip(' "')]
+    return 3 * sum(map(_is_numeral, texts)) >= len(texts)
+
+
+def _marked_texts(chunk: Chunk, columns: Sequence[int]) -> list[str]:
+    found = distinct_texts(chunk.cells_of(columns))[0] if columns else []
+    return [unquoted(text) or text for text in found if "." in text or "," in text]
 
 
 def _mark_shown(text: str) -> str | None:
@@ -35,26 +51,30 @@ def _examples(chunks: Iterable[list[str]]) -> dict[str, str]:
 class Notation:
     """A file's decimal mark: as the option gives it, or as its columns of numbers show it.
 
-    `own_texts` gives the values of the numeric fields, and `other_texts` those of the file's other
-    columns of numbers. They are looked at only when a value such as 1,234 needs them.
+    `columns` are known to hold numbers. They and the file's other columns of numbers are looked at
+    only when a value such as 1,234 needs them.
     """
 
     def __init__(
-        self,
-        table: Table,
-        given: str | None,
-        delimiter: str,
-        data: bytes,
-        own_texts: Callable[[], Iterable[list[str]]],
-        other_texts: Callable[[], Iterable[list[str]]],
+        self, table: Table, settings: Settings, data: bytes, header: Header, columns: Sequence[int]
     ) -> None:
-        self._table = table
-        self._given = given
-        self._delimiter = delimiter
-        self.may_have_commas = (b'"' if delimiter == "," else b",") in data
-        self._own_texts = own_texts
-        self._other_texts = other_texts
+        self._table, self._header, self._columns = table, header, columns
+        self._given, self._delimiter = settings.decimal, header.delimiter
+        self._chunks = partial(scan, table.location, data, header)
+        self.may_have_commas = (b'"' if header.delimiter == "," else b",") in data
         self._has_warned = False
+
+    def _own_texts(self) -> Iterator[list[str]]:
+        chunks = self._chunks() if self._columns else ()
+        return (_marked_texts(chunk, self._columns) for chunk in chunks)
+
+    def _other_texts(self) -> Iterator[list[str]]:
+        table, header = self._table, self._header
+        keys = {at for field, at in table.match(header.headings).items() if field in table.keys}
+        places = sorted(set(range(header.width)) - keys - set(self._columns))
+        for number, chunk in enumerate(self._chunks() if places else ()):
+            places = places if number else [at for at in places if _holds_numbers(chunk, at)]
+            yield _marked_texts(chunk, places)
 
     @cached_property
     def _own(self) -> dict[str, str]:
@@ -87,9 +107,8 @@ class Notation:
     @property
     def has_commas(self) -> bool:
         """Whether a key such as 1.2 is no number."""
-        return (
-            self._given or (self._delimiter != "," and self.may_have_commas and self.mark)
-        ) == ","
+        may_show = self._delimiter != "," and self.may_have_commas
+        return (self._given or (may_show and self.mark)) == ","
 
     def value(self, text: str) -> float | str | Unreadable:
         """The number that `text` is, or else the text.

@@ -1,23 +1,22 @@
 """Reads a CSV file as batches. Only the columns that the model asks for are interpreted."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mathprog_drivers.ahead import made_ahead
-from mathprog_drivers.csv.columns import NumberReader, SymbolReader, distinct_texts
+from mathprog_drivers.csv.columns import NumberReader, SymbolReader
 from mathprog_drivers.csv.dialect import Settings, load, unquoted
 from mathprog_drivers.csv.header import RECORD_NUMBER, Header, find_header
-from mathprog_drivers.csv.notation import PLAIN, Notation, is_numeral
-from mathprog_drivers.csv.scanning import Chunk, scan
+from mathprog_drivers.csv.notation import PLAIN, Notation
+from mathprog_drivers.csv.scanning import Chunk, distinct_texts, scan
 from mathprog_drivers.files import errors_in, numbered_place, run_around
 from mathprog_io.plugin import Batch, Table
 
 _WORTH_A_THREAD = 8_000_000  # bytes
-_SAMPLED_ROWS = 20
 _LONGEST_NOTES = 2000  # bytes
 # Its quotes pair up, so that it is not the end of a field that began on an earlier line.
 _WORDS = re.compile(rb'(?=.*[A-Za-z\x80-\xff])[^"]*(?:"[^"]*"[^"]*)*')
@@ -60,7 +59,7 @@ def read_batches(table: Table) -> Iterator[Batch]:
         return
     data = _without_short_notes(table, data, header)
     numeric = {field: columns[field] for field in table.numeric if field in columns}
-    notation = notation_of(table, settings, data, header, list(numeric.values()))
+    notation = Notation(table, settings, data, header, list(numeric.values()))
     numbers = NumberReader(table, list(numeric.values()), notation)
     symbols = {
         field: SymbolReader(table, field, at, header.cells[at], notation)
@@ -94,36 +93,6 @@ def _chunks(table: Table, data: bytes, header: Header, columns: list[int]) -> It
     for chunk in scan(table.location, data, header):
         if len((chunk := chunk.filled_in(own) if has_neighbour else chunk).firsts):
             yield chunk
-
-
-def notation_of(
-    table: Table, settings: Settings, data: bytes, header: Header, columns: Sequence[int]
-) -> Notation:
-    """The file's decimal mark. `columns` are known to hold numbers."""
-
-    def texts(chunk: Chunk, places: Sequence[int]) -> list[str]:
-        found = distinct_texts(chunk.cells_of(places))[0] if places else []
-        return [unquoted(text) or text for text in found if "." in text or "," in text]
-
-    def own_texts() -> Iterator[list[str]]:
-        chunks = scan(table.location, data, header) if columns else ()
-        return (texts(chunk, columns) for chunk in chunks)
-
-    def other_texts() -> Iterator[list[str]]:
-        keys = {at for field, at in table.match(header.headings).items() if field in table.keys}
-        places = sorted(set(range(header.width)) - keys - set(columns))
-        for number, chunk in enumerate(scan(table.location, data, header) if places else ()):
-            places = places if number else [at for at in places if _holds_numbers(chunk, at)]
-            yield texts(chunk, places)
-
-    return Notation(table, settings.decimal, header.delimiter, data, own_texts, other_texts)
-
-
-def _holds_numbers(chunk: Chunk, column: int) -> bool:
-    """Whether a column is blank at its top, or has numerals there beside a word or two."""
-    top = chunk._replace(firsts=chunk.firsts[:_SAMPLED_ROWS]).cells(column)
-    texts = [unquoted(text) or text for text in distinct_texts(top)[0] if text.strip(' "')]
-    return 3 * sum(map(is_numeral, texts)) >= len(texts)
 
 
 def _warn_if_header_is_data(table: Table, header: Header) -> None:

@@ -55,6 +55,18 @@ class Chunk(NamedTuple):
         return self._replace(firsts=self.firsts[filled], lines=lines, width=0)
 
 
+def distinct_texts(cells: ByteColumn) -> tuple[list[str], Array]:
+    """The different fields, and for each record its field's place among them."""
+    strings, indices = cells.distinct()
+    return decoded(strings), indices
+
+
+def decoded(strings: list[str] | Array) -> list[str]:
+    return (
+        strings if isinstance(strings, list) else b"\0".join(strings.tolist()).decode().split("\0")
+    )
+
+
 def chosen_lines(lines: Array | range, mask: Array) -> Array:
     return mask.nonzero()[0] + lines.start if isinstance(lines, range) else lines.compress(mask)
 

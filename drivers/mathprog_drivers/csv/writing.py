@@ -18,8 +18,7 @@ import numpy as np
 
 from mathprog_drivers.csv.dialect import Settings, load, quoted
 from mathprog_drivers.csv.header import find_header
-from mathprog_drivers.csv.notation import PLAIN
-from mathprog_drivers.csv.reading import notation_of
+from mathprog_drivers.csv.notation import PLAIN, Notation
 from mathprog_drivers.files import Array, number_text
 from mathprog_io.plugin import Batch, Coded, Table, TableError, retry_if_held
 
@@ -191,7 +190,7 @@ def _appended_layout(table: Table, settings: Settings) -> _Layout:
                 f"not {', '.join(table.fields)}"
             )
         order = [table.fields.index(field_at[column]) for column in range(len(names))]
-    decimal = notation_of(table, settings, text.data, header, order).plain_mark or "."
+    decimal = Notation(table, settings, text.data, header, order).plain_mark or "."
     form = Format(
         header.delimiter, decimal, text.line_end, settings.exact, settings.for_spreadsheet
     )

@@ -42,9 +42,8 @@ class SheetValues:
         else:
             values, marked = book.values(name), [*faults, *blank_texts]
             self.rows = np.arange(max([len(values), *(c.row for c in marked)])) + 1
-            self.columns = (
-                np.arange(max([0, *map(len, values[:1]), *(c.column for c in marked)])) + 1
-            )
+            width = max([0, *map(len, values[:1]), *(c.column for c in marked)])
+            self.columns = np.arange(width) + 1
         self.cells = cells = np.full((len(self.rows), len(self.columns)), "", object)
         if values and values[0]:
             cells[: len(values), : len(values[0])] = values
@@ -101,9 +100,8 @@ def _early_times(book: Workbook, sheet: Sheet) -> dict[Cell, object]:
     ]
     is_1904 = book.counts_from_1904()
     found: dict[Cell, object] = {}
-    for cell in chain(
-        sheet.numbers_in(clocks, _NO_TIME_OF_DAY), sheet.numbers_in(days, _NO_USUAL_DAY)
-    ):
+    times, dates = sheet.numbers_in(clocks, _NO_TIME_OF_DAY), sheet.numbers_in(days, _NO_USUAL_DAY)
+    for cell in chain(times, dates):
         has_clock = bool(shown[cell.style] & {"h", "s"})
         with suppress(ValueError, OverflowError):
             serial = float(cell.value or "")

@@ -117,14 +117,10 @@ def find_grid(
         rest = cells[values.within(area._replace(top=area.top + 1, bottom=MAX_ROWS))]
         count = int(np.append(_is_filled(rest).any(axis=1), False).argmin())
         area = area._replace(bottom=area.top + count)
-    down, across = values.within(
-        area._replace(bottom=area.bottom - (listed.totals_rows if listed else 0))
-    )
-    inside, row_numbers, numbers = (
-        cells[down, across],
-        values.rows[down],
-        values.columns[across].tolist(),
-    )
+    bottom = area.bottom - (listed.totals_rows if listed else 0)
+    down, across = values.within(area._replace(bottom=bottom))
+    inside, row_numbers = cells[down, across], values.rows[down]
+    numbers = values.columns[across].tolist()
     is_filled = _is_filled(inside)
 
     if listed and not listed.header_rows:
@@ -137,9 +133,8 @@ def find_grid(
         if (height := header_rows(table)) > 1:
             top, header = int(filled[0]), min(int(filled[0]) + height, len(inside)) - 1
         else:
-            top = header = _header_index(
-                inside, filled[:_HEADER_SEARCH_ROWS].tolist(), table, numbers
-            )
+            searched = filled[:_HEADER_SEARCH_ROWS].tolist()
+            top = header = _header_index(inside, searched, table, numbers)
         header_row = int(row_numbers[header])
         levels = [list(map(_name, even_times(row))) for row in inside[top : header + 1].tolist()]
         names = stacked_names(levels) if height > 1 else levels[0]

@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import python_calamine
+from python_calamine import CalamineError, load_workbook
 
 from mathprog_drivers.excel.package import DECLARATION, Package, Relation, damaged
 from mathprog_drivers.excel.sheet import Area, Sheet, parse_area, split_sheet
@@ -212,13 +212,11 @@ class Workbook:
         try:
             if xml:
                 content = self._package.to_bytes({self._sheets[sheet].part.lower(): xml})
-                book = python_calamine.load_workbook(io.BytesIO(content))
+                book = load_workbook(io.BytesIO(content))
             elif not (book := self._calamine):
-                book = self._calamine = python_calamine.load_workbook(
-                    io.BytesIO(self._content or b"")
-                )
+                book = self._calamine = load_workbook(io.BytesIO(self._content or b""))
             return list(book.get_sheet_by_name(sheet).to_python(skip_empty_area=False))
-        except python_calamine.CalamineError as error:
+        except CalamineError as error:
             raise damaged(error) from None
 
     def number_formats(self) -> list[str]:

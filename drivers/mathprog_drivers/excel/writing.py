@@ -67,11 +67,10 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
         rows = _rows(Batch(table.fields, header), columns, top)
     for batch in batches:
         if top + len(rows) + len(batch.columns[0]) - 1 > MAX_ROWS:
+            is_below = table.mode == "append" and top > 2
+            in_use = f", and row {top - 1:,} is in use" if is_below else ""
             raise TableError(
-                f"the records do not fit: a sheet has {MAX_ROWS:,} rows"
-                + (
-                    f", and row {top - 1:,} is in use" if table.mode == "append" and top > 2 else ""
-                ),
+                f"the records do not fit: a sheet has {MAX_ROWS:,} rows{in_use}",
                 None,
                 "Write fewer records, or write them to Parquet, CSV or a database.",
             )

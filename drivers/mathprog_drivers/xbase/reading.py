@@ -25,6 +25,8 @@ from mathprog_drivers.xbase.format import (
 )
 from mathprog_io.plugin import Batch, Coded, Table, TableError, retry_if_held
 
+_Locate = Callable[[int], str]
+
 _DELETED = ord("*")
 _FLAGS = list(b" *\0")  # some programs mark a live record with NUL
 _DBASE_7 = (b"\x04", b"\x8c")
@@ -76,7 +78,7 @@ class _Decoder:
             self.codecs = [codepages[language_driver][0]]
 
     def decode_all(
-        self, values: Sequence[Any], place: Callable[[int], str] = "the name of field {}".format
+        self, values: Sequence[Any], place: _Locate = "the name of field {}".format
     ) -> list[Any]:
         """`values` with text for bytes, all by one codec."""
         for codec in self.codecs:
@@ -102,20 +104,11 @@ class _Columns:
     """The live records of one file, parsed a field at a time."""
 
     def __init__(
-        self,
-        table: Table,
-        fields: Sequence[Any],
-        parser: Any,
-        records: Array,
-        decoder: _Decoder,
-        locate: Callable[[int], str],
+        self, table: Table, dbf: Any, records: Array, decoder: _Decoder, locate: _Locate
     ) -> None:
-        self._table = table
-        self._fields = fields
-        self._parser = parser
-        self._decoder = decoder
-        self._locate = locate
-        edges = np.cumsum([1, *(field.length for field in fields)])
+        self._table, self._decoder, self._locate = table, decoder, locate
+        self._fields, self._parser = dbf.fields, FieldParser(dbf)
+        edges = np.cumsum([1, *(field.length for field in dbf.fields)])
         self._cells = np.split(records, edges, axis=1)[1:-1]
 
     def parse(self, position: int, name: str, *, is_amount: bool) -> Array | Coded:
@@ -253,7 +246,7 @@ def read_table(table: Table) -> Batch:
     locate = partial(numbered_place, "record", numbers)
     decoder = _Decoder(table, dbf.header.language_driver)
     names = _names(table, dbf, decoder)
-    columns = _Columns(table, dbf.fields, FieldParser(dbf), records[numbers - 1], decoder, locate)
+    columns = _Columns(table, dbf, records[numbers - 1], decoder, locate)
     places = table.match(names)
     wanted = set(places.values())
     symbols = {at for f, at in places.items() if f in table.keys or f not in table.numeric}
