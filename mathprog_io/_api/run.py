@@ -16,7 +16,8 @@ from mathprog_core.syntax.statements import CheckedModel, TableOut
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.dry_run import DryRun
 from mathprog_core.tables.exchange import Exchange
-from mathprog_io._inputs.gathering import InputReader, check_table_options, read_tables_alone
+from mathprog_io._inputs.gathering import InputReader, check_table_options
+from mathprog_io._model.table_statements import read_tables_alone
 from mathprog_io._outputs.files import read_solution, write_files
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.request import Request

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,9 +25,16 @@ from mathprog_core.store.arrays import Array
 from mathprog_core.store.index import TupleIndex, plain
 from mathprog_core.store.symbols import Symbol, plain_text
 from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
+from mathprog_core.tables.exchange import InputOutput
 from mathprog_io._inputs.overrides import overridden_by, parse_symbol, read_overrides, subscripts_in
 from mathprog_io._inputs.precedence import only_default, winning_data
 from mathprog_io._model.objects import with_constants_open
+from mathprog_io._model.table_statements import inputs_for, read_tables_alone
+from mathprog_io._request.listener import Listener
+from mathprog_io._request.locations import location_of
+from mathprog_io._request.request import DataSource
+
+_Read = Callable[[str, ModelData], ModelData]
 
 _OPERATIONS = {"*": np.multiply, "+": np.add}
 _WITH_OPERATOR = re.compile(r"(?s)(.*?[\w\]])\s*([*+])=?\s*")
@@ -42,6 +50,99 @@ class Step(NamedTuple):
     needs: Collection[str] = ()
 
 
+class Changer:
+    """Makes the steps that change a model's data, and takes them.
+
+    `read_layer` reads a patch's file or target, given the data below it.
+    """
+
+    def __init__(
+        self, model: CheckedModel, seed: int, listener: Listener, read_layer: _Read
+    ) -> None:
+        self._model, self._seed, self._listener = model, seed, listener
+        self._read_layer = read_layer
+        self._opened: dict[frozenset[str], CheckedModel] = {}
+
+    def patches(self, sources: Sequence[DataSource], below: ModelData) -> list[Step]:
+        steps = []
+        for source in sources:
+            if isinstance(source, Mapping):
+                model = with_constants_open(self._model, source, sets=False)
+                layer = read_overrides(model, [source], below, self._listener.warn)
+                layer.given |= layer.amendments
+            else:
+                layer = self._read_layer(location_of(source), below)
+            steps += _patch_steps(layer)
+        return steps
+
+    def overrides(self, mappings: Iterable[Mapping[str, Any]], below: ModelData) -> list[Step]:
+        """What concerns an object that has a pattern or an operator is done one entry at a time."""
+        model, warn = self._model, self._listener.warn
+        entries = [split_operator(model, *pair) for each in mappings for pair in each.items()]
+        model = with_constants_open(model, [key for key, _, _ in entries], sets=False)
+
+        def as_layer(*some: tuple[Any, str, Any]) -> Step:
+            return layer_step(read_overrides(model, [{k: v} for k, _, v in some], below, warn))
+
+        names = [str(key).partition("[")[0].strip() for key, _, _ in entries]
+        is_pattern = [bool(sign) or "*" in subscripts_in(key) for key, sign, _ in entries]
+        in_turn = set(compress(names, is_pattern))
+        steps = [as_layer(*compress(entries, [name not in in_turn for name in names]))]
+        for name in sorted(in_turn, key=[*model.declarations, *in_turn].index):
+            for (key, sign, value), own, is_one in zip(entries, names, is_pattern, strict=True):
+                if own == name:
+                    change = Step([name], partial(_with_pattern, str(key), sign, value), [name])
+                    steps.append(change if is_one else as_layer((key, sign, value)))
+        return steps
+
+    def narrowings(self, only: Iterable[tuple[str, Any]]) -> list[Step]:
+        """`only` pairs a set's name with the members to keep, or with a text that lists them."""
+        model, steps = self._model, []
+        for name, kept in only:
+            found = model.declarations.get(name)
+            if not isinstance(found, SetDeclaration) or found.domain or found.dimen > 1:
+                sets = [n for n, d in model.declarations.items() if isinstance(d, SetDeclaration)]
+                hint = "" if found else nearest_name_hint(name, sets)
+                raise ModelError(f"only {name}: that is no set of single members", None, hint)
+            is_one = isinstance(kept, str) or not isinstance(kept, Iterable)
+            choices = _LISTED.findall(str(kept)) if is_one else list(kept)
+            if isinstance(kept, range):  # it may step over years that the set lacks
+                choices = [kept]
+            narrow = partial(_narrowed, name, choices, is_one, self._listener.note)
+            steps.append(Step([name], narrow, DataView(model, ModelData()).dependants(found)))
+        return steps
+
+    def changed(
+        self, data: ModelData, steps: Sequence[Step], io: InputOutput
+    ) -> tuple[CheckedModel, ModelData]:
+        """The model and its data after these steps. The tables that they need are read first."""
+        names = frozenset({*data.given, *(name for step in steps for name in step.changes)})
+        if names not in self._opened:
+            self._opened[names] = with_constants_open(self._model, names)
+        model = self._opened[names]
+        if any(step.needs for step in steps) and model.filled_by_tables - data.overriding:
+            # A table's arguments may depend on what the other steps change.
+            free = [step for step in steps if not inputs_for(model, step.needs, data.overriding)]
+            needs = [name for step in steps for name in step.needs]
+            data = self.with_tables(model, data, _applied(model, data, free), needs, io)
+        return model, _applied(model, data, steps)
+
+    def with_tables(
+        self,
+        model: CheckedModel,
+        data: ModelData,
+        known: ModelData,
+        names: Collection[str],
+        io: InputOutput,
+    ) -> ModelData:
+        """`data`, with the tables that these objects need, whose arguments take `known`."""
+        layer, statements = ModelData(data.symbols), inputs_for(model, names, known.overriding)
+        instance = read_tables_alone(model, statements, known, io, self._seed)
+        for read in instance.history.reads.values():
+            layer.given |= read
+        return winning_data(data, layer)
+
+
 def layer_step(layer: ModelData) -> Step:
     return Step([*layer.given, *layer.amendments], lambda _, data: winning_data(data, layer))
 
@@ -55,35 +156,6 @@ def split_operator(model: CheckedModel, key: object, value: Any) -> tuple[object
     if is_numeric and isinstance(value, str) and (found := _OPERAND.fullmatch(value)):
         return key, found[1], parse_symbol(found[2].strip())
     return key, "", value
-
-
-def override_steps(
-    model: CheckedModel,
-    mappings: Iterable[Mapping[str, Any]],
-    below: ModelData,
-    warn: Callable[[str], None],
-) -> list[Step]:
-    """What concerns an object that has a pattern or an operator is done one entry at a time."""
-    entries = [split_operator(model, *pair) for mapping in mappings for pair in mapping.items()]
-    model = with_constants_open(model, [key for key, _, _ in entries], sets=False)
-
-    def name_of(key: object) -> str:
-        return str(key).partition("[")[0].strip()
-
-    def as_layer(*some: tuple[Any, str, Any]) -> Step:
-        return layer_step(read_overrides(model, [{k: v} for k, _, v in some], below, warn))
-
-    is_pattern = [bool(sign) or "*" in subscripts_in(key) for key, sign, _ in entries]
-    in_turn = {
-        name_of(entry[0]) for entry, is_one in zip(entries, is_pattern, strict=True) if is_one
-    }
-    steps = [as_layer(*(entry for entry in entries if name_of(entry[0]) not in in_turn))]
-    for name in sorted(in_turn, key=[*model.declarations, *in_turn].index):
-        for (key, sign, value), is_one in zip(entries, is_pattern, strict=True):
-            if name_of(key) == name:
-                change = Step([name], partial(_with_pattern, str(key), sign, value), [name])
-                steps.append(change if is_one else as_layer((key, sign, value)))
-    return steps
 
 
 def _with_pattern(
@@ -123,14 +195,12 @@ def _with_pattern(
         with np.errstate(all="ignore"):
             values = _OPERATIONS[sign](np.where(abs(old) == LARGEST, old * np.inf, old), values)
         values = np.nan_to_num(values)
-    layer = ModelData(data.symbols)
-    layer.amendments[parameter.name] = GivenParameter(
-        columns, values, Named(f"the override {title}")
-    )
+    layer, origin = ModelData(data.symbols), Named(f"the override {title}")
+    layer.amendments[parameter.name] = GivenParameter(columns, values, origin)
     return winning_data(data, layer)
 
 
-def patch_steps(patch: ModelData) -> list[Step]:
+def _patch_steps(patch: ModelData) -> list[Step]:
     """A patch amends parameters and their defaults, and adds its members to sets."""
     members, steps = ModelData(patch.symbols), []
     for name, given in patch.given.items():
@@ -180,37 +250,14 @@ def warn_of_small_parts(
         if isinstance(new, GivenParameter) and isinstance(old, GivenParameter) and new.subscripts:
             size = len(new.values)
             if 0 < size <= len(old.values) / 2:
-                shared = np.count_nonzero(
-                    plain(TupleIndex(old.subscripts).find(new.subscripts)) >= 0
-                )
-                parts += [f"{name} ({size:,} of {len(old.values):,} rows)"] * bool(
-                    2 * shared >= size
-                )
+                is_shared = plain(TupleIndex(old.subscripts).find(new.subscripts)) >= 0
+                if 2 * np.count_nonzero(is_shared) >= size:
+                    parts.append(f"{name} ({size:,} of {len(old.values):,} rows)")
     if parts:
         warn(
             f"{place} replaces {listed(parts)}, and the other rows are dropped. "
             "To change only those rows, give it as patch in place of data."
         )
-
-
-def narrowing_steps(
-    model: CheckedModel, only: Iterable[tuple[str, Any]], note: Callable[[str], None]
-) -> list[Step]:
-    """`only` pairs a set's name with the members to keep, or with a text that lists them."""
-    steps = []
-    for name, kept in only:
-        found = model.declarations.get(name)
-        if not isinstance(found, SetDeclaration) or found.domain or found.dimen > 1:
-            sets = [n for n, each in model.declarations.items() if isinstance(each, SetDeclaration)]
-            hint = "" if found else nearest_name_hint(name, sets)
-            raise ModelError(f"only {name}: that is no set of single members", None, hint)
-        is_one = isinstance(kept, str) or not isinstance(kept, Iterable)
-        choices = _LISTED.findall(str(kept)) if is_one else list(kept)
-        if isinstance(kept, range):  # it may step over years that the set lacks
-            choices = [kept]
-        narrow = partial(_narrowed, name, choices, is_one, note)
-        steps.append(Step([name], narrow, DataView(model, ModelData()).dependants(found)))
-    return steps
 
 
 def _narrowed(
@@ -260,7 +307,7 @@ def _chosen(members: Sequence[Symbol], text: str) -> list[bool]:
     return list(map(is_within, members))
 
 
-def applied(model: CheckedModel, data: ModelData, steps: Iterable[Step]) -> ModelData:
+def _applied(model: CheckedModel, data: ModelData, steps: Iterable[Step]) -> ModelData:
     for step in steps:
         with logged(data.fault_log, next(iter(step.changes), "")):
             data = step.apply(model, data)

@@ -125,9 +125,8 @@ def _flattened(mapping: Mapping[Any, Any]) -> tuple[list[Any], list[Any]]:
     keys: list[Any] = []
     values = []
     for key, inner in mapping.items():
-        inner_keys, inner_values = (
-            _flattened(inner) if isinstance(inner, Mapping) else ([()], [inner])
-        )
+        is_nested = isinstance(inner, Mapping)
+        inner_keys, inner_values = _flattened(inner) if is_nested else ([()], [inner])
         keys += map(_as_tuple(key).__add__, map(_as_tuple, inner_keys))
         values += inner_values
     return keys, values
@@ -169,17 +168,11 @@ def _from_list(items: list[Any], names: list[str], parameter: Parameter) -> Colu
 
 def _check_not_a_matrix(items: list[Any], expected: ExpectedColumns, warn: Warn) -> None:
     """Rows of numbers are records, unless they have the sizes of the parameter's sets."""
-    sets = (
-        list(map(expected.members, range(len(expected.keys))))
-        if items and type(items[0]) is list
-        else []
-    )
+    if not items or type(items[0]) is not list or len(expected.keys) < 2:
+        return
+    sets = map(expected.members, range(len(expected.keys)))
     sizes = [None if members is None else len(np.unique(members)) for members in sets]
-    if (
-        len(sizes) < 2
-        or sizes[0] != len(items)
-        or list((grid := np.array(items, object)).shape) != sizes
-    ):
+    if sizes[0] != len(items) or list((grid := np.array(items, object)).shape) != sizes:
         return
     if expected.is_numeric and str in set(map(type, grid.flat)):
         return

@@ -48,13 +48,14 @@ class TableFinder:
         self.listed = exported_objects(tables)
         self.usual_names = data_tables(tables, model, self.listed)
         self._model = model
-        self._notes: list[str] = []
-        self._read: set[str] = set()
+        self.passed_over: list[str] = []  # columns and rows that look like data
+        self.read: set[str] = set()  # the places of tables
         self._unreadable: list[tuple[str, str]] = []
         ours = [*OWN_TABLES, *listed_tables(tables, SOLUTION_LIST)]
         ours += [row["table_name"] for row in self.listed.values() if row["table_name"]]
         self._ours = set(map(folded, ours))
         self.all = [each for each in self._found() if folded(each.name) not in self._ours]
+        self._folded_names = {folded(table.name) for table in self.all}
         matched = self._matched(config)
         self.own = {
             name: [table for table in self.all if table.name == table_name]
@@ -112,23 +113,9 @@ class TableFinder:
         """An object's table where it is no fallback. It may be listed, and yet not be there."""
         is_unlisted = self.tables.target.kind.is_shared and name not in self.own
         usual = self.usual_names[name]
-        if name in self.listed or (is_unlisted and folded(usual) not in self._names()):
+        if name in self.listed or (is_unlisted and folded(usual) not in self._folded_names):
             return FoundTable(self.tables, usual)
         return next((table for table in self.own.get(name, ()) if not table.is_fallback), None)
-
-    def _names(self) -> set[str]:
-        return {folded(table.name) for table in self.all}
-
-    def mark_read(self, table: FoundTable) -> None:
-        self._read.add(table.place)
-
-    def note_unread(self, what: str) -> None:
-        """Of a column or a row that looks like data."""
-        self._notes.append(what)
-
-    @property
-    def has_read_any(self) -> bool:
-        return bool(self._read)
 
     def warn_of_unread(self, without_data: Sequence[str]) -> None:
         """An object without a table takes its default, so a near miss would go unnoticed."""
@@ -136,7 +123,7 @@ class TableFinder:
         for name, path in self._unreadable:
             if folded(name) in map(folded, without_data):
                 unread[path] = "a folder's tables are .csv, .csv.gz, .parquet and .dbf files."
-        unread |= dict.fromkeys(self._notes, "")
+        unread |= dict.fromkeys(self.passed_over, "")
         if len(unread) == 1:
             [(place, reason)] = unread.items()
             self.tables.warn(f"{place} is not read" + (f", as {reason}" if reason else "."))
@@ -152,7 +139,7 @@ class TableFinder:
         mentioned, unread = set(mentioned_names(self._model)), {}
         for table in self.all:
             names = {folded(table.name), folded(os.path.basename(table.place))}
-            if table.place in self._read or names & {*mentioned, "scenarios"}:
+            if table.place in self.read or names & {*mentioned, "scenarios"}:
                 continue
             hint = _near_hint(table.name, without_data, self._model.declarations)
             if table.place in owners:

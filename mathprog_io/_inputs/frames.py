@@ -14,9 +14,9 @@ from mathprog_io._inputs.shapes import (
     SAMPLED_ROWS,
     ExpectedColumns,
     Outline,
+    ShapeSearch,
     arranged,
     is_numeral,
-    shape_of,
 )
 
 Warn = Callable[[str], None]
@@ -46,9 +46,8 @@ def as_pandas(value: Any) -> Any:
         value = value.collect()
     elif hasattr(value, "to_arrow_table"):  # DuckDB's relation, whose `df` makes dates midnights
         value = value.to_arrow_table()
-    if type(value).__module__.partition(".")[0] in ("pyarrow", "polars") and hasattr(
-        value, "to_pandas"
-    ):
+    library = type(value).__module__.partition(".")[0]
+    if library in ("pyarrow", "polars") and hasattr(value, "to_pandas"):
         return value.to_pandas(integer_object_nulls=True)  # else a null makes them floats
     return value.to_pandas() if hasattr(value, "to_pandas") else value
 
@@ -77,7 +76,7 @@ def frame_columns(frame: Any, expected: ExpectedColumns, warn: Warn) -> Columns:
         index_levels,
         _is_numbered(frame.columns),
     )
-    shape = shape_of(outline, expected)
+    shape = ShapeSearch(outline, expected).shape()
     picked = {place: labelled[column] for place, column in sorted(shape.columns.items())}
     if shape.across is None:
         return Columns([column for _, column in picked.values()], row)

@@ -3,13 +3,10 @@
 All of it is read within the caller's unit of work, which the model's own tables then share.
 """
 
-from __future__ import annotations
-
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
 from itertools import filterfalse
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mathprog_core.data.given import ModelData
 from mathprog_core.data.log import FaultLog
@@ -18,7 +15,7 @@ from mathprog_core.errors import ModelError, listed
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.parsing.scope import kind_of
 from mathprog_core.syntax import statements as s
-from mathprog_core.tables.exchange import Exchange, InputOutput
+from mathprog_core.tables.exchange import Exchange
 from mathprog_core.text import read_source
 from mathprog_io._model.objects import data_objects, with_constants_open
 from mathprog_io._request.listener import Listener
@@ -30,10 +27,7 @@ from mathprog_io._request.locations import (
     is_text_file,
     location_of,
 )
-from mathprog_io._request.request import DataSource, Request
-
-if TYPE_CHECKING:
-    from mathprog_io._inputs.changes import Step
+from mathprog_io._request.request import Request
 
 
 class InputReader:
@@ -46,7 +40,6 @@ class InputReader:
         self.mappings: list[Mapping[str, Any]] = []
         self._model, self._request, self._exchange = model, request, exchange
         self._listener = listener
-        self._opened: dict[frozenset[str], s.CheckedModel] = {}
         for source in request.data:
             if isinstance(source, Mapping):
                 self.mappings.append(source)
@@ -82,82 +75,21 @@ class InputReader:
         data = self.base(fault_log, keys, before_statements)
         if any(self.mappings) or request.patch or request.only:
             from mathprog_core.tables.recorder import Recorder
+            from mathprog_io._inputs.changes import Changer
 
-            steps = [*self.patches(request.patch, data), *self.overrides(self.mappings, data)]
-            steps += self.narrowings(request.only)
+            changer = Changer(model, request.seed, self._listener, self.scenario_data)
+            steps = changer.patches(request.patch, data) + changer.overrides(self.mappings, data)
+            steps += changer.narrowings(request.only)
             if before_statements and any(step.needs for step in steps):
                 self._announce_changes(data, [name for step in steps for name in step.changes])
             io = Recorder(self._exchange, log=fault_log) if fault_log else self._exchange
-            model, data = self.changed(data, steps, io)
+            model, data = changer.changed(data, steps, io)
         else:
             model = with_constants_open(model, data.given)
         has_tables = any(isinstance(each, s.TableStatement) for each in model.above_solve)
         if before_statements and not has_tables:  # then let go of the sources now
             self._exchange.restart(commits=True)
         return model, data
-
-    def patches(self, sources: Sequence[DataSource], below: ModelData) -> list[Step]:
-        from mathprog_io._inputs import changes
-        from mathprog_io._inputs.overrides import read_overrides
-
-        steps = []
-        for source in sources:
-            if isinstance(source, Mapping):
-                model = with_constants_open(self._model, source, sets=False)
-                layer = read_overrides(model, [source], below, self._listener.warn)
-                layer.given |= layer.amendments
-            else:
-                layer = self.scenario_data(location_of(source), below)
-            steps += changes.patch_steps(layer)
-        return steps
-
-    def overrides(self, mappings: Iterable[Mapping[str, Any]], below: ModelData) -> list[Step]:
-        from mathprog_io._inputs.changes import override_steps
-
-        return override_steps(self._model, mappings, below, self._listener.warn)
-
-    def narrowings(self, only: Iterable[tuple[str, Any]]) -> list[Step]:
-        from mathprog_io._inputs.changes import narrowing_steps
-
-        return narrowing_steps(self._model, only, self._listener.note)
-
-    def changed(
-        self, data: ModelData, steps: Sequence[Step], io: InputOutput
-    ) -> tuple[s.CheckedModel, ModelData]:
-        """The model and its data after these steps. The tables that they need are read first."""
-        from mathprog_io._inputs.changes import applied
-
-        names = frozenset({*data.given, *(name for step in steps for name in step.changes)})
-        if names not in self._opened:
-            self._opened[names] = with_constants_open(self._model, names)
-        model = self._opened[names]
-        if any(step.needs for step in steps) and model.filled_by_tables - data.overriding:
-            from mathprog_io._model.table_statements import inputs_for
-
-            # A table's arguments may depend on what the other steps change.
-            free = [step for step in steps if not inputs_for(model, step.needs, data.overriding)]
-            needs = [name for step in steps for name in step.needs]
-            data = self.with_tables(model, data, applied(model, data, free), needs, io)
-        return model, applied(model, data, steps)
-
-    def with_tables(
-        self,
-        model: s.CheckedModel,
-        data: ModelData,
-        known: ModelData,
-        names: Collection[str],
-        io: InputOutput,
-    ) -> ModelData:
-        """`data`, with the tables that these objects need, whose arguments take `known`."""
-        from mathprog_io._inputs.precedence import winning_data
-        from mathprog_io._model.table_statements import inputs_for
-
-        layer, statements = ModelData(data.symbols), inputs_for(model, names, known.overriding)
-        for read in read_tables_alone(
-            model, statements, known, io, self._request.seed
-        ).history.reads.values():
-            layer.given |= read
-        return winning_data(data, layer)
 
     def base(
         self,
@@ -241,41 +173,13 @@ class InputReader:
             Instance(self._model, data).announce(self._exchange, statements, pending)
 
 
-def read_tables_alone(
-    model: s.CheckedModel,
-    statements: Iterable[s.TableIn],
-    data: ModelData,
-    io: InputOutput,
-    seed: int,
-) -> Instance:
-    """An instance in which just these statements have run.
-
-    One whose arguments depend on the solution is left out.
-    """
-    from mathprog_core.evaluation.analysis import Analysis
-
-    analysis, solved = Analysis(model), s.Variable | s.Constraint
-    known = tuple(
-        table
-        for table in statements
-        if not any(isinstance(used, solved) for a in table.arguments for used in analysis.reach(a))
-    )
-    objects = {name: d for name, d in model.declarations.items() if not isinstance(d, solved)}
-    instance = Instance(replace(model, statements=known, declarations=objects), data, seed=seed)
-    instance.generate(io)
-    return instance
-
-
 def check_table_options(request: Request, more_data: Iterable[object] = ()) -> None:
     """Refuse an option that none of the request's targets takes, nor one among `more_data`."""
     if request.table_options:
         from mathprog_io._targets.target import refuse_unused_options
 
-        paths = [
-            location_of(each)
-            for each in (*request.data, *request.patch, *more_data)
-            if is_location(each)
-        ]
+        sources = filter(is_location, (*request.data, *request.patch, *more_data))
+        paths = map(location_of, sources)
         inputs = [*filter(_holds_tables, paths), *filter(is_location, [request.scenarios])]
         results = filter(is_location, (request.save_solution, request.to))
         refuse_unused_options(request.table_options, list(results), inputs)

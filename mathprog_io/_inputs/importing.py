@@ -78,20 +78,17 @@ class TargetImport:
             for finder in self._finders:
                 with logged(self._data.fault_log, declaration.name):
                     self._read_object(declaration, finder)
-        without_data = [each.name for each in self._objects if self._lacks_data(each.name)]
+        given = self._data.given
+        without_data = [n for n in self._names if n not in given or is_only_default(given[n])]
         for finder in self._finders:
             self._conclude(finder, without_data)
         if self._below is None:
             apply_config(self._config, self._model, self._data, self._listener.warn)
 
-    def _lacks_data(self, name: str) -> bool:
-        given = self._data.given.get(name)
-        return given is None or is_only_default(given)
-
     def _conclude(self, finder: TableFinder, without_data: list[str]) -> None:
         place, names = finder.tables.target.place, self._names
         has_defaults = any(row["default_value"] is not None for row in finder.listed.values())
-        if names and not (finder.has_read_any or finder.own or has_defaults):
+        if names and not (finder.read or finder.own or has_defaults):
             examples = ", ".join(finder.usual_names[name] for name in names[:5])
             raise TableError(
                 f"{place} has no table for any set or parameter of {self._model.source.name}",
@@ -111,7 +108,7 @@ class TargetImport:
             self._read_table(declaration, finder, found, entry)
         for table in finder.own.get(name, ()):
             if table.is_fallback and name in self._overridden:
-                finder.mark_read(table)
+                finder.read.add(table.place)
             elif table.is_fallback and self._may_fill(name, table.place):
                 self._read_table(declaration, finder, table, {})
                 self._tell(f"{name} is read from {table.place}.")
@@ -125,52 +122,45 @@ class TargetImport:
         otoole = None if is_export else self._config.get(name)
         rules = ReadingRules(data.symbols, self._names, data.fault_log, is_export)
         if otoole:
-            rules = rules._replace(
-                is_otoole=True, otoole_default=numeric_default(declaration, otoole)
-            )
+            padding = numeric_default(declaration, otoole)
+            rules = rules._replace(is_otoole=True, otoole_default=padding)
         if not entry and not found.tables.target.kind.is_shared:
-            finder.mark_read(found)
+            finder.read.add(found.place)
         try:
             kind = ParameterTable if isinstance(declaration, Parameter) else SetTable
             expected = ExpectedColumns(declaration, data.symbols, find_members)
-            table = kind(found, declaration, expected, rules)
+            table = kind(found, expected, rules)
         except TableError as error:
             # otoole takes a file with nothing in it for an empty table.
             if rules.is_otoole and error.message.endswith("it has no header line"):
                 return
             raise
-        if table.headings is not None:
-            finder.mark_read(found)
+        if is_there := table.headings is not None:
+            finder.read.add(found.place)
         elif entry.get("has_data"):
             hint = f"If {name} is to have no data, delete its row in {DATA_LIST} too."
             raise TableError(f"{table.place} is missing", None, hint)
         default = _listed_default(declaration, entry, finder.tables)
         if isinstance(table, ParameterTable):
-            is_there = table.headings is not None
             given = table.parameter()
             if otoole:
                 warn_of_fractions(name, given, otoole, finder.tables.warn)
             is_meant = is_there and entry.get("has_data") != 0 and not declaration.assigned
             if len(given.values) or default is not None or is_meant:
                 add_given(data, name, given._replace(default=default), finder.tables.target.place)
-        elif table.headings is not None:
+        elif is_there:
             members = table.members(self._parameters)
             is_blank = not len((members.subscripts or members.components)[0])
             if not (is_blank and entry.get("has_data") == 0):
                 add_given(data, name, members, finder.tables.target.place)
-        self._read_other_columns(declaration, table, finder, may_fill=not is_export)
+        self._read_other_columns(table, finder, may_fill=not is_export)
 
     def _subscript_members(self, declaration: DataObject) -> list[Codes | None]:
         data = winning_data(self._below, self._data) if self._below else self._data
         return subscript_members(self._model, data, declaration, self._overridden)
 
-    def _read_other_columns(
-        self,
-        declaration: DataObject,
-        table: ObjectTable,
-        finder: TableFinder,
-        may_fill: bool,
-    ) -> None:
+    def _read_other_columns(self, table: ObjectTable, finder: TableFinder, may_fill: bool) -> None:
+        declaration = table.declaration
         filled, columns = [], table.other_columns(self._parameters)
         for heading, parameter in columns.items():
             place = f"column {heading} of {table.place}"
@@ -183,13 +173,13 @@ class TargetImport:
                     self._data.fallbacks.add(parameter.name)
                     filled.append(parameter.name)
                 elif parameter is not declaration:
-                    finder.note_unread(place)
+                    finder.passed_over.append(place)
         # A heading such as `cost_eur` or `cost (low)` is not the name, but may be meant for it.
         lacking = [n for n in self._parameters if n not in self._served and n not in self._filled]
         for name in (name for name in lacking if is_over(self._parameters[name], declaration)):
             for heading in filter(re.compile(rf"{name}[\W_]+\w", re.I).match, table.unread):
                 if heading not in columns:
-                    finder.note_unread(f"column {heading} of {table.place}")
+                    finder.passed_over.append(f"column {heading} of {table.place}")
         if filled:
             self._tell(f"{_are(filled)} read from the table of {declaration.name}, {table.place}.")
 
@@ -198,14 +188,14 @@ class TargetImport:
         for found in finder.spare if scalars else ():
             table, filled = SettingsTable(found, scalars, self._data.symbols), []
             if table.rows:
-                finder.mark_read(found)
+                finder.read.add(found.place)
             for row, (title, parameter) in enumerate(table.rows):
                 name = parameter.name if parameter else ""
                 if name in self._overridden:
                     continue
                 with logged(self._data.fault_log, name):
                     if not parameter or not self._may_fill(name, found.place):
-                        finder.note_unread(f"{title} ({table.place(row)})")
+                        finder.passed_over.append(f"{title} ({table.place(row)})")
                     elif given := table.value(row, parameter):
                         add_given(self._data, name, given, found.place)
                         filled.append(name)
@@ -243,8 +233,6 @@ def _listed_default(declaration: DataObject, entry: Row, tables: Tables) -> Symb
             raise ValueError("stands beside the model's own; keep one of the two")
         value = default if declaration.kind == "symbolic" else number(default)
     except ValueError as problem:
-        message = (
-            f"{tables.place(DATA_LIST)}: the default {default!r} of {declaration.name} {problem}"
-        )
-        raise TableError(message, declaration.span) from None
+        message = f"the default {default!r} of {declaration.name} {problem}"
+        raise TableError(f"{tables.place(DATA_LIST)}: {message}", declaration.span) from None
     return value if value == value else None

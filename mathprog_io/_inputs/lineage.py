@@ -10,7 +10,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from mathprog_core.store.index import first_rows
 from mathprog_core.store.symbols import Symbols, member_name, quoted_text
 from mathprog_core.syntax.statements import CheckedModel, TableIn
 from mathprog_core.tables.contract import Coded
+from mathprog_core.tables.places import Places
 from mathprog_core.tables.recorder import Recorder
 from mathprog_io._model.objects import split_names, with_constants_open
 from mathprog_io._model.redacted_model import SECRET_WORD, STARS, RedactedModel, without_connections
@@ -182,12 +183,13 @@ def content_of(given: Given, columns: Sequence[Array | Coded]) -> bytes:
 def given_of(content: bytes, symbols: Symbols, source: str) -> Given:
     """Undoes `content_of`."""
     start = content.index(b"\n") + 1
-    head, columns, origin = json.loads(content[:start]), [], _NamedOrigin(source)
+    head, columns = json.loads(content[:start]), []
     for column in head["columns"]:
         array = np.frombuffer(content, column["type"], column["rows"], start)
         start += array.nbytes
         known = column["symbols"]
         columns.append(array.copy() if known is None else symbols.encode(known)[array])
+    origin = Places(source).add(len(columns[-1]), _record_place)
     if "default" in head:
         return GivenParameter(columns[:-1], columns[-1], origin, head["default"])
     count = head["subscripts"]
@@ -209,13 +211,8 @@ def matrix_hash(problem: Problem) -> str:
     return hashed.hexdigest()
 
 
-class _NamedOrigin(NamedTuple):
-    """An origin that holds none of the source's text."""
-
-    name: str
-
-    def locate(self, record: int) -> str:
-        return f"{self.name}, record {record + 1}" if record >= 0 else self.name
+def _record_place(record: int) -> str:
+    return f"record {record + 1}"
 
 
 def _setting(name: str, given: GivenParameter, symbols: Symbols) -> str:

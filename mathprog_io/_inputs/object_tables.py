@@ -34,8 +34,8 @@ from mathprog_io._inputs.shapes import (
     Misfit,
     Outline,
     Shape,
+    ShapeSearch,
     is_numeral,
-    shape_of,
 )
 from mathprog_io._model.objects import VALUE, DataObject, folded, key_columns
 from mathprog_io._targets.tables import Tables
@@ -83,26 +83,19 @@ class ObjectTable:
     After reading, `keys` are the key columns, and `unread` the columns that were passed over.
     """
 
-    def __init__(
-        self,
-        table: FoundTable,
-        declaration: DataObject,
-        expected: ExpectedColumns,
-        rules: ReadingRules,
-    ) -> None:
+    def __init__(self, table: FoundTable, expected: ExpectedColumns, rules: ReadingRules) -> None:
         self.table, self.place = table, table.place
         self.keys: list[str] = []
         self.unread: list[str] = []
-        self._declaration, self._expected, self._rules = declaration, expected, rules
-        self._exported = key_columns(declaration)
+        self.declaration, self._expected, self._rules = expected.declaration, expected, rules
+        self._exported = key_columns(self.declaration)
         for place, (role, name) in enumerate(zip(expected.keys, self._exported, strict=True)):
             is_last_component = not expected.has_value and place == len(expected.keys) - 1
             names = [name, *role.names, *[VALUE] * is_last_component]
             expected.keys[place] = role._replace(names=list(dict.fromkeys(names)))
         names = [name for role in expected.roles for name in (*role.names, role.set_name) if name]
-        self._names = sorted(
-            {*names, *(one for r in expected.keys for one in singulars(r.set_name))}
-        )
+        names += [one for role in expected.keys for one in singulars(role.set_name)]
+        self._names = sorted(set(names))
         self.headings = self._find_headings()
         self._sample = cache(partial(first_cells, table.tables, table.name, self.headings or []))
 
@@ -160,7 +153,7 @@ class ObjectTable:
             lambda column: self._sample(headings[column]),
         )
         try:
-            shape = shape_of(outline, self._expected)
+            shape = ShapeSearch(outline, self._expected).shape()
         except TableError as error:
             if isinstance(error, Misfit):
                 if set(map(folded, self._names)).isdisjoint(folded_headings):
@@ -168,7 +161,7 @@ class ObjectTable:
                 if self._expected.has_value and self._is_empty(headings):
                     return None
             message = f"{self.place} {error.message}"
-            raise TableError(message, self._declaration.span, *error.hints) from None
+            raise TableError(message, self.declaration.span, *error.hints) from None
         is_partly_named = 0 < len(shape.guessed) < len(shape.columns)
         if is_partly_named and self._expected.has_value and self._is_empty(headings):
             return None
@@ -178,23 +171,19 @@ class ObjectTable:
             # pandas calls a Series without a name 0.
             guessed = {title: name for title, name in guessed.items() if name != "0"}
         has_members = bool(shape.grid) or not self._expected.is_numeric
-        self._refuse_data_as_header(list(guessed.values()), has_members=has_members)
+        self._refuse_data_as_header(taken := list(guessed.values()), has_members=has_members)
         used = {*shape.columns.values(), *shape.grid}
         self.unread = [heading for k, heading in enumerate(headings) if k not in used]
-        if guessed and not self._is_only_reading(
-            shape, list(guessed.values()), has_parameters, has_notes
-        ):
-            self.table.tables.warn(
-                f"{self.place}: the header's {', '.join(guessed.values())} is taken to mean "
-                f"{', '.join(guessed)}"
-            )
+        if taken and not self._is_only_reading(shape, taken, has_parameters, has_notes):
+            meaning = f"{', '.join(taken)} is taken to mean {', '.join(guessed)}"
+            self.table.tables.warn(f"{self.place}: the header's {meaning}")
         return shape
 
     def _is_only_reading(
         self, shape: Shape, guessed: list[str], has_parameters: bool, has_notes: bool
     ) -> bool:
         """Whether one column was left for one role, and its heading means nothing else."""
-        word, own = without_unit(guessed[0]), self._declaration.name
+        word, own = without_unit(guessed[0]), self.declaration.name
         others = (name for name in self._rules.declared if name != own)
         is_other = any(word in (squeezed(name), *singulars(name)) for name in others)
         has_rivals = has_notes or not all(map(is_unnamed, self.unread))
@@ -206,7 +195,7 @@ class ObjectTable:
 
     def _names_members(self, heading: str) -> bool:
         """As `name` and `Plant ID` do for PLANTS."""
-        word, own = squeezed(heading), self._declaration.name
+        word, own = squeezed(heading), self.declaration.name
         stems = "|".join(map(re.escape, [squeezed(own), *singulars(own)]))
         return bool(word and re.fullmatch(f"(?:{stems})?(?:name|id|code|member)?s?", word))
 
@@ -219,7 +208,7 @@ class ObjectTable:
         if found:
             raise TableError(
                 f"{self.place} has {found[0]} where a column's name should be",
-                self._declaration.span,
+                self.declaration.span,
                 f"It needs the header {', '.join(expected.titles)}, and below it a row for each "
                 "member. In a grid, only the last columns have members for headings.",
             )
@@ -257,7 +246,7 @@ class ObjectTable:
             faults=faults if log or spare else None,
             respell=speller(tables.target, trims=is_otoole),
             members=members if self._expected.has_value and not is_export else None,
-            padding=default if declaration is self._declaration else None,
+            padding=default if declaration is self.declaration else None,
         )
         faults = [fault for fault in faults if fault.field not in spare]
         self._raise_or_log(declaration, faults, fields[0] if fields else "")
@@ -269,7 +258,7 @@ class ObjectTable:
             for fault in faults:
                 raise TableError(f"{fault.place}: {fault.problem}", None, fault.hint)
             return
-        if declaration is not self._declaration:  # a column of a set's table: its keys are told
+        if declaration is not self.declaration:  # a column of a set's table: its keys are told
             for fault in (fault for fault in faults if fault.field != field):
                 log.spoil(name, fault.key)
             faults = [fault for fault in faults if fault.field == field]
@@ -283,7 +272,7 @@ class ParameterTable(ObjectTable):
     """A parameter's own table."""
 
     def parameter(self) -> GivenParameter:
-        parameter, headings = self._declaration, self.headings
+        parameter, headings = self.declaration, self.headings
         assert isinstance(parameter, Parameter)
         if headings and (levels := find_levels(self.table, headings, self._expected)):
             return self._levelled_grid(parameter, levels)
@@ -322,10 +311,8 @@ class ParameterTable(ObjectTable):
             headings[shape.columns[k]] if k != shape.across else across
             for k in range(len(expected.keys))
         ]
-        pairs = zip(labels, found, strict=True)
-        doubtful = [
-            label for label, member in pairs if member is None and expected.is_stranger(label)
-        ]
+        strays = (label for label, member in zip(labels, found, strict=True) if member is None)
+        doubtful = list(filter(expected.is_stranger, strays))
         is_symbolic = parameter.kind == "symbolic"
         wide = Wide(across, members, doubtful)
         records = self._records(parameter, keys, [field], [] if is_symbolic else [field], wide)

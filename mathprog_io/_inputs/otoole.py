@@ -61,11 +61,9 @@ def _read_config(path: str) -> Config:
     for name, entry in entries.items():
         if not isinstance(entry, dict) or entry.get("type") not in _KINDS:
             raise ModelError(f"{path}: {name} has no type set, param or result", None, hint)
-        short_name = entry.get("short_name")
-        short_name = None if short_name is None else str(short_name)
-        config[str(name)] = ConfigEntry(
-            path, entry["type"], short_name, entry.get("default"), entry.get("dtype")
-        )
+        short = None if entry.get("short_name") is None else str(entry["short_name"])
+        default, dtype = entry.get("default"), entry.get("dtype")
+        config[str(name)] = ConfigEntry(path, entry["type"], short, default, dtype)
     return config
 
 

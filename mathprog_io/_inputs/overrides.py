@@ -23,7 +23,7 @@ from mathprog_core.evaluation.instance import subscript_members
 from mathprog_core.parsing.lexer import STRING, string_value
 from mathprog_core.parsing.scope import computed_object_error, kind_of
 from mathprog_core.store.arrays import Codes
-from mathprog_core.store.symbols import Symbol, Symbols, member_name
+from mathprog_core.store.symbols import Key, Symbol, Symbols, member_name
 from mathprog_core.syntax.statements import CheckedModel, Declaration, Parameter, SetDeclaration
 from mathprog_core.tables.columns import cell, number, symbol
 from mathprog_core.tables.contract import Batch
@@ -70,8 +70,8 @@ def read_overrides(
     """
     data = ModelData(below.symbols, below.fault_log)
     log = data.fault_log
-    whole: dict[SetDeclaration | Parameter, Any] = {}
-    members: dict[Parameter, dict[tuple[Symbol, ...], Any]] = {}
+    whole: dict[DataObject, Any] = {}
+    members: dict[Parameter, dict[Key, Any]] = {}
     for mapping in mappings:
         for key, value in mapping.items():
             with logged(log, _object_meant(model, key) if log else ""):
@@ -89,13 +89,12 @@ def read_overrides(
         return subscript_members(model, winning_data(below, data), declaration, pending)
 
     def fill_from_column(
-        parameter: Parameter, owner: DataObject, frame: Any, column: Any, expected: ExpectedColumns
+        parameter: Parameter, frame: Any, column: Any, expected: ExpectedColumns
     ) -> None:
         """As under -d, a column of a set's table serves a parameter that has no other data."""
-        name = parameter.name
-        is_served = (
-            parameter.assigned or name in model.filled_by_tables or has_own_data(below, name)
-        )
+        name, owner = parameter.name, expected.declaration
+        is_served = parameter.assigned or name in model.filled_by_tables
+        is_served = is_served or has_own_data(below, name)
         if is_served or name in data.given or not is_over(parameter, owner):
             warn(
                 f"column {column.name} of the DataFrame for {owner.name} is not read. "
@@ -118,10 +117,10 @@ def read_overrides(
             value, beside = as_pandas(whole[declaration]), dict[str, Any]()
             if isinstance(declaration, SetDeclaration):
                 value, beside = parameters_beside(value, expected, parameters)
-            data.given[declaration.name] = converter.whole(declaration, value, expected)
+            data.given[declaration.name] = converter.whole(value, expected)
             for name, column in beside.items():
                 if parameters[name] not in whole:
-                    fill_from_column(parameters[name], declaration, value, column, expected)
+                    fill_from_column(parameters[name], value, column, expected)
         data.overriding.add(declaration.name)
         data.overridden.add(declaration.name)
         pending.discard(declaration.name)
@@ -142,9 +141,7 @@ def subscripts_in(key: object) -> list[str]:
     return re.findall(rf"{_SUBSCRIPT}(?:,|\Z)", match["subscripts"]) if match else []
 
 
-def overridden_by(
-    model: CheckedModel, key: object
-) -> tuple[SetDeclaration | Parameter, tuple[Symbol, ...]]:
+def overridden_by(model: CheckedModel, key: object) -> tuple[DataObject, Key]:
     match = re.fullmatch(_KEY, key) if isinstance(key, str) else None
     if not match:
         raise ModelError(f"{key!r} is neither a name nor a member such as cost[Lyon,Paris]")
@@ -152,23 +149,18 @@ def overridden_by(
     if declaration is None:
         hint = nearest_name_hint(match["name"], model.declarations)
         raise ModelError(f"{model.source.name} declares nothing named {match['name']}", None, hint)
+    name, span = declaration.name, declaration.span
     if not isinstance(declaration, SetDeclaration | Parameter):
-        raise ModelError(
-            f"the {kind_of(declaration)} {declaration.name} takes no data", declaration.span
-        )
+        raise ModelError(f"the {kind_of(declaration)} {name} takes no data", span)
     if declaration.assigned or (isinstance(declaration, SetDeclaration) and declaration.gather):
         message, hint = computed_object_error(declaration)
-        raise ModelError(message, declaration.span, hint)
+        raise ModelError(message, span, hint)
     texts = subscripts_in(key)
     if texts and isinstance(declaration, SetDeclaration):
-        raise ModelError(
-            f"{declaration.name} is a set, which can only be given whole", declaration.span
-        )
+        raise ModelError(f"{name} is a set, which can only be given whole", span)
     if texts and len(texts) != declaration.subscript_count:
         wanted = counted(declaration.subscript_count, "subscript")
-        raise ModelError(
-            f"{declaration.name} takes {wanted}, but {key} has {len(texts)}", declaration.span
-        )
+        raise ModelError(f"{name} takes {wanted}, but {key} has {len(texts)}", span)
     return declaration, tuple(map(parse_symbol, texts))
 
 
@@ -198,9 +190,8 @@ class _Converter:
         self._symbols = symbols
         self._warn = warn
 
-    def whole(
-        self, declaration: SetDeclaration | Parameter, value: Any, expected: ExpectedColumns
-    ) -> Given:
+    def whole(self, value: Any, expected: ExpectedColumns) -> Given:
+        declaration = expected.declaration
         try:
             if isinstance(declaration, SetDeclaration):
                 columns, listed = set_columns(declaration, value, expected, self._warn)
@@ -215,9 +206,7 @@ class _Converter:
             return self.parameter(declaration, columns, expected)
         return self.members(declaration, {(): columns.columns[0][0]})
 
-    def members(
-        self, parameter: Parameter, values: dict[tuple[Symbol, ...], Any]
-    ) -> GivenParameter:
+    def members(self, parameter: Parameter, values: dict[Key, Any]) -> GivenParameter:
         names = [member_name(parameter.name, subscripts) for subscripts in values]
         for name, value in zip(names, values.values(), strict=True):
             _check_single(parameter, name, value)

@@ -31,7 +31,7 @@ class SetTable(ObjectTable):
 
     def members(self, parameters: Mapping[str, Parameter]) -> GivenSet:
         """A set, beside whose members there may be columns of these `parameters`."""
-        declaration, headings = self._declaration, self.headings
+        declaration, headings = self.declaration, self.headings
         assert headings is not None
         order = [column for column in headings if folded(column) == POSITION][:1]
         if len(headings) == len(self._exported):
@@ -93,7 +93,7 @@ class SetTable(ObjectTable):
     def _warn_of_second_header(self, places: Places, members: Codes) -> None:
         """With one column, a title above the header looks just like a header."""
         first = self._rules.symbols.value(int(members[0]))
-        if isinstance(first, str) and first in (self._declaration.name, VALUE):
+        if isinstance(first, str) and first in (self.declaration.name, VALUE):
             self.table.tables.warn(
                 f"{places.locate(0)}: {first} is taken for a member. "
                 "If it is the header, remove the title above it."

@@ -48,7 +48,7 @@ class ExpectedColumns:
         symbols: Symbols,
         find_members: Callable[[], Sequence[Codes | None]],
     ) -> None:
-        self.name = declaration.name
+        self.declaration, self.name = declaration, declaration.name
         self.has_value = isinstance(declaration, Parameter)
         self.is_numeric = isinstance(declaration, Parameter) and declaration.kind != "symbolic"
         names = key_names(declaration, [VALUE] * self.has_value)
@@ -118,11 +118,6 @@ class Shape(NamedTuple):
     grid: Sequence[int] = ()
 
 
-def shape_of(outline: Outline, expected: ExpectedColumns) -> Shape:
-    """Raises `TableError`, with a message that is to follow the table's name."""
-    return _ShapeSearch(outline, expected).shape()
-
-
 def arranged(headings: Sequence[Any], roles: Sequence[Role]) -> list[int]:
     """The column of each role, where there are just as many columns: by name, else by place."""
     named = named_columns(roles, headings)
@@ -139,7 +134,9 @@ def is_row_numbers(cells: Sequence[Any]) -> bool:
     return all(re.fullmatch(r"-?\d+(?:\.0)?", str(each)) for each in cells)
 
 
-class _ShapeSearch:
+class ShapeSearch:
+    """Its `shape` raises `TableError`, with a message that is to follow the table's name."""
+
     def __init__(self, outline: Outline, expected: ExpectedColumns) -> None:
         self.outline, self.expected, self.headings = outline, expected, outline.headings
         self.value_place = len(expected.keys)

@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 
 from mathprog_core.data.binding import Binding
+from mathprog_core.data.given import ModelData
 from mathprog_core.errors import TableError
 from mathprog_core.evaluation.analysis import Analysis, Node, nested, walk
+from mathprog_core.evaluation.instance import Instance
 from mathprog_core.evaluation.table_statements import binding_of
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Expression, Literal
+from mathprog_core.tables.exchange import InputOutput
 from mathprog_core.tables.recorder import is_same_table
 from mathprog_core.tables.registry import load_driver
 from mathprog_io._model.objects import folded
@@ -73,3 +77,26 @@ def mentioned_names(model: s.CheckedModel) -> Iterator[str]:
     for node in walk(*pending):
         if isinstance(node, Literal) and isinstance(node.value, str):
             yield folded(node.value.replace("\\", "/").rpartition("/")[2].partition("!")[0])
+
+
+def read_tables_alone(
+    model: s.CheckedModel,
+    statements: Iterable[s.TableIn],
+    data: ModelData,
+    io: InputOutput,
+    seed: int,
+) -> Instance:
+    """An instance in which just these statements have run.
+
+    One whose arguments depend on the solution is left out.
+    """
+    analysis, solved = Analysis(model), s.Variable | s.Constraint
+    known = tuple(
+        table
+        for table in statements
+        if not any(isinstance(used, solved) for a in table.arguments for used in analysis.reach(a))
+    )
+    objects = {name: d for name, d in model.declarations.items() if not isinstance(d, solved)}
+    instance = Instance(replace(model, statements=known, declarations=objects), data, seed=seed)
+    instance.generate(io)
+    return instance

@@ -10,11 +10,12 @@ from mathprog_core.redaction import shown_location
 from mathprog_core.syntax.statements import CheckedModel, TableIn
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.recorder import Reads, Recorder
-from mathprog_io._inputs.changes import Step, warn_of_small_parts
-from mathprog_io._inputs.gathering import InputReader, read_tables_alone
+from mathprog_io._inputs.changes import Changer, Step, warn_of_small_parts
+from mathprog_io._inputs.gathering import InputReader
 from mathprog_io._inputs.lineage import InputLister
 from mathprog_io._inputs.precedence import winning_data
 from mathprog_io._model.redacted_model import RedactedModel
+from mathprog_io._model.table_statements import read_tables_alone
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.request import Request
 from mathprog_io._sweep.messages import PackedData, ResultMessage, ScenarioMessage, packed
@@ -39,28 +40,29 @@ class ScenarioReader:
         self.inputs: dict[str, list[Input]] = {}
         self._warn = listener.warn
         self._recorder = Recorder(exchange)
-        inputs = self._inputs = InputReader(model, request, exchange, listener)
-        self._base = inputs.base()
+        self._inputs = InputReader(model, request, exchange, listener)
+        self._changer = changer = Changer(model, request.seed, listener, self._inputs.scenario_data)
+        self._base = self._inputs.base()
         # Converted only once, as a mapping may hold iterators.
-        self._patches = inputs.patches(request.patch, self._base)
-        self._overrides = inputs.overrides(inputs.mappings, self._base)
-        self._narrowings = inputs.narrowings(request.only)
+        self._patches = changer.patches(request.patch, self._base)
+        self._overrides = changer.overrides(self._inputs.mappings, self._base)
+        self._narrowings = changer.narrowings(request.only)
         self._read_once: dict[tuple[object, str], Any] = {}
         self._digests: dict[int, tuple[Given, str]] = {}  # by identity, which the value keeps alive
 
     def read(self, scenario: Scenario) -> ScenarioMessage:
         """Raises `MathProgError` for a fault in this scenario's data."""
-        inputs = self._inputs
+        changer = self._changer
         base = self._once(self._with_data, scenario.data) if scenario.data else self._base
         steps = [
             *self._patches,
             *(self._once(self._patch, scenario.patch) if scenario.patch else ()),
             *self._overrides,
-            *inputs.overrides([scenario.overrides], base),
+            *changer.overrides([scenario.overrides], base),
             *self._narrowings,
-            *inputs.narrowings(scenario.only),
+            *changer.narrowings(scenario.only),
         ]
-        model, data = inputs.changed(base, steps, self._recorder)
+        model, data = changer.changed(base, steps, self._recorder)
         reads = self._tables(model, data)
         sound = {at: found for at, found in reads.items() if not isinstance(found, TableError)}
         self.inputs[scenario.name] = self.lister.data(data, sound)
@@ -101,7 +103,7 @@ class ScenarioReader:
         return found
 
     def _patch(self, location: str) -> list[Step]:
-        return self._inputs.patches([location], self._base)
+        return self._changer.patches([location], self._base)
 
     def _with_data(self, location: str) -> ModelData:
         """Like any data file, a scenario's stands in place of the model's data section."""
@@ -111,8 +113,8 @@ class ScenarioReader:
         layer = self._inputs.scenario_data(location, base)
         if self._model.filled_by_tables & layer.given.keys():
             with suppress(MathProgError):  # the scenario does not need what it replaces
-                model, known = self._inputs.changed(base, self._overrides, self._recorder)
-                whole = self._inputs.with_tables(model, base, known, layer.given, self._recorder)
+                model, known = self._changer.changed(base, self._overrides, self._recorder)
+                whole = self._changer.with_tables(model, base, known, layer.given, self._recorder)
         warn_of_small_parts(whole, layer, shown_location(location), self._warn)
         return winning_data(base, layer)
 
