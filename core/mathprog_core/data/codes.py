@@ -39,9 +39,8 @@ class NumberCodes:
         """The codes of tokens such as -12.5, whose first bytes are `first`, and which were such."""
         is_negative = first == ord("-")
         lengths = ends - starts
-        lengths = (lengths if lengths.max() < LONGEST else lengths.clip(max=LONGEST)).astype(
-            np.int8
-        )
+        lengths = lengths if lengths.max() < LONGEST else lengths.clip(max=LONGEST)
+        lengths = lengths.astype(np.int8)
         lengths -= is_negative | (first == ord("+"))
         lengths *= may_be_number(first)  # a long symbol must not cost further words
         digits, places, is_decimal = split_decimals(content, ends, lengths, ".")

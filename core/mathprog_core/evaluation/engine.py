@@ -72,6 +72,13 @@ class Engine:
         self.stream = RandomStream(seed)
         self.functions = FUNCTIONS | self.stream.functions
         self.objects = {d: self._new_store(d) for d in model.declarations.values()}
+        store_of: Any = self.objects.__getitem__  # for callers that know the kind of object
+        self.lazy_store: Callable[[s.Declaration], LazyStore] = store_of
+        self.valued_store: Callable[[s.Declaration], ValuedStore] = store_of
+        self.set_store: Callable[[s.Declaration], SetStore] = store_of
+        self.parameter_store: Callable[[s.Declaration], ParameterStore] = store_of
+        self.variable_store: Callable[[s.Declaration], VariableStore] = store_of
+        self.constraint_store: Callable[[s.Declaration], ConstraintStore] = store_of
         self.provided, self.objective = dict(data.given), data.objective
         awaited = model.filled_by_tables - data.overriding
         self.awaiting_table = {model.declarations[name] for name in awaited}
@@ -194,24 +201,6 @@ class Engine:
     def domain_columns(self, domain: e.Domain | None) -> list[Codes]:
         node = domain and e.DomainSet(domain.span, e.Type.SET, len(domain.dummies), domain)
         return sets.family(node, Frame(self)).relation.columns if node else []
-
-    def lazy_store(self, declaration: s.Declaration) -> LazyStore:
-        return cast("LazyStore", self.objects[declaration])
-
-    def valued_store(self, declaration: s.Declaration) -> ValuedStore:
-        return cast("ValuedStore", self.objects[declaration])
-
-    def set_store(self, declaration: s.Declaration) -> SetStore:
-        return cast("SetStore", self.objects[declaration])
-
-    def parameter_store(self, declaration: s.Declaration) -> ParameterStore:
-        return cast("ParameterStore", self.objects[declaration])
-
-    def variable_store(self, declaration: s.Declaration) -> VariableStore:
-        return cast("VariableStore", self.objects[declaration])
-
-    def constraint_store(self, declaration: s.Declaration) -> ConstraintStore:
-        return cast("ConstraintStore", self.objects[declaration])
 
     def given(self, declaration: s.Declaration) -> Given | None:
         if declaration not in self._given:

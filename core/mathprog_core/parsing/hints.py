@@ -37,55 +37,50 @@ _SWITCH = (
 )
 _POSITIONS = "Number the members, as in `set T := 1..n;`, and write"
 
-STATEMENTS = {
-    **_from_ampl(
-        {
-            "let": "A value is given once: `param p := ...;`, or in the data section.",
-            "option": "Options are flags on the command line.",
-            "model include commands": "A model is one file; name data files with -d.",
-            "fix unfix": "Fix a variable with a constraint: `s.t. fixed: x = 1;`.",
-            "drop restore": CONDITIONAL_CONSTRAINT,
-            "repeat while break continue": "The only loop is `for{i in I} ...`, for reports.",
-            "print": "Use printf or display.",
-            "read write": "A `table` statement reads or writes where it stands.",
-            "expand show": "--wlp writes the problem out.",
-            "problem objective": "A model has one problem, and optimises its first objective.",
-            "node arc": "Write a network's balances as constraints.",
-            "reset update suffix close shell function": "",
-        }
-    ),
-    **_by_word(
-        {
-            "if else": (
-                "MathProg has no if statement. The condition goes in a domain: "
-                '`printf{1..1: p > 0} "yes\\n";`, `for{1..1: p > 0} {...}` or '
-                "`s.t. c{i in I: p[i] > 0}: ...`."
-            ),
-            "int integer float double real bool boolean binary string const scalar parameter": (
-                "A declaration begins with param or var, and a type follows the name: "
-                "`param n integer := 2;` or `var x integer >= 0;`."
-            ),
-            "dvar variable variables": "Declare each variable with var: `var x >= 0;`.",
-            "range": "A range is a set: `set T := 1..10;`.",
-            "st constraint constraints": f"A constraint is written {CONSTRAINT_FORM}.",
-            "min max": f"An objective is written {OBJECTIVE_FORM}, or with maximize.",
-            "/": "A comment begins with #, or stands between /* and */.",
-        }
-    ),
-}
+STATEMENTS = _from_ampl(
+    {
+        "let": "A value is given once: `param p := ...;`, or in the data section.",
+        "option": "Options are flags on the command line.",
+        "model include commands": "A model is one file; name data files with -d.",
+        "fix unfix": "Fix a variable with a constraint: `s.t. fixed: x = 1;`.",
+        "drop restore": CONDITIONAL_CONSTRAINT,
+        "repeat while break continue": "The only loop is `for{i in I} ...`, for reports.",
+        "print": "Use printf or display.",
+        "read write": "A `table` statement reads or writes where it stands.",
+        "expand show": "--wlp writes the problem out.",
+        "problem objective": "A model has one problem, and optimises its first objective.",
+        "node arc": "Write a network's balances as constraints.",
+        "reset update suffix close shell function": "",
+    }
+)
+STATEMENTS |= _by_word(
+    {
+        "if else": (
+            "MathProg has no if statement. The condition goes in a domain: "
+            '`printf{1..1: p > 0} "yes\\n";`, `for{1..1: p > 0} {...}` or '
+            "`s.t. c{i in I: p[i] > 0}: ...`."
+        ),
+        "int integer float double real bool boolean binary string const scalar parameter": (
+            "A declaration begins with param or var, and a type follows the name: "
+            "`param n integer := 2;` or `var x integer >= 0;`."
+        ),
+        "dvar variable variables": "Declare each variable with var: `var x >= 0;`.",
+        "range": "A range is a set: `set T := 1..10;`.",
+        "st constraint constraints": f"A constraint is written {CONSTRAINT_FORM}.",
+        "min max": f"An objective is written {OBJECTIVE_FORM}, or with maximize.",
+        "/": "A comment begins with #, or stands between /* and */.",
+    }
+)
 
-INSIDE_FOR = {
-    **STATEMENTS,
-    **_by_word(
-        {
-            "s.t. subject subj var param set": (
-                "A declaration cannot stand in a loop. Give it a domain of its own: "
-                "`s.t. limit{i in I}: x[i] <= 1;`."
-            ),
-            "solve": "A model is solved once. To solve it for many values, use mathprog-io sweep.",
-        }
-    ),
-}
+INSIDE_FOR = STATEMENTS | _by_word(
+    {
+        "s.t. subject subj var param set": (
+            "A declaration cannot stand in a loop. Give it a domain of its own: "
+            "`s.t. limit{i in I}: x[i] <= 1;`."
+        ),
+        "solve": "A model is solved once. To solve it for many values, use mathprog-io sweep.",
+    }
+)
 
 SET_ATTRIBUTES = _from_ampl(
     {"ordered circular": f"Every set keeps its order. {_POSITIONS} t-1 for the one before t."}
@@ -98,49 +93,47 @@ PARAMETER_ATTRIBUTES = _by_word(
         "string text": "For text, write symbolic.",
     }
 )
-VARIABLE_ATTRIBUTES = {
-    **_by_word(
-        {
-            ":= default": (
-                "A starting value belongs to AMPL, and is not part of MathProg. "
-                "Leave it out, or write = to fix the variable."
-            ),
-            "in": "Give a variable its range as bounds: `var x integer >= 1, <= 5;`.",
-            "real float double continuous free": "A variable is continuous and free by default.",
-            "positive nonnegative": "Write >= 0.",
-            "int": "Write integer.",
-            "bin bool boolean": "Write binary.",
-        }
-    ),
-    **_from_ampl({"coeff obj": "Write the variable's terms in the constraints themselves."}),
-}
+VARIABLE_ATTRIBUTES = _by_word(
+    {
+        ":= default": (
+            "A starting value belongs to AMPL, and is not part of MathProg. "
+            "Leave it out, or write = to fix the variable."
+        ),
+        "in": "Give a variable its range as bounds: `var x integer >= 1, <= 5;`.",
+        "real float double continuous free": "A variable is continuous and free by default.",
+        "positive nonnegative": "Write >= 0.",
+        "int": "Write integer.",
+        "bin bool boolean": "Write binary.",
+    }
+)
+VARIABLE_ATTRIBUTES |= _from_ampl(
+    {"coeff obj": "Write the variable's terms in the constraints themselves."}
+)
 
-FUNCTIONS = {
-    **_from_ampl(
-        {
-            "first": "For a set of numbers, write `min{t in T} t`.",
-            "last": "For a set of numbers, write `max{t in T} t`.",
-            "prev prevw": f"{_POSITIONS} t-1.",
-            "next nextw": f"{_POSITIONS} t+1.",
-            "ord ord0 member": f"{_POSITIONS} t, with `param name{{T}} symbolic;` for the names.",
-            "sprintf": "Join text and numbers with &.",
-            "num num0": "Text that spells a number is converted wherever one is needed.",
-            "time ctime": "Use gmtime() and time2str.",
-            "atan2": "Write atan(y, x).",
-            "asin acos sinh cosh tanh precision match sub gsub char ichar arity": "",
-            "Beta Cauchy Exponential Gamma Poisson": "Build it from Uniform01() or Normal01().",
-        }
-    ),
-    **_by_word(
-        {
-            "sum prod forall exists setof": "$ takes a domain in braces: `${i in I} ...`.",
-            "pow power": "Write x^y.",
-            "ln": "The natural logarithm is log.",
-            "int": "trunc drops the fraction.",
-            "len size count": "card counts a set's members, and length a text's characters.",
-        }
-    ),
-}
+FUNCTIONS = _from_ampl(
+    {
+        "first": "For a set of numbers, write `min{t in T} t`.",
+        "last": "For a set of numbers, write `max{t in T} t`.",
+        "prev prevw": f"{_POSITIONS} t-1.",
+        "next nextw": f"{_POSITIONS} t+1.",
+        "ord ord0 member": f"{_POSITIONS} t, with `param name{{T}} symbolic;` for the names.",
+        "sprintf": "Join text and numbers with &.",
+        "num num0": "Text that spells a number is converted wherever one is needed.",
+        "time ctime": "Use gmtime() and time2str.",
+        "atan2": "Write atan(y, x).",
+        "asin acos sinh cosh tanh precision match sub gsub char ichar arity": "",
+        "Beta Cauchy Exponential Gamma Poisson": "Build it from Uniform01() or Normal01().",
+    }
+)
+FUNCTIONS |= _by_word(
+    {
+        "sum prod forall exists setof": "$ takes a domain in braces: `${i in I} ...`.",
+        "pow power": "Write x^y.",
+        "ln": "The natural logarithm is log.",
+        "int": "trunc drops the fraction.",
+        "len size count": "card counts a set's members, and length a text's characters.",
+    }
+)
 
 ITERATED_OPERATORS = _from_ampl(
     {
@@ -149,18 +142,16 @@ ITERATED_OPERATORS = _from_ampl(
     }
 )
 
-OPERANDS = {
-    **_by_word(
-        {
-            "+ - not !": "Put this $ and its operand in parentheses.",
-            "union inter": (
-                "An iterated $ belongs to AMPL. In MathProg, build the set with setof, "
-                "as in `setof{i in I, j in S[i]} j`."
-            ),
-        }
-    ),
-    "<": "A piecewise-linear <<...>> belongs to AMPL. Use a variable for each piece.",
-}
+OPERANDS = _by_word(
+    {
+        "+ - not !": "Put this $ and its operand in parentheses.",
+        "union inter": (
+            "An iterated $ belongs to AMPL. In MathProg, build the set with setof, "
+            "as in `setof{i in I, j in S[i]} j`."
+        ),
+    }
+)
+OPERANDS["<"] = "A piecewise-linear <<...>> belongs to AMPL. Use a variable for each piece."
 
 SUFFIXES = _from_ampl(
     {
@@ -171,23 +162,21 @@ SUFFIXES = _from_ampl(
     }
 )
 
-AFTER_CONSTRAINT = {
-    **_by_word(
-        {
-            "or ||": (
-                "A choice between constraints is not linear. "
-                f"{_SWITCH} Write the other constraint with M*b."
-            ),
-            "and &&": "Write each as a constraint of its own.",
-            "else": CONDITIONAL_CONSTRAINT,
-            "for forall if where when": (
-                "The domain and its condition follow the constraint's name: "
-                "`s.t. c{i in I: p[i] > 0}: ...`."
-            ),
-        }
-    ),
-    **_from_ampl({"complements ==> <==": _SWITCH}),
-}
+AFTER_CONSTRAINT = _by_word(
+    {
+        "or ||": (
+            "A choice between constraints is not linear. "
+            f"{_SWITCH} Write the other constraint with M*b."
+        ),
+        "and &&": "Write each as a constraint of its own.",
+        "else": CONDITIONAL_CONSTRAINT,
+        "for forall if where when": (
+            "The domain and its condition follow the constraint's name: "
+            "`s.t. c{i in I: p[i] > 0}: ...`."
+        ),
+    }
+)
+AFTER_CONSTRAINT |= _from_ampl({"complements ==> <==": _SWITCH})
 
 NOT_LINEAR = _by_word(
     {

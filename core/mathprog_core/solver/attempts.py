@@ -22,7 +22,7 @@ from mathprog_core.matrix.answer import (
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import CUTOFF, Status
 from mathprog_core.solver.backend import NUMERICAL_TROUBLE, Backend, Settings
-from mathprog_core.solver.options import Progress
+from mathprog_core.solver.options import Log, OnProgress, Progress
 from mathprog_core.solver.scaling import (
     Scaling,
     balanced_scaling,
@@ -63,11 +63,7 @@ class Solver:
     """
 
     def __init__(
-        self,
-        kind: type[Backend],
-        settings: Settings,
-        log: Callable[[str], None] | None = None,
-        progress: Callable[[Progress], None] | None = None,
+        self, kind: type[Backend], settings: Settings, log: Log = None, progress: OnProgress = None
     ) -> None:
         self._kind, self._settings, self._log, self._progress = kind, settings, log, progress
         self._started = time.monotonic()

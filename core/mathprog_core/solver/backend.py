@@ -13,7 +13,14 @@ from mathprog_core.interruption import checkpoint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.options import OptionValue, Progress, SolverError, SolverOptionError
+from mathprog_core.solver.options import (
+    Log,
+    OnProgress,
+    OptionValue,
+    Progress,
+    SolverError,
+    SolverOptionError,
+)
 from mathprog_core.store.arrays import Array
 
 T = TypeVar("T")
@@ -87,8 +94,8 @@ class Backend(ABC):
         self,
         options: Settings,
         deadline: float = np.inf,
-        log: Callable[[str], None] | None = None,
-        progress: Callable[[Progress], None] | None = None,
+        log: Log = None,
+        progress: OnProgress = None,
     ) -> None:
         self._deadline, self._log, self._progress = deadline, log, progress
         self._options, self._watch = options, Watch()

@@ -8,6 +8,8 @@ from typing import NamedTuple, TypeAlias
 from mathprog_core.errors import MathProgError
 
 OptionValue: TypeAlias = bool | int | float | str
+Log: TypeAlias = Callable[[str], None] | None
+OnProgress: TypeAlias = Callable[["Progress"], None] | None
 
 DEFAULT_SOLVER = "highs"
 
@@ -33,7 +35,7 @@ class SolverOptions(NamedTuple):
     mip_gap: float | None = None
     relax: bool = False
     highs: Mapping[str, OptionValue] = MappingProxyType({})
-    log: Callable[[str], None] | None = None
+    log: Log = None
     solver: str = DEFAULT_SOLVER
     solver_options: Mapping[str, OptionValue] = MappingProxyType({})
     threads: int | None = None

@@ -1,6 +1,6 @@
 """Solves a problem with the chosen solver, or says which of its numbers stands in the way."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from importlib import import_module
 
 import numpy as np
@@ -16,8 +16,8 @@ from mathprog_core.solver.attempts import Solver
 from mathprog_core.solver.backend import Backend
 from mathprog_core.solver.options import (
     DEFAULT_SOLVER,
+    OnProgress,
     OptionValue,
-    Progress,
     SolverError,
     SolverOptionError,
     SolverOptions,
@@ -43,9 +43,7 @@ def check_options(options: SolverOptions) -> None:
 
 
 @np.errstate(all="ignore")  # an overflow fails the checks of the answer
-def solve(
-    problem: Problem, options: SolverOptions, progress: Callable[[Progress], None] | None = None
-) -> Solution:
+def solve(problem: Problem, options: SolverOptions, progress: OnProgress = None) -> Solution:
     """Ctrl-C stops the solver and raises KeyboardInterrupt. Any number of threads may solve."""
     if (options := options.checked()).needs_checking:
         check_options(options)

@@ -166,9 +166,7 @@ def nearest_doubles(
     """
     if exponents is None and digits.max() <= 2**53 and places.max() < len(EXACT_POWERS):
         return digits / EXACT_POWERS.take(places), ALL_ROWS  # both are exact, so it rounds once
-    at = (_MOST_EXPONENT if exponents is None else _MOST_EXPONENT + exponents) - places.astype(
-        np.intp
-    )
+    at = _MOST_EXPONENT - places.astype(np.intp) + (0 if exponents is None else exponents)
     power, power_rest, power_high, power_low = map(itemgetter(at), _powers())
     number = digits.astype(float)
     rest = (digits - number.astype(np.int64)).astype(float)

@@ -259,14 +259,13 @@ class Ranking(UseFinder):
 
     def _making_uses(self, declaration: s.Declaration, positions: Array) -> Uses:
         """What making these members evaluates: the domain, then the value, then its checks."""
-        frame = self._engine.lazy_store(declaration).layout.frame(positions)
+        store = self._engine.lazy_store(declaration)
+        frame = store.layout.frame(positions)
         pieces = self.of_admission(declaration.domain, frame)
         if isinstance(declaration, s.Variable):
             return in_order(pieces + self.of_each(formula_of(declaration), frame))
         assert isinstance(declaration, s.Valued)
-        rows = (
-            ~np.isin(positions, self._engine.lazy_store(declaration).given_positions())
-        ).nonzero()[0]
+        rows = np.flatnonzero(~np.isin(positions, store.given_positions()))
         if len(rows):
             computed = self.of_each(formula_of(declaration), frame.select(rows))
             pieces += [piece._replace(rows=rows[piece.rows]) for piece in computed]
