@@ -17,7 +17,6 @@ from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.dry_run import DryRun
 from mathprog_core.tables.exchange import Exchange
 from mathprog_io._inputs.gathering import InputReader, check_table_options
-from mathprog_io._model.table_statements import read_tables_alone
 from mathprog_io._outputs.files import read_solution, write_files
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.request import Request
@@ -96,7 +95,7 @@ def _without_files(request: Request, exchange: Exchange) -> Request:
 
 def export(model: CheckedModel, request: Request, listener: Listener) -> dict[str, str]:
     """Read the data in one unit of work, and write it to `request.to` in another."""
-    from mathprog_io._model.table_statements import outside_inputs
+    from mathprog_io._model.table_statements import outside_inputs, read_tables_alone
     from mathprog_io._outputs.exporting import write_export
     from mathprog_io._targets.tables import Tables
     from mathprog_io._targets.target import open_target
