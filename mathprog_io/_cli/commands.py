@@ -242,9 +242,8 @@ def run(**flags: Any) -> int:
     if request.save_solution is None and (
         request.save_only or request.skip_zeros or request.save_inputs or label
     ):
-        raise click.UsageError(
-            "--save-inputs, --save-only, --skip-zeros and --scenario need --save-solution."
-        )
+        message = "--save-inputs, --save-only, --skip-zeros and --scenario need --save-solution."
+        raise click.UsageError(message)
     if request.save_solution is not None and request.check and not request.job:
         raise click.UsageError("--check does not solve, so there is no solution to save.")
     if (request.report is not None or request.worth) and request.check and not request.job:
@@ -331,9 +330,8 @@ def sweep(**flags: Any) -> int:
     if request.save_solution is None:
         raise click.UsageError("Say where the results go: --save-solution TARGET.")
     if request.workers and request.scheduler:
-        raise click.UsageError(
-            "--workers starts local processes, so it cannot go with --scheduler."
-        )
+        message = "--workers starts local processes, so it cannot go with --scheduler."
+        raise click.UsageError(message)
     if request.is_seed_picked:
         raise click.UsageError("A sweep needs a fixed --seed, to know what is done already.")
 

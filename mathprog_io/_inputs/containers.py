@@ -50,11 +50,9 @@ def parameter_columns(
         if None in _range_starts(parameter):
             _check_not_a_matrix(items, expected, warn)
         return _from_list(items, names, parameter)
-    raise ModelError(
-        f"has {counted(len(names), 'subscript')}, so one value is not enough",
-        None,
-        f"Give all its members, or name one of them: {parameter.name}[{','.join(names)}].",
-    )
+    message = f"has {counted(len(names), 'subscript')}, so one value is not enough"
+    hint = f"Give all its members, or name one of them: {parameter.name}[{','.join(names)}]."
+    raise ModelError(message, None, hint)
 
 
 def set_columns(
@@ -158,11 +156,9 @@ def _from_list(items: list[Any], names: list[str], parameter: Parameter) -> Colu
             places = np.indices(grid.shape).reshape(grid.ndim, -1)
             return Columns([*map(operator.add, places, starts), grid.ravel()], _item)
     if items and not _is_collection(items[0]):
-        raise ModelError(
-            "is given a plain list, which does not say which value belongs to which member",
-            None,
-            "Give a dict or a Series, such as dict(zip(members, values)).",
-        )
+        message = "is given a plain list, which does not say which value belongs to which member"
+        hint = "Give a dict or a Series, such as dict(zip(members, values))."
+        raise ModelError(message, None, hint)
     return Columns(_transposed(items, [*names, "value"]), _item)
 
 
@@ -188,11 +184,9 @@ def _check_not_a_matrix(items: list[Any], expected: ExpectedColumns, warn: Warn)
 
 
 def _records_or_grid() -> ModelError:
-    return ModelError(
-        "is given rows of three, which may be records or a grid of values",
-        None,
-        "Give records as a list of tuples, and a grid as a DataFrame whose index has a name.",
-    )
+    message = "is given rows of three, which may be records or a grid of values"
+    hint = "Give records as a list of tuples, and a grid as a DataFrame whose index has a name."
+    return ModelError(message, None, hint)
 
 
 def _range_starts(parameter: Parameter) -> list[float | None]:

@@ -116,9 +116,8 @@ class InputReader:
         """The layer that a patch, or a scenario's data file or target, makes."""
         data, path = ModelData(below.symbols), location_of(location)
         if _is_config(path):
-            raise ModelError(
-                f"{path} is otoole's config, which goes with -d and not with a scenario"
-            )
+            message = f"{path} is otoole's config, which goes with -d and not with a scenario"
+            raise ModelError(message)
         if self._read_data_files([path], data):
             self._read_targets([path, *filter(_is_config, self.paths)], data, (), below)
         return data

@@ -105,11 +105,8 @@ def named_columns(
         place = next(place for place in found if found[place] != other.get(place))
         rival = next(rival for rival in other if other[rival] == found[place])
         first, second = roles[place].names[0], sets[rival]
-        raise TableError(
-            f"has a column {texts[found[place]]} that may be {first} or {second}",
-            None,
-            f"Spell its heading exactly as {first} or as {second}.",
-        )
+        message = f"has a column {texts[found[place]]} that may be {first} or {second}"
+        raise TableError(message, None, f"Spell its heading exactly as {first} or as {second}.")
     # T may be either column of `T{t in 1..3}`. If no other heading settles that, its place does.
     last = len(roles) - 1
     if any(place not in found and column == found.get(last) for place, column in near_own):

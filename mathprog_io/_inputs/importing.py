@@ -90,11 +90,8 @@ class TargetImport:
         has_defaults = any(row["default_value"] is not None for row in finder.listed.values())
         if names and not (finder.read or finder.own or has_defaults):
             examples = ", ".join(finder.usual_names[name] for name in names[:5])
-            raise TableError(
-                f"{place} has no table for any set or parameter of {self._model.source.name}",
-                None,
-                f"Tables are named after them, as in {examples}.",
-            )
+            message = f"{place} has no table for any set or parameter of {self._model.source.name}"
+            raise TableError(message, None, f"Tables are named after them, as in {examples}.")
         if unused := [n for n, row in finder.listed.items() if n not in names and row["has_data"]]:
             finder.tables.warn(
                 f"{place} has data that this model does not take: {', '.join(unused)}"

@@ -285,11 +285,8 @@ class ParameterTable(ObjectTable):
         others = [column for column in headings if column != field]
         is_beside = others and (folded(field) != VALUE or is_numeral(others[0]))
         if not self.keys and is_beside and not self._sample(field):
-            raise TableError(
-                f"{self.place} has a header and no value",
-                parameter.span,
-                f"If {others[0]} is the value, put it below {field}, and not beside it.",
-            )
+            hint = f"If {others[0]} is the value, put it below {field}, and not beside it."
+            raise TableError(f"{self.place} has a header and no value", parameter.span, hint)
         return given
 
     def _grid(self, parameter: Parameter, headings: list[str], shape: Shape) -> GivenParameter:

@@ -283,9 +283,8 @@ class ShapeSearch:
             if len(rivals) > 1:
                 both = " and ".join(map(self._title, rivals))
                 hint = f"Give the heading {titles[place]} to the one that is meant, and only to it."
-                return TableError(
-                    f"has columns {both}, which may each be {titles[place]}", None, hint
-                )
+                message = f"has columns {both}, which may each be {titles[place]}"
+                return TableError(message, None, hint)
         present = [k for k in range(len(self.headings)) if not self._counts_from_0(k)]
         return Misfit(
             f"has no column {', '.join(titles[place] for place in self.open)}",

@@ -67,11 +67,8 @@ class Selection(NamedTuple):
         names = [getattr(each, "name", "") for each in model.statements if isinstance(each, kinds)]
         for pattern in self.only:
             if not any(fnmatchcase(name, pattern) for name in names):
-                raise ModelError(
-                    f"cannot save {pattern}: no variable or constraint has that name",
-                    None,
-                    nearest_name_hint(pattern, names),
-                )
+                message = f"cannot save {pattern}: no variable or constraint has that name"
+                raise ModelError(message, None, nearest_name_hint(pattern, names))
 
 
 def selection_of(only: str | Sequence[str], skip_zeros: bool) -> Selection:

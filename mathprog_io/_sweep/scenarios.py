@@ -91,9 +91,8 @@ def _from_mapping(name: str, given: Any, model: CheckedModel) -> Scenario:
     found = {key: overrides.pop(key, None) for key in special}
     for key in (_DATA, _PATCH):
         if (place := found.get(key)) is not None and not is_location(place):
-            raise TypeError(
-                f"scenario {name} takes one file as {key}, not a {type(place).__name__}"
-            )
+            message = f"scenario {name} takes one file as {key}, not a {type(place).__name__}"
+            raise TypeError(message)
         found[key] = place and location_of(place)
     return Scenario(name, found[_DATA], overrides, found[_PATCH], parse_only(found.get(_ONLY)))
 

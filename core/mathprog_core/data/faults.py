@@ -112,11 +112,8 @@ def missing_semicolon(
         if _is_heading(model, tokens, token, has_failed):
             span = tokens.places.span(token)
             if span.text[0] not in "'\"":
-                return ModelError(
-                    "';' is missing after this",
-                    tokens.places.span(token - 1),
-                    f"Without it, line {span.line} is read as more data, from '{span.text}' on.",
-                )
+                hint = f"Without it, line {span.line} is read as more data, from '{span.text}' on."
+                return ModelError("';' is missing after this", tokens.places.span(token - 1), hint)
     return None
 
 

@@ -129,9 +129,8 @@ class DataView:
     def _refuse_draws(self, node: s.Declaration | e.Domain | None) -> None:
         if node is not None and self._engine.is_random(node):
             hint = "Give it as data first, as by `export`."
-            raise ModelError(
-                "this is drawn at random, and so is not known before the run", node.span, hint
-            )
+            message = "this is drawn at random, and so is not known before the run"
+            raise ModelError(message, node.span, hint)
 
 
 def _with_symbols(domain: e.Domain | None, pattern: Sequence[Symbol | None]) -> e.Domain | None:

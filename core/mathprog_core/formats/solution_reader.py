@@ -82,11 +82,8 @@ def _parsed(source: Source) -> _SolutionText:
     span = Span(source, *first.span(1))
     match = _SUMMARY.fullmatch(span.text)
     if not match:
-        raise SolutionFileError(
-            "expected the line 's bas', 's mip' or 's ipt' with sizes, status and objective",
-            span,
-            _STYLE_HINT,
-        )
+        message = "expected the line 's bas', 's mip' or 's ipt' with sizes, status and objective"
+        raise SolutionFileError(message, span, _STYLE_HINT)
     kind = next(kind for kind, word in KIND_WORDS.items() if word == match["kind"])
     status = _status(kind, match["status"].split(), span)
     counts = int(match["rows"]), int(match["columns"])
@@ -316,11 +313,9 @@ def _row_layouts(problem: Problem, program: Program) -> Iterator[Rows]:
 def _check_sense(program: Program, text: _SolutionText) -> None:
     wrong, right = ("MINimum", "maximize") if program.maximize else ("MAXimum", "minimize")
     if f"({wrong})" in text.comments and program.costs.any():
-        raise SolutionFileError(
-            f"this solution is a {wrong.lower()}, but the model asks to {right}",
-            text.summary,
-            f"An MPS file does not carry the sense: tell the solver to {right}.",
-        )
+        message = f"this solution is a {wrong.lower()}, but the model asks to {right}"
+        hint = f"An MPS file does not carry the sense: tell the solver to {right}."
+        raise SolutionFileError(message, text.summary, hint)
 
 
 def _check_columns(
@@ -379,11 +374,8 @@ def _checked_layout(
     is_broken = program.row_bounds.excess(activities) > allowance
     if is_broken.any():
         row = int(is_broken.argmax())
-        raise SolutionFileError(
-            f"{row_name(problem, row)} = {activities[row] + 0.0:.15g} is outside its bounds",
-            text.place("i", int((layout == row).argmax())),
-            _CURE,
-        )
+        message = f"{row_name(problem, row)} = {activities[row] + 0.0:.15g} is outside its bounds"
+        raise SolutionFileError(message, text.place("i", int((layout == row).argmax())), _CURE)
     return layout, min(gap.max(initial=0) for gap in gaps(layout)[1])
 
 

@@ -253,11 +253,8 @@ class DeclarationParser(ExpressionParser):
             operands.append(self._side())
             for outer in operands[::2]:
                 if outer.type is LINEAR:
-                    raise ModelError(
-                        "only the middle of a double inequality can hold variables",
-                        outer.span,
-                        "Write it as two constraints.",
-                    )
+                    message = "only the middle of a double inequality can hold variables"
+                    raise ModelError(message, outer.span, "Write it as two constraints.")
         complete(declared, relation=relation, operands=tuple(operands))
         self.end_statement(hints=hints.AFTER_CONSTRAINT)
         return declared

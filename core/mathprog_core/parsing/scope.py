@@ -62,11 +62,9 @@ class Scope:
                 complete(declaration, dimen=1)
             return Reference(span, SET, declaration.dimen, declaration, subscripts, "")
         if not isinstance(declaration, s.Variable | s.Constraint):
-            raise ModelError(
-                f"the {kind_of(declaration)} {declaration.name} cannot have a suffix",
-                span,
-                "Only variables, constraints and objectives have suffixes.",
-            )
+            message = f"the {kind_of(declaration)} {declaration.name} cannot have a suffix"
+            hint = "Only variables, constraints and objectives have suffixes."
+            raise ModelError(message, span, hint)
         if isinstance(declaration, s.Variable) and not suffix and not self.is_solved:
             return Reference(span, LINEAR, 0, declaration, subscripts, "")
         if suffix not in ("lb", "ub"):

@@ -207,9 +207,8 @@ class Backend(ABC):
         return SolverOptionError(f"{self.title} has no option {name!r}", None, hint)
 
     def _refusal(self, name: str, value: OptionValue, hint: str) -> SolverOptionError:
-        return SolverOptionError(
-            f"{self.title}'s option {name} cannot be {option_text(value)!r}", None, hint
-        )
+        message = f"{self.title}'s option {name} cannot be {option_text(value)!r}"
+        return SolverOptionError(message, None, hint)
 
     def _typed(self, name: str, value: OptionValue, kind: type) -> OptionValue:
         """An option's value as an `int`, a `float` or a `str`, however it was given."""
@@ -267,8 +266,6 @@ class Senses:
 
     def too_large(self, solver: str) -> SolverError:
         size = f"{self.program.row_count:,} constraints and {self.program.column_count:,} variables"
-        return SolverError(
-            f"this licence of {solver} is limited to small problems, and this one has {size}",
-            None,
-            f"Install a full licence of {solver}, or leave out --solver to use HiGHS.",
-        )
+        message = f"this licence of {solver} is limited to small problems, and this one has {size}"
+        hint = f"Install a full licence of {solver}, or leave out --solver to use HiGHS."
+        return SolverError(message, None, hint)

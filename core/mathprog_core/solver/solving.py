@@ -82,28 +82,20 @@ def _backend_class(options: SolverOptions) -> type[Backend]:
     """The solver that a run asks for. Only that solver's package is imported."""
     name = options.solver
     if name not in _SOLVERS:
-        raise SolverOptionError(
-            f"there is no solver named {name!r}",
-            None,
-            nearest_name_hint(str(name), list(_SOLVERS)),
-            f"The solvers are: {', '.join(_SOLVERS)}.",
-        )
+        message = f"there is no solver named {name!r}"
+        hint = f"The solvers are: {', '.join(_SOLVERS)}."
+        raise SolverOptionError(message, None, nearest_name_hint(str(name), list(_SOLVERS)), hint)
     if options.highs and name != DEFAULT_SOLVER:
-        raise SolverOptionError(
-            f"--highs sets options of HiGHS, but the solver is {name}",
-            None,
-            "Give that solver's own options with --solver-option (Python: solver_options).",
-        )
+        message = f"--highs sets options of HiGHS, but the solver is {name}"
+        hint = "Give that solver's own options with --solver-option (Python: solver_options)."
+        raise SolverOptionError(message, None, hint)
     package, backend = _SOLVERS[name]
     try:
         found: type[Backend] = getattr(import_module(f"mathprog_core.solver.{name}"), backend)
     except ImportError as error:
         cause = "is not installed" if error.name == package else f"cannot be loaded: {error}"
-        raise SolverError(
-            f"the solver {name} needs the package {package}, which {cause}",
-            None,
-            f"Install it: {install_command(package)}",
-        ) from None
+        message = f"the solver {name} needs the package {package}, which {cause}"
+        raise SolverError(message, None, f"Install it: {install_command(package)}") from None
     return found
 
 

@@ -278,11 +278,9 @@ class OpenTable:
         """The layout, and the batches if reading had to begin for their headings."""
         if len(set(values)) != 1 or values[0] in self._table.keys:
             count = len({*values} - {*self._table.keys})
-            raise TableError(
-                f"a wide table has one field besides its keys, not {count}",
-                None,
-                "Its cells are the values of one parameter, as in [region, year], demand.",
-            )
+            message = f"a wide table has one field besides its keys, not {count}"
+            hint = "Its cells are the values of one parameter, as in [region, year], demand."
+            raise TableError(message, None, hint)
         row_keys = [field for field in self._table.keys if field != key]
         table = replace(self._table, fields=row_keys, keys=row_keys, numeric=())
         try:

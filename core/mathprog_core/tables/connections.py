@@ -69,11 +69,8 @@ class Connections:
         for text in (each for each in dsn if isinstance(each, str)):
             name, connection = split_connection(text, "--dsn")
             if self._given.setdefault(name, connection) != connection:
-                raise TableError(
-                    f"--dsn is given twice {f'for {name}' if name else 'without a name'}",
-                    None,
-                    "Give each database its own name: --dsn NAME=URL.",
-                )
+                message = f"--dsn is given twice {f'for {name}' if name else 'without a name'}"
+                raise TableError(message, None, "Give each database its own name: --dsn NAME=URL.")
         self._from_environment = environ.get(ENVIRONMENT_VARIABLE, "").strip()
         self._replaced: str | None = None
 
@@ -175,11 +172,8 @@ def split_connection(text: str, origin: str) -> tuple[str | None, str]:
         return named[1].strip(), _with_engine_of(text, named[2].strip())
     if not _is_spelt_out(text):
         # The text is not repeated: in a form that we cannot read, a password cannot be found.
-        raise TableError(
-            f"{origin} is neither a URL nor a connection string",
-            None,
-            "Write it like sqlite:///plan.db, postgresql://user@host/database or DSN=name.",
-        )
+        hint = "Write it like sqlite:///plan.db, postgresql://user@host/database or DSN=name."
+        raise TableError(f"{origin} is neither a URL nor a connection string", None, hint)
     return None, _with_engine_of(text, text.strip())
 
 

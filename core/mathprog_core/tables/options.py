@@ -142,11 +142,8 @@ def checked_value(option: Option, value: str) -> str:
     for choice in option.choices:
         if choice.casefold() == value.strip().casefold():
             return choice
-    raise TableError(
-        f"option {option.name} cannot be {value!r}",
-        None,
-        f"It can be: {', '.join(option.choices)}.",
-    )
+    hint = f"It can be: {', '.join(option.choices)}."
+    raise TableError(f"option {option.name} cannot be {value!r}", None, hint)
 
 
 def _merge_keys(mode: str, key: str | None, fields: Sequence[str]) -> list[str]:

@@ -44,11 +44,8 @@ def register_driver(name: str, driver: type[Driver] | Driver, *, replace: bool =
     """Offer a driver to this process's models. A name in use is refused, unless `replace`."""
     key = name.casefold()
     if not replace and (key in _registered or _entries_named(name)):
-        raise TableError(
-            f"there is already a table driver named {name}",
-            None,
-            "Choose another name, or pass replace=True.",
-        )
+        hint = "Choose another name, or pass replace=True."
+        raise TableError(f"there is already a table driver named {name}", None, hint)
     _registered[key] = name, _checked(driver, f"the {name} driver")
 
 
@@ -67,11 +64,8 @@ def load_driver(name: str) -> Driver:
         )
     if len({entry.reference for entry in entries}) > 1:
         packages = " and ".join(entry.package for entry in entries)
-        raise TableError(
-            f"the packages {packages} each provide a table driver named {name}",
-            None,
-            "Uninstall one of them.",
-        )
+        message = f"the packages {packages} each provide a table driver named {name}"
+        raise TableError(message, None, "Uninstall one of them.")
     return _load(entries[0], _checked)
 
 

@@ -198,11 +198,8 @@ class Staging:
         if file.key not in read or read[file.key] == file_version(file.destination):
             return
         if file.inherited is None:
-            raise TableError(
-                f"{file.name} was changed by another program while this run was updating it",
-                None,
-                "That change is kept. Run again to write on top of it.",
-            )
+            message = f"{file.name} was changed by another program while this run was updating it"
+            raise TableError(message, None, "That change is kept. Run again to write on top of it.")
         # Another run has added to the same log: our text goes after its text.
         merged = file.path + "+"
         if os.path.exists(file.destination):

@@ -164,9 +164,8 @@ def pivot(
     if repeat := TupleIndex([*down, across]).first_duplicate():
         cell = tuple_text([symbols.value(int(column[repeat[1]])) for column in (*down, across)])
         hint = "In a wide table the last field fills the cells, and all the others are keys."
-        raise TableError(
-            f"two records have the key {cell} in [{', '.join([*row_keys, key])}]", None, hint
-        )
+        message = f"two records have the key {cell} in [{', '.join([*row_keys, key])}]"
+        raise TableError(message, None, hint)
     rows, heads = TupleIndex(down or [np.zeros_like(across)]), TupleIndex([across])
     members = symbols.decode(across[heads.first_rows[:-1]]).tolist()
     order = list(range(len(members)))

@@ -78,11 +78,9 @@ class FolderReader:
         with exclusive([self._folder]):
             changed = [each for each, then in self._versions.items() if file_version(each) != then]
         if changed:
-            raise TableError(
-                f"{changed[0]} was replaced while this run was reading the tables beside it",
-                None,
-                "The run would have had some old tables and some new. Run it again.",
-            )
+            message = f"{changed[0]} was replaced while this run was reading the tables beside it"
+            hint = "The run would have had some old tables and some new. Run it again."
+            raise TableError(message, None, hint)
 
     def _is_as_listed(self, path: str) -> bool:
         now, listed = file_version(path), self._listing.get(os.path.basename(path))

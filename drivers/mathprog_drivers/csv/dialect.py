@@ -51,11 +51,8 @@ class Settings:
 def _delimiter(given: str) -> str:
     delimiter = _DELIMITER_NAMES.get(given.strip().lower(), given)
     if not _DELIMITER.fullmatch(delimiter):
-        raise TableError(
-            f"option delimiter cannot be {given!r}",
-            None,
-            "It can be comma, semicolon, tab, space, or one character such as |.",
-        )
+        hint = "It can be comma, semicolon, tab, space, or one character such as |."
+        raise TableError(f"option delimiter cannot be {given!r}", None, hint)
     return delimiter
 
 
@@ -64,9 +61,8 @@ def _encoding(given: str) -> str:
         "".encode(given.strip())
         return codecs.lookup(given.strip()).name
     except (LookupError, ValueError):
-        raise TableError(
-            f"there is no encoding named {given!r}", None, "Usual ones: utf-8, cp1252, utf-16."
-        ) from None
+        hint = "Usual ones: utf-8, cp1252, utf-16."
+        raise TableError(f"there is no encoding named {given!r}", None, hint) from None
 
 
 class Text(NamedTuple):
@@ -100,9 +96,8 @@ def load(table: Table, encoding: str | None) -> Text:
     data = data.rstrip(b"\x1a")  # DOS's end-of-file mark
     if (place := data.find(b"\0")) >= 0:
         line = data.count(b"\n", 0, place) + 1
-        raise TableError(
-            f"{name}, line {line}: a NUL character; this is not text, or it is damaged"
-        )
+        message = f"{name}, line {line}: a NUL character; this is not text, or it is damaged"
+        raise TableError(message)
     line_end = "\n"
     if b"\r" in data:
         data, line_end = _with_line_feeds(data)

@@ -128,11 +128,8 @@ def _parse_url(scheme: str, rest: str) -> Url:
     if scheme in SQLITE_SCHEMES:
         file, _, query = rest.partition("?")
         if file and not file.startswith("/"):
-            raise TableError(
-                "a SQLite URL has three slashes before the file",
-                None,
-                "" if "@" in file else f"Write {scheme}:///{file}.",
-            )
+            message = "a SQLite URL has three slashes before the file"
+            raise TableError(message, None, "" if "@" in file else f"Write {scheme}:///{file}.")
         keys = tuple(parse_qsl(query, keep_blank_values=True))
         return Url(scheme, database=unquote(file[1:]) or None, query=keys)
     login = ""
@@ -282,11 +279,8 @@ def tls_context(tls: Tls) -> "ssl.SSLContext":
             context.set_ciphers(tls.cipher)
     except OSError as error:
         named = ", ".join(filter(None, (tls.ca, tls.capath, tls.cert, tls.key, tls.cipher)))
-        raise TableError(
-            f"TLS cannot be set up with {named}: {error}",
-            None,
-            "Certificates and keys are PEM files, and a locked key needs ssl_key_password.",
-        ) from None
+        hint = "Certificates and keys are PEM files, and a locked key needs ssl_key_password."
+        raise TableError(f"TLS cannot be set up with {named}: {error}", None, hint) from None
     if tls.version:
         context.minimum_version = ssl.TLSVersion[tls.version]
     return context

@@ -179,11 +179,8 @@ def parse_script(arguments: Sequence[str], lexicon: Lexicon) -> Script:
             if number < len(arguments):
                 pieces = []
     if not statements:
-        raise TableError(
-            "a table name or SQL statement must follow the connection",
-            None,
-            "For example: table t IN 'SQL' 'plan' 'SELECT city, demand FROM markets' : ...",
-        )
+        hint = "For example: table t IN 'SQL' 'plan' 'SELECT city, demand FROM markets' : ..."
+        raise TableError("a table name or SQL statement must follow the connection", None, hint)
     codes = [statement.code for statement in statements]
     *first, last = (_joined(statements, *group, lexicon) for group in _groups(codes))
     if len(pieces) > 1 and not last.is_query and "?" not in last.code:

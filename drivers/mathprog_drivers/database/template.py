@@ -195,9 +195,8 @@ def bind(script: Script, table: Table) -> Script:
         for name in re.findall(_SURELY_A_MARK, statement.code):
             if name not in table.parameters and statement.verb != "CREATE":
                 hint = f"It names: {', '.join(table.parameters)}."
-                raise TableError(
-                    f"the SQL has :{name}, which option bind does not name", None, hint
-                )
+                message = f"the SQL has :{name}, which option bind does not name"
+                raise TableError(message, None, hint)
     for name in table.parameters:
         if name not in marked:
             is_quoted = any(f":{name}" in statement.text for statement in statements)

@@ -63,11 +63,8 @@ class Relation(NamedTuple):
 
 
 def damaged(detail: object) -> TableError:
-    return TableError(
-        f"this is not an .xlsx workbook, or it is damaged ({detail})",
-        None,
-        "Save it as an Excel workbook (.xlsx), without a password.",
-    )
+    hint = "Save it as an Excel workbook (.xlsx), without a password."
+    return TableError(f"this is not an .xlsx workbook, or it is damaged ({detail})", None, hint)
 
 
 class Package:

@@ -60,11 +60,8 @@ class Tail(NamedTuple):
 def area_name(table: Table) -> str:
     """The name of the sheet or the range that the statement means."""
     if len(table.arguments) > 1:
-        raise TableError(
-            f"unexpected argument {table.arguments[1]!r}",
-            None,
-            "Options go between the file and the sheet: 'book.xlsx' 'mode=append' 'Sheet1'.",
-        )
+        hint = "Options go between the file and the sheet: 'book.xlsx' 'mode=append' 'Sheet1'."
+        raise TableError(f"unexpected argument {table.arguments[1]!r}", None, hint)
     return table.arguments[0] if table.arguments else table.name
 
 

@@ -69,11 +69,9 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
         if top + len(rows) + len(batch.columns[0]) - 1 > MAX_ROWS:
             is_below = table.mode == "append" and top > 2
             in_use = f", and row {top - 1:,} is in use" if is_below else ""
-            raise TableError(
-                f"the records do not fit: a sheet has {MAX_ROWS:,} rows{in_use}",
-                None,
-                "Write fewer records, or write them to Parquet, CSV or a database.",
-            )
+            message = f"the records do not fit: a sheet has {MAX_ROWS:,} rows{in_use}"
+            hint = "Write fewer records, or write them to Parquet, CSV or a database."
+            raise TableError(message, None, hint)
         rows += _rows(batch, columns, top + len(rows))
 
     end = top + len(rows)

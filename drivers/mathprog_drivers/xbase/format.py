@@ -26,11 +26,8 @@ def codec_named(name: str, origin: str) -> str:
             return codec
     except (LookupError, ValueError):
         pass
-    raise TableError(
-        f"{origin} names {name.strip()!r}, which is not an encoding for .dbf files",
-        None,
-        "Usual ones: utf-8, cp1252, cp850.",
-    )
+    message = f"{origin} names {name.strip()!r}, which is not an encoding for .dbf files"
+    raise TableError(message, None, "Usual ones: utf-8, cp1252, cp850.")
 
 
 def chosen_codec(table: Table) -> str | None:

@@ -306,9 +306,8 @@ def _split_records(content: bytes, header: Any) -> Array:
     records = body[:end].reshape(count, length)
     unknown = np.flatnonzero(~np.isin(records[:, 0], _FLAGS))
     if len(unknown):
-        raise TableError(
-            f"record {unknown[0] + 1} is damaged: it is marked neither live nor deleted"
-        )
+        message = f"record {unknown[0] + 1} is damaged: it is marked neither live nor deleted"
+        raise TableError(message)
     return records
 
 

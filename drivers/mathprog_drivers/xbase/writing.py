@@ -58,11 +58,9 @@ def parse_layout(table: Table) -> list[DbfField]:
                 "and more than the decimals"
             )
         if other := fields.get(field.stored_name):
-            raise TableError(
-                f"fields {other.name} and {name} would both be named {field.stored_name}",
-                None,
-                "A .dbf file keeps ten letters of a name. Rename one with ~.",
-            )
+            message = f"fields {other.name} and {name} would both be named {field.stored_name}"
+            hint = "A .dbf file keeps ten letters of a name. Rename one with ~."
+            raise TableError(message, None, hint)
         fields[field.stored_name] = field
     layout = list(fields.values())
     if max(_lengths(layout)) > _MAX_LENGTH:

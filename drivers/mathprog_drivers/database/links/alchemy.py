@@ -368,11 +368,9 @@ def _open(url: Url, arguments: dict[str, Any]) -> sqlalchemy.Connection:
         ) from None
     except ImportError as error:
         missing = (error.name or url.scheme.rpartition("+")[2]).partition(".")[0]
-        raise TableError(
-            f"the library for {url.scheme}:// cannot be loaded: {one_line(str(error))}",
-            None,
-            f"Install it: {install_command(_PACKAGES.get(missing, missing))}",
-        ) from None
+        message = f"the library for {url.scheme}:// cannot be loaded: {one_line(str(error))}"
+        hint = f"Install it: {install_command(_PACKAGES.get(missing, missing))}"
+        raise TableError(message, None, hint) from None
     except Exception as error:  # A library may raise anything for a URL's options.
         raise _cannot_connect(error) from None
 

@@ -104,9 +104,8 @@ def connect_mysql(url: Url) -> MySqlLink:
             **tls_arguments(tls),
         )
     except (pymysql.Error, OSError, ValueError, RuntimeError) as error:
-        raise TableError(
-            f"cannot connect: {MySqlLink.explain(error)}", None, tls_hint(str(error))
-        ) from None
+        message = f"cannot connect: {MySqlLink.explain(error)}"
+        raise TableError(message, None, tls_hint(str(error))) from None
     link = MySqlLink(connection)
     link.require_tls(tls)
     return link
