@@ -14,13 +14,7 @@ from mathprog_io._api.result import Result
 from mathprog_io._inputs.lineage import matrix_hash, restored
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.locations import Dsn, Location, named_target
-from mathprog_io._results.differences import (
-    TOLERANCE,
-    Change,
-    change_lines,
-    changed_inputs,
-    changed_results,
-)
+from mathprog_io._results import differences
 from mathprog_io._results.outcome import Outcome, explain, finish, solve
 from mathprog_io._targets.catalogue import find_runs
 from mathprog_io._targets.lineage import stored_contents, stored_lineage
@@ -47,7 +41,9 @@ class Replay:
         then, now = record["objective"], self.result.objective
         self.same_objective = then is now and record["status"] == self.result.status
         if then is not None and now is not None:
-            self.same_objective = math.isclose(then, now, rel_tol=TOLERANCE, abs_tol=TOLERANCE)
+            self.same_objective = math.isclose(
+                then, now, rel_tol=differences.TOLERANCE, abs_tol=differences.TOLERANCE
+            )
         known = lineage["matrix_hash"]
         self.same_matrix = known and known == matrix_hash(outcome.problem)
 
@@ -77,10 +73,11 @@ class Diff:
     inputs: list[dict[str, Any]] | None
     results: list[dict[str, Any]] | None
 
-    def __init__(self, records: Sequence[Row], **parts: list[Change] | None) -> None:
+    def __init__(self, records: Sequence[Row], **parts: list[differences.Change] | None) -> None:
         self.runs, self._parts = list(map(_about, records)), parts
         self.inputs, self.results = (
-            None if some is None else list(map(Change._asdict, some)) for some in parts.values()
+            None if some is None else list(map(differences.Change._asdict, some))
+            for some in parts.values()
         )
 
     def __str__(self) -> str:
@@ -88,7 +85,7 @@ class Diff:
         for title, changes in self._parts.items():
             remark = " not stored for both runs" if changes is None else " the same" * (not changes)
             lines.append(f"\n{title.capitalize()}:{remark}")
-            lines += (f"  {line}" for line in change_lines(changes or ()))
+            lines += (f"  {line}" for line in differences.change_lines(changes or ()))
         return "\n".join(lines)
 
     def _as_json(self) -> dict[str, Any]:
@@ -147,9 +144,9 @@ def diff_runs(
         lineages = stored_lineage(tables, [record["run_id"] for record in records])
         first, second = (lineages.get(record["run_id"]) for record in records)
         if first and second:
-            [inputs] = changed_inputs(tables, first, [second])
+            [inputs] = differences.changed_inputs(tables, first, [second])
         if all(record["objective"] is not None for record in records):
-            results = list(changed_results(tables, records, [first, second]))
+            results = list(differences.changed_results(tables, records, [first, second]))
     return Diff(records, inputs=inputs, results=results)
 
 

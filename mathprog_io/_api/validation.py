@@ -115,11 +115,7 @@ def _as_dict(fault: DataFault) -> dict[str, Any]:
 
 
 def _source(
-    declaration: DataObject,
-    given: Given | None,
-    data: ModelData,
-    amended: int,
-    log: FaultLog,
+    declaration: DataObject, given: Given | None, data: ModelData, amended: int, log: FaultLog
 ) -> dict[str, Any]:
     name, records, default = declaration.name, 0, None
     source = source_name(given) if given else None

@@ -13,13 +13,7 @@ from mathprog_io._model.objects import data_objects, folded
 from mathprog_io._model.table_statements import mentioned_names
 from mathprog_io._targets.catalogue import data_tables, exported_objects, listed_tables
 from mathprog_io._targets.tables import Tables
-from mathprog_io._targets.target import (
-    OWN_TABLES,
-    SOLUTION_LIST,
-    Target,
-    file_driver,
-    suffix_of,
-)
+from mathprog_io._targets.target import OWN_TABLES, SOLUTION_LIST, Target, file_driver, suffix_of
 
 _MOST_NAMED = 20
 _UNREAD_SUFFIXES = (".ods", ".tsv", ".txt", ".xls", ".xlsx")

@@ -9,15 +9,8 @@ import numpy as np
 from mathprog_core.errors import ModelError, counted
 from mathprog_core.tables.columns import EXACT_UP_TO
 from mathprog_core.tables.places import grid_cells
+from mathprog_io._inputs import shapes
 from mathprog_io._inputs.headings import Role, named_columns, named_objects
-from mathprog_io._inputs.shapes import (
-    SAMPLED_ROWS,
-    ExpectedColumns,
-    Outline,
-    ShapeSearch,
-    arranged,
-    is_numeral,
-)
 
 Warn = Callable[[str], None]
 Labelled = list[tuple[Any, Any]]
@@ -58,7 +51,7 @@ def _is_record(kind: type) -> bool:
     return is_row or issubclass(kind, dict)
 
 
-def frame_columns(frame: Any, expected: ExpectedColumns, warn: Warn) -> Columns:
+def frame_columns(frame: Any, expected: shapes.ExpectedColumns, warn: Warn) -> Columns:
     """The index levels count as leading columns."""
     if not len(frame):
         return Columns([[]] * len(expected.roles), row)
@@ -70,13 +63,13 @@ def frame_columns(frame: Any, expected: ExpectedColumns, warn: Warn) -> Columns:
             return _unpivoted(levels(frame.index), frame, expected.keys)
     labelled = labelled_columns(frame)
     index_levels = len(labelled) - frame.shape[1]
-    outline = Outline(
+    outline = shapes.Outline(
         [label for label, _ in labelled],
-        lambda k: labelled[k][1].take(range(min(len(frame), SAMPLED_ROWS))).tolist(),
+        lambda k: labelled[k][1].take(range(min(len(frame), shapes.SAMPLED_ROWS))).tolist(),
         index_levels,
         _is_numbered(frame.columns),
     )
-    shape = ShapeSearch(outline, expected).shape()
+    shape = shapes.ShapeSearch(outline, expected).shape()
     picked = {place: labelled[column] for place, column in sorted(shape.columns.items())}
     if shape.across is None:
         return Columns([column for _, column in picked.values()], row)
@@ -92,7 +85,7 @@ def frame_columns(frame: Any, expected: ExpectedColumns, warn: Warn) -> Columns:
 
 
 def parameters_beside(
-    value: Any, expected: ExpectedColumns, parameters: Collection[str]
+    value: Any, expected: shapes.ExpectedColumns, parameters: Collection[str]
 ) -> tuple[Any, dict[str, Any]]:
     """A set's value without the columns that are named after parameters, and those by name."""
     if getattr(value, "ndim", None) != 2 or not hasattr(value, "iloc"):
@@ -126,13 +119,13 @@ def _is_numbered(labels: Any) -> bool:
     return labels.name is None and texts == list(map(str, range(len(texts))))
 
 
-def _without_text(cells: Any, expected: ExpectedColumns, warn: Warn) -> Any:
+def _without_text(cells: Any, expected: shapes.ExpectedColumns, warn: Warn) -> Any:
     """A grid without the columns of text, such as units, that stand beside its numbers."""
     kept = []
     for place, (label, column) in enumerate(cells.items()):
         is_text = expected.is_numeric and column.dtype.kind == "O" and expected.is_stranger(label)
         values = column.dropna().tolist() if is_text else []
-        if not values or not all(isinstance(v, str) and not is_numeral(v) for v in values):
+        if not values or not all(isinstance(v, str) and not shapes.is_numeral(v) for v in values):
             kept.append(place)
     if not kept or len(kept) == cells.shape[1]:
         return cells
@@ -167,7 +160,7 @@ def by_name(labelled: Labelled, keys: Sequence[Role]) -> list[Any]:
             f"has {counted(len(names), 'subscript')} ({', '.join(names)}), "
             f"and its index has {counted(len(labelled), 'level')}"
         )
-    return [labelled[k][1] for k in arranged([label for label, _ in labelled], keys)]
+    return [labelled[k][1] for k in shapes.arranged([label for label, _ in labelled], keys)]
 
 
 def _components(label: Any, level: Any) -> Labelled:

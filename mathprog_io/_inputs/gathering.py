@@ -18,15 +18,8 @@ from mathprog_core.syntax import statements as s
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.text import read_source
 from mathprog_io._model.objects import data_objects, with_constants_open
+from mathprog_io._request import locations
 from mathprog_io._request.listener import Listener
-from mathprog_io._request.locations import (
-    DATABASE_SUFFIXES,
-    INPUT,
-    is_connection,
-    is_location,
-    is_text_file,
-    location_of,
-)
 from mathprog_io._request.request import Request
 
 
@@ -43,8 +36,8 @@ class InputReader:
         for source in request.data:
             if isinstance(source, Mapping):
                 self.mappings.append(source)
-            elif is_location(source):
-                self.paths.append(location_of(source))
+            elif locations.is_location(source):
+                self.paths.append(locations.location_of(source))
             else:
                 raise TypeError(
                     f"data takes file names and mappings, not a {type(source).__name__}; "
@@ -107,14 +100,14 @@ class InputReader:
                 data.given.pop(name, None)
         self._listener.finished_reading(model.source, model.data_start if self.paths else None)
         others = self._read_data_files(self.paths, data)
-        if before_statements and any(map(is_connection, others)):
+        if before_statements and any(map(locations.is_connection, others)):
             self._announce_changes(data, overridden)
         self._read_targets(others, data, overridden)
         return data
 
     def scenario_data(self, location: str, below: ModelData) -> ModelData:
         """The layer that a patch, or a scenario's data file or target, makes."""
-        data, path = ModelData(below.symbols), location_of(location)
+        data, path = ModelData(below.symbols), locations.location_of(location)
         if _is_config(path):
             message = f"{path} is otoole's config, which goes with -d and not with a scenario"
             raise ModelError(message)
@@ -151,7 +144,7 @@ class InputReader:
 
         config, targets = read_configs(list(filter(_is_config, paths))), []
         for path in filterfalse(_is_config, paths):
-            target = open_target(path, self._request.table_options, INPUT)
+            target = open_target(path, self._request.table_options, locations.INPUT)
             targets.append(Tables(target, self._exchange))
             self._listener.reading("data section", target.place)
             targets[-1].begin_reading()
@@ -177,10 +170,13 @@ def check_table_options(request: Request, more_data: Iterable[object] = ()) -> N
     if request.table_options:
         from mathprog_io._targets.target import refuse_unused_options
 
-        sources = filter(is_location, (*request.data, *request.patch, *more_data))
-        paths = map(location_of, sources)
-        inputs = [*filter(_holds_tables, paths), *filter(is_location, [request.scenarios])]
-        results = filter(is_location, (request.save_solution, request.to))
+        sources = filter(locations.is_location, (*request.data, *request.patch, *more_data))
+        paths = map(locations.location_of, sources)
+        inputs = [
+            *filter(_holds_tables, paths),
+            *filter(locations.is_location, [request.scenarios]),
+        ]
+        results = filter(locations.is_location, (request.save_solution, request.to))
         refuse_unused_options(request.table_options, list(results), inputs)
 
 
@@ -203,7 +199,7 @@ def _checked_objective(model: s.CheckedModel, request: Request, listener: Listen
 
 
 def _holds_tables(path: str) -> bool:
-    if is_text_file(path) and not (os.path.isdir(path) or is_connection(path)):
+    if locations.is_text_file(path) and not (os.path.isdir(path) or locations.is_connection(path)):
         return False  # known without importing what only tables need
     from mathprog_io._targets.target import holds_tables
 
@@ -218,7 +214,7 @@ def _refuse_lone_table(path: str) -> None:
     """These are easily taken for what `-d` reads, and are no data sections."""
     from mathprog_io._targets.target import file_driver
 
-    if path.lower().endswith(DATABASE_SUFFIXES):
+    if path.lower().endswith(locations.DATABASE_SUFFIXES):
         hint = f"For a SQLite database, write sqlite:///{path}."
     elif file_driver(path):
         hint = "For such files, name their folder, with a file for each set and parameter."

@@ -21,10 +21,7 @@ from mathprog_io._inputs.object_tables import speller
 from mathprog_io._model.objects import folded
 
 _MOST_ROWS = 10_000  # a longer table holds something else
-_ROLES = (
-    Role(["name", "parameter", "param", "setting", "scalar", "key"]),
-    Role(["value"]),
-)
+_ROLES = (Role(["name", "parameter", "param", "setting", "scalar", "key"]), Role(["value"]))
 # Unrelated tables may be of any size, so among them only these are looked into.
 _USUAL_TABLES = ("settings", "parameters", "params", "scalars", "constants", "config")
 

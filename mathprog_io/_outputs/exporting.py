@@ -17,13 +17,7 @@ from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.contract import Coded
 from mathprog_io._model.objects import POSITION, VALUE, DataObject, data_objects, key_columns
 from mathprog_io._outputs.destinations import destination
-from mathprog_io._targets.catalogue import (
-    EXPORT_FIELDS,
-    FORMAT_VERSION,
-    GUARDED_FORMAT_VERSION,
-    data_tables,
-    exported_objects,
-)
+from mathprog_io._targets import catalogue
 from mathprog_io._targets.journal import EXPORT
 from mathprog_io._targets.tables import Row, Tables, coded
 from mathprog_io._targets.target import DATA_LIST, Target, guarded
@@ -37,9 +31,9 @@ def write_export(
     if journal := tables.journal():
         journal.begun.add(EXPORT)
         journal.settled.add(EXPORT)
-    listed = exported_objects(tables)
-    destination(tables, DATA_LIST, list(EXPORT_FIELDS), is_replaced=True)
-    names = data_tables(tables, model, listed)
+    listed = catalogue.exported_objects(tables)
+    destination(tables, DATA_LIST, list(catalogue.EXPORT_FIELDS), is_replaced=True)
+    names = catalogue.data_tables(tables, model, listed)
     rows: dict[str, Row] = {}
     writes = []
     for declaration in data_objects(model):
@@ -66,7 +60,7 @@ def write_export(
             "format_version": _format_version(tables.target, columns, default),
         }
     # The list goes first, so that every table that a killed export leaves is known as ours.
-    tables.write_rows(DATA_LIST, EXPORT_FIELDS, list((listed | rows).values()), "replace")
+    tables.write_rows(DATA_LIST, catalogue.EXPORT_FIELDS, list((listed | rows).values()), "replace")
     for table, batches in writes:
         tables.write(*table, batches, "replace")
     return {name: names[name] for name in rows}
@@ -77,14 +71,11 @@ def _format_version(target: Target, columns: Columns, default: Symbol | None) ->
     is_guarded = target.is_guarded and any(
         guarded(each) is not each for each in chain([default or ""], *texts)
     )
-    return GUARDED_FORMAT_VERSION if is_guarded else FORMAT_VERSION
+    return catalogue.GUARDED_FORMAT_VERSION if is_guarded else catalogue.FORMAT_VERSION
 
 
 def _table(
-    declaration: DataObject,
-    given: Given | None,
-    symbols: Symbols,
-    with_positions: bool,
+    declaration: DataObject, given: Given | None, symbols: Symbols, with_positions: bool
 ) -> tuple[list[str], Columns]:
     fields = key_columns(declaration)
     arrays: list[Array] = [np.empty(0, np.int32)] * len(fields)

@@ -28,14 +28,7 @@ from mathprog_io._outputs.stored_runs import (
 )
 from mathprog_io._request.request import Request
 from mathprog_io._results.outcome import Outcome
-from mathprog_io._targets import lineage
-from mathprog_io._targets.catalogue import (
-    LIST_FIELDS,
-    RUN_FIELDS,
-    listed_tables,
-    stored_objects,
-    stored_runs,
-)
+from mathprog_io._targets import catalogue, lineage
 from mathprog_io._targets.journal import EXPORT
 from mathprog_io._targets.tables import Row, Tables, coded
 from mathprog_io._targets.target import DATA_LIST, RUNS, SOLUTION_LIST, Target, open_target
@@ -54,13 +47,14 @@ class SolutionStore:
         self.tables = tables = Tables(target, exchange)
         tables.lock()
         self._journal = tables.journal()
-        self.records = stored_runs(tables)
+        self.records = catalogue.stored_runs(tables)
         self._lists = [
-            destination(tables, RUNS, list(RUN_FIELDS)),
-            destination(tables, SOLUTION_LIST, list(LIST_FIELDS)),
+            destination(tables, RUNS, list(catalogue.RUN_FIELDS)),
+            destination(tables, SOLUTION_LIST, list(catalogue.LIST_FIELDS)),
         ]
         self._names: dict[tuple[str, str], str] = {
-            (row["object"], row["kind"]): row["table_name"] for row in stored_objects(tables)
+            (row["object"], row["kind"]): row["table_name"]
+            for row in catalogue.stored_objects(tables)
         }
         data_names = [n for n, each in model.declarations.items() if isinstance(each, DataObject)]
         self._data_tables = set(map(folded, tables.table_names(data_names)))
@@ -121,7 +115,7 @@ class SolutionStore:
                     for batch in table.batches
                 )
         if listed := [row for row in self._newly_listed if row["table_name"] in batches]:
-            self.tables.write_rows(SOLUTION_LIST, LIST_FIELDS, listed, "append")
+            self.tables.write_rows(SOLUTION_LIST, catalogue.LIST_FIELDS, listed, "append")
         for name, some in batches.items():
             stored = self._destinations[name]
             if stored.existing is None or any(len(batch[0]) for batch in some):
@@ -130,7 +124,7 @@ class SolutionStore:
             lineage.append_lineage(self.tables, traced)
         cut = cache(partial(self.tables.cut, RUNS, "message"))
         records = [{**run.record, "message": cut(run.record["message"])} for run in runs]
-        self.tables.write_rows(RUNS, RUN_FIELDS, records, "append")
+        self.tables.write_rows(RUNS, catalogue.RUN_FIELDS, records, "append")
 
     def _destination(self, table: ResultTable) -> Destination:
         """A variable that has become a constraint gets another table, listed as that."""
@@ -149,7 +143,7 @@ class SolutionStore:
     @cached_property
     def _exported(self) -> list[str]:
         """Read only if needed: MySQL may deny a login even a table that is not there."""
-        return listed_tables(self.tables, DATA_LIST)
+        return catalogue.listed_tables(self.tables, DATA_LIST)
 
     def _new_name(self, wanted: str, fields: list[str]) -> str:
         taken = [*self._names.values(), *self._exported]
@@ -167,7 +161,7 @@ class SolutionStore:
         """Take out what a killed writer left of runs that never got their record."""
         tables = self.tables
         ours = lineage.LINEAGE, lineage.READS
-        for name in [*listed_tables(tables, SOLUTION_LIST), *ours] if run_ids else ():
+        for name in [*catalogue.listed_tables(tables, SOLUTION_LIST), *ours] if run_ids else ():
             fields, symbols = list(tables.columns(name, ["run_id"]) or ()), Symbols()
             if "run_id" not in fields:
                 continue

@@ -13,14 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 from mathprog_core.errors import TableError
 from mathprog_core.redaction import shown_location
-from mathprog_core.tables.connections import (
-    NAME_PREFIX,
-    Connections,
-    Dsns,
-    EngineLocation,
-    SpareConnection,
-    named_connection,
-)
+from mathprog_core.tables import connections
 
 if TYPE_CHECKING:
     import sqlalchemy
@@ -76,7 +69,7 @@ def location_of(path: Location) -> str:
         return database_location(path)
     refuse_connection_object(path)
     location = os.fspath(path)
-    if isinstance(path, str) and location.startswith(NAME_PREFIX):
+    if isinstance(path, str) and location.startswith(connections.NAME_PREFIX):
         hint = "It serves in -d, --to, --save-solution, --scenarios, and as a command's TARGET."
         raise TableError("a named connection cannot stand here", None, hint)
     if _is_mistyped_address(location):
@@ -85,14 +78,17 @@ def location_of(path: Location) -> str:
     return os.path.expanduser(location)
 
 
-def connections_of(dsn: Any) -> Dsns:
+def connections_of(dsn: Any) -> connections.Dsns:
     if dsn is None:
         return []
     if isinstance(dsn, Mapping):
-        return [named_connection(name, _connection(each)) for name, each in dsn.items()]
+        return [connections.named_connection(name, _connection(each)) for name, each in dsn.items()]
     is_single = is_location(dsn) or not isinstance(dsn, Iterable)
     items = [dsn] if is_single else dsn
-    return [each if isinstance(each, SpareConnection) else _connection(each) for each in items]
+    return [
+        each if isinstance(each, connections.SpareConnection) else _connection(each)
+        for each in items
+    ]
 
 
 def _connection(database: object) -> str:
@@ -114,16 +110,16 @@ def with_named_connections(fields: Mapping[str, Any]) -> dict[str, Any]:
     dsn, found = list(fields.get("dsn", ())), dict(fields)
 
     def resolved(location: object) -> object:
-        if not (isinstance(location, str) and location.startswith(NAME_PREFIX)):
+        if not (isinstance(location, str) and location.startswith(connections.NAME_PREFIX)):
             return location
-        name = location.removeprefix(NAME_PREFIX).strip()
-        connection = Connections(dsn).named(name)
+        name = location.removeprefix(connections.NAME_PREFIX).strip()
+        connection = connections.Connections(dsn).named(name)
         if not is_connection(connection):
             hint = "Give it as a URL, or with DSN=, DRIVER= or Database=."
             raise TableError(f"the connection {name} names no database", None, hint)
         if dsn:
             found["dsn"] = dsn
-            dsn.append(SpareConnection(name, connection))
+            dsn.append(connections.SpareConnection(name, connection))
         return connection
 
     for field in found.keys() & {"save_solution", "to", "scenarios", "target"}:
@@ -160,7 +156,7 @@ def database_location(database: EngineOrUrl) -> str:
     import sqlalchemy
 
     if isinstance(database, sqlalchemy.Engine):
-        return EngineLocation(_url_text(database.url), database)
+        return connections.EngineLocation(_url_text(database.url), database)
     return _url_text(database)
 
 

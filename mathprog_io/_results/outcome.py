@@ -16,12 +16,7 @@ from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import CUTOFF, Solution, Status
 from mathprog_core.solver.options import SolverOptions
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.syntax.statements import (
-    CheckedModel,
-    Declaration,
-    Statement,
-    TableStatement,
-)
+from mathprog_core.syntax import statements
 from mathprog_core.tables.exchange import InputOutput
 from mathprog_core.tables.unit import Written
 from mathprog_io._request.listener import Listener
@@ -58,7 +53,7 @@ class Outcome(NamedTuple):
     case: Sequence[tuple[str, str]] = ()
 
     @property
-    def model(self) -> CheckedModel:
+    def model(self) -> statements.CheckedModel:
         return self.instance.model
 
     @property
@@ -148,15 +143,15 @@ def explain(outcome: Outcome, options: SolverOptions, listener: Listener) -> Out
     return outcome._replace(diagnosis=listener.diagnosis)
 
 
-def statement_title(statement: Statement) -> str:
-    if isinstance(statement, Declaration):
+def statement_title(statement: statements.Statement) -> str:
+    if isinstance(statement, statements.Declaration):
         return statement.name
-    if isinstance(statement, TableStatement):
+    if isinstance(statement, statements.TableStatement):
         return f"table {statement.name}"
     return type(statement).__name__.lower()
 
 
-def objective_of(problem: Problem) -> Declaration | None:
+def objective_of(problem: Problem) -> statements.Declaration | None:
     """The objective that is optimised, if the model has one."""
     for block in problem.row_blocks:
         if problem.objective_row in range(block.start, block.start + block.size):

@@ -5,13 +5,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from mathprog_core.formats.common import (
-    heading,
-    objective_name,
-    problem_name,
-    sorted_entries,
-    status_texts,
-)
+from mathprog_core.formats import common
 from mathprog_core.formats.lines import LineWriter, Pieces, choose, numbers, ordinals, pick
 from mathprog_core.matrix.names import Names, NameTable
 from mathprog_core.matrix.problem import Problem
@@ -30,7 +24,7 @@ def write_glp(problem: Problem, stream: BinaryIO) -> None:
     kind, sense = "mip" if is_mip else "lp", "max" if problem.maximize else "min"
     sizes = f"{program.row_count} {program.column_count} {len(program.columns)}"
     out.text(f"p {kind} {sense} {sizes}\n")
-    for tag, name in ("p", problem_name(problem)), ("z", objective_name(problem)):
+    for tag, name in ("p", common.problem_name(problem)), ("z", common.objective_name(problem)):
         if name:
             out.text(f"n {tag} {name}\n")
 
@@ -50,7 +44,7 @@ def write_glp(problem: Problem, stream: BinaryIO) -> None:
         return "a 0 ", ordinals(columns), numbers(program.costs[columns], " %.15g\n")
 
     def entry_lines(rows: Rows) -> Pieces:
-        owners, entries = sorted_entries(program, rows)
+        owners, entries = common.sorted_entries(program, rows)
         return (
             side_by_side("a ", ordinals(rows), " ")[owners],
             ordinals(program.columns[entries]),
@@ -98,9 +92,9 @@ def _member_lines(
 
 def write_solution(problem: Problem, solution: Solution, stream: BinaryIO) -> None:
     out = LineWriter(stream)
-    comments = "".join(f"c {line}\n" for line in heading(problem, solution))
+    comments = "".join(f"c {line}\n" for line in common.heading(problem, solution))
     sizes = f"{len(problem.row_lower)} {len(problem.column_lower)}"
-    summary = f"{KIND_WORDS[solution.kind]} {sizes} {status_texts(solution)[1]}"
+    summary = f"{KIND_WORDS[solution.kind]} {sizes} {common.status_texts(solution)[1]}"
     out.text(f"{comments}c\ns {summary} {solution.objective:.15g}\n")
 
     def lines(tag: str, side: SolutionValues, part: Rows) -> Pieces:

@@ -175,7 +175,7 @@ def write_ranges(
             out.text(
                 f"{index + 1:6} {fields[first + index]} {_RANGES_STATUS_WORDS[status]}"
                 f"{_numbers(value, seconds[index], bounds.lower[index])} {_end(low, names)}\n"
-                f"{'':36}{_numbers(dual, bounds.upper[index])} {_end(high, names)}\n\n",
+                f"{'':36}{_numbers(dual, bounds.upper[index])} {_end(high, names)}\n\n"
             )
     out.text("End of report\n")
 

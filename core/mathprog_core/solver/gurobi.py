@@ -13,15 +13,7 @@ from mathprog_core.errors import nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import ByColumn, Program
 from mathprog_core.matrix.solution import CUTOFF, Status
-from mathprog_core.solver.backend import (
-    NUMERICAL_TROUBLE,
-    Backend,
-    OptionNames,
-    Senses,
-    Settings,
-    Watch,
-    finite,
-)
+from mathprog_core.solver import backend
 from mathprog_core.solver.options import OptionValue, Progress, SolverError, SolverOptionError
 
 _OPTIONS = {name.lower(): name for name in dir(GRB.Param) if not name.startswith("_")}
@@ -42,11 +34,11 @@ _ENDINGS = {
 }
 
 
-class GurobiBackend(Backend):
+class GurobiBackend(backend.Backend):
     """A Gurobi environment with one model."""
 
     title = "Gurobi"
-    names = OptionNames(
+    names = backend.OptionNames(
         "TimeLimit",
         "MIPGap",
         "MIPGapAbs",
@@ -56,7 +48,11 @@ class GurobiBackend(Backend):
         goals=("BestObjStop", "BestBdStop"),
         tolerance="Tol$",
     )
-    strict: ClassVar[Settings] = {"IntFeasTol": 1e-9, "IntegralityFocus": 1, "NumericFocus": 3}
+    strict: ClassVar[backend.Settings] = {
+        "IntFeasTol": 1e-9,
+        "IntegralityFocus": 1,
+        "NumericFocus": 3,
+    }
     zero = 1e-13
 
     @staticmethod
@@ -64,7 +60,7 @@ class GurobiBackend(Backend):
         return _OPTIONS.get(typed.lower(), typed)
 
     @staticmethod
-    def options_in_files() -> Settings:
+    def options_in_files() -> backend.Settings:
         # Gurobi reads gurobi.env only as it starts, and then keeps what it was told before.
         found = {}
         with suppress(OSError), open("gurobi.env", encoding="utf-8", errors="replace") as lines:
@@ -74,7 +70,7 @@ class GurobiBackend(Backend):
                     found[_OPTIONS[words[0].lower()]] = int(number) if number % 1 == 0 else number
         return found
 
-    def _open(self, options: Settings) -> None:
+    def _open(self, options: backend.Settings) -> None:
         self._model: Any = None
         # Options go in before the start, since some of them name the licence.
         self._environment: Any = gurobipy.Env(empty=True)
@@ -106,7 +102,7 @@ class GurobiBackend(Backend):
 
     def load(self, program: Program) -> None:
         """Gurobi has no ranges: `l <= row <= u` becomes `row - s = 0` with `l <= s <= u`."""
-        self._senses = senses = Senses(program)
+        self._senses = senses = backend.Senses(program)
         part, ranges = senses.program, np.flatnonzero(senses.is_range)
         by_column, slacks = ByColumn.of(part), len(ranges)
         lower, upper = part.column_bounds.followed_by(part.row_bounds.take(ranges))
@@ -137,7 +133,7 @@ class GurobiBackend(Backend):
             if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise self._senses.too_large(self.title) from None
             raise SolverError(f"Gurobi failed: {error}") from None
-        return _ENDINGS.get(self._model.Status, NUMERICAL_TROUBLE)
+        return _ENDINGS.get(self._model.Status, backend.NUMERICAL_TROUBLE)
 
     def _has_solution(self) -> bool:
         # An LP's point does not count as a solution before it is optimal. There may be none at all.
@@ -152,7 +148,7 @@ class GurobiBackend(Backend):
         model, count = self._model, self._senses.program.column_count
         answer = Answer(Status.OPTIMAL, np.array(model.getAttr("X"))[:count])
         if model.IsMIP:
-            return answer._replace(gap=finite(model.MIPGap))
+            return answer._replace(gap=backend.finite(model.MIPGap))
         answer = answer._replace(
             row_duals=np.array(model.getAttr("Pi")),
             column_duals=np.array(model.getAttr("RC"))[:count],
@@ -175,7 +171,7 @@ class GurobiBackend(Backend):
         self._model.terminate()
 
 
-def _on_event(watch: Watch, model: Any, where: int) -> None:
+def _on_event(watch: backend.Watch, model: Any, where: int) -> None:
     what, get = GRB.Callback, model.cbGet
     if where == what.MESSAGE:
         watch.messages.append(get(what.MSG_STRING))

@@ -12,17 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mathprog_drivers.database import rows
 from mathprog_drivers.database.columns import NUMERIC, Column, Kind
 from mathprog_drivers.database.links.base import Link
-from mathprog_drivers.database.rows import (
-    EXACT_BELOW,
-    LARGEST_ID,
-    LARGEST_INTEGER,
-    MAY_MATCH_NEIGHBOURS,
-    Field,
-    is_long_key,
-    number_parameters,
-)
 from mathprog_io.plugin import Coded, TableError
 
 _NOISE = 1e-14
@@ -71,7 +63,7 @@ class Converter:
         self._indices: NDArray[np.intp] = np.empty(0, np.intp)
         self._longest = 26  # of a number
 
-    def converted(self, column: Any) -> Field:
+    def converted(self, column: Any) -> rows.Field:
         """The next batch's values, as the column takes them."""
         self._rows_before += len(self._indices)
         if isinstance(column, Coded):
@@ -87,16 +79,16 @@ class Converter:
             self._indices = np.arange(len(column))
             numbers = self._numbers(np.asarray(column, float))
             is_plain = self._column.kind not in (Kind.TEXT, Kind.FLAG) and not self._is_money
-            if is_plain and not self._long_places(numbers, LARGEST_INTEGER):
-                return Field(numbers, self._column.declared, self._longest)
+            if is_plain and not self._long_places(numbers, rows.LARGEST_INTEGER):
+                return rows.Field(numbers, self._column.declared, self._longest)
             values = self._parameters(numbers).tolist()
-        return Field(Coded(values, self._indices), self._column.declared, self._longest)
+        return rows.Field(Coded(values, self._indices), self._column.declared, self._longest)
 
     def _numbers(self, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
         if not self._link.dialect.has_infinity:
             numbers = numbers.clip(-sys.float_info.max, sys.float_info.max)
         if self._keys and not self._has_long_text:  # Beside their digits, numbers are exact too.
-            for place in self._long_places(numbers, EXACT_BELOW):
+            for place in self._long_places(numbers, rows.EXACT_BELOW):
                 self._check_key(place, int(numbers[place]), self._keys())
         return self._checked(numbers) if self._stored else numbers
 
@@ -104,7 +96,7 @@ class Converter:
         """Those of the numbers from `least` on that may be identifiers."""
         if self._column.kind in _FLOATING:
             return []
-        most = 1e80 if self._keys and self._column.kind is Kind.DECIMAL else LARGEST_ID
+        most = 1e80 if self._keys and self._column.kind is Kind.DECIMAL else rows.LARGEST_ID
         return np.flatnonzero((abs(numbers) >= least) & (abs(numbers) <= most)).tolist()
 
     def _check_key(self, place: int, key: int, known: dict[float, list[Any]] | None) -> None:
@@ -118,9 +110,9 @@ class Converter:
         raise TableError(problem, None, hint)
 
     def _parameters(self, numbers: NDArray[np.float64]) -> NDArray[np.object_]:
-        values, present = number_parameters(numbers), ~np.isnan(numbers)
+        values, present = rows.number_parameters(numbers), ~np.isnan(numbers)
         exact = int if self._column.kind is Kind.TEXT else self._link.long_integer
-        for place in self._long_places(numbers, LARGEST_INTEGER):
+        for place in self._long_places(numbers, rows.LARGEST_INTEGER):
             values[place] = exact(int(numbers[place]))
         if self._column.kind in (Kind.TEXT, Kind.FLAG):
             # A database would spell it its own way, and some keep only 15 digits.
@@ -154,7 +146,7 @@ class Converter:
         self._check_lengths(values, places)
         kind = self._column.kind
         if self._keys or kind in NUMERIC:
-            for place in compress(places, map(is_long_key, map(values.__getitem__, places))):
+            for place in compress(places, map(rows.is_long_key, map(values.__getitem__, places))):
                 self._has_long_text = True
                 values[place] = self._long_number(place, values[place])
         if self._stored and kind in NUMERIC:
@@ -179,7 +171,7 @@ class Converter:
         """As text it might be compared as a double, and so be equal to its neighbours."""
         number, kind = int(text), self._column.kind
         if not self._column.declared and self._link.dialect.compares_text_as_double:
-            self._warn_once(place, text, MAY_MATCH_NEIGHBOURS)
+            self._warn_once(place, text, rows.MAY_MATCH_NEIGHBOURS)
         if kind not in NUMERIC:  # SQLite's column without a type may hold either.
             known = self._keys() if self._keys and kind is Kind.OTHER else None
             return number if known and number in known.get(float(number), ()) else text
@@ -219,7 +211,9 @@ def _by_double(keys: list[Any] | None) -> dict[float, list[Any]] | None:
     """The numbers among a column's values, by their nearest doubles."""
     found = defaultdict(list)
     for key in keys or ():
-        if isinstance(key, int | float | Decimal) or (isinstance(key, str) and is_long_key(key)):
+        if isinstance(key, int | float | Decimal) or (
+            isinstance(key, str) and rows.is_long_key(key)
+        ):
             found[float(key)].append(key)
     return None if keys is None else found
 

@@ -6,15 +6,9 @@ from contextlib import closing, suppress
 from functools import partial
 from typing import Any, TypeVar
 
+from mathprog_drivers.database import dialects
 from mathprog_drivers.database.address import Address
 from mathprog_drivers.database.columns import ExistingTable
-from mathprog_drivers.database.dialects import (
-    READ_COMMITTED,
-    WITH_SNAPSHOT,
-    Dialect,
-    Identity,
-    Lock,
-)
 from mathprog_drivers.database.links import connect
 from mathprog_drivers.database.links.base import Link
 from mathprog_drivers.database.rows import Row
@@ -37,7 +31,7 @@ class Session:
     """
 
     def __init__(
-        self, link: Link, identity: Identity, waiter: Waiter, neighbours: list["Session"]
+        self, link: Link, identity: dialects.Identity, waiter: Waiter, neighbours: list["Session"]
     ) -> None:
         self.link = link
         self.identity = identity
@@ -56,7 +50,7 @@ class Session:
         self._created_apart: dict[str, ExistingTable] = {}
 
     @property
-    def dialect(self) -> Dialect:
+    def dialect(self) -> dialects.Dialect:
         return self.link.dialect
 
     def begin(self) -> None:
@@ -235,7 +229,7 @@ class Session:
         elif current.asked != agenda.isolation and not (self.has_read or self.has_changed):
             self._start(locks)
 
-    def _start(self, locks: set[Lock]) -> None:
+    def _start(self, locks: set[dialects.Lock]) -> None:
         self.end_transaction()
         transaction = OpenTransaction(self.link, self.identity.database, self.waiter)
         self.transaction = transaction
@@ -245,7 +239,7 @@ class Session:
             self.link.rollback()
             self._forget_transaction()
             raise
-        if transaction.asked.level in WITH_SNAPSHOT and self.dialect.snapshot_is_partial:
+        if transaction.asked.level in dialects.WITH_SNAPSHOT and self.dialect.snapshot_is_partial:
             for name in self.agenda.revisited_tables():
                 if not self.find(name):
                     self.warn(
@@ -253,7 +247,7 @@ class Session:
                         " which this database cannot do within a snapshot. For this run, the"
                         " tables that are read may be from different moments."
                     )
-                    self.agenda.asked_level = READ_COMMITTED
+                    self.agenda.asked_level = dialects.READ_COMMITTED
                     self._start(locks)
                     return
 
@@ -310,7 +304,7 @@ def join_session(table: Table, address: Address, *, create: bool) -> Session:
         return session
     opened = partial(_open, address, create, table.options.get("encoding"))
     link, found = opened()
-    identity = found or Identity(table.location)
+    identity = found or dialects.Identity(table.location)
     waiter = Waiter(table.unit, repr(address), lambda: opened()[0])
     new = Session(link, identity, waiter, directory.sessions)
     joined = directory.by_location[table.location] = table.unit.join(identity, lambda: new)
@@ -337,7 +331,9 @@ def join_session(table: Table, address: Address, *, create: bool) -> Session:
     return new
 
 
-def _open(address: Address, create: bool, encoding: str | None) -> tuple[Link, Identity | None]:
+def _open(
+    address: Address, create: bool, encoding: str | None
+) -> tuple[Link, dialects.Identity | None]:
     link = connect(address, create=create, encoding=encoding)
     try:
         with link.explained():

@@ -8,20 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from mathprog_drivers.database import sending
 from mathprog_drivers.database.columns import Column, ExistingTable, Kind, declared_column
 from mathprog_drivers.database.conversion import Converter, kinds_of
 from mathprog_drivers.database.dry_run import counted, row_count, safe_part
 from mathprog_drivers.database.leading_sql import table_statement
 from mathprog_drivers.database.rows import Row, Rows, part_of
 from mathprog_drivers.database.script import NAME, Script, Statement
-from mathprog_drivers.database.sending import (
-    Merge,
-    conditions,
-    described,
-    send_batches,
-    send_rows,
-    send_updates,
-)
 from mathprog_drivers.database.session import Session
 from mathprog_drivers.database.template import Slot, Template, insert_template, parse_template
 from mathprog_io.plugin import Batch, Coded, Table, TableError
@@ -114,17 +107,19 @@ class TableOut:
 
         def insert(table: str) -> None:
             template = insert_template(table, [self.dialect.quote(each.name) for each in columns])
-            send = partial(send_rows, self.session.link, template, self._copy_to(table, columns))
-            send_batches(self.session, batches, converters, send)
+            send = partial(
+                sending.send_rows, self.session.link, template, self._copy_to(table, columns)
+            )
+            sending.send_batches(self.session, batches, converters, send)
 
         if self.table.mode != "merge":
             insert(existing.sql)
             return
-        merge = Merge(self.session, existing.sql, columns, self.is_key, self.is_kept)
+        merge = sending.Merge(self.session, existing.sql, columns, self.is_key, self.is_kept)
         if self.dialect.is_known:
             merge.through_stage(insert, is_new=not merged_into)
         else:
-            send_batches(self.session, batches, converters, merge.row_by_row())
+            sending.send_batches(self.session, batches, converters, merge.row_by_row())
 
     def probe(self) -> None:
         """Find out before the solve whether writing is bound to fail. Changes nothing."""
@@ -187,7 +182,7 @@ class TableOut:
             keys = partial(self._values_of, existing, column)
             converter = Converter(field, column, link, self._warn, stored=False, keys=keys)
             converted.append(converter.converted(cells))
-        found = conditions(link, columns, Rows(converted))
+        found = sending.conditions(link, columns, Rows(converted))
         return [(f" WHERE {link.with_marks(text) if v else text[0]}", v) for text, v in found]
 
     def _columns_at(self, places: Sequence[int], existing: ExistingTable) -> list[Column]:
@@ -251,7 +246,7 @@ class TableOut:
                 problem = f"column {column.name} is GENERATED ALWAYS, and takes no value"
                 raise TableError(problem, None, "Leave that field out.")
         if is_merge and dialect.is_known:
-            Merge(session, existing.sql, columns, self.is_key, self.is_kept).check_rights()
+            sending.Merge(session, existing.sql, columns, self.is_key, self.is_kept).check_rights()
         if not any(column.is_generated for column in columns):  # Otherwise it can only update.
             names = [dialect.quote(column.name) for column in columns]
             session.check_statement(insert_template(existing.sql, names).pieces)
@@ -330,19 +325,21 @@ class TableOut:
         copy_to = None
         if existing and template.insertion and template.insertion.plain and all(columns):
             copy_to = self._copy_to(existing.sql, list(filter(None, columns)))
-        send = partial(send_rows, self.session.link, template, copy_to)
+        send = partial(sending.send_rows, self.session.link, template, copy_to)
         unmatched: list[Row] = []
         if self.script.last.starts(r"UPDATE\b.*\bSET\b"):
-            send = partial(send_updates, self.session.link, self.script.last, unmatched, matched)
+            send = partial(
+                sending.send_updates, self.session.link, self.script.last, unmatched, matched
+            )
         try:
-            send_batches(self.session, batches, self._converters(columns, existing), send)
+            sending.send_batches(self.session, batches, self._converters(columns, existing), send)
         except TableError as error:
             if error.span:
                 raise
             raise TableError(error.message, None, *error.hints, self.script.last.hint) from None
         if unmatched:
             others = f", nor for {len(unmatched) - 1:,} more" if len(unmatched) > 1 else ""
-            first = described(self.table.fields, unmatched[0])
+            first = sending.described(self.table.fields, unmatched[0])
             self._warn(f"the UPDATE matches no row for ({first}){others}")
 
     def _copy_to(self, table: str, columns: list[Column]) -> tuple[str, str] | None:

@@ -10,13 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_drivers.database.rows import (
-    EXACT_BELOW,
-    LARGEST_ID,
-    LARGEST_INTEGER,
-    MAY_MATCH_NEIGHBOURS,
-    is_long_key,
-)
+from mathprog_drivers.database import rows
 from mathprog_drivers.database.script import (
     NAME,
     NAME_PART,
@@ -207,7 +201,7 @@ def bind(script: Script, table: Table) -> Script:
         if statement.may_write and "?" not in statement.code:  # A template is checked later.
             for mark in _keys(statement, NAMED_MARK):
                 name, key = mark[1], table.parameters.get(mark[1], "")
-                if not isinstance(key, str) and EXACT_BELOW <= abs(key) <= LARGEST_ID:
+                if not isinstance(key, str) and rows.EXACT_BELOW <= abs(key) <= rows.LARGEST_ID:
                     problem = f"{name} is a key so long that it may have been rounded to {int(key)}"
                     hint = "Make the parameter symbolic, and its value text."
                     raise TableError(problem, None, hint)
@@ -221,8 +215,8 @@ def warn_of_long_keys(script: Script, table: Table) -> None:
     for statement in (*script.first, script.last):
         for mark in _keys(statement, NAMED_MARK):
             is_plain = statement.part(0, mark.start()).has(_BARE_COLUMN)
-            if is_long_key(str(table.parameters.get(mark[1]))) and not is_plain:
-                table.unit.warn(f"table {table.name}: {mark[0]} {MAY_MATCH_NEIGHBOURS}")
+            if rows.is_long_key(str(table.parameters.get(mark[1]))) and not is_plain:
+                table.unit.warn(f"table {table.name}: {mark[0]} {rows.MAY_MATCH_NEIGHBOURS}")
 
 
 def as_fields(
@@ -258,9 +252,9 @@ def as_fields(
 
 def _sent(table: Table, name: str, value: str | float) -> str | float:
     """A whole number goes as an integer, which compares exactly and may follow LIMIT."""
-    if isinstance(value, str) or value % 1 or abs(value) >= LARGEST_INTEGER:
+    if isinstance(value, str) or value % 1 or abs(value) >= rows.LARGEST_INTEGER:
         return value
-    if abs(value) >= EXACT_BELOW:
+    if abs(value) >= rows.EXACT_BELOW:
         table.unit.warn(
             f"table {table.name}: {name} is bound as {int(value)}, and a number that long may have"
             " been rounded. For an identifier, make the parameter symbolic and its value text."

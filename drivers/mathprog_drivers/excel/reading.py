@@ -7,18 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mathprog_drivers import files
 from mathprog_drivers.excel.cells import SheetValues, even_times
 from mathprog_drivers.excel.sheet import MAX_ROWS, Area, Cell, letters
 from mathprog_drivers.excel.workbook import Region, Workbook, area_name
-from mathprog_drivers.files import (
-    Array,
-    fields_named,
-    header_rows,
-    numbered_place,
-    run_around,
-    stacked_names,
-    unnamed_column,
-)
 from mathprog_io.plugin import Batch, Table, TableError, Unreadable
 
 _HEADER_SEARCH_ROWS = 100
@@ -37,8 +29,8 @@ class Grid(NamedTuple):
 
     columns: list[tuple[str, int]]
     header_row: int
-    rows: Array
-    cells: Array
+    rows: files.Array
+    cells: files.Array
     formulas: list[Cell]
     is_below_rows: bool
     goes_on: bool
@@ -92,7 +84,7 @@ def read_table(table: Table) -> Batch:
             f"{table.location} has been changed since its formulas were computed, so their "
             "results may be out of date; open it in a spreadsheet program and save it"
         )
-    return Batch(names, columns, partial(numbered_place, "row", grid.rows), grid.rows)
+    return Batch(names, columns, partial(files.numbered_place, "row", grid.rows), grid.rows)
 
 
 def _source(table: Table, book: Workbook) -> str:
@@ -130,14 +122,14 @@ def find_grid(
         filled = np.flatnonzero(is_filled.any(axis=1))
         if not len(filled):
             return None
-        if (height := header_rows(table)) > 1:
+        if (height := files.header_rows(table)) > 1:
             top, header = int(filled[0]), min(int(filled[0]) + height, len(inside)) - 1
         else:
             searched = filled[:_HEADER_SEARCH_ROWS].tolist()
             top = header = _header_index(inside, searched, table, numbers)
         header_row = int(row_numbers[header])
         levels = [list(map(_name, even_times(row))) for row in inside[top : header + 1].tolist()]
-        names = stacked_names(levels) if height > 1 else levels[0]
+        names = files.stacked_names(levels) if height > 1 else levels[0]
     below = is_filled[header + 1 :]
     is_named = list(map(bool, names))
     names = _headings(names, numbers)
@@ -163,7 +155,7 @@ def find_grid(
     return Grid(columns, header_row, rows, body[records], values.formulas, is_below_rows, goes_on)
 
 
-def _is_record(row: Array, above: Array) -> bool:
+def _is_record(row: files.Array, above: files.Array) -> bool:
     """Whether a row may continue a table whose last is `above`, and is no total or header."""
     if not _is_filled(row[:1]).all() or any(isinstance(c, str) and _TOTAL.search(c) for c in row):
         return False
@@ -171,7 +163,7 @@ def _is_record(row: Array, above: Array) -> bool:
     return len(row) > 0 and not any(isinstance(a, str) and isinstance(b, float) for a, b in pairs)
 
 
-def _is_filled(cells: Array) -> Array:
+def _is_filled(cells: files.Array) -> files.Array:
     return np.asarray(np.not_equal(cells, np.array(None)), bool)
 
 
@@ -182,10 +174,12 @@ def _name(value: Any) -> str:
 
 
 def _headings(names: list[str], numbers: list[int]) -> list[str]:
-    return [name or unnamed_column(letters(k)) for k, name in zip(numbers, names, strict=True)]
+    return [
+        name or files.unnamed_column(letters(k)) for k, name in zip(numbers, names, strict=True)
+    ]
 
 
-def _header_index(cells: Array, filled: list[int], table: Table, numbers: list[int]) -> int:
+def _header_index(cells: files.Array, filled: list[int], table: Table, numbers: list[int]) -> int:
     """The first row that names most of the fields, unless it is a title that happens to name one.
     Where none names any, the first row with more than a title in it."""
     names = {row: list(map(_name, cells[row])) for row in filled}
@@ -193,8 +187,8 @@ def _header_index(cells: Array, filled: list[int], table: Table, numbers: list[i
     for row in filled:
         named = list(filter(None, names[row]))
         # A title has blank cells too, so those count only in a row that names a field.
-        is_header = fields_named(table, named)
-        found[row] = len(is_header and fields_named(table, _headings(names[row], numbers)))
+        is_header = files.fields_named(table, named)
+        found[row] = len(is_header and files.fields_named(table, _headings(names[row], numbers)))
         if found[row] == len(table.fields) and sum(map(bool, names[row])) > 1:
             break
     best = max(found.values())
@@ -221,7 +215,7 @@ def _header_index(cells: Array, filled: list[int], table: Table, numbers: list[i
     return next(filterfalse(is_title, chain([first], near)), first)
 
 
-def _span(names: list[str], is_named: list[bool], below: Array, table: Table) -> list[int]:
+def _span(names: list[str], is_named: list[bool], below: files.Array, table: Table) -> list[int]:
     """The columns around the fields. An unnamed one parts them from notes and tables beside.
 
     `below` says which cells under the header are filled. An unnamed column with values belongs to
@@ -229,7 +223,7 @@ def _span(names: list[str], is_named: list[bool], below: Array, table: Table) ->
     """
     places = table.match(names)
     is_whole = places and len(places) == len(set(table.fields))
-    run = run_around(places.values() if is_whole else _named(is_named), is_named)
+    run = files.run_around(places.values() if is_whole else _named(is_named), is_named)
     has_values, start = np.asarray(below.any(axis=0)), run.start
     # Keys under a blank corner start with the first record, as a note in the margin need not.
     first_record = below[below[:, run.start : run.stop].any(axis=1)][:1]
@@ -243,13 +237,13 @@ def _named(is_named: list[bool]) -> list[int]:
 
 
 def _with_further_numbers(
-    span: list[int], is_named: list[bool], cells: Array, below: Array
+    span: list[int], is_named: list[bool], cells: files.Array, below: files.Array
 ) -> list[int]:
     """Numbers beyond an empty column belong to the table, as another would begin with its keys."""
     outside = ~below[:, span].any(axis=1)
     for start in _named(is_named):
         if span and start > span[-1]:
-            run = run_around([start], is_named)
+            run = files.run_around([start], is_named)
             has_text = str in set(map(type, cells[:, start]))
             if has_text or below[outside, run.start : run.stop].any():
                 break

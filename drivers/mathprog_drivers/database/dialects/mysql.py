@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from datetime import datetime
 
+from mathprog_drivers.database import script
 from mathprog_drivers.database.columns import Column, declared_column
 from mathprog_drivers.database.dialects import (
     LEVELS,
@@ -17,13 +18,6 @@ from mathprog_drivers.database.dialects import (
     Lock,
     Name,
     decoded,
-)
-from mathprog_drivers.database.script import (
-    CREATES_TEMPORARY,
-    QUOTED_NAME,
-    STRING,
-    Lexicon,
-    Statement,
 )
 
 # The server's error numbers.
@@ -43,7 +37,7 @@ _CHANGING = (
 class MySql(Dialect):
     """MySQL and MariaDB."""
 
-    lexicon = Lexicon(
+    lexicon = script.Lexicon(
         r"(?:--(?=\s|\Z)|#)[^\n]*|/\*(?!M?!).*?(?:\*/|\Z)",
         r"""'(?:[^'\\]|\\.|'')*+'|"(?:[^"\\]|\\.|"")*+"|`(?:[^`]|``)*+`""",
     )
@@ -144,7 +138,7 @@ class MySql(Dialect):
         )
         self._database, self._logs_statements = database or "", bool(int(logs_statements))
         if "NO_BACKSLASH_ESCAPES" in mode:
-            self.lexicon = self.lexicon._replace(quoted=f"{STRING}|{QUOTED_NAME}")
+            self.lexicon = self.lexicon._replace(quoted=f"{script.STRING}|{script.QUOTED_NAME}")
         # Otherwise the server may cut a value that does not fit.
         self.execute(f"SET SESSION sql_mode = '{f'{mode},STRICT_ALL_TABLES'.lstrip(',')}'")
         self.link.commit()
@@ -173,7 +167,7 @@ class MySql(Dialect):
         )
         return not self.execute(sql + ("?" if len(table) > 1 else "DATABASE()"), *table[:-3:-1])
 
-    def may_escape_rollback(self, statement: Statement, table: Name) -> bool:
+    def may_escape_rollback(self, statement: script.Statement, table: Name) -> bool:
         rows = self.execute(
             "SELECT table_name FROM information_schema.tables JOIN information_schema.engines"
             " USING (engine) WHERE transactions <> 'YES' AND table_schema NOT IN"
@@ -191,7 +185,7 @@ class MySql(Dialect):
 
     def note_setting(self, sql: str) -> None:
         """A rollback does not drop a temporary table."""
-        if found := re.match(rf"(?i)\s*{CREATES_TEMPORARY}", sql):
+        if found := re.match(rf"(?i)\s*{script.CREATES_TEMPORARY}", sql):
             self._temporary.add(found[2])
 
     def restore_settings(self) -> None:

@@ -10,16 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mathprog_drivers.database import dialects
 from mathprog_drivers.database.columns import Column, Kind, declared_column
-from mathprog_drivers.database.dialects import (
-    AHEAD,
-    LEVELS,
-    Dialect,
-    Identity,
-    Isolation,
-    Lock,
-    Name,
-)
 from mathprog_drivers.database.rows import EXACT_DIGITS, coded
 from mathprog_drivers.database.script import COMMENT, QUOTED_NAME, STRING, Lexicon, Statement
 from mathprog_io.plugin import Batch, TableError
@@ -124,7 +116,7 @@ _READINGS = {
 }
 
 
-class PostgreSql(Dialect):
+class PostgreSql(dialects.Dialect):
     """PostgreSQL. No lock or setting outlives its transaction, since a pooler such as PgBouncer
     then hands the server's connection to another client."""
 
@@ -138,7 +130,7 @@ class PostgreSql(Dialect):
     has_savepoints = True
     has_infinity = True
     longest_name = 63
-    isolation_levels = LEVELS
+    isolation_levels = dialects.LEVELS
     ping = "SELECT 1"
     before_commit = "SET CONSTRAINTS ALL IMMEDIATE"
     list_tables = (
@@ -153,7 +145,7 @@ class PostgreSql(Dialect):
     )
     odbc_reset = "RESET extra_float_digits"
 
-    def columns(self, table: Name) -> list[Column]:
+    def columns(self, table: dialects.Name) -> list[Column]:
         # A domain is as narrow as the type that it is made from.
         sql = (
             "SELECT attname::text, CASE typtype WHEN 'd' THEN format_type(typbasetype, typtypmod)"
@@ -174,13 +166,13 @@ class PostgreSql(Dialect):
     def select(self, query: Statement) -> Generator[Batch, None, None]:
         return select_exactly(self, _local(query), _READINGS)
 
-    def indexing(self, table: Name, columns: str) -> str:
+    def indexing(self, table: dialects.Name, columns: str) -> str:
         return f"CREATE INDEX ON {self.qualified(table)} ({columns})"
 
     def merging(self, table: str, stage: str, values: list[str], keys: list[str]) -> list[str]:
         return [f"ANALYZE {stage}", *super().merging(table, stage, values, keys)]
 
-    def set_up(self) -> Identity:
+    def set_up(self) -> dialects.Identity:
         [(*database, user, self._path, level, lock_timeout)] = self.execute(
             "SELECT extract(epoch FROM pg_postmaster_start_time())::text, current_setting('port'),"
             " current_database()::text, current_user::text, current_setting('search_path'),"
@@ -189,14 +181,14 @@ class PostgreSql(Dialect):
         self._usual_level, self._has_own_lock_timeout = level.upper(), lock_timeout != "0"
         self._left_behind: set[str] = set()
         self.link.commit()
-        return Identity(tuple(database), (user, self._path))
+        return dialects.Identity(tuple(database), (user, self._path))
 
     def reset_schema(self) -> None:
         self.execute("SELECT set_config('search_path', ?, true)", self._path)
 
-    def begin(self, asked: Isolation, *, writing: bool) -> str:
+    def begin(self, asked: dialects.Isolation, *, writing: bool) -> str:
         """Where the database is set to a stricter level, its other users may count on that."""
-        level = max(asked.level, self._usual_level, key=LEVELS.index)
+        level = max(asked.level, self._usual_level, key=dialects.LEVELS.index)
         modes = f"ISOLATION LEVEL {level}{', READ ONLY' * asked.read_only}"
         settings = "".join(f"; SET LOCAL {name} = {value}" for name, value in _SETTINGS.items())
         self.execute(f"SET TRANSACTION {modes}{settings}")
@@ -234,10 +226,12 @@ class PostgreSql(Dialect):
         )
         return rows[0][0] if rows else None
 
-    def try_locks(self, locks: Sequence[Lock]) -> bool:
+    def try_locks(self, locks: Sequence[dialects.Lock]) -> bool:
         """A lock counts for the whole database, whatever the schema."""
         keys = ", ".join(map(str, sorted({_FIRST_LOCK + lock.number for lock in locks})))
-        [(answer, level)] = self.execute(AHEAD * self.missed_a_commit + _TRY_LOCKS.format(keys))
+        [(answer, level)] = self.execute(
+            dialects.AHEAD * self.missed_a_commit + _TRY_LOCKS.format(keys)
+        )
         self.missed_a_commit = answer == "missed"
         if self.missed_a_commit:  # The next try is ahead of any listener, and needs its level.
             self._usual_level = level.upper()
@@ -264,7 +258,7 @@ class PostgreSql(Dialect):
         if self.execute("SELECT current_setting('transaction_read_only')")[0][0] == "on":
             raise TableError("the session is read-only")
 
-    def check_create(self, table: Name) -> None:
+    def check_create(self, table: dialects.Name) -> None:
         name = "coalesce(CAST(? AS text), current_schema()::text) AS name"
         sql = f"SELECT name, has_schema_privilege(name, 'CREATE')::int FROM {name}"
         [(schema, may_create)] = self.execute(sql, table[-2] if len(table) > 1 else None)
@@ -273,7 +267,7 @@ class PostgreSql(Dialect):
         if not may_create:
             raise TableError(f"permission denied to create a table in schema {schema}")
 
-    def check_truncate(self, table: Name) -> None:
+    def check_truncate(self, table: dialects.Name) -> None:
         sql = "SELECT has_table_privilege(to_regclass(?), 'TRUNCATE')::int"
         if self.execute(sql, self.qualified(table))[0][0] == 0:
             raise TableError(f"permission denied to truncate table {table[-1]}")
@@ -299,7 +293,7 @@ class PostgreSql(Dialect):
                 raise TableError(f"permission denied for sequence {name}")
         return None
 
-    def may_have_trigger(self, table: Name) -> bool:
+    def may_have_trigger(self, table: dialects.Name) -> bool:
         sql = (  # 7 is BEFORE INSERT FOR EACH ROW. A foreign table's NOT NULL is only a claim.
             "SELECT 1 FROM pg_class AS c WHERE oid = to_regclass(?) AND (relhasrules"
             " OR relkind = 'f' OR EXISTS (SELECT FROM pg_trigger WHERE tgtype & 7 = 7 AND"
@@ -325,7 +319,7 @@ def _local(statement: Statement) -> Statement:
 
 
 def select_exactly(
-    dialect: Dialect, query: Statement, known: Mapping[str, _TypeReading]
+    dialect: dialects.Dialect, query: Statement, known: Mapping[str, _TypeReading]
 ) -> Generator[Batch, None, None]:
     """Reads a query so that each type comes alike, and whole.
 
