@@ -58,15 +58,14 @@ class Matrix:
         import pandas as pd
 
         problem = self._problem
-        return pd.DataFrame(
-            {
-                "name": Names(problem.symbols, problem.column_blocks).all(),
-                "lb": problem.column_lower,
-                "ub": problem.column_upper,
-                "integer": problem.is_integer,
-                "cost": Program.of(problem, relax=True).costs,
-            }
-        )
+        columns = {
+            "name": Names(problem.symbols, problem.column_blocks).all(),
+            "lb": problem.column_lower,
+            "ub": problem.column_upper,
+            "integer": problem.is_integer,
+            "cost": Program.of(problem, relax=True).costs,
+        }
+        return pd.DataFrame(columns)
 
     def write(self, path: FilePath, *, fixed: bool = False) -> None:
         """Write an .lp, .mps or .glp file, compressed if .gz follows. MPS is free, or `fixed`."""

@@ -41,9 +41,8 @@ class Replay:
         then, now = record["objective"], self.result.objective
         self.same_objective = then is now and record["status"] == self.result.status
         if then is not None and now is not None:
-            self.same_objective = math.isclose(
-                then, now, rel_tol=differences.TOLERANCE, abs_tol=differences.TOLERANCE
-            )
+            tolerance = differences.TOLERANCE
+            self.same_objective = math.isclose(then, now, rel_tol=tolerance, abs_tol=tolerance)
         known = lineage["matrix_hash"]
         self.same_matrix = known and known == matrix_hash(outcome.problem)
 

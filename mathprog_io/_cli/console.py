@@ -193,9 +193,8 @@ class Console(Listener):
             if stream is sys.stderr:
                 return  # there is nowhere left to complain, and the run's results do not need it
             if isinstance(error, BrokenPipeError):
-                raise Stopped(
-                    "Stopped: standard output was closed.", ExitCode.PIPE_CLOSED
-                ) from None
+                message = "Stopped: standard output was closed."
+                raise Stopped(message, ExitCode.PIPE_CLOSED) from None
             raise cannot_write("standard output", error) from None
 
 

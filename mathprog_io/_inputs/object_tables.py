@@ -326,7 +326,6 @@ class ParameterTable(ObjectTable):
         if len(totals) == len(labels):
             return labels
         for heading in totals:
-            self.table.tables.warn(
-                f"{self.place}: column {heading} looks like a total, and is left out."
-            )
+            message = f"{self.place}: column {heading} looks like a total, and is left out."
+            self.table.tables.warn(message)
         return [label for label in labels if label not in totals]

@@ -125,17 +125,15 @@ def _diagnosis(diagnosis: Diagnosis, model: CheckedModel) -> dict[str, Any]:
     groups: dict[str, list[Cause]] = {}
     for cause in (each for each in diagnosis.causes if not each.is_balance):
         groups.setdefault(cause.name, []).append(cause)
-    return diagnosis._asdict() | {
-        "easing": diagnosis.easing,
-        "groups": [
-            {
-                "causes": [each._replace(text=redact(each.text)) for each in causes],
-                "place": f"{redact(os.path.basename(causes[0].file))}, line {causes[0].line}",
-                "source": _source(model.declarations[name]),
-            }
-            for name, causes in groups.items()
-        ],
-    }
+    shown = [
+        {
+            "causes": [each._replace(text=redact(each.text)) for each in causes],
+            "place": f"{redact(os.path.basename(causes[0].file))}, line {causes[0].line}",
+            "source": _source(model.declarations[name]),
+        }
+        for name, causes in groups.items()
+    ]
+    return diagnosis._asdict() | {"easing": diagnosis.easing, "groups": shown}
 
 
 def _source(declaration: Declaration) -> str:

@@ -144,6 +144,7 @@ class _StoredRuns:
         case = [("scenario", record["scenario"] and redact(record["scenario"]))]
         case += (("data", x.source) for x in self._inputs if x.kind in ("data", "table"))
         case += (("set", x.setting or x.name) for x in self._inputs if x.kind in _OVERRIDES)
+        seconds = {"to build": record["generate_seconds"], "to solve": record["solve_seconds"]}
         return {
             "model": redact(record["model"] or "A stored run"),
             "case": [each for each in dict.fromkeys(case) if each[1]],
@@ -153,10 +154,7 @@ class _StoredRuns:
             "status": record["status"],
             "objective": record["objective"],
             "objective_name": self._objective_name(),
-            "seconds": {
-                "to build": record["generate_seconds"],
-                "to solve": record["solve_seconds"],
-            },
+            "seconds": seconds,
             "message": record["message"] and redact(record["message"]),
             **dict.fromkeys(("stopped_by", "gap", "sense", "parts", "warnings", "diagnosis")),
             **dict.fromkeys(("is_mip", "worth")),

@@ -61,6 +61,7 @@ def page_variables(variables: Sequence[Values], *, by_run: bool = False) -> list
     entries = []
     for whole, values in zip(variables, sparse, strict=True):
         fitted, notes = _fitted(values, share, fixed)
+        titled = enumerate(zip(fitted.subscripts, fitted.titles(), strict=True))
         entries.append(
             {
                 "name": whole.name,
@@ -72,12 +73,7 @@ def page_variables(variables: Sequence[Values], *, by_run: bool = False) -> list
                 "isShortened": bool(notes),
                 "notes": notes,
                 "numbers": _packed(fitted.numbers, "<f8"),
-                "subscripts": [
-                    _page_subscript(each, title, is_run=place < fixed)
-                    for place, (each, title) in enumerate(
-                        zip(fitted.subscripts, fitted.titles(), strict=True)
-                    )
-                ],
+                "subscripts": [_page_subscript(*each, is_run=k < fixed) for k, each in titled],
             }
         )
     return entries

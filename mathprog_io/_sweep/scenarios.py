@@ -204,11 +204,8 @@ def _classified(
             key = (name_meant(stem, parameters) or stem) + bracket + subscripts_text
             parameter, subscripts = overridden_by(model, key)
             if not isinstance(parameter, Parameter) or len(subscripts) < parameter.subscript_count:
-                raise ModelError(
-                    f"{parameter.name} takes more than one value",
-                    None,
-                    "Name one member, as in cost[Lyon,Paris], or give a data file.",
-                )
+                hint = "Name one member, as in cost[Lyon,Paris], or give a data file."
+                raise ModelError(f"{parameter.name} takes more than one value", None, hint)
             if (earlier := members.setdefault((parameter, subscripts, sign), name)) != name:
                 raise ModelError(f"column {earlier} sets the same member")
         except MathProgError as error:

@@ -55,9 +55,8 @@ def translate_format(text: str, argument_count: int) -> Format:
             break
         digits = None if precision is None else float(precision[1:] or 0)
         if not letter or letter not in "difFeEgGs":
-            raise Undefined(
-                f"'{piece[0]}' is not one of the conversions %d %i %f %F %e %E %g %G %s"
-            )
+            message = f"'{piece[0]}' is not one of the conversions %d %i %f %F %e %E %g %G %s"
+            raise Undefined(message)
         if max(float(width or 0), digits or 0) > _WIDEST:
             raise Undefined(f"'{piece[0]}' is wider than {_WIDEST:,} characters")
         kind = "s" if letter == "s" else "d" if letter in "di" else "f"

@@ -148,6 +148,7 @@ def _scored(
 
     changes = instance.data.amendments.get(members.parameter.name)  # they are the last records
     is_override = records >= len(members.given) - (len(changes.values) if changes else 0)
+    beyond_known = distance(guesses, guesses.clip(np.nanmin(known), np.nanmax(known)))
     scores = (
         2 * np.log1p(np.maximum(oddness - 0.5, 0))
         + 1.0 * (is_reckoned & (oddness > 1) & ((guesses - usual) * moves <= 0))
@@ -159,9 +160,7 @@ def _scored(
         - 1.5 * ~is_reckoned
         - 0.1 * math.log(len(positions))
         - 0.3 * distance(values, guesses)
-        - 0.7
-        * distance(guesses, guesses.clip(np.nanmin(known), np.nanmax(known)))
-        * (not is_scalar)
+        - 0.7 * beyond_known * (not is_scalar)
         - 1.0 * (guesses * values < 0)
     )
     kept = np.flatnonzero(~np.isnan(guesses) | (is_missing & strain.is_ray & (values != 0)))

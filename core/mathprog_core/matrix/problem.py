@@ -61,11 +61,9 @@ class Problem(NamedTuple):
             members = order[block.start : block.start + block.size] - block.start
             return [column[members] for column in block.subscripts()]
 
+        blocks = [x._replace(subscripts=partial(subscripts, x)) for x in self.column_blocks]
         return self._replace(
-            column_blocks=[
-                block._replace(subscripts=partial(subscripts, block))
-                for block in self.column_blocks
-            ],
+            column_blocks=blocks,
             column_lower=self.column_lower[order],
             column_upper=self.column_upper[order],
             is_integer=self.is_integer[order],

@@ -102,10 +102,8 @@ class DeclarationParser(ExpressionParser):
 
     def _dimen(self, declared: s.SetDeclaration) -> None:
         if declared.dimen:
-            raise self._attribute_error(
-                f"the dimension of {declared.name} is already known to be {declared.dimen}",
-                "Write dimen once, as the first attribute.",
-            )
+            message = f"the dimension of {declared.name} is already known to be {declared.dimen}"
+            raise self._attribute_error(message, "Write dimen once, as the first attribute.")
         complete(declared, dimen=self._whole_number("the dimension", _LARGEST_DIMEN))
 
     def _whole_number(self, role: str, largest: int) -> int:

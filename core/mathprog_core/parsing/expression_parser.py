@@ -335,11 +335,8 @@ class ExpressionParser(Cursor):
                 slots.append(self.typed(OR, check.A_VALUE, "a component of a tuple"))
         self._close(first, ")")
         if not new:
-            raise ModelError(
-                "this entry introduces no dummy index",
-                self.span_from(first),
-                "All its names are in use. To test for membership, put it after the colon.",
-            )
+            hint = "All its names are in use. To test for membership, put it after the colon."
+            raise ModelError("this entry introduces no dummy index", self.span_from(first), hint)
         return slots
 
     def _literal_members(self, first: int, member: Expression) -> e.LiteralSet:

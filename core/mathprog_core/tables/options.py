@@ -94,11 +94,8 @@ def checked_options(
     first = [*map("=".join, binding.options), *binding.arguments, ""][0]
     is_split = driver.uses_connection and binding.has_statement and _REST_OF_CONNECTION.match(first)
     if is_split and first.split("=")[0].strip().casefold() not in declared:
-        raise TableError(
-            "the connection is split over two strings",
-            None,
-            'Write it as one string, or join the two with &: "DRIVER=...;" & "DATABASE=...".',
-        )
+        hint = 'Write it as one string, or join the two with &: "DRIVER=...;" & "DATABASE=...".'
+        raise TableError("the connection is split over two strings", None, hint)
     given: dict[str, str] = {}
     for written, value in binding.options:
         option = declared.get(written.casefold())

@@ -87,6 +87,7 @@ def parse_address(connection: str) -> Url | OdbcString:
             None,
             "Write it like sqlite:///plan.db, DSN=plan, or Server=host;Database=plan;UID=user.",
         )
+    passed_on = [key for key in settings if key == "socket" or is_tls_key(key)]
     return Url(
         "mysql",
         settings.get("uid", settings.get("user")),
@@ -94,11 +95,7 @@ def parse_address(connection: str) -> Url | OdbcString:
         settings.get("server", settings.get("host")),
         _port(settings.get("port")),
         settings.get("database"),
-        tuple(
-            ("unix_socket" if key == "socket" else key, value)
-            for key, value in settings.items()
-            if key == "socket" or is_tls_key(key)
-        ),
+        tuple(("unix_socket" if key == "socket" else key, settings[key]) for key in passed_on),
     )
 
 

@@ -419,10 +419,7 @@ def _sparse_parameter(
         subscripts,
         len(rows),
         lambda: Relation([column[rows] for column in sparse.subscripts]),
-        lambda: all(
-            _covers(factor, subscripts[start:stop], unbound, frame)
-            for factor, start, stop in sparse.factors
-        ),
+        lambda: all(_covers(x, subscripts[a:b], unbound, frame) for x, a, b in sparse.factors),
     )
 
 
