@@ -72,8 +72,8 @@ def perform_sweep(request: Request) -> int:
 def _table(rows: list[dict[str, Any]]) -> str:
     cells = [("scenario", "status", "objective")]
     for row in rows:
-        objective = "" if row["objective"] is None else f"{row['objective']:.10g}"
-        cells.append((row["scenario"], row["status"], objective))
+        figure = "" if row["objective"] is None else f"{row['objective']:.10g}"
+        cells.append((row["scenario"], row["status"], figure))
     name, status, objective = (max(map(len, column)) for column in zip(*cells, strict=True))
     lines = (f"{a:{name}}  {b:{status}}  {c:>{objective}}".rstrip() for a, b, c in cells)
     return "\n".join(lines) + "\n"
