@@ -1,8 +1,10 @@
 """Runs that write the same table end as if one ran after the other."""
 
 import os
+import sqlite3
 import subprocess
 import time
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -126,6 +128,21 @@ def test_runs_that_share_an_engine(new_database, kind):
     finally:
         engine.dispose()
     assert route.db.rows("t") == [(1, 8)]
+
+
+def test_a_commit_through_an_engine_waits_for_a_reader_of_the_file(sqlite):
+    route = Route("SQL", sqlite, "plan")
+    route.seed([(1, 0)], k="INT")
+    engine = sqlalchemy.create_engine(sqlite.url)
+    reader = sqlite3.connect(sqlalchemy.make_url(sqlite.url).database, check_same_thread=False)
+    hold = "BEGIN; SELECT * FROM t"
+    sqlalchemy.event.listen(engine, "commit", lambda _: reader.executescript(hold))
+    sqlalchemy.event.listen(engine, "handle_error", lambda _: reader.rollback())
+    model = model_of(route, SOLVED + out("t", "'mode=replace'"))
+    with closing(reader):
+        model.solve({"run": 7}, dsn=engine)
+    engine.dispose()
+    assert last_writer(sqlite, "t") == 7
 
 
 def test_a_connection_that_comes_from_a_table(postgresql, sqlite):

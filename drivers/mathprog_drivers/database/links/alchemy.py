@@ -119,7 +119,12 @@ class BorrowedConnection:
         setattr(self.raw, name, value)
 
     def commit(self) -> None:
-        self.owner.commit() if self.owner.in_transaction() else self.raw.commit()
+        try:
+            self.owner.commit() if self.owner.in_transaction() else self.raw.commit()
+        except sqlalchemy.exc.OperationalError as error:
+            # SQLite keeps the transaction while a reader is in the way, so it can be tried again.
+            is_kept = isinstance(self.raw, sqlite3.Connection) and self.raw.in_transaction
+            raise (error.orig if is_kept and error.orig else error) from None
 
     def rollback(self) -> None:
         if self.owner.in_transaction():
