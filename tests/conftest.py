@@ -9,7 +9,6 @@ import os
 import signal
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from importlib import metadata
 
 import pytest
 
@@ -124,17 +123,10 @@ def postgresql(new_database):
     return new_database("postgresql")
 
 
-_installed = cache(lambda find=metadata.distributions: list(find()))
-_package_name = cache(metadata.Distribution.name.fget)
-
-
 @pytest.fixture
 def own_registry(monkeypatch):
     """The drivers that the test registers are forgotten after it."""
     monkeypatch.setattr("mathprog_core.tables.registry._registered", {})
-    # Each new name would have the metadata of every installed package parsed again.
-    monkeypatch.setattr(metadata, "distributions", _installed)
-    monkeypatch.setattr(metadata.Distribution, "name", property(_package_name))
 
 
 @pytest.fixture(autouse=True)

@@ -172,7 +172,8 @@ def _entries(thorough: bool = False) -> list[_KnownDriver]:
     if thorough:
         from importlib.metadata import distributions
 
-        packages = ((d.name or "?", d.read_text("entry_points.txt") or "") for d in distributions())
+        texts = ((each, each.read_text("entry_points.txt") or "") for each in distributions())
+        packages = ((each.name or "?", text) for each, text in texts if GROUP in text)
         _entries_by_path[path] = _parsed(packages)
     elif path not in _entries_by_path:
         _entries_by_path[path] = _parsed(_packages_in_folders())
