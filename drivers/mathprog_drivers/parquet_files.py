@@ -94,15 +94,29 @@ def _wanted(names: Sequence[str], table: Table) -> list[str]:
     return list(dict.fromkeys(names[place] for place in table.match(names).values()) or names)
 
 
+def _int96_unit(*sources: Any) -> str:
+    """The unit in which Arrow reads these files' INT96 timestamps rightly.
+
+    Nanoseconds wrap outside 1677 to 2262. Microseconds wrap, by 2^64 ns, which end in 616, for
+    the times before 1970 that older versions of Arrow wrote.
+    """
+    units = set()
+    for source in sources:
+        old = [x.path for x in pq.ParquetFile(source).schema if x.physical_type == "INT96"]
+        files = (pq.ParquetFile(source, coerce_int96_timestamp_unit=unit) for unit in ("ns", "us"))
+        for pair in zip(*(file.read(old).columns for file in files), strict=True) if old else ():
+            if pa.types.is_timestamp(pair[0].type):
+                fine, coarse = (x.drop_null().cast(pa.int64()).to_numpy() for x in pair)
+                differs = fine // 1000 != coarse
+                units |= {"us"} if (fine % 1000)[differs].any() else set()
+                units |= {"ns"} if (fine - coarse * 1000 == 616)[differs].any() else set()
+    if len(units) > 1:
+        raise TableError("Arrow cannot read all of its INT96 timestamps: store them as INT64")
+    return max(units, default="ns")
+
+
 def _parquet_file(stream: Any) -> Any:
-    """Arrow takes INT96 timestamps as nanoseconds, which wrap around outside 1677 to 2262."""
-    file = pq.ParquetFile(stream)
-    if old := [column.path for column in file.schema if column.physical_type == "INT96"]:
-        coarse = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
-        wanted = coarse.read(old)
-        if not file.read(old).cast(wanted.schema, safe=False).equals(wanted):
-            return coarse
-    return file
+    return pq.ParquetFile(stream, coerce_int96_timestamp_unit=_int96_unit(stream))
 
 
 def _read_file(path: Path, table: Table) -> tuple[list[str], Any]:
@@ -149,7 +163,8 @@ def _dataset(path: Path, table: Table) -> Any:
     """A data set as Spark or pandas writes it, with columns from folder names like year=2030."""
     import pyarrow.dataset
 
-    parquet = pyarrow.dataset.ParquetFileFormat(coerce_int96_timestamp_unit="us")
+    unit = _int96_unit(*pyarrow.dataset.dataset(path, format="parquet").files)
+    parquet = pyarrow.dataset.ParquetFileFormat(coerce_int96_timestamp_unit=unit)
     dataset = pyarrow.dataset.dataset(path, format=parquet, partitioning="hive")
     if not dataset.files:
         raise TableError("the folder holds no Parquet files")
@@ -294,6 +309,10 @@ def _convert(field: str, column: Any, kind: Any) -> Any:
         converted = column.cast(plain)
         if is_numeric and not converted.cast(column.type).equals(column):
             raise TableError(f"{problem}: they would be rounded")
+        if getattr(plain, "unit", "") == "ns" and pa.types.is_timestamp(plain):
+            texts = column.drop_null().unique().to_pylist()  # An older Arrow lets the year wrap.
+            if texts and not "1677-09-22" <= min(texts) <= max(texts) < "2262-04-11":
+                raise TableError(f"{problem}: it holds the years 1678 to 2261")
         return converted if plain == kind else converted.dictionary_encode().cast(kind)
 
 

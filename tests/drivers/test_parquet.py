@@ -1,7 +1,9 @@
 import datetime
 import decimal
+import struct
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
@@ -178,7 +180,7 @@ def test_a_range_index_of_pandas_is_a_column_and_survives_an_append(parquet, pat
     assert pq.read_table(path).to_pydict() == {"k": [2030, 2035, 2050], "v": [1, 2, 3]}
 
 
-MOMENTS = ["0001-01-01 00:00:00", "1677-01-01 12:00:00", "9999-12-31 23:59:59"]
+MOMENTS = ["0001-01-01 00:00:00", "1677-01-01 00:00:00", "9999-12-31 23:59:59"]
 
 
 @pytest.mark.parametrize("unit", ["s", "ms", "us", "int96"])
@@ -194,6 +196,27 @@ def test_timestamps_of_every_year(parquet, tmp_path, path, unit, zone):
     added = "5000-01-01 00:00:00"
     parquet.put(path, "mode=append", k=[added + "Z" * bool(zone and not is_old)])
     assert [k[:19] for (k,) in parquet.rows(path, fields=["k"])] == [*MOMENTS, added]
+
+
+def test_a_time_before_1970_as_an_older_arrow_wrote_it(parquet, tmp_path, path):
+    """Its INT96 has the next day, and a negative time of day."""
+    moments = [datetime.datetime(1960, 1, 2), datetime.datetime(9999, 1, 1)]
+    day = 2_440_588 + (moments[0] - datetime.datetime(1970, 1, 1)).days
+
+    def write(moments):
+        options = {"compression": "none", "store_schema": False}
+        pq.write_table(
+            pa.table({"k": moments}), path, use_deprecated_int96_timestamps=True, **options
+        )
+        right, old = (struct.pack("<qi", time, day) for time in (0, -12 * 3600 * 10**9))
+        Path(path).write_bytes(Path(path).read_bytes().replace(right, old))
+
+    write(moments[:1])
+    for location in path, tmp_path:
+        assert parquet.rows(location, fields=["k"]) == [("1960-01-01 12:00:00",)]
+    write(moments)
+    with pytest.raises(TableError, match="INT96"):
+        parquet.rows(path, fields=["k"])
 
 
 def test_nanoseconds_stay_and_refuse_a_year_that_they_cannot_hold(parquet, path):
