@@ -1,6 +1,7 @@
 """Gurobi, through its maker's package `gurobipy`."""
 
 import re
+import signal
 from contextlib import suppress
 from functools import partial
 from typing import Any, ClassVar
@@ -133,6 +134,8 @@ class GurobiBackend(backend.Backend):
             if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise self._senses.too_large(self.title) from None
             raise SolverError(f"Gurobi failed: {error}") from None
+        if self._model.Status == GRB.INTERRUPTED:  # gurobipy 13 keeps a Ctrl-C to itself
+            signal.raise_signal(signal.SIGINT)
         return _ENDINGS.get(self._model.Status, backend.NUMERICAL_TROUBLE)
 
     def _has_solution(self) -> bool:
