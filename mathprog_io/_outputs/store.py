@@ -14,18 +14,8 @@ from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.registry import load_driver
 from mathprog_io._model.objects import DataObject, folded
 from mathprog_io._model.table_statements import may_use_database
+from mathprog_io._outputs import stored_runs
 from mathprog_io._outputs.destinations import Destination, destination
-from mathprog_io._outputs.stored_runs import (
-    ResultTable,
-    StoredRun,
-    lineage_fields,
-    new_record,
-    outcome_fields,
-    result_tables,
-    selection_of,
-    subscript_rows,
-    with_run_id,
-)
 from mathprog_io._request.request import Request
 from mathprog_io._results.outcome import Outcome
 from mathprog_io._targets import catalogue, lineage
@@ -61,18 +51,18 @@ class SolutionStore:
         self._newly_listed: list[Row] = []
         self._destinations: dict[str, Destination] = {}
 
-    def check_columns(self, tables: Sequence[ResultTable]) -> None:
+    def check_columns(self, tables: Sequence[stored_runs.ResultTable]) -> None:
         """Raise `TableError` if a table that is there has other columns."""
         for table in tables:
             self._destination(table)
 
-    def check_symbols(self, tables: Sequence[ResultTable]) -> None:
+    def check_symbols(self, tables: Sequence[stored_runs.ResultTable]) -> None:
         """Likewise, and also if text would go to a column of numbers."""
         for table in tables:
             name, existing, columns = self._destination(table)
             self.tables.numeric_fields(name, existing, columns[1:], table.batches)
 
-    def probe(self, tables: Sequence[ResultTable] = ()) -> None:
+    def probe(self, tables: Sequence[stored_runs.ResultTable] = ()) -> None:
         """Raise `TableError` if the driver sees that these tables cannot be written or made."""
         self.check_symbols(tables)
         wanted = [*self._lists, *map(self._destination, tables)]
@@ -100,7 +90,7 @@ class SolutionStore:
             return False
         return True
 
-    def append(self, runs: Sequence[StoredRun]) -> None:
+    def append(self, runs: Sequence[stored_runs.StoredRun]) -> None:
         """The records are staged last, so that a run with a record is whole even in a folder."""
         if self._journal:
             left = self._journal.unfinished - {EXPORT}
@@ -126,7 +116,7 @@ class SolutionStore:
         records = [{**run.record, "message": cut(run.record["message"])} for run in runs]
         self.tables.write_rows(RUNS, catalogue.RUN_FIELDS, records, "append")
 
-    def _destination(self, table: ResultTable) -> Destination:
+    def _destination(self, table: stored_runs.ResultTable) -> Destination:
         """A variable that has become a constraint gets another table, listed as that."""
         key, fields = (table.name, table.kind), ["run_id", *table.fields]
         if key not in self._names:
@@ -181,16 +171,16 @@ class Saving:
         self._exchange, self._request = exchange, request
         self._target = open_target(request.save_solution, request.table_options)
         self._is_connected = load_driver(self._target.driver).uses_connection
-        self._selection = selection_of(request.save_only, request.skip_zeros)
+        self._selection = stored_runs.selection_of(request.save_only, request.skip_zeros)
         self._selection.check(model)
         scenario = None if request.scenario is None else str(request.scenario)  # a date, say
-        self._record = new_record(model, request.seed, self._selection, scenario)
+        self._record = stored_runs.new_record(model, request.seed, self._selection, scenario)
 
     def probe(self, run: Outcome) -> None:
         """Fail before the solve if the target cannot take this problem's tables."""
         with self._exchange.unit_of_work():
             store = SolutionStore(self._target, self._exchange, run.model)
-            store.probe(result_tables(run, self._selection))
+            store.probe(stored_runs.result_tables(run, self._selection))
             self._has_lineage = store.probe_lineage(self._request.save_inputs)
 
     def lock_early(self, run: Outcome) -> None:
@@ -200,16 +190,16 @@ class Saving:
             Tables(self._target, self._exchange).lock()
 
     def append(self, run: Outcome, inputs: Sequence[lineage.Input]) -> None:
-        record = with_run_id({**self._record, **outcome_fields(run)})
+        record = stored_runs.with_run_id({**self._record, **stored_runs.outcome_fields(run)})
         self._run_id: str = record["run_id"]
         self._unit = self._exchange.unit
-        tables = result_tables(run, self._selection) if run.solved else []
+        tables = stored_runs.result_tables(run, self._selection) if run.solved else []
         solver = None if self._request.read_solution else self._request.solver
-        fields = lineage_fields(run, self._request.save_inputs) | {"solver": solver}
-        inputs = [*inputs, *subscript_rows(run, self._selection)]
+        fields = stored_runs.lineage_fields(run, self._request.save_inputs) | {"solver": solver}
+        inputs = [*inputs, *stored_runs.subscript_rows(run, self._selection)]
         traced = lineage.Lineage(fields, inputs) if self._has_lineage else None
         self._store = SolutionStore(self._target, self._exchange, run.model)
-        self._store.append([StoredRun(record, tables, traced)])
+        self._store.append([stored_runs.StoredRun(record, tables, traced)])
 
     def committed_id(self) -> str | None:
         """After the commit, the run's id, unless its files had to be set aside."""

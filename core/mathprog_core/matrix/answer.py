@@ -7,18 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mathprog_core.matrix import solution
 from mathprog_core.matrix.program import Bounds, Program
-from mathprog_core.matrix.solution import (
-    AT_LOWER,
-    AT_UPPER,
-    BASIC,
-    NONBASIC_FIXED,
-    NONBASIC_FREE,
-    Kind,
-    Solution,
-    SolutionValues,
-    Status,
-)
+from mathprog_core.matrix.solution import Kind, Solution, SolutionValues, Status
 from mathprog_core.store.arrays import Mask, Numbers
 
 _NOISE = 1e-9
@@ -199,9 +190,9 @@ def _side(
     if is_basic is None:
         return SolutionValues(values, duals, np.zeros(len(values), np.int8))
     duals[is_basic] = 0
-    statuses = np.full(len(values), AT_UPPER, np.int8)
-    statuses[_nearest_bound(bounds, values) == bounds.lower] = AT_LOWER
-    statuses[bounds.lower == bounds.upper] = NONBASIC_FIXED
-    statuses[bounds.is_free()] = NONBASIC_FREE
-    statuses[is_basic] = BASIC
+    statuses = np.full(len(values), solution.AT_UPPER, np.int8)
+    statuses[_nearest_bound(bounds, values) == bounds.lower] = solution.AT_LOWER
+    statuses[bounds.lower == bounds.upper] = solution.NONBASIC_FIXED
+    statuses[bounds.is_free()] = solution.NONBASIC_FREE
+    statuses[is_basic] = solution.BASIC
     return SolutionValues(values, duals, statuses)
