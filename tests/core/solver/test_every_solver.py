@@ -259,12 +259,14 @@ def test_gurobis_file_of_options_is_kept_unless_ours_is_given(solver, tmp_path, 
     assert solve_with(solver, KNAPSACK, time_limit=30).status == Status.OPTIMAL
 
 
-@pytest.mark.parametrize("solver", list(SOLVER_PACKAGES)[2:], indirect=True)
-def test_a_gap_in_cplexs_file_of_options_is_no_proof(solver, tmp_path, monkeypatch):
-    text = "CPLEX Parameter File Version 22.1.0.0\nCPXPARAM_MIP_Tolerances_MIPGap 0.9\n"
-    (tmp_path / "cplex.prm").write_text(text)
-    monkeypatch.setenv("ILOG_CPLEX_PARAMETER_FILE", str(tmp_path / "cplex.prm"))
-    assert solve_with(solver, HARD_OPTIMUM, time_limit=30).stopped_by == "MIP gap"
+if "cplex" in SOLVER_PACKAGES:  # it has no build for the newest Python
+
+    @pytest.mark.parametrize("solver", ["cplex"], indirect=True)
+    def test_a_gap_in_cplexs_file_of_options_is_no_proof(solver, tmp_path, monkeypatch):
+        text = "CPLEX Parameter File Version 22.1.0.0\nCPXPARAM_MIP_Tolerances_MIPGap 0.9\n"
+        (tmp_path / "cplex.prm").write_text(text)
+        monkeypatch.setenv("ILOG_CPLEX_PARAMETER_FILE", str(tmp_path / "cplex.prm"))
+        assert solve_with(solver, HARD_OPTIMUM, time_limit=30).stopped_by == "MIP gap"
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there, os.kill ends the process")
