@@ -1,49 +1,27 @@
 """The Parquet driver: one file, or for reading also a folder of them."""
 
-import os
-from collections.abc import Iterable, Iterator
+from mathprog_drivers.file_driver import DEVICE_NAMES, FileDriver, files_at
+from mathprog_drivers.files import lock_file
+from mathprog_io.plugin import Table, TargetKind
 
-from mathprog_drivers.files import errors_in
-from mathprog_io.plugin import Batch, Driver, Table, TableError, TargetKind
+_SUFFIXES = (".parquet",)
 
 
-class ParquetDriver(Driver):
+class ParquetDriver(FileDriver):
     """Apache Parquet files, and folders of them."""
 
     usage = "FILE"
-    modes = ("replace", "append")
-    allows_dry_run = True
-    target_kind = TargetKind(suffixes=(".parquet",), file_per_table=True)
+    reader = writer = "parquet_files"
+    target_kind = TargetKind(
+        suffixes=_SUFFIXES,
+        file_per_table=True,
+        typed_columns=True,
+        keeps_order=True,
+        reserved_names=DEVICE_NAMES,
+    )
 
-    def read(self, table: Table) -> Iterator[Batch]:
-        from mathprog_drivers.parquet_files import read_table
+    def tables(self, table: Table) -> list[str]:
+        return files_at(table, _SUFFIXES)
 
-        with errors_in(table.location):
-            _refuse_arguments(table)
-            yield read_table(table)
-
-    def write(self, table: Table, batches: Iterable[Batch]) -> None:
-        from mathprog_drivers.parquet_files import write_table
-
-        self.probe(table)
-        with errors_in(table.location):
-            write_table(table, batches)
-
-    def columns(self, table: Table) -> dict[str, type] | None:
-        from mathprog_drivers.parquet_files import read_columns
-
-        with errors_in(table.location):
-            return read_columns(table) if table.unit.current(table.location).exists() else None
-
-    def probe(self, table: Table) -> None:
-        with errors_in(table.location):
-            _refuse_arguments(table)
-            if os.path.isdir(table.location):
-                raise TableError("this is a folder; name a file in it to write")
-            if repeated := [field for field in table.fields if table.fields.count(field) > 1]:
-                raise TableError(f"two fields are named {repeated[0]}", None, "Rename one with ~.")
-
-
-def _refuse_arguments(table: Table) -> None:
-    if table.arguments:
-        raise TableError(f"unexpected argument {table.arguments[0]!r}: Parquet takes just a file")
+    def lock(self, table: Table) -> None:
+        lock_file(table)

@@ -1,5 +1,6 @@
 """Reads and writes Parquet with Arrow, which is imported only once a table needs it."""
 
+import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -26,6 +27,7 @@ _PANDAS_TYPES = {
 
 
 def read_table(table: Table) -> Batch:
+    _refuse_arguments(table)
     path = table.unit.current(table.location)
     with _arrow_errors("this is not Parquet, or it is damaged"):
         if path.is_dir():
@@ -59,11 +61,36 @@ def read_columns(table: Table) -> dict[str, type]:
 
 
 def write_table(table: Table, batches: Iterable[Batch]) -> None:
+    probe_table(table)
     data = _collect(table.fields, batches)
+    if not table.has_statement:  # other programs read a store, and make little of untyped columns
+        data = _typed(data, table)
     if table.mode == "append" and (old := _existing(table)) is not None:
         data = _appended(old, data, existing_columns(table, old.column_names))
     with table.unit.stage(table.location).open("wb") as stream:
         pq.write_table(data, stream)
+
+
+def probe_table(table: Table) -> None:
+    _refuse_arguments(table)
+    if os.path.isdir(table.location):
+        raise TableError("this is a folder; name a file in it to write")
+    if repeated := [field for field in table.fields if table.fields.count(field) > 1]:
+        raise TableError(f"two fields are named {repeated[0]}", None, "Rename one with ~.")
+
+
+def _refuse_arguments(table: Table) -> None:
+    if table.arguments:
+        raise TableError(f"unexpected argument {table.arguments[0]!r}: Parquet takes just a file")
+
+
+def _typed(data: Any, table: Table) -> Any:
+    """A column without values is one of text, unless its field is known to be numeric."""
+    for place, field in enumerate(data.schema):
+        if field.type == pa.null():
+            kind = pa.float64() if field.name in table.numeric else pa.string()
+            data = data.set_column(place, field.name, pa.nulls(data.num_rows, kind))
+    return data
 
 
 @contextmanager

@@ -214,12 +214,10 @@ def _refuse_lone_table(path: str) -> None:
     """These are easily taken for what `-d` reads, and are no data sections."""
     from mathprog_io._targets.target import file_driver
 
-    if path.lower().endswith(locations.DATABASE_SUFFIXES):
-        hint = f"For a SQLite database, write sqlite:///{path}."
-    elif file_driver(path):
+    hint = locations.database_hint(path)
+    if file_driver(path):
         hint = "For such files, name their folder, with a file for each set and parameter."
     elif path.lower().endswith((".xls", ".ods")):
         hint = "Save the workbook as .xlsx."
-    else:
-        return
-    raise ModelError(f"{path} is no MathProg data file", None, hint)
+    if hint:
+        raise ModelError(f"{path} is no MathProg data file", None, hint)

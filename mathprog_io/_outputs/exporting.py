@@ -49,6 +49,8 @@ def write_export(
                 None,
                 "Rename or remove it, or choose another target.",
             )
+        if not tables.target.has_schema:  # a file is made anew, with whatever types are needed
+            table = table._replace(existing=None)
         writes.append((table, [columns]))
         default = getattr(found, "default", None)
         rows[name] = {

@@ -152,7 +152,8 @@ class SolutionStore:
         tables = self.tables
         ours = lineage.LINEAGE, lineage.READS
         for name in [*catalogue.listed_tables(tables, SOLUTION_LIST), *ours] if run_ids else ():
-            fields, symbols = list(tables.columns(name, ["run_id"]) or ()), Symbols()
+            existing = tables.columns(name, ["run_id"])
+            fields, symbols = list(existing or ()), Symbols()
             if "run_id" not in fields:
                 continue
             codes = tables.read(name, [], fields, symbols).codes
@@ -160,7 +161,7 @@ class SolutionStore:
             if not kept.all():
                 columns = [tables.symbols_in(codes[field][kept], symbols) for field in fields]
                 batch = [coded(column, symbols) for column in columns]
-                tables.write(name, None, fields, [batch], "replace")
+                tables.write(name, existing, fields, [batch], "replace")
 
 
 class Saving:

@@ -25,12 +25,12 @@ Location: TypeAlias = "FilePath | EngineOrUrl"
 Database: TypeAlias = "str | EngineOrUrl"
 Dsn: TypeAlias = "Database | Iterable[Database] | Mapping[str, Database] | None"
 
-DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
 INPUT, RESULTS = "input.", "results."
 """In front of a table option's name, these limit it to what is read or to what is stored."""
 MAY_GO_UNUSED = "?"
 """Ends the name of a job's table option that may be meant for another command's tables."""
 
+_DATABASE_SUFFIXES = {"SQLite": (".db", ".sqlite", ".sqlite3"), "DuckDB": (".duckdb", ".ddb")}
 _LIKE_AN_ADDRESS = (
     r"(?i)://|\A..[^@:]*:[^@]*@|\A[^/\\]*\b(?:pwd|password|host|server|dbname)\s*="
     r"|\A(?:sqlite|duckdb|postgres|mysql|mariadb)[\w+]*:"  # a Path drops a URL's double slash
@@ -51,6 +51,14 @@ def is_text_file(path: str) -> bool:
     return (
         path.lower().removesuffix(".gz").endswith((".dat", ".md", ".mod", ".txt", ".yaml", ".yml"))
     )
+
+
+def database_hint(path: str) -> str:
+    """How to name a database, if the path looks like one's file."""
+    for name, suffixes in _DATABASE_SUFFIXES.items():
+        if path.lower().endswith(suffixes):
+            return f"For a {name} database, write {name.lower()}:///{path}."
+    return ""
 
 
 def is_location(value: object) -> TypeGuard[Location]:

@@ -22,11 +22,11 @@ from mathprog_core.tables.held_files import retry_if_held
 from mathprog_core.tables.options import checked_value, core_options
 from mathprog_core.tables.registry import claiming_driver, load_driver, offers, target_kind_of
 from mathprog_io._request.locations import (
-    DATABASE_SUFFIXES,
     INPUT,
     MAY_GO_UNUSED,
     RESULTS,
     Location,
+    database_hint,
     is_connection,
     is_text_file,
     location_of,
@@ -38,7 +38,7 @@ DROPPED = "mathprog_dropped"  # the scenarios that the latest sweep of a model n
 OWN_TABLES = RUNS, SOLUTION_LIST, DATA_LIST, DROPPED, *LINEAGE_TABLES
 
 _USUAL_DRIVER, _USUAL_SUFFIX = "CSV", ".csv"  # for a path that no driver claims
-_NOT_FOLDERS = (".csv", ".dat", ".dbf", ".json", ".ods", ".parquet", ".sol", ".txt", ".xls")
+_NOT_FOLDERS = (".csv", ".dat", ".dbf", ".json", ".ods", ".sol", ".txt", ".xls")
 _WHOLE_BELOW = 1e16
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NEEDS_GUARD = re.compile(rf"'*(?:{_FORMULA.pattern})")
@@ -133,13 +133,12 @@ def open_target(
 ) -> Target:
     """The place of the driver that claims it, or else a folder. Nothing there is changed yet."""
     path, table_options = location_of(location), _options_for(side, table_options)
-    if driver := driver_of(path):
+    driver, hint = driver_of(path), database_hint(path)
+    if not (driver or hint) and path and not path.lower().endswith(_NOT_FOLDERS):
+        driver = _USUAL_DRIVER
+    if driver and not (_kind(driver).file_per_table and os.path.isfile(path)):
         return Target(driver, path, table_options)
-    hint = "Name a folder, an .xlsx file, or a URL like sqlite:///plan.db."
-    if path.lower().endswith(DATABASE_SUFFIXES):
-        hint = f"For a SQLite database, write sqlite:///{path}."
-    elif path and not os.path.isfile(path) and not path.lower().endswith(_NOT_FOLDERS):
-        return Target(_USUAL_DRIVER, path, table_options)
+    hint = hint or "Name a folder, an .xlsx file, or a URL like sqlite:///plan.db."
     raise TableError(f"{path or 'an empty name'} is no folder, workbook or URL", None, hint)
 
 

@@ -45,7 +45,7 @@ replace, left = os.replace, {files}
 def counted(source, target):
     global left
     replace(source, target)
-    left -= str(target).endswith(".csv")
+    left -= str(target).endswith((".csv", ".parquet"))
     if not left:
         os._exit(137)
 os.replace = counted

@@ -1,13 +1,12 @@
 """The CSV driver: reads files as people save them, and writes them as glpsol does."""
 
-import os
 from collections.abc import Iterable, Iterator
 
+from mathprog_drivers.file_driver import DEVICE_NAMES, files_at
 from mathprog_drivers.files import HEADER_ROWS, lock_file
 from mathprog_io.plugin import Batch, Driver, Option, Table, TargetKind
 
 _SUFFIXES = (".csv", ".csv.gz")
-_PORTS = [f"{kind}{number}" for kind in ("com", "lpt") for number in range(10)]
 
 
 class CsvDriver(Driver):
@@ -34,7 +33,7 @@ class CsvDriver(Driver):
         file_per_table=True,
         exact_options={"precision": "exact", "numeric_text": "symbol"},
         keeps_order=True,
-        reserved_names=("con", "prn", "aux", "nul", *_PORTS),  # devices on Windows
+        reserved_names=DEVICE_NAMES,
     )
 
     def read(self, table: Table) -> Iterator[Batch]:
@@ -61,11 +60,7 @@ class CsvDriver(Driver):
         table.unit.stage(table.location)
 
     def tables(self, table: Table) -> list[str]:
-        """The CSV files in a folder, by their file names. A file holds only itself."""
-        location = table.location
-        if os.path.isdir(location):
-            return [name for name in os.listdir(location) if name.lower().endswith(_SUFFIXES)]
-        return [os.path.basename(location)] if table.unit.current(location).is_file() else []
+        return files_at(table, _SUFFIXES)
 
     def lock(self, table: Table) -> None:
         lock_file(table)

@@ -1,19 +1,18 @@
 """The Excel driver: sheets, named ranges and tables of .xlsx workbooks."""
 
-from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 
+from mathprog_drivers.file_driver import FileDriver
 from mathprog_drivers.files import HEADER_ROWS, errors_in, lock_file
-from mathprog_io.plugin import Batch, Driver, Table, TargetKind
+from mathprog_io.plugin import Table, TargetKind
 
 
-class ExcelDriver(Driver):
+class ExcelDriver(FileDriver):
     """Excel .xlsx workbooks: sheets, named ranges and tables."""
 
     usage = "FILE [SHEET | NAME | SHEET!A1:C9]"
     options = (HEADER_ROWS,)
-    modes = ("replace", "append")
-    allows_dry_run = True
+    reader, writer = "excel.reading", "excel.writing"
     target_kind = TargetKind(
         suffixes=(".xlsx", ".xlsm"),
         exact_options={"numeric_text": "symbol"},
@@ -27,30 +26,6 @@ class ExcelDriver(Driver):
         if not find_spec(library := "python_calamine"):  # so that the list of drivers says so
             raise ModuleNotFoundError(name=library)
 
-    def read(self, table: Table) -> Iterator[Batch]:
-        from mathprog_drivers.excel.reading import read_table
-
-        with errors_in(self.describe(table)):
-            yield read_table(table)
-
-    def write(self, table: Table, batches: Iterable[Batch]) -> None:
-        from mathprog_drivers.excel.writing import write_table
-
-        with errors_in(self.describe(table)):
-            write_table(table, batches)
-
-    def probe(self, table: Table) -> None:
-        from mathprog_drivers.excel.writing import find_destination
-
-        with errors_in(self.describe(table)):
-            find_destination(table)
-
-    def columns(self, table: Table) -> dict[str, type] | None:
-        from mathprog_drivers.excel.reading import read_columns
-
-        with errors_in(self.describe(table)):
-            return read_columns(table)
-
     def tables(self, table: Table) -> list[str]:
         from mathprog_drivers.excel.workbook import Workbook
 
@@ -63,3 +38,6 @@ class ExcelDriver(Driver):
 
     def describe(self, table: Table) -> str:
         return f"{table.location}[{table.arguments[0]}]" if table.arguments else table.location
+
+    def _may_exist(self, table: Table) -> bool:
+        return True  # a new workbook is in memory until the unit commits

@@ -53,6 +53,9 @@ def find_destination(table: Table) -> tuple[Workbook, Region]:
     return book, region
 
 
+probe_table = find_destination
+
+
 def write_table(table: Table, batches: Iterable[Batch]) -> None:
     book, region = find_destination(table)
     area = region.area or Area()

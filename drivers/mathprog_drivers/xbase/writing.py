@@ -68,6 +68,9 @@ def parse_layout(table: Table) -> list[DbfField]:
     return layout
 
 
+probe_table = parse_layout
+
+
 def write_table(table: Table, batches: Iterable[Batch]) -> None:
     layout = parse_layout(table)
     codec = chosen_codec(table) or "utf-8"

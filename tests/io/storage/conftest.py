@@ -2,25 +2,31 @@ import csv
 from pathlib import Path
 
 import openpyxl
+import pyarrow.parquet as pq
 import pytest
 
 from tests.support.databases import FILE_KINDS
 from tests.support.servers import SERVER_KINDS
+
+FILES = {"folder": "tables", "workbook": "book.xlsx", "parquet": "tables.parquet"}
 
 
 class Place:
     """A target, and a way to look into it without our drivers."""
 
     def __init__(self, kind, new_database):
-        self.database = None if kind in ("folder", "workbook") else new_database(kind)
+        self.database = None if kind in FILES else new_database(kind)
         self.kind = kind
-        self.target = {"folder": "tables", "workbook": "book.xlsx"}.get(kind) or self.database.url
+        self.target = FILES.get(kind) or self.database.url
 
     def rows(self, table, *columns):
         """The named columns, as text in a folder."""
         if self.database:
             listed = ", ".join(f'"{column}"' for column in columns)
             return self.database.execute(f"SELECT {listed} FROM {table}")
+        if self.kind == "parquet":
+            records = pq.read_table(Path(self.target, f"{table}.parquet")).to_pylist()
+            return [tuple(record[column] for column in columns) for record in records]
         if self.kind == "folder":
             with Path(self.target, f"{table}.csv").open(newline="", encoding="utf-8") as file:
                 header, *rows = csv.reader(file)
@@ -29,6 +35,6 @@ class Place:
         return [tuple(row[header.index(column)] for column in columns) for row in rows]
 
 
-@pytest.fixture(params=["folder", "workbook", *FILE_KINDS, *SERVER_KINDS])
+@pytest.fixture(params=[*FILES, *FILE_KINDS, *SERVER_KINDS])
 def place(request, new_database):
     return Place(request.param, new_database)

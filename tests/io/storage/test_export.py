@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 
 import mathprog_io
@@ -122,6 +123,9 @@ def make_by_hand(place, tables):
             Path("tables").mkdir(exist_ok=True)
             lines = (";".join(map(str, row)) for row in (header, *rows))
             Path("tables", f"{name}.csv").write_text("\r\n".join(lines), "utf-8-sig")
+        elif place.kind == "parquet":
+            Path(place.target).mkdir(exist_ok=True)
+            pd.DataFrame(rows, columns=header).to_parquet(Path(place.target, f"{name}.parquet"))
         else:
             sheet = book.create_sheet(name)
             for row in (["A title"], header, *rows) if name == "cost" else (header, *rows):

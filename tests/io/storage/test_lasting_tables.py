@@ -5,6 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 
 import mathprog_io
@@ -26,6 +27,9 @@ def add_column(place, table, column, definition):
         path = Path(place.target, f"{table}.csv")
         header, *lines = path.read_text().splitlines()
         path.write_text("\n".join([f"{header},{column}", *(f"{line}," for line in lines)]))
+    elif place.kind == "parquet":
+        path = Path(place.target, f"{table}.parquet")
+        pd.read_parquet(path).assign(**{column: None}).to_parquet(path)
     else:
         book = openpyxl.load_workbook(place.target)
         book[table].cell(1, book[table].max_column + 1, column)

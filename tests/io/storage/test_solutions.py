@@ -109,6 +109,8 @@ def test_runs_at_the_same_time_are_all_stored(place):
     ("flags", "code", "complaint"),
     [
         (["--save-solution", "plan.db"], 1, "write sqlite:///plan.db"),
+        (["--save-solution", "res.duckdb"], 1, "write duckdb:///res.duckdb"),
+        (["-d", "res.duckdb"], 1, "write duckdb:///res.duckdb"),
         (["--save-solution", "ship.mod"], 1, "is no folder, workbook or URL"),
         (["--save-solution", "out", "--save-only", "shipp"], 1, "Did you mean ship?"),
         (["--save-solution", "out", "--check"], 2, "no solution to save"),
