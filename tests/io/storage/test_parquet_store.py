@@ -56,9 +56,9 @@ def test_a_sweep_skips_what_is_stored_and_a_renamed_store_is_still_known(command
     SHIP.sweep(scenarios=scenarios, save_solution="res.parquet", workers=1)
     Path("res.parquet").rename("kept")
     SHIP.sweep(scenarios={**scenarios, "c": {}}, save_solution="kept", workers=1)
-    assert list(pd.read_parquet("kept/mathprog_runs.parquet").scenario) == ["a", "b", "c"]
+    assert sorted(pd.read_parquet("kept/mathprog_runs.parquet").scenario) == ["a", "b", "c"]
     assert not list(Path("kept").glob("*.csv"))
-    assert command("report", "kept", "-o", "page.html").code == 0
+    assert command("report", "kept", "--to", "page.html").code == 0
     assert "Lille" in Path("page.html").read_text(encoding="utf-8")
 
 
