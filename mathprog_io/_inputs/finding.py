@@ -116,7 +116,9 @@ class TableFinder:
         unread = self._unread_tables(without_data)
         for name, path in self._unreadable:
             if folded(name) in map(folded, without_data):
-                unread[path] = "a folder's tables are .csv, .csv.gz, .parquet and .dbf files."
+                unread[path] = (
+                    "a folder's tables are .csv, .csv.gz, .json, .parquet and .dbf files."
+                )
         unread |= dict.fromkeys(self.passed_over, "")
         if len(unread) == 1:
             [(place, reason)] = unread.items()

@@ -1,8 +1,11 @@
 """The file drivers under the suite that third parties inherit, seeded and inspected by others."""
 
 import csv
+import json
+from pathlib import Path
 
 import dbfread
+import deltalake
 import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -150,3 +153,62 @@ class TestParquet(DriverSuite):
     @pytest.fixture
     def stored(self, arguments):
         return lambda fields: records_of(pq.read_table(arguments[0], columns=fields).to_pydict())
+
+
+class TestJson(DriverSuite):
+    driver = "JSON"
+    many_records = 35_000  # more than one batch
+    name, dumps, loads = "t.json", staticmethod(json.dumps), staticmethod(json.loads)
+
+    @pytest.fixture
+    def arguments(self, tmp_path):
+        return [str(tmp_path / self.name)]
+
+    @pytest.fixture
+    def seed(self, arguments):
+        def write(columns):
+            records = [dict(zip(columns, row, strict=True)) for row in records_of(columns)]
+            Path(arguments[0]).write_text(self.dumps(records))
+
+        return write
+
+    @pytest.fixture
+    def stored(self, arguments):
+        def fetch(fields):
+            records = self.loads(Path(arguments[0]).read_bytes())
+            return [[record[field] for field in fields] for record in records]
+
+        return fetch
+
+
+class TestJsonLines(TestJson):
+    name = "t.jsonl"
+
+    def dumps(self, records):
+        return "\n".join(map(json.dumps, records))
+
+    def loads(self, content):
+        return map(json.loads, content.splitlines())
+
+
+class TestDelta(DriverSuite):
+    driver = "Delta"
+    many_records = 35_000  # likewise
+
+    @pytest.fixture
+    def arguments(self, tmp_path):
+        return [str(tmp_path / "t")]
+
+    @pytest.fixture
+    def seed(self, arguments):
+        def write(columns):
+            arrays = {n: pa.array(v, None if v else pa.float64()) for n, v in columns.items()}
+            deltalake.write_deltalake(arguments[0], pa.table(arrays))
+
+        return write
+
+    @pytest.fixture
+    def stored(self, arguments):
+        return lambda fields: records_of(
+            pa.table(deltalake.DeltaTable(arguments[0]).scan(fields)).to_pydict()
+        )

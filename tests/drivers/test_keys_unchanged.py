@@ -5,9 +5,11 @@ The tables are seeded and inspected without the driver under test.
 
 import csv
 import datetime as dt
+import json
 from decimal import Decimal
 from itertools import count
 
+import deltalake
 import openpyxl
 import pandas as pd
 import pyarrow as pa
@@ -125,10 +127,25 @@ class FileStore:
     def _read_dbf(self, path):
         return [tuple(record.values()) for record in DBF(path)]
 
-    def _seed_parquet(self, path, keys, rows):
-        kind = pa.date32() if is_date(keys) else pa.int64() if max(keys) < 2**63 else pa.uint64()
+    def _arrow(self, keys, rows, unsigned):
+        kind = pa.date32() if is_date(keys) else pa.int64() if max(keys) < 2**63 else unsigned
         column = pa.array(keys, pa.decimal128(20) if 2**64 in keys else kind)
-        pq.write_table(pa.table({"k": column, "p": [value for _, value in rows]}), path)
+        return pa.table({"k": column, "p": [value for _, value in rows]})
+
+    def _seed_delta(self, path, keys, rows):
+        deltalake.write_deltalake(path, self._arrow(keys, rows, pa.decimal128(20)))
+
+    def _read_delta(self, path):
+        return [tuple(r.values()) for r in pa.table(deltalake.DeltaTable(path).scan()).to_pylist()]
+
+    def _seed_json(self, path, keys, rows):
+        path.write_text(json.dumps([{"k": key, "p": value} for key, value in rows], default=str))
+
+    def _read_json(self, path):
+        return [tuple(record.values()) for record in json.loads(path.read_text())]
+
+    def _seed_parquet(self, path, keys, rows):
+        pq.write_table(self._arrow(keys, rows, pa.uint64()), path)
 
     def _read_parquet(self, path):
         return [tuple(row.values()) for row in pq.read_table(path).to_pylist()]
@@ -144,7 +161,14 @@ class FileStore:
         return list(openpyxl.load_workbook(path)["p"].values)[1:]
 
 
-SUFFIXES = {"CSV": "csv", "xBASE": "dbf", "Excel": "xlsx", "Parquet": "parquet"}
+SUFFIXES = {
+    "CSV": "csv",
+    "xBASE": "dbf",
+    "Excel": "xlsx",
+    "Parquet": "parquet",
+    "JSON": "json",
+    "Delta": "delta",
+}
 
 
 class DatabaseStore:
@@ -236,7 +260,8 @@ def test_one_table_gives_the_same_by_every_route(store, keys):
     assert as_text == as_records(keys)
     model = mathprog_io.loads("set k; param p{k};")
     members = {"k": list(by_statement)}
-    assert values(model.solve([members, location])) == by_statement
+    if store.driver != "Delta":  # which only statements read
+        assert values(model.solve([members, location])) == by_statement
     keys = store.stored(keys)
     frame = pd.DataFrame({"k": keys, "p": as_records(keys).values()})
     assert values(model.solve({"k": frame["k"], "p": frame})) == by_statement

@@ -6,6 +6,7 @@ from mathprog_io._driver_harness import Harness
 from mathprog_io.plugin import TableError
 
 FILES = {"CSV": ["t.csv"], "Excel": ["t.xlsx", "s"], "Parquet": ["t.parquet"], "xBASE": ["t.dbf"]}
+FILES |= {"JSON": ["t.json"], "Delta": ["t"]}
 
 
 @pytest.mark.parametrize("driver", FILES)

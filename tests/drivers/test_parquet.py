@@ -3,6 +3,7 @@ import decimal
 import struct
 import subprocess
 import sys
+import uuid
 from pathlib import Path
 
 import pandas as pd
@@ -81,6 +82,29 @@ def test_a_key_in_a_folder_name_that_loses_its_zeros_draws_a_warning(tmp_path):
     tables = Tables()
     assert tables.read("Parquet", str(tmp_path)) == [(7, 1)]
     assert "k=007 is read as a number, and loses its leading zeros" in tables.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("mark", "message"),
+    [
+        ("_delta_log/00000000000000000000.json", r'(?s)orders is a Delta table.*driver "Delta"'),
+        ("metadata/00001-a.metadata.json", "(?s)orders is an Iceberg table.*pyiceberg"),
+    ],
+)
+def test_a_table_with_a_log_is_refused_from_above_and_within(parquet, tmp_path, mark, message):
+    table = tmp_path / "orders"
+    part = table / "data" / "year=2030" / f"part-{uuid.uuid4()}.parquet"
+    parquet.put(part, k=["a"], v=[1.0])
+    assert parquet.rows(table) == parquet.rows(part) == [("a", 1)]
+    (table / mark).parent.mkdir()
+    (table / mark).write_text("{}")
+    for location in tmp_path, table, part.parent, part:
+        with pytest.raises(TableError, match=message):
+            parquet.rows(location)
+    with pytest.raises(TableError, match=message):
+        parquet.put(table, k=["a"])
+    parquet.put(table / "mine.parquet", k=["b"], v=[2.0])
+    assert parquet.rows(table / "mine.parquet") == [("b", 2)]
 
 
 def test_a_missing_field_lists_the_others(parquet, path):

@@ -249,6 +249,7 @@ def test_runs_that_append_again_and_again_never_trip_over_each_other():
         ("'CSV' 'a.csv'", ""),
         ("'xBASE' 'a.dbf'", "'N(9)'"),
         ("'Parquet' 'a.parquet'", ""),
+        ("'JSON' 'a.json'", ""),
         ("'Excel' 'a.xlsx' 'a'", ""),
     ],
 )

@@ -1,6 +1,7 @@
 """Puts the same rows into each kind of source, with other libraries than the drivers use."""
 
 import csv
+import json
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -11,10 +12,11 @@ from tests.support.file_tables import dbf_bytes
 from tests.support.tables import Tables
 from tests.support.workbooks import sheet_xml, write_workbook
 
-KINDS = ["CSV", "Excel", "Parquet", "SQL", "xBASE"]
+KINDS = ["CSV", "Excel", "JSON", "Parquet", "SQL", "xBASE"]
 _LOCATIONS = {
     "CSV": ["t.csv"],
     "Excel": ["t.xlsx", "t"],
+    "JSON": ["t.json"],
     "Parquet": ["t.parquet"],
     "SQL": ["sqlite:///t.db", "t"],
     "xBASE": ["t.dbf"],
@@ -45,6 +47,9 @@ class Source(Tables):
                 csv.writer(stream).writerows([*row, *[None] * (width - len(row))] for row in rows)
         elif self.kind == "Excel":
             write_workbook(Path("t.xlsx"), {"t": sheet_xml(rows)})
+        elif self.kind == "JSON":
+            objects = [dict(zip(header, row, strict=False)) for row in records]
+            Path("t.json").write_text(json.dumps(objects))
         elif self.kind == "xBASE":
             kinds = ["C" if str in map(type, c) else "N" for c in zip(*records, strict=True)]
             fields = [(str(name), kind, 30) for name, kind in zip(header, kinds, strict=True)]

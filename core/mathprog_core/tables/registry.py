@@ -14,6 +14,7 @@ from mathprog_core.tables.failures import missing_package, reason
 
 GROUP = "mathprog_io.drivers"
 _OWN_PACKAGE = "mathprog-io"
+_YIELDING = ("json", "delta")  # others had drivers of these names before we did
 
 _T = TypeVar("_T")
 
@@ -43,7 +44,7 @@ _entries_by_path: dict[tuple[str, ...], list[_KnownDriver]] = {}
 def register_driver(name: str, driver: type[Driver] | Driver, *, replace: bool = False) -> None:
     """Offer a driver to this process's models. A name in use is refused, unless `replace`."""
     key = name.casefold()
-    if not replace and (key in _registered or _entries_named(name)):
+    if not replace and (key in _registered or not all(map(_yields, _entries_named(name)))):
         hint = "Choose another name, or pass replace=True."
         raise TableError(f"there is already a table driver named {name}", None, hint)
     _registered[key] = name, _checked(driver, f"the {name} driver")
@@ -177,7 +178,13 @@ def _entries(thorough: bool = False) -> list[_KnownDriver]:
         _entries_by_path[path] = _parsed(packages)
     elif path not in _entries_by_path:
         _entries_by_path[path] = _parsed(_packages_in_folders())
-    return _entries_by_path[path]
+    entries = _entries_by_path[path]
+    taken = {*_registered, *(entry.name.casefold() for entry in entries if not _yields(entry))}
+    return [entry for entry in entries if not (_yields(entry) and entry.name.casefold() in taken)]
+
+
+def _yields(entry: _KnownDriver) -> bool:
+    return entry.package == _OWN_PACKAGE and entry.name.casefold() in _YIELDING
 
 
 def _packages_in_folders() -> Iterator[tuple[str, str]]:

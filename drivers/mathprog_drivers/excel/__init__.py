@@ -1,7 +1,5 @@
 """The Excel driver: sheets, named ranges and tables of .xlsx workbooks."""
 
-from importlib.util import find_spec
-
 from mathprog_drivers.file_driver import FileDriver
 from mathprog_drivers.files import HEADER_ROWS, errors_in, lock_file
 from mathprog_io.plugin import Table, TargetKind
@@ -13,6 +11,7 @@ class ExcelDriver(FileDriver):
     usage = "FILE [SHEET | NAME | SHEET!A1:C9]"
     options = (HEADER_ROWS,)
     reader, writer = "excel.reading", "excel.writing"
+    library = "python_calamine"
     target_kind = TargetKind(
         suffixes=(".xlsx", ".xlsm"),
         exact_options={"numeric_text": "symbol"},
@@ -21,10 +20,6 @@ class ExcelDriver(FileDriver):
         reserved_names=("history",),
         table_word="sheet",
     )
-
-    def __init__(self) -> None:
-        if not find_spec(library := "python_calamine"):  # so that the list of drivers says so
-            raise ModuleNotFoundError(name=library)
 
     def tables(self, table: Table) -> list[str]:
         from mathprog_drivers.excel.workbook import Workbook

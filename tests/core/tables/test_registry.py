@@ -90,6 +90,22 @@ def test_two_plugins_with_one_name(install):
     assert load_driver("xBASE").modes
 
 
+@pytest.mark.parametrize("name", ["json", "Delta"])
+def test_the_names_that_others_had_first_stay_theirs(install, name):
+    install("earlier_one", name, GOOD)
+    assert load_driver(name.upper()).usage == "GOOD"
+    assert [x.package for x in list_drivers() if x.name.lower() == name.lower()] == ["earlier-one"]
+    assert bool(registry.claiming_driver(lambda k: ".json" in k.suffixes, "")) == (name != "json")
+    with pytest.raises(TableError, match="already a table driver"):
+        register_driver(name, Driver)
+
+
+@pytest.mark.parametrize("name", ["JSON", "delta"])
+def test_those_names_are_free_to_register(install, name):
+    register_driver(name, mine := Driver())
+    assert load_driver(name) is mine
+
+
 def test_registering_in_process(install):
     mine = Driver()
     register_driver("Mine", mine)

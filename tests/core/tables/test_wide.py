@@ -188,7 +188,7 @@ def test_what_is_written_reads_back(source):
     assert source.read(*source.arguments("wide=year"), **FIELDS) == LONG
 
 
-@pytest.mark.parametrize("kind", ["CSV", "Excel", "Parquet", "SQL"])
+@pytest.mark.parametrize("kind", ["CSV", "Excel", "JSON", "Parquet", "SQL"])
 def test_symbolic_cells(csv, kind):
     source, records = Source(kind), [("a", "x", "on"), ("b", "y", "off")]
     write(source, records)

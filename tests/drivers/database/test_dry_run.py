@@ -122,7 +122,11 @@ def test_no_file_changes(tmp_path, monkeypatch, capsys):
         "'CSV' 'more.csv' 'mode=append'",
         "'Excel' 't.xlsx' 'mode=append' 'more'",
         "'Parquet' 'more.parquet' 'mode=append'",
+        "'JSON' 'more.jsonl' 'mode=append'",
+        "'Delta' 'more' 'mode=append'",
         "'Excel' 't.xlsx' 's'",
+        "'JSON' 't.json'",
+        "'Delta' 'lake/t'",
         "'Parquet' 't.parquet'",
         "'xBASE' 't.dbf' 'N(5)N(5)'",
         "'SQL' 'sqlite:///new/t.db' 'mode=replace' 'PRAGMA journal_mode = WAL; VACUUM;' 't'",
@@ -148,7 +152,7 @@ def test_no_file_changes(tmp_path, monkeypatch, capsys):
         printed = capsys.readouterr()
         changes = {each.pop("place"): each for each in json.loads(printed.out)["changes"]}
         removed = [each["removed"] for each in changes.values() if each["added"] == 3]
-        assert removed[:9] == [old_rows, 0, 0, 0, *[old_rows] * 5]
+        assert removed[:13] == [old_rows, *[0] * 5, *[old_rows] * 7]
         assert {"r.html", "logs/run.log", "p.lp", "out/k.csv"} < changes.keys()
         assert f"Would write t.csv: 3 added, 0 replaced, {old_rows} removed" in printed.err
 

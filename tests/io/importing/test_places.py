@@ -130,6 +130,9 @@ def test_a_fault_in_settings_is_named(write, tables, complaint):
 def write_file(suffix):
     if suffix == ".csv.gz":
         write_folder({"cap.csv.gz": "P,value\nLyon,4\n"})
+    elif suffix in (".json", ".jsonl"):
+        frame = pd.DataFrame({"P": ["Lyon"], "value": [4]})
+        frame.to_json(f"d/cap{suffix}", orient="records", lines=suffix == ".jsonl")
     elif suffix == ".parquet":
         pd.DataFrame({"value": [4]}, index=["Lyon"]).to_parquet("d/cap.parquet")
     else:
@@ -137,7 +140,7 @@ def write_file(suffix):
         loads(table).solve()
 
 
-@pytest.mark.parametrize("suffix", [".csv.gz", ".parquet", ".dbf"])
+@pytest.mark.parametrize("suffix", [".csv.gz", ".parquet", ".dbf", ".json", ".jsonl"])
 def test_other_files_in_a_folder(suffix):
     write_folder(P)
     write_file(suffix)

@@ -1,0 +1,12 @@
+"""The JSON driver: an array of records, or JSON Lines."""
+
+from mathprog_drivers.file_driver import FileDriver
+from mathprog_io.plugin import TargetKind
+
+
+class JsonDriver(FileDriver):
+    """JSON arrays of records, and JSON Lines."""
+
+    usage = "FILE    (one named .jsonl or .ndjson is written as JSON Lines)"
+    reader = writer = "json_files"
+    target_kind = TargetKind(suffixes=(".json", ".jsonl", ".ndjson"), file_per_table=True)
