@@ -11,9 +11,10 @@ import numpy as np
 
 from mathprog_core.data.binding import Binding, bound_fields
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.tables.contract import Coded
+from mathprog_core.tables.contract import Batch, Coded
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.registry import offers
+from mathprog_io._targets.tables import coded
 
 Columns: TypeAlias = Mapping[str, Sequence[Any]]
 Row: TypeAlias = tuple[Any, ...]
@@ -47,14 +48,8 @@ class Harness:
         with self.unit():
             binding = self._binding(arguments, keys=tuple(fields[:1]), fields=others)
             records = self._exchange.open(binding).read(symbols)
-        keys = symbols.decode(records.key_columns[0]).tolist()
-        columns = [keys]
-        for field in [*fields[1:], *numeric]:
-            given = records.given_parameter(field, symbolic=field in fields)
-            values = symbols.decode(given.values) if field in fields else given.values
-            by_key = dict(zip(symbols.decode(given.subscripts[0]), values.tolist(), strict=True))
-            columns.append(list(map(by_key.get, keys)))
-        return list(zip(*columns, strict=True))
+        columns = [coded(records.codes[field], symbols) for field in fields]
+        return list(Batch([], [*columns, *map(records.numbers.get, numeric)]).rows())
 
     def write(self, arguments: Sequence[str], columns: Columns, *, interrupt: bool = False) -> None:
         """With `interrupt`, Ctrl-C comes while the driver waits for more records."""

@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -310,30 +311,26 @@ class DriverSuite:
                 pytest.fail(f"the password shows in: {text}")
 
 
+@dataclass
 class _Trial:
     """The table of one test, reached through the driver or past it."""
 
-    def __init__(
-        self,
-        suite: DriverSuite,
-        arguments: Sequence[str],
-        seed: _Seed | None,
-        stored: _Stored | None,
-    ) -> None:
-        self.arguments = arguments
-        self.seed = seed
-        self.harness = Harness(suite.driver)
-        self.modes = load_driver(suite.driver).modes
-        self._suite = suite
-        self._stored = stored
+    suite: DriverSuite
+    arguments: Sequence[str]
+    seed: _Seed | None
+    stored: _Stored | None
+
+    def __post_init__(self) -> None:
+        self.harness = Harness(self.suite.driver)
+        self.modes = load_driver(self.suite.driver).modes
 
     def writable_modes(self) -> Sequence[str]:
         if not self.modes:
-            pytest.skip(f"the {self._suite.driver} driver declares no modes, so it only reads")
+            pytest.skip(f"the {self.suite.driver} driver declares no modes, so it only reads")
         return self.modes
 
     def writing_arguments(self, columns: Columns, mode: str | None) -> list[str]:
-        location, *rest = self._suite.arguments_for_writing(self.arguments, columns)
+        location, *rest = self.suite.arguments_for_writing(self.arguments, columns)
         mode = mode or self.writable_modes()[0]
         key = [f"key={next(iter(columns))}"] if mode == "merge" else []
         return [location, f"mode={mode}", *key, *rest]
@@ -353,7 +350,7 @@ class _Trial:
             pytest.fail("the suite of a read-only driver must define the fixture `seed`")
 
     def contents(self, fields: Iterable[str]) -> Iterable[Sequence[Any]]:
-        return (self._stored or self.read)(list(fields))
+        return (self.stored or self.read)(list(fields))
 
     def check_reading(self, columns: Columns) -> None:
         self.create(columns)
@@ -362,7 +359,7 @@ class _Trial:
     def check_writing(self, columns: Columns) -> None:
         self.write(columns)
         _expect(self.contents(columns), _rows(columns))
-        if self._stored:
+        if self.stored:
             _expect(self.read(list(columns)), _rows(columns), "read back through the driver")
 
 

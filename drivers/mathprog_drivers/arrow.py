@@ -47,7 +47,7 @@ def collected(table: Table, batches: Iterable[Batch], *, is_typed: bool) -> Any:
     pieces: list[list[Any]] = [[] for _ in table.fields]
     for batch in batches:
         for arrays, column in zip(pieces, batch.columns, strict=True):
-            arrays.append(_to_arrow(column))
+            arrays.append(_split(column))
     blank, blank_numbers = (pa.string(), pa.float64()) if is_typed else (pa.null(), pa.null())
     kinds = [blank_numbers if field in table.numeric else blank for field in table.fields]
     return pa.Table.from_arrays(list(map(_join, table.fields, pieces, kinds)), list(table.fields))
@@ -87,44 +87,43 @@ def _as_meant(field: Any, column: Any) -> Any:
 
 
 def _numbers(values: Any) -> Any:
-    values = np.ascontiguousarray(values, np.float64)
-    present = pa.py_buffer(np.packbits(~np.isnan(values), bitorder="little"))
-    return pa.Array.from_buffers(pa.float64(), len(values), [present, pa.py_buffer(values)])
+    values = np.array(values, np.float64)
+    return _array(pa.float64(), ~np.isnan(values), values)
 
 
-def _to_arrow(column: Any) -> Any:
-    """An array; or, for a column of both numbers and text, a list with None for no value."""
+def _array(kind: Any, is_present: Any, *buffers: Any) -> Any:
+    bits = np.packbits(is_present, bitorder="little")
+    return pa.Array.from_buffers(kind, len(is_present), list(map(pa.py_buffer, [bits, *buffers])))
+
+
+def _split(column: Any) -> tuple[Any, Any]:
+    """A column's numbers and its texts, each with nulls in the others' places."""
     if not isinstance(column, Coded):
-        return _numbers(column)
+        return _numbers(column), pa.nulls(len(column), pa.string())
     values, indices = used_values(column)
-    texts = list(filter(str.__instancecheck__, values))
-    if not texts:
-        return _numbers(np.array(values, np.float64)[indices])
-    if any(not isinstance(value, str) and value == value for value in values):
-        return [value for (value,) in Batch([""], [column]).rows()]
-    is_text = np.fromiter(map(str.__instancecheck__, values), bool)  # the others are NaN
-    encoded = list(map(str.encode, texts))
+    cells, is_text = np.array(values, object), np.fromiter(map(str.__instancecheck__, values), bool)
+    encoded = list(map(str.encode, np.where(is_text, cells, "")))
     offsets = np.fromiter(accumulate(map(len, encoded), initial=0), np.int32)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    distinct = pa.Array.from_buffers(pa.string(), len(texts), buffers)
-    places = pa.py_buffer((is_text.cumsum(dtype=np.int64) - 1)[indices])
-    present = pa.py_buffer(np.packbits(is_text[indices], bitorder="little"))
-    return distinct.take(pa.Array.from_buffers(pa.int64(), len(indices), [present, places]))
+    texts = _array(pa.string(), is_text, offsets, b"".join(encoded))
+    places = _array(pa.int64(), is_text[indices], indices.astype(np.int64))
+    return _numbers(np.where(is_text, np.nan, cells).astype(float)[indices]), texts.take(places)
 
 
-def _join(field: str, arrays: list[Any], blank: Any) -> Any:
+def _join(field: str, pieces: list[tuple[Any, Any]], blank: Any) -> Any:
     """One column, which has the type `blank` if it has no values."""
-    is_mixed = list in map(type, arrays)
-    kinds = () if is_mixed else {array.type for array in arrays if array.null_count < len(array)}
-    if is_mixed or len(kinds) > 1:
-        values = [
-            v for array in arrays for v in (array if type(array) is list else array.to_pylist())
-        ]
-        if (integers := _integers(values)) is None:
-            raise _mixed(field, values)
+    halves = list(map(pa.chunked_array, zip(*pieces, strict=True)))
+    if len(filled := [half for half in halves if half.null_count < len(half)]) < 2:
+        return filled[0] if filled else pa.nulls(sum(len(each) for each, _ in pieces), blank)
+    numbers, texts = (half.to_pylist() for half in halves)
+    if integers := _integers([n if t is None else t for n, t in zip(numbers, texts, strict=True)]):
         return integers
-    kind = next(iter(kinds), blank)
-    return pa.chunked_array([a if a.type == kind else pa.nulls(len(a), kind) for a in arrays], kind)
+    number, text = (half.drop_null()[0].as_py() for half in halves)
+    raise TableError(
+        f"field {field} holds both numbers ({number!r}) and text ({text!r}), "
+        "but a column here has one type",
+        None,
+        f"To write it all as text, add & '' to its expression, as in i & '' ~ {field}.",
+    )
 
 
 def _integers(values: list[Any]) -> Any:
@@ -136,16 +135,6 @@ def _integers(values: list[Any]) -> Any:
             with suppress(OverflowError, pa.ArrowInvalid):
                 return pa.chunked_array([pa.array(wholes, kind)])
     return None
-
-
-def _mixed(field: str, values: list[Any]) -> TableError:
-    number, text = (next(filter(kind.__instancecheck__, values)) for kind in (float, str))
-    return TableError(
-        f"field {field} holds both numbers ({number!r}) and text ({text!r}), "
-        "but a column here has one type",
-        None,
-        f"To write it all as text, add & '' to its expression, as in i & '' ~ {field}.",
-    )
 
 
 def _convert(field: str, column: Any, kind: Any) -> Any:

@@ -40,7 +40,7 @@ class _Snapshot:
 
     def rows(self, names: list[str]) -> Any:
         parts = [part.select(names) for part in self._added]
-        if self._stored and not (self._replaces or self._retypes):
+        if self._stored and not self._replaces:
             parts.insert(0, pa.table(self._stored.scan(names)))
         schema = pa.schema(map(self.schema.field, names))
         return pa.concat_tables(part.cast(schema) for part in parts)
@@ -50,7 +50,7 @@ class _Snapshot:
             signed = {pa.uint64(): pa.decimal128(20)}  # Delta has no unsigned type
             fields = (field.with_type(signed.get(field.type, field.type)) for field in data.schema)
             self.schema = pa.schema(f if len(data) else f.with_metadata(_GUESSED) for f in fields)
-            self._added, self._retypes = [], True
+            self._added, self._replaces, self._retypes = [], True, True
         data = arrow.fitted(table, data, self.schema)
         for field, column in zip(self.schema, data.columns, strict=True):
             if column.null_count and not field.nullable:
@@ -63,18 +63,14 @@ class _Snapshot:
         """deltalake writes the files and commits them in one call."""
 
     def commit(self) -> None:
-        if not self._added:
-            return
-        how: dict[str, Any] = {"mode": "overwrite" if self._replaces else "append"}
-        if self._retypes:  # a table that has appeared meanwhile is not ours to change
-            how = (
-                {"mode": "overwrite", "schema_mode": "overwrite"}
-                if self._stored
-                else {"mode": "error"}
+        if self._added:
+            mode: Any = "overwrite" if self._replaces else "append"
+            deltalake.write_deltalake(
+                self._stored or self._location,
+                pa.concat_tables(self._added),
+                mode=mode if self._stored else "error",  # another run may have made it meanwhile
+                schema_mode="overwrite" if self._retypes and self._stored else None,
             )
-        deltalake.write_deltalake(
-            self._stored or self._location, pa.concat_tables(self._added), **how
-        )
 
     def rollback(self) -> None:
         """No version refers to the files that a failed commit may have left."""

@@ -21,8 +21,10 @@ HEADER_ROWS = Option(
     choices=tuple("123456789"),
 )
 
+is_long_key = re.compile(r"-?[1-9][0-9]{15,80}").fullmatch
+"""The digits of a whole number that a double may not hold, which is how a model has such a key."""
+
 _FIGURE = re.compile(r"\s*-?\d")
-_LONG_INTEGER = re.compile(r"-?[1-9][0-9]{15,37}")
 _LONG_WHOLE = 1e21
 _QUIET_SECONDS = 5
 
@@ -155,7 +157,7 @@ def exact_number(numeral: str) -> object:
 
 def is_long_integer(text: str) -> bool:
     """Whether text is the digits of a key that no double holds, and so stands for that number."""
-    return bool(_LONG_INTEGER.fullmatch(text)) and float(text) != int(text)
+    return bool(is_long_key(text)) and float(text) != int(text)
 
 
 def number_text(number: float) -> str:

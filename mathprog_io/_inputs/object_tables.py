@@ -26,7 +26,7 @@ from mathprog_io._inputs.headings import (
     squeezed,
     without_unit,
 )
-from mathprog_io._inputs.levels import HEADER_ROWS, Levels, find_levels
+from mathprog_io._inputs.levels import HEADER_ROWS, find_levels
 from mathprog_io._inputs.precedence import only_default
 from mathprog_io._inputs.shapes import (
     SAMPLED_ROWS,
@@ -87,6 +87,7 @@ class ObjectTable:
         self.table, self.place = table, table.place
         self.keys: list[str] = []
         self.unread: list[str] = []
+        self._telling: list[str] = []  # numeric columns that have shown some rows to be no records
         self.declaration, self._expected, self._rules = expected.declaration, expected, rules
         self._exported = key_columns(self.declaration)
         for place, (role, name) in enumerate(zip(expected.keys, self._exported, strict=True)):
@@ -118,15 +119,16 @@ class ObjectTable:
         return first if is_label and len(roles) > 2 else second
 
     def column(
-        self, parameter: Parameter, field: str, amounts: Sequence[str] = ()
+        self,
+        parameter: Parameter,
+        field: str,
+        wide: Wide | None = None,
+        options: Mapping[str, str] | None = None,
     ) -> GivenParameter:
-        """A parameter whose subscripts are in `keys`, and its values in `field`.
-
-        `amounts` are further numeric columns, which help to tell a row of units or totals.
-        """
+        """A parameter whose subscripts are in `keys`, and its values in `field`."""
         is_symbolic = parameter.kind == "symbolic"
-        numeric = [field] * (not is_symbolic) + [h for h in amounts if h != field]
-        records = self._records(parameter, self.keys, [field], numeric)
+        numeric = [field] * (not is_symbolic) + [h for h in self._telling if h != field]
+        records = self._records(parameter, self.keys, [field], numeric, wide, options)
         if not self.keys and len(records) > 1:
             place = records.places.locate(1)
             raise TableError(f"{place}: {parameter.name} takes one value, and so one row")
@@ -275,7 +277,8 @@ class ParameterTable(ObjectTable):
         parameter, headings = self.declaration, self.headings
         assert isinstance(parameter, Parameter)
         if headings and (levels := find_levels(self.table, headings, self._expected)):
-            return self._levelled_grid(parameter, levels)
+            self.keys = levels.keys
+            return self.column(parameter, VALUE, levels.wide, {HEADER_ROWS: str(levels.height)})
         if headings is None or (shape := self._shape(headings)) is None:
             return only_default(parameter, self.place)
         if shape.across is not None:
@@ -304,22 +307,13 @@ class ParameterTable(ObjectTable):
             name + "_" * (folded(name) in map(folded, headings))
             for name in (expected.titles[shape.across], VALUE)
         )
-        keys = [
+        self.keys = [
             headings[shape.columns[k]] if k != shape.across else across
             for k in range(len(expected.keys))
         ]
         strays = (label for label, member in zip(labels, found, strict=True) if member is None)
         doubtful = list(filter(expected.is_stranger, strays))
-        is_symbolic = parameter.kind == "symbolic"
-        wide = Wide(across, members, doubtful)
-        records = self._records(parameter, keys, [field], [] if is_symbolic else [field], wide)
-        return records.given_parameter(field, symbolic=is_symbolic)
-
-    def _levelled_grid(self, parameter: Parameter, levels: Levels) -> GivenParameter:
-        is_symbolic, options = parameter.kind == "symbolic", {HEADER_ROWS: str(levels.height)}
-        numeric = [] if is_symbolic else [VALUE]
-        records = self._records(parameter, levels.keys, [VALUE], numeric, levels.wide, options)
-        return records.given_parameter(VALUE, symbolic=is_symbolic)
+        return self.column(parameter, field, Wide(across, members, doubtful))
 
     def _without_totals(self, labels: list[str]) -> list[str]:
         totals = [h for h in labels if names_a_total(h) and self._expected.is_stranger(h)]

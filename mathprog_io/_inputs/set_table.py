@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, GivenSet
+from mathprog_core.data.given import GivenSet
 from mathprog_core.evaluation.inputs import indexed_set
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol
@@ -20,14 +20,6 @@ from mathprog_io._model.objects import POSITION, VALUE, folded
 
 class SetTable(ObjectTable):
     """A set's own table."""
-
-    _telling: Sequence[str] = ()  # columns that have shown some rows to be no records
-
-    def column(
-        self, parameter: Parameter, field: str, amounts: Sequence[str] = ()
-    ) -> GivenParameter:
-        """It leaves out the rows that the set's members do."""
-        return super().column(parameter, field, [*amounts, *self._telling])
 
     def members(self, parameters: Mapping[str, Parameter]) -> GivenSet:
         """A set, beside whose members there may be columns of these `parameters`."""

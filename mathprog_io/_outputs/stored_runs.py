@@ -1,6 +1,5 @@
 """What is stored of a run: its record, and a table for each variable and constraint."""
 
-import hashlib
 import json
 import math
 import os
@@ -25,7 +24,7 @@ from mathprog_io._model.objects import key_columns, key_sets, split_names
 from mathprog_io._results.members import Subscript
 from mathprog_io._results.outcome import Outcome, new_run_id, timestamp
 from mathprog_io._targets.catalogue import FORMAT_VERSION, RUN_FIELDS
-from mathprog_io._targets.lineage import SUBSCRIPT, Input, Lineage
+from mathprog_io._targets.lineage import SUBSCRIPT, Input, Lineage, content_hash
 from mathprog_io._targets.tables import Row
 
 ERROR = "error"
@@ -81,7 +80,7 @@ def model_hash(model: CheckedModel) -> str:
 
 
 def digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
+    return content_hash(text.encode(errors="backslashreplace"))
 
 
 def new_record(model: CheckedModel, seed: int, selection: Selection, scenario: str | None) -> Row:

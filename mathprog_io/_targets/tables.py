@@ -82,7 +82,7 @@ class Tables:
 
     def names(self) -> list[str]:
         """The names of the tables that are there, as far as the driver can tell."""
-        return list(map(self.target.table_name, self._entries))
+        return [self.target.table_name(x) for some in self._entries_by_name.values() for x in some]
 
     def table_names(self, names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
         """A table name for each object's name, of which none is `taken` in any letter case."""
@@ -188,14 +188,11 @@ class Tables:
 
         def column(field: str) -> Array | Coded:
             values = [math.nan if row[field] is None else row[field] for row in rows]
-            if fields[field] is float:
-                return np.array(values, float)
-            cells = self.target.to_cells(values, self._warn_once, only_text=fields[field] is str)
-            return Coded(cells, np.arange(len(rows)))
+            is_numeric = fields[field] is float
+            return np.array(values, float) if is_numeric else Coded(values, np.arange(len(rows)))
 
-        numeric = [field for field, kind in fields.items() if kind is float]
         existing = self.columns(name, list(fields))
-        self._write(name, existing, list(fields), [list(map(column, fields))], mode, numeric)
+        self.write(name, existing, list(fields), [list(map(column, fields))], mode, fields)
         self._rows_written[-1] *= is_counted
 
     def numeric_fields(
@@ -234,57 +231,24 @@ class Tables:
         fields: Sequence[str],
         batches: Sequence[Columns],
         mode: str,
+        types: Mapping[str, type] | None = None,
     ) -> None:
-        """Write batches of symbols and numbers. `existing` describes the table that is there."""
-        numeric = self.numeric_fields(name, existing, fields, batches)
-        stored = [
-            [
-                Coded(self.target.to_cells(column.values, self._warn_once), column.indices)
-                if isinstance(column, Coded) and field not in numeric
-                else column
-                for field, column in zip(fields, batch, strict=True)
-            ]
-            for batch in batches
-        ]
-        self._write(name, existing, fields, stored, mode, numeric)
+        """Write batches of symbols and numbers. `existing` describes the table that is there.
 
-    def probe(self, name: str, fields: Sequence[str]) -> None:
-        """Fail now if appending these fields is bound to."""
-        self._open(name, bound_fields(fields), mode="append").probe()
+        `types`, as for `read_rows`, settle what is otherwise told from the batches.
+        """
+        if types is None:
+            types = dict.fromkeys(self.numeric_fields(name, existing, fields, batches), float)
+        numeric = [field for field in types if types[field] is float]
 
-    def summarise(self) -> None:
-        """After the commit, list one write in place of these, which were the last tables."""
-        committed = self.exchange.committed
-        places = [k for k, written in enumerate(committed) if written.rows is not None]
-        if count := len(self._rows_written):
-            for place in reversed(places[-count:]):
-                del committed[place]
-            committed.append(Written(self.target.place, sum(self._rows_written)))
+        def stored(field: str, column: Array | Coded) -> Array | Coded:
+            if field in numeric or not isinstance(column, Coded):
+                return column
+            is_text = types.get(field) is str
+            cells = self.target.to_cells(column.values, self._warn_once, only_text=is_text)
+            return Coded(cells, column.indices)
 
-    @cached_property
-    def _entries(self) -> Sequence[str]:
-        return sorted(self._open(address=(self.target.location, ())).tables() or ())
-
-    @cached_property
-    def _entries_by_name(self) -> dict[str, list[str]]:
-        entries: dict[str, list[str]] = {}
-        for entry in self._entries:
-            entries.setdefault(folded(self.target.table_name(entry)), []).append(entry)
-        return entries
-
-    def _address(self, name: str) -> tuple[str, tuple[str, ...]]:
-        entries = {} if self.target.is_one_table else self._entries_by_name
-        return self.target.address(name, entries.get(folded(name), ()))
-
-    def _write(
-        self,
-        name: str,
-        existing: ColumnTypes | None,
-        fields: Sequence[str],
-        batches: Sequence[Columns],
-        mode: str,
-        numeric: Sequence[str],
-    ) -> None:
+        batches = [list(map(stored, fields, batch)) for batch in batches]
         if existing and mode == "append" and not self.target.has_schema:
             # A file has no defaults for the columns that its owner has added.
             others = [column for column in existing if folded(column) not in map(folded, fields)]
@@ -301,6 +265,30 @@ class Tables:
         )
         table.write(batches)
         self._rows_written.append(sum(len(batch[0]) for batch in batches))
+
+    def probe(self, name: str, fields: Sequence[str]) -> None:
+        """Fail now if appending these fields is bound to."""
+        self._open(name, bound_fields(fields), mode="append").probe()
+
+    def summarise(self) -> None:
+        """After the commit, list one write in place of these, which were the last tables."""
+        committed = self.exchange.committed
+        places = [k for k, written in enumerate(committed) if written.rows is not None]
+        if count := len(self._rows_written):
+            for place in reversed(places[-count:]):
+                del committed[place]
+            committed.append(Written(self.target.place, sum(self._rows_written)))
+
+    @cached_property
+    def _entries_by_name(self) -> dict[str, list[str]]:
+        entries: dict[str, list[str]] = {}
+        for entry in sorted(self._open(address=(self.target.location, ())).tables() or ()):
+            entries.setdefault(folded(self.target.table_name(entry)), []).append(entry)
+        return entries
+
+    def _address(self, name: str) -> tuple[str, tuple[str, ...]]:
+        entries = {} if self.target.is_one_table else self._entries_by_name
+        return self.target.address(name, entries.get(folded(name), ()))
 
     def _open(
         self,

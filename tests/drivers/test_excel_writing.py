@@ -139,7 +139,7 @@ def test_appending_to_another_shape_is_refused(excel, path):
 def test_a_unit_packs_the_workbook_once(excel, path, monkeypatch):
     packings = []
     pack = Package.to_bytes
-    monkeypatch.setattr(Package, "to_bytes", lambda self: packings.append(1) or pack(self))
+    monkeypatch.setattr(Package, "to_bytes", lambda *given: packings.append(1) or pack(*given))
     for run in range(2):
         with excel.unit():
             for number in range(60):

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from mathprog_drivers.database import rows
 from mathprog_drivers.database.columns import NUMERIC, Column, Kind
 from mathprog_drivers.database.links.base import Link
+from mathprog_drivers.files import is_long_key
 from mathprog_io.plugin import Coded, TableError
 
 _NOISE = 1e-14
@@ -146,7 +147,7 @@ class Converter:
         self._check_lengths(values, places)
         kind = self._column.kind
         if self._keys or kind in NUMERIC:
-            for place in compress(places, map(rows.is_long_key, map(values.__getitem__, places))):
+            for place in compress(places, map(is_long_key, map(values.__getitem__, places))):
                 self._has_long_text = True
                 values[place] = self._long_number(place, values[place])
         if self._stored and kind in NUMERIC:
@@ -211,9 +212,7 @@ def _by_double(keys: list[Any] | None) -> dict[float, list[Any]] | None:
     """The numbers among a column's values, by their nearest doubles."""
     found = defaultdict(list)
     for key in keys or ():
-        if isinstance(key, int | float | Decimal) or (
-            isinstance(key, str) and rows.is_long_key(key)
-        ):
+        if isinstance(key, int | float | Decimal) or (isinstance(key, str) and is_long_key(key)):
             found[float(key)].append(key)
     return None if keys is None else found
 

@@ -1,6 +1,5 @@
 """Rows on their way to and from a database, kept as columns and not as an object for each cell."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import count
@@ -19,8 +18,6 @@ LARGEST_INTEGER = 2.0**63
 EXACT_BELOW = 2.0**53
 """From here on, one double stands for several whole numbers."""
 LARGEST_ID = 2.0**64
-is_long_key = re.compile(r"-?[1-9][0-9]{15,80}").fullmatch
-"""The digits of a whole number that a double may not hold, which is how a model has such a key."""
 MAY_MATCH_NEIGHBOURS = "may match its neighbours too: CAST it AS DECIMAL(20) to test it as a number"
 Positions = NDArray[np.intp]
 

@@ -19,6 +19,7 @@ from mathprog_drivers.database.script import (
     Statement,
     unquoted,
 )
+from mathprog_drivers.files import is_long_key
 from mathprog_io.plugin import Batch, Coded, Table, TableError
 
 _INSERT = (
@@ -215,7 +216,7 @@ def warn_of_long_keys(script: Script, table: Table) -> None:
     for statement in (*script.first, script.last):
         for mark in _keys(statement, NAMED_MARK):
             is_plain = statement.part(0, mark.start()).has(_BARE_COLUMN)
-            if rows.is_long_key(str(table.parameters.get(mark[1]))) and not is_plain:
+            if is_long_key(str(table.parameters.get(mark[1]))) and not is_plain:
                 table.unit.warn(f"table {table.name}: {mark[0]} {rows.MAY_MATCH_NEIGHBOURS}")
 
 

@@ -35,8 +35,8 @@ class SheetValues:
     """
 
     def __init__(self, book: Workbook, name: str, sheet: Sheet) -> None:
-        self.formulas, blank_texts = sheet.formulas(), sheet.blank_texts()
-        faults = _faults(book, sheet.errors(), self.formulas)
+        self.formulas, blank_texts = sheet.cells_of("formula"), sheet.cells_of("blank text")
+        faults = _faults(book, sheet.cells_of("error"), self.formulas)
         if sheet.is_sparse():
             values = book.values(name, sheet.with_cells(self._closed_up(sheet.filled_cells())))
         else:
@@ -49,7 +49,7 @@ class SheetValues:
             cells[: len(values), : len(values[0])] = values
         mended: dict[Cell, Any] = {cell: cells[self._at(cell)] for cell in blank_texts}
         distinct = set(flat := cells.reshape(-1))
-        for cell in sheet.long_numbers():
+        for cell in sheet.cells_of("long number"):
             if isinstance(cells[self._at(cell)], float):
                 mended[cell] = exact_number(cell.value or "")
         if not {time, date, datetime}.isdisjoint(map(type, distinct)):
@@ -98,7 +98,7 @@ def _early_times(book: Workbook, sheet: Sheet) -> dict[Cell, object]:
     clocks = [
         style for style, codes in enumerate(shown) if codes & {"h", "s"} and style not in days
     ]
-    is_1904 = book.counts_from_1904()
+    is_1904 = book.has_setting(rb"""<workbookPr\b[^>]*\sdate1904=["'](?:1|true)""")
     found: dict[Cell, object] = {}
     times, dates = sheet.numbers_in(clocks, _NO_TIME_OF_DAY), sheet.numbers_in(days, _NO_USUAL_DAY)
     for cell in chain(times, dates):
@@ -125,7 +125,7 @@ def _faults(book: Workbook, errors: list[Cell], formulas: list[Cell]) -> dict[Ce
     # XlsxWriter, which pandas uses, stores 0 for each formula and marks its workbooks so.
     has_placeholders = (
         book.awaits_calculation()
-        and b'calcId="124519"' in book.calculation_settings()
+        and book.has_setting(b'calcId="124519"')
         and all(cell.value == "0" for cell in formulas)
     )
     uncomputed = (

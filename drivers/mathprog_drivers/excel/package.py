@@ -164,13 +164,13 @@ class Package:
             element = rb"<(\w+) [^>]*=[\"']%b[\"'][^>]*(?:/>|></\1>)" % re.escape(value.encode())
             self.put(part, re.sub(element, b"", self.text(part)))
 
-    def to_bytes(self, instead: dict[str, bytes] | None = None) -> bytes:
+    def to_bytes(self, instead: dict[str, bytes]) -> bytes:
         """The zip file. `instead` has other contents for parts, by their names in lower case."""
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
             for part, name in self._names.items():
                 entry = zipfile.ZipInfo(name.replace("\\", "/"))
-                content = (instead or {}).get(part) or self._raw(part)
+                content = instead.get(part) or self._raw(part)
                 archive.writestr(entry, content, zipfile.ZIP_DEFLATED, compresslevel=2)
         return buffer.getvalue()
 

@@ -29,11 +29,13 @@ _UNNUMBERED = re.compile(rb"<(?:c|row)\b(?![^>]*\sr=)")
 _STYLE = re.compile(rb"""\ss=["'](\d+)["']""")
 _SPANS = re.compile(rb"""\sspans=["'][^"']*["']""")
 _VALUE = re.compile(rb"<v\b[^>]*?(?:/>|>([^<]*)</v>)")
-_ERROR_TYPE = re.compile(rb"""t=["']e["']""")
 _TEXT_RESULT = re.compile(rb"""\st=["']str["']""")
-_FORMULA = re.compile(rb"<f[\s>/]")
-_BLANK_TEXT = re.compile(re.escape(BLANK_TEXT_START) + rb"\s*</t></r></is>")
-_LONG_NUMBER = re.compile(rb"<v>-?\d{16}")
+_MARKS = {
+    "error": re.compile(rb"""t=["']e["']"""),
+    "formula": re.compile(rb"<f[\s>/]"),
+    "blank text": re.compile(re.escape(BLANK_TEXT_START) + rb"\s*</t></r></is>"),
+    "long number": re.compile(rb"<v>-?\d{16}"),
+}
 _BEYOND_Z = re.compile(rb""" r=["']([A-Za-z]{2,3})\d""")
 _MERGED = re.compile(rb"""<mergeCell\s+ref=["']([^"']+)""")
 _DIMENSION = re.compile(rb"<dimension\b[^>]*?(?:/>|>\s*</dimension>)")
@@ -115,17 +117,9 @@ class Sheet:
     def to_bytes(self) -> bytes:
         return b"".join([self._head, b"<sheetData>", self._rows, b"</sheetData>", self._tail])
 
-    def errors(self) -> list[Cell]:
-        return list(self._cells_with(_ERROR_TYPE, in_tag=True))
-
-    def formulas(self) -> list[Cell]:
-        return list(self._cells_with(_FORMULA))
-
-    def blank_texts(self) -> list[Cell]:
-        return list(self._cells_with(_BLANK_TEXT))
-
-    def long_numbers(self) -> list[Cell]:
-        return list(self._cells_with(_LONG_NUMBER))
+    def cells_of(self, kind: str) -> list[Cell]:
+        """Those of a kind that `_MARKS` has."""
+        return list(self._cells_with(_MARKS[kind], in_tag=kind == "error"))
 
     def numbers_in(self, styles: Iterable[int], start: bytes) -> Iterable[Cell]:
         """The cells of these styles whose value begins as the pattern `start` does."""
@@ -219,7 +213,7 @@ def _merge_cells(old: bytes, new: bytes, columns: Sequence[int], erase: Area | N
             cells[column] = cell[0]
             continue
         name, content = f"{letters(column)}{row}", (cell[2] or b"").strip()
-        if _FORMULA.search(content):
+        if _MARKS["formula"].search(content):
             raise TableError(f"cell {name} holds a formula, which would be overwritten")
         if content and not is_erased:
             raise TableError(f"cell {name} is in the way: it lies outside the table and is in use")

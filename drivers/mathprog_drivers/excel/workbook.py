@@ -17,9 +17,7 @@ from mathprog_drivers.files import file_content
 from mathprog_io.plugin import Table, TableError
 
 _DEFINED_NAME = re.compile(rb"(<definedName\b([^>]*)>)([^<]*)")
-_CALCULATION = re.compile(rb"<calcPr\b[^>]*")
 _RECALCULATE = re.compile(rb"""\sfullCalcOnLoad=["'](\w+)["']""")
-_FROM_1904 = re.compile(rb"""<workbookPr\b[^>]*\sdate1904=["'](?:1|true)""")
 _TIME_FORMATS = {
     **dict.fromkeys(("14", "15", "16", "17"), "d"),
     **dict.fromkeys(("18", "19", "20", "21", "45", "47"), "h"),
@@ -87,7 +85,6 @@ class Workbook:
         except KeyError:
             raise damaged("a sheet is missing") from None
         self._edited: dict[str, Sheet] = {}
-        self._unparsed: set[str] = set()  # sheets edited since `_content` was made
         self._calamine: Any = None
         self._staged: Path | None = None
         self.tails: dict[Region, Tail] = {}
@@ -104,7 +101,8 @@ class Workbook:
 
     def prepare(self) -> None:
         if self._staged:
-            self._staged.write_bytes(self._to_bytes())
+            parts = {self._sheets[n].part.lower(): x.to_bytes() for n, x in self._edited.items()}
+            self._staged.write_bytes(self._package.to_bytes(parts))
 
     def commit(self) -> None:
         """The unit moves the staged file into place."""
@@ -189,23 +187,21 @@ class Workbook:
         tables = [region.list_object for region in self.list_objects(*self._sheets)]
         return defined + [table.name for table in tables if table]
 
-    def calculation_settings(self) -> bytes:
-        settings = _CALCULATION.search(self._package.text(self._root.part))
-        return settings[0] if settings else b""
+    def has_setting(self, pattern: bytes) -> bool:
+        """Whether the workbook's own XML, as against that of its sheets, holds this."""
+        return bool(re.search(pattern, self._package.text(self._root.part)))
 
     def awaits_calculation(self) -> bool:
         """Whether a program that does not compute formulas has changed the workbook."""
-        flag = _RECALCULATE.search(self.calculation_settings())
-        return bool(flag and flag[1] in (b"1", b"true"))
+        return self.has_setting(rb"""<calcPr\b[^>]*\sfullCalcOnLoad=["'](?:1|true)""")
 
     def sheet(self, name: str) -> Sheet:
         return self._edited.get(name) or Sheet(self._package.text(self._sheets[name].part))
 
     def values(self, sheet: str, xml: bytes | None = None) -> list[list[Any]]:
         """The sheet's rows from cell A1, with "" for a blank cell. `xml` stands in for its own."""
-        if sheet in self._unparsed:
-            self._content, self._calamine = self._to_bytes(), None
-            self._unparsed.clear()
+        if not xml and sheet in self._edited:
+            xml = self._edited[sheet].to_bytes()
         try:
             if xml:
                 content = self._package.to_bytes({self._sheets[sheet].part.lower(): xml})
@@ -224,9 +220,6 @@ class Workbook:
         formats = _TIME_FORMATS | {f.get("numFmtId", ""): f.get("formatCode", "") for f in own}
         return [formats.get(xf.get("numFmtId", ""), "") for xf in root.iterfind("{*}cellXfs/*")]
 
-    def counts_from_1904(self) -> bool:
-        return bool(_FROM_1904.search(self._package.text(self._root.part)))
-
     def edit(self, name: str) -> Sheet:
         """The sheet to change, which is added if there is none of this name."""
         self._staged = self._staged or self._unit.stage(self._location)
@@ -234,7 +227,6 @@ class Workbook:
             self._add_sheet(name)
         elif name not in self._edited:
             self._ask_for_calculation()
-        self._unparsed.add(name)
         self.tails = {region: tail for region, tail in self.tails.items() if region.sheet != name}
         return self._edited.setdefault(name, self.sheet(name))
 
@@ -283,13 +275,8 @@ class Workbook:
         if self.awaits_calculation():
             return
         xml = self._package.text(self._root.part)
-        if _CALCULATION.search(xml):
+        if b"<calcPr" in xml:
             xml = _RECALCULATE.sub(b"", xml).replace(b"<calcPr", b'<calcPr fullCalcOnLoad="1"', 1)
         else:
             xml = _BEFORE_CALCULATION.sub(rb'\g<0><calcPr fullCalcOnLoad="1"/>', xml, count=1)
         self._package.put(self._root.part, xml)
-
-    def _to_bytes(self) -> bytes:
-        for name, sheet in self._edited.items():
-            self._package.put(self._sheets[name].part, sheet.to_bytes())
-        return self._package.to_bytes()

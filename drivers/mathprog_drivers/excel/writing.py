@@ -44,7 +44,7 @@ def find_destination(table: Table) -> tuple[Workbook, Region]:
     if listed_table := region.list_object:
         if listed_table.totals_rows:
             raise TableError(f"table {listed_table.name} has a total row; switch that off first")
-        _match_columns(table, list(zip(listed_table.columns, count(1))))
+        existing_columns(table, listed_table.columns)
         if table.mode == "replace" and len(listed_table.columns) > len(table.fields):
             raise TableError(
                 f"to replace table {listed_table.name}, write all its columns: "
@@ -62,7 +62,9 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
     tail = _existing_tail(table, book, region)
     if tail:
         top, rows = tail.row, []
-        columns = _match_columns(table, tail.columns)
+        columns = [
+            tail.columns[k][1] for k in existing_columns(table, [n for n, _ in tail.columns])
+        ]
     else:
         top, columns = area.top, list(range(area.left, area.left + len(table.fields)))
         tail = Tail(list(zip(table.fields, columns, strict=True)), top + 1)
@@ -129,11 +131,6 @@ def _check_sheet_name(name: str) -> None:
         raise TableError(f"a sheet cannot be named {name!r}, because of the {forbidden[0]!r}")
     if name.casefold() == "history":
         raise TableError(f"a sheet cannot be named {name!r}: Excel keeps that name for itself")
-
-
-def _match_columns(table: Table, header: Sequence[tuple[str, int]]) -> list[int]:
-    """The sheet's column for each field."""
-    return [header[place][1] for place in existing_columns(table, [name for name, _ in header])]
 
 
 def _rows(batch: Batch, columns: Sequence[int], top: int) -> list[bytes]:

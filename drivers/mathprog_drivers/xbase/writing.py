@@ -29,10 +29,6 @@ class DbfField(NamedTuple):
         return f"{self.kind}({self.width}{f',{self.decimals}' if self.decimals else ''})"
 
 
-class _Misfit(Exception):
-    """A value cannot be stored in its field. The argument says why."""
-
-
 def parse_layout(table: Table) -> list[DbfField]:
     """The fields to write, from the statement's format argument. Surplus items are ignored.
 
@@ -132,7 +128,7 @@ def _column_cells(field: DbfField, column: Any, codec: str, written: int) -> Arr
     for number, value in enumerate(values):
         try:
             cells.append(_cell(field, value, codec))
-        except _Misfit as misfit:
+        except ValueError as misfit:
             record = written + int(np.argmax(indices == number)) + 1
             raise TableError(
                 f"record {record}, field {field.name}: {value!r} does not fit {field}: {misfit}"
@@ -141,22 +137,23 @@ def _column_cells(field: DbfField, column: Any, codec: str, written: int) -> Arr
 
 
 def _cell(field: DbfField, value: str | float, codec: str) -> bytes:
+    """A `ValueError` says why the value cannot be stored."""
     if field.kind == "C":
         text = value if isinstance(value, str) else number_text(value).replace("nan", "")
         try:
             cell = text.encode(codec).ljust(field.width)
         except UnicodeEncodeError as error:
-            raise _Misfit(f"{codec} has no {text[error.start]!r}") from None
+            raise ValueError(f"{codec} has no {text[error.start]!r}") from None
     elif isinstance(value, str):
         if not is_long_integer(value):
-            raise _Misfit("it is a symbol, which needs a C field")
+            raise ValueError("it is a symbol, which needs a C field")
         cell = f"{value}.{'0' * field.decimals}".rstrip(".").rjust(field.width).encode()
     elif np.isnan(value):
         cell = b" " * field.width
     elif abs(value) >= np.finfo(float).max:
-        raise _Misfit("it is infinite")
+        raise ValueError("it is infinite")
     else:
         cell = b"%*.*f" % (field.width, field.decimals, value)
     if len(cell) > field.width:
-        raise _Misfit(f"it needs a width of {len(cell)}")
+        raise ValueError(f"it needs a width of {len(cell)}")
     return cell
