@@ -158,10 +158,9 @@ def at_the_limits(scratch: Path, wanted: Wanted, repeats: int) -> None:
     if growths := [case for case in limits.growths() if wanted(case[0])]:
         ratios = "Times the time", "Times the memory"
         heading("Size", "s", "MB", "Size x 10: s", "MB", *ratios, words=("Case", "Command"))
-    for name, command, model, size in growths:
+    for name, command, prepare, size in growths:
         with case_row(name, command) as figures:
-            models = [model(size // 10), model(size)]
-            costs = limits.growth_costs(name, command, models, new_folder(scratch), repeats)
+            costs = limits.growth_costs(name, command, prepare, size, new_folder(scratch), repeats)
             figures.append(f"{size // 10:,}")
             figures += [text for cost in costs for text in (f"{cost[0]:.2f}", f"{cost[1]:.0f}")]
             figures += [f"{large / small:.1f}" for small, large in zip(*costs, strict=True)]

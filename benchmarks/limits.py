@@ -1,7 +1,9 @@
 """Processor time and memory of a refusal at each limit, and of ten times the input below it."""
 
 import gzip
+import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from benchmarks.measuring import Cost, measure, median
@@ -10,6 +12,7 @@ from tests.support.commands import installed
 from tests.support.deep_models import FAULTY, LONG, NESTED, RUNAWAYS
 
 Write = Callable[[int], str]
+Prepare = Callable[[int, Path], str]  # writes the files for a size, and returns the model
 
 _COMMANDS = {"run": ["run", "case.mod", "--check"], "validate": ["validate", "case.mod"]}
 _READ = 'set S; table t IN "{}" "{}": S <- [k]; printf "%d", card(S);'
@@ -43,6 +46,26 @@ def _write_sheet(folder: Path) -> str:
     return _READ.format("Excel", "t.xlsx")
 
 
+def _write_ordinary_gzip(size: int, folder: Path) -> str:
+    """Each key has 300 bytes of padding, so that the larger file is near its limit."""
+    with gzip.open(folder / "t.csv.gz", "wt", compresslevel=1) as file:
+        file.writelines(["k,note\n", *(f"key{k},{'a' * 300}\n" for k in range(size))])
+    return _READ.format("CSV", "t.csv.gz")
+
+
+def _write_ordinary_sheet(size: int, folder: Path, *, is_sparse: bool) -> str:
+    """A sparse one has a diagonal, which encloses about `size` cells."""
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.active["A1"] = "k"
+    for row in range(2, math.isqrt(size) if is_sparse else size):
+        book.active.cell(row, 1, f"key{row}")
+        book.active.cell(row, row if is_sparse else 2, 1)
+    book.save(folder / "t.xlsx")
+    return _READ.format("Excel", "t.xlsx")
+
+
 def refusals() -> Iterator[tuple[str, Callable[[Path], str], str]]:
     """Each case's name, what writes its files and returns its model, and the refusal's words."""
     for name, (levels, write) in NESTED.items():
@@ -60,25 +83,34 @@ def refusal_costs(model: str, cause: str, folder: Path, repeats: int) -> list[Co
     return [_cost(command, folder, repeats, cause) for command in _COMMANDS]
 
 
-def growths() -> Iterator[tuple[str, str, Write, int]]:
-    """Each case's name, its command, what writes its model, and its larger size."""
+def _model_alone(write: Write) -> Prepare:
+    return lambda size, folder: write(size)
+
+
+def growths() -> Iterator[tuple[str, str, Prepare, int]]:
+    """Each case's name, its command, what prepares it, and its larger size."""
     sizes = {f"nested-{x}": (write, 1980 // levels) for x, (levels, write) in NESTED.items()}
     sizes |= {
         f"long-{x}": (write, 190_000 if "recursion" in x else 3000) for x, write in LONG.items()
     }
     sizes |= {f"large-{x}": case for x, case in _LARGE.items()}
-    for name, (write, size) in sizes.items():
+    cases = {name: (_model_alone(write), size) for name, (write, size) in sizes.items()}
+    cases["gzip"] = _write_ordinary_gzip, 1_000_000
+    cases["sheet"] = partial(_write_ordinary_sheet, is_sparse=False), 300_000
+    cases["sparse-sheet"] = partial(_write_ordinary_sheet, is_sparse=True), 24_000_000
+    for name, (prepare, size) in cases.items():
         for command in _COMMANDS:
-            yield f"below-{name}-{command}", command, write, size
+            yield f"below-{name}-{command}", command, prepare, size
     for name, write in FAULTY.items():
-        yield f"below-faults-{name}", "validate", write, 3000
+        yield f"below-faults-{name}", "validate", _model_alone(write), 3000
 
 
 def growth_costs(
-    name: str, command: str, models: list[str], folder: Path, repeats: int
+    name: str, command: str, prepare: Prepare, size: int, folder: Path, repeats: int
 ) -> list[Cost]:
+    """At a tenth of the size, and at the size."""
     costs = []
-    for model in models:
-        (folder / "case.mod").write_text(model)
+    for count in size // 10, size:
+        (folder / "case.mod").write_text(prepare(count, folder))
         costs.append(_cost(command, folder, repeats, "Found" if "-faults-" in name else ""))
     return costs

@@ -166,5 +166,14 @@ RUNAWAYS = {
         _A + "display card(setof{a in A, b in A, d in A} (a * 1e6 + b * 1e3 + d));",
         "too large",
     ),
+    "setof-texts": (
+        _A + "display card(setof{a in A, b in A, d in A} (a & '_' & b & '_' & d));",
+        "too large",
+    ),
+    "setof-fractions": (_A + "display card(setof{i in 1..1e9} (i div 3) / 7);", "too large"),
+    "setof-just-past": (_A + "display card(setof{i in 0..1e8} 'k' & i);", "too large"),
+    "filtered-fractions": (_A + "display card({i in 0..1e8 by 0.1: i > 7});", "too large"),
+    "filtered-just-past": (_A + "display card({i in 0..100000001: i > 0});", "too large"),
+    "random-search": (_A + "check: exists{i in 1..1e9} Uniform01() > 1;", "limit is 20,000,000"),
     "width": (_A + "printf '%1000001d', 1;", "wider than 1,000,000"),
 }

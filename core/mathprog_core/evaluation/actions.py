@@ -106,8 +106,7 @@ class _ArrayActions:
                     raise
                 if keeps_draws:
                     raise ModelError(str(error), statement.span) from None
-                if stream.position != position:
-                    stream.rewind(position)
+                stream.rewind(position)
             except _RowFails:
                 pass
         if outputs is not None:

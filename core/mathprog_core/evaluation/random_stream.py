@@ -72,7 +72,9 @@ class RandomStream:
         return self._generated - operator.length_hint(self._begun)
 
     def rewind(self, position: int) -> None:
-        """Go back to an earlier position. It starts again from the seed, so it is for failures."""
+        """Go back to an earlier position. It starts again from the seed, so it is for rare use."""
+        if position == self.position:
+            return
         self._uniforms(operator.length_hint(self._begun))
         self._chunks, self._generated = _shares(self._seed), 0
         self._uniforms(position)

@@ -157,7 +157,50 @@ def test_a_branching_recursion_goes_on_where_its_frames_were_dropped(monkeypatch
     assert printed(model) == str(p[1])
 
 
-def test_a_setof_that_only_looks_too_large_keeps_its_members(monkeypatch):
-    monkeypatch.setattr("mathprog_core.evaluation.arrays.sets.MOST_MEMBERS", 1500)
-    model = "printf '%d', card(setof{a in 1..60, b in 1..100: a <= 10 + b / 1e9} (a * 1e4 + b));"
-    assert printed(model, tuning=Tuning(chunk_rows=500)) == "1000"
+@pytest.fixture
+def sets_of_20_000(monkeypatch):
+    """Lowers the limit of size, and gives what evaluates a set's `card` under it."""
+    for module in ("sizing", "expansion", "sets"):
+        monkeypatch.setattr(f"mathprog_core.evaluation.arrays.{module}.MOST_MEMBERS", 20_000)
+    monkeypatch.setattr("mathprog_core.evaluation.arrays.joins._LONGEST_STORED_RANGE", 5000)
+    monkeypatch.setattr("mathprog_core.evaluation.arrays.sizing._SAMPLED", 4000)
+    monkeypatch.setattr("mathprog_core.evaluation.arrays.sets._MERGED_FROM", 5000)
+    return lambda text: run_ours(f"printf '%d', card({text});", tuning=Tuning(chunk_rows=2500))
+
+
+@pytest.mark.parametrize(
+    ("members", "size"),
+    [
+        ("setof{a in 1..600, b in 1..100: a <= 10 + b / 1e9} (a * 1e4 + b)", 1000),
+        ("setof{a in 1..30, b in 1..3000} 'k' & b", 3000),
+        ("setof{i in 1..90000} min(i, 15000) / 7", 15_000),
+        ("{a in 1..200, b in 1..1000: (a + b) mod 10 = 0}", 20_000),
+        ("{i in 0..20000: i / 1 <> 5}", 20_000),
+    ],
+)
+def test_a_set_that_only_looks_too_large_keeps_its_members(sets_of_20_000, members, size):
+    assert sets_of_20_000(members).texts[TERMINAL] == str(size)
+
+
+@pytest.mark.parametrize(
+    "members",
+    [
+        "setof{i in 0..20000} 'k' & i",
+        "setof{i in 0..20001: i / 1 <> 5} 'k' & i",
+        "setof{i in 1..200000} (i div 5) / 7",
+        "setof{i in 1..90000} min(i, 20001)",
+        "{i in 0..20001: i / 1 <> 5}",
+        "{a in 1..300, b in 1..1000: (a + b) mod 10 = 0}",
+    ],
+)
+def test_a_set_past_the_limit_is_refused(sets_of_20_000, members):
+    assert "too large" in sets_of_20_000(members).error.message
+
+
+@pytest.mark.parametrize(
+    "condition", ["Uniform01() > 0.999", "Uniform01() - Normal01() > 3", "r[i] > 0.999"]
+)
+def test_a_vast_search_that_ends_soon_draws_as_a_short_one_does(condition):
+    model = "param r{{i in 1..{0}}} := Uniform01(); printf '%d %.9f',"
+    model += " (exists{{i in 1..{0}}} {1}), Uniform01();"
+    assert printed(model.format("1e9", condition)) == printed(model.format("1e5", condition))

@@ -6,7 +6,6 @@ predicate is applied as early as it can be, and those that can become joins do (
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterator
 from itertools import takewhile
 from typing import TypeAlias
@@ -16,13 +15,12 @@ import numpy as np
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.arrays import joins, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.faults import PastLimit, too_large
+from mathprog_core.evaluation.faults import too_large
 from mathprog_core.limits import LONGEST_SEARCH, MOST_MEMBERS, MOST_VISITS, next_or_none
 from mathprog_core.store.arrays import Rows, run_offsets, unroll
 from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import expressions as e
 
-_KEPT_UNCOUNTED = 2_000_000  # tuples
 _Steps: TypeAlias = Iterator["Frame | _Steps"]  # finished frames, and levels to run through first
 
 
@@ -34,7 +32,23 @@ def expand(domain: e.Domain | None, frame: Frame, limit: int = MOST_VISITS) -> I
     """
     if domain is None:
         return iter((frame,))
-    return Expansion(domain, frame, limit).frames()
+    frames = Expansion(domain, frame, limit).frames()
+    return of_bounded_set(domain, frame, frames) if limit == MOST_MEMBERS else frames
+
+
+def of_bounded_set(
+    node: e.Domain | e.SetOf, frame: Frame, frames: Iterator[Frame]
+) -> Iterator[Frame]:
+    """These frames of the node's domain. Once it looks too large, it is sized before any more."""
+    for inner in frames:
+        if (expected := inner.size * inner.scale / frame.scale) > MOST_MEMBERS:
+            from mathprog_core.evaluation.arrays.sizing import refuse_large_set
+
+            refuse_large_set(node, frame, expected)
+            yield inner
+            yield from frames
+        else:
+            yield inner
 
 
 class Expansion:
@@ -58,7 +72,7 @@ class Expansion:
         self._visited = 0
         self._failing: set[e.Expression] = set()
 
-    def frames(self, *, is_counted: bool = False) -> Iterator[Frame]:
+    def frames(self) -> Iterator[Frame]:
         size, levels = 0, [self._from_level(0, self._frame, None)]
         while levels:
             if (found := next_or_none(levels[-1])) is None:
@@ -67,24 +81,12 @@ class Expansion:
                 size += found.size
                 if size > self._limit:
                     raise too_large(self.domain.span, size, self._limit)
-                expected = found.size * found.scale / self._frame.scale
-                if not is_counted and expected > self._limit and size > _KEPT_UNCOUNTED:
-                    is_counted = True
-                    self._count()
                 yield found
             else:
                 levels.append(found)
 
-    def _count(self) -> None:
-        """Find out whether the limit will be passed, before the caller fills the memory."""
-        if self._limit != MOST_MEMBERS or self.engine.analysis.order_shows(self.domain):
-            return
-        try:
-            deque(Expansion(self.domain, self._frame, self._limit).frames(is_counted=True), 0)
-        except PastLimit:
-            raise
-        except ModelError:
-            pass  # it will be met in its turn
+    def _pieces(self, level: int, matches: joins.Matches, size: int) -> Iterator[tuple[Rows, Rows]]:
+        return _chunks(matches, size, self.engine.tuning.chunk_rows)
 
     def _from_level(self, level: int, frame: Frame, pending: list[plan.Conjunct] | None) -> _Steps:
         """`pending` are the conjuncts not applied yet, or None while the product is small."""
@@ -120,7 +122,7 @@ class Expansion:
         is_search = self._limit == LONGEST_SEARCH
         if matches.total * frame.scale > limit and not is_search:
             raise too_large(self.domain.span, matches.total * frame.scale, limit)
-        for owners, places in _chunks(matches, frame.size, self.engine.tuning.chunk_rows):
+        for owners, places in self._pieces(level, matches, frame.size):
             if is_search and self._visited > LONGEST_SEARCH + level * self.engine.tuning.chunk_rows:
                 raise too_large(self.domain.span, self._visited, LONGEST_SEARCH)
             self._visited += len(owners)

@@ -12,7 +12,7 @@ from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.arrays.plan import entry_components
 from mathprog_core.evaluation.faults import fault, too_large
 from mathprog_core.evaluation.operators import LARGEST, Operation, range_size
-from mathprog_core.limits import MOST_MEMBERS, MOST_VISITS
+from mathprog_core.limits import MOST_MEMBERS
 from mathprog_core.source import Span
 from mathprog_core.store import arrays
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, filled, picked, unroll
@@ -25,6 +25,7 @@ Owned = list[Array]  # a column of frame rows, ascending, and then the tuples th
 
 _CHANGES = {"union": 1, "diff": -1, "symdiff": 0}
 _MANY_OPERANDS = 8
+_MERGED_FROM = 1 << 24  # tuples of a `setof` that are held before those that repeat are dropped
 
 
 class Family(NamedTuple):
@@ -106,8 +107,12 @@ def _computed(node: e.Expression, frame: Frame) -> Family:
                 owners, *components = owned(branch, rows)
                 pieces.append([rows.rows(frame)[owners], *components])
             columns = _merged(pieces)
-        case e.SetOf() | e.DomainSet():
+        case e.SetOf():
             columns = _gathered(node, frame)
+        case e.DomainSet():
+            inners = expansion.expand(node.domain, frame, MOST_MEMBERS)
+            pieces = [[inner.rows(frame), *inner.codes(node.domain.dummies)] for inner in inners]
+            columns = arrays.joined_columns(pieces, node.dimen + 1)
         case _:
             raise AssertionError(node)
     if frame.size == 1:
@@ -236,27 +241,32 @@ def distinct(columns: list[Array]) -> list[Array]:
     return [column[rows] for column in columns]
 
 
-def _gathered(node: e.SetOf | e.DomainSet, frame: Frame, *, is_counted: bool = False) -> Owned:
+def tuples_of(node: e.SetOf, inner: Frame, frame: Frame) -> Owned:
+    """The tuple for each row of `inner`, which is a part of the node's domain for `frame`."""
+    components = [filled(values.symbol(c, inner), inner.size) for c in node.components]
+    return [inner.rows(frame), *components]
+
+
+def _gathered(node: e.SetOf, frame: Frame) -> Owned:
+    named = {getattr(each, "dummy", None) for each in node.components}
+    if named.issuperset(node.domain.dummies):  # then no tuple repeats
+        inners = expansion.expand(node.domain, frame, MOST_MEMBERS)
+        return arrays.joined_columns([tuples_of(node, x, frame) for x in inners], node.dimen + 1)
     pieces: list[Owned] = []
-    size, is_counting = 0, False
-    named = {getattr(each, "dummy", None) for each in getattr(node, "components", ())}
-    may_repeat = isinstance(node, e.SetOf) and not named.issuperset(node.domain.dummies)
-    for inner in expansion.expand(node.domain, frame, MOST_VISITS if may_repeat else MOST_MEMBERS):
-        if isinstance(node, e.SetOf):
-            components = [filled(values.symbol(c, inner), inner.size) for c in node.components]
-            pieces.append(distinct([inner.rows(frame), *components]))
-        else:
-            pieces.append([inner.rows(frame), *inner.codes(node.domain.dummies)])
-        size += len(pieces[-1][0])
-        refuse_if_large(size, node.span)
-        if may_repeat and not is_counted and len(pieces[-1][0]) * inner.scale > MOST_MEMBERS:
-            is_counting = not frame.engine.analysis.order_shows(node)
-        if is_counting:  # it may well be too large, which should not take the memory to find out
-            pieces.clear()
-    if is_counting:
-        return _gathered(node, frame, is_counted=True)
+    room = _MERGED_FROM
+    for inner in expansion.of_bounded_set(node, frame, expansion.expand(node.domain, frame)):
+        pieces.append(distinct(tuples_of(node, inner, frame)))
+        if (room := room - len(pieces[-1][0])) < 0:
+            pieces = [_distinct_of(pieces, node)]
+            room = _MERGED_FROM + len(pieces[0][0])
+    return _distinct_of(pieces, node)
+
+
+def _distinct_of(pieces: list[Owned], node: e.SetOf) -> Owned:
     columns = arrays.joined_columns(pieces, node.dimen + 1)
-    return distinct(columns) if isinstance(node, e.SetOf) and len(pieces) > 1 else columns
+    columns = distinct(columns) if len(pieces) > 1 else columns
+    refuse_if_large(len(columns[0]), node.span)
+    return columns
 
 
 def narrowed(columns: Sequence[KeyColumn], rows: Rows) -> list[KeyColumn]:

@@ -5,6 +5,7 @@ that glpsol would reach are evaluated, so any failure is a real one.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import Any, NoReturn
 
@@ -24,6 +25,7 @@ from mathprog_core.store.packing import byte_strings, packed_bytes
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbols, plain_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax.expressions import Type
+from mathprog_core.syntax.statements import Lazy
 
 _DTYPES: dict[Type, Any] = {Type.NUMBER: np.float64, Type.SYMBOL: np.int32, Type.LOGICAL: bool}
 _FOLDS = {
@@ -329,25 +331,33 @@ def _quantified(node: e.Iterated, frame: Frame) -> Mask:
                 if (result == decisive).all():
                     break
             return result
-        except PastLimit:
-            _refuse_endless(node, frame.select(np.zeros(1, np.intp)))
         except ModelError:
             pass
     closure = engine.tuples.compiler().value(node)
     return np.array([closure(frame.environment(row)) for row in range(frame.size)], bool)
 
 
-def _refuse_endless(node: e.Iterated, row: Frame) -> None:
+def refuse_endless(node: e.Iterated, row: Frame) -> None:
     """If this row's search is too long, arrays find that out far sooner than tuples would."""
+    engine, analysis = row.engine, row.engine.analysis
     if e.Domain in map(type, walk(node.integrand)):
         return  # a whole frame of inner loops might take longer than the search
+    if analysis.uses_random_members(node) or engine.use_shows(node):
+        return  # members cannot be taken back, as draws can
+    if any(isinstance(x, Lazy) and analysis.is_recursive(x) for x in analysis.reach(node)):
+        return
+    if not analysis.draws_in_row_order(replace(node, operator="sum")):
+        return
+    position = engine.stream.position
     try:
         for inner in expansion.expand(node.domain, row, LONGEST_SEARCH):
-            if (logical(node.integrand, inner) == (node.operator == "exists")).any():
-                return
+            is_short = inner.scale == 1  # there is no other frame
+            if is_short or (logical(node.integrand, inner) == (node.operator == "exists")).any():
+                break
     except ModelError as error:
         if isinstance(error, PastLimit) and error.span is node.domain.span:
             raise
+    engine.stream.rewind(position)
 
 
 _EVALUATORS: dict[type, Callable[[Any, Frame], Array]] = {

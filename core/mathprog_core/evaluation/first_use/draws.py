@@ -36,7 +36,7 @@ from mathprog_core.evaluation.first_use.uses import (
 from mathprog_core.evaluation.objects.base import ValuedStore
 from mathprog_core.evaluation.tuples.members import AllDrawn
 from mathprog_core.evaluation.tuples.writer import Writer
-from mathprog_core.limits import may_nest
+from mathprog_core.limits import LONGEST_SEARCH, may_nest
 from mathprog_core.store.arrays import Array, filled, run_offsets, unroll
 from mathprog_core.store.index import KeyColumn, first_rows, plain
 from mathprog_core.store.relation import Relation
@@ -208,6 +208,8 @@ class _DrawFinder(UseFinder):
             return self._while(plan.and_operands(domain.predicate), True, body, frame)
         found: list[Uses] = []
         for inner in expansion.expand(self._repeatable(domain), frame):
+            if self.is_ahead and inner.size * inner.scale > LONGEST_SEARCH:
+                raise NotOnArrays  # a search may well stop at once, where this walk would not
             found += lifted([_first_uses(body(inner))], inner, frame)
             if (found[-1].objects < 0).any():
                 break

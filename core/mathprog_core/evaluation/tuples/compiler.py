@@ -21,6 +21,7 @@ from mathprog_core.evaluation.operators import ARITHMETIC, merged_terms
 from mathprog_core.evaluation.tuples import sets
 from mathprog_core.evaluation.tuples.writer import Writer, is_written_out
 from mathprog_core.limits import LONGEST_SEARCH, MOST_VISITS, may_nest
+from mathprog_core.store.relation import Relation
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax.expressions import Type
@@ -142,8 +143,15 @@ def _quantified(compiler: Compiler, node: e.Iterated, loop: Loop) -> Closure:
     holds = compiler.logical(node.integrand)
     decisive = node.operator == "exists"
     decides: Closure = holds if decisive else lambda env: not holds(env)
+    is_first = True
 
     def search(env: Environment) -> bool:
+        nonlocal is_first
+        if is_first and not compiler.engine.by_tuple:
+            is_first, row = False, Frame(compiler.engine)
+            if env:
+                row.bind(Relation(compiler.engine.symbols.columns([tuple(env.values())])), env)
+            values.refuse_endless(node, row)
         outer, compiler.searched = compiler.searched, 0
         is_decided = bool(loop(env, decides, 0))
         compiler.searched = outer

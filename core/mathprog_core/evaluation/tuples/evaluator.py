@@ -22,14 +22,14 @@ if TYPE_CHECKING:
     from mathprog_core.evaluation.tuples.compiler import Compiler
     from mathprog_core.evaluation.tuples.members import MemberCache, ValuedMembers
 
-_STAGE_DEPTH = 20_000
+_STAGE_DEPTH = 9000  # a cycle through the hours of a year is still seen within one stage
 
 
 class _Stopped(Exception):
     """Ends the work of `run_until`."""
 
 
-class _StageEnded(Exception):
+class StageEnded(Exception):
     """Holds what computes the member at which the next stage begins, and its depth."""
 
 
@@ -86,7 +86,7 @@ class TupleEvaluator:
             try:
                 value = compute()
                 stages.pop()
-            except _StageEnded as ended:
+            except StageEnded as ended:
                 stages.append(ended.args)
             finally:
                 self.stage_end = math.inf
@@ -96,7 +96,7 @@ class TupleEvaluator:
         if self.depth == self.stage_end:
             self._next_stage = compute, self.depth
         elif self.depth > self.stage_end + _STAGE_DEPTH / 10:  # else it was not worth starting over
-            raise _StageEnded(*self._next_stage)
+            raise StageEnded(*self._next_stage)
 
     def known_keys(self, declaration: s.Declaration, suffix: str = "") -> list[Key]:
         """The subscripts of the members that have been evaluated here."""

@@ -15,6 +15,7 @@ from mathprog_core.evaluation.faults import PastLimit, located
 from mathprog_core.evaluation.operators import COMPARISONS, LARGEST, number_or_nan, symbol_order
 from mathprog_core.evaluation.time_keys import twin_hints
 from mathprog_core.evaluation.tuples import sets
+from mathprog_core.evaluation.tuples.evaluator import StageEnded
 from mathprog_core.evaluation.tuples.sets import Elements
 from mathprog_core.evaluation.tuples.writer import Writer
 from mathprog_core.limits import DEEPEST_RECURSION, MOST_NAMES_COMPARED
@@ -181,28 +182,23 @@ class ValuedMembers(MemberCache):
                 evaluator.pause()
             depth = evaluator.depth = evaluator.depth + 1
             try:
-                return evaluate(key, span) if depth < _UNWATCHED_DEPTH else watched(key, span)
-            finally:
-                evaluator.depth = depth - 1
-
-        def watched(key: Key, span: Span) -> Any:
-            if key in waiting or evaluator.depth > DEEPEST_RECURSION:
-                cause = f"more than {DEEPEST_RECURSION:,} others in turn"
-                name = member_name(declaration.name, key)
-                message = f"{name} depends on {'itself' if key in waiting else cause}"
-                kind = ModelError if key in waiting else PastLimit
-                raise kind(message, span, "Does the recursion have an end?")
-            waiting.add(key)
-            try:
-                if evaluator.depth == _UNWATCHED_DEPTH and not self.engine.is_random(declaration):
+                if depth < _UNWATCHED_DEPTH:
+                    return evaluate(key, span)
+                if key in waiting or depth > DEEPEST_RECURSION:
+                    raise _endless(member_name(declaration.name, key), span, key in waiting)
+                waiting.add(key)
+                if depth == _UNWATCHED_DEPTH and not self.engine.is_random(declaration):
                     return evaluator.in_stages(partial(evaluate, key, span))
-                if evaluator.depth >= evaluator.stage_end:
+                if depth >= evaluator.stage_end:
                     evaluator.end_stage(partial(evaluate, key, span))
                 return evaluate(key, span)
-            except ModelError as error:  # its traceback would keep every frame on the way back
-                raise error.with_traceback(None) from None
+            except (ModelError, StageEnded) as error:
+                error.__traceback__ = None  # it would keep every frame on the way back
+                raise
             finally:
-                waiting.discard(key)
+                evaluator.depth = depth - 1
+                if waiting:
+                    waiting.discard(key)
 
         return guarded
 
@@ -264,6 +260,14 @@ class ValuedMembers(MemberCache):
 
     def _records(self, given: Any) -> list[tuple[Key, Any, int]]:
         raise NotImplementedError
+
+
+def _endless(name: str, span: Span, is_cycle: bool) -> ModelError:
+    hint = "Does the recursion have an end?"
+    if is_cycle:
+        return ModelError(f"{name} depends on itself", span, hint)
+    message = f"{name} depends on more than {DEEPEST_RECURSION:,} others in turn"
+    return PastLimit(message, span, hint)
 
 
 class BrokenRule(ModelError):

@@ -150,7 +150,7 @@ def compile_progression(compiler: Compiler, node: e.Expression, is_built: bool =
         start, step, size = bounds(env)
         if size > MOST_VISITS:
             raise too_large(node.span, size, MOST_VISITS)
-        return size, ((start + place * step + 0.0,) for place in range(int(size)))
+        return size, zip(map((start + 0.0).__add__, map(step.__mul__, range(int(size)))))
 
     return progression
 
