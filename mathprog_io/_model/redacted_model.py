@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 from functools import cached_property
 
 from mathprog_core.data.given import Given, GivenSet
@@ -115,12 +114,12 @@ class RedactedModel:
 def without_connections(model: s.CheckedModel, connected: Collection[int]) -> s.CheckedModel:
     """The parsed copy as it can run: the table statements at these places keep only a driver."""
     statements = [
-        replace(statement, arguments=statement.arguments[:1])
+        statement._replace(arguments=statement.arguments[:1])
         if isinstance(statement, s.TableStatement) and statement.span.position in connected
         else statement
         for statement in model.statements
     ]
-    return replace(model, statements=tuple(statements))
+    return model._replace(statements=tuple(statements))
 
 
 def _values(parameter: s.Parameter) -> list[Expression]:

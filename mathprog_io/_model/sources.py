@@ -1,7 +1,6 @@
 """Makes one model of a model's file and its tables files, and gives each statement its turn."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import replace
 from functools import cache
 
 from mathprog_core.errors import ModelError
@@ -22,7 +21,7 @@ def parse_sources(sources: Sequence[Source], as_defaults: Collection[str] = ()) 
     for number, source in enumerate(sources[1:], 1):
         model = parse_tables_file(model, TablesSource(source, number), as_defaults)
     above = _Order(model, own_count).statements()
-    return replace(model, statements=(*above, *model.statements[len(model.above_solve) :]))
+    return model._replace(statements=(*above, *model.statements[len(model.above_solve) :]))
 
 
 class _Order:

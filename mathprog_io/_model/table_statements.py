@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import replace
 
 from mathprog_core.data.binding import Binding
 from mathprog_core.data.given import ModelData
@@ -97,6 +96,6 @@ def read_tables_alone(
         if not any(isinstance(used, solved) for a in table.arguments for used in analysis.reach(a))
     )
     objects = {name: d for name, d in model.declarations.items() if not isinstance(d, solved)}
-    instance = Instance(replace(model, statements=known, declarations=objects), data, seed=seed)
+    instance = Instance(model._replace(statements=known, declarations=objects), data, seed=seed)
     instance.generate(io)
     return instance

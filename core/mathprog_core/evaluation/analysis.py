@@ -1,6 +1,5 @@
 """Facts about a model's tree that decide how each part of it is evaluated."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -147,7 +146,7 @@ class Analysis:
         self._is_arithmetic: dict[Node, bool] = {}
         self._is_random: dict[Node, bool] = {}
         self._settled: set[s.Declaration] = set()
-        self._may_draw = bool(re.search("|".join(RANDOM_FUNCTIONS), "".join(model.texts)))
+        self._may_draw = any(name in text for text in model.texts for name in RANDOM_FUNCTIONS)
         # `display` lists the members used so far, so for these the laziness shows.
         shown = [x for x in displayed_whole(*model.statements) if isinstance(x, s.Lazy)]
         self.watched = {x for x in shown if not getattr(x, "assigned", None)}

@@ -29,8 +29,8 @@ _MONTHS = (
     *("January", "February", "March", "April", "May", "June", "July", "August"),
     *("September", "October", "November", "December"),
 )
-_PIECE = re.compile(r"%.?|.", re.DOTALL)
-_ZONE = re.compile(r"Z|([-+])([0-9]{2})(?::?([0-9]{2})|(?![:0-9]))")
+_PIECE = r"(?s)%.?|."
+_ZONE = r"Z|([-+])([0-9]{2})(?::?([0-9]{2})|(?![:0-9]))"
 
 # Each numeric specifier's field, most digits, and lowest and highest value.
 _NUMERIC = {
@@ -105,7 +105,7 @@ def parse_time(text: str, layout: str) -> float:
     fields: dict[str, int] = {}
     rest = text
     try:
-        for piece in _PIECE.findall(layout):
+        for piece in re.findall(_PIECE, layout):
             if piece == "%%" or piece[0] != "%":
                 if piece != " " and not rest.startswith(piece[0]):
                     raise ValueError(f"'{piece[0]}' is expected at '{rest}'")
@@ -143,7 +143,7 @@ def _read_field(specifier: str, text: str) -> tuple[str, int, str]:
                     return "month", number, text[length:]
         raise ValueError(f"there is no month's name at '{text}'")
     if specifier == "%z":
-        zone = _ZONE.match(text)
+        zone = re.match(_ZONE, text)
         hours, minutes = (int(zone[2] or 0), int(zone[3] or 0)) if zone else (0, 0)
         if not zone or hours > 23 or minutes > 59:
             raise ValueError(f"there is no time zone such as Z or +01:30 at '{text}'")

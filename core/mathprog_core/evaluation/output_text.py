@@ -22,7 +22,7 @@ from mathprog_core.syntax.expressions import Type
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
 
-_PIECE = re.compile(r"\\(.?)|%%|%([-+ #0]*)([0-9]*)(\.[0-9]*)?(.?)|[^\\%]+", re.DOTALL)
+_PIECE = r"(?s)\\(.?)|%%|%([-+ #0]*)([0-9]*)(\.[0-9]*)?(.?)|[^\\%]+"
 _ESCAPES = {"n": "\n", "t": "\t", "%": "%%"}
 _WIDEST = 1_000_000
 # An expression's value in each row: a symbol, a truth value, a collection of tuples, or a form.
@@ -44,7 +44,7 @@ class Format(NamedTuple):
 def translate_format(text: str, argument_count: int) -> Format:
     """As in glpsol, the output stops at the first conversion that has no argument left."""
     template, kinds = [], ""
-    for piece in _PIECE.finditer(text):
+    for piece in re.finditer(_PIECE, text):
         escaped, flags, width, precision, letter = piece.groups()
         if escaped == "":
             raise Undefined(f"the format '{text}' ends in a backslash")

@@ -34,8 +34,9 @@ if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
 
 # Quick looks, which spare most runs the import: at a key that a domain can settle, and at any twin.
-_ISO_OR_LONG = re.compile(r"\d{4}-\d\d-\d\d|\d\d:\d\d|-?\d{16}")
-_DATE_LIKE = re.compile(r"\d[-/.: ]+\w|[a-z][-. ]+\d\d|\d{16}|[\u3000\u5e74\uff01-\uffef]")
+_ISO_OR_LONG = r"\d{4}-\d\d-\d\d|\d\d:\d\d|-?\d{16}"
+_DATE_LIKE = r"\d[-/.: ]+\w|[a-z][-. ]+\d\d|\d{16}"
+_FAR_EASTERN = r"[\u3000\u5e74\uff01-\uffef]"  # slow to compile
 _CONVERSIONS = ("substr", "str2time", "time2str")
 
 
@@ -220,9 +221,13 @@ def _samples(symbols: Symbols, column: Codes) -> list[Symbol]:
     return [symbols.value(int(code)) for code in codes]
 
 
-def _looks_like(pattern: re.Pattern[str], symbol: Symbol) -> bool:
+def _looks_like(pattern: str, symbol: Symbol) -> bool:
     """Text that has the pattern, or a number so long that it may be a rounded id."""
-    return bool(pattern.search(symbol)) if isinstance(symbol, str) else abs(symbol) >= 2**53
+    if not isinstance(symbol, str):
+        return abs(symbol) >= 2**53
+    if pattern is _DATE_LIKE and not symbol.isascii():
+        pattern += f"|{_FAR_EASTERN}"
+    return bool(re.search(pattern, symbol))
 
 
 def _columns(engine: Engine, node: e.Domain | e.Expression) -> list[Codes]:

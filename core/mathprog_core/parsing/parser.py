@@ -3,7 +3,6 @@
 import gc
 import re
 from collections.abc import Collection
-from dataclasses import replace
 
 from mathprog_core.errors import ModelError, counted, nearest_name_hint
 from mathprog_core.limits import deep_recursion
@@ -287,8 +286,7 @@ class _TablesParser(_Parser):
         solve = [each for each in model.statements if isinstance(each, s.Solve)]
         if self._below and not solve:
             solve = [s.Solve(self._below[0].span)]
-        return replace(
-            model,
+        return model._replace(
             statements=(*self._above, *solve, *self._below),
             declarations=self.scope.declarations,
             tables_files=(*model.tables_files, self.source),

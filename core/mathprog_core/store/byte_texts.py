@@ -11,7 +11,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import chain, islice
 from typing import TypeVar
 
@@ -26,16 +25,14 @@ THREADS = 2  # more would mostly wait for the lock
 _AHEAD = 2 * THREADS
 
 
-@dataclass(slots=True)
 class ByteTexts:
     """A column of texts: the k-th is `lengths[k]` bytes of `content`, from `starts[k]`.
 
     After any start, `content` has room for the longest text.
     """
 
-    content: Array
-    starts: Rows
-    lengths: Rows
+    def __init__(self, content: Array, starts: Rows, lengths: Rows) -> None:
+        self.content, self.starts, self.lengths = content, starts, lengths
 
     @classmethod
     def of(cls, texts: Iterable[str]) -> ByteTexts:

@@ -250,6 +250,8 @@ class Symbols:
 
     def distinct(self, codes: Codes) -> tuple[list[Symbol], Codes]:
         """The different symbols among `codes`, and for each code its place in that list."""
+        if len(codes) == 1:
+            return [self.value(int(codes[0]))], np.zeros(1, np.int32)
         index = IntegerIndex(codes)
         split = int(index.values.searchsorted(FIRST_INTERNED))
         interned = index.values[split:] - FIRST_INTERNED

@@ -7,35 +7,32 @@ Nodes compare by identity. Runs of one operator level are flat, so 10,000 terms 
 
 from __future__ import annotations
 
-from dataclasses import FrozenInstanceError, dataclass
 from enum import Enum
-from typing import TYPE_CHECKING, Any, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, ClassVar, Self, dataclass_transform
 
 from mathprog_core.source import Span
 
 if TYPE_CHECKING:
     from mathprog_core.syntax.statements import Constraint, Lazy
 
-_T = TypeVar("_T")
-
 
 @dataclass_transform(frozen_default=True, eq_default=False)
-def node(cls: type[_T]) -> type[_T]:
-    """A frozen dataclass without generated methods, whose compiling would slow the start-up."""
-    cls.__doc__ = cls.__doc__ or cls.__name__  # spares dataclass a costly signature lookup
-    made: Any = dataclass(init=False, eq=False, repr=False)(cls)
-    names = made.__match_args__
+class Frozen:
+    """The base of the tree's classes. It is like a frozen dataclass, but far quicker to define."""
 
-    def initialise(self: object, *values: object, **named: object) -> None:
-        self.__dict__.update(zip(names, values), **named)  # noqa: B905 (the class holds the defaults)
+    _fields: ClassVar[tuple[str, ...]] = ()
 
-    made.__init__ = initialise
-    made.__setattr__ = made.__delattr__ = _refuse_change
-    return cls
+    def __init_subclass__(cls) -> None:
+        cls._fields += tuple(cls.__annotations__)
 
+    def __init__(self, *values: object, **named: object) -> None:
+        self.__dict__.update(zip(self._fields, values), **named)  # noqa: B905 (the class has defaults)
 
-def _refuse_change(self: object, name: str, value: object = None) -> None:
-    raise FrozenInstanceError(f"cannot change {name!r}")
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"cannot change {name!r}")
+
+    def _replace(self, **changes: object) -> Self:
+        return type(self)(**vars(self) | changes)
 
 
 class Type(Enum):
@@ -48,8 +45,7 @@ class Type(Enum):
     LINEAR = "linear"
 
 
-@node
-class Expression:
+class Expression(Frozen):
     """Any expression. `dimen` is the length of a SET's tuples, and 0 for every other type."""
 
     span: Span
@@ -57,7 +53,6 @@ class Expression:
     dimen: int
 
 
-@node
 class Literal(Expression):
     """A NUMBER (`Infinity` is the largest double) or a SYMBOL."""
 
@@ -73,14 +68,12 @@ class Dummy:
         self.name = name
 
 
-@node
 class DummyReference(Expression):
     """A use of a dummy index. Its type is always SYMBOL."""
 
     dummy: Dummy
 
 
-@node
 class Reference(Expression):
     """A member of a model object.
 
@@ -93,7 +86,6 @@ class Reference(Expression):
     suffix: str
 
 
-@node
 class Call(Expression):
     """A built-in function, by its name in the language; also unary `+`, `-` and `not`."""
 
@@ -101,7 +93,6 @@ class Call(Expression):
     arguments: tuple[Expression, ...]
 
 
-@node
 class Chain(Expression):
     """Operands folded from left to right, with one operator fewer than operands.
 
@@ -115,7 +106,6 @@ class Chain(Expression):
     operators: tuple[str, ...]
 
 
-@node
 class Comparison(Expression):
     """A comparison by one of `< <= = >= > <>`: of numbers if both are NUMBER, else of symbols."""
 
@@ -124,7 +114,6 @@ class Comparison(Expression):
     right: Expression
 
 
-@node
 class Membership(Expression):
     """`(components) in set`; `not in` is a `not` call around it."""
 
@@ -132,7 +121,6 @@ class Membership(Expression):
     set: Expression
 
 
-@node
 class Within(Expression):
     """`subset within superset`, or with `disjoint` `subset not within superset`.
 
@@ -144,7 +132,6 @@ class Within(Expression):
     disjoint: bool = False
 
 
-@node
 class Conditional(Expression):
     """`if condition then ... else ...`. Without `else`, a number or a linear form is 0."""
 
@@ -153,8 +140,7 @@ class Conditional(Expression):
     otherwise: Expression | None
 
 
-@node
-class Entry:
+class Entry(Frozen):
     """An entry of an indexing expression, `(slots) in set`.
 
     A slot introduces a dummy, or is an expression that the component must equal.
@@ -165,8 +151,7 @@ class Entry:
     set: Expression
 
 
-@node
-class Domain:
+class Domain(Frozen):
     """An indexing expression. `dummies` are those of all entries, in order."""
 
     span: Span
@@ -175,7 +160,6 @@ class Domain:
     dummies: tuple[Dummy, ...]
 
 
-@node
 class Iterated(Expression):
     """An operator over a domain: `sum`, `prod`, `min`, `max`, `forall` or `exists`."""
 
@@ -184,7 +168,6 @@ class Iterated(Expression):
     integrand: Expression
 
 
-@node
 class SetOf(Expression):
     """`setof{domain} (components)`."""
 
@@ -192,21 +175,18 @@ class SetOf(Expression):
     components: tuple[Expression, ...]
 
 
-@node
 class DomainSet(Expression):
     """An indexing expression used as a set: the tuples of its dummies."""
 
     domain: Domain
 
 
-@node
 class LiteralSet(Expression):
     """A set written out, as in `{1, 2}`. `{}` has no tuples and dimension 1."""
 
     tuples: tuple[tuple[Expression, ...], ...]
 
 
-@node
 class Range(Expression):
     """An arithmetic set, `start .. stop by step`."""
 

@@ -7,7 +7,7 @@ from itertools import takewhile
 from typing import NamedTuple, TypeAlias
 
 from mathprog_core.source import Source, Span
-from mathprog_core.syntax.expressions import Call, Domain, Dummy, Expression, Type, node
+from mathprog_core.syntax.expressions import Call, Domain, Dummy, Expression, Frozen, Type
 
 RUN_FACTS = {
     **dict.fromkeys(("run_id", "run_started", "run_status"), Type.SYMBOL),
@@ -17,14 +17,12 @@ RUN_FACTS = {
 SOLUTION_FACTS = ("run_status", "run_gap", "run_objective")
 
 
-@node
-class Statement:
+class Statement(Frozen):
     """Any statement of a model section."""
 
     span: Span
 
 
-@node
 class Declaration(Statement):
     """A model object; its span is its name.
 
@@ -45,7 +43,6 @@ class Declaration(Statement):
         return len(self.dummies)
 
 
-@node
 class SetDeclaration(Declaration):
     """A `set` statement.
 
@@ -60,7 +57,6 @@ class SetDeclaration(Declaration):
     gather: tuple[SetDeclaration, tuple[int, ...]] | None = None
 
 
-@node
 class Parameter(Declaration):
     """A `param` statement, whose `kind` is numeric, integer, binary or symbolic.
 
@@ -78,7 +74,6 @@ class Parameter(Declaration):
         return Type.SYMBOL if self.kind == "symbolic" else Type.NUMBER
 
 
-@node
 class Variable(Declaration):
     """A `var` statement, whose `kind` is continuous, integer or binary.
 
@@ -122,7 +117,6 @@ class TermList(NamedTuple):
     ends: tuple[float, ...]
 
 
-@node
 class Constraint(Declaration):
     """A constraint or an objective, with its expressions as written.
 
@@ -136,12 +130,10 @@ class Constraint(Declaration):
     terms: TermList | None = None
 
 
-@node
 class Solve(Statement):
     """The `solve` statement."""
 
 
-@node
 class Check(Statement):
     """A `check` statement."""
 
@@ -149,7 +141,6 @@ class Check(Statement):
     condition: Expression
 
 
-@node
 class Display(Statement):
     """A `display` statement. An item is a whole object (its bare name) or an expression.
 
@@ -161,7 +152,6 @@ class Display(Statement):
     items: tuple[Declaration | Expression, ...]
 
 
-@node
 class Printf(Statement):
     """A `printf` statement. `file` follows `>`, or with `append` `>>`."""
 
@@ -172,7 +162,6 @@ class Printf(Statement):
     append: bool
 
 
-@node
 class For(Statement):
     """A `for` statement."""
 
@@ -183,7 +172,6 @@ class For(Statement):
 Action: TypeAlias = Check | Display | Printf | For
 
 
-@node
 class TableStatement(Statement):
     """A `table` statement of either direction. `arguments` begins with the driver's name."""
 
@@ -191,7 +179,6 @@ class TableStatement(Statement):
     arguments: tuple[Expression, ...]
 
 
-@node
 class TableIn(TableStatement):
     """A `table ... IN` statement. Each of `parameters` has the name of its field."""
 
@@ -206,7 +193,6 @@ class TableIn(TableStatement):
         return [*control, *(parameter for parameter, _ in self.parameters)]
 
 
-@node
 class TableOut(TableStatement):
     """A `table ... OUT` statement. Each of `fields` is a value and the name of its field."""
 
@@ -214,8 +200,7 @@ class TableOut(TableStatement):
     fields: tuple[tuple[Expression, str], ...]
 
 
-@node
-class CheckedModel:
+class CheckedModel(Frozen):
     """A parsed model section, with the statements of any tables files among its own.
 
     `data_start` is the offset in `source` just past `data;`, if it has a data section.

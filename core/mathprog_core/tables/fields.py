@@ -10,7 +10,7 @@ from mathprog_core.parsing.lexer import STRING, is_name, string_value
 
 _MOST_LISTED = 20
 _UNNAMED = re.compile(r"\s*|\(column \w+\)|Unnamed: \d+|__index_level_\d+__")
-_LISTED_NAME = re.compile(rf"\s*({STRING})\s*(?:,|\Z)|([^,]+)")
+_LISTED_NAME = rf"\s*({STRING})\s*(?:,|\Z)|([^,]+)"
 
 
 def is_unnamed(heading: str) -> bool:
@@ -70,7 +70,7 @@ def listed_fields(text: str, fields: Sequence[str]) -> list[str]:
         return [text.strip()]
     names = (
         string_value(quoted) if quoted else bare.strip()
-        for quoted, bare in _LISTED_NAME.findall(text)
+        for quoted, bare in re.findall(_LISTED_NAME, text)
     )
     return list(filter(None, names))
 

@@ -11,7 +11,7 @@ _CURRENCY = (
     r"(?:(?:US|[ACRS]|AU|CA|HK|NZ|MX)?\$|[\xa2-\xa5\u20a0-\u20bf]"
     r"|EUR|USD|GBP|CHF|SEK|NOK|DKK|kr\.?|z\u0142|K\u010d)"
 )
-_MONEY = re.compile(rf"([+-]?)\s*{_CURRENCY}\s*(.+)|(.+?)\s*{_CURRENCY}")
+_MONEY = rf"([+-]?)\s*{_CURRENCY}\s*(.+)|(.+?)\s*{_CURRENCY}"
 _AS_ASCII = {ord("\N{MINUS SIGN}"): "-"} | {
     0xFEE0 + ord(c): c for c in "0123456789+-.,%"
 }  # full width
@@ -51,7 +51,7 @@ def _without_format(text: str) -> tuple[str, bool, bool]:
         return text[:-1].rstrip(), is_bracketed, True
     if text.endswith("-") and text[-2:-1].isdigit():  # as ledgers write it
         text = "-" + text[:-1]
-    if money := _MONEY.fullmatch(text):
+    if money := re.fullmatch(_MONEY, text):
         text = money[3] or money[1] + money[2]
         if text == "-":  # the accounting format's zero
             return "0", False, False

@@ -15,12 +15,12 @@ from mathprog_core.store.symbols import Symbol
 from mathprog_core.tables.contract import Coded, Driver, Option
 from mathprog_core.tables.fields import as_typed, named_fields
 
-_REST_OF_CONNECTION = re.compile(
+_REST_OF_CONNECTION = (
     r"(?i)[\s;]*(?:dsn|filedsn|driver|server|host|port|socket|database|dbq|data source|uid|user"
     r"|user id|pwd|password|trusted_connection)\s*="
     r"|[\s;]*\w+\s*=[^;]*;"
 )
-_NUMBER = re.compile(r"(?i)[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)")
+_NUMBER = r"(?i)[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)"
 _HINTS = {
     "scope": "Only a database can replace some of a table's rows. Write a file for each scope.",
     "keep": "It goes with mode=merge in a database.",
@@ -92,7 +92,9 @@ def checked_options(
     """The options with their defaults, the mode, and the keys: in writing, those of a merge."""
     name, declared = binding.driver, {each.name.casefold(): each for each in options_of(driver)}
     first = [*map("=".join, binding.options), *binding.arguments, ""][0]
-    is_split = driver.uses_connection and binding.has_statement and _REST_OF_CONNECTION.match(first)
+    is_split = (
+        driver.uses_connection and binding.has_statement and re.match(_REST_OF_CONNECTION, first)
+    )
     if is_split and first.split("=")[0].strip().casefold() not in declared:
         hint = 'Write it as one string, or join the two with &: "DRIVER=...;" & "DATABASE=...".'
         raise TableError("the connection is split over two strings", None, hint)
@@ -159,7 +161,7 @@ def nulled(column: "Array | Coded", listed: str) -> "Array | Coded":
     """A column to be written, with no value in place of those that option `null` lists."""
     texts = [text.strip() for text in listed.split(",")]
     texts = [text[1:-1] if re.fullmatch(r"(['\"]).*\1", text) else text for text in texts]
-    numbers = [float(text) for text in texts if _NUMBER.fullmatch(text)]
+    numbers = [float(text) for text in texts if re.fullmatch(_NUMBER, text)]
     numbers += [math.copysign(sys.float_info.max, each) for each in numbers if math.isinf(each)]
     if not isinstance(column, Coded):
         return np.where(np.isin(column, numbers), np.nan, column) if numbers else column

@@ -7,7 +7,6 @@ A frame made from another works those out when they are first needed.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import reduce
 from math import prod
 from typing import TYPE_CHECKING
@@ -183,14 +182,12 @@ class Frame:
         return small, back
 
 
-@dataclass
 class _ValueTable:
     """One expression's values for the tuples of a relation, once it has been worth making."""
 
-    relation: Relation
-    rows_seen: int = 0
-    values: Array | None = None
-    is_tried: bool = False
+    def __init__(self, relation: Relation) -> None:
+        self.relation, self.rows_seen, self.is_tried = relation, 0, False
+        self.values: Array | None = None
 
 
 class Tabulation:

@@ -5,7 +5,6 @@ that glpsol would reach are evaluated, so any failure is a real one.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import reduce
 from typing import Any, NoReturn
 
@@ -128,6 +127,8 @@ def typed(node: e.Expression, frame: Frame, wanted: Type) -> Array:
 
 
 def texts(node: e.Expression, frame: Frame) -> Objects:
+    if type(node) is e.Literal:
+        return objects([plain_text(node.value)])
     if node.type is not Type.SYMBOL:
         return objects(list(map("%.15g".__mod__, evaluate(node, frame).tolist())))
     spellings, ids = _spelled(node, frame)
@@ -346,7 +347,7 @@ def refuse_endless(node: e.Iterated, row: Frame) -> None:
         return  # members cannot be taken back, as draws can
     if any(isinstance(x, Lazy) and analysis.is_recursive(x) for x in analysis.reach(node)):
         return
-    if not analysis.draws_in_row_order(replace(node, operator="sum")):
+    if not analysis.draws_in_row_order(node._replace(operator="sum")):
         return
     position = engine.stream.position
     try:
