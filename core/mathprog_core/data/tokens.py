@@ -26,7 +26,16 @@ import numpy as np
 from mathprog_core.data.codes import TOO_LARGE, NumberCodes, Spellings, may_be_number
 from mathprog_core.parsing.lexer import COMMENT, INVISIBLE, STRING, string_value
 from mathprog_core.source import Source, Span
-from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, joined, unroll
+from mathprog_core.store.arrays import (
+    Array,
+    Codes,
+    Mask,
+    Numbers,
+    Rows,
+    joined,
+    keep_working_memory,
+    unroll,
+)
 from mathprog_core.store.packing import LONGEST, Words
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols
 from mathprog_core.text import length_bound, pieces
@@ -44,7 +53,6 @@ LOWER_CASE = 0x20
 NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 _LOOKAHEAD = 4
-_WORKING_MEMORY = 2_000_000
 BATCH_SIZE = 1 << 14
 """Tokens or records that are handled at a time, so that temporary arrays stay small."""
 
@@ -254,9 +262,7 @@ class DataTokens:
         codes = np.empty(length_bound(source) - start + _LOOKAHEAD, np.int32)
         kinds = np.empty(len(codes), np.uint8)
         follows_comma = False
-        # Once it has freed a block this large, glibc keeps the memory of each chunk's temporary
-        # arrays for the next chunk, instead of fetching it from the system again.
-        np.empty(_WORKING_MEMORY, np.uint8)
+        keep_working_memory()
         for chunk in scan(pieces(source, start), start):
             if len(chunk.kinds):
                 new = self._encode(chunk)

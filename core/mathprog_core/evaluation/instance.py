@@ -26,7 +26,7 @@ from mathprog_core.interruption import checkpoint
 from mathprog_core.limits import deep_recursion, with_roomy_stack
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import SolutionValues
-from mathprog_core.store.arrays import Codes, Rows
+from mathprog_core.store.arrays import Codes, Rows, keep_working_memory
 from mathprog_core.store.symbols import Key, Symbol
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
@@ -35,7 +35,6 @@ from mathprog_core.tables.exchange import InputOutput
 if TYPE_CHECKING:
     from mathprog_core.evaluation.first_use.order import FirstUseOrder
 
-_WORKING_BYTES = 1 << 22
 _RESERVE_BYTES = 1 << 25
 _reserve: list[object] = []  # never touched; given back so that running out can still be reported
 
@@ -108,9 +107,7 @@ class Instance:
         self._begun: list[s.Statement] = []
         self._row_count = 0
         self._unannounced: list[s.TableStatement] = []
-        # Once it has freed a block this large, glibc keeps the memory of each frame's temporary
-        # arrays for the next frame, instead of fetching it from the system again.
-        np.empty(_WORKING_BYTES, np.uint8)
+        keep_working_memory()
         self._above, self._below = model.above_solve, model.below_solve
 
     def announce(

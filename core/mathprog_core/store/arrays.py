@@ -1,5 +1,6 @@
 """Names for the kinds of array that the stages exchange, and small helpers on them."""
 
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,17 @@ Objects: TypeAlias = Array  # Python strings and floats
 
 ALL_ROWS: Mask = np.broadcast_to(True, 1)
 """A read-only mask whose one value stands for every row."""
+
+
+@cache
+def keep_working_memory() -> None:
+    """Spare temporary arrays most of their page faults. Without glibc, this has no effect.
+
+    Once it has freed a block this large, glibc keeps the memory of smaller ones for the next. The
+    second block then comes from its heap, for which NumPy so asks for huge pages.
+    """
+    for megabytes in 31, 30:
+        np.empty(megabytes << 20, np.uint8)
 
 
 def filled(values: Array, size: int) -> Array:

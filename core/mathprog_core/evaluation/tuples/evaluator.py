@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from mathprog_core.evaluation.faults import StageEnded
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.index import Growing
 from mathprog_core.store.symbols import Key
@@ -27,10 +28,6 @@ _STAGE_DEPTH = 9000  # a cycle through the hours of a year is still seen within 
 
 class _Stopped(Exception):
     """Ends the work of `run_until`."""
-
-
-class StageEnded(Exception):
-    """Holds what computes the member at which the next stage begins, and its depth."""
 
 
 class TupleEvaluator:

@@ -11,11 +11,10 @@ from mathprog_core.data.given import Given, GivenParameter, GivenSet
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import RANDOM, has_rules
 from mathprog_core.evaluation.arrays.plan import entry_components
-from mathprog_core.evaluation.faults import PastLimit, located
+from mathprog_core.evaluation.faults import PastLimit, StageEnded, located
 from mathprog_core.evaluation.operators import COMPARISONS, LARGEST, number_or_nan, symbol_order
 from mathprog_core.evaluation.time_keys import twin_hints
 from mathprog_core.evaluation.tuples import sets
-from mathprog_core.evaluation.tuples.evaluator import StageEnded
 from mathprog_core.evaluation.tuples.sets import Elements
 from mathprog_core.evaluation.tuples.writer import Writer
 from mathprog_core.limits import DEEPEST_RECURSION, MOST_NAMES_COMPARED
