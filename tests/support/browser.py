@@ -2,7 +2,6 @@
 
 import shutil
 from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
 
@@ -11,6 +10,7 @@ from tests.support.needs import note_use
 LAPTOP = {"width": 1366, "height": 768}
 PHONE = {"width": 390, "height": 844}
 SMALL_PHONE = {"width": 360, "height": 740}
+_PROGRAMS = ["chromium-headless-shell", "chromium", "chromium-browser"]  # the lightest first
 # Chromium would draw through an emulated GPU, and load pages for each window's own controls.
 _UNUSED_FEATURES = [
     *("InitialWebUI", "PreloadTopChromeWebUI", "SpareRendererForSitePerProcess"),
@@ -27,7 +27,7 @@ def running_chromium():
     from playwright.sync_api import sync_playwright
 
     note_use("browser")
-    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+    if not (program := next(filter(None, map(shutil.which, _PROGRAMS)), None)):
         pytest.skip("chromium is not on PATH")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=_FLAGS)
@@ -36,17 +36,28 @@ def running_chromium():
 
 
 class OpenReport:
-    """`complaints` has each console error, uncaught exception, dialog and request for more."""
+    """A tab that shows one report after another, each as a copy in `file`.
 
-    def __init__(self, context, path):
-        self.complaints = []
+    Under one address Chromium compiles the chart library once, which is most of a page's cost.
+    `complaints` has each console error, uncaught exception, dialog and request for more.
+    """
+
+    def __init__(self, context, file):
+        self.complaints, self._file = [], file
         self.page = page = context.new_page()
-        address = Path(path).resolve().as_uri()
+        page.add_init_script("history.scrollRestoration = 'manual'")  # each opens at its top
+        address = file.as_uri()
         page.on("console", lambda m: m.type == "error" and self.complaints.append(m.text))
         page.on("pageerror", lambda error: self.complaints.append(error.stack))
         page.on("dialog", lambda dialog: (self.complaints.append(dialog.message), dialog.dismiss()))
         page.on("request", lambda r: r.url != address and self.complaints.append(r.url))
-        page.goto(address, timeout=120_000)
+
+    def load(self, path, screen, color_scheme):
+        shutil.copyfile(path, self._file)
+        self.page.set_viewport_size(screen)
+        self.page.emulate_media(color_scheme=color_scheme)
+        self.page.mouse.move(0, 0)
+        self.page.goto(self._file.as_uri(), timeout=120_000)
 
     def text(self, selector):
         return self.page.locator(selector).inner_text()
@@ -94,7 +105,7 @@ class OpenReport:
 
     def is_on_first_screen(self, selector):
         box, screen = self.page.locator(selector).bounding_box(), self.page.viewport_size
-        return box["y"] + box["height"] <= screen["height"]
+        return box["y"] + box["height"] + self.page.evaluate("scrollY") <= screen["height"]
 
     def cut_off(self, selector):
         """The texts of those that reach beyond their chart, table or card."""

@@ -1,3 +1,5 @@
+from functools import cache
+
 import pytest
 
 from tests.support.browser import LAPTOP, OpenReport, running_chromium
@@ -9,18 +11,32 @@ def chromium():
         yield browser
 
 
-@pytest.fixture
-def open_report(chromium):
-    """Opens a page offline. The test fails if the page has complained by its end."""
-    opened = []
+@pytest.fixture(scope="module")
+def tab(chromium, tmp_path_factory):
+    """Gives the module's offline tab that runs scripts, or the one that does not."""
+    file = tmp_path_factory.mktemp("tab") / "report.html"
 
-    def open_page(path="r.html", screen=LAPTOP, **options):
-        context = chromium.new_context(viewport=screen, offline=True, **options)
-        opened.append(OpenReport(context, path))
-        return opened[-1]
+    @cache
+    def opened(has_scripts):
+        return OpenReport(chromium.new_context(offline=True, java_script_enabled=has_scripts), file)
+
+    return opened
+
+
+@pytest.fixture
+def open_report(tab):
+    """Opens a page in place of the last. The test fails if a page has complained by its end."""
+    used = set()
+
+    def open_page(path="r.html", screen=LAPTOP, color_scheme="light", java_script_enabled=True):
+        report = tab(java_script_enabled)
+        used.add(report)
+        report.load(path, screen, color_scheme)
+        return report
 
     yield open_page
-    complaints = [complaint for report in opened for complaint in report.complaints]
-    for report in opened:
-        report.page.context.close()
+    complaints = []
+    for report in used:
+        complaints += report.complaints
+        report.complaints.clear()
     assert complaints == []
