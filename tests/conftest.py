@@ -7,7 +7,7 @@ own.
 import gc
 import os
 import signal
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cache
 
 import pytest
@@ -15,7 +15,8 @@ import pytest
 from tests.support import needs
 from tests.support.databases import FILE_KINDS, Database, empty_file
 from tests.support.pgbouncer import pooled
-from tests.support.servers import LocalServer, Unavailable, running_server
+from tests.support.recycling import Recycler
+from tests.support.servers import LocalServer, Unavailable, memory_folder, running_server
 
 
 def pytest_addoption(pluginmanager):
@@ -27,6 +28,9 @@ def pytest_configure():
     gc.set_threshold(50_000)
     # Otherwise each process that imports NumPy starts threads, which spin before they sleep.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Each commit of a file or of SQLite would wait for the disk.
+    if folder := memory_folder():
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", folder)
     # `&` and nohup start a program with signals ignored, and the tests' processes inherit that.
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -44,14 +48,25 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _survivors_frozen():
+    """What outlives a module is mostly libraries, which each full collection would scan again."""
+    yield
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture(scope="session")
 def server_of():
-    """Gives the `Server` of a kind, started on first use."""
+    """Gives what makes the databases of a kind. Its server is started on first use."""
     with ExitStack() as servers:
 
         @cache
         def started(kind):
-            return servers.enter_context(running_server(kind))
+            server = servers.enter_context(running_server(kind))
+            if kind == "postgresql":
+                return servers.enter_context(closing(Recycler(server)))
+            return server
 
         def server(kind):
             needs.note_use("server")

@@ -2,13 +2,15 @@
 
 import sqlite3
 import tempfile
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from urllib.parse import quote
 
 FILE_KINDS = ("sqlite", "duckdb")
+KEPT_CONNECTIONS = {}
+"""By `Database`, on PostgreSQL, where each new one costs a process with empty caches."""
 
 _ODBC_DRIVERS = {
     "sqlite": "SQLite3",
@@ -31,7 +33,7 @@ class Database:
     port: int = 0
     user: str = ""
     password: str = field(default="", repr=False)
-    pooler_port: int = 0
+    pooler_port: int = field(default=0, compare=False)
 
     @property
     def is_mysql(self):
@@ -93,16 +95,30 @@ class Database:
             **login,
         )
 
+    @contextmanager
+    def _session(self):
+        """A new connection, or the kept one if it is free."""
+        if (kept := KEPT_CONNECTIONS.pop(self, None)) is None:
+            with closing(self.connect()) as connection:
+                yield connection
+            return
+        try:
+            yield kept
+        finally:
+            kept.rollback()
+            kept.execute("DISCARD ALL")
+            KEPT_CONNECTIONS[self] = kept
+
     def execute(self, *statements):
         """Run and commit each statement. Returns the last one's rows, as tuples."""
-        with closing(self.connect()) as connection, closing(connection.cursor()) as cursor:
+        with self._session() as connection, closing(connection.cursor()) as cursor:
             for statement in statements:
                 cursor.execute(statement)
             return list(cursor.fetchall()) if cursor.description else []
 
     def insert(self, table, rows):
         marks = ", ".join(["?" if self.kind in FILE_KINDS else "%s"] * len(rows[0]))
-        with closing(self.connect()) as connection, closing(connection.cursor()) as cursor:
+        with self._session() as connection, closing(connection.cursor()) as cursor:
             cursor.execute("BEGIN")
             if self.kind == "postgresql":
                 with cursor.copy(f"COPY {table} FROM STDIN") as copy:

@@ -42,11 +42,11 @@ def at_once(calls):
         return list(pool.map(run, calls))
 
 
-def eventually(condition):
+def eventually(condition, pause=0.02):
     deadline = time.monotonic() + PATIENCE
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.02)
+        time.sleep(pause)
 
 
 def drop_connections(database):

@@ -220,7 +220,7 @@ class LocalServer:
         done = subprocess.run(command, capture_output=True, text=True, **self._as_owner)
         if done.returncode:
             raise RuntimeError(f"{self._initialiser} failed:\n{done.stdout}{done.stderr}")
-        kept = _new_folder(in_memory=False)
+        kept = _new_folder(in_memory=True)
         atexit.register(shutil.rmtree, kept, ignore_errors=True)
         self._pristine[key] = shutil.copytree(data, kept / "data")
 
@@ -265,11 +265,16 @@ class LocalServer:
         ]
 
 
-def _new_folder(*, in_memory):
+def memory_folder():
+    """A folder that is kept in memory, or None if there is no such place with room enough."""
     has_room = os.access(_MEMORY_FOLDER, os.W_OK) and (
         shutil.disk_usage(_MEMORY_FOLDER).free > _ROOM_NEEDED
     )
-    parent = _MEMORY_FOLDER if in_memory and has_room else None
+    return _MEMORY_FOLDER if has_room else None
+
+
+def _new_folder(*, in_memory):
+    parent = memory_folder() if in_memory else None
     return Path(tempfile.mkdtemp(prefix="mathprog-db-", dir=parent))
 
 
