@@ -17,10 +17,26 @@ PACKAGES = [
 MUTUALLY_RECURSIVE = "mathprog_core.evaluation.arrays."
 
 
-def modules(package):
-    for path in package.rglob("*.py"):
-        name = ".".join(path.relative_to(package.parent).with_suffix("").parts)
-        yield name.removesuffix(".__init__"), ast.parse(path.read_text(encoding="utf-8"))
+@pytest.fixture(scope="module", params=PACKAGES, ids=lambda package: package.name)
+def trees(request):
+    """The syntax tree of each module of a package, by its name."""
+    found = {}
+    for path in request.param.rglob("*.py"):
+        name = ".".join(path.relative_to(request.param.parent).with_suffix("").parts)
+        found[name.removesuffix(".__init__")] = ast.parse(path.read_text(encoding="utf-8"))
+    return found
+
+
+def inner_statements(node):
+    """No expression holds an import or a class, and most nodes are expressions."""
+    return [child for child in ast.iter_child_nodes(node) if not isinstance(child, ast.expr)]
+
+
+def class_names(node):
+    if isinstance(node, ast.ClassDef):
+        yield node.name.lstrip("_")
+    for child in inner_statements(node):
+        yield from class_names(child)
 
 
 def imported_names(node):
@@ -30,24 +46,17 @@ def imported_names(node):
     elif isinstance(node, ast.Import):
         yield from ((each.name, each.name) for each in node.names)
     is_for_types = isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test)
-    for child in node.orelse if is_for_types else ast.iter_child_nodes(node):
+    for child in node.orelse if is_for_types else inner_statements(node):
         yield from imported_names(child)
 
 
-@pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.name)
-def test_a_name_means_one_class(package):
-    names = Counter(
-        node.name.lstrip("_")
-        for _, tree in modules(package)
-        for node in ast.walk(tree)
-        if isinstance(node, ast.ClassDef)
-    )
+def test_a_name_means_one_class(trees):
+    names = Counter(name for tree in trees.values() for name in class_names(tree))
+    assert names
     assert [name for name, count in names.items() if count > 1] == []
 
 
-@pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.name)
-def test_imports_form_no_cycle(package):
-    trees = dict(modules(package))
+def test_imports_form_no_cycle(trees):
     imports = {
         name: {
             imported

@@ -172,7 +172,9 @@ def run_suite(pytester, own_registry, monkeypatch):
         module.driver = driver
         monkeypatch.setitem(sys.modules, module.__name__, module)
         pytester.makepyfile(source)
-        return pytester.runpytest_inprocess("-rs", "--disable-plugin-autoload", *options)
+        # Tracebacks, and the search for garbage that the last plugin ends with, take most time.
+        lean = "--disable-plugin-autoload", "--tb=line", "-p", "no:unraisableexception"
+        return pytester.runpytest_inprocess("-rs", *lean, *options)
 
     return run
 
