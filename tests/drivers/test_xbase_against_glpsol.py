@@ -2,11 +2,11 @@
 
 import re
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 
+from tests.support import warm
 from tests.support.commands import installed
 
 EXAMPLE = Path("/usr/share/doc/glpk-utils/examples/dbf")
@@ -38,7 +38,7 @@ def run_both(tmp_path, model, source=None):
         shutil.copytree(source, folder) if source else folder.mkdir()
         (folder / "model.mod").write_text(model, "latin-1")
         arguments = [command, "-m", "model.mod", "-y", "shown.txt"]
-        subprocess.run(arguments, cwd=folder, check=True, capture_output=True)
+        warm.run(arguments, cwd=folder, check=True, capture_output=True)
         files = {path.name: path.read_bytes() for path in folder.glob("*.dbf")}
         results.append(((folder / "shown.txt").read_text("latin-1"), files))
     return results

@@ -19,13 +19,14 @@ from pathlib import Path
 
 import pytest
 
+from tests.support import warm
 from tests.support.commands import PROJECT, installed
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?ms)^(?P<fence> *```+)(?P<language>\w*)(?P<rest>[^\n]*)\n(?P<code>.*?)^\1$")
 
 
-def run_page(text):
+def run_page(text, run=warm.run):
     """The script keeps the page's line numbers, so a traceback points into the page."""
     script = ""
     for block in BLOCK.finditer(text):
@@ -36,10 +37,10 @@ def run_page(text):
         if block["language"] in ("python", "py"):
             script += "\n" * (text.count("\n", 0, block.start("code")) - script.count("\n")) + code
     Path("page.py").write_text(script, encoding="utf-8")
-    return subprocess.run([sys.executable, "page.py"], capture_output=True, text=True)
+    return run([sys.executable, "page.py"], capture_output=True, text=True)
 
 
-def run_commands(text):
+def run_commands(text, run=warm.run):
     folder, printed = Path(), []
     for block in BLOCK.finditer(text):
         lines, marks = block["code"].splitlines(), block["rest"].split()
@@ -49,7 +50,7 @@ def run_commands(text):
             if program == "cd":
                 folder /= arguments[0]
                 continue
-            done = subprocess.run(
+            done = run(
                 [sys.executable if program == "python" else installed(program), *arguments],
                 cwd=folder,
                 capture_output=True,
@@ -75,9 +76,11 @@ def test_the_code_on_a_page_runs(page):
     shutil.copytree(PROJECT / "examples", "examples")
     Path("ship.mod").unlink()
     text = page.read_text(encoding="utf-8")
-    done = run_page(text)
+    # A new user's first steps start as theirs do, with nothing imported yet.
+    run = subprocess.run if page.name == "README.md" else warm.run
+    done = run_page(text, run)
     assert done.returncode == 0, done.stderr
-    run_commands(text)
+    run_commands(text, run)
 
 
 def test_output_that_a_command_does_not_print_is_caught():

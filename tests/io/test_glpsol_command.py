@@ -8,6 +8,7 @@ import highspy
 import pytest
 
 from mathprog_io._cli import glpsol
+from tests.support import warm
 from tests.support.commands import HARD_MIP, SHIPPING, installed
 from tests.support.problems import needs_glpsol
 
@@ -70,7 +71,7 @@ def test_every_flag_of_glpsol_is_known():
 def test_the_objective_is_in_the_log(model, lines):
     Path("m.mod").write_text(model)
     command = [installed("mathprog-glpsol"), "--math", "m.mod", "--log", "m.log"]
-    out = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    out = warm.run(command, capture_output=True, text=True, check=True).stdout
     assert lines in out
     assert lines in Path("m.log").read_text()
 

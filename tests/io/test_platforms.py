@@ -18,6 +18,7 @@ from mathprog_core.solver import solving
 from mathprog_core.tables import devices, held_files, staging
 from mathprog_core.tables.workspace import Workspace
 from mathprog_io._request.locations import is_connection, location_of
+from tests.support import warm
 from tests.support.commands import installed
 
 OUTPUTS = """\
@@ -200,7 +201,7 @@ def test_the_package_runs_as_a_module():
 def test_runs_that_append_to_one_file_at_once_all_get_their_line():
     Path("m.mod").write_text("param n; printf '%d\\n', n >> 'log.txt';")
     command = [installed("mathprog-io"), "run", "m.mod", "--check", "--set"]
-    runs = [subprocess.Popen([*command, f"n={n}"], stderr=subprocess.DEVNULL) for n in range(4)]
+    runs = [warm.Popen([*command, f"n={n}"], stderr=subprocess.DEVNULL) for n in range(4)]
     assert [each.wait() for each in runs] == [0] * 4
     assert sorted(Path("log.txt").read_text().split()) == ["0", "1", "2", "3"]
     assert sorted(os.listdir()) == ["log.txt", "m.mod", "ship.mod"]
@@ -230,7 +231,7 @@ def solve_again_and_again(*models):
         "for n in range(100): model.solve({'n': 100 * int(sys.argv[1]) + n})"
     )
     command, piped = [sys.executable, "-c", script], {"stderr": subprocess.PIPE, "text": True}
-    runs = [subprocess.Popen([*command, str(k), text], **piped) for k, text in enumerate(models)]
+    runs = [warm.Popen([*command, str(k), text], **piped) for k, text in enumerate(models)]
     said = [each.communicate()[1] for each in runs]
     assert [each.returncode for each in runs] == [0] * len(runs), "".join(said)
 

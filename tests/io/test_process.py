@@ -8,16 +8,17 @@ from pathlib import Path
 
 import pytest
 
+from tests.support import warm
 from tests.support.commands import HARD_MIP, installed
 
 RUN = [installed("mathprog-io"), "run", "m.mod"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
 
 
-def start(model, *flags, **streams):
+def start(model, *flags, popen=warm.Popen, **streams):
     Path("m.mod").write_text(model, encoding="utf-8")
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen([*RUN, *flags], **pipes | streams)
+    return popen([*RUN, *flags], **pipes | streams)
 
 
 def modules_after(code):
@@ -76,14 +77,14 @@ def test_a_signal_that_a_library_disguises_is_still_a_stop():
             except BaseException:
                 raise ImportError("initialization failed") from None
         run_as_process(command)"""
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    done = warm.run([sys.executable, "-c", script], capture_output=True)
     assert (done.returncode, done.stderr) == (143, b"Stopped by SIGTERM.\n")
 
 
 def test_output_is_utf8_in_any_locale(monkeypatch):
     monkeypatch.setenv("LC_ALL", "C")
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
-    out, err = start("printf 'Zürich 東京'; check 'é' = 'e';").communicate()
+    out, err = start("printf 'Zürich 東京'; check 'é' = 'e';", popen=subprocess.Popen).communicate()
     assert out.decode() == "Zürich 東京"
     assert "é" in err.decode()
 

@@ -1,7 +1,6 @@
 """A signal stops a run even if its exception is raised where Python, or a library, drops it."""
 
 import signal
-import subprocess
 import sys
 import threading
 import weakref
@@ -14,12 +13,13 @@ import mathprog_io
 from mathprog_core.interruption import STOPPING_SIGNALS
 from mathprog_drivers.csv import CsvDriver
 from mathprog_io.plugin import TableError, register_driver
+from tests.support import warm
 from tests.support.commands import HARD_MIP
 
 MODEL = """
-set S; table i IN 'Signalled' 'in.csv': S <- [k];
+param rows default 300000; set S; table i IN 'Signalled' 'in.csv': S <- [k];
 var x >= 1; minimize z: x; solve;
-table o{k in 1..300000} OUT 'Signalled' 'out.csv': k;
+table o{k in 1..rows} OUT 'Signalled' 'out.csv': k;
 """
 
 
@@ -110,7 +110,7 @@ def test_python_gets_the_interrupt_and_nothing_is_written(way, moment, capfd):
     assert driver.batches == {"read": 0, "first batch": 1}.get(moment, 3)
     assert (state(), capfd.readouterr().err) == (before, "")
     signalled_driver(way, None)  # the next run starts afresh
-    assert mathprog_io.load("m.mod").solve().objective == 1
+    assert mathprog_io.load("m.mod").solve({"rows": 1}).objective == 1
 
 
 @pytest.mark.slow
@@ -126,7 +126,7 @@ def test_a_command_ends_with_the_exit_code_of_the_signal(command, arguments, way
         test["signalled_driver"](lambda: test["{way.__name__}"](signal.SIGTERM), "last batch")
         {command}.main()"""
     program = f"import sys; sys.path.insert(0, {str(Path(__file__).parents[2])!r})\n{program}"
-    done = subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True)
+    done = warm.run([sys.executable, "-c", program, *arguments], capture_output=True)
     said = (done.stdout + done.stderr).decode()
     assert (done.returncode, Path("out.csv").read_text()) == (128 + signal.SIGTERM, "old")
     assert "Stopped by SIGTERM." in said

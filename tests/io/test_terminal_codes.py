@@ -2,13 +2,13 @@
 
 import json
 import logging
-import subprocess
 from pathlib import Path
 
 import pytest
 
 import mathprog_io
 from mathprog_io._api.logger import LoggingListener
+from tests.support import warm
 from tests.support.commands import installed
 
 KEY = "a\x1b[31m\x9b2J\x07\x08b"
@@ -29,7 +29,7 @@ def said(model, command, *arguments):
     words = [installed("mathprog-io"), command, "m.mod", *arguments]
     if command == "glpsol":
         words = [installed("mathprog-glpsol"), "-m", "m.mod", *arguments]
-    done = subprocess.run(words, capture_output=True, encoding="utf-8", errors="replace")
+    done = warm.run(words, capture_output=True, encoding="utf-8", errors="replace")
     return done.stdout + done.stderr
 
 

@@ -4,7 +4,6 @@ import _thread
 import json
 import os
 import signal
-import subprocess
 import sys
 import threading
 
@@ -15,6 +14,7 @@ from mathprog_core.formats.glp import write_glp
 from mathprog_core.matrix.solution import Status
 from mathprog_core.solver.options import SolverError, SolverOptionError, SolverOptions
 from mathprog_core.solver.solving import check_options, solve
+from tests.support import warm
 from tests.support.commands import HARD_MIP, HARD_OPTIMUM, SHIPPING, installed
 from tests.support.problems import (
     EVERY_KIND_LP,
@@ -315,7 +315,7 @@ def test_the_command_prints_nothing_but_its_json(solver, tmp_path):
     (tmp_path / "plan.mod").write_text(SHIPPING)
     flags = ["--solver", solver, "--solver-option", "threads=1", "--ranges", "ranges.txt", "--json"]
     command = [installed("mathprog-io"), "run", "plan.mod", *flags]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    done = warm.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert json.loads(done.stdout)["objective"] == 175
     assert "End of report" in (tmp_path / "ranges.txt").read_text()
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support import warm
 from tests.support.commands import installed
 from tests.support.tables import contents
 
@@ -37,7 +38,7 @@ def command(model):
 
 
 def run(model, **options):
-    done = subprocess.run(command(model), capture_output=True, text=True, timeout=120, **options)
+    done = warm.run(command(model), capture_output=True, text=True, timeout=120, **options)
     assert "Traceback" not in done.stderr
     return done
 
@@ -48,7 +49,7 @@ def halted_in_mid_write():
     os.mkfifo("../pipe")
     stuck = 'table stuck{i in 1..200000} OUT "CSV" "../pipe": i;\n'
     model = SOLVE + FIRST + SECOND + NEW_FOLDER + stuck
-    with subprocess.Popen(command(model), stderr=subprocess.PIPE, text=True) as process:
+    with warm.Popen(command(model), stderr=subprocess.PIPE, text=True) as process:
         # Opened both ways, which does not wait for a run that may have died.
         pipe = os.open("../pipe", os.O_RDWR)
         try:
@@ -154,5 +155,5 @@ def test_redirected_standard_output_stays_in_order(tmp_path):
         'printf "4\\n" > "/dev/stdout"; printf "5\\n";'
     )
     with open(tmp_path / "shown", "w") as shown:
-        subprocess.run(command(model), stdout=shown, check=True)
+        warm.run(command(model), stdout=shown, check=True)
     assert (tmp_path / "shown").read_text() == "1\ni\n3\n4\n5\n"

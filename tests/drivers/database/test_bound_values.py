@@ -1,12 +1,12 @@
 """The option `bind`, and a literal % beside a mark, through each library."""
 
-import subprocess
 import sys
 
 import pytest
 
 import mathprog_io
 from mathprog_io.plugin import Driver, Option, TableError, register_driver
+from tests.support import warm
 from tests.support.routes import PAIRS, Route, open_route
 
 OTHER_LIBRARIES = ["postgresql+pg8000", "mariadb+mysqlconnector"]
@@ -167,7 +167,7 @@ def test_set_reaches_a_bound_value(yearly, tmp_path):
         "--set",
         "year=2040",
     ]
-    assert "cost 4" in subprocess.check_output(command, cwd=tmp_path, text=True)
+    assert "cost 4" in warm.check_output(command, cwd=tmp_path, text=True)
 
 
 @pytest.mark.cluster

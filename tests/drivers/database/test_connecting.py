@@ -9,6 +9,7 @@ import pytest
 
 from mathprog_drivers.database.address import Url, parse_address
 from mathprog_io.plugin import TableError
+from tests.support import warm
 from tests.support.routes import Route, require_odbc_driver
 
 
@@ -207,4 +208,5 @@ except TableError as error:
     print(error)
 """
     command = [sys.executable, "-c", code, connection]
-    return subprocess.check_output(command, text=True, env=os.environ | environment)
+    start = subprocess if preparation else warm  # it must come before any import
+    return start.check_output(command, text=True, env=os.environ | environment)

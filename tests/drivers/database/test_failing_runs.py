@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from mathprog_io._cli import main
+from tests.support import warm
 from tests.support.commands import installed
 from tests.support.databases import FILE_KINDS
 from tests.support.routes import (
@@ -68,7 +69,7 @@ class Command:
     def __init__(self, folder, route, model, *options, **popen):
         write_model(folder, route, model)
         self._route = route
-        self.process = subprocess.Popen(
+        self.process = warm.Popen(
             [installed("mathprog-io"), "run", "plan.mod", *options],
             cwd=folder,
             stdout=subprocess.PIPE,

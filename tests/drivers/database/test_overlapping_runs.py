@@ -2,7 +2,6 @@
 
 import os
 import sqlite3
-import subprocess
 import time
 from contextlib import closing
 from dataclasses import replace
@@ -15,6 +14,7 @@ import sqlalchemy
 import mathprog_io
 from mathprog_drivers.database.links.base import Link
 from mathprog_io.plugin import TableError
+from tests.support import warm
 from tests.support.commands import installed
 from tests.support.databases import FILE_KINDS
 from tests.support.overlap import at_once, model_of, step
@@ -206,7 +206,7 @@ def test_eight_processes_replace_merge_and_save(new_database, kind, tmp_path):
     (tmp_path / "plan.mod").write_text(text.replace("{db}", "'SQL' 'plan'"))
     command = [installed("mathprog-io"), "run", "plan.mod", "--dsn", database.url]
     command += ["--save-solution", database.url]
-    run = partial(subprocess.run, cwd=tmp_path, capture_output=True, text=True)
+    run = partial(warm.run, cwd=tmp_path, capture_output=True, text=True)
     for done in at_once([partial(run, [*command, "--set", f"run={r}"]) for r in RUNS]):
         assert done.returncode == 0, done.stderr
     assert last_writer(database, "r") == last_writer(database, "m")

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import subprocess
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from threading import Event
@@ -15,6 +14,7 @@ import mathprog_io
 from mathprog_drivers.database.dialects.postgresql import PostgreSql
 from mathprog_drivers.database.waiting import Waiter
 from mathprog_io.plugin import TableError
+from tests.support import warm
 from tests.support.commands import installed
 from tests.support.overlap import PATIENCE, at_once, eventually
 from tests.support.pgbouncer import pooled
@@ -169,7 +169,7 @@ def test_a_signal_cancels_a_statement_on_a_full_pool(postgresql, tmp_path):
     sleeping += " AND datname = current_database()"
     with pooled(postgresql, size=1) as database, ExitStack() as stack:
         command = [installed("mathprog-io"), "run", "m.mod", "--dsn", database.url]
-        process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path))
+        process = stack.enter_context(warm.Popen(command, cwd=tmp_path))
         stack.callback(process.kill)
         eventually(lambda: postgresql.execute(sleeping))
         process.send_signal(signal.SIGINT)

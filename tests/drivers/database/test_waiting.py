@@ -2,7 +2,6 @@
 
 import os
 import signal
-import subprocess
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pytest
 
 from mathprog_drivers.database.links.files import gate
 from mathprog_io.plugin import TableError
+from tests.support import warm
 from tests.support.commands import installed
 from tests.support.overlap import PATIENCE, at_once, eventually
 from tests.support.routes import Route, on_fewer_routes, only_on
@@ -48,7 +48,7 @@ def waiting_command(route, folder):
     log = folder / "messages"
     with log.open("w") as messages:
         command = [installed("mathprog-io"), "run", "plan.mod"]
-        process = subprocess.Popen(command, cwd=folder, stdout=messages, stderr=messages)
+        process = warm.Popen(command, cwd=folder, stdout=messages, stderr=messages)
     try:
         eventually(
             lambda: "waiting up to 600 s for" in log.read_text() or process.poll() is not None

@@ -1,4 +1,3 @@
-import subprocess
 import sys
 from pathlib import Path
 
@@ -7,6 +6,7 @@ import pandas as pd
 import pytest
 
 import mathprog_io
+from tests.support import warm
 from tests.support.commands import SHIPPING
 from tests.support.parsing import GLPK_EXAMPLES
 from tests.support.stored import AWKWARD, contents, dying_after
@@ -185,6 +185,6 @@ def test_a_failed_export_changes_nothing():
 def test_an_export_killed_between_two_files_is_not_read(command):
     SHIP.export(to="tables")
     arguments = ["export", "ship.mod", "--to", "tables"]
-    assert subprocess.run([sys.executable, "-c", dying_after(2), *arguments]).returncode == 137
+    assert warm.run([sys.executable, "-c", dying_after(2), *arguments]).returncode == 137
     assert "has not finished" in command("run", "ship.mod", "-d", "tables").err
     assert command(*arguments).code == command("run", "ship.mod", "-d", "tables").code == 0

@@ -10,6 +10,7 @@ import pytest
 
 import mathprog_io
 from mathprog_io import TableError
+from tests.support import warm
 from tests.support.commands import SHIPPING, installed
 
 SHIP = mathprog_io.loads(SHIPPING)
@@ -135,7 +136,7 @@ def test_eight_commands_at_once_are_all_stored(place):
     """The database drivers have such a test of their own."""
     command = [installed("mathprog-io"), "run", "ship.mod", "--save-solution", place.target]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    processes = [subprocess.Popen([*command, "--set", f"fee={k}"], **quiet) for k in range(8)]
+    processes = [warm.Popen([*command, "--set", f"fee={k}"], **quiet) for k in range(8)]
     said = [process.communicate()[1] for process in processes]
     assert [process.returncode for process in processes] == [0] * 8, said
     runs = place.rows("mathprog_runs", "run_id", "objective")

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import mathprog_io
+from tests.support import warm
 from tests.support.commands import SHIPPING
 from tests.support.stored import contents, dying_after
 
@@ -86,7 +87,7 @@ def test_dsn_does_not_redirect_the_target_and_no_password_is_stored(run, sqlite,
 def test_rows_of_a_run_that_was_killed_between_two_files_are_removed(command, files):
     arguments = ["run", "ship.mod", "--save-solution", "out"]
     command(*arguments)
-    assert subprocess.run([sys.executable, "-c", dying_after(files), *arguments]).returncode == 137
+    assert warm.run([sys.executable, "-c", dying_after(files), *arguments]).returncode == 137
     assert len(Path("out/ship.csv").read_text().splitlines()) == 1 + 2 * 4
     assert len(Path("out/mathprog_runs.csv").read_text().splitlines()) == 1 + 1
     command(*arguments, "--save-only", "total")

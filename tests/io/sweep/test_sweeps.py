@@ -3,7 +3,6 @@ import json
 import os
 import pickle
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -18,6 +17,7 @@ import pytest
 import mathprog_io
 from mathprog_io._sweep import cluster as cluster_module
 from mathprog_io.plugin import retry_if_held
+from tests.support import warm
 from tests.support.clusters import started, wait_for
 from tests.support.commands import PROJECT, SHIPPING, installed
 from tests.support.problems import SOLVER_PACKAGES
@@ -204,7 +204,7 @@ def test_a_killed_sweep_goes_on_and_listened_only_on_loopback(sweep):
 def test_a_sweep_killed_between_two_files_stores_each_scenario_once(sweep, cluster, files):
     write_scenarios(40)
     arguments = sweep_command("--scheduler", cluster.address)[1:]
-    assert subprocess.run([sys.executable, "-c", dying_after(files), *arguments]).returncode == 137
+    assert warm.run([sys.executable, "-c", dying_after(files), *arguments]).returncode == 137
     assert sweep("ship.mod").code == 0
     assert_stored_once(40)
     assert all(path.suffix == ".csv" for path in contents("out"))
