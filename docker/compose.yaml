@@ -1,4 +1,4 @@
-# Database servers for trying mathprog-io and for its tests. They listen on loopback only and
+# Servers for trying mathprog-io and for its tests. They listen on loopback only and
 # keep nothing once they are removed. Set DB_PASSWORD for anything but a throwaway.
 services:
   mysql:
@@ -37,6 +37,22 @@ services:
       - "127.0.0.1:${POSTGRESQL_PORT:-35432}:5432"
     healthcheck:
       test: ["CMD", "pg_isready", "--host=127.0.0.1", "--username=postgres"]
+      interval: 2s
+      timeout: 5s
+      retries: 60
+
+  # S3. The access key is mathprog, and the secret key is the password.
+  minio:
+    image: minio/minio:RELEASE.2025-01-20T14-49-07Z
+    command: server /data
+    environment:
+      MINIO_ROOT_USER: mathprog
+      MINIO_ROOT_PASSWORD: ${DB_PASSWORD:-mathprog}
+      MINIO_UPDATE: "off"
+    ports:
+      - "127.0.0.1:${MINIO_PORT:-39000}:9000"
+    healthcheck:
+      test: ["CMD", "mc", "ready", "local"]
       interval: 2s
       timeout: 5s
       retries: 60

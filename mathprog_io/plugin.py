@@ -5,6 +5,13 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from mathprog_core.errors import TableError
 from mathprog_core.extras import install_command
+from mathprog_core.storage.compression import (
+    COMPRESSION_SUFFIXES,
+    check_expansion,
+    compressing,
+    decompress,
+)
+from mathprog_core.storage.held_files import retry_if_held
 from mathprog_core.tables.contract import (
     API_VERSION,
     Batch,
@@ -17,12 +24,12 @@ from mathprog_core.tables.contract import (
     UnitOfWork,
     Unreadable,
 )
-from mathprog_core.tables.held_files import retry_if_held
 from mathprog_core.tables.numerals import parse_number
 from mathprog_core.tables.registry import register_driver
 
 __all__ = [
     "API_VERSION",
+    "COMPRESSION_SUFFIXES",
     "Batch",
     "ByteColumn",
     "Coded",
@@ -35,6 +42,7 @@ __all__ = [
     "UnitOfWork",
     "Unreadable",
     "check_expansion",
+    "compressing",
     "decode_text",
     "decompress",
     "install_command",
@@ -45,11 +53,10 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from mathprog_core.store.byte_column import ByteColumn
-    from mathprog_core.text import check_expansion, decode_text, decompress
+    from mathprog_core.text import decode_text
 else:
     # These are imported at their first use, so that only a driver that needs them waits for NumPy.
-    _HOMES = dict.fromkeys(("check_expansion", "decode_text", "decompress"), "text")
-    _HOMES["ByteColumn"] = "store.byte_column"
+    _HOMES = {"decode_text": "text", "ByteColumn": "store.byte_column"}
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:

@@ -12,7 +12,7 @@ from functools import cache
 
 import pytest
 
-from tests.support import needs
+from tests.support import buckets, needs
 from tests.support.databases import FILE_KINDS, Database, empty_file
 from tests.support.pgbouncer import pooled
 from tests.support.recycling import Recycler
@@ -26,6 +26,7 @@ def pytest_addoption(pluginmanager):
 def pytest_configure():
     # Scanning the collected tests and the libraries for garbage would take a tenth of the time.
     gc.set_threshold(50_000)
+    buckets.isolate(port=1)  # where nothing listens, until a test asks for a bucket
     # Otherwise each process that imports NumPy starts threads, which spin before they sleep.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Each commit of a file or of SQLite would wait for the disk.

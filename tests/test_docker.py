@@ -17,11 +17,11 @@ def compose_config(*options):
 
 def test_each_server_has_a_health_check_and_only_a_loopback_port():
     services = sorted(compose_config("--services").split())
-    assert services == ["mariadb", "mysql", "pgbouncer", "postgresql"]
+    assert services == ["mariadb", "minio", "mysql", "pgbouncer", "postgresql"]
     config = compose_config()
-    assert config.count("healthcheck:") == 4
+    assert config.count("healthcheck:") == 5
     ports = re.findall(r"ports:\n\s+- (.*(?:\n\s+host_ip.*)?)", config)
-    assert ["127.0.0.1" in port for port in ports] == [True] * 4
+    assert ["127.0.0.1" in port for port in ports] == [True] * 5
 
 
 def test_the_image_copies_what_the_package_is_built_from():

@@ -23,6 +23,9 @@ _BRACED = r"\{(?:[^}\n]|\}\})*+\}?"
 # An unquoted value may hold anything, even a semicolon that no `key=` follows.
 _NEXT_KEY = r";[ \t]*+(?:[\w ]{1,40}=|$|['\"])"
 _END_IN_PROSE = r"""['"](?:[\s,:;.)\]]|$)|:\s"""
+# Any part of such a URL's query may be a signature.
+_SIGNED_URL = r"""\b(?:https?|s3a?|gc?s|az|abfss?):/(?:(?!://)[^\s?'"])*+\?"""
+_END_OF_URL = r"""['"]|[:,;.)\]]++(?:\s|$)"""
 _LITERAL = r"""'(?:[^'\n]|'')*+'?|"(?:[^"\n]|"")*+"?"""
 
 
@@ -90,6 +93,7 @@ def _passwords(text: str, *, in_prose: bool) -> Iterator[_Range]:
         rf"{_KEY}[ \t]*+=[ \t]*+({value})",
         rf"{_KEY}(?:\+|%20)*+%(?:25)?3D((?:(?!:\s)[^\s&])*+)",  # Inside a URL's odbc_connect.
         rf"""{_KEY}['"]:[ \t]*+({_QUOTED})""",  # A printed mapping.
+        rf"{_SIGNED_URL}((?:(?!{_END_OF_URL})\S)++)",
         rf"(?:identified[ \t]++by|password)[ \t]++({_QUOTED})",
     ):
         for match in re.finditer(f"(?im){pattern}", text):

@@ -1,15 +1,19 @@
-"""Reads text files as people save them: in any usual encoding and line end, or gzipped."""
+"""Reads text files as people save them: in any usual encoding and line end, or compressed."""
 
 import codecs
 import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from io import BytesIO
 from typing import IO, Any
 
-from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.errors import ModelError, TableError, nearest_name_hint
 from mathprog_core.parsing.lexer import tokenize
 from mathprog_core.source import Source, Span
+from mathprog_core.storage.addresses import file_name, folder_of, normalized, without_query
+from mathprog_core.storage.compression import decompress
+from mathprog_core.storage.snapshot import files, names_in
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -19,11 +23,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_GZIP_MARK = b"\x1f\x8b"
-_WITH_GZIP_HEADER = 31
-_PACKED_PIECE = 1 << 15  # bytes; they unpack to 34 MB at most
-_EXPANSION_RATIO = 100  # tables and sheets reach about 20
-_EXPANSION_MB, _EXPANSION_VARIABLE = 100, "MATHPROG_IO_EXPANSION_MB"
 _STDIN = "/dev/stdin"
 _SAMPLE_SIZE = 4096
 _LARGE_FILE = 1 << 22
@@ -79,9 +78,9 @@ class _ModelSection(Source):
 
 def read_source(path: str | os.PathLike[str]) -> Source:
     """The text of a file. `/dev/stdin` means standard input on every system."""
-    name = os.fspath(path)
+    name = normalized(os.fspath(path))
     with _opened(name, "rb") as file:
-        if name != _STDIN and os.fstat(file.fileno()).st_size > _LARGE_FILE:
+        if name != _STDIN and os.path.isfile(name) and os.path.getsize(name) > _LARGE_FILE:
             if _is_utf_8(file, without=b"\0\x1a"):
                 return _LargeFile(name)
             file.seek(0)
@@ -95,7 +94,7 @@ def read_source(path: str | os.PathLike[str]) -> Source:
         ) from None
     except ValueError as error:
         raise ModelError(f"cannot read {name}: {error}") from None
-    return make_source(name, content.decode())
+    return make_source(without_query(name), content.decode())
 
 
 def read_model_source(path: str | os.PathLike[str]) -> Source:
@@ -156,8 +155,14 @@ def _is_utf_8(file: IO[bytes], without: bytes = b"") -> bool:
 @contextmanager
 def _opened(name: str, mode: str, **options: Any) -> Iterator[IO[Any]]:
     try:
+        with files() as snapshot:
+            if not snapshot.is_on_disk(name):
+                yield BytesIO(snapshot.content(name))
+                return
         with open(0 if name == _STDIN else name, mode, closefd=name != _STDIN, **options) as file:
             yield file
+    except TableError as error:
+        raise ModelError(error.message, None, *error.hints) from None
     except FileNotFoundError:
         raise ModelError(f"cannot read {name}: no such file", None, _neighbour_hint(name)) from None
     except OSError as error:
@@ -168,45 +173,9 @@ def _opened(name: str, mode: str, **options: Any) -> Iterator[IO[Any]]:
 
 
 def _neighbour_hint(name: str) -> str:
-    folder, base = os.path.split(name)
-    try:
-        return nearest_name_hint(base, os.listdir(folder or "."))
-    except OSError:
-        return ""
-
-
-def decompress(content: bytes) -> bytes:
-    """What a gzip file holds; any other content as it is. A `ValueError` says what is wrong."""
-    if not content.startswith(_GZIP_MARK):
-        return content
-    import zlib
-
-    parts, size, member = [], 0, zlib.decompressobj(_WITH_GZIP_HEADER)
-    try:
-        for start in range(0, len(content), _PACKED_PIECE):
-            piece = content[start : start + _PACKED_PIECE]
-            while piece := piece.lstrip(b"\0") if member.eof else piece:  # zeros may pad a file
-                member = zlib.decompressobj(_WITH_GZIP_HEADER) if member.eof else member
-                parts.append(member.decompress(piece))
-                size, piece = size + len(parts[-1]), member.unused_data
-            check_expansion(start + _PACKED_PIECE, size)
-    except zlib.error as error:
-        raise ValueError(f"the gzip file is damaged ({error})") from None
-    if not member.eof:
-        raise ValueError("the gzip file is damaged (it is cut short)")
-    return b"".join(parts)
-
-
-def check_expansion(packed: int, unpacked: int) -> None:
-    """Raise `ValueError` if so many compressed bytes give more than any ordinary file's do."""
-    given = os.environ.get(_EXPANSION_VARIABLE, "").strip() or str(_EXPANSION_MB)
-    if not given.isdecimal():
-        raise ValueError(f"{_EXPANSION_VARIABLE} is {given!r}, not a whole number of megabytes")
-    if unpacked > _EXPANSION_RATIO * packed + int(given) * 10**6:
-        raise ValueError(
-            f"it unpacks to over {given} MB more than {_EXPANSION_RATIO} times its size. "
-            f"If that is meant, set the environment variable {_EXPANSION_VARIABLE} above {given}."
-        )
+    with suppress(TableError):
+        return nearest_name_hint(file_name(name), names_in(folder_of(name) or os.curdir) or ())
+    return ""
 
 
 def decode_text(

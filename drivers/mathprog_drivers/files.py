@@ -5,13 +5,21 @@ import os
 import re
 import sys
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from itertools import filterfalse, zip_longest
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 
-from mathprog_io.plugin import Coded, Option, Table, TableError, retry_if_held
+from mathprog_io.plugin import (
+    COMPRESSION_SUFFIXES,
+    Coded,
+    Option,
+    Table,
+    TableError,
+    compressing,
+    retry_if_held,
+)
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 
@@ -36,6 +44,22 @@ def numbered_place(word: str, numbers: Array | range, record: int) -> str:
 
 def file_content(table: Table) -> bytes:
     return retry_if_held(table.unit.current(table.location).read_bytes)
+
+
+def staged_stream(table: Table, *, append: bool = False) -> AbstractContextManager[IO[bytes]]:
+    """The table's new file, compressed as its name says. With `append` it has the old content."""
+    old = table.unit.current(table.location) if append else None
+    staged = table.unit.stage(table.location)
+    if old and old != staged and old.is_file():
+        import shutil
+
+        retry_if_held(lambda: shutil.copyfile(old, staged))
+    return compressing(staged, table.location, append=append)
+
+
+def compressed(*suffixes: str) -> tuple[str, ...]:
+    """These suffixes, and then each with that of every kind of compression."""
+    return tuple(suffix + ending for ending in ("", *COMPRESSION_SUFFIXES) for suffix in suffixes)
 
 
 def lock_file(table: Table) -> None:

@@ -1,6 +1,7 @@
 """The JSON driver: an array of records, or JSON Lines."""
 
 from mathprog_drivers.file_driver import FileDriver
+from mathprog_drivers.files import compressed
 from mathprog_io.plugin import TargetKind
 
 
@@ -9,4 +10,4 @@ class JsonDriver(FileDriver):
 
     usage = "FILE    (one named .jsonl or .ndjson is written as JSON Lines)"
     reader = writer = "json_files"
-    target_kind = TargetKind(suffixes=(".json", ".jsonl", ".ndjson"), file_per_table=True)
+    target_kind = TargetKind(suffixes=compressed(".json", ".jsonl", ".ndjson"), file_per_table=True)

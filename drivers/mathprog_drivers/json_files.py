@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from mathprog_drivers.file_driver import check_statement
-from mathprog_drivers.files import file_content, numbered_place, used_values
+from mathprog_drivers.files import file_content, numbered_place, staged_stream, used_values
 from mathprog_io.plugin import Batch, Coded, Table, TableError, Unreadable, decode_text, decompress
 
 # No string holds a line end, so this is never within one.
 _BETWEEN_RECORDS = re.compile(r"}(?=[ \t\r]*\n\s*{)")
-_LINES_SUFFIX = re.compile(r"(?i)\.(?:jsonl|ndjson)(?:\.\w+)?\Z")
+_LINES_SUFFIX = re.compile(r"(?i)\.(?:jsonl|ndjson)(?:\.\w+)?(?:\Z|\?)")
 _SHAPE = (
     'A table is [{"k": "a", "v": 1}, ...], or such records on lines: orient="records" in pandas.'
 )
@@ -67,7 +67,8 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
     for batch in batches:
         lines += map(template.__mod__, zip(*map(_cells, batch.columns), strict=True))
     text = "[\n" + ",\n".join(lines) + "\n]\n" if is_array else "\n".join([*lines, ""])
-    table.unit.stage(table.location).write_bytes(text.encode())
+    with staged_stream(table) as stream:
+        stream.write(text.encode())
 
 
 def _text(table: Table) -> str:

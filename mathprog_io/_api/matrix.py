@@ -11,6 +11,7 @@ from mathprog_core.interruption import recording_signals
 from mathprog_core.matrix.names import Names
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Program
+from mathprog_core.storage.compression import split_suffix
 from mathprog_io._outputs.files import write_file
 from mathprog_io._request.locations import FilePath
 
@@ -68,9 +69,9 @@ class Matrix:
         return pd.DataFrame(columns)
 
     def write(self, path: FilePath, *, fixed: bool = False) -> None:
-        """Write an .lp, .mps or .glp file, compressed if .gz follows. MPS is free, or `fixed`."""
+        """Write an .lp, .mps or .glp file, perhaps compressed. MPS is free, or `fixed`."""
         name = os.fspath(path)
-        suffix = os.path.splitext(name.lower().removesuffix(".gz"))[1]
+        suffix = os.path.splitext(split_suffix(name)[0].lower())[1]
         flags = {".mps": "wmps"} if fixed else _FLAGS_BY_SUFFIX
         if suffix not in flags:
             raise ValueError(f"{name} must end in {'one of ' * (not fixed)}{', '.join(flags)}")

@@ -225,7 +225,7 @@ commands.command_class = _RequestCommand
 def run(**flags: Any) -> int:
     """Read MODEL and its data, solve it, and write its results, all or nothing.
 
-    A file whose name ends in .gz is compressed.
+    A file may be at a URL. One that ends in .gz, .zst, .bz2, .xz or .zip is compressed.
 
     \b
     Exit codes:

@@ -4,7 +4,8 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from io import TextIOWrapper
 from typing import IO, NamedTuple, TextIO
 
 from mathprog_core.errors import MathProgError
@@ -12,9 +13,11 @@ from mathprog_core.interruption import recording_signals
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.redaction import escaped
 from mathprog_core.solver.options import Progress, SolverOptionError
+from mathprog_core.storage.addresses import normalized
+from mathprog_core.storage.compression import compressing, split_suffix
 from mathprog_core.syntax.statements import Statement
 from mathprog_core.tables.devices import is_device, open_text
-from mathprog_core.tables.staging import cannot_write
+from mathprog_core.tables.staging import cannot_write, replacing
 from mathprog_core.tables.unit import Written
 from mathprog_io._cli.process import ExitCode, Stopped, interpret
 from mathprog_io._cli.progress import ProgressLine, is_watched
@@ -202,11 +205,9 @@ class _TextFile:
     """A stand-in for the terminal: written as the run goes, and kept if it fails."""
 
     def __init__(self, path: str) -> None:
-        self._path = path
-        self._is_compressed = path.lower().endswith(".gz")
+        self._path, self._files = (path := normalized(path)), ExitStack()
+        self._is_compressed = bool(split_suffix(path)[1])
         with self._naming_failure():
-            if not is_device(path):
-                os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
             self._stream = self._open()
 
     def write(self, text: str) -> None:
@@ -217,16 +218,17 @@ class _TextFile:
 
     def close(self) -> None:
         with self._naming_failure():
-            self._stream.close()
+            self._files.close()
 
     def _open(self) -> IO[str]:
-        if self._is_compressed:
-            import gzip
-
-            return gzip.open(self._path, "wt", encoding="utf-8", errors="backslashreplace")
         if is_device(self._path):
-            return open_text(self._path)
-        return open(self._path, "w", encoding="utf-8", errors="backslashreplace")
+            return self._files.enter_context(open_text(self._path))
+        if "://" in self._path:  # it is uploaded when it is closed
+            stream = self._files.enter_context(replacing(self._path))
+        else:
+            os.makedirs(os.path.dirname(self._path) or ".", exist_ok=True)
+            stream = self._files.enter_context(compressing(self._path, self._path))
+        return self._files.enter_context(TextIOWrapper(stream, "utf-8", "backslashreplace"))
 
     @contextmanager
     def _naming_failure(self) -> Iterator[None]:

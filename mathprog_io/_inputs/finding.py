@@ -6,6 +6,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from mathprog_core.errors import TableError, nearest_name_hint
+from mathprog_core.storage.addresses import file_name, within
+from mathprog_core.storage.snapshot import names_in
 from mathprog_core.syntax.statements import CheckedModel
 from mathprog_io._inputs.headings import squeezed
 from mathprog_io._inputs.otoole import Config
@@ -61,10 +63,12 @@ class TableFinder:
         tables, target = self.tables, self.tables.target
         own_suffix = target.kind.suffixes[0].lower() if target.is_folder else ""
         for name in dict.fromkeys(tables.names()):
-            if not name.startswith((".", "~$")) and tables.place(name).lower().endswith(own_suffix):
+            if not name.startswith((".", "~$")) and file_name(tables.place(name)).lower().endswith(
+                own_suffix
+            ):
                 yield FoundTable(tables, name)
-        for file in sorted(os.listdir(target.location)) if target.is_folder else ():
-            path = os.path.join(target.location, file)
+        for file in names_in(target.location) or () if target.is_folder else ():
+            path = within(target.location, file)
             if file.startswith((".", "~$")) or file.lower().endswith(own_suffix):
                 continue
             if driver := file_driver(file):
@@ -134,7 +138,7 @@ class TableFinder:
         owners = {table.place: name for name, some in self.own.items() for table in some}
         mentioned, unread = set(mentioned_names(self._model)), {}
         for table in self.all:
-            names = {folded(table.name), folded(os.path.basename(table.place))}
+            names = {folded(table.name), folded(file_name(table.place))}
             if table.place in self.read or names & {*mentioned, "scenarios"}:
                 continue
             hint = _near_hint(table.name, without_data, self._model.declarations)

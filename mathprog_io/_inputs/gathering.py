@@ -14,6 +14,7 @@ from mathprog_core.data.section import read_data_section
 from mathprog_core.errors import ModelError, listed
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.parsing.scope import kind_of
+from mathprog_core.storage.compression import split_suffix
 from mathprog_core.syntax import statements as s
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.text import read_source
@@ -199,7 +200,7 @@ def _checked_objective(model: s.CheckedModel, request: Request, listener: Listen
 
 
 def _holds_tables(path: str) -> bool:
-    if locations.is_text_file(path) and not (os.path.isdir(path) or locations.is_connection(path)):
+    if locations.is_text_file(path) and not (os.path.isdir(path) or "://" in path or "=" in path):
         return False  # known without importing what only tables need
     from mathprog_io._targets.target import holds_tables
 
@@ -207,7 +208,7 @@ def _holds_tables(path: str) -> bool:
 
 
 def _is_config(path: str) -> bool:
-    return path.lower().endswith((".yaml", ".yml")) and not _holds_tables(path)
+    return split_suffix(path)[0].lower().endswith((".yaml", ".yml")) and not _holds_tables(path)
 
 
 def _refuse_lone_table(path: str) -> None:

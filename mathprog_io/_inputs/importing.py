@@ -70,7 +70,9 @@ class TargetImport:
 
     def run(self) -> None:
         for finder in self._finders:
-            if not (self._config or self._below or finder.listed):
+            if not (
+                self._config or self._below or finder.listed or finder.tables.target.is_claimed_url
+            ):
                 suggest_config(finder.tables.target.location, self._listener.warn)
             self._read_settings(finder)
         # In the model's order, so that the sets of a grid are known when it is read.

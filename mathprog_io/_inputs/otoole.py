@@ -6,14 +6,16 @@ no table, and the short names of sheets.
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
-from mathprog_core.errors import ModelError
+from mathprog_core.errors import ModelError, TableError
 from mathprog_core.extras import install_command
+from mathprog_core.storage.addresses import folder_of, within
+from mathprog_core.storage.remote import is_web
+from mathprog_core.storage.snapshot import content_of
 from mathprog_core.store.symbols import Symbol, plain_text
 from mathprog_core.syntax.expressions import Literal
 from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
@@ -46,9 +48,10 @@ def read_configs(paths: Sequence[str]) -> Config:
 
 def suggest_config(target: str, warn: Callable[[str], None]) -> None:
     """If a config.yaml like otoole's lies beside a folder or workbook, or in it."""
-    for path in Path(target).parent / "config.yaml", Path(target, "config.yaml"):
-        with suppress(OSError, ValueError):
-            if Path(target).exists() and b"type: param" in path.read_bytes():
+    beside = [] if is_web(target) else [folder_of(target.rstrip("/\\"))]
+    for path in (within(folder, "config.yaml") for folder in (*beside, target)):
+        with suppress(OSError, TableError):
+            if b"type: param" in content_of(path):
                 warn(f"{path} is not read. For otoole's defaults, add -d {path}")
 
 

@@ -6,7 +6,7 @@ from importlib import import_module
 
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.matrix.solution import Solution, Status
-from mathprog_core.tables.held_files import UnsavedFiles
+from mathprog_core.storage.held_files import UnsavedFiles
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.locations import FilePath
 

@@ -11,8 +11,8 @@ from typing import Any
 
 from mathprog_core.errors import TableError
 from mathprog_core.extras import install_command
+from mathprog_core.storage.held_files import UnsavedFiles
 from mathprog_core.tables.devices import is_device
-from mathprog_core.tables.held_files import UnsavedFiles
 from mathprog_core.tables.staging import replacing
 from mathprog_io._request.locations import FilePath, output_path
 from mathprog_io._results.members import figure

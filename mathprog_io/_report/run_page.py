@@ -13,8 +13,8 @@ from mathprog_core.matrix.solution import Solution
 from mathprog_core.parsing.scope import kind_of
 from mathprog_core.redaction import redact, redact_source, shown_location, without_passwords
 from mathprog_core.solver.diagnosis import Cause, Diagnosis
+from mathprog_core.storage.held_files import UnsavedFiles
 from mathprog_core.syntax.statements import CheckedModel, Declaration
-from mathprog_core.tables.held_files import UnsavedFiles
 from mathprog_io._model.redacted_model import SECRET_WORD, STARS, RedactedModel
 from mathprog_io._report.constraints import binding_limits, page_constraints
 from mathprog_io._report.page import Page

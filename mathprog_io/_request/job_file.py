@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from mathprog_core.errors import MathProgError, nearest_name_hint
 from mathprog_core.source import Span
+from mathprog_core.storage.addresses import within
 from mathprog_core.tables.connections import NAME_PREFIX
 from mathprog_core.tables.devices import is_device
 from mathprog_core.text import read_source
@@ -93,7 +94,7 @@ class JobFile:
             return url[1] + os.path.join(escaped, url[2]) + url[3]
         if location.startswith(NAME_PREFIX) or is_connection(location) or is_device(location):
             return location
-        return os.path.join(folder, location_of(location))
+        return within(folder, location_of(location))
 
     def fault(self, keys: tuple[str, ...], message: str, *hints: str) -> MathProgError:
         """An error at the line that gives these keys a value.

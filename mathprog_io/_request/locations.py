@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 from mathprog_core.errors import TableError
 from mathprog_core.redaction import shown_location
+from mathprog_core.storage.addresses import file_name, is_file_url, normalized, scheme_of
+from mathprog_core.storage.compression import split_suffix
 from mathprog_core.tables import connections
 
 if TYPE_CHECKING:
@@ -39,24 +41,23 @@ _LIKE_AN_ADDRESS = (
 
 def is_connection(location: str) -> bool:
     """Whether this is a database's URL or connection string, and not a path."""
-    if "://" not in location and "=" not in location:
-        return False
-    # A scheme has two letters or more: C://data is a path.
-    pattern = r"(?i)\s*[a-z][\w+.-]+://|(?:.*;)?\s*(?:dsn|filedsn|driver|database)\s*="
-    return re.match(pattern, location) is not None
+    if scheme_of(location):
+        return not (scheme_of(location) == "file" or is_file_url(location))
+    pattern = r"(?i)(?:.*;)?\s*(?:dsn|filedsn|driver|database)\s*="
+    return "=" in location and re.match(pattern, location) is not None
 
 
 def is_text_file(path: str) -> bool:
     """Whether this is the usual name of a data file, a config or the like. No driver claims it."""
-    return (
-        path.lower().removesuffix(".gz").endswith((".dat", ".md", ".mod", ".txt", ".yaml", ".yml"))
-    )
+    return split_suffix(path)[0].lower().endswith((".dat", ".md", ".mod", ".txt", ".yaml", ".yml"))
 
 
 def database_hint(path: str) -> str:
     """How to name a database, if the path looks like one's file."""
     for name, suffixes in _DATABASE_SUFFIXES.items():
-        if path.lower().endswith(suffixes):
+        if file_name(path).lower().endswith(suffixes):
+            if scheme_of(path):
+                return f"A {name} database must be on a disk. A bucket takes folders and workbooks."
             return f"For a {name} database, write {name.lower()}:///{path}."
     return ""
 
@@ -83,7 +84,7 @@ def location_of(path: Location) -> str:
     if _is_mistyped_address(location):
         hint = "Write a database as postgresql://user@host/database, or as DSN=name."
         raise TableError("that address is no file, folder or URL", None, hint)
-    return os.path.expanduser(location)
+    return location if is_connection(location) else os.path.expanduser(normalized(location))
 
 
 def connections_of(dsn: Any) -> connections.Dsns:
@@ -142,7 +143,7 @@ def _is_mistyped_address(location: str) -> bool:
         return False
     if not re.search(_LIKE_AN_ADDRESS, location):
         return False
-    return not (is_connection(location) or os.path.exists(location))
+    return not (scheme_of(location) or is_connection(location) or os.path.exists(location))
 
 
 def output_path(path: FilePath) -> str:

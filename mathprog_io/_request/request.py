@@ -12,9 +12,10 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from mathprog_core.solver.options import DEFAULT_SOLVER, OptionValue, SolverOptions
+from mathprog_core.storage.addresses import normalized, scheme_of
 from mathprog_core.tables.connections import Connections, Dsns
 from mathprog_core.tables.devices import file_key, is_device
-from mathprog_io._request.locations import location_of
+from mathprog_io._request.locations import is_connection, location_of
 
 if TYPE_CHECKING:
     from mathprog_io._request.locations import FilePath, Location
@@ -126,7 +127,7 @@ class Request(NamedTuple):
     def clash(self) -> str | None:
         """A complaint, if an output would replace the model, a data file or another output.
 
-        Or if it is a URL, whose password would become a folder's name.
+        Or if it is a database's URL.
         """
         inputs = self.model, *self.tables, *self.data_files, *filter(None, [self.job])
         taken = {_file_of(path): "an input" for path in inputs}
@@ -138,11 +139,11 @@ class Request(NamedTuple):
         for path in filter(None, (self.display_file, self.log_file, self.report, *files)):
             if is_device(path):
                 continue
-            if re.match(r"[A-Za-z][\w+.-]+://", path):
-                return f"{path} is a URL, where an output file is expected"
-            if role := taken.get(file_key(path)):
+            if scheme_of(path) and is_connection(path):
+                return f"{path} is a URL of a database, where an output file is expected"
+            if role := taken.get(_file_of(path)):
                 return f"{path} is {role}, and would be overwritten"
-            taken[file_key(path)] = "another output too"
+            taken[_file_of(path)] = "another output too"
         return None
 
 
@@ -165,7 +166,7 @@ def as_list(value: object) -> list[Any]:
 
 
 def _file_of(location: str) -> str:
-    return file_key(location.removeprefix("sqlite:///"))
+    return file_key(normalized(location.removeprefix("sqlite:///")))
 
 
 def parse_only(only: Any) -> list[tuple[str, Any]]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mathprog_core.errors import MathProgError, ModelError, TableError
+from mathprog_core.storage.addresses import folder_of, within
 from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.syntax.statements import CheckedModel, Parameter
 from mathprog_core.tables.columns import NO_VALUE
@@ -149,7 +150,7 @@ def _from_table(
             is_ours=False,
             options={"numeric_text": "symbol", **target.options, "text": as_text},
         )
-    folder = "" if is_connection(target.location) else os.path.dirname(target.location)
+    folder = "" if is_connection(target.location) else folder_of(target.location)
     return _scenarios(records, columns, symbols, folder)
 
 
@@ -238,7 +239,7 @@ def _scenarios(
     def location(role: str, record: int) -> str | None:
         place = text(role, record)
         return (
-            os.path.join(folder, location_of(place))
+            within(folder, location_of(place))
             if place and not is_connection(place)
             else place or None
         )

@@ -1,6 +1,5 @@
 """A whole sweep: finds the scenarios that are still to do, has them solved, and stores them."""
 
-import os
 import re
 import time
 from collections import Counter
@@ -10,6 +9,7 @@ from typing import Any
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.extras import install_command
 from mathprog_core.solver.options import DEFAULT_SOLVER
+from mathprog_core.storage.addresses import within
 from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.tables.exchange import Exchange
 from mathprog_io._inputs.gathering import check_table_options
@@ -178,7 +178,7 @@ class Sweep:
             own = {"scenario": name, "input_hash": self._hashes.get(name)}
             record = results.with_run_id({**self._blank, **outcome.fields, **own})
             for path, text in outcome.files:
-                file = os.path.join(self._folder, self._folders[name], path)
+                file = within(within(self._folder, self._folders[name]), path)
                 self._writer.write_text(file, text, append=False)
                 self.has_files = True
             reason = store.tables.cut(RUNS, "message", record["message"])

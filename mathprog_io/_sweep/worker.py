@@ -15,6 +15,7 @@ from mathprog_core.data.given import Given, GivenParameter, ModelData
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.source import Source
+from mathprog_core.storage.addresses import file_name, scheme_of
 from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.tables.access import Columns
 from mathprog_core.tables.contract import Coded
@@ -154,6 +155,7 @@ def _files(recorder: Recorder) -> list[tuple[str, str]]:
 
 
 def _inside(file: str) -> str:
-    """A relative path that cannot lead out of its folder."""
+    """A relative path that cannot lead out of its folder. Of a URL, only the name is kept."""
+    file = file_name(file) if scheme_of(file) else file
     steps = [step.replace(":", "_") for step in re.split(r"[/\\]", file) if step not in ("", ".")]
     return "/".join("_" if step == ".." else step for step in steps) or "_"

@@ -7,9 +7,14 @@ until just after the last, and is removed when it names nothing.
 import os
 from contextlib import suppress
 
+from mathprog_core.errors import TableError
+from mathprog_core.storage import remote
+from mathprog_core.storage.addresses import scheme_of, within
+from mathprog_core.storage.snapshot import content_of, names_in
 from mathprog_core.tables.staging import cannot_write
+from mathprog_core.tables.unit import Unit
 
-JOURNAL = ".mathprog_journal"
+_JOURNAL = ".mathprog_journal"
 EXPORT = "export"
 """The entry for an export. Any other is a run id."""
 
@@ -21,16 +26,18 @@ class Journal:
     this unit's own work.
     """
 
-    def __init__(self, path: str) -> None:
-        self._path = path
-        self.unfinished = unfinished_work(path)
+    def __init__(self, folder: str, unit: Unit) -> None:
+        self._path, self._unit = within(folder, _JOURNAL), unit
+        self.unfinished = unfinished_work(folder)
         self.begun: set[str] = set()
         self.settled: set[str] = set()
+        self._is_written = False
 
     def prepare(self) -> None:
-        if self.begun:
+        if self.begun and not self._unit.is_trial:
+            self._is_written = True
             try:
-                self._write(self.begun, "a")
+                self._write(self.unfinished | self.begun)
             except OSError as error:
                 raise cannot_write(self._path, error) from None
 
@@ -38,26 +45,33 @@ class Journal:
         self._leave(self.unfinished - self.settled)
 
     def rollback(self) -> None:
-        self._leave(self.unfinished)
+        if self._unit.is_undone:
+            self._leave(self.unfinished)
 
     def _leave(self, remaining: set[str]) -> None:
-        with suppress(OSError):
-            if not remaining:
-                os.unlink(self._path)
-            elif self.begun or self.settled:
-                self._write(remaining, "w")
+        try:
+            if self._is_written:
+                self._write(remaining)
+        except (OSError, TableError) as error:
+            self._unit.warn(f"{self._path} still says that a write has not finished: {error}")
 
-    def _write(self, entries: set[str], mode: str) -> None:
-        with open(self._path, mode, encoding="ascii") as file:
-            file.writelines(f"{entry}\n" for entry in entries)
-            file.flush()
-            os.fsync(file.fileno())
+    def _write(self, entries: set[str]) -> None:
+        content = "".join(f"{entry}\n" for entry in sorted(entries)).encode()
+        if not entries:
+            (remote.remove if scheme_of(self._path) else os.unlink)(self._path)
+        elif scheme_of(self._path):
+            remote.upload(self._path, content)
+        else:
+            # While it grows it is not emptied, lest a kill lose its entries.
+            with open(self._path, "ab" if self.begun <= entries else "wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
 
 
-def unfinished_work(path: str) -> set[str]:
-    """The entries of the journal at `path`, if there is one."""
-    try:
-        with open(path, encoding="ascii", errors="ignore") as file:
-            return set(file.read().split())
-    except OSError:
-        return set()
+def unfinished_work(folder: str) -> set[str]:
+    """The entries of a folder's journal, if it has one."""
+    with suppress(OSError):
+        if _JOURNAL in (names_in(folder) or ()):
+            return set(content_of(within(folder, _JOURNAL)).decode("ascii", "ignore").split())
+    return set()

@@ -11,6 +11,7 @@ import numpy as np
 
 from mathprog_core.data.binding import Binding, BoundField, bound_fields
 from mathprog_core.errors import TableError
+from mathprog_core.storage.snapshot import exists
 from mathprog_core.store.arrays import Array, Codes
 from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.tables.access import Columns, OpenTable
@@ -21,8 +22,7 @@ from mathprog_core.tables.records import Records
 from mathprog_core.tables.registry import load_driver, offers
 from mathprog_core.tables.unit import Written
 from mathprog_io._model.objects import distinct_names, folded
-from mathprog_io._request.locations import is_connection
-from mathprog_io._targets.journal import EXPORT, JOURNAL, Journal, unfinished_work
+from mathprog_io._targets.journal import EXPORT, Journal, unfinished_work
 from mathprog_io._targets.target import RUNS, Target
 
 ColumnTypes: TypeAlias = Mapping[str, type]
@@ -48,14 +48,14 @@ class Tables:
     def begin_reading(self) -> None:
         """Raise `TableError` if data cannot be taken from here, and tell the driver of reads."""
         target = self.target
-        if target.is_folder and EXPORT in unfinished_work(os.path.join(target.location, JOURNAL)):
+        if target.is_folder and EXPORT in unfinished_work(target.location):
             raise TableError(
                 f"an export to {target.place} has not finished, so its files may be of two "
                 "versions",
                 None,
                 "Export again.",
             )
-        if not (is_connection(target.location) or os.path.exists(target.location)):
+        if not (target.is_claimed_url or exists(target.location)):
             raise TableError(f"cannot read {target.place}: no such file")
         self._open(address=(target.location, ())).expect()
 
@@ -71,8 +71,8 @@ class Tables:
         """The unit's journal, if a commit here takes several steps. The lock must be held."""
         if not self.target.is_folder:
             return None
-        path = os.path.join(self.target.location, JOURNAL)
-        return self.exchange.unit.join(("journal", os.path.realpath(path)), lambda: Journal(path))
+        folder, unit = self.target.location, self.exchange.unit
+        return unit.join(("journal", os.path.realpath(folder)), lambda: Journal(folder, unit))
 
     def place(self, name: str) -> str:
         (location, entry), target = self._address(name), self.target

@@ -12,13 +12,14 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 
 from mathprog_core.errors import TableError, nearest_name_hint
 from mathprog_core.redaction import shown_location
+from mathprog_core.storage.addresses import file_name, scheme_of, within
+from mathprog_core.storage.compression import COMPRESSION_SUFFIXES
+from mathprog_core.storage.snapshot import content_of, exists, files, names_in
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.tables.contract import Option, TargetKind
-from mathprog_core.tables.held_files import retry_if_held
 from mathprog_core.tables.options import checked_value, core_options
 from mathprog_core.tables.registry import claiming_driver, load_driver, offers, target_kind_of
 from mathprog_io._request.locations import (
@@ -59,6 +60,7 @@ class Target:
         self.driver, self.location, self.is_one_table = driver, location, is_one_table
         self.kind = target_kind_of(driver) or TargetKind((), [_USUAL_SUFFIX], file_per_table=True)
         self.place = shown_location(location)
+        self.is_claimed_url = _url_driver(location) is not None
         self.is_folder = self.kind.file_per_table and not is_one_table
         self.has_schema = self.kind.typed_columns and not self.kind.file_per_table
         self.exact_options = {} if is_one_table else self.kind.exact_options
@@ -85,7 +87,7 @@ class Target:
         fitting = {self.table_name(entry): entry for entry in reversed(entries)}
         entry = fitting.get(name) or fitting.get(name.lower()) or min(fitting.values(), default="")
         if self.is_folder:
-            return os.path.join(self.location, entry or name + self.kind.suffixes[0]), ()
+            return within(self.location, entry or name + self.kind.suffixes[0]), ()
         return self.location, () if self.is_one_table else (entry or name,)
 
     def table_name(self, entry: str) -> str:
@@ -116,36 +118,35 @@ class Target:
 
     def _began_guarded(self) -> bool:
         """A folder keeps the style that it was begun in, which a byte order mark gives away."""
-        for name in (RUNS, DATA_LIST):
+        there = names_in(self.location) or ()
+        for path in (self.address(name)[0] for name in (RUNS, DATA_LIST)):
             with suppress(OSError):
-                if retry_if_held(partial(_has_byte_order_mark, self.address(name)[0])):
+                if file_name(path) in there and content_of(path).startswith(codecs.BOM_UTF8):
                     return True
         return False
 
 
-def _has_byte_order_mark(path: str) -> bool:
-    with open(path, "rb") as file:
-        return file.read(len(codecs.BOM_UTF8)) == codecs.BOM_UTF8
-
-
+@files()
 def open_target(
     location: Location, table_options: Mapping[str, str], side: str = RESULTS
 ) -> Target:
     """The place of the driver that claims it, or else a folder. Nothing there is changed yet."""
     path, table_options = location_of(location), _options_for(side, table_options)
     driver, hint = driver_of(path), database_hint(path)
-    if not (driver or hint) and path and not path.lower().endswith(_NOT_FOLDERS):
+    suffix = os.path.splitext(file_name(path))[1].lower()
+    if not (driver or hint) and path and suffix not in (*_NOT_FOLDERS, *COMPRESSION_SUFFIXES):
         driver = _USUAL_DRIVER
-    if driver and not (_kind(driver).file_per_table and os.path.isfile(path)):
+    if driver and not (_kind(driver).file_per_table and names_in(path) is None and exists(path)):
         return Target(driver, path, table_options)
     hint = hint or "Name a folder, an .xlsx file, or a URL like sqlite:///plan.db."
     raise TableError(f"{path or 'an empty name'} is no folder, workbook or URL", None, hint)
 
 
+@files()
 def open_table_source(location: Location, table_options: Mapping[str, str]) -> Target:
     """Where a single table is read from: a place with many, or else a file that is one."""
     path = location_of(location)
-    if not os.path.isdir(path) and holds_tables(path):
+    if _has_own_tables(path):
         return open_target(path, table_options, INPUT)
     options = _options_for(INPUT, table_options)
     return Target(file_driver(path) or _USUAL_DRIVER, path, options, is_one_table=True)
@@ -159,25 +160,39 @@ def _options_for(side: str, table_options: Mapping[str, str]) -> dict[str, str]:
 
 def holds_tables(path: str) -> bool:
     """Whether `-d` takes this for a target, and not for a single file."""
-    if is_connection(path) or os.path.isdir(path):
+    if _has_own_tables(path) or os.path.isdir(path):
         return True
-    return (driver := driver_of(path)) is not None and not _kind(driver).file_per_table
+    names = names_in(path)  # a zip archive of one data file is that file
+    return names is not None and not (len(names) == 1 and is_text_file(names[0]))
+
+
+def _has_own_tables(path: str) -> bool:
+    """Whether this is a database, a workbook or the like."""
+    if _url_driver(path) or is_connection(path):
+        return True
+    driver = None if os.path.isdir(path) else _listing_driver(path)
+    return driver is not None and not _kind(driver).file_per_table
+
+
+def _url_driver(location: str) -> str | None:
+    """The driver that claims this scheme, even if it is one of files. Others are databases'."""
+    claims = {scheme_of(location), *["*"] * is_connection(location)}
+    if claims == {""}:
+        return None
+    return claiming_driver(lambda kind: not claims.isdisjoint(kind.schemes), scheme_of(location))
 
 
 def driver_of(location: str) -> str | None:
     """The driver that keeps tables at this URL, file or folder, and can list them."""
-    if is_connection(location):
-        scheme = found[1].lower() if (found := re.match(r"\s*([\w+.-]+)://", location)) else ""
-        return claiming_driver(lambda kind: not {scheme, "*"}.isdisjoint(kind.schemes), scheme)
-    if not os.path.isdir(location):
+    if (driver := _url_driver(location)) or is_connection(location):
+        return driver
+    if _has_own_tables(location) or (names := names_in(location)) is None:
         driver = _listing_driver(location)
         return None if driver == _USUAL_DRIVER else driver  # plan.csv is no name for a folder
-    files = []
-    with suppress(OSError):  # the driver words that
-        files = sorted(os.listdir(location), key=lambda file: not file.endswith(_USUAL_SUFFIX))
+    names = sorted(names, key=lambda file: not file.endswith(_USUAL_SUFFIX))
     # A folder's own lists say whose it is. Without them its name does, unless it has CSV files.
-    telling = [file for file in files if file.partition(".")[0] in (RUNS, DATA_LIST)]
-    telling += [file for file in files[:1] if file.endswith(_USUAL_SUFFIX)]
+    telling = [file for file in names if file.partition(".")[0] in (RUNS, DATA_LIST)]
+    telling += [file for file in names[:1] if file.endswith(_USUAL_SUFFIX)]
     return next(filter(None, map(_listing_driver, [*telling, location])), _USUAL_DRIVER)
 
 
@@ -221,7 +236,7 @@ def _kind(driver: str) -> TargetKind:
 
 def _suffix_driver(path: str) -> str | None:
     """Asking imports the drivers, so the usual names are settled without."""
-    name = os.path.basename(os.path.normpath(path))
+    name = file_name(path if scheme_of(path) else os.path.normpath(path))
     if name.lower().endswith(_USUAL_SUFFIX):
         return _USUAL_DRIVER
     if "." not in name or is_text_file(name):

@@ -13,6 +13,7 @@ from mathprog_core.data.section import read_data_section
 from mathprog_core.errors import ModelError
 from mathprog_core.parsing.parser import parse_model
 from mathprog_core.text import read_model_source, read_source
+from tests.support.archives import zipped
 from tests.support.parsing import load, records
 
 TEXT = "set S := 'Zürich' '€';\n# naïve\nend;\n"
@@ -56,7 +57,7 @@ def test_every_saved_form_gives_the_same_data(content, saved):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"PK\x03\x04\x14\0\0\0\x08\x08 and more of a workbook", "is not a text file"),
+        pytest.param(zipped({"a.xml": "", "b.xml": ""}), "is not a text file", id="workbook"),
         (gzip.compress(TEXT.encode(), mtime=0)[:-9], "the gzip file is damaged"),
         (TEXT.encode("utf-16")[:-1], "it begins as UTF-16 text"),
         (b"set S;\nset T;\nset U\0;", "plan.dat:3:6: the text holds a NUL character"),
@@ -107,7 +108,7 @@ def test_standard_input():
 def test_gzip_members_may_follow_one_another(monkeypatch):
     content = gzip.compress(b"ab") + gzip.compress(b"") + bytes(9) + gzip.compress(b"c") + bytes(9)
     for size in 1, 7, 1000:
-        monkeypatch.setattr(text_module, "_PACKED_PIECE", size)
+        monkeypatch.setattr("mathprog_core.storage.compression._PACKED_PIECE", size)
         assert text_module.decompress(content) == b"abc"
 
 

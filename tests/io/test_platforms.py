@@ -15,7 +15,8 @@ import pytest
 
 import mathprog_io
 from mathprog_core.solver import solving
-from mathprog_core.tables import devices, held_files, staging
+from mathprog_core.storage import held_files
+from mathprog_core.tables import devices, staging
 from mathprog_core.tables.workspace import Workspace
 from mathprog_io._request.locations import is_connection, location_of
 from tests.support import warm

@@ -23,7 +23,7 @@ NEEDS = {
     "slow": "more time",
 }
 _NEED_OF_FIXTURE = {
-    **dict.fromkeys([*SERVER_KINDS, "own_server"], "server"),
+    **dict.fromkeys([*SERVER_KINDS, "own_server", "s3_port"], "server"),
     "chromium": "browser",
     "cluster": "cluster",
 }

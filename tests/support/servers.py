@@ -92,14 +92,14 @@ class Server:
 def running_server(kind, *, durable=False):
     """A `Server`. Unless `durable`, a local one does not wait for the disk at each commit."""
     route = os.environ.get("MATHPROG_TEST_SERVERS", "")
-    _check_wanted()
+    check_wanted()
     url = os.environ.get(f"MATHPROG_TEST_{kind.upper()}")
     if url and not route:
         parts = urlsplit(url)
         port = parts.port or (5432 if kind == "postgresql" else 3306)
         login = unquote(parts.username or ""), unquote(parts.password or "")
         yield Server(kind, parts.hostname, port, *login)
-    elif route != "local" and _engine_answers():
+    elif route != "local" and engine_answers():
         with _composed(kind) as server:
             yield server
     elif route == "docker":
@@ -146,7 +146,7 @@ class LocalServer:
     def __init__(self, kind, *, durable=False, latest=False):
         """`latest` chooses the newer of the two MySQLs."""
         note_use("server")
-        _check_wanted()
+        check_wanted()
         self._durable = durable
         self._is_postgresql = kind == "postgresql"
         if kind == "mysql":
@@ -159,7 +159,7 @@ class LocalServer:
         self.process = None
 
     def __enter__(self):
-        self.folder = _new_folder(in_memory=not self._durable)
+        self.folder = new_folder(in_memory=not self._durable)
         self.socket = self.folder / "socket"
         self._as_owner = {"cwd": self.folder}
         try:
@@ -220,7 +220,7 @@ class LocalServer:
         done = subprocess.run(command, capture_output=True, text=True, **self._as_owner)
         if done.returncode:
             raise RuntimeError(f"{self._initialiser} failed:\n{done.stdout}{done.stderr}")
-        kept = _new_folder(in_memory=True)
+        kept = new_folder(in_memory=True)
         atexit.register(shutil.rmtree, kept, ignore_errors=True)
         self._pristine[key] = shutil.copytree(data, kept / "data")
 
@@ -273,12 +273,12 @@ def memory_folder():
     return _MEMORY_FOLDER if has_room else None
 
 
-def _new_folder(*, in_memory):
+def new_folder(*, in_memory):
     parent = memory_folder() if in_memory else None
     return Path(tempfile.mkdtemp(prefix="mathprog-db-", dir=parent))
 
 
-def _check_wanted():
+def check_wanted():
     if os.environ.get("MATHPROG_TEST_SERVERS") == "none":
         raise Unavailable("no database server is wanted")
 
@@ -302,7 +302,7 @@ def _succeeds(command):
         return False
 
 
-def _engine_answers():
+def engine_answers():
     """The client is asked only where there is a sign of an engine."""
     sockets = (os.path.expandvars(os.path.expanduser(path)) for path in _ENGINE_SOCKETS)
     is_configured = "DOCKER_HOST" in os.environ or "DOCKER_CONTEXT" in os.environ or os.name == "nt"
@@ -312,14 +312,20 @@ def _engine_answers():
 
 @contextmanager
 def _composed(kind):
-    """A project and port of its own, so that parallel test processes do not meet."""
     user = "postgres" if kind == "postgresql" else "root"
     server = Server(kind, "127.0.0.1", free_port(), user, PASSWORD)
-    compose = [*compose_command(), "-p", f"mathprog-test-{secrets.token_hex(4)}"]
-    settings = {**os.environ, f"{kind.upper()}_PORT": str(server.port), "DB_PASSWORD": PASSWORD}
-    try:
-        subprocess.run([*compose, "up", "-d", kind], env=settings, check=True)
+    with composed(kind, server.port):
         server.wait()
         yield server
+
+
+@contextmanager
+def composed(kind, port):
+    """A project and port of its own, so that parallel test processes do not meet."""
+    compose = [*compose_command(), "-p", f"mathprog-test-{secrets.token_hex(4)}"]
+    settings = {**os.environ, f"{kind.upper()}_PORT": str(port), "DB_PASSWORD": PASSWORD}
+    try:
+        subprocess.run([*compose, "up", "-d", kind], env=settings, check=True)
+        yield
     finally:
         subprocess.run([*compose, "down", "-v"], env=settings, check=False)

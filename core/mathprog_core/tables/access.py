@@ -1,5 +1,6 @@
 """Opens a table binding, and calls the driver on that table."""
 
+import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -15,9 +16,11 @@ from mathprog_core.data.log import FaultLog
 from mathprog_core.errors import TableError
 from mathprog_core.interruption import checkpoint
 from mathprog_core.redaction import redact
+from mathprog_core.storage.addresses import is_file_url, normalized, scheme_of, within
+from mathprog_core.storage.remote import is_web
 from mathprog_core.store.arrays import Array, Codes
 from mathprog_core.store.symbols import Symbol, Symbols
-from mathprog_core.tables.contract import Batch, Coded, Option, Table
+from mathprog_core.tables.contract import Batch, Coded, Option, Table, TargetKind
 from mathprog_core.tables.devices import is_device, is_terminal
 from mathprog_core.tables.dry_run import DEVICE
 from mathprog_core.tables.failures import guarded
@@ -36,7 +39,7 @@ from mathprog_core.tables.options import (
     nulled,
 )
 from mathprog_core.tables.records import Records
-from mathprog_core.tables.registry import load_driver
+from mathprog_core.tables.registry import load_driver, target_kind_of
 from mathprog_core.tables.unit import Unit
 from mathprog_core.tables.wide import Wide, as_stored, pivot, wide_layout, written_fields
 
@@ -111,8 +114,38 @@ class OpenTable:
             given[parameter] = records.given_parameter(name, symbolic=not is_numeric)
         return given
 
-    def read(
+    def read(self, symbols: Symbols, **how: Any) -> Records:
+        """The table's keys, and the other fields as symbols or as numbers. See `_records`."""
+        with guarded(self._place, "read", self._span):
+            if parts := self._parts():
+                records = [part.read(symbols, **how) for part in parts]
+                return Records.joined(self._place, records, symbols, how.get("faults"))
+            try:
+                return self._records(self._table, symbols, **how)
+            except OSError as error:
+                location = self._table.location
+                is_unopened = normalized(str(error.filename)) == location
+                if not is_unopened or self._unit.snapshot.is_on_disk(location):
+                    raise
+            # The driver opens its location as a path, without asking the unit of work.
+            copy = replace(self._table, location=str(self._unit.current(location)))
+            return self._records(copy, symbols, **how)
+
+    def _parts(self) -> list["OpenTable"]:
+        """The files that a pattern fits. A file of that very name wins."""
+        pattern, snapshot = self._table.location, self._unit.snapshot
+        if "*" not in pattern or self._driver.uses_connection or not self._table.has_statement:
+            return []
+        if scheme_of(pattern) and (is_web(pattern) or not is_file_url(pattern)):
+            return []
+        files = [] if self._unit.current(pattern).exists() else snapshot.matching(pattern)
+        snapshot.fetch(files)
+        bindings = (self._binding._replace(location=file) for file in files)
+        return [OpenTable(each, self._unit, lambda _, file, __: file) for each in bindings]
+
+    def _records(
         self,
+        table: Table,
         symbols: Symbols,
         *,
         wide: Wide | None = None,
@@ -122,10 +155,10 @@ class OpenTable:
         members: Callable[[str], Codes | None] | None = None,
         padding: float | None = None,
     ) -> Records:
-        """The table's keys, and the other fields as symbols or as numbers. See `Records`."""
+        """See `Records` and `ReadingOptions`."""
         symbolic, numeric = (self._binding.fields_of_kind(numeric=kind) for kind in (False, True))
-        with guarded(self._place, "read", self._span), ExitStack() as stack:
-            table, yielded = self._table, None
+        with ExitStack() as stack:
+            yielded = None
             if (table.has_statement or self._binding.subject) and not self._driver.uses_connection:
                 stack.enter_context(self._unit.reading(table.location))
             if table.has_statement and (listed := self._option(TEXT)):
@@ -206,7 +239,15 @@ class OpenTable:
 
     def tables(self) -> Sequence[str] | None:
         with guarded(self._place, "read", self._span):
-            return self._driver.tables(self._table)
+            kind, folder, snapshot = self._file_kind(), self._table.location, self._unit.snapshot
+            if not (kind and kind.file_per_table) or os.path.isdir(folder):
+                return self._driver.tables(self._table)
+            if (names := snapshot.names(folder)) is None:
+                return self._driver.tables(self._table)
+            suffixes = tuple(suffix.lower() for suffix in kind.suffixes)
+            names = [name for name in names if name.lower().endswith(suffixes)]
+            snapshot.fetch([within(folder, name) for name in names])  # one by one is far slower
+            return names
 
     def limits(self) -> tuple[int | None, int | None]:
         with guarded(self._place, "read", self._span):
@@ -214,7 +255,16 @@ class OpenTable:
 
     def lock(self) -> None:
         with guarded(self._place, "lock", self._span):
-            self._driver.lock(self._table)
+            if self._file_kind() and not self._unit.snapshot.is_on_disk(self._table.location):
+                self._unit.lock_remote(self._table.location)
+            else:
+                self._driver.lock(self._table)
+
+    def _file_kind(self) -> TargetKind | None:
+        """The driver's kind of target, if this place is one of its files or folders."""
+        kind = target_kind_of(self._driver_name)
+        is_claimed = kind and not {scheme_of(self._table.location), "*"}.isdisjoint(kind.schemes)
+        return None if is_claimed or self._driver.uses_connection else kind
 
     def _option(self, option: Option) -> str | None:
         return (

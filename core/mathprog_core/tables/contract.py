@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
 
+from mathprog_core.storage.addresses import is_file_url
 from mathprog_core.tables.connections import EngineLocation
 from mathprog_core.tables.fields import listed_fields, match_fields, named_fields
 
@@ -122,7 +123,10 @@ class UnitOfWork(Protocol):
         """
 
     def current(self, path: str | Path) -> Path:
-        """Where to read `path`: its staged file, if this unit has written it."""
+        """Where to read `path`: its staged file, if this unit has written it.
+
+        For a URL or a path within a zip archive it is a copy, which is missing if the original is.
+        """
 
     def join(self, key: Hashable, begin: Callable[[], _Transaction]) -> _Transaction:
         """The unit's transaction for `key`, begun on first use."""
@@ -197,7 +201,8 @@ class Table:
         """
         if self.has_statement:
             quoted = " or ".join(f'"{option}"' for option in options)
-            is_database = "=" in self.location or "://" in self.location
+            is_url = "://" in self.location
+            is_database = not is_file_url(self.location) if is_url else "=" in self.location
             return f"add {quoted} after the {'connection' if is_database else 'file name'}"
         words = (each if re.fullmatch(r"[\w=,./-]+", each) else f'"{each}"' for each in options)
         return f"pass --table-option {' or '.join(words)} (in Python, table_options)"

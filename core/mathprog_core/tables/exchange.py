@@ -13,13 +13,15 @@ from mathprog_core.data.binding import Binding
 from mathprog_core.data.given import Given
 from mathprog_core.errors import MathProgError, TableError, listed
 from mathprog_core.source import Span
+from mathprog_core.storage.addresses import normalized
+from mathprog_core.storage.held_files import UnsavedFiles, held_error, is_held
+from mathprog_core.storage.snapshot import CURRENT
 from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.syntax.expressions import Literal
 from mathprog_core.syntax.statements import CheckedModel, TableStatement
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.devices import is_device
 from mathprog_core.tables.dry_run import DryRun
-from mathprog_core.tables.held_files import UnsavedFiles, held_error, is_held
 from mathprog_core.tables.unit import Unit, Written
 
 if TYPE_CHECKING:
@@ -230,6 +232,7 @@ class Exchange(InputOutput):
             self.warn, self._standard_output, self.unsaved, is_trial=is_trial, dry_run=self.dry_run
         )
         self._announced, self._is_behind = set(), True
+        self._outer = CURRENT.set(self._unit.snapshot)
 
     def _remember(self, step: Callable[[], object], location: str | None = None) -> None:
         if self.dry_run and not (location and is_device(location)):
@@ -248,6 +251,7 @@ class Exchange(InputOutput):
             unit.__exit__(None if commits else Exception)
         finally:
             self._unit = None
+            CURRENT.reset(self._outer)
             self.committed += unit.committed
 
     def _location(self, binding: Binding, written: str, is_connection: bool) -> str:
@@ -259,8 +263,8 @@ class Exchange(InputOutput):
             self._warn_of_unused_names()
         if is_connection:
             return self._connections.resolve(written)
-        self.table_files.add(written)
-        return written
+        self.table_files.add(location := normalized(written))
+        return location
 
     def _warn_of_unused_names(self) -> None:
         known = [text for text in self._first_arguments.values() if text is not None]

@@ -2,10 +2,12 @@
 
 import os
 from contextlib import suppress
-from typing import IO, cast
+from io import BytesIO
 
 from mathprog_core.errors import TableError
-from mathprog_core.tables.staging import StagedFile, Staging, cannot_write, is_gzip_name
+from mathprog_core.storage.addresses import scheme_of
+from mathprog_core.storage.compression import compressing, decompress, split_suffix
+from mathprog_core.tables.staging import StagedFile, Staging, cannot_write
 from mathprog_core.text import encoded_as, encoding_of
 
 _MOST_WAITING = 1 << 20  # characters
@@ -41,13 +43,15 @@ class Printing:
                 self._flush(file)
             except OSError as error:
                 raise cannot_write(file.name, error) from None
+            except ValueError as error:
+                raise TableError(f"cannot append to {file.name}: {error}") from None
 
     def keep_partial(self) -> list[str]:
         """After a failure, save each file's text as NAME.partial. Returns those names."""
         kept = []
-        for file in self.files:
+        for file in (file for file in self.files if not scheme_of(file.name)):
             if file in self._waiting:
-                with suppress(OSError, TableError):
+                with suppress(OSError, TableError, ValueError):
                     self._flush(file)
             with suppress(OSError):
                 if os.path.exists(file.destination):
@@ -68,11 +72,7 @@ class Printing:
         elif not os.path.exists(file.path):
             self._staging.inherit(file)
         data = self._encoded(file, text)
-        if is_gzip_name(file.name):
-            import gzip
-
-            data = gzip.compress(data, 6, mtime=0)  # gzip streams may follow one another
-        with open(file.path, "wb" if truncate else "ab") as stream:
+        with compressing(file.path, file.name, append=not truncate) as stream:
             stream.write(data)
 
     def _encoded(self, file: StagedFile, text: str) -> bytes:
@@ -93,14 +93,8 @@ def _present_encoding(file: StagedFile) -> str:
     if not os.path.exists(file.path):
         return "utf-8"
     with open(file.path, "rb") as stream:
-        if not is_gzip_name(file.name):
-            return encoding_of(stream)
-        import gzip
-        import zlib
-
-        with suppress(gzip.BadGzipFile, EOFError, zlib.error), gzip.open(stream) as unpacked:
-            return encoding_of(cast(IO[bytes], unpacked))
-    return "utf-8"
+        is_packed = split_suffix(file.name)[1]
+        return encoding_of(BytesIO(decompress(stream.read())) if is_packed else stream)
 
 
 def encoded(text: str) -> bytes:

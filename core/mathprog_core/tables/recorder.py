@@ -12,6 +12,7 @@ from mathprog_core.data.binding import Binding
 from mathprog_core.data.given import Given
 from mathprog_core.data.log import FaultLog
 from mathprog_core.errors import TableError
+from mathprog_core.storage.addresses import file_name, normalized, scheme_of
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.access import Columns, copied
 from mathprog_core.tables.devices import is_device, native_name
@@ -87,7 +88,7 @@ class Recorder(InputOutput):
         if file is None or native_name(file) in _TERMINAL:
             self.shown.append(text)
         elif native_name(file) != os.devnull:
-            pieces = self.texts.setdefault(os.path.normpath(file), [])
+            pieces = self.texts.setdefault(file if scheme_of(file) else os.path.normpath(file), [])
             pieces[len(pieces) if append else 0 :] = [text]
             if not is_device(file):  # which would get it at once
                 self._writes.setdefault(_file(file), []).append(
@@ -120,7 +121,7 @@ class Recorder(InputOutput):
         path = binding.location
         if self._folder:
             number = list(self._writes).index(file)
-            path = os.path.join(self._folder, str(number), os.path.basename(path))
+            path = os.path.join(self._folder, str(number), file_name(path))
         for write in self._writes[file][self._staged.get(file, 0) :]:
             write(exchange, path)
         self._staged[file] = len(self._writes[file])
@@ -148,4 +149,4 @@ def _place(binding: Binding) -> list[str]:
 
 
 def _file(location: str) -> str:
-    return os.path.normcase(os.path.abspath(location))
+    return os.path.normcase(os.path.abspath(normalized(location)))

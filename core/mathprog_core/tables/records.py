@@ -1,18 +1,28 @@
 """A table's checked records, and the sets and parameters that are made of them."""
 
 from collections.abc import Callable, Collection, Sequence
+from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.errors import TableError
-from mathprog_core.store.arrays import Codes
+from mathprog_core.store.arrays import Array, Codes, Mask
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.columns import has_value
-from mathprog_core.tables.faults import RecordFault, apply_missing, find_faults, judge_formats
+from mathprog_core.tables.faults import (
+    RecordFault,
+    apply_missing,
+    duplicate,
+    find_faults,
+    judge_formats,
+    repeats,
+)
 from mathprog_core.tables.gathering import RawTable
 from mathprog_core.tables.options import ReadingOptions
+from mathprog_core.tables.places import Places
 from mathprog_core.tables.stray_rows import RecordSearch, leave_out_padding
 from mathprog_core.tables.text_keys import apply_text_options, warn_of_doubtful_keys
 from mathprog_core.tables.wide import Wide, unpivot, value_columns
@@ -68,19 +78,42 @@ class Records:
         for fault in find_faults(table, records, fields, self._keys):
             if wide:
                 fault = _in_long_table(fault, wide, self._keys, value_fields[0])
-            if faults is None:
-                raise TableError(f"{fault.place}: {fault.problem}", None, fault.hint)
-            faults.append(fault)
-        self.places, self.codes, self.numbers = table.places, table.codes, table.numbers
+            _report(fault, faults)
         if wide:
             columns, values, self.places = unpivot(table, records, wide, headings)
             self.codes = {field: columns[wide.corner.get(field, field)] for field in self._keys}
-            self.numbers = {}
+            self.numbers: dict[str, Array] = {}
             (self.numbers if numeric else self.codes)[value_fields[0]] = values
-        elif not records.all():  # faults may have taken out more
-            self.places = table.places.only(records)
-            self.codes = {field: column[records] for field, column in table.codes.items()}
-            self.numbers = {field: column[records] for field, column in table.numbers.items()}
+        else:  # faults may have taken out more
+            self._keep(table.places, table.codes, table.numbers, records)
+
+    @staticmethod
+    def joined(
+        source: str, parts: "list[Records]", symbols: Symbols, faults: list[RecordFault] | None
+    ) -> "Records":
+        """Several files as one table. Each has been judged alone, but for keys that two have."""
+        whole, places = copy(parts[0]), Places(source)
+        for part in parts:
+            places.add(len(part), partial(part.places.locate))
+        whole.has_left_out_rows = any(part.has_left_out_rows for part in parts)
+        codes = {f: np.concatenate([part.codes[f] for part in parts]) for f in whole.codes}
+        numbers = {f: np.concatenate([part.numbers[f] for part in parts]) for f in whole.numbers}
+        keys, kept = [codes[field] for field in whole._keys], np.ones(places.count, bool)
+        for row, first in repeats(keys, kept) if keys else ():
+            key = tuple(symbols.value(int(column[row])) for column in keys)
+            _report(duplicate(key, whole._keys, places, row, first), faults)
+            kept[row] = False
+        whole._keep(places, codes, numbers, kept)
+        return whole
+
+    def _keep(
+        self, places: Places, codes: dict[str, Codes], numbers: dict[str, Array], kept: Mask
+    ) -> None:
+        self.places, self.codes, self.numbers = places, codes, numbers
+        if not kept.all():
+            self.places = places.only(kept)
+            self.codes = {field: column[kept] for field, column in codes.items()}
+            self.numbers = {field: column[kept] for field, column in numbers.items()}
 
     def __len__(self) -> int:
         return self.places.count
@@ -99,6 +132,12 @@ class Records:
             return GivenParameter(self.key_columns, values, self.places)
         subscripts = [column[kept] for column in self.key_columns]
         return GivenParameter(subscripts, values[kept], self.places.only(kept))
+
+
+def _report(fault: RecordFault, faults: list[RecordFault] | None) -> None:
+    if faults is None:
+        raise TableError(f"{fault.place}: {fault.problem}", None, fault.hint)
+    faults.append(fault)
 
 
 def _in_long_table(fault: RecordFault, wide: Wide, keys: Sequence[str], value: str) -> RecordFault:

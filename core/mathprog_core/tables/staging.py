@@ -2,16 +2,24 @@
 
 import errno
 import os
+import re
 import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from mathprog_core.errors import TableError
 from mathprog_core.interruption import checkpoint
+from mathprog_core.storage import remote
+from mathprog_core.storage.addresses import normalized, scheme_of
+from mathprog_core.storage.compression import compressing, split_suffix
+from mathprog_core.storage.held_files import UnsavedFiles, held_error, is_held, retry_if_held
+from mathprog_core.storage.snapshot import Snapshot
 from mathprog_core.tables.devices import Devices, file_key, is_device
-from mathprog_core.tables.held_files import UnsavedFiles, held_error, is_held, retry_if_held
 from mathprog_core.tables.workspace import Workspace, exclusive, file_version
+
+if TYPE_CHECKING:
+    from mathprog_core.tables.uploads import Uploads
 
 _MOST_LOCKS = 100
 _FOLDER_TRIES = 50
@@ -23,10 +31,6 @@ def cannot_write(name: str, error: OSError) -> TableError:
     if isinstance(error, PermissionError) and is_held(name):
         return held_error(name)
     return TableError(f"cannot write {name}: {error.strerror or error}")
-
-
-def is_gzip_name(name: str) -> bool:
-    return name.lower().endswith(".gz")
 
 
 class StagedFile:
@@ -41,7 +45,7 @@ class StagedFile:
         self.destination = destination
         self.key = file_key(destination)
         self.in_place = in_place
-        self.path = workspace.new_path(os.path.basename(destination))
+        self.path = workspace.new_path(destination)
         self.backup = workspace.new_path("old")
         self.inherited: int | None = None
 
@@ -60,11 +64,32 @@ class Staging:
         self._made_folders: list[str] = []
         self._versions_read: dict[str, tuple[int, ...] | None] = {}
         self._written: list[StagedFile] = []
-        self.installed: list[StagedFile] = []
+        self._installed: list[StagedFile] = []
+        self._remote: dict[str, StagedFile] = {}
+        self._copies: dict[str, str] = {}  # of what has been read from a URL or an archive
+        self._uploads: Uploads | None = None
+        self.snapshot = Snapshot()
         self.is_set_aside = False
+        self.is_restored = True
+
+    @property
+    def installed(self) -> list[StagedFile]:
+        sent = self._uploads.sent if self._uploads else ()
+        return [*self._installed, *map(self._remote.__getitem__, sent)]
+
+    def check_destination(self, name: str) -> None:
+        """Raise if no file can ever be written at such a location."""
+        if remote.is_web(name):
+            hint = "Name a file, or a bucket as in s3://bucket/plan.csv."
+            raise TableError(f"cannot write {name}: a web address can only be read", None, hint)
+        if self.snapshot.member(name):
+            raise TableError(f"cannot write {name}: the files in a zip archive can only be read")
 
     def stage(self, name: str) -> StagedFile:
+        self.check_destination(name := normalized(name))
         try:
+            if scheme_of(name):
+                return self._remote.get(name) or self._new_remote_file(name)
             destination = _real_path(name)
             key = file_key(destination)
             if key not in self._files:
@@ -75,19 +100,23 @@ class Staging:
 
     def current(self, name: str) -> str:
         """Where to read a file. Its version is noted, lest a change by others be overwritten."""
-        key = file_key(name)
-        file = self._files.get(key)
+        key = file_key(name := normalized(name))
+        file = self._remote.get(name) or self._files.get(key)
         if file and os.path.exists(file.path):
             return file.path
+        if not self.snapshot.is_on_disk(name):
+            self._versions_read[key] = None  # the snapshot has it
+            if name not in self._copies:
+                self.snapshot.copy(name, path := self.scratch(name))
+                self._copies[name] = path
+            return self._copies[name]
         self._versions_read[key] = file_version(name)
         return name
 
     def inherit(self, file: StagedFile) -> None:
         """Begin a staged file with its destination's contents."""
-        self._versions_read[file.key] = file_version(file.destination)
-        file.inherited = (
-            _copy(file.destination, file.path) if os.path.exists(file.destination) else 0
-        )
+        old = self.current(file.destination)
+        file.inherited = _copy(old, file.path) if os.path.exists(old) else 0
 
     def start_afresh(self, file: StagedFile) -> None:
         """Note that a staged file no longer builds on its destination."""
@@ -96,11 +125,16 @@ class Staging:
 
     def scratch(self, name: str) -> str:
         """A path in the system's temporary folder, which lasts until `close`."""
-        return self._temporary_workspace().new_path(os.path.basename(name))
+        return self._temporary_workspace().new_path(name)
 
     def prepare(self) -> None:
         """Put on disk whatever replaces a file, so that a power cut cannot lose both versions."""
         self._written = [file for file in self._files.values() if os.path.exists(file.path)]
+        if paths := {url: f.path for url, f in self._remote.items() if os.path.exists(f.path)}:
+            from mathprog_core.tables.uploads import Uploads
+
+            was_read = (url for url in paths if file_key(url) in self._versions_read)
+            self._uploads = Uploads(paths, self.snapshot, was_read)
         replacing = [file for file in self._written if os.path.exists(file.destination)]
         if len(replacing) <= _SYNC_THREADS // 2:
             for file in replacing:
@@ -112,8 +146,13 @@ class Staging:
         with ThreadPoolExecutor(_SYNC_THREADS) as pool:
             list(pool.map(_sync, replacing))
 
-    def install(self) -> None:
+    def install(self, *, may_be_undone: bool = False) -> None:
         """Put each file in its destination's place, keeping the old one for `restore`."""
+        self._install_on_disk()
+        if self._uploads:
+            self._uploads.send(may_be_undone=may_be_undone)
+
+    def _install_on_disk(self) -> None:
         folders = {os.path.dirname(file.destination) for file in self._written}
         with exclusive(list(folders)[:_MOST_LOCKS]):
             if held := next((file for file in self._written if is_held(file.destination)), None):
@@ -127,7 +166,9 @@ class Staging:
 
     def restore(self) -> None:
         """Undo `install`. What cannot be undone stays in `installed`."""
-        for file in self.installed[::-1]:
+        if self._uploads:
+            self.is_restored = self._uploads.undo(self._warn)
+        for file in self._installed[::-1]:
             try:
                 if not os.path.exists(file.backup):
                     os.unlink(file.destination)
@@ -135,12 +176,14 @@ class Staging:
                     _copy(file.backup, file.destination)
                 else:
                     _replace(file.backup, file.destination)
-                self.installed.remove(file)
+                self._installed.remove(file)
             except OSError as error:
+                self.is_restored = False
                 self._warn(f"{file.name} could not be given its old contents: {error.strerror}")
 
     def close(self) -> None:
         """Remove what is still staged, and the folders that were made for nothing."""
+        self.snapshot.close()
         for workspace in self._workspaces.values():
             workspace.remove()
         for folder in reversed(self._made_folders):
@@ -155,6 +198,13 @@ class Staging:
         except OSError as error:
             raise cannot_write(held, error) from None
         self.is_set_aside = True
+
+    def _new_remote_file(self, url: str) -> StagedFile:
+        """Asking for its version shows a wrong login or bucket at once."""
+        if url.endswith("/") or self.snapshot.version(url, "write") == remote.FOLDER:
+            raise _os_error(errno.EISDIR)
+        self._remote[url] = StagedFile(url, url, self._temporary_workspace(), in_place=False)
+        return self._remote[url]
 
     def _new_file(self, name: str, destination: str) -> StagedFile:
         exists = os.path.exists(destination)
@@ -197,9 +247,8 @@ class Staging:
         read = self._versions_read
         if file.key not in read or read[file.key] == file_version(file.destination):
             return
-        if file.inherited is None:
-            message = f"{file.name} was changed by another program while this run was updating it"
-            raise TableError(message, None, "That change is kept. Run again to write on top of it.")
+        if file.inherited is None or split_suffix(file.name)[1] == ".zip":
+            raise remote.ChangedError(file.name)
         # Another run has added to the same log: our text goes after its text.
         merged = file.path + "+"
         if os.path.exists(file.destination):
@@ -212,7 +261,7 @@ class Staging:
         if not file.in_place:
             try:
                 _replace(file.path, file.destination)
-                self.installed.append(file)
+                self._installed.append(file)
                 return
             except OSError as error:
                 # A file mounted into a container, or another user's in a sticky folder.
@@ -224,7 +273,7 @@ class Staging:
             f"{file.name} cannot be replaced in one step where it is, so it is overwritten: "
             "a kill at that moment would leave it incomplete"
         )
-        self.installed.append(file)
+        self._installed.append(file)
         _copy(file.path, file.destination)
 
 
@@ -232,21 +281,14 @@ class Staging:
 def replacing(
     path: str | os.PathLike[str], unsaved: UnsavedFiles | None = None
 ) -> Iterator[BinaryIO]:
-    """A stream whose contents replace the file if the block ends well; `.gz` is compressed."""
+    """A stream whose contents replace the file if the block ends well. See `compressing`."""
     name = os.fspath(path)
     staging = Staging(lambda message: None, unsaved)
     try:
         direct = is_device(name)
         staged = staging.scratch(name) if direct else staging.stage(name).path
-        with open(staged, "wb") as stream:
-            if is_gzip_name(name):
-                # With zlib, compressing a problem file takes longer than all the rest of the run.
-                from isal.igzip import IGzipFile
-
-                with IGzipFile("", "wb", 1, stream, mtime=0) as compressed:
-                    yield compressed
-            else:
-                yield stream
+        with compressing(staged, name) as stream:
+            yield stream
         if direct:
             pour(staged, name, Devices())
         staging.prepare()
@@ -273,7 +315,7 @@ def pour(path: str, device: str, devices: Devices) -> None:
 
 def _real_path(name: str) -> str:
     """The file that a name leads to: a symbolic link stays, and its destination is replaced."""
-    if not name or "\0" in name:
+    if not name or re.search(r"\0|\w\w://", name):
         raise TableError(f"cannot write {name!r}: that is not a file name")
     destination = os.path.realpath(name)
     if os.path.isdir(destination) or not os.path.basename(name):

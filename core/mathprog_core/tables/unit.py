@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 from mathprog_core.errors import MathProgError, TableError, listed
 from mathprog_core.interruption import checkpoint, holding_signals
 from mathprog_core.redaction import redact
+from mathprog_core.storage.addresses import file_name, folder_of, within
+from mathprog_core.storage.held_files import UnsavedFiles
 from mathprog_core.tables.devices import Devices, is_device, is_terminal
 from mathprog_core.tables.dry_run import DEVICE, DryRun, TableChange
 from mathprog_core.tables.failures import guarded
-from mathprog_core.tables.held_files import UnsavedFiles
 from mathprog_core.tables.printing import Printing, encoded
 from mathprog_core.tables.staging import StagedFile, Staging, cannot_write, pour
 from mathprog_core.tables.workspace import FolderReader
@@ -60,6 +61,7 @@ class Unit:
         self._notify = notify
         self._has_ended = False
         self._staging = Staging(self.warn, unsaved)
+        self.snapshot = self._staging.snapshot
         self._printing = Printing(self._staging)
         self._devices = Devices(standard_output)
         self._staged_files: dict[str, StagedFile | None] = {}  # None for a device
@@ -76,6 +78,11 @@ class Unit:
     def has_set_files_aside(self) -> bool:
         """Whether the files went to `unsaved`, and not to their destinations."""
         return self._staging.is_set_aside
+
+    @property
+    def is_undone(self) -> bool:
+        """In a rollback, whether every file is as it was."""
+        return self._staging.is_restored
 
     def stage(self, path: str | Path) -> Path:
         from pathlib import Path
@@ -113,6 +120,16 @@ class Unit:
         if key not in self._held:
             self._locks.enter_context(lock)
             self._held.add(key)
+
+    def lock_remote(self, url: str) -> None:
+        """Take turns with other runs, by a hidden object beside this one. A trial writes none."""
+        from mathprog_core.tables.uploads import locked
+
+        self._staging.check_destination(url)
+        if not self.is_trial:
+            self.hold(
+                lock := within(folder_of(url), f".{file_name(url)}.lock"), locked(lock, self.warn)
+            )
 
     def warn(self, message: str) -> None:
         self._notify(redact(message))
@@ -185,7 +202,7 @@ class Unit:
     def _make_lasting(self) -> None:
         try:
             # Files go first, because they can be put back if a database then refuses.
-            self._staging.install()
+            self._staging.install(may_be_undone=bool(self._open))
             self._commit_transactions()
         except BaseException as error:
             self._undo()
@@ -234,7 +251,9 @@ class Unit:
         lasting = set(map(id, [*self._lasting, *self._staging.installed]))
         self.committed = [
             written for written, needs in self._writes if lasting.issuperset(map(id, needs))
-        ] + [Written(file.name, None) for file in self._printing.files if id(file) in lasting]
+        ] + [
+            Written(redact(file.name), None) for file in self._printing.files if id(file) in lasting
+        ]
         self._devices.close()
         try:
             self._locks.close()  # first, as a lock's file would keep a new folder from going

@@ -5,13 +5,15 @@ so a later run can tell what a killed one left.
 """
 
 import os
+import re
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from mathprog_core.errors import TableError
-from mathprog_core.tables.held_files import retry_if_held
+from mathprog_core.storage.addresses import file_name
+from mathprog_core.storage.held_files import retry_if_held
 
 if sys.platform != "win32":
     import fcntl
@@ -45,7 +47,8 @@ class Workspace:
     def new_path(self, name: str) -> str:
         """An unused path that ends as `name` does, since libraries go by the extension."""
         self._count += 1
-        return os.path.join(self._path, f"{self._count}-{name[-50:]}")
+        ending = re.sub(r'[<>:"|?*]', "_", file_name(name)[-50:])  # a URL may hold these
+        return os.path.join(self._path, f"{self._count}-{ending}")
 
     def remove(self) -> None:
         if self._lock is not None:
@@ -160,5 +163,8 @@ def _remove(path: str) -> None:
     # The lock goes last, so that a kill here leaves something that is still recognised.
     for name in sorted(os.listdir(path), key=_LOCK.__eq__):
         with suppress(OSError):
-            os.unlink(os.path.join(path, name))
+            if os.path.isdir(inner := os.path.join(path, name)) and not os.path.islink(inner):
+                _remove(inner)
+            else:
+                os.unlink(inner)
     os.rmdir(path)

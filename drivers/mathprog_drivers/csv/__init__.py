@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator
 
 from mathprog_drivers.file_driver import DEVICE_NAMES, files_at
-from mathprog_drivers.files import HEADER_ROWS, lock_file
+from mathprog_drivers.files import HEADER_ROWS, compressed, lock_file
 from mathprog_io.plugin import Batch, Driver, Option, Table, TargetKind
 
-_SUFFIXES = (".csv", ".csv.gz")
+_SUFFIXES = compressed(".csv")
 
 
 class CsvDriver(Driver):
-    """Text files of separated values, plain or gzipped."""
+    """Text files of separated values, plain or compressed."""
 
     usage = "FILE"
     options = (

@@ -19,7 +19,8 @@ _DOUBLE = r'"[^"]*+(?:""[^"]*+)*+"'
 _SINGLE = r"'[^'\n]*+(?:''[^'\n]*+)*+'"
 _WHOLE = re.compile(rf" *({_DOUBLE}|{_SINGLE}) *")
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive; the Excel driver reads workbooks",
+    b"PK\x03\x04": "an Excel workbook or a zip archive of several files; the Excel driver reads "
+    "workbooks, and a file in an archive is named as in data.zip/costs.csv",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as CSV or as .xlsx",
     b"PAR1\x15": "a Parquet file; the Parquet driver reads it",
     b"SQLite format 3\0": "a SQLite database; the SQL driver reads it",
@@ -74,20 +75,17 @@ class Text(NamedTuple):
     data: bytes
     encoding: str
     line_end: str
-    compressed: bool
     ends_with_line_end: bool
 
 
 def load(table: Table, encoding: str | None) -> Text:
     name = table.location
     try:
-        data = decompress(content := file_content(table))
+        data = decompress(file_content(table))
     except FileNotFoundError:
         raise TableError(f"cannot read {name}: no such file", None, _where_hint(name)) from None
     except ValueError as error:
         raise TableError(f"cannot read {name}: {error}") from None
-    compressed = data is not content
-    del content
     for mark, kind in _OTHER_FORMATS.items():
         if data.startswith(mark):
             raise TableError(f"{name} is not a CSV file but {kind}")
@@ -104,7 +102,7 @@ def load(table: Table, encoding: str | None) -> Text:
     data = data if data.endswith(b"\n") else data + b"\n"
     if (inner := _within_fence(table, data)) is not data and table.mode:
         raise TableError(f"cannot append to {name}: its table stands in a Markdown fence")
-    return Text(inner, encoding, line_end, compressed, ends_with_line_end)
+    return Text(inner, encoding, line_end, ends_with_line_end)
 
 
 def _where_hint(name: str) -> str:
@@ -115,7 +113,7 @@ def _where_hint(name: str) -> str:
     by_folded = {neighbour.casefold(): neighbour for neighbour in neighbours}
     if close := difflib.get_close_matches(base.casefold(), by_folded, n=1, cutoff=0.8):
         return f"Did you mean {os.path.join(folder, by_folded[close[0]])}?"
-    return "" if os.path.isabs(name) else f"The current folder is {os.getcwd()}."
+    return "" if os.path.isabs(name) or "://" in name else f"The current folder is {os.getcwd()}."
 
 
 def _as_utf8(table: Table, data: bytes, given: str | None) -> tuple[bytes, str]:

@@ -5,11 +5,9 @@ once the rows are put together.
 """
 
 import codecs
-import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
 from functools import cache
 from itertools import chain
 from typing import Any, NamedTuple
@@ -19,8 +17,8 @@ import numpy as np
 from mathprog_drivers.csv.dialect import Settings, load, quoted
 from mathprog_drivers.csv.header import find_header
 from mathprog_drivers.csv.notation import PLAIN, Notation
-from mathprog_drivers.files import Array, number_text
-from mathprog_io.plugin import Batch, Coded, Table, TableError, retry_if_held
+from mathprog_drivers.files import Array, number_text, staged_stream
+from mathprog_io.plugin import Batch, Coded, Table, TableError
 
 _ROWS_AT_ONCE = 8192
 _MOST_BYTES = 1 << 25  # of one padded column
@@ -134,7 +132,6 @@ class _Layout(NamedTuple):
     opening: str
     order: list[int]
     encoding: str
-    compressed: bool
 
 
 def write_batches(table: Table, batches: Iterable[Batch]) -> None:
@@ -142,23 +139,12 @@ def write_batches(table: Table, batches: Iterable[Batch]) -> None:
     existing = table.unit.current(table.location) if table.mode == "append" else None
     appending = existing is not None and existing.is_file() and existing.stat().st_size > 0
     layout = _appended_layout(table, settings) if appending else _new_layout(table, settings)
-    staged = table.unit.stage(table.location)
-    if existing and appending and existing != staged:
-        import shutil
-
-        retry_if_held(lambda: shutil.copyfile(existing, staged))
     rows = (layout.format.rows([batch.columns[at] for at in layout.order]) for batch in batches)
     chunks = _encoded(
         table, chain([layout.opening.encode()], chain.from_iterable(rows)), layout.encoding
     )
-    with ExitStack() as stack:
-        stream = stack.enter_context(open(staged, "ab" if appending else "wb"))
-        if layout.compressed:
-            import gzip
-
-            stack.enter_context(gzip.GzipFile("", "wb", 6, stream, mtime=0)).writelines(chunks)
-        else:
-            stream.writelines(chunks)
+    with staged_stream(table, append=appending) as stream:
+        stream.writelines(chunks)
 
 
 def _new_layout(table: Table, settings: Settings) -> _Layout:
@@ -171,9 +157,8 @@ def _new_layout(table: Table, settings: Settings) -> _Layout:
     )
     encoding = settings.encoding or "utf-8"
     mark = "\ufeff" if settings.for_spreadsheet and encoding == "utf-8" else ""
-    compressed = os.path.splitext(table.location)[1].lower() == ".gz"
     order = list(range(len(table.fields)))
-    return _Layout(form, mark + form.header(table.fields), order, encoding, compressed)
+    return _Layout(form, mark + form.header(table.fields), order, encoding)
 
 
 def _appended_layout(table: Table, settings: Settings) -> _Layout:
@@ -195,7 +180,7 @@ def _appended_layout(table: Table, settings: Settings) -> _Layout:
         header.delimiter, decimal, text.line_end, settings.exact, settings.for_spreadsheet
     )
     opening = "" if text.ends_with_line_end else text.line_end
-    return _Layout(form, opening, order, text.encoding, text.compressed)
+    return _Layout(form, opening, order, text.encoding)
 
 
 def _encoded(table: Table, chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:

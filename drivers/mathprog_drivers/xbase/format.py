@@ -1,8 +1,8 @@
 """What reading and writing share: the format's constants, side files and encodings."""
 
 import codecs
+import os
 import re
-from pathlib import Path
 
 from mathprog_io.plugin import Table, TableError
 
@@ -10,10 +10,13 @@ NAME_LENGTH = 10
 END_OF_FILE = 0x1A
 
 
-def side_file(table: Table, suffix: str) -> Path:
+def side_file(table: Table, suffix: str) -> str:
     """The file beside the table's with this suffix; DOS-era tools spell it in capitals."""
-    lower, upper = (Path(table.location).with_suffix(s) for s in (suffix, suffix.upper()))
-    return upper if upper.exists() and not lower.exists() else lower
+    query = "".join(table.location.partition("?")[1:]) if "://" in table.location else ""
+    stem = os.path.splitext(table.location.removesuffix(query))[0]
+    lower, upper = (stem + each + query for each in (suffix, suffix.upper()))
+    is_upper = not table.unit.current(lower).exists() and table.unit.current(upper).exists()
+    return upper if is_upper else lower
 
 
 def codec_named(name: str, origin: str) -> str:

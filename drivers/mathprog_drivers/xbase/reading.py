@@ -73,7 +73,7 @@ class _Decoder:
         if chosen := chosen_codec(table):
             self.codecs = [chosen]
         elif current.exists() and (name := retry_if_held(read_name).strip()):
-            self.codecs = [codec_named(name, str(cpg))]
+            self.codecs = [codec_named(name, cpg)]
         elif language_driver in codepages and language_driver not in (_UNMARKED, _SYSTEM_CODE_PAGE):
             self.codecs = [codepages[language_driver][0]]
 
@@ -190,10 +190,11 @@ class _Columns:
 
     def _memo_parser(self, name: str, stack: ExitStack) -> Callable[[bytes], bytes | None]:
         fpt, dbt = side_file(self._table, ".fpt"), side_file(self._table, ".dbt")
-        if not (fpt.exists() or dbt.exists()):
+        fox, dbase = map(self._table.unit.current, (fpt, dbt))
+        if not (fox.exists() or dbase.exists()):
             raise TableError(f"field {name} is a memo, but there is no {dbt} or {fpt}")
         try:
-            memos = stack.enter_context(VFPMemoFile(fpt) if fpt.exists() else _DbtFile(dbt))
+            memos = stack.enter_context(VFPMemoFile(fox) if fox.exists() else _DbtFile(dbase))
         except struct.error:
             raise TableError(f"the memo file {fpt} is cut short") from None
 

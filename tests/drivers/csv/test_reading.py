@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from mathprog_io.plugin import TableError
+from tests.support.archives import zipped
 
 LARGEST = sys.float_info.max
 # Short and long columns take different routes, which must agree.
@@ -155,7 +156,7 @@ def test_header_only(read, text):
         ("k,v,v\na,1,2\n", r"t.csv: field v fits columns 2 \('v'\) and 3"),
         ("", "t.csv is empty"),
         ("k,v\na\0,1\n", "line 2: a NUL character"),
-        (b"PK\x03\x04\0\0", "the Excel driver"),
+        pytest.param(zipped({"a.xml": "", "b.xml": ""}), "the Excel driver", id="workbook"),
         (b"\x1f\x8b\x08", "gzip file is damaged"),
         ("k,v\nZürich".encode() + b"\xe9,1\n", "line 2: this is neither UTF-8 nor Windows-1252"),
     ],

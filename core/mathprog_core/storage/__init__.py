@@ -1,0 +1,1 @@
+"""Files that are not plain ones on a disk: those at URLs, in zip archives, and compressed."""
