@@ -12,12 +12,12 @@ from mathprog_io.plugin import Batch, TableError
 
 _LOWER_CASE = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)  # as DuckDB has it
 # Those of the tables of one name, in every schema. A temporary table hides the others.
-_COLUMNS = f"""
-    SELECT database_name, schema_name, database_name IN (current_database(), 'temp'),
+_COLUMNS = """
+    SELECT table_name, database_name, schema_name, database_name IN (current_database(), 'temp'),
         list_contains(current_schemas(true), schema_name),
         column_name, data_type, NOT is_nullable AND column_default IS NULL
     FROM duckdb_columns()
-    WHERE translate(table_name, '{string.ascii_uppercase}', '{string.ascii_lowercase}') = ?
+    WHERE lower(table_name) = lower(?)
     ORDER BY database_name <> 'temp', schema_name <> current_schema(), column_index
 """
 # Its library garbles times as PostgreSQL's do, but its own text of them is ISO 8601.
@@ -52,7 +52,7 @@ class DuckDb(Dialect):
         *outer, name = (part.translate(_LOWER_CASE) for part in table)
         rows = self.execute(_COLUMNS, name)
         found: dict[tuple[str, str], list[Column]] = {}
-        for database, schema, is_usual_database, is_usual_schema, *about in rows:
+        for spelt, database, schema, is_usual_database, is_usual_schema, *about in rows:
             place = [database.translate(_LOWER_CASE), schema.translate(_LOWER_CASE)]
             fits = (
                 outer == place
@@ -60,7 +60,7 @@ class DuckDb(Dialect):
                 or (outer == place[:1] and schema == "main")
                 or (not outer and is_usual_database and is_usual_schema)
             )
-            if fits:
+            if fits and spelt.translate(_LOWER_CASE) == name:
                 column = declared_column(*about[:2])._replace(is_required=about[2])
                 is_bits = column.declared == "BIT"
                 found.setdefault((database, schema), []).append(
