@@ -49,4 +49,5 @@ $(VENV)/.installed: pyproject.toml
 $(VENV)/.installed-dev: $(VENV)/.installed
 	@echo "Installing the other extras, the test tools and the linters into $(VENV)."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	-$(BIN)/pytest --collect-only > /dev/null  # or each test process would compile the tests
 	touch $@

@@ -16,7 +16,13 @@ from tests.support import buckets, needs
 from tests.support.databases import FILE_KINDS, Database, empty_file
 from tests.support.pgbouncer import pooled
 from tests.support.recycling import Recycler
-from tests.support.servers import LocalServer, Unavailable, memory_folder, running_server
+from tests.support.servers import (
+    LocalServer,
+    Unavailable,
+    memory_folder,
+    pristine_folder,
+    running_server,
+)
 
 
 def pytest_addoption(pluginmanager):
@@ -32,6 +38,7 @@ def pytest_configure():
     # Each commit of a file or of SQLite would wait for the disk.
     if folder := memory_folder():
         os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", folder)
+    pristine_folder()  # before xdist starts its workers
     # `&` and nohup start a program with signals ignored, and the tests' processes inherit that.
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)

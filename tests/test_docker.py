@@ -4,21 +4,22 @@ import re
 import subprocess
 
 import pytest
+import yaml
 
 from tests.support.servers import COMPOSE_FILE, Unavailable, compose_command
 
 
-def compose_config(*options):
+def compose_config():
     try:
-        return subprocess.check_output([*compose_command(), "config", *options], text=True)
+        return subprocess.check_output([*compose_command(), "config"], text=True)
     except Unavailable as reason:
         pytest.skip(str(reason))
 
 
 def test_each_server_has_a_health_check_and_only_a_loopback_port():
-    services = sorted(compose_config("--services").split())
-    assert services == ["mariadb", "minio", "mysql", "pgbouncer", "postgresql"]
     config = compose_config()
+    services = sorted(yaml.safe_load(config)["services"])
+    assert services == ["mariadb", "minio", "mysql", "pgbouncer", "postgresql"]
     assert config.count("healthcheck:") == 5
     ports = re.findall(r"ports:\n\s+- (.*(?:\n\s+host_ip.*)?)", config)
     assert ["127.0.0.1" in port for port in ports] == [True] * 5

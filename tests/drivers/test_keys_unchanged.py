@@ -21,7 +21,7 @@ from hypothesis import strategies as st
 
 import mathprog_io
 from tests.support.file_tables import dbf_bytes
-from tests.support.routes import EVERY_PAIR, open_route
+from tests.support.routes import PAIRS, open_route
 
 pytestmark = pytest.mark.slow
 
@@ -219,7 +219,7 @@ class DatabaseStore:
             )
 
 
-@pytest.fixture(params=[*SUFFIXES, *EVERY_PAIR])
+@pytest.fixture(params=[*SUFFIXES, *PAIRS])
 def store(request, tmp_path, new_database):
     if request.param in SUFFIXES:
         return FileStore(request.param, tmp_path)

@@ -159,11 +159,7 @@ def test_no_rows(store, check):
 
 # The inherited suite sends more than a batch through every route.
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "store",
-    ["CSV", "xBASE", "SQL-sqlite", "SQL-mysql", "SQL-postgresql", "ODBC-mariadb"],
-    indirect=True,
-)
+@pytest.mark.parametrize("store", ["CSV", "xBASE", "SQL-sqlite"], indirect=True)
 def test_100_000_rows(store, check):
     check(store, [(f"k{n}", f"t{n % 7}", n / 8) for n in range(100_000)])
 

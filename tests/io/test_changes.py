@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -32,12 +33,18 @@ table c IN 'CSV' folder & '/cost.csv': [TECH, YEAR], cost ~ value;
 """
 
 
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    MODEL.export(to=(folder := tmp_path_factory.mktemp("exported")))
+    return folder
+
+
 @pytest.fixture(params=["data section", "-d", "table IN"])
-def solve(request):
+def solve(request, exported):
     """The same data by each route. The costs are 1 2 10, 3 10 4."""
     if request.param == "data section":
         return MODEL.solve
-    MODEL.export(to="in")
+    shutil.copytree(exported, "in")
     if request.param == "-d":
         return lambda *data, **more: MODEL.solve(["in", *data], **more)
     model = mathprog_io.loads(f"{DECLARED} param folder symbolic default 'no'; {TABLES}{BODY}")

@@ -19,11 +19,13 @@ import socket
 import subprocess
 import tempfile
 import time
+import zlib
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
 from urllib.parse import unquote, urlsplit
+
+from filelock import FileLock
 
 from tests.support.commands import PROJECT
 from tests.support.databases import Database
@@ -35,6 +37,7 @@ PASSWORD = "Planted7Secret"
 """The password of every server that is started here. No output may hold it."""
 
 _START_SECONDS = 180
+_PRISTINE = "MATHPROG_TEST_PRISTINE"
 _MEMORY_FOLDER = "/dev/shm"
 _ROOM_NEEDED = 4 << 30  # bytes; a container often has only 64 MB there
 _ENGINE_SOCKETS = (
@@ -141,8 +144,6 @@ def is_listening(port):
 class LocalServer:
     """A throwaway server in a temporary folder, which a test may kill and start again."""
 
-    _pristine: ClassVar = {}  # A copy of the data folder of each daemon, as it was initialised.
-
     def __init__(self, kind, *, durable=False, latest=False):
         """`latest` chooses the newer of the two MySQLs."""
         note_use("server")
@@ -208,21 +209,21 @@ class LocalServer:
         (self.folder / "login").write_text(PASSWORD if self._is_postgresql else script)
 
     def _make_data_folder(self):
-        """Initialising takes seconds, so only a process's first server of a kind does it."""
-        data, key = self.folder / "data", (self._daemon, self._durable)
-        if key in self._pristine:
-            shutil.copytree(self._pristine[key], data)
-            if owner := self._as_owner.get("user"):
-                for path in [data, *data.rglob("*")]:
-                    shutil.chown(path, owner)
-            return
-        command = self._initialising()
-        done = subprocess.run(command, capture_output=True, text=True, **self._as_owner)
-        if done.returncode:
-            raise RuntimeError(f"{self._initialiser} failed:\n{done.stdout}{done.stderr}")
-        kept = new_folder(in_memory=True)
-        atexit.register(shutil.rmtree, kept, ignore_errors=True)
-        self._pristine[key] = shutil.copytree(data, kept / "data")
+        """Initialising takes seconds, so only the first server of a kind does it."""
+        data = self.folder / "data"
+        pristine = pristine_folder() / f"{zlib.crc32(self._daemon.encode())}-{self._durable}"
+        with FileLock(f"{pristine}.lock"):
+            if not pristine.exists():
+                command = self._initialising()
+                done = subprocess.run(command, capture_output=True, text=True, **self._as_owner)
+                if done.returncode:
+                    raise RuntimeError(f"{self._initialiser} failed:\n{done.stdout}{done.stderr}")
+                shutil.copytree(data, pristine)
+                return
+        shutil.copytree(pristine, data)
+        if owner := self._as_owner.get("user"):
+            for path in [data, *data.rglob("*")]:
+                shutil.chown(path, owner)
 
     def _initialising(self):
         if self._is_postgresql:
@@ -263,6 +264,14 @@ class LocalServer:
             *("--no-defaults", f"--datadir={self.folder / 'data'}", f"--tmpdir={self.folder}"),
             *("--skip-name-resolve", *own, *([] if self._durable else hasty)),
         ]
+
+
+def pristine_folder():
+    """Keeps each daemon's data as it was initialised. Processes that start later share it."""
+    if _PRISTINE not in os.environ:
+        os.environ[_PRISTINE] = str(folder := new_folder(in_memory=True))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(os.environ[_PRISTINE])
 
 
 def memory_folder():

@@ -14,12 +14,12 @@ PACKAGES = ["mathprog_core", "mathprog_drivers", "mathprog_io"]
 # None of them may start a thread that it will wait for, as a fork keeps only the main one.
 LIBRARIES = [
     *("duckdb", "filelock", "highspy", "psycopg", "pyarrow.compute", "pyarrow.csv", "pymysql"),
-    *("pyodbc", "sqlite3"),
+    *("pyodbc", "python_calamine", "rich.console", "rich.table", "sqlite3"),
 ]
 # An ordinary run works without these, so a fork must too.
 KEPT_OUT = [
-    *("cplex", "dask", "deltalake", "distributed", "fsspec", "gurobipy", "jinja2", "pandas"),
-    *("plotly", "pytest", "rich", "sqlalchemy"),
+    *("cplex", "dask", "deltalake", "distributed", "fsspec", "gurobipy", "pandas"),
+    *("plotly", "pytest", "sqlalchemy"),
 ]
 
 

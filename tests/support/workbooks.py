@@ -1,6 +1,8 @@
 """Builds workbooks from XML, since openpyxl can store neither formula results nor exact doubles."""
 
+import io
 import zipfile
+from functools import cache
 from html import escape
 
 import openpyxl
@@ -40,7 +42,10 @@ def parts_of(path):
 
 
 def change_parts(path, changes):
-    parts = parts_of(path) | changes
+    _write_parts(path, parts_of(path) | changes)
+
+
+def _write_parts(path, parts):
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in parts.items():
             archive.writestr(name, content)
@@ -49,15 +54,21 @@ def change_parts(path, changes):
 def write_workbook(path, sheets, names=()):
     """`sheets` maps names to XML, and `names` defined names to formulas. As after Excel's own
     saving, the workbook asks for no recalculation."""
+    parts = _parts_without_cells(tuple(sheets), tuple(dict(names).items()))
+    numbered = enumerate(sheets.values(), 1)
+    _write_parts(path, parts | {f"xl/worksheets/sheet{n}.xml": xml for n, xml in numbered})
+
+
+@cache
+def _parts_without_cells(sheets, names):
     book = openpyxl.Workbook()
     book.remove(book.active)
     book.calculation.calcId, book.calculation.fullCalcOnLoad = 191029, None
     for name in sheets:
         book.create_sheet(name)
-    for name, formula in dict(names).items():
+    for name, formula in names:
         book.defined_names[name] = openpyxl.workbook.defined_name.DefinedName(
             name, attr_text=formula
         )
-    book.save(path)
-    numbered = enumerate(sheets.values(), 1)
-    change_parts(path, {f"xl/worksheets/sheet{number}.xml": xml for number, xml in numbered})
+    book.save(saved := io.BytesIO())
+    return parts_of(saved)

@@ -15,5 +15,5 @@ def route(request, new_database):
 def steps(own_registry):
     """What `overlap.step(NAME)` does in a model, by name."""
     driver = StepDriver()
-    register_driver("Step", driver)
+    register_driver("Step", driver, replace=True)  # else it searches every installed package
     return driver.steps

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from mathprog_drivers.database.rows import ROWS_AT_ONCE
 from mathprog_io.testing import DriverSuite
 from tests.support.databases import FILE_KINDS
 from tests.support.routes import EVERY_PAIR
@@ -15,7 +16,7 @@ def _routes(driver):
 
 
 class DatabaseSuite(DriverSuite):
-    many_records = 60_000
+    many_records = ROWS_AT_ONCE + 1000
 
     @pytest.fixture
     def arguments(self, route):

@@ -24,6 +24,7 @@ from tests.support.servers import SERVER_KINDS
 on_fewer_routes = pytest.mark.parametrize("route", FEWER_WITH_POOLER, indirect=True)
 
 RUNS = range(1, 9)
+FEW_RUNS = range(1, 5)  # for the tests with many cases: three still queue behind one
 SOLVED = "param run; var x >= 1; minimize z: x; solve;\n"
 LINGER = step("linger")  # It holds the unit open, so that the runs surely overlap.
 
@@ -42,8 +43,8 @@ def out(table, arguments=""):
     return f"table o_{table}{{i in 1..3}} OUT {{db}} {arguments} '{table}': i ~ k, run ~ v;\n"
 
 
-def run_all(route, text_of, **options):
-    models = [model_of(route, SOLVED + text_of(run)) for run in RUNS]
+def run_all(route, text_of, runs=RUNS, **options):
+    models = [model_of(route, SOLVED + text_of(run)) for run in runs]
     results = at_once([partial(m.solve, {"run": r}, **options) for r, m in enumerate(models, 1)])
     assert [w for result in results for w in result.warnings if "waiting" not in w] == []
     return results
@@ -62,8 +63,8 @@ def last_writer(database, table):
 def test_one_run_s_rows_remain(route, arguments, exists):
     if exists:
         route.seed([], k="INT")
-    run_all(route, lambda _: out("t", arguments) + LINGER)
-    assert last_writer(route.db, "t") in RUNS
+    run_all(route, lambda _: out("t", arguments) + LINGER, FEW_RUNS)
+    assert last_writer(route.db, "t") in FEW_RUNS
 
 
 @pytest.mark.slow
@@ -85,7 +86,7 @@ def test_several_tables_in_different_orders(route, name):
         c = c.replace("'mode=replace'", "'DELETE FROM c;'")
         return LINGER.join([a, b + c] if run % 2 else [c + b, a])
 
-    run_all(route, text_of)
+    run_all(route, text_of, FEW_RUNS)
     assert len({last_writer(route.db, table) for table in "abc"}) == 1
 
 
@@ -104,8 +105,8 @@ COUNT = (
 )
 def test_reading_and_then_writing_loses_no_update(route, target):
     route.seed([(1, 0)], k="INT")
-    run_all(route, lambda _: COUNT.replace("{target}", target))
-    assert route.db.rows("t") == [(1, 8)]
+    run_all(route, lambda _: COUNT.replace("{target}", target), FEW_RUNS)
+    assert route.db.rows("t") == [(1, 4)]
 
 
 @only_on("sqlite")
