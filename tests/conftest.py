@@ -13,6 +13,7 @@ from functools import cache
 import pytest
 
 from tests.support import buckets, needs
+from tests.support.clusters import fork_local_workers
 from tests.support.databases import FILE_KINDS, Database, empty_file
 from tests.support.pgbouncer import pooled
 from tests.support.recycling import Recycler
@@ -54,6 +55,11 @@ def pytest_xdist_auto_num_workers():
 
 def pytest_collection_finish():
     gc.freeze()
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("cluster") and "cluster" not in item.fixturenames:
+        fork_local_workers()
 
 
 @pytest.fixture(scope="module", autouse=True)

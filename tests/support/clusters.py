@@ -6,6 +6,9 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import cache
+
+from tests.support import warm
 
 # Otherwise an idle cluster keeps a tenth of a core busy with watching itself.
 _QUIET = {
@@ -47,10 +50,25 @@ class Cluster:
         )
 
 
+@cache
+def fork_local_workers():
+    """From now on this process's sweeps get workers that have done their imports, on Linux.
+
+    A sweep that a test runs as a process still spawns them, as a user's does.
+    """
+    if warm.is_possible():
+        import dask.config
+        from distributed.utils import get_mp_context
+
+        dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"})
+        modules = ["distributed", "highspy", "mathprog_io._sweep.cluster", "mathprog_drivers.csv"]
+        get_mp_context().set_forkserver_preload(modules)
+
+
 @contextmanager
 def started(command, **options):
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, **quiet, **options) as process:
+    with warm.Popen(command, **quiet, **options) as process:
         try:
             yield process
         finally:

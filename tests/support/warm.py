@@ -26,16 +26,15 @@ _PR_SET_CHILD_SUBREAPER = 36
 _one_at_a_time = threading.Lock()
 
 
+def is_possible():
+    return sys.platform == "linux" and os.environ.get("MATHPROG_TEST_FORKS") != "none"
+
+
 class Popen(subprocess.Popen):
     """A `subprocess.Popen` whose process is a fork, where one can serve."""
 
     def __init__(self, command, **options):
-        self._can_fork = (
-            sys.platform == "linux"
-            and os.environ.get("MATHPROG_TEST_FORKS") != "none"
-            and command[0] in _PROGRAMS
-            and options.keys() <= _OPTIONS
-        )
+        self._can_fork = is_possible() and command[0] in _PROGRAMS and options.keys() <= _OPTIONS
         super().__init__(command, **options)
 
     def _execute_child(self, *arguments):
