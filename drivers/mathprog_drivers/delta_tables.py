@@ -2,12 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import deltalake
 import pyarrow as pa
-from deltalake.exceptions import TableNotFoundError
+from deltalake.exceptions import DeltaError, TableNotFoundError
 
 from mathprog_drivers import arrow
 from mathprog_drivers.file_driver import check_statement
@@ -19,6 +20,15 @@ _GUESSED = {b"mathprog_io.type": b"guessed"}
 _MISREAD_IN_PATH = re.compile(r"[][|]|%[0-9A-Fa-f]{2}")
 
 
+@contextmanager
+def _one_line_errors() -> Iterator[None]:
+    """deltalake draws an error's causes as a tree, with a terminal's colours."""
+    try:
+        yield
+    except (DeltaError, OSError) as error:
+        raise OSError(0, re.sub(r"\s*\x1b\[31m.\x1b\[0m", ":", str(error)).strip(": \n")) from None
+
+
 class _Snapshot:
     """One version of a table, with what a unit of work has written to it: a `Transaction`.
 
@@ -28,16 +38,19 @@ class _Snapshot:
     def __init__(self, location: str, version: int | None) -> None:
         self._location, self._replaces, self._retypes = location, False, False
         self._added: list[Any] = []
-        try:
-            self._stored: Any = deltalake.DeltaTable(location)
-        except TableNotFoundError:
-            self._stored = None
+        # As for other files, an endpoint without TLS is taken to be meant.
+        is_plain = os.environ.get("AWS_ENDPOINT_URL", "").startswith("http:")
+        self._options = {"allow_http": "true"} if is_plain and location.startswith("s3") else None
+        self._stored: Any = None
+        with _one_line_errors(), suppress(TableNotFoundError):
+            self._stored = deltalake.DeltaTable(location, storage_options=self._options)
         if self._stored and version is not None:
             if version > (latest := self._stored.version()):
                 raise TableError(f"it has no version {version}: the latest is {latest}")
             self._stored.load_as_version(version)
         self.schema: Any = self._stored and pa.schema(self._stored.schema().to_arrow())
 
+    @_one_line_errors()
     def rows(self, names: list[str]) -> Any:
         parts = [part.select(names) for part in self._added]
         if self._stored and not self._replaces:
@@ -62,6 +75,7 @@ class _Snapshot:
     def prepare(self) -> None:
         """deltalake writes the files and commits them in one call."""
 
+    @_one_line_errors()
     def commit(self) -> None:
         if self._added:
             mode: Any = "overwrite" if self._replaces else "append"
@@ -69,6 +83,7 @@ class _Snapshot:
                 self._stored or self._location,
                 pa.concat_tables(self._added),
                 mode=mode if self._stored else "error",  # another run may have made it meanwhile
+                storage_options=self._options,
                 schema_mode="overwrite" if self._retypes and self._stored else None,
             )
 

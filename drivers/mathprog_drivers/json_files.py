@@ -16,7 +16,7 @@ from mathprog_drivers.files import file_content, numbered_place, staged_stream, 
 from mathprog_io.plugin import Batch, Coded, Table, TableError, Unreadable, decode_text, decompress
 
 # No string holds a line end, so this is never within one.
-_BETWEEN_RECORDS = re.compile(r"}(?=[ \t\r]*\n\s*{)")
+_BETWEEN_RECORDS = re.compile(r"}(?=[ \t]*[\r\n]\s*{)")
 _LINES_SUFFIX = re.compile(r"(?i)\.(?:jsonl|ndjson)(?:\.\w+)?(?:\Z|\?)")
 _SHAPE = (
     'A table is [{"k": "a", "v": 1}, ...], or such records on lines: orient="records" in pandas.'
@@ -89,7 +89,8 @@ def _records(text: str, table: Table) -> list[dict[str, Any]]:
     try:
         records: list[Any] = json.loads(whole)
     except json.JSONDecodeError as error:
-        problem = f"line {error.lineno - 1}, column {error.colno}: this is not JSON"
+        found = repr(whole[error.pos : error.pos + 20]) if whole[error.pos + 1 :] else "its end"
+        problem = f"line {error.lineno - 1}, column {error.colno}: this is not JSON at {found}"
         raise TableError(f"{problem} ({error.msg.removesuffix(' at')})", None, _SHAPE) from None
     except RecursionError:
         raise TableError("its values are nested too deeply") from None

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -16,7 +17,11 @@ from mathprog_drivers.file_driver import check_statement
 from mathprog_io.plugin import Batch, Table, TableError, retry_if_held
 
 _DAMAGED = "this is not Parquet, or it is damaged"
-_UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+_PART = re.compile(r"(?:(?:[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|=)[^/\\]*|/data)/?\Z")
+_LOGGED_TABLES = (
+    ("a Delta", "_delta_log", "*", 'Use the driver "Delta".'),
+    ("an Iceberg", "metadata", "*.metadata.json*", "Read it with pyiceberg, and pass a DataFrame."),
+)
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 _PANDAS_TYPES = {
     "unicode|str": pa.string(),
@@ -29,14 +34,15 @@ _PANDAS_TYPES = {
 
 def read_table(table: Table) -> Batch:
     check_statement(table)
-    path = table.unit.current(table.location)
+    path = table.unit.current(location := table.location)
+    # One of such a table's files or partitions, as a pattern may find it.
+    if _PART.search(location) and not location.lower().startswith(("http:", "https:")):
+        _refuse_logged_table(os.path.dirname(location.rstrip("/")) or os.curdir, table)
     with arrow.arrow_errors(_DAMAGED):
         if path.is_dir():
             dataset = _dataset(path, table)
             names = dataset.schema.names
             return arrow.as_batch(dataset.to_table(arrow.wanted_columns(names, table)), names)
-        if _UUID.search(path.name):  # as a pattern would find it among a table's files
-            _refuse_logged_table(path.absolute().parent)
         return arrow.as_batch(*_read_file(path, table))
 
 
@@ -72,7 +78,7 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
 def probe_table(table: Table) -> None:
     check_statement(table)
     if os.path.isdir(table.location):
-        _refuse_logged_table(Path(table.location))
+        _refuse_logged_table(table.location, table)
         raise TableError("this is a folder; name a file in it to write")
 
 
@@ -148,7 +154,7 @@ def _dataset(path: Path, table: Table) -> Any:
     import pyarrow.dataset
 
     for folder, _, _ in os.walk(path.absolute()):
-        _refuse_logged_table(Path(folder))
+        _refuse_logged_table(folder, table)
     dataset = pyarrow.dataset.dataset(path, format="parquet", partitioning="hive")
     if not (parts := list(dataset.get_fragments())):
         raise TableError("the folder holds no Parquet files")
@@ -169,16 +175,17 @@ def _dataset(path: Path, table: Table) -> Any:
     return dataset.replace_schema(schema)
 
 
-def _refuse_logged_table(folder: Path) -> None:
+def _refuse_logged_table(folder: str, table: Table) -> None:
     """Such a table keeps the files of its earlier versions, and only its log tells them apart."""
-    problem = "table, whose files include rows that were removed"
-    if (folder / "_delta_log").is_dir():
-        raise TableError(f"{folder.name} is a Delta {problem}", None, 'Use the driver "Delta".')
-    if any(folder.glob("metadata/*.metadata.json*")):
-        hint = "Read it with pyiceberg and pass the DataFrame, or query it through a database."
-        raise TableError(f"{folder.name} is an Iceberg {problem}", None, hint)
-    if "=" in folder.name or folder.name == "data":
-        _refuse_logged_table(folder.parent)
+    for kind, log, pattern, hint in _LOGGED_TABLES:
+        is_logged = False
+        with suppress(TableError):  # a login may be allowed a file, and nothing beside it
+            is_logged = any(table.unit.current(f"{folder}/{log}").glob(pattern))
+        if is_logged:
+            message = f"these are files of {kind} table, which include rows that were removed"
+            raise TableError(message, None, hint)
+    if re.search(r"[/\\](?:data|[^/\\]*=[^/\\]*)\Z", folder):
+        _refuse_logged_table(os.path.dirname(folder), table)
 
 
 def _level(guessed: Any, stored: Any, folders: set[str], table: Table) -> Any:

@@ -33,7 +33,7 @@ def test_the_latest_version_or_a_named_one(delta):
             delta.rows("t", option)
     with pytest.raises(TableError, match="for table IN only"):
         delta.put("t", "version=0", k=["a"])
-    with pytest.raises(TableError, match="is a Delta table"):
+    with pytest.raises(TableError, match="of a Delta table"):
         FileTables("Parquet").rows("t")
 
 

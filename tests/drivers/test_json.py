@@ -33,10 +33,11 @@ def saved(text, name="t.json"):
     [
         f" [{', '.join(LINES)}]",
         "\r\n".join([*LINES, ""]),
+        "\r".join(LINES),
         "\n" + " \n\n".join(LINES),
         "\n".join(json.dumps(record, indent=2, ensure_ascii=False) for record in RECORDS),
     ],
-    ids=["array", "CRLF", "blank lines", "as jq prints"],
+    ids=["array", "CRLF", "CR", "blank lines", "as jq prints"],
 )
 def test_forms_and_encodings_are_read_and_appended_to(tables, text, encoding):
     name = saved(text.encode(encoding))
@@ -89,7 +90,8 @@ def test_what_is_written_is_strict_json(tables):
         ('{"data": [{"k": 1, "v": 1}]}', "(?s)has no field k.*data"),
         ('{"k": 1, "v": 1}\n{"k": 2, "v": }', "line 2, column 15: this is not JSON"),
         ('[{"k": 1, "v": 1},\n{"k": 2, "v": 1}', "line 2, column 17: this is not JSON"),
-        ('{"k": 1, "v": 1}\n{"k": 2, "v": 1', "line 2, column 16: this is not JSON"),
+        ('{"k": 1, "v": 1}\n{"k": 2, "v": 1', "line 2, column 16: this is not JSON at its end"),
+        ("```json\n[]\n```", "line 1, column 1: this is not JSON at '```json"),
         (" \n", "the file is empty"),
         pytest.param("[" * 100_000, "nested too deeply", id="deep"),
     ],

@@ -87,8 +87,8 @@ def test_a_key_in_a_folder_name_that_loses_its_zeros_draws_a_warning(tmp_path):
 @pytest.mark.parametrize(
     ("mark", "message"),
     [
-        ("_delta_log/00000000000000000000.json", r'(?s)orders is a Delta table.*driver "Delta"'),
-        ("metadata/00001-a.metadata.json", "(?s)orders is an Iceberg table.*pyiceberg"),
+        ("_delta_log/00000000000000000000.json", r'(?s)of a Delta table.*driver "Delta"'),
+        ("metadata/00001-a.metadata.json", "(?s)of an Iceberg table.*pyiceberg"),
     ],
 )
 def test_a_table_with_a_log_is_refused_from_above_and_within(parquet, tmp_path, mark, message):
