@@ -113,13 +113,14 @@ def read_columns(table: Table) -> dict[str, type] | None:
 
 
 def write_table(table: Table, batches: Iterable[Batch]) -> None:
-    probe_table(table).add(table, arrow.collected(table, batches, is_typed=True))
+    probe_table(table, is_trial=False).add(table, arrow.collected(table, batches, is_typed=True))
 
 
-def probe_table(table: Table) -> _Snapshot:
+def probe_table(table: Table, *, is_trial: bool = True) -> _Snapshot:
     if table.options["version"] is not None:
         raise TableError("option version is for table IN only")
-    if "://" not in table.location:  # never written: the unit tries the folder, and tidies up
+    if "://" not in table.location and (is_trial or table.unit.is_dry_run):
+        # Never written: the unit tries the folder, and tidies up.
         table.unit.stage(os.path.join(table.location, "trial"))
     if (snapshot := _snapshot(table)).schema is not None:
         existing_columns(table, snapshot.schema.names)

@@ -2,6 +2,7 @@ import datetime
 import math
 import os
 import sys
+from pathlib import Path
 
 import pyarrow as pa
 import pytest
@@ -9,6 +10,7 @@ from deltalake import DeltaTable, write_deltalake
 
 import mathprog_io
 from mathprog_core.tables.registry import load_driver
+from mathprog_io._cli.main import execute
 from mathprog_io.plugin import TableError
 from tests.support.file_tables import FileTables
 
@@ -105,6 +107,12 @@ def test_a_unit_reads_one_version_and_makes_one(delta):
         delta.put("./t/", "mode=append", k=["c"], v=[3.0])
         assert delta.rows("t", fields=["k"]) == [("a",), ("b",), ("c",)]
     assert (DeltaTable("t").version(), len(delta.rows("t"))) == (2, 4)
+
+
+def test_the_run_tells_what_it_has_written(delta, capsys):
+    Path("m.mod").write_text("solve; table t{i in 1..2} OUT 'Delta' 'new/t': i;")
+    assert execute(["run", "m.mod"]) == 0
+    assert "Wrote 2 rows to new/t" in capsys.readouterr().err
 
 
 def test_a_table_that_another_run_has_made_meanwhile_is_left_alone(delta):
