@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from mathprog_core.data.given import (
 )
 from mathprog_core.data.log import MOST_LISTED, more_faults
 from mathprog_core.data.records import DataRecords
-from mathprog_core.data.tokens import BATCH_SIZE, NUMBER, DataTokens, TokenFinder, batches
+from mathprog_core.data.tokens import NUMBER, DataTokens, TokenFinder, batches
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Rows
 from mathprog_core.store.index import TupleIndex, may_repeat
@@ -33,27 +32,6 @@ _INFINITIES = {
 }
 
 
-class _PackedRows:
-    """Ascending numbers as one bit each, since they are kept only in case of a fault."""
-
-    def __init__(self, rows: Rows) -> None:
-        self._first, self._count = int(rows[0]), len(rows)
-        is_listed = np.zeros(int(rows[-1]) + 1 - self._first, bool)
-        for part in batches(0, len(rows)):
-            is_listed[rows[part] - np.intp(self._first)] = True
-        self._bits = np.packbits(is_listed)
-
-    def __len__(self) -> int:
-        return self._count
-
-    @cached_property
-    def _offsets(self) -> Rows:
-        return np.unpackbits(self._bits).view(bool).nonzero()[0]
-
-    def __getitem__(self, place: int) -> int:
-        return self._first + int(self._offsets[place])
-
-
 class _RecordOrigin(NamedTuple):
     """Where the records of one block stand in the text.
 
@@ -62,7 +40,7 @@ class _RecordOrigin(NamedTuple):
 
     places: TokenFinder
     heading: int
-    lasts: Rows | range | _PackedRows
+    lasts: Rows | range
     extents: Array
 
     def locate(self, record: int) -> Span:
@@ -190,9 +168,7 @@ class SectionLoader:
         self._data.given[name] = given
 
     def _origin(self, heading: int, records: DataRecords) -> _RecordOrigin:
-        lasts = records.lasts
-        kept = lasts if isinstance(lasts, range) or len(lasts) < BATCH_SIZE else _PackedRows(lasts)
-        return _RecordOrigin(self._tokens.places, heading, kept, records.extents)
+        return _RecordOrigin(self._tokens.places, heading, records.lasts, records.extents)
 
     def _members(
         self, declared: SetDeclaration, records: DataRecords, owners: list[Rows]

@@ -299,14 +299,6 @@ def _substring(text: str, start: float, length: float | None = None) -> str:
     return text[int(start) - 1 : int(stop) - 1]
 
 
-def merged_terms(terms: list[tuple[int, float]]) -> list[tuple[int, float]]:
-    """A linear form's pairs of variable and coefficient, with one for each variable."""
-    sums: dict[int, float] = {}
-    for variable, value in terms:
-        sums[variable] = sums.get(variable, 0.0) + value
-    return list(sums.items())
-
-
 def range_size(start: float, stop: float, step: float) -> float:
     if step == 0:
         raise Undefined(f"{start:.15g} .. {stop:.15g} by 0 has a step of zero")

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from mathprog_core.evaluation.arrays.sets import tuples_by_owner
 from mathprog_core.evaluation.faults import Undefined
 from mathprog_core.evaluation.objects.valued import SetStore
-from mathprog_core.evaluation.operators import merged_terms
+from mathprog_core.evaluation.tuples.sets import merged
 from mathprog_core.store.arrays import Codes, objects
 from mathprog_core.store.symbols import Key, member_name, plain_text, quoted_text, tuple_text
 from mathprog_core.syntax import expressions as e
@@ -137,9 +137,9 @@ def _value_text(engine: Engine, kind: Type, value: Any) -> str:
         return _tuple_lines(value) or "set is empty\n"
     if kind is not Type.LINEAR:
         return f"{quoted_text(value)}\n"
-    terms, constant = value
+    terms, constant = merged(value)
     lines = [f"   {constant:.15g}\n"] if constant else []
-    for place, coefficient in merged_terms(terms):
+    for place, coefficient in terms:
         variable, key = engine.tuples.variables[place]
         if coefficient:
             lines.append(f"   {coefficient:.15g} {member_name(variable.name, key)}\n")

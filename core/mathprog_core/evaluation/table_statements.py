@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -209,11 +209,9 @@ def _array_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array
 
 
 def _tuple_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array]]:
-    fields = [engine.tuples.compiler().value(node) for node, _ in statement.fields]
-    records: list[list[Any]] = []
-    loop = engine.tuples.compiler().loop(statement.domain)
-    loop({}, lambda env: records.append([field(env) for field in fields]), 1)
-    if records:
+    compiler = engine.tuples.compiler()
+    fields = [compiler.value(node) for node, _ in statement.fields]
+    if records := compiler.collecting(statement.domain, lambda x: [f(x) for f in fields], list)({}):
         yield [
             engine.symbols.encode(column) if node.type is Type.SYMBOL else np.array(column, float)
             for (node, _), column in zip(statement.fields, zip(*records, strict=True), strict=True)

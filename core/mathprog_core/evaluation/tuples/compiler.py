@@ -13,16 +13,14 @@ from functools import reduce
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from mathprog_core.evaluation.analysis import split_product
 from mathprog_core.evaluation.arrays import values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.faults import Undefined, failed_fold, fault, too_large
-from mathprog_core.evaluation.operators import ARITHMETIC, merged_terms
+from mathprog_core.evaluation.faults import failed_fold, fault, too_large
 from mathprog_core.evaluation.tuples import sets
-from mathprog_core.evaluation.tuples.writer import Writer, is_written_out
+from mathprog_core.evaluation.tuples.writer import Writer, is_costly, tuple_of
 from mathprog_core.limits import LONGEST_SEARCH, MOST_VISITS, may_nest
 from mathprog_core.store.relation import Relation
-from mathprog_core.store.symbols import Symbol
+from mathprog_core.store.symbols import Key, Symbol
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax.expressions import Type
 
@@ -31,6 +29,7 @@ if TYPE_CHECKING:
 
 Environment: TypeAlias = dict[e.Dummy, Symbol]
 Closure: TypeAlias = Callable[[Environment], Any]
+MemberTest: TypeAlias = Callable[[Environment, Key], bool]
 
 _FOLDS: dict[str, Callable[..., float]] = {
     "sum": operator.add,
@@ -42,8 +41,6 @@ _FOLDS: dict[str, Callable[..., float]] = {
 # the loop is likely to be run, for the limit on visits; or 0 in a search that may stop early,
 # whose tuples are counted as they are tried.
 Loop: TypeAlias = Callable[[Environment, Closure, float], Any]
-# Terms and a constant. A term has a place in `TupleEvaluator.variables`, and a coefficient.
-Form: TypeAlias = tuple[list[tuple[int, float]], float]
 
 
 class Compiler:
@@ -58,17 +55,17 @@ class Compiler:
     def value(self, node: e.Expression) -> Closure:
         """A function for the node's own type."""
         if node not in self._closures:
-            if is_written_out(node):
-                closure = self._written(Writer.value, node)
-            elif node.type is Type.LINEAR:
-                closure = _form(self, node)
-            elif isinstance(node, e.Within):
-                closure = _within(self, node)
-            elif isinstance(node, e.Iterated):
-                closure = self.remembering(node, _iterated(self, node))
+            if isinstance(node, e.Iterated):
+                closure = _iterated(self, node)
+            elif isinstance(node, e.SetOf):
+                closure = self.collecting(node.domain, self.key(node.components), sets.Elements)
+            elif isinstance(node, e.DomainSet):
+                own = node.domain.dummies
+                key = self.written(lambda writer: tuple_of([writer.dummy(x) for x in own]))
+                closure = self.collecting(node.domain, key, sets.Elements)
             else:
-                closure = self.remembering(node, sets.compile_set(self, node))
-            self._closures[node] = closure
+                closure = self.written(Writer.in_full, node)
+            self._closures[node] = self._remembering(node, closure) if is_costly(node) else closure
         return self._closures[node]
 
     def loop(self, domain: e.Domain | None) -> Loop:
@@ -81,23 +78,38 @@ class Compiler:
             self._loops[domain] = inner
         return self._loops[domain]
 
+    def collecting(self, domain: e.Domain, item: Closure, join: Callable[..., Any]) -> Closure:
+        """A function that joins the list of an item's values over a domain."""
+        loop = self.loop(domain)
+
+        def collect(env: Environment) -> Any:
+            items: list[Any] = []
+            loop(env, lambda env: items.append(item(env)), 1)
+            return join(items)
+
+        return collect
+
     def number(self, node: e.Expression) -> Closure:
-        return self._written(Writer.number, node) if node.type is Type.SYMBOL else self.value(node)
+        return self.written(Writer.number, node) if node.type is Type.SYMBOL else self.value(node)
 
     def text(self, node: e.Expression) -> Closure:
-        return self._written(Writer.text, node)
+        return self.written(Writer.text, node)
 
     def logical(self, node: e.Expression) -> Closure:
-        return self._written(Writer.logical, node)
+        return self.written(Writer.logical, node)
 
     def typed(self, node: e.Expression, wanted: Type) -> Closure:
         if node.type is wanted:
             return self.value(node)
-        return self._written(Writer.typed, node, wanted)
+        return self.written(Writer.typed, node, wanted)
 
     def key(self, nodes: Sequence[e.Expression]) -> Closure:
         """A function for a tuple of symbols."""
-        return self._written(Writer.key, nodes)
+        return self.written(Writer.key, nodes)
+
+    def test(self, node: e.Expression) -> MemberTest:
+        """A function for whether a tuple is in a set."""
+        return self.written(Writer.test, node, [f"key[{place}]" for place in range(node.dimen)])
 
     def admits(self, domain: e.Domain) -> Closure:
         """A function for whether the values of the domain's own dummies are one of its tuples."""
@@ -106,11 +118,11 @@ class Compiler:
         return writer.function("True")
 
     @may_nest
-    def _written(self, write: Callable[..., str], *arguments: object) -> Closure:
+    def written(self, write: Callable[..., str], *arguments: object) -> Callable[..., Any]:
         writer = Writer(self)
         return writer.function(write(writer, *arguments))
 
-    def remembering(self, node: e.Expression, closure: Closure) -> Closure:
+    def _remembering(self, node: e.Expression, closure: Closure) -> Closure:
         """Repeat a costly node's last value for as long as its dummies stay the same."""
         if self.engine.analysis.is_random(node):
             return closure
@@ -125,18 +137,6 @@ class Compiler:
             return last[1]
 
         return remembered
-
-
-def _within(compiler: Compiler, node: e.Within) -> Closure:
-    subset, contains = compiler.value(node.subset), sets.compile_test(compiler, node.superset)
-
-    def within(env: Environment) -> bool:
-        for key in subset(env).tuples:  # noqa: SIM110
-            if contains(env, key) == node.disjoint:
-                return False
-        return True
-
-    return within
 
 
 def _quantified(compiler: Compiler, node: e.Iterated, loop: Loop) -> Closure:
@@ -161,6 +161,8 @@ def _quantified(compiler: Compiler, node: e.Iterated, loop: Loop) -> Closure:
 
 
 def _iterated(compiler: Compiler, node: e.Iterated) -> Closure:
+    if node.type is Type.LINEAR:
+        return compiler.collecting(node.domain, compiler.value(node.integrand), sets.total)
     loop = compiler.loop(node.domain)
     if node.type is Type.LOGICAL:
         return _quantified(compiler, node, loop)
@@ -188,11 +190,12 @@ def _entry_loop(compiler: Compiler, domain: e.Domain, entry: e.Entry, inner: Loo
     places, wanted = tuple(bound), compiler.key(list(bound.values())) if bound else None
     is_range = isinstance(entry.set, e.Range) and not bound
     evaluator, elements = compiler.engine.tuples, compiler.value(entry.set)
-    progression = sets.compile_progression(compiler, entry.set) if is_range else None
+    if is_range:
+        elements = compiler.written(Writer.progression, entry.set, MOST_VISITS)
 
     def loop(env: Environment, action: Closure, scale: float) -> bool:
-        if progression:
-            size, keys = progression(env)
+        if is_range:
+            size, keys = elements(env)
         else:
             selection = wanted(env) if wanted else ()  # before the set, for the order of draws
             keys = elements(env).matching(places, selection) if places else elements(env).tuples
@@ -217,62 +220,3 @@ def _entry_loop(compiler: Compiler, domain: e.Domain, entry: e.Entry, inner: Loo
         return stopped
 
     return loop
-
-
-def _scaled(form: Form, factor: float) -> Form:
-    return [(variable, factor * value) for variable, value in form[0]], factor * form[1]
-
-
-def _form(compiler: Compiler, node: e.Expression) -> Closure:
-    match node:
-        case e.Call():
-            operand, sign = compiler.value(node.arguments[0]), -1.0 if node.function == "-" else 1.0
-            return lambda env: _scaled(operand(env), sign)
-        case e.Iterated():
-            return _iterated_form(compiler, node)
-    assert isinstance(node, e.Chain)
-    return _sum(compiler, node) if node.operators[0] in "+-" else _product(compiler, node)
-
-
-def _total(forms: list[Form]) -> Form:
-    constant = reduce(operator.add, [form[1] for form in forms], 0.0)  # `sum` would round otherwise
-    return [term for form in forms for term in form[0]], constant
-
-
-def _iterated_form(compiler: Compiler, node: e.Iterated) -> Closure:
-    loop, integrand = compiler.loop(node.domain), compiler.value(node.integrand)
-
-    def iterate(env: Environment) -> Form:
-        forms: list[Form] = []
-        loop(env, lambda env: forms.append(integrand(env)), 1)
-        return _total(forms)
-
-    return iterate
-
-
-def _sum(compiler: Compiler, node: e.Chain) -> Closure:
-    operands = [compiler.typed(operand, Type.LINEAR) for operand in node.operands]
-    signed = list(zip(("+", *node.operators), operands, strict=True))[::-1]
-    return lambda env: _total(
-        [part(env) if sign == "+" else _scaled(part(env), -1.0) for sign, part in signed][::-1]
-    )
-
-
-def _product(compiler: Compiler, node: e.Chain) -> Closure:
-    operand, steps = split_product(node)
-    form_of = compiler.value(operand)
-    factors = [(operator == "/", compiler.number(factor)) for operator, factor in steps]
-    divide = ARITHMETIC["/"].single
-
-    def multiply(env: Environment) -> Form:
-        form: Form = form_of(env)
-        if len(form[0]) > 1:  # terms that cancel now might leave a residue once scaled
-            form = merged_terms(form[0]), form[1]
-        try:
-            for divides, factor in factors:
-                form = _scaled(form, divide(1.0, factor(env)) if divides else factor(env))
-        except Undefined as cause:
-            raise fault(cause, node.span, env) from None
-        return form
-
-    return multiply

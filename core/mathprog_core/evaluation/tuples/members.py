@@ -14,7 +14,6 @@ from mathprog_core.evaluation.arrays.plan import entry_components
 from mathprog_core.evaluation.faults import PastLimit, StageEnded, located
 from mathprog_core.evaluation.operators import COMPARISONS, LARGEST, number_or_nan, symbol_order
 from mathprog_core.evaluation.time_keys import twin_hints
-from mathprog_core.evaluation.tuples import sets
 from mathprog_core.evaluation.tuples.sets import Elements
 from mathprog_core.evaluation.tuples.writer import Writer
 from mathprog_core.limits import DEEPEST_RECURSION, MOST_NAMES_COMPARED
@@ -26,7 +25,7 @@ from mathprog_core.syntax.expressions import Type
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
-    from mathprog_core.evaluation.tuples.compiler import Closure, Environment
+    from mathprog_core.evaluation.tuples.compiler import Closure, Environment, MemberTest
 
 _UNWATCHED_DEPTH = 1000  # looking for cycles is costly, and any cycle gets this deep
 
@@ -244,9 +243,9 @@ class ValuedMembers(MemberCache):
         raise NotImplementedError
 
     @cached_property
-    def _supersets(self) -> list[tuple[e.Expression, sets.Test]]:
+    def _supersets(self) -> list[tuple[e.Expression, MemberTest]]:
         compiler = self.engine.tuples.compiler()
-        return [(node, sets.compile_test(compiler, node)) for node in self.declaration.within]
+        return [(node, compiler.test(node)) for node in self.declaration.within]
 
     def _data_default(self, key: Key, span: Span) -> Any:
         name, given = self.declaration.name, self.engine.given(self.declaration)
@@ -353,7 +352,7 @@ def _likely_cure(
     """The rest of the sentence that says which subscript is not in which set."""
 
     def holds(node: e.Expression, candidate: Key) -> bool:
-        contains = sets.compile_test(engine.tuples.compiler(), node)
+        contains = engine.tuples.compiler().test(node)
         try:
             return node.dimen == len(candidate) and contains(env, candidate)
         except ModelError:

@@ -1,4 +1,4 @@
-"""Writes the Python lines that evaluate a number, a symbol or a condition for one tuple.
+"""Writes the Python lines that evaluate an expression for one tuple.
 
 Each method returns the name that then holds the value. Where glpsol evaluates the right operand
 first, so do the lines: that decides the order of random draws.
@@ -15,11 +15,12 @@ from types import CodeType
 from typing import TYPE_CHECKING, Any
 
 from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.analysis import LEFT_FIRST
+from mathprog_core.evaluation.analysis import LEFT_FIRST, split_product
 from mathprog_core.evaluation.arrays.plan import entry_components
 from mathprog_core.evaluation.faults import Undefined, fault
 from mathprog_core.evaluation.operators import ARITHMETIC, LARGEST, as_number, symbol_order
 from mathprog_core.evaluation.tuples import sets
+from mathprog_core.limits import MOST_MEMBERS
 from mathprog_core.source import Span
 from mathprog_core.store.symbols import Symbol, plain_text
 from mathprog_core.syntax import expressions as e
@@ -36,8 +37,8 @@ _PYTHON_COMPARISONS = {"=": "==", "<>": "!="}
 class Writer:
     """The source of one function, to which each method adds the lines for a kind of node.
 
-    It is a function of `env`, the dummies' values; or of a member's `key` and the `span` of its
-    use. `environment` is the code for the dummies' values as a dictionary.
+    It is a function of `env`, the dummies' values, and in a test of membership a `key`; or of a
+    member's `key` and the `span` of its use. `environment` is the code for the dummies' values.
 
     `if t > 1 then s[t-1]` becomes a comparison and an `if` block, in which a dictionary of the
     known members of s is tried before the member is computed.
@@ -50,7 +51,7 @@ class Writer:
         self._spans: dict[int, Span] = {}
         self._names: dict[str, Any] = {"LARGEST": LARGEST, "LEAST": -LARGEST}
         self._dummies = {dummy: self.variable() for dummy in key or ()}
-        self._lines = [f"def run({'env' if key is None else 'key, span'}):", " try:"]
+        self._lines = [f"def run({'env, key=()' if key is None else 'key, span'}):", " try:"]
         pairs = [f"{self.constant(dummy)}: {name}" for dummy, name in self._dummies.items()]
         self.environment = "env" if key is None else f"{{{', '.join(pairs)}}}"
         if key:
@@ -104,9 +105,13 @@ class Writer:
         return self._names.pop("run")  # type: ignore[no-any-return]
 
     def value(self, node: e.Expression) -> str:
-        if is_written_out(node) and self.depth < _DEEPEST_BLOCK:
-            return _WRITERS[type(node)](self, node)
-        return self.assign(self.call(self._compiler.value(node), self.environment))
+        if is_costly(node) or isinstance(node, e.Iterated) or self.depth >= _DEEPEST_BLOCK:
+            return self.assign(self.call(self._compiler.value(node), self.environment))
+        return self.in_full(node)
+
+    def in_full(self, node: e.Expression) -> str:
+        """The node's own lines, in place of a call."""
+        return _WRITERS[type(node)](self, node)
 
     def number(self, node: e.Expression) -> str:
         value = self.value(node)
@@ -148,30 +153,72 @@ class Writer:
         self.line(f"if {value} is None: {value} = {new}")
         return self.assign(f"[({value}, 1.0)], 0.0") if node.type is Type.LINEAR else value
 
-    def conditional(self, node: e.Conditional) -> str:
+    def either(self, node: e.Conditional, write: Callable[[e.Expression], str]) -> str:
         result, zero = self.variable(), e.Literal(node.span, Type.NUMBER, 0, 0.0)
         with self.indented(f"if {self.logical(node.condition)}"):
-            self.line(f"{result} = {self.typed(node.then, node.type)}")
+            self.line(f"{result} = {write(node.then)}")
         with self.indented("else"):
-            self.line(f"{result} = {self.typed(node.otherwise or zero, node.type)}")
+            self.line(f"{result} = {write(node.otherwise or zero)}")
         return result
 
+    def _bounds(self, node: e.Range, direction: int = 1) -> list[str]:
+        """glpsol begins at the right if it builds the set, and at the left for a loop or a test."""
+        nodes = node.start, node.stop, node.step
+        return [self.number(each) if each else "1.0" for each in nodes[::direction]][::direction]
+
+    def progression(self, node: e.Range, limit: int, direction: int = 1) -> str:
+        arguments = *self._bounds(node, direction), self.constant(node.span), self.constant(limit)
+        return self.assign(self.call(sets.progression, *arguments), node.span)
+
     def contains(self, node: e.Expression, components: Sequence[e.Expression]) -> str:
-        symbols = [self.symbol(component) for component in components]
-        if isinstance(node, e.Range):
-            start, stop = self.number(node.start), self.number(node.stop)
-            step = self.number(node.step) if node.step else "1.0"
-            (value,) = symbols
-            is_inside = self.call(sets.in_range, value, start, stop, step)
-            if not node.step:  # whole numbers need no call
-                is_between = f"type({value}) is float and {start} <= {value} <= {stop}"
-                are_whole = f"{value}.is_integer() and {start}.is_integer()"
-                is_inside = f"{is_between} and {are_whole} or {is_inside}"
-            return self.assign(is_inside, node.span)
-        if isinstance(node, e.Reference):
-            return self.assign(f"{tuple_of(symbols)} in {self.reference(node)}.tuples")
-        test = sets.compile_test(self._compiler, node)
-        return self.assign(self.call(test, self.environment, tuple_of(symbols)))
+        return self.test(node, [self.symbol(component) for component in components])
+
+    def test(self, node: e.Expression, symbols: list[str]) -> str:
+        """Membership, which like glpsol's builds no more of the set than it has to."""
+        key = tuple_of(symbols)
+        if self.depth >= _DEEPEST_BLOCK:
+            return self.assign(self.call(self._compiler.test(node), self.environment, key))
+        match node:
+            case e.Range():
+                (value,), (start, stop, step) = symbols, self._bounds(node)
+                is_inside = self.call(sets.in_range, value, start, stop, step)
+                if not node.step:  # whole numbers need no call
+                    is_between = f"type({value}) is float and {start} <= {value} <= {stop}"
+                    are_whole = f"{value}.is_integer() and {start}.is_integer()"
+                    is_inside = f"{is_between} and {are_whole} or {is_inside}"
+                return self.assign(is_inside, node.span)
+            case e.Conditional():
+                return self.either(node, lambda branch: self.test(branch, symbols))
+            case e.DomainSet():
+                pairs = map("{}: {}".format, map(self.constant, node.domain.dummies), symbols)
+                bound = f"{self.environment} | {{{', '.join(pairs)}}}"
+                return self.assign(self.call(self._compiler.admits(node.domain), bound))
+            case e.LiteralSet():
+                result = self.assign("False")
+                for components in node.tuples:
+                    with self.indented(f"if not {result}"):
+                        self.line(f"{result} = {self.key(components)} == {key}")
+                return result
+            case e.Chain():
+                result = self.assign("False")
+                for operator, operand in zip(
+                    ("union", *node.operators), node.operands, strict=True
+                ):
+                    is_open = {"union": f"not {result}", "symdiff": "True"}.get(operator, result)
+                    with self.indented(f"if {is_open}"):
+                        is_flipped = result if operator == "symdiff" else operator == "diff"
+                        is_inside = self.test(operand, symbols[: operand.dimen])
+                        self.line(f"{result} = {is_inside} != {is_flipped}")
+                    symbols = symbols[operand.dimen :] if operand.dimen < node.dimen else symbols
+                return result
+        return self.assign(f"{key} in {self.value(node)}.tuples")
+
+    def within(self, node: e.Within) -> str:
+        result, key, subset = self.assign("True"), self.variable(), self.value(node.subset)
+        is_inside = self.call(self._compiler.test(node.superset), self.environment, key)
+        with self.indented(f"for {key} in {subset}.tuples"):
+            self.line(f"if {is_inside} == {node.disjoint}: {result} = False; break")
+        return result
 
     def enter(self, domain: e.Domain, rejection: Callable[[str], str]) -> None:
         """Test the key against a domain. `rejection` gives the line for the part that fails."""
@@ -185,6 +232,9 @@ class Writer:
     def function_call(self, node: e.Call) -> str:
         if node.function == "not":
             return self.assign(f"not {self.logical(node.arguments[0])}")
+        if node.type is Type.LINEAR:
+            operand = self.value(node.arguments[0])
+            return self.assign(self.call(sets.scaled, operand, f"{node.function}1.0"))
         if node.function == "card":
             return self.assign(f"float(len({self.value(node.arguments[0])}.tuples))")
         function, _, texts = self._compiler.engine.functions[node.function]
@@ -198,6 +248,11 @@ class Writer:
     def chain(self, node: e.Chain) -> str:
         if node.type is Type.LOGICAL:
             return self._deciding(node)
+        if node.type is Type.LINEAR:
+            return self._sum(node) if node.operators[0] in "+-" else self._product(node)
+        if node.type is Type.SET:
+            found = [self.value(operand) for operand in node.operands[::-1]]
+            return self.assign(self.call(sets.combined, self.constant(node), *found[::-1]))
         if node.type is Type.SYMBOL:
             texts = [self.text(operand) for operand in node.operands[::-1]]
             return self.assign(f"''.join({tuple_of(texts[::-1])})")
@@ -212,6 +267,25 @@ class Writer:
             else:
                 result = self.assign(in_full, node.span)
         return result
+
+    def _sum(self, node: e.Chain) -> str:
+        forms = [self.typed(operand, Type.LINEAR) for operand in node.operands[::-1]]
+        signed = [
+            form if sign == "+" else self.call(sets.scaled, form, "-1.0")
+            for sign, form in zip(("+", *node.operators), forms[::-1], strict=True)
+        ]
+        return self.assign(self.call(sets.total, tuple_of(signed)))
+
+    def _product(self, node: e.Chain) -> str:
+        operand, steps = split_product(node)
+        form = self.value(operand)
+        if not isinstance(operand, e.Reference):  # terms that cancel might not do so once scaled
+            form = self.assign(self.call(sets.merged, form))
+        for operator, each in steps:
+            factor = self.number(each)
+            factor = self.call(ARITHMETIC["/"].single, "1.0", factor) if operator == "/" else factor
+            form = self.assign(self.call(sets.scaled, form, factor), node.span)
+        return form
 
     def _deciding(self, node: e.Chain) -> str:
         result = self.assign(self.logical(node.operands[0]))
@@ -240,15 +314,22 @@ _WRITERS: dict[type, Callable[[Writer, Any], str]] = {
     e.Chain: Writer.chain,
     e.Comparison: Writer.comparison,
     e.Membership: lambda writer, node: writer.contains(node.set, node.components),
-    e.Conditional: Writer.conditional,
+    e.Within: Writer.within,
+    e.Conditional: lambda writer, node: writer.either(node, lambda x: writer.typed(x, node.type)),
+    e.LiteralSet: lambda writer, node: writer.assign(
+        writer.call(sets.listed, *[writer.key(each) for each in node.tuples]), node.span
+    ),
+    e.Range: lambda writer, node: writer.assign(
+        writer.call(sets.Elements, f"{writer.progression(node, MOST_MEMBERS, -1)}[1]")
+    ),
 }
 
 
-def is_written_out(node: e.Expression) -> bool:
-    """Whether the node becomes lines. Loops, and operations on forms and sets, are called."""
-    if node.type in (Type.SET, Type.LINEAR):
-        return isinstance(node, e.Reference | e.Conditional)
-    return type(node) in _WRITERS
+def is_costly(node: e.Expression) -> bool:
+    """Whether the node builds a set or runs a loop, so that its last value is worth keeping."""
+    if isinstance(node, e.Iterated):
+        return node.type is not Type.LINEAR
+    return node.type is Type.SET and not isinstance(node, e.Reference | e.Conditional)
 
 
 def tuple_of(names: Sequence[str]) -> str:
