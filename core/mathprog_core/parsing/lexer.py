@@ -7,6 +7,7 @@ so faults are reported in order and whatever follows `end;` is ignored.
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from itertools import accumulate
 from typing import NamedTuple, TypeVar
 
@@ -24,15 +25,6 @@ INVISIBLE = "\u200b\u2060\ufeff"
 COMMENT = r"\#[^\n]*+|/\*(?s:.*?)\*/"
 STRING = r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\""""
 
-_GAP = rf"[\s{INVISIBLE}]*+(?:(?:{COMMENT})[\s{INVISIBLE}]*+)*+"
-# `data;` swallows the rest of the file, which may be large and follows other rules.
-_TOKEN = re.compile(
-    rf"({_GAP})("
-    r"[][,(){}+;^~-]"
-    rf"|data{_GAP};(?s:.*)|s\.t\.|[A-Za-z_][A-Za-z0-9_]*+"
-    r"|(?:[0-9]++(?:\.(?!\.)[0-9]*+)?|\.[0-9]++)(?:[eE][+-]?[0-9]++)?[A-Za-z0-9_]*+"
-    rf"|{STRING}|<[=>-]|>[=>]|[:=!]=|\*\*|&&|\|\||\.\.|/\*(?s:.*)|.|\Z)"
-)
 _BLANKS = str.maketrans("\t\v\f", "   ")
 _DELIMITERS = frozenset("+-*/^&<=>!|.,:;()[]{}~") - {"|"}
 _TYPOGRAPHIC_QUOTES = "\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb\u00b4`"
@@ -61,23 +53,40 @@ class Tokens(NamedTuple):
     ends: list[int]
 
 
+@cache
+def _token_pattern(is_ascii: bool) -> re.Pattern[str]:
+    """A token with the gap before it. Without the invisible characters it compiles far sooner."""
+    space = r"\s" if is_ascii else rf"[\s{INVISIBLE}]"
+    gap = rf"{space}*+(?:(?:{COMMENT}){space}*+)*+"
+    # `data;` swallows the rest of the file, which may be large and follows other rules.
+    return re.compile(
+        rf"({gap})("
+        r"[][,(){}+;^~-]"
+        rf"|data{gap};(?s:.*)|s\.t\.|[A-Za-z_][A-Za-z0-9_]*+"
+        r"|(?:[0-9]++(?:\.(?!\.)[0-9]*+)?|\.[0-9]++)(?:[eE][+-]?[0-9]++)?[A-Za-z0-9_]*+"
+        rf"|{STRING}|<[=>-]|>[=>]|[:=!]=|\*\*|&&|\|\||\.\.|/\*(?s:.*)|.|\Z)"
+    )
+
+
 def tokenize(text: str, offset: int = 0, stop: int | None = None) -> Tokens:
     """The tokens of `text[offset:stop]`, as far as the `data;` that opens a data section."""
     texts: list[str] = []
     starts: list[int] = []
     ends: list[int] = []
+    pattern = _token_pattern(text.isascii())
     while True:
-        parts = _TOKEN.split(text[offset:stop])  # three for each token: nothing, its gap, itself
+        parts = pattern.split(text[offset:stop])
+        del parts[::3]  # these are empty, and the others each token's gap and itself
         offsets = list(accumulate(map(len, parts), initial=offset))
-        count = parts[2::3].index(END_OF_FILE)
-        texts += parts[2 : 3 * count : 3]
-        starts += offsets[2 : 3 * count : 3]
-        ends += offsets[3 : 3 * count + 1 : 3]
+        count = parts[1::2].index(END_OF_FILE)
+        texts += parts[1 : 2 * count : 2]
+        starts += offsets[1 : 2 * count : 2]
+        ends += offsets[2 : 2 * count + 1 : 2]
         if not (count and texts[-1].startswith("data") and ";" in texts[-1]):
             break
         opens_data = _begins_statement(texts, len(texts) - 1)
         texts[-1], ends[-1] = "data", starts[-1] + len("data")
-        semicolon = _TOKEN.match(text, ends[-1])
+        semicolon = pattern.match(text, ends[-1])
         assert semicolon
         offset = semicolon.end()
         texts.append(";")

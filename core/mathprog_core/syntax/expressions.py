@@ -26,7 +26,9 @@ class Frozen:
         cls._fields += tuple(cls.__annotations__)
 
     def __init__(self, *values: object, **named: object) -> None:
-        self.__dict__.update(zip(self._fields, values), **named)  # noqa: B905 (the class has defaults)
+        self.__dict__.update(zip(self._fields, values))  # noqa: B905 (the class has the defaults)
+        if named:
+            self.__dict__.update(named)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"cannot change {name!r}")

@@ -1,4 +1,9 @@
-"""Opens a table binding, and calls the driver on that table."""
+"""Opens a table binding, and calls the driver on that table.
+
+What only reading and wide tables need is imported on first use, as most runs have no use for it.
+"""
+
+from __future__ import annotations
 
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -6,7 +11,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -24,9 +29,7 @@ from mathprog_core.tables.contract import Batch, Coded, Option, Table, TargetKin
 from mathprog_core.tables.devices import is_device, is_terminal
 from mathprog_core.tables.dry_run import DEVICE
 from mathprog_core.tables.failures import guarded
-from mathprog_core.tables.faults import RecordFault, log_record_faults
 from mathprog_core.tables.fields import as_typed, named_fields
-from mathprog_core.tables.gathering import as_batches
 from mathprog_core.tables.options import (
     MISSING,
     NULL,
@@ -38,10 +41,13 @@ from mathprog_core.tables.options import (
     core_options,
     nulled,
 )
-from mathprog_core.tables.records import Records
 from mathprog_core.tables.registry import load_driver, target_kind_of
 from mathprog_core.tables.unit import Unit
-from mathprog_core.tables.wide import Wide, as_stored, pivot, wide_layout, written_fields
+
+if TYPE_CHECKING:
+    from mathprog_core.tables.faults import RecordFault
+    from mathprog_core.tables.records import Records
+    from mathprog_core.tables.wide import Wide
 
 Columns: TypeAlias = Sequence[Array | Coded]
 """A batch to write, with a column for each field: float64, or `Coded` over strings and floats."""
@@ -107,6 +113,8 @@ class OpenTable:
         faults: list[RecordFault] = []
         records = self.read(symbols, faults=faults if log else None)
         if log:
+            from mathprog_core.tables.faults import log_record_faults
+
             parameters = [(field.parameter, field.name) for field in fields]
             log_record_faults(log, faults, control_set or None, parameters)
         given: dict[str, Given] = {control_set: records.given_set()} if control_set else {}
@@ -116,6 +124,8 @@ class OpenTable:
 
     def read(self, symbols: Symbols, **how: Any) -> Records:
         """The table's keys, and the other fields as symbols or as numbers. See `_records`."""
+        from mathprog_core.tables.records import Records
+
         with guarded(self._place, "read", self._span):
             if parts := self._parts():
                 records = [part.read(symbols, **how) for part in parts]
@@ -131,7 +141,7 @@ class OpenTable:
             copy = replace(self._table, location=str(self._unit.current(location)))
             return self._records(copy, symbols, **how)
 
-    def _parts(self) -> list["OpenTable"]:
+    def _parts(self) -> list[OpenTable]:
         """The files that a pattern fits. A file of that very name wins."""
         pattern, snapshot = self._table.location, self._unit.snapshot
         if "*" not in pattern or self._driver.uses_connection or not self._table.has_statement:
@@ -156,6 +166,9 @@ class OpenTable:
         padding: float | None = None,
     ) -> Records:
         """See `Records` and `ReadingOptions`."""
+        from mathprog_core.tables.records import Records
+        from mathprog_core.tables.wide import as_stored
+
         symbolic, numeric = (self._binding.fields_of_kind(numeric=kind) for kind in (False, True))
         with ExitStack() as stack:
             yielded = None
@@ -194,6 +207,8 @@ class OpenTable:
     def write(self, batches: Iterable[Columns]) -> None:
         table, key = self._written_table()
         if key:
+            from mathprog_core.tables.wide import pivot, written_fields
+
             whole = list(batches)  # outside the guard, as the model's own errors stay as they are
             with guarded(self._place, "write", self._span):
                 fields, columns = pivot(self._table.fields, key, whole)
@@ -234,7 +249,7 @@ class OpenTable:
         with guarded(self._place, "read", self._span), ExitStack() as stack:
             with suppress(NotImplementedError):
                 return self._driver.columns(self._table)
-            first = next(as_batches(self._start_reading(self._table, stack)), None)
+            first = next(self._batches(self._table, stack), None)
             return dict.fromkeys(first.names if first else self._table.fields, object)
 
     def tables(self) -> Sequence[str] | None:
@@ -294,8 +309,8 @@ class OpenTable:
         with suppress(Exception), ExitStack() as stack:
             if not (names := list(self._driver.columns(table := replace(table, mode=None)) or ())):
                 return 0
-            yielded = self._start_reading(replace(table, fields=names, keys=(), numeric=()), stack)
-            return sum(len(batch.columns[0]) for batch in as_batches(yielded))
+            batches = self._batches(replace(table, fields=names, keys=(), numeric=()), stack)
+            return sum(len(batch.columns[0]) for batch in batches)
         return None
 
     def _with_nulls(self, fields: Sequence[str], columns: Columns) -> Columns:
@@ -306,6 +321,11 @@ class OpenTable:
             column if field in self._table.keys else nulled(column, listed)
             for field, column in zip(fields, columns, strict=True)
         ]
+
+    def _batches(self, table: Table, stack: ExitStack) -> Iterator[Batch]:
+        from mathprog_core.tables.gathering import as_batches
+
+        return as_batches(self._start_reading(table, stack))
 
     def _start_reading(self, table: Table, stack: ExitStack) -> Any:
         yielded = self._driver.read(table)
@@ -326,6 +346,8 @@ class OpenTable:
         self, key: str, values: Sequence[str], stack: ExitStack
     ) -> tuple[Wide, Iterable[Batch] | None]:
         """The layout, and the batches if reading had to begin for their headings."""
+        from mathprog_core.tables.wide import Wide, wide_layout
+
         if len(set(values)) != 1 or values[0] in self._table.keys:
             count = len({*values} - {*self._table.keys})
             message = f"a wide table has one field besides its keys, not {count}"
@@ -340,7 +362,7 @@ class OpenTable:
             raise TableError(f"{problem}, which the option wide needs") from None
         batches = None
         if headings is None:  # a query, whose columns are known once it has run
-            batches = as_batches(self._start_reading(table, stack))
+            batches = self._batches(table, stack)
             if (first := next(batches, None)) is None:
                 return Wide(key, {}), [Batch([], [])]
             headings, batches = first.names, chain([first], batches)
@@ -356,6 +378,8 @@ class OpenTable:
         with guarded(self._place, "write", self._span):
             if not (key := self._wide_key(table.fields)):
                 return table, None
+            from mathprog_core.tables.wide import written_fields
+
             fields, _ = written_fields(table.fields, key)
             if strays := [field for field in table.keys if field not in fields]:
                 raise TableError(f"key {strays[0]} is no column of the wide table")

@@ -5,12 +5,14 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, 
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar
 
 from mathprog_core.storage.addresses import is_file_url
 from mathprog_core.tables.connections import EngineLocation
 from mathprog_core.tables.fields import listed_fields, match_fields, named_fields
+
+if TYPE_CHECKING:
+    from pathlib import Path
 
 API_VERSION = 1
 
@@ -116,13 +118,13 @@ class UnitOfWork(Protocol):
     ) -> None:
         """In a dry run, say what a write does to a table's rows, and why it is `untried` if so."""
 
-    def stage(self, path: str | Path) -> Path:
+    def stage(self, path: "str | Path") -> "Path":
         """A file to write in place of `path`, which it replaces when the unit commits.
 
         It does not exist until it is written, and must be complete by the end of `prepare`.
         """
 
-    def current(self, path: str | Path) -> Path:
+    def current(self, path: "str | Path") -> "Path":
         """Where to read `path`: its staged file, if this unit has written it.
 
         For a URL or a path within a zip archive it is a copy, which is missing if the original is.

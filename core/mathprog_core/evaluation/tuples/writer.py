@@ -200,10 +200,8 @@ class Writer:
                         self.line(f"{result} = {self.key(components)} == {key}")
                 return result
             case e.Chain():
-                result = self.assign("False")
-                for operator, operand in zip(
-                    ("union", *node.operators), node.operands, strict=True
-                ):
+                result, operators = self.assign("False"), ("union", *node.operators)
+                for operator, operand in zip(operators, node.operands, strict=True):
                     is_open = {"union": f"not {result}", "symdiff": "True"}.get(operator, result)
                     with self.indented(f"if {is_open}"):
                         is_flipped = result if operator == "symdiff" else operator == "diff"
