@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from benchmarks import bulk_clients, inputs, limits, planted, routes
+from benchmarks import bulk_clients, inputs, limits, planted, remote, routes
 from benchmarks.agreement import Disagreement
 from benchmarks.cases import CASES, Job, Missing, Workplace
 from benchmarks.measuring import Failure
@@ -28,6 +28,8 @@ _GROWING = {
     ),
     "growth-storage": ("Stores over 8,760 hours, with 70,080 non-zeros each", "storage.mod", 29),
 }
+
+_ROUTES = routes.CASES | remote.CASES
 
 Wanted = Callable[[str], bool]
 
@@ -89,8 +91,8 @@ def against_bulk_clients(place: Workplace, scratch: Path, wanted: Wanted, repeat
 
 def against_plain_routes(bench: Bench, place: Workplace, scratch: Path, wanted: Wanted) -> None:
     heading("Plain s", "This s", "Times the time")
-    for name in filter(wanted, routes.CASES):
-        label, compare = routes.CASES[name]
+    for name in filter(wanted, _ROUTES):
+        label, compare = _ROUTES[name]
         with case_row(name, label) as figures:
             plain, this = compare(bench, place, new_folder(scratch))
             figures += [f"{number:.2f}" for number in (plain, this, this / plain)]
@@ -209,7 +211,7 @@ def main() -> None:
             against_glpsol(bench, place, scratch, wanted)
         if any(map(wanted, bulk_clients.CASES)):
             against_bulk_clients(place, scratch, wanted, options.repeats)
-        if any(map(wanted, routes.CASES)):
+        if any(map(wanted, _ROUTES)):
             against_plain_routes(bench, place, scratch, wanted)
         if any(map(wanted, planted.CASES)):
             repairs(place, wanted, options.seed)
