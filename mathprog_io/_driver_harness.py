@@ -11,10 +11,10 @@ import numpy as np
 
 from mathprog_core.data.binding import Binding, bound_fields
 from mathprog_core.store.symbols import Symbols
+from mathprog_core.tables.columns import coded
 from mathprog_core.tables.contract import Batch, Coded
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.registry import offers
-from mathprog_io._targets.tables import coded
 
 Columns: TypeAlias = Mapping[str, Sequence[Any]]
 Row: TypeAlias = tuple[Any, ...]

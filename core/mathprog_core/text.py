@@ -13,7 +13,7 @@ from mathprog_core.parsing.lexer import tokenize
 from mathprog_core.source import Source, Span
 from mathprog_core.storage.addresses import file_name, folder_of, normalized, without_query
 from mathprog_core.storage.compression import decompress
-from mathprog_core.storage.snapshot import files, names_in
+from mathprog_core.storage.snapshot import files
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -155,10 +155,9 @@ def _is_utf_8(file: IO[bytes], without: bytes = b"") -> bool:
 @contextmanager
 def _opened(name: str, mode: str, **options: Any) -> Iterator[IO[Any]]:
     try:
-        with files() as snapshot:
-            if not snapshot.is_on_disk(name):
-                yield BytesIO(snapshot.content(name))
-                return
+        if not (snapshot := files()).is_on_disk(name):
+            yield BytesIO(snapshot.content(name))
+            return
         with open(0 if name == _STDIN else name, mode, closefd=name != _STDIN, **options) as file:
             yield file
     except TableError as error:
@@ -174,7 +173,7 @@ def _opened(name: str, mode: str, **options: Any) -> Iterator[IO[Any]]:
 
 def _neighbour_hint(name: str) -> str:
     with suppress(TableError):
-        return nearest_name_hint(file_name(name), names_in(folder_of(name) or os.curdir) or ())
+        return nearest_name_hint(file_name(name), files().names(folder_of(name) or os.curdir) or ())
     return ""
 
 

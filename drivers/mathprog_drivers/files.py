@@ -103,7 +103,10 @@ def errors_in(place: str) -> Iterator[None]:
     try:
         yield
     except TableError as error:
-        raise TableError(f"{place}: {error.message}", None, *error.hints) from None
+        is_named = f" {place}: " in error.message  # as in: cannot write PLACE: ...
+        raise TableError(
+            f"{place}: " * (not is_named) + error.message, None, *error.hints
+        ) from None
 
 
 def unnamed_column(label: int | str) -> str:

@@ -17,7 +17,7 @@ from mathprog_core.storage.addresses import normalized
 from mathprog_core.storage.compression import compressing, split_suffix
 from mathprog_core.syntax.statements import Statement
 from mathprog_core.tables.devices import is_device, open_text
-from mathprog_core.tables.staging import cannot_write, replacing
+from mathprog_core.tables.staging import cannot_write, replacing, writing
 from mathprog_core.tables.unit import Written
 from mathprog_io._cli.process import ExitCode, Stopped, interpret
 from mathprog_io._cli.progress import ProgressLine, is_watched
@@ -207,17 +207,17 @@ class _TextFile:
     def __init__(self, path: str) -> None:
         self._path, self._files = (path := normalized(path)), ExitStack()
         self._is_compressed = bool(split_suffix(path)[1])
-        with self._naming_failure():
+        with writing(self._path):
             self._stream = self._open()
 
     def write(self, text: str) -> None:
-        with self._naming_failure():
+        with writing(self._path):
             self._stream.write(text)
             if not self._is_compressed:  # a full disk must show before the unit of work commits
                 self._stream.flush()
 
     def close(self) -> None:
-        with self._naming_failure():
+        with writing(self._path):
             self._files.close()
 
     def _open(self) -> IO[str]:
@@ -229,10 +229,3 @@ class _TextFile:
             os.makedirs(os.path.dirname(self._path) or ".", exist_ok=True)
             stream = self._files.enter_context(compressing(self._path, self._path))
         return self._files.enter_context(TextIOWrapper(stream, "utf-8", "backslashreplace"))
-
-    @contextmanager
-    def _naming_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise cannot_write(self._path, error) from None

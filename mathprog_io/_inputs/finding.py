@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mathprog_core.errors import TableError, nearest_name_hint
 from mathprog_core.storage.addresses import file_name, within
-from mathprog_core.storage.snapshot import names_in
+from mathprog_core.storage.snapshot import files
 from mathprog_core.syntax.statements import CheckedModel
 from mathprog_io._inputs.headings import squeezed
 from mathprog_io._inputs.otoole import Config
@@ -67,7 +67,7 @@ class TableFinder:
                 own_suffix
             ):
                 yield FoundTable(tables, name)
-        for file in names_in(target.location) or () if target.is_folder else ():
+        for file in files().names(target.location) or () if target.is_folder else ():
             path = within(target.location, file)
             if file.startswith((".", "~$")) or file.lower().endswith(own_suffix):
                 continue

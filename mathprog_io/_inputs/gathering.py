@@ -220,5 +220,7 @@ def _refuse_lone_table(path: str) -> None:
         hint = "For such files, name their folder, with a file for each set and parameter."
     elif path.lower().endswith((".xls", ".ods")):
         hint = "Save the workbook as .xlsx."
+    elif path.startswith(("http://", "https://")) and path.endswith("/"):
+        hint = "A web server's folders cannot be listed. Name a zip file of the tables."
     if hint:
         raise ModelError(f"{path} is no MathProg data file", None, hint)

@@ -15,7 +15,7 @@ from mathprog_core.errors import ModelError, TableError
 from mathprog_core.extras import install_command
 from mathprog_core.storage.addresses import folder_of, within
 from mathprog_core.storage.remote import is_web
-from mathprog_core.storage.snapshot import content_of
+from mathprog_core.storage.snapshot import files
 from mathprog_core.store.symbols import Symbol, plain_text
 from mathprog_core.syntax.expressions import Literal
 from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
@@ -51,7 +51,7 @@ def suggest_config(target: str, warn: Callable[[str], None]) -> None:
     beside = [] if is_web(target) else [folder_of(target.rstrip("/\\"))]
     for path in (within(folder, "config.yaml") for folder in (*beside, target)):
         with suppress(OSError, TableError):
-            if b"type: param" in content_of(path):
+            if b"type: param" in files().content(path):
                 warn(f"{path} is not read. For otoole's defaults, add -d {path}")
 
 

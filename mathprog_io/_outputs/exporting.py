@@ -13,13 +13,13 @@ from mathprog_core.store.index import stable_order
 from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import CheckedModel, Parameter
 from mathprog_core.tables.access import Columns
-from mathprog_core.tables.columns import NO_VALUE
+from mathprog_core.tables.columns import NO_VALUE, coded
 from mathprog_core.tables.contract import Coded
 from mathprog_io._model.objects import POSITION, VALUE, DataObject, data_objects, key_columns
 from mathprog_io._outputs.destinations import destination
 from mathprog_io._targets import catalogue
 from mathprog_io._targets.journal import EXPORT
-from mathprog_io._targets.tables import Row, Tables, coded
+from mathprog_io._targets.tables import Row, Tables
 from mathprog_io._targets.target import DATA_LIST, Target, guarded
 
 

@@ -9,6 +9,7 @@ from mathprog_core.errors import TableError
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.tables.access import Columns
+from mathprog_core.tables.columns import coded
 from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.registry import load_driver
@@ -20,7 +21,7 @@ from mathprog_io._request.request import Request
 from mathprog_io._results.outcome import Outcome
 from mathprog_io._targets import catalogue, lineage
 from mathprog_io._targets.journal import EXPORT
-from mathprog_io._targets.tables import Row, Tables, coded
+from mathprog_io._targets.tables import Row, Tables
 from mathprog_io._targets.target import DATA_LIST, RUNS, SOLUTION_LIST, Target, open_target
 
 _SUBSCRIPTS = slice(1, -2)  # between run_id, and value and dual

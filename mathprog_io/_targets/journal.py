@@ -10,8 +10,8 @@ from contextlib import suppress
 from mathprog_core.errors import TableError
 from mathprog_core.storage import remote
 from mathprog_core.storage.addresses import scheme_of, within
-from mathprog_core.storage.snapshot import content_of, names_in
-from mathprog_core.tables.staging import cannot_write
+from mathprog_core.storage.snapshot import files
+from mathprog_core.tables.staging import writing
 from mathprog_core.tables.unit import Unit
 
 _JOURNAL = ".mathprog_journal"
@@ -36,10 +36,8 @@ class Journal:
     def prepare(self) -> None:
         if self.begun and not self._unit.is_trial:
             self._is_written = True
-            try:
+            with writing(self._path):
                 self._write(self.unfinished | self.begun)
-            except OSError as error:
-                raise cannot_write(self._path, error) from None
 
     def commit(self) -> None:
         self._leave(self.unfinished - self.settled)
@@ -52,6 +50,8 @@ class Journal:
         try:
             if self._is_written:
                 self._write(remaining)
+        except FileNotFoundError:
+            pass  # it could not be written
         except (OSError, TableError) as error:
             self._unit.warn(f"{self._path} still says that a write has not finished: {error}")
 
@@ -72,6 +72,6 @@ class Journal:
 def unfinished_work(folder: str) -> set[str]:
     """The entries of a folder's journal, if it has one."""
     with suppress(OSError):
-        if _JOURNAL in (names_in(folder) or ()):
-            return set(content_of(within(folder, _JOURNAL)).decode("ascii", "ignore").split())
+        if _JOURNAL in (files().names(folder) or ()):
+            return set(files().content(within(folder, _JOURNAL)).decode("ascii", "ignore").split())
     return set()

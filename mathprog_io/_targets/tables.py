@@ -11,11 +11,11 @@ import numpy as np
 
 from mathprog_core.data.binding import Binding, BoundField, bound_fields
 from mathprog_core.errors import TableError
-from mathprog_core.storage.snapshot import exists
+from mathprog_core.storage.snapshot import files
 from mathprog_core.store.arrays import Array, Codes
 from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.tables.access import Columns, OpenTable
-from mathprog_core.tables.columns import NO_VALUE
+from mathprog_core.tables.columns import NO_VALUE, coded
 from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.records import Records
@@ -55,7 +55,7 @@ class Tables:
                 None,
                 "Export again.",
             )
-        if not (target.is_claimed_url or exists(target.location)):
+        if not (target.is_claimed_url or files().exists(target.location)):
             raise TableError(f"cannot read {target.place}: no such file")
         self._open(address=(target.location, ())).expect()
 
@@ -317,14 +317,3 @@ class Tables:
         if not self._has_warned:
             self._has_warned = True
             self.warn(message)
-
-
-def coded(codes: Codes, symbols: Symbols) -> Coded:
-    """A column for writing, with an empty cell for `NO_VALUE`."""
-    present = codes != NO_VALUE
-    if present.all():
-        return Coded(*symbols.distinct(codes))
-    values, ids = symbols.distinct(codes[present])
-    indices = np.full(len(codes), len(values))
-    indices[present] = ids
-    return Coded([*values, math.nan], indices)

@@ -17,7 +17,7 @@ from mathprog_core.errors import TableError, nearest_name_hint
 from mathprog_core.redaction import shown_location
 from mathprog_core.storage.addresses import file_name, scheme_of, within
 from mathprog_core.storage.compression import COMPRESSION_SUFFIXES
-from mathprog_core.storage.snapshot import content_of, exists, files, names_in
+from mathprog_core.storage.snapshot import files
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.tables.contract import Option, TargetKind
 from mathprog_core.tables.options import checked_value, core_options
@@ -118,15 +118,14 @@ class Target:
 
     def _began_guarded(self) -> bool:
         """A folder keeps the style that it was begun in, which a byte order mark gives away."""
-        there = names_in(self.location) or ()
+        there = (snapshot := files()).names(self.location) or ()
         for path in (self.address(name)[0] for name in (RUNS, DATA_LIST)):
             with suppress(OSError):
-                if file_name(path) in there and content_of(path).startswith(codecs.BOM_UTF8):
+                if file_name(path) in there and snapshot.content(path).startswith(codecs.BOM_UTF8):
                     return True
         return False
 
 
-@files()
 def open_target(
     location: Location, table_options: Mapping[str, str], side: str = RESULTS
 ) -> Target:
@@ -136,13 +135,16 @@ def open_target(
     suffix = os.path.splitext(file_name(path))[1].lower()
     if not (driver or hint) and path and suffix not in (*_NOT_FOLDERS, *COMPRESSION_SUFFIXES):
         driver = _USUAL_DRIVER
-    if driver and not (_kind(driver).file_per_table and names_in(path) is None and exists(path)):
+    if driver and not (_kind(driver).file_per_table and _is_plain_file(path)):
         return Target(driver, path, table_options)
     hint = hint or "Name a folder, an .xlsx file, or a URL like sqlite:///plan.db."
     raise TableError(f"{path or 'an empty name'} is no folder, workbook or URL", None, hint)
 
 
-@files()
+def _is_plain_file(path: str) -> bool:
+    return (snapshot := files()).names(path) is None and snapshot.exists(path)
+
+
 def open_table_source(location: Location, table_options: Mapping[str, str]) -> Target:
     """Where a single table is read from: a place with many, or else a file that is one."""
     path = location_of(location)
@@ -162,7 +164,7 @@ def holds_tables(path: str) -> bool:
     """Whether `-d` takes this for a target, and not for a single file."""
     if _has_own_tables(path) or os.path.isdir(path):
         return True
-    names = names_in(path)  # a zip archive of one data file is that file
+    names = files().names(path)  # a zip archive of one data file is that file
     return names is not None and not (len(names) == 1 and is_text_file(names[0]))
 
 
@@ -186,7 +188,7 @@ def driver_of(location: str) -> str | None:
     """The driver that keeps tables at this URL, file or folder, and can list them."""
     if (driver := _url_driver(location)) or is_connection(location):
         return driver
-    if _has_own_tables(location) or (names := names_in(location)) is None:
+    if _has_own_tables(location) or (names := files().names(location)) is None:
         driver = _listing_driver(location)
         return None if driver == _USUAL_DRIVER else driver  # plan.csv is no name for a folder
     names = sorted(names, key=lambda file: not file.endswith(_USUAL_SUFFIX))

@@ -166,7 +166,7 @@ class _Relaying(BaseRequestHandler):
             self.request.shutdown(socket.SHUT_RDWR)
 
 
-class _WebFiles(SimpleHTTPRequestHandler):
+class WebFiles(SimpleHTTPRequestHandler):
     """A name that begins with `signed` needs a signature."""
 
     def send_head(self):
@@ -179,7 +179,7 @@ class _WebFiles(SimpleHTTPRequestHandler):
 
 
 def web_server(folder):
-    return ThreadingHTTPServer(("127.0.0.1", 0), partial(_WebFiles, directory=folder))
+    return ThreadingHTTPServer(("127.0.0.1", 0), partial(WebFiles, directory=folder))
 
 
 @contextmanager

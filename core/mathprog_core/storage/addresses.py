@@ -14,13 +14,13 @@ PACKAGES = {
 
 _DATABASES = ("sqlite", "duckdb", "postgres", "mysql", "mariadb", "mssql", "oracle", "firebird")
 # A scheme has two letters or more: C://data is a path. fsspec chains schemes with `::`.
-_SCHEME = re.compile(r"\s*(?:\w+::)*([A-Za-z][\w+.-]+)://")
-_AS_A_PATH = re.compile(r"([A-Za-z][\w+.-]+):[/\\](?![/\\])(.*)")
+_SCHEME = r"\s*(?:\w+::)*([A-Za-z][\w+.-]+)://"
+_AS_A_PATH = r"([A-Za-z][\w+.-]+):[/\\](?![/\\])(.*)"
 
 
 def scheme_of(location: str) -> str:
     """In lower case. A path has none."""
-    return found[1].lower() if (found := _SCHEME.match(location)) else ""
+    return found[1].lower() if "://" in location and (found := re.match(_SCHEME, location)) else ""
 
 
 def is_file_url(location: str) -> bool:
@@ -36,7 +36,8 @@ def is_file_url(location: str) -> bool:
 
 def normalized(location: str) -> str:
     """A `file://` URL as a path, and any other URL as it was before a `Path` dropped a slash."""
-    if spoilt := _AS_A_PATH.fullmatch(location):
+    spoilt = ":" in location[2:] and re.fullmatch(_AS_A_PATH, location)
+    if spoilt and (spoilt[1] in PACKAGES or not os.path.isdir(f"{spoilt[1]}:")):
         location = f"{spoilt[1]}:{'///' if spoilt[1] == 'file' else '//'}{spoilt[2]}"
         location = location.replace(os.sep, "/")
     if not (scheme := scheme_of(location)):

@@ -3,8 +3,6 @@
 Reading goes by the content, and writing by the name.
 """
 
-from __future__ import annotations
-
 import os
 import re
 import sys
@@ -12,31 +10,18 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from io import BytesIO
-from itertools import takewhile
-from typing import IO, TYPE_CHECKING, BinaryIO, NamedTuple, cast
+from typing import BinaryIO, cast
 
 from mathprog_core.storage.addresses import file_name
 
-if TYPE_CHECKING:
-    from zipfile import ZipFile, ZipInfo
-
-
-class _Compression(NamedTuple):
-    """`mark` is a pattern for a file's first bytes, and `decompressor` a class of the `module`."""
-
-    title: str
-    mark: bytes
-    module: str = ""
-    decompressor: str = ""
-
-
 _ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+# Each has a title, a pattern for its first bytes, a module, and the decompressor in that.
 _FORMATS = {
-    ".gz": _Compression("gzip", rb"\x1f\x8b", "zlib", "decompressobj"),
-    ".zst": _Compression("Zstandard", rb"\(\xb5/\xfd|[P-_]\*M\x18", _ZSTD, "ZstdDecompressor"),
-    ".bz2": _Compression("bzip2", rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)", "bz2", "BZ2Decompressor"),
-    ".xz": _Compression("xz", rb"\xfd7zXZ\x00", "lzma", "LZMADecompressor"),
-    ".zip": _Compression("zip", rb"PK\x03\x04"),
+    ".gz": ("gzip", rb"\x1f\x8b", "zlib", "decompressobj"),
+    ".zst": ("Zstandard", rb"\(\xb5/\xfd|[P-_]\*M\x18", _ZSTD, "ZstdDecompressor"),
+    ".bz2": ("bzip2", rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)", "bz2", "BZ2Decompressor"),
+    ".xz": ("xz", rb"\xfd7zXZ\x00", "lzma", "LZMADecompressor"),
+    ".zip": ("zip", rb"PK\x03\x04", "zipfile", ""),
 }
 COMPRESSION_SUFFIXES = tuple(_FORMATS)
 
@@ -55,7 +40,12 @@ def split_suffix(location: str) -> tuple[str, str]:
 
 def suffix_for(content: bytes) -> str:
     """That of the compression which the content has, if any."""
-    return next((suffix for suffix, each in _FORMATS.items() if re.match(each.mark, content)), "")
+    return next((suffix for suffix, each in _FORMATS.items() if re.match(each[1], content)), "")
+
+
+def suffix_of_file(path: str | os.PathLike[str]) -> str:
+    with open(path, "rb") as file:
+        return suffix_for(file.read(_LONGEST_MARK))
 
 
 def decompress(content: bytes) -> bytes:
@@ -63,7 +53,7 @@ def decompress(content: bytes) -> bytes:
     if not (suffix := suffix_for(content)):
         return content
     if suffix == ".zip":
-        archive = Archive(BytesIO(content))
+        archive = Archive(content)
         return archive.read(*archive.members) if len(archive.members) == 1 else content
     title, _, module, decompressor = _FORMATS[suffix]
     begin, arguments = getattr(import_module(module), decompressor), [_WITH_GZIP_HEADER]
@@ -102,7 +92,7 @@ def _most_unpacked(packed: int) -> int:
 def _unpacking(title: str) -> Iterator[None]:
     try:
         yield
-    except MemoryError:
+    except (MemoryError, PermissionError):
         raise
     except RuntimeError as error:  # a password, or a method that Python lacks
         cause = "has a password" if "encrypted" in str(error) else f"cannot be read ({error})"
@@ -112,29 +102,37 @@ def _unpacking(title: str) -> Iterator[None]:
 
 
 class Archive:
-    """A zip archive's files, by their paths. Those that macOS adds are left out."""
+    """A zip archive's files and folders, by their paths. Those that macOS adds are left out."""
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: str | bytes) -> None:
+        """`file` is its path or its content."""
         import zipfile
 
-        self._size, self._unpacked = file.seek(0, os.SEEK_END), 0
+        self._size, self._unpacked = (
+            os.path.getsize(file) if isinstance(file, str) else len(file),
+            0,
+        )
         with _unpacking("zip"):
-            self._zip: ZipFile = zipfile.ZipFile(file)
+            self._zip = zipfile.ZipFile(file if isinstance(file, str) else BytesIO(file))
         paths = ((each.filename.replace("\\", "/"), each) for each in self._zip.infolist())
-        self.members: dict[str, ZipInfo] = {
+        self.members = {
             path.removeprefix("./").lstrip("/"): each
             for path, each in paths
             if not re.search(r"/\Z|\A__MACOSX/|\.DS_Store\Z", path)
         }
+        self.folders: dict[str, dict[str, str]] = {}  # each name's path
+        for path in self.members:
+            while path:
+                folder, _, name = path.rpartition("/")
+                self.folders.setdefault(folder, {})[name], path = path, folder
 
-    def path_of(self, name: str) -> str:
+    def path_of(self, name: str, top: str = "") -> str:
         """That of a file or folder, whose name may leave out the folders that hold all else."""
-        folders = zip(*(path.split("/")[:-1] for path in self.members), strict=False)
-        top = [steps[0] for steps in takewhile(lambda steps: len(set(steps)) == 1, folders)]
-        for path in ("/".join([*top[:depth], name]) for depth in range(len(top) + 1) if name):
-            if any(f"{member}/".startswith(f"{path}/") for member in self.members):
-                return path
-        return name or "/".join(top)
+        path, inside = f"{top}/{name}".strip("/"), list(self.folders.get(top, {}).values())
+        is_found = name and (path in self.members or path in self.folders)
+        if is_found or len(inside) != 1 or inside[0] not in self.folders:
+            return path
+        return self.path_of(name, inside[0])
 
     def read(self, path: str) -> bytes:
         """The limit on expansion holds for all that is read of the archive together."""
@@ -154,13 +152,13 @@ def compressing(
     """
     (member, suffix), kept = split_suffix(name), b""
     if append := append and os.path.isfile(path) and os.path.getsize(path) > 0:
-        with open(path, "rb") as old:
-            suffix = suffix_for(old.read(_LONGEST_MARK))
-            if suffix == ".zip":  # in the other formats, streams may follow one another
-                archive = Archive(old)
-                if len(archive.members) != 1:
-                    raise ValueError("it is a zip archive of several files")
-                member, kept, append = *archive.members, archive.read(*archive.members), False
+        suffix = suffix_of_file(path)
+        if suffix == ".zip":  # in the other formats, streams may follow one another
+            with open(path, "rb") as old:
+                archive = Archive(old.read())
+            if len(archive.members) != 1:
+                raise ValueError("it is a zip archive of several files")
+            member, kept, append = *archive.members, archive.read(*archive.members), False
     with ExitStack() as stack:
         file = stack.enter_context(open(path, "ab" if append else "wb"))
         if suffix == ".zip":
@@ -176,7 +174,7 @@ def compressing(
 
             yield stack.enter_context(IGzipFile("", "wb", 1, file, mtime=0))
         elif suffix:
-            library, options = import_module(_FORMATS[suffix].module), {}
+            library, options = import_module(_FORMATS[suffix][2]), {}
             if suffix == ".zst":  # the other formats always have a checksum
                 options["options"] = {library.CompressionParameter.checksum_flag: 1}
             yield stack.enter_context(library.open(file, "wb", **options))

@@ -59,7 +59,7 @@ def listing(url: str) -> dict[str, str] | None:
 def download(url: str) -> bytes:
     with _request(url, "read") as (store, path):
         # In one request, which S3 answers from one version of the object.
-        whole = {"start": None, "max_concurrency": 1} if scheme_of(url) in _S3 else {}
+        whole = {"max_concurrency": 1} if scheme_of(url) in _S3 else {}
         return bytes(store.cat_file(path, **whole))
 
 
@@ -139,6 +139,8 @@ def _store_of(url: str) -> tuple[Any, str]:
 
         timeout = ClientTimeout(sock_connect=_CONNECT_SECONDS, sock_read=_SILENT_SECONDS)
         usual = {"timeout": timeout, "trust_env": True}  # proxies, and logins in .netrc
+        # aiohttp would unpack without a limit.
+        usual |= {"headers": {"Accept-Encoding": "identity"}, "auto_decompress": False}
         options["client_kwargs"] = usual | given.get("client_kwargs", {})
         # A signature covers the URL as it is spelt.
         options["encoded"], url = True, quote(url, safe="%/:?#[]@!$&'()*+,;=")

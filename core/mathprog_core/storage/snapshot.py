@@ -3,15 +3,13 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from io import BytesIO
-from typing import IO
 
 from mathprog_core.errors import TableError
 from mathprog_core.storage import remote
 from mathprog_core.storage.addresses import file_name, folder_of, scheme_of, within, without_query
-from mathprog_core.storage.compression import Archive, suffix_for
+from mathprog_core.storage.compression import Archive, suffix_for, suffix_of_file
 from mathprog_core.storage.held_files import retry_if_held
 from mathprog_core.storage.remote import FOLDER
 
@@ -29,10 +27,9 @@ class Snapshot:
         self._versions: dict[str, str | None] = {}
         self._contents: dict[str, bytes] = {}
         self._archives: dict[str, Archive | None] = {}
-        self._open_files = ExitStack()
 
     def close(self) -> None:
-        self._open_files.close()
+        """Let go of the memory, and of the archives' files."""
         for known in self._listings, self._versions, self._contents, self._archives:
             known.clear()
 
@@ -45,11 +42,14 @@ class Snapshot:
         entries = self._entries(folder)
         return None if entries is None else sorted(entries)
 
+    def exists(self, location: str) -> bool:
+        return self._entries(location) is not None or self.version(location) is not None
+
     def version(self, location: str, action: str = "read") -> str | None:
         """As it was when the unit first asked. See `remote`."""
         if member := self.member(location):
-            is_file = member[1] in member[0].members
-            return _FILE if is_file else FOLDER if self._entries(location) else None
+            archive, path = member
+            return _FILE if path in archive.members else FOLDER if path in archive.folders else None
         if not scheme_of(location):
             is_there = os.path.exists(location)
             return FOLDER if os.path.isdir(location) else _FILE if is_there else None
@@ -81,14 +81,18 @@ class Snapshot:
             if scheme_of(url) and url not in self._contents and not self.member(url)
             if self.version(url) not in (None, FOLDER)
         ]
-        with suppress(FileNotFoundError):  # it has gone, which is a change
-            self._contents.update(zip(urls, remote.at_once(remote.download, urls), strict=True))
+        new: dict[str, bytes] = {}
+        with suppress(FileNotFoundError):  # one has gone, which is a change
+            new = dict(zip(urls, remote.at_once(remote.download, urls), strict=True))
         listed = {folder_of(url) for url in urls if self._is_listed(url)}
         beside = [url for url in self._contents if folder_of(url) in listed]
-        if changed := self.changed([*urls, *beside]) or [*{*urls} - self._contents.keys()]:
-            message = f"{changed[0]} was replaced while this run was reading it or those beside it"
-            hint = "The run would have had some old data and some new. Run it again."
-            raise TableError(message, None, hint)
+        for url in self.changed([*urls, *beside]) or urls[len(new) :]:
+            # A web server may give the same content another version each time.
+            if not (new and remote.is_web(url) and remote.holds(url, new[url])):
+                message = f"{url} was replaced while this run was reading it or those beside it"
+                hint = "The run would have had some old data and some new. Run it again."
+                raise TableError(message, None, hint)
+        self._contents |= new
 
     def changed(self, urls: Sequence[str]) -> list[str]:
         """Those that no longer have their `version`."""
@@ -121,11 +125,12 @@ class Snapshot:
         """Put a file, or a folder with all that is below it, at a path on the disk."""
         if (version := self.version(location)) == FOLDER:
             os.mkdir(path)
-            # No name may lead out of the folder, on any system.
+            # No name may lead out of the folder, on any system. Arrow reads the escapes back.
             names = [name for name in self.names(location) or () if name.strip(". ")]
             self.fetch([within(location, name) for name in names])
             for name in names:
-                self.copy(within(location, name), os.path.join(path, re.sub(r"[\\:]", "_", name)))
+                safe = re.sub(r'[\\:*?"<>|]', lambda sign: f"%{ord(sign[0]):X}", name)
+                self.copy(within(location, name), os.path.join(path, safe))
         elif version:
             content = self.content(location)
             with open(path, "wb") as file:
@@ -144,28 +149,24 @@ class Snapshot:
 
     def _archive(self, location: str) -> Archive | None:
         if location not in self._archives:
+            version, archive = None, None
+            # A web server may refuse data.zip, and serve data.zip/content.
+            with suppress(*[TableError] * remote.is_web(location)):
+                version = self.version(location)
             with _naming(location):
-                file = self._opened(location)
-                is_zip = suffix_for(file.read(4)) == ".zip"
-                self._archives[location] = Archive(file) if is_zip else None
+                if version not in (None, FOLDER) and self.is_on_disk(location):
+                    archive = Archive(location) if suffix_of_file(location) == ".zip" else None
+                elif version not in (None, FOLDER) and suffix_for(self.content(location)) == ".zip":
+                    archive = Archive(self.content(location))
+            self._archives[location] = archive
         return self._archives[location]
-
-    def _opened(self, location: str) -> IO[bytes]:
-        """What is no file is empty. A web server may refuse data.zip and serve data.zip/content."""
-        is_file = False
-        with suppress(*[TableError] * remote.is_web(location)):
-            is_file = self.version(location) not in (None, FOLDER)
-        if is_file and self.is_on_disk(location):
-            return self._open_files.enter_context(open(location, "rb"))
-        return BytesIO(self.content(location) if is_file else b"")
 
     def _entries(self, folder: str) -> dict[str, str] | None:
         """Each name's version."""
         if member := self.member(folder, may_be_whole=True):
-            start = f"{member[1]}/".lstrip("/")
-            paths = (path for path in member[0].members if path.startswith(start))
-            steps = (path.removeprefix(start).partition("/") for path in paths)
-            return {name: FOLDER if slash else _FILE for name, slash, _ in steps} or None
+            folders = member[0].folders
+            inside = folders.get(member[1], {}).items()
+            return {name: FOLDER if path in folders else _FILE for name, path in inside} or None
         if not scheme_of(folder):
             if not os.path.isdir(folder):
                 return None
@@ -195,31 +196,6 @@ def _naming(location: str) -> Iterator[None]:
 CURRENT: ContextVar[Snapshot | None] = ContextVar("snapshot", default=None)
 
 
-@contextmanager
-def files() -> Iterator[Snapshot]:
-    """The snapshot of the unit of work that is under way, or else one that ends with the block."""
-    if snapshot := CURRENT.get():
-        yield snapshot
-        return
-    outer = CURRENT.set(snapshot := Snapshot())
-    try:
-        yield snapshot
-    finally:
-        CURRENT.reset(outer)
-        snapshot.close()
-
-
-def names_in(folder: str) -> list[str] | None:
-    """See `Snapshot.names`."""
-    with files() as snapshot:
-        return snapshot.names(folder)
-
-
-def content_of(location: str) -> bytes:
-    with files() as snapshot:
-        return snapshot.content(location)
-
-
-def exists(location: str) -> bool:
-    with files() as snapshot:
-        return snapshot.names(location) is not None or snapshot.version(location) is not None
+def files() -> Snapshot:
+    """The snapshot of the unit of work that is under way, or else one for the caller alone."""
+    return CURRENT.get() or Snapshot()

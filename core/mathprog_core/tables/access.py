@@ -134,7 +134,7 @@ class OpenTable:
                 return self._records(self._table, symbols, **how)
             except OSError as error:
                 location = self._table.location
-                is_unopened = normalized(str(error.filename)) == location
+                is_unopened = normalized(str(error.filename)) == normalized(location)
                 if not is_unopened or self._unit.snapshot.is_on_disk(location):
                     raise
             # The driver opens its location as a path, without asking the unit of work.

@@ -176,6 +176,17 @@ def _is_long(value: Any, converted: Cell) -> bool:
     return isinstance(converted, str) and _long_digits(value) is not None
 
 
+def coded(codes: Codes, symbols: Symbols) -> Coded:
+    """A column for writing, with an empty cell for `NO_VALUE`."""
+    present = codes != NO_VALUE
+    if present.all():
+        return Coded(*symbols.distinct(codes))
+    values, ids = symbols.distinct(codes[present])
+    indices = np.full(len(codes), len(values))
+    indices[present] = ids
+    return Coded([*values, math.nan], indices)
+
+
 def has_value(cells: Array) -> Mask:
     """Which of these numbers or codes are not missing."""
     return ~np.isnan(cells) if cells.dtype.kind == "f" else cells != NO_VALUE

@@ -13,7 +13,7 @@ from mathprog_core.data.binding import Binding
 from mathprog_core.data.given import Given
 from mathprog_core.errors import MathProgError, TableError, listed
 from mathprog_core.source import Span
-from mathprog_core.storage.addresses import normalized
+from mathprog_core.storage.addresses import normalized, scheme_of
 from mathprog_core.storage.held_files import UnsavedFiles, held_error, is_held
 from mathprog_core.storage.snapshot import CURRENT
 from mathprog_core.store.symbols import Symbols, plain_text
@@ -263,7 +263,8 @@ class Exchange(InputOutput):
             self._warn_of_unused_names()
         if is_connection:
             return self._connections.resolve(written)
-        self.table_files.add(location := normalized(written))
+        location = normalized(written) if scheme_of(written) == "file" else written
+        self.table_files.add(location)
         return location
 
     def _warn_of_unused_names(self) -> None:

@@ -7,7 +7,7 @@ from io import BytesIO
 from mathprog_core.errors import TableError
 from mathprog_core.storage.addresses import scheme_of
 from mathprog_core.storage.compression import compressing, decompress, split_suffix
-from mathprog_core.tables.staging import StagedFile, Staging, cannot_write
+from mathprog_core.tables.staging import StagedFile, Staging, writing
 from mathprog_core.text import encoded_as, encoding_of
 
 _MOST_WAITING = 1 << 20  # characters
@@ -40,9 +40,8 @@ class Printing:
         self._size = 0
         for file in list(self._waiting):
             try:
-                self._flush(file)
-            except OSError as error:
-                raise cannot_write(file.name, error) from None
+                with writing(file.name):
+                    self._flush(file)
             except ValueError as error:
                 raise TableError(f"cannot append to {file.name}: {error}") from None
 

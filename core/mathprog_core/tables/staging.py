@@ -12,7 +12,7 @@ from mathprog_core.errors import TableError
 from mathprog_core.interruption import checkpoint
 from mathprog_core.storage import remote
 from mathprog_core.storage.addresses import normalized, scheme_of
-from mathprog_core.storage.compression import compressing, split_suffix
+from mathprog_core.storage.compression import compressing, split_suffix, suffix_of_file
 from mathprog_core.storage.held_files import UnsavedFiles, held_error, is_held, retry_if_held
 from mathprog_core.storage.snapshot import Snapshot
 from mathprog_core.tables.devices import Devices, file_key, is_device
@@ -31,6 +31,15 @@ def cannot_write(name: str, error: OSError) -> TableError:
     if isinstance(error, PermissionError) and is_held(name):
         return held_error(name)
     return TableError(f"cannot write {name}: {error.strerror or error}")
+
+
+@contextmanager
+def writing(name: str) -> Iterator[None]:
+    """Within the block, a failure of the system's is one to write this file."""
+    try:
+        yield
+    except OSError as error:
+        raise cannot_write(name, error) from None
 
 
 class StagedFile:
@@ -87,15 +96,13 @@ class Staging:
 
     def stage(self, name: str) -> StagedFile:
         self.check_destination(name := normalized(name))
-        try:
+        with writing(name):
             if scheme_of(name):
                 return self._remote.get(name) or self._new_remote_file(name)
             destination = _real_path(name)
             key = file_key(destination)
             if key not in self._files:
                 self._files[key] = self._new_file(name, destination)
-        except OSError as error:
-            raise cannot_write(name, error) from None
         return self._files[key]
 
     def current(self, name: str) -> str:
@@ -130,6 +137,10 @@ class Staging:
     def prepare(self) -> None:
         """Put on disk whatever replaces a file, so that a power cut cannot lose both versions."""
         self._written = [file for file in self._files.values() if os.path.exists(file.path)]
+        for file in (*self._written, *self._remote.values()):
+            is_asked = split_suffix(file.name)[1] and os.path.exists(file.path)
+            if is_asked and not suffix_of_file(file.path):
+                self._warn(f"{file.name} is in its own format, and not compressed as its name says")
         if paths := {url: f.path for url, f in self._remote.items() if os.path.exists(f.path)}:
             from mathprog_core.tables.uploads import Uploads
 
@@ -159,10 +170,8 @@ class Staging:
                 return self._set_aside(held.name)
             for step in (self._check_version, _back_up, self._install):
                 for file in self._written:
-                    try:
+                    with writing(file.name):
                         step(file)
-                    except OSError as error:
-                        raise cannot_write(file.name, error) from None
 
     def restore(self) -> None:
         """Undo `install`. What cannot be undone stays in `installed`."""
@@ -193,10 +202,8 @@ class Staging:
     def _set_aside(self, held: str) -> None:
         if not self._unsaved:
             raise held_error(held)
-        try:
+        with writing(held):
             self._unsaved.keep(held, [(file.path, file.destination) for file in self._written])
-        except OSError as error:
-            raise cannot_write(held, error) from None
         self.is_set_aside = True
 
     def _new_remote_file(self, url: str) -> StagedFile:

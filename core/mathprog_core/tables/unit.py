@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 from mathprog_core.errors import MathProgError, TableError, listed
@@ -16,7 +16,7 @@ from mathprog_core.tables.devices import Devices, is_device, is_terminal
 from mathprog_core.tables.dry_run import DEVICE, DryRun, TableChange
 from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.printing import Printing, encoded
-from mathprog_core.tables.staging import StagedFile, Staging, cannot_write, pour
+from mathprog_core.tables.staging import StagedFile, Staging, pour, writing
 from mathprog_core.tables.workspace import FolderReader
 
 if TYPE_CHECKING:  # a run without tables starts sooner without these
@@ -52,11 +52,8 @@ class Unit:
         is_trial: bool = False,
         dry_run: DryRun | None = None,
     ) -> None:
-        self.is_trial, self.dry_run, self.is_dry_run = (
-            is_trial or bool(dry_run),
-            dry_run,
-            bool(dry_run),
-        )
+        self.dry_run, self.is_dry_run = dry_run, bool(dry_run)
+        self.is_trial = is_trial or self.is_dry_run
         self.committed: list[Written] = []
         self._notify = notify
         self._has_ended = False
@@ -150,7 +147,7 @@ class Unit:
         elif self.is_dry_run and not is_terminal(name):
             self.would_change(name, untried=DEVICE)
         else:
-            with _writing_device(name):
+            with writing(name):
                 self._devices.write(name, encoded(text))
 
     def recorded(self, place: str, write: Callable[[], int]) -> None:
@@ -222,7 +219,7 @@ class Unit:
         for name, path in list(self._for_devices.items()):
             if os.path.exists(path):
                 del self._for_devices[name]
-                with _writing_device(name):
+                with writing(name):
                     pour(path, name, self._devices)
 
     def _commit_transactions(self) -> None:
@@ -266,11 +263,3 @@ class Unit:
 
     def _uninterrupted(self) -> AbstractContextManager[None]:
         return holding_signals() if self._open or self._staged_files else nullcontext()
-
-
-@contextmanager
-def _writing_device(name: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise cannot_write(name, error) from None

@@ -17,7 +17,7 @@ from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Array, Codes, Mask, joined
 from mathprog_core.store.index import TupleIndex
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols, tuple_text
-from mathprog_core.tables.columns import NO_VALUE, NotANumber, has_value, to_codes
+from mathprog_core.tables.columns import NO_VALUE, NotANumber, coded, has_value, to_codes
 from mathprog_core.tables.contract import Coded, Table
 from mathprog_core.tables.fields import as_typed, is_unnamed, match_fields, missing_field
 from mathprog_core.tables.gathering import RawTable
@@ -154,11 +154,11 @@ def pivot(
     symbols = Symbols()
     row_keys, value = written_fields(fields, key)
 
-    def coded(field: str) -> Codes:
+    def codes_of(field: str) -> Codes:
         place = fields.index(field)
         return joined([to_codes(part[place], symbols).values for part in parts], np.int32)
 
-    across, down = coded(key), list(map(coded, row_keys))
+    across, down = codes_of(key), list(map(codes_of, row_keys))
     if not len(across):
         return row_keys, [np.empty(0)] * len(row_keys)
     if repeat := TupleIndex([*down, across]).first_duplicate():
@@ -182,7 +182,9 @@ def pivot(
     shape = len(members), len(first_rows)
     cells = np.full(shape, NO_VALUE, np.int32) if is_symbolic else np.full(shape, np.nan)
     cells[heads.ids, rows.ids] = (
-        coded(value) if is_symbolic else np.concatenate([np.asarray(part[place]) for part in parts])
+        codes_of(value)
+        if is_symbolic
+        else np.concatenate([np.asarray(part[place]) for part in parts])
     )
     columns = [*(column[first_rows] for column in down), *(cells[place] for place in order)]
     return names, [c if c.dtype.kind == "f" else _for_writing(c, symbols) for c in columns]
@@ -199,11 +201,7 @@ def written_fields(fields: Sequence[str], key: str) -> tuple[list[str], str]:
 def _for_writing(codes: Codes, symbols: Symbols) -> "Array | Coded":
     if codes.min() > NO_VALUE and codes.max() < FIRST_INTERNED:
         return codes.astype(float)
-    present = codes != NO_VALUE
-    values, ids = symbols.distinct(codes[present])
-    indices = np.full(len(codes), len(values))
-    indices[present] = ids
-    return Coded(values if present.all() else [*values, np.nan], indices)
+    return coded(codes, symbols)
 
 
 def _is_figure(heading: str) -> bool:

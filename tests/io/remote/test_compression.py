@@ -93,3 +93,9 @@ def test_the_limit_on_expansion(run, monkeypatch, suffix):
 def test_text_that_only_begins_like_a_compressed_file(run):
     Path("t.csv.bz2").write_text("BZh9,k,v\nx,a,4\n")
     assert run(READING % ("CSV", "t.csv.bz2")).out == "4\n"
+
+
+def test_a_driver_that_does_not_compress_is_told_of(run):
+    assert (
+        "t.parquet.zip is in its own format" in run(WRITING % (1, "Parquet", "t.parquet.zip")).err
+    )

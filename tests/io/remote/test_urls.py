@@ -1,6 +1,7 @@
 """URLs where paths go: on a real S3 server, a web server, and another of fsspec's schemes."""
 
 import io
+import itertools
 import os
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import pytest
 
 import mathprog_io
 from mathprog_io.plugin import Driver, TargetKind, register_driver
+from tests.support import buckets
 from tests.support.archives import OPTIMUM, READING, TABLES, WRITING, under, zipped
 from tests.support.commands import SHIPPING
 from tests.support.servers import PASSWORD, free_port
@@ -80,7 +82,7 @@ def test_stored_runs_and_exports(command, bucket, name):
 
 
 def test_a_data_set_a_pattern_and_an_archive_in_a_bucket(run, bucket):
-    parts = {f"k={k}/p.parquet": pd.DataFrame({"v": [2]}).to_parquet() for k in "ab"}
+    parts = {f"k={k}/p.parquet": pd.DataFrame({"v": [2]}).to_parquet() for k in ("a:b", "a_b")}
     bucket.put(under("set", parts) | {"s/a.csv": "k,v\na,1", "s/b.csv": "v,k\n2,b", "s/c": ""})
     bucket.put({"d.zip": zipped(under("top", TABLES))})
     assert run(READING % ("Parquet", f"{bucket.url}/set")).out == "4\n"
@@ -243,3 +245,22 @@ def test_a_local_run_imports_none_of_it():
         "print({'fsspec', 's3fs', 'aiohttp'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).endswith("set()\n")
+
+
+def test_a_web_file_may_get_a_new_version_but_not_a_new_content(run, web, monkeypatch):
+    file, url, times = web[0] / "t.csv", f"{web[1]}/t.csv", itertools.count(10**9, 10)
+    answer, values = buckets.WebFiles.send_head, itertools.repeat(5)
+
+    def rewriting(handler):
+        file.write_text(f"k,v\na,{next(values)}")
+        os.utime(file, (0, next(times)))
+        return answer(handler)
+
+    monkeypatch.setattr(buckets.WebFiles, "send_head", rewriting)
+    assert run(READING % ("CSV", url)).out == "5\n"
+    values = itertools.count()
+    assert "t.csv was replaced while" in run(READING % ("CSV", url)).err
+
+
+def test_a_folder_on_a_web_server_gets_a_hint(command, web):
+    assert "Name a zip file" in command("run", "ship.mod", "-d", f"{web[1]}/").err
