@@ -125,8 +125,6 @@ def row_count(
     if table is None:
         return 0
     with suppress(*session.link.errors):
-        session.check_statement(
-            [f"SELECT 1 FROM {table.sql}"]
-        )  # Unlike a query, it spoils nothing.
+        session.check_statement(f"SELECT 1 FROM {table.sql}")  # Unlike a query, it spoils nothing.
         return int(session.execute(f"SELECT COUNT(*) FROM {table.sql}{where}", values)[0][0])
     return None

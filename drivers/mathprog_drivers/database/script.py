@@ -6,7 +6,7 @@ variables last no longer than it does.
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -23,6 +23,9 @@ NAME_PART = rf"(?:{QUOTED_NAME}|{BRACKETED_NAME}|(?:{LETTER}|[$#])++)"
 NAME = rf"{NAME_PART}(?:\.{NAME_PART})*+"
 # Not the second colon of a cast such as x::int, nor the one in a slice such as a[1:n].
 NAMED_MARK = r"(?<![:\w]):([A-Za-z_]\w*+)"
+MARK = "\udfff"
+"""Stands for a parameter, until a link puts its library's mark there. As half of a surrogate pair
+it cannot be sent to a database, so unlike `?` it is never part of a name or a string."""
 
 _QUERY_WORDS = "SELECT|WITH|VALUES|TABLE|SHOW|CALL|EXEC|EXECUTE|PRAGMA"
 _COMMAND_WORDS = "INSERT|UPDATE|DELETE|REPLACE|MERGE|CREATE|DROP|ALTER|TRUNCATE|SET|BEGIN|USE"
@@ -96,11 +99,10 @@ class Statement(NamedTuple):
     def inside(self, head: str, tail: str) -> "Statement":
         return Statement(head + self.text + tail, head + self.code + tail, self.values)
 
-    def replaced(self, pattern: str, new: str) -> "Statement":
-        """With `new` in place of the first group of each match in its code."""
+    def replaced(self, matches: Iterable[re.Match[str]], new: str, group: int = 0) -> "Statement":
+        """With `new` in place of a group of each of these matches in its code."""
         text, code = self.text, self.code
-        for found in reversed(list(re.finditer(f"(?is){pattern}", code))):
-            start, end = found.span(1)
+        for start, end in reversed([found.span(group) for found in matches]):
             text, code = (each[:start] + new + each[end:] for each in (text, code))
         return Statement(text, code, self.values)
 
@@ -112,18 +114,15 @@ class Statement(NamedTuple):
         """Without spaces and comments at its ends."""
         return self.part(len(self.code) - len(self.code.lstrip()), len(self.code.rstrip()))
 
-    def around(self, marks: Sequence[re.Match[str]]) -> list[str]:
-        """The text before, between and after these matches in its code."""
-        starts, ends = [0, *(m.end() for m in marks)], [*(m.start() for m in marks), None]
-        return [self.text[start:end] for start, end in zip(starts, ends, strict=True)]
+    @property
+    def marked(self) -> str:
+        """A template's text, with a `MARK` for each `?`."""
+        return self.replaced(re.finditer(r"\?", self.code), MARK).text
 
-    def around_marks(self) -> list[str]:
-        return self.around(list(re.finditer(r"\?", self.code)))
-
-    def around_values(self) -> tuple[list[str], list[str | float]]:
-        """The text before, between and after the marks of bound values, and the values in order."""
+    def bound(self) -> tuple[str, list[str | float]]:
+        """The text with a `MARK` for each bound value, and those values in order."""
         marks = [mark for mark in re.finditer(NAMED_MARK, self.code) if mark[1] in self.values]
-        return self.around(marks), [self.values[mark[1]] for mark in marks]
+        return self.replaced(marks, MARK).text, [self.values[mark[1]] for mark in marks]
 
     @property
     def is_query(self) -> bool:

@@ -13,7 +13,7 @@ from mathprog_drivers.database.columns import Column, Kind
 from mathprog_drivers.database.conversion import Converter, shown
 from mathprog_drivers.database.links.base import Link
 from mathprog_drivers.database.rows import ROWS_AT_ONCE, Row, Rows, part_of
-from mathprog_drivers.database.script import Statement
+from mathprog_drivers.database.script import MARK, Statement
 from mathprog_drivers.database.session import Session
 from mathprog_drivers.database.template import Template, insert_template, matching_query
 from mathprog_io.plugin import Batch, TableError
@@ -34,17 +34,15 @@ def send_rows(link: Link, template: Template, copy_to: tuple[str, str] | None, r
     if copy_to and link.copy(*copy_to, rows):
         return
     if not (template.insertion and link.values_per_statement):
-        link.execute_many(link.with_marks(template.pieces), rows)
+        link.execute_many(template.sql, rows)
         return
     head, row, tail, _ = template.insertion
     most = link.values_per_statement // len(rows.fields)
-    step = min(most, rows.per_statement(sum(map(len, row)))) or 1
-    later_row = [*row[1:-1], f"{row[-1]},{row[0]}"]
+    step = min(most, rows.per_statement(len(row))) or 1
     listed = list(rows)
     for start in range(0, len(rows), step):
         some = listed[start : start + step]
-        pieces = [head + row[0], *later_row * (len(some) - 1), *row[1:-1], row[-1] + tail]
-        link.execute(link.with_marks(pieces), list(chain.from_iterable(some)))
+        link.execute(head + ",".join([row] * len(some)) + tail, list(chain.from_iterable(some)))
 
 
 def send_updates(
@@ -53,29 +51,25 @@ def send_updates(
     """Adds to `unmatched` the rows for which the UPDATE finds nothing to change, and to
     `matched` each row's count."""
     listed = list(rows)
-    counts = link.counts(link.with_marks(update.around_marks()), listed)
+    counts = link.counts(update.marked, listed)
     matched.extend(counts)
     missed = list(compress(listed, map((0).__eq__, counts)))
     unmatched.extend(missed if link.counts_matches else _without_matches(link, update, missed))
 
 
 def _without_matches(link: Link, update: Statement, rows: list[Row]) -> Iterator[Row]:
-    pieces, places = matching_query(update)
-    query = f"EXISTS ({link.with_marks(pieces) if places else pieces[0]})"
+    query, places = matching_query(update)
     for start in range(0, len(rows), _QUERIES_AT_ONCE):
         some = rows[start : start + _QUERIES_AT_ONCE]
-        sql = f"SELECT {', '.join([query] * len(some))}"
+        sql = f"SELECT {', '.join([f'EXISTS ({query})'] * len(some))}"
         [found] = link.execute(sql, [row[k] for row in some for k in places])
         yield from (row for row, is_found in zip(some, found, strict=True) if not is_found)
 
 
-def conditions(
-    link: Link, columns: Sequence[Column], rows: Rows
-) -> Iterator[tuple[list[str], Row]]:
-    """Conditions that between them find the table's rows with these values, each row once.
+def where_clauses(link: Link, columns: Sequence[Column], rows: Rows) -> Iterator[tuple[str, Row]]:
+    """WHERE clauses that between them find the table's rows with these values, each row once.
 
-    Each is the text around its marks, and their values. The most varied column goes into IN lists,
-    since each condition may cost a pass over the table.
+    The most varied column goes into IN lists, since each clause may cost a pass over the table.
     """
     cells = [[_as_held(c, v) for v in f.cells()] for c, f in zip(columns, rows.fields, strict=True)]
     order = sorted(range(len(columns)), key=lambda place: len(set(cells[place])))
@@ -84,17 +78,15 @@ def conditions(
     for *others, value in dict.fromkeys(zip(*(cells[place] for place in order), strict=True)):
         groups.setdefault(tuple(others), []).append(value)
     for shared, values in groups.items():
-        head, given = [""], [value for value in shared if value is not None]
-        for name, value in zip(names, shared, strict=True):
-            head[-1] += f"{name} IS NULL AND " if value is None else f"{name} = "
-            head += [" AND "] * (value is not None)
+        tests = (" IS NULL" if value is None else f" = {MARK}" for value in shared)
+        head = " WHERE " + " AND ".join([*map(str.__add__, names, tests), last])
+        given = [value for value in shared if value is not None]
         if None in values:
             values.remove(None)
-            yield [*head[:-1], f"{head[-1]}{last} IS NULL"], given
+            yield f"{head} IS NULL", given
         for start in range(0, len(values), _LONGEST_LIST):
             some = values[start : start + _LONGEST_LIST]
-            marks = [f"{head[-1]}{last} IN (", *[", "] * (len(some) - 1), ")"]
-            yield [*head[:-1], *marks], [*given, *some]
+            yield f"{head} IN ({', '.join(MARK * len(some))})", [*given, *some]
 
 
 def _as_held(column: Column, value: Any) -> Any:
@@ -202,7 +194,7 @@ class Merge:
         self._make_stage()
         for sql in self._updates:
             if self._link.dialect.has_savepoints and not sql.startswith("ANALYZE"):
-                self._session.check_statement([sql])
+                self._session.check_statement(sql)
         self._link.execute(self._drop)
 
     def through_stage(self, fill: Callable[[str], None], *, is_new: bool) -> None:
@@ -229,13 +221,9 @@ class Merge:
         link, names = self._link, self._names
         keys = list(compress(range(len(names)), self._is_key))
         values = self._updated or keys
-        pieces = [
-            f"{', ' if n else f'UPDATE {self._table} SET '}{names[k]} = "
-            for n, k in enumerate(values)
-        ]
-        pieces += [f" {'AND' if n else 'WHERE'} {names[k]} = " for n, k in enumerate(keys)]
-        update = link.with_marks([*pieces, ""])
-        insert = link.with_marks(insert_template(self._table, names).pieces)
+        sets, tests = ([f"{names[k]} = {MARK}" for k in places] for places in (values, keys))
+        update = f"UPDATE {self._table} SET {', '.join(sets)} WHERE {' AND '.join(tests)}"
+        insert = insert_template(self._table, names).sql
         seen: set[Row] = set()
 
         def send(rows: Rows) -> None:

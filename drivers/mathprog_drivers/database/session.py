@@ -136,10 +136,10 @@ class Session:
             self._created_apart[table.sql] = table
             self._index(indexes, run)
 
-    def check_statement(self, pieces: Sequence[str]) -> Exception | None:
+    def check_statement(self, sql: str) -> Exception | None:
         """As the dialect's. Without savepoints, a fault would cost what has been written."""
         is_safe = self.dialect.has_savepoints or not self.has_changed
-        return self.wait(self.dialect.check_statement, pieces) if is_safe else None
+        return self.wait(self.dialect.check_statement, sql) if is_safe else None
 
     def check_undoable(self, parts: Sequence[str] | None) -> None:
         """Warn before a change that no rollback undoes. `parts` name its table, if there is one."""

@@ -139,9 +139,9 @@ class TableOut:
             if existing and self.table.mode == "replace":
                 names = [dialect.quote(c.name) for c in self._columns_at(self.scope, existing)]
                 tests = " AND ".join(f"{name} IS NULL" for name in names) or "1 = 1"
-                session.check_statement([f"DELETE FROM {existing.sql} WHERE {tests}"])
+                session.check_statement(f"DELETE FROM {existing.sql} WHERE {tests}")
             if self.template:
-                _probe_statement(session, self.script.last, self.template.pieces)
+                _probe_statement(session, self.script.last, self.template.sql)
                 if name and not existing:
                     problem = "does not exist yet, and a ? template cannot create it"
                     session.warn(f"{self.place} {problem}")
@@ -182,8 +182,7 @@ class TableOut:
             keys = partial(self._values_of, existing, column)
             converter = Converter(field, column, link, self._warn, stored=False, keys=keys)
             converted.append(converter.converted(cells))
-        found = sending.conditions(link, columns, Rows(converted))
-        return [(f" WHERE {link.with_marks(text) if v else text[0]}", v) for text, v in found]
+        return list(sending.where_clauses(link, columns, Rows(converted)))
 
     def _columns_at(self, places: Sequence[int], existing: ExistingTable) -> list[Column]:
         if not self.template:
@@ -249,7 +248,7 @@ class TableOut:
             sending.Merge(session, existing.sql, columns, self.is_key, self.is_kept).check_rights()
         if not any(column.is_generated for column in columns):  # Otherwise it can only update.
             names = [dialect.quote(column.name) for column in columns]
-            session.check_statement(insert_template(existing.sql, names).pieces)
+            session.check_statement(insert_template(existing.sql, names).sql)
         self._probe_required(existing, columns)
 
     def _probe_required(self, existing: ExistingTable, given: Sequence[Column | None]) -> None:
@@ -426,11 +425,11 @@ def _column_of(slot: Slot | None, existing: ExistingTable | None) -> Column | No
     return existing.visible[slot.column] if slot.column < len(existing.visible) else None
 
 
-def _probe_statement(session: Session, statement: Statement, pieces: Sequence[str]) -> None:
+def _probe_statement(session: Session, statement: Statement, sql: str) -> None:
     """Check a statement of the model's that changes rows, and note what it may do."""
     agenda = session.agenda
     with session.link.explained(statement.hint):
-        if fault := session.check_statement(pieces):
+        if fault := session.check_statement(sql):
             _refuse_missing(session, session.link.explain(fault), statement)
     name = statement.changed_table
     agenda.has_unknown_effects |= not name
@@ -451,7 +450,7 @@ def _probe_leading_sql(session: Session, first: Sequence[Statement]) -> bool:
     dialect = session.dialect
     for statement in first:
         if statement.verb in _CHANGES_ROWS:
-            _probe_statement(session, statement, statement.around_values()[0])
+            _probe_statement(session, statement, statement.bound()[0])
         elif found := statement.starts(f"{_TRUNCATES}|{_DEFINES}"):
             parts = statement.name_in(found)
             if not parts or statement.has(r"\bRENAME\s+TO\b"):

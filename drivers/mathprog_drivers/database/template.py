@@ -12,6 +12,7 @@ import numpy as np
 
 from mathprog_drivers.database import rows
 from mathprog_drivers.database.script import (
+    MARK,
     NAME,
     NAME_PART,
     NAMED_MARK,
@@ -49,11 +50,11 @@ class Slot(NamedTuple):
 class Insertion(NamedTuple):
     """A statement that takes many rows: `head`, then `row` for each, then `tail`.
 
-    `row` is the text around the marks. With `plain`, it has only marks, and COPY does the same.
+    With `plain`, the row has only marks, and COPY does the same.
     """
 
     head: str
-    row: list[str]
+    row: str
     tail: str
     plain: bool
 
@@ -61,12 +62,11 @@ class Insertion(NamedTuple):
 class Template(NamedTuple):
     """An SQL statement with a `?` for each field.
 
-    `pieces` is the text around the marks, and `slots` has an entry for each mark. `keys` are the
-    places of the marks that may say which rows to change. `listed` are the columns that a
-    plain INSERT names.
+    `sql` has a `MARK` for each, and `slots` an entry. `keys` are the places of the marks that may
+    say which rows to change. `listed` are the columns that a plain INSERT names.
     """
 
-    pieces: list[str]
+    sql: str
     slots: list[Slot | None]
     table: list[str] | None = None
     insertion: Insertion | None = None
@@ -75,7 +75,6 @@ class Template(NamedTuple):
 
 
 def parse_template(statement: Statement) -> Template:
-    pieces = statement.around_marks()
     marks = [mark.start() for mark in re.finditer(r"\?", statement.code)]
     slots: dict[int, Slot] = {}
     insertion, listed = None, []
@@ -95,18 +94,17 @@ def parse_template(statement: Statement) -> Template:
             slots |= {at: slot for at in marks if at in range(*compared.span())}
     keys = {marks.index(found.start()) for found in _keys(statement, r"\?")}
     table = statement.changed_table
-    return Template(pieces, list(map(slots.get, marks)), table, insertion, keys, listed)
+    return Template(statement.marked, list(map(slots.get, marks)), table, insertion, keys, listed)
 
 
-def matching_query(update: Statement) -> tuple[list[str], list[int]]:
-    """A query for the rows that an UPDATE matches: the text around its marks, and their places."""
+def matching_query(update: Statement) -> tuple[str, list[int]]:
+    """A query for the rows that an UPDATE matches, and the places of the marks that it keeps."""
     found = re.match(_UPDATE, _outermost(update.code))
     assert found
-    tables, rest = update.part(*found.span(1)), update.part(found.end())
-    query = Statement(tables.text + rest.text, tables.code + rest.code).inside("SELECT 1 FROM ", "")
+    query = f"SELECT 1 FROM {update.part(*found.span(1)).marked}{update.part(found.end()).marked}"
     marks = enumerate(re.finditer(r"\?", update.code))
     assignments = range(*found.span(2))
-    return query.around_marks(), [k for k, mark in marks if mark.start() not in assignments]
+    return query, [k for k, mark in marks if mark.start() not in assignments]
 
 
 def _outermost(code: str) -> str:
@@ -136,9 +134,8 @@ def _keys(statement: Statement, mark: str) -> list[re.Match[str]]:
 def insert_template(table: str, columns: Sequence[str]) -> Template:
     """A plain INSERT of a value for each column. The names are quoted already."""
     head = f"INSERT INTO {table} ({', '.join(columns)}) VALUES "
-    row = ["(", *[", "] * (len(columns) - 1), ")"]
-    pieces = [head + row[0], *row[1:]]
-    return Template(pieces, [None] * len(columns), insertion=Insertion(head, row, "", plain=True))
+    row = f"({', '.join(MARK * len(columns))})"
+    return Template(head + row, [None] * len(columns), insertion=Insertion(head, row, "", True))
 
 
 def _values(statement: Statement, head: re.Match[str]) -> tuple[dict[int, Slot], Insertion | None]:
@@ -159,7 +156,7 @@ def _values(statement: Statement, head: re.Match[str]) -> tuple[dict[int, Slot],
     if not takes_many or row.has(r"\bSELECT\b"):
         return slots, None
     plain = len(slots) == len(items) and not tail.code and head["verb"].strip().upper() == "INSERT"
-    return slots, Insertion(statement.text[: head.end()], row.around_marks(), tail.text, plain)
+    return slots, Insertion(statement.text[: head.end()], row.marked, tail.text, plain)
 
 
 def _listed_columns(statement: Statement, head: re.Match[str]) -> list[str]:
@@ -236,9 +233,6 @@ def as_fields(
     ]
     if template.code.count("?") != len(table.fields) or len(marks) == len(table.fields):
         return table, script, batches
-    text, code = template.text, template.code
-    for mark in reversed(marks):
-        text, code = (f"{each[: mark.start()]}?{each[mark.end() :]}" for each in (text, code))
     own = iter(table.fields)
     fields = [mark[0] if mark[1] else next(own) for mark in marks]
 
@@ -247,7 +241,7 @@ def as_fields(
         columns = [Coded([table.parameters[m[1]]], zeros) if m[1] else next(given) for m in marks]
         return Batch(fields, columns)
 
-    script = script._replace(last=Statement(text, code))
+    script = script._replace(last=template.replaced(marks, "?"))
     return replace(table, fields=fields), script, map(widened, batches)
 
 

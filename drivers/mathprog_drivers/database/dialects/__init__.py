@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mathprog_drivers.database.columns import Column, Kind
-from mathprog_drivers.database.script import Lexicon, Statement
+from mathprog_drivers.database.script import MARK, Lexicon, Statement
 from mathprog_io.plugin import Batch
 
 if TYPE_CHECKING:
@@ -129,7 +129,7 @@ class Dialect:
 
     def execute(self, sql: str, *values: Any) -> list[Sequence[Any]]:
         """If there are `values`, each has a `?` in the SQL."""
-        return self.link.execute(self.link.with_marks(sql.split("?")) if values else sql, values)
+        return self.link.execute(sql.replace("?", MARK) if values else sql, values)
 
     # Names and tables
 
@@ -310,10 +310,9 @@ class Dialect:
     def check_truncate(self, table: Name) -> None:
         """Raise if this table may not be truncated."""
 
-    def check_statement(self, pieces: Sequence[str]) -> Exception | None:
-        """Raise if this INSERT, UPDATE or DELETE may not run. It has a value between each two
-        `pieces`. Other faults are let pass, as earlier statements may yet mend them. That of a
-        missing table is returned."""
+    def check_statement(self, sql: str) -> Exception | None:
+        """Raise if this INSERT, UPDATE or DELETE may not run. It may have marks. Other faults are
+        let pass, as earlier statements may yet mend them. That of a missing table is returned."""
         return None
 
     def may_have_trigger(self, table: Name) -> bool:

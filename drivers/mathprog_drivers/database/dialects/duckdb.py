@@ -2,12 +2,12 @@
 
 import os
 import string
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from typing import Any
 
 from mathprog_drivers.database.columns import Column, Kind, declared_column
 from mathprog_drivers.database.dialects import SNAPSHOT, Dialect, Identity, Name, postgresql
-from mathprog_drivers.database.script import Statement
+from mathprog_drivers.database.script import MARK, Statement
 from mathprog_io.plugin import Batch, TableError
 
 _LOWER_CASE = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)  # as DuckDB has it
@@ -102,10 +102,10 @@ class DuckDb(Dialect):
         if len(table) > 1 and not self.execute(sql, table[-2]):
             raise TableError(f"there is no schema {table[-2]}")
 
-    def check_statement(self, pieces: Sequence[str]) -> Exception | None:
+    def check_statement(self, sql: str) -> Exception | None:
         """Any fault spoils the transaction, so it must have nothing to lose."""
         try:
-            self.execute(f"EXPLAIN {' NULL '.join(pieces)}")
+            self.execute(f"EXPLAIN {sql.replace(MARK, ' NULL ')}")
         except self.link.errors as error:
             self.execute("ROLLBACK; BEGIN")
             return error if "Table with name" in str(error) else None

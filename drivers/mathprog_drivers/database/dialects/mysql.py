@@ -246,8 +246,8 @@ class MySql(Dialect):
         if len(table) > 1:
             self.execute(f"SHOW TABLES FROM {self.quote(table[-2])} LIKE ''")
 
-    def check_statement(self, pieces: Sequence[str]) -> Exception | None:
-        fault = self._fault("?".join(pieces))
+    def check_statement(self, sql: str) -> Exception | None:
+        fault = self._fault(sql.replace(script.MARK, "?"))
         if fault and _number(fault) in _DENIED:
             raise fault
         return fault if _number(fault) in (*_NO_SUCH_TABLE, *_NO_SUCH_DATABASE) else None

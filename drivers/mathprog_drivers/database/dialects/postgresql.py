@@ -13,7 +13,7 @@ import numpy as np
 from mathprog_drivers.database import dialects
 from mathprog_drivers.database.columns import Column, Kind, declared_column
 from mathprog_drivers.database.rows import EXACT_DIGITS, coded
-from mathprog_drivers.database.script import COMMENT, QUOTED_NAME, STRING, Lexicon, Statement
+from mathprog_drivers.database.script import COMMENT, MARK, QUOTED_NAME, STRING, Lexicon, Statement
 from mathprog_io.plugin import Batch, TableError
 
 _FIRST_LOCK = 7881708857450983271  # Version 0.1 takes this one to store a run.
@@ -272,10 +272,10 @@ class PostgreSql(dialects.Dialect):
         if self.execute(sql, self.qualified(table))[0][0] == 0:
             raise TableError(f"permission denied to truncate table {table[-1]}")
 
-    def check_statement(self, pieces: Sequence[str]) -> Exception | None:
+    def check_statement(self, sql: str) -> Exception | None:
         self.execute("SAVEPOINT mathprog_io_check")
         try:
-            plan = self.execute(f"EXPLAIN VERBOSE {' NULL '.join(pieces)}")
+            plan = self.execute(f"EXPLAIN VERBOSE {sql.replace(MARK, ' NULL ')}")
         except self.link.errors as error:
             # Each library keeps the SQLSTATE in its own place.
             code = getattr(error, "sqlstate", None) or getattr(error, "pgcode", None)
@@ -287,9 +287,8 @@ class PostgreSql(dialects.Dialect):
             self.execute("ROLLBACK TO SAVEPOINT mathprog_io_check")
         # A serial column's sequence has rights of its own, which EXPLAIN does not check.
         for name in re.findall(r"nextval\('([^']+)'::regclass", "".join(row[0] for row in plan)):
-            if not self.execute("SELECT has_sequence_privilege(?, 'USAGE, UPDATE')::int", name)[0][
-                0
-            ]:
+            sql = "SELECT has_sequence_privilege(?, 'USAGE, UPDATE')::int"
+            if not self.execute(sql, name)[0][0]:
                 raise TableError(f"permission denied for sequence {name}")
         return None
 
@@ -314,7 +313,7 @@ class PostgreSql(dialects.Dialect):
 def _local(statement: Statement) -> Statement:
     """With its settings and advisory locks lasting for the transaction, as the unit does."""
     for pattern, new in () if statement.verb == "CREATE" else _TO_LOCAL.items():
-        statement = statement.replaced(pattern, new)
+        statement = statement.replaced(re.finditer(f"(?is){pattern}", statement.code), new, 1)
     return statement
 
 

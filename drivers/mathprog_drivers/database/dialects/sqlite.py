@@ -1,11 +1,10 @@
 """SQLite's dialect."""
 
 import re
-from collections.abc import Sequence
 
 from mathprog_drivers.database.columns import Column, Kind
 from mathprog_drivers.database.dialects import Dialect, Name, new_index_name
-from mathprog_drivers.database.script import Statement
+from mathprog_drivers.database.script import MARK, Statement
 
 
 class Sqlite(Dialect):
@@ -82,9 +81,9 @@ class Sqlite(Dialect):
         for schema in self._schemas() - self._attached - {"temp"}:
             self.execute("DETACH ?", schema)
 
-    def check_statement(self, pieces: Sequence[str]) -> Exception | None:
+    def check_statement(self, sql: str) -> Exception | None:
         try:
-            self.execute(f"EXPLAIN {' NULL '.join(pieces)}")
+            self.execute(f"EXPLAIN {sql.replace(MARK, ' NULL ')}")
         except self.link.errors as error:
             return error if "no such table" in str(error) else None
         return None

@@ -28,7 +28,7 @@ from mathprog_drivers.database.dialects import AHEAD, Dialect, ReportedDialect, 
 from mathprog_drivers.database.links.base import Link, one_line
 from mathprog_drivers.database.links.sqlite import SqliteLink
 from mathprog_drivers.database.rows import Row
-from mathprog_drivers.database.script import Statement, scan
+from mathprog_drivers.database.script import MARK, Statement, scan
 from mathprog_io.plugin import TableError, install_command
 
 _BUSY = "the Engine's only connection is in the middle of a transaction"
@@ -39,6 +39,7 @@ _DEFAULT_LIBRARIES = {
     "mysql": "mysql+pymysql",
     "mariadb": "mysql+pymysql",
 }
+# These never halve a doubled `%`, and take even `'%s'` for a mark, so they get named marks.
 _NAMED_ONLY = ("mysqlconnector", "pymssql")
 _PACKAGES = {
     "psycopg": "psycopg[binary]",
@@ -196,6 +197,8 @@ class AlchemyLink(Link):
         dialect = known_dialect(owner.dialect.name) or reported_dialect(owner.dialect)
         super().__init__(connection, dialect, module.Error, module.paramstyle)
         self.errors += (SQLAlchemyError,)
+        if self._library in _NAMED_ONLY:
+            self._mark = "%(mathprog_io_{})s"
 
     def begin(self, *, writing: bool) -> None:
         """Some libraries commit each statement unless they are told to begin.
@@ -211,33 +214,27 @@ class AlchemyLink(Link):
         else:
             super().commit()
 
-    def with_marks(self, pieces: Sequence[str]) -> str:
-        """The libraries that write a parameter as `%s` disagree on a literal `%`.
-
-        Most want it doubled, but pg8000 only outside quotes and comments. MySQL Connector and
-        pymssql never halve it, and take even `'%s'` for a mark, so they get named marks.
-        """
-        if self._library in _NAMED_ONLY:
-            marks = ["", *(f"%(mathprog_io_{k})s" for k in range(len(pieces) - 1))]
-            return "".join(map(str.__add__, marks, pieces))
-        if self._library == "pg8000":
-            return "%s".join(map(self._doubled_in_code, pieces))
-        return super().with_marks(pieces)
+    def with_marks(self, sql: str) -> str:
+        """pg8000 wants a literal `%` doubled only outside quotes and comments."""
+        if self._library != "pg8000" or "%" not in sql:
+            return super().with_marks(sql)
+        pairs = zip(sql, scan(sql, self.dialect.lexicon).code, strict=True)
+        return "".join("%%" if sign == "%" else text for text, sign in pairs).replace(MARK, "%s")
 
     def parameters(self, values: Row) -> Any:
         is_named = self._library in _NAMED_ONLY
-        return {f"mathprog_io_{k}": value for k, value in enumerate(values)} if is_named else values
+        return {f"mathprog_io_{k}": v for k, v in enumerate(values, 1)} if is_named else values
 
     def execute_many(self, sql: str, rows: Iterable[Row]) -> None:
         super().execute_many(sql, map(self.parameters, rows))
 
     def bound(self, statement: Statement) -> tuple[str, Row]:
         """pg8000 sends no types, so the server would refuse 2.5 beside an integer column."""
-        pieces, values = statement.around_values()
-        if self._library != "pg8000" or not values:
-            return super().bound(statement)
-        casts = ["", *({int: "::int8", float: "::float8"}.get(type(v), "") for v in values)]
-        return self.with_marks(list(map(str.__add__, casts, pieces))), values
+        sql, values = statement.bound()
+        if self._library == "pg8000":
+            marks = (MARK + {int: "::int8", float: "::float8"}.get(type(v), "") for v in values)
+            sql = re.sub(MARK, lambda _: next(marks), sql)
+        return sql, values
 
     @staticmethod
     def explain(error: Exception) -> str:
@@ -260,12 +257,6 @@ class AlchemyLink(Link):
     def announced_number(self) -> int | None:
         key = getattr(self.connection, "_backend_key_data", None)  # pg8000's
         return int.from_bytes(key[:4]) if key else None
-
-    def _doubled_in_code(self, piece: str) -> str:
-        if "%" not in piece:
-            return piece
-        pairs = zip(piece, scan(piece, self.dialect.lexicon).code, strict=True)
-        return "".join("%%" if sign == "%" else text for text, sign in pairs)
 
 
 def connect_alchemy(url: Url) -> Link:

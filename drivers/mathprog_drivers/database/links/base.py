@@ -1,20 +1,27 @@
 """What we need of a connection, in terms of Python's database API."""
 
+import re
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import chain, islice
+from itertools import chain, count, islice
 from typing import Any
 
 from mathprog_drivers.database.address import Mode, Tls
 from mathprog_drivers.database.columns import Column
 from mathprog_drivers.database.dialects import Dialect, Identity
 from mathprog_drivers.database.rows import ROWS_AT_ONCE, Row, Rows
-from mathprog_drivers.database.script import Statement
+from mathprog_drivers.database.script import MARK, Statement
 from mathprog_io.plugin import Batch, TableError
+
+# By the library's `paramstyle`. `{}` is the parameter's number.
+_MARKS = {"qmark": "?", "format": "%s", "pyformat": "%s", "numeric_dollar": "${}"}
 
 
 class Link:
-    """A connection that is not in autocommit mode. `errors` are its library's exceptions."""
+    """A connection that is not in autocommit mode. `errors` are its library's exceptions.
+
+    SQL that comes with values has a `MARK` for each.
+    """
 
     values_per_statement = 2000
     """The most parameters in one INSERT of many rows; 0 if `execute_many` is quicker."""
@@ -40,32 +47,34 @@ class Link:
         self.dialect = dialect
         dialect.link = self
         self.errors: tuple[type[Exception], ...] = (error, UnicodeError, OSError)
-        self._paramstyle = paramstyle
+        self._mark = _MARKS.get(paramstyle, ":{}")
         if not dialect.is_known:
             self.values_per_statement = 0
 
     def set_up(self) -> Identity | None:
         return self.dialect.set_up()
 
-    def with_marks(self, pieces: Sequence[str]) -> str:
-        """SQL with the library's mark for a parameter between each two pieces."""
-        if self._paramstyle == "qmark":
-            return "?".join(pieces)
-        if self._paramstyle in ("format", "pyformat"):
-            return "%s".join(piece.replace("%", "%%") for piece in pieces)
-        sign = "$" if self._paramstyle == "numeric_dollar" else ":"
-        return pieces[0] + "".join(f"{sign}{k}{piece}" for k, piece in enumerate(pieces[1:], 1))
+    def with_marks(self, sql: str) -> str:
+        """The SQL as the library takes it along with values."""
+        if "{}" in self._mark:
+            numbers = count(1)
+            return re.sub(MARK, lambda _: self._mark.format(next(numbers)), sql)
+        if self._mark == "%s" and MARK in sql:
+            sql = sql.replace("%", "%%")
+        return sql.replace(MARK, self._mark)
 
     def bound(self, statement: Statement) -> tuple[str, Row]:
         """A statement of the model's as `execute` takes it: the SQL, and its bound values."""
-        pieces, values = statement.around_values()
-        return self.with_marks(pieces) if values else statement.text, values
+        return statement.bound()
 
     def run(self, cursor: Any, sql: str, values: Row) -> None:
         """Given no values at all, libraries leave a `%` in the SQL alone."""
         if watch := getattr(self.connection, "before_statement", None):  # It is a borrowed one.
             watch(sql)
-        cursor.execute(sql, self.parameters(values)) if values else cursor.execute(sql)
+        if values:
+            cursor.execute(self.with_marks(sql), self.parameters(values))
+        else:
+            cursor.execute(sql)
 
     def parameters(self, values: Row) -> Any:
         """The values as the library takes them for the marks of `with_marks`."""
@@ -78,13 +87,13 @@ class Link:
 
     def execute_many(self, sql: str, rows: Iterable[Row]) -> None:
         with self.cursor() as cursor:
-            cursor.executemany(sql, list(rows))
+            cursor.executemany(self.with_marks(sql), list(rows))
 
     def counts(self, sql: str, rows: list[Row]) -> list[int]:
         """As `execute_many`. Returns how many rows each run has matched, or -1 where not known."""
         with self.cursor() as cursor:
             if not self.dialect.is_known:  # One call may be far quicker there, and gives the sum.
-                cursor.executemany(sql, list(map(self.parameters, rows)))
+                cursor.executemany(self.with_marks(sql), list(map(self.parameters, rows)))
                 return [-1 if cursor.rowcount else 0] * len(rows)
             counts = []
             for row in rows:

@@ -34,7 +34,7 @@ from mathprog_io.plugin import Batch, Coded, TableError
 
 _CAN_COPY = (
     "SELECT relkind IN ('r', 'p') AND NOT relhasrules AND NOT relrowsecurity"
-    " FROM pg_class WHERE oid = to_regclass(%s)"
+    " FROM pg_class WHERE oid = to_regclass(?)"
 )
 _HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _TRAILER = b"\xff\xff"
@@ -66,7 +66,7 @@ class PostgreSqlLink(Link):
 
     def bulk_reader(self, query: Statement) -> Any:
         """COPY takes no parameters."""
-        can_copy = not query.around_values()[1] and self.connection.info.encoding == "utf-8"
+        can_copy = not query.bound()[1] and self.connection.info.encoding == "utf-8"
         return self._copy_out if can_copy else None
 
     def _copy_out(self, query: Statement, types: list[str]) -> Generator[Batch, None, None]:
@@ -82,7 +82,7 @@ class PostgreSqlLink(Link):
         It would also read money by the rules of the server's language.
         """
         has_money = any(field.declared == "money" for field in rows.fields)
-        if has_money or self.execute(_CAN_COPY, [table]) != [(True,)]:
+        if has_money or self.dialect.execute(_CAN_COPY, table) != [(True,)]:
             return False
         data = binary_rows(rows) if self.connection.info.encoding == "utf-8" else None
         sql = f"COPY {table} {columns} FROM STDIN{' BINARY' if data else ''}"
@@ -96,7 +96,7 @@ class PostgreSqlLink(Link):
 
     def counts(self, sql: str, rows: list[Row]) -> list[int]:
         with self.cursor() as cursor:
-            cursor.executemany(sql, rows, returning=True)
+            cursor.executemany(self.with_marks(sql), rows, returning=True)
             return [cursor.rowcount, *(cursor.rowcount for _ in iter(cursor.nextset, None))]
 
     def announced_number(self) -> int | None:

@@ -94,7 +94,9 @@ class SqliteLink(FileLink):
         with self.cursor() as cursor:
             now = map(attrgetter("total_changes"), itertools.repeat(cursor.connection))
             noting = map(totals.append, now)
-            cursor.executemany(sql, map(itemgetter(0), zip(rows, noting, strict=False)))
+            cursor.executemany(
+                self.with_marks(sql), map(itemgetter(0), zip(rows, noting, strict=False))
+            )
             next(noting)
         return list(np.diff(totals).tolist())
 
