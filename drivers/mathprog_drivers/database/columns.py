@@ -49,6 +49,10 @@ class ExistingTable(NamedTuple):
     def visible(self) -> list[Column]:
         return [column for column in self.columns if not column.is_invisible]
 
+    @property
+    def hint(self) -> str:
+        return f"Its columns are: {', '.join(column.name for column in self.visible)}."
+
     def column(self, field: str) -> Column | None:
         """The column of that name, or else the only one that differs just in case and spaces."""
         exact = [column for column in self.columns if column.name == field]

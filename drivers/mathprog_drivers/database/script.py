@@ -196,6 +196,11 @@ def unquoted(part: str) -> str:
     return part[1:-1].replace(part[-1] * 2, part[-1])
 
 
+def mentions(text: str, name: str) -> bool:
+    """Whether a name is a word of the text, in any letter case."""
+    return re.search(rf"(?i)(?<!\w){re.escape(name)}(?!\w)", text) is not None
+
+
 def scan(text: str, lexicon: Lexicon) -> Statement:
     """All quotes become double ones in `code`, which ends in a single one if a string is open."""
 

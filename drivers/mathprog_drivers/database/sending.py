@@ -11,6 +11,7 @@ import numpy as np
 
 from mathprog_drivers.database.columns import Column, Kind
 from mathprog_drivers.database.conversion import Converter, shown
+from mathprog_drivers.database.dialects import Dialect
 from mathprog_drivers.database.links.base import Link
 from mathprog_drivers.database.rows import ROWS_AT_ONCE, Row, Rows, part_of
 from mathprog_drivers.database.script import MARK, Statement
@@ -29,9 +30,14 @@ _BLAMES_VALUES = r"(?i)constraint|incorrect \w+ value"
 Send = Callable[[Rows], None]
 
 
-def send_rows(link: Link, template: Template, copy_to: tuple[str, str] | None, rows: Rows) -> None:
-    """`copy_to` is the table and its list of columns, if the template is a plain INSERT."""
-    if copy_to and link.copy(*copy_to, rows):
+def send_rows(
+    link: Link, template: Template, table: str, columns: Sequence[Column | None], rows: Rows
+) -> None:
+    """`columns` are those of `table` that the template's marks go to, as far as they are known."""
+    # COPY would let a value into a GENERATED ALWAYS column, which INSERT refuses.
+    names = link.dialect.names([each for each in columns if each and not each.is_generated])
+    is_plain = template.insertion and template.insertion.plain and len(names) == len(columns)
+    if is_plain and link.copy(table, f"({', '.join(names)})", rows):
         return
     if not (template.insertion and link.values_per_statement):
         link.execute_many(template.sql, rows)
@@ -66,14 +72,14 @@ def _without_matches(link: Link, update: Statement, rows: list[Row]) -> Iterator
         yield from (row for row, is_found in zip(some, found, strict=True) if not is_found)
 
 
-def where_clauses(link: Link, columns: Sequence[Column], rows: Rows) -> Iterator[tuple[str, Row]]:
+def where_clauses(dialect: Dialect, columns: Sequence[Column], rows: Rows) -> Iterator[tuple[str, Row]]:
     """WHERE clauses that between them find the table's rows with these values, each row once.
 
     The most varied column goes into IN lists, since each clause may cost a pass over the table.
     """
     cells = [[_as_held(c, v) for v in f.cells()] for c, f in zip(columns, rows.fields, strict=True)]
     order = sorted(range(len(columns)), key=lambda place: len(set(cells[place])))
-    *names, last = (link.dialect.quote(columns[place].name) for place in order)
+    *names, last = dialect.names([columns[place] for place in order])
     groups: dict[Row, list[Any]] = {}
     for *others, value in dict.fromkeys(zip(*(cells[place] for place in order), strict=True)):
         groups.setdefault(tuple(others), []).append(value)
@@ -168,25 +174,18 @@ def _has_savepoints(link: Link, rows: Rows) -> bool:
 
 
 class Merge:
-    """A merge of rows with these `columns` into `table`. `is_key` has an entry for each, and so
-    has `is_kept`, for those that only a new row gets."""
+    """A merge of rows with these `columns` into `table`. `keys` are places among them, and so are
+    `kept`, of those that only a new row gets."""
 
     def __init__(
-        self,
-        session: Session,
-        table: str,
-        columns: list[Column],
-        is_key: list[bool],
-        is_kept: list[bool],
+        self, session: Session, table: str, columns: list[Column], keys: list[int], kept: list[int]
     ) -> None:
         self._session, self._link, self._table = session, session.link, table
-        self._names = [session.dialect.quote(column.name) for column in columns]
-        self._is_key = is_key
-        self._key_columns = list(compress(columns, is_key))
-        self._keys = list(compress(self._names, is_key))
-        self._updated = [k for k in range(len(columns)) if not (is_key[k] or is_kept[k])]
-        values = [self._names[k] for k in self._updated]
-        self._updates = session.dialect.merging(table, _STAGE, values, self._keys)
+        self._columns, self._keys = columns, keys
+        self._names = session.dialect.names(columns)
+        self._updated = [k for k in range(len(columns)) if k not in (*keys, *kept)]
+        values, self._key_names = ([self._names[k] for k in each] for each in (self._updated, keys))
+        self._updates = session.dialect.merging(table, _STAGE, values, self._key_names)
         self._drop = session.dialect.drop_temporary.format("TABLE", _STAGE)
 
     def check_rights(self) -> None:
@@ -203,7 +202,7 @@ class Merge:
         `fill` inserts the rows into the table that it is given. One that `is_new` is empty.
         """
         session = self._session
-        listed, keys = ", ".join(self._names), ", ".join(self._keys)
+        listed, keys = ", ".join(self._names), ", ".join(self._key_names)
         self._make_stage()
         fill(_STAGE)
         twice = f"SELECT {keys} FROM {_STAGE} GROUP BY {keys} HAVING COUNT(*) > 1 LIMIT 1"
@@ -218,8 +217,7 @@ class Merge:
 
     def row_by_row(self) -> Send:
         """For a database that may have no temporary tables."""
-        link, names = self._link, self._names
-        keys = list(compress(range(len(names)), self._is_key))
+        link, names, keys = self._link, self._names, self._keys
         values = self._updated or keys
         sets, tests = ([f"{names[k]} = {MARK}" for k in places] for places in (values, keys))
         update = f"UPDATE {self._table} SET {', '.join(sets)} WHERE {' AND '.join(tests)}"
@@ -242,9 +240,9 @@ class Merge:
         return send
 
     def _make_stage(self) -> None:
-        dialect, listed = self._link.dialect, ", ".join(self._names)
+        listed, keys = ", ".join(self._names), [self._columns[k] for k in self._keys]
         try:
-            self._session.execute(dialect.staging(_STAGE, self._table, listed, self._key_columns))
+            self._session.execute(self._link.dialect.staging(_STAGE, self._table, listed, keys))
         except self._link.errors as error:
             hint = "mode=merge needs the rights to read the table, and to make a temporary one."
             reason = self._link.explain(error)

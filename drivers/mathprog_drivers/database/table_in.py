@@ -68,12 +68,9 @@ def _selection(session: Session, table: Table, source: Statement) -> tuple[State
         for field, column in zip(table.fields, columns, strict=True)
     ]
     listed = ", ".join(dict.fromkeys(selected))
-    query = scan(f"SELECT {listed} FROM {existing.sql if existing else ''}", dialect.lexicon)
-    if not existing:
-        query = Statement(query.text + source.text, query.code + source.code, source.values)
-    if existing and not all(columns):
-        return query, f"Its columns are: {', '.join(column.name for column in existing.visible)}."
-    return query, query.hint
+    query = scan(f"SELECT {listed} FROM {existing.sql if existing else source.text}", dialect.lexicon)
+    hint = existing.hint if existing and not all(columns) else query.hint
+    return query._replace(values=source.values), hint
 
 
 def _even_column(column: Any, *, numeric: bool, trim: bool) -> Any:

@@ -23,6 +23,7 @@ from mathprog_drivers.database.script import (
     NAME,
     Script,
     Statement,
+    mentions,
     unquoted,
 )
 from mathprog_drivers.database.waiting import Waiter
@@ -197,10 +198,9 @@ class Agenda:
         found = []
         for place, (script, mode) in enumerate(self._scripts):
             if mode and (name := script.last.name):
-                word = re.compile(rf"(?i)(?<!\w){re.escape(unquoted(name[-1]))}(?!\w)")
                 for later, later_mode in self._scripts[place + 1 :]:
                     statements = later.first + [later.last] * (later_mode != "append")
-                    if any(word.search(statement.text) for statement in statements):
+                    if any(mentions(each.text, unquoted(name[-1])) for each in statements):
                         found.append(name)
         return found
 

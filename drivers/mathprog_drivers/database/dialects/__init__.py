@@ -139,6 +139,9 @@ class Dialect:
         opening, closing = self.quotes[0], self.quotes[-1]
         return opening + name.replace(closing, closing * 2) + closing
 
+    def names(self, columns: Sequence[Column]) -> list[str]:
+        return [self.quote(column.name) for column in columns]
+
     def qualified(self, table: Name) -> str:
         return ".".join(map(self.quote, table))
 
@@ -183,7 +186,7 @@ class Dialect:
         """The statement that makes a table, then those that index it: the best first, and any
         others in case that is refused."""
         create = f"CREATE TABLE {self.qualified(table)} ({self.definitions(columns)})"
-        names = [self.quote(column.name) for column in indexed] if self.has_indexes else []
+        names = self.names(indexed) if self.has_indexes else []
         lists = (", ".join(names[:count]) for count in range(len(names), 0, -1))
         return [create, *(self.indexing(table, listed) for listed in lists)]
 

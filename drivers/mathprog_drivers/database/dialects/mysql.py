@@ -173,8 +173,7 @@ class MySql(Dialect):
             " USING (engine) WHERE transactions <> 'YES' AND table_schema NOT IN"
             " ('mysql', 'sys', 'information_schema', 'performance_schema')"
         )
-        names = "|".join(re.escape(decoded(name)) for (name,) in rows)
-        is_named = re.search(rf"(?i)(?<!\w)(?:{names})(?!\w)", statement.text)
+        is_named = any(script.mentions(statement.text, decoded(name)) for (name,) in rows)
         return bool(rows and (is_named or (table and self.may_have_trigger(table))))
 
     def save_settings(self) -> None:
