@@ -8,10 +8,10 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import parse_qsl, unquote
 
-from mathprog_io.plugin import Table, TableError
+from mathprog_io.plugin import TableError
 
 SQLITE_SCHEMES = ("sqlite", "sqlite+pysqlite")
 
@@ -50,31 +50,10 @@ class OdbcString(NamedTuple):
         return ";".join(f"{key.upper()}={self.settings[key]}" for key in shown)
 
 
-class LentEngine(NamedTuple):
-    """A SQLAlchemy Engine of the caller's. Its `url` only serves messages.
-
-    `borrowed` lists the connections that were taken through this address and are still out.
-    """
-
-    engine: Any
-    url: Url
-    borrowed: list[Any]
-
-    def __repr__(self) -> str:
-        return repr(self.url)
+Address = Url | OdbcString
 
 
-Address = Url | OdbcString | LentEngine
-
-
-def address_of(table: Table) -> Address:
-    address = parse_address(table.location)
-    if table.engine is not None and isinstance(address, Url):
-        return LentEngine(table.engine, address, [])
-    return address
-
-
-def parse_address(connection: str) -> Url | OdbcString:
+def parse_address(connection: str) -> Address:
     if url := re.fullmatch(r"(?s)\s*([A-Za-z][\w+.-]*)://(.*?)", connection.rstrip()):
         return _parse_url(url[1].lower(), url[2])
     settings = _settings(connection)
@@ -104,9 +83,8 @@ def secrets_of(address: Address) -> list[str]:
     if isinstance(address, OdbcString):
         pairs = list(address.settings.items())
     else:
-        url = address.url if isinstance(address, LentEngine) else address
-        inner = _settings(dict(url.query).get("odbc_connect", ""))
-        pairs = [("password", url.password or ""), *url.query, *inner.items()]
+        inner = _settings(dict(address.query).get("odbc_connect", ""))
+        pairs = [("password", address.password or ""), *address.query, *inner.items()]
     return [value for key, value in pairs if re.search("(?i)pwd|passw", key)]
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
-from mathprog_drivers.database.address import address_of, secrets_of
+from mathprog_drivers.database.address import parse_address, secrets_of
 from mathprog_drivers.database.columns import NUMERIC
 from mathprog_drivers.database.dry_run import safe_part
 from mathprog_drivers.database.leading_sql import run_settings_ahead, table_statement
@@ -113,7 +113,7 @@ class DatabaseDriver(Driver):
             session.begin()
 
     def describe(self, table: Table) -> str:
-        database = repr(address_of(table))
+        database = repr(parse_address(table.location))
         try:
             name = written_table(parse_script(table.arguments, Lexicon()).last)
         except TableError:
@@ -141,7 +141,7 @@ class DatabaseDriver(Driver):
     @contextmanager
     def _connected(self, table: Table, action: str = "") -> Iterator[Session]:
         """Gives every failure inside the table's place, and takes the password out of it."""
-        address = address_of(table)
+        address = parse_address(table.location)
         action = action or ("write" if table.mode else "read")
         creates = action == "write" or any(map(_CREATES.match, table.arguments))
         try:

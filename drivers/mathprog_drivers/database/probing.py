@@ -1,6 +1,5 @@
 """Finds out before the solve whether a table OUT is bound to fail. It changes nothing."""
 
-import re
 from collections.abc import Sequence
 
 from mathprog_drivers.database.columns import Column, ExistingTable

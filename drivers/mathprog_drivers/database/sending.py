@@ -72,7 +72,9 @@ def _without_matches(link: Link, update: Statement, rows: list[Row]) -> Iterator
         yield from (row for row, is_found in zip(some, found, strict=True) if not is_found)
 
 
-def where_clauses(dialect: Dialect, columns: Sequence[Column], rows: Rows) -> Iterator[tuple[str, Row]]:
+def where_clauses(
+    dialect: Dialect, columns: Sequence[Column], rows: Rows
+) -> Iterator[tuple[str, Row]]:
     """WHERE clauses that between them find the table's rows with these values, each row once.
 
     The most varied column goes into IN lists, since each clause may cost a pass over the table.

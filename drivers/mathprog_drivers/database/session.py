@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from mathprog_drivers.database import dialects
 from mathprog_drivers.database.address import Address
 from mathprog_drivers.database.columns import ExistingTable
-from mathprog_drivers.database.links import connect
+from mathprog_drivers.database.links import connector
 from mathprog_drivers.database.links.base import Link
 from mathprog_drivers.database.rows import Row
 from mathprog_drivers.database.script import LETTER, Statement, scan, unquoted
@@ -27,11 +27,11 @@ _T = TypeVar("_T")
 class Session:
     """A unit's connection to one database, and a `Transaction`. `place` names it in messages.
 
-    `neighbours` are all the unit's sessions, this one among them.
+    `directory` has all the unit's sessions, this one among them.
     """
 
     def __init__(
-        self, link: Link, identity: dialects.Identity, waiter: Waiter, neighbours: list["Session"]
+        self, link: Link, identity: dialects.Identity, waiter: Waiter, directory: "_Directory"
     ) -> None:
         self.link = link
         self.identity = identity
@@ -45,7 +45,7 @@ class Session:
         self.has_changed = False
         self.has_failed = False
         self.ran_ahead: list[str] = []
-        self._neighbours = neighbours
+        self._directory = directory
         self._settings: dict[str, str] = {}
         self._created_apart: dict[str, ExistingTable] = {}
 
@@ -59,7 +59,8 @@ class Session:
         Every run locks its databases in the same order, so that no two wait for each other. Of
         two logins to one database, the one that will commit last takes the locks that they share.
         """
-        writers = [s for s in reversed(self._neighbours) if s.agenda.locks and self.agenda.locks]
+        sessions = self._directory.sessions if self.agenda.locks else []
+        writers = [each for each in reversed(sessions) if each.agenda.locks]
         for session in sorted(writers, key=lambda each: repr(each.identity.database)) or [self]:
             with session.link.explained(prefix="" if session is self else f"{session.place}: "):
                 session._follow_agenda()
@@ -209,11 +210,12 @@ class Session:
         # Another login of this unit's may hold them, and must not be waited for.
         held = {
             each.dialect.lock_key(lock, each.identity)
-            for each in self._neighbours
+            for each in self._directory.sessions
             if each is not self and each.transaction
             for lock in each.transaction.locks
         }
-        locks = {k for k in agenda.locks if self.dialect.lock_key(k, self.identity) not in held}
+        key = partial(self.dialect.lock_key, identity=self.identity)
+        locks = {lock for lock in agenda.locks if key(lock) not in held} if held else agenda.locks
         if current is None:
             self._start(locks)
         elif missing := locks - current.locks:
@@ -283,12 +285,12 @@ class Session:
             self.warn(f"{self.place}: the new table {table} could not be dropped again")
 
 
-class _Directory:
-    """A unit's sessions. It is a `Transaction` only so that the unit keeps it."""
+class _Directory(dict[str, Session]):
+    """A unit's sessions by location. It is a `Transaction` only so that the unit keeps it."""
 
-    def __init__(self) -> None:
-        self.sessions: list[Session] = []
-        self.by_location: dict[str, Session] = {}
+    @property
+    def sessions(self) -> list[Session]:
+        return list(dict.fromkeys(self.values()))
 
     def prepare(self) -> None:
         """Each session does its own work."""
@@ -298,43 +300,37 @@ class _Directory:
 
 def join_session(table: Table, address: Address, *, create: bool) -> Session:
     """The unit's session on this database. A new spelling connects once to learn which it is."""
-    directory = table.unit.join(_Directory, _Directory)
-    if session := directory.by_location.get(table.location):
-        table.unit.join(session.identity, lambda: session).revive()
-        return session
-    opened = partial(_open, address, create, table.options.get("encoding"))
+    unit, directory = table.unit, table.unit.join(_Directory, _Directory)
+    if known := directory.get(table.location):
+        unit.join(known.identity, lambda: known).revive()
+        return known
+    opened = partial(_set_up, connector(table, address, create=create))
     link, found = opened()
     identity = found or dialects.Identity(table.location)
-    waiter = Waiter(table.unit, repr(address), lambda: opened()[0])
-    new = Session(link, identity, waiter, directory.sessions)
-    joined = directory.by_location[table.location] = table.unit.join(identity, lambda: new)
-    joined.waiter.shorten(link.lock_timeout)
+    new = Session(link, identity, Waiter(unit, repr(address), lambda: opened()[0]), directory)
+    session = directory[table.location] = unit.join(identity, lambda: new)
+    session.waiter.shorten(link.lock_timeout)
     for key in link.ignored_keys:
-        table.unit.warn(f"{new.place}: the URL's key {key} has no effect")
-    if joined is not new:
-        link.close()
-        joined.revive()
-    with joined.link.explained():
-        for sql in link.settings:
-            joined.run_outside_transaction(scan(sql, link.dialect.lexicon))
-    if joined is not new:
-        return joined
-    directory.sessions.append(new)
+        unit.warn(f"{new.place}: the URL's key {key} has no effect")
     rivals = [each for each in directory.sessions if each.identity.database == identity.database]
-    if len(rivals) > 1:
+    if session is not new:
+        link.close()
+        session.revive()
+    elif len(rivals) > 1:
         for each in rivals:
             each.waiter.shorten(_OWN_LOCK_SECONDS)  # One may come to wait for the other.
-        table.unit.warn(
+        unit.warn(
             f"{new.place} is used with two different logins, which cannot share a"
             " transaction: neither sees the other's writes, and they commit one after the other"
         )
-    return new
+    with session.link.explained():
+        for sql in link.settings:
+            session.run_outside_transaction(scan(sql, link.dialect.lexicon))
+    return session
 
 
-def _open(
-    address: Address, create: bool, encoding: str | None
-) -> tuple[Link, dialects.Identity | None]:
-    link = connect(address, create=create, encoding=encoding)
+def _set_up(connect: Callable[[], Link]) -> tuple[Link, dialects.Identity | None]:
+    link = connect()
     try:
         with link.explained():
             return link, link.set_up()

@@ -68,7 +68,9 @@ def _selection(session: Session, table: Table, source: Statement) -> tuple[State
         for field, column in zip(table.fields, columns, strict=True)
     ]
     listed = ", ".join(dict.fromkeys(selected))
-    query = scan(f"SELECT {listed} FROM {existing.sql if existing else source.text}", dialect.lexicon)
+    query = scan(
+        f"SELECT {listed} FROM {existing.sql if existing else source.text}", dialect.lexicon
+    )
     hint = existing.hint if existing and not all(columns) else query.hint
     return query._replace(values=source.values), hint
 

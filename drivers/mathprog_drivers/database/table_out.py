@@ -14,7 +14,7 @@ from mathprog_drivers.database.conversion import Converter, kinds_of
 from mathprog_drivers.database.dry_run import counted, row_count, safe_part
 from mathprog_drivers.database.leading_sql import table_statement
 from mathprog_drivers.database.rows import Row, Rows, part_of
-from mathprog_drivers.database.script import NAME, Script, Statement
+from mathprog_drivers.database.script import Script, Statement
 from mathprog_drivers.database.session import Session
 from mathprog_drivers.database.template import Slot, Template, insert_template, parse_template
 from mathprog_io.plugin import Batch, Coded, Table, TableError
@@ -138,7 +138,9 @@ class TableOut:
     ) -> list[tuple[str, Row]]:
         """WHERE clauses for the rows with these values of some fields, or else with the scalars."""
         columns, table = self.columns_at(places, existing), self.table
-        values = values or [Coded([table.scalars[table.fields[k]]], np.zeros(1, int)) for k in places]
+        values = values or [
+            Coded([table.scalars[table.fields[k]]], np.zeros(1, int)) for k in places
+        ]
         fields = [
             self._converter(place, column, existing, stored=False, is_key=True).converted(cells)
             for place, column, cells in zip(places, columns, values, strict=True)

@@ -14,15 +14,7 @@ from typing import Any
 import sqlalchemy
 from sqlalchemy.exc import NoSuchModuleError, NoSuchTableError, SQLAlchemyError
 
-from mathprog_drivers.database.address import (
-    LentEngine,
-    Mode,
-    Tls,
-    Url,
-    is_tls_key,
-    requested_tls,
-    tls_hint,
-)
+from mathprog_drivers.database.address import Mode, Tls, Url, is_tls_key, requested_tls, tls_hint
 from mathprog_drivers.database.columns import Column, Kind, declared_column
 from mathprog_drivers.database.dialects import AHEAD, Dialect, ReportedDialect, known_dialect
 from mathprog_drivers.database.links.base import Link, one_line
@@ -60,19 +52,21 @@ class BorrowedConnection:
 
     Setting an attribute lasts until `close`, which also undoes changed settings, and gives
     the connection back to the pool. Transactions go through `owner`, so that the Engine's `begin`,
-    `commit` and `rollback` listeners hear of them.
+    `commit` and `rollback` listeners hear of them. `borrowed` lists the session's connections that
+    are still out.
     """
 
     owner: sqlalchemy.Connection
     raw: Any
-    _address: LentEngine
+    _lent: sqlalchemy.Engine
+    _borrowed: list[Any]
     _attributes: dict[str, Any]
     _dialect: Dialect
     _has_settings = False
 
-    def __init__(self, address: LentEngine) -> None:
-        dialect = known_dialect(address.engine.dialect.name) or Dialect()
-        engine = address.engine if dialect.is_embedded else _engine_with_room(address)
+    def __init__(self, lent: sqlalchemy.Engine, borrowed: list[Any]) -> None:
+        dialect = known_dialect(lent.dialect.name) or Dialect()
+        engine = _engine_with_room(lent) if borrowed and not dialect.is_embedded else lent
         # Such a pool would roll the caller's work back as soon as it had the connection again.
         if isinstance(engine.pool, sqlalchemy.StaticPool) and engine.pool.connection.in_use:
             Link(engine.pool.connection.dbapi_connection, dialect, Exception, "qmark")
@@ -84,12 +78,13 @@ class BorrowedConnection:
         if dialect.is_embedded and not dialect.is_idle():
             owner.close()
             raise TableError(_BUSY, None, _BUSY_HINT)
-        vars(self).update(owner=owner, raw=raw, _address=address, _attributes={}, _dialect=dialect)
-        if any(raw is other.raw for other in address.borrowed):
+        vars(self).update(owner=owner, raw=raw, _lent=lent, _borrowed=borrowed)
+        vars(self).update(_attributes={}, _dialect=dialect)
+        if any(raw is other.raw for other in borrowed):
             raise TableError(
                 "this needs a second connection, and the Engine's creator gives the same one again"
             )
-        address.borrowed.append(self)
+        borrowed.append(self)
         try:
             if isinstance(raw, sqlite3.Connection):
                 # The link begins its transactions by hand, so that DDL is in them.
@@ -137,7 +132,7 @@ class BorrowedConnection:
         """A connection that cannot be put right is discarded, and the pool opens another."""
         if self.owner.closed:
             return
-        self._address.borrowed.remove(self)
+        self._borrowed.remove(self)
         try:
             self.rollback()
             if self._has_settings:
@@ -152,7 +147,7 @@ class BorrowedConnection:
         finally:
             with suppress(Exception):
                 self.owner.close()
-            if self.owner.engine.pool is not self._address.engine.pool:
+            if self.owner.engine.pool is not self._lent.pool:
                 self.owner.engine.pool.dispose()  # the spare one
 
     def before_statement(self, sql: str) -> None:
@@ -176,14 +171,13 @@ def _set(raw: Any, name: str, value: Any) -> None:
         setattr(raw, name, value)
 
 
-def _engine_with_room(address: LentEngine) -> sqlalchemy.Engine:
+def _engine_with_room(engine: sqlalchemy.Engine) -> sqlalchemy.Engine:
     """A run may need a second connection while it holds the first, and must not wait for itself.
 
     If the pool may have none left, a spare pool with the same creator and listeners opens it.
     """
-    engine: sqlalchemy.Engine = address.engine
     pool = engine.pool
-    if not address.borrowed or (isinstance(pool, sqlalchemy.QueuePool) and pool.checkedin()):
+    if isinstance(pool, sqlalchemy.QueuePool) and pool.checkedin():
         return engine
     return sqlalchemy.Engine(pool.recreate(), engine.dialect, engine.url)
 
@@ -274,12 +268,11 @@ def connect_alchemy(url: Url) -> Link:
     return link
 
 
-def connect_lent(address: LentEngine, *, create: bool) -> Link:
-    engine = address.engine
+def connect_lent(engine: sqlalchemy.Engine, borrowed: list[Any], create: bool) -> Link:
     if engine.dialect.is_async:
         raise TableError("an Engine for asyncio cannot be used")
     try:
-        connection = BorrowedConnection(address)
+        connection = BorrowedConnection(engine, borrowed)
     except TableError:
         raise
     except Exception as error:  # A creator or a listener may raise anything.

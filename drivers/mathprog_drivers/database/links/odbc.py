@@ -105,7 +105,7 @@ def _single(data: bytes | None) -> float | None:
     return None if data is None else float(str(np.frombuffer(data, f"f{len(data)}")[0]))
 
 
-def connect_odbc(address: OdbcString, *, create: bool, encoding: str | None) -> Link:
+def connect_odbc(address: OdbcString, create: bool, encoding: str | None) -> Link:
     pyodbc.pooling = False  # A pooled connection would stay open through the solve.
     pyodbc.native_uuid = True  # Otherwise in capitals, unlike through the other libraries.
     try:
