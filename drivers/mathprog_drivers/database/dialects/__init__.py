@@ -8,6 +8,7 @@ import re
 import secrets
 from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -39,8 +40,6 @@ _DIALECTS = {
     "postgresql": "postgresql.PostgreSql",
     "sqlite": "sqlite.Sqlite",
 }
-# SQLAlchemy cannot be asked, and many of its dialects take a rollback without doing one.
-_WITH_TRANSACTIONS = ("mssql", "oracle", "cockroachdb", "redshift", "ibm_db_sa", "db2", "hana")
 _WITHOUT_INDEXES = (
     "(?i)snowflake|bigquery|redshift|databricks|spark|hive|athena|trino|presto|clickhouse|vertica"
 )
@@ -116,16 +115,6 @@ class Dialect:
     lack what their last holder wrote."""
     busy = "(?!)"
     """A pattern for the error of a call that found a file locked, and can be tried again."""
-    odbc_settings: Mapping[str, str] = {}
-    """What its ODBC driver needs in a connection string that does not say otherwise."""
-    odbc_reset = ""
-    """Undoes what its ODBC driver sets on connecting, which a pooler would pass on to others."""
-    odbc_checks_numbers = True
-    """Whether text such as 'x' is sure to fail in a numeric column, when it comes through ODBC."""
-    odbc_counts_matches = True
-    """As `Link.counts_matches`."""
-    odbc_single_digits: int | None = None
-    """The true digits of a single-precision number, if its ODBC driver shows more."""
 
     def execute(self, sql: str, *values: Any) -> list[Sequence[Any]]:
         """If there are `values`, each has a `?` in the SQL."""
@@ -340,28 +329,23 @@ def known_dialect(product: str) -> Dialect | None:
     return getattr(import_module(f"{__name__}.{module}"), name)() if path else None
 
 
+@dataclass
 class ReportedDialect(Dialect):
     """A database without a dialect of ours. Its name settles what its library cannot report."""
 
-    def __init__(
-        self,
-        product: str,
-        quotes: str,
-        fold: Callable[[str], str],
-        text_type: str,
-        number_type: str,
-        has_transactions: bool | None = None,
-        ddl_commits: bool | None = None,
-    ) -> None:
-        self.quotes, self.fold = quotes, fold
-        self.text_type, self.number_type = text_type, number_type
-        if has_transactions is None:
-            has_transactions, ddl_commits = product in _WITH_TRANSACTIONS, product != "mssql"
-        self.has_transactions, self.ddl_commits = has_transactions, bool(ddl_commits)
+    product: str
+    quotes: str
+    fold: Callable[[str], str]
+    text_type: str
+    number_type: str
+    has_transactions: bool
+    ddl_commits: bool
+
+    def __post_init__(self) -> None:
         # Without transactions, a second connection gains nothing, and may wait for our own locks.
-        self.creates_apart = self.ddl_commits and has_transactions
-        self.has_indexes = not re.search(_WITHOUT_INDEXES, product)
-        if re.search("(?i)mssql|sql server", product):
+        self.creates_apart = self.ddl_commits and self.has_transactions
+        self.has_indexes = not re.search(_WITHOUT_INDEXES, self.product)
+        if re.search("(?i)mssql|sql server", self.product):
             self.lexicon = Lexicon(terminated=r"(?:.*[;)]\s*)?MERGE\s[^;]*\Z")
-        elif re.search("(?i)oracle", product):
+        elif re.search("(?i)oracle", self.product):
             self.lexicon = Lexicon(terminated=r"CREATE\b.*;\s*END(?:\s+\S+)?\Z")

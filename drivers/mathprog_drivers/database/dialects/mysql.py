@@ -57,10 +57,6 @@ class MySql(Dialect):
     )
     drop_temporary = "DROP TEMPORARY {} {}"
     any_row = "SELECT 1 FROM {} LIMIT 1 FOR UPDATE"
-    # MySQL 8.4 makes a number of any text in a prepared statement, even in strict mode.
-    odbc_checks_numbers = False
-    odbc_counts_matches = False
-    odbc_single_digits = 6
 
     def columns(self, table: Name) -> list[Column]:
         name = self.qualified(table)

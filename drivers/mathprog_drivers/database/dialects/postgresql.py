@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from decimal import Decimal
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -138,12 +137,6 @@ class PostgreSql(dialects.Dialect):
         " WHERE relkind IN ('r', 'p', 'v', 'm', 'f')"
         " AND nspname = coalesce(CAST(? AS text), current_schema())"
     )
-    # Without these psqlODBC holds a whole result in memory, gives booleans as text, and lets the
-    # server take the parameter in 2 * ? for an integer.
-    odbc_settings = MappingProxyType(
-        {"UseDeclareFetch": "1", "Fetch": "10000", "BoolsAsChar": "0", "UseServerSidePrepare": "0"}
-    )
-    odbc_reset = "RESET extra_float_digits"
 
     def columns(self, table: dialects.Name) -> list[Column]:
         # A domain is as narrow as the type that it is made from.

@@ -33,6 +33,8 @@ _DEFAULT_LIBRARIES = {
 }
 # These never halve a doubled `%`, and take even `'%s'` for a mark, so they get named marks.
 _NAMED_ONLY = ("mysqlconnector", "pymssql")
+# SQLAlchemy cannot be asked, and many of its dialects take a rollback without doing one.
+_WITH_TRANSACTIONS = ("mssql", "oracle", "cockroachdb", "redshift", "ibm_db_sa", "db2", "hana")
 _PACKAGES = {
     "psycopg": "psycopg[binary]",
     "psycopg2": "psycopg2-binary",
@@ -395,4 +397,6 @@ def reported_dialect(dialect: sqlalchemy.Dialect) -> ReportedDialect:
         fold=str.upper if dialect.requires_name_normalize else str,
         text_type=sqlalchemy.Unicode(1000).compile(dialect),
         number_type=sqlalchemy.Double().compile(dialect),
+        has_transactions=dialect.name in _WITH_TRANSACTIONS,
+        ddl_commits=dialect.name != "mssql",
     )

@@ -3,7 +3,7 @@
 import codecs
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from decimal import Decimal
 from typing import Any
@@ -34,6 +34,9 @@ _PACKAGES = {
     "mdb|access": "odbc-mdbtools",
     "sql server|freetds": "tdsodbc, or Microsoft's msodbcsql18",
 }
+# Without these psqlODBC holds a whole result in memory, gives booleans as text, and lets the
+# server take the parameter in 2 * ? for an integer.
+_FOR_PSQLODBC = ("UseDeclareFetch=1", "Fetch=10000", "BoolsAsChar=0", "UseServerSidePrepare=0")
 _TLS_OFF = ("", "0", "false", "no", "disabled", "preferred")
 _TLS_KEYS = {
     "maria|maodbc": (
@@ -58,14 +61,6 @@ class OdbcLink(Link):
     def __init__(self, connection: Any, dialect: Dialect | None) -> None:
         dialect = dialect or _reported_dialect(connection)
         super().__init__(connection, dialect, pyodbc.Error, "qmark")
-        self.refuses_text_as_number = dialect.odbc_checks_numbers
-        self.counts_matches = dialect.odbc_counts_matches
-
-    def converter(self, column: Sequence[Any]) -> Callable[[list[Any]], Any] | None:
-        """A driver may show the single-precision 0.1 as 0.10000000149."""
-        if (digits := self.dialect.odbc_single_digits) and column[1] is float and column[3] < 15:
-            return lambda cells: [cell and float(f"{cell:.{digits}g}") for cell in cells]
-        return None
 
     def catalogue(self, table: Sequence[str]) -> list[Column]:
         names = dict(zip(("table", "schema", "catalog"), reversed(table), strict=False))
@@ -80,6 +75,18 @@ class OdbcLink(Link):
         """Without the names of the layers that the message came through."""
         message = one_line(str(error.args[-1] if isinstance(error, pyodbc.Error) else error))
         return re.sub(r"^(?:\[[^\]]*\] ?)+| \(-?\d+\) \(SQL\w+\).*", "", message) or message
+
+
+class MySqlOdbcLink(OdbcLink):
+    # MySQL 8.4 makes a number of any text in a prepared statement, even in strict mode.
+    refuses_text_as_number = False
+    counts_matches = False
+
+    def converter(self, column: Sequence[Any]) -> Callable[[list[Any]], Any] | None:
+        """A driver may show the single-precision 0.1 as 0.10000000149."""
+        if column[1] is float and column[3] < 15:
+            return lambda cells: [cell and float(f"{cell:.6g}") for cell in cells]
+        return None
 
 
 class MdbToolsLink(OdbcLink):
@@ -112,20 +119,21 @@ def connect_odbc(address: OdbcString, create: bool, encoding: str | None) -> Lin
         if "sqlite" in _driver_name(address).lower():
             return _sqlite_behind(address, create)
         _check_tls_keys(address)
-        connection = _open(address, {})
+        connection = _open(address)
         product = connection.getinfo(pyodbc.SQL_DBMS_NAME)
         if product == "SQLite":  # The driver's name did not tell.
             connection.close()
             return _sqlite_behind(address, create)
-        if (dialect := known_dialect(product)) and dialect.odbc_settings:
+        if (dialect := known_dialect(product)) and product == "PostgreSQL":
             connection.close()
-            connection = _open(address, dialect.odbc_settings)
-        if dialect and dialect.odbc_reset:
-            connection.execute(dialect.odbc_reset).commit()
+            connection = _open(address, *_FOR_PSQLODBC)
+            # The driver sets this on connecting, and a pooler would pass it on to others.
+            connection.execute("RESET extra_float_digits").commit()
         _set_encoding(connection, encoding or ("utf-8" if dialect else None))
         if product.startswith("MDBTOOLS"):
             return MdbToolsLink(connection)
-        link = OdbcLink(connection, dialect)
+        is_mysql = product.lower() in ("mysql", "mariadb")
+        link = (MySqlOdbcLink if is_mysql else OdbcLink)(connection, dialect)
         if any(is_tls_key(k) and v.lower() not in _TLS_OFF for k, v in address.settings.items()):
             link.require_tls(Tls(Mode.REQUIRED))
         return link
@@ -138,11 +146,9 @@ def connect_odbc(address: OdbcString, create: bool, encoding: str | None) -> Lin
         raise TableError(f"cannot connect: {OdbcLink.explain(error)}", None, hint) from None
 
 
-def _open(address: OdbcString, defaults: Mapping[str, str]) -> Any:
-    added = (
-        f";{key}={value}" for key, value in defaults.items() if key.lower() not in address.settings
-    )
-    text = address.text.rstrip(";") + "".join(added)
+def _open(address: OdbcString, *defaults: str) -> Any:
+    added = (each for each in defaults if each.partition("=")[0].lower() not in address.settings)
+    text = ";".join([address.text.rstrip(";"), *added])
     try:
         return pyodbc.connect(text)
     except pyodbc.Error as error:
@@ -172,7 +178,7 @@ def _sqlite_behind(address: OdbcString, create: bool) -> SqliteLink:
         # unixODBC would garble a name outside ASCII, and the driver would open another file.
         file, checks_keys = named, _asks_for_foreign_keys(address)
     else:
-        with closing(_open(address, {"NoCreat": "0" if create else "1"})) as connection:
+        with closing(_open(address, f"NoCreat={0 if create else 1}")) as connection:
             file = connection.execute("PRAGMA database_list").fetchone()[2]
             checks_keys = _has_foreign_keys(connection)
     link = SqliteLink(file or "", create=create)
