@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 
 from mathprog_drivers.database.address import parse_address, secrets_of
 from mathprog_drivers.database.columns import NUMERIC
@@ -29,6 +30,7 @@ _OUTDATED = (
     r"could not serialize|Table definition has changed|Record has changed since"
     r"|truncated or rebuilt|(?i:deadlock)"
 )
+_parsed = lru_cache(512)(parse_script)  # A table is described, expected, probed and written.
 
 
 class DatabaseDriver(Driver):
@@ -115,7 +117,7 @@ class DatabaseDriver(Driver):
     def describe(self, table: Table) -> str:
         database = repr(parse_address(table.location))
         try:
-            name = written_table(parse_script(table.arguments, Lexicon()).last)
+            name = written_table(_parsed(tuple(table.arguments), Lexicon()).last)
         except TableError:
             name = None  # Reported later, when the database's own rules of quoting are known.
         if name and (schema := table.options.get("schema", "").strip()):
@@ -165,7 +167,7 @@ class DatabaseDriver(Driver):
 def _script(session: Session, table: Table) -> Script:
     """The table's SQL, with option `schema` put before its name."""
     lexicon = session.dialect.lexicon
-    script = parse_script(table.arguments, lexicon)
+    script = _parsed(tuple(table.arguments), lexicon)
     if not (schema := _schema(session, table)):
         return script
     name = script.last.name

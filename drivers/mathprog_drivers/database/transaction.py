@@ -13,7 +13,6 @@ import zlib
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import NamedTuple, TypeVar
-from weakref import WeakValueDictionary
 
 from mathprog_drivers.database.dialects import READ_COMMITTED, SNAPSHOT, Dialect, Isolation, Lock
 from mathprog_drivers.database.links.base import Link
@@ -56,8 +55,7 @@ _QUICK_TRIES = 20
 
 _T = TypeVar("_T")
 
-_process_locks: "WeakValueDictionary[Hashable, threading.Lock]" = WeakValueDictionary()
-_process_locks_guard = threading.Lock()
+_process_locks: dict[Hashable, threading.Lock] = {}
 
 
 def all_locks(schema: str = "") -> set[Lock]:
@@ -232,8 +230,7 @@ class OpenTransaction:
         link, dialect = self._link, self._link.dialect
         self.asked = asked
         if locks and dialect.needs_process_lock:
-            with _process_locks_guard:
-                lock = _process_locks.setdefault(self._database, threading.Lock())
+            lock = _process_locks.setdefault(self._database, threading.Lock())
             self._waiter.until(partial(lock.acquire, blocking=False), _ANOTHER_RUN)
             self._process_lock = lock
         began = time.monotonic()

@@ -6,7 +6,7 @@ dialects/firebird.py is the smallest example.
 
 import re
 import secrets
-from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
