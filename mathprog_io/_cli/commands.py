@@ -249,10 +249,9 @@ def run(**flags: Any) -> int:
     if (request.report is not None or request.worth) and request.check and not request.job:
         raise click.UsageError("--check does not solve, so there is nothing to report.")
 
-    from mathprog_io._cli.perform import perform_run
     from mathprog_io._cli.run_console import RunConsole
 
-    return perform_run(request, RunConsole(request))
+    return RunConsole(request).perform()
 
 
 @commands.command(short_help="Write a model's input sets and parameters as tables.")
@@ -264,9 +263,9 @@ def export(**flags: Any) -> int:
 
     `run -d TARGET` reads them back.
     """
-    from mathprog_io._cli.perform import perform_export
+    from mathprog_io._cli.perform import ExportConsole
 
-    return perform_export(_request(**flags))
+    return ExportConsole(_request(**flags)).perform()
 
 
 @commands.command(short_help="List all the faults in a model's data.")
@@ -284,9 +283,9 @@ def validate(**flags: Any) -> int:
       1  a fault in the data, or in the model
       2  a fault in the command line
     """
-    from mathprog_io._cli.perform import perform_validation
+    from mathprog_io._cli.perform import ValidationConsole
 
-    return perform_validation(_request(**flags))
+    return ValidationConsole(_request(**flags)).perform()
 
 
 @commands.command(short_help="Solve a model for each of many scenarios, in parallel.")
@@ -335,9 +334,9 @@ def sweep(**flags: Any) -> int:
     if request.is_seed_picked:
         raise click.UsageError("A sweep needs a fixed --seed, to know what is done already.")
 
-    from mathprog_io._cli.sweep import perform_sweep
+    from mathprog_io._cli.sweep import SweepConsole
 
-    return perform_sweep(request)
+    return SweepConsole(request).perform()
 
 
 @commands.command(short_help="Write a web page that compares stored runs.")
@@ -352,9 +351,9 @@ def report(target: str, runs: tuple[str, ...], **flags: Any) -> int:
 
     TARGET is a database URL, a folder or an .xlsx file that was given to --save-solution.
     """
-    from mathprog_io._cli.perform import perform_report
+    from mathprog_io._cli.perform import ReportConsole
 
-    return perform_report(Request(**flags), target, runs)
+    return ReportConsole(Request(**flags)).perform(target, runs)
 
 
 _stored_run_options = _together(
@@ -372,9 +371,9 @@ def replay(target: str, run: str, **flags: Any) -> int:
     RUN is its id, a unique beginning of that, or a scenario's name for its latest run. The exit
     code is 0 for the same objective, and 3 for another.
     """
-    from mathprog_io._cli.perform import perform_tracing
+    from mathprog_io._cli.perform import TracingConsole
 
-    return perform_tracing(Request(**flags), target, [run])
+    return TracingConsole(Request(**flags)).perform(target, [run])
 
 
 @commands.command(short_help="List the inputs and results in which two stored runs differ.")
@@ -386,9 +385,9 @@ def diff(target: str, runs: tuple[str, str], **flags: Any) -> int:
 
     RUN is an id, a unique beginning of one, or a scenario's name for its latest run.
     """
-    from mathprog_io._cli.perform import perform_tracing
+    from mathprog_io._cli.perform import TracingConsole
 
-    return perform_tracing(Request(**flags), target, runs)
+    return TracingConsole(Request(**flags)).perform(target, runs)
 
 
 def take_files(flags: dict[str, Any]) -> dict[str, Any]:

@@ -3,10 +3,9 @@
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, closing, nullcontext, suppress
 from io import TextIOWrapper
-from typing import IO, NamedTuple, TextIO
+from typing import IO, Any, NamedTuple, TextIO
 
 from mathprog_core.errors import MathProgError
 from mathprog_core.interruption import recording_signals
@@ -15,12 +14,15 @@ from mathprog_core.redaction import escaped
 from mathprog_core.solver.options import Progress, SolverOptionError
 from mathprog_core.storage.addresses import normalized
 from mathprog_core.storage.compression import compressing, split_suffix
-from mathprog_core.syntax.statements import Statement
+from mathprog_core.syntax.statements import CheckedModel, Statement
 from mathprog_core.tables.devices import is_device, open_text
 from mathprog_core.tables.staging import cannot_write, replacing, writing
 from mathprog_core.tables.unit import Written
+from mathprog_core.text import read_model_source, read_source
+from mathprog_io._api.run import run
 from mathprog_io._cli.process import ExitCode, Stopped, interpret
 from mathprog_io._cli.progress import ProgressLine, is_watched
+from mathprog_io._model.sources import parse_sources
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.request import Request
 from mathprog_io._results.outcome import Outcome, statement_title, written_lines
@@ -38,7 +40,9 @@ class Ending(NamedTuple):
 
 
 class Console(Listener):
-    """What all commands do alike. Each words the ending in `describe`."""
+    """What all commands do alike. Each has its own `work`, and words the ending in `describe`."""
+
+    outcome: Outcome | None = None
 
     def __init__(self, request: Request) -> None:
         super().__init__()
@@ -60,31 +64,13 @@ class Console(Listener):
             return doing
         return f"{statement_title(doing)} ({doing.span.source.name}:{doing.span.line})"
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        if self._request.log_file and not self._request.dry_run:
-            self._log_file = _TextFile(self._request.log_file)
-        if self._request.display_file not in (None, "/dev/stdout") and not self._request.dry_run:
-            self._display_file = _TextFile(str(self._request.display_file))
-        if is_watched():
-            self.follows_solver = True
-            self._progress = ProgressLine(lambda: escaped(self.activity))
-        try:
-            yield
-        finally:
-            if self._progress:
-                self._progress.close()
-            if self._display_file:
-                self._display_file.close()
-
-    def show(self, outcome: Outcome) -> None:
-        """The run has ended without a fault, with a solution or without."""
-
-    def perform(self, work: Callable[[], Ending]) -> int:
+    def perform(self, *arguments: Any) -> int:
         """Do the work, say how it ended, and return the exit code."""
         try:
-            with self.running(), recording_signals():
-                ending = work()
+            with ExitStack() as stack:
+                self._set_up(stack)
+                with recording_signals():
+                    ending = self.work(*arguments)
         except MathProgError as error:
             exit_code = ExitCode.USAGE if isinstance(error, SolverOptionError) else ExitCode.FAULT
             ending = Ending(exit_code, str(error), error)
@@ -102,6 +88,30 @@ class Console(Listener):
         except Stopped as stop:
             return ending.exit_code or stop.exit_code
         return ending.exit_code
+
+    def _set_up(self, stack: ExitStack) -> None:
+        request = self._request
+        if request.log_file and not request.dry_run:
+            self._log_file = _TextFile(request.log_file)
+        if request.display_file not in (None, "/dev/stdout") and not request.dry_run:
+            self._display_file = stack.enter_context(closing(_TextFile(str(request.display_file))))
+        if is_watched():
+            self.follows_solver = True
+            self._progress = stack.enter_context(
+                closing(ProgressLine(lambda: escaped(self.activity)))
+            )
+
+    def work(self, *arguments: Any, **others: Any) -> Ending:
+        """Hand the request to the API. Unless a command has other work, this runs the model."""
+        if self._request.is_seed_picked:
+            self.say(f"Seed value {self._request.seed} will be used")
+        self.outcome = run(self.load_model(), self._request, self)
+        return Ending(ExitCode.NO_SOLUTION if self.outcome.explanation else ExitCode.SOLVED)
+
+    def load_model(self) -> CheckedModel:
+        request = self._request
+        self.reading("model section", request.model)
+        return parse_sources([read_model_source(request.model), *map(read_source, request.tables)])
 
     def describe(self, ending: Ending) -> None:
         if ending.message:

@@ -108,12 +108,11 @@ def execute(arguments: Sequence[str]) -> int:
         return ExitCode.FAULT
 
     from mathprog_io._cli.glpsol_console import GlpsolConsole
-    from mathprog_io._cli.perform import perform_run
 
     opening = [_BANNER, *_parameter_lines(arguments), _identity()]
     if ignored := " ".join(flag for flag in values if flag in IGNORED):
         opening.append(f"Note: ignoring {ignored}, since HiGHS chooses its own methods")
-    exit_code = perform_run(request, GlpsolConsole(request, opening))
+    exit_code = GlpsolConsole(request).perform(opening)
     as_glpsol: dict[int, int] = {ExitCode.NO_SOLUTION: 0, ExitCode.USAGE: ExitCode.FAULT}
     return as_glpsol.get(exit_code, exit_code)
 

@@ -3,8 +3,8 @@
 import re
 import sys
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -44,18 +44,15 @@ class GlpsolConsole(Console):
     place where glpsol has remarks of its own, or for the end.
     """
 
-    def __init__(self, request: Request, opening: Sequence[str]) -> None:
+    def __init__(self, request: Request) -> None:
         super().__init__(request)
-        self._opening = opening
         self._message_stream = sys.stdout
         self._solution_kind = ""
         self._waiting: list[tuple[str, str]] = []
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        with super().running():
-            self.say("\n".join(self._opening))
-            yield
+    def work(self, opening: Sequence[str]) -> Ending:
+        self.say("\n".join(opening))
+        return super().work()
 
     def told(self, kind: str, message: str) -> None:
         self._waiting.append((kind, message))

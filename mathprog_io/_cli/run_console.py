@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Iterable
 from typing import Any
 
 from mathprog_core.evaluation.instance import StatementCost
@@ -28,7 +29,6 @@ class RunConsole(Console):
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        self._outcome: Outcome | None = None
         self._printed = 0  # characters
         self._costs: list[StatementCost] | None = [] if request.profile else None
         self._for_json: list[str] = []
@@ -36,16 +36,22 @@ class RunConsole(Console):
         self._began = time.perf_counter()
         self._seconds: dict[str, float | None] = {"generate": None, "solve": None}
 
-    def show(self, outcome: Outcome) -> None:
-        self._outcome = outcome
+    def work(self) -> Ending:
+        ending, outcome = super().work(), self.outcome
+        assert outcome
         if self._request.show:
             from mathprog_io._results.terminal import names_to_show, tables
 
-            names = names_to_show(outcome.model, self._request.show)
-            for table in tables(outcome, names, sys.stdout):
-                self.standard_output("\n" * (bool(self._printed) + self._line_is_open) + table)
+            self._show(
+                tables(outcome, names_to_show(outcome.model, self._request.show), sys.stdout)
+            )
         if self._request.worth and outcome.solved:
             self._show_worth(outcome)
+        return ending
+
+    def _show(self, tables: Iterable[str]) -> None:
+        for table in tables:
+            self.standard_output("\n" * (bool(self._printed) + self._line_is_open) + table)
 
     def _show_worth(self, outcome: Outcome) -> None:
         from mathprog_io._results.worth import Valuation, names_to_value
@@ -57,9 +63,8 @@ class RunConsole(Console):
         names = names_to_value(outcome.model, self._request.worth) if valuation.solution else []
         if self._request.as_json:
             self._worth = {name: valuation.records(name) for name in names}
-            return
-        for table in map(valuation.text, names):
-            self.standard_output("\n" * (bool(self._printed) + self._line_is_open) + table)
+        else:
+            self._show(map(valuation.text, names))
 
     def display(self, text: str) -> None:
         if self._display_file:
@@ -99,8 +104,8 @@ class RunConsole(Console):
         is_verdict_last = sys.stderr.isatty()
         if not is_verdict_last:
             self.say(verdict)
-        if is_verdict_last and self._outcome and ending.exit_code == ExitCode.SOLVED:
-            self._say_in_short(self._outcome)
+        if is_verdict_last and self.outcome and ending.exit_code == ExitCode.SOLVED:
+            self._say_in_short(self.outcome)
         else:
             self.say_what_remains(ending)
         if self.dry_run:

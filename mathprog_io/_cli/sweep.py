@@ -6,18 +6,25 @@ from typing import Any
 
 from mathprog_core.redaction import escaped
 from mathprog_io._cli.console import Console, Ending
-from mathprog_io._cli.perform import load_model
 from mathprog_io._cli.process import ExitCode
 from mathprog_io._outputs.stored_runs import ERROR
-from mathprog_io._request.request import Request
+from mathprog_io._results.terminal import aligned
 from mathprog_io._sweep.sweeping import Sweep
 
 _BAR_WIDTH = 30
 _SOLVED = ("optimal", "feasible")
 
 
-class _SweepConsole(Console):
+class SweepConsole(Console):
     sweep: Sweep | None = None
+
+    def work(self) -> Ending:
+        self.sweep = Sweep(self.load_model(), self._request, self)
+        self.sweep.carry_out()
+        statuses = {record["status"] for record in self.sweep.records.values()}
+        if ERROR in statuses:
+            return Ending(ExitCode.FAULT)
+        return Ending(ExitCode.SOLVED if statuses <= set(_SOLVED) else ExitCode.NO_SOLUTION)
 
     def advanced(self, done: int, total: int) -> None:
         full = _BAR_WIDTH * done // total
@@ -55,25 +62,7 @@ class _SweepConsole(Console):
                 )
 
 
-def perform_sweep(request: Request) -> int:
-    console = _SweepConsole(request)
-
-    def work() -> Ending:
-        sweep = console.sweep = Sweep(load_model(request, console), request, console)
-        sweep.carry_out()
-        statuses = {record["status"] for record in sweep.records.values()}
-        if ERROR in statuses:
-            return Ending(ExitCode.FAULT)
-        return Ending(ExitCode.SOLVED if statuses <= set(_SOLVED) else ExitCode.NO_SOLUTION)
-
-    return console.perform(work)
-
-
 def _table(rows: list[dict[str, Any]]) -> str:
-    cells = [("scenario", "status", "objective")]
-    for row in rows:
-        figure = "" if row["objective"] is None else f"{row['objective']:.10g}"
-        cells.append((row["scenario"], row["status"], figure))
-    name, status, objective = (max(map(len, column)) for column in zip(*cells, strict=True))
-    lines = (f"{a:{name}}  {b:{status}}  {c:>{objective}}".rstrip() for a, b, c in cells)
-    return "\n".join(lines) + "\n"
+    texts = [[field, *(row[field] for row in rows)] for field in ("scenario", "status")]
+    figures = ("" if row["objective"] is None else f"{row['objective']:.10g}" for row in rows)
+    return "".join(f"{line[2:]}\n" for line in aligned(texts, [["objective", *figures]]))
