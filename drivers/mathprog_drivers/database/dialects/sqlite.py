@@ -1,6 +1,7 @@
 """SQLite's dialect."""
 
 import re
+from functools import cache
 
 from mathprog_drivers.database.columns import Column, Kind
 from mathprog_drivers.database.dialects import Dialect, Name, new_index_name
@@ -99,6 +100,7 @@ class Sqlite(Dialect):
         return {row[1] for row in self.execute("PRAGMA database_list")}
 
 
+@cache
 def _affinity(declared: str) -> Kind:
     """SQLite neither cuts nor rounds, but it converts between text and numbers."""
     kinds = {
