@@ -5,7 +5,6 @@ from array import array
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -113,6 +112,8 @@ def _local_time(value: Any) -> Any:
     name = getattr(value.tzinfo, "key", None) or getattr(value.tzinfo, "zone", None)  # or pytz's
     local = value.replace(tzinfo=None)
     if name:
+        from zoneinfo import ZoneInfo
+
         zoned = local.replace(tzinfo=ZoneInfo(name))
         is_clear = zoned.replace(fold=0).utcoffset() == zoned.replace(fold=1).utcoffset()
     else:

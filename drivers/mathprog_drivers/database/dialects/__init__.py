@@ -4,11 +4,10 @@ To add a database, subclass `Dialect` in a file of its own here, and list it in 
 dialects/firebird.py is the smallest example.
 """
 
+import os
 import re
-import secrets
 from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -314,7 +313,7 @@ class Dialect:
 
 def new_index_name() -> str:
     """Not made from the table's name, since a table that was renamed keeps its index."""
-    return f"mathprog_index_{secrets.token_hex(6)}"
+    return f"mathprog_index_{os.urandom(6).hex()}"
 
 
 def decoded(value: str | bytes | bytearray) -> str:
@@ -329,23 +328,26 @@ def known_dialect(product: str) -> Dialect | None:
     return getattr(import_module(f"{__name__}.{module}"), name)() if path else None
 
 
-@dataclass
 class ReportedDialect(Dialect):
     """A database without a dialect of ours. Its name settles what its library cannot report."""
 
-    product: str
-    quotes: str
-    fold: Callable[[str], str]
-    text_type: str
-    number_type: str
-    has_transactions: bool
-    ddl_commits: bool
-
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        product: str,
+        quotes: str,
+        fold: Callable[[str], str],
+        text_type: str,
+        number_type: str,
+        has_transactions: bool,
+        ddl_commits: bool,
+    ) -> None:
+        self.quotes, self.fold = quotes, fold
+        self.text_type, self.number_type = text_type, number_type
+        self.has_transactions, self.ddl_commits = has_transactions, ddl_commits
         # Without transactions, a second connection gains nothing, and may wait for our own locks.
-        self.creates_apart = self.ddl_commits and self.has_transactions
-        self.has_indexes = not re.search(_WITHOUT_INDEXES, self.product)
-        if re.search("(?i)mssql|sql server", self.product):
+        self.creates_apart = ddl_commits and has_transactions
+        self.has_indexes = not re.search(_WITHOUT_INDEXES, product)
+        if re.search("(?i)mssql|sql server", product):
             self.lexicon = Lexicon(terminated=r"(?:.*[;)]\s*)?MERGE\s[^;]*\Z")
-        elif re.search("(?i)oracle", self.product):
+        elif re.search("(?i)oracle", product):
             self.lexicon = Lexicon(terminated=r"CREATE\b.*;\s*END(?:\s+\S+)?\Z")

@@ -16,7 +16,7 @@ from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import Identity
 from mathprog_drivers.database.dialects.sqlite import Sqlite
 from mathprog_drivers.database.links.files import FileLink, NewFile, file_of, file_uri, path_hint
-from mathprog_drivers.database.rows import Row, Rows
+from mathprog_drivers.database.rows import Field, Row, Rows
 from mathprog_io.plugin import Coded, TableError
 
 _MOST_VALUES = 999  # in one statement, before SQLite 3.32
@@ -73,7 +73,7 @@ class SqliteLink(FileLink):
         ]
         pairs = list(zip(rows.fields, same, strict=True))
         constants = [field.values.values[0] for field, is_same in pairs if is_same]
-        varying = [field.cells() for field, is_same in pairs if not is_same]
+        varying = [_cells(field) for field, is_same in pairs if not is_same]
         step = min((_MOST_VALUES - len(constants)) // max(len(varying), 1), _ROWS_PER_INSERT)
         if step < 2 or len(rows) < _ROWS_WORTH_PREPARING or not varying:
             return False
@@ -139,6 +139,12 @@ class SqliteLink(FileLink):
         if getattr(error, "sqlite_errorname", None) == "SQLITE_INTERRUPT":
             raise KeyboardInterrupt from None
         return super().explain(error)
+
+
+def _cells(field: Field) -> Any:
+    """A REAL column makes the same of 1.0 as of 1, and SQLite takes NaN for NULL."""
+    is_real = field.declared == "REAL" and not isinstance(field.values, Coded)
+    return field.values + 0.0 if is_real else field.cells()  # Adding 0 turns -0 into 0.
 
 
 def _marks(same: list[bool], count: int) -> str:
