@@ -69,18 +69,13 @@ def key_names(declaration: Declaration, reserved: Iterable[str] = ()) -> list[st
     A subscript is named after its dummy index, or else after its set. A name that is reserved
     or has been used, in any letter case, gets `_2`, `_3` and so on.
     """
-    names = [dummy or set_name or "index" for dummy, set_name in _subscripts(declaration)]
-    if isinstance(declaration, SetDeclaration):
-        names += _component_names(declaration)
+    names = (dummy or set_name or "index" for dummy, set_name in _keys(declaration))
     return distinct_names(names, reserved)
 
 
 def key_sets(declaration: Declaration) -> list[str]:
     """For each of `key_names`, the name of the set that it comes from, or the empty string."""
-    names = [set_name for _, set_name in _subscripts(declaration)]
-    if isinstance(declaration, SetDeclaration):
-        names += _component_names(declaration)
-    return names
+    return [set_name for _, set_name in _keys(declaration)]
 
 
 def split_names(names: str | Iterable[str]) -> list[str]:
@@ -104,14 +99,16 @@ def distinct_names(
     return distinct
 
 
-def _subscripts(declaration: Declaration) -> list[tuple[str, str]]:
+def _keys(declaration: Declaration) -> list[tuple[str, str]]:
+    """The names of the dummy and the set of each subscript, and then of each component."""
     entries = declaration.domain.entries if declaration.domain else ()
+    components = _component_names(declaration) if isinstance(declaration, SetDeclaration) else ()
     return [
         (slot.name, set_name)
         for entry in entries
         for slot, set_name in zip(entry.slots, _set_names(entry.set), strict=True)
         if isinstance(slot, Dummy)
-    ]
+    ] + [("", name) for name in components]
 
 
 def _set_names(members: Expression, inside: Declaration | None = None) -> list[str]:

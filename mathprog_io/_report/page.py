@@ -1,6 +1,5 @@
 """Writes a report as one web page, with its style, scripts and chart library inside it."""
 
-import json
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -67,6 +66,8 @@ class Page:
             "breakable": _breakable,
             "isolated": _isolated,
         }
+        as_json = {"ensure_ascii": False, "allow_nan": False, "separators": (",", ":")}
+        environment.policies["json.dumps_kwargs"] = as_json
         scripts = [_asset(f"{name}.js") for name in _SCRIPTS]
         if content["data"]["variables"] or content["data"].get("runs"):
             scripts.insert(0, _chart_library())
@@ -74,7 +75,6 @@ class Page:
             content,
             version=__version__,
             style=_asset("page.css"),
-            data_as_json=_inert_json(content["data"]),
             scripts=scripts,
         )
         with replacing(self.path, unsaved) as stream:
@@ -99,9 +99,3 @@ def _breakable(name: str) -> str:
     from markupsafe import Markup
 
     return Markup("<wbr>").join(re.split(r"(?<=[a-z])(?=[A-Z])|(?<=[_,\[])", _isolated(name)))
-
-
-def _inert_json(data: object) -> str:
-    """With no `<` in it, no text of the user's can end the element that holds it."""
-    text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
-    return text.replace("<", "\\u003c")
