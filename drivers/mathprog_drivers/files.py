@@ -169,7 +169,14 @@ def existing_columns(table: Table, names: Sequence[str]) -> list[int]:
 
 def used_values(column: Coded) -> tuple[list[Any], Array]:
     """The values that a column's records hold, and each record's place among those."""
-    used, indices = np.unique(column.indices, return_inverse=True)
+    if len(column.values) == 1 and len(column.indices):
+        return list(column.values), column.indices
+    if len(column.values) > 10 * len(column.indices):  # Sorting is then the lesser work.
+        used, indices = np.unique(column.indices, return_inverse=True)
+    else:
+        is_used = np.zeros(len(column.values), bool)
+        is_used[column.indices] = True
+        used, indices = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[column.indices]
     return list(map(column.values.__getitem__, used.tolist())), indices
 
 

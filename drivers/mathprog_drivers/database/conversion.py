@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from mathprog_drivers.database import rows
 from mathprog_drivers.database.columns import NUMERIC, Column, Kind
 from mathprog_drivers.database.links.base import Link
-from mathprog_drivers.files import is_long_key
+from mathprog_drivers.files import is_long_key, used_values
 from mathprog_io.plugin import Coded, TableError
 
 _NOISE = 1e-14
@@ -30,7 +30,7 @@ def kinds_of(column: Any) -> set[Kind]:
         return {Kind.DOUBLE}
     return {
         Kind.TEXT if isinstance(value, str) else Kind.DOUBLE if value % 1 else Kind.INTEGER
-        for value in _used(column).values
+        for value in used_values(column)[0]
         if value is not None and value == value
     }
 
@@ -68,8 +68,7 @@ class Converter:
         """The next batch's values, as the column takes them."""
         self._rows_before += len(self._indices)
         if isinstance(column, Coded):
-            column = _used(column)
-            self._indices, values = column.indices, column.values
+            values, self._indices = used_values(column)
             is_text = np.array([isinstance(value, str) for value in values], bool)
             self._convert_texts(values, np.flatnonzero(is_text).tolist())
             if not is_text.all():
@@ -215,16 +214,3 @@ def _by_double(keys: list[Any] | None) -> dict[float, list[Any]] | None:
         if isinstance(key, int | float | Decimal) or (isinstance(key, str) and is_long_key(key)):
             found[float(key)].append(key)
     return None if keys is None else found
-
-
-def _used(column: Coded) -> Coded:
-    """Without the values that no record holds."""
-    if len(column.values) == 1 and len(column.indices):
-        return Coded(list(column.values), column.indices)
-    if len(column.values) > 10 * len(column.indices):  # Sorting is then the lesser work.
-        used, indices = np.unique(column.indices, return_inverse=True)
-    else:
-        is_used = np.zeros(len(column.values), bool)
-        is_used[column.indices] = True
-        used, indices = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[column.indices]
-    return Coded(list(map(column.values.__getitem__, used.tolist())), indices)

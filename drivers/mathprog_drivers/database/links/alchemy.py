@@ -7,7 +7,7 @@ string for a parameter.
 import re
 import sqlite3
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
@@ -62,9 +62,8 @@ class BorrowedConnection:
     raw: Any
     _lent: sqlalchemy.Engine
     _borrowed: list[Any]
-    _attributes: dict[str, Any]
+    _undo: ExitStack
     _dialect: Dialect
-    _has_settings = False
 
     def __init__(self, lent: sqlalchemy.Engine, borrowed: list[Any]) -> None:
         dialect = known_dialect(lent.dialect.name) or Dialect()
@@ -81,7 +80,7 @@ class BorrowedConnection:
             owner.close()
             raise TableError(_BUSY, None, _BUSY_HINT)
         vars(self).update(owner=owner, raw=raw, _lent=lent, _borrowed=borrowed)
-        vars(self).update(_attributes={}, _dialect=dialect)
+        vars(self).update(_undo=ExitStack(), _dialect=dialect)
         if any(raw is other.raw for other in borrowed):
             raise TableError(
                 "this needs a second connection, and the Engine's creator gives the same one again"
@@ -99,12 +98,12 @@ class BorrowedConnection:
                     reader = getattr(raw, "get_autocommit", None)
                     mode = reader() if reader else getattr(raw, "autocommit_state", False)
                 if mode:
-                    self._attributes["autocommit"] = mode
+                    self._undo.callback(_set, raw, "autocommit", mode)
                     _set(raw, "autocommit", False)
                 _end_in_one_message(self, engine.dialect.driver)
                 raw.commit()  # What a listener has set on checkout must outlast our first rollback.
             dialect.save_settings()
-            vars(self)["_has_settings"] = True
+            self._undo.callback(dialect.restore_settings)
         except BaseException:
             self.close()
             raise
@@ -113,7 +112,7 @@ class BorrowedConnection:
         return getattr(self.raw, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        self._attributes.setdefault(name, getattr(self.raw, name))
+        self._undo.callback(setattr, self.raw, name, getattr(self.raw, name))
         setattr(self.raw, name, value)
 
     def commit(self) -> None:
@@ -137,10 +136,7 @@ class BorrowedConnection:
         self._borrowed.remove(self)
         try:
             self.rollback()
-            if self._has_settings:
-                self._dialect.restore_settings()
-            for name, value in reversed(self._attributes.items()):
-                _set(self.raw, name, value)
+            self._undo.close()
         except BaseException as error:
             if not self._dialect.is_embedded:  # The database may go with it.
                 self.owner.invalidate()
