@@ -65,6 +65,13 @@ def test_each_mode_is_counted_and_undone(route):
 
 
 @on_fewer_routes
+def test_a_percent_sign_in_a_counted_update_is_text(route):
+    route.seed()
+    result = dry_run(route, "table a IN 'UPDATE t SET v = 7 WHERE k LIKE ''o%'';' 't': S <- [v];")
+    assert counts(result) == [(0, 1, 0)]
+
+
+@on_fewer_routes
 def test_what_is_written_above_solve_is_read_back_below_it(route):
     old = route.seed()
     result = dry_run(

@@ -96,7 +96,8 @@ class PostgreSqlLink(Link):
 
     def counts(self, sql: str, rows: list[Row]) -> list[int]:
         with self.cursor() as cursor:
-            cursor.executemany(self.with_marks(sql), rows, returning=True)
+            # Given an empty row in place of None, psycopg would take a `%` for a mark.
+            cursor.executemany(self.with_marks(sql), [row or None for row in rows], returning=True)
             return [cursor.rowcount, *(cursor.rowcount for _ in iter(cursor.nextset, None))]
 
     def announced_number(self) -> int | None:
