@@ -13,6 +13,7 @@ from mathprog_io._version import __version__ as __version__
 __all__ = [
     "CancelledError",
     "Diff",
+    "Instance",
     "Job",
     "MathProgError",
     "Matrix",
@@ -37,6 +38,7 @@ if _TYPE_CHECKING:
     from mathprog_core.errors import CancelledError, MathProgError, ModelError, TableError
     from mathprog_core.matrix.solution import Status
     from mathprog_core.solver.options import Progress, SolverError
+    from mathprog_io._api.instance import Instance
     from mathprog_io._api.matrix import Matrix
     from mathprog_io._api.model import Model, load, loads
     from mathprog_io._api.result import Result
@@ -54,6 +56,7 @@ else:
         **dict.fromkeys(("Model", "load", "loads"), "mathprog_io._api.model"),
         **dict.fromkeys(("Job", "load_job"), "mathprog_io._cli.job"),
         **dict.fromkeys(("Diff", "Replay", "diff", "replay"), "mathprog_io._api.stored"),
+        "Instance": "mathprog_io._api.instance",
         "Matrix": "mathprog_io._api.matrix",
         "report": "mathprog_io._report.stored_page",
         "Result": "mathprog_io._api.result",

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from _typeshed import SupportsWrite
 
+    from mathprog_io._api.instance import Instance
     from mathprog_io._api.validation import Validation
 
 Data: TypeAlias = "DataSource | Iterable[DataSource] | None"
@@ -121,13 +122,20 @@ class Model:
 
         A fault raises `MathProgError`. Having no solution is not a fault: see `Result.status`.
         """
-        request, listener = _request(locals()), LoggingListener(display, log, progress, cancel)
-        if save_solution is None and (save_only or skip_zeros or save_inputs or scenario):
-            raise ValueError("save_inputs, save_only, skip_zeros and scenario need save_solution")
+        request, listener = request_of(locals()), LoggingListener(display, log, progress, cancel)
         with listener.working():
             return Result(
                 run.run(self._tree, request, listener), listener.committed, listener.dry_run
             )
+
+    def instance(self, data: Data = None, **options: Any) -> Instance:
+        """Generate the problem and keep it, to be changed and solved again. Nothing is written.
+
+        It takes the arguments of `solve` but `read_solution`, and `warm_start`, which is True.
+        """
+        from mathprog_io._api.instance import Instance
+
+        return Instance(self, data, options)
 
     def matrix(
         self,
@@ -141,7 +149,7 @@ class Model:
         table_options: TableOptions = None,
     ) -> Matrix:
         """Run the statements above `solve`, and return the problem without solving it."""
-        request, listener = _request(locals())._replace(check=True), LoggingListener()
+        request, listener = request_of(locals())._replace(check=True), LoggingListener()
         with listener.working():
             return Matrix(run.run(self._tree, request, listener).problem, listener.warnings)
 
@@ -161,7 +169,7 @@ class Model:
         """
         from mathprog_io._api.validation import validate
 
-        request, listener = _request(locals()), LoggingListener()
+        request, listener = request_of(locals()), LoggingListener()
         with listener.working():
             return validate(self._tree, request, listener)
 
@@ -179,7 +187,7 @@ class Model:
 
         `solve(data=to)` reads them back. Returns the name of each object's table.
         """
-        request, listener = _request(locals()), LoggingListener()
+        request, listener = request_of(locals()), LoggingListener()
         with listener.working():
             names = run.export(self._tree, request, listener)
         listener.issue_warnings()
@@ -212,18 +220,20 @@ class Model:
         seed: int = 1,
         table_options: TableOptions = None,
         worth: str | Sequence[str] = (),
+        warm_start: bool = True,
     ) -> pd.DataFrame:
         """Solve each scenario on Dask and store it, unless an earlier sweep has.
 
         Returns a row for each, with `scenario`, `status`, `objective`, `run_id`, `message` and
         `skipped`. A scenario's fault gives it the status "error", and raises nothing.
         `worth` names parameters whose `Result.worth` is stored too, as tables such as `cost_worth`.
+        With `warm_start`, a worker's solver begins where its last scenario ended.
         """
         import pandas as pd
 
         from mathprog_io._sweep.sweeping import Sweep
 
-        request, listener = _request(locals()), LoggingListener()
+        request, listener = request_of(locals()), LoggingListener()
         with listener.working():
             sweep = Sweep(self._tree, request, listener)
             sweep.carry_out()
@@ -242,7 +252,7 @@ class Model:
         return Model, self._tree.sources  # a syntax tree may be too deep to pickle
 
 
-def _request(arguments: Mapping[str, Any]) -> Request:
+def request_of(arguments: Mapping[str, Any]) -> Request:
     """From the arguments of a method of `Model`, which have the names of a request's fields."""
     fields = {
         name: value
@@ -250,6 +260,8 @@ def _request(arguments: Mapping[str, Any]) -> Request:
         if name in Request._fields
         and (value is not None or name not in ("highs", "solver_options"))
     }
+    if fields.get("save_solution", "") is None and any(map(fields.get, _NEED_A_TARGET)):
+        raise ValueError("save_inputs, save_only, skip_zeros and scenario need save_solution")
     for name, convert in _CONVERSIONS.items():
         if name in fields:
             fields[name] = convert(fields[name])
@@ -283,6 +295,7 @@ def sources_of(data: Any) -> list[DataSource]:
     return [data] if is_single or not isinstance(data, Iterable) else list(data)
 
 
+_NEED_A_TARGET = "save_inputs", "save_only", "skip_zeros", "scenario"
 _CONVERSIONS: dict[str, Callable[[Any], Any]] = {
     "data": sources_of,
     "patch": sources_of,

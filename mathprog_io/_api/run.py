@@ -7,7 +7,9 @@ long.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from mathprog_core.evaluation.instance import Instance
@@ -15,7 +17,7 @@ from mathprog_core.syntax.expressions import Literal
 from mathprog_core.syntax.statements import CheckedModel, TableOut
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.dry_run import DryRun
-from mathprog_core.tables.exchange import Exchange
+from mathprog_core.tables.exchange import Exchange, InputOutput
 from mathprog_io._inputs.gathering import InputReader, check_table_options
 from mathprog_io._outputs.files import read_solution, write_files
 from mathprog_io._request.listener import Listener
@@ -23,12 +25,21 @@ from mathprog_io._request.request import Request
 from mathprog_io._results.outcome import Outcome, explain, finish, generate, solve
 
 if TYPE_CHECKING:
+    from mathprog_core.solver.warm import WarmStart
+    from mathprog_core.tables.recorder import Recorder
     from mathprog_io._outputs.store import Saving
     from mathprog_io._report.page import Page
     from mathprog_io._targets.lineage import Input
 
 
-def run(model: CheckedModel, request: Request, listener: Listener) -> Outcome:
+def run(
+    model: CheckedModel,
+    request: Request,
+    listener: Listener,
+    instance: Instance | None = None,
+    warm: WarmStart | None = None,
+) -> Outcome:
+    """With an `instance`, the data has been read already."""
     exchange, options = listener.open_exchange(request.dsn), request.solving(listener.solver_log)
     will_solve = not request.check and request.read_solution is None
     check_table_options(request)
@@ -36,7 +47,7 @@ def run(model: CheckedModel, request: Request, listener: Listener) -> Outcome:
         tables = (each for each in model.below_solve if isinstance(each, TableOut))
         names = (a.value for t in tables for a in t.arguments[1:2] if isinstance(a, Literal))
         Connections(request.dsn).refuse_faulty(map(str, names))
-    if will_solve and options.needs_checking:
+    if will_solve and options.needs_checking and not instance:
         from mathprog_core.solver.solving import check_options
 
         check_options(options)
@@ -45,10 +56,12 @@ def run(model: CheckedModel, request: Request, listener: Listener) -> Outcome:
         request = _without_files(request, exchange)
     outputs = _Outputs(model, request, exchange, listener)
 
-    with exchange.unit_of_work():
-        model, data = InputReader(model, request, exchange, listener).read(before_statements=True)
-        instance = Instance(model, data, seed=request.seed, glpsol_order=request.like_glpsol)
-        outcome = generate(instance, exchange, listener)
+    with exchange.unit_of_work(), outputs.for_model() as io:
+        if not instance:
+            reader = InputReader(model, request, exchange, listener)
+            model, data = reader.read(before_statements=True)
+            instance = Instance(model, data, seed=request.seed, glpsol_order=request.like_glpsol)
+        outcome = generate(instance, io, listener)
     outputs.write_problem(instance)
     if request.check:
         outputs.list_inputs(outcome)
@@ -60,7 +73,7 @@ def run(model: CheckedModel, request: Request, listener: Listener) -> Outcome:
 
     outputs.probe(outcome, will_solve)
     if request.read_solution is None:
-        outcome = solve(outcome, options, listener)
+        outcome = solve(outcome, options, listener, warm)
     else:
         path, like_glpsol = request.read_solution, request.like_glpsol
         solution = read_solution(path, instance, listener, like_glpsol=like_glpsol)
@@ -143,6 +156,26 @@ class _Outputs:
 
             self._page = page.Page(request.report)
 
+    @contextmanager
+    def for_model(self) -> Iterator[InputOutput]:
+        """What the model's statements read and write through. Without outputs, it is a trial."""
+        if self._request.outputs:
+            yield self._exchange
+            return
+        with self._trial.unit_of_work(is_trial=True):
+            self._recorder.restart(commits=False)
+            yield self._recorder
+
+    @cached_property
+    def _trial(self) -> Exchange:
+        return self._listener.open_exchange(self._request.dsn)
+
+    @cached_property
+    def _recorder(self) -> Recorder:
+        from mathprog_core.tables.recorder import Recorder
+
+        return Recorder(self._trial)
+
     def write_problem(self, instance: Instance) -> None:
         request, problem = self._request, instance.problem
         maximize = problem.maximize if request.maximize is None else request.maximize
@@ -159,7 +192,7 @@ class _Outputs:
             self._saving.probe(outcome)
         pages = [self._page.path] if self._page else []
         with self._exchange.unit_of_work():
-            if will_solve:
+            if will_solve and self._request.outputs:
                 outcome.instance.probe_outputs(self._exchange)
             for path in (*self._request.solution_files.values(), *pages):
                 self._exchange.unit.stage(path)
@@ -185,7 +218,8 @@ class _Outputs:
             if saving:
                 saving.lock_early(outcome)
             if solution:
-                finish(outcome, exchange, self._listener)
+                with self.for_model() as io:
+                    finish(outcome, io, self._listener)
             inputs = self.list_inputs(outcome)
             if saving:
                 saving.append(outcome, inputs)

@@ -61,7 +61,6 @@ class Changer:
     ) -> None:
         self._model, self._seed, self._listener = model, seed, listener
         self._read_layer = read_layer
-        self._opened: dict[frozenset[str], CheckedModel] = {}
 
     def patches(self, sources: Sequence[DataSource], below: ModelData) -> list[Step]:
         steps = []
@@ -116,10 +115,8 @@ class Changer:
         self, data: ModelData, steps: Sequence[Step], io: InputOutput
     ) -> tuple[CheckedModel, ModelData]:
         """The model and its data after these steps. The tables that they need are read first."""
-        names = frozenset({*data.given, *(name for step in steps for name in step.changes)})
-        if names not in self._opened:
-            self._opened[names] = with_constants_open(self._model, names)
-        model = self._opened[names]
+        names = [*data.given, *data.amendments, *(name for step in steps for name in step.changes)]
+        model = with_constants_open(self._model, names)
         if any(step.needs for step in steps) and model.filled_by_tables - data.overriding:
             # A table's arguments may depend on what the other steps change.
             free = [step for step in steps if not inputs_for(model, step.needs, data.overriding)]

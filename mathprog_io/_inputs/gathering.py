@@ -25,7 +25,7 @@ from mathprog_io._request.request import Request
 
 
 class InputReader:
-    """Reads the data that a request names. `paths` are its files and targets."""
+    """Reads the data that a request names. `paths` are its files, targets and `configs`."""
 
     def __init__(
         self, model: s.CheckedModel, request: Request, exchange: Exchange, listener: Listener
@@ -44,6 +44,7 @@ class InputReader:
                     f"data takes file names and mappings, not a {type(source).__name__}; "
                     "give a value under its name, as in data={'demand': value}"
                 )
+        self.configs = list(filter(_is_config, self.paths))
         if request.settings:
             from mathprog_io._inputs.overrides import parse_setting
 
@@ -93,7 +94,7 @@ class InputReader:
     ) -> ModelData:
         """As in glpsol, any data file stands in place of the data section. So does a target."""
         model, data = self._model, ModelData(fault_log=fault_log)
-        data.objective = _checked_objective(model, self._request, self._listener)
+        data.objective = checked_objective(model, self._request, self._listener)
         if not self.paths and model.data_start is not None:
             self._listener.reading("data section", model.source.name)
             read_data_section(model, model.source, model.data_start, data)
@@ -113,7 +114,7 @@ class InputReader:
             message = f"{path} is otoole's config, which goes with -d and not with a scenario"
             raise ModelError(message)
         if self._read_data_files([path], data):
-            self._read_targets([path, *filter(_is_config, self.paths)], data, (), below)
+            self._read_targets([path, *self.configs], data, (), below)
         return data
 
     def _read_data_files(self, paths: Sequence[str], data: ModelData) -> list[str]:
@@ -186,7 +187,7 @@ def _filled_by_tables_files(model: s.CheckedModel) -> list[str]:
     return [d.name for t in tables if t.span.source in model.tables_files for d in t.filled]
 
 
-def _checked_objective(model: s.CheckedModel, request: Request, listener: Listener) -> str | None:
+def checked_objective(model: s.CheckedModel, request: Request, listener: Listener) -> str | None:
     names = [n for n, each in model.declarations.items() if kind_of(each) == "objective"]
     if request.objective is not None and request.objective not in names:
         hint = f"Its objectives are: {listed(names)}." * bool(names)

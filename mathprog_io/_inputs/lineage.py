@@ -23,7 +23,7 @@ from mathprog_core.source import Source
 from mathprog_core.store.arrays import Array, objects
 from mathprog_core.store.index import first_rows
 from mathprog_core.store.symbols import Symbols, member_name, quoted_text
-from mathprog_core.syntax.statements import CheckedModel, TableIn
+from mathprog_core.syntax.statements import CheckedModel, TableIn, Variable
 from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.places import Places
 from mathprog_core.tables.recorder import Recorder
@@ -33,7 +33,7 @@ from mathprog_io._model.sources import parse_sources
 from mathprog_io._request.request import Request
 from mathprog_io._targets.lineage import Input, content_hash
 
-DATA_KINDS = ("data", "table", "override", "amendment")
+DATA_KINDS = ("data", "table", "override", "amendment", "fix", "drop")
 
 _SOLVING_OPTIONS = ("seed", "time_limit", "mip_gap", "require_gap", "relax")
 _OWN_OPTION = "solver_options."  # before the name of a solver's own
@@ -85,6 +85,9 @@ class InputLister:
             statement = self._statements[position].name
             found += (self._object("table", *pair, data, statement) for pair in read.items())
         found += self._values("option", {"objective": data.objective})
+        for name, hold in data.holds.items():
+            is_variable = isinstance(self._model.declarations[name], Variable)
+            found.append(self._object("fix" if is_variable else "drop", name, hold, data))
         return found + [self._object("amendment", *pair, data) for pair in data.amendments.items()]
 
     def _object(
@@ -121,6 +124,7 @@ def restored(
     data, texts, values = ModelData(), list[Source](), dict[str, Any]()
     read: dict[str, Given] = {}
     groups: dict[str, Any] = {"table": read, "amendment": data.amendments}
+    groups |= dict.fromkeys(("fix", "drop"), data.holds)
     for each in sorted(inputs, key=lambda each: (len(each.name), each.name)):  # the model first
         content = contents[each.hash]
         if each.kind == "text":

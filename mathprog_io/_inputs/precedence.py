@@ -25,7 +25,7 @@ def winning_data(base: ModelData, *layers: ModelData) -> ModelData:
     data = ModelData(base.symbols, base.fault_log)
     data.given, data.amendments = dict(base.given), dict(base.amendments)
     data.overriding, data.default_sources = set(base.overriding), dict(base.default_sources)
-    data.objective = base.objective
+    data.objective, data.holds = base.objective, dict(base.holds)
     data.fallbacks = set(base.fallbacks)
     data.overridden = base.overridden.union(*(layer.overridden for layer in layers))
     for layer in layers:

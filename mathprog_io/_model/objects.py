@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 from mathprog_core.syntax.expressions import Call, Chain, Dummy, Expression, Literal, Reference
@@ -37,8 +38,13 @@ def with_constants_open(
         if each
         and (_is_constant(each) or (sets and isinstance(each, SetDeclaration) and each.assigned))
     ]:
-        return parse_sources(model.sources, constants)
+        return _opened(model, frozenset(constants))
     return model
+
+
+@lru_cache(maxsize=8)  # an instance can only start from an earlier one of the very same tree
+def _opened(model: CheckedModel, constants: frozenset[str]) -> CheckedModel:
+    return parse_sources(model.sources, constants)
 
 
 def _is_constant(declaration: Declaration | None) -> bool:

@@ -61,7 +61,9 @@ class Request(NamedTuple):
     name: str | None = None
     maximize: bool | None = None
     like_glpsol: bool = False
+    warm_start: bool = True
     # The outputs
+    outputs: bool = True  # those of the model's own statements
     dry_run: bool = False
     problem_files: Mapping[str, str] = MappingProxyType({})
     solution_files: Mapping[str, str] = MappingProxyType({})

@@ -23,6 +23,7 @@ from mathprog_io._request.listener import Listener
 
 if TYPE_CHECKING:
     from mathprog_core.solver.diagnosis import Diagnosis
+    from mathprog_core.solver.warm import WarmStart
 _MOST_FILES_NAMED = 10
 _MOST_NAMED_ON_A_TERMINAL = 3
 _WITHOUT_SOLUTION = {
@@ -80,13 +81,17 @@ class Outcome(NamedTuple):
 def generate(instance: Instance, io: InputOutput, listener: Listener) -> Outcome:
     """Run the statements above `solve`."""
     started, began = time.time(), time.perf_counter()
-    instance.history.facts["run_started"] = timestamp(started)
-    if instance.model.run_facts(["run_id"]):  # otherwise the id is made as the run is stored
-        instance.history.facts["run_id"] = new_run_id()
+    instance.history.facts.update(first_facts(instance.model, started))
     instance.generate(io, listener)
     for warning in spelling_warnings(instance.engine):
         listener.warn(warning)
     return Outcome(instance, started, {"generate": time.perf_counter() - began})
+
+
+def first_facts(model: statements.CheckedModel, started: float) -> dict[str, str]:
+    """Unless the model asks for the run's id, that is made as the run is stored."""
+    run_id = {"run_id": new_run_id()} if model.run_facts(["run_id"]) else {}
+    return {"run_started": timestamp(started), **run_id}
 
 
 def finish(outcome: Outcome, io: InputOutput, listener: Listener | None = None) -> None:
@@ -110,7 +115,9 @@ def timestamp(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")
 
 
-def solve(outcome: Outcome, options: SolverOptions, listener: Listener) -> Outcome:
+def solve(
+    outcome: Outcome, options: SolverOptions, listener: Listener, warm: WarmStart | None = None
+) -> Outcome:
     from mathprog_core.solver import solving
     from mathprog_io._results.infinite_bounds import refuse_infinite_bounds
 
@@ -119,7 +126,7 @@ def solve(outcome: Outcome, options: SolverOptions, listener: Listener) -> Outco
     listener.solving(problem)
     began = time.perf_counter()
     follow = listener.progressed if listener.follows_solver else None
-    solution = solving.solve(problem, options, follow).gated(options.required_gap)
+    solution = solving.solve(problem, options, follow, warm).gated(options.required_gap)
     listener.solution = solution
     seconds = {**outcome.seconds, "solve": time.perf_counter() - began}
     listener.solved(problem, solution)

@@ -88,7 +88,8 @@ class ModelData:
     them that the caller has given by name. `amendments` replace or add single members of a
     parameter, wherever its other data comes from. `default_sources` names the file of each default
     that has not come with the parameter's values. With a `fault_log`, faults in the data are noted
-    there, and reading goes on.
+    there, and reading goes on. `holds` has the values at which a variable's members are fixed, and
+    a 1 for a constraint's that are dropped. There a default is for all others, and NaN frees one.
     """
 
     def __init__(self, symbols: Symbols | None = None, fault_log: FaultLog | None = None) -> None:
@@ -98,6 +99,7 @@ class ModelData:
         self.fallbacks: set[str] = set()  # read from a column of their set's table
         self.overridden: set[str] = set()
         self.amendments: dict[str, GivenParameter] = {}
+        self.holds: dict[str, GivenParameter] = {}
         self.default_sources: dict[str, str] = {}
         self.objective: str | None = None  # the one to optimise, in place of the first
         self.fault_log = fault_log

@@ -145,6 +145,8 @@ class Analysis:
         self._draws: dict[Node, list[e.Call] | None] = {}
         self._is_arithmetic: dict[Node, bool] = {}
         self._is_random: dict[Node, bool] = {}
+        self.entries: dict[e.Domain, list[e.Entry]] = {}  # these two are the engine's to fill
+        self.guarded: dict[e.Iterated, tuple[e.Domain, Any]] = {}
         self._settled: set[s.Declaration] = set()
         self._may_draw = any(name in text for text in model.texts for name in RANDOM_FUNCTIONS)
         # `display` lists the members used so far, so for these the laziness shows.
@@ -152,6 +154,13 @@ class Analysis:
         self.watched = {x for x in shown if not getattr(x, "assigned", None)}
         self._shown = Traced(self, self.watched)
         self._draws_made = Traced(self, [RANDOM] * self._may_draw)
+
+    def __copy__(self) -> "Analysis":
+        """What is known so far. Facts that either adds, of nodes made on the way, stay its own."""
+        other = object.__new__(Analysis)
+        for name, value in vars(self).items():
+            setattr(other, name, value.copy() if isinstance(value, dict | set) else value)
+        return other
 
     def free(self, node: Node) -> frozenset[e.Dummy]:
         """The dummies whose values the node takes from outside."""
@@ -331,6 +340,9 @@ class Traced:
             if each not in self._with_users:
                 self._with_users.add(each)
                 pending += self._analysis.users.get(each, ())
+
+    def __contains__(self, each: object) -> bool:
+        return each in self._with_users
 
     def is_reached_by(self, node: Node) -> bool:
         """Whether evaluating the node could call on one of the objects."""

@@ -1,33 +1,36 @@
-"""Puts the rows of all constraints and the variables that they use together as a problem.
-
-The problem keeps the matrix by constraint: its blocks say which rows each one has, and which member
-each column stands for. So one block can be made again, though no other copy of the terms is kept.
-"""
+"""Puts the rows of all constraints and the variables that they use together as a problem."""
 
 from functools import partial
 
 import numpy as np
 
+from mathprog_core.data.given import GivenParameter
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.engine import Engine
+from mathprog_core.evaluation.inputs import held_values
 from mathprog_core.evaluation.objects.constraints import ConstraintStore
 from mathprog_core.evaluation.objects.variables import VariableStore
 from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.matrix.problem import Block, Problem
-from mathprog_core.store.arrays import Array, Numbers, joined, run_offsets
+from mathprog_core.store.arrays import Array, Codes, Numbers, joined, run_offsets
 from mathprog_core.syntax import statements as s
 
 _EQUAL_BOUNDS = 1e-9  # relative; glpsol takes bounds this close for one fixed value
 
 
-def assemble(engine: Engine, name: str) -> Problem:
-    """Takes the constraints' terms, and tells the engine each variable's column."""
+def assemble(engine: Engine, name: str, *, keeps_terms: bool = False) -> Problem:
+    """Takes the constraints' terms, unless it `keeps_terms`, and gives each variable its column."""
+    fixed = fixed_members(engine)
     stores = [engine.objects[declaration] for declaration in engine.model.declarations.values()]
     constraints = [store for store in stores if isinstance(store, ConstraintStore)]
     starts = run_offsets(joined([part for c in constraints for part in c.counts], np.int32))
-    variables = _drained([constraint.variables for constraint in constraints], starts[-1], np.int32)
+    terms = [c.variables for c in constraints], [c.coefficients for c in constraints]
+    numbers_of, coefficients_of = (
+        [*map(list, groups)] if keeps_terms else groups for groups in terms
+    )
+    variables = _drained(numbers_of, starts[-1], np.int32)
     is_used = np.zeros(engine.numbering.count, bool)
-    is_used[variables] = True
+    is_used[variables] = is_used[fixed] = True
 
     count = int(is_used.sum())
     lower, upper = np.empty(count), np.empty(count)
@@ -76,7 +79,7 @@ def assemble(engine: Engine, name: str) -> Problem:
     row_bounds = [
         np.concatenate([[], *(c.bounds[end] for c in constraints)]) for end in ("lb", "ub")
     ]
-    return Problem(
+    problem = Problem(
         name,
         engine.symbols,
         [Block(c.declaration, c.start, c.size, c.subscripts.copy) for c in constraints if c.size],
@@ -86,44 +89,40 @@ def assemble(engine: Engine, name: str) -> Problem:
         is_integer,
         starts,
         variables,
-        _drained([constraint.coefficients for constraint in constraints], starts[-1], np.float64),
+        _drained(coefficients_of, starts[-1], np.float64),
         objective.start if objective else None,
         objective.first_constant if objective else 0.0,
         objective is not None and objective.declaration.relation == "maximize",
     )
+    for some, bounds in (problem.row_blocks, row_bounds), (blocks, [lower, upper]):
+        for owner, start, size, members in some if engine.holds else ():
+            if hold := engine.holds.get(owner.name):
+                apply_hold(hold, owner, members(), *(side[start : start + size] for side in bounds))
+    return problem
 
 
-def reassemble(engine: Engine, problem: Problem, constraint: s.Constraint) -> Problem:
-    """The latest problem, with one constraint's block generated again and no other evaluated.
-
-    Columns come and go with their coefficients, as in a fresh run. `problem` itself is not changed,
-    and is still the latest if this fails.
-    """
-    remade = engine.constraint_store(constraint)
-    old_start, old_size = remade.start, remade.size
-    engine.forget_constants()
-    remade.generate(old_start)
-    numbers = joined([_numbers(engine, block) for block in problem.column_blocks], np.int32)
-    shift = 0
-    for store in engine.objects.values():
-        if store is remade:
-            shift = remade.size - old_size
-        elif isinstance(store, ConstraintStore):
-            starts = problem.starts[store.start : store.start + store.size + 1]
-            terms = slice(starts[0], starts[-1])
-            store.counts = [np.diff(starts).astype(np.int32)]
-            store.variables = [numbers[problem.columns[terms]]]
-            store.coefficients = [problem.coefficients[terms]]
-            store.start += shift
-    return assemble(engine, problem.name)
+def fixed_members(engine: Engine) -> Array:
+    """The numbers of the fixed members. One that is named is made, if the domain has it."""
+    found = []
+    for name, hold in engine.holds.items():
+        if isinstance(declaration := engine.model.declarations[name], s.Variable):
+            store, named = engine.variable_store(declaration), ~np.isnan(hold.values)
+            if hold.subscripts and named.any():
+                named &= store.has(hold.subscripts)
+            if named.any():
+                store.lookup([column[named] for column in hold.subscripts], "", declaration.span)
+            subscripts, slots = store.listed()
+            found.append(store.at(slots[~np.isnan(held_values(hold, subscripts, len(slots)))], ""))
+    return joined(found, np.int32)
 
 
-def _numbers(engine: Engine, columns: Block) -> Array:
-    """The members of a variable that these columns stand for, as linear forms refer to them."""
-    store = engine.variable_store(columns.declaration)
-    if store.scalar:
-        return np.array([store.scalar.number])
-    return store.lookup(columns.subscripts(), "", columns.declaration.span)
+def apply_hold(
+    hold: GivenParameter, owner: s.Declaration, subscripts: list[Codes], lower: Array, upper: Array
+) -> None:
+    """Change the bounds of these members. A row that is dropped stays, as a free one."""
+    values = held_values(hold, subscripts, len(lower))
+    is_held, is_row = ~np.isnan(values), isinstance(owner, s.Constraint)
+    lower[is_held], upper[is_held] = (-np.inf, np.inf) if is_row else (values[is_held],) * 2
 
 
 def _drained(groups: list[list[Array]], size: int, dtype: type) -> Array:

@@ -104,15 +104,14 @@ class DataView:
 
     def _fitting(self, declaration: s.Declaration, given: Given) -> tuple[Mask, Mask]:
         """Which members are in the domain. And which records are, with a set's also `within`."""
-        layout, frame = self._engine.lazy_store(declaration).layout, Frame(self._engine)
+        store, frame = self._engine.lazy_store(declaration), Frame(self._engine)
         members = np.ones(len(given.subscripts[0]) if given.subscripts else 1, bool)
         with evaluating(declaration):
             if given.subscripts and len(members):
-                positions = filled(plain(layout.positions(given.subscripts)), len(members))
-                members = positions >= 0
+                members = store.has(given.subscripts)
                 if members.any():
-                    members[members] = layout.admits(layout.frame(positions[members]))
-                    frame = layout.frame(positions[members])
+                    inside = [column[members] for column in given.subscripts]
+                    frame = store.layout.frame(plain(store.layout.positions(inside)))
             if isinstance(given, GivenParameter):
                 return members, members[: len(given.values)]
             assert isinstance(declaration, s.SetDeclaration)

@@ -64,10 +64,11 @@ class Engine:
         *,
         by_tuple: bool,
         display_order: Callable[[s.Declaration], Rows] | None = None,
+        analysis: Analysis | None = None,
     ) -> None:
         self.display_order = display_order  # rearranges members that are in domain order
         self.model, self.symbols, self.tuning, self.by_tuple = model, data.symbols, tuning, by_tuple
-        self.analysis = Analysis(model)
+        self.analysis = analysis or Analysis(model)
         self.is_random = self.analysis.is_random
         self.stream = RandomStream(seed)
         self.functions = FUNCTIONS | self.stream.functions
@@ -79,7 +80,7 @@ class Engine:
         self.parameter_store: Callable[[s.Declaration], ParameterStore] = store_of
         self.variable_store: Callable[[s.Declaration], VariableStore] = store_of
         self.constraint_store: Callable[[s.Declaration], ConstraintStore] = store_of
-        self.provided, self.objective = dict(data.given), data.objective
+        self.provided, self.objective, self.holds = dict(data.given), data.objective, data.holds
         awaited = model.filled_by_tables - data.overriding
         self.awaiting_table = {model.declarations[name] for name in awaited}
 
@@ -93,8 +94,6 @@ class Engine:
         self._amendments = data.amendments
         self._given: dict[s.Declaration, Given | None] = {}
         self._constants: dict[tuple[e.Expression, object], Any] = {}
-        self._guarded: dict[e.Iterated, tuple[e.Domain, Any]] = {}
-        self._entries: dict[e.Domain, list[e.Entry]] = {}
 
     def _new_store(self, declaration: s.Declaration) -> ModelObject:
         if isinstance(declaration, s.Parameter) and self.analysis.is_recursive(declaration):
@@ -187,16 +186,16 @@ class Engine:
         self.tabulation = Tabulation(self.analysis)
 
     def entries(self, domain: e.Domain) -> list[e.Entry]:
-        if domain not in self._entries:
+        if domain not in self.analysis.entries:
             splits = self.tuning.splits_products
             entries = plan.simple_entries(domain, self.analysis) if splits else domain.entries
-            self._entries[domain] = list(entries)
-        return self._entries[domain]
+            self.analysis.entries[domain] = list(entries)
+        return self.analysis.entries[domain]
 
     def guarded(self, node: e.Iterated) -> tuple[e.Domain, Any]:
-        if node not in self._guarded:
-            self._guarded[node] = plan.guarded(node)
-        return self._guarded[node]
+        if node not in self.analysis.guarded:
+            self.analysis.guarded[node] = plan.guarded(node)
+        return self.analysis.guarded[node]
 
     def domain_columns(self, domain: e.Domain | None) -> list[Codes]:
         node = domain and e.DomainSet(domain.span, e.Type.SET, len(domain.dummies), domain)
@@ -230,6 +229,12 @@ class Engine:
         self.objects[declaration] = self._new_store(declaration)
         self.analysis.set_settled(declaration, False)
         self.tuples.expect_new_data(declaration)
+
+    def take_over(self, earlier: Engine, declaration: s.Declaration) -> None:
+        """Begin with the members that an earlier engine has made of an object."""
+        self.objects[declaration] = earlier.objects[declaration].copied_to(self)
+        if declaration in earlier._given:
+            self._given[declaration] = earlier._given[declaration]
 
     def stored_value(self, declaration: s.Declaration, key: Key, suffix: str, span: Span) -> Any:
         """One member from its store, for the tuple evaluator."""

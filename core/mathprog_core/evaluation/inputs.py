@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.data.given import Given, GivenParameter, GivenSet, JoinedOrigin, Origin
+from mathprog_core.data.given import Given, GivenParameter, GivenSet, Origin
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Codes, Mask, Rows
+from mathprog_core.store.arrays import Codes, Mask, Numbers, Rows
 from mathprog_core.store.index import TupleIndex, plain, stable_order
 from mathprog_core.store.relation import Relation
 
@@ -22,18 +22,32 @@ class Named(NamedTuple):
 
 
 class Kept(NamedTuple):
-    """The origin of some of another origin's records."""
+    """The origin of picked records: the k-th is record `records[k]` of `sources[which[k]]`.
 
-    whole: Origin
+    The first source stands for the data as a whole.
+    """
+
+    sources: list[Origin]
+    which: Rows
     records: Rows
 
+    @classmethod
+    def of(cls, origin: Origin, records: Rows) -> "Kept":
+        """Never nested, so that a thousand amendments in turn hold on to no more than one."""
+        if not isinstance(origin, Kept):
+            return cls([origin], np.zeros(len(records), np.int32), records)
+        used, which = np.unique(np.append(0, origin.which[records]), return_inverse=True)
+        return cls([origin.sources[k] for k in used], which[1:], origin.records[records])
+
     def locate(self, record: int) -> Span | str:
-        return self.whole.locate(int(self.records[record]) if record >= 0 else -1)
+        if record < 0:
+            return self.sources[0].locate(-1)
+        return self.sources[int(self.which[record])].locate(int(self.records[record]))
 
 
 def kept_part(given: Given, members: Mask, records: Mask) -> Given:
     """The data with only these records, and of an indexed set only these elemental sets."""
-    origin = Kept(given.origin, records.nonzero()[0])
+    origin = Kept.of(given.origin, records.nonzero()[0])
     if isinstance(given, GivenParameter):
         subscripts = [column[records] for column in given.subscripts]
         return GivenParameter(subscripts, given.values[records], origin, given.default)
@@ -50,8 +64,19 @@ def amended(given: GivenParameter, changes: GivenParameter) -> GivenParameter:
         kept = (plain(TupleIndex(changes.subscripts).find(given.subscripts)) < 0).nonzero()[0]
     old, new = [*given.subscripts, given.values], [*changes.subscripts, changes.values]
     *subscripts, values = (np.concatenate([a[kept], b]) for a, b in zip(old, new, strict=True))
-    origin = JoinedOrigin(Kept(given.origin, kept), len(kept), changes.origin)
+    (sources, which, records), count = Kept.of(given.origin, kept), len(changes.values)
+    which = np.append(which, np.full(count, len(sources), which.dtype))
+    origin = Kept([*sources, changes.origin], which, np.append(records, np.arange(count)))
     return GivenParameter(subscripts, values, origin, given.default)
+
+
+def held_values(hold: GivenParameter, subscripts: Sequence[Codes], count: int) -> Numbers:
+    """For so many members of a variable or constraint, their value in `ModelData.holds`, or NaN."""
+    values = np.append(hold.values, np.nan if hold.default is None else hold.default)
+    if not (subscripts and len(hold.values) and count):
+        return values[:1].repeat(count)
+    index = TupleIndex(hold.subscripts)
+    return values[index.first_rows[plain(index.find(subscripts))]]
 
 
 def gathered(source: Relation, name: str, order: tuple[int, ...], subscript_count: int) -> GivenSet:

@@ -17,7 +17,7 @@ from mathprog_core.evaluation import table_statements
 from mathprog_core.evaluation.actions import run_action
 from mathprog_core.evaluation.analysis import Analysis
 from mathprog_core.evaluation.arrays import plan
-from mathprog_core.evaluation.assembly import assemble, reassemble
+from mathprog_core.evaluation.assembly import apply_hold, assemble
 from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.objects.base import Members
 from mathprog_core.evaluation.objects.layout import layout_of
@@ -92,12 +92,15 @@ class Instance:
         by_tuple: bool = False,
         tuning: Tuning | None = None,
         glpsol_order: bool = False,
+        analysis: Analysis | None = None,
     ) -> None:
         self.model, self.data, self.seed = model, data, seed
         self.history = History({}, [], [], {}, {})
         order = self._display_order if glpsol_order else None
         tuning = tuning or Tuning()
-        self.engine = Engine(model, data, seed, tuning, by_tuple=by_tuple, display_order=order)
+        self.engine = Engine(
+            model, data, seed, tuning, by_tuple=by_tuple, display_order=order, analysis=analysis
+        )
         self._replayed_clock: Iterator[float] = iter(())
         functions = self.engine.functions
         functions["gmtime"] = Operation(partial(self._read_clock, functions["gmtime"]))
@@ -129,16 +132,11 @@ class Instance:
         with_roomy_stack(lambda: self.run(self._above, io, observer))
         name = os.path.basename(self.model.source.name).partition(".")[0]
         with evaluating(None):
-            self.problem = assemble(self.engine, name)
+            self.problem = self._assemble(name)
         return self.problem
 
-    def regenerate(self, constraint: s.Constraint) -> Problem:
-        """Make this constraint's block of the problem again, from the engine's data."""
-        with evaluating(constraint):
-            self.problem = with_roomy_stack(
-                lambda: reassemble(self.engine, self.problem, constraint)
-            )
-        return self.problem
+    def _assemble(self, name: str) -> Problem:
+        return assemble(self.engine, name)
 
     def foreseen_outputs(self, io: InputOutput, statements: Sequence[s.Statement]) -> list[Binding]:
         """The output tables among these statements whose arguments are known already."""
@@ -187,7 +185,11 @@ class Instance:
         declaration = self.model.declarations[name]
         self.history.asked[name] = None
         with evaluating(declaration):
-            return self.engine.objects[declaration].all_members()
+            subscripts, columns = found = self.engine.objects[declaration].all_members()
+        if hold := self.data.holds.get(name):
+            columns.update(lb=columns["lb"].copy(), ub=columns["ub"].copy())
+            apply_hold(hold, declaration, subscripts, columns["lb"], columns["ub"])
+        return found
 
     def given(self) -> dict[str, Given]:
         """The data so far, tables and amendments included, by object name."""
@@ -238,7 +240,7 @@ class Instance:
         """Run these statements, for a caller that goes through the model by itself."""
         # The members of sets, parameters and variables are made at first use.
         active = [statement for statement in statements if not isinstance(statement, s.Lazy)]
-        for is_written_out, group in groupby(active, _is_written_out):
+        for is_written_out, group in groupby(active, is_term_list):
             run: list[Any] = list(group)
             if not (is_written_out and self._run_together(run, observer)):
                 self._run_each(run, io, observer)
@@ -341,7 +343,7 @@ def _fact(facts: Mapping[str, Symbol], name: str) -> Symbol:
     return facts[name]
 
 
-def _is_written_out(statement: s.Statement) -> bool:
+def is_term_list(statement: s.Statement) -> bool:
     return isinstance(statement, s.Constraint) and statement.terms is not None
 
 

@@ -27,7 +27,7 @@ from mathprog_core.tables.exchange import InputOutput
 if TYPE_CHECKING:
     from mathprog_core.tables.access import Columns
 
-_MAY_CHANGE = r"(?i);\s*\S|\b(?:CALL|EXEC|EXECUTE|INTO)\s"  # the SQL of a table IN
+MAY_CHANGE = r"(?i);\s*\S|\b(?:CALL|EXEC|EXECUTE|INTO)\s"  # the SQL of a table IN
 
 
 def binding_of(
@@ -95,6 +95,14 @@ def _bound_references(engine: Engine, binding: Binding) -> list[Reference]:
         type_ = Type.SYMBOL if found.kind == "symbolic" else Type.NUMBER
         references.append(Reference(binding.span, type_, 0, found, (), ""))
     return references
+
+
+def bound_parameters(engine: Engine, statement: s.TableIn) -> list[s.Declaration]:
+    """The parameters whose values a statement that has run has sent with its query."""
+    with suppress(ModelError):
+        binding = binding_of(statement, _argument_texts(engine, statement))
+        return [node.declaration for node in _bound_references(engine, binding)]
+    return []
 
 
 def _bound_value(engine: Engine, node: Reference) -> tuple[str, Symbol]:
@@ -232,7 +240,7 @@ def foreseen_outputs(
             scalars = _scalars(engine, statement, binding, is_ahead=True)
             yield binding._replace(scalars=scalars, follows_unprobed=follows_unprobed)
         else:
-            follows_unprobed |= bool(re.search(_MAY_CHANGE, " ".join(binding.arguments)))
+            follows_unprobed |= bool(re.search(MAY_CHANGE, " ".join(binding.arguments)))
 
 
 def _foreseen(engine: Engine, statement: s.TableStatement) -> Binding | None:

@@ -20,6 +20,7 @@ from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import CLOCK, RANDOM, formula_of, sides
 from mathprog_core.evaluation.arrays import expansion, linear, values
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.inputs import held_values
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.evaluation.operators import ARITHMETIC
 from mathprog_core.explanation.inputs import Input
@@ -172,6 +173,8 @@ class Walk:
             start += count * isinstance(declaration, s.Variable)
             own = slice(start, start + size)
             rows = np.flatnonzero((lower[own] != 0) | (upper[own] != 0) | (terms[own] != 0))
+            if hold := self._engine.holds.get(declaration.name):  # no input sets those bounds
+                rows = rows[np.isnan(held_values(hold, subscripts(), size))[rows]]
             if not len(rows) or not self._leads(declaration):
                 continue
             frame = Frame(self._engine, len(rows))

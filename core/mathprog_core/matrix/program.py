@@ -59,6 +59,7 @@ class Program(NamedTuple):
     """A linear or mixed-integer program, as bare numbers.
 
     The matrix is stored by rows, as in `Problem`, whose arrays are shared and never changed.
+    `places`, if it is given, has the rows and columns of that problem which this one has.
     """
 
     row_bounds: Bounds
@@ -70,6 +71,7 @@ class Program(NamedTuple):
     costs: Numbers
     constant: float
     maximize: bool
+    places: tuple[Rows, Rows] | None = None
 
     @classmethod
     def of(cls, problem: Problem, *, relax: bool = False) -> Program:
@@ -170,6 +172,7 @@ class Program(NamedTuple):
             columns=renumbered[kept],
             coefficients=self.coefficients[entries[kept]],
             costs=self.costs[columns],
+            places=self.places and (self.places[0][rows], self.places[1][columns]),
         )
 
     def without_objective(self) -> Program:

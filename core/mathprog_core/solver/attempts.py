@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from mathprog_core.matrix.answer import (
 )
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import CUTOFF, Status
-from mathprog_core.solver.backend import NUMERICAL_TROUBLE, Backend, Settings
+from mathprog_core.solver.backend import NUMERICAL_TROUBLE, Backend, Settings, Task
 from mathprog_core.solver.options import Log, OnProgress, Progress
 from mathprog_core.solver.scaling import (
     Scaling,
@@ -35,6 +36,9 @@ from mathprog_core.solver.scaling import (
     without_far_bounds,
 )
 from mathprog_core.store.arrays import Mask, Numbers
+
+if TYPE_CHECKING:
+    from mathprog_core.solver.warm import WarmStart
 
 SAME_OBJECTIVE = 1e-6
 
@@ -60,11 +64,18 @@ class Solver:
 
     Afterwards, `dropped` marks coefficients that the solver ignored. With `is_rough`, the user has
     set a tolerance or a cutoff, and so asked for something other than the exact optimum.
+    Only the first attempt has the `warm` start.
     """
 
     def __init__(
-        self, kind: type[Backend], settings: Settings, log: Log = None, progress: OnProgress = None
+        self,
+        kind: type[Backend],
+        settings: Settings,
+        log: Log = None,
+        progress: OnProgress = None,
+        warm: "WarmStart | None" = None,
     ) -> None:
+        self._warm = warm
         self._kind, self._settings, self._log, self._progress = kind, settings, log, progress
         self._started = time.monotonic()
         self._deadline = self._started + float(settings.get(kind.names.time_limit, np.inf))
@@ -242,7 +253,14 @@ class Solver:
             return answer_without_columns(program)
         progress = self._progress and self._pass_on_progress
         kind = self._kind.suited_to(program, settings)
-        backend = kind(settings, self._deadline, self._log, progress)
+        task, warm, self._warm = (
+            Task(settings, self._deadline, self._log, progress),
+            self._warm,
+            None,
+        )
+        if warm and kind is self._kind:
+            return warm.answer(program, kind, task)
+        backend = kind(*task)
         backend.load(program)
         answer = backend.run()
         backend.close()  # not after Ctrl-C, when the solver's thread may still be at work

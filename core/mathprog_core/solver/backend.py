@@ -21,7 +21,7 @@ from mathprog_core.solver.options import (
     SolverError,
     SolverOptionError,
 )
-from mathprog_core.store.arrays import Array
+from mathprog_core.store.arrays import Array, Numbers, Rows
 
 T = TypeVar("T")
 Settings: TypeAlias = Mapping[str, OptionValue]
@@ -49,6 +49,15 @@ class OptionNames(NamedTuple):
     cutoffs: tuple[str, ...]
     goals: tuple[str, ...]
     tolerance: str
+
+
+class Task(NamedTuple):
+    """What a backend is made with."""
+
+    options: Settings
+    deadline: float
+    log: Log
+    progress: OnProgress
 
 
 class Watch:
@@ -129,6 +138,28 @@ class Backend(ABC):
     @abstractmethod
     def load(self, program: Program) -> None:
         """Hand the program over in bulk."""
+
+    @abstractmethod
+    def start_from(self, rows: Array, columns: Array) -> None:
+        """Begin the loaded LP at these statuses, which need not make a regular basis."""
+
+    @abstractmethod
+    def suggest(self, columns: Rows, values: Numbers) -> None:
+        """Have the loaded MIP try these values for some of its integer variables first."""
+
+    def resume(self, kind: type["Backend"], task: Task, old: Program, new: Program) -> bool:
+        """Turn the LP that has been solved into another and keep its basis, if that can be done."""
+        is_like = (kind, task.options, not task.log, not task.progress) == (
+            (type(self), self._options, not self._log, not self._progress)
+        )
+        parts = "starts", "columns", "is_integer", "maximize"
+        if not (is_like and all(is_same(getattr(old, x), getattr(new, x)) for x in parts)):
+            return False
+        _, self._deadline, self._log, self._progress = task
+        return self._change(old, new)
+
+    @abstractmethod
+    def _change(self, old: Program, new: Program) -> bool: ...
 
     def run(self) -> Answer:
         """Solve. If the solver cannot tell infeasible from unbounded, the status is UNBOUNDED."""
@@ -225,6 +256,10 @@ class Backend(ABC):
         return number
 
 
+def is_same(first: Array, second: Array) -> bool:
+    return first is second or np.array_equal(first, second)
+
+
 def option_text(value: OptionValue) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
@@ -243,7 +278,7 @@ class Senses:
         has_lower = whole.row_bounds.lower > -USUAL_INFINITY
         has_upper = whole.row_bounds.upper < USUAL_INFINITY
         self._row_count = whole.row_count
-        self._rows = rows = np.flatnonzero(has_lower | has_upper)
+        self.rows = rows = np.flatnonzero(has_lower | has_upper)
         self._has_lower, self._has_upper = has_lower[rows], has_upper[rows]
         self.program = whole.part(rows, np.arange(whole.column_count))
         lower, upper = self.program.row_bounds
@@ -255,13 +290,22 @@ class Senses:
         cases = [self.is_range, ~self._has_lower, ~self._has_upper]
         return np.select(cases, [between, at_most, at_least], equal)
 
+    def with_sides_of(self, old: Program, new: Program) -> "Senses | None":
+        """Those of a new program, if they differ only in costs and in the values of bounds."""
+        kinds = (each.row_bounds.kinds() for each in (old, new))
+        if not (is_same(old.coefficients, new.coefficients) and is_same(*kinds)):
+            return None
+        other = Senses(new)
+        is_like = is_same(self.rows, other.rows) and is_same(self.is_range, other.is_range)
+        return other if is_like and is_same(self._has_lower, other._has_lower) else None
+
     def restore(self, answer: Answer) -> Answer:
         """An LP's answer with the free rows back, as basic ones."""
         duals, is_basic = np.zeros(self._row_count), np.ones(self._row_count, bool)
-        duals[self._rows] = answer.row_duals
+        duals[self.rows] = answer.row_duals
         if answer.basic_rows is None:
             return answer._replace(row_duals=duals)
-        is_basic[self._rows] = answer.basic_rows
+        is_basic[self.rows] = answer.basic_rows
         return answer._replace(row_duals=duals, basic_rows=is_basic)
 
     def too_large(self, solver: str) -> SolverError:

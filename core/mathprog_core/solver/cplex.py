@@ -16,7 +16,7 @@ from cplex.exceptions import CplexError, CplexSolverError, error_codes
 from mathprog_core.errors import nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import ByColumn, Program
-from mathprog_core.matrix.solution import CUTOFF, Status
+from mathprog_core.matrix.solution import AT_UPPER, BASIC, CUTOFF, Status
 from mathprog_core.solver.backend import (
     NUMERICAL_TROUBLE,
     Backend,
@@ -27,6 +27,7 @@ from mathprog_core.solver.backend import (
     finite,
 )
 from mathprog_core.solver.options import OptionValue, SolverError
+from mathprog_core.store.arrays import Array, Numbers, Rows
 
 # Parts of the names in `Cplex.solution.status`.
 _LIMITS = {
@@ -124,28 +125,59 @@ class CplexBackend(Backend):
             starts = np.arange(part.row_count + 1).clip(max=1)
             part = part._replace(starts=starts, columns=np.zeros(1, int), coefficients=np.zeros(1))
         by_column = ByColumn.of(part)
-        lower, upper = part.row_bounds
-        far_sides = np.where(senses.right_sides == lower, upper, lower)
+        costs, lower, upper, sides, widths = self._numbers()
         problem.copylp(
             numcols=part.column_count,
             numrows=part.row_count,
             objsense=-1 if part.maximize else 1,
-            obj=part.costs.tolist(),
-            rhs=senses.right_sides.tolist(),
+            obj=costs,
+            rhs=sides,
             senses="".join(senses.letters(at_most="L", at_least="G", equal="E", between="R")),
             matbeg=by_column.starts[:-1].tolist(),
             matcnt=np.diff(by_column.starts).tolist(),
             matind=part.entry_rows()[by_column.entries].tolist(),
             matval=part.coefficients[by_column.entries].tolist(),
-            lb=part.column_bounds.lower.clip(min=-cplex.infinity).tolist(),
-            ub=part.column_bounds.upper.clip(max=cplex.infinity).tolist(),
-            range_values=np.where(senses.is_range, far_sides - senses.right_sides, 0.0).tolist(),
+            lb=lower,
+            ub=upper,
+            range_values=widths,
         )
         problem.objective.set_offset(part.constant)
         if integers := np.flatnonzero(part.is_integer).tolist():
             problem.variables.set_types(list(zip(integers, "I" * len(integers), strict=True)))
             if self._progress:
                 problem.set_callback(self._callback, Context.id.global_progress)
+
+    def start_from(self, rows: Array, columns: Array) -> None:
+        statuses = (columns == BASIC) + 2 * (columns == AT_UPPER), 1 * (rows == BASIC)
+        self._cplex.start.set_start(
+            statuses[0].tolist(), statuses[1][self._senses.rows].tolist(), [], [], [], []
+        )
+
+    def suggest(self, columns: Rows, values: Numbers) -> None:
+        starts = self._cplex.MIP_starts
+        starts.add([columns.tolist(), values.tolist()], starts.effort_level.auto)
+
+    def _change(self, old: Program, new: Program) -> bool:
+        if senses := self._senses.with_sides_of(old, new):
+            self._senses, problem = senses, self._cplex
+            columns, rows = problem.variables, problem.linear_constraints
+            changes = [problem.objective.set_linear, columns.set_lower_bounds]
+            changes += columns.set_upper_bounds, rows.set_rhs, rows.set_range_values
+            for change, values in zip(changes, self._numbers(), strict=True):
+                if values:
+                    change(list(enumerate(values)))
+            problem.objective.set_offset(new.constant)
+        return bool(senses)
+
+    def _numbers(self) -> list[list[float]]:
+        """The columns' costs and bounds, and the rows' right sides and ranges."""
+        part, sides = self._senses.program, self._senses.right_sides
+        lower, upper = part.row_bounds
+        widths = np.where(
+            self._senses.is_range, np.where(sides == lower, upper, lower) - sides, 0.0
+        )
+        bounds = (side.clip(-cplex.infinity, cplex.infinity) for side in part.column_bounds)
+        return [each.tolist() for each in (part.costs, *bounds, sides, widths)]
 
     def _solve(self) -> Status | str:
         try:

@@ -13,12 +13,14 @@ from gurobipy import GRB
 from mathprog_core.errors import nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import ByColumn, Program
-from mathprog_core.matrix.solution import CUTOFF, Status
+from mathprog_core.matrix.solution import BASIC, CUTOFF, Status
 from mathprog_core.solver import backend
 from mathprog_core.solver.options import OptionValue, Progress, SolverError, SolverOptionError
+from mathprog_core.store.arrays import Array, Numbers, Rows
 
 _OPTIONS = {name.lower(): name for name in dir(GRB.Param) if not name.startswith("_")}
 _SECRET = re.compile("Password|Secret|Token$|AccessID")
+_STATUSES = np.array([-1, GRB.BASIC, -1, GRB.NONBASIC_UPPER, GRB.SUPERBASIC, -1])  # by `.status`
 _ENDINGS = {
     GRB.OPTIMAL: Status.OPTIMAL,
     GRB.INFEASIBLE: Status.INFEASIBLE,
@@ -106,14 +108,14 @@ class GurobiBackend(backend.Backend):
         self._senses = senses = backend.Senses(program)
         part, ranges = senses.program, np.flatnonzero(senses.is_range)
         by_column, slacks = ByColumn.of(part), len(ranges)
-        lower, upper = part.column_bounds.followed_by(part.row_bounds.take(ranges))
+        costs, lower, upper, sides = self._numbers()
         self._model = gurobipy.loadModel(
             env=self._environment,
             numvars=part.column_count + slacks,
             numconstrs=part.row_count,
             modelsense=GRB.MAXIMIZE if part.maximize else GRB.MINIMIZE,
             objcon=part.constant,
-            obj=np.pad(part.costs, (0, slacks)),
+            obj=costs,
             lb=lower,
             ub=upper,
             vtype=np.where(np.pad(part.is_integer, (0, slacks)), GRB.INTEGER, GRB.CONTINUOUS),
@@ -123,8 +125,38 @@ class GurobiBackend(backend.Backend):
                 np.append(by_column.starts, len(part.columns) + np.arange(1, slacks + 1)),
             ),
             sense=senses.letters(at_most="<", at_least=">", equal="=", between="="),
-            rhs=np.where(senses.is_range, 0.0, senses.right_sides),
+            rhs=sides,
         )
+
+    def start_from(self, rows: Array, columns: Array) -> None:
+        senses, model = self._senses, self._model
+        rows = rows[senses.rows]
+        statuses = _STATUSES[np.append(columns, rows[senses.is_range])]
+        model.setAttr("VBasis", model.getVars(), statuses.tolist())
+        statuses = np.where((rows == BASIC) & ~senses.is_range, GRB.BASIC, GRB.NONBASIC_LOWER)
+        model.setAttr("CBasis", model.getConstrs(), statuses.tolist())
+
+    def suggest(self, columns: Rows, values: Numbers) -> None:
+        start = np.full(self._model.NumVars, GRB.UNDEFINED)
+        start[columns] = values
+        self._model.setAttr("Start", self._model.getVars(), start.tolist())
+
+    def _change(self, old: Program, new: Program) -> bool:
+        if senses := self._senses.with_sides_of(old, new):
+            self._senses, model, variables = senses, self._model, self._model.getVars()
+            *of_columns, sides = self._numbers()
+            for name, values in zip(("Obj", "LB", "UB"), of_columns, strict=True):
+                model.setAttr(name, variables, values.tolist())
+            model.setAttr("RHS", model.getConstrs(), sides.tolist())
+            model.ObjCon = new.constant
+        return bool(senses)
+
+    def _numbers(self) -> tuple[Numbers, Numbers, Numbers, Numbers]:
+        """The costs and bounds of the columns and slacks, and the right sides."""
+        part, is_range = self._senses.program, self._senses.is_range
+        bounds = part.column_bounds.followed_by(part.row_bounds.take(is_range))
+        sides = np.where(is_range, 0.0, self._senses.right_sides)
+        return np.pad(part.costs, (0, is_range.sum())), *bounds, sides
 
     def _solve(self) -> Status | str:
         callback = partial(_on_event, self._watch) if self._log or self._progress else None

@@ -26,11 +26,12 @@ from mathprog_core.solver.backend import (
     Settings,
     Watch,
     finite,
+    is_same,
     option_text,
 )
 from mathprog_core.solver.options import OptionValue, Progress, SolverError
 from mathprog_core.solver.scaling import ALWAYS_DROPPED, DROPPED_BY_DEFAULT, is_tame
-from mathprog_core.store.arrays import Mask, Rows, objects
+from mathprog_core.store.arrays import Array, Mask, Numbers, Rows, objects
 
 T = TypeVar("T")
 
@@ -52,6 +53,11 @@ ANY_SIZE: Settings = {
     "infinite_bound": np.inf,
     "infinite_cost": np.inf,
 }
+# Either simplex method, as the basis suits it, and no exact edge weights. With its defaults, HiGHS
+# took twice as long for OSeMOSYS from a basis as from nothing, and with these a third as long.
+_WARM = {"simplex_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+_STATUS_NAMES = "kNonbasic", "kBasic", "kLower", "kUpper", "kZero", "kLower"  # as `.status` counts
+_STATUSES = objects([getattr(highspy.HighsBasisStatus, name) for name in _STATUS_NAMES])
 _RISKY = 1e12
 _NUMBER_TYPES = {highspy.HighsOptionType.kInt: int, highspy.HighsOptionType.kDouble: float}
 _FALSE_ALARM = "non-empty integrality"  # the bulk call has no way to leave that array out
@@ -156,6 +162,40 @@ class HighsBackend(Backend):
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refuses the problem's numbers", None, "Its log says why.")
 
+    def start_from(self, rows: Array, columns: Array) -> None:
+        basis = highspy.HighsBasis()
+        basis.row_status, basis.col_status = _STATUSES[rows].tolist(), _STATUSES[columns].tolist()
+        self._resume_at(basis)
+
+    def suggest(self, columns: Rows, values: Numbers) -> None:
+        self.highs.setSolution(len(columns), columns.astype(np.int32), values)
+
+    def _change(self, old: Program, new: Program) -> bool:
+        highs = self.highs
+        if not is_same(old.coefficients, new.coefficients):  # it has no call to change them in bulk
+            basis = highs.getBasis()
+            self.load(new)
+            self._resume_at(basis)
+            return True
+        for change, before, now in (
+            (highs.changeColsCost, [old.costs], [new.costs]),
+            (highs.changeColsBounds, old.column_bounds, new.column_bounds),
+            (highs.changeRowsBounds, old.row_bounds, new.row_bounds),
+        ):
+            places = np.logical_or.reduce([*map(np.not_equal, before, now)]).nonzero()[0]
+            status = change(len(places), places.astype(np.int32), *(x[places] for x in now))
+            if status == highspy.HighsStatus.kError:
+                return False
+        highs.changeObjectiveOffset(new.constant)
+        self._resume_at(None)
+        return True
+
+    def _resume_at(self, basis: Any) -> None:
+        if basis is not None:
+            self.highs.setBasis(basis)
+        for name in _WARM.keys() - self._options.keys():
+            self.highs.setOptionValue(name, _WARM[name])
+
     def _solve(self) -> Status | str:
         self.call(self.highs.run)
         ending = _ENDINGS.get(self.highs.getModelStatus(), NUMERICAL_TROUBLE)
@@ -189,9 +229,8 @@ class HighsBackend(Backend):
         if basic_rows.sum() + basic_columns.sum() != len(basic_rows):
             return None
         basis = highspy.HighsBasis()
-        kinds = objects([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic])
-        basis.row_status = kinds[basic_rows.view(np.int8)].tolist()
-        basis.col_status = kinds[basic_columns.view(np.int8)].tolist()
+        basis.row_status = _STATUSES[basic_rows.view(np.int8)].tolist()
+        basis.col_status = _STATUSES[basic_columns.view(np.int8)].tolist()
         basis.alien = False
         self.highs.setBasis(basis)
         status, order = self.call(self.highs.getBasicVariables)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from importlib import import_module
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,6 +26,9 @@ from mathprog_core.solver.options import (
 from mathprog_core.solver.scaling import LARGEST_COEFFICIENT, is_ordinary
 from mathprog_core.source import Span
 
+if TYPE_CHECKING:
+    from mathprog_core.solver.warm import WarmStart
+
 _SUSPICIOUS = 6  # powers of ten from 1
 _COARSE = 1e12  # a sum of this size has fewer than four decimals
 _CURE = "The numbers are too far apart in size: choose other units, or a smaller big-M or bound."
@@ -43,14 +47,20 @@ def check_options(options: SolverOptions) -> None:
 
 
 @np.errstate(all="ignore")  # an overflow fails the checks of the answer
-def solve(problem: Problem, options: SolverOptions, progress: OnProgress = None) -> Solution:
+def solve(
+    problem: Problem,
+    options: SolverOptions,
+    progress: OnProgress = None,
+    warm: "WarmStart | None" = None,
+) -> Solution:
     """Ctrl-C stops the solver and raises KeyboardInterrupt. Any number of threads may solve."""
-    if (options := options.checked()).needs_checking:
+    if (options := options.checked()).needs_checking and not warm:
         check_options(options)
     program = Program.of(problem, relax=options.relax)
+    program = warm.begin(problem, program) if warm else program
     _refuse_non_numbers(problem, program)
     kind = _backend_class(options)
-    solver = Solver(kind, _settings(kind, options), options.log, progress)
+    solver = Solver(kind, _settings(kind, options), options.log, progress, warm)
     if is_ordinary(program):
         answer = solver.answer(program)
     else:
@@ -70,7 +80,10 @@ def solve(problem: Problem, options: SolverOptions, progress: OnProgress = None)
             f"{kind.title} ignored {solver.dropped.sum():,} coefficient(s) of {kind.zero:g} "
             f"or less, such as {_entry_text(problem, int(solver.dropped.argmax()))}"
         )
-    return tidy_solution(program, answer)._replace(warnings=(*warnings, *_rounded_sides(problem)))
+    solution = tidy_solution(program, answer)
+    if warm:
+        warm.end(solution)
+    return solution._replace(warnings=(*warnings, *_rounded_sides(problem)))
 
 
 def solver_for(options: SolverOptions) -> Solver:

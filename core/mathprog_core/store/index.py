@@ -270,6 +270,12 @@ class Growing:
         self._buffer[used:needed] = values
         self.array = self._buffer[:needed]
 
+    def __copy__(self) -> "Growing":
+        """The copy shares any elements so far. It has no room, so it moves as soon as it grows."""
+        other = Growing(self.array.dtype)
+        other._buffer = other.array = self.array if len(self.array) > 1 else self.array.copy()
+        return other
+
 
 class Slots:
     """Numbers positions from 1, in the order that they are added; 0 stands for an absent one.
@@ -284,8 +290,14 @@ class Slots:
         self._table: Array | None = None
         self._ascending: Array = np.empty(0, np.int64)
         self._slots: Array = np.zeros(1, np.int32)  # of `_ascending`, then the 0 that -1 selects
-        self._is_counting = False
+        self._is_counting = self._is_shared = False
         self.count = 0
+
+    def __copy__(self) -> "Slots":
+        """The copy shares the table until it adds to it. The original must add nothing more."""
+        other = Slots(None)
+        vars(other).update(vars(self), _is_shared=self._table is not None)
+        return other
 
     def find(self, positions: Array) -> Rows:
         if self._table is not None:
@@ -317,6 +329,8 @@ class Slots:
             self._table[self._ascending] = self._slots[:-1]
             self._ascending, self._slots = self._ascending[:0].copy(), self._slots[-1:].copy()
         if self._table is not None:
+            if self._is_shared:
+                self._table, self._is_shared = self._table.copy(), False
             for start in range(0, len(positions), _AT_ONCE):
                 some = positions[start : start + _AT_ONCE]
                 self._table[some] = np.arange(first + start, first + start + len(some))

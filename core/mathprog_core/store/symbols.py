@@ -10,6 +10,7 @@ Interned symbols are kept in a dictionary. Where data brings very many texts, th
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from copy import deepcopy
 from itertools import compress, count, islice, repeat
 from typing import Any, TypeAlias
 
@@ -138,6 +139,13 @@ class Symbols:
         self._packed_runs: Rows = np.empty((0, 2), int)  # where `_values` is None: start, stop
         self._pack_from = _MANY_TEXTS
         self._small_visits = 0
+
+    def __copy__(self) -> "Symbols":
+        """The same codes. New symbols in either leave the other alone."""
+        other = Symbols()
+        own = {"_codes": self._codes.copy(), "_values": self._values.copy()}
+        vars(other).update(vars(self), **own, _table=self._table and deepcopy(self._table))
+        return other
 
     def code(self, symbol: Symbol) -> int:
         if not isinstance(symbol, str):

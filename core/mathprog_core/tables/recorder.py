@@ -106,13 +106,13 @@ class Recorder(InputOutput):
     ) -> Mapping[str, Given] | TableError:
         if ";" in " ".join(binding.arguments).rstrip("; "):
             if binding.span in self._scripts:  # it may count on a connection of its own
-                self._restart(exchange, commits=True)
+                self.restart(commits=True)
             self._scripts.add(binding.span)
         try:
             table = exchange.open(self._with_writes_staged(exchange, binding))
             return table.read_objects(symbols, self._log)
         except TableError as error:
-            self._restart(exchange, commits=False)  # a query that fails may spoil its transaction
+            self.restart(commits=False)  # a query that fails may spoil its transaction
             return error
 
     def _with_writes_staged(self, exchange: Exchange, binding: Binding) -> Binding:
@@ -127,9 +127,11 @@ class Recorder(InputOutput):
         self._staged[file] = len(self._writes[file])
         return binding._replace(location=path)
 
-    def _restart(self, exchange: Exchange, *, commits: bool) -> None:
+    def restart(self, *, commits: bool) -> None:
+        """Go on in a new unit of work, where files are staged again as they are needed."""
+        assert self._exchange
         self._staged, self._scripts = {}, set()
-        exchange.restart(commits=commits)
+        self._exchange.restart(commits=commits)
 
 
 def is_same_table(read: Binding, written: Binding) -> bool:

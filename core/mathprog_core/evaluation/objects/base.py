@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from itertools import compress, islice
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, NoReturn, Self, TypeVar
 
 import numpy as np
 
@@ -17,7 +18,15 @@ from mathprog_core.evaluation.objects.layout import Layout, layout_of
 from mathprog_core.limits import MOST_MEMBERS
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Mask, Rows, filled
-from mathprog_core.store.index import Gathered, IntegerIndex, KeyColumn, Slots, TupleIndex, plain
+from mathprog_core.store.index import (
+    Gathered,
+    Growing,
+    IntegerIndex,
+    KeyColumn,
+    Slots,
+    TupleIndex,
+    plain,
+)
 from mathprog_core.store.symbols import Key, member_name
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
@@ -61,6 +70,12 @@ class ModelObject:
         self.engine = engine
         self.declaration = declaration
 
+    def copied_to(self, engine: Engine) -> Self:
+        """The same members, for an engine whose data leaves them as they are."""
+        other = copy(self)
+        other.engine = engine
+        return other
+
     def lookup(self, columns: Sequence[KeyColumn], suffix: str, span: Span) -> Array:
         """The values of the members with these subscripts, referred to at `span`."""
         raise NotImplementedError
@@ -103,6 +118,23 @@ class LazyStore(ModelObject):
     @computed_once
     def slots(self) -> Slots:
         return Slots(self.layout.span)
+
+    def copied_to(self, engine: Engine) -> Self:
+        other = super().copied_to(engine)
+        for name, part in vars(self).items():
+            if isinstance(part, Growing | Slots):
+                setattr(other, name, copy(part))
+            elif isinstance(part, Layout):
+                other.layout = part.copied_to(engine)
+        return other
+
+    def has(self, subscripts: Sequence[Codes]) -> Mask:
+        """Which of these members are in the domain. There must be some, with subscripts."""
+        positions = filled(plain(self.layout.positions(subscripts)), len(subscripts[0]))
+        inside = positions >= 0
+        if inside.any():
+            inside[inside] = self.layout.admits(self.layout.frame(positions[inside]))
+        return inside
 
     def _add_slots(self, positions: Array) -> None:
         self.slots.add(positions)

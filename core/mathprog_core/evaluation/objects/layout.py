@@ -12,6 +12,7 @@ has the position 3 * 50 + 7. The predicate is tested when a member is made.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from math import prod
 from typing import TYPE_CHECKING, NamedTuple
@@ -63,6 +64,11 @@ class Layout:
         self._kept_digits: dict[object, tuple[Array, Array]] = {}
         self._domain = domain
         self._member_count: int | None = None
+
+    def copied_to(self, engine: Engine) -> Layout:
+        other = copy(self)
+        other._engine, other._kept_digits = engine, dict(self._kept_digits)
+        return other
 
     def member_count(self, about: int) -> int | None:
         """How many positions meet the predicate; None if it has far more than `about` to test."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable, Sequence
+from copy import copy
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from mathprog_core.evaluation.objects.base import LazyStore, Members
 from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.matrix.solution import SolutionValues
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Numbers, Rows, repeating
+from mathprog_core.store.arrays import Array, Mask, Numbers, Rows, repeating
 from mathprog_core.store.index import Growing, KeyColumn
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
@@ -29,11 +30,13 @@ class VariableNumbering:
     """Numbers the members of all variables of a run, in the order in which they are made.
 
     Linear forms refer to members by these numbers. When the matrix is assembled, each member
-    that has a coefficient gets a column.
+    that has a coefficient gets a column. While `mentioned` is a list, it gets the numbers of the
+    members that are looked up.
     """
 
     def __init__(self) -> None:
         self.count = 0
+        self.mentioned: list[Array] | None = None
         # By number. The last element stays -1, for the members that are made after assembly.
         self._columns: Array = np.full(1, -1, np.int32)
 
@@ -41,6 +44,18 @@ class VariableNumbering:
         """The first of `count` new numbers."""
         self.count += count
         return self.count - count
+
+    def mention(self, numbers: Array) -> Array:
+        if self.mentioned is not None:
+            self.mentioned.append(numbers)
+        return numbers
+
+    def among(self, groups: Iterable[Array]) -> Mask:
+        """For each number, whether one of these groups has it."""
+        found = np.zeros(self.count, bool)
+        for numbers in groups:
+            found[numbers] = True
+        return found
 
     def assign_columns(self, numbers: Array) -> None:
         """Make these members the columns of the matrix, in this order."""
@@ -93,6 +108,11 @@ class VariableStore(LazyStore):
         self._bounds = {"lb": Growing(np.float64), "ub": Growing(np.float64)}
         self.scalar: Scalar | None = None
 
+    def copied_to(self, engine: Engine) -> Self:
+        other = super().copied_to(engine)
+        other._bounds = {suffix: copy(bounds) for suffix, bounds in self._bounds.items()}
+        return other
+
     def scalar_number(self) -> int:
         """The number of the only member. With plain bounds, it gets a slot only when looked up."""
         if not (self.scalar or self._has_members):
@@ -101,7 +121,7 @@ class VariableStore(LazyStore):
             if lower is not None and upper is not None:
                 self.scalar = Scalar(self.engine.numbering.first_of_new(1), lower, upper)
         if self.scalar:
-            return self.scalar.number
+            return int(self.engine.numbering.mention(np.array(self.scalar.number)))
         return int(self.lookup([], "", self.declaration.span)[0])
 
     def lookup(self, columns: Sequence[KeyColumn], suffix: str, span: Span) -> Array:
@@ -116,12 +136,28 @@ class VariableStore(LazyStore):
             return bounds[slots] if len(bounds) > 1 else repeating(bounds, len(slots))
         numbers = self.numbers.array.take(slots)
         if not suffix:
-            return numbers
+            return self.engine.numbering.mention(numbers)
         columns = self.engine.numbering.columns(numbers)
         return solved(self.engine.column_solution, suffix, columns)
 
     def _make(self, positions: Array, frame: Frame, span: Span) -> None:
-        engine, count = self.engine, len(positions)
+        count = len(positions)
+        self._add_bounds(positions, frame, span)
+        self._add_slots(positions)
+        first = self.scalar.number if self.scalar else self.engine.numbering.first_of_new(count)
+        self.numbers.extend(np.arange(first, first + count), count)
+
+    def renew_bounds(self) -> None:
+        """Compute the bounds of the members so far again, from the engine's data."""
+        self._bounds = {"lb": Growing(np.float64), "ub": Growing(np.float64)}
+        if self._has_members:
+            positions, slots = self.slots.in_order()
+            by_slot = np.empty_like(positions)
+            by_slot[slots - 1] = positions
+            self._add_bounds(by_slot, self.layout.frame(by_slot), self.declaration.span)
+
+    def _add_bounds(self, positions: Array, frame: Frame, span: Span) -> None:
+        engine = self.engine
         lower_node, upper_node = self.declaration.lower, self.declaration.upper
         is_sequential = engine.is_sequential(self.declaration)
         # Bounds that call a random function are drawn in one place, which remembers them.
@@ -133,12 +169,9 @@ class VariableStore(LazyStore):
         else:
             lower = values.number(lower_node, frame) if lower_node else np.array((-LARGEST,))
             upper = values.number(upper_node, frame) if upper_node else np.array((LARGEST,))
-        self._add_slots(positions)
-        first = self.scalar.number if self.scalar else engine.numbering.first_of_new(count)
-        self.numbers.extend(np.arange(first, first + count), count)
         for suffix, node, bounds in (("lb", lower_node, lower), ("ub", upper_node, upper)):
             if node and (engine.analysis.free(node) or is_sequential):
-                self._bounds[suffix].extend(bounds, count)
+                self._bounds[suffix].extend(bounds, len(positions))
             else:
                 self._bounds[suffix].array[0] = bounds[0]
 

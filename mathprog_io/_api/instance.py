@@ -1,0 +1,192 @@
+"""A generated problem that is kept, changed and solved again."""
+
+from __future__ import annotations
+
+import inspect
+import time
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import copy
+from typing import Any
+
+from mathprog_core.data.given import ModelData
+from mathprog_core.evaluation.reuse import KeptInstance, regenerated
+from mathprog_core.redaction import shown_location
+from mathprog_core.solver.solving import check_options
+from mathprog_core.solver.warm import WarmStart
+from mathprog_core.tables.exchange import Exchange
+from mathprog_core.tables.recorder import Recorder
+from mathprog_io._api import run
+from mathprog_io._api.logger import LoggingListener, logger
+from mathprog_io._api.matrix import Matrix
+from mathprog_io._api.model import Data, Model, Only, request_of, sources_of
+from mathprog_io._api.result import Result
+from mathprog_io._inputs.changes import Changer, warn_of_small_parts
+from mathprog_io._inputs.gathering import InputReader, check_table_options, checked_objective
+from mathprog_io._inputs.holds import change_hold, warn_of_broken_bounds
+from mathprog_io._inputs.precedence import winning_data
+from mathprog_io._request.request import parse_only
+from mathprog_io._results.outcome import first_facts, size_text
+
+_DEFAULTS = {
+    **{name: each.default for name, each in inspect.signature(Model.solve).parameters.items()},
+    "warm_start": True,
+}
+_NOT_OPTIONS = {"self", "data", "read_solution"}
+_SETTLED_AT_FIRST = {"patch", "only", "seed"}
+
+
+class Instance:
+    """A model with its data and its problem, for loops. Made by `Model.instance`.
+
+    A change takes effect at once, or raises `MathProgError` and leaves all as it was. It is for
+    one thread at a time.
+    """
+
+    _whole: ModelData  # before `_only` has narrowed it
+    _only: Sequence[tuple[str, Any]]
+    _kept: KeptInstance
+    remade: dict[str, str]
+    """What the last change had evaluated again, and why, as in {"balance": "load changed"}."""
+
+    def __init__(self, model: Model, data: Data, options: Mapping[str, Any]) -> None:
+        _refuse_unknown(options, _NOT_OPTIONS, "instance")
+        self._tree, self._options = model._tree, {**_DEFAULTS, **options, "self": model}
+        request = self._request = request_of({**self._options, "data": data})
+        self._options.update(patch=None, only=None)
+        self._warnings: list[str] = []  # until the next result takes them
+        self._warm = WarmStart()
+        check_table_options(request)
+        if request.solving().needs_checking:
+            check_options(request.solving())
+        with self._changing() as (exchange, listener, recorder):
+            reader = InputReader(self._tree, request._replace(only=()), exchange, listener)
+            self._configs = reader.configs
+            self._adopt(reader.read()[1], request.only, listener, recorder)
+
+    def update(self, data: Data = None, *, patch: Data = None, only: Only = None) -> None:
+        """Give objects new data, and keep that of the others. The arguments are those of `solve`.
+
+        `only` replaces the narrowing so far, and {} ends it.
+        """
+        request = self._request._replace(data=sources_of(data), patch=sources_of(patch))
+        with self._changing() as (exchange, listener, recorder):
+            reader, new = InputReader(self._tree, request, exchange, listener), _own(self._whole)
+            reader.configs = reader.configs or self._configs
+            for place in (each for each in reader.paths if each not in reader.configs):
+                layer = reader.scenario_data(place, new)
+                warn_of_small_parts(new, layer, shown_location(place), listener.warn)
+                new = winning_data(new, layer)
+            changer = Changer(self._tree, request.seed, listener, reader.scenario_data)
+            steps = changer.patches(request.patch, new) + changer.overrides(reader.mappings, new)
+            new = changer.changed(new, steps, recorder)[1]
+            for read in recorder.reads.values():  # for a pattern; they stay the tables' to fill
+                for name, given in read.items() if isinstance(read, Mapping) else ():
+                    if new.given.get(name) is given:
+                        del new.given[name]
+                        new.overriding.discard(name)
+            kept = self._only if only is None else parse_only(only)
+            self._adopt(new, kept, listener, recorder)
+
+    def fix(self, name: str, values: Any) -> None:
+        """Hold a variable's members at these values, in place of their bounds.
+
+        `values` is what a parameter takes, such as rows of `Result[name]`, or one number for all.
+        Here and below, `name` may have subscripts, as in "build[*,2030]".
+        """
+        self._hold("fix", name, values)
+
+    def unfix(self, name: str, members: Any = None) -> None:
+        """Give a variable its bounds back: all of it, or a list or DataFrame of its members."""
+        self._hold("unfix", name, members)
+
+    def drop(self, name: str, members: Any = None) -> None:
+        """Lift a constraint, or some of its members. They stay as rows without bounds."""
+        self._hold("drop", name, members)
+
+    def restore(self, name: str, members: Any = None) -> None:
+        """Undo `drop`."""
+        self._hold("restore", name, members)
+
+    def solve(self, *, outputs: bool = True, **options: Any) -> Result:
+        """Solve the problem as it stands. Later changes leave the result alone.
+
+        Without `outputs`, the model's `table OUT`, `printf` and `display` statements write nothing.
+        Other arguments of `Model.instance`, such as `scenario` or `objective`, hold for this solve.
+        """
+        _refuse_unknown(options, _NOT_OPTIONS | _SETTLED_AT_FIRST, "solve")
+        options = {**self._options, **options, "outputs": outputs}
+        request = request_of(options)._replace(data=self._request.data, patch=self._request.patch)
+        listener, current = _listener(options), self._kept
+        listener.warnings += self._warnings
+        data, warm = _own(current.data), self._warm if request.warm_start else None
+        with listener.working():
+            if request.objective != self._request.objective:
+                data.objective = checked_objective(current.model, request, listener)
+            instance = KeptInstance(
+                current.model, data, current.seed, current, is_silent=not outputs
+            )
+            outcome = run.run(self._tree, request, listener, instance, warm)
+        logger.info("The solver began %s", warm.note if warm else "from nothing")
+        self._warnings = []
+        result = Result(outcome, listener.committed, listener.dry_run)
+        weakref.finalize(result, instance.release).atexit = False
+        return result
+
+    def matrix(self) -> Matrix:
+        """The problem as it stands."""
+        problem = self._kept.problem
+        own = {
+            part: getattr(problem, part).copy() for part in ("coefficients", "columns", "starts")
+        }
+        return Matrix(problem._replace(**own, symbols=copy(problem.symbols)), self._warnings)
+
+    def __repr__(self) -> str:
+        return (
+            f"<mathprog_io.Instance of {self._tree.source.name}: {size_text(self._kept.problem)}>"
+        )
+
+    def _hold(self, verb: str, name: str, given: Any) -> None:
+        with self._changing() as (_, listener, recorder):
+            new = _own(self._whole)
+            change_hold(new, self._kept, verb, name, given, listener)
+            self._adopt(new, self._only, listener, recorder)
+            if verb == "fix":
+                warn_of_broken_bounds(self._kept, name, listener.warn)
+
+    @contextmanager
+    def _changing(self) -> Iterator[tuple[Exchange, LoggingListener, Recorder]]:
+        """A change reads in a unit of work that is only a trial, so that it writes nothing."""
+        listener = _listener(self._options)
+        exchange = listener.open_exchange(self._request.dsn)
+        with listener.working(), exchange.unit_of_work(is_trial=True):
+            yield exchange, listener, Recorder(exchange)
+        self._warnings += (each for each in listener.warnings if each not in self._warnings)
+
+    def _adopt(self, whole: ModelData, only: Any, listener: LoggingListener, io: Recorder) -> None:
+        """Generate the problem for this data, which `only` has yet to narrow."""
+        seed, earlier = self._request.seed, vars(self).get("_kept")
+        changer = Changer(self._tree, seed, listener, lambda _, below: below)
+        model, data = changer.changed(whole, changer.narrowings(only), io)
+        made = regenerated(model, data, seed, earlier, io, first_facts(model, time.time()))
+        self._whole, self._only, self._kept, self.remade = whole, only, made, dict(made.remade)
+        if earlier:
+            earlier.release()
+            logger.info("Made again: %s", made.remade_text())
+
+
+def _own(data: ModelData) -> ModelData:
+    """A copy that can take new objects and symbols, even while another thread reads a result."""
+    data = winning_data(data)
+    data.symbols = copy(data.symbols)
+    return data
+
+
+def _listener(options: Mapping[str, Any]) -> LoggingListener:
+    return LoggingListener(*(options[name] for name in ("display", "log", "progress", "cancel")))
+
+
+def _refuse_unknown(options: Mapping[str, Any], refused: set[str], method: str) -> None:
+    if names := sorted(options.keys() - (_DEFAULTS.keys() - refused)):
+        raise TypeError(f"{method}() got an unexpected keyword argument {names[0]!r}")
