@@ -58,9 +58,7 @@ def listing(url: str) -> dict[str, str] | None:
 
 def download(url: str) -> bytes:
     with _request(url, "read") as (store, path):
-        # In one request, which S3 answers from one version of the object.
-        whole = {"max_concurrency": 1} if scheme_of(url) in _S3 else {}
-        return bytes(store.cat_file(path, **whole))
+        return bytes(store.cat_file(path))
 
 
 def upload(url: str, content: bytes, expected: str | None = ANY) -> None:
@@ -125,12 +123,15 @@ def _store_of(url: str) -> tuple[Any, str]:
     """The limits on waiting are defaults, which fsspec's own configuration may replace."""
     import fsspec
 
+    if url.endswith("://"):
+        raise ValueError("it names no bucket or server")
     scheme, options = scheme_of(url), dict[str, Any](use_listings_cache=False)
     given = fsspec.config.conf.get(scheme, {})
     if scheme in _S3:
         limits = {"connect_timeout": _CONNECT_SECONDS, "read_timeout": _SILENT_SECONDS}
         retries = {"mode": "standard", "total_max_attempts": _ATTEMPTS}
         usual = {**limits, "retries": retries, "max_pool_connections": _AT_ONCE}
+        options["max_concurrency"] = 1  # one request is answered from one version of an object
         options["config_kwargs"] = usual | given.get("config_kwargs", {})
     elif scheme in _WEB:
         from urllib.parse import quote

@@ -191,6 +191,7 @@ def test_no_url_makes_a_folder(command, run, url):
     for flag in "--save-solution", "--wlp", "-o", "--log", "--display":
         failures.append(command("run", "ship.mod", flag, url))
     failures.append(command("run", "ship.mod", "--report", f"{url}.html"))
+    failures.append(command("run", "ship.mod", "--save-solution", f"sqlite:///{url}"))
     failures.append(command("export", "ship.mod", "--to", url))
     assert [done for done in failures if not done.code or "Traceback" in done.err] == []
     with pytest.raises(mathprog_io.TableError):

@@ -351,7 +351,7 @@ def _open(url: Url, arguments: dict[str, Any]) -> sqlalchemy.Connection:
             f"SQLAlchemy has no dialect for {url.scheme}://",
             None,
             "It has sqlite, postgresql, mysql, mariadb, mssql and oracle; for another database,"
-            " install its SQLAlchemy dialect.",
+            " install its SQLAlchemy dialect. For files, install fsspec and its package.",
         ) from None
     except ImportError as error:
         missing = (error.name or url.scheme.rpartition("+")[2]).partition(".")[0]

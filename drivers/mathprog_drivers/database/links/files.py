@@ -22,6 +22,8 @@ _FOLDER_TRIES = 50
 def file_of(url: Url, *, windows: bool = _ON_WINDOWS) -> str:
     """By analogy with Unix, people put four slashes before a drive too."""
     file = url.database or ""
+    if re.search(r"\w\w://", file):
+        raise TableError("a database's file must be on a disk, and not at a URL")
     return file[1:] if windows and re.match(r"/[A-Za-z]:[/\\]", file) else file
 
 
