@@ -19,7 +19,7 @@ LIBRARIES = [
 # An ordinary run works without these, so a fork must too.
 KEPT_OUT = [
     *("cplex", "dask", "deltalake", "distributed", "fsspec", "gurobipy", "pandas"),
-    *("plotly", "pytest", "sqlalchemy"),
+    *("plotly", "pytest", "s3fs", "sqlalchemy"),
 ]
 
 

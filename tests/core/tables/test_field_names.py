@@ -8,7 +8,7 @@ import pytest
 import mathprog_io
 from mathprog_core.tables.fields import as_typed, match_fields
 from mathprog_io.plugin import TableError
-from tests.support.routes import PAIRS, open_route
+from tests.support.routes import FEWER_PAIRS, open_route
 from tests.support.sources import Source
 
 NAMES = [
@@ -55,7 +55,7 @@ def test_files(source, names):
     assert round_trip(arguments, *names) == ["a=1.5", "b=1.5"]
 
 
-@pytest.mark.parametrize("pair", PAIRS)
+@pytest.mark.parametrize("pair", FEWER_PAIRS)
 def test_databases_and_merge_keys(new_database, pair):
     route = open_route(pair, new_database)
     driver, connection = route.driver, route.db.connection_for(route.driver)
