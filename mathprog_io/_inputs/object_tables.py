@@ -12,9 +12,8 @@ from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import Parameter
 from mathprog_core.tables.columns import NO_VALUE
-from mathprog_core.tables.faults import RecordFault, log_record_faults
 from mathprog_core.tables.fields import is_unnamed
-from mathprog_core.tables.records import Records
+from mathprog_core.tables.records import RecordFault, Records, log_record_faults
 from mathprog_core.tables.stray_rows import names_a_total
 from mathprog_core.tables.text_keys import heading_symbol
 from mathprog_core.tables.wide import Wide

@@ -27,9 +27,7 @@ from mathprog_core.store.symbols import Key, Symbol, Symbols, member_name
 from mathprog_core.syntax.statements import CheckedModel, Declaration, Parameter, SetDeclaration
 from mathprog_core.tables.columns import cell, number, symbol
 from mathprog_core.tables.contract import Batch
-from mathprog_core.tables.faults import RecordFault, log_record_faults
-from mathprog_core.tables.options import ReadingOptions
-from mathprog_core.tables.records import Records
+from mathprog_core.tables.records import RecordFault, Records, log_record_faults
 from mathprog_io._inputs.containers import parameter_columns, set_columns
 from mathprog_io._inputs.frames import Columns, as_pandas, frame_columns, parameters_beside
 from mathprog_io._inputs.precedence import has_own_data, winning_data
@@ -219,7 +217,7 @@ class _Converter:
     ) -> GivenParameter:
         keys = key_names(parameter, ["value"])
         members = (lambda key: expected.members(keys.index(key))) if expected else None
-        records = self._records(parameter, columns, keys, ReadingOptions(members=members))
+        records = self._records(parameter, columns, keys, members=members)
         return records.given_parameter("value", symbolic=parameter.kind == "symbolic")
 
     def _set(
@@ -241,7 +239,7 @@ class _Converter:
         declaration: Declaration,
         columns: Columns,
         keys: list[str],
-        options: ReadingOptions | None = None,
+        **how: Any,
     ) -> Records:
         symbols, source = self._symbols, f"the data given for {declaration.name}"
         fields = ["value"] if isinstance(declaration, Parameter) else []
@@ -256,8 +254,8 @@ class _Converter:
                 symbolic=fields if is_symbolic else (),
                 numeric=() if is_symbolic else fields,
                 warn=self._warn,
-                options=options or ReadingOptions(),
                 faults=faults if self._log else None,
+                **how,
             )
         except MathProgError as error:
             raise ModelError(error.message, declaration.span, *error.hints) from None

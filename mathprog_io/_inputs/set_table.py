@@ -10,9 +10,9 @@ from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax.statements import Parameter
 from mathprog_core.tables.columns import NO_VALUE
-from mathprog_core.tables.faults import RecordFault, duplicate, repeats
 from mathprog_core.tables.fields import is_unnamed
 from mathprog_core.tables.places import Places
+from mathprog_core.tables.records import RecordFault, duplicate, repeats
 from mathprog_io._inputs.headings import named_columns, squeezed, without_unit
 from mathprog_io._inputs.object_tables import ObjectTable
 from mathprog_io._model.objects import POSITION, VALUE, folded

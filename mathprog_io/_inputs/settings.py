@@ -11,10 +11,9 @@ from mathprog_core.errors import TableError
 from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.syntax.statements import Parameter
 from mathprog_core.tables.columns import NO_VALUE
-from mathprog_core.tables.faults import RecordFault
 from mathprog_core.tables.fields import is_unnamed
 from mathprog_core.tables.places import Places
-from mathprog_core.tables.records import Records
+from mathprog_core.tables.records import RecordFault, Records
 from mathprog_io._inputs.finding import FoundTable
 from mathprog_io._inputs.headings import Role, named_columns, named_objects
 from mathprog_io._inputs.object_tables import speller

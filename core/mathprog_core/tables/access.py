@@ -23,30 +23,19 @@ from mathprog_core.interruption import checkpoint
 from mathprog_core.redaction import redact
 from mathprog_core.storage.addresses import is_file_url, normalized, scheme_of, within
 from mathprog_core.storage.remote import is_web
-from mathprog_core.store.arrays import Array, Codes
-from mathprog_core.store.symbols import Symbol, Symbols
-from mathprog_core.tables.contract import Batch, Coded, Option, Table, TargetKind
+from mathprog_core.store.arrays import Array
+from mathprog_core.store.symbols import Symbols
+from mathprog_core.tables.contract import Batch, Coded, Table, TargetKind
 from mathprog_core.tables.devices import is_device, is_terminal
 from mathprog_core.tables.dry_run import DEVICE
 from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.fields import as_typed, named_fields
-from mathprog_core.tables.options import (
-    MISSING,
-    NULL,
-    NUMERIC_TEXT,
-    TEXT,
-    WIDE,
-    ReadingOptions,
-    checked_options,
-    core_options,
-    nulled,
-)
+from mathprog_core.tables.options import checked_options, core_options, nulled
 from mathprog_core.tables.registry import load_driver, target_kind_of
 from mathprog_core.tables.unit import Unit
 
 if TYPE_CHECKING:
-    from mathprog_core.tables.faults import RecordFault
-    from mathprog_core.tables.records import Records
+    from mathprog_core.tables.records import RecordFault, Records
     from mathprog_core.tables.wide import Wide
 
 Columns: TypeAlias = Sequence[Array | Coded]
@@ -96,7 +85,8 @@ class OpenTable:
                 binding.follows_unprobed,
             )
             self._place = redact(driver.describe(self._table))
-        if mode and binding.has_statement and (missing := self._option(MISSING)) is not None:
+        self._options = {each.name: options.get(each.name) for each in core_options(driver)}
+        if mode and binding.has_statement and (missing := self._options.get("missing")) is not None:
             unit.warn(
                 f"table {binding.name}: missing= has no effect in a table OUT. To write that value "
                 f'as NULL, use "null={missing}".'
@@ -113,7 +103,7 @@ class OpenTable:
         faults: list[RecordFault] = []
         records = self.read(symbols, faults=faults if log else None)
         if log:
-            from mathprog_core.tables.faults import log_record_faults
+            from mathprog_core.tables.records import log_record_faults
 
             parameters = [(field.parameter, field.name) for field in fields]
             log_record_faults(log, faults, control_set or None, parameters)
@@ -123,7 +113,7 @@ class OpenTable:
         return given
 
     def read(self, symbols: Symbols, **how: Any) -> Records:
-        """The table's keys, and the other fields as symbols or as numbers. See `_records`."""
+        """The table's keys, and the other fields as symbols or as numbers. See `Records`."""
         from mathprog_core.tables.records import Records
 
         with guarded(self._place, "read", self._span):
@@ -153,55 +143,36 @@ class OpenTable:
         bindings = (self._binding._replace(location=file) for file in files)
         return [OpenTable(each, self._unit, lambda _, file, __: file) for each in bindings]
 
-    def _records(
-        self,
-        table: Table,
-        symbols: Symbols,
-        *,
-        wide: Wide | None = None,
-        verbatim: bool = False,
-        faults: list[RecordFault] | None = None,
-        respell: Callable[[Symbol], Symbol] | None = None,
-        members: Callable[[str], Codes | None] | None = None,
-        padding: float | None = None,
-    ) -> Records:
-        """See `Records` and `ReadingOptions`."""
+    def _records(self, table: Table, symbols: Symbols, **how: Any) -> Records:
         from mathprog_core.tables.records import Records
         from mathprog_core.tables.wide import as_stored
 
         symbolic, numeric = (self._binding.fields_of_kind(numeric=kind) for kind in (False, True))
         with ExitStack() as stack:
-            yielded = None
+            yielded, wide = None, how.pop("wide", None)
             if (table.has_statement or self._binding.subject) and not self._driver.uses_connection:
                 stack.enter_context(self._unit.reading(table.location))
-            if table.has_statement and (listed := self._option(TEXT)):
-                named_fields(TEXT.name, listed, table.fields)
+            if table.has_statement and (listed := self._options.get("text")):
+                named_fields("text", listed, table.fields)
             if key := self._wide_key(table.keys):
                 wide, yielded = self._wide_layout(key, [*symbolic, *numeric], stack)
             if wide:
                 table = as_stored(table, wide, is_numeric=bool(numeric))
-            text_fields = table.text_fields if self._option(TEXT) else ()
-            options = ReadingOptions(
-                self._option(NUMERIC_TEXT),
-                text_fields,
-                self._option(MISSING),
-                table.how_to_set,
-                respell,
-                members,
-                padding,
-            )
             return Records(
                 self._place,
-                yielded or self._start_reading(table, stack),
+                yielded or self._batches(table, stack),
                 symbols,
                 keys=self._table.keys,
                 symbolic=symbolic,
                 numeric=numeric,
                 warn=self._unit.warn,
                 wide=wide,
-                verbatim=verbatim,
-                options=options,
-                faults=faults,
+                verbatim=how.pop("verbatim", False),
+                numeric_text=self._options.get("numeric_text"),
+                text_fields=table.text_fields if self._options.get("text") else (),
+                missing=self._options.get("missing"),
+                how_to_set=table.how_to_set,
+                **how,
             )
 
     def write(self, batches: Iterable[Columns]) -> None:
@@ -281,11 +252,6 @@ class OpenTable:
         is_claimed = kind and not {scheme_of(self._table.location), "*"}.isdisjoint(kind.schemes)
         return None if is_claimed or self._driver.uses_connection else kind
 
-    def _option(self, option: Option) -> str | None:
-        return (
-            self._table.options.get(option.name) if option in core_options(self._driver) else None
-        )
-
     def _may_try(self, table: Table, batches: list[Columns]) -> bool:
         """In a dry run, note what the table would get, unless its driver is going to."""
         driver, dry_run = self._driver, self._unit.dry_run
@@ -315,7 +281,7 @@ class OpenTable:
 
     def _with_nulls(self, fields: Sequence[str], columns: Columns) -> Columns:
         """A merge's keys stay as they are, since NULL would match no row."""
-        if (listed := self._option(NULL)) is None:
+        if (listed := self._options.get("null")) is None:
             return columns
         return [
             column if field in self._table.keys else nulled(column, listed)
@@ -325,18 +291,15 @@ class OpenTable:
     def _batches(self, table: Table, stack: ExitStack) -> Iterator[Batch]:
         from mathprog_core.tables.gathering import as_batches
 
-        return as_batches(self._start_reading(table, stack))
-
-    def _start_reading(self, table: Table, stack: ExitStack) -> Any:
         yielded = self._driver.read(table)
         if isinstance(yielded, Iterator) and hasattr(yielded, "close"):
             stack.callback(yielded.close)  # a generator lets go of its file or cursor
-        return yielded
+        return as_batches(yielded)
 
     def _wide_key(self, fields: Sequence[str]) -> str | None:
-        if (given := self._option(WIDE)) is None:
+        if (given := self._options.get("wide")) is None:
             return None
-        keys = named_fields(WIDE.name, given, self._table.fields)
+        keys = named_fields("wide", given, self._table.fields)
         if len(keys) != 1 or keys[0] not in fields:
             hint = f"The key fields are: {', '.join(map(as_typed, fields))}."
             raise TableError(f"option wide needs one key field, not {given!r}", None, hint)
@@ -366,11 +329,8 @@ class OpenTable:
             if (first := next(batches, None)) is None:
                 return Wide(key, {}), [Batch([], [])]
             headings, batches = first.names, chain([first], batches)
-        as_text = self._option(NUMERIC_TEXT) == "symbol" or key in self._table.text_fields
-        warn = self._unit.warn
-        return wide_layout(
-            self._place, list(headings), key, row_keys, warn, as_text=as_text
-        ), batches
+        as_text = self._options.get("numeric_text") == "symbol" or key in self._table.text_fields
+        return wide_layout(self._place, table, list(headings), key, as_text), batches
 
     def _written_table(self) -> tuple[Table, str | None]:
         """The table and its wide key. A wide one has only the fields that label its rows so far."""

@@ -19,7 +19,7 @@ import numpy as np
 from mathprog_core.data.tokens import NUMBER
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows
 from mathprog_core.store.packing import packed_bytes
-from mathprog_core.store.symbols import Symbols
+from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.tables.contract import Coded, Unreadable
 from mathprog_core.tables.numerals import format_of, written_numbers
 
@@ -185,6 +185,14 @@ def coded(codes: Codes, symbols: Symbols) -> Coded:
     indices = np.full(len(codes), len(values))
     indices[present] = ids
     return Coded([*values, math.nan], indices)
+
+
+def respelt(codes: Codes, symbols: Symbols, change: Callable[[Symbol], Symbol]) -> Codes:
+    """A copy of a column, with each distinct symbol changed once."""
+    codes, present = codes.copy(), codes != NO_VALUE
+    members, ids = symbols.distinct(codes[present])
+    codes[present] = symbols.encode(list(map(change, members)))[ids]
+    return codes
 
 
 def has_value(cells: Array) -> Mask:

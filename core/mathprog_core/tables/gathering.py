@@ -2,46 +2,69 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, repeat
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mathprog_core.errors import TableError
 from mathprog_core.interruption import checkpoint
-from mathprog_core.store.arrays import Array, joined
+from mathprog_core.store.arrays import Array, Codes, joined
 from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.tables.columns import NO_VALUE, Converted, to_codes, to_numbers
 from mathprog_core.tables.contract import Batch, Unreadable
 from mathprog_core.tables.fields import match_fields, missing_field
 from mathprog_core.tables.places import Places
 
+if TYPE_CHECKING:
+    from mathprog_core.tables.wide import Wide
+
 _ROWS_AT_ONCE = 20_000
+
+
+class Reading(NamedTuple):
+    """What is wanted of a source: its fields, and the core's options for them.
+
+    With `wide`, there is one field besides the keys, and each cell that has a value is a record.
+    Unless the source is taken `verbatim`, rows and keys that may not be meant draw warnings.
+    `how_to_set` is that of its `Table`, if it can take options.
+
+    `respell` gives the symbols that cells stand for, where a source has a spelling of its own.
+    `members` gives the symbols that a key field's domain has, if they are known. A record with the
+    value `padding` only fills the table up, and is left out if it does not fit.
+    """
+
+    keys: Sequence[str]
+    warn: Callable[[str], None]
+    symbolic: Collection[str] = ()
+    numeric: Collection[str] = ()
+    wide: "Wide | None" = None
+    verbatim: bool = True
+    numeric_text: str | None = None
+    text_fields: Collection[str] = ()
+    missing: str | None = None
+    how_to_set: Callable[..., str] | None = None
+    respell: Callable[[Symbol], Symbol] | None = None
+    members: Callable[[str], Codes | None] | None = None
+    padding: float | None = None
 
 
 class RawTable:
     """All the rows of a source, before anything has judged them.
 
-    `codes` has a column for each of `keys` and `symbolic` (`NO_VALUE` where there is none), and
-    `numbers` one for each of `numeric` (NaN). By field and then row, `unreadable` has the cells
+    `codes` has a column for each key and symbolic field (`NO_VALUE` where there is none), and
+    `numbers` one for each numeric field (NaN). By field and then row, `unreadable` has the cells
     that gave no value, and `formatted` the text of numbers such as `12%`. `long_numbers` has each
     field's `Converted.long_number`, and `gaps` the number of blank rows above each row that has
-    any. The text of the `verbatim` fields is meant as it is.
+    any. The text of the `verbatim` fields is meant as it is. `records` marks the rows that count.
     """
 
-    def __init__(
-        self,
-        source: str,
-        yielded: Any,
-        symbols: Symbols,
-        keys: Collection[str],
-        symbolic: Collection[str],
-        numeric: Collection[str],
-        warn: Callable[[str], None],
-    ) -> None:
+    def __init__(self, source: str, yielded: Any, symbols: Symbols, reading: Reading) -> None:
+        keys, symbolic, numeric = list(reading.keys), reading.symbolic, reading.numeric
+        if wide := reading.wide:
+            keys = wide.row_keys(keys)
+            symbolic, numeric = ((), wide.members) if numeric else (wide.members, ())
+        self.symbols, self.reading, self.keys, self.warn = symbols, reading, keys, reading.warn
         self.places = Places(source)
-        self.symbols = symbols
-        self.keys = list(keys)
-        self.warn = warn
         self.unreadable: dict[str, dict[int, Unreadable]] = {}
         self.formatted: dict[str, dict[int, str]] = {}
         self.long_numbers: dict[str, int] = {}
@@ -61,6 +84,7 @@ class RawTable:
             raise missing_field(source, next(iter(self._unseen)), self._names)
         self.codes = _whole(self._code_parts, np.int32)
         self.numbers = _whole(self._number_parts, float)
+        self.records = np.ones(len(self), bool)
 
     def __len__(self) -> int:
         return self.places.count
@@ -97,10 +121,9 @@ class RawTable:
             else:
                 raise missing_field(source, field, self._names)
             if field in self._code_parts:
-                codes = to_codes(column, self.symbols)
-                self._code_parts[field].append(self._noted(field, codes, start))
+                self._note(self._code_parts, field, to_codes(column, self.symbols), start)
             if field in self._number_parts:
-                self._number_parts[field].append(self._noted(field, to_numbers(column), start))
+                self._note(self._number_parts, field, to_numbers(column), start)
 
     def _match(self, names: list[str]) -> None:
         if names == self._names:
@@ -119,14 +142,14 @@ class RawTable:
             rows = blanks.nonzero()[0]
             self.gaps.update(zip((rows + start).tolist(), blanks[rows].tolist(), strict=True))
 
-    def _noted(self, field: str, column: Converted, start: int) -> Array:
+    def _note(self, parts: dict[str, list[Array]], field: str, column: Converted, at: int) -> None:
+        parts[field].append(column.values)
         if column.unreadable:
-            self.unreadable.setdefault(field, {}).update(_shifted(column.unreadable, start))
+            self.unreadable.setdefault(field, {}).update(_shifted(column.unreadable, at))
         if column.formatted:
-            self.formatted.setdefault(field, {}).update(_shifted(column.formatted, start))
+            self.formatted.setdefault(field, {}).update(_shifted(column.formatted, at))
         if column.long_number is not None:
-            self.long_numbers.setdefault(field, start + column.long_number)
-        return column.values
+            self.long_numbers.setdefault(field, at + column.long_number)
 
 
 def _shifted(by_row: dict[int, Any], start: int) -> dict[int, Any]:

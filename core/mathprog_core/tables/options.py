@@ -3,15 +3,13 @@
 import math
 import re
 import sys
-from collections.abc import Callable, Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from mathprog_core.data.binding import Binding
 from mathprog_core.errors import TableError, nearest_name_hint
-from mathprog_core.store.arrays import Array, Codes
-from mathprog_core.store.symbols import Symbol
+from mathprog_core.store.arrays import Array
 from mathprog_core.tables.contract import Coded, Driver, Option
 from mathprog_core.tables.fields import as_typed, named_fields
 
@@ -35,23 +33,6 @@ NUMERIC_TEXT = Option(
     "Whether a key that is a number stored as text is a symbol (the default) or a number",
     choices=("symbol", "number"),
 )
-
-
-class ReadingOptions(NamedTuple):
-    """The core's options for reading one table, and `Table.how_to_set` if it can take options.
-
-    `respell` gives the symbols that cells stand for, where a source has a spelling of its own.
-    `members` gives the symbols that a key field's domain has, if they are known. A record with the
-    value `padding` only fills the table up, and is left out if it does not fit.
-    """
-
-    numeric_text: str | None = None
-    text_fields: Collection[str] = ()
-    missing: str | None = None
-    how_to_set: Callable[..., str] | None = None
-    respell: Callable[[Symbol], Symbol] | None = None
-    members: Callable[[str], Codes | None] | None = None
-    padding: float | None = None
 
 
 class _GivenOptions(dict[str, str]):

@@ -1,31 +1,49 @@
-"""A table's checked records, and the sets and parameters that are made of them."""
+"""A table's checked records, and the sets and parameters that are made of them.
 
-from collections.abc import Callable, Collection, Sequence
+Their faults are unreadable or ambiguous cells, missing keys and duplicates.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from functools import partial
-from typing import Any
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from mathprog_core.data.given import GivenParameter, GivenSet
+from mathprog_core.data.log import DataFault, FaultKind, FaultLog, KeyPattern
 from mathprog_core.errors import TableError
 from mathprog_core.store.arrays import Array, Codes, Mask
-from mathprog_core.store.symbols import Symbols
-from mathprog_core.tables.columns import has_value
-from mathprog_core.tables.faults import (
-    RecordFault,
-    apply_missing,
-    duplicate,
-    find_faults,
-    judge_formats,
-    repeats,
-)
-from mathprog_core.tables.gathering import RawTable
-from mathprog_core.tables.options import ReadingOptions
+from mathprog_core.store.index import TupleIndex, may_repeat
+from mathprog_core.store.symbols import Symbols, tuple_text
+from mathprog_core.tables.columns import NO_VALUE, has_value
+from mathprog_core.tables.contract import Unreadable
+from mathprog_core.tables.gathering import RawTable, Reading
+from mathprog_core.tables.numerals import format_of, parse_number
 from mathprog_core.tables.places import Places
 from mathprog_core.tables.stray_rows import RecordSearch, leave_out_padding
 from mathprog_core.tables.text_keys import apply_text_options, warn_of_doubtful_keys
 from mathprog_core.tables.wide import Wide, unpivot, value_columns
+
+_LONGEST_SHOWN = 80
+_WHEN_CLOCKS_GO_BACK = r"\d{4}-(?:04|1[01])-\d\d[ T]0[1-3]:[\d:]+'"
+_FOR_REPEATED_HOUR = "An hour comes twice when the clocks go back. Give the times with their zone."
+_USUAL_FOR_MISSING = {"na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "-", "..", "\\n"}
+
+
+class RecordFault(NamedTuple):
+    """A fault in one record. `key` has None for a key field without a value."""
+
+    kind: Literal["unreadable", "no key", "duplicate"]
+    field: str | None
+    key: KeyPattern
+    place: str
+    problem: str
+    hint: str = ""
+
+
+Faults: TypeAlias = list[RecordFault] | None
 
 
 class Records:
@@ -33,64 +51,44 @@ class Records:
 
     `codes` has a column for each key and symbolic field (`NO_VALUE` where there is none), and
     `numbers` one for each numeric field (NaN). A field may be in both. Without `keys`, records
-    may repeat. `yielded` is whatever a driver's `read` may return.
+    may repeat. `yielded` is whatever a driver's `read` may return, and `how` makes a `Reading`.
 
-    With `wide`, there is one field besides the keys, and each cell that has a value is a record.
-    Unless the source is taken `verbatim`, rows and keys that may not be meant draw warnings.
     The first fault is raised. Given a list of `faults`, all are added to it instead: a cell at
     fault then has no value, and a record without a key of its own is left out.
     """
 
     def __init__(
-        self,
-        source: str,
-        yielded: Any,
-        symbols: Symbols,
-        *,
-        keys: Sequence[str],
-        symbolic: Collection[str] = (),
-        numeric: Collection[str] = (),
-        warn: Callable[[str], None],
-        wide: Wide | None = None,
-        verbatim: bool = True,
-        options: ReadingOptions = ReadingOptions(),  # noqa: B008
-        faults: list[RecordFault] | None = None,
+        self, source: str, yielded: Any, symbols: Symbols, *, faults: Faults = None, **how: Any
     ) -> None:
-        self._keys = keys
-        value_fields = [*symbolic, *numeric]
-        if wide:
-            keys = wide.row_keys(keys)
-            symbolic, numeric = ((), wide.members) if numeric else (wide.members, ())
-        table = RawTable(source, yielded, symbols, keys, symbolic, numeric, warn)
-        apply_text_options(table, options)
-        apply_missing(table, options)
-        records = np.ones(len(table), bool) if verbatim else RecordSearch(table, options).records
-        self.has_left_out_rows = not records.all()
-        if not verbatim:
-            warn_of_doubtful_keys(table, records, options)
-        headings = value_columns(table, records, wide) if wide else []
+        reading = Reading(**how)
+        self._keys, wide, numeric = reading.keys, reading.wide, list(reading.numeric)
+        value_fields = [*reading.symbolic, *numeric]
+        table = RawTable(source, yielded, symbols, reading)
+        apply_text_options(table)
+        _apply_missing(table)
+        if not reading.verbatim:
+            table.records = RecordSearch(table).records
+            warn_of_doubtful_keys(table)
+        self.has_left_out_rows = not table.records.all()
+        headings = value_columns(table, wide) if wide else []
         for group in [headings] if wide else [[field] for field in numeric]:
-            judge_formats(table, records, group)
-        if options.padding is not None and numeric:
-            across = {wide.key: wide.members} if wide else {}
-            leave_out_padding(table, records, headings or [*numeric][:1], across, options)
-        fields = [*keys, *(headings if wide else value_fields)]
-        for fault in find_faults(table, records, fields, self._keys):
+            _judge_formats(table, group)
+        if reading.padding is not None and table.numbers:
+            leave_out_padding(table, headings or [*table.numbers][:1])
+        for fault in _find_faults(table, [*table.keys, *(headings if wide else value_fields)]):
             if wide:
                 fault = _in_long_table(fault, wide, self._keys, value_fields[0])
             _report(fault, faults)
         if wide:
-            columns, values, self.places = unpivot(table, records, wide, headings)
+            columns, values, self.places = unpivot(table, wide, headings)
             self.codes = {field: columns[wide.corner.get(field, field)] for field in self._keys}
             self.numbers: dict[str, Array] = {}
             (self.numbers if numeric else self.codes)[value_fields[0]] = values
         else:  # faults may have taken out more
-            self._keep(table.places, table.codes, table.numbers, records)
+            self._keep(table.places, table.codes, table.numbers, table.records)
 
     @staticmethod
-    def joined(
-        source: str, parts: "list[Records]", symbols: Symbols, faults: list[RecordFault] | None
-    ) -> "Records":
+    def joined(source: str, parts: "list[Records]", symbols: Symbols, faults: Faults) -> "Records":
         """Several files as one table. Each has been judged alone, but for keys that two have."""
         whole, places = copy(parts[0]), Places(source)
         for part in parts:
@@ -100,8 +98,7 @@ class Records:
         numbers = {f: np.concatenate([part.numbers[f] for part in parts]) for f in whole.numbers}
         keys, kept = [codes[field] for field in whole._keys], np.ones(places.count, bool)
         for row, first in repeats(keys, kept) if keys else ():
-            key = tuple(symbols.value(int(column[row])) for column in keys)
-            _report(duplicate(key, whole._keys, places, row, first), faults)
+            _report(duplicate(symbols.key_at(keys, row), whole._keys, places, row, first), faults)
             kept[row] = False
         whole._keep(places, codes, numbers, kept)
         return whole
@@ -134,7 +131,7 @@ class Records:
         return GivenParameter(subscripts, values[kept], self.places.only(kept))
 
 
-def _report(fault: RecordFault, faults: list[RecordFault] | None) -> None:
+def _report(fault: RecordFault, faults: Faults) -> None:
     if faults is None:
         raise TableError(f"{fault.place}: {fault.problem}", None, fault.hint)
     faults.append(fault)
@@ -145,3 +142,144 @@ def _in_long_table(fault: RecordFault, wide: Wide, keys: Sequence[str], value: s
     heading, down, across = fault.field or "", iter(fault.key), wide.across
     key = tuple(across[k].get(heading) if k in across else next(down, None) for k in keys)
     return fault._replace(key=key, field=value if heading in wide.members else fault.field)
+
+
+def _find_faults(table: RawTable, fields: Sequence[str]) -> Iterator[RecordFault]:
+    """The faults in a table's `records`, from which those without a key of their own are taken."""
+    records, model_keys = table.records, table.reading.keys  # with the key of any wide headings
+    for field in dict.fromkeys(fields):
+        for row, cell in table.unreadable.get(field, {}).items():
+            if records[row]:
+                yield _unreadable(table, field, row, cell)
+    for field in table.keys:
+        if table.codes[field].min(initial=0) == NO_VALUE:
+            for row in (records & (table.codes[field] == NO_VALUE)).nonzero()[0].tolist():
+                records[row] = False
+                if row not in table.unreadable.get(field, ()):
+                    place, problem = table.places.locate(row), f"key field {field} has no value"
+                    yield RecordFault("no key", field, table.key(row), place, problem)
+    # A wide table with no other key has one row.
+    columns = [table.codes[field] for field in table.keys] or [np.zeros(len(table), np.int32)]
+    for row, first in repeats(columns, records) if model_keys else ():
+        records[row] = False
+        fault = duplicate(table.key(row), table.keys, table.places, row, first)
+        if not table.keys:
+            second = f"a second row of values for each {model_keys[0]}, first seen at "
+            fault = fault._replace(problem=second + table.places.within(first))
+        yield fault
+
+
+def _unreadable(table: RawTable, field: str, row: int, cell: Unreadable) -> RecordFault:
+    place, problem = table.places.source, f"cell {cell.address}, field {field}: {cell.problem}"
+    if not cell.address:
+        place = table.places.locate(row)
+        problem = f"{_shown(cell.value)} in field {field} {cell.problem}"
+    return RecordFault("unreadable", field, table.key(row), place, problem, cell.hint)
+
+
+def duplicate(
+    key: KeyPattern, fields: Sequence[str], places: Places, row: int, first: int
+) -> RecordFault:
+    shown = tuple_text([symbol for symbol in key if symbol is not None])
+    problem = (
+        f"duplicate key {shown} in [{', '.join(fields)}], first seen at {places.within(first)}"
+    )
+    hint = _FOR_REPEATED_HOUR if re.search(_WHEN_CLOCKS_GO_BACK, shown) else ""
+    return RecordFault("duplicate", None, key, places.locate(row), problem, hint)
+
+
+def repeats(columns: list[Codes], records: Mask) -> Iterable[tuple[int, int]]:
+    """Each of the `records` whose key an earlier one has, with that one."""
+    if not records.all():
+        columns = [column[records] for column in columns]
+    if not may_repeat(columns):
+        return ()
+    index, rows = TupleIndex(columns), records.nonzero()[0]
+    firsts = rows[index.first_rows[index.ids]]
+    is_repeat = firsts != rows
+    return zip(rows[is_repeat].tolist(), firsts[is_repeat].tolist(), strict=True)
+
+
+def _shown(value: Any) -> str:
+    text = repr(value) if isinstance(value, str | bytes) else str(value)
+    return text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "..."
+
+
+def log_record_faults(
+    log: FaultLog,
+    faults: Iterable[RecordFault],
+    set_name: str | None,
+    parameters: Sequence[tuple[str, str]],
+) -> None:
+    """The table's keys fill the set, if any. `parameters` has each one's name and field."""
+    everyone = [name for name, _ in parameters]
+    for fault in faults:
+        names = [name for name, field in parameters if field == fault.field]
+        if fault.kind != "unreadable" or not names:  # the whole record is at fault
+            names = [*filter(None, [set_name]), *everyone]
+        kind: FaultKind = "duplicate" if fault.kind == "duplicate" else "unreadable"
+        hints = [fault.hint] if fault.hint else []
+        log.add(DataFault(names[0] if names else "", kind, fault.problem, [fault.place], hints))
+        for name in names:
+            if name != set_name or kind != "duplicate":  # a set still has that member
+                log.spoil(name, fault.key)
+
+
+def _apply_missing(table: RawTable) -> None:
+    """What `missing=` lists has no value. Other usual words for that get the option as a hint."""
+    words = {word.strip().casefold() for word in (table.reading.missing or "").split(",")} - {""}
+    markers = [number for number in map(parse_number, words) if number is not None]
+    for field, column in table.numbers.items():
+        if markers:
+            column[np.isin(column, markers)] = np.nan
+        cells = table.unreadable.get(field, {}) if field not in table.codes else {}
+        # Cells with the same text are one object, which is judged once.
+        distinct = dict(zip(map(id, cells.values()), cells.values(), strict=True))
+        judged = {key: _judged(cell, words, table.reading) for key, cell in distinct.items()}
+        if any(judged[key] is not cell for key, cell in distinct.items()):
+            found = zip(cells, map(judged.get, map(id, cells.values())), strict=True)
+            table.unreadable[field] = {row: cell for row, cell in found if cell}
+
+
+def _judged(cell: Unreadable, missing: set[str], options: Reading) -> Unreadable | None:
+    text = cell.value.strip() if isinstance(cell.value, str) else ""
+    if text.casefold() in missing:
+        return None
+    if text.casefold() in _USUAL_FOR_MISSING and options.how_to_set:
+        remedy = options.how_to_set(f"missing={text}")
+        hint = f"For no value, leave it empty. Or, if this means no value, {remedy}."
+        return Unreadable(cell.value, cell.problem, hint, cell.address)
+    return cell
+
+
+def _judge_formats(table: RawTable, fields: Sequence[str]) -> None:
+    """Say how the formatted numbers of one value field are read, unless that is ambiguous."""
+    cells = [
+        (row, field, text)
+        for field in fields
+        for row, text in table.formatted.get(field, {}).items()
+        if table.records[row]
+    ]
+    if not cells:
+        return
+    cells.sort()
+    if percentage := next((cell for cell in cells if "%" in cell[2]), None):
+        for field in fields:
+            is_bare = table.records & (abs(table.numbers[field]) > 0)
+            is_bare[list(table.formatted.get(field, ()))] = False
+            if is_bare.any():
+                bare = int(is_bare.argmax())
+                table.unreadable.setdefault(percentage[1], {})[percentage[0]] = Unreadable(
+                    percentage[2],
+                    f"is ambiguous beside {table.numbers[field][bare]:.15g} at "
+                    f"{table.places.within(bare)}, which may be a percentage or a fraction",
+                    "Write all of them with %, or none.",
+                )
+                return
+    examples = {format_of(text): (row, field, text) for row, field, text in reversed(cells)}
+    readings = ", ".join(
+        f"{text.strip()} as {table.numbers[field][row]:.15g}"
+        for row, field, text in sorted(examples.values())
+    )
+    field = f" in field {fields[0]}" if len(fields) == 1 else ""
+    table.warn(f"{table.places.source}: formatted numbers{field} are read like this: {readings}.")

@@ -7,17 +7,15 @@ the user is told.
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
 
-from mathprog_core.store.arrays import Mask
 from mathprog_core.store.index import TupleIndex
-from mathprog_core.store.symbols import Symbol, plain_text
+from mathprog_core.store.symbols import plain_text
 from mathprog_core.tables.columns import NO_VALUE, NotANumber
 from mathprog_core.tables.gathering import RawTable
-from mathprog_core.tables.options import ReadingOptions
 
 _TOTAL_WORD = (
     r"(?:grand |sub-? ?)?(?:totals?|totale|totaal|totalt)|sum|summe|summa|suma|gesamt|insgesamt"
@@ -40,25 +38,20 @@ def names_a_total(text: str) -> bool:
     return _ONLY_TOTAL.fullmatch(text) is not None
 
 
-def leave_out_padding(
-    table: RawTable,
-    records: Mask,
-    fields: Sequence[str],
-    across: Mapping[str, Mapping[str, Symbol]],
-    options: ReadingOptions,
-) -> None:
+def leave_out_padding(table: RawTable, fields: Sequence[str]) -> None:
     """Leave out the cells with the value `padding` that are outside the domain or repeat a key.
 
-    `fields` hold the values. `across` has the member that each stands for, by a wide table's key.
+    `fields` hold the values.
     """
+    records, options = table.records, table.reading
     cells = np.array([table.numbers[field] for field in fields])  # by field, then row
     is_padding = (cells == options.padding) & records
     if not (is_padding.any() and table.keys and options.members):
         return
     misfits = np.zeros_like(is_padding)
     keys = {key: table.codes[key] for key in table.keys}
-    for key, members in across.items():
-        keys[key] = table.symbols.encode([members[field] for field in fields])[:, np.newaxis]
+    if wide := options.wide:
+        keys[wide.key] = table.symbols.encode([wide.members[f] for f in fields])[:, np.newaxis]
     for key, codes in keys.items():
         if (domain := options.members(key)) is not None:
             misfits |= is_padding & ~np.isin(codes, domain)
@@ -81,9 +74,8 @@ def leave_out_padding(
 class RecordSearch:
     """Finds the rows that are `records`, by a look at the first, the last and those near gaps."""
 
-    def __init__(self, table: RawTable, options: ReadingOptions) -> None:
-        self._table, self._members = table, options.members
-        self.records = np.ones(len(table), bool)
+    def __init__(self, table: RawTable) -> None:
+        self._table, self.records = table, table.records.copy()
         # Where most rows have a blank one above, that is only spacing.
         is_spaced = len(table.gaps) > max(2, len(table) // 2)
         self._gaps = {} if is_spaced else dict(islice(table.gaps.items(), _MOST_LOOKED_AT))
@@ -229,7 +221,7 @@ class RecordSearch:
 
     def _is_no_record(self, row: int) -> bool:
         """Whether a key is blank, or known to be outside its domain."""
-        codes, members_of = self._table.codes, self._members
+        codes, members_of = self._table.codes, self._table.reading.members
         return self._lacks_key(row) or any(
             members_of and (members := members_of(f)) is not None and codes[f][row] not in members
             for f in self._table.keys

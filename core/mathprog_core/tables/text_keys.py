@@ -13,11 +13,9 @@ from itertools import compress, filterfalse
 import numpy as np
 
 from mathprog_core.parsing.lexer import INVISIBLE
-from mathprog_core.store.arrays import Codes, Mask
-from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols, plain_text
-from mathprog_core.tables.columns import INFINITY, NO_VALUE
+from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, plain_text
+from mathprog_core.tables.columns import INFINITY, NO_VALUE, respelt
 from mathprog_core.tables.gathering import RawTable
-from mathprog_core.tables.options import ReadingOptions
 
 # No leading zeros and no more digits than a double keeps: 007 and long ids are text on purpose.
 _NUMERIC_TEXT = re.compile(r"\s*-?(?:0|[1-9]\d{0,14})(?:\.\d+)?\s*", re.ASCII)
@@ -39,22 +37,23 @@ def exact_text(symbol: Symbol) -> str:
     return text
 
 
-def apply_text_options(table: RawTable, options: ReadingOptions) -> None:
+def apply_text_options(table: RawTable) -> None:
+    options = table.reading
     for field, row in table.long_numbers.items():
-        _warn_of_long_number(table, field, row, options)
+        _warn_of_long_number(table, field, row)
     for field, codes in table.codes.items():
         if options.respell:
-            codes = table.codes[field] = _mapped(codes, table.symbols, options.respell)
+            codes = table.codes[field] = respelt(codes, table.symbols, options.respell)
         if field in options.text_fields:
-            table.codes[field] = _mapped(codes, table.symbols, exact_text)
+            table.codes[field] = respelt(codes, table.symbols, exact_text)
         elif options.numeric_text == "number" and field in table.keys:
-            table.codes[field] = _mapped(codes, table.symbols, _as_number)
+            table.codes[field] = respelt(codes, table.symbols, _as_number)
         if options.members and field in table.keys and field not in options.text_fields:
-            _match_members(table, field, options)
+            _match_members(table, field)
 
 
-def _warn_of_long_number(table: RawTable, field: str, row: int, options: ReadingOptions) -> None:
-    place, found = table.places.locate(row), table.symbol(field, row)
+def _warn_of_long_number(table: RawTable, field: str, row: int) -> None:
+    place, found, options = table.places.locate(row), table.symbol(field, row), table.reading
     if isinstance(found, float):
         table.warn(
             f"{place}: {found:.0f} in field {field} is stored as a floating-point number, and so "
@@ -68,9 +67,9 @@ def _warn_of_long_number(table: RawTable, field: str, row: int, options: Reading
         )
 
 
-def _match_members(table: RawTable, field: str, options: ReadingOptions) -> None:
+def _match_members(table: RawTable, field: str) -> None:
     """A key that its domain lacks is the member that it spells but for padding, accents or type."""
-    codes, symbols = table.codes[field], table.symbols
+    codes, symbols, options = table.codes[field], table.symbols, table.reading
     if codes.max(initial=0) < FIRST_INTERNED or not options.members:
         return
     texts = _texts(symbols.distinct(codes[codes != NO_VALUE])[0])
@@ -97,18 +96,18 @@ def _match_members(table: RawTable, field: str, options: ReadingOptions) -> None
             "outer spaces, as its set has it."
         )
     if meant:
-        table.codes[field] = _mapped(codes, symbols, lambda symbol: meant.get(symbol, symbol))
+        table.codes[field] = respelt(codes, symbols, lambda symbol: meant.get(symbol, symbol))
 
 
-def warn_of_doubtful_keys(table: RawTable, records: Mask, options: ReadingOptions) -> None:
+def warn_of_doubtful_keys(table: RawTable) -> None:
     """Of a key with outer spaces, two that look alike, and numbers that are stored as text."""
     for field in table.keys:
-        codes = table.codes[field]
+        codes, options = table.codes[field], table.reading
         if field in table.verbatim or field in options.text_fields:
             continue
         if codes.max(initial=0) < FIRST_INTERNED:
             continue
-        members = table.symbols.distinct(codes[records & (codes != NO_VALUE)])[0]
+        members = table.symbols.distinct(codes[table.records & (codes != NO_VALUE)])[0]
         texts = _texts(members)
         if list(map(str.strip, texts)) != texts:
             row, text = _first(table, field, [text for text in texts if text != text.strip()])
@@ -159,10 +158,3 @@ def _first(table: RawTable, field: str, texts: list[str]) -> tuple[int, str]:
 
 def _as_number(symbol: Symbol) -> Symbol:
     return float(symbol) if isinstance(symbol, str) and _NUMERIC_TEXT.fullmatch(symbol) else symbol
-
-
-def _mapped(codes: Codes, symbols: Symbols, change: Callable[[Symbol], Symbol]) -> Codes:
-    codes, present = codes.copy(), codes != NO_VALUE
-    members, ids = symbols.distinct(codes[present])
-    codes[present] = symbols.encode(list(map(change, members)))[ids]
-    return codes

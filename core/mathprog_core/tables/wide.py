@@ -7,14 +7,14 @@ South,,3                    North,2040,7
 """
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mathprog_core.errors import TableError
-from mathprog_core.store.arrays import Array, Codes, Mask, joined
+from mathprog_core.store.arrays import Array, Codes, joined
 from mathprog_core.store.index import TupleIndex
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols, tuple_text
 from mathprog_core.tables.columns import NO_VALUE, NotANumber, coded, has_value, to_codes
@@ -49,16 +49,9 @@ class Wide(NamedTuple):
         return [self.corner.get(field, field) for field in keys if field not in self.across]
 
 
-def wide_layout(
-    source: str,
-    headings: Sequence[str],
-    key: str,
-    row_keys: Sequence[str],
-    warn: Callable[[str], None],
-    *,
-    as_text: bool,
-) -> Wide:
-    """The layout that `wide=key` asks for: all headings but those of `row_keys` are members."""
+def wide_layout(source: str, table: Table, headings: list[str], key: str, as_text: bool) -> Wide:
+    """The layout that `wide=key` asks for: all headings but the table's keys are members."""
+    row_keys, warn = table.keys, table.unit.warn
     named = match_fields(row_keys, headings)
     others = [name for place, name in enumerate(headings) if place not in named.values()]
     missing = [field for field in row_keys if field not in named]
@@ -95,10 +88,10 @@ def as_stored(table: Table, wide: Wide, *, is_numeric: bool) -> Table:
     return replace(table, fields=[*keys, *headings], keys=keys, numeric=numeric, options=options)
 
 
-def value_columns(table: RawTable, records: Mask, wide: Wide) -> list[str]:
+def value_columns(table: RawTable, wide: Wide) -> list[str]:
     """The headings whose cells are values. A unit or a comment beside them is passed over."""
     source, has_figures = table.places.source, len(wide.doubtful) < len(wide.members)
-    words = []
+    records, words = table.records, []
     for name in filter(table.unreadable.__contains__, wide.doubtful):
         cells = [cell for row, cell in table.unreadable[name].items() if records[row]]
         is_text = name in table.numbers and NotANumber in set(map(type, cells))
@@ -128,13 +121,13 @@ def value_columns(table: RawTable, records: Mask, wide: Wide) -> list[str]:
 
 
 def unpivot(
-    table: RawTable, records: Mask, wide: Wide, headings: Sequence[str]
+    table: RawTable, wide: Wide, headings: list[str]
 ) -> tuple[dict[str, Codes], Array, Places]:
-    """The key columns, value and place of each cell in the rows `records` that is not blank."""
+    """The key columns, value and place of each cell in the table's `records` that is not blank."""
     columns, width = table.numbers or table.codes, len(headings)
-    dtype = float if table.numbers else np.int32
+    dtype = float if table.reading.numeric else np.int32
     cells = np.array([columns[name] for name in headings], dtype).reshape(width, len(table)).T
-    filled = has_value(cells) & records[:, np.newaxis]
+    filled = has_value(cells) & table.records[:, np.newaxis]
     counts = filled.sum(axis=1)
     keys = {field: table.codes[field].repeat(counts) for field in table.keys}
     for field, members in wide.across.items():
@@ -162,7 +155,7 @@ def pivot(
     if not len(across):
         return row_keys, [np.empty(0)] * len(row_keys)
     if repeat := TupleIndex([*down, across]).first_duplicate():
-        cell = tuple_text([symbols.value(int(column[repeat[1]])) for column in (*down, across)])
+        cell = tuple_text(symbols.key_at([*down, across], repeat[1]))
         hint = "In a wide table the last field fills the cells, and all the others are keys."
         message = f"two records have the key {cell} in [{', '.join([*row_keys, key])}]"
         raise TableError(message, None, hint)

@@ -299,3 +299,10 @@ def test_a_driver_that_exits_is_an_error(driver):
 def test_an_option_after_other_arguments_is_an_error(driver):
     with pytest.raises(TableError, match="colour=red must come right after the first argument"):
         Tables().read("Memory", "there", "t", "colour=red")
+
+
+def test_a_wide_query_that_yields_nothing_has_no_records(driver, tables):
+    driver.yielded, driver.columns = [], lambda table: None
+    records = tables.records(["Memory", "here", "wide=y"], ["k", "y"], Symbols(), ["v"])
+    values = records.given_parameter("v", symbolic=False).values
+    assert (len(values), values.dtype) == (0, float)
