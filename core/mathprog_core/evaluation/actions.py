@@ -4,13 +4,11 @@ On arrays, each statement makes its text for all rows at once, and a stable sort
 texts in the order that a loop would give. When some row fails, the rows before it still print.
 """
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import repeat
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +17,10 @@ from mathprog_core.evaluation import output_text
 from mathprog_core.evaluation.analysis import Analysis, displayed_whole, nested
 from mathprog_core.evaluation.arrays import expansion, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.faults import Undefined, bindings_hint, fault
 from mathprog_core.evaluation.output_text import converted, translate_format
+from mathprog_core.evaluation.tuples.sets import Closure, Environment
 from mathprog_core.store.arrays import Array, Codes, Objects, Rows, filled, objects, picked
 from mathprog_core.store.index import TupleIndex, stable_order
 from mathprog_core.store.symbols import member_name, plain_text, quoted_text
@@ -28,10 +28,6 @@ from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 from mathprog_core.tables.exchange import InputOutput
-
-if TYPE_CHECKING:
-    from mathprog_core.evaluation.engine import Engine
-    from mathprog_core.evaluation.tuples.compiler import Closure, Environment
 
 _DISPLAY = np.array((np.iinfo(np.int32).min,), np.int32)  # no symbol has this code
 _NO_TEXT = objects([""])
@@ -48,15 +44,11 @@ class _Output(NamedTuple):
     files: Codes
 
 
-class _RowFails(Exception):
-    """Some row fails, and the tuple evaluator is to say how."""
-
-
 def run_action(engine: Engine, io: InputOutput, statement: s.Action) -> None:
     """Run a statement on arrays if its output cannot tell, and else a tuple at a time."""
     by_tuple, is_drawn = engine.needs_tuples(statement), False
     if by_tuple and not displayed_whole(statement):
-        is_drawn = engine.draw_ahead(statement, Frame(engine))
+        is_drawn = engine.ready_for_arrays(statement)
     if (by_tuple and not is_drawn) or _sees_its_own_domain(statement, engine.analysis):
         TupleActions(engine, io).statement(statement)({})
     else:
@@ -107,8 +99,6 @@ class _ArrayActions:
                 if keeps_draws:
                     raise ModelError(str(error), statement.span) from None
                 stream.rewind(position)
-            except _RowFails:
-                pass
         if outputs is not None:
             self._write(outputs)
         elif frame.size > 1:
@@ -152,7 +142,7 @@ class _ArrayActions:
             return [output for inner in statement.body for output in self._outputs(inner, frame)]
         if isinstance(statement, s.Check):
             if not values.logical(statement.condition, frame).all():
-                raise _RowFails
+                raise Undefined("a check fails")  # the tuple evaluator is to say how
             return []
         rows = np.arange(frame.size)
         if isinstance(statement, s.Display):
@@ -174,7 +164,7 @@ class _ArrayActions:
             if node.type is Type.SET:
                 return sets.tuples_by_owner(engine.symbols, sets.owned(node, frame), frame.size)
             if node.type is Type.LINEAR:
-                form = engine.tuples.compiler().value(node)
+                form = engine.tuples.value(node)
                 return [form(frame.environment(row)) for row in range(frame.size)]
             found = filled(values.evaluate(node, frame), frame.size)
             return engine.symbols.python_values(found)
@@ -262,14 +252,14 @@ class TupleActions:
 
     def __init__(self, engine: Engine, io: InputOutput) -> None:
         self._engine = engine
-        self._compiler = engine.tuples.compiler()
+        self._tuples = engine.tuples
         self._write = io.write_text
 
     def statement(self, statement: s.Action) -> Closure:
         """A closure that runs the whole statement."""
-        loop = self._compiler.loop(statement.domain)
+        loop = self._tuples.loop(statement.domain)
         file = statement.file if isinstance(statement, s.Printf) else None
-        file_of = self._compiler.text(file) if file else None
+        file_of = self._tuples.text(file) if file else None
         name: list[str | None] = [None]
         action = self.action(statement, lambda text: self._write(name[0], text, append=True))
         opening = output_text.heading(statement) if isinstance(statement, s.Display) else None
@@ -301,7 +291,7 @@ class TupleActions:
         return run_body
 
     def _check(self, statement: s.Check) -> Closure:
-        holds = self._compiler.logical(statement.condition)
+        holds = self._tuples.logical(statement.condition)
         dummies = statement.domain.dummies if statement.domain else ()
 
         def check(env: Environment) -> None:
@@ -317,7 +307,7 @@ class TupleActions:
         if self._engine.is_random(node):
             return []
         if isinstance(node, e.Comparison):
-            sides = [self._compiler.value(side)(env) for side in (node.left, node.right)]
+            sides = [self._tuples.value(side)(env) for side in (node.left, node.right)]
             left, right = map(quoted_text, sides)
             if left == right and sides[0] != sides[1]:
                 left, right = map(repr, sides)  # they differ past the 15th digit
@@ -326,15 +316,15 @@ class TupleActions:
             return []
         hints: list[str] = []
         for operand in node.operands:
-            if not self._compiler.logical(operand)(env):
+            if not self._tuples.logical(operand)(env):
                 hints += self._compared(operand, env)
                 if node.operators[0] == "and":
                     break
         return hints
 
     def _printf(self, statement: s.Printf, write: Callable[[str], None]) -> Closure:
-        format_of = self._compiler.text(statement.format)
-        arguments = [(self._compiler.value(node), node.span) for node in statement.arguments]
+        format_of = self._tuples.text(statement.format)
+        arguments = [(self._tuples.value(node), node.span) for node in statement.arguments]
 
         def printf(env: Environment) -> None:
             span = statement.format.span
@@ -352,7 +342,7 @@ class TupleActions:
     def _display(self, statement: s.Display, write: Callable[[str], None]) -> Closure:
         def show(env: Environment) -> None:
             def values_of(node: e.Expression) -> Sequence[Any]:
-                value = self._compiler.value(node)(env)
+                value = self._tuples.value(node)(env)
                 return [value.tuples if node.type is e.Type.SET else value]
 
             for item in statement.items:

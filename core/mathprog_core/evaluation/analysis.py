@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 
-Node: TypeAlias = e.Expression | e.Domain | s.Statement
+Node: TypeAlias = e.Expression | e.Entry | e.Domain | s.Statement
 
 RANDOM_FUNCTIONS = frozenset({"Irand224", "Uniform01", "Uniform", "Normal01", "Normal"})
 LEFT_FIRST = ("min", "max", "substr", "str2time", "time2str")  # others begin at the right
@@ -29,6 +29,7 @@ _PARTS: dict[type, Callable[[Any], Iterable[Any]]] = {
     e.Membership: lambda n: (*n.components, n.set),
     e.Within: lambda n: (n.subset, n.superset),
     e.Conditional: lambda n: (n.condition, n.then, n.otherwise),
+    e.Entry: lambda n: [*(slot for slot in n.slots if type(slot) is not e.Dummy), n.set],
     e.Domain: _domain_parts,
     e.Iterated: lambda n: (n.domain, n.integrand),
     e.SetOf: lambda n: (n.domain, *n.components),

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from mathprog_core.evaluation.objects.variables import VariableNumbering, Variab
 from mathprog_core.evaluation.operators import FUNCTIONS
 from mathprog_core.evaluation.random_stream import RandomStream
 from mathprog_core.evaluation.time_keys import with_domain_spelling
-from mathprog_core.evaluation.tuples.evaluator import TupleEvaluator
 from mathprog_core.evaluation.tuples.sets import Elements
 from mathprog_core.matrix.solution import SolutionValues
 from mathprog_core.source import Span
@@ -27,6 +26,9 @@ from mathprog_core.store.arrays import Codes, Rows
 from mathprog_core.store.symbols import Key
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.tuples.evaluator import TupleEvaluator
 
 _STORES: dict[type, Callable[[Engine, Any], ModelObject]] = {
     s.SetDeclaration: SetStore,
@@ -84,9 +86,11 @@ class Engine:
         awaited = model.filled_by_tables - data.overriding
         self.awaiting_table = {model.declarations[name] for name in awaited}
 
-        self.tabulation = Tabulation(self.analysis)
+        self.tabulations: dict[tuple[e.Expression, object], Tabulation] = {}
         self.numbering = VariableNumbering()
-        self.tuples = TupleEvaluator(self)
+        self.tuple_members: dict[s.Declaration, Any] = {}  # each a `MemberCache`
+        self.tuple_uses = 0  # tells `--profile` which statements the tuple evaluator had a part in
+        self._tuples: TupleEvaluator | None = None
         self.row_solution: SolutionValues | None = None
         self.column_solution: SolutionValues | None = None
 
@@ -101,6 +105,21 @@ class Engine:
 
             return RecursiveParameterStore(self, declaration)
         return _STORES[type(declaration)](self, declaration)
+
+    @property
+    def tuples(self) -> TupleEvaluator:
+        """The tuple evaluator, which most models never need. Asking for it counts as a use."""
+        self.tuple_uses += 1
+        if self._tuples is None:
+            from mathprog_core.evaluation.tuples.evaluator import TupleEvaluator
+
+            self._tuples = TupleEvaluator(self)
+        return self._tuples
+
+    def known_keys(self, declaration: s.Declaration, suffix: str = "") -> Collection[Key]:
+        """The subscripts of the members that the tuple evaluator has made."""
+        members = self.tuple_members.get(declaration)
+        return members.known[suffix] if members else ()
 
     def accept_solution(self, rows: SolutionValues, columns: SolutionValues) -> None:
         self.row_solution, self.column_solution = rows, columns
@@ -131,36 +150,19 @@ class Engine:
             return True
         return self.still_draws(node) and not self.analysis.draws_in_row_order(node)
 
-    def draw_ahead(self, node: s.Statement, frame: Frame) -> bool:
-        """Draw the random members that a statement will use, so that it can run on arrays.
+    def ready_for_arrays(self, node: s.Statement, frame: Frame | None = None) -> bool:
+        """Whether a statement can run on arrays, if need be after drawing its random members.
 
         For a set, parameter or variable, `frame` has the members that are about to be made.
         False if only the tuple evaluator can tell which are used, or in what order.
         """
-        if self.by_tuple or RANDOM in self.analysis.mentions(node):
-            return False
-        from mathprog_core.evaluation.first_use.draws import draw_ahead  # few models need it
-
-        return draw_ahead(self, node, frame)
-
-    def ready_for_arrays(
-        self, statement: s.Constraint | s.TableOut, in_order: Sequence[e.Expression]
-    ) -> bool:
-        """Whether the statement can run on arrays, if need be after drawing its random members."""
-        if not self.needs_tuples(statement) or self.draw_ahead(statement, Frame(self)):
+        if not self.needs_tuples(node):
             return True
-        return self.draw_in_turn(statement, statement.domain, in_order)
-
-    def draw_in_turn(
-        self, node: s.Statement, domain: e.Domain | None, in_order: Sequence[e.Expression]
-    ) -> bool:
-        """Where `draw_ahead` has failed: the tuple evaluator draws, for as long as it must."""
         if self.by_tuple or RANDOM in self.analysis.mentions(node):
             return False
-        from mathprog_core.evaluation.first_use.draws import draw_in_turn
+        from mathprog_core.evaluation.first_use import draws  # few models need it
 
-        draw_in_turn(self, node, domain, in_order)
-        return True
+        return draws.draw_ahead(self, node, frame or Frame(self)) or draws.draw_in_turn(self, node)
 
     def use_shows(self, node: Node) -> bool:
         """Whether the output could tell that the node was evaluated for rows that none needs."""
@@ -183,7 +185,7 @@ class Engine:
 
     def forget_constants(self) -> None:
         self._constants.clear()
-        self.tabulation = Tabulation(self.analysis)
+        self.tabulations.clear()
 
     def entries(self, domain: e.Domain) -> list[e.Entry]:
         if domain not in self.analysis.entries:
@@ -228,7 +230,8 @@ class Engine:
         self._given.pop(declaration, None)
         self.objects[declaration] = self._new_store(declaration)
         self.analysis.set_settled(declaration, False)
-        self.tuples.expect_new_data(declaration)
+        if members := self.tuple_members.get(declaration):
+            members.has_data = members.is_loaded = False
 
     def take_over(self, earlier: Engine, declaration: s.Declaration) -> None:
         """Begin with the members that an earlier engine has made of an object."""

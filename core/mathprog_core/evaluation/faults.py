@@ -18,10 +18,6 @@ class PastLimit(ModelError):
     """The model is past one of the limits of size. Trying again, in parts, would only take long."""
 
 
-class StageEnded(Exception):
-    """Holds what computes the member at which a recursion's next stage begins, and its depth."""
-
-
 def bindings_hint(values: Mapping[Dummy, Symbol]) -> str:
     named = [f"{x.name} = {quoted_text(value)}" for x, value in values.items() if x.name]
     return f"Here {', '.join(named)}." if named else ""

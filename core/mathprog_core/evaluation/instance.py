@@ -20,6 +20,7 @@ from mathprog_core.evaluation.arrays import plan
 from mathprog_core.evaluation.assembly import apply_hold, assemble
 from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.objects.base import Members
+from mathprog_core.evaluation.objects.constraints import generate_together
 from mathprog_core.evaluation.objects.layout import layout_of
 from mathprog_core.evaluation.operators import Operation
 from mathprog_core.interruption import checkpoint
@@ -228,7 +229,7 @@ class Instance:
                 twin.replay(self.history)
             self._twin = stage, twin
         suffix = "bounds" if isinstance(declaration, s.Variable) else ""
-        return self._twin[1].engine.tuples.known_keys(declaration, suffix)
+        return list(self._twin[1].engine.known_keys(declaration, suffix))
 
     def _read_clock(self, clock: Operation) -> float:
         self.history.clock.append(next(self._replayed_clock, None) or clock.single())
@@ -246,8 +247,6 @@ class Instance:
                 self._run_each(run, io, observer)
 
     def _run_together(self, run: list[s.Constraint], observer: Observer | None) -> bool:
-        from mathprog_core.evaluation.term_lists import generate_together
-
         checkpoint()
         began = time.perf_counter()
         with evaluating(run[0]):
@@ -273,13 +272,13 @@ class Instance:
             self._begun.append(statement)
             if observer:
                 observer.started(statement)
-            began, uses = time.perf_counter(), engine.tuples.uses
+            began, uses = time.perf_counter(), engine.tuple_uses
             with evaluating(statement):
                 rows, non_zeros = self._execute(statement, io)
             engine.forget_constants()
             if observer:
                 seconds = time.perf_counter() - began
-                by_tuple = engine.tuples.uses > uses
+                by_tuple = engine.tuple_uses > uses
                 observer.finished(StatementCost(statement, seconds, rows, non_zeros, by_tuple))
 
     def _execute(self, statement: s.Statement, io: InputOutput) -> tuple[int, int]:

@@ -344,6 +344,14 @@ FUNCTIONS = {
     "time2str": Operation(format_time, texts=(1,)),
 }
 
+# Each iterated operator's step for single values and for arrays, and the value that it starts from.
+FOLDS: dict[str, tuple[Callable[..., float], np.ufunc, float]] = {
+    "sum": (operator.add, np.add, 0.0),
+    "prod": (operator.mul, np.multiply, 1.0),
+    "min": (min, np.minimum, math.inf),
+    "max": (max, np.maximum, -math.inf),
+}
+
 COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     "<": operator.lt,
     "<=": operator.le,

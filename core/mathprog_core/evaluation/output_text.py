@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from itertools import repeat
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from mathprog_core.evaluation.arrays.sets import tuples_by_owner
 from mathprog_core.evaluation.faults import Undefined
@@ -29,20 +29,14 @@ _WIDEST = 1_000_000
 Values = Callable[[e.Expression], Sequence[Any]]
 
 
-class Format(NamedTuple):
+@lru_cache(maxsize=4096)
+def translate_format(text: str, argument_count: int) -> tuple[str, str]:
     """A `printf` format as a template for Python's `%`, and the kinds of value that it takes.
 
-    `kinds` has a letter for each value: `s` for text, `f` for a number, and `d` for a whole
+    The kinds have a letter for each value: `s` for text, `f` for a number, and `d` for a whole
     number. `%.0d` prints no digit for zero: its kind is the sign option, `+`, `-` or a space.
+    As in glpsol, the output stops at the first conversion that has no argument left.
     """
-
-    template: str
-    kinds: str
-
-
-@lru_cache(maxsize=4096)
-def translate_format(text: str, argument_count: int) -> Format:
-    """As in glpsol, the output stops at the first conversion that has no argument left."""
     template, kinds = [], ""
     for piece in re.finditer(_PIECE, text):
         escaped, flags, width, precision, letter = piece.groups()
@@ -66,7 +60,7 @@ def translate_format(text: str, argument_count: int) -> Format:
                 kind, letter, precision = max(set(flags) & set("+ ") or "-"), "s", None
         template.append(f"%{flags}{width}{precision or ''}{letter}")
         kinds += kind
-    return Format("".join(template), kinds)
+    return "".join(template), kinds
 
 
 def converted(kind: str, value: float | str | bool) -> Any:
@@ -153,7 +147,7 @@ def _make_in_turn(engine: Engine, declaration: s.Declaration, domain: e.Domain) 
     def make(env: dict[e.Dummy, Any]) -> None:
         members.value(tuple(map(env.__getitem__, domain.dummies)), "", declaration.span)
 
-    engine.tuples.compiler().loop(domain)({}, make, 1)
+    engine.tuples.loop(domain)({}, make, 1)
 
 
 def _whole(engine: Engine, declaration: s.Declaration) -> str:

@@ -54,7 +54,7 @@ def _argument_texts(
     """The first `count` arguments, or all."""
     nodes = statement.arguments[:count]
     if engine.needs_tuples(statement):
-        return [engine.tuples.compiler().text(node)({}) for node in nodes]
+        return [engine.tuples.text(node)({}) for node in nodes]
     return [values.texts(node, Frame(engine))[0] for node in nodes]
 
 
@@ -92,8 +92,7 @@ def _bound_references(engine: Engine, binding: Binding) -> list[Reference]:
             raise ModelError(f"{problem} has subscripts", None, hint)
         if found.span.position > binding.span.position and found not in engine.model.run_facts():
             raise ModelError(f"{problem} is declared only below this statement")
-        type_ = Type.SYMBOL if found.kind == "symbolic" else Type.NUMBER
-        references.append(Reference(binding.span, type_, 0, found, (), ""))
+        references.append(Reference(binding.span, found.type, 0, found, (), ""))
     return references
 
 
@@ -118,7 +117,7 @@ def _bound_value(engine: Engine, node: Reference) -> tuple[str, Symbol]:
 
 def _value(engine: Engine, node: Expression) -> Symbol:
     if engine.needs_tuples(node):
-        value: Symbol = engine.tuples.compiler().value(node)({})
+        value: Symbol = engine.tuples.value(node)({})
         return value
     if node.type is Type.NUMBER:
         return float(values.number(node, Frame(engine))[0])
@@ -206,8 +205,7 @@ def write(engine: Engine, io: InputOutput, statement: s.TableOut) -> None:
 
     binding = _evaluated(engine, statement)
     binding = binding._replace(scalars=_scalars(engine, statement, binding))
-    on_arrays = engine.ready_for_arrays(statement, [node for node, _ in statement.fields])
-    batches = _array_batches if on_arrays else _tuple_batches
+    batches = _array_batches if engine.ready_for_arrays(statement) else _tuple_batches
     io.write(binding, map(columns, batches(engine, statement)))
 
 
@@ -217,9 +215,9 @@ def _array_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array
 
 
 def _tuple_batches(engine: Engine, statement: s.TableOut) -> Iterator[list[Array]]:
-    compiler = engine.tuples.compiler()
-    fields = [compiler.value(node) for node, _ in statement.fields]
-    if records := compiler.collecting(statement.domain, lambda x: [f(x) for f in fields], list)({}):
+    tuples = engine.tuples
+    fields = [tuples.value(node) for node, _ in statement.fields]
+    if records := tuples.collecting(statement.domain, lambda x: [f(x) for f in fields], list)({}):
         yield [
             engine.symbols.encode(column) if node.type is Type.SYMBOL else np.array(column, float)
             for (node, _), column in zip(statement.fields, zip(*records, strict=True), strict=True)
@@ -280,7 +278,7 @@ def _scalars(
 
 def probe_printed_file(engine: Engine, io: InputOutput, statement: s.Printf) -> None:
     if statement.file and _are_known(engine, [statement.file]):
-        io.probe_text(engine.tuples.compiler().text(statement.file)({}))
+        io.probe_text(engine.tuples.text(statement.file)({}))
 
 
 def _are_known(engine: Engine, nodes: Sequence[Expression], pending: Collection[str] = ()) -> bool:

@@ -112,7 +112,7 @@ def test_runaway_is_refused_under_a_memory_cap(tmp_path, model, cause):
 
 
 def test_search_that_finds_nothing_is_cut_off(monkeypatch):
-    monkeypatch.setattr("mathprog_core.evaluation.tuples.compiler.LONGEST_SEARCH", 1000)
+    monkeypatch.setattr("mathprog_core.evaluation.tuples.evaluator.LONGEST_SEARCH", 1000)
     assert "too large" in str(
         run_ours("check: forall{i in 1..1e6, j in 1..1e6} Uniform01() > -1;").error
     )
@@ -160,10 +160,10 @@ def test_a_branching_recursion_goes_on_where_its_frames_were_dropped(monkeypatch
 @pytest.fixture
 def sets_of_20_000(monkeypatch):
     """Lowers the limit of size, and gives what evaluates a set's `card` under it."""
-    for module in ("sizing", "expansion", "sets"):
+    for module in ("expansion", "sets"):
         monkeypatch.setattr(f"mathprog_core.evaluation.arrays.{module}.MOST_MEMBERS", 20_000)
     monkeypatch.setattr("mathprog_core.evaluation.arrays.joins._LONGEST_STORED_RANGE", 5000)
-    monkeypatch.setattr("mathprog_core.evaluation.arrays.sizing._SAMPLED", 4000)
+    monkeypatch.setattr("mathprog_core.evaluation.arrays.expansion._SAMPLED", 4000)
     monkeypatch.setattr("mathprog_core.evaluation.arrays.sets._MERGED_FROM", 5000)
     return lambda text: run_ours(f"printf '%d', card({text});", tuning=Tuning(chunk_rows=2500))
 

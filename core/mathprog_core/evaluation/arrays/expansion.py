@@ -15,12 +15,15 @@ import numpy as np
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.arrays import joins, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.faults import too_large
+from mathprog_core.evaluation.faults import PastLimit, too_large
 from mathprog_core.limits import LONGEST_SEARCH, MOST_MEMBERS, MOST_VISITS, next_or_none
-from mathprog_core.store.arrays import Rows, run_offsets, unroll
+from mathprog_core.store.arrays import Rows, filled, joined_columns, run_offsets, unroll
+from mathprog_core.store.index import TupleIndex
 from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import expressions as e
 
+_SAMPLED = 400_000  # tuples that are expected to pass the predicate
+_DEVIATIONS = 5  # of the sampling error, on either side of the estimate
 _Steps: TypeAlias = Iterator["Frame | _Steps"]  # finished frames, and levels to run through first
 
 
@@ -42,9 +45,7 @@ def of_bounded_set(
     """These frames of the node's domain. Once it looks too large, it is sized before any more."""
     for inner in frames:
         if (expected := inner.size * inner.scale / frame.scale) > MOST_MEMBERS:
-            from mathprog_core.evaluation.arrays.sizing import refuse_large_set
-
-            refuse_large_set(node, frame, expected)
+            _refuse_large_set(node, frame, expected)
             yield inner
             yield from frames
         else:
@@ -86,7 +87,32 @@ class Expansion:
                 levels.append(found)
 
     def _pieces(self, level: int, matches: joins.Matches, size: int) -> Iterator[tuple[Rows, Rows]]:
-        return _chunks(matches, size, self.engine.tuning.chunk_rows)
+        """Each match's frame row and place, a frame's worth at a time."""
+        total, most = int(matches.total), self.engine.tuning.chunk_rows
+        if not total:
+            return
+        if len(matches.counts) == len(matches.starts) == 1 and total <= most:
+            count, start = total // size, int(matches.starts[0])
+            places = np.empty((size, count), np.intp)
+            places[:] = np.arange(start, start + count)
+            yield np.arange(size).repeat(count), places.ravel()
+            return
+        starts = np.broadcast_to(matches.starts, size)
+        counts = np.broadcast_to(matches.counts, size).astype(np.intp)
+        if total <= most:
+            yield unroll(starts, counts)
+            return
+        offsets = run_offsets(counts)
+        for low in range(0, total, most):
+            high = min(low + most, total)
+            first, last = (
+                int(offsets.searchsorted(low, "right")) - 1,
+                int(offsets.searchsorted(high)),
+            )
+            edges = offsets[first : last + 1].clip(low, high)
+            skipped = edges[:-1] - offsets[first:last]
+            owners, places = unroll(starts[first:last] + skipped, np.diff(edges))
+            yield owners + first, places
 
     def _from_level(self, level: int, frame: Frame, pending: list[plan.Conjunct] | None) -> _Steps:
         """`pending` are the conjuncts not applied yet, or None while the product is small."""
@@ -175,27 +201,74 @@ class Expansion:
         return None
 
 
-def _chunks(matches: joins.Matches, size: int, most: int) -> Iterator[tuple[Rows, Rows]]:
-    """Each match's frame row and place, at most `most` at a time."""
-    total = int(matches.total)
-    if not total:
+class _Sample(Expansion):
+    """An expansion in which each match of the last entry is taken with the same small chance."""
+
+    def __init__(self, domain: e.Domain, frame: Frame, share: float) -> None:
+        super().__init__(domain, frame, MOST_VISITS)
+        self._share, self._random = share, np.random.default_rng(0)
+        self.offered = self.taken = 0
+
+    def _pieces(self, level: int, matches: joins.Matches, size: int) -> Iterator[tuple[Rows, Rows]]:
+        if level + 1 < len(self.entries):
+            yield from super()._pieces(level, matches, size)
+            return
+        offsets = run_offsets(filled(matches.counts, size).astype(np.intp))
+        total, step = int(offsets[-1]), int(self.engine.tuning.chunk_rows / self._share)
+        for start in range(0, total, step):
+            count = min(step, total - start)
+            chosen = self._random.choice(count, self._random.binomial(count, self._share), False)
+            self.offered, self.taken = self.offered + count, self.taken + len(chosen)
+            if len(chosen := np.sort(chosen) + start):
+                owners = offsets.searchsorted(chosen, "right") - 1
+                yield owners, filled(matches.starts, size)[owners] + chosen - offsets[owners]
+
+
+def _refuse_large_set(node: e.Domain | e.SetOf, frame: Frame, expected: float) -> None:
+    """Find out that a set is past the limit of size, before it fills the memory.
+
+    Where a predicate or a computed `setof` decides the size, counting 100,000,000 tuples takes
+    seconds, and interns every text and fraction on the way. So a random sample is evaluated, and
+    all are counted only if that leaves a doubt. `expected` is a guess at the domain's size.
+    """
+    if frame.engine.analysis.order_shows(node):
         return
-    if len(matches.counts) == len(matches.starts) == 1 and total <= most:
-        count, start = total // size, int(matches.starts[0])
-        places = np.empty((size, count), np.intp)
-        places[:] = np.arange(start, start + count)
-        yield np.arange(size).repeat(count), places.ravel()
-        return
-    starts = np.broadcast_to(matches.starts, size)
-    counts = np.broadcast_to(matches.counts, size).astype(np.intp)
-    if total <= most:
-        yield unroll(starts, counts)
-        return
-    offsets = run_offsets(counts)
-    for low in range(0, total, most):
-        high = min(low + most, total)
-        first, last = int(offsets.searchsorted(low, "right")) - 1, int(offsets.searchsorted(high))
-        edges = offsets[first : last + 1].clip(low, high)
-        skipped = edges[:-1] - offsets[first:last]
-        owners, places = unroll(starts[first:last] + skipped, np.diff(edges))
-        yield owners + first, places
+    domain = node if isinstance(node, e.Domain) else node.domain
+    try:
+        size, error, repeats = _estimate(node, frame, _Sample(domain, frame, _SAMPLED / expected))
+        if size - error > MOST_MEMBERS:
+            raise too_large(node.span, size, MOST_MEMBERS)
+        if size + error > MOST_MEMBERS:
+            size = 0
+            for inner in Expansion(domain, frame, MOST_VISITS).frames():
+                if repeats and isinstance(node, e.SetOf):
+                    size += len(sets.distinct(sets.tuples_of(node, inner, frame))[0])
+                else:
+                    size += inner.size
+                sets.refuse_if_large(size, node.span)
+    except PastLimit:
+        raise
+    except ModelError:
+        pass  # it will be met in its turn
+
+
+def _estimate(node: e.Domain | e.SetOf, frame: Frame, sample: _Sample) -> tuple[float, float, bool]:
+    """The number of distinct tuples or a lower bound, how far off it may be, and if any repeat."""
+    passed, pieces = 0, []
+    for inner in sample.frames():
+        passed += inner.size
+        if isinstance(node, e.SetOf):
+            pieces.append(sets.tuples_of(node, inner, frame))
+        elif passed * sample.offered > 2 * MOST_MEMBERS * sample.taken:
+            break
+    if not passed:
+        return 0, 0, False
+    weight = sample.offered / sample.taken
+    size, variance = passed * weight, 1 / passed if sample.domain.predicate else 0
+    counts = np.bincount(TupleIndex(joined_columns(pieces, len(pieces[0]))).ids) if pieces else ()
+    if repeats := 0 < len(counts) < passed:
+        # Chao's bound: the fewer tuples come twice, the more have not come at all.
+        _, once, twice = np.bincount(counts, minlength=3)[:3].tolist()
+        divisor = 2 * twice + max(once, 1) / (weight - 1)
+        size, variance = len(counts) + once**2 / divisor, 1 / len(counts) + 4 * twice / divisor**2
+    return size, _DEVIATIONS * size * variance**0.5, repeats

@@ -7,6 +7,7 @@ A frame made from another works those out when they are first needed.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import reduce
 from math import prod
 from typing import TYPE_CHECKING
@@ -14,7 +15,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.analysis import Analysis
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, filled
 from mathprog_core.store.index import Gathered, KeyColumn, plain
 from mathprog_core.store.relation import Relation
@@ -24,8 +24,6 @@ from mathprog_core.syntax.expressions import Dummy
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
-
-Compute = Callable[[e.Expression, "Frame"], Array]
 
 
 class Axis:
@@ -139,6 +137,32 @@ class Frame:
             for dummy, (axis, place) in self.bindings.items()
         }
 
+    def tabulated(self, node: e.Expression, compute: Callable[..., Array]) -> Gathered | None:
+        """What `compute` gives for arithmetic on the dummies of one set, if it has a table for it.
+
+        In `{p in P, t in T} s[p,t-1]`, the subscript `t-1` is computed for each member of T. Every
+        frame of the statement then gathers from that table, and does no arithmetic of its own.
+        """
+        analysis, tables = self.engine.analysis, self.engine.tabulations
+        if not analysis.is_arithmetic(node):
+            return None
+        dummies = analysis.free(node)
+        if len(axes := {self.bindings[dummy][0] for dummy in dummies}) != 1:
+            return None
+        (axis,) = axes
+        relation, table = axis.relation, tables.get((node, compute))
+        if table is None or table.relation is not relation:
+            table = tables[node, compute] = Tabulation(relation)
+        table.rows_seen += self.size
+        if not table.is_tried and table.rows_seen > 2 * relation.size:
+            table.is_tried = True
+            names = {self.bindings[dummy][1]: dummy for dummy in dummies}
+            slots = map(names.get, range(len(relation.columns)))
+            whole = Frame(self.engine, relation.size).bind(relation, slots)
+            with suppress(ModelError):  # for a tuple that the model may be guarding against
+                table.values = filled(compute(node, whole), whole.size)
+        return None if table.values is None else Gathered(table.values, self.rows(axis))
+
     def projected(self, dummies: frozenset[Dummy]) -> tuple[Frame, Rows] | None:
         """A frame with one row for each distinct value of `dummies`, and each row's place in it.
 
@@ -182,43 +206,9 @@ class Frame:
         return small, back
 
 
-class _ValueTable:
+class Tabulation:
     """One expression's values for the tuples of a relation, once it has been worth making."""
 
     def __init__(self, relation: Relation) -> None:
         self.relation, self.rows_seen, self.is_tried = relation, 0, False
         self.values: Array | None = None
-
-
-class Tabulation:
-    """Tabulates arithmetic on the dummies of one set, once for a whole statement.
-
-    In `{p in P, t in T} s[p,t-1]`, the subscript `t-1` is computed for each member of T. Every
-    frame that runs over T then gathers from that table, and does no arithmetic of its own.
-    """
-
-    def __init__(self, analysis: Analysis) -> None:
-        self._analysis = analysis
-        self._tables: dict[tuple[e.Expression, Compute], _ValueTable] = {}
-
-    def gathered(self, node: e.Expression, frame: Frame, compute: Compute) -> Gathered | None:
-        """What `compute` gives for the node, if there is a table for it."""
-        if not self._analysis.is_arithmetic(node) or not (dummies := self._analysis.free(node)):
-            return None
-        axis, *others = {frame.bindings[dummy][0] for dummy in dummies}
-        if others:
-            return None
-        relation, table = axis.relation, self._tables.get((node, compute))
-        if table is None or table.relation is not relation:
-            table = self._tables[node, compute] = _ValueTable(relation)
-        table.rows_seen += frame.size
-        if not table.is_tried and table.rows_seen > 2 * relation.size:
-            table.is_tried = True
-            names = {frame.bindings[dummy][1]: dummy for dummy in dummies}
-            slots = map(names.get, range(len(relation.columns)))
-            whole = Frame(frame.engine, relation.size).bind(relation, slots)
-            try:
-                table.values = filled(compute(node, whole), whole.size)
-            except ModelError:  # for a tuple that the model may be guarding against
-                return None
-        return None if table.values is None else Gathered(table.values, frame.rows(axis))

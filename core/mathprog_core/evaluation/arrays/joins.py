@@ -345,7 +345,7 @@ def _semijoins(
     """The semi-joins for the entry at `level`, smallest first."""
     analysis, entries = expansion.engine.analysis, expansion.entries
     own, later = plan.dummies_of(entries[level]), entries[level + 1 :]
-    if any(plan.order_shows(entry, analysis) for entry in later):
+    if any(map(analysis.order_shows, later)):
         return []
     sources: list[e.Entry | e.Expression] = [
         conjunct.node
@@ -409,17 +409,19 @@ def _sparse_parameter(
         return COMPARISONS[operator](*sides)  # type: ignore[no-any-return]
 
     members = frame.engine.parameter_store(reference.declaration)
-    sparse = members.sparse_form()
-    if sparse is None or passes(sparse.default)[0]:
+    stored = members.sparse_values()
+    if stored is None or passes(stored[:1])[0]:
         return
-    rows = passes(sparse.values).nonzero()[0]
+    rows, layout = passes(stored[1:]).nonzero()[0], members.layout
+    given = frame.engine.given(reference.declaration)
+    columns = given.subscripts if given else layout.subscripts(rows)
     subscripts = reference.subscripts
     yield SemiJoin(
         node,
         subscripts,
         len(rows),
-        lambda: Relation([column[rows] for column in sparse.subscripts]),
-        lambda: all(_covers(x, subscripts[a:b], unbound, frame) for x, a, b in sparse.factors),
+        lambda: Relation([column[rows] for column in columns]),
+        lambda: all(_covers(x, subscripts[a:b], unbound, frame) for x, a, b in layout.factors),
     )
 
 

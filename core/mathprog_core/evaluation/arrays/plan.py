@@ -65,7 +65,7 @@ def simple_entries(domain: e.Domain, analysis: Analysis) -> list[e.Entry]:
         if (
             isinstance(entry.set, e.Chain)
             and entry.set.operators[0] == "cross"
-            and not order_shows(entry, analysis)
+            and not analysis.order_shows(entry)
         ):
             end = len(entry.slots)
             for operand in entry.set.operands[::-1]:
@@ -125,17 +125,12 @@ def alternatives(conjunct: Conjunct, analysis: Analysis) -> list[list[Conjunct]]
     ]
 
 
-def order_shows(entry: e.Entry, analysis: Analysis) -> bool:
-    """Whether the output could tell for how many rows the entry was evaluated."""
-    return any(map(analysis.order_shows, (entry.set, *bound_slots(entry))))
-
-
 def conjuncts(domain: e.Domain, entries: list[e.Entry], analysis: Analysis) -> list[Conjunct]:
     levels = {d: level for level, entry in enumerate(entries, 1) for d in dummies_of(entry)}
     found: list[Conjunct] = []
     is_fixed = False
     earliest = max(
-        (level for level, x in enumerate(entries, 1) if order_shows(x, analysis)), default=0
+        (level for level, x in enumerate(entries, 1) if analysis.order_shows(x)), default=0
     )
     for node in and_operands(domain.predicate):
         free = analysis.free(node)

@@ -27,12 +27,6 @@ from mathprog_core.syntax.expressions import Type
 from mathprog_core.syntax.statements import Lazy
 
 _DTYPES: dict[Type, Any] = {Type.NUMBER: np.float64, Type.SYMBOL: np.int32, Type.LOGICAL: bool}
-_FOLDS = {
-    "sum": (np.add, 0.0),
-    "prod": (np.multiply, 1.0),
-    "min": (np.minimum, np.inf),
-    "max": (np.maximum, -np.inf),
-}
 
 
 def evaluate(node: e.Expression, frame: Frame) -> Array:
@@ -42,7 +36,7 @@ def evaluate(node: e.Expression, frame: Frame) -> Array:
     engine = frame.engine
     if kind is e.Literal or kind is e.DummyReference:
         return compute(node, frame)
-    if frame.size > 1 and (tabulated := engine.tabulation.gathered(node, frame, compute)):
+    if frame.size > 1 and (tabulated := frame.tabulated(node, compute)):
         return plain(tabulated)
     if engine.is_random(node) and not frame.variates:
         _draw(engine.analysis.certain_draws(node) or [], frame)
@@ -87,7 +81,7 @@ def number(node: e.Expression, frame: Frame) -> Numbers:
         return frame.numbers[node.dummy]
     symbols, column = frame.engine.symbols, key(node, frame)
     numbers = plain(mapped(lambda codes: _numbers_or_nan(symbols, codes), column))
-    if (row := first_not_finite(numbers)) is not None:
+    if (row := first_false(np.isfinite(numbers))) is not None:
         _fail(operators.as_number, [symbols.value(int(plain(column)[row]))], node, frame, row)
     if type(node) is e.DummyReference:
         frame.numbers[node.dummy] = numbers
@@ -110,7 +104,7 @@ def key(node: e.Expression, frame: Frame) -> KeyColumn:
     """Like `symbol`, but a dummy's codes stay with their set, where they are cheaper to find."""
     if type(node) is e.DummyReference:
         return frame.key(node.dummy)
-    tabulated = frame.size > 1 and frame.engine.tabulation.gathered(node, frame, symbol)
+    tabulated = frame.size > 1 and frame.tabulated(node, symbol)
     return tabulated or symbol(node, frame)
 
 
@@ -177,9 +171,10 @@ def _concatenation(node: e.Chain, frame: Frame) -> Codes:
     return symbols.encode_texts(joined.tolist())
 
 
-def compare(operator: str, left: Codes, right: Codes, symbols: Symbols) -> Mask:
-    """A comparison of symbols."""
-    if operator not in ("=", "<>") and max(left.max(), right.max()) >= FIRST_INTERNED:
+def compare(operator: str, left: Array, right: Array, symbols: Symbols) -> Mask:
+    """A comparison of numbers, or of symbols by their codes."""
+    orders_codes = left.dtype == np.int32 and operator not in ("=", "<>")
+    if orders_codes and max(left.max(), right.max()) >= FIRST_INTERNED:
         distinct, ids = symbols.distinct(np.concatenate([left, right]))
         order = list(map(operators.symbol_order, distinct))
         ranks = np.argsort(sorted(range(len(order)), key=order.__getitem__))[ids]
@@ -187,9 +182,8 @@ def compare(operator: str, left: Codes, right: Codes, symbols: Symbols) -> Mask:
     return operators.COMPARISONS[operator](left, right)  # type: ignore[no-any-return]
 
 
-def first_not_finite(numbers: Numbers) -> int | None:
-    finite = np.isfinite(numbers)
-    return None if np.count_nonzero(finite) == len(finite) else int(finite.argmin())
+def first_false(mask: Mask) -> int | None:
+    return None if np.count_nonzero(mask) == len(mask) else int(mask.argmin())
 
 
 def _fail(
@@ -205,7 +199,7 @@ def _fail(
 def apply(operation: Operation, arguments: list[Array], node: e.Expression, frame: Frame) -> Array:
     if operation.array:
         result = operation.array(*arguments)
-        if (row := first_not_finite(result)) is not None:
+        if (row := first_false(np.isfinite(result))) is not None:
             values = [float(argument[row % len(argument)]) for argument in arguments]
             _fail(operation.single, values, node, frame, row)
         return result
@@ -278,10 +272,8 @@ def _decide(conditions: Sequence[e.Expression], frame: Frame, decisive: bool) ->
 
 
 def _comparison(node: e.Comparison, frame: Frame) -> Mask:
-    if node.left.type is Type.NUMBER and node.right.type is Type.NUMBER:
-        left, right = evaluate(node.left, frame), evaluate(node.right, frame)
-        return operators.COMPARISONS[node.operator](left, right)  # type: ignore[no-any-return]
-    left, right = symbol(node.left, frame), symbol(node.right, frame)
+    kind = Type.NUMBER if node.left.type is node.right.type is Type.NUMBER else Type.SYMBOL
+    left, right = typed(node.left, frame, kind), typed(node.right, frame, kind)
     return compare(node.operator, left, right, frame.engine.symbols)
 
 
@@ -308,13 +300,13 @@ def _conditional(node: e.Conditional, frame: Frame) -> Array:
 def _iterated(node: e.Iterated, frame: Frame) -> Array:
     if node.type is Type.LOGICAL:
         return _quantified(node, frame)
-    fold, start = _FOLDS[node.operator]
+    _, fold, start = operators.FOLDS[node.operator]
     result = np.full(frame.size, start)
     domain, integrand = frame.engine.guarded(node)
     for inner in expansion.expand(domain, frame):
         # `at` folds in row order, as glpsol does, so sums round alike.
         fold.at(result, inner.rows(frame), filled(number(integrand, inner), inner.size))
-    if (row := first_not_finite(result)) is not None:
+    if (row := first_false(np.isfinite(result))) is not None:
         raise fault(failed_fold(node.operator), node.span, frame.environment(row))
     return result
 
@@ -334,7 +326,7 @@ def _quantified(node: e.Iterated, frame: Frame) -> Mask:
             return result
         except ModelError:
             pass
-    closure = engine.tuples.compiler().value(node)
+    closure = engine.tuples.value(node)
     return np.array([closure(frame.environment(row)) for row in range(frame.size)], bool)
 
 

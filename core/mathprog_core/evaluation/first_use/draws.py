@@ -21,20 +21,14 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.analysis import RANDOM, Node, formula_of, operands_in_order
+from mathprog_core.evaluation.analysis import RANDOM, Node, formula_of, operands_in_order, sides
 from mathprog_core.evaluation.arrays import expansion, plan, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.faults import Undefined
-from mathprog_core.evaluation.first_use.uses import (
-    Body,
-    NotOnArrays,
-    UseFinder,
-    Uses,
-    in_order,
-    lifted,
-)
+from mathprog_core.evaluation.first_use.uses import Body, NotOnArrays, UseFinder, Uses, in_order
 from mathprog_core.evaluation.objects.base import ValuedStore
 from mathprog_core.evaluation.tuples.members import AllDrawn
+from mathprog_core.evaluation.tuples.sets import Closure
 from mathprog_core.evaluation.tuples.writer import Writer
 from mathprog_core.limits import LONGEST_SEARCH, may_nest
 from mathprog_core.store.arrays import Array, filled, run_offsets, unroll
@@ -45,7 +39,6 @@ from mathprog_core.syntax import statements as s
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
-    from mathprog_core.evaluation.tuples.compiler import Closure, Compiler
 
 _N = TypeVar("_N", bound=Node)
 
@@ -61,7 +54,7 @@ _SHORTEST_RUN = 30  # members of one object in a row; fewer are made faster one 
 
 
 def draw_ahead(engine: Engine, node: s.Statement, frame: Frame) -> bool:
-    """See `Engine.draw_ahead`."""
+    """Draw the random members that a statement will use. False if arrays cannot tell them all."""
     for _ in range(_MOST_WALKS):
         finder = _DrawFinder(engine, node)
         roots = formula_of(node) if isinstance(node, s.Lazy) else [node]
@@ -69,7 +62,7 @@ def draw_ahead(engine: Engine, node: s.Statement, frame: Frame) -> bool:
         is_doubtful = (uses.objects & _DOUBTFUL).astype(bool)
         stop = int(is_doubtful.argmax()) if is_doubtful.any() else None
         sure = np.flatnonzero(uses.objects[:stop] & _WALKED == 0)
-        _draw(engine, finder.declarations, uses.objects[sure] >> _FLAG_BITS, uses.positions[sure])
+        finder.draw(uses.objects[sure] >> _FLAG_BITS, uses.positions[sure])
         if not engine.still_draws(node) or stop is None:
             return True
         if not len(sure):
@@ -186,31 +179,17 @@ class _DrawFinder(UseFinder):
             pieces = self.of_each(formula_of(declaration), frame)
             self._recursions.remove(declaration)
             pieces.append(own._replace(rows=np.arange(len(rows)), objects=own.objects | _WALKED))
-        found = _first_uses(pieces)
-        return [found._replace(rows=rows[found.rows])]
-
-    def over(self, domain: e.Domain | None, frame: Frame, body: Body) -> list[Uses]:
-        if domain is None:
-            return body(frame)
-        entries, conjuncts = domain.entries, plan.and_operands(domain.predicate)
-        for place, entry in enumerate(entries):
-            if any(map(self.matters, (*plan.bound_slots(entry), entry.set))):
-                rest = plan.domain_of(domain.span, entries[place + 1 :], conjuncts)
-                then = partial(self._over_random, entry, partial(self.over, rest, body=body))
-                return self._loop(plan.domain_of(domain.span, entries[:place], []), frame, then)
-        sure = self._sure(conjuncts)
-        then = partial(self._while, conjuncts[len(sure) :], True, body)
-        return self._loop(plan.domain_of(domain.span, entries, sure), frame, then)
+        return [_first_uses(pieces).lifted(rows)]
 
     def _loop(self, domain: e.Domain, frame: Frame, body: Body) -> list[Uses]:
         """The uses of `body` over a domain that is not random, as far as any can be a first one."""
         if not domain.entries:
-            return self._while(plan.and_operands(domain.predicate), True, body, frame)
+            return body(frame)
         found: list[Uses] = []
         for inner in expansion.expand(self._repeatable(domain), frame):
             if self.is_ahead and inner.size * inner.scale > LONGEST_SEARCH:
                 raise NotOnArrays  # a search may well stop at once, where this walk would not
-            found += lifted([_first_uses(body(inner))], inner, frame)
+            found.append(_first_uses(body(inner)).lifted(inner.rows(frame)))
             if (found[-1].objects < 0).any():
                 break
             if self._may_be_all(found):
@@ -233,7 +212,7 @@ class _DrawFinder(UseFinder):
                 return False
         return True
 
-    def _over_random(self, entry: e.Entry, body: Body, frame: Frame) -> list[Uses]:
+    def _over_entry(self, entry: e.Entry, body: Body, frame: Frame) -> list[Uses]:
         pieces = self.of_each(plan.entry_inputs(entry), frame)
         return pieces + self._in_doubt(partial(self._over_superset, entry, body, frame))
 
@@ -276,92 +255,83 @@ class _DrawFinder(UseFinder):
         integrand = partial(self.of, node.integrand)
         return self._in_doubt(partial(self.over, node.domain, frame, integrand))
 
+    def draw(self, objects: Array, positions: Array) -> None:
+        """Make members in turn. Each has its object's number, and its position."""
+        if not len(objects):
+            return
+        drawn = np.bincount(objects).nonzero()[0].tolist()
+        calls = {number: self._certain_calls(self.declarations[number]) for number in drawn}
+        edges = (objects[1:] != objects[:-1]).nonzero()[0] + 1
+        if all(calls.values()):
+            self._draw_together(calls, objects, positions)
+        elif len(edges) <= len(objects) / _SHORTEST_RUN + len(drawn):
+            for start, stop in pairwise([0, *edges.tolist(), len(objects)]):
+                declaration = self.declarations[objects[start]]
+                store = self._engine.lazy_store(declaration)
+                store.slots_at(positions[start:stop], declaration.span)
+        else:
+            self._draw_one_by_one(drawn, objects, positions)
 
-def _draw(
-    engine: Engine, declarations: Sequence[s.Declaration], objects: Array, positions: Array
-) -> None:
-    """Make members in turn. Each has its object's place in `declarations`, and its position."""
-    if not len(objects):
-        return
-    drawn = {number: declarations[number] for number in np.bincount(objects).nonzero()[0].tolist()}
-    calls = {number: _certain_calls(engine, declaration) for number, declaration in drawn.items()}
-    edges = (objects[1:] != objects[:-1]).nonzero()[0] + 1
-    if all(calls.values()):
-        _draw_together(engine, drawn, calls, objects, positions)
-    elif len(edges) <= len(objects) / _SHORTEST_RUN + len(drawn):
-        for start, stop in pairwise([0, *edges.tolist(), len(objects)]):
-            declaration = drawn[int(objects[start])]
-            engine.lazy_store(declaration).slots_at(positions[start:stop], declaration.span)
-    else:
-        _draw_one_by_one(engine, drawn, objects, positions)
+    def _certain_calls(self, declaration: s.Declaration) -> list[e.Call]:
+        """A parameter's calls of random functions, if each of its members makes just those."""
+        analysis = self._engine.analysis
+        if not isinstance(declaration, s.Parameter) or analysis.is_recursive(declaration):
+            return []
+        return analysis.certain_draws(formula_of(declaration)[0]) or []
 
+    def _draw_together(
+        self, calls: dict[int, list[e.Call]], objects: Array, positions: Array
+    ) -> None:
+        """Take all the variates from the stream at once, and deal them out to the parameters."""
+        firsts, counts = np.zeros((2, max(calls) + 1), np.intp)
+        names: list[str] = []
+        for number, own in calls.items():
+            firsts[number], counts[number] = len(names), len(own)
+            names += [call.function for call in own]
+        variates = self._engine.stream.variates(names, unroll(firsts[objects], counts[objects])[1])
+        offsets = run_offsets(counts[objects])
+        for number, own in calls.items():
+            store = self._engine.valued_store(self.declarations[number])
+            rows = (objects == number).nonzero()[0]
+            frame = store.layout.frame(positions[rows])
+            frame.variates = {call: variates[offsets[rows] + k] for k, call in enumerate(own)}
+            store.compute(positions[rows], frame, store.declaration.span)
 
-def _certain_calls(engine: Engine, declaration: s.Declaration) -> list[e.Call]:
-    """A parameter's calls of random functions, if each of its members makes just those."""
-    if not isinstance(declaration, s.Parameter) or engine.analysis.is_recursive(declaration):
-        return []
-    return engine.analysis.certain_draws(formula_of(declaration)[0]) or []
-
-
-def _draw_together(
-    engine: Engine,
-    drawn: dict[int, s.Declaration],
-    calls: dict[int, list[e.Call]],
-    objects: Array,
-    positions: Array,
-) -> None:
-    """Take all the variates from the stream at once, and deal them out to the parameters."""
-    firsts, counts = np.zeros((2, max(drawn) + 1), np.intp)
-    names: list[str] = []
-    for number, own in calls.items():
-        firsts[number], counts[number] = len(names), len(own)
-        names += [call.function for call in own]
-    variates = engine.stream.variates(names, unroll(firsts[objects], counts[objects])[1])
-    offsets = run_offsets(counts[objects])
-    for number, declaration in drawn.items():
-        store, rows = engine.valued_store(declaration), (objects == number).nonzero()[0]
-        frame = store.layout.frame(positions[rows])
-        frame.variates = {
-            call: variates[offsets[rows] + place] for place, call in enumerate(calls[number])
-        }
-        store.compute(positions[rows], frame, declaration.span)
-
-
-def _draw_one_by_one(
-    engine: Engine, drawn: dict[int, s.Declaration], objects: Array, positions: Array
-) -> None:
-    keys = {
-        number: iter(engine.lazy_store(declaration).keys_of(positions[objects == number]))
-        for number, declaration in drawn.items()
-    }
-    for number in objects.tolist():
-        declaration = drawn[number]
-        suffix = "bounds" if isinstance(declaration, s.Variable) else ""
-        engine.tuples.members(declaration).value(next(keys[number]), suffix, declaration.span)
-    for number, declaration in drawn.items():
-        engine.lazy_store(declaration).slots_at(positions[objects == number], declaration.span)
+    def _draw_one_by_one(self, drawn: list[int], objects: Array, positions: Array) -> None:
+        stores = {number: self._engine.lazy_store(self.declarations[number]) for number in drawn}
+        keys = {k: iter(store.keys_of(positions[objects == k])) for k, store in stores.items()}
+        tuples = self._engine.tuples
+        for number in objects.tolist():
+            declaration = self.declarations[number]
+            suffix = "bounds" if isinstance(declaration, s.Variable) else ""
+            tuples.members(declaration).value(next(keys[number]), suffix, declaration.span)
+        for number, store in stores.items():
+            store.slots_at(positions[objects == number], store.declaration.span)
 
 
-def draw_in_turn(
-    engine: Engine, root: s.Statement, domain: e.Domain | None, nodes: Sequence[e.Expression]
-) -> None:
-    """The tuple evaluator goes through those parts of `nodes` that lead to a random member.
+def draw_in_turn(engine: Engine, root: s.Statement) -> bool:
+    """Where `draw_ahead` has failed, the tuple evaluator goes through what leads to a draw.
 
     Arrays are tried again once some random object has all its members. With the condition
     `x[i] < x[j] and y[i] < y[j]`, the draws of x decide which y is drawn next. All x are there
     after the first i, and the order of the remaining y can be found on arrays.
     """
-    compiler = engine.tuples.compiler()
-    loop, action = compiler.loop(domain), _in_turn(compiler, nodes)
-    watched = []
-    for source in _sources(engine, root):
-        if isinstance(source, s.Valued) and source.domain:
-            watched.append(members := engine.tuples.valued_members(source))
-            layout = engine.lazy_store(source).layout
-            members.stop_at = None if layout.predicate else layout.span
+    if isinstance(root, s.Constraint):
+        nodes = [node for side in sides(root) for node in side]
+    elif isinstance(root, s.TableOut):
+        nodes = [node for node, _ in root.fields]
+    elif isinstance(root, s.Lazy) and not root.domain:
+        nodes = formula_of(root)
+    else:  # of an object with many members, the tuple evaluator makes only the first few
+        return False
+    loop, action = engine.tuples.loop(root.domain), _in_turn(engine, nodes)
+    watched = [engine.tuples.valued_members(source) for source in _sources(engine, root)]
+    for members in watched:
+        layout = engine.lazy_store(members.declaration).layout
+        members.stop_at = None if layout.predicate else layout.span
     try:
         loop({}, action, 1)
-        return
+        return True
     except AllDrawn:
         pass
     finally:
@@ -369,42 +339,37 @@ def draw_in_turn(
             members.stop_at = None
     if engine.still_draws(root) and not draw_ahead(engine, root, Frame(engine)):
         loop({}, action, 1)
+    return True
 
 
 def _sources(engine: Engine, root: s.Statement) -> list[s.Declaration]:
-    """The objects that are still to draw; none if a stop could catch one of them half drawn."""
+    """The indexed objects that are still to draw; none if a stop could catch one half drawn."""
     analysis = engine.analysis
-
-    def random_ones(found: frozenset[object]) -> list[s.Declaration]:
-        return [x for x in found if isinstance(x, s.Lazy) and engine.is_random(x)]
-
-    sources = [x for x in random_ones(analysis.reach(root)) if RANDOM in analysis.mentions(x)]
-    is_safe = all(
-        analysis.draws_only_in_formula(x) and not random_ones(analysis.mentions(x)) for x in sources
-    )
-    return sources if is_safe else []
+    lazy = (x for x in analysis.reach(root) if isinstance(x, s.Lazy))
+    sources = [x for x in lazy if engine.is_random(x) and RANDOM in analysis.mentions(x)]
+    if any(
+        analysis.uses_random_members(x) or not analysis.draws_only_in_formula(x) for x in sources
+    ):
+        return []
+    return [x for x in sources if isinstance(x, s.Valued) and x.domain]
 
 
-def _in_turn(compiler: Compiler, nodes: Sequence[e.Expression | None]) -> Closure:
-    writer = Writer(compiler)
-    _write(compiler, writer, nodes)
-    return writer.function("None")
-
-
-def _write(compiler: Compiler, writer: Writer, nodes: Sequence[e.Expression | None]) -> None:
-    for node in nodes:
-        if node is None or not compiler.engine.is_random(node):
+def _in_turn(engine: Engine, nodes: Sequence[e.Expression | None]) -> Closure:
+    writer, pending = Writer(engine.tuples), list(nodes[::-1])
+    while pending:
+        if (node := pending.pop()) is None or not engine.is_random(node):
             continue
         if node.type is not e.Type.LINEAR or isinstance(node, e.Reference):
             writer.value(node)
         elif isinstance(node, e.Conditional):
             then, otherwise = (
-                writer.call(_in_turn(compiler, [branch]), "env")
+                writer.call(_in_turn(engine, [branch]), "env")
                 for branch in (node.then, node.otherwise)
             )
             writer.line(f"{then} if {writer.logical(node.condition)} else {otherwise}")
         elif isinstance(node, e.Iterated):
-            integrand = writer.constant(_in_turn(compiler, [node.integrand]))
-            writer.line(writer.call(compiler.loop(node.domain), "env", integrand, "1"))
+            integrand = writer.constant(_in_turn(engine, [node.integrand]))
+            writer.line(writer.call(engine.tuples.loop(node.domain), "env", integrand, "1"))
         else:
-            _write(compiler, writer, operands_in_order(node))
+            pending += operands_in_order(node)[::-1]
+    return writer.function("None")

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
 from functools import partial
 from itertools import groupby
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import Node, displayed_whole, formula_of
 from mathprog_core.evaluation.arrays import expansion
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.faults import Undefined
 from mathprog_core.evaluation.first_use.uses import NotOnArrays, UseFinder, Uses, in_order
 from mathprog_core.evaluation.objects.base import ValuedStore
@@ -23,9 +23,6 @@ from mathprog_core.store.arrays import Array, Mask, Rows
 from mathprog_core.store.index import Slots, TupleIndex, first_rows, plain, stable_order
 from mathprog_core.store.symbols import Key
 from mathprog_core.syntax import statements as s
-
-if TYPE_CHECKING:
-    from mathprog_core.evaluation.engine import Engine
 
 _Member: TypeAlias = tuple[s.Variable, Key]
 
@@ -188,7 +185,7 @@ class Ranking(UseFinder):
             if self.leads_on(declaration):
                 columns = self._engine.symbols.columns(members[row][1] for row in rows)
                 for piece in self.of_members(declaration, columns, len(rows)):
-                    pieces.append(piece._replace(rows=np.array(rows)[piece.rows]))
+                    pieces.append(piece.lifted(np.array(rows)))
         self._accept(in_order(pieces))
 
     def _accept(self, uses: Uses) -> None:
@@ -253,12 +250,9 @@ class Ranking(UseFinder):
         return self._graphs[declaration]
 
     def _formula_uses(self, declaration: s.Declaration, positions: Array) -> Uses:
-        is_recursive = self._engine.analysis.is_recursive(declaration)
-        with self.listing_every_row() if is_recursive else nullcontext():
-            return self._making_uses(declaration, positions)
-
-    def _making_uses(self, declaration: s.Declaration, positions: Array) -> Uses:
         """What making these members evaluates: the domain, then the value, then its checks."""
+        if self._rows_run_in_turn and self._engine.analysis.is_recursive(declaration):
+            return self.listing_every_row()._formula_uses(declaration, positions)
         store = self._engine.lazy_store(declaration)
         frame = store.layout.frame(positions)
         pieces = self.of_admission(declaration.domain, frame)
@@ -268,7 +262,7 @@ class Ranking(UseFinder):
         rows = np.flatnonzero(~np.isin(positions, store.given_positions()))
         if len(rows):
             computed = self.of_each(formula_of(declaration), frame.select(rows))
-            pieces += [piece._replace(rows=rows[piece.rows]) for piece in computed]
+            pieces += [piece.lifted(rows) for piece in computed]
         if isinstance(declaration, s.SetDeclaration):
             if any(map(self.matters, declaration.within)):  # tested for each tuple, if there is any
                 raise NotOnArrays

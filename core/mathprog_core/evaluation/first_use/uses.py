@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from functools import partial
 from itertools import chain, takewhile
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -46,6 +46,10 @@ class Uses(NamedTuple):
     def take(self, chosen: Array) -> Uses:
         return Uses(*(column[chosen] for column in self))
 
+    def lifted(self, owners: Rows) -> Uses:
+        """The same references, as those of the rows that own theirs."""
+        return self._replace(rows=owners[self.rows])
+
 
 Body: TypeAlias = Callable[[Frame], list[Uses]]
 
@@ -65,8 +69,7 @@ def lifted(pieces: list[Uses], inner: Frame, frame: Frame) -> list[Uses]:
     """The references of `inner`'s rows, as those of the rows of `frame` that they stem from."""
     if inner is frame or not pieces:
         return pieces
-    whole = in_order(pieces)
-    return [whole._replace(rows=inner.rows(frame)[whole.rows])]
+    return [in_order(pieces).lifted(inner.rows(frame))]
 
 
 class UseFinder:
@@ -95,14 +98,11 @@ class UseFinder:
         """Of the references to one position in each row, those that could be first ones."""
         raise NotImplementedError
 
-    @contextmanager
-    def listing_every_row(self) -> Iterator[None]:
+    def listing_every_row(self) -> Self:
         """For rows that may be skipped or reached out of turn, so that none stands for another."""
-        before, self._rows_run_in_turn = self._rows_run_in_turn, False
-        try:
-            yield
-        finally:
-            self._rows_run_in_turn = before
+        finder = copy(self)
+        finder._rows_run_in_turn = False
+        return finder
 
     def of_each(self, nodes: Iterable[Node | None], frame: Frame) -> list[Uses]:
         return [piece for node in nodes if node for piece in self.of(node, frame)]
@@ -166,23 +166,27 @@ class UseFinder:
         """The references of a domain, with those of `body` for each of its tuples in between."""
         if domain is None:
             return body(frame)
-        if not self.matters(domain):
-            inners = expansion.expand(self._repeatable(domain), frame)
-            return [piece for inner in inners for piece in lifted(body(inner), inner, frame)]
         entries, conjuncts = domain.entries, plan.and_operands(domain.predicate)
-        if not any(self.matters(x) for entry in entries for x in plan.entry_inputs(entry)):
-            sure = self._sure(conjuncts)
-            then = partial(self._while, conjuncts[len(sure) :], True, body)
-            return self.over(plan.domain_of(domain.span, entries, sure), frame, then)
-        # A set of the domain has references, so it is taken an entry at a time.
-        then = partial(self._while, conjuncts, True, body)
-        if others := entries[1:]:
-            then = partial(self.over, plan.domain_of(domain.span, others, conjuncts), body=body)
-        pieces = self.of_each(plan.entry_inputs(entries[0]), frame)
-        first = self._repeatable(plan.domain_of(domain.span, entries[:1], []))
-        for inner in expansion.expand(first, frame):
-            pieces += lifted(then(inner), inner, frame)
-        return pieces
+        for place, entry in enumerate(entries):
+            if self.matters(entry):
+                rest = plan.domain_of(domain.span, entries[place + 1 :], conjuncts)
+                then = partial(self._over_entry, entry, partial(self.over, rest, body=body))
+                return self._loop(plan.domain_of(domain.span, entries[:place], []), frame, then)
+        sure = self._sure(conjuncts) if entries else []
+        then = partial(self._while, conjuncts[len(sure) :], True, body)
+        return self._loop(plan.domain_of(domain.span, entries, sure), frame, then)
+
+    def _over_entry(self, entry: e.Entry, body: Body, frame: Frame) -> list[Uses]:
+        """`over`, for an entry that has references."""
+        pieces = self.of_each(plan.entry_inputs(entry), frame)
+        return pieces + self._loop(plan.domain_of(entry.span, [entry], []), frame, body)
+
+    def _loop(self, domain: e.Domain, frame: Frame, body: Body) -> list[Uses]:
+        """The uses of `body` alone, for each tuple of a domain."""
+        if not domain.entries:
+            return body(frame)
+        inners = expansion.expand(self._repeatable(domain), frame)
+        return [piece for inner in inners for piece in lifted(body(inner), inner, frame)]
 
     def _sure(self, conditions: Sequence[e.Expression]) -> list[e.Expression]:
         """Those before the first with references. In a predicate, they can still become joins."""
@@ -206,9 +210,8 @@ class UseFinder:
             small, back = projection
             firsts = np.empty(small.size, np.intp)
             firsts[back[::-1]] = np.arange(frame.size)[::-1]
-            whole = in_order(self._of_iterated(node, small))
-            rows = firsts[whole.rows]
-            return [whole._replace(rows=rows).take(stable_order(rows))]
+            whole = in_order(self._of_iterated(node, small)).lifted(firsts)
+            return [whole.take(stable_order(whole.rows))]
         if node.type is e.Type.LOGICAL:
             return self._of_search(node, frame)
         domain, integrand = self._engine.guarded(node)
@@ -223,10 +226,10 @@ class UseFinder:
             holds = filled(values.logical(node.integrand, inner), inner.size)
             rows = (holds == (node.operator == "exists")).nonzero()[0]
             marks = Uses(rows, np.full(len(rows), _DECIDED, np.int32), rows)
-            return [*self.of(node.integrand, inner), marks]
+            return [*finder.of(node.integrand, inner), marks]
 
-        with self.listing_every_row():
-            whole = in_order(self.over(node.domain, frame, attempt))
+        finder = self.listing_every_row()
+        whole = in_order(finder.over(node.domain, frame, attempt))
         marks = (whole.objects == _DECIDED).nonzero()[0][::-1]
         ends = np.full(frame.size, len(whole.rows))
         ends[whole.rows[marks]] = marks

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from copy import copy
 from itertools import compress, islice
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, NoReturn, Self, TypeVar
@@ -11,22 +11,15 @@ import numpy as np
 
 from mathprog_core.data.given import Given, GivenParameter
 from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.analysis import CLOCK, RANDOM, formula_of
-from mathprog_core.evaluation.arrays import expansion
+from mathprog_core.evaluation.analysis import CLOCK, RANDOM
+from mathprog_core.evaluation.arrays import expansion, sets
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.arrays.values import first_false
 from mathprog_core.evaluation.objects.layout import Layout, layout_of
 from mathprog_core.limits import MOST_MEMBERS
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Mask, Rows, filled
-from mathprog_core.store.index import (
-    Gathered,
-    Growing,
-    IntegerIndex,
-    KeyColumn,
-    Slots,
-    TupleIndex,
-    plain,
-)
+from mathprog_core.store.index import Gathered, Growing, IntegerIndex, KeyColumn, Slots, plain
 from mathprog_core.store.symbols import Key, member_name
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
@@ -57,10 +50,6 @@ class computed_once(Generic[_T]):
     def __get__(self, instance: object, owner: type | None = None) -> _T:
         value = vars(instance)[self._compute.__name__] = self._compute(instance)
         return value
-
-
-def first_false(mask: Mask) -> int | None:
-    return None if np.count_nonzero(mask) == len(mask) else int(mask.argmin())
 
 
 class ModelObject:
@@ -94,11 +83,14 @@ class ModelObject:
     def key_at(self, columns: Sequence[KeyColumn], row: int) -> Key:
         return self.engine.symbols.key_at(list(map(plain, columns)), row)
 
-    def refuse(self, key: Key, span: Span) -> NoReturn:
-        """Have the tuple evaluator say what is wrong with a member."""
-        self.engine.tuples.members(self.declaration).enter(key, span)
+    def refuse(self, key: Key, span: Span, value: Any = None) -> NoReturn:
+        """Have the tuple evaluator say what is wrong with a member, or with this value for it."""
+        members = self.engine.tuples.valued_members(self.declaration)
+        env = members.enter(key, span)
+        if value is not None:
+            members.check(key, value, env)
         if isinstance(self.declaration, s.Valued):
-            self.engine.tuples.valued_members(self.declaration).compute_alone(key, span)
+            members.compute_alone(key, span)
         raise ModelError(f"{member_name(self.declaration.name, key)} has no value here", span)
 
 
@@ -169,7 +161,7 @@ class LazyStore(ModelObject):
         absent = (slots == 0).nonzero()[0] if slots.any() else slice(None)
         wanted = positions[absent]
         if self.engine.is_random(self.declaration):
-            new = wanted[TupleIndex([wanted]).distinct_rows()]  # first use decides the draws
+            new = sets.distinct([wanted])[0]  # first use decides the draws
         else:
             new = wanted if (wanted[1:] > wanted[:-1]).all() else IntegerIndex(wanted).values
         self._make(new, self.admitted(new, span), span)
@@ -193,19 +185,15 @@ class LazyStore(ModelObject):
         engine, declaration, analysis = self.engine, self.declaration, self.engine.analysis
         if analysis.is_recursive(declaration) or CLOCK in analysis.mentions(declaration):
             return False
-        needs_tuples = engine.needs_tuples(declaration)
+        engine.still_draws(declaration)  # which settles the objects that have all their members
         if not analysis.draws_only_in_formula(declaration):
             return False
-        if not needs_tuples or engine.draw_ahead(declaration, frame):
-            return True
-        # Of an object with many members, the tuple evaluator makes only the first few.
-        is_single = not declaration.domain
-        return is_single and engine.draw_in_turn(declaration, None, formula_of(declaration))
+        return engine.ready_for_arrays(declaration, frame)
 
     def is_complete(self) -> bool:
         """Whether one of the evaluators has every member of the domain."""
         declaration, count = self.declaration, self.slots.count if self._has_members else 0
-        count = max(count, self.engine.tuples.known_count(declaration))
+        count = max(count, len(self.engine.known_keys(declaration)))
         if not count or (declaration.domain and self.engine.is_random(declaration.domain)):
             return False
         return count == self.layout.member_count(count)
@@ -218,13 +206,7 @@ class LazyStore(ModelObject):
             return np.empty(0, np.int64)
         return plain(self.layout.positions(given.subscripts))
 
-    def make_all(self) -> None:
-        """Make every member of the domain."""
-        declaration = self.declaration
-        for frame in expansion.expand(declaration.domain, Frame(self.engine), MOST_MEMBERS):
-            self._by_position(list(map(frame.key, declaration.dummies)), declaration.span)
-
-    def adopt(self, keys: Sequence[Key]) -> Rows:
+    def adopt(self, keys: Collection[Key]) -> Rows:
         """The slots of members that the tuple evaluator has met."""
         if not keys:
             return np.empty(0, np.intp)
@@ -272,8 +254,9 @@ class ValuedStore(LazyStore):
     def compute(self, positions: Array, frame: Frame, span: Span) -> None:
         """Make new members on arrays. `frame` binds their subscripts."""
         self._compute(positions, frame, span)
-        if self.engine.is_random(self.declaration):
-            self.engine.tuples.expect_draws(self.declaration)
+        members = self.engine.tuple_members.get(self.declaration)
+        if members and self.engine.is_random(self.declaration):
+            members.is_loaded = False  # so that it takes these in, and does not draw them again
 
     def _make_in_turn(self, positions: Array, span: Span) -> None:
         """Have the tuple evaluator make new members."""
@@ -292,7 +275,7 @@ class ValuedStore(LazyStore):
     def take_in_known(self) -> None:
         """Store the members that only the tuple evaluator has, so that none is computed twice."""
         self.prepare()
-        known = self.engine.tuples.members(self.declaration).known()
+        known = self.engine.tuples.members(self.declaration).known[""]
         keys = list(islice(reversed(known), len(known) - self._taken_in))
         self._taken_in = len(known)
         if keys:
@@ -325,10 +308,6 @@ class ValuedStore(LazyStore):
     def _load(self, given: Any) -> None:
         raise NotImplementedError
 
-    def _given_record(self, given: Any, member: int) -> tuple[Any, int]:
-        """A given member's value for the tuple evaluator, and its record."""
-        raise NotImplementedError
-
     def _place_given(self, given: Given) -> tuple[Array, Frame]:
         """The positions of the given members, which must be in the domain, and their frame."""
         # A piece at a time, so that millions of records need no temporary arrays of their size.
@@ -344,21 +323,24 @@ class ValuedStore(LazyStore):
             member = first_false(self.layout.admits(frame))
             if member is None:
                 return positions, frame
-        key = self.key_at(subscripts, member)
-        self._refuse_given(given, key, *self._given_record(given, member))
+        if isinstance(given, GivenParameter):
+            self._refuse_given(given, member, member)
+        records = np.flatnonzero(given.owners == member)
+        self._refuse_given(given, member, int(records[0]) if len(records) else -1)
 
-    def _refuse_given(self, given: Given, key: Key, value: Any, record: int) -> NoReturn:
-        declaration = self.declaration
+    def _refuse_given(self, given: Given, member: int, record: int, value: Any = None) -> NoReturn:
+        declaration, key = self.declaration, self.key_at(given.subscripts, member)
         self.engine.tuples.valued_members(declaration).check_given(key, value, given, record)
         raise ModelError(f"the data for {declaration.name} is not valid", declaration.span)
 
     def make_known(self, *, whole: bool) -> None:
         """Store the given members, those used so far, and with `whole` all the others."""
         self.prepare()
-        if whole:
-            self.make_all()
-        else:
-            self.adopt(self.engine.tuples.known_keys(self.declaration))
+        if not whole:
+            self.adopt(self.engine.known_keys(self.declaration))
+            return
+        for frame in expansion.expand(self.declaration.domain, Frame(self.engine), MOST_MEMBERS):
+            self._by_position(list(map(frame.key, self.declaration.dummies)), self.declaration.span)
 
     def has_formula(self) -> bool:
         given = self.engine.given(self.declaration)

@@ -1,8 +1,10 @@
-"""The rows of a constraint or an objective."""
+"""The rows of constraints and objectives: of one statement, or of a run of term lists."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,21 +13,23 @@ from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import sides
 from mathprog_core.evaluation.arrays import expansion, linear, values
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.faults import Undefined
 from mathprog_core.evaluation.objects.base import Members, ModelObject
 from mathprog_core.evaluation.objects.variables import SUFFIXES, solved
 from mathprog_core.evaluation.operators import LARGEST
+from mathprog_core.evaluation.tuples.sets import Environment
 from mathprog_core.limits import MOST_MEMBERS
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Codes, Numbers, joined, joined_columns, repeating
-from mathprog_core.store.index import KeyColumn, plain
+from mathprog_core.store import arrays
+from mathprog_core.store.arrays import Array, Codes, Numbers, Rows, joined, repeating
+from mathprog_core.store.index import KeyColumn, plain, stable_order
 from mathprog_core.store.relation import Relation
-from mathprog_core.store.symbols import member_name
+from mathprog_core.store.symbols import Key, member_name
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 
 if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
-    from mathprog_core.evaluation.tuples.compiler import Environment
 
 # Some rows: their number, subscripts, forms and, for a double inequality, its two outer values.
 _Chunk = tuple[int, list[Codes], linear.Forms, list[Numbers]]
@@ -56,8 +60,7 @@ class ConstraintStore(ModelObject):
 
     def generate(self, start: int) -> None:
         self.counts, self.variables, self.coefficients = [], [], []
-        in_order = [node for nodes in sides(self.declaration) for node in nodes]
-        on_arrays = self.engine.ready_for_arrays(self.declaration, in_order)
+        on_arrays = self.engine.ready_for_arrays(self.declaration)
         subscripts: list[list[Codes]] = []
         lowers: list[Numbers] = []
         uppers: list[Numbers] = []
@@ -66,7 +69,7 @@ class ConstraintStore(ModelObject):
             rows, variables, coefficients = linear.merged(forms.terms)
             lower, upper = self._row_bounds(forms.constants, ends)
             for numbers in (coefficients, forms.constants, lower, upper):
-                if (place := values.first_not_finite(numbers)) is not None:
+                if (place := values.first_false(np.isfinite(numbers))) is not None:
                     key = self.key_at(keys, rows[place] if numbers is coefficients else place)
                     name, span = member_name(self.declaration.name, key), self.declaration.span
                     raise ModelError(f"a coefficient or bound of {name} overflows", span)
@@ -77,15 +80,10 @@ class ConstraintStore(ModelObject):
             lowers.append(repeating(lower, size))
             uppers.append(repeating(upper, size))
             subscripts.append(keys)
-        self.subscripts = joined_columns(subscripts, len(self.subscripts))
+        self.subscripts = arrays.joined_columns(subscripts, len(self.subscripts))
         self.bounds = {"lb": joined(lowers, np.float64), "ub": joined(uppers, np.float64)}
         self.start, self.size, self.first_constant = start, len(self.bounds["lb"]), first_constant
         self._relation = Relation(self.subscripts) if self.subscripts else None
-
-    def accept_row(self, row: int, lower: Numbers, upper: Numbers, constant: float) -> None:
-        """In place of `generate`, for a statement that was generated together with others."""
-        self.start, self.size, self.first_constant = row, 1, constant
-        self.bounds = {"lb": lower, "ub": upper}
 
     def accept_terms(self, counts: Array, variables: Array, coefficients: Numbers) -> None:
         """The terms of some rows that follow those so far, which may be of later statements."""
@@ -109,10 +107,10 @@ class ConstraintStore(ModelObject):
 
     def _tuple_chunks(self) -> Iterator[_Chunk]:
         engine, domain = self.engine, self.declaration.domain
-        compiler, dummies = engine.tuples.compiler(), self.declaration.dummies
+        tuples, dummies = engine.tuples, self.declaration.dummies
         operands, end_nodes = sides(self.declaration)
-        left, *right = [compiler.typed(node, Type.LINEAR) for node in operands]
-        ends = [compiler.number(node) for node in end_nodes]
+        left, *right = [tuples.typed(node, Type.LINEAR) for node in operands]
+        ends = [tuples.typed(node, Type.NUMBER) for node in end_nodes]
         terms: list[tuple[int, float]] = []
         rows: list[list[Any]] = []
 
@@ -125,12 +123,12 @@ class ConstraintStore(ModelObject):
             numbers = [len(own), constant + 0.0, *[end(env) for end in ends]]
             rows.append(numbers + [env[dummy] for dummy in dummies])
 
-        compiler.loop(domain)({}, add_row, 1)
+        tuples.loop(domain)({}, add_row, 1)
         if rows:
             columns = list(zip(*rows, strict=True))
             counts, constants, *end_values = map(np.array, columns[: 2 + len(ends)])
             places, coefficients = np.array(terms).reshape(-1, 2).T
-            variables = engine.tuples.variable_numbers()[places.astype(np.intp)]
+            variables = tuples.variable_numbers()[places.astype(np.intp)]
             piece = linear.Terms(np.arange(len(rows)).repeat(counts), variables, coefficients)
             keys = [engine.symbols.encode(column) for column in columns[2 + len(ends) :]]
             yield len(rows), keys, linear.Forms([piece], constants), end_values
@@ -151,3 +149,96 @@ class ConstraintStore(ModelObject):
     def in_use(self) -> Members:
         rows = np.arange(self.size)
         return Members(self.subscripts, {suffix: self._at(rows, suffix) for suffix in SUFFIXES})
+
+
+def generate_together(engine: Engine, run: Sequence[s.Constraint], start: int) -> Rows | None:
+    """Make written-out rows, the first at `start`, and return each one's number of non-zeros.
+
+        s.t. c1: 3*x[4] + y >= 1;  s.t. c2: x[5] - y <= 0;
+
+    A statement alone pays NumPy's fixed cost for each of its terms. Here the terms of all go into
+    one set of arrays, with one lookup for each indexed variable or parameter.
+
+    None says to take the statements one by one: the order of their terms matters, or one has a
+    fault, which its tree can point to.
+    """
+    if engine.by_tuple:
+        return None
+    lists = [statement.terms for statement in run if statement.terms]
+    written = np.array(_all(lists, "coefficients"), float)
+    constants = np.array([terms.constant for terms in lists])
+    try:
+        numbers = _looked_up(engine, _all(lists, "variables"), _all(lists, "subscripts"))
+        _apply_parameters(engine, lists, written, constants)
+    except (ModelError, Undefined):
+        return None
+    owners = np.arange(len(run)).repeat([len(terms.variables) for terms in lists])
+    rows, variables, coefficients = linear.merged(
+        [linear.Terms(owners, numbers.astype(np.int32), written)]
+    )
+    lower, upper = _row_bounds(run, lists, constants)
+    if not all(np.isfinite(each).all() for each in (coefficients, constants, lower, upper)):
+        return None
+    counts = np.bincount(rows, minlength=len(run)).astype(np.int32)
+    stores = list(map(engine.constraint_store, run))
+    for row, (store, constant) in enumerate(zip(stores, constants.tolist(), strict=True)):
+        store.start, store.size, store.first_constant = start + row, 1, constant
+        store.bounds = {"lb": lower[row : row + 1], "ub": upper[row : row + 1]}
+    stores[0].accept_terms(counts, variables, coefficients)
+    return counts
+
+
+def _all(lists: list[s.TermList], field: str) -> list[Any]:
+    return list(chain.from_iterable(map(attrgetter(field), lists)))
+
+
+def _apply_parameters(
+    engine: Engine, lists: list[s.TermList], coefficients: Numbers, constants: Numbers
+) -> None:
+    """Bring the values of the parameters into the coefficients and constants."""
+    if not (uses := _all(lists, "uses")):
+        return
+    parameters, subscripts, terms, factors = zip(*uses, strict=True)
+    values = _looked_up(engine, parameters, subscripts)
+    rows = np.arange(len(lists)).repeat([len(each.uses) for each in lists])
+    starts = arrays.run_offsets(np.array([len(each.variables) for each in lists]))
+    places = np.array(terms, float)  # NaN for a constant
+    is_constant = np.isnan(places)
+    constants[rows[is_constant]] += (values * factors)[is_constant]
+    coefficients[(starts[rows] + places)[~is_constant].astype(np.intp)] *= values[~is_constant]
+
+
+def _looked_up(engine: Engine, owners: Sequence[s.Declaration], keys: Sequence[Key]) -> Numbers:
+    """For each member, a parameter's value or a variable's number."""
+    distinct = list(dict.fromkeys(owners))
+    if any(map(engine.is_random, distinct)):
+        raise Undefined("a member would draw a random number")
+    places = dict(zip(distinct, range(len(distinct)), strict=True))
+    ids = np.fromiter(map(places.__getitem__, owners), np.intp, len(owners))
+    found = np.array([0 if x.domain else _scalar(engine, x) for x in distinct], float)[ids]
+    if indexed := [place for place, declaration in enumerate(distinct) if declaration.domain]:
+        all_keys = arrays.objects(list(keys))
+        order, starts = stable_order(ids), arrays.run_offsets(np.bincount(ids))
+        for place in indexed:
+            declaration, members = distinct[place], order[starts[place] : starts[place + 1]]
+            columns = engine.symbols.columns(all_keys[members])
+            found[members] = engine.objects[declaration].lookup(columns, "", declaration.span)
+    return found
+
+
+def _scalar(engine: Engine, declaration: s.Declaration) -> float:
+    if isinstance(declaration, s.Variable):
+        return engine.variable_store(declaration).scalar_number()
+    return float(engine.objects[declaration].lookup([], "", declaration.span)[0])
+
+
+def _row_bounds(
+    run: Sequence[s.Constraint], lists: list[s.TermList], constants: Numbers
+) -> tuple[Numbers, Numbers]:
+    relations = np.array([statement.relation for statement in run])
+    lower = np.where(np.isin(relations, ("=", ">=")), -constants, -LARGEST)
+    upper = np.where(np.isin(relations, ("=", "<=")), -constants, LARGEST)
+    if ranges := [row for row, terms in enumerate(lists) if terms.ends]:
+        ends = np.array([lists[row].ends for row in ranges])
+        lower[ranges], upper[ranges] = ends.T - constants[ranges] + 0.0
+    return lower, upper

@@ -185,8 +185,7 @@ def _independent_runs(engine: Engine, domain: e.Domain) -> list[list[e.Entry]]:
         return [[entry] for entry in engine.entries(domain)]
     runs: list[list[e.Entry]] = []
     for entry in engine.entries(domain):
-        inputs = [entry.set, *plan.bound_slots(entry)]
-        needed = frozenset[e.Dummy]().union(*map(engine.analysis.free, inputs))
+        needed = engine.analysis.free(entry)
         run = [entry]
         while runs and (needed or not _dummies(run)):
             run = runs.pop() + run

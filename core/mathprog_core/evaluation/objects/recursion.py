@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import combinations, pairwise, product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,9 +31,6 @@ from mathprog_core.store.index import KeyColumn, TupleIndex, plain, stable_order
 from mathprog_core.store.symbols import FIRST_INTERNED
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
-
-if TYPE_CHECKING:
-    from mathprog_core.evaluation.engine import Engine
 
 _LARGEST_DOMAIN = 50_000_000
 _MEMBERS_PER_STEP = 100  # computed on arrays while the tuple evaluator takes one step
@@ -53,13 +50,11 @@ class RecursiveParameterStore(ParameterStore):
     Values that are computed ahead are kept by position, and get a slot only when they are used.
     """
 
-    def __init__(self, engine: Engine, declaration: s.Parameter) -> None:
-        super().__init__(engine, declaration)
-        self._ahead: Numbers = np.empty(0)  # NaN for a member that has no value yet
-        self._has_failed: Mask = np.empty(0, bool)
-        self._layer: Frame | None = None  # the one that is being computed
-        self._failing: list[Rows] = []  # its rows that need a member which has failed
-        self._steps = 0  # that the tuple evaluator has taken for this parameter
+    _ahead: Numbers = np.empty(0)  # NaN for a member that has no value yet
+    _has_failed: Mask
+    _layer: Frame | None = None  # the one that is being computed
+    _failing: list[Rows]  # its rows that need a member which has failed
+    _steps = 0  # that the tuple evaluator has taken for this parameter
 
     def evaluate(self, node: e.Reference, columns: Sequence[KeyColumn], frame: Frame) -> Array:
         if self._layer is None:
@@ -112,7 +107,7 @@ class RecursiveParameterStore(ParameterStore):
         """Whether the next layering would be the faster way, judging by the work so far."""
         engine, size = self.engine, self.layout.span or 0
         steps = self._steps + engine.tuples.steps - steps_before
-        begun = engine.tuples.known_count(self.declaration) + engine.tuples.depth
+        begun = len(engine.known_keys(self.declaration)) + engine.tuples.depth
         steps_for_all = size * max(1, steps / max(1, begun))
         overhead = engine.tuning.layer_cost * self._untried[0].layer_count
         cost = overhead + size / _MEMBERS_PER_STEP
@@ -151,7 +146,8 @@ class RecursiveParameterStore(ParameterStore):
     def _values_of_layer(self, positions: Array) -> Numbers:
         """NaN for a member that fails, or is outside the domain."""
         found = np.full(len(positions), np.nan)
-        self._layer = layer = self.layout.frame(positions)
+        layer = self.layout.frame(positions)
+        self._layer, self._failing = layer, []
         try:
             if (frame := layer.where(self.layout.admits(layer))).size:
                 rows = slice(None) if frame is layer else frame.rows(layer)
@@ -163,7 +159,7 @@ class RecursiveParameterStore(ParameterStore):
         except ModelError:  # it names one member, and others may be as bad
             found[:] = np.nan
         finally:
-            self._layer, self._failing = None, []
+            self._layer = None
         return found
 
 

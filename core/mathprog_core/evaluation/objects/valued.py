@@ -1,9 +1,7 @@
 """The members of parameters and sets: given, computed at first use, or a default not stored."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +9,8 @@ from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.evaluation.analysis import rules_of
 from mathprog_core.evaluation.arrays import sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.objects.base import Members, ValuedStore, computed_once, first_false
-from mathprog_core.evaluation.objects.layout import Factor
-from mathprog_core.evaluation.operators import COMPARISONS
+from mathprog_core.evaluation.arrays.values import first_false
+from mathprog_core.evaluation.objects.base import Members, ValuedStore, computed_once
 from mathprog_core.evaluation.tuples.sets import Elements
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, Numbers, Rows, filled
@@ -22,19 +19,7 @@ from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 
-if TYPE_CHECKING:
-    from mathprog_core.evaluation.engine import Engine
-
 _FAR_LARGER = 16
-
-
-class SparseForm(NamedTuple):
-    """A parameter that has `default` at every member of `factors` but the given ones."""
-
-    subscripts: list[Codes]
-    values: Numbers
-    default: Numbers
-    factors: list[Factor]
 
 
 class ParameterStore(ValuedStore):
@@ -44,12 +29,11 @@ class ParameterStore(ValuedStore):
     """
 
     declaration: s.Parameter
+    _default_is_set = False
 
-    def __init__(self, engine: Engine, declaration: s.Parameter) -> None:
-        super().__init__(engine, declaration)
-        self._type = declaration.type
-        self._values = Growing(np.int32 if self._type is Type.SYMBOL else np.float64)
-        self._default_is_set = False
+    @computed_once
+    def _values(self) -> Growing:
+        return Growing(np.int32 if self.declaration.type is Type.SYMBOL else np.float64)
 
     def lookup(self, columns: Sequence[KeyColumn], suffix: str, span: Span) -> Array:
         self.prepare()
@@ -107,7 +91,7 @@ class ParameterStore(ValuedStore):
         self._append(positions, self._encoded(values))
 
     def _encoded(self, values: list[Any]) -> Array:
-        is_symbolic = self._type is Type.SYMBOL
+        is_symbolic = self.declaration.type is Type.SYMBOL
         return self.engine.symbols.encode(values) if is_symbolic else np.array(values, float)
 
     def _python_values(self, slots: Rows) -> list[Any]:
@@ -116,35 +100,28 @@ class ParameterStore(ValuedStore):
     def _computed(self, positions: Array, frame: Frame, span: Span) -> Array:
         given = self.engine.given(self.declaration)
         if node := self.declaration.assigned or self.declaration.default:
-            computed = values.typed(node, frame, self._type)
+            computed = values.typed(node, frame, self.declaration.type)
         elif isinstance(given, GivenParameter) and given.default is not None:
             computed = self._encoded([given.default])
         else:
             self.refuse(self._key_of(positions, 0), span)
         if (row := first_false(self.obeys_rules(computed, frame))) is not None:
             # The value itself is checked, as the formula might draw another a second time.
-            members = self.engine.tuples.valued_members(self.declaration)
-            key = self._key_of(positions, row)
             (value,) = self.engine.symbols.python_values(computed[[row % len(computed)]])
-            members.check(key, value, members.enter(key, span))
-            self.refuse(key, span)
+            self.refuse(self._key_of(positions, row), span, value)
         return computed
 
     def obeys_rules(self, found: Array, frame: Frame) -> Mask:
         """Whether each member's value is of the declared kind, and keeps to the bounds."""
         declaration, symbols = self.declaration, self.engine.symbols
-        is_symbolic = self._type is Type.SYMBOL
         valid = ALL_ROWS
         if declaration.kind in ("integer", "binary"):
             valid = found == (np.floor(found) if declaration.kind == "integer" else found != 0)
         for operator, node in declaration.conditions:
-            bound = values.typed(node, frame, self._type)
-            if is_symbolic:
-                valid = valid & values.compare(operator, found, bound, symbols)
-            else:
-                valid = valid & COMPARISONS[operator](found, bound)
+            bound = values.typed(node, frame, declaration.type)
+            valid = valid & values.compare(operator, found, bound, symbols)
         for node in declaration.within:
-            codes = found if is_symbolic else symbols.encode_numbers(found)
+            codes = found if declaration.type is Type.SYMBOL else symbols.encode_numbers(found)
             valid = valid & sets.contains(node, [codes], frame)
         return valid
 
@@ -153,27 +130,21 @@ class ParameterStore(ValuedStore):
             return
         positions, frame = self._place_given(given)
         if (record := first_false(self.obeys_rules(given.values, frame))) is not None:
-            key = self.key_at(given.subscripts, record)
-            self._refuse_given(given, key, *self._given_record(given, record))
+            (value,) = self.engine.symbols.python_values(given.values[[record]])
+            self._refuse_given(given, record, record, value)
         self._add_slots(positions)
         del positions, frame
         self._values.extend(given.values, len(given.values))
 
-    def _given_record(self, given: GivenParameter, member: int) -> tuple[Any, int]:
-        return self.engine.symbols.python_values(given.values[[member]])[0], member
-
-    def sparse_form(self) -> SparseForm | None:
-        """None unless a test that the default fails can hold only for given members."""
+    def sparse_values(self) -> Numbers | None:
+        """The default and then the given values, if all other members of the factors have that."""
         self.prepare()
-        if self._type is Type.SYMBOL or not self._shares_default:
+        if self.declaration.type is Type.SYMBOL or not self._shares_default:
             return None
         if self.layout.predicate or not self.layout.span:
             return None
         self._set_default(np.zeros(1, np.int64), self.declaration.span)
-        given, none = self.engine.given(self.declaration), self.layout.subscripts(np.empty(0))
-        subscripts = given.subscripts if isinstance(given, GivenParameter) else none
-        stored = self._values.array
-        return SparseForm(subscripts, stored[1:], stored[:1], self.layout.factors)
+        return self._values.array
 
     def in_use(self) -> Members:
         self.make_known(whole=bool(self.declaration.assigned))
@@ -197,10 +168,7 @@ class SetStore(ValuedStore):
     """
 
     declaration: s.SetDeclaration
-
-    def __init__(self, engine: Engine, declaration: s.SetDeclaration) -> None:
-        super().__init__(engine, declaration)
-        self._relation: Relation | None = None
+    _relation: Relation | None = None
 
     def family(self, columns: Sequence[KeyColumn], span: Span) -> sets.Family:
         self.prepare()
@@ -223,10 +191,8 @@ class SetStore(ValuedStore):
             self.refuse(self._key_of(positions, 0), span)
         owners, *components = sets.owned(node, frame)
         if (row := self._first_outside(owners, components, frame)) is not None:
-            key = self._key_of(positions, owners[row])
-            checker = self.engine.tuples.valued_members(self.declaration)
-            checker.check(key, Elements([self.key_at(components, row)]), checker.enter(key, span))
-            self.refuse(key, span)
+            element = Elements([self.key_at(components, row)])
+            self.refuse(self._key_of(positions, owners[row]), span, element)
         self._append(positions, owners, components)
 
     def _append_values(self, positions: Array, values: list[Any]) -> None:
@@ -262,13 +228,8 @@ class SetStore(ValuedStore):
         owners = np.zeros(count, np.intp) if given.owners is None else given.owners
         if (row := self._first_outside(owners, given.components, frame)) is not None:
             element = Elements([self.key_at(given.components, row)])
-            self._refuse_given(given, self.key_at(given.subscripts, owners[row]), element, row)
+            self._refuse_given(given, owners[row], row, element)
         self._append(positions, owners, given.components)
-
-    def _given_record(self, given: GivenSet, member: int) -> tuple[Any, int]:
-        assert given.owners is not None
-        records = (given.owners == member).nonzero()[0]
-        return Elements(()), int(records[0]) if len(records) else -1
 
     def as_one_relation(self) -> Relation | None:
         """Subscripts and tuples side by side, if every member of the domain was given."""

@@ -178,6 +178,6 @@ class VariableStore(LazyStore):
     def in_use(self) -> Members:
         if self.scalar:
             self.lookup([], "", self.declaration.span)
-        self.adopt(self.engine.tuples.known_keys(self.declaration, "bounds"))
+        self.adopt(self.engine.known_keys(self.declaration, "bounds"))
         subscripts, slots = self.listed()
         return Members(subscripts, {suffix: self.at(slots, suffix) for suffix in SUFFIXES})

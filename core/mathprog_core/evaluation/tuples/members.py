@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable
 from functools import cached_property, partial
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
-from mathprog_core.data.given import Given, GivenParameter, GivenSet
+from mathprog_core.data.given import Given, GivenParameter
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import RANDOM, has_rules
 from mathprog_core.evaluation.arrays.plan import entry_components
-from mathprog_core.evaluation.faults import PastLimit, StageEnded, located
+from mathprog_core.evaluation.faults import PastLimit, located
 from mathprog_core.evaluation.operators import COMPARISONS, LARGEST, number_or_nan, symbol_order
 from mathprog_core.evaluation.time_keys import twin_hints
-from mathprog_core.evaluation.tuples.sets import Elements
+from mathprog_core.evaluation.tuples.sets import Closure, Elements, Environment, MemberTest
 from mathprog_core.evaluation.tuples.writer import Writer
 from mathprog_core.limits import DEEPEST_RECURSION, MOST_NAMES_COMPARED
 from mathprog_core.source import Span
@@ -24,10 +25,13 @@ from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 
 if TYPE_CHECKING:
-    from mathprog_core.evaluation.engine import Engine
-    from mathprog_core.evaluation.tuples.compiler import Closure, Environment, MemberTest
+    from mathprog_core.evaluation.tuples.evaluator import TupleEvaluator
 
 _UNWATCHED_DEPTH = 1000  # looking for cycles is costly, and any cycle gets this deep
+
+
+class StageEnded(Exception):
+    """Holds what computes the member at which a recursion's next stage begins, and its depth."""
 
 
 class AllDrawn(Exception):
@@ -37,24 +41,21 @@ class AllDrawn(Exception):
 class MemberCache:
     """The members of one object that the tuple evaluator has met; the base of the others."""
 
-    def __init__(self, engine: Engine, declaration: s.Declaration) -> None:
-        self.engine = engine
+    def __init__(self, tuples: TupleEvaluator, declaration: s.Declaration) -> None:
+        self.tuples, self.engine = tuples, tuples.engine
         self.declaration = declaration
-        self._known: dict[str, dict[Key, Any]] = defaultdict(dict)
-
-    def known(self, suffix: str = "") -> dict[Key, Any]:
-        """The values so far. Closures hold on to this dictionary, so it is never replaced."""
-        return self._known[suffix]
+        # The values so far, by suffix. Closures hold on to these, so none is ever replaced.
+        self.known: dict[str, dict[Key, Any]] = defaultdict(dict)
 
     def value(self, key: Key, suffix: str, span: Span) -> Any:
-        found = self._known[suffix].get(key)
+        found = self.known[suffix].get(key)
         return self.compute(key, suffix, span) if found is None else found
 
     def compute(self, key: Key, suffix: str, span: Span) -> Any:
         """The value of a member that is not known yet, referred to at `span`."""
         self.enter(key, span)
-        self._known[suffix][key] = self.engine.stored_value(self.declaration, key, suffix, span)
-        return self._known[suffix][key]
+        self.known[suffix][key] = self.engine.stored_value(self.declaration, key, suffix, span)
+        return self.known[suffix][key]
 
     @cached_property
     def enter(self) -> Callable[[Key, Span], Environment]:
@@ -66,7 +67,7 @@ class MemberCache:
         """Begins a function of a member's key, which it first tests against the domain."""
         domain = self.declaration.domain
         self.engine.expect_members(self.declaration)
-        writer = Writer(self.engine.tuples.compiler(), self.declaration.dummies)
+        writer = Writer(self.tuples, self.declaration.dummies)
         if domain:
             refusal = writer.constant(self._outside_domain)
             writer.enter(
@@ -81,8 +82,8 @@ class MemberCache:
         assert domain
         member = member_name(name, [env[dummy] for dummy in domain.dummies])
         if isinstance(rejecting, e.Entry):
-            element = self.engine.tuples.compiler().key(entry_components(rejecting))(env)
-            cure = _likely_cure(self.engine, domain, rejecting, element, env)
+            element = self.tuples.key(entry_components(rejecting))(env)
+            cure = _likely_cure(self.tuples, domain, rejecting, element, env)
             hint = f"{tuple_text(element)} is not in {rejecting.set.span.one_line}{cure}".rstrip()
         else:
             hint = f"It does not meet the condition {rejecting.span.one_line}."
@@ -95,13 +96,13 @@ class VariableMembers(MemberCache):
     declaration: s.Variable
 
     def compute(self, key: Key, suffix: str, span: Span) -> Any:
-        bounds = self._known["bounds"]
+        bounds = self.known["bounds"]
         if key not in bounds:
             bounds[key] = self._bounds(key, span)
         if suffix:
             return bounds[key] if suffix == "bounds" else super().compute(key, suffix, span)
-        variables = self.engine.tuples.variables
-        place = self._known[""][key] = len(variables)
+        variables = self.tuples.variables
+        place = self.known[""][key] = len(variables)
         variables.append((self.declaration, key))
         return place
 
@@ -117,13 +118,13 @@ class VariableMembers(MemberCache):
 
 
 class ValuedMembers(MemberCache):
-    """What sets and parameters share: given data, a formula, and rules to check."""
+    """A parameter's members, each a number or a symbol, or a set's, each an `Elements`."""
 
     declaration: s.Valued
 
-    def __init__(self, engine: Engine, declaration: s.Declaration) -> None:
-        super().__init__(engine, declaration)
-        self._values = self.known()
+    def __init__(self, tuples: TupleEvaluator, declaration: s.Declaration) -> None:
+        super().__init__(tuples, declaration)
+        self._values = self.known[""]
         self.has_data = False  # the given data has been taken in
         self.is_loaded = False  # so have the members that the store has drawn
         self.stop_at: int | None = None  # the number of random members at which to raise AllDrawn
@@ -172,7 +173,7 @@ class ValuedMembers(MemberCache):
 
     def _guarded(self, evaluate: Callable[[Key, Span], Any]) -> Callable[[Key, Span], Any]:
         """The same function, but it stops a recursion that has no end."""
-        declaration, evaluator, waiting = self.declaration, self.engine.tuples, set[Key]()
+        declaration, evaluator, waiting = self.declaration, self.tuples, set[Key]()
 
         def guarded(key: Key, span: Span) -> Any:
             evaluator.steps += 1
@@ -229,10 +230,12 @@ class ValuedMembers(MemberCache):
                 raise
 
     def check_given(self, key: Key, value: Any, given: Given, record: int) -> None:
-        """`record` is the member's place in `given`: for a set, that of its first tuple."""
+        """Check a member and any `value`. `record` is its place, or that of its first tuple."""
         span = self.declaration.span
         try:
-            self.check(key, value, self.enter(key, span))
+            env = self.enter(key, span)
+            if value is not None:
+                self.check(key, value, env)
         except ModelError as error:
             if error.span is not span and not isinstance(error, BrokenRule):
                 raise
@@ -240,12 +243,37 @@ class ValuedMembers(MemberCache):
             raise located(error, given.origin, record + offset if record >= 0 else None) from None
 
     def check(self, key: Key, value: Any, env: Environment) -> None:
-        raise NotImplementedError
+        declaration = self.declaration
+        kind = declaration.kind if isinstance(declaration, s.Parameter) else None
+        if (kind == "integer" and value % 1) or (kind == "binary" and value not in (0, 1)):
+            raise self._broken(key, (value,), kind, declaration.span)
+        for operator, span, bound_of in self._conditions if kind else ():
+            bound = bound_of(env)
+            if not COMPARISONS[operator](symbol_order(value), symbol_order(bound)):
+                raise self._broken(key, (value,), f"{operator} {quoted_text(bound)}", span)
+        for node, contains in self._supersets:
+            for offset, element in enumerate([(value,)] if kind else value.tuples):
+                if not contains(env, element):
+                    error = self._broken(key, element, f"in {node.span.text}", node.span)
+                    error.hints += twin_hints(self.engine, element, node)
+                    error.offset = offset
+                    raise error
+
+    def _broken(self, key: Key, element: Key, rule: str, span: Span) -> BrokenRule:
+        name, shown = member_name(self.declaration.name, key), tuple_text(element)
+        if isinstance(self.declaration, s.Parameter):
+            return BrokenRule(f"{name} = {shown} is not {rule}", span)
+        return BrokenRule(f"{name} contains {shown}, which is not {rule}", span)
+
+    @cached_property
+    def _conditions(self) -> list[tuple[str, Span, Closure]]:
+        assert isinstance(self.declaration, s.Parameter)
+        bounds, wanted = self.declaration.conditions, self.declaration.type
+        return [(op, node.span, self.tuples.typed(node, wanted)) for op, node in bounds]
 
     @cached_property
     def _supersets(self) -> list[tuple[e.Expression, MemberTest]]:
-        compiler = self.engine.tuples.compiler()
-        return [(node, compiler.test(node)) for node in self.declaration.within]
+        return [(node, self.tuples.test(node)) for node in self.declaration.within]
 
     def _data_default(self, key: Key, span: Span) -> Any:
         name, given = self.declaration.name, self.engine.given(self.declaration)
@@ -256,8 +284,20 @@ class ValuedMembers(MemberCache):
             hint = f"The data for {name} leaves it out, and {name} has no default."
         raise ModelError(f"no value for {member_name(name, key)}", span, hint)
 
-    def _records(self, given: Any) -> list[tuple[Key, Any, int]]:
-        raise NotImplementedError
+    def _records(self, given: Given) -> list[tuple[Key, Any, int]]:
+        """Each given member's subscripts, value and record."""
+        symbols = self.engine.symbols
+        keys = symbols.tuples(given.subscripts) if given.subscripts else [()]
+        if isinstance(given, GivenParameter):
+            return list(zip(keys, symbols.python_values(given.values), count()))
+        tuples = symbols.tuples(given.components)
+        if given.owners is None:
+            return [((), Elements(tuples), 0)]
+        ends = given.owners.searchsorted(range(len(keys)), side="right").tolist()
+        return [
+            (key, Elements(tuples[start:end]), start if start < end else -1)
+            for key, start, end in zip(keys, [0, *ends], ends, strict=False)
+        ]
 
 
 def _endless(name: str, span: Span, is_cycle: bool) -> ModelError:
@@ -274,85 +314,21 @@ class BrokenRule(ModelError):
     offset = 0
 
 
-class ParameterMembers(ValuedMembers):
-    """A parameter's members, each a number or a symbol."""
-
-    declaration: s.Parameter
-
-    def check(self, key: Key, value: Any, env: Environment) -> None:
-        kind = self.declaration.kind
-        if (kind == "integer" and value % 1) or (kind == "binary" and value not in (0, 1)):
-            raise self._broken(key, value, kind, self.declaration.span)
-        for operator, span, bound_of in self._conditions:
-            bound = bound_of(env)
-            if not COMPARISONS[operator](symbol_order(value), symbol_order(bound)):
-                raise self._broken(key, value, f"{operator} {quoted_text(bound)}", span)
-        for node, contains in self._supersets:
-            if not contains(env, (value,)):
-                error = self._broken(key, value, f"in {node.span.text}", node.span)
-                error.hints += twin_hints(self.engine, (value,), node)
-                raise error
-
-    def _broken(self, key: Key, value: Any, rule: str, span: Span) -> BrokenRule:
-        name = member_name(self.declaration.name, key)
-        return BrokenRule(f"{name} = {quoted_text(value)} is not {rule}", span)
-
-    @cached_property
-    def _conditions(self) -> list[tuple[str, Span, Closure]]:
-        compiler, declaration = self.engine.tuples.compiler(), self.declaration
-        bounds = declaration.conditions
-        return [(op, node.span, compiler.typed(node, declaration.type)) for op, node in bounds]
-
-    def _records(self, given: GivenParameter) -> list[tuple[Key, Any, int]]:
-        symbols = self.engine.symbols
-        values = symbols.python_values(given.values)
-        keys = symbols.tuples(given.subscripts) if given.subscripts else [()] * len(values)
-        return list(zip(keys, values, range(len(keys)), strict=True))
-
-
-class SetMembers(ValuedMembers):
-    """A set's members, each an `Elements`."""
-
-    declaration: s.SetDeclaration
-
-    def check(self, key: Key, value: Any, env: Environment) -> None:
-        for node, contains in self._supersets:
-            span = node.span
-            for offset, element in enumerate(value.tuples):
-                if not contains(env, element):
-                    name = member_name(self.declaration.name, key)
-                    message = f"{name} contains {tuple_text(element)}, which is not in {span.text}"
-                    error = BrokenRule(message, span, *twin_hints(self.engine, element, node))
-                    error.offset = offset
-                    raise error
-
-    def _records(self, given: GivenSet) -> list[tuple[Key, Any, int]]:
-        tuples = self.engine.symbols.tuples(given.components)
-        if given.owners is None:
-            return [((), Elements(tuples), 0)]
-        keys = self.engine.symbols.tuples(given.subscripts)
-        ends = given.owners.searchsorted(range(len(keys)), side="right").tolist()
-        return [
-            (key, Elements(tuples[start:end]), start if start < end else -1)
-            for key, start, end in zip(keys, [0, *ends], ends, strict=False)
-        ]
-
-
 CACHES: dict[type, type[MemberCache]] = {
     s.Constraint: MemberCache,
-    s.SetDeclaration: SetMembers,
-    s.Parameter: ParameterMembers,
+    s.SetDeclaration: ValuedMembers,
+    s.Parameter: ValuedMembers,
     s.Variable: VariableMembers,
 }
 
 
 def _likely_cure(
-    engine: Engine, domain: e.Domain, entry: e.Entry, element: Key, env: Environment
+    tuples: TupleEvaluator, domain: e.Domain, entry: e.Entry, element: Key, env: Environment
 ) -> str:
     """The rest of the sentence that says which subscript is not in which set."""
 
     def holds(node: e.Expression, candidate: Key) -> bool:
-        contains = engine.tuples.compiler().test(node)
+        contains = tuples.test(node)
         try:
             return node.dimen == len(candidate) and contains(env, candidate)
         except ModelError:
@@ -370,10 +346,10 @@ def _likely_cure(
                 f", which has {quoted_text(twin)} where this has {quoted_text(symbol)}."
                 " A number and quoted text are different symbols."
             )
-    if hints := twin_hints(engine, element, entry.set):
+    if hints := twin_hints(tuples.engine, element, entry.set):
         return f". {hints[0]}"
     if isinstance(entry.set, e.Reference) and len(element) == 1 and isinstance(element[0], str):
-        members = engine.tuples.compiler().value(entry.set)(env)
+        members = tuples.value(entry.set)(env)
         if len(members.tuples) <= MOST_NAMES_COMPARED:
             return f". {members.hint(element[0])}"
     return "."

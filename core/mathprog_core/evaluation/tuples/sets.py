@@ -1,6 +1,6 @@
 """Single sets and linear forms, as the tuple evaluator has them, and the operations on them."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import reduce
 from operator import add, itemgetter
 from typing import Any, TypeAlias
@@ -13,6 +13,9 @@ from mathprog_core.source import Span
 from mathprog_core.store.symbols import Key, Symbol, quoted_text, tuple_text
 from mathprog_core.syntax import expressions as e
 
+Environment: TypeAlias = dict[e.Dummy, Symbol]
+Closure: TypeAlias = Callable[[Environment], Any]
+MemberTest: TypeAlias = Callable[[Environment, Key], bool]
 # Terms and a constant. A term has a place in `TupleEvaluator.variables`, and a coefficient.
 Form: TypeAlias = tuple[list[tuple[int, float]], float]
 

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import count
-from types import CodeType
 from typing import TYPE_CHECKING, Any
 
 from mathprog_core.errors import ModelError
@@ -28,10 +27,11 @@ from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 
 if TYPE_CHECKING:
-    from mathprog_core.evaluation.tuples.compiler import Compiler
+    from mathprog_core.evaluation.tuples.evaluator import TupleEvaluator
 
 _DEEPEST_BLOCK = 40  # Python allows 100; what lies deeper becomes a function of its own
 _PYTHON_COMPARISONS = {"=": "==", "<>": "!="}
+_compiled = lru_cache(maxsize=1024)(compile)  # expressions of one form have the same source
 
 
 class Writer:
@@ -44,8 +44,8 @@ class Writer:
     known members of s is tried before the member is computed.
     """
 
-    def __init__(self, compiler: Compiler, key: Sequence[e.Dummy] | None = None) -> None:
-        self._compiler = compiler
+    def __init__(self, tuples: TupleEvaluator, key: Sequence[e.Dummy] | None = None) -> None:
+        self._tuples = tuples
         self.depth = 0
         self._numbers = count()
         self._spans: dict[int, Span] = {}
@@ -101,12 +101,12 @@ class Writer:
             f" except {self.constant(Undefined)} as cause:",
             f"  raise {self.call(located, 'cause', self.environment)} from None",
         ]
-        exec(_compiled("\n".join(self._lines)), self._names)
+        exec(_compiled("\n".join(self._lines), "<MathProg expression>", "exec"), self._names)
         return self._names.pop("run")  # type: ignore[no-any-return]
 
     def value(self, node: e.Expression) -> str:
         if is_costly(node) or isinstance(node, e.Iterated) or self.depth >= _DEEPEST_BLOCK:
-            return self.assign(self.call(self._compiler.value(node), self.environment))
+            return self.assign(self.call(self._tuples.value(node), self.environment))
         return self.in_full(node)
 
     def in_full(self, node: e.Expression) -> str:
@@ -142,9 +142,9 @@ class Writer:
         return self.assign(tuple_of([self.symbol(node) for node in nodes]))
 
     def reference(self, node: e.Reference) -> str:
-        members = self._compiler.engine.tuples.members(node.declaration)
+        members = self._tuples.members(node.declaration)
         key = self.key(node.subscripts)
-        value = self.assign(self.call(members.known(node.suffix).get, key))
+        value = self.assign(self.call(members.known[node.suffix].get, key))
         span = self.constant(node.span)
         new = self.call(members.compute, key, self.constant(node.suffix), span)
         if node.subscripts and isinstance(node.declaration, s.Valued):
@@ -177,7 +177,7 @@ class Writer:
         """Membership, which like glpsol's builds no more of the set than it has to."""
         key = tuple_of(symbols)
         if self.depth >= _DEEPEST_BLOCK:
-            return self.assign(self.call(self._compiler.test(node), self.environment, key))
+            return self.assign(self.call(self._tuples.test(node), self.environment, key))
         match node:
             case e.Range():
                 (value,), (start, stop, step) = symbols, self._bounds(node)
@@ -192,7 +192,7 @@ class Writer:
             case e.DomainSet():
                 pairs = map("{}: {}".format, map(self.constant, node.domain.dummies), symbols)
                 bound = f"{self.environment} | {{{', '.join(pairs)}}}"
-                return self.assign(self.call(self._compiler.admits(node.domain), bound))
+                return self.assign(self.call(self._tuples.admits(node.domain), bound))
             case e.LiteralSet():
                 result = self.assign("False")
                 for components in node.tuples:
@@ -213,7 +213,7 @@ class Writer:
 
     def within(self, node: e.Within) -> str:
         result, key, subset = self.assign("True"), self.variable(), self.value(node.subset)
-        is_inside = self.call(self._compiler.test(node.superset), self.environment, key)
+        is_inside = self.call(self._tuples.test(node.superset), self.environment, key)
         with self.indented(f"for {key} in {subset}.tuples"):
             self.line(f"if {is_inside} == {node.disjoint}: {result} = False; break")
         return result
@@ -235,7 +235,7 @@ class Writer:
             return self.assign(self.call(sets.scaled, operand, f"{node.function}1.0"))
         if node.function == "card":
             return self.assign(f"float(len({self.value(node.arguments[0])}.tuples))")
-        function, _, texts = self._compiler.engine.functions[node.function]
+        function, _, texts = self._tuples.engine.functions[node.function]
         direction = 1 if node.function in LEFT_FIRST else -1
         arguments = [
             self.text(argument) if place in texts else self.number(argument)
@@ -332,8 +332,3 @@ def is_costly(node: e.Expression) -> bool:
 
 def tuple_of(names: Sequence[str]) -> str:
     return f"({''.join(f'{name},' for name in names)})"
-
-
-@lru_cache(maxsize=1024)  # expressions of one form have the same source
-def _compiled(text: str) -> CodeType:
-    return compile(text, "<MathProg expression>", "exec")
