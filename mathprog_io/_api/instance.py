@@ -16,17 +16,17 @@ from mathprog_core.redaction import shown_location
 from mathprog_core.solver.solving import check_options
 from mathprog_core.solver.warm import WarmStart
 from mathprog_core.tables.exchange import Exchange
-from mathprog_core.tables.recorder import Recorder
 from mathprog_io._api import run
 from mathprog_io._api.logger import LoggingListener, logger
 from mathprog_io._api.matrix import Matrix
 from mathprog_io._api.model import Data, Model, Only, request_of, sources_of
 from mathprog_io._api.result import Result
-from mathprog_io._inputs.changes import Changer, warn_of_small_parts
+from mathprog_io._inputs.changes import Changer, split_operator, warn_of_small_parts
 from mathprog_io._inputs.gathering import InputReader, check_table_options, checked_objective
-from mathprog_io._inputs.holds import change_hold, warn_of_broken_bounds
+from mathprog_io._inputs.holds import change_hold, held_case, warn_of_broken_bounds
+from mathprog_io._inputs.kept_tables import KeptTables
 from mathprog_io._inputs.precedence import winning_data
-from mathprog_io._request.request import parse_only
+from mathprog_io._request.request import Request, parse_only
 from mathprog_io._results.outcome import first_facts, size_text
 
 _DEFAULTS = {
@@ -34,7 +34,7 @@ _DEFAULTS = {
     "warm_start": True,
 }
 _NOT_OPTIONS = {"self", "data", "read_solution"}
-_SETTLED_AT_FIRST = {"patch", "only", "seed"}
+_SETTLED_AT_FIRST = {"patch", "only", "seed", "dsn"}
 
 
 class Instance:
@@ -47,6 +47,7 @@ class Instance:
     _whole: ModelData  # before `_only` has narrowed it
     _only: Sequence[tuple[str, Any]]
     _kept: KeptInstance
+    _tables: KeptTables | None = None
     remade: dict[str, str]
     """What the last change had evaluated again, and why, as in {"balance": "load changed"}."""
 
@@ -56,38 +57,43 @@ class Instance:
         request = self._request = request_of({**self._options, "data": data})
         self._options.update(patch=None, only=None)
         self._warnings: list[str] = []  # until the next result takes them
-        self._warm = WarmStart()
+        self._case: dict[tuple[str, str], str] = {}  # the sources so far, by label and name
+        self._warm, self._solve_count = WarmStart(), 0
         check_table_options(request)
         if request.solving().needs_checking:
             check_options(request.solving())
-        with self._changing() as (exchange, listener, recorder):
-            reader = InputReader(self._tree, request._replace(only=()), exchange, listener)
-            self._configs = reader.configs
-            self._adopt(reader.read()[1], request.only, listener, recorder)
+        with self._changing() as (exchange, listener, tables):
+            reader = InputReader(self._tree, request, exchange, listener)
+            self._configs, base = reader.configs, reader.base(None, reader.overridden())
+            self._adopt(
+                self._changed(base, reader, request, listener, tables),
+                request.only,
+                listener,
+                tables,
+            )
+        self._note_case(request)
 
-    def update(self, data: Data = None, *, patch: Data = None, only: Only = None) -> None:
+    def update(
+        self, data: Data = None, *, patch: Data = None, only: Only = None, reread: bool = False
+    ) -> None:
         """Give objects new data, and keep that of the others. The arguments are those of `solve`.
 
-        `only` replaces the narrowing so far, and {} ends it.
+        `only` replaces the narrowing so far, and {} ends it. A `table IN` statement is read again
+        if its arguments change, or with `reread`.
         """
         request = self._request._replace(data=sources_of(data), patch=sources_of(patch))
-        with self._changing() as (exchange, listener, recorder):
+        with self._changing(reread) as (exchange, listener, tables):
             reader, new = InputReader(self._tree, request, exchange, listener), _own(self._whole)
             reader.configs = reader.configs or self._configs
             for place in (each for each in reader.paths if each not in reader.configs):
                 layer = reader.scenario_data(place, new)
                 warn_of_small_parts(new, layer, shown_location(place), listener.warn)
                 new = winning_data(new, layer)
-            changer = Changer(self._tree, request.seed, listener, reader.scenario_data)
-            steps = changer.patches(request.patch, new) + changer.overrides(reader.mappings, new)
-            new = changer.changed(new, steps, recorder)[1]
-            for read in recorder.reads.values():  # for a pattern; they stay the tables' to fill
-                for name, given in read.items() if isinstance(read, Mapping) else ():
-                    if new.given.get(name) is given:
-                        del new.given[name]
-                        new.overriding.discard(name)
-            kept = self._only if only is None else parse_only(only)
-            self._adopt(new, kept, listener, recorder)
+                new.overridden -= layer.given.keys()
+                tables.built_on -= layer.given.keys()
+            new = self._changed(new, reader, request, listener, tables)
+            self._adopt(new, self._only if only is None else parse_only(only), listener, tables)
+        self._note_case(request)
 
     def fix(self, name: str, values: Any) -> None:
         """Hold a variable's members at these values, in place of their bounds.
@@ -127,10 +133,14 @@ class Instance:
             instance = KeptInstance(
                 current.model, data, current.seed, current, is_silent=not outputs
             )
+            self._warn_of_stale_tables(instance, listener)
+            warn_of_broken_bounds(current, listener.warn)
             outcome = run.run(self._tree, request, listener, instance, warm)
         logger.info("The solver began %s", warm.note if warm else "from nothing")
-        self._warnings = []
-        result = Result(outcome, listener.committed, listener.dry_run)
+        self._warnings, self._solve_count = [], self._solve_count + 1
+        case = request._replace(data=(), patch=(), only=self._only).case() + held_case(current)
+        case += ((label, text) for (label, _), text in self._case.items())
+        result = Result(outcome._replace(case=case), listener.committed, listener.dry_run)
         weakref.finalize(result, instance.release).atexit = False
         return result
 
@@ -147,33 +157,78 @@ class Instance:
             f"<mathprog_io.Instance of {self._tree.source.name}: {size_text(self._kept.problem)}>"
         )
 
+    def __reduce__(self) -> Any:
+        raise TypeError("an Instance cannot be copied or pickled; make another from its Model")
+
     def _hold(self, verb: str, name: str, given: Any) -> None:
-        with self._changing() as (_, listener, recorder):
+        with self._changing() as (_, listener, tables):
             new = _own(self._whole)
             change_hold(new, self._kept, verb, name, given, listener)
-            self._adopt(new, self._only, listener, recorder)
-            if verb == "fix":
-                warn_of_broken_bounds(self._kept, name, listener.warn)
+            self._adopt(new, self._only, listener, tables)
 
     @contextmanager
-    def _changing(self) -> Iterator[tuple[Exchange, LoggingListener, Recorder]]:
+    def _changing(
+        self, reread: bool = False
+    ) -> Iterator[tuple[Exchange, LoggingListener, KeptTables]]:
         """A change reads in a unit of work that is only a trial, so that it writes nothing."""
         listener = _listener(self._options)
         exchange = listener.open_exchange(self._request.dsn)
         with listener.working(), exchange.unit_of_work(is_trial=True):
-            yield exchange, listener, Recorder(exchange)
+            yield exchange, listener, KeptTables(exchange, self._tables, reread)
         self._warnings += (each for each in listener.warnings if each not in self._warnings)
 
-    def _adopt(self, whole: ModelData, only: Any, listener: LoggingListener, io: Recorder) -> None:
+    def _changed(
+        self,
+        data: ModelData,
+        reader: InputReader,
+        request: Request,
+        listener: LoggingListener,
+        tables: KeptTables,
+    ) -> ModelData:
+        """With the request's patches and mappings."""
+        changer = Changer(self._tree, request.seed, listener, reader.scenario_data)
+        patches = changer.patches(request.patch, data)
+        tables.built_on -= reader.overridden()
+        data = changer.changed(data, patches + changer.overrides(reader.mappings, data), tables)[1]
+        entries = (split_operator(self._tree, *x) for each in reader.mappings for x in each.items())
+        built = {str(key).partition("[")[0].strip() for key, sign, _ in entries if sign}
+        built.update(*(step.needs for step in patches))
+        for read in tables.reads.values():  # for those steps; they stay the tables' to fill
+            for name, given in read.items() if isinstance(read, Mapping) else ():
+                tables.built_on |= built & {name}
+                if data.given.get(name) is given:
+                    del data.given[name]
+                    data.overriding.discard(name)
+        return data
+
+    def _adopt(
+        self, whole: ModelData, only: Any, listener: LoggingListener, io: KeptTables
+    ) -> None:
         """Generate the problem for this data, which `only` has yet to narrow."""
         seed, earlier = self._request.seed, vars(self).get("_kept")
         changer = Changer(self._tree, seed, listener, lambda _, below: below)
         model, data = changer.changed(whole, changer.narrowings(only), io)
-        made = regenerated(model, data, seed, earlier, io, first_facts(model, time.time()))
+        facts, reads = first_facts(model, time.time()), dict[int, Any]() if io.reread else None
+        made = regenerated(model, data, seed, earlier, io, facts, reads, listener)
         self._whole, self._only, self._kept, self.remade = whole, only, made, dict(made.remade)
+        self._tables = io
         if earlier:
             earlier.release()
             logger.info("Made again: %s", made.remade_text())
+
+    def _note_case(self, request: Request) -> None:
+        for label, text in request._replace(scenario=None, only=()).case():
+            self._case.pop(key := (label, text.partition("=")[0]), None)
+            self._case[key] = text
+
+    def _warn_of_stale_tables(self, instance: KeptInstance, listener: LoggingListener) -> None:
+        """Where a change cannot be seen, as in a database, the second solve says that it may be."""
+        assert self._tables
+        names = instance.model.filled_by_tables - self._whole.overriding
+        if "the matrix" in instance.remade:  # then the solve reads them, unless they are narrowed
+            names &= instance.data.overriding
+        for doubt in self._tables.doubts(names, of_unknown=self._solve_count == 1):
+            listener.warn(doubt)
 
 
 def _own(data: ModelData) -> ModelData:

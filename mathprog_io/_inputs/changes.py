@@ -137,7 +137,9 @@ class Changer:
         instance = read_tables_alone(model, statements, known, io, self._seed)
         for read in instance.history.reads.values():
             layer.given |= read
-        return winning_data(data, layer)
+        whole = winning_data(data, layer)
+        whole.amendments = dict(data.amendments)  # they hold over a table's rows
+        return whole
 
 
 def layer_step(layer: ModelData) -> Step:

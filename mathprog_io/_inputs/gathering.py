@@ -61,13 +61,7 @@ class InputReader:
         With `before_statements`, the statements above `solve` will follow in this unit of work.
         """
         model, request = self._model, self._request
-        keys = {
-            str(key).strip()
-            for mapping in self.mappings
-            for key, value in mapping.items()
-            if not (isinstance(value, str) and value.lstrip().startswith(("*=", "+=")))
-        }
-        data = self.base(fault_log, keys, before_statements)
+        data = self.base(fault_log, self.overridden(), before_statements)
         if any(self.mappings) or request.patch or request.only:
             from mathprog_core.tables.recorder import Recorder
             from mathprog_io._inputs.changes import Changer
@@ -85,6 +79,15 @@ class InputReader:
         if before_statements and not has_tables:  # then let go of the sources now
             self._exchange.restart(commits=True)
         return model, data
+
+    def overridden(self) -> set[str]:
+        """The mappings' keys, but for those whose value builds on the data below."""
+        return {
+            str(key).strip()
+            for mapping in self.mappings
+            for key, value in mapping.items()
+            if not (isinstance(value, str) and value.lstrip().startswith(("*=", "+=")))
+        }
 
     def base(
         self,

@@ -13,10 +13,11 @@ from mathprog_core.data.given import GivenParameter, ModelData
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.evaluation.inputs import Named, amended, held_values, kept_part
 from mathprog_core.evaluation.instance import Instance
+from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.matrix.program import Bounds
 from mathprog_core.parsing.scope import kind_of
 from mathprog_core.store.symbols import member_name
-from mathprog_core.syntax.statements import Declaration, Parameter
+from mathprog_core.syntax.statements import Declaration, Parameter, Variable
 from mathprog_core.tables.exchange import InputOutput
 from mathprog_io._inputs.changes import Changer
 from mathprog_io._inputs.frames import as_pandas
@@ -46,14 +47,18 @@ def change_hold(
     )
     if verb == "fix" and given is None:
         raise ModelError(f"cannot fix {key} at None", None, "To free it, use unfix.")
+    if "[" in key and not isinstance(given, Real | str | None):
+        raise ModelError(f"cannot {verb} {key}: give members in the name or after it, not both")
     if verb != "fix":
         given = 1.0 if given is None else _with_ones(given, owner)
     elif "value" in getattr(given, "columns", ()):
         given = given.drop(columns=_FIELDS[1:], errors="ignore")
-    if isinstance(given, Real) and np.isfinite(float(given)) and "[" not in key:
+    if isinstance(given, Real) and abs(float(given)) < LARGEST and "[" not in key:
         hold = blank._replace(default=None if frees else float(given))
     else:
         changes = _members(instance, data, stand_in, {key: given}, listener)
+        if (abs(changes.values) >= LARGEST).any():
+            raise ModelError(f"cannot fix {key} at Infinity", None, "To free it, use unfix.")
         changes = changes._replace(values=changes.values * np.nan) if frees else changes
         hold = amended(data.holds.get(name, blank), changes)
     if hold.default is None:
@@ -63,11 +68,17 @@ def change_hold(
         del data.holds[name]
 
 
-def warn_of_broken_bounds(instance: Instance, key: str, warn: Callable[[str], None]) -> None:
-    """For a variable that has just been fixed."""
-    variable = instance.model.declarations[key.partition("[")[0].strip()]
-    store = instance.engine.variable_store(variable)
-    if hold := instance.data.holds.get(variable.name):
+def held_case(instance: Instance) -> list[tuple[str, str]]:
+    """As `Request.case`, for the objects that have members fixed or dropped."""
+    owners = (instance.model.declarations[name] for name in instance.data.holds)
+    return [("fixed" if isinstance(x, Variable) else "dropped", x.name) for x in owners]
+
+
+def warn_of_broken_bounds(instance: Instance, warn: Callable[[str], None]) -> None:
+    for key, hold in instance.data.holds.items():
+        if not isinstance(variable := instance.model.declarations[key], Variable):
+            continue
+        store = instance.engine.variable_store(variable)
         subscripts, slots = store.listed()
         values = held_values(hold, subscripts, len(slots))
         excess = Bounds(store.at(slots, "lb"), store.at(slots, "ub")).excess(values)
@@ -82,13 +93,17 @@ def _with_ones(members: Any, owner: Declaration) -> Any:
     if hasattr(members, "columns"):
         others = set(_FIELDS).difference(key_names(owner, _FIELDS))
         return members.drop(columns=list(others), errors="ignore").assign(value=1.0)
+    is_keyed = hasattr(members, "iloc") and any(members.index.names)
+    if is_keyed or isinstance(members, Mapping) or getattr(members, "dtype", None) == np.bool_:
+        hint = "Give a list, an Index, or rows of a DataFrame, as in frame[frame.dual > 0]."
+        raise ModelError(f"{owner.name} is given values or a mask, in place of members", None, hint)
     is_tuple = isinstance(members, tuple) and len(members) == owner.subscript_count > 1
     if (is_tuple and not isinstance(members[0], tuple)) or isinstance(members, str | Real):
         members = [members]
     if hasattr(members, "get_level_values"):
         return members.to_frame()[[]].assign(value=1.0)["value"]
     listed = members if isinstance(members, Iterable) else [members]
-    return {tuple(each) if isinstance(each, list) else each: 1.0 for each in listed}
+    return {tuple(each) if isinstance(each, list | np.ndarray) else each: 1.0 for each in listed}
 
 
 def _members(

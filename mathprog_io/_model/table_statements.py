@@ -97,5 +97,6 @@ def read_tables_alone(
     )
     objects = {name: d for name, d in model.declarations.items() if not isinstance(d, solved)}
     instance = Instance(model._replace(statements=known, declarations=objects), data, seed=seed)
+    instance.engine.holds, instance.engine.objective = {}, None  # of objects that are left out
     instance.generate(io)
     return instance

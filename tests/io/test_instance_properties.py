@@ -1,5 +1,6 @@
 """After any changes, an instance is what a fresh one is with the same data, fixes and drops."""
 
+import os
 from contextlib import suppress
 
 import pandas as pd
@@ -30,6 +31,7 @@ MODEL = mathprog_io.loads("""
     solve;
     printf "%g", total;
 """)
+SEQUENCES = int(os.environ.get("MATHPROG_IO_SEQUENCES", "12"))  # for each solver, LP and MIP
 BASE = {"I": ["a", "b"], "n": 2}
 VARIABLES, CONSTRAINTS = ["make", "short", "open", "spare", "rare"], ["meet", "link", "first"]
 
@@ -95,14 +97,32 @@ def described(instance):
     return matrix_of(instance.matrix()._problem)
 
 
-@pytest.mark.parametrize("relax", [True, False], ids=["lp", "mip"])
-@pytest.mark.parametrize("solver", ["highs", "gurobi", "cplex"])
-@settings(max_examples=12, deadline=None, suppress_health_check=list(HealthCheck))
-@given(steps)
-@example([{"need[1]": 4}, {"k": 4}, {"need[1]": 2}, {"k": 1}])  # a bound fails only while in use
-@example([{"lag[2]": 3}, {"top": 1}, {"lag[2]": 0}, ("fix", "rare", [(2,)], 0), {"n": 1}])
-def test_changes_in_turn_give_what_they_give_at_once(solver, relax, steps):
+@pytest.mark.parametrize(
+    ("solver", "relax", "count"),
+    [
+        ("highs", True, 6),
+        ("highs", False, 3),
+        *(
+            pytest.param(solver, relax, SEQUENCES, marks=pytest.mark.slow)
+            for solver in ("highs", "gurobi", "cplex")
+            for relax in (True, False)
+        ),
+    ],
+)
+def test_changes_in_turn_give_what_they_give_at_once(solver, relax, count):
     pytest.importorskip({"highs": "highspy", "gurobi": "gurobipy"}.get(solver, solver))
+
+    @settings(max_examples=count, deadline=None, suppress_health_check=list(HealthCheck))
+    @given(steps)
+    @example([{"need[1]": 4}, {"k": 4}, {"need[1]": 2}, {"k": 1}])  # a bound fails only in use
+    @example([{"lag[2]": 3}, {"top": 1}, {"lag[2]": 0}, ("fix", "rare", [(2,)], 0), {"n": 1}])
+    def check(steps):
+        compare(solver, relax, steps)
+
+    check()
+
+
+def compare(solver, relax, steps):
     instance, data, held = MODEL.instance(BASE, solver=solver, relax=relax), [BASE], {}
     result = instance.solve()
     for step in steps:

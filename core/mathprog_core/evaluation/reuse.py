@@ -152,7 +152,7 @@ class KeptInstance(Instance):
             engine.take_over(earlier.engine, each)
 
     def _note_changes(self, declarations: list[s.Declaration]) -> None:
-        self._changed += declarations
+        self._changed += [each for each in declarations if each not in self._changed]
         self._stale.add(*declarations)
 
     def _keeps_table(self, table: s.TableIn, earlier: KeptInstance, reads: Reads | None) -> bool:
@@ -169,8 +169,9 @@ class KeptInstance(Instance):
         if not isinstance(new, Mapping) or not all(
             each.name in new and each.name not in self.data.given for each in wanted
         ):
+            cause = self._cause(table) if self._changed else "it was read again"
+            self.remade[f"table {table.name}"] = cause
             self._note_changes([*wanted])
-            self.remade[f"table {table.name}"] = self._cause(table)
             return False
         found = {each.name: new[each.name] for each in wanted}
         self._note_changes([x for x in wanted if not _is_same(old.get(x.name), found[x.name])])
@@ -245,19 +246,20 @@ def regenerated(
     io: InputOutput,
     facts: Mapping[str, Symbol],
     reads: Reads | None = None,
+    observer: Observer | None = None,
 ) -> KeptInstance:
     """A silent instance with its problem. Its variables have just the members of a fresh one's."""
     instance = KeptInstance(model, data, seed, earlier, reads=reads)
     if earlier and "the matrix" not in instance.remade:
         with suppress(ModelError):  # it may be in the bound of a member that is needed no more
-            instance.generate(io)
+            instance.generate(io, observer)
             if not instance.has_idle_members:
                 return instance
         instance.release()
         reason = "a member of a variable is no longer used"
         instance = KeptInstance(model, data, seed, earlier, reads=reads, reason=reason)
     instance.history.facts.update(facts)
-    instance.generate(io)
+    instance.generate(io, observer)
     return instance
 
 
