@@ -103,6 +103,9 @@ class LoggingListener(Listener):
         logger.info("Looking for the reason")
         self._enter("explaining")
 
+    def profiled(self, text: str) -> None:
+        logger.info("%s", text)
+
     def advanced(self, done: int, total: int) -> None:
         logger.info("%d of %d scenarios are stored", done, total)
 

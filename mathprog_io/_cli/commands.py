@@ -313,6 +313,10 @@ def validate(**flags: Any) -> int:
 )
 @_option("--scheduler", "ADDRESS", "Use an existing Dask cluster.")
 @_solver_options
+@click.option(
+    "--warm-start/--no-warm-start", default=True, help="Begin at the last basis (default)."
+)
+@_option("--profile", None, "Show what each scenario took, and what it had made again.")
 @_option("--json as_json", None, "Print the closing table as JSON.")
 @_no_dry_run
 def sweep(**flags: Any) -> int:

@@ -30,6 +30,10 @@ class SweepConsole(Console):
         full = _BAR_WIDTH * done // total
         self._doing = f"{'█' * full}{'░' * (_BAR_WIDTH - full)} {done:,} of {total:,} scenarios"
 
+    def profiled(self, text: str) -> None:
+        if self._request.profile:
+            self.say(text)
+
     def describe(self, ending: Ending) -> None:
         rows = self.sweep.summary() if self.sweep else []
         if self._request.as_json:

@@ -117,3 +117,6 @@ class Listener:
 
     def advanced(self, done: int, total: int) -> None:
         """So many of a sweep's scenarios are stored. It is first called before any is solved."""
+
+    def profiled(self, text: str) -> None:
+        """What a scenario took, and what it had made again."""

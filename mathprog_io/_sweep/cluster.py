@@ -6,7 +6,7 @@ import pickle
 import time
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -20,7 +20,7 @@ from mathprog_core.interruption import checkpoint
 from mathprog_io._outputs.stored_runs import failure_fields
 from mathprog_io._request.listener import Listener
 from mathprog_io._sweep.messages import PackedData, ResultMessage, ScenarioMessage, SweepMessage
-from mathprog_io._sweep.worker import solve_scenario
+from mathprog_io._sweep.worker import forget_scenarios, solve_scenario
 
 _LOOPBACK = "127.0.0.1"
 _LOCAL_SETTINGS = {
@@ -62,6 +62,9 @@ def connected(workers: int | None, scheduler: str | None, most: int) -> Iterator
             hint = 'In a script, call sweep under `if __name__ == "__main__":`.'
             raise MathProgError(f"cannot start the workers: {error}", None, hint) from None
         yield client
+        if scheduler:
+            with suppress(OSError):
+                client.run(forget_scenarios, on_error="ignore")
 
 
 def _local_cluster(stack: ExitStack, workers: int) -> Any:

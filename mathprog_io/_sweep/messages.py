@@ -25,6 +25,7 @@ class SweepMessage(NamedTuple):
     release: str
     save_inputs: bool = False
     worth: Sequence[str] = ()
+    warm_start: bool = False
 
 
 class ScenarioMessage(NamedTuple):
@@ -62,6 +63,7 @@ class ResultMessage(NamedTuple):
     warnings: Sequence[str] = ()
     lineage: Lineage | None = None
     repairs: Sequence[dict[str, Any]] = ()
+    profile: str = ""
 
 
 class PackedData(NamedTuple):

@@ -72,6 +72,10 @@ class Sweep:
             sources, connected = reader.redacted.sources, reader.redacted.connected
             settings = request.solving(), request.seed, self._selection
             common = SweepMessage(sources, connected, *settings, __version__, request.save_inputs)
+            # Where a solve may stop short of the optimum, its start would show in the result.
+            is_exact = not (request.mip_gap or common.options.own_options)
+            is_exact &= request.time_limit is None
+            common = common._replace(warm_start=request.warm_start and is_exact)
             if request.worth:
                 from mathprog_io._results.worth import names_to_value
 
@@ -105,6 +109,8 @@ class Sweep:
                 ):
                     for name, outcome in ended.items():
                         self.repairs[name] = reader.with_places(outcome, waiting[name]).repairs
+                        if outcome.profile:
+                            self._listener.profiled(f"Scenario {name}: {outcome.profile}")
                     self._keep(ended)
 
     def _mark_dropped(self, earlier: Sequence[Row]) -> None:

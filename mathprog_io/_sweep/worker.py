@@ -5,6 +5,8 @@ import re
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from copy import copy
 from functools import lru_cache
 from typing import Any
 
@@ -14,8 +16,11 @@ from mathprog_core.data.binding import Binding
 from mathprog_core.data.given import Given, GivenParameter, ModelData
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.evaluation.instance import Instance
+from mathprog_core.evaluation.reuse import KeptInstance, obstacle, regenerated
+from mathprog_core.solver.warm import WarmStart
 from mathprog_core.source import Source
 from mathprog_core.storage.addresses import file_name, scheme_of
+from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.tables.access import Columns
 from mathprog_core.tables.contract import Coded
@@ -43,6 +48,33 @@ from mathprog_io._version import __version__
 _DISPLAY_FILE = "display.txt"
 
 
+class _Memory:
+    """What a scenario leaves to the next on the same worker."""
+
+    def __init__(self) -> None:
+        self.kept: KeptInstance | None = None
+        self.warm = WarmStart()
+
+    def instance(
+        self, model: CheckedModel, data: ModelData, seed: int, reads: Reads
+    ) -> tuple[Instance, str]:
+        """One that is ready to run, and what had to be made again for it."""
+        earlier = self.kept
+        with suppress(MathProgError):  # a plain instance will meet it again, after its first output
+            if not obstacle(model):
+                self.kept = regenerated(
+                    model, data, seed, earlier, Recorder(recorded=reads), {}, reads
+                )
+                if earlier:
+                    earlier.release()
+                remade = self.kept.remade_text() if earlier else "all (the worker's first)"
+                return KeptInstance(model, data, seed, self.kept, is_silent=False), remade
+        return Instance(model, data, seed=seed), f"all ({obstacle(model)})"
+
+
+_idle: list[_Memory] = []  # one for each thread that has solved, and is not solving
+
+
 def dask_setup(worker: object) -> None:
     """Dask calls this in a worker that the sweep has started for itself."""
     # Models make many objects and next to no garbage, and Dask's own need not be searched.
@@ -57,18 +89,42 @@ def solve_scenario(
     threads: int,
 ) -> ResultMessage:
     """It touches no database, and no file but temporary ones of its own."""
+    try:
+        memory = _idle.pop()
+    except IndexError:
+        memory = _Memory()
+    message = _solved(common, inputs, packed_data, threads, memory)
+    _idle.append(memory)
+    return message
+
+
+def forget_scenarios() -> None:
+    """Give back memory and licences, on a worker that outlives the sweep."""
+    _idle.clear()
+
+
+def _solved(
+    common: SweepMessage,
+    inputs: ScenarioMessage,
+    packed_data: Mapping[str, PackedData],
+    threads: int,
+    memory: _Memory,
+) -> ResultMessage:
     started, listener = time.time(), Listener()
     exchange, options = Exchange(listener.warn), common.options._replace(threads=threads)
-    data, reads = _unpacked(inputs, packed_data)
+    data, reads = _unpacked(inputs, packed_data, memory.kept and copy(memory.kept.data.symbols))
     with tempfile.TemporaryDirectory() as folder, exchange.unit_of_work(is_trial=True):
         recorder = Recorder(exchange, reads, folder=folder)
         try:
             if common.release != __version__:
                 raise MathProgError(f"a worker has mathprog-io {__version__}, not {common.release}")
             texts = tuple((source.name, source.text) for source in common.sources)
-            model = _parsed(texts, frozenset({*inputs.given, *inputs.amendments}), common.connected)
-            instance = Instance(model, data, seed=common.seed)
-            run = solve(generate(instance, recorder, listener), options, listener)
+            model = with_constants_open(_parsed(texts), [*inputs.given, *inputs.amendments])
+            model = _disconnected(model, common.connected)
+            instance, remade = memory.instance(model, data, common.seed, reads)
+            run = generate(instance, recorder, listener)
+            run = run._replace(started=started, seconds={"generate": time.time() - started})
+            run = solve(run, options, listener, warm := memory.warm if common.warm_start else None)
             run = explain(run, options, listener)
             if run.solved:
                 finish(run, recorder)
@@ -95,7 +151,11 @@ def solve_scenario(
     lineage = Lineage(lineage_fields(run, common.save_inputs), [*own, *lister.facts(history)])
     repairs = [each._asdict() for each in run.diagnosis.repairs] if run.diagnosis else []
     files = _files(recorder)
-    return ResultMessage(outcome_fields(run), tables, files, listener.warnings, lineage, repairs)
+    profile = "Generated in {generate:.3f} s and solved in {solve:.3f} s, ".format(**run.seconds)
+    profile += f"{warm.note if warm else 'from nothing'}. Made again: {remade}."
+    return ResultMessage(
+        outcome_fields(run), tables, files, listener.warnings, lineage, repairs, profile
+    )
 
 
 def _worth_tables(run: Outcome, names: Sequence[str], listener: Listener) -> list[ResultTable]:
@@ -116,21 +176,21 @@ def _worth_tables(run: Outcome, names: Sequence[str], listener: Listener) -> lis
 
 
 @lru_cache(maxsize=4)  # scenarios nearly always share their tree, which no run changes
-def _parsed(
-    files: tuple[tuple[str, str], ...], given: frozenset[str], connected: frozenset[int]
-) -> CheckedModel:
-    model = with_constants_open(parse_sources([Source(*file) for file in files]), given)
-    return without_connections(model, connected)
+def _parsed(files: tuple[tuple[str, str], ...]) -> CheckedModel:
+    return parse_sources([Source(*file) for file in files])
+
+
+_disconnected = lru_cache(maxsize=4)(without_connections)
 
 
 def _unpacked(
-    inputs: ScenarioMessage, packed_data: Mapping[str, PackedData]
+    inputs: ScenarioMessage, packed_data: Mapping[str, PackedData], symbols: Symbols | None
 ) -> tuple[ModelData, Reads]:
     def objects(digests: Mapping[str, str]) -> dict[str, Given]:
         found = {name: packed_data[key] for name, key in digests.items()}
         return {name: given_of(p.content, data.symbols, p.source) for name, p in found.items()}
 
-    data = ModelData()
+    data = ModelData(symbols)
     data.objective = inputs.objective
     data.given, data.overriding = objects(inputs.given), set(inputs.overriding)
     for name, changes in objects(inputs.amendments).items():

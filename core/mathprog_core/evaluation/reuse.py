@@ -10,8 +10,9 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
+from functools import lru_cache
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -36,12 +37,7 @@ from mathprog_core.syntax import statements as s
 from mathprog_core.tables.exchange import InputOutput
 from mathprog_core.tables.recorder import Reads
 
-
-class _Traits(NamedTuple):
-    """What all instances of one model share. With an `obstacle`, each is made from nothing."""
-
-    analysis: Analysis
-    obstacle: str
+_MATRIX = "the matrix"
 
 
 class KeptInstance(Instance):
@@ -63,9 +59,12 @@ class KeptInstance(Instance):
         is_silent: bool = True,
         reason: str = "",
     ) -> None:
-        traits = earlier.traits if earlier and earlier.model is model else None
-        super().__init__(model, data, seed=seed, analysis=traits and copy(traits.analysis))
-        self.traits: _Traits = traits or _Traits(self.engine.analysis, self._obstacle())
+        if earlier and (why := _why_afresh(model, earlier)):
+            reason, earlier = why, None
+        super().__init__(model, data, seed=seed, analysis=earlier and copy(earlier._first_analysis))
+        self._first_analysis: Analysis = (
+            earlier._first_analysis if earlier else self.engine.analysis
+        )
         self.remade: dict[str, str] = {}
         self.has_idle_members = False
         self._mentioned: dict[s.Statement, Array] = {}  # the variables' members in each statement
@@ -74,10 +73,10 @@ class KeptInstance(Instance):
         self._stale = Traced(self.engine.analysis)
         if is_silent:
             self._above, self._below = map(self._without_outputs, (self._above, self._below))
-        if earlier and traits and not (obstacle := traits.obstacle or _shown_defaults(earlier)):
-            self._take_over(earlier, reads, reason)
-        elif earlier:
-            self.remade["the matrix"] = obstacle if traits else "a constant was given a value"
+        if reason:
+            self.remade[_MATRIX] = reason
+        if earlier:
+            self._take_over(earlier, reads)
 
     def release(self) -> None:
         """Free its memory now, as its objects refer to each other. Its problem stays of use."""
@@ -89,24 +88,6 @@ class KeptInstance(Instance):
         for name, cause in self.remade.items():
             by_cause.setdefault(cause, []).append(name)
         return "; ".join(f"{listed(x)} ({cause})" for cause, x in by_cause.items()) or "nothing"
-
-    def _obstacle(self) -> str:
-        """Why no part of the model can be evaluated by itself, if that is so."""
-        model, above = self.model, [each for each in self._above if not is_term_list(each)]
-        passing = Traced(self.engine.analysis, [RANDOM, CLOCK, *model.run_facts()])
-        if any(map(passing.is_reached_by, above)):
-            return "the model draws random numbers or reads the clock"
-        has_suffix = re.search(r"\.\s*[lu]b\b", "".join(model.texts))
-        if has_suffix and any(getattr(node, "suffix", "") for node in walk(*above)):
-            return "the model uses .lb or .ub above solve"
-        if displayed_whole(*above):
-            return "the model displays an object above solve"
-        has_written = False
-        for each in above:
-            has_written |= any(map(_writes_outside, nested(each)))
-            if has_written and isinstance(each, s.TableIn):
-                return f"table {each.name} may read what the model has written"
-        return ""
 
     def _without_outputs(self, statements: Sequence[s.Statement]) -> tuple[s.Statement, ...]:
         """Those stay that check, or draw numbers, or may write what a later table reads."""
@@ -122,7 +103,7 @@ class KeptInstance(Instance):
             or s.Check in map(type, nested(each))
         )
 
-    def _take_over(self, earlier: KeptInstance, reads: Reads | None, reason: str) -> None:
+    def _take_over(self, earlier: KeptInstance, reads: Reads | None) -> None:
         engine, stale, declarations = self.engine, self._stale, self.model.declarations
         old, new = earlier.data, self.data
         names = _differing(old.given, new.given) | _differing(old.amendments, new.amendments)
@@ -143,9 +124,8 @@ class KeptInstance(Instance):
                 engine.take_over(earlier.engine, each)
         domains = (each.domain for each in variables if each.domain)
         if domain := next(filter(stale.is_reached_by, domains), None):
-            reason = self._cause(domain)
-        if reason:
-            self.remade["the matrix"] = reason
+            self.remade[_MATRIX] = self._cause(domain)
+        if _MATRIX in self.remade:
             return
         self._earlier, engine.numbering = earlier, copy(earlier.engine.numbering)
         for each in variables:
@@ -250,7 +230,7 @@ def regenerated(
 ) -> KeptInstance:
     """A silent instance with its problem. Its variables have just the members of a fresh one's."""
     instance = KeptInstance(model, data, seed, earlier, reads=reads)
-    if earlier and "the matrix" not in instance.remade:
+    if earlier and _MATRIX not in instance.remade:
         with suppress(ModelError):  # it may be in the bound of a member that is needed no more
             instance.generate(io, observer)
             if not instance.has_idle_members:
@@ -278,11 +258,32 @@ def _writes_outside(statement: s.Statement) -> bool:
     return isinstance(statement, s.TableOut) or bool(getattr(statement, "file", None))
 
 
-def _shown_defaults(instance: Instance) -> str:
-    """`display` shows the defaults that have been used, and so would tell of earlier data."""
-    for each in instance.engine.analysis.watched:
-        if isinstance(each, s.Valued) and instance.engine.valued_store(each).has_formula():
+def _why_afresh(model: s.CheckedModel, earlier: Instance) -> str:
+    if earlier.model is not model:
+        return "a constant was given a value"
+    for each in earlier.engine.analysis.watched:  # it would show those that earlier data has used
+        if isinstance(each, s.Valued) and earlier.engine.valued_store(each).has_formula():
             return f"the model displays {each.name}, which has a default"
+    return obstacle(model)
+
+
+@lru_cache(maxsize=8)
+def obstacle(model: s.CheckedModel) -> str:
+    """Why no part of this model can be evaluated by itself, if that is so."""
+    above = [each for each in model.above_solve if not is_term_list(each)]
+    passing = Traced(Analysis(model), [RANDOM, CLOCK, *model.run_facts()])
+    if any(map(passing.is_reached_by, above)):
+        return "the model draws random numbers or reads the clock"
+    has_suffix = re.search(r"\.\s*[lu]b\b", "".join(model.texts))
+    if has_suffix and any(getattr(node, "suffix", "") for node in walk(*model.above_solve)):
+        return "the model uses .lb or .ub above solve"
+    if displayed_whole(*above):
+        return "the model displays an object above solve"
+    has_written = False
+    for each in above:
+        has_written |= any(map(_writes_outside, nested(each)))
+        if has_written and isinstance(each, s.TableIn):
+            return f"table {each.name} may read what the model has written"
     return ""
 
 
