@@ -55,7 +55,8 @@ ANY_SIZE: Settings = {
 }
 # Either simplex method, as the basis suits it, and no exact edge weights. With its defaults, HiGHS
 # took twice as long for OSeMOSYS from a basis as from nothing, and with these a third as long.
-_WARM = {"simplex_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+# They use one thread, and counting the cores would take as long as a small LP does.
+_WARM = {"simplex_strategy": 0, "simplex_dual_edge_weight_strategy": 1, "threads": 1}
 _STATUS_NAMES = "kNonbasic", "kBasic", "kLower", "kUpper", "kZero", "kLower"  # as `.status` counts
 _STATUSES = objects([getattr(highspy.HighsBasisStatus, name) for name in _STATUS_NAMES])
 _RISKY = 1e12
@@ -116,7 +117,7 @@ class HighsBackend(Backend):
 
     def _open(self, options: Settings) -> None:
         self.highs: Any = _QuietHighs()
-        self._is_mip = False
+        self._is_mip = self._is_warm = False
         self.highs.setOptionValue("output_flag", bool(self._log) or "log_file" in options)
         for name, value in options.items():
             self._set(name, value)
@@ -193,6 +194,7 @@ class HighsBackend(Backend):
     def _resume_at(self, basis: Any) -> None:
         if basis is not None:
             self.highs.setBasis(basis)
+        self._is_warm = self._options.get("solver", "simplex") == "simplex"
         for name in _WARM.keys() - self._options.keys():
             self.highs.setOptionValue(name, _WARM[name])
 
@@ -217,9 +219,13 @@ class HighsBackend(Backend):
             answer = answer._replace(
                 row_duals=np.array(solution.row_dual), column_duals=np.array(solution.col_dual)
             )
-        basis = self.highs.getBasis()
+        basis, count = self.highs.getBasis(), self.highs.getNumCol()
         if not basis.valid:
             return answer
+        if self._is_warm and self.highs.getNumNz():  # it has the factors, which are quicker to ask
+            is_basic = np.zeros(count + self.highs.getNumRow(), bool)
+            is_basic[self.highs.getBasicVariables()[1]] = True
+            return answer._replace(basic_rows=is_basic[count:][::-1], basic_columns=is_basic[:count])
         return answer._replace(
             basic_rows=_is_basic(basis.row_status), basic_columns=_is_basic(basis.col_status)
         )
