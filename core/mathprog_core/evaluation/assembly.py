@@ -1,6 +1,7 @@
 """Puts the rows of all constraints and the variables that they use together as a problem."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +21,7 @@ _EQUAL_BOUNDS = 1e-9  # relative; glpsol takes bounds this close for one fixed v
 
 def assemble(engine: Engine, name: str, *, keeps_terms: bool = False) -> Problem:
     """Takes the constraints' terms, unless it `keeps_terms`, and gives each variable its column."""
-    fixed = fixed_members(engine)
-    stores = [engine.objects[declaration] for declaration in engine.model.declarations.values()]
-    constraints = [store for store in stores if isinstance(store, ConstraintStore)]
+    fixed, constraints = fixed_members(engine), _constraints(engine)
     starts = run_offsets(joined([part for c in constraints for part in c.counts], np.int32))
     terms = [c.variables for c in constraints], [c.coefficients for c in constraints]
     numbers_of, coefficients_of = (
@@ -38,7 +37,7 @@ def assemble(engine: Engine, name: str, *, keeps_terms: bool = False) -> Problem
     column_numbers = np.empty(count, np.int32)
     blocks: list[Block] = []
     start = 0
-    for store in stores:
+    for store in engine.objects.values():
         if not isinstance(store, VariableStore):
             continue
         kind = store.declaration.kind
@@ -69,36 +68,50 @@ def assemble(engine: Engine, name: str, *, keeps_terms: bool = False) -> Problem
     del column_numbers
     variables = engine.numbering.columns(variables)
 
-    objectives = (c for c in constraints if c.is_objective and c.size)
-    objective = next(
-        (c for c in objectives if engine.objective in (None, c.declaration.name)), None
+    lower, upper = _solver_bounds(engine, blocks, lower, upper)
+    return Problem(
+        name,
+        column_blocks=blocks,
+        column_lower=lower,
+        column_upper=upper,
+        is_integer=is_integer,
+        starts=starts,
+        columns=variables,
+        coefficients=_drained(coefficients_of, starts[-1], np.float64),
+        **_of_rows(engine),
     )
+
+
+def with_new_numbers(engine: Engine, problem: Problem) -> Problem:
+    """Of an engine whose rows have terms in the same places, and whose columns are the same."""
+    parts = [part for store in _constraints(engine) for part in store.coefficients]
+    return problem._replace(coefficients=joined(parts, np.float64), **_of_rows(engine))
+
+
+def _constraints(engine: Engine) -> list[ConstraintStore]:
+    return [store for store in engine.objects.values() if isinstance(store, ConstraintStore)]
+
+
+def _of_rows(engine: Engine) -> dict[str, Any]:
+    """The fields of a problem that need no more than its rows."""
+    stores = [c for c in _constraints(engine) if c.size]
+    chosen = (c for c in stores if engine.objective in (None, c.declaration.name))
+    objective = next((c for c in chosen if c.is_objective), None)
     if engine.objective and not objective:
         span = engine.model.declarations[engine.objective].span
         raise ModelError(f"the objective {engine.objective} has no members", span)
-    row_bounds = [
-        np.concatenate([[], *(c.bounds[end] for c in constraints)]) for end in ("lb", "ub")
-    ]
-    problem = Problem(
-        name,
-        engine.symbols,
-        [Block(c.declaration, c.start, c.size, c.subscripts.copy) for c in constraints if c.size],
-        blocks,
-        *_solver_bounds(*row_bounds),
-        *_solver_bounds(lower, upper),
-        is_integer,
-        starts,
-        variables,
-        _drained(coefficients_of, starts[-1], np.float64),
-        objective.start if objective else None,
-        objective.first_constant if objective else 0.0,
-        objective is not None and objective.declaration.relation == "maximize",
-    )
-    for some, bounds in (problem.row_blocks, row_bounds), (blocks, [lower, upper]):
-        for owner, start, size, members in some if engine.holds else ():
-            if hold := engine.holds.get(owner.name):
-                apply_hold(hold, owner, members(), *(side[start : start + size] for side in bounds))
-    return problem
+    blocks = [Block(c.declaration, c.start, c.size, c.subscripts.copy) for c in stores]
+    sides = (np.concatenate([[], *(c.bounds[end] for c in stores)]) for end in ("lb", "ub"))
+    lower, upper = _solver_bounds(engine, blocks, *sides)
+    return {
+        "symbols": engine.symbols,
+        "row_blocks": blocks,
+        "row_lower": lower,
+        "row_upper": upper,
+        "objective_row": objective.start if objective else None,
+        "objective_constant": objective.first_constant if objective else 0.0,
+        "maximize": objective is not None and objective.declaration.relation == "maximize",
+    }
 
 
 def fixed_members(engine: Engine) -> Array:
@@ -136,7 +149,9 @@ def _drained(groups: list[list[Array]], size: int, dtype: type) -> Array:
     return whole
 
 
-def _solver_bounds(lower: Numbers, upper: Numbers) -> tuple[Numbers, Numbers]:
+def _solver_bounds(
+    engine: Engine, blocks: list[Block], lower: Numbers, upper: Numbers
+) -> tuple[Numbers, Numbers]:
     lower[lower == -LARGEST] = -np.inf
     upper[upper == LARGEST] = np.inf
     unequal = ((lower != upper) & (upper < np.inf) & (lower > -np.inf)).nonzero()[0]
@@ -144,4 +159,7 @@ def _solver_bounds(lower: Numbers, upper: Numbers) -> tuple[Numbers, Numbers]:
     is_close = abs(low - high) < _EQUAL_BOUNDS * (1 + abs(low))
     fixed = unequal[is_close]
     lower[fixed] = upper[fixed] = np.where(abs(low) <= abs(high), low, high)[is_close]
+    for owner, start, size, members in blocks if engine.holds else ():
+        if hold := engine.holds.get(owner.name):
+            apply_hold(hold, owner, members(), lower[start:][:size], upper[start:][:size])
     return lower, upper

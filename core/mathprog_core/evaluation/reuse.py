@@ -28,10 +28,10 @@ from mathprog_core.evaluation.analysis import (
     nested,
     walk,
 )
-from mathprog_core.evaluation.assembly import assemble, fixed_members
+from mathprog_core.evaluation.assembly import assemble, fixed_members, with_new_numbers
 from mathprog_core.evaluation.instance import Instance, Observer, evaluating, is_term_list
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.store.arrays import Array
+from mathprog_core.store.arrays import Array, joined
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax import statements as s
 from mathprog_core.tables.exchange import InputOutput
@@ -67,6 +67,7 @@ class KeptInstance(Instance):
         )
         self.remade: dict[str, str] = {}
         self.has_idle_members = False
+        self._has_same_pattern = True  # of terms, over the same columns, as the earlier one
         self._mentioned: dict[s.Statement, Array] = {}  # the variables' members in each statement
         self._earlier: KeptInstance | None = None  # while its matrix is taken over
         self._changed: list[s.Declaration] = []
@@ -183,12 +184,15 @@ class KeptInstance(Instance):
                 self._mentioned[first] = engine.numbering.among(mentioned).nonzero()[0]
                 if earlier:
                     self.remade[first.name] = self._cause(first)
+                    old, new = (_pattern(each, group) for each in (earlier, self))
+                    self._has_same_pattern &= all(map(np.array_equal, old, new))
         # Only now, as a table may have brought their data.
         for each in self.model.declarations.values() if earlier else ():
             if isinstance(each, s.Variable) and each in self._stale:
                 with evaluating(each):
                     engine.variable_store(each).renew_bounds()
                 self.remade[f"the bounds of {each.name}"] = self._cause(each)
+                self._has_same_pattern = False
 
     def _is_reached(self, statement: s.Statement) -> bool:
         """A constraint depends on which members a variable has, and not on their bounds."""
@@ -196,7 +200,7 @@ class KeptInstance(Instance):
             return False
         terms = getattr(statement, "terms", None)
         uses = [use.parameter for use in terms.uses] if terms else None
-        named = self.engine.analysis.mentions(statement) if uses is None else uses
+        named = self._first_analysis.mentions(statement) if uses is None else uses
         return any(isinstance(each, s.Valued) and each in self._stale for each in named)
 
     def _take_rows(self, group: Sequence[Any], earlier: KeptInstance) -> None:
@@ -209,10 +213,11 @@ class KeptInstance(Instance):
 
     def _assemble(self, name: str) -> Problem:
         engine, earlier, self._earlier = self.engine, self._earlier, None
+        if earlier and self._has_same_pattern and not _differing(earlier.data.holds, engine.holds):
+            if self.remade or earlier.data.objective != self.data.objective:
+                return with_new_numbers(engine, earlier.problem)
+            return earlier.problem._replace(symbols=engine.symbols)
         if earlier:
-            is_other = self.remade or _differing(earlier.data.holds, self.data.holds)
-            if not is_other and earlier.data.objective == self.data.objective:
-                return earlier.problem._replace(symbols=engine.symbols)
             groups = [*self._mentioned.values(), fixed_members(engine)]
             self.has_idle_members = not engine.numbering.among(groups).all()
         return assemble(engine, name, keeps_terms=True)
@@ -249,6 +254,14 @@ def _groups(statements: Sequence[s.Statement]) -> Iterator[list[s.Statement]]:
     for is_together, group in groupby(active, is_term_list):
         run = list(group)
         yield from [run] if is_together else ([each] for each in run)
+
+
+def _pattern(instance: KeptInstance, group: Sequence[Any]) -> list[Array]:
+    """Where these constraints have terms, and which members of variables they mention."""
+    stores = list(map(instance.engine.constraint_store, group))
+    counts = joined([part for store in stores for part in store.counts], np.int32)
+    variables = joined([part for store in stores for part in store.variables], np.int32)
+    return [counts, variables, instance._mentioned[group[0]]]
 
 
 def _writes_outside(statement: s.Statement) -> bool:

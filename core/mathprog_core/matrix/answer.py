@@ -103,9 +103,10 @@ def cleaned(program: Program, raw: Numbers) -> Numbers:
     is_noisy = (abs(raw - whole) < _NOISE) & (raw != lower) & (raw != upper)
     values = np.where(is_noisy, whole, raw).clip(lower, upper)
     if (values != raw).any():
-        is_harmed = row_errors(program, values) > row_errors(program, raw) + _SOLVER_TOLERANCE
-        matters = program.columns[program.for_entries(is_harmed)]
-        values[matters] = raw[matters]
+        if ((errors := row_errors(program, values)) > _SOLVER_TOLERANCE).any():
+            is_harmed = errors > row_errors(program, raw) + _SOLVER_TOLERANCE
+            matters = program.columns[program.for_entries(is_harmed)]
+            values[matters] = raw[matters]
         limit = _SOLVER_TOLERANCE * (1 + abs(program.objective(raw)))
         values = np.where(abs(program.costs * (values - raw)) > limit, raw, values)
     return np.asarray(values + 0.0)

@@ -138,9 +138,10 @@ class Program(NamedTuple):
 
     def activities(self, values: Numbers) -> tuple[Numbers, Numbers]:
         """Each row's value at the columns' `values`, and the total size of its terms."""
-        terms = values[self.columns]
-        terms *= self.coefficients
-        return self.by_row(np.add, terms), self.by_row(np.add, np.abs(terms, out=terms))
+        entries = np.flatnonzero((values != 0).take(self.columns))  # most are 0 in a large solution
+        terms = values.take(self.columns.take(entries)) * self.coefficients.take(entries)
+        used = self._replace(starts=entries.searchsorted(self.starts))
+        return used.by_row(np.add, terms), used.by_row(np.add, np.abs(terms, out=terms))
 
     def priced(self, duals: Numbers) -> Numbers:
         """Each coefficient times its row's dual."""

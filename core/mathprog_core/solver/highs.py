@@ -225,7 +225,9 @@ class HighsBackend(Backend):
         if self._is_warm and self.highs.getNumNz():  # it has the factors, which are quicker to ask
             is_basic = np.zeros(count + self.highs.getNumRow(), bool)
             is_basic[self.highs.getBasicVariables()[1]] = True
-            return answer._replace(basic_rows=is_basic[count:][::-1], basic_columns=is_basic[:count])
+            return answer._replace(
+                basic_rows=is_basic[count:][::-1], basic_columns=is_basic[:count]
+            )
         return answer._replace(
             basic_rows=_is_basic(basis.row_status), basic_columns=_is_basic(basis.col_status)
         )

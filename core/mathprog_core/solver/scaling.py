@@ -6,7 +6,7 @@ import numpy as np
 
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Bounds, Program
-from mathprog_core.store.arrays import Numbers, Rows
+from mathprog_core.store.arrays import Numbers, Rows, joined
 
 DROPPED_BY_DEFAULT = 1e-9
 ALWAYS_DROPPED = 1e-12
@@ -63,17 +63,19 @@ def sizes_in(program: Program) -> Numbers:
 
 def is_ordinary(program: Program) -> bool:
     """Whether its numbers are so close in size, and to 1, that solvers' tolerances suit them."""
+    if _spread(program.coefficients) > _ORDINARY_SPREAD:
+        return False
     numbers = program.coefficients, program.costs, *program.row_bounds, *program.column_bounds
     return _spread(*numbers) <= _ORDINARY_SPREAD
 
 
 def _spread(*groups: Numbers) -> float:
     """The largest size over the smallest, among 1 and these numbers, but for 0 and infinity."""
-    least = most = 1.0
-    for sizes in map(abs, groups):
-        least = float(sizes.min(initial=least, where=sizes > 0))
-        most = float(sizes.max(initial=most, where=sizes < np.inf))
-    return most / least
+    sizes = abs(joined([*groups], float))
+    least, most = sizes.min(initial=1), sizes.max(initial=1)
+    if not 0 < least <= most < np.inf:
+        sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+    return float(sizes.max(initial=1)) / float(sizes.min(initial=1))
 
 
 def is_wild(program: Program) -> bool:
@@ -173,9 +175,15 @@ def choose_scaling(program: Program, *, lift: bool = False) -> Scaling | None:
     A tiny coefficient among ordinary ones is nearly always rounding noise, and is left alone.
     `lift` raises its row until HiGHS keeps it, at the price of a much stricter tolerance there.
     """
-    sizes = abs(program.coefficients)
-    if sizes.min(initial=1) >= _SMALL and sizes.max(initial=1) <= _LARGE:
-        return None
+    sizes, cost = abs(program.coefficients), abs(program.costs).max(initial=0)
+    objective = float(_inverse(cost)) if 0 < cost < _SMALL or cost > _LARGE**2 else 1.0
+    if sizes.min(initial=1) > DROPPED_BY_DEFAULT and sizes.max(initial=1) <= _LARGE:
+        owners = program.starts.searchsorted(np.flatnonzero(sizes < _SMALL), "right")
+        if not len(owners):
+            return None
+        ends, counts = np.unique(owners, return_counts=True)
+        if objective == 1 and (counts < program.starts[ends] - program.starts[ends - 1]).all():
+            return None  # no row is tiny throughout
     largest = program.by_row(np.maximum, sizes, 1)
     smallest = program.by_row(np.minimum, sizes, 1)
     rows = _inverse(np.where(largest < _SMALL, largest, np.where(smallest > _LARGE, smallest, 1)))
@@ -188,8 +196,6 @@ def choose_scaling(program: Program, *, lift: bool = False) -> Scaling | None:
     if lift:
         smallest = program.by_row(np.minimum, sizes * columns[program.columns], 1)
         rows *= _inverse((smallest / DROPPED_BY_DEFAULT).clip(1 / _MOST_LIFT, 1))
-    cost = abs(program.costs).max(initial=0)
-    objective = float(_inverse(cost)) if 0 < cost < _SMALL or cost > _LARGE**2 else 1.0
     scaling = _within_limits(program, Scaling(rows, columns, objective))
     is_needless = scaling.objective == 1 and (scaling.rows == 1).all() and (columns == 1).all()
     return None if is_needless else scaling
