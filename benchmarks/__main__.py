@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from benchmarks import bulk_clients, inputs, limits, planted, remote, routes
+from benchmarks import bulk_clients, inputs, limits, loops, planted, remote, routes
 from benchmarks.agreement import Disagreement
 from benchmarks.cases import CASES, Job, Missing, Workplace
 from benchmarks.measuring import Failure
@@ -29,7 +29,7 @@ _GROWING = {
     "growth-storage": ("Stores over 8,760 hours, with 70,080 non-zeros each", "storage.mod", 29),
 }
 
-_ROUTES = routes.CASES | remote.CASES
+_ROUTES = routes.CASES | loops.CASES | remote.CASES
 
 Wanted = Callable[[str], bool]
 
