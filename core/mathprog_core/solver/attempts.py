@@ -90,7 +90,8 @@ class Solver:
             return Answer(Status.INFEASIBLE)
         answer = self._first(program)
         verdicts = {answer.status} if answer.trust != Trust.WRONG else set()
-        for scale, keeps_far_bounds in _RETRIES[: 1 if is_ordinary(program) else None]:
+        is_plain = answer.trust == Trust.SOUND or is_ordinary(program)
+        for scale, keeps_far_bounds in _RETRIES[: 1 if is_plain else None]:
             if answer.trust == Trust.SOUND or time.monotonic() >= self._deadline:
                 break
             other = self._scaled(

@@ -61,7 +61,7 @@ def solve(
     _refuse_non_numbers(problem, program)
     kind = _backend_class(options)
     solver = Solver(kind, _settings(kind, options), options.log, progress, warm)
-    if is_ordinary(program):
+    if is_plain := is_ordinary(program):
         answer = solver.answer(program)
     else:
         from mathprog_core.solver.extremes import careful_answer
@@ -70,7 +70,7 @@ def solve(
     if answer.values is not None and not np.isfinite(program.objective(answer.values)):
         answer = answer._replace(trust=Trust.WRONG)
     warnings = []
-    if answer.trust == Trust.WRONG or (answer.trust == Trust.UNSURE and not is_ordinary(program)):
+    if answer.trust == Trust.WRONG or (answer.trust == Trust.UNSURE and not is_plain):
         text, span = _culprit(problem, program, answer)
         if answer.trust == Trust.WRONG or answer.status == Status.UNDEFINED:
             raise SolverError(f"{kind.title} found no answer exact enough for {text}", span, _CURE)
@@ -83,7 +83,8 @@ def solve(
     solution = tidy_solution(program, answer)
     if warm:
         warm.end(solution)
-    return solution._replace(warnings=(*warnings, *_rounded_sides(problem)))
+    warnings += () if is_plain else _rounded_sides(problem)
+    return solution._replace(warnings=tuple(warnings))
 
 
 def solver_for(options: SolverOptions) -> Solver:
