@@ -126,8 +126,9 @@ def _passwords_in_source(text: str) -> Iterator[_Range]:
     outside = 0
     for token in re.finditer(rf"{_LITERAL}|#.*|/\*(?s:.*?)(?:\*/|\Z)", text):
         start, end = token.span()
-        if token[0][0] in "#/":
-            yield from _passwords_in_lines(text, start, end)
+        if token[0][0] in "#/":  # a comment is prose, or code that was put aside
+            for first, last in _passwords(token[0], in_prose=True):
+                yield start + first, start + last
             continue
         between = text[outside:start]
         if run and ("&" not in between or ";" in re.sub(r"#.*", "", between)):
@@ -145,12 +146,6 @@ def _passwords_in_source(text: str) -> Iterator[_Range]:
     for match in re.finditer(unquoted, text):
         if match[1] or match[3]:
             yield match.span(1 if match[1] else 2)
-
-
-def _passwords_in_lines(text: str, start: int, end: int) -> Iterator[_Range]:
-    """A comment is prose, or code that was put aside."""
-    for first, last in _passwords(text[start:end], in_prose=True):
-        yield start + first, start + last
 
 
 def _passwords_in_run(text: str, literals: list[_Range]) -> Iterator[_Range]:

@@ -8,11 +8,14 @@ _LONGEST_TEXT = 10**12
 class Source:
     """A file's decoded text, with every line end as a line feed."""
 
+    number = 0  # 1, 2, ... for a model's tables files
+    whole: "Source | None" = None  # the large file, if this is only its model section
     _last_place = (0, 1)  # an offset and its line
 
-    def __init__(self, name: str, text: str) -> None:
+    def __init__(self, name: str, text: str, number: int = 0) -> None:
         self.name = name
         self.text = text
+        self.number = number
 
     def line_at(self, offset: int) -> int:
         """It counts from the place last asked for, as the next is seldom far from that."""
@@ -20,16 +23,6 @@ class Source:
         line += self.text.count("\n", known, offset) - self.text.count("\n", offset, known)
         self._last_place = offset, line
         return line
-
-
-class TablesSource(Source):
-    """The text of a model's first, second or later tables file."""
-
-    __slots__ = ("number",)
-
-    def __init__(self, source: Source, number: int) -> None:
-        super().__init__(source.name, source.text)
-        self.number = number
 
 
 class Span(NamedTuple):
@@ -46,8 +39,7 @@ class Span(NamedTuple):
     @property
     def position(self) -> int:
         """Where it starts among all of a model's sources. Statements are known by this."""
-        number = self.source.number if isinstance(self.source, TablesSource) else 0
-        return number * _LONGEST_TEXT + self.start
+        return self.source.number * _LONGEST_TEXT + self.start
 
     def line_seen_from(self, other: "Span") -> str:
         """As in 'line 3', with the file's name if the other span is in another."""

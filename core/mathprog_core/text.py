@@ -9,7 +9,7 @@ from io import BytesIO
 from typing import IO, Any
 
 from mathprog_core.errors import ModelError, TableError, nearest_name_hint
-from mathprog_core.parsing.lexer import tokenize
+from mathprog_core.parsing.lexer import Cursor
 from mathprog_core.source import Source, Span
 from mathprog_core.storage.addresses import file_name, folder_of, normalized, without_query
 from mathprog_core.storage.compression import decompress
@@ -66,16 +66,6 @@ class _LargeFile(Source):
                 yield piece
 
 
-class _ModelSection(Source):
-    """The beginning of a large file, as far as the line that opens its data section."""
-
-    __slots__ = ("file",)
-
-    def __init__(self, file: _LargeFile, text: str) -> None:
-        super().__init__(file.name, text)
-        self.file = file
-
-
 def read_source(path: str | os.PathLike[str]) -> Source:
     """The text of a file. `/dev/stdin` means standard input on every system."""
     name = normalized(os.fspath(path))
@@ -102,15 +92,12 @@ def read_model_source(path: str | os.PathLike[str]) -> Source:
     source = read_source(path)
     if isinstance(source, _LargeFile):
         head = next(source.pieces(size=_LONGEST_HEAD), "")
-        tokens = tokenize(head[: head.rfind("\n") + 1])  # a string is never cut in two
-        if tokens.texts[-5:-2] == [";", "data", ";"]:
-            return _ModelSection(source, head[: head.index("\n", tokens.ends[-1])])
+        cursor = Cursor(Source(source.name, head[: head.rfind("\n") + 1]))  # no string is cut
+        if cursor.tokens[-5:-2] == [";", "data", ";"]:
+            section = Source(source.name, head[: head.index("\n", cursor.ends[-1])])
+            section.whole = source
+            return section
     return source
-
-
-def whole(source: Source) -> Source:
-    """The source with its data section, if `read_model_source` left that out."""
-    return source.file if isinstance(source, _ModelSection) else source
 
 
 def length_bound(source: Source) -> int:

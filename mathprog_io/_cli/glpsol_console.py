@@ -12,7 +12,7 @@ from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Kind, Solution, Status
 from mathprog_core.source import Source, Span
 from mathprog_core.syntax.statements import Check, Constraint, Statement, TableIn, TableOut
-from mathprog_core.text import pieces, whole
+from mathprog_core.text import pieces
 from mathprog_io._cli.console import Console, Ending
 from mathprog_io._cli.process import ExitCode
 from mathprog_io._request.request import Request
@@ -65,7 +65,7 @@ class GlpsolConsole(Console):
     def finished_reading(self, source: Source, ignored_from: int | None) -> None:
         if ignored_from is None:
             count, piece = 0, "\n"
-            for piece in pieces(whole(source), 0):
+            for piece in pieces(source.whole or source, 0):
                 count += piece.count("\n")
             count += not piece.endswith("\n")
         else:

@@ -7,7 +7,7 @@ from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import RANDOM, Analysis, displayed_whole
 from mathprog_core.evaluation.table_statements import binding_of
 from mathprog_core.parsing.parser import parse_model, parse_tables_file
-from mathprog_core.source import Source, TablesSource
+from mathprog_core.source import Source
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Literal
 
@@ -19,7 +19,7 @@ def parse_sources(sources: Sequence[Source], as_defaults: Collection[str] = ()) 
         return model
     own_count = len(model.above_solve)
     for number, source in enumerate(sources[1:], 1):
-        model = parse_tables_file(model, TablesSource(source, number), as_defaults)
+        model = parse_tables_file(model, Source(source.name, source.text, number), as_defaults)
     above = _Order(model, own_count).statements()
     return model._replace(statements=(*above, *model.statements[len(model.above_solve) :]))
 

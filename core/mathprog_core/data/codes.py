@@ -6,7 +6,7 @@ import numpy as np
 
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows
 from mathprog_core.store.byte_column import EXACT_POWERS, nearest_doubles, split_decimals
-from mathprog_core.store.packing import LONGEST, Words, hashes, words_at
+from mathprog_core.store.packing import LONGEST, WORD, Words, hashes, leaders, words_at
 from mathprog_core.store.symbols import FIRST_INTERNED
 
 _SLOT_BITS = 15
@@ -96,7 +96,7 @@ class Spellings:
     """
 
     def __init__(self) -> None:
-        self._words: list[Array] = []  # the first word of every slot, then the second, ...
+        self._words: Words = np.zeros((LONGEST // WORD, 1 << _SLOT_BITS), np.uint64)
         self._codes = np.empty(1 << _SLOT_BITS, np.int32)
 
     def codes(
@@ -106,33 +106,20 @@ class Spellings:
         lengths = ends - starts
         # Room for a zero tells a token from any longer one.
         words = words_at(content, starts, lengths, int(lengths.max()) + 1)
-        while len(self._words) < len(words):
-            self._words.append(np.zeros(len(self._codes), np.uint64))
         slots = hashes(words, _SLOT_BITS)
         codes = self._codes.take(slots)
-        is_new = self._differ(words, slots) | (lengths >= LONGEST)
+        is_new = lengths >= LONGEST  # the words of such a token are cut short
+        for held, word in zip(self._words, words, strict=False):
+            is_new |= held.take(slots) != word
         if len(new := is_new.nonzero()[0]):
-            equals = self._claim(words[:, new], slots[new], lengths[new] >= LONGEST)
-            chosen = new[equals == np.arange(len(new))]
-            codes[chosen] = encode(starts[chosen], lengths[chosen], words[:, chosen])
+            everyone = np.arange(len(new))
+            equals = np.where(lengths[new] >= LONGEST, everyone, leaders(words[:, new]))
+            chosen = new[equals == everyone]
+            words, slots = words[:, chosen], slots[chosen]
+            codes[chosen] = encode(starts[chosen], lengths[chosen], words)
             codes[new] = codes[new[equals]]
-            self._codes[slots[new]] = codes[new[self._codes[slots[new]]]]
+            # NumPy assigns in order, so a slot has all of the last token that falls to it.
+            self._codes[slots] = codes[chosen]
+            for held, word in zip(self._words, words, strict=False):
+                held[slots] = word
         return codes
-
-    def _claim(self, words: Array, slots: Rows, is_cut_short: Mask) -> Rows:
-        """Give each slot to one token, whose place it holds until the token's code is known.
-
-        Returns for each token the place of an equal one: the slot's winner, or else itself.
-        """
-        everyone = np.arange(len(slots))
-        self._codes[slots] = everyone
-        winners = self._codes.take(slots).astype(np.intp)
-        for held, word in zip(self._words, words, strict=False):
-            held[slots] = word.take(winners)
-        return np.where(self._differ(words, slots) | is_cut_short, everyone, winners)
-
-    def _differ(self, words: Array, slots: Rows) -> Mask:
-        differ = np.zeros(len(slots), bool)
-        for held, word in zip(self._words, words, strict=False):
-            differ |= held.take(slots) != word
-        return differ

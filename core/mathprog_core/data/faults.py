@@ -7,12 +7,10 @@ from mathprog_core.errors import ModelError, counted
 from mathprog_core.parsing.lexer import character_error, lexical_error, number_value
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Rows
-from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
+from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration, Valued
 
-BLOCK_KINDS: dict[str, type[SetDeclaration | Parameter]] = {
-    "set": SetDeclaration,
-    "param": Parameter,
-}
+BLOCK_KINDS: dict[str, type[Valued]] = {"set": SetDeclaration, "param": Parameter}
+_FOUND = {Kind.END_OF_FILE: "the end of the file", Kind.ASSIGN: "':='", Kind.TRANSPOSE: "(tr)"}
 
 
 class Fault(Exception):
@@ -34,12 +32,7 @@ class Unexpected(Fault):
         kind = tokens.kinds[self.first] | LOWER_CASE
         if kind == Kind.FAULTY:
             return _faulty_token(span)
-        found = {
-            Kind.END_OF_FILE: "the end of the file",
-            Kind.ASSIGN: "':='",
-            Kind.TRANSPOSE: "(tr)",
-        }.get(kind)
-        found = found or (span.text if span.text[0] in "'\"" else f"'{span.text}'")
+        found = _FOUND.get(kind) or (span.text if span.text[0] in "'\"" else f"'{span.text}'")
         if kind != tokens.kinds[self.first]:
             found = f"a comma and {found}"
         return ModelError(f"expected {self.message}, but found {found}", span, *self.hints)
@@ -128,21 +121,15 @@ def _is_heading(model: CheckedModel, tokens: DataTokens, token: int, has_failed:
     if not isinstance(model.declarations.get(name), BLOCK_KINDS[keyword]):
         is_tabbing = keyword == "param" and (kinds[token + 1] == Kind.COLON or name == "default")
         return is_tabbing and has_failed
+    has_default = tokens.word(token + 2) == "default"
     if has_failed:
-        return (
-            kinds[token + 2] != Kind.VALUE
-            or tokens.word(token + 2) == "default"
-            or _opens_line(tokens, token)
-        )
-    after = token + (4 if tokens.word(token + 2) == "default" else 2)
-    if kinds[after] != Kind.ASSIGN:
+        if kinds[token + 2] != Kind.VALUE or has_default:
+            return True
+        span = tokens.places.span(token)
+        return not span.line_text[: span.column - 1].strip()  # it opens its line
+    if kinds[token + (4 if has_default else 2)] != Kind.ASSIGN:
         return False
     while kinds[token] | LOWER_CASE == Kind.VALUE and token:
         token -= 1
     heads_a_table = kinds[token] | LOWER_CASE in (Kind.COLON, Kind.TRANSPOSE)
     return not heads_a_table
-
-
-def _opens_line(tokens: DataTokens, token: int) -> bool:
-    span = tokens.places.span(token)
-    return not span.line_text[: span.column - 1].strip()

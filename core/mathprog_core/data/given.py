@@ -25,19 +25,6 @@ class Origin(Protocol):
         """
 
 
-class JoinedOrigin(NamedTuple):
-    """The origin of so many records of one source, followed by those of another."""
-
-    earlier: Origin
-    earlier_count: int
-    later: Origin
-
-    def locate(self, record: int) -> Span | str:
-        if record < self.earlier_count:
-            return self.earlier.locate(record)
-        return self.later.locate(record - self.earlier_count)
-
-
 class GivenSet(NamedTuple):
     """Elemental sets. A simple set has one, and no `subscripts` or `owners`.
 

@@ -32,6 +32,7 @@ from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, Kind, batches
 from mathprog_core.errors import counted
 from mathprog_core.store.arrays import Array, Codes, Mask, Rows, run_offsets, unroll
 from mathprog_core.store.symbols import Symbols
+from mathprog_core.syntax.statements import SetDeclaration, Valued
 
 _LONGEST_EXTENT = 255
 
@@ -40,23 +41,8 @@ _VALUES = b"v*+[vV]*"  # a b, c
 _SLICE_COMPONENTS = b"[vs][VS]*+"  # a,*,b
 _TABLE_LABELS = b"(?:[hH]|[tT]tth?)v*+"  # `: a b`, `(tr) a b` or `(tr) : a b`
 _TABLE_BEFORE_COMMA = b"[hHt]v*+av*+(?=V)"  # `: a b := x 1 2`, if a comma and a value follow
-
-
-class Subject(NamedTuple):
-    """What a block describes: a set of this dimension, or a parameter with as many subscripts."""
-
-    name: str
-    dimen: int
-    is_set: bool
-
-    @property
-    def slice_open(self) -> int:
-        """The kind of token that opens a slice: `(a,*)` in a set, `[a,*]` in a parameter."""
-        return Kind.TUPLE_OPEN if self.is_set else Kind.SLICE_OPEN
-
-    @property
-    def slice_close(self) -> int:
-        return Kind.TUPLE_CLOSE if self.is_set else Kind.SLICE_CLOSE
+# The kinds of token around a slice: `[a,*]` in a parameter, and `(a,*)` in a set.
+_SLICE_OPEN, _SLICE_CLOSE = (Kind.SLICE_OPEN, Kind.TUPLE_OPEN), (Kind.SLICE_CLOSE, Kind.TUPLE_CLOSE)
 
 
 class DataRecords(NamedTuple):
@@ -70,12 +56,11 @@ class DataRecords(NamedTuple):
     lasts: Rows | range
     extents: Array
 
-    def places(self, part: slice = slice(None)) -> Rows:
-        """Some of `lasts`, as an array."""
-        lasts = self.lasts[part]
-        if isinstance(lasts, range):
-            return np.arange(lasts.start, lasts.stop, lasts.step, dtype=np.int32)
-        return lasts
+    def places(self) -> Rows:
+        """`lasts` as an array."""
+        if isinstance(self.lasts, range):
+            return np.arange(self.lasts.start, self.lasts.stop, self.lasts.step, dtype=np.int32)
+        return self.lasts
 
     def last_codes(self, codes: Codes, part: slice = slice(None)) -> Codes:
         lasts = self.lasts[part]
@@ -93,28 +78,74 @@ class DataRecords(NamedTuple):
 class Body(NamedTuple):
     """The tokens from `start` up to the semicolon at `stop`. Earlier ones end a set's member."""
 
+    declared: Valued
     kinds: bytearray
     codes: Codes
     start: int
     stop: int
 
+    @property
+    def is_set(self) -> bool:
+        return isinstance(self.declared, SetDeclaration)
 
-def read_records(body: Body, subject: Subject, symbols: Symbols) -> DataRecords:
-    kinds, _, start, stop = body
-    first = start + (kinds[start] | LOWER_CASE == Kind.ASSIGN)
-    if first_delimiter(kinds, first) == stop and kinds[stop] | LOWER_CASE == Kind.SEMICOLON:
-        width = subject.dimen + (not subject.is_set)
-        return plain_rows(
-            body._replace(start=first), subject, width, _layout(subject, subject.dimen)
-        )
-    _check_grammar(body, subject)
-    parts = (_Runs(batch, subject).records(symbols) for batch in _batches(body, subject))
-    return concatenated(chain.from_iterable(parts), subject, stop - start)
+    @property
+    def dimen(self) -> int:
+        """The dimension of the set, or the number of the parameter's subscripts."""
+        declared = self.declared
+        return declared.dimen if isinstance(declared, SetDeclaration) else declared.subscript_count
+
+    def records(self, symbols: Symbols) -> DataRecords:
+        _, kinds, _, start, stop = self
+        first = start + (kinds[start] | LOWER_CASE == Kind.ASSIGN)
+        if first_delimiter(kinds, first) == stop and kinds[stop] | LOWER_CASE == Kind.SEMICOLON:
+            width = self.dimen + (not self.is_set)
+            return self._replace(start=first).plain_rows(width, self.layout(self.dimen))
+        _check_grammar(self)
+        parts = (_Runs(batch).records(symbols) for batch in _batches(self))
+        return _concatenated(chain.from_iterable(parts), self.dimen, stop - start)
+
+    def scattered_records(self, starts: Rows, stops: Rows, symbols: Symbols) -> DataRecords:
+        """The records of many bodies. A batch of them is read as one, with semicolons inside.
+
+        `set S[1] := a b; set S[2] := c;` is read as the one body `:= a b; := c;`.
+        """
+
+        def read(firsts: Rows, counts: Rows) -> DataRecords:
+            places = unroll(firsts, counts)[1].astype(np.int32)
+            kinds = bytearray(np.frombuffer(self.kinds, np.uint8)[places].data)
+            body = Body(self.declared, kinds, self.codes[places], 0, len(kinds) - 1)
+            try:
+                records = body.records(symbols)
+            except Fault as fault:
+                fault.first, fault.last = int(places[fault.first]), int(places[fault.last])
+                raise
+            return records._replace(lasts=places[records.places()])
+
+        sizes = stops + 1 - starts
+        cuts = np.diff(sizes.cumsum() // BATCH_SIZE).nonzero()[0] + 1
+        parts = map(read, np.split(starts, cuts), np.split(sizes, cuts))
+        return _concatenated(parts, self.dimen, int(sizes.sum()))
+
+    def plain_rows(self, width: int, layout: str) -> DataRecords:
+        """A body of values alone, in rows of `width` that begin with the subscripts.
+
+        In `param cost := Lyon Paris 4  Lyon Nice 7;` each column is every third token.
+        """
+        declared, _, codes, start, stop = self
+        if (stop - start) % width:
+            raise Incomplete(start, stop - 1, width, declared.name, layout)
+        columns = [codes[start + place : stop : width].copy() for place in range(self.dimen)]
+        return leading(columns, start, stop, width, width)
+
+    def layout(self, stars: int) -> str:
+        if self.is_set:
+            return counted(stars, "component")
+        return f"{counted(stars, 'subscript')} and a value"
 
 
-def concatenated(parts: Iterable[DataRecords], subject: Subject, most: int) -> DataRecords:
+def _concatenated(parts: Iterable[DataRecords], dimen: int, most: int) -> DataRecords:
     """Each part can go as soon as it is added. Room that is never written to takes no memory."""
-    wholes = [np.empty(most, dtype) for dtype in [np.int32] * (subject.dimen + 1) + [np.uint8]]
+    wholes = [np.empty(most, dtype) for dtype in [np.int32] * (dimen + 1) + [np.uint8]]
     count = 0
     for part in parts:
         for whole, array in zip(wholes, [*part.columns, part.places(), part.extents], strict=True):
@@ -130,29 +161,11 @@ def first_delimiter(kinds: bytearray, start: int) -> int:
     return _end_of(_VALUES, kinds, start, len(kinds))
 
 
-def plain_rows(body: Body, subject: Subject, width: int, layout: str) -> DataRecords:
-    """A body of values alone, in rows of `width` that begin with the subscripts.
-
-    In `param cost := Lyon Paris 4  Lyon Nice 7;` each column is every third token.
-    """
-    _, codes, start, stop = body
-    if (stop - start) % width:
-        raise Incomplete(start, stop - 1, width, subject.name, layout)
-    columns = [codes[start + place : stop : width].copy() for place in range(subject.dimen)]
-    return leading(columns, start, stop, width, width)
-
-
 def leading(columns: list[Codes], start: int, stop: int, width: int, extent: int) -> DataRecords:
     """Records that are the first `extent` tokens of each row of `width`."""
     lasts = range(start + extent - 1, stop, width)
     same = bytes([min(extent, _LONGEST_EXTENT)])
     return DataRecords(columns, lasts, np.ndarray(len(lasts), np.uint8, same, strides=(0,)))
-
-
-def _layout(subject: Subject, stars: int) -> str:
-    if subject.is_set:
-        return counted(stars, "component")
-    return f"{counted(stars, 'subscript')} and a value"
 
 
 def _end_of(pattern: bytes, kinds: bytearray, start: int, stop: int) -> int:
@@ -166,22 +179,23 @@ def _either_case(*kinds: int) -> bytes:
 
 
 @cache
-def _grammar(slice_open: int, slice_close: int) -> bytes:
+def _grammar(is_set: bool) -> bytes:
     """The pattern of a body: values, among which stand slices and the headings of tables."""
-    slice_ = b"[%b]%b%c" % (_either_case(slice_open), _SLICE_COMPONENTS, slice_close)
+    opening = _either_case(_SLICE_OPEN[is_set])
+    slice_ = b"[%b]%b%c" % (opening, _SLICE_COMPONENTS, _SLICE_CLOSE[is_set])
     heading = b"%b%c" % (_TABLE_LABELS, Kind.ASSIGN)
     values = b"v*+[%b]*+" % _either_case(Kind.VALUE, Kind.ASSIGN, Kind.SEMICOLON)
     return b"%b(?:(?:%b|%b)%b)*+" % (values, slice_, heading, values)
 
 
-def _check_grammar(body: Body, subject: Subject) -> None:
-    kinds, _, start, stop = body
-    at = _end_of(_grammar(subject.slice_open, subject.slice_close), kinds, start, stop + 1)
+def _check_grammar(body: Body) -> None:
+    _, kinds, _, start, stop = body
+    at = _end_of(_grammar(body.is_set), kinds, start, stop + 1)
     if at > stop:
         return
     kind = kinds[at] | LOWER_CASE
-    opening, closing = "()" if subject.is_set else "[]"
-    if kind == subject.slice_open:
+    opening, closing = "()" if body.is_set else "[]"
+    if kind == _SLICE_OPEN[body.is_set]:
         inside = _end_of(_SLICE_COMPONENTS, kinds, at + 1, stop)
         wanted = f"',' or '{closing}'" if inside > at + 1 else "a number, a symbol or '*'"
         raise Unexpected(inside, f"{wanted} in this slice")
@@ -190,15 +204,15 @@ def _check_grammar(body: Body, subject: Subject) -> None:
         raise Unexpected(after, "a column label or ':=' in the heading of this table")
     hint = ""
     if kind in (Kind.TUPLE_OPEN, Kind.SLICE_OPEN, Kind.STAR):
-        noun = "set" if subject.is_set else "parameter"
+        noun = "set" if body.is_set else "parameter"
         hint = f"A slice of a {noun} is written as in {opening}a,*{closing}."
-    raise Unexpected(at, f"data for {subject.name} or ';'", hint)
+    raise Unexpected(at, f"data for {body.declared.name} or ';'", hint)
 
 
-def _batches(body: Body, subject: Subject) -> Iterator[Body]:
+def _batches(body: Body) -> Iterator[Body]:
     """Parts of a modest size, cut before a slice or a semicolon, where nothing carries over."""
-    kinds, _, start, stop = body
-    up_to_cut = b"v*+[^%b]*" % _either_case(subject.slice_open, Kind.SEMICOLON)
+    _, kinds, _, start, stop = body
+    up_to_cut = b"v*+[^%b]*" % _either_case(_SLICE_OPEN[body.is_set], Kind.SEMICOLON)
     while stop - start > (size := 2 * BATCH_SIZE):
         cut = _end_of(up_to_cut, kinds, start + size, stop)
         yield body._replace(start=start, stop=cut)
@@ -212,14 +226,14 @@ class _Runs:
     Every array has an element for each run.
     """
 
-    def __init__(self, body: Body, subject: Subject) -> None:
-        self.body, self.subject = body, subject
+    def __init__(self, body: Body) -> None:
+        self.body, self.name = body, body.declared.name
         self.letters = np.frombuffer(body.kinds, np.uint8)
         self.starts, self.lengths, delimiters = self._cut()
         is_heading = (delimiters == Kind.COLON) | (delimiters == Kind.TRANSPOSE)
         self.is_table = delimiters == Kind.ASSIGN
         self.is_table[1:] &= is_heading[:-1]
-        self.is_slice = delimiters == subject.slice_open
+        self.is_slice = delimiters == _SLICE_OPEN[body.is_set]
         self.is_data = ~(is_heading | self.is_slice)
         self._check_slices()
         # The run that holds the slice in force; after a semicolon, that is all stars.
@@ -232,7 +246,7 @@ class _Runs:
         )
 
     def _cut(self) -> tuple[Rows, Rows, Array]:
-        kinds, _, start, stop = self.body
+        _, kinds, _, start, stop = self.body
         letters = self.letters[start:stop] | LOWER_CASE
         places = ((letters != Kind.VALUE) & (letters != Kind.STAR)).nonzero()[0]
         bounds = np.concatenate(([start - 1], places + start, [stop]))
@@ -249,7 +263,7 @@ class _Runs:
         return starts, ends - starts, delimiters
 
     def _check_slices(self) -> None:
-        name, dimen, is_set = self.subject
+        name, dimen, is_set = self.name, self.body.dimen, self.body.is_set
         is_wrong = self.is_slice & (self.lengths != dimen)
         if is_wrong.any():
             run = is_wrong.argmax()
@@ -261,16 +275,16 @@ class _Runs:
             )
 
     def records(self, symbols: Symbols) -> Iterator[DataRecords]:
-        subject, codes = self.subject, self.body.codes
+        body, codes = self.body, self.body.codes
         runs = self.is_data.nonzero()[0]  # from here on, an element for each run of data
         starts, lengths, is_table = self.starts[runs], self.lengths[runs], self.is_table[runs]
         slices = self.slices[runs]
         slice_starts, is_whole = self.starts[slices], ~self.is_slice[slices]
-        places = slice_starts + np.arange(subject.dimen)[:, None]  # a row for each component
+        places = slice_starts + np.arange(body.dimen)[:, None]  # a row for each component
         is_star = is_whole | (self.letters.take(places, mode="clip") | LOWER_CASE == Kind.STAR)
         stars = is_star.sum(axis=0)
         columns = np.where(is_table, self.lengths[runs - 1], 1)
-        widths = np.where(is_table, columns + 1, stars + (not subject.is_set))
+        widths = np.where(is_table, columns + 1, stars + (not body.is_set))
         rows = lengths // np.maximum(widths, 1)
         self._check_counts(runs, stars, widths, lengths != rows * widths)
         # A set's slice without stars is itself a record, which ends just before the next run.
@@ -283,7 +297,7 @@ class _Runs:
         row_steps = widths * (is_star & ~is_column_label)
         components = list(zip(offsets, row_steps, is_column_label, strict=True))
         last = (starts + np.where(is_table, 1, widths - 1), widths, is_table)
-        extents = np.where(is_table, 1, np.where(is_tuple, subject.dimen + 2, widths))
+        extents = np.where(is_table, 1, np.where(is_tuple, body.dimen + 2, widths))
         extents = np.minimum(extents, _LONGEST_EXTENT).astype(np.uint8)
         for grid in _grids(rows + is_tuple, columns):
             records = DataRecords(
@@ -302,31 +316,29 @@ class _Runs:
         if not is_wrong.any():
             return
         wrong = is_wrong.argmax()
-        run, name = runs[wrong], self.subject.name
+        run, name = runs[wrong], self.name
         start, last = self.starts[run], self.starts[run] + self.lengths[run] - 1
         if is_misplaced[wrong]:
             giver = "the slice in force" if self.is_slice[self.slices[run]] else name
             hint = "Put a slice with two stars before it, or write plain records."
             message = f"a table gives 2 components, but {giver} needs {stars[wrong] or 'none'}"
-            raise Fault(self.starts[run - 1] - 1, message, hint if self.subject.dimen > 1 else "")
+            raise Fault(self.starts[run - 1] - 1, message, hint if self.body.dimen > 1 else "")
         if not widths[wrong]:
             hint = "After a tuple in parentheses, each further one needs them too."
             raise Unexpected(start, "a tuple in parentheses", hint)
-        layout = _layout(self.subject, stars[wrong])
+        layout = self.body.layout(stars[wrong])
         if self.is_table[run]:
             layout = f"a row label and {counted(widths[wrong] - 1, 'cell')}"
-            layout += "" if self.subject.is_set else "; write . in an empty cell"
+            layout += "" if self.body.is_set else "; write . in an empty cell"
         raise Incomplete(start, last, widths[wrong], name, layout)
 
     def _is_present(self, lasts: Rows, is_cell: Mask, symbols: Symbols) -> Mask:
         cells = self.body.codes.take(lasts)
-        is_present: Mask = ~is_cell | (cells != symbols.code("-" if self.subject.is_set else "."))
-        if self.subject.is_set:
+        is_present: Mask = ~is_cell | (cells != symbols.code("-" if self.body.is_set else "."))
+        if self.body.is_set:
             is_wrong = is_cell & is_present & (cells != symbols.code("+"))
             if is_wrong.any():
-                raise Unexpected(
-                    lasts[is_wrong.argmax()], f"+ or - in the table of {self.subject.name}"
-                )
+                raise Unexpected(lasts[is_wrong.argmax()], f"+ or - in the table of {self.name}")
         return is_present
 
 

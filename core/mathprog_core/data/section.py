@@ -1,6 +1,5 @@
 """Reads a data section: finds its blocks, parses their headings and stores their records."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import TypeVar
 
@@ -9,24 +8,14 @@ import numpy as np
 from mathprog_core.data.faults import BLOCK_KINDS, Fault, Unexpected, missing_semicolon
 from mathprog_core.data.given import ModelData
 from mathprog_core.data.log import FaultLog
-from mathprog_core.data.records import (
-    Body,
-    DataRecords,
-    Subject,
-    concatenated,
-    first_delimiter,
-    leading,
-    plain_rows,
-    read_records,
-)
+from mathprog_core.data.records import Body, first_delimiter, leading
 from mathprog_core.data.storing import SectionLoader
 from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, DataTokens, Kind, batches
 from mathprog_core.errors import ModelError, NearNames, counted, nearest_name_hint
 from mathprog_core.parsing.scope import computed_object_error, kind_of, subscript_count_error
 from mathprog_core.source import Source
-from mathprog_core.store.arrays import Codes, Rows, unroll
+from mathprog_core.store.arrays import Codes, Rows
 from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration, Valued
-from mathprog_core.text import whole
 
 _D = TypeVar("_D", SetDeclaration, Parameter)
 
@@ -36,7 +25,8 @@ def read_data_section(model: CheckedModel, source: Source, start: int, data: Mod
 
     A data file (`start` is 0) may begin with `data;`.
     """
-    _Section(model, DataTokens(whole(source), start, data.symbols), data).read(is_file=not start)
+    tokens = DataTokens(source.whole or source, start, data.symbols)
+    _Section(model, tokens, data).read(is_file=not start)
 
 
 class _Section:
@@ -139,17 +129,15 @@ class _Section:
             raise Fault(token, *computed_object_error(declared))
         return declared
 
-    def _body(self, start: int, stop: int) -> Body:
-        return Body(self.kinds, self.tokens.codes, start, stop)
+    def _body(self, declared: Valued, start: int, stop: int) -> Body:
+        return Body(declared, self.kinds, self.tokens.codes, start, stop)
 
     def _set(self, starts: Rows, stops: Rows) -> None:
         start = int(starts[0])
         declared = self._declared(start + 1, SetDeclaration)
-        subject = Subject(declared.name, declared.dimen, is_set=True)
-        count = declared.subscript_count
+        body, count = self._body(declared, start + 2, int(stops[0])), declared.subscript_count
         if not count and self.kinds[start + 2] != Kind.SLICE_OPEN:
-            records = read_records(self._body(start + 2, int(stops[0])), subject, self.symbols)
-            self.store.simple_set(declared, start + 1, records)
+            self.store.simple_set(declared, start + 1, body.records(self.symbols))
             return
         # The kinds of the tokens in `set S[a,b]`.
         further = [Kind.VALUE - LOWER_CASE] * (count - 1)
@@ -159,16 +147,13 @@ class _Section:
             is_wrong |= self.tokens.letters.take(starts + place, mode="clip") != kind
         if is_wrong.any():
             raise self._heading_fault(declared, int(starts[is_wrong.argmax()]))
-        subscripts = [self.tokens.codes[starts + 3 + place] for place in range(count)]
-        parts = self._scattered_records(starts + len(heading), stops, subject)
-        records = concatenated(parts, subject, int((stops - starts).sum()))
-        self.store.indexed_set(declared, starts + 1, subscripts, records)
+        records = body.scattered_records(starts + len(heading), stops, self.symbols)
+        self.store.indexed_set(declared, starts + 1, records)
 
     def _heading_fault(self, declared: SetDeclaration, start: int) -> Fault:
-        if self.kinds[start : start + 2] != bytes([Kind.VALUE, Kind.VALUE]):
-            return Unexpected(
-                start + (self.kinds[start] == Kind.VALUE), "set and the name of a set"
-            )
+        for token in start, start + 1:
+            if self.kinds[token] != Kind.VALUE:
+                return Unexpected(token, "set and the name of a set")
         last, given = start + 1, 0
         if self.kinds[start + 2] == Kind.SLICE_OPEN:
             if self.kinds[start + 3] != Kind.VALUE:
@@ -181,26 +166,6 @@ class _Section:
             given = last - start - 3
         error = subscript_count_error(declared, given, declared.span)
         return Fault(start + 1, error.message, *error.hints, last=last)
-
-    def _scattered_records(
-        self, starts: Rows, stops: Rows, subject: Subject
-    ) -> Iterator[DataRecords]:
-        """The records of many bodies. A batch of them is read as one, with semicolons inside.
-
-        `set S[1] := a b; set S[2] := c;` is read as the one body `:= a b; := c;`.
-        """
-        sizes = stops + 1 - starts
-        cuts = np.diff(sizes.cumsum() // BATCH_SIZE).nonzero()[0] + 1
-        for firsts, counts in zip(np.split(starts, cuts), np.split(sizes, cuts), strict=True):
-            places = unroll(firsts, counts)[1].astype(np.int32)
-            kinds = bytearray(self.tokens.letters[places].data)
-            try:
-                body = Body(kinds, self.tokens.codes[places], 0, len(kinds) - 1)
-                records = read_records(body, subject, self.symbols)
-            except Fault as fault:
-                fault.first, fault.last = int(places[fault.first]), int(places[fault.last])
-                raise
-            yield records._replace(lasts=places[records.places()])
 
     def _default(self, token: int) -> tuple[int | None, int]:
         """The token of the default value, if one is given here, and the token to go on from."""
@@ -217,8 +182,7 @@ class _Section:
             return
         declared = self._declared(at, Parameter)
         default, first = self._default(at + 1)
-        subject = Subject(declared.name, declared.subscript_count, is_set=False)
-        records = read_records(self._body(first, stop), subject, self.symbols)
+        records = self._body(declared, first, stop).records(self.symbols)
         self.store.parameter(declared, at, records, default)
 
     def _tabbing(self, colon: int, stop: int, default: int | None) -> None:
@@ -254,8 +218,7 @@ class _Section:
         layout = f"{counted(dimen, 'subscript')} and {counted(len(parameters), 'value')}"
         start, width = assign + 1, dimen + len(parameters)
         layout += "; write . for a value that is absent"
-        subject = Subject(name, dimen, is_set=False)
-        columns = plain_rows(self._body(start, stop), subject, width, layout).columns
+        columns = self._body(parameters[0], start, stop).plain_rows(width, layout).columns
         if control:
             self.store.simple_set(control, colon + 1, leading(columns, start, stop, width, dimen))
         for place, declared in enumerate(parameters):

@@ -1,30 +1,23 @@
 """Checks the records of data blocks for duplicates and text, and stores them as given data."""
 
 import sys
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from mathprog_core.data.faults import Fault
-from mathprog_core.data.given import (
-    Given,
-    GivenParameter,
-    GivenSet,
-    JoinedOrigin,
-    ModelData,
-    Origin,
-    place_text,
-)
-from mathprog_core.data.log import MOST_LISTED, more_faults
+from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData, Origin, place_text
+from mathprog_core.data.log import MOST_LISTED, FaultKind, more_faults
 from mathprog_core.data.records import DataRecords
 from mathprog_core.data.tokens import NUMBER, DataTokens, TokenFinder, batches
 from mathprog_core.source import Span
-from mathprog_core.store.arrays import Array, Codes, Rows
+from mathprog_core.store.arrays import Array, Codes, Mask, Rows
 from mathprog_core.store.index import TupleIndex, may_repeat
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, member_name, quoted_text, tuple_text
-from mathprog_core.syntax.statements import Parameter, SetDeclaration
+from mathprog_core.syntax.statements import Parameter, SetDeclaration, Valued
 
+_FaultAt: TypeAlias = Callable[[int], Fault]  # words the fault of a record
 _INFINITIES = {
     sign + word: -sys.float_info.max if sign == "-" else sys.float_info.max
     for sign in ("", "+", "-")
@@ -35,28 +28,35 @@ _INFINITIES = {
 class _RecordOrigin(NamedTuple):
     """Where the records of one block stand in the text.
 
-    `heading` is the token that names the object, and stands for a record that it lacks.
+    `heading` is the token that names the object, and stands for a record that it lacks. An indexed
+    set may begin with `earlier_count` records of other files.
     """
 
     places: TokenFinder
     heading: int
     lasts: Rows | range
     extents: Array
+    earlier: Origin | None = None
+    earlier_count: int = 0
 
-    def locate(self, record: int) -> Span:
+    def locate(self, record: int) -> Span | str:
+        if self.earlier and record < self.earlier_count:
+            return self.earlier.locate(record)
+        return self.places.span(*self.tokens_of(record - self.earlier_count))
+
+    def tokens_of(self, record: int) -> tuple[int, int]:
+        """The first and the last."""
         if not 0 <= record < len(self.lasts):
-            return self.places.span(self.heading)
+            return self.heading, self.heading
         last = int(self.lasts[record])
-        return self.places.span(last - int(self.extents[record]) + 1, last)
+        return last - int(self.extents[record]) + 1, last
 
 
 def origin_name(origin: Origin) -> str:
     """The file or table. Finding a block's line would take another scan of its text."""
-    if isinstance(origin, JoinedOrigin):
-        return origin_name(origin.earlier)
-    if isinstance(origin, _RecordOrigin):
-        return origin.places.source.name
-    return place_text(origin.locate(-1))
+    if not isinstance(origin, _RecordOrigin):
+        return place_text(origin.locate(-1))
+    return origin_name(origin.earlier) if origin.earlier else origin.places.source.name
 
 
 class SectionLoader:
@@ -69,25 +69,21 @@ class SectionLoader:
         self._tokens, self._data = tokens, data
 
     def simple_set(self, declared: SetDeclaration, heading: int, records: DataRecords) -> None:
-        records = self._without_faults(declared, records, [])
-        components = self._members(declared, records, [])
-        self._keep(declared, heading, GivenSet(components, self._origin(heading, records)))
+        records = self._without_repeats(declared, records)
+        self._keep(declared, heading, GivenSet(records.columns, self._origin(heading, records)))
 
-    def indexed_set(
-        self,
-        declared: SetDeclaration,
-        headings: Rows,
-        subscripts: list[Codes],
-        records: DataRecords,
-    ) -> None:
-        """All the blocks of one file, with a row of `subscripts` for each of the `headings`."""
-        name = declared.name
-        if self._data.fault_log:
-            records = self._without_faults(declared, records, [_owners(records, headings)])
-        owners = _owners(records, headings)
-        components = self._members(declared, records, [owners])
-        subscripts = list(map(self._tokens.interned, subscripts))
-        origin: Origin = self._origin(int(headings[0]), records)
+    def indexed_set(self, declared: SetDeclaration, headings: Rows, records: DataRecords) -> None:
+        """All the blocks of one file, each of which begins as in `set S[a,b]`."""
+        name, tokens = declared.name, self._tokens
+        starts = records.places().searchsorted(headings.astype(np.int32))
+        counts = np.diff(starts, append=len(records.lasts))
+        owners = np.arange(len(headings), dtype=np.int32).repeat(counts)
+        records = records._replace(columns=[owners, *records.columns])
+        records = self._without_repeats(declared, records)
+        owners, *components = records.columns
+        places = range(2, 2 + declared.subscript_count)
+        subscripts = [tokens.interned(tokens.codes[headings + place]) for place in places]
+        origin = self._origin(int(headings[0]), records)
         earlier = None if name in self._data.overriding else self._data.given.get(name)
         before = 0
         if isinstance(earlier, GivenSet) and earlier.owners is not None:
@@ -95,13 +91,13 @@ class SectionLoader:
             subscripts = list(map(np.append, earlier.subscripts, subscripts))
             components = list(map(np.append, earlier.components, components))
             owners = np.append(earlier.owners, owners + before)
-            origin = JoinedOrigin(earlier.origin, len(earlier.owners), origin)
-        if repeat := _first_duplicate(subscripts):
+            origin = origin._replace(earlier=earlier.origin, earlier_count=len(earlier.owners))
+        if may_repeat(subscripts) and (repeat := TupleIndex(subscripts).first_duplicate()):
             first, second = repeat
-            member = member_name(name, self._tokens.symbols.key_at(subscripts, second))
+            member = member_name(name, tokens.symbols.key_at(subscripts, second))
             hint = "An earlier file has it too."
             if first >= before:
-                hint = self._first_given(self._tokens.places.span(int(headings[first - before])))
+                hint = self._first_given(tokens.places.span(int(headings[first - before])))
             raise Fault(headings[second - before], f"{member} already has data", hint)
         if name not in self._data.overriding:
             self._data.given[name] = GivenSet(components, origin, tuple(subscripts), owners)
@@ -110,89 +106,81 @@ class SectionLoader:
         self, declared: Parameter, heading: int, records: DataRecords, default: int | None
     ) -> None:
         """`default` is the token of the block's default value."""
-        tokens, records = self._tokens, self._without_faults(declared, records, [])
-        subscripts = list(map(tokens.interned, records.columns))
-        origin = self._origin(heading, records)
-        if subscripts:
-            repeat = _first_duplicate(subscripts)
-        else:  # a second value is the same member again
-            repeat = (0, 1) if len(records.lasts) > 1 else None
-        if repeat:
-            self._values(declared, records, slice(repeat[1] + 1))  # text there is the first fault
-            member = member_name(declared.name, self._tokens.symbols.key_at(subscripts, repeat[1]))
-            raise self._repeated(f"{member} is given twice", origin, repeat)
-        values = np.empty(len(records.lasts), np.int32 if declared.kind == "symbolic" else float)
-        for part in batches(0, len(values)):
-            values[part] = self._values(declared, records, part)
+        records, values = self._with_values(declared, self._without_repeats(declared, records))
         value = None if default is None else self._default(declared, default)
-        self._keep(declared, heading, GivenParameter(subscripts, values, origin, value))
+        origin = self._origin(heading, records)
+        self._keep(declared, heading, GivenParameter(records.columns, values, origin, value))
 
-    def _without_faults(
-        self, declared: SetDeclaration | Parameter, records: DataRecords, owners: list[Rows]
-    ) -> DataRecords:
-        """With a fault log, all repeats and text for numbers are noted there and left out."""
-        log, tokens, name = self._data.fault_log, self._tokens, declared.name
-        if log is None or not len(records.lasts):
+    def _without_repeats(self, declared: Valued, records: DataRecords) -> DataRecords:
+        """The first record of each tuple, with its codes as `Symbols` has them."""
+        tokens, name = self._tokens, declared.name
+        records = records._replace(columns=list(map(tokens.interned, records.columns)))
+        # Without subscripts, a second value is the same member again.
+        keys = records.columns or [np.zeros(len(records.lasts), np.int32)]
+        if not may_repeat(keys):
             return records
-        keys, origin = list(map(tokens.interned, records.columns)), self._origin(0, records)
-        rows, is_set = np.arange(len(records.lasts)), isinstance(declared, SetDeclaration)
-        index = TupleIndex([*owners, *keys] or [np.zeros_like(rows)])
-        firsts = index.first_rows[index.ids]
-        kept = firsts == rows
-        for row in rows[~kept][:MOST_LISTED].tolist():
-            key = self._tokens.symbols.key_at(keys, row)
-            message = f"{member_name(name, key)} is given twice"
-            message = f"{tuple_text(key)} is listed twice in {name}" if is_set else message
-            fault = self._repeated(message, origin, (int(firsts[row]), row))
-            log.add_error(name, "duplicate", fault.error(tokens))
-        log.faults += more_faults(name, "duplicate", int((~kept).sum()))
-        if isinstance(declared, Parameter) and declared.kind != "symbolic":
-            wrong = (kept & np.isnan(self._numbers(records, slice(None)))).nonzero()[0]
-            for token in records.places()[wrong[:MOST_LISTED]].tolist():
-                fault = _text_for_number(declared, token, tokens.word(token))
-                log.add_error(name, "unreadable", fault.error(tokens))
-            log.faults += more_faults(name, "unreadable", len(wrong))
-            kept[wrong] = False
-        for row in () if is_set else rows[~kept].tolist():
-            log.spoil(name, self._tokens.symbols.key_at(keys, row))
-        return records.where(kept)
+        index, origin = TupleIndex(keys), self._origin(0, records)
+        firsts, rows = index.first_rows[index.ids], np.arange(len(index.ids))
 
-    def _keep(self, declared: SetDeclaration | Parameter, heading: int, given: Given) -> None:
+        def repeated(row: int) -> Fault:
+            key = tokens.symbols.key_at(records.columns, row)
+            message = f"{member_name(name, key)} is given twice"
+            if isinstance(declared, SetDeclaration):
+                message = f"{tuple_text(key[-declared.dimen :])} is listed twice in {name}"
+            elif not self._data.fault_log:  # text up to here is the first fault
+                self._with_values(declared, records.where(rows <= row))
+            hint = self._first_given(tokens.places.span(*origin.tokens_of(firsts[row])))
+            first, last = origin.tokens_of(row)
+            return Fault(first, message, hint, last=last)
+
+        return self._without(declared, records, firsts != rows, "duplicate", repeated)
+
+    def _with_values(self, declared: Parameter, records: DataRecords) -> tuple[DataRecords, Array]:
+        """The records that do not have text for a number, and their values."""
+        tokens, is_symbolic = self._tokens, declared.kind == "symbolic"
+        values = np.empty(len(records.lasts), np.int32 if is_symbolic else float)
+        for part in batches(0, len(values)):
+            codes = np.ascontiguousarray(records.last_codes(tokens.codes, part))
+            values[part] = tokens.interned(codes) if is_symbolic else self._numbers(codes)
+        if is_symbolic or not (is_text := np.isnan(values)).any():
+            return records, values
+
+        def unreadable(row: int) -> Fault:
+            return _text_for_number(declared, tokens, int(records.lasts[row]))
+
+        return self._without(declared, records, is_text, "unreadable", unreadable), values[~is_text]
+
+    def _without(
+        self, of: Valued, records: DataRecords, is_wrong: Mask, kind: FaultKind, fault: _FaultAt
+    ) -> DataRecords:
+        """Wrong records are noted in the fault log and left out. With no log, the first stops."""
+        log, rows = self._data.fault_log, is_wrong.nonzero()[0]
+        if log:
+            for row in rows[:MOST_LISTED].tolist():
+                log.add_error(of.name, kind, fault(row).error(self._tokens))
+            log.faults += more_faults(of.name, kind, len(rows))
+            for row in rows.tolist() if isinstance(of, Parameter) else ():
+                log.spoil(of.name, self._tokens.symbols.key_at(records.columns, row))
+        elif len(rows):
+            raise fault(int(rows[0]))
+        return records.where(~is_wrong)
+
+    def _keep(self, declared: Valued, heading: int, given: Given) -> None:
         name = declared.name
         if name in self._data.overriding:
             return
         if earlier := self._data.given.get(name):
-            origin = earlier.origin
-            hint = self._first_given(origin.locate(-1)) if isinstance(origin, _RecordOrigin) else ""
+            origin, hint = earlier.origin, ""
+            if isinstance(origin, _RecordOrigin):
+                hint = self._first_given(origin.places.span(origin.heading))
             raise Fault(heading, f"{name} already has data", hint, "One block must hold it all.")
         self._data.given[name] = given
 
     def _origin(self, heading: int, records: DataRecords) -> _RecordOrigin:
         return _RecordOrigin(self._tokens.places, heading, records.lasts, records.extents)
 
-    def _members(
-        self, declared: SetDeclaration, records: DataRecords, owners: list[Rows]
-    ) -> list[Codes]:
-        components = list(map(self._tokens.interned, records.columns))
-        if repeat := _first_duplicate([*owners, *components]):
-            member = tuple_text(self._tokens.symbols.key_at(components, repeat[1]))
-            message = f"{member} is listed twice in {declared.name}"
-            raise self._repeated(message, self._origin(0, records), repeat)
-        return components
-
-    def _values(self, declared: Parameter, records: DataRecords, part: slice) -> Array:
-        if declared.kind == "symbolic":
-            codes = np.ascontiguousarray(records.last_codes(self._tokens.codes, part))
-            return self._tokens.interned(codes)
-        numbers = self._numbers(records, part)
-        if (is_text := np.isnan(numbers)).any():
-            token = int(records.lasts[part][is_text.argmax()])
-            raise _text_for_number(declared, token, self._tokens.word(token))
-        return numbers
-
-    def _numbers(self, records: DataRecords, part: slice) -> Array:
-        """The records' values, with NaN for text."""
-        codes = np.ascontiguousarray(records.last_codes(self._tokens.codes, part))
+    def _numbers(self, codes: Codes) -> Array:
+        """The values of these tokens, with NaN for text."""
         numbers = self._tokens.numbers.decode(codes)
         if codes.max(initial=0) >= FIRST_INTERNED:
             rows = (codes >= FIRST_INTERNED).nonzero()[0]
@@ -210,29 +198,17 @@ class SectionLoader:
             if NUMBER.fullmatch(value) and abs(float(value)) <= sys.float_info.max:
                 return float(value)
             if value.lower() not in _INFINITIES:
-                raise _text_for_number(declared, token, value)
+                raise _text_for_number(declared, self._tokens, token)
             return _INFINITIES[value.lower()]
         return value
-
-    def _repeated(self, message: str, origin: _RecordOrigin, repeat: tuple[int, int]) -> Fault:
-        last = int(origin.lasts[repeat[1]])
-        hint = self._first_given(origin.locate(repeat[0]))
-        return Fault(last - int(origin.extents[repeat[1]]) + 1, message, hint, last=last)
 
     def _first_given(self, span: Span) -> str:
         file = "" if span.source is self._tokens.places.source else f" of {span.source.name}"
         return f"The first is on line {span.line}{file}."
 
 
-def _owners(records: DataRecords, headings: Rows) -> Rows:
-    """For each record of an indexed set, the block that it stands in."""
-    starts = records.places().searchsorted(headings.astype(np.int32))
-    return np.arange(len(headings), dtype=np.int32).repeat(
-        np.diff(starts, append=len(records.lasts))
-    )
-
-
-def _text_for_number(declared: Parameter, token: int, text: str) -> Fault:
+def _text_for_number(declared: Parameter, tokens: DataTokens, token: int) -> Fault:
+    text = tokens.word(token)
     hint = f"If it should hold text, declare {declared.name} as symbolic."
     if NUMBER.fullmatch(text):
         hint = "Write the number without quotes."
@@ -243,8 +219,3 @@ def _text_for_number(declared: Parameter, token: int, text: str) -> Fault:
     elif text == "default":
         hint = f"The default comes right after the name: param {declared.name} default 0 := ..."
     return Fault(token, f"{declared.name} needs a number, but is given {quoted_text(text)}", hint)
-
-
-def _first_duplicate(columns: Sequence[Array]) -> tuple[int, int] | None:
-    """The earlier and the later row of the first tuple that repeats."""
-    return TupleIndex(columns).first_duplicate() if may_repeat(columns) else None

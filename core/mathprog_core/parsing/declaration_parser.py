@@ -1,8 +1,8 @@
 """Parses the declarations of sets, parameters, variables, constraints and objectives."""
 
-from collections.abc import Collection, Mapping
-from functools import partial
-from typing import TypeVar
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
 
 from mathprog_core.errors import ModelError
 from mathprog_core.parsing import hints
@@ -10,8 +10,8 @@ from mathprog_core.parsing import scope as check
 from mathprog_core.parsing.expression_parser import CONCAT, SYNONYMS, UNION, ExpressionParser
 from mathprog_core.parsing.lexer import END_OF_FILE, is_name, is_number, is_string, number_value
 from mathprog_core.parsing.scope import A_FORM, A_NUMBER, A_SET, A_VALUE, LINEAR, complete, kind_of
-from mathprog_core.parsing.term_lists import DeferredOperands, TermListReader
-from mathprog_core.source import Source
+from mathprog_core.parsing.term_lists import TermListReader
+from mathprog_core.source import Source, Span
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Expression
 
@@ -38,9 +38,9 @@ class DeclarationParser(ExpressionParser):
         """The object of this kind whose name is the next token."""
         span = self.span_at(self.at)
         name = self.name(f"the name of {wanted}")
-        found = self.scope.declarations.get(name)
+        found = self.declarations.get(name)
         if found is None:
-            raise self.scope.undefined(name, span)
+            raise self.undefined(name, span)
         if not isinstance(found, kind):
             raise ModelError(f"expected {wanted}, but found the {kind_of(found)} {name}", span)
         return found
@@ -48,38 +48,32 @@ class DeclarationParser(ExpressionParser):
     def _heading(self, kind: type[_D], noun: str) -> _D:
         span = self.span_at(self.at)
         name = self.name(f"the name of {noun}")
-        self.scope.require_unused(name, span)
+        self.require_unused(name, span)
         alias = self.alias()
         if self.token in ("[", "("):
             hint = f"A declaration's domain stands in braces: {name}{{i in I}}."
             raise self.unexpected(f"a domain or the rest of {noun}", hint)
         declaration = kind(span, name, alias, self.domain() if self.token == "{" else None)
-        self.scope.declare(declaration)
+        self.declare(declaration)
         return declaration
 
     def _attribute(self, attributes: tuple[str, ...], mistakes: Mapping[str, str]) -> str | None:
         """The word that opens the next attribute, or None once the statement has ended."""
-        has_comma = self.accept(",")
-        token = self.token
-        if token in attributes:
-            self.at += 1
-            return SYNONYMS.get(token, token)
-        if has_comma:
-            raise self.unexpected("an attribute", mistakes.get(token, ""), keywords=attributes)
-        if token == "=":
+        if self.accept(",") or self.token in attributes:
+            word = self.one_of(attributes, "an attribute", mistakes)
+            return SYNONYMS.get(word, word)
+        if self.token == "=":
             raise self.unexpected("an attribute or ';'", "To assign a value, write :=.")
         self.end_statement("an attribute or ';'", attributes, mistakes)
         return None
 
-    def _attribute_error(self, message: str, hint: str = "") -> ModelError:
-        return ModelError(message, self.span_at(self.at - 1), hint)
-
-    def _require_one_source(self, declaration: s.SetDeclaration | s.Parameter, word: str) -> None:
-        is_gathered = getattr(declaration, "gather", None) and word != "default"
-        if declaration.assigned or (declaration.default and word != "data") or is_gathered:
-            raise self._attribute_error(
-                f"{declaration.name} already has a value or a default, so {word} cannot follow"
-            )
+    def _source(self, declared: s.Valued, word: str) -> str:
+        """The field that `:=` or `default` fills. An object has one source of values."""
+        is_gathered = getattr(declared, "gather", None) and word != "default"
+        if declared.assigned or (declared.default and word != "data") or is_gathered:
+            message = f"{declared.name} already has a value or a default, so {word} cannot follow"
+            raise self.error_at_last(message)
+        return "default" if word == "default" or declared.name in self._as_defaults else "assigned"
 
     def set_declaration(self) -> s.SetDeclaration:
         declared = self._heading(s.SetDeclaration, "a set")
@@ -90,20 +84,18 @@ class DeclarationParser(ExpressionParser):
             elif word in ("within", "in"):
                 complete(declared, within=(*declared.within, self._members(declared, word)))
             else:
-                self._require_one_source(declared, word)
+                field = self._source(declared, word)
                 if word == "data":
                     self._gather(declared)
-                elif word == "default" or declared.name in self._as_defaults:
-                    complete(declared, default=self._members(declared, word))
                 else:
-                    complete(declared, assigned=self._members(declared, word))
+                    complete(declared, **{field: self._members(declared, word)})
         complete(declared, dimen=declared.dimen or 1)
         return declared
 
     def _dimen(self, declared: s.SetDeclaration) -> None:
         if declared.dimen:
             message = f"the dimension of {declared.name} is already known to be {declared.dimen}"
-            raise self._attribute_error(message, "Write dimen once, as the first attribute.")
+            raise self.error_at_last(message, "Write dimen once, as the first attribute.")
         complete(declared, dimen=self._whole_number("the dimension", _LARGEST_DIMEN))
 
     def _whole_number(self, role: str, largest: int) -> int:
@@ -123,11 +115,11 @@ class DeclarationParser(ExpressionParser):
         first = self.at
         plain = self.declared(s.SetDeclaration, "a set")
         if plain.domain or plain is declared:
-            raise self._attribute_error("what follows data must be another set, with no subscripts")
+            raise self.error_at_last("what follows data must be another set, with no subscripts")
         dimen = plain.dimen - declared.subscript_count
         if dimen < 1 or declared.dimen not in (0, dimen):
             needed = declared.subscript_count + (declared.dimen or 1)
-            raise self._attribute_error(
+            raise self.error_at_last(
                 f"{plain.name} has dimension {plain.dimen}, "
                 f"but the subscripts and tuples of {declared.name} need {needed}"
             )
@@ -146,34 +138,28 @@ class DeclarationParser(ExpressionParser):
             role = f"what follows {word}"
             if word == "symbolic":
                 if seen:
-                    raise self._attribute_error("symbolic must be the first attribute")
+                    raise self.error_at_last("symbolic must be the first attribute")
                 complete(declared, kind=word)
             elif word in _WHOLE_KINDS:
                 self._whole_kind(declared, word, seen)
             elif word in ("in", "within"):
-                superset = self.typed(UNION, A_SET, role)
-                check.require_dimension(
-                    superset, 1, "a parameter's value is a single number or symbol"
-                )
+                reason = "a parameter's value is a single number or symbol"
+                superset = check.require_dimension(self.typed(UNION, A_SET, role), 1, reason)
                 complete(declared, within=(*declared.within, superset))
             elif word in _RELATIONS:
                 condition = (word, self.typed(CONCAT, A_VALUE, role))
                 complete(declared, conditions=(*declared.conditions, condition))
             else:
-                self._require_one_source(declared, word)
-                value = self.typed(CONCAT, A_VALUE, role)
-                if word == "default" or declared.name in self._as_defaults:
-                    complete(declared, default=value)
-                else:
-                    complete(declared, assigned=value)
+                field = self._source(declared, word)
+                complete(declared, **{field: self.typed(CONCAT, A_VALUE, role)})
             seen.append(word)
         return declared
 
     def _whole_kind(self, declared: s.Parameter | s.Variable, word: str, seen: list[str]) -> None:
         if declared.kind == "symbolic":
-            raise self._attribute_error(f"a symbolic parameter cannot be {word}")
+            raise self.error_at_last(f"a symbolic parameter cannot be {word}")
         if word in seen or (word != "integer" and declared.kind == "binary"):
-            raise self._attribute_error(f"{declared.name} is already {word}")
+            raise self.error_at_last(f"{declared.name} is already {word}")
         if declared.kind != "binary":
             complete(declared, kind="integer" if word == "integer" else "binary")
 
@@ -191,11 +177,11 @@ class DeclarationParser(ExpressionParser):
     def _bound(self, declared: s.Variable, relation: str, seen: list[str]) -> None:
         sides = {">=": ("lower",), "<=": ("upper",), "=": ("lower", "upper")}.get(relation)
         if sides is None:
-            raise self._attribute_error(f"a bound cannot use {relation}", _STRICT_HINT)
+            raise self.error_at_last(f"a bound cannot use {relation}", _STRICT_HINT)
         for side in sides:
             if getattr(declared, side):
                 has = "a fixed value" if "=" in seen else f"its {side} bound"
-                raise self._attribute_error(f"{declared.name} already has {has}")
+                raise self.error_at_last(f"{declared.name} already has {has}")
         bound = self.expression(CONCAT)
         if bound.type is LINEAR:
             hint = hints.DEFINED_VARIABLE if relation == "=" else "Write it as a constraint."
@@ -205,8 +191,11 @@ class DeclarationParser(ExpressionParser):
 
     def has_label(self) -> bool:
         """Whether a name, perhaps an alias and a domain, and then a colon come next."""
-        after_alias = self.at + 1 + is_string(self.tokens[self.at + 1])
-        return is_name(self.token) and self.tokens[self.after_braces(after_alias)] == ":"
+        place, depth = self.at + 1 + is_string(self.tokens[self.at + 1]), 0
+        while (token := self.tokens[place]) == "{" or (depth and token != END_OF_FILE):
+            depth += (token == "{") - (token == "}")
+            place += 1
+        return token == ":" and is_name(self.token)
 
     def begins_formula(self) -> bool:
         """Whether the next token begins an expression or a domain, where a label was expected."""
@@ -217,37 +206,44 @@ class DeclarationParser(ExpressionParser):
         is_operand = is_number(token) or token in self.names
         return is_operator or is_operand or token in ("(", "-", "{", ":")
 
-    def unnamed(self, noun: str, example: str) -> ModelError:
-        return self.error(f"{noun} needs a name and a colon", f"Write it like {example}.")
+    def unnamed(self, sense: str = "") -> ModelError:
+        noun = "an objective" if sense else "a constraint"
+        form = hints.OBJECTIVE_FORM.replace("minimize", sense) if sense else hints.CONSTRAINT_FORM
+        return self.error(f"{noun} needs a name and a colon", f"Write it like {form}.")
 
-    def objective(self, sense: str) -> s.Constraint:
-        if self.begins_formula():
-            raise self.unnamed("an objective", hints.OBJECTIVE_FORM.replace("minimize", sense))
-        declared = self._heading(s.Constraint, "an objective")
-        complete(declared, relation=sense)
-        self.expect(":", "':' after the objective's name")
-        if self._term_list(declared, sense):
-            return declared
-        complete(declared, operands=(self.typed(CONCAT, A_FORM, "an objective"),))
-        self.end_statement()
-        return declared
-
-    def constraint(self) -> s.Constraint:
-        if self.token == "if":
+    def constraint(self, sense: str = "") -> s.Constraint:
+        """A constraint, or with a `sense` an objective."""
+        if self.token == "if" and not sense:
             raise self.unexpected("the name of a constraint", hints.CONDITIONAL_CONSTRAINT)
         if self.begins_formula():
-            raise self.unnamed("a constraint", hints.CONSTRAINT_FORM)
-        declared = self._heading(s.Constraint, "a constraint")
-        self.expect(":", "':' after the constraint's name")
-        if self._term_list(declared):
-            return declared
+            raise self.unnamed(sense)
+        declared = self._heading(s.Constraint, "an objective" if sense else "a constraint")
+        self.expect(":", f"':' after the {'objective' if sense else 'constraint'}'s name")
+        if not declared.domain and (found := self._term_lists.read(self.at, sense)):
+            terms, relation, last = found
+            span = Span(self.source, self.starts[self.at], self.ends[last])
+            sides = _DeferredSides(span, terms, 1 if sense else 3 if terms.ends else 2)
+            complete(declared, relation=relation, operands=sides, terms=terms)
+            self.at = last + 1
+        elif sense:
+            complete(declared, relation=sense)  # an error in its formula may say what it is
+            complete(declared, operands=(self.typed(CONCAT, A_FORM, "an objective"),))
+            self.end_statement()
+        else:
+            self._sides(declared)
+        return declared
+
+    def _sides(self, declared: s.Constraint) -> None:
         operands = [self._side()]
         relation = self._constraint_relation()
         operands.append(self._side())
         if self.token == "," or self.token in _RELATIONS:
-            self._refuse_implication()
+            # AMPL's `==>` and `<==` are two tokens each.
+            if (arrow := self.token + self.tokens[self.at + 1]) in ("==>", "<=="):
+                hint = hints.for_word(hints.AFTER_CONSTRAINT, arrow)
+                raise self.error("an implication between constraints is not linear", hint)
             if self._constraint_relation() != relation or relation == "=":
-                raise self._attribute_error("a double inequality needs <= twice or >= twice")
+                raise self.error_at_last("a double inequality needs <= twice or >= twice")
             operands.append(self._side())
             for outer in operands[::2]:
                 if outer.type is LINEAR:
@@ -255,24 +251,6 @@ class DeclarationParser(ExpressionParser):
                     raise ModelError(message, outer.span, "Write it as two constraints.")
         complete(declared, relation=relation, operands=tuple(operands))
         self.end_statement(hints=hints.AFTER_CONSTRAINT)
-        return declared
-
-    def _term_list(self, declared: s.Constraint, sense: str = "") -> bool:
-        """Take the short cut, if the rest of the statement is written out term by term."""
-        found = not declared.domain and self._term_lists.read(self.at, is_objective=bool(sense))
-        if not found:
-            return False
-        terms, relation, count, last = found
-        parse = partial(_sides_of, self.source, self.starts[self.at], self.ends[last], terms)
-        operands = DeferredOperands(count, parse)
-        complete(declared, relation=sense or relation, operands=operands, terms=terms)
-        self.at = last + 1
-        return True
-
-    def _refuse_implication(self) -> None:
-        """AMPL's `==>` and `<==` are two tokens each."""
-        if hint := hints.AFTER_CONSTRAINT.get(self.token + self.tokens[self.at + 1]):
-            raise self.error("an implication between constraints is not linear", hint)
 
     def _side(self) -> Expression:
         return self.typed(CONCAT, A_FORM, "a side of a constraint")
@@ -281,22 +259,32 @@ class DeclarationParser(ExpressionParser):
         self.accept(",")
         relation = SYNONYMS.get(self.token, self.token)
         if relation in ("<", ">", "<>"):
-            choice = f"It is a choice between < and >. {hints.AFTER_CONSTRAINT['or']}"
+            choice = f"It is a choice between < and >. {hints.AFTER_CONSTRAINT['or ||']}"
             hint = choice if relation == "<>" else ""
             raise self.error(f"a constraint cannot use {self.token}", _STRICT_HINT, hint)
-        if relation not in _RELATIONS:
-            raise self.unexpected("<=, >= or = in this constraint")
-        self.at += 1
+        self.one_of(_RELATIONS, "<=, >= or = in this constraint")
         return relation
 
 
-def _sides_of(source: Source, start: int, stop: int, terms: s.TermList) -> tuple[Expression, ...]:
-    """The trees of a term list's sides. Each is followed by one token: a relation or the `;`."""
-    parser = ExpressionParser(source, start, stop)
-    parser.names.update((variable.name, variable) for variable in terms.variables)
-    parser.names.update((use.parameter.name, use.parameter) for use in terms.uses)
-    sides = []
-    while parser.token != END_OF_FILE:
-        sides.append(parser.expression(CONCAT))
-        parser.at += 1
-    return tuple(sides)
+class _DeferredSides(Sequence[Expression]):
+    """A term list's sides as trees, which are parsed when one is first asked for."""
+
+    def __init__(self, span: Span, terms: s.TermList, count: int) -> None:
+        self._span, self._terms, self._count = span, terms, count
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._sides[index]
+
+    @cached_property
+    def _sides(self) -> tuple[Expression, ...]:
+        parser = ExpressionParser(*self._span)
+        parser.names.update((variable.name, variable) for variable in self._terms.variables)
+        parser.names.update((use.parameter.name, use.parameter) for use in self._terms.uses)
+        sides = []
+        while parser.token != END_OF_FILE:
+            sides.append(parser.expression(CONCAT))
+            parser.at += 1  # a relation or the `;`
+        return tuple(sides)

@@ -1,13 +1,13 @@
 """Parses expressions and indexing expressions into typed nodes, by precedence climbing."""
 
 import sys
+from collections.abc import Collection, Mapping
 
 from mathprog_core.errors import ModelError, counted, nearest_name_hint
 from mathprog_core.parsing import hints, lexer
 from mathprog_core.parsing import scope as check
-from mathprog_core.parsing.lexer import DEEPEST_NESTING, Cursor, is_name
-from mathprog_core.parsing.scope import LINEAR, LOGICAL, NUMBER, SET, SYMBOL, Scope, require
-from mathprog_core.source import Source
+from mathprog_core.parsing.lexer import DEEPEST_NESTING, is_name
+from mathprog_core.parsing.scope import LINEAR, LOGICAL, NUMBER, SET, SYMBOL, ScopedCursor, require
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax.expressions import Dummy, Expression
 from mathprog_core.syntax.statements import Declaration
@@ -35,15 +35,11 @@ _LEVELS = {
 }
 SYNONYMS = {"||": "or", "&&": "and", "!": "not", "==": "=", "!=": "<>", "**": "^"}
 _ITERATED = ("sum", "prod", "min", "max", "forall", "exists", "setof")
+_FOR_MEMBERSHIP = "To test for membership, put it after the colon."
 
 
-class ExpressionParser(Cursor):
-    """The part of the parser that reads expressions and domains, and keeps the names in scope."""
-
-    def __init__(self, source: Source, start: int = 0, stop: int | None = None) -> None:
-        super().__init__(source, start, stop)
-        self.scope = Scope()
-        self.names = self.scope.names
+class ExpressionParser(ScopedCursor):
+    """The part of the parser that reads expressions and domains."""
 
     def typed(
         self, level: int, wanted: check.AllowedTypes, role: str, operator: str = ""
@@ -104,29 +100,33 @@ class ExpressionParser(Cursor):
                 raise self.unexpected("in or within after not")
             inner = self._relation(first, left)
             if isinstance(inner, e.Within):
-                return e.Within(inner.span, LOGICAL, 0, inner.subset, inner.superset, True)
+                return inner._replace(disjoint=True)
             return e.Call(inner.span, LOGICAL, 0, "not", (inner,))
         right = self.expression(UNION)
         span = self.span_from(first)
+        sides = f"the left side of {operator}", f"the right side of {operator}"
         if operator == "in":
-            return check.membership(span, left, right)
-        wanted = check.A_SET if operator == "within" else check.A_VALUE
-        require(left, wanted, f"the left side of {operator}", operator)
-        require(right, wanted, f"the right side of {operator}", operator)
+            if left.type is SET:
+                hint = "To ask whether one set lies in another, write within."
+                raise ModelError("a set cannot be a member of a set", left.span, hint)
+            member = check.components_of(left, sides[0])
+            reason = f"the member has {counted(len(member), 'component')}"
+            check.require_dimension(require(right, check.A_SET, sides[1]), len(member), reason)
+            return e.Membership(span, LOGICAL, 0, member, right)
+        for operand, role in zip((left, right), sides, strict=True):
+            require(operand, check.A_SET if operator == "within" else check.A_VALUE, role, operator)
         if operator != "within":
             return e.Comparison(span, LOGICAL, 0, operator, left, right)
-        check.require_dimension(
-            right, left.dimen, f"the one before within has dimension {left.dimen}"
-        )
+        reason = f"the one before within has dimension {left.dimen}"
+        check.require_dimension(right, left.dimen, reason)
         return e.Within(span, LOGICAL, 0, left, right)
 
     def _range(self, first: int, start: Expression) -> e.Range:
         require(start, check.A_NUMBER, "the start of a range")
         self.at += 1
         stop = self.typed(CONCAT, check.A_NUMBER, "the end of a range")
-        step = (
-            self.typed(CONCAT, check.A_NUMBER, "the step of a range") if self.accept("by") else None
-        )
+        role = "the step of a range"
+        step = self.typed(CONCAT, check.A_NUMBER, role) if self.accept("by") else None
         return e.Range(self.span_from(first), SET, 1, start, stop, step)
 
     def _primary(self) -> Expression:
@@ -136,14 +136,19 @@ class ExpressionParser(Cursor):
             self.at += 1
             inside = self.listed(lambda: self.expression(OR))
             self._close(first, ")")
-            return check.make_tuple(self.span_from(first), inside) if inside[1:] else inside[0]
+            if len(inside) == 1:
+                return inside[0]
+            components = tuple(require(x, check.A_VALUE, "a component of a tuple") for x in inside)
+            return check.Tuple(self.span_from(first), SYMBOL, -1, "()", components)
         if token == "if":
             return self._conditional()
         if token == "{":
             return self._braces()
-        if is_name(token):
-            return self._applied(token)
         span = self.span_at(first)
+        if is_name(token):
+            if self.tokens[first + 1] not in ("(", "{"):
+                raise self.undefined(token, span)
+            return self._call() if self.tokens[first + 1] == "(" else self._iterated()
         if lexer.is_number(token):
             literal = e.Literal(span, NUMBER, 0, lexer.number_value(token, span))
         elif lexer.is_string(token):
@@ -151,7 +156,7 @@ class ExpressionParser(Cursor):
         elif token == "Infinity":
             literal = e.Literal(span, NUMBER, 0, sys.float_info.max)
         else:
-            raise self.unexpected("an expression", hints.OPERANDS.get(token, ""))
+            raise self.unexpected("an expression", hints.for_word(hints.OPERANDS, token))
         self.at += 1
         return literal
 
@@ -162,40 +167,40 @@ class ExpressionParser(Cursor):
             raise self.unexpected(f"'{bracket}'", hint)
         self.at += 1
 
-    def _applied(self, name: str) -> Expression:
-        """A function call or an iterated expression; their names are not reserved."""
-        first = self.at
-        following = self.tokens[first + 1]
-        if following == "(":
-            check.require_function(name, self.span_at(first), name in self.names)
-            self.at += 2
-            arguments = [] if self.token == ")" else self.listed(lambda: self.expression(UNION))
-            self._close(first + 1, ")")
-            return check.call(self.span_from(first), name, arguments)
-        if following != "{":
-            raise self.scope.undefined(name, self.span_at(first))
-        if name not in _ITERATED:
+    def _built_in(self, noun: str, known: Collection[str], mistakes: Mapping[str, str]) -> str:
+        """Read the name of a function or of an iterated operator. These are not reserved."""
+        if (name := self.token) not in known:
             hint = f"Subscripts go in square brackets: {name}[...]." if name in self.names else ""
-            hint = hint or hints.ITERATED_OPERATORS.get(name) or nearest_name_hint(name, _ITERATED)
-            raise self.error(f"there is no iterated operator {name}", hint)
+            hint = hint or hints.for_word(mistakes, name) or nearest_name_hint(name, known)
+            raise self.error(f"there is no {noun} {name}", hint)
         self.at += 1
+        return name
+
+    def _call(self) -> e.Call:
+        first = self.at
+        name = self._built_in("function", check.FUNCTIONS, hints.FUNCTIONS)
+        self.at += 1
+        arguments = [] if self.token == ")" else self.listed(lambda: self.expression(UNION))
+        self._close(first + 1, ")")
+        return check.call(self.span_from(first), name, arguments)
+
+    def _iterated(self) -> Expression:
+        first = self.at
+        name = self._built_in("iterated operator", _ITERATED, hints.ITERATED_OPERATORS)
         domain = self.domain()
         role = f"the operand of {name}"
-        result: Expression
         if name == "setof":
             components = check.components_of(self.expression(CONCAT), role)
-            result = e.SetOf(self.span_from(first), SET, len(components), domain, components)
-        elif name in ("forall", "exists"):
-            integrand = self.typed(AND, check.A_CONDITION, role)
-            result = e.Iterated(self.span_from(first), LOGICAL, 0, name, domain, integrand)
+            self.release(domain)
+            return e.SetOf(self.span_from(first), SET, len(components), domain, components)
+        if name in ("forall", "exists"):
+            integrand, type_ = self.typed(AND, check.A_CONDITION, role), LOGICAL
         else:
-            integrand = self.typed(
-                PRODUCT, check.A_FORM if name == "sum" else check.A_NUMBER, role, name
-            )
+            wanted = check.A_FORM if name == "sum" else check.A_NUMBER
+            integrand = self.typed(PRODUCT, wanted, role, name)
             type_ = LINEAR if integrand.type is LINEAR else NUMBER
-            result = e.Iterated(self.span_from(first), type_, 0, name, domain, integrand)
-        self.scope.release(domain.dummies)
-        return result
+        self.release(domain)
+        return e.Iterated(self.span_from(first), type_, 0, name, domain, integrand)
 
     def _named(self, named: Declaration | Dummy) -> Expression:
         tokens = self.tokens
@@ -209,14 +214,9 @@ class ExpressionParser(Cursor):
         suffix = ""
         if tokens[self.at] == ".":
             self.at += 1
-            suffix = self.token
-            if suffix not in check.SUFFIXES:
-                wanted = "a suffix (lb, ub, status, val or dual)"
-                raise self.unexpected(
-                    wanted, hints.SUFFIXES.get(suffix, ""), keywords=check.SUFFIXES
-                )
-            self.at += 1
-        return self.scope.reference(self.span_from(first), named, subscripts, suffix)
+            wanted = "a suffix (lb, ub, status, val or dual)"
+            suffix = self.one_of(check.SUFFIXES, wanted, hints.SUFFIXES)
+        return self.reference(self.span_from(first), named, subscripts, suffix)
 
     def _subscripts(self) -> tuple[Expression, ...]:
         tokens = self.tokens
@@ -242,8 +242,17 @@ class ExpressionParser(Cursor):
             raise self.unexpected("'then'", hint, hints.CONDITIONAL_CONSTRAINT)
         self.expect("then")
         then = self.typed(UNION, check.A_BRANCH, "what follows then")
-        otherwise = self.expression(UNION) if self.accept("else") else None
-        return check.conditional(self.span_from(first), condition, then, otherwise)
+        type_, otherwise, role = then.type, None, "the else part, like the then part,"
+        if self.accept("else"):
+            otherwise = self.typed(UNION, check.A_SET if type_ is SET else check.A_FORM, role)
+            reason = f"the then part has dimension {then.dimen}"
+            check.require_dimension(otherwise, then.dimen, reason)
+            if otherwise.type is LINEAR or type_ is NUMBER:
+                type_ = otherwise.type
+        elif type_ is SET:
+            hint = "For no members: else {}."
+            raise ModelError("a conditional set needs an else", self.span_from(first), hint)
+        return e.Conditional(self.span_from(first), type_, then.dimen, condition, then, otherwise)
 
     def _braces(self) -> Expression:
         first = self.at
@@ -251,7 +260,7 @@ class ExpressionParser(Cursor):
             self.at += 2
             return e.LiteralSet(self.span_from(first), SET, 1, ())
         domain = self.domain()
-        self.scope.release(domain.dummies)
+        self.release(domain)
         entry = domain.entries[0]
         is_plain = len(domain.entries) == 1 and domain.predicate is None
         if is_plain and isinstance(entry.set, e.LiteralSet) and entry.set.span == entry.span:
@@ -335,19 +344,15 @@ class ExpressionParser(Cursor):
                 slots.append(self.typed(OR, check.A_VALUE, "a component of a tuple"))
         self._close(first, ")")
         if not new:
-            hint = "All its names are in use. To test for membership, put it after the colon."
+            hint = f"All its names are in use. {_FOR_MEMBERSHIP}"
             raise ModelError("this entry introduces no dummy index", self.span_from(first), hint)
         return slots
 
     def _literal_members(self, first: int, member: Expression) -> e.LiteralSet:
         """Members that stand as an entry. They run to the closing brace, and form one set."""
         if self.token == "in":
-            raise ModelError(
-                f"{member.span.text} cannot be a new dummy index",
-                member.span,
-                "A dummy index needs a name that is not in use. "
-                "To test for membership, put it after the colon.",
-            )
+            hint = f"A dummy index needs a name that is not in use. {_FOR_MEMBERSHIP}"
+            raise ModelError(f"{member.span.text} cannot be a new dummy index", member.span, hint)
         tuples = [check.components_of(member, "a member of a set")]
         dimen = len(tuples[0])
         while self.accept(","):

@@ -6,12 +6,13 @@ so faults are reported in order and whatever follows `end;` is ignored.
 
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cache
 from itertools import accumulate
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from mathprog_core.errors import ModelError, nearest_name_hint
+from mathprog_core.parsing.hints import for_word
 from mathprog_core.source import Source, Span
 
 END_OF_FILE = ""
@@ -26,7 +27,7 @@ COMMENT = r"\#[^\n]*+|/\*(?s:.*?)\*/"
 STRING = r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\""""
 
 _BLANKS = str.maketrans("\t\v\f", "   ")
-_DELIMITERS = frozenset("+-*/^&<=>!|.,:;()[]{}~") - {"|"}
+_DELIMITERS = frozenset("+-*/^&<=>!.,:;()[]{}~")
 _TYPOGRAPHIC_QUOTES = "\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb\u00b4`"
 _LOOKALIKES = {
     **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"),
@@ -40,17 +41,6 @@ DEEPEST_NESTING = 2_000
 
 _T = TypeVar("_T")
 _new_tuple = tuple.__new__  # skips the Python-level constructor of a named tuple
-
-
-class Tokens(NamedTuple):
-    """A model's tokens, and where each starts and ends in its text.
-
-    `texts` ends with END_OF_FILE twice, so that looking ahead is safe.
-    """
-
-    texts: list[str]
-    starts: list[int]
-    ends: list[int]
 
 
 @cache
@@ -68,7 +58,7 @@ def _token_pattern(is_ascii: bool) -> re.Pattern[str]:
     )
 
 
-def tokenize(text: str, offset: int = 0, stop: int | None = None) -> Tokens:
+def _tokenize(text: str, offset: int, stop: int | None) -> tuple[list[str], list[int], list[int]]:
     """The tokens of `text[offset:stop]`, as far as the `data;` that opens a data section."""
     texts: list[str] = []
     starts: list[int] = []
@@ -84,7 +74,7 @@ def tokenize(text: str, offset: int = 0, stop: int | None = None) -> Tokens:
         ends += offsets[2 : 2 * count + 1 : 2]
         if not (count and texts[-1].startswith("data") and ";" in texts[-1]):
             break
-        opens_data = _begins_statement(texts, len(texts) - 1)
+        before = next((token for token in reversed(texts[:-1]) if token != "}"), ";")
         texts[-1], ends[-1] = "data", starts[-1] + len("data")
         semicolon = pattern.match(text, ends[-1])
         assert semicolon
@@ -92,16 +82,10 @@ def tokenize(text: str, offset: int = 0, stop: int | None = None) -> Tokens:
         texts.append(";")
         starts.append(offset - 1)
         ends.append(offset)
-        if opens_data:
+        if before == ";":  # it begins a statement
             break
     last = [ends[-1] if ends else 0] * 2
-    return Tokens([*texts, END_OF_FILE, END_OF_FILE], starts + last, ends + last)
-
-
-def _begins_statement(texts: list[str], place: int) -> bool:
-    while place and texts[place - 1] == "}":
-        place -= 1
-    return not place or texts[place - 1] == ";"
+    return [*texts, END_OF_FILE, END_OF_FILE], starts + last, ends + last
 
 
 def is_name(token: str) -> bool:
@@ -167,11 +151,14 @@ def character_error(span: Span, hint: str) -> ModelError:
 
 
 class Cursor:
-    """A model's tokens, read from left to right. `at` is the place of the next one."""
+    """A model's tokens, read from left to right. `at` is the place of the next one.
+
+    `tokens` ends with END_OF_FILE twice, so that looking ahead is safe.
+    """
 
     def __init__(self, source: Source, start: int = 0, stop: int | None = None) -> None:
         self.source = source
-        self.tokens, self.starts, self.ends = tokenize(source.text, start, stop)
+        self.tokens, self.starts, self.ends = _tokenize(source.text, start, stop)
         self.at = 0
         self.depth = 0
 
@@ -192,10 +179,17 @@ class Cursor:
         self.at += 1
         return True
 
-    def expect(self, token: str, wanted: str = "") -> None:
+    def expect(self, token: str, wanted: str = "", *hints: str) -> None:
         if self.tokens[self.at] != token:
-            raise self.unexpected(wanted or f"'{token}'", keywords=[token])
+            raise self.unexpected(wanted or f"'{token}'", *hints, keywords=[token])
         self.at += 1
+
+    def one_of(self, words: Collection[str], wanted: str, mistakes: Mapping[str, str] = {}) -> str:
+        """Read one of these words. `mistakes` is the table of hints for any other."""
+        if (token := self.tokens[self.at]) not in words:
+            raise self.unexpected(wanted, for_word(mistakes, token), keywords=words)
+        self.at += 1
+        return token
 
     def name(self, wanted: str) -> str:
         token = self.token
@@ -228,21 +222,16 @@ class Cursor:
         gap = self.source.text[self.ends[self.at - 1] : self.starts[self.at]]
         error = self.unexpected(wanted, keywords=keywords)
         if not error.hints and (self.token == END_OF_FILE or ("\n" in gap and is_name(self.token))):
-            span = self.span_at(self.at - 1)
-            raise ModelError("';' is missing after this", span, error.message)
-        raise self.unexpected(wanted, hints.get(self.token, ""), keywords=keywords)
-
-    def after_braces(self, place: int) -> int:
-        """The place after the `{...}` that opens at `place`, or that place itself if none does."""
-        depth = 0
-        while (token := self.tokens[place]) == "{" or (depth and token != END_OF_FILE):
-            depth += (token == "{") - (token == "}")
-            place += 1
-        return place
+            raise self.error_at_last("';' is missing after this", error.message)
+        raise self.unexpected(wanted, for_word(hints, self.token), keywords=keywords)
 
     def error(self, message: str, *hints: str) -> ModelError:
         """An error at the next token."""
         return ModelError(message, self.span_at(self.at), *hints)
+
+    def error_at_last(self, message: str, *hints: str) -> ModelError:
+        """An error at the token that was read last."""
+        return ModelError(message, self.span_at(self.at - 1), *hints)
 
     def unexpected(self, wanted: str, *hints: str, keywords: Iterable[str] = ()) -> ModelError:
         """`keywords` are those that could stand here, in case the token is one misspelt."""

@@ -2,7 +2,7 @@
 
 import gc
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from mathprog_core.errors import ModelError, counted, nearest_name_hint
 from mathprog_core.limits import deep_recursion
@@ -47,19 +47,19 @@ def parse_tables_file(
 class _Parser(DeclarationParser):
     """The whole parser: it adds the statements that declare nothing."""
 
+    _replaceable: Sequence[s.TableStatement] = ()  # the tables that a tables file may name again
+
     def model(self) -> s.CheckedModel:
         statements = []
         while self.token not in (END_OF_FILE, "data", "end"):
             statements.append(self._statement())
         data_start = None
         if self.accept("data"):
-            hint = "Name data files with -d on the command line."
-            if not self.accept(";"):
-                raise self.unexpected("';' after data", hint)
+            self.expect(";", "';' after data", "Name data files with -d on the command line.")
             data_start = self.ends[self.at - 1]
         if not statements:
             raise self.error("the model has no statements")
-        return s.CheckedModel(self.source, tuple(statements), self.scope.declarations, data_start)
+        return s.CheckedModel(self.source, tuple(statements), self.declarations, data_start)
 
     def _statement(self) -> s.Statement:
         if self.token in _ACTIONS:
@@ -68,13 +68,13 @@ class _Parser(DeclarationParser):
         if self.accept("table"):
             return self._table()
         if self.accept("solve"):
-            if self.scope.is_solved:
-                raise ModelError("a model can have only one solve", self.span_at(first))
-            self.scope.is_solved = True
+            if self.is_solved:
+                raise self.error_at_last("a model can have only one solve")
+            self.is_solved = True
             self.end_statement()
             return s.Solve(self.span_at(first))
         declaration = self._declaration()
-        self._release(declaration.domain)
+        self.release(declaration.domain)
         return declaration
 
     def _declaration(self) -> s.Declaration:
@@ -85,12 +85,12 @@ class _Parser(DeclarationParser):
         keyword = self.token
         if keyword not in (*_KEYWORDS, "subj", "s.t."):
             self._require_constraint_name()
-        if self.scope.is_solved:
+        if self.is_solved:
             raise self.error("variables, constraints and objectives must be declared above solve")
         if self.accept("var"):
             return self.variable()
         if self.accept("minimize") or self.accept("maximize"):
-            return self.objective(keyword)
+            return self.constraint(keyword)
         if self.accept("subject") or self.accept("subj"):
             self.expect("to", f"'to' after {keyword}")
         else:
@@ -105,24 +105,17 @@ class _Parser(DeclarationParser):
         if token in self.names and following == ":=":
             raise self.unexpected("a statement", "A value is given where its object is declared.")
         if self.begins_formula() and token not in ("{", ":"):
-            raise self.unnamed("a constraint", hints.CONSTRAINT_FORM)
-        hint = hints.STATEMENTS.get(token, "")
+            raise self.unnamed()
+        hint = hints.for_word(hints.STATEMENTS, token)
         if is_name(token) and following == "{" and not hint:
             return  # a constraint whose domain or colon is at fault
         keywords = (*_KEYWORDS, "s.t.", "data", "end")
         raise self.unexpected("a statement", hint or nearest_name_hint(token, keywords))
 
-    def _release(self, domain: Domain | None) -> None:
-        if domain:
-            self.scope.release(domain.dummies)
-
     def _action(self) -> s.Action:
         first = self.at
-        keyword = self.token
-        if keyword not in _ACTIONS:
-            wanted = "check, display, printf or for inside a for"
-            raise self.unexpected(wanted, hints.INSIDE_FOR.get(keyword, ""), keywords=_ACTIONS)
-        self.at += 1
+        wanted = "check, display, printf or for inside a for"
+        keyword = self.one_of(_ACTIONS, wanted, hints.INSIDE_FOR)
         if keyword == "for":
             return self._for(first)
         domain = self.domain() if self.token == "{" else None
@@ -137,7 +130,7 @@ class _Parser(DeclarationParser):
         else:
             action = self._printf(first, domain)
         self.end_statement()
-        self._release(domain)
+        self.release(domain)
         return action
 
     def _for(self, first: int) -> s.For:
@@ -152,15 +145,15 @@ class _Parser(DeclarationParser):
                 body.append(self._action())
         else:
             body.append(self._action())
-        self._release(domain)
+        self.release(domain)
         self.depth -= 1
         return s.For(self.span_from(first), domain, tuple(body))
 
     def _display_item(self) -> s.Declaration | Expression:
-        whole = self.scope.declarations.get(self.token)
+        whole = self.declarations.get(self.token)
         if whole and self.tokens[self.at + 1] in (",", ";"):
             if isinstance(whole, s.Variable | s.Constraint):
-                self.scope.require_solution(whole, self.span_at(self.at))
+                self.require_solution(whole, self.span_at(self.at))
             self.at += 1
             return whole
         first = self.at
@@ -183,16 +176,14 @@ class _Parser(DeclarationParser):
     def _table(self) -> s.TableIn | s.TableOut:
         first = self.at - 1
         name = self.name("the name of a table")
-        self._name_table(name, self.span_at(first + 1))
+        if all(table.name != name for table in self._replaceable):
+            self.require_unused(name, self.span_at(first + 1))
         self.alias()
         if self.token == "OUT":
             raise self.error("an output table needs an indexing expression before OUT")
         table = self._table_out(first, name) if self.token == "{" else self._table_in(first, name)
         self.end_statement("',' or ';'")
         return table
-
-    def _name_table(self, name: str, span: Span) -> None:
-        self.scope.require_unused(name, span)
 
     def _table_arguments(self) -> tuple[Expression, ...]:
         arguments = [self.typed(CONCAT, A_VALUE, "the name of a table driver")]
@@ -212,7 +203,7 @@ class _Parser(DeclarationParser):
             self._require_data_taker(control_set)
             if control_set.domain:
                 message = f"{control_set.name} has subscripts, so a table cannot fill it"
-                raise ModelError(message, self.span_at(self.at - 1))
+                raise self.error_at_last(message)
             self.expect("<-")
         opening = self.at
         self.expect("[", "the key fields in square brackets")
@@ -225,10 +216,9 @@ class _Parser(DeclarationParser):
         parameters = []
         while self.accept(","):
             parameter = self.declared(s.Parameter, "a parameter")
-            span = self.span_at(self.at - 1)
             if parameter.subscript_count != len(keys):
                 takes = counted(parameter.subscript_count, "subscript")
-                raise ModelError(f"{parameter.name} takes {takes}, but {has_keys}", span)
+                raise self.error_at_last(f"{parameter.name} takes {takes}, but {has_keys}")
             self._require_data_taker(parameter)
             parameters.append((parameter, self._field() if self.accept("~") else parameter.name))
         span = self.span_from(first)
@@ -236,19 +226,18 @@ class _Parser(DeclarationParser):
 
     def _require_data_taker(self, declaration: s.Valued) -> None:
         if declaration.assigned:
-            message, hint = computed_object_error(declaration, self.span_at(self.at))
-            raise ModelError(message, self.span_at(self.at - 1), hint)
+            raise self.error_at_last(*computed_object_error(declaration, self.span_at(self.at)))
 
     def _table_out(self, first: int, name: str) -> s.TableOut:
         domain = self.domain()
         self.expect("OUT", "OUT, as only an output table has an indexing expression")
         # The arguments are evaluated once, outside the domain.
         hidden = {dummy.name: dummy for dummy in domain.dummies if dummy.name}
-        self._release(domain)
+        self.release(domain)
         arguments = self._table_arguments()
         self.names.update(hidden)
         fields = self.listed(self._output_field)
-        self._release(domain)
+        self.release(domain)
         return s.TableOut(self.span_from(first), name, arguments, domain, tuple(fields))
 
     def _output_field(self) -> tuple[Expression, str]:
@@ -275,7 +264,7 @@ class _TablesParser(_Parser):
         self._replaceable = [t for t in model.statements if isinstance(t, s.TableStatement)]
         self._replaced: list[s.TableStatement] = []
         for declaration in model.declarations.values():
-            self.scope.declare(declaration)
+            self.declare(declaration)
 
     def model_with_file(self) -> s.CheckedModel:
         self._declare_run_facts()
@@ -288,7 +277,7 @@ class _TablesParser(_Parser):
             solve = [s.Solve(self._below[0].span)]
         return model._replace(
             statements=(*self._above, *solve, *self._below),
-            declarations=self.scope.declarations,
+            declarations=self.declarations,
             tables_files=(*model.tables_files, self.source),
             replaced=(*model.replaced, *self._replaced),
         )
@@ -302,7 +291,7 @@ class _TablesParser(_Parser):
                 span = Span(self.source, *mention.span())
                 kind = "symbolic" if type_ is Type.SYMBOL else "numeric"
                 value = Call(span, type_, 0, name, ())
-                self.scope.declare(s.Parameter(span, name, "", None, kind, assigned=value))
+                self.declare(s.Parameter(span, name, "", None, kind, assigned=value))
 
     def _take_statement(self) -> None:
         if self.token == "table":
@@ -315,29 +304,25 @@ class _TablesParser(_Parser):
         ):
             raise self.error("variables, constraints and objectives belong in the model")
         if not isinstance(statement := self._statement(), s.Solve):
-            (self._below if self.scope.is_solved else self._above).append(statement)
+            (self._below if self.is_solved else self._above).append(statement)
 
     def _take_table(self) -> None:
         """It is parsed for the side of `solve` on which it will run."""
-        name, was_solved = self.tokens[self.at + 1], self.scope.is_solved
+        name, was_solved = self.tokens[self.at + 1], self.is_solved
         is_output = "{" in self.tokens[self.at + 2 : self.at + 4]
         namesakes = [table for table in self._replaceable if table.name == name]
         namesakes.sort(key=lambda table: isinstance(table, s.TableOut) != is_output)
         is_late = namesakes[0] in self._below if namesakes else was_solved or is_output
-        self.scope.is_solved = is_late
+        self.is_solved = is_late
         table = self._statement()
-        self.scope.is_solved = was_solved
+        self.is_solved = was_solved
         side = self._below if is_late else self._above
         if namesakes:
             side[side.index(namesakes[0])] = table
-            self._replaceable.remove(namesakes[0])
+            self._replaceable = [each for each in self._replaceable if each is not namesakes[0]]
             self._replaced.append(namesakes[0])
         else:
             side.append(table)
-
-    def _name_table(self, name: str, span: Span) -> None:
-        if all(table.name != name for table in self._replaceable):
-            super()._name_table(name, span)
 
     def _refuse_partial_replacement(self) -> None:
         """Which of several tables with one name is meant cannot be told, unless all are."""

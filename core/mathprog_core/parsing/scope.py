@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from mathprog_core.errors import ModelError, counted, nearest_name_hint
 from mathprog_core.parsing import hints
-from mathprog_core.source import Span
+from mathprog_core.parsing.lexer import Cursor
+from mathprog_core.source import Source, Span
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Chain, Dummy, Expression, Reference, Type
@@ -14,10 +15,11 @@ SUFFIXES = ("lb", "ub", "status", "val", "dual")
 NUMBER, SYMBOL, LOGICAL, SET, LINEAR = Type.NUMBER, Type.SYMBOL, Type.LOGICAL, Type.SET, Type.LINEAR
 
 
-class Scope:
-    """The names in force at the parser's place: the objects declared so far, and dummy indices."""
+class ScopedCursor(Cursor):
+    """The part of the parser that keeps the names in force: objects so far, and dummy indices."""
 
-    def __init__(self) -> None:
+    def __init__(self, source: Source, start: int = 0, stop: int | None = None) -> None:
+        super().__init__(source, start, stop)
         self.names: dict[str, Declaration | Dummy] = {}
         self.declarations: dict[str, Declaration] = {}
         self.is_solved = False
@@ -34,8 +36,8 @@ class Scope:
             raise ModelError(f"{name} is also one of its own dummy indices", declaration.span)
         self.names[name] = self.declarations[name] = declaration
 
-    def release(self, dummies: tuple[Dummy, ...]) -> None:
-        for dummy in dummies:
+    def release(self, domain: e.Domain | None) -> None:
+        for dummy in domain.dummies if domain else ():
             if dummy.name:
                 del self.names[dummy.name]
                 self._former_dummies.add(dummy.name)
@@ -134,14 +136,6 @@ A_BRANCH = AllowedTypes("a number, a symbol, a set or a linear expression", (*A_
 PRINTABLE = AllowedTypes("a number, a symbol or a condition", (NUMBER, SYMBOL, LOGICAL))
 LOGICAL_ONLY = AllowedTypes("a condition", (LOGICAL,))
 
-_FOUND = {
-    NUMBER: "a number",
-    SYMBOL: "a symbol",
-    LOGICAL: "a condition",
-    SET: "a set",
-    LINEAR: "an expression with variables",
-}
-
 
 class _Signature(NamedTuple):
     """How many arguments a function takes, of what type, and what it returns."""
@@ -174,14 +168,11 @@ def require(operand: Expression, wanted: AllowedTypes, role: str, operator: str 
     """
     if operand.type in wanted.types and operand.dimen >= 0:
         return operand
-    found, hint = _FOUND[operand.type], ""
+    found, hint = operand.type.value, ""
     if isinstance(operand, Tuple):
         found = "a tuple"
     elif operand.type is LINEAR:
-        hint = hints.NOT_LINEAR.get(
-            operator,
-            "Above solve a variable has no value: it can only be added, and scaled by numbers.",
-        )
+        hint = hints.for_word(hints.NOT_LINEAR, operator) or hints.NO_VALUE
     elif operand.type is LOGICAL and NUMBER in wanted.types:
         hint = "To get a number from a condition, write (if ... then 1 else 0)."
     elif wanted is A_SET and operand.type is not LOGICAL:
@@ -201,21 +192,8 @@ def require_dimension(operand: Expression, dimen: int, reason: str) -> Expressio
     return operand
 
 
-def make_tuple(span: Span, components: list[Expression]) -> Tuple:
-    for component in components:
-        require(component, A_VALUE, "a component of a tuple")
-    return Tuple(span, SYMBOL, -1, "()", tuple(components))
-
-
 def components_of(operand: Expression, role: str) -> tuple[Expression, ...]:
     return operand.arguments if isinstance(operand, Tuple) else (require(operand, A_VALUE, role),)
-
-
-def require_function(name: str, span: Span, is_declared: bool) -> None:
-    if name not in FUNCTIONS:
-        hint = f"Subscripts go in square brackets: {name}[...]." if is_declared else ""
-        hint = hint or hints.FUNCTIONS.get(name) or nearest_name_hint(name, FUNCTIONS)
-        raise ModelError(f"there is no function {name}", span, hint)
 
 
 def call(span: Span, function: str, arguments: list[Expression]) -> e.Call:
@@ -228,34 +206,6 @@ def call(span: Span, function: str, arguments: list[Expression]) -> e.Call:
     for argument in arguments:
         require(argument, wanted, f"an argument of {function}", function)
     return e.Call(span, result, 0, function, tuple(arguments))
-
-
-def conditional(
-    span: Span, condition: Expression, then: Expression, otherwise: Expression | None
-) -> e.Conditional:
-    type_ = then.type
-    if otherwise is None:
-        if type_ is SET:
-            raise ModelError("a conditional set needs an else", span, "For no members: else {}.")
-    elif type_ is SET:
-        require(otherwise, A_SET, "the else part, like the then part,")
-        require_dimension(otherwise, then.dimen, f"the then part has dimension {then.dimen}")
-    else:
-        require(otherwise, A_FORM, "the else part, like the then part,")
-        if otherwise.type is LINEAR or type_ is NUMBER:
-            type_ = otherwise.type
-    return e.Conditional(span, type_, then.dimen, condition, then, otherwise)
-
-
-def membership(span: Span, member: Expression, of: Expression) -> e.Membership:
-    if member.type is SET:
-        hint = "To ask whether one set lies in another, write within."
-        raise ModelError("a set cannot be a member of a set", member.span, hint)
-    components = components_of(member, "the left side of in")
-    require(of, A_SET, "the right side of in")
-    has = counted(len(components), "component")
-    require_dimension(of, len(components), f"the member has {has}")
-    return e.Membership(span, LOGICAL, 0, components, of)
 
 
 def plain_chain(span: Span, operands: list[Expression], operators: list[str]) -> Chain:

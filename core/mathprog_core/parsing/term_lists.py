@@ -8,12 +8,10 @@ irregular, and so every fault, is left to the ordinary parser.
 """
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Mapping
+from typing import TypeAlias
 
 from mathprog_core.parsing.lexer import is_number, is_string, string_value
-from mathprog_core.syntax.expressions import Expression
 from mathprog_core.syntax.statements import Parameter, ParameterUse, TermList, Variable
 
 _SIGNS = {"+": 1.0, "-": -1.0}
@@ -23,36 +21,11 @@ _DEEPEST = 4  # pairs of parentheses
 
 _Key: TypeAlias = tuple[float | str, ...]
 _Terms: TypeAlias = tuple[list[float], list[Variable], list[_Key], list[ParameterUse]]
+_Statement: TypeAlias = tuple[TermList, str, int]  # with its relation or sense, and its `;`
 
 
 class _Irregular(Exception):
     """The statement is no plain list of terms."""
-
-
-class WrittenOut(NamedTuple):
-    """A statement's terms, its relation if it has one, its number of sides, and its `;`."""
-
-    terms: TermList
-    relation: str
-    side_count: int
-    last: int
-
-
-class DeferredOperands(Sequence[Expression]):
-    """A constraint's sides as trees, which are parsed when one is first asked for."""
-
-    def __init__(self, count: int, parse: Callable[[], Sequence[Expression]]) -> None:
-        self._count, self._parse = count, parse
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._operands[index]
-
-    @cached_property
-    def _operands(self) -> Sequence[Expression]:
-        return self._parse()
 
 
 class _Numbers(dict[str, float]):
@@ -74,23 +47,23 @@ class TermListReader:
     def __init__(self, tokens: list[str], names: Mapping[str, object]) -> None:
         self._tokens, self._names, self._numbers = tokens, names, _Numbers()
 
-    def read(self, at: int, *, is_objective: bool) -> WrittenOut | None:
-        """The statement whose formula begins at this token, if it is a term list."""
+    def read(self, at: int, sense: str) -> _Statement | None:
+        """The term list that begins at this token, if one does. An objective has a `sense`."""
         try:
-            return self._statement(at, is_objective)
+            return self._statement(at, sense)
         except _Irregular:
             return None
 
-    def _statement(self, at: int, is_objective: bool) -> WrittenOut:
+    def _statement(self, at: int, sense: str) -> _Statement:
         tokens = self._tokens
         terms: _Terms = [], [], [], []
         coefficients, _, _, uses = terms
         at, first = self._sum(at, terms)
         left_count, left_uses = len(coefficients), len(uses)
-        if is_objective and tokens[at] == ";":
-            return WrittenOut(TermList(*terms, left_count, first, ()), "", 1, at)
+        if sense and tokens[at] == ";":
+            return TermList(*terms, left_count, first, ()), sense, at
         relation = _RELATIONS.get(tokens[at])
-        if is_objective or not relation:
+        if sense or not relation:
             raise _Irregular
         at, second = self._sum(at + 1, terms)
         count = len(coefficients)
@@ -101,14 +74,14 @@ class TermListReader:
                 if sum(use.term is None for use in uses) > 1:
                     raise _Irregular
                 uses[left_uses:] = [use._replace(factor=-use.factor) for use in uses[left_uses:]]
-            return WrittenOut(TermList(*terms, left_count, first - second, ()), relation, 2, at)
+            return TermList(*terms, left_count, first - second, ()), relation, at
         if left_count or relation == "=" or tokens[at] != relation:
             raise _Irregular
         at, third = self._sum(at + 1, terms)
         if tokens[at] != ";" or len(coefficients) > count or any(x.term is None for x in uses):
             raise _Irregular
         ends = (first, third) if relation == "<=" else (third, first)
-        return WrittenOut(TermList(*terms, count, second, ends), relation, 3, at)
+        return TermList(*terms, count, second, ends), relation, at
 
     def _sum(self, at: int, terms: _Terms, depth: int = 0) -> tuple[int, float]:
         """Append a sum's terms. Returns the place after it, and its constant."""

@@ -38,13 +38,13 @@ class Frozen:
 
 
 class Type(Enum):
-    """The type of an expression's value."""
+    """The type of an expression's value, and what a message calls it."""
 
-    NUMBER = "numeric"
-    SYMBOL = "symbolic"
-    LOGICAL = "logical"
-    SET = "set"
-    LINEAR = "linear"
+    NUMBER = "a number"
+    SYMBOL = "a symbol"
+    LOGICAL = "a condition"
+    SET = "a set"
+    LINEAR = "an expression with variables"
 
 
 class Expression(Frozen):
@@ -61,13 +61,10 @@ class Literal(Expression):
     value: float | str
 
 
-class Dummy:
+class Dummy(Frozen):
     """A dummy index. An entry such as `{S}` introduces unnamed ones, whose name is empty."""
 
-    __slots__ = ("name",)
-
-    def __init__(self, name: str) -> None:
-        self.name = name
+    name: str
 
 
 class DummyReference(Expression):
