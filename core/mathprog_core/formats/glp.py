@@ -7,12 +7,12 @@ import numpy as np
 
 from mathprog_core.formats import common
 from mathprog_core.formats.lines import LineWriter, Pieces, choose, numbers, ordinals, pick
-from mathprog_core.matrix.names import Names, NameTable
+from mathprog_core.matrix.names import Names
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import DOUBLE, FREE, UPPER, Bounds, Program
 from mathprog_core.matrix.solution import Kind, Solution, SolutionValues
 from mathprog_core.store.arrays import Mask, Rows
-from mathprog_core.store.byte_texts import ByteTexts, side_by_side
+from mathprog_core.store.byte_texts import side_by_side
 
 KIND_WORDS: dict[Kind, str] = {"basic": "bas", "interior": "ipt", "mip": "mip"}
 STATUS_LETTERS = ("", " b", " l", " u", " f", " s")
@@ -28,18 +28,6 @@ def write_glp(problem: Problem, stream: BinaryIO) -> None:
         if name:
             out.text(f"n {tag} {name}\n")
 
-    def row_lines(names: NameTable, rows: Rows) -> Pieces:
-        bounds = program.row_bounds.take(rows)
-        is_default = (bounds.lower == 0) & (bounds.upper == 0)
-        return _member_lines("i", rows, names, bounds, is_default, "")
-
-    def column_lines(names: NameTable, columns: Rows) -> Pieces:
-        bounds, is_integer = program.column_bounds.take(columns), problem.is_integer[columns]
-        has_usual_upper = is_integer & (bounds.upper == 1) if is_mip else bounds.upper == np.inf
-        is_default = (bounds.lower == 0) & has_usual_upper
-        kinds = pick((" c", " i"), is_integer).where(~is_default) if is_mip else ""
-        return _member_lines("j", columns, names, bounds, is_default, kinds)
-
     def cost_lines(columns: Rows) -> Pieces:
         return "a 0 ", ordinals(columns), numbers(program.costs[columns], " %.15g\n")
 
@@ -51,12 +39,13 @@ def write_glp(problem: Problem, stream: BinaryIO) -> None:
             numbers(program.coefficients[entries], " %.15g\n"),
         )
 
-    for lines, blocks, count in (
-        (row_lines, problem.row_blocks, program.row_count),
-        (column_lines, problem.column_blocks, program.column_count),
-    ):
-        names = Names(problem.symbols, blocks).table().between(" ", "\n")
-        out.lines(partial(lines, names), count)
+    lower, upper = bounds = program.row_bounds
+    names = Names(problem.symbols, problem.row_blocks)
+    _write_members(out, "i", names, bounds, (lower != 0) | (upper != 0))
+    lower, upper = bounds = program.column_bounds
+    names = Names(problem.symbols, problem.column_blocks)
+    is_stated = (lower != 0) | (~problem.is_integer | (upper != 1) if is_mip else upper != np.inf)
+    _write_members(out, "j", names, bounds, is_stated, problem.is_integer if is_mip else None)
     if program.constant:
         out.text(f"a 0 0 {program.constant:.15g}\n")
     out.lines(cost_lines, np.flatnonzero(program.costs))
@@ -64,30 +53,30 @@ def write_glp(problem: Problem, stream: BinaryIO) -> None:
     out.text("e o f\n")
 
 
-def _member_lines(
-    tag: str,
-    indices: Rows,
-    names: NameTable,
-    bounds: Bounds,
-    is_default: Mask,
-    column_kinds: ByteTexts | str,
-) -> Pieces:
+def _write_members(
+    out: LineWriter, tag: str, names: Names, bounds: Bounds, stated: Mask, whole: Mask | None = None
+) -> None:
     """A line with each member's bounds, unless they are the format's default, and one its name."""
-    ordinal = ordinals(indices)
-    naming = (f"n {tag} ", ordinal, *names.halves(indices))
-    if is_default.all():
-        return naming
-    kinds, is_stated = bounds.kinds(), ~is_default
-    return (
-        choose(is_stated, f"{tag} "),
-        ordinal.where(is_stated),
-        column_kinds,
-        pick((" f", " l", " u", " d", " s"), kinds).where(is_stated),
-        numbers(bounds.lower).where(is_stated & (kinds != FREE) & (kinds != UPPER)),
-        numbers(bounds.upper).where(is_stated & ((kinds == UPPER) | (kinds == DOUBLE))),
-        choose(is_stated, "\n"),
-        *naming,
-    )
+    table = names.table().between(" ", "\n")
+
+    def lines(part: Rows) -> Pieces:
+        ordinal, is_stated = ordinals(part), stated[part]
+        naming = (f"n {tag} ", ordinal, *table.halves(part))
+        if not is_stated.any():
+            return naming
+        kinds = bounds.take(part).kinds()
+        return (
+            choose(is_stated, f"{tag} "),
+            ordinal.where(is_stated),
+            "" if whole is None else pick((" c", " i"), whole[part]).where(is_stated),
+            pick((" f", " l", " u", " d", " s"), kinds).where(is_stated),
+            numbers(bounds.lower[part]).where(is_stated & (kinds != FREE) & (kinds != UPPER)),
+            numbers(bounds.upper[part]).where(is_stated & ((kinds == UPPER) | (kinds == DOUBLE))),
+            choose(is_stated, "\n"),
+            *naming,
+        )
+
+    out.lines(lines, len(stated))
 
 
 def write_solution(problem: Problem, solution: Solution, stream: BinaryIO) -> None:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
 
 from mathprog_core.formats.common import heading, integer_counts, objective_line, problem_name
 from mathprog_core.formats.lines import LineWriter, Pieces, blanks, choose, numbers, ordinals, pick
-from mathprog_core.matrix.names import Names
+from mathprog_core.matrix.names import Names, NameTable
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import FIXED, Bounds, Program
 from mathprog_core.matrix.solution import (
@@ -17,11 +18,10 @@ from mathprog_core.matrix.solution import (
     BASIC,
     NONBASIC_FIXED,
     BreakPoint,
-    Kind,
     Solution,
     SolutionValues,
 )
-from mathprog_core.store.arrays import Mask, Numbers, Objects, Rows
+from mathprog_core.store.arrays import Numbers, Objects, Rows
 from mathprog_core.store.byte_texts import ByteTexts, side_by_side
 
 _NUMBER = "%13.6g "
@@ -44,43 +44,25 @@ _RANGES_HEADS = (
 
 def write_listing(problem: Problem, solution: Solution, stream: BinaryIO) -> None:
     program, kind, out = Program.of(problem, relax=True), solution.kind, LineWriter(stream)
-    lines = heading(problem, solution, integer_counts(problem) if kind == "mip" else "")
-    out.text("\n".join(lines) + "\n")
-    rows = Names(problem.symbols, problem.row_blocks)
-    columns = Names(problem.symbols, problem.column_blocks)
-    stars = problem.is_integer if kind == "mip" else None
-    _write_table(out, "  Row name", rows, program.row_bounds, solution.rows, kind, None)
-    _write_table(out, "Column name", columns, program.column_bounds, solution.columns, kind, stars)
-    out.text("\n" + "".join(_conditions(program, solution)) + "End of output\n")
-
-
-def _write_table(
-    out: LineWriter,
-    title: str,
-    names: Names,
-    all_bounds: Bounds,
-    side: SolutionValues,
-    kind: Kind,
-    is_starred: Mask | None,
-) -> None:
+    is_mip = kind == "mip"
+    opening = heading(problem, solution, integer_counts(problem) if is_mip else "")
+    out.text("\n".join(opening) + "\n")
     status, status_rule = ("St", "--") if kind == "basic" else ("  ", "  ")
-    titles = f"   No. {title:12} {status}   Activity     Lower bound   Upper bound"
-    rule = f"------ ------------ {status_rule}" + " -------------" * 3
-    if kind != "mip":
-        titles, rule = titles + "    Marginal", rule + " -------------"
-    out.text(f"\n{titles}\n{rule}\n")
-    table = names.table()
+    titles = f"{status}   Activity     Lower bound   Upper bound" + "    Marginal" * (not is_mip)
+    rule = f"------ ------------ {status_rule}" + " -------------" * (3 if is_mip else 4)
 
-    def lines(part: Rows) -> Pieces:
+    def lines(table: NameTable, all_bounds: Bounds, side: SolutionValues, part: Rows) -> Pieces:
         lower, upper = bounds = all_bounds.take(part)
         values, duals, statuses = (array[part] for array in side)
         words, ordinal = pick(_STATUS_WORDS, statuses), ordinals(part)
+        if is_mip and side is solution.columns:
+            words = choose(problem.is_integer[part], " *  ", words)
         uppers = choose(upper < np.inf, numbers(upper, _NUMBER), _BLANK)
         marginals = choose(abs(duals) <= _EPSILON, "< eps".rjust(13), numbers(duals, _NUMBER))
         return (
             *(blanks(6 - ordinal.lengths), ordinal, " "),
             _in_name_field(table.texts(part)),
-            words if is_starred is None else choose(is_starred[part], " *  ", words),
+            words,
             numbers(np.where(abs(values) <= _EPSILON, 0, values), _NUMBER),
             choose(lower > -np.inf, numbers(lower, _NUMBER), _BLANK),
             choose(bounds.kinds() == FIXED, "=".rjust(13) + " ", uppers),
@@ -88,7 +70,14 @@ def _write_table(
             "\n",
         )
 
-    out.lines(lines, len(side.values))
+    for title, blocks, bounds, side in (
+        ("  Row name", problem.row_blocks, program.row_bounds, solution.rows),
+        ("Column name", problem.column_blocks, program.column_bounds, solution.columns),
+    ):
+        out.text(f"\n   No. {title:12} {titles}\n{rule}\n")
+        table = Names(problem.symbols, blocks).table()
+        out.lines(partial(lines, table, bounds, side), len(side.values))
+    out.text("\n" + "".join(_conditions(program, solution)) + "End of output\n")
 
 
 def _conditions(program: Program, solution: Solution) -> list[str]:

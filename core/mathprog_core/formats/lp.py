@@ -75,9 +75,8 @@ class _LpWriter:
             return
         # glpsol reads no bare constant.
         constant = [_factor(program.constant) + CONSTANT_COLUMN] if program.constant else []
-        words = self._words(
-            np.array([row]), np.array([bool(constant)]), constant, [""], np.array([0])
-        )
+        no_relation = [""], np.array([0])
+        words = self._words(np.array([row]), np.array([bool(constant)]), constant, no_relation)
         self._out.lines(lambda rows: words, 1)
 
     def _constraint_words(self, rows: Rows) -> Pieces:
@@ -88,21 +87,16 @@ class _LpWriter:
         texts, ids = number_table(right_sides(bounds), " %.15g")
         pairs = IntegerIndex(3 * ids + np.minimum(kinds, DOUBLE) - LOWER)
         relations = [(" >=", " <=", " =")[k % 3] + texts[k // 3] for k in pairs.values.tolist()]
-        return self._words(rows, is_range, slacks, relations, pairs.ids)
+        return self._words(rows, is_range, slacks, (relations, pairs.ids))
 
     def _words(
-        self,
-        rows: Rows,
-        has_extra: Mask,
-        extras: list[str],
-        relations: list[str],
-        relation_ids: Rows,
+        self, rows: Rows, has_extra: Mask, extras: list[str], relations: tuple[list[str], Rows]
     ) -> Pieces:
         """A row is a run of words: its label, its terms, perhaps an extra one, and its relation.
 
         A word is a prefix from a short table, which may break the line, and then a name.
         """
-        program = self._program
+        program, (endings, ending_ids) = self._program, relations
         owners, entries = sorted_entries(program, rows)
         counts = program.starts[rows + 1] - program.starts[rows]
         is_empty = (counts == 0) & ~has_extra
@@ -111,12 +105,12 @@ class _LpWriter:
         terms = np.arange(len(owners)) + (labels + 1 - run_offsets(counts)[:-1]).repeat(counts)
 
         factors, factor_ids = number_table(program.coefficients[entries], _factor)
-        texts = ["", self._nothing, *factors, *extras, *(f"{x}\n" for x in relations)]
+        texts = ["", self._nothing, *factors, *extras, *(f"{x}\n" for x in endings)]
         prefix_ids, name_ids = np.zeros(starts[-1], np.intp), np.full(starts[-1], -1)
         prefix_ids[ends[is_empty] - 1] = 1
         prefix_ids[terms] = factor_ids + 2
         prefix_ids[ends[has_extra] - 1] = np.arange(len(extras)) + (2 + len(factors))
-        prefix_ids[ends] = relation_ids + (len(texts) - len(relations))
+        prefix_ids[ends] = ending_ids + (len(texts) - len(endings))
         name_ids[terms], name_ids[labels] = program.columns[entries], rows + program.column_count
 
         heads, tails = self._names.halves(name_ids)

@@ -14,7 +14,7 @@ from mathprog_core.formats.glp import KIND_WORDS
 from mathprog_core.matrix.answer import Answer, answer_without_columns, no_solution, tidy_solution
 from mathprog_core.matrix.names import column_name, row_name
 from mathprog_core.matrix.problem import Problem
-from mathprog_core.matrix.program import Bounds, Program
+from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Kind, Solution, Status
 from mathprog_core.source import Source, Span
 from mathprog_core.store.arrays import Array, Numbers, Rows
@@ -22,6 +22,7 @@ from mathprog_core.store.arrays import Array, Numbers, Rows
 _CHUNK_SIZE = 1 << 20
 _CONTENT = re.compile(r"^[ \t]*(?!c(?:\s|$))(\S.*)", re.MULTILINE)
 _END = re.compile(r"\n[ \t]*e(?:\s|$)")
+_INFEASIBLE = r"Status:\s+(INFEASIBLE \(FINAL|INTEGER EMPTY)"
 _SUMMARY = re.compile(
     r"s\s+(?P<kind>bas|ipt|mip)\s+(?P<rows>[0-9]{1,18})\s+(?P<columns>[0-9]{1,18})"
     r"\s+(?P<status>[a-z](?:\s+[a-z])?)\s+(?P<objective>\S+)\s*"
@@ -51,80 +52,89 @@ class SolutionFileError(MathProgError):
     """A solution file is damaged, or belongs to another problem."""
 
 
-class _SolutionText(NamedTuple):
+class _SolutionText:
     """What a solution file says. `summary` is the place of its line that begins with `s`.
 
-    `rows` and `columns` are records in order, and empty when the status has no solution.
+    `rows` and `columns` are records in order. They and `objective` need a status with a solution.
     """
 
-    kind: Kind
-    status: Status
-    objective: float
-    row_count: int
-    column_count: int
-    rows: Array
-    columns: Array
-    summary: Span
+    def __init__(self, source: Source) -> None:
+        first = _CONTENT.search(source.text)
+        if not first:
+            raise SolutionFileError(f"{source.name} holds no solution", None, _STYLE_HINT)
+        self.summary = span = Span(source, *first.span(1))
+        self.comments = source.text[: span.start]
+        match = _SUMMARY.fullmatch(span.text)
+        if not match:
+            wanted = "the line 's bas', 's mip' or 's ipt' with sizes, status and objective"
+            raise SolutionFileError(f"expected {wanted}", span, _STYLE_HINT)
+        self.kind = next(kind for kind, word in KIND_WORDS.items() if word == match["kind"])
+        self.status = self._status(match["status"].split())
+        self.row_count, self.column_count = int(match["rows"]), int(match["columns"])
+        if self.status.has_solution:
+            if not _is_number(objective := match["objective"]):
+                raise SolutionFileError(f"the objective '{objective}' is not a number", span)
+            self.objective = float(objective)
+            records = np.concatenate([np.empty(0, _FIELDS[self.kind]), *self._parts()])
+            self.rows = self._in_order(records[records["tag"] == "i"], "i", self.row_count)
+            self.columns = self._in_order(records[records["tag"] == "j"], "j", self.column_count)
 
-    @property
-    def comments(self) -> str:
-        return self.summary.source.text[: self.summary.start]
+    def places(self, tag: str, number: int) -> Iterator[Span]:
+        """The lines of a row (`i`) or column (`j`), or else the summary, sought only as asked."""
+        source, _, start = self.summary
+        pattern = re.compile(rf"^[ \t]*({tag}\s+\+?0*{number}\s.*)", re.MULTILINE)
+        places = (Span(source, *match.span(1)) for match in pattern.finditer(source.text, start))
+        yield next(places, self.summary)
+        yield from places
 
-    def place(self, tag: str, index: int) -> Span:
-        """The line of a row (`i`) or column (`j`)."""
-        return next(_places(self.summary, tag, index + 1))
+    def misfit(self, message: str, tag: str = "", index: int = 0) -> SolutionFileError:
+        """The error for a file that does not solve the problem, at a row or column if given."""
+        span = next(self.places(tag, index + 1)) if tag else self.summary
+        return SolutionFileError(message, span, _CURE)
 
+    def _status(self, letters: list[str]) -> Status:
+        allowed = {"basic": "ufin", "interior": "uoin", "mip": "uofn"}[self.kind]
+        spelt = " ".join(letters)
+        if len(letters) != (2 if self.kind == "basic" else 1) or not set(letters) <= set(allowed):
+            raise SolutionFileError(f"'{spelt}' is not a status of this solution", self.summary)
+        # HiGHS's letters do not tell these two outcomes, but its comment does.
+        if re.search(r"Status:\s+UNBOUNDED", self.comments):
+            return Status.UNBOUNDED
+        if letters[0] == "n" or re.search(_INFEASIBLE, self.comments):
+            return Status.INFEASIBLE
+        known = {texts[1]: status for status, texts in STATUS_TEXTS[self.kind].items()}
+        return known.get(spelt, Status.FEASIBLE if letters[0] == "f" else Status.UNDEFINED)
 
-def _parsed(source: Source) -> _SolutionText:
-    first = _CONTENT.search(source.text)
-    if not first:
-        raise SolutionFileError(f"{source.name} holds no solution", None, _STYLE_HINT)
-    span = Span(source, *first.span(1))
-    match = _SUMMARY.fullmatch(span.text)
-    if not match:
-        message = "expected the line 's bas', 's mip' or 's ipt' with sizes, status and objective"
-        raise SolutionFileError(message, span, _STYLE_HINT)
-    kind = next(kind for kind, word in KIND_WORDS.items() if word == match["kind"])
-    status = _status(kind, match["status"].split(), span)
-    counts = int(match["rows"]), int(match["columns"])
-    rows = columns = records = np.empty(0, _FIELDS[kind])
-    objective = 0.0
-    if status.has_solution:
-        if not _is_number(match["objective"]):
-            raise SolutionFileError(f"the objective '{match['objective']}' is not a number", span)
-        objective = float(match["objective"])
-        end = _END.search(source.text, span.end)
-        body = Span(source, span.end, end.start() if end else len(source.text))
-        records = np.concatenate([records, *(_records(part, kind) for part in _parts(body))])
-        if not end:
-            last = Span(source, source.text.rstrip().rfind("\n") + 1, len(source.text))
+    def _parts(self) -> Iterator[Array]:
+        """The records after the summary, a chunk at a time."""
+        source, _, start = self.summary
+        mark = _END.search(source.text, start)
+        end = mark.start() if mark else len(source.text)
+        while start < end:
+            stop = source.text.find("\n", start + _CHUNK_SIZE, end)
+            stop = end if stop < 0 else stop
+            yield _records(Span(source, start, stop), self.kind)
+            start = stop
+        if not mark:
+            last = Span(source, source.text.rstrip().rfind("\n") + 1, end)
             raise SolutionFileError("the file ends without 'e o f': is it cut short?", last)
-        rows = _in_order(records[records["tag"] == "i"], "i", counts[0], span)
-        columns = _in_order(records[records["tag"] == "j"], "j", counts[1], span)
-    return _SolutionText(kind, status, objective, *counts, rows, columns, span)
 
-
-def _status(kind: Kind, letters: list[str], span: Span) -> Status:
-    allowed = {"basic": "ufin", "interior": "uoin", "mip": "uofn"}[kind]
-    if len(letters) != (2 if kind == "basic" else 1) or not set(letters) <= set(allowed):
-        raise SolutionFileError(f"'{' '.join(letters)}' is not a status of this solution", span)
-    # HiGHS's letters do not tell these two outcomes, but its comment does.
-    comments = span.source.text[: span.start]
-    if re.search(r"Status:\s+UNBOUNDED", comments):
-        return Status.UNBOUNDED
-    if letters[0] == "n" or re.search(r"Status:\s+(INFEASIBLE \(FINAL|INTEGER EMPTY)", comments):
-        return Status.INFEASIBLE
-    known = {texts[1]: status for status, texts in STATUS_TEXTS[kind].items()}
-    return known.get(" ".join(letters), Status.FEASIBLE if letters[0] == "f" else Status.UNDEFINED)
-
-
-def _parts(body: Span) -> Iterator[Span]:
-    start = body.start
-    while start < body.end:
-        stop = body.source.text.find("\n", start + _CHUNK_SIZE, body.end)
-        stop = body.end if stop < 0 else stop
-        yield Span(body.source, start, stop)
-        start = stop
+    def _in_order(self, records: Array, tag: str, count: int) -> Array:
+        noun = "row" if tag == "i" else "column"
+        if (np.diff(records["number"]) <= 0).any():
+            records = records[records["number"].argsort(kind="stable")]
+        numbers = records["number"]
+        if len(beyond := numbers[(numbers < 1) | (numbers > count)]):
+            message = f"there is no {noun} {beyond[0]}: line {self.summary.line} announces {count}"
+            raise SolutionFileError(message, next(self.places(tag, int(beyond[0]))))
+        if len(repeated := numbers[1:][np.diff(numbers) == 0]):
+            places = list(self.places(tag, int(repeated[0])))
+            message = f"{noun} {repeated[0]} was already given on line {places[0].line}"
+            raise SolutionFileError(message, places[-1])
+        if len(numbers) < count:
+            missing = np.count_nonzero(numbers == np.arange(1, len(numbers) + 1)) + 1
+            raise SolutionFileError(f"{noun} {missing} of these {count} has no line", self.summary)
+        return records
 
 
 def _records(part: Span, kind: Kind) -> Array:
@@ -172,33 +182,6 @@ def _is_number(word: str) -> bool:
         return False
 
 
-def _in_order(records: Array, tag: str, count: int, summary: Span) -> Array:
-    noun = "row" if tag == "i" else "column"
-    if (np.diff(records["number"]) <= 0).any():
-        records = records[records["number"].argsort(kind="stable")]
-    numbers = records["number"]
-    if len(beyond := numbers[(numbers < 1) | (numbers > count)]):
-        message = f"there is no {noun} {beyond[0]}: line {summary.line} announces {count}"
-        raise SolutionFileError(message, next(_places(summary, tag, int(beyond[0]))))
-    if len(repeated := numbers[1:][np.diff(numbers) == 0]):
-        places = list(_places(summary, tag, int(repeated[0])))
-        message = f"{noun} {repeated[0]} was already given on line {places[0].line}"
-        raise SolutionFileError(message, places[-1])
-    if len(numbers) < count:
-        missing = np.count_nonzero(numbers == np.arange(1, len(numbers) + 1)) + 1
-        raise SolutionFileError(f"{noun} {missing} of these {count} has no line", summary)
-    return records
-
-
-def _places(summary: Span, tag: str, number: int) -> Iterator[Span]:
-    """The lines of a row or column, or else the summary. The search goes no further than asked."""
-    pattern = re.compile(rf"^[ \t]*({tag}\s+\+?0*{number}\s.*)", re.MULTILINE)
-    matches = pattern.finditer(summary.source.text, summary.end)
-    places = (Span(summary.source, *match.span(1)) for match in matches)
-    yield next(places, summary)
-    yield from places
-
-
 class _Fit(NamedTuple):
     """A solution that fits, and how far the file's rows, objective and duals are from it."""
 
@@ -221,7 +204,7 @@ def read_solution(
     if not len(problem.column_lower) and not _CONTENT.search(source.text):  # as HiGHS writes for it
         program = Program.of(problem)
         return tidy_solution(program, answer_without_columns(program))
-    text = _parsed(source)
+    text = _SolutionText(source)
     if glpsol_order is None or (np.diff(glpsol_order) > 0).all():
         return _fitted(problem, text).solution
     readings: list[_Fit] = []
@@ -264,15 +247,17 @@ def _closer(
 def _fitted(problem: Problem, text: _SolutionText) -> _Fit:
     """The values of the rows are computed again from those of the columns."""
     program = Program.of(problem, relax=text.kind != "mip")
-    _check_sense(program, text)
+    wrong, right = ("MINimum", "maximize") if program.maximize else ("MAXimum", "minimize")
+    if f"({wrong})" in text.comments and program.costs.any():
+        message = f"this solution is a {wrong.lower()}, but the model asks to {right}"
+        hint = f"An MPS file does not carry the sense: tell the solver to {right}."
+        raise SolutionFileError(message, text.summary, hint)
     layouts = [rows for rows in _row_layouts(problem, program) if len(rows) == text.row_count]
     extra_columns = text.column_count - program.column_count
     if not layouts or extra_columns not in (0, bool(program.constant)):
-        raise SolutionFileError(
+        raise text.misfit(
             f"this solution has {text.row_count} rows and {text.column_count} columns, "
-            f"but the problem has {program.row_count} and {program.column_count}",
-            text.summary,
-            _CURE,
+            f"but the problem has {program.row_count} and {program.column_count}"
         )
     if not text.status.has_solution:
         return _Fit(no_solution(program, text.status, text.kind))
@@ -310,14 +295,6 @@ def _row_layouts(problem: Problem, program: Program) -> Iterator[Rows]:
         yield np.insert(bounded, place, objective)
 
 
-def _check_sense(program: Program, text: _SolutionText) -> None:
-    wrong, right = ("MINimum", "maximize") if program.maximize else ("MAXimum", "minimize")
-    if f"({wrong})" in text.comments and program.costs.any():
-        message = f"this solution is a {wrong.lower()}, but the model asks to {right}"
-        hint = f"An MPS file does not carry the sense: tell the solver to {right}."
-        raise SolutionFileError(message, text.summary, hint)
-
-
 def _check_columns(
     problem: Problem, program: Program, text: _SolutionText, values: Numbers
 ) -> None:
@@ -326,9 +303,8 @@ def _check_columns(
     for is_wrong, fault in (is_outside, "is outside its bounds"), (is_fraction, "is not whole"):
         if is_wrong.any():
             column = int(is_wrong.argmax())
-            name = column_name(problem, column)
-            message = f"{name} = {values[column]:.15g} {fault}"
-            raise SolutionFileError(message, text.place("j", column), _CURE)
+            message = f"{column_name(problem, column)} = {values[column]:.15g} {fault}"
+            raise text.misfit(message, "j", column)
 
 
 def _checked_layout(
@@ -339,15 +315,15 @@ def _checked_layout(
     Also the largest relative difference that remains.
     """
     activities, sizes = program.activities(values)
-    allowance = _TOLERANCE * (1 + sizes)
-    stated = text.rows["value"]
+    lower, upper = program.row_bounds
+    stated, sides = text.rows["value"], np.where(lower > -np.inf, lower, upper)
 
     def gaps(layout: Rows) -> tuple[Rows, list[Numbers]]:
         places = np.flatnonzero(layout != _NO_ROW)
         places = places[~program.row_bounds.take(layout[places]).is_free()]
         rows = layout[places]
         # Converters from CPLEX's solution files put a row's slack in place of its value.
-        readings = activities[rows], _slacks(program.row_bounds.take(rows), activities[rows])
+        readings = activities[rows], sides[rows] - activities[rows]
         return places, [abs(stated[places] - row) / (1 + sizes[rows]) for row in readings]
 
     def differences(layout: Rows) -> list[Rows]:
@@ -365,17 +341,13 @@ def _checked_layout(
     layout = min(layouts, key=misfit) if len(layouts) > 1 else layouts[0]
     if len(wrong := min(differences(layout), key=len)):
         place, row = int(wrong[0]), int(layout[wrong[0]])
-        raise SolutionFileError(
-            f"{row_name(problem, row)} is {stated[place]:.15g} here, "
-            f"but {activities[row] + 0.0:.15g} at this solution's values of the variables",
-            text.place("i", place),
-            _CURE,
-        )
-    is_broken = program.row_bounds.excess(activities) > allowance
+        message = f"{row_name(problem, row)} {_disagreement(stated[place], activities[row] + 0.0)}"
+        raise text.misfit(message, "i", place)
+    is_broken = program.row_bounds.excess(activities) > _TOLERANCE * (1 + sizes)
     if is_broken.any():
         row = int(is_broken.argmax())
         message = f"{row_name(problem, row)} = {activities[row] + 0.0:.15g} is outside its bounds"
-        raise SolutionFileError(message, text.place("i", int((layout == row).argmax())), _CURE)
+        raise text.misfit(message, "i", int((layout == row).argmax()))
     return layout, min(gap.max(initial=0) for gap in gaps(layout)[1])
 
 
@@ -386,10 +358,6 @@ def _row_duals(program: Program, text: _SolutionText, layout: Rows) -> Numbers:
     return duals
 
 
-def _slacks(bounds: Bounds, activities: Numbers) -> Numbers:
-    return np.subtract(np.where(bounds.lower > -np.inf, bounds.lower, bounds.upper), activities)
-
-
 def _checked_objective(program: Program, text: _SolutionText, values: Numbers) -> float:
     """The relative difference of the stated objective, which may leave out the constant."""
     objective = program.objective(values)
@@ -397,10 +365,9 @@ def _checked_objective(program: Program, text: _SolutionText, values: Numbers) -
     readings = objective, objective - program.constant
     gap = float(min(abs(text.objective - reading) for reading in readings) / size)
     if not gap <= _TOLERANCE:
-        raise SolutionFileError(
-            f"the objective is {text.objective:.15g} here, "
-            f"but {objective:.15g} at this solution's values of the variables",
-            text.summary,
-            _CURE,
-        )
+        raise text.misfit(f"the objective {_disagreement(text.objective, objective)}")
     return gap
+
+
+def _disagreement(stated: float, found: float) -> str:
+    return f"is {stated:.15g} here, but {found:.15g} at this solution's values of the variables"
