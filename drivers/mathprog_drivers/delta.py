@@ -1,7 +1,7 @@
 """The Delta driver: Delta Lake tables, in a folder or in an object store."""
 
-from mathprog_drivers.file_driver import FileDriver
-from mathprog_io.plugin import Option, Table
+from mathprog_drivers.files import FileDriver
+from mathprog_io.plugin import Option
 
 
 class DeltaDriver(FileDriver):
@@ -10,7 +10,5 @@ class DeltaDriver(FileDriver):
     usage = "FOLDER | URL"
     reader = writer = "delta_tables"
     library = "deltalake"
+    needs_file = False  # only deltalake can tell
     options = (Option("version", "The number of the version to read, in place of the latest"),)
-
-    def _may_exist(self, table: Table) -> bool:
-        return True  # only deltalake can tell

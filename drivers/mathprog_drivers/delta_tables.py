@@ -11,8 +11,7 @@ import pyarrow as pa
 from deltalake.exceptions import DeltaError, TableNotFoundError
 
 from mathprog_drivers import arrow
-from mathprog_drivers.file_driver import check_statement
-from mathprog_drivers.files import existing_columns
+from mathprog_drivers.files import check_statement, existing_columns
 from mathprog_io.plugin import Batch, Table, TableError
 
 _SCHEMES = ("s3", "s3a", "gs", "az", "abfs", "abfss")  # of deltalake's others, some keep nothing

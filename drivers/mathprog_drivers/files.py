@@ -1,27 +1,36 @@
-"""What the file drivers share: reading and locking a file, and finding fields among columns."""
+"""What the file drivers share: their outline, reading and locking a file, and finding columns."""
 
 import errno
 import os
 import re
 import sys
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from importlib import import_module
+from importlib.util import find_spec
 from itertools import filterfalse, zip_longest
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 
 from mathprog_io.plugin import (
     COMPRESSION_SUFFIXES,
+    Batch,
     Coded,
+    Driver,
     Option,
     Table,
     TableError,
+    TargetKind,
     compressing,
     retry_if_held,
 )
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+_Item = TypeVar("_Item")
+
+DEVICE_NAMES = ("con", "prn", "aux", "nul", *(f"{x}{k}" for x in ("com", "lpt") for k in range(10)))
+"""On Windows, no file can be named so."""
 
 HEADER_ROWS = Option(
     "header_rows",
@@ -35,6 +44,82 @@ is_long_key = re.compile(r"-?[1-9][0-9]{15,80}").fullmatch
 _FIGURE = re.compile(r"\s*-?\d")
 _LONG_WHOLE = 1e21
 _QUIET_SECONDS = 5
+
+
+class FileDriver(Driver):
+    """A driver that hands its work to two modules, and puts the table's place before their errors.
+
+    `reader` has `read_table` and `read_columns`, and `writer` has `write_table` and `probe_table`.
+    They are imported only once a table needs them. `library` is the module that they need, if it
+    comes with an extra. Unless it `needs_file`, a table may be there though its file is not.
+    """
+
+    reader: ClassVar[str]
+    writer: ClassVar[str]
+    library: ClassVar[str] = ""
+    needs_file: ClassVar[bool] = True
+    names_own_places: ClassVar[bool] = False
+    modes: ClassVar[Sequence[str]] = ("replace", "append")
+    allows_dry_run = True
+
+    def __init__(self) -> None:
+        if self.library and not find_spec(self.library):  # so that the list of drivers says so
+            raise ModuleNotFoundError(name=self.library)
+
+    def read(self, table: Table) -> Iterator[Batch]:
+        yield self._call(self.reader, "read_table", table)
+
+    def columns(self, table: Table) -> dict[str, type] | None:
+        is_missing = self.needs_file and not table.unit.current(table.location).exists()
+        return None if is_missing else self._call(self.reader, "read_columns", table)
+
+    def write(self, table: Table, batches: Iterable[Batch]) -> None:
+        self._call(self.writer, "write_table", table, batches)
+
+    def probe(self, table: Table) -> None:
+        self._call(self.writer, "probe_table", table)
+
+    def _call(self, module: str, function: str, table: Table, *more: object) -> Any:
+        with nullcontext() if self.names_own_places else errors_in(self.describe(table)):
+            return getattr(import_module(f"mathprog_drivers.{module}"), function)(table, *more)
+
+
+class FolderDriver(FileDriver):
+    """A driver whose files, one for each table, make a folder a target."""
+
+    target_kind: ClassVar[TargetKind]
+
+    def tables(self, table: Table) -> list[str]:
+        """A folder's files of this kind. A file holds only itself."""
+        location, suffixes = table.location, tuple(self.target_kind.suffixes)
+        if os.path.isdir(location):
+            return [name for name in os.listdir(location) if name.lower().endswith(suffixes)]
+        return [os.path.basename(location)] if table.unit.current(location).is_file() else []
+
+    def lock(self, table: Table) -> None:
+        lock_file(table)
+
+
+def check_statement(table: Table, spelt: Callable[[str], str] = str) -> None:
+    """For a format that takes no further argument, and in which no two names are `spelt` alike."""
+    if table.arguments:
+        raise TableError(f"unexpected argument {table.arguments[0]!r}: only options may follow")
+    names = list(map(spelt, table.fields)) if table.mode else []
+    if len(set(names)) < len(names):
+        raise TableError(
+            f"two fields are named {max(names, key=names.count)}", None, "Rename one with ~."
+        )
+
+
+def made_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
+    """The same items. A second thread makes each while the caller works on the one before."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
 
 
 def numbered_place(word: str, numbers: Array | range, record: int) -> str:

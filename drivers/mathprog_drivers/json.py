@@ -1,7 +1,6 @@
 """The JSON driver: an array of records, or JSON Lines."""
 
-from mathprog_drivers.file_driver import FileDriver
-from mathprog_drivers.files import compressed
+from mathprog_drivers.files import FileDriver, compressed
 from mathprog_io.plugin import TargetKind
 
 

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_drivers.file_driver import check_statement
-from mathprog_drivers.files import file_content, numbered_place, staged_stream, used_values
+from mathprog_drivers import files
 from mathprog_io.plugin import Batch, Coded, Table, TableError, Unreadable, decode_text, decompress
 
 # No string holds a line end, so this is never within one.
@@ -26,11 +25,11 @@ _NESTED: dict[type, Any] = {
     list: Unreadable("[...]", "is an array, not a single value", _SHAPE),
 }
 
-probe_table = check_statement
+probe_table = files.check_statement
 
 
 def read_table(table: Table) -> Batch:
-    check_statement(table)
+    files.check_statement(table)
     records = _records(_text(table), table)
     names = _names(records)
     read = {names[place] for place in table.match(names).values()}
@@ -43,7 +42,7 @@ def read_table(table: Table) -> Batch:
                 (k for k, r in enumerate(records, 1) if twin in r and name not in r), 0
             ):
                 raise TableError(f"record {place} has the key {twin!r}, where others have {name!r}")
-    locate = partial(numbered_place, "record", range(1, len(records) + 1))
+    locate = partial(files.numbered_place, "record", range(1, len(records) + 1))
     return Batch(names or [""], columns or [np.empty(len(records))], locate)
 
 
@@ -53,7 +52,7 @@ def read_columns(table: Table) -> dict[str, type]:
 
 
 def write_table(table: Table, batches: Iterable[Batch]) -> None:
-    check_statement(table)
+    files.check_statement(table)
     is_there = table.mode == "append" and table.unit.current(table.location).exists()
     old = _text(table).strip() if is_there else ""
     names = _names(_records(old, table)) if old else []
@@ -67,13 +66,13 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
     for batch in batches:
         lines += map(template.__mod__, zip(*map(_cells, batch.columns), strict=True))
     text = "[\n" + ",\n".join(lines) + "\n]\n" if is_array else "\n".join([*lines, ""])
-    with staged_stream(table) as stream:
+    with files.staged_stream(table) as stream:
         stream.write(text.encode())
 
 
 def _text(table: Table) -> str:
     try:
-        content, encoding = decode_text(decompress(file_content(table)))
+        content, encoding = decode_text(decompress(files.file_content(table)))
     except ValueError as error:
         raise TableError(str(error)) from None
     if encoding == "cp1252":
@@ -118,7 +117,7 @@ def _column(records: list[dict[str, Any]], name: str) -> list[Any]:
 def _cells(column: Any) -> list[str]:
     """Each value as JSON: a whole number with all its digits and no point, and no value as null."""
     if isinstance(column, Coded):
-        values, indices = used_values(column)
+        values, indices = files.used_values(column)
         cells = np.array(values, object)
         is_text = np.fromiter(map(str.__instancecheck__, values), bool)
         cells[is_text], cells[~is_text] = (

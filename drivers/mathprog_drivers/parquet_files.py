@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mathprog_drivers import arrow
-from mathprog_drivers.file_driver import check_statement
+from mathprog_drivers.files import check_statement
 from mathprog_io.plugin import Batch, Table, TableError, retry_if_held
 
 _DAMAGED = "this is not Parquet, or it is damaged"

@@ -1,15 +1,12 @@
 """The CSV driver: reads files as people save them, and writes them as glpsol does."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-from mathprog_drivers.file_driver import DEVICE_NAMES, files_at
-from mathprog_drivers.files import HEADER_ROWS, compressed, lock_file
-from mathprog_io.plugin import Batch, Driver, Option, Table, TargetKind
-
-_SUFFIXES = compressed(".csv")
+from mathprog_drivers.files import DEVICE_NAMES, HEADER_ROWS, FolderDriver, compressed
+from mathprog_io.plugin import Batch, Option, Table, TargetKind
 
 
-class CsvDriver(Driver):
+class CsvDriver(FolderDriver):
     """Text files of separated values, plain or compressed."""
 
     usage = "FILE"
@@ -26,10 +23,10 @@ class CsvDriver(Driver):
         ),
         HEADER_ROWS,
     )
-    modes = ("replace", "append")
-    allows_dry_run = True
+    reader, writer = "csv.reading", "csv.writing"
+    names_own_places = True  # with the line
     target_kind = TargetKind(
-        suffixes=_SUFFIXES,
+        suffixes=compressed(".csv"),
         file_per_table=True,
         exact_options={"precision": "exact", "numeric_text": "symbol"},
         keeps_order=True,
@@ -37,30 +34,10 @@ class CsvDriver(Driver):
     )
 
     def read(self, table: Table) -> Iterator[Batch]:
-        from mathprog_drivers.csv.reading import read_batches
-
-        return read_batches(table)
-
-    def write(self, table: Table, batches: Iterable[Batch]) -> None:
-        from mathprog_drivers.csv.writing import write_batches
-
-        write_batches(table, batches)
-
-    def columns(self, table: Table) -> dict[str, type] | None:
-        from mathprog_drivers.csv.reading import read_headings
-
-        if not table.unit.current(table.location).exists():
-            return None
-        return dict.fromkeys(read_headings(table), object)
+        yield from self._call(self.reader, "read_batches", table)
 
     def probe(self, table: Table) -> None:
         from mathprog_drivers.csv.dialect import Settings
 
         Settings(table)
         table.unit.stage(table.location)
-
-    def tables(self, table: Table) -> list[str]:
-        return files_at(table, _SUFFIXES)
-
-    def lock(self, table: Table) -> None:
-        lock_file(table)

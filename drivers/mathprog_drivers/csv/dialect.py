@@ -8,7 +8,6 @@ import codecs
 import os
 import re
 from functools import cache
-from typing import NamedTuple
 
 from mathprog_drivers.files import file_content
 from mathprog_io.plugin import Table, TableError, decode_text, decompress
@@ -66,43 +65,36 @@ def _encoding(given: str) -> str:
         raise TableError(f"there is no encoding named {given!r}", None, hint) from None
 
 
-class Text(NamedTuple):
+class Text:
     """A file's decoded contents.
 
-    `data` is UTF-8 in which every line ends with a line feed. The rest says how it was saved.
+    `data` is UTF-8 in which every line ends with a line feed. `encoding`, `line_end` and
+    `ends_with_line_end` say how it was saved.
     """
 
-    data: bytes
-    encoding: str
-    line_end: str
-    ends_with_line_end: bool
-
-
-def load(table: Table, encoding: str | None) -> Text:
-    name = table.location
-    try:
-        data = decompress(file_content(table))
-    except FileNotFoundError:
-        raise TableError(f"cannot read {name}: no such file", None, _where_hint(name)) from None
-    except ValueError as error:
-        raise TableError(f"cannot read {name}: {error}") from None
-    for mark, kind in _OTHER_FORMATS.items():
-        if data.startswith(mark):
-            raise TableError(f"{name} is not a CSV file but {kind}")
-    data, encoding = _as_utf8(table, data, encoding)
-    ends_with_line_end = data.endswith((b"\n", b"\r"))
-    data = data.rstrip(b"\x1a")  # DOS's end-of-file mark
-    if (place := data.find(b"\0")) >= 0:
-        line = data.count(b"\n", 0, place) + 1
-        message = f"{name}, line {line}: a NUL character; this is not text, or it is damaged"
-        raise TableError(message)
-    line_end = "\n"
-    if b"\r" in data:
-        data, line_end = _with_line_feeds(data)
-    data = data if data.endswith(b"\n") else data + b"\n"
-    if (inner := _within_fence(table, data)) is not data and table.mode:
-        raise TableError(f"cannot append to {name}: its table stands in a Markdown fence")
-    return Text(inner, encoding, line_end, ends_with_line_end)
+    def __init__(self, table: Table, encoding: str | None) -> None:
+        name = table.location
+        try:
+            data = decompress(file_content(table))
+        except FileNotFoundError:
+            raise TableError(f"cannot read {name}: no such file", None, _where_hint(name)) from None
+        except ValueError as error:
+            raise TableError(f"cannot read {name}: {error}") from None
+        for mark, kind in _OTHER_FORMATS.items():
+            if data.startswith(mark):
+                raise TableError(f"{name} is not a CSV file but {kind}")
+        data, self.encoding = _as_utf8(table, data, encoding)
+        self.ends_with_line_end = data.endswith((b"\n", b"\r"))
+        data = data.rstrip(b"\x1a")  # DOS's end-of-file mark
+        if (place := data.find(b"\0")) >= 0:
+            line = data.count(b"\n", 0, place) + 1
+            message = f"{name}, line {line}: a NUL character; this is not text, or it is damaged"
+            raise TableError(message)
+        data, self.line_end = _with_line_feeds(data) if b"\r" in data else (data, "\n")
+        data = data if data.endswith(b"\n") else data + b"\n"
+        self.data = _within_fence(table, data)
+        if self.data is not data and table.mode:
+            raise TableError(f"cannot append to {name}: its table stands in a Markdown fence")
 
 
 def _where_hint(name: str) -> str:

@@ -18,15 +18,15 @@ _SAMPLED_ROWS = 20
 _ENOUGH_EVIDENCE = 500  # values
 
 
-def _is_numeral(text: str) -> bool:
-    return any(parse_number(text, mark) is not None for mark in ".,")
+def _readings(text: str) -> dict[str, float]:
+    """The number that a text is with each decimal mark, if it is one."""
+    return {mark: number for mark in ".," if (number := parse_number(text, mark)) is not None}
 
 
 def _holds_numbers(chunk: Chunk, column: int) -> bool:
     """Whether a column is blank at its top, or has numerals there beside a word or two."""
-    top = chunk._replace(firsts=chunk.firsts[:_SAMPLED_ROWS]).cells(column)
-    texts = [unquoted(text) or text for text in distinct_texts(top)[0] if text.strip(' "')]
-    return 3 * sum(map(_is_numeral, texts)) >= len(texts)
+    texts = chunk._replace(firsts=chunk.firsts[:_SAMPLED_ROWS]).texts_in(column)
+    return 3 * sum(bool(_readings(unquoted(text) or text)) for text in texts) >= len(texts)
 
 
 def _marked_texts(chunk: Chunk, columns: Sequence[int]) -> list[str]:
@@ -34,15 +34,10 @@ def _marked_texts(chunk: Chunk, columns: Sequence[int]) -> list[str]:
     return [unquoted(text) or text for text in found if "." in text or "," in text]
 
 
-def _mark_shown(text: str) -> str | None:
-    marks = [mark for mark in ".," if parse_number(text, mark) is not None]
-    return marks[0] if len(marks) == 1 else None
-
-
 def _examples(chunks: Iterable[list[str]]) -> dict[str, str]:
     """For each mark, a value that shows it, from the first chunk that has any."""
     for texts in chunks:
-        shown = ((mark, text) for text in texts if (mark := _mark_shown(text)))
+        shown = ((min(marks), text) for text in texts if len(marks := _readings(text)) == 1)
         if examples := dict(islice(shown, _ENOUGH_EVIDENCE)):
             return examples
     return {}
@@ -116,22 +111,20 @@ class Notation:
         One with a format, such as `1.200,5 €`, stays text for the core to read and tell of. It
         is given a decimal point, so that the core need not know the file's mark.
         """
-        readings = {mark: parse_number(text, mark) for mark in ".,"}
-        if readings["."] is None and readings[","] is None:
+        if not (readings := _readings(text)):
             return text
-        mark = self._mark_of(text.strip(), readings["."], readings[","])
+        mark = self._mark_of(text.strip(), readings)
         if isinstance(mark, Unreadable):
             return mark
-        number = readings[mark]
+        number = readings.get(mark)
         if number is None or math.isinf(number):
             return text
         if _BARE.fullmatch(text):
             return number + 0.0
         return text.replace("," if mark == "." else ".", "").replace(",", ".")
 
-    def _mark_of(
-        self, text: str, with_point: float | None, with_comma: float | None
-    ) -> str | Unreadable:
+    def _mark_of(self, text: str, readings: dict[str, float]) -> str | Unreadable:
+        with_point, with_comma = map(readings.get, ".,")
         if self._given == "," and with_comma is None:
             return Unreadable(text, "has a decimal point", "The option says decimal=comma.")
         if self._given == "." and with_point is None:

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_drivers.ahead import made_ahead
 from mathprog_drivers.csv.columns import NumberReader, SymbolReader
-from mathprog_drivers.csv.dialect import Settings, load, unquoted
+from mathprog_drivers.csv.dialect import Settings, Text, unquoted
 from mathprog_drivers.csv.header import RECORD_NUMBER, Header, find_header
 from mathprog_drivers.csv.notation import PLAIN, Notation
-from mathprog_drivers.csv.scanning import Chunk, distinct_texts, scan
-from mathprog_drivers.files import errors_in, numbered_place, run_around
+from mathprog_drivers.csv.scanning import Chunk, scan
+from mathprog_drivers.files import errors_in, made_ahead, numbered_place, run_around
 from mathprog_io.plugin import Batch, Table
 
 _WORTH_A_THREAD = 8_000_000  # bytes
@@ -22,25 +21,24 @@ _LONGEST_NOTES = 2000  # bytes
 _WORDS = re.compile(rb'(?=.*[A-Za-z\x80-\xff])[^"]*(?:"[^"]*"[^"]*)*')
 
 
-def read_headings(table: Table) -> list[str]:
+def read_columns(table: Table) -> dict[str, type]:
     """The columns' names. One without a heading counts if it has a value near the top."""
     settings = Settings(table)
-    data = load(table, settings.encoding).data
+    data = Text(table, settings.encoding).data
     header = find_header(table, data, settings.delimiter)
-    headings, names = header.headings, header.names
+    chunk = None
     if header.filled < header.width:
         chunk = next(scan(table.location, _without_short_notes(table, data, header), header), None)
-        for place in reversed(range(header.width)):
-            if not names[place].strip():
-                texts = distinct_texts(chunk.cells(place))[0] if chunk else ()
-                if not any(text.strip(' "') for text in texts):
-                    del headings[place]
-    return headings
+    return {
+        heading: object
+        for place, heading in enumerate(header.headings)
+        if header.names[place].strip() or (chunk and chunk.texts_in(place))
+    }
 
 
 def read_batches(table: Table) -> Iterator[Batch]:
     settings = Settings(table)
-    data = load(table, settings.encoding).data
+    data = Text(table, settings.encoding).data
     header = find_header(table, data, settings.delimiter)
     if not data[header.end : header.end + 64].strip() and not data[header.end :].strip():
         _warn_if_header_is_data(table, header)

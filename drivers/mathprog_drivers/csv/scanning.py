@@ -47,6 +47,10 @@ class Chunk(NamedTuple):
         before = np.add.outer(self.firsts, columns).ravel()
         return ByteColumn(self.text, self.edges.take(before) + 1, self.edges[1:].take(before))
 
+    def texts_in(self, column: int) -> list[str]:
+        """The different fields of a column that are not blank."""
+        return [text for text in distinct_texts(self.cells(column))[0] if text.strip(' "')]
+
     def filled_in(self, columns: range) -> "Chunk":
         """The same without the records that have nothing in these columns."""
         length = self.edges[self.firsts + columns.stop] - self.edges[self.firsts + columns.start]

@@ -10,11 +10,10 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import chain
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from mathprog_drivers.csv.dialect import Settings, load, quoted
+from mathprog_drivers.csv.dialect import Settings, Text, quoted
 from mathprog_drivers.csv.header import find_header
 from mathprog_drivers.csv.notation import PLAIN, Notation
 from mathprog_drivers.files import Array, number_text, staged_stream
@@ -33,21 +32,57 @@ _THRESHOLDS = np.array([float(f"1e{power}") for power in range(_LOWEST_EXPONENT,
 _GROUP = 10_000
 
 
-class Format(NamedTuple):
-    delimiter: str
-    decimal: str
-    line_end: str
-    exact: bool
-    guards_formulas: bool
+def write_table(table: Table, batches: Iterable[Batch]) -> None:
+    existing = table.unit.current(table.location) if table.mode == "append" else None
+    appending = existing is not None and existing.is_file() and existing.stat().st_size > 0
+    form = _Format(table, appending)
+    chunks = chain([form.opening.encode()], chain.from_iterable(map(form.rows, batches)))
+    with staged_stream(table, append=appending) as stream:
+        stream.writelines(_encoded(table, chunks, form.encoding))
 
-    def header(self, names: Sequence[str]) -> str:
-        return self.delimiter.join(map(self._name, names)) + self.line_end
 
-    def rows(self, columns: Sequence[Any]) -> Iterator[bytes]:
+class _Format:
+    """How the rows are to stand in the file: as the options say, or as the file has them already.
+
+    `opening` goes before the rows, and `order` picks each column from a batch.
+    """
+
+    def __init__(self, table: Table, appending: bool) -> None:
+        settings = Settings(table)
+        self.exact, self.guards_formulas = settings.exact, settings.for_spreadsheet
+        self.order = list(range(len(table.fields)))
+        if appending:
+            self._follow_file(table, settings)
+            return
+        self.delimiter = settings.delimiter or (";" if settings.decimal == "," else ",")
+        self.decimal = settings.decimal or "."
+        self.line_end = "\r\n" if settings.for_spreadsheet else "\n"
+        self.encoding = settings.encoding or "utf-8"
+        mark = "\ufeff" if settings.for_spreadsheet and self.encoding == "utf-8" else ""
+        self.opening = mark + self.delimiter.join(map(self._name, table.fields)) + self.line_end
+
+    def _follow_file(self, table: Table, settings: Settings) -> None:
+        text = Text(table, settings.encoding)
+        header = find_header(table, text.data, settings.delimiter)
+        names = header.names
+        if names != list(table.fields):
+            field_at = {column: field for field, column in table.match(names).items()}
+            if not len(field_at) == len(names) == len(table.fields):
+                raise TableError(
+                    f"cannot append to {table.location}: its fields are {', '.join(names)}, "
+                    f"not {', '.join(table.fields)}"
+                )
+            self.order = [table.fields.index(field_at[column]) for column in range(len(names))]
+        self.decimal = Notation(table, settings, text.data, header, self.order).plain_mark or "."
+        self.delimiter, self.line_end = header.delimiter, text.line_end
+        self.encoding = text.encoding
+        self.opening = "" if text.ends_with_line_end else text.line_end
+
+    def rows(self, batch: Batch) -> Iterator[bytes]:
         """UTF-8 text, in whole rows."""
         step = _ROWS_AT_ONCE
         sources: list[tuple[Array | None, Array]] = []
-        for column in columns:
+        for column in map(batch.columns.__getitem__, self.order):
             if not isinstance(column, Coded):
                 sources.append((None, np.asarray(column, float)))
                 continue
@@ -120,67 +155,6 @@ class Format(NamedTuple):
         if self.decimal == self.delimiter:
             text = re.sub(r".*,.*", r'"\g<0>"', text)
         return np.array(text.encode().splitlines(), bytes)
-
-
-class _Layout(NamedTuple):
-    """How the rows are to stand in the file.
-
-    `opening` goes before the rows, and `order` picks each column from a batch.
-    """
-
-    format: Format
-    opening: str
-    order: list[int]
-    encoding: str
-
-
-def write_batches(table: Table, batches: Iterable[Batch]) -> None:
-    settings = Settings(table)
-    existing = table.unit.current(table.location) if table.mode == "append" else None
-    appending = existing is not None and existing.is_file() and existing.stat().st_size > 0
-    layout = _appended_layout(table, settings) if appending else _new_layout(table, settings)
-    rows = (layout.format.rows([batch.columns[at] for at in layout.order]) for batch in batches)
-    chunks = _encoded(
-        table, chain([layout.opening.encode()], chain.from_iterable(rows)), layout.encoding
-    )
-    with staged_stream(table, append=appending) as stream:
-        stream.writelines(chunks)
-
-
-def _new_layout(table: Table, settings: Settings) -> _Layout:
-    form = Format(
-        settings.delimiter or (";" if settings.decimal == "," else ","),
-        settings.decimal or ".",
-        "\r\n" if settings.for_spreadsheet else "\n",
-        settings.exact,
-        settings.for_spreadsheet,
-    )
-    encoding = settings.encoding or "utf-8"
-    mark = "\ufeff" if settings.for_spreadsheet and encoding == "utf-8" else ""
-    order = list(range(len(table.fields)))
-    return _Layout(form, mark + form.header(table.fields), order, encoding)
-
-
-def _appended_layout(table: Table, settings: Settings) -> _Layout:
-    text = load(table, settings.encoding)
-    header = find_header(table, text.data, settings.delimiter)
-    names = header.names
-    if names == list(table.fields):
-        order = list(range(len(names)))
-    else:
-        field_at = {column: field for field, column in table.match(names).items()}
-        if not len(field_at) == len(names) == len(table.fields):
-            raise TableError(
-                f"cannot append to {table.location}: its fields are {', '.join(names)}, "
-                f"not {', '.join(table.fields)}"
-            )
-        order = [table.fields.index(field_at[column]) for column in range(len(names))]
-    decimal = Notation(table, settings, text.data, header, order).plain_mark or "."
-    form = Format(
-        header.delimiter, decimal, text.line_end, settings.exact, settings.for_spreadsheet
-    )
-    opening = "" if text.ends_with_line_end else text.line_end
-    return _Layout(form, opening, order, text.encoding)
 
 
 def _encoded(table: Table, chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
@@ -285,8 +259,6 @@ def _tables() -> tuple[Array, Array]:
     units = unled.copy()
     units[0, 3] = ord("0")
     untrailed = full * np.logical_or.accumulate(digits[:, ::-1] > 0, axis=1)[:, ::-1]
-    return _words([full, unled, units]), _words([full, untrailed])
-
-
-def _words(tables: list[Array]) -> Array:
-    return np.ascontiguousarray(np.concatenate(tables)).view(np.uint32).ravel()
+    words = np.ascontiguousarray(np.concatenate([full, unled, units, full, untrailed]))
+    leading, trailing = np.split(words.view(np.uint32).ravel(), [3 * _GROUP])
+    return leading, trailing

@@ -1,7 +1,6 @@
 """The Excel driver: sheets, named ranges and tables of .xlsx workbooks."""
 
-from mathprog_drivers.file_driver import FileDriver
-from mathprog_drivers.files import HEADER_ROWS, errors_in, lock_file
+from mathprog_drivers.files import HEADER_ROWS, FileDriver, errors_in, lock_file
 from mathprog_io.plugin import Table, TargetKind
 
 
@@ -12,6 +11,7 @@ class ExcelDriver(FileDriver):
     options = (HEADER_ROWS,)
     reader, writer = "excel.reading", "excel.writing"
     library = "python_calamine"
+    needs_file = False  # a new workbook is in memory until the unit commits
     target_kind = TargetKind(
         suffixes=(".xlsx", ".xlsm"),
         exact_options={"numeric_text": "symbol"},
@@ -33,6 +33,3 @@ class ExcelDriver(FileDriver):
 
     def describe(self, table: Table) -> str:
         return f"{table.location}[{table.arguments[0]}]" if table.arguments else table.location
-
-    def _may_exist(self, table: Table) -> bool:
-        return True  # a new workbook is in memory until the unit commits

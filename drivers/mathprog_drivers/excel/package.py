@@ -80,12 +80,11 @@ class Package:
             return
         try:
             self._archive = zipfile.ZipFile(io.BytesIO(content))
-        except zipfile.BadZipFile as error:
-            raise damaged(error) from None
-        try:
             for entry in self._archive.infolist():
                 check_expansion(entry.compress_size, entry.file_size)
             check_expansion(len(content), sum(e.file_size for e in self._archive.infolist()))
+        except zipfile.BadZipFile as error:
+            raise damaged(error) from None
         except ValueError as error:
             raise TableError(str(error)) from None
         # Some programs on Windows write backslashes in a zip's names.
@@ -131,8 +130,8 @@ class Package:
             raise damaged(f"{part} has no {closing_tag.decode()}")
         self.put(part, head + xml.encode() + found + tail)
 
-    def relations(self, part: str) -> list[Relation]:
-        """The parts that `part` refers to. The package itself is the part ""."""
+    def relations(self, part: str, only: str = "") -> list[Relation]:
+        """The parts that `part` refers to, or `only` one kind. The whole package is the part ""."""
         if _relations_part(part) not in self:
             return []
         relations = []
@@ -141,7 +140,7 @@ class Package:
             path = posixpath.join("/", posixpath.dirname(part), unquote(element.get("Target", "")))
             path = posixpath.normpath(path).lstrip("/")
             relations.append(Relation(element.get("Id", ""), namespace, kind, path))
-        return relations
+        return [relation for relation in relations if only in ("", relation.kind)]
 
     def add(self, owner: str, relation: Relation, content: bytes) -> None:
         """Add the part that `relation` leads to from `owner`."""

@@ -103,21 +103,20 @@ def find_grid(
     """
     sheet = book.sheet(region.sheet)
     values = SheetValues(book, region.sheet, sheet)
-    cells, area, listed = values.cells, region.area or Area(), region.list_object
+    cells, area = values.cells, region.area or Area()
     if region.defined_name is not None and area.top == area.bottom and table.mode is None:
         # A name for the header alone stands for the rows below it too, as far as a blank one.
         rest = cells[values.within(area._replace(top=area.top + 1, bottom=MAX_ROWS))]
         count = int(np.append(_is_filled(rest).any(axis=1), False).argmin())
         area = area._replace(bottom=area.top + count)
-    bottom = area.bottom - (listed.totals_rows if listed else 0)
-    down, across = values.within(area._replace(bottom=bottom))
+    down, across = values.within(area._replace(bottom=area.bottom - region.totals_rows))
     inside, row_numbers = cells[down, across], values.rows[down]
     numbers = values.columns[across].tolist()
     is_filled = _is_filled(inside)
 
-    if listed and not listed.header_rows:
+    if not region.header_rows:
         top, header, header_row = -1, -1, area.top - 1
-        names = [listed.columns[number - area.left] for number in numbers]
+        names = [region.columns[number - area.left] for number in numbers]
     else:
         filled = np.flatnonzero(is_filled.any(axis=1))
         if not len(filled):
@@ -142,8 +141,8 @@ def find_grid(
             spanned = cells[values.within(merged)]
             spanned[:] = spanned[:1, :1].copy()
     for other in book.list_objects(region.sheet):
-        if other.area and other.list_object and other.area.top == header_row:
-            first = other.area.bottom - other.list_object.totals_rows + 1
+        if other.area and other.area.top == header_row:
+            first = other.area.bottom - other.totals_rows + 1
             cells[values.within(other.area._replace(top=first))] = None
     body = inside[header + 1 :, span]
     records = np.flatnonzero(_is_filled(body).any(axis=1))

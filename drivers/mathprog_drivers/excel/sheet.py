@@ -179,9 +179,8 @@ class Sheet:
         `erase` go; any other value in the way is an error, and so is a formula. Formats stay."""
         written = Area(top, min(columns), top + len(rows) - 1, max(columns))
         for merged in self.merged_areas():
-            if written.holds(max(merged.top, top), max(merged.left, written.left)) and (
-                merged.bottom >= top and merged.right >= written.left
-            ):
+            corner = max(merged.top, top), max(merged.left, written.left)
+            if written.holds(*corner) and merged.holds(*corner):
                 raise TableError(f"the merged cells {merged.reference()} are in the way")
 
         # The search goes from the end, so that appending does not depend on the sheet's length.

@@ -3,7 +3,7 @@
 import io
 import os
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
 from html import escape, unescape
 from itertools import count
 from pathlib import Path
@@ -28,24 +28,20 @@ _BEFORE_CALCULATION = re.compile(
 )
 
 
-class ListObject(NamedTuple):
-    """What Excel's ribbon calls a table."""
+class Region(NamedTuple):
+    """Where a table lies. `area` is None for a whole sheet; `defined_name` is an ordinal.
 
-    name: str
-    part: str
-    columns: tuple[str, ...]
-    header_rows: int
-    totals_rows: int
-
-
-@dataclass(frozen=True)
-class Region:
-    """Where a table lies. `area` is None for a whole sheet; `defined_name` is an ordinal."""
+    The fields from `part` on are those of a list object, which Excel's ribbon calls a table.
+    """
 
     sheet: str
     area: Area | None = None
     defined_name: int | None = None
-    list_object: ListObject | None = None
+    part: str = ""
+    name: str = ""
+    columns: tuple[str, ...] = ()
+    header_rows: int = 1
+    totals_rows: int = 0
 
 
 class Tail(NamedTuple):
@@ -72,7 +68,7 @@ class Workbook:
         is_there = table.unit.current(table.location).is_file()
         self._content = file_content(table) if is_there else None
         self._package = Package(self._content or None)
-        roots = [r for r in self._package.relations("") if r.kind == "officeDocument"]
+        roots = self._package.relations("", "officeDocument")
         if not roots or not roots[0].part.endswith(".xml"):
             raise damaged("it holds no workbook")
         self._root = roots[0]
@@ -125,7 +121,7 @@ class Workbook:
         if region := self._find_defined_name(local, sheet):
             return region
         for region in self.list_objects(*([sheet] if sheet else self._sheets)):
-            if region.list_object and region.list_object.name.casefold() == local.casefold():
+            if region.name.casefold() == local.casefold():
                 return region
         return Region(sheet, area) if sheet and (area := parse_area(local)) else None
 
@@ -138,15 +134,13 @@ class Workbook:
                 return matches[0]
         return None
 
-    def _defined_names(self) -> list[tuple[str, str | None, str]]:
+    def _defined_names(self) -> Iterator[tuple[str, str | None, str]]:
         """The name, the sheet that it is local to, and the formula of each."""
-        names = []
+        sheets = {str(number): sheet for number, sheet in enumerate(self._sheets)}
         for _, attributes, formula in _DEFINED_NAME.findall(self._package.text(self._root.part)):
             given = dict(re.findall(r"""(\w+)=["']([^"']*)""", attributes.decode()))
-            sheets = {str(number): sheet for number, sheet in enumerate(self._sheets)}
             scope = sheets.get(given.get("localSheetId", ""))
-            names.append((given.get("name", ""), scope, unescape(formula.decode())))
-        return names
+            yield given.get("name", ""), scope, unescape(formula.decode())
 
     def _find_defined_name(self, name: str, sheet: str | None) -> Region | None:
         matches = {
@@ -166,26 +160,23 @@ class Workbook:
             raise TableError(f"the name {name} stands for {formula}, which is not a range of cells")
         return Region(home, area, defined_name=number)
 
-    def list_objects(self, *sheets: str) -> list[Region]:
-        regions = []
+    def list_objects(self, *sheets: str) -> Iterator[Region]:
         for sheet in sheets:
-            for relation in self._package.relations(self._sheets[sheet].part):
-                if relation.kind == "table":
-                    root = self._package.tree(relation.part)
-                    found = ListObject(
-                        root.get("displayName") or root.get("name", ""),
-                        relation.part,
-                        tuple(c.get("name", "") for c in root.iterfind("{*}tableColumns/*")),
-                        int(root.get("headerRowCount", 1)),
-                        int(root.get("totalsRowCount", 0)),
-                    )
-                    regions.append(Region(sheet, parse_area(root.get("ref", "")), None, found))
-        return regions
+            for relation in self._package.relations(self._sheets[sheet].part, "table"):
+                root = self._package.tree(relation.part)
+                yield Region(
+                    sheet,
+                    parse_area(root.get("ref", "")),
+                    part=relation.part,
+                    name=root.get("displayName") or root.get("name", ""),
+                    columns=tuple(c.get("name", "") for c in root.iterfind("{*}tableColumns/*")),
+                    header_rows=int(root.get("headerRowCount", 1)),
+                    totals_rows=int(root.get("totalsRowCount", 0)),
+                )
 
     def range_names(self) -> list[str]:
         defined = [name for name, _, _ in self._defined_names() if not name.startswith("_xl")]
-        tables = [region.list_object for region in self.list_objects(*self._sheets)]
-        return defined + [table.name for table in tables if table]
+        return defined + [region.name for region in self.list_objects(*self._sheets)]
 
     def has_setting(self, pattern: bytes) -> bool:
         """Whether the workbook's own XML, as against that of its sheets, holds this."""
@@ -214,8 +205,8 @@ class Workbook:
 
     def number_formats(self) -> list[str]:
         """For each style, the format of its numbers. Of the built-in ones, only those of times."""
-        parts = [r.part for r in self._package.relations(self._root.part) if r.kind == "styles"]
-        root = self._package.tree(parts[0] if parts else "xl/styles.xml")
+        styles = self._package.relations(self._root.part, "styles")
+        root = self._package.tree(styles[0].part if styles else "xl/styles.xml")
         own = root.iterfind("{*}numFmts/*")
         formats = _TIME_FORMATS | {f.get("numFmtId", ""): f.get("formatCode", "") for f in own}
         return [formats.get(xf.get("numFmtId", ""), "") for xf in root.iterfind("{*}cellXfs/*")]
@@ -232,12 +223,12 @@ class Workbook:
 
     def resize(self, region: Region, area: Area) -> None:
         """Make the region's defined name or table cover `area`."""
-        if region.list_object:
-            xml = self._package.text(region.list_object.part)
+        if region.part:
+            xml = self._package.text(region.part)
             xml = re.sub(rb"<sortState\b[^>]*?(?:/>|>.*?</sortState>)", b"", xml, flags=re.S)
             reference = rb"""(<(?:table|autoFilter)\b[^>]*?\sref=["'])[^"']*"""
             xml = re.sub(reference, rb"\g<1>" + area.reference().encode(), xml)
-            self._package.put(region.list_object.part, xml)
+            self._package.put(region.part, xml)
         elif region.defined_name is not None:
             xml = self._package.text(self._root.part)
             old = list(_DEFINED_NAME.finditer(xml))[region.defined_name]
@@ -269,9 +260,8 @@ class Workbook:
     def _ask_for_calculation(self) -> None:
         """Formulas may depend on the changed cells, so have them computed on opening. The chain of
         formulas is a cache, and Excel reports damage if it names a cell that no longer has one."""
-        for relation in self._package.relations(self._root.part):
-            if relation.kind == "calcChain":
-                self._package.remove(self._root.part, relation)
+        for relation in self._package.relations(self._root.part, "calcChain"):
+            self._package.remove(self._root.part, relation)
         if self.awaits_calculation():
             return
         xml = self._package.text(self._root.part)

@@ -36,19 +36,19 @@ def find_destination(table: Table) -> tuple[Workbook, Region]:
     if not region:
         _check_sheet_name(name)
         return book, Region(name)
-    if not region.area and (listed := book.list_objects(region.sheet)):
+    if not region.area and (listed := list(book.list_objects(region.sheet))):
         if len(listed) > 1:
-            names = ", ".join(found.list_object.name for found in listed if found.list_object)
+            names = ", ".join(found.name for found in listed)
             raise TableError(f"sheet {region.sheet} holds several tables; name one of {names}")
         region = listed[0]
-    if listed_table := region.list_object:
-        if listed_table.totals_rows:
-            raise TableError(f"table {listed_table.name} has a total row; switch that off first")
-        existing_columns(table, listed_table.columns)
-        if table.mode == "replace" and len(listed_table.columns) > len(table.fields):
+    if region.part:
+        if region.totals_rows:
+            raise TableError(f"table {region.name} has a total row; switch that off first")
+        existing_columns(table, region.columns)
+        if table.mode == "replace" and len(region.columns) > len(table.fields):
             raise TableError(
-                f"to replace table {listed_table.name}, write all its columns: "
-                + ", ".join(listed_table.columns)
+                f"to replace table {region.name}, write all its columns: "
+                + ", ".join(region.columns)
             )
     return book, region
 
@@ -97,9 +97,9 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
 
 def _existing_tail(table: Table, book: Workbook, region: Region) -> Tail | None:
     """Where records go under a header that stays; None if a header is to be written."""
-    listed, area = region.list_object, region.area or Area()
-    if listed and table.mode == "replace":
-        return Tail(list(zip(listed.columns, count(area.left))), area.top + listed.header_rows)
+    area = region.area or Area()
+    if region.part and table.mode == "replace":
+        return Tail(list(zip(region.columns, count(area.left))), area.top + region.header_rows)
     if table.mode == "replace" or region.sheet not in book.sheet_names:
         return None
     if (tail := book.tails.get(region)) and set(table.fields) <= dict(tail.columns).keys():
@@ -111,9 +111,9 @@ def _existing_tail(table: Table, book: Workbook, region: Region) -> Tail | None:
 def _fit_range(book: Workbook, region: Region, used: Area, is_replace: bool) -> None:
     """Make a name or a table cover what was written. A range that is spelled out cannot grow."""
     old = region.area or Area()
-    if listed := region.list_object:
+    if region.part:
         # An Excel table has at least one row below its header.
-        book.resize(region, old._replace(bottom=max(used.bottom, old.top + listed.header_rows)))
+        book.resize(region, old._replace(bottom=max(used.bottom, old.top + region.header_rows)))
     elif region.defined_name is not None:
         bottom = (
             used.bottom if is_replace and old.bottom < MAX_ROWS else max(used.bottom, old.bottom)

@@ -6,7 +6,7 @@ import re
 import struct
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from functools import partial
+from functools import cached_property, partial
 from io import BytesIO
 from typing import Any
 
@@ -16,16 +16,8 @@ from dbfread.codepages import codepages
 from dbfread.memo import BinaryMemo, DB3MemoFile, VFPMemoFile
 
 from mathprog_drivers.files import Array, exact_number, file_content, numbered_place
-from mathprog_drivers.xbase.format import (
-    END_OF_FILE,
-    chosen_codec,
-    codec_named,
-    cut_name,
-    side_file,
-)
+from mathprog_drivers.xbase import END_OF_FILE, chosen_codec, codec_named, cut_name, side_file
 from mathprog_io.plugin import Batch, Coded, Table, TableError, retry_if_held
-
-_Locate = Callable[[int], str]
 
 _DELETED = ord("*")
 _FLAGS = list(b" *\0")  # some programs mark a live record with NUL
@@ -45,8 +37,24 @@ class _DbfHeader(DBF):  # type: ignore[misc]
     """The header of bytes that have been read. By now the file may have been replaced."""
 
     def __init__(self, content: bytes) -> None:
+        if content.startswith(_DBASE_7):
+            raise TableError("dBase 7 files cannot be read", None, "Save it as dBase III or IV.")
         self._stream = BytesIO(content)
-        super().__init__(os.devnull, encoding="latin-1", ignorecase=False)  # It must open a file.
+        try:  # It must open a file.
+            super().__init__(os.devnull, encoding="latin-1", ignorecase=False)
+        except struct.error:
+            raise TableError("this is not a .dbf file, or its header is cut short") from None
+        header = self.header
+        if sum(field.length for field in self.fields) >= header.recordlen:
+            # dbfread takes a C field's decimals for its width's high byte, as only Clipper does.
+            for field in self.fields:
+                field.length &= 0xFF
+        width = sum(field.length for field in self.fields)
+        least_header = 32 * (len(self.fields) + 1)
+        if not (0 < width < header.recordlen and least_header < header.headerlen <= len(content)):
+            raise TableError("this is not a .dbf file, or its header is damaged")
+        if header.encryption_flag == 1:
+            raise TableError("the file is encrypted")
 
     def _read_header(self, _file: object) -> None:
         super()._read_header(self._stream)
@@ -61,57 +69,78 @@ class _DbfHeader(DBF):  # type: ignore[misc]
         """Nor does the memo file."""
 
 
-class _Decoder:
-    """Decodes text by the `encoding` option, else the .cpg file, else the header's code page."""
+class _DbfFile:
+    """A file whose live records are parsed a field at a time."""
 
-    def __init__(self, table: Table, language_driver: int) -> None:
-        self._table = table
-        self.codecs = ["utf-8", "cp1252"]
-        cpg = side_file(table, ".cpg")
-        current = table.unit.current(cpg)
+    def __init__(self, table: Table) -> None:
+        self._table, self._content = table, file_content(table)
+        dbf = _DbfHeader(self._content)
+        self._header, self._fields, self._parser = dbf.header, dbf.fields, FieldParser(dbf)
+
+    def columns(self) -> dict[str, type]:
+        kinds = {name: field.type for name, field in zip(self._names(), self._fields, strict=True)}
+        return {n: float if kind in "NFIY" else object for n, kind in kinds.items() if kind != "0"}
+
+    def batch(self) -> Batch:
+        table, records = self._table, _split_records(self._content, self._header)
+        numbers = np.flatnonzero(records[:, 0] != _DELETED) + 1
+        self._locate = partial(numbered_place, "record", numbers)
+        edges = np.cumsum([1, *(field.length for field in self._fields)])
+        self._cells = np.split(records[numbers - 1], edges, axis=1)[1:-1]
+        names = self._names()
+        places = table.match(names)
+        wanted = set(places.values())
+        symbols = {at for f, at in places.items() if f in table.keys or f not in table.numeric}
+        # An unread field keeps its name in the batch, for the message about a missing one.
+        unread = np.full(len(numbers), np.nan)
+        found = [
+            (name, self._parse(at, name, is_amount=at not in symbols) if at in wanted else unread)
+            for at, name in enumerate(names)
+            if self._fields[at].type != "0"
+        ]
+        if "RECNO" in table.fields and "RECNO" not in places:
+            found.append(("RECNO", numbers.astype(float)))
+        return Batch([name for name, _ in found], [column for _, column in found], self._locate)
+
+    def _names(self) -> list[str]:
+        written = [field.name.encode("latin-1") for field in self._fields]
+        stored = self._decoded(written, "the name of field {}".format)
+        return _restore_long_names(stored, self._table.fields, self._codecs[0])
+
+    @cached_property
+    def _codecs(self) -> list[str]:
+        """By the `encoding` option, else the .cpg file, else the header's code page."""
+        if chosen := chosen_codec(self._table):
+            return [chosen]
+        cpg, page = side_file(self._table, ".cpg"), self._header.language_driver
+        current = self._table.unit.current(cpg)
         read_name = partial(current.read_text, "utf-8-sig", "replace")
-        if chosen := chosen_codec(table):
-            self.codecs = [chosen]
-        elif current.exists() and (name := retry_if_held(read_name).strip()):
-            self.codecs = [codec_named(name, cpg)]
-        elif language_driver in codepages and language_driver not in (_UNMARKED, _SYSTEM_CODE_PAGE):
-            self.codecs = [codepages[language_driver][0]]
+        if current.exists() and (name := retry_if_held(read_name).strip()):
+            return [codec_named(name, cpg)]
+        is_marked = page in codepages and page not in (_UNMARKED, _SYSTEM_CODE_PAGE)
+        return [codepages[page][0]] if is_marked else ["utf-8", "cp1252"]
 
-    def decode_all(
-        self, values: Sequence[Any], place: _Locate = "the name of field {}".format
-    ) -> list[Any]:
+    def _decoded(self, values: Sequence[Any], place: Callable[[int], str]) -> list[Any]:
         """`values` with text for bytes, all by one codec."""
-        for codec in self.codecs:
+        for codec in self._codecs:
             try:
                 texts = [v.decode(codec) if isinstance(v, bytes) else v for v in values]
             except UnicodeDecodeError as error:
                 refused = error.object
                 continue
-            if codec != self.codecs[0]:
+            if codec != self._codecs[0]:
                 self._table.unit.warn(
                     f"{self._table.location} does not name its encoding and was read as "
                     f"Windows-1252; to settle it, {self._table.how_to_set('encoding=cp1252')}"
                 )
             return texts
         raise TableError(
-            f"{place(values.index(refused))}: {refused!r} is not {' or '.join(self.codecs)} text",
+            f"{place(values.index(refused))}: {refused!r} is not {' or '.join(self._codecs)} text",
             None,
             f"Name the file's encoding: {self._table.how_to_set('encoding=cp850')}, say.",
         )
 
-
-class _Columns:
-    """The live records of one file, parsed a field at a time."""
-
-    def __init__(
-        self, table: Table, dbf: Any, records: Array, decoder: _Decoder, locate: _Locate
-    ) -> None:
-        self._table, self._decoder, self._locate = table, decoder, locate
-        self._fields, self._parser = dbf.fields, FieldParser(dbf)
-        edges = np.cumsum([1, *(field.length for field in dbf.fields)])
-        self._cells = np.split(records, edges, axis=1)[1:-1]
-
-    def parse(self, position: int, name: str, *, is_amount: bool) -> Array | Coded:
+    def _parse(self, position: int, name: str, *, is_amount: bool) -> Array | Coded:
         field = self._fields[position]
         cells = self._cells[position].copy()
         is_short, is_null = self._foxpro_flags(position)
@@ -138,7 +167,7 @@ class _Columns:
                     values.append(parse(text.ljust(field.length, b"\0")))
                 except (ValueError, OverflowError, OSError, struct.error) as error:
                     raise TableError(f"{place(number)}: {error}") from None
-        values = self._decoder.decode_all(values, place)
+        values = self._decoded(values, place)
         if is_null.any():
             return Coded([*values, None], np.where(is_null, len(values), indices))
         return Coded(values, indices)
@@ -228,64 +257,15 @@ class _DbtFile(DB3MemoFile):  # type: ignore[misc]
 
 
 def read_columns(table: Table) -> dict[str, type]:
-    dbf = _read_header(file_content(table))
-    names = _names(table, dbf, _Decoder(table, dbf.header.language_driver))
-    kinds = {name: field.type for name, field in zip(names, dbf.fields, strict=True)}
-    return {n: float if kind in "NFIY" else object for n, kind in kinds.items() if kind != "0"}
-
-
-def _names(table: Table, dbf: Any, decoder: _Decoder) -> list[str]:
-    stored = decoder.decode_all([field.name.encode("latin-1") for field in dbf.fields])
-    return _restore_long_names(stored, table.fields, decoder.codecs[0])
+    return _DbfFile(table).columns()
 
 
 def read_table(table: Table) -> Batch:
-    content = file_content(table)
-    dbf = _read_header(content)
-    records = _split_records(content, dbf.header)
-    numbers = np.flatnonzero(records[:, 0] != _DELETED) + 1
-    locate = partial(numbered_place, "record", numbers)
-    decoder = _Decoder(table, dbf.header.language_driver)
-    names = _names(table, dbf, decoder)
-    columns = _Columns(table, dbf, records[numbers - 1], decoder, locate)
-    places = table.match(names)
-    wanted = set(places.values())
-    symbols = {at for f, at in places.items() if f in table.keys or f not in table.numeric}
-    # An unread field keeps its name in the batch, for the message about a missing one.
-    unread = np.full(len(numbers), np.nan)
-    found = [
-        (name, columns.parse(at, name, is_amount=at not in symbols) if at in wanted else unread)
-        for at, name in enumerate(names)
-        if dbf.fields[at].type != "0"
-    ]
-    if "RECNO" in table.fields and "RECNO" not in places:
-        found.append(("RECNO", numbers.astype(float)))
-    return Batch([name for name, _ in found], [column for _, column in found], locate)
+    return _DbfFile(table).batch()
 
 
 def _fold(name: str) -> str:
     return name.strip().casefold()
-
-
-def _read_header(content: bytes) -> Any:
-    if content.startswith(_DBASE_7):
-        raise TableError("dBase 7 files cannot be read", None, "Save it as dBase III or IV.")
-    try:
-        dbf = _DbfHeader(content)
-    except struct.error:
-        raise TableError("this is not a .dbf file, or its header is cut short") from None
-    header = dbf.header
-    if sum(field.length for field in dbf.fields) >= header.recordlen:
-        # dbfread takes a C field's decimals for the high byte of its width, as only Clipper does.
-        for field in dbf.fields:
-            field.length &= 0xFF
-    width = sum(field.length for field in dbf.fields)
-    least_header = 32 * (len(dbf.fields) + 1)
-    if not (0 < width < header.recordlen and least_header < header.headerlen <= len(content)):
-        raise TableError("this is not a .dbf file, or its header is damaged")
-    if header.encryption_flag == 1:
-        raise TableError("the file is encrypted")
-    return dbf
 
 
 def _split_records(content: bytes, header: Any) -> Array:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mathprog_drivers.files import Array, is_long_integer, number_text, used_values
-from mathprog_drivers.xbase.format import END_OF_FILE, chosen_codec, cut_name, side_file
+from mathprog_drivers.xbase import END_OF_FILE, chosen_codec, cut_name, side_file
 from mathprog_io.plugin import Batch, Coded, Table, TableError
 
 _ITEM = re.compile(r"(?i)[\s,]*(?:C\s*\(\s*(\d+)\s*\)|N\s*\(\s*(\d+)\s*(?:,\s*(\d*)\s*)?\))")
@@ -84,14 +84,11 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
     with table.unit.stage(table.location).open("wb") as file:
         file.writelines([_header(layout, count, codec), *pieces, bytes([END_OF_FILE])])
     if not (all(map(bytes.isascii, pieces)) and all(map(str.isascii, table.fields))):
-        table.unit.stage(side_file(table, ".cpg")).write_bytes(_cpg_name(codec).encode())
+        name = codec.upper().removeprefix("CP").replace("ISO8859-", "8859")
+        table.unit.stage(side_file(table, ".cpg")).write_bytes(name.encode())
     for field in layout:
         if field.stored_name != field.name:
             table.unit.warn(f"{table.location}: field {field.name} is named {field.stored_name}")
-
-
-def _cpg_name(codec: str) -> str:
-    return codec.upper().removeprefix("CP").replace("ISO8859-", "8859")
 
 
 def _lengths(layout: list[DbfField]) -> tuple[int, int]:

@@ -17,12 +17,12 @@ from numpy.typing import NDArray
 from pymysql.constants import CLIENT, CR, FIELD_TYPE
 from pymysql.cursors import SSCursor
 
-from mathprog_drivers.ahead import made_ahead
 from mathprog_drivers.database.address import Mode, Tls, Url, requested_tls, tls_context, tls_hint
 from mathprog_drivers.database.dialects.mysql import MySql
 from mathprog_drivers.database.links.base import Link, one_line, result_names
 from mathprog_drivers.database.rows import EXACT_DIGITS, Field, Positions, RowBytes, Rows, coded
 from mathprog_drivers.database.script import Statement
+from mathprog_drivers.files import made_ahead
 from mathprog_io.plugin import Batch, ByteColumn, Coded, TableError
 
 _USUAL_SOCKETS = ("/run/mysqld/mysqld.sock", "/var/lib/mysql/mysql.sock", "/tmp/mysql.sock")
