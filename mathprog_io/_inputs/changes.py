@@ -107,9 +107,31 @@ class Changer:
             choices = _LISTED.findall(str(kept)) if is_one else list(kept)
             if isinstance(kept, range):  # it may step over years that the set lacks
                 choices = [kept]
-            narrow = partial(_narrowed, name, choices, is_one, self._listener.note)
+            narrow = partial(self._narrowed, name, choices, is_one)
             steps.append(Step([name], narrow, DataView(model, ModelData()).dependants(found)))
         return steps
+
+    def _narrowed(
+        self, name: str, choices: list[Any], as_text: bool, model: CheckedModel, data: ModelData
+    ) -> ModelData:
+        view, declaration = DataView(model, data), model.declarations[name]
+        assert isinstance(declaration, SetDeclaration)
+        members = data.symbols.decode(view.given_set(declaration).components[0]).tolist()
+        kept = np.zeros(len(members), bool)
+        for choice in choices or [""]:
+            wanted = choice if isinstance(choice, range) else [choice]
+            found = _chosen(members, choice) if as_text else [each in wanted for each in members]
+            if not any(found):
+                texts = list(map(plain_text, members))
+                hint = nearest_name_hint(str(choice), texts) or f"It has: {listed(texts)}."
+                raise ModelError(f"only {name}={choice} matches no member of {name}", None, hint)
+            kept |= found
+        data, left_out = view.narrowed(declaration, kept)
+        records = counted(sum(left_out.values()), "record")
+        whose = f", of {listed(list(left_out))}" * bool(left_out)
+        count = f"{kept.sum():,} of its {len(kept):,} members"
+        self._listener.note(f"{name} keeps {count}. Left out: {records}{whose}.")
+        return data
 
     def changed(
         self, data: ModelData, steps: Sequence[Step], io: InputOutput
@@ -257,33 +279,6 @@ def warn_of_small_parts(
             f"{place} replaces {listed(parts)}, and the other rows are dropped. "
             "To change only those rows, give it as patch in place of data."
         )
-
-
-def _narrowed(
-    name: str,
-    choices: Sequence[Any],
-    are_patterns: bool,
-    note: Callable[[str], None],
-    model: CheckedModel,
-    data: ModelData,
-) -> ModelData:
-    view, declaration = DataView(model, data), model.declarations[name]
-    assert isinstance(declaration, SetDeclaration)
-    members = data.symbols.decode(view.given_set(declaration).components[0]).tolist()
-    kept = np.zeros(len(members), bool)
-    for choice in choices or [""]:
-        wanted = choice if isinstance(choice, range) else [choice]
-        found = _chosen(members, choice) if are_patterns else [each in wanted for each in members]
-        if not any(found):
-            texts = list(map(plain_text, members))
-            hint = nearest_name_hint(str(choice), texts) or f"It has: {listed(texts)}."
-            raise ModelError(f"only {name}={choice} matches no member of {name}", None, hint)
-        kept |= found
-    data, left_out = view.narrowed(declaration, kept)
-    records = counted(sum(left_out.values()), "record")
-    whose = f", of {listed(list(left_out))}" * bool(left_out)
-    note(f"{name} keeps {kept.sum():,} of its {len(kept):,} members. Left out: {records}{whose}.")
-    return data
 
 
 def _chosen(members: Sequence[Symbol], text: str) -> list[bool]:

@@ -144,6 +144,7 @@ class InputReader:
             return
         from mathprog_io._inputs.importing import TargetImport
         from mathprog_io._inputs.otoole import read_configs
+        from mathprog_io._inputs.shapes import Intake
         from mathprog_io._targets.tables import Tables
         from mathprog_io._targets.target import open_target
 
@@ -153,7 +154,8 @@ class InputReader:
             targets.append(Tables(target, self._exchange))
             self._listener.reading("data section", target.place)
             targets[-1].begin_reading()
-        TargetImport(self._model, targets, config, data, self._listener, overridden, below).run()
+        intake = Intake(self._model, data, below, overridden, self._listener.warn)
+        TargetImport(intake, targets, config, self._listener).run()
 
     def _announce_changes(self, data: ModelData, overridden: Collection[str]) -> None:
         """Locks and settings must come before a database's snapshot, which `-d` will take."""

@@ -20,7 +20,7 @@ from mathprog_core.store.symbols import member_name
 from mathprog_core.syntax.statements import Declaration, Parameter, Variable
 from mathprog_core.tables.exchange import InputOutput
 from mathprog_io._inputs.changes import Changer
-from mathprog_io._inputs.frames import as_pandas
+from mathprog_io._inputs.containers import as_pandas
 from mathprog_io._inputs.precedence import only_default, winning_data
 from mathprog_io._model.objects import key_names
 from mathprog_io._request.listener import Listener

@@ -6,74 +6,69 @@ files of other formats, such as Parquet.
 """
 
 import re
-from collections.abc import Collection, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cache
 
-from mathprog_core.data.given import ModelData
+from mathprog_core.data.given import GivenParameter
 from mathprog_core.data.log import logged
 from mathprog_core.errors import TableError
-from mathprog_core.evaluation.instance import subscript_members
-from mathprog_core.store.arrays import Codes
-from mathprog_core.store.symbols import Symbol
-from mathprog_core.syntax.statements import CheckedModel, Parameter
-from mathprog_core.tables.columns import number
+from mathprog_core.store.symbols import Symbol, Symbols, plain_text
+from mathprog_core.syntax.statements import Parameter
+from mathprog_core.tables.columns import has_value, number
+from mathprog_core.tables.fields import is_unnamed
+from mathprog_core.tables.places import Places
+from mathprog_core.tables.records import RecordFault, Records
 from mathprog_io._inputs.finding import FoundTable, TableFinder
-from mathprog_io._inputs.object_tables import ObjectTable, ParameterTable, ReadingRules
-from mathprog_io._inputs.otoole import (
-    Config,
-    apply_config,
-    numeric_default,
-    suggest_config,
-    warn_of_fractions,
-)
-from mathprog_io._inputs.precedence import add_given, is_only_default, winning_data
-from mathprog_io._inputs.set_table import SetTable
-from mathprog_io._inputs.settings import SettingsTable
-from mathprog_io._inputs.shapes import ExpectedColumns
-from mathprog_io._model.objects import DataObject, data_objects, is_over
+from mathprog_io._inputs.headings import Role, named_columns, named_objects
+from mathprog_io._inputs.object_tables import ObjectTable, ParameterTable, SetTable, speller
+from mathprog_io._inputs.otoole import Config, apply_config, suggest_config
+from mathprog_io._inputs.precedence import add_given, is_only_default
+from mathprog_io._inputs.shapes import ExpectedColumns, Intake
+from mathprog_io._model.objects import DataObject, data_objects, folded, is_over
 from mathprog_io._request.listener import Listener
 from mathprog_io._targets.tables import Row, Tables
 from mathprog_io._targets.target import DATA_LIST
 
+_MOST_SETTINGS = 10_000  # a longer table holds something else
+_SETTINGS_ROLES = (
+    Role(["name", "parameter", "param", "setting", "scalar", "key"]),
+    Role(["value"]),
+)
+# Unrelated tables may be of any size, so among them only these are looked into.
+_SETTINGS_TABLES = ("settings", "parameters", "params", "scalars", "constants", "config")
+
 
 class TargetImport:
-    """Adds the data of these targets, and that of otoole's config, to `data` when it is `run`.
+    """Adds the data of these targets, and that of otoole's config, to an intake when it is `run`.
 
-    Mappings will replace the `overridden` objects. The data `below` a scenario's has the config's
+    Mappings will replace its pending objects. The data `below` a scenario's has the config's
     defaults already, and may tell the members of a grid's sets.
     """
 
     def __init__(
-        self,
-        model: CheckedModel,
-        targets: Sequence[Tables],
-        config: Config,
-        data: ModelData,
-        listener: Listener,
-        overridden: Collection[str],
-        below: ModelData | None,
+        self, intake: Intake, targets: Sequence[Tables], config: Config, listener: Listener
     ) -> None:
-        self._finders = finders = [TableFinder(tables, model, config) for tables in targets]
-        self._model, self._data, self._config = model, data, config
-        self._overridden, self._listener, self._below = overridden, listener, below
+        self._intake, self._config, self._listener = intake, config, listener
+        self._data, self._overridden, model = intake.data, intake.pending, intake.model
+        self._finders = [TableFinder(tables, model, config) for tables in targets]
         self._objects = sorted(data_objects(model), key=lambda each: each.span.position)
         self._names = [each.name for each in self._objects]
         self._parameters = {p.name: p for p in self._objects if isinstance(p, Parameter)}
         self._filled: dict[str, str] = {}  # the place that has filled each object
         # These have data, or will have, so that no fallback serves them.
-        self._served = {name for name, given in data.given.items() if not is_only_default(given)}
-        self._served |= model.filled_by_tables | {*overridden}
+        self._served = {n for n, given in self._data.given.items() if not is_only_default(given)}
+        self._served |= model.filled_by_tables | {*intake.pending}
         self._served |= {each.name for each in self._objects if each.assigned}
-        for finder in finders:
+        for finder in self._finders:
             self._served |= finder.listed.keys()
             self._served |= {n for n, some in finder.own.items() if not some[0].is_fallback}
 
     def run(self) -> None:
         for finder in self._finders:
-            if not (
-                self._config or self._below or finder.listed or finder.tables.target.is_claimed_url
-            ):
-                suggest_config(finder.tables.target.location, self._listener.warn)
+            target = finder.tables.target
+            if not (self._config or self._intake.below or finder.listed or target.is_claimed_url):
+                suggest_config(target.location, self._listener.warn)
             self._read_settings(finder)
         # In the model's order, so that the sets of a grid are known when it is read.
         for declaration in self._objects:
@@ -84,15 +79,16 @@ class TargetImport:
         without_data = [n for n in self._names if n not in given or is_only_default(given[n])]
         for finder in self._finders:
             self._conclude(finder, without_data)
-        if self._below is None:
-            apply_config(self._config, self._model, self._data, self._listener.warn)
+        if self._intake.below is None:
+            apply_config(self._config, self._intake)
 
     def _conclude(self, finder: TableFinder, without_data: list[str]) -> None:
         place, names = finder.tables.target.place, self._names
         has_defaults = any(row["default_value"] is not None for row in finder.listed.values())
         if names and not (finder.read or finder.own or has_defaults):
             examples = ", ".join(finder.usual_names[name] for name in names[:5])
-            message = f"{place} has no table for any set or parameter of {self._model.source.name}"
+            model = self._intake.model.source.name
+            message = f"{place} has no table for any set or parameter of {model}"
             raise TableError(message, None, f"Tables are named after them, as in {examples}.")
         if unused := [n for n, row in finder.listed.items() if n not in names and row["has_data"]]:
             finder.tables.warn(
@@ -116,22 +112,16 @@ class TargetImport:
         self, declaration: DataObject, finder: TableFinder, found: FoundTable, entry: Row
     ) -> None:
         data, name = self._data, declaration.name
-        find_members = partial(self._subscript_members, declaration)
         is_export = entry.get("format_version") is not None
         otoole = None if is_export else self._config.get(name)
-        rules = ReadingRules(data.symbols, self._names, data.fault_log, is_export)
-        if otoole:
-            padding = numeric_default(declaration, otoole)
-            rules = rules._replace(is_otoole=True, otoole_default=padding)
         if not entry and not found.tables.target.kind.is_shared:
             finder.read.add(found.place)
         try:
             kind = ParameterTable if isinstance(declaration, Parameter) else SetTable
-            expected = ExpectedColumns(declaration, data.symbols, find_members)
-            table = kind(found, expected, rules)
+            table = kind(found, ExpectedColumns(declaration, self._intake), is_export, otoole)
         except TableError as error:
             # otoole takes a file with nothing in it for an empty table.
-            if rules.is_otoole and error.message.endswith("it has no header line"):
+            if otoole and error.message.endswith("it has no header line"):
                 return
             raise
         if is_there := table.headings is not None:
@@ -143,7 +133,7 @@ class TargetImport:
         if isinstance(table, ParameterTable):
             given = table.parameter()
             if otoole:
-                warn_of_fractions(name, given, otoole, finder.tables.warn)
+                otoole.warn_of_fractions(given, finder.tables.warn)
             is_meant = is_there and entry.get("has_data") != 0 and not declaration.assigned
             if len(given.values) or default is not None or is_meant:
                 add_given(data, name, given._replace(default=default), finder.tables.target.place)
@@ -153,10 +143,6 @@ class TargetImport:
             if not (is_blank and entry.get("has_data") == 0):
                 add_given(data, name, members, finder.tables.target.place)
         self._read_other_columns(table, finder, may_fill=not is_export)
-
-    def _subscript_members(self, declaration: DataObject) -> list[Codes | None]:
-        data = winning_data(self._below, self._data) if self._below else self._data
-        return subscript_members(self._model, data, declaration, self._overridden)
 
     def _read_other_columns(self, table: ObjectTable, finder: TableFinder, may_fill: bool) -> None:
         declaration = table.declaration
@@ -185,7 +171,7 @@ class TargetImport:
     def _read_settings(self, finder: TableFinder) -> None:
         scalars = {name: p for name, p in self._parameters.items() if not p.domain}
         for found in finder.spare if scalars else ():
-            table, filled = SettingsTable(found, scalars, self._data.symbols), []
+            table, filled = _SettingsTable(found, scalars, self._data.symbols), []
             if table.rows:
                 finder.read.add(found.place)
             for row, (title, parameter) in enumerate(table.rows):
@@ -214,6 +200,72 @@ class TargetImport:
             hint = f"Remove one of the two, or give {name} a table of its own."
             raise TableError(f"{name} has data in {other} and in {place}", None, hint)
         return True
+
+
+class _SettingsTable:
+    """A table that no object has as its own, if it has a column of names and one of values.
+
+    `rows` has the name in each row, with the scalar that it stands for. If none does, it is empty.
+    """
+
+    def __init__(
+        self, table: FoundTable, scalars: Mapping[str, Parameter], symbols: Symbols
+    ) -> None:
+        self.table = table
+        self.rows: list[tuple[str, Parameter | None]] = []
+        self._symbols, self._records = symbols, cache(self._read)
+        if table.tables.target.kind.is_shared and folded(table.name) not in _SETTINGS_TABLES:
+            return
+        names = []
+        with suppress(TableError):  # it may be no table at all, and is then listed as unread
+            names = self._names()
+        if found := named_objects(names, scalars, table.place):
+            self.rows = [(name, scalars.get(found.get(k, ""))) for k, name in enumerate(names)]
+
+    def _names(self) -> list[str]:
+        headings = list(self.table.tables.columns(self.table.name, ["name", "value"]) or ())
+        named = named_columns(_SETTINGS_ROLES, headings)
+        if len(headings) == 2 and (0 in named or is_unnamed(headings[0])):
+            named.setdefault(1, 1 - named.get(0, 0))
+        if named.get(1):
+            named.setdefault(0, named[1] - 1)
+        if len(named) < 2:
+            return []
+        self._key, self._field = headings[named[0]], headings[named[1]]
+        keys = self._symbols.decode(self._records(False)[0].codes[self._key])
+        return [plain_text(key).strip() for key in keys] if len(keys) <= _MOST_SETTINGS else []
+
+    def _read(self, numeric: bool) -> tuple[Records, list[RecordFault]]:
+        """Any row may be for another model, so a fault counts only when its value is asked for."""
+        faults: list[RecordFault] = []
+        records = self.table.tables.read(
+            self.table.name,
+            [self._key],
+            [self._field],
+            self._symbols,
+            numeric=[self._field] * numeric,
+            subject=self.table.name,
+            faults=faults,
+            respell=speller(self.table.tables.target, trims=False),
+        )
+        return records, faults
+
+    def place(self, row: int) -> str:
+        return self._records(False)[0].places.locate(row)
+
+    def value(self, row: int, parameter: Parameter) -> GivenParameter | None:
+        """None if the cell is blank."""
+        is_symbolic, field = parameter.kind == "symbolic", self._field
+        records, faults = self._records(not is_symbolic)
+        values = (records.codes if is_symbolic else records.numbers)[field][row : row + 1]
+        is_blank = not has_value(values)[0]
+        key = self._symbols.value(int(records.codes[self._key][row]))
+        for fault in (fault for fault in faults if fault.key == (key,)):
+            # Each row stands alone here, so a percentage may stand beside plain numbers.
+            if fault.kind == "duplicate" or is_blank:
+                raise TableError(f"{fault.place}: {fault.problem}", parameter.span, fault.hint)
+        origin = Places(self.place(row)).add(1, lambda record: f"column {field}")
+        return None if is_blank else GivenParameter([], values, origin)
 
 
 def _are(names: list[str]) -> str:

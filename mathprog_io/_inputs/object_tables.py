@@ -3,20 +3,24 @@
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache, partial
-from typing import NamedTuple
+from itertools import takewhile
 
-from mathprog_core.data.given import GivenParameter
-from mathprog_core.data.log import FaultLog
+import numpy as np
+
+from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.errors import TableError
+from mathprog_core.evaluation.inputs import indexed_set
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import Parameter
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.fields import is_unnamed
-from mathprog_core.tables.records import RecordFault, Records, log_record_faults
+from mathprog_core.tables.places import Places
+from mathprog_core.tables.records import RecordFault, Records, duplicate, log_record_faults, repeats
 from mathprog_core.tables.stray_rows import names_a_total
 from mathprog_core.tables.text_keys import heading_symbol
 from mathprog_core.tables.wide import Wide
+from mathprog_io._inputs import shapes
 from mathprog_io._inputs.finding import FoundTable
 from mathprog_io._inputs.headings import (
     named_columns,
@@ -25,36 +29,22 @@ from mathprog_io._inputs.headings import (
     squeezed,
     without_unit,
 )
-from mathprog_io._inputs.levels import HEADER_ROWS, find_levels
+from mathprog_io._inputs.otoole import ConfigEntry
 from mathprog_io._inputs.precedence import only_default
-from mathprog_io._inputs.shapes import (
-    SAMPLED_ROWS,
-    ExpectedColumns,
-    Misfit,
-    Outline,
-    Shape,
-    ShapeSearch,
-    is_numeral,
+from mathprog_io._inputs.shapes import ExpectedColumns, Shape, is_numeral
+from mathprog_io._model.objects import (
+    POSITION,
+    VALUE,
+    DataObject,
+    data_objects,
+    folded,
+    key_columns,
 )
-from mathprog_io._model.objects import VALUE, DataObject, folded, key_columns
 from mathprog_io._targets.tables import Tables
 from mathprog_io._targets.target import Target
 
 _NO_COLUMN = "(none)"
-
-
-class ReadingRules(NamedTuple):
-    """How tables are read. Text in an export is meant as it stands, and in otoole's is trimmed.
-
-    `declared` has the names of the model's sets and parameters. `otoole_default` is the config's.
-    """
-
-    symbols: Symbols
-    declared: Collection[str]
-    log: FaultLog | None = None
-    is_export: bool = False
-    is_otoole: bool = False
-    otoole_default: float | None = None
+_HEADER_ROWS = "header_rows"
 
 
 def speller(target: Target, *, trims: bool) -> Callable[[Symbol], Symbol] | None:
@@ -72,22 +62,33 @@ def first_cells(tables: Tables, name: str, headings: Sequence[str], heading: str
     symbols, others = Symbols(), [other for other in headings if other != heading]
     fields = [heading, *others[:2]]  # the others help to find the header
     records = tables.read(name, [], fields, symbols, faults=[])
-    codes = tables.symbols_in(records.codes[heading][:SAMPLED_ROWS], symbols)
+    codes = tables.symbols_in(records.codes[heading][: shapes.SAMPLED_ROWS], symbols)
     return list(symbols.decode(codes[codes != NO_VALUE]))
 
 
 class ObjectTable:
     """An object's table. `headings` is None if the table is not there.
 
+    Text in a table that `is_export` is meant as it stands, and in one of `otoole`'s is trimmed.
     After reading, `keys` are the key columns, and `unread` the columns that were passed over.
     """
 
-    def __init__(self, table: FoundTable, expected: ExpectedColumns, rules: ReadingRules) -> None:
-        self.table, self.place = table, table.place
+    def __init__(
+        self,
+        table: FoundTable,
+        expected: ExpectedColumns,
+        is_export: bool,
+        otoole: ConfigEntry | None,
+    ) -> None:
+        self.table, self.place, self._warn = table, table.place, table.tables.warn
+        self._is_export, self._otoole = is_export, otoole
+        self._wide: Wide | None = None
+        self._options = {"numeric_text": "number", **table.tables.target.options} if otoole else {}
         self.keys: list[str] = []
         self.unread: list[str] = []
         self._telling: list[str] = []  # numeric columns that have shown some rows to be no records
-        self.declaration, self._expected, self._rules = expected.declaration, expected, rules
+        self.declaration, self._expected = expected.declaration, expected
+        self._symbols, self._log = expected.intake.data.symbols, expected.intake.data.fault_log
         self._exported = key_columns(self.declaration)
         for place, (role, name) in enumerate(zip(expected.keys, self._exported, strict=True)):
             is_last_component = not expected.has_value and place == len(expected.keys) - 1
@@ -117,17 +118,11 @@ class ObjectTable:
         is_label = len(second) < len(first) and sum(not is_unnamed(name) for name in second) == 1
         return first if is_label and len(roles) > 2 else second
 
-    def column(
-        self,
-        parameter: Parameter,
-        field: str,
-        wide: Wide | None = None,
-        options: Mapping[str, str] | None = None,
-    ) -> GivenParameter:
+    def column(self, parameter: Parameter, field: str) -> GivenParameter:
         """A parameter whose subscripts are in `keys`, and its values in `field`."""
         is_symbolic = parameter.kind == "symbolic"
         numeric = [field] * (not is_symbolic) + [h for h in self._telling if h != field]
-        records = self._records(parameter, self.keys, [field], numeric, wide, options)
+        records = self._records(parameter, self.keys, [field], numeric)
         if not self.keys and len(records) > 1:
             place = records.places.locate(1)
             raise TableError(f"{place}: {parameter.name} takes one value, and so one row")
@@ -147,16 +142,15 @@ class ObjectTable:
         """
         folded_headings = list(map(folded, headings))
         exported = [*self._exported, *[VALUE] * self._expected.has_value]
-        if self._rules.is_export and all(folded(name) in folded_headings for name in exported):
+        if self._is_export and all(folded(name) in folded_headings for name in exported):
             return Shape(dict(enumerate(folded_headings.index(folded(n)) for n in exported)), [])
-        outline = Outline(
-            [None if is_unnamed(heading) else heading for heading in headings],
-            lambda column: self._sample(headings[column]),
-        )
+        named = [None if is_unnamed(heading) else heading for heading in headings]
         try:
-            shape = ShapeSearch(outline, self._expected).shape()
+            shape = shapes.ShapeSearch(
+                self._expected, named, lambda k: self._sample(headings[k])
+            ).shape()
         except TableError as error:
-            if isinstance(error, Misfit):
+            if isinstance(error, shapes.Misfit):
                 if set(map(folded, self._names)).isdisjoint(folded_headings):
                     self._refuse_data_as_header(headings, has_members=True)
                 if self._expected.has_value and self._is_empty(headings):
@@ -168,7 +162,7 @@ class ObjectTable:
             return None
         guessed = {self._expected.titles[k]: headings[shape.columns[k]] for k in shape.guessed}
         guessed = {title: name for title, name in guessed.items() if not is_unnamed(name)}
-        if len(guessed) < len(shape.columns) or None in outline.headings:
+        if len(guessed) < len(shape.columns) or None in named:
             # pandas calls a Series without a name 0.
             guessed = {title: name for title, name in guessed.items() if name != "0"}
         has_members = bool(shape.grid) or not self._expected.is_numeric
@@ -177,7 +171,7 @@ class ObjectTable:
         self.unread = [heading for k, heading in enumerate(headings) if k not in used]
         if taken and not self._is_only_reading(shape, taken, has_parameters, has_notes):
             meaning = f"{', '.join(taken)} is taken to mean {', '.join(guessed)}"
-            self.table.tables.warn(f"{self.place}: the header's {meaning}")
+            self._warn(f"{self.place}: the header's {meaning}")
         return shape
 
     def _is_only_reading(
@@ -185,7 +179,7 @@ class ObjectTable:
     ) -> bool:
         """Whether one column was left for one role, and its heading means nothing else."""
         word, own = without_unit(guessed[0]), self.declaration.name
-        others = (name for name in self._rules.declared if name != own)
+        others = (d.name for d in data_objects(self._expected.intake.model) if d.name != own)
         is_other = any(word in (squeezed(name), *singulars(name)) for name in others)
         has_rivals = has_notes or not all(map(is_unnamed, self.unread))
         if len(shape.guessed) > 1 or is_other or has_rivals:
@@ -218,43 +212,40 @@ class ObjectTable:
         return not any(map(self._sample, headings[-1:] + headings[:1]))
 
     def _records(
-        self,
-        declaration: DataObject,
-        keys: list[str],
-        fields: list[str],
-        numeric: list[str],
-        wide: Wide | None = None,
-        options: Mapping[str, str] | None = None,
+        self, declaration: DataObject, keys: list[str], fields: list[str], numeric: list[str]
     ) -> Records:
         """Those of `numeric` that are not among `fields` are only looked at, and have no faults."""
-        tables, (symbols, _, log, is_export, is_otoole, default) = self.table.tables, self._rules
+        tables, otoole = self.table.tables, self._otoole
+        default = (
+            otoole.default_of(declaration) if otoole and declaration is self.declaration else None
+        )
         faults: list[RecordFault] = []
         spare = set(numeric).difference(fields)
 
         def members(key: str) -> Codes | None:
-            return self._expected.members(keys.index(key))
+            return self._expected.members.get(keys.index(key))
 
         records = tables.read(
             self.table.name,
             keys,
             fields,
-            symbols,
+            self._symbols,
             numeric=numeric,
             subject=declaration.name,
-            is_ours=is_export,
-            options={"numeric_text": "number", **tables.target.options} if is_otoole else options,
-            wide=wide,
-            faults=faults if log or spare else None,
-            respell=speller(tables.target, trims=is_otoole),
-            members=members if self._expected.has_value and not is_export else None,
-            padding=default if declaration is self.declaration else None,
+            is_ours=self._is_export,
+            options=self._options,
+            wide=self._wide,
+            faults=faults if self._log or spare else None,
+            respell=speller(tables.target, trims=bool(otoole)),
+            members=members if self._expected.has_value and not self._is_export else None,
+            padding=default if isinstance(default, float) else None,
         )
         faults = [fault for fault in faults if fault.field not in spare]
         self._raise_or_log(declaration, faults, fields[0] if fields else "")
         return records
 
     def _raise_or_log(self, declaration: DataObject, faults: list[RecordFault], field: str) -> None:
-        log, name = self._rules.log, declaration.name
+        log, name = self._log, declaration.name
         if log is None:
             for fault in faults:
                 raise TableError(f"{fault.place}: {fault.problem}", None, fault.hint)
@@ -275,9 +266,8 @@ class ParameterTable(ObjectTable):
     def parameter(self) -> GivenParameter:
         parameter, headings = self.declaration, self.headings
         assert isinstance(parameter, Parameter)
-        if headings and (levels := find_levels(self.table, headings, self._expected)):
-            self.keys = levels.keys
-            return self.column(parameter, VALUE, levels.wide, {HEADER_ROWS: str(levels.height)})
+        if headings and self._find_levels(headings):
+            return self.column(parameter, VALUE)
         if headings is None or (shape := self._shape(headings)) is None:
             return only_default(parameter, self.place)
         if shape.across is not None:
@@ -294,7 +284,7 @@ class ParameterTable(ObjectTable):
     def _grid(self, parameter: Parameter, headings: list[str], shape: Shape) -> GivenParameter:
         assert shape.across is not None
         labels, expected = [headings[k] for k in shape.grid], self._expected
-        if expected.is_known(shape.across):
+        if shape.across in expected.members:
             labels = self._without_totals(labels)
         found = expected.members_among(shape.across, labels)
         members = {
@@ -312,13 +302,150 @@ class ParameterTable(ObjectTable):
         ]
         strays = (label for label, member in zip(labels, found, strict=True) if member is None)
         doubtful = list(filter(expected.is_stranger, strays))
-        return self.column(parameter, field, Wide(across, members, doubtful))
+        self._wide = Wide(across, members, doubtful)
+        return self.column(parameter, field)
 
     def _without_totals(self, labels: list[str]) -> list[str]:
         totals = [h for h in labels if names_a_total(h) and self._expected.is_stranger(h)]
         if len(totals) == len(labels):
             return labels
         for heading in totals:
-            message = f"{self.place}: column {heading} looks like a total, and is left out."
-            self.table.tables.warn(message)
+            self._warn(f"{self.place}: column {heading} looks like a total, and is left out.")
         return [label for label in labels if label not in totals]
+
+    def _find_levels(self, headings: list[str]) -> bool:
+        """Look for a grid with several subscripts across, as pandas writes levels of columns:
+
+            NODES,north,north,south
+            TECHS,pv,wind,pv
+            T,,,
+            1,5,7,2
+
+        The option `header_rows` joins these into `NODES | TECHS | T`, `north | pv` and so on.
+        `headings` are those of a header of one row. The file is read again only if they cannot be
+        a plain table's: they leave too few columns for the keys, or name one subscript and no more.
+        """
+        tables, count = self.table.tables, len(self._expected.keys)
+        if count < 3 or _HEADER_ROWS not in tables.target.known_options:
+            return False
+        left = list(takewhile(self._expected.is_stranger, headings[: count - 1]))
+        named = list(named_columns(self._expected.roles, headings))
+        if len(left) == count - 1 and (len(named) != 1 or named == [count]):
+            return False
+        for height in range(min(count, 9), 1, -1):
+            joined = list(tables.columns(self.table.name, [], header_rows=str(height)) or ())
+            if joined and self._take_levels(joined, height):
+                self._options[_HEADER_ROWS] = str(height)
+                return True
+        return False
+
+    def _take_levels(self, headings: list[str], height: int) -> bool:
+        expected = self._expected
+        parts = [[] if is_unnamed(heading) else heading.split(" | ") for heading in headings]
+        depth = len(parts[-1])
+        down = len(expected.keys) - depth  # columns of keys
+        if depth < max(2, height - 1) or not 0 < down < len(parts):
+            return False
+        corner, labels = parts[:down], parts[down:]
+        if set(map(len, labels)) != {depth}:
+            return False
+        # The corner may name the levels, and below them each column of keys.
+        names = [some[-1] if len(some) in (1, depth + 1) else "" for some in corner]
+        names += corner[-1][:depth] if len(corner[-1]) >= depth else [""] * depth
+        if not all(map(expected.is_stranger, filter(None, names))):
+            return False
+        is_named = len(named_columns(expected.keys, names)) == sum(map(bool, names))
+        keys, across = [], {}
+        for place, column in enumerate(shapes.arranged(names, expected.keys)):
+            keys.append(headings[column] if column < down else expected.titles[place])
+            if column >= down:
+                level = [some[column - down] for some in labels]
+                found = expected.members_among(place, level)
+                # Where a set is not known yet, only the names can show that these are no records.
+                if set(found) == {None} and (place in expected.members or not is_named):
+                    return False
+                across[keys[-1]] = {
+                    heading: heading_symbol(label) if member is None else member
+                    for heading, label, member in zip(headings[down:], level, found, strict=True)
+                }
+        key, members = across.popitem()
+        self.keys, self._wide = keys, Wide(key, members, levels=across)
+        return True
+
+
+class SetTable(ObjectTable):
+    """A set's own table."""
+
+    def members(self, parameters: Mapping[str, Parameter]) -> GivenSet:
+        """A set, beside whose members there may be columns of these `parameters`."""
+        declaration, headings = self.declaration, self.headings
+        assert headings is not None
+        order = [column for column in headings if folded(column) == POSITION][:1]
+        if len(headings) == len(self._exported):
+            order = []  # it is one of the keys
+        self.keys = fields = self._set_columns([h for h in headings if h not in order], parameters)
+        count = declaration.subscript_count
+        # The rows of an indexed set share subscripts, and may lack components.
+        keys, others = ([], fields) if count else (fields, [])
+        if fields:
+            # The amounts beside the members tell a row of units or totals from a member.
+            beside = {} if count or self._is_export else self.other_columns(parameters)
+            amounts = [heading for heading, each in beside.items() if each.kind != "symbolic"]
+            records = self._records(declaration, keys, [*others, *order], [*order, *amounts])
+            self._telling = amounts if records.has_left_out_rows else []
+            columns, places = [records.codes[field] for field in fields], records.places
+        else:
+            columns, places = [np.empty(0, np.int32)] * len(self._exported), Places(self.place)
+        rows = np.arange(places.count)
+        rows = records.numbers[order[0]].argsort(kind="stable") if order and fields else rows
+        if len(fields) == 1 and len(rows) and not self._is_export:
+            self._warn_of_second_header(places, columns[0])
+        if not count:
+            return GivenSet([column[rows] for column in columns], places.only(rows))
+        is_tuple = np.any([column != NO_VALUE for column in columns[count:]], axis=0)
+        faults = []
+        for place, (field, column) in enumerate(zip(fields, columns, strict=False)):
+            for row in ((column == NO_VALUE) & (is_tuple | (place < count))).nonzero()[0].tolist():
+                problem, key = f"key field {field} has no value", self._key(columns, row)
+                faults.append(RecordFault("no key", field, key, places.locate(row), problem))
+                rows = rows[rows != row] if self._log else rows
+        self._raise_or_log(declaration, faults, "")
+        is_member = is_tuple & np.isin(np.arange(places.count), rows)
+        for row, first in repeats(columns, is_member):
+            is_member[row] = False
+            fault = duplicate(self._key(columns, row), fields, places, row, first)
+            self._raise_or_log(declaration, [fault], "")
+        members = rows[is_member[rows]]
+        given, tuples = ([column[some] for column in columns] for some in (rows, members))
+        return indexed_set(given[:count], tuples[:count], tuples[count:], places.only(members).only)
+
+    def _set_columns(self, headings: list[str], parameters: Collection[str]) -> list[str]:
+        """Parameters may stand beside the members, which then come first if they are not named."""
+        width = len(self._exported)
+        spelt = set(map(squeezed, parameters))
+        others = [heading for heading in headings if without_unit(heading) not in spelt]
+        has_parameters = len(others) < len(headings)
+        named = named_columns(self._expected.roles, headings)
+        headed = [heading for heading in others if not is_unnamed(heading)]
+        has_notes = len(headed) > width and not named
+        if has_notes and width == len(fitting := [*filter(self._names_members, headed)]) == 1:
+            headings = fitting
+        elif len(named) < width <= len(others) < len(headings):
+            headings = others[: others.index(headed[width])] if has_notes else others
+        shape = self._shape(headings, has_parameters=has_parameters, has_notes=has_notes)
+        fields = [headings[k] for _, k in sorted(shape.columns.items())] if shape else []
+        self.unread = [h for h in self.headings or () if h not in fields] if fields else []
+        return fields
+
+    def _warn_of_second_header(self, places: Places, members: Codes) -> None:
+        """With one column, a title above the header looks just like a header."""
+        first = self._symbols.value(int(members[0]))
+        if isinstance(first, str) and first in (self.declaration.name, VALUE):
+            self._warn(
+                f"{places.locate(0)}: {first} is taken for a member. "
+                "If it is the header, remove the title above it."
+            )
+
+    def _key(self, columns: Sequence[Codes], row: int) -> tuple[Symbol | None, ...]:
+        codes = [int(column[row]) for column in columns]
+        return tuple(None if c == NO_VALUE else self._symbols.value(c) for c in codes)

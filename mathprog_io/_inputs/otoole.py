@@ -4,13 +4,13 @@ It gives what the tables leave out: each parameter's default, the sets that are 
 no table, and the short names of sheets.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, GivenSet, ModelData
+from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.errors import ModelError, TableError
 from mathprog_core.extras import install_command
 from mathprog_core.storage.addresses import folder_of, within
@@ -18,24 +18,48 @@ from mathprog_core.storage.remote import is_web
 from mathprog_core.storage.snapshot import files
 from mathprog_core.store.symbols import Symbol, plain_text
 from mathprog_core.syntax.expressions import Literal
-from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
+from mathprog_core.syntax.statements import Parameter, SetDeclaration
 from mathprog_core.tables.columns import cell, number
 from mathprog_core.tables.places import Places
 from mathprog_core.text import read_source
 from mathprog_io._inputs.precedence import only_default
-from mathprog_io._model.objects import DataObject
+from mathprog_io._inputs.shapes import Intake
 
 _KINDS = ("set", "param", "result")
 
 
 class ConfigEntry(NamedTuple):
-    """What a config says of one object. `kind` is set, param or result."""
+    """What a config says of the object `name`. `kind` is set, param or result."""
 
     file: str
+    name: str
     kind: str
     short_name: str | None
     default: Any
     dtype: Any
+
+    def default_of(self, declaration: object) -> Symbol | None:
+        """None unless this is a parameter, both here and in the model, that takes data."""
+        if not isinstance(declaration, Parameter) or declaration.assigned or self.kind != "param":
+            return None
+        try:
+            default = cell(self.default)
+            # YAML 1.1 takes 1e6 for text.
+            default = default if declaration.kind == "symbolic" else number(default)
+        except ValueError as problem:
+            message = f"{self.file}: the default {self.default!r} of {self.name} {problem}"
+            raise ModelError(message, declaration.span) from None
+        return default if default == default else None
+
+    def warn_of_fractions(self, given: GivenParameter, warn: Callable[[str], None]) -> None:
+        """otoole cuts the fraction off a value whose `dtype` is int."""
+        if self.dtype == "int" and given.values.dtype.kind == "f":
+            for record in (given.values % 1).nonzero()[0][:1].tolist():
+                value = float(given.values[record])
+                warn(
+                    f"{given.origin.locate(record)}: {plain_text(value)} is read as it is, where "
+                    f"otoole makes it {int(value)}, as {self.file} gives {self.name} the dtype int."
+                )
 
 
 Config = dict[str, ConfigEntry]
@@ -43,7 +67,7 @@ Config = dict[str, ConfigEntry]
 
 def read_configs(paths: Sequence[str]) -> Config:
     """Of two files that name an object, the later wins."""
-    return {name: entry for path in paths for name, entry in _read_config(path).items()}
+    return {entry.name: entry for path in paths for entry in _read_config(path)}
 
 
 def suggest_config(target: str, warn: Callable[[str], None]) -> None:
@@ -55,19 +79,17 @@ def suggest_config(target: str, warn: Callable[[str], None]) -> None:
                 warn(f"{path} is not read. For otoole's defaults, add -d {path}")
 
 
-def _read_config(path: str) -> Config:
+def _read_config(path: str) -> Iterator[ConfigEntry]:
     entries = _parsed(path)
     hint = "A YAML file under -d is otoole's config: each object's name, and under it its type."
     if not isinstance(entries, dict) or not entries:
         raise ModelError(f"{path} lists no sets and parameters", None, hint)
-    config = {}
     for name, entry in entries.items():
         if not isinstance(entry, dict) or entry.get("type") not in _KINDS:
             raise ModelError(f"{path}: {name} has no type set, param or result", None, hint)
         short = None if entry.get("short_name") is None else str(entry["short_name"])
         default, dtype = entry.get("default"), entry.get("dtype")
-        config[str(name)] = ConfigEntry(path, entry["type"], short, default, dtype)
-    return config
+        yield ConfigEntry(path, str(name), entry["type"], short, default, dtype)
 
 
 def _parsed(path: str) -> Any:
@@ -101,10 +123,9 @@ def _refuse_repeats(path: str, root: Any) -> None:
             seen.add(key.value)
 
 
-def apply_config(
-    config: Config, model: CheckedModel, data: ModelData, warn: Callable[[str], None]
-) -> None:
+def apply_config(config: Config, intake: Intake) -> None:
     """Add the defaults, and the empty sets. A default of the model or of a data file wins."""
+    model, data, _, _, warn = intake
     from_statements = model.filled_by_tables
     for name, entry in config.items():
         declared, given = model.declarations.get(name), data.given.get(name)
@@ -115,10 +136,10 @@ def apply_config(
             if given is None and not (has_formula or declared.domain):
                 empty = [np.empty(0, np.int32)] * declared.dimen
                 data.given[name] = GivenSet(empty, Places(entry.file))
-        elif isinstance(declared, Parameter) and entry.kind == "param" and not declared.assigned:
+        elif (
+            isinstance(declared, Parameter) and (default := entry.default_of(declared)) is not None
+        ):
             assert not isinstance(given, GivenSet)
-            if (default := _default(declared, entry)) is None:
-                continue
             if rival := _rival_default(declared, given, default):
                 warn(
                     f"{entry.file} gives {name} the default {plain_text(default)}, but {rival} "
@@ -128,36 +149,6 @@ def apply_config(
                 given = given or only_default(declared, entry.file)
                 data.given[name] = given._replace(default=default)
                 data.default_sources[name] = entry.file
-
-
-def numeric_default(declaration: DataObject, entry: ConfigEntry) -> float | None:
-    if not isinstance(declaration, Parameter) or declaration.assigned or entry.kind != "param":
-        return None
-    return default if isinstance(default := _default(declaration, entry), float) else None
-
-
-def warn_of_fractions(
-    name: str, given: GivenParameter, entry: ConfigEntry, warn: Callable[[str], None]
-) -> None:
-    """otoole cuts the fraction off a value whose `dtype` is int."""
-    if entry.dtype == "int" and given.values.dtype.kind == "f":
-        for record in (given.values % 1).nonzero()[0][:1].tolist():
-            value = float(given.values[record])
-            warn(
-                f"{given.origin.locate(record)}: {plain_text(value)} is read as it is, where "
-                f"otoole makes it {int(value)}, as {entry.file} gives {name} the dtype int."
-            )
-
-
-def _default(parameter: Parameter, entry: ConfigEntry) -> Symbol | None:
-    try:
-        default = cell(entry.default)
-        # YAML 1.1 takes 1e6 for text.
-        default = default if parameter.kind == "symbolic" else number(default)
-    except ValueError as problem:
-        message = f"{entry.file}: the default {entry.default!r} of {parameter.name} {problem}"
-        raise ModelError(message, parameter.span) from None
-    return default if default == default else None
 
 
 def _rival_default(parameter: Parameter, given: GivenParameter | None, default: Symbol) -> str:

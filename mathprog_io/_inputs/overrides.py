@@ -2,36 +2,26 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData
-from mathprog_core.data.log import FaultLog, logged
+from mathprog_core.data.log import logged
 from mathprog_core.data.tokens import NUMBER
-from mathprog_core.errors import (
-    MathProgError,
-    ModelError,
-    TableError,
-    counted,
-    nearest_name,
-    nearest_name_hint,
-)
+from mathprog_core.errors import ModelError, TableError, counted, nearest_name, nearest_name_hint
 from mathprog_core.evaluation.inputs import indexed_set
-from mathprog_core.evaluation.instance import subscript_members
 from mathprog_core.parsing.lexer import STRING, string_value
 from mathprog_core.parsing.scope import computed_object_error, kind_of
-from mathprog_core.store.arrays import Codes
-from mathprog_core.store.symbols import Key, Symbol, Symbols, member_name
-from mathprog_core.syntax.statements import CheckedModel, Declaration, Parameter, SetDeclaration
+from mathprog_core.store.symbols import Key, Symbol, member_name
+from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
 from mathprog_core.tables.columns import cell, number, symbol
 from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.records import RecordFault, Records, log_record_faults
-from mathprog_io._inputs.containers import parameter_columns, set_columns
-from mathprog_io._inputs.frames import Columns, as_pandas, frame_columns, parameters_beside
-from mathprog_io._inputs.precedence import has_own_data, winning_data
-from mathprog_io._inputs.shapes import ExpectedColumns
+from mathprog_io._inputs import containers
+from mathprog_io._inputs.containers import Columns
+from mathprog_io._inputs.precedence import has_own_data
+from mathprog_io._inputs.shapes import ExpectedColumns, Intake
 from mathprog_io._model.objects import DataObject, data_objects, is_over, key_names
 
 _SUBSCRIPT = rf"""\s*({STRING}|[^\s,'"\[\]][^,\[\]]*?)\s*"""
@@ -69,56 +59,32 @@ def read_overrides(
     data = ModelData(below.symbols, below.fault_log)
     log = data.fault_log
     whole: dict[DataObject, Any] = {}
-    members: dict[Parameter, dict[Key, Any]] = {}
+    members: dict[Any, dict[Key, Any]] = {}
     for mapping in mappings:
         for key, value in mapping.items():
             with logged(log, _object_meant(model, key) if log else ""):
                 declaration, subscripts = overridden_by(model, key)
-                if isinstance(declaration, Parameter) and subscripts:
+                if subscripts:
                     members.setdefault(declaration, {})[subscripts] = value
                 else:
                     whole[declaration] = value
-                    if isinstance(declaration, Parameter):
-                        members.pop(declaration, None)
-    converter = _Converter(data.symbols, warn, log)
+                    members.pop(declaration, None)
     pending = {declaration.name for declaration in (*whole, *members)}
-
-    def members_of(declaration: Declaration) -> list[Codes | None]:
-        return subscript_members(model, winning_data(below, data), declaration, pending)
-
-    def fill_from_column(
-        parameter: Parameter, frame: Any, column: Any, expected: ExpectedColumns
-    ) -> None:
-        """As under -d, a column of a set's table serves a parameter that has no other data."""
-        name, owner = parameter.name, expected.declaration
-        is_served = parameter.assigned or name in model.filled_by_tables
-        is_served = is_served or has_own_data(below, name)
-        if is_served or name in data.given or not is_over(parameter, owner):
-            warn(
-                f"column {column.name} of the DataFrame for {owner.name} is not read. "
-                f"If it is data for {name}, give it under that name."
-            )
-            return
-        keys, locate = frame_columns(frame, expected, warn)
-        with logged(log, name):
-            data.given[name] = converter.parameter(parameter, Columns([*keys, column], locate))
-            data.fallbacks.add(name)
-
+    converter = _Converter(model, data, below, pending, warn)
     parameters = {each.name: each for each in data_objects(model) if isinstance(each, Parameter)}
     # In the model's order, so that the sets of a grid are known when it is read.
     for declaration in sorted(whole, key=lambda each: each.span.position):
-        find_members = partial(members_of, declaration)
         if log:
             log.forget_doubts(declaration.name)
         with logged(log, declaration.name):
-            expected = ExpectedColumns(declaration, data.symbols, find_members)
-            value, beside = as_pandas(whole[declaration]), dict[str, Any]()
+            expected = ExpectedColumns(declaration, converter)
+            value, beside = containers.as_pandas(whole[declaration]), dict[str, Any]()
             if isinstance(declaration, SetDeclaration):
-                value, beside = parameters_beside(value, expected, parameters)
+                value, beside = containers.parameters_beside(value, expected, parameters)
             data.given[declaration.name] = converter.whole(value, expected)
             for name, column in beside.items():
                 if parameters[name] not in whole:
-                    fill_from_column(parameters[name], value, column, expected)
+                    converter.fill_from_column(parameters[name], value, column, expected)
         data.overriding.add(declaration.name)
         data.overridden.add(declaration.name)
         pending.discard(declaration.name)
@@ -172,51 +138,65 @@ def _check_single(parameter: Parameter, name: str, value: Any) -> None:
         raise ModelError(f"{name} cannot be set: {value!r} {problem}", parameter.span) from None
 
 
-class _Named:
+class _Named(NamedTuple):
     """The origin of records that are best known by what the user wrote."""
 
-    def __init__(self, names: list[str]) -> None:
-        self._names = names
+    names: list[str]
 
     def locate(self, record: int) -> str:
-        return f"the value given for {self._names[record]}"
+        return f"the value given for {self.names[record]}"
 
 
-class _Converter:
-    def __init__(self, symbols: Symbols, warn: Callable[[str], None], log: FaultLog | None) -> None:
-        self._log = log
-        self._symbols = symbols
-        self._warn = warn
+class _Converter(Intake):
+    """An intake of Python values."""
 
     def whole(self, value: Any, expected: ExpectedColumns) -> Given:
         declaration = expected.declaration
         try:
             if isinstance(declaration, SetDeclaration):
-                columns, listed = set_columns(declaration, value, expected, self._warn)
+                columns, listed = containers.set_columns(value, expected)
             else:
-                columns = parameter_columns(declaration, value, expected, self._warn)
-        except MathProgError as error:
+                columns = containers.parameter_columns(declaration, value, expected)
+        except (ModelError, TableError) as error:
             whose = "the DataFrame for " * isinstance(error, TableError) + declaration.name
             raise ModelError(f"{whose} {error.message}", declaration.span, *error.hints) from None
         if isinstance(declaration, SetDeclaration):
             return self._set(declaration, columns, listed)
         if declaration.subscript_count or value is None:
-            return self.parameter(declaration, columns, expected)
+            return self._parameter(declaration, columns, expected)
         return self.members(declaration, {(): columns.columns[0][0]})
+
+    def fill_from_column(
+        self, parameter: Parameter, frame: Any, column: Any, expected: ExpectedColumns
+    ) -> None:
+        """As under -d, a column of a set's table serves a parameter that has no other data."""
+        name, owner, data = parameter.name, expected.declaration, self.data
+        is_served = parameter.assigned or name in self.model.filled_by_tables
+        is_served = is_served or (self.below is not None and has_own_data(self.below, name))
+        if is_served or name in data.given or not is_over(parameter, owner):
+            self.warn(
+                f"column {column.name} of the DataFrame for {owner.name} is not read. "
+                f"If it is data for {name}, give it under that name."
+            )
+            return
+        keys, locate = containers.frame_columns(frame, expected)
+        with logged(data.fault_log, name):
+            data.given[name] = self._parameter(parameter, Columns([*keys, column], locate))
+            data.fallbacks.add(name)
 
     def members(self, parameter: Parameter, values: dict[Key, Any]) -> GivenParameter:
         names = [member_name(parameter.name, subscripts) for subscripts in values]
         for name, value in zip(names, values.values(), strict=True):
             _check_single(parameter, name, value)
         columns = [*map(list, zip(*values, strict=True)), list(values.values())]
-        given = self.parameter(parameter, Columns(columns, names.__getitem__))
+        given = self._parameter(parameter, Columns(columns, names.__getitem__))
         return given._replace(origin=_Named(names))
 
-    def parameter(
+    def _parameter(
         self, parameter: Parameter, columns: Columns, expected: ExpectedColumns | None = None
     ) -> GivenParameter:
         keys = key_names(parameter, ["value"])
-        members = (lambda key: expected.members(keys.index(key))) if expected else None
+        members = (lambda key: expected.members.get(keys.index(key))) if expected else None
         records = self._records(parameter, columns, keys, members=members)
         return records.given_parameter("value", symbolic=parameter.kind == "symbolic")
 
@@ -235,38 +215,34 @@ class _Converter:
         return indexed_set(everyone, subscripts, components, records.places.only)
 
     def _records(
-        self,
-        declaration: Declaration,
-        columns: Columns,
-        keys: list[str],
-        **how: Any,
+        self, declaration: DataObject, columns: Columns, keys: list[str], **how: Any
     ) -> Records:
-        symbols, source = self._symbols, f"the data given for {declaration.name}"
+        symbols, log = self.data.symbols, self.data.fault_log
         fields = ["value"] if isinstance(declaration, Parameter) else []
         is_symbolic = isinstance(declaration, Parameter) and declaration.kind == "symbolic"
         faults: list[RecordFault] = []
         try:
             records = Records(
-                source,
+                f"the data given for {declaration.name}",
                 Batch([*keys, *fields], *columns),
                 symbols,
                 keys=keys,
                 symbolic=fields if is_symbolic else (),
                 numeric=() if is_symbolic else fields,
-                warn=self._warn,
-                faults=faults if self._log else None,
+                warn=self.warn,
+                faults=faults if log else None,
                 **how,
             )
-        except MathProgError as error:
+        except (ModelError, TableError) as error:
             raise ModelError(error.message, declaration.span, *error.hints) from None
-        if self._log:
+        if log:
             values = [(declaration.name, field) for field in fields]
-            log_record_faults(self._log, faults, None if fields else declaration.name, values)
+            log_record_faults(log, faults, None if fields else declaration.name, values)
         for name, column in zip(keys, records.key_columns, strict=True):
             # This is how a blank cell arrives when pandas is told to leave text alone.
             is_blank = column == symbols.code("")
             # Validation lists a parameter's blank keys with the others outside its domain.
-            if is_blank.any() and not (self._log and fields):
+            if is_blank.any() and not (log and fields):
                 place = records.places.locate(int(is_blank.argmax()))
                 raise ModelError(f"{place}: key field {name} is blank", declaration.span)
         return records

@@ -11,21 +11,24 @@ A column of row numbers is used only if the others do not suffice.
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mathprog_core.data.given import ModelData
 from mathprog_core.data.tokens import NUMBER
 from mathprog_core.errors import TableError, counted
+from mathprog_core.evaluation.instance import subscript_members
 from mathprog_core.store.arrays import Codes
-from mathprog_core.store.symbols import Symbol, Symbols
-from mathprog_core.syntax.statements import Parameter, SetDeclaration
+from mathprog_core.store.symbols import Symbol
+from mathprog_core.syntax.statements import CheckedModel, Parameter
 from mathprog_core.tables.columns import symbol
 from mathprog_io._inputs.headings import Role, named_columns, squeezed
-from mathprog_io._model.objects import VALUE, key_names, key_sets
+from mathprog_io._inputs.precedence import winning_data
+from mathprog_io._model.objects import VALUE, DataObject, key_names, key_sets
 
 SAMPLED_ROWS = 1000
 
@@ -36,25 +39,27 @@ class Misfit(TableError):
     """No reading fits a table's columns."""
 
 
+class Intake(NamedTuple):
+    """A model's `data` while it is being read. With the data `below`, it tells the members of the
+    sets, but for those that depend on an object whose data is `pending`."""
+
+    model: CheckedModel
+    data: ModelData
+    below: ModelData | None
+    pending: Collection[str]
+    warn: Callable[[str], None]
+
+
 class ExpectedColumns:
-    """What an object asks of a table: `keys`, and for a parameter a column of values.
+    """What an object asks of a table: `keys`, and for a parameter a column of values."""
 
-    `find_members` gives the symbols of each subscript, or None for one whose set is not known yet.
-    """
-
-    def __init__(
-        self,
-        declaration: SetDeclaration | Parameter,
-        symbols: Symbols,
-        find_members: Callable[[], Sequence[Codes | None]],
-    ) -> None:
-        self.declaration, self.name = declaration, declaration.name
+    def __init__(self, declaration: DataObject, intake: Intake) -> None:
+        self.declaration, self.name, self.intake = declaration, declaration.name, intake
         self.has_value = isinstance(declaration, Parameter)
         self.is_numeric = isinstance(declaration, Parameter) and declaration.kind != "symbolic"
         names = key_names(declaration, [VALUE] * self.has_value)
         self.keys = [Role([n], s) for n, s in zip(names, key_sets(declaration), strict=True)]
         self._values = [Role([declaration.name, VALUE])] * self.has_value
-        self._symbols, self._find_members = symbols, find_members
 
     @property
     def roles(self) -> list[Role]:
@@ -66,14 +71,12 @@ class ExpectedColumns:
         return [*(key.names[0] for key in self.keys), *[VALUE] * self.has_value]
 
     @cached_property
-    def _members(self) -> dict[int, Codes]:
-        return {k: codes for k, codes in enumerate(self._find_members()) if codes is not None}
-
-    def members(self, place: int) -> Codes | None:
-        return self._members.get(place)
-
-    def is_known(self, place: int) -> bool:
-        return place in self._members
+    def members(self) -> dict[int, Codes]:
+        """By place, the symbols of each subscript whose set is known by now."""
+        model, data, below, pending, _ = self.intake
+        known = winning_data(below, data) if below else data
+        found = subscript_members(model, known, self.declaration, pending)
+        return {place: codes for place, codes in enumerate(found) if codes is not None}
 
     def is_stranger(self, heading: Any) -> bool:
         """Whether a heading is text that no subscript's set is known to hold."""
@@ -82,26 +85,13 @@ class ExpectedColumns:
 
     def members_among(self, place: int, cells: Sequence[Any]) -> list[Symbol | None]:
         """For each cell the member of a subscript's set that it spells, if any."""
-        if not self.is_known(place):
+        if place not in self.members:
             return [None] * len(cells)
         by_cell = list(map(_spellings, cells))
         spellings = list(chain.from_iterable(by_cell))
-        inside = np.isin(self._symbols.encode(spellings), self._members[place])
+        inside = np.isin(self.intake.data.symbols.encode(spellings), self.members[place])
         found = {spellings[k] for k in inside.nonzero()[0]}
         return [next(filter(found.__contains__, some), None) for some in by_cell]
-
-
-class Outline(NamedTuple):
-    """A table as far as its shape shows. A heading is None where it is blank.
-
-    `sample` gives a column's first cells. The first `index_levels` columns are a DataFrame's index.
-    `is_numbered` says that pandas has made up the headings that are numbers.
-    """
-
-    headings: Sequence[Any]
-    sample: Callable[[int], Sequence[Any]]
-    index_levels: int = 0
-    is_numbered: bool = False
 
 
 class Shape(NamedTuple):
@@ -135,10 +125,23 @@ def is_row_numbers(cells: Sequence[Any]) -> bool:
 
 
 class ShapeSearch:
-    """Its `shape` raises `TableError`, with a message that is to follow the table's name."""
+    """Finds a table's `shape`, or raises `TableError` with a message to follow the table's name.
 
-    def __init__(self, outline: Outline, expected: ExpectedColumns) -> None:
-        self.outline, self.expected, self.headings = outline, expected, outline.headings
+    A heading is None where it is blank, and `sample` gives a column's first cells. The first
+    `index_levels` columns are a DataFrame's index. `is_numbered` says that pandas has made up the
+    headings that are numbers.
+    """
+
+    def __init__(
+        self,
+        expected: ExpectedColumns,
+        headings: Sequence[Any],
+        sample: Callable[[int], Sequence[Any]],
+        index_levels: int = 0,
+        is_numbered: bool = False,
+    ) -> None:
+        self.expected, self.headings, self.sample = expected, headings, sample
+        self.index_levels, self.is_numbered = index_levels, is_numbered
         self.value_place = len(expected.keys)
         self.named = named_columns(expected.roles, self.headings, self._is_member)
         self.open = [k for k in range(len(expected.roles)) if k not in self.named]
@@ -161,7 +164,7 @@ class ShapeSearch:
         free = self.free
         if len(free) > len(self.open):
             free = [column for column in free if not self._is_spare(column)]
-        elif self.outline.index_levels and free[:1] == [0] and self._counts_from_0(0):
+        elif self.index_levels and free[:1] == [0] and self._counts_from_0(0):
             return None  # a frame has such an index unasked, so a column is missing
         if len(free) != len(self.open):
             return None
@@ -171,21 +174,21 @@ class ShapeSearch:
         """Whether a column may just identify rows: an index beside named values does."""
         is_tidy = self.expected.has_value and self.value_place in self.named
         if self.headings[column] is not None:
-            return is_tidy and column < self.outline.index_levels
+            return is_tidy and column < self.index_levels
         return is_tidy or self._numbers_rows(column)
 
     def _is_notes(self, column: int) -> bool:
         """Whether a column has only words, as one of units or sources does."""
-        spelt = filter(None, map(_spellings, self.outline.sample(column)))
+        spelt = filter(None, map(_spellings, self.sample(column)))
         cells = [first for first, *_ in spelt if first == first]
         return bool(cells) and all(isinstance(c, str) and not _AMOUNT.match(c) for c in cells)
 
     def _numbers_rows(self, column: int) -> bool:
-        return self.headings[column] is None and is_row_numbers(self.outline.sample(column))
+        return self.headings[column] is None and is_row_numbers(self.sample(column))
 
     def _counts_from_0(self, column: int) -> bool:
-        cells = self.outline.sample(column) if self.headings[column] is None else [None]
-        return self.outline.index_levels == 1 and list(cells) == list(range(len(cells)))
+        cells = self.sample(column) if self.headings[column] is None else [None]
+        return self.index_levels == 1 and list(cells) == list(range(len(cells)))
 
     def _as_grid(self, by_place: Shape | None) -> Shape | None:
         places = [place for place in self.open if place < self.value_place]
@@ -194,7 +197,7 @@ class ShapeSearch:
         # A member may have the parameter's name, so the column of that name is looked at too.
         keys = {place: k for place, k in self.named.items() if place < self.value_place}
         rest = [k for k in range(len(self.headings)) if k not in keys.values()]
-        labelled = [k for k in rest if k >= self.outline.index_levels]
+        labelled = [k for k in rest if k >= self.index_levels]
         labelled = [k for k in labelled if self.headings[k] is not None]
         members = {place: self._members_in(labelled, place) for place in places}
         across = next((place for place in reversed(places) if members[place]), places[-1])
@@ -222,7 +225,7 @@ class ShapeSearch:
         """The columns for a grid's unnamed subscripts, from those whose heading is no member."""
         if len(others) > len(places):
             others = [column for column in others if not self._numbers_rows(column)]
-        if len(others) > len(places) and all(map(self.expected.is_known, places)):
+        if len(others) > len(places) and self.expected.members.keys() >= set(places):
             fitting = [k for k in others if any(self._holds(k, place) for place in places)]
             if len(fitting) > len(places):
                 names = " and ".join(map(self._title, fitting))
@@ -236,7 +239,7 @@ class ShapeSearch:
         self, others: list[int], places: list[int], across: int, by_place: Shape | None
     ) -> list[int] | None:
         """No heading is known as a member. An index or a blank corner may show a grid even so."""
-        levels = self.outline.index_levels
+        levels = self.index_levels
         index = [k for k in others if k < levels or self.headings[k] is None]
         index = [k for k in index if not self._counts_from_0(k)]
         if by_place and not set(index) & set(by_place.columns.values()):
@@ -248,31 +251,31 @@ class ShapeSearch:
                 return None if self._holds(by_place.columns[across], across) else index
             return index
         is_wide = not places and not by_place and self.value_place > 1 and len(others) > 2
-        return [] if is_wide and not self.expected.is_known(across) else None
+        return [] if is_wide and across not in self.expected.members else None
 
     def _members_in(self, columns: list[int], place: int) -> list[int]:
-        if self.outline.is_numbered:
+        if self.is_numbered:
             columns = [k for k in columns if not _is_number_or_date(self.headings[k])]
         found = self.expected.members_among(place, [self.headings[k] for k in columns])
         return [column for column, member in zip(columns, found, strict=True) if member is not None]
 
     def _is_member(self, column: int) -> bool:
-        places = range(len(self.expected.keys)) if column >= self.outline.index_levels else ()
+        places = range(len(self.expected.keys)) if column >= self.index_levels else ()
         return any(self._members_in([column], place) for place in places)
 
     def _is_number_or_date(self, column: int) -> bool:
-        return not self.outline.is_numbered and _is_number_or_date(self.headings[column])
+        return not self.is_numbered and _is_number_or_date(self.headings[column])
 
     def _holds(self, column: int, place: int) -> bool | None:
         """Whether a column's cells are mostly members of a subscript's set, if that is known."""
-        if not self.expected.is_known(place) or not len(cells := self.outline.sample(column)):
+        if place not in self.expected.members or not len(cells := self.sample(column)):
             return None
         return 2 * self.expected.members_among(place, cells).count(None) < len(cells)
 
     def _title(self, column: int) -> str:
         if (heading := self.headings[column]) is not None:
             return str(heading)
-        return "the index" if column < self.outline.index_levels else "one without a heading"
+        return "the index" if column < self.index_levels else "one without a heading"
 
     def _misfit(self) -> TableError:
         titles = self.expected.titles
@@ -295,17 +298,13 @@ class ShapeSearch:
 
 
 def _is_number_or_date(heading: Any) -> bool:
-    if isinstance(heading, str):
-        return is_numeral(heading) or _is_date(heading.strip())
-    return heading is not None
-
-
-def _is_date(heading: str) -> bool:
+    if not isinstance(heading, str) or is_numeral(heading):
+        return heading is not None
     if not re.search(r"\d[-/. ]+\w|[a-z][-. ]+\d\d", heading):
         return False
     from mathprog_core.data.twins import is_date
 
-    return is_date(heading)
+    return is_date(heading.strip())
 
 
 def _spellings(heading: Any) -> list[Symbol]:

@@ -18,7 +18,7 @@ from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.fields import as_typed, is_unnamed
 from mathprog_core.tables.records import Records
 from mathprog_io._inputs.changes import split_operator
-from mathprog_io._inputs.frames import as_pandas, labelled_columns
+from mathprog_io._inputs.containers import as_pandas, labelled_columns
 from mathprog_io._inputs.headings import Role, name_meant, named_columns, squeezed
 from mathprog_io._inputs.object_tables import first_cells
 from mathprog_io._inputs.overrides import overridden_by

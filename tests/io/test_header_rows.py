@@ -61,6 +61,13 @@ def test_a_file_gives_what_its_frame_gives(tmp_path, suffix, down, across, chang
     assert not result.warnings
 
 
+def test_levels_are_read_with_a_config_of_otoole(tmp_path):
+    table, config = frame(["T"], ["NODES", "YEARS"]), tmp_path / "otoole.yaml"
+    config.write_text("p: {type: param, default: 0}")
+    result = model(["T", "NODES", "YEARS"]).solve(data=[saved(table, tmp_path, "csv"), config])
+    assert result["x"]["value"].sum() == table.sum().sum()
+
+
 def test_faults_name_their_cells(tmp_path):
     (tmp_path / "p.csv").write_text("NODES,north,nord\nYEARS,2030,2030\nT,,\n1,5,6\n2,x,\n")
     found = str(model(["T", "NODES", "YEARS"]).validate(data=[tmp_path]))
