@@ -2,9 +2,8 @@
 
 import os
 import stat
-import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -35,9 +34,7 @@ class Harness:
         self.notices: list[str] = []
         self._driver = driver
         self._exchange = Exchange(self.notices.append, display=self.notices.append)
-
-    def unit(self) -> AbstractContextManager[object]:
-        return self._exchange.unit_of_work()
+        self.unit = self._exchange.unit_of_work
 
     def read(
         self, arguments: Sequence[str], fields: Sequence[str], numeric: Sequence[str] = ()
@@ -81,27 +78,6 @@ class Harness:
 
     def _binding(self, arguments: Sequence[str], **others: Any) -> Binding:
         return Binding.from_arguments([self._driver, *arguments], **others)
-
-
-class Rival:
-    """Another run, in a thread of its own, that takes a table's lock and lets it go."""
-
-    def __init__(self, driver: str, arguments: Sequence[str]) -> None:
-        self._failures: list[Exception] = []
-        self._thread = threading.Thread(target=self._lock, args=(driver, arguments), daemon=True)
-        self._thread.start()
-
-    def has_locked_within(self, seconds: float) -> bool:
-        self._thread.join(seconds)
-        if self._failures:
-            raise self._failures[0]
-        return not self._thread.is_alive()
-
-    def _lock(self, driver: str, arguments: Sequence[str]) -> None:
-        try:
-            Harness(driver).lock(arguments)
-        except Exception as failure:
-            self._failures.append(failure)
 
 
 def _column(values: Sequence[Any]) -> Any:

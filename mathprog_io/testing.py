@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from multiprocessing.pool import AsyncResult, ThreadPool
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -17,7 +18,7 @@ import mathprog_io
 from mathprog_core.errors import TableError
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.registry import load_driver, offers, target_kind_of
-from mathprog_io._driver_harness import Columns, Harness, Interrupted, Rival, Row, open_handles
+from mathprog_io._driver_harness import Columns, Harness, Interrupted, Row, open_handles
 from mathprog_io._targets.tables import Tables
 from mathprog_io._targets.target import open_target
 
@@ -157,8 +158,7 @@ class DriverSuite:
         trial.check_writing(_named(self.field_names))
 
     def test_each_mode_does_what_it_says(self, trial: "_Trial") -> None:
-        modes = trial.writable_modes()
-        trial.create(_OLD)
+        modes = trial.modes_over(_OLD)
         expected = dict(zip(_OLD["k"], _OLD["v"], strict=True))
         for number, mode in enumerate([*modes, *modes]):
             rows = {f"new{number}": 10.0 + number}
@@ -183,18 +183,14 @@ class DriverSuite:
         _expect(trial.contents(_OLD), expected, "after the commit")
 
     def test_a_later_failure_undoes_a_write(self, trial: "_Trial") -> None:
-        modes = trial.writable_modes()
-        trial.create(_OLD)
-        for mode in modes:
+        for mode in trial.modes_over(_OLD):
             with suppress(Interrupted), trial.harness.unit():
                 trial.write(_NEW, mode)
                 raise Interrupted
             _expect(trial.contents(_OLD), _rows(_OLD), f"after rolling back mode={mode}")
 
     def test_an_interrupted_write_is_undone(self, trial: "_Trial") -> None:
-        modes = trial.writable_modes()
-        trial.create(_OLD)
-        for mode in modes:
+        for mode in trial.modes_over(_OLD):
             with pytest.raises(Interrupted):
                 trial.write(_NEW, mode, interrupt=True)
             _expect(trial.contents(_OLD), _rows(_OLD), f"after interrupting mode={mode}")
@@ -207,9 +203,7 @@ class DriverSuite:
             trial.read(["k"])
 
     def test_probing_changes_nothing(self, trial: "_Trial") -> None:
-        modes = trial.writable_modes()
-        trial.create(_OLD)
-        for mode in modes:
+        for mode in trial.modes_over(_OLD):
             trial.harness.probe(trial.writing_arguments(_NEW, mode), list(_NEW))
             _expect(trial.contents(_OLD), _rows(_OLD), f"after probing mode={mode}")
 
@@ -226,16 +220,17 @@ class DriverSuite:
         arguments = trial.writing_arguments(_NEW, None)
         trial.create(_OLD)
         for is_interrupted in (True, False):
-            with suppress(Interrupted), trial.harness.unit():
-                trial.harness.lock(arguments)
-                trial.harness.lock(arguments)  # a unit never waits for itself
-                rival = Rival(self.driver, arguments)
-                if offers(self.driver, "lock") and rival.has_locked_within(_LOCK_HELD_SECONDS):
-                    pytest.fail("a second unit took the lock while the first held it")
-                if is_interrupted:
-                    raise Interrupted
-            if not rival.has_locked_within(_LOCK_FREED_SECONDS):
-                pytest.fail("the lock was still held after its unit had ended")
+            with ThreadPool(1) as other_run:
+                with suppress(Interrupted), trial.harness.unit():
+                    trial.harness.lock(arguments)
+                    trial.harness.lock(arguments)  # a unit never waits for itself
+                    rival = other_run.apply_async(Harness(self.driver).lock, [arguments])
+                    if offers(self.driver, "lock") and _ends_within(rival, _LOCK_HELD_SECONDS):
+                        pytest.fail("a second unit took the lock while the first held it")
+                    if is_interrupted:
+                        raise Interrupted
+                if not _ends_within(rival, _LOCK_FREED_SECONDS):
+                    pytest.fail("the lock was still held after its unit had ended")
         _expect(trial.contents(_OLD), _rows(_OLD), "after locking")
 
     def test_serves_the_places_that_it_claims(self, target_location: str) -> None:
@@ -329,6 +324,12 @@ class _Trial:
             pytest.skip(f"the {self.suite.driver} driver declares no modes, so it only reads")
         return self.modes
 
+    def modes_over(self, columns: Columns) -> Sequence[str]:
+        """The modes in which to write, once the table has been created with these records."""
+        modes = self.writable_modes()
+        self.create(columns)
+        return modes
+
     def writing_arguments(self, columns: Columns, mode: str | None) -> list[str]:
         location, *rest = self.suite.arguments_for_writing(self.arguments, columns)
         mode = mode or self.writable_modes()[0]
@@ -361,6 +362,12 @@ class _Trial:
         _expect(self.contents(columns), _rows(columns))
         if self.stored:
             _expect(self.read(list(columns)), _rows(columns), "read back through the driver")
+
+
+def _ends_within(call: "AsyncResult[None]", seconds: float) -> bool:
+    """If the call has failed, this raises its error."""
+    call.wait(seconds)
+    return call.ready() and call.get() is None
 
 
 def _keyed(values: Sequence[Any]) -> Columns:

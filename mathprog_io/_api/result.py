@@ -14,7 +14,7 @@ from mathprog_core.evaluation.instance import Instance
 from mathprog_core.interruption import recording_signals
 from mathprog_core.matrix.solution import Status
 from mathprog_core.syntax.statements import Constraint, Variable
-from mathprog_core.tables.dry_run import DryRun
+from mathprog_core.tables.unit import DryRun
 from mathprog_io._model.objects import distinct_names, with_constants_open
 from mathprog_io._model.sources import parse_sources
 from mathprog_io._outputs.files import NO_RANGES, has_ranges, write_files

@@ -16,8 +16,8 @@ from mathprog_core.evaluation.instance import Instance
 from mathprog_core.syntax.expressions import Literal
 from mathprog_core.syntax.statements import CheckedModel, TableOut
 from mathprog_core.tables.connections import Connections
-from mathprog_core.tables.dry_run import DryRun
 from mathprog_core.tables.exchange import Exchange, InputOutput
+from mathprog_core.tables.unit import DryRun
 from mathprog_io._inputs.gathering import InputReader, check_table_options
 from mathprog_io._outputs.files import read_solution, write_files
 from mathprog_io._request.listener import Listener

@@ -51,7 +51,7 @@ def speller(target: Target, *, trims: bool) -> Callable[[Symbol], Symbol] | None
     """What gives the symbol for a cell, unless each cell is its own."""
 
     def symbol(cell: Symbol) -> Symbol:
-        [found] = target.from_cells([cell])
+        found = target.from_cell(cell) if target.respells else cell
         return found.strip() if trims and isinstance(found, str) else found
 
     return symbol if trims or target.respells else None

@@ -6,7 +6,6 @@ from itertools import chain
 import numpy as np
 
 from mathprog_core.data.given import Given, GivenParameter, GivenSet
-from mathprog_core.errors import TableError
 from mathprog_core.parsing.scope import kind_of
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.index import stable_order
@@ -16,7 +15,6 @@ from mathprog_core.tables.access import Columns
 from mathprog_core.tables.columns import NO_VALUE, coded
 from mathprog_core.tables.contract import Coded
 from mathprog_io._model.objects import POSITION, VALUE, DataObject, data_objects, key_columns
-from mathprog_io._outputs.destinations import destination
 from mathprog_io._targets import catalogue
 from mathprog_io._targets.journal import EXPORT
 from mathprog_io._targets.tables import Row, Tables
@@ -32,7 +30,7 @@ def write_export(
         journal.begun.add(EXPORT)
         journal.settled.add(EXPORT)
     listed = catalogue.exported_objects(tables)
-    destination(tables, DATA_LIST, list(catalogue.EXPORT_FIELDS), is_replaced=True)
+    tables.destination(DATA_LIST, list(catalogue.EXPORT_FIELDS), replaces=True)
     names = catalogue.data_tables(tables, model, listed)
     rows: dict[str, Row] = {}
     writes = []
@@ -41,14 +39,11 @@ def write_export(
         if declaration.assigned and name not in listed:
             continue
         fields, columns = _table(declaration, found, symbols, not tables.target.kind.keeps_order)
-        table = destination(tables, names[name], fields, slice(0, -1), is_replaced=True)
+        table = tables.destination(names[name], fields, slice(0, -1), replaces=True)
         unlisted = [] if name in listed else list(table.existing or ())
         if unlisted and len(tables.read(table.name, [], unlisted, Symbols())):
-            raise TableError(
-                f"{tables.place(table.name)} holds rows that no export wrote, and is left as it is",
-                None,
-                "Rename or remove it, or choose another target.",
-            )
+            hint = "Rename or remove it, or choose another target."
+            raise tables.misfit(table.name, hint, problem="holds rows that no export wrote")
         if not tables.target.has_schema:  # a file is made anew, with whatever types are needed
             table = table._replace(existing=None)
         writes.append((table, [columns]))
@@ -64,7 +59,7 @@ def write_export(
     # The list goes first, so that every table that a killed export leaves is known as ours.
     tables.write_rows(DATA_LIST, catalogue.EXPORT_FIELDS, list((listed | rows).values()), "replace")
     for table, batches in writes:
-        tables.write(*table, batches, "replace")
+        tables.write(table, batches, "replace")
     return {name: names[name] for name in rows}
 
 

@@ -16,12 +16,11 @@ from mathprog_core.tables.registry import load_driver
 from mathprog_io._model.objects import DataObject, folded
 from mathprog_io._model.table_statements import may_use_database
 from mathprog_io._outputs import stored_runs
-from mathprog_io._outputs.destinations import Destination, destination
 from mathprog_io._request.request import Request
 from mathprog_io._results.outcome import Outcome
 from mathprog_io._targets import catalogue, lineage
 from mathprog_io._targets.journal import EXPORT
-from mathprog_io._targets.tables import Row, Tables
+from mathprog_io._targets.tables import Destination, Tables
 from mathprog_io._targets.target import DATA_LIST, RUNS, SOLUTION_LIST, Target, open_target
 
 _SUBSCRIPTS = slice(1, -2)  # between run_id, and value and dual
@@ -40,8 +39,8 @@ class SolutionStore:
         self._journal = tables.journal()
         self.records = catalogue.stored_runs(tables)
         self._lists = [
-            destination(tables, RUNS, list(catalogue.RUN_FIELDS)),
-            destination(tables, SOLUTION_LIST, list(catalogue.LIST_FIELDS)),
+            tables.destination(RUNS, list(catalogue.RUN_FIELDS)),
+            tables.destination(SOLUTION_LIST, list(catalogue.LIST_FIELDS)),
         ]
         self._names: dict[tuple[str, str], str] = {
             (row["object"], row["kind"]): row["table_name"]
@@ -49,7 +48,7 @@ class SolutionStore:
         }
         data_names = [n for n, each in model.declarations.items() if isinstance(each, DataObject)]
         self._data_tables = set(map(folded, tables.table_names(data_names)))
-        self._newly_listed: list[Row] = []
+        self._listed = set(self._names)
         self._destinations: dict[str, Destination] = {}
 
     def check_columns(self, tables: Sequence[stored_runs.ResultTable]) -> None:
@@ -60,8 +59,8 @@ class SolutionStore:
     def check_symbols(self, tables: Sequence[stored_runs.ResultTable]) -> None:
         """Likewise, and also if text would go to a column of numbers."""
         for table in tables:
-            name, existing, columns = self._destination(table)
-            self.tables.numeric_fields(name, existing, columns[1:], table.batches)
+            stored = self._destination(table)
+            self.tables.numeric_fields(stored._replace(columns=stored.columns[1:]), table.batches)
 
     def probe(self, tables: Sequence[stored_runs.ResultTable] = ()) -> None:
         """Raise `TableError` if the driver sees that these tables cannot be written or made."""
@@ -80,7 +79,7 @@ class SolutionStore:
         wanted = {n: f for n, f in lineage.FIELDS.items() if with_contents or n != lineage.CONTENTS}
         try:
             for name, fields in wanted.items():
-                self.tables.probe(name, destination(self.tables, name, [*fields]).columns)
+                self.tables.probe(name, self.tables.destination(name, [*fields]).columns)
                 lineage.check_readable(self.tables, name)
         except TableError as error:
             if with_contents:
@@ -105,12 +104,16 @@ class SolutionStore:
                     [Coded([run.record["run_id"]], np.zeros(len(batch[0]), int)), *batch]
                     for batch in table.batches
                 )
-        if listed := [row for row in self._newly_listed if row["table_name"] in batches]:
+        if listed := [
+            {"object": key[0], "kind": key[1], "table_name": name}
+            for key, name in self._names.items()
+            if key not in self._listed and name in batches
+        ]:
             self.tables.write_rows(SOLUTION_LIST, catalogue.LIST_FIELDS, listed, "append")
         for name, some in batches.items():
             stored = self._destinations[name]
             if stored.existing is None or any(len(batch[0]) for batch in some):
-                self.tables.write(*stored, some, "append")
+                self.tables.write(stored, some, "append")
         if traced := {run.record["run_id"]: run.lineage for run in runs if run.lineage}:
             lineage.append_lineage(self.tables, traced)
         cut = cache(partial(self.tables.cut, RUNS, "message"))
@@ -121,14 +124,11 @@ class SolutionStore:
         """A variable that has become a constraint gets another table, listed as that."""
         key, fields = (table.name, table.kind), ["run_id", *table.fields]
         if key not in self._names:
-            name = self._names[key] = self._new_name(table.name, fields)
-            self._newly_listed.append(
-                {"object": table.name, "kind": table.kind, "table_name": name}
-            )
+            self._names[key] = self._new_name(table.name, fields)
         name = self._names[key]
         if name not in self._destinations:
             subscripts = None if table.kind == "table" else _SUBSCRIPTS
-            self._destinations[name] = destination(self.tables, name, fields, subscripts)
+            self._destinations[name] = self.tables.destination(name, fields, subscripts)
         return self._destinations[name]
 
     @cached_property
@@ -162,7 +162,7 @@ class SolutionStore:
             if not kept.all():
                 columns = [tables.symbols_in(codes[field][kept], symbols) for field in fields]
                 batch = [coded(column, symbols) for column in columns]
-                tables.write(name, existing, fields, [batch], "replace")
+                tables.write(Destination(name, existing, fields), [batch], "replace")
 
 
 class Saving:
@@ -205,7 +205,7 @@ class Saving:
 
     def committed_id(self) -> str | None:
         """After the commit, the run's id, unless its files had to be set aside."""
-        if self._unit.has_set_files_aside and not self._is_connected:
+        if self._unit.staging.is_set_aside and not self._is_connected:
             return None
         self._store.tables.summarise()
         return self._run_id

@@ -11,9 +11,8 @@ from mathprog_core.solver.options import Progress
 from mathprog_core.source import Source
 from mathprog_core.syntax.statements import Statement
 from mathprog_core.tables.connections import Connections, Dsns
-from mathprog_core.tables.dry_run import DryRun
 from mathprog_core.tables.exchange import Exchange
-from mathprog_core.tables.unit import Written
+from mathprog_core.tables.unit import DryRun, Written
 
 if TYPE_CHECKING:
     from mathprog_core.solver.diagnosis import Diagnosis

@@ -123,7 +123,7 @@ class Sweep:
                 before = dropped_runs(tables)
                 if (now := (before - own.keys()) | dropped) != before:
                     rows = [{"run_id": each} for each in sorted(now)]
-                    tables.write_rows(DROPPED, {"run_id": str}, rows, "replace", is_counted=False)
+                    tables.write_rows(DROPPED, {"run_id": str}, rows, "replace")
         except TableError as error:
             self._warn(f"the scenarios of earlier sweeps are not marked: {error.message}")
 

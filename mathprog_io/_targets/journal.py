@@ -43,7 +43,7 @@ class Journal:
         self._leave(self.unfinished - self.settled)
 
     def rollback(self) -> None:
-        if self._unit.is_undone:
+        if self._unit.staging.is_restored:
             self._leave(self.unfinished)
 
     def _leave(self, remaining: set[str]) -> None:

@@ -178,4 +178,4 @@ def _split_id(input_id: str) -> tuple[str, int]:
 
 def _append(tables: Tables, name: str, rows: Sequence[Row]) -> None:
     if rows:
-        tables.write_rows(name, FIELDS[name], rows, "append", is_counted=False)
+        tables.write_rows(name, FIELDS[name], rows, "append")

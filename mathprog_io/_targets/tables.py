@@ -5,17 +5,17 @@ import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mathprog_core.data.binding import Binding, BoundField, bound_fields
+from mathprog_core.data.binding import Binding, bound_fields
 from mathprog_core.errors import TableError
 from mathprog_core.storage.snapshot import files
 from mathprog_core.store.arrays import Array, Codes
 from mathprog_core.store.symbols import Symbols, plain_text
 from mathprog_core.tables.access import Columns, OpenTable
-from mathprog_core.tables.columns import NO_VALUE, coded
+from mathprog_core.tables.columns import NO_VALUE, coded, respelt
 from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.records import Records
@@ -23,13 +23,21 @@ from mathprog_core.tables.registry import load_driver, offers
 from mathprog_core.tables.unit import Written
 from mathprog_io._model.objects import distinct_names, folded
 from mathprog_io._targets.journal import EXPORT, Journal, unfinished_work
-from mathprog_io._targets.target import RUNS, Target
+from mathprog_io._targets.target import DROPPED, LINEAGE_TABLES, RUNS, Target
 
 ColumnTypes: TypeAlias = Mapping[str, type]
 """A table's columns, as `Driver.columns` gives them."""
 Row: TypeAlias = Mapping[str, Any]
 
 _SYSTEM_PREFIXES = ("mathprog_", "sqlite_", "pg_")
+
+
+class Destination(NamedTuple):
+    """A table to write to: its column for each field, and its `existing` columns if any."""
+
+    name: str
+    existing: ColumnTypes | None
+    columns: Sequence[str]
 
 
 class Tables:
@@ -42,6 +50,7 @@ class Tables:
         self.target, self.exchange, self.warn = target, exchange, exchange.unit.warn
         self._tells_columns = offers(target.driver, "columns")
         self.seeks_header = self._tells_columns and not target.has_schema
+        self._exact_options = {**target.exact_options, **target.options}  # the user's win
         self._rows_written: list[int] = []
         self._has_warned = False
 
@@ -57,7 +66,7 @@ class Tables:
             )
         if not (target.is_claimed_url or files().exists(target.location)):
             raise TableError(f"cannot read {target.place}: no such file")
-        self._open(address=(target.location, ())).expect()
+        self._open().expect()
 
     def lock(self) -> None:
         """Wait for the target's other writers, and hold them off until the unit ends."""
@@ -65,7 +74,8 @@ class Tables:
         if missing := [mode for mode in ("append", "replace") if mode not in modes]:
             problem = f"the {self.target.driver} driver has no mode {' or '.join(missing)}"
             raise TableError(f"cannot store tables in {self.target.place}: {problem}")
-        self._open(RUNS, address=self.target.address(RUNS), mode="append").lock()
+        location, arguments = self.target.address(RUNS)  # the tables are listed only under the lock
+        self._open(mode="append", name=RUNS, location=location, arguments=arguments).lock()
 
     def journal(self) -> Journal | None:
         """The unit's journal, if a commit here takes several steps. The lock must be held."""
@@ -97,12 +107,12 @@ class Tables:
         """Of a table or a column, if the place itself sets a limit, as Firebird does."""
         if not offers(self.target.driver, "limits"):
             return sys.maxsize
-        return self._open(address=(self.target.location, ())).limits()[0] or sys.maxsize
+        return self._open().limits()[0] or sys.maxsize
 
     def cut(self, name: str, field: str, text: str | None) -> str | None:
         """As much of the text as this column takes, even if it counts bytes."""
         if text and offers(self.target.driver, "limits"):
-            longest = self._open(name, bound_fields([field])).limits()[1]
+            longest = self._open(name, fields=bound_fields([field])).limits()[1]
             if longest and len(data := text.encode(errors="replace")) > longest:
                 return data[: longest - 3].decode(errors="ignore") + "..."
         return text
@@ -112,7 +122,7 @@ class Tables:
         is_listed = self.target.is_one_table or folded(name) in self._entries_by_name
         if not (self._tells_columns or is_listed):
             return None
-        return self._open(name, bound_fields(expected), forced=options).columns()
+        return self._open(name, options, fields=bound_fields(expected)).columns()
 
     def read(
         self,
@@ -132,24 +142,15 @@ class Tables:
         They are for the object `subject`. In a table that `is_ours`, text is meant just as it
         stands. `options` win over the user's. `how` has the other arguments of `OpenTable.read`.
         """
-        table = self._open(
-            name,
-            bound_fields(list(dict.fromkeys([*fields, *numeric])), numeric),
-            keys=keys,
-            subject=subject,
-            usual=self.target.exact_options if is_ours else None,
-            forced=options,
-        )
+        options = {**(self._exact_options if is_ours else {}), **(options or {})}
+        others = bound_fields(list(dict.fromkeys([*fields, *numeric])), numeric)
+        table = self._open(name, options, keys=tuple(keys), fields=others, subject=subject)
         return table.read(symbols, verbatim=is_ours, **how)
 
     def symbols_in(self, codes: Codes, symbols: Symbols, *, only_text: bool = False) -> Codes:
-        """The symbols that a column's cells stand for. See `Target.from_cells`."""
-        if not self.target.respells:
-            return codes
-        codes, present = codes.copy(), codes != NO_VALUE
-        cells, ids = symbols.distinct(codes[present])
-        codes[present] = symbols.encode(self.target.from_cells(cells, only_text=only_text))[ids]
-        return codes
+        """The symbols that a column's cells stand for. Undoes `Target.to_cells`."""
+        is_spelt = self.target.is_guarded or (self.target.respells and not only_text)
+        return respelt(codes, symbols, self.target.from_cell) if is_spelt else codes
 
     def read_rows(self, name: str, fields: Mapping[str, type], subject: str = "") -> list[Row]:
         """A small table of ours, if it is there. A field is `str`, `float`, or `object`: a symbol.
@@ -175,70 +176,97 @@ class Tables:
             columns[field] = list(map(values.__getitem__, cells.indices.tolist()))
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
-    def write_rows(
-        self,
-        name: str,
-        fields: Mapping[str, type],
-        rows: Sequence[Row],
-        mode: str,
-        *,
-        is_counted: bool = True,
-    ) -> None:
-        """The counterpart of `read_rows`. `summarise` has the rows only if `is_counted`."""
+    def write_rows(self, name: str, fields: ColumnTypes, rows: Sequence[Row], mode: str) -> None:
+        """The counterpart of `read_rows`."""
 
         def column(field: str) -> Array | Coded:
             values = [math.nan if row[field] is None else row[field] for row in rows]
             is_numeric = fields[field] is float
             return np.array(values, float) if is_numeric else Coded(values, np.arange(len(rows)))
 
-        existing = self.columns(name, list(fields))
-        self.write(name, existing, list(fields), [list(map(column, fields))], mode, fields)
-        self._rows_written[-1] *= is_counted
+        table = Destination(name, self.columns(name, list(fields)), list(fields))
+        self.write(table, [list(map(column, fields))], mode, fields)
 
-    def numeric_fields(
+    def destination(
         self,
         name: str,
-        existing: ColumnTypes | None,
         fields: Sequence[str],
-        batches: Sequence[Columns],
-    ) -> list[str]:
+        subscripts: slice | None = None,
+        *,
+        replaces: bool = False,
+    ) -> Destination:
+        """Raises `TableError` if the table has another shape.
+
+        It may have further columns, unless a write `replaces` a file, which would lose them.
+        The fields in `subscripts` are known by their place too, as a dummy index may be renamed.
+        """
+        if max(map(len, fields)) > self.longest_name:
+            fields = distinct_names(fields, longest=self.longest_name)
+        existing = self.columns(name, fields)
+        if existing is None or sorted(map(folded, existing)) == sorted(map(folded, fields)):
+            return Destination(name, existing, fields)
+        columns, remark = list(fields), ""
+        if subscripts is not None:
+            stored = _stored_subscripts(existing, fields, subscripts)
+            spare = [column for column in stored if folded(column) not in map(folded, fields)]
+            if _are_renamed(stored, fields[subscripts]):
+                columns[subscripts] = stored
+            elif spare and not self._have_blanks(name, spare):
+                remark = (
+                    f"{spare[0]} is taken for a subscript. If it is a column of your own, "
+                    f"put it after {fields[-1]}."
+                )
+        would_lose = replaces and not self.target.has_schema
+        if remark or would_lose or not set(map(folded, columns)) <= set(map(folded, existing)):
+            raise self.misfit(
+                name,
+                f"It has the columns {', '.join(existing)}, not {', '.join(fields)}.",
+                remark,
+                "Rename or remove it, or choose another target.",
+            )
+        for field, column in zip(fields, columns, strict=True):
+            if folded(field) != folded(column):
+                self.warn(
+                    f"{self.target.place}: the subscript {field} is stored in the column {column}, "
+                    "which has its place in a table that is there already"
+                )
+        return Destination(name, existing, columns)
+
+    def misfit(self, name: str, *hints: str, problem: str = "has another shape") -> TableError:
+        return TableError(f"{self.place(name)} {problem}, and is left as it is", None, *hints)
+
+    def numeric_fields(self, table: Destination, batches: Sequence[Columns]) -> list[str]:
         """The fields that a database holds as numbers. Text for such a column is an error."""
         if not self.target.kind.typed_columns:
             return []
-        types = {folded(column): kind for column, kind in (existing or {}).items()}
+        types = {folded(column): kind for column, kind in (table.existing or {}).items()}
         numeric = []
-        for place, field in enumerate(fields):
+        for place, field in enumerate(table.columns):
             columns = [batch[place] for batch in batches]
             coded = [column.values for column in columns if isinstance(column, Coded)]
             cells = [cell for values in coded for cell in values if cell == cell]
             text = next(filter(str.__instancecheck__, cells), None)
             if types.get(folded(field)) is float and text is not None:
-                raise TableError(
-                    f"{self.place(name)} has another shape, and is left as it is",
-                    None,
+                raise self.misfit(
+                    table.name,
                     f"Its column {field} holds numbers, and cannot take the text {text!r}.",
                     "Make it a text column, or choose another target.",
                 )
             has_numbers = text is None and bool(cells or len(coded) < len(columns))
-            if types[folded(field)] is float if existing else has_numbers:
+            if types[folded(field)] is float if table.existing else has_numbers:
                 numeric.append(field)
         return numeric
 
     def write(
         self,
-        name: str,
-        existing: ColumnTypes | None,
-        fields: Sequence[str],
+        table: Destination,
         batches: Sequence[Columns],
         mode: str,
-        types: Mapping[str, type] | None = None,
+        types: ColumnTypes | None = None,
     ) -> None:
-        """Write batches of symbols and numbers. `existing` describes the table that is there.
-
-        `types`, as for `read_rows`, settle what is otherwise told from the batches.
-        """
-        if types is None:
-            types = dict.fromkeys(self.numeric_fields(name, existing, fields, batches), float)
+        """`types`, as for `read_rows`, settle what is otherwise told from the batches."""
+        name, existing, fields = table
+        types = types or dict.fromkeys(self.numeric_fields(table, batches), float)
         numeric = [field for field in types if types[field] is float]
 
         def stored(field: str, column: Array | Coded) -> Array | Coded:
@@ -256,19 +284,15 @@ class Tables:
             batches = [
                 [*batch, *[np.full(len(batch[0]), np.nan)] * len(others)] for batch in batches
             ]
-        table = self._open(
-            name,
-            bound_fields(fields, numeric),
-            mode=mode,
-            usual=self.target.exact_options,
-            forced={"index": "run_id"} if fields[0] == "run_id" and mode == "append" else None,
-        )
-        table.write(batches)
-        self._rows_written.append(sum(len(batch[0]) for batch in batches))
+        index = {"index": "run_id"} if fields[0] == "run_id" and mode == "append" else {}
+        options = self._exact_options | index
+        self._open(name, options, mode, fields=bound_fields(fields, numeric)).write(batches)
+        is_counted = name not in (DROPPED, *LINEAGE_TABLES)
+        self._rows_written.append(sum(len(batch[0]) for batch in batches) * is_counted)
 
     def probe(self, name: str, fields: Sequence[str]) -> None:
         """Fail now if appending these fields is bound to."""
-        self._open(name, bound_fields(fields), mode="append").probe()
+        self._open(name, mode="append", fields=bound_fields(fields)).probe()
 
     def summarise(self) -> None:
         """After the commit, list one write in place of these, which were the last tables."""
@@ -282,7 +306,7 @@ class Tables:
     @cached_property
     def _entries_by_name(self) -> dict[str, list[str]]:
         entries: dict[str, list[str]] = {}
-        for entry in sorted(self._open(address=(self.target.location, ())).tables() or ()):
+        for entry in sorted(self._open().tables() or ()):
             entries.setdefault(folded(self.target.table_name(entry)), []).append(entry)
         return entries
 
@@ -291,29 +315,43 @@ class Tables:
         return self.target.address(name, entries.get(folded(name), ()))
 
     def _open(
-        self,
-        name: str = "",
-        fields: tuple[BoundField, ...] = (),
-        *,
-        address: tuple[str, tuple[str, ...]] | None = None,
-        keys: Sequence[str] = (),
-        subject: str = "",
-        mode: str | None = None,
-        usual: Mapping[str, str] | None = None,
-        forced: Mapping[str, str] | None = None,
+        self, table: str | None = None, forced: Mapping[str, str] = {}, mode: str = "", **more: Any
     ) -> OpenTable:
-        """The user's options win over the `usual` ones, and `forced` ones over the user's."""
-        target, (location, arguments) = self.target, address or self._address(name)
-        wanted = {**(usual or {}), **target.options, **(forced or {})}
+        """A table, or else the place. `forced` options win over the user's."""
+        target = self.target
+        location, arguments = (target.location, ()) if table is None else self._address(table)
+        wanted = {**target.options, **forced}
         options = [pair for pair in wanted.items() if pair[0] in target.known_options]
         options += [("mode", mode)] if mode else []
-        binding = Binding(target.driver, location, tuple(options), arguments, name, bool(mode))
-        return self.exchange.open(
-            binding._replace(keys=tuple(keys), fields=fields, subject=subject, has_statement=False)
-        )
+        binding = Binding(target.driver, location, (*options,), arguments, table or "", bool(mode))
+        return self.exchange.open(binding._replace(has_statement=False, **more))
+
+    def _have_blanks(self, name: str, columns: Sequence[str]) -> bool:
+        """A subscript is never blank, so this tells an added column from a dropped subscript."""
+        codes = self.read(name, [], columns, Symbols()).codes
+        return all((column == NO_VALUE).any() for column in codes.values())
 
     def _warn_once(self, message: str) -> None:
         """Each column may have an example of its own, and the first will do."""
         if not self._has_warned:
             self._has_warned = True
             self.warn(message)
+
+
+def _stored_subscripts(
+    existing: ColumnTypes, fields: Sequence[str], subscripts: slice
+) -> list[str]:
+    """The columns between the fixed ones on either side, such as `run_id` and `value`."""
+    places = {folded(column): place for place, column in enumerate(existing)}
+    start, stop, _ = subscripts.indices(len(fields))
+    first = places.get(folded(fields[start - 1]), len(existing)) + 1 if start else 0
+    last = places.get(folded(fields[stop]), 0) if stop < len(fields) else len(existing)
+    return list(existing)[first:last]
+
+
+def _are_renamed(stored: Sequence[str], subscripts: Sequence[str]) -> bool:
+    """A name that has moved to another place leaves it open which subscript is which."""
+    old, new = list(map(folded, stored)), list(map(folded, subscripts))
+    return len(old) == len(new) and all(
+        was == now or (was not in new and now not in old) for was, now in zip(old, new, strict=True)
+    )

@@ -78,6 +78,7 @@ class Target:
         self.is_guarded = self._can_guard and self.options.get("style") == "spreadsheet"
         """Whether text that a spreadsheet would run as a formula gets an apostrophe in front."""
         self.respells = self.is_guarded or (self.kind.typed_columns and not is_one_table)
+        self.from_cell = unguarded if self.is_guarded else unspelt  # if it `respells`
 
     def address(self, name: str, entries: Sequence[str] = ()) -> tuple[str, tuple[str, ...]]:
         """The table's location and arguments. `entries` have its name in some letter case.
@@ -110,12 +111,6 @@ class Target:
             )
         return symbols
 
-    def from_cells(self, cells: Sequence[Symbol], *, only_text: bool = False) -> Sequence[Symbol]:
-        """Undoes `to_cells`."""
-        if self.is_guarded:
-            return list(map(unguarded, cells))
-        return list(map(unspelt, cells)) if self.respells and not only_text else cells
-
     def _began_guarded(self) -> bool:
         """A folder keeps the style that it was begun in, which a byte order mark gives away."""
         there = (snapshot := files()).names(self.location) or ()
@@ -135,14 +130,10 @@ def open_target(
     suffix = os.path.splitext(file_name(path))[1].lower()
     if not (driver or hint) and path and suffix not in (*_NOT_FOLDERS, *COMPRESSION_SUFFIXES):
         driver = _USUAL_DRIVER
-    if driver and not (_kind(driver).file_per_table and _is_plain_file(path)):
+    if driver and not (_kind(driver).file_per_table and files().is_plain_file(path)):
         return Target(driver, path, table_options)
     hint = hint or "Name a folder, an .xlsx file, or a URL like sqlite:///plan.db."
     raise TableError(f"{path or 'an empty name'} is no folder, workbook or URL", None, hint)
-
-
-def _is_plain_file(path: str) -> bool:
-    return (snapshot := files()).names(path) is None and snapshot.exists(path)
 
 
 def open_table_source(location: Location, table_options: Mapping[str, str]) -> Target:

@@ -108,10 +108,8 @@ class Archive:
         """`file` is its path or its content."""
         import zipfile
 
-        self._size, self._unpacked = (
-            os.path.getsize(file) if isinstance(file, str) else len(file),
-            0,
-        )
+        self._size = os.path.getsize(file) if isinstance(file, str) else len(file)
+        self._unpacked = 0
         with _unpacking("zip"):
             self._zip = zipfile.ZipFile(file if isinstance(file, str) else BytesIO(file))
         paths = ((each.filename.replace("\\", "/"), each) for each in self._zip.infolist())

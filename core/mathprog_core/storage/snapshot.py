@@ -42,6 +42,9 @@ class Snapshot:
         entries = self._entries(folder)
         return None if entries is None else sorted(entries)
 
+    def is_plain_file(self, location: str) -> bool:
+        return self._entries(location) is None and self.version(location) is not None
+
     def exists(self, location: str) -> bool:
         return self._entries(location) is not None or self.version(location) is not None
 

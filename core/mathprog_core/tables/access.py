@@ -27,12 +27,11 @@ from mathprog_core.store.arrays import Array
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.contract import Batch, Coded, Table, TargetKind
 from mathprog_core.tables.devices import is_device, is_terminal
-from mathprog_core.tables.dry_run import DEVICE
 from mathprog_core.tables.failures import guarded
 from mathprog_core.tables.fields import as_typed, named_fields
 from mathprog_core.tables.options import checked_options, core_options, nulled
 from mathprog_core.tables.registry import load_driver, target_kind_of
-from mathprog_core.tables.unit import Unit
+from mathprog_core.tables.unit import DEVICE, Unit
 
 if TYPE_CHECKING:
     from mathprog_core.tables.records import RecordFault, Records
@@ -176,41 +175,17 @@ class OpenTable:
             )
 
     def write(self, batches: Iterable[Columns]) -> None:
-        table, key = self._written_table()
-        if key:
-            from mathprog_core.tables.wide import pivot, written_fields
-
-            whole = list(batches)  # outside the guard, as the model's own errors stay as they are
-            with guarded(self._place, "write", self._span):
-                fields, columns = pivot(self._table.fields, key, whole)
-            is_numeric = written_fields(self._table.fields, key)[1] in self._table.numeric
-            numeric = [*table.numeric, *fields[len(table.fields) :] * is_numeric]
-            table, batches = replace(table, fields=fields, numeric=numeric), [columns]
+        table, batches = self._as_written(batches)
         batches = map(partial(self._with_nulls, table.fields), batches)
-        if self._unit.dry_run and not self._may_try(table, batches := list(batches)):
-            return
-        feed = _Feed(table.fields, batches)
-
-        def write() -> int:
-            self._driver.write(table, feed)
-            if feed.failure or next(feed, None):
-                raise TableError(f"the {self._driver_name} driver left rows unwritten")
-            return feed.rows
-
-        try:
-            with guarded(self._place, "write", self._span):
-                self._unit.recorded(self._place, write)
-        except TableError:
-            if feed.failure:  # the model's own error, whatever the driver made of it
-                raise feed.failure from None
-            raise
+        if not self._unit.dry_run or self._may_try(table, batches := list(batches)):
+            self._feed_driver(table, iter(batches))
 
     def expect(self) -> None:
         with guarded(self._place, "open", self._span):
             self._driver.expect(self._table)
 
     def probe(self) -> None:
-        table, _ = self._written_table()
+        table, _ = self._as_written([])
         if table.fields:
             with guarded(self._place, "write", self._span):
                 self._driver.probe(table)
@@ -332,41 +307,44 @@ class OpenTable:
         as_text = self._options.get("numeric_text") == "symbol" or key in self._table.text_fields
         return wide_layout(self._place, table, list(headings), key, as_text), batches
 
-    def _written_table(self) -> tuple[Table, str | None]:
-        """The table and its wide key. A wide one has only the fields that label its rows so far."""
-        table = self._table
+    def _as_written(self, batches: Iterable[Columns]) -> tuple[Table, Iterable[Columns]]:
+        """What the driver gets, which differs for a wide table."""
         with guarded(self._place, "write", self._span):
-            if not (key := self._wide_key(table.fields)):
-                return table, None
-            from mathprog_core.tables.wide import written_fields
+            if not (key := self._wide_key(self._table.fields)):
+                return self._table, batches
+        from mathprog_core.tables.wide import pivot
 
-            fields, _ = written_fields(table.fields, key)
-            if strays := [field for field in table.keys if field not in fields]:
-                raise TableError(f"key {strays[0]} is no column of the wide table")
-        numeric = [field for field in table.numeric if field in fields]
-        return replace(table, fields=fields, numeric=numeric), key
+        whole = list(batches)  # outside the guard, as the model's own errors stay as they are
+        with guarded(self._place, "write", self._span):
+            table, columns = pivot(self._table, key, whole)
+        return table, [columns]
 
+    def _feed_driver(self, table: Table, batches: Iterator[Columns]) -> None:
+        rows, failures = 0, list[BaseException]()
 
-class _Feed:
-    """The batches on their way to a driver. It counts rows, and remembers if evaluation failed."""
+        def next_batch() -> Batch | None:
+            nonlocal rows
+            try:
+                checkpoint()
+                for columns in batches:
+                    if size := len(columns[0]):
+                        rows += size
+                        return Batch(table.fields, columns)
+            except BaseException as error:
+                failures.append(error)
+                raise
+            return None
 
-    def __init__(self, fields: Sequence[str], batches: Iterable[Columns]) -> None:
-        self._fields = fields
-        self._batches = iter(batches)
-        self.rows = 0
-        self.failure: BaseException | None = None
+        def write() -> int:
+            self._driver.write(table, iter(next_batch, None))
+            if failures or next_batch():
+                raise TableError(f"the {self._driver_name} driver left rows unwritten")
+            return rows
 
-    def __iter__(self) -> Iterator[Batch]:
-        return self
-
-    def __next__(self) -> Batch:
         try:
-            checkpoint()
-            for columns in self._batches:
-                if size := len(columns[0]):
-                    self.rows += size
-                    return Batch(self._fields, columns)
-        except BaseException as error:
-            self.failure = error
+            with guarded(self._place, "write", self._span):
+                self._unit.recorded(self._place, write)
+        except TableError:
+            if failures:  # the model's own error, whatever the driver made of it
+                raise failures[-1] from None
             raise
-        raise StopIteration

@@ -94,10 +94,8 @@ class Connections:
 
     def named(self, name: str, flags: str = "--dsn NAME=URL") -> str:
         """The connection of this name. One that is given without a name does not serve."""
-        if name in self._given:
-            return self._given[name]
-        if name in self._spare:
-            return _usable(self._spare[name])
+        if name in self._given or name in self._spare:
+            return self._given.get(name) or _usable(self._spare[name])
         if text := self._environ.get(variable := _variable_of(name), "").strip():
             return split_connection(text, variable)[1]
         if self.defines(name):

@@ -21,8 +21,7 @@ from mathprog_core.syntax.expressions import Literal
 from mathprog_core.syntax.statements import CheckedModel, TableStatement
 from mathprog_core.tables.connections import Connections
 from mathprog_core.tables.devices import is_device
-from mathprog_core.tables.dry_run import DryRun
-from mathprog_core.tables.unit import Unit, Written
+from mathprog_core.tables.unit import DryRun, Unit, Written
 
 if TYPE_CHECKING:
     from mathprog_core.tables.access import Columns, OpenTable

@@ -31,12 +31,10 @@ def match_fields(fields: Iterable[str], names: Sequence[str]) -> dict[str, int]:
         return dict(zip(fields, map(places_by_name.__getitem__, fields), strict=True))
     runs = groupby(range(len(names)), lambda place: is_unnamed(names[place]))
     tables = [list(places) for unnamed, places in runs if not unnamed]
-    if len(tables) > 1:
-        whole = [places for places in tables if len(_fits(fields, names, places)) == len(fields)]
-        exact = [len(set(fields).intersection(names[k] for k in places)) for places in whole]
-        tables = [places for places, n in zip(whole, exact, strict=True) if n == max(exact)]
-    else:
-        tables = []
+    side_by_side = tables if len(tables) > 1 else []
+    whole = [places for places in side_by_side if len(_fits(fields, names, places)) == len(fields)]
+    exact = [len(set(fields).intersection(names[k] for k in places)) for places in whole]
+    tables = [places for places, n in zip(whole, exact, strict=True) if n == max(exact)]
     fits = _fits(fields, names, [k for places in tables for k in places] or range(len(names)))
     for field, found in fits.items():
         if len(found) > 1:

@@ -1,7 +1,7 @@
 """Joins what a driver yields (rows, DataFrames, batches) into columns of symbols and numbers."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import chain, repeat
+from itertools import chain, groupby, islice, repeat
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from mathprog_core.tables.places import Places
 if TYPE_CHECKING:
     from mathprog_core.tables.wide import Wide
 
+_ROW = dict | Mapping  # a plain dictionary is told faster
 _ROWS_AT_ONCE = 20_000
 
 
@@ -167,33 +168,23 @@ class RowBatch(Batch):
 
 def as_batches(yielded: Any) -> Iterator[Batch]:
     """`yielded` is an iterable of rows and batches, or one batch."""
-    if whole := _as_batch(yielded):
-        yield whole
-        return
-    rows: list[dict[Any, Any]] = []
-    for item in yielded if isinstance(yielded, Iterable) else [yielded]:
-        if isinstance(item, dict | Mapping):
-            rows.append(dict(item))  # a driver may use one dictionary again and again
-            if len(rows) == _ROWS_AT_ONCE:
-                checkpoint()
-                yield _gathered(rows)
-                rows = []
-            continue
-        checkpoint()
-        batch = _as_batch(item)
-        if batch is None:
-            raise TableError(
-                f"the driver gave a value of type {type(item).__name__} in place of records",
-                None,
-                "A driver's read method yields mappings, Batch objects, DataFrames or Arrow "
-                "batches.",
-            )
-        if rows:
+    yielded = _as_batch(yielded) or yielded
+    items = yielded if isinstance(yielded, Iterable) else [yielded]
+    for are_rows, alike in groupby(items, lambda item: isinstance(item, _ROW)):
+        # Each is copied, since a driver may use one dictionary again and again.
+        while are_rows and (rows := list(map(dict, islice(alike, _ROWS_AT_ONCE)))):
+            checkpoint()
             yield _gathered(rows)
-            rows = []
-        yield batch
-    if rows:
-        yield _gathered(rows)
+        for item in alike:
+            checkpoint()
+            if not (batch := _as_batch(item)):
+                raise TableError(
+                    f"the driver gave a value of type {type(item).__name__} in place of records",
+                    None,
+                    "A driver's read method yields mappings, Batch objects, DataFrames or Arrow "
+                    "batches.",
+                )
+            yield batch
 
 
 def _as_batch(item: Any) -> Batch | None:

@@ -62,7 +62,8 @@ class StagedFile:
 class Staging:
     """The files of one unit of work: `prepare`, `install`, perhaps `restore`, always `close`.
 
-    A destination that another program holds open is an error, unless `unsaved` takes the new files.
+    A destination that another program holds open is an error, unless `unsaved` takes the new files
+    (`is_set_aside`). After `restore`, `is_restored` says if every file is as it was.
     """
 
     def __init__(self, warn: Callable[[str], None], unsaved: UnsavedFiles | None = None) -> None:

@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Hashable
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from functools import cache
+from io import BytesIO
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 from mathprog_core.errors import MathProgError, TableError, listed
 from mathprog_core.interruption import checkpoint, holding_signals
 from mathprog_core.redaction import redact
-from mathprog_core.storage.addresses import file_name, folder_of, within
+from mathprog_core.storage.addresses import file_name, folder_of, scheme_of, within
+from mathprog_core.storage.compression import compressing, decompress, split_suffix
 from mathprog_core.storage.held_files import UnsavedFiles
 from mathprog_core.tables.devices import Devices, is_device, is_terminal
-from mathprog_core.tables.dry_run import DEVICE, DryRun, TableChange
 from mathprog_core.tables.failures import guarded
-from mathprog_core.tables.printing import Printing, encoded
 from mathprog_core.tables.staging import StagedFile, Staging, pour, writing
 from mathprog_core.tables.workspace import FolderReader
+from mathprog_core.text import encoded_as, encoding_of
 
 if TYPE_CHECKING:  # a run without tables starts sooner without these
     from pathlib import Path
 
     from mathprog_core.tables.contract import Transaction
+
+DEVICE = "it is a pipe or a device"
+_MOST_WAITING = 1 << 20  # characters
 
 _Transaction = TypeVar("_Transaction", bound="Transaction")
 
@@ -32,6 +37,52 @@ class Written(NamedTuple):
 
     place: str
     rows: int | None
+
+
+class TableChange(NamedTuple):
+    """The rows that a table would gain, have replaced and lose: None if unknown, or for a file of
+    text. `untried` says why the write was not tried and rolled back, if it was not."""
+
+    place: str
+    added: int | None = None
+    replaced: int | None = None
+    removed: int | None = None
+    untried: str = ""
+
+    def __str__(self) -> str:
+        counts = zip(self[1:4], self._fields[1:4], strict=True)
+        known = ", ".join(f"{count:,} {word}" for count, word in counts if count is not None)
+        why = self.untried and f" (not tried: {self.untried})"
+        return f"{self.place}{known and f': {known}'}{why}"
+
+
+class DryRun:
+    """The account of a dry run, all of whose units of work are trials.
+
+    `changes` are by place. `tables` has each output statement's name, fields and batches.
+    `steps` make the writes so far again, so that a later unit of work can read them back.
+    """
+
+    def __init__(self) -> None:
+        self.changes: dict[str, TableChange] = {}
+        self.tables: list[tuple[str, Sequence[str], list[Any]]] = []
+        self.steps: list[Callable[[], object]] = []
+        self.count = 0  # of the changes noted
+        self.is_repeating = False
+
+    @property
+    def untried(self) -> list[str]:
+        return [change.place for change in self.changes.values() if change.untried]
+
+    def note(self, new: TableChange) -> None:
+        if self.is_repeating:
+            return
+        old = self.changes.get(new.place, TableChange("", 0, 0, 0))
+        pairs = zip(old[1:4], new[1:4], strict=True)
+        added, replaced, removed = (None if a is None or b is None else a + b for a, b in pairs)
+        untried = old.untried or new.untried
+        self.changes[new.place] = TableChange(new.place, added, replaced, removed, untried)
+        self.count += 1
 
 
 class Unit:
@@ -57,29 +108,19 @@ class Unit:
         self.committed: list[Written] = []
         self._notify = notify
         self._has_ended = False
-        self._staging = Staging(self.warn, unsaved)
-        self.snapshot = self._staging.snapshot
-        self._printing = Printing(self._staging)
+        self.staging = Staging(self.warn, unsaved)
+        self.snapshot = self.staging.snapshot
+        self._printing = Printing(self.staging)
         self._devices = Devices(standard_output)
         self._staged_files: dict[str, StagedFile | None] = {}  # None for a device
         self._for_devices: dict[str, str] = {}
-        self._folders_read: dict[str, FolderReader] = {}
+        self._reader_of = cache(FolderReader)
         self._open: dict[Hashable, Transaction] = {}
         self._locks = ExitStack()
         self._held: set[Hashable] = set()
         self._lasting: list[object] = []
         self._touched: list[object] = []
         self._writes: list[tuple[Written, list[object]]] = []
-
-    @property
-    def has_set_files_aside(self) -> bool:
-        """Whether the files went to `unsaved`, and not to their destinations."""
-        return self._staging.is_set_aside
-
-    @property
-    def is_undone(self) -> bool:
-        """In a rollback, whether every file is as it was."""
-        return self._staging.is_restored
 
     def stage(self, path: str | Path) -> Path:
         from pathlib import Path
@@ -90,7 +131,7 @@ class Unit:
             self._touched.append(file)
             return Path(file.path)
         if name not in self._for_devices:
-            self._for_devices[name] = self._staging.scratch(name)
+            self._for_devices[name] = self.staging.scratch(name)
         return Path(self._for_devices[name])
 
     def current(self, path: str | Path) -> Path:
@@ -98,14 +139,12 @@ class Unit:
 
         self._printing.flush()
         self._devices.close()  # whoever reads that pipe may be the one to write this file
-        return Path(self._staging.current(os.fspath(path)))
+        return Path(self.staging.current(os.fspath(path)))
 
     def reading(self, path: str) -> AbstractContextManager[None]:
         """Around the reading of a file whose data must be of one age with its neighbours'."""
-        folder = os.path.dirname(path := os.path.abspath(path))
-        if folder not in self._folders_read:
-            self._folders_read[folder] = FolderReader(folder)
-        return self._folders_read[folder].reading(path)
+        path = os.path.abspath(path)
+        return self._reader_of(os.path.dirname(path)).reading(path)
 
     def join(self, key: Hashable, begin: Callable[[], _Transaction]) -> _Transaction:
         if key not in self._open:
@@ -122,11 +161,10 @@ class Unit:
         """Take turns with other runs, by a hidden object beside this one. A trial writes none."""
         from mathprog_core.tables.uploads import locked
 
-        self._staging.check_destination(url)
+        self.staging.check_destination(url)
         if not self.is_trial:
-            self.hold(
-                lock := within(folder_of(url), f".{file_name(url)}.lock"), locked(lock, self.warn)
-            )
+            lock = within(folder_of(url), f".{file_name(url)}.lock")
+            self.hold(lock, locked(lock, self.warn))
 
     def warn(self, message: str) -> None:
         self._notify(redact(message))
@@ -148,7 +186,7 @@ class Unit:
             self.would_change(name, untried=DEVICE)
         else:
             with writing(name):
-                self._devices.write(name, encoded(text))
+                self._devices.write(name, text.encode(errors="backslashreplace"))
 
     def recorded(self, place: str, write: Callable[[], int]) -> None:
         """Run a write that returns its number of rows, and note what it needs in order to last."""
@@ -194,13 +232,16 @@ class Unit:
             with guarded(self._place_of(transaction), "commit"):
                 transaction.prepare()
         self._pour()
-        self._staging.prepare()
+        self.staging.prepare()
 
     def _make_lasting(self) -> None:
         try:
             # Files go first, because they can be put back if a database then refuses.
-            self._staging.install(may_be_undone=bool(self._open))
-            self._commit_transactions()
+            self.staging.install(may_be_undone=bool(self._open))
+            for key, transaction in list(self._open.items()):
+                with guarded(self._place_of(transaction), "commit"):
+                    transaction.commit()
+                self._lasting.append(self._open.pop(key))
         except BaseException as error:
             self._undo()
             if isinstance(error, MathProgError) and self.committed:
@@ -212,7 +253,7 @@ class Unit:
     def _staged_file(self, name: str) -> StagedFile | None:
         if name not in self._staged_files:
             direct = "\0" not in name and is_device(name)
-            self._staged_files[name] = None if direct else self._staging.stage(name)
+            self._staged_files[name] = None if direct else self.staging.stage(name)
         return self._staged_files[name]
 
     def _pour(self) -> None:
@@ -222,15 +263,9 @@ class Unit:
                 with writing(name):
                     pour(path, name, self._devices)
 
-    def _commit_transactions(self) -> None:
-        for key, transaction in list(self._open.items()):
-            with guarded(self._place_of(transaction), "commit"):
-                transaction.commit()
-            self._lasting.append(self._open.pop(key))
-
     def _undo(self) -> None:
         try:
-            self._staging.restore()
+            self.staging.restore()
             if not self.is_trial and (kept := self._printing.keep_partial()):
                 self.warn(f"the text printed so far is kept in {listed(kept)}")
             while self._open:
@@ -245,7 +280,7 @@ class Unit:
 
     def _close(self) -> None:
         self._has_ended = True
-        lasting = set(map(id, [*self._lasting, *self._staging.installed]))
+        lasting = set(map(id, [*self._lasting, *self.staging.installed]))
         self.committed = [
             written for written, needs in self._writes if lasting.issuperset(map(id, needs))
         ] + [
@@ -255,7 +290,7 @@ class Unit:
         try:
             self._locks.close()  # first, as a lock's file would keep a new folder from going
         finally:
-            self._staging.close()
+            self.staging.close()
 
     def _place_of(self, transaction: Transaction) -> str:
         places = [done.place for done, needs in self._writes if id(transaction) in map(id, needs)]
@@ -263,3 +298,89 @@ class Unit:
 
     def _uninterrupted(self) -> AbstractContextManager[None]:
         return holding_signals() if self._open or self._staged_files else nullcontext()
+
+
+class Printing:
+    """The text that `printf` sends to files. It is gathered in memory, so small appends are cheap.
+
+    Appended text takes the encoding of its file.
+    """
+
+    def __init__(self, staging: Staging) -> None:
+        self._staging = staging
+        self._waiting: dict[StagedFile, list[str]] = {}
+        self._truncated: set[StagedFile] = set()
+        self._encodings: dict[StagedFile, str] = {}
+        self._size = 0
+        self.files: dict[StagedFile, None] = {}  # an ordered set
+
+    def write(self, file: StagedFile, text: str, *, append: bool) -> None:
+        if append and file in self._waiting:
+            self._waiting[file].append(text)
+        else:
+            self.files[file] = None
+            self._waiting[file] = [text]
+            if not append:
+                self._truncated.add(file)
+        self._size += len(text)
+        if self._size > _MOST_WAITING:
+            self.flush()
+
+    def flush(self) -> None:
+        self._size = 0
+        for file in list(self._waiting):
+            try:
+                with writing(file.name):
+                    self._flush(file)
+            except ValueError as error:
+                raise TableError(f"cannot append to {file.name}: {error}") from None
+
+    def keep_partial(self) -> list[str]:
+        """After a failure, save each file's text as NAME.partial. Returns those names."""
+        kept = []
+        for file in (file for file in self.files if not scheme_of(file.name)):
+            if file in self._waiting:
+                with suppress(OSError, TableError, ValueError):
+                    self._flush(file)
+            with suppress(OSError):
+                if os.path.exists(file.destination):
+                    os.chmod(file.path, os.stat(file.destination).st_mode)
+                os.replace(file.path, file.destination + ".partial")
+                kept.append(
+                    (file.destination if os.path.islink(file.name) else file.name) + ".partial"
+                )
+        return kept
+
+    def _flush(self, file: StagedFile) -> None:
+        text = "".join(self._waiting.pop(file))
+        truncate = file in self._truncated
+        if truncate:
+            self._truncated.remove(file)
+            self._staging.start_afresh(file)
+            self._encodings[file] = "utf-8"
+        elif not os.path.exists(file.path):
+            self._staging.inherit(file)
+        data = self._encoded(file, text)
+        with compressing(file.path, file.name, append=not truncate) as stream:
+            stream.write(data)
+
+    def _encoded(self, file: StagedFile, text: str) -> bytes:
+        if file not in self._encodings:
+            self._encodings[file] = _present_encoding(file)
+        try:
+            return encoded_as(text, self._encodings[file])
+        except UnicodeEncodeError as error:
+            raise TableError(
+                f"cannot append {text[error.start]!r} to {file.name}: "
+                "the file is in Windows-1252, which has no such character",
+                None,
+                "Save the file as UTF-8 first, or print to a new one.",
+            ) from None
+
+
+def _present_encoding(file: StagedFile) -> str:
+    if not os.path.exists(file.path):
+        return "utf-8"
+    with open(file.path, "rb") as stream:
+        is_packed = split_suffix(file.name)[1]
+        return encoding_of(BytesIO(decompress(stream.read())) if is_packed else stream)

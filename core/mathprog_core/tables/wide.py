@@ -138,14 +138,20 @@ def unpivot(
 
 
 def pivot(
-    fields: Sequence[str], key: str, parts: Sequence[Sequence["Array | Coded"]]
-) -> tuple[list[str], list["Array | Coded"]]:
-    """The headings and columns of a wide table, from the records of a long one.
+    table: Table, key: str, parts: Sequence[Sequence["Array | Coded"]]
+) -> tuple[Table, list["Array | Coded"]]:
+    """A wide table and its columns, from the records of a long one.
 
-    Rows and headings come in the order of their first records, but numbers ascend.
+    Rows and headings come in the order of their first records, but numbers ascend. Without
+    records, it has only the fields that label its rows.
     """
-    symbols = Symbols()
-    row_keys, value = written_fields(fields, key)
+    symbols, fields = Symbols(), table.fields
+    if not (others := [field for field in fields if field != key]):
+        raise TableError(f"wide={key} needs another field, to fill the cells")
+    *row_keys, value = others
+    if strays := [field for field in table.keys if field not in row_keys]:
+        raise TableError(f"key {strays[0]} is no column of the wide table")
+    numeric = [field for field in table.numeric if field in row_keys]
 
     def codes_of(field: str) -> Codes:
         place = fields.index(field)
@@ -153,7 +159,7 @@ def pivot(
 
     across, down = codes_of(key), list(map(codes_of, row_keys))
     if not len(across):
-        return row_keys, [np.empty(0)] * len(row_keys)
+        return replace(table, fields=row_keys, numeric=numeric), [np.empty(0)] * len(row_keys)
     if repeat := TupleIndex([*down, across]).first_duplicate():
         cell = tuple_text(symbols.key_at([*down, across], repeat[1]))
         hint = "In a wide table the last field fills the cells, and all the others are keys."
@@ -180,21 +186,14 @@ def pivot(
         else np.concatenate([np.asarray(part[place]) for part in parts])
     )
     columns = [*(column[first_rows] for column in down), *(cells[place] for place in order)]
-    return names, [c if c.dtype.kind == "f" else _for_writing(c, symbols) for c in columns]
+    numeric += names[len(row_keys) :] if value in table.numeric else []
+    return replace(table, fields=names, numeric=numeric), [_written(c, symbols) for c in columns]
 
 
-def written_fields(fields: Sequence[str], key: str) -> tuple[list[str], str]:
-    """The fields that label the rows of a wide table, and the one that fills its cells."""
-    others = [field for field in fields if field != key]
-    if not others:
-        raise TableError(f"wide={key} needs another field, to fill the cells")
-    return others[:-1], others[-1]
-
-
-def _for_writing(codes: Codes, symbols: Symbols) -> "Array | Coded":
-    if codes.min() > NO_VALUE and codes.max() < FIRST_INTERNED:
-        return codes.astype(float)
-    return coded(codes, symbols)
+def _written(cells: Array, symbols: Symbols) -> "Array | Coded":
+    if cells.dtype.kind == "f" or (cells.min() > NO_VALUE and cells.max() < FIRST_INTERNED):
+        return cells.astype(float, copy=False)
+    return coded(cells, symbols)
 
 
 def _is_figure(heading: str) -> bool:
