@@ -5,7 +5,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from itertools import compress
 from typing import Any
 
@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mathprog_drivers.database import rows
-from mathprog_drivers.database.columns import NUMERIC, Column, Kind
-from mathprog_drivers.database.links.base import Link
+from mathprog_drivers.database.columns import NUMERIC, Column, ExistingTable, Kind
+from mathprog_drivers.database.session import Session
 from mathprog_drivers.files import is_long_key, used_values
 from mathprog_io.plugin import Coded, TableError
 
@@ -38,26 +38,25 @@ def kinds_of(column: Any) -> set[Kind]:
 class Converter:
     """Converts one field. `column` is where it goes, if known; unless `stored`, it is compared.
 
-    For a field that says which rows to change, `keys` reads the values that its column has, or
-    gives None if that is not known.
+    A field that `is_key` says which rows of `table` to change.
     """
 
     def __init__(
         self,
+        session: Session,
+        warn: Callable[[str], None],
+        table: ExistingTable | None,
         field: str,
         column: Column | None,
-        link: Link,
-        warn: Callable[[str], None],
-        *,
         stored: bool,
-        keys: Callable[[], list[Any] | None] | None = None,
+        is_key: bool,
     ) -> None:
         self._field = field
         self._column = column or Column(field, "", Kind.OTHER)
         self._is_money = self._column.declared == "money"
         self._stored = stored
-        self._link = link
-        self._keys = keys and cache(lambda: _by_double(keys()))
+        self._link = session.link
+        self._keys = cache(partial(_keys_in, session, table, column)) if is_key else None
         self._has_long_text = False
         self._warn: Callable[[str], None] | None = warn
         self._rows_before = 0
@@ -207,10 +206,15 @@ def shown(value: Any) -> str:
     return text if len(text) <= 80 else f"{text[:80]}..."
 
 
-def _by_double(keys: list[Any] | None) -> dict[float, list[Any]] | None:
-    """The numbers among a column's values, by their nearest doubles."""
+def _keys_in(
+    session: Session, table: ExistingTable | None, column: Column | None
+) -> dict[float, list[Any]] | None:
+    """The numbers among a column's values, by their nearest doubles, if the column is known."""
+    if not (table and column):
+        return None
     found = defaultdict(list)
-    for key in keys or ():
+    query = f"SELECT DISTINCT {session.dialect.quote(column.name)} FROM {table.sql}"
+    for (key,) in session.execute(query):
         if isinstance(key, int | float | Decimal) or (isinstance(key, str) and is_long_key(key)):
             found[float(key)].append(key)
-    return None if keys is None else found
+    return found

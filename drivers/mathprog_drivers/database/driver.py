@@ -10,7 +10,6 @@ from mathprog_drivers.database.address import parse_address, secrets_of
 from mathprog_drivers.database.columns import NUMERIC
 from mathprog_drivers.database.dry_run import safe_part
 from mathprog_drivers.database.leading_sql import run_settings_ahead, table_statement
-from mathprog_drivers.database.probing import probe
 from mathprog_drivers.database.script import NAME, Lexicon, Script, parse_script, scan
 from mathprog_drivers.database.session import Session, join_session
 from mathprog_drivers.database.table_in import read_table
@@ -82,7 +81,7 @@ class DatabaseDriver(Driver):
     def probe(self, table: Table) -> None:
         with self._opened(table) as (session, script):
             table, script, _ = as_fields(table, script)
-            probe(TableOut(session, table, script, self.describe(table)))
+            TableOut(session, table, script, self.describe(table)).probe()
 
     def columns(self, table: Table) -> dict[str, type] | None:
         with self._opened(table) as (session, script), table_statement(session, writing=False):

@@ -1,4 +1,4 @@
-"""Runs the SQL statements that come before a table statement's query, template or table name."""
+"""Runs, or probes, the SQL that comes before a table statement's query, template or table name."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -6,13 +6,17 @@ from functools import partial
 
 from mathprog_drivers.database.dialects import LEVELS
 from mathprog_drivers.database.dry_run import run_counted
-from mathprog_drivers.database.script import CREATES_TEMPORARY, NAME, Statement
+from mathprog_drivers.database.script import CREATES_TEMPORARY, NAME, Statement, mentions
 from mathprog_drivers.database.session import Session
 from mathprog_drivers.database.transaction import TransactionRequest, copies, request_of
 from mathprog_io.plugin import TableError
 
 _DROPS = rf"DROP\s+(?:TEMP(?:ORARY)?\s+)?(?:TABLE|VIEW)\s+(?:IF\s+EXISTS\s+)?({NAME})"
 _CREATES = rf"(?!CREATE\s+OR\b){CREATES_TEMPORARY}"
+_CHANGES_ROWS = ("DELETE", "INSERT", "REPLACE", "UPDATE", "MERGE")
+_CHANGES_NOTHING = r"(?:BEGIN|START|COMMIT|END)\b|SET\s+(?:SESSION\s+)?TRANSACTION\b"
+_TRUNCATES = rf"TRUNCATE\s+(?:TABLE\s+)?({NAME})"
+_DEFINES = rf"(?:CREATE|DROP|ALTER)\s+TABLE\s+(?:IF\s+(?:NOT\s+)?EXISTS\s+)?({NAME})(?!\s*,)"
 
 
 @contextmanager
@@ -32,7 +36,11 @@ def table_statement(
         raise
     except BaseException as error:
         is_spoilt = writing or bool(first) or not isinstance(error, Exception)
-        session.has_failed |= session.has_changed and (is_spoilt or _has_aborted(session))
+        # A failed read may take the transaction with it, as on PostgreSQL.
+        if session.has_changed and (
+            is_spoilt or session.link.fault_of(session.dialect.ping or "SELECT 1")
+        ):
+            session.has_failed = True
         raise
 
 
@@ -103,10 +111,10 @@ def _honour(session: Session, statement: Statement, request: TransactionRequest)
     session.agenda.ask(request, session.dialect)
     session.begin()
     assert session.transaction
-    given = session.transaction.level
+    given = session.level
     if request.other:
         reason = f"{request.other} cannot be set for it"
-    elif request.read_only and not session.transaction.asked.read_only:
+    elif request.read_only and not session.transaction.read_only:
         reason = "it is not read-only"
     elif request.level and (given is None or request.level not in LEVELS):
         reason = "that level cannot be set for it"
@@ -136,10 +144,45 @@ def _tidy(session: Session, first: Sequence[Statement]) -> None:
         dialect.reset_schema()
 
 
-def _has_aborted(session: Session) -> bool:
-    """Whether a failed read took the transaction with it, as on PostgreSQL."""
-    try:
-        session.link.execute(session.dialect.ping or "SELECT 1")
-    except session.link.errors:
-        return True
-    return False
+def probe_change(session: Session, statement: Statement, sql: str) -> None:
+    """Check a statement of the model's that changes rows, and note what it may do."""
+    with session.link.explained(statement.hint):
+        if fault := session.check_statement(sql):
+            _refuse_missing(session, session.link.explain(fault), statement)
+    name = statement.changed_table
+    session.agenda.has_unknown_effects |= not name
+    if name and statement.verb != "DELETE" and (existing := session.find(name)):
+        session.agenda.filled_tables.add(existing.sql)
+
+
+def _refuse_missing(session: Session, problem: str, statement: Statement) -> None:
+    """Unless an earlier statement may make the table that the `problem` is about."""
+    is_made = any(mentions(problem, name[-1]) for name in session.agenda.redefined_tables)
+    if not (is_made or session.agenda.has_unknown_effects):
+        raise TableError(problem, None, statement.hint)
+
+
+def probe_leading(session: Session, statement: Statement) -> bool:
+    """False for a statement after which what holds now says nothing about any table."""
+    dialect = session.dialect
+    if statement.verb in _CHANGES_ROWS:
+        probe_change(session, statement, statement.bound()[0])
+    elif found := statement.starts(f"{_TRUNCATES}|{_DEFINES}"):
+        parts = statement.name_in(found)
+        if not parts or statement.has(r"\bRENAME\s+TO\b"):
+            return False
+        name = session.stored_name(parts)
+        is_needed = statement.verb != "CREATE" and not statement.has(r"\bIF\s+EXISTS\b")
+        if is_needed and dialect.is_known and not session.find(parts):
+            _refuse_missing(session, f"there is no table {'.'.join(parts)}", statement)
+        if statement.verb == "TRUNCATE":
+            session.wait(dialect.check_truncate, name)
+        elif not (statement.has(r"\bIF\s+NOT\s+EXISTS\b") and session.find(parts)):
+            if statement.verb == "CREATE":
+                session.wait(dialect.check_create, name)
+            session.agenda.redefined_tables.add(name)
+    elif not statement.starts(_CHANGES_NOTHING):
+        if statement.verb not in ("SET", "CALL", "DO"):  # These might change the login's role.
+            session.wait(dialect.check_not_read_only)
+        return False
+    return True

@@ -159,10 +159,8 @@ def _attempt(link: Link, rows: Rows, send: Send) -> Exception | None:
     try:
         send(rows)
     except link.errors as error:
-        try:
-            link.execute(f"ROLLBACK TO SAVEPOINT {_SAVEPOINT}")
-        except link.errors:
-            raise error from None  # The whole transaction is gone.
+        if link.fault_of(f"ROLLBACK TO SAVEPOINT {_SAVEPOINT}"):
+            raise  # The whole transaction is gone.
         return error
     link.execute(f"RELEASE SAVEPOINT {_SAVEPOINT}")
     return None

@@ -1,51 +1,60 @@
 """A unit of work's one connection to each database, with its one transaction."""
 
 import re
-from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+import threading
+import time
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from typing import Any, TypeVar
 
 from mathprog_drivers.database import dialects
 from mathprog_drivers.database.address import Address
 from mathprog_drivers.database.columns import ExistingTable
-from mathprog_drivers.database.links import connector
+from mathprog_drivers.database.links import connect
 from mathprog_drivers.database.links.base import Link
 from mathprog_drivers.database.rows import Row
 from mathprog_drivers.database.script import LETTER, Statement, scan, unquoted
-from mathprog_drivers.database.transaction import Agenda, OpenTransaction
+from mathprog_drivers.database.transaction import Agenda
 from mathprog_drivers.database.waiting import Waiter
 from mathprog_drivers.files import errors_in
 from mathprog_io.plugin import Table, TableError
 
 _DROP_SECONDS = 30
 _OWN_LOCK_SECONDS = 30
+_ANOTHER_RUN = "another run that is writing there"
+_A_LULL = "a moment without a commit on the server, in which to begin a snapshot"
+_QUICK_TRIES = 20
 
 _T = TypeVar("_T")
+
+_process_locks: dict[Hashable, threading.Lock] = {}
 
 
 class Session:
     """A unit's connection to one database, and a `Transaction`. `place` names it in messages.
 
-    `directory` has all the unit's sessions, this one among them.
+    `directory` has all the unit's sessions, this one among them. While a transaction is under way,
+    `transaction` is what was asked of it, and `level` what the database gave, if we know it.
     """
 
-    def __init__(
-        self, link: Link, identity: dialects.Identity, waiter: Waiter, directory: "_Directory"
-    ) -> None:
+    def __init__(self, link: Link, location: str, waiter: Waiter, directory: "_Directory") -> None:
         self.link = link
-        self.identity = identity
+        self.identity = link.identity or dialects.Identity(location)
         self.place = waiter.place
         self.unit, self.warn = waiter.unit, waiter.unit.warn
         self.agenda = Agenda()
         self.waiter = waiter
         self.can_undo = True
-        self.transaction: OpenTransaction | None = None
+        self.transaction: dialects.Isolation | None = None
+        self.level: str | None = None
         self.has_read = False
         self.has_changed = False
         self.has_failed = False
         self.ran_ahead: list[str] = []
         self._directory = directory
+        self._locks: set[dialects.Lock] = set()
+        self._process_lock = ExitStack()
         self._settings: dict[str, str] = {}
         self._created_apart: dict[str, ExistingTable] = {}
 
@@ -94,9 +103,8 @@ class Session:
 
     def wait(self, call: Callable[..., _T], *arguments: Any) -> _T:
         """Make a call to the link that another connection's lock may hold up."""
-        if self.transaction is None:
-            return self.waiter.retry(self.link, partial(call, *arguments))
-        return self.transaction.wait(partial(call, *arguments))
+        wait = self.waiter.wait if self.transaction else self.waiter.retry
+        return wait(self.link, partial(call, *arguments))
 
     def execute(self, sql: str, values: Row = ()) -> list[Row]:
         return self.wait(self.link.execute, sql, values)
@@ -118,24 +126,19 @@ class Session:
     def create_table(self, table: ExistingTable, statements: Sequence[str]) -> None:
         """As `Dialect.creating` gives them. Where ours cannot, another connection runs them."""
         create, *indexes = statements
-        if not self.dialect.creates_apart:
-            self.execute(create)
-            self._index(indexes, self.execute)
-            return
-        with closing(self.waiter.connect()) as link:
-            apart = OpenTransaction(link, self.identity.database, self.waiter)
-
-            def run(sql: str) -> None:
-                try:
-                    apart.wait(partial(link.execute, sql))
-                    link.commit()
-                except link.errors:
-                    link.rollback()
-                    raise
-
+        with ExitStack() as stack:
+            run: Callable[[str], object] = self.execute
+            if self.dialect.creates_apart:
+                run = partial(self._run_apart, stack.enter_context(closing(self.waiter.connect())))
             run(create)
-            self._created_apart[table.sql] = table
-            self._index(indexes, run)
+            if self.dialect.creates_apart:
+                self._created_apart[table.sql] = table
+            # An index only saves time. A database of which we know little may refuse any, or one
+            # with a long key, as Firebird does for two columns of text.
+            for sql in indexes:
+                with suppress(*() if self.dialect.is_known else self.link.errors):
+                    run(sql)
+                    return
 
     def check_statement(self, sql: str) -> Exception | None:
         """As the dialect's. Without savepoints, a fault would cost what has been written."""
@@ -211,16 +214,16 @@ class Session:
         held = {
             each.dialect.lock_key(lock, each.identity)
             for each in self._directory.sessions
-            if each is not self and each.transaction
-            for lock in each.transaction.locks
+            if each is not self
+            for lock in each._locks
         }
         key = partial(self.dialect.lock_key, identity=self.identity)
         locks = {lock for lock in agenda.locks if key(lock) not in held} if held else agenda.locks
         if current is None:
             self._start(locks)
-        elif missing := locks - current.locks:
-            if self.has_changed and (current.locks or not self.dialect.is_embedded):
-                current.lock(missing)
+        elif missing := locks - self._locks:
+            if self.has_changed and (self._locks or not self.dialect.is_embedded):
+                self._lock(missing)
                 return
             if self.has_read and agenda.is_announced:
                 self.warn(
@@ -228,20 +231,19 @@ class Session:
                     " in advance, so another run may have changed what was read there before"
                 )
             self._start(locks)
-        elif current.asked != agenda.isolation and not (self.has_read or self.has_changed):
+        elif current != agenda.isolation and not (self.has_read or self.has_changed):
             self._start(locks)
 
     def _start(self, locks: set[dialects.Lock]) -> None:
         self.end_transaction()
-        transaction = OpenTransaction(self.link, self.identity.database, self.waiter)
-        self.transaction = transaction
+        self.transaction = asked = self.agenda.isolation
         try:
-            transaction.begin(self.agenda.isolation, locks)
+            self._begin_with(asked, locks)
         except BaseException:
             self.link.rollback()
             self._forget_transaction()
             raise
-        if transaction.asked.level in dialects.WITH_SNAPSHOT and self.dialect.snapshot_is_partial:
+        if asked.level in dialects.WITH_SNAPSHOT and self.dialect.snapshot_is_partial:
             for name in self.agenda.revisited_tables():
                 if not self.find(name):
                     self.warn(
@@ -253,13 +255,37 @@ class Session:
                     self._start(locks)
                     return
 
-    def _index(self, choices: Sequence[str], run: Callable[[str], object]) -> None:
-        """An index only saves time. A database of which we know little may refuse any, or one with
-        a long key, as Firebird does for two columns of text."""
-        for sql in choices:
-            with suppress(*() if self.dialect.is_known else self.link.errors):
-                run(sql)
-                return
+    def _begin_with(self, asked: dialects.Isolation, locks: set[dialects.Lock]) -> None:
+        link, dialect = self.link, self.dialect
+        if locks and dialect.needs_process_lock:
+            lock = _process_locks.setdefault(self.identity.database, threading.Lock())
+            self.waiter.until(partial(lock.acquire, blocking=False), _ANOTHER_RUN)
+            self._process_lock.callback(lock.release)
+        began = time.monotonic()
+
+        def attempt() -> bool:
+            self.waiter.retry(link, partial(link.begin, writing=bool(locks)))
+            self.level = dialect.begin(asked, writing=bool(locks))
+            if locks:
+                self._lock(locks, began)
+                if dialect.missed_a_commit:
+                    link.rollback()
+                    return False
+            return True
+
+        self.waiter.until(lambda: any(attempt() for _ in range(_QUICK_TRIES)), _A_LULL, began)
+
+    def _lock(self, locks: set[dialects.Lock], began: float | None = None) -> None:
+        self.waiter.until(partial(self.dialect.try_locks, list(locks)), _ANOTHER_RUN, began)
+        self._locks |= locks
+
+    def _run_apart(self, link: Link, sql: str) -> None:
+        try:
+            self.waiter.wait(link, partial(link.execute, sql))
+            link.commit()
+        except link.errors:
+            link.rollback()
+            raise
 
     def _close(self) -> None:
         try:
@@ -268,9 +294,9 @@ class Session:
             self._forget_transaction()
 
     def _forget_transaction(self) -> None:
-        if self.transaction:
-            self.transaction.release()
-            self.transaction = None
+        self._process_lock.close()
+        self.waiter.told.clear()
+        self.transaction, self.level, self._locks = None, None, set()
 
     def _drop_if_empty(self, table: str) -> None:
         try:
@@ -304,10 +330,10 @@ def join_session(table: Table, address: Address, *, create: bool) -> Session:
     if known := directory.get(table.location):
         unit.join(known.identity, lambda: known).revive()
         return known
-    opened = partial(_set_up, connector(table, address, create=create))
-    link, found = opened()
-    identity = found or dialects.Identity(table.location)
-    new = Session(link, identity, Waiter(unit, repr(address), lambda: opened()[0]), directory)
+    opened = partial(connect, table, address, create, [])
+    link = opened()
+    new = Session(link, table.location, Waiter(unit, repr(address), opened), directory)
+    identity = new.identity
     session = directory[table.location] = unit.join(identity, lambda: new)
     session.waiter.shorten(link.lock_timeout)
     for key in link.ignored_keys:
@@ -327,13 +353,3 @@ def join_session(table: Table, address: Address, *, create: bool) -> Session:
         for sql in link.settings:
             session.run_outside_transaction(scan(sql, link.dialect.lexicon))
     return session
-
-
-def _set_up(connect: Callable[[], Link]) -> tuple[Link, dialects.Identity | None]:
-    link = connect()
-    try:
-        with link.explained():
-            return link, link.set_up()
-    except BaseException:
-        link.close()
-        raise

@@ -39,8 +39,7 @@ def read_table(session: Session, table: Table, script: Script) -> Iterator[Batch
 def _results(session: Session, query: Statement) -> Generator[Batch, None, None]:
     with closing(session.dialect.select(query)) as parts:
         part = session.wait(next, parts, None)
-        has_snapshot = session.transaction and session.transaction.level in WITH_SNAPSHOT
-        if not (has_snapshot and (rebuilt := session.dialect.rebuilt_table())):
+        if not (session.level in WITH_SNAPSHOT and (rebuilt := session.dialect.rebuilt_table())):
             while part:
                 yield part
                 part = session.wait(next, parts, None)

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from mathprog_drivers.database import sending
 from mathprog_drivers.database.columns import Column, ExistingTable, Kind, declared_column
 from mathprog_drivers.database.conversion import Converter, kinds_of
 from mathprog_drivers.database.dry_run import counted, row_count, safe_part
-from mathprog_drivers.database.leading_sql import table_statement
+from mathprog_drivers.database.leading_sql import probe_change, probe_leading, table_statement
 from mathprog_drivers.database.rows import Row, Rows, part_of
 from mathprog_drivers.database.script import Script, Statement
 from mathprog_drivers.database.session import Session
@@ -33,15 +32,16 @@ class TableOut:
         self.session, self.dialect = session, session.dialect
         self.table, self.script, self.place = table, script, place
         self.template = self._checked_template() if "?" in script.last.code else None
-        self.name = self.template.table if self.template else self._checked_name()
+        self.name = script.last.changed_table if self.template else self._checked_name()
         self.keys = [place for place, field in enumerate(table.fields) if field in table.keys]
         self.indexed = _indexed_places(table)
         self.scope, self.kept = _places_in(table, "scope"), _places_in(table, "keep")
+        self._converter = partial(Converter, session, self._warn)
         session.wait(session.link.check_writable)
 
     def write(self, batches: Iterable[Batch]) -> None:
         with table_statement(self.session, self.script.first, writing=True):
-            existing = self.existing()
+            existing = self._existing()
             batches = list(batches) if self.scope else batches
             self._delete(existing, self._replaced(existing, batches))
             self._send(existing, batches)
@@ -63,7 +63,7 @@ class TableOut:
             if not (reason or existing or template) and self.dialect.creates_apart:
                 # A temporary table stands in for the missing one, if the login may make both.
                 if self.dialect.is_known:
-                    session.wait(self.dialect.check_create, self.new_names()[0])
+                    session.wait(self.dialect.check_create, self._new_names()[0])
                     with suppress(*session.link.errors):
                         existing = self._create(batches, is_temporary=True)
                 reason = "" if existing else "creating it would commit"
@@ -93,11 +93,11 @@ class TableOut:
         if existing is None:
             batches = list(batches)  # The last row can still change a column's type.
             existing = self._create(batches)
-        columns = self.columns(existing)
+        columns = self._columns(existing)
         keys = self.keys if is_merge and not is_new else ()  # A new table has none to mistake.
         converters = [
-            self._converter(place, column, existing, stored=True, is_key=place in keys)
-            for place, column in enumerate(columns)
+            self._converter(existing, field, columns[place], stored=True, is_key=place in keys)
+            for place, field in enumerate(self.table.fields)
         ]
         send = partial(sending.send_batches, self.session, batches, converters)
 
@@ -108,13 +108,13 @@ class TableOut:
         if not is_merge:
             insert(existing.sql)
         elif self.dialect.is_known:
-            self.merge(existing).through_stage(insert, is_new=is_new)
+            self._merge(existing).through_stage(insert, is_new=is_new)
         else:
-            send(self.merge(existing).row_by_row())
+            send(self._merge(existing).row_by_row())
         return []
 
-    def merge(self, existing: ExistingTable) -> sending.Merge:
-        columns = self.columns(existing)
+    def _merge(self, existing: ExistingTable) -> sending.Merge:
+        columns = self._columns(existing)
         return sending.Merge(self.session, existing.sql, columns, self.keys, self.kept)
 
     def _replaced(
@@ -127,29 +127,27 @@ class TableOut:
             return [("", ())]
         fields = [self.table.fields[place] for place in self.scope]
         if values := _distinct(batches, self.scope):
-            return self.clauses(existing, self.scope, values)
+            return self._clauses(existing, self.scope, values)
         if varying := [field for field in fields if field not in self.table.scalars]:
-            self.warn(f"no row is written, so {varying[0]} has no value and nothing is replaced")
+            self._warn(f"no row is written, so {varying[0]} has no value and nothing is replaced")
             return []
-        return self.clauses(existing, self.scope)
+        return self._clauses(existing, self.scope)
 
-    def clauses(
+    def _clauses(
         self, existing: ExistingTable, places: Sequence[int], values: Sequence[Coded] = ()
     ) -> list[tuple[str, Row]]:
         """WHERE clauses for the rows with these values of some fields, or else with the scalars."""
-        columns, table = self.columns_at(places, existing), self.table
-        values = values or [
-            Coded([table.scalars[table.fields[k]]], np.zeros(1, int)) for k in places
-        ]
+        columns, names = self._columns_at(places, existing), [self.table.fields[k] for k in places]
+        values = values or [Coded([self.table.scalars[name]], np.zeros(1, int)) for name in names]
         fields = [
-            self._converter(place, column, existing, stored=False, is_key=True).converted(cells)
-            for place, column, cells in zip(places, columns, values, strict=True)
+            self._converter(existing, name, column, stored=False, is_key=True).converted(cells)
+            for name, column, cells in zip(names, columns, values, strict=True)
         ]
         return list(sending.where_clauses(self.dialect, columns, Rows(fields)))
 
-    def columns_at(self, places: Sequence[int], existing: ExistingTable) -> list[Column]:
+    def _columns_at(self, places: Sequence[int], existing: ExistingTable) -> list[Column]:
         if not self.template:
-            return list(map(self.columns(existing).__getitem__, places))
+            return list(map(self._columns(existing).__getitem__, places))
         columns = [_column_of(self.template.slots[place], existing) for place in places]
         if not all(columns):
             field = self.table.fields[places[columns.index(None)]]
@@ -181,12 +179,12 @@ class TableOut:
             raise TableError(problem, None, last.hint)
         return [last.text]
 
-    def existing(self) -> ExistingTable | None:
+    def _existing(self) -> ExistingTable | None:
         existing = self.session.find(self.name) if self.name else None
         self.session.check_undoable(self.name if existing else None)
         return existing
 
-    def columns(self, existing: ExistingTable) -> list[Column]:
+    def _columns(self, existing: ExistingTable) -> list[Column]:
         """The column for each field."""
         columns: dict[Column, str] = {}
         for field in self.table.fields:
@@ -199,7 +197,7 @@ class TableOut:
             columns[column] = field
         return list(columns)
 
-    def new_names(self) -> tuple[tuple[str, ...], list[str]]:
+    def _new_names(self) -> tuple[tuple[str, ...], list[str]]:
         """The names of a new table and of its columns, as the database will store them."""
         name, longest = self.session.stored_name(self.name or ()), self.dialect.longest_name
         columns = list(map(self.dialect.fold, self.table.fields))
@@ -212,7 +210,7 @@ class TableOut:
 
     def _create(self, batches: Sequence[Batch], *, is_temporary: bool = False) -> ExistingTable:
         """Make the missing table, with column types that suit its rows."""
-        name, names = self.new_names()
+        name, names = self._new_names()
         columns: list[Column] = []
         for place, field in enumerate(self.table.fields):
             kinds: set[Kind] = set().union(*(kinds_of(batch.columns[place]) for batch in batches))
@@ -220,7 +218,7 @@ class TableOut:
                 kinds = {Kind.DOUBLE}
             declared = self.dialect.column_type(kinds)
             if declared and Kind.TEXT in kinds and len(kinds) > 1:
-                self.warn(f"field {field} holds text and numbers, so its numbers become text")
+                self._warn(f"field {field} holds text and numbers, so its numbers become text")
             columns.append(declared_column(names[place], declared))
         indexed = [columns[place] for place in self.indexed]
         made = ExistingTable(self.dialect.qualified(name), columns)
@@ -238,8 +236,8 @@ class TableOut:
             raise TableError("there is no such table, and a ? template cannot create it")
         link, columns = self.session.link, [_column_of(slot, existing) for slot in template.slots]
         converters = [
-            self._converter(k, columns[k], existing, bool(slot and slot.stored), k in template.keys)
-            for k, slot in enumerate(template.slots)
+            self._converter(existing, field, columns[k], bool(s and s.stored), k in template.keys)
+            for k, (field, s) in enumerate(zip(self.table.fields, template.slots, strict=True))
         ]
         send = partial(sending.send_rows, link, template, existing.sql if existing else "", columns)
         matched: list[int] = []
@@ -255,27 +253,83 @@ class TableOut:
         if unmatched:
             others = f", nor for {len(unmatched) - 1:,} more" if len(unmatched) > 1 else ""
             first = sending.described(self.table.fields, unmatched[0])
-            self.warn(f"the UPDATE matches no row for ({first}){others}")
+            self._warn(f"the UPDATE matches no row for ({first}){others}")
         return matched
 
-    def _converter(
-        self,
-        place: int,
-        column: Column | None,
-        existing: ExistingTable | None,
-        stored: bool,
-        is_key: bool,
-    ) -> Converter:
-        def values() -> list[Any] | None:
-            if not (existing and column):
-                return None
-            query = f"SELECT DISTINCT {self.dialect.quote(column.name)} FROM {existing.sql}"
-            return [row[0] for row in self.session.execute(query)]
+    def probe(self) -> None:
+        """Find out before the solve whether writing is bound to fail. It changes nothing."""
+        session, agenda = self.session, self.session.agenda
+        if agenda.is_unpredictable:
+            return
+        agenda.has_unknown_effects |= self.table.follows_unprobed
+        with table_statement(session, writing=False):
+            agenda.is_unpredictable = not all(probe_leading(session, s) for s in self.script.first)
+            if not agenda.is_unpredictable:
+                session.wait(session.dialect.check_not_read_only)
+                if not (self.name and session.stored_name(self.name) in agenda.redefined_tables):
+                    self._probe_table(self._existing())
 
-        field, keys = self.table.fields[place], values if is_key else None
-        return Converter(field, column, self.session.link, self.warn, stored=stored, keys=keys)
+    def _probe_table(self, existing: ExistingTable | None) -> None:
+        session, template = self.session, self.template
+        if existing and self.table.mode == "replace":
+            names = session.dialect.names(self._columns_at(self.scope, existing))
+            tests = " AND ".join(f"{name} IS NULL" for name in names) or "1 = 1"
+            session.check_statement(f"DELETE FROM {existing.sql} WHERE {tests}")
+        if template:
+            probe_change(session, self.script.last, template.sql)
+            if self.name and not existing:
+                session.warn(f"{self.place} does not exist yet, and a ? template cannot create it")
+            elif existing and template.listed:
+                self._probe_required(existing, list(map(existing.column, template.listed)))
+        elif existing:
+            self._probe_columns(existing)
+        else:
+            stored, _ = self._new_names()
+            session.wait(session.dialect.check_create, stored)
+            session.agenda.redefined_tables.add(stored)
+        session.agenda.filled_tables |= {existing.sql} if existing else set()
 
-    def warn(self, message: str) -> None:
+    def _probe_columns(self, existing: ExistingTable) -> None:
+        columns = self._columns(existing)
+        for place, column in enumerate(columns):
+            if column.is_generated and place not in self.keys:
+                problem = f"column {column.name} is GENERATED ALWAYS, and takes no value"
+                raise TableError(problem, None, "Leave that field out.")
+        if self.table.mode == "merge" and self.dialect.is_known:
+            self._merge(existing).check_rights()
+        if not any(column.is_generated for column in columns):  # Otherwise it can only update.
+            insert = insert_template(existing.sql, self.dialect.names(columns))
+            self.session.check_statement(insert.sql)
+        self._probe_required(existing, columns)
+
+    def _probe_required(self, existing: ExistingTable, given: Sequence[Column | None]) -> None:
+        """A NOT NULL column without a default or a field is an error, unless it may yet work."""
+        lacking = [each.name for each in existing.columns if each.is_required and each not in given]
+        if not lacking:
+            return
+        session, table, name = self.session, self.table, self.session.stored_name(self.name or ())
+        problem = f"column {lacking[0]} needs a value, and no field gives it one"
+        if lacking[1:]:
+            problem = f"columns {', '.join(lacking)} need values, and no field gives them any"
+        if table.mode == "merge" and self._may_only_update(existing):
+            self._warn(f"{problem}, so the merge will fail if it has a row to add")
+        elif table.has_statement and (
+            session.agenda.has_unknown_effects or session.wait(self.dialect.may_have_trigger, name)
+        ):
+            self._warn(f"{problem}, so the write will fail unless a trigger does")
+        else:
+            hint = "Add a field, or give the column a default." * table.has_statement
+            raise TableError(problem, None, hint or "Give it a default, or allow NULL in it.")
+
+    def _may_only_update(self, existing: ExistingTable) -> bool:
+        """Whether the table has rows that agree with the keys that are known before the solve."""
+        if existing.sql in self.session.agenda.filled_tables or not self.dialect.is_known:
+            return True
+        known = [place for place in self.keys if self.table.fields[place] in self.table.scalars]
+        [(where, values)] = self._clauses(existing, known) if known else [("", ())]
+        return bool(self.session.execute(f"SELECT 1 FROM {existing.sql}{where} LIMIT 1", values))
+
+    def _warn(self, message: str) -> None:
         self.session.warn(f"{self.place}: {message}")
 
 

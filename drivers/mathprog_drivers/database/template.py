@@ -68,7 +68,6 @@ class Template(NamedTuple):
 
     sql: str
     slots: list[Slot | None]
-    table: list[str] | None = None
     insertion: Insertion | None = None
     keys: Collection[int] = ()
     listed: Sequence[str] = ()
@@ -93,8 +92,7 @@ def parse_template(statement: Statement) -> Template:
             slot = Slot(name, where is None or compared.end() <= where.start())
             slots |= {at: slot for at in marks if at in range(*compared.span())}
     keys = {marks.index(found.start()) for found in _keys(statement, r"\?")}
-    table = statement.changed_table
-    return Template(statement.marked, list(map(slots.get, marks)), table, insertion, keys, listed)
+    return Template(statement.marked, list(map(slots.get, marks)), insertion, keys, listed)
 
 
 def matching_query(update: Statement) -> tuple[str, list[int]]:
@@ -135,7 +133,7 @@ def insert_template(table: str, columns: Sequence[str]) -> Template:
     """A plain INSERT of a value for each column. The names are quoted already."""
     head = f"INSERT INTO {table} ({', '.join(columns)}) VALUES "
     row = f"({', '.join(MARK * len(columns))})"
-    return Template(head + row, [None] * len(columns), insertion=Insertion(head, row, "", True))
+    return Template(head + row, [None] * len(columns), Insertion(head, row, "", True))
 
 
 def _values(statement: Statement, head: re.Match[str]) -> tuple[dict[int, Slot], Insertion | None]:

@@ -1,4 +1,4 @@
-"""How a session's transaction begins: first the locks, then the snapshot.
+"""What a session's transaction needs as it begins: first the locks, then the snapshot.
 
 Runs that write the same table take turns. A database has a fixed set of locks, and a table's name
 picks one of them. A run that cannot tell which tables it will write takes them all. Everyone takes
@@ -7,15 +7,11 @@ which costs only a wait.
 """
 
 import re
-import threading
-import time
 import zlib
-from collections.abc import Callable, Hashable, Sequence
-from functools import partial
-from typing import NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from mathprog_drivers.database.dialects import READ_COMMITTED, SNAPSHOT, Dialect, Isolation, Lock
-from mathprog_drivers.database.links.base import Link
 from mathprog_drivers.database.script import (
     BEGINS_TRANSACTION,
     CREATES_TEMPORARY,
@@ -25,7 +21,6 @@ from mathprog_drivers.database.script import (
     mentions,
     unquoted,
 )
-from mathprog_drivers.database.waiting import Waiter
 
 _COUNT = 62  # PostgreSQL allows for 64 locks in a transaction.
 _CHANGES_NO_TABLE = (
@@ -49,13 +44,6 @@ _MODES = re.compile(
     r"|(?P<snapshot>WITH\s+CONSISTENT\s+SNAPSHOT)|(?P<read_only>READ\s+ONLY)|(?P<locks>IMMEDIATE)"
     rf"|{_FILLER}|(?P<other>\S+)"
 )
-_ANOTHER_RUN = "another run that is writing there"
-_A_LULL = "a moment without a commit on the server, in which to begin a snapshot"
-_QUICK_TRIES = 20
-
-_T = TypeVar("_T")
-
-_process_locks: dict[Hashable, threading.Lock] = {}
 
 
 def all_locks(schema: str = "") -> set[Lock]:
@@ -206,64 +194,3 @@ class Agenda:
 def copies(statement: Statement) -> bool:
     """Whether a statement reads tables in order to write, as INSERT ... SELECT does."""
     return not statement.only_reads and statement.has(r"\bSELECT\b.*\bFROM\b")
-
-
-class OpenTransaction:
-    """A transaction on `link`. `database` is the first part of the connection's `Identity`.
-
-    After `begin`, it holds `locks`, and `level` is the isolation level that the database gave for
-    what was `asked`, if we know it.
-    """
-
-    def __init__(self, link: Link, database: Hashable, waiter: Waiter) -> None:
-        self.asked = Isolation()
-        self.level: str | None = None
-        self.locks: set[Lock] = set()
-        self._link = link
-        self._database = database
-        self._waiter = waiter
-        self._number: int | None = None
-        self._limit: float | None = None
-        self._process_lock: threading.Lock | None = None
-
-    def begin(self, asked: Isolation, locks: set[Lock]) -> None:
-        link, dialect = self._link, self._link.dialect
-        self.asked = asked
-        if locks and dialect.needs_process_lock:
-            lock = _process_locks.setdefault(self._database, threading.Lock())
-            self._waiter.until(partial(lock.acquire, blocking=False), _ANOTHER_RUN)
-            self._process_lock = lock
-        began = time.monotonic()
-
-        def attempt() -> bool:
-            self._waiter.retry(link, partial(link.begin, writing=bool(locks)))
-            self.level = dialect.begin(asked, writing=bool(locks))
-            if locks:
-                self.lock(locks, began)
-                if dialect.missed_a_commit:
-                    link.rollback()
-                    return False
-            return True
-
-        self._waiter.until(lambda: any(attempt() for _ in range(_QUICK_TRIES)), _A_LULL, began)
-
-    def lock(self, locks: set[Lock], began: float | None = None) -> None:
-        self._waiter.until(partial(self._link.dialect.try_locks, list(locks)), _ANOTHER_RUN, began)
-        self.locks |= locks
-
-    def wait(self, call: Callable[[], _T]) -> _T:
-        """Make a call that another session's lock may hold up."""
-        link, waiter = self._link, self._waiter
-        if self._limit != waiter.limit:
-            self._limit, is_default = waiter.limit, waiter.given_limit is None
-            self._number = link.dialect.limit_lock_waits(waiter.limit, is_default=is_default)
-        if self._number is None:
-            return waiter.retry(link, call)
-        watched = partial(waiter.watch, link, self._number, call)
-        return watched() if self._number else waiter.retry(link, watched)
-
-    def release(self) -> None:
-        """Call this once the transaction has ended."""
-        if self._process_lock:
-            self._process_lock.release()
-            self._process_lock = None

@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from contextvars import copy_context
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 from mathprog_drivers.database.dialects import Dialect
 from mathprog_drivers.database.links.base import Link
@@ -32,6 +33,8 @@ class Waiter:
         self.place = place
         self.connect = connect
         self._observer = _Observer(connect)
+        self.told: dict[Link, tuple[float, int | None]] = {}
+        """The limit that each link's transaction has been given, and the server's number for it."""
 
     @property
     def limit(self) -> float:
@@ -60,7 +63,18 @@ class Waiter:
                 reason = link.explain(error)
             self._pause(began, f"another connection to release the file ({reason})")
 
-    def watch(self, link: Link, number: int, call: Callable[[], _T]) -> _T:
+    def wait(self, link: Link, call: Callable[[], _T]) -> _T:
+        """Make a call in a transaction, where another session's lock may hold it up."""
+        limit, number = self.told.get(link, (None, None))
+        if limit != self.limit:
+            number = link.dialect.limit_lock_waits(self.limit, is_default=self.given_limit is None)
+            self.told[link] = self.limit, number
+        if number is None:
+            return self.retry(link, call)
+        watched = partial(self._watch, link, number, call)
+        return watched() if number else self.retry(link, watched)
+
+    def _watch(self, link: Link, number: int, call: Callable[[], _T]) -> _T:
         """Make a call that may block on the server, whose `number` for `link` this is.
 
         ODBC, and any socket on Windows, cannot be interrupted. So the call gets a thread of its
@@ -102,7 +116,7 @@ class Waiter:
             try:
                 while not done.wait(2 * _PAUSE) and time.monotonic() < deadline:
                     if not link.cancel():
-                        observer.ask(lambda other: other.cancel(number), done)
+                        observer.ask(lambda other: other.execute(other.cancel.format(number)), done)
             finally:
                 if not done.is_set():
                     link.abandon()
@@ -139,7 +153,7 @@ class _Observer:
         self._thread = threading.Thread()
         self._about: threading.Event | None = None
 
-    def ask(self, question: Callable[[Dialect], str | None], done: threading.Event) -> None:
+    def ask(self, question: Callable[[Dialect], Any], done: threading.Event) -> None:
         """Once the call is `done`, its number may be another client's."""
 
         def work() -> None:

@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -98,8 +99,11 @@ class Dialect:
     """Whether a snapshot cannot read a newer table, and does not hold for INSERT ... SELECT."""
     before_commit = ""
     ping = ""
+    show_cipher = ""
+    """A query whose last column is empty if the library has gone on without TLS."""
     list_tables = ""
     """A query for the names of the tables in the schema `?`, or for NULL in the usual one."""
+    create_index = "CREATE INDEX {index} ON {schema}{table} ({columns})"
     drop_temporary = "DROP {} {}"
     any_row = "SELECT 1 FROM {}"
     outside_transaction = "(?!)"
@@ -114,6 +118,8 @@ class Dialect:
     lack what their last holder wrote."""
     busy = "(?!)"
     """A pattern for the error of a call that found a file locked, and can be tried again."""
+    cancel = ""
+    """SQL that stops the statement which connection number `{}` is running."""
 
     def execute(self, sql: str, *values: Any) -> list[Sequence[Any]]:
         """If there are `values`, each has a `?` in the SQL."""
@@ -132,6 +138,10 @@ class Dialect:
 
     def qualified(self, table: Name) -> str:
         return ".".join(map(self.quote, table))
+
+    def prefix(self, table: Name) -> str:
+        """What stands before the table's own name: its schema and a dot, or nothing."""
+        return "".join(f"{self.quote(part)}." for part in table[:-1])
 
     def tables(self, schema: str | None) -> list[str] | None:
         """The names of the tables and views, or None if we cannot tell."""
@@ -176,14 +186,13 @@ class Dialect:
         create = f"CREATE TABLE {self.qualified(table)} ({self.definitions(columns)})"
         names = self.names(indexed) if self.has_indexes else []
         lists = (", ".join(names[:count]) for count in range(len(names), 0, -1))
-        return [create, *(self.indexing(table, listed) for listed in lists)]
+        # Not made from the table's name, since a table that was renamed keeps its index.
+        index = f"mathprog_index_{os.urandom(6).hex()}"
+        parts = {"index": index, "schema": self.prefix(table), "table": self.quote(table[-1])}
+        return [create, *(self.create_index.format(**parts, columns=listed) for listed in lists)]
 
     def definitions(self, columns: Sequence[Column]) -> str:
         return ", ".join(f"{self.quote(column.name)} {column.declared}" for column in columns)
-
-    def indexing(self, table: Name, columns: str) -> str:
-        """The statement that indexes a new table."""
-        return f"CREATE INDEX {new_index_name()} ON {self.qualified(table)} ({columns})"
 
     # Merging
 
@@ -208,10 +217,6 @@ class Dialect:
     def set_up(self) -> Identity | None:
         """Prepare a new connection, and say which database it reached, if that can be known."""
         return None
-
-    def is_encrypted(self) -> bool:
-        """False if TLS was asked for, and the library has gone on without it."""
-        return True
 
     def reset_schema(self) -> None:
         """Undo the settings by which one table's SQL would redirect the next table's."""
@@ -258,14 +263,13 @@ class Dialect:
         """Whether it is sure that no transaction is under way."""
         return False
 
-    def save_settings(self) -> None:
-        """Remember the connection's settings."""
+    @contextmanager
+    def settings_kept(self) -> Iterator[None]:
+        """Puts the connection's settings back afterwards, when no transaction is under way."""
+        yield
 
     def note_setting(self, sql: str) -> None:
-        """Hear of a statement that may change what `restore_settings` could not find by itself."""
-
-    def restore_settings(self) -> None:
-        """Called outside any transaction."""
+        """Hear of a statement that may change what `settings_kept` could not find by itself."""
 
     # Locks
 
@@ -286,9 +290,6 @@ class Dialect:
     def blocker(self, number: int) -> str | None:
         """The lock for which connection `number` waits, in words."""
         return None
-
-    def cancel(self, number: int) -> None:
-        """Stop the statement that connection `number` is running."""
 
     # Rights. Each of these changes nothing, and raises if the real thing is bound to be refused.
 
@@ -311,11 +312,6 @@ class Dialect:
         return not self.is_known
 
 
-def new_index_name() -> str:
-    """Not made from the table's name, since a table that was renamed keeps its index."""
-    return f"mathprog_index_{os.urandom(6).hex()}"
-
-
 def decoded(value: str | bytes | bytearray) -> str:
     """Some libraries give a catalogue's text as bytes."""
     return value if isinstance(value, str) else value.decode()
@@ -328,26 +324,23 @@ def known_dialect(product: str) -> Dialect | None:
     return getattr(import_module(f"{__name__}.{module}"), name)() if path else None
 
 
+@dataclass(eq=False, repr=False)
 class ReportedDialect(Dialect):
     """A database without a dialect of ours. Its name settles what its library cannot report."""
 
-    def __init__(
-        self,
-        product: str,
-        quotes: str,
-        fold: Callable[[str], str],
-        text_type: str,
-        number_type: str,
-        has_transactions: bool,
-        ddl_commits: bool,
-    ) -> None:
-        self.quotes, self.fold = quotes, fold
-        self.text_type, self.number_type = text_type, number_type
-        self.has_transactions, self.ddl_commits = has_transactions, ddl_commits
+    product: str
+    quotes: str
+    fold: Callable[[str], str]
+    text_type: str
+    number_type: str
+    has_transactions: bool
+    ddl_commits: bool
+
+    def __post_init__(self) -> None:
         # Without transactions, a second connection gains nothing, and may wait for our own locks.
-        self.creates_apart = ddl_commits and has_transactions
-        self.has_indexes = not re.search(_WITHOUT_INDEXES, product)
-        if re.search("(?i)mssql|sql server", product):
+        self.creates_apart = self.ddl_commits and self.has_transactions
+        self.has_indexes = not re.search(_WITHOUT_INDEXES, self.product)
+        if re.search("(?i)mssql|sql server", self.product):
             self.lexicon = Lexicon(terminated=r"(?:.*[;)]\s*)?MERGE\s[^;]*\Z")
-        elif re.search("(?i)oracle", product):
+        elif re.search("(?i)oracle", self.product):
             self.lexicon = Lexicon(terminated=r"CREATE\b.*;\s*END(?:\s+\S+)?\Z")

@@ -104,12 +104,9 @@ class DuckDb(Dialect):
 
     def check_statement(self, sql: str) -> Exception | None:
         """Any fault spoils the transaction, so it must have nothing to lose."""
-        try:
-            self.execute(f"EXPLAIN {sql.replace(MARK, ' NULL ')}")
-        except self.link.errors as error:
+        if fault := self.link.fault_of(f"EXPLAIN {sql.replace(MARK, ' NULL ')}"):
             self.execute("ROLLBACK; BEGIN")
-            return error if "Table with name" in str(error) else None
-        return None
+        return fault if "Table with name" in str(fault) else None
 
 
 def file_identity(path: str | os.PathLike[str]) -> Identity:

@@ -3,8 +3,8 @@
 import math
 import re
 import zlib
-from collections.abc import Hashable, Sequence
-from contextlib import suppress
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime
 
 from mathprog_drivers.database import script
@@ -27,6 +27,10 @@ _DENIED = (1044, 1142, 1143)
 _READ_ONLY = (1290, 1792, 1836)
 
 _ROW_NUMBER = "mathprog_io_row BIGINT UNSIGNED NOT NULL AUTO_INCREMENT"
+_WITHOUT_TRANSACTIONS = (
+    "SELECT table_name FROM information_schema.tables JOIN information_schema.engines"
+    " USING (engine) WHERE transactions <> 'YES'"
+)
 # The variables that the server changes by itself.
 _CHANGING = (
     r"timestamp|identity|(?:last_)?insert_id|last_gtid|rand_seed\d|in_transaction|statement_id"
@@ -57,6 +61,8 @@ class MySql(Dialect):
     )
     drop_temporary = "DROP TEMPORARY {} {}"
     any_row = "SELECT 1 FROM {} LIMIT 1 FOR UPDATE"
+    show_cipher = "SHOW SESSION STATUS LIKE 'Ssl_cipher'"
+    cancel = "KILL QUERY {}"
 
     def columns(self, table: Name) -> list[Column]:
         name = self.qualified(table)
@@ -141,9 +147,6 @@ class MySql(Dialect):
         self._server = tuple(map(str, server))
         return Identity((*self._server, database), user)
 
-    def is_encrypted(self) -> bool:
-        return bool(self.execute("SHOW SESSION STATUS LIKE 'Ssl_cipher'")[0][1])
-
     def reset_schema(self) -> None:
         if self._database:
             self.execute(f"USE {self.quote(self._database)}")
@@ -157,44 +160,39 @@ class MySql(Dialect):
         return level
 
     def can_undo(self, table: Name) -> bool:
-        sql = (
-            "SELECT 1 FROM information_schema.tables JOIN information_schema.engines USING (engine)"
-            " WHERE transactions <> 'YES' AND table_name = ? AND table_schema = "
-        )
-        return not self.execute(sql + ("?" if len(table) > 1 else "DATABASE()"), *table[:-3:-1])
+        schema = "?" if len(table) > 1 else "DATABASE()"
+        sql = f"{_WITHOUT_TRANSACTIONS} AND table_name = ? AND table_schema = {schema}"
+        return not self.execute(sql, *table[:-3:-1])
 
     def may_escape_rollback(self, statement: script.Statement, table: Name) -> bool:
-        rows = self.execute(
-            "SELECT table_name FROM information_schema.tables JOIN information_schema.engines"
-            " USING (engine) WHERE transactions <> 'YES' AND table_schema NOT IN"
-            " ('mysql', 'sys', 'information_schema', 'performance_schema')"
-        )
+        own = "('mysql', 'sys', 'information_schema', 'performance_schema')"
+        rows = self.execute(f"{_WITHOUT_TRANSACTIONS} AND table_schema NOT IN {own}")
         is_named = any(script.mentions(statement.text, decoded(name)) for (name,) in rows)
         return bool(rows and (is_named or (table and self.may_have_trigger(table))))
 
-    def save_settings(self) -> None:
-        self._saved = self._variables()
+    @contextmanager
+    def settings_kept(self) -> Iterator[None]:
+        saved = self._variables()
         [(self._database,)] = self.execute("SELECT DATABASE()")
         self._temporary: set[str] = set()
         self.link.commit()
-
-    def note_setting(self, sql: str) -> None:
-        """A rollback does not drop a temporary table."""
-        if found := re.match(rf"(?i)\s*{script.CREATES_TEMPORARY}", sql):
-            self._temporary.add(found[2])
-
-    def restore_settings(self) -> None:
+        yield
         for table in self._temporary:
             self.execute(f"DROP TEMPORARY TABLE IF EXISTS {table}")
         self.execute("DO RELEASE_ALL_LOCKS()")
         self.link.commit()
         self.reset_schema()
         for name, now in self._variables().items():
-            if (value := self._saved.get(name, now)) != now:
+            if (value := saved.get(name, now)) != now:
                 if not re.fullmatch(r"-?\d+(?:\.\d+)?", value):
                     value = f"CONVERT(X'{value.encode().hex()}' USING utf8mb4)"
                 self.execute(f"SET SESSION {name} = {value}")
         self.link.commit()
+
+    def note_setting(self, sql: str) -> None:
+        """A rollback does not drop a temporary table."""
+        if found := re.match(rf"(?i)\s*{script.CREATES_TEMPORARY}", sql):
+            self._temporary.add(found[2])
 
     def lock_key(self, lock: Lock, identity: Identity) -> Hashable:
         return self._server, self._lock_name(lock)
@@ -222,17 +220,12 @@ class MySql(Dialect):
         )
         return "a row lock that another session holds" if waits else None
 
-    def cancel(self, number: int) -> None:
-        self.execute(f"KILL QUERY {number}")
-
     def check_not_read_only(self) -> None:
         """Only the server knows who may write in spite of `read_only`. It tells before it looks
         for the table."""
-        try:
-            self.execute("DELETE FROM mathprog_io_no_such_table WHERE 1 = 0")
-        except self.link.errors as error:
-            if _number(error) in _READ_ONLY:
-                raise
+        fault = self.link.fault_of("DELETE FROM mathprog_io_no_such_table WHERE 1 = 0")
+        if fault and _number(fault) in _READ_ONLY:
+            raise fault
 
     def check_create(self, table: Name) -> None:
         fault = self._fault(f"CREATE TABLE {self.qualified(table)} (k INT PRIMARY KEY)")
@@ -279,15 +272,12 @@ class MySql(Dialect):
     def _fault(self, sql: str) -> Exception | None:
         """What the server has against a statement, which it checks but does not run."""
         self.execute("SET @mathprog_io = ?", sql)
-        try:
-            self.execute("PREPARE mathprog_io FROM @mathprog_io")
-        except self.link.errors as error:
-            if _number(error) in (1205, 1317):  # It waited too long for a lock, or was cancelled.
-                raise
-            return error
-        with suppress(*self.link.errors):
-            self.execute("DEALLOCATE PREPARE mathprog_io")
-        return None
+        fault = self.link.fault_of("PREPARE mathprog_io FROM @mathprog_io")
+        if fault is None:
+            self.link.fault_of("DEALLOCATE PREPARE mathprog_io")
+        elif _number(fault) in (1205, 1317):  # It waited too long for a lock, or was cancelled.
+            raise fault
+        return fault
 
     def _variables(self) -> dict[str, str]:
         rows = self.execute("SHOW SESSION VARIABLES")

@@ -132,6 +132,8 @@ class PostgreSql(dialects.Dialect):
     isolation_levels = dialects.LEVELS
     ping = "SELECT 1"
     before_commit = "SET CONSTRAINTS ALL IMMEDIATE"
+    create_index = "CREATE INDEX ON {schema}{table} ({columns})"
+    cancel = "SELECT pg_cancel_backend({})"
     list_tables = (
         "SELECT relname::text FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace"
         " WHERE relkind IN ('r', 'p', 'v', 'm', 'f')"
@@ -158,9 +160,6 @@ class PostgreSql(dialects.Dialect):
 
     def select(self, query: Statement) -> Generator[Batch, None, None]:
         return select_exactly(self, _local(query), _READINGS)
-
-    def indexing(self, table: dialects.Name, columns: str) -> str:
-        return f"CREATE INDEX ON {self.qualified(table)} ({columns})"
 
     def merging(self, table: str, stage: str, values: list[str], keys: list[str]) -> list[str]:
         return [f"ANALYZE {stage}", *super().merging(table, stage, values, keys)]
@@ -243,9 +242,6 @@ class PostgreSql(dialects.Dialect):
         for table, holders in rows:
             return f"a lock{f' on {table}' if table else ''} that server process {holders} holds"
         return None
-
-    def cancel(self, number: int) -> None:
-        self.execute(f"SELECT pg_cancel_backend({number})")
 
     def check_not_read_only(self) -> None:
         if self.execute("SELECT current_setting('transaction_read_only')")[0][0] == "on":

@@ -1,10 +1,12 @@
 """SQLite's dialect."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 from mathprog_drivers.database.columns import Column, Kind
-from mathprog_drivers.database.dialects import Dialect, Name, new_index_name
+from mathprog_drivers.database.dialects import Dialect, Name
 from mathprog_drivers.database.script import MARK, Statement
 
 
@@ -18,6 +20,7 @@ class Sqlite(Dialect):
     has_infinity = True
     isolation_levels = ("SERIALIZABLE",)
     outside_transaction = r"VACUUM|PRAGMA\s+(?:\w+\.)?(?:foreign_keys|journal_mode|synchronous)\b"
+    create_index = "CREATE INDEX {schema}`{index}` ON {table} ({columns})"
     is_embedded = True
     busy = "database is locked"
     _attaching: frozenset[str] = frozenset()
@@ -28,8 +31,7 @@ class Sqlite(Dialect):
         return [name for (name,) in rows]
 
     def columns(self, table: Name) -> list[Column]:
-        schema = "".join(f"{self.quote(part)}." for part in table[:-1])
-        rows = self.execute(f"PRAGMA {schema}table_xinfo({self.quote(table[-1])})")
+        rows = self.execute(f"PRAGMA {self.prefix(table)}table_xinfo({self.quote(table[-1])})")
         keys = [row[2].upper() for row in rows if row[5]]
         numbers_rows = keys == ["INTEGER"]
         return [
@@ -48,10 +50,6 @@ class Sqlite(Dialect):
             return ""  # With no type, 1 and '1' stay apart.
         return super().column_type(kinds)
 
-    def indexing(self, table: Name, columns: str) -> str:
-        index = self.qualified([*table[:-1], new_index_name()])
-        return f"CREATE INDEX {index} ON {self.quote(table[-1])} ({columns})"
-
     def run_setting(self, statement: Statement) -> bool:
         if statement.verb == "ATTACH" and statement.text not in self._attaching:
             self.link.execute(*self.link.bound(statement))
@@ -64,9 +62,16 @@ class Sqlite(Dialect):
         is_always_begun = getattr(self.link.connection, "autocommit", None) is False
         return is_always_begun or not self.link.connection.in_transaction
 
-    def save_settings(self) -> None:
-        self._attached = self._schemas()
+    @contextmanager
+    def settings_kept(self) -> Iterator[None]:
+        attached = self._schemas()
         self._pragmas: dict[str, object] = {}
+        yield
+        self.link.connection.set_progress_handler(None, 0)
+        for name, value in self._pragmas.items():
+            self.execute(f"PRAGMA {name} = {value!r}")
+        for schema in self._schemas() - attached - {"temp"}:
+            self.execute("DETACH ?", schema)
 
     def note_setting(self, sql: str) -> None:
         """Pragmas that the file keeps are the model's work, as its rows are."""
@@ -75,24 +80,13 @@ class Sqlite(Dialect):
             for row in self.execute(f"PRAGMA {found[1]}"):
                 self._pragmas.setdefault(found[1].lower(), row[0])
 
-    def restore_settings(self) -> None:
-        self.link.connection.set_progress_handler(None, 0)
-        for name, value in self._pragmas.items():
-            self.execute(f"PRAGMA {name} = {value!r}")
-        for schema in self._schemas() - self._attached - {"temp"}:
-            self.execute("DETACH ?", schema)
-
     def check_statement(self, sql: str) -> Exception | None:
-        try:
-            self.execute(f"EXPLAIN {sql.replace(MARK, ' NULL ')}")
-        except self.link.errors as error:
-            return error if "no such table" in str(error) else None
-        return None
+        fault = self.link.fault_of(f"EXPLAIN {sql.replace(MARK, ' NULL ')}")
+        return fault if "no such table" in str(fault) else None
 
     def may_have_trigger(self, table: Name) -> bool:
         """A trigger cannot change the row, but it can set it aside, as ON CONFLICT IGNORE does."""
-        catalogue = self.qualified([*table[:-1], "sqlite_master"])
-        sql = f"SELECT sql FROM {catalogue} WHERE lower(tbl_name) = lower(?)"
+        sql = f"SELECT sql FROM {self.prefix(table)}sqlite_master WHERE lower(tbl_name) = lower(?)"
         pattern = r"(?i)(?:RAISE\s*\(|CONFLICT\s)\s*IGNORE"
         return any(re.search(pattern, text or "") for (text,) in self.execute(sql, table[-1]))
 

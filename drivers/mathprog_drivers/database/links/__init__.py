@@ -1,42 +1,43 @@
 """One open connection, through whichever library suits its address."""
 
 import re
-from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 
 from mathprog_drivers.database.address import SQLITE_SCHEMES, Address, OdbcString, Url, is_tls_key
 from mathprog_drivers.database.links.base import Link
 from mathprog_io.plugin import Table
 
 
-def connector(table: Table, address: Address, *, create: bool) -> Callable[[], Link]:
-    """What opens a connection. `create` allows a missing SQLite or DuckDB file to be made.
+def connect(table: Table, address: Address, create: bool, borrowed: list[object]) -> Link:
+    """A connection that is set up. `create` allows a missing SQLite or DuckDB file to be made.
 
-    SQLAlchemy takes longer to import than most runs take in all, so SQLite, DuckDB, and plain
-    MySQL and PostgreSQL addresses go straight to the library that it would choose.
+    `borrowed` lists the connections that the session has from a lent Engine.
     """
     if isinstance(address, OdbcString):
         from mathprog_drivers.database.links.odbc import connect_odbc
 
-        return partial(connect_odbc, address, create, table.options.get("encoding"))
-    if table.engine is not None:
+        link = connect_odbc(address, create, table.options.get("encoding"))
+    elif table.engine is not None:
         from mathprog_drivers.database.links.alchemy import connect_lent
 
-        return partial(connect_lent, table.engine, [], create)
-    return partial(_connect_url, address, create)
-
-
-def _connect_url(address: Url, create: bool) -> Link:
-    # The run owns the transaction.
-    ignored = [key for key, _ in address.query if key.lower() == "autocommit"]
-    query = tuple(pair for pair in address.query if pair[0] not in ignored)
-    link = _link_to(address._replace(query=query), create)
-    link.ignored_keys = [*link.ignored_keys, *ignored]
+        link = connect_lent(table.engine, borrowed, create)
+    else:  # The run owns the transaction.
+        ignored = [key for key, _ in address.query if key.lower() == "autocommit"]
+        query = tuple(pair for pair in address.query if pair[0] not in ignored)
+        link = _link_to(address._replace(query=query), create)
+        link.ignored_keys = [*link.ignored_keys, *ignored]
+    try:
+        with link.explained():
+            link.identity = link.set_up()
+    except BaseException:
+        link.close()
+        raise
     return link
 
 
 def _link_to(address: Url, create: bool) -> Link:
+    """SQLAlchemy takes longer to import than most runs take in all, so SQLite, DuckDB, and plain
+    MySQL and PostgreSQL addresses go straight to the library that it would choose."""
     if address.scheme in SQLITE_SCHEMES:
         from mathprog_drivers.database.links.sqlite import connect_sqlite
 

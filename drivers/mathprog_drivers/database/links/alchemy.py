@@ -94,16 +94,16 @@ class BorrowedConnection:
                 self.isolation_level = None
             else:
                 mode = getattr(raw, "autocommit", False)
-                if callable(mode):
+                if callable(mode):  # as in the libraries for MySQL and SQL Server
                     reader = getattr(raw, "get_autocommit", None)
-                    mode = reader() if reader else getattr(raw, "autocommit_state", False)
-                if mode:
-                    self._undo.callback(_set, raw, "autocommit", mode)
-                    _set(raw, "autocommit", False)
+                    if was_on := reader() if reader else getattr(raw, "autocommit_state", False):
+                        self._undo.callback(mode, was_on)
+                        mode(False)
+                elif mode:
+                    self.autocommit = False
                 _end_in_one_message(self, engine.dialect.driver)
                 raw.commit()  # What a listener has set on checkout must outlast our first rollback.
-            dialect.save_settings()
-            self._undo.callback(dialect.restore_settings)
+            self._undo.enter_context(dialect.settings_kept())
         except BaseException:
             self.close()
             raise
@@ -159,14 +159,6 @@ class BorrowedConnection:
         elif sql.startswith("BEGIN"):
             self.owner.begin()
             self.raw.commit()  # The Engine may have begun one, which ours replaces.
-
-
-def _set(raw: Any, name: str, value: Any) -> None:
-    """In the libraries for MySQL and SQL Server, `autocommit` is a method."""
-    if name == "autocommit" and callable(raw.autocommit):
-        raw.autocommit(value)
-    else:
-        setattr(raw, name, value)
 
 
 def _engine_with_room(engine: sqlalchemy.Engine) -> sqlalchemy.Engine:

@@ -39,6 +39,8 @@ class Link:
     """Those in the URL's query that nothing uses."""
     lock_timeout: float | None = None
     """The seconds to wait for a lock, if the connection's address gives them."""
+    identity: Identity | None = None
+    """What `set_up` has found."""
 
     def __init__(
         self, connection: Any, dialect: Dialect, error: type[Exception], paramstyle: str
@@ -84,6 +86,14 @@ class Link:
         with self.cursor() as cursor:
             self.run(cursor, sql, values)
             return list(cursor.fetchall()) if cursor.description else []
+
+    def fault_of(self, sql: str) -> Exception | None:
+        """Run a statement, and return its error in place of raising it."""
+        try:
+            self.execute(sql)
+        except self.errors as error:
+            return error
+        return None
 
     def execute_many(self, sql: str, rows: Iterable[Row]) -> None:
         with self.cursor() as cursor:
@@ -158,7 +168,8 @@ class Link:
 
     def require_tls(self, tls: Tls) -> None:
         """Some libraries go on in plain text when the server has no TLS."""
-        if tls.mode >= Mode.REQUIRED and not self.dialect.is_encrypted():
+        query = self.dialect.show_cipher
+        if tls.mode >= Mode.REQUIRED and query and not self.execute(query)[0][-1]:
             self.close()
             raise TableError("TLS is asked for, but the connection is not encrypted")
 

@@ -173,31 +173,26 @@ def _sqlite_behind(address: OdbcString, create: bool) -> SqliteLink:
     SQLite's ODBC driver rounds doubles to 15 digits, guesses a column's type from its first row,
     and can take a query that failed midway for a finished one.
     """
-    named = address.settings.get("database")
-    if named and named != ":memory:":
-        # unixODBC would garble a name outside ASCII, and the driver would open another file.
-        file, checks_keys = named, _asks_for_foreign_keys(address)
+    settings = address.settings
+    file = settings.get("database", "")
+    sources = [f"{key}={settings[key]};" for key in ("dsn", "filedsn") if key in settings]
+    # unixODBC would garble a file's name outside ASCII, so one that is given is kept from it.
+    if file in ("", ":memory:"):
+        file, checks_keys = _opened_by(_open(address, f"NoCreat={0 if create else 1}"))
+    elif sources and "fksupport" not in settings:
+        _, checks_keys = _opened_by(pyodbc.connect(f"{sources[0]}Database=:memory:"))
     else:
-        with closing(_open(address, f"NoCreat={0 if create else 1}")) as connection:
-            file = connection.execute("PRAGMA database_list").fetchone()[2]
-            checks_keys = _has_foreign_keys(connection)
-    link = SqliteLink(file or "", create=create)
+        checks_keys = settings.get("fksupport", "0").startswith(tuple("1YyTt"))
+    link = SqliteLink(file, create=create)
     link.settings = ["PRAGMA foreign_keys = on"] if checks_keys else []
     return link
 
 
-def _asks_for_foreign_keys(address: OdbcString) -> bool:
-    """Whether the string does, or else the data source that it names."""
-    settings = address.settings
-    sources = [f"{key}={settings[key]};" for key in ("dsn", "filedsn") if key in settings]
-    if "fksupport" in settings or not sources:
-        return settings.get("fksupport", "0").startswith(tuple("1YyTt"))
-    with closing(pyodbc.connect(f"{sources[0]}Database=:memory:")) as connection:
-        return _has_foreign_keys(connection)
-
-
-def _has_foreign_keys(connection: Any) -> bool:
-    return int(connection.execute("PRAGMA foreign_keys").fetchone()[0]) == 1
+def _opened_by(connection: Any) -> tuple[str, bool]:
+    """The file of a connection to SQLite, and whether it checks foreign keys. It is then closed."""
+    with closing(connection):
+        file = connection.execute("PRAGMA database_list").fetchone()[2]
+        return file or "", int(connection.execute("PRAGMA foreign_keys").fetchone()[0]) == 1
 
 
 def _driver_name(address: OdbcString) -> str:
