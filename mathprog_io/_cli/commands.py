@@ -177,7 +177,7 @@ class _RequestCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         try:
             if any(word.partition("=")[0] in ("--job", "--env") for word in args):
-                from mathprog_io._cli.job_options import parse_with_job
+                from mathprog_io._cli.job_file import parse_with_job
 
                 parse_with_job(commands, ctx, args, super().parse_args)
             else:

@@ -1,11 +1,14 @@
-"""Where a command's words go: the terminal, the `--display` file and the `--log` file."""
+"""Where a command's words go: the terminal, its progress line, and `--display` and `--log`."""
 
 import os
+import stat
 import sys
+import threading
 import time
-from contextlib import ExitStack, closing, nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from io import TextIOWrapper
-from typing import IO, Any, NamedTuple, TextIO
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, TextIO
 
 from mathprog_core.errors import MathProgError
 from mathprog_core.interruption import recording_signals
@@ -21,11 +24,16 @@ from mathprog_core.tables.unit import Written
 from mathprog_core.text import read_model_source, read_source
 from mathprog_io._api.run import run
 from mathprog_io._cli.process import ExitCode, Stopped, interpret
-from mathprog_io._cli.progress import ProgressLine, is_watched
 from mathprog_io._model.sources import parse_sources
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.request import Request
 from mathprog_io._results.outcome import Outcome, statement_title, written_lines
+
+if TYPE_CHECKING:
+    from rich.live import Live
+
+_FIRST_SHOWN_AFTER = 0.7
+_REDRAWN_EVERY = 0.1
 
 
 class Ending(NamedTuple):
@@ -52,7 +60,7 @@ class Console(Listener):
         self._files_written: list[Written] = []
         self._pages_written: list[Written] = []
         self._doing: str | Statement = "Starting"
-        self._progress: ProgressLine | None = None
+        self._progress: _ProgressLine | None = None
         self._display_file: _TextFile | None = None
         self._log_file: _TextFile | None = None
         self._line_is_open = False
@@ -95,10 +103,10 @@ class Console(Listener):
             self._log_file = _TextFile(request.log_file)
         if request.display_file not in (None, "/dev/stdout") and not request.dry_run:
             self._display_file = stack.enter_context(closing(_TextFile(str(request.display_file))))
-        if is_watched():
+        if _is_watched():
             self.follows_solver = True
             self._progress = stack.enter_context(
-                closing(ProgressLine(lambda: escaped(self.activity)))
+                closing(_ProgressLine(lambda: escaped(self.activity)))
             )
 
     def work(self, *arguments: Any, **others: Any) -> Ending:
@@ -239,3 +247,73 @@ class _TextFile:
             os.makedirs(os.path.dirname(self._path) or ".", exist_ok=True)
             stream = self._files.enter_context(compressing(self._path, self._path))
         return self._files.enter_context(TextIOWrapper(stream, "utf-8", "backslashreplace"))
+
+
+def _is_watched() -> bool:
+    """Whether messages go to a terminal that no pager or filter is writing to as well."""
+    try:
+        return sys.stderr.isatty() and not stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    except (OSError, ValueError):
+        return False
+
+
+class _ProgressLine:
+    """Shows `activity()` with a spinner and the time, until closed. A quick run shows nothing."""
+
+    def __init__(self, activity: Callable[[], str]) -> None:
+        self._activity = activity
+        self._began = time.monotonic()
+        self._live: Live | None = None
+        self._line_is_free = True
+        self._lock = threading.Lock()
+        self._closed = threading.Event()
+        threading.Thread(target=self._keep_drawing, daemon=True).start()
+
+    @contextmanager
+    def making_way(self, text: str) -> Iterator[None]:
+        """Clear the line while `text` is written, and stay away if that leaves a line open."""
+        with self._lock:
+            self._clear()
+            self._line_is_free = text.endswith("\n")
+            yield
+
+    def close(self) -> None:
+        self._closed.set()
+        with self._lock:
+            self._clear()
+
+    def _clear(self) -> None:
+        if self._live:
+            with suppress(OSError):
+                self._live.stop()
+            self._live = None
+
+    def _keep_drawing(self) -> None:
+        if self._closed.wait(_FIRST_SHOWN_AFTER):
+            return
+        from rich.console import Console
+        from rich.live import Live
+        from rich.spinner import Spinner
+        from rich.text import Text
+
+        console, spinner = Console(stderr=True), Spinner("dots")
+        while console.is_interactive and not self._closed.wait(_REDRAWN_EVERY):
+            minutes, seconds = divmod(int(time.monotonic() - self._began), 60)
+            text = Text.assemble((f"{minutes}:{seconds:02} ", "dim"), self._activity())
+            text.truncate(console.width - 3, overflow="ellipsis")
+            spinner.update(text=text)
+            with self._lock, suppress(OSError):
+                if self._closed.is_set() or not self._line_is_free:
+                    continue
+                if not self._live:
+                    self._live = Live(
+                        spinner,
+                        console=console,
+                        auto_refresh=False,
+                        transient=True,
+                        redirect_stdout=False,
+                        redirect_stderr=False,
+                    )
+                    self._live.start()
+                    console.show_cursor()  # a kill or Ctrl-Z would leave it hidden
+                self._live.refresh()

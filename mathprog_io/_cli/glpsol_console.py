@@ -47,7 +47,6 @@ class GlpsolConsole(Console):
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self._message_stream = sys.stdout
-        self._solution_kind = ""
         self._waiting: list[tuple[str, str]] = []
 
     def work(self, opening: Sequence[str]) -> Ending:
@@ -74,8 +73,7 @@ class GlpsolConsole(Console):
         self.say(f"{_counted(count, 'line')} were read")
 
     def solution_read(self, path: str, solution: Solution, line_count: int) -> None:
-        self._solution_kind = _KINDS[solution.kind]
-        self.say(f"Reading {self._solution_kind} solution from '{path}'...")
+        self.say(f"Reading {_KINDS[solution.kind]} solution from '{path}'...")
         self._say_warnings()
         self.say(f"{line_count} lines were read")
 
@@ -84,8 +82,8 @@ class GlpsolConsole(Console):
         if what == "sensitivity report":
             self.say(f"Write sensitivity analysis report to '{path}'...")
         else:
-            what = f"{self._solution_kind} solution" if what == "solution" else what
-            self.say(f"Writing {what} to '{path}'...")
+            kind = f"{_KINDS[self.solution.kind]} " if what == "solution" and self.solution else ""
+            self.say(f"Writing {kind}{what} to '{path}'...")
 
     def counted_lines(self, flag: str, count: int) -> None:
         if noun := _LINE_NOUNS.get(flag, "line"):
@@ -123,7 +121,6 @@ class GlpsolConsole(Console):
 
     def solved(self, problem: Problem, solution: Solution) -> None:
         is_interior = self._request.highs.get("solver") == "ipm" and solution.kind != "mip"
-        self._solution_kind = _KINDS[solution.kind]
         self._say_warnings()
         for line in _progress_lines(problem, solution):
             self.say(line)
@@ -209,22 +206,12 @@ def peak_memory() -> int:
     """The largest resident size so far, in bytes."""
     if sys.platform == "win32":
         import ctypes
-        from ctypes import wintypes
+        import struct
 
-        class Counters(ctypes.Structure):
-            """PROCESS_MEMORY_COUNTERS, whose first size is the peak of the working set."""
-
-            _fields_ = (
-                ("length", wintypes.DWORD),
-                ("page_faults", wintypes.DWORD),
-                ("sizes", ctypes.c_size_t * 8),
-            )
-
-        counters, this_process = Counters(), wintypes.HANDLE(-1)
-        ctypes.WinDLL("kernel32").K32GetProcessMemoryInfo(
-            this_process, ctypes.byref(counters), ctypes.sizeof(counters)
-        )
-        return int(counters.sizes[0])
+        layout = struct.Struct("2I8N")  # PROCESS_MEMORY_COUNTERS, whose first size is the peak
+        counters, this_process = ctypes.create_string_buffer(layout.size), ctypes.c_void_p(-1)
+        ctypes.WinDLL("kernel32").K32GetProcessMemoryInfo(this_process, counters, layout.size)
+        return int(layout.unpack(counters.raw)[2])
     else:
         # On Linux, getrusage may give the peak of the program that started us.
         with suppress(OSError), open("/proc/self/status", "rb") as status:

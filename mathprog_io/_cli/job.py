@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from mathprog_core.errors import MathProgError
 from mathprog_io._api.model import Model, load, sources_of
 from mathprog_io._cli.commands import commands, take_files
-from mathprog_io._cli.job_options import job_values, read_job
-from mathprog_io._request.job_file import JobFile
+from mathprog_io._cli.job_file import JobFile, job_values
 from mathprog_io._request.locations import FilePath
 from mathprog_io._request.request import Request
 
@@ -29,7 +28,7 @@ _TERMINAL_ONLY = ("display_file", "log_file", "as_json", "profile")
 
 def load_job(path: FilePath, *, env: str | None = None) -> Job:
     """Read a job file, as `--job` and `--env` do. Raises `MathProgError`."""
-    return Job(read_job(commands, path, env))
+    return Job(JobFile(commands, path, env))
 
 
 class Job:

@@ -160,13 +160,25 @@ def is_engine_or_url(value: object) -> TypeIs[EngineOrUrl]:
     return library is not None and isinstance(value, library.Engine | library.URL)
 
 
-def database_location(database: EngineOrUrl) -> str:
-    """The URL as text. For an Engine, that text is an `EngineLocation`, which carries it."""
+def database_location(url: EngineOrUrl) -> str:
+    """The URL as text. For an Engine, that text is an `EngineLocation`, which carries it.
+
+    `str(url)` stars the password, and whether it escapes the database depends on the release.
+    """
+    from urllib.parse import quote, urlencode
+
     import sqlalchemy
 
-    if isinstance(database, sqlalchemy.Engine):
-        return connections.EngineLocation(_url_text(database.url), database)
-    return _url_text(database)
+    if isinstance(url, sqlalchemy.Engine):
+        return connections.EngineLocation(database_location(url.url), url)
+    login = quote(url.username or "", safe="")
+    if url.password is not None:
+        login += ":" + quote(str(url.password), safe="")
+    host = f"[{url.host}]" if ":" in (url.host or "") else quote(url.host or "", safe="")
+    port = f":{url.port}" if url.port else ""
+    database = "".join(quote(sign) if sign in "%?@" else sign for sign in url.database or "")
+    query = f"?{urlencode(url.query, doseq=True)}" if url.query else ""
+    return f"{url.drivername}://{login}{'@' * bool(login)}{host}{port}/{database}{query}"
 
 
 def refuse_connection_object(value: object) -> None:
@@ -179,17 +191,3 @@ def refuse_connection_object(value: object) -> None:
             f"an open {type(value).__name__} cannot be used, since a run begins and ends its own"
             " transactions; pass a SQLAlchemy Engine or a URL"
         )
-
-
-def _url_text(url: sqlalchemy.URL) -> str:
-    """`str(url)` stars the password, and whether it escapes the database depends on the release."""
-    from urllib.parse import quote, urlencode
-
-    login = quote(url.username or "", safe="")
-    if url.password is not None:
-        login += ":" + quote(str(url.password), safe="")
-    host = f"[{url.host}]" if ":" in (url.host or "") else quote(url.host or "", safe="")
-    port = f":{url.port}" if url.port else ""
-    database = "".join(quote(sign) if sign in "%?@" else sign for sign in url.database or "")
-    query = f"?{urlencode(url.query, doseq=True)}" if url.query else ""
-    return f"{url.drivername}://{login}{'@' * bool(login)}{host}{port}/{database}{query}"

@@ -9,16 +9,13 @@ from contextlib import suppress
 from functools import partial
 from numbers import Real
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from mathprog_core.solver.options import DEFAULT_SOLVER, OptionValue, SolverOptions
 from mathprog_core.storage.addresses import normalized, scheme_of
 from mathprog_core.tables.connections import Connections, Dsns
 from mathprog_core.tables.devices import file_key, is_device
-from mathprog_io._request.locations import is_connection, location_of
-
-if TYPE_CHECKING:
-    from mathprog_io._request.locations import FilePath, Location
+from mathprog_io._request.locations import FilePath, Location, is_connection, location_of
 
 DataSource: TypeAlias = "Location | Mapping[str, Any]"
 
