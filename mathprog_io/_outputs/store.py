@@ -141,9 +141,8 @@ class SolutionStore:
         while True:
             [name] = self.tables.table_names([wanted], taken)
             # The table of `set X` may have been made by hand, where `var x` would go.
-            existing = (
-                self.tables.columns(name, fields) if folded(name) in self._data_tables else None
-            )
+            is_for_data = folded(name) in self._data_tables
+            existing = self.tables.columns(name, fields) if is_for_data else None
             if existing is None or "run_id" in existing:
                 return name
             taken.append(name)

@@ -74,21 +74,18 @@ def selection_of(only: str | Sequence[str], skip_zeros: bool) -> Selection:
     return Selection(sorted(set(split_names(only))), skip_zeros)
 
 
-def model_hash(model: CheckedModel) -> str:
-    """Of the text above the data section and the tables files, with stars for any password."""
-    return digest("\0".join(redact_source(text, 0, len(text)) for text in model.texts))
-
-
 def digest(text: str) -> str:
     return content_hash(text.encode(errors="backslashreplace"))
 
 
 def new_record(model: CheckedModel, seed: int, selection: Selection, scenario: str | None) -> Row:
     """The part of a record that is known before the run."""
+    # The text above the data section and the tables files, with stars for any password.
+    text = "\0".join(redact_source(each, 0, len(each)) for each in model.texts)
     return dict.fromkeys(RUN_FIELDS) | {
         "scenario": scenario,
         "model": os.path.basename(model.source.name),
-        "model_hash": model_hash(model),
+        "model_hash": digest(text),
         "seed": seed,
         "zeros": "skipped" if selection.skip_zeros else "kept",
         "format_version": FORMAT_VERSION,

@@ -18,7 +18,7 @@ from mathprog_core.tables.places import Places
 if TYPE_CHECKING:
     from mathprog_core.tables.wide import Wide
 
-_ROW = dict | Mapping  # a plain dictionary is told faster
+_ROW = (dict, Mapping)  # a plain dictionary is told faster
 _ROWS_AT_ONCE = 20_000
 
 

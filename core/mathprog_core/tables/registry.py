@@ -191,12 +191,10 @@ def _packages_in_folders() -> Iterator[tuple[str, str]]:
     for folder in filter(os.path.isdir, (each or "." for each in sys.path)):
         for name in os.listdir(folder) if os.access(folder, os.R_OK) else ():
             if name.endswith((".dist-info", ".egg-info")):
-                try:
-                    with open(os.path.join(folder, name, "entry_points.txt"), "rb") as stream:
-                        text = stream.read().decode(errors="replace")
-                except OSError:
-                    continue
-                yield name.rpartition(".")[0].partition("-")[0], text
+                path = os.path.join(folder, name, "entry_points.txt")
+                with suppress(OSError), open(path, "rb") as stream:
+                    package = name.rpartition(".")[0].partition("-")[0]
+                    yield package, stream.read().decode(errors="replace")
 
 
 def _parsed(packages: Iterator[tuple[str, str]]) -> list[_KnownDriver]:

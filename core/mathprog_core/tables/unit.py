@@ -229,7 +229,7 @@ class Unit:
         checkpoint()
         self._printing.flush()
         for transaction in filter(wanted.__contains__, self._open.values()):
-            with guarded(self._place_of(transaction), "commit"):
+            with self._guarded(transaction, "commit"):
                 transaction.prepare()
         self._pour()
         self.staging.prepare()
@@ -239,7 +239,7 @@ class Unit:
             # Files go first, because they can be put back if a database then refuses.
             self.staging.install(may_be_undone=bool(self._open))
             for key, transaction in list(self._open.items()):
-                with guarded(self._place_of(transaction), "commit"):
+                with self._guarded(transaction, "commit"):
                     transaction.commit()
                 self._lasting.append(self._open.pop(key))
         except BaseException as error:
@@ -271,7 +271,7 @@ class Unit:
             while self._open:
                 _, transaction = self._open.popitem()
                 try:
-                    with guarded(self._place_of(transaction), "roll back"):
+                    with self._guarded(transaction, "roll back"):
                         transaction.rollback()
                 except TableError as error:
                     self.warn(error.message)
@@ -292,9 +292,9 @@ class Unit:
         finally:
             self.staging.close()
 
-    def _place_of(self, transaction: Transaction) -> str:
+    def _guarded(self, transaction: Transaction, action: str) -> guarded:
         places = [done.place for done, needs in self._writes if id(transaction) in map(id, needs)]
-        return listed(places) or "a transaction"
+        return guarded(listed(places) or "a transaction", action)
 
     def _uninterrupted(self) -> AbstractContextManager[None]:
         return holding_signals() if self._open or self._staged_files else nullcontext()
@@ -310,15 +310,14 @@ class Printing:
         self._staging = staging
         self._waiting: dict[StagedFile, list[str]] = {}
         self._truncated: set[StagedFile] = set()
-        self._encodings: dict[StagedFile, str] = {}
         self._size = 0
-        self.files: dict[StagedFile, None] = {}  # an ordered set
+        self.files: dict[StagedFile, str] = {}  # each one's encoding, once that is known
 
     def write(self, file: StagedFile, text: str, *, append: bool) -> None:
         if append and file in self._waiting:
             self._waiting[file].append(text)
         else:
-            self.files[file] = None
+            self.files.setdefault(file, "")
             self._waiting[file] = [text]
             if not append:
                 self._truncated.add(file)
@@ -346,9 +345,8 @@ class Printing:
                 if os.path.exists(file.destination):
                     os.chmod(file.path, os.stat(file.destination).st_mode)
                 os.replace(file.path, file.destination + ".partial")
-                kept.append(
-                    (file.destination if os.path.islink(file.name) else file.name) + ".partial"
-                )
+                shown = file.destination if os.path.islink(file.name) else file.name
+                kept.append(f"{shown}.partial")
         return kept
 
     def _flush(self, file: StagedFile) -> None:
@@ -357,7 +355,7 @@ class Printing:
         if truncate:
             self._truncated.remove(file)
             self._staging.start_afresh(file)
-            self._encodings[file] = "utf-8"
+            self.files[file] = "utf-8"
         elif not os.path.exists(file.path):
             self._staging.inherit(file)
         data = self._encoded(file, text)
@@ -365,10 +363,9 @@ class Printing:
             stream.write(data)
 
     def _encoded(self, file: StagedFile, text: str) -> bytes:
-        if file not in self._encodings:
-            self._encodings[file] = _present_encoding(file)
+        self.files[file] = self.files[file] or _present_encoding(file)
         try:
-            return encoded_as(text, self._encodings[file])
+            return encoded_as(text, self.files[file])
         except UnicodeEncodeError as error:
             raise TableError(
                 f"cannot append {text[error.start]!r} to {file.name}: "
