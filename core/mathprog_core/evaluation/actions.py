@@ -46,9 +46,8 @@ class _Output(NamedTuple):
 
 def run_action(engine: Engine, io: InputOutput, statement: s.Action) -> None:
     """Run a statement on arrays if its output cannot tell, and else a tuple at a time."""
-    by_tuple, is_drawn = engine.needs_tuples(statement), False
-    if by_tuple and not displayed_whole(statement):
-        is_drawn = engine.ready_for_arrays(statement)
+    by_tuple = engine.needs_tuples(statement)
+    is_drawn = by_tuple and not displayed_whole(statement) and engine.ready_for_arrays(statement)
     if (by_tuple and not is_drawn) or _sees_its_own_domain(statement, engine.analysis):
         TupleActions(engine, io).statement(statement)({})
     else:
@@ -277,11 +276,11 @@ class TupleActions:
     def action(self, statement: s.Action, write: Callable[[str], None]) -> Closure:
         """A closure for what the statement does with one tuple of its domain."""
         if isinstance(statement, s.Check):
-            return self._check(statement)
+            return partial(self._check, statement, self._tuples.logical(statement.condition))
         if isinstance(statement, s.Printf):
             return self._printf(statement, write)
         if isinstance(statement, s.Display):
-            return self._display(statement, write)
+            return partial(self._display, statement, write)
         body = [self.statement(inner) for inner in statement.body]
 
         def run_body(env: Environment) -> None:
@@ -290,17 +289,12 @@ class TupleActions:
 
         return run_body
 
-    def _check(self, statement: s.Check) -> Closure:
-        holds = self._tuples.logical(statement.condition)
-        dummies = statement.domain.dummies if statement.domain else ()
-
-        def check(env: Environment) -> None:
-            if not holds(env):
-                name = member_name("check", [env[dummy] for dummy in dummies])
-                hints = [*self._compared(statement.condition, env), bindings_hint(env)]
-                raise ModelError(f"{name} failed", statement.condition.span, *hints)
-
-        return check
+    def _check(self, statement: s.Check, holds: Closure, env: Environment) -> None:
+        if not holds(env):
+            dummies = statement.domain.dummies if statement.domain else ()
+            name = member_name("check", [env[dummy] for dummy in dummies])
+            hints = [*self._compared(statement.condition, env), bindings_hint(env)]
+            raise ModelError(f"{name} failed", statement.condition.span, *hints)
 
     def _compared(self, node: e.Expression, env: Environment) -> list[str]:
         """The values on both sides of the comparisons that made a condition false."""
@@ -339,13 +333,10 @@ class TupleActions:
 
         return printf
 
-    def _display(self, statement: s.Display, write: Callable[[str], None]) -> Closure:
-        def show(env: Environment) -> None:
-            def values_of(node: e.Expression) -> Sequence[Any]:
-                value = self._tuples.value(node)(env)
-                return [value.tuples if node.type is e.Type.SET else value]
+    def _display(self, display: s.Display, write: Callable[[str], None], env: Environment) -> None:
+        def values_of(node: e.Expression) -> Sequence[Any]:
+            value = self._tuples.value(node)(env)
+            return [value.tuples if node.type is e.Type.SET else value]
 
-            for item in statement.items:
-                write(output_text.item_texts(self._engine, item, values_of, 1)[0])
-
-        return show
+        for item in display.items:
+            write(output_text.item_texts(self._engine, item, values_of, 1)[0])

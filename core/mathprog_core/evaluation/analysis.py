@@ -16,11 +16,6 @@ _ARITHMETIC = (e.Literal, e.DummyReference, e.Call, e.Chain, e.Comparison, e.Con
 _NOTHING: frozenset[Any] = frozenset()
 
 
-def _domain_parts(domain: e.Domain) -> list[Any]:
-    slots = [slot for entry in domain.entries for slot in entry.slots if type(slot) is not e.Dummy]
-    return [*slots, *(entry.set for entry in domain.entries), domain.predicate]
-
-
 _PARTS: dict[type, Callable[[Any], Iterable[Any]]] = {
     e.Reference: lambda n: n.subscripts,
     e.Call: lambda n: n.arguments,
@@ -30,7 +25,7 @@ _PARTS: dict[type, Callable[[Any], Iterable[Any]]] = {
     e.Within: lambda n: (n.subset, n.superset),
     e.Conditional: lambda n: (n.condition, n.then, n.otherwise),
     e.Entry: lambda n: [*(slot for slot in n.slots if type(slot) is not e.Dummy), n.set],
-    e.Domain: _domain_parts,
+    e.Domain: lambda n: [*(part for entry in n.entries for part in parts(entry)), n.predicate],
     e.Iterated: lambda n: (n.domain, n.integrand),
     e.SetOf: lambda n: (n.domain, *n.components),
     e.DomainSet: lambda n: (n.domain,),
@@ -189,11 +184,11 @@ class Analysis:
                 known[part] = found[0] if len(found) == 1 else _NOTHING.union(*found) or _NOTHING
         return known[node]
 
-    def reach(self, node: Node) -> frozenset[Any]:
-        """`mentions`, with all that evaluating those declarations can call on in turn."""
+    def reach(self, node: Node, stop: Callable[[s.Lazy], bool] | None = None) -> frozenset[Any]:
+        """`mentions`, with all that those declarations call on in turn, as far as any `stop`."""
         pending = list(found := set(self.mentions(node)))
         for used in pending:
-            if isinstance(used, s.Lazy):
+            if isinstance(used, s.Lazy) and not (stop and stop(used)):
                 pending += self.mentions(used) - found
                 found |= self.mentions(used)
         return frozenset(found)

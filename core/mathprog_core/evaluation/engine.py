@@ -173,7 +173,7 @@ class Engine:
                 return True
         return False
 
-    def keeps_defaults(self, declaration: s.Declaration) -> bool:
+    def keeps_defaults(self, declaration: object) -> bool:
         """Whether it matters which defaulted members have been used."""
         return declaration in self.analysis.watched or declaration in self.awaiting_table
 

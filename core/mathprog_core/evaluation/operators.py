@@ -48,11 +48,9 @@ _MOST_DECIMALS = 17
 _EXACT = 2.0**53
 
 
-def _week(moment: datetime, days_into_week: int) -> str:
-    return f"{(moment.timetuple().tm_yday + 6 - days_into_week) // 7:02}"
-
-
 _WRITERS: dict[str, Callable[[datetime], str]] = {
+    # Most others are slower by `strftime`, or differ by C library or locale.
+    **{each: operator.methodcaller("strftime", each) for each in ("%I", "%j", "%U", "%w", "%W")},
     "%a": lambda t: _WEEKDAYS[t.weekday()][:3],
     "%A": lambda t: _WEEKDAYS[t.weekday()],
     "%b": lambda t: _MONTHS[t.month - 1][:3],
@@ -66,8 +64,6 @@ _WRITERS: dict[str, Callable[[datetime], str]] = {
     "%G": lambda t: f"{t.isocalendar().year:04}",
     "%h": lambda t: _MONTHS[t.month - 1][:3],
     "%H": lambda t: f"{t.hour:02}",
-    "%I": lambda t: f"{t.hour % 12 or 12:02}",
-    "%j": lambda t: f"{t.timetuple().tm_yday:03}",
     "%k": lambda t: f"{t.hour:2}",
     "%l": lambda t: f"{t.hour % 12 or 12:2}",
     "%m": lambda t: f"{t.month:02}",
@@ -78,10 +74,7 @@ _WRITERS: dict[str, Callable[[datetime], str]] = {
     "%S": lambda t: f"{t.second:02}",
     "%T": lambda t: t.time().isoformat(),
     "%u": lambda t: str(t.isoweekday()),
-    "%U": lambda t: _week(t, t.isoweekday() % 7),
     "%V": lambda t: f"{t.isocalendar().week:02}",
-    "%w": lambda t: str(t.isoweekday() % 7),
-    "%W": lambda t: _week(t, t.weekday()),
     "%y": lambda t: f"{t.year % 100:02}",
     "%Y": lambda t: f"{t.year:04}",
     "%%": lambda t: "%",

@@ -7,7 +7,6 @@ backwards in blocks of 55, and seeded as in the Stanford GraphBase.
 import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -55,7 +54,8 @@ def _shares(seed: int) -> Iterator[Numbers]:
 class RandomStream:
     """The random numbers of one run.
 
-    `functions` are the language's, for single values. They and `variates` share the stream.
+    `functions` are the language's. Their forms for single values share the stream with `variates`,
+    whose result is the first argument of their forms for arrays.
     """
 
     def __init__(self, seed: int) -> None:
@@ -64,7 +64,7 @@ class RandomStream:
         self._generated = 0
         self._begun: Iterator[float] = iter(())
         self._values = chain.from_iterable(iter(self._begin, None))
-        self.functions = _single_functions(self._values.__next__)
+        self.functions = _functions(self._values.__next__)
 
     @property
     def position(self) -> int:
@@ -90,7 +90,7 @@ class RandomStream:
         return self._begun
 
     def variates(self, names: Sequence[str], turns: Rows) -> Numbers:
-        """What calls of these functions draw, if `turns` says which is next. See `array_form`."""
+        """What calls of these functions draw, if `turns` says which is next."""
         is_normal = [name.startswith("Normal") for name in names]
         if len(set(is_normal)) == 1:
             return self._normals(len(turns)) if is_normal[0] else self._uniforms(len(turns))
@@ -99,10 +99,6 @@ class RandomStream:
         ]
         calls = map(draws.__getitem__, turns.tolist())
         return np.fromiter(map(operator.call, calls), float, len(turns))
-
-    def array_form(self, name: str, variates: Numbers) -> Operation:
-        """The function's array form, for rows that have drawn these variates."""
-        return Operation(self.functions[name].single, partial(_ARRAY_FORMS[name], variates))
 
     def _uniforms(self, count: int) -> Numbers:
         parts = [np.fromiter(self._begun, float, min(count, operator.length_hint(self._begun)))]
@@ -124,23 +120,18 @@ class RandomStream:
         return np.concatenate(parts)
 
 
-_ARRAY_FORMS: dict[str, Callable[..., Numbers]] = {
-    "Irand224": lambda shares: ((shares * _MODULUS).astype(np.int64) & 0xFFFFFF).astype(float),
-    "Uniform01": np.ascontiguousarray,
-    "Uniform": lambda shares, low, high: np.where(
-        low < high, low * (1.0 - shares) + high * shares, np.nan
-    ),
-    "Normal01": np.ascontiguousarray,
-    "Normal": lambda normals, mean, deviation: mean + deviation * normals,
-}
+def _functions(draw: Callable[[], float]) -> dict[str, Operation]:
+    def low_bits(shares: Numbers) -> Numbers:
+        return ((shares * _MODULUS).astype(np.int64) & 0xFFFFFF).astype(float)
 
-
-def _single_functions(draw: Callable[[], float]) -> dict[str, Operation]:
     def uniform(low: float, high: float) -> float:
         if low >= high:
             raise Undefined(f"Uniform({low:.15g}, {high:.15g}) has an empty range")
         share = draw()
         return low * (1.0 - share) + high * share
+
+    def uniforms(shares: Numbers, low: Numbers, high: Numbers) -> Numbers:
+        return np.where(low < high, low * (1.0 - shares) + high * shares, np.nan)
 
     def normal01() -> float:
         while True:
@@ -156,9 +147,9 @@ def _single_functions(draw: Callable[[], float]) -> dict[str, Operation]:
         return result
 
     return {
-        "Irand224": Operation(lambda: draw() * _MODULUS % (1 << 24)),
-        "Uniform01": Operation(draw),
-        "Uniform": Operation(uniform),
-        "Normal01": Operation(normal01),
-        "Normal": Operation(normal),
+        "Irand224": Operation(lambda: draw() * _MODULUS % (1 << 24), low_bits),
+        "Uniform01": Operation(draw, np.ascontiguousarray),
+        "Uniform": Operation(uniform, uniforms),
+        "Normal01": Operation(normal01, np.ascontiguousarray),
+        "Normal": Operation(normal, lambda normals, mean, deviation: mean + deviation * normals),
     }

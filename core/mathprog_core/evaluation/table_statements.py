@@ -1,31 +1,26 @@
 """Runs table statements: makes a binding of each, and takes in what it reads."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from mathprog_core.data.binding import Binding, BoundField
 from mathprog_core.data.given import Given, GivenSet
 from mathprog_core.errors import MathProgError, ModelError, nearest_name_hint
-from mathprog_core.evaluation.analysis import CLOCK, RANDOM
+from mathprog_core.evaluation.analysis import CLOCK, RANDOM, Node
 from mathprog_core.evaluation.arrays import expansion, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.faults import located
 from mathprog_core.store.arrays import Array, filled
 from mathprog_core.store.index import TupleIndex, plain
-from mathprog_core.store.symbols import Symbol, member_name
+from mathprog_core.store.symbols import Symbol, member_name, plain_text
 from mathprog_core.syntax import statements as s
-from mathprog_core.syntax.expressions import Expression, Reference, Type
+from mathprog_core.syntax.expressions import Expression, Literal, Reference, Type
 from mathprog_core.tables.exchange import InputOutput
-
-if TYPE_CHECKING:
-    from mathprog_core.tables.access import Columns
 
 MAY_CHANGE = r"(?i);\s*\S|\b(?:CALL|EXEC|EXECUTE|INTO)\s"  # the SQL of a table IN
 
@@ -52,10 +47,7 @@ def _argument_texts(
     engine: Engine, statement: s.TableStatement, count: int | None = None
 ) -> list[str]:
     """The first `count` arguments, or all."""
-    nodes = statement.arguments[:count]
-    if engine.needs_tuples(statement):
-        return [engine.tuples.text(node)({}) for node in nodes]
-    return [values.texts(node, Frame(engine))[0] for node in nodes]
+    return [plain_text(_value(engine, node)) for node in statement.arguments[:count]]
 
 
 def _evaluated(
@@ -96,9 +88,9 @@ def _bound_references(engine: Engine, binding: Binding) -> list[Reference]:
     return references
 
 
-def bound_parameters(engine: Engine, statement: s.TableIn) -> list[s.Declaration]:
-    """The parameters whose values a statement that has run has sent with its query."""
-    with suppress(ModelError):
+def bound_parameters(engine: Engine, statement: s.TableStatement) -> list[s.Declaration]:
+    """The parameters whose values a statement sends with its query."""
+    with suppress(ModelError):  # a wrong name is the driver's to report
         binding = binding_of(statement, _argument_texts(engine, statement))
         return [node.declaration for node in _bound_references(engine, binding)]
     return []
@@ -115,13 +107,12 @@ def _bound_value(engine: Engine, node: Reference) -> tuple[str, Symbol]:
     return name, _value(engine, node)
 
 
-def _value(engine: Engine, node: Expression) -> Symbol:
+def _value(engine: Engine, node: Expression) -> Any:
+    if isinstance(node, Literal):  # it may hold a password, so it must not join the run's symbols
+        return node.value
     if engine.needs_tuples(node):
-        value: Symbol = engine.tuples.value(node)({})
-        return value
-    if node.type is Type.NUMBER:
-        return float(values.number(node, Frame(engine))[0])
-    return engine.symbols.value(int(values.symbol(node, Frame(engine))[0]))
+        return engine.tuples.value(node)({})
+    return engine.symbols.python_values(values.evaluate(node, Frame(engine)))[0]
 
 
 def is_skipped(statement: s.Statement, overriding: Collection[str]) -> bool:
@@ -200,7 +191,7 @@ def _refuse_used_members(
 def write(engine: Engine, io: InputOutput, statement: s.TableOut) -> None:
     from mathprog_core.tables.contract import Coded
 
-    def columns(arrays: list[Array]) -> Columns:
+    def columns(arrays: list[Array]) -> list[Array | Coded]:
         return [a if a.dtype.kind == "f" else Coded(*engine.symbols.distinct(a)) for a in arrays]
 
     binding = _evaluated(engine, statement)
@@ -232,23 +223,16 @@ def foreseen_outputs(
     for statement in statements:
         if not isinstance(statement, s.TableStatement):
             continue
-        if not (binding := _foreseen(engine, statement)):
+        is_known = _are_known(engine, statement.arguments)
+        if not (is_known and _are_known(engine, bound_parameters(engine, statement))):
             follows_unprobed |= _may_use_database(engine, io, statement)
-        elif isinstance(statement, s.TableOut):
+            continue
+        binding = _evaluated(engine, statement)
+        if isinstance(statement, s.TableOut):
             scalars = _scalars(engine, statement, binding, is_ahead=True)
             yield binding._replace(scalars=scalars, follows_unprobed=follows_unprobed)
         else:
             follows_unprobed |= bool(re.search(MAY_CHANGE, " ".join(binding.arguments)))
-
-
-def _foreseen(engine: Engine, statement: s.TableStatement) -> Binding | None:
-    if not _are_known(engine, statement.arguments):
-        return None
-    binding = binding_of(statement, _argument_texts(engine, statement))
-    with suppress(ModelError):  # a wrong name is the driver's to report
-        if not _are_known(engine, _bound_references(engine, binding)):
-            return None
-    return _evaluated(engine, statement)
 
 
 def _may_use_database(engine: Engine, io: InputOutput, statement: s.TableStatement) -> bool:
@@ -281,7 +265,7 @@ def probe_printed_file(engine: Engine, io: InputOutput, statement: s.Printf) -> 
         io.probe_text(engine.tuples.text(statement.file)({}))
 
 
-def _are_known(engine: Engine, nodes: Sequence[Expression], pending: Collection[str] = ()) -> bool:
+def _are_known(engine: Engine, nodes: Sequence[Node], pending: Collection[str] = ()) -> bool:
     """Whether they can be evaluated ahead of their turn, to the same effect."""
     return not any(
         used in (RANDOM, CLOCK)
@@ -289,5 +273,5 @@ def _are_known(engine: Engine, nodes: Sequence[Expression], pending: Collection[
         or engine.keeps_defaults(used)
         or getattr(used, "name", None) in pending
         for node in nodes
-        for used in engine.analysis.reach(node)
+        for used in (node, *engine.analysis.reach(node))
     )

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import reduce
 from math import prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -26,16 +26,16 @@ if TYPE_CHECKING:
     from mathprog_core.evaluation.engine import Engine
 
 
+_LazyRows: TypeAlias = Rows | Callable[[], Rows]  # a function, for rows that may never be needed
+
+
 class Axis:
-    """One use of a relation: `{i in S, j in S}` has two axes on S.
+    """One use of a relation: `{i in S, j in S}` has two axes on S."""
 
-    `deferred` works out its rows in the frame that bound it, for one that may never need them.
-    """
+    __slots__ = ("relation",)
 
-    __slots__ = ("deferred", "relation")
-
-    def __init__(self, relation: Relation, deferred: Callable[[], Rows] | None) -> None:
-        self.relation, self.deferred = relation, deferred
+    def __init__(self, relation: Relation) -> None:
+        self.relation = relation
 
 
 class Frame:
@@ -68,7 +68,7 @@ class Frame:
         self.bindings: dict[Dummy, tuple[Axis, int]] = {}
         self.numbers: dict[Dummy, Numbers] = {}
         self.variates: dict[e.Call, Numbers] = {}  # drawn, and not used yet
-        self._rows: dict[Axis | Frame, Rows] = {}
+        self._rows: dict[Axis | Frame, _LazyRows] = {}
         self._projections: dict[frozenset[Dummy], tuple[Frame, Rows] | None] = {}
 
     def select(self, rows: Rows) -> Frame:
@@ -83,19 +83,20 @@ class Frame:
         return self.select(mask.nonzero()[0])
 
     def bind(
-        self,
-        relation: Relation,
-        slots: Iterable[object],
-        rows: Rows | Callable[[], Rows] | None = None,
+        self, relation: Relation, slots: Iterable[object], rows: _LazyRows | None = None
     ) -> Frame:
         """Give this new frame the dummies among `slots`, which name the relation's columns."""
-        axis = Axis(relation, rows if callable(rows) else None)
-        if not callable(rows):
-            self._rows[axis] = np.arange(self.size) if rows is None else rows
+        axis = Axis(relation)
+        self._rows[axis] = np.arange(self.size) if rows is None else rows
         self.bindings = self.bindings | {
             slot: (axis, place) for place, slot in enumerate(slots) if isinstance(slot, Dummy)
         }
         return self
+
+    def beside(self, columns: Sequence[KeyColumn], slots: Iterable[object]) -> Frame:
+        """The same rows, in which more dummies have the values of these columns."""
+        relation = Relation([filled(plain(column), self.size) for column in columns])
+        return self.select(np.arange(self.size)).bind(relation, slots)
 
     def crossed(self, relations: list[Relation], slots: Iterable[Iterable[object]]) -> Frame:
         """Each row with every combination of the relations' tuples."""
@@ -110,17 +111,17 @@ class Frame:
 
     def rows(self, source: Axis | Frame) -> Rows:
         """For each row, its row in an axis's relation or in a frame that this one stems from."""
-        if source not in self._rows:
+        if (rows := self._rows.get(source)) is None:
             if source is self:
                 return np.arange(self.size)
-            if self.parent is None or self.take is None:
-                assert isinstance(source, Axis)
-                assert source.deferred
-                return self._rows.setdefault(source, source.deferred())
+            assert self.parent
+            assert self.take is not None
             if source is self.parent:
                 return self.take
-            self._rows[source] = self.parent.rows(source)[self.take]
-        return self._rows[source]
+            rows = self._rows[source] = self.parent.rows(source)[self.take]
+        elif callable(rows):
+            rows = self._rows[source] = rows()
+        return rows
 
     def key(self, dummy: Dummy) -> KeyColumn:
         axis, place = self.bindings[dummy]

@@ -13,6 +13,7 @@ A group keeps the set's order, so the result is in the language's order with no 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -20,7 +21,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mathprog_core.errors import ModelError
-from mathprog_core.evaluation.analysis import walk
+from mathprog_core.evaluation.analysis import Node, walk
 from mathprog_core.evaluation.arrays import plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.operators import COMPARISONS
@@ -136,8 +137,7 @@ def narrow(
         return matches, pending
     if matches.total * frame.scale <= matches.candidates.size:
         return matches, pending  # looking at the whole set would cost more than it can save
-    join = _Join(expansion, level, frame, matches.candidates, matches.probes)
-    return join.narrowed(matches, pending)
+    return _Join(expansion, level, frame, matches).narrowed(matches, pending)
 
 
 def _union(alternatives: list[Matches], frame: Frame, candidates: Candidates) -> Matches:
@@ -160,19 +160,13 @@ def _union(alternatives: list[Matches], frame: Frame, candidates: Candidates) ->
 class _Join:
     """The join of one entry with a frame, narrowed step by step. Later chunks reuse the steps."""
 
-    def __init__(
-        self,
-        expansion: Expansion,
-        level: int,
-        frame: Frame,
-        candidates: Candidates,
-        probes: list[KeyColumn],
-    ) -> None:
-        self._expansion, self._level, self._frame, self._probes = expansion, level, frame, probes
+    def __init__(self, expansion: Expansion, level: int, frame: Frame, start: Matches) -> None:
+        assert start.candidates
+        self._expansion, self._level, self._frame = expansion, level, frame
         self._own = frozenset(plan.dummies_of(expansion.entries[level]))
         self._free = expansion.engine.analysis.free
-        self._steps: tuple[object, ...] = (level, candidates.relation)
-        self.candidates = candidates
+        self._steps: tuple[object, ...] = (level, start.candidates.relation)
+        self.candidates, self._probes = start.candidates, start.probes
 
     def matches(self) -> Matches:
         return self.candidates.match(self._probes, self._frame)
@@ -183,7 +177,7 @@ class _Join:
         level, before = self._level, self.candidates
         pending = [c for c in pending if c.level != level + 1 or not self.absorb(c)]
         matches = self.matches() if self.candidates is not before else matches
-        for semijoin in _semijoins(self._expansion, level, self._frame, pending):
+        for semijoin in self._semijoins(pending):
             if self.reduce(semijoin, matches.total * self._frame.scale):
                 matches = self.matches()
         whole = matches  # before any window
@@ -200,15 +194,18 @@ class _Join:
         `{(i,j) in ARCS: i = n or j = n}` becomes the union of `{(n,j) in ARCS}` and
         `{(i,n) in ARCS}`, in the order of ARCS.
         """
+        node = conjunct.node
+        if not (self._own and isinstance(node, e.Chain) and node.operators[0] == "or"):
+            return None
         room = min(total / max(self._expansion.engine.tuning.semijoin_cost, 1), _LARGEST_UNION)
         found = []
-        for conjuncts in plan.alternatives(conjunct, self._expansion.engine.analysis):
+        for operand in node.operands:
+            conjuncts = [conjunct._replace(node=part) for part in plan.and_operands(operand)]
             found.append(copy(self).narrowed(whole, conjuncts)[0])
             room -= found[-1].total
             if room <= 0:
                 return None
-        has_dummies = found and self._own
-        return _union(found, self._frame, self.candidates) if has_dummies else None
+        return _union(found, self._frame, self.candidates)
 
     def _is_own(self, node: e.Expression) -> bool:
         return bool(self._free(node)) and self._free(node) <= self._own
@@ -291,6 +288,21 @@ class _Join:
         counts = (stops - starts).clip(min=0)
         return matches._replace(starts=starts, counts=counts, total=_total(counts, self._frame))
 
+    def _semijoins(self, pending: list[plan.Conjunct]) -> list[SemiJoin]:
+        """The semi-joins for this entry, smallest first."""
+        entries = self._expansion.entries
+        later = entries[self._level + 1 :]
+        if any(map(self._frame.engine.analysis.order_shows, later)):
+            return []
+        movable = [conjunct.node for conjunct in pending if conjunct.level <= len(entries)]
+        sources: list[Node] = [node for node in movable if self._free(node) & self._own]
+        sources += [entry for entry in later if plan.bound_slots(entry)]
+        found: list[SemiJoin] = []
+        for source in sources:
+            with suppress(ModelError):  # the model may never get as far as evaluating it
+                found += _implied_by(source, entries[self._level :], self._frame)
+        return sorted(found, key=lambda semijoin: semijoin.size)
+
     def reduce(self, semijoin: SemiJoin, total: float) -> bool:
         """Keep only the matches that agree with some tuple of the semi-join, if that can pay."""
         parts = {place: node for place, node in enumerate(semijoin.components) if node}
@@ -339,32 +351,7 @@ class SemiJoin(NamedTuple):
     is_safe: Callable[[], bool] = lambda: True
 
 
-def _semijoins(
-    expansion: Expansion, level: int, frame: Frame, pending: list[plan.Conjunct]
-) -> list[SemiJoin]:
-    """The semi-joins for the entry at `level`, smallest first."""
-    analysis, entries = expansion.engine.analysis, expansion.entries
-    own, later = plan.dummies_of(entries[level]), entries[level + 1 :]
-    if any(map(analysis.order_shows, later)):
-        return []
-    sources: list[e.Entry | e.Expression] = [
-        conjunct.node
-        for conjunct in pending
-        if conjunct.level <= len(entries) and not conjunct.free.isdisjoint(own)
-    ]
-    sources += [entry for entry in later if plan.bound_slots(entry)]
-    found: list[SemiJoin] = []
-    for source in sources:
-        try:
-            found += _implied_by(source, entries[level:], frame)
-        except ModelError:
-            continue  # the model may never get as far as evaluating it
-    return sorted(found, key=lambda semijoin: semijoin.size)
-
-
-def _implied_by(
-    source: e.Entry | e.Expression, unbound: list[e.Entry], frame: Frame
-) -> Iterator[SemiJoin]:
+def _implied_by(source: Node, unbound: list[e.Entry], frame: Frame) -> Iterator[SemiJoin]:
     if not isinstance(source, e.Entry | e.Membership):
         yield from _sparse_parameter(source, unbound, frame)
         return
@@ -389,9 +376,7 @@ def _is_stored(node: e.Expression) -> bool:
     )
 
 
-def _sparse_parameter(
-    node: e.Expression, unbound: list[e.Entry], frame: Frame
-) -> Iterator[SemiJoin]:
+def _sparse_parameter(node: Node, unbound: list[e.Entry], frame: Frame) -> Iterator[SemiJoin]:
     """For `p[...]`, `p[...] > 0` and the like."""
     free = frame.engine.analysis.free
     reference, operator, bound, is_mirrored = node, "<>", np.zeros(1), False

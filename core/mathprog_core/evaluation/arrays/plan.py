@@ -9,7 +9,7 @@ from mathprog_core.syntax import expressions as e
 
 
 class Conjunct(NamedTuple):
-    """One operand of the `and` in a predicate, with the dummies that it takes from outside.
+    """One operand of the `and` in a predicate.
 
     `level` is the number of entries that must be bound before it can be evaluated. One whose
     evaluation could show in the output has a level past the last entry, as have those after it,
@@ -17,12 +17,11 @@ class Conjunct(NamedTuple):
     """
 
     node: e.Expression
-    free: frozenset[e.Dummy]
     level: int
 
 
-def dummies_of(entry: e.Entry) -> list[e.Dummy]:
-    return [slot for slot in entry.slots if isinstance(slot, e.Dummy)]
+def dummies_of(*entries: e.Entry) -> tuple[e.Dummy, ...]:
+    return tuple(slot for entry in entries for slot in entry.slots if isinstance(slot, e.Dummy))
 
 
 def is_plain(entry: e.Entry) -> bool:
@@ -37,6 +36,17 @@ def entry_components(entry: e.Entry) -> list[e.Expression]:
         e.DummyReference(entry.span, e.Type.SYMBOL, 0, slot) if isinstance(slot, e.Dummy) else slot
         for slot in entry.slots
     ]
+
+
+def admission(domain: e.Domain | None) -> list[e.Expression]:
+    """The conditions, in turn, for the values of a domain's dummies to be one of its tuples."""
+    if domain is None:
+        return []
+    tests = [
+        e.Membership(entry.span, e.Type.LOGICAL, 0, tuple(entry_components(entry)), entry.set)
+        for entry in domain.entries
+    ]
+    return list(filter(None, [*tests, domain.predicate]))
 
 
 def bound_slots(entry: e.Entry) -> list[e.Expression]:
@@ -104,25 +114,13 @@ def domain_of(
     if len(conjuncts) > 1:
         ands = ("and",) * (len(conjuncts) - 1)
         predicate = e.Chain(span, e.Type.LOGICAL, 0, tuple(conjuncts), ands)
-    dummies = tuple(dummy for entry in entries for dummy in dummies_of(entry))
-    return e.Domain(span, tuple(entries), predicate, dummies)
+    return e.Domain(span, tuple(entries), predicate, dummies_of(*entries))
 
 
 def and_operands(node: e.Expression | None) -> list[e.Expression]:
     if isinstance(node, e.Chain) and node.operators[0] == "and":
         return [part for operand in node.operands for part in and_operands(operand)]
     return [node] if node else []
-
-
-def alternatives(conjunct: Conjunct, analysis: Analysis) -> list[list[Conjunct]]:
-    """For an `or`, the conjuncts of each of its operands; otherwise none."""
-    node = conjunct.node
-    if not isinstance(node, e.Chain) or node.operators[0] != "or":
-        return []
-    return [
-        [Conjunct(part, analysis.free(part), conjunct.level) for part in and_operands(operand)]
-        for operand in node.operands
-    ]
 
 
 def conjuncts(domain: e.Domain, entries: list[e.Entry], analysis: Analysis) -> list[Conjunct]:
@@ -133,8 +131,7 @@ def conjuncts(domain: e.Domain, entries: list[e.Entry], analysis: Analysis) -> l
         (level for level, x in enumerate(entries, 1) if analysis.order_shows(x)), default=0
     )
     for node in and_operands(domain.predicate):
-        free = analysis.free(node)
         is_fixed = is_fixed or analysis.order_shows(node)
-        level = max([earliest, *(levels.get(dummy, 0) for dummy in free)])
-        found.append(Conjunct(node, free, len(entries) + 1 if is_fixed else level))
+        level = max([earliest, *(levels.get(dummy, 0) for dummy in analysis.free(node))])
+        found.append(Conjunct(node, len(entries) + 1 if is_fixed else level))
     return found

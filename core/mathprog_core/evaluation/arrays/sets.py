@@ -1,7 +1,5 @@
 """Set expressions, `in` and `within`, over all rows of a frame."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -106,7 +104,7 @@ def _computed(node: e.Expression, frame: Frame) -> Family:
             for branch, rows in values.branches(node, frame):
                 owners, *components = owned(branch, rows)
                 pieces.append([rows.rows(frame)[owners], *components])
-            columns = _merged(pieces)
+            columns = by_owner(pieces)
         case e.SetOf():
             columns = _gathered(node, frame)
         case e.DomainSet():
@@ -166,10 +164,10 @@ def _arithmetic(node: e.Range, frame: Frame) -> Owned:
     return [owners, series.members(owners, places, frame)]
 
 
-def _merged(pieces: list[Owned]) -> Owned:
-    """Each owner's tuples from the first piece, then from the second, and so on."""
+def by_owner(pieces: Sequence[Sequence[Array]]) -> Owned:
+    """Each owner's rows from the first piece, then from the second, and so on."""
     columns = [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
-    if not columns[0].any():
+    if (columns[0][1:] >= columns[0][:-1]).all():
         return columns
     order = stable_order(columns[0])
     return [column[order] for column in columns]
@@ -218,7 +216,7 @@ def _combined_at_once(steps: list[tuple[str, Owned]]) -> Owned:
     rows = np.sort(
         order[np.maximum.accumulate(np.arange(len(order)) * enters)[lasts[is_in[lasts]]]]
     )
-    return _merged([[column[rows] for column in columns]])
+    return by_owner([[column[rows] for column in columns]])
 
 
 def _combined(operator: str, left: Owned, right: Owned, span: Span) -> Owned:
@@ -230,7 +228,7 @@ def _combined(operator: str, left: Owned, right: Owned, span: Span) -> Owned:
     if operator in ("inter", "diff"):
         return _kept(left, right, shared=operator == "inter")
     first = left if operator == "union" else _kept(left, right, shared=False)
-    return _merged([first, _kept(right, left, shared=False)])
+    return by_owner([first, _kept(right, left, shared=False)])
 
 
 def distinct(columns: list[Array]) -> list[Array]:
@@ -292,9 +290,7 @@ def contains(node: e.Expression, columns: Sequence[KeyColumn], frame: Frame) -> 
                 inside[rows] = contains(branch, narrowed(columns, rows), part)
             return inside
         case e.DomainSet():
-            tuples = Relation([filled(plain(column), frame.size) for column in columns])
-            bound = frame.select(np.arange(frame.size)).bind(tuples, node.domain.dummies)
-            return admits(node.domain, bound)
+            return admits(node.domain, frame.beside(columns, node.domain.dummies))
         case e.LiteralSet() if not all(type(c) is e.Literal for t in node.tuples for c in t):
             listed = [e.LiteralSet(node.span, node.type, node.dimen, (t,)) for t in node.tuples]
             if len(listed) > 1:
@@ -317,9 +313,8 @@ def contains(node: e.Expression, columns: Sequence[KeyColumn], frame: Frame) -> 
 
 def _listed(node: e.LiteralSet, frame: Frame) -> Relation:
     """The tuples of a set of literals. Membership does not mind one that repeats."""
-    encode = frame.engine.symbols.encode
-    rows = [[c.value for c in components if isinstance(c, e.Literal)] for components in node.tuples]
-    return Relation([encode([row[place] for row in rows]) for place in range(node.dimen)])
+    keys = [tuple(c.value for c in each if isinstance(c, e.Literal)) for each in node.tuples]
+    return Relation(frame.engine.symbols.columns(keys) or [np.empty(0, np.int32)])
 
 
 def _in_range(node: e.Range, column: KeyColumn, frame: Frame) -> Mask:

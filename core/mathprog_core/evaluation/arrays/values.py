@@ -5,7 +5,7 @@ that glpsol would reach are evaluated, so any failure is a real one.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NoReturn
 
 import numpy as np
@@ -237,10 +237,10 @@ def _call(node: e.Call, frame: Frame) -> Array:
         texts(argument, frame) if place in operation.texts else number(argument, frame)
         for place, argument in enumerate(node.arguments)
     ]
-    if node.function in RANDOM_FUNCTIONS:
+    if operation.array and node.function in RANDOM_FUNCTIONS:
         if node not in frame.variates:
             _draw([node], frame)
-        operation = frame.engine.stream.array_form(node.function, frame.variates.pop(node))
+        operation = Operation(operation.single, partial(operation.array, frame.variates.pop(node)))
     return apply(operation, arguments, node, frame)
 
 

@@ -31,9 +31,8 @@ from mathprog_core.evaluation.tuples.members import AllDrawn
 from mathprog_core.evaluation.tuples.sets import Closure
 from mathprog_core.evaluation.tuples.writer import Writer
 from mathprog_core.limits import LONGEST_SEARCH, may_nest
-from mathprog_core.store.arrays import Array, filled, run_offsets, unroll
-from mathprog_core.store.index import KeyColumn, first_rows, plain
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.arrays import Array, run_offsets, unroll
+from mathprog_core.store.index import KeyColumn, first_rows
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 
@@ -92,16 +91,8 @@ class _DrawFinder(UseFinder):
     def __init__(self, engine: Engine, root: s.Statement) -> None:
         super().__init__(engine)
         self._recursions: set[s.Declaration] = set()  # whose formulas are being walked
-        self._sources: set[s.Declaration] = set()
-        pending: list[Node] = [root]
-        seen = set(pending)
-        for node in pending:
-            for declaration in filter(self.leads_on, engine.analysis.mentions(node)):
-                if self._is_source(declaration):
-                    self._sources.add(declaration)
-                elif declaration not in seen:
-                    seen.add(declaration)
-                    pending.append(declaration)
+        reach = engine.analysis.reach(root, lambda x: not self.leads_on(x) or self._is_source(x))
+        self._sources = [x for x in reach if self.leads_on(x) and self._is_source(x)]
 
     def matters(self, node: Node) -> bool:
         return self._engine.is_random(node)
@@ -150,9 +141,8 @@ class _DrawFinder(UseFinder):
         # Its positions cannot be known yet. But a variable only has its subscripts tested.
         if not isinstance(owner, s.Variable) or self._is_source(owner):
             return [_UNKNOWN]
-        frame = Frame(self._engine, size)
-        frame.bind(Relation([filled(plain(key), size) for key in keys]), owner.dummies)
-        return self.of_admission(owner.domain, frame) + self.of_each(formula_of(owner), frame)
+        frame = Frame(self._engine, size).beside(keys, owner.dummies)
+        return self.of_each([*plan.admission(owner.domain), *formula_of(owner)], frame)
 
     def new_uses(self, declaration: s.Declaration, positions: Array) -> list[Uses]:
         store = self._engine.lazy_store(declaration)
@@ -226,15 +216,12 @@ class _DrawFinder(UseFinder):
         if not isinstance(declaration.assigned, e.DomainSet):
             raise NotOnArrays
         own = declaration.assigned.domain
-        keys = [
-            filled(values.symbol(self._repeatable(x), frame), frame.size) for x in named.subscripts
-        ]
-        bound = frame.select(np.arange(frame.size)).bind(Relation(keys), declaration.dummies)
+        keys = values.keys([self._repeatable(x) for x in named.subscripts], frame)
+        bound = frame.beside(keys, declaration.dummies)
         sure = self._sure(plan.and_operands(own.predicate))
 
         def renamed(inner: Frame) -> list[Uses]:
-            named = inner.select(np.arange(inner.size))
-            return body(named.bind(Relation(inner.codes(own.dummies)), entry.slots))
+            return body(inner.beside(inner.codes(own.dummies), entry.slots))
 
         return self._loop(plan.domain_of(own.span, own.entries, sure), bound, renamed)
 

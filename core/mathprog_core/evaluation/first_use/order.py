@@ -11,7 +11,7 @@ import numpy as np
 
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import Node, displayed_whole, formula_of
-from mathprog_core.evaluation.arrays import expansion
+from mathprog_core.evaluation.arrays import expansion, plan
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.faults import Undefined
@@ -255,7 +255,7 @@ class Ranking(UseFinder):
             return self.listing_every_row()._formula_uses(declaration, positions)
         store = self._engine.lazy_store(declaration)
         frame = store.layout.frame(positions)
-        pieces = self.of_admission(declaration.domain, frame)
+        pieces = self.of_each(plan.admission(declaration.domain), frame)
         if isinstance(declaration, s.Variable):
             return in_order(pieces + self.of_each(formula_of(declaration), frame))
         assert isinstance(declaration, s.Valued)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias, TypeVar
 import numpy as np
 
 from mathprog_core.evaluation.analysis import CLOCK, RANDOM, Node, operands_in_order, sides
-from mathprog_core.evaluation.arrays import expansion, plan, values
+from mathprog_core.evaluation.arrays import expansion, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.output_text import translate_format
 from mathprog_core.limits import may_nest
@@ -60,9 +60,7 @@ def in_order(pieces: list[Uses]) -> Uses:
         return pieces[0]
     if not pieces:
         return Uses(np.empty(0, np.intp), np.empty(0, np.int32), np.empty(0, np.int64))
-    whole = Uses(*map(np.concatenate, zip(*pieces, strict=True)))
-    is_sorted = (whole.rows[1:] >= whole.rows[:-1]).all()
-    return whole if is_sorted else whole.take(stable_order(whole.rows))
+    return Uses(*sets.by_owner(pieces))
 
 
 def lifted(pieces: list[Uses], inner: Frame, frame: Frame) -> list[Uses]:
@@ -147,13 +145,6 @@ class UseFinder:
         if positions.min() < 0:
             raise NotOnArrays
         return self.new_uses(owner, filled(positions, size))
-
-    def of_admission(self, domain: e.Domain | None, frame: Frame) -> list[Uses]:
-        """For the test that the members which `frame` binds are in their domain."""
-        pieces = []
-        for entry in domain.entries if domain else ():
-            pieces += self.of_each(plan.bound_slots(entry), frame) + self.of_test(entry.set, frame)
-        return pieces + self.of_each([domain.predicate] if domain else [], frame)
 
     def of_test(self, node: e.Expression, frame: Frame) -> list[Uses]:
         """For a test of membership, which evaluates only a part of most computed sets."""

@@ -63,6 +63,11 @@ class ModelObject:
         """The same members, for an engine whose data leaves them as they are."""
         other = copy(self)
         other.engine = engine
+        for name, part in vars(self).items():
+            if isinstance(part, (Growing, Slots)):
+                setattr(other, name, copy(part))
+            elif isinstance(part, Layout):
+                setattr(other, name, part.copied_to(engine))
         return other
 
     def lookup(self, columns: Sequence[KeyColumn], suffix: str, span: Span) -> Array:
@@ -110,15 +115,6 @@ class LazyStore(ModelObject):
     @computed_once
     def slots(self) -> Slots:
         return Slots(self.layout.span)
-
-    def copied_to(self, engine: Engine) -> Self:
-        other = super().copied_to(engine)
-        for name, part in vars(self).items():
-            if isinstance(part, Growing | Slots):
-                setattr(other, name, copy(part))
-            elif isinstance(part, Layout):
-                other.layout = part.copied_to(engine)
-        return other
 
     def has(self, subscripts: Sequence[Codes]) -> Mask:
         """Which of these members are in the domain. There must be some, with subscripts."""
@@ -171,11 +167,11 @@ class LazyStore(ModelObject):
     def admitted(self, positions: Array, span: Span) -> Frame:
         frame = self.layout.frame(positions)
         if (row := first_false(self.layout.admits(frame))) is not None:
-            self.refuse(self._key_of(positions, row), span)
+            self._refuse_at(positions[row], span)
         return frame
 
-    def _key_of(self, positions: Array, row: int) -> Key:
-        return self.key_at(self.layout.subscripts(positions[row : row + 1]), 0)
+    def _refuse_at(self, position: int, span: Span, value: Any = None) -> NoReturn:
+        self.refuse(self.keys_of(np.array([position]))[0], span, value)
 
     def keys_of(self, positions: Array) -> list[Key]:
         return self.engine.symbols.tuples(self.layout.subscripts(positions)) or [()]
@@ -253,7 +249,7 @@ class ValuedStore(LazyStore):
 
     def compute(self, positions: Array, frame: Frame, span: Span) -> None:
         """Make new members on arrays. `frame` binds their subscripts."""
-        self._compute(positions, frame, span)
+        self._append(positions, self._computed(positions, frame, span))
         members = self.engine.tuple_members.get(self.declaration)
         if members and self.engine.is_random(self.declaration):
             members.is_loaded = False  # so that it takes these in, and does not draw them again
@@ -267,7 +263,7 @@ class ValuedStore(LazyStore):
         count = 1 if may_settle else len(positions)
         while len(positions):
             some, positions, count = positions[:count], positions[count:], 2 * count
-            self._append_values(some, members.evaluate(self.keys_of(some), span))
+            self._append(some, self._encoded(members.evaluate(self.keys_of(some), span)))
             if len(positions) and not engine.still_draws(declaration):
                 self.slots_at(positions, span)  # the first ones drew all that the others need
                 return
@@ -284,7 +280,7 @@ class ValuedStore(LazyStore):
             is_new = self.slots.find(positions) == 0
             new = [known[key] for key in compress(keys, is_new.tolist())]
             if new:
-                self._append_values(positions[is_new], new)
+                self._append(positions[is_new], self._encoded(new))
 
     def hand_over(self) -> Iterable[tuple[Key, Any]]:
         """For the tuple evaluator, the members that have been stored since it last asked."""
@@ -294,15 +290,18 @@ class ValuedStore(LazyStore):
         is_new, self._handed_over = slots > self._handed_over, self.slots.count
         return zip(self.keys_of(positions[is_new]), self._python_values(slots[is_new]), strict=True)
 
-    def _compute(self, positions: Array, frame: Frame, span: Span) -> None:
+    def _append(self, positions: Array, found: Any) -> None:
+        """Store new members, with their values from `_computed` or `_encoded`."""
         raise NotImplementedError
 
-    def _append_values(self, positions: Array, values: list[Any]) -> None:
-        """Store new members whose values are as the tuple evaluator has them."""
+    def _computed(self, positions: Array, frame: Frame, span: Span) -> Any:
+        raise NotImplementedError
+
+    def _encoded(self, values: list[Any]) -> Any:
         raise NotImplementedError
 
     def _python_values(self, slots: Rows) -> list[Any]:
-        """The values of members, as the tuple evaluator has them."""
+        """The values of members, as the tuple evaluator has them. `_encoded` is the way back."""
         raise NotImplementedError
 
     def _load(self, given: Any) -> None:

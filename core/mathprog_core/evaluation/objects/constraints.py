@@ -64,7 +64,6 @@ class ConstraintStore(ModelObject):
         subscripts: list[list[Codes]] = []
         lowers: list[Numbers] = []
         uppers: list[Numbers] = []
-        first_constant = 0.0
         for size, keys, forms, ends in self._array_chunks() if on_arrays else self._tuple_chunks():
             rows, variables, coefficients = linear.merged(forms.terms)
             lower, upper = self._row_bounds(forms.constants, ends)
@@ -74,7 +73,7 @@ class ConstraintStore(ModelObject):
                     name, span = member_name(self.declaration.name, key), self.declaration.span
                     raise ModelError(f"a coefficient or bound of {name} overflows", span)
             if not lowers:
-                first_constant = float(forms.constants[0])
+                self.first_constant = float(forms.constants[0])
             counts = np.bincount(rows, minlength=size).astype(np.int32)
             self.accept_terms(counts, variables, coefficients)
             lowers.append(repeating(lower, size))
@@ -82,7 +81,7 @@ class ConstraintStore(ModelObject):
             subscripts.append(keys)
         self.subscripts = arrays.joined_columns(subscripts, len(self.subscripts))
         self.bounds = {"lb": joined(lowers, np.float64), "ub": joined(uppers, np.float64)}
-        self.start, self.size, self.first_constant = start, len(self.bounds["lb"]), first_constant
+        self.start, self.size = start, len(self.bounds["lb"])
         self._relation = Relation(self.subscripts) if self.subscripts else None
 
     def accept_terms(self, counts: Array, variables: Array, coefficients: Numbers) -> None:
@@ -112,19 +111,17 @@ class ConstraintStore(ModelObject):
         left, *right = [tuples.typed(node, Type.LINEAR) for node in operands]
         ends = [tuples.typed(node, Type.NUMBER) for node in end_nodes]
         terms: list[tuple[int, float]] = []
-        rows: list[list[Any]] = []
 
-        def add_row(env: Environment) -> None:
+        def row(env: Environment) -> list[Any]:
             own, constant = left(env)
             for side in right:
                 other, offset = side(env)
                 own, constant = own + [(place, -value) for place, value in other], constant - offset
             terms.extend(own)
             numbers = [len(own), constant + 0.0, *[end(env) for end in ends]]
-            rows.append(numbers + [env[dummy] for dummy in dummies])
+            return numbers + [env[dummy] for dummy in dummies]
 
-        tuples.loop(domain)({}, add_row, 1)
-        if rows:
+        if rows := tuples.collecting(domain, row, list)({}):
             columns = list(zip(*rows, strict=True))
             counts, constants, *end_values = map(np.array, columns[: 2 + len(ends)])
             places, coefficients = np.array(terms).reshape(-1, 2).T

@@ -24,7 +24,7 @@ from mathprog_core.evaluation.arrays import expansion, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.limits import may_nest
 from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, filled, joined_columns
-from mathprog_core.store.index import Gathered, KeyColumn, TupleIndex, mapped, plain, total
+from mathprog_core.store.index import Gathered, KeyColumn, mapped, plain, total
 from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import expressions as e
 
@@ -152,12 +152,11 @@ class OpenLayout(Layout):
         unseen = (positions < 0).nonzero()[0]
         if not len(unseen):
             return positions
-        new = [filled(plain(column), len(positions))[unseen] for column in columns]
-        rows = TupleIndex(new).distinct_rows()
-        frame = Frame(self._engine, len(rows)).bind(Relation(new), self._dummies, rows)
-        rows = rows[sets.admits(self._open_domain, frame)]
+        new = sets.distinct([filled(plain(column), len(positions))[unseen] for column in columns])
+        frame = Frame(self._engine, len(new[0])).beside(new, self._dummies)
+        admitted = sets.admits(self._open_domain, frame)
         pairs = zip(self.factors[0].relation.columns, new, strict=True)
-        seen = Relation([np.concatenate([old, column[rows]]) for old, column in pairs])
+        seen = Relation([np.concatenate([old, column[admitted]]) for old, column in pairs])
         self.factors = [self.factors[0]._replace(relation=seen)]
         return super().positions(columns)
 
@@ -187,22 +186,18 @@ def _independent_runs(engine: Engine, domain: e.Domain) -> list[list[e.Entry]]:
     for entry in engine.entries(domain):
         needed = engine.analysis.free(entry)
         run = [entry]
-        while runs and (needed or not _dummies(run)):
+        while runs and (needed or not plan.dummies_of(*run)):
             run = runs.pop() + run
-            needed = needed.difference(_dummies(run))
-        if runs and not _dummies(runs[-1]):
+            needed = needed.difference(plan.dummies_of(*run))
+        if runs and not plan.dummies_of(*runs[-1]):
             run = runs.pop() + run
         runs.append(run)
     return runs
 
 
-def _dummies(entries: list[e.Entry]) -> tuple[e.Dummy, ...]:
-    return tuple(dummy for entry in entries for dummy in plan.dummies_of(entry))
-
-
 def _listed(engine: Engine, domain: e.Domain, entries: list[e.Entry]) -> Relation:
     if len(entries) == 1 and plan.is_plain(entries[0]):
         return sets.family(entries[0].set, Frame(engine)).relation
-    part, dummies = plan.domain_of(domain.span, entries, []), _dummies(entries)
+    part = plan.domain_of(domain.span, entries, [])
     frames = expansion.expand(part, Frame(engine), _LARGEST_FACTOR)
-    return Relation(joined_columns([inner.codes(dummies) for inner in frames], len(dummies)))
+    return Relation(joined_columns([x.codes(part.dummies) for x in frames], len(part.dummies)))

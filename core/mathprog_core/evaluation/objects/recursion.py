@@ -178,14 +178,6 @@ def _rows_of_layer(frame: Frame, layer: Frame) -> Rows:
     return (plain(found) >= 0).nonzero()[0]
 
 
-class _Subscript(NamedTuple):
-    """One subscript: its factor of the layout, and the rank of its value in each row of that."""
-
-    factor: int
-    ranks: Rows
-    highest: int
-
-
 class Layering(NamedTuple):
     """A cut of a domain into layers, each of which might depend only on those before it.
 
@@ -199,21 +191,20 @@ class Layering(NamedTuple):
     not fit the formula fails within a layer or two, so layerings are simply tried in turn.
     """
 
-    terms: list[tuple[int, _Subscript]]
-
-    @property
-    def layer_count(self) -> int:
-        return 1 + sum(subscript.highest for _, subscript in self.terms)
+    layer_count: int
+    signs: tuple[int, ...]
+    subscripts: tuple[tuple[int, Rows], ...]  # each one's factor, and its rank in each row of that
 
     def layers(self, layout: Layout, most: int) -> Iterator[Array]:
         """The positions of each layer in turn, at most `most` at a time."""
         # A position is the sum of two parts: from the factors that decide the layer, and the rest.
         deciding, rest, layer_of = np.zeros(1, np.intp), np.zeros(1, np.intp), np.zeros(1, np.int32)
+        terms = list(zip(self.signs, self.subscripts, strict=True))
         for place, (factor, stride) in enumerate(zip(layout.factors, layout.strides, strict=True)):
             offsets = np.arange(factor.relation.size) * stride
-            if ranks := [sign * own.ranks for sign, own in self.terms if own.factor == place]:
+            if signed := [sign * ranks for sign, (own, ranks) in terms if own == place]:
                 deciding = np.add.outer(deciding, offsets).ravel()
-                layer_of = np.add.outer(layer_of, sum(ranks)).ravel()
+                layer_of = np.add.outer(layer_of, sum(signed)).ravel()
             else:
                 rest = np.add.outer(rest, offsets).ravel()
         layer_of -= layer_of.min()
@@ -227,13 +218,13 @@ class Layering(NamedTuple):
 def layerings(layout: Layout) -> list[Layering]:
     """The layerings that are worth a try, those with the fewest layers first."""
     subscripts = [
-        _Subscript(place, ranks, int(ranks.max()))
+        (place, ranks)
         for place, factor in enumerate(layout.factors)
         for ranks in map(_ranks, factor.relation.columns)
         if ranks.any()
     ]
     found = [
-        Layering(list(zip(signs, chosen, strict=True)))
+        Layering(1 + sum(int(ranks.max()) for _, ranks in chosen), signs, chosen)
         for count in ((1, 2, 3) if len(subscripts) == 3 else (1, 2))
         for chosen in combinations(subscripts, count)
         for signs in product((1, -1), repeat=count)

@@ -80,15 +80,9 @@ class ParameterStore(ValuedStore):
             self._values.array[:1] = self._computed(position, self.layout.frame(position), span)
             self._default_is_set = True
 
-    def _compute(self, positions: Array, frame: Frame, span: Span) -> None:
-        self._append(positions, self._computed(positions, frame, span))
-
     def _append(self, positions: Array, found: Array) -> None:
         self._add_slots(positions)
         self._values.extend(found, len(positions))
-
-    def _append_values(self, positions: Array, values: list[Any]) -> None:
-        self._append(positions, self._encoded(values))
 
     def _encoded(self, values: list[Any]) -> Array:
         is_symbolic = self.declaration.type is Type.SYMBOL
@@ -104,11 +98,11 @@ class ParameterStore(ValuedStore):
         elif isinstance(given, GivenParameter) and given.default is not None:
             computed = self._encoded([given.default])
         else:
-            self.refuse(self._key_of(positions, 0), span)
+            self._refuse_at(positions[0], span)
         if (row := first_false(self.obeys_rules(computed, frame))) is not None:
             # The value itself is checked, as the formula might draw another a second time.
             (value,) = self.engine.symbols.python_values(computed[[row % len(computed)]])
-            self.refuse(self._key_of(positions, row), span, value)
+            self._refuse_at(positions[row], span, value)
         return computed
 
     def obeys_rules(self, found: Array, frame: Frame) -> Mask:
@@ -176,7 +170,8 @@ class SetStore(ValuedStore):
         assert self._relation is not None
         return sets.Family(self._relation, slots if columns else None)
 
-    def _append(self, positions: Array, owners: Array, components: list[Codes]) -> None:
+    def _append(self, positions: Array, found: sets.Owned) -> None:
+        owners, *components = found
         if self.declaration.domain:
             components = [(owners + (self.slots.count + 1)).astype(np.int32), *components]
         if self._relation is not None:
@@ -185,23 +180,22 @@ class SetStore(ValuedStore):
         self._relation = Relation(components)
         self._add_slots(positions)
 
-    def _compute(self, positions: Array, frame: Frame, span: Span) -> None:
+    def _computed(self, positions: Array, frame: Frame, span: Span) -> sets.Owned:
         node = self.declaration.assigned or self.declaration.default
         if node is None:
-            self.refuse(self._key_of(positions, 0), span)
+            self._refuse_at(positions[0], span)
         owners, *components = sets.owned(node, frame)
         if (row := self._first_outside(owners, components, frame)) is not None:
-            element = Elements([self.key_at(components, row)])
-            self.refuse(self._key_of(positions, owners[row]), span, element)
-        self._append(positions, owners, components)
+            self._refuse_at(positions[owners[row]], span, Elements([self.key_at(components, row)]))
+        return [owners, *components]
 
-    def _append_values(self, positions: Array, values: list[Any]) -> None:
+    def _encoded(self, values: list[Any]) -> sets.Owned:
         owners = np.arange(len(values)).repeat([len(one.tuples) for one in values])
         components = [
             self.engine.symbols.encode([element[place] for one in values for element in one.tuples])
             for place in range(self.declaration.dimen)
         ]
-        self._append(positions, owners, components)
+        return [owners, *components]
 
     def _python_values(self, slots: Rows) -> list[Any]:
         tuples = sets.tuples_by_owner(self.engine.symbols, self._owned(slots), len(slots))
@@ -229,7 +223,7 @@ class SetStore(ValuedStore):
         if (row := self._first_outside(owners, given.components, frame)) is not None:
             element = Elements([self.key_at(given.components, row)])
             self._refuse_given(given, owners[row], row, element)
-        self._append(positions, owners, given.components)
+        self._append(positions, [owners, *given.components])
 
     def as_one_relation(self) -> Relation | None:
         """Subscripts and tuples side by side, if every member of the domain was given."""

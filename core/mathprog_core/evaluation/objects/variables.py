@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from copy import copy
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -105,13 +104,8 @@ class VariableStore(LazyStore):
     def __init__(self, engine: Engine, declaration: s.Variable) -> None:
         super().__init__(engine, declaration)
         self.numbers = Growing(np.int32)
-        self._bounds = {"lb": Growing(np.float64), "ub": Growing(np.float64)}
+        self._lower, self._upper = Growing(np.float64), Growing(np.float64)
         self.scalar: Scalar | None = None
-
-    def copied_to(self, engine: Engine) -> Self:
-        other = super().copied_to(engine)
-        other._bounds = {suffix: copy(bounds) for suffix, bounds in self._bounds.items()}
-        return other
 
     def scalar_number(self) -> int:
         """The number of the only member. With plain bounds, it gets a slot only when looked up."""
@@ -131,8 +125,8 @@ class VariableStore(LazyStore):
         return self.at(self._by_position(columns, span), suffix)
 
     def at(self, slots: Rows, suffix: str) -> Array:
-        if suffix in self._bounds:
-            bounds = self._bounds[suffix].array
+        if suffix in ("lb", "ub"):
+            bounds = (self._lower if suffix == "lb" else self._upper).array
             return bounds[slots] if len(bounds) > 1 else repeating(bounds, len(slots))
         numbers = self.numbers.array.take(slots)
         if not suffix:
@@ -149,7 +143,7 @@ class VariableStore(LazyStore):
 
     def renew_bounds(self) -> None:
         """Compute the bounds of the members so far again, from the engine's data."""
-        self._bounds = {"lb": Growing(np.float64), "ub": Growing(np.float64)}
+        self._lower, self._upper = Growing(np.float64), Growing(np.float64)
         if self._has_members:
             positions, slots = self.slots.in_order()
             by_slot = np.empty_like(positions)
@@ -169,11 +163,11 @@ class VariableStore(LazyStore):
         else:
             lower = values.number(lower_node, frame) if lower_node else np.array((-LARGEST,))
             upper = values.number(upper_node, frame) if upper_node else np.array((LARGEST,))
-        for suffix, node, bounds in (("lb", lower_node, lower), ("ub", upper_node, upper)):
+        for kept, node, new in ((self._lower, lower_node, lower), (self._upper, upper_node, upper)):
             if node and (engine.analysis.free(node) or is_sequential):
-                self._bounds[suffix].extend(bounds, len(positions))
+                kept.extend(new, len(positions))
             else:
-                self._bounds[suffix].array[0] = bounds[0]
+                kept.array[0] = new[0]
 
     def in_use(self) -> Members:
         if self.scalar:

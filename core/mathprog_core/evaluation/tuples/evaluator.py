@@ -22,7 +22,7 @@ from mathprog_core.evaluation.operators import FOLDS
 from mathprog_core.evaluation.tuples import sets
 from mathprog_core.evaluation.tuples.members import CACHES, MemberCache, StageEnded, ValuedMembers
 from mathprog_core.evaluation.tuples.sets import Closure, Environment, MemberTest
-from mathprog_core.evaluation.tuples.writer import Writer, is_costly, tuple_of
+from mathprog_core.evaluation.tuples.writer import WRITERS, Writer, is_costly, tuple_of
 from mathprog_core.limits import LONGEST_SEARCH, MOST_VISITS, may_nest
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.index import Growing
@@ -64,8 +64,7 @@ class TupleEvaluator:
         self.steps = 0  # such members begun, and tuples that loops have visited
         self.next_pause = math.inf  # the step after which to call `pause`
         self.stage_end = math.inf  # the depth from which to call `end_stage`
-        self._started = 0
-        self._should_stop: Callable[[], bool] = lambda: False
+        self.pause: Callable[[], None] = lambda: None
 
     def members(self, declaration: s.Declaration) -> MemberCache:
         known: dict[s.Declaration, MemberCache] = self.engine.tuple_members
@@ -89,7 +88,7 @@ class TupleEvaluator:
                 key = self.written(lambda writer: tuple_of([writer.dummy(x) for x in own]))
                 closure = self.collecting(node.domain, key, sets.Elements)
             else:
-                closure = self.written(Writer.in_full, node)
+                closure = self.written(WRITERS[type(node)], node)
             self._closures[node] = self._remembering(node, closure) if is_costly(node) else closure
         return self._closures[node]
 
@@ -103,7 +102,9 @@ class TupleEvaluator:
             self._loops[domain] = inner
         return self._loops[domain]
 
-    def collecting(self, domain: e.Domain, item: Closure, join: Callable[..., Any]) -> Closure:
+    def collecting(
+        self, domain: e.Domain | None, item: Closure, join: Callable[..., Any]
+    ) -> Closure:
         """A function that joins the list of an item's values over a domain."""
         loop = self.loop(domain)
 
@@ -132,12 +133,6 @@ class TupleEvaluator:
     def test(self, node: e.Expression) -> MemberTest:
         """A function for whether a tuple is in a set."""
         return self.written(Writer.test, node, [f"key[{place}]" for place in range(node.dimen)])
-
-    def admits(self, domain: e.Domain) -> Closure:
-        """A function for whether the values of the domain's own dummies are one of its tuples."""
-        writer = Writer(self)
-        writer.enter(domain, lambda part: "return False")
-        return writer.function("True")
 
     @may_nest
     def written(self, write: Callable[..., str], *arguments: object) -> Callable[..., Any]:
@@ -186,21 +181,21 @@ class TupleEvaluator:
 
         That is asked now and then, as a member of a recursive object is begun.
         """
-        outer = self._should_stop, self._started, self.next_pause
-        self._should_stop, self._started = should_stop, self.steps
-        self.next_pause = self.steps + self.engine.tuning.layer_cost
+        started, outer = self.steps, (self.pause, self.next_pause)
+
+        def pause() -> None:
+            if should_stop():
+                raise _Stopped
+            self.next_pause = self.steps + (self.steps - started) / 4
+
+        self.pause, self.next_pause = pause, started + self.engine.tuning.layer_cost
         try:
             work()
         except _Stopped:
             return False
         finally:
-            self._should_stop, self._started, self.next_pause = outer
+            self.pause, self.next_pause = outer
         return True
-
-    def pause(self) -> None:
-        if self._should_stop():
-            raise _Stopped
-        self.next_pause = self.steps + (self.steps - self._started) / 4
 
     def variable_numbers(self) -> Array:
         """For each of `variables`, its number in the run's `VariableNumbering`."""

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from mathprog_core.data.given import Given, GivenParameter
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import RANDOM, has_rules
-from mathprog_core.evaluation.arrays.plan import entry_components
+from mathprog_core.evaluation.arrays.plan import admission
 from mathprog_core.evaluation.faults import PastLimit, located
 from mathprog_core.evaluation.operators import COMPARISONS, LARGEST, number_or_nan, symbol_order
 from mathprog_core.evaluation.time_keys import twin_hints
@@ -65,28 +65,23 @@ class MemberCache:
 
     def _writer(self) -> Writer:
         """Begins a function of a member's key, which it first tests against the domain."""
-        domain = self.declaration.domain
         self.engine.expect_members(self.declaration)
         writer = Writer(self.tuples, self.declaration.dummies)
-        if domain:
-            refusal = writer.constant(self._outside_domain)
-            writer.enter(
-                domain, lambda part: f"raise {refusal}({part}, {writer.environment}, span)"
-            )
+        for test in admission(self.declaration.domain):
+            refusal = writer.call(partial(self._outside_domain, test), writer.environment, "span")
+            writer.line(f"if not {writer.logical(test)}: raise {refusal}")
         return writer
 
-    def _outside_domain(
-        self, rejecting: e.Entry | e.Expression, env: Environment, span: Span
-    ) -> ModelError:
+    def _outside_domain(self, test: e.Expression, env: Environment, span: Span) -> ModelError:
         name, domain = self.declaration.name, self.declaration.domain
         assert domain
         member = member_name(name, [env[dummy] for dummy in domain.dummies])
-        if isinstance(rejecting, e.Entry):
-            element = self.tuples.key(entry_components(rejecting))(env)
-            cure = _likely_cure(self.tuples, domain, rejecting, element, env)
-            hint = f"{tuple_text(element)} is not in {rejecting.set.span.one_line}{cure}".rstrip()
+        if isinstance(test, e.Membership) and test is not domain.predicate:
+            element = self.tuples.key(test.components)(env)
+            cure = _likely_cure(self.tuples, domain, test.set, element, env)
+            hint = f"{tuple_text(element)} is not in {test.set.span.one_line}{cure}".rstrip()
         else:
-            hint = f"It does not meet the condition {rejecting.span.one_line}."
+            hint = f"It does not meet the condition {test.span.one_line}."
         return ModelError(f"{member} is outside the domain of {name}", span, hint)
 
 
@@ -161,15 +156,12 @@ class ValuedMembers(MemberCache):
             writer.line(writer.call(self.check, "key", value, writer.environment))
         writer.line(f"{writer.constant(self._values)}[key] = {value}")
         if RANDOM in self.engine.analysis.mentions(declaration):
-            stop = writer.call(self._stop_if_all_drawn)
-            writer.line(f"if {writer.constant(self)}.stop_at: {stop}")
+            stop_at, known = f"{writer.constant(self)}.stop_at", writer.constant(self._values)
+            stop = f"raise {writer.constant(AllDrawn)}"
+            writer.line(f"if {stop_at} and {stop_at} == len({known}): {stop}")
         evaluate = writer.function(value)
         is_recursive = self.engine.analysis.is_recursive(declaration)
         return self._guarded(evaluate) if is_recursive else evaluate
-
-    def _stop_if_all_drawn(self) -> None:
-        if len(self._values) == self.stop_at:
-            raise AllDrawn
 
     def _guarded(self, evaluate: Callable[[Key, Span], Any]) -> Callable[[Key, Span], Any]:
         """The same function, but it stops a recursion that has no end."""
@@ -323,7 +315,7 @@ CACHES: dict[type, type[MemberCache]] = {
 
 
 def _likely_cure(
-    tuples: TupleEvaluator, domain: e.Domain, entry: e.Entry, element: Key, env: Environment
+    tuples: TupleEvaluator, domain: e.Domain, lacking: e.Expression, element: Key, env: Environment
 ) -> str:
     """The rest of the sentence that says which subscript is not in which set."""
 
@@ -337,19 +329,19 @@ def _likely_cure(
     for other in domain.entries:
         if holds(other.set, element):
             return f", but it is in {other.set.span.one_line}. Are the subscripts swapped?"
-    if holds(entry.set, element[::-1]):
+    if holds(lacking, element[::-1]):
         return f", but {tuple_text(element[::-1])} is. Are the subscripts swapped?"
     for place, symbol in enumerate(element):
         twin = number_or_nan(symbol) if isinstance(symbol, str) else plain_text(symbol)
-        if holds(entry.set, (*element[:place], twin, *element[place + 1 :])):
+        if holds(lacking, (*element[:place], twin, *element[place + 1 :])):
             return (
                 f", which has {quoted_text(twin)} where this has {quoted_text(symbol)}."
                 " A number and quoted text are different symbols."
             )
-    if hints := twin_hints(tuples.engine, element, entry.set):
+    if hints := twin_hints(tuples.engine, element, lacking):
         return f". {hints[0]}"
-    if isinstance(entry.set, e.Reference) and len(element) == 1 and isinstance(element[0], str):
-        members = tuples.value(entry.set)(env)
+    if isinstance(lacking, e.Reference) and len(element) == 1 and isinstance(element[0], str):
+        members = tuples.value(lacking)(env)
         if len(members.tuples) <= MOST_NAMES_COMPARED:
             return f". {members.hint(element[0])}"
     return "."

@@ -6,9 +6,9 @@ from operator import add, itemgetter
 from typing import Any, TypeAlias
 
 from mathprog_core.errors import NearNames
+from mathprog_core.evaluation.arrays.sets import refuse_if_large
 from mathprog_core.evaluation.faults import Undefined, too_large
 from mathprog_core.evaluation.operators import range_size
-from mathprog_core.limits import MOST_MEMBERS
 from mathprog_core.source import Span
 from mathprog_core.store.symbols import Key, Symbol, quoted_text, tuple_text
 from mathprog_core.syntax import expressions as e
@@ -60,8 +60,7 @@ def combined(node: e.Chain, first: Elements, *others: Elements) -> Elements:
     for operator, other in zip(node.operators, others, strict=True):
         left, right = result.tuples, other.tuples
         if operator == "cross":
-            if len(left) * len(right) > MOST_MEMBERS:
-                raise too_large(node.span, len(left) * len(right), MOST_MEMBERS)
+            refuse_if_large(len(left) * len(right), node.span)
             result = Elements([one + another for one in left for another in right])
         elif operator == "inter":
             result = Elements([key for key in left if key in right])

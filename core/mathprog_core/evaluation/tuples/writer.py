@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import LEFT_FIRST, split_product
-from mathprog_core.evaluation.arrays.plan import entry_components
+from mathprog_core.evaluation.arrays.plan import admission
 from mathprog_core.evaluation.faults import Undefined, fault
 from mathprog_core.evaluation.operators import ARITHMETIC, LARGEST, as_number, symbol_order
 from mathprog_core.evaluation.tuples import sets
@@ -107,11 +107,7 @@ class Writer:
     def value(self, node: e.Expression) -> str:
         if is_costly(node) or isinstance(node, e.Iterated) or self.depth >= _DEEPEST_BLOCK:
             return self.assign(self.call(self._tuples.value(node), self.environment))
-        return self.in_full(node)
-
-    def in_full(self, node: e.Expression) -> str:
-        """The node's own lines, in place of a call."""
-        return _WRITERS[type(node)](self, node)
+        return WRITERS[type(node)](self, node)
 
     def number(self, node: e.Expression) -> str:
         value = self.value(node)
@@ -170,8 +166,8 @@ class Writer:
         arguments = *self._bounds(node, direction), self.constant(node.span), self.constant(limit)
         return self.assign(self.call(sets.progression, *arguments), node.span)
 
-    def contains(self, node: e.Expression, components: Sequence[e.Expression]) -> str:
-        return self.test(node, [self.symbol(component) for component in components])
+    def contains(self, node: e.Membership) -> str:
+        return self.test(node.set, [self.symbol(component) for component in node.components])
 
     def test(self, node: e.Expression, symbols: list[str]) -> str:
         """Membership, which like glpsol's builds no more of the set than it has to."""
@@ -192,7 +188,8 @@ class Writer:
             case e.DomainSet():
                 pairs = map("{}: {}".format, map(self.constant, node.domain.dummies), symbols)
                 bound = f"{self.environment} | {{{', '.join(pairs)}}}"
-                return self.assign(self.call(self._tuples.admits(node.domain), bound))
+                admits = self._tuples.written(Writer.deciding, "and", admission(node.domain))
+                return self.assign(self.call(admits, bound))
             case e.LiteralSet():
                 result = self.assign("False")
                 for components in node.tuples:
@@ -218,15 +215,6 @@ class Writer:
             self.line(f"if {is_inside} == {node.disjoint}: {result} = False; break")
         return result
 
-    def enter(self, domain: e.Domain, rejection: Callable[[str], str]) -> None:
-        """Test the key against a domain. `rejection` gives the line for the part that fails."""
-        for entry in domain.entries:
-            is_inside = self.contains(entry.set, entry_components(entry))
-            self.line(f"if not {is_inside}: {rejection(self.constant(entry))}")
-        if domain.predicate:
-            holds = self.logical(domain.predicate)
-            self.line(f"if not {holds}: {rejection(self.constant(domain.predicate))}")
-
     def function_call(self, node: e.Call) -> str:
         if node.function == "not":
             return self.assign(f"not {self.logical(node.arguments[0])}")
@@ -245,7 +233,7 @@ class Writer:
 
     def chain(self, node: e.Chain) -> str:
         if node.type is Type.LOGICAL:
-            return self._deciding(node)
+            return self.deciding(node.operators[0], node.operands)
         if node.type is Type.LINEAR:
             return self._sum(node) if node.operators[0] in "+-" else self._product(node)
         if node.type is Type.SET:
@@ -285,12 +273,10 @@ class Writer:
             form = self.assign(self.call(sets.scaled, form, factor), node.span)
         return form
 
-    def _deciding(self, node: e.Chain) -> str:
-        result = self.assign(self.logical(node.operands[0]))
-        for operand in node.operands[1:]:
-            with self.indented(
-                f"if {result}" if node.operators[0] == "and" else f"if not {result}"
-            ):
+    def deciding(self, operator: str, operands: Sequence[e.Expression]) -> str:
+        result = self.assign(self.logical(operands[0]))
+        for operand in operands[1:]:
+            with self.indented(f"if {result}" if operator == "and" else f"if not {result}"):
                 self.line(f"{result} = {self.logical(operand)}")
         return result
 
@@ -304,14 +290,14 @@ class Writer:
         return self.assign(f"{alike} if type({left}) is type({right}) else {mixed}")
 
 
-_WRITERS: dict[type, Callable[[Writer, Any], str]] = {
+WRITERS: dict[type, Callable[[Writer, Any], str]] = {
     e.Literal: lambda writer, node: writer.constant(node.value),
     e.DummyReference: lambda writer, node: writer.dummy(node.dummy),
     e.Reference: Writer.reference,
     e.Call: Writer.function_call,
     e.Chain: Writer.chain,
     e.Comparison: Writer.comparison,
-    e.Membership: lambda writer, node: writer.contains(node.set, node.components),
+    e.Membership: Writer.contains,
     e.Within: Writer.within,
     e.Conditional: lambda writer, node: writer.either(node, lambda x: writer.typed(x, node.type)),
     e.LiteralSet: lambda writer, node: writer.assign(
