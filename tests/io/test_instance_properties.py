@@ -100,8 +100,8 @@ def described(instance):
 @pytest.mark.parametrize(
     ("solver", "relax", "count"),
     [
-        ("highs", True, 6),
-        ("highs", False, 3),
+        ("highs", True, 4),
+        ("highs", False, 2),
         *(
             pytest.param(solver, relax, SEQUENCES, marks=pytest.mark.slow)
             for solver in ("highs", "gurobi", "cplex")
