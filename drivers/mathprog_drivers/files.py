@@ -52,6 +52,7 @@ class FileDriver(Driver):
     `reader` has `read_table` and `read_columns`, and `writer` has `write_table` and `probe_table`.
     They are imported only once a table needs them. `library` is the module that they need, if it
     comes with an extra. Unless it `needs_file`, a table may be there though its file is not.
+    Only a driver that `names_own_places` may have `read_table` yield several batches.
     """
 
     reader: ClassVar[str]
@@ -67,7 +68,8 @@ class FileDriver(Driver):
             raise ModuleNotFoundError(name=self.library)
 
     def read(self, table: Table) -> Iterator[Batch]:
-        yield self._call(self.reader, "read_table", table)
+        found = self._call(self.reader, "read_table", table)
+        yield from [found] if isinstance(found, Batch) else found
 
     def columns(self, table: Table) -> dict[str, type] | None:
         is_missing = self.needs_file and not table.unit.current(table.location).exists()
@@ -84,8 +86,8 @@ class FileDriver(Driver):
             return getattr(import_module(f"mathprog_drivers.{module}"), function)(table, *more)
 
 
-class FolderDriver(FileDriver):
-    """A driver whose files, one for each table, make a folder a target."""
+class TargetDriver(FileDriver):
+    """A driver whose files can be listed and locked, so that runs can store tables in them."""
 
     target_kind: ClassVar[TargetKind]
 
@@ -97,7 +99,12 @@ class FolderDriver(FileDriver):
         return [os.path.basename(location)] if table.unit.current(location).is_file() else []
 
     def lock(self, table: Table) -> None:
-        lock_file(table)
+        """Lock `table.location` by a hidden file beside it, which goes when the unit ends."""
+        folder, name = os.path.split(os.path.realpath(table.location))
+        path = os.path.join(folder, f".{name}.lock")
+        # Never written: the unit makes the folder, and removes it on failure.
+        table.unit.stage(f"{path}-folder")
+        table.unit.hold(("file lock", os.path.normcase(path)), _locked(path, table))
 
 
 def check_statement(table: Table, spelt: Callable[[str], str] = str) -> None:
@@ -145,15 +152,6 @@ def staged_stream(table: Table, *, append: bool = False) -> AbstractContextManag
 def compressed(*suffixes: str) -> tuple[str, ...]:
     """These suffixes, and then each with that of every kind of compression."""
     return tuple(suffix + ending for ending in ("", *COMPRESSION_SUFFIXES) for suffix in suffixes)
-
-
-def lock_file(table: Table) -> None:
-    """Lock `table.location` by a hidden file beside it, which goes when the unit ends."""
-    folder, name = os.path.split(os.path.realpath(table.location))
-    path = os.path.join(folder, f".{name}.lock")
-    # Never written: the unit makes the folder, and removes it on failure.
-    table.unit.stage(f"{path}-folder")
-    table.unit.hold(("file lock", os.path.normcase(path)), _locked(path, table))
 
 
 @contextmanager

@@ -59,10 +59,8 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
     spelt = {field: names[place] for field, place in table.match(names).items()}
     keys = _encoded([spelt.get(field, field) for field in table.fields])
     template = "{" + ", ".join(key.replace("%", "%%") + ": %s" for key in keys) + "}"
-    lines = [old] if old else []
     is_array = old.startswith("[") if old else not _LINES_SUFFIX.search(table.location)
-    if is_array:
-        lines = list(filter(None, [old[1:-1].strip()]))
+    lines = list(filter(None, [old[1:-1].strip() if is_array else old]))
     for batch in batches:
         lines += map(template.__mod__, zip(*map(_cells, batch.columns), strict=True))
     text = "[\n" + ",\n".join(lines) + "\n]\n" if is_array else "\n".join([*lines, ""])

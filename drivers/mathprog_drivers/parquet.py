@@ -1,10 +1,10 @@
 """The Parquet driver: one file, or for reading also a folder of them."""
 
-from mathprog_drivers.files import DEVICE_NAMES, FolderDriver
+from mathprog_drivers.files import DEVICE_NAMES, TargetDriver
 from mathprog_io.plugin import TargetKind
 
 
-class ParquetDriver(FolderDriver):
+class ParquetDriver(TargetDriver):
     """Apache Parquet files, and folders of them."""
 
     usage = "FILE"

@@ -56,10 +56,8 @@ def read_columns(table: Table) -> dict[str, type]:
                 file = pq.ParquetFile(stream)
                 types, ranges = arrow.column_types(file.schema_arrow), _range_index(file)
     # pandas stores the numbers of its rows once they have gaps, as after a filter.
-    for name in filter(_UNNAMED_INDEX.fullmatch, list(types)):
-        if types[name] is float:
-            del types[name]
-    return {**dict.fromkeys(ranges, float), **types}
+    kept = {n: t for n, t in types.items() if not (t is float and _UNNAMED_INDEX.fullmatch(n))}
+    return dict.fromkeys(ranges, float) | kept
 
 
 def write_table(table: Table, batches: Iterable[Batch]) -> None:

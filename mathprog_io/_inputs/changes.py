@@ -28,6 +28,7 @@ from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclarat
 from mathprog_core.tables.exchange import InputOutput
 from mathprog_io._inputs.overrides import overridden_by, parse_symbol, read_overrides, subscripts_in
 from mathprog_io._inputs.precedence import only_default, winning_data
+from mathprog_io._inputs.shapes import Warn
 from mathprog_io._model.objects import with_constants_open
 from mathprog_io._model.table_statements import inputs_for, read_tables_alone
 from mathprog_io._request.listener import Listener
@@ -261,9 +262,7 @@ def _united(old: GivenSet, new: GivenSet) -> GivenSet:
     return indexed_set(keys, both[:count], both[count:], lambda _: origin)
 
 
-def warn_of_small_parts(
-    base: ModelData, layer: ModelData, place: str, warn: Callable[[str], None]
-) -> None:
+def warn_of_small_parts(base: ModelData, layer: ModelData, place: str, warn: Warn) -> None:
     """Data that replaces a table with a few of its rows was probably meant as a patch."""
     parts = []
     for name, new in layer.given.items():

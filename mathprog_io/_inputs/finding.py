@@ -3,12 +3,14 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mathprog_core.errors import TableError, nearest_name_hint
 from mathprog_core.storage.addresses import file_name, within
 from mathprog_core.storage.snapshot import files
+from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax.statements import CheckedModel
+from mathprog_core.tables.records import Records
 from mathprog_io._inputs.headings import squeezed
 from mathprog_io._inputs.otoole import Config
 from mathprog_io._model.objects import data_objects, folded
@@ -18,6 +20,7 @@ from mathprog_io._targets.tables import Tables
 from mathprog_io._targets.target import OWN_TABLES, SOLUTION_LIST, Target, file_driver, suffix_of
 
 _MOST_NAMED = 20
+_HIDDEN = (".", "~$")
 _UNREAD_SUFFIXES = (".ods", ".tsv", ".txt", ".xls", ".xlsx")
 
 
@@ -31,6 +34,17 @@ class FoundTable(NamedTuple):
     @property
     def place(self) -> str:
         return self.tables.place(self.name)
+
+    def read(self, *what: Any, trims: bool = False, **how: Any) -> Records:
+        """As `Tables.read`, with the symbol that each cell stands for."""
+        target = self.tables.target
+
+        def symbol(cell: Symbol) -> Symbol:
+            found = target.from_cell(cell) if target.respells else cell
+            return found.strip() if trims and isinstance(found, str) else found
+
+        respell = symbol if trims or target.respells else None
+        return self.tables.read(self.name, *what, respell=respell, **how)
 
 
 class TableFinder:
@@ -61,15 +75,13 @@ class TableFinder:
 
     def _found(self) -> Iterator[FoundTable]:
         tables, target = self.tables, self.tables.target
-        own_suffix = target.kind.suffixes[0].lower() if target.is_folder else ""
+        own = target.kind.suffixes[0].lower() if target.is_folder else ""
         for name in dict.fromkeys(tables.names()):
-            if not name.startswith((".", "~$")) and file_name(tables.place(name)).lower().endswith(
-                own_suffix
-            ):
+            if not name.startswith(_HIDDEN) and file_name(tables.place(name)).lower().endswith(own):
                 yield FoundTable(tables, name)
         for file in files().names(target.location) or () if target.is_folder else ():
             path = within(target.location, file)
-            if file.startswith((".", "~$")) or file.lower().endswith(own_suffix):
+            if file.startswith(_HIDDEN) or file.lower().endswith(own):
                 continue
             if driver := file_driver(file):
                 other = Target(driver, path, target.options, is_one_table=True)

@@ -107,7 +107,7 @@ class InputReader:
         others = self._read_data_files(self.paths, data)
         if before_statements and any(map(locations.is_connection, others)):
             self._announce_changes(data, overridden)
-        self._read_targets(others, data, overridden)
+        self._read_targets(others, data, overridden, None)
         return data
 
     def scenario_data(self, location: str, below: ModelData) -> ModelData:
@@ -134,11 +134,7 @@ class InputReader:
         return others
 
     def _read_targets(
-        self,
-        paths: Sequence[str],
-        data: ModelData,
-        overridden: Collection[str],
-        below: ModelData | None = None,
+        self, paths: list[str], data: ModelData, pending: Collection[str], below: ModelData | None
     ) -> None:
         if not paths:
             return
@@ -154,7 +150,7 @@ class InputReader:
             targets.append(Tables(target, self._exchange))
             self._listener.reading("data section", target.place)
             targets[-1].begin_reading()
-        intake = Intake(self._model, data, below, overridden, self._listener.warn)
+        intake = Intake(self._model, data, below, pending, self._listener.warn)
         TargetImport(intake, targets, config, self._listener).run()
 
     def _announce_changes(self, data: ModelData, overridden: Collection[str]) -> None:

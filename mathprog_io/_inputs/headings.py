@@ -36,13 +36,13 @@ _ENDINGS = (("s", ""), ("es", ""), ("ies", "y"))
 _SPELLINGS: tuple[Callable[[str], str], ...] = (str.strip, str.casefold, squeezed)
 
 
-def name_meant(heading: str, names: Collection[str]) -> str | None:
+def name_meant(heading: str, names: Collection[str], prefix: str = "") -> str | None:
     """The name that a heading has, or else nearly has. Two that are as near are an error."""
     for spelt in _SPELLINGS:
         fitting = [name for name in names if spelt(name) == spelt(heading.strip())]
         if len(fitting) > 1:
             hint = f"Spell it exactly as {' or as '.join(fitting)}."
-            raise TableError(f"{heading.strip()} may be {' or '.join(fitting)}", None, hint)
+            raise TableError(f"{prefix}{heading.strip()} may be {' or '.join(fitting)}", None, hint)
         if fitting:
             return fitting[0]
     return None
@@ -50,22 +50,19 @@ def name_meant(heading: str, names: Collection[str]) -> str | None:
 
 def named_objects(headings: Sequence[str], names: Collection[str], place: str) -> dict[int, str]:
     """The object that each heading names, if any. Of two for one object, the exact one counts."""
-    try:
-        meant = [name_meant(heading, names) for heading in headings]
-    except TableError as error:
-        raise TableError(f"{place}: {error.message}", None, *error.hints) from None
-    found = list(dict.fromkeys(filter(None, meant)))
-    chosen = {k: name for k, name in enumerate(meant) if name and meant.count(name) == 1}
-    for name in (name for name in found if meant.count(name) > 1):
-        rivals = [heading for heading, other in zip(headings, meant, strict=True) if other == name]
-        if name not in map(str.strip, rivals):
+    meant, chosen = [name_meant(heading, names, f"{place}: ") for heading in headings], {}
+    for name in dict.fromkeys(filter(None, meant)):
+        rivals = [k for k, other in enumerate(meant) if other == name]
+        exact = [k for k in rivals if headings[k].strip() == name]
+        if len(rivals) > 1 and not exact:
+            both = " and ".join(headings[k] for k in rivals)
             hint = f"Spell the one that is meant exactly as {name}."
-            raise TableError(f"{place}: {' and '.join(rivals)} may each be {name}", None, hint)
-        chosen[list(map(str.strip, headings)).index(name)] = name
+            raise TableError(f"{place}: {both} may each be {name}", None, hint)
+        chosen[(exact or rivals)[0]] = name
     # With a unit it counts only if there is no rival, as `cost (low)` and `cost (high)` would be.
     bare, spelt = list(map(without_unit, headings)), list(map(squeezed, names))
     for name, word in zip(names, spelt, strict=True):
-        if name not in found and bare.count(word) == 1 == spelt.count(word):
+        if name not in meant and bare.count(word) == 1 == spelt.count(word):
             chosen.setdefault(bare.index(word), name)
     return dict(sorted(chosen.items()))
 

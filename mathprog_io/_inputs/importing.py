@@ -8,7 +8,7 @@ files of other formats, such as Parquet.
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 
 from mathprog_core.data.given import GivenParameter
 from mathprog_core.data.log import logged
@@ -21,7 +21,7 @@ from mathprog_core.tables.places import Places
 from mathprog_core.tables.records import RecordFault, Records
 from mathprog_io._inputs.finding import FoundTable, TableFinder
 from mathprog_io._inputs.headings import Role, named_columns, named_objects
-from mathprog_io._inputs.object_tables import ObjectTable, ParameterTable, SetTable, speller
+from mathprog_io._inputs.object_tables import ObjectTable, ParameterTable, SetTable
 from mathprog_io._inputs.otoole import Config, apply_config, suggest_config
 from mathprog_io._inputs.precedence import add_given, is_only_default
 from mathprog_io._inputs.shapes import ExpectedColumns, Intake
@@ -31,10 +31,7 @@ from mathprog_io._targets.tables import Row, Tables
 from mathprog_io._targets.target import DATA_LIST
 
 _MOST_SETTINGS = 10_000  # a longer table holds something else
-_SETTINGS_ROLES = (
-    Role(["name", "parameter", "param", "setting", "scalar", "key"]),
-    Role(["value"]),
-)
+_SETTING = Role(["name", "parameter", "param", "setting", "scalar", "key"])
 # Unrelated tables may be of any size, so among them only these are looked into.
 _SETTINGS_TABLES = ("settings", "parameters", "params", "scalars", "constants", "config")
 
@@ -106,7 +103,7 @@ class TargetImport:
                 finder.read.add(table.place)
             elif table.is_fallback and self._may_fill(name, table.place):
                 self._read_table(declaration, finder, table, {})
-                self._tell(f"{name} is read from {table.place}.")
+                self._tell([name], table.place)
 
     def _read_table(
         self, declaration: DataObject, finder: TableFinder, found: FoundTable, entry: Row
@@ -165,8 +162,7 @@ class TargetImport:
             for heading in filter(re.compile(rf"{name}[\W_]+\w", re.I).match, table.unread):
                 if heading not in columns:
                     finder.passed_over.append(f"column {heading} of {table.place}")
-        if filled:
-            self._tell(f"{_are(filled)} read from the table of {declaration.name}, {table.place}.")
+        self._tell(filled, f"the table of {declaration.name}, {table.place}")
 
     def _read_settings(self, finder: TableFinder) -> None:
         scalars = {name: p for name, p in self._parameters.items() if not p.domain}
@@ -184,13 +180,13 @@ class TargetImport:
                     elif given := table.value(row, parameter):
                         add_given(self._data, name, given, found.place)
                         filled.append(name)
-            if filled:
-                self._tell(f"{_are(filled)} read from {found.place}.")
+            self._tell(filled, found.place)
 
-    def _tell(self, source: str) -> None:
+    def _tell(self, filled: list[str], source: str) -> None:
         """Say what a fallback has filled. Validation lists every object's source anyway."""
-        if self._data.fault_log is None:
-            self._listener.note(source)
+        if filled and self._data.fault_log is None:
+            verb = "are" if len(filled) > 1 else "is"
+            self._listener.note(f"{', '.join(filled)} {verb} read from {source}.")
 
     def _may_fill(self, name: str, place: str) -> bool:
         """Whether a fallback at this place is to give the object its data."""
@@ -224,7 +220,7 @@ class _SettingsTable:
 
     def _names(self) -> list[str]:
         headings = list(self.table.tables.columns(self.table.name, ["name", "value"]) or ())
-        named = named_columns(_SETTINGS_ROLES, headings)
+        named = named_columns([_SETTING, Role(["value"])], headings)
         if len(headings) == 2 and (0 in named or is_unnamed(headings[0])):
             named.setdefault(1, 1 - named.get(0, 0))
         if named.get(1):
@@ -238,17 +234,9 @@ class _SettingsTable:
     def _read(self, numeric: bool) -> tuple[Records, list[RecordFault]]:
         """Any row may be for another model, so a fault counts only when its value is asked for."""
         faults: list[RecordFault] = []
-        records = self.table.tables.read(
-            self.table.name,
-            [self._key],
-            [self._field],
-            self._symbols,
-            numeric=[self._field] * numeric,
-            subject=self.table.name,
-            faults=faults,
-            respell=speller(self.table.tables.target, trims=False),
-        )
-        return records, faults
+        fields, name = [self._field], self.table.name
+        read = partial(self.table.read, [self._key], fields, self._symbols, subject=name)
+        return read(numeric=fields * numeric, faults=faults), faults
 
     def place(self, row: int) -> str:
         return self._records(False)[0].places.locate(row)
@@ -266,10 +254,6 @@ class _SettingsTable:
                 raise TableError(f"{fault.place}: {fault.problem}", parameter.span, fault.hint)
         origin = Places(self.place(row)).add(1, lambda record: f"column {field}")
         return None if is_blank else GivenParameter([], values, origin)
-
-
-def _are(names: list[str]) -> str:
-    return f"{', '.join(names)} {'are' if len(names) > 1 else 'is'}"
 
 
 def _listed_default(declaration: DataObject, entry: Row, tables: Tables) -> Symbol | None:

@@ -1,7 +1,6 @@
 """Reads an object from its own table: finds the header and the shape, which is long or a grid."""
 
-import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache, partial
 from itertools import takewhile
 
@@ -22,39 +21,15 @@ from mathprog_core.tables.text_keys import heading_symbol
 from mathprog_core.tables.wide import Wide
 from mathprog_io._inputs import shapes
 from mathprog_io._inputs.finding import FoundTable
-from mathprog_io._inputs.headings import (
-    named_columns,
-    named_objects,
-    singulars,
-    squeezed,
-    without_unit,
-)
+from mathprog_io._inputs.headings import named_columns, named_objects, squeezed, without_unit
 from mathprog_io._inputs.otoole import ConfigEntry
 from mathprog_io._inputs.precedence import only_default
 from mathprog_io._inputs.shapes import ExpectedColumns, Shape, is_numeral
-from mathprog_io._model.objects import (
-    POSITION,
-    VALUE,
-    DataObject,
-    data_objects,
-    folded,
-    key_columns,
-)
+from mathprog_io._model.objects import POSITION, VALUE, DataObject, folded, key_columns
 from mathprog_io._targets.tables import Tables
-from mathprog_io._targets.target import Target
 
 _NO_COLUMN = "(none)"
 _HEADER_ROWS = "header_rows"
-
-
-def speller(target: Target, *, trims: bool) -> Callable[[Symbol], Symbol] | None:
-    """What gives the symbol for a cell, unless each cell is its own."""
-
-    def symbol(cell: Symbol) -> Symbol:
-        found = target.from_cell(cell) if target.respells else cell
-        return found.strip() if trims and isinstance(found, str) else found
-
-    return symbol if trims or target.respells else None
 
 
 def first_cells(tables: Tables, name: str, headings: Sequence[str], heading: str) -> list[Symbol]:
@@ -81,7 +56,8 @@ class ObjectTable:
         otoole: ConfigEntry | None,
     ) -> None:
         self.table, self.place, self._warn = table, table.place, table.tables.warn
-        self._is_export, self._otoole = is_export, otoole
+        self._is_export, self._trims = is_export, otoole is not None
+        self._padding = otoole.default_of(expected.declaration) if otoole else None
         self._wide: Wide | None = None
         self._options = {"numeric_text": "number", **table.tables.target.options} if otoole else {}
         self.keys: list[str] = []
@@ -94,9 +70,6 @@ class ObjectTable:
             is_last_component = not expected.has_value and place == len(expected.keys) - 1
             names = [name, *role.names, *[VALUE] * is_last_component]
             expected.keys[place] = role._replace(names=list(dict.fromkeys(names)))
-        names = [name for role in expected.roles for name in (*role.names, role.set_name) if name]
-        names += [one for role in expected.keys for one in singulars(role.set_name)]
-        self._names = sorted(set(names))
         self.headings = self._find_headings()
         self._sample = cache(partial(first_cells, table.tables, table.name, self.headings or []))
 
@@ -107,11 +80,11 @@ class ObjectTable:
         if found is None or not tables.seeks_header:
             return None if found is None else list(found)
         first, is_stranger = list(found), self._expected.is_stranger
-        is_list = len(first) == len(roles) == 1 and self._names_members(first[0])
+        is_list = len(first) == len(roles) == 1 and self._expected.names_members(first[0])
         if is_list or len(named_columns(roles, first)) == len(roles):
             return first
         # The header is found by its names, which a row of members must not pass for.
-        spellings = {n: {n, n.lower(), n.upper(), n.capitalize()} for n in self._names}
+        spellings = {n: {n, n.lower(), n.upper(), n.capitalize()} for n in self._expected.names}
         sought = [name for name, some in spellings.items() if all(map(is_stranger, some))]
         second = list(tables.columns(self.table.name, sought or [_NO_COLUMN]) or first)
         # Above a grid's headings there may be a label such as Year.
@@ -146,12 +119,11 @@ class ObjectTable:
             return Shape(dict(enumerate(folded_headings.index(folded(n)) for n in exported)), [])
         named = [None if is_unnamed(heading) else heading for heading in headings]
         try:
-            shape = shapes.ShapeSearch(
-                self._expected, named, lambda k: self._sample(headings[k])
-            ).shape()
+            search = shapes.ShapeSearch(self._expected, named, lambda k: self._sample(headings[k]))
+            shape = search.shape()
         except TableError as error:
             if isinstance(error, shapes.Misfit):
-                if set(map(folded, self._names)).isdisjoint(folded_headings):
+                if set(map(folded, self._expected.names)).isdisjoint(folded_headings):
                     self._refuse_data_as_header(headings, has_members=True)
                 if self._expected.has_value and self._is_empty(headings):
                     return None
@@ -178,21 +150,12 @@ class ObjectTable:
         self, shape: Shape, guessed: list[str], has_parameters: bool, has_notes: bool
     ) -> bool:
         """Whether one column was left for one role, and its heading means nothing else."""
-        word, own = without_unit(guessed[0]), self.declaration.name
-        others = (d.name for d in data_objects(self._expected.intake.model) if d.name != own)
-        is_other = any(word in (squeezed(name), *singulars(name)) for name in others)
         has_rivals = has_notes or not all(map(is_unnamed, self.unread))
-        if len(shape.guessed) > 1 or is_other or has_rivals:
+        if len(shape.guessed) > 1 or has_rivals or self._expected.names_another_object(guessed[0]):
             return False
         # A lone heading may be the first member of a list that has no header.
         has_company = shape.grid or len(shape.columns) > 1 or has_parameters
-        return bool(has_company) or self._names_members(guessed[0])
-
-    def _names_members(self, heading: str) -> bool:
-        """As `name` and `Plant ID` do for PLANTS."""
-        word, own = squeezed(heading), self.declaration.name
-        stems = "|".join(map(re.escape, [squeezed(own), *singulars(own)]))
-        return bool(word and re.fullmatch(f"(?:{stems})?(?:name|id|code|member)?s?", word))
+        return bool(has_company) or self._expected.names_members(guessed[0])
 
     def _refuse_data_as_header(self, names: list[str], *, has_members: bool) -> None:
         """`names` would be taken for names of columns. Only numbers count, or members too."""
@@ -215,18 +178,14 @@ class ObjectTable:
         self, declaration: DataObject, keys: list[str], fields: list[str], numeric: list[str]
     ) -> Records:
         """Those of `numeric` that are not among `fields` are only looked at, and have no faults."""
-        tables, otoole = self.table.tables, self._otoole
-        default = (
-            otoole.default_of(declaration) if otoole and declaration is self.declaration else None
-        )
+        default = self._padding if declaration is self.declaration else None
         faults: list[RecordFault] = []
         spare = set(numeric).difference(fields)
 
         def members(key: str) -> Codes | None:
             return self._expected.members.get(keys.index(key))
 
-        records = tables.read(
-            self.table.name,
+        records = self.table.read(
             keys,
             fields,
             self._symbols,
@@ -236,7 +195,7 @@ class ObjectTable:
             options=self._options,
             wide=self._wide,
             faults=faults if self._log or spare else None,
-            respell=speller(tables.target, trims=bool(otoole)),
+            trims=self._trims,
             members=members if self._expected.has_value and not self._is_export else None,
             padding=default if isinstance(default, float) else None,
         )
@@ -387,29 +346,25 @@ class SetTable(ObjectTable):
         count = declaration.subscript_count
         # The rows of an indexed set share subscripts, and may lack components.
         keys, others = ([], fields) if count else (fields, [])
-        if fields:
-            # The amounts beside the members tell a row of units or totals from a member.
-            beside = {} if count or self._is_export else self.other_columns(parameters)
-            amounts = [heading for heading, each in beside.items() if each.kind != "symbolic"]
-            records = self._records(declaration, keys, [*others, *order], [*order, *amounts])
-            self._telling = amounts if records.has_left_out_rows else []
-            columns, places = [records.codes[field] for field in fields], records.places
-        else:
-            columns, places = [np.empty(0, np.int32)] * len(self._exported), Places(self.place)
+        # The amounts beside the members tell a row of units or totals from a member.
+        beside = {} if count or self._is_export else self.other_columns(parameters)
+        amounts = [heading for heading, each in beside.items() if each.kind != "symbolic"]
+        records = self._records(declaration, keys, [*others, *order], [*order, *amounts])
+        self._telling = amounts if records.has_left_out_rows else []
+        columns, places = [records.codes[field] for field in fields], records.places
         rows = np.arange(places.count)
-        rows = records.numbers[order[0]].argsort(kind="stable") if order and fields else rows
+        rows = records.numbers[order[0]].argsort(kind="stable") if order else rows
         if len(fields) == 1 and len(rows) and not self._is_export:
             self._warn_of_second_header(places, columns[0])
         if not count:
             return GivenSet([column[rows] for column in columns], places.only(rows))
         is_tuple = np.any([column != NO_VALUE for column in columns[count:]], axis=0)
-        faults = []
         for place, (field, column) in enumerate(zip(fields, columns, strict=False)):
             for row in ((column == NO_VALUE) & (is_tuple | (place < count))).nonzero()[0].tolist():
                 problem, key = f"key field {field} has no value", self._key(columns, row)
-                faults.append(RecordFault("no key", field, key, places.locate(row), problem))
-                rows = rows[rows != row] if self._log else rows
-        self._raise_or_log(declaration, faults, "")
+                fault = RecordFault("no key", field, key, places.locate(row), problem)
+                self._raise_or_log(declaration, [fault], "")
+                rows = rows[rows != row]
         is_member = is_tuple & np.isin(np.arange(places.count), rows)
         for row, first in repeats(columns, is_member):
             is_member[row] = False
@@ -428,13 +383,17 @@ class SetTable(ObjectTable):
         named = named_columns(self._expected.roles, headings)
         headed = [heading for heading in others if not is_unnamed(heading)]
         has_notes = len(headed) > width and not named
-        if has_notes and width == len(fitting := [*filter(self._names_members, headed)]) == 1:
+        if (
+            has_notes
+            and width == len(fitting := [*filter(self._expected.names_members, headed)]) == 1
+        ):
             headings = fitting
         elif len(named) < width <= len(others) < len(headings):
             headings = others[: others.index(headed[width])] if has_notes else others
         shape = self._shape(headings, has_parameters=has_parameters, has_notes=has_notes)
-        fields = [headings[k] for _, k in sorted(shape.columns.items())] if shape else []
-        self.unread = [h for h in self.headings or () if h not in fields] if fields else []
+        assert shape  # only a parameter's table may have none
+        fields = [headings[k] for _, k in sorted(shape.columns.items())]
+        self.unread = [h for h in self.headings or () if h not in fields]
         return fields
 
     def _warn_of_second_header(self, places: Places, members: Codes) -> None:

@@ -4,7 +4,7 @@ It gives what the tables leave out: each parameter's default, the sets that are 
 no table, and the short names of sheets.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ from mathprog_core.tables.columns import cell, number
 from mathprog_core.tables.places import Places
 from mathprog_core.text import read_source
 from mathprog_io._inputs.precedence import only_default
-from mathprog_io._inputs.shapes import Intake
+from mathprog_io._inputs.shapes import Intake, Warn
 
 _KINDS = ("set", "param", "result")
 
@@ -51,7 +51,7 @@ class ConfigEntry(NamedTuple):
             raise ModelError(message, declaration.span) from None
         return default if default == default else None
 
-    def warn_of_fractions(self, given: GivenParameter, warn: Callable[[str], None]) -> None:
+    def warn_of_fractions(self, given: GivenParameter, warn: Warn) -> None:
         """otoole cuts the fraction off a value whose `dtype` is int."""
         if self.dtype == "int" and given.values.dtype.kind == "f":
             for record in (given.values % 1).nonzero()[0][:1].tolist():
@@ -67,29 +67,28 @@ Config = dict[str, ConfigEntry]
 
 def read_configs(paths: Sequence[str]) -> Config:
     """Of two files that name an object, the later wins."""
-    return {entry.name: entry for path in paths for entry in _read_config(path)}
+    hint = "A YAML file under -d is otoole's config: each object's name, and under it its type."
+    config = {}
+    for path in paths:
+        entries = _parsed(path)
+        if not isinstance(entries, dict) or not entries:
+            raise ModelError(f"{path} lists no sets and parameters", None, hint)
+        for name, entry in entries.items():
+            if not isinstance(entry, dict) or entry.get("type") not in _KINDS:
+                raise ModelError(f"{path}: {name} has no type set, param or result", None, hint)
+            short = None if entry.get("short_name") is None else str(entry["short_name"])
+            default, dtype = entry.get("default"), entry.get("dtype")
+            config[str(name)] = ConfigEntry(path, str(name), entry["type"], short, default, dtype)
+    return config
 
 
-def suggest_config(target: str, warn: Callable[[str], None]) -> None:
+def suggest_config(target: str, warn: Warn) -> None:
     """If a config.yaml like otoole's lies beside a folder or workbook, or in it."""
     beside = [] if is_web(target) else [folder_of(target.rstrip("/\\"))]
     for path in (within(folder, "config.yaml") for folder in (*beside, target)):
         with suppress(OSError, TableError):
             if b"type: param" in files().content(path):
                 warn(f"{path} is not read. For otoole's defaults, add -d {path}")
-
-
-def _read_config(path: str) -> Iterator[ConfigEntry]:
-    entries = _parsed(path)
-    hint = "A YAML file under -d is otoole's config: each object's name, and under it its type."
-    if not isinstance(entries, dict) or not entries:
-        raise ModelError(f"{path} lists no sets and parameters", None, hint)
-    for name, entry in entries.items():
-        if not isinstance(entry, dict) or entry.get("type") not in _KINDS:
-            raise ModelError(f"{path}: {name} has no type set, param or result", None, hint)
-        short = None if entry.get("short_name") is None else str(entry["short_name"])
-        default, dtype = entry.get("default"), entry.get("dtype")
-        yield ConfigEntry(path, str(name), entry["type"], short, default, dtype)
 
 
 def _parsed(path: str) -> Any:

@@ -1,7 +1,7 @@
 """Data that a program or `--set` gives by name, in place of what files and tables give."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from mathprog_core.tables.records import RecordFault, Records, log_record_faults
 from mathprog_io._inputs import containers
 from mathprog_io._inputs.containers import Columns
 from mathprog_io._inputs.precedence import has_own_data
-from mathprog_io._inputs.shapes import ExpectedColumns, Intake
+from mathprog_io._inputs.shapes import ExpectedColumns, Intake, Warn
 from mathprog_io._model.objects import DataObject, data_objects, is_over, key_names
 
 _SUBSCRIPT = rf"""\s*({STRING}|[^\s,'"\[\]][^,\[\]]*?)\s*"""
@@ -47,10 +47,7 @@ def parse_symbol(text: str) -> Symbol:
 
 
 def read_overrides(
-    model: CheckedModel,
-    mappings: Iterable[Mapping[str, Any]],
-    below: ModelData,
-    warn: Callable[[str], None],
+    model: CheckedModel, mappings: Iterable[Mapping[str, Any]], below: ModelData, warn: Warn
 ) -> ModelData:
     """A layer for `winning_data`. The data `below` it may tell the members of a grid's sets.
 

@@ -26,9 +26,11 @@ from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax.statements import CheckedModel, Parameter
 from mathprog_core.tables.columns import symbol
-from mathprog_io._inputs.headings import Role, named_columns, squeezed
+from mathprog_io._inputs.headings import Role, named_columns, singulars, squeezed, without_unit
 from mathprog_io._inputs.precedence import winning_data
-from mathprog_io._model.objects import VALUE, DataObject, key_names, key_sets
+from mathprog_io._model.objects import VALUE, DataObject, data_objects, key_names, key_sets
+
+Warn = Callable[[str], None]
 
 SAMPLED_ROWS = 1000
 
@@ -47,7 +49,7 @@ class Intake(NamedTuple):
     data: ModelData
     below: ModelData | None
     pending: Collection[str]
-    warn: Callable[[str], None]
+    warn: Warn
 
 
 class ExpectedColumns:
@@ -77,6 +79,23 @@ class ExpectedColumns:
         known = winning_data(below, data) if below else data
         found = subscript_members(model, known, self.declaration, pending)
         return {place: codes for place, codes in enumerate(found) if codes is not None}
+
+    @cached_property
+    def names(self) -> list[str]:
+        """All the names that its columns may have."""
+        names = [name for role in self.roles for name in (*role.names, role.set_name) if name]
+        return sorted({*names, *(one for role in self.keys for one in singulars(role.set_name))})
+
+    def names_members(self, heading: str) -> bool:
+        """As `name` and `Plant ID` do for PLANTS."""
+        word = squeezed(heading)
+        stems = "|".join(map(re.escape, [squeezed(self.name), *singulars(self.name)]))
+        return bool(word and re.fullmatch(f"(?:{stems})?(?:name|id|code|member)?s?", word))
+
+    def names_another_object(self, heading: str) -> bool:
+        others = (each.name for each in data_objects(self.intake.model) if each.name != self.name)
+        word = without_unit(heading)
+        return any(word in (squeezed(name), *singulars(name)) for name in others)
 
     def is_stranger(self, heading: Any) -> bool:
         """Whether a heading is text that no subscript's set is known to hold."""

@@ -1,7 +1,7 @@
 """Settles whether a key is text or a number, and tells the user of keys that may not be as meant.
 
 Every driver hands over text or numbers, as its source stores them. For a CSV file, which stores
-neither, `mathprog_drivers/csv/columns.py` decides. What happens to them afterwards is all here.
+neither, `mathprog_drivers/csv/reading.py` decides. What happens to them afterwards is all here.
 """
 
 import re

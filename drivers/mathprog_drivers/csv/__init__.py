@@ -1,12 +1,10 @@
 """The CSV driver: reads files as people save them, and writes them as glpsol does."""
 
-from collections.abc import Iterator
-
-from mathprog_drivers.files import DEVICE_NAMES, HEADER_ROWS, FolderDriver, compressed
-from mathprog_io.plugin import Batch, Option, Table, TargetKind
+from mathprog_drivers.files import DEVICE_NAMES, HEADER_ROWS, TargetDriver, compressed
+from mathprog_io.plugin import Option, TargetKind
 
 
-class CsvDriver(FolderDriver):
+class CsvDriver(TargetDriver):
     """Text files of separated values, plain or compressed."""
 
     usage = "FILE"
@@ -32,12 +30,3 @@ class CsvDriver(FolderDriver):
         keeps_order=True,
         reserved_names=DEVICE_NAMES,
     )
-
-    def read(self, table: Table) -> Iterator[Batch]:
-        yield from self._call(self.reader, "read_batches", table)
-
-    def probe(self, table: Table) -> None:
-        from mathprog_drivers.csv.dialect import Settings
-
-        Settings(table)
-        table.unit.stage(table.location)

@@ -1,4 +1,4 @@
-"""How a CSV file is spelt: the options that say so, its encoding and line ends, and its quotes.
+"""How a CSV file is spelt: its options, encoding, line ends, header, delimiter and quotes.
 
 A field is quoted if it begins and ends with the same quote, apart from spaces around it. Single
 quotes count as in glpsol, but only within one line, so that 's-Hertogenbosch is plain text.
@@ -7,10 +7,14 @@ quotes count as in glpsol, but only within one line, so that 's-Hertogenbosch is
 import codecs
 import os
 import re
-from functools import cache
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
 
-from mathprog_drivers.files import file_content
+from mathprog_drivers import files
 from mathprog_io.plugin import Table, TableError, decode_text, decompress
+
+RECORD_NUMBER = "RECNO"
 
 _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DELIMITER = re.compile(r"[\t ,;:|!#$%&*/<=>?@\\^_`~]")
@@ -26,6 +30,12 @@ _OTHER_FORMATS = {
 }
 _FENCE = re.compile(rb"(?m)^ *(```+)[\w ]*\n")
 _LONGEST_PREAMBLE = 2000  # bytes
+_DELIMITERS = ",;\t|"
+_MOST_TITLE_LINES = 50
+_MOST_TITLE_CELLS = 2000  # in more than two lines, as any further rows of a wide table are costly
+_SEPARATOR_LINE = re.compile(rb'(?i)"?sep=([,;\t|: ])"?[,;\t]*\n')
+_QUOTE = re.compile("[\"']")
+_BLANK_LINE = re.compile(rb'[ \t,;|"]*\n')
 
 
 class Settings:
@@ -66,16 +76,16 @@ def _encoding(given: str) -> str:
 
 
 class Text:
-    """A file's decoded contents.
+    """A table's file, decoded, with its `settings` and its `header`.
 
     `data` is UTF-8 in which every line ends with a line feed. `encoding`, `line_end` and
     `ends_with_line_end` say how it was saved.
     """
 
-    def __init__(self, table: Table, encoding: str | None) -> None:
-        name = table.location
+    def __init__(self, table: Table) -> None:
+        self.table, self.settings, name = table, Settings(table), table.location
         try:
-            data = decompress(file_content(table))
+            data = decompress(files.file_content(table))
         except FileNotFoundError:
             raise TableError(f"cannot read {name}: no such file", None, _where_hint(name)) from None
         except ValueError as error:
@@ -83,7 +93,7 @@ class Text:
         for mark, kind in _OTHER_FORMATS.items():
             if data.startswith(mark):
                 raise TableError(f"{name} is not a CSV file but {kind}")
-        data, self.encoding = _as_utf8(table, data, encoding)
+        data, self.encoding = _as_utf8(table, data, self.settings.encoding)
         self.ends_with_line_end = data.endswith((b"\n", b"\r"))
         data = data.rstrip(b"\x1a")  # DOS's end-of-file mark
         if (place := data.find(b"\0")) >= 0:
@@ -95,6 +105,7 @@ class Text:
         self.data = _within_fence(table, data)
         if self.data is not data and table.mode:
             raise TableError(f"cannot append to {name}: its table stands in a Markdown fence")
+        self.header = _find_header(table, self.data, self.settings.delimiter)
 
 
 def _where_hint(name: str) -> str:
@@ -165,6 +176,136 @@ def _with_line_feeds(data: bytes) -> tuple[bytes, str]:
     return data, line_end
 
 
+@dataclass(frozen=True, eq=False)
+class Header:
+    """The line of a file that names its columns.
+
+    `cells` are the names as written. `start` and `end` are offsets in the file's text.
+    """
+
+    cells: list[str]
+    delimiter: str
+    start: int
+    end: int
+
+    @cached_property
+    def names(self) -> list[str]:
+        if not _QUOTE.search("".join(self.cells)):
+            return self.cells
+        return [cell if (name := unquoted(cell)) is None else name for cell in self.cells]
+
+    @cached_property
+    def filled(self) -> int:
+        return sum(map(bool, map(str.strip, self.names)))
+
+    @cached_property
+    def width(self) -> int:
+        """The number of columns as far as the last one that has a name."""
+        return next((n for n in range(len(self.names), 0, -1) if self.names[n - 1].strip()), 0)
+
+    @property
+    def headings(self) -> list[str]:
+        """The names as far as the last one, with `(column 1)` for one that is blank."""
+        names = enumerate(self.names[: self.width], 1)
+        return [name if name.strip() else files.unnamed_column(number) for number, name in names]
+
+
+def _find_header(table: Table, data: bytes, delimiter: str | None) -> Header:
+    """The first line that names every field, or else the likeliest, for the message about it."""
+    start = 0
+    if separator := _SEPARATOR_LINE.match(data):
+        delimiter, start = delimiter or separator[1].decode(), separator.end()
+    wanted = set(table.fields) - {RECORD_NUMBER}
+
+    @cache
+    def score(header: Header) -> tuple[int, int]:
+        found = len(wanted & files.fields_named(table, header.headings))
+        # As for glpsol, commas decide wherever they give the fields.
+        return found, (1 << 30 if wanted and header.delimiter == "," and found else header.filled)
+
+    def best_reading(offset: int) -> Header:
+        first = _record(data, offset, delimiter or ",")
+        if delimiter or (wanted and is_complete(first)):
+            return first
+        top, *rest = (_record(data, offset, other) for other in _DELIMITERS[1:])
+        others = [top, *(other for other in rest if other.cells != top.cells)]
+        # Other things being equal, a comma is likelier than these to be part of a heading.
+        return max([*others, first] if first.filled > 1 else [first, *others], key=score)
+
+    def is_complete(header: Header) -> bool:
+        return score(header)[0] == len(wanted)
+
+    above: list[Header] = []
+    comments: list[int] = []
+    lines = _line_starts(data, start)
+    for offset in lines:
+        if data.startswith(b"#", offset):
+            comments.append(offset)
+            continue
+        header = best_reading(offset)
+        if (height := files.header_rows(table)) > 1:
+            return _stacked(data, header, height)
+        if is_complete(header):
+            # A title may happen to be the one field's name.
+            if header.width == 1 and (following := next(lines, None)) is not None:
+                below = best_reading(following)
+                if below.filled > 1 and is_complete(below):
+                    header = below
+            _warn_of_skipped_rows(table, data, above, header)
+            return header
+        above.append(header)
+        is_wide = len(above) > 2 and sum(line.filled for line in above[:-1]) > _MOST_TITLE_CELLS
+        if len(above) > _MOST_TITLE_LINES or is_wide:
+            break
+    for offset in reversed(comments):  # "# a,b" is how NumPy writes a header
+        header = best_reading(offset + (2 if data.startswith(b"# ", offset) else 1))
+        if is_complete(header) and (not above or offset < above[0].start):
+            return header
+    if not above:
+        raise TableError(f"{table.location} is empty: it has no header line")
+    # Never the last line: that would make a table with rows look like one without.
+    return max(above[:-1] or above, key=lambda header: (score(header)[0], header.width))
+
+
+def _stacked(data: bytes, top: Header, height: int) -> Header:
+    rows = [top]
+    while len(rows) < height and rows[-1].end < len(data):
+        rows.append(_record(data, rows[-1].end, top.delimiter))
+    names = files.stacked_names([row.names for row in rows])
+    return Header(list(map(quoted, names)), top.delimiter, top.start, rows[-1].end)
+
+
+def _line_starts(data: bytes, start: int) -> Iterator[int]:
+    """Of the lines that are not blank."""
+    while start < len(data):
+        if not _BLANK_LINE.match(data, start):
+            yield start
+        start = data.index(b"\n", start) + 1
+
+
+def _record(data: bytes, start: int, delimiter: str) -> Header:
+    end = data.index(b"\n", start)
+    line = data[start:end].decode()
+    if '"' not in line and "'" not in line:
+        return Header(line.split(delimiter), delimiter, start, end + 1)
+    cells = []
+    for match in _next_field(delimiter).finditer(data, start):
+        cells.append(match[1].decode())
+        end = match.end()
+        if match[2] == b"\n":
+            break
+    return Header(cells, delimiter, start, end)
+
+
+def _warn_of_skipped_rows(table: Table, data: bytes, above: list[Header], header: Header) -> None:
+    if any(line.filled >= header.filled for line in above):
+        line = data.count(b"\n", 0, header.start) + 1
+        table.unit.warn(
+            f"{table.location}: line {line} is taken as the header, and the lines above it are "
+            "skipped. Begin those with # if they are titles."
+        )
+
+
 @cache
 def quoted_fields(delimiter: str) -> re.Pattern[bytes]:
     """Finds each quoted field, or else as group 1 an opening quote that nothing closes."""
@@ -174,7 +315,7 @@ def quoted_fields(delimiter: str) -> re.Pattern[bytes]:
 
 
 @cache
-def next_field(delimiter: str) -> re.Pattern[bytes]:
+def _next_field(delimiter: str) -> re.Pattern[bytes]:
     """Matches a field as written, and then what ends it."""
     boundary = re.escape(delimiter) + r"\n"
     return re.compile(rf"( *(?:{_DOUBLE}|{_SINGLE}) *?|[^{boundary}]*)([{boundary}])".encode())

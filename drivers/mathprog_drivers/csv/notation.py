@@ -3,13 +3,12 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import chain, islice
 
-from mathprog_drivers.csv.dialect import Settings, unquoted
-from mathprog_drivers.csv.header import Header
+from mathprog_drivers.csv.dialect import Text, unquoted
 from mathprog_drivers.csv.scanning import Chunk, distinct_texts, scan
-from mathprog_io.plugin import Table, Unreadable, parse_number
+from mathprog_io.plugin import Unreadable, parse_number
 
 PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _POINT_MAY_GROUP = re.compile(r"[^\d.,]*[1-9]\d{0,2}\.\d{3}[^\d.,]*")
@@ -30,7 +29,7 @@ def _holds_numbers(chunk: Chunk, column: int) -> bool:
 
 
 def _marked_texts(chunk: Chunk, columns: Sequence[int]) -> list[str]:
-    found = distinct_texts(chunk.cells_of(columns))[0] if columns else []
+    found = distinct_texts(chunk.cells(*columns))[0] if columns else []
     return [unquoted(text) or text for text in found if "." in text or "," in text]
 
 
@@ -50,24 +49,21 @@ class Notation:
     only when a value such as 1,234 needs them.
     """
 
-    def __init__(
-        self, table: Table, settings: Settings, data: bytes, header: Header, columns: Sequence[int]
-    ) -> None:
-        self._table, self._header, self._columns = table, header, columns
-        self._given, self._delimiter = settings.decimal, header.delimiter
-        self._chunks = partial(scan, table.location, data, header)
-        self.may_have_commas = (b'"' if header.delimiter == "," else b",") in data
+    def __init__(self, text: Text, columns: Sequence[int]) -> None:
+        self.text, self.table, self.columns = text, text.table, columns
+        self._given, self._delimiter = text.settings.decimal, text.header.delimiter
+        self.may_have_commas = (b'"' if self._delimiter == "," else b",") in text.data
         self._has_warned = False
 
     def _own_texts(self) -> Iterator[list[str]]:
-        chunks = self._chunks() if self._columns else ()
-        return (_marked_texts(chunk, self._columns) for chunk in chunks)
+        chunks = scan(self.text) if self.columns else ()
+        return (_marked_texts(chunk, self.columns) for chunk in chunks)
 
     def _other_texts(self) -> Iterator[list[str]]:
-        table, header = self._table, self._header
+        table, header = self.table, self.text.header
         keys = {at for field, at in table.match(header.headings).items() if field in table.keys}
-        places = sorted(set(range(header.width)) - keys - set(self._columns))
-        for number, chunk in enumerate(self._chunks() if places else ()):
+        places = sorted(set(range(header.width)) - keys - set(self.columns))
+        for number, chunk in enumerate(scan(self.text) if places else ()):
             places = places if number else [at for at in places if _holds_numbers(chunk, at)]
             yield _marked_texts(chunk, places)
 
@@ -135,7 +131,7 @@ class Notation:
             return Unreadable(
                 text,
                 f"has a decimal comma, which makes {self._grouped_example} in this file ambiguous",
-                f"If that point groups thousands, {self._table.how_to_set('decimal=comma')}.",
+                f"If that point groups thousands, {self.table.how_to_set('decimal=comma')}.",
             )
         if with_point is None:
             return ","
@@ -143,7 +139,7 @@ class Notation:
             return "."
         if self.plain_mark == "." and "," not in text and not self.doubts_points:
             return "."
-        remedy = f"To say which, {self._table.how_to_set('decimal=point', 'decimal=comma')}."
+        remedy = f"To say which, {self.table.how_to_set('decimal=point', 'decimal=comma')}."
         mark = self._mark_by_others(text, remedy) if self._others else self.mark
         return mark or Unreadable(
             text,
@@ -155,7 +151,7 @@ class Notation:
     def _mark_by_others(self, text: str, remedy: str) -> str | None:
         """Other columns may hold versions such as 2.5, or lists such as 4,5. So they settle the
         mark in silence only if it is the usual one with this delimiter."""
-        table, mark = self._table, self.mark
+        table, mark = self.table, self.mark
         if mark == ("," if self._delimiter == ";" else "."):
             return mark
         if self._delimiter == "," and "," not in text:

@@ -1,12 +1,11 @@
 """Cuts the text below the header into records and fields, a chunk at a time, with NumPy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_drivers.csv.dialect import quoted_fields
-from mathprog_drivers.csv.header import Header
+from mathprog_drivers.csv.dialect import Text, quoted_fields
 from mathprog_drivers.files import Array
 from mathprog_io.plugin import ByteColumn, TableError
 
@@ -32,18 +31,12 @@ class Chunk(NamedTuple):
     width: int
     has_long_records: bool
 
-    def cells(self, column: int) -> ByteColumn:
-        size = len(self.firsts)
-        if self.width:
+    def cells(self, *columns: int) -> ByteColumn:
+        """The fields of some columns, record by record."""
+        if self.width and len(columns) == 1:
+            size, column = len(self.firsts), columns[0]
             starts = self.edges[column :: self.width][:size] + 1
             return ByteColumn(self.text, starts, self.edges[column + 1 :: self.width][:size])
-        before = self.firsts + column
-        return ByteColumn(self.text, self.edges[before] + 1, self.edges[before + 1])
-
-    def cells_of(self, columns: Sequence[int]) -> ByteColumn:
-        """The fields of several columns, record by record."""
-        if len(columns) == 1:
-            return self.cells(columns[0])
         before = np.add.outer(self.firsts, columns).ravel()
         return ByteColumn(self.text, self.edges.take(before) + 1, self.edges[1:].take(before))
 
@@ -54,9 +47,12 @@ class Chunk(NamedTuple):
     def filled_in(self, columns: range) -> "Chunk":
         """The same without the records that have nothing in these columns."""
         length = self.edges[self.firsts + columns.stop] - self.edges[self.firsts + columns.start]
-        filled = length > len(columns)
-        lines = chosen_lines(self.lines, filled)
-        return self._replace(firsts=self.firsts[filled], lines=lines, width=0)
+        return self.only(length > len(columns))
+
+    def only(self, kept: Array) -> "Chunk":
+        records, lines = kept.nonzero()[0], self.lines
+        lines = records + lines.start if isinstance(lines, range) else lines[records]
+        return self._replace(firsts=self.firsts[records], lines=lines, width=0)
 
 
 def distinct_texts(cells: ByteColumn) -> tuple[list[str], Array]:
@@ -71,18 +67,13 @@ def decoded(strings: list[str] | Array) -> list[str]:
     )
 
 
-def chosen_lines(lines: Array | range, mask: Array) -> Array:
-    return mask.nonzero()[0] + lines.start if isinstance(lines, range) else lines.compress(mask)
+class _Unclosed(TableError):
+    """A quote is not closed within the chunk."""
 
 
-class _Unclosed(Exception):
-    def __init__(self, offset: int) -> None:
-        self.offset = offset
-
-
-def scan(name: str, data: bytes, header: Header) -> Iterator[Chunk]:
+def scan(text: Text) -> Iterator[Chunk]:
     """Blank records are left out. Every other one has all the named columns."""
-    scanner = _Scanner(name, header.delimiter, header.width or 1, len(header.cells))
+    scanner, data, header = _Scanner(text), text.data, text.header
     usual_size = CHUNK_SIZE * max(1, len(header.cells) // _COLUMNS_PER_CHUNK)
     start, size = header.end, usual_size
     line = data.count(b"\n", 0, start) + 1
@@ -90,19 +81,11 @@ def scan(name: str, data: bytes, header: Header) -> Iterator[Chunk]:
         end = data.find(b"\n", start + size) + 1 or len(data)
         try:
             chunk, line_count = scanner.chunk(data[start:end], line)
-        except _Unclosed as unclosed:
-            if end < len(data):  # it may close further on
-                size *= 2
-                continue
-            offset = start + unclosed.offset
-            shown = data[offset : data.index(b"\n", offset)].decode()[:40]
-            line += data.count(b"\n", start, offset)
-            raise TableError(
-                f"{name}, line {line}: the quote that opens {shown} is not closed at the "
-                "end of a field",
-                None,
-                'Close it, and write a quote inside a quoted field twice: "5"" pipe".',
-            ) from None
+        except _Unclosed as error:
+            if end == len(data):
+                raise TableError(error.message, None, *error.hints) from None
+            size *= 2  # it may close further on
+            continue
         if len(chunk.firsts):
             yield chunk
         start, size, line = end, usual_size, line + line_count
@@ -126,12 +109,12 @@ class _Scanner:
     A record has from `fewest` to `most` fields, and any number of empty ones after those.
     """
 
-    def __init__(self, name: str, delimiter: str, fewest: int, most: int) -> None:
-        self._name = name
-        self._delimiter = delimiter
-        self._separator = ord(delimiter)
-        self._fewest = fewest
-        self._most = most
+    def __init__(self, text: Text) -> None:
+        self._name = text.table.location
+        self._delimiter = text.header.delimiter
+        self._separator = ord(self._delimiter)
+        self._fewest = text.header.width or 1
+        self._most = len(text.header.cells)
 
     def chunk(self, text: bytes, first_line: int) -> tuple[Chunk, int]:
         # A line feed in front gives the first field an edge like any other's.
@@ -141,24 +124,24 @@ class _Scanner:
         line_count = int(np.count_nonzero(is_line_feed)) - 1
         edges = (is_line_feed | (chars == self._separator)).nonzero()[0]
         if b'"' in text or b"'" in text:
-            edges = self._outside_quotes(padded, chars, edges)
+            edges = self._outside_quotes(padded, chars, edges, first_line)
         breaks = is_line_feed.take(edges).nonzero()[0]
         firsts, counts = breaks[:-1], breaks[1:] - breaks[:-1]
         lines: Array | range = range(first_line, first_line + line_count)
         if has_long_records := len(firsts) < line_count:
             lines = is_line_feed.nonzero()[0].searchsorted(edges[firsts]) + first_line
         width = int(counts[0]) if (counts == counts[0]).all() else 0
+        chunk = Chunk(padded, edges, firsts, lines, width, has_long_records)
         leading = chars[1:].take(edges[:-1:width] if width else edges[firsts])
         if ((leading <= _SPACE) | (leading == self._separator)).any():
             is_ink = (chars != _SPACE) & (chars != _TAB) & (chars != self._separator)
             filled = np.logical_or.reduceat(is_ink & ~is_line_feed, edges[firsts])
-            firsts, counts, lines = firsts[filled], counts[filled], chosen_lines(lines, filled)
-            width *= bool(filled.all())
-        chunk = Chunk(padded, edges, firsts, lines, width, has_long_records)
+            if not filled.all():
+                chunk, counts = chunk.only(filled), counts[filled]
         self._check_counts(chunk, counts)
         return chunk, line_count
 
-    def _outside_quotes(self, text: bytes, chars: Array, edges: Array) -> Array:
+    def _outside_quotes(self, text: bytes, chars: Array, edges: Array, line: int) -> Array:
         """Quotes simply pair up in a well-formed file. Any other needs the full rules."""
         is_quote = chars == _QUOTE
         if b"'" not in text and _quotes_hide_nothing(is_quote, edges):
@@ -173,7 +156,14 @@ class _Scanner:
         limits: list[int] = []
         for match in quoted_fields(self._delimiter).finditer(text, 0, len(chars)):
             if match[1]:
-                raise _Unclosed(match.start() - 1)
+                shown = text[match.start() : text.index(b"\n", match.start())].decode()[:40]
+                line += text.count(b"\n", 1, match.start())
+                raise _Unclosed(
+                    f"{self._name}, line {line}: the quote that opens {shown} is not closed at the "
+                    "end of a field",
+                    None,
+                    'Close it, and write a quote inside a quoted field twice: "5"" pipe".',
+                )
             limits += match.span()
         return _outside(edges, np.array(limits, np.intp))
 

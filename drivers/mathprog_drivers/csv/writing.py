@@ -14,7 +14,6 @@ from itertools import chain
 import numpy as np
 
 from mathprog_drivers.csv.dialect import Settings, Text, quoted
-from mathprog_drivers.csv.header import find_header
 from mathprog_drivers.csv.notation import PLAIN, Notation
 from mathprog_drivers.files import Array, number_text, staged_stream
 from mathprog_io.plugin import Batch, Coded, Table, TableError
@@ -30,6 +29,11 @@ _FRACTION_DIGITS = 18
 _POWERS = np.array([10**power for power in range(_FRACTION_DIGITS + 1)], np.int64)
 _THRESHOLDS = np.array([float(f"1e{power}") for power in range(_LOWEST_EXPONENT, _SIGNIFICANT)])
 _GROUP = 10_000
+
+
+def probe_table(table: Table) -> None:
+    Settings(table)
+    table.unit.stage(table.location)
 
 
 def write_table(table: Table, batches: Iterable[Batch]) -> None:
@@ -52,7 +56,7 @@ class _Format:
         self.exact, self.guards_formulas = settings.exact, settings.for_spreadsheet
         self.order = list(range(len(table.fields)))
         if appending:
-            self._follow_file(table, settings)
+            self._follow_file(table)
             return
         self.delimiter = settings.delimiter or (";" if settings.decimal == "," else ",")
         self.decimal = settings.decimal or "."
@@ -61,10 +65,9 @@ class _Format:
         mark = "\ufeff" if settings.for_spreadsheet and self.encoding == "utf-8" else ""
         self.opening = mark + self.delimiter.join(map(self._name, table.fields)) + self.line_end
 
-    def _follow_file(self, table: Table, settings: Settings) -> None:
-        text = Text(table, settings.encoding)
-        header = find_header(table, text.data, settings.delimiter)
-        names = header.names
+    def _follow_file(self, table: Table) -> None:
+        text = Text(table)
+        names = text.header.names
         if names != list(table.fields):
             field_at = {column: field for field, column in table.match(names).items()}
             if not len(field_at) == len(names) == len(table.fields):
@@ -73,8 +76,8 @@ class _Format:
                     f"not {', '.join(table.fields)}"
                 )
             self.order = [table.fields.index(field_at[column]) for column in range(len(names))]
-        self.decimal = Notation(table, settings, text.data, header, self.order).plain_mark or "."
-        self.delimiter, self.line_end = header.delimiter, text.line_end
+        self.decimal = Notation(text, self.order).plain_mark or "."
+        self.delimiter, self.line_end = text.header.delimiter, text.line_end
         self.encoding = text.encoding
         self.opening = "" if text.ends_with_line_end else text.line_end
 

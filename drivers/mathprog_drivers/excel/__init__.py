@@ -1,10 +1,10 @@
 """The Excel driver: sheets, named ranges and tables of .xlsx workbooks."""
 
-from mathprog_drivers.files import HEADER_ROWS, FileDriver, errors_in, lock_file
+from mathprog_drivers.files import HEADER_ROWS, TargetDriver, errors_in
 from mathprog_io.plugin import Table, TargetKind
 
 
-class ExcelDriver(FileDriver):
+class ExcelDriver(TargetDriver):
     """Excel .xlsx workbooks: sheets, named ranges and tables."""
 
     usage = "FILE [SHEET | NAME | SHEET!A1:C9]"
@@ -25,11 +25,7 @@ class ExcelDriver(FileDriver):
         from mathprog_drivers.excel.workbook import Workbook
 
         with errors_in(table.location):
-            return Workbook.joined(table, create=True).sheet_names
-
-    def lock(self, table: Table) -> None:
-        """The whole workbook is locked, since it is saved as one file."""
-        lock_file(table)
+            return list(Workbook.joined(table).sheets)
 
     def describe(self, table: Table) -> str:
         return f"{table.location}[{table.arguments[0]}]" if table.arguments else table.location

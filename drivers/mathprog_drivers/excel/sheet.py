@@ -114,8 +114,14 @@ class Sheet:
         self._rows = bytearray() if opening[1] else bytearray(_numbered(xml[opening.end() : end]))
         self._tail = xml[opening.end() if opening[1] else end + len(b"</sheetData>") :]
 
-    def to_bytes(self) -> bytes:
-        return b"".join([self._head, b"<sheetData>", self._rows, b"</sheetData>", self._tail])
+    def to_bytes(self, cells: dict[tuple[int, int], bytes] | None = None) -> bytes:
+        """The sheet's XML, or what that would be if it had other `filled_cells`."""
+        others = (
+            b'<row r="%d"><c r="%b%d"%b</row>' % (row, letters(column).encode(), row, xml)
+            for (row, column), xml in (cells or {}).items()
+        )
+        rows = self._rows if cells is None else b"".join(others)
+        return b"".join([self._head, b"<sheetData>", rows, b"</sheetData>", self._tail])
 
     def cells_of(self, kind: str) -> list[Cell]:
         """Those of a kind that `_MARKS` has."""
@@ -145,14 +151,6 @@ class Sheet:
             for cell in _CELL.finditer(self._rows)
             if cell[2]
         }
-
-    def with_cells(self, cells: dict[tuple[int, int], bytes]) -> bytes:
-        """The XML of this sheet, if it had other `filled_cells`."""
-        rows = (
-            b'<row r="%d"><c r="%b%d"%b</row>' % (row, letters(column).encode(), row, xml)
-            for (row, column), xml in cells.items()
-        )
-        return b"".join([self._head, b"<sheetData>", *rows, b"</sheetData>", self._tail])
 
     def merged_areas(self) -> list[Area]:
         return list(filter(None, (parse_area(r.decode()) for r in _MERGED.findall(self._tail))))

@@ -60,21 +60,22 @@ def area_name(table: Table) -> str:
 
 
 class Workbook:
-    """A `Transaction`. `tails` spares parsing a sheet anew for each append to it."""
+    """A `Transaction`. `content` is None without a file, and `sheets` has each sheet's part.
+    `tails` spares parsing a sheet anew for each append to it."""
 
     def __init__(self, table: Table) -> None:
         self._location = table.location
         self._unit = table.unit
         is_there = table.unit.current(table.location).is_file()
-        self._content = file_content(table) if is_there else None
-        self._package = Package(self._content or None)
+        self.content = file_content(table) if is_there else None
+        self._package = Package(self.content or None)
         roots = self._package.relations("", "officeDocument")
         if not roots or not roots[0].part.endswith(".xml"):
             raise damaged("it holds no workbook")
         self._root = roots[0]
         relations = {relation.id: relation for relation in self._package.relations(self._root.part)}
         try:
-            self._sheets = {
+            self.sheets = {
                 sheet.attrib["name"]: relations[sheet.attrib[f"{{{self._root.namespace}}}id"]]
                 for sheet in self._package.tree(self._root.part).iterfind("{*}sheets/{*}sheet")
             }
@@ -86,18 +87,13 @@ class Workbook:
         self.tails: dict[Region, Tail] = {}
 
     @classmethod
-    def joined(cls, table: Table, *, create: bool) -> "Workbook":
+    def joined(cls, table: Table) -> "Workbook":
         key = "Excel", os.path.normcase(os.path.realpath(table.location))
-        book = table.unit.join(key, lambda: cls(table))
-        if not create and not book.sheet_names:
-            raise TableError(
-                "the file is empty" if book._content == b"" else "there is no such file"
-            )
-        return book
+        return table.unit.join(key, lambda: cls(table))
 
     def prepare(self) -> None:
         if self._staged:
-            parts = {self._sheets[n].part.lower(): x.to_bytes() for n, x in self._edited.items()}
+            parts = {self.sheets[n].part.lower(): x.to_bytes() for n, x in self._edited.items()}
             self._staged.write_bytes(self._package.to_bytes(parts))
 
     def commit(self) -> None:
@@ -105,10 +101,6 @@ class Workbook:
 
     def rollback(self) -> None:
         """The unit discards the staged file."""
-
-    @property
-    def sheet_names(self) -> list[str]:
-        return list(self._sheets)
 
     def find(self, name: str) -> Region | None:
         """The sheet, defined name, table or range that `name` stands for, ignoring case."""
@@ -120,23 +112,23 @@ class Workbook:
             return None
         if region := self._find_defined_name(local, sheet):
             return region
-        for region in self.list_objects(*([sheet] if sheet else self._sheets)):
+        for region in self.list_objects(*([sheet] if sheet else self.sheets)):
             if region.name.casefold() == local.casefold():
                 return region
         return Region(sheet, area) if sheet and (area := parse_area(local)) else None
 
     def _sheet_named(self, name: str) -> str | None:
         for fold in (str, str.casefold, lambda text: text.strip().casefold()):
-            matches = [sheet for sheet in self._sheets if fold(sheet) == fold(name)]
+            matches = [sheet for sheet in self.sheets if fold(sheet) == fold(name)]
             if len(matches) == 1:
-                if self._sheets[matches[0]].kind != "worksheet":
+                if self.sheets[matches[0]].kind != "worksheet":
                     raise TableError(f"sheet {matches[0]} is not a sheet of cells")
                 return matches[0]
         return None
 
     def _defined_names(self) -> Iterator[tuple[str, str | None, str]]:
         """The name, the sheet that it is local to, and the formula of each."""
-        sheets = {str(number): sheet for number, sheet in enumerate(self._sheets)}
+        sheets = {str(number): sheet for number, sheet in enumerate(self.sheets)}
         for _, attributes, formula in _DEFINED_NAME.findall(self._package.text(self._root.part)):
             given = dict(re.findall(r"""(\w+)=["']([^"']*)""", attributes.decode()))
             scope = sheets.get(given.get("localSheetId", ""))
@@ -162,7 +154,7 @@ class Workbook:
 
     def list_objects(self, *sheets: str) -> Iterator[Region]:
         for sheet in sheets:
-            for relation in self._package.relations(self._sheets[sheet].part, "table"):
+            for relation in self._package.relations(self.sheets[sheet].part, "table"):
                 root = self._package.tree(relation.part)
                 yield Region(
                     sheet,
@@ -176,7 +168,7 @@ class Workbook:
 
     def range_names(self) -> list[str]:
         defined = [name for name, _, _ in self._defined_names() if not name.startswith("_xl")]
-        return defined + [region.name for region in self.list_objects(*self._sheets)]
+        return defined + [region.name for region in self.list_objects(*self.sheets)]
 
     def has_setting(self, pattern: bytes) -> bool:
         """Whether the workbook's own XML, as against that of its sheets, holds this."""
@@ -187,7 +179,7 @@ class Workbook:
         return self.has_setting(rb"""<calcPr\b[^>]*\sfullCalcOnLoad=["'](?:1|true)""")
 
     def sheet(self, name: str) -> Sheet:
-        return self._edited.get(name) or Sheet(self._package.text(self._sheets[name].part))
+        return self._edited.get(name) or Sheet(self._package.text(self.sheets[name].part))
 
     def values(self, sheet: str, xml: bytes | None = None) -> list[list[Any]]:
         """The sheet's rows from cell A1, with "" for a blank cell. `xml` stands in for its own."""
@@ -195,10 +187,10 @@ class Workbook:
             xml = self._edited[sheet].to_bytes()
         try:
             if xml:
-                content = self._package.to_bytes({self._sheets[sheet].part.lower(): xml})
+                content = self._package.to_bytes({self.sheets[sheet].part.lower(): xml})
                 book = load_workbook(io.BytesIO(content))
             elif not (book := self._calamine):
-                book = self._calamine = load_workbook(io.BytesIO(self._content or b""))
+                book = self._calamine = load_workbook(io.BytesIO(self.content or b""))
             return list(book.get_sheet_by_name(sheet).to_python(skip_empty_area=False))
         except CalamineError as error:
             raise damaged(error) from None
@@ -214,7 +206,7 @@ class Workbook:
     def edit(self, name: str) -> Sheet:
         """The sheet to change, which is added if there is none of this name."""
         self._staged = self._staged or self._unit.stage(self._location)
-        if name not in self._sheets:
+        if name not in self.sheets:
             self._add_sheet(name)
         elif name not in self._edited:
             self._ask_for_calculation()
@@ -255,7 +247,7 @@ class Workbook:
             f'<sheet xmlns:r="{relation.namespace}" name="{escape(name)}" '
             f'sheetId="{max(ids, default=0) + 1}" r:id="{relation.id}"/>',
         )
-        self._sheets[name] = relation
+        self.sheets[name] = relation
 
     def _ask_for_calculation(self) -> None:
         """Formulas may depend on the changed cells, so have them computed on opening. The chain of

@@ -26,9 +26,9 @@ _OTHER_FORMATS = (".xls", ".xlsb", ".ods", ".csv")
 
 def find_destination(table: Table) -> tuple[Workbook, Region]:
     """Where the table goes, which may be a sheet yet to be added."""
-    book, name = Workbook.joined(table, create=True), area_name(table)
+    book, name = Workbook.joined(table), area_name(table)
     suffix = Path(table.location).suffix.lower()
-    if suffix in _OTHER_FORMATS or (suffix == ".xlsm" and not book.sheet_names):
+    if suffix in _OTHER_FORMATS or (suffix == ".xlsm" and not book.sheets):
         raise TableError("only .xlsx workbooks can be written; change the file's suffix")
     if len(table.fields) > MAX_COLUMNS:
         raise TableError(f"a sheet holds at most {MAX_COLUMNS:,} fields")
@@ -100,7 +100,7 @@ def _existing_tail(table: Table, book: Workbook, region: Region) -> Tail | None:
     area = region.area or Area()
     if region.part and table.mode == "replace":
         return Tail(list(zip(region.columns, count(area.left))), area.top + region.header_rows)
-    if table.mode == "replace" or region.sheet not in book.sheet_names:
+    if table.mode == "replace" or region.sheet not in book.sheets:
         return None
     if (tail := book.tails.get(region)) and set(table.fields) <= dict(tail.columns).keys():
         return tail
