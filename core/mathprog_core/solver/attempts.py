@@ -242,7 +242,10 @@ class Solver:
             return self._run(program, settings)
         from mathprog_core.solver.reduction import Reduction, Substitution, defining_entries
 
-        reduction = Reduction(program)
+        earlier = self._warm and self._warm.reduction
+        reduction = (earlier and earlier.repeated(program)) or Reduction(program)
+        if self._warm:
+            self._warm.reduction = reduction
         own, other = defining_entries(reduction.remainder)
         if len(own) < _SUBSTITUTE_FROM:
             return reduction.restore(self._run(reduction.remainder, settings))

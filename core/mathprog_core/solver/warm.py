@@ -10,6 +10,7 @@ from mathprog_core.matrix.problem import Block, Problem
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import AT_LOWER, BASIC, Solution, Status
 from mathprog_core.solver.backend import Backend, Task
+from mathprog_core.solver.reduction import Reduction
 from mathprog_core.store.arrays import Array, Rows
 from mathprog_core.store.index import TupleIndex, plain
 
@@ -25,6 +26,7 @@ class WarmStart:
 
     def __init__(self) -> None:
         self.note = ""
+        self.reduction: Reduction | None = None
         self._backend: Backend | None = None
         self._loaded: Program | None = None
         self._last: tuple[Problem, Solution] | None = None

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from mathprog_core.formats.listings import write_listing
+from mathprog_core.matrix.answer import holds_closely
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import BASIC
 from mathprog_core.solver import attempts, solving
@@ -79,3 +80,39 @@ def test_the_restored_solution_is_optimal_with_a_regular_basis(seeds, monkeypatc
             basis = matrix[restored.rows.statuses != BASIC][:, restored.columns.statuses == BASIC]
             assert basis.shape[0] == basis.shape[1], seed
             assert abs(np.linalg.det(basis)) > 0.5, seed
+
+
+def with_other_numbers(problem, random):
+    """A few coefficients, right sides and bounds move, and a few equations become inequalities."""
+
+    def some(values, share):
+        return random.random(len(values)) < share
+
+    coefficients = problem.coefficients * np.where(some(problem.coefficients, 0.1), -2, 1)
+    shifts = some(problem.row_lower, 0.2) * random.integers(-3, 4, len(problem.row_lower))
+    return problem._replace(
+        coefficients=coefficients,
+        row_lower=problem.row_lower + shifts,
+        row_upper=problem.row_upper + shifts + some(shifts, 0.05),
+        column_lower=problem.column_lower - some(problem.column_lower, 0.1),
+        column_upper=np.where(some(problem.column_upper, 0.05), 2, problem.column_upper),
+    )
+
+
+@pytest.mark.parametrize("count", [60, pytest.param(600, marks=pytest.mark.slow)])
+def test_a_reduction_is_repeated_only_where_it_holds(count):
+    repeats = []
+    for seed in range(count):
+        problem = random_problem(seed, feasible=True)
+        program = Program.of(with_other_numbers(problem, np.random.default_rng(seed)))
+        repeats.append(repeated := Reduction(Program.of(problem)).repeated(program))
+        if repeated and repeated.remainder.column_count:
+            solver = solving.solver_for(SolverOptions())
+            plain, rest = solver.answer(program), solver.answer(repeated.remainder)
+            assert rest.status == plain.status, seed
+            if rest.status.has_solution:
+                values, optimum = repeated.restore(rest).values, program.objective(plain.values)
+                assert program.objective(values) == pytest.approx(optimum), seed
+                assert repeated.remainder.objective(rest.values) == pytest.approx(optimum), seed
+                assert holds_closely(program, values.round(11), 1e-9), seed
+    assert count / 10 < repeats.count(None) < count * 0.9
