@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -140,8 +141,8 @@ class Program(NamedTuple):
         """Each row's value at the columns' `values`, and the total size of its terms."""
         entries = np.flatnonzero((values != 0).take(self.columns))  # most are 0 in a large solution
         terms = values.take(self.columns.take(entries)) * self.coefficients.take(entries)
-        used = self._replace(starts=entries.searchsorted(self.starts))
-        return used.by_row(np.add, terms), used.by_row(np.add, np.abs(terms, out=terms))
+        add_up = partial(np.bincount, self.entry_rows().take(entries), minlength=self.row_count)
+        return np.asarray(add_up(terms), float), np.asarray(add_up(abs(terms)), float)
 
     def priced(self, duals: Numbers) -> Numbers:
         """Each coefficient times its row's dual."""

@@ -170,8 +170,8 @@ def _refuse_non_numbers(problem: Problem, program: Program) -> None:
     is_bad = ~np.isfinite(problem.coefficients)
     if is_bad.any():
         raise SolverError(f"cannot solve with {_entry_text(problem, int(is_bad.argmax()))}")
-    is_bad = np.logical_or(*np.isnan(program.all_bounds()))
-    if is_bad.any():
+    if any(np.isnan(side).any() for side in (*program.row_bounds, *program.column_bounds)):
+        is_bad = np.logical_or(*np.isnan(program.all_bounds()))
         name, span = _member(problem, int(is_bad.argmax()))
         raise SolverError(f"a bound of {name} is not a number", span)
 

@@ -303,3 +303,46 @@ def test_another_solver_solves_a_scenario_again(cluster, solver, package):
     table = pd.concat(rows)
     assert list(table.skipped) == [False, False, True]
     assert list(table.objective) == pytest.approx([table.objective.iloc[0]] * 3)
+
+
+GROWING = """
+    set T; param need{T}; param price{T} default 1; param most default 100;
+    var buy{T} >= 0; var spare >= 0;
+    minimize cost: sum{t in T} price[t] * buy[t] + 7 * spare;
+    s.t. meet{t in T}: buy[t] + spare >= need[t];
+    s.t. limit: sum{t in T} buy[t] + spare <= most;
+    printf "before %d\\n", card(T); solve; printf "after %g\\n", cost;
+    table bought{t in T} OUT "CSV" "bought.csv": t, buy[t] ~ amount;
+"""
+BASE = {"T": ["a", "b"], "need": {"a": 2, "b": 3}}
+UNLIKE = {
+    "dear": {"price": {"a": 9}},
+    "plain": {},
+    "wider": {"T": ["c", "b", "a"], "need": {"a": 1, "b": 5, "c": 4}},
+    "tight": {"most": 1},
+    "faulty": {"need": {"a": 1}},
+    "needy": {"need[b]": 8},
+    "free": {"price[b]": 0},
+}
+
+
+@pytest.mark.cluster
+@pytest.mark.parametrize("flip", [1, -1])
+@pytest.mark.parametrize("warm_start", [True, False])
+def test_a_scenario_does_not_depend_on_those_before_it(flip, warm_start, caplog):
+    caplog.set_level("INFO", "mathprog_io")
+    model, scenarios = mathprog_io.loads(GROWING), dict(list(UNLIKE.items())[::flip])
+    options = {"processes": False, "n_workers": 1, "threads_per_worker": 1, "protocol": "tcp"}
+    with distributed.LocalCluster(host="127.0.0.1", dashboard_address=None, **options) as one:
+        where = {"save_solution": "out", "scheduler": one.scheduler_address}
+        table = model.sweep(BASE, scenarios=scenarios, warm_start=warm_start, **where)
+    runs, bought = table.set_index("scenario"), pd.read_csv("out/bought.csv")
+    assert runs.status[["tight", "faulty"]].tolist() == ["infeasible", "error"]
+    for name in UNLIKE.keys() - {"tight", "faulty"}:
+        alone = model.solve([BASE, UNLIKE[name]])
+        assert runs.objective[name] == alone.objective
+        assert Path(f"sweep-output/{name}/display.txt").read_text() == alone.output
+        own = bought[bought.run_id == runs.run_id[name]].drop(columns="run_id")
+        assert own.values.tolist() == pd.read_csv("bought.csv").values.tolist()
+    assert caplog.text.count("the worker's first") == 1
+    assert ("basis" in caplog.text) == warm_start
