@@ -138,10 +138,11 @@ def result_tables(run: Outcome, selection: Selection) -> list[ResultTable]:
 def subscript_rows(run: Outcome, selection: Selection) -> Iterator[Input]:
     """What a variable's table does not tell: each subscript's set, and the symbols of its zeros."""
     for block in run.problem.column_blocks:
+        subscripts = block.subscripts() if selection.skip_zeros else []
         for place, set_name in enumerate(key_sets(block.declaration)):
             name, text = f"{block.declaration.name}.{place + 1}", ""
             if selection.skip_zeros:
-                symbols: Any = Subscript.of("", "", block.subscripts()[place], run.symbols).symbols
+                symbols: Any = Subscript.of("", "", subscripts[place], run.symbols).symbols
                 is_even = str not in set(map(type, symbols)) and len(set(np.diff(symbols))) == 1
                 span = is_even and {"start": symbols[0], "stop": symbols[-1], "num": len(symbols)}
                 text = json.dumps(span or symbols[:_LONGEST_SETTING], separators=(",", ":"))

@@ -32,6 +32,7 @@ from mathprog_io._model.redacted_model import without_connections
 from mathprog_io._model.sources import parse_sources
 from mathprog_io._outputs.stored_runs import (
     ResultTable,
+    Selection,
     failure_fields,
     lineage_fields,
     outcome_fields,
@@ -42,7 +43,7 @@ from mathprog_io._request.listener import Listener
 from mathprog_io._request.request import Request
 from mathprog_io._results.outcome import Outcome, explain, finish, generate, solve
 from mathprog_io._sweep.messages import PackedData, ResultMessage, ScenarioMessage, SweepMessage
-from mathprog_io._targets.lineage import Lineage
+from mathprog_io._targets.lineage import Input, Lineage
 from mathprog_io._version import __version__
 
 _DISPLAY_FILE = "display.txt"
@@ -54,6 +55,12 @@ class _Memory:
     def __init__(self) -> None:
         self.kept: KeptInstance | None = None
         self.warm = WarmStart()
+        self._listed: tuple[object, list[Input]] = None, []
+
+    def subscript_rows(self, run: Outcome, selection: Selection) -> list[Input]:
+        if self._listed[0] != (key := (run.problem.column_blocks, selection)):
+            self._listed = key, list(subscript_rows(run, selection))
+        return self._listed[1]
 
     def instance(
         self, model: CheckedModel, data: ModelData, seed: int, reads: Reads
@@ -112,7 +119,8 @@ def _solved(
 ) -> ResultMessage:
     started, listener = time.time(), Listener()
     exchange, options = Exchange(listener.warn), common.options._replace(threads=threads)
-    data, reads = _unpacked(inputs, packed_data, memory.kept and copy(memory.kept.data.symbols))
+    symbols = copy(memory.kept.data.symbols) if memory.kept else None
+    data, reads = _unpacked(inputs, packed_data, symbols)
     with tempfile.TemporaryDirectory() as folder, exchange.unit_of_work(is_trial=True):
         recorder = Recorder(exchange, reads, folder=folder)
         try:
@@ -147,7 +155,7 @@ def _solved(
     history = instance.history
     read_back = {at: found for at, found in history.reads.items() if found is not reads.get(at)}
     own = [each._replace(source=None) for each in lister.data(ModelData(data.symbols), read_back)]
-    own += subscript_rows(run, common.selection)
+    own += memory.subscript_rows(run, common.selection)
     lineage = Lineage(lineage_fields(run, common.save_inputs), [*own, *lister.facts(history)])
     repairs = [each._asdict() for each in run.diagnosis.repairs] if run.diagnosis else []
     files = _files(recorder)

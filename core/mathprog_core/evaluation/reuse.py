@@ -61,10 +61,9 @@ class KeptInstance(Instance):
     ) -> None:
         if earlier and (why := _why_afresh(model, earlier)):
             reason, earlier = why, None
-        super().__init__(model, data, seed=seed, analysis=earlier and copy(earlier._first_analysis))
-        self._first_analysis: Analysis = (
-            earlier._first_analysis if earlier else self.engine.analysis
-        )
+        self._first_analysis: Analysis = earlier._first_analysis if earlier else Analysis(model)
+        analysis = copy(self._first_analysis) if earlier else self._first_analysis
+        super().__init__(model, data, seed=seed, analysis=analysis)
         self.remade: dict[str, str] = {}
         self.has_idle_members = False
         self._has_same_pattern = True  # of terms, over the same columns, as the earlier one

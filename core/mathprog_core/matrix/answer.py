@@ -156,12 +156,14 @@ def may_improve(program: Program, answer: Answer) -> bool:
     sign, (lower, upper) = -1 if program.maximize else 1, program.row_bounds
     is_possible = np.where(sign * answer.row_duals > 0, lower > -np.inf, upper < np.inf)
     duals = np.where(is_possible, answer.row_duals, 0)
-    costs = program.reduced_costs(duals)
-    sizes = abs(program.costs) + program.by_column(abs(program.priced(duals)))
-    rates = sign * np.append(duals, np.where(abs(costs) > _CLEARLY_WRONG * sizes, costs, 0))
+    priced = program.priced(duals)
+    costs = program.costs - program.by_column(priced)
+    sizes = abs(program.costs) + program.by_column(abs(priced))
+    rates = np.append(duals, np.where(abs(costs) > _CLEARLY_WRONG * sizes, costs, 0))
     values = np.append(row_values(program, answer.values), answer.values)
-    lower, upper = program.all_bounds()
-    rooms = np.where(rates > 0, values - lower, upper - values)
+    some = np.flatnonzero(rates != 0)
+    rates, (lower, upper) = sign * rates[some], program.all_bounds().take(some)
+    rooms = np.where(rates > 0, values[some] - lower, upper - values[some])
     # Rounding leaves traces in the duals, which count only over a distance seen in the solution.
     typical = np.median(abs(program.costs[program.costs != 0])) if program.costs.any() else 0
     far = np.where(abs(rates) > 1e-11 * typical, 1e30, abs(values).max(initial=0))
