@@ -249,7 +249,7 @@ def run(**flags: Any) -> int:
     if (request.report is not None or request.worth) and request.check and not request.job:
         raise click.UsageError("--check does not solve, so there is nothing to report.")
 
-    from mathprog_io._cli.run_console import RunConsole
+    from mathprog_io._cli.command_consoles import RunConsole
 
     return RunConsole(request).perform()
 
@@ -263,7 +263,7 @@ def export(**flags: Any) -> int:
 
     `run -d TARGET` reads them back.
     """
-    from mathprog_io._cli.perform import ExportConsole
+    from mathprog_io._cli.command_consoles import ExportConsole
 
     return ExportConsole(_request(**flags)).perform()
 
@@ -283,7 +283,7 @@ def validate(**flags: Any) -> int:
       1  a fault in the data, or in the model
       2  a fault in the command line
     """
-    from mathprog_io._cli.perform import ValidationConsole
+    from mathprog_io._cli.command_consoles import ValidationConsole
 
     return ValidationConsole(_request(**flags)).perform()
 
@@ -355,7 +355,7 @@ def report(target: str, runs: tuple[str, ...], **flags: Any) -> int:
 
     TARGET is a database URL, a folder or an .xlsx file that was given to --save-solution.
     """
-    from mathprog_io._cli.perform import ReportConsole
+    from mathprog_io._cli.command_consoles import ReportConsole
 
     return ReportConsole(Request(**flags)).perform(target, runs)
 
@@ -375,7 +375,7 @@ def replay(target: str, run: str, **flags: Any) -> int:
     RUN is its id, a unique beginning of that, or a scenario's name for its latest run. The exit
     code is 0 for the same objective, and 3 for another.
     """
-    from mathprog_io._cli.perform import TracingConsole
+    from mathprog_io._cli.command_consoles import TracingConsole
 
     return TracingConsole(Request(**flags)).perform(target, [run])
 
@@ -389,7 +389,7 @@ def diff(target: str, runs: tuple[str, str], **flags: Any) -> int:
 
     RUN is an id, a unique beginning of one, or a scenario's name for its latest run.
     """
-    from mathprog_io._cli.perform import TracingConsole
+    from mathprog_io._cli.command_consoles import TracingConsole
 
     return TracingConsole(Request(**flags)).perform(target, runs)
 

@@ -1,13 +1,15 @@
-"""What `mathprog-io run` says: its closing messages, and what its flags ask to see."""
+"""What the subcommands of `mathprog-io` ask of the API, and how each answers."""
 
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+from mathprog_core.errors import counted
 from mathprog_core.evaluation.instance import StatementCost
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import Solution
+from mathprog_io._api.run import export
 from mathprog_io._cli.console import Console, Ending
 from mathprog_io._cli.process import ExitCode
 from mathprog_io._request.request import Request
@@ -17,6 +19,7 @@ from mathprog_io._results.outcome import (
     size_text,
     statement_title,
     why_unsolved,
+    written_lines,
     written_lines_by_folder,
 )
 
@@ -25,7 +28,7 @@ _LONGEST_KEPT = 200_000  # characters of the model's text, of which a page shows
 
 
 class RunConsole(Console):
-    """The words of `mathprog-io run`."""
+    """The words of `mathprog-io run`: its closing messages, and what its flags ask to see."""
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
@@ -214,3 +217,64 @@ def _error_fields(ending: Ending) -> dict[str, Any]:
         "column": error and error.column,
         "hints": error.hints if error else [],
     }
+
+
+class ExportConsole(Console):
+    def work(self) -> Ending:
+        count = len(export(self.load_model(), self._request, self))
+        lines = "; ".join(written_lines(self.committed))
+        return Ending(ExitCode.SOLVED, f"Wrote {lines}, for {count} sets and parameters.")
+
+
+class ReportConsole(Console):
+    def work(self, target: str, runs: Sequence[str]) -> Ending:
+        from mathprog_io._report.stored_page import write_stored_report
+
+        request, path = self._request, self._request.report or ""
+        self.reading("solution", "the stored runs")
+        count = write_stored_report(target, path, runs, request.show, request.table_options, self)
+        return Ending(ExitCode.SOLVED, f"Wrote the report of {counted(count, 'run')} to {path}")
+
+
+class _AnswerConsole(Console):
+    """What the command finds is what the user asked to see, and so goes to standard output."""
+
+    found: Any = None
+
+    def as_json(self) -> dict[str, Any]:
+        return self.found._as_json() if self.found else {}
+
+    def describe(self, ending: Ending) -> None:
+        super().describe(ending)
+        if self._request.as_json:
+            last = {"warnings": self.warnings, "error": ending.message or None}
+            self.print_json(self.as_json() | last)
+        elif self.found is not None:
+            self.print(f"{self.found}\n")
+
+
+class TracingConsole(_AnswerConsole):
+    """Replays one stored run, or compares two."""
+
+    def work(self, target: str, runs: Sequence[str]) -> Ending:
+        from mathprog_io._api.stored import diff_runs, replay_run
+
+        self.reading("solution", "the stored runs")
+        trace = diff_runs if runs[1:] else replay_run
+        self.found = trace(target, runs, self._request.table_options, self)
+        is_same = getattr(self.found, "same_objective", True)
+        return Ending(ExitCode.SOLVED if is_same else ExitCode.NO_SOLUTION)
+
+
+class ValidationConsole(_AnswerConsole):
+    def work(self) -> Ending:
+        from mathprog_io._api.validation import validate
+
+        self.found = validate(self.load_model(), self._request, self)
+        return Ending(ExitCode.SOLVED if self.found.ok else ExitCode.FAULT)
+
+    def as_json(self) -> dict[str, Any]:
+        from mathprog_io._api.validation import fault_count
+
+        lists = {name: getattr(self.found, name, []) for name in ("faults", "sources", "unchecked")}
+        return {"ok": bool(self.found), "fault_count": fault_count(lists["faults"]), **lists}
