@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import inspect
 import time
 import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mathprog_core.data.given import ModelData
 from mathprog_core.evaluation.reuse import KeptInstance, regenerated
@@ -19,22 +18,19 @@ from mathprog_core.tables.exchange import Exchange
 from mathprog_io._api import run
 from mathprog_io._api.logger import LoggingListener, logger
 from mathprog_io._api.matrix import Matrix
-from mathprog_io._api.model import Data, Model, Only, request_of, sources_of
 from mathprog_io._api.result import Result
 from mathprog_io._inputs.changes import Changer, split_operator, warn_of_small_parts
 from mathprog_io._inputs.gathering import InputReader, check_table_options, checked_objective
 from mathprog_io._inputs.holds import change_hold, held_case, warn_of_broken_bounds
 from mathprog_io._inputs.kept_tables import KeptTables
 from mathprog_io._inputs.precedence import winning_data
-from mathprog_io._request.request import Request, parse_only
+from mathprog_io._request.request import Data, Only, Request, parse_only, request_of, sources_of
 from mathprog_io._results.outcome import first_facts, size_text
 
-_DEFAULTS = {
-    **{name: each.default for name, each in inspect.signature(Model.solve).parameters.items()},
-    "warm_start": True,
-}
-_NOT_OPTIONS = {"self", "data", "read_solution"}
-_SETTLED_AT_FIRST = {"patch", "only", "seed", "dsn"}
+if TYPE_CHECKING:
+    from mathprog_io._api.model import Model
+
+_SETTLED_AT_FIRST = {"self", "patch", "only", "seed", "dsn", "read_solution"}
 
 
 class Instance:
@@ -52,8 +48,9 @@ class Instance:
     """What the last change had evaluated again, and why, as in {"balance": "load changed"}."""
 
     def __init__(self, model: Model, data: Data, options: Mapping[str, Any]) -> None:
-        _refuse_unknown(options, _NOT_OPTIONS, "instance")
-        self._tree, self._options = model._tree, {**_DEFAULTS, **options, "self": model}
+        defaults = {**(model.solve.__kwdefaults__ or {}), "warm_start": True}
+        _refuse_unknown(options, defaults.keys() - {"read_solution"}, "instance")
+        self._tree, self._options = model._tree, {**defaults, **options, "self": model}
         request = self._request = request_of({**self._options, "data": data})
         self._options.update(patch=None, only=None)
         self._warnings: list[str] = []  # until the next result takes them
@@ -121,7 +118,7 @@ class Instance:
         Without `outputs`, the model's `table OUT`, `printf` and `display` statements write nothing.
         Other arguments of `Model.instance`, such as `scenario` or `objective`, hold for this solve.
         """
-        _refuse_unknown(options, _NOT_OPTIONS | _SETTLED_AT_FIRST, "solve")
+        _refuse_unknown(options, self._options.keys() - _SETTLED_AT_FIRST, "solve")
         options = {**self._options, **options, "outputs": outputs}
         request = request_of(options)._replace(data=self._request.data, patch=self._request.patch)
         listener, current = _listener(options), self._kept
@@ -242,6 +239,6 @@ def _listener(options: Mapping[str, Any]) -> LoggingListener:
     return LoggingListener(*(options[name] for name in ("display", "log", "progress", "cancel")))
 
 
-def _refuse_unknown(options: Mapping[str, Any], refused: set[str], method: str) -> None:
-    if names := sorted(options.keys() - (_DEFAULTS.keys() - refused)):
+def _refuse_unknown(options: Mapping[str, Any], known: set[str], method: str) -> None:
+    if names := sorted(options.keys() - known):
         raise TypeError(f"{method}() got an unexpected keyword argument {names[0]!r}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -15,15 +14,8 @@ from mathprog_io._api.logger import LoggingListener
 from mathprog_io._api.matrix import Matrix
 from mathprog_io._api.result import Result
 from mathprog_io._model.sources import parse_sources
-from mathprog_io._request.locations import (
-    Dsn,
-    FilePath,
-    Location,
-    connections_of,
-    is_location,
-    with_named_connections,
-)
-from mathprog_io._request.request import DataSource, Request, added, parse_only
+from mathprog_io._request.locations import Dsn, FilePath, Location
+from mathprog_io._request.request import Data, Only, TableOptions, request_of
 
 if TYPE_CHECKING:
     from threading import Event
@@ -34,9 +26,6 @@ if TYPE_CHECKING:
     from mathprog_io._api.instance import Instance
     from mathprog_io._api.validation import Validation
 
-Data: TypeAlias = "DataSource | Iterable[DataSource] | None"
-Only: TypeAlias = Mapping[str, Any] | str | Sequence[str] | None
-TableOptions: TypeAlias = Mapping[str, str | float] | None
 TablesFiles: TypeAlias = "FilePath | Iterable[FilePath] | None"
 
 
@@ -250,58 +239,3 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, self._tree.sources  # a syntax tree may be too deep to pickle
-
-
-def request_of(arguments: Mapping[str, Any]) -> Request:
-    """From the arguments of a method of `Model`, which have the names of a request's fields."""
-    fields = {
-        name: value
-        for name, value in arguments.items()
-        if name in Request._fields
-        and (value is not None or name not in ("highs", "solver_options"))
-    }
-    if fields.get("save_solution", "") is None and any(map(fields.get, _NEED_A_TARGET)):
-        raise ValueError("save_inputs, save_only, skip_zeros and scenario need save_solution")
-    for name, convert in _CONVERSIONS.items():
-        if name in fields:
-            fields[name] = convert(fields[name])
-    return Request(**with_named_connections(added(arguments["self"]._job_fields, fields)))
-
-
-def _seed(seed: int) -> int:
-    """NumPy's integers would overflow in the generator, and hash differently in a sweep."""
-    try:
-        return operator.index(seed)
-    except TypeError:
-        raise TypeError(f"seed takes an integer, not {seed!r}") from None
-
-
-def _required_gap(gap: float | None) -> float | None:
-    if gap is not None and not gap >= 0:
-        raise ValueError(f"require_gap takes a fraction such as 0.01, not {gap!r}")
-    return None if gap is None else float(gap)
-
-
-def checked_table_options(options: TableOptions) -> dict[str, str]:
-    if not isinstance(options, Mapping | None):
-        raise TypeError(f"table_options takes a mapping of names to values, not {options!r}")
-    return {str(name): str(value) for name, value in (options or {}).items()}
-
-
-def sources_of(data: Any) -> list[DataSource]:
-    if data is None:
-        return []
-    is_single = is_location(data) or isinstance(data, bytes | Mapping) or hasattr(data, "iloc")
-    return [data] if is_single or not isinstance(data, Iterable) else list(data)
-
-
-_NEED_A_TARGET = "save_inputs", "save_only", "skip_zeros", "scenario"
-_CONVERSIONS: dict[str, Callable[[Any], Any]] = {
-    "data": sources_of,
-    "patch": sources_of,
-    "only": parse_only,
-    "table_options": checked_table_options,
-    "dsn": connections_of,
-    "seed": _seed,
-    "require_gap": _required_gap,
-}

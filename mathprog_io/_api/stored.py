@@ -9,11 +9,11 @@ from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.solver.options import DEFAULT_SOLVER
 from mathprog_io._api.logger import LoggingListener
 from mathprog_io._api.matrix import Matrix
-from mathprog_io._api.model import TableOptions, checked_table_options
 from mathprog_io._api.result import Result
 from mathprog_io._inputs.lineage import matrix_hash, restored
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.locations import Dsn, Location, named_target
+from mathprog_io._request.request import TableOptions, checked_table_options
 from mathprog_io._results import differences
 from mathprog_io._results.outcome import Outcome, explain, finish, solve
 from mathprog_io._targets.catalogue import find_runs

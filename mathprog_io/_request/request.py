@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from numbers import Real
@@ -15,9 +16,20 @@ from mathprog_core.solver.options import DEFAULT_SOLVER, OptionValue, SolverOpti
 from mathprog_core.storage.addresses import normalized, scheme_of
 from mathprog_core.tables.connections import Connections, Dsns
 from mathprog_core.tables.devices import file_key, is_device
-from mathprog_io._request.locations import FilePath, Location, is_connection, location_of
+from mathprog_io._request.locations import (
+    FilePath,
+    Location,
+    connections_of,
+    is_connection,
+    is_location,
+    location_of,
+    with_named_connections,
+)
 
 DataSource: TypeAlias = "Location | Mapping[str, Any]"
+Data: TypeAlias = "DataSource | Iterable[DataSource] | None"
+Only: TypeAlias = Mapping[str, Any] | str | Sequence[str] | None
+TableOptions: TypeAlias = Mapping[str, str | float] | None
 
 _LARGEST_SEED = 2**31 - 1
 
@@ -196,3 +208,58 @@ def _parse_amount(expected: str, text: str) -> float:
 
 parse_seconds = partial(_parse_amount, "a number of seconds")
 parse_gap = partial(_parse_amount, "a fraction such as 0.01")
+
+
+def request_of(arguments: Mapping[str, Any]) -> Request:
+    """From the arguments of a method of `Model`, which have the names of a request's fields."""
+    fields = {
+        name: value
+        for name, value in arguments.items()
+        if name in Request._fields
+        and (value is not None or name not in ("highs", "solver_options"))
+    }
+    if fields.get("save_solution", "") is None and any(map(fields.get, _NEED_A_TARGET)):
+        raise ValueError("save_inputs, save_only, skip_zeros and scenario need save_solution")
+    for name, convert in _CONVERSIONS.items():
+        if name in fields:
+            fields[name] = convert(fields[name])
+    return Request(**with_named_connections(added(arguments["self"]._job_fields, fields)))
+
+
+def _seed(seed: int) -> int:
+    """NumPy's integers would overflow in the generator, and hash differently in a sweep."""
+    try:
+        return operator.index(seed)
+    except TypeError:
+        raise TypeError(f"seed takes an integer, not {seed!r}") from None
+
+
+def _required_gap(gap: float | None) -> float | None:
+    if gap is not None and not gap >= 0:
+        raise ValueError(f"require_gap takes a fraction such as 0.01, not {gap!r}")
+    return None if gap is None else float(gap)
+
+
+def checked_table_options(options: TableOptions) -> dict[str, str]:
+    if not isinstance(options, Mapping | None):
+        raise TypeError(f"table_options takes a mapping of names to values, not {options!r}")
+    return {str(name): str(value) for name, value in (options or {}).items()}
+
+
+def sources_of(data: Any) -> list[DataSource]:
+    if data is None:
+        return []
+    is_single = is_location(data) or isinstance(data, bytes | Mapping) or hasattr(data, "iloc")
+    return [data] if is_single or not isinstance(data, Iterable) else list(data)
+
+
+_NEED_A_TARGET = "save_inputs", "save_only", "skip_zeros", "scenario"
+_CONVERSIONS: dict[str, Callable[[Any], Any]] = {
+    "data": sources_of,
+    "patch": sources_of,
+    "only": parse_only,
+    "table_options": checked_table_options,
+    "dsn": connections_of,
+    "seed": _seed,
+    "require_gap": _required_gap,
+}
