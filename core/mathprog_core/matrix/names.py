@@ -142,17 +142,15 @@ class Names:
         used = IntegerIndex(starts.searchsorted(indices, "right") - 1)
         blocks = [self._blocks[number] for number in used.values.tolist()]
         offsets = run_offsets(np.array([block.size for block in blocks], np.intp))[:-1]
-        table, places = self._table(blocks), indices + (offsets - starts[used.values])[used.ids]
+        table, places = self.table(blocks), indices + (offsets - starts[used.values])[used.ids]
         names = np.empty(len(indices), object)
         for start in range(0, len(names), _NAMES_AT_ONCE):
             part = slice(start, start + _NAMES_AT_ONCE)
             names[part] = objects(table.texts(places[part]).strings())
         return names
 
-    def table(self) -> NameTable:
-        return self._table(self._blocks)
-
-    def _table(self, blocks: list[Block]) -> NameTable:
+    def table(self, some: list[Block] | None = None) -> NameTable:
+        blocks = self._blocks if some is None else some
         # A model may have thousands of declarations without subscripts: those go together.
         groups: list[list[Block]] = []
         for has_subscripts, run in groupby(blocks, _has_subscripts):
@@ -163,20 +161,12 @@ class Names:
         return NameTable.chained([*tables, NameTable.of([])])
 
     def _group_table(self, group: list[Block]) -> NameTable:
-        if _has_subscripts(group[0]):
-            head, tail = self._halves(group[0])
-        else:
-            names, reserved = [block.declaration.name for block in group], self._spelling.reserved
-            is_reserved = [bool(reserved and reserved(name)) for name in names]
-            head = _piece(names, is_reserved, np.arange(len(names), dtype=np.int32))
-            tail = _piece([""], [False], np.zeros(len(names), np.int32))
-        return self._fitted(head, tail, group[0].start)
-
-    def _halves(self, block: Block) -> tuple[_Piece, _Piece]:
         """The head takes subscripts for as long as it has few combinations."""
-        brackets, columns = self._spelling.brackets, block.subscripts()
-        zeros = np.zeros(block.size, np.int32)
-        head, tail = _piece([block.declaration.name], [False], zeros), None
+        block, brackets, reserved = group[0], self._spelling.brackets, self._spelling.reserved
+        names, columns = [each.declaration.name for each in group], block.subscripts()
+        is_reserved = np.array([bool(not columns and reserved and reserved(x)) for x in names])
+        owners = np.arange(len(group), dtype=np.int32).repeat(block.size)
+        head, tail = _Piece(ByteTexts.of(names), is_reserved, owners), None
         for place, codes in enumerate(columns):
             pattern = ("," if place else brackets[0]) + "%s"
             pattern += brackets[1] if place == len(columns) - 1 else ""
@@ -188,7 +178,8 @@ class Names:
                 head = head.followed_by(piece)
             else:
                 tail = piece
-        return head, tail or _piece([""], [False], zeros)
+        tail = tail or _Piece(ByteTexts.of([""]), np.zeros(1, bool), np.zeros_like(owners))
+        return self._fitted(head, tail, block.start)
 
     def _subscripts(self, codes: Codes, pattern: str) -> tuple[ByteTexts, Mask]:
         """Different symbols as they stand in names, and which of them are unfit."""
@@ -225,10 +216,6 @@ class Names:
 
 def _has_subscripts(block: Block) -> bool:
     return block.size > 1 or bool(block.subscripts())
-
-
-def _piece(texts: list[str], is_unfit: Mask | list[bool], ids: Rows) -> _Piece:
-    return _Piece(ByteTexts.of(texts), np.asarray(is_unfit), ids)
 
 
 def _cut(name: str, longest: int) -> str:

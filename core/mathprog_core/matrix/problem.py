@@ -22,6 +22,10 @@ class Block(NamedTuple):
     size: int
     subscripts: Callable[[], list[Codes]]
 
+    @property
+    def places(self) -> slice:
+        return slice(self.start, self.start + self.size)
+
     def __reduce__(self) -> tuple[type["Block"], tuple[object, ...]]:
         """A pickle holds the subscripts themselves, and not the engine that builds them."""
         return Block, (self.declaration, self.start, self.size, self.subscripts().copy)
@@ -52,13 +56,18 @@ class Problem(NamedTuple):
     objective_constant: float
     maximize: bool
 
+    def all_blocks(self) -> list[Block]:
+        """Those of the rows, and then those of the columns, which are numbered on from there."""
+        count = len(self.row_lower)
+        return [*self.row_blocks, *(x._replace(start=count + x.start) for x in self.column_blocks)]
+
     def with_columns(self, order: Rows) -> "Problem":
         """The same problem with its columns in this order, which keeps each within its block."""
         places = np.empty(len(order), self.columns.dtype)
         places[order] = np.arange(len(order))
 
         def subscripts(block: Block) -> list[Codes]:
-            members = order[block.start : block.start + block.size] - block.start
+            members = order[block.places] - block.start
             return [column[members] for column in block.subscripts()]
 
         blocks = [x._replace(subscripts=partial(subscripts, x)) for x in self.column_blocks]

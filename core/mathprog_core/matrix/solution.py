@@ -34,10 +34,7 @@ class Status(StrEnum):
 
 
 class SolutionValues(NamedTuple):
-    """A solution's figures for all rows, or for all columns.
-
-    `.val`, `.dual` and `.status` (0 to 5, as the language counts) of every row or column.
-    """
+    """`.val`, `.dual` and `.status` (0 to 5, as the language counts) of all rows or all columns."""
 
     values: Numbers
     duals: Numbers

@@ -30,10 +30,9 @@ _SHARE_PER_TRIAL = 0.1
 
 
 class Conflict(NamedTuple):
-    """For every row and column, which of its bounds take part: 0, LOWER, UPPER or both."""
+    """For every row and then every column, which bounds take part: 0, LOWER, UPPER or both."""
 
-    row_sides: Array
-    column_sides: Array
+    sides: Array
     needs_integers: bool
     is_minimal: bool
 
@@ -42,58 +41,41 @@ def find_conflict(
     program: Program, deadline: float, strain: Strain | None = None
 ) -> Conflict | None:
     """In the largest part of the program's `strain`, if that is known."""
-    program = program.without_objective()
-    if conflict := _lone_conflict(program):
-        return conflict
+    program, bounds, count = program.without_objective(), program.all_bounds(), program.row_count
+    if len(impossible := np.flatnonzero(bounds.is_impossible())):
+        first = impossible[(impossible >= count).argmax()]  # a column, if there is one
+        sides = bounds.sides() * (np.arange(len(bounds.lower)) == first)
+        return Conflict(sides, bool(program.is_integer[sides[count:] > 0].any()), True)
     strain = strain or shortfall(program.relaxed(), (time.monotonic() + deadline) / 2)
     if scaling := choose_scaling(program):
         program = scaling.apply(program)
     if strain and strain.amounts.any() and not strain.needs_integers:
         sides = ((strain.lower != 0) * LOWER + (strain.upper != 0) * UPPER).astype(np.int8)
         sides[strain.parts != strain.amounts.argmax()] = 0
-        proof = Conflict(sides[: program.row_count], sides[program.row_count :], False, False)
-        rows = np.flatnonzero(proof.row_sides)
+        proof, rows = Conflict(sides, False, False), np.flatnonzero(sides[:count])
         is_short = len(rows) <= _MOST_THINNED
         return (is_short and _conflict_among(program.relaxed(), rows, deadline)) or proof
-    for narrow, share in (rows_in_conflict, 0.25), (_bounded_rows, 1):
-        now = time.monotonic()
-        found = narrow(program, now + share * (deadline - now))
-        if found is not None and (conflict := _conflict_among(program, found, deadline)):
-            return conflict
-    return None
-
-
-def _no_sides(program: Program) -> tuple[Array, Array]:
-    return np.zeros(program.row_count, np.int8), np.zeros(program.column_count, np.int8)
-
-
-def _lone_conflict(program: Program) -> Conflict | None:
-    rows, columns = _no_sides(program)
-    for sides, bounds in (columns, program.column_bounds), (rows, program.row_bounds):
-        if (is_impossible := bounds.is_impossible()).any():
-            index = is_impossible.argmax()
-            sides[index] = bounds.sides()[index]
-            return Conflict(rows, columns, bool(program.is_integer[columns > 0].any()), True)
-    return None
-
-
-def _bounded_rows(program: Program, deadline: float) -> Rows | None:
-    return np.flatnonzero(~program.row_bounds.is_free()) if time.monotonic() < deadline else None
+    now = time.monotonic()
+    squeezing = rows_in_conflict(program, now + (deadline - now) / 4)
+    conflict = None if squeezing is None else _conflict_among(program, squeezing, deadline)
+    if conflict or time.monotonic() >= deadline:
+        return conflict
+    return _conflict_among(program, np.flatnonzero(~program.row_bounds.is_free()), deadline)
 
 
 def _conflict_among(program: Program, rows: Rows, deadline: float) -> Conflict | None:
     """None unless these rows are shown to conflict."""
     columns = np.unique(program.columns[program.entries_of(rows)[1]])
     part = program.part(rows, columns)
-    found = Conflict(part.row_bounds.sides(), part.column_bounds.sides(), False, True)
+    found = part.all_bounds().sides(), True
     if len(columns):
         # The short list is worth a moment more, even when finding it used up the time.
         if _status(part, max(deadline, time.monotonic() + 1)) != Status.INFEASIBLE:
             return None
-        found = _irreducible(part, deadline) or _thinned(part, found, deadline)
-    row_sides, column_sides = _no_sides(program)
-    row_sides[rows], column_sides[columns] = found.row_sides, found.column_sides
-    return Conflict(row_sides, column_sides, bool(part.is_integer.any()), found.is_minimal)
+        found = _irreducible(part, deadline) or _thinned(part, deadline)
+    sides = np.zeros(program.row_count + program.column_count, np.int8)
+    sides[np.append(rows, program.row_count + columns)], is_minimal = found
+    return Conflict(sides, bool(part.is_integer.any()), is_minimal)
 
 
 def _status(program: Program, deadline: float) -> Status:
@@ -103,7 +85,7 @@ def _status(program: Program, deadline: float) -> Status:
     return Status.INFEASIBLE if status == Status.UNBOUNDED else status  # there is no objective
 
 
-def _irreducible(program: Program, deadline: float) -> Conflict | None:
+def _irreducible(program: Program, deadline: float) -> tuple[Array, bool] | None:
     """HiGHS's irreducible infeasible subset. It is not dependable for a MIP."""
     if program.is_integer.any():
         return None
@@ -112,16 +94,15 @@ def _irreducible(program: Program, deadline: float) -> Conflict | None:
     _, found = backend.call(backend.highs.getIis)
     if not found.valid_ or not found.row_index_:
         return None
-    rows, columns = _no_sides(program)
-    rows[found.row_index_] = [_SIDES.get(side, 0) for side in found.row_bound_]
-    columns[found.col_index_] = [_SIDES.get(side, 0) for side in found.col_bound_]
-    return Conflict(rows, columns, False, found.status_ == _IS_IRREDUCIBLE)
+    sides = np.zeros(program.row_count + program.column_count, np.int8)
+    places = [*found.row_index_, *(program.row_count + k for k in found.col_index_)]
+    sides[places] = [_SIDES.get(side, 0) for side in (*found.row_bound_, *found.col_bound_)]
+    return sides, found.status_ == _IS_IRREDUCIBLE
 
 
-def _thinned(program: Program, conflict: Conflict, deadline: float) -> Conflict:
+def _thinned(program: Program, deadline: float) -> tuple[Array, bool]:
     """Drop rows, and then bounds, in ever smaller groups, as long as the rest still conflict."""
-    sides = np.concatenate([conflict.row_sides, conflict.column_sides])
-    count, is_minimal = program.row_count, True
+    sides, count, is_minimal = program.all_bounds().sides(), program.row_count, True
     seconds = (deadline - time.monotonic()) * _SHARE_PER_TRIAL
     waiting = [(np.flatnonzero(sides[count:] & side) + count, side) for side in (LOWER, UPPER)]
     waiting.append((np.arange(count), LOWER | UPPER))
@@ -140,5 +121,5 @@ def _thinned(program: Program, conflict: Conflict, deadline: float) -> Conflict:
             waiting += [(half, side) for half in np.array_split(group, 2)]
         elif status == Status.UNDEFINED:
             is_minimal = False
-    is_used = program.by_column(program.for_entries(sides[:count] > 0)) > 0
-    return Conflict(sides[:count], sides[count:] * is_used, False, is_minimal and not waiting)
+    sides[count:] *= program.by_column(program.for_entries(sides[:count] > 0)) > 0
+    return sides, is_minimal and not waiting

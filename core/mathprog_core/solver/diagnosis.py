@@ -11,7 +11,7 @@ import numpy as np
 
 from mathprog_core.evaluation.analysis import sides, walk
 from mathprog_core.matrix.names import Names, printable
-from mathprog_core.matrix.problem import Block, Problem
+from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import DOUBLE, Bounds, Program
 from mathprog_core.matrix.solution import Status
 from mathprog_core.redaction import redact
@@ -102,6 +102,13 @@ class Diagnosis(NamedTuple):
         which = "it" if self.total == 1 else "any one of them"
         return f"Easing {which} enough removes this conflict, though there may be others."
 
+    def by_declaration(self) -> dict[str, list[Cause]]:
+        """The causes that are no balances, under their names."""
+        found: dict[str, list[Cause]] = {}
+        for cause in (each for each in self.causes if not each.is_balance):
+            found.setdefault(cause.name, []).append(cause)
+        return found
+
     def as_json(self) -> dict[str, Any]:
         lists = {name: [x._asdict() for x in getattr(self, name)] for name in ("causes", "repairs")}
         return self._asdict() | {"status": self.status.value, **lists}
@@ -114,10 +121,7 @@ class Diagnosis(NamedTuple):
         if len(lines) > _FAULTS_SHOWN:
             lines[_FAULTS_SHOWN:] = [f"and {len(lines) - _FAULTS_SHOWN} more, which --json lists."]
         lines += filter(None, (self.note, "For the first, " * (len(groups) > 1) + self.summary))
-        declarations: dict[str, list[Cause]] = {}
-        for cause in self.causes:
-            if not cause.is_balance:
-                declarations.setdefault(cause.name, []).append(cause)
+        declarations = self.by_declaration()
         room = (_LINES - "\n".join(lines).count("\n") - 3) // max(len(declarations), 1)
         shown = max(1, min(room - 1, _MEMBERS_SHOWN))
         for causes in declarations.values():
@@ -166,36 +170,34 @@ def diagnose(
 def _explain_infeasible(
     problem: Problem, program: Program, conflict: "Conflict", inputs_in: _InputsIn
 ) -> Diagnosis:
-    count, sides = program.row_count, np.append(conflict.row_sides, conflict.column_sides)
+    count, sides = program.row_count, conflict.sides
     bounds = program.row_bounds.followed_by(Bounds(problem.column_lower, problem.column_upper))
-    bounds, is_large = _taking_part(bounds, sides), np.count_nonzero(sides) > _FEW
+    # An equation is shown as one, though only one of its sides conflicts.
+    bounds = bounds.only(np.where(bounds.lower == bounds.upper, DOUBLE, sides))
+    is_large = np.count_nonzero(sides) > _FEW
     is_balance = np.isin(bounds, [0, -np.inf, np.inf]).all(axis=0) & (sides > 0)
     is_balance[:count] &= is_large | (np.diff(program.starts) > 1)
     is_balance[count:] &= np.count_nonzero(sides) > _MEMBERS_SHOWN
     inputs = inputs_in(sides, is_balance & (bounds.lower == bounds.upper) & is_large)
     ranks = np.where(sides > 0, 1 + is_balance, 3)
     ranks[list(inputs)] = 0
-    found = []
-    for kind, blocks, start, stop in (
-        ("constraint", problem.row_blocks, 0, count),
-        ("bound", problem.column_blocks, count, None),
-    ):
-        own = ranks[start:stop]
+    found, chosen = [], []
+    for own in ranks[:count], ranks[count:]:
         most = min(np.count_nonzero(own == 0) + _MOST_RECORDS, np.count_nonzero(own < 3))
-        chosen = np.sort(own.argsort(kind="stable")[:most])
-        terms = _terms(problem, program, chosen[: 0 if start else None])
-        for index, cause in _causes(problem, blocks, chosen, kind):
-            if kind == "bound":
-                cause = _bounded(cause, bounds, start + index, cause.member, "")
-                text = cause.text + ", integer" * bool(program.is_integer[index])
-            else:
-                cause = _bounded(cause, bounds, index, *next(terms))
-                text = f"{cause.member}: {cause.text}"
-            held, is_last = inputs.get(start + index, []), bool(own[index] == 2)
-            cause = cause._replace(text=text, inputs=held, is_balance=is_last)
-            found.append((own[index] if is_large else is_last, cause))
+        chosen.append(np.sort(own.argsort(kind="stable")[:most]))
+    terms = _terms(problem, program, chosen[0])
+    for index, cause in _causes(problem, np.append(chosen[0], count + chosen[1]), "bound"):
+        if index < count:
+            cause = _bounded(cause, bounds, index, *next(terms))
+            text = f"{cause.member}: {cause.text}"
+        else:
+            cause = _bounded(cause, bounds, index, cause.member, "")
+            text = cause.text + ", integer" * bool(program.is_integer[index - count])
+        is_last = bool(ranks[index] == 2)
+        cause = cause._replace(text=text, inputs=inputs.get(index, []), is_balance=is_last)
+        found.append((ranks[index] if is_large else is_last, cause))
 
-    rows, columns = (int(np.count_nonzero(each)) for each in conflict[:2])
+    rows, columns = (int(np.count_nonzero(each)) for each in np.split(sides, [count]))
     counts = (rows, "constraint"), (columns, "bound")
     subject = " and ".join(_counted(count, noun) for count, noun in counts if count)
     summary = f"{subject} cannot hold together"
@@ -209,9 +211,9 @@ def _explain_infeasible(
 
 
 def _explain_unbounded(problem: Problem, ray: Array) -> Diagnosis:
-    moving, causes, blocks = np.flatnonzero(ray), [], problem.column_blocks
-    for column, cause in _causes(problem, blocks, moving[:_MOST_RECORDS], "variable"):
-        direction, verb = ("up", "grows") if ray[column] > 0 else ("down", "falls")
+    moving, causes, count = np.flatnonzero(ray), [], len(problem.row_lower)
+    for index, cause in _causes(problem, count + moving[:_MOST_RECORDS], "variable"):
+        direction, verb = ("up", "grows") if ray[index - count] > 0 else ("down", "falls")
         text = f"{cause.member} {verb} without limit"
         causes.append(cause._replace(direction=direction, text=text))
     subject = "this variable" if len(moving) == 1 else f"these {len(moving):,} variables together"
@@ -219,15 +221,9 @@ def _explain_unbounded(problem: Problem, ray: Array) -> Diagnosis:
     return Diagnosis(Status.UNBOUNDED, summary, causes, len(moving), False)
 
 
-def _taking_part(bounds: Bounds, sides: Array) -> Bounds:
-    """An equation is shown as one, though only one of its sides conflicts."""
-    return bounds.only(np.where(bounds.lower == bounds.upper, DOUBLE, sides))
-
-
-def _causes(
-    problem: Problem, blocks: list[Block], indices: Rows, kind: str
-) -> Iterator[tuple[int, Cause]]:
-    """Who each row or column is, and where it was declared."""
+def _causes(problem: Problem, indices: Rows, column_kind: str) -> Iterator[tuple[int, Cause]]:
+    """Who each row or column is, and where it was declared. The rows are counted first."""
+    blocks = problem.all_blocks()
     members = iter(Names(problem.symbols, blocks).take(indices))
     for block in blocks:
         inside = indices[(indices >= block.start) & (indices < block.start + block.size)]
@@ -238,11 +234,10 @@ def _causes(
         if len(source) > _SOURCE_WIDTH:
             source = source[: _SOURCE_WIDTH - 3] + "..."
         place = span.source.name, span.line, source
-        columns = [
-            problem.symbols.decode(codes[inside - block.start]) for codes in block.subscripts()
-        ]
-        for k, index in enumerate(inside.tolist()):
-            subscripts = [plain_symbol(column[k]) for column in columns]
+        kind = "constraint" if block.start < len(problem.row_lower) else column_kind
+        keys = problem.symbols.tuples([codes[inside - block.start] for codes in block.subscripts()])
+        for index, key in zip(inside.tolist(), keys or [()], strict=True):
+            subscripts = list(map(plain_symbol, key))
             yield index, Cause(kind, name, subscripts, next(members), None, None, None, "", *place)
 
 

@@ -40,24 +40,19 @@ class Sensitivity:
         self._program, self._objective = program, solution.objective
         self._sense = -1 if program.maximize else 1
         self._by_column, self._entry_rows = ByColumn.of(program), program.entry_rows()
-        self._values, self._duals, self._statuses = map(
-            np.concatenate, zip(solution.rows, solution.columns, strict=True)
-        )
-        self._bounds = program.all_bounds()
-        self._costs = np.concatenate([np.zeros(program.row_count), program.costs])
-        self._basis = np.arange(program.row_count)
+        sides = zip(solution.rows, solution.columns, strict=True)
+        self._values, self._duals, self._statuses = map(np.concatenate, sides)
+        self._bounds, count = program.all_bounds(), program.row_count
+        self._costs = np.concatenate([np.zeros(count), program.costs])
+        self._basis = np.arange(count)
         if len(program.columns):
-            self._factorize()
+            self._backend = for_analysis(program, np.inf)
+            basic = self._backend.factorize(*np.split(self._statuses == BASIC, [count]))
+            if basic is None:
+                raise SolverError("no sensitivity report: the solution's statuses are not a basis")
+            self._basis = np.where(basic < 0, -1 - basic, basic + count)
         self._places = np.zeros(len(self._values), int)
-        self._places[self._basis] = np.arange(len(self._basis))
-
-    def _factorize(self) -> None:
-        count, is_basic = self._program.row_count, self._statuses == BASIC
-        self._backend = for_analysis(self._program, np.inf)
-        basic = self._backend.factorize(is_basic[:count], is_basic[count:])
-        if basic is None:
-            raise SolverError("no sensitivity report: the solution's statuses are not a basis")
-        self._basis = np.where(basic < 0, -1 - basic, basic + count)
+        self._places[self._basis] = np.arange(count)
 
     def break_points(self, variable: int) -> tuple[BreakPoint, BreakPoint]:
         """The low end and the high end."""

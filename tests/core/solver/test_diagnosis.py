@@ -129,10 +129,11 @@ def test_random_conflicts_are_infeasible_and_minimal(integers, tighten, monkeypa
         found, checked = conflict.find_conflict(program, time.monotonic() + 600), checked + 1
         program = program if found.needs_integers else program.relaxed()
         assert found.is_minimal, seed
-        assert status(program, found.row_sides, found.column_sides) == Status.INFEASIBLE, seed
-        for row in np.flatnonzero(found.row_sides):
-            fewer = found.row_sides * (np.arange(program.row_count) != row)
-            assert status(program, fewer, found.column_sides) == Status.OPTIMAL, seed
+        row_sides, column_sides = np.split(found.sides, [program.row_count])
+        assert status(program, row_sides, column_sides) == Status.INFEASIBLE, seed
+        for row in np.flatnonzero(row_sides):
+            fewer = row_sides * (np.arange(program.row_count) != row)
+            assert status(program, fewer, column_sides) == Status.OPTIMAL, seed
     assert checked > 20
 
 
