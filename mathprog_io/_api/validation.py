@@ -10,6 +10,7 @@ from typing import Any
 from mathprog_core.data.given import Given, GivenParameter, ModelData, place_text, source_name
 from mathprog_core.data.log import DataFault, FaultLog
 from mathprog_core.errors import counted
+from mathprog_core.evaluation.instance import Instance
 from mathprog_core.evaluation.time_keys import spelling_warnings
 from mathprog_core.redaction import redact
 from mathprog_core.store.symbols import quoted_text
@@ -77,10 +78,10 @@ def validate(model: CheckedModel, request: Request, listener: Listener) -> Valid
         amended = {name: len(changes.values) for name, changes in data.amendments.items()}
         read_back = {each for each in model.statements if isinstance(each, TableIn)}
         read_back -= set(outside_inputs(model))
-        recorder, seed = Recorder(exchange, log=log), request.seed
-        validator = Validator(model, data, log, recorder, read_back, seed=seed, observer=listener)
-        validator.run()
-    for warning in spelling_warnings(validator.engine):
+        instance = Instance(model, data, seed=request.seed)
+        validator = Validator(instance, log, Recorder(exchange, log=log), read_back)
+        validator.run(listener)
+    for warning in spelling_warnings(instance.engine):
         listener.warn(warning)
     with exchange.unit_of_work(is_trial=True):
         validator.check_outputs(exchange)

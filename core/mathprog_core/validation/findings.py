@@ -27,54 +27,6 @@ _MOST_RECORDS = 12  # that are named for one sum
 _Places = dict[tuple[s.Declaration, int], Span | str]
 
 
-class UnreliableObjects:
-    """The objects that the engine cannot be trusted with.
-
-    For a `spoilt` one it would give a default in place of a value that was lost. A `failing` one
-    is known to raise for some members. An `incomplete` set seems to lack a member, so a sum over
-    it may be too small.
-    """
-
-    def __init__(self, engine: Engine, log: FaultLog) -> None:
-        self._engine, self._log = engine, log
-        self.spoilt, self.failing, self.incomplete = (Traced(engine.analysis) for _ in range(3))
-
-    def is_suspect(self, node: Node) -> bool:
-        """Whether evaluating the node could run into a fault that is known."""
-        return any(x.is_reached_by(node) for x in (self.spoilt, self.failing, self.incomplete))
-
-    def is_lost(self, declaration: s.Declaration) -> bool:
-        return declaration.name in self._log.lost
-
-    def spoilt_members(
-        self, declaration: s.Declaration, keys: Sequence[Codes], size: int, *, exact: bool = False
-    ) -> Mask:
-        """Which of these members a spoilt record may be for; with `exact`, which it is for."""
-        by_known: dict[tuple[int, ...], list[list[int]]] = {}
-        for pattern in self._log.spoilt.get(declaration.name, ()):
-            known = {k: each for k, each in enumerate(pattern[: len(keys)]) if each is not None}
-            if not exact or len(known) == len(keys):
-                codes = list(map(self._engine.symbols.code, known.values()))
-                by_known.setdefault(tuple(known), []).append(codes)
-        matches = np.zeros(size, bool)
-        for places, rows in by_known.items():
-            if not places:
-                return np.ones(size, bool)
-            index = TupleIndex(list(np.array(rows, np.int32).T))
-            matches |= plain(index.find([keys[place] for place in places])) >= 0
-        return matches
-
-
-def domain_error(engine: Engine, declaration: s.Declaration, key: Key, span: Span) -> ModelError:
-    """What a run says of a member that is outside its domain."""
-    try:
-        engine.tuples.members(declaration).enter(key, span)
-    except ModelError as error:
-        return error
-    name = declaration.name
-    return ModelError(f"{member_name(name, key)} is outside the domain of {name}", span)
-
-
 def title_of(statement: s.Statement) -> str:
     """What a statement's faults are listed under."""
     if isinstance(statement, s.Declaration):
@@ -95,40 +47,74 @@ class Findings:
 
     `subject` names the statement at hand. Failed checks and undefined operations are listed with
     the records that they use, and those on the same records are one fault.
+
+    The engine cannot be trusted with some objects. For a `spoilt` one it would give a default in
+    place of a value that was lost. A `failing` one is known to raise for some members. An
+    `incomplete` set seems to lack a member, so a sum over it may be too small.
     """
 
     def __init__(self, engine: Engine, io: InputOutput, log: FaultLog) -> None:
-        self._engine, self._io, self._log = engine, io, log
+        self.engine, self._io, self.log = engine, io, log
         self.subject = ""
-        self._missing: dict[s.Declaration, list[list[Codes]]] = {}
-        self._first_use: dict[s.Declaration, Span] = {}
+        self.spoilt, self.failing, self.incomplete = (Traced(engine.analysis) for _ in range(3))
+        self._missing: dict[s.Declaration, tuple[Span, list[list[Codes]]]] = {}  # first use, keys
         self._given: dict[s.Declaration, tuple[object, Relation]] = {}
         self._failures: dict[tuple[s.Declaration, int], list[_Failure]] = {}  # by record
         self._failed_checks: dict[s.Check, int] = {}
         self._seen: set[object] = set()
 
+    def is_suspect(self, node: Node) -> bool:
+        """Whether evaluating the node could run into a fault that is known."""
+        return any(x.is_reached_by(node) for x in (self.spoilt, self.failing, self.incomplete))
+
+    def spoilt_members(
+        self, declaration: s.Declaration, keys: Sequence[Codes], size: int, *, exact: bool = False
+    ) -> Mask:
+        """Which of these members a spoilt record may be for; with `exact`, which it is for."""
+        by_known: dict[tuple[int, ...], list[list[int]]] = {}
+        for pattern in self.log.spoilt.get(declaration.name, ()):
+            known = {k: each for k, each in enumerate(pattern[: len(keys)]) if each is not None}
+            if not exact or len(known) == len(keys):
+                codes = list(map(self.engine.symbols.code, known.values()))
+                by_known.setdefault(tuple(known), []).append(codes)
+        matches = np.zeros(size, bool)
+        for places, rows in by_known.items():
+            if not places:
+                return np.ones(size, bool)
+            index = TupleIndex(list(np.array(rows, np.int32).T))
+            matches |= plain(index.find([keys[place] for place in places])) >= 0
+        return matches
+
     def missing(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> None:
-        self._missing.setdefault(declaration, []).append(keys)
-        self._first_use.setdefault(declaration, span)
+        self.failing.add(declaration)
+        self._missing.setdefault(declaration, (span, []))[1].append(keys)
 
     def outside(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> None:
         """A reference in the model, at `span`, is to members that cannot exist."""
         if self._is_new(span):
-            [key] = self._engine.symbols.tuples([column[:1] for column in keys])
-            error = domain_error(self._engine, declaration, key, span)
+            error = self.domain_error(declaration, self.engine.symbols.key_at(keys, 0), span)
             if others := len(keys[0]) - 1:
                 error.hints.append(f"The same goes for {counted(others, 'other member')} here.")
-            self._log.add_error(declaration.name, "domain", error)
+            self.log.add_error(declaration.name, "domain", error)
+
+    def domain_error(self, declaration: s.Declaration, key: Key, span: Span) -> ModelError:
+        """What a run says of a member that is outside its domain."""
+        try:
+            self.engine.tuples.members(declaration).enter(key, span)
+        except ModelError as error:
+            return error
+        name = declaration.name
+        return ModelError(f"{member_name(name, key)} is outside the domain of {name}", span)
 
     def broke_rule(self, declaration: s.Declaration, error: ModelError) -> None:
         """A default or a formula gives a value that the declaration forbids."""
         if self._is_new(declaration):
-            self._log.add_error(declaration.name, "bound", error)
+            self.log.add_error(declaration.name, "bound", error)
 
     def failed(self, error: MathProgError) -> None:
         """Any other error, such as a division by zero."""
         if self._is_new(error.span or error.message):
-            self._log.add_error(self.subject, "error", error)
+            self.log.add_error(self.subject, "error", error)
 
     def given_keys(self, declaration: s.Declaration, given: GivenSet | GivenParameter) -> Relation:
         """The subscripts of an object's data, which are indexed once for all its faults."""
@@ -137,26 +123,24 @@ class Findings:
         return self._given[declaration][1]
 
     def has_faults(self) -> bool:
-        return bool(self._log.faults or self._missing)
+        return bool(self.log.faults or self._missing)
 
     def list_the_rest(self) -> None:
         """List the missing members, and count the failed checks that were not listed."""
-        for declaration, pieces in self._missing.items():
-            name, span = declaration.name, self._first_use[declaration]
-            needed = f"It is needed at {span.source.name}:{span.line}, and has no default."
-            keys = joined_columns(pieces, declaration.subscript_count)
-            given = self._engine.given(declaration)
-            if given is None or not keys:
-                places = [given.origin.locate(-1) if given else declaration.span]
-                self._log.add(DataFault(name, "missing", f"no data for {name}", places, [needed]))
+        for declaration, (span, pieces) in self._missing.items():
+            name, given = declaration.name, self.engine.given(declaration)
+            hints = [f"It is needed at {place_text(span)}, and has no default."]
+            places = [given.origin.locate(-1) if given else declaration.span]
+            if given is None or not declaration.subscript_count:
+                self.log.add(DataFault(name, "missing", f"no data for {name}", places, hints))
                 continue
-            places, keys = [given.origin.locate(-1)], sets.distinct(keys)
-            for key in self._engine.symbols.tuples([column[:MOST_LISTED] for column in keys]):
+            keys = sets.distinct(joined_columns(pieces, declaration.subscript_count))
+            for key in self.engine.symbols.tuples([column[:MOST_LISTED] for column in keys]):
                 message = f"no value for {member_name(name, key)}"
-                self._log.add(DataFault(name, "missing", message, places, [needed]))
-            self._log.faults += more_faults(name, "missing", len(keys[0]))
+                self.log.add(DataFault(name, "missing", message, places, hints))
+            self.log.faults += more_faults(name, "missing", len(keys[0]))
         for statement, count in self._failed_checks.items():
-            self._log.faults += more_faults(title_of(statement), "check", count)
+            self.log.faults += more_faults(title_of(statement), "check", count)
 
     def check(self, statement: s.Check, frame: Frame) -> None:
         """`frame` has rows of the check's domain for which its condition can be evaluated."""
@@ -165,7 +149,7 @@ class Findings:
             return
         before = self._failed_checks.get(statement, 0)
         self._failed_checks[statement] = before + failing.size
-        check = TupleActions(self._engine, self._io).action(statement, lambda text: None)
+        check = TupleActions(self.engine, self._io).action(statement, lambda text: None)
         for row in range(min(failing.size, MOST_LISTED - before)):
             bindings = failing.environment(row)
             if not self._is_new((statement, *bindings.values())):
@@ -202,7 +186,7 @@ class Findings:
                     earlier.hints.append(also)
                 return
         places, hints = list(dict.fromkeys(found.values())) or [node.span], list(error.hints)
-        self._log.add(DataFault(subject, kind, error.message, places, hints))
+        self.log.add(DataFault(subject, kind, error.message, places, hints))
         for record in records:
             self._failures.setdefault(record, []).append(_Failure(subject, records, hints))
 
@@ -221,7 +205,7 @@ class Findings:
     def _records_of(
         self, parameter: s.Parameter, node: e.Reference, row: Frame, seen: set[object]
     ) -> _Places:
-        engine, given = self._engine, self._engine.given(parameter)
+        engine, given = self.engine, self.engine.given(parameter)
         # A subscript that a sum runs over matches any record.
         keys = {
             place: plain(values.key(subscript, row))

@@ -1,14 +1,16 @@
 """Checks an object's records against its domain and its rules, and takes out those at fault."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import product, repeat
+from typing import Any
 
 import numpy as np
 
 from mathprog_core.data.given import Given, GivenParameter, GivenSet
-from mathprog_core.data.log import MOST_LISTED, DataFault, FaultLog, KeyPattern, more_faults
+from mathprog_core.data.log import MOST_LISTED, DataFault, more_faults
 from mathprog_core.errors import ModelError, NearNames, counted
 from mathprog_core.evaluation.analysis import Traced, rules_of
 from mathprog_core.evaluation.arrays import plan, sets
@@ -20,10 +22,10 @@ from mathprog_core.limits import MOST_NAMES_COMPARED
 from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, Rows, filled
 from mathprog_core.store.index import TupleIndex, plain
 from mathprog_core.store.relation import Relation
-from mathprog_core.store.symbols import Key, Symbol, member_name, plain_text, tuple_text
+from mathprog_core.store.symbols import Key, member_name, plain_text, tuple_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
-from mathprog_core.validation.findings import UnreliableObjects, domain_error
+from mathprog_core.validation.findings import Findings
 from mathprog_core.validation.tracing import ADMITTED, Tracer, member_frame
 
 _WIDESPREAD_ROWS = 3
@@ -48,17 +50,16 @@ class _Stray:
 class GivenChecker:
     """Leaves each object with data that the engine accepts, and logs what was wrong with it."""
 
-    def __init__(
-        self, engine: Engine, log: FaultLog, unreliable: UnreliableObjects, tracer: Tracer
-    ) -> None:
-        self._engine, self._log, self._unreliable, self._tracer = engine, log, unreliable, tracer
+    def __init__(self, findings: Findings, tracer: Tracer) -> None:
+        self._findings, self._tracer = findings, tracer
+        self._engine, self._log = findings.engine, findings.log
         self._strays: dict[tuple[object, Key], _Stray] = {}
-        self._holed = Traced(engine.analysis)  # sets with a member that could not be read
+        self._holed = Traced(self._engine.analysis)  # sets with a member that could not be read
 
     def check(self, declaration: s.Valued, given: Given) -> Given:
         """The data without the records at fault."""
-        name, unreliable = declaration.name, self._unreliable
-        if name not in self._log.spoilt and not unreliable.is_suspect(declaration):
+        name, findings = declaration.name, self._findings
+        if name not in self._log.spoilt and not findings.is_suspect(declaration):
             with suppress(ModelError):
                 self._engine.valued_store(declaration).prepare()
                 return given
@@ -72,14 +73,14 @@ class GivenChecker:
             given = self._set(declaration, given)
         if name in self._log.spoilt:
             is_simple_set = isinstance(given, GivenSet) and not given.subscripts
-            (unreliable.incomplete if is_simple_set else unreliable.spoilt).add(declaration)
+            (findings.incomplete if is_simple_set else findings.spoilt).add(declaration)
         return given
 
     def blame_sets(self) -> None:
         """A member that several objects use is taken to be missing from its set."""
         for (declaration, _), stray in self._strays.items():
             if stray.is_widespread and isinstance(declaration, s.SetDeclaration):
-                self._unreliable.incomplete.add(declaration)
+                self._findings.incomplete.add(declaration)
 
     def list_strays(self) -> None:
         for (declaration, _), stray in self._strays.items():
@@ -97,7 +98,7 @@ class GivenChecker:
     def _parameter(self, parameter: s.Parameter, given: GivenParameter) -> Given:
         engine, name, keys = self._engine, parameter.name, given.subscripts
         frame = member_frame(engine, parameter, keys)
-        in_doubt = self._unreliable.spoilt_members(parameter, keys, frame.size, exact=True)
+        in_doubt = self._findings.spoilt_members(parameter, keys, frame.size, exact=True)
         verdicts = self._tracer.rejections(parameter, frame)
         self._note_strays(parameter, given, verdicts, np.arange(frame.size))
         # Even where the domain is in doubt, a value can be seen to break a bound.
@@ -112,7 +113,7 @@ class GivenChecker:
             broken = self._one_respelt([given.values], broken, superset)
         for record in broken[:MOST_LISTED].tolist():
             (value,) = engine.symbols.python_values(given.values[[record]])
-            key = engine.objects[parameter].key_at(keys, record)
+            key = engine.symbols.key_at(keys, record)
             try:
                 engine.tuples.valued_members(parameter).check(key, value, frame.environment(record))
             except ModelError as error:
@@ -145,8 +146,8 @@ class GivenChecker:
                 self._note_outsiders(declared, given, superset, rows[~kept[rows]])
         if not keys and not usable[0]:
             self._log.lost.add(declared.name)
-            self._unreliable.spoilt.add(declared)
-        usable &= ~self._unreliable.spoilt_members(declared, keys, frame.size) if keys else True
+            self._findings.spoilt.add(declared)
+        usable &= ~self._findings.spoilt_members(declared, keys, frame.size) if keys else True
         if keys:
             usable[owners[~kept]] = False
             self._spoil(declared.name, keys, ~usable & (verdicts < 0))
@@ -167,7 +168,7 @@ class GivenChecker:
     ) -> None:
         if self._holed.is_reached_by(superset):
             return
-        key_at = self._engine.objects[declared].key_at
+        key_at = self._engine.symbols.key_at
         is_product = isinstance(superset, e.Chain) and superset.operators[0] == "cross"
         factors = superset.operands if isinstance(superset, e.Chain) and is_product else [superset]
         members = [_ListedSet(self._engine, factor) for factor in factors]
@@ -216,7 +217,7 @@ class GivenChecker:
                 is_respelt = have_twins(engine, columns, entry.set)
             respelt, rows = rows[is_respelt], rows[~is_respelt]
             others = engine.symbols.tuples([column[respelt] for column in keys])
-            for gap in {tuple(None if k in places else x for k, x in enumerate(o)) for o in others}:
+            for gap in {_replaced(key, places, repeat(None)) for key in others}:
                 self._log.spoil(name, gap)
             meant = self._spoil_meant(name, present, rows, places, entry) if entry else {}
             if self._holed.is_reached_by(entry.set if entry else declaration.domain):
@@ -226,8 +227,8 @@ class GivenChecker:
                 order, starts, _ = TupleIndex([column[~is_respelt] for column in columns]).groups
                 groups += np.split(rows[order], starts[1:-1])
             for group in sorted(groups, key=min)[:MOST_LISTED]:
-                key = engine.objects[declaration].key_at(keys, int(group[0]))
-                error = domain_error(engine, declaration, key, declaration.span)
+                key = engine.symbols.key_at(keys, int(group[0]))
+                error = self._findings.domain_error(declaration, key, declaration.span)
                 element = tuple(key[place] for place in places)
                 hints = [*error.hints, *meant.get(int(group[0]), ())]
                 if len(group) > 1:
@@ -248,11 +249,13 @@ class GivenChecker:
         self, name: str, present: Relation, rows: Rows, places: list[int], entry: e.Entry
     ) -> dict[int, list[str]]:
         """Put the gaps that these stray records may have left in doubt. Returns hints by row."""
-        hints = {}
-        finder = GapFinder(self._engine, present, entry.set, places)
+        hints, members = {}, _ListedSet(self._engine, entry.set)
+        is_listed = members.keys and len(members.columns) == len(places)
         keys = self._engine.symbols.tuples([column[rows] for column in present.columns])
-        for row, key in zip(rows.tolist(), keys, strict=True):
-            gaps, likely = finder.gaps(key)
+        for count, (row, key) in enumerate(zip(rows.tolist(), keys, strict=True)):
+            gaps, likely = [_replaced(key, places, repeat(None))], None
+            if is_listed and count < _MOST_RECORDS_TRACED:
+                gaps, likely = members.gaps(key, places, present)
             for gap in gaps:
                 self._log.spoil(name, gap)
             if likely:
@@ -288,58 +291,32 @@ class _ListedSet:
                 return self.keys[row]
         return None
 
+    def gaps(self, key: Key, places: list[int], present: Relation) -> tuple[list[Key], Key | None]:
+        """The members that a record may be for, and one of them if it is worth a hint.
 
-class GapFinder:
-    """Guesses the members that records outside their domain were meant for.
-
-    A misspelt record leaves a gap among the `present` ones, which is no second fault. Its
-    subscripts at `places` are not in the set `node`.
-    """
-
-    def __init__(
-        self, engine: Engine, present: Relation, node: e.Expression, places: Sequence[int]
-    ) -> None:
-        self._symbols, self._present, self._places = engine.symbols, present, places
-        self._members = _ListedSet(engine, node)
-        self._count = 0
-
-    def gaps(self, key: Key) -> tuple[list[KeyPattern], Key | None]:
-        """The members that the record may be for, and one of them if it is worth a hint."""
-        self._count += 1
-        members = self._members
-        is_listed = members.keys and len(members.columns) == len(self._places)
-        if not is_listed or self._count > _MOST_RECORDS_TRACED:
-            return [tuple(None if k in self._places else x for k, x in enumerate(key))], None
-        swapped: list[KeyPattern] = [each for each in self._swapped(key) if self._is_absent(each)]
-        element = tuple(key[place] for place in self._places)
-        size = len(members.keys)
-        candidates = [filled(self._symbols.encode([symbol]), size) for symbol in key]
-        for place, column in zip(self._places, members.columns, strict=True):
-            candidates[place] = column
-        is_gap = plain(self._present.rows_of(candidates)) < 0
-        if near := members.nearest(element, is_gap):
-            is_told = len(near) == 1 and near == members.nearest(element)
-            return [*swapped, self._with(key, near)], None if is_told else self._with(key, near)
+        A misspelt record leaves a gap among the `present` ones, which is no second fault. Its
+        subscripts at `places` are not in this set.
+        """
+        swapped = []  # with two subscripts exchanged, in each way that puts it into the set
+        for place, other in product(places, range(len(key))):
+            each = _replaced(key, (place, other), (key[other], key[place]))
+            is_member = tuple(each[k] for k in places) in self.known
+            if is_member and plain(present.rows_of(self._symbols.columns([each])))[0] < 0:
+                swapped.append(each)
+        element = tuple(key[place] for place in places)
+        columns = [filled(self._symbols.encode([symbol]), len(self.keys)) for symbol in key]
+        is_gap = plain(present.rows_of(_replaced(columns, places, self.columns))) < 0
+        if near := self.nearest(element, is_gap):
+            meant = _replaced(key, places, near)
+            is_told = len(near) == 1 and near == self.nearest(element)
+            return [*swapped, meant], None if is_told else meant
         # The other subscripts may leave only one choice.
         if is_gap.sum() == 1 and len(key) > len(element) and not swapped:
-            only = self._with(key, members.keys[is_gap.argmax()])
+            only = _replaced(key, places, self.keys[is_gap.argmax()])
             return [only], only
         return swapped, None
 
-    def _swapped(self, key: Key) -> list[Key]:
-        """The key with two subscripts exchanged, in each way that puts it into the set."""
-        found = []
-        for place in self._places:
-            for other in range(len(key)):
-                swapped = list(key)
-                swapped[place], swapped[other] = key[other], key[place]
-                if tuple(swapped[k] for k in self._places) in self._members.known:
-                    found.append(tuple(swapped))
-        return found
 
-    def _is_absent(self, key: Key) -> bool:
-        return bool(plain(self._present.rows_of(self._symbols.columns([key])))[0] < 0)
-
-    def _with(self, key: Key, element: Key) -> Key:
-        changes: dict[int, Symbol] = dict(zip(self._places, element, strict=True))
-        return tuple(changes.get(place, symbol) for place, symbol in enumerate(key))
+def _replaced(key: Iterable[Any], places: Iterable[int], new: Iterable[Any]) -> tuple[Any, ...]:
+    changes = dict(zip(places, new, strict=False))
+    return tuple(changes.get(place, old) for place, old in enumerate(key))

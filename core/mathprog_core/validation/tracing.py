@@ -27,7 +27,7 @@ from mathprog_core.store.relation import Relation
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
-from mathprog_core.validation.findings import Findings, UnreliableObjects
+from mathprog_core.validation.findings import Findings
 
 _MAY_BE_UNDEFINED = {"/", "div", "mod", "^"}
 _MOST_JOINED = 8  # conjuncts that are tried for joins; the others are taken as one condition
@@ -35,6 +35,7 @@ _DEEPEST_TRACED = 500  # steps of a recursion; beyond them only the first fault 
 UNKNOWN = -2
 """In the result of `Tracer.rejections`: the domain is in doubt for this member."""
 ADMITTED = -1
+_Test = e.Entry | e.Expression | None
 
 
 def member_frame(engine: Engine, declaration: s.Declaration, keys: Sequence[Codes]) -> Frame:
@@ -47,10 +48,10 @@ def member_frame(engine: Engine, declaration: s.Declaration, keys: Sequence[Code
 class Tracer:
     """Finds the sound rows of expressions, and tells `findings` of the faults on the way."""
 
-    def __init__(self, engine: Engine, unreliable: UnreliableObjects, findings: Findings) -> None:
-        self._engine, self._unreliable, self._findings = engine, unreliable, findings
+    def __init__(self, findings: Findings) -> None:
+        self._engine, self._findings = findings.engine, findings
         self._computed: dict[s.Declaration, tuple[Relation, Mask]] = {}
-        self._raising = Traced(engine.analysis)
+        self._raising = Traced(findings.engine.analysis)
         self._depths: Counter[s.Declaration] = Counter()
 
     def sound(self, node: e.Expression, frame: Frame) -> Mask:
@@ -60,14 +61,14 @@ class Tracer:
         if projection := values.projection(node, frame):
             return self.sound(node, projection[0])[projection[1]]
         # A set is not tried as a whole, since a test of membership never builds it.
-        is_suspect = self._unreliable.is_suspect(node) or self._raising.is_reached_by(node)
+        is_suspect = self._findings.is_suspect(node) or self._raising.is_reached_by(node)
         if node.type is not Type.SET and not is_suspect:
             if (error := _error_in(node, frame)) is None:
                 return np.ones(frame.size, bool)
             self.note_failure(error)
         sound = self._by_parts(node, frame)
         counted = _counted_sets(node)
-        if counted and self._unreliable.incomplete.is_reached_by(counted):
+        if counted and self._findings.incomplete.is_reached_by(counted):
             sound[:] = False
         return sound
 
@@ -89,7 +90,7 @@ class Tracer:
         if domain is None:
             yield frame
             return
-        if not self._unreliable.spoilt.is_reached_by(domain):
+        if not self._findings.spoilt.is_reached_by(domain):
             try:
                 yield from expansion.expand(domain, frame)
                 return
@@ -116,8 +117,13 @@ class Tracer:
 
         Or else `ADMITTED` or `UNKNOWN`. `frame` is from `member_frame`.
         """
-        verdicts, domain, rest = np.full(frame.size, ADMITTED), declaration.domain, frame
+        domain = declaration.domain
         tests = [] if domain is None else [*self._engine.entries(domain), domain.predicate]
+        return self._in_turn(tests, frame, False)
+
+    def _in_turn(self, tests: Sequence[_Test], frame: Frame, decisive: bool) -> Array:
+        """As `rejections`, where each test sees the rows that none has given `decisive` for."""
+        verdicts, rest = np.full(frame.size, ADMITTED), frame
         for place, test in enumerate(filter(None, tests)):
             if isinstance(test, e.Entry):
                 components = plan.entry_components(test)
@@ -130,7 +136,7 @@ class Tracer:
             if isinstance(test, e.Entry):
                 inside = sets.contains(test.set, values.keys(components, rest), rest)
             else:
-                inside = values.logical(test, rest)
+                inside = values.logical(test, rest) != decisive
             verdicts[rest.rows(frame)[~filled(inside, rest.size)]] = place
             if not (rest := rest.where(inside)).size:
                 break
@@ -140,7 +146,11 @@ class Tracer:
         if isinstance(node, e.Call) and node.function in s.SOLUTION_FACTS:
             return np.zeros(frame.size, bool)
         if isinstance(node, e.Chain) and node.type is Type.LOGICAL:
-            return self._in_turn(node, frame)
+            verdicts = self._in_turn(node.operands[:-1], frame, node.operators[0] == "or")
+            sound: Mask = verdicts != UNKNOWN
+            is_undecided = verdicts == ADMITTED
+            sound[is_undecided] = self.sound(node.operands[-1], frame.where(is_undecided))
+            return sound
         if isinstance(node, e.Conditional):
             sound = self.sound(node.condition, frame)
             if (decided := frame.where(sound)).size:
@@ -167,47 +177,31 @@ class Tracer:
                 return np.zeros(frame.size, bool)
         return sound
 
-    def _in_turn(self, chain: e.Chain, frame: Frame) -> Mask:
-        """`and` or `or`, where an operand is needed only by the rows that are undecided."""
-        sound, undecided = np.ones(frame.size, bool), frame
-        for operand in chain.operands:
-            known = self.sound(operand, undecided)
-            sound[undecided.rows(frame)[~known]] = False
-            if operand is chain.operands[-1] or not (undecided := undecided.where(known)).size:
-                break
-            holds = values.logical(operand, undecided)
-            undecided = undecided.where(~holds if chain.operators[0] == "or" else holds)
-            if not undecided.size:
-                break
-        return sound
-
     def _members(self, node: e.Reference, frame: Frame) -> Mask:
         declaration, size = node.declaration, frame.size
         if node.suffix not in ("", "lb", "ub") or isinstance(declaration, s.Constraint):
             return np.zeros(size, bool)  # it takes the solution, or a row that may not be made
         keys = [filled(plain(key), size) for key in values.keys(node.subscripts, frame)]
-        if not keys:
-            return self._distinct_members(declaration, [], node.span).repeat(size)
-        index = TupleIndex(keys)
+        index = TupleIndex(keys or [np.zeros(size, np.int32)])
         distinct = [column[index.first_rows[:-1]] for column in keys]
         return self._distinct_members(declaration, distinct, node.span)[index.ids]
 
     def _distinct_members(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> Mask:
-        frame, unreliable = member_frame(self._engine, declaration, keys), self._unreliable
+        frame, findings = member_frame(self._engine, declaration, keys), self._findings
         gather = declaration.gather if isinstance(declaration, s.SetDeclaration) else None
-        is_lost = unreliable.is_lost(declaration)
+        is_lost = declaration.name in findings.log.lost
         if is_lost or (gather and not self._distinct_members(gather[0], [], span)[0]):
             return np.zeros(frame.size, bool)
         sound = self._is_given(declaration, keys, frame.size)
         if sound.all():
             return sound
-        wanted = ~sound & ~unreliable.spoilt_members(declaration, keys, frame.size)
+        wanted = ~sound & ~findings.spoilt_members(declaration, keys, frame.size)
         verdicts = np.full(frame.size, UNKNOWN)
         if wanted.any():
             verdicts[wanted] = self.rejections(declaration, frame.where(wanted))
         outside, inside = verdicts >= 0, verdicts == ADMITTED
         domain = declaration.domain or declaration
-        if outside.any() and not unreliable.incomplete.is_reached_by(domain):
+        if outside.any() and not findings.incomplete.is_reached_by(domain):
             self._findings.outside(declaration, [column[outside] for column in keys], span)
         if inside.any():
             sound[inside] = self._computed_members(declaration, [c[inside] for c in keys], span)
@@ -255,11 +249,10 @@ class Tracer:
         assert isinstance(declaration, s.Valued)
         store = engine.valued_store(declaration)
         if not store.has_formula():
-            self._unreliable.failing.add(declaration)
             self._findings.missing(declaration, keys, span)
             return np.zeros(frame.size, bool)
         if engine.is_sequential(declaration):  # or else each step would try all the others again
-            self._unreliable.failing.add(declaration)
+            self._findings.failing.add(declaration)
         sound = self.all_sound([*formula_of(declaration), *rules_of(declaration)], frame)
         if has_rules(declaration) and sound.any():
             try:

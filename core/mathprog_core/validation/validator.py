@@ -4,12 +4,13 @@ A statement is first run just as in a run. Only one that fails, or that depends 
 is traced row by row. So data without a fault here runs, and costs little more to validate.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence, Set
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
-from mathprog_core.data.given import Given, GivenParameter, ModelData
+from mathprog_core.data.given import Given, GivenParameter
 from mathprog_core.data.log import FaultLog, logged
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.evaluation.analysis import Traced, nested
@@ -22,7 +23,7 @@ from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.recorder import Recorder
-from mathprog_core.validation.findings import Findings, UnreliableObjects, title_of
+from mathprog_core.validation.findings import Findings, title_of
 from mathprog_core.validation.given import GivenChecker
 from mathprog_core.validation.tracing import Tracer, operands_of
 
@@ -36,34 +37,23 @@ class Validator:
     """
 
     def __init__(
-        self,
-        model: s.CheckedModel,
-        data: ModelData,
-        log: FaultLog,
-        io: Recorder,
-        read_back: Iterable[s.TableIn],
-        *,
-        seed: int = 1,
-        observer: Observer | None = None,
+        self, instance: Instance, log: FaultLog, io: Recorder, read_back: Set[s.TableIn]
     ) -> None:
-        self.data: dict[str, Given] = dict(data.given)
+        self.data: dict[str, Given] = dict(instance.data.given)
         self.unsure: list[s.Statement] = []
-        self._model, self._log, self._read_back = model, log, set(read_back)
-        self._io, self._observer = io, observer
-        self._overriding, self._amendments = data.overriding, data.amendments
-        self._instance = Instance(model, data, seed=seed)
-        self.engine = engine = self._instance.engine
-        self._unreliable = UnreliableObjects(engine, log)
-        self._instance.history.facts.update(run_id="none", run_started="1970-01-01T00:00:00+00:00")
-        self._findings = Findings(engine, io, log)
-        self._tracer = Tracer(engine, self._unreliable, self._findings)
-        self._given = GivenChecker(engine, log, self._unreliable, self._tracer)
-        objects = model.declarations.values()
+        self._instance, self._model, self._engine = instance, instance.model, instance.engine
+        self._log, self._io, self._read_back = log, io, read_back
+        instance.history.facts.update(run_id="none", run_started="1970-01-01T00:00:00+00:00")
+        self._findings = Findings(instance.engine, io, log)
+        self._tracer = Tracer(self._findings)
+        self._given = GivenChecker(self._findings, self._tracer)
+        objects = instance.model.declarations.values()
         self._unchecked = dict.fromkeys(d for d in objects if isinstance(d, s.Valued))
-        self._awaited = set(engine.awaiting_table)
+        self._awaited = set(instance.engine.awaiting_table)
         self._is_below_solve = self._has_unwritten_output = False
 
-    def run(self) -> None:
+    def run(self, observer: Observer) -> None:
+        self._run = partial(self._instance.run, io=self._io, observer=observer)
         with evaluating(None):
             with_roomy_stack(self._run_statements)
             self._awaited.clear()
@@ -85,8 +75,8 @@ class Validator:
             if isinstance(statement, s.Solve):
                 self._is_below_solve = self._has_unwritten_output = True
                 objects = self._model.declarations.values()
-                self._unreliable.spoilt.add(*(d for d in objects if isinstance(d, s.Constraint)))
-                self._unreliable.failing.add(*(d for d in objects if isinstance(d, s.Variable)))
+                self._findings.spoilt.add(*(d for d in objects if isinstance(d, s.Constraint)))
+                self._findings.failing.add(*(d for d in objects if isinstance(d, s.Variable)))
             elif not isinstance(statement, s.Lazy):
                 self._check_data(statement)
                 self._findings.subject = title_of(statement)
@@ -96,30 +86,31 @@ class Validator:
                     self._run_or_trace(statement)
                 elif _has_check(statement) or self._may_lack_data(statement):
                     self._trace(statement)
-                self.engine.forget_constants()
+                self._engine.forget_constants()
 
     def _read(self, table: s.TableIn) -> None:
-        declarations = [each for each in table.filled if each.name not in self._overriding]
+        overriding = self._instance.data.overriding
+        declarations = [each for each in table.filled if each.name not in overriding]
         self._awaited.difference_update(declarations)
         names = [declaration.name for declaration in declarations]
         is_unwritten = self._has_unwritten_output or self._io.has_dropped_rows
         is_unwritten &= table in self._read_back
-        if is_unwritten or not self._tracer.all_sound(table.arguments, Frame(self.engine)).all():
+        if is_unwritten or not self._tracer.all_sound(table.arguments, Frame(self._engine)).all():
             self._log.lost.update(names)
             self.unsure += [table] * (not self._is_below_solve)
         else:
             with logged(self._log, names[0] if names else title_of(table), *names):
-                self._instance.run([table], self._io, self._observer)
+                self._run([table])
         for declaration in declarations:
             if declaration.name in self._log.lost:
-                self._unreliable.spoilt.add(declaration)
-            elif given := self.engine.provided.get(declaration.name):
+                self._findings.spoilt.add(declaration)
+            elif given := self._engine.provided.get(declaration.name):
                 self.data[declaration.name] = given
             self._unchecked[declaration] = None
 
     def _check_data(self, statement: s.Statement | None) -> None:
         """Check all the data that is complete, and any other that the statement is about to use."""
-        analysis, awaited = self.engine.analysis, self._awaited
+        analysis, awaited = self._engine.analysis, self._awaited
         used = analysis.reach(statement) if statement and self._unchecked else frozenset()
         chosen = [d for d in self._unchecked if d in used]
         if not isinstance(statement, s.TableIn):  # the more at once, the better a set is blamed
@@ -128,35 +119,35 @@ class Validator:
         for declaration in chosen:
             del self._unchecked[declaration]
             self._findings.subject = declaration.name
-            if not self._unreliable.is_lost(declaration) and declaration not in self._awaited:
+            if declaration.name not in self._log.lost and declaration not in self._awaited:
                 with logged(self._log, declaration.name):
                     self._check_object(declaration)
-            if self._unreliable.is_lost(declaration):
-                self._unreliable.spoilt.add(declaration)
+            if declaration.name in self._log.lost:
+                self._findings.spoilt.add(declaration)
         if chosen:
             self._given.blame_sets()
 
     def _check_object(self, declaration: s.Valued) -> None:
         name = declaration.name
-        if name not in self.engine.provided and name not in self._amendments:
+        if name not in self._engine.provided and name not in self._instance.data.amendments:
             if name in self._log.spoilt:
-                self._unreliable.spoilt.add(declaration)
+                self._findings.spoilt.add(declaration)
             return
-        given = self.engine.given(declaration)
+        given = self._engine.given(declaration)
         assert given is not None
         if (checked := self._given.check(declaration, given)) is not given:
-            self._amendments.pop(name, None)  # they are part of what was checked
-            self.engine.provide(declaration, checked)
+            self._instance.data.amendments.pop(name, None)  # they are part of what was checked
+            self._engine.provide(declaration, checked)
 
     def _run_or_trace(self, statement: s.Statement) -> None:
         failure = None
-        if not self._unreliable.is_suspect(statement):
+        if not self._findings.is_suspect(statement):
             try:
-                return self._instance.run([statement], self._io, self._observer)
+                return self._run([statement])
             except MathProgError as error:
                 self._tracer.note_failure(failure := error)
         if isinstance(statement, s.Constraint):
-            self._unreliable.spoilt.add(statement)
+            self._findings.spoilt.add(statement)
         is_sound = not isinstance(failure, PastLimit) and self._trace(statement)
         if isinstance(statement, s.Printf | s.For | s.TableOut):
             self._has_unwritten_output = True
@@ -170,7 +161,7 @@ class Validator:
         """Whether every row of the statement is sound."""
         try:
             with evaluating(statement):
-                return self._trace_rows(statement, Frame(self.engine))
+                return self._trace_rows(statement, Frame(self._engine))
         except MathProgError as error:
             self._findings.failed(error)
             return False
@@ -193,12 +184,12 @@ class Validator:
 
     def _may_lack_data(self, statement: s.Statement) -> bool:
         """Whether it uses an object that has no default, and data for only part of its domain."""
-        for used in self.engine.analysis.reach(statement):
-            store = self.engine.objects.get(used)
-            if isinstance(store, ValuedStore) and not self._unreliable.is_lost(used):
+        for used in self._engine.analysis.reach(statement):
+            store = self._engine.objects.get(used)
+            if isinstance(store, ValuedStore) and used.name not in self._log.lost:
                 if store.has_formula() or getattr(used, "gather", None):
                     continue
-                given = self.engine.given(used)
+                given = self._engine.given(used)
                 if given is None:
                     return True
                 if given.subscripts and len(given.subscripts[0]) != store.layout.span:
