@@ -5,16 +5,17 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from mathprog_core.errors import TableError, counted, listed, nearest_name_hint
 from mathprog_core.redaction import redact
+from mathprog_core.store.arrays import objects
 from mathprog_core.store.symbols import Symbols
-from mathprog_io._report.constraints import NOISE, Binding, page_constraints
+from mathprog_io._report.fitting import NOISE, Binding, page_constraints, page_variables
 from mathprog_io._report.page import Page
-from mathprog_io._report.variables import SINGLE_VARIABLES, page_variables
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.locations import Dsn, FilePath, Location, named_target
 from mathprog_io._results.differences import change_lines, changed_inputs
@@ -162,8 +163,7 @@ class _StoredRuns:
             "size": {},
             "output": "",
             "data": {
-                "variables": page_variables(variables),
-                "opening": self._opening(variables, 0),
+                **page_variables(variables, self._first),
                 "constraints": page_constraints(priced) if priced else None,
             },
         }
@@ -171,8 +171,8 @@ class _StoredRuns:
     def comparison(self, superseded: int) -> dict[str, Any]:
         """The values for `runs.html`."""
         records, variables = self._records, list(self._read("variable"))
-        entries = page_variables(variables, by_run=True)
-        for entry in entries:
+        fitted = page_variables(variables, self._first, by_run=True)
+        for entry in fitted["variables"]:
             parts = [
                 each
                 for each in variables
@@ -203,45 +203,41 @@ class _StoredRuns:
                 "noun": "scenario" if len(scenarios - {None}) == len(records) else "run",
                 "objectiveName": self._objective_name() if len(models) == 1 else "objective",
                 "runs": list(map(_page_run, records, self._run_names)),
-                "variables": entries,
-                "opening": self._opening(variables, 1),
+                **fitted,
             },
         }
 
     def _changed_inputs(self) -> list[tuple[str, list[str]]]:
         """Each run that has a lineage, with lines on how it differs from the first of them."""
-        names = dict(zip((each["run_id"] for each in self._records), self._run_names, strict=True))
-        runs = [self._lineages[run_id] for run_id in names if run_id in self._lineages]
+        every = [self._lineages.get(record["run_id"]) for record in self._records]
+        runs, titles = list(filter(None, every)), compress(self._run_names, every)
         try:
             changes = changed_inputs(self._tables, runs[0], runs) if runs[1:] else []
         except TableError as error:
             self._tables.warn(f"the changed inputs are left out of the report: {error.message}")
             return []
-        titles = (name for run_id, name in names.items() if run_id in self._lineages)
         return list(zip(titles, map(change_lines, changes), strict=False))
 
     def _objective_name(self) -> str:
         names = [row["object"] for row in self._objects if row["kind"] == "objective"]
         return names[0] if len(names) == 1 else "objective"
 
-    def _opening(self, variables: Sequence[Values], fixed: int) -> list[str]:
-        singles = {each.name for each in variables if len(each.subscripts) == fixed}
-        return [SINGLE_VARIABLES if name in singles else name for name in self._first]
-
     def _read(self, kind: str) -> Iterator[Values]:
         """Each object of that kind that the runs have, with the run as its first subscript."""
-        if any(record["objective"] is not None for record in self._records):
-            for row in self._objects:
-                if row["kind"] == kind and len((values := self._values(row)).numbers):
-                    yield values
+        if all(record["objective"] is None for record in self._records):
+            return
+        for entry in (each for each in self._objects if each["kind"] == kind):
+            symbols = Symbols()
+            found = catalogue.stored_values(self._tables, entry, self._records, symbols)
+            if found and len(found.values):
+                runs = Subscript("", "", list(self._run_names), found.runs)
+                own = self._subscripts(entry["object"], found.keys, symbols)
+                yield Values(entry["object"], kind, [runs, *own], found.values, found.duals)
 
-    def _values(self, entry: Row) -> Values:
-        symbols = Symbols()
-        if not (found := catalogue.stored_values(self._tables, entry, self._records, symbols)):
-            return Values(entry["object"], entry["kind"], [], np.empty(0))
-        subscripts = [Subscript("", "", list(self._run_names), found.runs)]
-        for place, (key, codes) in enumerate(found.keys.items(), 1):
-            name = SUBSCRIPT, f"{entry['object']}.{place}"
+    def _subscripts(self, owner: str, keys: Row, symbols: Symbols) -> Iterator[Subscript]:
+        """Each with the symbols of the zeros that the runs have skipped, where those are stored."""
+        for place, (key, codes) in enumerate(keys.items(), 1):
+            name = SUBSCRIPT, f"{owner}.{place}"
             rows = list(dict.fromkeys(each for each in self._inputs if each[:2] == name))
             lists = (json.loads(each.setting or "[]") for each in rows)
             every = (np.linspace(**x).tolist() if isinstance(x, dict) else x for x in lists)
@@ -249,34 +245,24 @@ class _StoredRuns:
             set_name = (rows[-1].source or "") if rows else ""
             whole = Subscript.of(key, set_name, np.append(known, codes), symbols)
             if not len(known) and all(each["zeros"] == "skipped" for each in self._records):
-                self._unlisted.setdefault(entry["object"], []).extend([key, set_name])
-            subscripts.append(whole._replace(ids=whole.ids[len(known) :]))
-        return Values(entry["object"], entry["kind"], subscripts, found.values, found.duals)
+                self._unlisted.setdefault(owner, []).extend([key, set_name])
+            yield whole._replace(ids=whole.ids[len(known) :])
 
     def _gaps(self, parts: Sequence[Values]) -> tuple[list[int], list[str]]:
         """The places of the runs that did not store these variables, and notes where it is unsure.
 
         A run that skipped zeros has no rows for a variable that is all zero, either.
         """
-        count = len(self._records)
-        has_rows = np.array([np.bincount(p.subscripts[0].ids, minlength=count) > 0 for p in parts])
-        missing, doubtful = [], []
-        for place, record in enumerate(self._records):
-            if record["objective"] is None or has_rows[:, place].all():
-                continue
-            if record["zeros"] != "skipped" and not has_rows[:, place].any():
-                missing.append(place)
-            else:
-                doubtful.append(place)
-        notes = [
-            sentence.format(listed([self._run_names[place] for place in places]))
-            for sentence, places in (
-                ("It was not stored for {}.", missing),
-                ("Where no row is stored, it is taken to be zero: in {}.", doubtful),
-            )
-            if places
-        ]
-        return missing, notes
+        count, names = len(self._records), objects(self._run_names)
+        stored = np.sum([np.bincount(p.subscripts[0].ids, minlength=count) > 0 for p in parts], 0)
+        lacks_some = (stored < len(parts)) & [x["objective"] is not None for x in self._records]
+        may_be_zero = (stored > 0) | [x["zeros"] == "skipped" for x in self._records]
+        missing, doubtful, notes = lacks_some & ~may_be_zero, lacks_some & may_be_zero, []
+        if some := listed(names[missing].tolist()):
+            notes.append(f"It was not stored for {some}.")
+        if some := listed(names[doubtful].tolist()):
+            notes.append(f"Where no row is stored, it is taken to be zero: in {some}.")
+        return np.flatnonzero(missing).tolist(), notes
 
 
 def _run_names(records: Sequence[Row]) -> list[str]:

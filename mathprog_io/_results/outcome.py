@@ -5,18 +5,21 @@ from __future__ import annotations
 import os
 import re
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
+from mathprog_core.data.given import GivenParameter, place_text
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.evaluation.time_keys import spelling_warnings
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.solution import CUTOFF, Solution, Status
-from mathprog_core.solver.options import SolverOptions
+from mathprog_core.solver.options import SolverError, SolverOptions
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.syntax import statements
+from mathprog_core.syntax import statements as s
 from mathprog_core.tables.exchange import InputOutput
 from mathprog_core.tables.unit import Written
 from mathprog_io._request.listener import Listener
@@ -24,12 +27,10 @@ from mathprog_io._request.listener import Listener
 if TYPE_CHECKING:
     from mathprog_core.solver.diagnosis import Diagnosis
     from mathprog_core.solver.warm import WarmStart
+_INFINITE = 1e300  # Infinity is the largest number, and a model may have taken a share of it
 _MOST_FILES_NAMED = 10
 _MOST_NAMED_ON_A_TERMINAL = 3
-_WITHOUT_SOLUTION = {
-    Status.INFEASIBLE: "the problem is infeasible",
-    Status.UNBOUNDED: "the problem is unbounded",
-}
+_WITHOUT_OPTIMUM = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 class Outcome(NamedTuple):
@@ -54,7 +55,7 @@ class Outcome(NamedTuple):
     case: Sequence[tuple[str, str]] = ()
 
     @property
-    def model(self) -> statements.CheckedModel:
+    def model(self) -> s.CheckedModel:
         return self.instance.model
 
     @property
@@ -88,7 +89,7 @@ def generate(instance: Instance, io: InputOutput, listener: Listener) -> Outcome
     return Outcome(instance, started, {"generate": time.perf_counter() - began})
 
 
-def first_facts(model: statements.CheckedModel, started: float) -> dict[str, str]:
+def first_facts(model: s.CheckedModel, started: float) -> dict[str, str]:
     """Unless the model asks for the run's id, that is made as the run is stored."""
     run_id = {"run_id": new_run_id()} if model.run_facts(["run_id"]) else {}
     return {"run_started": timestamp(started), **run_id}
@@ -119,10 +120,9 @@ def solve(
     outcome: Outcome, options: SolverOptions, listener: Listener, warm: WarmStart | None = None
 ) -> Outcome:
     from mathprog_core.solver import solving
-    from mathprog_io._results.infinite_bounds import refuse_infinite_bounds
 
     problem = outcome.problem
-    refuse_infinite_bounds(outcome.instance)
+    _refuse_infinite_bounds(outcome.instance)
     listener.solving(problem)
     began = time.perf_counter()
     follow = listener.progressed if listener.follows_solver else None
@@ -132,15 +132,52 @@ def solve(
     listener.solved(problem, solution)
     for warning in solution.warnings:
         listener.warn(warning)
-    own = {"highs": dict(options.highs), "solver_options": dict(options.solver_options)}
-    kept = options._replace(log=None, **own)  # type: ignore[arg-type]
+    kept = options.checked()._replace(log=None)
     return outcome._replace(solution=solution, seconds=seconds, options=kept)
+
+
+def _refuse_infinite_bounds(instance: Instance) -> None:
+    """A lower bound of Infinity, or an upper one of -Infinity."""
+    from mathprog_core.matrix.names import Names
+
+    problem = instance.problem
+    for blocks, side, sign, bounds in (
+        (problem.column_blocks, "lower", 1, problem.column_lower),
+        (problem.column_blocks, "upper", -1, problem.column_upper),
+        (problem.row_blocks, "lower", 1, problem.row_lower),
+        (problem.row_blocks, "upper", -1, problem.row_upper),
+    ):
+        if (is_infinite := bounds >= _INFINITE if sign > 0 else bounds <= -_INFINITE).any():
+            index = int(is_infinite.argmax())
+            block = next(block for block in blocks if index < block.start + block.size)
+            codes = [int(column[index - block.start]) for column in block.subscripts()]
+            raise SolverError(
+                f"the {side} bound of {Names(problem.symbols, blocks).one(index)} is "
+                f"{'-' * (sign < 0)}Infinity, which no number meets",
+                block.declaration.span,
+                *_infinite_data(instance, block.declaration, side, codes),
+            )
+
+
+def _infinite_data(
+    instance: Instance, owner: s.Declaration, side: str, codes: list[int]
+) -> Iterator[str]:
+    """Of each parameter behind the bound, the infinite value with most of these subscripts."""
+    formula = getattr(owner, side) if isinstance(owner, s.Variable) else owner
+    behind = instance.engine.analysis.reach(formula)
+    for name, given in instance.given().items():
+        if instance.model.declarations[name] in behind and isinstance(given, GivenParameter):
+            records = np.flatnonzero(abs(given.values) >= _INFINITE)
+            matches = [np.isin(column[records], codes) for column in given.subscripts]
+            if len(records):
+                record = int(records[sum(matches, np.zeros(len(records))).argmax()])
+                yield f"A value of {name} is infinite in {place_text(given.origin.locate(record))}."
 
 
 def explain(outcome: Outcome, options: SolverOptions, listener: Listener) -> Outcome:
     """Look for the inputs, and the conflict or the runaway variables, behind a missing solution."""
     solution = outcome.solution
-    if not solution or solution.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+    if not solution or solution.status not in _WITHOUT_OPTIMUM:
         return outcome
     from mathprog_core.explanation import repairs
 
@@ -150,15 +187,15 @@ def explain(outcome: Outcome, options: SolverOptions, listener: Listener) -> Out
     return outcome._replace(diagnosis=listener.diagnosis)
 
 
-def statement_title(statement: statements.Statement) -> str:
-    if isinstance(statement, statements.Declaration):
+def statement_title(statement: s.Statement) -> str:
+    if isinstance(statement, s.Declaration):
         return statement.name
-    if isinstance(statement, statements.TableStatement):
+    if isinstance(statement, s.TableStatement):
         return f"table {statement.name}"
     return type(statement).__name__.lower()
 
 
-def objective_of(problem: Problem) -> statements.Declaration | None:
+def objective_of(problem: Problem) -> s.Declaration | None:
     """The objective that is optimised, if the model has one."""
     for block in problem.row_blocks:
         if problem.objective_row in range(block.start, block.start + block.size):
@@ -176,8 +213,8 @@ def size_text(problem: Problem) -> str:
 def why_unsolved(solution: Solution) -> str:
     if solution.held_back:
         return solution.held_back
-    if solution.status in _WITHOUT_SOLUTION:
-        return _WITHOUT_SOLUTION[solution.status]
+    if solution.status in _WITHOUT_OPTIMUM:
+        return f"the problem is {solution.status}"
     if solution.stopped_by == CUTOFF:
         return "none is better than the cutoff"
     if solution.stopped_by:

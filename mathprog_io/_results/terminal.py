@@ -12,13 +12,7 @@ from mathprog_core.matrix.names import Names, printable
 from mathprog_core.parsing.scope import kind_of
 from mathprog_core.redaction import redact
 from mathprog_core.store.arrays import Array, objects
-from mathprog_core.syntax.statements import (
-    CheckedModel,
-    Constraint,
-    Parameter,
-    SetDeclaration,
-    Variable,
-)
+from mathprog_core.syntax.statements import CheckedModel, Constraint, Variable
 from mathprog_io._results.members import Subscript, Values, figure, largest, matching, values_of
 from mathprog_io._results.outcome import Outcome, objective_of, size_text
 
@@ -49,11 +43,12 @@ def tables(run: Outcome, names: Sequence[str], stream: object) -> Iterator[str]:
         except ModelError as error:  # a parameter that the model never used may have no data
             yield f"{name}: cannot be shown: {error.message}\n"
             continue
-        is_symbolic = isinstance(declaration, Parameter) and declaration.kind == "symbolic"
-        if is_symbolic or isinstance(declaration, SetDeclaration):
-            lines = _symbols_table(values)
+        count = len(values.numbers)
+        heading = f"{name}: {values.kind}, {count:,} member{'s' * (count != 1)}"
+        if values.kind == "set" or getattr(declaration, "kind", "") == "symbolic":
+            lines = [heading, *(aligned(_key_columns(values), []) if count else ())]
         else:
-            lines = _numbers_table(_with_constant(values, run), _width(stream))
+            lines = _numbers_table(_with_constant(values, run), heading, _width(stream))
         yield "\n".join(lines) + "\n"
 
 
@@ -90,22 +85,13 @@ def _width(stream: object) -> int:
 
 def _with_constant(values: Values, run: Outcome) -> Values:
     """The objective as the verdict gives it. Its row alone lacks the constant term."""
-    if values.kind != "objective":
+    if objective_of(run.problem) is not run.model.declarations[values.name]:
         return values
-    numbers = values.numbers.copy()
-    for block in run.problem.row_blocks:
-        if block.declaration.name == values.name and block.start == run.problem.objective_row:
-            numbers[:1] += run.problem.objective_constant
-    return values._replace(numbers=numbers)
+    first = values.numbers[0] + run.problem.objective_constant
+    return values._replace(numbers=np.append(first, values.numbers[1:]))
 
 
-def _symbols_table(values: Values) -> list[str]:
-    count = len(values.numbers)
-    heading = f"{values.name}: {values.kind}, {count:,} member{'s' * (count != 1)}"
-    return [heading, *(aligned(_key_columns(values), []) if count else ())]
-
-
-def _numbers_table(values: Values, width: int) -> list[str]:
+def _numbers_table(values: Values, heading: str, width: int) -> list[str]:
     duals = values.duals if values.kind == "constraint" else None
     if not values.subscripts and len(values.numbers):
         dual = "" if duals is None else f", dual {figure(duals[0])}"
@@ -113,7 +99,6 @@ def _numbers_table(values: Values, width: int) -> list[str]:
     members = len(values.numbers)
     values = values._replace(duals=duals)
     values = values.take((values.numbers != 0) | (False if duals is None else duals != 0))
-    heading = f"{values.name}: {values.kind}, {members:,} member{'s' * (members != 1)}"
     if zeros := members - len(values.numbers):
         heading += f", {zeros:,} zero{'s' * (zeros != 1)} left out"
     if not len(values.numbers):

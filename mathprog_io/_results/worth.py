@@ -89,7 +89,7 @@ def most_worth(run: Outcome, count: int = 20) -> MostWorth:
     limits: list[tuple[float, InputWorth]] = []
     others: list[tuple[float, InputWorth]] = []
     with evaluating(None):
-        constants = SlopeFinder(run.instance, parameters).slopes(valuation.weights)
+        constants = SlopeFinder(run.instance, parameters, "zero").slopes(valuation.weights)
         for members, positions, values, worths, marks in valuation.of(parameters, whole=False):
             is_limit = np.isin(positions, constants.get(members.parameter, NO_SLOPES).positions)
             sizes = np.nan_to_num(abs(np.where(is_limit, worths, worths * values)))
@@ -120,8 +120,7 @@ class Valuation:
         problem, is_fixed = self._run.problem, self.note == _FIXED
         bounds = problem.column_lower, problem.column_upper
         for block in problem.column_blocks:
-            kind = getattr(block.declaration, "kind", "")
-            own = slice(block.start, block.start + block.size)
+            kind, own = getattr(block.declaration, "kind", ""), block.places
             for end, (weights, bound) in enumerate(zip(self.weights[:2], bounds, strict=True)):
                 weights = weights[len(problem.row_lower) :][own]
                 if is_fixed and kind != "continuous":
@@ -143,7 +142,7 @@ class Valuation:
             all_decided = decisions.find(every := Weights(ones, ones / 3, 1), rows)
             # For a parameter that does nothing but decide, a slope of 0 would mislead.
             idle = all_decided.keys() - all_slopes.keys()
-            idle -= SlopeFinder(instance, idle, anywhere=True).slopes(every).keys()
+            idle -= SlopeFinder(instance, idle, "any").slopes(every).keys()
             for each in parameters:
                 members = Input(instance.engine, each)
                 slopes, decided = (x.get(each, NO_SLOPES) for x in (all_slopes, all_decided))

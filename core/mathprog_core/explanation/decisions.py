@@ -35,7 +35,7 @@ class Decisions(Walk):
 
     def __init__(self, instance: Instance, wanted: Sequence[s.Parameter]) -> None:
         super().__init__(instance, wanted)
-        self._marker = _Marker(instance, wanted)
+        self._marker = _Marker(instance, wanted, "zero")
         self._sets_seen: set[s.Declaration] = set()
 
     def find(self, weights: Weights, domains: Iterable[s.Declaration]) -> dict[s.Parameter, Slopes]:
@@ -174,9 +174,6 @@ class Decisions(Walk):
     def _divide(self, node: e.Chain, flow: Flow) -> None:
         for place, operator in enumerate(node.operators, 1):
             if operator in ("div", "mod"):
-                operands, operators = (
-                    node.operands[: place + 1],
-                    (*node.operators[: place - 1], "/"),
-                )
-                quotient = e.Chain(node.span, Type.NUMBER, 0, operands, operators)
+                operators = (*node.operators[: place - 1], "/")
+                quotient = e.Chain(node.span, Type.NUMBER, 0, node.operands[: place + 1], operators)
                 self._round(e.Call(node.span, Type.NUMBER, 0, "floor", (quotient,)), flow)

@@ -47,9 +47,7 @@ class Input:
         self.layout = self._store.layout
         data = engine.given(parameter)
         self._data = data if isinstance(data, GivenParameter) else None
-        self.given: Array = np.empty(0, np.int64)
-        if self._data and len(self._data.values):
-            self.given = self.positions(self._data.subscripts, len(self._data.values))
+        self.given = self._store.given_positions()
         self._index = IntegerIndex(self.given)
         self._records = np.append(self.given.argsort(), -1)
 

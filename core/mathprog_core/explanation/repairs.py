@@ -1,5 +1,9 @@
 """Finds the changes of single inputs that would mend an infeasible or unbounded model.
 
+The suspects are the inputs with a hand in the problem's strain. A slope tells how far one must
+move. What makes it likely is to be odd beside its neighbours, since a slip is seldom made twice
+in a row.
+
 Each suspect is put on trial: the model is evaluated again with its one value changed, and solved.
 Where that falls short, the trial's own slopes give the next value.
 """
@@ -8,6 +12,7 @@ import copy
 import math
 import time
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -17,9 +22,9 @@ from mathprog_core.data.given import GivenParameter
 from mathprog_core.errors import MathProgError
 from mathprog_core.evaluation.inputs import amended
 from mathprog_core.evaluation.instance import Instance, evaluating
-from mathprog_core.explanation.inputs import Input, input_parameters
-from mathprog_core.explanation.slopes import NO_SLOPES, SlopeFinder, Weights
-from mathprog_core.explanation.suspects import Suspect, find_suspects, strain_slopes
+from mathprog_core.explanation.decisions import Decisions
+from mathprog_core.explanation.inputs import Input, distance, input_parameters
+from mathprog_core.explanation.slopes import NO_SLOPES, SlopeFinder, Slopes, Weights
 from mathprog_core.matrix.program import LOWER, UPPER, Program
 from mathprog_core.matrix.solution import Status
 from mathprog_core.solver.diagnosis import Diagnosis, Repair, diagnose, number_text, plain_symbol
@@ -27,6 +32,7 @@ from mathprog_core.solver.elastic import Strain, runaway, shortfall
 from mathprog_core.solver.options import DEFAULT_SOLVER, SolverOptions
 from mathprog_core.solver.solving import solve
 from mathprog_core.store.arrays import Array, Mask, Numbers
+from mathprog_core.syntax import statements as s
 from mathprog_core.tables.places import Places
 
 _LEAST_SECONDS, _TIMES_THE_RUN = 10, 5
@@ -36,12 +42,50 @@ _CHEAP = 15  # with so many trials left, a figure is narrowed down and its far s
 _MOST_REPAIRS, _MOST_FAILURES, _MOST_NAMED = 3, 3, 3
 _MOST_GROUPS, _MOST_ROUNDS, _MOST_STEPS = 100, 8, 20
 _TOLERANCE = 1e-7  # that of the solvers
+_MOST_SUSPECTS = 200  # of one parameter
+_FIRST_STEP = 0.05
+_NO_LIMIT = 1e20
+_ODD = 3.0  # a score that only an odd value reaches
+
+
+class _Suspect(NamedTuple):
+    """An input with a hand in some `parts` of a strain, and a `guess` at a better value.
+
+    The guess `is_reckoned` from a slope, or else is a neighbour's value, or NaN.
+    """
+
+    score: float
+    members: Input
+    position: int
+    value: float
+    guess: float
+    is_reckoned: bool
+    neighbours: list[float]
+    parts: frozenset[int]
+
+    @property
+    def key(self) -> tuple[s.Parameter, int]:
+        return self.members.parameter, self.position
+
+    @property
+    def is_odd(self) -> bool:
+        return self.score > _ODD and bool(self.neighbours)
+
+    def rounded(self, number: float, away_from: float, digits: int = 6) -> float:
+        """To few digits, or to a whole number if the parameter asks for one."""
+        near = float(f"{number:.{digits}g}") if abs(number) > 1e-11 * abs(self.value) else 0.0
+        unit = 10.0 ** (math.floor(math.log10(abs(near) or 1)) + 1 - digits)
+        if self.members.parameter.kind != "numeric":
+            near, unit = float(round(number)), 1.0
+        step = math.copysign(unit, number - away_from)
+        is_short = (number - near) * step > 1e-9 * abs(near or self.value) * unit
+        return float(f"{near + step:.15g}") if is_short else near
 
 
 class _Change(NamedTuple):
     """A new value. With `is_open`, one that goes further should serve as well."""
 
-    suspect: Suspect
+    suspect: _Suspect
     needs: float
     is_open: bool = False
     mends_all: bool = False
@@ -96,7 +140,7 @@ class _RepairSearch:
         for _ in range(_MOST_ROUNDS):
             if not (trial and trial.strain):
                 break
-            suspects = list(find_suspects(trial.instance, trial.strain))
+            suspects = list(_find_suspects(trial.instance, trial.strain))
             left = set(np.flatnonzero(trial.strain.amounts).tolist())
             while left and len(self.groups) < _MOST_GROUPS:
                 if not (group := self._group(suspects, left, trial.strain, leaders)):
@@ -113,7 +157,7 @@ class _RepairSearch:
         return note + " These changes are not enough." * bool(trial and leaders)
 
     def _group(
-        self, suspects: list[Suspect], left: set[int], strain: Strain, earlier: list[_Change]
+        self, suspects: list[_Suspect], left: set[int], strain: Strain, earlier: list[_Change]
     ) -> list[_Change]:
         """The repairs for the likeliest fault in the parts that are `left`."""
         taken = {group[0].suspect.key for group in self.groups}
@@ -136,15 +180,14 @@ class _RepairSearch:
                 change = None
             if not change and suspect is ranked[0]:  # there may be two faults in one part
                 is_one_of_two = sum(x.is_odd for x in ranked if x.parts & parts) > 1
-                change = (
-                    _estimate(suspect, usual=True) if is_one_of_two and suspect.is_odd else None
-                )
+                if is_one_of_two and suspect.is_odd:
+                    change = _estimate(suspect, usual=True)
             failures[suspect.members] += not change
             group += [change] if change else []
         # If no input is enough by itself, the likeliest may be one of several that are needed.
         return group or [_estimate(each, usual=each.is_odd) for each in ranked[:1]]
 
-    def _mend(self, suspect: Suspect, others: float, earlier: list[_Change]) -> _Change | None:
+    def _mend(self, suspect: _Suspect, others: float, earlier: list[_Change]) -> _Change | None:
         """The nearest value that leaves only the `others` of the strain."""
         value, guess, rounded = suspect.value, _estimate(suspect).needs, suspect.rounded
         bad, good, is_whole, point = value, None, False, None
@@ -225,7 +268,7 @@ class _RepairSearch:
         weights = Weights((sides & LOWER) / 3, 1.0 * (sides & UPPER), 0, np.arange(len(sides)))
         instance = self._instance
         keys = [each.suspect.key for group in self.groups for each in group]
-        finder = SlopeFinder(instance, input_parameters(instance.model), anywhere=True)
+        finder = SlopeFinder(instance, input_parameters(instance.model), "any")
         found: dict[int, list[str]] = {}
         for parameter, (positions, rows, _) in finder.slopes(weights).items():
             members = Input(instance.engine, parameter)
@@ -240,7 +283,7 @@ class _RepairSearch:
         return found
 
 
-def _estimate(suspect: Suspect, *, usual: bool = False) -> _Change:
+def _estimate(suspect: _Suspect, *, usual: bool = False) -> _Change:
     if usual:
         return _Change(suspect, min(suspect.neighbours, key=lambda x: abs(x - suspect.value)))
     if suspect.is_reckoned:
@@ -248,10 +291,10 @@ def _estimate(suspect: Suspect, *, usual: bool = False) -> _Change:
     return _Change(suspect, suspect.guess)
 
 
-def _next_move(suspect: Suspect, instance: Instance, strain: Strain) -> float:
+def _next_move(suspect: _Suspect, instance: Instance, strain: Strain) -> float:
     """The step that the slopes ask of the suspect, or 0 if it has no hand in this strain."""
     parameter = suspect.members.parameter
-    slopes = strain_slopes(instance, strain, [parameter]).get(parameter, NO_SLOPES)
+    slopes = _strain_slopes(instance, strain, [parameter]).get(parameter, NO_SLOPES)
     moves = (-strain.amounts[slopes.tags] / slopes.amounts)[slopes.positions == suspect.position]
     return float(max(moves[np.isfinite(moves)], key=abs, default=0))
 
@@ -279,3 +322,122 @@ def _repair(change: _Change, group: int, status: Status) -> Repair:
     figures, source = (value, None if math.isnan(needs) else needs), members.source(position)
     text = f"{members.name(position)} is {number_text(value)} ({source})."
     return Repair(name, member, *figures, is_confirmed, source, group, text, advice)
+
+
+def _strain_slopes(
+    instance: Instance, strain: Strain, wanted: list[s.Parameter]
+) -> dict[s.Parameter, Slopes]:
+    """How each part's amount moves with the inputs. Along a ray, constants do not count."""
+    is_strained, point = strain.amounts[strain.parts] > 0, strain.point
+    weights = Weights(strain.lower * is_strained, strain.upper * is_strained, 0, strain.parts)
+    if not strain.is_ray:
+        return SlopeFinder(instance, wanted, point).slopes(weights)
+    weights = weights._replace(objective=-strain.lower[instance.problem.objective_row or 0])
+    found = SlopeFinder(instance, wanted, point).slopes(weights)
+    for each, still in SlopeFinder(instance, wanted, 0 * point).slopes(weights).items():
+        negated = still._replace(amounts=-still.amounts)
+        found[each] = Slopes.total([found.get(each, NO_SLOPES), negated])
+    return found
+
+
+def _find_suspects(instance: Instance, strain: Strain) -> Iterator[_Suspect]:
+    strain = _with_every_limit(strain, Program.of(instance.problem))
+    wanted, problem, point = input_parameters(instance.model), instance.problem, strain.point
+    lower, upper = ((side != 0) & (strain.amounts[strain.parts] > 0) for side in strain[2:4])
+    statements: list[s.Declaration] = []
+    if strain.is_ray:  # the limits that it would meet, if they were there
+        moves = np.append(Program.of(problem).activities(point)[0], point)
+        lower, upper, mentions = moves < 0, moves > 0, instance.engine.analysis.mentions
+        running = {each.declaration for each in problem.column_blocks if point[each.places].any()}
+        declarations = instance.model.declarations.values()
+        statements = [each for each in declarations if running & mentions(each)]
+    weights = Weights(lower / 3, upper * 1.0, 0, strain.parts)  # unequal, so that nothing cancels
+    slopes = _strain_slopes(instance, strain, wanted)
+    factors = SlopeFinder(instance, wanted, "any").slopes(weights)
+    limits = SlopeFinder(instance, wanted, "zero").slopes(weights)
+    decided = Decisions(instance, wanted).find(weights, statements)
+    is_there, codes = lower | upper, [np.empty(0, np.int32)]
+    for block in problem.all_blocks():
+        if len(own := np.flatnonzero(is_there[block.places])):
+            codes += [column[own] for column in block.subscripts()]
+    symbols = np.unique(np.concatenate(codes))
+    for each in wanted:
+        found = [x.get(each, NO_SLOPES) for x in (slopes, factors, limits, decided)]
+        if any(len(x.positions) for x in found):
+            yield from _scored(instance, Input(instance.engine, each), strain, symbols, found)
+
+
+def _with_every_limit(strain: Strain, program: Program) -> Strain:
+    """Duals do not show what holds integers back, so every inequality counts, for a small step."""
+    if not strain.needs_integers:
+        return strain
+    bounds, total = program.all_bounds(), strain.amounts.sum()
+    weights = total / _FIRST_STEP / np.maximum(np.abs(bounds), 1) * np.not_equal(*bounds)
+    lower, upper = np.where(strain[2:4], strain[2:4], weights * [[1], [-1]])
+    part = strain.amounts.argmax()
+    return strain._replace(parts=np.full(len(lower), part), lower=lower, upper=upper)
+
+
+def _scored(
+    instance: Instance, members: Input, strain: Strain, symbols: Array, found: list[Slopes]
+) -> Iterator[_Suspect]:
+    """One parameter's suspects. `symbols` are the subscripts that the strain has."""
+    everyone, tags, _ = map(np.concatenate, zip(*found, strict=True))
+    positions, ids = np.unique(everyone, return_inverse=True)
+    is_factor, is_limit, is_deciding = (np.isin(positions, x.positions) for x in found[1:])
+    values, records = members.values(positions), members.records(positions)
+    known, is_scalar = np.append(members.values(members.given), values), not members.layout.factors
+
+    moves, each_move = np.zeros(len(positions)), -strain.amounts[found[0].tags] / found[0].amounts
+    order = abs(each_move).argsort()
+    moves[ids[order]] = np.nan_to_num(each_move[order])  # the largest is the last to be set
+    # Where a step would take a factor past zero, it is the factor's inverse that has to grow.
+    is_past = ~is_limit & (moves / values < -1) & (not strain.is_ray)
+    guesses = np.where(is_past, values / (1 - moves / values), values + moves)
+    is_signed = is_scalar or strain.is_ray or ((known < 0) & (known != -1)).any()
+    is_reckoned = (moves != 0) & ((guesses >= 0) | (values < 0) | is_signed)
+
+    oddness, beside = members.oddness(positions, values)
+    first, second = neighbours = np.stack([members.values(each) for each in beside])
+    usual = np.where(abs(second - values) < abs(first - values), second, first)
+    is_alone = (members.records(beside[0]) < 0) & (members.records(beside[1]) < 0)
+    oddness *= ((usual - values) * moves >= 0) | is_alone
+    is_reckoned &= is_limit | (oddness < 1) | (not strain.needs_integers)
+    matches = np.isin(members.layout.subscripts(positions), symbols)
+    is_near = matches.sum(axis=0) >= len(matches) - (len(matches) > 1)
+    is_missing = is_near & (is_deciding | (is_limit & (abs(values) >= _NO_LIMIT)))
+    is_zero = is_factor & ~is_limit & (values == 0) & ((records >= 0) | is_scalar)
+    cases = [is_reckoned, (oddness > 0) & (is_factor | is_missing), is_zero & (not strain.is_ray)]
+    guesses = np.select(cases, [guesses, usual, 1], np.nan)
+
+    changes = instance.data.amendments.get(members.parameter.name)  # they are the last records
+    is_override = records >= len(members.given) - (len(changes.values) if changes else 0)
+    beyond_known = distance(guesses, guesses.clip(np.nanmin(known), np.nanmax(known)))
+    scores = (
+        2 * np.log1p(np.maximum(oddness - 0.5, 0))
+        + 1.0 * (is_reckoned & (oddness > 1) & ((guesses - usual) * moves <= 0))
+        + 1.0 * ((oddness > 0) & (records >= 0) & (len(members.given) <= 2))
+        + 2.0 * (is_override | (is_scalar and "override" in members.source(0)))
+        + 0.7 * is_limit
+        + 2.0 * (is_missing & strain.is_ray & (oddness > 0))
+        + 0.5 * ((records >= 0) | (oddness > 0) | is_scalar)
+        - 1.5 * ~is_reckoned
+        - 0.1 * math.log(len(positions))
+        - 0.3 * distance(values, guesses)
+        - 0.7 * beyond_known * (not is_scalar)
+        - 1.0 * (guesses * values < 0)
+    )
+    kept = np.flatnonzero(~np.isnan(guesses) | (is_missing & strain.is_ray & (values != 0)))
+    every_part = np.flatnonzero(strain.amounts).tolist() * strain.needs_integers
+    for rank, k in enumerate(kept[np.argsort(-scores[kept], kind="stable")][:_MOST_SUSPECTS]):
+        own, around = tags[ids == k], neighbours[:, k]
+        yield _Suspect(
+            scores[k] - 0.2 * min(rank, 2),  # so that one parameter does not fill the list
+            members,
+            int(positions[k]),
+            float(values[k]),
+            float(guesses[k]),
+            bool(is_reckoned[k]),
+            around[~np.isnan(around)].tolist(),
+            frozenset(every_part or own[strain.amounts[own] > 0].tolist()),
+        )

@@ -12,7 +12,7 @@ import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -35,6 +35,7 @@ from mathprog_core.syntax.expressions import Type
 _CANCELLED = 1e-11  # relative to the terms that were added up
 _MOST_RECURSIVE = 30_000_000  # members, times the sums that are kept apart
 ROUNDINGS = ("floor", "ceil", "round", "trunc")
+_Point: TypeAlias = Numbers | Literal["zero", "any"]
 
 
 def _unless(is_kink: Mask, slopes: Numbers | float) -> Numbers:
@@ -165,12 +166,11 @@ class Walk:
     def _rows_and_bounds(self, weights: Weights) -> None:
         problem = self._instance.problem
         tags = np.zeros(len(weights.lower), np.intp) if weights.tags is None else weights.tags
-        count, lower, upper = len(problem.row_lower), weights.lower, weights.upper
+        lower, upper = weights.lower, weights.upper
         terms = -(lower + upper)
         if problem.objective_row is not None:
             terms[problem.objective_row] = weights.objective
-        for declaration, start, size, subscripts in (*problem.row_blocks, *problem.column_blocks):
-            start += count * isinstance(declaration, s.Variable)
+        for declaration, start, size, subscripts in problem.all_blocks():
             own = slice(start, start + size)
             rows = np.flatnonzero((lower[own] != 0) | (upper[own] != 0) | (terms[own] != 0))
             if hold := self._engine.holds.get(declaration.name):  # no input sets those bounds
@@ -259,21 +259,14 @@ class Walk:
 
 
 class SlopeFinder(Walk):
-    """Finds slopes, with the variables at `point`. With none, only constants and bounds count.
+    """Finds slopes, with the variables `at` these values. At "zero", only constants count.
 
-    With `anywhere` in its place, no variable is 0 and no two are equal, so every factor counts.
+    At "any", no variable is 0 and no two are equal, so every factor counts.
     """
 
-    def __init__(
-        self,
-        instance: Instance,
-        wanted: Iterable[s.Parameter],
-        point: Numbers | None = None,
-        *,
-        anywhere: bool = False,
-    ) -> None:
+    def __init__(self, instance: Instance, wanted: Iterable[s.Parameter], at: _Point) -> None:
         super().__init__(instance, wanted)
-        self._point, self._anywhere = point, anywhere
+        self._point = at
 
     def slopes(self, weights: Weights) -> dict[s.Parameter, Slopes]:
         self._rows_and_bounds(weights)
@@ -283,9 +276,9 @@ class SlopeFinder(Walk):
     def _variables(self) -> Numbers:
         """By the members' numbers. One that has no column rests at its bound nearest to 0."""
         engine = self._engine
-        found = np.linspace(1, 2, engine.numbering.count + 1) * self._anywhere
-        if self._point is None:
-            return found
+        if isinstance(self._point, str):
+            return np.linspace(1, 2, engine.numbering.count + 1) * (self._point == "any")
+        found = np.zeros(engine.numbering.count + 1)
         for each in self._instance.model.declarations.values():
             if isinstance(each, s.Variable):
                 store = engine.variable_store(each)
@@ -376,7 +369,6 @@ class SlopeFinder(Walk):
                 partials = np.where(counts[owners] > is_decisive, 0, others[owners])
                 partials /= np.where(own, own, 1)
             else:
-                partials = _unless(
-                    np.isnan(own) | (is_decisive & (counts[owners] > 1)), is_decisive
-                )
+                is_tied = is_decisive & (counts[owners] > 1)
+                partials = _unless(np.isnan(own) | is_tied, is_decisive)
             self.visit(integrand, self._times(flow.into(inner), partials))

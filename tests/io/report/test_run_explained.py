@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import mathprog_io
-from mathprog_io._report import constraints
+from mathprog_io._report import fitting
 from tests.support.browser import SMALL_PHONE
 
 VIEW, CHART, TABLE = "#variable-controls", "#variable-chart", "#variable-table"
@@ -101,7 +101,7 @@ for {k in 1..70} printf 'line %d\\n', k;
 
 
 def test_a_page_is_filtered_read_on_a_phone_and_printed(open_report, monkeypatch):
-    monkeypatch.setattr(constraints, "_MOST_IN_ALL", 12)
+    monkeypatch.setattr(fitting, "_MOST_IN_ALL", 12)
     mathprog_io.loads(PLANTS).solve().report("r.html", show="made")
     report = open_report(screen=SMALL_PHONE)
     page, filter_ = report.page, report.page.locator(f"{TABLE} input")

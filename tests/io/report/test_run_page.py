@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import mathprog_io
-from mathprog_io._report import variables
+from mathprog_io._report import fitting
 from tests.support.browser import LAPTOP, PHONE
 from tests.support.commands import SHIPPING
 
@@ -246,7 +246,7 @@ def test_users_text_stays_text(open_report):
 
 
 def test_a_large_variable_is_summed_and_the_page_says_so(open_report, monkeypatch):
-    monkeypatch.setattr(variables, "BYTES_FOR_VARIABLES", 3000)
+    monkeypatch.setattr(fitting, "BYTES_FOR_VARIABLES", 3000)
     written("""
         set ALL := {'a', 'b'} cross 1..500 cross 2030..2031;
         var big{(plant, hour, year) in ALL} >= hour; var small{1..2} >= 1;

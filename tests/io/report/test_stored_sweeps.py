@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import mathprog_io
-from mathprog_io._report import variables
+from mathprog_io._report import fitting
 from tests.support.browser import SMALL_PHONE
 
 VIEW, CHART, TABLE = "#variable-controls", "#variable-chart", "#variable-table"
@@ -48,7 +48,7 @@ def test_zeros_sets_and_colours_outlast_storing(open_report, monkeypatch):
     """)
     for name, first in {"low, early": 1, "late": 12, "other": 2}.items():
         model.solve({"first": first}, save_solution="runs", scenario=name, skip_zeros=True)
-    monkeypatch.setattr(variables, "BYTES_FOR_VARIABLES", 20_000)
+    monkeypatch.setattr(fitting, "BYTES_FOR_VARIABLES", 20_000)
     mathprog_io.report("runs", to="r.html", runs="low, early,late", show="built")
     report = open_report()
     assert report.page.locator(f"{CHART} .xtitle").text_content() == "YEAR"

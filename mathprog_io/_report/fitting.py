@@ -1,24 +1,29 @@
-"""Fits variables onto a page that can be mailed: zeros are left out, and the rest summed or cut.
+"""Fits values onto a page that can be mailed: zeros are left out, and the rest summed or cut.
 
 In a report of several runs, each variable's first subscript is the run, which is never summed.
 """
 
 import re
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mathprog_core.store.arrays import Array
+from mathprog_core.store.index import TupleIndex
 from mathprog_core.store.symbols import Symbol, plain_text
 from mathprog_io._results.members import Subscript, Values, largest, natural_key
 
 # With the chart library's 5 MB and the constraints, a page then stays under 15 MB.
 BYTES_FOR_VARIABLES = 7_000_000
-SINGLE_VARIABLES = "Single variables"
+NOISE = 1e-9
 
+_SINGLE_VARIABLES = "Single variables"
+_MOST_OF_ONE = 1000
+_MOST_EQUATIONS = 50
+_MOST_IN_ALL = 10_000
 _MOST_LABELS_OF_ZEROS = 10_000  # an axis has every hour of a year, also those with no value
 _LABELS_SAMPLED = 50
 _TIME_WORDS = re.compile(
@@ -27,6 +32,38 @@ _TIME_WORDS = re.compile(
 _TIME_LABELS = re.compile(
     r"(?i)\d{4}-\d\d.*|\d\d?:\d\d.*|[th]_?\d+|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 )
+
+
+class Binding(NamedTuple):
+    """A constraint or a variable, the `places` of its members that bind, and fields for all."""
+
+    values: Values
+    places: Array
+    fields: Mapping[str, Array]
+
+
+def page_constraints(found: Iterable[Binding]) -> dict[str, Any]:
+    """The members with the largest duals, and as many of each name as there is room for."""
+    found = [each for each in found if len(each.places)]
+    sizes = [min(len(each.places), _MOST_OF_ONE) for each in found]
+    if sum(sizes) > _MOST_IN_ALL:  # most equations merely define a variable
+        caps = (_MOST_OF_ONE if np.any(x.fields.get("side", 1)) else _MOST_EQUATIONS for x in found)
+        sizes = list(map(min, sizes, caps))
+    room = max(1, _fair_share(sizes, _MOST_IN_ALL))
+    rows: list[dict[str, Any]] = []
+    for (values, places, fields), size in zip(found, sizes, strict=True):
+        kept = places[largest(fields["dual"][places], int(min(size, room)))]
+        columns = {name: field[kept].tolist() for name, field in fields.items()}
+        columns |= {"name": [values.name] * len(kept), "member": values.take(kept).member_names()}
+        rows += (dict(zip(columns, x, strict=True)) for x in zip(*columns.values(), strict=True))
+    rows.sort(key=lambda row: (-abs(row["dual"]), not row["value"]))
+    return {
+        "rows": rows[:_MOST_IN_ALL],
+        "groups": [
+            {"name": x.name, "kind": x.kind, "binding": len(places), "members": len(x.numbers)}
+            for x, places, _ in found[:_MOST_IN_ALL]
+        ],
+    }
 
 
 class Time(IntEnum):
@@ -49,15 +86,17 @@ def time_of(subscript: Subscript) -> Time:
     return Time.WITHIN_YEAR if is_time else Time.NONE
 
 
-def page_variables(variables: Sequence[Values], *, by_run: bool = False) -> list[dict[str, Any]]:
-    """What the page's script is given for each variable. Those with no subscript become one."""
+def page_variables(
+    variables: Sequence[Values], leading: Iterable[str], *, by_run: bool = False
+) -> dict[str, list[Any]]:
+    """What the page's script is given, and which to open. Those with no subscript become one."""
     fixed = int(by_run)
     singles = [each for each in variables if len(each.subscripts) == fixed]
     variables = [each for each in variables if len(each.subscripts) > fixed]
     if singles:
         variables.append(_stacked(singles))
     sparse = [_without_zeros(each, fixed) for each in variables]
-    share = fair_share(list(map(_bytes, sparse)), BYTES_FOR_VARIABLES)
+    share = _fair_share(list(map(_bytes, sparse)), BYTES_FOR_VARIABLES)
     entries = []
     for whole, values in zip(variables, sparse, strict=True):
         fitted, notes = _fitted(values, share, fixed)
@@ -66,17 +105,18 @@ def page_variables(variables: Sequence[Values], *, by_run: bool = False) -> list
             {
                 "name": whole.name,
                 "description": whole.description,
-                "descriptions": [x.description for x in singles if whole.name == SINGLE_VARIABLES],
+                "descriptions": [x.description for x in singles if whole.name == _SINGLE_VARIABLES],
                 "members": len(whole.numbers),
                 "nonZeros": len(values.numbers),
-                "isSeveral": whole.name == SINGLE_VARIABLES,
+                "isSeveral": whole.name == _SINGLE_VARIABLES,
                 "isShortened": bool(notes),
                 "notes": notes,
                 "numbers": _packed(fitted.numbers, "<f8"),
                 "subscripts": [_page_subscript(*each, is_run=k < fixed) for k, each in titled],
             }
         )
-    return entries
+    names = {each.name: _SINGLE_VARIABLES for each in singles}
+    return {"variables": entries, "opening": [names.get(name, name) for name in leading]}
 
 
 def _stacked(singles: Sequence[Values]) -> Values:
@@ -88,7 +128,7 @@ def _stacked(singles: Sequence[Values]) -> Values:
     ids = np.arange(len(singles)).repeat([len(each.numbers) for each in singles])
     subscripts.append(Subscript("variable", "", [each.name for each in singles], ids))
     numbers = np.concatenate([each.numbers for each in singles])
-    return Values(SINGLE_VARIABLES, "variable", subscripts, numbers)
+    return Values(_SINGLE_VARIABLES, "variable", subscripts, numbers)
 
 
 def _without_zeros(values: Values, fixed: int) -> Values:
@@ -103,20 +143,18 @@ def _without_zeros(values: Values, fixed: int) -> Values:
 def _bytes(values: Values) -> float:
     """About what the variable adds to the page. Base64 takes four bytes for three."""
     row = 8 + sum(_id_type(each).itemsize for each in values.subscripts)
-    labels = sum(len(each.symbols) * _label_bytes(each) for each in values.subscripts)
-    return len(values.numbers) * row * 4 / 3 + labels
-
-
-def _label_bytes(subscript: Subscript) -> float:
-    sample = _sample(subscript)
-    return len(repr(sample).encode(errors="replace")) / max(1, len(sample))
+    size = len(values.numbers) * row * 4 / 3
+    for each in values.subscripts:
+        sample = _sample(each)
+        size += len(each.symbols) * len(repr(sample).encode(errors="replace")) / max(1, len(sample))
+    return size
 
 
 def _sample(subscript: Subscript) -> list[Symbol]:
     return subscript.symbols[:: 1 + len(subscript.symbols) // _LABELS_SAMPLED]
 
 
-def fair_share(sizes: Sequence[float], left: float) -> float:
+def _fair_share(sizes: Sequence[float], left: float) -> float:
     """The most that each may take of the room that is `left`, when the small ones stay whole."""
     for place, size in enumerate(sorted(sizes)):
         if size > (share := left / (len(sizes) - place)):
@@ -137,9 +175,7 @@ def _fitted(values: Values, share: float, fixed: int) -> tuple[Values, list[str]
         values = smaller
     notes = [f"Summed over {' and '.join(summed_over)} to fit the page."] * bool(summed_over)
     if _bytes(values) > share and len(values.numbers):
-        place = max(
-            range(fixed, len(values.subscripts)), key=lambda k: len(values.subscripts[k].symbols)
-        )
+        place = fixed + int(np.argmax([len(each.symbols) for each in values.subscripts[fixed:]]))
         before = len(np.unique(values.subscripts[place].ids))
         values = _cut(values, place, max(1, int(before * share / _bytes(values))))
         if (after := len(values.subscripts[place].symbols)) < before:
@@ -163,13 +199,9 @@ def _best_sum(values: Values, places: list[int], share: float) -> tuple[int, Val
 
 def _summed(values: Values, place: int) -> Values:
     rest = [each for k, each in enumerate(values.subscripts) if k != place]
-    groups = np.zeros(len(values.numbers), np.int64)
-    for each in rest:  # numbered afresh each time, so that the product cannot overflow
-        _, firsts, groups = np.unique(
-            groups * len(each.symbols) + each.ids, return_index=True, return_inverse=True
-        )
-    sums = np.bincount(groups, values.numbers).astype(np.float64)
-    return values._replace(subscripts=rest).take(firsts)._replace(numbers=sums)
+    index = TupleIndex([each.ids for each in rest])
+    sums = np.bincount(index.ids, values.numbers).astype(np.float64)
+    return values._replace(subscripts=rest).take(index.first_rows[:-1])._replace(numbers=sums)
 
 
 def _cut(values: Values, place: int, count: int) -> Values:
