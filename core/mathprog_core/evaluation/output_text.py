@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from mathprog_core.evaluation.arrays.sets import tuples_by_owner
 from mathprog_core.evaluation.faults import Undefined
 from mathprog_core.evaluation.objects.valued import SetStore
-from mathprog_core.evaluation.tuples.sets import merged
+from mathprog_core.evaluation.tuples.sets import Environment, merged
 from mathprog_core.store.arrays import Codes, objects
 from mathprog_core.store.symbols import Key, member_name, plain_text, quoted_text, tuple_text
 from mathprog_core.syntax import expressions as e
@@ -140,16 +140,6 @@ def _value_text(engine: Engine, kind: Type, value: Any) -> str:
     return "".join(lines) or "linear form is empty\n"
 
 
-def _make_in_turn(engine: Engine, declaration: s.Declaration, domain: e.Domain) -> None:
-    """Compute all members one by one, which is the order in which they use others."""
-    members = engine.tuples.members(declaration)
-
-    def make(env: dict[e.Dummy, Any]) -> None:
-        members.value(tuple(map(env.__getitem__, domain.dummies)), "", declaration.span)
-
-    engine.tuples.loop(domain)({}, make, 1)
-
-
 def _whole(engine: Engine, declaration: s.Declaration) -> str:
     store, symbols = engine.objects[declaration], engine.symbols
 
@@ -157,8 +147,13 @@ def _whole(engine: Engine, declaration: s.Declaration) -> str:
         keys = symbols.tuples(subscripts) if subscripts else [()] * count
         return map(member_name, repeat(declaration.name), keys)
 
+    def make(env: Environment) -> None:
+        key = tuple(map(env.__getitem__, declaration.dummies))
+        engine.tuples.members(declaration).value(key, "", declaration.span)
+
     if engine.by_tuple and declaration.domain and getattr(declaration, "assigned", None):
-        _make_in_turn(engine, declaration, declaration.domain)
+        # One by one, which is the order in which the members use others.
+        engine.tuples.loop(declaration.domain)({}, make, 1)
     if isinstance(store, SetStore):
         subscripts, owned, count = store.elemental_sets(whole=bool(store.declaration.assigned))
         lines = map(_set_text, names(subscripts, count), tuples_by_owner(symbols, owned, count))

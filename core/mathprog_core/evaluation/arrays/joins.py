@@ -15,7 +15,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -82,13 +82,13 @@ class Candidates:
             order, starts, counts = self._index.groups
             found = plain(self._index.find(probes))
             starts, counts = starts[found], counts[found]
-
-        def bind(inner: Frame, owners: Rows, places: Rows) -> Frame:
-            for indirection in (order, self.rows):
-                places = places if indirection is None else indirection[places]
-            return inner.bind(self.relation, self.slots, places)
-
+        bind = partial(self.bind, order)
         return Matches(starts, counts, _total(counts, frame), bind, self, probes)
+
+    def bind(self, order: Rows | None, inner: Frame, owners: Rows, places: Rows) -> Frame:
+        for indirection in (order, self.rows):
+            places = places if indirection is None else indirection[places]
+        return inner.bind(self.relation, self.slots, places)
 
 
 class Matches(NamedTuple):
@@ -150,10 +150,7 @@ def _union(alternatives: list[Matches], frame: Frame, candidates: Candidates) ->
         pairs.append(owners.astype(np.int64) * relation.size + inner.rows(inner.bindings[dummy][0]))
     owners, rows = np.divmod(np.unique(np.concatenate(pairs)), relation.size)
     counts = np.bincount(owners, minlength=frame.size)
-
-    def bind(inner: Frame, owners: Rows, places: Rows) -> Frame:
-        return inner.bind(relation, candidates.slots, rows[places])
-
+    bind = partial(Candidates(relation, candidates.slots, ()).bind, rows)
     return Matches(run_offsets(counts)[:-1], counts, float(len(rows)), bind, None, [])
 
 
@@ -314,8 +311,6 @@ class _Join:
 
         def refine() -> Candidates | None:
             relation = semijoin.relation()
-            if relation is None:
-                return None
             rows = relation.index((*own, *bound)).first_rows[:-1]
             index = TupleIndex(self._own_keys(list(own.values())))
             order, starts, counts = index.groups
@@ -347,7 +342,7 @@ class SemiJoin(NamedTuple):
     source: object
     components: Sequence[e.Expression | None]
     size: int
-    relation: Callable[[], Relation | None]
+    relation: Callable[[], Relation]
     is_safe: Callable[[], bool] = lambda: True
 
 

@@ -20,7 +20,8 @@ from mathprog_core.evaluation.objects.base import ValuedStore
 from mathprog_core.limits import may_nest
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.store.arrays import Array, Mask, Rows
-from mathprog_core.store.index import Slots, TupleIndex, first_rows, plain, stable_order
+from mathprog_core.store.index import Slots, first_rows, plain, stable_order
+from mathprog_core.store.relation import Relation
 from mathprog_core.store.symbols import Key
 from mathprog_core.syntax import statements as s
 
@@ -220,10 +221,7 @@ class Ranking(UseFinder):
         """Rank new members, and list the uses in their formulas, with each one's place in `new`."""
         uses = self._formula_uses(declaration, new)
         own = uses.take(uses.objects == self._numbers[declaration])
-        places = own.rows
-        if len(places):
-            index = TupleIndex([new])
-            places = index.first_rows[plain(index.find([own.positions]))]
+        places = plain(Relation([new]).rows_of([own.positions])) if len(own.rows) else own.rows
         if ((places >= 0) & (places < own.rows)).all():  # each needs only those before it
             self._rank(declaration, new)
             return uses

@@ -180,8 +180,6 @@ def layout_of(engine: Engine, domain: e.Domain | None) -> Layout:
 
 
 def _independent_runs(engine: Engine, domain: e.Domain) -> list[list[e.Entry]]:
-    if all(map(plan.is_plain, engine.entries(domain))):
-        return [[entry] for entry in engine.entries(domain)]
     runs: list[list[e.Entry]] = []
     for entry in engine.entries(domain):
         needed = engine.analysis.free(entry)
