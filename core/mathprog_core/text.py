@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from io import BytesIO
 from typing import IO, Any
 
@@ -38,17 +39,13 @@ _LATIN_1_TO_WINDOWS = {
 class _LargeFile(Source):
     """A UTF-8 file whose data is read in pieces. Its whole text is loaded only when asked for."""
 
-    __slots__ = ("_path", "is_loaded", "stamp")
-
     def __init__(self, name: str) -> None:
-        self.name, self._path, self.is_loaded = name, os.path.abspath(name), False
+        self.name, self._path = name, os.path.abspath(name)
         self.stamp = self._current_stamp()
 
-    def __getattr__(self, attribute: str) -> str:
-        if attribute != "text":
-            raise AttributeError(attribute)
-        self.text, self.is_loaded = "".join(self.pieces()), True
-        return self.text
+    @cached_property
+    def text(self) -> str:  # type: ignore[override]
+        return "".join(self.pieces())
 
     def _current_stamp(self) -> tuple[int, int]:
         status = os.stat(self._path)
@@ -107,7 +104,7 @@ def length_bound(source: Source) -> int:
 
 def pieces(source: Source, start: int) -> Iterator[str]:
     """The text from `start` on, a little at a time."""
-    if isinstance(source, _LargeFile) and not source.is_loaded:
+    if isinstance(source, _LargeFile) and "text" not in vars(source):
         return source.pieces(start)
     text = source.text
     return (text[at : at + PIECE_SIZE] for at in range(start, len(text), PIECE_SIZE))
@@ -173,7 +170,7 @@ def decode_text(
     does not fit raises `UnicodeDecodeError`. Any other file is UTF-8, in which a line that is not
     valid is Windows-1252. `fallback` decodes such a line instead, given its number and its bytes.
     """
-    encoding = _marked_encoding(content) or encoding or _unmarked_utf_16(content)
+    encoding = _shown_encoding(content, encoding)
     if encoding and encoding not in ("utf-8", "utf-8-sig"):
         return content.decode(encoding).lstrip("\ufeff").encode(), encoding
     while content.startswith(codecs.BOM_UTF8):
@@ -201,8 +198,7 @@ def encoding_of(file: IO[bytes]) -> str:
     """The encoding in which text can be added to a file's own, with no second byte-order mark."""
     head = file.read(_SAMPLE_SIZE)
     file.seek(0)
-    shown = _marked_encoding(head) or _unmarked_utf_16(head)
-    return shown or ("utf-8" if _is_utf_8(file) else "windows-1252")
+    return _shown_encoding(head) or ("utf-8" if _is_utf_8(file) else "windows-1252")
 
 
 def encoded_as(text: str, encoding: str) -> bytes:
@@ -214,12 +210,11 @@ def encoded_as(text: str, encoding: str) -> bytes:
     return codecs.charmap_encode(text, "strict", table)[0]
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    return next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
-
-
-def _unmarked_utf_16(content: bytes) -> str | None:
-    """UTF-16 gives every ASCII character a zero byte, always on the same side."""
+def _shown_encoding(content: bytes, stated: str | None = None) -> str | None:
+    """What a mark says, or else `stated`, or else UTF-16 if zero bytes show it."""
+    if known := next((name for mark, name in _MARKS if content.startswith(mark)), stated):
+        return known
+    # UTF-16 gives every ASCII character a zero byte, always on the same side.
     sample = content[:_SAMPLE_SIZE]
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     if max(even, odd) > len(sample) // 8 + 4 * min(even, odd):

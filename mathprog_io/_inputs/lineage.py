@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData
-from mathprog_core.data.storing import origin_name
+from mathprog_core.data.records import origin_name
 from mathprog_core.evaluation.instance import History, Instance
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.redaction import redact, redact_connection

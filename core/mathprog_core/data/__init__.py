@@ -1,5 +1,5 @@
 """The data that a model is given, and the reader of data sections.
 
-A section goes from text to tokens (`tokens`), to blocks (`section`), to records
-(`records`), and is then checked and kept (`storing`) in the types of `given`.
+A section goes from text to `tokens`, and each of its blocks to `records`. `section` checks those,
+and keeps them in the types of `given`.
 """

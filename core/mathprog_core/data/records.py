@@ -28,11 +28,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mathprog_core.data.faults import Fault, Incomplete, Unexpected
-from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, Kind, batches
+from mathprog_core.data.given import Origin, place_text
+from mathprog_core.data.tokens import BATCH_SIZE, LOWER_CASE, Kind, TokenFinder, batches
 from mathprog_core.errors import counted
+from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Mask, Rows, run_offsets, unroll
 from mathprog_core.store.symbols import Symbols
-from mathprog_core.syntax.statements import SetDeclaration, Valued
 
 _LONGEST_EXTENT = 255
 
@@ -75,27 +76,56 @@ class DataRecords(NamedTuple):
         return DataRecords(columns, self.places()[is_kept], self.extents[is_kept])
 
 
-class Body(NamedTuple):
-    """The tokens from `start` up to the semicolon at `stop`. Earlier ones end a set's member."""
+class RecordOrigin(NamedTuple):
+    """Where the records of one block stand in the text.
 
-    declared: Valued
+    `heading` is the token that names the object, and stands for a record that it lacks. An indexed
+    set may begin with `earlier_count` records of other files.
+    """
+
+    places: TokenFinder
+    heading: int
+    lasts: Rows | range
+    extents: Array
+    earlier: Origin | None = None
+    earlier_count: int = 0
+
+    def locate(self, record: int) -> Span | str:
+        if self.earlier and record < self.earlier_count:
+            return self.earlier.locate(record)
+        return self.places.span(*self.tokens_of(record - self.earlier_count))
+
+    def tokens_of(self, record: int) -> tuple[int, int]:
+        """The first and the last."""
+        if not 0 <= record < len(self.lasts):
+            return self.heading, self.heading
+        last = int(self.lasts[record])
+        return last - int(self.extents[record]) + 1, last
+
+
+def origin_name(origin: Origin) -> str:
+    """The file or table. Finding a block's line would take another scan of its text."""
+    if not isinstance(origin, RecordOrigin):
+        return place_text(origin.locate(-1))
+    return origin_name(origin.earlier) if origin.earlier else origin.places.source.name
+
+
+class Body(NamedTuple):
+    """The tokens from `start` up to the semicolon at `stop`. Earlier ones end a set's member.
+
+    They describe a set of dimension `dimen`, or a parameter with as many subscripts.
+    """
+
+    name: str
+    dimen: int
+    is_set: bool
     kinds: bytearray
     codes: Codes
     start: int
     stop: int
 
-    @property
-    def is_set(self) -> bool:
-        return isinstance(self.declared, SetDeclaration)
-
-    @property
-    def dimen(self) -> int:
-        """The dimension of the set, or the number of the parameter's subscripts."""
-        declared = self.declared
-        return declared.dimen if isinstance(declared, SetDeclaration) else declared.subscript_count
-
     def records(self, symbols: Symbols) -> DataRecords:
-        _, kinds, _, start, stop = self
+        kinds, start, stop = self.kinds, self.start, self.stop
         first = start + (kinds[start] | LOWER_CASE == Kind.ASSIGN)
         if first_delimiter(kinds, first) == stop and kinds[stop] | LOWER_CASE == Kind.SEMICOLON:
             width = self.dimen + (not self.is_set)
@@ -113,7 +143,9 @@ class Body(NamedTuple):
         def read(firsts: Rows, counts: Rows) -> DataRecords:
             places = unroll(firsts, counts)[1].astype(np.int32)
             kinds = bytearray(np.frombuffer(self.kinds, np.uint8)[places].data)
-            body = Body(self.declared, kinds, self.codes[places], 0, len(kinds) - 1)
+            body = self._replace(
+                kinds=kinds, codes=self.codes[places], start=0, stop=len(kinds) - 1
+            )
             try:
                 records = body.records(symbols)
             except Fault as fault:
@@ -131,9 +163,9 @@ class Body(NamedTuple):
 
         In `param cost := Lyon Paris 4  Lyon Nice 7;` each column is every third token.
         """
-        declared, _, codes, start, stop = self
+        codes, start, stop = self.codes, self.start, self.stop
         if (stop - start) % width:
-            raise Incomplete(start, stop - 1, width, declared.name, layout)
+            raise Incomplete(start, stop - 1, width, self.name, layout)
         columns = [codes[start + place : stop : width].copy() for place in range(self.dimen)]
         return leading(columns, start, stop, width, width)
 
@@ -189,7 +221,7 @@ def _grammar(is_set: bool) -> bytes:
 
 
 def _check_grammar(body: Body) -> None:
-    _, kinds, _, start, stop = body
+    kinds, start, stop = body.kinds, body.start, body.stop
     at = _end_of(_grammar(body.is_set), kinds, start, stop + 1)
     if at > stop:
         return
@@ -206,12 +238,12 @@ def _check_grammar(body: Body) -> None:
     if kind in (Kind.TUPLE_OPEN, Kind.SLICE_OPEN, Kind.STAR):
         noun = "set" if body.is_set else "parameter"
         hint = f"A slice of a {noun} is written as in {opening}a,*{closing}."
-    raise Unexpected(at, f"data for {body.declared.name} or ';'", hint)
+    raise Unexpected(at, f"data for {body.name} or ';'", hint)
 
 
 def _batches(body: Body) -> Iterator[Body]:
     """Parts of a modest size, cut before a slice or a semicolon, where nothing carries over."""
-    _, kinds, _, start, stop = body
+    kinds, start, stop = body.kinds, body.start, body.stop
     up_to_cut = b"v*+[^%b]*" % _either_case(_SLICE_OPEN[body.is_set], Kind.SEMICOLON)
     while stop - start > (size := 2 * BATCH_SIZE):
         cut = _end_of(up_to_cut, kinds, start + size, stop)
@@ -227,7 +259,7 @@ class _Runs:
     """
 
     def __init__(self, body: Body) -> None:
-        self.body, self.name = body, body.declared.name
+        self.body, self.name = body, body.name
         self.letters = np.frombuffer(body.kinds, np.uint8)
         self.starts, self.lengths, delimiters = self._cut()
         is_heading = (delimiters == Kind.COLON) | (delimiters == Kind.TRANSPOSE)
@@ -246,7 +278,7 @@ class _Runs:
         )
 
     def _cut(self) -> tuple[Rows, Rows, Array]:
-        _, kinds, _, start, stop = self.body
+        kinds, start, stop = self.body.kinds, self.body.start, self.body.stop
         letters = self.letters[start:stop] | LOWER_CASE
         places = ((letters != Kind.VALUE) & (letters != Kind.STAR)).nonzero()[0]
         bounds = np.concatenate(([start - 1], places + start, [stop]))
@@ -300,11 +332,8 @@ class _Runs:
         extents = np.where(is_table, 1, np.where(is_tuple, body.dimen + 2, widths))
         extents = np.minimum(extents, _LONGEST_EXTENT).astype(np.uint8)
         for grid in _grids(rows + is_tuple, columns):
-            records = DataRecords(
-                [codes.take(grid.places(*component)) for component in components],
-                grid.places(*last),
-                extents.take(grid.runs),
-            )
+            found = [codes.take(grid.places(*component)) for component in components]
+            records = DataRecords(found, grid.places(*last), extents.take(grid.runs))
             if is_table.any():
                 is_cell = is_table.take(grid.runs)
                 records = records.where(self._is_present(records.places(), is_cell, symbols))

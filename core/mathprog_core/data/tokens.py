@@ -15,7 +15,7 @@ Each comma is then dropped, and the letter after it put in upper case:
 import re
 import sys
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache, partial, reduce
 from itertools import chain, compress
 from operator import or_
@@ -26,16 +26,7 @@ import numpy as np
 from mathprog_core.data.codes import TOO_LARGE, NumberCodes, Spellings, may_be_number
 from mathprog_core.parsing.lexer import COMMENT, INVISIBLE, STRING, string_value
 from mathprog_core.source import Source, Span
-from mathprog_core.store.arrays import (
-    Array,
-    Codes,
-    Mask,
-    Numbers,
-    Rows,
-    joined,
-    keep_working_memory,
-    unroll,
-)
+from mathprog_core.store.arrays import Array, Codes, Mask, Rows, keep_working_memory, unroll
 from mathprog_core.store.packing import LONGEST, Words
 from mathprog_core.store.symbols import FIRST_INTERNED, Symbol, Symbols
 from mathprog_core.text import length_bound, pieces
@@ -44,6 +35,7 @@ MARGIN = LONGEST
 """Blanks on both sides of a chunk's bytes, so that whole words can be read around any token."""
 
 _BLANK, _QUOTED = b" '"
+_NONE = np.empty(0, np.intp)
 _FEW_MARKS = 200  # bytes for each delimiter
 _PADDING = b"\n".rjust(MARGIN)  # only an open comment runs on to the end of it
 _UNICODE_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + INVISIBLE
@@ -177,7 +169,7 @@ def _strings_and_comments(content: bytes) -> tuple[Rows, Rows]:
     """Where each begins and ends. A space outside ASCII counts as a comment."""
     quotes = [quote for quote in b"'\"" if quote in content]
     if not quotes and b"#" not in content and b"/" not in content and content.isascii():
-        return np.empty(0, np.intp), np.empty(0, np.intp)
+        return _NONE, _NONE
     if len(quotes) == 1 and (strings := _paired_quotes(content, quotes[0])):
         return strings
     matches = _string_or_comment(content.isascii()).finditer(content)
@@ -208,6 +200,12 @@ def _string_or_comment(is_ascii: bool) -> re.Pattern[bytes]:
 def batches(start: int, stop: int, size: int = 0) -> Iterator[slice]:
     size = size or BATCH_SIZE
     return (slice(at, min(at + size, stop)) for at in range(start, stop, size))
+
+
+def where(test: Callable[[slice], Mask], start: int, stop: int) -> Rows:
+    """The tokens in a range that pass a test, which is given a batch at a time."""
+    parts = batches(start, stop, 8 * BATCH_SIZE)
+    return np.concatenate([_NONE, *(test(part).nonzero()[0] + part.start for part in parts)])
 
 
 class TokenFinder:
@@ -293,11 +291,8 @@ class DataTokens:
 
     def find(self, words: list[str], start: int, stop: int) -> Rows:
         """The tokens in a range that are one of these words."""
-        codes, found = list(map(self.symbols.code, words)), []
-        for part in batches(start, stop, 8 * BATCH_SIZE):
-            is_found = reduce(or_, map(self.codes[part].__eq__, codes))
-            found.append(is_found.nonzero()[0] + part.start)
-        return joined(found, np.intp)
+        codes = list(map(self.symbols.code, words))
+        return where(lambda part: reduce(or_, map(self.codes[part].__eq__, codes)), start, stop)
 
     def interned(self, codes: Codes) -> Codes:
         """The codes as `Symbols` has them."""
@@ -346,15 +341,27 @@ class DataTokens:
         is_quoted = first <= ord("'")
         is_number = ~is_quoted & (first <= ord("9"))
         if is_number.any():
-            numbers, is_number[is_number.copy()] = _numbers_among(_chosen(texts, is_number))
-            numbers[abs(numbers) < sys.float_info.min] = 0
-            codes[is_number] = np.where(np.isinf(numbers), TOO_LARGE, self.numbers.encode(numbers))
+            found, is_number[is_number.copy()] = self._encode_numbers(_chosen(texts, is_number))
+            codes[is_number] = found
         if is_quoted.any():
             strings = list(map(string_value, _chosen(texts, is_quoted)))
             codes[is_quoted] = self.symbols.load_texts(strings)
         is_bare = ~(is_quoted | is_number)
         codes[is_bare] = self.symbols.load_texts(_chosen(texts, is_bare))
         return codes
+
+    def _encode_numbers(self, texts: list[str]) -> tuple[Codes, Mask]:
+        """The codes of those texts that are numbers, and which these are."""
+        is_number = np.ones(len(texts), bool)
+        try:
+            if "".join(texts).encode().translate(None, b"0123456789+-.eE"):
+                raise ValueError  # Python would also take 1_0 and -inf
+            numbers = np.fromiter(map(float, texts), float, len(texts))
+        except ValueError:
+            is_number = np.fromiter(map(bool, map(NUMBER.fullmatch, texts)), bool, len(texts))
+            numbers = np.fromiter(map(float, _chosen(texts, is_number)), float)
+        numbers[abs(numbers) < sys.float_info.min] = 0
+        return np.where(np.isinf(numbers), TOO_LARGE, self.numbers.encode(numbers)), is_number
 
     def _mark_transpositions(self) -> None:
         """Give the kind TRANSPOSE to the three tokens of each `(tr)`."""
@@ -375,17 +382,6 @@ def _texts(content: bytes, starts: Rows, lengths: Rows) -> list[str]:
 
 def _chosen(texts: list[str], is_chosen: Mask) -> list[str]:
     return texts if is_chosen.all() else list(compress(texts, is_chosen.tolist()))
-
-
-def _numbers_among(texts: list[str]) -> tuple[Numbers, Mask]:
-    is_number = np.ones(len(texts), bool)
-    try:
-        if "".join(texts).encode().translate(None, b"0123456789+-.eE"):
-            raise ValueError  # Python would also take 1_0 and -inf
-        return np.fromiter(map(float, texts), float, len(texts)), is_number
-    except ValueError:
-        is_number = np.fromiter(map(bool, map(NUMBER.fullmatch, texts)), bool, len(texts))
-        return np.fromiter(map(float, _chosen(texts, is_number)), float), is_number
 
 
 def _absorb_commas(kinds: Array, follows_comma: bool) -> tuple[Mask, bool]:

@@ -68,17 +68,19 @@ def objective_line(problem: Problem, solution: Solution) -> str:
     return f"Objective:  {f'{name} = ' if name else ''}{solution.objective:.10g} ({sense})"
 
 
-def integer_counts(problem: Problem) -> str:
-    is_binary = problem.is_integer & (problem.column_lower == 0) & (problem.column_upper == 1)
-    return f" ({problem.is_integer.sum()} integer, {is_binary.sum()} binary)"
-
-
-def heading(problem: Problem, solution: Solution, after_columns: str = "") -> list[str]:
+def sizes(problem: Problem, *, with_integers: bool) -> list[str]:
+    counts = ""
+    if with_integers:
+        is_binary = problem.is_integer & (problem.column_lower == 0) & (problem.column_upper == 1)
+        counts = f" ({problem.is_integer.sum()} integer, {is_binary.sum()} binary)"
     return [
         f"Problem:    {problem_name(problem)}",
         f"Rows:       {len(problem.row_lower)}",
-        f"Columns:    {len(problem.column_lower)}{after_columns}",
+        f"Columns:    {len(problem.column_lower)}{counts}",
         f"Non-zeros:  {len(problem.columns)}",
-        f"Status:     {status_texts(solution)[0]}",
-        objective_line(problem, solution),
     ]
+
+
+def heading(problem: Problem, solution: Solution, *, with_integers: bool = False) -> list[str]:
+    status = f"Status:     {status_texts(solution)[0]}"
+    return [*sizes(problem, with_integers=with_integers), status, objective_line(problem, solution)]

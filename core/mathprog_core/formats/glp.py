@@ -6,13 +6,13 @@ from typing import BinaryIO
 import numpy as np
 
 from mathprog_core.formats import common
-from mathprog_core.formats.lines import LineWriter, Pieces, choose, numbers, ordinals, pick
+from mathprog_core.formats.lines import LineWriter, Pieces, numbers, ordinals
 from mathprog_core.matrix.names import Names
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import DOUBLE, FREE, UPPER, Bounds, Program
 from mathprog_core.matrix.solution import Kind, Solution, SolutionValues
 from mathprog_core.store.arrays import Mask, Rows
-from mathprog_core.store.byte_texts import side_by_side
+from mathprog_core.store.byte_texts import choose, pick, side_by_side
 
 KIND_WORDS: dict[Kind, str] = {"basic": "bas", "interior": "ipt", "mip": "mip"}
 STATUS_LETTERS = ("", " b", " l", " u", " f", " s")

@@ -6,8 +6,8 @@ from typing import BinaryIO, TypeAlias
 
 import numpy as np
 
-from mathprog_core.store.arrays import Array, Mask, Numbers, Rows
-from mathprog_core.store.byte_texts import ByteTexts, in_parallel, side_by_side
+from mathprog_core.store.arrays import Array, Numbers, Rows
+from mathprog_core.store.byte_texts import ByteTexts, in_parallel, pick, side_by_side
 
 Pieces: TypeAlias = Sequence[ByteTexts | str]  # columns of equal length; a string is in every row
 
@@ -94,21 +94,3 @@ def ordinals(indices: Rows) -> ByteTexts:
 def _four_digits() -> Array:
     digits = np.arange(10_000)[:, None] // (1000, 100, 10, 1) % 10 + ord("0")
     return digits.astype(np.uint8).view(np.uint32).ravel()
-
-
-def pick(texts: Iterable[str], ids: Array) -> ByteTexts:
-    return ByteTexts.of(texts)[ids]
-
-
-def choose(condition: Mask, yes: ByteTexts | str, no: ByteTexts | str = "") -> ByteTexts:
-    def only(where: Mask, texts: ByteTexts | str) -> ByteTexts:
-        return pick(("", texts), where) if isinstance(texts, str) else texts.where(where)
-
-    chosen = only(condition, yes)
-    return chosen if no == "" else side_by_side(chosen, only(~condition, no))
-
-
-def blanks(counts: Rows) -> ByteTexts:
-    """So many spaces, or none for a negative count."""
-    spaces = np.full(counts.max(initial=0) + 1, ord(" "), np.uint8)
-    return ByteTexts(spaces, np.zeros(len(counts), np.intp), counts.clip(min=0))

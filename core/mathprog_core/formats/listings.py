@@ -7,8 +7,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from mathprog_core.formats.common import heading, integer_counts, objective_line, problem_name
-from mathprog_core.formats.lines import LineWriter, Pieces, blanks, choose, numbers, ordinals, pick
+from mathprog_core.formats.common import heading, objective_line, problem_name
+from mathprog_core.formats.lines import LineWriter, Pieces, numbers, ordinals
 from mathprog_core.matrix.names import Names, NameTable
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import FIXED, Bounds, Program
@@ -22,7 +22,7 @@ from mathprog_core.matrix.solution import (
     SolutionValues,
 )
 from mathprog_core.store.arrays import Numbers, Objects, Rows
-from mathprog_core.store.byte_texts import ByteTexts, side_by_side
+from mathprog_core.store.byte_texts import ByteTexts, blanks, choose, pick, side_by_side
 
 _NUMBER = "%13.6g "
 _BLANK = " " * 14
@@ -45,8 +45,7 @@ _RANGES_HEADS = (
 def write_listing(problem: Problem, solution: Solution, stream: BinaryIO) -> None:
     program, kind, out = Program.of(problem, relax=True), solution.kind, LineWriter(stream)
     is_mip = kind == "mip"
-    opening = heading(problem, solution, integer_counts(problem) if is_mip else "")
-    out.text("\n".join(opening) + "\n")
+    out.text("\n".join(heading(problem, solution, with_integers=is_mip)) + "\n")
     status, status_rule = ("St", "--") if kind == "basic" else ("  ", "  ")
     titles = f"{status}   Activity     Lower bound   Upper bound" + "    Marginal" * (not is_mip)
     rule = f"------ ------------ {status_rule}" + " -------------" * (3 if is_mip else 4)

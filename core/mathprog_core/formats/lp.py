@@ -6,12 +6,12 @@ from typing import BinaryIO
 import numpy as np
 
 from mathprog_core.formats.common import CONSTANT_COLUMN, problem_name, right_sides, sorted_entries
-from mathprog_core.formats.lines import LineWriter, Pieces, number_table, numbers, ordinals, pick
+from mathprog_core.formats.lines import LineWriter, Pieces, number_table, numbers, ordinals
 from mathprog_core.matrix.names import Names, NameTable, Spelling
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import DOUBLE, FIXED, FREE, LOWER, UPPER, Bounds, Program
 from mathprog_core.store.arrays import Mask, Rows, run_offsets, unroll
-from mathprog_core.store.byte_texts import ByteTexts, side_by_side
+from mathprog_core.store.byte_texts import ByteTexts, pick, side_by_side
 from mathprog_core.store.index import IntegerIndex
 
 _LINE_WIDTH = 72

@@ -7,21 +7,13 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from mathprog_core.errors import MathProgError
-from mathprog_core.formats.common import CONSTANT_COLUMN, integer_counts, problem_name, right_sides
-from mathprog_core.formats.lines import (
-    LineWriter,
-    Pieces,
-    blanks,
-    choose,
-    number_table,
-    numbers,
-    pick,
-)
+from mathprog_core.formats.common import CONSTANT_COLUMN, problem_name, right_sides, sizes
+from mathprog_core.formats.lines import LineWriter, Pieces, number_table, numbers
 from mathprog_core.matrix.names import LONGEST_NAME, Names, NameTable, Spelling, row_name, span_at
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import DOUBLE, FIXED, FREE, UPPER, ByColumn, Program
 from mathprog_core.store.arrays import Mask, Numbers, Rows
-from mathprog_core.store.byte_texts import ByteTexts, side_by_side, stacked
+from mathprog_core.store.byte_texts import ByteTexts, blanks, choose, pick, side_by_side, stacked
 
 _NAME_WIDTH = 8  # in fixed MPS
 _FIXED_NUMBER_WIDTH = 12
@@ -38,20 +30,14 @@ class _RecordLayout(NamedTuple):
     """
 
     title: str
-    respell: Callable[[str], str | None]
     name_width: int
     indent: str
     gap: str
     second_gap: str
     number: Callable[[float], str]
 
-
-def _respell_free(text: str) -> str:
-    return _SPACE.sub("_", text)
-
-
-def _respell_fixed(text: str) -> str | None:
-    return _respell_free(text) if text.isascii() else None
+    def respell(self, text: str) -> str | None:
+        return None if self.name_width and not text.isascii() else _SPACE.sub("_", text)
 
 
 def _fixed_number(value: float) -> str:
@@ -65,8 +51,8 @@ def _fixed_number(value: float) -> str:
     return text.rjust(2 + _FIXED_NUMBER_WIDTH)
 
 
-_FREE = _RecordLayout("Free", _respell_free, 0, " ", " ", " ", " %.15g".__mod__)
-_FIXED = _RecordLayout("Fixed", _respell_fixed, _NAME_WIDTH, "    ", "  ", "   ", _fixed_number)
+_FREE = _RecordLayout("Free", 0, " ", " ", " ", " %.15g".__mod__)
+_FIXED = _RecordLayout("Fixed", _NAME_WIDTH, "    ", "  ", "   ", _fixed_number)
 
 
 def write_free_mps(problem: Problem, stream: BinaryIO) -> None:
@@ -102,15 +88,10 @@ class _MpsWriter:
 
     def _write_heading(self) -> None:
         problem, layout, name = self._problem, self._layout, problem_name(self._problem)
-        is_mip = problem.is_integer.any()
-        comments = [
-            f"Problem:    {name}",
-            f"Class:      {'MIP' if is_mip else 'LP'}",
-            f"Rows:       {len(problem.row_lower)}",
-            f"Columns:    {len(problem.column_lower)}{integer_counts(problem) if is_mip else ''}",
-            f"Non-zeros:  {len(problem.columns)}",
-            f"Format:     {layout.title} MPS",
-        ]
+        is_mip = bool(problem.is_integer.any())
+        comments = sizes(problem, with_integers=is_mip)
+        comments.insert(1, f"Class:      {'MIP' if is_mip else 'LP'}")
+        comments.append(f"Format:     {layout.title} MPS")
         if problem.maximize:  # glpsol refuses an OBJSENSE section
             comments.append("Sense:      maximize (tell the solver: MPS does not carry it)")
         if layout.name_width:

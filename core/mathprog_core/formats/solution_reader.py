@@ -286,8 +286,7 @@ def _row_layouts(problem: Problem, program: Program) -> Iterator[Rows]:
 
     They drop free rows, and keep the objective in its place, first, last or not at all.
     """
-    is_bounded = ~program.row_bounds.is_free()
-    bounded = np.flatnonzero(is_bounded)
+    bounded = np.flatnonzero(~program.row_bounds.is_free())
     objective = _NO_ROW if problem.objective_row is None else problem.objective_row
     yield np.arange(program.row_count)
     yield bounded

@@ -1,8 +1,8 @@
 """Parses the declarations of sets, parameters, variables, constraints and objectives."""
 
-from collections.abc import Collection, Mapping, Sequence
-from functools import cached_property
-from typing import Any, TypeVar
+from collections.abc import Collection, Iterator, Mapping
+from functools import partial
+from typing import TypeVar
 
 from mathprog_core.errors import ModelError
 from mathprog_core.parsing import hints
@@ -57,15 +57,16 @@ class DeclarationParser(ExpressionParser):
         self.declare(declaration)
         return declaration
 
-    def _attribute(self, attributes: tuple[str, ...], mistakes: Mapping[str, str]) -> str | None:
-        """The word that opens the next attribute, or None once the statement has ended."""
-        if self.accept(",") or self.token in attributes:
-            word = self.one_of(attributes, "an attribute", mistakes)
-            return SYNONYMS.get(word, word)
+    def _attributes(self, known: tuple[str, ...], mistakes: Mapping[str, str]) -> Iterator[str]:
+        """The word that opens each attribute, to the statement's end. Earlier ones are `_seen`."""
+        self._seen: list[str] = []
+        while self.accept(",") or self.token in known:
+            word = self.one_of(known, "an attribute", mistakes)
+            yield SYNONYMS.get(word, word)
+            self._seen.append(SYNONYMS.get(word, word))
         if self.token == "=":
             raise self.unexpected("an attribute or ';'", "To assign a value, write :=.")
-        self.end_statement("an attribute or ';'", attributes, mistakes)
-        return None
+        self.end_statement("an attribute or ';'", known, mistakes)
 
     def _source(self, declared: s.Valued, word: str) -> str:
         """The field that `:=` or `default` fills. An object has one source of values."""
@@ -78,9 +79,13 @@ class DeclarationParser(ExpressionParser):
     def set_declaration(self) -> s.SetDeclaration:
         declared = self._heading(s.SetDeclaration, "a set")
         complete(declared, dimen=0)  # not known yet
-        while word := self._attribute(_SET_ATTRIBUTES, hints.SET_ATTRIBUTES):
+        for word in self._attributes(_SET_ATTRIBUTES, hints.SET_ATTRIBUTES):
             if word == "dimen":
-                self._dimen(declared)
+                if declared.dimen:
+                    known = f"is already known to be {declared.dimen}"
+                    hint = "Write dimen once, as the first attribute."
+                    raise self.error_at_last(f"the dimension of {declared.name} {known}", hint)
+                complete(declared, dimen=self._whole_number("the dimension", _LARGEST_DIMEN))
             elif word in ("within", "in"):
                 complete(declared, within=(*declared.within, self._members(declared, word)))
             else:
@@ -91,12 +96,6 @@ class DeclarationParser(ExpressionParser):
                     complete(declared, **{field: self._members(declared, word)})
         complete(declared, dimen=declared.dimen or 1)
         return declared
-
-    def _dimen(self, declared: s.SetDeclaration) -> None:
-        if declared.dimen:
-            message = f"the dimension of {declared.name} is already known to be {declared.dimen}"
-            raise self.error_at_last(message, "Write dimen once, as the first attribute.")
-        complete(declared, dimen=self._whole_number("the dimension", _LARGEST_DIMEN))
 
     def _whole_number(self, role: str, largest: int) -> int:
         value = number_value(self.token, self.span_at(self.at)) if is_number(self.token) else 0.0
@@ -133,15 +132,14 @@ class DeclarationParser(ExpressionParser):
 
     def parameter(self) -> s.Parameter:
         declared = self._heading(s.Parameter, "a parameter")
-        seen: list[str] = []
-        while word := self._attribute(_PARAMETER_ATTRIBUTES, hints.PARAMETER_ATTRIBUTES):
+        for word in self._attributes(_PARAMETER_ATTRIBUTES, hints.PARAMETER_ATTRIBUTES):
             role = f"what follows {word}"
             if word == "symbolic":
-                if seen:
+                if self._seen:
                     raise self.error_at_last("symbolic must be the first attribute")
                 complete(declared, kind=word)
             elif word in _WHOLE_KINDS:
-                self._whole_kind(declared, word, seen)
+                self._whole_kind(declared, word)
             elif word in ("in", "within"):
                 reason = "a parameter's value is a single number or symbol"
                 superset = check.require_dimension(self.typed(UNION, A_SET, role), 1, reason)
@@ -152,35 +150,32 @@ class DeclarationParser(ExpressionParser):
             else:
                 field = self._source(declared, word)
                 complete(declared, **{field: self.typed(CONCAT, A_VALUE, role)})
-            seen.append(word)
         return declared
 
-    def _whole_kind(self, declared: s.Parameter | s.Variable, word: str, seen: list[str]) -> None:
+    def _whole_kind(self, declared: s.Parameter | s.Variable, word: str) -> None:
         if declared.kind == "symbolic":
             raise self.error_at_last(f"a symbolic parameter cannot be {word}")
-        if word in seen or (word != "integer" and declared.kind == "binary"):
+        if word in self._seen or (word != "integer" and declared.kind == "binary"):
             raise self.error_at_last(f"{declared.name} is already {word}")
         if declared.kind != "binary":
             complete(declared, kind="integer" if word == "integer" else "binary")
 
     def variable(self) -> s.Variable:
         declared = self._heading(s.Variable, "a variable")
-        seen: list[str] = []
-        while word := self._attribute(_VARIABLE_ATTRIBUTES, hints.VARIABLE_ATTRIBUTES):
+        for word in self._attributes(_VARIABLE_ATTRIBUTES, hints.VARIABLE_ATTRIBUTES):
             if word in _WHOLE_KINDS:
-                self._whole_kind(declared, word, seen)
+                self._whole_kind(declared, word)
             else:
-                self._bound(declared, word, seen)
-            seen.append(word)
+                self._bound(declared, word)
         return declared
 
-    def _bound(self, declared: s.Variable, relation: str, seen: list[str]) -> None:
+    def _bound(self, declared: s.Variable, relation: str) -> None:
         sides = {">=": ("lower",), "<=": ("upper",), "=": ("lower", "upper")}.get(relation)
         if sides is None:
             raise self.error_at_last(f"a bound cannot use {relation}", _STRICT_HINT)
         for side in sides:
             if getattr(declared, side):
-                has = "a fixed value" if "=" in seen else f"its {side} bound"
+                has = "a fixed value" if "=" in self._seen else f"its {side} bound"
                 raise self.error_at_last(f"{declared.name} already has {has}")
         bound = self.expression(CONCAT)
         if bound.type is LINEAR:
@@ -222,8 +217,8 @@ class DeclarationParser(ExpressionParser):
         if not declared.domain and (found := self._term_lists.read(self.at, sense)):
             terms, relation, last = found
             span = Span(self.source, self.starts[self.at], self.ends[last])
-            sides = _DeferredSides(span, terms, 1 if sense else 3 if terms.ends else 2)
-            complete(declared, relation=relation, operands=sides, terms=terms)
+            parse = partial(_sides_of, span, terms)
+            complete(declared, relation=relation, terms=terms, parse_operands=parse)
             self.at = last + 1
         elif sense:
             complete(declared, relation=sense)  # an error in its formula may say what it is
@@ -266,25 +261,13 @@ class DeclarationParser(ExpressionParser):
         return relation
 
 
-class _DeferredSides(Sequence[Expression]):
-    """A term list's sides as trees, which are parsed when one is first asked for."""
-
-    def __init__(self, span: Span, terms: s.TermList, count: int) -> None:
-        self._span, self._terms, self._count = span, terms, count
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._sides[index]
-
-    @cached_property
-    def _sides(self) -> tuple[Expression, ...]:
-        parser = ExpressionParser(*self._span)
-        parser.names.update((variable.name, variable) for variable in self._terms.variables)
-        parser.names.update((use.parameter.name, use.parameter) for use in self._terms.uses)
-        sides = []
-        while parser.token != END_OF_FILE:
-            sides.append(parser.expression(CONCAT))
-            parser.at += 1  # a relation or the `;`
-        return tuple(sides)
+def _sides_of(span: Span, terms: s.TermList) -> tuple[Expression, ...]:
+    """The trees of a term list's sides. Each is followed by one token: a relation or the `;`."""
+    parser = ExpressionParser(*span)
+    parser.names.update((variable.name, variable) for variable in terms.variables)
+    parser.names.update((use.parameter.name, use.parameter) for use in terms.uses)
+    sides = []
+    while parser.token != END_OF_FILE:
+        sides.append(parser.expression(CONCAT))
+        parser.at += 1
+    return tuple(sides)

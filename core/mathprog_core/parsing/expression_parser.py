@@ -182,7 +182,17 @@ class ExpressionParser(ScopedCursor):
         self.at += 1
         arguments = [] if self.token == ")" else self.listed(lambda: self.expression(UNION))
         self._close(first + 1, ")")
-        return check.call(self.span_from(first), name, arguments)
+        span, (fewest, most, result, wanted) = self.span_from(first), check.FUNCTIONS[name]
+        if not fewest <= len(arguments) <= most:
+            takes = counted(fewest, "argument")
+            if most == fewest + 1:
+                takes = f"{fewest} or {most} arguments"
+            elif most > fewest:
+                takes = f"at least {takes}"
+            raise ModelError(f"{name} takes {takes}, but has {len(arguments) or 'none'}", span)
+        for argument in arguments:
+            require(argument, wanted, f"an argument of {name}", name)
+        return e.Call(span, result, 0, name, tuple(arguments))
 
     def _iterated(self) -> Expression:
         first = self.at

@@ -106,7 +106,7 @@ def string_value(token: str) -> str:
     return value if value.isprintable() else value.translate(_BLANKS)
 
 
-def number_value(token: str, span: Span) -> float:
+def number_value(token: str, span: Span | None = None) -> float:
     """As in glpsol, a number too small for full precision is zero."""
     try:
         if "_" in token:

@@ -196,18 +196,6 @@ def components_of(operand: Expression, role: str) -> tuple[Expression, ...]:
     return operand.arguments if isinstance(operand, Tuple) else (require(operand, A_VALUE, role),)
 
 
-def call(span: Span, function: str, arguments: list[Expression]) -> e.Call:
-    fewest, most, result, wanted = FUNCTIONS[function]
-    if not fewest <= len(arguments) <= most:
-        takes = counted(fewest, "argument")
-        if most > fewest:
-            takes = f"{fewest} or {most} arguments" if most == fewest + 1 else f"at least {takes}"
-        raise ModelError(f"{function} takes {takes}, but has {len(arguments) or 'none'}", span)
-    for argument in arguments:
-        require(argument, wanted, f"an argument of {function}", function)
-    return e.Call(span, result, 0, function, tuple(arguments))
-
-
 def plain_chain(span: Span, operands: list[Expression], operators: list[str]) -> Chain:
     """A chain of `^`, `&`, `and`, `or` or a set operator."""
     operator = operators[0]

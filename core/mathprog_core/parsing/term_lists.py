@@ -11,7 +11,8 @@ import sys
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from mathprog_core.parsing.lexer import is_number, is_string, string_value
+from mathprog_core.errors import ModelError
+from mathprog_core.parsing.lexer import is_number, is_string, number_value, string_value
 from mathprog_core.syntax.statements import Parameter, ParameterUse, TermList, Variable
 
 _SIGNS = {"+": 1.0, "-": -1.0}
@@ -29,15 +30,12 @@ class _Irregular(Exception):
 
 
 class _Numbers(dict[str, float]):
-    """The values of the tokens that are ordinary numbers. A model repeats most of them."""
+    """The values of the tokens that are numbers. A model repeats most of them."""
 
     def __missing__(self, token: str) -> float:
-        if not is_number(token) or "_" in token:
+        if not is_number(token):
             raise _Irregular
-        try:
-            value = self[token] = _ordinary(float(token))
-        except ValueError:
-            raise _Irregular from None
+        value = self[token] = number_value(token)
         return value
 
 
@@ -51,7 +49,7 @@ class TermListReader:
         """The term list that begins at this token, if one does. An objective has a `sense`."""
         try:
             return self._statement(at, sense)
-        except _Irregular:
+        except (_Irregular, ModelError):
             return None
 
     def _statement(self, at: int, sense: str) -> _Statement:
@@ -209,10 +207,7 @@ def _applied(operator: str, left: float, right: float) -> float:
     """A product or quotient, unless it is one that may be a fault."""
     if operator == "/" and not right:
         raise _Irregular
-    return _ordinary(left * right if operator == "*" else left / right)
-
-
-def _ordinary(value: float) -> float:
+    value = left * right if operator == "*" else left / right
     if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
         raise _Irregular
     return value

@@ -105,6 +105,24 @@ def stacked(parts: Sequence[ByteTexts]) -> ByteTexts:
     return ByteTexts(content, run_offsets(lengths)[:-1], lengths)
 
 
+def pick(texts: Iterable[str], ids: Array) -> ByteTexts:
+    return ByteTexts.of(texts)[ids]
+
+
+def choose(condition: Mask, yes: ByteTexts | str, no: ByteTexts | str = "") -> ByteTexts:
+    def only(where: Mask, texts: ByteTexts | str) -> ByteTexts:
+        return pick(("", texts), where) if isinstance(texts, str) else texts.where(where)
+
+    chosen = only(condition, yes)
+    return chosen if no == "" else side_by_side(chosen, only(~condition, no))
+
+
+def blanks(counts: Rows) -> ByteTexts:
+    """So many spaces, or none for a negative count."""
+    spaces = np.full(counts.max(initial=0) + 1, ord(" "), np.uint8)
+    return ByteTexts(spaces, np.zeros(len(counts), np.intp), counts.clip(min=0))
+
+
 def _at_each_byte(content: Array, width: int) -> Array:
     """The same memory as overlapping items of `width` bytes, one beginning at each byte."""
     return np.ndarray(len(content) - width + 1, f"V{width}", content, strides=(1,))

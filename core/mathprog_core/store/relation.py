@@ -1,6 +1,7 @@
 """An ordered collection of tuples, as columns of codes with indexes built on demand."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -11,13 +12,10 @@ from mathprog_core.store.index import Gathered, KeyColumn, TupleIndex, is_dense_
 class Relation:
     """Tuples in a fixed order: a column of codes for each component."""
 
-    __slots__ = ("_indexes", "_key_places", "columns", "size")
-
     def __init__(self, columns: Sequence[Codes]) -> None:
         self.columns = list(columns)
         self.size = len(columns[0])
         self._indexes: dict[tuple[int, ...], TupleIndex] = {}
-        self._key_places: tuple[int, ...] | None = None
 
     def index(self, places: tuple[int, ...] | None = None) -> TupleIndex:
         """The index on the columns at `places`, or on all of them."""
@@ -41,7 +39,7 @@ class Relation:
         """The row of each tuple, or -1."""
         if (rows := self.drawn_rows(columns)) is not None:
             return rows
-        places = self._key()
+        places = self._key
         index = self.index(places)
         found = mapped(index.first_rows.__getitem__, index.find([columns[k] for k in places]))
         for place, (own, column) in enumerate(zip(self.columns, columns, strict=True)):
@@ -50,10 +48,9 @@ class Relation:
                 found = np.where(own[rows] == plain(column), rows, -1)
         return found
 
+    @cached_property
     def _key(self) -> tuple[int, ...]:
         """One column that tells the rows apart, as its index needs no sorting; or else all."""
-        if self._key_places is None:
-            everyone = tuple(range(len(self.columns)))
-            keys = ((k,) for k in everyone if len(everyone) > 1 and is_dense_key(self.columns[k]))
-            self._key_places = next(keys, everyone)
-        return self._key_places
+        everyone = tuple(range(len(self.columns)))
+        keys = ((k,) for k in everyone if len(everyone) > 1 and is_dense_key(self.columns[k]))
+        return next(keys, everyone)

@@ -35,24 +35,22 @@ class TextTable:
     """A hash table of packed texts, which is searched and filled for many texts at once.
 
     It gives each text a number. The caller may keep numbers in between for other things.
+    It begins with texts that are distinct, under `numbers` that they already have.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, words: Words, numbers: Rows) -> None:
         self._words: list[Array] = []  # the first word of every number, then the second, ...
         self._room = 0
         self._slots: Array = np.full(2, _FREE, np.int32)  # numbers; at least half are _FREE
         self._count = 0
-
-    def texts(self, start: int, stop: int) -> list[str]:
-        return unpacked(np.stack([held[start:stop] for held in self._words], axis=1).T)
-
-    def adopt(self, words: Words, numbers: Rows) -> None:
-        """Add texts that are distinct and absent, under numbers that they already have."""
         self._reserve(words, int(numbers.max(initial=0)) + 1)
         for held, word in zip(self._words, words, strict=False):
             held[numbers] = word
         self._place(numbers)
-        self._count += len(numbers)
+        self._count = len(numbers)
+
+    def texts(self, start: int, stop: int) -> list[str]:
+        return unpacked(np.stack([held[start:stop] for held in self._words], axis=1).T)
 
     def numbers(self, words: Words, first: int) -> tuple[Rows, int]:
         """Each text's number, and how many are new. Those are numbered from `first`."""
@@ -235,8 +233,7 @@ class Symbols:
             return
         is_text = list(map(isinstance, self._values, repeat(str)))
         words, fits = packed(list(compress(self._values, is_text)))
-        self._table, self._small_visits = TextTable(), 0
-        self._table.adopt(words, np.flatnonzero(is_text)[fits])
+        self._table, self._small_visits = TextTable(words, np.flatnonzero(is_text)[fits]), 0
 
     def _visit(self, size: int) -> TextTable | None:
         """The table, until small visits have cost as much as giving it up for the dictionary."""

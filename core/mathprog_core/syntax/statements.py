@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from itertools import takewhile
 from typing import NamedTuple, TypeAlias
 
@@ -126,8 +127,13 @@ class Constraint(Declaration):
     """
 
     relation: str = "="
-    operands: Sequence[Expression] = ()
     terms: TermList | None = None
+    parse_operands: Callable[[], tuple[Expression, ...]] = tuple
+
+    @cached_property
+    def operands(self) -> tuple[Expression, ...]:
+        """The parser sets these at once, unless the statement has `terms`."""
+        return self.parse_operands()
 
 
 class Solve(Statement):

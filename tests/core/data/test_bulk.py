@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from mathprog_core import text as text_module
-from mathprog_core.data import codes, section, tokens
+from mathprog_core.data import codes, tokens
 from mathprog_core.data import records as records_module
 from tests.support.parsing import load, records, refusal
 
@@ -15,7 +15,7 @@ from tests.support.parsing import load, records, refusal
 def _small_parts(request, monkeypatch):
     if request.param:
         monkeypatch.setattr(text_module, "PIECE_SIZE", request.param)
-        for module in (tokens, records_module, section):
+        for module in (tokens, records_module):
             monkeypatch.setattr(module, "BATCH_SIZE", request.param)
 
 

@@ -101,7 +101,7 @@ def test_a_run_of_term_lists_needs_no_tree():
         f"{DECLARATIONS} c: 2*x[2] - x[1] >= b; d: -1 <= free + (-3)*k <= 1;"
         "e: rate[2]*x[2] + 2*(b - k) + low/4 <= top; maximize f: b*top + 1;"
     )
-    assert not any("_operands" in vars(model.declarations[name].operands) for name in "cdef")
+    assert not any("operands" in vars(model.declarations[name]) for name in "cdef")
 
 
 @pytest.mark.parametrize(

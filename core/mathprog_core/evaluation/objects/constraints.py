@@ -56,7 +56,7 @@ class ConstraintStore(ModelObject):
 
     @property
     def is_objective(self) -> bool:
-        return len(self.declaration.operands) == 1
+        return self.declaration.relation in ("minimize", "maximize")
 
     def generate(self, start: int) -> None:
         self.counts, self.variables, self.coefficients = [], [], []
