@@ -41,14 +41,13 @@ class _Pivots(NamedTuple):
 class _Smaller:
     """An LP made smaller, with what it takes to restore its solution.
 
-    `remainder` is what is left of the program to solve. The variables of `_definitions` get their
-    values afterwards, and the equations of `_fixings` their duals.
+    `remainder` is what is left of the program to solve. The variables of `_fixings` have their
+    values at once, and those of `_definitions` get them afterwards.
     """
 
     remainder: Program
 
     def __init__(self, program: Program) -> None:
-        self._by_column = ByColumn.of(program)
         self._entry_rows = program.entry_rows()
         self._begin(program)
 
@@ -85,7 +84,9 @@ class _Smaller:
         if answer.values is not None:
             answer = answer._replace(values=self._restored_values(answer.values))
         if answer.row_duals is not None:
-            duals = self._restored_duals(answer.row_duals)
+            duals = self._duals.copy()
+            duals[self._has_row] = answer.row_duals
+            self._complete_duals(duals)
             answer = answer._replace(row_duals=duals, column_duals=program.reduced_costs(duals))
         if answer.basic_rows is None:
             return answer
@@ -105,15 +106,9 @@ class _Smaller:
             values[columns] = (program.row_bounds.lower[rows] - others) / coefficients
         return values
 
-    def _restored_duals(self, remaining: Numbers) -> Numbers:
-        """A fixing equation's dual is the one that leaves its variable no reduced cost."""
-        costs, duals = self._program.costs, self._duals.copy()
-        duals[self._has_row] = remaining
-        for rows, columns, coefficients, _ in reversed(self._fixings):
-            owners, entries = self._by_column.entries_of(columns)
-            terms = self._program.coefficients[entries] * duals[self._entry_rows[entries]]
-            duals[rows] = (costs[columns] - np.bincount(owners, terms, len(rows))) / coefficients
-        return duals
+    def _complete_duals(self, duals: Numbers) -> None:
+        """Give each equation that is gone the dual that leaves its variable no reduced cost."""
+        raise NotImplementedError
 
 
 class Reduction(_Smaller):
@@ -121,6 +116,7 @@ class Reduction(_Smaller):
 
     def __init__(self, program: Program) -> None:
         super().__init__(program)
+        self._by_column = ByColumn.of(program)
         self._fix_variables()
         self._remove_definitions()
         entries = self._live_entries()
@@ -251,6 +247,14 @@ class Reduction(_Smaller):
         constant = self._constant + float((self._costs * self._values).sum())
         self._leave(program._replace(costs=self._costs, constant=constant), self._fixed_part)
 
+    def _complete_duals(self, duals: Numbers) -> None:
+        program = self._program
+        for rows, columns, coefficients, _ in reversed(self._fixings):
+            owners, entries = self._by_column.entries_of(columns)
+            terms = program.coefficients[entries] * duals[self._entry_rows[entries]]
+            priced = np.bincount(owners, terms, len(rows))
+            duals[rows] = (program.costs[columns] - priced) / coefficients
+
     def _live_entries(self) -> Rows:
         is_live = self._has_row[self._entry_rows] & self._has_column[self._program.columns]
         return np.flatnonzero(is_live)
@@ -290,7 +294,6 @@ class Substitution(_Smaller):
     def __init__(self, program: Program, own: Rows, other: Rows) -> None:
         super().__init__(program)
         self._take_out(pivots := self._pivots(own), self._definitions)
-        self._fixings.append(pivots)
         # Every variable is `offset + slope * stand-in`; most stand in for themselves.
         entry_rows, count = self._entry_rows, program.column_count
         stand_ins, slopes = np.arange(count), np.ones(count)
@@ -311,3 +314,7 @@ class Substitution(_Smaller):
             constant=program.objective(offsets),
         )
         self._leave(substituted, program.activities(offsets)[0])
+
+    def _complete_duals(self, duals: Numbers) -> None:
+        rows, columns, coefficients, _ = self._definitions[0]
+        duals[rows] = self._program.reduced_costs(duals)[columns] / coefficients
