@@ -24,6 +24,7 @@ from mathprog_io._inputs.gathering import InputReader, check_table_options, chec
 from mathprog_io._inputs.holds import change_hold, held_case, warn_of_broken_bounds
 from mathprog_io._inputs.kept_tables import KeptTables
 from mathprog_io._inputs.precedence import winning_data
+from mathprog_io._request.listener import Listener
 from mathprog_io._request.request import Data, Only, Request, parse_only, request_of, sources_of
 from mathprog_io._results.outcome import first_facts, size_text
 
@@ -130,6 +131,8 @@ class Instance:
             instance = KeptInstance(
                 current.model, data, current.seed, current, is_silent=not outputs
             )
+            for note in self._notes:
+                listener.note(note)
             self._warn_of_stale_tables(instance, listener)
             warn_of_broken_bounds(current, listener.warn)
             outcome = run.run(self._tree, request, listener, instance, warm)
@@ -147,7 +150,8 @@ class Instance:
         own = {
             part: getattr(problem, part).copy() for part in ("coefficients", "columns", "starts")
         }
-        return Matrix(problem._replace(**own, symbols=copy(problem.symbols)), self._warnings)
+        problem = problem._replace(**own, symbols=copy(problem.symbols))
+        return Matrix(problem, self._warnings + self._notes)
 
     def __repr__(self) -> str:
         return (
@@ -203,12 +207,12 @@ class Instance:
     ) -> None:
         """Generate the problem for this data, which `only` has yet to narrow."""
         seed, earlier = self._request.seed, vars(self).get("_kept")
-        changer = Changer(self._tree, seed, listener, lambda _, below: below)
+        changer = Changer(self._tree, seed, narrowing := Listener(), lambda _, below: below)
         model, data = changer.changed(whole, changer.narrowings(only), io)
         facts, reads = first_facts(model, time.time()), dict[int, Any]() if io.reread else None
         made = regenerated(model, data, seed, earlier, io, facts, reads, listener)
         self._whole, self._only, self._kept, self.remade = whole, only, made, dict(made.remade)
-        self._tables = io
+        self._tables, self._notes = io, narrowing.notes  # each result has those that hold for it
         if earlier:
             earlier.release()
             logger.info("Made again: %s", made.remade_text())

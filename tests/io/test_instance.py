@@ -148,10 +148,13 @@ def test_a_few_rows_as_data_draw_a_warning_and_as_a_patch_keep_the_rest(instance
 def test_only_hides_data_that_comes_back_with_its_changes(instance):
     instance.fix("make[b,2]", 6)
     instance.update(only="T=1")
-    assert instance.solve().objective == 9
+    result = instance.solve()
+    assert result.objective == 9
+    assert result.warnings == ["T keeps 1 of its 2 members. Left out: 1 record, of need."]
     instance.update({"need[*]*=": 0.5})
     instance.update(only={})
-    assert instance.solve().objective == 2 + 4 + 1 + 6 * 3
+    result = instance.solve()
+    assert (result.objective, result.warnings) == (2 + 4 + 1 + 6 * 3, [])
 
 
 @pytest.mark.parametrize(
