@@ -13,7 +13,6 @@ from mathprog_core.data.log import FaultLog
 from mathprog_core.data.section import read_data_section
 from mathprog_core.errors import ModelError, listed
 from mathprog_core.evaluation.instance import Instance
-from mathprog_core.parsing.scope import kind_of
 from mathprog_core.storage.compression import split_suffix
 from mathprog_core.syntax import statements as s
 from mathprog_core.tables.exchange import Exchange
@@ -189,7 +188,7 @@ def _filled_by_tables_files(model: s.CheckedModel) -> list[str]:
 
 
 def checked_objective(model: s.CheckedModel, request: Request, listener: Listener) -> str | None:
-    names = [n for n, each in model.declarations.items() if kind_of(each) == "objective"]
+    names = [n for n, each in model.declarations.items() if each.noun == "objective"]
     if request.objective is not None and request.objective not in names:
         hint = f"Its objectives are: {listed(names)}." * bool(names)
         raise ModelError(f"{model.source.name} has no objective {request.objective}", None, hint)

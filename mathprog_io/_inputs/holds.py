@@ -15,7 +15,6 @@ from mathprog_core.evaluation.inputs import Named, amended, held_values, kept_pa
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.matrix.program import Bounds
-from mathprog_core.parsing.scope import kind_of
 from mathprog_core.store.symbols import member_name
 from mathprog_core.syntax.statements import Declaration, Parameter, Variable
 from mathprog_core.tables.exchange import InputOutput
@@ -36,8 +35,8 @@ def change_hold(
     """Change `data.holds`. `given` has the values to "fix", or else any members."""
     name = str(key).partition("[")[0].strip()
     owner = instance.model.declarations.get(name)
-    if owner is None or kind_of(owner) != _KINDS[verb]:
-        names = [n for n, d in instance.model.declarations.items() if kind_of(d) == _KINDS[verb]]
+    if owner is None or owner.noun != _KINDS[verb]:
+        names = [n for n, d in instance.model.declarations.items() if d.noun == _KINDS[verb]]
         hint = nearest_name_hint(name, names)
         raise ModelError(f"cannot {verb} {name}: the model has no such {_KINDS[verb]}", None, hint)
     stand_in, given = Parameter(owner.span, name, "", owner.domain), as_pandas(given)

@@ -12,7 +12,7 @@ from mathprog_core.data.tokens import NUMBER
 from mathprog_core.errors import ModelError, TableError, counted, nearest_name, nearest_name_hint
 from mathprog_core.evaluation.inputs import indexed_set
 from mathprog_core.parsing.lexer import STRING, string_value
-from mathprog_core.parsing.scope import computed_object_error, kind_of
+from mathprog_core.parsing.scope import computed_object_error
 from mathprog_core.store.symbols import Key, Symbol, member_name
 from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
 from mathprog_core.tables.columns import cell, number, symbol
@@ -112,7 +112,7 @@ def overridden_by(model: CheckedModel, key: object) -> tuple[DataObject, Key]:
         raise ModelError(f"{model.source.name} declares nothing named {match['name']}", None, hint)
     name, span = declaration.name, declaration.span
     if not isinstance(declaration, SetDeclaration | Parameter):
-        raise ModelError(f"the {kind_of(declaration)} {name} takes no data", span)
+        raise ModelError(f"the {declaration.noun} {name} takes no data", span)
     if declaration.assigned or (isinstance(declaration, SetDeclaration) and declaration.gather):
         message, hint = computed_object_error(declaration)
         raise ModelError(message, span, hint)

@@ -6,7 +6,6 @@ from itertools import chain
 import numpy as np
 
 from mathprog_core.data.given import Given, GivenParameter, GivenSet
-from mathprog_core.parsing.scope import kind_of
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.index import stable_order
 from mathprog_core.store.symbols import Symbol, Symbols
@@ -50,7 +49,7 @@ def write_export(
         default = getattr(found, "default", None)
         rows[name] = {
             "object": name,
-            "kind": kind_of(declaration),
+            "kind": declaration.noun,
             "table_name": names[name],
             "has_data": found is not None,
             "default_value": default,

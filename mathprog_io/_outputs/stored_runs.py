@@ -13,7 +13,6 @@ import numpy as np
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.matrix.problem import Block
 from mathprog_core.matrix.solution import Solution
-from mathprog_core.parsing.scope import kind_of
 from mathprog_core.redaction import redact, redact_source
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import CheckedModel, Constraint, TableOut, Variable
@@ -131,7 +130,7 @@ def result_tables(run: Outcome, selection: Selection) -> list[ResultTable]:
             else:
                 columns = [*[Coded([], np.empty(0, int))] * len(keys), np.empty(0), np.empty(0)]
             fields = [*keys, "value", "dual"]
-            tables.append(ResultTable(name, kind_of(declaration), fields, [columns]))
+            tables.append(ResultTable(name, declaration.noun, fields, [columns]))
     return tables
 
 

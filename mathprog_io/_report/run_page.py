@@ -11,7 +11,6 @@ import numpy as np
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Solution
-from mathprog_core.parsing.scope import kind_of
 from mathprog_core.redaction import redact, redact_source, shown_location, without_passwords
 from mathprog_core.solver.diagnosis import Diagnosis
 from mathprog_core.storage.held_files import UnsavedFiles
@@ -66,7 +65,7 @@ def write_run_page(
             "variables": len(problem.column_lower),
             "integer variables": int(problem.is_integer.sum()) or None,
             "constraints": sum(
-                b.size for b in problem.row_blocks if kind_of(b.declaration) == "constraint"
+                b.size for b in problem.row_blocks if b.declaration.noun == "constraint"
             ),
             "non-zeros": len(problem.coefficients),
         },
@@ -121,7 +120,7 @@ def _binding_limits(run: Outcome, priced: Solution | None) -> Iterator[Binding]:
     binds[count:] &= (is_upper | (lower != 0) | (upper == 0))[count:]  # >= 0 goes without saying
     for block in problem.all_blocks():
         places = np.flatnonzero(binds[block.places])
-        if len(places) and kind_of(block.declaration) != "objective":
+        if len(places) and block.declaration.noun != "objective":
             some = {name: field[block.places] for name, field in fields.items()}
             yield Binding(values_of(run, block.declaration.name), places, some)
 

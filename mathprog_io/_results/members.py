@@ -11,7 +11,6 @@ import numpy as np
 
 from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.evaluation.operators import LARGEST
-from mathprog_core.parsing.scope import kind_of
 from mathprog_core.redaction import redact, redact_source
 from mathprog_core.store.arrays import Array, Codes, Numbers, objects
 from mathprog_core.store.symbols import Symbol, Symbols, member_name, plain_text
@@ -133,7 +132,7 @@ def values_of(run: Outcome, name: str) -> Values:
         Subscript.of(*each, run.symbols) for each in zip(names, set_names, keys, strict=False)
     ]
     duals = fields.get("dual") if run.solution and run.solution.kind != "mip" else None
-    return Values(name, kind_of(declaration), subscripts, numbers, duals, _description(declaration))
+    return Values(name, declaration.noun, subscripts, numbers, duals, _description(declaration))
 
 
 def largest(sizes: Numbers, count: int) -> Array:

@@ -9,7 +9,6 @@ from rich.cells import cell_len, set_cell_size
 
 from mathprog_core.errors import ModelError, listed
 from mathprog_core.matrix.names import Names, printable
-from mathprog_core.parsing.scope import kind_of
 from mathprog_core.redaction import redact
 from mathprog_core.store.arrays import Array, objects
 from mathprog_core.syntax.statements import CheckedModel, Constraint, Variable
@@ -170,7 +169,7 @@ def _padded(column: list[str], side: str) -> list[str]:
 def model_html(model: CheckedModel) -> str:
     rows = []
     for kind in _KINDS:
-        names = [name for name, each in model.declarations.items() if kind_of(each) == kind]
+        names = [name for name, each in model.declarations.items() if each.noun == kind]
         if names:
             rows.append((kind + "s" * (len(names) > 1), escape(listed(names, _MOST_NAMES))))
     hint = "<code>.solve(data)</code> runs it, and gives a result."

@@ -13,7 +13,7 @@ from mathprog_core.data.log import MOST_LISTED, FaultKind, FaultLog, more_faults
 from mathprog_core.data.records import Body, DataRecords, RecordOrigin, first_delimiter, leading
 from mathprog_core.data.tokens import LOWER_CASE, NUMBER, DataTokens, Kind, batches, where
 from mathprog_core.errors import ModelError, NearNames, counted, nearest_name_hint
-from mathprog_core.parsing.scope import computed_object_error, kind_of, subscript_count_error
+from mathprog_core.parsing.scope import computed_object_error, subscript_count_error
 from mathprog_core.source import Source, Span
 from mathprog_core.store.arrays import Array, Codes, Mask, Rows
 from mathprog_core.store.index import TupleIndex, may_repeat
@@ -128,7 +128,7 @@ class _Section:
                 self._known[kind] = NearNames(it.name for it in objects if isinstance(it, kind))
             raise Fault(token, f"the model has no {noun} {name}", self._known[kind].hint(name))
         if not isinstance(declared, kind):
-            raise Fault(token, f"expected a {noun}, but found the {kind_of(declared)} {name}")
+            raise Fault(token, f"expected a {noun}, but found the {declared.noun} {name}")
         if declared.assigned or (isinstance(declared, SetDeclaration) and declared.gather):
             raise Fault(token, *computed_object_error(declared))
         return declared

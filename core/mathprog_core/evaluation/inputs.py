@@ -8,8 +8,7 @@ import numpy as np
 from mathprog_core.data.given import Given, GivenParameter, GivenSet, Origin
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Codes, Mask, Numbers, Rows
-from mathprog_core.store.index import TupleIndex, plain, stable_order
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import Relation, TupleIndex, plain, stable_order
 
 
 class Named(NamedTuple):

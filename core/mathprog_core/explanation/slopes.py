@@ -26,8 +26,7 @@ from mathprog_core.evaluation.operators import ARITHMETIC
 from mathprog_core.explanation.inputs import Input
 from mathprog_core.interruption import checkpoint
 from mathprog_core.store.arrays import Array, Mask, Numbers, Rows, filled, run_offsets, unroll
-from mathprog_core.store.index import TupleIndex, plain, search
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import Relation, TupleIndex, plain, search
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type

@@ -9,7 +9,7 @@ from mathprog_core.parsing import hints
 from mathprog_core.parsing import scope as check
 from mathprog_core.parsing.expression_parser import CONCAT, SYNONYMS, UNION, ExpressionParser
 from mathprog_core.parsing.lexer import END_OF_FILE, is_name, is_number, is_string, number_value
-from mathprog_core.parsing.scope import A_FORM, A_NUMBER, A_SET, A_VALUE, LINEAR, complete, kind_of
+from mathprog_core.parsing.scope import A_FORM, A_NUMBER, A_SET, A_VALUE, LINEAR, complete
 from mathprog_core.parsing.term_lists import TermListReader
 from mathprog_core.source import Source, Span
 from mathprog_core.syntax import statements as s
@@ -42,7 +42,7 @@ class DeclarationParser(ExpressionParser):
         if found is None:
             raise self.undefined(name, span)
         if not isinstance(found, kind):
-            raise ModelError(f"expected {wanted}, but found the {kind_of(found)} {name}", span)
+            raise ModelError(f"expected {wanted}, but found the {found.noun} {name}", span)
         return found
 
     def _heading(self, kind: type[_D], noun: str) -> _D:

@@ -27,7 +27,7 @@ class ScopedCursor(Cursor):
 
     def require_unused(self, name: str, span: Span) -> None:
         if earlier := self.declarations.get(name):
-            hint = f"It is the {kind_of(earlier)} on {earlier.span.line_seen_from(span)}."
+            hint = f"It is the {earlier.noun} on {earlier.span.line_seen_from(span)}."
             raise ModelError(f"{name} is already declared", span, hint)
 
     def declare(self, declaration: Declaration) -> None:
@@ -64,7 +64,7 @@ class ScopedCursor(Cursor):
                 complete(declaration, dimen=1)
             return Reference(span, SET, declaration.dimen, declaration, subscripts, "")
         if not isinstance(declaration, s.Variable | s.Constraint):
-            message = f"the {kind_of(declaration)} {declaration.name} cannot have a suffix"
+            message = f"the {declaration.noun} {declaration.name} cannot have a suffix"
             hint = "Only variables, constraints and objectives have suffixes."
             raise ModelError(message, span, hint)
         if isinstance(declaration, s.Variable) and not suffix and not self.is_solved:
@@ -76,7 +76,7 @@ class ScopedCursor(Cursor):
     def require_solution(self, declaration: Declaration, span: Span) -> None:
         if not self.is_solved:
             raise ModelError(
-                f"the {kind_of(declaration)} {declaration.name} has no solution values above solve",
+                f"the {declaration.noun} {declaration.name} has no solution values above solve",
                 span,
                 "Put `solve;` before this statement. Above it, only .lb and .ub are known.",
             )
@@ -85,14 +85,6 @@ class ScopedCursor(Cursor):
 def complete(declaration: Declaration, **attributes: object) -> None:
     """Set attributes of a declaration that is still being parsed."""
     vars(declaration).update(attributes)
-
-
-def kind_of(declaration: Declaration) -> str:
-    if isinstance(declaration, s.Constraint):
-        return "objective" if declaration.relation in ("minimize", "maximize") else "constraint"
-    if isinstance(declaration, s.SetDeclaration):
-        return "set"
-    return "parameter" if isinstance(declaration, s.Parameter) else "variable"
 
 
 def subscript_count_error(declaration: Declaration, given: int, span: Span) -> ModelError:

@@ -43,6 +43,14 @@ class Declaration(Statement):
     def subscript_count(self) -> int:
         return len(self.dummies)
 
+    @property
+    def noun(self) -> str:
+        if isinstance(self, Constraint):
+            return "objective" if self.relation in ("minimize", "maximize") else "constraint"
+        if isinstance(self, SetDeclaration):
+            return "set"
+        return "parameter" if isinstance(self, Parameter) else "variable"
+
 
 class SetDeclaration(Declaration):
     """A `set` statement.

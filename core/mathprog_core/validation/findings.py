@@ -15,8 +15,7 @@ from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Codes, Mask, joined_columns
-from mathprog_core.store.index import TupleIndex, plain
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import Relation, TupleIndex, plain
 from mathprog_core.store.symbols import Key, member_name
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s

@@ -20,8 +20,7 @@ from mathprog_core.evaluation.inputs import kept_part
 from mathprog_core.evaluation.time_keys import have_twins, twin_hints
 from mathprog_core.limits import MOST_NAMES_COMPARED
 from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, Rows, filled
-from mathprog_core.store.index import TupleIndex, plain
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import Relation, TupleIndex, plain
 from mathprog_core.store.symbols import Key, member_name, plain_text, tuple_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s

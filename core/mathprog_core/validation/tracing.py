@@ -22,8 +22,7 @@ from mathprog_core.evaluation.faults import PastLimit
 from mathprog_core.limits import next_or_none
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Mask, filled
-from mathprog_core.store.index import TupleIndex, plain
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import Relation, TupleIndex, plain
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type

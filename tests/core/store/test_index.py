@@ -9,12 +9,12 @@ from mathprog_core.store.arrays import unroll
 from mathprog_core.store.index import (
     Gathered,
     IntegerIndex,
+    Relation,
     TupleIndex,
     plain,
     search,
     stable_order,
 )
-from mathprog_core.store.relation import Relation
 
 CODES = st.integers(-3, 3) | st.sampled_from([1 - 2**30, 2**30, 2**30 + 1, 2**31 - 1])
 quickly = settings(max_examples=60, deadline=None, derandomize=True)

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from mathprog_core.store.index import Gathered, is_dense_key, plain
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import Gathered, Relation, is_dense_key, plain
 
 SIZE = 20_000
 KEY = np.random.default_rng(0).permutation(SIZE).astype(np.int32) * 3 - 50

@@ -18,8 +18,7 @@ from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.faults import PastLimit, too_large
 from mathprog_core.limits import LONGEST_SEARCH, MOST_MEMBERS, MOST_VISITS, next_or_none
 from mathprog_core.store.arrays import Rows, filled, joined_columns, run_offsets, unroll
-from mathprog_core.store.index import TupleIndex
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import Relation, TupleIndex
 from mathprog_core.syntax import expressions as e
 
 _SAMPLED = 400_000  # tuples that are expected to pass the predicate

@@ -16,8 +16,7 @@ import numpy as np
 
 from mathprog_core.errors import ModelError
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, filled
-from mathprog_core.store.index import Gathered, KeyColumn, plain
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import Gathered, KeyColumn, Relation, plain
 from mathprog_core.store.symbols import Symbol
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax.expressions import Dummy

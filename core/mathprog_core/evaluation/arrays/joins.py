@@ -26,8 +26,7 @@ from mathprog_core.evaluation.arrays import plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.operators import COMPARISONS
 from mathprog_core.store.arrays import Codes, Mask, Numbers, Rows, filled, run_offsets, unroll
-from mathprog_core.store.index import KeyColumn, TupleIndex, plain, stable_order
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import KeyColumn, Relation, TupleIndex, plain, stable_order
 from mathprog_core.store.symbols import FIRST_INTERNED
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s

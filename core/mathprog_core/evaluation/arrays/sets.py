@@ -14,8 +14,15 @@ from mathprog_core.limits import MOST_MEMBERS
 from mathprog_core.source import Span
 from mathprog_core.store import arrays
 from mathprog_core.store.arrays import Array, Codes, Mask, Numbers, Rows, filled, picked, unroll
-from mathprog_core.store.index import Gathered, KeyColumn, TupleIndex, mapped, plain, stable_order
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import (
+    Gathered,
+    KeyColumn,
+    Relation,
+    TupleIndex,
+    mapped,
+    plain,
+    stable_order,
+)
 from mathprog_core.store.symbols import FIRST_INTERNED, Key, Symbols, tuple_text
 from mathprog_core.syntax import expressions as e
 

@@ -20,8 +20,7 @@ from mathprog_core.evaluation.objects.base import ValuedStore
 from mathprog_core.limits import may_nest
 from mathprog_core.matrix.problem import Problem
 from mathprog_core.store.arrays import Array, Mask, Rows
-from mathprog_core.store.index import Slots, first_rows, plain, stable_order
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import Relation, Slots, first_rows, plain, stable_order
 from mathprog_core.store.symbols import Key
 from mathprog_core.syntax import statements as s
 

@@ -22,8 +22,7 @@ from mathprog_core.limits import MOST_MEMBERS
 from mathprog_core.source import Span
 from mathprog_core.store import arrays
 from mathprog_core.store.arrays import Array, Codes, Numbers, Rows, joined, repeating
-from mathprog_core.store.index import KeyColumn, plain, stable_order
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import KeyColumn, Relation, plain, stable_order
 from mathprog_core.store.symbols import Key, member_name
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type

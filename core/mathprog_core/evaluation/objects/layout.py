@@ -24,8 +24,7 @@ from mathprog_core.evaluation.arrays import expansion, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.limits import may_nest
 from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, filled, joined_columns
-from mathprog_core.store.index import Gathered, KeyColumn, mapped, plain, total
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import Gathered, KeyColumn, Relation, mapped, plain, total
 from mathprog_core.syntax import expressions as e
 
 if TYPE_CHECKING:

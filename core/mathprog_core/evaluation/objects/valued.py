@@ -14,8 +14,7 @@ from mathprog_core.evaluation.objects.base import Members, ValuedStore, computed
 from mathprog_core.evaluation.tuples.sets import Elements
 from mathprog_core.source import Span
 from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, Numbers, Rows, filled
-from mathprog_core.store.index import Gathered, Growing, KeyColumn, plain
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import Gathered, Growing, KeyColumn, Relation, plain
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
 

@@ -25,8 +25,7 @@ from mathprog_core.evaluation.tuples.sets import Closure, Environment, MemberTes
 from mathprog_core.evaluation.tuples.writer import WRITERS, Writer, is_costly, tuple_of
 from mathprog_core.limits import LONGEST_SEARCH, MOST_VISITS, may_nest
 from mathprog_core.store.arrays import Array
-from mathprog_core.store.index import Growing
-from mathprog_core.store.relation import Relation
+from mathprog_core.store.index import Growing, Relation
 from mathprog_core.store.symbols import Key
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
