@@ -209,6 +209,13 @@ class Instance:
         seed, earlier = self._request.seed, vars(self).get("_kept")
         changer = Changer(self._tree, seed, narrowing := Listener(), lambda _, below: below)
         model, data = changer.changed(whole, changer.narrowings(only), io)
+        if (
+            patched := io.built_on & whole.overriding
+        ):  # their tables are skipped, but may have moved
+            bare = winning_data(whole)
+            bare.given = {name: x for name, x in bare.given.items() if name not in patched}
+            bare.overriding -= patched
+            changer.with_tables(model, bare, bare, patched, io)
         facts, reads = first_facts(model, time.time()), dict[int, Any]() if io.reread else None
         made = regenerated(model, data, seed, earlier, io, facts, reads, listener)
         self._whole, self._only, self._kept, self.remade = whole, only, made, dict(made.remade)
@@ -228,6 +235,7 @@ class Instance:
         names = instance.model.filled_by_tables - self._whole.overriding
         if "the matrix" in instance.remade:  # then the solve reads them, unless they are narrowed
             names &= instance.data.overriding
+        names |= self._tables.built_on
         for doubt in self._tables.doubts(names, of_unknown=self._solve_count == 1):
             listener.warn(doubt)
 

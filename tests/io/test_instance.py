@@ -298,6 +298,22 @@ def test_a_table_is_not_read_again_under_what_was_built_on_it(tables, built):
     assert instance.solve().objective == tables.solve(whole).objective == 5
 
 
+def test_a_table_that_a_patch_has_taken_over_is_still_watched(tables):
+    model = mathprog_io.loads("""
+        set P; param file symbolic default "a.csv"; param need default 1;
+        table names IN "CSV" file: P <- [P];
+        var x{P} >= need; minimize o: sum{p in P} x[p];
+    """)
+    instance = model.instance(patch={"P": ["z"]})
+    instance.update({"need": 2})
+    assert instance.solve().objective == 6
+    for change in {"data": {"file": "b.csv"}}, {"reread": True}:
+        with pytest.raises(ModelError, match="table names cannot be read again"):
+            instance.update(**change)
+    Path("a.csv").write_text("P\na\n")
+    assert "table names has changed" in instance.solve().warnings[0]
+
+
 def test_a_query_follows_its_bound_values_and_says_once_that_it_is_kept():
     def execute(script):
         with closing(sqlite3.connect("in.db")) as connection:
