@@ -38,9 +38,8 @@ def read_table(table: Table) -> Batch:
     for name in read:
         twins = (n for n in names if n not in read and n.strip().lower() == name.strip().lower())
         for twin in twins:
-            if place := next(
-                (k for k, r in enumerate(records, 1) if twin in r and name not in r), 0
-            ):
+            places = (k for k, r in enumerate(records, 1) if twin in r and name not in r)
+            if place := next(places, 0):
                 raise TableError(f"record {place} has the key {twin!r}, where others have {name!r}")
     locate = partial(files.numbered_place, "record", range(1, len(records) + 1))
     return Batch(names or [""], columns or [np.empty(len(records))], locate)
@@ -118,10 +117,8 @@ def _cells(column: Any) -> list[str]:
         values, indices = files.used_values(column)
         cells = np.array(values, object)
         is_text = np.fromiter(map(str.__instancecheck__, values), bool)
-        cells[is_text], cells[~is_text] = (
-            _encoded(cells[is_text]),
-            _cells(cells[~is_text].astype(float)),
-        )
+        cells[is_text] = _encoded(cells[is_text])
+        cells[~is_text] = _cells(cells[~is_text].astype(float))
         return list(cells[indices])
     numbers = column.clip(-sys.float_info.max, sys.float_info.max)  # JSON has no Infinity
     cells, is_whole = numbers.astype(object), (numbers == numbers.round()) & (abs(numbers) < 1e21)

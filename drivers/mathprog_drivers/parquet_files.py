@@ -68,7 +68,13 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
     if path and path.is_file() and path.stat().st_size:
         with arrow.arrow_errors("the file that is there is not Parquet"):
             old, _ = _read_file(path)
-        data = _below(old, arrow.fitted(table, data, old.schema))
+        data = arrow.fitted(table, data, old.schema)
+        fields = (
+            field.with_type(column.type).with_nullable(field.nullable or column.null_count > 0)
+            for field, column in zip(old.schema, data.columns, strict=True)
+        )
+        schema = pa.schema(fields, old.schema.metadata)
+        data = pa.concat_tables([old.cast(schema), data.cast(schema)])
     with table.unit.stage(table.location).open("wb") as stream:
         pq.write_table(data, stream)
 
@@ -78,15 +84,6 @@ def probe_table(table: Table) -> None:
     if os.path.isdir(table.location):
         _refuse_logged_table(table.location, table)
         raise TableError("this is a folder; name a file in it to write")
-
-
-def _below(old: Any, new: Any) -> Any:
-    fields = (
-        field.with_type(column.type).with_nullable(field.nullable or column.null_count > 0)
-        for field, column in zip(old.schema, new.columns, strict=True)
-    )
-    schema = pa.schema(fields, old.schema.metadata)
-    return pa.concat_tables([old.cast(schema), new.cast(schema)])
 
 
 def _opened(path: Path) -> Any:
@@ -127,9 +124,8 @@ def _read_file(path: Path, table: Table | None = None) -> tuple[Any, list[str]]:
         file = pq.ParquetFile(stream, coerce_int96_timestamp_unit=_int96_unit(stream))
         ranges = _range_index(file)
         names = [*file.schema_arrow.names, *ranges]
-        data = file.read(
-            table and [n for n in arrow.wanted_columns(names, table) if n not in ranges]
-        )
+        wanted = table and [n for n in arrow.wanted_columns(names, table) if n not in ranges]
+        data = file.read(wanted)
     for name, values in ranges.items():  # Rows that are appended would not fit the range.
         data = data.append_column(name, values).replace_schema_metadata()
     return data, names

@@ -35,8 +35,6 @@ from mathprog_io._request.listener import Listener
 from mathprog_io._request.locations import location_of
 from mathprog_io._request.request import DataSource
 
-_Read = Callable[[str, ModelData], ModelData]
-
 _OPERATIONS = {"*": np.multiply, "+": np.add}
 _WITH_OPERATOR = re.compile(r"(?s)(.*?[\w\]])\s*([*+])=?\s*")
 _OPERAND = re.compile(r"(?s)\s*([*+])=(.*)")
@@ -51,33 +49,32 @@ class Step(NamedTuple):
     needs: Collection[str] = ()
 
 
-class Changer:
+class Changer(NamedTuple):
     """Makes the steps that change a model's data, and takes them.
 
     `read_layer` reads a patch's file or target, given the data below it.
     """
 
-    def __init__(
-        self, model: CheckedModel, seed: int, listener: Listener, read_layer: _Read
-    ) -> None:
-        self._model, self._seed, self._listener = model, seed, listener
-        self._read_layer = read_layer
+    model: CheckedModel
+    seed: int
+    listener: Listener
+    read_layer: Callable[[str, ModelData], ModelData]
 
     def patches(self, sources: Sequence[DataSource], below: ModelData) -> list[Step]:
         steps = []
         for source in sources:
             if isinstance(source, Mapping):
-                model = with_constants_open(self._model, source, sets=False)
-                layer = read_overrides(model, [source], below, self._listener.warn)
+                model = with_constants_open(self.model, source, sets=False)
+                layer = read_overrides(model, [source], below, self.listener.warn)
                 layer.given |= layer.amendments
             else:
-                layer = self._read_layer(location_of(source), below)
+                layer = self.read_layer(location_of(source), below)
             steps += _patch_steps(layer)
         return steps
 
     def overrides(self, mappings: Iterable[Mapping[str, Any]], below: ModelData) -> list[Step]:
         """What concerns an object that has a pattern or an operator is done one entry at a time."""
-        model, warn = self._model, self._listener.warn
+        model, warn = self.model, self.listener.warn
         entries = [split_operator(model, *pair) for each in mappings for pair in each.items()]
         model = with_constants_open(model, [key for key, _, _ in entries], sets=False)
 
@@ -97,7 +94,7 @@ class Changer:
 
     def narrowings(self, only: Iterable[tuple[str, Any]]) -> list[Step]:
         """`only` pairs a set's name with the members to keep, or with a text that lists them."""
-        model, steps = self._model, []
+        model, steps = self.model, []
         for name, kept in only:
             found = model.declarations.get(name)
             if not isinstance(found, SetDeclaration) or found.domain or found.dimen > 1:
@@ -131,7 +128,7 @@ class Changer:
         records = counted(sum(left_out.values()), "record")
         whose = f", of {listed(list(left_out))}" * bool(left_out)
         count = f"{kept.sum():,} of its {len(kept):,} members"
-        self._listener.note(f"{name} keeps {count}. Left out: {records}{whose}.")
+        self.listener.note(f"{name} keeps {count}. Left out: {records}{whose}.")
         return data
 
     def changed(
@@ -139,7 +136,7 @@ class Changer:
     ) -> tuple[CheckedModel, ModelData]:
         """The model and its data after these steps. The tables that they need are read first."""
         names = [*data.given, *data.amendments, *(name for step in steps for name in step.changes)]
-        model = with_constants_open(self._model, names)
+        model = with_constants_open(self.model, names)
         if any(step.needs for step in steps) and model.filled_by_tables - data.overriding:
             # A table's arguments may depend on what the other steps change.
             free = [step for step in steps if not inputs_for(model, step.needs, data.overriding)]
@@ -157,7 +154,7 @@ class Changer:
     ) -> ModelData:
         """`data`, with the tables that these objects need, whose arguments take `known`."""
         layer, statements = ModelData(data.symbols), inputs_for(model, names, known.overriding)
-        instance = read_tables_alone(model, statements, known, io, self._seed)
+        instance = read_tables_alone(model, statements, known, io, self.seed)
         for read in instance.history.reads.values():
             layer.given |= read
         whole = winning_data(data, layer)

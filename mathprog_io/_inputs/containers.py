@@ -64,10 +64,11 @@ def parameter_columns(parameter: Parameter, value: Any, expected: ExpectedColumn
     names = expected.titles[:-1]
     if not names:
         return Columns([[_scalar(value)]], _item)
+    starts = [_range_start(e.set) for e in parameter.domain.entries] if parameter.domain else []
     if _is_frame(value):
         # Over ranges from 0, the labels that pandas makes up are members too.
-        may_be_grid = value.shape[1] == 3 and _range_starts(parameter) == [0, 0]
-        is_bare = may_be_grid and _counts_from_0(value.columns) and _counts_from_0(value.index)
+        may_be_grid = value.shape[1] == 3 and starts == [0, 0]
+        is_bare = may_be_grid and all(np.array_equal(x, np.arange(len(x))) for x in value.axes)
         if is_bare and value.index.name is None and len(value):
             raise _records_or_grid()
         return frame_columns(value, expected)
@@ -82,9 +83,9 @@ def parameter_columns(parameter: Parameter, value: Any, expected: ExpectedColumn
         return Columns([*_transposed(keys, names), values], _item)
     if _is_collection(value):
         items = _listed(value)
-        if None in _range_starts(parameter):
+        if None in starts:
             _check_not_a_matrix(items, expected)
-        return _from_list(items, names, parameter)
+        return _from_list(items, names, starts)
     message = f"has {counted(len(names), 'subscript')}, so one value is not enough"
     hint = f"Give all its members, or name one of them: {parameter.name}[{','.join(names)}]."
     raise ModelError(message, None, hint)
@@ -144,10 +145,6 @@ def _scalar(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _counts_from_0(labels: Any) -> bool:
-    return np.array_equal(labels, np.arange(len(labels)))
-
-
 def _flattened(mapping: Mapping[Any, Any]) -> tuple[list[Any], list[Any]]:
     """The keys and values, with the keys of dicts within dicts joined into tuples."""
     values = list(mapping.values())
@@ -178,9 +175,8 @@ def _transposed(items: list[Any], names: Sequence[str]) -> list[Any]:
     return [flat[place :: len(names)] for place in range(len(names))]
 
 
-def _from_list(items: list[Any], names: list[str], parameter: Parameter) -> Columns:
+def _from_list(items: list[Any], names: list[str], starts: list[float | None]) -> Columns:
     """Records of subscripts and a value; or, over ranges such as `1..n`, a grid of values."""
-    starts = _range_starts(parameter)
     if items and None not in starts and not isinstance(items[0], tuple):
         grid = np.array(items, object)
         if grid.ndim == len(names) == 2 and grid.shape[1] == 3:
@@ -222,11 +218,6 @@ def _records_or_grid() -> ModelError:
     message = "is given rows of three, which may be records or a grid of values"
     hint = "Give records as a list of tuples, and a grid as a DataFrame whose index has a name."
     return ModelError(message, None, hint)
-
-
-def _range_starts(parameter: Parameter) -> list[float | None]:
-    entries = parameter.domain.entries if parameter.domain else ()
-    return [_range_start(entry.set) for entry in entries]
 
 
 def _range_start(members: Expression | None) -> float | None:
@@ -322,13 +313,12 @@ def parameters_beside(
 
 def labelled_columns(frame: Any) -> Labelled:
     """A frame's index levels and then its columns, each with its label or None."""
-    index = [level for level in _levels(frame.index) if not _is_column_too(frame, *level)]
+    index = [  # after `set_index(drop=False)`, a level is a column too
+        (label, level)
+        for label, level in _levels(frame.index)
+        if list(frame.columns).count(label) != 1 or not np.array_equal(level, frame[label])
+    ]
     return [*index, *frame.items()]
-
-
-def _is_column_too(frame: Any, label: Any, level: Any) -> bool:
-    """As after `set_index(drop=False)`."""
-    return list(frame.columns).count(label) == 1 and np.array_equal(level, frame[label])
 
 
 def _is_numbered(labels: Any) -> bool:

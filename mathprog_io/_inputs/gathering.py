@@ -100,8 +100,10 @@ class InputReader:
         if not self.paths and model.data_start is not None:
             self._listener.reading("data section", model.source.name)
             read_data_section(model, model.source, model.data_start, data)
-            for name in _filled_by_tables_files(model):  # the section may be a mere example
-                data.given.pop(name, None)
+            for table in model.statements:
+                if isinstance(table, s.TableIn) and table.span.source in model.tables_files:
+                    for each in table.filled:  # the section may be a mere example
+                        data.given.pop(each.name, None)
         self._listener.finished_reading(model.source, model.data_start if self.paths else None)
         others = self._read_data_files(self.paths, data)
         if before_statements and any(map(locations.is_connection, others)):
@@ -174,17 +176,10 @@ def check_table_options(request: Request, more_data: Iterable[object] = ()) -> N
 
         sources = filter(locations.is_location, (*request.data, *request.patch, *more_data))
         paths = map(locations.location_of, sources)
-        inputs = [
-            *filter(_holds_tables, paths),
-            *filter(locations.is_location, [request.scenarios]),
-        ]
+        scenarios = filter(locations.is_location, [request.scenarios])
+        inputs = [*filter(_holds_tables, paths), *scenarios]
         results = filter(locations.is_location, (request.save_solution, request.to))
         refuse_unused_options(request.table_options, list(results), inputs)
-
-
-def _filled_by_tables_files(model: s.CheckedModel) -> list[str]:
-    tables = (each for each in model.statements if isinstance(each, s.TableIn))
-    return [d.name for t in tables if t.span.source in model.tables_files for d in t.filled]
 
 
 def checked_objective(model: s.CheckedModel, request: Request, listener: Listener) -> str | None:

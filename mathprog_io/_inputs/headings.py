@@ -27,8 +27,7 @@ def without_unit(heading: str) -> str:
 def singulars(name: str) -> list[str]:
     """What one member of a set may be called, squeezed: `plant` for PLANTS, `city` for CITIES."""
     word = squeezed(name)
-    endings = [(plural, one) for plural, one in _ENDINGS if word.endswith(plural)]
-    words = (word.removesuffix(plural) + one for plural, one in endings)
+    words = [word.removesuffix(plural) + one for plural, one in _ENDINGS if word.endswith(plural)]
     return [word for word in words if len(word) > 2]
 
 

@@ -5,35 +5,173 @@ anywhere else: a column of its set's table, a table of names and values, and a f
 files of other formats, such as Parquet.
 """
 
+import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
 
 from mathprog_core.data.given import GivenParameter
 from mathprog_core.data.log import logged
-from mathprog_core.errors import TableError
+from mathprog_core.errors import TableError, nearest_name_hint
+from mathprog_core.storage.addresses import file_name, within
+from mathprog_core.storage.snapshot import files
 from mathprog_core.store.symbols import Symbol, Symbols, plain_text
-from mathprog_core.syntax.statements import Parameter
+from mathprog_core.syntax.statements import CheckedModel, Parameter
 from mathprog_core.tables.columns import has_value, number
 from mathprog_core.tables.fields import is_unnamed
 from mathprog_core.tables.places import Places
-from mathprog_core.tables.records import RecordFault, Records
-from mathprog_io._inputs.finding import FoundTable, TableFinder
-from mathprog_io._inputs.headings import Role, named_columns, named_objects
-from mathprog_io._inputs.object_tables import ObjectTable, ParameterTable, SetTable
+from mathprog_core.tables.records import Records
+from mathprog_io._inputs.headings import Role, named_columns, named_objects, squeezed
+from mathprog_io._inputs.object_tables import FoundTable, ObjectTable, ParameterTable, SetTable
 from mathprog_io._inputs.otoole import Config, apply_config, suggest_config
 from mathprog_io._inputs.precedence import add_given, is_only_default
 from mathprog_io._inputs.shapes import ExpectedColumns, Intake
 from mathprog_io._model.objects import DataObject, data_objects, folded, is_over
+from mathprog_io._model.table_statements import mentioned_names
 from mathprog_io._request.listener import Listener
+from mathprog_io._targets.catalogue import data_tables, exported_objects, listed_tables
 from mathprog_io._targets.tables import Row, Tables
-from mathprog_io._targets.target import DATA_LIST
+from mathprog_io._targets.target import (
+    DATA_LIST,
+    OWN_TABLES,
+    SOLUTION_LIST,
+    Target,
+    file_driver,
+    suffix_of,
+)
 
+_MOST_NAMED = 20
+_HIDDEN = (".", "~$")
+_UNREAD_SUFFIXES = (".ods", ".tsv", ".txt", ".xls", ".xlsx")
 _MOST_SETTINGS = 10_000  # a longer table holds something else
 _SETTING = Role(["name", "parameter", "param", "setting", "scalar", "key"])
 # Unrelated tables may be of any size, so among them only these are looked into.
 _SETTINGS_TABLES = ("settings", "parameters", "params", "scalars", "constants", "config")
+
+
+class TableFinder:
+    """The tables of one target, and what has become of each.
+
+    `listed` has the rows of an export's list, and `own` each object's table or tables.
+    """
+
+    def __init__(self, tables: Tables, model: CheckedModel, config: Config) -> None:
+        self.tables = tables
+        self.listed = exported_objects(tables)
+        self.usual_names = data_tables(tables, model, self.listed)
+        self._model = model
+        self.passed_over: list[str] = []  # columns and rows that look like data
+        self.read: set[str] = set()  # the places of tables
+        self._unreadable: list[tuple[str, str]] = []
+        ours = [*OWN_TABLES, *listed_tables(tables, SOLUTION_LIST)]
+        ours += [row["table_name"] for row in self.listed.values() if row["table_name"]]
+        self._ours = set(map(folded, ours))
+        self.all = [each for each in self._found() if folded(each.name) not in self._ours]
+        self._folded_names = {folded(table.name) for table in self.all}
+        matched = self._matched(config)
+        self.own = {
+            name: [table for table in self.all if table.name == table_name]
+            for name, table_name in matched.items()
+        }
+        self.spare = [table for table in self.all if table.name not in matched.values()]
+
+    def _found(self) -> Iterator[FoundTable]:
+        tables, target = self.tables, self.tables.target
+        own = target.kind.suffixes[0].lower() if target.is_folder else ""
+        for name in dict.fromkeys(tables.names()):
+            if not name.startswith(_HIDDEN) and file_name(tables.place(name)).lower().endswith(own):
+                yield FoundTable(tables, name)
+        for file in files().names(target.location) or () if target.is_folder else ():
+            path = within(target.location, file)
+            if file.startswith(_HIDDEN) or file.lower().endswith(own):
+                continue
+            if driver := file_driver(file):
+                other = Target(driver, path, target.options, is_one_table=True)
+                name = file[: -len(suffix_of(file, other.kind))]
+                yield FoundTable(Tables(other, tables.exchange), name, True)
+            elif file.lower().endswith(_UNREAD_SUFFIXES):
+                self._unreadable.append((os.path.splitext(file)[0], path))
+
+    def _matched(self, config: Config) -> dict[str, str]:
+        """The name of each object's table. An exact name wins, and no table serves two objects."""
+        objects = [each.name for each in data_objects(self._model)]
+        objects = [name for name in objects if name not in self.listed]
+        free = dict.fromkeys(table.name for table in self.all)
+        usual = {name: self.usual_names[name] for name in objects}
+        short = {n: c.short_name for n, c in config.items() if c.short_name and n in usual}
+        # Beside `set C`, `param c` has the table c_2, and then a database's c is the set's.
+        renamed = {n for n in objects if folded(usual[n]) != folded(n)}
+        has_own = {n for n in renamed if folded(usual[n]) in map(folded, free)}
+        is_alone = [n for n in has_own if [*map(folded, free)].count(folded(n)) < 2]
+        exact = {name: name for name in objects if name not in is_alone}
+        found: dict[str, str] = {}
+        for spelt, candidates in (
+            *((str, exact), (str, short), (str, usual)),
+            *((folded, short), (folded, usual), (folded, exact), (squeezed, exact)),
+        ):
+            for name in (name for name in candidates if name not in found):
+                fitting = [table for table in free if spelt(table) == spelt(candidates[name])]
+                rivals = [n for n in candidates if spelt(candidates[n]) == spelt(candidates[name])]
+                if len(fitting) > 1:
+                    places = [each.place for each in self.all if each.name in fitting]
+                    hint = f"Name the one that is meant exactly {candidates[name]}."
+                    raise TableError(f"{' and '.join(places)} may each be {name}", None, hint)
+                if fitting and (spelt is not squeezed or len(rivals) == 1):
+                    found[name] = fitting[0]
+                    del free[fitting[0]]
+        return found
+
+    def table_of(self, name: str) -> FoundTable | None:
+        """An object's table where it is no fallback. It may be listed, and yet not be there."""
+        is_unlisted = self.tables.target.kind.is_shared and name not in self.own
+        usual = self.usual_names[name]
+        if name in self.listed or (is_unlisted and folded(usual) not in self._folded_names):
+            return FoundTable(self.tables, usual)
+        return next((table for table in self.own.get(name, ()) if not table.is_fallback), None)
+
+    def warn_of_unread(self, without_data: Sequence[str]) -> None:
+        """An object without a table takes its default, so a near miss would go unnoticed."""
+        unread = self._unread_tables(without_data)
+        for name, path in self._unreadable:
+            if folded(name) in map(folded, without_data):
+                unread[path] = (
+                    "a folder's tables are .csv, .csv.gz, .json, .parquet and .dbf files."
+                )
+        unread |= dict.fromkeys(self.passed_over, "")
+        if len(unread) == 1:
+            [(place, reason)] = unread.items()
+            self.tables.warn(f"{place} is not read" + (f", as {reason}" if reason else "."))
+        elif unread:
+            lines = [f"{place}: {why}" if why else place for place, why in unread.items()]
+            lines.sort(key=lambda line: line.endswith("no object has that table."))
+            if len(lines) > _MOST_NAMED:
+                lines[_MOST_NAMED:] = [f"and {len(lines) - _MOST_NAMED} more"]
+            self.tables.warn("\n  ".join(["these are not read:", *lines]))
+
+    def _unread_tables(self, without_data: Sequence[str]) -> dict[str, str]:
+        owners = {table.place: name for name, some in self.own.items() for table in some}
+        mentioned, declared = set(mentioned_names(self._model)), self._model.declarations
+        unread = {}
+        for table in self.all:
+            names = {folded(table.name), folded(file_name(table.place))}
+            if table.place in self.read or names & {*mentioned, "scenarios"}:
+                continue
+            hint = "" if table.name in declared else nearest_name_hint(table.name, without_data)
+            may_be_cut = hint and len(table.name) > 25
+            if may_be_cut and not any(len(name) <= 31 and name in hint for name in declared):
+                hint += " If it is a short name of otoole's, give otoole's config with -d too."
+            if table.place in owners:
+                unread[table.place] = f"{owners[table.place]} has data from elsewhere."
+            elif (hint or not self.tables.target.kind.is_shared) and not _is_blank(table):
+                unread[table.place] = f"no object has that table. {hint}".strip()
+        return unread
+
+
+def _is_blank(table: FoundTable) -> bool:
+    with suppress(TableError):
+        return not table.is_fallback and table.tables.columns(table.name, ()) is None
+    return False
 
 
 class TargetImport:
@@ -228,27 +366,26 @@ class _SettingsTable:
         if len(named) < 2:
             return []
         self._key, self._field = headings[named[0]], headings[named[1]]
-        keys = self._symbols.decode(self._records(False)[0].codes[self._key])
+        keys = self._symbols.decode(self._records(False).codes[self._key])
         return [plain_text(key).strip() for key in keys] if len(keys) <= _MOST_SETTINGS else []
 
-    def _read(self, numeric: bool) -> tuple[Records, list[RecordFault]]:
+    def _read(self, numeric: bool) -> Records:
         """Any row may be for another model, so a fault counts only when its value is asked for."""
-        faults: list[RecordFault] = []
         fields, name = [self._field], self.table.name
         read = partial(self.table.read, [self._key], fields, self._symbols, subject=name)
-        return read(numeric=fields * numeric, faults=faults), faults
+        return read(numeric=fields * numeric, keeps_faults=True)
 
     def place(self, row: int) -> str:
-        return self._records(False)[0].places.locate(row)
+        return self._records(False).places.locate(row)
 
     def value(self, row: int, parameter: Parameter) -> GivenParameter | None:
         """None if the cell is blank."""
         is_symbolic, field = parameter.kind == "symbolic", self._field
-        records, faults = self._records(not is_symbolic)
+        records = self._records(not is_symbolic)
         values = (records.codes if is_symbolic else records.numbers)[field][row : row + 1]
         is_blank = not has_value(values)[0]
-        key = self._symbols.value(int(records.codes[self._key][row]))
-        for fault in (fault for fault in faults if fault.key == (key,)):
+        key = records.at([self._key], row)
+        for fault in (fault for fault in records.faults if fault.key == key):
             # Each row stands alone here, so a percentage may stand beside plain numbers.
             if fault.kind == "duplicate" or is_blank:
                 raise TableError(f"{fault.place}: {fault.problem}", parameter.span, fault.hint)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache, partial
 from itertools import takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,10 @@ from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import Parameter
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.fields import is_unnamed
-from mathprog_core.tables.places import Places
 from mathprog_core.tables.records import RecordFault, Records, duplicate, log_record_faults, repeats
-from mathprog_core.tables.stray_rows import names_a_total
-from mathprog_core.tables.text_keys import heading_symbol
+from mathprog_core.tables.screening import heading_symbol, names_a_total
 from mathprog_core.tables.wide import Wide
 from mathprog_io._inputs import shapes
-from mathprog_io._inputs.finding import FoundTable
 from mathprog_io._inputs.headings import named_columns, named_objects, squeezed, without_unit
 from mathprog_io._inputs.otoole import ConfigEntry
 from mathprog_io._inputs.precedence import only_default
@@ -32,11 +30,34 @@ _NO_COLUMN = "(none)"
 _HEADER_ROWS = "header_rows"
 
 
+class FoundTable(NamedTuple):
+    """A table that is there. One that `is_fallback` serves only an object with no other data."""
+
+    tables: Tables
+    name: str
+    is_fallback: bool = False
+
+    @property
+    def place(self) -> str:
+        return self.tables.place(self.name)
+
+    def read(self, *what: Any, trims: bool = False, **how: Any) -> Records:
+        """As `Tables.read`, with the symbol that each cell stands for."""
+        target = self.tables.target
+
+        def symbol(cell: Symbol) -> Symbol:
+            found = target.from_cell(cell) if target.respells else cell
+            return found.strip() if trims and isinstance(found, str) else found
+
+        respell = symbol if trims or target.respells else None
+        return self.tables.read(self.name, *what, respell=respell, **how)
+
+
 def first_cells(tables: Tables, name: str, headings: Sequence[str], heading: str) -> list[Symbol]:
     """The values at the top of one column of a table, which help to tell its shape."""
     symbols, others = Symbols(), [other for other in headings if other != heading]
     fields = [heading, *others[:2]]  # the others help to find the header
-    records = tables.read(name, [], fields, symbols, faults=[])
+    records = tables.read(name, [], fields, symbols, keeps_faults=True)
     codes = tables.symbols_in(records.codes[heading][: shapes.SAMPLED_ROWS], symbols)
     return list(symbols.decode(codes[codes != NO_VALUE]))
 
@@ -60,6 +81,7 @@ class ObjectTable:
         self._padding = otoole.default_of(expected.declaration) if otoole else None
         self._wide: Wide | None = None
         self._options = {"numeric_text": "number", **table.tables.target.options} if otoole else {}
+        self._has_parameters = self._has_notes = False  # beside a set's own columns
         self.keys: list[str] = []
         self.unread: list[str] = []
         self._telling: list[str] = []  # numeric columns that have shown some rows to be no records
@@ -106,13 +128,8 @@ class ObjectTable:
         found = named_objects(self.unread, parameters, self.place)
         return {self.unread[column]: parameters[name] for column, name in found.items()}
 
-    def _shape(
-        self, headings: list[str], *, has_parameters: bool = False, has_notes: bool = False
-    ) -> Shape | None:
-        """None for a table whose columns do not fit, but which has no rows either.
-
-        The flags say what stands beside the object's own columns.
-        """
+    def _shape(self, headings: list[str]) -> Shape | None:
+        """None for a table whose columns do not fit, but which has no rows either."""
         folded_headings = list(map(folded, headings))
         exported = [*self._exported, *[VALUE] * self._expected.has_value]
         if self._is_export and all(folded(name) in folded_headings for name in exported):
@@ -141,20 +158,18 @@ class ObjectTable:
         self._refuse_data_as_header(taken := list(guessed.values()), has_members=has_members)
         used = {*shape.columns.values(), *shape.grid}
         self.unread = [heading for k, heading in enumerate(headings) if k not in used]
-        if taken and not self._is_only_reading(shape, taken, has_parameters, has_notes):
+        if taken and not self._is_only_reading(shape, taken):
             meaning = f"{', '.join(taken)} is taken to mean {', '.join(guessed)}"
             self._warn(f"{self.place}: the header's {meaning}")
         return shape
 
-    def _is_only_reading(
-        self, shape: Shape, guessed: list[str], has_parameters: bool, has_notes: bool
-    ) -> bool:
+    def _is_only_reading(self, shape: Shape, guessed: list[str]) -> bool:
         """Whether one column was left for one role, and its heading means nothing else."""
-        has_rivals = has_notes or not all(map(is_unnamed, self.unread))
+        has_rivals = self._has_notes or not all(map(is_unnamed, self.unread))
         if len(shape.guessed) > 1 or has_rivals or self._expected.names_another_object(guessed[0]):
             return False
         # A lone heading may be the first member of a list that has no header.
-        has_company = shape.grid or len(shape.columns) > 1 or has_parameters
+        has_company = shape.grid or len(shape.columns) > 1 or self._has_parameters
         return bool(has_company) or self._expected.names_members(guessed[0])
 
     def _refuse_data_as_header(self, names: list[str], *, has_members: bool) -> None:
@@ -179,7 +194,6 @@ class ObjectTable:
     ) -> Records:
         """Those of `numeric` that are not among `fields` are only looked at, and have no faults."""
         default = self._padding if declaration is self.declaration else None
-        faults: list[RecordFault] = []
         spare = set(numeric).difference(fields)
 
         def members(key: str) -> Codes | None:
@@ -194,12 +208,12 @@ class ObjectTable:
             is_ours=self._is_export,
             options=self._options,
             wide=self._wide,
-            faults=faults if self._log or spare else None,
+            keeps_faults=bool(self._log or spare),
             trims=self._trims,
             members=members if self._expected.has_value and not self._is_export else None,
             padding=default if isinstance(default, float) else None,
         )
-        faults = [fault for fault in faults if fault.field not in spare]
+        faults = [fault for fault in records.faults if fault.field not in spare]
         self._raise_or_log(declaration, faults, fields[0] if fields else "")
         return records
 
@@ -243,8 +257,11 @@ class ParameterTable(ObjectTable):
     def _grid(self, parameter: Parameter, headings: list[str], shape: Shape) -> GivenParameter:
         assert shape.across is not None
         labels, expected = [headings[k] for k in shape.grid], self._expected
-        if shape.across in expected.members:
-            labels = self._without_totals(labels)
+        totals = [label for label in labels if names_a_total(label) and expected.is_stranger(label)]
+        if shape.across in expected.members and len(totals) < len(labels):
+            labels = [label for label in labels if label not in totals]
+            for label in totals:
+                self._warn(f"{self.place}: column {label} looks like a total, and is left out.")
         found = expected.members_among(shape.across, labels)
         members = {
             label: heading_symbol(label) if member is None else member
@@ -263,14 +280,6 @@ class ParameterTable(ObjectTable):
         doubtful = list(filter(expected.is_stranger, strays))
         self._wide = Wide(across, members, doubtful)
         return self.column(parameter, field)
-
-    def _without_totals(self, labels: list[str]) -> list[str]:
-        totals = [h for h in labels if names_a_total(h) and self._expected.is_stranger(h)]
-        if len(totals) == len(labels):
-            return labels
-        for heading in totals:
-            self._warn(f"{self.place}: column {heading} looks like a total, and is left out.")
-        return [label for label in labels if label not in totals]
 
     def _find_levels(self, headings: list[str]) -> bool:
         """Look for a grid with several subscripts across, as pandas writes levels of columns:
@@ -354,21 +363,26 @@ class SetTable(ObjectTable):
         columns, places = [records.codes[field] for field in fields], records.places
         rows = np.arange(places.count)
         rows = records.numbers[order[0]].argsort(kind="stable") if order else rows
-        if len(fields) == 1 and len(rows) and not self._is_export:
-            self._warn_of_second_header(places, columns[0])
+        # With one column, a title above the header looks just like a header.
+        top = records.at(fields, 0)[0] if len(fields) == 1 and len(rows) else None
+        if top in (declaration.name, VALUE) and not self._is_export:
+            self._warn(
+                f"{places.locate(0)}: {top} is taken for a member. "
+                "If it is the header, remove the title above it."
+            )
         if not count:
             return GivenSet([column[rows] for column in columns], places.only(rows))
         is_tuple = np.any([column != NO_VALUE for column in columns[count:]], axis=0)
         for place, (field, column) in enumerate(zip(fields, columns, strict=False)):
             for row in ((column == NO_VALUE) & (is_tuple | (place < count))).nonzero()[0].tolist():
-                problem, key = f"key field {field} has no value", self._key(columns, row)
+                problem, key = f"key field {field} has no value", records.at(fields, row)
                 fault = RecordFault("no key", field, key, places.locate(row), problem)
                 self._raise_or_log(declaration, [fault], "")
                 rows = rows[rows != row]
         is_member = is_tuple & np.isin(np.arange(places.count), rows)
         for row, first in repeats(columns, is_member):
             is_member[row] = False
-            fault = duplicate(self._key(columns, row), fields, places, row, first)
+            fault = duplicate(records.at(fields, row), fields, places, row, first)
             self._raise_or_log(declaration, [fault], "")
         members = rows[is_member[rows]]
         given, tuples = ([column[some] for column in columns] for some in (rows, members))
@@ -379,32 +393,17 @@ class SetTable(ObjectTable):
         width = len(self._exported)
         spelt = set(map(squeezed, parameters))
         others = [heading for heading in headings if without_unit(heading) not in spelt]
-        has_parameters = len(others) < len(headings)
+        self._has_parameters = len(others) < len(headings)
         named = named_columns(self._expected.roles, headings)
         headed = [heading for heading in others if not is_unnamed(heading)]
-        has_notes = len(headed) > width and not named
-        if (
-            has_notes
-            and width == len(fitting := [*filter(self._expected.names_members, headed)]) == 1
-        ):
+        self._has_notes = has_notes = len(headed) > width and not named
+        fitting = list(filter(self._expected.names_members, headed)) if has_notes else []
+        if width == len(fitting) == 1:
             headings = fitting
         elif len(named) < width <= len(others) < len(headings):
             headings = others[: others.index(headed[width])] if has_notes else others
-        shape = self._shape(headings, has_parameters=has_parameters, has_notes=has_notes)
+        shape = self._shape(headings)
         assert shape  # only a parameter's table may have none
         fields = [headings[k] for _, k in sorted(shape.columns.items())]
         self.unread = [h for h in self.headings or () if h not in fields]
         return fields
-
-    def _warn_of_second_header(self, places: Places, members: Codes) -> None:
-        """With one column, a title above the header looks just like a header."""
-        first = self._symbols.value(int(members[0]))
-        if isinstance(first, str) and first in (self.declaration.name, VALUE):
-            self._warn(
-                f"{places.locate(0)}: {first} is taken for a member. "
-                "If it is the header, remove the title above it."
-            )
-
-    def _key(self, columns: Sequence[Codes], row: int) -> tuple[Symbol | None, ...]:
-        codes = [int(column[row]) for column in columns]
-        return tuple(None if c == NO_VALUE else self._symbols.value(c) for c in codes)

@@ -130,14 +130,13 @@ def apply_config(config: Config, intake: Intake) -> None:
         declared, given = model.declarations.get(name), data.given.get(name)
         if name in from_statements and given is None:
             continue
+        default = entry.default_of(declared)
         if isinstance(declared, SetDeclaration) and entry.kind == "set":
             has_formula = declared.assigned or declared.gather or declared.default
             if given is None and not (has_formula or declared.domain):
                 empty = [np.empty(0, np.int32)] * declared.dimen
                 data.given[name] = GivenSet(empty, Places(entry.file))
-        elif (
-            isinstance(declared, Parameter) and (default := entry.default_of(declared)) is not None
-        ):
+        elif isinstance(declared, Parameter) and default is not None:
             assert not isinstance(given, GivenSet)
             if rival := _rival_default(declared, given, default):
                 warn(

@@ -17,7 +17,7 @@ from mathprog_core.store.symbols import Key, Symbol, member_name
 from mathprog_core.syntax.statements import CheckedModel, Parameter, SetDeclaration
 from mathprog_core.tables.columns import cell, number, symbol
 from mathprog_core.tables.contract import Batch
-from mathprog_core.tables.records import RecordFault, Records, log_record_faults
+from mathprog_core.tables.records import Records, log_record_faults
 from mathprog_io._inputs import containers
 from mathprog_io._inputs.containers import Columns
 from mathprog_io._inputs.precedence import has_own_data
@@ -59,7 +59,10 @@ def read_overrides(
     members: dict[Any, dict[Key, Any]] = {}
     for mapping in mappings:
         for key, value in mapping.items():
-            with logged(log, _object_meant(model, key) if log else ""):
+            meant = str(key).partition("[")[0].strip()
+            if log and meant not in model.declarations:
+                meant = nearest_name(meant, model.declarations) or meant
+            with logged(log, meant):
                 declaration, subscripts = overridden_by(model, key)
                 if subscripts:
                     members.setdefault(declaration, {})[subscripts] = value
@@ -89,11 +92,6 @@ def read_overrides(
         with logged(log, parameter.name):
             data.amendments[parameter.name] = converter.members(parameter, values)
     return data
-
-
-def _object_meant(model: CheckedModel, key: object) -> str:
-    name = str(key).partition("[")[0].strip()
-    return name if name in model.declarations else nearest_name(name, model.declarations) or name
 
 
 def subscripts_in(key: object) -> list[str]:
@@ -217,7 +215,6 @@ class _Converter(Intake):
         symbols, log = self.data.symbols, self.data.fault_log
         fields = ["value"] if isinstance(declaration, Parameter) else []
         is_symbolic = isinstance(declaration, Parameter) and declaration.kind == "symbolic"
-        faults: list[RecordFault] = []
         try:
             records = Records(
                 f"the data given for {declaration.name}",
@@ -227,14 +224,14 @@ class _Converter(Intake):
                 symbolic=fields if is_symbolic else (),
                 numeric=() if is_symbolic else fields,
                 warn=self.warn,
-                faults=faults if log else None,
+                keeps_faults=bool(log),
                 **how,
             )
         except (ModelError, TableError) as error:
             raise ModelError(error.message, declaration.span, *error.hints) from None
         if log:
             values = [(declaration.name, field) for field in fields]
-            log_record_faults(log, faults, None if fields else declaration.name, values)
+            log_record_faults(log, records.faults, None if fields else declaration.name, values)
         for name, column in zip(keys, records.key_columns, strict=True):
             # This is how a blank cell arrives when pandas is told to leave text alone.
             is_blank = column == symbols.code("")

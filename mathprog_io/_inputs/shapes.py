@@ -12,6 +12,7 @@ A column of row numbers is used only if the others do not suffice.
 
 import re
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
@@ -143,6 +144,7 @@ def is_row_numbers(cells: Sequence[Any]) -> bool:
     return all(re.fullmatch(r"-?\d+(?:\.0)?", str(each)) for each in cells)
 
 
+@dataclass
 class ShapeSearch:
     """Finds a table's `shape`, or raises `TableError` with a message to follow the table's name.
 
@@ -151,19 +153,16 @@ class ShapeSearch:
     headings that are numbers.
     """
 
-    def __init__(
-        self,
-        expected: ExpectedColumns,
-        headings: Sequence[Any],
-        sample: Callable[[int], Sequence[Any]],
-        index_levels: int = 0,
-        is_numbered: bool = False,
-    ) -> None:
-        self.expected, self.headings, self.sample = expected, headings, sample
-        self.index_levels, self.is_numbered = index_levels, is_numbered
-        self.value_place = len(expected.keys)
-        self.named = named_columns(expected.roles, self.headings, self._is_member)
-        self.open = [k for k in range(len(expected.roles)) if k not in self.named]
+    expected: ExpectedColumns
+    headings: Sequence[Any]
+    sample: Callable[[int], Sequence[Any]]
+    index_levels: int = 0
+    is_numbered: bool = False
+
+    def __post_init__(self) -> None:
+        self.value_place = len(self.expected.keys)
+        self.named = named_columns(self.expected.roles, self.headings, self._is_member)
+        self.open = [k for k in range(len(self.expected.roles)) if k not in self.named]
         self.free = [k for k in range(len(self.headings)) if k not in self.named.values()]
 
     def shape(self) -> Shape:
@@ -221,7 +220,8 @@ class ShapeSearch:
         members = {place: self._members_in(labelled, place) for place in places}
         across = next((place for place in reversed(places) if members[place]), places[-1])
         places.remove(across)
-        evident = {*members[across], *filter(self._is_number_or_date, labelled)}
+        figures = (k for k in labelled if _is_number_or_date(self.headings[k]))
+        evident = set(members[across]).union(() if self.is_numbered else figures)
         is_tidy = self.value_place in self.named and self.named[self.value_place] not in evident
         if is_tidy and (by_place or not evident):
             return None
@@ -281,9 +281,6 @@ class ShapeSearch:
     def _is_member(self, column: int) -> bool:
         places = range(len(self.expected.keys)) if column >= self.index_levels else ()
         return any(self._members_in([column], place) for place in places)
-
-    def _is_number_or_date(self, column: int) -> bool:
-        return not self.is_numbered and _is_number_or_date(self.headings[column])
 
     def _holds(self, column: int, place: int) -> bool | None:
         """Whether a column's cells are mostly members of a subscript's set, if that is known."""

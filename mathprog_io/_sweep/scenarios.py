@@ -1,31 +1,41 @@
-"""Reads the scenarios of a sweep: from a CSV file, a workbook, a database table or Python."""
+"""Reads the scenarios of a sweep, from a table or from Python, and then the inputs of each."""
 
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from types import MappingProxyType
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mathprog_core.data.given import Given, ModelData, source_text
 from mathprog_core.errors import MathProgError, ModelError, TableError
+from mathprog_core.redaction import shown_location
 from mathprog_core.storage.addresses import folder_of, within
 from mathprog_core.store.symbols import Symbols, plain_text
-from mathprog_core.syntax.statements import CheckedModel, Parameter
-from mathprog_core.tables.columns import NO_VALUE
+from mathprog_core.syntax.statements import CheckedModel, Parameter, TableIn
 from mathprog_core.tables.contract import Batch
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.fields import as_typed, is_unnamed
+from mathprog_core.tables.recorder import Reads, Recorder
 from mathprog_core.tables.records import Records
-from mathprog_io._inputs.changes import split_operator
+from mathprog_io._inputs.changes import Changer, Step, split_operator, warn_of_small_parts
 from mathprog_io._inputs.containers import as_pandas, labelled_columns
+from mathprog_io._inputs.gathering import InputReader
 from mathprog_io._inputs.headings import Role, name_meant, named_columns, squeezed
+from mathprog_io._inputs.lineage import InputLister
 from mathprog_io._inputs.object_tables import first_cells
 from mathprog_io._inputs.overrides import overridden_by
-from mathprog_io._inputs.shapes import is_row_numbers
+from mathprog_io._inputs.precedence import winning_data
+from mathprog_io._inputs.shapes import Warn, is_row_numbers
 from mathprog_io._model.objects import with_constants_open
+from mathprog_io._model.redacted_model import RedactedModel
+from mathprog_io._model.table_statements import read_tables_alone
+from mathprog_io._request.listener import Listener
 from mathprog_io._request.locations import is_connection, is_location, location_of
-from mathprog_io._request.request import parse_only
+from mathprog_io._request.request import Request, parse_only
+from mathprog_io._sweep.messages import PackedData, ResultMessage, ScenarioMessage, packed
+from mathprog_io._targets.lineage import Input
 from mathprog_io._targets.tables import Tables
 from mathprog_io._targets.target import Target, open_table_source
 
@@ -60,8 +70,8 @@ def read_scenarios(
     source: Any,
     table: str | None,
     model: CheckedModel,
-    warn: Callable[[str], None],
-    table_options: Mapping[str, str] = MappingProxyType({}),
+    warn: Warn,
+    table_options: Mapping[str, str] = {},
 ) -> list[Scenario]:
     """`source` is a location, a DataFrame, or a mapping of names to mappings of overrides."""
     if is_location(source):
@@ -98,7 +108,7 @@ def _from_mapping(name: str, given: Any, model: CheckedModel) -> Scenario:
     return Scenario(name, found[_DATA], overrides, found[_PATCH], parse_only(found.get(_ONLY)))
 
 
-def _from_frame(frame: Any, model: CheckedModel, warn: Callable[[str], None]) -> list[Scenario]:
+def _from_frame(frame: Any, model: CheckedModel, warn: Warn) -> list[Scenario]:
     place, symbols, labelled = "the table of scenarios", Symbols(), labelled_columns(frame)
     names = [
         f"(column {k})" if label is None else str(label) for k, (label, _) in enumerate(labelled, 1)
@@ -119,11 +129,11 @@ def _from_frame(frame: Any, model: CheckedModel, warn: Callable[[str], None]) ->
         numeric=columns.numeric,
         warn=warn,
     )
-    return _scenarios(records, columns, symbols, "")
+    return _scenarios(records, columns, "")
 
 
 def _from_table(
-    target: Target, table: str | None, model: CheckedModel, warn: Callable[[str], None]
+    target: Target, table: str | None, model: CheckedModel, warn: Warn
 ) -> list[Scenario]:
     symbols, name, exchange = Symbols(), table or _USUAL_TABLE, Exchange(warn)
     with exchange.unit_of_work():
@@ -151,7 +161,7 @@ def _from_table(
             options={"numeric_text": "symbol", **target.options, "text": as_text},
         )
     folder = "" if is_connection(target.location) else folder_of(target.location)
-    return _scenarios(records, columns, symbols, folder)
+    return _scenarios(records, columns, folder)
 
 
 def _sheet_of_scenarios(tables: Tables) -> str | None:
@@ -168,7 +178,7 @@ def _classified(
     cells: Callable[[int], Sequence[Any]],
     place: str,
     model: CheckedModel,
-    warn: Callable[[str], None],
+    warn: Warn,
 ) -> _ScenarioColumns:
     """What each column is for, by the rules for any table: an exact name beats a near one."""
     parameters = [name for name, each in model.declarations.items() if isinstance(each, Parameter)]
@@ -222,15 +232,12 @@ def _classified(
     return columns
 
 
-def _scenarios(
-    records: Records, columns: _ScenarioColumns, symbols: Symbols, folder: str
-) -> list[Scenario]:
+def _scenarios(records: Records, columns: _ScenarioColumns, folder: str) -> list[Scenario]:
     def cell(field: str | None, record: int) -> Any:
         if field in records.numbers:
             number = float(records.numbers[field][record])
             return None if np.isnan(number) else number
-        code = NO_VALUE if field is None else int(records.codes[field][record])
-        return None if code == NO_VALUE else symbols.value(code)
+        return None if field is None else records.at([field], record)[0]
 
     def text(role: str, record: int) -> str:
         found = cell(columns.special.get(role), record)
@@ -238,11 +245,8 @@ def _scenarios(
 
     def location(role: str, record: int) -> str | None:
         place = text(role, record)
-        return (
-            within(folder, location_of(place))
-            if place and not is_connection(place)
-            else place or None
-        )
+        is_path = place and not is_connection(place)
+        return within(folder, location_of(place)) if is_path else place or None
 
     scenarios = []
     for record in range(len(records)):
@@ -253,7 +257,124 @@ def _scenarios(
             only = parse_only([each for each in text(_ONLY, record).split(";") if each.strip()])
         except ValueError as error:
             raise TableError(f"{records.places.locate(record)}: {error}") from None
-        scenarios.append(
-            Scenario(name, location(_DATA, record), overrides, location(_PATCH, record), only)
-        )
+        data, patch = location(_DATA, record), location(_PATCH, record)
+        scenarios.append(Scenario(name, data, overrides, patch, only))
     return scenarios
+
+
+class ScenarioReader:
+    """Reads the data of one scenario after another in one unit of work, and packs it for workers.
+
+    Each distinct source is read only once. `packed_data` holds, by digest, all the data that the
+    messages so far refer to, and `inputs` lists each scenario's for its lineage.
+    """
+
+    def __init__(
+        self, model: CheckedModel, request: Request, exchange: Exchange, listener: Listener
+    ) -> None:
+        self.redacted = RedactedModel(model)
+        self.packed_data: dict[str, PackedData] = {}
+        self._model, self._seed, self._exchange = model, request.seed, exchange
+        self.lister = InputLister(model, request)
+        self.inputs: dict[str, list[Input]] = {}
+        self._warn = listener.warn
+        self._recorder = Recorder(exchange)
+        self._inputs = InputReader(model, request, exchange, listener)
+        self._changer = changer = Changer(model, request.seed, listener, self._inputs.scenario_data)
+        self._base = self._inputs.base()
+        # Converted only once, as a mapping may hold iterators.
+        self._patches = changer.patches(request.patch, self._base)
+        self._overrides = changer.overrides(self._inputs.mappings, self._base)
+        self._narrowings = changer.narrowings(request.only)
+        self._read_once: dict[tuple[object, str], Any] = {}
+        self._digests: dict[int, tuple[Given, str]] = {}  # by identity, which the value keeps alive
+
+    def read(self, scenario: Scenario) -> ScenarioMessage:
+        """Raises `MathProgError` for a fault in this scenario's data."""
+        changer = self._changer
+        base = self._once(self._with_data, scenario.data) if scenario.data else self._base
+        steps = [
+            *self._patches,
+            *(self._once(self._patch, scenario.patch) if scenario.patch else ()),
+            *self._overrides,
+            *changer.overrides([scenario.overrides], base),
+            *self._narrowings,
+            *changer.narrowings(scenario.only),
+        ]
+        model, data = changer.changed(base, steps, self._recorder)
+        reads = self._tables(model, data)
+        sound = {at: found for at, found in reads.items() if not isinstance(found, TableError)}
+        self.inputs[scenario.name] = self.lister.data(data, sound)
+        tables = {
+            offset: "\n  ".join([found.message, *found.hints])
+            if isinstance(found, TableError)
+            else self._packed(found)
+            for offset, found in reads.items()
+        }
+        given, amendments = self._packed(data.given), self._packed(data.amendments)
+        return ScenarioMessage(given, sorted(data.overriding), amendments, tables, data.objective)
+
+    def with_places(self, outcome: ResultMessage, inputs: ScenarioMessage) -> ResultMessage:
+        """A worker knows a repair's record only by its number. Here it has its line or cell."""
+        origins = {
+            self.packed_data[digest].source: given.origin
+            for given, digest in (self._digests.values() if outcome.repairs else ())
+            if digest in inputs.digests
+        }
+        for repair in outcome.repairs:
+            source, _, record = (old := repair["source"]).rpartition(", record ")
+            if source in origins:
+                new = repair["source"] = source_text(origins[source].locate(int(record) - 1))
+                for fields, name in (repair, "text"), (outcome.fields, "message"):
+                    fields[name] = fields[name].replace(f"({old})", f"({new})")
+        return outcome
+
+    def _once(self, read: Callable[[str], Any], location: str) -> Any:
+        if (read, location) not in self._read_once:
+            try:
+                self._read_once[read, location] = read(location)
+            except MathProgError as error:
+                if isinstance(error, TableError):  # a query that fails may spoil its transaction
+                    self._exchange.restart(commits=False)
+                self._read_once[read, location] = error
+        if isinstance(found := self._read_once[read, location], MathProgError):
+            raise found
+        return found
+
+    def _patch(self, location: str) -> list[Step]:
+        return self._changer.patches([location], self._base)
+
+    def _with_data(self, location: str) -> ModelData:
+        """Like any data file, a scenario's stands in place of the model's data section."""
+        base, whole = winning_data(self._base), self._base
+        if not self._inputs.paths:
+            base.given.clear()
+        layer = self._inputs.scenario_data(location, base)
+        if self._model.filled_by_tables & layer.given.keys():
+            with suppress(MathProgError):  # the scenario does not need what it replaces
+                model, known = self._changer.changed(base, self._overrides, self._recorder)
+                whole = self._changer.with_tables(model, base, known, layer.given, self._recorder)
+        warn_of_small_parts(whole, layer, shown_location(location), self._warn)
+        return winning_data(base, layer)
+
+    def _tables(self, model: CheckedModel, data: ModelData) -> Reads:
+        """A table that fails may be one that the model writes first, so workers decide on it."""
+        reads = self._recorder.reads = {}
+        statements = [each for each in model.statements if isinstance(each, TableIn)]
+        while statements:
+            # Whatever else goes wrong here goes wrong on the worker, or concerns no table.
+            with suppress(MathProgError):
+                read_tables_alone(model, statements, data, self._recorder, self._seed)
+            failed = {place for place, found in reads.items() if isinstance(found, TableError)}
+            sound = [each for each in statements if each.span.position not in failed]
+            statements = sound if len(sound) < len(statements) else []
+        return reads
+
+    def _packed(self, objects: Mapping[str, Given]) -> dict[str, str]:
+        symbols = self._base.symbols
+        for name, given in objects.items():
+            if id(given) not in self._digests:
+                data = packed(name, self.redacted.without_secrets(name, given, symbols), symbols)
+                self.packed_data.setdefault(data.digest, data)
+                self._digests[id(given)] = given, data.digest
+        return {name: self._digests[id(given)][1] for name, given in objects.items()}

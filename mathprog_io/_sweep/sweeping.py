@@ -19,9 +19,8 @@ from mathprog_io._outputs.stored_runs import ERROR, StoredRun, failure_fields
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.locations import output_path
 from mathprog_io._request.request import Request
-from mathprog_io._sweep.inputs import ScenarioReader
 from mathprog_io._sweep.messages import ResultMessage, ScenarioMessage, SweepMessage
-from mathprog_io._sweep.scenarios import read_scenarios
+from mathprog_io._sweep.scenarios import ScenarioReader, read_scenarios
 from mathprog_io._targets.catalogue import dropped_runs, is_swept
 from mathprog_io._targets.lineage import Lineage, append_contents
 from mathprog_io._targets.tables import Row

@@ -5,7 +5,7 @@ import pytest
 from openpyxl.chart import BarChart, Reference
 from openpyxl.worksheet.table import Table
 
-from mathprog_drivers.excel.package import Package
+from mathprog_drivers.excel.workbook import Package
 from mathprog_io.plugin import TableError
 from tests.support.file_tables import FileTables
 from tests.support.workbooks import Raw, change_parts, parts_of, sheet_xml, write_workbook

@@ -38,7 +38,12 @@ class Tables:
         texts = list(map(os.fspath, arguments))
         binding = Binding.from_arguments(texts, keys=tuple(keys), fields=fields)
         with self.exchange.unit_of_work():
-            return self.exchange.open(binding).read(symbols, faults=self.faults)
+            records = self.exchange.open(binding).read(
+                symbols, keeps_faults=self.faults is not None
+            )
+        if self.faults is not None:
+            self.faults += records.faults
+        return records
 
     def write(self, *arguments, **columns):
         batch = [

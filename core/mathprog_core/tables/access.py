@@ -34,7 +34,7 @@ from mathprog_core.tables.registry import load_driver, target_kind_of
 from mathprog_core.tables.unit import DEVICE, Unit
 
 if TYPE_CHECKING:
-    from mathprog_core.tables.records import RecordFault, Records
+    from mathprog_core.tables.records import Records
     from mathprog_core.tables.wide import Wide
 
 Columns: TypeAlias = Sequence[Array | Coded]
@@ -99,13 +99,12 @@ class OpenTable:
     def read_objects(self, symbols: Symbols, log: FaultLog | None) -> dict[str, Given]:
         """The data of the control set and of each parameter, by name."""
         control_set, fields = self._binding.subject, self._binding.fields
-        faults: list[RecordFault] = []
-        records = self.read(symbols, faults=faults if log else None)
+        records = self.read(symbols, keeps_faults=bool(log))
         if log:
             from mathprog_core.tables.records import log_record_faults
 
             parameters = [(field.parameter, field.name) for field in fields]
-            log_record_faults(log, faults, control_set or None, parameters)
+            log_record_faults(log, records.faults, control_set or None, parameters)
         given: dict[str, Given] = {control_set: records.given_set()} if control_set else {}
         for name, is_numeric, parameter in fields:
             given[parameter] = records.given_parameter(name, symbolic=not is_numeric)
@@ -113,12 +112,10 @@ class OpenTable:
 
     def read(self, symbols: Symbols, **how: Any) -> Records:
         """The table's keys, and the other fields as symbols or as numbers. See `Records`."""
-        from mathprog_core.tables.records import Records
-
         with guarded(self._place, "read", self._span):
             if parts := self._parts():
-                records = [part.read(symbols, **how) for part in parts]
-                return Records.joined(self._place, records, symbols, how.get("faults"))
+                first, *others = (part.read(symbols, **how) for part in parts)
+                return first.joined(others, self._place)
             try:
                 return self._records(self._table, symbols, **how)
             except OSError as error:

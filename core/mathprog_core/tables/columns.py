@@ -222,7 +222,8 @@ def _plain(column: Any) -> _Column:
 
 def _from_list(values: Sequence[Any]) -> _Column:
     types = set(map(type, values))
-    if types <= {float, int, bool, NoneType} and not (types & {int} and _has_large(values)):
+    are_large = map(partial(operator.lt, EXACT_UP_TO), map(abs, filter(None, values)))
+    if types <= {float, int, bool, NoneType} and not (int in types and any(are_large)):
         return _Column(np.array(values, float))
     try:
         distinct = dict(zip(dict.fromkeys(values), count()))
@@ -230,10 +231,6 @@ def _from_list(values: Sequence[Any]) -> _Column:
         return _Column(list(values))
     indices = np.fromiter(map(distinct.__getitem__, values), np.intp, len(values))
     return _Column(list(distinct), indices)
-
-
-def _has_large(numbers: Sequence[Any]) -> bool:
-    return any(map(partial(operator.lt, EXACT_UP_TO), map(abs, filter(None, numbers))))
 
 
 def _from_numpy(array: Array) -> _Column:
@@ -318,7 +315,11 @@ def cell(value: Any) -> Cell:
     if type(value).__name__ == "Period":  # pandas'. A year is a number, as it is in a CSV file.
         return float(text) if (text := str(value)).isdigit() else text
     if hasattr(value, "__float__") and not isinstance(value, np.ndarray | np.complexfloating):
-        return _number(value)
+        try:
+            converted = float(value)
+        except (OverflowError, TypeError):
+            raise ValueError("cannot be held as a number") from None
+        return None if math.isnan(converted) else max(-INFINITY, min(converted, INFINITY))
     raise ValueError(f"is neither text nor a number, but of type {type(value).__name__}")
 
 
@@ -359,14 +360,6 @@ def python_times(times: "np.ndarray[Any, Any]") -> list[Any]:
     is_date = times.dtype.kind == "M" and np.datetime_data(times.dtype)[0] in ("Y", "M", "W", "D")
     values: list[Any] = (times if is_date else times.astype(f"{times.dtype.kind}8[us]")).tolist()
     return values
-
-
-def _number(value: Any) -> float | None:
-    try:
-        converted = float(value)
-    except (OverflowError, TypeError):
-        raise ValueError("cannot be held as a number") from None
-    return None if math.isnan(converted) else max(-INFINITY, min(converted, INFINITY))
 
 
 def _duration(value: datetime.timedelta) -> str:

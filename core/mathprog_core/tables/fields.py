@@ -99,10 +99,8 @@ def missing_field(source: str, field: str, names: Sequence[str]) -> TableError:
     typed = {name: as_typed(name) for name in names if name.strip()}
     shown = listed([name[:60] for name in typed.values()], _MOST_LISTED)
     # A heading often adds a unit to the name, and so is too long to count as near.
-    stem = _folded(field.replace("_", " "))
-    longer = [
-        text for name, text in typed.items() if re.match(rf"{re.escape(stem)}\W", _folded(name))
-    ]
+    stem = re.compile(re.escape(_folded(field.replace("_", " "))) + r"\W")
+    longer = [text for name, text in typed.items() if stem.match(_folded(name))]
     return TableError(
         f"{source} has no field {as_typed(field)}",
         None,

@@ -47,6 +47,7 @@ class Reading(NamedTuple):
     respell: Callable[[Symbol], Symbol] | None = None
     members: Callable[[str], Codes | None] | None = None
     padding: float | None = None
+    keeps_faults: bool = False
 
 
 class RawTable:
@@ -83,8 +84,9 @@ class RawTable:
             self._add(batch)
         if self.places.count and self._unseen:
             raise missing_field(source, next(iter(self._unseen)), self._names)
-        self.codes = _whole(self._code_parts, np.int32)
-        self.numbers = _whole(self._number_parts, float)
+        # Each field's parts are let go before the next field's are joined.
+        self.codes = {f: joined(self._code_parts.pop(f), np.int32) for f in [*self._code_parts]}
+        self.numbers = {f: joined(self._number_parts.pop(f), float) for f in [*self._number_parts]}
         self.records = np.ones(len(self), bool)
 
     def __len__(self) -> int:
@@ -105,7 +107,11 @@ class RawTable:
         size = max(sizes, default=0)
         if not size:
             return
-        self._match(list(map(str, batch.names)))
+        if (names := list(map(str, batch.names))) != self._names:
+            try:
+                self._names, self._columns = names, match_fields(self._fields, names)
+            except TableError as error:
+                raise TableError(f"{source}: {error.message}", None, *error.hints) from None
         start = self.places.count
         self.places.add(size, batch.locate)
         if batch.row_numbers is None:
@@ -125,15 +131,6 @@ class RawTable:
                 self._note(self._code_parts, field, to_codes(column, self.symbols), start)
             if field in self._number_parts:
                 self._note(self._number_parts, field, to_numbers(column), start)
-
-    def _match(self, names: list[str]) -> None:
-        if names == self._names:
-            return
-        source, self._names = self.places.source, names
-        try:
-            self._columns = match_fields(self._fields, names)
-        except TableError as error:
-            raise TableError(f"{source}: {error.message}", None, *error.hints) from None
 
     def _find_gaps(self, numbers: "Array | Sequence[int]", start: int) -> None:
         before = numbers[0] - 1 if self._last_row is None else self._last_row
@@ -157,11 +154,6 @@ def _shifted(by_row: dict[int, Any], start: int) -> dict[int, Any]:
     return dict(zip(map(start.__add__, by_row), by_row.values(), strict=True))
 
 
-def _whole(parts: dict[str, list[Array]], dtype: Any) -> dict[str, Array]:
-    """Join each field's parts, letting them go before the next field's are joined."""
-    return {field: joined(parts.pop(field), dtype) for field in list(parts)}
-
-
 class RowBatch(Batch):
     """A batch made of a driver's single rows, which may leave out a field that has no value."""
 
@@ -174,7 +166,9 @@ def as_batches(yielded: Any) -> Iterator[Batch]:
         # Each is copied, since a driver may use one dictionary again and again.
         while are_rows and (rows := list(map(dict, islice(alike, _ROWS_AT_ONCE)))):
             checkpoint()
-            yield _gathered(rows)
+            names = list(dict.fromkeys(chain.from_iterable(rows)))
+            columns = [list(map(dict.get, rows, repeat(name))) for name in names]
+            yield RowBatch(list(map(str, names)) or [""], columns or [[None] * len(rows)])
         for item in alike:
             checkpoint()
             if not (batch := _as_batch(item)):
@@ -201,9 +195,3 @@ def _as_batch(item: Any) -> Batch | None:
         ]
         return Batch([str(name) for name, _ in named], [column for _, column in named])
     return None
-
-
-def _gathered(rows: list[dict[Any, Any]]) -> Batch:
-    names = list(dict.fromkeys(chain.from_iterable(rows)))
-    columns = [list(map(dict.get, rows, repeat(name))) for name in names]
-    return RowBatch(list(map(str, names)) or [""], columns or [[None] * len(rows)])

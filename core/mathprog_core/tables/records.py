@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from functools import partial
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,12 @@ from mathprog_core.tables.contract import Unreadable
 from mathprog_core.tables.gathering import RawTable, Reading
 from mathprog_core.tables.numerals import format_of, parse_number
 from mathprog_core.tables.places import Places
-from mathprog_core.tables.stray_rows import RecordSearch, leave_out_padding
-from mathprog_core.tables.text_keys import apply_text_options, warn_of_doubtful_keys
+from mathprog_core.tables.screening import (
+    RecordSearch,
+    apply_text_options,
+    leave_out_padding,
+    warn_of_doubtful_keys,
+)
 from mathprog_core.tables.wide import Wide, unpivot, value_columns
 
 _LONGEST_SHOWN = 80
@@ -43,9 +47,6 @@ class RecordFault(NamedTuple):
     hint: str = ""
 
 
-Faults: TypeAlias = list[RecordFault] | None
-
-
 class Records:
     """A whole source, in which every record has a key of its own.
 
@@ -53,14 +54,14 @@ class Records:
     `numbers` one for each numeric field (NaN). A field may be in both. Without `keys`, records
     may repeat. `yielded` is whatever a driver's `read` may return, and `how` makes a `Reading`.
 
-    The first fault is raised. Given a list of `faults`, all are added to it instead: a cell at
+    The first fault is raised. If it `keeps_faults`, all are listed in `faults` instead: a cell at
     fault then has no value, and a record without a key of its own is left out.
     """
 
-    def __init__(
-        self, source: str, yielded: Any, symbols: Symbols, *, faults: Faults = None, **how: Any
-    ) -> None:
+    def __init__(self, source: str, yielded: Any, symbols: Symbols, **how: Any) -> None:
         reading = Reading(**how)
+        self._symbols, self._keeps_faults = symbols, reading.keeps_faults
+        self.faults: list[RecordFault] = []
         self._keys, wide, numeric = reading.keys, reading.wide, list(reading.numeric)
         value_fields = [*reading.symbolic, *numeric]
         table = RawTable(source, yielded, symbols, reading)
@@ -78,7 +79,7 @@ class Records:
         for fault in _find_faults(table, [*table.keys, *(headings if wide else value_fields)]):
             if wide:
                 fault = _in_long_table(fault, wide, self._keys, value_fields[0])
-            _report(fault, faults)
+            self._report(fault)
         if wide:
             columns, values, self.places = unpivot(table, wide, headings)
             self.codes = {field: columns[wide.corner.get(field, field)] for field in self._keys}
@@ -87,21 +88,26 @@ class Records:
         else:  # faults may have taken out more
             self._keep(table.places, table.codes, table.numbers, table.records)
 
-    @staticmethod
-    def joined(source: str, parts: "list[Records]", symbols: Symbols, faults: Faults) -> "Records":
+    def joined(self, others: "list[Records]", source: str) -> "Records":
         """Several files as one table. Each has been judged alone, but for keys that two have."""
-        whole, places = copy(parts[0]), Places(source)
+        whole, parts, places = copy(self), [self, *others], Places(source)
+        whole.faults = [fault for part in parts for fault in part.faults]
         for part in parts:
             places.add(len(part), partial(part.places.locate))
         whole.has_left_out_rows = any(part.has_left_out_rows for part in parts)
-        codes = {f: np.concatenate([part.codes[f] for part in parts]) for f in whole.codes}
-        numbers = {f: np.concatenate([part.numbers[f] for part in parts]) for f in whole.numbers}
-        keys, kept = [codes[field] for field in whole._keys], np.ones(places.count, bool)
+        whole.codes = {f: np.concatenate([part.codes[f] for part in parts]) for f in self.codes}
+        numbers = {f: np.concatenate([part.numbers[f] for part in parts]) for f in self.numbers}
+        keys, kept = whole.key_columns, np.ones(places.count, bool)
         for row, first in repeats(keys, kept) if keys else ():
-            _report(duplicate(symbols.key_at(keys, row), whole._keys, places, row, first), faults)
+            whole._report(duplicate(whole.at(self._keys, row), self._keys, places, row, first))
             kept[row] = False
-        whole._keep(places, codes, numbers, kept)
+        whole._keep(places, whole.codes, numbers, kept)
         return whole
+
+    def _report(self, fault: RecordFault) -> None:
+        if not self._keeps_faults:
+            raise TableError(f"{fault.place}: {fault.problem}", None, fault.hint)
+        self.faults.append(fault)
 
     def _keep(
         self, places: Places, codes: dict[str, Codes], numbers: dict[str, Array], kept: Mask
@@ -119,6 +125,11 @@ class Records:
     def key_columns(self) -> list[Codes]:
         return [self.codes[field] for field in self._keys]
 
+    def at(self, fields: Iterable[str], record: int) -> KeyPattern:
+        """A record's symbols in these fields, with None for no value."""
+        codes = (int(self.codes[field][record]) for field in fields)
+        return tuple(None if code == NO_VALUE else self._symbols.value(code) for code in codes)
+
     def given_set(self) -> GivenSet:
         return GivenSet(self.key_columns, self.places)
 
@@ -129,12 +140,6 @@ class Records:
             return GivenParameter(self.key_columns, values, self.places)
         subscripts = [column[kept] for column in self.key_columns]
         return GivenParameter(subscripts, values[kept], self.places.only(kept))
-
-
-def _report(fault: RecordFault, faults: Faults) -> None:
-    if faults is None:
-        raise TableError(f"{fault.place}: {fault.problem}", None, fault.hint)
-    faults.append(fault)
 
 
 def _in_long_table(fault: RecordFault, wide: Wide, keys: Sequence[str], value: str) -> RecordFault:
@@ -172,8 +177,9 @@ def _find_faults(table: RawTable, fields: Sequence[str]) -> Iterator[RecordFault
 def _unreadable(table: RawTable, field: str, row: int, cell: Unreadable) -> RecordFault:
     place, problem = table.places.source, f"cell {cell.address}, field {field}: {cell.problem}"
     if not cell.address:
-        place = table.places.locate(row)
-        problem = f"{_shown(cell.value)} in field {field} {cell.problem}"
+        text = repr(cell.value) if isinstance(cell.value, str | bytes) else str(cell.value)
+        shown = text[:_LONGEST_SHOWN] + "..." * (len(text) > _LONGEST_SHOWN)
+        place, problem = table.places.locate(row), f"{shown} in field {field} {cell.problem}"
     return RecordFault("unreadable", field, table.key(row), place, problem, cell.hint)
 
 
@@ -198,11 +204,6 @@ def repeats(columns: list[Codes], records: Mask) -> Iterable[tuple[int, int]]:
     firsts = rows[index.first_rows[index.ids]]
     is_repeat = firsts != rows
     return zip(rows[is_repeat].tolist(), firsts[is_repeat].tolist(), strict=True)
-
-
-def _shown(value: Any) -> str:
-    text = repr(value) if isinstance(value, str | bytes) else str(value)
-    return text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "..."
 
 
 def log_record_faults(

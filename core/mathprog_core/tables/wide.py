@@ -22,8 +22,10 @@ from mathprog_core.tables.contract import Coded, Table
 from mathprog_core.tables.fields import as_typed, is_unnamed, match_fields, missing_field
 from mathprog_core.tables.gathering import RawTable
 from mathprog_core.tables.places import Places, grid_cells
-from mathprog_core.tables.stray_rows import names_a_total
-from mathprog_core.tables.text_keys import exact_text, heading_symbol
+from mathprog_core.tables.screening import exact_text, heading_symbol, names_a_total
+
+# A number, a date or a time, which heads no column of comments.
+_FIGURE = re.compile(r"\s*-?\d[\d\s:./T-]*")
 
 
 class Wide(NamedTuple):
@@ -73,7 +75,7 @@ def wide_layout(source: str, table: Table, headings: list[str], key: str, as_tex
         hint = f"Its columns are: {', '.join(headings)}."
         raise TableError(f"{source} has no columns for the values of {key}", None, hint)
     members = {name: name.strip() if as_text else heading_symbol(name) for name in others}
-    return Wide(key, members, [name for name in others if not _is_figure(name)], corner)
+    return Wide(key, members, [name for name in others if not _FIGURE.fullmatch(name)], corner)
 
 
 def as_stored(table: Table, wide: Wide, *, is_numeric: bool) -> Table:
@@ -178,13 +180,10 @@ def pivot(
         raise TableError(f"two columns would have the heading {twice}")
     first_rows, place = rows.first_rows[:-1], fields.index(value)
     is_symbolic = any(isinstance(part[place], Coded) for part in parts)
-    shape = len(members), len(first_rows)
-    cells = np.full(shape, NO_VALUE, np.int32) if is_symbolic else np.full(shape, np.nan)
-    cells[heads.ids, rows.ids] = (
-        codes_of(value)
-        if is_symbolic
-        else np.concatenate([np.asarray(part[place]) for part in parts])
-    )
+    values = codes_of(value) if is_symbolic else np.concatenate([part[place] for part in parts])
+    blank, dtype = (NO_VALUE, np.int32) if is_symbolic else (np.nan, float)
+    cells = np.full((len(members), len(first_rows)), blank, dtype)
+    cells[heads.ids, rows.ids] = values
     columns = [*(column[first_rows] for column in down), *(cells[place] for place in order)]
     numeric += names[len(row_keys) :] if value in table.numeric else []
     return replace(table, fields=names, numeric=numeric), [_written(c, symbols) for c in columns]
@@ -194,8 +193,3 @@ def _written(cells: Array, symbols: Symbols) -> "Array | Coded":
     if cells.dtype.kind == "f" or (cells.min() > NO_VALUE and cells.max() < FIRST_INTERNED):
         return cells.astype(float, copy=False)
     return coded(cells, symbols)
-
-
-def _is_figure(heading: str) -> bool:
-    """Whether a heading is a number, a date or a time, which no column of comments has."""
-    return re.fullmatch(r"\s*-?\d[\d\s:./T-]*", heading) is not None

@@ -7,7 +7,7 @@ As in glpsol, a bare key or symbolic value that spells a number is one: `007`, `
 - it is no plain number: `2030-01`, `1 234`, `inf`, `1e999`, or `1.2` among decimal commas;
 - or the option `text=` names its field.
 
-The core's `text_keys.py` then makes such text a number under `numeric_text=number`, or where the
+The core's `screening.py` then makes such text a number under `numeric_text=number`, or where the
 key's domain holds only the number. It also warns of doubtful keys.
 """
 
@@ -111,13 +111,8 @@ def read_table(table: Table) -> Iterator[Batch]:
         verbatim = [f for f, r in symbols.items() if are_quotes_meant and not r.is_doubtful]
         fields = [*symbols, *numeric, *[RECORD_NUMBER] * counted]
         row_numbers = None if chunk.has_long_records else chunk.lines
-        yield Batch(
-            fields,
-            values,
-            partial(files.numbered_place, "line", chunk.lines),
-            row_numbers,
-            verbatim,
-        )
+        locate = partial(files.numbered_place, "line", chunk.lines)
+        yield Batch(fields, values, locate, row_numbers, verbatim)
 
 
 def _chunks(text: Text, columns: list[int]) -> Iterator[Chunk]:
@@ -216,9 +211,7 @@ class _NumberReader:
 
     def _plain(self, texts: list[str]) -> list[Value] | None:
         """The numbers, if every field is one as glpsol writes them."""
-        if self._notation.plain_mark != ".":
-            return None
-        if _NOT_PLAIN_NUMBER.search("\0".join(texts)):
+        if self._notation.plain_mark != "." or _NOT_PLAIN_NUMBER.search("\0".join(texts)):
             return None
         try:
             numbers = np.fromiter(map(float, texts), float, len(texts))

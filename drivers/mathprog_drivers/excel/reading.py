@@ -63,7 +63,9 @@ def read_table(table: Table) -> Batch:
     name = _source(table, book)
     region = book.find(name)
     if not region:
-        known = ", ".join([*book.sheets, *book.range_names()])
+        defined = [each for each, _, _ in book.defined_names() if not each.startswith("_xl")]
+        tables = [each.name for each in book.list_objects(*book.sheets)]
+        known = ", ".join([*book.sheets, *defined, *tables])
         raise TableError(f"there is no sheet or range named {name}", None, f"There are: {known}.")
     grid = find_grid(book, region, table)
     if not grid:

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from typing import NamedTuple
 
-from mathprog_drivers.excel.package import damaged
 from mathprog_io.plugin import TableError
 
 MAX_ROWS = 1_048_576
@@ -40,6 +39,11 @@ _BEYOND_Z = re.compile(rb""" r=["']([A-Za-z]{2,3})\d""")
 _MERGED = re.compile(rb"""<mergeCell\s+ref=["']([^"']+)""")
 _DIMENSION = re.compile(rb"<dimension\b[^>]*?(?:/>|>\s*</dimension>)")
 _TIED_TO_CELLS = re.compile(rb"<(mergeCells|hyperlinks|autoFilter)\b[^>]*?(?:/>|>.*?</\1>)", re.S)
+
+
+def damaged(detail: object) -> TableError:
+    hint = "Save it as an Excel workbook (.xlsx), without a password."
+    return TableError(f"this is not an .xlsx workbook, or it is damaged ({detail})", None, hint)
 
 
 class Area(NamedTuple):

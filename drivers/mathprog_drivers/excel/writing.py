@@ -59,15 +59,12 @@ probe_table = find_destination
 def write_table(table: Table, batches: Iterable[Batch]) -> None:
     book, region = find_destination(table)
     area = region.area or Area()
-    tail = _existing_tail(table, book, region)
-    if tail:
-        top, rows = tail.row, []
-        columns = [
-            tail.columns[k][1] for k in existing_columns(table, [n for n, _ in tail.columns])
-        ]
+    if tail := _existing_tail(table, book, region):
+        (named, top), rows = tail, []
+        columns = [named[k][1] for k in existing_columns(table, [name for name, _ in named])]
     else:
         top, columns = area.top, list(range(area.left, area.left + len(table.fields)))
-        tail = Tail(list(zip(table.fields, columns, strict=True)), top + 1)
+        named = list(zip(table.fields, columns, strict=True))
         header = [Coded([field], np.zeros(1, int)) for field in table.fields]
         rows = _rows(Batch(table.fields, header), columns, top)
     for batch in batches:
@@ -92,20 +89,20 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
     if region.area:
         _fit_range(book, region, area._replace(bottom=end - 1, right=max(columns)), is_replace)
     else:
-        book.tails[region] = Tail(tail.columns, end)
+        book.tails[region] = named, end
 
 
 def _existing_tail(table: Table, book: Workbook, region: Region) -> Tail | None:
     """Where records go under a header that stays; None if a header is to be written."""
     area = region.area or Area()
     if region.part and table.mode == "replace":
-        return Tail(list(zip(region.columns, count(area.left))), area.top + region.header_rows)
+        return list(zip(region.columns, count(area.left))), area.top + region.header_rows
     if table.mode == "replace" or region.sheet not in book.sheets:
         return None
-    if (tail := book.tails.get(region)) and set(table.fields) <= dict(tail.columns).keys():
+    if (tail := book.tails.get(region)) and set(table.fields) <= dict(tail[0]).keys():
         return tail
     grid = find_grid(book, region, table)
-    return grid and Tail(grid.columns, int(grid.rows.max(initial=grid.header_row)) + 1)
+    return grid and (grid.columns, int(grid.rows.max(initial=grid.header_row)) + 1)
 
 
 def _fit_range(book: Workbook, region: Region, used: Area, is_replace: bool) -> None:

@@ -75,19 +75,15 @@ class _DbfFile:
     def __init__(self, table: Table) -> None:
         self._table, self._content = table, file_content(table)
         dbf = _DbfHeader(self._content)
-        self._header, self._fields, self._parser = dbf.header, dbf.fields, FieldParser(dbf)
-
-    def columns(self) -> dict[str, type]:
-        kinds = {name: field.type for name, field in zip(self._names(), self._fields, strict=True)}
-        return {n: float if kind in "NFIY" else object for n, kind in kinds.items() if kind != "0"}
+        self._header, self.fields, self._parser = dbf.header, dbf.fields, FieldParser(dbf)
 
     def batch(self) -> Batch:
         table, records = self._table, _split_records(self._content, self._header)
         numbers = np.flatnonzero(records[:, 0] != _DELETED) + 1
         self._locate = partial(numbered_place, "record", numbers)
-        edges = np.cumsum([1, *(field.length for field in self._fields)])
+        edges = np.cumsum([1, *(field.length for field in self.fields)])
         self._cells = np.split(records[numbers - 1], edges, axis=1)[1:-1]
-        names = self._names()
+        names = self.names()
         places = table.match(names)
         wanted = set(places.values())
         symbols = {at for f, at in places.items() if f in table.keys or f not in table.numeric}
@@ -96,14 +92,14 @@ class _DbfFile:
         found = [
             (name, self._parse(at, name, is_amount=at not in symbols) if at in wanted else unread)
             for at, name in enumerate(names)
-            if self._fields[at].type != "0"
+            if self.fields[at].type != "0"
         ]
         if "RECNO" in table.fields and "RECNO" not in places:
             found.append(("RECNO", numbers.astype(float)))
         return Batch([name for name, _ in found], [column for _, column in found], self._locate)
 
-    def _names(self) -> list[str]:
-        written = [field.name.encode("latin-1") for field in self._fields]
+    def names(self) -> list[str]:
+        written = [field.name.encode("latin-1") for field in self.fields]
         stored = self._decoded(written, "the name of field {}".format)
         return _restore_long_names(stored, self._table.fields, self._codecs[0])
 
@@ -141,7 +137,7 @@ class _DbfFile:
         )
 
     def _parse(self, position: int, name: str, *, is_amount: bool) -> Array | Coded:
-        field = self._fields[position]
+        field = self.fields[position]
         cells = self._cells[position].copy()
         is_short, is_null = self._foxpro_flags(position)
         if is_short.any():
@@ -176,11 +172,11 @@ class _DbfFile:
         """Which records hold a shortened varchar here, and which NULL. Visual FoxPro keeps a bit
         for each in a hidden field, in the order of the fields."""
         unset = np.zeros(len(self._cells[position]), bool)
-        hidden = [c for f, c in zip(self._fields, self._cells, strict=True) if f.type == "0"]
+        hidden = [c for f, c in zip(self.fields, self._cells, strict=True) if f.type == "0"]
         if not hidden:
             return unset, unset
         bits = iter(np.unpackbits(hidden[0], axis=1, bitorder="little").T.astype(bool))
-        for field in self._fields[: position + 1]:
+        for field in self.fields[: position + 1]:
             is_short = next(bits, unset) if field.type in "VQ" else unset
             is_null = next(bits, unset) if field.reserved1 & _NULLABLE else unset
         return is_short, is_null
@@ -257,7 +253,9 @@ class _DbtFile(DB3MemoFile):  # type: ignore[misc]
 
 
 def read_columns(table: Table) -> dict[str, type]:
-    return _DbfFile(table).columns()
+    file = _DbfFile(table)
+    kinds = {name: field.type for name, field in zip(file.names(), file.fields, strict=True)}
+    return {n: float if kind in "NFIY" else object for n, kind in kinds.items() if kind != "0"}
 
 
 def read_table(table: Table) -> Batch:

@@ -82,7 +82,10 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
         count += len(live_flags)
 
     with table.unit.stage(table.location).open("wb") as file:
-        file.writelines([_header(layout, count, codec), *pieces, bytes([END_OF_FILE])])
+        file.write(struct.pack("<4sLHH20x", _VERSION_AND_DATE, count, *_lengths(layout)))
+        for _, stored, kind, *sizes in layout:
+            file.write(struct.pack("<11sc4xBB14x", stored.encode(codec), kind.encode(), *sizes))
+        file.writelines([b"\r", *pieces, bytes([END_OF_FILE])])
     if not (all(map(bytes.isascii, pieces)) and all(map(str.isascii, table.fields))):
         name = codec.upper().removeprefix("CP").replace("ISO8859-", "8859")
         table.unit.stage(side_file(table, ".cpg")).write_bytes(name.encode())
@@ -94,17 +97,6 @@ def write_table(table: Table, batches: Iterable[Batch]) -> None:
 def _lengths(layout: list[DbfField]) -> tuple[int, int]:
     """The bytes in the header and in a record."""
     return 32 * (len(layout) + 1) + 1, 1 + sum(field.width for field in layout)
-
-
-def _header(layout: list[DbfField], count: int, codec: str) -> bytes:
-    descriptors = (
-        struct.pack(
-            "<11sc4xBB14x", f.stored_name.encode(codec), f.kind.encode(), f.width, f.decimals
-        )
-        for f in layout
-    )
-    start = struct.pack("<4sLHH20x", _VERSION_AND_DATE, count, *_lengths(layout))
-    return b"".join([start, *descriptors, b"\r"])
 
 
 def _column_cells(field: DbfField, column: Any, codec: str, written: int) -> Array:
