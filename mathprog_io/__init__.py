@@ -39,9 +39,8 @@ if _TYPE_CHECKING:
     from mathprog_core.matrix.solution import Status
     from mathprog_core.solver.options import Progress, SolverError
     from mathprog_io._api.instance import Instance
-    from mathprog_io._api.matrix import Matrix
     from mathprog_io._api.model import Model, load, loads
-    from mathprog_io._api.result import Result
+    from mathprog_io._api.result import Matrix, Result
     from mathprog_io._api.stored import Diff, Replay, diff, replay
     from mathprog_io._api.validation import Validation
     from mathprog_io._cli.job import Job, load_job
@@ -57,9 +56,8 @@ else:
         **dict.fromkeys(("Job", "load_job"), "mathprog_io._cli.job"),
         **dict.fromkeys(("Diff", "Replay", "diff", "replay"), "mathprog_io._api.stored"),
         "Instance": "mathprog_io._api.instance",
-        "Matrix": "mathprog_io._api.matrix",
         "report": "mathprog_io._report.stored_page",
-        "Result": "mathprog_io._api.result",
+        **dict.fromkeys(("Matrix", "Result"), "mathprog_io._api.result"),
         "Validation": "mathprog_io._api.validation",
     }
 

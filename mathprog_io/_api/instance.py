@@ -17,8 +17,7 @@ from mathprog_core.solver.warm import WarmStart
 from mathprog_core.tables.exchange import Exchange
 from mathprog_io._api import run
 from mathprog_io._api.logger import LoggingListener, logger
-from mathprog_io._api.matrix import Matrix
-from mathprog_io._api.result import Result
+from mathprog_io._api.result import Matrix, Result
 from mathprog_io._inputs.changes import Changer, split_operator, warn_of_small_parts
 from mathprog_io._inputs.gathering import InputReader, check_table_options, checked_objective
 from mathprog_io._inputs.holds import change_hold, held_case, warn_of_broken_bounds

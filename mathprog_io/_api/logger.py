@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, cast
@@ -90,11 +89,9 @@ class LoggingListener(Listener):
     def solved(self, problem: Problem, solution: Solution) -> None:
         if solution.status.has_solution:
             logger.info("Solved: %s, objective %.10g", solution.status.value, solution.objective)
+            last = self._latest._replace(objective=solution.objective, gap=solution.gap)
             is_proved = solution.status is Status.OPTIMAL and not solution.gap
-            bound, gap = (
-                (solution.objective, 0.0) if is_proved else (self._latest.bound, solution.gap)
-            )
-            self._tell(self._latest._replace(objective=solution.objective, bound=bound, gap=gap))
+            self._tell(last._replace(bound=solution.objective, gap=0.0) if is_proved else last)
             self._enter("writing")
         else:
             logger.info("No solution: %s", solution.status.value)
@@ -138,8 +135,3 @@ class LoggingListener(Listener):
             self._progress(progress)
             if self._cancel and self._cancel.is_set():  # as that function may have done
                 raise Cancellation
-
-    def issue_warnings(self) -> None:
-        """For a method whose result has no place for them."""
-        for message in self.warnings:
-            warnings.warn(message, stacklevel=3)

@@ -11,8 +11,7 @@ from mathprog_core.source import Source
 from mathprog_core.text import make_source, read_source
 from mathprog_io._api import run
 from mathprog_io._api.logger import LoggingListener
-from mathprog_io._api.matrix import Matrix
-from mathprog_io._api.result import Result
+from mathprog_io._api.result import Matrix, Result
 from mathprog_io._model.sources import parse_sources
 from mathprog_io._request.locations import Dsn, FilePath, Location
 from mathprog_io._request.request import Data, Only, TableOptions, request_of
@@ -113,9 +112,8 @@ class Model:
         """
         request, listener = request_of(locals()), LoggingListener(display, log, progress, cancel)
         with listener.working():
-            return Result(
-                run.run(self._tree, request, listener), listener.committed, listener.dry_run
-            )
+            outcome = run.run(self._tree, request, listener)
+            return Result(outcome, listener.committed, listener.dry_run)
 
     def instance(self, data: Data = None, **options: Any) -> Instance:
         """Generate the problem and keep it, to be changed and solved again. Nothing is written.
@@ -138,7 +136,7 @@ class Model:
         table_options: TableOptions = None,
     ) -> Matrix:
         """Run the statements above `solve`, and return the problem without solving it."""
-        request, listener = request_of(locals())._replace(check=True), LoggingListener()
+        request, listener = request_of(locals(), check=True), LoggingListener()
         with listener.working():
             return Matrix(run.run(self._tree, request, listener).problem, listener.warnings)
 

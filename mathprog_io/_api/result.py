@@ -1,4 +1,4 @@
-"""What the Python API gives back for a solve."""
+"""What the Python API gives back: the result of a solve, and the generated problem."""
 
 from __future__ import annotations
 
@@ -7,26 +7,34 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mathprog_core.errors import MathProgError, ModelError, nearest_name_hint
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.interruption import recording_signals
+from mathprog_core.matrix.names import Names
+from mathprog_core.matrix.problem import Problem
+from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Status
+from mathprog_core.storage.compression import split_suffix
 from mathprog_core.syntax.statements import Constraint, Variable
 from mathprog_core.tables.unit import DryRun
 from mathprog_io._model.objects import distinct_names, with_constants_open
 from mathprog_io._model.sources import parse_sources
-from mathprog_io._outputs.files import NO_RANGES, has_ranges, write_files
+from mathprog_io._outputs.files import NO_RANGES, has_ranges, write_file, write_files
 from mathprog_io._request.listener import Listener
+from mathprog_io._request.locations import FilePath
 from mathprog_io._results.outcome import Outcome
 from mathprog_io._version import __version__
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
     from _typeshed import SupportsWrite
+    from numpy.typing import NDArray
 
-    from mathprog_io._request.locations import FilePath
+_FLAGS_BY_SUFFIX = {".lp": "wlp", ".mps": "wfreemps", ".glp": "wglp"}
 
 
 class Result:
@@ -123,11 +131,11 @@ class Result:
 
     def show(self, names: str | Sequence[str], *, file: SupportsWrite[str] | None = None) -> None:
         """Print the objects with these names or patterns, as in "ship,Total*", as text tables."""
-        from mathprog_io._results.terminal import names_to_show, tables
+        from mathprog_io._results.terminal import tables
 
         stream = sys.stdout if file is None else file
         with self._in_use() as run:
-            stream.write("\n".join(tables(run, names_to_show(run.model, names), stream)))
+            stream.write("\n".join(tables(run, names, stream)))
 
     def report(self, path: FilePath, *, show: str | Sequence[str] = ()) -> None:
         """Write the run as one web page that opens offline. It needs the `report` extra.
@@ -136,10 +144,9 @@ class Result:
         """
         from mathprog_io._report.page import Page
         from mathprog_io._report.run_page import write_run_page
-        from mathprog_io._results.terminal import names_to_show
 
         with self._in_use() as run:
-            write_run_page(Page(path), run, names_to_show(run.model, show))
+            write_run_page(Page(path), run, show)
 
     def write_listing(self, path: FilePath) -> None:
         """Write the rows and columns with their values, as glpsol's `-o` does."""
@@ -206,12 +213,72 @@ class _PickledOutcome:
 
     def restored(self) -> Outcome:
         if self._release != __version__:  # its columns may be in another order
-            problem = (
+            fault = (
                 f"this result was pickled by mathprog-io {self._release}, and needs that release"
             )
-            raise MathProgError(problem, None, "To keep results for good, use save_solution.")
+            raise MathProgError(fault, None, "To keep results for good, use save_solution.")
         data = self._data
         model = with_constants_open(parse_sources(self._sources), [*data.given, *data.amendments])
         instance = Instance(model, data, seed=self._seed)
         instance.replay(self._history)
         return Outcome(instance, *self._fields)
+
+
+class Matrix:
+    """The problem that a model generates from its data.
+
+    Made by `Model.matrix`. As in glpsol, each objective is also a row, without bounds.
+    """
+
+    shape: tuple[int, int]
+    csr: tuple[NDArray[np.float64], NDArray[np.integer], NDArray[np.integer]]
+    """Coefficients, their columns, and where each row starts, as SciPy takes them."""
+    maximize: bool
+    objective_constant: float
+    warnings: list[str]
+
+    def __init__(self, problem: Problem, warnings: Sequence[str]) -> None:
+        self.shape = len(problem.row_lower), len(problem.column_lower)
+        self.csr = problem.coefficients, problem.columns, problem.starts
+        self.maximize = problem.maximize
+        self.objective_constant = problem.objective_constant
+        self.warnings = list(warnings)
+        self._problem = problem
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """Each row's `name`, `lb` and `ub`."""
+        import pandas as pd
+
+        problem = self._problem
+        names = Names(problem.symbols, problem.row_blocks).all()
+        return pd.DataFrame({"name": names, "lb": problem.row_lower, "ub": problem.row_upper})
+
+    @cached_property
+    def columns(self) -> pd.DataFrame:
+        """Each column's `name`, `lb`, `ub`, `integer`, and `cost` in the objective."""
+        import pandas as pd
+
+        problem = self._problem
+        columns = {
+            "name": Names(problem.symbols, problem.column_blocks).all(),
+            "lb": problem.column_lower,
+            "ub": problem.column_upper,
+            "integer": problem.is_integer,
+            "cost": Program.of(problem, relax=True).costs,
+        }
+        return pd.DataFrame(columns)
+
+    def write(self, path: FilePath, *, fixed: bool = False) -> None:
+        """Write an .lp, .mps or .glp file, perhaps compressed. MPS is free, or `fixed`."""
+        name = os.fspath(path)
+        suffix = os.path.splitext(split_suffix(name)[0].lower())[1]
+        flags = {".mps": "wmps"} if fixed else _FLAGS_BY_SUFFIX
+        if suffix not in flags:
+            raise ValueError(f"{name} must end in {'one of ' * (not fixed)}{', '.join(flags)}")
+        with recording_signals():
+            write_file(flags[suffix], name, self._problem)
+
+    def __repr__(self) -> str:
+        rows, columns = self.shape
+        return f"<mathprog_io.Matrix {rows} rows, {columns} columns, {len(self.csr[0])} non-zeros>"

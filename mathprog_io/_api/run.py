@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from mathprog_core.evaluation.instance import Instance
@@ -26,7 +25,6 @@ from mathprog_io._results.outcome import Outcome, explain, finish, generate, sol
 
 if TYPE_CHECKING:
     from mathprog_core.solver.warm import WarmStart
-    from mathprog_core.tables.recorder import Recorder
     from mathprog_io._outputs.store import Saving
     from mathprog_io._report.page import Page
     from mathprog_io._targets.lineage import Input
@@ -119,9 +117,8 @@ def export(model: CheckedModel, request: Request, listener: Listener) -> dict[st
     exchange = listener.open_exchange(request.dsn)
     with exchange.unit_of_work():
         model, data = InputReader(model, request, exchange, listener).read()
-        given = read_tables_alone(
-            model, outside_inputs(model), data, exchange, request.seed
-        ).given()
+        inputs = outside_inputs(model)
+        given = read_tables_alone(model, inputs, data, exchange, request.seed).given()
     listener.writing("problem data", target.place)
     with exchange.unit_of_work():
         names = write_export(tables := Tables(target, exchange), model, given, data.symbols)
@@ -138,7 +135,6 @@ class _Outputs:
         self._request, self._exchange, self._listener = request, exchange, listener
         self._saving: Saving | None = None
         self._page: Page | None = None
-        self._shown: Sequence[str] = ()
         if request.save_solution is not None:
             from mathprog_io._outputs import store
 
@@ -146,7 +142,7 @@ class _Outputs:
         if request.show:
             from mathprog_io._results.terminal import names_to_show
 
-            self._shown = names_to_show(model, request.show)
+            names_to_show(model, request.show)
         if request.worth:
             from mathprog_io._results.worth import names_to_value
 
@@ -155,6 +151,11 @@ class _Outputs:
             from mathprog_io._report import page
 
             self._page = page.Page(request.report)
+        if not request.outputs:
+            from mathprog_core.tables.recorder import Recorder
+
+            self._trial = listener.open_exchange(request.dsn)
+            self._recorder = Recorder(self._trial)
 
     @contextmanager
     def for_model(self) -> Iterator[InputOutput]:
@@ -165,16 +166,6 @@ class _Outputs:
         with self._trial.unit_of_work(is_trial=True):
             self._recorder.restart(commits=False)
             yield self._recorder
-
-    @cached_property
-    def _trial(self) -> Exchange:
-        return self._listener.open_exchange(self._request.dsn)
-
-    @cached_property
-    def _recorder(self) -> Recorder:
-        from mathprog_core.tables.recorder import Recorder
-
-        return Recorder(self._trial)
 
     def write_problem(self, instance: Instance) -> None:
         request, problem = self._request, instance.problem
@@ -246,7 +237,7 @@ class _Outputs:
 
             unsaved = self._exchange.unsaved
             self._listener.writing("report", page.path)
-            write_run_page(page, outcome, self._shown, unsaved)
+            write_run_page(page, outcome, self._request.show, unsaved)
             if not (unsaved and page.path in unsaved.held):
                 self._listener.wrote("report", page.path)
 

@@ -8,12 +8,11 @@ from typing import Any
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.solver.options import DEFAULT_SOLVER
 from mathprog_io._api.logger import LoggingListener
-from mathprog_io._api.matrix import Matrix
-from mathprog_io._api.result import Result
+from mathprog_io._api.result import Matrix, Result
 from mathprog_io._inputs.lineage import matrix_hash, restored
 from mathprog_io._request.listener import Listener
-from mathprog_io._request.locations import Dsn, Location, named_target
-from mathprog_io._request.request import TableOptions, checked_table_options
+from mathprog_io._request.locations import Dsn, Location
+from mathprog_io._request.request import Request, TableOptions, request_of
 from mathprog_io._results import differences
 from mathprog_io._results.outcome import Outcome, explain, finish, solve
 from mathprog_io._targets.catalogue import find_runs
@@ -99,7 +98,7 @@ def replay(
     `run` is its id, a unique beginning of that, or a scenario's name for its latest run.
     """
     with (listener := LoggingListener()).working():
-        return replay_run(named_target(target, dsn), [run], table_options, listener)
+        return replay_run(request_of(locals(), runs=[run]), listener)
 
 
 def diff(
@@ -107,23 +106,21 @@ def diff(
 ) -> Diff:
     """The inputs and the results that differ between two stored runs, named as for `replay`."""
     with (listener := LoggingListener()).working():
-        found = diff_runs(named_target(target, dsn), [run, other], table_options, listener)
+        found = diff_runs(request_of(locals(), runs=[run, other]), listener)
     listener.issue_warnings()
     return found
 
 
-def replay_run(
-    target: Location, names: Sequence[str], table_options: TableOptions, listener: Listener
-) -> Replay:
-    with _reading(target, table_options, listener) as tables:
-        [record] = find_runs(tables, names)
+def replay_run(request: Request, listener: Listener) -> Replay:
+    with _reading(request, listener) as tables:
+        [record] = find_runs(tables, request.runs)
         lineage = stored_lineage(tables, [record["run_id"]]).get(record["run_id"])
         contents = stored_contents(tables, lineage.inputs if lineage else ())
     if not lineage or any(each.hash not in contents for each in lineage.inputs):
         problem = f"the inputs of run {record['run_id']} are not stored in {tables.target.place}"
         raise TableError(problem, None, "Only a run with --save-inputs can be replayed.")
-    instance, request, recorder = restored(lineage.inputs, contents)
-    options = request._replace(solver=lineage.fields["solver"] or DEFAULT_SOLVER).solving()
+    instance, original, recorder = restored(lineage.inputs, contents)
+    options = original._replace(solver=lineage.fields["solver"] or DEFAULT_SOLVER).solving()
     outcome = explain(solve(Outcome(instance, 0), options, listener), options, listener)
     try:
         if outcome.solved:
@@ -134,12 +131,10 @@ def replay_run(
     return Replay(record, lineage.fields, outcome)
 
 
-def diff_runs(
-    target: Location, names: Sequence[str], table_options: TableOptions, listener: Listener
-) -> Diff:
+def diff_runs(request: Request, listener: Listener) -> Diff:
     inputs = results = None
-    with _reading(target, table_options, listener) as tables:
-        records = find_runs(tables, names)
+    with _reading(request, listener) as tables:
+        records = find_runs(tables, request.runs)
         lineages = stored_lineage(tables, [record["run_id"] for record in records])
         first, second = (lineages.get(record["run_id"]) for record in records)
         if first and second:
@@ -150,11 +145,11 @@ def diff_runs(
 
 
 @contextmanager
-def _reading(target: Location, table_options: TableOptions, listener: Listener) -> Iterator[Tables]:
-    options, exchange = checked_table_options(table_options), listener.open_exchange()
-    refuse_unused_options(options, [target])
+def _reading(request: Request, listener: Listener) -> Iterator[Tables]:
+    refuse_unused_options(request.table_options, [request.target])
+    exchange = listener.open_exchange()
     with exchange.unit_of_work():
-        yield Tables(open_target(target, options), exchange)
+        yield Tables(open_target(request.target, request.table_options), exchange)
 
 
 def _about(record: Row) -> dict[str, Any]:

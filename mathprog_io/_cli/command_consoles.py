@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from mathprog_core.errors import counted
@@ -33,7 +33,7 @@ class RunConsole(Console):
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self._printed = 0  # characters
-        self._costs: list[StatementCost] | None = [] if request.profile else None
+        self._costs: list[StatementCost] = []
         self._for_json: list[str] = []
         self._worth: dict[str, list[dict[str, Any]]] | None = None
         self._began = time.perf_counter()
@@ -43,11 +43,9 @@ class RunConsole(Console):
         ending, outcome = super().work(), self.outcome
         assert outcome
         if self._request.show:
-            from mathprog_io._results.terminal import names_to_show, tables
+            from mathprog_io._results.terminal import tables
 
-            self._show(
-                tables(outcome, names_to_show(outcome.model, self._request.show), sys.stdout)
-            )
+            self._show(tables(outcome, self._request.show, sys.stdout))
         if self._request.worth and outcome.solved:
             self._show_worth(outcome)
         return ending
@@ -87,7 +85,7 @@ class RunConsole(Console):
         self._printed += len(text)
 
     def finished(self, cost: StatementCost) -> None:
-        if self._costs is not None:
+        if self._request.profile:
             self._costs.append(cost)
 
     def generated(self, problem: Problem) -> None:
@@ -99,7 +97,7 @@ class RunConsole(Console):
     def describe(self, ending: Ending) -> None:
         self._seconds["total"] = time.perf_counter() - self._began
         if self._costs:
-            self.say(self._profile_text(self._costs))
+            self._say_profile()
         verdict = ending.message
         if not verdict and self.problem:
             verdict = _outcome_line(self.problem, self.solution)
@@ -165,7 +163,7 @@ class RunConsole(Console):
             summary["worth"] = self._worth
         if self.dry_run:
             summary["changes"] = [each._asdict() for each in self.dry_run.changes.values()]
-        if self._costs is not None:
+        if self._request.profile:
             summary["profile"] = [
                 cost._asdict()
                 | {"statement": statement_title(cost.statement), "line": cost.statement.span.line}
@@ -173,24 +171,21 @@ class RunConsole(Console):
             ]
         return summary
 
-    def _profile_text(self, costs: list[StatementCost]) -> str:
-        lines = [
-            f"{'line':>6} {'seconds':>9} {'rows':>12} {'non-zeros':>12}  {'path':6}  statement"
-        ]
-        for cost in costs:
-            lines.append(
-                f"{cost.statement.span.line:6} {cost.seconds:9.3f} {cost.rows:12,} "
-                f"{cost.non_zeros:12,}  {'tuples' if cost.by_tuple else 'arrays'}  "
-                f"{statement_title(cost.statement)}"
-            )
+    def _say_profile(self) -> None:
+        heading = f"{'line':>6} {'seconds':>9} {'rows':>12} {'non-zeros':>12}  path    statement"
+        lines = (
+            f"{cost.statement.span.line:6} {cost.seconds:9.3f} {cost.rows:12,} "
+            f"{cost.non_zeros:12,}  {'tuples' if cost.by_tuple else 'arrays'}  "
+            f"{statement_title(cost.statement)}"
+            for cost in self._costs
+        )
         slowest = (
             f"{statement_title(cost.statement)} (line {cost.statement.span.line})"
-            for cost in sorted(costs, key=lambda cost: -cost.seconds)[:_SLOWEST_NAMED]
+            for cost in sorted(self._costs, key=lambda cost: -cost.seconds)[:_SLOWEST_NAMED]
         )
         stages = (f"{name} {s:.3f}" for name, s in self._seconds.items() if s is not None)
-        return "\n".join(
-            [*lines, f"Slowest: {', '.join(slowest)}", f"Seconds: {', '.join(stages)}"]
-        )
+        self.say("\n".join([heading, *lines]))
+        self.say(f"Slowest: {', '.join(slowest)}\nSeconds: {', '.join(stages)}")
 
 
 def _outcome_line(problem: Problem, solution: Solution | None) -> str:
@@ -227,13 +222,12 @@ class ExportConsole(Console):
 
 
 class ReportConsole(Console):
-    def work(self, target: str, runs: Sequence[str]) -> Ending:
+    def work(self) -> Ending:
         from mathprog_io._report.stored_page import write_stored_report
 
-        request, path = self._request, self._request.report or ""
         self.reading("solution", "the stored runs")
-        count = write_stored_report(target, path, runs, request.show, request.table_options, self)
-        return Ending(ExitCode.SOLVED, f"Wrote the report of {counted(count, 'run')} to {path}")
+        runs = counted(write_stored_report(self._request, self), "run")
+        return Ending(ExitCode.SOLVED, f"Wrote the report of {runs} to {self._request.report}")
 
 
 class _AnswerConsole(Console):
@@ -256,12 +250,12 @@ class _AnswerConsole(Console):
 class TracingConsole(_AnswerConsole):
     """Replays one stored run, or compares two."""
 
-    def work(self, target: str, runs: Sequence[str]) -> Ending:
+    def work(self) -> Ending:
         from mathprog_io._api.stored import diff_runs, replay_run
 
         self.reading("solution", "the stored runs")
-        trace = diff_runs if runs[1:] else replay_run
-        self.found = trace(target, runs, self._request.table_options, self)
+        trace = diff_runs if self._request.runs[1:] else replay_run
+        self.found = trace(self._request, self)
         is_same = getattr(self.found, "same_objective", True)
         return Ending(ExitCode.SOLVED if is_same else ExitCode.NO_SOLUTION)
 

@@ -239,19 +239,15 @@ def run(**flags: Any) -> int:
     if complaint := request.clash():
         raise click.UsageError(f"{complaint}.")
     label = request.scenario and not request.report
-    if request.save_solution is None and (
-        request.save_only or request.skip_zeros or request.save_inputs or label
-    ):
+    needs_target = request.save_only or request.skip_zeros or request.save_inputs or label
+    if request.save_solution is None and needs_target:
         message = "--save-inputs, --save-only, --skip-zeros and --scenario need --save-solution."
         raise click.UsageError(message)
     if request.save_solution is not None and request.check and not request.job:
         raise click.UsageError("--check does not solve, so there is no solution to save.")
     if (request.report is not None or request.worth) and request.check and not request.job:
         raise click.UsageError("--check does not solve, so there is nothing to report.")
-
-    from mathprog_io._cli.command_consoles import RunConsole
-
-    return RunConsole(request).perform()
+    return _perform("RunConsole", request)
 
 
 @commands.command(short_help="Write a model's input sets and parameters as tables.")
@@ -263,9 +259,7 @@ def export(**flags: Any) -> int:
 
     `run -d TARGET` reads them back.
     """
-    from mathprog_io._cli.command_consoles import ExportConsole
-
-    return ExportConsole(_request(**flags)).perform()
+    return _perform("ExportConsole", _request(**flags))
 
 
 @commands.command(short_help="List all the faults in a model's data.")
@@ -283,9 +277,7 @@ def validate(**flags: Any) -> int:
       1  a fault in the data, or in the model
       2  a fault in the command line
     """
-    from mathprog_io._cli.command_consoles import ValidationConsole
-
-    return ValidationConsole(_request(**flags)).perform()
+    return _perform("ValidationConsole", _request(**flags))
 
 
 @commands.command(short_help="Solve a model for each of many scenarios, in parallel.")
@@ -350,14 +342,12 @@ def sweep(**flags: Any) -> int:
 @_repeatable("--show", "NAMES", "Put these variables first.")
 @_dsn_option
 @_table_option
-def report(target: str, runs: tuple[str, ...], **flags: Any) -> int:
+def report(**flags: Any) -> int:
     """Write one web page, which opens offline, on the runs that are stored in TARGET.
 
     TARGET is a database URL, a folder or an .xlsx file that was given to --save-solution.
     """
-    from mathprog_io._cli.command_consoles import ReportConsole
-
-    return ReportConsole(Request(**flags)).perform(target, runs)
+    return _perform("ReportConsole", Request(**flags))
 
 
 _stored_run_options = _together(
@@ -369,29 +359,32 @@ _stored_run_options = _together(
 @click.argument("target")
 @click.argument("run")
 @_stored_run_options
-def replay(target: str, run: str, **flags: Any) -> int:
+def replay(run: str, **flags: Any) -> int:
     """Solve a run that --save-inputs has stored in TARGET again, and write nothing.
 
     RUN is its id, a unique beginning of that, or a scenario's name for its latest run. The exit
     code is 0 for the same objective, and 3 for another.
     """
-    from mathprog_io._cli.command_consoles import TracingConsole
-
-    return TracingConsole(Request(**flags)).perform(target, [run])
+    return _perform("TracingConsole", Request(runs=[run], **flags))
 
 
 @commands.command(short_help="List the inputs and results in which two stored runs differ.")
 @click.argument("target")
 @click.argument("runs", nargs=2, metavar="RUN RUN")
 @_stored_run_options
-def diff(target: str, runs: tuple[str, str], **flags: Any) -> int:
+def diff(**flags: Any) -> int:
     """List the inputs, and then the results, that differ between two runs in TARGET.
 
     RUN is an id, a unique beginning of one, or a scenario's name for its latest run.
     """
-    from mathprog_io._cli.command_consoles import TracingConsole
+    return _perform("TracingConsole", Request(**flags))
 
-    return TracingConsole(Request(**flags)).perform(target, runs)
+
+def _perform(console: str, request: Request) -> int:
+    """The consoles load NumPy, which help and a faulty command line do without."""
+    from mathprog_io._cli import command_consoles
+
+    return int(getattr(command_consoles, console)(request).perform())
 
 
 def take_files(flags: dict[str, Any]) -> dict[str, Any]:

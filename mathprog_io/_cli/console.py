@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from io import TextIOWrapper
-from typing import IO, TYPE_CHECKING, Any, NamedTuple, TextIO
+from typing import IO, TYPE_CHECKING, NamedTuple, TextIO
 
 from mathprog_core.errors import MathProgError
 from mathprog_core.interruption import recording_signals
@@ -65,25 +65,24 @@ class Console(Listener):
         self._log_file: _TextFile | None = None
         self._line_is_open = False
 
-    @property
     def activity(self) -> str:
         doing = self._doing
         if isinstance(doing, str):
             return doing
         return f"{statement_title(doing)} ({doing.span.source.name}:{doing.span.line})"
 
-    def perform(self, *arguments: Any) -> int:
+    def perform(self) -> int:
         """Do the work, say how it ended, and return the exit code."""
         try:
             with ExitStack() as stack:
                 self._set_up(stack)
                 with recording_signals():
-                    ending = self.work(*arguments)
+                    ending = self.work()
         except MathProgError as error:
             exit_code = ExitCode.USAGE if isinstance(error, SolverOptionError) else ExitCode.FAULT
             ending = Ending(exit_code, str(error), error)
         except (Exception, KeyboardInterrupt) as failure:
-            ending = Ending(*interpret(failure, self.activity))
+            ending = Ending(*interpret(failure, self.activity()))
         try:
             self.describe(ending)
             if self._log_file:
@@ -105,11 +104,9 @@ class Console(Listener):
             self._display_file = stack.enter_context(closing(_TextFile(str(request.display_file))))
         if _is_watched():
             self.follows_solver = True
-            self._progress = stack.enter_context(
-                closing(_ProgressLine(lambda: escaped(self.activity)))
-            )
+            self._progress = stack.enter_context(closing(_ProgressLine(self.activity)))
 
-    def work(self, *arguments: Any, **others: Any) -> Ending:
+    def work(self) -> Ending:
         """Hand the request to the API. Unless a command has other work, this runs the model."""
         if self._request.is_seed_picked:
             self.say(f"Seed value {self._request.seed} will be used")
@@ -140,9 +137,9 @@ class Console(Listener):
             self.say(str(self.diagnosis))
         if ending.exit_code == ExitCode.NO_SOLUTION:
             self.say("Below solve nothing was run and nothing was written: older results remain.")
-        if ending.exit_code == ExitCode.NO_SOLUTION and self.run_id:
-            last_table = sum(each.rows is not None for each in self.written) - 1
-            self.say(f"The run's record is stored: {lines.pop(last_table)}")
+            if self.run_id:
+                last_table = sum(each.rows is not None for each in self.written) - 1
+                self.say(f"The run's record is stored: {lines.pop(last_table)}")
         if lines:
             self.say("\n  ".join(["Already written, and not undone:", *lines]))
 
@@ -186,9 +183,8 @@ class Console(Listener):
         self._doing = f"Writing {path}"
 
     def wrote(self, what: str, path: str) -> None:
-        (self._pages_written if what == "report" else self._files_written).append(
-            Written(path, None)
-        )
+        kept = self._pages_written if what == "report" else self._files_written
+        kept.append(Written(path, None))
 
     def started(self, statement: Statement) -> None:
         self._doing = statement
@@ -299,7 +295,7 @@ class _ProgressLine:
         console, spinner = Console(stderr=True), Spinner("dots")
         while console.is_interactive and not self._closed.wait(_REDRAWN_EVERY):
             minutes, seconds = divmod(int(time.monotonic() - self._began), 60)
-            text = Text.assemble((f"{minutes}:{seconds:02} ", "dim"), self._activity())
+            text = Text.assemble((f"{minutes}:{seconds:02} ", "dim"), escaped(self._activity()))
             text.truncate(console.width - 3, overflow="ellipsis")
             spinner.update(text=text)
             with self._lock, suppress(OSError):

@@ -6,10 +6,12 @@ from typing import NoReturn, TypeVar
 from mathprog_core.redaction import redact, redact_connection
 from mathprog_io._cli.process import ExitCode, run_as_process
 from mathprog_io._request.request import Request, parse_gap, parse_seconds, parse_seed
+from mathprog_io._version import __version__
 
 _T = TypeVar("_T")
 
 _BANNER = "GLPSOL--GLPK LP/MIP Solver 5.0"  # wrappers take glpsol's version from this line
+_IDENTITY = f"Note: this is mathprog-io {__version__} with HiGHS, standing in for glpsol"
 _PARAMETERS_WIDTH = 72
 
 ALIASES = {
@@ -100,7 +102,7 @@ def execute(arguments: Sequence[str]) -> int:
     try:
         files, values = _split(arguments)
         if "--help" in values or "--version" in values:
-            print(_help() if "--help" in values else f"{_BANNER}\n{_identity()}")
+            print(_help() if "--help" in values else f"{_BANNER}\n{_IDENTITY}")
             return ExitCode.SOLVED
         request = _request(files, values)
     except UsageError as error:
@@ -109,18 +111,12 @@ def execute(arguments: Sequence[str]) -> int:
 
     from mathprog_io._cli.glpsol_console import GlpsolConsole
 
-    opening = [_BANNER, *_parameter_lines(arguments), _identity()]
+    opening = [_BANNER, *_parameter_lines(arguments), _IDENTITY]
     if ignored := " ".join(flag for flag in values if flag in IGNORED):
         opening.append(f"Note: ignoring {ignored}, since HiGHS chooses its own methods")
-    exit_code = GlpsolConsole(request).perform(opening)
+    exit_code = GlpsolConsole(request, opening).perform()
     as_glpsol: dict[int, int] = {ExitCode.NO_SOLUTION: 0, ExitCode.USAGE: ExitCode.FAULT}
     return as_glpsol.get(exit_code, exit_code)
-
-
-def _identity() -> str:
-    from mathprog_io._version import __version__
-
-    return f"Note: this is mathprog-io {__version__} with HiGHS, standing in for glpsol"
 
 
 def _parameter_lines(arguments: Sequence[str]) -> list[str]:

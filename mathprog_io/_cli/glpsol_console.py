@@ -18,18 +18,15 @@ from mathprog_io._cli.process import ExitCode
 from mathprog_io._request.request import Request
 
 # glpsol words a verdict in two ways, by the stage that reached it. Wrappers look for either.
+_INFEASIBLE = "PROBLEM HAS NO PRIMAL FEASIBLE SOLUTION"
 _LP_VERDICTS = {
     Status.OPTIMAL: "OPTIMAL LP SOLUTION FOUND",
-    Status.INFEASIBLE: (
-        "PROBLEM HAS NO PRIMAL FEASIBLE SOLUTION\nLP HAS NO PRIMAL FEASIBLE SOLUTION"
-    ),
+    Status.INFEASIBLE: f"{_INFEASIBLE}\nLP HAS NO PRIMAL FEASIBLE SOLUTION",
     Status.UNBOUNDED: "PROBLEM HAS NO DUAL FEASIBLE SOLUTION\nLP HAS UNBOUNDED PRIMAL SOLUTION",
 }
 _MIP_VERDICTS = {
     Status.OPTIMAL: "INTEGER OPTIMAL SOLUTION FOUND",
-    Status.INFEASIBLE: (
-        "PROBLEM HAS NO PRIMAL FEASIBLE SOLUTION\nPROBLEM HAS NO INTEGER FEASIBLE SOLUTION"
-    ),
+    Status.INFEASIBLE: f"{_INFEASIBLE}\nPROBLEM HAS NO INTEGER FEASIBLE SOLUTION",
     Status.UNBOUNDED: "LP RELAXATION HAS NO DUAL FEASIBLE SOLUTION",
 }
 _STOPS = {"time limit": "TIME LIMIT EXCEEDED", "MIP gap": "RELATIVE MIP GAP TOLERANCE REACHED"}
@@ -44,13 +41,13 @@ class GlpsolConsole(Console):
     place where glpsol has remarks of its own, or for the end.
     """
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, opening: Sequence[str]) -> None:
         super().__init__(request)
-        self._message_stream = sys.stdout
+        self._message_stream, self._opening = sys.stdout, opening
         self._waiting: list[tuple[str, str]] = []
 
-    def work(self, opening: Sequence[str]) -> Ending:
-        self.say("\n".join(opening))
+    def work(self) -> Ending:
+        self.say("\n".join(self._opening))
         return super().work()
 
     def told(self, kind: str, message: str) -> None:
@@ -146,11 +143,8 @@ class GlpsolConsole(Console):
         elif self.problem and not self.solution:
             self.say(_sizes(self.problem))
         if ending.exit_code == ExitCode.FAULT:
-            self.say(
-                "Model postsolving error"
-                if self.solution and self.solution.status.has_solution
-                else "MathProg model processing error"
-            )
+            is_solved = self.solution and self.solution.status.has_solution
+            self.say("Model postsolving error" if is_solved else "MathProg model processing error")
 
     def _say_warnings(self) -> None:
         while self._waiting:

@@ -10,17 +10,16 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from mathprog_core.errors import MathProgError
 from mathprog_io._api.model import Model, load
+from mathprog_io._api.result import Result
 from mathprog_io._cli.commands import commands, take_files
 from mathprog_io._cli.job_file import JobFile, job_values
 from mathprog_io._request.locations import FilePath
-from mathprog_io._request.request import Request, sources_of
+from mathprog_io._request.request import Data, Request, sources_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mathprog_io._api.result import Result
     from mathprog_io._api.validation import Validation
-    from mathprog_io._request.request import Data
 
 _T = TypeVar("_T")
 _TERMINAL_ONLY = ("display_file", "log_file", "as_json", "profile")

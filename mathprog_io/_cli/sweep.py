@@ -47,23 +47,20 @@ class SweepConsole(Console):
             if row["status"] not in _SOLVED and row["message"]:
                 self.say(f"Scenario {row['scenario']}: {row['message']}")
         super().describe(ending)
-        if self.sweep and rows:
-            counts = Counter(row["status"] for row in rows).items()
-            skipped = len(self.sweep.skipped)
-            self.say(
-                f"Stored in {self.sweep.target.place}: "
-                + ", ".join(f"{count:,} {status}" for status, count in counts)
-                + (f"; {skipped:,} of them by an earlier sweep." if skipped else ".")
-            )
-            if self.sweep.has_files:
-                folder = self._request.output_folder
-                self.say(f"Each scenario's printed text is in a folder under {folder}.")
-            if ending.message:
-                self.say("Run the sweep again to do the rest.")
-            elif sys.stderr.isatty():
-                self.say(
-                    f"To compare them: mathprog-io report {self.sweep.target.place} --to FILE.html"
-                )
+        if not (self.sweep and rows):
+            return
+        place, skipped = self.sweep.target.place, len(self.sweep.skipped)
+        counts = Counter(row["status"] for row in rows).items()
+        stored = ", ".join(f"{count:,} {status}" for status, count in counts)
+        earlier = f"; {skipped:,} of them by an earlier sweep" if skipped else ""
+        self.say(f"Stored in {place}: {stored}{earlier}.")
+        if self.sweep.has_files:
+            folder = self._request.output_folder
+            self.say(f"Each scenario's printed text is in a folder under {folder}.")
+        if ending.message:
+            self.say("Run the sweep again to do the rest.")
+        elif sys.stderr.isatty():
+            self.say(f"To compare them: mathprog-io report {place} --to FILE.html")
 
 
 def _table(rows: list[dict[str, Any]]) -> str:

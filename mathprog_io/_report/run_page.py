@@ -20,6 +20,7 @@ from mathprog_io._report.fitting import NOISE, Binding, page_constraints, page_v
 from mathprog_io._report.page import Page
 from mathprog_io._results.members import statement_end, values_of
 from mathprog_io._results.outcome import Outcome, objective_of
+from mathprog_io._results.terminal import names_to_show
 from mathprog_io._results.worth import MARKS, MostWorth, most_worth
 
 _AT_BOUND = 1e-7
@@ -31,9 +32,9 @@ _NOT_VALUED = MostWorth("So large a model's inputs are valued only by --worth.",
 
 
 def write_run_page(
-    page: Page, run: Outcome, first: Sequence[str], unsaved: UnsavedFiles | None = None
+    page: Page, run: Outcome, show: str | Sequence[str], unsaved: UnsavedFiles | None = None
 ) -> None:
-    """The variables named in `first` lead the page's list."""
+    """The variables that `show` names lead the page's list."""
     page.refuse_to_replace(run.files)
     output, warnings = run.output, [each for each in run.warnings if each not in run.notes]
     problem, solution = run.problem, run.solution
@@ -41,7 +42,7 @@ def write_run_page(
     objective, is_solved = objective_of(problem), solution.status.has_solution
     parts = _objective_parts(problem, solution) if is_solved else {}
     names = [block.declaration.name for block in problem.column_blocks] if is_solved else []
-    first = [name for name in first if name in names]
+    first = [name for name in names_to_show(run.model, show) if name in names]
     variables = [values_of(run, name) for name in dict.fromkeys([*first, *names])]
     is_valued = len(problem.coefficients) <= _MOST_NON_ZEROS_VALUED
     worth = most_worth(run, count=12) if is_valued else _NOT_VALUED

@@ -1,7 +1,6 @@
 """What the page says about stored runs: one run as it was, or several side by side."""
 
 import json
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
@@ -17,7 +16,8 @@ from mathprog_core.store.symbols import Symbols
 from mathprog_io._report.fitting import NOISE, Binding, page_constraints, page_variables
 from mathprog_io._report.page import Page
 from mathprog_io._request.listener import Listener
-from mathprog_io._request.locations import Dsn, FilePath, Location, named_target
+from mathprog_io._request.locations import Dsn, FilePath, Location
+from mathprog_io._request.request import Request, request_of
 from mathprog_io._results.differences import change_lines, changed_inputs
 from mathprog_io._results.members import Subscript, Values, matching, natural_key
 from mathprog_io._targets import catalogue
@@ -44,30 +44,22 @@ def report(
     names come first on the page. `dsn` may define a target like "dsn:runs". It needs the
     `report` extra.
     """
-    listener = Listener()
-    runs, show = ([each] if isinstance(each, str) else each for each in (runs, show))
-    write_stored_report(named_target(target, dsn), to, runs, show, table_options or {}, listener)
-    for message in listener.warnings:
-        warnings.warn(message, stacklevel=2)
+    runs, listener = [runs] if isinstance(runs, str) else runs, Listener()
+    write_stored_report(request_of(locals(), to=None, report=to), listener)
+    listener.issue_warnings()
 
 
-def write_stored_report(
-    location: Location,
-    path: FilePath,
-    runs: Sequence[str],
-    show: Sequence[str],
-    table_options: Mapping[str, str],
-    listener: Listener,
-) -> int:
+def write_stored_report(request: Request, listener: Listener) -> int:
     """Returns the number of runs on the page. The target is only read, in one unit of work."""
-    page, exchange = Page(path), listener.open_exchange()
-    refuse_unused_options(table_options, [location])
-    target = open_target(location, table_options)
+    assert request.report is not None
+    page, exchange = Page(request.report), listener.open_exchange()
+    refuse_unused_options(request.table_options, [request.target])
+    target = open_target(request.target, request.table_options)
     with exchange.unit_of_work():
         exchange.unit.stage(page.path)  # fails now if the page cannot be written
         tables = Tables(target, exchange)
-        records, superseded = _chosen(tables, runs)
-        stored = _StoredRuns(tables, records, show)
+        records, superseded = _chosen(tables, request.runs)
+        stored = _StoredRuns(tables, records, request.show)
         is_single = len(records) == 1
         content = stored.single_run() if is_single else stored.comparison(superseded)
     page.refuse_to_replace([target.location, target.location.partition(":///")[2]])

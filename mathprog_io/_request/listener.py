@@ -1,5 +1,6 @@
 """How a run tells its caller what it is doing."""
 
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -65,6 +66,11 @@ class Listener:
         self.notes.append(redact(message))
         self.warnings.append(self.notes[-1])
         self.told("Note", self.notes[-1])
+
+    def issue_warnings(self) -> None:
+        """For a function of the API whose result has no place for them."""
+        for message in self.warnings:
+            warnings.warn(message, stacklevel=3)
 
     def told(self, kind: str, message: str) -> None:
         """`kind` is "Warning" or "Note"."""

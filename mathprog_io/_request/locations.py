@@ -93,11 +93,8 @@ def connections_of(dsn: Any) -> connections.Dsns:
     if isinstance(dsn, Mapping):
         return [connections.named_connection(name, _connection(each)) for name, each in dsn.items()]
     is_single = is_location(dsn) or not isinstance(dsn, Iterable)
-    items = [dsn] if is_single else dsn
-    return [
-        each if isinstance(each, connections.SpareConnection) else _connection(each)
-        for each in items
-    ]
+    items, spare = [dsn] if is_single else dsn, connections.SpareConnection
+    return [each if isinstance(each, spare) else _connection(each) for each in items]
 
 
 def _connection(database: object) -> str:
@@ -110,12 +107,8 @@ def _connection(database: object) -> str:
     return database
 
 
-def named_target(target: Location, dsn: Dsn) -> Any:
-    return with_named_connections({"target": target, "dsn": connections_of(dsn)})["target"]
-
-
 def with_named_connections(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """A request's fields, and any `target`, with its connection in place of each `dsn:NAME`."""
+    """A request's fields, with its connection in place of each `dsn:NAME`."""
     dsn, found = list(fields.get("dsn", ())), dict(fields)
 
     def resolved(location: object) -> object:

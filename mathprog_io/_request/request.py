@@ -35,7 +35,7 @@ _LARGEST_SEED = 2**31 - 1
 
 
 class Request(NamedTuple):
-    """All that is asked of a run, an export, a validation or a sweep. Each takes what concerns it.
+    """All that is asked of a command, or of its namesake in Python. Each takes what concerns it.
 
     The fields have the names of the Python API's arguments. `settings` are the NAME=VALUE texts of
     `--set`. `problem_files` and `solution_files` give a path for each of glpsol's flags, such as
@@ -91,6 +91,9 @@ class Request(NamedTuple):
     output_folder: FilePath = "sweep-output"
     workers: int | None = None
     scheduler: str | None = None
+    # Stored runs
+    target: Location = ""
+    runs: Sequence[str] = ()
     # A command's own words
     display_file: str | None = None
     log_file: str | None = None
@@ -104,11 +107,8 @@ class Request(NamedTuple):
 
     @property
     def data_files(self) -> list[str]:
-        return [
-            os.fspath(each)
-            for each in (*self.data, *self.patch)
-            if isinstance(each, str | os.PathLike)
-        ]
+        sources = *self.data, *self.patch
+        return [os.fspath(each) for each in sources if isinstance(each, str | os.PathLike)]
 
     def case(self) -> list[tuple[str, str]]:
         """What sets this run apart from others of its model: labels, and texts to be redacted."""
@@ -210,20 +210,16 @@ parse_seconds = partial(_parse_amount, "a number of seconds")
 parse_gap = partial(_parse_amount, "a fraction such as 0.01")
 
 
-def request_of(arguments: Mapping[str, Any]) -> Request:
-    """From the arguments of a method of `Model`, which have the names of a request's fields."""
-    fields = {
-        name: value
-        for name, value in arguments.items()
-        if name in Request._fields
-        and (value is not None or name not in ("highs", "solver_options"))
-    }
+def request_of(arguments: Mapping[str, Any], **others: Any) -> Request:
+    """From the arguments of a function of the API, which have the names of a request's fields."""
+    fields = {name: arguments[name] for name in arguments if name in Request._fields} | others
     if fields.get("save_solution", "") is None and any(map(fields.get, _NEED_A_TARGET)):
         raise ValueError("save_inputs, save_only, skip_zeros and scenario need save_solution")
     for name, convert in _CONVERSIONS.items():
         if name in fields:
             fields[name] = convert(fields[name])
-    return Request(**with_named_connections(added(arguments["self"]._job_fields, fields)))
+    from_job = getattr(arguments.get("self"), "_job_fields", {})
+    return Request(**with_named_connections(added(from_job, fields)))
 
 
 def _seed(seed: int) -> int:
@@ -240,7 +236,7 @@ def _required_gap(gap: float | None) -> float | None:
     return None if gap is None else float(gap)
 
 
-def checked_table_options(options: TableOptions) -> dict[str, str]:
+def _table_options(options: TableOptions) -> dict[str, str]:
     if not isinstance(options, Mapping | None):
         raise TypeError(f"table_options takes a mapping of names to values, not {options!r}")
     return {str(name): str(value) for name, value in (options or {}).items()}
@@ -258,7 +254,8 @@ _CONVERSIONS: dict[str, Callable[[Any], Any]] = {
     "data": sources_of,
     "patch": sources_of,
     "only": parse_only,
-    "table_options": checked_table_options,
+    "table_options": _table_options,
+    **dict.fromkeys(("highs", "solver_options"), lambda given: {} if given is None else given),
     "dsn": connections_of,
     "seed": _seed,
     "require_gap": _required_gap,

@@ -15,7 +15,7 @@ import numpy as np
 from mathprog_core.data.given import GivenParameter, place_text
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.evaluation.time_keys import spelling_warnings
-from mathprog_core.matrix.problem import Problem
+from mathprog_core.matrix.problem import Problem, block_at
 from mathprog_core.matrix.solution import CUTOFF, Solution, Status
 from mathprog_core.solver.options import SolverError, SolverOptions
 from mathprog_core.store.symbols import Symbols
@@ -149,7 +149,7 @@ def _refuse_infinite_bounds(instance: Instance) -> None:
     ):
         if (is_infinite := bounds >= _INFINITE if sign > 0 else bounds <= -_INFINITE).any():
             index = int(is_infinite.argmax())
-            block = next(block for block in blocks if index < block.start + block.size)
+            block = block_at(blocks, index)
             codes = [int(column[index - block.start]) for column in block.subscripts()]
             raise SolverError(
                 f"the {side} bound of {Names(problem.symbols, blocks).one(index)} is "
@@ -197,10 +197,8 @@ def statement_title(statement: s.Statement) -> str:
 
 def objective_of(problem: Problem) -> s.Declaration | None:
     """The objective that is optimised, if the model has one."""
-    for block in problem.row_blocks:
-        if problem.objective_row in range(block.start, block.start + block.size):
-            return block.declaration
-    return None
+    row = problem.objective_row
+    return None if row is None else block_at(problem.row_blocks, row).declaration
 
 
 def size_text(problem: Problem) -> str:

@@ -30,9 +30,9 @@ def names_to_show(model: CheckedModel, patterns: str | Iterable[str]) -> list[st
     return matching(patterns, list(model.declarations), "object of the model")
 
 
-def tables(run: Outcome, names: Sequence[str], stream: object) -> Iterator[str]:
+def tables(run: Outcome, patterns: str | Iterable[str], stream: object) -> Iterator[str]:
     """A table for each name, with every member that is not zero, laid out for the stream."""
-    for name in names:
+    for name in names_to_show(run.model, patterns):
         declaration = run.model.declarations[name]
         if isinstance(declaration, Variable | Constraint) and not run.solved:
             yield f"{name}: no values, since there is no solution\n"

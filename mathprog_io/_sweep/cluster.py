@@ -7,7 +7,7 @@ import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from typing import Any, cast
 from urllib.parse import urlsplit
 
 import dask.config
@@ -20,7 +20,7 @@ from mathprog_core.interruption import checkpoint
 from mathprog_io._outputs.stored_runs import failure_fields
 from mathprog_io._request.listener import Listener
 from mathprog_io._sweep.messages import PackedData, ResultMessage, ScenarioMessage, SweepMessage
-from mathprog_io._sweep.worker import forget_scenarios, solve_scenario
+from mathprog_io._sweep.worker import forget_scenarios, idle_memory, solve_scenario
 
 _LOOPBACK = "127.0.0.1"
 _LOCAL_SETTINGS = {
@@ -52,9 +52,8 @@ def connected(workers: int | None, scheduler: str | None, most: int) -> Iterator
     with ExitStack() as stack:
         stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # we word its failures
         try:
-            address = scheduler or _local_cluster(
-                stack, min(workers or dask.system.CPU_COUNT, most)
-            )
+            count = min(workers or dask.system.CPU_COUNT, most)
+            address = scheduler or _local_cluster(stack, count)
             client = stack.enter_context(distributed.Client(address, set_as_default=False))
         except (OSError, RuntimeError, ValueError) as error:
             if scheduler:
@@ -171,9 +170,10 @@ def _submit(
 def _task(common: bytes, inputs: bytes, *bundles: bytes) -> bytes:
     """In bytes, since Dask would search tuples and mappings for tasks of its own."""
     packed_data = {key: data for bundle in bundles for key, data in pickle.loads(bundle).items()}
-    outcome = solve_scenario(
-        pickle.loads(common), pickle.loads(inputs), packed_data, _fair_threads()
-    )
+    sweep = pickle.loads(common)
+    sweep = sweep._replace(options=sweep.options._replace(threads=_fair_threads()))
+    with idle_memory() as memory:
+        outcome = solve_scenario(sweep, pickle.loads(inputs), packed_data, memory)
     gc.collect(1)  # the run's arrays hang on cycles
     return pickle.dumps(outcome)
 
@@ -189,14 +189,12 @@ def _fair_threads() -> int:
 
 def _outcome(future: Any, started: float) -> ResultMessage | None:
     try:
-        outcome: ResultMessage = pickle.loads(future.result())
+        return cast(ResultMessage, pickle.loads(future.result()))
     except distributed.KilledWorker:
         return None
     except Exception as error:
         if future.status != "error":
             hint = "What has been stored stays. Run the sweep again to go on."
             raise MathProgError("the connection to the scheduler was lost", None, hint) from None
-        return ResultMessage(
-            failure_fields(f"a worker failed: {type(error).__name__}: {error}", started)
-        )
-    return outcome
+        cause = f"a worker failed: {type(error).__name__}: {error}"
+        return ResultMessage(failure_fields(cause, started))

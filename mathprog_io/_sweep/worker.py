@@ -4,8 +4,8 @@ import gc
 import re
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from copy import copy
 from functools import lru_cache
 from typing import Any
@@ -69,9 +69,8 @@ class _Memory:
         earlier = self.kept
         with suppress(MathProgError):  # a plain instance will meet it again, after its first output
             if not obstacle(model):
-                self.kept = regenerated(
-                    model, data, seed, earlier, Recorder(recorded=reads), {}, reads
-                )
+                recorder = Recorder(recorded=reads)
+                self.kept = regenerated(model, data, seed, earlier, recorder, {}, reads)
                 if earlier:
                     earlier.release()
                 remade = self.kept.remade_text() if earlier else "all (the worker's first)"
@@ -89,20 +88,15 @@ def dask_setup(worker: object) -> None:
     gc.set_threshold(200_000)
 
 
-def solve_scenario(
-    common: SweepMessage,
-    inputs: ScenarioMessage,
-    packed_data: Mapping[str, PackedData],
-    threads: int,
-) -> ResultMessage:
-    """It touches no database, and no file but temporary ones of its own."""
+@contextmanager
+def idle_memory() -> Iterator[_Memory]:
+    """One that no other thread is using. After a crash it is not used again."""
     try:
         memory = _idle.pop()
     except IndexError:
         memory = _Memory()
-    message = _solved(common, inputs, packed_data, threads, memory)
+    yield memory
     _idle.append(memory)
-    return message
 
 
 def forget_scenarios() -> None:
@@ -110,15 +104,15 @@ def forget_scenarios() -> None:
     _idle.clear()
 
 
-def _solved(
+def solve_scenario(
     common: SweepMessage,
     inputs: ScenarioMessage,
     packed_data: Mapping[str, PackedData],
-    threads: int,
     memory: _Memory,
 ) -> ResultMessage:
+    """It touches no database, and no file but temporary ones of its own."""
     started, listener = time.time(), Listener()
-    exchange, options = Exchange(listener.warn), common.options._replace(threads=threads)
+    exchange, options = Exchange(listener.warn), common.options
     symbols = copy(memory.kept.data.symbols) if memory.kept else None
     data, reads = _unpacked(inputs, packed_data, symbols)
     with tempfile.TemporaryDirectory() as folder, exchange.unit_of_work(is_trial=True):
@@ -143,13 +137,10 @@ def _solved(
     if run.solved:
         tables = result_tables(run, common.selection)
         names = distinct_names(binding.name for binding, _ in recorder.tables)
-        tables += [
-            ResultTable(
-                name, "table", column_names(each.field_names, ["run_id"]), rows or [_no_rows(each)]
-            )
-            for name, (each, rows) in zip(names, recorder.tables, strict=True)
-            if common.selection.keeps(each.name)
-        ]
+        for name, (binding, rows) in zip(names, recorder.tables, strict=True):
+            if common.selection.keeps(binding.name):
+                titles = column_names(binding.field_names, ["run_id"])
+                tables.append(ResultTable(name, "table", titles, rows or [_no_rows(binding)]))
         tables += _worth_tables(run, common.worth, listener) if common.worth else []
     lister = InputLister(run.model, Request(save_inputs=common.save_inputs))
     history = instance.history

@@ -9,8 +9,8 @@ import numpy as np
 from mathprog_core.errors import MathProgError
 from mathprog_core.formats.common import CONSTANT_COLUMN, problem_name, right_sides, sizes
 from mathprog_core.formats.lines import LineWriter, Pieces, number_table, numbers
-from mathprog_core.matrix.names import LONGEST_NAME, Names, NameTable, Spelling, row_name, span_at
-from mathprog_core.matrix.problem import Problem
+from mathprog_core.matrix.names import LONGEST_NAME, Names, NameTable, Spelling, row_name
+from mathprog_core.matrix.problem import Problem, block_at
 from mathprog_core.matrix.program import DOUBLE, FIXED, FREE, UPPER, ByColumn, Program
 from mathprog_core.store.arrays import Mask, Numbers, Rows
 from mathprog_core.store.byte_texts import ByteTexts, blanks, choose, pick, side_by_side, stacked
@@ -233,5 +233,5 @@ def _refuse_crossed_range(problem: Problem) -> None:
             f"MPS cannot express {row_name(problem, row)}: its lower "
             f"bound {problem.row_lower[row]:.15g} is above its upper bound "
             f"{problem.row_upper[row]:.15g}",
-            span_at(problem.row_blocks, row),
+            block_at(problem.row_blocks, row).declaration.span,
         )

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mathprog_core.matrix.problem import Block, Problem
-from mathprog_core.source import Span
 from mathprog_core.store.arrays import Codes, Mask, Objects, Rows, objects, run_offsets
 from mathprog_core.store.byte_texts import ByteTexts, in_parallel, side_by_side, stacked
 from mathprog_core.store.index import IntegerIndex
@@ -106,11 +105,6 @@ def printable(text: str) -> str:
     return _CONTROL.sub("?", text)
 
 
-def span_at(blocks: list[Block], index: int) -> Span:
-    """Where a row or column is declared."""
-    return next(block for block in blocks if index < block.start + block.size).declaration.span
-
-
 def row_name(problem: Problem, row: int) -> str:
     return Names(problem.symbols, problem.row_blocks).one(row)
 
@@ -153,7 +147,7 @@ class Names:
         blocks = self._blocks if some is None else some
         # A model may have thousands of declarations without subscripts: those go together.
         groups: list[list[Block]] = []
-        for has_subscripts, run in groupby(blocks, _has_subscripts):
+        for has_subscripts, run in groupby(blocks, lambda x: x.size > 1 or bool(x.subscripts())):
             alike = list(run)
             groups += [[block] for block in alike] if has_subscripts else [alike]
         is_large = sum(block.size for block in blocks) > _NAMES_AT_ONCE
@@ -201,10 +195,8 @@ class Names:
             return table
         sizes = head.texts.lengths[head.ids] + tail.texts.lengths[tail.ids]
         if spelling.substitute:
-            is_unfit = (
-                (sizes > spelling.longest) | head.is_unfit[head.ids] | tail.is_unfit[tail.ids]
-            )
-            members = is_unfit.nonzero()[0]
+            is_unfit = head.is_unfit[head.ids] | tail.is_unfit[tail.ids]
+            members = (is_unfit | (sizes > spelling.longest)).nonzero()[0]
             names = list(map(spelling.substitute.__mod__, (members + start + 1).tolist()))
         else:
             members = (sizes >= spelling.longest).nonzero()[0]
@@ -212,10 +204,6 @@ class Names:
         both, places = NameTable.chained([table, NameTable.of(names)]), np.arange(len(sizes))
         places[members] = len(sizes) + np.arange(len(members))
         return both._replace(head_ids=both.head_ids[places], tail_ids=both.tail_ids[places])
-
-
-def _has_subscripts(block: Block) -> bool:
-    return block.size > 1 or bool(block.subscripts())
 
 
 def _cut(name: str, longest: int) -> str:

@@ -31,6 +31,11 @@ class Block(NamedTuple):
         return Block, (self.declaration, self.start, self.size, self.subscripts().copy)
 
 
+def block_at(blocks: list[Block], index: int) -> Block:
+    """The block that a row or column is in."""
+    return next(block for block in blocks if index < block.start + block.size)
+
+
 class Problem(NamedTuple):
     """A linear or mixed-integer problem, with its matrix in compressed sparse rows.
 

@@ -23,7 +23,7 @@ from mathprog_core.matrix.answer import (
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import CUTOFF, Status
 from mathprog_core.solver.backend import NUMERICAL_TROUBLE, Backend, Settings, Task
-from mathprog_core.solver.options import Log, OnProgress, Progress
+from mathprog_core.solver.options import Progress
 from mathprog_core.solver.scaling import (
     Scaling,
     balanced_scaling,
@@ -67,18 +67,12 @@ class Solver:
     Only the first attempt has the `warm` start.
     """
 
-    def __init__(
-        self,
-        kind: type[Backend],
-        settings: Settings,
-        log: Log = None,
-        progress: OnProgress = None,
-        warm: "WarmStart | None" = None,
-    ) -> None:
-        self._warm = warm
-        self._kind, self._settings, self._log, self._progress = kind, settings, log, progress
+    def __init__(self, kind: type[Backend], task: Task, warm: "WarmStart | None" = None) -> None:
+        settings, deadline, self._log, self._progress = task
+        self._kind, self._settings, self._warm = kind, settings, warm
         self._started = time.monotonic()
-        self._deadline = self._started + float(settings.get(kind.names.time_limit, np.inf))
+        limit = float(settings.get(kind.names.time_limit, np.inf))
+        self._deadline = min(deadline, self._started + limit)
         self._objective_factor = 1.0
         self._is_loose = any(re.search(kind.names.tolerance, name) for name in settings)
         self.is_rough = self._is_loose or any(name in settings for name in kind.names.cutoffs)
@@ -200,7 +194,8 @@ class Solver:
         program = whole if keeps_far_bounds else without_far_bounds(whole)
         self._objective_factor = scaling.objective if scaling else 1.0
         kind, names = self._kind, self._kind.names
-        self.dropped = _dropped(program, kind.zero)
+        is_tiny = abs(program.coefficients) <= kind.zero
+        self.dropped = is_tiny & program.is_binding() if is_tiny.any() else None
         settings = {**kind.room_for_extremes(program), **(kind.strict if strict else {})}
         settings |= self._settings
         for name in {names.absolute_gap, *names.cutoffs, *names.goals} & settings.keys():
@@ -257,27 +252,20 @@ class Solver:
             return answer_without_columns(program)
         progress = self._progress and self._pass_on_progress
         kind = self._kind.suited_to(program, settings)
-        task, warm, self._warm = (
-            Task(settings, self._deadline, self._log, progress),
-            self._warm,
-            None,
-        )
+        task = Task(settings, self._deadline, self._log, progress)
+        warm, self._warm = self._warm, None
         if warm and kind is self._kind:
             return warm.answer(program, kind, task)
-        backend = kind(*task)
-        backend.load(program)
+        backend = kind(task, program)
         answer = backend.run()
         backend.close()  # not after Ctrl-C, when the solver's thread may still be at work
         return answer
 
     def _pass_on_progress(self, progress: Progress) -> None:
-        best, bound = (
-            figure and figure / self._objective_factor
-            for figure in (progress.objective, progress.bound)
-        )
-        if self._progress:
-            seconds = time.monotonic() - self._started
-            self._progress(progress._replace(seconds=seconds, objective=best, bound=bound))
+        assert self._progress
+        factor, seconds = self._objective_factor, time.monotonic() - self._started
+        best, bound = (x and x / factor for x in (progress.objective, progress.bound))
+        self._progress(progress._replace(seconds=seconds, objective=best, bound=bound))
 
 
 def better(program: Program, first: Answer, second: Answer) -> Answer:
@@ -310,9 +298,3 @@ def _trust(program: Program, answer: Answer, infinity: float) -> Trust:
     if sizes.max(initial=0) > _UNRELIABLE:
         return Trust.UNSURE
     return Trust.UNSURE if answer.stopped_by == NUMERICAL_TROUBLE else Trust.SOUND
-
-
-def _dropped(program: Program, zero: float) -> Mask | None:
-    """The coefficients, in rows with a bound, that are too small for the solver to see."""
-    is_tiny = abs(program.coefficients) <= zero
-    return np.asarray(is_tiny & program.is_binding()) if is_tiny.any() else None

@@ -52,12 +52,15 @@ class OptionNames(NamedTuple):
 
 
 class Task(NamedTuple):
-    """What a backend is made with."""
+    """What a backend is made with.
+
+    `deadline` is on `time.monotonic`. `log` and `progress` are called in the caller's thread.
+    """
 
     options: Settings
-    deadline: float
-    log: Log
-    progress: OnProgress
+    deadline: float = np.inf
+    log: Log = None
+    progress: OnProgress = None
 
 
 class Watch:
@@ -79,11 +82,9 @@ class Watch:
 
 
 class Backend(ABC):
-    """One instance of a solver: `load` a program, `run` it, and `close`.
+    """One instance of a solver: make it with a program, `run` it, and `close`.
 
-    `log` and `progress` are called in the caller's thread. `deadline` is on `time.monotonic`.
-    Making a backend raises `SolverOptionError` for a bad option, and `SolverError` for a missing
-    licence.
+    Making one raises `SolverOptionError` for a bad option, and `SolverError` for a missing licence.
     """
 
     title: ClassVar[str]
@@ -99,16 +100,12 @@ class Backend(ABC):
     largest_gap: ClassVar[float] = np.inf
     longest_time: ClassVar[float] = 1e75
 
-    def __init__(
-        self,
-        options: Settings,
-        deadline: float = np.inf,
-        log: Log = None,
-        progress: OnProgress = None,
-    ) -> None:
-        self._deadline, self._log, self._progress = deadline, log, progress
-        self._options, self._watch = options, Watch()
-        self._open(options)
+    def __init__(self, task: Task, program: Program | None = None) -> None:
+        self._options, self._deadline, self._log, self._progress = task
+        self._watch = Watch()
+        self._open(task.options)
+        if program:
+            self.load(program)
 
     @staticmethod
     def option_name(typed: str) -> str:
@@ -147,11 +144,10 @@ class Backend(ABC):
     def suggest(self, columns: Rows, values: Numbers) -> None:
         """Have the loaded MIP try these values for some of its integer variables first."""
 
-    def resume(self, kind: type["Backend"], task: Task, old: Program, new: Program) -> bool:
+    def resume(self, task: Task, old: Program, new: Program) -> bool:
         """Turn the LP that has been solved into another and keep its basis, if that can be done."""
-        is_like = (kind, task.options, not task.log, not task.progress) == (
-            (type(self), self._options, not self._log, not self._progress)
-        )
+        own = self._options, not self._log, not self._progress
+        is_like = own == (task.options, not task.log, not task.progress)
         parts = "starts", "columns", "is_integer", "maximize"
         if not (is_like and all(is_same(getattr(old, x), getattr(new, x)) for x in parts)):
             return False
@@ -197,17 +193,15 @@ class Backend(ABC):
 
     def call(self, work: Callable[[], T]) -> T:
         """Make a long call to the solver in a new thread, leaving this one to take Ctrl-C."""
-        results: list[T] = []
-        failures: list[BaseException] = []
+        ending: list[T | BaseException] = []
         done = threading.Event()
 
         def work_and_tell() -> None:
             try:
-                results.append(work())
+                ending.append(work())
             except BaseException as failure:
-                failures.append(failure)
-            finally:
-                done.set()
+                ending.append(failure)
+            done.set()
 
         started = time.monotonic()
         self._limit_time(max(self._deadline - started, 0.0))
@@ -224,9 +218,9 @@ class Backend(ABC):
             done.wait(_STOP_SECONDS)
             raise
         self._pass_on_log()
-        if failures:
-            raise failures[0]
-        return results[0]
+        if isinstance(ending[0], BaseException):
+            raise ending[0]
+        return ending[0]
 
     def _pass_on_log(self) -> None:
         while self._watch.messages:

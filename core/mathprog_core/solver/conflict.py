@@ -12,8 +12,9 @@ import numpy as np
 
 from mathprog_core.matrix.program import LOWER, UPPER, Program
 from mathprog_core.matrix.solution import Status
+from mathprog_core.solver.backend import Task
 from mathprog_core.solver.elastic import Strain, shortfall
-from mathprog_core.solver.highs import ANY_SIZE, HighsBackend, for_analysis
+from mathprog_core.solver.highs import ANY_SIZE, HighsBackend
 from mathprog_core.solver.scaling import choose_scaling
 from mathprog_core.solver.tightening import rows_in_conflict
 from mathprog_core.store.arrays import Array, Rows
@@ -79,9 +80,8 @@ def _conflict_among(program: Program, rows: Rows, deadline: float) -> Conflict |
 
 
 def _status(program: Program, deadline: float) -> Status:
-    backend = HighsBackend.suited_to(program, ANY_SIZE)(ANY_SIZE, deadline)
-    backend.load(program)
-    status = backend.run().status
+    kind = HighsBackend.suited_to(program, ANY_SIZE)
+    status = kind(Task(ANY_SIZE, deadline), program).run().status
     return Status.INFEASIBLE if status == Status.UNBOUNDED else status  # there is no objective
 
 
@@ -90,7 +90,8 @@ def _irreducible(program: Program, deadline: float) -> tuple[Array, bool] | None
     if program.is_integer.any():
         return None
     seconds = max(deadline - time.monotonic(), 0.0)
-    backend = for_analysis(program, deadline, iis_strategy=_IIS_STRATEGY, iis_time_limit=seconds)
+    options = {**ANY_SIZE, "iis_strategy": _IIS_STRATEGY, "iis_time_limit": seconds}
+    backend = HighsBackend(Task(options, deadline), program)
     _, found = backend.call(backend.highs.getIis)
     if not found.valid_ or not found.row_index_:
         return None

@@ -23,6 +23,7 @@ from mathprog_core.solver.backend import (
     OptionNames,
     Senses,
     Settings,
+    Task,
     Watch,
     finite,
 )
@@ -79,7 +80,7 @@ class CplexBackend(Backend):
     def options_in_files() -> Settings:
         if "ILOG_CPLEX_PARAMETER_FILE" not in os.environ:
             return {}
-        backend = CplexBackend({})
+        backend = CplexBackend(Task({}))
         changed = backend._cplex.parameters.get_changed()
         backend.close()
         return {CplexBackend.option_name(str(option)): value for option, value in changed}
@@ -106,10 +107,8 @@ class CplexBackend(Backend):
         if not hasattr(option, "default"):
             known = [str(each).partition(".")[2] for each, _ in self._cplex.parameters.get_all()]
             alike = [each for each in known if each.endswith(f".{name}")]
-            hint = (
-                f"Did you mean {' or '.join(alike)}?" if alike else nearest_name_hint(name, known)
-            )
-            raise self._unknown(name, hint)
+            hint = f"Did you mean {' or '.join(alike)}?" if alike else ""
+            raise self._unknown(name, hint or nearest_name_hint(name, known))
         typed = self._typed(name, value, option.type())
         try:
             option.set(typed)
@@ -148,10 +147,9 @@ class CplexBackend(Backend):
                 problem.set_callback(self._callback, Context.id.global_progress)
 
     def start_from(self, rows: Array, columns: Array) -> None:
-        statuses = (columns == BASIC) + 2 * (columns == AT_UPPER), 1 * (rows == BASIC)
-        self._cplex.start.set_start(
-            statuses[0].tolist(), statuses[1][self._senses.rows].tolist(), [], [], [], []
-        )
+        of_columns = (columns == BASIC) + 2 * (columns == AT_UPPER)
+        of_rows = 1 * (rows[self._senses.rows] == BASIC)
+        self._cplex.start.set_start(of_columns.tolist(), of_rows.tolist(), [], [], [], [])
 
     def suggest(self, columns: Rows, values: Numbers) -> None:
         starts = self._cplex.MIP_starts
@@ -173,9 +171,8 @@ class CplexBackend(Backend):
         """The columns' costs and bounds, and the rows' right sides and ranges."""
         part, sides = self._senses.program, self._senses.right_sides
         lower, upper = part.row_bounds
-        widths = np.where(
-            self._senses.is_range, np.where(sides == lower, upper, lower) - sides, 0.0
-        )
+        far_sides = np.where(sides == lower, upper, lower)
+        widths = np.where(self._senses.is_range, far_sides - sides, 0.0)
         bounds = (side.clip(-cplex.infinity, cplex.infinity) for side in part.column_bounds)
         return [each.tolist() for each in (part.costs, *bounds, sides, widths)]
 

@@ -9,7 +9,6 @@ from mathprog_core.matrix.program import Bounds, Program
 from mathprog_core.matrix.solution import Status
 from mathprog_core.solver.attempts import SAME_OBJECTIVE, Solver, better
 from mathprog_core.solver.scaling import LARGEST_COEFFICIENT, NOISE, is_ordinary, is_wild, sizes_in
-from mathprog_core.store.arrays import Numbers
 
 # The steps of exact arithmetic that an answer is worth. A million take about five seconds.
 _STEPS = {Trust.SOUND: 5_000, Trust.UNSURE: 50_000, Trust.WRONG: 1_000_000}
@@ -147,7 +146,5 @@ def _is_rounded(program: Program) -> bool:
 
 
 def _widened(bounds: Bounds) -> Bounds:
-    def wider(side: Numbers, direction: int) -> Numbers:
-        return np.where(side * direction > 0, side * (1 + NOISE), side * (1 - NOISE))
-
-    return Bounds(wider(bounds.lower, -1), wider(bounds.upper, 1))
+    lower, upper = bounds
+    return Bounds(lower * (1 - NOISE * np.sign(lower)), upper * (1 + NOISE * np.sign(upper)))

@@ -24,6 +24,7 @@ from mathprog_core.solver.backend import (
     Backend,
     OptionNames,
     Settings,
+    Task,
     Watch,
     finite,
     is_same,
@@ -116,17 +117,17 @@ class HighsBackend(Backend):
         return HighsProcessBackend if may_crash or is_pdlp else cls
 
     def _open(self, options: Settings) -> None:
-        self.highs: Any = _QuietHighs()
+        self.highs: Any = _QuietHighs()  # type: ignore[no-untyped-call]
         self._is_mip = self._is_warm = False
         self.highs.setOptionValue("output_flag", bool(self._log) or "log_file" in options)
         for name, value in options.items():
             self._set(name, value)
         if self._log:
             self.highs.cbLogging.subscribe(partial(_on_message, self._watch))
-        self.highs.cbMipInterrupt.subscribe(partial(_on_mip, self._watch))
-        self.highs.cbIpmInterrupt.subscribe(partial(_on_iteration, self._watch, "ipm"))
+        self.highs.cbMipInterrupt.subscribe(partial(_on_step, self._watch, "mip"))
+        self.highs.cbIpmInterrupt.subscribe(partial(_on_step, self._watch, "ipm"))
         if self._progress:  # a call for each iteration, so only when somebody is looking
-            self.highs.cbSimplexInterrupt.subscribe(partial(_on_iteration, self._watch, "simplex"))
+            self.highs.cbSimplexInterrupt.subscribe(partial(_on_step, self._watch, "simplex"))
 
     def _set(self, name: str, value: OptionValue) -> None:
         # As text, HiGHS converts a value to the option's own type.
@@ -225,12 +226,10 @@ class HighsBackend(Backend):
         if self._is_warm and self.highs.getNumNz():  # it has the factors, which are quicker to ask
             is_basic = np.zeros(count + self.highs.getNumRow(), bool)
             is_basic[self.highs.getBasicVariables()[1]] = True
-            return answer._replace(
-                basic_rows=is_basic[count:][::-1], basic_columns=is_basic[:count]
-            )
-        return answer._replace(
-            basic_rows=_is_basic(basis.row_status), basic_columns=_is_basic(basis.col_status)
-        )
+            rows, columns = is_basic[count:][::-1], is_basic[:count]
+        else:
+            rows, columns = _is_basic(basis.row_status), _is_basic(basis.col_status)
+        return answer._replace(basic_rows=rows, basic_columns=columns)
 
     def factorize(self, basic_rows: Mask, basic_columns: Mask) -> Rows | None:
         """Adopt a basis, if it is one. Gives its order: column j as j, and row i as -1 - i."""
@@ -306,18 +305,8 @@ class HighsProcessBackend(HighsBackend):
         self._child.kill()
 
 
-def for_analysis(program: Program, deadline: float, **options: OptionValue) -> HighsBackend:
-    """HiGHS with an LP loaded, whatever the size of its numbers."""
-    backend = HighsBackend({**ANY_SIZE, **options}, deadline)
-    backend.load(program)
-    return backend
-
-
 class _QuietHighs(highspy.Highs):
     """HiGHS with a silent console. highspy 1.16.0 prints a banner as it enables callbacks."""
-
-    def __init__(self) -> None:
-        super().__init__()  # type: ignore[no-untyped-call]
 
     def enableCallbacks(self) -> None:
         self.setOptionValue("log_to_console", False)
@@ -329,16 +318,13 @@ def _on_message(watch: Watch, event: Any) -> None:
         watch.messages.append(event.message)
 
 
-def _on_iteration(watch: Watch, method: str, event: Any) -> None:
-    watch.latest = Progress(0.0, max(getattr(event.data_out, f"{method}_iteration_count"), 0))
-    if watch.must_stop:
-        event.interrupt()
-
-
-def _on_mip(watch: Watch, event: Any) -> None:
+def _on_step(watch: Watch, method: str, event: Any) -> None:
     data = event.data_out
-    best, bound, gap = map(finite, (data.mip_primal_bound, data.mip_dual_bound, data.mip_gap))
-    watch.latest = Progress(0.0, 0, data.mip_node_count, best, bound, gap)
+    if method == "mip":
+        best, bound, gap = map(finite, (data.mip_primal_bound, data.mip_dual_bound, data.mip_gap))
+        watch.latest = Progress(0.0, 0, data.mip_node_count, best, bound, gap)
+    else:
+        watch.latest = Progress(0.0, max(getattr(data, f"{method}_iteration_count"), 0))
     if watch.must_stop:
         event.interrupt()
 
@@ -353,7 +339,7 @@ def _complaint(name: str, kind: highspy.HighsOptionType, text: str) -> str:
     if kind == highspy.HighsOptionType.kBool:
         return "It takes true or false."
     messages: list[str] = []
-    highs: Any = _QuietHighs()
+    highs: Any = _QuietHighs()  # type: ignore[no-untyped-call]
     highs.cbLogging.subscribe(lambda event: messages.append(event.message))
     highs.setOptionValue(name, text)
     return messages[-1].split(":", 1)[-1].strip() if messages else ""
@@ -374,9 +360,8 @@ def _serve() -> None:
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     try:
-        backend = HighsBackend(options, time.monotonic() + seconds, send if has_log else None)
-        backend.load(program)
-        send(backend.run())
+        task = Task(options, time.monotonic() + seconds, send if has_log else None)
+        send(HighsBackend(task, program).run())
     except MathProgError as error:
         send(error)
     os._exit(0)

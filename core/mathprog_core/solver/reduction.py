@@ -74,9 +74,8 @@ class _Smaller:
         """Make the remainder. `shifts` are the constants that have come into its rows."""
         rows, columns = map(np.flatnonzero, (self._has_row, self._has_column))
         rest = changed.part(rows, columns)
-        self.remainder = rest._replace(
-            row_bounds=Bounds(*(x - shifts[rows] for x in rest.row_bounds))
-        )
+        shifted = Bounds(*(side - shifts[rows] for side in rest.row_bounds))
+        self.remainder = rest._replace(row_bounds=shifted)
 
     def restore(self, answer: Answer) -> Answer:
         """The answer to the whole program, from that to the remainder."""

@@ -99,9 +99,8 @@ def with_smaller_penalties(program: Program) -> Program:
     if abs(program.costs).max(initial=0) < LARGEST_COEFFICIENT:
         return program
     gains = program.costs * (1 if program.maximize else -1)
-    is_penalty = (abs(gains) >= LARGEST_COEFFICIENT) & (
-        np.where(gains < 0, *program.column_bounds) == 0
-    )
+    best_bounds = np.where(gains < 0, *program.column_bounds)
+    is_penalty = (abs(gains) >= LARGEST_COEFFICIENT) & (best_bounds == 0)
     most = _LARGE * max(1, abs(gains[~is_penalty]).max(initial=0) / 1e3)
     costs = np.where(is_penalty, program.costs.clip(-most, most), program.costs)
     return program._replace(costs=costs) if gains[~is_penalty].any() else program
@@ -112,9 +111,8 @@ def without_far_bounds(program: Program) -> Program:
 
     def near(bounds: Bounds, far: Numbers | float) -> Bounds:
         lower = np.where((bounds.lower <= -far) & (bounds.upper > -far), -np.inf, bounds.lower)
-        return Bounds(
-            lower, np.where((bounds.upper >= far) & (bounds.lower < far), np.inf, bounds.upper)
-        )
+        upper = np.where((bounds.upper >= far) & (bounds.lower < far), np.inf, bounds.upper)
+        return Bounds(lower, upper)
 
     if not has_bound_beyond(program, _FAR):
         return program

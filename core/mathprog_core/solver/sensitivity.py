@@ -19,7 +19,8 @@ from mathprog_core.matrix.solution import (
     BreakPoint,
     Solution,
 )
-from mathprog_core.solver.highs import for_analysis
+from mathprog_core.solver.backend import Task
+from mathprog_core.solver.highs import ANY_SIZE, HighsBackend
 from mathprog_core.solver.options import SolverError
 from mathprog_core.store.arrays import Numbers, Rows
 
@@ -46,7 +47,7 @@ class Sensitivity:
         self._costs = np.concatenate([np.zeros(count), program.costs])
         self._basis = np.arange(count)
         if len(program.columns):
-            self._backend = for_analysis(program, np.inf)
+            self._backend = HighsBackend(Task(ANY_SIZE), program)
             basic = self._backend.factorize(*np.split(self._statuses == BASIC, [count]))
             if basic is None:
                 raise SolverError("no sensitivity report: the solution's statuses are not a basis")
@@ -102,9 +103,8 @@ class Sensitivity:
 
     def _dual_step(self, nonbasic: Rows, rates: Numbers, direction: int) -> _Step:
         slopes, statuses = self._sense * direction * rates, self._statuses[nonbasic]
-        is_safe = (statuses == NONBASIC_FIXED) | (
-            statuses == np.where(slopes > 0, AT_LOWER, AT_UPPER)
-        )
+        safe_side = np.where(slopes > 0, AT_LOWER, AT_UPPER)
+        is_safe = (statuses == NONBASIC_FIXED) | (statuses == safe_side)
         lengths = np.where(is_safe, np.inf, abs(self._duals[nonbasic] / rates))
         return _shortest(lengths, nonbasic, rates)
 

@@ -9,16 +9,15 @@ import numpy as np
 from mathprog_core.errors import nearest_name_hint
 from mathprog_core.extras import install_command
 from mathprog_core.matrix.answer import Answer, Trust, broken_row, cleaned, tidy_solution
-from mathprog_core.matrix.names import column_name, row_name, span_at
-from mathprog_core.matrix.problem import Problem
+from mathprog_core.matrix.names import Names
+from mathprog_core.matrix.problem import Problem, block_at
 from mathprog_core.matrix.program import Bounds, Program
 from mathprog_core.matrix.solution import Solution, Status
 from mathprog_core.solver.attempts import Solver
-from mathprog_core.solver.backend import Backend
+from mathprog_core.solver.backend import Backend, Task
 from mathprog_core.solver.options import (
     DEFAULT_SOLVER,
     OnProgress,
-    OptionValue,
     SolverError,
     SolverOptionError,
     SolverOptions,
@@ -42,8 +41,8 @@ _SOLVERS = {
 
 def check_options(options: SolverOptions) -> None:
     """Fail now for a bad option, a missing package or no licence, before any time is spent."""
-    kind = _backend_class(options := options.checked())
-    kind(_settings(kind, options)).close()
+    kind, task = _chosen(options.checked())
+    kind(task).close()
 
 
 @np.errstate(all="ignore")  # an overflow fails the checks of the answer
@@ -59,8 +58,8 @@ def solve(
     program = Program.of(problem, relax=options.relax)
     program = warm.begin(problem, program) if warm else program
     _refuse_non_numbers(problem, program)
-    kind = _backend_class(options)
-    solver = Solver(kind, _settings(kind, options), options.log, progress, warm)
+    kind, task = _chosen(options)
+    solver = Solver(kind, task._replace(log=options.log, progress=progress), warm)
     if is_plain := is_ordinary(program):
         answer = solver.answer(program)
     else:
@@ -78,7 +77,7 @@ def solve(
     if answer.exact_objective is None and solver.dropped is not None and solver.dropped.any():
         warnings.append(
             f"{kind.title} ignored {solver.dropped.sum():,} coefficient(s) of {kind.zero:g} "
-            f"or less, such as {_entry_text(problem, int(solver.dropped.argmax()))}"
+            f"or less, such as {_entry(problem, int(solver.dropped.argmax()))[0]}"
         )
     solution = tidy_solution(program, answer)
     if warm:
@@ -88,8 +87,7 @@ def solve(
 
 
 def solver_for(options: SolverOptions) -> Solver:
-    kind = _backend_class(options)
-    return Solver(kind, _settings(kind, options))
+    return Solver(*_chosen(options))
 
 
 def _backend_class(options: SolverOptions) -> type[Backend]:
@@ -113,11 +111,12 @@ def _backend_class(options: SolverOptions) -> type[Backend]:
     return found
 
 
-def _settings(kind: type[Backend], options: SolverOptions) -> dict[str, OptionValue]:
-    """The settings under the solver's own names. Each of these wins over those before it.
+def _chosen(options: SolverOptions) -> tuple[type[Backend], Task]:
+    """The solver, and its settings under its own names. Each of these wins over those before it.
 
     They are our defaults, the solver's file of options, the run's limits, and its own options.
     """
+    kind = _backend_class(options)
     names, time_limit, gap = kind.names, options.time_limit, options.mip_gap
     defaults = {names.mip_gap: 0.0, names.absolute_gap: 0.0, names.threads: options.threads}
     limits = {
@@ -126,7 +125,7 @@ def _settings(kind: type[Backend], options: SolverOptions) -> dict[str, OptionVa
     }
     own = {kind.option_name(name): value for name, value in options.own_options.items()}
     layers = defaults, kind.options_in_files(), limits, own
-    return {name: value for layer in layers for name, value in layer.items() if value is not None}
+    return kind, Task({name: x for layer in layers for name, x in layer.items() if x is not None})
 
 
 def _culprit(problem: Problem, program: Program, answer: Answer) -> tuple[str, Span]:
@@ -145,8 +144,7 @@ def _culprit(problem: Problem, program: Program, answer: Answer) -> tuple[str, S
         if sizes[side, index] >= least or not len(remoteness):
             name, span = _member(problem, index)
             return f"the bound {bounds[side, index]:.6g} of {name}", span
-    entry = int(remoteness.argmax())
-    return _entry_text(problem, entry), _member(problem, _row_of(problem, entry))[1]
+    return _entry(problem, int(remoteness.argmax()))
 
 
 def _rounded_sides(problem: Problem) -> Iterator[str]:
@@ -160,7 +158,7 @@ def _rounded_sides(problem: Problem) -> Iterator[str]:
     if is_rounded.any():
         first = int(is_rounded.argmax())
         yield (
-            f"beside {_entry_text(problem, int(entries[first]))}, any other constant there is "
+            f"beside {_entry(problem, int(entries[first]))[0]}, any other constant there is "
             f"rounded to a multiple of {np.spacing(sides[first]):.3g}: choose a smaller big-M"
         )
 
@@ -169,7 +167,7 @@ def _refuse_non_numbers(problem: Problem, program: Program) -> None:
     """A solver may take them, and report an optimum."""
     is_bad = ~np.isfinite(problem.coefficients)
     if is_bad.any():
-        raise SolverError(f"cannot solve with {_entry_text(problem, int(is_bad.argmax()))}")
+        raise SolverError(f"cannot solve with {_entry(problem, int(is_bad.argmax()))[0]}")
     if any(np.isnan(side).any() for side in (*program.row_bounds, *program.column_bounds)):
         is_bad = np.logical_or(*np.isnan(program.all_bounds()))
         name, span = _member(problem, int(is_bad.argmax()))
@@ -178,15 +176,12 @@ def _refuse_non_numbers(problem: Problem, program: Program) -> None:
 
 def _member(problem: Problem, index: int) -> tuple[str, Span]:
     """The name and declaration of a row or column. The rows are counted first."""
-    if (column := index - len(problem.row_lower)) >= 0:
-        return column_name(problem, column), span_at(problem.column_blocks, column)
-    return row_name(problem, index), span_at(problem.row_blocks, index)
+    blocks = problem.all_blocks()
+    return Names(problem.symbols, blocks).one(index), block_at(blocks, index).declaration.span
 
 
-def _row_of(problem: Problem, entry: int) -> int:
-    return int(problem.starts.searchsorted(entry, "right")) - 1
-
-
-def _entry_text(problem: Problem, entry: int) -> str:
-    column, row = column_name(problem, int(problem.columns[entry])), _row_of(problem, entry)
-    return f"{problem.coefficients[entry]:.6g} * {column} in {row_name(problem, row)}"
+def _entry(problem: Problem, entry: int) -> tuple[str, Span]:
+    """A coefficient with its column and row, and the declaration of that row."""
+    column, _ = _member(problem, len(problem.row_lower) + int(problem.columns[entry]))
+    row, span = _member(problem, int(problem.starts.searchsorted(entry, "right")) - 1)
+    return f"{problem.coefficients[entry]:.6g} * {column} in {row}", span

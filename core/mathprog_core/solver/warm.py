@@ -36,9 +36,8 @@ class WarmStart:
     def begin(self, problem: Problem, program: Program) -> Program:
         """The program of the problem that is solved next, whose parts will know their places."""
         self._problem, self.note = problem, "from nothing"
-        return program._replace(
-            places=(np.arange(program.row_count), np.arange(len(program.costs)))
-        )
+        places = np.arange(program.row_count), np.arange(program.column_count)
+        return program._replace(places=places)
 
     def end(self, solution: Solution) -> None:
         if solution.status.has_solution:
@@ -55,8 +54,7 @@ class WarmStart:
         if not (backend and answer):
             if backend:
                 backend.close()
-            began, backend = time.monotonic(), kind(*task)
-            backend.load(program)
+            began, backend = time.monotonic(), kind(task, program)
             if self._last and is_mip:
                 values = np.append(self._last[1].columns.values, np.nan)[self._carried(program, 1)]
                 columns = np.flatnonzero(program.is_integer & ~np.isnan(values))
@@ -77,11 +75,10 @@ class WarmStart:
         allowance = max(self._cold_seconds, _LEAST_SECONDS)
         brief = task._replace(deadline=min(task.deadline, time.monotonic() + allowance))
         loaded, self.note = self._loaded, "from the basis that the solver holds"
-        if not (backend and loaded and backend.resume(kind, brief, loaded, program)):
+        if not (type(backend) is kind and loaded and backend.resume(brief, loaded, program)):
             if backend:
                 backend.close()
-            backend, last = kind(*brief), self._last[1]
-            backend.load(program)
+            backend, last = kind(brief, program), self._last[1]
             rows = np.append(last.rows.statuses, BASIC)[self._carried(program, 0)]
             columns = np.append(last.columns.statuses, AT_LOWER)[self._carried(program, 1)]
             backend.start_from(rows, columns)
