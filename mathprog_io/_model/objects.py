@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
-from mathprog_core.syntax.expressions import Call, Chain, Dummy, Expression, Literal, Reference
+from mathprog_core.evaluation.analysis import is_constant
+from mathprog_core.syntax.expressions import Chain, Dummy, Expression, Reference
 from mathprog_core.syntax.statements import CheckedModel, Declaration, Parameter, SetDeclaration
 from mathprog_io._model.sources import parse_sources
 
@@ -21,7 +22,7 @@ def data_objects(model: CheckedModel) -> list[DataObject]:
     """The sets and parameters that take data, and after them the constants, which may."""
     objects = [each for each in model.declarations.values() if isinstance(each, DataObject)]
     plain = [each for each in objects if not each.assigned and not getattr(each, "gather", None)]
-    return [*plain, *filter(_is_constant, objects)]
+    return [*plain, *filter(is_constant, objects)]
 
 
 def with_constants_open(
@@ -32,27 +33,17 @@ def with_constants_open(
     `keys` name the objects or members that are given data. With `sets`, so has a computed set.
     """
     named = (model.declarations.get(str(key).partition("[")[0].strip()) for key in keys)
-    if constants := [
+    constants = frozenset(
         each.name
-        for each in named
-        if each
-        and (_is_constant(each) or (sets and isinstance(each, SetDeclaration) and each.assigned))
-    ]:
-        return _opened(model, frozenset(constants))
-    return model
+        for each in filter(None, named)
+        if is_constant(each) or (sets and isinstance(each, SetDeclaration) and each.assigned)
+    )
+    return _opened(model, constants) if constants else model
 
 
 @lru_cache(maxsize=8)  # an instance can only start from an earlier one of the very same tree
 def _opened(model: CheckedModel, constants: frozenset[str]) -> CheckedModel:
     return parse_sources(model.sources, constants)
-
-
-def _is_constant(declaration: Declaration | None) -> bool:
-    """Whether this is a parameter whose `:=` is a plain number or string."""
-    assigned = declaration.assigned if isinstance(declaration, Parameter) else None
-    if isinstance(assigned, Call) and assigned.function in ("+", "-"):
-        assigned = assigned.arguments[0]
-    return isinstance(assigned, Literal)
 
 
 def key_columns(declaration: Declaration, reserved: Sequence[str] = ()) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from functools import cached_property
 
 from mathprog_core.data.given import Given, GivenSet
-from mathprog_core.evaluation.analysis import Analysis, parts, walk
+from mathprog_core.evaluation.analysis import Analysis, formula_of, parts, walk
 from mathprog_core.parsing.lexer import STRING
 from mathprog_core.redaction import redact_connection, redact_source
 from mathprog_core.source import Source
@@ -54,9 +54,9 @@ class RedactedModel:
         needed |= {used for shown in analysis.watched for used in (shown, *analysis.reach(shown))}
         self.unneeded = {parameter.name for parameter in parameters - needed}
         self.shared = {parameter.name for parameter in parameters & needed}
-        self._hidden = [*arguments, *(e for p in parameters - needed for e in _values(p))]
+        self._hidden = [*arguments, *(e for p in parameters - needed for e in formula_of(p))]
         self._checked = [a for t in tables for a in t.arguments]
-        self._checked += [e for p in parameters & needed for e in _values(p)]
+        self._checked += [e for p in parameters & needed for e in formula_of(p)]
 
     @cached_property
     def sources(self) -> list[Source]:
@@ -120,10 +120,6 @@ def without_connections(model: s.CheckedModel, connected: Collection[int]) -> s.
         for statement in model.statements
     ]
     return model._replace(statements=tuple(statements))
-
-
-def _values(parameter: s.Parameter) -> list[Expression]:
-    return list(filter(None, (parameter.assigned, parameter.default)))
 
 
 def _redacted(text: str) -> str:

@@ -30,7 +30,6 @@ from mathprog_core.syntax.expressions import Type
 from mathprog_core.tables.exchange import InputOutput
 
 _DISPLAY = np.array((np.iinfo(np.int32).min,), np.int32)  # no symbol has this code
-_NO_TEXT = objects([""])
 # A loop's first rows show how much each prints, and so how many to take at a time.
 _FIRST_LOOP_ROWS = 32
 _TEXTS_HELD = 1 << 18
@@ -120,7 +119,7 @@ class _ArrayActions:
             files = values.symbol(statement.file, frame)
             if statement.append and not statement.domain:
                 return files, []
-            opening = _NO_TEXT if statement.append else objects([None])
+            opening = objects(["" if statement.append else None])
         else:
             return _DISPLAY, []
         return files, [_Output(np.arange(frame.size), filled(opening, frame.size), files)]

@@ -50,6 +50,10 @@ def parts(node: Node) -> list[Node]:
     return list(filter(None, children(node))) if children else []
 
 
+def operands_of(node: Node) -> list[e.Expression]:
+    return [part for part in parts(node) if isinstance(part, e.Expression)]
+
+
 def walk(*nodes: Node) -> list[Node]:
     """These nodes and all that they hold, however deep."""
     found = list(nodes)
@@ -120,6 +124,14 @@ def formula_of(declaration: s.Declaration) -> list[e.Expression]:
     return list(filter(None, [declaration.assigned or declaration.default]))
 
 
+def is_constant(declaration: s.Declaration) -> bool:
+    """Whether this is a parameter whose `:=` is a plain number or string."""
+    assigned = declaration.assigned if isinstance(declaration, s.Parameter) else None
+    if isinstance(assigned, e.Call) and assigned.function in ("+", "-"):
+        assigned = assigned.arguments[0]
+    return isinstance(assigned, e.Literal)
+
+
 def rules_of(declaration: s.Valued) -> list[e.Expression]:
     """The bounds and supersets that the object's values must keep to."""
     conditions = declaration.conditions if isinstance(declaration, s.Parameter) else ()
@@ -149,7 +161,8 @@ class Analysis:
         shown = [x for x in displayed_whole(*model.statements) if isinstance(x, s.Lazy)]
         self.watched = {x for x in shown if not getattr(x, "assigned", None)}
         self._shown = Traced(self, self.watched)
-        self._draws_made = Traced(self, [RANDOM] * self._may_draw)
+        # Whether a node's value depends on random numbers, drawn already or not.
+        self.rests_on_draws = Traced(self, [RANDOM] * self._may_draw).is_reached_by
 
     def __copy__(self) -> "Analysis":
         """What is known so far. Facts that either adds, of nodes made on the way, stay its own."""
@@ -207,9 +220,7 @@ class Analysis:
         """Whether the node only calculates: it has no loop, set, model object, draw or clock."""
         found = self._is_arithmetic.get(node)
         if found is None:
-            found = type(node) in _ARITHMETIC
-            if type(node) is e.Call and node.function in (*RANDOM_FUNCTIONS, "gmtime"):
-                found = False
+            found = type(node) in _ARITHMETIC and not _named_by(node)
             for part in parts(node):  # a loop uses no C stack, as `all` would
                 found = found and self.is_arithmetic(part)
             self._is_arithmetic[node] = found
@@ -244,10 +255,6 @@ class Analysis:
         (self._settled.add if is_settled else self._settled.discard)(declaration)
         self._is_random.clear()
         self._draws.clear()
-
-    def rests_on_draws(self, node: Node) -> bool:
-        """Whether the node's value depends on random numbers, drawn already or not."""
-        return self._draws_made.is_reached_by(node)
 
     def is_recursive(self, declaration: s.Declaration) -> bool:
         return declaration in self.mentions(declaration)
@@ -315,8 +322,6 @@ class Analysis:
             waits = self.is_recursive(declaration) and RANDOM not in self.mentions(declaration)
             return 1 if isinstance(declaration, s.Parameter) and not waits else 2
 
-        if not self.is_random(node):
-            return True
         if isinstance(node, s.SetDeclaration) and isinstance(node.assigned, e.SetOf | e.DomainSet):
             return sum(map(sources, parts(node.assigned))) <= 1  # here such a set is built once
         return sources(node) <= 1

@@ -9,8 +9,7 @@ from mathprog_core.data.given import GivenParameter
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.inputs import held_values
-from mathprog_core.evaluation.objects.constraints import ConstraintStore
-from mathprog_core.evaluation.objects.variables import VariableStore
+from mathprog_core.evaluation.objects.matrix import ConstraintStore, VariableStore
 from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.matrix.problem import Block, Problem
 from mathprog_core.store.arrays import Array, Codes, Numbers, joined, run_offsets
@@ -23,13 +22,10 @@ def assemble(engine: Engine, name: str, *, keeps_terms: bool = False) -> Problem
     """Takes the constraints' terms, unless it `keeps_terms`, and gives each variable its column."""
     fixed, constraints = fixed_members(engine), _constraints(engine)
     starts = run_offsets(joined([part for c in constraints for part in c.counts], np.int32))
-    terms = [c.variables for c in constraints], [c.coefficients for c in constraints]
-    numbers_of, coefficients_of = (
-        [*map(list, groups)] if keeps_terms else groups for groups in terms
-    )
+    numbers_of = [[*c.variables] if keeps_terms else c.variables for c in constraints]
+    coefficients_of = [[*c.coefficients] if keeps_terms else c.coefficients for c in constraints]
     variables = _drained(numbers_of, starts[-1], np.int32)
-    is_used = np.zeros(engine.numbering.count, bool)
-    is_used[variables] = is_used[fixed] = True
+    is_used = engine.numbering.among([variables, fixed])
 
     count = int(is_used.sum())
     lower, upper = np.empty(count), np.empty(count)
@@ -96,7 +92,7 @@ def _of_rows(engine: Engine) -> dict[str, Any]:
     """The fields of a problem that need no more than its rows."""
     stores = [c for c in _constraints(engine) if c.size]
     chosen = (c for c in stores if engine.objective in (None, c.declaration.name))
-    objective = next((c for c in chosen if c.is_objective), None)
+    objective = next((c for c in chosen if c.declaration.noun == "objective"), None)
     if engine.objective and not objective:
         span = engine.model.declarations[engine.objective].span
         raise ModelError(f"the objective {engine.objective} has no members", span)

@@ -13,9 +13,12 @@ from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame, Tabulation
 from mathprog_core.evaluation.inputs import amended, gathered
 from mathprog_core.evaluation.objects.base import LazyStore, ModelObject, ValuedStore
-from mathprog_core.evaluation.objects.constraints import ConstraintStore
+from mathprog_core.evaluation.objects.matrix import (
+    ConstraintStore,
+    VariableNumbering,
+    VariableStore,
+)
 from mathprog_core.evaluation.objects.valued import ParameterStore, SetStore
-from mathprog_core.evaluation.objects.variables import VariableNumbering, VariableStore
 from mathprog_core.evaluation.operators import FUNCTIONS
 from mathprog_core.evaluation.random_stream import RandomStream
 from mathprog_core.evaluation.time_keys import with_domain_spelling
@@ -53,8 +56,8 @@ class Engine:
     """What the evaluation of one model shares: its data, and the members made so far.
 
     `objects` has the array engine's store for each declaration, `tuples` is the tuple evaluator,
-    and `numbering` numbers the members of variables. Only the engine's own methods change its
-    attributes. With `by_tuple`, the tuple evaluator does all the work.
+    and `numbering` numbers the members of variables. With `by_tuple`, the tuple evaluator does all
+    the work.
     """
 
     def __init__(
@@ -65,10 +68,9 @@ class Engine:
         tuning: Tuning,
         *,
         by_tuple: bool,
-        display_order: Callable[[s.Declaration], Rows] | None = None,
         analysis: Analysis | None = None,
     ) -> None:
-        self.display_order = display_order  # rearranges members that are in domain order
+        self.display_order: Callable[[s.Declaration], Rows] | None = None  # from domain order
         self.model, self.symbols, self.tuning, self.by_tuple = model, data.symbols, tuning, by_tuple
         self.analysis = analysis or Analysis(model)
         self.is_random = self.analysis.is_random
@@ -120,9 +122,6 @@ class Engine:
         """The subscripts of the members that the tuple evaluator has made."""
         members = self.tuple_members.get(declaration)
         return members.known[suffix] if members else ()
-
-    def accept_solution(self, rows: SolutionValues, columns: SolutionValues) -> None:
-        self.row_solution, self.column_solution = rows, columns
 
     def is_sequential(self, declaration: s.Declaration) -> bool:
         return self.by_tuple or self.analysis.is_sequential(declaration)
@@ -216,6 +215,12 @@ class Engine:
                 given = gathered(relation, source.name, order, declaration.subscript_count)
             self._given[declaration] = given
         return self._given[declaration]
+
+    def given_members(self, declaration: s.Declaration) -> Given | None:
+        """`given`, if that has any member."""
+        given = self.given(declaration)
+        is_blank = isinstance(given, GivenParameter) and not len(given.values)
+        return given if given and not is_blank and all(map(len, given.subscripts)) else None
 
     def known_data(self) -> dict[s.Declaration, Given]:
         """Each object's data, as far as it takes no evaluation to settle how it is spelt."""

@@ -20,8 +20,8 @@ from mathprog_core.evaluation.arrays import plan
 from mathprog_core.evaluation.assembly import apply_hold, assemble
 from mathprog_core.evaluation.engine import Engine, Tuning
 from mathprog_core.evaluation.objects.base import Members
-from mathprog_core.evaluation.objects.constraints import generate_together
 from mathprog_core.evaluation.objects.layout import layout_of
+from mathprog_core.evaluation.objects.matrix import generate_together
 from mathprog_core.evaluation.operators import Operation
 from mathprog_core.interruption import checkpoint
 from mathprog_core.limits import deep_recursion, with_roomy_stack
@@ -97,11 +97,10 @@ class Instance:
     ) -> None:
         self.model, self.data, self.seed = model, data, seed
         self.history = History({}, [], [], {}, {})
-        order = self._display_order if glpsol_order else None
         tuning = tuning or Tuning()
-        self.engine = Engine(
-            model, data, seed, tuning, by_tuple=by_tuple, display_order=order, analysis=analysis
-        )
+        self.engine = Engine(model, data, seed, tuning, by_tuple=by_tuple, analysis=analysis)
+        if glpsol_order:
+            self.engine.display_order = lambda declaration: self._first_use.members(declaration)
         self._replayed_clock: Iterator[float] = iter(())
         functions = self.engine.functions
         functions["gmtime"] = Operation(partial(self._read_clock, functions["gmtime"]))
@@ -118,12 +117,8 @@ class Instance:
         self, io: InputOutput, statements: Sequence[s.Statement], pending: Collection[str] = ()
     ) -> None:
         """Tell the drivers of the table statements among these. See `table_statements.announce`."""
-        tables = [
-            each
-            for each in statements
-            if isinstance(each, s.TableStatement)
-            and not table_statements.is_skipped(each, self.data.overriding)
-        ]
+        active = (x for x in statements if not table_statements.is_skipped(x, self.data.overriding))
+        tables = [each for each in active if isinstance(each, s.TableStatement)]
         with evaluating(None):
             self._unannounced = table_statements.announce(self.engine, io, tables, pending)
 
@@ -163,7 +158,7 @@ class Instance:
         """Run the statements below `solve`, with this solution."""
         self.announce(io, self._below)
         self.history.solutions.append((rows, columns))
-        self.engine.accept_solution(rows, columns)
+        self.engine.row_solution, self.engine.column_solution = rows, columns
         with_roomy_stack(lambda: self.run(self._below, io, observer))
 
     def replay(self, history: History) -> None:
@@ -204,21 +199,14 @@ class Instance:
     @cached_property
     def glpsol_columns(self) -> Rows:
         """The columns of the generated problem, in the order that glpsol gives them."""
-
-        def work() -> Rows:
-            with evaluating(None):
-                return self._first_use.columns(self.problem, self._begun)
-
-        return with_roomy_stack(work)
+        with evaluating(None):
+            return with_roomy_stack(lambda: self._first_use.columns(self.problem))
 
     @cached_property
     def _first_use(self) -> "FirstUseOrder":
         from mathprog_core.evaluation.first_use.order import FirstUseOrder
 
-        return FirstUseOrder(self.engine, self._keys_by_tuple)
-
-    def _display_order(self, declaration: s.Declaration) -> Rows:
-        return self._first_use.members(declaration, self._begun)
+        return FirstUseOrder(self.engine, self._begun, self._keys_by_tuple)
 
     def _keys_by_tuple(self, declaration: s.Declaration) -> list[Key]:
         """An object's members as the tuple evaluator makes them, in a silent second run."""
@@ -244,7 +232,8 @@ class Instance:
         for is_written_out, group in groupby(active, is_term_list):
             run: list[Any] = list(group)
             if not (is_written_out and self._run_together(run, observer)):
-                self._run_each(run, io, observer)
+                for statement in run:
+                    self._run_one(statement, io, observer)
 
     def _run_together(self, run: list[s.Constraint], observer: Observer | None) -> bool:
         checkpoint()
@@ -263,23 +252,18 @@ class Instance:
                 observer.finished(StatementCost(statement, seconds, 1, count, False))
         return True
 
-    def _run_each(
-        self, statements: Sequence[s.Statement], io: InputOutput, observer: Observer | None
-    ) -> None:
-        engine = self.engine
-        for statement in statements:
-            checkpoint()
-            self._begun.append(statement)
-            if observer:
-                observer.started(statement)
-            began, uses = time.perf_counter(), engine.tuple_uses
-            with evaluating(statement):
-                rows, non_zeros = self._execute(statement, io)
-            engine.forget_constants()
-            if observer:
-                seconds = time.perf_counter() - began
-                by_tuple = engine.tuple_uses > uses
-                observer.finished(StatementCost(statement, seconds, rows, non_zeros, by_tuple))
+    def _run_one(self, statement: s.Statement, io: InputOutput, observer: Observer | None) -> None:
+        checkpoint()
+        self._begun.append(statement)
+        if observer:
+            observer.started(statement)
+        began, uses = time.perf_counter(), self.engine.tuple_uses
+        with evaluating(statement):
+            rows, non_zeros = self._execute(statement, io)
+        self.engine.forget_constants()
+        if observer:
+            seconds, by_tuple = time.perf_counter() - began, self.engine.tuple_uses > uses
+            observer.finished(StatementCost(statement, seconds, rows, non_zeros, by_tuple))
 
     def _execute(self, statement: s.Statement, io: InputOutput) -> tuple[int, int]:
         """The rows and non-zeros that the statement adds to the problem."""

@@ -1,15 +1,14 @@
 """The text that `printf` and `display` write, in glpsol's layout."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from itertools import repeat
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mathprog_core.evaluation.arrays.sets import tuples_by_owner
+from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.faults import Undefined
 from mathprog_core.evaluation.objects.valued import SetStore
 from mathprog_core.evaluation.tuples.sets import Environment, merged
@@ -18,9 +17,6 @@ from mathprog_core.store.symbols import Key, member_name, plain_text, quoted_tex
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
-
-if TYPE_CHECKING:
-    from mathprog_core.evaluation.engine import Engine
 
 _PIECE = r"(?s)\\(.?)|%%|%([-+ #0]*)([0-9]*)(\.[0-9]*)?(.?)|[^\\%]+"
 _ESCAPES = {"n": "\n", "t": "\t", "%": "%%"}

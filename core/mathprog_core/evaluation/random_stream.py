@@ -94,9 +94,8 @@ class RandomStream:
         is_normal = [name.startswith("Normal") for name in names]
         if len(set(is_normal)) == 1:
             return self._normals(len(turns)) if is_normal[0] else self._uniforms(len(turns))
-        draws = [
-            self.functions["Normal01" if normal else "Uniform01"].single for normal in is_normal
-        ]
+        uniform, normal = self.functions["Uniform01"].single, self.functions["Normal01"].single
+        draws = [normal if each else uniform for each in is_normal]
         calls = map(draws.__getitem__, turns.tolist())
         return np.fromiter(map(operator.call, calls), float, len(turns))
 

@@ -74,10 +74,8 @@ def _bound_references(engine: Engine, binding: Binding) -> list[Reference]:
     for name in dict.fromkeys(names):
         found, problem = declarations.get(name), f"option bind names {name}, which"
         if not isinstance(found, s.Parameter):
-            scalars = [
-                n for n, d in declarations.items() if isinstance(d, s.Parameter) and not d.domain
-            ]
-            hint = nearest_name_hint(name, scalars)
+            parameters = (each for each in declarations.values() if isinstance(each, s.Parameter))
+            hint = nearest_name_hint(name, [each.name for each in parameters if not each.domain])
             raise ModelError(f"{problem} is not a parameter of the model", None, hint)
         if found.domain:
             hint = f"Bind a scalar, as in: param chosen := {name}[...];"

@@ -9,7 +9,8 @@ a hint or a warning. `data/twins.py` knows them, and is imported only for data t
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING
@@ -19,7 +20,7 @@ import numpy as np
 from mathprog_core.data.given import Given, GivenSet
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import Node, parts
-from mathprog_core.evaluation.arrays import sets
+from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.objects.layout import layout_of
 from mathprog_core.source import Span
@@ -74,13 +75,7 @@ def _respelt(
         return result
     from mathprog_core.data.twins import identity, rounded_id
 
-    def same_id(symbol: Symbol) -> Hashable | None:
-        return identity(symbol) or rounded_id(symbol)
-
-    try:
-        members = _columns(engine, allowed)
-    except ModelError:  # reported when the data is checked
-        return result
+    members = _columns(engine, allowed)
     for place in places if members else ():
         if np.isin(columns[place], members[place]).all():
             continue
@@ -91,7 +86,7 @@ def _respelt(
             names = (getattr(used, "name", "") for used in engine.analysis.reach(allowed))
             sources = filter(None, map(engine.provided.get, names))
             is_rounded = _is_data_section(given) != all(map(_is_data_section, sources))
-            meaning = same_id if is_rounded else identity
+            meaning = (lambda x: identity(x) or rounded_id(x)) if is_rounded else identity
             spellings: dict[object, list[Symbol]] = {}
             for member in known:
                 spellings.setdefault(meaning(member), []).append(member)
@@ -134,11 +129,8 @@ def _twins_in(node: e.Expression, frame: Frame) -> list[Twins]:
     from mathprog_core.data.twins import Twins
 
     engine = frame.engine
-    try:
-        columns = _columns(engine, node)
-    except ModelError:
-        return []
-    if isinstance(node, e.Reference) and not columns:  # one of an indexed set's
+    columns = _columns(engine, node)
+    if isinstance(node, e.Reference) and engine.analysis.free(node):  # one of an indexed set's
         columns = getattr(engine.given(node.declaration), "components", [])
     return [Twins(engine.symbols.distinct(column)[0] if len(column) else ()) for column in columns]
 
@@ -232,11 +224,11 @@ def _looks_like(pattern: str, symbol: Symbol) -> bool:
 
 def _columns(engine: Engine, node: e.Domain | e.Expression) -> list[Codes]:
     """The symbols of each subscript or component. Nothing, if a set depends on a subscript."""
-    if isinstance(node, e.Domain):
-        factors = layout_of(engine, node).factors
-        return [column for factor in factors for column in factor.relation.columns]
-    if engine.analysis.free(node):
-        return []
-    if isinstance(node, e.Chain) and node.operators[0] == "cross":
-        return [column for operand in node.operands for column in _columns(engine, operand)]
-    return list(sets.family(node, Frame(engine)).relation.columns)
+    relations = []
+    with suppress(ModelError):  # it is reported when the data is checked
+        if isinstance(node, e.Domain):
+            relations = [factor.relation for factor in layout_of(engine, node).factors]
+        elif not engine.analysis.free(node):
+            factors = plan.chained(node, "cross")
+            relations = [sets.family(x, Frame(engine)).relation for x in factors]
+    return [column for relation in relations for column in relation.columns]

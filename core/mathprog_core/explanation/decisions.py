@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from mathprog_core.evaluation.analysis import formula_of, parts
+from mathprog_core.evaluation.analysis import formula_of, operands_of
 from mathprog_core.evaluation.arrays import expansion, plan, values
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.instance import Instance
@@ -111,7 +111,7 @@ class Decisions(Walk):
                         flow = flow.times(holds == (node.operators[0] == "and"))
                 return
             case e.Iterated() | e.SetOf() | e.DomainSet():
-                inside = [part for part in parts(node) if isinstance(part, e.Expression)]
+                inside = operands_of(node)
                 if isinstance(node, e.SetOf):
                     inside = [e.LiteralSet(node.span, Type.SET, node.dimen, (node.components,))]
                 elif node.type is Type.LOGICAL:
@@ -131,21 +131,18 @@ class Decisions(Walk):
                 self._divide(node, flow)
             case _ if node.type not in (Type.NUMBER, Type.LINEAR):
                 use = self._as_symbol
-        for part in parts(node):
-            assert isinstance(part, e.Expression)
+        for part in operands_of(node):
             use(part, flow)
 
     def _follow(self, node: e.Reference, flow: Flow) -> None:
         declaration = node.declaration
-        if not (
-            isinstance(declaration, s.Valued) and any(map(self._leads, formula_of(declaration)))
-        ):
+        nodes = formula_of(declaration) if isinstance(declaration, s.Valued) else []
+        if not any(map(self._leads, nodes)):
             return
         if node.type is Type.NUMBER and not self._engine.analysis.is_recursive(declaration):
             self._arrive(node, flow)
         elif declaration not in self._sets_seen:
             self._sets_seen.add(declaration)
-            nodes = formula_of(declaration)
             if node.type is Type.SYMBOL:
                 nodes = [e.LiteralSet(node.span, Type.SET, 1, (tuple(nodes),))]
             self._whole(declaration, nodes, int(flow.tags[0]))

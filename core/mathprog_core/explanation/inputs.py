@@ -6,6 +6,7 @@ import numpy as np
 
 from mathprog_core.data.given import GivenParameter, source_text
 from mathprog_core.errors import ModelError
+from mathprog_core.evaluation.analysis import is_constant
 from mathprog_core.evaluation.engine import Engine
 from mathprog_core.matrix.names import printable
 from mathprog_core.redaction import redact
@@ -13,7 +14,6 @@ from mathprog_core.source import Span
 from mathprog_core.store.arrays import Array, Codes, Numbers, Rows, filled
 from mathprog_core.store.index import IntegerIndex, plain
 from mathprog_core.store.symbols import Symbol, member_name
-from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 
 _SAMPLE = 2000
@@ -27,12 +27,7 @@ def numeric_parameters(model: s.CheckedModel) -> list[s.Parameter]:
 
 def input_parameters(model: s.CheckedModel) -> list[s.Parameter]:
     """Those that take data, which a constant such as `param n := 10` does too."""
-
-    def is_number(node: e.Expression) -> bool:
-        is_signed = isinstance(node, e.Call) and node.function in ("+", "-")
-        return isinstance(getattr(node, "arguments", [node])[0] if is_signed else node, e.Literal)
-
-    return [d for d in numeric_parameters(model) if not d.assigned or is_number(d.assigned)]
+    return [d for d in numeric_parameters(model) if not d.assigned or is_constant(d)]
 
 
 class Input:
@@ -73,8 +68,7 @@ class Input:
         return found
 
     def member(self, position: int) -> list[Symbol]:
-        (key,) = self._store.keys_of(np.array([position]))
-        return list(key)
+        return list(self._store.keys_of(np.array([position]))[0])
 
     def name(self, position: int) -> str:
         return printable(redact(member_name(self.parameter.name, self.member(position))))
@@ -129,6 +123,5 @@ def _beside(positions: Array, stride: int, size: int) -> Array:
     place = positions // stride % size
     places = np.stack([np.where(place, place - 1, 1), np.where(place, place + 1, 2)])
     places[1, places[1] == size] = size - 3
-    return np.where(
-        (places < 0) | (size == 2) & (places == place), -1, positions + (places - place) * stride
-    )
+    is_absent = (places < 0) | (size == 2) & (places == place)
+    return np.where(is_absent, -1, positions + (places - place) * stride)

@@ -251,11 +251,8 @@ class _RepairSearch:
                     return _Trial(instance, strain)
                 point = strain.point if strain else None
             # HiGHS has found that solution already, and a large model is not solved twice.
-            if (
-                self._trials < _CHEAP
-                and options.solver == DEFAULT_SOLVER
-                and _solves(point, program)
-            ):
+            trusts_point = self._trials < _CHEAP and options.solver == DEFAULT_SOLVER
+            if trusts_point and _solves(point, program):
                 return _Trial(instance)
             problem = problem if self._is_unbounded else problem._replace(objective_row=None)
             options = SolverOptions(seconds, relax=options.relax, solver=options.solver)
@@ -272,9 +269,7 @@ class _RepairSearch:
         found: dict[int, list[str]] = {}
         for parameter, (positions, rows, _) in finder.slopes(weights).items():
             members = Input(instance.engine, parameter)
-            is_named = np.isin(
-                positions, [position for each, position in keys if each is parameter]
-            )
+            is_named = np.isin(positions, [at for each, at in keys if each is parameter])
             values = members.values(positions)
             for k in np.flatnonzero(is_named | ~is_balance[rows]):
                 if len(texts := found.setdefault(int(rows[k]), [])) < _MOST_NAMED or is_named[k]:
@@ -328,13 +323,12 @@ def _strain_slopes(
     instance: Instance, strain: Strain, wanted: list[s.Parameter]
 ) -> dict[s.Parameter, Slopes]:
     """How each part's amount moves with the inputs. Along a ray, constants do not count."""
-    is_strained, point = strain.amounts[strain.parts] > 0, strain.point
-    weights = Weights(strain.lower * is_strained, strain.upper * is_strained, 0, strain.parts)
-    if not strain.is_ray:
-        return SlopeFinder(instance, wanted, point).slopes(weights)
-    weights = weights._replace(objective=-strain.lower[instance.problem.objective_row or 0])
+    counts, point = strain.amounts[strain.parts] > 0, strain.point
+    objective = -strain.lower[instance.problem.objective_row or 0] if strain.is_ray else 0
+    weights = Weights(strain.lower * counts, strain.upper * counts, objective, strain.parts)
     found = SlopeFinder(instance, wanted, point).slopes(weights)
-    for each, still in SlopeFinder(instance, wanted, 0 * point).slopes(weights).items():
+    constants = SlopeFinder(instance, wanted, 0 * point).slopes(weights) if strain.is_ray else {}
+    for each, still in constants.items():
         negated = still._replace(amounts=-still.amounts)
         found[each] = Slopes.total([found.get(each, NO_SLOPES), negated])
     return found

@@ -26,7 +26,7 @@ from mathprog_core.evaluation.operators import ARITHMETIC
 from mathprog_core.explanation.inputs import Input
 from mathprog_core.interruption import checkpoint
 from mathprog_core.store.arrays import Array, Mask, Numbers, Rows, filled, run_offsets, unroll
-from mathprog_core.store.index import Relation, TupleIndex, plain, search
+from mathprog_core.store.index import TupleIndex, plain, search
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
@@ -176,9 +176,7 @@ class Walk:
                 rows = rows[np.isnan(held_values(hold, subscripts(), size))[rows]]
             if not len(rows) or not self._leads(declaration):
                 continue
-            frame = Frame(self._engine, len(rows))
-            if columns := [column[rows] for column in subscripts()]:
-                frame.bind(Relation(columns), declaration.dummies)
+            frame = Frame.of(self._engine, declaration.dummies, [x[rows] for x in subscripts()])
             flow, rows = Flow(frame, np.ones(len(rows)), tags[own][rows]), rows + start
             nodes: list[e.Expression | None]
             if isinstance(declaration, s.Variable):

@@ -105,15 +105,10 @@ class Findings:
         name = declaration.name
         return ModelError(f"{member_name(name, key)} is outside the domain of {name}", span)
 
-    def broke_rule(self, declaration: s.Declaration, error: ModelError) -> None:
-        """A default or a formula gives a value that the declaration forbids."""
-        if self._is_new(declaration):
-            self.log.add_error(declaration.name, "bound", error)
-
-    def failed(self, error: MathProgError) -> None:
-        """Any other error, such as a division by zero."""
-        if self._is_new(error.span or error.message):
-            self.log.add_error(self.subject, "error", error)
+    def failed(self, error: MathProgError, owner: s.Declaration | None = None) -> None:
+        """Any other error. With an `owner`, its formula gives a value that its rules forbid."""
+        if self._is_new(owner or error.span or error.message):
+            self.log.add_error(self.subject, "bound" if owner else "error", error)
 
     def given_keys(self, declaration: s.Declaration, given: GivenSet | GivenParameter) -> Relation:
         """The subscripts of an object's data, which are indexed once for all its faults."""
@@ -225,8 +220,5 @@ class Findings:
         if not formula or engine.is_sequential(parameter) or identity in seen:
             return {}
         seen.add(identity)  # formulas that each use the last twice would take exponential time
-        member = Frame(engine)
-        if parameter.domain and keys:
-            dummies = [parameter.domain.dummies[place] for place in keys]
-            member.bind(Relation(list(keys.values())), dummies)
-        return self._records(formula, member, seen)
+        dummies = [parameter.dummies[place] for place in keys]
+        return self._records(formula, Frame.of(engine, dummies, list(keys.values())), seen)

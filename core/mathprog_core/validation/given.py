@@ -25,7 +25,7 @@ from mathprog_core.store.symbols import Key, member_name, plain_text, tuple_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.validation.findings import Findings
-from mathprog_core.validation.tracing import ADMITTED, Tracer, member_frame
+from mathprog_core.validation.tracing import ADMITTED, Tracer
 
 _WIDESPREAD_ROWS = 3
 _MOST_RECORDS_TRACED = 200
@@ -96,7 +96,7 @@ class GivenChecker:
 
     def _parameter(self, parameter: s.Parameter, given: GivenParameter) -> Given:
         engine, name, keys = self._engine, parameter.name, given.subscripts
-        frame = member_frame(engine, parameter, keys)
+        frame = Frame.of(engine, parameter.dummies, keys)
         in_doubt = self._findings.spoilt_members(parameter, keys, frame.size, exact=True)
         verdicts = self._tracer.rejections(parameter, frame)
         self._note_strays(parameter, given, verdicts, np.arange(frame.size))
@@ -126,7 +126,7 @@ class GivenChecker:
 
     def _set(self, declared: s.SetDeclaration, given: GivenSet) -> Given:
         engine, keys = self._engine, list(given.subscripts)
-        frame = member_frame(engine, declared, keys)
+        frame = Frame.of(engine, declared.dummies, keys)
         if not frame.size:
             return given
         count = len(given.components[0])

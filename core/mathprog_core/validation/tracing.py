@@ -12,12 +12,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter
 from mathprog_core.errors import MathProgError, ModelError
-from mathprog_core.evaluation.analysis import Node, Traced, formula_of, has_rules, parts, rules_of
+from mathprog_core.evaluation.analysis import (
+    Node,
+    Traced,
+    formula_of,
+    has_rules,
+    operands_of,
+    rules_of,
+)
 from mathprog_core.evaluation.arrays import expansion, linear, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.faults import PastLimit
 from mathprog_core.limits import next_or_none
 from mathprog_core.source import Span
@@ -35,13 +40,6 @@ UNKNOWN = -2
 """In the result of `Tracer.rejections`: the domain is in doubt for this member."""
 ADMITTED = -1
 _Test = e.Entry | e.Expression | None
-
-
-def member_frame(engine: Engine, declaration: s.Declaration, keys: Sequence[Codes]) -> Frame:
-    """A frame that binds the dummies of an object's domain to these subscripts."""
-    if not declaration.domain:
-        return Frame(engine)
-    return Frame(engine, len(keys[0])).bind(Relation(keys), declaration.domain.dummies)
 
 
 class Tracer:
@@ -114,7 +112,7 @@ class Tracer:
     def rejections(self, declaration: s.Declaration, frame: Frame) -> Array:
         """For each member the entry that rejects it, or one past them for the predicate.
 
-        Or else `ADMITTED` or `UNKNOWN`. `frame` is from `member_frame`.
+        Or else `ADMITTED` or `UNKNOWN`. `frame` binds their subscripts.
         """
         domain = declaration.domain
         tests = [] if domain is None else [*self._engine.entries(domain), domain.predicate]
@@ -186,7 +184,7 @@ class Tracer:
         return self._distinct_members(declaration, distinct, node.span)[index.ids]
 
     def _distinct_members(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> Mask:
-        frame, findings = member_frame(self._engine, declaration, keys), self._findings
+        frame, findings = Frame.of(self._engine, declaration.dummies, keys), self._findings
         gather = declaration.gather if isinstance(declaration, s.SetDeclaration) else None
         is_lost = declaration.name in findings.log.lost
         if is_lost or (gather and not self._distinct_members(gather[0], [], span)[0]):
@@ -207,12 +205,9 @@ class Tracer:
         return sound
 
     def _is_given(self, declaration: s.Declaration, keys: list[Codes], size: int) -> Mask:
-        given = None if isinstance(declaration, s.Variable) else self._engine.given(declaration)
+        given = self._engine.given_members(declaration)
         if given is None or not keys:
-            is_blank = isinstance(given, GivenParameter) and not len(given.values)
-            return np.full(size, given is not None and not is_blank)
-        if not len(given.subscripts[0]):
-            return np.zeros(size, bool)
+            return np.full(size, given is not None)
         return plain(self._findings.given_keys(declaration, given).rows_of(keys)) >= 0
 
     def _computed_members(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> Mask:
@@ -242,7 +237,7 @@ class Tracer:
         return self._computed[declaration][1].take(rows)
 
     def _formula(self, declaration: s.Declaration, keys: list[Codes], span: Span) -> Mask:
-        engine, frame = self._engine, member_frame(self._engine, declaration, keys)
+        engine, frame = self._engine, Frame.of(self._engine, declaration.dummies, keys)
         if isinstance(declaration, s.Variable):
             return self.all_sound(formula_of(declaration), frame)
         assert isinstance(declaration, s.Valued)
@@ -261,7 +256,7 @@ class Tracer:
                 else:
                     store.lookup(chosen, "", span)
             except ModelError as error:
-                self._findings.broke_rule(declaration, error)
+                self._findings.failed(error, declaration)
                 sound[:] = False
         return sound
 
@@ -278,10 +273,6 @@ def _error_in(node: e.Expression, frame: Frame) -> ModelError | None:
     except ModelError as error:
         return error
     return None
-
-
-def operands_of(node: Node) -> list[e.Expression]:
-    return [part for part in parts(node) if isinstance(part, e.Expression)]
 
 
 def _partial_operations(node: e.Expression) -> list[e.Expression]:
@@ -316,7 +307,7 @@ def _counted_sets(node: e.Expression) -> Node | None:
 
 def _without_last(domain: e.Domain) -> tuple[e.Domain | None, e.Expression | e.Domain]:
     """A domain without its last condition, or else without its last entry; and that part."""
-    span, entries, conjuncts = domain.span, domain.entries, plan.and_operands(domain.predicate)
+    span, entries, conjuncts = domain.span, domain.entries, plan.chained(domain.predicate, "and")
     count = min(len(conjuncts) - 1, _MOST_JOINED)
     if last := plan.domain_of(span, (), conjuncts[count:]).predicate:
         return plan.domain_of(span, entries, conjuncts[:count]), last

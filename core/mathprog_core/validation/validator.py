@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from mathprog_core.data.given import Given, GivenParameter
+from mathprog_core.data.given import Given
 from mathprog_core.data.log import FaultLog, logged
 from mathprog_core.errors import MathProgError, TableError
-from mathprog_core.evaluation.analysis import Traced, nested
+from mathprog_core.evaluation.analysis import Traced, nested, operands_of
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.faults import PastLimit
 from mathprog_core.evaluation.instance import Instance, Observer, evaluating
@@ -25,7 +25,7 @@ from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.recorder import Recorder
 from mathprog_core.validation.findings import Findings, title_of
 from mathprog_core.validation.given import GivenChecker
-from mathprog_core.validation.tracing import Tracer, operands_of
+from mathprog_core.validation.tracing import Tracer
 
 
 class Validator:
@@ -189,12 +189,8 @@ class Validator:
             if isinstance(store, ValuedStore) and used.name not in self._log.lost:
                 if store.has_formula() or getattr(used, "gather", None):
                     continue
-                given = self._engine.given(used)
-                if given is None:
-                    return True
-                if given.subscripts and len(given.subscripts[0]) != store.layout.span:
-                    return True
-                if isinstance(given, GivenParameter) and not len(given.values):
+                data = self._engine.given_members(used)
+                if not data or (data.subscripts and len(data.subscripts[0]) != store.layout.span):
                     return True
         return False
 

@@ -104,10 +104,8 @@ class Expansion:
         offsets = run_offsets(counts)
         for low in range(0, total, most):
             high = min(low + most, total)
-            first, last = (
-                int(offsets.searchsorted(low, "right")) - 1,
-                int(offsets.searchsorted(high)),
-            )
+            first = int(offsets.searchsorted(low, "right")) - 1
+            last = int(offsets.searchsorted(high))
             edges = offsets[first : last + 1].clip(low, high)
             skipped = edges[:-1] - offsets[first:last]
             owners, places = unroll(starts[first:last] + skipped, np.diff(edges))
@@ -140,7 +138,10 @@ class Expansion:
                 return
             if matches is None or filtered is not frame:
                 frame, matches = filtered, joins.as_written(entry, filtered)
-            matches, pending = joins.narrow(self, level, frame, matches, pending)
+            # With fewer matches, looking at the whole set would cost more than it can save.
+            if matches.candidates and matches.total * frame.scale > matches.candidates.size:
+                join = joins.Join(self, level, frame, matches)
+                matches, pending = join.narrowed(matches, pending)
         assert matches is not None
         is_final = level + 1 == len(self.entries) and not pending
         limit = self._limit if is_final else MOST_VISITS

@@ -70,6 +70,13 @@ class Frame:
         self._rows: dict[Axis | Frame, _LazyRows] = {}
         self._projections: dict[frozenset[Dummy], tuple[Frame, Rows] | None] = {}
 
+    @classmethod
+    def of(cls, engine: Engine, dummies: Iterable[Dummy], columns: Sequence[Codes]) -> Frame:
+        """A frame in which the dummies have these values. With no columns, it has one row."""
+        if not columns:
+            return cls(engine)
+        return cls(engine, len(columns[0])).bind(Relation(columns), dummies)
+
     def select(self, rows: Rows) -> Frame:
         child = Frame(self.engine, len(rows))
         child.parent, child.take = self, rows

@@ -36,8 +36,6 @@ if TYPE_CHECKING:
 
 _LONGEST_STORED_RANGE = 1 << 22
 _LARGEST_UNION = 1 << 24  # its matches are held all at once
-# Whether an inequality puts an upper limit on its left side, and whether it is strict.
-_CUTS = {"<": (True, True), "<=": (True, False), ">": (False, True), ">=": (False, False)}
 
 
 class Candidates:
@@ -128,17 +126,6 @@ def as_written(entry: e.Entry, frame: Frame) -> Matches:
     return Candidates(relation, (None, *entry.slots), places).match([groups, *probes], frame)
 
 
-def narrow(
-    expansion: Expansion, level: int, frame: Frame, matches: Matches, pending: list[plan.Conjunct]
-) -> tuple[Matches, list[plan.Conjunct]]:
-    """Fewer matches, by what the predicate and later entries tell; and the conjuncts left."""
-    if matches.candidates is None or not matches.total:
-        return matches, pending
-    if matches.total * frame.scale <= matches.candidates.size:
-        return matches, pending  # looking at the whole set would cost more than it can save
-    return _Join(expansion, level, frame, matches).narrowed(matches, pending)
-
-
 def _union(alternatives: list[Matches], frame: Frame, candidates: Candidates) -> Matches:
     """Each row's matches in any of the alternatives, once and in the set's order."""
     relation, pairs = candidates.relation, []
@@ -153,7 +140,7 @@ def _union(alternatives: list[Matches], frame: Frame, candidates: Candidates) ->
     return Matches(run_offsets(counts)[:-1], counts, float(len(rows)), bind, None, [])
 
 
-class _Join:
+class Join:
     """The join of one entry with a frame, narrowed step by step. Later chunks reuse the steps."""
 
     def __init__(self, expansion: Expansion, level: int, frame: Frame, start: Matches) -> None:
@@ -170,6 +157,7 @@ class _Join:
     def narrowed(
         self, matches: Matches, pending: list[plan.Conjunct]
     ) -> tuple[Matches, list[plan.Conjunct]]:
+        """Fewer matches, by what the predicate and later entries tell; and the conjuncts left."""
         level, before = self._level, self.candidates
         pending = [c for c in pending if c.level != level + 1 or not self.absorb(c)]
         matches = self.matches() if self.candidates is not before else matches
@@ -196,7 +184,7 @@ class _Join:
         room = min(total / max(self._expansion.engine.tuning.semijoin_cost, 1), _LARGEST_UNION)
         found = []
         for operand in node.operands:
-            conjuncts = [conjunct._replace(node=part) for part in plan.and_operands(operand)]
+            conjuncts = [conjunct._replace(node=part) for part in plan.chained(operand, "and")]
             found.append(copy(self).narrowed(whole, conjuncts)[0])
             room -= found[-1].total
             if room <= 0:
@@ -260,7 +248,7 @@ class _Join:
 
         If T ascends, `{u in T: u > t - 24 and u <= t}` takes two binary searches for each t.
         """
-        if not isinstance(node, e.Comparison) or node.operator not in _CUTS or not matches.total:
+        if not isinstance(node, e.Comparison) or node.operator in ("=", "<>") or not matches.total:
             return matches
         is_mirrored = not self._is_own(node.left)
         own, other = (node.right, node.left) if is_mirrored else (node.left, node.right)
@@ -273,8 +261,7 @@ class _Join:
         # Only the codes of whole numbers are in the order of their symbols.
         if max(ascending[-1], limits.max()) >= FIRST_INTERNED or (np.diff(ascending) < 0).any():
             return matches
-        is_upper, is_strict = _CUTS[node.operator]
-        is_upper ^= is_mirrored
+        is_upper, is_strict = ("<" in node.operator) != is_mirrored, "=" not in node.operator
         cuts = ascending.searchsorted(limits, "left" if is_upper == is_strict else "right")
         starts, stops = matches.starts, matches.starts + matches.counts
         if is_upper:

@@ -1,6 +1,7 @@
 """An indexing expression taken apart: its entries, and the conjuncts of its predicate."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from mathprog_core.evaluation.analysis import Analysis, Node, parts
@@ -68,21 +69,13 @@ def simple_entries(domain: e.Domain, analysis: Analysis) -> list[e.Entry]:
     `{(i,j) in A cross B}` becomes `{i in A, j in B}`.
     """
     entries: list[e.Entry] = []
-    pending = list(domain.entries[::-1])
-    while pending:
-        entry = pending.pop()
+    for entry in domain.entries:
+        factors, slots = chained(entry.set, "cross"), iter(entry.slots)
         # Once split, a bound slot would not be evaluated after an empty operand.
-        if (
-            isinstance(entry.set, e.Chain)
-            and entry.set.operators[0] == "cross"
-            and not analysis.order_shows(entry)
-        ):
-            end = len(entry.slots)
-            for operand in entry.set.operands[::-1]:
-                pending.append(e.Entry(entry.span, entry.slots[end - operand.dimen : end], operand))
-                end -= operand.dimen
-        else:
+        if len(factors) == 1 or analysis.order_shows(entry):
             entries.append(entry)
+        else:
+            entries += [e.Entry(entry.span, tuple(islice(slots, x.dimen)), x) for x in factors]
     return entries
 
 
@@ -117,9 +110,10 @@ def domain_of(
     return e.Domain(span, tuple(entries), predicate, dummies_of(*entries))
 
 
-def and_operands(node: e.Expression | None) -> list[e.Expression]:
-    if isinstance(node, e.Chain) and node.operators[0] == "and":
-        return [part for operand in node.operands for part in and_operands(operand)]
+def chained(node: e.Expression | None, operator: str) -> list[e.Expression]:
+    """The operands that this operator joins, through any parentheses."""
+    if isinstance(node, e.Chain) and node.operators[0] == operator:
+        return [part for operand in node.operands for part in chained(operand, operator)]
     return [node] if node else []
 
 
@@ -127,10 +121,8 @@ def conjuncts(domain: e.Domain, entries: list[e.Entry], analysis: Analysis) -> l
     levels = {d: level for level, entry in enumerate(entries, 1) for d in dummies_of(entry)}
     found: list[Conjunct] = []
     is_fixed = False
-    earliest = max(
-        (level for level, x in enumerate(entries, 1) if analysis.order_shows(x)), default=0
-    )
-    for node in and_operands(domain.predicate):
+    earliest = max((k for k, x in enumerate(entries, 1) if analysis.order_shows(x)), default=0)
+    for node in chained(domain.predicate, "and"):
         is_fixed = is_fixed or analysis.order_shows(node)
         level = max([earliest, *(levels.get(dummy, 0) for dummy in analysis.free(node))])
         found.append(Conjunct(node, len(entries) + 1 if is_fixed else level))

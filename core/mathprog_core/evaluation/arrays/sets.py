@@ -103,7 +103,11 @@ def _computed(node: e.Expression, frame: Frame) -> Family:
         case e.LiteralSet():
             columns = _literal(node, frame)
         case e.Range():
-            columns = _arithmetic(node, frame)
+            series = progression(node, frame)
+            sizes = filled(series.sizes, frame.size)
+            refuse_if_large(sizes.sum(), node.span)
+            owners, places = unroll(np.zeros(frame.size, np.intp), sizes.astype(np.intp))
+            columns = [owners, series.members(owners, places, frame)]
         case e.Chain():
             columns = _chain(node, frame)
         case e.Conditional():
@@ -118,8 +122,6 @@ def _computed(node: e.Expression, frame: Frame) -> Family:
             inners = expansion.expand(node.domain, frame, MOST_MEMBERS)
             pieces = [[inner.rows(frame), *inner.codes(node.domain.dummies)] for inner in inners]
             columns = arrays.joined_columns(pieces, node.dimen + 1)
-        case _:
-            raise AssertionError(node)
     if frame.size == 1:
         return Family(Relation(columns[1:]))
     return Family(Relation(columns), np.arange(frame.size))
@@ -161,14 +163,6 @@ def progression(node: e.Range, frame: Frame) -> Progression:
     step = values.number(node.step, frame) if node.step else np.ones(1)
     sizes = values.apply(Operation(range_size, _range_sizes), [start, stop, step], node, frame)
     return Progression(start, step, sizes)
-
-
-def _arithmetic(node: e.Range, frame: Frame) -> Owned:
-    series = progression(node, frame)
-    sizes = filled(series.sizes, frame.size)
-    refuse_if_large(sizes.sum(), node.span)
-    owners, places = unroll(np.zeros(frame.size, np.intp), sizes.astype(np.intp))
-    return [owners, series.members(owners, places, frame)]
 
 
 def by_owner(pieces: Sequence[Sequence[Array]]) -> Owned:
@@ -220,9 +214,8 @@ def _combined_at_once(steps: list[tuple[str, Owned]]) -> Owned:
     # A tuple that is in at the end stands where it last came in.
     enters = is_in & (is_first | ~np.roll(is_in, 1))
     lasts = starts[1:] - 1
-    rows = np.sort(
-        order[np.maximum.accumulate(np.arange(len(order)) * enters)[lasts[is_in[lasts]]]]
-    )
+    entered = np.maximum.accumulate(np.arange(len(order)) * enters)
+    rows = np.sort(order[entered[lasts[is_in[lasts]]]])
     return by_owner([[column[rows] for column in columns]])
 
 

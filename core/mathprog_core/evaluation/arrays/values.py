@@ -148,12 +148,8 @@ def _spelled(node: e.Expression, frame: Frame) -> tuple[list[str], Rows]:
 def _as_integers(numbers: Numbers) -> Array:
     """An integer for each double: its value if all are whole, and else its bits. -0 is not 0."""
     whole = np.minimum(abs(numbers), FIRST_INTERNED).astype(np.int64)
-    integers: Array = (
-        np.where(np.signbit(numbers), ~whole, whole)
-        if (whole == abs(numbers)).all()
-        else np.ascontiguousarray(numbers).view(np.int64)
-    )
-    return integers
+    bits: Array = np.ascontiguousarray(numbers).view(np.int64)
+    return np.where(np.signbit(numbers), ~whole, whole) if (whole == abs(numbers)).all() else bits
 
 
 def _concatenation(node: e.Chain, frame: Frame) -> Codes:
@@ -247,11 +243,10 @@ def _call(node: e.Call, frame: Frame) -> Array:
 def _chain(node: e.Chain, frame: Frame) -> Array:
     if node.type is Type.LOGICAL:
         return _decide(node.operands, frame, node.operators[0] == "or")
-    first, *others = node.operands
     if node.type is Type.SYMBOL:
         return _concatenation(node, frame)
-    result = number(first, frame)
-    for operator, operand in zip(node.operators, others, strict=True):
+    result = number(node.operands[0], frame)
+    for operator, operand in zip(node.operators, node.operands[1:], strict=True):
         result = apply(ARITHMETIC[operator], [result, number(operand, frame)], node, frame)
     return result
 

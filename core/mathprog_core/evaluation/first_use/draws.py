@@ -11,12 +11,10 @@ Such a use is doubtful, which is harmless if the member has had a sure use befor
 members up to there are drawn, and the statement is walked again with what is known by then.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,6 +22,7 @@ from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import RANDOM, Node, formula_of, operands_in_order, sides
 from mathprog_core.evaluation.arrays import expansion, plan, values
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.faults import Undefined
 from mathprog_core.evaluation.first_use.uses import Body, NotOnArrays, UseFinder, Uses, in_order
 from mathprog_core.evaluation.objects.base import ValuedStore
@@ -35,9 +34,6 @@ from mathprog_core.store.arrays import Array, run_offsets, unroll
 from mathprog_core.store.index import KeyColumn, first_rows
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
-
-if TYPE_CHECKING:
-    from mathprog_core.evaluation.engine import Engine
 
 _N = TypeVar("_N", bound=Node)
 
@@ -218,7 +214,7 @@ class _DrawFinder(UseFinder):
         own = declaration.assigned.domain
         keys = values.keys([self._repeatable(x) for x in named.subscripts], frame)
         bound = frame.beside(keys, declaration.dummies)
-        sure = self._sure(plan.and_operands(own.predicate))
+        sure = self._sure(plan.chained(own.predicate, "and"))
 
         def renamed(inner: Frame) -> list[Uses]:
             return body(inner.beside(inner.codes(own.dummies), entry.slots))
@@ -334,10 +330,9 @@ def _sources(engine: Engine, root: s.Statement) -> list[s.Declaration]:
     analysis = engine.analysis
     lazy = (x for x in analysis.reach(root) if isinstance(x, s.Lazy))
     sources = [x for x in lazy if engine.is_random(x) and RANDOM in analysis.mentions(x)]
-    if any(
-        analysis.uses_random_members(x) or not analysis.draws_only_in_formula(x) for x in sources
-    ):
-        return []
+    for source in sources:
+        if analysis.uses_random_members(source) or not analysis.draws_only_in_formula(source):
+            return []
     return [x for x in sources if isinstance(x, s.Valued) and x.domain]
 
 

@@ -24,25 +24,26 @@ from mathprog_core.store.index import Relation, Slots, first_rows, plain, stable
 from mathprog_core.store.symbols import Key
 from mathprog_core.syntax import statements as s
 
+_Keys: TypeAlias = Callable[[s.Declaration], list[Key]]
 _Member: TypeAlias = tuple[s.Variable, Key]
 
 _STATEMENTS_AT_ONCE = 1000
 
 
 class FirstUseOrder:
-    """The order of first use in one run.
+    """The order of first use in one run, whose statements so far are kept in `begun`.
 
     `keys_by_tuple` lists an object's members from a second run on the tuple evaluator. That is
     slow, and is kept for what cannot be walked again on arrays, such as a condition that draws a
     random number.
     """
 
-    def __init__(self, engine: Engine, keys_by_tuple: Callable[[s.Declaration], list[Key]]) -> None:
-        self._engine, self._keys_by_tuple = engine, keys_by_tuple
+    def __init__(self, engine: Engine, begun: Sequence[s.Statement], keys_by_tuple: _Keys) -> None:
+        self._engine, self._begun, self._keys_by_tuple = engine, begun, keys_by_tuple
         self._displayed: dict[s.Declaration, tuple[Array, Rows]] = {}
 
-    def columns(self, problem: Problem, statements: Sequence[s.Statement]) -> Rows:
-        """The columns of the problem that these statements made, in glpsol's order."""
+    def columns(self, problem: Problem) -> Rows:
+        """The columns of the run's problem, in glpsol's order."""
         engine, blocks = self._engine, [block for block in problem.column_blocks if block.size > 1]
         wanted = {}
         for block in blocks:
@@ -51,29 +52,24 @@ class FirstUseOrder:
             has_column = engine.numbering.columns(store.at(slots, "")) >= 0
             wanted[block.declaration] = positions[has_column]
         order = np.arange(len(problem.column_lower))
-        for block, part in zip(blocks, self._orders(wanted, statements, ()), strict=True):
+        for block, part in zip(blocks, self._orders(wanted, len(self._begun)), strict=True):
             order[block.start : block.start + block.size] = block.start + part
         return order
 
-    def members(self, declaration: s.Declaration, statements: Sequence[s.Statement]) -> Rows:
+    def members(self, declaration: s.Declaration) -> Rows:
         """An object's members so far, in glpsol's order. The last statement is still running."""
         positions = self._engine.lazy_store(declaration).slots.in_order()[0]
         earlier = self._displayed.get(declaration)
         if earlier is None or not np.array_equal(earlier[0], positions):
-            (order,) = self._orders({declaration: positions}, statements[:-1], statements[-1:])
+            (order,) = self._orders({declaration: positions}, len(self._begun) - 1)
             self._displayed[declaration] = positions, order
         return self._displayed[declaration][1]
 
-    def _orders(
-        self,
-        wanted: Mapping[s.Declaration, Array],
-        finished: Sequence[s.Statement],
-        running: Sequence[s.Statement],
-    ) -> list[Rows]:
+    def _orders(self, wanted: Mapping[s.Declaration, Array], finished: int) -> list[Rows]:
         try:
             ranking = Ranking(self._engine, wanted)
-            ranking.walk(finished)
-            ranking.walk(running, is_ahead=True)
+            ranking.walk(self._begun[:finished])
+            ranking.walk(self._begun[finished:], is_ahead=True)
             ranks = [ranking.ranks(*pair) for pair in wanted.items()]
         except (NotOnArrays, ModelError, Undefined):  # a fault lies where the run did not go
             ranks = [self._ranks_by_tuple(*pair) for pair in wanted.items()]

@@ -1,18 +1,17 @@
 """Lists the members that an expression refers to, in the order in which glpsol reaches them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from functools import partial
 from itertools import chain, takewhile
-from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias, TypeVar
+from typing import NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from mathprog_core.evaluation.analysis import CLOCK, RANDOM, Node, operands_in_order, sides
 from mathprog_core.evaluation.arrays import expansion, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.output_text import translate_format
 from mathprog_core.limits import may_nest
 from mathprog_core.store.arrays import Array, Rows, filled
@@ -20,9 +19,6 @@ from mathprog_core.store.index import KeyColumn, plain, stable_order
 from mathprog_core.store.symbols import plain_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
-
-if TYPE_CHECKING:
-    from mathprog_core.evaluation.engine import Engine
 
 _N = TypeVar("_N", bound=Node)
 
@@ -43,10 +39,10 @@ class Uses(NamedTuple):
     objects: Array
     positions: Array
 
-    def take(self, chosen: Array) -> Uses:
+    def take(self, chosen: Array) -> "Uses":
         return Uses(*(column[chosen] for column in self))
 
-    def lifted(self, owners: Rows) -> Uses:
+    def lifted(self, owners: Rows) -> "Uses":
         """The same references, as those of the rows that own theirs."""
         return self._replace(rows=owners[self.rows])
 
@@ -157,7 +153,7 @@ class UseFinder:
         """The references of a domain, with those of `body` for each of its tuples in between."""
         if domain is None:
             return body(frame)
-        entries, conjuncts = domain.entries, plan.and_operands(domain.predicate)
+        entries, conjuncts = domain.entries, plan.chained(domain.predicate, "and")
         for place, entry in enumerate(entries):
             if self.matters(entry):
                 rest = plan.domain_of(domain.span, entries[place + 1 :], conjuncts)
@@ -227,10 +223,8 @@ class UseFinder:
         return [whole.take(np.arange(len(whole.rows)) < ends[whole.rows])]
 
     def _of_statement(self, statement: s.Statement, frame: Frame) -> list[Uses]:
-        opening: Sequence[e.Expression | None] = ()
-        if isinstance(statement, s.TableStatement):
-            opening = statement.arguments
-        elif isinstance(statement, s.Printf):
+        opening: Sequence[e.Expression | None] = getattr(statement, "arguments", ())
+        if isinstance(statement, s.Printf):
             opening = [statement.file]
         pieces = self.of_each(opening, frame)
         if isinstance(statement, s.TableIn) or not self.matters(statement):
@@ -280,9 +274,7 @@ class UseFinder:
     def _repeatable(self, node: _N) -> _N:
         """The node, if evaluating it now has the same result as in its turn, and no effect."""
         analysis = self._engine.analysis
-        mentions = analysis.mentions(node)
-        if RANDOM in mentions or CLOCK in mentions:
-            raise NotOnArrays
-        if self.is_ahead and analysis.order_shows(node):
+        is_passing = not analysis.mentions(node).isdisjoint((RANDOM, CLOCK))
+        if is_passing or (self.is_ahead and analysis.order_shows(node)):
             raise NotOnArrays
         return node

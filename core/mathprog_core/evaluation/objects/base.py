@@ -196,11 +196,8 @@ class LazyStore(ModelObject):
 
     def given_positions(self) -> Array:
         """The positions of the members that have data, in the data's order."""
-        given = self.engine.given(self.declaration)
-        is_blank = isinstance(given, GivenParameter) and not len(given.values)
-        if given is None or is_blank or not all(map(len, given.subscripts)):
-            return np.empty(0, np.int64)
-        return plain(self.layout.positions(given.subscripts))
+        given = self.engine.given_members(self.declaration)
+        return plain(self.layout.positions(given.subscripts)) if given else np.empty(0, np.int64)
 
     def adopt(self, keys: Collection[Key]) -> Rows:
         """The slots of members that the tuple evaluator has met."""
@@ -233,7 +230,7 @@ class ValuedStore(LazyStore):
             members = self.engine.tuples.valued_members(self.declaration)
             if not members.is_loaded:
                 members.load()
-        elif given := self.engine.given(self.declaration):
+        elif given := self.engine.given_members(self.declaration):
             self._load(given)
         self._is_prepared = True
 
@@ -342,6 +339,5 @@ class ValuedStore(LazyStore):
             self._by_position(list(map(frame.key, self.declaration.dummies)), self.declaration.span)
 
     def has_formula(self) -> bool:
-        given = self.engine.given(self.declaration)
-        has_data_default = isinstance(given, GivenParameter) and given.default is not None
+        has_data_default = getattr(self.engine.given(self.declaration), "default", None) is not None
         return bool(self.declaration.assigned or self.declaration.default or has_data_default)

@@ -115,8 +115,6 @@ class Layout:
         return frame
 
     def subscripts(self, positions: Array) -> list[Codes]:
-        if not len(positions):
-            return [np.empty(0, np.int32) for _ in self._dummies]
         return self.frame(positions).codes(self._dummies)
 
     def admits(self, frame: Frame) -> Mask:

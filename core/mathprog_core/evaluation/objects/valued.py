@@ -119,8 +119,6 @@ class ParameterStore(ValuedStore):
         return valid
 
     def _load(self, given: GivenParameter) -> None:
-        if not len(given.values):
-            return
         positions, frame = self._place_given(given)
         if (record := first_false(self.obeys_rules(given.values, frame))) is not None:
             (value,) = self.engine.symbols.python_values(given.values[[record]])
@@ -190,11 +188,8 @@ class SetStore(ValuedStore):
 
     def _encoded(self, values: list[Any]) -> sets.Owned:
         owners = np.arange(len(values)).repeat([len(one.tuples) for one in values])
-        components = [
-            self.engine.symbols.encode([element[place] for one in values for element in one.tuples])
-            for place in range(self.declaration.dimen)
-        ]
-        return [owners, *components]
+        components = self.engine.symbols.columns(key for one in values for key in one.tuples)
+        return [owners, *(components or [np.empty(0, np.int32)] * self.declaration.dimen)]
 
     def _python_values(self, slots: Rows) -> list[Any]:
         tuples = sets.tuples_by_owner(self.engine.symbols, self._owned(slots), len(slots))
@@ -214,8 +209,6 @@ class SetStore(ValuedStore):
         return None
 
     def _load(self, given: GivenSet) -> None:
-        if given.subscripts and not len(given.subscripts[0]):
-            return
         positions, frame = self._place_given(given)
         count = len(given.components[0])
         owners = np.zeros(count, np.intp) if given.owners is None else given.owners

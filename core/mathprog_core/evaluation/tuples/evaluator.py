@@ -4,19 +4,18 @@ The functions call only each other, never through a generator or a built-in, so 
 recursion uses no C stack.
 """
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import islice
-from typing import TYPE_CHECKING, Any, TypeAlias, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
 from mathprog_core.evaluation.arrays import values
 from mathprog_core.evaluation.arrays.frame import Frame
+from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.faults import failed_fold, fault, too_large
 from mathprog_core.evaluation.operators import FOLDS
 from mathprog_core.evaluation.tuples import sets
@@ -25,14 +24,11 @@ from mathprog_core.evaluation.tuples.sets import Closure, Environment, MemberTes
 from mathprog_core.evaluation.tuples.writer import WRITERS, Writer, is_costly, tuple_of
 from mathprog_core.limits import LONGEST_SEARCH, MOST_VISITS, may_nest
 from mathprog_core.store.arrays import Array
-from mathprog_core.store.index import Growing, Relation
+from mathprog_core.store.index import Growing
 from mathprog_core.store.symbols import Key
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
-
-if TYPE_CHECKING:
-    from mathprog_core.evaluation.engine import Engine
 
 _STAGE_DEPTH = 9000  # a cycle through the hours of a year is still seen within one stage
 # Calls an action for each tuple until one returns true. The last argument is how many times
@@ -68,7 +64,7 @@ class TupleEvaluator:
     def members(self, declaration: s.Declaration) -> MemberCache:
         known: dict[s.Declaration, MemberCache] = self.engine.tuple_members
         if declaration not in known:
-            known[declaration] = CACHES[type(declaration)](self, declaration)
+            known[declaration] = CACHES.get(type(declaration), ValuedMembers)(self, declaration)
         return known[declaration]
 
     def valued_members(self, declaration: s.Declaration) -> ValuedMembers:
@@ -219,10 +215,8 @@ def _quantified(tuples: TupleEvaluator, node: e.Iterated, loop: Loop) -> Closure
     def search(env: Environment) -> bool:
         nonlocal is_first
         if is_first and not tuples.engine.by_tuple:
-            is_first, row = False, Frame(tuples.engine)
-            if env:
-                row.bind(Relation(tuples.engine.symbols.columns([tuple(env.values())])), env)
-            values.refuse_endless(node, row)
+            is_first, columns = False, tuples.engine.symbols.columns([tuple(env.values())])
+            values.refuse_endless(node, Frame.of(tuples.engine, env, columns))
         outer, tuples.searched = tuples.searched, 0
         is_decided = bool(loop(env, decides, 0))
         tuples.searched = outer

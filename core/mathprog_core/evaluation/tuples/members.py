@@ -306,12 +306,7 @@ class BrokenRule(ModelError):
     offset = 0
 
 
-CACHES: dict[type, type[MemberCache]] = {
-    s.Constraint: MemberCache,
-    s.SetDeclaration: ValuedMembers,
-    s.Parameter: ValuedMembers,
-    s.Variable: VariableMembers,
-}
+CACHES = {s.Constraint: MemberCache, s.Variable: VariableMembers}  # others are `ValuedMembers`
 
 
 def _likely_cure(
