@@ -39,12 +39,8 @@ class RedactedModel:
         connected = list(filter(may_use_database, tables))
         arguments = [a for t in connected for a in t.arguments[1 : 2 if is_stored else None]]
         self.connected = frozenset(table.span.position for table in connected)
-        parameters = {
-            used
-            for argument in arguments
-            for used in analysis.reach(argument)
-            if isinstance(used, s.Parameter) and used.kind == "symbolic"
-        }
+        reached = (used for argument in arguments for used in analysis.reach(argument))
+        parameters = {x for x in reached if isinstance(x, s.Parameter) and x.kind == "symbolic"}
         needed: set[s.Declaration] = set()
         for statement in model.statements if parameters else ():
             if statement not in parameters:

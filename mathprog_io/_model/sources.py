@@ -9,7 +9,6 @@ from mathprog_core.evaluation.table_statements import binding_of
 from mathprog_core.parsing.parser import parse_model, parse_tables_file
 from mathprog_core.source import Source
 from mathprog_core.syntax import statements as s
-from mathprog_core.syntax.expressions import Literal
 
 
 def parse_sources(sources: Sequence[Source], as_defaults: Collection[str] = ()) -> s.CheckedModel:
@@ -69,9 +68,7 @@ class _Order:
         """The parameters that a table's option `bind` names."""
         if not isinstance(statement, s.TableStatement):
             return []
-        texts = [
-            str(a.value) if isinstance(a, Literal) else "unknown=" for a in statement.arguments
-        ]
+        texts = [str(getattr(node, "value", "unknown=")) for node in statement.arguments]
         options = binding_of(statement, texts).options
         names = ",".join(value for name, value in options if name.lower() == "bind").split(",")
         return list(filter(None, map(self._model.declarations.get, map(str.strip, names))))
@@ -79,11 +76,8 @@ class _Order:
     def _refuse_use_of_solution(self) -> None:
         """A tables file sees the parameters below the model's `solve`, which may be results."""
         solved, mentions = s.Variable | s.Constraint, self._analysis.mentions
-        results = [
-            each
-            for each in self._model.below_solve
-            if isinstance(each, s.Valued) and any(isinstance(x, solved) for x in mentions(each))
-        ]
+        valued = (each for each in self._model.below_solve if isinstance(each, s.Valued))
+        results = [each for each in valued if any(isinstance(x, solved) for x in mentions(each))]
         results += self._model.run_facts(s.SOLUTION_FACTS)
         files = self._model.tables_files
         for statement in (each for each in self._model.above_solve if each.span.source in files):

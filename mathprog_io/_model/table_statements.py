@@ -89,11 +89,9 @@ def read_tables_alone(
 
     One whose arguments depend on the solution is left out.
     """
-    analysis, solved = Analysis(model), s.Variable | s.Constraint
+    reach, solved = Analysis(model).reach, s.Variable | s.Constraint
     known = tuple(
-        table
-        for table in statements
-        if not any(isinstance(used, solved) for a in table.arguments for used in analysis.reach(a))
+        each for each in statements if not any(isinstance(x, solved) for x in reach(each))
     )
     objects = {name: d for name, d in model.declarations.items() if not isinstance(d, solved)}
     instance = Instance(model._replace(statements=known, declarations=objects), data, seed=seed)

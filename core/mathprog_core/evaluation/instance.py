@@ -144,9 +144,10 @@ class Instance:
         for binding in self.foreseen_outputs(io, self._below):
             io.probe(binding)
         for statement in self._below:
-            if isinstance(statement, s.Printf):
+            if isinstance(statement, s.Printf) and statement.file:
                 with evaluating(statement):
-                    table_statements.probe_printed_file(self.engine, io, statement)
+                    if table_statements.are_known(self.engine, [statement.file]):
+                        io.probe_text(self.engine.tuples.text(statement.file)({}))
 
     def finish(
         self,

@@ -43,18 +43,15 @@ def binding_of(
     )
 
 
-def _argument_texts(
-    engine: Engine, statement: s.TableStatement, count: int | None = None
-) -> list[str]:
-    """The first `count` arguments, or all."""
-    return [plain_text(_value(engine, node)) for node in statement.arguments[:count]]
+def _texts(engine: Engine, nodes: Sequence[Expression]) -> list[str]:
+    return [plain_text(_value(engine, node)) for node in nodes]
 
 
 def _evaluated(
     engine: Engine, statement: s.TableStatement, skipped: Collection[str] = ()
 ) -> Binding:
     """A fault in `bind=` is kept: a driver that binds nothing may have its own use for that."""
-    binding = binding_of(statement, _argument_texts(engine, statement), skipped)
+    binding = binding_of(statement, _texts(engine, statement.arguments), skipped)
     try:
         nodes = _bound_references(engine, binding)
         return binding._replace(bound=tuple(_bound_value(engine, node) for node in nodes))
@@ -89,7 +86,7 @@ def _bound_references(engine: Engine, binding: Binding) -> list[Reference]:
 def bound_parameters(engine: Engine, statement: s.TableStatement) -> list[s.Declaration]:
     """The parameters whose values a statement sends with its query."""
     with suppress(ModelError):  # a wrong name is the driver's to report
-        binding = binding_of(statement, _argument_texts(engine, statement))
+        binding = binding_of(statement, _texts(engine, statement.arguments))
         return [node.declaration for node in _bound_references(engine, binding)]
     return []
 
@@ -133,14 +130,14 @@ def announce(
 
     def is_announced(statement: s.TableStatement) -> bool:
         nodes = statement.arguments
-        if not _are_known(engine, nodes[:1], pending):
+        if not are_known(engine, nodes[:1], pending):
             return False
         with suppress(MathProgError):  # It is raised again in the statement's own turn.
-            if io.looks_ahead(*_argument_texts(engine, statement, 1)):
-                if not _are_known(engine, nodes[:2], pending):
+            if io.looks_ahead(*_texts(engine, nodes[:1])):
+                if not are_known(engine, nodes[:2], pending):
                     return False
-                count = None if _are_known(engine, nodes, pending) else 2
-                io.expect(binding_of(statement, _argument_texts(engine, statement, count)))
+                known = nodes if are_known(engine, nodes, pending) else nodes[:2]
+                io.expect(binding_of(statement, _texts(engine, known)))
         return True
 
     return [statement for statement in statements if not is_announced(statement)]
@@ -221,8 +218,8 @@ def foreseen_outputs(
     for statement in statements:
         if not isinstance(statement, s.TableStatement):
             continue
-        is_known = _are_known(engine, statement.arguments)
-        if not (is_known and _are_known(engine, bound_parameters(engine, statement))):
+        is_known = are_known(engine, statement.arguments)
+        if not (is_known and are_known(engine, bound_parameters(engine, statement))):
             follows_unprobed |= _may_use_database(engine, io, statement)
             continue
         binding = _evaluated(engine, statement)
@@ -235,8 +232,8 @@ def foreseen_outputs(
 
 def _may_use_database(engine: Engine, io: InputOutput, statement: s.TableStatement) -> bool:
     with suppress(MathProgError):
-        if _are_known(engine, statement.arguments[:1]):
-            return io.looks_ahead(*_argument_texts(engine, statement, 1))
+        if are_known(engine, statement.arguments[:1]):
+            return io.looks_ahead(*_texts(engine, statement.arguments[:1]))
     return True
 
 
@@ -253,17 +250,12 @@ def _scalars(
                 for field in named_fields(option, listed, list(nodes)):
                     node, analysis = nodes[field], engine.analysis
                     varies = analysis.free(node) or RANDOM in analysis.reach(node)
-                    if not varies and (not is_ahead or _are_known(engine, [node])):
+                    if not varies and (not is_ahead or are_known(engine, [node])):
                         found[field] = _value(engine, node)
     return tuple(found.items())
 
 
-def probe_printed_file(engine: Engine, io: InputOutput, statement: s.Printf) -> None:
-    if statement.file and _are_known(engine, [statement.file]):
-        io.probe_text(engine.tuples.text(statement.file)({}))
-
-
-def _are_known(engine: Engine, nodes: Sequence[Node], pending: Collection[str] = ()) -> bool:
+def are_known(engine: Engine, nodes: Sequence[Node], pending: Collection[str] = ()) -> bool:
     """Whether they can be evaluated ahead of their turn, to the same effect."""
     return not any(
         used in (RANDOM, CLOCK)

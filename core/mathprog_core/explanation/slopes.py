@@ -240,8 +240,8 @@ class Walk:
         inside = (needed := search(every, needed)) >= 0  # a member that is never used may not be
         needed, users, slopes = needed[inside], users[inside], slopes[inside]
         order = users.argsort()
-        starts, waits = run_offsets(np.bincount(users, minlength=count)), np.zeros(count, int)
-        np.add.at(waits, needed, 1)
+        starts = run_offsets(np.bincount(users, minlength=count))
+        waits = np.bincount(needed, minlength=count)
         totals, ready = np.zeros((count, len(tags))), np.flatnonzero(waits == 0)
         totals[every.searchsorted(piece.positions), tag_ids] = piece.amounts
         while len(links := order[unroll(starts[ready], starts[ready + 1] - starts[ready])[1]]):

@@ -57,7 +57,7 @@ class Candidates:
         self.keys = [relation.columns[place] for place in places] if keys is None else keys
         self.size = relation.size if rows is None else len(rows)
 
-    def refined(self, kept: Rows | None, more_keys: list[Codes]) -> Candidates:
+    def refined(self, more_keys: list[Codes], kept: Rows | None = None) -> Candidates:
         """The candidates at `kept`, with further keys."""
         rows, keys = self.rows, self.keys
         if kept is not None:
@@ -234,14 +234,12 @@ class Join:
         own, other = (node.left, node.right) if self._is_own(node.left) else (node.right, node.left)
         if not (self._is_own(own) and self._is_bound(other)):
             return False
-        return self._step(
-            node, [other], lambda: self.candidates.refined(None, self._own_keys([own]))
-        )
+        return self._step(node, [other], lambda: self.candidates.refined(self._own_keys([own])))
 
     def _passing(self, conjunct: plan.Conjunct) -> Candidates | None:
         own = self.candidates.frame(self._frame)
         passing = self._expansion.try_filter(own, conjunct)
-        return self.candidates.refined(passing.rows(own), []) if passing else None
+        return self.candidates.refined([], passing.rows(own)) if passing else None
 
     def window(self, node: e.Expression, matches: Matches) -> Matches:
         """A range join: cut each row's matches to the stretch that an inequality allows.
@@ -307,7 +305,7 @@ class Join:
             in_order = stable_order(order[places])
             rows = rows[sources[in_order]]
             more_keys = [relation.columns[place][rows] for place in bound]
-            return self.candidates.refined(order[places[in_order]], more_keys)
+            return self.candidates.refined(more_keys, order[places[in_order]])
 
         return semijoin.is_safe() and self._step(semijoin.source, list(bound.values()), refine)
 

@@ -42,8 +42,10 @@ def evaluate(node: e.Expression, frame: Frame) -> Array:
         _draw(engine.analysis.certain_draws(node) or [], frame)
     if kind is e.Iterated:
         is_costly = bool(frame.bindings)
-    else:  # a plain lookup costs no more than a projection does
-        is_costly = frame.size >= engine.tuning.projected_rows and not _is_plain_lookup(node)
+    else:
+        is_costly = frame.size >= engine.tuning.projected_rows
+        if is_costly and type(node) is e.Reference:  # a plain lookup costs what a projection does
+            is_costly = any(type(x) not in (e.DummyReference, e.Literal) for x in node.subscripts)
     if is_costly and not engine.is_random(node):
         if not engine.analysis.free(node):
             return engine.constant(node, compute)  # type: ignore[no-any-return]
@@ -60,11 +62,6 @@ def _draw(calls: list[e.Call], frame: Frame) -> None:
         turns = np.tile(np.arange(len(calls)), frame.size)
         variates = frame.engine.stream.variates([call.function for call in calls], turns)
         frame.variates = dict(zip(calls, variates.reshape(frame.size, -1).T, strict=True))
-
-
-def _is_plain_lookup(node: e.Expression) -> bool:
-    leaves = (e.DummyReference, e.Literal)
-    return type(node) is e.Reference and all(type(x) in leaves for x in node.subscripts)
 
 
 def projection(node: e.Expression, frame: Frame) -> tuple[Frame, Rows] | None:
