@@ -44,10 +44,8 @@ def as_batch(data: Any, names: Sequence[str]) -> Batch:
 def collected(table: Table, batches: Iterable[Batch], *, is_typed: bool) -> Any:
     """A column with no values has no type, so that either kind can be appended. In a table that
     `is_typed` it is one of text, unless its field is known to be numeric."""
-    pieces: list[list[Any]] = [[] for _ in table.fields]
-    for batch in batches:
-        for arrays, column in zip(pieces, batch.columns, strict=True):
-            arrays.append(_split(column))
+    split = [list(map(_split, batch.columns)) for batch in batches]
+    pieces = [[columns[place] for columns in split] for place in range(len(table.fields))]
     blank, blank_numbers = (pa.string(), pa.float64()) if is_typed else (pa.null(), pa.null())
     kinds = [blank_numbers if field in table.numeric else blank for field in table.fields]
     return pa.Table.from_arrays(list(map(_join, table.fields, pieces, kinds)), list(table.fields))

@@ -15,7 +15,7 @@ from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import Parameter
 from mathprog_core.tables.columns import NO_VALUE
 from mathprog_core.tables.fields import is_unnamed
-from mathprog_core.tables.records import RecordFault, Records, duplicate, log_record_faults, repeats
+from mathprog_core.tables.records import RecordFault, Records, duplicates, log_record_faults
 from mathprog_core.tables.screening import heading_symbol, names_a_total
 from mathprog_core.tables.wide import Wide
 from mathprog_io._inputs import shapes
@@ -364,7 +364,7 @@ class SetTable(ObjectTable):
         rows = np.arange(places.count)
         rows = records.numbers[order[0]].argsort(kind="stable") if order else rows
         # With one column, a title above the header looks just like a header.
-        top = records.at(fields, 0)[0] if len(fields) == 1 and len(rows) else None
+        top = records.symbol(fields[0], 0) if len(fields) == 1 and len(rows) else None
         if top in (declaration.name, VALUE) and not self._is_export:
             self._warn(
                 f"{places.locate(0)}: {top} is taken for a member. "
@@ -380,9 +380,7 @@ class SetTable(ObjectTable):
                 self._raise_or_log(declaration, [fault], "")
                 rows = rows[rows != row]
         is_member = is_tuple & np.isin(np.arange(places.count), rows)
-        for row, first in repeats(columns, is_member):
-            is_member[row] = False
-            fault = duplicate(records.at(fields, row), fields, places, row, first)
+        for fault in duplicates(records, fields, is_member):
             self._raise_or_log(declaration, [fault], "")
         members = rows[is_member[rows]]
         given, tuples = ([column[some] for column in columns] for some in (rows, members))

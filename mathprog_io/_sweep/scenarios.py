@@ -58,12 +58,8 @@ class _ScenarioColumns(NamedTuple):
     name: str
     special: dict[str, str]  # for data, patch and only
     overriding: dict[str, str]
+    symbolic: list[str]
     numeric: list[str]
-
-    @property
-    def symbolic(self) -> list[str]:
-        fields = [*self.special.values(), *self.overriding]
-        return [field for field in fields if field not in self.numeric]
 
 
 def read_scenarios(
@@ -197,7 +193,7 @@ def _classified(
         raise TableError(f"{place} has no column {_NAME}", None, hint)
     roles = enumerate((_DATA, _PATCH, _ONLY), 1)
     others = {role: names[special[k]] for k, role in roles if k in special}
-    columns = _ScenarioColumns(names[special[0]], others, {}, [])
+    columns = _ScenarioColumns(names[special[0]], others, {}, list(others.values()), [])
     model = with_constants_open(model, parameters)
     members: dict[Any, str] = {}
     for column, name in enumerate(names):
@@ -227,8 +223,8 @@ def _classified(
             raise TableError(message, None, *error.hints, hint) from None
         columns.overriding[name] = key + sign
         has_operators = any(split_operator(model, key, each)[1] for each in cells(column))
-        if parameter.kind != "symbolic" and not has_operators:
-            columns.numeric.append(name)
+        is_numeric = parameter.kind != "symbolic" and not has_operators
+        (columns.numeric if is_numeric else columns.symbolic).append(name)
     return columns
 
 
@@ -237,7 +233,7 @@ def _scenarios(records: Records, columns: _ScenarioColumns, folder: str) -> list
         if field in records.numbers:
             number = float(records.numbers[field][record])
             return None if np.isnan(number) else number
-        return None if field is None else records.at([field], record)[0]
+        return None if field is None else records.symbol(field, record)
 
     def text(role: str, record: int) -> str:
         found = cell(columns.special.get(role), record)

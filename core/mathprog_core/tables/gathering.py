@@ -96,8 +96,8 @@ class RawTable:
         code = int(self.codes[field][row])
         return None if code == NO_VALUE else self.symbols.value(code)
 
-    def key(self, row: int) -> tuple[Symbol | None, ...]:
-        return tuple(self.symbol(field, row) for field in self.keys)
+    def at(self, fields: Iterable[str], row: int) -> tuple[Symbol | None, ...]:
+        return tuple(self.symbol(field, row) for field in fields)
 
     def _add(self, batch: Batch) -> None:
         source = self.places.source

@@ -14,7 +14,7 @@ import numpy as np
 from mathprog_core.data.given import GivenParameter, GivenSet
 from mathprog_core.data.log import DataFault, FaultKind, FaultLog, KeyPattern
 from mathprog_core.errors import TableError
-from mathprog_core.store.arrays import Array, Codes, Mask
+from mathprog_core.store.arrays import Codes, Mask
 from mathprog_core.store.index import TupleIndex, may_repeat
 from mathprog_core.store.symbols import Symbols, tuple_text
 from mathprog_core.tables.columns import NO_VALUE, has_value
@@ -47,88 +47,74 @@ class RecordFault(NamedTuple):
     hint: str = ""
 
 
-class Records:
-    """A whole source, in which every record has a key of its own.
+class Records(RawTable):
+    """A whole source once it has been judged, so that every record has a key of its own.
 
-    `codes` has a column for each key and symbolic field (`NO_VALUE` where there is none), and
-    `numbers` one for each numeric field (NaN). A field may be in both. Without `keys`, records
-    may repeat. `yielded` is whatever a driver's `read` may return, and `how` makes a `Reading`.
+    Only the records are left in `codes`, `numbers` and `places`, and a wide table has become long.
+    A field may be both symbolic and numeric. Without `keys`, records may repeat. `yielded` is
+    whatever a driver's `read` may return, and `how` makes a `Reading`.
 
     The first fault is raised. If it `keeps_faults`, all are listed in `faults` instead: a cell at
     fault then has no value, and a record without a key of its own is left out.
     """
 
     def __init__(self, source: str, yielded: Any, symbols: Symbols, **how: Any) -> None:
-        reading = Reading(**how)
-        self._symbols, self._keeps_faults = symbols, reading.keeps_faults
+        super().__init__(source, yielded, symbols, reading := Reading(**how))
         self.faults: list[RecordFault] = []
-        self._keys, wide, numeric = reading.keys, reading.wide, list(reading.numeric)
-        value_fields = [*reading.symbolic, *numeric]
-        table = RawTable(source, yielded, symbols, reading)
-        apply_text_options(table)
-        _apply_missing(table)
+        wide, value_fields = reading.wide, [*reading.symbolic, *reading.numeric]
+        apply_text_options(self)
+        _apply_missing(self)
         if not reading.verbatim:
-            table.records = RecordSearch(table).records
-            warn_of_doubtful_keys(table)
-        self.has_left_out_rows = not table.records.all()
-        headings = value_columns(table, wide) if wide else []
-        for group in [headings] if wide else [[field] for field in numeric]:
-            _judge_formats(table, group)
-        if reading.padding is not None and table.numbers:
-            leave_out_padding(table, headings or [*table.numbers][:1])
-        for fault in _find_faults(table, [*table.keys, *(headings if wide else value_fields)]):
+            self.records = RecordSearch(self).records
+            warn_of_doubtful_keys(self)
+        self.has_left_out_rows = not self.records.all()
+        headings = value_columns(self, wide) if wide else []
+        for group in [headings] if wide else [[field] for field in reading.numeric]:
+            _judge_formats(self, group)
+        if reading.padding is not None and self.numbers:
+            leave_out_padding(self, headings or [*self.numbers][:1])
+        for fault in _find_faults(self, [*self.keys, *(headings if wide else value_fields)]):
             if wide:
-                fault = _in_long_table(fault, wide, self._keys, value_fields[0])
+                fault = _in_long_table(fault, wide, reading.keys, value_fields[0])
             self._report(fault)
         if wide:
-            columns, values, self.places = unpivot(table, wide, headings)
-            self.codes = {field: columns[wide.corner.get(field, field)] for field in self._keys}
-            self.numbers: dict[str, Array] = {}
-            (self.numbers if numeric else self.codes)[value_fields[0]] = values
+            columns, values, self.places = unpivot(self, wide, headings)
+            self.keys, self.numbers = list(reading.keys), {}
+            self.codes = {field: columns[wide.corner.get(field, field)] for field in self.keys}
+            (self.numbers if reading.numeric else self.codes)[value_fields[0]] = values
         else:  # faults may have taken out more
-            self._keep(table.places, table.codes, table.numbers, table.records)
+            self._keep(self.records)
 
     def joined(self, others: "list[Records]", source: str) -> "Records":
         """Several files as one table. Each has been judged alone, but for keys that two have."""
-        whole, parts, places = copy(self), [self, *others], Places(source)
-        whole.faults = [fault for part in parts for fault in part.faults]
+        whole, parts = copy(self), [self, *others]
+        whole.places, whole.faults = Places(source), []
         for part in parts:
-            places.add(len(part), partial(part.places.locate))
-        whole.has_left_out_rows = any(part.has_left_out_rows for part in parts)
-        whole.codes = {f: np.concatenate([part.codes[f] for part in parts]) for f in self.codes}
-        numbers = {f: np.concatenate([part.numbers[f] for part in parts]) for f in self.numbers}
-        keys, kept = whole.key_columns, np.ones(places.count, bool)
-        for row, first in repeats(keys, kept) if keys else ():
-            whole._report(duplicate(whole.at(self._keys, row), self._keys, places, row, first))
-            kept[row] = False
-        whole._keep(places, whole.codes, numbers, kept)
+            whole.places.add(len(part), partial(part.places.locate))
+            whole.faults += part.faults
+            whole.has_left_out_rows |= part.has_left_out_rows
+        whole.codes = {f: np.concatenate([p.codes[f] for p in parts]) for f in self.codes}
+        whole.numbers = {f: np.concatenate([p.numbers[f] for p in parts]) for f in self.numbers}
+        kept = np.ones(len(whole), bool)
+        for fault in duplicates(whole, self.keys, kept) if self.keys else ():
+            whole._report(fault)
+        whole._keep(kept)
         return whole
 
     def _report(self, fault: RecordFault) -> None:
-        if not self._keeps_faults:
+        if not self.reading.keeps_faults:
             raise TableError(f"{fault.place}: {fault.problem}", None, fault.hint)
         self.faults.append(fault)
 
-    def _keep(
-        self, places: Places, codes: dict[str, Codes], numbers: dict[str, Array], kept: Mask
-    ) -> None:
-        self.places, self.codes, self.numbers = places, codes, numbers
+    def _keep(self, kept: Mask) -> None:
         if not kept.all():
-            self.places = places.only(kept)
-            self.codes = {field: column[kept] for field, column in codes.items()}
-            self.numbers = {field: column[kept] for field, column in numbers.items()}
-
-    def __len__(self) -> int:
-        return self.places.count
+            self.places = self.places.only(kept)
+            self.codes = {field: column[kept] for field, column in self.codes.items()}
+            self.numbers = {field: column[kept] for field, column in self.numbers.items()}
 
     @property
     def key_columns(self) -> list[Codes]:
-        return [self.codes[field] for field in self._keys]
-
-    def at(self, fields: Iterable[str], record: int) -> KeyPattern:
-        """A record's symbols in these fields, with None for no value."""
-        codes = (int(self.codes[field][record]) for field in fields)
-        return tuple(None if code == NO_VALUE else self._symbols.value(code) for code in codes)
+        return [self.codes[field] for field in self.keys]
 
     def given_set(self) -> GivenSet:
         return GivenSet(self.key_columns, self.places)
@@ -151,7 +137,7 @@ def _in_long_table(fault: RecordFault, wide: Wide, keys: Sequence[str], value: s
 
 def _find_faults(table: RawTable, fields: Sequence[str]) -> Iterator[RecordFault]:
     """The faults in a table's `records`, from which those without a key of their own are taken."""
-    records, model_keys = table.records, table.reading.keys  # with the key of any wide headings
+    records = table.records
     for field in dict.fromkeys(fields):
         for row, cell in table.unreadable.get(field, {}).items():
             if records[row]:
@@ -162,16 +148,9 @@ def _find_faults(table: RawTable, fields: Sequence[str]) -> Iterator[RecordFault
                 records[row] = False
                 if row not in table.unreadable.get(field, ()):
                     place, problem = table.places.locate(row), f"key field {field} has no value"
-                    yield RecordFault("no key", field, table.key(row), place, problem)
-    # A wide table with no other key has one row.
-    columns = [table.codes[field] for field in table.keys] or [np.zeros(len(table), np.int32)]
-    for row, first in repeats(columns, records) if model_keys else ():
-        records[row] = False
-        fault = duplicate(table.key(row), table.keys, table.places, row, first)
-        if not table.keys:
-            second = f"a second row of values for each {model_keys[0]}, first seen at "
-            fault = fault._replace(problem=second + table.places.within(first))
-        yield fault
+                    yield RecordFault("no key", field, table.at(table.keys, row), place, problem)
+    if table.reading.keys:  # with the key of any wide headings
+        yield from duplicates(table, table.keys, records)
 
 
 def _unreadable(table: RawTable, field: str, row: int, cell: Unreadable) -> RecordFault:
@@ -180,30 +159,29 @@ def _unreadable(table: RawTable, field: str, row: int, cell: Unreadable) -> Reco
         text = repr(cell.value) if isinstance(cell.value, str | bytes) else str(cell.value)
         shown = text[:_LONGEST_SHOWN] + "..." * (len(text) > _LONGEST_SHOWN)
         place, problem = table.places.locate(row), f"{shown} in field {field} {cell.problem}"
-    return RecordFault("unreadable", field, table.key(row), place, problem, cell.hint)
+    return RecordFault("unreadable", field, table.at(table.keys, row), place, problem, cell.hint)
 
 
-def duplicate(
-    key: KeyPattern, fields: Sequence[str], places: Places, row: int, first: int
-) -> RecordFault:
-    shown = tuple_text([symbol for symbol in key if symbol is not None])
-    problem = (
-        f"duplicate key {shown} in [{', '.join(fields)}], first seen at {places.within(first)}"
-    )
-    hint = _FOR_REPEATED_HOUR if re.search(_WHEN_CLOCKS_GO_BACK, shown) else ""
-    return RecordFault("duplicate", None, key, places.locate(row), problem, hint)
-
-
-def repeats(columns: list[Codes], records: Mask) -> Iterable[tuple[int, int]]:
-    """Each of the `records` whose key an earlier one has, with that one."""
-    if not records.all():
-        columns = [column[records] for column in columns]
+def duplicates(table: RawTable, fields: Sequence[str], kept: Mask) -> Iterator[RecordFault]:
+    """Takes out of `kept` each row whose key in these fields an earlier one has."""
+    # A wide table with no other key has one row.
+    columns = [table.codes[field] for field in fields] or [np.zeros(len(table), np.int32)]
+    if not kept.all():
+        columns = [column[kept] for column in columns]
     if not may_repeat(columns):
-        return ()
-    index, rows = TupleIndex(columns), records.nonzero()[0]
+        return
+    index, rows = TupleIndex(columns), kept.nonzero()[0]
     firsts = rows[index.first_rows[index.ids]]
     is_repeat = firsts != rows
-    return zip(rows[is_repeat].tolist(), firsts[is_repeat].tolist(), strict=True)
+    for row, first in zip(rows[is_repeat].tolist(), firsts[is_repeat].tolist(), strict=True):
+        kept[row], key = False, table.at(fields, row)
+        shown = tuple_text([symbol for symbol in key if symbol is not None])
+        what = f"duplicate key {shown} in [{', '.join(fields)}]"
+        if not fields:
+            what = f"a second row of values for each {table.reading.keys[0]}"
+        problem = f"{what}, first seen at {table.places.within(first)}"
+        hint = _FOR_REPEATED_HOUR if re.search(_WHEN_CLOCKS_GO_BACK, shown) else ""
+        yield RecordFault("duplicate", None, key, table.places.locate(row), problem, hint)
 
 
 def log_record_faults(

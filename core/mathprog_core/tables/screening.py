@@ -11,7 +11,7 @@ is read. Either way the user is told, as also of keys that may not be as meant.
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import compress, filterfalse, islice
 
@@ -168,7 +168,7 @@ def _warn_of_lookalikes(table: RawTable, field: str, texts: list[str]) -> None:
             return
 
 
-def _texts(symbols: Sequence[Symbol]) -> list[str]:
+def _texts(symbols: Sequence[Symbol | None]) -> list[str]:
     return list(filter(str.__instancecheck__, symbols))  # type: ignore[arg-type]
 
 
@@ -237,7 +237,7 @@ class RecordSearch:
     def _units(self) -> None:
         """A first row such as `,MW,EUR/t`."""
         table = self._table
-        keys = table.key(0)
+        keys = table.at(table.keys, 0)
         is_label = keys and all(_UNIT_LABEL.fullmatch(plain_text(key or "")) for key in keys)
         words = [cells[0] for cells in table.unreadable.values() if 0 in cells]
         has_number = any(not math.isnan(column[0]) for column in table.numbers.values())
@@ -273,7 +273,8 @@ class RecordSearch:
             text = self._lone_text(row)
             if text is None and next(self._filled(row), None) is not None:
                 # A comma cuts a line such as "Source: survey, 2030" into a key and a value.
-                text = next(filter(_LABELLED_NOTE.match, self._texts(row, self._table.codes)), None)
+                texts = _texts(self._table.at(self._table.codes, row))
+                text = next(filter(_LABELLED_NOTE.match, texts), None)
                 if text is None:
                     break
             if text and _TOTAL.match(text):
@@ -310,12 +311,12 @@ class RecordSearch:
         }
         for row in np.flatnonzero(lacks_key[:end] & self.records[:end]).tolist():
             strays = (f for f, codes in table.codes.items() if codes[row] not in members[f])
-            if not any(map(_TOTAL.match, self._texts(row, strays))):
+            if not any(map(_TOTAL.match, _texts(table.at(strays, row)))):
                 return  # an error in any case
             self._leave_out(row, row + 1, "a total")
 
     def _is_total(self, row: int, end: int) -> bool:
-        labels = list(filter(_TOTAL.match, self._texts(row, self._table.codes)))
+        labels = list(filter(_TOTAL.match, _texts(self._table.at(self._table.codes, row))))
         if not labels:
             return False
         columns = [c for c in self._table.numbers.values() if not math.isnan(c[row])]
@@ -332,7 +333,7 @@ class RecordSearch:
 
     def _is_header(self, row: int) -> bool:
         table = self._table
-        keys = table.key(row)
+        keys = table.at(table.keys, row)
         if keys and [str(key).casefold() for key in keys] == list(map(str.casefold, table.keys)):
             return True
         if any(not math.isnan(column[row]) for column in table.numbers.values()):
@@ -355,12 +356,8 @@ class RecordSearch:
         text = lone.value if isinstance(lone, NotANumber) else lone
         return text if isinstance(text, str) else None
 
-    def _texts(self, row: int, fields: Iterable[str]) -> list[str]:
-        symbols = (self._table.symbol(field, row) for field in fields)
-        return [symbol for symbol in symbols if isinstance(symbol, str)]
-
     def _lacks_key(self, row: int) -> bool:
-        return None in self._table.key(row)
+        return None in self._table.at(self._table.keys, row)
 
     def _is_no_record(self, row: int) -> bool:
         """Whether a key is blank, or known to be outside its domain."""
