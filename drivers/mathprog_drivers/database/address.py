@@ -8,7 +8,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 from urllib.parse import parse_qsl, unquote
 
 from mathprog_io.plugin import TableError
@@ -18,8 +18,6 @@ SQLITE_SCHEMES = ("sqlite", "sqlite+pysqlite")
 _ODBC_KEYS = {"dsn", "driver", "filedsn"}
 _SHOWN_KEYS = ("dsn", "filedsn", "driver", "server", "servername", "port", "database", "dbq")
 _SETTING = r"([^=;]*+)=(?:\s*\{((?:[^}]|\}\})*+)\}\s*(?=;|\Z)|([^;]*))|[^;]+"
-if TYPE_CHECKING:
-    import ssl
 
 
 class Url(NamedTuple):
@@ -233,32 +231,6 @@ def requested_tls(settings: Iterable[tuple[str, str]]) -> Tls:
             raise TableError(f"tls_version can be TLSv1.2 or TLSv1.3, not {listed}")
         texts["version"] = f"TLSv1_{min(each[1] for each in found if each)}"
     return Tls(mode, **texts)
-
-
-def tls_context(tls: Tls) -> "ssl.SSLContext":
-    """Loads the system's certificates, which is slow, only if they are needed."""
-    import ssl
-
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.check_hostname = tls.mode is Mode.VERIFY_IDENTITY
-    try:
-        if tls.mode < Mode.VERIFY_CA:
-            context.verify_mode = ssl.CERT_NONE
-        elif tls.ca or tls.capath:
-            context.load_verify_locations(tls.ca, tls.capath)
-        else:
-            context.load_default_certs()
-        if tls.cert or tls.key:
-            context.load_cert_chain(tls.cert or tls.key or "", tls.key, tls.keypassword or "")
-        if tls.cipher:
-            context.set_ciphers(tls.cipher)
-    except OSError as error:
-        named = ", ".join(filter(None, (tls.ca, tls.capath, tls.cert, tls.key, tls.cipher)))
-        hint = "Certificates and keys are PEM files, and a locked key needs ssl_key_password."
-        raise TableError(f"TLS cannot be set up with {named}: {error}", None, hint) from None
-    if tls.version:
-        context.minimum_version = ssl.TLSVersion[tls.version]
-    return context
 
 
 def tls_hint(message: str) -> str:

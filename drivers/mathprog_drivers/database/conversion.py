@@ -4,6 +4,7 @@ import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache, partial
 from itertools import compress
@@ -35,30 +36,27 @@ def kinds_of(column: Any) -> set[Kind]:
     }
 
 
+@dataclass(eq=False, repr=False)
 class Converter:
     """Converts one field. `column` is where it goes, if known; unless `stored`, it is compared.
 
     A field that `is_key` says which rows of `table` to change.
     """
 
-    def __init__(
-        self,
-        session: Session,
-        warn: Callable[[str], None],
-        table: ExistingTable | None,
-        field: str,
-        column: Column | None,
-        stored: bool,
-        is_key: bool,
-    ) -> None:
-        self._field = field
-        self._column = column or Column(field, "", Kind.OTHER)
+    session: Session
+    warn: Callable[[str], None] | None
+    table: ExistingTable | None
+    field: str
+    column: Column | None
+    stored: bool
+    is_key: bool
+
+    def __post_init__(self) -> None:
+        self._column = self.column or Column(self.field, "", Kind.OTHER)
         self._is_money = self._column.declared == "money"
-        self._stored = stored
-        self._link = session.link
-        self._keys = cache(partial(_keys_in, session, table, column)) if is_key else None
+        self._link = self.session.link
+        self._keys = cache(partial(_keys_in, self.session, self.table, self.column))
         self._has_long_text = False
-        self._warn: Callable[[str], None] | None = warn
         self._rows_before = 0
         self._indices: NDArray[np.intp] = np.empty(0, np.intp)
         self._longest = 26  # of a number
@@ -86,23 +84,23 @@ class Converter:
     def _numbers(self, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
         if not self._link.dialect.has_infinity:
             numbers = numbers.clip(-sys.float_info.max, sys.float_info.max)
-        if self._keys and not self._has_long_text:  # Beside their digits, numbers are exact too.
+        if self.is_key and not self._has_long_text:  # Beside their digits, numbers are exact too.
             for place in self._long_places(numbers, rows.EXACT_BELOW):
-                self._check_key(place, int(numbers[place]), self._keys())
-        return self._checked(numbers) if self._stored else numbers
+                self._check_key(place, int(numbers[place]))
+        return self._checked(numbers) if self.stored else numbers
 
     def _long_places(self, numbers: NDArray[np.float64], least: float) -> list[int]:
         """Those of the numbers from `least` on that may be identifiers."""
         if self._column.kind in _FLOATING:
             return []
-        most = 1e80 if self._keys and self._column.kind is Kind.DECIMAL else rows.LARGEST_ID
+        most = 1e80 if self.is_key and self._column.kind is Kind.DECIMAL else rows.LARGEST_ID
         return np.flatnonzero((abs(numbers) >= least) & (abs(numbers) <= most)).tolist()
 
-    def _check_key(self, place: int, key: int, known: dict[float, list[Any]] | None) -> None:
+    def _check_key(self, place: int, key: int) -> None:
         """A key that may have been rounded must not find another's row, or make a new one."""
-        if known is not None:
+        if (known := self._keys()) is not None:
             alike = list(map(Decimal, known.get(float(key), ())))
-            if alike == [key] or not (alike or self._stored):
+            if alike == [key] or not (alike or self.stored):
                 return
         problem = self._about(place, key, "is a key so long that it may have been rounded")
         hint = "Keep its digits as text: in quotes in a data section, or with text= in a table IN."
@@ -144,11 +142,11 @@ class Converter:
         """Checks the texts, and puts an integer in place of the digits of a long one."""
         self._check_lengths(values, places)
         kind = self._column.kind
-        if self._keys or kind in NUMERIC:
+        if self.is_key or kind in NUMERIC:
             for place in compress(places, map(is_long_key, map(values.__getitem__, places))):
                 self._has_long_text = True
                 values[place] = self._long_number(place, values[place])
-        if self._stored and kind in NUMERIC:
+        if self.stored and kind in NUMERIC:
             for place in places:
                 if not isinstance(text := values[place], str):
                     continue
@@ -159,11 +157,11 @@ class Converter:
                         self._warn_once(place, text, "becomes a number that may read differently")
                 elif not self._link.refuses_text_as_number:
                     raise TableError(self._about(place, text, "is not a number"))
-        elif self._stored and kind is Kind.DATE:
+        elif self.stored and kind is Kind.DATE:
             for place in places:
                 if re.search(r"[ T](?=\d\d?:)[0:.]*[1-9]", values[place]):
                     self._warn_once(place, values[place], "loses its time of day")
-        elif self._stored and places and len(values) == 1:
+        elif self.stored and places and len(values) == 1:
             values[0] = self._link.dialect.spelt_for(self._column, values[0])
 
     def _long_number(self, place: int, text: str) -> Any:
@@ -172,7 +170,7 @@ class Converter:
         if not self._column.declared and self._link.dialect.compares_text_as_double:
             self._warn_once(place, text, rows.MAY_MATCH_NEIGHBOURS)
         if kind not in NUMERIC:  # SQLite's column without a type may hold either.
-            known = self._keys() if self._keys and kind is Kind.OTHER else None
+            known = self._keys() if self.is_key and kind is Kind.OTHER else None
             return number if known and number in known.get(float(number), ()) else text
         if kind in _FLOATING or (kind is Kind.NUMBER and not -(2**63) <= number < 2**63):
             if float(number) != number:
@@ -185,20 +183,20 @@ class Converter:
         lengths = list(map(len, map(values.__getitem__, places)))
         longest = max(lengths, default=0)
         self._longest = max(self._longest, longest)
-        if self._stored and self._column.length is not None and longest > self._column.length:
+        if self.stored and self._column.length is not None and longest > self._column.length:
             place = places[lengths.index(longest)]
             raise TableError(self._about(place, values[place], "is too long"))
 
     def _warn_once(self, place: int, value: Any, problem: str) -> None:
-        if self._warn:
-            self._warn(self._about(place, value, problem))
-            self._warn = None
+        if self.warn:
+            self.warn(self._about(place, value, problem))
+            self.warn = None
 
     def _about(self, place: int, value: Any, problem: str) -> str:
         row = self._rows_before + int(np.argmax(self._indices == place)) + 1
         name, declared, *_ = self._column
         about = f" (column {name} is {declared})" if declared else ""
-        return f"row {row}: {shown(value)} in field {self._field} {problem}{about}"
+        return f"row {row}: {shown(value)} in field {self.field} {problem}{about}"
 
 
 def shown(value: Any) -> str:

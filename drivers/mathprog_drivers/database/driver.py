@@ -1,6 +1,5 @@
 """The driver behind the names ODBC, MySQL and SQL. The connection decides which library serves."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -8,8 +7,7 @@ from functools import lru_cache
 
 from mathprog_drivers.database.address import parse_address, secrets_of
 from mathprog_drivers.database.columns import NUMERIC
-from mathprog_drivers.database.dry_run import safe_part
-from mathprog_drivers.database.leading_sql import run_settings_ahead, table_statement
+from mathprog_drivers.database.leading_sql import run_settings_ahead, safe_part, table_statement
 from mathprog_drivers.database.script import NAME, Lexicon, Script, parse_script, scan
 from mathprog_drivers.database.session import Session, join_session
 from mathprog_drivers.database.table_in import read_table
@@ -190,12 +188,10 @@ def _schema(session: Session, table: Table) -> str:
 def _lock_timeout(table: Table) -> float | None:
     if (text := table.options.get("lock_timeout")) is None:
         return None
-    seconds = math.nan
     with suppress(ValueError):
-        seconds = float(text)
-    if not seconds >= 0:
-        raise TableError(f"option lock_timeout is a number of seconds, and cannot be {text!r}")
-    return min(seconds, _LONGEST_LIMIT)
+        if float(text) >= 0:
+            return min(float(text), _LONGEST_LIMIT)
+    raise TableError(f"option lock_timeout is a number of seconds, and cannot be {text!r}")
 
 
 def _advice(table: Table, message: str) -> str:

@@ -45,6 +45,7 @@ _NESTING = (
     r"|(?<![@.])\bEND\s+(?:IF|LOOP|WHILE|REPEAT|FOR)\b(?=\s*\w*\s*\Z)"
     r"|(?P<closing>(?<![@.])\bEND\b(?:\s+CASE\b)?)"
 )
+_ROUTINE = r"(?is)\b(?:PROCEDURE|FUNCTION)\b.*\b(?:IS|AS)\b"
 _VARIABLE = r"(?<!@)@\w+"
 _ASSIGNING = rf"(?i)\b(?:DECLARE|OUT|OUTPUT)\b|(?:\b(?:SET|SELECT|EXEC\w*)|,)\s*{_VARIABLE}\s*\W?="
 _CONSTANT = r"(?is)\s*(?:DECLARE|SET)\s+@(?!.*\b(?:SELECT|TABLE|NEXT)\b|.*=.*[A-Za-z_]\s*\(\s*\))"
@@ -272,9 +273,7 @@ def _end_of_compound(codes: Sequence[str], start: int) -> int:
     """Just after the END that closes it. A routine that it declares has a BEGIN of its own."""
     depth, has_begun, routines = 0, False, 0
     for place in range(start, len(codes)):
-        if depth == 0 and re.search(
-            r"(?is)\b(?:PROCEDURE|FUNCTION)\b.*\b(?:IS|AS)\b", codes[place]
-        ):
+        if depth == 0 and re.search(_ROUTINE, codes[place]):
             routines += 1
         for word in re.finditer(_NESTING, codes[place]):
             depth += bool(word["opening"]) - bool(word["closing"])

@@ -12,7 +12,7 @@ import numpy as np
 from mathprog_drivers.database.columns import Column, Kind
 from mathprog_drivers.database.conversion import Converter, shown
 from mathprog_drivers.database.dialects import Dialect
-from mathprog_drivers.database.links.base import Link
+from mathprog_drivers.database.links import Link
 from mathprog_drivers.database.rows import ROWS_AT_ONCE, Row, Rows, part_of
 from mathprog_drivers.database.script import MARK, Statement
 from mathprog_drivers.database.session import Session
@@ -60,16 +60,14 @@ def send_updates(
     counts = link.counts(update.marked, listed)
     matched.extend(counts)
     missed = list(compress(listed, map((0).__eq__, counts)))
-    unmatched.extend(missed if link.counts_matches else _without_matches(link, update, missed))
-
-
-def _without_matches(link: Link, update: Statement, rows: list[Row]) -> Iterator[Row]:
-    query, places = matching_query(update)
-    for start in range(0, len(rows), _QUERIES_AT_ONCE):
-        some = rows[start : start + _QUERIES_AT_ONCE]
+    if link.counts_matches:
+        return unmatched.extend(missed)
+    query, places = matching_query(update)  # A row that has the new values already is not counted.
+    for start in range(0, len(missed), _QUERIES_AT_ONCE):
+        some = missed[start : start + _QUERIES_AT_ONCE]
         sql = f"SELECT {', '.join([f'EXISTS ({query})'] * len(some))}"
         [found] = link.execute(sql, [row[k] for row in some for k in places])
-        yield from (row for row, is_found in zip(some, found, strict=True) if not is_found)
+        unmatched.extend(row for row, is_found in zip(some, found, strict=True) if not is_found)
 
 
 def where_clauses(
@@ -124,8 +122,11 @@ def send_batches(
 
 
 def _send(session: Session, rows: Rows, done: int, fields: Sequence[str], send: Send) -> None:
-    link = session.link
-    if not (session.can_undo and _has_savepoints(link, rows)):
+    link, has_savepoints = session.link, False
+    if session.can_undo and link.dialect.has_savepoints:
+        with suppress(*link.errors):  # MariaDB has none once one of its Aria tables is touched.
+            has_savepoints = not _attempt(link, rows, lambda _: None)
+    if not has_savepoints:
         send(rows)
         return
     error = _attempt(link, rows, send)
@@ -166,23 +167,17 @@ def _attempt(link: Link, rows: Rows, send: Send) -> Exception | None:
     return None
 
 
-def _has_savepoints(link: Link, rows: Rows) -> bool:
-    """MariaDB has none once a transaction has touched one of its Aria tables."""
-    with suppress(*link.errors):
-        return link.dialect.has_savepoints and not _attempt(link, rows, lambda _: None)
-    return False
-
-
 class Merge:
     """A merge of rows with these `columns` into `table`. `keys` are places among them, and so are
     `kept`, of those that only a new row gets."""
 
     def __init__(
-        self, session: Session, table: str, columns: list[Column], keys: list[int], kept: list[int]
+        self, session: Session, keys: list[int], kept: list[int], table: str, columns: list[Column]
     ) -> None:
         self._session, self._link, self._table = session, session.link, table
-        self._columns, self._keys = columns, keys
-        self._names = session.dialect.names(columns)
+        self._keys, self._names = keys, session.dialect.names(columns)
+        listed, key_columns = ", ".join(self._names), [columns[k] for k in keys]
+        self._create = session.dialect.staging(_STAGE, table, listed, key_columns)
         self._updated = [k for k in range(len(columns)) if k not in (*keys, *kept)]
         values, self._key_names = ([self._names[k] for k in each] for each in (self._updated, keys))
         self._updates = session.dialect.merging(table, _STAGE, values, self._key_names)
@@ -240,9 +235,8 @@ class Merge:
         return send
 
     def _make_stage(self) -> None:
-        listed, keys = ", ".join(self._names), [self._columns[k] for k in self._keys]
         try:
-            self._session.execute(self._link.dialect.staging(_STAGE, self._table, listed, keys))
+            self._session.execute(self._create)
         except self._link.errors as error:
             hint = "mode=merge needs the rights to read the table, and to make a temporary one."
             reason = self._link.explain(error)

@@ -11,8 +11,7 @@ from typing import Any, TypeVar
 from mathprog_drivers.database import dialects
 from mathprog_drivers.database.address import Address
 from mathprog_drivers.database.columns import ExistingTable
-from mathprog_drivers.database.links import connect
-from mathprog_drivers.database.links.base import Link
+from mathprog_drivers.database.links import Link, connect
 from mathprog_drivers.database.rows import Row
 from mathprog_drivers.database.script import LETTER, Statement, scan, unquoted
 from mathprog_drivers.database.transaction import Agenda

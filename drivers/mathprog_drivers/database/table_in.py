@@ -61,14 +61,12 @@ def _selection(session: Session, table: Table, source: Statement) -> tuple[State
     if name and not existing and dialect.is_known:
         raise TableError("there is no such table")
     columns = [existing.column(field) if existing else None for field in table.fields]
-    selected = [
+    selected = dict.fromkeys(
         dialect.selected(column) if column else dialect.quote(dialect.fold(field))
         for field, column in zip(table.fields, columns, strict=True)
-    ]
-    listed = ", ".join(dict.fromkeys(selected))
-    query = scan(
-        f"SELECT {listed} FROM {existing.sql if existing else source.text}", dialect.lexicon
     )
+    origin = existing.sql if existing else source.text
+    query = scan(f"SELECT {', '.join(selected)} FROM {origin}", dialect.lexicon)
     hint = existing.hint if existing and not all(columns) else query.hint
     return query._replace(values=source.values), hint
 

@@ -7,11 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from mathprog_drivers.database import sending
+from mathprog_drivers.database import leading_sql, sending
 from mathprog_drivers.database.columns import Column, ExistingTable, Kind, declared_column
 from mathprog_drivers.database.conversion import Converter, kinds_of
-from mathprog_drivers.database.dry_run import counted, row_count, safe_part
-from mathprog_drivers.database.leading_sql import probe_change, probe_leading, table_statement
+from mathprog_drivers.database.leading_sql import table_statement
 from mathprog_drivers.database.rows import Row, Rows, part_of
 from mathprog_drivers.database.script import Script, Statement
 from mathprog_drivers.database.session import Session
@@ -25,7 +24,7 @@ class TableOut:
     """A table OUT that has passed its first checks. `place` names its table in messages.
 
     `name` has the parts of the table's name, unless it is hidden in a `template`. `keys`,
-    `indexed`, `scope` and `kept` are the places of the fields that those options name.
+    `indexed` and `scope` are the places of the fields that those options name.
     """
 
     def __init__(self, session: Session, table: Table, script: Script, place: str) -> None:
@@ -35,8 +34,9 @@ class TableOut:
         self.name = script.last.changed_table if self.template else self._checked_name()
         self.keys = [place for place, field in enumerate(table.fields) if field in table.keys]
         self.indexed = _indexed_places(table)
-        self.scope, self.kept = _places_in(table, "scope"), _places_in(table, "keep")
+        self.scope = _places_in(table, "scope")
         self._converter = partial(Converter, session, self._warn)
+        self._merge = partial(sending.Merge, session, self.keys, _places_in(table, "keep"))
         session.wait(session.link.check_writable)
 
     def write(self, batches: Iterable[Batch]) -> None:
@@ -49,7 +49,7 @@ class TableOut:
     def try_out(self, batches: list[Batch]) -> None:
         """For a dry run: write if that can be undone, and note what the table would get."""
         session, note = self.session, partial(self.table.unit.would_change, self.place)
-        script, reason = safe_part(session, self.script, is_output=True)
+        script, reason = leading_sql.safe_part(session, self.script, is_output=True)
         rows, template = sum(len(batch.columns[0]) for batch in batches), self.template
         is_plain = not template or (template.insertion and script.last.starts(_ONLY_ADDS))
         only_adds = bool(is_plain) and self.table.mode != "merge"
@@ -58,7 +58,7 @@ class TableOut:
         with table_statement(session, script.first, writing=True):
             existing = session.find(self.name) if self.name else None
             clauses = self._replaced(existing, batches)
-            counts = [row_count(session, existing, *clause) for clause in clauses]
+            counts = [leading_sql.row_count(session, existing, *clause) for clause in clauses]
             removed = None if None in counts else sum(filter(None, counts))
             if not (reason or existing or template) and self.dialect.creates_apart:
                 # A temporary table stands in for the missing one, if the login may make both.
@@ -74,7 +74,7 @@ class TableOut:
                 self._send(existing, batches)
                 return note(rows, 0, removed)
             note(0, 0, removed)
-            with counted(session, self.place, self.name) as matched:
+            with leading_sql.counted(session, self.place, self.name) as matched:
                 matched += self._send(existing, batches)
                 if not (matched or script.last.has(r"\ADELETE\b|\bIGNORE\b|\bDO\s+NOTHING\b")):
                     matched.append(rows)
@@ -108,14 +108,10 @@ class TableOut:
         if not is_merge:
             insert(existing.sql)
         elif self.dialect.is_known:
-            self._merge(existing).through_stage(insert, is_new=is_new)
+            self._merge(existing.sql, columns).through_stage(insert, is_new=is_new)
         else:
-            send(self._merge(existing).row_by_row())
+            send(self._merge(existing.sql, columns).row_by_row())
         return []
-
-    def _merge(self, existing: ExistingTable) -> sending.Merge:
-        columns = self._columns(existing)
-        return sending.Merge(self.session, existing.sql, columns, self.keys, self.kept)
 
     def _replaced(
         self, existing: ExistingTable | None, batches: Iterable[Batch]
@@ -263,7 +259,7 @@ class TableOut:
             return
         agenda.has_unknown_effects |= self.table.follows_unprobed
         with table_statement(session, writing=False):
-            agenda.is_unpredictable = not all(probe_leading(session, s) for s in self.script.first)
+            agenda.is_unpredictable = not leading_sql.probe(session, self.script.first)
             if not agenda.is_unpredictable:
                 session.wait(session.dialect.check_not_read_only)
                 if not (self.name and session.stored_name(self.name) in agenda.redefined_tables):
@@ -276,7 +272,7 @@ class TableOut:
             tests = " AND ".join(f"{name} IS NULL" for name in names) or "1 = 1"
             session.check_statement(f"DELETE FROM {existing.sql} WHERE {tests}")
         if template:
-            probe_change(session, self.script.last, template.sql)
+            leading_sql.probe_change(session, self.script.last, template.sql)
             if self.name and not existing:
                 session.warn(f"{self.place} does not exist yet, and a ? template cannot create it")
             elif existing and template.listed:
@@ -296,7 +292,7 @@ class TableOut:
                 problem = f"column {column.name} is GENERATED ALWAYS, and takes no value"
                 raise TableError(problem, None, "Leave that field out.")
         if self.table.mode == "merge" and self.dialect.is_known:
-            self._merge(existing).check_rights()
+            self._merge(existing.sql, columns).check_rights()
         if not any(column.is_generated for column in columns):  # Otherwise it can only update.
             insert = insert_template(existing.sql, self.dialect.names(columns))
             self.session.check_statement(insert.sql)

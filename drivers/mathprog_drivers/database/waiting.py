@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from mathprog_drivers.database.dialects import Dialect
-from mathprog_drivers.database.links.base import Link
+from mathprog_drivers.database.links import Link
 from mathprog_io.plugin import TableError, UnitOfWork
 
 USUAL_LIMIT = 600.0  # seconds; a long solve's results may be at stake
@@ -32,7 +32,9 @@ class Waiter:
         self.unit = unit
         self.place = place
         self.connect = connect
-        self._observer = _Observer(connect)
+        self._asking = threading.Thread()
+        self._asked_about: threading.Event | None = None
+        self._has_answer = False
         self.told: dict[Link, tuple[float, int | None]] = {}
         """The limit that each link's transaction has been given, and the server's number for it."""
 
@@ -82,8 +84,8 @@ class Waiter:
         A pooler gives itself away by a number of its own, and is not asked for a connection.
         With the number 0 there is no server to ask, and the link itself cancels.
         """
-        done, observer = threading.Event(), self._observer
-        observer.awaited = None
+        done = threading.Event()
+        self._awaited: str | None = None
         values: list[_T] = []
         errors: list[BaseException] = []
 
@@ -100,29 +102,30 @@ class Waiter:
             threading.Thread(target=copy_context().run, args=[work], daemon=True).start()
             while not done.wait(_PAUSE):
                 self.unit.checkpoint()
-                if observer.awaited:
-                    self._announce(observer.awaited)
+                if self._awaited:
+                    self._announce(self._awaited)
                 if number and (waited := time.monotonic() - began) > next_look:
                     next_look = waited + min(waited / 2, _UNEXPLAINED_SECONDS)
-                    if waited > _UNEXPLAINED_SECONDS and not observer.has_answered:
+                    if waited > _UNEXPLAINED_SECONDS and not self._has_answer:
                         self.unit.warn(
                             f"{self.place}: a statement is taking long, and may be waiting for"
                             f" a lock (for up to {self.limit:g} s)"
                         )
                     if may_look:
-                        observer.ask(lambda other: other.blocker(number), done)
+                        self._ask(lambda other: other.blocker(number), done)
         except BaseException:
             deadline = time.monotonic() + _CANCEL_SECONDS
             try:
                 while not done.wait(2 * _PAUSE) and time.monotonic() < deadline:
                     if not link.cancel():
-                        observer.ask(lambda other: other.execute(other.cancel.format(number)), done)
+                        self._ask(lambda other: other.execute(other.cancel.format(number)), done)
             finally:
                 if not done.is_set():
                     link.abandon()
             raise
         finally:
-            observer.finish(done)
+            if self._asked_about is done:  # That question gets a moment to return its connection.
+                self._asking.join(4 * _PAUSE)
         if errors:
             raise errors[0]
         return values[0]
@@ -139,35 +142,19 @@ class Waiter:
     def _announce(self, awaited: str) -> None:
         self.unit.warn(f"{self.place}: waiting up to {self.limit:g} s for {awaited}")
 
+    def _ask(self, question: Callable[[Dialect], Any], done: threading.Event) -> None:
+        """Ask the server about a call, through a second connection that lasts for one question.
 
-class _Observer:
-    """Asks the server about a call, through a second connection that lasts for one question.
-
-    Nothing waits for it, since a pool may have no connection to give until the unit has ended.
-    """
-
-    def __init__(self, connect: Callable[[], Link]) -> None:
-        self.has_answered = False
-        self.awaited: str | None = None
-        self._connect = connect
-        self._thread = threading.Thread()
-        self._about: threading.Event | None = None
-
-    def ask(self, question: Callable[[Dialect], Any], done: threading.Event) -> None:
-        """Once the call is `done`, its number may be another client's."""
+        Nothing waits for it, since a pool may have no connection to give until the unit has ended.
+        """
 
         def work() -> None:
-            with suppress(Exception), closing(self._connect()) as link:
-                if not done.is_set():
-                    self.awaited = question(link.dialect)
-                    self.has_answered = True
+            with suppress(Exception), closing(self.connect()) as link:
+                if not done.is_set():  # After the call, its number may be another client's.
+                    self._awaited = question(link.dialect)
+                    self._has_answer = True
 
-        if not self._thread.is_alive():
-            self.has_answered, self._about = False, done
-            self._thread = threading.Thread(target=copy_context().run, args=[work], daemon=True)
-            self._thread.start()
-
-    def finish(self, done: threading.Event) -> None:
-        """Gives a question about this call a moment to return its connection."""
-        if self._about is done:
-            self._thread.join(4 * _PAUSE)
+        if not self._asking.is_alive():
+            self._has_answer, self._asked_about = False, done
+            self._asking = threading.Thread(target=copy_context().run, args=[work], daemon=True)
+            self._asking.start()

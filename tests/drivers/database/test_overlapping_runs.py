@@ -12,7 +12,7 @@ import pytest
 import sqlalchemy
 
 import mathprog_io
-from mathprog_drivers.database.links.base import Link
+from mathprog_drivers.database.links import Link
 from mathprog_io.plugin import TableError
 from tests.support import warm
 from tests.support.commands import installed

@@ -17,7 +17,7 @@ from mathprog_drivers.database.script import MARK, Lexicon, Statement
 from mathprog_io.plugin import Batch
 
 if TYPE_CHECKING:
-    from mathprog_drivers.database.links.base import Link
+    from mathprog_drivers.database.links import Link
 
 READ_COMMITTED = "READ COMMITTED"
 SNAPSHOT = "REPEATABLE READ"

@@ -62,10 +62,8 @@ class DuckDb(Dialect):
             )
             if fits and spelt.translate(_LOWER_CASE) == name:
                 column = declared_column(*about[:2])._replace(is_required=about[2])
-                is_bits = column.declared == "BIT"
-                found.setdefault((database, schema), []).append(
-                    column._replace(kind=Kind.FLAG) if is_bits else column
-                )
+                kind = Kind.FLAG if column.declared == "BIT" else column.kind
+                found.setdefault((database, schema), []).append(column._replace(kind=kind))
         return next(iter(found.values()), [])
 
     def selected(self, column: Column) -> str:

@@ -228,16 +228,13 @@ class MySql(Dialect):
             raise fault
 
     def check_create(self, table: Name) -> None:
-        fault = self._fault(f"CREATE TABLE {self.qualified(table)} (k INT PRIMARY KEY)")
-        if fault and _number(fault) in (*_DENIED, *_NO_SUCH_DATABASE):
-            raise fault
+        sql = f"CREATE TABLE {self.qualified(table)} (k INT PRIMARY KEY)"
+        self._fault(sql, raising=_DENIED + _NO_SUCH_DATABASE)
         if len(table) > 1:
             self.execute(f"SHOW TABLES FROM {self.quote(table[-2])} LIKE ''")
 
     def check_statement(self, sql: str) -> Exception | None:
-        fault = self._fault(sql.replace(script.MARK, "?"))
-        if fault and _number(fault) in _DENIED:
-            raise fault
+        fault = self._fault(sql.replace(script.MARK, "?"), raising=_DENIED)
         return fault if _number(fault) in (*_NO_SUCH_TABLE, *_NO_SUCH_DATABASE) else None
 
     def may_have_trigger(self, table: Name) -> bool:
@@ -269,13 +266,13 @@ class MySql(Dialect):
         database = (lock.schema or self._database).casefold().encode(errors="replace")
         return f"mathprog_io.{zlib.crc32(database):08x}.{lock.number:02}"
 
-    def _fault(self, sql: str) -> Exception | None:
+    def _fault(self, sql: str, raising: Sequence[int] = ()) -> Exception | None:
         """What the server has against a statement, which it checks but does not run."""
         self.execute("SET @mathprog_io = ?", sql)
         fault = self.link.fault_of("PREPARE mathprog_io FROM @mathprog_io")
         if fault is None:
             self.link.fault_of("DEALLOCATE PREPARE mathprog_io")
-        elif _number(fault) in (1205, 1317):  # It waited too long for a lock, or was cancelled.
+        elif _number(fault) in (1205, 1317, *raising):  # a lock wait that ran out, or was cancelled
             raise fault
         return fault
 

@@ -150,13 +150,16 @@ class PostgreSql(dialects.Dialect):
             " FROM pg_attribute JOIN pg_type ON pg_type.oid = atttypid"
             " WHERE attnum > 0 AND NOT attisdropped AND attrelid = to_regclass(?) ORDER BY attnum"
         )
-        columns = [
-            declared_column(name, declared)._replace(
-                is_generated=bool(generated), is_required=bool(required)
-            )
-            for name, declared, generated, required in self.execute(sql, self.qualified(table))
-        ]
-        return [self._with_own_types(column) for column in columns]
+        columns = []
+        for name, declared, fixed, required in self.execute(sql, self.qualified(table)):
+            column = declared_column(name, declared)
+            if declared == "money":  # Its decimals follow the setting lc_monetary.
+                [(scale,)] = self.execute("SELECT scale(0::money::numeric)")
+                column = column._replace(kind=Kind.DECIMAL, scale=scale)
+            elif declared == "bit(1)":
+                column = column._replace(kind=Kind.FLAG)
+            columns.append(column._replace(is_generated=bool(fixed), is_required=bool(required)))
+        return columns
 
     def select(self, query: Statement) -> Generator[Batch, None, None]:
         return select_exactly(self, _local(query), _READINGS)
@@ -288,12 +291,6 @@ class PostgreSql(dialects.Dialect):
             " (tgrelid = c.oid OR tgrelid IN (SELECT relid FROM pg_partition_tree(c.oid)))))"
         )
         return bool(self.execute(sql, self.qualified(table)))
-
-    def _with_own_types(self, column: Column) -> Column:
-        if column.declared == "money":  # Its decimals follow the setting lc_monetary.
-            [(scale,)] = self.execute("SELECT scale(0::money::numeric)")
-            return column._replace(kind=Kind.DECIMAL, scale=scale)
-        return column._replace(kind=Kind.FLAG) if column.declared == "bit(1)" else column
 
     def _state(self) -> dict[str, str]:
         return {row[0]: row[1] for row in self.execute(_STATE)}

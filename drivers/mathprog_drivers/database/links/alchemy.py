@@ -17,7 +17,7 @@ from sqlalchemy.exc import NoSuchModuleError, NoSuchTableError, SQLAlchemyError
 from mathprog_drivers.database.address import Mode, Tls, Url, is_tls_key, requested_tls, tls_hint
 from mathprog_drivers.database.columns import Column, Kind, declared_column
 from mathprog_drivers.database.dialects import AHEAD, Dialect, ReportedDialect, known_dialect
-from mathprog_drivers.database.links.base import Link, one_line
+from mathprog_drivers.database.links import Link, one_line
 from mathprog_drivers.database.links.sqlite import SqliteLink
 from mathprog_drivers.database.rows import Row
 from mathprog_drivers.database.script import MARK, Statement, scan
@@ -67,7 +67,12 @@ class BorrowedConnection:
 
     def __init__(self, lent: sqlalchemy.Engine, borrowed: list[Any]) -> None:
         dialect = known_dialect(lent.dialect.name) or Dialect()
-        engine = _engine_with_room(lent) if borrowed and not dialect.is_embedded else lent
+        engine = lent
+        has_room = isinstance(lent.pool, sqlalchemy.QueuePool) and lent.pool.checkedin()
+        if borrowed and not (has_room or dialect.is_embedded):
+            # A run that needs a second connection must not wait for itself. So a spare pool with
+            # the same creator and listeners opens it.
+            engine = sqlalchemy.Engine(lent.pool.recreate(), lent.dialect, lent.url)
         # Such a pool would roll the caller's work back as soon as it had the connection again.
         if isinstance(engine.pool, sqlalchemy.StaticPool) and engine.pool.connection.in_use:
             Link(engine.pool.connection.dbapi_connection, dialect, Exception, "qmark")
@@ -161,17 +166,6 @@ class BorrowedConnection:
             self.raw.commit()  # The Engine may have begun one, which ours replaces.
 
 
-def _engine_with_room(engine: sqlalchemy.Engine) -> sqlalchemy.Engine:
-    """A run may need a second connection while it holds the first, and must not wait for itself.
-
-    If the pool may have none left, a spare pool with the same creator and listeners opens it.
-    """
-    pool = engine.pool
-    if isinstance(pool, sqlalchemy.QueuePool) and pool.checkedin():
-        return engine
-    return sqlalchemy.Engine(pool.recreate(), engine.dialect, engine.url)
-
-
 class AlchemyLink(Link):
     """A connection through a library that has no link of its own. `owner` is SQLAlchemy's."""
 
@@ -228,10 +222,9 @@ class AlchemyLink(Link):
         return one_line(str(error)) or type(error).__name__
 
     def catalogue(self, table: Sequence[str]) -> list[Column]:
+        *schema, name = table
         try:
-            found = sqlalchemy.inspect(self._owner).get_columns(
-                table[-1], ".".join(table[:-1]) or None
-            )
+            found = sqlalchemy.inspect(self._owner).get_columns(name, ".".join(schema) or None)
         except NoSuchTableError:
             return []
         dialect: Any = self._owner.dialect

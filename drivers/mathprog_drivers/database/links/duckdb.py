@@ -10,7 +10,7 @@ import numpy as np
 from mathprog_drivers.database.address import Url
 from mathprog_drivers.database.dialects import Identity
 from mathprog_drivers.database.dialects.duckdb import DuckDb, file_identity
-from mathprog_drivers.database.links.base import one_line
+from mathprog_drivers.database.links import one_line
 from mathprog_drivers.database.links.files import FileLink, NewFile, file_of, gate
 from mathprog_drivers.database.rows import ROWS_AT_ONCE, Rows
 from mathprog_io.plugin import TableError, install_command

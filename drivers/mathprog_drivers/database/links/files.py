@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from urllib.parse import quote
 
 from mathprog_drivers.database.address import Url
-from mathprog_drivers.database.links.base import Link
+from mathprog_drivers.database.links import Link
 from mathprog_io.plugin import TableError
 
 if sys.platform != "win32":

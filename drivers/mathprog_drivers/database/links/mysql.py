@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from pymysql.constants import CLIENT, CR, FIELD_TYPE
 from pymysql.cursors import SSCursor
 
-from mathprog_drivers.database.address import Mode, Tls, Url, requested_tls, tls_context, tls_hint
+from mathprog_drivers.database.address import Mode, Tls, Url, requested_tls, tls_hint
 from mathprog_drivers.database.dialects.mysql import MySql
-from mathprog_drivers.database.links.base import Link, one_line, result_names
+from mathprog_drivers.database.links import Link, one_line, result_names
 from mathprog_drivers.database.rows import EXACT_DIGITS, Field, Positions, RowBytes, Rows, coded
 from mathprog_drivers.database.script import Statement
 from mathprog_drivers.files import made_ahead
@@ -86,7 +86,7 @@ class _PyMySqlConnection(pymysql.connections.Connection):
     def _create_ssl_ctx(self, options: object) -> ssl.SSLContext:
         """PyMySQL's default of encryption without verification, minus the time it takes to load
         certificates that it does not use."""
-        return options if isinstance(options, ssl.SSLContext) else tls_context(Tls())
+        return options if isinstance(options, ssl.SSLContext) else _tls_context(Tls())
 
 
 def connect_mysql(url: Url) -> MySqlLink:
@@ -115,20 +115,42 @@ def tls_arguments(tls: Tls) -> dict[str, Any]:
     """For PyMySQL, whose own `ssl_` arguments cannot say all that `Tls` can."""
     if tls.mode is Mode.DISABLED:
         return {"ssl_disabled": True}
-    return {"ssl": tls_context(tls)} if tls.mode >= Mode.REQUIRED else {}
+    return {"ssl": _tls_context(tls)} if tls.mode >= Mode.REQUIRED else {}
+
+
+def _tls_context(tls: Tls) -> ssl.SSLContext:
+    """Loads the system's certificates, which is slow, only if they are needed."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname = tls.mode is Mode.VERIFY_IDENTITY
+    try:
+        if tls.mode < Mode.VERIFY_CA:
+            context.verify_mode = ssl.CERT_NONE
+        elif tls.ca or tls.capath:
+            context.load_verify_locations(tls.ca, tls.capath)
+        else:
+            context.load_default_certs()
+        if tls.cert or tls.key:
+            context.load_cert_chain(tls.cert or tls.key or "", tls.key, tls.keypassword or "")
+        if tls.cipher:
+            context.set_ciphers(tls.cipher)
+    except OSError as error:
+        named = ", ".join(filter(None, (tls.ca, tls.capath, tls.cert, tls.key, tls.cipher)))
+        hint = "Certificates and keys are PEM files, and a locked key needs ssl_key_password."
+        raise TableError(f"TLS cannot be set up with {named}: {error}", None, hint) from None
+    if tls.version:
+        context.minimum_version = ssl.TLSVersion[tls.version]
+    return context
 
 
 def _values_list(rows: Rows) -> str:
     """`('a',1),('b',2.5e0)`, for rows whose `Coded` fields hold literals."""
-    literals = [
-        field.cells() if isinstance(field.values, Coded) else _numerals(field)
-        for field in rows.fields
-    ]
-    between = [piece for column in literals for piece in (column, ",")][:-1]
+    between = [piece for field in rows.fields for piece in (_literals(field), ",")][:-1]
     return "".join(rows.interleaved([",(", *between, ")"]))[1:]
 
 
-def _numerals(field: Field) -> NDArray[np.object_]:
+def _literals(field: Field) -> NDArray[np.object_]:
+    if isinstance(field.values, Coded):
+        return field.cells()
     numbers = field.values
     literals = np.fromiter(map(repr, field.cells()), object, len(numbers))
     # Without an exponent, a number is a decimal and not a double.

@@ -13,7 +13,7 @@ import numpy as np
 from mathprog_drivers.database.address import Mode, OdbcString, Tls, is_tls_key
 from mathprog_drivers.database.columns import Column, declared_column
 from mathprog_drivers.database.dialects import Dialect, ReportedDialect, known_dialect
-from mathprog_drivers.database.links.base import Link, one_line
+from mathprog_drivers.database.links import Link, one_line
 from mathprog_drivers.database.links.sqlite import SqliteLink
 from mathprog_io.plugin import TableError, install_command
 
@@ -58,10 +58,6 @@ _TLS_KEYS = {
 class OdbcLink(Link):
     long_integer = Decimal
 
-    def __init__(self, connection: Any, dialect: Dialect | None) -> None:
-        dialect = dialect or _reported_dialect(connection)
-        super().__init__(connection, dialect, pyodbc.Error, "qmark")
-
     def catalogue(self, table: Sequence[str]) -> list[Column]:
         names = dict(zip(("table", "schema", "catalog"), reversed(table), strict=False))
         with self.cursor() as cursor:
@@ -95,10 +91,6 @@ class MdbToolsLink(OdbcLink):
     That puts a Single's four bytes in place of a double, and drops an Integer's sign.
     """
 
-    def __init__(self, connection: Any) -> None:
-        super().__init__(connection, None)
-        connection.add_output_converter(pyodbc.SQL_FLOAT, _single)
-
     def converter(self, column: Sequence[Any]) -> Callable[[list[Any]], Any] | None:
         if column[1] is int and column[3] == 2:
             return lambda cells: [n and (n + 2**15) % 2**16 - 2**15 for n in cells]
@@ -129,11 +121,14 @@ def connect_odbc(address: OdbcString, create: bool, encoding: str | None) -> Lin
             connection = _open(address, *_FOR_PSQLODBC)
             # The driver sets this on connecting, and a pooler would pass it on to others.
             connection.execute("RESET extra_float_digits").commit()
-        _set_encoding(connection, encoding or ("utf-8" if dialect else None))
+        if encoding or dialect:
+            _set_encoding(connection, encoding or "utf-8")
+        dialect = dialect or _reported_dialect(connection)
+        kind = MySqlOdbcLink if product.lower() in ("mysql", "mariadb") else OdbcLink
         if product.startswith("MDBTOOLS"):
-            return MdbToolsLink(connection)
-        is_mysql = product.lower() in ("mysql", "mariadb")
-        link = (MySqlOdbcLink if is_mysql else OdbcLink)(connection, dialect)
+            kind = MdbToolsLink
+            connection.add_output_converter(pyodbc.SQL_FLOAT, _single)
+        link = kind(connection, dialect, pyodbc.Error, "qmark")
         if any(is_tls_key(k) and v.lower() not in _TLS_OFF for k, v in address.settings.items()):
             link.require_tls(Tls(Mode.REQUIRED))
         return link
@@ -202,9 +197,7 @@ def _driver_name(address: OdbcString) -> str:
     return address.settings.get("driver", "")
 
 
-def _set_encoding(connection: Any, encoding: str | None) -> None:
-    if encoding is None:
-        return
+def _set_encoding(connection: Any, encoding: str) -> None:
     try:
         codecs.lookup(encoding)
     except LookupError:
@@ -267,10 +260,8 @@ def _garbling_hint(address: OdbcString) -> str:
 def _install_hint(address: OdbcString) -> str:
     wanted = _driver_name(address)
     if not wanted:
-        known = ", ".join(pyodbc.dataSources()) or "none"
-        return (
-            f"Define the data source in odbc.ini, or in Windows' ODBC settings. Defined: {known}."
-        )
+        where = "Define the data source in odbc.ini, or in Windows' ODBC settings."
+        return f"{where} Defined: {', '.join(pyodbc.dataSources()) or 'none'}."
     package = next((p for key, p in _PACKAGES.items() if re.search(key, wanted.lower())), None)
     return (
         f"Install the ODBC driver {wanted}"

@@ -18,7 +18,7 @@ from psycopg.adapt import Buffer, Loader
 
 from mathprog_drivers.database.address import Url, is_tls_key
 from mathprog_drivers.database.dialects.postgresql import PostgreSql
-from mathprog_drivers.database.links.base import Link, one_line
+from mathprog_drivers.database.links import Link, one_line
 from mathprog_drivers.database.rows import (
     EXACT_BELOW,
     ROWS_AT_ONCE,
@@ -129,11 +129,8 @@ def connect_postgresql(url: Url) -> PostgreSqlLink:
     except (psycopg.Error, UnicodeError) as error:
         unknown = re.search('invalid connection option "(.*)"', str(error))
         hint = "For TLS write sslmode=require, or sslmode=verify-full&sslrootcert=FILE."
-        raise TableError(
-            f"cannot connect: {one_line(str(error))}",
-            None,
-            hint if unknown and is_tls_key(unknown[1]) else "",
-        ) from None
+        hint = hint if unknown and is_tls_key(unknown[1]) else ""
+        raise TableError(f"cannot connect: {one_line(str(error))}", None, hint) from None
 
 
 def binary_rows(rows: Rows) -> bytes | None:
@@ -248,14 +245,12 @@ def _columns(chunk: RowBytes, at: Positions, types: Sequence[str]) -> list[Any]:
             columns.append(chunk.texts(at, lengths, missing))
         else:
             numbers = chunk.values(at, dtype).astype(np.dtype(dtype).newbyteorder("="))
-            columns.append(_numbers(numbers, missing) if missing.any() else numbers)
+            if not missing.any():
+                columns.append(numbers)
+            elif numbers.dtype.kind == "f":
+                columns.append(np.where(missing, np.nan, numbers))
+            else:  # Integers stay such, so that the core can tell if one loses digits.
+                values, indices = np.unique(numbers[~missing], return_inverse=True)
+                columns.append(coded(Coded(values.tolist(), indices), None, missing))
         at = at + lengths
     return columns
-
-
-def _numbers(numbers: Any, missing: Any) -> Any:
-    """Integers stay such, so that the core can tell if one loses digits."""
-    if numbers.dtype.kind == "f":
-        return np.where(missing, np.nan, numbers)
-    values, indices = np.unique(numbers[~missing], return_inverse=True)
-    return coded(Coded(values.tolist(), indices), None, missing)
