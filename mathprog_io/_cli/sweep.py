@@ -7,7 +7,7 @@ from typing import Any
 from mathprog_core.redaction import escaped
 from mathprog_io._cli.console import Console, Ending
 from mathprog_io._cli.process import ExitCode
-from mathprog_io._outputs.stored_runs import ERROR
+from mathprog_io._outputs.store import ERROR
 from mathprog_io._results.terminal import aligned
 from mathprog_io._sweep.sweeping import Sweep
 

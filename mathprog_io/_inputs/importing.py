@@ -30,6 +30,7 @@ from mathprog_io._inputs.shapes import ExpectedColumns, Intake
 from mathprog_io._model.objects import DataObject, data_objects, folded, is_over
 from mathprog_io._model.table_statements import mentioned_names
 from mathprog_io._request.listener import Listener
+from mathprog_io._request.locations import INPUT
 from mathprog_io._targets.catalogue import data_tables, exported_objects, listed_tables
 from mathprog_io._targets.tables import Row, Tables
 from mathprog_io._targets.target import (
@@ -87,7 +88,7 @@ class TableFinder:
             if file.startswith(_HIDDEN) or file.lower().endswith(own):
                 continue
             if driver := file_driver(file):
-                other = Target(driver, path, target.options, is_one_table=True)
+                other = Target(driver, path, target.options, INPUT, is_one_table=True)
                 name = file[: -len(suffix_of(file, other.kind))]
                 yield FoundTable(Tables(other, tables.exchange), name, True)
             elif file.lower().endswith(_UNREAD_SUFFIXES):

@@ -8,16 +8,15 @@ import numpy as np
 from mathprog_core.data.given import Given, GivenParameter, GivenSet
 from mathprog_core.store.arrays import Array
 from mathprog_core.store.index import stable_order
-from mathprog_core.store.symbols import Symbol, Symbols
+from mathprog_core.store.symbols import Symbols
 from mathprog_core.syntax.statements import CheckedModel, Parameter
 from mathprog_core.tables.access import Columns
 from mathprog_core.tables.columns import NO_VALUE, coded
 from mathprog_core.tables.contract import Coded
 from mathprog_io._model.objects import POSITION, VALUE, DataObject, data_objects, key_columns
 from mathprog_io._targets import catalogue
-from mathprog_io._targets.journal import EXPORT
-from mathprog_io._targets.tables import Row, Tables
-from mathprog_io._targets.target import DATA_LIST, Target, guarded
+from mathprog_io._targets.tables import EXPORT, Row, Tables
+from mathprog_io._targets.target import DATA_LIST, guarded
 
 
 def write_export(
@@ -47,27 +46,22 @@ def write_export(
             table = table._replace(existing=None)
         writes.append((table, [columns]))
         default = getattr(found, "default", None)
+        texts = chain([default or ""], *(x.values for x in columns if isinstance(x, Coded)))
+        is_guarded = tables.target.is_guarded and any(guarded(each) is not each for each in texts)
+        version = catalogue.GUARDED_FORMAT_VERSION if is_guarded else catalogue.FORMAT_VERSION
         rows[name] = {
             "object": name,
             "kind": declaration.noun,
             "table_name": names[name],
             "has_data": found is not None,
             "default_value": default,
-            "format_version": _format_version(tables.target, columns, default),
+            "format_version": version,
         }
     # The list goes first, so that every table that a killed export leaves is known as ours.
     tables.write_rows(DATA_LIST, catalogue.EXPORT_FIELDS, list((listed | rows).values()), "replace")
     for table, batches in writes:
         tables.write(table, batches, "replace")
     return {name: names[name] for name in rows}
-
-
-def _format_version(target: Target, columns: Columns, default: Symbol | None) -> int:
-    texts = [column.values for column in columns if isinstance(column, Coded)]
-    is_guarded = target.is_guarded and any(
-        guarded(each) is not each for each in chain([default or ""], *texts)
-    )
-    return catalogue.GUARDED_FORMAT_VERSION if is_guarded else catalogue.FORMAT_VERSION
 
 
 def _table(

@@ -17,7 +17,7 @@ from distributed.utils import silence_logging_cmgr, sync
 
 from mathprog_core.errors import MathProgError
 from mathprog_core.interruption import checkpoint
-from mathprog_io._outputs.stored_runs import failure_fields
+from mathprog_io._outputs.store import failure_fields
 from mathprog_io._request.listener import Listener
 from mathprog_io._sweep.messages import PackedData, ResultMessage, ScenarioMessage, SweepMessage
 from mathprog_io._sweep.worker import forget_scenarios, idle_memory, solve_scenario

@@ -10,7 +10,7 @@ from mathprog_core.source import Source, Span
 from mathprog_core.store.symbols import Symbols
 from mathprog_core.tables.contract import Coded
 from mathprog_io._inputs.lineage import content_of, portable
-from mathprog_io._outputs.stored_runs import ResultTable, Selection
+from mathprog_io._outputs.store import ResultTable, Selection
 from mathprog_io._targets.lineage import Lineage
 
 

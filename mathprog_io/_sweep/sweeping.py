@@ -13,9 +13,8 @@ from mathprog_core.storage.addresses import within
 from mathprog_core.syntax.statements import CheckedModel
 from mathprog_core.tables.exchange import Exchange
 from mathprog_io._inputs.gathering import check_table_options
-from mathprog_io._outputs import stored_runs as results
-from mathprog_io._outputs.store import SolutionStore
-from mathprog_io._outputs.stored_runs import ERROR, StoredRun, failure_fields
+from mathprog_io._outputs import store as results
+from mathprog_io._outputs.store import ERROR, SolutionStore, StoredRun, failure_fields
 from mathprog_io._request.listener import Listener
 from mathprog_io._request.locations import output_path
 from mathprog_io._request.request import Request

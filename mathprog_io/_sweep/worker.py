@@ -30,7 +30,7 @@ from mathprog_io._inputs.lineage import InputLister, given_of
 from mathprog_io._model.objects import column_names, distinct_names, with_constants_open
 from mathprog_io._model.redacted_model import without_connections
 from mathprog_io._model.sources import parse_sources
-from mathprog_io._outputs.stored_runs import (
+from mathprog_io._outputs.store import (
     ResultTable,
     Selection,
     failure_fields,

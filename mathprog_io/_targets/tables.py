@@ -4,6 +4,7 @@ import math
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -11,6 +12,8 @@ import numpy as np
 
 from mathprog_core.data.binding import Binding, bound_fields
 from mathprog_core.errors import TableError
+from mathprog_core.storage import remote
+from mathprog_core.storage.addresses import scheme_of, within
 from mathprog_core.storage.snapshot import files
 from mathprog_core.store.arrays import Array, Codes
 from mathprog_core.store.symbols import Symbols, plain_text
@@ -20,9 +23,9 @@ from mathprog_core.tables.contract import Coded
 from mathprog_core.tables.exchange import Exchange
 from mathprog_core.tables.records import Records
 from mathprog_core.tables.registry import load_driver, offers
-from mathprog_core.tables.unit import Written
+from mathprog_core.tables.staging import writing
+from mathprog_core.tables.unit import Unit, Written
 from mathprog_io._model.objects import distinct_names, folded
-from mathprog_io._targets.journal import EXPORT, Journal, unfinished_work
 from mathprog_io._targets.target import DROPPED, LINEAGE_TABLES, RUNS, Target
 
 ColumnTypes: TypeAlias = Mapping[str, type]
@@ -30,6 +33,9 @@ ColumnTypes: TypeAlias = Mapping[str, type]
 Row: TypeAlias = Mapping[str, Any]
 
 _SYSTEM_PREFIXES = ("mathprog_", "sqlite_", "pg_")
+_JOURNAL = ".mathprog_journal"
+EXPORT = "export"
+"""The journal's entry for an export. Any other is a run id."""
 
 
 class Destination(NamedTuple):
@@ -38,6 +44,66 @@ class Destination(NamedTuple):
     name: str
     existing: ColumnTypes | None
     columns: Sequence[str]
+
+
+class Journal:
+    """A folder's journal during one unit of work, as a `Transaction`.
+
+    A kill may cut a commit short, as the files are replaced one by one. The journal names the work
+    from just before the first until just after the last, and is removed when it names nothing.
+    `unfinished` is what killed writers left, and a commit clears `settled` from it. `begun` is
+    this unit's own work.
+    """
+
+    def __init__(self, folder: str, unit: Unit) -> None:
+        self._path, self._unit = within(folder, _JOURNAL), unit
+        self.unfinished = _unfinished_work(folder)
+        self.begun: set[str] = set()
+        self.settled: set[str] = set()
+        self._is_written = False
+
+    def prepare(self) -> None:
+        if self.begun and not self._unit.is_trial:
+            self._is_written = True
+            with writing(self._path):
+                self._write(self.unfinished | self.begun)
+
+    def commit(self) -> None:
+        self._leave(self.unfinished - self.settled)
+
+    def rollback(self) -> None:
+        if self._unit.staging.is_restored:
+            self._leave(self.unfinished)
+
+    def _leave(self, remaining: set[str]) -> None:
+        try:
+            if self._is_written:
+                self._write(remaining)
+        except FileNotFoundError:
+            pass  # it could not be written
+        except (OSError, TableError) as error:
+            self._unit.warn(f"{self._path} still says that a write has not finished: {error}")
+
+    def _write(self, entries: set[str]) -> None:
+        content = "".join(f"{entry}\n" for entry in sorted(entries)).encode()
+        if not entries:
+            (remote.remove if scheme_of(self._path) else os.unlink)(self._path)
+        elif scheme_of(self._path):
+            remote.upload(self._path, content)
+        else:
+            # While it grows it is not emptied, lest a kill lose its entries.
+            with open(self._path, "ab" if self.begun <= entries else "wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+
+
+def _unfinished_work(folder: str) -> set[str]:
+    """The entries of a folder's journal, if it has one."""
+    with suppress(OSError):
+        if _JOURNAL in (files().names(folder) or ()):
+            return set(files().content(within(folder, _JOURNAL)).decode("ascii", "ignore").split())
+    return set()
 
 
 class Tables:
@@ -57,7 +123,7 @@ class Tables:
     def begin_reading(self) -> None:
         """Raise `TableError` if data cannot be taken from here, and tell the driver of reads."""
         target = self.target
-        if target.is_folder and EXPORT in unfinished_work(target.location):
+        if target.is_folder and EXPORT in _unfinished_work(target.location):
             raise TableError(
                 f"an export to {target.place} has not finished, so its files may be of two "
                 "versions",

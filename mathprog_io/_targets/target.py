@@ -55,7 +55,7 @@ class Target:
     """
 
     def __init__(
-        self, driver: str, location: str, options: Mapping[str, str], *, is_one_table: bool = False
+        self, driver: str, location: str, options: Mapping[str, str], side: str, is_one_table: bool
     ) -> None:
         self.driver, self.location, self.is_one_table = driver, location, is_one_table
         self.kind = target_kind_of(driver) or TargetKind((), [_USUAL_SUFFIX], file_per_table=True)
@@ -65,7 +65,9 @@ class Target:
         self.has_schema = self.kind.typed_columns and not self.kind.file_per_table
         self.exact_options = {} if is_one_table else self.kind.exact_options
         self.known_options = {option.name: option for option in _options_of(driver)}
-        given = {name.casefold(): value for name, value in options.items()}
+        given = {n.casefold().removesuffix(MAY_GO_UNUSED): v for n, v in options.items()}
+        # Those for this side alone win over those for both.
+        given |= {n.removeprefix(side): v for n, v in given.items() if n.startswith(side)}
         self.options = {
             name: checked_value(option, given[name.casefold()])
             for name, option in self.known_options.items()
@@ -125,13 +127,13 @@ def open_target(
     location: Location, table_options: Mapping[str, str], side: str = RESULTS
 ) -> Target:
     """The place of the driver that claims it, or else a folder. Nothing there is changed yet."""
-    path, table_options = location_of(location), _options_for(side, table_options)
+    path = location_of(location)
     driver, hint = driver_of(path), database_hint(path)
     suffix = os.path.splitext(file_name(path))[1].lower()
     if not (driver or hint) and path and suffix not in (*_NOT_FOLDERS, *COMPRESSION_SUFFIXES):
         driver = _USUAL_DRIVER
     if driver and not (_kind(driver).file_per_table and files().is_plain_file(path)):
-        return Target(driver, path, table_options)
+        return Target(driver, path, table_options, side, is_one_table=False)
     hint = hint or "Name a folder, an .xlsx file, or a URL like sqlite:///plan.db."
     raise TableError(f"{path or 'an empty name'} is no folder, workbook or URL", None, hint)
 
@@ -141,14 +143,7 @@ def open_table_source(location: Location, table_options: Mapping[str, str]) -> T
     path = location_of(location)
     if _has_own_tables(path):
         return open_target(path, table_options, INPUT)
-    options = _options_for(INPUT, table_options)
-    return Target(file_driver(path) or _USUAL_DRIVER, path, options, is_one_table=True)
-
-
-def _options_for(side: str, table_options: Mapping[str, str]) -> dict[str, str]:
-    """Those for this side alone win over those for both."""
-    options = {n.casefold().removesuffix(MAY_GO_UNUSED): v for n, v in table_options.items()}
-    return options | {n.removeprefix(side): v for n, v in options.items() if n.startswith(side)}
+    return Target(file_driver(path) or _USUAL_DRIVER, path, table_options, INPUT, is_one_table=True)
 
 
 def holds_tables(path: str) -> bool:

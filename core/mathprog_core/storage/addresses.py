@@ -1,6 +1,7 @@
 """Tells a file's URL from a path, and takes either apart."""
 
 import os
+import posixpath
 import re
 from contextlib import suppress
 
@@ -68,8 +69,6 @@ def within(folder: str, name: str) -> str:
         return name
     if not scheme_of(folder) or os.path.isabs(name):
         return os.path.join(folder, name)
-    import posixpath
-
     start, mark, query = folder.partition("?")
     scheme, _, path = start.partition("://")
     path = posixpath.normpath(posixpath.join(path, name.replace(os.sep, "/")))

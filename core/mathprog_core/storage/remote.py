@@ -153,7 +153,10 @@ def _store_of(url: str) -> tuple[Any, str]:
 
 def _failure(url: str, action: str, error: BaseException) -> Exception:
     cause = error.__cause__ or error  # fsspec calls any failure of a web server "not found"
-    text = f"{' '.join(kind.__name__ for kind in (type(error), type(cause)))} {_code(cause)}"
+    code = getattr(cause, "status", "")  # HTTP's number
+    if isinstance(response := getattr(cause, "response", None), dict):
+        code = response.get("Error", {}).get("Code")  # S3's word
+    text = f"{type(error).__name__} {type(cause).__name__} {code}"
     said, hint = f" ({cause})" * bool(str(cause)), ""
     if isinstance(error, ImportError):
         problem = f"{scheme_of(url)}:// needs a package that is not installed"
@@ -178,11 +181,3 @@ def _failure(url: str, action: str, error: BaseException) -> Exception:
     else:
         problem = str(cause) or type(cause).__name__
     return TableError(f"cannot {action} {url}: {problem}", None, hint)
-
-
-def _code(error: BaseException) -> object:
-    """S3's word for a failure, or else HTTP's number."""
-    response = getattr(error, "response", None)
-    if isinstance(response, dict):
-        return response.get("Error", {}).get("Code")
-    return getattr(error, "status", "")

@@ -58,9 +58,9 @@ class Snapshot:
             return FOLDER if os.path.isdir(location) else _FILE if is_there else None
         if self._listings.get(location.rstrip("/")) is not None:
             return FOLDER
-        if location not in self._versions and self._is_listed(location):
-            return (self._listings[folder_of(location)] or {}).get(file_name(location))
         if location not in self._versions:
+            if self._is_listed(location):
+                return (self._listings[folder_of(location)] or {}).get(file_name(location))
             self._versions[location] = remote.version(location, action)
         return self._versions[location]
 
@@ -179,9 +179,8 @@ class Snapshot:
         if (folder := folder.rstrip("/")) not in self._listings:
             # Asked to list a file, s3fs lists all that is beside it.
             is_file = "." in file_name(folder) and self.version(folder) != FOLDER
-            self._listings[folder] = (
-                None if is_file or remote.is_web(folder) else remote.listing(folder)
-            )
+            can_list = not (is_file or remote.is_web(folder))
+            self._listings[folder] = remote.listing(folder) if can_list else None
         return self._listings[folder]
 
     def _is_listed(self, url: str) -> bool:

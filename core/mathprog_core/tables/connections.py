@@ -34,9 +34,7 @@ class EngineLocation(str):
         is_same = isinstance(other, EngineLocation) and other.engine is self.engine
         return is_same and str(other) == str(self)
 
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
+    __ne__ = object.__ne__  # the opposite of __eq__, which str's own is not
     __hash__ = str.__hash__
 
 

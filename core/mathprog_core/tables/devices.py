@@ -100,8 +100,14 @@ class Devices:
         if descriptor == 1 and self._standard_output:
             with suppress(UnicodeDecodeError):
                 return self._standard_output(data.decode())
-        if descriptor in (1, 2):
-            _write_standard(data, descriptor == 1)
+        if descriptor in (1, 2):  # Python's own stream keeps it in order with all else printed.
+            stream = sys.stdout if descriptor == 1 else sys.stderr
+            stream.flush()
+            if hasattr(stream, "buffer"):
+                stream.buffer.write(data)
+            else:
+                stream.write(data.decode(errors="replace"))
+            stream.flush()
             return
         if self._stream is None or path != self._path:
             self.close()
@@ -114,14 +120,3 @@ class Devices:
         if stream:
             with suppress(OSError):  # every write was flushed, and its failure reported then
                 stream.close()
-
-
-def _write_standard(data: bytes, is_output: bool) -> None:
-    """Go through Python's own stream, to stay in order with whatever else was printed."""
-    stream = sys.stdout if is_output else sys.stderr
-    stream.flush()
-    if hasattr(stream, "buffer"):
-        stream.buffer.write(data)
-    else:
-        stream.write(data.decode(errors="replace"))
-    stream.flush()

@@ -212,13 +212,12 @@ class Exchange(InputOutput):
 
     def write_text(self, file: str | None, text: str, *, append: bool) -> None:
         if file is None:
-            self._display(text)
-        else:
-            with self.unit_of_work():
-                if self.dry_run:
-                    self._catch_up()
-                    self._remember(lambda: self.unit.write_text(file, text, append=append), file)
-                self.unit.write_text(file, text, append=append)
+            return self._display(text)
+        with self.unit_of_work():
+            if self.dry_run:
+                self._catch_up()
+                self._remember(lambda: self.unit.write_text(file, text, append=append), file)
+            self.unit.write_text(file, text, append=append)
 
     def warn(self, message: str) -> None:
         """Tell the user something, once in the run."""

@@ -1,33 +1,30 @@
 """Turns whatever a driver raises into an error that a user can read, and that holds no secret."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from mathprog_core.errors import MathProgError, TableError
 from mathprog_core.extras import install_command
 from mathprog_core.source import Span
 
 
-class guarded:
+@contextmanager
+def guarded(place: str, action: str, span: Span | None = None) -> Iterator[None]:
     """Within the block, a failure becomes "cannot `action` `place`: ...", shown at `span`.
 
     The original exception is cut off entirely: a library's message may quote a password.
     """
-
-    def __init__(self, place: str, action: str, span: Span | None = None) -> None:
-        self._place = place
-        self._action = action
-        self._span = span
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
-        # A driver's sys.exit() would end the run without a word, perhaps as a success.
-        if not isinstance(error, Exception | SystemExit) or isinstance(error, MemoryError):
-            return
-        if isinstance(error, MathProgError):
-            error.span = error.span or self._span
-            error.__cause__ = error.__context__ = None
-            return
-        failure = TableError(f"cannot {self._action} {self._place}: {reason(error)}", self._span)
+    try:
+        yield
+    except MemoryError:
+        raise
+    except MathProgError as error:
+        error.span = error.span or span
+        error.__cause__ = error.__context__ = None
+        raise
+    # A driver's sys.exit() would end the run without a word, perhaps as a success.
+    except (Exception, SystemExit) as error:
+        failure = TableError(f"cannot {action} {place}: {reason(error)}", span)
         try:
             raise failure from None
         finally:

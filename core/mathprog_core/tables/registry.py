@@ -199,13 +199,11 @@ def _packages_in_folders() -> Iterator[tuple[str, str]]:
 
 def _parsed(packages: Iterator[tuple[str, str]]) -> list[_KnownDriver]:
     """Our entries in each package's entry_points.txt. As in importing, the first copy counts."""
-    entries = []
-    seen = set()
+    texts: dict[str, str] = {}
     for spelling, text in packages:
-        package = spelling.lower().replace("_", "-").replace(".", "-")
-        if package in seen:
-            continue
-        seen.add(package)
+        texts.setdefault(spelling.lower().replace("_", "-").replace(".", "-"), text)
+    entries = []
+    for package, text in texts.items():
         for line in map(str.strip, text.partition(f"[{GROUP}]")[2].splitlines()):
             if line.startswith("["):
                 break

@@ -160,19 +160,17 @@ class Staging:
 
     def install(self, *, may_be_undone: bool = False) -> None:
         """Put each file in its destination's place, keeping the old one for `restore`."""
-        self._install_on_disk()
-        if self._uploads:
-            self._uploads.send(may_be_undone=may_be_undone)
-
-    def _install_on_disk(self) -> None:
         folders = {os.path.dirname(file.destination) for file in self._written}
         with exclusive(list(folders)[:_MOST_LOCKS]):
             if held := next((file for file in self._written if is_held(file.destination)), None):
-                return self._set_aside(held.name)
-            for step in (self._check_version, _back_up, self._install):
-                for file in self._written:
-                    with writing(file.name):
-                        step(file)
+                self._set_aside(held.name)
+            else:
+                for step in (self._check_version, _back_up, self._install):
+                    for file in self._written:
+                        with writing(file.name):
+                            step(file)
+        if self._uploads:
+            self._uploads.send(may_be_undone=may_be_undone)
 
     def restore(self) -> None:
         """Undo `install`. What cannot be undone stays in `installed`."""

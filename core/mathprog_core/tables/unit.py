@@ -292,7 +292,7 @@ class Unit:
         finally:
             self.staging.close()
 
-    def _guarded(self, transaction: Transaction, action: str) -> guarded:
+    def _guarded(self, transaction: Transaction, action: str) -> AbstractContextManager[None]:
         places = [done.place for done, needs in self._writes if id(transaction) in map(id, needs)]
         return guarded(listed(places) or "a transaction", action)
 
@@ -363,7 +363,11 @@ class Printing:
             stream.write(data)
 
     def _encoded(self, file: StagedFile, text: str) -> bytes:
-        self.files[file] = self.files[file] or _present_encoding(file)
+        if not self.files[file] and os.path.exists(file.path):
+            with open(file.path, "rb") as old:
+                content = BytesIO(decompress(old.read())) if split_suffix(file.name)[1] else old
+                self.files[file] = encoding_of(content)
+        self.files[file] = self.files[file] or "utf-8"
         try:
             return encoded_as(text, self.files[file])
         except UnicodeEncodeError as error:
@@ -373,11 +377,3 @@ class Printing:
                 None,
                 "Save the file as UTF-8 first, or print to a new one.",
             ) from None
-
-
-def _present_encoding(file: StagedFile) -> str:
-    if not os.path.exists(file.path):
-        return "utf-8"
-    with open(file.path, "rb") as stream:
-        is_packed = split_suffix(file.name)[1]
-        return encoding_of(BytesIO(decompress(stream.read())) if is_packed else stream)

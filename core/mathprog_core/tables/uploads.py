@@ -45,9 +45,8 @@ class Uploads:
             try:
                 self._undo(url := self._begun[-1])
             except TableError as error:
-                warn(
-                    f"{listed(self._begun)} may be new, and could not be put back: {error.message}"
-                )
+                urls = listed(self._begun)
+                warn(f"{urls} may be new, and could not be put back: {error.message}")
                 return False
             self.sent.discard(url)
             self._begun.pop()
@@ -74,7 +73,18 @@ def locked(lock: str, warn: Callable[[str], None]) -> Iterator[None]:
 
     It only makes runs take turns. Should two hold it, conditional writes refuse one of them.
     """
-    _acquire(lock, warn)
+    began = time.monotonic()
+    first_seen: dict[str, float] = {}  # by this clock, as the server's may differ
+    while True:
+        held, now = remote.version(lock, "write"), time.monotonic()
+        if held is None or now - first_seen.setdefault(held, now) > _LEASE_SECONDS:
+            with suppress(remote.ChangedError):
+                remote.upload(lock, os.urandom(8), held)
+                break
+        if now - began > _QUIET_SECONDS:
+            warn(f"waiting for another run, which holds {lock}")
+        time.sleep(_POLL_SECONDS)
+        checkpoint()
     released = threading.Event()
 
     def renew() -> None:
@@ -90,17 +100,3 @@ def locked(lock: str, warn: Callable[[str], None]) -> Iterator[None]:
         renewer.join()
         with suppress(TableError):
             remote.remove(lock)
-
-
-def _acquire(lock: str, warn: Callable[[str], None]) -> None:
-    began = time.monotonic()
-    first_seen: dict[str, float] = {}  # by this clock, as the server's may differ
-    while True:
-        held, now = remote.version(lock, "write"), time.monotonic()
-        if held is None or now - first_seen.setdefault(held, now) > _LEASE_SECONDS:
-            with suppress(remote.ChangedError):
-                return remote.upload(lock, os.urandom(8), held)
-        if now - began > _QUIET_SECONDS:
-            warn(f"waiting for another run, which holds {lock}")
-        time.sleep(_POLL_SECONDS)
-        checkpoint()

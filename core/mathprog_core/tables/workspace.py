@@ -32,7 +32,11 @@ class Workspace:
     """
 
     def __init__(self, parent: str, *, locked: bool) -> None:
-        _remove_abandoned(parent)
+        with suppress(OSError):
+            for name in os.listdir(parent):
+                if name.startswith(_PREFIX):
+                    with suppress(OSError):  # as when its owner still holds the lock
+                        _remove_if_abandoned(os.path.join(parent, name))
         self._path = os.path.join(parent, _PREFIX + os.urandom(6).hex())
         self._lock: int | None = None
         os.mkdir(self._path, 0o777 if sys.platform == "win32" else 0o700)
@@ -135,28 +139,19 @@ def _lock_folder(folder: str, held: ExitStack) -> None:
             time.sleep(0.01)
 
 
-def _remove_abandoned(parent: str) -> None:
-    with suppress(OSError):
-        for name in os.listdir(parent):
-            path = os.path.join(parent, name)
-            if name.startswith(_PREFIX) and not os.path.islink(path) and _is_abandoned(path):
-                with suppress(OSError):
-                    _remove(path)
-
-
-def _is_abandoned(path: str) -> bool:
+def _remove_if_abandoned(path: str) -> None:
+    if os.path.islink(path):
+        return
     lock = os.path.join(path, _LOCK)
-    try:
-        if not os.path.exists(lock) or not os.path.getsize(lock):
-            return time.time() - os.path.getmtime(path) > _ABANDONED_AFTER
-        if sys.platform == "win32":
-            os.unlink(lock)  # refused while its owner has it open
-        else:
-            with open(lock, "r+b") as stream:
-                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError:
-        return False
-    return True
+    if not os.path.exists(lock) or not os.path.getsize(lock):
+        if time.time() - os.path.getmtime(path) <= _ABANDONED_AFTER:
+            return
+    elif sys.platform == "win32":
+        os.unlink(lock)  # refused while its owner has it open
+    else:
+        with open(lock, "r+b") as stream:
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    _remove(path)
 
 
 def _remove(path: str) -> None:
