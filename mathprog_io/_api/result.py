@@ -14,7 +14,7 @@ from mathprog_core.errors import MathProgError, ModelError, nearest_name_hint
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.interruption import recording_signals
 from mathprog_core.matrix.names import Names
-from mathprog_core.matrix.problem import Problem
+from mathprog_core.matrix.problem import Block, Problem
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Status
 from mathprog_core.storage.compression import split_suffix
@@ -248,26 +248,20 @@ class Matrix:
     @cached_property
     def rows(self) -> pd.DataFrame:
         """Each row's `name`, `lb` and `ub`."""
-        import pandas as pd
-
         problem = self._problem
-        names = Names(problem.symbols, problem.row_blocks).all()
-        return pd.DataFrame({"name": names, "lb": problem.row_lower, "ub": problem.row_upper})
+        return self._frame(problem.row_blocks, lb=problem.row_lower, ub=problem.row_upper)
 
     @cached_property
     def columns(self) -> pd.DataFrame:
         """Each column's `name`, `lb`, `ub`, `integer`, and `cost` in the objective."""
+        problem, costs = self._problem, Program.of(self._problem, relax=True).costs
+        bounds = {"lb": problem.column_lower, "ub": problem.column_upper}
+        return self._frame(problem.column_blocks, **bounds, integer=problem.is_integer, cost=costs)
+
+    def _frame(self, blocks: list[Block], **columns: NDArray[Any]) -> pd.DataFrame:
         import pandas as pd
 
-        problem = self._problem
-        columns = {
-            "name": Names(problem.symbols, problem.column_blocks).all(),
-            "lb": problem.column_lower,
-            "ub": problem.column_upper,
-            "integer": problem.is_integer,
-            "cost": Program.of(problem, relax=True).costs,
-        }
-        return pd.DataFrame(columns)
+        return pd.DataFrame({"name": Names(self._problem.symbols, blocks).all(), **columns})
 
     def write(self, path: FilePath, *, fixed: bool = False) -> None:
         """Write an .lp, .mps or .glp file, perhaps compressed. MPS is free, or `fixed`."""

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from mathprog_core.evaluation.instance import Instance
+from mathprog_core.matrix.solution import Solution
 from mathprog_core.syntax.expressions import Literal
 from mathprog_core.syntax.statements import CheckedModel, TableOut
 from mathprog_core.tables.connections import Connections
@@ -25,8 +26,6 @@ from mathprog_io._results.outcome import Outcome, explain, finish, generate, sol
 
 if TYPE_CHECKING:
     from mathprog_core.solver.warm import WarmStart
-    from mathprog_io._outputs.store import Saving
-    from mathprog_io._report.page import Page
     from mathprog_io._targets.lineage import Input
 
 
@@ -81,14 +80,14 @@ def run(
     with exchange.keeping_unsaved_files():
         writes_last = request.like_glpsol and outcome.solved
         if not writes_last:
-            outputs.write_solution(outcome)
+            outputs.write_files(instance, outcome.solution)
         if will_solve:
             outcome = explain(outcome, options, listener)
         try:
             outcome = outputs.write_results(outcome)
         finally:  # a statement that fails must not cost the solution
             if writes_last:
-                outputs.write_solution(outcome)
+                outputs.write_files(instance, outcome.solution)
         outputs.write_page(outcome := outputs.with_account(outcome))
     return outcome
 
@@ -133,8 +132,8 @@ class _Outputs:
         self, model: CheckedModel, request: Request, exchange: Exchange, listener: Listener
     ) -> None:
         self._request, self._exchange, self._listener = request, exchange, listener
-        self._saving: Saving | None = None
-        self._page: Page | None = None
+        self._saving = None
+        self._page = None
         if request.save_solution is not None:
             from mathprog_io._outputs import store
 
@@ -173,9 +172,7 @@ class _Outputs:
         instance.problem = problem._replace(name=request.name or problem.name, maximize=maximize)
         self._listener.problem = instance.problem
         self._listener.generated(instance.problem)
-        write_files(
-            request.problem_files, instance, None, self._listener, like_glpsol=request.like_glpsol
-        )
+        self.write_files(instance, None)
 
     def probe(self, outcome: Outcome, will_solve: bool) -> None:
         """Fail now if an output that is still to come cannot be written."""
@@ -190,12 +187,13 @@ class _Outputs:
         if self._page:
             self._page.refuse_to_replace(self.with_account(outcome).files)
 
-    def write_solution(self, outcome: Outcome) -> None:
+    def write_files(self, instance: Instance, solution: Solution | None) -> None:
+        """Those of the solution, or else those of the problem."""
         request = self._request
         write_files(
-            request.solution_files,
-            outcome.instance,
-            outcome.solution,
+            request.solution_files if solution else request.problem_files,
+            instance,
+            solution,
             self._listener,
             self._exchange.unsaved,
             like_glpsol=request.like_glpsol,

@@ -2,7 +2,6 @@
 
 import sys
 from collections import Counter
-from typing import Any
 
 from mathprog_core.redaction import escaped
 from mathprog_io._cli.console import Console, Ending
@@ -42,7 +41,10 @@ class SweepConsole(Console):
                     row["repairs"] = repairs
             self.print_json({"scenarios": rows, "error": ending.message or None})
         elif rows:
-            self.print(escaped(_table(rows)))
+            texts = [[field, *(row[field] for row in rows)] for field in ("scenario", "status")]
+            figures = ("" if x["objective"] is None else f"{x['objective']:.10g}" for x in rows)
+            lines = aligned(texts, [["objective", *figures]])
+            self.print(escaped("".join(f"{line[2:]}\n" for line in lines)))
         for row in rows:
             if row["status"] not in _SOLVED and row["message"]:
                 self.say(f"Scenario {row['scenario']}: {row['message']}")
@@ -61,9 +63,3 @@ class SweepConsole(Console):
             self.say("Run the sweep again to do the rest.")
         elif sys.stderr.isatty():
             self.say(f"To compare them: mathprog-io report {place} --to FILE.html")
-
-
-def _table(rows: list[dict[str, Any]]) -> str:
-    texts = [[field, *(row[field] for row in rows)] for field in ("scenario", "status")]
-    figures = ("" if row["objective"] is None else f"{row['objective']:.10g}" for row in rows)
-    return "".join(f"{line[2:]}\n" for line in aligned(texts, [["objective", *figures]]))

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from importlib.resources import files
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from mathprog_core.errors import TableError
@@ -89,9 +90,7 @@ def _chart_library() -> str:
     """Read as a file, since importing plotly takes longer than writing a small page."""
     plotly = find_spec("plotly")
     assert plotly
-    path = os.path.join(os.path.dirname(plotly.origin or ""), "package_data", "plotly.min.js")
-    with open(path, encoding="utf-8") as file:
-        return file.read()
+    return (Path(plotly.origin or "").parent / "package_data" / "plotly.min.js").read_text("utf-8")
 
 
 def _breakable(name: str) -> str:

@@ -13,7 +13,7 @@ from mathprog_core.errors import ModelError, nearest_name_hint
 from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.redaction import redact, redact_source
 from mathprog_core.store.arrays import Array, Codes, Numbers, objects
-from mathprog_core.store.symbols import Symbol, Symbols, member_name, plain_text
+from mathprog_core.store.symbols import Symbol, Symbols, member_name, plain_symbol, plain_text
 from mathprog_core.syntax.statements import Declaration, SetDeclaration
 from mathprog_io._model.objects import key_names, key_sets, split_names
 
@@ -219,11 +219,7 @@ def table_frame(fields: Sequence[str], batches: Sequence[Sequence[Any]]) -> pd.D
     def cells(column: Any) -> Any:
         if not hasattr(column, "indices"):
             return _numbers(column)
-        values = [
-            int(v) if isinstance(v, float) and v.is_integer() and abs(v) < _EXACT_BELOW else v
-            for v in column.values
-        ]
-        return objects(values)[column.indices]
+        return objects(list(map(plain_symbol, column.values)))[column.indices]
 
     parts = [pd.DataFrame(dict(enumerate(map(cells, batch)))) for batch in batches]
     whole = pd.concat(parts or [pd.DataFrame(columns=range(len(fields)))], ignore_index=True)

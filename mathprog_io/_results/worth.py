@@ -14,10 +14,10 @@ from mathprog_core.explanation.inputs import Input, input_parameters, numeric_pa
 from mathprog_core.explanation.slopes import NO_SLOPES, SlopeFinder, Weights
 from mathprog_core.matrix.names import printable
 from mathprog_core.matrix.solution import Solution, Status
-from mathprog_core.solver.diagnosis import plain_symbol
 from mathprog_core.solver.options import SolverOptions
 from mathprog_core.store.arrays import Array, Codes, Numbers, objects
 from mathprog_core.store.index import search
+from mathprog_core.store.symbols import plain_symbol
 from mathprog_core.syntax.statements import CheckedModel, Constraint, Parameter
 from mathprog_io._model.objects import key_names, split_names
 from mathprog_io._results.members import Subscript, data_frame, figure, largest, matching

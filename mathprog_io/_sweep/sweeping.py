@@ -160,14 +160,12 @@ class Sweep:
         """Store these scenarios in one unit of work, and their files before their records."""
         if outcomes:
             with self._writer.unit_of_work():
-                store = SolutionStore(self.target, self._writer, self._model)
-                records = self._append(store, outcomes)
+                records = self._append(outcomes)
             self.records |= records
         self._listener.advanced(len(self.records), len(self._scenarios))
 
-    def _append(
-        self, store: SolutionStore, outcomes: Mapping[str, ResultMessage]
-    ) -> dict[str, Row]:
+    def _append(self, outcomes: Mapping[str, ResultMessage]) -> dict[str, Row]:
+        store = SolutionStore(self.target, self._writer, self._model)
         records, runs = _latest(store), []
         for name, outcome in outcomes.items():
             for warning in outcome.warnings:
@@ -226,12 +224,8 @@ def _latest(store: SolutionStore) -> dict[str, Row]:
 def _input_hash(common: SweepMessage, inputs: ScenarioMessage) -> str:
     """Of all that decides what is stored, and not of where the data came from."""
     options, groups = common.options, [sorted(group.items()) for group in inputs.groups]
-    solver: list[object] = [
-        options.time_limit,
-        options.mip_gap,
-        options.relax,
-        sorted(options.own_options.items()),
-    ]
+    solver: list[object] = [options.time_limit, options.mip_gap, options.relax]
+    solver.append(sorted(options.own_options.items()))
     if inputs.objective:
         solver.append(("objective", inputs.objective))
     if options.solver != DEFAULT_SOLVER:  # format 1 hashes a HiGHS run without the name

@@ -27,11 +27,12 @@ from mathprog_core.explanation.inputs import Input, distance, input_parameters
 from mathprog_core.explanation.slopes import NO_SLOPES, SlopeFinder, Slopes, Weights
 from mathprog_core.matrix.program import LOWER, UPPER, Program
 from mathprog_core.matrix.solution import Status
-from mathprog_core.solver.diagnosis import Diagnosis, Repair, diagnose, number_text, plain_symbol
-from mathprog_core.solver.elastic import Strain, runaway, shortfall
+from mathprog_core.solver.conflict import Strain, runaway, shortfall
+from mathprog_core.solver.diagnosis import Diagnosis, Repair, diagnose, number_text
 from mathprog_core.solver.options import DEFAULT_SOLVER, SolverOptions
 from mathprog_core.solver.solving import solve
 from mathprog_core.store.arrays import Array, Mask, Numbers
+from mathprog_core.store.symbols import plain_symbol
 from mathprog_core.syntax import statements as s
 from mathprog_core.tables.places import Places
 

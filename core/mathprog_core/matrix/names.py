@@ -200,11 +200,8 @@ class Names:
             names = list(map(spelling.substitute.__mod__, (members + start + 1).tolist()))
         else:
             members = (sizes >= spelling.longest).nonzero()[0]
-            names = [_cut(name, spelling.longest) for name in table.texts(members).strings()]
+            cut = (x.encode()[: spelling.longest - 3] for x in table.texts(members).strings())
+            names = [f"{each.decode(errors='ignore')}..." for each in cut]
         both, places = NameTable.chained([table, NameTable.of(names)]), np.arange(len(sizes))
         places[members] = len(sizes) + np.arange(len(members))
         return both._replace(head_ids=both.head_ids[places], tail_ids=both.tail_ids[places])
-
-
-def _cut(name: str, longest: int) -> str:
-    return f"{name.encode()[: longest - 3].decode(errors='ignore')}..."

@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from mathprog_core.errors import nearest_name_hint
 from mathprog_core.interruption import checkpoint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
@@ -228,7 +229,9 @@ class Backend(ABC):
             if self._log:
                 self._log(message)
 
-    def _unknown(self, name: str, hint: str) -> SolverOptionError:
+    def _unknown(self, name: str, known: list[str]) -> SolverOptionError:
+        alike = [each for each in known if each.endswith(f".{name}")]  # given without its groups
+        hint = f"Did you mean {' or '.join(alike)}?" if alike else nearest_name_hint(name, known)
         return SolverOptionError(f"{self.title} has no option {name!r}", None, hint)
 
     def _refusal(self, name: str, value: OptionValue, hint: str) -> SolverOptionError:

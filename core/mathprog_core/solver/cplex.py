@@ -13,7 +13,6 @@ from cplex._internal import _procedural
 from cplex.callbacks import Context
 from cplex.exceptions import CplexError, CplexSolverError, error_codes
 
-from mathprog_core.errors import nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import ByColumn, Program
 from mathprog_core.matrix.solution import AT_UPPER, BASIC, CUTOFF, Status
@@ -106,9 +105,7 @@ class CplexBackend(Backend):
             option = getattr(option, part, None)
         if not hasattr(option, "default"):
             known = [str(each).partition(".")[2] for each, _ in self._cplex.parameters.get_all()]
-            alike = [each for each in known if each.endswith(f".{name}")]
-            hint = f"Did you mean {' or '.join(alike)}?" if alike else ""
-            raise self._unknown(name, hint or nearest_name_hint(name, known))
+            raise self._unknown(name, known)
         typed = self._typed(name, value, option.type())
         try:
             option.set(typed)

@@ -17,11 +17,10 @@ from mathprog_core.matrix.solution import Status
 from mathprog_core.redaction import redact
 from mathprog_core.solver.options import SolverOptions
 from mathprog_core.store.arrays import Array, Mask, Rows
-from mathprog_core.store.symbols import Symbol
+from mathprog_core.store.symbols import Symbol, plain_symbol
 
 if TYPE_CHECKING:
-    from mathprog_core.solver.conflict import Conflict
-    from mathprog_core.solver.elastic import Strain
+    from mathprog_core.solver.conflict import Conflict, Strain
     from mathprog_core.syntax.statements import Constraint
 
 _InputsIn: TypeAlias = Callable[[Array, Mask], dict[int, list[str]]]
@@ -149,8 +148,7 @@ def diagnose(
     inputs_in: _InputsIn = lambda sides, is_balance: {},
 ) -> Diagnosis:
     """For an infeasible or unbounded problem. Takes SECONDS at most, or the shorter time limit."""
-    from mathprog_core.solver.conflict import find_conflict  # it loads HiGHS
-    from mathprog_core.solver.elastic import runaway
+    from mathprog_core.solver.conflict import find_conflict, runaway  # it loads HiGHS
 
     program = Program.of(problem, relax=options.relax)
     seconds = SECONDS if options.time_limit is None else min(SECONDS, max(options.time_limit, 1))
@@ -239,12 +237,6 @@ def _causes(problem: Problem, indices: Rows, column_kind: str) -> Iterator[tuple
         for index, key in zip(inside.tolist(), keys or [()], strict=True):
             subscripts = list(map(plain_symbol, key))
             yield index, Cause(kind, name, subscripts, next(members), None, None, None, "", *place)
-
-
-def plain_symbol(symbol: Symbol) -> Symbol:
-    """2030, not 2030.0."""
-    is_whole = not isinstance(symbol, str) and abs(symbol) < 2**53 and symbol == int(symbol)
-    return int(symbol) if is_whole else symbol
 
 
 def number_text(number: float) -> str:

@@ -10,7 +10,6 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 
-from mathprog_core.errors import nearest_name_hint
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import ByColumn, Program
 from mathprog_core.matrix.solution import BASIC, CUTOFF, Status
@@ -91,7 +90,7 @@ class GurobiBackend(backend.Backend):
 
     def _set(self, name: str, value: OptionValue) -> None:
         if name.lower() not in _OPTIONS:
-            raise self._unknown(name, nearest_name_hint(name, list(_OPTIONS.values())))
+            raise self._unknown(name, list(_OPTIONS.values()))
         try:
             # Text options, the secret ones among them, cannot all be read back.
             kind = str if _SECRET.search(name) else type(self._environment.getParam(name))

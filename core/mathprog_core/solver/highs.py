@@ -14,7 +14,7 @@ import highspy
 import numpy as np
 from highspy import HighsModelStatus as Verdict
 
-from mathprog_core.errors import MathProgError, nearest_name_hint
+from mathprog_core.errors import MathProgError
 from mathprog_core.matrix.answer import Answer
 from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import CUTOFF, Status
@@ -134,8 +134,7 @@ class HighsBackend(Backend):
         text = option_text(value)
         is_printable = (name + text).isprintable()
         if not is_printable or self.highs.getOptionType(name)[0] != highspy.HighsStatus.kOk:
-            known = [name for name in dir(highspy.HighsOptions) if not name.startswith("_")]
-            raise self._unknown(name, nearest_name_hint(name, known))
+            raise self._unknown(name, [x for x in dir(highspy.HighsOptions) if x[0] != "_"])
         kind = self.highs.getOptionType(name)[1]
         # HiGHS itself would read `ten` as 0 and `1,5` as 1, and wrap a large number around.
         typed = self._typed(name, text, _NUMBER_TYPES.get(kind, str))

@@ -280,6 +280,12 @@ class Symbols:
         return objects(values)[ids]
 
 
+def plain_symbol(symbol: Symbol) -> Symbol:
+    """2030, not 2030.0."""
+    is_whole = not isinstance(symbol, str) and abs(symbol) < 2**53 and symbol == int(symbol)
+    return int(symbol) if is_whole else symbol
+
+
 def plain_text(symbol: Symbol) -> str:
     """A symbol as concatenation and `%s` see it."""
     return symbol if isinstance(symbol, str) else f"{symbol:.15g}"
