@@ -121,7 +121,7 @@ class Instance:
         _refuse_unknown(options, self._options.keys() - _SETTLED_AT_FIRST, "solve")
         options = {**self._options, **options, "outputs": outputs}
         request = request_of(options)._replace(data=self._request.data, patch=self._request.patch)
-        listener, current = _listener(options), self._kept
+        listener, current = LoggingListener(options), self._kept
         listener.warnings += self._warnings
         data, warm = _own(current.data), self._warm if request.warm_start else None
         with listener.working():
@@ -139,7 +139,7 @@ class Instance:
         self._warnings, self._solve_count = [], self._solve_count + 1
         case = request._replace(data=(), patch=(), only=self._only).case() + held_case(current)
         case += ((label, text) for (label, _), text in self._case.items())
-        result = Result(outcome._replace(case=case), listener.committed, listener.dry_run)
+        result = Result(outcome._replace(case=case), listener)
         weakref.finalize(result, instance.release).atexit = False
         return result
 
@@ -171,7 +171,7 @@ class Instance:
         self, reread: bool = False
     ) -> Iterator[tuple[Exchange, LoggingListener, KeptTables]]:
         """A change reads in a unit of work that is only a trial, so that it writes nothing."""
-        listener = _listener(self._options)
+        listener = LoggingListener(self._options)
         exchange = listener.open_exchange(self._request.dsn)
         with listener.working(), exchange.unit_of_work(is_trial=True):
             yield exchange, listener, KeptTables(exchange, self._tables, reread)
@@ -244,10 +244,6 @@ def _own(data: ModelData) -> ModelData:
     data = winning_data(data)
     data.symbols = copy(data.symbols)
     return data
-
-
-def _listener(options: Mapping[str, Any]) -> LoggingListener:
-    return LoggingListener(*(options[name] for name in ("display", "log", "progress", "cancel")))
 
 
 def _refuse_unknown(options: Mapping[str, Any], known: set[str], method: str) -> None:

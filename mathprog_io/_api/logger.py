@@ -1,11 +1,10 @@
 """Sends a run's progress and warnings to the `mathprog_io` logger, which is silent by default."""
 
-from __future__ import annotations
-
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from typing import TYPE_CHECKING, Any, cast
+from types import MappingProxyType
+from typing import Any
 
 from mathprog_core.errors import CancelledError
 from mathprog_core.evaluation.instance import StatementCost
@@ -18,11 +17,6 @@ from mathprog_core.syntax.statements import Statement
 from mathprog_io._request.listener import Listener
 from mathprog_io._results.outcome import statement_title, written_lines
 
-if TYPE_CHECKING:
-    from threading import Event
-
-    from _typeshed import SupportsWrite
-
 _SECONDS_BETWEEN_PROGRESS = 5.0
 
 logger = logging.getLogger("mathprog_io")
@@ -32,23 +26,19 @@ logger.addHandler(logging.NullHandler())  # or Python would print warnings as a 
 class LoggingListener(Listener):
     """Logs warnings at WARNING, a run's stages at INFO, and each statement at DEBUG.
 
-    The model's text is kept, or else written to `display`. `log` takes the solver's log.
-    `progress` and `cancel` are those of `Model.solve`.
+    It heeds `display`, `log`, `progress` and `cancel` among the `arguments` of `Model.solve`.
+    The model's text is kept, or else written to `display`.
     """
 
-    def __init__(
-        self,
-        display: SupportsWrite[str] | None = None,
-        log: SupportsWrite[str] | None = None,
-        progress: Callable[[Progress], object] | None = None,
-        cancel: Event | None = None,
-    ) -> None:
+    def __init__(self, arguments: Mapping[str, Any] = MappingProxyType({})) -> None:
         super().__init__()
+        display, log = arguments.get("display"), arguments.get("log")
+        progress, cancel = arguments.get("progress"), arguments.get("cancel")
         for stream in (display, log):
             if stream is not None and not hasattr(stream, "write"):
                 raise TypeError(f"display and log take a stream such as sys.stdout, not {stream!r}")
         self._write: Callable[[str], Any] = self.output.append if display is None else display.write
-        self.solver_log = None if log is None else cast(Callable[[str], None], log.write)
+        self.solver_log = None if log is None else log.write
         if not (progress is None or callable(progress)):
             raise TypeError(f"progress takes a function, not {progress!r}")
         if not (cancel is None or hasattr(cancel, "is_set")):

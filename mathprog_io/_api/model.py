@@ -110,10 +110,9 @@ class Model:
 
         A fault raises `MathProgError`. Having no solution is not a fault: see `Result.status`.
         """
-        request, listener = request_of(locals()), LoggingListener(display, log, progress, cancel)
+        request, listener = request_of(locals()), LoggingListener(locals())
         with listener.working():
-            outcome = run.run(self._tree, request, listener)
-            return Result(outcome, listener.committed, listener.dry_run)
+            return Result(run.run(self._tree, request, listener), listener)
 
     def instance(self, data: Data = None, **options: Any) -> Instance:
         """Generate the problem and keep it, to be changed and solved again. Nothing is written.

@@ -19,7 +19,6 @@ from mathprog_core.matrix.program import Program
 from mathprog_core.matrix.solution import Status
 from mathprog_core.storage.compression import split_suffix
 from mathprog_core.syntax.statements import Constraint, Variable
-from mathprog_core.tables.unit import DryRun
 from mathprog_io._model.objects import distinct_names, with_constants_open
 from mathprog_io._model.sources import parse_sources
 from mathprog_io._outputs.files import NO_RANGES, has_ranges, write_file, write_files
@@ -69,12 +68,7 @@ class Result:
     tables: dict[str, pd.DataFrame]
     """In a dry run, the rows of each `table OUT`, by the statement's name."""
 
-    def __init__(
-        self,
-        outcome: Outcome,
-        written: Sequence[tuple[str, int | None]],
-        dry_run: DryRun | None = None,
-    ) -> None:
+    def __init__(self, outcome: Outcome, listener: Listener) -> None:
         solution = outcome.solution
         assert solution
         self.status = solution.status
@@ -86,10 +80,10 @@ class Result:
         self.causes, self.repairs = found.get("causes", []), found.get("repairs", [])
         self.output = outcome.output
         self.warnings = list(outcome.warnings)
-        self.written = list(written)
+        self.written = list(listener.committed)
         self.run_id = outcome.run_id
         self.changes, self.tables = [], {}
-        if dry_run:
+        if dry_run := listener.dry_run:
             from mathprog_io._results.members import table_frame
 
             self.changes = [each._asdict() for each in dry_run.changes.values()]

@@ -35,7 +35,7 @@ class Replay:
     same_matrix: bool | None
 
     def __init__(self, record: Row, lineage: Row, outcome: Outcome) -> None:
-        self.result, self.matrix = Result(outcome, []), Matrix(outcome.problem, [])
+        self.result, self.matrix = Result(outcome, Listener()), Matrix(outcome.problem, [])
         self.stored = _about(record) | {"version": lineage["version"]}
         then, now = record["objective"], self.result.objective
         self.same_objective = then is now and record["status"] == self.result.status
