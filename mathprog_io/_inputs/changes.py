@@ -14,11 +14,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData, source_name
+from mathprog_core.data.given import (
+    Given,
+    GivenParameter,
+    GivenSet,
+    ModelData,
+    Named,
+    indexed_set,
+    source_name,
+)
 from mathprog_core.data.log import logged
 from mathprog_core.errors import ModelError, counted, listed, nearest_name_hint
 from mathprog_core.evaluation.data_view import DataView
-from mathprog_core.evaluation.inputs import Named, indexed_set
 from mathprog_core.evaluation.instance import subscript_members
 from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.store.arrays import Array

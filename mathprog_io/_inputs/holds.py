@@ -9,9 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, ModelData
+from mathprog_core.data.given import (
+    GivenParameter,
+    ModelData,
+    Named,
+    amended,
+    held_values,
+    kept_part,
+)
 from mathprog_core.errors import ModelError, nearest_name_hint
-from mathprog_core.evaluation.inputs import Named, amended, held_values, kept_part
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.matrix.program import Bounds

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter, GivenSet
+from mathprog_core.data.given import GivenParameter, GivenSet, indexed_set
 from mathprog_core.errors import TableError
-from mathprog_core.evaluation.inputs import indexed_set
 from mathprog_core.store.arrays import Codes
 from mathprog_core.store.symbols import Symbol, Symbols
 from mathprog_core.syntax.statements import Parameter

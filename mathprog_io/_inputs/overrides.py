@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData
+from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData, indexed_set
 from mathprog_core.data.log import logged
 from mathprog_core.data.tokens import NUMBER
 from mathprog_core.errors import ModelError, TableError, counted, nearest_name, nearest_name_hint
-from mathprog_core.evaluation.inputs import indexed_set
 from mathprog_core.parsing.lexer import STRING, string_value
 from mathprog_core.parsing.scope import computed_object_error
 from mathprog_core.store.symbols import Key, Symbol, member_name

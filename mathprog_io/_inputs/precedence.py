@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from mathprog_core.data.given import Given, GivenParameter, ModelData, source_name
+from mathprog_core.data.given import Given, GivenParameter, ModelData, amended, source_name
 from mathprog_core.errors import TableError
-from mathprog_core.evaluation.inputs import amended
 from mathprog_core.source import Span
 from mathprog_core.store.symbols import plain_text
 from mathprog_core.syntax.statements import Parameter

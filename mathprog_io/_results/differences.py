@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mathprog_core.data.given import GivenSet
+from mathprog_core.data.given import GivenSet, amended
 from mathprog_core.errors import counted
-from mathprog_core.evaluation.inputs import amended
 from mathprog_core.redaction import redact
 from mathprog_core.store.arrays import Array, objects
 from mathprog_core.store.index import TupleIndex

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter
+from mathprog_core.data.given import GivenParameter, held_values
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.engine import Engine
-from mathprog_core.evaluation.inputs import held_values
 from mathprog_core.evaluation.objects.matrix import ConstraintStore, VariableStore
 from mathprog_core.evaluation.operators import LARGEST
 from mathprog_core.matrix.problem import Block, Problem

@@ -6,13 +6,12 @@ from copy import copy
 
 import numpy as np
 
-from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData
+from mathprog_core.data.given import Given, GivenParameter, GivenSet, ModelData, Named, kept_part
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import Traced
 from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine, Tuning
-from mathprog_core.evaluation.inputs import Named, kept_part
 from mathprog_core.evaluation.instance import evaluating
 from mathprog_core.store.arrays import Array, Codes, Mask, filled
 from mathprog_core.store.index import plain

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
-from mathprog_core.data.given import Given, GivenParameter, ModelData
+from mathprog_core.data.given import Given, GivenParameter, ModelData, amended, gathered
 from mathprog_core.evaluation.analysis import RANDOM, Analysis, Node
 from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame, Tabulation
-from mathprog_core.evaluation.inputs import amended, gathered
 from mathprog_core.evaluation.objects.base import LazyStore, ModelObject, ValuedStore
 from mathprog_core.evaluation.objects.matrix import (
     ConstraintStore,

@@ -5,10 +5,9 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from itertools import repeat
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mathprog_core.evaluation.arrays.sets import tuples_by_owner
-from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.faults import Undefined
 from mathprog_core.evaluation.objects.valued import SetStore
 from mathprog_core.evaluation.tuples.sets import Environment, merged
@@ -17,6 +16,9 @@ from mathprog_core.store.symbols import Key, member_name, plain_text, quoted_tex
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
 
 _PIECE = r"(?s)\\(.?)|%%|%([-+ #0]*)([0-9]*)(\.[0-9]*)?(.?)|[^\\%]+"
 _ESCAPES = {"n": "\n", "t": "\t", "%": "%%"}
@@ -78,7 +80,7 @@ def heading(statement: s.Display) -> str:
 
 
 def item_texts(
-    engine: Engine, item: s.Declaration | e.Expression, values_of: Values, size: int
+    engine: "Engine", item: s.Declaration | e.Expression, values_of: Values, size: int
 ) -> list[str]:
     """An item's lines for each of `size` rows."""
     if isinstance(item, s.Declaration):
@@ -120,7 +122,7 @@ def _set_text(name: str, tuples: Iterable[Key]) -> str:
     return f"{name}:\n{lines}" if lines else f"{name} is empty\n"
 
 
-def _value_text(engine: Engine, kind: Type, value: Any) -> str:
+def _value_text(engine: "Engine", kind: Type, value: Any) -> str:
     if kind is Type.LOGICAL:
         return "true\n" if value else "false\n"
     if kind is Type.SET:
@@ -136,7 +138,7 @@ def _value_text(engine: Engine, kind: Type, value: Any) -> str:
     return "".join(lines) or "linear form is empty\n"
 
 
-def _whole(engine: Engine, declaration: s.Declaration) -> str:
+def _whole(engine: "Engine", declaration: s.Declaration) -> str:
     store, symbols = engine.objects[declaration], engine.symbols
 
     def names(subscripts: list[Codes], count: int) -> Iterable[str]:

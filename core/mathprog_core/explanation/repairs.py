@@ -18,9 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mathprog_core.data.given import GivenParameter
+from mathprog_core.data.given import GivenParameter, amended
 from mathprog_core.errors import MathProgError
-from mathprog_core.evaluation.inputs import amended
 from mathprog_core.evaluation.instance import Instance, evaluating
 from mathprog_core.explanation.decisions import Decisions
 from mathprog_core.explanation.inputs import Input, distance, input_parameters

@@ -16,11 +16,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from mathprog_core.data.given import held_values
 from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import CLOCK, RANDOM, formula_of, sides
 from mathprog_core.evaluation.arrays import expansion, linear, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.inputs import held_values
 from mathprog_core.evaluation.instance import Instance
 from mathprog_core.evaluation.operators import ARITHMETIC
 from mathprog_core.explanation.inputs import Input

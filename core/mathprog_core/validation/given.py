@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from mathprog_core.data.given import Given, GivenParameter, GivenSet
+from mathprog_core.data.given import Given, GivenParameter, GivenSet, kept_part
 from mathprog_core.data.log import MOST_LISTED, DataFault, more_faults
 from mathprog_core.errors import ModelError, NearNames, counted
 from mathprog_core.evaluation.analysis import Traced, rules_of
 from mathprog_core.evaluation.arrays import plan, sets
 from mathprog_core.evaluation.arrays.frame import Frame
 from mathprog_core.evaluation.engine import Engine
-from mathprog_core.evaluation.inputs import kept_part
 from mathprog_core.evaluation.time_keys import have_twins, twin_hints
 from mathprog_core.limits import MOST_NAMES_COMPARED
 from mathprog_core.store.arrays import ALL_ROWS, Array, Codes, Mask, Rows, filled

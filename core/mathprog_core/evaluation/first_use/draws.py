@@ -14,7 +14,7 @@ members up to there are drawn, and the statement is walked again with what is kn
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -22,7 +22,6 @@ from mathprog_core.errors import ModelError
 from mathprog_core.evaluation.analysis import RANDOM, Node, formula_of, operands_in_order, sides
 from mathprog_core.evaluation.arrays import expansion, plan, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.faults import Undefined
 from mathprog_core.evaluation.first_use.uses import Body, NotOnArrays, UseFinder, Uses, in_order
 from mathprog_core.evaluation.objects.base import ValuedStore
@@ -34,6 +33,9 @@ from mathprog_core.store.arrays import Array, run_offsets, unroll
 from mathprog_core.store.index import KeyColumn, first_rows
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
 
 _N = TypeVar("_N", bound=Node)
 
@@ -48,7 +50,7 @@ _UNKNOWN = Uses(np.zeros(1, np.intp), np.full(1, -1, np.int32), np.zeros(1, np.i
 _SHORTEST_RUN = 30  # members of one object in a row; fewer are made faster one by one
 
 
-def draw_ahead(engine: Engine, node: s.Statement, frame: Frame) -> bool:
+def draw_ahead(engine: "Engine", node: s.Statement, frame: Frame) -> bool:
     """Draw the random members that a statement will use. False if arrays cannot tell them all."""
     for _ in range(_MOST_WALKS):
         finder = _DrawFinder(engine, node)
@@ -84,7 +86,7 @@ class _DrawFinder(UseFinder):
     It lists the members of sources (see `_is_source`), and follows others into their formulas.
     """
 
-    def __init__(self, engine: Engine, root: s.Statement) -> None:
+    def __init__(self, engine: "Engine", root: s.Statement) -> None:
         super().__init__(engine)
         self._recursions: set[s.Declaration] = set()  # whose formulas are being walked
         reach = engine.analysis.reach(root, lambda x: not self.leads_on(x) or self._is_source(x))
@@ -292,7 +294,7 @@ class _DrawFinder(UseFinder):
             store.slots_at(positions[objects == number], store.declaration.span)
 
 
-def draw_in_turn(engine: Engine, root: s.Statement) -> bool:
+def draw_in_turn(engine: "Engine", root: s.Statement) -> bool:
     """Where `draw_ahead` has failed, the tuple evaluator goes through what leads to a draw.
 
     Arrays are tried again once some random object has all its members. With the condition
@@ -325,7 +327,7 @@ def draw_in_turn(engine: Engine, root: s.Statement) -> bool:
     return True
 
 
-def _sources(engine: Engine, root: s.Statement) -> list[s.Declaration]:
+def _sources(engine: "Engine", root: s.Statement) -> list[s.Declaration]:
     """The indexed objects that are still to draw; none if a stop could catch one half drawn."""
     analysis = engine.analysis
     lazy = (x for x in analysis.reach(root) if isinstance(x, s.Lazy))
@@ -336,7 +338,7 @@ def _sources(engine: Engine, root: s.Statement) -> list[s.Declaration]:
     return [x for x in sources if isinstance(x, s.Valued) and x.domain]
 
 
-def _in_turn(engine: Engine, nodes: Sequence[e.Expression | None]) -> Closure:
+def _in_turn(engine: "Engine", nodes: Sequence[e.Expression | None]) -> Closure:
     writer, pending = Writer(engine.tuples), list(nodes[::-1])
     while pending:
         if (node := pending.pop()) is None or not engine.is_random(node):

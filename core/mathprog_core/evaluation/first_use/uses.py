@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from functools import partial
 from itertools import chain, takewhile
-from typing import NamedTuple, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from mathprog_core.evaluation.analysis import CLOCK, RANDOM, Node, operands_in_order, sides
 from mathprog_core.evaluation.arrays import expansion, plan, sets, values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.output_text import translate_format
 from mathprog_core.limits import may_nest
 from mathprog_core.store.arrays import Array, Rows, filled
@@ -19,6 +18,9 @@ from mathprog_core.store.index import KeyColumn, plain, stable_order
 from mathprog_core.store.symbols import plain_text
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
 
 _N = TypeVar("_N", bound=Node)
 
@@ -73,7 +75,7 @@ class UseFinder:
     `is_ahead` says that the statement has not run to its end yet.
     """
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: "Engine") -> None:
         self._engine = engine
         self.declarations = list(engine.model.declarations.values())
         self._numbers = {found: number for number, found in enumerate(self.declarations)}

@@ -9,13 +9,12 @@ import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import islice
-from typing import Any, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 
 from mathprog_core.evaluation.arrays import values
 from mathprog_core.evaluation.arrays.frame import Frame
-from mathprog_core.evaluation.engine import Engine
 from mathprog_core.evaluation.faults import failed_fold, fault, too_large
 from mathprog_core.evaluation.operators import FOLDS
 from mathprog_core.evaluation.tuples import sets
@@ -29,6 +28,9 @@ from mathprog_core.store.symbols import Key
 from mathprog_core.syntax import expressions as e
 from mathprog_core.syntax import statements as s
 from mathprog_core.syntax.expressions import Type
+
+if TYPE_CHECKING:
+    from mathprog_core.evaluation.engine import Engine
 
 _STAGE_DEPTH = 9000  # a cycle through the hours of a year is still seen within one stage
 # Calls an action for each tuple until one returns true. The last argument is how many times
@@ -48,7 +50,7 @@ class TupleEvaluator:
     member would come out differently a second time, so each side takes in the other's.
     """
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: "Engine") -> None:
         self.engine = engine
         self._closures: dict[e.Expression, Closure] = {}
         self._loops: dict[e.Domain, Loop] = {}
