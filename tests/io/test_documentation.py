@@ -37,7 +37,7 @@ def run_page(text, run=warm.run):
         if block["language"] in ("python", "py"):
             script += "\n" * (text.count("\n", 0, block.start("code")) - script.count("\n")) + code
     Path("page.py").write_text(script, encoding="utf-8")
-    return run([sys.executable, "page.py"], capture_output=True, text=True)
+    return run([sys.executable, str(Path("page.py").resolve())], capture_output=True, text=True)
 
 
 def run_commands(text, run=warm.run):
