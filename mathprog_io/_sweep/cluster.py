@@ -43,7 +43,7 @@ _POLL_SECONDS = 0.02
 # results gather for a multiple of what it took.
 _PAUSE_PER_STORING_SECOND = 5
 _LONGEST_PAUSE_SECONDS = 10
-_PAUSE_PER_SECOND_LEFT = 0.1  # so that little is left to store when the workers fall idle
+_PAUSE_PER_SECOND_LEFT = 0.02  # so that little is left to store when the workers fall idle
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import re
 import sqlite3
 from array import array
 from contextlib import closing, suppress
+from functools import cache
 from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any
@@ -83,7 +84,7 @@ class SqliteLink(FileLink):
         for place, cells in enumerate(varying, len(constants)):
             values[:, place :: len(varying)] = cells[: count * step].reshape(count, step)
         insert = f"INSERT INTO {table} {columns} VALUES "
-        self.execute_many(insert + _marks(same, step), values.tolist())
+        self.execute_many(insert + _marks(tuple(same), step), values.tolist())
         if rest:
             self.execute_many(f"{insert}({', '.join('?' * len(same))})", rows[-rest:])
         return True
@@ -147,7 +148,8 @@ def _cells(field: Field) -> Any:
     return field.values + 0.0 if is_real else field.cells()  # Adding 0 turns -0 into 0.
 
 
-def _marks(same: list[bool], count: int) -> str:
+@cache
+def _marks(same: tuple[bool, ...], count: int) -> str:
     """`(?1,?2),(?1,?3)` for two rows, if the first field is the same in all."""
     varying = itertools.count(sum(same) + 1)
     numbers = [sum(same[: place + 1]) if is_same else 0 for place, is_same in enumerate(same)]
