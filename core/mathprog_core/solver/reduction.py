@@ -184,7 +184,7 @@ class Reduction(_Smaller):
         values = self._values[pivots.columns] = self._right_sides(pivots.rows) / pivots.coefficients
         owners, entries = self._by_column.entries_of(pivots.columns[values != 0])
         terms = self._program.coefficients[entries] * values[values != 0][owners]
-        self._fixed_part += np.bincount(self._entry_rows[entries], terms, len(self._fixed_part))
+        np.add.at(self._fixed_part, self._entry_rows[entries], terms)
 
     def _remove_definitions(self) -> None:
         """A variable found in one equation only, which keeps it in bounds, is computed later."""
@@ -207,7 +207,7 @@ class Reduction(_Smaller):
         duals = self._duals[pivots.rows] = self._costs[pivots.columns] / pivots.coefficients
         owners, moved = program.entries_of(pivots.rows)
         shift = program.coefficients[moved] * duals[owners]
-        self._costs -= np.bincount(program.columns[moved], shift, program.column_count)
+        np.subtract.at(self._costs, program.columns[moved], shift)
         self._constant += float((duals * program.row_bounds.lower[pivots.rows]).sum())
 
     def _stays_in_bounds(self, pivots: _Pivots) -> Mask:
