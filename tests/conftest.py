@@ -48,9 +48,9 @@ def pytest_configure():
 
 
 @pytest.hookimpl(optionalhook=True, wrapper=True)
-def pytest_xdist_auto_num_workers():
-    """One more than the cores, as many tests wait for a lock or for another process."""
-    return (yield) + 1
+def pytest_xdist_auto_num_workers(config):
+    """More than the cores, as many tests wait for a lock, a server or another process."""
+    return (yield) + (1 if config.option.quick else 2)
 
 
 def pytest_collection_finish():

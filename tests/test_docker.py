@@ -16,6 +16,7 @@ def compose_config():
         pytest.skip(str(reason))
 
 
+@pytest.mark.slow
 def test_each_server_has_a_health_check_and_only_a_loopback_port():
     config = compose_config()
     services = sorted(yaml.safe_load(config)["services"])

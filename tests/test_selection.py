@@ -29,6 +29,7 @@ def run_pytest(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_skip_fails_when_ci_is_set(run_pytest):
     modules = [
         "def test(): pytest.skip('no server 0')",
@@ -61,6 +62,7 @@ def test_by_marker(): pass
     ) in printed
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="the stand-in for glpsol is a shell script")
 def test_a_test_that_lacks_its_marker_fails(run_pytest):
     module = """

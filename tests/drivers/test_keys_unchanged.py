@@ -20,8 +20,9 @@ from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 
 import mathprog_io
+from tests.support.effort import usually
 from tests.support.file_tables import dbf_bytes
-from tests.support.routes import PAIRS, open_route
+from tests.support.routes import FEWER_PAIRS, open_route
 
 pytestmark = pytest.mark.slow
 
@@ -41,7 +42,7 @@ def lists_of(keys):
 
 INTEGERS, DATES = lists_of(SIGNED) | lists_of(UNSIGNED), lists_of(st.dates())
 few = settings(
-    max_examples=5,
+    max_examples=usually(1, thorough=5),  # beside the five that are written out
     deadline=None,
     database=None,
     derandomize=True,
@@ -219,7 +220,7 @@ class DatabaseStore:
             )
 
 
-@pytest.fixture(params=[*SUFFIXES, *PAIRS])
+@pytest.fixture(params=[*SUFFIXES, *FEWER_PAIRS])
 def store(request, tmp_path, new_database):
     if request.param in SUFFIXES:
         return FileStore(request.param, tmp_path)

@@ -172,6 +172,7 @@ def test_a_second_argument_is_refused(parquet, path):
         parquet.put(path, "sheet", k=["a"])
 
 
+@pytest.mark.slow
 def test_pandas_is_not_imported(path):
     script = f"""
 import sys
@@ -185,6 +186,7 @@ assert "pandas" not in sys.modules
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.slow
 def test_periods_read_as_pandas_shows_them(parquet, path):
     periods = pd.PeriodIndex(["2030-01", None], freq="M")
     pd.DataFrame({"k": [1, 2], "v": periods}).to_parquet(path)

@@ -14,7 +14,7 @@ from dbfread import DBF
 
 import mathprog_io
 from tests.support.file_tables import dbf_bytes
-from tests.support.routes import EVERY_PAIR, PAIRS, open_route
+from tests.support.routes import FEWER_PAIRS, WITH_MYSQL_DRIVER, open_route
 
 TEXTS = [
     *("007", "1", "1e3", "NULL", "", " leading", "Zürich", "東京", "\N{GRINNING FACE}", "𝔘𠜎"),
@@ -104,9 +104,9 @@ class DatabaseStore:
         return self.fields, self.route.db.execute(f"SELECT {listed} FROM copy")
 
 
-@pytest.fixture(params=["CSV", "xBASE", *EVERY_PAIR])
+@pytest.fixture(params=["CSV", "xBASE", *WITH_MYSQL_DRIVER])
 def store(request, tmp_path, new_database):
-    if request.param in EVERY_PAIR:
+    if request.param in WITH_MYSQL_DRIVER:
         return DatabaseStore(open_route(request.param, new_database))
     return {"CSV": CsvStore, "xBASE": XbaseStore}[request.param](tmp_path)
 
@@ -164,7 +164,7 @@ def test_100_000_rows(store, check):
     check(store, [(f"k{n}", f"t{n % 7}", n / 8) for n in range(100_000)])
 
 
-@pytest.mark.parametrize("pair", PAIRS)
+@pytest.mark.parametrize("pair", FEWER_PAIRS)
 @pytest.mark.parametrize(
     ("last", "exists"),
     [

@@ -62,11 +62,16 @@ def run_commands(text, run=warm.run):
             printed = [*done.stdout.splitlines(), *done.stderr.splitlines()]
 
 
+SLOW_PAGES = {"connections.md", "loops.md", "nightly-job.md", "stored-data.md", "tutorial.md"}
+
+
 def pages_with_code():
     for page in PAGES:
         blocks = BLOCK.finditer(page.read_text(encoding="utf-8"))
         code = "".join(each["code"] for each in blocks if re.match(" *`+(py|sh tested)", each[0]))
         marks = [pytest.mark.cluster] if re.search(r"mathprog-io sweep|\.sweep\(", code) else []
+        if page.name in SLOW_PAGES:
+            marks.append(pytest.mark.slow)
         if code:
             yield pytest.param(page, id=page.name, marks=marks)
 

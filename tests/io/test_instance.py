@@ -18,6 +18,7 @@ import pytest
 import mathprog_io
 from mathprog_core.solver import warm
 from mathprog_io import ModelError
+from tests.support.effort import usually
 
 TEXT = """
     set P; set T; param cost{P}; param cap{P} default 10; param need{T};
@@ -453,6 +454,7 @@ def test_repairs_and_worth_allow_for_fixes_and_drops(instance):
 # Solving
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("relax", [True, False], ids=["lp", "mip"])
 def test_each_solver_follows_large_changes_and_comes_back_from_no_solution(solver, relax):
     instance, data = MODEL.instance(BASE, solver=solver, relax=relax), [BASE]
@@ -561,7 +563,7 @@ def test_a_report_names_the_case_as_it_stands():
 
 
 @pytest.mark.slow
-def test_memory_is_flat_over_a_thousand_updates():
+def test_memory_is_flat_over_many_updates():
     instance = MODEL.instance(BASE, relax=True)
 
     def after(count, measure):
@@ -573,10 +575,11 @@ def test_memory_is_flat_over_a_thousand_updates():
         return measure()
 
     blocks = after(200, sys.getallocatedblocks)
-    assert after(740, sys.getallocatedblocks) - blocks < 740  # not one object for each step
+    steps = usually(200, thorough=740)
+    assert after(steps, sys.getallocatedblocks) - blocks < steps  # not one object for each step
     tracemalloc.start()  # it sees into arrays too, but is ten times slower
     try:
-        size = after(20, tracemalloc.get_traced_memory)[0]
-        assert after(40, tracemalloc.get_traced_memory)[0] - size < 20_000
+        size, steps = after(10, tracemalloc.get_traced_memory)[0], usually(20, thorough=40)
+        assert after(steps, tracemalloc.get_traced_memory)[0] - size < 500 * steps
     finally:
         tracemalloc.stop()

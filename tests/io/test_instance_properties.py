@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import mathprog_io
+from tests.support.effort import usually
 from tests.support.outcomes import matrix_of
 
 # Data reaches costs, coefficients, sides, bounds, predicates, subscripts, domains and term lists.
@@ -31,7 +32,8 @@ MODEL = mathprog_io.loads("""
     solve;
     printf "%g", total;
 """)
-SEQUENCES = int(os.environ.get("MATHPROG_IO_SEQUENCES", "12"))  # for each solver, LP and MIP
+# For each solver, as an LP and as a MIP.
+SEQUENCES = int(os.environ.get("MATHPROG_IO_SEQUENCES", usually(4, thorough=12)))
 BASE = {"I": ["a", "b"], "n": 2}
 VARIABLES, CONSTRAINTS = ["make", "short", "open", "spare", "rare"], ["meet", "link", "first"]
 
@@ -100,8 +102,7 @@ def described(instance):
 @pytest.mark.parametrize(
     ("solver", "relax", "count"),
     [
-        ("highs", True, 4),
-        ("highs", False, 2),
+        ("highs", True, 2),
         *(
             pytest.param(solver, relax, SEQUENCES, marks=pytest.mark.slow)
             for solver in ("highs", "gurobi", "cplex")

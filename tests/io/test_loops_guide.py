@@ -19,6 +19,7 @@ def page():
     return names
 
 
+@pytest.mark.slow
 def test_the_rolling_horizon(page):
     level = 0
     assert len(page["days"]) == 7
@@ -46,6 +47,7 @@ def test_myopic_investment(page):
     assert page["myopic"].objective > 1.01 * foresight.objective
 
 
+@pytest.mark.slow
 def test_the_front(page):
     front = page["front"]
     assert front == pytest.approx({x: page["invest"].solve({"cap": x}).objective for x in front})
@@ -54,6 +56,7 @@ def test_the_front(page):
     assert (np.diff(list(front.values())) > 0).all()
 
 
+@pytest.mark.slow
 def test_near_optimal_alternatives(page):
     model, spans = page["invest"], page["spans"]
     budget = 1.05 * model.solve().objective

@@ -21,6 +21,7 @@ def table(name):
         return pd.read_sql(f"SELECT * FROM {name}", database)
 
 
+@pytest.mark.slow
 def test_the_demo_goes_from_a_database_to_result_tables():
     done = subprocess.run(
         [sys.executable, EXAMPLE / "demo.py", "."], capture_output=True, text=True

@@ -21,6 +21,7 @@ from mathprog_core.tables.workspace import Workspace
 from mathprog_io._request.locations import is_connection, location_of
 from tests.support import warm
 from tests.support.commands import installed
+from tests.support.effort import usually
 
 OUTPUTS = """\
 var x >= 2; minimize cost: x; solve;
@@ -225,11 +226,14 @@ def test_a_dbase_header_comes_from_the_same_version_as_the_records(run, monkeypa
     assert Path("read.txt").read_text() == "12 3456"
 
 
+REPEATS = usually(40, thorough=100)
+
+
 def solve_again_and_again(*models):
-    """Each model 100 times in a process of its own, all at once. Every run has another `n`."""
+    """Each model `REPEATS` times in a process of its own, all at once. Each run has another `n`."""
     script = (
         "import sys, mathprog_io; model = mathprog_io.loads('param n;' + sys.argv[2])\n"
-        "for n in range(100): model.solve({'n': 100 * int(sys.argv[1]) + n})"
+        f"for n in range({REPEATS}): model.solve(dict(n={REPEATS} * int(sys.argv[1]) + n))"
     )
     command, piped = [sys.executable, "-c", script], {"stderr": subprocess.PIPE, "text": True}
     runs = [warm.Popen([*command, str(k), text], **piped) for k, text in enumerate(models)]
@@ -240,7 +244,9 @@ def solve_again_and_again(*models):
 @pytest.mark.slow
 def test_runs_that_append_again_and_again_never_trip_over_each_other():
     solve_again_and_again(*["printf '%d,', n >> 'out/log.txt';"] * 4)
-    assert sorted(map(int, Path("out/log.txt").read_text()[:-1].split(","))) == list(range(400))
+    assert sorted(map(int, Path("out/log.txt").read_text()[:-1].split(","))) == list(
+        range(4 * REPEATS)
+    )
     assert os.listdir("out") == ["log.txt"]
 
 

@@ -89,6 +89,7 @@ def test_output_is_utf8_in_any_locale(monkeypatch):
     assert "é" in err.decode()
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_long_run_shows_progress_on_a_terminal(monkeypatch):
     import pty
@@ -108,6 +109,7 @@ def test_a_long_run_shows_progress_on_a_terminal(monkeypatch):
     assert process.returncode == 130
 
 
+@pytest.mark.slow
 def test_a_long_run_is_quiet_when_piped():
     out, err = start(HARD_MIP, "--tmlim", "1.5").communicate()
     assert out == b""

@@ -45,6 +45,7 @@ def test_the_odd_cell_comes_first_with_its_line_and_neighbours(run):
     assert first | wanted == first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVER_PACKAGES)
 def test_a_mip_is_mended_by_a_limit_or_a_factor(solver):
     result = pickle.loads(pickle.dumps(loads(PLANTS).solve(solver=solver)))
@@ -122,6 +123,7 @@ def test_two_faults_that_share_a_limit_are_both_reported():
     assert sorted(firsts.values()) == [[2], [7]]
 
 
+@pytest.mark.slow
 def test_a_long_conflict_shows_its_inputs_first_on_one_screen(run):
     text = """
         param demand := 900; param limit := 2; var flow{0..1200};
@@ -135,6 +137,7 @@ def test_a_long_conflict_shows_its_inputs_first_on_one_screen(run):
     assert len(printed.splitlines()) <= 25
 
 
+@pytest.mark.slow
 def test_many_faults_fit_one_screen(run):
     text = "param need{t in 1..40} default 20 + t; var x{t in 1..40} >= need[t], <= 10;"
     printed = run(f"{text} minimize all: sum{{t in 1..40}} x[t];").err

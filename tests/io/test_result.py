@@ -49,6 +49,7 @@ def answers(result):
     return plain, shown.getvalue(), files, frames, result._repr_html_()
 
 
+@pytest.mark.slow
 def test_a_copy_answers_all_that_the_original_does(database, monkeypatch):
     data = {"q": pd.Series({"a": 3.0}), "q[7]": 5, "n": 4}
     result = mathprog_io.loads(TEXT).solve(data, dsn=database, seed=5)
@@ -64,6 +65,7 @@ def test_a_copy_answers_all_that_the_original_does(database, monkeypatch):
     assert not Path("out.csv").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["folder", "book.xlsx", "sqlite:///export.db", None])
 def test_data_from_every_kind_of_place_is_kept(place):
     model = mathprog_io.load("ship.mod")

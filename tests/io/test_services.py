@@ -64,6 +64,7 @@ def test_a_solve_is_cancelled():
     cancel_during("solving", HARD_MIP, save_solution="out.csv.d")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statement", ENDLESS_TRANSLATIONS.values(), ids=ENDLESS_TRANSLATIONS)
 def test_a_translation_is_cancelled(statement):
     cancel_during("generating", WRITES + statement)

@@ -54,6 +54,7 @@ def test_a_command_writes_the_codes_out(model, arguments):
     assert is_harmless(text)
 
 
+@pytest.mark.slow
 def test_a_conflict_holds_no_code_and_json_keeps_its_symbols():
     model = READ % "" + "var x{S} >= 0; s.t. c{s in S}: x[s] <= v[s];"
     assert is_harmless(said(model, "run"))

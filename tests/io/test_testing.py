@@ -208,6 +208,7 @@ def test_a_read_only_driver_is_told_what_was_skipped(run_suite):
     result.assert_outcomes(passed=12, skipped=len(CHECKS) - 12)
 
 
+@pytest.mark.slow
 def test_one_fixture_is_enough(run_suite):
     assert skips(run_suite(Sound, source=SUITE)) == {
         "only a `seed` fixture can store a missing value"

@@ -330,6 +330,7 @@ def test_many_misspelt_keys_each_have_their_hint():
         assert fault["hints"][0].endswith(f"plnt{number} is not in S. Did you mean plant{number}?")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "size", "message"),
     [

@@ -7,6 +7,7 @@ import pytest
 
 from mathprog_io import MathProgError, loads
 from mathprog_io._results.worth import most_worth
+from tests.support.effort import usually
 from tests.support.problems import SOLVER_PACKAGES
 
 BAKERY = """
@@ -61,7 +62,8 @@ def test_the_sign_is_the_inputs_own_wherever_it_stands(solver):
     assert list(result.worth("gain")) == ["P", "value", "worth", "mark"]
 
 
-@pytest.mark.parametrize("seed", range(22))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(len(FORMULAS) * usually(1, thorough=2)))
 def test_every_worth_lies_between_the_slopes_of_solving_again(seed):
     draw = random.Random(seed)
 

@@ -27,6 +27,8 @@ _NEED_OF_FIXTURE = {
     "chromium": "browser",
     "cluster": "cluster",
 }
+# Tests from DriverSuite, which has no markers of ours.
+_SLOW_INHERITED = re.compile("_many_records|a_lock_lasts_until_the_unit_ends")
 
 # The variable names a file with a line for each use, so that a test's processes can add to it.
 _USES = "MATHPROG_TEST_USES"
@@ -95,7 +97,7 @@ def _derived_needs(item):
             needs.add("server")
         if "duckdb" in words:  # Opening its file makes a case eight times as dear as on SQLite.
             needs.add("slow")
-    if "_many_records" in item.name:  # inherited from DriverSuite, which has no markers of ours
+    if _SLOW_INHERITED.search(item.name):
         needs.add("slow")
     return needs
 

@@ -18,7 +18,8 @@ _SETTINGS = """
 listen_addr = 127.0.0.1
 listen_port = {port}
 unix_socket_dir =
-auth_type = scram-sha-256
+; SCRAM would double the cost of a connection. The users that tests create still get it.
+auth_type = md5
 auth_file = logins
 auth_user = {db.user}
 pool_mode = transaction

@@ -5,19 +5,23 @@ from ctypes.util import find_library
 import pytest
 
 from mathprog_io._driver_harness import Harness
+from tests.support.effort import usually
 from tests.support.servers import SERVER_KINDS
 
 PAIRS = [
     *(f"{driver}-{kind}" for driver in ("SQL", "ODBC") for kind in ("sqlite", *SERVER_KINDS)),
     "SQL-duckdb",
 ]
-# The MySQL driver is the SQL driver with another form of connection, so few tests need it too.
-EVERY_PAIR = [*PAIRS, "MySQL-mariadb", "MySQL-mysql"]
-# For costly tests. SQL-mysql and ODBC-mariadb between them have both libraries and both servers.
-FEWER_PAIRS = [pair for pair in PAIRS if pair not in ("SQL-mariadb", "ODBC-mysql")]
+# MySQL and MariaDB share a dialect, and SQL-mysql and ODBC-mariadb between them have both links and
+# both servers. Tests of the values that a server sends, and those under `only_on`, take all PAIRS.
+_REPEATS = usually(("SQL-mariadb", "ODBC-mysql"), thorough=())
+FEWER_PAIRS = [pair for pair in PAIRS if pair not in _REPEATS]
 on_fewer_routes = pytest.mark.parametrize("route", FEWER_PAIRS, indirect=True)
+FEWER_SERVERS = [kind for kind in SERVER_KINDS if f"SQL-{kind}" in FEWER_PAIRS]
+# The MySQL driver is the SQL driver with another form of connection, so few tests need it too.
+WITH_MYSQL_DRIVER = [*FEWER_PAIRS, "MySQL-mariadb", "MySQL-mysql"]
 _POOLED = ["SQL-postgresql-pooled", "ODBC-postgresql-pooled"]  # through PgBouncer
-WITH_POOLER, FEWER_WITH_POOLER = [*PAIRS, *_POOLED], [*FEWER_PAIRS, *_POOLED]
+WITH_POOLER = [*FEWER_PAIRS, *_POOLED]
 
 
 def only_on(*kinds, among=PAIRS):

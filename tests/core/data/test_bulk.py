@@ -53,6 +53,7 @@ def test_every_spelling_of_a_number_is_one_subscript():
         assert "2.5 is listed twice" in refusal("set S;", f"set S := 2.5 {other};").message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slot_bits", [1, 15])
 @pytest.mark.parametrize("piece_size", [2000, 100_000])
 def test_similar_symbols_stay_apart(slot_bits, piece_size, monkeypatch):
@@ -143,6 +144,7 @@ def test_one_long_line():
     assert records(*loaded, "S") == [(member,) for member in members]
 
 
+@pytest.mark.slow
 def test_many_distinct_symbols_in_any_spelling():
     forms = ["k{}", "{}k", "long_name_{}", "n" * 59 + "{}"]
     names = [forms[number % 4].format(number) for number in range(120_000)]

@@ -80,6 +80,7 @@ def test_sparse_parameter_keeps_the_domains_order(condition, expected):
     )
 
 
+@pytest.mark.slow
 def test_alternatives_keep_the_sets_order():
     model = (
         f"{RING} printf{{n in N, (i,j) in A: (j = n or i = n) and n + 0 * i < 3}} '%d>%d ', i, j;"

@@ -25,7 +25,7 @@ def printed(model, **options):
     return outcome.texts[TERMINAL]
 
 
-@pytest.mark.parametrize("kind", cheap_or_slow(NESTED, "parentheses", "operators", "setof"))
+@pytest.mark.parametrize("kind", cheap_or_slow(NESTED, "parentheses", "operators", "subscripts"))
 def test_nesting_runs_up_to_its_limit_and_is_refused_past_it(kind):
     levels, write = NESTED[kind]
     size = (DEEPEST_NESTING - 8) // levels  # what stands around the nest takes a few
@@ -111,6 +111,7 @@ def test_runaway_is_refused_under_a_memory_cap(tmp_path, model, cause):
     assert cause in done.stderr
 
 
+@pytest.mark.slow
 def test_search_that_finds_nothing_is_cut_off(monkeypatch):
     monkeypatch.setattr("mathprog_core.evaluation.tuples.evaluator.LONGEST_SEARCH", 1000)
     assert "too large" in str(

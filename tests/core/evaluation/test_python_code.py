@@ -11,6 +11,7 @@ def printed(model):
     return outcome.texts[TERMINAL]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("expression", "expected"),
     [

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support.effort import usually
 from tests.support.outcomes import (
     EVALUATORS,
     TERMINAL,
@@ -87,7 +88,7 @@ def test_the_first_numbers_of_a_seed(seed, numbers):
 def test_draws_come_in_the_order_of_glpsol(model, tmp_path):
     text = f"{PREAMBLE}{model}\nprintf 'next %g\\n', U;".replace("Uniform", "uniform")
     text = text.replace("U", "Uniform01()").replace("uniform", "Uniform")
-    for seed in 0, 1, 42, -7, 2**31 - 1:
+    for seed in 0, -7, 2**31 - 1, *usually([], thorough=[1, 42]):
         theirs = run_glpsol(tmp_path, text, seed=seed)
         assert theirs.error is None
         for options in EVALUATORS.values():

@@ -13,6 +13,7 @@ from mathprog_core.matrix.names import Names
 from mathprog_core.parsing.parser import parse_model
 from mathprog_core.parsing.term_lists import TermListReader
 from mathprog_core.source import Source
+from tests.support.effort import usually
 
 DECLARATIONS = """\
 param top := 7; param rate{i in 1..3} := i / 7;
@@ -87,7 +88,7 @@ def generated(text):
     return model, [*(each.tolist() for each in (*arrays, names)), *problem[-3:]]
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(usually(40, thorough=100)))
 def test_term_lists_and_trees_give_the_same_problem(seed, monkeypatch):
     text = written_out_model(seed)
     model, quick = generated(text)

@@ -9,6 +9,7 @@ import re
 
 import pytest
 
+from tests.support.effort import usually
 from tests.support.parsing import (
     GLPK_EXAMPLES,
     glpsol_accepts,
@@ -18,7 +19,7 @@ from tests.support.parsing import (
 from tests.support.problems import needs_glpsol
 
 EXAMPLES = sorted(GLPK_EXAMPLES.rglob("*.mod"))
-MUTANTS = int(os.environ.get("MATHPROG_IO_MUTANTS", "8"))
+MUTANTS = int(os.environ.get("MATHPROG_IO_MUTANTS", usually(4, thorough=8)))
 TOKEN = re.compile(r"""'[^'\n]*'|"[^"\n]*"|[\w.]+|[:<>]=|\S""")
 COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|#[^\n]*|/\*.*?\*/""", re.DOTALL)
 SPARE = "( ) [ ] { } , ; : := * . .. + - ^ & < = ' /* (tr) in not if then else default 1 'a' {}"

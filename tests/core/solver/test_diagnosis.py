@@ -91,6 +91,7 @@ def test_a_conflict_that_needs_whole_numbers_says_so():
     assert [cause.member for cause in found.causes] == ["pair[1]", "pair[2]", "pair[3]"]
 
 
+@pytest.mark.slow
 def test_a_long_conflict_is_shortened_in_the_text():
     found = explain("var x{1..1200} >= 1; s.t. c: sum{i in 1..1200} x[i] <= 5;")
     assert (found.total, len(found.causes)) == (1201, 1001)
@@ -98,6 +99,7 @@ def test_a_long_conflict_is_shortened_in_the_text():
     assert len(str(found).splitlines()) < 15
 
 
+@pytest.mark.slow
 def test_when_time_runs_out_nothing_is_made_up():
     problem = generate(HARD_MIP)
     claimed = solve_model("s.t. c: 1 >= 2;")
@@ -106,6 +108,7 @@ def test_when_time_runs_out_nothing_is_made_up():
     assert "within 1 s" in found.summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("integers", [False, True])
 @pytest.mark.parametrize("tighten", [False, True])
 def test_random_conflicts_are_infeasible_and_minimal(integers, tighten, monkeypatch):

@@ -311,6 +311,7 @@ def test_infeasibility_is_explained_alike(solver):
     assert model.solve(solver=solver).explanation == model.solve().explanation
 
 
+@pytest.mark.slow
 def test_the_command_prints_nothing_but_its_json(solver, tmp_path):
     (tmp_path / "plan.mod").write_text(SHIPPING)
     flags = ["--solver", solver, "--solver-option", "threads=1", "--ranges", "ranges.txt", "--json"]

@@ -20,10 +20,11 @@ from mathprog_core.solver.highs import HighsProcessBackend
 from mathprog_core.solver.options import SolverError, SolverOptions
 from mathprog_core.solver.solving import solve
 from tests.support import extremes
+from tests.support.effort import usually
 from tests.support.problems import SOLVER_PACKAGES, generate, random_problem, solve_model
 
 FIRST = int(os.environ.get("MATHPROG_IO_SEED", "0"))
-SEEDS = range(FIRST, FIRST + int(os.environ.get("MATHPROG_IO_EXTREMES", "6")))
+SEEDS = range(FIRST, FIRST + int(os.environ.get("MATHPROG_IO_EXTREMES", usually(3, thorough=6))))
 SOLVERS = [name for name, package in SOLVER_PACKAGES.items() if importlib.util.find_spec(package)]
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -79,6 +80,7 @@ def switched(big):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_big_m_that_nothing_limits_is_solved_up_to_1e15_and_then_refused(solver):
     for big in "1e9", "1e15":
@@ -142,6 +144,7 @@ def test_a_crash_of_highs_on_a_mip_is_numerical_trouble(monkeypatch):
     assert solve_model(model).objective == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(0, 12, 3))
 def test_a_missing_solution_is_explained_whatever_the_numbers(seed):
     case = next(

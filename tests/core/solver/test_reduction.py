@@ -8,6 +8,7 @@ from mathprog_core.matrix.solution import BASIC
 from mathprog_core.solver import attempts, solving
 from mathprog_core.solver.options import SolverOptions
 from mathprog_core.solver.reduction import Reduction, Substitution, defining_entries
+from tests.support.effort import usually
 from tests.support.problems import generate, random_problem, written
 
 
@@ -60,7 +61,9 @@ def test_substituted_variables_get_their_values_and_duals_back(seed, monkeypatch
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "seeds", np.arange(400).reshape(8, -1).tolist(), ids=lambda seeds: seeds[0]
+    "seeds",
+    np.arange(usually(150, thorough=400)).reshape(-1, 50).tolist(),
+    ids=lambda seeds: seeds[0],
 )
 def test_the_restored_solution_is_optimal_with_a_regular_basis(seeds, monkeypatch):
     for seed in seeds:
@@ -99,7 +102,9 @@ def with_other_numbers(problem, random):
     )
 
 
-@pytest.mark.parametrize("count", [60, pytest.param(600, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "count", [60, pytest.param(usually(200, thorough=600), marks=pytest.mark.slow)]
+)
 def test_a_reduction_is_repeated_only_where_it_holds(count):
     repeats = []
     for seed in range(count):

@@ -1,6 +1,7 @@
 """Texts as bytes behave as lists of strings do."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -10,6 +11,7 @@ from mathprog_core.store.byte_texts import ByteTexts, in_parallel, side_by_side,
 TEXT = st.text("ab é名\n", max_size=40)
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(TEXT, TEXT, st.booleans())), TEXT)
 def test_joining(rows, constant):
     left, right, mask = ([row[place] for row in rows] for place in range(3))

@@ -42,6 +42,7 @@ def test_integers_are_numbered_in_ascending_order(integers, wanted):
     assert index.find(np.array(wanted, np.int32)).tolist() == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1, 2, 3])
 @quickly
 @given(data=st.data())

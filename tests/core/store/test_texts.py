@@ -8,6 +8,7 @@ import pytest
 from mathprog_core.store import symbols as symbols_module
 from mathprog_core.store.packing import packed, packed_bytes, unpacked
 from mathprog_core.store.symbols import Symbols
+from tests.support.effort import usually
 
 AWKWARD = ["", " ", "\0", "a", "a\0", "\0a", "a\n", "é", "\ud83d\ude00", "😀", "é" * 32, "é" * 33]
 SIMILAR = [f"{'n' * size}{tail}" for size in (0, 6, 7, 8, 15, 62, 63, 64) for tail in range(120)]
@@ -28,7 +29,7 @@ def test_byte_strings_are_packed_only_if_they_are_plain_utf_8():
         assert packed_bytes(np.array(others)) is None
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(usually(16, thorough=40)))
 def test_a_symbol_has_one_code_wherever_it_is_kept(seed, monkeypatch):
     rng = random.Random(seed)
     monkeypatch.setattr(symbols_module, "_MANY_TEXTS", rng.choice([0, 50, 300]))
@@ -62,6 +63,7 @@ def test_a_symbol_has_one_code_wherever_it_is_kept(seed, monkeypatch):
     assert list(map(symbols.code, known)) == list(known.values())
 
 
+@pytest.mark.slow
 def test_many_texts_are_packed_until_they_are_looked_up_one_by_one():
     symbols = Symbols()
     early = symbols.code("key70000")

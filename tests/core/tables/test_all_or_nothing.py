@@ -94,6 +94,7 @@ def test_infeasible_run_writes_nothing(folder):
     assert contents(folder) == OLD
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize(
     "output",
@@ -131,6 +132,7 @@ def test_interrupt_in_mid_write(folder):
     assert contents(folder) == OLD
 
 
+@pytest.mark.slow
 @posix
 def test_kill_in_mid_write_and_cleaning_up_later(folder):
     def leftovers():

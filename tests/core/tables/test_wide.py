@@ -218,6 +218,7 @@ def test_records_that_no_wide_table_can_hold(csv, records, message):
     assert not Path("t.csv").exists()
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], deadline=None)
 @given(
     st.dictionaries(

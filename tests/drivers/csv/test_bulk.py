@@ -50,6 +50,7 @@ def test_exact_precision_round_trip(tables, options):
     assert tables.read("CSV", "t.csv") == list(enumerate(numbers))
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], deadline=None)
 @given(
     texts=st.lists(st.text("ab,;\"'\n é東#", max_size=12), min_size=1, max_size=12),
@@ -133,6 +134,7 @@ def test_numbers_near_halfway_between_two_doubles(read):
     assert read("v\n" + "\n".join(texts), keys=[]) == [(float(text),) for text in texts]
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], deadline=None)
 @given(st.lists(st.text("0019.-+e", max_size=26), min_size=1, max_size=10))
 def test_a_byte_column_agrees_with_float_and_set(texts):

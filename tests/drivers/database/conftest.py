@@ -2,12 +2,12 @@ import pytest
 
 from mathprog_io.plugin import register_driver
 from tests.support.overlap import StepDriver
-from tests.support.routes import PAIRS, open_route
+from tests.support.routes import FEWER_PAIRS, open_route
 
 
-@pytest.fixture(params=PAIRS)
+@pytest.fixture(params=FEWER_PAIRS)
 def route(request, new_database):
-    """Each driver on each database that it serves."""
+    """Each dialect through each link that serves it."""
     return open_route(request.param, new_database)
 
 

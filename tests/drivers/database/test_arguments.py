@@ -3,7 +3,7 @@
 import pytest
 
 from mathprog_io.plugin import TableError
-from tests.support.routes import on_fewer_routes, only_on
+from tests.support.routes import only_on
 
 A, B = ("a", 1), ("b", 2)
 
@@ -42,7 +42,6 @@ def test_a_comment_takes_the_later_arguments_with_a_warning(route):
     assert "'WHERE v > 1' is part of the comment" in route.notices[0]
 
 
-@on_fewer_routes
 @pytest.mark.parametrize(
     "first",
     [
@@ -73,7 +72,6 @@ def test_a_trigger_keeps_its_semicolons(route):
     assert route.db.rows("t") == [("a", 2)]
 
 
-@on_fewer_routes
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

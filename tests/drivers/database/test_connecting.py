@@ -61,6 +61,7 @@ def test_a_missing_odbc_driver_or_source_says_what_to_do(sqlite):
         Route("ODBC", sqlite, "DSN=no_such_source").get("t")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "kind", "form", "advice"),
     [

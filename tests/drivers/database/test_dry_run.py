@@ -8,7 +8,7 @@ import pytest
 import mathprog_io
 from mathprog_io._cli.commands import dispatch
 from mathprog_io.plugin import Driver, TableError, register_driver
-from tests.support.routes import on_fewer_routes, only_on
+from tests.support.routes import only_on
 
 HEAD = "var x >= 1; minimize c: x; set S;"
 ROWS = "i~k, 5~v;"
@@ -29,7 +29,6 @@ def files(folder):
     return {path: path.is_file() and path.read_bytes() for path in Path(folder).rglob("*")}
 
 
-@on_fewer_routes
 def test_each_mode_is_counted_and_undone(route):
     old = [(1, 0), (2, 0), (9, 0)]
     expected = {
@@ -64,14 +63,12 @@ def test_each_mode_is_counted_and_undone(route):
     assert result.tables["o0"].to_dict("list") == {"k": [1, 2, 3], "v": [5, 5, 5]}
 
 
-@on_fewer_routes
 def test_a_percent_sign_in_a_counted_update_is_text(route):
     route.seed()
     result = dry_run(route, "table a IN 'UPDATE t SET v = 7 WHERE k LIKE ''o%'';' 't': S <- [v];")
     assert counts(result) == [(0, 1, 0)]
 
 
-@on_fewer_routes
 def test_what_is_written_above_solve_is_read_back_below_it(route):
     old = route.seed()
     result = dry_run(
@@ -122,6 +119,7 @@ def test_a_write_that_would_fail_at_the_commit_fails(route):
         dry_run(route, f"solve; table o{{i in 1..2}} OUT 't': {ROWS}")
 
 
+@pytest.mark.slow
 def test_no_file_changes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     places = [

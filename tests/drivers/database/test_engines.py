@@ -191,6 +191,7 @@ def test_sqlite_in_memory_serves_every_argument(engine_for, form, tmp_path):
         assert run(engine, "SELECT * FROM o") == [("c", 4)]
 
 
+@pytest.mark.slow
 def test_duckdb_in_memory(engine_for):
     engine = engine_for("duckdb:///:memory:")
     run(engine, "CREATE TABLE t AS SELECT 'c' AS k, 4 AS v")

@@ -5,7 +5,7 @@ import pytest
 import mathprog_io
 from mathprog_io._cli.commands import dispatch
 from mathprog_io.plugin import TableError
-from tests.support.routes import on_fewer_routes, only_on
+from tests.support.routes import only_on
 
 PLAN = "CREATE TABLE t (day DATE, k INT, v DOUBLE PRECISION)"
 MONDAY, TUESDAY = "2030-01-07", "2030-01-08"
@@ -28,7 +28,6 @@ def plan(route):
     return [(day and str(day), *rest) for day, *rest in route.db.rows("t")]
 
 
-@on_fewer_routes
 def test_a_scope_replaces_one_day_and_clears_it_when_there_is_no_row(route):
     route.db.execute(PLAN)
     for last in ("t", "INSERT INTO t (day, k, v) VALUES (?, ?, ?)"):
@@ -41,7 +40,6 @@ def test_a_scope_replaces_one_day_and_clears_it_when_there_is_no_row(route):
         assert plan(route) == [(TUESDAY, 1, 1)]
 
 
-@on_fewer_routes
 def test_a_scope_of_several_fields_with_nulls(route):
     route.db.execute(PLAN)
     kept = [(MONDAY, 5000, 0), (TUESDAY, 1, 0), (None, 2, 0)]
@@ -68,7 +66,6 @@ def test_a_scope_without_values_says_so(route):
     assert ("nothing is replaced" in warning, len(plan(route))) == (True, 1)
 
 
-@on_fewer_routes
 def test_kept_fields_are_set_only_in_new_rows(route):
     route.db.execute("CREATE TABLE t (k INT, v INT, made INT)", "INSERT INTO t VALUES (0, 1, 1)")
     route.put("mode=merge", "key=k", "keep=made", "null=0", "t", k=[0, 2], v=[0, 5], made=[2, 2])
@@ -93,7 +90,6 @@ def test_faults_in_the_options(route, arguments, message):
     assert route.db.rows("t") == old
 
 
-@on_fewer_routes
 def test_a_column_that_needs_a_value_is_found_before_the_solve(route):
     route.db.execute(
         "CREATE TABLE t (day DATE, k INT, b INT NOT NULL DEFAULT 1, c INT NOT NULL)",
@@ -132,7 +128,6 @@ def test_columns_that_the_database_fills_are_not_refused(route):
     assert route.db.rows("t") == [(1, 1, 2, 7)]
 
 
-@on_fewer_routes
 def test_a_missing_table_in_the_statement_s_own_sql(route):
     route.seed()
     for arguments in (
@@ -145,7 +140,6 @@ def test_a_missing_table_in_the_statement_s_own_sql(route):
             route.probe([route.connection, *arguments], ["k"])
 
 
-@on_fewer_routes
 def test_tables_that_earlier_statements_make_are_not_missing(route):
     use = "table b{1..1} OUT 'DELETE FROM {0};' 'INSERT INTO {0} VALUES (?)': 2 * x~k;"
     for name, maker in {

@@ -15,10 +15,9 @@ from tests.support import warm
 from tests.support.commands import installed
 from tests.support.databases import FILE_KINDS
 from tests.support.routes import (
-    EVERY_PAIR,
-    PAIRS,
+    FEWER_PAIRS,
+    WITH_MYSQL_DRIVER,
     Route,
-    on_fewer_routes,
     only_on,
     require_odbc_driver,
 )
@@ -160,7 +159,6 @@ def test_a_failed_check_after_tables_and_files(route, failure, tmp_path):
 
 
 @pytest.mark.slow
-@on_fewer_routes
 @posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_a_signal_in_mid_write(route, tmp_path, name):
@@ -171,7 +169,7 @@ def test_a_signal_in_mid_write(route, tmp_path, name):
     assert route.db.rows("t") == old
 
 
-SERVER_PAIRS = [pair for pair in PAIRS if pair.endswith(("mariadb", "postgresql"))] + ["SQL-mysql"]
+SERVER_PAIRS = [pair for pair in FEWER_PAIRS if pair.endswith(SERVER_KINDS)]
 
 
 @posix_only
@@ -226,7 +224,7 @@ def test_a_query_that_fails_in_mid_read(route, failure):
 
 
 @pytest.mark.parametrize(
-    "route", [pair for pair in EVERY_PAIR if pair.endswith(SERVER_KINDS)], indirect=True
+    "route", [pair for pair in WITH_MYSQL_DRIVER if pair.endswith(SERVER_KINDS)], indirect=True
 )
 def test_a_wrong_login_stops_the_run_before_the_solve(route, tmp_path):
     wrong = Route(route.driver, replace(route.db, password="Wrong7Secret"))

@@ -7,11 +7,11 @@ import pytest
 from mathprog_drivers.database.rows import ROWS_AT_ONCE
 from mathprog_io.testing import DriverSuite
 from tests.support.databases import FILE_KINDS
-from tests.support.routes import EVERY_PAIR
+from tests.support.routes import WITH_MYSQL_DRIVER
 
 
 def _routes(driver):
-    pairs = [pair for pair in EVERY_PAIR if pair.startswith(f"{driver}-")]
+    pairs = [pair for pair in WITH_MYSQL_DRIVER if pair.startswith(f"{driver}-")]
     return pytest.mark.parametrize("route", pairs, indirect=True)
 
 

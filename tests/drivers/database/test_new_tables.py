@@ -7,6 +7,7 @@ import pytest
 import mathprog_io
 from mathprog_io.plugin import TableError
 from tests.support.commands import SHIPPING
+from tests.support.effort import usually
 from tests.support.routes import Route, only_on, require_odbc_driver
 
 IDENTITY = "CREATE TABLE t (k INT GENERATED ALWAYS AS IDENTITY, v FLOAT8)"
@@ -87,7 +88,18 @@ def own_mysql(request, own_server):
         yield local.server
 
 
-@pytest.mark.parametrize(("required", "generated"), [(0, 0), (1, 0), (0, 1), (1, 1)])
+@pytest.mark.parametrize(
+    ("own_mysql", "required", "generated"),
+    [
+        *[("usual", 1, 0), ("usual", 0, 1)],
+        *usually(
+            [], thorough=[("usual", 0, 0), ("usual", 1, 1), ("latest", 1, 0), ("latest", 0, 1)]
+        ),
+        *[("latest", 0, 0), ("latest", 1, 1)],
+    ],
+    indirect=["own_mysql"],
+    scope="module",
+)
 def test_the_main_job_on_mysql(own_mysql, required, generated):
     own_mysql.database().execute(
         f"SET GLOBAL sql_require_primary_key = {required}",

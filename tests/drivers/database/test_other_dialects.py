@@ -74,6 +74,7 @@ def test_a_merge_refuses_a_key_that_comes_twice(other):
         other.put("mode=merge", "key=k", "t", k=["a", "b", "a"], v=[1, 2, 3])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:stranger.* has no transactions")
 def test_a_model_is_exported_and_stored(other):
     mathprog_io.loads(SHIPPING).export(to=other.connection)

@@ -17,11 +17,15 @@ from mathprog_io.plugin import TableError
 from tests.support import warm
 from tests.support.commands import installed
 from tests.support.databases import FILE_KINDS
+from tests.support.effort import usually
 from tests.support.overlap import at_once, model_of, step
-from tests.support.routes import FEWER_WITH_POOLER, WITH_POOLER, Route, only_on, open_route
-from tests.support.servers import SERVER_KINDS
+from tests.support.routes import FEWER_SERVERS, WITH_POOLER, Route, only_on, open_route
 
-on_fewer_routes = pytest.mark.parametrize("route", FEWER_WITH_POOLER, indirect=True)
+# The costly tests have ODBC, and they have the pooler, but not the two together.
+_REPEATS = usually(["ODBC-postgresql-pooled"], thorough=[])
+on_fewer_routes = pytest.mark.parametrize(
+    "route", [pair for pair in WITH_POOLER if pair not in _REPEATS], indirect=True
+)
 
 RUNS = range(1, 9)
 FEW_RUNS = range(1, 5)  # for the tests with many cases: three still queue behind one
@@ -70,8 +74,8 @@ def test_one_run_s_rows_remain(route, arguments, exists):
 @pytest.mark.slow
 @on_fewer_routes
 def test_appending_to_a_table_that_each_would_create(route):
-    run_all(route, lambda _: out("t") + LINGER)
-    assert route.db.rows("t") == [(k, run) for k in (1, 2, 3) for run in RUNS]
+    run_all(route, lambda _: out("t") + LINGER, FEW_RUNS)
+    assert route.db.rows("t") == [(k, run) for k in (1, 2, 3) for run in FEW_RUNS]
 
 
 @pytest.mark.slow
@@ -109,6 +113,7 @@ def test_reading_and_then_writing_loses_no_update(route, target):
     assert route.db.rows("t") == [(1, 4)]
 
 
+@pytest.mark.slow
 @only_on("sqlite")
 def test_a_pragma_does_not_cut_the_transaction_in_two(route):
     route.seed([(1, 0)], k="INT")
@@ -117,6 +122,7 @@ def test_a_pragma_does_not_cut_the_transaction_in_two(route):
     assert route.db.rows("t") == [(1, 8)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sqlite", "duckdb", "mariadb", "postgresql"])
 def test_runs_that_share_an_engine(new_database, kind):
     route = Route("SQL", new_database(kind), "plan")
@@ -199,7 +205,7 @@ def test_runs_that_fail_take_nothing_from_those_that_do_not(route, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", [*FILE_KINDS, *SERVER_KINDS])
+@pytest.mark.parametrize("kind", [*FILE_KINDS, *FEWER_SERVERS])
 def test_eight_processes_replace_merge_and_save(new_database, kind, tmp_path):
     database = new_database(kind)
     text = SOLVED.replace(">= 1", ">= run")

@@ -3,7 +3,7 @@
 import pytest
 
 from mathprog_io.plugin import TableError
-from tests.support.routes import on_fewer_routes, only_on
+from tests.support.routes import PAIRS, on_fewer_routes, only_on, open_route
 
 TYPES = [
     ("VARCHAR(9)", "'123'", "123"),
@@ -53,6 +53,21 @@ OWN_TYPES = {
         ("FLOAT8", "'Infinity'", 1.7976931348623157e308),
     ],
 }
+
+
+@pytest.fixture(params=PAIRS)
+def route(request, new_database):
+    return open_route(request.param, new_database)
+
+
+@pytest.fixture
+def several_blocks(route, monkeypatch):
+    """A number of rows that the route reads in several blocks."""
+    if route.driver == "SQL" and route.db.kind in ("postgresql", "duckdb"):
+        return 120_000  # Their libraries decide how much arrives at once.
+    monkeypatch.setattr("mathprog_drivers.database.links.ROWS_AT_ONCE", 2500)
+    monkeypatch.setattr("mathprog_drivers.database.links.mysql._CHUNK_BYTES", 1 << 15)
+    return 6000
 
 
 def test_every_type_and_its_null(route):
@@ -109,8 +124,9 @@ def test_each_cell_of_a_mixed_column_keeps_its_type(route):
 
 
 @on_fewer_routes
-@pytest.mark.parametrize("good_rows", [2, pytest.param(120_000, marks=pytest.mark.slow)])
-def test_a_query_that_fails_midway_is_an_error(route, good_rows):
+@pytest.mark.parametrize("is_late", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_query_that_fails_midway_is_an_error(route, several_blocks, is_late):
+    good_rows = several_blocks if is_late else 2
     route.seed([(n, n) for n in range(good_rows + 3)], k="INT PRIMARY KEY")
     failure = {
         "duckdb": "abs(-9223372036854775807 - 1 + k - k)",
@@ -151,14 +167,15 @@ def test_rows_of_every_length_survive_block_boundaries(route):
 
 @on_fewer_routes
 @pytest.mark.slow
-def test_the_connection_serves_on_after_a_read_is_given_up(route):
-    route.seed([(None, 0), *((str(n), n) for n in range(120_000))])
+def test_the_connection_serves_on_after_a_read_is_given_up(route, several_blocks):
+    route.seed([(None, 0), *((str(n), n) for n in range(several_blocks))])
     with route.unit():
         with pytest.raises(TableError, match="row 1: key field k has no value"):
             route.get("t")
         assert route.get("t WHERE v = 7") == [("7", 7)]
 
 
+@on_fewer_routes
 @pytest.mark.parametrize("last", ["z", "z  "])
 def test_many_distinct_keys(route, last):
     rows = [(f"k {number}", number) for number in range(5000)]

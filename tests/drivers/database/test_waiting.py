@@ -12,7 +12,7 @@ from mathprog_io.plugin import TableError
 from tests.support import warm
 from tests.support.commands import installed
 from tests.support.overlap import PATIENCE, at_once, eventually
-from tests.support.routes import Route, on_fewer_routes, only_on
+from tests.support.routes import Route, only_on
 
 MODEL = (
     "var x >= 1; minimize z: x; solve; table o{1..1} OUT {db} 'mode=replace' 't': 'a' ~ k, x ~ v;"
@@ -61,7 +61,6 @@ def waiting_command(route, folder):
 
 
 @pytest.mark.slow
-@on_fewer_routes
 @pytest.mark.parametrize("how", ["row", "table"])
 def test_the_run_goes_on_once_the_lock_is_free(route, tmp_path, how):
     route.seed()
@@ -74,7 +73,6 @@ def test_the_run_goes_on_once_the_lock_is_free(route, tmp_path, how):
 
 
 @pytest.mark.slow
-@on_fewer_routes
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize(("how", "name"), [("run", "SIGINT"), ("row", "SIGTERM")])
 def test_a_signal_ends_the_wait(route, tmp_path, how, name):
@@ -117,6 +115,7 @@ def test_so_has_the_wait_for_a_run_that_is_closing_the_file(route, tmp_path):
     assert route.db.rows("t") == [("a", 1)]
 
 
+@pytest.mark.slow
 @only_on("sqlite")
 def test_a_commit_waits_for_a_reader(route):
     route.seed()

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from mathprog_io.plugin import TableError
-from tests.support.routes import FEWER_PAIRS, on_fewer_routes, only_on
+from tests.support.routes import FEWER_PAIRS, only_on
 
 INSERTS = ["t", "INSERT INTO t VALUES (?, ?)", "INSERT INTO t (k, v) VALUES (?, ?)"]
 
@@ -24,7 +24,6 @@ def test_replace(route, last):
     assert route.db.rows("t") == [("a", 2)]
 
 
-@on_fewer_routes
 def test_merge_needs_no_index_and_keeps_other_columns(route):
     route.db.execute("CREATE TABLE t (a TEXT, b INT, v FLOAT8, note VARCHAR(9) DEFAULT 'new')")
     route.db.insert("t", [(f"k{n % 100}", n, 0, "old") for n in range(20_000)])
@@ -64,7 +63,6 @@ def test_a_new_table_answers_to_unquoted_names_and_tells_case_apart(route):
     assert sorted(route.db.execute("SELECT City, Flow FROM Result")) == [("A", 7), ("a", 0.5)]
 
 
-@on_fewer_routes
 def test_the_last_row_counts_for_a_new_column_s_type(route):
     keys = [*range(40_000), "007"]
     route.put("t", k=keys)
@@ -86,11 +84,12 @@ def test_a_field_that_the_table_lacks(route):
 # DuckDB has no savepoints to find the row with.
 @only_on("sqlite", "mariadb", "postgresql", among=FEWER_PAIRS)
 @pytest.mark.parametrize("last", INSERTS)
-def test_a_refused_row_is_named_with_its_values(route, last):
+def test_a_refused_row_is_named_with_its_values(route, last, monkeypatch):
+    monkeypatch.setattr("mathprog_io._driver_harness._BATCH_ROWS", 3000)  # it is in the second
     old = route.seed(v="FLOAT8 CHECK (v >= 0)")
-    values = [-1.5 if n == 33_333 else n for n in range(34_000)]
-    with pytest.raises(TableError, match=r"(?i)row 33334 \(k='n33333', v=-1.5\): .*constraint"):
-        route.put("DELETE FROM t;", last, k=[f"n{n}" for n in range(34_000)], v=values)
+    values = [-1.5 if n == 3333 else n for n in range(3400)]
+    with pytest.raises(TableError, match=r"(?i)row 3334 \(k='n3333', v=-1.5\): .*constraint"):
+        route.put("DELETE FROM t;", last, k=[f"n{n}" for n in range(3400)], v=values)
     assert route.db.rows("t") == old
 
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from mathprog_io import loads
 from tests.support.data_tables import write_folder, write_workbook
+from tests.support.effort import usually
 
 SET_NAMES, DUMMIES = ["REGION", "TECH", "YEAR"], ["r", "t", "y"]
 # Each kind of member, with some that are nearly the names of columns.
@@ -72,7 +73,7 @@ def rows(matrix):
 @pytest.mark.slow
 @settings(
     phases=[Phase.reuse, Phase.generate],  # shrinking would take minutes
-    max_examples=30,
+    max_examples=usually(12, thorough=30),
     deadline=None,
     suppress_health_check=list(HealthCheck),
 )

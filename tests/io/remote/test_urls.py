@@ -238,6 +238,7 @@ def test_a_wrong_login_shows_before_the_solve(run, bucket):
     assert (done.out, PASSWORD[::-1] in done.err) == ("", False)
 
 
+@pytest.mark.slow
 def test_a_local_run_imports_none_of_it():
     Path("d.zip").write_bytes(zipped(TABLES))
     script = (

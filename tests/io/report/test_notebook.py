@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import pytest
 from IPython.core.formatters import DisplayFormatter
 
 import mathprog_io
@@ -38,6 +39,7 @@ def test_a_long_output_is_cut_and_stays_text():
     assert "<b>" not in table
 
 
+@pytest.mark.slow
 def test_an_error_shows_the_models_line_and_only_the_callers_frames(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     cell = "import mathprog_io\nmathprog_io.loads('param rate;\\nvar x >= rte;', name='loan.mod')"

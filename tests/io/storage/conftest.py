@@ -6,6 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.support.databases import FILE_KINDS
+from tests.support.effort import usually
 from tests.support.servers import SERVER_KINDS
 
 FILES = {"folder": "tables", "workbook": "book.xlsx", "parquet": "tables.parquet"}
@@ -35,6 +36,15 @@ class Place:
         return [tuple(row[header.index(column)] for column in columns) for row in rows]
 
 
-@pytest.fixture(params=[*FILES, *FILE_KINDS, *SERVER_KINDS])
+@pytest.fixture(
+    params=[*FILES, *FILE_KINDS, *usually(["mariadb", "postgresql"], thorough=SERVER_KINDS)]
+)
 def place(request, new_database):
+    """Each kind of target. MariaDB stands for MySQL, with which it shares dialect and link."""
+    return Place(request.param, new_database)
+
+
+@pytest.fixture(params=[*FILES, *FILE_KINDS, *SERVER_KINDS])
+def every_place(request, new_database):
+    """For a test of what each server's own columns can hold."""
     return Place(request.param, new_database)

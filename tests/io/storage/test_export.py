@@ -15,12 +15,12 @@ EXAMPLES = [path for path in sorted(GLPK_EXAMPLES.glob("*.mod")) if b"\ndata;" i
 SHIP = mathprog_io.loads(SHIPPING)
 
 
-def test_awkward_data_comes_back_as_it_was(place):
+def test_awkward_data_comes_back_as_it_was(every_place):
     model = mathprog_io.loads(AWKWARD)
     expected = model.solve().output
     for _ in range(2):
-        model.export(to=place.target)
-        result = model.solve(place.target)
+        model.export(to=every_place.target)
+        result = model.solve(every_place.target)
         assert (result.output, result.warnings) == (expected, [])
 
 

@@ -87,13 +87,14 @@ def test_a_run_is_replayed_and_compared_once_its_tables_are_gone(place, new_data
     assert (contents("."), erp.tables()) == (before, [])
 
 
-def test_no_cell_limit_cuts_a_text_or_changes_a_symbol(place):
+@pytest.mark.slow
+def test_no_cell_limit_cuts_a_text_or_changes_a_symbol(every_place):
     noise = random.Random(1).randbytes(70_000).hex()
     text = f"param long symbolic; param t symbolic := '{noise}'; printf '%s%s', t, long;" + AWKWARD
     model = mathprog_io.loads(text.replace("param long", "solve; param long"))
     data = {"long": f"-\x01é\U0001f600\ud800{noise} "}
-    first = model.solve(data, save_solution=place.target, save_inputs=True)
-    assert mathprog_io.replay(place.target, first.run_id).result.output == first.output
+    first = model.solve(data, save_solution=every_place.target, save_inputs=True)
+    assert mathprog_io.replay(every_place.target, first.run_id).result.output == first.output
 
 
 def test_every_stored_run_records_its_lineage(command):
@@ -210,6 +211,7 @@ def test_defaults_order_and_indexed_sets_are_compared():
     ]
 
 
+@pytest.mark.slow
 def test_a_result_that_was_left_out_is_not_taken_for_a_change():
     MODEL.solve(save_solution="s", scenario="all")
     MODEL.solve(save_solution="s", scenario="few", skip_zeros=True, save_only="ship,limit,meet")
@@ -362,6 +364,7 @@ def test_a_failed_check_stores_no_inputs():
     assert contents("s") == before
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_changed_inputs():
     for name, data in (("base", {}), ("dear", {"cost[Lyon,Nice]": 6}), ("<b>", {})):
         MODEL.solve(data, save_solution="s", save_inputs=True, scenario=name)

@@ -62,6 +62,7 @@ def test_a_sweep_skips_what_is_stored_and_a_renamed_store_is_still_known(command
     assert "Lille" in Path("page.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_rows_of_a_killed_first_run_are_removed_and_the_types_stay(command):
     arguments = ["run", "ship.mod", "--save-solution", "res.parquet"]
     assert subprocess.run([sys.executable, "-c", dying_after(2), *arguments]).returncode == 137

@@ -99,6 +99,7 @@ def test_rows_of_a_run_that_was_killed_between_two_files_are_removed(command, fi
     }
 
 
+@pytest.mark.slow
 def test_runs_at_the_same_time_are_all_stored(place):
     with ThreadPoolExecutor(4) as pool:
         ids = list(pool.map(lambda _: SHIP.solve(save_solution=place.target).run_id, range(4)))
@@ -125,6 +126,7 @@ def test_what_the_command_says(command, flags, code, complaint):
     assert complaint in done.err
 
 
+@pytest.mark.slow
 def test_a_plain_run_loads_none_of_this():
     program = """import sys, mathprog_io._cli.main as m
 m.execute(["run", "ship.mod"]); print(*sys.modules)"""

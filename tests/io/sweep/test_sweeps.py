@@ -20,6 +20,7 @@ from mathprog_io.plugin import retry_if_held
 from tests.support import warm
 from tests.support.clusters import started, wait_for
 from tests.support.commands import PROJECT, SHIPPING, installed
+from tests.support.effort import usually
 from tests.support.problems import SOLVER_PACKAGES
 from tests.support.stored import contents, dying_after
 
@@ -38,13 +39,13 @@ def assert_stored_once(count):
 
 
 @pytest.mark.parametrize("is_local", [True, False])
-def test_a_hundred_scenarios_equal_a_hundred_runs(cluster, is_local):
-    write_scenarios(100)
+def test_many_scenarios_equal_as_many_runs(cluster, is_local):
+    write_scenarios(count := usually(40, thorough=100))
     where = {"workers": 2} if is_local else {"scheduler": cluster.address}
     table = SHIP.sweep(scenarios="s.csv", save_solution="out", **where)
-    singles = [SHIP.solve({"fee": k, "demand[Paris]": 40 + k / 10}).objective for k in range(100)]
+    singles = [SHIP.solve({"fee": k, "demand[Paris]": 40 + k / 10}).objective for k in range(count)]
     assert list(table.objective) == singles
-    assert_stored_once(100)
+    assert_stored_once(count)
 
 
 def test_the_example(sweep):

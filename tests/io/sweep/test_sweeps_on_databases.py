@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.routes import PAIRS, open_route
+from tests.support.routes import FEWER_PAIRS, open_route
 
 
-@pytest.mark.parametrize("pair", [*PAIRS, "MySQL-mysql"])
+@pytest.mark.parametrize("pair", [*FEWER_PAIRS, "MySQL-mariadb"])
 def test_a_sweep_is_stored_and_taken_up_again(sweep, new_database, pair):
     route = open_route(pair, new_database)
     database, connection = route.db, route.connection
