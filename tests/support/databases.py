@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import quote
 
 FILE_KINDS = ("sqlite", "duckdb")
@@ -98,6 +99,15 @@ class Database:
     @contextmanager
     def _session(self):
         """A new connection, or the kept one if it is free."""
+        if self.kind == "duckdb" and (attached := _attach(self.name)):
+            try:
+                yield SimpleNamespace(
+                    cursor=lambda: attached
+                )  # a further one would not be in `test`
+            finally:
+                attached.close()
+                _duckdb_host().cursor().execute("DETACH test")
+            return
         if (kept := KEPT_CONNECTIONS.pop(self, None)) is None:
             with closing(self.connect()) as connection:
                 yield connection
@@ -156,6 +166,29 @@ class Database:
             " AND pid <> pg_backend_pid() AND backend_type = 'client backend'"
         )
         return [number for (number,) in self.execute(query)]
+
+
+@cache
+def _duckdb_host():
+    import duckdb
+
+    return duckdb.connect()
+
+
+def _attach(file):
+    """A connection to a DuckDB in memory with the file attached, or None if the file is open.
+
+    Opening a file starts a whole DuckDB, which takes ten times as long.
+    """
+    import duckdb
+
+    if not hasattr(duckdb, "ResourceInUseException"):  # An older one may not notice that it is.
+        return None
+    connection, path = _duckdb_host().cursor(), file.replace("'", "''")
+    try:
+        return connection.execute(f"ATTACH '{path}' AS test; USE test")
+    except duckdb.Error:
+        return None
 
 
 @cache
