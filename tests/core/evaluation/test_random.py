@@ -84,6 +84,23 @@ def test_the_first_numbers_of_a_seed(seed, numbers):
 
 
 @needs_glpsol
+@pytest.mark.parametrize("use", ["p[1]", "p[1] + p[3]", "p[2]", "p[i]", "card(S[1])", "card(S[i])"])
+def test_nothing_is_drawn_for_a_given_member(use, tmp_path):
+    text = f"""
+        param u := Uniform01(); param r{{1..3}} := Uniform01();
+        param p{{i in 1..3}} default r[i] + u;
+        set S{{i in 1..3}} default {{r[i] + u}};
+        minimize o: sum{{i in 1..3: {use} >= 4}} 1;
+        printf "%d\\n", Irand224();
+        data; param p := 1 7 3 5; set S[1] := 4; end;
+    """
+    theirs = run_glpsol(tmp_path, text)
+    assert theirs.error is None
+    for options in EVALUATORS.values():
+        assert difference(run_ours(text, **options), theirs) is None
+
+
+@needs_glpsol
 @pytest.mark.parametrize("model", MODELS)
 def test_draws_come_in_the_order_of_glpsol(model, tmp_path):
     text = f"{PREAMBLE}{model}\nprintf 'next %g\\n', U;".replace("Uniform", "uniform")

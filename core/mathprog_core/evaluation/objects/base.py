@@ -176,15 +176,13 @@ class LazyStore(ModelObject):
     def keys_of(self, positions: Array) -> list[Key]:
         return self.engine.symbols.tuples(self.layout.subscripts(positions)) or [()]
 
-    def _ready_for_arrays(self, frame: Frame) -> bool:
-        """Whether arrays can compute these members of a sequential object, after any draws."""
+    def _suits_arrays(self) -> bool:
+        """Whether arrays may compute members of this sequential object, given their draws."""
         engine, declaration, analysis = self.engine, self.declaration, self.engine.analysis
         if analysis.is_recursive(declaration) or CLOCK in analysis.mentions(declaration):
             return False
         engine.still_draws(declaration)  # which settles the objects that have all their members
-        if not analysis.draws_only_in_formula(declaration):
-            return False
-        return engine.ready_for_arrays(declaration, frame)
+        return analysis.draws_only_in_formula(declaration)
 
     def is_complete(self) -> bool:
         """Whether one of the evaluators has every member of the domain."""
@@ -236,13 +234,21 @@ class ValuedStore(LazyStore):
 
     def _make(self, positions: Array, frame: Frame, span: Span) -> None:
         if not self.engine.is_sequential(self.declaration):
-            self.compute(positions, frame, span)
-        elif self._ready_for_arrays(frame):
-            self.take_in_known()
-            if (is_new := self.slots.find(positions) == 0).any():
-                self.compute(positions[is_new], frame.where(is_new), span)
-        else:
+            return self.compute(positions, frame, span)
+        if not self._suits_arrays():
+            return self._make_in_turn(positions, span)
+        # Given members are left out first, as nothing may be drawn for them.
+        if not (is_new := self._is_unknown(positions)).any():
+            return None
+        positions, frame = positions[is_new], frame.where(is_new)
+        if not self.engine.ready_for_arrays(self.declaration, frame):
             self._make_in_turn(positions, span)
+        elif (is_new := self._is_unknown(positions)).any():
+            self.compute(positions[is_new], frame.where(is_new), span)
+
+    def _is_unknown(self, positions: Array) -> Mask:
+        self.take_in_known()
+        return np.equal(self.slots.find(positions), 0)
 
     def compute(self, positions: Array, frame: Frame, span: Span) -> None:
         """Make new members on arrays. `frame` binds their subscripts."""

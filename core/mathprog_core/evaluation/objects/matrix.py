@@ -170,8 +170,11 @@ class VariableStore(LazyStore):
         lower_node, upper_node = self.declaration.lower, self.declaration.upper
         is_sequential = engine.is_sequential(self.declaration)
         # Bounds that call a random function are drawn in one place, which remembers them.
-        calls_random = is_sequential and RANDOM in engine.analysis.mentions(self.declaration)
-        if calls_random or (is_sequential and not self._ready_for_arrays(frame)):
+        if is_sequential and not (
+            RANDOM not in engine.analysis.mentions(self.declaration)
+            and self._suits_arrays()
+            and engine.ready_for_arrays(self.declaration, frame)
+        ):
             members = engine.tuples.members(self.declaration)
             found = [members.value(key, "bounds", span) for key in self.keys_of(positions)]
             lower, upper = np.array(found).T
