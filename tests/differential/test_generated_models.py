@@ -13,11 +13,10 @@ from hypothesis import strategies as st
 
 from tests.differential.judging import disagreement, shrunk
 from tests.differential.models import generate_model
-from tests.support.effort import usually
 from tests.support.parsing import refusal
 from tests.support.problems import needs_glpsol
 
-MODELS = int(os.environ.get("MATHPROG_IO_MODELS", usually(150, thorough=300)))
+MODELS = int(os.environ.get("MATHPROG_IO_MODELS", "300"))
 
 
 @needs_glpsol

@@ -18,7 +18,6 @@ import pytest
 import mathprog_io
 from mathprog_core.solver import warm
 from mathprog_io import ModelError
-from tests.support.effort import usually
 
 TEXT = """
     set P; set T; param cost{P}; param cap{P} default 10; param need{T};
@@ -563,7 +562,7 @@ def test_a_report_names_the_case_as_it_stands():
 
 
 @pytest.mark.slow
-def test_memory_is_flat_over_many_updates():
+def test_memory_is_flat_over_a_thousand_updates():
     instance = MODEL.instance(BASE, relax=True)
 
     def after(count, measure):
@@ -575,11 +574,10 @@ def test_memory_is_flat_over_many_updates():
         return measure()
 
     blocks = after(200, sys.getallocatedblocks)
-    steps = usually(200, thorough=740)
-    assert after(steps, sys.getallocatedblocks) - blocks < steps  # not one object for each step
+    assert after(740, sys.getallocatedblocks) - blocks < 740  # not one object for each step
     tracemalloc.start()  # it sees into arrays too, but is ten times slower
     try:
-        size, steps = after(10, tracemalloc.get_traced_memory)[0], usually(20, thorough=40)
-        assert after(steps, tracemalloc.get_traced_memory)[0] - size < 500 * steps
+        size = after(20, tracemalloc.get_traced_memory)[0]
+        assert after(40, tracemalloc.get_traced_memory)[0] - size < 20_000
     finally:
         tracemalloc.stop()
