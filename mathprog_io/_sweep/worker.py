@@ -1,9 +1,7 @@
 """Solves one scenario, on a worker that has nothing but what it is sent."""
 
 import gc
-import os
 import re
-import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -88,8 +86,6 @@ def dask_setup(worker: object) -> None:
     # Models make many objects and next to no garbage, and Dask's own need not be searched.
     gc.freeze()
     gc.set_threshold(200_000)
-    if sys.platform != "win32":
-        os.nice(5)  # results wait for the one process that stores them
 
 
 @contextmanager

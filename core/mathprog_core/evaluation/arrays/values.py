@@ -293,11 +293,15 @@ def _iterated(node: e.Iterated, frame: Frame) -> Array:
     if node.type is Type.LOGICAL:
         return _quantified(node, frame)
     _, fold, start = operators.FOLDS[node.operator]
-    result = np.full(frame.size, start)
+    result, is_extreme = np.full(frame.size, start), node.operator in ("min", "max")
     domain, integrand = frame.engine.guarded(node)
     for inner in expansion.expand(domain, frame):
-        # `at` folds in row order, as glpsol does, so sums round alike.
-        fold.at(result, inner.rows(frame), filled(number(integrand, inner), inner.size))
+        rows, terms = inner.rows(frame), filled(number(integrand, inner), inner.size)
+        if is_extreme and len(zeros := np.flatnonzero(terms == 0)):  # of 0 and -0, the first wins
+            first = zeros[np.unique(rows[zeros], return_index=True)[1]]
+            kept = np.append(np.flatnonzero(terms != 0), first[result[rows[first]] != 0])
+            rows, terms = rows[kept], terms[kept]
+        fold.at(result, rows, terms)  # in row order, as glpsol does, so sums round alike
     if (row := first_false(np.isfinite(result))) is not None:
         raise fault(failed_fold(node.operator), node.span, frame.environment(row))
     return result
