@@ -154,7 +154,7 @@ def _solver_bounds(
     is_close = abs(low - high) < _EQUAL_BOUNDS * (1 + abs(low))
     fixed = unequal[is_close]
     lower[fixed] = upper[fixed] = np.where(abs(low) <= abs(high), low, high)[is_close]
-    for owner, start, size, members in blocks if engine.holds else ():
-        if hold := engine.holds.get(owner.name):
-            apply_hold(hold, owner, members(), lower[start:][:size], upper[start:][:size])
+    for block in blocks if engine.holds else ():
+        if hold := engine.holds.get((owner := block.declaration).name):
+            apply_hold(hold, owner, block.subscripts(), lower[block.places], upper[block.places])
     return lower, upper
